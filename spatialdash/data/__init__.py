@@ -1,0 +1,1 @@
+"""From files and frames to checked data. Input is checked here, once."""

@@ -1,0 +1,1 @@
+"""Param classes that hold settings. `run()` returns a result."""

@@ -1,0 +1,1 @@
+"""Statistics on bare arrays: nothing here knows about frames, files or pages."""

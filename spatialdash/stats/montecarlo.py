@@ -1,0 +1,50 @@
+"""The Monte Carlo engine: seeding, batches and the p-value."""
+
+from collections.abc import Generator
+from typing import Protocol, TypeVar
+
+import numpy as np
+
+from .pool import in_order
+
+Batch = TypeVar("Batch", covariant=True)
+
+# Equal statistics that were summed in different orders differ by round-off, and must still tie.
+_TIE_TOLERANCE = 1e-9
+
+
+class Simulator(Protocol[Batch]):
+    """Everything that one batch of simulations needs. It is shared between threads, so it never changes."""
+
+    @property
+    def batch_size(self) -> int: ...
+
+    def __call__(self, rng: np.random.Generator, count: int, /) -> Batch: ...
+
+
+def random_stream(seed: int, *key: int) -> np.random.Generator:
+    """One of the independent random streams of `seed`."""
+    return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=key))
+
+
+def simulate(
+    simulator: Simulator[Batch], n_simulations: int, *, seed: int, workers: int | None = None, stream: int = 0
+) -> Generator[Batch, None, None]:
+    """Yield batches in order until `n_simulations` are done. Close the generator to stop early.
+
+    A batch's random numbers depend on `seed`, `stream` and its position alone, never on who computes it.
+    """
+    size = simulator.batch_size
+
+    def batch(first: int) -> Batch:
+        return simulator(random_stream(seed, stream, first // size), min(size, n_simulations - first))
+
+    return in_order(batch, range(0, n_simulations, size), workers)
+
+
+def p_values(observed: np.ndarray, null: np.ndarray) -> np.ndarray:
+    """`(1 + #{null >= observed}) / (1 + len(null))` for each observed value, or NaN with no simulations."""
+    if not len(null):
+        return np.full(np.shape(observed), np.nan)
+    smaller = np.searchsorted(np.sort(null), observed - _TIE_TOLERANCE * np.maximum(np.abs(observed), 1))
+    return (1 + len(null) - smaller) / (1 + len(null))
