@@ -12,6 +12,17 @@ import geopandas as gpd
 import shapely
 
 BUNDLED = Path(__file__).parents[1] / "spatialdash" / "data" / "bundled"
+# By FIPS code, to name the tracts that the source leaves unnamed.
+COUNTIES = {
+    "007": "Broome",
+    "011": "Cayuga",
+    "017": "Chenango",
+    "023": "Cortland",
+    "053": "Madison",
+    "067": "Onondaga",
+    "107": "Tioga",
+    "109": "Tompkins",
+}
 
 
 def new_york(shapes: Path) -> gpd.GeoDataFrame:
@@ -19,9 +30,11 @@ def new_york(shapes: Path) -> gpd.GeoDataFrame:
     # The DClusterm paper measures from R's label points: the centroid of each tract's largest outer ring.
     rings = [max(shapely.get_parts(tract), key=shapely.area).exterior for tract in tracts.geometry]
     centers = shapely.centroid(shapely.polygons(rings))
+    place = tracts["AREANAME"].mask(tracts["AREANAME"] == "NA")
     columns = {
         "id": tracts["AREAKEY"],
-        "AREANAME": tracts["AREANAME"].mask(tracts["AREANAME"] == "NA"),
+        "name": place.fillna(tracts["AREAKEY"].str[2:5].map(COUNTIES) + " County"),
+        "AREANAME": place,
         "cases": tracts["Cases"].round().astype(int),
         "population": tracts["POP8"].astype(int),
         "x": shapely.get_x(centers),

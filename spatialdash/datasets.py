@@ -24,7 +24,8 @@ def new_york() -> AreaData:
     Waller and Gotway (2004), Applied Spatial Statistics for Public Health Data. Wiley.
     Converted from the R package spData (Bivand, Nowosad and Lovelace; CC0).
     """
-    return _bundled("new_york", "Leukemia in upstate New York, 1978–82", "Waller and Gotway (2004)")
+    meanings = {"PCTOWNHOME": "homeowners", "PCTAGE65P": "aged 65 or more", "PEXPOSURE": "near a waste site"}
+    return _bundled("new_york", "Leukemia in upstate New York, 1978–82", "Waller and Gotway (2004)", meanings)
 
 
 def north_carolina() -> AreaData:
@@ -37,7 +38,8 @@ def north_carolina() -> AreaData:
     Cressie (1991), Statistics for Spatial Data. Wiley.
     Converted from the R package spData (Bivand, Nowosad and Lovelace; CC0).
     """
-    return _bundled("north_carolina", "Sudden infant deaths in North Carolina, 1974–78", "Cressie (1991)")
+    title = "Sudden infant deaths in North Carolina, 1974–78"
+    return _bundled("north_carolina", title, "Cressie (1991)", {"nonwhite_share": "non-white births"})
 
 
 def fort_dodge() -> PowerStudy:
@@ -60,8 +62,9 @@ def fort_dodge() -> PowerStudy:
     )
 
 
-def _bundled(stem: str, title: str, authors: str) -> AreaData:
+def _bundled(stem: str, title: str, authors: str, meanings: dict[str, str]) -> AreaData:
     with as_file(files("spatialdash.data") / "bundled" / f"{stem}.gpkg") as path:
         areas = read_areas(path)
     areas.title, areas.credit = title, f"{authors}, through the R package spData (CC0)"
+    areas.meanings = meanings
     return areas

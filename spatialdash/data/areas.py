@@ -21,6 +21,8 @@ class AreaData:
     ----------
     title, credit : str
         What the data is, and whom to credit for it.
+    meanings : dict
+        A few words on some of the other columns, for dashboards.
     warnings : tuple of str
         What was left out or in doubt when it was read.
     """
@@ -31,11 +33,11 @@ class AreaData:
         *,
         name_column: str | None = None,
         title: str = "",
-        credit: str = "",
         warnings: tuple[str, ...] = (),
     ) -> None:
         self._table, self._name_column = table, name_column
-        self.title, self.credit, self.warnings = title, credit, warnings
+        self.title, self.credit, self.warnings = title, "", warnings
+        self.meanings: dict[str, str] = {}
 
     @property
     def table(self) -> gpd.GeoDataFrame:

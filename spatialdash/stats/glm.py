@@ -9,6 +9,8 @@ from numpy.typing import ArrayLike
 from .poisson import LANES, offset_maxima
 from .zones import Zones
 
+# A step that promises less log-likelihood than this is the last. It leaves an error of about its square.
+_SETTLED = 1e-6
 _MAX_STEPS = 100
 _MAX_HALVINGS = 40
 
@@ -33,21 +35,24 @@ def refit(counts: np.ndarray, basis: np.ndarray, start: np.ndarray) -> np.ndarra
     Where a sparse replicate has no finite coefficients, the means still converge, some of them to zero.
     """
     fitted = np.tile(start, (len(counts), 1))
+    logs = np.log(fitted)  # kept apart, since a mean may underflow to zero
     ridge = 1e-12 * np.eye(basis.shape[1])
     for _ in range(_MAX_STEPS):
         score = (counts - fitted) @ basis
         information = (basis.T * fitted[:, None, :]) @ basis + ridge
         step = np.linalg.solve(information, score[..., None])[..., 0]
         change = step @ basis.T
-        unsettled = (step * score).sum(axis=1) > 1e-10
+        unsettled = (step * score).sum(axis=1) > _SETTLED
         with np.errstate(over="ignore", invalid="ignore"):
             for _ in range(_MAX_HALVINGS):
-                gain = (counts * change - fitted * np.expm1(change)).sum(axis=1)
+                growth = np.where(change < 1, fitted * np.expm1(change), np.exp(logs + change) - fitted)
+                gain = (counts * change - growth).sum(axis=1)
                 overshot = ~(gain >= -1e-12)
                 if not overshot.any():
                     break
                 change[overshot] /= 2
-        fitted *= np.exp(change)
+        logs += change
+        fitted = np.exp(logs)
         if not unsettled.any():
             return fitted
     raise ArithmeticError(

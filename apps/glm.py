@@ -1,0 +1,5 @@
+"""Model-based detection, on bundled data. For your own data, end a script in `model.servable()`."""
+
+from spatialdash.views.site import example_page
+
+example_page("glm").servable(title="Model-based detection | spatialdash")

@@ -1,0 +1,189 @@
+"""The frame of every dashboard: controls beside a finding, its status, a map and details."""
+
+import logging
+from collections.abc import Sequence
+from typing import Any, ClassVar
+
+import panel as pn
+import param
+
+from ..data.errors import DataError, counted
+from ..models.base import Model
+from ..settings import Settings
+from .controls import Controls
+from .live import LiveFigure
+from .runner import Run, Runner, State, event_loop
+from .text import html, tag
+
+_log = logging.getLogger(__name__)
+
+
+class Dashboard:
+    """Runs a model whenever a setting changes, and shows each result. A subclass fills in the parts.
+
+    Attributes
+    ----------
+    layout : panel.Row
+    result : Result or None
+        What is on screen.
+    state : {"running", "final", "stopped", "failed"}
+    """
+
+    question: ClassVar[str]
+    # Settings that decide which controls there are, and settings that only change how a result is marked.
+    reshaping: ClassVar[tuple[str, ...]] = ()
+    marking: ClassVar[tuple[str, ...]] = ()
+
+    def __init__(self, model: Model[Any]) -> None:
+        self.model = model
+        self.result: Any = None
+        self.state: State = "running"
+        self.controls = Controls()
+        self.map = LiveFigure(sizing_mode="stretch_both", margin=0, min_height=320)
+        self.schedule = event_loop()
+        self._runner = Runner(self._publish, self.schedule)
+        self._finding = html(min_height=46)
+        self._status, self._messages = html(align="center"), html()
+        self._progress = pn.indicators.Progress(
+            max=100, width=140, height=10, align="center", bar_color="primary", margin=(0, 10)
+        )
+        self._stop = pn.widgets.Button(
+            label="Stop", width=64, height=26, margin=0, on_click=lambda _: self._runner.stop()
+        )
+        self._sidebar = pn.Column(
+            width=300,
+            sizing_mode="stretch_height",
+            styles={"padding": "12px 18px", "background": "#f7f8fa", "overflow-y": "auto"},
+        )
+        main = pn.Column(
+            self._finding,
+            pn.Row(self._status, self._progress, self._stop, sizing_mode="stretch_width", height=28),
+            self._messages,
+            self.map.pane,
+            pn.Row(*self.details(), sizing_mode="stretch_width", height=180, margin=(8, 0, 0, 0)),
+            sizing_mode="stretch_both",
+            styles={"padding": "10px 16px 6px", "min-width": "0", "overflow-y": "auto"},
+        )
+        self.layout = pn.Row(self._sidebar, main, sizing_mode="stretch_width", height=760)
+        if pn.state.curdoc is not None and pn.state.curdoc.session_context is not None:
+            pn.state.on_session_destroyed(lambda context: self.close())
+        self._bind()
+        self._restart()
+
+    def sidebar(self) -> list[Any]:
+        """The controls, made with `self.controls`."""
+        raise NotImplementedError
+
+    def details(self) -> list[Any]:
+        """What stands below the map."""
+        raise NotImplementedError
+
+    def show(self, result: Any) -> None:
+        """Put `result` on the map and in the details."""
+        raise NotImplementedError
+
+    def mark(self, result: Any) -> Any:
+        """`result` under the model's present `marking` settings."""
+        return result
+
+    def warnings(self, result: Any) -> Sequence[str]:
+        """What to warn of beside `result`."""
+        return result.warnings
+
+    def describe(self, result: Any) -> str:
+        """The settings behind `result` that its sentence leaves out."""
+        return f"seed {result.seed}"
+
+    def fill_window(self) -> pn.Row:
+        """The layout, as tall as its container."""
+        self.layout.param.update(sizing_mode="stretch_both", height=None, styles={"min-height": "0"})
+        return self.layout
+
+    def close(self) -> None:
+        """Stop the work, and let go of the model."""
+        self._runner.close()
+        self.controls.release()
+
+    def _bind(self) -> None:
+        self.controls.release()
+        self._sidebar.objects = self.sidebar()
+        self._watch(self.model)
+
+    def _watch(self, owner: param.Parameterized) -> None:
+        self.controls.watch(owner, list(owner.param), self._changed)
+        for value in owner.param.values().values():
+            if isinstance(value, Settings):
+                self._watch(value)
+
+    def _changed(self, *events: Any) -> None:
+        names = {event.name for event in events}
+        if names & set(self.reshaping):
+            self._bind()
+        if names <= set(self.marking):
+            self._runner.refresh()
+        else:
+            self._restart()
+
+    def _restart(self) -> None:
+        self._runner.close()
+        self._report("running", None)
+        self._runner.start(self.model.stream())
+
+    def _publish(self, run: Run) -> None:
+        state, result, error = run.state, run.result, run.error
+        with pn.io.hold():
+            if result is not None:
+                try:
+                    result = self.mark(result)
+                    self.show(result)
+                    self.result = result
+                except Exception as failure:
+                    _log.exception("A result could not be shown")
+                    state, result, error = "failed", None, failure
+            self._report(state, result, error)
+
+    def _report(self, state: State, result: Any, error: Exception | None = None) -> None:
+        """Say where the run stands. `result` is its latest, or None while the screen shows an older run's."""
+        if state != "failed" and result is not None and result.final:
+            state = "final"
+        if self.result is not None:
+            finding = self.result.summary if self.result.final else f"Not final. {self.result.summary}"
+            self._finding.object = tag(
+                "p", finding, class_="finding outdated" if result is None else "finding"
+            )
+        else:
+            self._finding.object = tag("p", self.question, class_="finding outdated")
+        self._status.object = tag(
+            "p", self._status_text(state, result), class_="status", role="status", data_state=state
+        )
+        if state != "running" or result is not None:  # held meanwhile, so that the map does not jump
+            messages = [tag("p", _explain(error), class_="error", role="alert")] if error else []
+            messages += [
+                tag("p", text, class_="warning") for text in (self.warnings(result) if result else ())
+            ]
+            self._messages.object = "".join(messages)
+        planned = result.settings["n_simulations"] if result else 0
+        self._progress.param.update(
+            value=100 * result.n_completed // planned if planned else -1, visible=state == "running"
+        )
+        self._stop.visible = state == "running"
+        self.state = state
+
+    def _status_text(self, state: State, result: Any) -> str:
+        if result is None:
+            if self.result is None and state == "running":
+                return "Working. The first run after installing also compiles, which takes some seconds."
+            doing = {"running": "Updating.", "stopped": "Stopped."}.get(state, "These settings failed.")
+            return doing + (" What you see is for the earlier settings." if self.result else "")
+        planned = counted(result.settings["n_simulations"], "simulation")
+        if state == "final":
+            return f"Final: {planned}, {self.describe(result)}."
+        if state == "running":
+            return f"Rough, and sharpening: {result.n_completed:,} of {planned}."
+        return f"Stopped, not final: {result.n_completed:,} of {planned}. Change a setting to start again."
+
+
+def _explain(error: Exception) -> str:
+    if isinstance(error, DataError):
+        return str(error)
+    return f"The analysis failed ({type(error).__name__}: {error}). Change a setting to try again."

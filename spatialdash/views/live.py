@@ -1,0 +1,75 @@
+"""A figure that is drawn once, and afterwards is sent only the columns that change."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from functools import partial
+from typing import Any
+from weakref import WeakKeyDictionary
+
+import holoviews as hv
+import holoviews.plotting.bokeh
+import numpy as np
+import panel as pn
+
+
+@dataclass(frozen=True)
+class Layer:
+    """How to make an element, and those columns of its Bokeh data source that can change.
+
+    Where the number of rows can change, these must be all its columns.
+    """
+
+    element: Callable[[], hv.Element]
+    columns: Mapping[str, Any] = field(default_factory=dict)
+
+
+class LiveFigure:
+    """Redrawing an overlay would resend its geometry, blank it and lose its zoom. This writes to its sources."""
+
+    def __init__(self, **layout: Any) -> None:
+        self.pane = pn.pane.HoloViews(None, linked_axes=False, backend="bokeh", **layout)
+        self._layers: Mapping[str, Layer] = {}
+        self._sources: WeakKeyDictionary[Any, str] = WeakKeyDictionary()
+        self._subject: object = None
+
+    def show(self, layers: Mapping[str, Layer], options: Mapping[str, Any], subject: object = None) -> None:
+        """Update the figure. It is drawn anew, with the overlay's `options`, only for a new `subject`."""
+        before, self._layers = self._layers, layers
+        if not before or subject is not self._subject:
+            self._subject = subject
+            self._sources.clear()
+            elements = [
+                layer.element().opts(hooks=[partial(self._adopt, name)], backend="bokeh")
+                for name, layer in layers.items()
+            ]
+            self.pane.object = hv.Overlay(elements).opts(**options, backend="bokeh")
+            return
+        for source, name in list(self._sources.items()):
+            old, new = before[name].columns, layers[name].columns
+            if changed := {key: values for key, values in new.items() if not _same(values, old[key])}:
+                _write(source, changed)
+        if any(source.document and not source.document.session_context for source in self._sources):
+            pn.io.push_notebook(self.pane)
+
+    def _adopt(self, name: str, plot: Any, element: hv.Element) -> None:
+        source = plot.handles["source"]
+        source.name = name
+        plot.state.output_backend = (
+            "canvas"  # WebGL is slower without a graphics card, and garbles thin lines
+        )
+        self._sources[source] = name
+        source.data.update(self._layers[name].columns)  # the element may be older than the layer
+
+
+def _write(source: Any, columns: dict[str, Any]) -> None:
+    document = source.document
+    if document is not None and document.session_context is not None and document is not pn.state.curdoc:
+        document.add_next_tick_callback(partial(source.data.update, columns))
+    else:
+        source.data.update(columns)
+
+
+def _same(new: Any, old: Any) -> bool:
+    if isinstance(new, list):
+        return len(new) == len(old) and all(map(_same, new, old))
+    return np.array_equal(new, old, equal_nan=np.asarray(new).dtype.kind == "f")

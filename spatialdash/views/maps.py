@@ -1,0 +1,208 @@
+"""What all maps share: their plane, their kinds of layer, the scale bar and the tools."""
+
+from collections.abc import Mapping, Sequence
+from functools import partial
+from typing import Any
+
+import cartopy.crs as ccrs
+import geopandas as gpd
+import geoviews as gv
+import geoviews.plotting.bokeh
+import holoviews as hv
+import numpy as np
+import pyproj
+import shapely
+from bokeh.models import CustomJS, FixedTicker, HoverTool, Metric, PanTool, ScaleBar, WheelZoomTool
+
+from ..data.projection import meters_per_unit
+from .live import Layer
+
+INK, MISSING = "#1b1f24", "#9aa0a6"
+
+# Keeps a unit as long across as it is up, whatever the shape of the frame, without undoing the user's zoom.
+_EQUAL_SCALES = """
+const [w, h] = [plot.inner_width, plot.inner_height], {x_range: x, y_range: y} = plot
+if (!(w > 0 && h > 0)) return
+const around = (low, high, length) => [(low + high - length) / 2, (low + high + length) / 2]
+const whole = Math.max((east - west) / w, (north - south) / h)
+const zoom = plot._home_span ? (x.end - x.start) / plot._home_span : 1
+plot._home_span = whole * w
+for (const [range, low, high, pixels] of [[x, west, east, w], [y, south, north, h]]) {
+  const [reset_start, reset_end] = around(low, high, whole * pixels)
+  const [start, end] = around(range.start, range.end, zoom * whole * pixels)
+  range.setv({start, end, reset_start, reset_end})
+}
+"""
+
+
+class _Plane(ccrs.Projection):
+    """A CRS for cartopy, with room for our data. Cartopy clips to its bounds, which can be narrow or absent."""
+
+    def __init__(self, crs: Any, bounds: Sequence[float]) -> None:
+        super().__init__(crs)
+        west, south, east, north = bounds
+        margin = max(east - west, north - south, 1)
+        self.bounds = (west - margin, east + margin, south - margin, north + margin)
+        self.threshold = margin / 1000
+
+    def project_geometry(self, geometry: shapely.Geometry, src_crs: Any = None) -> shapely.Geometry:
+        # GeoViews projects even from a plane to itself, which takes a second for 300 polygons.
+        return geometry if src_crs is self else super().project_geometry(geometry, src_crs)
+
+
+class Canvas:
+    """The plane that a map is drawn on. Geometry is projected to it once, and distances on it are true."""
+
+    def __init__(self, crs: pyproj.CRS | None, bounds: Sequence[float]) -> None:
+        self._meters = meters_per_unit(crs)
+        west, south, east, north = map(float, bounds)
+        self.span = max(east - west, north - south) or 1.0
+        margin = self.span / 25
+        self._bounds = {
+            "west": west - margin,
+            "south": south - margin,
+            "east": east + margin,
+            "north": north + margin,
+        }
+        # GeoViews needs a CRS. With none, any will do, as long as the map is drawn on the same one.
+        self.crs = _Plane(crs or "EPSG:3857", bounds)
+
+    def live_options(self) -> dict[str, Any]:
+        """Overlay options for a map that fills its box."""
+        return {
+            **self._options(),
+            "projection": self.crs,
+            "responsive": True,
+            "show_bounds": False,
+            "xaxis": None,
+            "yaxis": None,
+            "hooks": [self._furnish],
+        }
+
+    def plot(self, layers: Mapping[str, Layer]) -> hv.Overlay:
+        """An overlay in GeoViews' usual projection, so that it lines up with tiles and other layers."""
+        plane = {} if self._meters else {"projection": self.crs, "show_bounds": False}
+        overlay = hv.Overlay([layer.element() for layer in layers.values()])
+        return overlay.opts(**self._options(), **plane, frame_width=520, data_aspect=1, backend="bokeh")
+
+    def choropleth(
+        self,
+        shapes: gpd.GeoSeries,
+        values: np.ndarray,
+        hover: Mapping[str, Sequence[str]],
+        *,
+        breaks: Sequence[float],
+        colors: Sequence[str],
+        title: str,
+    ) -> Layer:
+        """Areas colored by the class of their value. A missing value has its own color."""
+        classes = np.where(np.isnan(values), np.nan, np.digitize(values, breaks) + 0.5)
+        texts = {f"hover_{k}": np.array(column, dtype=object) for k, column in enumerate(hover.values())}
+        columns = {"color": classes, **texts}
+        options = {
+            "color": "color",
+            "cmap": list(colors),
+            "clim": (0, len(colors)),
+            "clipping_colors": {"NaN": MISSING},
+            "line_color": "#7d858d",
+            "line_width": 0.4,
+            "show_legend": False,
+            "tools": [
+                HoverTool(tooltips=[(label, f"@{key}") for label, key in zip(hover, texts, strict=True)])
+            ],
+            **color_bar(title, {k: f"{edge:g}" for k, edge in enumerate(breaks, 1)}),
+        }
+
+        def element() -> hv.Element:
+            if (shapes.geom_type == "Point").all():
+                xy = {"x": shapes.x.to_numpy(), "y": shapes.y.to_numpy()}
+                points = gv.Points(xy | columns, ["x", "y"], list(columns), crs=self.crs)
+                return points.opts(size=9, **options, backend="bokeh")
+            frame = gpd.GeoDataFrame(columns, geometry=self._drawable(shapes))
+            return gv.Polygons(frame, vdims=list(columns), crs=self.crs).opts(**options, backend="bokeh")
+
+        return Layer(element, columns)
+
+    def lines(self, lines: Sequence[np.ndarray], label: str = "", **style: Any) -> Layer:
+        """Lines of one style. With a `label` they are in the legend, even while there are none."""
+        gap = np.full((1, 2), np.nan)
+        xy = np.concatenate([part for line in lines for part in (line, gap)] or [gap])
+
+        def element() -> hv.Element:
+            path = gv.Path(list(lines) or [gap], crs=self.crs, label=label)
+            return path.opts(**style, show_legend=bool(label), apply_ranges=bool(lines), backend="bokeh")
+
+        return Layer(element, {"xs": [xy[:, 0].copy()], "ys": [xy[:, 1].copy()]})
+
+    def points(self, xy: np.ndarray, label: str, **style: Any) -> Layer:
+        """Markers of one style."""
+        columns = {"x": xy[:, 0].copy(), "y": xy[:, 1].copy()}
+        element = partial(gv.Points, columns, ["x", "y"], crs=self.crs, label=label)
+        return Layer(lambda: element().opts(**style, backend="bokeh"), columns)
+
+    def labels(self, xy: np.ndarray, texts: Sequence[str]) -> Layer:
+        """Short texts, each just above its point."""
+        columns = {"x": xy[:, 0].copy(), "y": xy[:, 1].copy(), "text": np.array(texts, dtype=object)}
+        style = {
+            "text_baseline": "bottom",
+            "text_color": INK,
+            "text_font_size": "13px",
+            "text_font_style": "bold",
+            "background_fill_color": "white",
+            "background_fill_alpha": 0.85,
+            "padding": 2,
+            "show_legend": False,
+        }
+        element = partial(gv.Labels, columns, ["x", "y"], "text", crs=self.crs)
+        return Layer(lambda: element().opts(**style, backend="bokeh"), columns)
+
+    def _drawable(self, shapes: gpd.GeoSeries) -> np.ndarray:
+        """A valid polygon for each shape. GeoViews drops any other, which would shift values to wrong areas."""
+        polygons = shapely.make_valid(shapes.to_numpy(), method="structure", keep_collapsed=False)
+        flat = shapely.area(polygons) <= 1e-15
+        polygons[flat] = shapely.buffer(shapely.centroid(shapes.to_numpy()[flat]), self.span / 200)
+        return polygons
+
+    def _options(self) -> dict[str, Any]:
+        legend = {"background_fill_alpha": 0.85, "border_line_color": None, "label_text_font_size": "12px"}
+        return {"legend_position": "top_left", "legend_opts": legend, "title": ""}
+
+    def _furnish(self, plot: Any, element: hv.Overlay) -> None:
+        figure = plot.state
+        figure.name, figure.outline_line_color, figure.background_fill_color = "map", None, "#f3f5f7"
+        figure.x_range.update(start=self._bounds["west"], end=self._bounds["east"], min_interval=None)
+        figure.y_range.update(start=self._bounds["south"], end=self._bounds["north"], min_interval=None)
+        equal_scales = CustomJS(args={"plot": figure, **self._bounds}, code=_EQUAL_SCALES)
+        for side in ("inner_width", "inner_height"):
+            figure.js_on_change(side, equal_scales)
+        toolbar = figure.toolbar
+        toolbar.update(
+            logo=None, active_scroll=figure.select_one(WheelZoomTool), active_drag=figure.select_one(PanTool)
+        )
+        for hover in figure.select(HoverTool):
+            hover.visible = False
+        figure.add_layout(self._scale_bar(figure.x_range))
+
+    def _scale_bar(self, x_range: Any) -> ScaleBar:
+        style = {"range": x_range, "location": "bottom_left", "border_line_color": None, "bar_length": 0.12}
+        if self._meters == 1:
+            return ScaleBar(unit="m", **style)
+        unit = "units" if self._meters is None else self.crs.axis_info[0].unit_name
+        return ScaleBar(unit=unit, dimensional=Metric(base_unit=unit, include=[unit]), **style)
+
+
+def color_bar(title: str, ticks: Mapping[float, str]) -> dict[str, Any]:
+    """Element options for a color bar with these labelled ticks."""
+    options = {
+        "title_text_font_style": "normal",
+        "ticker": FixedTicker(ticks=list(ticks)),
+        "major_label_overrides": dict(ticks),
+        "width": 14,
+        "bar_line_color": "#7d858d",
+    }
+    return {"colorbar": True, "clabel": title, "colorbar_opts": options}
+
+
+def rings(shape: shapely.Geometry) -> list[np.ndarray]:
+    """The coordinates of each outer and inner border of a polygon."""
+    return [shapely.get_coordinates(ring) for ring in shapely.get_rings(shapely.get_parts(shape))]

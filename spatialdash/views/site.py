@@ -1,0 +1,106 @@
+"""The example site: a front page, and a page for each model on bundled data."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cache
+from importlib.resources import files
+
+import panel as pn
+
+from .. import datasets
+from ..data.areas import AreaData
+from ..models.glm import GLMDetection
+from ..models.scan import Scan
+from .cluster_dashboard import GLMDashboard, ScanDashboard
+from .frame import Dashboard
+from .page import as_page
+from .power_dashboard import PowerDashboard
+from .text import html, tag
+
+
+@dataclass(frozen=True)
+class Entry:
+    """A dashboard, and what the front page says of it."""
+
+    name: str
+    question: str
+    use: str
+    example: str
+    dashboard: Callable[[], Dashboard]
+
+
+@cache
+def _examples() -> dict[str, AreaData]:
+    return {
+        "Leukemia, New York": datasets.new_york(),
+        "Sudden infant deaths, N. Carolina": datasets.north_carolina(),
+    }
+
+
+def _power() -> Dashboard:
+    note = "lymphoma around a feedlot, with controls from Fort Dodge, Iowa"
+    study = datasets.fort_dodge()
+    study.n_simulations = 1000  # the paper's 10,000 are one choice away
+    return PowerDashboard(study, note)
+
+
+def _scan() -> Dashboard:
+    return ScanDashboard(Scan(next(iter(_examples().values())), fractpop=0.15), _examples())
+
+
+def _glm() -> Dashboard:
+    return GLMDashboard(GLMDetection(next(iter(_examples().values())), fractpop=0.15), _examples())
+
+
+ENTRIES = {
+    "power": Entry(
+        "Power study",
+        PowerDashboard.question,
+        "For planning. Say how many cases and controls you expect and where they live, and see where the study "
+        "would detect a raised risk.",
+        "Opens on lymphoma around a feedlot in Iowa (Buller et al. 2021).",
+        _power,
+    ),
+    "scan": Entry(
+        "Scan",
+        ScanDashboard.question,
+        "For counts by area. Tries circles of every size around every area, and says whether the strongest excess "
+        "is more than chance.",
+        "Opens on leukemia in 281 New York census tracts (Kulldorff's scan statistic).",
+        _scan,
+    ),
+    "glm": Entry(
+        "Model-based detection",
+        GLMDashboard.question,
+        "For counts with covariates. Allows for age, housing or exposure first, and then searches what is left.",
+        "Opens on the same tracts, with three covariates to tick (Gómez-Rubio et al. 2019).",
+        _glm,
+    ),
+}
+_LINKS = {route: entry.name for route, entry in ENTRIES.items()}
+
+
+def _picture(route: str) -> str:
+    return (files("spatialdash.views") / "pictures" / f"{route}.svg").read_text(encoding="utf-8")
+
+
+def front_page() -> pn.Column:
+    """Says which question each dashboard answers."""
+    cards = "".join(
+        f'<a class="card" href="./{route}">{_picture(route)}{tag("h2", entry.question)}{tag("p", entry.use)}'
+        f"{tag('p', entry.example, class_='help')}{tag('p', f'{entry.name} →', class_='open')}</a>"
+        for route, entry in ENTRIES.items()
+    )
+    intro = "Pick your question. Each page starts on a published example, and its map follows the sliders."
+    own = (
+        "Everything runs on this computer, with no internet. For your own data, the same dashboards open from "
+        "Python or JupyterLab: the README shows how."
+    )
+    body = f'{tag("h1", "Disease clusters: plan a study, or test a map")}{tag("p", intro)}<div class="cards">{cards}</div>{tag("p", own)}'
+    return as_page(html(f'<main class="front">{body}</main>'), links=_LINKS)
+
+
+def example_page(route: str) -> pn.Column:
+    """One visitor's own copy of a dashboard."""
+    entry = ENTRIES[route]
+    return as_page(entry.dashboard().fill_window(), entry.question, _LINKS, route)

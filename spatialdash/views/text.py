@@ -1,0 +1,23 @@
+"""Text on a page. Panel renders raw HTML, so everything passes through `escape` here."""
+
+from html import escape
+from importlib.resources import files
+from typing import Any
+
+import panel as pn
+
+STYLE = (files("spatialdash.views") / "style.css").read_text(encoding="utf-8")
+
+
+def tag(name: str, text: str, **attributes: str) -> str:
+    """An HTML element around `text`, which stays text. `class_` stands for `class`."""
+    pairs = "".join(
+        f' {key.strip("_").replace("_", "-")}="{escape(value)}"' for key, value in attributes.items()
+    )
+    return f"<{name}{pairs}>{escape(text)}</{name}>"
+
+
+def html(markup: str = "", **layout: Any) -> pn.pane.HTML:
+    """A pane in the product's style, for markup made with `tag`."""
+    layout = {"sizing_mode": "stretch_width", "margin": 0} | layout
+    return pn.pane.HTML(markup, stylesheets=[STYLE], disable_math=True, **layout)

@@ -1,0 +1,57 @@
+"""Using a dashboard as a person does, and reading what its map holds."""
+
+import socket
+
+from playwright.sync_api import expect
+
+_MODEL = "(name) => window.Bokeh?.documents.map(d => d.get_model_by_name(name)).findLast(Boolean)"
+_DATA = f"""(name) => {{
+    const source = ({_MODEL})(name)
+    return source && JSON.stringify(source.data, (_, v) => ArrayBuffer.isView(v) ? Array.from(v) : v)
+}}"""
+
+
+def free_port():
+    with socket.create_server(("127.0.0.1", 0)) as probe:
+        return probe.getsockname()[1]
+
+
+def status(page, state):
+    return page.locator(f".status[data-state={state}]")
+
+
+def settle(page):
+    expect(status(page, "final")).to_be_visible()
+    page.wait_for_function(f"() => ({_MODEL})('map')?.inner_width > 0")
+
+
+def layer(page, name):
+    return page.evaluate(_DATA, name)
+
+
+def wait_for_change(page, name, before):
+    page.wait_for_function(f"([name, before]) => ({_DATA})(name) !== before", arg=[name, before], polling=100)
+
+
+def view(page):
+    """The map's west, east, south and north, and its width and height in pixels."""
+    return page.evaluate(
+        f"""() => {{ const m = ({_MODEL})('map')
+        return [m.x_range.start, m.x_range.end, m.y_range.start, m.y_range.end, m.inner_width, m.inner_height] }}"""
+    )
+
+
+def slider(page, label):
+    return page.locator(".bk-input-group", has=page.locator(".bk-slider-title", has_text=label))
+
+
+def drag(page, label, *stops):
+    """Drag a slider through these fractions of its track, and give the value that it then shows."""
+    control = slider(page, label)
+    control.locator(".noUi-handle").hover()
+    track = control.locator(".noUi-base").bounding_box()
+    page.mouse.down()
+    for stop in stops:
+        page.mouse.move(track["x"] + stop * track["width"], track["y"] + track["height"] / 2, steps=6)
+    page.mouse.up()
+    return control.locator(".bk-slider-value").inner_text()

@@ -1,0 +1,46 @@
+import nbformat
+from driving import drag, free_port, layer, settle, slider, wait_for_change
+from playwright.sync_api import expect
+
+CELLS = [
+    "import spatialdash as sd\nscan = sd.Scan(sd.datasets.new_york(), fractpop=0.15)\nscan",
+    "scan.fractpop = 0.4",
+]
+
+
+def test_a_model_is_a_live_dashboard_offline(page, launch, tmp_path):
+    cells = [nbformat.v4.new_code_cell(cell) for cell in CELLS]
+    kernel = {"kernelspec": {"name": "python3", "display_name": "Python 3"}}
+    nbformat.write(nbformat.v4.new_notebook(cells=cells, metadata=kernel), tmp_path / "a.ipynb")
+    options = [
+        *(
+            "--no-browser",
+            "--allow-root",
+            "--ip=127.0.0.1",
+            f"--port={free_port()}",
+            f"--notebook-dir={tmp_path}",
+        ),
+        *("--LabApp.news_url=None", "--LabApp.extension_manager=readonly"),
+        "--LabApp.check_for_updates_class=jupyterlab.NeverCheckForUpdate",
+    ]
+    env = {f"JUPYTER_{name}_DIR": str(tmp_path / name) for name in ("CONFIG", "DATA", "RUNTIME")}
+    with launch(
+        "jupyter-lab", *options, address=r"http://127\.0\.0\.1:\d+/lab\?token=\w+", env=env
+    ) as address:
+        page.set_viewport_size({"width": 1600, "height": 1200})
+        page.goto(address.replace("/lab?", "/lab/tree/a.ipynb?"))
+        expect(page.get_by_text("| Idle")).to_be_visible()
+        page.locator(".jp-Cell .cm-content").first.click()
+        page.keyboard.press("Control+Enter")
+        settle(page)
+        expect(page.locator(".tabulator-row").first).to_contain_text("Vestal town")
+
+        before = layer(page, "significant")
+        drag(page, "Fractpop", 0.05)
+        wait_for_change(page, "significant", before)
+
+        page.locator(".jp-Cell .cm-content").nth(1).click()
+        page.keyboard.press("Control+Enter")
+        expect(slider(page, "Fractpop")).to_contain_text("0.4")
+        expect(page.locator(".status")).to_contain_text("fractpop 0.4,")
+        page.screenshot(path="/tmp/w/lab.png")

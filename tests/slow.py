@@ -1,0 +1,100 @@
+"""The statistics written the slow and obvious way, and small random maps to try them on."""
+
+import math
+import warnings
+
+import numpy as np
+import pandas as pd
+import shapely
+from hypothesis import strategies as st
+from scipy.special import logsumexp, xlogy
+from scipy.stats import norm
+
+import spatialdash as sd
+
+
+def zones(table, fractpop, size="population", strict=False):
+    """{center: [zones as lists of rows]}. Areas at one place enter together."""
+    places = list(zip(table["x"], table["y"], strict=True))
+    found = {}
+    for center, (x0, y0) in enumerate(places):
+        found[center], zone = [], []
+        for place in sorted(set(places), key=lambda p: ((p[0] - x0) ** 2 + (p[1] - y0) ** 2, p)):
+            zone = zone + [row for row in range(len(places)) if places[row] == place]
+            share = table[size].to_numpy()[zone].sum() / table[size].sum()
+            if share > fractpop or (strict and share == fractpop):
+                break
+            found[center].append(zone)
+    return found
+
+
+def scan_llr(c, e, total):
+    return xlogy(c, c / e) + xlogy(total - c, (total - c) / (total - e)) if c > e + 1e-9 else 0.0
+
+
+def offset_llr(c, e):
+    return c * math.log(c / e) - (c - e) if c > e + 1e-9 else 0.0
+
+
+def surface(window, resolution, cases, controls, h=None):
+    """(log_rr, p) for the cells inside, by summing over every pair of cells and points."""
+    west, south, east, north = window.bounds
+    step = np.array([east - west, north - south]) / resolution
+    index = np.array([(i, j) for j in range(resolution) for i in range(resolution)])
+    cells = (west, south) + (index + 0.5) * step
+    cells = cells[shapely.intersects_xy(window, *cells.T)]
+    if h is None:
+        pooled = np.vstack([cases, controls])
+        iqr = np.subtract(*np.percentile(pooled, [75, 25], axis=0))
+        h = min(pooled.std(axis=0, ddof=1).mean(), iqr.mean() / 1.34)
+        h *= (625 / (384 * math.sqrt(len(cases) * len(controls)))) ** (1 / 6)
+
+    def log_kernel(points, h):
+        return norm.logpdf(cells[:, None] - points[None], scale=h).sum(axis=2)
+
+    def q(h):
+        return np.minimum(np.exp(log_kernel(cells, h)).sum(axis=1) * step.prod(), 1)
+
+    def log_density(points):
+        binned = (west, south) + (np.minimum((points - (west, south)) // step, resolution - 1) + 0.5) * step
+        logs = logsumexp(log_kernel(binned, h), axis=1) - np.log(q(h))
+        return logs - logsumexp(logs) - np.log(step.prod())
+
+    log_rr = log_density(cases) - log_density(controls)
+    roughness = q(h / math.sqrt(2)) / (4 * math.pi * q(h) ** 2)
+    variance = roughness * (1 / len(cases) + 1 / len(controls))
+    return log_rr, norm.sf(log_rr * h * np.sqrt(np.exp(log_density(controls)) / variance))
+
+
+@st.composite
+def awkward_maps(draw):
+    """Few areas on a coarse lattice: tied distances, shared places, empty areas and many zeros."""
+    rng = np.random.default_rng(draw(st.integers(0, 2**32)))
+    n = draw(st.integers(5, 18))
+    population = rng.integers(50, 200, n) * (rng.random(n) > 0.1)
+    population[:4] = rng.integers(50, 200, 4)
+    cases = rng.poisson(draw(st.sampled_from([0.002, 0.02, 0.1])) * population)
+    cases[0] += 1
+    xy = rng.integers(0, draw(st.sampled_from([5, 1000])), (n, 2))
+    xy[:3] = (0, 0), (0, 9), (9, 0)
+    return pd.DataFrame(
+        {
+            "id": list(map(str, range(n))),
+            "x": xy[:, 0],
+            "y": xy[:, 1],
+            "cases": cases,
+            "population": population,
+        }
+    )
+
+
+def quietly(model):
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", sd.DataWarning)
+        return model.run()
+
+
+def line_of_areas(cases, population=100, **columns):
+    return sd.read_areas(
+        pd.DataFrame({"x": range(len(cases)), "y": 0, "cases": cases, "population": population, **columns})
+    )

@@ -1,0 +1,36 @@
+"""False alarms on 1,000 null data sets for New York."""
+
+import numpy as np
+import pytest
+
+import spatialdash as sd
+
+COVARIATES = ["PCTOWNHOME", "PCTAGE65P", "PEXPOSURE"]
+
+
+@pytest.mark.parametrize(
+    ("model", "settings"),
+    [(sd.Scan, {}), (sd.GLMDetection, {}), (sd.GLMDetection, {"covariates": COVARIATES})],
+    ids=["scan", "glm", "glm with covariates"],
+)
+def test_five_percent_of_null_maps_have_a_cluster(new_york, model, settings):
+    means = model(new_york, n_simulations=0, **settings).run().areas["expected"]
+    table = new_york.table[["id", "x", "y", "population", *COVARIATES]]
+    rng = np.random.default_rng(2026)
+    best = [
+        model(
+            sd.read_areas(table.assign(cases=rng.poisson(means))),
+            fractpop=0.15,
+            n_simulations=199,
+            seed=seed,
+            **settings,
+        )
+        .run()
+        .clusters.iloc[0]
+        for seed in range(1000)
+    ]
+    rate = np.mean([cluster["significant"] for cluster in best])
+    print(f"false alarms: {rate:.1%}")
+    assert 0.03 <= rate <= 0.07
+    if model is sd.GLMDetection:
+        assert np.mean([cluster["p_nominal"] < 0.05 for cluster in best]) > 0.99

@@ -1,0 +1,106 @@
+"""The answers of SpatialEpi, DClusterm and sparrpowR."""
+
+import json
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy.stats import moment, norm
+
+import spatialdash as sd
+from spatialdash.stats.grid import Grid
+from spatialdash.stats.risk import oversmoothing_bandwidth, risk_surface
+
+COVARIATES = ["PCTOWNHOME", "PCTAGE65P", "PEXPOSURE"]
+
+
+def reference(shared, name):
+    return pd.read_csv(shared / "reference" / name, dtype={"center": str, "areas": str})
+
+
+def assert_same_share(ours, n_ours, theirs, n_theirs):
+    """Within four standard errors of the two runs together."""
+    pooled = (ours * n_ours + theirs * n_theirs) / (n_ours + n_theirs)
+    assert (np.abs(ours - theirs) <= 4 * np.sqrt(pooled * (1 - pooled) * (1 / n_ours + 1 / n_theirs))).all()
+
+
+def assert_same_scan(result, expected):
+    ours = result.clusters.head(len(expected))
+    assert list(map(set, ours["areas"])) == [set(areas.split("|")) for areas in expected["areas"]]
+    assert list(ours["cases"]) == list(expected["cases"])
+    np.testing.assert_allclose(ours[["expected", "llr"]], expected[["expected", "llr"]], rtol=0, atol=1e-6)
+    assert_same_share(ours["p_value"], result.n_completed, expected["p_value"], 19_999)
+    assert result.clusters["p_value"][len(expected)] > 0.2
+
+
+@pytest.fixture(params=["shared", "bundled"])
+def ny8(request, shared, new_york):
+    return new_york if request.param == "bundled" else sd.read_areas(shared / "data" / "ny8.gpkg")
+
+
+def test_scan_ny8_poisson(shared, ny8):
+    result = sd.Scan(ny8, fractpop=0.15, n_simulations=19_999).run()
+    assert_same_scan(result, reference(shared, "scan_ny8_poisson.csv"))
+
+
+def test_scan_pennlc_poisson(shared):
+    areas = sd.read_areas(
+        shared / "reference" / "expected_pennlc.csv", geometry=shared / "data" / "pennlc.gpkg"
+    )
+    result = sd.Scan(areas, fractpop=0.5, n_simulations=19_999).run()
+    assert_same_scan(result, reference(shared, "scan_pennlc_poisson.csv"))
+
+
+def test_fractional_cases_are_not_truncated(shared):
+    areas = sd.read_areas(shared / "data" / "nyleukemia_277.gpkg")
+    assert sd.Scan(areas, fractpop=0.15).run().clusters["llr"][0] == pytest.approx(13.278158, abs=1e-6)
+
+
+@pytest.mark.parametrize(("name", "covariates"), [("glm_ny8", []), ("glm_ny8_covariates", COVARIATES)])
+def test_glm_ny8(shared, ny8, name, covariates):
+    result = sd.GLMDetection(ny8, covariates=covariates, fractpop=0.15, n_simulations=0).run()
+    expected = reference(shared, f"{name}.csv").set_index("center").sort_index()
+    ours = result.candidates.query("p_nominal < 0.05").set_index("center").sort_index()
+    assert list(ours.index) == list(expected.index)
+    assert list(map(set, ours["areas"])) == [set(areas.split("|")) for areas in expected["areas"]]
+    columns = ["llr", "p_nominal", "coefficient"]
+    np.testing.assert_allclose(ours[columns], expected[columns], rtol=0, atol=1e-6)
+    baseline = json.loads((shared / "reference" / "scalars.json").read_text())[name]
+    assert list(result.baseline.params) == pytest.approx(list(baseline["coefficients"].values()), abs=1e-6)
+    assert result.baseline.aic == pytest.approx(baseline["aic"], abs=1e-6)
+
+
+def test_power_fort_dodge(shared):
+    study = sd.datasets.fort_dodge()
+    cases = reference(shared, "power_fort_dodge_cases.csv").to_numpy()
+    study.param.update(cases=sd.sampling.Fixed(cases), n_simulations=4000)
+    result = study.run()
+    ours = result.grid.to_dataframe().dropna().reset_index().sort_values(["y", "x"], ignore_index=True)
+    theirs = reference(shared, "power_fort_dodge.csv.gz").sort_values(["y", "x"], ignore_index=True)
+    np.testing.assert_allclose(ours[["x", "y"]], theirs[["x", "y"]], rtol=0, atol=1e-3)
+    assert_same_share(ours["power"], 4000, theirs["power"], 1000)
+
+    # Single surfaces give the standard errors of the other columns, and show where to compare them:
+    # sparr's densities are round-off below 1e-8 of their peak.
+    grid, rng = Grid(study.window, 128), np.random.default_rng(1)
+    draws = [study.controls.draw(rng, grid) for _ in range(1000)]
+    surfaces = [risk_surface(grid, cases, points, oversmoothing_bandwidth(cases, points)) for points in draws]
+    f, g, log_rr, z = np.array(surfaces).transpose(1, 0, 2)
+    above_noise = (np.minimum(f / f.max(axis=1)[:, None], g / g.max(axis=1)[:, None]) > 1e-8).all(axis=0)
+    assert above_noise.sum() > 3000
+    ours, theirs, log_rr, z = (
+        ours[above_noise],
+        theirs[above_noise],
+        log_rr[:, above_noise],
+        z[:, above_noise],
+    )
+    assert_same_share(ours["power_two_sided"], 4000, theirs["power_two_sided"], 1000)
+    spreads = {
+        "log_rr_mean": log_rr.std(axis=0),
+        "log_rr_sd": np.sqrt((moment(log_rr, 4) / log_rr.var(axis=0) - log_rr.var(axis=0)) / 4),
+        "p_mean": norm.sf(z).std(axis=0),
+    }
+    for column, spread in spreads.items():
+        assert (
+            np.abs(ours[column] - theirs[column]) <= 4 * spread * np.sqrt(1 / 4000 + 1 / 1000) + 1e-6
+        ).all(), column

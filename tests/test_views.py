@@ -1,0 +1,172 @@
+"""Maps and dashboards, without a browser."""
+
+import asyncio
+import gc
+import weakref
+
+import geopandas as gpd
+import geoviews as gv
+import holoviews as hv
+import numpy as np
+import panel as pn
+import pytest
+import shapely
+import slow
+
+import spatialdash as sd
+from spatialdash import views
+
+
+def small_study(crs=None):
+    samplers = {"cases": sd.sampling.Disc([(3, 3)], radius=1, n=30), "controls": sd.sampling.Uniform(200)}
+    return sd.PowerStudy(shapely.box(0, 0, 10, 6), crs=crs, resolution=32, n_simulations=25, **samplers)
+
+
+def fort_dodge():
+    study = sd.datasets.fort_dodge()
+    study.n_simulations = 25
+    return study
+
+
+def odd_shapes():
+    """A bow tie, a polygon with no area, a point and an empty area, among ordinary squares."""
+    shapes = [shapely.box(1000 * k, 0, 1000 * k + 900, 900) for k in range(8)]
+    shapes[1] = shapely.Polygon([(1000, 0), (1900, 900), (1900, 0), (1000, 900)])
+    shapes[2] = shapely.Polygon([(2000, 0), (2900, 0), (2500, 0)])
+    shapes[3] = shapely.Point(3500, 500)
+    counts = {"cases": [1, 9, 9, 9, 1, 0, 1, 2], "population": [100] * 5 + [0, 100, 100]}
+    return sd.read_areas(gpd.GeoDataFrame(counts, geometry=shapes))
+
+
+MODELS = {
+    "polygons in degrees": lambda: sd.GLMDetection(sd.datasets.north_carolina()),
+    "untested": lambda: sd.Scan(sd.datasets.north_carolina(), n_simulations=0),
+    "points": lambda: sd.Scan(slow.line_of_areas([1, 20, 1, 1, 2])),
+    "no cluster": lambda: sd.Scan(slow.line_of_areas([1, 1, 1, 1])),
+    "odd shapes": lambda: sd.Scan(odd_shapes()),
+    "power": fort_dodge,
+    "power with no CRS": small_study,
+    "power in feet": lambda: small_study("EPSG:2263"),
+}
+
+
+class Screen:
+    """A rendered dashboard, on an event loop as in a notebook."""
+
+    def __init__(self, model, loop):
+        self.loop = loop
+        self.view = loop.run_until_complete(self._open(model))
+        self.root = self.view.layout.get_root()
+        self.settle()
+
+    async def _open(self, model):
+        return views.dashboard(model)
+
+    def settle(self):
+        async def wait():
+            await asyncio.sleep(0)
+            while self.view.state == "running":
+                await asyncio.sleep(0.01)
+
+        self.loop.run_until_complete(asyncio.wait_for(wait(), 120))
+        return self.view.state
+
+    def source(self, name):
+        return self.root.select_one({"name": name}).data
+
+    def text(self):
+        return " ".join(pane.object for pane in self.view.layout.select(pn.pane.HTML))
+
+    def slider(self, label):
+        return next(w for w in self.view.layout.select(pn.widgets.Widget) if w.label.startswith(label))
+
+
+@pytest.fixture
+def screen(caplog):
+    loop = asyncio.new_event_loop()
+    yield lambda model: Screen(model, loop)
+    loop.close()
+    assert not [record for record in caplog.get_records("call") if record.levelname in ("WARNING", "ERROR")]
+
+
+@pytest.mark.parametrize("name", MODELS)
+def test_every_kind_of_result_has_a_dashboard_and_a_plot(screen, name):
+    model = MODELS[name]()
+    shown = screen(model)
+    assert shown.view.state == "final"
+    assert shown.view.result.summary == model.run().summary
+    assert "ScaleBar" in {type(part).__name__ for part in shown.root.references()}
+    plot = shown.view.result.plot()
+    assert isinstance(plot, hv.Overlay)
+    assert isinstance(plot.get(0), gv.Polygons | gv.Points | gv.Image)
+    assert hv.render(plot * gv.Points([]) + plot).references()
+
+
+@pytest.mark.parametrize("name", ["polygons in degrees", "power"])
+def test_a_plot_lines_up_with_web_maps(name):
+    result = MODELS[name]().run()
+    lon, lat = (-79.9, 35.2) if name != "power" else (-94.2, 42.5)
+    x, y = gv.util.project_extents(
+        (lon, lat, lon + 1e-3, lat + 1e-3), gv.Points([]).crs, gv.tile_sources.OSM.crs
+    )[:2]
+    figure = hv.render(result.plot())
+    assert figure.x_range.start < x < figure.x_range.end < x + 1e6
+    assert figure.y_range.start < y < figure.y_range.end < y + 1e6
+
+
+def test_values_stay_with_their_own_shapes(screen):
+    drawn = screen(sd.Scan(odd_shapes())).source("areas")
+    assert [
+        int(
+            np.nanmin(np.hstack([ring for part in xs for ring in part]) if isinstance(xs, list) else xs)
+            // 1000
+        )
+        for xs in drawn["xs"]
+    ] == list(range(8))
+    assert list(drawn["hover_1"]) == ["1", "9", "9", "9", "1", "0", "1", "2"]
+    assert list(np.isnan(drawn["color"])) == [k == 5 for k in range(8)]
+
+
+def test_alpha_marks_again_without_running(screen, new_york, monkeypatch):
+    scan = sd.Scan(new_york, fractpop=0.15)
+    shown = screen(scan)
+    outline, geometry = shown.source("significant")["xs"][0], shown.source("areas")["xs"]
+    monkeypatch.setattr(sd.Scan, "stream", None)
+    shown.slider("Alpha").value = 0.15
+    shown.settle()
+    assert "2 clusters at alpha 0.15" in shown.text()
+    assert len(shown.source("significant")["xs"][0]) > len(outline)
+    assert shown.source("areas")["xs"] is geometry
+
+
+def test_sliders_follow_the_model_even_to_a_new_sampler(screen):
+    study = small_study()
+    shown = screen(study)
+    study.cases.n = 5000
+    assert shown.slider("Number of cases").value == shown.slider("Number of cases").end == 5000
+    study.cases = sd.sampling.Normal([(3, 3)], sigma=0.5, n=12)
+    shown.slider("Sigma of cases").value = 0.7
+    assert shown.settle() == "final"
+    assert shown.view.result.settings["cases"].sigma == 0.7
+
+
+def test_a_failure_is_a_message_and_the_page_goes_on(screen):
+    scan = sd.Scan(slow.line_of_areas([1, 20, 1, 1, 2]))
+    shown = screen(scan)
+    scan.fractpop = 0.01
+    assert shown.settle() == "failed"
+    assert "Raise fractpop" in shown.text()
+    assert "earlier settings" in shown.text()
+    scan.fractpop = 0.4
+    assert shown.settle() == "final"
+    assert "Raise fractpop" not in shown.text()
+
+
+def test_a_closed_dashboard_is_freed_though_its_model_lives(screen):
+    study = small_study()
+    shown = screen(study)
+    view = weakref.ref(shown.view)
+    shown.view.close()
+    del shown
+    gc.collect()
+    assert view() is None
