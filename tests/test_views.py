@@ -2,6 +2,7 @@
 
 import asyncio
 import gc
+import time
 import weakref
 
 import geopandas as gpd
@@ -9,6 +10,7 @@ import geoviews as gv
 import holoviews as hv
 import numpy as np
 import panel as pn
+import pyproj
 import pytest
 import shapely
 import slow
@@ -106,9 +108,7 @@ def test_every_kind_of_result_has_a_dashboard_and_a_plot(screen, name):
 def test_a_plot_lines_up_with_web_maps(name):
     result = MODELS[name]().run()
     lon, lat = (-79.9, 35.2) if name != "power" else (-94.2, 42.5)
-    x, y = gv.util.project_extents(
-        (lon, lat, lon + 1e-3, lat + 1e-3), gv.Points([]).crs, gv.tile_sources.OSM.crs
-    )[:2]
+    x, y = pyproj.Transformer.from_crs(4326, 3857, always_xy=True).transform(lon, lat)
     figure = hv.render(result.plot())
     assert figure.x_range.start < x < figure.x_range.end < x + 1e6
     assert figure.y_range.start < y < figure.y_range.end < y + 1e6
@@ -162,11 +162,13 @@ def test_a_failure_is_a_message_and_the_page_goes_on(screen):
     assert "Raise fractpop" not in shown.text()
 
 
-def test_a_closed_dashboard_is_freed_though_its_model_lives(screen):
+def test_a_closed_dashboard_is_freed_though_its_model_lives():
     study = small_study()
-    shown = screen(study)
-    view = weakref.ref(shown.view)
-    shown.view.close()
-    del shown
-    gc.collect()
+    view = views.dashboard(study)
+    view._runner.publish_first(patience=120)
+    view.close()
+    view = weakref.ref(view)
+    deadline = time.monotonic() + 30
+    while view() is not None and time.monotonic() < deadline:  # its last step may still be running
+        gc.collect()
     assert view() is None

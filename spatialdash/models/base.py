@@ -134,7 +134,6 @@ class Model(Settings, Generic[R]):
         return _views().dashboard(self).layout
 
     def _repr_mimebundle_(self, include: Any = None, exclude: Any = None) -> Any:
-        _views().prepare_notebook()
         return self.__panel__()._repr_mimebundle_(include, exclude)
 
     def __repr__(self) -> str:

@@ -36,11 +36,12 @@ def refit(counts: np.ndarray, basis: np.ndarray, start: np.ndarray) -> np.ndarra
     """
     fitted = np.tile(start, (len(counts), 1))
     logs = np.log(fitted)  # kept apart, since a mean may underflow to zero
-    ridge = 1e-12 * np.eye(basis.shape[1])
+    ridge = np.tile(1e-9 * np.eye(basis.shape[1]), (len(counts), 1, 1))
     for _ in range(_MAX_STEPS):
         score = (counts - fitted) @ basis
-        information = (basis.T * fitted[:, None, :]) @ basis + ridge
-        step = np.linalg.solve(information, score[..., None])[..., 0]
+        # The information is root.T @ root. Forming it would lose the directions in which the means are tiny.
+        root = np.linalg.qr(np.concatenate([np.sqrt(fitted)[..., None] * basis, ridge], axis=1), mode="r")
+        step = np.linalg.solve(root, np.linalg.solve(root.mT, score[..., None]))[..., 0]
         change = step @ basis.T
         unsettled = (step * score).sum(axis=1) > _SETTLED
         with np.errstate(over="ignore", invalid="ignore"):

@@ -13,16 +13,20 @@ from ..models.scan import Scan
 from .cluster_dashboard import GLMDashboard, ScanDashboard
 from .cluster_map import ClusterMap
 from .frame import Dashboard
+from .host import prepare_notebook
 from .page import as_page
 from .power_dashboard import PowerDashboard
 from .power_map import PowerMap
 
+__all__ = ["dashboard", "page", "plot"]
+
 _DASHBOARDS = {Scan: ScanDashboard, GLMDetection: GLMDashboard, PowerStudy: PowerDashboard}
 
 
-def dashboard(model: Model[Any], **options: Any) -> Dashboard:
+def dashboard(model: Model[Any]) -> Dashboard:
     """A new dashboard whose controls are bound to `model`. It starts a run."""
-    return next(view for kind, view in _DASHBOARDS.items() if isinstance(model, kind))(model, **options)
+    prepare_notebook()
+    return next(view for kind, view in _DASHBOARDS.items() if isinstance(model, kind))(model)
 
 
 def page(model: Model[Any]) -> pn.Column:
@@ -33,14 +37,9 @@ def page(model: Model[Any]) -> pn.Column:
 
 def plot(result: Result) -> hv.Overlay:
     """The map of `result`, as a GeoViews overlay."""
+    prepare_notebook()
     if isinstance(result, ClusterResult):
         return ClusterMap(result.data).plot(result)
     if isinstance(result, PowerResult):
         return PowerMap(result.window).plot(result)
     raise TypeError(f"There is no map for a {type(result).__name__}.")
-
-
-def prepare_notebook() -> None:
-    """Load the dashboards' JavaScript into a notebook, from the package and not from the internet."""
-    if not (pn.extension._loaded and "tabulator" in pn.extension._loaded_extensions and pn.config.inline):
-        pn.extension("tabulator", inline=True)

@@ -150,7 +150,7 @@ class ClusterDashboard(Dashboard):
         if not self._filling and self.result is not None:
             row = event.new[0] if event.new and event.new[0] < len(self._members) else None
             self._chosen = None if row is None else self._members[row]
-            self.schedule(
+            self.host.schedule(
                 lambda: self._draw(self.result)
             )  # a widget's callback does not hold the page's lock
 

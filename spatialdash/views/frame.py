@@ -11,8 +11,9 @@ from ..data.errors import DataError, counted
 from ..models.base import Model
 from ..settings import Settings
 from .controls import Controls
+from .host import Host
 from .live import LiveFigure
-from .runner import Run, Runner, State, event_loop
+from .runner import Run, Runner, State
 from .text import html, tag
 
 _log = logging.getLogger(__name__)
@@ -40,8 +41,8 @@ class Dashboard:
         self.state: State = "running"
         self.controls = Controls()
         self.map = LiveFigure(sizing_mode="stretch_both", margin=0, min_height=320)
-        self.schedule = event_loop()
-        self._runner = Runner(self._publish, self.schedule)
+        self.host = Host(self.close)
+        self._runner = Runner(self._publish, self.host.schedule)
         self._finding = html(min_height=46)
         self._status, self._messages = html(align="center"), html()
         self._progress = pn.indicators.Progress(
@@ -64,11 +65,11 @@ class Dashboard:
             sizing_mode="stretch_both",
             styles={"padding": "10px 16px 6px", "min-width": "0", "overflow-y": "auto"},
         )
-        self.layout = pn.Row(self._sidebar, main, sizing_mode="stretch_width", height=760)
-        if pn.state.curdoc is not None and pn.state.curdoc.session_context is not None:
-            pn.state.on_session_destroyed(lambda context: self.close())
+        self.layout = pn.Row(self._sidebar, main, *self.host.parts, sizing_mode="stretch_width", height=760)
         self._bind()
         self._restart()
+        if self.host.in_notebook:  # so that the saved notebook holds a map
+            self._runner.publish_first(patience=10)
 
     def sidebar(self) -> list[Any]:
         """The controls, made with `self.controls`."""

@@ -81,9 +81,20 @@ class Canvas:
 
     def plot(self, layers: Mapping[str, Layer]) -> hv.Overlay:
         """An overlay in GeoViews' usual projection, so that it lines up with tiles and other layers."""
-        plane = {} if self._meters else {"projection": self.crs, "show_bounds": False}
-        overlay = hv.Overlay([layer.element() for layer in layers.values()])
-        return overlay.opts(**self._options(), **plane, frame_width=520, data_aspect=1, backend="bokeh")
+        west, south, east, north = self._bounds.values()
+        x, y, reach = (west + east) / 2, (south + north) / 2, max((east - west) / 4, (north - south) / 3) / 2
+        options = {
+            "xlim": (x - 4 * reach, x + 4 * reach),
+            "ylim": (y - 3 * reach, y + 3 * reach),
+            "xlabel": "",
+            "ylabel": "",
+        }
+        if not self._meters:
+            options |= {"projection": self.crs, "show_bounds": False}
+        # On the bottom element, as an overlay's own options are lost when it is composed.
+        bottom, *others = (layer.element() for layer in layers.values())
+        bottom.opts(**options, frame_width=600, data_aspect=1, backend="bokeh")
+        return hv.Overlay([bottom, *others]).opts(**self._options(), backend="bokeh")
 
     def choropleth(
         self,
@@ -130,7 +141,7 @@ class Canvas:
 
         def element() -> hv.Element:
             path = gv.Path(list(lines) or [gap], crs=self.crs, label=label)
-            return path.opts(**style, show_legend=bool(label), apply_ranges=bool(lines), backend="bokeh")
+            return path.opts(**style, show_legend=bool(label), apply_ranges=False, backend="bokeh")
 
         return Layer(element, {"xs": [xy[:, 0].copy()], "ys": [xy[:, 1].copy()]})
 
@@ -138,7 +149,7 @@ class Canvas:
         """Markers of one style."""
         columns = {"x": xy[:, 0].copy(), "y": xy[:, 1].copy()}
         element = partial(gv.Points, columns, ["x", "y"], crs=self.crs, label=label)
-        return Layer(lambda: element().opts(**style, backend="bokeh"), columns)
+        return Layer(lambda: element().opts(**style, apply_ranges=False, backend="bokeh"), columns)
 
     def labels(self, xy: np.ndarray, texts: Sequence[str]) -> Layer:
         """Short texts, each just above its point."""
@@ -149,8 +160,7 @@ class Canvas:
             "text_font_size": "13px",
             "text_font_style": "bold",
             "background_fill_color": "white",
-            "background_fill_alpha": 0.85,
-            "padding": 2,
+            "apply_ranges": False,
             "show_legend": False,
         }
         element = partial(gv.Labels, columns, ["x", "y"], "text", crs=self.crs)

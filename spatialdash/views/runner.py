@@ -1,6 +1,5 @@
 """Runs a model in the background, so that only the newest run's results reach the page."""
 
-import asyncio
 import logging
 import threading
 import time
@@ -8,8 +7,6 @@ from collections.abc import Callable, Generator
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
 from typing import Any, Literal
-
-import panel as pn
 
 from ..data.errors import DataError
 
@@ -32,6 +29,7 @@ class Run:
     state: State = "running"
     result: Any = None
     error: Exception | None = None
+    showable: threading.Event = field(default_factory=threading.Event)
     due: float = field(default_factory=lambda: time.monotonic() + _FIRST_WAIT)
 
 
@@ -60,6 +58,11 @@ class Runner:
     def close(self) -> None:
         """End the run, and publish nothing more."""
         self._run = None
+
+    def publish_first(self, patience: float) -> None:
+        """Block for up to `patience` seconds until there is something to show, and publish it on this thread."""
+        if (run := self._run) and run.showable.wait(patience):
+            self._publish(run)
 
     def refresh(self) -> None:
         """Publish the run again. Calls that come before the page has caught up count as one."""
@@ -102,6 +105,7 @@ class Runner:
                 run.result = result
             if run is self._run and time.monotonic() >= run.due:
                 run.due = time.monotonic() + _LATER_WAITS
+                run.showable.set()
                 self.refresh()
 
     def _end(self, run: Run, state: State) -> None:
@@ -109,22 +113,5 @@ class Runner:
             if run is not self._run or run.state != "running":
                 return
             run.state = state
+        run.showable.set()
         self.refresh()
-
-
-def event_loop() -> Schedule:
-    """A way to get from any thread onto the loop of the session or notebook that we are in."""
-    document = pn.state.curdoc
-    if document is not None and document.session_context is not None:
-        # Changes sent while the browser is still building the page can be lost, so they wait for it.
-        return lambda callback: document.add_next_tick_callback(lambda: pn.state.onload(callback))
-    try:
-        return asyncio.get_running_loop().call_soon_threadsafe
-    except RuntimeError:  # a plain script has no loop
-        lock = threading.RLock()
-
-        def call(callback: Callable[[], None]) -> None:
-            with lock:
-                callback()
-
-        return call

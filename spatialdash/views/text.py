@@ -17,7 +17,15 @@ def tag(name: str, text: str, **attributes: str) -> str:
     return f"<{name}{pairs}>{escape(text)}</{name}>"
 
 
+class _Pane(pn.pane.HTML):
+    priority = False  # pn.panel must not pick this class for users' own strings
+
+    def _update(self, ref: str, model: Any) -> None:
+        # Panel would set the styles anew as well, and in a notebook fetch them from its CDN.
+        model.text = self._transform_object(self.object)["object"]
+
+
 def html(markup: str = "", **layout: Any) -> pn.pane.HTML:
     """A pane in the product's style, for markup made with `tag`."""
     layout = {"sizing_mode": "stretch_width", "margin": 0} | layout
-    return pn.pane.HTML(markup, stylesheets=[STYLE], disable_math=True, **layout)
+    return _Pane(markup, stylesheets=[STYLE], disable_math=True, **layout)

@@ -19,7 +19,7 @@ QUIET = [
     "--no-first-run",
 ]
 # The first run on a fresh machine compiles the kernels.
-PATIENCE_MS = 90_000
+PATIENCE_MS = 25_000
 expect.set_options(timeout=PATIENCE_MS)
 
 
@@ -81,4 +81,4 @@ def page(browser):
     page.on("pageerror", lambda error: problems.append(str(error)))
     yield page
     context.close()
-    assert problems == []
+    assert not problems, "\n".join(problem[:300] for problem in problems)

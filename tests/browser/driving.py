@@ -4,7 +4,8 @@ import socket
 
 from playwright.sync_api import expect
 
-_MODEL = "(name) => window.Bokeh?.documents.map(d => d.get_model_by_name(name)).findLast(Boolean)"
+_MODEL = """(name) => window.Bokeh?.documents.flatMap(document => document.roots())
+    .flatMap(root => [...root.references()]).findLast(model => model.name == name)"""
 _DATA = f"""(name) => {{
     const source = ({_MODEL})(name)
     return source && JSON.stringify(source.data, (_, v) => ArrayBuffer.isView(v) ? Array.from(v) : v)

@@ -4,7 +4,7 @@ from playwright.sync_api import expect
 
 CELLS = [
     "import spatialdash as sd\nscan = sd.Scan(sd.datasets.new_york(), fractpop=0.15)\nscan",
-    "scan.fractpop = 0.4",
+    "scan.param.update(fractpop=0.4, areas=sd.datasets.north_carolina());",
 ]
 
 
@@ -39,8 +39,11 @@ def test_a_model_is_a_live_dashboard_offline(page, launch, tmp_path):
         drag(page, "Fractpop", 0.05)
         wait_for_change(page, "significant", before)
 
-        page.locator(".jp-Cell .cm-content").nth(1).click()
+        page.get_by_text("north_carolina").click()
         page.keyboard.press("Control+Enter")
         expect(slider(page, "Fractpop")).to_contain_text("0.4")
         expect(page.locator(".status")).to_contain_text("fractpop 0.4,")
+        assert "Northampton" in layer(page, "areas")
+        page.wait_for_timeout(1500)
         page.screenshot(path="/tmp/w/lab.png")
+        page.goto("about:blank")  # before the server goes, or the page would report the lost connection

@@ -88,7 +88,7 @@ def test_a_row_a_covariate_and_another_example(page, site):
     expect(page.locator(".finding")).to_contain_text("after adjusting for PEXPOSURE")
     page.get_by_label("Example").select_option(index=1)
     expect(page.locator(".finding")).to_contain_text("Northampton")
-    page.wait_for_function("() => Bokeh.documents[0].get_model_by_name('areas')?.get_length() == 100")
+    assert "Northampton" in layer(page, "areas")
 
 
 @pytest.mark.parametrize("route", ["power", "scan", "glm"])
