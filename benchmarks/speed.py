@@ -23,9 +23,7 @@ def seconds(model, repeats):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument(
-        "--yardstick", type=Path, default=Path(__file__).parents[2] / "shared" / "yardstick.py"
-    )
+    parser.add_argument("--yardstick", type=Path, default=Path(__file__).parents[2] / "shared" / "yardstick.py")
     path = parser.parse_args().yardstick
     if not path.is_file():
         parser.error(f"there is no yardstick at {path}. Give its place with --yardstick.")

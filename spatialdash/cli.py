@@ -8,9 +8,7 @@ from ._version import __version__
 
 def main(arguments: Sequence[str] | None = None) -> None:
     """Run the command line."""
-    parser = argparse.ArgumentParser(
-        prog="spatialdash", description="Power studies and disease-cluster detection."
-    )
+    parser = argparse.ArgumentParser(prog="spatialdash", description="Power studies and disease-cluster detection.")
     parser.add_argument("--version", action="version", version=__version__)
     commands = parser.add_subparsers(dest="command", required=True)
     command = commands.add_parser("serve", help="serve the dashboards on this computer (127.0.0.1)")

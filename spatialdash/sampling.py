@@ -23,7 +23,8 @@ class Sampler(Settings):
     def draw(self, rng: np.random.Generator, grid: Grid) -> np.ndarray:
         """One draw's points that lie in the window of `grid`, as rows of (x, y)."""
         points = self._draw(rng, grid)
-        return points[grid.contains(points)]
+        within = grid.contains(points)
+        return points if within.all() else points[within]
 
     def _draw(self, rng: np.random.Generator, grid: Grid) -> np.ndarray:
         raise NotImplementedError
@@ -59,9 +60,7 @@ class Normal(_AroundCenters):
     n : int
     """
 
-    sigma = Real(
-        1.0, bounds=(0, None), label="Sigma", doc="Their spread: 86% live within two sigmas of the center."
-    )
+    sigma = Real(1.0, bounds=(0, None), label="Sigma", doc="Their spread: 86% live within two sigmas of the center.")
 
     def __init__(self, centers: ArrayLike, *, sigma: float, n: int) -> None:
         super().__init__(centers=centers, sigma=sigma, n=n)
@@ -80,9 +79,7 @@ class Disc(_AroundCenters):
     n : int
     """
 
-    radius = Real(
-        1.0, bounds=(0, None), label="Radius", doc="They are spread evenly this far from the center."
-    )
+    radius = Real(1.0, bounds=(0, None), label="Radius", doc="They are spread evenly this far from the center.")
 
     def __init__(self, centers: ArrayLike, *, radius: float, n: int) -> None:
         super().__init__(centers=centers, radius=radius, n=n)

@@ -56,8 +56,6 @@ class Coordinates(param.Parameter):
         except (TypeError, ValueError):
             pairs = np.empty(0)
         if pairs.ndim != 2 or pairs.shape[1] != 2 or not len(pairs) or not np.isfinite(pairs).all():
-            raise ValueError(
-                f"{self.name} must be one or more (x, y) pairs of finite numbers: [(0, 0), (3, 4)]."
-            )
+            raise ValueError(f"{self.name} must be one or more (x, y) pairs of finite numbers: [(0, 0), (3, 4)].")
         pairs.flags.writeable = False
         super().__set__(owner, pairs)

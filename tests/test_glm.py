@@ -52,9 +52,7 @@ def test_candidates_and_clusters_match_the_slow_ones(table, fractpop):
         (table["population"] * table["cases"].sum() / table["population"].sum()).to_numpy(),
     )
     best = {
-        str(center): max(
-            (slow.offset_llr(cases[zone].sum(), fitted[zone].sum()) for zone in zones), default=0
-        )
+        str(center): max((slow.offset_llr(cases[zone].sum(), fitted[zone].sum()) for zone in zones), default=0)
         for center, zones in slow.zones(table, fractpop, strict=True).items()
     }
     ours = dict(zip(result.candidates["center"], result.candidates["llr"], strict=True))

@@ -37,16 +37,13 @@ def test_imports_point_down_but_for_one():
         for path in PACKAGE.rglob("*.py")
         for name in imports(path)
         if name.startswith("spatialdash.")
-        and LAYERS.index(name.split(".")[1])
-        < LAYERS.index(path.relative_to(PACKAGE).parts[0].removesuffix(".py"))
+        and LAYERS.index(name.split(".")[1]) < LAYERS.index(path.relative_to(PACKAGE).parts[0].removesuffix(".py"))
     ]
     assert upward == [("models/base.py", "spatialdash.views")]
 
 
 def test_views_leave_the_statistics_to_models():
-    assert not [
-        name for path in (PACKAGE / "views").glob("*.py") for name in imports(path) if ".stats" in name
-    ]
+    assert not [name for path in (PACKAGE / "views").glob("*.py") for name in imports(path) if ".stats" in name]
 
 
 def test_running_models_loads_neither_panel_nor_bokeh():
@@ -58,7 +55,4 @@ for model in (study, sd.Scan(sd.datasets.new_york()), sd.GLMDetection(sd.dataset
     repr(model.run())
 print([name for name in ("panel", "bokeh", "holoviews", "geoviews") if name in sys.modules])
 """
-    assert (
-        subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True).stdout
-        == "[]\n"
-    )
+    assert subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True).stdout == "[]\n"

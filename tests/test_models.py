@@ -59,9 +59,7 @@ def test_models_and_results_pickle_and_copy(model):
 def test_a_stream_sharpens_and_ignores_later_changes(model):
     expected, stream = model.run(), model.stream()
     model.param.update(alpha=0.5, seed=9)
-    model.cases.param.update(n=50) if isinstance(model, sd.PowerStudy) else getattr(
-        model, "covariates", []
-    ).clear()
+    model.cases.param.update(n=50) if isinstance(model, sd.PowerStudy) else getattr(model, "covariates", []).clear()
     *rough, last = stream
     assert rough
     assert not any(result.final for result in rough)

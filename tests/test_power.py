@@ -75,9 +75,7 @@ def test_running_sums_equal_keeping_every_surface():
 
 
 def test_under_the_null_large_samples_reject_at_no_more_than_alpha():
-    grid = (
-        study(cases=Uniform(1000), controls=Uniform(1000), redraw_cases=True, n_simulations=1000).run().grid
-    )
+    grid = study(cases=Uniform(1000), controls=Uniform(1000), redraw_cases=True, n_simulations=1000).run().grid
     # The asymptotic variance ignores that the densities are normalized, so the test is a little conservative.
     assert 0.03 < grid["power"].mean() < 0.05
     assert abs(grid["log_rr_mean"].mean()) < 0.01
@@ -100,9 +98,7 @@ def test_the_drawn_cases_stay_put_when_the_controls_change():
 
 
 def test_the_grid_is_y_by_x_and_nan_outside():
-    result = study(
-        WINDOWS[2], cases=Disc([(7, 3)], radius=0.5, n=40), controls=Uniform(400), resolution=48
-    ).run()
+    result = study(WINDOWS[2], cases=Disc([(7, 3)], radius=0.5, n=40), controls=Uniform(400), resolution=48).run()
     power = result.grid["power"]
     assert power.dims == ("y", "x")
     assert power.sel(x=7, y=3, method="nearest") == 1
@@ -118,9 +114,7 @@ def test_area_is_in_square_kilometers_whatever_the_unit():
 
 def test_simulations_without_cases_count_as_finding_nothing():
     with pytest.warns(sd.DataWarning) as caught:
-        result = study(
-            cases=Normal([(0, 0)], sigma=1, n=2), redraw_cases=True, alpha=0.9, n_simulations=200
-        ).run()
+        result = study(cases=Normal([(0, 0)], sigma=1, n=2), redraw_cases=True, alpha=0.9, n_simulations=200).run()
     empty = result.simulations["n_cases"] == 0
     assert f"{empty.sum()} of 200 simulations gave no surface" in str(caught[0].message)
     assert "of 2 cases fall in the window" in str(caught[1].message)
@@ -130,9 +124,7 @@ def test_simulations_without_cases_count_as_finding_nothing():
 
 def test_far_cells_are_finite_and_a_coarse_grid_is_warned_of():
     with pytest.warns(sd.DataWarning, match="smaller than a grid cell"):
-        result = study(
-            cases=Normal([(3, 3)], sigma=0.01, n=9), controls=Normal([(3, 3)], sigma=0.02, n=50)
-        ).run()
+        result = study(cases=Normal([(3, 3)], sigma=0.01, n=9), controls=Normal([(3, 3)], sigma=0.02, n=50)).run()
     assert np.isfinite(result.grid.to_array()).all()
 
 

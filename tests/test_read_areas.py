@@ -168,10 +168,7 @@ def test_what_looks_like_a_slip_is_warned_of():
         sd.read_areas(table(x=[0.5, 1.5, 2.5], y=0.5), geometry=degrees, crs=4326)
     with pytest.warns(sd.DataWarning, match="more cases than population"):
         sd.read_areas(table(cases=[500, 0, 0]), geometry=shapes())
-    assert (
-        sd.read_areas(table(x=[0.5, 1.5, 2.5], y=0.5), geometry=degrees, crs=4326, x="x", y="y").table["x"][0]
-        == 0.5
-    )
+    assert sd.read_areas(table(x=[0.5, 1.5, 2.5], y=0.5), geometry=degrees, crs=4326, x="x", y="y").table["x"][0] == 0.5
 
 
 def test_a_wrong_crs_or_a_missing_shape_is_refused():
@@ -180,9 +177,7 @@ def test_a_wrong_crs_or_a_missing_shape_is_refused():
     with pytest.raises(sd.DataError, match="out of their range"):
         sd.read_areas(table(), geometry=shapes(crs=4326))
     with pytest.raises(sd.DataError, match="shape is missing in row 1"):
-        sd.read_areas(
-            table(), geometry=shapes().set_geometry([shapely.Point(0, 0), None, shapely.Point(1, 1)])
-        )
+        sd.read_areas(table(), geometry=shapes().set_geometry([shapely.Point(0, 0), None, shapely.Point(1, 1)]))
 
 
 def test_checked_data_cannot_be_changed_from_outside():
@@ -193,9 +188,7 @@ def test_checked_data_cannot_be_changed_from_outside():
     assert areas.table["cases"][0] == 1
 
 
-cells = st.one_of(
-    st.integers(0, 50), st.none(), st.floats(-1e9, 1e9), st.text(max_size=3), st.booleans(), st.dates()
-)
+cells = st.one_of(st.integers(0, 50), st.none(), st.floats(-1e9, 1e9), st.text(max_size=3), st.booleans(), st.dates())
 
 
 @pytest.mark.filterwarnings("ignore::spatialdash.DataWarning")

@@ -9,7 +9,7 @@ from scipy.stats import moment, norm
 
 import spatialdash as sd
 from spatialdash.stats.grid import Grid
-from spatialdash.stats.risk import oversmoothing_bandwidth, risk_surface
+from spatialdash.stats.risk import Estimator, oversmoothing_bandwidth
 
 COVARIATES = ["PCTOWNHOME", "PCTAGE65P", "PEXPOSURE"]
 
@@ -44,9 +44,7 @@ def test_scan_ny8_poisson(shared, ny8):
 
 
 def test_scan_pennlc_poisson(shared):
-    areas = sd.read_areas(
-        shared / "reference" / "expected_pennlc.csv", geometry=shared / "data" / "pennlc.gpkg"
-    )
+    areas = sd.read_areas(shared / "reference" / "expected_pennlc.csv", geometry=shared / "data" / "pennlc.gpkg")
     result = sd.Scan(areas, fractpop=0.5, n_simulations=19_999).run()
     assert_same_scan(result, reference(shared, "scan_pennlc_poisson.csv"))
 
@@ -84,7 +82,7 @@ def test_power_fort_dodge(shared):
     # sparr's densities are round-off below 1e-8 of their peak.
     grid, rng = Grid(study.window, 128), np.random.default_rng(1)
     draws = [study.controls.draw(rng, grid) for _ in range(1000)]
-    surfaces = [risk_surface(grid, cases, points, oversmoothing_bandwidth(cases, points)) for points in draws]
+    surfaces = [Estimator(grid)(cases, points, oversmoothing_bandwidth(cases, points)) for points in draws]
     f, g, log_rr, z = np.array(surfaces).transpose(1, 0, 2)
     above_noise = (np.minimum(f / f.max(axis=1)[:, None], g / g.max(axis=1)[:, None]) > 1e-8).all(axis=0)
     assert above_noise.sum() > 3000
@@ -101,6 +99,4 @@ def test_power_fort_dodge(shared):
         "p_mean": norm.sf(z).std(axis=0),
     }
     for column, spread in spreads.items():
-        assert (
-            np.abs(ours[column] - theirs[column]) <= 4 * spread * np.sqrt(1 / 4000 + 1 / 1000) + 1e-6
-        ).all(), column
+        assert (np.abs(ours[column] - theirs[column]) <= 4 * spread * np.sqrt(1 / 4000 + 1 / 1000) + 1e-6).all(), column

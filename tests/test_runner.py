@@ -9,9 +9,7 @@ class Page:
 
     def __init__(self):
         self.calls, self.seen = queue.Queue(), []
-        self.runner = Runner(
-            lambda run: self.seen.append((run.state, run.result or run.error)), self.calls.put
-        )
+        self.runner = Runner(lambda run: self.seen.append((run.state, run.result or run.error)), self.calls.put)
 
     def until(self, state):
         while not self.seen or self.seen[-1][0] != state:

@@ -14,9 +14,7 @@ fractpops = st.sampled_from([0.4, 0.5, 0.75, 1.0])
 
 @given(slow.awkward_maps(), st.sampled_from([0.1, 0.25, 0.5, 1.0]), st.booleans())
 def test_zones_match_the_slow_ones(table, fractpop, strict):
-    zones = circular_zones(
-        table[["x", "y"]].to_numpy(float), table["population"].to_numpy(), fractpop, strict=strict
-    )
+    zones = circular_zones(table[["x", "y"]].to_numpy(float), table["population"].to_numpy(), fractpop, strict=strict)
     for center, expected in slow.zones(table, fractpop, strict=strict).items():
         ends = np.flatnonzero(zones.complete[zones.starts[center] : zones.starts[center + 1]]) + 1
         assert [list(zones.areas(center, n)) for n in ends] == expected
@@ -49,15 +47,8 @@ def test_the_screen_never_hides_a_maximum(table, fractpop, total):
     shares = (table["population"] / table["population"].sum()).to_numpy()
     counts = np.random.default_rng(0).multinomial(total, shares, 9)
     zones = circular_zones(table[["x", "y"]].to_numpy(float), shares, fractpop)
-    every = [
-        zone
-        for chain in slow.zones(table, fractpop).values()
-        for zone in chain
-        if shares[zone].sum() < 1 - 1e-9
-    ]
-    expected = [
-        max(slow.scan_llr(row[z].sum(), total * shares[z].sum(), total) for z in every) for row in counts
-    ]
+    every = [zone for chain in slow.zones(table, fractpop).values() for zone in chain if shares[zone].sum() < 1 - 1e-9]
+    expected = [max(slow.scan_llr(row[z].sum(), total * shares[z].sum(), total) for z in every) for row in counts]
     np.testing.assert_allclose(
         scan_maxima(zones, counts, shares * total), expected, rtol=1e-9, atol=1e-15 * total + 1e-12
     )
@@ -67,9 +58,7 @@ def test_the_screen_never_hides_a_maximum(table, fractpop, total):
 def test_row_order_and_units_do_not_matter(table, random):
     other = table.iloc[random.sample(range(len(table)), len(table))]
     other = other.assign(x=other["x"] * 1024, y=other["y"] * 1024, population=other["population"] * 1000)
-    first, second = (
-        slow.quietly(sd.Scan(sd.read_areas(t), n_simulations=0)).clusters["llr"] for t in (table, other)
-    )
+    first, second = (slow.quietly(sd.Scan(sd.read_areas(t), n_simulations=0)).clusters["llr"] for t in (table, other))
     assert list(first[:1]) == pytest.approx(list(second[:1]))
 
 

@@ -109,7 +109,7 @@ def test_a_plot_lines_up_with_web_maps(name):
     result = MODELS[name]().run()
     lon, lat = (-79.9, 35.2) if name != "power" else (-94.2, 42.5)
     x, y = pyproj.Transformer.from_crs(4326, 3857, always_xy=True).transform(lon, lat)
-    figure = hv.render(result.plot())
+    figure = hv.render(result.plot() * gv.Points([(lon, lat)]))
     assert figure.x_range.start < x < figure.x_range.end < x + 1e6
     assert figure.y_range.start < y < figure.y_range.end < y + 1e6
 
@@ -117,10 +117,7 @@ def test_a_plot_lines_up_with_web_maps(name):
 def test_values_stay_with_their_own_shapes(screen):
     drawn = screen(sd.Scan(odd_shapes())).source("areas")
     assert [
-        int(
-            np.nanmin(np.hstack([ring for part in xs for ring in part]) if isinstance(xs, list) else xs)
-            // 1000
-        )
+        int(np.nanmin(np.hstack([ring for part in xs for ring in part]) if isinstance(xs, list) else xs) // 1000)
         for xs in drawn["xs"]
     ] == list(range(8))
     assert list(drawn["hover_1"]) == ["1", "9", "9", "9", "1", "0", "1", "2"]

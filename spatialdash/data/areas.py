@@ -75,9 +75,7 @@ class AreaData:
         """Each area's "population" or "expected" count. None takes the first that the data has."""
         population = self.column("population")
         if size_by == "population" and np.isnan(population).all():
-            raise DataError(
-                "The data has no population. Use size_by='expected', or read it with population=."
-            )
+            raise DataError("The data has no population. Use size_by='expected', or read it with population=.")
         return self.column("expected") if size_by == "expected" or np.isnan(population).all() else population
 
     def __len__(self) -> int:
@@ -85,9 +83,7 @@ class AreaData:
 
     def __repr__(self) -> str:
         title = f"{self.title}: " if self.title else ""
-        return (
-            f"<AreaData {title}{counted(len(self), 'area')}, {counted(self._table['cases'].sum(), 'case')}>"
-        )
+        return f"<AreaData {title}{counted(len(self), 'area')}, {counted(self._table['cases'].sum(), 'case')}>"
 
 
 def read_areas(
@@ -181,17 +177,13 @@ def _name_column(table: pd.DataFrame, name: str | None) -> str | None:
         return None  # several fit, and ids will do as well
 
 
-def _counts(
-    sheet: Sheet, names: dict[str, str | None], notes: list[str]
-) -> tuple[dict[str, np.ndarray], list[str]]:
+def _counts(sheet: Sheet, names: dict[str, str | None], notes: list[str]) -> tuple[dict[str, np.ndarray], list[str]]:
     """The cases, population and expected counts, and the columns that they came from."""
     columns = {}
     for role, name in names.items():
         column = sheet.find(role, name)
         # A column that was only guessed gives way when it is named for another role, or is wholly empty.
-        taken = column is not None and any(
-            column in sheet.matches(n) for n in names.values() if n is not None
-        )
+        taken = column is not None and any(column in sheet.matches(n) for n in names.values() if n is not None)
         if column is not None and (name is not None or not (taken or (sheet.text(column) == "").all())):
             columns[role] = column
     if "cases" not in columns:

@@ -3,6 +3,7 @@
 import os
 import re
 from pathlib import Path
+from typing import TypeAlias
 
 import geopandas as gpd
 import pandas as pd
@@ -12,7 +13,7 @@ from pyogrio.errors import DataLayerError, DataSourceError
 from .errors import DataError, listing
 from .sheet import Sheet
 
-Source = str | os.PathLike[str] | pd.DataFrame | gpd.GeoSeries
+Source: TypeAlias = str | os.PathLike[str] | pd.DataFrame | gpd.GeoSeries
 
 
 def open_source(source: Source, role: str = "table") -> Sheet:
@@ -49,9 +50,7 @@ def _read_csv(path: Path) -> Sheet:
     except UnicodeDecodeError as error:
         raise DataError(f"{path.name} is not UTF-8 text. Save it as 'CSV UTF-8'.") from error
     except pd.errors.EmptyDataError as error:
-        raise DataError(
-            f"{path.name} has no header on its first line. Put the column names there."
-        ) from error
+        raise DataError(f"{path.name} has no header on its first line. Put the column names there.") from error
     except pd.errors.ParserError as error:
         cause = str(error).split("C error: ")[-1].strip()
         raise DataError(

@@ -19,9 +19,7 @@ def join_shapes(counts: Sheet, id_column: str | None, shapes: Sheet, notes: list
     if shapes.geometry is None and not any(shapes.find(role) for role in _PLANAR + _DEGREES):
         raise DataError(f"{shapes.label} has no shapes or coordinates. Pass a GeoPackage or a GeoDataFrame.")
     if id_column is None or counts.row_ids is None:
-        raise DataError(
-            f"{counts.label} needs ids to be matched to its geometry. Pass id=. {counts.choices()}"
-        )
+        raise DataError(f"{counts.label} needs ids to be matched to its geometry. Pass id=. {counts.choices()}")
     key = shapes.find("id", id_column if shapes.matches(id_column) else None)
     if key is None:
         raise DataError(
@@ -69,12 +67,8 @@ def locate(
                     "they look like degrees, which would stretch the circles. If so, pass them as lon= and lat=."
                 )
         else:
-            way_out = (
-                "Check that longitude and latitude are not swapped. Pass planar coordinates as x= and y=."
-            )
-            sheet.refuse(
-                (xy[:, 0] < -180) | (xy[:, 0] > 360), columns[0], "the value is no longitude", way_out
-            )
+            way_out = "Check that longitude and latitude are not swapped. Pass planar coordinates as x= and y=."
+            sheet.refuse((xy[:, 0] < -180) | (xy[:, 0] > 360), columns[0], "the value is no longitude", way_out)
             sheet.refuse(np.abs(xy[:, 1]) > 90, columns[1], "the value is no latitude", way_out)
             points = gpd.GeoSeries.from_xy(*xy.T, crs=crs if crs and crs.is_geographic else 4326)
             xy = on_local_plane(points).get_coordinates().to_numpy()
@@ -112,9 +106,7 @@ def _shapes(sheets: list[Sheet], crs: Any) -> gpd.GeoSeries | None:
             continue
         shapes = sheet.geometry.reset_index(drop=True)
         kinds = shapes.geom_type.where(~shapes.is_empty)
-        sheet.refuse(
-            kinds.isna().to_numpy(), None, "the shape is missing", "Add it, or leave those rows out."
-        )
+        sheet.refuse(kinds.isna().to_numpy(), None, "the shape is missing", "Add it, or leave those rows out.")
         sheet.refuse(
             ~kinds.isin(["Polygon", "MultiPolygon", "Point"]).to_numpy(),
             None,

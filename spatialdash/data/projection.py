@@ -15,9 +15,7 @@ def as_crs(crs: Any) -> pyproj.CRS | None:
     try:
         known = pyproj.CRS.from_user_input(crs)
     except pyproj.exceptions.CRSError as error:
-        raise DataError(
-            f"crs={crs!r} is not a coordinate system. Give a code such as 'EPSG:4326'."
-        ) from error
+        raise DataError(f"crs={crs!r} is not a coordinate system. Give a code such as 'EPSG:4326'.") from error
     return known if known.is_geographic or known.is_projected else None
 
 

@@ -34,9 +34,7 @@ def read_window(source: shapely.Geometry | Source, crs: Any = None) -> Window:
     for part in parts:
         if not isinstance(part, shapely.Polygon | shapely.MultiPolygon) or part.is_empty:
             kind = "empty" if part is None or part.is_empty else f"a {part.geom_type}"
-            raise DataError(
-                f"The window is {kind}. Pass a polygon, such as shapely.Point(x, y).buffer(radius)."
-            )
+            raise DataError(f"The window is {kind}. Pass a polygon, such as shapely.Point(x, y).buffer(radius).")
         if not part.is_valid:
             raise DataError(
                 f"The window is not a valid polygon ({shapely.is_valid_reason(part)}). "

@@ -92,9 +92,7 @@ class Model(Settings, Generic[R]):
     n_simulations = param.Integer(
         999, bounds=(0, None), label="Simulations (count)", doc="More take longer, and give a finer p-value."
     )
-    seed = param.Integer(
-        0, bounds=(0, None), allow_None=True, label="Seed", doc="The same seed gives the same result."
-    )
+    seed = param.Integer(0, bounds=(0, None), allow_None=True, label="Seed", doc="The same seed gives the same result.")
     workers = param.Integer(None, bounds=(1, None), doc="How many cores to use. None uses them all.")
 
     def run(self) -> R:

@@ -107,9 +107,7 @@ class ClusterModel(Model[R]):
 
     _data_name = "areas"
 
-    areas = param.ClassSelector(
-        class_=AreaData, allow_None=False, instantiate=False, doc="The counts by area."
-    )
+    areas = param.ClassSelector(class_=AreaData, allow_None=False, instantiate=False, doc="The counts by area.")
     fractpop = Real(
         0.5,
         bounds=(0, 1),
@@ -126,17 +124,13 @@ class ClusterModel(Model[R]):
 
     def __init__(self, areas: AreaData, **settings: Any) -> None:
         if not isinstance(areas, AreaData):
-            raise TypeError(
-                f"areas is a {type(areas).__name__}. Pass it through spatialdash.read_areas first."
-            )
+            raise TypeError(f"areas is a {type(areas).__name__}. Pass it through spatialdash.read_areas first.")
         super().__init__(areas=areas, **settings)
 
     def _cases(self) -> np.ndarray:
         cases = self.areas.column("cases")
         if not cases.any():
-            raise DataError(
-                "There are no cases at all, so there is no cluster to find. Check the cases column."
-            )
+            raise DataError("There are no cases at all, so there is no cluster to find. Check the cases column.")
         return cases
 
     def _zones(self, notes: list[str], *, strict: bool = False) -> Zones:
@@ -171,14 +165,10 @@ class ClusterModel(Model[R]):
             }
         )
 
-    def _test(
-        self, result_type: type[R], null: Simulator[np.ndarray], **fields: Any
-    ) -> Generator[R, None, None]:
+    def _test(self, result_type: type[R], null: Simulator[np.ndarray], **fields: Any) -> Generator[R, None, None]:
         """Yield the untested result, and then one for each batch of `null`."""
         maxima = np.empty(0)
-        result = result_type(
-            _settings=self._settings(), data=self.areas, _null=maxima, n_completed=0, **fields
-        )
+        result = result_type(_settings=self._settings(), data=self.areas, _null=maxima, n_completed=0, **fields)
         yield result
         with closing(simulate(null, self.n_simulations, seed=self.seed, workers=self.workers)) as batches:
             for batch in batches:

@@ -77,14 +77,10 @@ class GLMDetection(ClusterModel[GLMResult]):
         notes: list[str] = []
         cases, expected = self._cases(), self.areas.column("expected")
         if (cases != cases.round()).any():
-            notes.append(
-                "Some counts are fractional. They are used as they are, though the model is of whole cases."
-            )
+            notes.append("Some counts are fractional. They are used as they are, though the model is of whole cases.")
         at_risk = expected > 0
         design = self._design(at_risk)
-        baseline = fit_baseline(
-            pd.Series(cases[at_risk], design.index, name="cases"), design, expected[at_risk]
-        )
+        baseline = fit_baseline(pd.Series(cases[at_risk], design.index, name="cases"), design, expected[at_risk])
         if not baseline.converged:
             raise DataError("The baseline did not converge. Use fewer covariates, or rescale extreme ones.")
         fitted = np.zeros(len(cases))
@@ -118,8 +114,6 @@ class GLMDetection(ClusterModel[GLMResult]):
             standardized.append((values - values.mean()) / values.std())
             if np.linalg.matrix_rank(np.array(standardized), rtol=1e-8) <= k:
                 earlier = ", ".join(map(repr, self.covariates[:k]))
-                raise DataError(
-                    f"The covariate {name!r} is a linear combination of {earlier}. Leave one out."
-                )
+                raise DataError(f"The covariate {name!r} is a linear combination of {earlier}. Leave one out.")
         ids = pd.Index(self.areas.column("id")[at_risk], name="id")
         return pd.DataFrame(np.column_stack(columns), ids, ["Intercept", *self.covariates])

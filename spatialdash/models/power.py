@@ -68,9 +68,7 @@ class PowerResult(Result):
 
         The bandwidth is NaN where no surface could be estimated.
         """
-        table = pd.DataFrame(
-            np.concatenate(self._tally.records), columns=["n_cases", "n_controls", "bandwidth"]
-        )
+        table = pd.DataFrame(np.concatenate(self._tally.records), columns=["n_cases", "n_controls", "bandwidth"])
         return table.astype({"n_cases": int, "n_controls": int})
 
     @property
@@ -110,9 +108,7 @@ class PowerResult(Result):
         # Rounded down, so that 79.6% never reads as having reached 80%.
         peak = f"peak {np.floor(100 * self.peak_power + 1e-9):.0f}%"
         if area := self.powered_area():
-            finding = (
-                f"the study has {enough} to find the cluster over {number(area, 2)} {self.area_unit} ({peak})"
-            )
+            finding = f"the study has {enough} to find the cluster over {number(area, 2)} {self.area_unit} ({peak})"
         else:
             finding = f"the study reaches {enough} nowhere ({peak})"
         if isinstance(self._settings["cases"], Fixed):
@@ -196,13 +192,9 @@ class PowerStudy(Model[PowerResult]):
         label="Redraw the cases each time",
         doc="Off, power rests on one lucky or unlucky draw of the cases.",
     )
-    bandwidth = Real(
-        None, bounds=(0, None), inclusive_bounds=(False, True), doc="The kernel's standard deviation."
-    )
+    bandwidth = Real(None, bounds=(0, None), inclusive_bounds=(False, True), doc="The kernel's standard deviation.")
     resolution = param.Integer(128, bounds=(4, 2048), doc="Cells along each side of the grid.")
-    threshold = Real(
-        0.8, bounds=(0, 1), inclusive_bounds=(False, True), doc="The power that counts as enough."
-    )
+    threshold = Real(0.8, bounds=(0, 1), inclusive_bounds=(False, True), doc="The power that counts as enough.")
     n_simulations = param.Integer(1000, bounds=(1, None), doc="More take longer, and give a smoother map.")
 
     def __init__(self, window: shapely.Geometry | Source, **settings: Any) -> None:
@@ -212,9 +204,7 @@ class PowerStudy(Model[PowerResult]):
         window = read_window(self.window, self.crs)
         grid = Grid(window.polygon, self.resolution)
         if not grid.inside.any():
-            raise DataError(
-                "No grid cell has its center in the window, which is too thin. Raise the resolution."
-            )
+            raise DataError("No grid cell has its center in the window, which is too thin. Raise the resolution.")
         if self.cases is None or self.controls is None:
             raise ValueError("Set both cases= and controls= to a sampler, such as sampling.Uniform(100).")
         example = (
@@ -229,9 +219,7 @@ class PowerStudy(Model[PowerResult]):
         cases = self.cases if self.redraw_cases else Fixed(example[0])
         simulator = StudySimulator(grid, cases.draw, self.controls.draw, self.alpha, self.bandwidth)
         settings = self._settings()
-        with closing(
-            simulate(simulator, self.n_simulations, seed=self.seed, workers=self.workers)
-        ) as batches:
+        with closing(simulate(simulator, self.n_simulations, seed=self.seed, workers=self.workers)) as batches:
             for tally in accumulate(batches):
                 done = min(len(tally.records) * simulator.batch_size, self.n_simulations)
                 if tally.n_estimated:

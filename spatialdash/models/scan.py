@@ -47,9 +47,7 @@ class Scan(ClusterModel[ScanResult]):
         cases, expected = self._cases(), self.areas.column("expected")
         total, shares = float(cases.sum()), expected / expected.sum()
         if round(total) == 0:
-            raise DataError(
-                f"The cases sum to {total:g}, which is less than one. Pass counts, and not rates."
-            )
+            raise DataError(f"The cases sum to {total:g}, which is less than one. Pass counts, and not rates.")
         if abs(total - round(total)) > _NEARLY_WHOLE:
             notes.append(
                 f"The cases sum to {total:g}, so the simulations use {round(total)}. The statistics use the "

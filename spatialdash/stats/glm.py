@@ -40,7 +40,7 @@ def refit(counts: np.ndarray, basis: np.ndarray, start: np.ndarray) -> np.ndarra
     for _ in range(_MAX_STEPS):
         score = (counts - fitted) @ basis
         # The information is root.T @ root. Forming it would lose the directions in which the means are tiny.
-        root = np.linalg.qr(np.concatenate([np.sqrt(fitted)[..., None] * basis, ridge], axis=1), mode="r")
+        root: Any = np.linalg.qr(np.concatenate([np.sqrt(fitted)[..., None] * basis, ridge], axis=1), mode="r")
         step = np.linalg.solve(root, np.linalg.solve(root.mT, score[..., None]))[..., 0]
         change = step @ basis.T
         unsettled = (step * score).sum(axis=1) > _SETTLED

@@ -7,6 +7,8 @@ import numpy as np
 import shapely
 from scipy.ndimage import binary_dilation
 
+from .compiled import kernel
+
 
 class Grid:
     """`resolution`² cells over a window's bounding box. A cell is inside when its center is.
@@ -18,6 +20,8 @@ class Grid:
     dx, dy : float
         The sides of a cell.
     inside : ndarray of bool, indexed [y, x]
+    runs : ndarray, shape (n, 3)
+        The row, first column and end of each unbroken stretch of inside cells.
     """
 
     def __init__(self, window: shapely.Geometry, resolution: int) -> None:
@@ -27,9 +31,14 @@ class Grid:
         self.x = self.west + (np.arange(resolution) + 0.5) * self.dx
         self.y = self.south + (np.arange(resolution) + 0.5) * self.dy
         self.inside = self._covers(*np.meshgrid(self.x, self.y))
+        self.n_inside = int(self.inside.sum())
+        rows, columns = np.nonzero(np.diff(self.inside, axis=1, prepend=False, append=False))
+        self.runs = np.column_stack([rows[::2], columns[::2], columns[1::2]])
         in_cells = shapely.transform(window.boundary, lambda xy: xy / (self.dx, self.dy))
         border = shapely.get_coordinates(shapely.segmentize(in_cells, 0.5)) * (self.dx, self.dy)
-        self._near_border = binary_dilation(self.count(border) > 0, np.ones((3, 3)))
+        on_border = np.zeros_like(self.inside)
+        on_border.flat[self.cells(border)] = True
+        self._near_border = binary_dilation(on_border, np.ones((3, 3)))
 
     def contains(self, points: np.ndarray) -> np.ndarray:
         """Whether each point lies in the window or on its border."""
@@ -43,14 +52,7 @@ class Grid:
 
     def cells(self, points: np.ndarray) -> np.ndarray:
         """The flat index of the cell nearest to each point."""
-        last = len(self.x) - 1
-        column = ((points[:, 0] - self.west) / self.dx).clip(0, last).astype(np.intp)
-        row = ((points[:, 1] - self.south) / self.dy).clip(0, last).astype(np.intp)
-        return row * len(self.x) + column
-
-    def count(self, points: np.ndarray) -> np.ndarray:
-        """The number of points in each cell, indexed [y, x]."""
-        return np.bincount(self.cells(points), minlength=self.inside.size).reshape(self.inside.shape)
+        return _cells(np.require(points, float, ["C", "W"]), self.west, self.south, self.dx, self.dy, len(self.x))
 
     def image(self, values: np.ndarray) -> np.ndarray:
         """Spread one value for each inside cell over the grid, with NaN outside the window."""
@@ -60,6 +62,16 @@ class Grid:
 
     def _covers(self, x: np.ndarray, y: np.ndarray) -> np.ndarray:
         return shapely.intersects_xy(_prepared(self._wkb, threading.get_ident()), x, y)
+
+
+@kernel
+def _cells(points: np.ndarray, west: float, south: float, dx: float, dy: float, n: int) -> np.ndarray:
+    cells = np.empty(len(points), np.int64)
+    for k in range(len(points)):
+        column = min(max((points[k, 0] - west) / dx, 0), n - 1)
+        row = min(max((points[k, 1] - south) / dy, 0), n - 1)
+        cells[k] = int(row) * n + int(column)
+    return cells
 
 
 @lru_cache(maxsize=64)

@@ -8,7 +8,7 @@ import numpy as np
 
 from .compiled import kernel
 from .grid import Grid
-from .risk import oversmoothing_bandwidth, risk_surface
+from .risk import Estimator, oversmoothing_bandwidth
 
 Draw = Callable[[np.random.Generator, Grid], np.ndarray]
 
@@ -63,7 +63,7 @@ class StudySimulator:
     batch_size = 25
 
     def __call__(self, rng: np.random.Generator, count: int) -> Tally:
-        n_cells = int(self.grid.inside.sum())
+        n_cells, estimate = self.grid.n_inside, Estimator(self.grid)
         sums, mean, squares = np.zeros((3, n_cells)), np.zeros(n_cells), np.zeros(n_cells)
         records, n_estimated = np.full((count, 3), np.nan), 0
         for record in records:
@@ -74,7 +74,7 @@ class StudySimulator:
             bandwidth = self.bandwidth or oversmoothing_bandwidth(cases, controls)
             if bandwidth < _LEAST_BANDWIDTH * self.grid.dx:
                 continue
-            surface = risk_surface(self.grid, cases, controls, bandwidth)
+            surface = estimate(cases, controls, bandwidth)
             record[2] = bandwidth
             n_estimated += 1
             _accumulate(surface.log_rr, surface.z, self.alpha, n_estimated, sums, mean, squares)

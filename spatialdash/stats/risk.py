@@ -5,8 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .compiled import kernel
 from .grid import Grid
-from .smoothing import edge_mass, log_kernel_sums
+from .smoothing import fixed_surface, workspace
 
 
 class Surface(NamedTuple):
@@ -23,28 +24,34 @@ def oversmoothing_bandwidth(cases: np.ndarray, controls: np.ndarray) -> float:
 
     It is zero when the middle half of the points coincide.
     """
-    pooled = np.sort(np.concatenate([cases.T, controls.T], axis=1))
-    ranks = np.arange(pooled.shape[1])
-    quartiles = np.array([np.interp((0.25 * ranks[-1], 0.75 * ranks[-1]), ranks, axis) for axis in pooled])
-    spread = min(pooled.std(axis=1, ddof=1).mean(), np.diff(quartiles).mean() / 1.34)
-    return float(spread * (625 / (384 * math.sqrt(len(cases) * len(controls)))) ** (1 / 6))
+    pooled = np.concatenate([cases.T, controls.T], axis=1)
+    pooled.sort()
+    return _spread(pooled) * (625 / (384 * math.sqrt(len(cases) * len(controls)))) ** (1 / 6)
 
 
-def risk_surface(grid: Grid, cases: np.ndarray, controls: np.ndarray, bandwidth: float) -> Surface:
-    """Edge-corrected densities of both groups, the logarithm of their ratio, and its z-score."""
-    step_x, step_y = grid.dx / bandwidth, grid.dy / bandwidth
-    edge = edge_mass(grid.inside, step_x, step_y)
-    log_edge = np.log(edge)
+@kernel
+def _spread(ordered: np.ndarray) -> float:
+    """The mean SD of the two sorted axes, or their mean interquartile range over 1.34 if that is less."""
+    n = ordered.shape[1]
+    sd = iqr = 0.0
+    for axis in ordered:
+        sd += axis.std() * math.sqrt(n / (n - 1))
+        for sign, rank in ((-1, 0.25 * (n - 1)), (1, 0.75 * (n - 1))):
+            below = int(rank)
+            iqr += sign * (axis[below] - axis[0] + (rank - below) * (axis[below + 1] - axis[below]))
+    return min(sd, iqr / 1.34) / 2
 
-    def density(points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        logs = log_kernel_sums(grid.count(points), grid.inside, step_x, step_y) - log_edge
-        logs -= logs.max()
-        values = np.exp(logs)
-        integral = values.sum() * grid.dx * grid.dy
-        return values / integral, logs - math.log(integral)
 
-    (f, log_f), (g, log_g) = density(cases), density(controls)
-    roughness = edge_mass(grid.inside, step_x * math.sqrt(2), step_y * math.sqrt(2)) / (4 * math.pi * edge**2)
-    log_rr = log_f - log_g
-    precision = g / roughness * (bandwidth**2 / (1 / len(cases) + 1 / len(controls)))
-    return Surface(f, g, log_rr, log_rr * np.sqrt(precision))
+class Estimator:
+    """Estimates surfaces on one grid. It reuses its memory, so a surface is valid until the next one."""
+
+    def __init__(self, grid: Grid) -> None:
+        self._grid = grid
+        self._work, self._out = workspace(len(grid.x)), np.empty((len(Surface._fields), grid.n_inside))
+
+    def __call__(self, cases: np.ndarray, controls: np.ndarray, bandwidth: float) -> Surface:
+        """Edge-corrected densities of both groups, the logarithm of their ratio, and its z-score."""
+        grid = self._grid
+        cells = grid.cells(cases), grid.cells(controls)
+        fixed_surface(*cells, grid.runs, grid.dx, grid.dy, float(bandwidth), self._work, self._out)
+        return Surface(*self._out)

@@ -1,4 +1,4 @@
-"""Gaussian smoothing on a grid with one bandwidth, as two matrix products."""
+"""The relative risk surface for one bandwidth. Gaussian smoothing on a grid is two matrix products."""
 
 import math
 
@@ -12,94 +12,161 @@ _LEAST_WEIGHT = 1e-150
 _LEAST_SUM = 1e-125
 
 
+def workspace(resolution: int) -> np.ndarray:
+    """Scratch memory for `fixed_surface`. Fresh pages for every surface would cost as much as the sums."""
+    return np.empty((10, resolution, resolution))
+
+
+@kernel
+def fixed_surface(
+    cases: np.ndarray,
+    controls: np.ndarray,
+    runs: np.ndarray,
+    dx: float,
+    dy: float,
+    bandwidth: float,
+    work: np.ndarray,
+    out: np.ndarray,
+) -> None:
+    """Fill `out` with the rows of a `Surface`, from each point's flat cell index and the grid's `runs`."""
+    n_cells = out.shape[1]
+    f, g, log_rr, z = out[0], out[1], out[2], out[3]
+    spare = work[6:].reshape(4, -1)
+    edge, narrow_edge = spare[0][:n_cells], spare[1][:n_cells]
+    shift_f, shift_g = spare[2][:n_cells], spare[3][:n_cells]
+    step_x, step_y = dx / bandwidth, dy / bandwidth
+
+    _edge_mass(runs, step_x * math.sqrt(2), step_y * math.sqrt(2), work, narrow_edge)
+    _edge_mass(runs, step_x, step_y, work, edge)  # which leaves its weights for the next two
+    _kernel_sums(cases, runs, step_x, step_y, work, f, shift_f)
+    _kernel_sums(controls, runs, step_x, step_y, work, g, shift_g)
+    for cell in range(n_cells):
+        log_rr[cell] = math.log(f[cell] / g[cell]) + shift_f[cell] - shift_g[cell]
+    offset = _normalize(g, shift_g, edge, dx * dy) - _normalize(f, shift_f, edge, dx * dy)
+    scale = 4 * math.pi * bandwidth**2 / (1 / len(cases) + 1 / len(controls))
+    for cell in range(n_cells):
+        log_rr[cell] += offset
+        z[cell] = log_rr[cell] * edge[cell] * math.sqrt(g[cell] * scale / narrow_edge[cell])
+
+
 @kernel
 def _weights(n: int, step: float) -> np.ndarray:
-    """The kernel between every two of `n` cells that are `step` bandwidths apart, with a peak of 1."""
-    by_offset = np.empty(2 * n - 1)
-    for k in range(2 * n - 1):
-        weight = math.exp(-0.5 * ((k - n + 1) * step) ** 2)
-        by_offset[k] = weight if weight > _LEAST_WEIGHT else 0.0
-    weights = np.empty((n, n))
-    for i in range(n):
-        row = by_offset[n - 1 - i :]
-        for j in range(n):
-            weights[i, j] = row[j]
+    """The kernel at offsets from 1 - n to n - 1, for cells `step` bandwidths apart, with a peak of 1."""
+    weights = np.zeros(2 * n - 1)
+    for k in range(n):
+        weight = math.exp(-0.5 * (k * step) ** 2)
+        if weight < _LEAST_WEIGHT:
+            break
+        weights[n - 1 - k] = weights[n - 1 + k] = weight
     return weights
 
 
 @kernel
-def _smooth(image: np.ndarray, step_x: float, step_y: float) -> np.ndarray:
-    """`Ky @ image @ Kx`, leaving out the empty rows: a few cases fill only a few."""
-    n = len(image)
-    down = _weights(n, step_y)
-    rows, weights = np.empty((n, n)), np.empty((n, n))
-    filled = 0
+def _copy(source: np.ndarray, target: np.ndarray) -> None:
+    """Fill `target` from the start of `source`. numba's slice assignment is several times slower."""
+    for k in range(len(target)):
+        target[k] = source[k]
+
+
+@kernel
+def _gather(image: np.ndarray, runs: np.ndarray, out: np.ndarray) -> None:
+    cell = 0
+    for k in range(len(runs)):
+        length = runs[k, 2] - runs[k, 1]
+        _copy(image[runs[k, 0], runs[k, 1] :], out[cell : cell + length])
+        cell += length
+
+
+@kernel
+def _edge_mass(runs: np.ndarray, step_x: float, step_y: float, work: np.ndarray, out: np.ndarray) -> None:
+    """The share of each inside cell's kernel that lies in the window. Leaves Kx and Ky in `work[:2]`."""
+    across, down, rows, smoothed = work[0], work[1], work[2], work[3]
+    n = len(across)
+    weights_x, weights_y = _weights(n, step_x), _weights(n, step_y)
     for i in range(n):
-        occupied = False
+        _copy(weights_x[n - 1 - i :], across[i])
+        _copy(weights_y[n - 1 - i :], down[i])
+    # Smoothing a run of ones is a difference of two cumulative sums, which spares the first product.
+    cumulative = np.zeros(2 * n)
+    for k in range(2 * n - 1):
+        cumulative[k + 1] = cumulative[k] + weights_x[k] * step_x * step_y / math.tau
+    rows.fill(0)
+    for k in range(len(runs)):
+        row, upper, lower = rows[runs[k, 0]], cumulative[n - runs[k, 1] :], cumulative[n - runs[k, 2] :]
         for j in range(n):
-            rows[filled, j], weights[filled, j] = image[i, j], down[i, j]
-            occupied |= image[i, j] != 0
-        filled += occupied
-    return weights[:filled].T @ (rows[:filled] @ _weights(n, step_x))
+            row[j] += upper[j] - lower[j]
+    np.dot(down, rows, smoothed)
+    _gather(smoothed, runs, out)
+    for cell in range(len(out)):
+        out[cell] = min(out[cell], 1.0)
 
 
 @kernel
-def edge_mass(inside: np.ndarray, step_x: float, step_y: float) -> np.ndarray:
-    """For each inside cell, the share of its kernel that lies in the window. Steps are in bandwidths."""
-    smoothed = _smooth(inside, step_x, step_y)
-    mass, cell = np.empty(inside.size), 0
-    for i in range(len(inside)):
-        for j in range(len(inside)):
-            if inside[i, j]:
-                mass[cell] = min(smoothed[i, j] * step_x * step_y / math.tau, 1.0)
-                cell += 1
-    return mass[:cell]
+def _kernel_sums(
+    points: np.ndarray,
+    runs: np.ndarray,
+    step_x: float,
+    step_y: float,
+    work: np.ndarray,
+    sums: np.ndarray,
+    shift: np.ndarray,
+) -> None:
+    """The smoothed counts as `sums * exp(shift)`, which is never zero however far away the points are."""
+    across, down, counts, smoothed, along, weights = work[0], work[1], work[2], work[3], work[4], work[5]
+    n = len(across)
+    # Only the occupied rows take part: a few cases fill only a few.
+    place, occupied, filled = np.full(n, -1), np.empty(n), 0
+    for cell in points:
+        i = cell // n
+        if place[i] < 0:
+            place[i], occupied[filled] = filled, i
+            counts[filled].fill(0)
+            _copy(down[i], weights[filled])
+            filled += 1
+        counts[place[i], cell - i * n] += 1
+    np.dot(counts[:filled], across, along[:filled])
+    np.dot(weights[:filled].T, along[:filled], smoothed)
+    _gather(smoothed, runs, sums)
+    shift.fill(0)
+    underflow = False
+    for cell in range(len(sums)):
+        underflow |= sums[cell] < _LEAST_SUM
+    if underflow:
+        _redo_far_cells(counts, occupied[:filled], runs, step_x, step_y, along, sums, shift)
 
 
 @kernel
-def log_kernel_sums(counts: np.ndarray, inside: np.ndarray, step_x: float, step_y: float) -> np.ndarray:
-    """For each inside cell, the logarithm of the smoothed counts: finite however far away the points are."""
-    smoothed = _smooth(counts, step_x, step_y)
-    logs, cell = np.empty(inside.size), 0
-    rows, along = np.empty(0), np.empty((0, 0))
-    terms = np.empty(len(inside))
-    for i in range(len(inside)):
-        for j in range(len(inside)):
-            if not inside[i, j]:
-                continue
-            if smoothed[i, j] > _LEAST_SUM:
-                logs[cell] = math.log(smoothed[i, j])
-            else:
-                if not len(rows):
-                    rows, along = _log_sums_along_rows(counts, step_x)
-                for k in range(len(rows)):
-                    terms[k] = along[j, k] - 0.5 * ((rows[k] - i) * step_y) ** 2
-                logs[cell] = _log_sum_exp(terms, len(rows))
-            cell += 1
-    return logs[:cell]
-
-
-@kernel
-def _log_sums_along_rows(counts: np.ndarray, step_x: float) -> tuple[np.ndarray, np.ndarray]:
-    """The occupied rows, and for each column and occupied row the logarithm of that row's kernel sum."""
+def _redo_far_cells(
+    counts: np.ndarray,
+    occupied: np.ndarray,
+    runs: np.ndarray,
+    step_x: float,
+    step_y: float,
+    along: np.ndarray,
+    sums: np.ndarray,
+    shift: np.ndarray,
+) -> None:
+    """The same two passes, along the occupied rows and then down the columns, in logarithms."""
     n = len(counts)
-    rows, along = np.empty(n), np.empty((n, n))
     columns, log_counts, terms = np.empty(n), np.empty(n), np.empty(n)
-    n_rows = 0
-    for i in range(n):
+    for row in range(len(occupied)):
         n_columns = 0
         for j in range(n):
-            if counts[i, j]:
-                columns[n_columns], log_counts[n_columns] = j, math.log(counts[i, j])
+            if counts[row, j]:
+                columns[n_columns], log_counts[n_columns] = j, math.log(counts[row, j])
                 n_columns += 1
-        if n_columns:
-            for j in range(n):
-                for k in range(n_columns):
-                    terms[k] = log_counts[k] - 0.5 * ((columns[k] - j) * step_x) ** 2
-                along[j, n_rows] = _log_sum_exp(terms, n_columns)
-            rows[n_rows] = i
-            n_rows += 1
-    return rows[:n_rows], along
+        for j in range(n):
+            for k in range(n_columns):
+                terms[k] = log_counts[k] - 0.5 * ((columns[k] - j) * step_x) ** 2
+            along[j, row] = _log_sum_exp(terms, n_columns)
+    cell = 0
+    for run in range(len(runs)):
+        for j in range(runs[run, 1], runs[run, 2]):
+            if sums[cell] < _LEAST_SUM:
+                for row in range(len(occupied)):
+                    terms[row] = along[j, row] - 0.5 * ((occupied[row] - runs[run, 0]) * step_y) ** 2
+                sums[cell], shift[cell] = 1, _log_sum_exp(terms, len(occupied))
+            cell += 1
 
 
 @kernel
@@ -112,3 +179,22 @@ def _log_sum_exp(terms: np.ndarray, n: int) -> float:
         if terms[k] > largest - 40:
             total += math.exp(terms[k] - largest)
     return largest + math.log(total)
+
+
+@kernel
+def _normalize(sums: np.ndarray, shift: np.ndarray, edge: np.ndarray, cell_area: float) -> float:
+    """Turn kernel sums into an edge-corrected density, and give the logarithm of what they were divided by."""
+    top, total = -math.inf, 0.0
+    for cell in range(len(sums)):
+        top = max(top, shift[cell])
+        if top == 0:
+            break
+    for cell in range(len(sums)):
+        if shift[cell]:
+            sums[cell] = math.exp(shift[cell] - top)
+        sums[cell] /= edge[cell]
+        total += sums[cell]
+    scale = 1 / (total * cell_area)
+    for cell in range(len(sums)):
+        sums[cell] *= scale
+    return top - math.log(scale)

@@ -56,8 +56,7 @@ def circular_zones(
         return by_place[members], complete, lengths
 
     members, complete, lengths = (
-        np.concatenate(parts)
-        for parts in zip(*in_order(chains, range(0, len(xy), step), workers), strict=True)
+        np.concatenate(parts) for parts in zip(*in_order(chains, range(0, len(xy), step), workers), strict=True)
     )
     return Zones(members, complete, np.concatenate([[0], lengths.cumsum()]))
 

@@ -20,7 +20,7 @@ from .power_map import PowerMap
 
 __all__ = ["dashboard", "page", "plot"]
 
-_DASHBOARDS = {Scan: ScanDashboard, GLMDetection: GLMDashboard, PowerStudy: PowerDashboard}
+_DASHBOARDS: dict[Any, Any] = {Scan: ScanDashboard, GLMDetection: GLMDashboard, PowerStudy: PowerDashboard}
 
 
 def dashboard(model: Model[Any]) -> Dashboard:

@@ -62,6 +62,4 @@ def _tidy(plot: Any, element: hv.Overlay) -> None:
     figure.x_range, figure.y_range = DataRange1d(range_padding=0.06), DataRange1d(start=0)
     figure.yaxis.ticker.desired_num_ticks = 3
     for axis in figure.axis:
-        axis.update(
-            axis_label_text_font_style="normal", axis_label_text_font_size="12px", minor_tick_line_color=None
-        )
+        axis.update(axis_label_text_font_style="normal", axis_label_text_font_size="12px", minor_tick_line_color=None)

@@ -22,7 +22,7 @@ _TABLE_STYLE = """
 .tabulator-row .tabulator-cell { white-space: normal !important; overflow-wrap: anywhere; }
 .tabulator .tabulator-header .tabulator-col .tabulator-col-content { padding: 4px; }
 .tabulator .tabulator-col .tabulator-col-title { padding-right: 0 !important; }
-.tabulator-row.tabulator-selected, .tabulator-row.tabulator-selected:hover { background: #ffe766 !important; color: #1b1f24 !important; }
+.tabulator-row.tabulator-selected { background: #ffe766 !important; color: #1b1f24 !important; }
 """
 _WIDTHS = {
     "#": 40,
@@ -150,9 +150,7 @@ class ClusterDashboard(Dashboard):
         if not self._filling and self.result is not None:
             row = event.new[0] if event.new and event.new[0] < len(self._members) else None
             self._chosen = None if row is None else self._members[row]
-            self.host.schedule(
-                lambda: self._draw(self.result)
-            )  # a widget's callback does not hold the page's lock
+            self.host.schedule(lambda: self._draw(self.result))  # a widget's callback does not hold the page's lock
 
     def _chosen_row(self) -> int | None:
         return self._members.index(self._chosen) if self._chosen in self._members else None
@@ -204,9 +202,7 @@ class GLMDashboard(ClusterDashboard):
     def _changed(self, *events: Any) -> None:
         if self._examples and any(event.name == "areas" for event in events):
             # Another example has other covariates.
-            self.model.covariates = [
-                c for c in self.model.covariates if c in self.model.areas.numeric_columns
-            ]
+            self.model.covariates = [c for c in self.model.covariates if c in self.model.areas.numeric_columns]
         super()._changed(*events)
 
 

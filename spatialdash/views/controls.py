@@ -111,9 +111,7 @@ class Controls:
         to_widget()
         self.watch(owner, [name], to_widget)
         self.watch(widget, ["value"], to_owner)
-        line = html(
-            tag("p", owner.param[name].doc if help is None else help, class_="help"), margin=(3, 0, 0, 0)
-        )
+        line = html(tag("p", owner.param[name].doc if help is None else help, class_="help"), margin=(3, 0, 0, 0))
         return pn.Column(
             widget, line, sizing_mode="stretch_width", margin=(0, 0, 12, 0), css_classes=[f"control-{name}"]
         )

@@ -149,9 +149,7 @@ class Dashboard:
             state = "final"
         if self.result is not None:
             finding = self.result.summary if self.result.final else f"Not final. {self.result.summary}"
-            self._finding.object = tag(
-                "p", finding, class_="finding outdated" if result is None else "finding"
-            )
+            self._finding.object = tag("p", finding, class_="finding outdated" if result is None else "finding")
         else:
             self._finding.object = tag("p", self.question, class_="finding outdated")
         self._status.object = tag(
@@ -159,9 +157,7 @@ class Dashboard:
         )
         if state != "running" or result is not None:  # held meanwhile, so that the map does not jump
             messages = [tag("p", _explain(error), class_="error", role="alert")] if error else []
-            messages += [
-                tag("p", text, class_="warning") for text in (self.warnings(result) if result else ())
-            ]
+            messages += [tag("p", text, class_="warning") for text in (self.warnings(result) if result else ())]
             self._messages.object = "".join(messages)
         planned = result.settings["n_simulations"] if result else 0
         self._progress.param.update(

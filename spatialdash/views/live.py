@@ -54,9 +54,7 @@ class LiveFigure:
     def _adopt(self, name: str, plot: Any, element: hv.Element) -> None:
         source = plot.handles["source"]
         source.name = name
-        plot.state.output_backend = (
-            "canvas"  # WebGL is slower without a graphics card, and garbles thin lines
-        )
+        plot.state.output_backend = "canvas"  # WebGL is slower without a graphics card, and garbles thin lines
         self._sources[source] = name
         source.data.update(self._layers[name].columns)  # the element may be older than the layer
 

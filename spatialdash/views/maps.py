@@ -83,16 +83,12 @@ class Canvas:
         """An overlay in GeoViews' usual projection, so that it lines up with tiles and other layers."""
         west, south, east, north = self._bounds.values()
         x, y, reach = (west + east) / 2, (south + north) / 2, max((east - west) / 4, (north - south) / 3) / 2
-        options = {
-            "xlim": (x - 4 * reach, x + 4 * reach),
-            "ylim": (y - 3 * reach, y + 3 * reach),
-            "xlabel": "",
-            "ylabel": "",
-        }
+        options: dict[str, Any] = {"xlabel": "", "ylabel": "", "padding": 0}
         if not self._meters:
             options |= {"projection": self.crs, "show_bounds": False}
         # On the bottom element, as an overlay's own options are lost when it is composed.
         bottom, *others = (layer.element() for layer in layers.values())
+        bottom.extents = (x - 4 * reach, y - 3 * reach, x + 4 * reach, y + 3 * reach)
         bottom.opts(**options, frame_width=600, data_aspect=1, backend="bokeh")
         return hv.Overlay([bottom, *others]).opts(**self._options(), backend="bokeh")
 
@@ -118,9 +114,7 @@ class Canvas:
             "line_color": "#7d858d",
             "line_width": 0.4,
             "show_legend": False,
-            "tools": [
-                HoverTool(tooltips=[(label, f"@{key}") for label, key in zip(hover, texts, strict=True)])
-            ],
+            "tools": [HoverTool(tooltips=[(label, f"@{key}") for label, key in zip(hover, texts, strict=True)])],
             **color_bar(title, {k: f"{edge:g}" for k, edge in enumerate(breaks, 1)}),
         }
 

@@ -8,20 +8,14 @@ import panel as pn
 from .text import html, tag
 
 
-def as_page(
-    body: Any, question: str = "", links: Mapping[str, str] | None = None, current: str = ""
-) -> pn.Column:
+def as_page(body: Any, question: str = "", links: Mapping[str, str] | None = None, current: str = "") -> pn.Column:
     """`body` below the header. `links` maps the routes of the site's pages to their names."""
     brand = (
-        tag("a", "spatialdash", class_="brand", href="./index")
-        if links
-        else tag("span", "spatialdash", class_="brand")
+        tag("a", "spatialdash", class_="brand", href="./index") if links else tag("span", "spatialdash", class_="brand")
     )
     nav = "".join(
         tag("a", name, href=f"./{route}", **({"aria_current": "page"} if route == current else {}))
         for route, name in (links or {}).items()
     )
-    header = html(
-        f"<header>{brand}{tag('h1', question) if question else ''}<nav>{nav}</nav></header>", height=44
-    )
+    header = html(f"<header>{brand}{tag('h1', question) if question else ''}<nav>{nav}</nav></header>", height=44)
     return pn.Column(header, body, sizing_mode="stretch_both", styles={"height": "100vh"})

@@ -76,9 +76,7 @@ class PowerDashboard(Dashboard):
             chart_options("Power of at least (%)", result.area_unit),
             power_map,
         )
-        rows = "".join(
-            f"<tr>{tag('th', name)}{tag('td', text)}</tr>" for name, text in self._figures(result).items()
-        )
+        rows = "".join(f"<tr>{tag('th', name)}{tag('td', text)}</tr>" for name, text in self._figures(result).items())
         self._facts.object = f'<table class="facts">{rows}</table>'
 
     def _figures(self, result: PowerResult) -> dict[str, str]:
@@ -87,18 +85,14 @@ class PowerDashboard(Dashboard):
         return figures | {
             "In the window": f"{number(means['n_cases'])} cases and {number(means['n_controls'])} controls on average",
             "Smoothing": f"a bandwidth of {number(means['bandwidth'])} {_unit(result.window.crs)} on average",
-            "Power": f"the share of simulations that show a raised risk at a place; {number(100 * result.threshold)}% is enough",
+            "Power": f"the share of simulations that show a raised risk at a place; {result.threshold:.0%} is enough",
         }
 
     def _sampler_controls(self, sampler: Sampler | None, group: str) -> list[Any]:
         if sampler is None:
             return []
         if "n" not in sampler.param:
-            return [
-                html(
-                    tag("p", f"{counted(sampler.n, 'fixed location')}.", class_="help"), margin=(0, 0, 12, 0)
-                )
-            ]
+            return [html(tag("p", f"{counted(sampler.n, 'fixed location')}.", class_="help"), margin=(0, 0, 12, 0))]
         low, high = _USUAL_COUNTS[group]
         bounds = (low, max(high, 2 * sampler.n))
         controls = [self.controls.slider(sampler, "n", label=f"Number of {group} (people)", bounds=bounds)]
@@ -113,9 +107,7 @@ class PowerDashboard(Dashboard):
             if name in sampler.param:
                 label = f"{sampler.param[name].label} of {group} ({_unit(window.crs)})"
                 end = step * math.ceil(reach / (4 if name == "sigma" else 2) / step)
-                controls.append(
-                    self.controls.slider(sampler, name, label=label, bounds=(step, end), step=step)
-                )
+                controls.append(self.controls.slider(sampler, name, label=label, bounds=(step, end), step=step))
         return controls
 
 

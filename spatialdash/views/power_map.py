@@ -34,28 +34,21 @@ class PowerMap:
         """The layers, bottom first."""
         power, example, canvas = result.grid["power"], result.example, self.canvas
         cases, controls = (
-            _thinned(example.loc[example["group"] == group, ["x", "y"]].to_numpy())
-            for group in ("case", "control")
+            _thinned(example.loc[example["group"] == group, ["x", "y"]].to_numpy()) for group in ("case", "control")
         )
         source = getattr(result.settings["cases"], "centers", np.empty((0, 2)))
         return {
             "power": self._image(power),
             "window": canvas.lines(rings(self.window.polygon), color="#59616a", line_width=1.2),
             "controls": canvas.points(controls, "Controls, one draw", color="#59616a", size=3, alpha=0.45),
-            "enough": canvas.lines(
-                _contour(power, result.threshold), "Enough power", color=INK, line_width=2.2
-            ),
+            "enough": canvas.lines(_contour(power, result.threshold), "Enough power", color=INK, line_width=2.2),
             "cases": canvas.points(cases, "Cases, one draw", color="#7b3294", line_color="white", size=7),
-            "source": canvas.points(
-                source, "Center of the cases", color=INK, marker="x", size=12, line_width=2
-            ),
+            "source": canvas.points(source, "Center of the cases", color=INK, marker="x", size=12, line_width=2),
         }
 
     def _image(self, power: xr.DataArray) -> Layer:
         def element() -> hv.Element:
-            hover = HoverTool(
-                tooltips=[("Power", "@image{%}")], formatters={"@image": CustomJSHover(code=_PERCENT)}
-            )
+            hover = HoverTool(tooltips=[("Power", "@image{%}")], formatters={"@image": CustomJSHover(code=_PERCENT)})
             return gv.Image(power, ["x", "y"], crs=self.canvas.crs).opts(
                 cmap=list(interp_palette(_COLORS, 20)),
                 clim=(0, 1),

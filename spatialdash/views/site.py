@@ -96,7 +96,8 @@ def front_page() -> pn.Column:
         "Everything runs on this computer, with no internet. For your own data, the same dashboards open from "
         "Python or JupyterLab: the README shows how."
     )
-    body = f'{tag("h1", "Disease clusters: plan a study, or test a map")}{tag("p", intro)}<div class="cards">{cards}</div>{tag("p", own)}'
+    title = tag("h1", "Disease clusters: plan a study, or test a map")
+    body = f'{title}{tag("p", intro)}<div class="cards">{cards}</div>{tag("p", own)}'
     return as_page(html(f'<main class="front">{body}</main>'), links=_LINKS)
 
 

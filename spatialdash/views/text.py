@@ -11,9 +11,7 @@ STYLE = (files("spatialdash.views") / "style.css").read_text(encoding="utf-8")
 
 def tag(name: str, text: str, **attributes: str) -> str:
     """An HTML element around `text`, which stays text. `class_` stands for `class`."""
-    pairs = "".join(
-        f' {key.strip("_").replace("_", "-")}="{escape(value)}"' for key, value in attributes.items()
-    )
+    pairs = "".join(f' {key.strip("_").replace("_", "-")}="{escape(value)}"' for key, value in attributes.items())
     return f"<{name}{pairs}>{escape(text)}</{name}>"
 
 

@@ -19,7 +19,7 @@ QUIET = [
     "--no-first-run",
 ]
 # The first run on a fresh machine compiles the kernels.
-PATIENCE_MS = 25_000
+PATIENCE_MS = 90_000
 expect.set_options(timeout=PATIENCE_MS)
 
 
@@ -74,9 +74,7 @@ def page(browser):
     page = context.new_page()
     page.on(
         "console",
-        lambda message: (
-            message.type == "error" and problems.append(f"{message.text} {message.location['url']}")
-        ),
+        lambda message: message.type == "error" and problems.append(f"{message.text} {message.location['url']}"),
     )
     page.on("pageerror", lambda error: problems.append(str(error)))
     yield page

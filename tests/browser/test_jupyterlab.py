@@ -24,9 +24,7 @@ def test_a_model_is_a_live_dashboard_offline(page, launch, tmp_path):
         "--LabApp.check_for_updates_class=jupyterlab.NeverCheckForUpdate",
     ]
     env = {f"JUPYTER_{name}_DIR": str(tmp_path / name) for name in ("CONFIG", "DATA", "RUNTIME")}
-    with launch(
-        "jupyter-lab", *options, address=r"http://127\.0\.0\.1:\d+/lab\?token=\w+", env=env
-    ) as address:
+    with launch("jupyter-lab", *options, address=r"http://127\.0\.0\.1:\d+/lab\?token=\w+", env=env) as address:
         page.set_viewport_size({"width": 1600, "height": 1200})
         page.goto(address.replace("/lab?", "/lab/tree/a.ipynb?"))
         expect(page.get_by_text("| Idle")).to_be_visible()
@@ -44,6 +42,4 @@ def test_a_model_is_a_live_dashboard_offline(page, launch, tmp_path):
         expect(slider(page, "Fractpop")).to_contain_text("0.4")
         expect(page.locator(".status")).to_contain_text("fractpop 0.4,")
         assert "Northampton" in layer(page, "areas")
-        page.wait_for_timeout(1500)
-        page.screenshot(path="/tmp/w/lab.png")
         page.goto("about:blank")  # before the server goes, or the page would report the lost connection

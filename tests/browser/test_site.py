@@ -100,9 +100,10 @@ def test_the_map_is_the_page_at_true_scale_in_any_window(page, site, route):
         west, east, south, north, across, up = view(page)
         assert across * up > width * height / 3
         assert (east - west) / across == pytest.approx((north - south) / up, rel=0.01)
-        assert page.evaluate(
-            "[document.documentElement.scrollWidth, document.documentElement.scrollHeight]"
-        ) == [width, height]
+        assert page.evaluate("[document.documentElement.scrollWidth, document.documentElement.scrollHeight]") == [
+            width,
+            height,
+        ]
 
 
 def test_the_front_page_leads_to_each_dashboard(page, site):
@@ -135,9 +136,7 @@ def test_panel_serve_shows_the_apps_and_a_users_own_model(page, launch, tmp_path
         "--index",
         "index",
     ]
-    with launch(
-        "panel", "serve", *APPS, tmp_path / "own.py", *options, address="Starting Bokeh server with process"
-    ):
+    with launch("panel", "serve", *APPS, tmp_path / "own.py", *options, address="Starting Bokeh server with process"):
         site = f"http://127.0.0.1:{port}"
         page.goto(site)
         expect(page.locator(".card")).to_have_count(3)
