@@ -1,14 +1,20 @@
-"""Real data to try things on. All of it ships with the package."""
+"""Data to try things on. All of it ships with the package."""
 
+from dataclasses import replace
 from importlib.resources import as_file, files
 
+import numpy as np
+import pandas as pd
 import shapely
 
 from .data.areas import AreaData, read_areas
+from .data.points import PointData, read_points
 from .models.power import PowerStudy
-from .sampling import Normal
+from .sampling import Normal, Uniform
 
-__all__ = ["fort_dodge", "new_york", "north_carolina"]
+__all__ = ["FORT_DODGE_DESIGNS", "fort_dodge", "new_york", "north_carolina", "synthetic_points"]
+
+FORT_DODGE_DESIGNS = ((8, 428), (18, 982), (2, 9998), (5, 23995), (92, 9908), (220, 23780), (183, 9817), (440, 23560))
 
 
 def new_york() -> AreaData:
@@ -42,10 +48,11 @@ def north_carolina() -> AreaData:
     return _bundled("north_carolina", title, "Cressie (1991)", {"nonwhite_share": "non-white births"})
 
 
-def fort_dodge() -> PowerStudy:
+def fort_dodge(*, n_cases: int = 8, n_controls: int = 428) -> PowerStudy:
     """The design of the sparrpowR paper: lymphoma around a feedlot near Fort Dodge, Iowa.
 
-    8 cases lie around the feedlot and 428 controls around the town, in a window 10 km in radius.
+    The cases lie around the feedlot and the controls around the town, in a window 10 km in radius.
+    `FORT_DODGE_DESIGNS` holds the paper's eight pairs of `n_cases` and `n_controls`.
 
     References
     ----------
@@ -55,11 +62,27 @@ def fort_dodge() -> PowerStudy:
     return PowerStudy(
         shapely.Point(feedlot).buffer(10_000, quad_segs=30),
         crs="EPSG:32615",
-        cases=Normal([feedlot], sigma=2500 / 3, n=8),
-        controls=Normal([town], sigma=5000 / 3, n=428),
+        cases=Normal([feedlot], sigma=2500 / 3, n=n_cases),
+        controls=Normal([town], sigma=5000 / 3, n=n_controls),
         alpha=0.025,
         n_simulations=10_000,
     )
+
+
+def synthetic_points() -> PointData:
+    """Made-up cases and controls, of no real place or disease, in a valley with two towns and a lake.
+
+    About 1,200 controls and 120 cases live alike. 30 more cases are planted around (13500, 4000), with a sigma
+    of 600 m. The coordinates are meters from where the equator meets the prime meridian, which is open sea.
+    """
+    valley = shapely.LineString([(4000, 7000), (10_000, 8000), (16_000, 5000)]).buffer(4200)
+    window = valley.difference(shapely.Point(9500, 9800).buffer(1300))
+    people = Normal([(5000, 7000), (15_000, 5500)], sigma=(1500, 1900), n=(500, 400)) + Uniform(300)
+    cases = (people.resized(120) + Normal([(13_500, 4000)], sigma=600, n=30)).sample(window, seed=1)
+    controls = people.sample(window, seed=2)
+    table = pd.DataFrame(np.concatenate([cases, controls]), columns=["x", "y"])
+    points = read_points(table.assign(case=table.index < len(cases)), window=window, crs="EPSG:3857")
+    return replace(points, title="Synthetic example: made-up people, with one planted cluster")
 
 
 def _bundled(stem: str, title: str, authors: str, meanings: dict[str, str]) -> AreaData:

@@ -1,10 +1,11 @@
 """What models and samplers share: settings that are checked when set, and can be copied."""
 
-import copy
-from typing import Any
+from typing import Any, Self
 
+import geopandas as gpd
 import numpy as np
 import param
+import shapely
 
 
 class Settings(param.Parameterized):
@@ -23,17 +24,20 @@ class Settings(param.Parameterized):
         # Copies and pickles hold the values alone, and not the widgets that watch them.
         return _rebuild, (type(self), self._values())
 
-    def _copy(self) -> Any:
-        """A copy that no later change to this object, or to a sampler in it, can reach."""
-        return _rebuild(type(self), {name: _detached(value) for name, value in self._values().items()})
+    def copy(self, **changes: Any) -> Self:
+        """A copy, with any `changes`, that no later change to this object or to a sampler in it can reach."""
+        return _rebuild(type(self), {name: detached(value) for name, value in self._values().items()} | changes)
 
 
 def _rebuild(cls: type, values: dict[str, Any]) -> Any:
     return cls(**values)
 
 
-def _detached(value: Any) -> Any:
-    return copy.deepcopy(value) if isinstance(value, Settings | list) else value
+def detached(value: Any) -> Any:
+    """`value`, or a copy if it is a list or a sampler, which can be changed in place."""
+    if isinstance(value, list | tuple):
+        return type(value)(map(detached, value))
+    return value.copy() if isinstance(value, Settings) else value
 
 
 class Real(param.Number):
@@ -45,17 +49,57 @@ class Real(param.Number):
             raise ValueError(f"{self.name} must be a finite number, not {value}.")
 
 
-class Coordinates(param.Parameter):
-    """One or more (x, y) pairs, held as a read-only array."""
+class PerCenter(param.Parameter):
+    """A finite number that is not negative, or a tuple of them with one for each center."""
+
+    __slots__ = ["whole"]
+
+    def __init__(self, default: Any = None, *, whole: bool = False, **options: Any) -> None:
+        self.whole = whole
+        super().__init__(default, **options)
 
     def __set__(self, owner: Any, value: Any) -> None:
-        if hasattr(value, "get_coordinates"):  # a GeoSeries or GeoDataFrame
-            value = value.get_coordinates()
-        try:
-            pairs = np.array(value, dtype=float, ndmin=2)
-        except (TypeError, ValueError):
-            pairs = np.empty(0)
+        numbers = _as_numbers(value)
+        fits = numbers.ndim <= 1 and numbers.size and np.isfinite(numbers).all() and (numbers >= 0).all()
+        if not fits or (self.whole and ((numbers % 1).any() or not numbers.any())):
+            kind = "a whole number above 0" if self.whole else "a finite number, 0 or more"
+            raise ValueError(f"{self.name} must be {kind}, or one for each center, not {value!r}.")
+        plain = numbers.astype(int if self.whole else float).tolist()
+        super().__set__(owner, tuple(plain) if numbers.ndim else plain)
+
+
+class Coordinates(param.Parameter):
+    """One or more (x, y) pairs, held as a read-only array, or as a GeoSeries if they came with a CRS."""
+
+    __slots__ = ["optional"]
+
+    def __init__(self, *, optional: bool = False, **options: Any) -> None:
+        self.optional = optional
+        super().__init__(**options)
+
+    def __set__(self, owner: Any, value: Any) -> None:
+        if value is None and self.optional:
+            return super().__set__(owner, None)
+        listed = _shapes_in(value)
+        if listed.size and not all(isinstance(shape, shapely.Point | shapely.MultiPoint) for shape in listed):
+            raise ValueError(f"{self.name} must be points, and not other shapes. For polygons, pass their .centroid.")
+        pairs = np.atleast_2d(_as_numbers(shapely.get_coordinates(listed) if listed.size else value))
         if pairs.ndim != 2 or pairs.shape[1] != 2 or not len(pairs) or not np.isfinite(pairs).all():
             raise ValueError(f"{self.name} must be one or more (x, y) pairs of finite numbers: [(0, 0), (3, 4)].")
         pairs.flags.writeable = False
-        super().__set__(owner, pairs)
+        crs = getattr(value, "crs", None)
+        super().__set__(owner, gpd.GeoSeries.from_xy(*pairs.T, crs=crs) if crs else pairs)
+
+
+def _shapes_in(value: Any) -> np.ndarray:
+    if isinstance(value, gpd.GeoSeries | gpd.GeoDataFrame):
+        return value.geometry.to_numpy()
+    items = value if isinstance(value, list | tuple) else [value]
+    return np.array(items if any(isinstance(item, shapely.Geometry) for item in items) else [], dtype=object)
+
+
+def _as_numbers(value: Any) -> np.ndarray:
+    try:
+        return np.array(value, dtype=float)
+    except (TypeError, ValueError):
+        return np.empty(0)

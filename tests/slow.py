@@ -36,7 +36,7 @@ def offset_llr(c, e):
     return c * math.log(c / e) - (c - e) if c > e + 1e-9 else 0.0
 
 
-def surface(window, resolution, cases, controls, h=None):
+def surface(window, resolution, cases, controls, h=None, adaptive=False, edge_correction=True):
     """(log_rr, p) for the cells inside, by summing over every pair of cells and points."""
     west, south, east, north = window.bounds
     step = np.array([east - west, north - south]) / resolution
@@ -53,17 +53,32 @@ def surface(window, resolution, cases, controls, h=None):
         return norm.logpdf(cells[:, None] - points[None], scale=h).sum(axis=2)
 
     def q(h):
-        return np.minimum(np.exp(log_kernel(cells, h)).sum(axis=1) * step.prod(), 1)
+        mass = np.exp(log_kernel(cells, np.reshape(h, (-1, 1, 1)))).sum(axis=1) * step.prod()
+        return np.minimum(mass, 1) if edge_correction else 1
 
-    def log_density(points):
-        binned = (west, south) + (np.minimum((points - (west, south)) // step, resolution - 1) + 0.5) * step
-        logs = logsumexp(log_kernel(binned, h), axis=1) - np.log(q(h))
+    def binned(points):
+        return (west, south) + (np.minimum((points - (west, south)) // step, resolution - 1) + 0.5) * step
+
+    def log_density(points, of_points, of_cells):
+        logs = logsumexp(log_kernel(points, np.reshape(of_points, (1, -1, 1))), axis=1) - np.log(q(of_cells))
         return logs - logsumexp(logs) - np.log(step.prod())
 
-    log_rr = log_density(cases) - log_density(controls)
-    roughness = q(h / math.sqrt(2)) / (4 * math.pi * q(h) ** 2)
-    variance = roughness * (1 / len(cases) + 1 / len(controls))
-    return log_rr, norm.sf(log_rr * h * np.sqrt(np.exp(log_density(controls)) / variance))
+    def variance(h):
+        return q(h / math.sqrt(2)) / (4 * math.pi * q(h) ** 2) * (1 / len(cases) + 1 / len(controls))
+
+    if not adaptive:
+        log_f, log_g = (log_density(binned(points), h, h) for points in (cases, controls))
+        return log_f - log_g, norm.sf((log_f - log_g) * h * np.sqrt(np.exp(log_g) / variance(h)))
+
+    def cell_of(points):
+        return np.linalg.norm(binned(points)[:, None] - cells, axis=2).argmin(axis=1)
+
+    pooled = np.vstack([cases, controls])
+    log_sparseness = -0.5 * log_density(binned(pooled), h, h)
+    log_gamma = log_sparseness[cell_of(pooled)].mean()
+    local = h * np.exp(np.minimum(log_sparseness - log_gamma, math.log(5)))
+    log_f, log_g = (log_density(points, local[cell_of(points)], local) for points in (cases, controls))
+    return log_f - log_g, norm.sf((log_f - log_g) / np.sqrt(2.5 * variance(local) * (math.exp(log_gamma) / h) ** 2))
 
 
 @st.composite

@@ -1,5 +1,6 @@
 import multiprocessing
 import threading
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
@@ -38,6 +39,18 @@ def test_closing_stops_the_work_and_gives_blas_its_threads_back():
     jobs.close()
     assert len(started) <= 2 * pool.CORES
     assert threadpool_info() == before
+
+
+def test_blas_stays_on_one_thread_when_runs_pass_between_threads():
+    def blas_threads(job):
+        return {library["num_threads"] for library in threadpool_info() if library["user_api"] == "blas"}
+
+    before = blas_threads(None)
+    with ThreadPoolExecutor(1) as one, ThreadPoolExecutor(1) as other:
+        for begins, ends in ((one, other), (other, one), (one, one)):
+            jobs = pool.in_order(blas_threads, range(3))
+            assert [begins.submit(next, jobs).result(), *ends.submit(list, jobs).result()] == [{1}] * 3
+            assert blas_threads(None) == before
 
 
 @pytest.mark.skipif(pool.CORES < 2, reason="needs two cores")

@@ -10,13 +10,19 @@ import pytest
 import spatialdash as sd
 
 
-@pytest.fixture(params=["scan", "glm", "power"])
+@pytest.fixture(params=["scan", "glm", "power", "calibrated power", "risk"])
 def model(request, new_york):
     if request.param == "scan":
         return sd.Scan(new_york, fractpop=0.15, n_simulations=300)
     if request.param == "glm":
         return sd.GLMDetection(new_york, fractpop=0.15, n_simulations=300, covariates=["PEXPOSURE"])
+    if request.param == "risk":
+        return sd.RiskSurface(sd.datasets.synthetic_points(), n_simulations=60, resolution=48, adaptive=True)
     study = sd.datasets.fort_dodge()
+    if request.param == "calibrated power":
+        study.param.update(
+            correction="max", n_null_simulations=99, resolution=48, cases=study.cases + sd.sampling.Poisson(3)
+        )
     study.param.update(n_simulations=130, redraw_cases=True)
     return study
 
@@ -24,6 +30,8 @@ def model(request, new_york):
 def numbers(result):
     if isinstance(result, sd.PowerResult):
         return result.grid.to_array().to_numpy().tobytes(), result.simulations.to_csv()
+    if isinstance(result, sd.RiskResult):
+        return result.grid.to_array().to_numpy().tobytes(), result.null.to_csv()
     return result.null.tobytes(), result.clusters.to_csv()
 
 
@@ -41,7 +49,7 @@ def test_a_result_records_how_to_repeat_it(model):
     result = model.run()
     assert model.seed is None
     assert result.version == sd.__version__
-    data = model.window if isinstance(model, sd.PowerStudy) else model.areas
+    data = getattr(model, model._data_name)
     assert numbers(type(model)(data, **result.settings).run()) == numbers(result)
 
 
@@ -59,7 +67,9 @@ def test_models_and_results_pickle_and_copy(model):
 def test_a_stream_sharpens_and_ignores_later_changes(model):
     expected, stream = model.run(), model.stream()
     model.param.update(alpha=0.5, seed=9)
-    model.cases.param.update(n=50) if isinstance(model, sd.PowerStudy) else getattr(model, "covariates", []).clear()
+    model.cases.parts[0].param.update(n=50) if isinstance(model, sd.PowerStudy) else getattr(
+        model, "covariates", []
+    ).clear()
     *rough, last = stream
     assert rough
     assert not any(result.final for result in rough)
@@ -73,8 +83,9 @@ def test_a_result_cannot_be_changed(model):
     with pytest.raises(dataclasses.FrozenInstanceError):
         result.n_completed = 0
     result.settings["alpha"] = 0.9
-    if isinstance(result, sd.PowerResult):
-        result.grid["log_rr_mean"].values[:] = 0
+    if hasattr(result, "grid"):
+        for layer in result.grid.values():
+            layer.values[:] = 0
     else:
         result.null[:] = 0
         result.clusters["areas"][0].clear()

@@ -130,7 +130,7 @@ def test_a_bad_file_is_explained(tmp_path):
         "two.gpkg": "2 layers",
         "text.gpkg": "not a GeoPackage",
         "cut.gpkg": "damaged",
-        "a.pdf": "neither",
+        "a.pdf": "not a .csv",
         "counts.csv": "UTF-8",
     }
     for name, message in problems.items():
@@ -169,6 +169,23 @@ def test_what_looks_like_a_slip_is_warned_of():
     with pytest.warns(sd.DataWarning, match="more cases than population"):
         sd.read_areas(table(cases=[500, 0, 0]), geometry=shapes())
     assert sd.read_areas(table(x=[0.5, 1.5, 2.5], y=0.5), geometry=degrees, crs=4326, x="x", y="y").table["x"][0] == 0.5
+
+
+def test_columns_called_x_and_y_do_not_displace_the_shapes():
+    counties = sd.datasets.north_carolina().table
+    bare = counties[["id", "cases", "population", "nonwhite_share", "geometry"]]
+    as_roles = sd.read_areas(bare.rename(columns={"cases": "y", "nonwhite_share": "x"}), cases="y")
+    with pytest.warns(sd.DataWarning, match="do not match the shapes"):
+        as_covariates = sd.read_areas(bare.assign(x=bare["nonwhite_share"], y=bare["cases"]))
+    for areas in (as_roles, as_covariates):
+        pd.testing.assert_frame_equal(areas.table[["x", "y"]], counties[["x", "y"]])
+
+
+def test_degrees_in_x_and_y_are_noticed_without_shapes():
+    frame = table(X=[-80.5, -79.5, -78.5], Y=[35.5, 35.5, 36.5])
+    with pytest.warns(sd.DataWarning, match="look like degrees"):
+        sd.read_areas(frame)
+    assert np.ptp(sd.read_areas(frame, crs=4326).table["x"]) == pytest.approx(180_000, rel=0.02)
 
 
 def test_a_wrong_crs_or_a_missing_shape_is_refused():

@@ -9,7 +9,7 @@ from scipy.stats import moment, norm
 
 import spatialdash as sd
 from spatialdash.stats.grid import Grid
-from spatialdash.stats.risk import Estimator, oversmoothing_bandwidth
+from spatialdash.stats.risk import Estimator, Smoothing
 
 COVARIATES = ["PCTOWNHOME", "PCTAGE65P", "PEXPOSURE"]
 
@@ -80,9 +80,9 @@ def test_power_fort_dodge(shared):
 
     # Single surfaces give the standard errors of the other columns, and show where to compare them:
     # sparr's densities are round-off below 1e-8 of their peak.
-    grid, rng = Grid(study.window, 128), np.random.default_rng(1)
-    draws = [study.controls.draw(rng, grid) for _ in range(1000)]
-    surfaces = [Estimator(grid)(cases, points, oversmoothing_bandwidth(cases, points)) for points in draws]
+    estimate = Estimator(Smoothing(Grid(study.window, 128)))
+    draws = [study.controls.sample(study.window, seed=seed) for seed in range(1000)]
+    surfaces = [np.array(estimate(cases, points)[:4]) for points in draws]
     f, g, log_rr, z = np.array(surfaces).transpose(1, 0, 2)
     above_noise = (np.minimum(f / f.max(axis=1)[:, None], g / g.max(axis=1)[:, None]) > 1e-8).all(axis=0)
     assert above_noise.sum() > 3000
@@ -100,3 +100,19 @@ def test_power_fort_dodge(shared):
     }
     for column, spread in spreads.items():
         assert (np.abs(ours[column] - theirs[column]) <= 4 * spread * np.sqrt(1 / 4000 + 1 / 1000) + 1e-6).all(), column
+
+
+@pytest.mark.parametrize(("name", "adaptive"), [("risk_chorley", False), ("risk_chorley_adaptive", True)])
+def test_risk_chorley(shared, name, adaptive):
+    points = sd.read_points(
+        shared / "data" / "chorley.csv", case="larynx", window=shared / "data" / "chorley_window.csv"
+    )
+    result = sd.RiskSurface(points, adaptive=adaptive, n_simulations=0).run()
+    assert result.bandwidth == pytest.approx(1.73710100095, abs=1e-9)
+    theirs = reference(shared, f"{name}.csv.gz").sort_values(["y", "x"])
+    ours = result.grid.to_dataframe().dropna(subset="log_rr").reset_index().sort_values(["y", "x"])
+    np.testing.assert_allclose(ours[["x", "y"]], theirs[["x", "y"]], rtol=0, atol=1e-6)
+    np.testing.assert_allclose(ours[["log_rr", "p_value"]], theirs[["log_rr", "p_value"]], rtol=0, atol=0.01)
+    np.testing.assert_allclose(
+        ours[["case_density", "control_density"]], theirs[["case_density", "control_density"]], rtol=0.01
+    )

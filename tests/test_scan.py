@@ -87,7 +87,7 @@ def test_a_flat_map_has_no_cluster():
 
 
 def test_size_by_chooses_what_is_capped():
-    areas = slow.line_of_areas([9, 9, 0, 0], [100, 100, 100, 100], expected=[1, 1, 1, 1e-9])
+    areas = slow.line_of_areas([9, 9, 0, 0], [100, 100, 100, 100], expected=[6, 6, 6, 1e-9])
     assert sd.Scan(areas).run().clusters["n_areas"][0] == 2
     assert sd.Scan(areas, size_by="expected").run().clusters["n_areas"][0] == 1
     no_population = sd.read_areas(areas.table.drop(columns="population"))
@@ -120,6 +120,7 @@ def test_nothing_to_scan_is_explained(cases, settings, message):
     [
         (slow.line_of_areas([50, 1, 1], [900, 50, 50]), {}, "1 area cannot be in any cluster"),
         (slow.line_of_areas([5.5, 1, 1.25]), {}, "simulations use 8"),
+        (slow.line_of_areas([5, 1, 1], expected=[5, 5, 5]), {}, "sum to 15 and the cases to 7"),
         (slow.line_of_areas([5, 1, 1]), {"n_simulations": 9}, "Use at least 19"),
     ],
 )

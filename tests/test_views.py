@@ -17,11 +17,12 @@ import slow
 
 import spatialdash as sd
 from spatialdash import views
+from spatialdash.views.grid_maps import POWER_KINDS
 
 
-def small_study(crs=None):
+def small_study():
     samplers = {"cases": sd.sampling.Disc([(3, 3)], radius=1, n=30), "controls": sd.sampling.Uniform(200)}
-    return sd.PowerStudy(shapely.box(0, 0, 10, 6), crs=crs, resolution=32, n_simulations=25, **samplers)
+    return sd.PowerStudy(shapely.box(0, 0, 10, 6), resolution=32, n_simulations=25, **samplers)
 
 
 def fort_dodge():
@@ -47,8 +48,13 @@ MODELS = {
     "no cluster": lambda: sd.Scan(slow.line_of_areas([1, 1, 1, 1])),
     "odd shapes": lambda: sd.Scan(odd_shapes()),
     "power": fort_dodge,
+    "power in degrees": lambda: small_study().copy(
+        window=sd.circle((3, 3), radius=5), controls=sd.sampling.Systematic(99)
+    ),
+    "false positives": lambda: small_study().copy(null=True),
+    "risk": lambda: sd.RiskSurface(sd.datasets.synthetic_points(), n_simulations=30),
+    "risk untested": lambda: sd.RiskSurface(sd.datasets.synthetic_points(), n_simulations=0, bandwidth=900),
     "power with no CRS": small_study,
-    "power in feet": lambda: small_study("EPSG:2263"),
 }
 
 
@@ -128,7 +134,7 @@ def test_alpha_marks_again_without_running(screen, new_york, monkeypatch):
     scan = sd.Scan(new_york, fractpop=0.15)
     shown = screen(scan)
     outline, geometry = shown.source("significant")["xs"][0], shown.source("areas")["xs"]
-    monkeypatch.setattr(sd.Scan, "stream", None)
+    monkeypatch.setattr(sd.Scan, "steps", None)
     shown.slider("Alpha").value = 0.15
     shown.settle()
     assert "2 clusters at alpha 0.15" in shown.text()
@@ -145,6 +151,30 @@ def test_sliders_follow_the_model_even_to_a_new_sampler(screen):
     shown.slider("Sigma of cases").value = 0.7
     assert shown.settle() == "final"
     assert shown.view.result.settings["cases"].sigma == 0.7
+
+
+@pytest.mark.parametrize("kind", POWER_KINDS.values())
+def test_each_picture_of_a_power_study_draws(kind):
+    plot = small_study().run().plot(kind=kind)
+    assert len(hv.render(plot).renderers) == len(plot)
+
+
+def test_every_pattern_in_the_menu_keeps_the_number_and_runs(screen):
+    study = small_study()
+    shown = screen(study)
+    for option in [*shown.slider("Where the cases").options[::-1], "Disc, around a center"]:
+        shown.slider("Where the cases").value = option
+        assert (shown.settle(), study.cases.total) == ("final", 30)
+    assert (study.cases.centers.tolist(), study.cases.radius) == ([[3, 3]], 1)
+
+
+def test_each_center_and_each_part_has_its_sliders(screen):
+    study = small_study()
+    study.cases = sd.sampling.Uniform(9) + sd.sampling.Normal([(3, 3), (7, 3)], sigma=(0.5, 0.6), n=20)
+    shown = screen(study)
+    shown.slider("Sigma of cases, part 2, center 2").value = 0.3
+    shown.settle()
+    assert shown.view.result.settings["cases"].parts[1].sigma == (0.5, 0.3)
 
 
 def test_a_failure_is_a_message_and_the_page_goes_on(screen):

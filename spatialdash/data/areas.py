@@ -6,8 +6,9 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 
-from .errors import DataError, counted, warn
+from .errors import DataError, warn
 from .files import Source, open_source
+from .phrases import counted
 from .places import join_shapes, locate
 from .sheet import Sheet
 
@@ -43,7 +44,8 @@ class AreaData:
     def table(self) -> gpd.GeoDataFrame:
         """A copy of the rows: `id`, `cases`, `population`, `expected`, `x`, `y` and the other columns.
 
-        `population` is NaN when none was given. To change the data, edit the copy and read it again.
+        `population` is NaN when none was given. To change the data, edit the copy and read it again;
+        first drop `expected`, or `x` and `y`, if they were worked out from what you changed.
         """
         return self._table.copy()
 
@@ -68,8 +70,11 @@ class AreaData:
 
     def covariate(self, name: str) -> np.ndarray:
         """A column as finite numbers, or a `DataError` that names the rows that are not."""
-        sheet = Sheet(self._table, "The data", row_ids=self.column("id"))
-        return sheet.numbers(str(sheet.find("a covariate", name)))
+        sheet = Sheet(self._table, "The data's .table", row_ids=self.column("id"))
+        column = str(sheet.find("a covariate", name))
+        if not pd.to_numeric(self._table[column].astype(object), errors="coerce").notna().any():
+            raise DataError(f"The covariate {name!r} holds no numbers. Give each category but one a column of 0 and 1.")
+        return sheet.numbers(column)
 
     def size(self, size_by: str | None) -> np.ndarray:
         """Each area's "population" or "expected" count. None takes the first that the data has."""
@@ -149,7 +154,7 @@ def read_areas(
     if geometry is not None:
         sheets.append(join_shapes(sheet, id_column, open_source(geometry, "geometry"), notes))
     counts, used = _counts(sheet, {"cases": cases, "population": population, "expected": expected}, notes)
-    xy, shapes = locate(sheets, {"x": x, "y": y, "lon": lon, "lat": lat}, crs, notes)
+    xy, shapes = locate(sheets, {"x": x, "y": y, "lon": lon, "lat": lat}, crs, notes, taken={id_column, *used})
 
     ids = sheet.row_ids if sheet.row_ids is not None else _row_numbers(sheet)
     columns = {"id": pd.Series(ids, dtype=str), **counts, "x": xy[:, 0], "y": xy[:, 1]}
@@ -158,7 +163,7 @@ def read_areas(
     return AreaData(
         gpd.GeoDataFrame(table, geometry=shapes),
         name_column=_name_column(table, name),
-        title="" if isinstance(source, pd.DataFrame) else sheet.label,
+        title=sheet.title,
         warnings=tuple(notes),
     )
 

@@ -10,10 +10,17 @@ import pandas as pd
 import pyogrio
 from pyogrio.errors import DataLayerError, DataSourceError
 
-from .errors import DataError, listing
+from .errors import DataError
+from .phrases import listing
 from .sheet import Sheet
 
 Source: TypeAlias = str | os.PathLike[str] | pd.DataFrame | gpd.GeoSeries
+
+_GIS_FORMATS = {
+    ".gpkg": ("GeoPackage", b"SQLite format 3"),
+    ".geojson": ("GeoJSON file", b"{"),
+    ".shp": ("shapefile", b"\x00\x00\x27\x0a"),
+}
 
 
 def open_source(source: Source, role: str = "table") -> Sheet:
@@ -28,14 +35,13 @@ def open_source(source: Source, role: str = "table") -> Sheet:
     path = Path(source).expanduser()
     if not path.is_file():  # which also keeps GDAL from fetching a URL or following a virtual path
         raise DataError(f"There is no file at {os.fspath(source)!r}. Check the path and the working folder.")
-    readers = {".csv": _read_csv, ".gpkg": _read_geopackage}
-    if path.suffix.lower() not in readers:
+    if path.suffix.lower() not in (".csv", *_GIS_FORMATS):
         raise DataError(
-            f"{path.name} is neither a .csv nor a .gpkg file. Save it as one, or read it with pandas or "
+            f"{path.name} is not a .csv, .gpkg, .geojson or .shp file. Save it as one, or read it with pandas or "
             "geopandas and pass the frame."
         )
     try:
-        return readers[path.suffix.lower()](path)
+        return _read_csv(path) if path.suffix.lower() == ".csv" else _read_gis(path)
     except OSError as error:
         raise DataError(f"{path.name} cannot be opened ({error.strerror}). Check its permissions.") from error
 
@@ -67,12 +73,13 @@ def _read_csv(path: Path) -> Sheet:
     return Sheet(body.set_axis(body.index + 1), path.name, all_text=True)
 
 
-def _read_geopackage(path: Path) -> Sheet:
+def _read_gis(path: Path) -> Sheet:
+    name, opening = _GIS_FORMATS[path.suffix.lower()]
     with path.open("rb") as file:  # GDAL goes by content, so another format could hide behind the name
-        if not file.read(16).startswith(b"SQLite format 3"):
-            raise DataError(f"{path.name} is not a GeoPackage. Export it again from your GIS.")
+        if not file.read(256).lstrip(b"\xef\xbb\xbf \t\r\n").startswith(opening):
+            raise DataError(f"{path.name} is not a {name}. Export it again from your GIS.")
     try:
-        layers = [name for name, _ in pyogrio.list_layers(path) if name != "layer_styles"]
+        layers = [layer for layer, _ in pyogrio.list_layers(path) if layer != "layer_styles"]
         if len(layers) != 1:
             raise DataError(
                 f"{path.name} has {len(layers)} layers ({listing(layers)}). Read the one you want with "

@@ -1,13 +1,15 @@
 """Where each area is: its shape for maps, and its planar coordinates for distances."""
 
-from collections.abc import Mapping
+from collections.abc import Container, Mapping
 from typing import Any
 
 import geopandas as gpd
 import numpy as np
 import pandas as pd
+import shapely
 
-from .errors import DataError, counted, listing
+from .errors import DataError
+from .phrases import counted, listing
 from .projection import as_crs, could_be_degrees, on_local_plane
 from .sheet import Sheet
 
@@ -43,11 +45,11 @@ def join_shapes(counts: Sheet, id_column: str | None, shapes: Sheet, notes: list
 
 
 def locate(
-    sheets: list[Sheet], names: Mapping[str, str | None], crs: Any, notes: list[str]
+    sheets: list[Sheet], names: Mapping[str, str | None], crs: Any, notes: list[str], taken: Container[Any] = ()
 ) -> tuple[np.ndarray, gpd.GeoSeries]:
-    """Planar coordinates and a shape for each area. The shape is a point where none is given.
+    """Planar coordinates and a shape for each row. The shape is a point where none is given.
 
-    `names` holds the columns that the user named for x, y, lon and lat.
+    `names` holds the columns that the user named for x, y, lon and lat. The `taken` ones have other roles.
     """
     crs = as_crs(crs)
     shapes = _shapes(sheets, crs)
@@ -55,36 +57,54 @@ def locate(
     if len(named) > 1:
         raise DataError("Both x, y and lon, lat were given. Pass one pair.")
     for pair in named or (_PLANAR, _DEGREES):
-        if (found := _find_pair(sheets, pair, names)) is None:
+        found = _find_pair(sheets, pair, names)
+        if found is None or (not named and any(column in taken for column in found[1])):
             continue
         sheet, columns = found
         xy = np.column_stack([sheet.numbers(column) for column in columns])
-        if pair == _PLANAR:
-            points = gpd.GeoSeries.from_xy(*xy.T, crs=crs)
-            if not named and _are_degrees(points, points if shapes is None else shapes):
-                notes.append(
-                    f"{sheet.label}: the columns {columns[0]!r} and {columns[1]!r} were taken as planar, but "
-                    "they look like degrees, which would stretch the circles. If so, pass them as lon= and lat=."
-                )
-        else:
-            way_out = "Check that longitude and latitude are not swapped. Pass planar coordinates as x= and y=."
+        both = f"{sheet.label}: the columns {columns[0]!r} and {columns[1]!r}"
+        if not named and shapes is not None and not _follow(xy, _centroids(shapes)):
+            notes.append(f"{both} do not match the shapes, whose centroids were used. To use them, name them.")
+            continue
+        in_degrees = crs is not None and crs.is_geographic
+        if pair == _DEGREES or (shapes is None and in_degrees):
+            way_out = "Check that longitude and latitude are not swapped, and that they are in degrees."
             sheet.refuse((xy[:, 0] < -180) | (xy[:, 0] > 360), columns[0], "the value is no longitude", way_out)
             sheet.refuse(np.abs(xy[:, 1]) > 90, columns[1], "the value is no latitude", way_out)
-            points = gpd.GeoSeries.from_xy(*xy.T, crs=crs if crs and crs.is_geographic else 4326)
-            xy = on_local_plane(points).get_coordinates().to_numpy()
+            points = gpd.GeoSeries.from_xy(*xy.T, crs=crs if in_degrees else 4326)
+            return _centroids(points), points if shapes is None else shapes
+        points = gpd.GeoSeries.from_xy(*xy.T, crs=crs)
+        if not named and _are_degrees(points, shapes):
+            notes.append(
+                f"{both} were taken as planar, but they look like degrees, which would stretch distances. "
+                "Pass them as lon= and lat= if they are, and as x= and y= if they are not."
+            )
         return xy, points if shapes is None else shapes
     if shapes is None:
         raise DataError(
-            f"{sheets[0].label} does not say where the areas are. Pass x= and y=, lon= and lat=, or geometry=. "
-            + sheets[0].choices()
+            f"{sheets[0].label} does not say where its rows are. Name its coordinates with x= and y=, or lon= and "
+            f"lat=, or give it a geometry. {sheets[0].choices()}"
         )
     if shapes.crs is None and could_be_degrees(shapes.total_bounds):
         notes.append(
             "The geometry has no coordinate system and was taken as planar, but it could be in degrees. "
             "If it is, pass crs='EPSG:4326'."
         )
+    return _centroids(shapes), shapes
+
+
+def _centroids(shapes: gpd.GeoSeries) -> np.ndarray:
     planar = on_local_plane(shapes) if shapes.crs and shapes.crs.is_geographic else shapes
-    return planar.centroid.get_coordinates().to_numpy(), shapes
+    return planar.centroid.get_coordinates().to_numpy()
+
+
+def _follow(xy: np.ndarray, centroids: np.ndarray) -> bool:
+    """Whether `xy` could be the same places in other units: they are nearly a linear function of them."""
+    if np.ptp(xy[:, 0]) > 180 and could_be_degrees(np.concatenate([xy.min(axis=0), xy.max(axis=0)])):
+        return True  # longitudes that jump at the 180th meridian
+    xy, centroids = xy - xy.mean(axis=0), centroids - centroids.mean(axis=0)
+    residuals = xy - centroids @ np.linalg.lstsq(centroids, xy)[0]
+    return bool((residuals**2).sum() <= 0.25 * (xy**2).sum())
 
 
 def _find_pair(
@@ -129,8 +149,11 @@ def _shapes(sheets: list[Sheet], crs: Any) -> gpd.GeoSeries | None:
     return None
 
 
-def _are_degrees(points: gpd.GeoSeries, shapes: gpd.GeoSeries) -> bool:
-    if not (shapes.crs and shapes.crs.is_geographic):
-        return False
-    west, south, east, north = shapes.total_bounds
-    return bool((points.x.between(west, east) & points.y.between(south, north)).all())
+def _are_degrees(points: gpd.GeoSeries, shapes: gpd.GeoSeries | None) -> bool:
+    if shapes is not None and shapes.crs and shapes.crs.is_geographic:
+        west, south, east, north = shapes.total_bounds
+        return bool((points.x.between(west, east) & points.y.between(south, north)).all())
+    # A made-up plane starts near its origin, and a region of the Earth seldom does.
+    box = shapely.box(*points.total_bounds)
+    is_apart = box.distance(shapely.Point(0, 0)) > max(box.length / 4, 10)
+    return points.crs is None and could_be_degrees(points.total_bounds) and is_apart and bool((points.x % 1).any())

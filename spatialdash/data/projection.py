@@ -7,6 +7,9 @@ import pyproj
 
 from .errors import DataError
 
+# UTM and national grids are within this. Web Mercator is not, away from the equator.
+_SCALE_TOLERANCE = 0.01
+
 
 def as_crs(crs: Any) -> pyproj.CRS | None:
     """`crs` as pyproj's, or None when it does not tie the coordinates to the Earth."""
@@ -19,14 +22,14 @@ def as_crs(crs: Any) -> pyproj.CRS | None:
     return known if known.is_geographic or known.is_projected else None
 
 
-def local_plane(lon: np.ndarray, lat: np.ndarray) -> pyproj.CRS:
+def local_plane(lon: np.ndarray, lat: np.ndarray, decimals: int = 4) -> pyproj.CRS:
     """An azimuthal equidistant projection, in meters, centered on the points.
 
     The center is the mean direction from the Earth's middle, which is right across the 180th meridian too.
     """
     lon, lat = np.radians(lon), np.radians(lat)
     x, y, z = (np.cos(lat) * np.cos(lon)).mean(), (np.cos(lat) * np.sin(lon)).mean(), np.sin(lat).mean()
-    lon_0, lat_0 = np.degrees([np.arctan2(y, x), np.arctan2(z, np.hypot(x, y))]).round(4)
+    lon_0, lat_0 = np.degrees([np.arctan2(y, x), np.arctan2(z, np.hypot(x, y))]).round(decimals)
     return pyproj.CRS(proj="aeqd", lon_0=float(lon_0), lat_0=float(lat_0), datum="WGS84", units="m")
 
 
@@ -42,6 +45,16 @@ def could_be_degrees(bounds: np.ndarray) -> bool:
     return bool(west >= -180 and east <= 360 and south >= -90 and north <= 90)
 
 
-def meters_per_unit(crs: pyproj.CRS | None) -> float | None:
-    """The length of a projected CRS's unit, or None when there is no CRS."""
-    return None if crs is None else float(crs.axis_info[0].unit_conversion_factor)
+def plane_for(shapes: Any, crs: pyproj.CRS | None) -> pyproj.CRS | None:
+    """`crs` if its unit is a true meter around the `shapes`, and otherwise their `local_plane`."""
+    if crs is None:
+        return None
+    lon, lat = shapes.to_crs(4326).get_coordinates().to_numpy().T
+    if not could_be_degrees(np.array([lon.min(), lat.min(), lon.max(), lat.max()])):
+        raise DataError(f"The coordinates do not fit {shapes.crs.name}. Check crs=, and that longitude comes first.")
+    if crs.is_projected and crs.axis_info[0].unit_conversion_factor == 1:
+        some = slice(None, None, 1 + len(lon) // 20)
+        factors = pyproj.Proj(crs).get_factors(lon[some], lat[some])
+        if np.allclose([factors.meridional_scale, factors.parallel_scale], 1, rtol=0, atol=_SCALE_TOLERANCE):
+            return crs
+    return local_plane(lon, lat)

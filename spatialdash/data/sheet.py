@@ -7,7 +7,8 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 
-from .errors import DataError, listing
+from .errors import DataError
+from .phrases import listing
 
 # The first name of each role wins when several columns fit.
 USUAL_NAMES = {
@@ -16,6 +17,7 @@ USUAL_NAMES = {
     "cases": ("cases", "observed", "deaths", "count", "counts", "events"),
     "population": ("population", "pop", "births", "person_years"),
     "expected": ("expected", "expected_cases"),
+    "group": ("group", "case", "status", "is_case", "case_control", "type"),
     "x": ("x", "easting"),
     "y": ("y", "northing"),
     "lon": ("lon", "longitude", "long", "lng"),
@@ -38,6 +40,11 @@ class Sheet:
             raise DataError(f"{self.label} has no rows of data. Check that it is the right one.")
         if repeated := [repr(name) for name, n in Counter(self.frame.columns).items() if n > 1]:
             raise DataError(f"{self.label} has several columns named {listing(repeated)}. Rename them.")
+
+    @property
+    def title(self) -> str:
+        """The file's name, or nothing for a frame."""
+        return self.label if "." in self.label else ""
 
     @property
     def geometry(self) -> gpd.GeoSeries | None:
@@ -85,8 +92,8 @@ class Sheet:
         return replace(self, row_ids=ids)
 
     def text(self, column: str) -> np.ndarray:
-        """A column as text. A whole number has no decimal point, and a gap is empty."""
-        return np.array([_as_text(value) for value in self.frame[column].astype(object)], dtype=object)
+        """A column as text."""
+        return np.array([as_text(value) for value in self.frame[column].astype(object)], dtype=object)
 
     def numbers(self, column: str, *, negative: bool = True) -> np.ndarray:
         """A column as finite numbers, or a `DataError` that names the rows that are not."""
@@ -141,7 +148,7 @@ class Sheet:
         described = []
         for k in positions[:_ROWS_SHOWN]:
             details = [] if self.row_ids is None else [f"id {self.row_ids[k]!r}"]
-            if column is not None and (value := _as_text(self.frame[column].iloc[k])):
+            if column is not None and (value := as_text(self.frame[column].iloc[k])):
                 details.append(f"value {value!r}")
             described.append(f"row {self.frame.index[k]}" + (f" ({', '.join(details)})" if details else ""))
         return listing(described, len(positions), _ROWS_SHOWN)
@@ -154,7 +161,8 @@ def _plain(name: object) -> str:
     return str(name).strip().casefold()
 
 
-def _as_text(value: object) -> str:
+def as_text(value: object) -> str:
+    """A cell as text. A whole number has no decimal point, and a gap is empty."""
     if pd.api.types.is_scalar(value) and pd.isna(value):
         return ""
     if isinstance(value, float | np.floating) and value.is_integer():

@@ -1,48 +1,153 @@
-"""The study window: the polygon in which points can lie."""
+"""The study window: the polygon in which points can lie, on a plane where distances are true."""
 
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any
 
+import geopandas as gpd
+import numpy as np
 import pyproj
 import shapely
 
 from .errors import DataError
 from .files import Source, open_source
-from .projection import as_crs
+from .places import locate
+from .projection import as_crs, could_be_degrees, local_plane, plane_for
+
+WindowSource = Any  # a shapely polygon, or a `Source`
+
+# A repair that changes the area by more than this share is a guess at what was meant.
+_HARMLESS_REPAIR = 0.001
 
 
 @dataclass(frozen=True)
 class Window:
-    """A valid polygon on a plane, and that plane's coordinate system if it is known."""
+    """A valid polygon on a plane.
+
+    Attributes
+    ----------
+    polygon : shapely geometry
+    crs : pyproj.CRS or None
+        The plane's coordinate system. Where there is one, its unit is the meter.
+    given_crs : pyproj.CRS or None
+        The system that the window was given in, and in which bare coordinates are understood.
+    warnings : tuple of str
+        What was repaired.
+    """
 
     polygon: shapely.Geometry
     crs: pyproj.CRS | None
+    given_crs: pyproj.CRS | None
+    warnings: tuple[str, ...] = ()
+
+    @property
+    def unit(self) -> str:
+        """What distances are in."""
+        return "map units" if self.crs is None else "m"
+
+    @property
+    def span(self) -> float:
+        """The longer side of the bounding box."""
+        west, south, east, north = self.polygon.bounds
+        return max(east - west, north - south)
+
+    def to_plane(self, places: Any) -> np.ndarray:
+        """Rows of (x, y) on the plane, for rows of given coordinates or for a GeoSeries of points."""
+        if isinstance(places, gpd.GeoSeries):
+            return shapely.get_coordinates(self.shapes_to_plane(places))
+        xy = _transform(places, self.given_crs, self.crs)
+        if not np.isfinite(xy).all():
+            raise DataError(
+                f"The point {tuple(places[~np.isfinite(xy).all(axis=1)][0].tolist())} is not in the window's "
+                f"coordinate system ({self.given_crs and self.given_crs.name}). In degrees, longitude comes first."
+            )
+        return xy
+
+    def shapes_to_plane(self, shapes: gpd.GeoSeries) -> np.ndarray:
+        """Shapes on the plane. Those with no CRS of their own are taken to be in the given coordinates."""
+        own = as_crs(shapes.crs)
+        if own is None:
+            return shapely.transform(shapes.to_numpy(), self.to_plane)
+        if self.crs is None and own.is_geographic:
+            raise DataError(
+                "The shapes are in degrees, but the window has no coordinate system. Give it one with crs=."
+            )
+        return shapely.force_2d((shapes if self.crs is None else shapes.to_crs(self.crs)).to_numpy())
+
+    def from_plane(self, xy: np.ndarray) -> np.ndarray:
+        """Rows of given coordinates, for rows of (x, y) on the plane."""
+        return _transform(xy, self.crs, self.given_crs)
 
 
-def read_window(source: shapely.Geometry | Source, crs: Any = None) -> Window:
-    """Check a polygon, or merge the polygons of a frame or a GeoPackage."""
+def circle(center: tuple[float, float], *, radius: float, crs: Any = "EPSG:4326") -> gpd.GeoSeries:
+    """A round study window.
+
+    Parameters
+    ----------
+    center : (float, float)
+        Longitude and latitude, or coordinates in `crs`.
+    radius : float
+        In meters.
+    crs : default "EPSG:4326"
+
+    Returns
+    -------
+    GeoSeries
+        One polygon of 120 sides, in `crs`.
+    """
+    if not 0 < radius <= 5e6:
+        raise DataError(f"The radius is {radius}. Give it in meters, above 0 and up to 5,000,000.")
+    lon, lat = gpd.GeoSeries([shapely.Point(center)], crs=as_crs(crs)).to_crs(4326).get_coordinates().to_numpy().T
+    if not could_be_degrees(np.concatenate([lon, lat, lon, lat])):
+        raise DataError(f"{tuple(center)} is not a longitude and a latitude. Put the longitude first, or pass crs=.")
+    disc = shapely.Point(0, 0).buffer(radius, quad_segs=30)
+    return gpd.GeoSeries([disc], crs=local_plane(lon, lat, decimals=9)).to_crs(crs)
+
+
+def read_window(source: WindowSource, crs: Any = None) -> Window:
+    """Check a polygon, the polygons of a frame or a file, or a table of corners, and put it on a plane.
+
+    `crs` is the system of a window that has none. A window that has one is converted to it.
+    """
     crs = as_crs(crs)
-    if isinstance(source, shapely.Geometry):
-        parts = [source]
-    else:
-        sheet = open_source(source, "window")
-        if sheet.geometry is None:
-            raise DataError(f"{sheet.label} has no polygons. Pass a shapely polygon or a GeoDataFrame.")
-        own = as_crs(sheet.geometry.crs)
-        parts = list(sheet.geometry.to_crs(crs) if own and crs else sheet.geometry)
-        crs = crs or own
+    parts = gpd.GeoSeries([source]) if isinstance(source, shapely.Geometry) else _polygons(source, crs)
     for part in parts:
         if not isinstance(part, shapely.Polygon | shapely.MultiPolygon) or part.is_empty:
             kind = "empty" if part is None or part.is_empty else f"a {part.geom_type}"
-            raise DataError(f"The window is {kind}. Pass a polygon, such as shapely.Point(x, y).buffer(radius).")
-        if not part.is_valid:
-            raise DataError(
-                f"The window is not a valid polygon ({shapely.is_valid_reason(part)}). "
-                "Repair it with shapely.make_valid."
-            )
-    if crs and crs.is_geographic:
+            raise DataError(f"The window is {kind}. Pass a polygon, or spatialdash.circle((lon, lat), radius=meters).")
+    own = as_crs(parts.crs)
+    parts = parts.force_2d().set_crs(own or crs, allow_override=True)
+    given = crs or own
+    plane = plane_for(parts, given)
+    as_given, parts = parts, parts.to_crs(plane) if plane else parts
+    # Across the 180th meridian a sound polygon looks invalid in degrees.
+    flaws = list(shapely.is_valid_reason(as_given[~as_given.is_valid & ~parts.is_valid].to_numpy()))
+    mended = parts.make_valid(method="structure", keep_collapsed=False)  # projecting can cross a sliver's sides too
+    if not mended.area.sum() or abs(parts.area.sum() / mended.area.sum() - 1) > _HARMLESS_REPAIR:
         raise DataError(
-            "The window is in degrees, where distances are distorted. Project it first: "
-            "frame.to_crs(frame.estimate_utm_crs())."
+            f"The window is not a valid polygon ({flaws[0] if flaws else 'once projected'}). Check the order of its "
+            "corners, or repair it with shapely.make_valid."
         )
-    return Window(shapely.force_2d(shapely.union_all(parts)), crs)
+    notes = [f"The window's border was repaired ({flaws[0]}), which hardly changed its area."] if flaws else []
+    return Window(mended.union_all(), plane, given, tuple(notes))
+
+
+def _polygons(source: Source, crs: pyproj.CRS | None) -> gpd.GeoSeries:
+    sheet = open_source(source, "window")
+    if sheet.geometry is not None:
+        return sheet.geometry
+    _, corners = locate([sheet], dict.fromkeys(["x", "y", "lon", "lat"]), crs, [])
+    if len(corners) < 3:
+        raise DataError(f"{sheet.label} has fewer than three corners. List the window's corners in order.")
+    return gpd.GeoSeries([shapely.Polygon(corners.get_coordinates().to_numpy())], crs=corners.crs)
+
+
+def _transform(xy: np.ndarray, source: pyproj.CRS | None, target: pyproj.CRS | None) -> np.ndarray:
+    if source is target:
+        return np.asarray(xy, float)
+    return np.column_stack(_transformer(source, target).transform(xy[:, 0], xy[:, 1]))
+
+
+@lru_cache(maxsize=32)
+def _transformer(source: pyproj.CRS, target: pyproj.CRS) -> pyproj.Transformer:
+    return pyproj.Transformer.from_crs(source, target, always_xy=True)

@@ -1,19 +1,20 @@
 """What every model and every result can do."""
 
-import copy
+import math
 import secrets
 from collections import deque
 from collections.abc import Generator
 from contextlib import closing
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from types import ModuleType
-from typing import Any, ClassVar, Generic, TypeVar
+from typing import Any, ClassVar, Generic, Self, TypeVar
 
 import param
 
 from .._version import __version__
 from ..data.errors import warn
-from ..settings import Real, Settings
+from ..data.phrases import counted
+from ..settings import Real, Settings, detached
 
 
 def _views() -> ModuleType:
@@ -42,7 +43,7 @@ class Result:
     @property
     def settings(self) -> dict[str, Any]:
         """The keyword arguments that repeat this run."""
-        return copy.deepcopy(self._settings)
+        return {name: detached(value) for name, value in self._settings.items()}
 
     @property
     def seed(self) -> int:
@@ -64,15 +65,45 @@ class Result:
         """What this run left out or had doubts about."""
         raise NotImplementedError
 
-    def plot(self) -> Any:
+    def plot(self, **options: Any) -> Any:
         """The map, as a GeoViews overlay that composes with `*` and `+`."""
-        return _views().plot(self)
+        return _views().plot(self, **options)
 
     def __repr__(self) -> str:
         return f"<{type(self).__name__}: {self.summary}>"
 
 
+class Marked(Result):
+    """A result that `alpha` only marks."""
+
+    @property
+    def alpha(self) -> float:
+        """The level at which it is marked significant."""
+        return self._settings["alpha"]
+
+    def with_alpha(self, alpha: float) -> Self:
+        """The same result marked at another `alpha`. Nothing is simulated again."""
+        if not 0 < alpha < 1:
+            raise ValueError(f"alpha must lie between 0 and 1, not {alpha}.")
+        return replace(self, _settings=self._settings | {"alpha": alpha})
+
+    def _too_few_simulations(self) -> tuple[str, ...]:
+        planned = self._settings["n_simulations"]
+        if not planned or 1 / (1 + planned) <= self.alpha:
+            return ()
+        return (
+            f"With {counted(planned, 'simulation')} no p-value can be as low as alpha {self.alpha:g}, so nothing can "
+            f"be significant. Use at least {math.ceil(1 / self.alpha) - 1:,}.",
+        )
+
+
 R = TypeVar("R", bound=Result)
+
+
+def last(steps: Generator[R | None, None, None]) -> R:
+    """The last result of `steps`."""
+    with closing(steps):
+        return deque(filter(None, steps), maxlen=1)[0]
 
 
 class Model(Settings, Generic[R]):
@@ -103,8 +134,7 @@ class Model(Settings, Generic[R]):
         DataWarning
             For each of the result's `warnings`.
         """
-        with closing(self.stream()) as results:
-            (result,) = deque(results, maxlen=1)
+        result = last(self.steps())
         warn(result.warnings)
         return result
 
@@ -113,12 +143,23 @@ class Model(Settings, Generic[R]):
 
         The last result is the one that `run` returns.
         """
-        snapshot = self._copy()
-        if snapshot.seed is None:
-            snapshot.seed = secrets.randbits(32)
-        return snapshot._stream()
+        steps = self.steps()
 
-    def _stream(self) -> Generator[R, None, None]:
+        def results() -> Generator[R, None, None]:
+            with closing(steps):
+                yield from filter(None, steps)
+
+        return results()
+
+    def steps(self) -> Generator[R | None, None, None]:
+        """Like `stream`, but it also yields None while there is nothing to show, so that it can be stopped then."""
+        return self.snapshot()._steps()
+
+    def snapshot(self) -> Self:
+        """A copy whose seed is settled."""
+        return self.copy(seed=secrets.randbits(32) if self.seed is None else self.seed)
+
+    def _steps(self) -> Generator[R | None, None, None]:
         raise NotImplementedError
 
     def _settings(self) -> dict[str, Any]:

@@ -3,7 +3,7 @@
 from collections.abc import Generator, Sequence
 from contextlib import closing
 from dataclasses import dataclass, replace
-from typing import Any, Self, TypeVar
+from typing import Any, TypeVar
 
 import geopandas as gpd
 import numpy as np
@@ -11,18 +11,21 @@ import pandas as pd
 import param
 
 from ..data.areas import AreaData
-from ..data.errors import DataError, counted, listing
+from ..data.errors import DataError
+from ..data.phrases import counted, listing, number
 from ..settings import Real
 from ..stats.montecarlo import Simulator, p_values, simulate
 from ..stats.overlap import Candidate
 from ..stats.poisson import Search
 from ..stats.zones import Zones, circular_zones
-from .base import Model, Result
+from .base import Marked, Model
 from .wording import cluster_sentence
+
+_NOTABLE_RESCALING = 0.05
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class ClusterResult(Result):
+class ClusterResult(Marked):
     """Clusters that share no area, each tested against the null distribution of the strongest.
 
     Attributes
@@ -36,11 +39,6 @@ class ClusterResult(Result):
     _clusters: pd.DataFrame
     _null: np.ndarray
     _warnings: tuple[str, ...]
-
-    @property
-    def alpha(self) -> float:
-        """The level at which rows are marked `significant`."""
-        return self._settings["alpha"]
 
     @property
     def clusters(self) -> pd.DataFrame:
@@ -74,20 +72,7 @@ class ClusterResult(Result):
     @property
     def warnings(self) -> tuple[str, ...]:
         """What this run left out or had doubts about."""
-        planned = self._settings["n_simulations"]
-        if planned and 1 / (1 + planned) > self.alpha:
-            return (
-                *self._warnings,
-                f"With {counted(planned, 'simulation')} no p-value can be as low as alpha {self.alpha:g}, so "
-                f"nothing can be significant. Use at least {np.ceil(1 / self.alpha) - 1:,.0f}.",
-            )
-        return self._warnings
-
-    def with_alpha(self, alpha: float) -> Self:
-        """The same result marked at another `alpha`. Nothing is simulated again."""
-        if not 0 < alpha < 1:
-            raise ValueError(f"alpha must lie between 0 and 1, not {alpha}.")
-        return replace(self, _settings=self._settings | {"alpha": alpha})
+        return self._warnings + self._too_few_simulations()
 
     def _adjusted_for(self) -> Sequence[str]:
         return ()
@@ -127,10 +112,16 @@ class ClusterModel(Model[R]):
             raise TypeError(f"areas is a {type(areas).__name__}. Pass it through spatialdash.read_areas first.")
         super().__init__(areas=areas, **settings)
 
-    def _cases(self) -> np.ndarray:
+    def _cases(self, notes: list[str]) -> np.ndarray:
         cases = self.areas.column("cases")
         if not cases.any():
             raise DataError("There are no cases at all, so there is no cluster to find. Check the cases column.")
+        expected = self.areas.column("expected").sum()
+        if abs(expected / cases.sum() - 1) > _NOTABLE_RESCALING:
+            notes.append(
+                f"The expected counts sum to {number(expected)} and the cases to {number(cases.sum())}, so they were "
+                "scaled to match. A cluster is an excess over the rest of this map, and not over an outside rate."
+            )
         return cases
 
     def _zones(self, notes: list[str], *, strict: bool = False) -> Zones:

@@ -73,9 +73,9 @@ class GLMDetection(ClusterModel[GLMResult]):
         [], item_type=str, label="Covariates", doc="Tick one to see whether it explains a cluster away."
     )
 
-    def _stream(self) -> Generator[GLMResult, None, None]:
+    def _steps(self) -> Generator[GLMResult, None, None]:
         notes: list[str] = []
-        cases, expected = self._cases(), self.areas.column("expected")
+        cases, expected = self._cases(notes), self.areas.column("expected")
         if (cases != cases.round()).any():
             notes.append("Some counts are fractional. They are used as they are, though the model is of whole cases.")
         at_risk = expected > 0

@@ -42,9 +42,9 @@ class Scan(ClusterModel[ScanResult]):
     Kulldorff (1997), A spatial scan statistic. Communications in Statistics: Theory and Methods 26:1481.
     """
 
-    def _stream(self) -> Generator[ScanResult, None, None]:
+    def _steps(self) -> Generator[ScanResult, None, None]:
         notes: list[str] = []
-        cases, expected = self._cases(), self.areas.column("expected")
+        cases, expected = self._cases(notes), self.areas.column("expected")
         total, shares = float(cases.sum()), expected / expected.sum()
         if round(total) == 0:
             raise DataError(f"The cases sum to {total:g}, which is less than one. Pass counts, and not rates.")

@@ -1,20 +1,15 @@
 """Findings as sentences."""
 
-import math
 from collections.abc import Mapping, Sequence
 
 import pandas as pd
 
-from ..data.errors import counted
+from ..data.phrases import counted, number
 
 
-def number(value: float, digits: int = 3) -> str:
-    """`value` to a few significant digits, without an exponent or rounding away whole digits."""
-    if value == 0 or not math.isfinite(value):
-        return f"{value:g}"
-    decimals = max(digits - 1 - math.floor(math.log10(abs(value))), 0)
-    text = f"{value:,.{decimals}f}"
-    return text.rstrip("0").rstrip(".") if decimals else text
+def percent(share: float) -> str:
+    """A share as a whole percentage, rounded down so that 79.6% never reads as having reached 80%."""
+    return f"{int(100 * share + 1e-9)}%"
 
 
 def p_text(p_value: float, alpha: float) -> str:
@@ -36,7 +31,7 @@ def cluster_sentence(
         return f"No cluster{adjusted}: no zone has more cases than expected."
     best = clusters.iloc[0]
     center = labels[best["center"]]
-    place = center if best["n_areas"] == 1 else f"{counted(best['n_areas'], 'area')} around {center}"
+    place = f"1 area, {center}" if best["n_areas"] == 1 else f"{counted(best['n_areas'], 'area')} around {center}"
     counts = f"{counted(best['cases'], 'case')} against {number(best['expected'])} expected"
     if not n_simulations:
         return f"Not tested: the strongest excess{adjusted} is in {place}, with {counts}."

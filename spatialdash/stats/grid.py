@@ -1,11 +1,11 @@
 """A study window, and the grid of cells laid over it."""
 
 import threading
-from functools import lru_cache
+from functools import cached_property, lru_cache
 
 import numpy as np
 import shapely
-from scipy.ndimage import binary_dilation
+from scipy.ndimage import binary_dilation, distance_transform_edt
 
 from .compiled import kernel
 
@@ -53,6 +53,15 @@ class Grid:
     def cells(self, points: np.ndarray) -> np.ndarray:
         """The flat index of the cell nearest to each point."""
         return _cells(np.require(points, float, ["C", "W"]), self.west, self.south, self.dx, self.dy, len(self.x))
+
+    def nearest_inside(self, points: np.ndarray) -> np.ndarray:
+        """For each point, the place among the inside cells of its own cell, or of the nearest one."""
+        return self._nearest_inside[self.cells(points)]
+
+    @cached_property
+    def _nearest_inside(self) -> np.ndarray:
+        rows, columns = distance_transform_edt(~self.inside, (self.dy, self.dx), False, return_indices=True)
+        return (self.inside.cumsum() - 1).reshape(self.inside.shape)[rows, columns].ravel()
 
     def image(self, values: np.ndarray) -> np.ndarray:
         """Spread one value for each inside cell over the grid, with NaN outside the window."""

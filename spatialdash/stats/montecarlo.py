@@ -4,6 +4,7 @@ from collections.abc import Generator
 from typing import Protocol, TypeVar
 
 import numpy as np
+from scipy.special import ndtri
 
 from .pool import in_order
 
@@ -46,5 +47,22 @@ def p_values(observed: np.ndarray, null: np.ndarray) -> np.ndarray:
     """`(1 + #{null >= observed}) / (1 + len(null))` for each observed value, or NaN with no simulations."""
     if not len(null):
         return np.full(np.shape(observed), np.nan)
-    smaller = np.searchsorted(np.sort(null), observed - _TIE_TOLERANCE * np.maximum(np.abs(observed), 1))
-    return (1 + len(null) - smaller) / (1 + len(null))
+    smaller = np.searchsorted(np.sort(null), tie_level(observed))
+    return p_from_counts(len(null) - smaller, len(null))
+
+
+def tie_level(observed: np.ndarray) -> np.ndarray:
+    """What a simulated value must reach to count as at least `observed`."""
+    return observed - _TIE_TOLERANCE * np.maximum(np.abs(observed), 1)
+
+
+def p_from_counts(n_reaching: np.ndarray, n_simulations: int) -> np.ndarray:
+    """The p-value when `n_reaching` simulations reached the observed value. It is never 0."""
+    return (1 + n_reaching) / (1 + n_simulations)
+
+
+def share_interval(hits: int, n_simulations: int, level: float = 0.95) -> tuple[float, float]:
+    """Wilson's interval for a share of simulations."""
+    z2 = ndtri((1 + level) / 2) ** 2
+    middle, half = hits + z2 / 2, np.sqrt(z2 * hits * (1 - hits / n_simulations) + z2**2 / 4)
+    return max(float((middle - half) / (n_simulations + z2)), 0), min(float((middle + half) / (n_simulations + z2)), 1)

@@ -4,8 +4,8 @@ import os
 import threading
 from collections import deque
 from collections.abc import Callable, Generator, Iterable, Iterator
-from concurrent.futures import Future, ThreadPoolExecutor
-from contextlib import contextmanager
+from concurrent.futures import Future, ThreadPoolExecutor, wait
+from contextlib import contextmanager, suppress
 from typing import Any, TypeVar
 
 import scipy.linalg  # noqa: F401  (loads the BLAS that kernels call, so that the controller finds it)
@@ -24,6 +24,8 @@ class _Pool:
 
     def reset(self) -> None:
         self._executor = ThreadPoolExecutor(CORES, thread_name_prefix="spatialdash")
+        # threadpoolctl lets only the thread that set a limit lift it, and runs begin and end on different ones.
+        self._keeper = ThreadPoolExecutor(1, thread_name_prefix="spatialdash-blas")
         self._lock = threading.RLock()
         self._users = 0
         self._limit: Any = None
@@ -33,7 +35,7 @@ class _Pool:
         """Hold BLAS to one thread while anyone uses the pool, as its threads would fight ours."""
         with self._lock:
             if not self._users:
-                self._limit = self._blas.limit(limits=1, user_api="blas")
+                self._limit = self._keeper.submit(self._blas.limit, limits=1, user_api="blas").result()
             self._users += 1
         try:
             yield self._executor
@@ -41,7 +43,8 @@ class _Pool:
             with self._lock:
                 self._users -= 1
                 if not self._users:
-                    self._limit.restore_original_limits()
+                    with suppress(RuntimeError):  # Python is shutting down
+                        wait([self._keeper.submit(self._limit.restore_original_limits)], timeout=5)
 
 
 _pool = _Pool()

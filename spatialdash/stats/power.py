@@ -1,19 +1,20 @@
 """Simulated case-control studies, kept as running sums in place of their surfaces."""
 
-import math
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
 from .compiled import kernel
-from .grid import Grid
-from .risk import Estimator, oversmoothing_bandwidth
+from .patterns import Design
+from .risk import WHOLE_MAP_STATISTICS, Estimator, Smoothing, whole_map_statistics
+from .significance import NullTails, cutoff, normal_tails
 
-Draw = Callable[[np.random.Generator, Grid], np.ndarray]
-
-# A bandwidth below this share of a cell is zero but for round-off: the points coincide.
-_LEAST_BANDWIDTH = 1e-6
+RECORDED = (
+    *("n_cases", "n_controls", "n_cases_outside", "n_controls_outside"),
+    *("n_high", "n_low"),
+    *("bandwidth", *WHOLE_MAP_STATISTICS),
+)
+N_COUNTS = 6  # the first of them, which are whole numbers
 
 
 @dataclass(frozen=True)
@@ -22,19 +23,20 @@ class Tally:
 
     Attributes
     ----------
-    sums : ndarray, shape (3, cells)
-        One-sided rejections, two-sided rejections, and the sum of the p-values.
+    sums : ndarray, shape (4, cells)
+        Rejections in the upper tail, the lower tail and the two-sided test, and the sum of the normal p-values.
     mean, squares : ndarray
         The mean log relative risk, and the sum of squared deviations from it.
-    n_estimated : int
-        The simulations that gave a surface. The rest reject nowhere.
+    n_simulated, n_estimated : int
+        All simulations, and those that gave a surface. The rest reject nowhere.
     records : tuple of ndarray
-        A row for each simulation: cases, controls, bandwidth (NaN when it gave no surface).
+        A row for each simulation, with the columns `RECORDED`.
     """
 
     sums: np.ndarray
     mean: np.ndarray
     squares: np.ndarray
+    n_simulated: int
     n_estimated: int
     records: tuple[np.ndarray, ...]
 
@@ -46,6 +48,7 @@ class Tally:
             self.sums + other.sums,
             self.mean + gap * share,
             self.squares + other.squares + gap**2 * (self.n_estimated * share),
+            self.n_simulated + other.n_simulated,
             n,
             self.records + other.records,
         )
@@ -53,49 +56,73 @@ class Tally:
 
 @dataclass(frozen=True)
 class StudySimulator:
-    """Draws a study, estimates its risk surface and tests each cell. A `Draw` gives points in the window."""
+    """Draws a study, estimates its risk surface, and tests each cell against `null_tails` or the normal tails."""
 
-    grid: Grid
-    cases: Draw
-    controls: Draw
+    design: Design
+    smoothing: Smoothing
     alpha: float
-    bandwidth: float | None
+    correction: str | None
+    null_tails: NullTails | None
     batch_size = 25
 
     def __call__(self, rng: np.random.Generator, count: int) -> Tally:
-        n_cells, estimate = self.grid.n_inside, Estimator(self.grid)
-        sums, mean, squares = np.zeros((3, n_cells)), np.zeros(n_cells), np.zeros(n_cells)
-        records, n_estimated = np.full((count, 3), np.nan), 0
+        grid, estimate = self.smoothing.grid, Estimator(self.smoothing)
+        sums, (mean, squares) = np.zeros((4, grid.n_inside)), np.zeros((2, grid.n_inside))
+        records, n_estimated = np.full((count, len(RECORDED)), np.nan), 0
         for record in records:
-            cases, controls = self.cases(rng, self.grid), self.controls(rng, self.grid)
-            record[:2] = len(cases), len(controls)
-            if not (len(cases) and len(controls)):
+            cases, controls, *outside = self.design(rng)
+            record[:N_COUNTS] = len(cases), len(controls), *outside, 0, 0
+            if (surface := estimate(cases, controls)) is None:
                 continue
-            bandwidth = self.bandwidth or oversmoothing_bandwidth(cases, controls)
-            if bandwidth < _LEAST_BANDWIDTH * self.grid.dx:
-                continue
-            surface = estimate(cases, controls, bandwidth)
-            record[2] = bandwidth
             n_estimated += 1
-            _accumulate(surface.log_rr, surface.z, self.alpha, n_estimated, sums, mean, squares)
-        return Tally(sums, mean, squares, n_estimated, (records,))
+            normal = normal_tails(surface.z)
+            p = self.null_tails(surface.z) if self.null_tails else normal
+            rejected = _accumulate(surface.log_rr, normal[0], p, self._cutoffs(p), n_estimated, sums, mean, squares)
+            record[N_COUNTS - 2 :] = *rejected, surface.bandwidth, *whole_map_statistics(surface, grid)
+        return Tally(sums, mean, squares, count, n_estimated, (records,))
+
+    def _cutoffs(self, p: np.ndarray) -> tuple[float, float, float]:
+        """For the upper tail, the lower tail, and twice the smaller of them."""
+        if self.correction != "fdr":
+            return (float(cutoff(p[0], self.alpha, self.correction)),) * 3
+        upper, lower, both = (cutoff(tail, self.alpha, "fdr") for tail in (*p, 2 * np.minimum(*p)))
+        return upper, lower, both
+
+
+@dataclass(frozen=True)
+class NullSimulator:
+    """Gives the z-scores of each simulated study that has a surface, one to a row."""
+
+    design: Design
+    smoothing: Smoothing
+    batch_size = 25
+
+    def __call__(self, rng: np.random.Generator, count: int) -> np.ndarray:
+        estimate = Estimator(self.smoothing)
+        surfaces = (estimate(*self.design(rng)[:2]) for _ in range(count))
+        return np.reshape([surface.z.copy() for surface in surfaces if surface], (-1, self.smoothing.grid.n_inside))
 
 
 @kernel
 def _accumulate(
     log_rr: np.ndarray,
-    z: np.ndarray,
-    alpha: float,
+    normal_p: np.ndarray,
+    p: np.ndarray,
+    cutoffs: tuple[float, float, float],
     n: int,
     sums: np.ndarray,
     mean: np.ndarray,
     squares: np.ndarray,
-) -> None:
-    for cell in range(len(z)):
-        p = 0.5 * math.erfc(z[cell] * math.sqrt(0.5))
-        sums[0, cell] += p < alpha
-        sums[1, cell] += min(p, 1 - p) < alpha / 2
-        sums[2, cell] += p
+) -> tuple[int, int]:
+    n_high = n_low = 0
+    for cell in range(len(log_rr)):
+        high, low = p[0, cell] <= cutoffs[0], p[1, cell] <= cutoffs[1]
+        n_high, n_low = n_high + high, n_low + low
+        sums[0, cell] += high
+        sums[1, cell] += low
+        sums[2, cell] += 2 * min(p[0, cell], p[1, cell]) <= cutoffs[2]
+        sums[3, cell] += normal_p[cell]
         gap = log_rr[cell] - mean[cell]
         mean[cell] += gap / n
         squares[cell] += gap * (log_rr[cell] - mean[cell])
+    return n_high, n_low

@@ -1,22 +1,29 @@
 """The kernel estimate of relative risk and its asymptotic test (Kelsall and Diggle 1995)."""
 
 import math
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
+from .adaptive import EdgeLadder, adaptive_surface
 from .compiled import kernel
 from .grid import Grid
 from .smoothing import fixed_surface, workspace
 
+WHOLE_MAP_STATISTICS = ("max_log_rr", "integral", "max_z", "min_z")
+# A bandwidth below this share of a cell is zero but for round-off: the points coincide.
+_LEAST_BANDWIDTH = 1e-6
+
 
 class Surface(NamedTuple):
-    """One value for each cell inside the window."""
+    """Both densities, the logarithm of their ratio and its z-score, for each cell inside the window."""
 
     case_density: np.ndarray
     control_density: np.ndarray
     log_rr: np.ndarray
     z: np.ndarray
+    bandwidth: float
 
 
 def oversmoothing_bandwidth(cases: np.ndarray, controls: np.ndarray) -> float:
@@ -42,16 +49,48 @@ def _spread(ordered: np.ndarray) -> float:
     return min(sd, iqr / 1.34) / 2
 
 
+@dataclass(frozen=True)
+class Smoothing:
+    """How to estimate a surface. With no `bandwidth`, the oversmoothing rule picks it."""
+
+    grid: Grid
+    bandwidth: float | None = None
+    adaptive: bool = False
+    correct_edges: bool = True
+
+
 class Estimator:
-    """Estimates surfaces on one grid. It reuses its memory, so a surface is valid until the next one."""
+    """Estimates surfaces on one thread. It reuses its memory, so a surface is valid until the next one."""
 
-    def __init__(self, grid: Grid) -> None:
-        self._grid = grid
-        self._work, self._out = workspace(len(grid.x)), np.empty((len(Surface._fields), grid.n_inside))
+    def __init__(self, smoothing: Smoothing) -> None:
+        self._smoothing, grid = smoothing, smoothing.grid
+        self._work, self._out = workspace(len(grid.x)), np.empty((4, grid.n_inside))
+        self._edges = EdgeLadder(grid) if smoothing.correct_edges else None
 
-    def __call__(self, cases: np.ndarray, controls: np.ndarray, bandwidth: float) -> Surface:
-        """Edge-corrected densities of both groups, the logarithm of their ratio, and its z-score."""
-        grid = self._grid
+    def __call__(self, cases: np.ndarray, controls: np.ndarray) -> Surface | None:
+        """The surface, or None when a group is empty or the points coincide."""
+        if not (len(cases) and len(controls)):
+            return None
+        grid = self._smoothing.grid
+        bandwidth = float(self._smoothing.bandwidth or oversmoothing_bandwidth(cases, controls))
+        if bandwidth < _LEAST_BANDWIDTH * grid.dx:
+            return None
+        rows = self._out
+        if self._smoothing.adaptive:
+            pooled = np.concatenate([cases, controls])
+            self._fixed(pooled, pooled, bandwidth)
+            rows = adaptive_surface(grid, cases, controls, bandwidth, self._out[0], self._edges)
+        else:
+            self._fixed(cases, controls, bandwidth)
+        return Surface(rows[0], rows[1], rows[2], rows[3], bandwidth)
+
+    def _fixed(self, cases: np.ndarray, controls: np.ndarray, bandwidth: float) -> None:
+        grid, correct_edges = self._smoothing.grid, self._smoothing.correct_edges
         cells = grid.cells(cases), grid.cells(controls)
-        fixed_surface(*cells, grid.runs, grid.dx, grid.dy, float(bandwidth), self._work, self._out)
-        return Surface(*self._out)
+        fixed_surface(*cells, grid.runs, grid.dx, grid.dy, bandwidth, correct_edges, self._work, self._out)
+
+
+def whole_map_statistics(surface: Surface, grid: Grid) -> tuple[float, float, float, float]:
+    """The largest log relative risk, the integral of its square, and the largest and smallest z."""
+    log_rr, z = surface.log_rr, surface.z
+    return log_rr.max(), (log_rr @ log_rr) * grid.dx * grid.dy, z.max(), z.min()

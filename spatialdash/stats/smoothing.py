@@ -7,9 +7,9 @@ import numpy as np
 from .compiled import kernel
 
 # Smaller weights are set to zero, since products of two would be denormal numbers, which are slow.
-_LEAST_WEIGHT = 1e-150
+LEAST_WEIGHT = 1e-150
 # Above this, the weights set to zero make no difference. Below it, sums are redone with logarithms.
-_LEAST_SUM = 1e-125
+LEAST_SUM = 1e-125
 
 
 def workspace(resolution: int) -> np.ndarray:
@@ -25,6 +25,7 @@ def fixed_surface(
     dx: float,
     dy: float,
     bandwidth: float,
+    correct_edges: bool,
     work: np.ndarray,
     out: np.ndarray,
 ) -> None:
@@ -36,8 +37,11 @@ def fixed_surface(
     shift_f, shift_g = spare[2][:n_cells], spare[3][:n_cells]
     step_x, step_y = dx / bandwidth, dy / bandwidth
 
-    _edge_mass(runs, step_x * math.sqrt(2), step_y * math.sqrt(2), work, narrow_edge)
-    _edge_mass(runs, step_x, step_y, work, edge)  # which leaves its weights for the next two
+    edge_mass(runs, step_x * math.sqrt(2), step_y * math.sqrt(2), work, narrow_edge)
+    edge_mass(runs, step_x, step_y, work, edge)  # which leaves its weights for the kernel sums
+    for cell in range(n_cells):
+        edge[cell] = min(edge[cell], 1.0) if correct_edges else 1.0
+        narrow_edge[cell] = min(narrow_edge[cell], 1.0) if correct_edges else 1.0
     _kernel_sums(cases, runs, step_x, step_y, work, f, shift_f)
     _kernel_sums(controls, runs, step_x, step_y, work, g, shift_g)
     for cell in range(n_cells):
@@ -55,7 +59,7 @@ def _weights(n: int, step: float) -> np.ndarray:
     weights = np.zeros(2 * n - 1)
     for k in range(n):
         weight = math.exp(-0.5 * (k * step) ** 2)
-        if weight < _LEAST_WEIGHT:
+        if weight < LEAST_WEIGHT:
             break
         weights[n - 1 - k] = weights[n - 1 + k] = weight
     return weights
@@ -78,8 +82,11 @@ def _gather(image: np.ndarray, runs: np.ndarray, out: np.ndarray) -> None:
 
 
 @kernel
-def _edge_mass(runs: np.ndarray, step_x: float, step_y: float, work: np.ndarray, out: np.ndarray) -> None:
-    """The share of each inside cell's kernel that lies in the window. Leaves Kx and Ky in `work[:2]`."""
+def edge_mass(runs: np.ndarray, step_x: float, step_y: float, work: np.ndarray, out: np.ndarray) -> None:
+    """The share of each inside cell's kernel that lies in the window. Leaves Kx and Ky in `work[:2]`.
+
+    It exceeds 1 where the bandwidth is much less than a cell.
+    """
     across, down, rows, smoothed = work[0], work[1], work[2], work[3]
     n = len(across)
     weights_x, weights_y = _weights(n, step_x), _weights(n, step_y)
@@ -97,8 +104,6 @@ def _edge_mass(runs: np.ndarray, step_x: float, step_y: float, work: np.ndarray,
             row[j] += upper[j] - lower[j]
     np.dot(down, rows, smoothed)
     _gather(smoothed, runs, out)
-    for cell in range(len(out)):
-        out[cell] = min(out[cell], 1.0)
 
 
 @kernel
@@ -130,7 +135,7 @@ def _kernel_sums(
     shift.fill(0)
     underflow = False
     for cell in range(len(sums)):
-        underflow |= sums[cell] < _LEAST_SUM
+        underflow |= sums[cell] < LEAST_SUM
     if underflow:
         _redo_far_cells(counts, occupied[:filled], runs, step_x, step_y, along, sums, shift)
 
@@ -162,7 +167,7 @@ def _redo_far_cells(
     cell = 0
     for run in range(len(runs)):
         for j in range(runs[run, 1], runs[run, 2]):
-            if sums[cell] < _LEAST_SUM:
+            if sums[cell] < LEAST_SUM:
                 for row in range(len(occupied)):
                     terms[row] = along[j, row] - 0.5 * ((occupied[row] - runs[run, 0]) * step_y) ** 2
                 sums[cell], shift[cell] = 1, _log_sum_exp(terms, len(occupied))

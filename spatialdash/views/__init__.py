@@ -8,19 +8,29 @@ import panel as pn
 from ..models.base import Model, Result
 from ..models.clusters import ClusterResult
 from ..models.glm import GLMDetection
-from ..models.power import PowerResult, PowerStudy
+from ..models.power import PowerStudy
+from ..models.power_result import PowerResult
+from ..models.risk import RiskResult, RiskSurface
 from ..models.scan import Scan
+from ..models.sizing import SampleSizeResult
+from .charts import power_curve
 from .cluster_dashboard import GLMDashboard, ScanDashboard
 from .cluster_map import ClusterMap
 from .frame import Dashboard
+from .grid_maps import GridMap
 from .host import prepare_notebook
 from .page import as_page
 from .power_dashboard import PowerDashboard
-from .power_map import PowerMap
+from .risk_dashboard import RiskDashboard
 
 __all__ = ["dashboard", "page", "plot"]
 
-_DASHBOARDS: dict[Any, Any] = {Scan: ScanDashboard, GLMDetection: GLMDashboard, PowerStudy: PowerDashboard}
+_DASHBOARDS: dict[Any, Any] = {
+    Scan: ScanDashboard,
+    GLMDetection: GLMDashboard,
+    PowerStudy: PowerDashboard,
+    RiskSurface: RiskDashboard,
+}
 
 
 def dashboard(model: Model[Any]) -> Dashboard:
@@ -35,11 +45,16 @@ def page(model: Model[Any]) -> pn.Column:
     return as_page(view.fill_window(), view.question)
 
 
-def plot(result: Result) -> hv.Overlay:
-    """The map of `result`, as a GeoViews overlay."""
+def plot(result: Result, **options: Any) -> hv.Overlay:
+    """The picture of `result`: a GeoViews overlay, or for a sample size its power curve."""
     prepare_notebook()
     if isinstance(result, ClusterResult):
-        return ClusterMap(result.data).plot(result)
-    if isinstance(result, PowerResult):
-        return PowerMap(result.window).plot(result)
-    raise TypeError(f"There is no map for a {type(result).__name__}.")
+        return ClusterMap(result.data).plot(result, **options)
+    if isinstance(result, SampleSizeResult):
+        curve = hv.Overlay([layer.element() for layer in power_curve(result.curve, result.goal, **options).values()])
+        return curve.opts(xlabel="Number of cases", ylabel="Power (%)", frame_width=480, backend="bokeh")
+    if isinstance(result, PowerResult | RiskResult):
+        grid_map = GridMap(result.window)
+        layers: Any = grid_map.power_layers if isinstance(result, PowerResult) else grid_map.risk_layers
+        return grid_map.canvas.plot(layers(result, **options))
+    raise TypeError(f"There is no picture of a {type(result).__name__}.")

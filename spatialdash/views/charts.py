@@ -4,6 +4,7 @@ from typing import Any
 
 import holoviews as hv
 import numpy as np
+import pandas as pd
 from bokeh.models import DataRange1d
 
 from .live import Layer
@@ -35,8 +36,27 @@ def histogram(values: np.ndarray, marked: float | None, label: str) -> dict[str,
 
 def curve(x: np.ndarray, y: np.ndarray, marked: float, label: str) -> dict[str, Layer]:
     """A line with one x marked."""
-    line = Layer(lambda: hv.Curve((x, y)).opts(color=INK), {"x": x, "y": y})
-    return {"line": line, **_mark(marked, y.max() or 1, label, marked > x.mean())}
+    line = _line({"x": x, "y": y}, color=INK)
+    return {"line": line, **_mark(marked, 1.25 * (y.max() or 1), label, marked > x.mean())}
+
+
+def power_curve(table: pd.DataFrame, goal: float) -> dict[str, Layer]:
+    """Power against the number of cases, with its intervals, and a line at the goal."""
+    x, gaps = table["n_cases"].to_numpy(float), np.full(len(table), np.nan)
+    power, low, high = (100 * table[column].to_numpy() for column in ("power", "power_low", "power_high"))
+    lines: dict[str, Any] = {
+        "goal": ({"x": np.array([0, x.max()]), "y": np.full(2, 100 * goal)}, {"color": _MARK, "line_width": 1.5}),
+        "intervals": (
+            {"x": np.repeat(x, 3), "y": np.column_stack([low, high, gaps]).ravel()},
+            {"color": _BARS, "line_width": 5},
+        ),
+        "curve": ({"x": x, "y": power}, {"color": INK}),
+    }
+    return {name: _line(columns, **style) for name, (columns, style) in lines.items()}
+
+
+def _line(columns: dict[str, np.ndarray], **style: Any) -> Layer:
+    return Layer(lambda: hv.Curve(columns).opts(**style), columns)
 
 
 def _mark(x: float | None, height: float, label: str, on_the_right: bool) -> dict[str, Layer]:
@@ -49,7 +69,7 @@ def _mark(x: float | None, height: float, label: str, on_the_right: bool) -> dic
         return Layer(lambda: hv.Labels(columns, ["x", "y"], "text").opts(**style), columns)
 
     return {
-        "mark": Layer(lambda: hv.Curve(stem).opts(color=_MARK, line_width=2), stem),
+        "mark": _line(stem, color=_MARK, line_width=2),
         "label_before": text("right", on_the_right),
         "label_after": text("left", not on_the_right),
     }

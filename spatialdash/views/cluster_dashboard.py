@@ -4,37 +4,19 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 import pandas as pd
-import panel as pn
 
 from ..data.areas import AreaData
-from ..data.errors import counted
+from ..data.phrases import counted, number
 from ..models.clusters import ClusterModel, ClusterResult
-from ..models.wording import number, p_text
+from ..models.wording import p_text
 from .charts import chart_options, histogram
 from .cluster_map import ClusterMap
 from .controls import section
-from .frame import Dashboard
+from .frame import Dashboard, titled
 from .live import LiveFigure
+from .table import RowTable
 from .text import html, tag
 
-_TABLE_STYLE = """
-.tabulator { font: 12px Helvetica, Arial, sans-serif !important; }
-.tabulator-row .tabulator-cell { white-space: normal !important; overflow-wrap: anywhere; }
-.tabulator .tabulator-header .tabulator-col .tabulator-col-content { padding: 4px; }
-.tabulator .tabulator-col .tabulator-col-title { padding-right: 0 !important; }
-.tabulator-row.tabulator-selected { background: #ffe766 !important; color: #1b1f24 !important; }
-"""
-_WIDTHS = {
-    "#": 40,
-    "Areas": 48,
-    "Cases": 56,
-    "Expected": 68,
-    "Rel. risk": 62,
-    "LLR": 52,
-    "p-value": 58,
-    "Nominal p": 72,
-    "Significant": 76,
-}
 _COLUMN_HELP = {
     "Rel. risk": "Relative risk: 2 means twice the risk",
     "LLR": "Log-likelihood ratio: the strength of the evidence",
@@ -55,22 +37,9 @@ class ClusterDashboard(Dashboard):
         self._cluster_map: ClusterMap | None = None
         self._members: list[frozenset[str]] = []
         self._chosen: frozenset[str] | None = None
-        self._filling = False
         self._null = LiveFigure(sizing_mode="stretch_both", margin=0)
-        self.table = pn.widgets.Tabulator(
-            show_index=False,
-            disabled=True,
-            selectable=1,
-            sortable=False,
-            pagination=None,
-            layout="fit_columns",
-            header_tooltips=_COLUMN_HELP,
-            sizing_mode="stretch_width",
-            height=158,
-            margin=0,
-            stylesheets=[_TABLE_STYLE],
-        )
-        self.table.param.watch(self._choose, "selection")
+        self.table = RowTable(sizing_mode="stretch_width", height=158, margin=0)
+        self.table.param.watch(self._choose, "chosen")
         super().__init__(model)
 
     def sidebar(self) -> list[Any]:
@@ -99,26 +68,10 @@ class ClusterDashboard(Dashboard):
         return []
 
     def details(self) -> list[Any]:
-        table = pn.Column(
-            html(
-                tag("h2", "Clusters, strongest first. Choose a row to find it on the map.", class_="heading"),
-                height=22,
-            ),
-            self.table,
-            sizing_mode="stretch_both",
-            styles={"flex": "5 1 0", "min-width": "0"},
-        )
-        null = pn.Column(
-            html(tag("h2", "Could chance do this?", class_="heading"), height=22),
-            self._null.pane,
-            sizing_mode="stretch_both",
-            margin=(0, 0, 0, 16),
-            styles={"flex": "2 1 0", "min-width": "0"},
-        )
-        return [table, null]
-
-    def mark(self, result: ClusterResult) -> ClusterResult:
-        return result.with_alpha(self.model.alpha)
+        return [
+            titled("Clusters, strongest first. Choose a row to find it on the map.", self.table, share=5),
+            titled("Could chance do this?", self._null.pane, share=2, margin=(0, 0, 0, 16)),
+        ]
 
     def warnings(self, result: ClusterResult) -> Sequence[str]:
         return result.data.warnings + result.warnings
@@ -131,24 +84,16 @@ class ClusterDashboard(Dashboard):
         self._members = [frozenset(ids) for ids in clusters["areas"]]
         row = self._chosen_row()
         self._draw(result)
-        self._filling = True
-        try:
-            table = _readable(clusters, result)
-            if not table.equals(self.table.value):
-                right = dict.fromkeys(table.columns[2:], "right")
-                self.table.param.update(
-                    value=table,
-                    widths={name: _WIDTHS[name] for name in table if name in _WIDTHS},
-                    text_align=right,
-                    header_align=right,
-                )
-            self.table.selection = [] if row is None else [row]
-        finally:
-            self._filling = False
+        columns = _readable(clusters, result)
+        content = {
+            "columns": [[title, _COLUMN_HELP.get(title, "")] for title in columns],
+            "rows": [list(cells) for cells in zip(*columns.values(), strict=True)],
+        }
+        self.table.param.update(content=content, chosen=-1 if row is None else row)
 
     def _choose(self, event: Any) -> None:
-        if not self._filling and self.result is not None:
-            row = event.new[0] if event.new and event.new[0] < len(self._members) else None
+        row = event.new if 0 <= event.new < len(self._members) else None
+        if row != self._chosen_row():
             self._chosen = None if row is None else self._members[row]
             self.host.schedule(lambda: self._draw(self.result))  # a widget's callback does not hold the page's lock
 
@@ -206,7 +151,7 @@ class GLMDashboard(ClusterDashboard):
         super()._changed(*events)
 
 
-def _readable(clusters: pd.DataFrame, result: ClusterResult) -> pd.DataFrame:
+def _readable(clusters: pd.DataFrame, result: ClusterResult) -> dict[str, list[str]]:
     labels = dict(zip(result.data.column("id"), result.data.labels, strict=True))
     tested = result.n_completed > 0
     columns = {
@@ -222,4 +167,4 @@ def _readable(clusters: pd.DataFrame, result: ClusterResult) -> pd.DataFrame:
     if "p_nominal" in clusters:
         columns["Nominal p"] = [f"{p:.2g}" for p in clusters["p_nominal"]]
     columns["Significant"] = [("yes" if yes else "no") if tested else "–" for yes in clusters["significant"]]
-    return pd.DataFrame(columns, dtype=object)
+    return columns

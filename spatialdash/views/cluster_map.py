@@ -8,15 +8,15 @@ import pandas as pd
 import shapely
 
 from ..data.areas import AreaData
+from ..data.phrases import number
 from ..data.projection import on_local_plane
 from ..models.clusters import ClusterResult
-from ..models.wording import number, p_text
+from ..models.wording import p_text
 from .live import Layer
-from .maps import INK, Canvas, rings
+from .maps import DIVERGING, INK, Canvas, rings
 
-# Red and blue, which color-blind readers can tell apart, in classes that mirror each other around 1.
+# Classes that mirror each other around 1.
 _BREAKS = (0.5, 0.67, 0.83, 1.2, 1.5, 2)
-_COLORS = ("#9cc3df", "#bed8ea", "#deebf4", "#fbfbf9", "#fce1cf", "#f6b496", "#e27d68")
 _RUNNERS_UP = 3
 
 
@@ -88,7 +88,7 @@ class ClusterMap:
             areas["smr"].to_numpy(),
             hover,
             breaks=_BREAKS,
-            colors=_COLORS,
+            colors=DIVERGING,
             title="Cases ÷ expected",
         )
 

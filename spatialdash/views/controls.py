@@ -34,30 +34,37 @@ class Controls:
         owner: param.Parameterized,
         name: str,
         *,
+        index: int | None = None,
         label: str | None = None,
         bounds: tuple[float, float] | None = None,
         step: float | None = None,
     ) -> pn.Column:
-        """A slider. Its range grows to hold a value that is set from Python."""
+        """A slider, for one `index` if the setting is a tuple. Its range grows to hold a value set from Python."""
         parameter = owner.param[name]
         start, end = bounds or parameter.softbounds
-        kind = pn.widgets.IntSlider if isinstance(parameter, param.Integer) else pn.widgets.FloatSlider
-        widget = kind(
+        whole = isinstance(parameter, param.Integer) or getattr(parameter, "whole", False)
+        widget = (pn.widgets.IntSlider if whole else pn.widgets.FloatSlider)(
             label=label or parameter.label,
             start=start,
             end=end,
-            step=step or parameter.step or 1,
+            step=step or getattr(parameter, "step", None) or 1,
             format=CustomJSTickFormatter(code=_NUMBER),
             bar_color="#17578f",
             tooltips=False,
-            **_LAYOUT,
         )
-        return self._bind(
-            widget,
-            owner,
-            name,
-            lambda value: {"start": min(widget.start, value), "end": max(widget.end, value)},
-        )
+
+        def shown(value: Any) -> dict[str, Any]:
+            if index is not None and isinstance(value, tuple) and index < len(value):
+                value = value[index]
+            if value is None or isinstance(value, tuple):
+                return {}
+            return {"start": min(widget.start, value), "end": max(widget.end, value), "value": value}
+
+        def stored(value: float) -> Any:
+            old = getattr(owner, name)
+            return value if index is None or not isinstance(old, tuple) else (*old[:index], value, *old[index + 1 :])
+
+        return self._bind(widget, owner, name, shown, stored)
 
     def select(
         self,
@@ -69,26 +76,43 @@ class Controls:
         help: str | None = None,
     ) -> pn.Column:
         """A drop-down list. It gains any value that is set from Python."""
-        widget = pn.widgets.Select(label=label or owner.param[name].label, options=dict(options), **_LAYOUT)
+        options = dict(options)  # the widget holds the labels, as it would show a value of None as a blank
 
-        def with_room(value: Any) -> dict[str, Any]:
-            return {} if value in widget.values else {"options": {**widget.options, str(value): value}}
+        def shown(value: Any) -> dict[str, Any]:
+            if value not in options.values():
+                options[str(value)] = value
+            return {"options": list(options), "value": next(text for text in options if options[text] == value)}
 
-        return self._bind(widget, owner, name, with_room, help)
+        widget = pn.widgets.Select(label=label or owner.param[name].label)
+        return self._bind(widget, owner, name, shown, options.get, help)
 
-    def checkbox(self, owner: param.Parameterized, name: str) -> pn.Column:
-        """A box to tick."""
-        return self._bind(pn.widgets.Checkbox(label=owner.param[name].label, **_LAYOUT), owner, name)
+    def checkbox(
+        self,
+        owner: param.Parameterized,
+        name: str,
+        *,
+        label: str | None = None,
+        help: str | None = None,
+        ticked: Callable[[Any], bool] = bool,
+        stored: Callable[[bool], Any] = bool,
+    ) -> pn.Column:
+        """A box to tick. `ticked` and `stored` translate from and to a setting that is not a plain yes or no."""
+        labels = [label or owner.param[name].label]
+        widget = pn.widgets.CheckBoxGroup(options=labels)  # a lone Checkbox ignores clicks on its label
+
+        def keep_or_store(value: list[str]) -> Any:
+            present = getattr(owner, name)
+            return present if ticked(present) == bool(value) else stored(bool(value))
+
+        return self._bind(widget, owner, name, lambda value: {"value": labels * ticked(value)}, keep_or_store, help)
 
     def checklist(self, owner: param.Parameterized, name: str, options: Mapping[str, str]) -> pn.Column:
         """A box to tick for each option."""
-        widget = pn.widgets.CheckBoxGroup(options=dict(options), **_LAYOUT)
-        control = self._bind(
-            widget,
-            owner,
-            name,
-            lambda value: {"options": {**options, **{v: v for v in value if v not in options.values()}}},
-        )
+
+        def shown(value: list[str]) -> dict[str, Any]:
+            return {"options": {**options, **{v: v for v in value if v not in options.values()}}, "value": value}
+
+        control = self._bind(pn.widgets.CheckBoxGroup(options=dict(options)), owner, name, shown)
         control.insert(0, html(tag("p", owner.param[name].label), margin=(0, 0, 3, 0)))
         return control
 
@@ -97,24 +121,35 @@ class Controls:
         widget: pn.widgets.Widget,
         owner: param.Parameterized,
         name: str,
-        with_room: Callable[[Any], dict[str, Any]] = lambda value: {},
+        shown: Callable[[Any], dict[str, Any]] = lambda value: {"value": value},
+        stored: Callable[[Any], Any] = lambda value: value,
         help: str | None = None,
     ) -> pn.Column:
+        """`shown` gives the widget's parameters for a setting, and `stored` the setting for a widget's value."""
+
         def to_widget(*events: Any) -> None:
-            value = getattr(owner, name)
-            widget.param.update(**with_room(value), value=value)
+            widget.param.update(**shown(getattr(owner, name)))
 
         def to_owner(event: Any) -> None:
-            if event.new != getattr(owner, name):
-                setattr(owner, name, event.new)
+            if (value := stored(event.new)) != getattr(owner, name):
+                setattr(owner, name, value)
 
         to_widget()
         self.watch(owner, [name], to_widget)
         self.watch(widget, ["value"], to_owner)
-        line = html(tag("p", owner.param[name].doc if help is None else help, class_="help"), margin=(3, 0, 0, 0))
-        return pn.Column(
-            widget, line, sizing_mode="stretch_width", margin=(0, 0, 12, 0), css_classes=[f"control-{name}"]
-        )
+        return with_help(widget, owner.param[name].doc if help is None else help)
+
+
+def with_help(widget: pn.widgets.Widget, line: str) -> pn.Column:
+    """`widget` across the sidebar, over a line of help."""
+    widget.param.update(**_LAYOUT)
+    parts = [html(tag("p", line, class_="help"), margin=(3, 0, 0, 0))] if line else []
+    return pn.Column(widget, *parts, sizing_mode="stretch_width", margin=(0, 0, 10, 0))
+
+
+def button(label: str, action: Callable[[], None], **options: Any) -> pn.widgets.Button:
+    """A button that calls `action`."""
+    return pn.widgets.Button(label=label, on_click=lambda event: action(), **{"height": 28, "margin": 0} | options)
 
 
 def section(title: str) -> pn.pane.HTML:

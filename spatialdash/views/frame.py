@@ -1,16 +1,17 @@
 """The frame of every dashboard: controls beside a finding, its status, a map and details."""
 
 import logging
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, ClassVar
 
 import panel as pn
 import param
 
-from ..data.errors import DataError, counted
+from ..data.errors import DataError
+from ..data.phrases import counted
 from ..models.base import Model
 from ..settings import Settings
-from .controls import Controls
+from .controls import Controls, button
 from .host import Host
 from .live import LiveFigure
 from .runner import Run, Runner, State
@@ -40,27 +41,35 @@ class Dashboard:
         self.result: Any = None
         self.state: State = "running"
         self.controls = Controls()
-        self.map = LiveFigure(sizing_mode="stretch_both", margin=0, min_height=320)
+        self.map = LiveFigure(sizing_mode="stretch_both", margin=0, min_height=300)
         self.host = Host(self.close)
         self._runner = Runner(self._publish, self.host.schedule)
         self._finding = html(min_height=46)
-        self._status, self._messages = html(align="center"), html()
+        self._status, self._messages = html(align="center", styles={"flex": "1 1 250px"}), html()
         self._progress = pn.indicators.Progress(
-            max=100, width=140, height=10, align="center", bar_color="primary", margin=(0, 10)
+            max=100, width=100, height=10, align="center", bar_color="primary", margin=(0, 10)
         )
-        self._stop = pn.widgets.Button(
-            label="Stop", width=64, height=26, margin=0, on_click=lambda _: self._runner.stop()
-        )
+        self._stop = button("Stop", self._runner.stop, margin=(0, 8, 0, 0))
+        self._again = button("Run to the end", self._restart, margin=(0, 8, 0, 0))
         self._sidebar = pn.Column(
             width=300,
             sizing_mode="stretch_height",
             styles={"padding": "12px 18px", "background": "#f7f8fa", "overflow-y": "auto"},
         )
         main = pn.Column(
-            self._finding,
-            pn.Row(self._status, self._progress, self._stop, sizing_mode="stretch_width", height=28),
+            pn.Row(self._finding, *self.beside_finding(), sizing_mode="stretch_width"),
+            pn.Row(
+                self._status,
+                self._progress,
+                self._stop,
+                self._again,
+                *self.tools(),
+                sizing_mode="stretch_width",
+                min_height=32,
+                styles={"flex-wrap": "wrap"},
+            ),
             self._messages,
-            self.map.pane,
+            self.maps(),
             pn.Row(*self.details(), sizing_mode="stretch_width", height=180, margin=(8, 0, 0, 0)),
             sizing_mode="stretch_both",
             styles={"padding": "10px 16px 6px", "min-width": "0", "overflow-y": "auto"},
@@ -79,13 +88,25 @@ class Dashboard:
         """What stands below the map."""
         raise NotImplementedError
 
+    def beside_finding(self) -> list[Any]:
+        """What stands to the right of the finding."""
+        return []
+
+    def tools(self) -> list[Any]:
+        """What stands to the right of the status, above the map."""
+        return []
+
+    def maps(self) -> Any:
+        """What holds the map."""
+        return self.map.pane
+
     def show(self, result: Any) -> None:
         """Put `result` on the map and in the details."""
         raise NotImplementedError
 
     def mark(self, result: Any) -> Any:
         """`result` under the model's present `marking` settings."""
-        return result
+        return result.with_alpha(self.model.alpha) if self.marking else result
 
     def warnings(self, result: Any) -> Sequence[str]:
         """What to warn of beside `result`."""
@@ -113,8 +134,9 @@ class Dashboard:
     def _watch(self, owner: param.Parameterized) -> None:
         self.controls.watch(owner, list(owner.param), self._changed)
         for value in owner.param.values().values():
-            if isinstance(value, Settings):
-                self._watch(value)
+            for part in value if isinstance(value, tuple) else [value]:
+                if isinstance(part, Settings):
+                    self._watch(part)
 
     def _changed(self, *events: Any) -> None:
         names = {event.name for event in events}
@@ -128,7 +150,7 @@ class Dashboard:
     def _restart(self) -> None:
         self._runner.close()
         self._report("running", None)
-        self._runner.start(self.model.stream())
+        self._runner.start(self.model.steps())
 
     def _publish(self, run: Run) -> None:
         state, result, error = run.state, run.result, run.error
@@ -156,14 +178,14 @@ class Dashboard:
             "p", self._status_text(state, result), class_="status", role="status", data_state=state
         )
         if state != "running" or result is not None:  # held meanwhile, so that the map does not jump
-            messages = [tag("p", _explain(error), class_="error", role="alert")] if error else []
+            messages = [tag("p", explain(error), class_="error", role="alert")] if error else []
             messages += [tag("p", text, class_="warning") for text in (self.warnings(result) if result else ())]
             self._messages.object = "".join(messages)
         planned = result.settings["n_simulations"] if result else 0
         self._progress.param.update(
             value=100 * result.n_completed // planned if planned else -1, visible=state == "running"
         )
-        self._stop.visible = state == "running"
+        self._stop.visible, self._again.visible = state == "running", state == "stopped"
         self.state = state
 
     def _status_text(self, state: State, result: Any) -> str:
@@ -177,10 +199,36 @@ class Dashboard:
             return f"Final: {planned}, {self.describe(result)}."
         if state == "running":
             return f"Rough, and sharpening: {result.n_completed:,} of {planned}."
-        return f"Stopped, not final: {result.n_completed:,} of {planned}. Change a setting to start again."
+        return f"Stopped, not final: {result.n_completed:,} of {planned}."
 
 
-def _explain(error: Exception) -> str:
+def titled(title: str, body: Any, *, share: int, **layout: Any) -> pn.Column:
+    """One of the details, which takes `share` parts of their width."""
+    heading, styles = (
+        html(tag("h2", title, class_="heading"), min_height=22),
+        {"flex": f"{share} 1 0", "min-width": "0"},
+    )
+    return pn.Column(heading, body, sizing_mode="stretch_both", styles=styles, **layout)
+
+
+def facts(texts: Mapping[str, str]) -> str:
+    """The markup of a table of named texts."""
+    rows = "".join(f"<tr>{tag('th', name)}{tag('td', text)}</tr>" for name, text in texts.items())
+    return f'<table class="facts">{rows}</table>'
+
+
+def methods_box() -> tuple[pn.widgets.TextAreaInput, pn.Row]:
+    """A box for a methods paragraph, and the box beside a button that copies it."""
+    box = pn.widgets.TextAreaInput(
+        sizing_mode="stretch_width", height=132, max_length=100_000, resizable=False, margin=(6, 8, 0, 0)
+    )
+    copy = button("Copy", lambda: None, margin=(6, 0, 0, 0))
+    copy.js_on_click(args={"box": box}, code="navigator.clipboard.writeText(box.value)")
+    return box, pn.Row(box, copy, sizing_mode="stretch_width")
+
+
+def explain(error: Exception) -> str:
+    """What to say on the page of a failure."""
     if isinstance(error, DataError):
         return str(error)
     return f"The analysis failed ({type(error).__name__}: {error}). Change a setting to try again."

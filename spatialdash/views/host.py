@@ -71,7 +71,7 @@ def prepare_notebook() -> None:
     hooks = pn.viewable.Viewable._preprocessing_hooks
     if _has_kernel() and _inline_styles not in hooks:
         hooks.append(_inline_styles)
-        pn.extension("tabulator", inline=True)
+        pn.extension(inline=True)
         if not hv.extension._loaded:  # which is what lets a cell end in `result.plot()`
             hv.extension("bokeh", inline=True, logo=False)
 

@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
-from weakref import WeakKeyDictionary
+from weakref import WeakKeyDictionary, ref
 
 import holoviews as hv
 import holoviews.plotting.bokeh
@@ -31,18 +31,19 @@ class LiveFigure:
         self._layers: Mapping[str, Layer] = {}
         self._sources: WeakKeyDictionary[Any, str] = WeakKeyDictionary()
         self._subject: object = None
+        self._hooks: list[Callable[..., None]] = []
 
     def show(self, layers: Mapping[str, Layer], options: Mapping[str, Any], subject: object = None) -> None:
         """Update the figure. It is drawn anew, with the overlay's `options`, only for a new `subject`."""
         before, self._layers = self._layers, layers
-        if not before or subject is not self._subject:
+        if not before or subject != self._subject:
             self._subject = subject
             self._sources.clear()
-            elements = [
-                layer.element().opts(hooks=[partial(self._adopt, name)], backend="bokeh")
-                for name, layer in layers.items()
-            ]
-            self.pane.object = hv.Overlay(elements).opts(**options, backend="bokeh")
+            self._hooks = [partial(self._adopt, name) for name in layers] + list(options.get("hooks", ()))
+            # HoloViews keeps options in a global store, where hooks would keep the whole page alive.
+            hooks = [partial(_call_hook, ref(self), k) for k in range(len(self._hooks))]
+            elements = [layer.element().opts(hooks=[hooks.pop(0)], backend="bokeh") for layer in layers.values()]
+            self.pane.object = hv.Overlay(elements).opts(**{**options, "hooks": hooks}, backend="bokeh")
             return
         for source, name in list(self._sources.items()):
             old, new = before[name].columns, layers[name].columns
@@ -51,12 +52,21 @@ class LiveFigure:
         if any(source.document and not source.document.session_context for source in self._sources):
             pn.io.push_notebook(self.pane)
 
+    def clear(self) -> None:
+        """Take the figure away."""
+        self._layers, self.pane.object = {}, None
+
     def _adopt(self, name: str, plot: Any, element: hv.Element) -> None:
         source = plot.handles["source"]
         source.name = name
         plot.state.output_backend = "canvas"  # WebGL is slower without a graphics card, and garbles thin lines
         self._sources[source] = name
         source.data.update(self._layers[name].columns)  # the element may be older than the layer
+
+
+def _call_hook(figure: ref[LiveFigure], k: int, plot: Any, element: Any) -> None:
+    if (alive := figure()) is not None:
+        alive._hooks[k](plot, element)
 
 
 def _write(source: Any, columns: dict[str, Any]) -> None:

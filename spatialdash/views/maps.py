@@ -14,10 +14,11 @@ import pyproj
 import shapely
 from bokeh.models import CustomJS, FixedTicker, HoverTool, Metric, PanTool, ScaleBar, WheelZoomTool
 
-from ..data.projection import meters_per_unit
 from .live import Layer
 
 INK, MISSING = "#1b1f24", "#9aa0a6"
+# Blue to red, which color-blind readers can tell apart, and light enough for black lines to show on.
+DIVERGING = ("#9cc3df", "#bed8ea", "#deebf4", "#fbfbf9", "#fce1cf", "#f6b496", "#e27d68")
 
 # Keeps a unit as long across as it is up, whatever the shape of the frame, without undoing the user's zoom.
 _EQUAL_SCALES = """
@@ -25,8 +26,7 @@ const [w, h] = [plot.inner_width, plot.inner_height], {x_range: x, y_range: y} =
 if (!(w > 0 && h > 0)) return
 const around = (low, high, length) => [(low + high - length) / 2, (low + high + length) / 2]
 const whole = Math.max((east - west) / w, (north - south) / h)
-const zoom = plot._home_span ? (x.end - x.start) / plot._home_span : 1
-plot._home_span = whole * w
+const zoom = (x.end - x.start) / (x.reset_end - x.reset_start)
 for (const [range, low, high, pixels] of [[x, west, east, w], [y, south, north, h]]) {
   const [reset_start, reset_end] = around(low, high, whole * pixels)
   const [start, end] = around(range.start, range.end, zoom * whole * pixels)
@@ -51,10 +51,11 @@ class _Plane(ccrs.Projection):
 
 
 class Canvas:
-    """The plane that a map is drawn on. Geometry is projected to it once, and distances on it are true."""
+    """The plane that a map is drawn on, in true meters if it has a CRS. Geometry is projected to it once."""
 
     def __init__(self, crs: pyproj.CRS | None, bounds: Sequence[float]) -> None:
-        self._meters = meters_per_unit(crs)
+        self._meters = crs is not None
+        self._ranges: list[Any] = []
         west, south, east, north = map(float, bounds)
         self.span = max(east - west, north - south) or 1.0
         margin = self.span / 25
@@ -67,8 +68,8 @@ class Canvas:
         # GeoViews needs a CRS. With none, any will do, as long as the map is drawn on the same one.
         self.crs = _Plane(crs or "EPSG:3857", bounds)
 
-    def live_options(self) -> dict[str, Any]:
-        """Overlay options for a map that fills its box."""
+    def live_options(self, *hooks: Any, follower: bool = False) -> dict[str, Any]:
+        """Overlay options for a map that fills its box. A `follower` shares the zoom of the map already drawn."""
         return {
             **self._options(),
             "projection": self.crs,
@@ -76,7 +77,7 @@ class Canvas:
             "show_bounds": False,
             "xaxis": None,
             "yaxis": None,
-            "hooks": [self._furnish],
+            "hooks": [self._follow if follower else self._fit, self._furnish, *hooks],
         }
 
     def plot(self, layers: Mapping[str, Layer]) -> hv.Overlay:
@@ -139,11 +140,11 @@ class Canvas:
 
         return Layer(element, {"xs": [xy[:, 0].copy()], "ys": [xy[:, 1].copy()]})
 
-    def points(self, xy: np.ndarray, label: str, **style: Any) -> Layer:
+    def points(self, xy: np.ndarray, label: str, *, size: float, **style: Any) -> Layer:
         """Markers of one style."""
-        columns = {"x": xy[:, 0].copy(), "y": xy[:, 1].copy()}
-        element = partial(gv.Points, columns, ["x", "y"], crs=self.crs, label=label)
-        return Layer(lambda: element().opts(**style, apply_ranges=False, backend="bokeh"), columns)
+        columns = {"x": xy[:, 0].copy(), "y": xy[:, 1].copy(), "size": np.full(len(xy), size)}
+        element = partial(gv.Points, columns, ["x", "y"], "size", crs=self.crs, label=label)
+        return Layer(lambda: element().opts(size="size", **style, apply_ranges=False, backend="bokeh"), columns)
 
     def labels(self, xy: np.ndarray, texts: Sequence[str]) -> Layer:
         """Short texts, each just above its point."""
@@ -171,14 +172,26 @@ class Canvas:
         legend = {"background_fill_alpha": 0.85, "border_line_color": None, "label_text_font_size": "12px"}
         return {"legend_position": "top_left", "legend_opts": legend, "title": ""}
 
-    def _furnish(self, plot: Any, element: hv.Overlay) -> None:
+    def _fit(self, plot: Any, element: hv.Overlay) -> None:
         figure = plot.state
-        figure.name, figure.outline_line_color, figure.background_fill_color = "map", None, "#f3f5f7"
-        figure.x_range.update(start=self._bounds["west"], end=self._bounds["east"], min_interval=None)
-        figure.y_range.update(start=self._bounds["south"], end=self._bounds["north"], min_interval=None)
+        figure.name = "map"
+        west, south, east, north = self._bounds.values()
+        views = [{"start": a, "end": b, "reset_start": a, "reset_end": b} for a, b in ((west, east), (south, north))]
+        # A map that is drawn anew on this canvas keeps the zoom of the one before.
+        views = [{key: getattr(old, key) for key in views[0]} for old in self._ranges] or views
+        self._ranges = [figure.x_range, figure.y_range]
+        for axis, view in zip(self._ranges, views, strict=True):
+            axis.update(**view, min_interval=None)
         equal_scales = CustomJS(args={"plot": figure, **self._bounds}, code=_EQUAL_SCALES)
         for side in ("inner_width", "inner_height"):
             figure.js_on_change(side, equal_scales)
+
+    def _follow(self, plot: Any, element: hv.Overlay) -> None:
+        plot.state.x_range, plot.state.y_range = self._ranges
+
+    def _furnish(self, plot: Any, element: hv.Overlay) -> None:
+        figure = plot.state
+        figure.outline_line_color, figure.background_fill_color = None, "#f3f5f7"
         toolbar = figure.toolbar
         toolbar.update(
             logo=None, active_scroll=figure.select_one(WheelZoomTool), active_drag=figure.select_one(PanTool)
@@ -189,10 +202,10 @@ class Canvas:
 
     def _scale_bar(self, x_range: Any) -> ScaleBar:
         style = {"range": x_range, "location": "bottom_left", "border_line_color": None, "bar_length": 0.12}
-        if self._meters == 1:
+        if self._meters:
             return ScaleBar(unit="m", **style)
-        unit = "units" if self._meters is None else self.crs.axis_info[0].unit_name
-        return ScaleBar(unit=unit, dimensional=Metric(base_unit=unit, include=[unit]), **style)
+        ticks = [digit * 10.0**power for power in range(-6, 10) for digit in (1, 2, 5)]
+        return ScaleBar(unit="units", dimensional=Metric(base_unit="units", include=["units"], ticks=ticks), **style)
 
 
 def color_bar(title: str, ticks: Mapping[float, str]) -> dict[str, Any]:

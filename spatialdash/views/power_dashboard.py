@@ -1,115 +1,206 @@
 """The dashboard of a power study."""
 
-import math
+from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
 import panel as pn
 
-from ..data.errors import DataError, counted
-from ..data.projection import meters_per_unit
-from ..data.window import read_window
-from ..models.power import PowerResult, PowerStudy
-from ..models.wording import number
-from ..sampling import Sampler
+from ..data.errors import DataError
+from ..data.phrases import number
+from ..data.window import Window, read_window
+from ..models.power import PowerStudy
+from ..models.power_result import PowerResult
+from ..models.surfaces import is_calibrated
 from .charts import chart_options, curve
-from .controls import section
-from .frame import Dashboard
+from .controls import Controls, button, section, with_help
+from .frame import Dashboard, facts, methods_box, titled
+from .grid_maps import POWER_KINDS, GridMap
 from .live import LiveFigure
-from .power_map import PowerMap
+from .place_controls import PlaceControls
+from .sampler_controls import SamplerControls
+from .size_panel import SizePanel
+from .surface_controls import smoothing_controls, test_controls
 from .text import html, tag
 
-_USUAL_COUNTS = {"cases": (1, 200), "controls": (10, 3000)}
+_OWN_NUMBERS = "Your own numbers"
 
 
 class PowerDashboard(Dashboard):
-    """A map of power over the design's figures, and the area that each level of power covers."""
+    """A map of power, with a pinned one beside it. `designs` are (cases, controls) pairs to offer as presets."""
 
     question = "Could this study find a cluster?"
-    reshaping = ("cases", "controls", "window", "crs")
+    reshaping = ("cases", "controls", "window", "crs", "samplers")
 
-    def __init__(self, model: PowerStudy, note: str = "") -> None:
-        self._note = note
-        self._power_map: PowerMap | None = None
-        self._facts = html()
-        self._areas = LiveFigure(sizing_mode="stretch_both", margin=0)
+    def __init__(self, model: PowerStudy, about: str = "", designs: Sequence[tuple[int, int]] = ()) -> None:
+        self._designs = {f"{a:,} cases, {b:,} controls": (a, b) for a, b in designs}
+        self._grid_map: GridMap | None = None
+        self._groups = {group: SamplerControls(model, group) for group in ("cases", "controls")}
+        self._place = PlaceControls(model, self._forget_centers)
+        self._tabs = pn.Tabs(
+            *((name, pn.Column(sizing_mode="stretch_width", margin=(8, 0))) for name in ("Design", "Test", "Place")),
+            sizing_mode="stretch_width",
+        )
+        self._preset = pn.widgets.Select(label="The paper's designs", options=[_OWN_NUMBERS, *self._designs])
+        self._preset.param.watch(self._choose_design, "value")
+        self._presets = [with_help(self._preset, about)] if designs else []
+        self._kind = pn.widgets.Select(options=POWER_KINDS, width=190, height=28, margin=(0, 8, 0, 0))
+        self._kind.param.watch(lambda event: self.host.schedule(self._draw), "value")
+        self._pin = button("Pin", self._toggle_pin)
+        self._pinned = LiveFigure(sizing_mode="stretch_both", margin=0)
+        self._pinned_result: PowerResult | None = None
+        self._caption = html(visible=False)
+        self._pinned.pane.visible = False
+        self._window: Window | None = None
+        self._lasting = Controls()  # those that outlive a change of sampler, as rebuilding them all is slow
+        self._switches = pn.Column(width=270, margin=(0, 0, 0, 16))
+        self._facts, self._areas = html(), LiveFigure(sizing_mode="stretch_both", margin=0)
         super().__init__(model)
 
     def sidebar(self) -> list[Any]:
-        model, controls = self.model, self.controls
-        return [
-            section("Cases"),
-            *self._sampler_controls(model.cases, "cases"),
-            controls.checkbox(model, "redraw_cases"),
-            section("Controls"),
-            *self._sampler_controls(model.controls, "controls"),
-            section("Test"),
-            controls.slider(model, "alpha"),
+        try:
+            window = read_window(self.model.window, self.model.crs)
+        except DataError:  # the run reports it
+            window = None
+        if window is None or window != self._window:
+            self._window = window
+            self._build_lasting(window)
+        groups = [group.build(window) for group in self._groups.values()] if window else []
+        self._tabs[0].objects = [*self._presets, *groups, self._alpha]
+        self._match_preset()
+        return [self._tabs]
+
+    def _build_lasting(self, window: Window | None) -> None:
+        model, controls = self.model, self._lasting
+        controls.release()
+        self._alpha = controls.slider(model, "alpha")
+        self._tabs[1].objects = [
+            controls.checkbox(model, "null"),
+            *test_controls(controls, model),
+            controls.slider(model, "threshold"),
             controls.select(model, "n_simulations", {f"{n:,}": n for n in (200, 1000, 10_000)}),
+            section("Smoothing"),
+            *(smoothing_controls(controls, model, window, self._bandwidth) if window else []),
         ]
+        self._tabs[2].objects = self._place.build(window)
+        self._switches.objects = [controls.checkbox(model, "redraw_cases").clone(margin=0)]
+
+    def beside_finding(self) -> list[Any]:
+        return [self._switches]
+
+    def tools(self) -> list[Any]:
+        again = button(
+            "Another draw", lambda: setattr(self.model, "seed", (self.model.seed or 0) + 1), margin=(0, 8, 0, 0)
+        )
+        return [self._kind, again, self._pin]
+
+    def maps(self) -> pn.Column:
+        both = pn.Row(self.map.pane, self._pinned.pane, sizing_mode="stretch_both")
+        return pn.Column(self._caption, both, sizing_mode="stretch_both", min_height=300)
 
     def details(self) -> list[Any]:
-        facts = pn.Column(
-            html(tag("h2", "The simulated studies", class_="heading"), height=22),
-            self._facts,
+        self._size = SizePanel(self.model, self.host.schedule, self._show_size)
+        self._methods, methods = methods_box()
+        tabs = pn.Tabs(
+            ("Sample size", self._size.layout),
+            ("The simulated studies", self._facts),
+            ("Methods paragraph", methods),
             sizing_mode="stretch_both",
-            styles={"flex": "3 1 0", "min-width": "0"},
+            styles={"flex": "2 1 0", "min-width": "0", "overflow": "auto"},
         )
-        areas = pn.Column(
-            html(tag("h2", "How much ground has how much power?", class_="heading"), height=22),
-            self._areas.pane,
-            sizing_mode="stretch_both",
-            margin=(0, 0, 0, 16),
-            styles={"flex": "2 1 0", "min-width": "0"},
+        self._charts = (
+            titled("How much ground has how much power?", self._areas.pane, share=1, margin=(0, 0, 0, 16)),
+            titled("Power against the number of cases", self._size.chart.pane, share=1, margin=(0, 0, 0, 16)),
         )
-        return [facts, areas]
+        self._charts[1].visible = False
+        return [tabs, *self._charts]
+
+    def describe(self, result: PowerResult) -> str:
+        return f"{'calibrated' if is_calibrated(result.settings) else 'asymptotic'} test, {super().describe(result)}"
 
     def show(self, result: PowerResult) -> None:
-        if self._power_map is None or self._power_map.window != result.window:
-            self._power_map = PowerMap(result.window)
-        power_map = self._power_map
-        self.map.show(power_map.layers(result), power_map.canvas.live_options(), power_map)
+        self._draw(result)
         levels = np.arange(5, 101)
         areas = np.array([result.powered_area(level / 100) for level in levels])
         self._areas.show(
             curve(levels, areas, 100 * result.threshold, "Enough"),
             chart_options("Power of at least (%)", result.area_unit),
-            power_map,
+            result.area_unit,
         )
-        rows = "".join(f"<tr>{tag('th', name)}{tag('td', text)}</tr>" for name, text in self._figures(result).items())
-        self._facts.object = f'<table class="facts">{rows}</table>'
-
-    def _figures(self, result: PowerResult) -> dict[str, str]:
         means = result.simulations.mean()
-        figures = {"Setting": self._note} if self._note else {}
-        return figures | {
-            "In the window": f"{number(means['n_cases'])} cases and {number(means['n_controls'])} controls on average",
-            "Smoothing": f"a bandwidth of {number(means['bandwidth'])} {_unit(result.window.crs)} on average",
-            "Power": f"the share of simulations that show a raised risk at a place; {result.threshold:.0%} is enough",
-        }
+        self._facts.object = facts(
+            {
+                "Power": "the share of simulations that show a raised risk at a place",
+                "Mean counts": f"{number(means['n_cases'])} cases and {number(means['n_controls'])} controls",
+                "Smoothing": f"a bandwidth of {number(means['bandwidth'])} {result.window.unit} on average",
+                "Anywhere": f"{result.map_power:.0%} of simulations show a raised risk at some place",
+            }
+        )
+        self._show_size(result)
 
-    def _sampler_controls(self, sampler: Sampler | None, group: str) -> list[Any]:
-        if sampler is None:
-            return []
-        if "n" not in sampler.param:
-            return [html(tag("p", f"{counted(sampler.n, 'fixed location')}.", class_="help"), margin=(0, 0, 12, 0))]
-        low, high = _USUAL_COUNTS[group]
-        bounds = (low, max(high, 2 * sampler.n))
-        controls = [self.controls.slider(sampler, "n", label=f"Number of {group} (people)", bounds=bounds)]
-        try:
-            window = read_window(self.model.window, self.model.crs)
-        except DataError:  # the run reports it
-            return controls
-        west, south, east, north = window.polygon.bounds
-        reach = max(east - west, north - south)
-        step = 10.0 ** math.floor(math.log10(reach / 1000))
-        for name in ("sigma", "radius"):
-            if name in sampler.param:
-                label = f"{sampler.param[name].label} of {group} ({_unit(window.crs)})"
-                end = step * math.ceil(reach / (4 if name == "sigma" else 2) / step)
-                controls.append(self.controls.slider(sampler, name, label=label, bounds=(step, end), step=step))
-        return controls
+    def close(self) -> None:
+        self._size.reset()
+        for controls in (self._lasting, *(group.controls for group in self._groups.values())):
+            controls.release()
+        super().close()
 
+    def _changed(self, *events: Any) -> None:
+        self._size.reset()
+        self._match_preset()
+        super()._changed(*events)
 
-def _unit(crs: Any) -> str:
-    return "map units" if crs is None else "m" if meters_per_unit(crs) == 1 else crs.axis_info[0].unit_name
+    def _draw(self, result: PowerResult | None = None) -> None:
+        if (result := result or self.result) is None:
+            return
+        if self._grid_map is None or self._grid_map.window != result.window:
+            self._grid_map = GridMap(result.window)
+        grid_map, kind = self._grid_map, self._kind.value
+        subject = (grid_map, kind, result.settings["null"], result.settings["resolution"])
+        options = grid_map.canvas.live_options(partial(self._place.listen, result.window))
+        self.map.show(grid_map.power_layers(result, kind), options, subject)
+        if pinned := self._pinned_result:
+            # In the same window the two share their zoom, so that areas can be compared by eye.
+            follower = pinned.window == result.window
+            own = grid_map if follower else GridMap(pinned.window)
+            options = own.canvas.live_options(follower=follower) | {"show_legend": False}
+            self._pinned.show(own.power_layers(pinned, kind), options, (subject, pinned))
+
+    def _toggle_pin(self) -> None:
+        self._pinned_result = result = None if self._pinned_result else self.result
+        if result:
+            text = f"On the right, pinned{'' if result.final else ' before it was final'}: {result.summary}"
+            self._caption.object = tag("p", text, class_="help")
+        else:
+            self._pinned.clear()
+        self._pinned.pane.visible = self._caption.visible = bool(result)
+        self._pin.label = "Unpin" if result else "Pin"
+        self.host.schedule(self._draw)
+
+    def _show_size(self, result: PowerResult | None = None) -> None:
+        size, result = self._size.result, result or self.result
+        self._charts[0].visible = size is None and not (result and result.settings["null"])
+        self._charts[1].visible = size is not None
+        source = size if size and size.final else result
+        self._methods.value = source.methods if source and source.final else "This is written once the result is final."
+
+    def _bandwidth(self) -> float | None:
+        return self.result and self.result.simulations["bandwidth"].mean()
+
+    def _forget_centers(self) -> None:
+        for group in self._groups.values():
+            group.forget()
+
+    def _totals(self) -> tuple[int, int] | None:
+        return (self.model.cases.total, self.model.controls.total) if self._designs else None
+
+    def _match_preset(self) -> None:
+        self._preset.value = next(
+            (name for name, pair in self._designs.items() if pair == self._totals()), _OWN_NUMBERS
+        )
+
+    def _choose_design(self, event: Any) -> None:
+        if (pair := self._designs.get(event.new)) and pair != self._totals():
+            self.model.param.update(
+                cases=self.model.cases.resized(pair[0]), controls=self.model.controls.resized(pair[1])
+            )

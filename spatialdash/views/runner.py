@@ -23,11 +23,12 @@ _log = logging.getLogger(__name__)
 
 @dataclass
 class Run:
-    """One stream of results, and how far it has come."""
+    """One stream of results, among which None means "still working", and how far it has come."""
 
     results: Generator[Any, None, None]
     state: State = "running"
     result: Any = None
+    unseen: bool = False
     error: Exception | None = None
     showable: threading.Event = field(default_factory=threading.Event)
     due: float = field(default_factory=lambda: time.monotonic() + _FIRST_WAIT)
@@ -101,10 +102,10 @@ class Runner:
             run.error = error
             self._end(run, "failed")
         else:
-            if run.state == "running":
-                run.result = result
-            if run is self._run and time.monotonic() >= run.due:
-                run.due = time.monotonic() + _LATER_WAITS
+            if run.state == "running" and result is not None:
+                run.result, run.unseen = result, True
+            if run.unseen and run is self._run and time.monotonic() >= run.due:
+                run.due, run.unseen = time.monotonic() + _LATER_WAITS, False
                 run.showable.set()
                 self.refresh()
 

@@ -21,7 +21,6 @@ def serve(port: int | None = None, *, show: bool = False) -> None:
         if port is not None or error.errno != errno.EADDRINUSE:
             raise
         port = _free(0)
-    pn.extension("tabulator")
     pages = {"/": front_page, "index": front_page} | {route: _page_function(route) for route in ENTRIES}
     titles = {"/": "spatialdash", "index": "spatialdash"} | {r: f"{e.name} | spatialdash" for r, e in ENTRIES.items()}
     server = pn.serve(

@@ -10,11 +10,13 @@ import panel as pn
 from .. import datasets
 from ..data.areas import AreaData
 from ..models.glm import GLMDetection
+from ..models.risk import RiskSurface
 from ..models.scan import Scan
 from .cluster_dashboard import GLMDashboard, ScanDashboard
 from .frame import Dashboard
 from .page import as_page
 from .power_dashboard import PowerDashboard
+from .risk_dashboard import RiskDashboard
 from .text import html, tag
 
 
@@ -38,10 +40,12 @@ def _examples() -> dict[str, AreaData]:
 
 
 def _power() -> Dashboard:
-    note = "lymphoma around a feedlot, with controls from Fort Dodge, Iowa"
-    study = datasets.fort_dodge()
-    study.n_simulations = 1000  # the paper's 10,000 are one choice away
-    return PowerDashboard(study, note)
+    study = datasets.fort_dodge().copy(n_simulations=1000)  # the paper's 10,000 are one choice away
+    return PowerDashboard(study, "Lymphoma near a feedlot, Fort Dodge, Iowa.", datasets.FORT_DODGE_DESIGNS)
+
+
+def _risk() -> Dashboard:
+    return RiskDashboard(RiskSurface(datasets.synthetic_points(), test="calibrated", correction="max"))
 
 
 def _scan() -> Dashboard:
@@ -61,6 +65,13 @@ ENTRIES = {
         "Opens on lymphoma around a feedlot in Iowa (Buller et al. 2021).",
         _power,
     ),
+    "risk": Entry(
+        "Risk surface",
+        RiskDashboard.question,
+        "For addresses of cases and controls. Maps their relative risk, and outlines where it is more than chance.",
+        "Opens on a synthetic example: made-up people, with one planted cluster.",
+        _risk,
+    ),
     "scan": Entry(
         "Scan",
         ScanDashboard.question,
@@ -73,7 +84,7 @@ ENTRIES = {
         "Model-based detection",
         GLMDashboard.question,
         "For counts with covariates. Allows for age, housing or exposure first, and then searches what is left.",
-        "Opens on the same tracts, with three covariates to tick (Gómez-Rubio et al. 2019).",
+        "Opens on the New York tracts, with three covariates to tick (Gómez-Rubio et al. 2019).",
         _glm,
     ),
 }
@@ -91,7 +102,7 @@ def front_page() -> pn.Column:
         f"{tag('p', entry.example, class_='help')}{tag('p', f'{entry.name} →', class_='open')}</a>"
         for route, entry in ENTRIES.items()
     )
-    intro = "Pick your question. Each page starts on a published example, and its map follows the sliders."
+    intro = "Pick your question. Each page starts on an example, and its map follows the sliders."
     own = (
         "Everything runs on this computer, with no internet. For your own data, the same dashboards open from "
         "Python or JupyterLab: the README shows how."

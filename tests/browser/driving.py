@@ -42,6 +42,15 @@ def view(page):
     )
 
 
+def pixel(page, x, y):
+    """Where a point of the map is in the window."""
+    return page.evaluate(
+        f"""([x, y]) => {{ const view = Bokeh.index.find_one(({_MODEL})('map')), box = view.el.getBoundingClientRect()
+        return [box.x + view.frame.x_scale.compute(x), box.y + view.frame.y_scale.compute(y)] }}""",
+        [x, y],
+    )
+
+
 def slider(page, label):
     return page.locator(".bk-input-group", has=page.locator(".bk-slider-title", has_text=label))
 

@@ -31,7 +31,7 @@ def test_a_model_is_a_live_dashboard_offline(page, launch, tmp_path):
         page.locator(".jp-Cell .cm-content").first.click()
         page.keyboard.press("Control+Enter")
         settle(page)
-        expect(page.locator(".tabulator-row").first).to_contain_text("Vestal town")
+        expect(page.locator(".rows tbody tr").first).to_contain_text("Vestal town")
 
         before = layer(page, "significant")
         drag(page, "Fractpop", 0.05)

@@ -1,7 +1,9 @@
+import json
+import re
 from pathlib import Path
 
 import pytest
-from driving import drag, free_port, layer, settle, slider, status, view, wait_for_change
+from driving import drag, free_port, layer, pixel, settle, slider, status, view, wait_for_change
 from playwright.sync_api import expect
 
 import spatialdash as sd
@@ -63,25 +65,92 @@ def test_a_quick_drag_ends_on_the_last_values_result(page, site, new_york):
     expect(slider(page, "Fractpop")).to_contain_text("0.05")
     assert "fractpop 0.05," in status(page, "final").inner_text()
     assert page.locator(".finding").inner_text() == expected.summary
+    expect(page.locator(".rows tbody tr").first).to_contain_text(str(expected.clusters["p_value"][0]))
     assert layer(page, "areas").count('"1, ') == expected.clusters["n_areas"][0]
 
 
 def test_a_long_run_says_it_is_rough_and_can_be_stopped(page, site):
     visit(page, site, "power")
+    page.get_by_text("Test", exact=True).first.click()
     page.get_by_label("Simulations").select_option("10,000")
     expect(status(page, "running")).to_contain_text("of 10,000 simulations")
     expect(page.locator("progress")).to_be_visible()
-    page.get_by_role("button", name="Stop").click()
+    page.get_by_role("button", name="Stop", exact=True).click()
     expect(status(page, "stopped")).to_contain_text("not final")
     expect(page.locator(".finding")).to_contain_text("Not final")
+    page.get_by_role("button", name="Run to the end").click()
+    expect(status(page, "running")).to_be_visible()
     page.get_by_label("Simulations").select_option("200")
     expect(status(page, "final")).to_contain_text("200 simulations")
+
+
+def test_switch_sampler_move_the_source_and_read_off_a_sample_size(page, site):
+    visit(page, site, "power")
+    before = layer(page, "cases")
+    page.get_by_label("Where the cases live").select_option("Disc, around a center")
+    expect(slider(page, "Radius of cases (m)")).to_be_visible()
+    wait_for_change(page, "cases", before)
+    settle(page)
+
+    before = layer(page, "source")
+    page.mouse.click(*pixel(page, 402_000, 4_707_000))
+    wait_for_change(page, "source", before)
+    source = json.loads(layer(page, "source"))
+    assert (source["x"][0], source["y"][0]) == pytest.approx((402_000, 4_707_000), abs=100)
+
+    page.get_by_role("button", name="Find the sample size").click()
+    expect(page.locator(".answer")).to_contain_text("at least 80% power to show a raised risk at (40")
+    size = re.match(r"With \d+ cases and [\d,]+ controls", page.locator(".answer").inner_text())[0]
+    page.get_by_text("Methods paragraph").click()
+    expect(page.locator("textarea")).to_have_value(re.compile(size))
+    page.get_by_text("Sample size", exact=True).click()
+    page.get_by_role("button", name="Use it").click()
+    expect(page.locator(".finding")).to_contain_text(re.compile(f"^{size}.*redrawn"))
+    expect(page.locator(".answer")).to_have_count(0)
+
+
+def test_pin_a_preset_draw_a_window_and_see_false_positives(page, site):
+    visit(page, site, "power")
+    page.get_by_role("button", name="Pin").click()
+    page.get_by_label("The paper's designs").select_option("18 cases, 982 controls")
+    expect(page.locator(".finding")).to_contain_text(re.compile("^With 18 cases and 982 controls"))
+    expect(page.get_by_text("On the right, pinned")).to_contain_text("With 8 cases and 428 controls")
+    page.get_by_role("button", name="Unpin").click()
+    page.wait_for_timeout(1500)
+
+    before = layer(page, "window")
+    corners = [pixel(page, x, y) for x, y in ((397e3, 4712e3), (409e3, 4712e3), (409e3, 4701e3), (397e3, 4701e3))]
+    page.get_by_title("Draw a new window").click()
+    page.mouse.move(*corners[0])
+    page.mouse.down()
+    for corner in corners[1:]:
+        page.mouse.move(*corner, steps=8)
+    page.mouse.up()
+    wait_for_change(page, "window", before)
+    xs = [x for x in json.loads(layer(page, "window"))["xs"][0] if x]
+    assert (min(xs), max(xs)) == pytest.approx((397e3, 409e3), abs=150)
+
+    page.get_by_text("Test", exact=True).first.click()
+    page.get_by_text("Show false positives").click()
+    expect(page.locator(".finding")).to_contain_text("no cluster to find")
+
+
+def test_the_risk_surface_follows_its_controls(page, site):
+    visit(page, site, "risk")
+    expect(page.get_by_text("Synthetic example")).to_be_visible()
+    before = layer(page, "high")
+    drag(page, "Alpha", 0.9)
+    wait_for_change(page, "high", before)
+    page.get_by_text("Choose the bandwidth by rule").click()
+    before = layer(page, "risk")
+    drag(page, "Bandwidth", 0.2)
+    wait_for_change(page, "risk", before)
 
 
 def test_a_row_a_covariate_and_another_example(page, site):
     visit(page, site, "glm")
     before = layer(page, "chosen")
-    page.locator(".tabulator-row").nth(1).click()
+    page.locator(".rows tbody tr").nth(1).click()
     wait_for_change(page, "chosen", before)
     assert "Cluster 2, observed" in layer(page, "label_before") + layer(page, "label_after")
     page.get_by_text("PEXPOSURE").click()
@@ -91,7 +160,7 @@ def test_a_row_a_covariate_and_another_example(page, site):
     assert "Northampton" in layer(page, "areas")
 
 
-@pytest.mark.parametrize("route", ["power", "scan", "glm"])
+@pytest.mark.parametrize("route", ["power", "risk", "scan", "glm"])
 def test_the_map_is_the_page_at_true_scale_in_any_window(page, site, route):
     visit(page, site, route)
     for width, height in ((1366, 768), (1920, 1080)):
@@ -107,7 +176,7 @@ def test_the_map_is_the_page_at_true_scale_in_any_window(page, site, route):
 
 
 def test_the_front_page_leads_to_each_dashboard(page, site):
-    for question in ("Could this study", "Is there a cluster here", "known risk factors"):
+    for question in ("Could this study", "denser than controls", "Is there a cluster here", "known risk factors"):
         page.goto(site)
         page.locator(".card", has_text=question).click()
         settle(page)
@@ -139,13 +208,14 @@ def test_panel_serve_shows_the_apps_and_a_users_own_model(page, launch, tmp_path
     with launch("panel", "serve", *APPS, tmp_path / "own.py", *options, address="Starting Bokeh server with process"):
         site = f"http://127.0.0.1:{port}"
         page.goto(site)
-        expect(page.locator(".card")).to_have_count(3)
-        for route in ("power", "scan", "glm", "own"):
+        expect(page.locator(".card")).to_have_count(4)
+        for route in ("power", "risk", "scan", "glm", "own"):
             visit(page, site, route)
-        for place in (".finding", ".tabulator-row >> nth=0", ".control-covariates"):
+        for place in (".finding", ".rows tbody tr >> nth=0", ".bk-input-group >> nth=0"):
             expect(page.locator(place)).to_contain_text(MARKUP)
         drag(page, "Fractpop", 0.5)
         expect(page.locator(".warning")).to_contain_text(MARKUP)
+        expect(page.locator(".rows tbody tr")).to_have_count(0)
         drag(page, "Fractpop", 0)
         expect(page.locator(".error")).to_contain_text("Raise fractpop")
         drag(page, "Fractpop", 1)

@@ -1,0 +1,27 @@
+"""Numbers and lists as they stand in a message or a finding."""
+
+import math
+from collections.abc import Sequence
+
+_MOST_LISTED = 5
+
+
+def listing(items: Sequence[object], total: int | None = None, most: int = _MOST_LISTED) -> str:
+    """The first few of `items`, and how many more there are."""
+    rest = (len(items) if total is None else total) - most
+    return ", ".join(map(str, items[:most])) + (f" and {rest:,} more" if rest > 0 else "")
+
+
+def counted(number: float, noun: str) -> str:
+    """A number with its noun: "1 area", "1,200 areas", "3.5 cases"."""
+    digits = f"{number:,.1f}".removesuffix(".0")
+    return f"{digits} {noun}{'' if digits == '1' else 's'}"
+
+
+def number(value: float, digits: int = 3) -> str:
+    """`value` to a few significant digits, without an exponent or rounding away whole digits."""
+    if value == 0 or not math.isfinite(value):
+        return f"{value:g}"
+    decimals = max(digits - 1 - math.floor(math.log10(abs(value))), 0)
+    text = f"{value:,.{decimals}f}"
+    return text.rstrip("0").rstrip(".") if decimals else text

@@ -1,0 +1,159 @@
+"""Cases and controls as points."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import geopandas as gpd
+import numpy as np
+import shapely
+
+from .errors import DataError, warn
+from .files import Source, open_source
+from .phrases import counted, listing
+from .places import locate
+from .projection import plane_for
+from .sheet import Sheet, as_text
+from .window import Window, WindowSource, read_window
+
+# Pairs of labels that need no explaining, the case's first.
+_PLAIN_LABELS = (("case", "control"), ("cases", "controls"), ("1", "0"), ("true", "false"), ("yes", "no"))
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class PointData:
+    """Checked case and control locations in a window. Make one with `read_points`.
+
+    Attributes
+    ----------
+    window : Window
+    title : str
+    warnings : tuple of str
+        What was left out or in doubt when it was read.
+    """
+
+    _xy: np.ndarray
+    _is_case: np.ndarray
+    window: Window
+    title: str = ""
+    warnings: tuple[str, ...] = ()
+
+    @property
+    def cases(self) -> np.ndarray:
+        """The cases, as rows of (x, y) on the window's plane."""
+        return self._xy[self._is_case]
+
+    @property
+    def controls(self) -> np.ndarray:
+        """The controls, as rows of (x, y) on the window's plane."""
+        return self._xy[~self._is_case]
+
+    @property
+    def table(self) -> gpd.GeoDataFrame:
+        """A row for each point: `x` and `y` on the window's plane, and `group`, "case" or "control"."""
+        x, y = self._xy.T.copy()
+        columns = {"x": x, "y": y, "group": np.where(self._is_case, "case", "control")}
+        return gpd.GeoDataFrame(columns, geometry=gpd.points_from_xy(x, y), crs=self.window.crs)
+
+    def __len__(self) -> int:
+        return len(self._xy)
+
+    def __repr__(self) -> str:
+        title = f"{self.title}: " if self.title else ""
+        return f"<PointData {title}{counted(len(self.cases), 'case')}, {counted(len(self.controls), 'control')}>"
+
+
+def read_points(
+    source: Source,
+    *,
+    group: str | None = None,
+    case: object = None,
+    window: WindowSource = None,
+    x: str | None = None,
+    y: str | None = None,
+    lon: str | None = None,
+    lat: str | None = None,
+    crs: Any = None,
+) -> PointData:
+    """Read and check the locations of cases and controls.
+
+    Parameters
+    ----------
+    source : path or DataFrame
+        A file or a (Geo)DataFrame, with one row per person.
+    group : str, optional
+        The column that tells cases from controls.
+    case : optional
+        The value of `group` that marks a case. Not needed for case/control, 1/0, true/false or yes/no.
+    window : shapely polygon, frame or path, optional
+        The study area: polygons, or a table of corners. By default the points' convex hull, with a warning.
+    x, y, lon, lat : str, optional
+        Columns of planar coordinates, or of degrees. With neither pair, the frame's geometry serves.
+    crs : optional
+        The coordinate system of points that carry none. A window that carries none shares the points'.
+
+    Returns
+    -------
+    PointData
+
+    Raises
+    ------
+    DataError
+        For a missing or non-numeric coordinate, a missing group, or no cases or no controls.
+
+    Warns
+    -----
+    DataWarning
+        For points outside the window, which are left out.
+    """
+    notes: list[str] = []
+    sheet = open_source(source)
+    is_case = _is_case(sheet, group, case, notes)
+    planar, points = locate([sheet], {"x": x, "y": y, "lon": lon, "lat": lat}, crs, notes)
+    if not (points.geom_type == "Point").all():
+        raise DataError(f"{sheet.label} has polygons. Give each person a point, or use read_areas for counts.")
+    if points.crs is None or (x is not None and not points.crs.is_geographic):
+        points = gpd.GeoSeries.from_xy(*planar.T, crs=points.crs)
+    if window is None:
+        checked = _hull(points)
+        notes.append("No window was given, so the points' convex hull serves. Pass the study area as window=.")
+    else:
+        checked = read_window(window, points.crs)
+        notes += checked.warnings
+    xy = checked.to_plane(points)
+    inside = shapely.intersects_xy(checked.polygon, *xy.T)
+    for name, chosen in (("cases", is_case), ("controls", ~is_case)):
+        if not (inside & chosen).any():
+            raise DataError(f"{sheet.label} has no {name} in the window. Check that both are in the same coordinates.")
+    if not inside.all():
+        notes.append(
+            f"{sheet.label} has {counted((~inside).sum(), 'point')} outside the window, left out, of which "
+            f"{counted((~inside & is_case).sum(), 'case')}: {sheet.rows(~inside)}."
+        )
+    warn(notes)
+    return PointData(xy[inside], is_case[inside], checked, sheet.title, tuple(notes))
+
+
+def _is_case(sheet: Sheet, group: str | None, case: object, notes: list[str]) -> np.ndarray:
+    column = sheet.find("group", group)
+    if column is None:
+        raise DataError(f"{sheet.label} does not say who is a case. Name the column with group=. {sheet.choices()}")
+    labels = np.array([label.casefold() for label in sheet.text(column)], dtype=object)
+    sheet.refuse(labels == "", column, "the group is missing", "Fill it in, or leave those rows out.")
+    found = sorted(set(labels))
+    place, values = f"{sheet.label}, column {column!r}", listing(list(map(repr, found)))
+    marks = [as_text(case).casefold()] if case is not None else [p[0] for p in _PLAIN_LABELS if set(found) == set(p)]
+    if len(found) == 1:
+        raise DataError(f"{place} holds only {values}. Both cases and controls are needed.")
+    if not marks or marks[0] not in found:
+        raise DataError(f"{place} holds {values}. Say which of these marks a case with case=.")
+    if len(found) > 2:
+        notes.append(f"{place} holds {values}. All but {marks[0]!r} were taken as controls.")
+    return labels == marks[0]
+
+
+def _hull(points: gpd.GeoSeries) -> Window:
+    plane = plane_for(points, points.crs)
+    hull = shapely.convex_hull(shapely.multipoints((points.to_crs(plane) if plane else points).to_numpy()))
+    if not hull.area:
+        raise DataError("The points lie on one line, so they give no window. Pass the study area as window=.")
+    return Window(hull, plane, points.crs)

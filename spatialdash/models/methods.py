@@ -1,0 +1,85 @@
+"""Methods paragraphs, to copy into a proposal or a paper."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from ..data.phrases import counted, number
+from ..data.window import Window
+from .surfaces import CORRECTIONS, is_calibrated
+
+_REFERENCES = {
+    "Buller et al. 2021": "Buller ID, Brown DW, Myers TA, Jones RR, Machiela MJ (2021). Int J Health Geogr 20:13.",
+    "Davies and Hazelton 2010": "Davies TM, Hazelton ML (2010). Stat Med 29:2423.",
+    "Hazelton and Davies 2009": "Hazelton ML, Davies TM (2009). Biom J 51:98.",
+    "Kelsall and Diggle 1995": "Kelsall JE, Diggle PJ (1995). Bernoulli 1:3.",
+    "Terrell 1990": "Terrell GR (1990). J Am Stat Assoc 85:470.",
+}
+
+
+def power_methods(settings: Mapping[str, Any], window: Window, n_simulations: int, finding: str, version: str) -> str:
+    """How a power study was done."""
+    cases, controls = (_group(settings[group], group, window) for group in ("cases", "controls"))
+    if settings["null"]:
+        drawn = f"Each had {controls}, and as many cases as the design gives, drawn like the controls."
+    elif settings["redraw_cases"]:
+        drawn = f"Each had {cases}, and {controls}, both drawn afresh."
+    else:
+        drawn = f"Each had {controls}. The {cases}, were drawn once and kept, so power is conditional on them."
+    null = f"{counted(settings['n_null_simulations'], 'further simulation')} with the cases drawn like the controls"
+    return _with_references(
+        f"We simulated {n_simulations:,} case-control studies (Buller et al. 2021) in {_place(window)}. {drawn} "
+        f"Points outside the window were dropped. {_estimate(settings, window)} {_test(settings, null)} {finding}",
+        settings,
+        version,
+    )
+
+
+def surface_methods(settings: Mapping[str, Any], window: Window, n_shuffles: int, finding: str, version: str) -> str:
+    """How an observed risk surface was estimated and tested."""
+    null = f"{counted(n_shuffles, 'random relabeling')} of the points"
+    whole = f" The whole map was tested by its largest z-score, against {null}." if n_shuffles else ""
+    return _with_references(
+        f"Cases and controls were compared in {_place(window)}. {_estimate(settings, window)} {_test(settings, null)}"
+        f"{whole} {finding}",
+        settings,
+        version,
+    )
+
+
+def _group(sampler: Any, name: str, window: Window) -> str:
+    known = all(getattr(part, "n", 1) is not None for part in sampler.parts)
+    return f"{f'{sampler.total:,} ' if known else ''}{name} {sampler.describe(window.unit)}"
+
+
+def _place(window: Window) -> str:
+    if window.given_crs is None:
+        return f"a window of {number(window.polygon.area)} square units"
+    return f"a window of {number(window.polygon.area / 1e6)} km² (coordinates in {window.given_crs.name})"
+
+
+def _estimate(settings: Mapping[str, Any], window: Window) -> str:
+    given = settings["bandwidth"]
+    bandwidth = f"of {number(given)} {window.unit}" if given else "from the oversmoothing rule (Terrell 1990)"
+    kind = (
+        "an adaptive bandwidth (Davies and Hazelton 2010), its global value"
+        if settings["adaptive"]
+        else "a fixed bandwidth"
+    )
+    return (
+        f"The log relative risk (Kelsall and Diggle 1995) was estimated on a {settings['resolution']} × "
+        f"{settings['resolution']} grid, with Gaussian kernels, {'' if settings['edge_correction'] else 'no '}edge "
+        f"correction and {kind} {bandwidth}."
+    )
+
+
+def _test(settings: Mapping[str, Any], null: str) -> str:
+    against = null if is_calibrated(settings) else "the asymptotic normal distribution (Hazelton and Davies 2009)"
+    return (
+        f"Each cell was tested for a raised risk at a one-sided alpha of {settings['alpha']:g} against {against}, "
+        f"with {CORRECTIONS[settings['correction']]}."
+    )
+
+
+def _with_references(text: str, settings: Mapping[str, Any], version: str) -> str:
+    cited = " ".join(reference for citation, reference in _REFERENCES.items() if citation in text)
+    return f"{text} We used spatialdash {version} with the seed {settings['seed']}.\n\nReferences: {cited}"

@@ -1,0 +1,27 @@
+"""Where a simulated study's people live. Any sampler serves for cases or controls, and `a + b` draws both.
+
+Coordinates are in the system that the window was given in. Distances are in meters when the window has a
+coordinate system, and otherwise in its own units. Points that fall outside the window are dropped.
+"""
+
+from .around import Disc, Normal
+from .base import Sampler, Sum
+from .from_data import AlongLines, Fixed, FromAreas, Jitter
+from .intensity import Intensity
+from .spread import Clustered, Poisson, Systematic, Uniform
+
+__all__ = [
+    "AlongLines",
+    "Clustered",
+    "Disc",
+    "Fixed",
+    "FromAreas",
+    "Intensity",
+    "Jitter",
+    "Normal",
+    "Poisson",
+    "Sampler",
+    "Sum",
+    "Systematic",
+    "Uniform",
+]

@@ -1,0 +1,160 @@
+"""Samplers that follow your own data: observed points, roads, or census areas."""
+
+from typing import Any
+
+import geopandas as gpd
+import numpy as np
+import param
+import shapely
+from numpy.typing import ArrayLike
+
+from ..data.areas import AreaData
+from ..data.errors import DataError
+from ..data.files import open_source
+from ..data.phrases import counted, number
+from ..data.window import Window
+from ..settings import Coordinates, Real
+from ..stats.patterns import Draw, Pieces
+from .base import Counted, Sampler
+
+
+class _Observed(Sampler):
+    points = Coordinates(doc="The (x, y) of each point.")
+
+    @property
+    def total(self) -> int:
+        return len(self.points)
+
+
+class Fixed(_Observed):
+    """The same points in every simulation, such as observed cases.
+
+    Parameters
+    ----------
+    points : sequence of (x, y), or a GeoSeries
+    """
+
+    def __init__(self, points: ArrayLike) -> None:
+        super().__init__(points=points)
+
+    def prepare(self, window: Window) -> Draw:
+        points = window.to_plane(self.points)
+        return lambda rng, places: points
+
+    def describe(self, unit: str) -> str:
+        return "at given locations"
+
+
+class Jitter(_Observed):
+    """Observed points, each moved by Gaussian noise, as in sparrpowR's `jitter_power`.
+
+    As cases they are moved afresh in each simulation only with `redraw_cases=True`.
+
+    Parameters
+    ----------
+    points : sequence of (x, y), or a GeoSeries
+    sigma : float
+        The noise's standard deviation along each axis.
+    """
+
+    sigma = Real(1.0, bounds=(0, None), label="Sigma", doc="How far each one is moved, typically.")
+
+    def __init__(self, points: ArrayLike, *, sigma: float) -> None:
+        super().__init__(points=points, sigma=sigma)
+
+    def prepare(self, window: Window) -> Draw:
+        points, sigma = window.to_plane(self.points), self.sigma
+        return lambda rng, places: rng.normal(points, sigma)
+
+    def describe(self, unit: str) -> str:
+        return f"at given locations, {_noise(self.sigma, unit)}"
+
+
+class AlongLines(Counted):
+    """Points along roads or rivers: uniform by length over their parts in the window, then moved by Gaussian noise.
+
+    Parameters
+    ----------
+    lines : shapely lines, sequences of (x, y), a GeoDataFrame or a path
+    sigma : float
+        The noise's standard deviation along each axis.
+    n : int
+    """
+
+    lines = param.Parameter(doc="The lines.")
+    sigma = Real(1.0, bounds=(0, None), label="Sigma", doc="Their typical distance from a line.")
+
+    def __init__(self, lines: Any, *, sigma: float, n: int) -> None:
+        super().__init__(lines=lines, sigma=sigma, n=n)
+
+    def prepare(self, window: Window) -> Draw:
+        lines = window.shapes_to_plane(_as_lines(self.lines))
+        pieces, sigma, n = Pieces.of_lines(shapely.intersection(lines, window.polygon)), self.sigma, self.n
+        if not pieces.weight:
+            raise DataError("No line passes through the window. Check that both are in the same coordinates.")
+        return lambda rng, places: rng.normal(pieces.scatter(rng, n), sigma)
+
+    def describe(self, unit: str) -> str:
+        return f"uniformly along given lines, {_noise(self.sigma, unit)}"
+
+
+class FromAreas(Counted):
+    """Points where a census puts people: an area in proportion to its population, then uniform within it.
+
+    An area that is partly in the window counts for that part.
+
+    Parameters
+    ----------
+    areas : AreaData, GeoDataFrame or path
+        Polygons.
+    n : int
+    weight : str, optional
+        The column to be proportional to. By default the population.
+    """
+
+    areas = param.Parameter(doc="The polygons.")
+    weight = param.String(None, allow_None=True, doc="The column to be proportional to.")
+
+    def __init__(self, areas: Any, *, n: int, weight: str | None = None) -> None:
+        super().__init__(areas=areas, n=n, weight=weight)
+
+    def prepare(self, window: Window) -> Draw:
+        sheet = open_source(self.areas.table if isinstance(self.areas, AreaData) else self.areas, "areas table")
+        if sheet.geometry is None:
+            raise DataError(f"{sheet.label} has no polygons to draw points in. Give it a geometry.")
+        column = sheet.find("population", self.weight)
+        if column is None or sheet.frame[column].isna().all():
+            raise DataError(f"{sheet.label} has no population. Name a column with weight=. {sheet.choices()}")
+        weights = sheet.numbers(column, negative=False)
+        polygons = shapely.make_valid(window.shapes_to_plane(sheet.geometry), method="structure")
+        sheet.refuse(~(shapely.area(polygons) > 0), None, "the shape is not a polygon", "Give every area a polygon.")
+        pieces = Pieces.of_polygons(shapely.intersection(polygons, window.polygon), weights / shapely.area(polygons))
+        if not pieces.weight:
+            raise DataError("No populated area overlaps the window. Check that both are in the same coordinates.")
+        n = self.n
+        return lambda rng, places: pieces.scatter(rng, n)
+
+    def describe(self, unit: str) -> str:
+        return f"from given areas in proportion to {self.weight or 'population'}, and uniformly within each"
+
+
+def _noise(sigma: float, unit: str) -> str:
+    return f"moved by normal noise with a standard deviation of {number(sigma)} {unit}"
+
+
+def _as_lines(lines: Any) -> gpd.GeoSeries:
+    if isinstance(lines, shapely.Geometry):
+        shapes = gpd.GeoSeries([lines])
+    elif isinstance(lines, list | tuple | np.ndarray):
+        one_line = len(lines) and not isinstance(lines[0], shapely.Geometry) and np.ndim(lines[0]) == 1
+        listed = [lines] if one_line else lines
+        try:
+            shapes = gpd.GeoSeries([s if isinstance(s, shapely.Geometry) else shapely.LineString(s) for s in listed])
+        except (TypeError, ValueError, shapely.errors.GEOSException) as error:
+            raise DataError("AlongLines needs lines of two or more (x, y) points each.") from error
+    else:
+        shapes = open_source(lines, "lines table").geometry
+    if shapes is None or not (is_line := shapely.get_dimensions(shapes.to_numpy()) == 1).all():
+        others = "no shapes" if shapes is None else f"{counted((~is_line).sum(), 'shape')} of another kind"
+        raise DataError(f"AlongLines needs lines, and was given {others}. For polygons, pass their .boundary.")
+    return shapes

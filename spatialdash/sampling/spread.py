@@ -1,0 +1,150 @@
+"""Samplers that spread people over the whole window."""
+
+import math
+
+import numpy as np
+import param
+from numpy.typing import ArrayLike
+
+from ..data.phrases import counted, number
+from ..data.window import Window
+from ..settings import Coordinates, Real
+from ..stats.grid import Grid
+from ..stats.patterns import Draw, Pieces, Rng, in_discs
+from .base import Counted, refuse_too_many
+
+
+class Uniform(Counted):
+    """Exactly `n` points, uniform in the window.
+
+    Parameters
+    ----------
+    n : int
+    """
+
+    def __init__(self, n: int) -> None:
+        super().__init__(n=n)
+
+    def prepare(self, window: Window) -> Draw:
+        pieces, n = evenly(window), self.n
+        return lambda rng, places: pieces.scatter(rng, n)
+
+    def describe(self, unit: str) -> str:
+        return "uniformly over the window"
+
+
+class Poisson(Counted):
+    """Complete spatial randomness: a Poisson number of points, uniform in the window or in discs.
+
+    Parameters
+    ----------
+    n : int
+        The mean number, in all.
+    centers : sequence of (x, y), optional
+    radius : float, optional
+        With both, the points lie in discs around the centers.
+    """
+
+    centers = Coordinates(optional=True, doc="The (x, y) of each disc's center.")
+    radius = Real(None, bounds=(0, None), label="Radius", doc="They are spread evenly out to this far.")
+
+    def __init__(self, n: int, *, centers: ArrayLike | None = None, radius: float | None = None) -> None:
+        if (centers is None) != (radius is None):
+            raise ValueError("Give Poisson both centers and radius, or neither.")
+        super().__init__(n=n, centers=centers, radius=radius)
+
+    def prepare(self, window: Window) -> Draw:
+        n, radius = self.n, self.radius
+        if self.centers is None:
+            pieces = evenly(window)
+            return lambda rng, places: pieces.scatter(rng, rng.poisson(n))
+        centers = window.to_plane(self.centers)
+        return lambda rng, places: in_discs(rng, rng.choice(centers, rng.poisson(n)), radius)
+
+    def describe(self, unit: str) -> str:
+        if self.centers is None:
+            return "on average, from a homogeneous Poisson process over the window"
+        discs = f"within {number(self.radius)} {unit} of {counted(len(self.centers), 'center')}"
+        return f"on average, from a homogeneous Poisson process {discs}"
+
+
+class Systematic(Counted):
+    """A square lattice with a random offset, which has `n` points in the window on average.
+
+    Parameters
+    ----------
+    n : int
+    """
+
+    def __init__(self, n: int) -> None:
+        super().__init__(n=n)
+
+    def prepare(self, window: Window) -> Draw:
+        west, south, east, north = window.polygon.bounds
+        spacing = math.sqrt(window.polygon.area / self.n)
+        refuse_too_many((east - west) * (north - south) / spacing**2, "Use Uniform in so scattered a window.")
+        lattice = np.mgrid[west:east:spacing, south:north:spacing].reshape(2, -1).T
+        grid = sieve(window)
+
+        def draw(rng: Rng, places: Rng) -> np.ndarray:
+            points = lattice + spacing * rng.random(2)
+            return points[grid.contains(points)]
+
+        return draw
+
+    def describe(self, unit: str) -> str:
+        return "on average, on a square lattice with a random offset"
+
+
+class Clustered(Counted):
+    """A Neyman-Scott process: random parents, each with a Poisson number of people uniform in a disc around it.
+
+    Parents beyond the window count too, so that its edge is no emptier than its middle.
+
+    Parameters
+    ----------
+    n : int
+        The mean number of points in the window.
+    n_clusters : int
+        The mean number of parents in the window.
+    radius : float
+
+    References
+    ----------
+    Neyman and Scott (1958), Journal of the Royal Statistical Society B 20:1.
+    """
+
+    n_clusters = param.Integer(
+        10, bounds=(1, None), softbounds=(1, 100), label="Clusters", doc="How many villages they gather in, on average."
+    )
+    radius = Real(1.0, bounds=(0, None), label="Radius", doc="How far each village reaches.")
+
+    def __init__(self, n: int, *, n_clusters: int, radius: float) -> None:
+        super().__init__(n=n, n_clusters=n_clusters, radius=radius)
+
+    def prepare(self, window: Window) -> Draw:
+        radius, offspring, grid = self.radius, self.n / self.n_clusters, sieve(window)
+        low, high = np.reshape(window.polygon.bounds, (2, 2)) + radius * np.array([[-1], [1]])
+        n_parents = self.n_clusters * np.prod(high - low) / window.polygon.area
+        refuse_too_many(n_parents * max(offspring, 1), "Make the radius smaller.")
+
+        def draw(rng: Rng, places: Rng) -> np.ndarray:
+            parents = places.uniform(low, high, (places.poisson(n_parents), 2))
+            points = in_discs(rng, np.repeat(parents, rng.poisson(offspring, len(parents)), axis=0), radius)
+            return points[grid.contains(points)]
+
+        return draw
+
+    def describe(self, unit: str) -> str:
+        clusters = f"{counted(self.n_clusters, 'cluster')} of radius {number(self.radius)} {unit}"
+        return f"on average, from a Neyman-Scott process with a mean of {clusters}"
+
+
+def evenly(window: Window) -> Pieces:
+    """The window's triangles."""
+    return Pieces.of_polygons(np.array([window.polygon]), np.ones(1))
+
+
+def sieve(window: Window) -> Grid:
+    """A grid that serves only to tell quickly which points are in the window."""
+    return Grid(window.polygon, 128)

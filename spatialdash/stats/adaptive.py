@@ -1,0 +1,122 @@
+"""The relative risk surface with a bandwidth that widens where people are sparse (Davies and Hazelton 2010)."""
+
+import math
+
+import numpy as np
+from scipy.special import logsumexp
+
+from .compiled import kernel
+from .grid import Grid
+from .smoothing import LEAST_SUM, LEAST_WEIGHT, edge_mass, workspace
+
+# No bandwidth is more than this many times the global one.
+_TRIM = 5
+_RUNGS_PER_DOUBLING = 8
+_POINTS_AT_ONCE = 1024
+
+
+class EdgeLadder:
+    """The edge mass at each cell's own bandwidth, interpolated between a ladder of common ones.
+
+    Its logarithm is smooth in that of the bandwidth, and the cubic is good to about 1e-5.
+    """
+
+    def __init__(self, grid: Grid) -> None:
+        self._grid = grid
+        self._first, self._logs = 0, np.empty((0, grid.n_inside))
+
+    def __call__(self, bandwidths: np.ndarray) -> np.ndarray:
+        heights = np.log2(bandwidths / self._grid.dx) * _RUNGS_PER_DOUBLING
+        self._extend(math.floor(heights.min()) - 1, math.floor(heights.max()) + 3)
+        return np.minimum(np.exp(_cubic(self._logs, heights - self._first)), 1)
+
+    def _extend(self, first: int, end: int) -> None:
+        if not len(self._logs):
+            self._first = first
+        below, above = range(first, self._first), range(self._first + len(self._logs), end)
+        if below or above:
+            self._logs = np.concatenate([self._rungs(below), self._logs, self._rungs(above)])
+            self._first = min(first, self._first)
+
+    def _rungs(self, rungs: range) -> np.ndarray:
+        grid = self._grid
+        masses, work = np.empty((len(rungs), grid.n_inside)), workspace(len(grid.x))
+        for rung, mass in zip(rungs, masses, strict=True):
+            step = 2 ** (-rung / _RUNGS_PER_DOUBLING)
+            edge_mass(grid.runs, step, step * grid.dy / grid.dx, work, mass)
+        return np.log(masses)
+
+
+def adaptive_surface(
+    grid: Grid, cases: np.ndarray, controls: np.ndarray, bandwidth: float, pilot: np.ndarray, edges: EdgeLadder | None
+) -> np.ndarray:
+    """The rows of a `Surface`. `pilot` is the pooled points' density at the fixed `bandwidth`."""
+    sparseness = np.maximum(pilot, np.finfo(float).tiny) ** -0.5
+    places = grid.nearest_inside(cases), grid.nearest_inside(controls)
+    gamma = math.exp(np.log(sparseness[np.concatenate(places)]).mean())
+    local = bandwidth * np.minimum(sparseness / gamma, _TRIM)
+    edge, narrow_edge = (edges(local), edges(local / math.sqrt(2))) if edges else (1.0, 1.0)
+
+    def log_density(points: np.ndarray, cells: np.ndarray) -> np.ndarray:
+        logs = _log_kernel_sums(grid, points, local[cells]) - np.log(edge)
+        logs -= logs.max()
+        return logs - math.log(np.exp(logs).sum() * grid.dx * grid.dy)
+
+    log_f, log_g = log_density(cases, places[0]), log_density(controls, places[1])
+    roughness = narrow_edge / (4 * math.pi * edge**2)
+    variance = 2.5 * roughness * (gamma / bandwidth) ** 2 * (1 / len(cases) + 1 / len(controls))
+    return np.array([np.exp(log_f), np.exp(log_g), log_f - log_g, (log_f - log_g) / np.sqrt(variance)])
+
+
+def _log_kernel_sums(grid: Grid, points: np.ndarray, bandwidths: np.ndarray) -> np.ndarray:
+    """Each point's own kernel is separable too, so a block of points is one matrix product."""
+    heights = (bandwidths.min() / bandwidths) ** 2
+    image = np.zeros(grid.inside.shape)
+    for first in range(0, len(points), _POINTS_AT_ONCE):
+        block = slice(first, first + _POINTS_AT_ONCE)
+        down = _profiles(grid.y, points[block, 1].copy(), bandwidths[block]) * heights[block, None]
+        image += down.T @ _profiles(grid.x, points[block, 0].copy(), bandwidths[block])
+    sums = image[grid.inside]
+    logs = np.log(np.maximum(sums, LEAST_SUM))
+    if (far := np.flatnonzero(sums < LEAST_SUM)).size:
+        rows, columns = np.nonzero(grid.inside)
+        for cells in np.array_split(far, min(1 + far.size * len(points) // 10**6, far.size)):
+            squared = (grid.x[columns[cells], None] - points[:, 0]) ** 2 + (
+                grid.y[rows[cells], None] - points[:, 1]
+            ) ** 2
+            logs[cells] = logsumexp(np.log(heights) - 0.5 * squared / bandwidths**2, axis=1)
+    return logs
+
+
+@kernel
+def _profiles(centers: np.ndarray, positions: np.ndarray, bandwidths: np.ndarray) -> np.ndarray:
+    """Each point's Gaussian, with a peak of 1, at evenly spaced `centers`.
+
+    From one center to the next a Gaussian changes by a ratio that itself changes by a constant, so walking
+    outward from the nearest center takes two products a step in place of an exponential.
+    """
+    n, spacing = len(centers), centers[1] - centers[0]
+    profiles = np.zeros((len(positions), n))
+    for point in range(len(positions)):
+        nearest = min(max(round((positions[point] - centers[0]) / spacing), 0), n - 1)
+        offset, step = (centers[nearest] - positions[point]) / bandwidths[point], spacing / bandwidths[point]
+        peak, decay = math.exp(-0.5 * offset**2), math.exp(-(step**2))
+        for direction in (-1, 1):
+            weight, ratio, k = peak, math.exp(-step * (direction * offset + 0.5 * step)), nearest
+            while 0 <= k < n and weight > LEAST_WEIGHT:
+                profiles[point, k] = weight
+                weight, ratio, k = weight * ratio, ratio * decay, k + direction
+    return profiles
+
+
+@kernel
+def _cubic(table: np.ndarray, rows: np.ndarray) -> np.ndarray:
+    """Each column of `table` at its own fractional row, by Lagrange's formula on the four nearest rows."""
+    values = np.empty(len(rows))
+    for cell in range(len(rows)):
+        k = min(int(rows[cell]), len(table) - 3)
+        t = rows[cell] - k
+        outer = (t + 1) * table[k + 2, cell] - (t - 2) * table[k - 1, cell]
+        inner = (t - 1) * table[k, cell] - t * table[k + 1, cell]
+        values[cell] = t * (t - 1) * outer / 6 + (t + 1) * (t - 2) * inner / 2
+    return values

@@ -1,0 +1,100 @@
+"""Random points: the pieces that samplers are made of, and whole studies drawn from two samplers."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+import shapely
+
+from .grid import Grid
+
+Rng = np.random.Generator
+# The second generator places whatever people gather around, such as a cluster process's parents. Two draws
+# that are given equal ones come from the same population.
+Draw = Callable[[Rng, Rng], np.ndarray]
+
+_MOST_DRAWS_FOR_NULL_CASES = 10_000
+
+
+class Study(NamedTuple):
+    """The points in the window, and how many more fell outside it."""
+
+    cases: np.ndarray
+    controls: np.ndarray
+    n_cases_outside: int
+    n_controls_outside: int
+
+
+@dataclass(frozen=True)
+class Design:
+    """Draws a study. Under the `null` it has as many cases, but they are drawn like the controls."""
+
+    grid: Grid
+    cases: Draw
+    controls: Draw
+    null: bool = False
+
+    def __call__(self, rng: Rng) -> Study:
+        cases, n_cases_outside = self.within(self.cases(rng, rng))
+        if not self.null:
+            controls, n_controls_outside = self.within(self.controls(rng, rng))
+            return Study(cases, controls, n_cases_outside, n_controls_outside)
+        population = rng.integers(2**63)
+
+        def like_controls() -> tuple[np.ndarray, int]:
+            return self.within(self.controls(rng, np.random.default_rng(population)))
+
+        controls, n_controls_outside = like_controls()
+        pool = np.empty((0, 2))
+        for _ in range(_MOST_DRAWS_FOR_NULL_CASES if len(controls) else 0):
+            if len(pool := np.concatenate([pool, like_controls()[0]])) >= len(cases):
+                break
+        chosen = rng.choice(len(pool), min(len(cases), len(pool)), replace=False)
+        return Study(pool[chosen], controls, 0, n_controls_outside)
+
+    def within(self, points: np.ndarray) -> tuple[np.ndarray, int]:
+        """The points in the window, and the number of the others."""
+        inside = self.grid.contains(points)
+        return (points, 0) if inside.all() else (points[inside], int((~inside).sum()))
+
+
+def in_discs(rng: Rng, origins: np.ndarray, radius: np.ndarray | float) -> np.ndarray:
+    """One point uniform in a disc around each origin."""
+    area, turn = rng.random((len(origins), 2)).T
+    offsets = radius * np.sqrt(area) * np.exp(2j * np.pi * turn)
+    return origins + np.column_stack([offsets.real, offsets.imag])
+
+
+class Pieces:
+    """Segments or triangles, each with a weight, to scatter points over evenly."""
+
+    def __init__(self, corners: np.ndarray, weights: np.ndarray) -> None:
+        self._origins, self._sides = corners[:, 0], corners[:, 1:] - corners[:, :1]
+        self.weight = float(weights.sum())
+        self._cumulative = weights.cumsum()
+
+    @classmethod
+    def of_polygons(cls, polygons: np.ndarray, densities: np.ndarray) -> "Pieces":
+        """The triangles of polygons, each of which has a density of people."""
+        parts, owners = shapely.get_parts(polygons, return_index=True)
+        solid = shapely.area(parts) > 0
+        triangles, part = shapely.get_parts(shapely.constrained_delaunay_triangles(parts[solid]), return_index=True)
+        corners = shapely.get_coordinates(triangles).reshape(-1, 4, 2)[:, :3]
+        return cls(corners, shapely.area(triangles) * densities[owners[solid]][part])
+
+    @classmethod
+    def of_lines(cls, lines: np.ndarray) -> "Pieces":
+        """The segments of lines, by length."""
+        xy, line = shapely.get_coordinates(shapely.get_parts(lines), return_index=True)
+        ends = np.stack([xy[:-1], xy[1:]], axis=1)[line[:-1] == line[1:]]
+        return cls(ends, np.hypot(*(ends[:, 1] - ends[:, 0]).T))
+
+    def scatter(self, rng: Rng, n: int) -> np.ndarray:
+        """`n` independent points."""
+        random = rng.random((n, 1 + self._sides.shape[1]))
+        piece = np.searchsorted(self._cumulative, random[:, 0] * self._cumulative[-1], "right")
+        steps = random[:, 1:]
+        beyond = steps.sum(axis=1) > 1  # in the other half of a triangle's parallelogram
+        steps[beyond] = 1 - steps[beyond]
+        return self._origins[piece] + np.einsum("ns,nsd->nd", steps, self._sides[piece])

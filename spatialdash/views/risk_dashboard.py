@@ -1,0 +1,83 @@
+"""The dashboard of an observed risk surface."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import panel as pn
+
+from ..data.phrases import counted, number
+from ..models.risk import RiskResult, RiskSurface
+from ..models.surfaces import CORRECTIONS
+from ..models.wording import p_text
+from .charts import chart_options, histogram
+from .controls import section
+from .frame import Dashboard, facts, methods_box, titled
+from .grid_maps import GridMap
+from .live import LiveFigure
+from .surface_controls import smoothing_controls, test_controls
+from .text import html, tag
+
+
+class RiskDashboard(Dashboard):
+    """A map of relative risk with tolerance contours, over its figures and the shuffled histogram."""
+
+    question = "Where are cases denser than controls?"
+    reshaping = ("points",)
+    marking = ("alpha",)
+
+    def __init__(self, model: RiskSurface) -> None:
+        self._grid_map: GridMap | None = None
+        self._facts, self._null = html(), LiveFigure(sizing_mode="stretch_both", margin=0)
+        super().__init__(model)
+
+    def sidebar(self) -> list[Any]:
+        model, controls, points = self.model, self.controls, self.model.points
+        about = f"{counted(len(points.cases), 'case')} and {counted(len(points.controls), 'control')}."
+        return [
+            html(tag("p", points.title, class_="heading") + tag("p", about, class_="help"), margin=(0, 0, 10, 0)),
+            section("Test"),
+            controls.slider(model, "alpha"),
+            *test_controls(controls, model),
+            controls.select(model, "n_simulations", {f"{n:,}": n for n in (99, 999, 9999)}),
+            section("Smoothing"),
+            *smoothing_controls(controls, model, points.window, lambda: self.result and self.result.bandwidth),
+        ]
+
+    def details(self) -> list[Any]:
+        self._methods, methods = methods_box()
+        styles = {"flex": "2 1 0", "min-width": "0"}
+        tabs = pn.Tabs(
+            ("Figures", self._facts), ("Methods paragraph", methods), sizing_mode="stretch_both", styles=styles
+        )
+        return [tabs, titled("Could chance do this?", self._null.pane, share=1, margin=(0, 0, 0, 16))]
+
+    def warnings(self, result: RiskResult) -> Sequence[str]:
+        return result.data.warnings + result.warnings
+
+    def describe(self, result: RiskResult) -> str:
+        return f"contours with {CORRECTIONS[result.settings['correction']]}, {super().describe(result)}"
+
+    def show(self, result: RiskResult) -> None:
+        if self._grid_map is None or self._grid_map.window is not result.window:
+            self._grid_map = GridMap(result.window)
+        grid_map, tests = self._grid_map, result.global_tests
+        self.map.show(
+            grid_map.risk_layers(result), grid_map.canvas.live_options(), (grid_map, result.settings["resolution"])
+        )
+        self._null.show(
+            histogram(result.null["max_z"].to_numpy(), tests.loc["max_z", "statistic"], "Observed"),
+            chart_options("Largest z with the labels shuffled", "Maps"),
+        )
+        high, low = (f"{number(area, 2)} {result.area_unit}" for area in result.significant_area())
+        p = {
+            name: p_text(value, result.alpha) if result.n_completed else "–" for name, value in tests["p_value"].items()
+        }
+        self._facts.object = facts(
+            {
+                "Within the contours": f"{high} high, and {low} low",
+                "Anywhere on the map": f"p = {p['max_z']} for a raised risk, and p = {p['min_z']} for a lowered one",
+                "Smoothing": f"a bandwidth of {number(result.bandwidth)} {result.window.unit}",
+                "Keep in mind": "where few people live the colors are extreme by chance: trust the contours",
+            }
+        )
+        self._methods.value = result.methods if result.final else "This is written once the result is final."

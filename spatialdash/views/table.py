@@ -1,0 +1,38 @@
+"""A table of text, in which one row can be chosen."""
+
+import panel as pn
+import param
+
+from .text import STYLE
+
+
+class RowTable(pn.reactive.ReactiveHTML):
+    """Not Tabulator, which drops data that arrives while it is building, and would go on showing rough p-values."""
+
+    # One dict, as Panel cannot change a list of lists to an empty one.
+    content = param.Dict({"columns": [], "rows": []}, doc="Each column's [title, help], and each row's cells.")
+    chosen = param.Integer(-1, doc="The chosen row, or -1.")
+
+    _stylesheets = [STYLE]
+    _template = '<div id="box" class="rows"></div>'
+    _scripts = {
+        "render": "self.content()",
+        "content": """
+            const table = document.createElement("table"), head = table.createTHead().insertRow()
+            for (const [textContent, title] of data.content.columns)
+              head.append(Object.assign(document.createElement("th"), {textContent, title, scope: "col"}))
+            const body = table.createTBody()
+            data.content.rows.forEach((cells, k) => {
+              const row = body.insertRow()
+              for (const text of cells) row.insertCell().textContent = text
+              row.tabIndex = 0
+              row.onclick = () => { data.chosen = data.chosen == k ? -1 : k }
+              row.onkeydown = (event) => { if (event.key == "Enter") row.click() }
+            })
+            box.replaceChildren(table)
+            self.chosen()
+        """,
+        "chosen": """
+            box.querySelectorAll("tbody tr").forEach((row, k) => row.setAttribute("aria-selected", k == data.chosen))
+        """,
+    }
