@@ -80,15 +80,27 @@ class Coordinates(param.Parameter):
     def __set__(self, owner: Any, value: Any) -> None:
         if value is None and self.optional:
             return super().__set__(owner, None)
-        listed = _shapes_in(value)
-        if listed.size and not all(isinstance(shape, shapely.Point | shapely.MultiPoint) for shape in listed):
-            raise ValueError(f"{self.name} must be points, and not other shapes. For polygons, pass their .centroid.")
-        pairs = np.atleast_2d(_as_numbers(shapely.get_coordinates(listed) if listed.size else value))
-        if pairs.ndim != 2 or pairs.shape[1] != 2 or not len(pairs) or not np.isfinite(pairs).all():
-            raise ValueError(f"{self.name} must be one or more (x, y) pairs of finite numbers: [(0, 0), (3, 4)].")
-        pairs.flags.writeable = False
-        crs = getattr(value, "crs", None)
-        super().__set__(owner, gpd.GeoSeries.from_xy(*pairs.T, crs=crs) if crs else pairs)
+        super().__set__(owner, _as_places(value, self.name))
+
+
+def one_place(value: Any) -> Any:
+    """One (x, y), as `Coordinates` would hold it."""
+    places = _as_places(value, "The place")
+    if len(places) != 1:
+        raise ValueError(f"The place must be one (x, y), not {len(places)}.")
+    return places
+
+
+def _as_places(value: Any, name: str) -> Any:
+    listed = _shapes_in(value)
+    if not all(isinstance(shape, shapely.Point | shapely.MultiPoint) for shape in listed):
+        raise ValueError(f"{name} must be points, and not other shapes. For polygons, pass their .centroid.")
+    pairs = np.atleast_2d(_as_numbers(shapely.get_coordinates(listed) if listed.size else value))
+    if pairs.ndim != 2 or pairs.shape[1] != 2 or not len(pairs) or not np.isfinite(pairs).all():
+        raise ValueError(f"{name} must be one or more (x, y) pairs of finite numbers: [(0, 0), (3, 4)].")
+    pairs.flags.writeable = False
+    crs = getattr(value, "crs", None)
+    return gpd.GeoSeries.from_xy(*pairs.T, crs=crs) if crs else pairs
 
 
 def _shapes_in(value: Any) -> np.ndarray:

@@ -37,7 +37,7 @@ def offset_llr(c, e):
 
 
 def surface(window, resolution, cases, controls, h=None, adaptive=False, edge_correction=True):
-    """(log_rr, p) for the cells inside, by summing over every pair of cells and points."""
+    """(log_rr, p, score) for the cells inside, by summing over every pair of cells and points."""
     west, south, east, north = window.bounds
     step = np.array([east - west, north - south]) / resolution
     index = np.array([(i, j) for j in range(resolution) for i in range(resolution)])
@@ -68,7 +68,8 @@ def surface(window, resolution, cases, controls, h=None, adaptive=False, edge_co
 
     if not adaptive:
         log_f, log_g = (log_density(binned(points), h, h) for points in (cases, controls))
-        return log_f - log_g, norm.sf((log_f - log_g) * h * np.sqrt(np.exp(log_g) / variance(h)))
+        root_f, root_g, unit = np.exp(log_f / 2), np.exp(log_g / 2), h / np.sqrt(variance(h))
+        return log_f - log_g, norm.sf((log_f - log_g) * root_g * unit), 2 * (root_f - root_g) * unit
 
     def cell_of(points):
         return np.linalg.norm(binned(points)[:, None] - cells, axis=2).argmin(axis=1)
@@ -78,7 +79,8 @@ def surface(window, resolution, cases, controls, h=None, adaptive=False, edge_co
     log_gamma = log_sparseness[cell_of(pooled)].mean()
     local = h * np.exp(np.minimum(log_sparseness - log_gamma, math.log(5)))
     log_f, log_g = (log_density(points, local[cell_of(points)], local) for points in (cases, controls))
-    return log_f - log_g, norm.sf((log_f - log_g) / np.sqrt(2.5 * variance(local) * (math.exp(log_gamma) / h) ** 2))
+    z = (log_f - log_g) / np.sqrt(2.5 * variance(local) * (math.exp(log_gamma) / h) ** 2)
+    return log_f - log_g, norm.sf(z), z
 
 
 @st.composite

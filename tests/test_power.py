@@ -7,12 +7,11 @@ import slow
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy.spatial import KDTree
-from scipy.stats import norm
 from statsmodels.stats.multitest import multipletests
 
 import spatialdash as sd
 from spatialdash.data.window import read_window
-from spatialdash.sampling import Clustered, Disc, Fixed, Normal, Uniform
+from spatialdash.sampling import Clustered, Disc, Fixed, Jitter, Normal, Systematic, Uniform
 from spatialdash.stats.grid import Grid
 from spatialdash.stats.montecarlo import random_stream
 from spatialdash.stats.patterns import Design
@@ -45,13 +44,13 @@ def test_one_surface_matches_the_slow_one(window, seed, bandwidth, edge_correcti
     cases, controls = Uniform(1 + seed % 8).sample(window, seed=seed), Uniform(30).sample(window, seed=seed + 1)
     settings = {"resolution": 14, "bandwidth": bandwidth, "edge_correction": edge_correction, "n_simulations": 1}
     ours = slow.quietly(study(window, cases=Fixed(cases), controls=Fixed(controls), **settings)).grid
-    log_rr, p = slow.surface(window, 14, cases, controls, bandwidth, edge_correction=edge_correction)
+    log_rr, p, _ = slow.surface(window, 14, cases, controls, bandwidth, edge_correction=edge_correction)
     np.testing.assert_allclose(inside(ours["log_rr_mean"]), log_rr, rtol=1e-9, atol=1e-9)
     np.testing.assert_allclose(inside(ours["p_mean"]), p, atol=1e-9)
 
 
 def slow_simulations(model, stream=0, null=False, n=None):
-    """The log relative risk and p-value of every cell in every simulation, from the same random numbers."""
+    """The log relative risk, p-value and score of every cell in every simulation, from the same random numbers."""
     window = read_window(model.window)
     design = Design(Grid(window.polygon, 16), model.cases.prepare(window), model.controls.prepare(window), null)
     generators = [random_stream(model.seed, stream, batch) for batch in range(8)]
@@ -64,7 +63,7 @@ def slow_simulations(model, stream=0, null=False, n=None):
 )
 def test_running_sums_equal_keeping_every_surface(correction, method):
     model = study(WINDOWS[1], resolution=16, n_simulations=60, alpha=0.2, redraw_cases=True, correction=correction)
-    log_rr, p = slow_simulations(model)
+    log_rr, p, score = slow_simulations(model)
 
     def rejected(p):
         return np.array([multipletests(row, 0.2, method)[0] if method else row < 0.2 for row in p])
@@ -85,7 +84,7 @@ def test_running_sums_equal_keeping_every_surface(correction, method):
         "n_high": rejected(p).sum(axis=1),
         "max_log_rr": log_rr.max(axis=1),
         "integral": (log_rr**2).sum(axis=1) * (8 / 16) ** 2,
-        "max_z": norm.isf(p).max(axis=1),
+        "max_score": score.max(axis=1),
     }
     for name, values in per_simulation.items():
         np.testing.assert_allclose(result.simulations[name], values, err_msg=name)
@@ -95,9 +94,12 @@ def test_running_sums_equal_keeping_every_surface(correction, method):
 def test_calibration_equals_keeping_every_null_surface(correction):
     settings = {"test": "calibrated", "correction": correction, "n_null_simulations": 99, "alpha": 0.1}
     model = study(cases=Uniform(15) + Normal([(3, 3)], sigma=0.7, n=8), resolution=16, redraw_cases=True, **settings)
-    p, null = slow_simulations(model)[1], slow_simulations(model, stream=3, null=True, n=99)[1]
+    score, null = slow_simulations(model)[2], slow_simulations(model, stream=3, null=True, n=99)[2]
     smallest, largest = (null.min(axis=1)[:, None], null.max(axis=1)[:, None]) if correction else (null, null)
-    upper, lower = (1 + (smallest <= p[:, None]).sum(axis=1)) / 100, (1 + (largest >= p[:, None]).sum(axis=1)) / 100
+    upper, lower = (
+        (1 + (largest >= score[:, None]).sum(axis=1)) / 100,
+        (1 + (smallest <= score[:, None]).sum(axis=1)) / 100,
+    )
     ours = model.run().grid
     np.testing.assert_allclose(inside(ours["power"]), (upper <= 0.1).mean(axis=0))
     np.testing.assert_allclose(inside(ours["power_lower_tail"]), (lower <= 0.1).mean(axis=0))
@@ -123,6 +125,47 @@ def test_the_max_correction_holds_the_error_rate_of_the_whole_map(controls):
     result = slow.quietly(study(controls=controls, correction="max", null=True, alpha=0.1, n_simulations=2000))
     for tail in ("n_high", "n_low"):
         assert (result.simulations[tail] > 0).mean() == pytest.approx(0.1, abs=4 * np.sqrt(2 * 0.09 / 2000))
+
+
+@pytest.mark.parametrize(
+    ("cases", "controls"),
+    [
+        (Uniform(100), Jitter(Uniform(200).sample(BOX, seed=1), sigma=0.1)),
+        (Uniform(100), Systematic(100)),
+        (Clustered(40, n_clusters=10, radius=0.5), Clustered(200, n_clusters=10, radius=0.5)),
+    ],
+    ids=["jittered", "lattice", "villages"],
+)
+def test_a_design_with_no_cluster_has_no_power(cases, controls):
+    model = study(cases=cases, controls=controls, correction="max", redraw_cases=True, n_simulations=400)
+    assert slow.quietly(model.copy(n_null_simulations=399)).map_power < 0.12
+
+
+def test_a_cluster_where_controls_are_sparse_is_not_missed_silently():
+    model = sd.datasets.fort_dodge(n_cases=11, n_controls=588).copy(redraw_cases=True, n_simulations=50, resolution=64)
+    model.cases.centers = [(404_654, 4_712_027)]
+    with pytest.warns(sd.DataWarning, match="blind where controls are sparse"):
+        assert model.run().peak_power < 0.1
+    assert model.copy(correction="max", n_null_simulations=399).run().peak_power > 0.9
+
+
+@pytest.mark.parametrize(
+    ("window", "message"),
+    [
+        (shapely.box(2, 2, 4, 4) | shapely.box(32, 2, 34, 4), "gaps between"),
+        (shapely.box(-95, 42, -94, 43), "like degrees"),
+    ],
+)
+def test_a_window_that_would_mislead_is_warned_of(window, message):
+    with pytest.warns(sd.DataWarning, match=message):
+        study(window, cases=Uniform(30)).run()
+
+
+def test_observed_points_can_be_jittered_in_their_own_window():
+    points = sd.datasets.synthetic_points()
+    cases = Jitter(points.table.query("group == 'case'"), sigma=10)
+    result = study(points.window, cases=cases, controls=Uniform(1000), redraw_cases=True).run()
+    assert result.power_at(gpd.GeoSeries.from_xy([13_500], [4000], crs=3857).to_crs(4326)) == 1
 
 
 def test_null_cases_share_the_controls_villages():

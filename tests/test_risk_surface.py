@@ -6,7 +6,6 @@ import shapely
 import slow
 from hypothesis import given
 from hypothesis import strategies as st
-from scipy.stats import norm
 
 import spatialdash as sd
 from spatialdash.sampling import Normal, Uniform
@@ -33,7 +32,7 @@ def test_the_adaptive_surface_matches_the_slow_one(seed, bandwidth, edge_correct
     )
     settings = {"bandwidth": bandwidth, "adaptive": True, "edge_correction": edge_correction}
     result = slow.quietly(sd.RiskSurface(points(cases, controls, HOLED), resolution=24, n_simulations=0, **settings))
-    log_rr, p = slow.surface(HOLED, 24, cases, controls, bandwidth, True, edge_correction)
+    log_rr, p, _ = slow.surface(HOLED, 24, cases, controls, bandwidth, True, edge_correction)
     # The edge mass is interpolated between bandwidths.
     np.testing.assert_allclose(inside(result, "log_rr"), log_rr, atol=1e-4)
     np.testing.assert_allclose(inside(result, "p_value"), p, atol=1e-4)
@@ -54,16 +53,16 @@ def test_shuffling_equals_keeping_every_surface():
     ).run()
     rng, pooled = random_stream(0, 0, 0), np.vstack([cases, controls])
     shuffles = [np.split(pooled[rng.permutation(len(pooled))], [len(cases)]) for _ in range(25)]
-    null_log_rr, null_p = np.array([slow.surface(BOX, 12, *groups) for groups in shuffles]).transpose(1, 0, 2)
-    log_rr, p = slow.surface(BOX, 12, cases, controls)
+    null_log_rr, _, null_score = np.array([slow.surface(BOX, 12, *groups) for groups in shuffles]).transpose(1, 0, 2)
+    log_rr, _, score = slow.surface(BOX, 12, cases, controls)
 
     def share(reached):
         return (1 + reached.sum(axis=0)) / 26
 
     np.testing.assert_allclose(inside(result, "p_shuffle"), share(null_log_rr >= log_rr))
-    np.testing.assert_allclose(inside(result, "p_max"), share(null_p.min(axis=1)[:, None] <= p))
+    np.testing.assert_allclose(inside(result, "p_max"), share(null_score.max(axis=1)[:, None] >= score))
     np.testing.assert_array_equal(inside(result, "low"), share(null_log_rr <= log_rr) <= 0.2)
-    np.testing.assert_allclose(result.null["min_z"], norm.isf(null_p.max(axis=1)))
+    np.testing.assert_allclose(result.null["min_score"], null_score.min(axis=1))
     assert result.p_value == inside(result, "p_max").min()
     assert result.global_tests.loc["integral", "p_value"] == share((null_log_rr**2).sum(axis=1) >= (log_rr**2).sum())
 
@@ -91,6 +90,14 @@ def test_the_planted_cluster_is_found_and_corrections_shrink_its_contour():
     assert areas[0] > areas[3]
     assert results["max"].summary.startswith("Risk is raised")
     assert results["max"].with_alpha(0.001).significant_area() == (0, 0)
+
+
+def test_a_cluster_where_no_control_lives_is_found():
+    cases, controls = (
+        Normal([(8, 3)], sigma=0.3, n=11).sample(BOX, seed=0),
+        Normal([(3, 3)], sigma=1, n=500).sample(BOX, seed=1),
+    )
+    assert slow.quietly(sd.RiskSurface(points(cases, controls), resolution=48, n_simulations=99)).p_value == 0.01
 
 
 def test_coincident_points_need_a_bandwidth():

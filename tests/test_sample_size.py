@@ -4,7 +4,7 @@ import shapely
 from scipy.stats import binomtest
 
 import spatialdash as sd
-from spatialdash.sampling import Fixed, Normal, Uniform
+from spatialdash.sampling import Fixed, Normal, Sum, Uniform
 from spatialdash.stats.montecarlo import share_interval
 
 SOURCE = (3, 3)
@@ -19,22 +19,21 @@ def study(**settings):
     ("model", "options"),
     [
         (study(), {"at": SOURCE}),
-        (study(test="calibrated"), {"at": SOURCE, "n_controls": 300, "power": 0.9}),
-        (study(), {"ratio": 2}),
+        (study(test="calibrated", n_null_simulations=999), {"at": SOURCE, "n_controls": 300, "power": 0.9}),
+        (study(n_null_simulations=999), {"ratio": 2}),
     ],
     ids=["at a place", "calibrated with fixed controls", "whole map"],
 )
 def test_a_fresh_simulation_has_the_asked_power_and_a_smaller_one_does_not(model, options):
+    options = options | {"n_simulations": 1000}
     found, goal = model.sample_size(**options), options.get("power", 0.8)
     assert found.n_controls == options.get("n_controls", options.get("ratio", 3) * found.n_cases)
     assert found.interval[0] < found.power < found.interval[1]
     assert f"With {found.n_cases} cases and {found.n_controls} controls" in found.summary in found.methods
 
-    fresh = found.study.copy(seed=12345, n_simulations=4000).run()
+    fresh = found.study.copy(seed=12345, n_simulations=2000).run()
     power = fresh.power_at(SOURCE) if "at" in options else fresh.map_power
-    print(found.n_cases, found.power, found.interval, power)
-    # The search overshoots by up to a step, which is one more case in the hot spot.
-    assert goal - 2 * (found.interval[1] - found.power) <= power <= goal + 0.07
+    assert power == pytest.approx(goal, abs=found.interval[1] - found.interval[0])
     smaller = model.power_curve([int(0.8 * found.n_cases)], **{k: v for k, v in options.items() if k != "power"})
     assert smaller["power_high"][0] < goal
 
@@ -48,7 +47,7 @@ def test_the_papers_design_needs_eleven_cases_at_the_feedlot():
 
 
 def test_no_size_is_enough_where_there_is_no_cluster():
-    found = study(cases=Uniform(40)).sample_size(max_cases=100, n_simulations=300)
+    found = study(cases=Uniform(40), n_null_simulations=399).sample_size(max_cases=100, n_simulations=300)
     assert found.settings["correction"] == "max"
     assert (found.n_cases, found.power, found.final) == (None, None, True)
     assert found.summary.startswith("No size tried, up to 100 cases")
@@ -59,7 +58,8 @@ def test_the_curve_is_what_running_each_size_gives():
     curve = study().power_curve(np.array([20, 40, 80]), at=SOURCE, n_simulations=200)
     assert list(curve["n_controls"]) == [60, 120, 240]
     assert curve["power"].is_monotonic_increasing
-    assert curve["power"][1] == study(redraw_cases=True, n_simulations=200).run().power_at(SOURCE)
+    at_random = Sum(study().cases.parts, n=40)
+    assert curve["power"][1] == study(cases=at_random, redraw_cases=True, n_simulations=200).run().power_at(SOURCE)
 
 
 def test_workers_do_not_change_the_search():

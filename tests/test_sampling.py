@@ -19,6 +19,7 @@ from spatialdash.sampling import (
     Jitter,
     Normal,
     Poisson,
+    Sum,
     Systematic,
     Uniform,
 )
@@ -66,7 +67,7 @@ def test_fixed_drops_only_what_is_outside():
 
 def draws(sampler, window, n):
     prepared, rng = sampler.prepare(read_window(window)), np.random.default_rng(0)
-    return [prepared(rng, rng) for _ in range(n)]
+    return [prepared(rng, population) for population in range(n)]
 
 
 def is_poisson(counts, mean):
@@ -91,6 +92,18 @@ def test_a_sum_draws_both_and_resizes_in_proportion():
     assert follows(points[1000:3000, 0], "uniform", (-100, 200))
     assert [part.n for part in both.resized(20).parts] == [5, 10, (2, 3)]
     assert [len(draw(both.resized(n))) for n in range(1, 12)] == list(range(1, 12))
+
+
+def test_a_sum_with_its_own_number_splits_it_at_random():
+    mixture = Sum([Normal([(-50, 0)], sigma=1, n=30), Normal([(50, 0)], sigma=1, n=10)], n=8)
+    patterns = draws(mixture, WIDE, 2000)
+    assert set(map(len, patterns)) == {8}
+    counts = np.bincount(np.minimum([(points[:, 0] > 0).sum() for points in patterns], 5))
+    assert (
+        stats.chisquare(counts, 2000 * np.append(stats.binom.pmf(range(5), 8, 0.25), stats.binom.sf(4, 8, 0.25))).pvalue
+        > 0.001
+    )
+    assert (mixture + Uniform(5)).total == 13
 
 
 def test_poisson_has_a_poisson_count_and_is_uniform():

@@ -6,11 +6,10 @@ from typing import Any
 import geopandas as gpd
 import numpy as np
 import pandas as pd
-import shapely
 
 from .errors import DataError
 from .phrases import counted, listing
-from .projection import as_crs, could_be_degrees, on_local_plane
+from .projection import as_crs, could_be_degrees, looks_like_degrees, on_local_plane
 from .sheet import Sheet
 
 _PLANAR, _DEGREES = ("x", "y"), ("lon", "lat")
@@ -153,7 +152,4 @@ def _are_degrees(points: gpd.GeoSeries, shapes: gpd.GeoSeries | None) -> bool:
     if shapes is not None and shapes.crs and shapes.crs.is_geographic:
         west, south, east, north = shapes.total_bounds
         return bool((points.x.between(west, east) & points.y.between(south, north)).all())
-    # A made-up plane starts near its origin, and a region of the Earth seldom does.
-    box = shapely.box(*points.total_bounds)
-    is_apart = box.distance(shapely.Point(0, 0)) > max(box.length / 4, 10)
-    return points.crs is None and could_be_degrees(points.total_bounds) and is_apart and bool((points.x % 1).any())
+    return points.crs is None and looks_like_degrees(points.total_bounds) and bool((points.x % 1).any())

@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 import pyproj
+import shapely
 
 from .errors import DataError
 
@@ -43,6 +44,12 @@ def could_be_degrees(bounds: np.ndarray) -> bool:
     """Whether (west, south, east, north) fit longitude and latitude."""
     west, south, east, north = bounds
     return bool(west >= -180 and east <= 360 and south >= -90 and north <= 90)
+
+
+def looks_like_degrees(bounds: np.ndarray) -> bool:
+    """Whether they also lie away from the origin. A made-up plane starts near it, and a region seldom does."""
+    box = shapely.box(*bounds)
+    return could_be_degrees(bounds) and box.distance(shapely.Point(0, 0)) > max(box.length / 4, 10)
 
 
 def plane_for(shapes: Any, crs: pyproj.CRS | None) -> pyproj.CRS | None:

@@ -12,9 +12,9 @@ import shapely
 from .errors import DataError
 from .files import Source, open_source
 from .places import locate
-from .projection import as_crs, could_be_degrees, local_plane, plane_for
+from .projection import as_crs, could_be_degrees, local_plane, looks_like_degrees, plane_for
 
-WindowSource = Any  # a shapely polygon, or a `Source`
+WindowSource = Any  # a shapely polygon, a `Window`, or a `Source`
 
 # A repair that changes the area by more than this share is a guess at what was meant.
 _HARMLESS_REPAIR = 0.001
@@ -109,6 +109,8 @@ def read_window(source: WindowSource, crs: Any = None) -> Window:
 
     `crs` is the system of a window that has none. A window that has one is converted to it.
     """
+    if isinstance(source, Window):
+        return source
     crs = as_crs(crs)
     parts = gpd.GeoSeries([source]) if isinstance(source, shapely.Geometry) else _polygons(source, crs)
     for part in parts:
@@ -129,6 +131,8 @@ def read_window(source: WindowSource, crs: Any = None) -> Window:
             "corners, or repair it with shapely.make_valid."
         )
     notes = [f"The window's border was repaired ({flaws[0]}), which hardly changed its area."] if flaws else []
+    if given is None and looks_like_degrees(parts.total_bounds):
+        notes.append("The window was taken as planar, but it looks like degrees. If it is, pass crs='EPSG:4326'.")
     return Window(mended.union_all(), plane, given, tuple(notes))
 
 

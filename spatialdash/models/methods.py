@@ -37,7 +37,7 @@ def power_methods(settings: Mapping[str, Any], window: Window, n_simulations: in
 def surface_methods(settings: Mapping[str, Any], window: Window, n_shuffles: int, finding: str, version: str) -> str:
     """How an observed risk surface was estimated and tested."""
     null = f"{counted(n_shuffles, 'random relabeling')} of the points"
-    whole = f" The whole map was tested by its largest z-score, against {null}." if n_shuffles else ""
+    whole = f" The whole map was tested by {_score(settings)} at its largest, against {null}." if n_shuffles else ""
     return _with_references(
         f"Cases and controls were compared in {_place(window)}. {_estimate(settings, window)} {_test(settings, null)}"
         f"{whole} {finding}",
@@ -72,10 +72,17 @@ def _estimate(settings: Mapping[str, Any], window: Window) -> str:
     )
 
 
+def _score(settings: Mapping[str, Any]) -> str:
+    what = "log relative risk" if settings["adaptive"] else "difference of the densities' square roots"
+    return f"the standardized {what}"
+
+
 def _test(settings: Mapping[str, Any], null: str) -> str:
-    against = null if is_calibrated(settings) else "the asymptotic normal distribution (Hazelton and Davies 2009)"
+    against = f"by {_score(settings)}, against {null}"
+    if not is_calibrated(settings):
+        against = "against the asymptotic normal distribution (Hazelton and Davies 2009)"
     return (
-        f"Each cell was tested for a raised risk at a one-sided alpha of {settings['alpha']:g} against {against}, "
+        f"Each cell was tested for a raised risk at a one-sided alpha of {settings['alpha']:g} {against}, "
         f"with {CORRECTIONS[settings['correction']]}."
     )
 

@@ -13,11 +13,11 @@ from numpy.typing import ArrayLike
 
 from ..data.errors import DataError, warn
 from ..data.window import Window, WindowSource, read_window
-from ..sampling import Sampler
+from ..sampling import Clustered, Sampler
 from ..settings import Real
 from ..stats.grid import Grid
 from ..stats.montecarlo import random_stream, simulate
-from ..stats.patterns import Design, Study
+from ..stats.patterns import Design, Study, new_population
 from ..stats.power import NullSimulator, StudySimulator
 from ..stats.risk import Smoothing
 from ..stats.significance import NullTails
@@ -193,13 +193,17 @@ class PowerStudy(SurfaceModel[PowerResult]):
         """How each study is drawn, and one to show."""
         if self.cases is None or self.controls is None:
             raise DataError("Set both cases= and controls= to a sampler, such as sampling.Uniform(100).")
-        design = Design(grid, self.cases.prepare(window), self.controls.prepare(window), self.null)
-        rng = random_stream(self.seed, _CASE_STREAM)
-        cases = design.cases(rng, rng)
-        fixed = replace(design, cases=lambda rng, places: cases)
+        independent = all(part.independent for part in self.controls.parts)
+        design = Design(grid, self.cases.prepare(window), self.controls.prepare(window), self.null, independent)
+        example_rng = random_stream(self.seed, _EXAMPLE_STREAM)
+        population = new_population(example_rng)
+        cases = design.cases(random_stream(self.seed, _CASE_STREAM), population)
+        fixed = replace(design, cases=lambda rng, population: cases)
+        if any(isinstance(part, Clustered) for part in self.cases.parts):  # fixed cases fix their villages
+            fixed = replace(fixed, population=population)
         if not (self.redraw_cases or grid.contains(cases).any()):
             raise DataError(f"None of the cases fell in the window in their one draw. {_CHECK_PLACES}")
-        return design if self.redraw_cases else fixed, fixed(random_stream(self.seed, _EXAMPLE_STREAM))
+        return design if self.redraw_cases else fixed, fixed(example_rng)
 
     def _calibrate(self, design: Design, smoothing: Smoothing) -> Generator[None, None, NullTails]:
         n = self.n_null_simulations
@@ -213,7 +217,7 @@ class PowerStudy(SurfaceModel[PowerResult]):
         with closing(
             simulate(simulator, n, seed=self.seed, workers=self.workers, stream=_CALIBRATION_STREAM)
         ) as batches:
-            for z in batches:
-                tails.add(z)
+            for scores in batches:
+                tails.add(scores)
                 yield None
         return tails

@@ -11,14 +11,22 @@ from numpy.typing import ArrayLike
 from ..data.errors import DataError
 from ..data.phrases import counted, number
 from ..sampling import Fixed
+from ..settings import one_place
 from ..stats.patterns import Study
 from ..stats.power import N_COUNTS, RECORDED, Tally
 from .methods import power_methods
-from .surfaces import COARSE_GRID, CORRECTIONS, SurfaceResult
+from .surfaces import CORRECTIONS, SurfaceResult, is_calibrated
 from .wording import percent
 
 # A loss of drawn points to the outside that is worth a warning. The realized counts are always reported.
 _NOTABLE_LOSS = 0.1
+# Beyond what the largest score on a map of pure chance reaches.
+_BLATANT_SCORE = 5
+
+WEAK_TEST = (
+    "The cases stand out plainly, yet the asymptotic test seldom rejects. It is blind where controls are sparse. "
+    "The calibrated test would have far more power here."
+)
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -60,7 +68,7 @@ class PowerResult(SurfaceResult):
         - `n_cases`, `n_controls`: those in the window; `n_cases_outside`, `n_controls_outside`: those dropped;
         - `n_high`, `n_low`: the cells that show a raised risk, and a lowered one;
         - `bandwidth`;
-        - `max_log_rr`, `integral` (of the squared log relative risk), `max_z`, `min_z`: over the whole map.
+        - `max_log_rr`, `integral` (of the squared log relative risk), `max_score`, `min_score`: over the whole map.
         """
         table = pd.DataFrame(np.concatenate(self._tally.records), columns=list(RECORDED))
         return table.astype(dict.fromkeys(RECORDED[:N_COUNTS], int))
@@ -95,9 +103,11 @@ class PowerResult(SurfaceResult):
 
     def power_at(self, place: ArrayLike) -> float:
         """One-sided power in the cell at `place`, an (x, y) in the coordinates that the window was given in."""
-        xy = self.window.to_plane(np.reshape(np.asarray(place, float), (1, 2)))
+        xy = self.window.to_plane(one_place(place))
         if not shapely.intersects_xy(self.window.polygon, *xy[0]):
-            raise DataError(f"The place {np.ravel(place).tolist()} is outside the window. Choose one inside it.")
+            raise DataError(
+                f"The place {self.window.from_plane(xy)[0].tolist()} is outside the window. Choose one inside it."
+            )
         return float(self._power[self._grid.nearest_inside(xy)[0]])
 
     def powered_area(self, threshold: float | None = None) -> float:
@@ -154,8 +164,9 @@ class PowerResult(SurfaceResult):
                 )
         if not shapely.intersects_xy(self.window.polygon, *self.sources.T).all():
             notes.append("The source is outside the window, so only the edge of its cluster can be found.")
-        if self._is_coarse(table["bandwidth"]).mean() > 0.5:
-            notes.append(COARSE_GRID)
+        notes += self._doubts_on_bandwidth(table["bandwidth"].median())
+        if not is_calibrated(self._settings) and table["max_score"].median() > _BLATANT_SCORE and self.map_power < 0.2:
+            notes.append(WEAK_TEST)
         people = np.concatenate(self._example[:2])
         return (*notes, *self._on_empty_ground(self._power >= self.threshold, people, table["bandwidth"].mean()))
 

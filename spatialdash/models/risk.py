@@ -20,7 +20,7 @@ from ..stats.shuffle import LabelShuffler, Shuffles
 from ..stats.significance import cutoff, normal_tails
 from .base import Marked
 from .methods import surface_methods
-from .surfaces import COARSE_GRID, SurfaceModel, SurfaceResult, is_calibrated
+from .surfaces import SurfaceModel, SurfaceResult, is_calibrated
 from .wording import p_text
 
 
@@ -49,7 +49,7 @@ class RiskResult(SurfaceResult, Marked):
         - `case_density`, `control_density`, and `log_rr`, the logarithm of their ratio;
         - `p_value`: the upper normal tail;
         - `p_shuffle`: the share of shuffles with a `log_rr` as high in this cell;
-        - `p_max`: the share with a z-score as high anywhere, which allows for the whole map;
+        - `p_max`: the share with a score as high anywhere, which allows for the whole map;
         - `high`, `low`: 1 where that tail is significant under `alpha`, `test` and `correction`, and otherwise 0.
         """
         surface = self._surface
@@ -69,14 +69,14 @@ class RiskResult(SurfaceResult, Marked):
 
     @property
     def null(self) -> pd.DataFrame:
-        """Each shuffle's `max_log_rr`, `integral` (of the squared log relative risk), `max_z` and `min_z`."""
+        """Each shuffle's `max_log_rr`, `integral` (of the squared log relative risk), `max_score` and `min_score`."""
         return pd.DataFrame(self._shuffles.statistics.copy(), columns=list(WHOLE_MAP_STATISTICS))
 
     @property
     def global_tests(self) -> pd.DataFrame:
-        """The observed `statistic` and the `p_value` of each column of `null`. `min_z` is for a lowered risk."""
+        """The observed `statistic` and the `p_value` of each column of `null`. `min_score` is for a lowered risk."""
         observed = dict(zip(WHOLE_MAP_STATISTICS, whole_map_statistics(self._surface, self._grid), strict=True))
-        signs = {name: -1 if name == "min_z" else 1 for name in observed}
+        signs = {name: -1 if name == "min_score" else 1 for name in observed}
         null = self.null
         p = {
             name: float(p_values(np.array(s * observed[name]), s * null[name].to_numpy())) for name, s in signs.items()
@@ -85,14 +85,14 @@ class RiskResult(SurfaceResult, Marked):
 
     @property
     def p_value(self) -> float:
-        """For a raised risk anywhere on the map, by the largest z-score. NaN with no shuffles."""
-        return float(self.global_tests.loc["max_z", "p_value"])
+        """For a raised risk anywhere on the map, by the largest score. NaN with no shuffles."""
+        return float(self.global_tests.loc["max_score", "p_value"])
 
     @property
     def summary(self) -> str:
         """The finding, in plain words."""
         surface, grid = self._surface, self._grid
-        peak = int(surface.z.argmax())
+        peak = int(surface.score.argmax())
         row, column = np.argwhere(grid.inside)[peak]
         x, y = self.window.from_plane(np.array([[grid.x[column], grid.y[row]]]))[0]
         ratio = np.exp(min(surface.log_rr[peak], np.log(1e6)))
@@ -120,7 +120,7 @@ class RiskResult(SurfaceResult, Marked):
         """What this run had doubts about."""
         people = np.concatenate([self.data.cases, self.data.controls])
         return (
-            *([COARSE_GRID] if self._is_coarse(self.bandwidth) else []),
+            *self._doubts_on_bandwidth(self.bandwidth),
             *self._too_few_simulations(),
             *self._on_empty_ground(self._significant()[0], people, self.bandwidth),
         )
@@ -134,8 +134,10 @@ class RiskResult(SurfaceResult, Marked):
         return p_from_counts(self._shuffles.reaching, self.n_completed) * (1 if self.n_completed else np.nan)
 
     def _max_tails(self) -> np.ndarray:
-        z, null = self._surface.z, self.null
-        return np.array([p_values(z, null["max_z"].to_numpy()), p_values(-z, -null["min_z"].to_numpy())])
+        score, null = self._surface.score, self.null
+        return np.array(
+            [p_values(score, null["max_score"].to_numpy()), p_values(-score, -null["min_score"].to_numpy())]
+        )
 
     def _significant(self) -> list[np.ndarray]:
         correction = self._settings["correction"]

@@ -7,17 +7,18 @@ from contextlib import closing
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 from scipy.special import ndtri
 
 from ..data.phrases import counted, number
 from ..data.window import read_window
+from ..sampling import Sum
+from ..settings import one_place
 from ..stats.montecarlo import random_stream, share_interval
 from .base import Result, last
 from .methods import power_methods
-from .power_result import PowerResult
+from .power_result import WEAK_TEST, PowerResult
 from .surfaces import CORRECTIONS, is_calibrated
 from .wording import percent
 
@@ -133,9 +134,11 @@ class Sizing:
             raise ValueError("Give a ratio of controls or a fixed n_controls, and not both.")
         if ratio is not None and not 0 < ratio < math.inf:
             raise ValueError(f"ratio is the number of controls for each case, and must be above 0, not {ratio}.")
-        if at is not None and np.size(at) != 2:
-            raise ValueError(f"at must be one (x, y), not {at!r}.")
-        self._at = None if at is None else (float(np.ravel(at)[0]), float(np.ravel(at)[1]))
+        self._at: tuple[float, float] | None = None
+        if at is not None:
+            window = read_window(study.window, study.crs)
+            x, y = window.from_plane(window.to_plane(one_place(at)))[0].tolist()
+            self._at = x, y
         correction = study.correction or ("max" if at is None else None)
         self._study = study.snapshot().copy(
             redraw_cases=True, null=False, n_simulations=n_simulations, correction=correction
@@ -171,7 +174,10 @@ class Sizing:
                     if result and not fresh and self._is_clear(result, goal):
                         break
             tried[n] = self._estimate(study, result)
-            fields.update(_settings=study._settings(), _study=study, _warnings=result.warnings)
+            # A weak test shows at the sizes that fail, and is why the answer is so large.
+            weak = {WEAK_TEST} & {*fields.get("_warnings", ()), *result.warnings}
+            notes = tuple(dict.fromkeys([*result.warnings, *weak]))
+            fields.update(_settings=study._settings(), _study=study, _warnings=notes)
             fields.update(n_completed=result.n_completed, _estimates=tuple(tried.values()), goal=goal, at=self._at)
             yield SampleSizeResult(**fields)
             return tried[n].power >= goal
@@ -200,6 +206,9 @@ class Sizing:
     def _resized(self, n_cases: int) -> Any:
         study = self._study
         cases, controls = study.cases.resized(n_cases), study.controls
+        if len(study.cases.parts) > 1 or (study.cases.source and len(study.cases.source.centers) > 1):
+            # No study can choose how many of its cases come from the hot spot.
+            cases = Sum(study.cases.parts, n=n_cases)
         if self._n_controls is not None:
             controls = controls if self._n_controls == controls.total else controls.resized(self._n_controls)
         else:

@@ -6,10 +6,12 @@ from typing import Any, TypeVar
 
 import numpy as np
 import param
+import shapely
 import xarray as xr
 from scipy.spatial import KDTree
 
 from ..data.errors import DataError
+from ..data.phrases import number
 from ..data.window import Window
 from ..settings import Real
 from ..stats.grid import Grid
@@ -23,10 +25,6 @@ CORRECTIONS = {
     "bonferroni": "the Bonferroni correction",
     "max": "the error rate of the whole map held",
 }
-COARSE_GRID = (
-    "The bandwidth is smaller than a grid cell, so the grid is too coarse for this result to be trusted. "
-    "Raise the resolution, or use a smaller window."
-)
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -64,8 +62,19 @@ class SurfaceResult(Result):
             attrs={} if window.crs is None else {"crs": window.crs.to_wkt()},
         )
 
-    def _is_coarse(self, bandwidth: Any) -> Any:
-        return bandwidth < max(self._grid.dx, self._grid.dy)
+    def _doubts_on_bandwidth(self, bandwidth: float) -> list[str]:
+        if bandwidth < max(self._grid.dx, self._grid.dy):
+            return [
+                "The bandwidth is smaller than a grid cell, so the grid is too coarse for this result to be trusted. "
+                "Raise the resolution, or use a smaller window."
+            ]
+        parts = shapely.get_parts(self.window.polygon)
+        if len(parts) > 1 and not self._settings["bandwidth"] and bandwidth > np.sqrt(shapely.area(parts).max()) / 2:
+            return [
+                f"The rule chose a bandwidth of {number(bandwidth)} {self.window.unit} from the gaps between the "
+                "window's parts, which smooths away any cluster within one. Set a smaller bandwidth."
+            ]
+        return []
 
     def _on_empty_ground(self, cells: np.ndarray, people: np.ndarray, bandwidth: float) -> tuple[str, ...]:
         """A warning if many of the `cells` that show a raised risk are far from everyone."""

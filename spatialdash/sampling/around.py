@@ -10,7 +10,7 @@ from ..data.phrases import counted, number
 from ..data.window import Window
 from ..settings import Coordinates, PerCenter
 from ..stats.patterns import Draw, in_discs
-from .base import N_HELP, N_LABEL, Sampler
+from .base import N_HELP, N_LABEL, Sampler, place_names
 
 
 class _AroundCenters(Sampler):
@@ -31,9 +31,7 @@ class _AroundCenters(Sampler):
         return centers[center], np.broadcast_to(getattr(self, spread), len(centers))[center]
 
     def _places(self) -> str:
-        xy = self.centers if isinstance(self.centers, np.ndarray) else self.centers.get_coordinates().to_numpy()
-        places = " and ".join(f"({x:.7g}, {y:.7g})" for x, y in xy) if len(xy) <= 3 else counted(len(xy), "center")
-        return places + (f" ({_each(self.n)} of them)" if isinstance(self.n, tuple) else "")
+        return place_names(self.centers) + (f" ({_each(self.n)} of them)" if isinstance(self.n, tuple) else "")
 
 
 class Normal(_AroundCenters):
@@ -55,7 +53,7 @@ class Normal(_AroundCenters):
 
     def prepare(self, window: Window) -> Draw:
         origins, sigma = self._each_point(window, "sigma")
-        return lambda rng, places: origins + sigma[:, None] * rng.standard_normal(origins.shape)
+        return lambda rng, population: origins + sigma[:, None] * rng.standard_normal(origins.shape)
 
     def describe(self, unit: str) -> str:
         spread = f"a standard deviation of {_each(self.sigma)} {unit}"
@@ -80,7 +78,7 @@ class Disc(_AroundCenters):
 
     def prepare(self, window: Window) -> Draw:
         origins, radius = self._each_point(window, "radius")
-        return lambda rng, places: in_discs(rng, origins, radius)
+        return lambda rng, population: in_discs(rng, origins, radius)
 
     def describe(self, unit: str) -> str:
         return f"uniformly within {_each(self.radius)} {unit} of {self._places()}"

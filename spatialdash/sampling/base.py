@@ -1,29 +1,36 @@
 """What every sampler can do, and the sum of several."""
 
+import math
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 import param
 import shapely
 
 from ..data.errors import DataError
+from ..data.phrases import counted
 from ..data.window import Window, WindowSource, read_window
 from ..settings import Settings
-from ..stats.patterns import Draw
+from ..stats.patterns import Draw, Rng, new_population
 
 N_LABEL, N_HELP = "Number", "How many people the study enrolls."
 # More candidate points than this in one draw means a slip in the settings, and would fill the memory.
 _MOST_POINTS = 20_000_000
+# A mixture samples from a population this many times as large, so its split is all but multinomial.
+_POPULATION_PER_PERSON = 50
 
 
 class Sampler(Settings):
     """A way to draw points."""
 
+    # Whether its points are a random sample of a population, from which null cases can be drawn too.
+    independent: ClassVar[bool] = True
+
     def sample(self, window: WindowSource, *, crs: Any = None, seed: int | None = None) -> np.ndarray:
         """One draw's points in `window`, as rows of (x, y) in the window's own coordinates."""
         checked, rng = read_window(window, crs), np.random.default_rng(seed)
-        points = self.prepare(checked)(rng, rng)
+        points = self.prepare(checked)(rng, new_population(rng))
         return checked.from_plane(points[shapely.intersects_xy(checked.polygon, *points.T)])
 
     def prepare(self, window: Window) -> Draw:
@@ -58,8 +65,11 @@ class Sampler(Settings):
             )
         return self.copy(n=apportion(total, self.n) if isinstance(self.n, tuple) else total)
 
+    def _addends(self) -> tuple["Sampler", ...]:
+        return self.parts
+
     def __add__(self, other: "Sampler") -> "Sum":
-        return Sum(self.parts + other.parts) if isinstance(other, Sampler) else NotImplemented
+        return Sum([self, other]) if isinstance(other, Sampler) else NotImplemented
 
     def __repr__(self) -> str:
         def short(value: Any) -> str:
@@ -77,12 +87,21 @@ class Counted(Sampler):
 
 
 class Sum(Sampler):
-    """The points of several samplers together, such as background cases plus a hot spot. Write `a + b`."""
+    """The points of several samplers together, such as background cases plus a hot spot. Write `a + b`.
+
+    Parameters
+    ----------
+    samplers : sequence of Sampler
+    n : int, optional
+        Draw this many people, each from a part and a center chosen at random. The parts' own numbers are then only
+        their shares.
+    """
 
     samplers = param.Parameter((), doc="The samplers that are added.")
+    n = param.Integer(None, bounds=(1, None), label=N_LABEL, doc="In all. The parts' numbers are their shares.")
 
-    def __init__(self, samplers: Sequence[Sampler]) -> None:
-        super().__init__(samplers=tuple(part for sampler in samplers for part in sampler.parts))
+    def __init__(self, samplers: Sequence[Sampler], *, n: int | None = None) -> None:
+        super().__init__(samplers=tuple(part for sampler in samplers for part in sampler._addends()), n=n)
 
     @property
     def parts(self) -> tuple[Sampler, ...]:
@@ -90,21 +109,46 @@ class Sum(Sampler):
 
     @property
     def total(self) -> int:
-        return sum(part.total for part in self.parts)
+        return self.n or sum(part.total for part in self.parts)
 
     def prepare(self, window: Window) -> Draw:
-        draws = [part.prepare(window) for part in self.parts]
-        return lambda rng, places: np.concatenate([draw(rng, places) for draw in draws])
+        if self.n is None:
+            draws = [part.prepare(window) for part in self.parts]
+            return lambda rng, population: np.concatenate([draw(rng, population) for draw in draws])
+        shares = Sum(self.parts)
+        size = shares.total * math.ceil(_POPULATION_PER_PERSON * self.n / shares.total)
+        everyone, sampled = shares.resized(size).prepare(window), self.n / size
+
+        def draw(rng: Rng, population: int) -> np.ndarray:
+            points = everyone(rng, population)
+            return points[rng.choice(len(points), round(sampled * len(points)), replace=False)]
+
+        return draw
 
     def describe(self, unit: str) -> str:
-        return "in parts: " + ", plus ".join(f"{part.total:,} {part.describe(unit)}" for part in self.parts)
+        if self.n is None:
+            return "in parts: " + ", plus ".join(f"{part.total:,} {part.describe(unit)}" for part in self.parts)
+        whole = Sum(self.parts).total
+        shares = (f"{part.total / whole:.0%} {part.describe(unit)}" for part in self.parts)
+        return "each placed at random: " + ", and ".join(shares)
 
     def resized(self, total: int) -> Sampler:
+        if self.n is not None:
+            return self.copy(n=total)
         totals = apportion(total, [part.total for part in self.parts])
         return Sum([part.resized(n) for part, n in zip(self.parts, totals, strict=True) if n])
 
+    def _addends(self) -> tuple[Sampler, ...]:
+        return self.parts if self.n is None else Sum(self.parts).resized(self.n).parts
+
     def __repr__(self) -> str:
-        return " + ".join(map(repr, self.parts))
+        return " + ".join(map(repr, self.parts)) if self.n is None else f"Sum({list(self.parts)}, n={self.n})"
+
+
+def place_names(centers: Any) -> str:
+    """A few centers by their coordinates, or many by their number."""
+    xy = centers if isinstance(centers, np.ndarray) else centers.get_coordinates().to_numpy()
+    return " and ".join(f"({x:.7g}, {y:.7g})" for x, y in xy) if len(xy) <= 3 else counted(len(xy), "center")
 
 
 def apportion(total: int, weights: Sequence[float]) -> tuple[int, ...]:

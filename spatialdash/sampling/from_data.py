@@ -19,6 +19,8 @@ from .base import Counted, Sampler
 
 
 class _Observed(Sampler):
+    independent = False
+
     points = Coordinates(doc="The (x, y) of each point.")
 
     @property
@@ -39,7 +41,7 @@ class Fixed(_Observed):
 
     def prepare(self, window: Window) -> Draw:
         points = window.to_plane(self.points)
-        return lambda rng, places: points
+        return lambda rng, population: points
 
     def describe(self, unit: str) -> str:
         return "at given locations"
@@ -64,7 +66,7 @@ class Jitter(_Observed):
 
     def prepare(self, window: Window) -> Draw:
         points, sigma = window.to_plane(self.points), self.sigma
-        return lambda rng, places: rng.normal(points, sigma)
+        return lambda rng, population: rng.normal(points, sigma)
 
     def describe(self, unit: str) -> str:
         return f"at given locations, {_noise(self.sigma, unit)}"
@@ -92,7 +94,7 @@ class AlongLines(Counted):
         pieces, sigma, n = Pieces.of_lines(shapely.intersection(lines, window.polygon)), self.sigma, self.n
         if not pieces.weight:
             raise DataError("No line passes through the window. Check that both are in the same coordinates.")
-        return lambda rng, places: rng.normal(pieces.scatter(rng, n), sigma)
+        return lambda rng, population: rng.normal(pieces.scatter(rng, n), sigma)
 
     def describe(self, unit: str) -> str:
         return f"uniformly along given lines, {_noise(self.sigma, unit)}"
@@ -132,7 +134,7 @@ class FromAreas(Counted):
         if not pieces.weight:
             raise DataError("No populated area overlaps the window. Check that both are in the same coordinates.")
         n = self.n
-        return lambda rng, places: pieces.scatter(rng, n)
+        return lambda rng, population: pieces.scatter(rng, n)
 
     def describe(self, unit: str) -> str:
         return f"from given areas in proportion to {self.weight or 'population'}, and uniformly within each"

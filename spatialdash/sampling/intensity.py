@@ -73,7 +73,7 @@ class Intensity(Sampler):
         n_candidates = ceiling * (window.polygon.area if self.n is None else self.n / surveyed.mean())
         refuse_too_many(n_candidates, "Give the mean number of points as n=, or check the intensity's units.")
 
-        def draw(rng: Rng, places: Rng) -> np.ndarray:
+        def draw(rng: Rng, population: int) -> np.ndarray:
             candidates = pieces.scatter(rng, rng.poisson(n_candidates))
             values = at(candidates)
             if (values > ceiling).any():

@@ -11,7 +11,7 @@ from ..data.window import Window
 from ..settings import Coordinates, Real
 from ..stats.grid import Grid
 from ..stats.patterns import Draw, Pieces, Rng, in_discs
-from .base import Counted, refuse_too_many
+from .base import Counted, place_names, refuse_too_many
 
 
 class Uniform(Counted):
@@ -27,7 +27,7 @@ class Uniform(Counted):
 
     def prepare(self, window: Window) -> Draw:
         pieces, n = evenly(window), self.n
-        return lambda rng, places: pieces.scatter(rng, n)
+        return lambda rng, population: pieces.scatter(rng, n)
 
     def describe(self, unit: str) -> str:
         return "uniformly over the window"
@@ -57,14 +57,14 @@ class Poisson(Counted):
         n, radius = self.n, self.radius
         if self.centers is None:
             pieces = evenly(window)
-            return lambda rng, places: pieces.scatter(rng, rng.poisson(n))
+            return lambda rng, population: pieces.scatter(rng, rng.poisson(n))
         centers = window.to_plane(self.centers)
-        return lambda rng, places: in_discs(rng, rng.choice(centers, rng.poisson(n)), radius)
+        return lambda rng, population: in_discs(rng, rng.choice(centers, rng.poisson(n)), radius)
 
     def describe(self, unit: str) -> str:
         if self.centers is None:
             return "on average, from a homogeneous Poisson process over the window"
-        discs = f"within {number(self.radius)} {unit} of {counted(len(self.centers), 'center')}"
+        discs = f"within {number(self.radius)} {unit} of {place_names(self.centers)}"
         return f"on average, from a homogeneous Poisson process {discs}"
 
 
@@ -76,6 +76,8 @@ class Systematic(Counted):
     n : int
     """
 
+    independent = False
+
     def __init__(self, n: int) -> None:
         super().__init__(n=n)
 
@@ -86,7 +88,7 @@ class Systematic(Counted):
         lattice = np.mgrid[west:east:spacing, south:north:spacing].reshape(2, -1).T
         grid = sieve(window)
 
-        def draw(rng: Rng, places: Rng) -> np.ndarray:
+        def draw(rng: Rng, population: int) -> np.ndarray:
             points = lattice + spacing * rng.random(2)
             return points[grid.contains(points)]
 
@@ -99,7 +101,8 @@ class Systematic(Counted):
 class Clustered(Counted):
     """A Neyman-Scott process: random parents, each with a Poisson number of people uniform in a disc around it.
 
-    Parents beyond the window count too, so that its edge is no emptier than its middle.
+    Parents beyond the window count too, so that its edge is no emptier than its middle. Within one simulated study,
+    samplers with the same `n_clusters` and `radius` share their parents: cases and controls live in the same villages.
 
     Parameters
     ----------
@@ -126,10 +129,12 @@ class Clustered(Counted):
         radius, offspring, grid = self.radius, self.n / self.n_clusters, sieve(window)
         low, high = np.reshape(window.polygon.bounds, (2, 2)) + radius * np.array([[-1], [1]])
         n_parents = self.n_clusters * np.prod(high - low) / window.polygon.area
+        kind = self.n_clusters, int(np.float64(radius).view(np.uint64))
         refuse_too_many(n_parents * max(offspring, 1), "Make the radius smaller.")
 
-        def draw(rng: Rng, places: Rng) -> np.ndarray:
-            parents = places.uniform(low, high, (places.poisson(n_parents), 2))
+        def draw(rng: Rng, population: int) -> np.ndarray:
+            villages = np.random.default_rng([population, *kind])
+            parents = villages.uniform(low, high, (villages.poisson(n_parents), 2))
             points = in_discs(rng, np.repeat(parents, rng.poisson(offspring, len(parents)), axis=0), radius)
             return points[grid.contains(points)]
 

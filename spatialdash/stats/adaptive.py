@@ -65,7 +65,8 @@ def adaptive_surface(
     log_f, log_g = log_density(cases, places[0]), log_density(controls, places[1])
     roughness = narrow_edge / (4 * math.pi * edge**2)
     variance = 2.5 * roughness * (gamma / bandwidth) ** 2 * (1 / len(cases) + 1 / len(controls))
-    return np.array([np.exp(log_f), np.exp(log_g), log_f - log_g, (log_f - log_g) / np.sqrt(variance)])
+    z = (log_f - log_g) / np.sqrt(variance)  # whose variance is stable already, so it is the score too
+    return np.array([np.exp(log_f), np.exp(log_g), log_f - log_g, z, z])
 
 
 def _log_kernel_sums(grid: Grid, points: np.ndarray, bandwidths: np.ndarray) -> np.ndarray:

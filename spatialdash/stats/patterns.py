@@ -10,9 +10,8 @@ import shapely
 from .grid import Grid
 
 Rng = np.random.Generator
-# The second generator places whatever people gather around, such as a cluster process's parents. Two draws
-# that are given equal ones come from the same population.
-Draw = Callable[[Rng, Rng], np.ndarray]
+# The number picks the population: whatever people gather around, such as a cluster process's villages.
+Draw = Callable[[Rng, int], np.ndarray]
 
 _MOST_DRAWS_FOR_NULL_CASES = 10_000
 
@@ -28,27 +27,32 @@ class Study(NamedTuple):
 
 @dataclass(frozen=True)
 class Design:
-    """Draws a study. Under the `null` it has as many cases, but they are drawn like the controls."""
+    """Draws a study, with both groups from one population: a fresh one each time, unless `population` is set.
+
+    Under the `null` there are as many cases, but they are drawn like the controls. Controls that are not
+    `independent`, such as fixed points or a lattice, are no distribution to draw from, so the labels are shuffled.
+    """
 
     grid: Grid
     cases: Draw
     controls: Draw
     null: bool = False
+    independent: bool = True
+    population: int | None = None
 
     def __call__(self, rng: Rng) -> Study:
-        cases, n_cases_outside = self.within(self.cases(rng, rng))
-        if not self.null:
-            controls, n_controls_outside = self.within(self.controls(rng, rng))
+        population = new_population(rng) if self.population is None else self.population
+        cases, n_cases_outside = self.within(self.cases(rng, population))
+        controls, n_controls_outside = self.within(self.controls(rng, population))
+        if not (self.null and len(controls)):
             return Study(cases, controls, n_cases_outside, n_controls_outside)
-        population = rng.integers(2**63)
-
-        def like_controls() -> tuple[np.ndarray, int]:
-            return self.within(self.controls(rng, np.random.default_rng(population)))
-
-        controls, n_controls_outside = like_controls()
+        if not self.independent:
+            shuffled = rng.permutation(np.concatenate([cases, controls]))
+            return Study(shuffled[: len(cases)], shuffled[len(cases) :], n_cases_outside, n_controls_outside)
         pool = np.empty((0, 2))
-        for _ in range(_MOST_DRAWS_FOR_NULL_CASES if len(controls) else 0):
-            if len(pool := np.concatenate([pool, like_controls()[0]])) >= len(cases):
+        # A small pool would hand its fixed split between centers on to the cases.
+        for _ in range(_MOST_DRAWS_FOR_NULL_CASES):
+            if len(pool := np.concatenate([pool, self.within(self.controls(rng, population))[0]])) >= 4 * len(cases):
                 break
         chosen = rng.choice(len(pool), min(len(cases), len(pool)), replace=False)
         return Study(pool[chosen], controls, 0, n_controls_outside)
@@ -57,6 +61,11 @@ class Design:
         """The points in the window, and the number of the others."""
         inside = self.grid.contains(points)
         return (points, 0) if inside.all() else (points[inside], int((~inside).sum()))
+
+
+def new_population(rng: Rng) -> int:
+    """The second argument of a `Draw`."""
+    return int(rng.integers(2**63))
 
 
 def in_discs(rng: Rng, origins: np.ndarray, radius: np.ndarray | float) -> np.ndarray:

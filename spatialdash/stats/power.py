@@ -76,7 +76,7 @@ class StudySimulator:
                 continue
             n_estimated += 1
             normal = normal_tails(surface.z)
-            p = self.null_tails(surface.z) if self.null_tails else normal
+            p = self.null_tails(surface.score) if self.null_tails else normal
             rejected = _accumulate(surface.log_rr, normal[0], p, self._cutoffs(p), n_estimated, sums, mean, squares)
             record[N_COUNTS - 2 :] = *rejected, surface.bandwidth, *whole_map_statistics(surface, grid)
         return Tally(sums, mean, squares, count, n_estimated, (records,))
@@ -91,7 +91,7 @@ class StudySimulator:
 
 @dataclass(frozen=True)
 class NullSimulator:
-    """Gives the z-scores of each simulated study that has a surface, one to a row."""
+    """Gives the scores of each simulated study that has a surface, one to a row."""
 
     design: Design
     smoothing: Smoothing
@@ -100,7 +100,7 @@ class NullSimulator:
     def __call__(self, rng: np.random.Generator, count: int) -> np.ndarray:
         estimate = Estimator(self.smoothing)
         surfaces = (estimate(*self.design(rng)[:2]) for _ in range(count))
-        return np.reshape([surface.z.copy() for surface in surfaces if surface], (-1, self.smoothing.grid.n_inside))
+        return np.reshape([surface.score.copy() for surface in surfaces if surface], (-1, self.smoothing.grid.n_inside))
 
 
 @kernel

@@ -11,18 +11,23 @@ from .compiled import kernel
 from .grid import Grid
 from .smoothing import fixed_surface, workspace
 
-WHOLE_MAP_STATISTICS = ("max_log_rr", "integral", "max_z", "min_z")
+WHOLE_MAP_STATISTICS = ("max_log_rr", "integral", "max_score", "min_score")
 # A bandwidth below this share of a cell is zero but for round-off: the points coincide.
 _LEAST_BANDWIDTH = 1e-6
 
 
 class Surface(NamedTuple):
-    """Both densities, the logarithm of their ratio and its z-score, for each cell inside the window."""
+    """Both densities, the logarithm of their ratio, and two test statistics, for each cell inside the window.
+
+    The asymptotic `z` is `log_rr √g` in units of its standard error, and so is blind to cases where controls are
+    sparse. Tests by simulation use `score`, which is `2 (√f − √g)` in the same units. The two agree near the null.
+    """
 
     case_density: np.ndarray
     control_density: np.ndarray
     log_rr: np.ndarray
     z: np.ndarray
+    score: np.ndarray
     bandwidth: float
 
 
@@ -64,7 +69,7 @@ class Estimator:
 
     def __init__(self, smoothing: Smoothing) -> None:
         self._smoothing, grid = smoothing, smoothing.grid
-        self._work, self._out = workspace(len(grid.x)), np.empty((4, grid.n_inside))
+        self._work, self._out = workspace(len(grid.x)), np.empty((5, grid.n_inside))
         self._edges = EdgeLadder(grid) if smoothing.correct_edges else None
 
     def __call__(self, cases: np.ndarray, controls: np.ndarray) -> Surface | None:
@@ -82,7 +87,7 @@ class Estimator:
             rows = adaptive_surface(grid, cases, controls, bandwidth, self._out[0], self._edges)
         else:
             self._fixed(cases, controls, bandwidth)
-        return Surface(rows[0], rows[1], rows[2], rows[3], bandwidth)
+        return Surface(rows[0], rows[1], rows[2], rows[3], rows[4], bandwidth)
 
     def _fixed(self, cases: np.ndarray, controls: np.ndarray, bandwidth: float) -> None:
         grid, correct_edges = self._smoothing.grid, self._smoothing.correct_edges
@@ -91,6 +96,6 @@ class Estimator:
 
 
 def whole_map_statistics(surface: Surface, grid: Grid) -> tuple[float, float, float, float]:
-    """The largest log relative risk, the integral of its square, and the largest and smallest z."""
-    log_rr, z = surface.log_rr, surface.z
-    return log_rr.max(), (log_rr @ log_rr) * grid.dx * grid.dy, z.max(), z.min()
+    """The largest log relative risk, the integral of its square, and the largest and smallest score."""
+    log_rr, score = surface.log_rr, surface.score
+    return log_rr.max(), np.square(log_rr).sum() * grid.dx * grid.dy, score.max(), score.min()

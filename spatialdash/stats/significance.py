@@ -1,4 +1,4 @@
-"""From a surface's z-scores to its significant cells."""
+"""From a surface's statistics to its significant cells."""
 
 import math
 
@@ -32,7 +32,7 @@ def normal_tails(z: np.ndarray) -> np.ndarray:
 
 
 class NullTails:
-    """The most extreme z-scores of null simulations: all that a test at `alpha` needs to keep.
+    """The most extreme scores of null simulations: all that a test at `alpha` needs to keep.
 
     They are kept for each cell, or with `whole_map` for the extreme over all cells.
     """
@@ -42,14 +42,14 @@ class NullTails:
         depth = min(math.floor(alpha * (n_simulations + 1)) + 1, n_simulations)
         self._largest = np.full((2, 1 if whole_map else n_cells, depth), -np.inf)
 
-    def add(self, z: np.ndarray) -> None:
+    def add(self, scores: np.ndarray) -> None:
         """Take in some null surfaces, one to a row."""
-        for largest, values in zip(self._largest, (z, -z), strict=True):
+        for largest, values in zip(self._largest, (scores, -scores), strict=True):
             _keep_largest(largest, values.max(axis=1, keepdims=True) if self._whole_map else values)
 
-    def __call__(self, z: np.ndarray) -> np.ndarray:
+    def __call__(self, scores: np.ndarray) -> np.ndarray:
         """Upper and lower Monte Carlo p-values. Those above alpha are only known to be above it."""
-        reaching = np.array([_count_reaching(self._largest[0], z), _count_reaching(self._largest[1], -z)])
+        reaching = np.array([_count_reaching(self._largest[0], scores), _count_reaching(self._largest[1], -scores)])
         return p_from_counts(reaching, self._n_simulations)
 
 
@@ -68,11 +68,11 @@ def _keep_largest(largest: np.ndarray, values: np.ndarray) -> None:
 
 
 @kernel
-def _count_reaching(largest: np.ndarray, z: np.ndarray) -> np.ndarray:
-    counts = np.empty(len(z))
-    for cell in range(len(z)):
+def _count_reaching(largest: np.ndarray, scores: np.ndarray) -> np.ndarray:
+    counts = np.empty(len(scores))
+    for cell in range(len(scores)):
         row, k = min(cell, len(largest) - 1), largest.shape[1]
-        while k and largest[row, k - 1] < z[cell]:
+        while k and largest[row, k - 1] < scores[cell]:
             k -= 1
         counts[cell] = k
     return counts

@@ -31,7 +31,7 @@ def fixed_surface(
 ) -> None:
     """Fill `out` with the rows of a `Surface`, from each point's flat cell index and the grid's `runs`."""
     n_cells = out.shape[1]
-    f, g, log_rr, z = out[0], out[1], out[2], out[3]
+    f, g, log_rr, z, score = out[0], out[1], out[2], out[3], out[4]
     spare = work[6:].reshape(4, -1)
     edge, narrow_edge = spare[0][:n_cells], spare[1][:n_cells]
     shift_f, shift_g = spare[2][:n_cells], spare[3][:n_cells]
@@ -50,7 +50,9 @@ def fixed_surface(
     scale = 4 * math.pi * bandwidth**2 / (1 / len(cases) + 1 / len(controls))
     for cell in range(n_cells):
         log_rr[cell] += offset
-        z[cell] = log_rr[cell] * edge[cell] * math.sqrt(g[cell] * scale / narrow_edge[cell])
+        unit, root_g = edge[cell] * math.sqrt(scale / narrow_edge[cell]), math.sqrt(g[cell])
+        z[cell] = log_rr[cell] * root_g * unit
+        score[cell] = 2 * (math.sqrt(f[cell]) - root_g) * unit
 
 
 @kernel

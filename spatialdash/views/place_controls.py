@@ -35,7 +35,7 @@ class PlaceControls:
         built = [
             section("On the map"),
             *(html(tag("p", hint), margin=(0, 0, 8, 0)) for hint in hints),
-            button("Back to the first place", self._restore, margin=(0, 0, 12, 0)),
+            button("Back to the first place", lambda: self.restore(self._first), margin=(0, 0, 12, 0)),
         ]
         if window is None or window.crs is None:
             return built
@@ -94,10 +94,11 @@ class PlaceControls:
             self._moved()
             self._study.param.update(window=outline, crs=None, **groups)
 
-    def _restore(self) -> None:
-        first = self._first.copy()
+    def restore(self, design: PowerStudy) -> None:
+        """Take the window, cases and controls of `design`."""
+        design = design.copy()
         self._moved()
-        self._study.param.update({name: getattr(first, name) for name in ("window", "crs", "cases", "controls")})
+        self._study.param.update({name: getattr(design, name) for name in ("window", "crs", "cases", "controls")})
 
 
 def _carried(sampler: Sampler, old: Window, new: Window) -> Sampler:

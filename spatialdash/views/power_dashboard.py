@@ -24,17 +24,23 @@ from .size_panel import SizePanel
 from .surface_controls import smoothing_controls, test_controls
 from .text import html, tag
 
-_OWN_NUMBERS = "Your own numbers"
+_OWN_DESIGN = "Your own design"
+_FALSE_POSITIVE_KINDS = {
+    "Wrongly called low": "power_lower_tail",
+    "Wrongly called high": "power",
+    "Wrongly called either": "power_two_sided",
+}
 
 
 class PowerDashboard(Dashboard):
-    """A map of power, with a pinned one beside it. `designs` are (cases, controls) pairs to offer as presets."""
+    """A map of power, with a pinned one beside it. `designs` are studies to offer as presets."""
 
     question = "Could this study find a cluster?"
     reshaping = ("cases", "controls", "window", "crs", "samplers")
 
-    def __init__(self, model: PowerStudy, about: str = "", designs: Sequence[tuple[int, int]] = ()) -> None:
-        self._designs = {f"{a:,} cases, {b:,} controls": (a, b) for a, b in designs}
+    def __init__(self, model: PowerStudy, about: str = "", designs: Sequence[PowerStudy] = ()) -> None:
+        self._designs = {f"{d.cases.total:,} cases, {d.controls.total:,} controls": d for d in designs}
+        self._matched = _OWN_DESIGN
         self._grid_map: GridMap | None = None
         self._groups = {group: SamplerControls(model, group) for group in ("cases", "controls")}
         self._place = PlaceControls(model, self._forget_centers)
@@ -42,10 +48,12 @@ class PowerDashboard(Dashboard):
             *((name, pn.Column(sizing_mode="stretch_width", margin=(8, 0))) for name in ("Design", "Test", "Place")),
             sizing_mode="stretch_width",
         )
-        self._preset = pn.widgets.Select(label="The paper's designs", options=[_OWN_NUMBERS, *self._designs])
+        self._preset = pn.widgets.Select(label="The paper's designs", options=[_OWN_DESIGN, *self._designs])
         self._preset.param.watch(self._choose_design, "value")
         self._presets = [with_help(self._preset, about)] if designs else []
-        self._kind = pn.widgets.Select(options=POWER_KINDS, width=190, height=28, margin=(0, 8, 0, 0))
+        self._kind = pn.widgets.Select(
+            options=_FALSE_POSITIVE_KINDS if model.null else POWER_KINDS, width=190, height=28, margin=(0, 8, 0, 0)
+        )
         self._kind.param.watch(lambda event: self.host.schedule(self._draw), "value")
         self._pin = button("Pin", self._toggle_pin)
         self._pinned = LiveFigure(sizing_mode="stretch_both", margin=0)
@@ -74,6 +82,7 @@ class PowerDashboard(Dashboard):
     def _build_lasting(self, window: Window | None) -> None:
         model, controls = self.model, self._lasting
         controls.release()
+        controls.watch(model, ["null"], self._name_kinds)
         self._alpha = controls.slider(model, "alpha")
         self._tabs[1].objects = [
             controls.checkbox(model, "null"),
@@ -191,16 +200,22 @@ class PowerDashboard(Dashboard):
         for group in self._groups.values():
             group.forget()
 
-    def _totals(self) -> tuple[int, int] | None:
-        return (self.model.cases.total, self.model.controls.total) if self._designs else None
-
     def _match_preset(self) -> None:
-        self._preset.value = next(
-            (name for name, pair in self._designs.items() if pair == self._totals()), _OWN_NUMBERS
+        def design(study: PowerStudy) -> tuple[str, str]:
+            return repr(study.cases), repr(study.controls)
+
+        matches = (
+            name
+            for name, preset in self._designs.items()
+            if design(preset) == design(self.model) and read_window(preset.window, preset.crs) == self._window
         )
+        self._matched = self._preset.value = next(matches, _OWN_DESIGN)
 
     def _choose_design(self, event: Any) -> None:
-        if (pair := self._designs.get(event.new)) and pair != self._totals():
-            self.model.param.update(
-                cases=self.model.cases.resized(pair[0]), controls=self.model.controls.resized(pair[1])
-            )
+        if event.new in self._designs and event.new != self._matched:
+            self._place.restore(self._designs[event.new])
+
+    def _name_kinds(self, *events: Any) -> None:
+        """With no cluster, power is a rate of false positives, and the lower tail's is the one to see first."""
+        kinds = _FALSE_POSITIVE_KINDS if self.model.null else POWER_KINDS
+        self._kind.param.update(options=kinds, value=next(iter(kinds.values())))

@@ -65,8 +65,8 @@ class RiskDashboard(Dashboard):
             grid_map.risk_layers(result), grid_map.canvas.live_options(), (grid_map, result.settings["resolution"])
         )
         self._null.show(
-            histogram(result.null["max_z"].to_numpy(), tests.loc["max_z", "statistic"], "Observed"),
-            chart_options("Largest z with the labels shuffled", "Maps"),
+            histogram(result.null["max_score"].to_numpy(), tests.loc["max_score", "statistic"], "Observed"),
+            chart_options("Largest score with the labels shuffled", "Maps"),
         )
         high, low = (f"{number(area, 2)} {result.area_unit}" for area in result.significant_area())
         p = {
@@ -75,7 +75,7 @@ class RiskDashboard(Dashboard):
         self._facts.object = facts(
             {
                 "Within the contours": f"{high} high, and {low} low",
-                "Anywhere on the map": f"p = {p['max_z']} for a raised risk, and p = {p['min_z']} for a lowered one",
+                "Anywhere on the map": f"p = {p['max_score']} for high risk, and {p['min_score']} for low",
                 "Smoothing": f"a bandwidth of {number(result.bandwidth)} {result.window.unit}",
                 "Keep in mind": "where few people live the colors are extreme by chance: trust the contours",
             }

@@ -8,7 +8,7 @@ import panel as pn
 
 from ..data.window import Window
 from ..models.power import PowerStudy
-from ..sampling import Clustered, Disc, Normal, Poisson, Sampler, Systematic, Uniform
+from ..sampling import Clustered, Disc, Normal, Poisson, Sampler, Sum, Systematic, Uniform
 from .controls import Controls, with_help
 from .surface_controls import distance_range
 from .text import html, tag
@@ -25,7 +25,8 @@ _PATTERNS: dict[str, Callable[[Any, float, int], Sampler]] = {
     "Systematic, on a lattice": lambda centers, sigma, n: Systematic(n),
     "Clustered in villages": lambda centers, sigma, n: Clustered(n, n_clusters=10, radius=sigma),
 }
-_HOT_SPOT = "Like the controls, plus a hot spot"
+_HOT_SPOT_HELP = "Part 1 began as a copy of the controls. It does not follow them."
+_HOT_SPOT = "Background, plus a hot spot"
 
 
 class SamplerControls:
@@ -55,6 +56,8 @@ class SamplerControls:
 
     def _build(self, controls: Controls, sampler: Sampler, window: Window) -> list[Any]:
         built = [self._chooser(controls, sampler, window)]
+        if isinstance(sampler, Sum):
+            built += self._sliders(controls, sampler, self._group, window)
         for k, part in enumerate(sampler.parts, 1):
             whose = self._group if len(sampler.parts) == 1 else f"{self._group}, part {k}"
             if len(sampler.parts) > 1:
@@ -80,11 +83,11 @@ class SamplerControls:
                     self._sigma = float(np.mean(part.sigma) if isinstance(part, Normal) else np.mean(part.radius) / 2)
             middle = window.from_plane(np.array(window.polygon.representative_point().coords))
             centers = middle if self._centers is None else self._centers
-            n = sum(int(np.sum(getattr(part, "n", 0) or 0)) or len(getattr(part, "points", ())) for part in old.parts)
-            setattr(self._study, self._group, patterns[event.new](centers, self._sigma or window.span / 20, n or 100))
+            n = old.total if all(getattr(part, "n", 1) for part in old.parts) else 100
+            setattr(self._study, self._group, patterns[event.new](centers, self._sigma or window.span / 20, n))
 
         controls.watch(widget, ["value"], choose)
-        return with_help(widget, "The pattern that they are drawn from.")
+        return with_help(widget, _HOT_SPOT_HELP if is_hot_spot else "The pattern that they are drawn from.")
 
     def _hot_spot(self, centers: Any, sigma: float, n: int) -> Sampler:
         controls, half = self._study.controls, max(n // 2, 1)

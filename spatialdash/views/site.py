@@ -41,7 +41,8 @@ def _examples() -> dict[str, AreaData]:
 
 def _power() -> Dashboard:
     study = datasets.fort_dodge().copy(n_simulations=1000)  # the paper's 10,000 are one choice away
-    return PowerDashboard(study, "Lymphoma near a feedlot, Fort Dodge, Iowa.", datasets.FORT_DODGE_DESIGNS)
+    designs = [datasets.fort_dodge(n_cases=a, n_controls=b) for a, b in datasets.FORT_DODGE_DESIGNS]
+    return PowerDashboard(study, "Lymphoma near a feedlot, Fort Dodge, Iowa.", designs)
 
 
 def _risk() -> Dashboard:

@@ -1,12 +1,11 @@
 """The part of the power dashboard that finds a sample size."""
 
 from collections.abc import Callable, Generator
+from typing import Any
 
-import numpy as np
 import panel as pn
 
 from ..data.errors import DataError
-from ..data.window import read_window
 from ..models.power import PowerStudy
 from ..models.sizing import SampleSizeResult, Sizing
 from .charts import chart_options, power_curve
@@ -80,8 +79,7 @@ class SizePanel:
             )
 
 
-def _source(study: PowerStudy) -> np.ndarray:
+def _source(study: PowerStudy) -> Any:
     if study.cases.source is None:
         raise DataError("These cases have no source. Choose 'Anywhere on the map', or a pattern with a center.")
-    window = read_window(study.window, study.crs)
-    return window.from_plane(window.to_plane(study.cases.source.centers))[0]
+    return study.cases.source.centers[:1]
