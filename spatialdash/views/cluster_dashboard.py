@@ -38,7 +38,7 @@ class ClusterDashboard(Dashboard):
         self._members: list[frozenset[str]] = []
         self._chosen: frozenset[str] | None = None
         self._null = LiveFigure(sizing_mode="stretch_both", margin=0)
-        self.table = RowTable(sizing_mode="stretch_width", height=152, margin=0)
+        self.table = RowTable(sizing_mode="stretch_width", height=154, margin=0)
         self.table.param.watch(self._choose, "chosen")
         super().__init__(model)
 

@@ -45,7 +45,9 @@ def launch(tmp_path_factory):
                 assert time.monotonic() < deadline, log.read_text()
                 time.sleep(0.2)
             yield found[0]
-            assert "Traceback" not in log.read_text(), log.read_text()
+            # Tornado logs one of its own when a tab closes while a result is on its way.
+            tracebacks = log.read_text().split("Traceback (most recent call last)")[1:]
+            assert not [text for text in tracebacks if "ClosedError" not in text], log.read_text()
         finally:
             process.terminate()
             process.wait(60)

@@ -221,3 +221,4 @@ def test_panel_serve_shows_the_apps_and_a_users_own_model(page, launch, tmp_path
         drag(page, "Fractpop", 1)
         settle(page)
         assert page.locator("img").count() == page.locator(".error").count() == 0
+        page.goto("about:blank")  # before the server goes, or the page would report the lost connection
