@@ -29,7 +29,7 @@ def histogram(values: np.ndarray, marked: float | None, label: str) -> dict[str,
     """A histogram with one value marked."""
     counts, edges = np.histogram(values, 30) if len(values) else (np.zeros(1), np.arange(2))
     columns = {"top": counts, "left": edges[:-1], "right": edges[1:]}
-    bars = Layer(lambda: hv.Histogram((edges, counts)).opts(color=_BARS, line_color="white"), columns)
+    bars = Layer(lambda: hv.Histogram((edges, counts)).opts(color=_BARS, line_color=_BARS), columns)
     on_the_right = marked is not None and marked > (edges[0] + edges[-1]) / 2
     return {"bars": bars, **_mark(marked, max(counts.max(), 1), label, on_the_right)}
 

@@ -96,7 +96,8 @@ class ClusterMap:
         members = self._shapes.to_numpy()[[self._row[id] for id in ids]]
         members = shapely.make_valid(members, method="structure")
         if (shapely.area(members) > 0).all():
-            return rings(shapely.union_all(members))
+            # Widened by a hair, to close the slivers between borders that do not quite meet.
+            return rings(shapely.union_all(members).buffer(self.canvas.span / 20_000, join_style="bevel"))
         return rings(shapely.GeometryCollection(list(members)).convex_hull.buffer(self.canvas.span / 60))
 
 
