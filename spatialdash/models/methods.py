@@ -47,8 +47,7 @@ def surface_methods(settings: Mapping[str, Any], window: Window, n_shuffles: int
 
 
 def _group(sampler: Any, name: str, window: Window) -> str:
-    known = all(getattr(part, "n", 1) is not None for part in sampler.parts)
-    return f"{f'{sampler.total:,} ' if known else ''}{name} {sampler.describe(window.unit)}"
+    return f"{f'{sampler.total:,} ' if sampler.has_total else ''}{name} {sampler.describe(window.unit)}"
 
 
 def _place(window: Window) -> str:

@@ -175,8 +175,9 @@ class Sizing:
                         break
             tried[n] = self._estimate(study, result)
             # A weak test shows at the sizes that fail, and is why the answer is so large.
-            weak = {WEAK_TEST} & {*fields.get("_warnings", ()), *result.warnings}
-            notes = tuple(dict.fromkeys([*result.warnings, *weak]))
+            notes = result.warnings
+            if WEAK_TEST in fields.get("_warnings", ()) and WEAK_TEST not in notes:
+                notes += (WEAK_TEST,)
             fields.update(_settings=study._settings(), _study=study, _warnings=notes)
             fields.update(n_completed=result.n_completed, _estimates=tuple(tried.values()), goal=goal, at=self._at)
             yield SampleSizeResult(**fields)

@@ -47,6 +47,11 @@ class Sampler(Settings):
         return int(np.sum(self.n))
 
     @property
+    def has_total(self) -> bool:
+        """Whether `total` is known. That of an `Intensity` with no `n` depends on the window."""
+        return all(getattr(part, "n", 1) is not None for part in self.parts)
+
+    @property
     def parts(self) -> tuple["Sampler", ...]:
         """The samplers that were added to make this one, or itself alone."""
         return (self,)

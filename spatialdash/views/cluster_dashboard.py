@@ -12,7 +12,8 @@ from ..models.wording import p_text
 from .charts import chart_options, histogram
 from .cluster_map import ClusterMap
 from .controls import section
-from .frame import Dashboard, titled
+from .details import titled
+from .frame import Dashboard
 from .live import LiveFigure
 from .table import RowTable
 from .text import html, tag

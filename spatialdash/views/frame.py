@@ -1,7 +1,7 @@
 """The frame of every dashboard: controls beside a finding, its status, a map and details."""
 
 import logging
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import Any, ClassVar
 
 import panel as pn
@@ -200,31 +200,6 @@ class Dashboard:
         if state == "running":
             return f"Rough, and sharpening: {result.n_completed:,} of {planned}."
         return f"Stopped, not final: {result.n_completed:,} of {planned}."
-
-
-def titled(title: str, body: Any, *, share: int, **layout: Any) -> pn.Column:
-    """One of the details, which takes `share` parts of their width."""
-    heading, styles = (
-        html(tag("h2", title, class_="heading"), min_height=22),
-        {"flex": f"{share} 1 0", "min-width": "0"},
-    )
-    return pn.Column(heading, body, sizing_mode="stretch_both", styles=styles, **layout)
-
-
-def facts(texts: Mapping[str, str]) -> str:
-    """The markup of a table of named texts."""
-    rows = "".join(f"<tr>{tag('th', name)}{tag('td', text)}</tr>" for name, text in texts.items())
-    return f'<table class="facts">{rows}</table>'
-
-
-def methods_box() -> tuple[pn.widgets.TextAreaInput, pn.Row]:
-    """A box for a methods paragraph, and the box beside a button that copies it."""
-    box = pn.widgets.TextAreaInput(
-        sizing_mode="stretch_width", height=132, max_length=100_000, resizable=False, margin=(6, 8, 0, 0)
-    )
-    copy = button("Copy", lambda: None, margin=(6, 0, 0, 0))
-    copy.js_on_click(args={"box": box}, code="navigator.clipboard.writeText(box.value)")
-    return box, pn.Row(box, copy, sizing_mode="stretch_width")
 
 
 def explain(error: Exception) -> str:

@@ -1,7 +1,7 @@
 """A figure that is drawn once, and afterwards is sent only the columns that change."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import partial
 from typing import Any
 from weakref import WeakKeyDictionary, ref
@@ -20,7 +20,7 @@ class Layer:
     """
 
     element: Callable[[], hv.Element]
-    columns: Mapping[str, Any] = field(default_factory=dict)
+    columns: Mapping[str, Any]
 
 
 class LiveFigure:
@@ -35,8 +35,9 @@ class LiveFigure:
 
     def show(self, layers: Mapping[str, Layer], options: Mapping[str, Any], subject: object = None) -> None:
         """Update the figure. It is drawn anew, with the overlay's `options`, only for a new `subject`."""
+        is_new = not self.shows(subject)
         before, self._layers = self._layers, layers
-        if not before or subject != self._subject:
+        if is_new:
             self._subject = subject
             self._sources.clear()
             self._hooks = [partial(self._adopt, name) for name in layers] + list(options.get("hooks", ()))
@@ -51,6 +52,10 @@ class LiveFigure:
                 _write(source, changed)
         if any(source.document and not source.document.session_context for source in self._sources):
             pn.io.push_notebook(self.pane)
+
+    def shows(self, subject: object) -> bool:
+        """Whether the figure is drawn, and of `subject`."""
+        return bool(self._layers) and subject == self._subject
 
     def clear(self) -> None:
         """Take the figure away."""

@@ -15,7 +15,8 @@ from ..models.power_result import PowerResult
 from ..models.surfaces import is_calibrated
 from .charts import chart_options, curve
 from .controls import Controls, button, section, with_help
-from .frame import Dashboard, facts, methods_box, titled
+from .details import MethodsBox, facts, titled
+from .frame import Dashboard
 from .grid_maps import POWER_KINDS, GridMap
 from .live import LiveFigure
 from .place_controls import PlaceControls
@@ -110,11 +111,11 @@ class PowerDashboard(Dashboard):
 
     def details(self) -> list[Any]:
         self._size = SizePanel(self.model, self.host.schedule, self._show_size)
-        self._methods, methods = methods_box()
+        self._methods = MethodsBox()
         tabs = pn.Tabs(
             ("Sample size", self._size.layout),
             ("The simulated studies", self._facts),
-            ("Methods paragraph", methods),
+            ("Methods paragraph", self._methods.layout),
             sizing_mode="stretch_both",
             styles={"flex": "2 1 0", "min-width": "0", "overflow": "auto"},
         )
@@ -168,7 +169,8 @@ class PowerDashboard(Dashboard):
         subject = (grid_map, kind, result.settings["null"], result.settings["resolution"])
         options = grid_map.canvas.live_options(partial(self._place.listen, result.window))
         self.map.show(grid_map.power_layers(result, kind), options, subject)
-        if pinned := self._pinned_result:
+        pinned = self._pinned_result
+        if pinned and not self._pinned.shows((subject, pinned)):  # it does not change as the other sharpens
             # In the same window the two share their zoom, so that areas can be compared by eye.
             follower = pinned.window == result.window
             own = grid_map if follower else GridMap(pinned.window)
@@ -190,8 +192,7 @@ class PowerDashboard(Dashboard):
         size, result = self._size.result, result or self.result
         self._charts[0].visible = size is None and not (result and result.settings["null"])
         self._charts[1].visible = size is not None
-        source = size if size and size.final else result
-        self._methods.value = source.methods if source and source.final else "This is written once the result is final."
+        self._methods.show(size if size and size.final else result)
 
     def _bandwidth(self) -> float | None:
         return self.result and self.result.simulations["bandwidth"].mean()

@@ -11,7 +11,8 @@ from ..models.surfaces import CORRECTIONS
 from ..models.wording import p_text
 from .charts import chart_options, histogram
 from .controls import section
-from .frame import Dashboard, facts, methods_box, titled
+from .details import MethodsBox, facts, titled
+from .frame import Dashboard
 from .grid_maps import GridMap
 from .live import LiveFigure
 from .surface_controls import smoothing_controls, test_controls
@@ -44,10 +45,13 @@ class RiskDashboard(Dashboard):
         ]
 
     def details(self) -> list[Any]:
-        self._methods, methods = methods_box()
+        self._methods = MethodsBox()
         styles = {"flex": "2 1 0", "min-width": "0"}
         tabs = pn.Tabs(
-            ("Figures", self._facts), ("Methods paragraph", methods), sizing_mode="stretch_both", styles=styles
+            ("Figures", self._facts),
+            ("Methods paragraph", self._methods.layout),
+            sizing_mode="stretch_both",
+            styles=styles,
         )
         return [tabs, titled("Could chance do this?", self._null.pane, share=1, margin=(0, 0, 0, 16))]
 
@@ -80,4 +84,4 @@ class RiskDashboard(Dashboard):
                 "Keep in mind": "where few people live the colors are extreme by chance: trust the contours",
             }
         )
-        self._methods.value = result.methods if result.final else "This is written once the result is final."
+        self._methods.show(result)

@@ -83,11 +83,11 @@ class Runner:
             if run is self._run and run.state == "running":
                 self._advance(run)
         finally:
-            if run is not self._run or run.state != "running":
-                run.results.close()
             with self._lock:
                 following = self._run if self._run and self._run.state == "running" else None
                 self._stepping = following is not None
+            if following is not run:
+                run.results.close()
             if following:
                 _steps.submit(self._step, following)
 

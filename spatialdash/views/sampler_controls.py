@@ -83,7 +83,7 @@ class SamplerControls:
                     self._sigma = float(np.mean(part.sigma) if isinstance(part, Normal) else np.mean(part.radius) / 2)
             middle = window.from_plane(np.array(window.polygon.representative_point().coords))
             centers = middle if self._centers is None else self._centers
-            n = old.total if all(getattr(part, "n", 1) for part in old.parts) else 100
+            n = old.total if old.has_total else 100
             setattr(self._study, self._group, patterns[event.new](centers, self._sigma or window.span / 20, n))
 
         controls.watch(widget, ["value"], choose)

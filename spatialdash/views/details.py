@@ -1,0 +1,40 @@
+"""The pieces that stand below a map."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import panel as pn
+
+from .controls import button
+from .text import html, tag
+
+
+def titled(title: str, body: Any, *, share: int, **layout: Any) -> pn.Column:
+    """One of the details, which takes `share` parts of their width."""
+    heading, styles = (
+        html(tag("h2", title, class_="heading"), min_height=22),
+        {"flex": f"{share} 1 0", "min-width": "0"},
+    )
+    return pn.Column(heading, body, sizing_mode="stretch_both", styles=styles, **layout)
+
+
+def facts(texts: Mapping[str, str]) -> str:
+    """The markup of a table of named texts."""
+    rows = "".join(f"<tr>{tag('th', name)}{tag('td', text)}</tr>" for name, text in texts.items())
+    return f'<table class="facts">{rows}</table>'
+
+
+class MethodsBox:
+    """A result's methods paragraph, beside a button that copies it."""
+
+    def __init__(self) -> None:
+        self._box = pn.widgets.TextAreaInput(
+            sizing_mode="stretch_width", height=132, max_length=100_000, resizable=False, margin=(6, 8, 0, 0)
+        )
+        copy = button("Copy", lambda: None, margin=(6, 0, 0, 0))
+        copy.js_on_click(args={"box": self._box}, code="navigator.clipboard.writeText(box.value)")
+        self.layout = pn.Row(self._box, copy, sizing_mode="stretch_width")
+
+    def show(self, result: Any) -> None:
+        """Describe `result`, if there is one and it is final."""
+        self._box.value = result.methods if result and result.final else "This is written once the result is final."
