@@ -249,6 +249,14 @@ def test_power_on_empty_ground_is_warned_of():
         sd.datasets.fort_dodge().copy(adaptive=True, n_simulations=25).run()
 
 
+@pytest.mark.parametrize(
+    ("controls", "null"), [(Uniform(99), "like the controls"), (Systematic(99), "labels shuffled")]
+)
+def test_the_methods_paragraph_names_the_null_that_was_used(controls, null):
+    model = study(controls=controls, test="calibrated", n_null_simulations=39, null=True, n_simulations=5)
+    assert model.run().methods.count(null) == 2
+
+
 def test_the_methods_paragraph_can_repeat_the_study():
     methods = sd.datasets.fort_dodge().copy(n_simulations=30, seed=77, correction="fdr").run().methods
     parts = (

@@ -19,13 +19,15 @@ _REFERENCES = {
 def power_methods(settings: Mapping[str, Any], window: Window, n_simulations: int, finding: str, version: str) -> str:
     """How a power study was done."""
     cases, controls = (_group(settings[group], group, window) for group in ("cases", "controls"))
+    independent = all(part.independent for part in settings["controls"].parts)
+    no_cluster = "the cases drawn like the controls" if independent else "the case and control labels shuffled"
     if settings["null"]:
-        drawn = f"Each had {controls}, and as many cases as the design gives, drawn like the controls."
+        drawn = f"Each had {controls}, and as many cases as the design gives, with {no_cluster}."
     elif settings["redraw_cases"]:
         drawn = f"Each had {cases}, and {controls}, both drawn afresh."
     else:
         drawn = f"Each had {controls}. The {cases}, were drawn once and kept, so power is conditional on them."
-    null = f"{counted(settings['n_null_simulations'], 'further simulation')} with the cases drawn like the controls"
+    null = f"{counted(settings['n_null_simulations'], 'further simulation')} with {no_cluster}"
     return _with_references(
         f"We simulated {n_simulations:,} case-control studies (Buller et al. 2021) in {_place(window)}. {drawn} "
         f"Points outside the window were dropped. {_estimate(settings, window)} {_test(settings, null)} {finding}",
