@@ -2,21 +2,34 @@
 
 from . import datasets, sampling
 from ._version import __version__
-from .data.areas import AreaData, read_areas
+from .data.areas import AreaData
+from .data.counts import read_areas
 from .data.errors import DataError, DataWarning
 from .data.points import PointData, read_points
 from .data.window import circle
+from .models.bayes_cluster import BayesCluster
+from .models.bayes_result import BayesResult
+from .models.besag_newell import BesagNewell, BesagNewellResult
+from .models.disease_map import DiseaseMap, DiseaseMapResult
 from .models.glm import GLMDetection, GLMResult
 from .models.power import PowerStudy
 from .models.power_result import PowerResult
+from .models.priors import gamma_prior, lognormal_prior, risk_prior
 from .models.risk import RiskResult, RiskSurface
 from .models.scan import Scan, ScanResult
 from .models.sizing import SampleSizeResult
+from .models.tools import choropleth, zones
 
 __all__ = [
     "AreaData",
+    "BayesCluster",
+    "BayesResult",
+    "BesagNewell",
+    "BesagNewellResult",
     "DataError",
     "DataWarning",
+    "DiseaseMap",
+    "DiseaseMapResult",
     "GLMDetection",
     "GLMResult",
     "PointData",
@@ -28,9 +41,14 @@ __all__ = [
     "Scan",
     "ScanResult",
     "__version__",
+    "choropleth",
     "circle",
     "datasets",
+    "gamma_prior",
+    "lognormal_prior",
     "read_areas",
     "read_points",
+    "risk_prior",
     "sampling",
+    "zones",
 ]

@@ -68,6 +68,16 @@ class PerCenter(param.Parameter):
         super().__set__(owner, tuple(plain) if numbers.ndim else plain)
 
 
+class GammaPrior(param.Parameter):
+    """The shape and the rate of a gamma distribution, held as a plain pair."""
+
+    def __set__(self, owner: Any, value: Any) -> None:
+        numbers = _as_numbers(value)
+        if numbers.shape != (2,) or not (np.isfinite(numbers) & (numbers > 0)).all():
+            raise ValueError(f"{self.name} must be (shape, rate), two finite numbers above 0, not {value!r}.")
+        super().__set__(owner, tuple(numbers.tolist()))
+
+
 class Coordinates(param.Parameter):
     """One or more (x, y) pairs, held as a read-only array, or as a GeoSeries if they came with a CRS."""
 

@@ -3,6 +3,7 @@
 import math
 import warnings
 
+import geopandas as gpd
 import numpy as np
 import pandas as pd
 import shapely
@@ -30,6 +31,14 @@ def zones(table, fractpop, size="population", strict=False):
 
 def scan_llr(c, e, total):
     return xlogy(c, c / e) + xlogy(total - c, (total - c) / (total - e)) if c > e + 1e-9 else 0.0
+
+
+def binomial_llr(c, n, total, everyone):
+    def fit(c, n):
+        return xlogy(c, c / n) + xlogy(n - c, 1 - c / n)
+
+    raised = c * everyone > n * total
+    return fit(c, n) + fit(total - c, everyone - n) - fit(total, everyone) if raised else 0.0
 
 
 def offset_llr(c, e):
@@ -105,10 +114,23 @@ def awkward_maps(draw):
     )
 
 
+def no_warnings():
+    return warnings.catch_warnings(action="ignore", category=sd.DataWarning)
+
+
 def quietly(model):
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", sd.DataWarning)
+    with no_warnings():
         return model.run()
+
+
+def grid_of_areas(cases, expected):
+    """Squares that touch their eight neighbors, with centers nudged so that no two distances tie."""
+    cases = np.asarray(cases)
+    rows, columns = np.indices(cases.shape).reshape(2, -1)
+    nudge = np.random.default_rng(0).uniform(0.45, 0.55, (2, cases.size))
+    table = {"cases": cases.ravel(), "expected": np.broadcast_to(expected, cases.shape).ravel()}
+    squares = shapely.box(columns, rows, columns + 1, rows + 1)
+    return sd.read_areas(gpd.GeoDataFrame(table | {"x": columns + nudge[0], "y": rows + nudge[1]}, geometry=squares))
 
 
 def line_of_areas(cases, population=100, **columns):

@@ -100,7 +100,7 @@ def test_a_covariate_explains_its_own_cluster_away():
         (["flat"], "'flat' is the same in every area"),
         (["a", "twice"], "'twice' is a linear combination of 'a'"),
         (["gappy"], r"'gappy': the value is missing in row 2 \(id '2'\)"),
-        (["word"], "'word' holds no numbers"),
+        (["word"], "'word' is the same in every area"),
         (["a"] * 5, "6 coefficients for 6 areas"),
     ],
 )

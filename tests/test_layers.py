@@ -53,6 +53,9 @@ study = sd.datasets.fort_dodge()
 study.n_simulations = 2
 for model in (study, sd.Scan(sd.datasets.new_york()), sd.GLMDetection(sd.datasets.new_york())):
     repr(model.run())
+for kind in (sd.BesagNewell, sd.DiseaseMap, sd.BayesCluster):
+    model = kind(sd.datasets.new_york())
+    repr(model.run())
 print([name for name in ("panel", "bokeh", "holoviews", "geoviews") if name in sys.modules])
 """
     assert subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True).stdout == "[]\n"

@@ -10,10 +10,16 @@ import pytest
 import spatialdash as sd
 
 
-@pytest.fixture(params=["scan", "glm", "power", "calibrated power", "risk"])
+@pytest.fixture(params=["scan", "glm", "power", "calibrated power", "risk", "binomial", "besag newell", "bayes"])
 def model(request, new_york):
     if request.param == "scan":
         return sd.Scan(new_york, fractpop=0.15, n_simulations=300)
+    if request.param == "binomial":
+        return sd.Scan(sd.datasets.synthetic_points(), fractpop=0.05, n_simulations=300)
+    if request.param == "besag newell":
+        return sd.BesagNewell(new_york, n_simulations=300)
+    if request.param == "bayes":
+        return sd.BayesCluster(sd.datasets.north_carolina(), max_clusters=12, narrow=(50, 50), n_iterations=8000)
     if request.param == "glm":
         return sd.GLMDetection(new_york, fractpop=0.15, n_simulations=300, covariates=["PEXPOSURE"])
     if request.param == "risk":
@@ -32,6 +38,8 @@ def numbers(result):
         return result.grid.to_array().to_numpy().tobytes(), result.simulations.to_csv()
     if isinstance(result, sd.RiskResult):
         return result.grid.to_array().to_numpy().tobytes(), result.null.to_csv()
+    if isinstance(result, sd.BayesResult):
+        return result.areas[["high", "prior_high"]].to_csv(), result.n_clusters.to_csv()
     return result.null.tobytes(), result.clusters.to_csv()
 
 
@@ -54,7 +62,7 @@ def test_a_result_records_how_to_repeat_it(model):
 
 
 def test_models_and_results_pickle_and_copy(model):
-    model.param.watch(lambda event: None, "alpha")
+    model.param.watch(lambda event: None, "seed")
     result = model.run()
     for twin in (
         pickle.loads(pickle.dumps(model)).run(),
@@ -66,7 +74,7 @@ def test_models_and_results_pickle_and_copy(model):
 
 def test_a_stream_sharpens_and_ignores_later_changes(model):
     expected, stream = model.run(), model.stream()
-    model.param.update(alpha=0.5, seed=9)
+    model.param.update(seed=9, **{name: 0.5 for name in ("alpha", "fractpop") if name in model.param})
     model.cases.parts[0].param.update(n=50) if isinstance(model, sd.PowerStudy) else getattr(
         model, "covariates", []
     ).clear()
@@ -86,6 +94,9 @@ def test_a_result_cannot_be_changed(model):
     if hasattr(result, "grid"):
         for layer in result.grid.values():
             layer.values[:] = 0
+    elif isinstance(result, sd.BayesResult):
+        counts = result.n_clusters
+        counts[:] = 0
     else:
         result.null[:] = 0
         result.clusters["areas"][0].clear()
@@ -93,11 +104,12 @@ def test_a_result_cannot_be_changed(model):
 
 
 def test_a_misspelled_or_impossible_setting_is_refused(model):
-    with pytest.raises(AttributeError, match=r"no setting 'aplha'.*alpha"):
-        model.aplha = 0.1
-    for alpha in (0, 1, float("nan")):
-        with pytest.raises(ValueError, match="alpha"):
-            model.alpha = alpha
+    with pytest.raises(AttributeError, match=r"no setting 'sede'.*seed"):
+        model.sede = 1
+    name = "alpha" if "alpha" in model.param else "p_no_cluster"
+    for probability in (0, 1, float("nan")):
+        with pytest.raises(ValueError, match=name):
+            setattr(model, name, probability)
 
 
 @pytest.mark.parametrize("kind", [sd.Scan, sd.GLMDetection])

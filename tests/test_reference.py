@@ -49,6 +49,72 @@ def test_scan_pennlc_poisson(shared):
     assert_same_scan(result, reference(shared, "scan_pennlc_poisson.csv"))
 
 
+@pytest.fixture(scope="module")
+def pennlc(shared):
+    rows = pd.read_csv(shared / "data" / "pennlc.csv").sample(frac=1, random_state=0)
+    return sd.read_areas(rows, geometry=shared / "data" / "pennlc.gpkg", strata=["race", "gender", "age"])
+
+
+def scalars(shared):
+    return json.loads((shared / "reference" / "scalars.json").read_text())
+
+
+def assert_same_by_id(ours, theirs, tolerance):
+    theirs = theirs.set_index("id")
+    assert len(ours) == len(theirs)
+    np.testing.assert_allclose(ours.set_index("id").loc[theirs.index, theirs.columns], theirs, rtol=0, atol=tolerance)
+
+
+def test_expected_pennlc(shared, pennlc):
+    assert_same_by_id(pennlc.table, reference(shared, "expected_pennlc.csv"), 1e-6)
+
+
+def test_scan_pennlc_binomial(shared, pennlc):
+    with pytest.warns(sd.DataWarning, match="does not use the strata"):
+        result = sd.Scan(pennlc, family="binomial", n_simulations=19_999).run()
+    assert_same_scan(result, reference(shared, "scan_pennlc_binomial.csv"))
+
+
+def test_besag_newell_pennlc(shared, pennlc):
+    ours = sd.BesagNewell(pennlc, k=1250).run().candidates.rename(columns={"center": "id"})
+    assert_same_by_id(ours, reference(shared, "besag_newell_pennlc.csv"), 1e-9)
+
+
+@pytest.mark.parametrize(("name", "covariates"), [("ebayes_scotland", []), ("ebayes_scotland_aff", ["AFF", "AFF2"])])
+def test_ebayes_scotland(shared, name, covariates):
+    table = sd.read_areas(shared / "data" / "scotland.gpkg").table
+    result = sd.DiseaseMap(
+        sd.read_areas(table.assign(AFF2=table["AFF"] ** 2)), covariates=covariates, threshold=3
+    ).run()
+    assert_same_by_id(result.areas, reference(shared, f"{name}.csv"), 1e-6)
+    theirs = scalars(shared)[name]
+    assert result.shape == pytest.approx(theirs["dispersion"], abs=1e-5)
+    np.testing.assert_allclose(result.coefficients, theirs["coefficients"], rtol=0, atol=1e-5)
+
+
+def test_neighbours_ny8(shared, ny8):
+    theirs = pd.read_csv(shared / "reference" / "neighbours_ny8.csv", dtype=str)
+    assert {id: set(ids) for id, ids in ny8.neighbors.items()} == {id: set(ids.split("|")) for id, ids in theirs.values}
+
+
+def test_priors(shared):
+    gamma, lognormal = scalars(shared)["gamma_prior"], scalars(shared)["lognormal_prior"]
+    ours = sd.gamma_prior(np.exp(gamma["theta"]), probability=gamma["prob"], degrees_of_freedom=gamma["d"])
+    assert ours == pytest.approx((gamma["result"]["a"], gamma["result"]["b"]))
+    ours = sd.lognormal_prior(lognormal["theta"], probabilities=lognormal["prob"])
+    assert ours._asdict() == pytest.approx(lognormal["result"])
+
+
+def test_two_seeds_agree_on_the_manuals_bayesian_example(shared):
+    model = sd.BayesCluster(sd.read_areas(shared / "data" / "nyleukemia_277.gpkg"))
+    first, second = (model.copy(seed=seed).run() for seed in (1, 2))
+    columns = ["high", "low", "prior_high", "relative_risk"]
+    gap = (first.areas[columns] - second.areas[columns]).abs().max().max()
+    print(f"largest difference: {gap:.4f}")
+    assert 0 < gap < 0.02
+    assert (first.n_clusters - second.n_clusters).abs().max() < 0.02
+
+
 def test_fractional_cases_are_not_truncated(shared):
     areas = sd.read_areas(shared / "data" / "nyleukemia_277.gpkg")
     assert sd.Scan(areas, fractpop=0.15).run().clusters["llr"][0] == pytest.approx(13.278158, abs=1e-6)

@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import spatialdash as sd
-from spatialdash.stats.poisson import scan_maxima
+from spatialdash.stats.search import scan_maxima
 from spatialdash.stats.zones import circular_zones
 
 fractpops = st.sampled_from([0.4, 0.5, 0.75, 1.0])

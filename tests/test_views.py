@@ -14,6 +14,7 @@ import pyproj
 import pytest
 import shapely
 import slow
+from bokeh.models import LegendItem
 
 import spatialdash as sd
 from spatialdash import views
@@ -47,6 +48,12 @@ MODELS = {
     "points": lambda: sd.Scan(slow.line_of_areas([1, 20, 1, 1, 2])),
     "no cluster": lambda: sd.Scan(slow.line_of_areas([1, 1, 1, 1])),
     "odd shapes": lambda: sd.Scan(odd_shapes()),
+    "cases and controls": lambda: sd.Scan(sd.datasets.synthetic_points(), fractpop=0.1),
+    "besag newell": lambda: sd.BesagNewell(odd_shapes()),
+    "besag newell untested": lambda: sd.BesagNewell(odd_shapes(), n_simulations=0),
+    "disease map": lambda: sd.DiseaseMap(odd_shapes()),
+    "no overdispersion": lambda: sd.DiseaseMap(slow.line_of_areas([3, 4, 3, 4])),
+    "bayes": lambda: sd.BayesCluster(odd_shapes(), fractpop=0.5),
     "power": fort_dodge,
     "power in degrees": lambda: small_study().copy(
         window=sd.circle((3, 3), radius=5), controls=sd.sampling.Systematic(99)
@@ -102,7 +109,7 @@ def test_every_kind_of_result_has_a_dashboard_and_a_plot(screen, name):
     model = MODELS[name]()
     shown = screen(model)
     assert shown.view.state == "final"
-    assert shown.view.result.summary == model.run().summary
+    assert shown.view.result.summary == slow.quietly(model).summary
     assert "ScaleBar" in {type(part).__name__ for part in shown.root.references()}
     plot = shown.view.result.plot()
     assert isinstance(plot, hv.Overlay)
@@ -128,6 +135,57 @@ def test_values_stay_with_their_own_shapes(screen):
     ] == list(range(8))
     assert list(drawn["hover_1"]) == ["1", "9", "9", "9", "1", "0", "1", "2"]
     assert list(np.isnan(drawn["color"])) == [k == 5 for k in range(8)]
+
+
+@pytest.mark.parametrize("name", ["odd shapes", "besag newell", "disease map", "bayes"])
+def test_an_area_with_nobody_has_its_own_color_and_a_key(screen, name):
+    shown = screen(MODELS[name]())
+    assert list(np.isnan(shown.source("areas")["color"])) == [k == 5 for k in range(8)]
+    assert "Nobody at risk" in [
+        getattr(part, "label", None) and part.label.value for part in shown.root.select({"type": LegendItem})
+    ]
+
+
+def test_the_threshold_moves_without_a_new_fit(screen, new_york, monkeypatch):
+    shown = screen(sd.DiseaseMap(new_york))
+    before = shown.source("areas_2")["color"]
+    monkeypatch.setattr(sd.DiseaseMap, "steps", None)
+    shown.slider("Threshold").value = 1.5
+    shown.settle()
+    assert "above 1.5" in shown.text()
+    assert shown.source("areas_2")["color"].sum() < before.sum()
+
+
+def classes(plot):
+    return plot.get(0).dimension_values("color", expanded=False)
+
+
+@pytest.mark.parametrize("scheme", ["quantiles", "equal_interval", "FisherJenks", "std_mean"])
+def test_a_choropleth_has_mapclassifys_classes(new_york, scheme):
+    import mapclassify
+
+    plot = sd.choropleth(new_york, "PCTAGE65P", scheme=scheme)
+    assert list(classes(plot) - 0.5) == list(mapclassify.classify(new_york.column("PCTAGE65P"), scheme).yb)
+    assert hv.render(plot).references()
+
+
+def test_a_choropleth_keeps_gaps_zeros_and_constants():
+    table = odd_shapes().table.assign(v=[0, 1, np.nan, 10, 100, 1000, 5, 50], flat=2, gaps=np.nan, word="a")
+    np.testing.assert_array_equal(
+        classes(sd.choropleth(table, "v", breaks=[1, 50])) - 0.5, [0, 0, np.nan, 1, 2, 2, 1, 1]
+    )
+    logs = sd.choropleth(table, "v", scheme="equal_interval", n_classes=3, log=True)
+    np.testing.assert_array_equal(classes(logs) - 0.5, [0, 0, np.nan, 0, 1, 2, 0, 1])
+    assert len(set(classes(sd.choropleth(table, "flat")))) == 1
+    assert np.isnan(classes(sd.choropleth(table, "gaps"))).all()
+    for column, options, message in [
+        ("word", {}, "not a number"),
+        ("nope", {}, "no column 'nope'"),
+        ("v", {"scheme": "pretty"}, "no scheme 'pretty'"),
+        ("v", {"breaks": [2, 1]}, "rising order"),
+    ]:
+        with pytest.raises(ValueError, match=message):
+            sd.choropleth(table, column, **options)
 
 
 def test_alpha_marks_again_without_running(screen, new_york, monkeypatch):

@@ -1,12 +1,15 @@
 """Cases and controls as points."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import geopandas as gpd
 import numpy as np
+import pandas as pd
 import shapely
 
+from .areas import AreaData
 from .errors import DataError, warn
 from .files import Source, open_source
 from .phrases import counted, listing
@@ -36,6 +39,7 @@ class PointData:
     window: Window
     title: str = ""
     warnings: tuple[str, ...] = ()
+    _ids: np.ndarray | None = None
 
     @property
     def cases(self) -> np.ndarray:
@@ -53,6 +57,17 @@ class PointData:
         x, y = self._xy.T.copy()
         columns = {"x": x, "y": y, "group": np.where(self._is_case, "case", "control")}
         return gpd.GeoDataFrame(columns, geometry=gpd.points_from_xy(x, y), crs=self.window.crs)
+
+    @cached_property
+    def as_areas(self) -> AreaData:
+        """Each point as an area of one person, which is how a binomial scan sees it.
+
+        Its id is that of the source's id column, or else its row number there.
+        """
+        table = self.table
+        table.insert(0, "id", pd.Series(range(len(self)) if self._ids is None else self._ids).astype(str))
+        table = table.assign(cases=self._is_case.astype(float), population=1.0, expected=self._is_case.mean())
+        return AreaData(table, title=self.title, warnings=self.warnings, noun="point")
 
     def __len__(self) -> int:
         return len(self._xy)
@@ -130,7 +145,12 @@ def read_points(
             f"{counted((~inside & is_case).sum(), 'case')}: {sheet.rows(~inside)}."
         )
     warn(notes)
-    return PointData(xy[inside], is_case[inside], checked, sheet.title, tuple(notes))
+    return PointData(xy[inside], is_case[inside], checked, sheet.title, tuple(notes), _ids(sheet)[inside])
+
+
+def _ids(sheet: Sheet) -> np.ndarray:
+    choices = [*map(sheet.text, sheet.matches("id")), np.array(sheet.frame.index.map(str)), np.arange(len(sheet.frame))]
+    return next(ids for ids in choices if len(set(ids) - {""}) == len(ids))
 
 
 def _is_case(sheet: Sheet, group: str | None, case: object, notes: list[str]) -> np.ndarray:

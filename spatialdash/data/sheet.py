@@ -17,6 +17,8 @@ USUAL_NAMES = {
     "cases": ("cases", "observed", "deaths", "count", "counts", "events"),
     "population": ("population", "pop", "births", "person_years"),
     "expected": ("expected", "expected_cases"),
+    "time": ("time", "period", "year", "quarter", "month", "week", "date"),
+    "rate": ("rate", "rates", "reference_rate", "incidence", "incidence_rate"),
     "group": ("group", "case", "status", "is_case", "case_control", "type"),
     "x": ("x", "easting"),
     "y": ("y", "northing"),
@@ -87,7 +89,7 @@ class Sheet:
             pd.Series(ids).duplicated(keep=False).to_numpy(),
             column,
             "the id is repeated",
-            "Give each area one row: sum the counts of its rows, or dissolve its polygons.",
+            "Give each area one row or polygon. If counts are by age, sex or year, pass strata= or time=.",
         )
         return replace(self, row_ids=ids)
 

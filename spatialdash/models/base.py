@@ -17,7 +17,7 @@ from ..data.phrases import counted
 from ..settings import Real, Settings, detached
 
 
-def _views() -> ModuleType:
+def load_views() -> ModuleType:
     """The one import that points up the layers. It is lazy, so that a script never loads Panel or Bokeh."""
     from .. import views
 
@@ -31,10 +31,12 @@ class Result:
     Attributes
     ----------
     n_completed : int
-        The simulations that it rests on.
+        The simulations or iterations that it rests on.
     version : str
         The version of spatialdash that made it.
     """
+
+    step: ClassVar[str] = "simulation"
 
     _settings: dict[str, Any]
     n_completed: int
@@ -51,9 +53,14 @@ class Result:
         return self._settings["seed"]
 
     @property
+    def n_planned(self) -> int:
+        """The simulations or iterations that were asked for."""
+        return self._settings.get(f"n_{self.step}s", 0)
+
+    @property
     def final(self) -> bool:
-        """Whether all the simulations are in."""
-        return self.n_completed == self._settings["n_simulations"]
+        """Whether they are all in."""
+        return self.n_completed == self.n_planned
 
     @property
     def summary(self) -> str:
@@ -67,7 +74,7 @@ class Result:
 
     def plot(self, **options: Any) -> Any:
         """The map, as a GeoViews overlay that composes with `*` and `+`."""
-        return _views().plot(self, **options)
+        return load_views().plot(self, **options)
 
     def __repr__(self) -> str:
         return f"<{type(self).__name__}: {self.summary}>"
@@ -88,7 +95,7 @@ class Marked(Result):
         return replace(self, _settings=self._settings | {"alpha": alpha})
 
     def _too_few_simulations(self) -> tuple[str, ...]:
-        planned = self._settings["n_simulations"]
+        planned = self.n_planned
         if not planned or 1 / (1 + planned) <= self.alpha:
             return ()
         return (
@@ -111,18 +118,6 @@ class Model(Settings, Generic[R]):
 
     _data_name: ClassVar[str]
 
-    alpha = Real(
-        0.05,
-        bounds=(0, 1),
-        inclusive_bounds=(False, False),
-        softbounds=(0.001, 0.2),
-        step=0.001,
-        label="Alpha (probability)",
-        doc="The risk of a false alarm that you accept.",
-    )
-    n_simulations = param.Integer(
-        999, bounds=(0, None), label="Simulations (count)", doc="More take longer, and give a finer p-value."
-    )
     seed = param.Integer(0, bounds=(0, None), allow_None=True, label="Seed", doc="The same seed gives the same result.")
     workers = param.Integer(None, bounds=(1, None), doc="How many cores to use. None uses them all.")
 
@@ -167,10 +162,10 @@ class Model(Settings, Generic[R]):
 
     def servable(self, title: str | None = None) -> Any:
         """Under `panel serve`, make this model's dashboard the page."""
-        return _views().page(self).servable(title=title or type(self).__name__)
+        return load_views().page(self).servable(title=title or type(self).__name__)
 
     def __panel__(self) -> Any:
-        return _views().dashboard(self).layout
+        return load_views().dashboard(self).layout
 
     def _repr_mimebundle_(self, include: Any = None, exclude: Any = None) -> Any:
         return self.__panel__()._repr_mimebundle_(include, exclude)
@@ -179,3 +174,20 @@ class Model(Settings, Generic[R]):
         return f"{type(self).__name__}({', '.join(f'{k}={v!r}' for k, v in self._settings().items())})"
 
     __str__ = __repr__
+
+
+class MonteCarloModel(Model[R]):
+    """A model that tests by simulation."""
+
+    alpha = Real(
+        0.05,
+        bounds=(0, 1),
+        inclusive_bounds=(False, False),
+        softbounds=(0.001, 0.2),
+        step=0.001,
+        label="Alpha (probability)",
+        doc="The risk of a false alarm that you accept.",
+    )
+    n_simulations = param.Integer(
+        999, bounds=(0, None), label="Simulations (count)", doc="More take longer, and give a finer p-value."
+    )

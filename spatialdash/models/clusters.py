@@ -8,20 +8,14 @@ from typing import Any, TypeVar
 import geopandas as gpd
 import numpy as np
 import pandas as pd
-import param
 
 from ..data.areas import AreaData
-from ..data.errors import DataError
-from ..data.phrases import counted, listing, number
-from ..settings import Real
 from ..stats.montecarlo import Simulator, p_values, simulate
 from ..stats.overlap import Candidate
-from ..stats.poisson import Search
-from ..stats.zones import Zones, circular_zones
-from .base import Marked, Model
+from ..stats.search import Search
+from .areas import AreaModel, with_smr
+from .base import Marked, MonteCarloModel
 from .wording import cluster_sentence
-
-_NOTABLE_RESCALING = 0.05
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -49,13 +43,14 @@ class ClusterResult(Marked):
 
     @property
     def areas(self) -> gpd.GeoDataFrame:
-        """The data, with this model's `expected`, `smr`, each area's `cluster` and if that is `significant`."""
-        table = self.data.table
+        """The data, with this model's `expected`, `smr` and its interval, and each area's `cluster`.
+
+        `significant` is whether that cluster is, and is never true where nobody is at risk.
+        """
+        table = with_smr(self.data.table.assign(expected=self._expected))
         members = self.clusters.explode("areas").set_index("areas")
-        table["expected"] = self._expected
-        table["smr"] = table["cases"] / table["expected"].where(table["expected"] > 0)
         table["cluster"] = members["cluster"].reindex(table["id"]).astype("Int64").array
-        table["significant"] = table["id"].isin(members.index[members["significant"]])
+        table["significant"] = table["id"].isin(members.index[members["significant"]]) & (table["expected"] > 0)
         return table
 
     @property
@@ -64,10 +59,14 @@ class ClusterResult(Marked):
         return self._null.copy()
 
     @property
+    def strengths(self) -> np.ndarray:
+        """Each cluster's statistic, to set against `null`."""
+        return self._clusters["llr"].to_numpy(copy=True)
+
+    @property
     def summary(self) -> str:
         """The finding, in plain words."""
-        labels = dict(zip(self.data.column("id"), self.data.labels, strict=True))
-        return cluster_sentence(self.clusters, labels, self.alpha, self.n_completed, self._adjusted_for())
+        return cluster_sentence(self.clusters, self.data, self.alpha, self.n_completed, self._adjusted_for())
 
     @property
     def warnings(self) -> tuple[str, ...]:
@@ -87,62 +86,11 @@ class ClusterResult(Marked):
 R = TypeVar("R", bound=ClusterResult)
 
 
-class ClusterModel(Model[R]):
-    """A search of circular zones around every area."""
-
-    _data_name = "areas"
-
-    areas = param.ClassSelector(class_=AreaData, allow_None=False, instantiate=False, doc="The counts by area.")
-    fractpop = Real(
-        0.5,
-        bounds=(0, 1),
-        inclusive_bounds=(False, True),
-        softbounds=(0.01, 0.5),
-        step=0.01,
-        label="Fractpop (share of the total)",
-        doc="The largest share of the population that one cluster may hold.",
-    )
-    size_by = param.Selector(
-        objects=[None, "population", "expected"],
-        doc="What fractpop is a share of. None takes the first of the two that the data has.",
-    )
-
-    def __init__(self, areas: AreaData, **settings: Any) -> None:
-        if not isinstance(areas, AreaData):
-            raise TypeError(f"areas is a {type(areas).__name__}. Pass it through spatialdash.read_areas first.")
-        super().__init__(areas=areas, **settings)
-
-    def _cases(self, notes: list[str]) -> np.ndarray:
-        cases = self.areas.column("cases")
-        if not cases.any():
-            raise DataError("There are no cases at all, so there is no cluster to find. Check the cases column.")
-        expected = self.areas.column("expected").sum()
-        if abs(expected / cases.sum() - 1) > _NOTABLE_RESCALING:
-            notes.append(
-                f"The expected counts sum to {number(expected)} and the cases to {number(cases.sum())}, so they were "
-                "scaled to match. A cluster is an excess over the rest of this map, and not over an outside rate."
-            )
-        return cases
-
-    def _zones(self, notes: list[str], *, strict: bool = False) -> Zones:
-        xy = np.column_stack([self.areas.column("x"), self.areas.column("y")])
-        size = self.areas.size(self.size_by)
-        zones = circular_zones(xy, size, self.fractpop, strict=strict, workers=self.workers)
-        too_large = np.diff(zones.starts) == 0
-        if not size[~too_large].any():
-            raise DataError(
-                f"No zone fits within fractpop {self.fractpop:g}: every area, with any at the same coordinates, "
-                "holds too large a share. Raise fractpop."
-            )
-        if too_large.any():
-            notes.append(
-                f"{counted(too_large.sum(), 'area')} cannot be in any cluster, being too large for fractpop "
-                f"{self.fractpop:g}: {listing(list(self.areas.labels[too_large]))}. Raise it to test them."
-            )
-        return zones
+class ClusterModel(AreaModel[R], MonteCarloModel[R]):
+    """A search for clusters, tested by simulation."""
 
     def _table(self, search: Search, found: list[Candidate]) -> pd.DataFrame:
-        ids = self.areas.column("id")
+        ids = self._data.column("id")
         members = [search.zones.areas(zone.center, zone.n_areas) for zone in found]
         return pd.DataFrame(
             {
@@ -159,7 +107,7 @@ class ClusterModel(Model[R]):
     def _test(self, result_type: type[R], null: Simulator[np.ndarray], **fields: Any) -> Generator[R, None, None]:
         """Yield the untested result, and then one for each batch of `null`."""
         maxima = np.empty(0)
-        result = result_type(_settings=self._settings(), data=self.areas, _null=maxima, n_completed=0, **fields)
+        result = result_type(_settings=self._settings(), data=self._data, _null=maxima, n_completed=0, **fields)
         yield result
         with closing(simulate(null, self.n_simulations, seed=self.seed, workers=self.workers)) as batches:
             for batch in batches:

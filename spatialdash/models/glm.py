@@ -9,10 +9,12 @@ import pandas as pd
 import param
 from scipy.special import chdtrc
 
+from ..data.design import design_matrix
 from ..data.errors import DataError
 from ..stats.glm import BootstrapNull, fit_baseline, orthonormal_basis
 from ..stats.overlap import remove_overlap
-from ..stats.poisson import Search
+from ..stats.search import Search
+from .areas import ZoneModel, note_fractions
 from .clusters import ClusterModel, ClusterResult
 
 
@@ -47,7 +49,7 @@ class GLMResult(ClusterResult):
         return table
 
 
-class GLMDetection(ClusterModel[GLMResult]):
+class GLMDetection(ClusterModel[GLMResult], ZoneModel[GLMResult]):
     """Is there a cluster that the covariates do not explain? Tests circles against a Poisson regression.
 
     The baseline is fitted once and frozen, and each window adds one indicator to it. `p_value` comes from a
@@ -57,10 +59,10 @@ class GLMDetection(ClusterModel[GLMResult]):
     ----------
     areas : AreaData
     covariates : list of str, optional
-        Numeric columns of the data.
+        Columns of the data, of numbers or of categories.
     fractpop : float, default 0.5
         A window holds less than this share of the population.
-    size_by, alpha, n_simulations, seed, workers
+    radius, size_by, alpha, n_simulations, seed, workers
         As in `Scan`.
 
     References
@@ -75,11 +77,10 @@ class GLMDetection(ClusterModel[GLMResult]):
 
     def _steps(self) -> Generator[GLMResult, None, None]:
         notes: list[str] = []
-        cases, expected = self._cases(notes), self.areas.column("expected")
-        if (cases != cases.round()).any():
-            notes.append("Some counts are fractional. They are used as they are, though the model is of whole cases.")
+        cases, expected = self._counts(notes, rescaled=True)
+        note_fractions(cases, notes)
         at_risk = expected > 0
-        design = self._design(at_risk)
+        design = design_matrix(self.areas.sheet(at_risk), self.covariates)
         baseline = fit_baseline(pd.Series(cases[at_risk], design.index, name="cases"), design, expected[at_risk])
         if not baseline.converged:
             raise DataError("The baseline did not converge. Use fewer covariates, or rescale extreme ones.")
@@ -97,23 +98,3 @@ class GLMDetection(ClusterModel[GLMResult]):
             _clusters=self._table(search, remove_overlap(zones, candidates, len(cases))),
             _warnings=tuple(notes),
         )
-
-    def _design(self, at_risk: np.ndarray) -> pd.DataFrame:
-        """The intercept and the covariates, for the areas that can have cases."""
-        if at_risk.sum() <= 1 + len(self.covariates):
-            raise DataError(
-                f"The baseline has {1 + len(self.covariates)} coefficients for {at_risk.sum()} areas, so it would "
-                "fit any counts. Use fewer covariates or more areas."
-            )
-        columns, standardized = [np.ones(at_risk.sum())], []
-        for k, name in enumerate(self.covariates):
-            values = self.areas.covariate(name)[at_risk]
-            if np.ptp(values) == 0:
-                raise DataError(f"The covariate {name!r} is the same in every area. Leave it out.")
-            columns.append(values)
-            standardized.append((values - values.mean()) / values.std())
-            if np.linalg.matrix_rank(np.array(standardized), rtol=1e-8) <= k:
-                earlier = ", ".join(map(repr, self.covariates[:k]))
-                raise DataError(f"The covariate {name!r} is a linear combination of {earlier}. Leave one out.")
-        ids = pd.Index(self.areas.column("id")[at_risk], name="id")
-        return pd.DataFrame(np.column_stack(columns), ids, ["Intercept", *self.covariates])

@@ -1,31 +1,49 @@
 """The spatial scan statistic."""
 
 from collections.abc import Generator
+from typing import Any
 
+import numpy as np
+import pandas as pd
+import param
+
+from ..data.areas import AreaData
 from ..data.errors import DataError
-from ..stats.overlap import remove_overlap
-from ..stats.poisson import Search
-from ..stats.scan import MultinomialNull
+from ..data.phrases import listing
+from ..data.points import PointData
+from ..stats.overlap import Candidate, remove_overlap
+from ..stats.scan import HypergeometricNull, MultinomialNull
+from ..stats.search import Search
+from .areas import ZoneModel, whole_total
 from .clusters import ClusterModel, ClusterResult
 
-# A total of shared-out cases that misses a whole number by less than this is that number.
-_NEARLY_WHOLE = 0.01
+# numpy's limit on a hypergeometric draw.
+_MOST_PEOPLE = 10**9
 
 
 class ScanResult(ClusterResult):
-    """The clusters of a `Scan`. `relative_risk` is the risk inside a cluster over the risk outside it."""
+    """The clusters of a `Scan`. `relative_risk` is the risk inside a cluster over the risk outside it.
+
+    A binomial scan adds `odds_ratio`. Report that one for cases and controls, whose mix was chosen by design.
+    """
 
 
-class Scan(ClusterModel[ScanResult]):
-    """Is there a cluster here? Kulldorff's Poisson scan for circles with more cases than expected.
+class Scan(ClusterModel[ScanResult], ZoneModel[ScanResult]):
+    """Is there a cluster here? Kulldorff's scan for circles with more cases than expected.
 
     Each secondary cluster is the best zone that overlaps no earlier one, as in SpatialEpi.
 
     Parameters
     ----------
-    areas : AreaData
+    areas : AreaData or PointData
+        Each point counts as an area of one person.
+    family : {"poisson", "binomial"}
+        Poisson compares the cases with the expected counts, and binomial with the non-cases. By default
+        Poisson for areas, and binomial for points.
     fractpop : float, default 0.5
         The largest share of the population that a zone may hold.
+    radius : float, optional
+        How far a zone may reach from its center, in the data's `distance_unit`.
     size_by : {"population", "expected"}, optional
         What `fractpop` is a share of. By default the first that the data has.
     alpha : float, default 0.05
@@ -42,24 +60,72 @@ class Scan(ClusterModel[ScanResult]):
     Kulldorff (1997), A spatial scan statistic. Communications in Statistics: Theory and Methods 26:1481.
     """
 
+    areas = param.ClassSelector(
+        class_=(AreaData, PointData), allow_None=False, instantiate=False, doc="Counts by area, or cases and controls."
+    )
+    family = param.Selector(
+        objects=["poisson", "binomial"], label="Family", doc="Binomial suits cases and controls, or a common outcome."
+    )
+
+    def __init__(self, areas: AreaData | PointData, **settings: Any) -> None:
+        super().__init__(areas, **({"family": "binomial"} if isinstance(areas, PointData) else {}) | settings)
+
     def _steps(self) -> Generator[ScanResult, None, None]:
         notes: list[str] = []
-        cases, expected = self._cases(notes), self.areas.column("expected")
-        total, shares = float(cases.sum()), expected / expected.sum()
-        if round(total) == 0:
-            raise DataError(f"The cases sum to {total:g}, which is less than one. Pass counts, and not rates.")
-        if abs(total - round(total)) > _NEARLY_WHOLE:
-            notes.append(
-                f"The cases sum to {total:g}, so the simulations use {round(total)}. The statistics use the "
-                "counts as they are. Check that they are counts, and not rates."
-            )
+        binomial = self.family == "binomial"
+        if isinstance(self.areas, PointData) and not binomial:
+            raise DataError("Cases and controls have no expected counts. Use family='binomial'.")
+        cases, expected = self._counts(notes, rescaled=None if binomial else True)
+        total, dealt = float(cases.sum()), whole_total(cases, notes)
         zones = self._zones(notes)
-        search = Search(zones, cases, shares * total, total)
+        null: HypergeometricNull | MultinomialNull
+        if binomial:
+            people = self._people(notes)
+            search = Search(zones, cases, people / people.sum() * total, total, (people.sum() - total) / total)
+            null = HypergeometricNull(zones, _whole(people, dealt, notes), dealt)
+        else:
+            shares = expected / expected.sum()
+            search, null = Search(zones, cases, shares * total, total), MultinomialNull(zones, shares, dealt)
         clusters = remove_overlap(zones, search.candidates(), len(cases), search.best_within)
         yield from self._test(
-            ScanResult,
-            MultinomialNull(zones, shares, round(total)),
-            _expected=search.expected,
-            _clusters=self._table(search, clusters),
-            _warnings=tuple(notes),
+            ScanResult, null, _expected=search.expected, _clusters=self._table(search, clusters), _warnings=tuple(notes)
         )
+
+    def _people(self, notes: list[str]) -> np.ndarray:
+        cases, people = self._data.column("cases"), self._data.column("population")
+        if not self._data.has_population:
+            raise DataError("The binomial family needs a population. Read the data with one, or use family='poisson'.")
+        if (cases > people).any():
+            raise DataError(
+                f"There are more cases than people in {listing(list(self._data.labels[cases > people]))}. For the "
+                "binomial family the population is cases and non-cases together. Correct it, or use family='poisson'."
+            )
+        if (cases == people).all():
+            raise DataError("Everyone is a case, so there is nobody to compare with. Check the population column.")
+        if self._data.is_standardized:
+            notes.append(
+                "The binomial family compares the cases with the population alone, and does not use the strata or "
+                "the expected counts. To allow for them, use family='poisson'."
+            )
+        return people
+
+    def _table(self, search: Search, found: list[Candidate]) -> pd.DataFrame:
+        table = super()._table(search, found)
+        if self.family == "binomial":
+            # Rounded, so that a cell that is empty on paper gives an infinite ratio.
+            inside = (table["expected"] * (1 + search.odds) - table["cases"]).round(6).abs()
+            outside = (search.total - table["cases"]).round(6).abs()
+            table["odds_ratio"] = table["cases"] * (search.total * search.odds - inside) / (inside * outside)
+        return table
+
+
+def _whole(people: np.ndarray, n_cases: int, notes: list[str]) -> np.ndarray:
+    whole = people.round()
+    if not n_cases < whole.sum() < _MOST_PEOPLE:
+        raise DataError(
+            f"The population sums to {whole.sum():,.0f}, and the binomial family needs more people than cases, but "
+            "less than a billion. Use family='poisson', which gives the same answer for a rare outcome."
+        )
+    if (whole != people).any():
+        notes.append("Some populations are fractional. The simulations round them, and the statistics do not.")
+    return whole.astype(np.int64)

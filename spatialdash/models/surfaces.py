@@ -16,7 +16,7 @@ from ..data.window import Window
 from ..settings import Real
 from ..stats.grid import Grid
 from ..stats.risk import Smoothing
-from .base import Model, Result
+from .base import MonteCarloModel, Result
 
 CORRECTIONS = {
     None: "no correction for the number of cells",
@@ -99,7 +99,7 @@ class _Correction(param.Selector):
         super().__set__(owner, None if value == "none" else value)
 
 
-class SurfaceModel(Model[R]):
+class SurfaceModel(MonteCarloModel[R]):
     """A kernel estimate of relative risk, tested in each cell of a grid."""
 
     alpha = Real(doc="The false-alarm risk you accept, one-sided.")

@@ -1,9 +1,10 @@
 """Findings as sentences."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 
 import pandas as pd
 
+from ..data.areas import AreaData
 from ..data.phrases import counted, number
 
 
@@ -12,27 +13,50 @@ def percent(share: float) -> str:
     return f"{int(100 * share + 1e-9)}%"
 
 
+def chance(probability: float) -> str:
+    """A probability as a percentage that never reads as certainty."""
+    if probability < 0.001 or probability > 0.999:
+        return "under 0.1%" if probability < 0.5 else "over 99.9%"
+    return f"{probability:.0%}" if 0.01 <= probability <= 0.99 else f"{probability:.1%}"
+
+
 def p_text(p_value: float, alpha: float) -> str:
     """A p-value with enough digits to be on the right side of `alpha`."""
+    if p_value < min(1e-6, alpha / 10):
+        return f"{p_value:.1e}" if p_value else "under 1e-300"
     texts = (number(p_value, digits) for digits in range(2, 17))
     return next((text for text in texts if (float(text) <= alpha) == (p_value <= alpha)), repr(p_value))
 
 
+def zone_place(zone: pd.Series, data: AreaData) -> str:
+    """How many areas a zone has, and around which."""
+    center = data.labels[data.column("id") == zone["center"]][0]
+    return f"{counted(zone['n_areas'], data.noun)}{',' if zone['n_areas'] == 1 else ' around'} {center}"
+
+
+def against_expected(counts: pd.Series) -> str:
+    """A zone's or an area's cases beside its expected count."""
+    return f"{counted(counts['cases'], 'case')} against {number(counts['expected'])} expected"
+
+
+def adjusted_for(covariates: Sequence[str]) -> str:
+    """A clause that names the covariates, if there are any."""
+    return f" after adjusting for {', '.join(covariates)}" if covariates else ""
+
+
 def cluster_sentence(
     clusters: pd.DataFrame,
-    labels: Mapping[str, str],
+    data: AreaData,
     alpha: float,
     n_simulations: int,
     covariates: Sequence[str],
 ) -> str:
     """Where the strongest excess is, how many cases against how many expected, and how sure."""
-    adjusted = f" after adjusting for {', '.join(covariates)}" if covariates else ""
+    adjusted = adjusted_for(covariates)
     if clusters.empty:
         return f"No cluster{adjusted}: no zone has more cases than expected."
     best = clusters.iloc[0]
-    center = labels[best["center"]]
-    place = f"1 area, {center}" if best["n_areas"] == 1 else f"{counted(best['n_areas'], 'area')} around {center}"
-    counts = f"{counted(best['cases'], 'case')} against {number(best['expected'])} expected"
+    place, counts = zone_place(best, data), against_expected(best)
     if not n_simulations:
         return f"Not tested: the strongest excess{adjusted} is in {place}, with {counts}."
     p_value, n_significant = p_text(best["p_value"], alpha), clusters["significant"].sum()

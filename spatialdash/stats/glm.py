@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .poisson import LANES, offset_maxima
+from .search import LANES, offset_maxima
 from .zones import Zones
 
 # A step that promises less log-likelihood than this is the last. It leaves an error of about its square.

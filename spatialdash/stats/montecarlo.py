@@ -66,3 +66,11 @@ def share_interval(hits: int, n_simulations: int, level: float = 0.95) -> tuple[
     z2 = ndtri((1 + level) / 2) ** 2
     middle, half = hits + z2 / 2, np.sqrt(z2 * hits * (1 - hits / n_simulations) + z2**2 / 4)
     return max(float((middle - half) / (n_simulations + z2)), 0), min(float((middle + half) / (n_simulations + z2)), 1)
+
+
+def disagreement(probabilities: np.ndarray) -> tuple[float, float]:
+    """The largest R-hat and standard error among probabilities, of which each chain gives a row of estimates."""
+    between = probabilities.var(axis=0, ddof=1)
+    # An event that is certain in every chain has no variance, and must not make round-off look large.
+    within = np.maximum((probabilities * (1 - probabilities)).mean(axis=0), 0.01)
+    return float(np.sqrt(1 + between / within).max()), float(np.sqrt(between.max() / len(probabilities)))

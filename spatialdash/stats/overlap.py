@@ -10,7 +10,7 @@ from .zones import Zones
 
 
 class Candidate(NamedTuple):
-    """The first `n_areas` areas of a center's chain, and their log-likelihood ratio."""
+    """The first `n_areas` areas of a center's chain, and their log-likelihood ratio or other strength."""
 
     llr: float
     center: int

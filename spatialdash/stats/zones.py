@@ -1,5 +1,6 @@
 """Zones: the groups of neighboring areas that a method tries as clusters."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -35,24 +36,54 @@ class Zones:
         """The first `n_areas` areas of a center's chain."""
         return self.members[self.starts[center] : self.starts[center] + n_areas]
 
+    def owners(self) -> np.ndarray:
+        """For each place in `members`, its chain's center."""
+        return np.repeat(np.arange(len(self.starts) - 1), np.diff(self.starts))
+
+    def sums(self, values: np.ndarray) -> np.ndarray:
+        """For each place in `members`, the sum of the areas' `values` along its chain up to there."""
+        return _running_sums(values[self.members].astype(float), self.starts)
+
 
 def circular_zones(
-    xy: np.ndarray, size: np.ndarray, fractpop: float, *, strict: bool = False, workers: int | None = None
+    xy: np.ndarray,
+    size: np.ndarray,
+    fractpop: float,
+    *,
+    radius: float | None = None,
+    strict: bool = False,
+    workers: int | None = None,
 ) -> Zones:
-    """From each area, add the nearest areas while their share of `size` is at most `fractpop`.
+    """From each area, add the nearest areas within `radius` while their share of `size` is at most `fractpop`.
 
     With `strict` the share stays below `fractpop`. Ties in distance go to the smaller x and then the
     smaller y, so that the order of the rows does not matter.
     """
+    cap = fractpop * size.sum() * (1 - _CAP_TOLERANCE if strict else 1 + _CAP_TOLERANCE)
+    return _chains(xy, size, cap, math.inf if radius is None else radius, math.inf, workers)
+
+
+def zones_reaching(xy: np.ndarray, size: np.ndarray, goal: float, *, workers: int | None = None) -> Zones:
+    """From each area, add the nearest areas until their `size` reaches `goal`, or none is left."""
+    return _chains(xy, size, math.inf, math.inf, reached(goal), workers)
+
+
+def reached(goal: float) -> float:
+    """What a sum must be to have reached `goal` on paper."""
+    return goal * (1 - _CAP_TOLERANCE)
+
+
+def _chains(xy: np.ndarray, size: np.ndarray, cap: float, radius: float, goal: float, workers: int | None) -> Zones:
     by_place = np.lexsort((xy[:, 1], xy[:, 0])).astype(np.int32)
     x, y, sizes = xy[by_place, 0], xy[by_place, 1], size[by_place].astype(float)
-    cap = fractpop * sizes.sum() * (1 - _CAP_TOLERANCE if strict else 1 + _CAP_TOLERANCE)
+    # Coordinates far from the origin lose digits when they are subtracted.
+    limits = float(cap), float(radius + _CAP_TOLERANCE * (radius + np.abs(xy).max())) ** 2, float(goal)
     step = max(1, _DISTANCES_AT_ONCE // len(xy))
 
     def chains(first: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         centers = xy[first : first + step]
         squared = (centers[:, :1] - x) ** 2 + (centers[:, 1:] - y) ** 2
-        members, complete, lengths = _cut_chains(np.argsort(squared, axis=1), squared, x, y, sizes, cap)
+        members, complete, lengths = _cut_chains(np.argsort(squared, axis=1), squared, x, y, sizes, limits)
         return by_place[members], complete, lengths
 
     members, complete, lengths = (
@@ -62,9 +93,18 @@ def circular_zones(
 
 
 @kernel
+def _running_sums(values: np.ndarray, starts: np.ndarray) -> np.ndarray:
+    for center in range(len(starts) - 1):
+        for k in range(starts[center] + 1, starts[center + 1]):
+            values[k] += values[k - 1]
+    return values
+
+
+@kernel
 def _cut_chains(
-    order: np.ndarray, squared: np.ndarray, x: np.ndarray, y: np.ndarray, size: np.ndarray, cap: float
+    order: np.ndarray, squared: np.ndarray, x: np.ndarray, y: np.ndarray, size: np.ndarray, limits: tuple[float, ...]
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    cap, squared_radius, goal = limits
     n_centers, n = order.shape
     members, complete = np.empty(order.size, np.int32), np.empty(order.size, np.bool_)
     lengths = np.zeros(n_centers, np.int64)
@@ -83,11 +123,13 @@ def _cut_chains(
                     settled += 1
             area = chain[k]
             held += size[area]
-            if held > cap:
+            if held > cap or distance[area] > squared_radius:
                 break
             members[start + k] = area
             complete[start + k] = k + 1 == settled or x[chain[k + 1]] != x[area] or y[chain[k + 1]] != y[area]
             if complete[start + k]:
                 lengths[center] = k + 1
+                if held >= goal:
+                    break
         start += lengths[center]
     return members[:start], complete[:start].copy(), lengths

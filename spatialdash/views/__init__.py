@@ -6,16 +6,25 @@ import holoviews as hv
 import panel as pn
 
 from ..models.base import Model, Result
+from ..models.bayes_cluster import BayesCluster
+from ..models.bayes_result import BayesResult
+from ..models.besag_newell import BesagNewell
 from ..models.clusters import ClusterResult
+from ..models.disease_map import DiseaseMap, DiseaseMapResult
 from ..models.glm import GLMDetection
 from ..models.power import PowerStudy
 from ..models.power_result import PowerResult
 from ..models.risk import RiskResult, RiskSurface
 from ..models.scan import Scan
 from ..models.sizing import SampleSizeResult
+from .area_map import AreaMap
+from .bayes_dashboard import BayesDashboard
 from .charts import power_curve
-from .cluster_dashboard import GLMDashboard, ScanDashboard
+from .cluster_dashboard import BesagNewellDashboard, GLMDashboard, ScanDashboard
 from .cluster_map import ClusterMap
+from .column_map import column_map
+from .disease_dashboard import DiseaseDashboard
+from .estimate_maps import bayes_maps, disease_maps
 from .frame import Dashboard
 from .grid_maps import GridMap
 from .host import prepare_notebook
@@ -23,10 +32,13 @@ from .page import as_page
 from .power_dashboard import PowerDashboard
 from .risk_dashboard import RiskDashboard
 
-__all__ = ["dashboard", "page", "plot"]
+__all__ = ["column_map", "dashboard", "page", "plot"]
 
 _DASHBOARDS: dict[Any, Any] = {
     Scan: ScanDashboard,
+    BesagNewell: BesagNewellDashboard,
+    DiseaseMap: DiseaseDashboard,
+    BayesCluster: BayesDashboard,
     GLMDetection: GLMDashboard,
     PowerStudy: PowerDashboard,
     RiskSurface: RiskDashboard,
@@ -50,6 +62,10 @@ def plot(result: Result, **options: Any) -> hv.Overlay:
     prepare_notebook()
     if isinstance(result, ClusterResult):
         return ClusterMap(result.data).plot(result, **options)
+    if isinstance(result, DiseaseMapResult):
+        return _one_of(disease_maps, result, **{"kind": "rr_mean"} | options)
+    if isinstance(result, BayesResult):
+        return _one_of(bayes_maps, result, **{"kind": "high"} | options)
     if isinstance(result, SampleSizeResult):
         curve = hv.Overlay([layer.element() for layer in power_curve(result.curve, result.goal, **options).values()])
         return curve.opts(xlabel="Number of cases", ylabel="Power (%)", frame_width=480, backend="bokeh")
@@ -58,3 +74,11 @@ def plot(result: Result, **options: Any) -> hv.Overlay:
         layers: Any = grid_map.power_layers if isinstance(result, PowerResult) else grid_map.risk_layers
         return grid_map.canvas.plot(layers(result, **options))
     raise TypeError(f"There is no picture of a {type(result).__name__}.")
+
+
+def _one_of(make_maps: Any, result: DiseaseMapResult | BayesResult, kind: str) -> hv.Overlay:
+    area_map = AreaMap(result.data)
+    maps = make_maps(area_map, result)
+    if kind not in maps:
+        raise ValueError(f"kind must be one of {', '.join(maps)}, not {kind!r}.")
+    return area_map.canvas.plot(maps[kind])

@@ -1,16 +1,17 @@
 """The small charts below the map."""
 
+from functools import partial
 from typing import Any
 
 import holoviews as hv
 import numpy as np
 import pandas as pd
-from bokeh.models import DataRange1d
+from bokeh.models import CustomJSTickFormatter, DataRange1d, LogAxis
 
 from .live import Layer
 from .maps import INK
 
-_BARS, _MARK = "#a9b4bf", "#b2182b"
+_BARS, _MARK, _BLUE = "#a9b4bf", "#b2182b", "#17578f"
 
 
 def chart_options(xlabel: str, ylabel: str) -> dict[str, Any]:
@@ -21,6 +22,15 @@ def chart_options(xlabel: str, ylabel: str) -> dict[str, Any]:
         "responsive": True,
         "toolbar": None,
         "show_legend": False,
+        "legend_opts": {
+            "padding": 2,
+            "margin": 2,
+            "spacing": 0,
+            "glyph_height": 14,
+            "label_height": 14,
+            "border_line_color": None,
+            "label_text_font_size": "12px",
+        },
         "hooks": [_tidy],
     }
 
@@ -55,8 +65,76 @@ def power_curve(table: pd.DataFrame, goal: float) -> dict[str, Layer]:
     return {name: _line(columns, **style) for name, (columns, style) in lines.items()}
 
 
+def funnel(limits: pd.DataFrame, areas: pd.DataFrame, chosen: int) -> dict[str, Layer]:
+    """Each area's raw and smoothed ratio against its expected count, within the limits of chance."""
+    x, top = limits["expected"].to_numpy(), 1.1 * max(areas["smr"].max(), limits["high_998"].iloc[-1])
+    styles = {"overall": "solid", "low_95": "dashed", "high_95": "dashed", "low_998": "dotted", "high_998": "dotted"}
+    layers = {
+        name: _line(
+            {"x": x, "y": limits[name].where(limits[name] <= top).to_numpy()}, color=INK, line_width=1, line_dash=dash
+        )
+        for name, dash in styles.items()
+    }
+    sizes = areas["expected"].where(areas["expected"] > 0).to_numpy()
+    raw, smoothed = areas["smr"].to_numpy(), areas["rr_mean"].to_numpy()
+    return layers | {
+        "raw": _dots(sizes, raw, "Raw", color="#7d858d", size=4, alpha=0.6),
+        "smoothed": _dots(sizes, smoothed, "Smoothed", color=_BLUE, size=3, alpha=0.7),
+        "picked": _dots(
+            sizes[[chosen] * 2], np.array([raw[chosen], smoothed[chosen]]), color="#ffd000", line_color=INK, size=7
+        ),
+    }
+
+
+def density(table: pd.DataFrame, threshold: float, raw: float) -> dict[str, Layer]:
+    """A posterior density, shaded above the `threshold`, with the `raw` ratio marked below it."""
+    x, y = table["relative_risk"].to_numpy(float), table["density"].to_numpy(float)
+    edge = np.concatenate([[threshold], x[x > threshold]]) if len(x) and x[-1] > threshold else np.full(1, threshold)
+    heights = np.interp(edge, x, y, left=0, right=0) if len(x) else np.zeros(1)
+    tail = {"x": np.concatenate([edge, edge[::-1]]), "y": np.concatenate([heights, 0 * heights])}
+    return {
+        "tail": Layer(lambda: hv.Area((edge, heights)).opts(color="#d3c4e4", line_alpha=0), tail),
+        "density": _line({"x": x, "y": y}, color=_BLUE),
+        "raw_ratio": _dots(np.array([raw]), np.zeros(1), color=INK, marker="triangle", size=13),
+        "raw_label": _text(raw, 0, "raw\n", text_align="center", text_baseline="bottom", text_color=INK),
+        **_mark(threshold, 1.2 * y.max(initial=0.1), "Threshold", bool(len(x)) and threshold > x.mean()),
+    }
+
+
+def paired_bars(first: pd.Series, second: pd.Series, labels: tuple[str, str]) -> dict[str, Layer]:
+    """Two bars at each whole number."""
+
+    def bars(heights: pd.Series, shift: float, label: str, color: str) -> Layer:
+        left = heights.index.to_numpy(float) + shift
+        columns = {"left": left, "bottom": 0 * left, "right": left + 0.4, "top": heights.to_numpy()}
+        element = partial(hv.Rectangles, columns, list(columns), label=label)
+        return Layer(lambda: element().opts(color=color, line_alpha=0, show_legend=True), columns)
+
+    return {"first": bars(first, -0.4, labels[0], _BARS), "second": bars(second, 0, labels[1], _BLUE)}
+
+
+def settling(x: pd.Series, y: pd.Series, limit: float, label: str) -> dict[str, Layer]:
+    """A line that should end below a `limit`."""
+    ends = np.array([0, x.max()], float)
+    return {
+        "limit": _line({"x": ends, "y": np.full(2, limit)}, color=_MARK, line_width=1.5),
+        "limit_label": _text(ends[1], limit, label, text_align="right", text_baseline="top", text_color=_MARK),
+        "error": _line({"x": x.to_numpy(float), "y": y.to_numpy()}, color=INK),
+    }
+
+
 def _line(columns: dict[str, np.ndarray], **style: Any) -> Layer:
-    return Layer(lambda: hv.Curve(columns).opts(**style), columns)
+    return Layer(lambda: hv.Curve(columns).opts(**style, show_legend=False), columns)
+
+
+def _dots(x: np.ndarray, y: np.ndarray, label: str = "", **style: Any) -> Layer:
+    columns = {"x": x, "y": y}
+    return Layer(lambda: hv.Scatter(columns, label=label).opts(**style, show_legend=bool(label)), columns)
+
+
+def _text(x: float, y: float, text: str, **style: Any) -> Layer:
+    columns = {"x": np.array([x], float), "y": np.array([y], float), "text": [text]}
+    return Layer(lambda: hv.Labels(columns, ["x", "y"], "text").opts(**style, text_font_size="12px"), columns)
 
 
 def _mark(x: float | None, height: float, label: str, on_the_right: bool) -> dict[str, Layer]:
@@ -64,9 +142,9 @@ def _mark(x: float | None, height: float, label: str, on_the_right: bool) -> dic
     stem = {"x": np.array([place, place]), "y": np.array([0.0, height])}
 
     def text(align: str, shown: bool) -> Layer:
-        columns = {"x": stem["x"][1:], "y": stem["y"][1:], "text": [f" {label} " if shown else ""]}
-        style = {"text_align": align, "text_baseline": "top", "text_color": _MARK, "text_font_size": "12px"}
-        return Layer(lambda: hv.Labels(columns, ["x", "y"], "text").opts(**style), columns)
+        return _text(
+            place, height, f" {label} " if shown else "", text_align=align, text_baseline="top", text_color=_MARK
+        )
 
     return {
         "mark": _line(stem, color=_MARK, line_width=2),
@@ -80,6 +158,10 @@ def _tidy(plot: Any, element: hv.Overlay) -> None:
     figure.name, figure.outline_line_color = "chart", None
     figure.toolbar.update(active_drag=None, active_scroll=None)
     figure.x_range, figure.y_range = DataRange1d(range_padding=0.06), DataRange1d(start=0)
+    if isinstance(figure.xaxis[0], LogAxis):
+        figure.xaxis.formatter = CustomJSTickFormatter(
+            code="return tick.toLocaleString('en-US', {maximumSignificantDigits: 3})"
+        )
     figure.yaxis.ticker.desired_num_ticks = 3
     for axis in figure.axis:
         axis.update(axis_label_text_font_style="normal", axis_label_text_font_size="12px", minor_tick_line_color=None)

@@ -1,81 +1,60 @@
 """The dashboards of the models that search for clusters."""
 
-from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, ClassVar
 
 import pandas as pd
 
-from ..data.areas import AreaData
-from ..data.phrases import counted, number
+from ..data.phrases import number
+from ..data.points import PointData
 from ..models.clusters import ClusterModel, ClusterResult
-from ..models.wording import p_text
+from ..models.wording import chance, p_text
+from .area_dashboard import AreaDashboard, Examples
 from .charts import chart_options, histogram
 from .cluster_map import ClusterMap
 from .controls import section
 from .details import titled
-from .frame import Dashboard
 from .live import LiveFigure
 from .table import RowTable
-from .text import html, tag
 
 _COLUMN_HELP = {
     "Rel. risk": "Relative risk: 2 means twice the risk",
+    "Odds ratio": "The odds of being a case inside the cluster, over those outside",
     "LLR": "Log-likelihood ratio: the strength of the evidence",
     "p-value": "How often chance gives a cluster this strong anywhere on the map",
+    "Adjusted p": "How often chance gives a circle this strong anywhere on the map",
+    "p alone": "How often chance gives this many cases in this one circle",
     "Nominal p": "Ignores that every circle was tried, so it is far too small. For comparison with DClusterm only",
 }
 
 
-class ClusterDashboard(Dashboard):
-    """A map of clusters over their table and the null histogram. `examples` are data sets to switch between."""
+class ClusterDashboard(AreaDashboard):
+    """A map of clusters over their table and the null histogram."""
 
-    reshaping = ("areas",)
     marking = ("alpha",)
-    caveat: str
+    map_type = ClusterMap
+    null_label: ClassVar[str] = "Largest LLR on a simulated map"
 
-    def __init__(self, model: ClusterModel[Any], examples: Mapping[str, AreaData] | None = None) -> None:
-        self._examples = examples
-        self._cluster_map: ClusterMap | None = None
+    def __init__(self, model: ClusterModel[Any], examples: Examples | None = None) -> None:
         self._members: list[frozenset[str]] = []
         self._chosen: frozenset[str] | None = None
         self._null = LiveFigure(sizing_mode="stretch_both", margin=0)
         self.table = RowTable(sizing_mode="stretch_width", height=154, margin=0)
         self.table.param.watch(self._choose, "chosen")
-        super().__init__(model)
+        super().__init__(model, examples)
 
-    def sidebar(self) -> list[Any]:
-        model, controls, areas = self.model, self.controls, self.model.areas
-        about = f"{counted(len(areas), 'area')} and {counted(areas.column('cases').sum(), 'case')}."
-        about += f" From {areas.credit}." if areas.credit else ""
-        if self._examples:
-            data = controls.select(model, "areas", self._examples, label="Example", help=about)
-        else:
-            data = html(tag("p", areas.title) + tag("p", about, class_="help"), margin=(0, 0, 12, 0))
+    def test_controls(self) -> list[Any]:
+        """Alpha, and the number of simulations."""
         return [
-            section("Data"),
-            data,
-            *self.model_controls(),
-            section("Search"),
-            controls.slider(model, "fractpop"),
             section("Test"),
-            controls.slider(model, "alpha"),
-            controls.select(model, "n_simulations", {f"{n:,}": n for n in (99, 999, 9999, 99999)}),
-            section("Keep in mind"),
-            html(tag("p", self.caveat, class_="help")),
+            self.controls.slider(self.model, "alpha"),
+            self.controls.select(self.model, "n_simulations", {f"{n:,}": n for n in (99, 999, 9999, 99999)}),
         ]
-
-    def model_controls(self) -> list[Any]:
-        """Controls that only this model has."""
-        return []
 
     def details(self) -> list[Any]:
         return [
             titled("Clusters, strongest first. Choose a row to find it on the map.", self.table, share=5),
             titled("Could chance do this?", self._null.pane, share=2, margin=(0, 0, 0, 16)),
         ]
-
-    def warnings(self, result: ClusterResult) -> Sequence[str]:
-        return result.data.warnings + result.warnings
 
     def describe(self, result: ClusterResult) -> str:
         return f"fractpop {result.settings['fractpop']:g}, {super().describe(result)}"
@@ -85,12 +64,7 @@ class ClusterDashboard(Dashboard):
         self._members = [frozenset(ids) for ids in clusters["areas"]]
         row = self._chosen_row()
         self._draw(result)
-        columns = _readable(clusters, result)
-        content = {
-            "columns": [[title, _COLUMN_HELP.get(title, "")] for title in columns],
-            "rows": [list(cells) for cells in zip(*columns.values(), strict=True)],
-        }
-        self.table.param.update(content=content, chosen=-1 if row is None else row)
+        self.table.show(_readable(clusters, result), row, _COLUMN_HELP)
 
     def _choose(self, event: Any) -> None:
         row = event.new if 0 <= event.new < len(self._members) else None
@@ -102,15 +76,12 @@ class ClusterDashboard(Dashboard):
         return self._members.index(self._chosen) if self._chosen in self._members else None
 
     def _draw(self, result: ClusterResult) -> None:
-        row = self._chosen_row()
-        if self._cluster_map is None or self._cluster_map.data is not result.data:
-            self._cluster_map = ClusterMap(result.data)
-        cluster_map = self._cluster_map
+        row, cluster_map = self._chosen_row(), self.map_of(result.data)
         self.map.show(cluster_map.layers(result, row), cluster_map.canvas.live_options(), cluster_map)
-        llr, marked = result.clusters["llr"], row or 0
+        strengths, marked = result.strengths, row or 0
         self._null.show(
-            histogram(result.null, llr[marked] if len(llr) else None, f"Cluster {marked + 1}, observed"),
-            chart_options("Largest LLR on a simulated map", "Maps"),
+            histogram(result.null, strengths[marked] if len(strengths) else None, f"Cluster {marked + 1}, observed"),
+            chart_options(self.null_label, "Maps"),
         )
 
 
@@ -123,6 +94,49 @@ class ScanDashboard(ClusterDashboard):
         "chance: trust the outlines and p-values, not the colors."
     )
 
+    def settings(self) -> list[Any]:
+        model, controls = self.model, self.controls
+        families = {"Poisson (against expected)": "poisson", "Binomial (against non-cases)": "binomial"}
+        has_choice = self.data.has_population and not isinstance(model.areas, PointData)
+        return [
+            section("Search"),
+            controls.slider(model, "fractpop"),
+            *self.circle_controls(),
+            *self.test_controls(),
+            *([controls.select(model, "family", families)] if has_choice else []),
+        ]
+
+    def for_new_example(self) -> dict[str, Any]:
+        family = "binomial" if isinstance(self.model.areas, PointData) else "poisson"
+        return super().for_new_example() | {"family": family}
+
+    def describe(self, result: ClusterResult) -> str:
+        return ("binomial, " if result.settings["family"] == "binomial" else "") + super().describe(result)
+
+
+class BesagNewellDashboard(ClusterDashboard):
+    """The dashboard of a `BesagNewell`."""
+
+    question = "Where do k cases lie unusually close?"
+    null_label = "Smallest p on a simulated map (−log)"
+    caveat = (
+        "Each circle has its own p-value, and hundreds are tried, so chance flags some on most maps. Trust the "
+        "adjusted p. It does not allow for trying several k: choose that before you look."
+    )
+
+    def settings(self) -> list[Any]:
+        most = max(round(self.data.column("cases").sum() / 5), 3)
+        return [section("Search"), self.controls.slider(self.model, "k", bounds=(1, most)), *self.test_controls()]
+
+    def for_new_example(self) -> dict[str, Any]:
+        return {"k": max(round(self.data.column("cases").sum() / 30), 2)}
+
+    def describe(self, result: Any) -> str:
+        flagged = (
+            f". Chance alone flags some circle on {chance(result.chance_of_any)} of maps" if result.n_completed else ""
+        )
+        return f"k {result.settings['k']:,}, seed {result.seed}{flagged}"
+
 
 class GLMDashboard(ClusterDashboard):
     """The dashboard of a `GLMDetection`."""
@@ -133,38 +147,30 @@ class GLMDashboard(ClusterDashboard):
         "any map. Both assume Poisson counts: extra variation makes them too small."
     )
 
-    def model_controls(self) -> list[Any]:
-        meanings = self.model.areas.meanings
-        options = {f"{c}: {meanings[c]}" if c in meanings else c: c for c in self.model.areas.numeric_columns}
-        if not options and not self.model.covariates:
-            return [
-                html(
-                    tag("p", "The data has no other numeric columns to adjust for.", class_="help"),
-                    margin=(0, 0, 12, 0),
-                )
-            ]
-        return [self.controls.checklist(self.model, "covariates", options)]
-
-    def _changed(self, *events: Any) -> None:
-        if self._examples and any(event.name == "areas" for event in events):
-            # Another example has other covariates.
-            self.model.covariates = [c for c in self.model.covariates if c in self.model.areas.numeric_columns]
-        super()._changed(*events)
+    def settings(self) -> list[Any]:
+        search = [section("Search"), self.controls.slider(self.model, "fractpop"), *self.circle_controls()]
+        return [*self.covariate_controls(), *search, *self.test_controls()]
 
 
 def _readable(clusters: pd.DataFrame, result: ClusterResult) -> dict[str, list[str]]:
     labels = dict(zip(result.data.column("id"), result.data.labels, strict=True))
-    tested = result.n_completed > 0
+    tested, points = result.n_completed > 0, result.data.noun == "point"
+
+    def p_texts(column: str) -> list[str]:
+        return ["–" if pd.isna(p) else p_text(p, result.alpha) for p in clusters[column]]
+
+    ratio = clusters["odds_ratio" if points else "relative_risk"]
     columns = {
         "#": [str(cluster) for cluster in clusters["cluster"]],
         "Around": [labels[center] for center in clusters["center"]],
-        "Areas": [f"{n:,}" for n in clusters["n_areas"]],
+        "Points" if points else "Areas": [f"{n:,}" for n in clusters["n_areas"]],
         "Cases": [number(cases) for cases in clusters["cases"]],
         "Expected": [number(expected) for expected in clusters["expected"]],
-        "Rel. risk": [f"{risk:.2f}".replace("inf", "∞") for risk in clusters["relative_risk"]],
-        "LLR": [f"{llr:.2f}" for llr in clusters["llr"]],
-        "p-value": [p_text(p, result.alpha) if tested else "–" for p in clusters["p_value"]],
+        "Odds ratio" if points else "Rel. risk": [f"{risk:.2f}".replace("inf", "∞") for risk in ratio],
     }
+    if "p_adjusted" in clusters:
+        return columns | {"p alone": p_texts("p_value"), "Adjusted p": p_texts("p_adjusted")}
+    columns |= {"LLR": [f"{llr:.2f}" for llr in clusters["llr"]], "p-value": p_texts("p_value")}
     if "p_nominal" in clusters:
         columns["Nominal p"] = [f"{p:.2g}" for p in clusters["p_nominal"]]
     columns["Significant"] = [("yes" if yes else "no") if tested else "–" for yes in clusters["significant"]]

@@ -56,7 +56,7 @@ class Controls:
         def shown(value: Any) -> dict[str, Any]:
             if index is not None and isinstance(value, tuple) and index < len(value):
                 value = value[index]
-            if value is None or isinstance(value, tuple):
+            if value is None or isinstance(value, tuple) or value == float("inf"):
                 return {}
             return {"start": min(widget.start, value), "end": max(widget.end, value), "value": value}
 
@@ -65,6 +65,26 @@ class Controls:
             return value if index is None or not isinstance(old, tuple) else (*old[:index], value, *old[index + 1 :])
 
         return self._bind(widget, owner, name, shown, stored)
+
+    def optional_slider(
+        self, owner: param.Parameterized, name: str, question: str, *, start: Callable[[], float], **slider: Any
+    ) -> list[pn.Column]:
+        """A box that switches a setting from None to `start()`, and then a slider for it."""
+        box = self.checkbox(
+            owner,
+            name,
+            label=question,
+            help="",
+            ticked=lambda value: value is not None,
+            stored=lambda ticked: start() if ticked else None,
+        )
+        return [box, self.when_set(owner, name, self.slider(owner, name, **slider))]
+
+    def when_set(self, owner: param.Parameterized, name: str, control: pn.Column) -> pn.Column:
+        """`control`, which shows only while the setting is not None."""
+        control.visible = getattr(owner, name) is not None
+        self.watch(owner, [name], lambda event: control.param.update(visible=event.new is not None))
+        return control
 
     def select(
         self,

@@ -9,13 +9,15 @@ from .controls import button
 from .text import html, tag
 
 
+def heading(title: str) -> str:
+    """The markup of a title over a map or a chart."""
+    return tag("h2", title, class_="heading")
+
+
 def titled(title: str, body: Any, *, share: int, **layout: Any) -> pn.Column:
     """One of the details, which takes `share` parts of their width."""
-    heading, styles = (
-        html(tag("h2", title, class_="heading"), min_height=22),
-        {"flex": f"{share} 1 0", "min-width": "0"},
-    )
-    return pn.Column(heading, body, sizing_mode="stretch_both", styles=styles, **layout)
+    styles = {"flex": f"{share} 1 0", "min-width": "0"}
+    return pn.Column(html(heading(title), min_height=22), body, sizing_mode="stretch_both", styles=styles, **layout)
 
 
 def facts(texts: Mapping[str, str]) -> str:

@@ -35,6 +35,7 @@ class Dashboard:
     # Settings that decide which controls there are, and settings that only change how a result is marked.
     reshaping: ClassVar[tuple[str, ...]] = ()
     marking: ClassVar[tuple[str, ...]] = ()
+    details_height: ClassVar[int] = 180
 
     def __init__(self, model: Model[Any]) -> None:
         self.model = model
@@ -70,7 +71,7 @@ class Dashboard:
             ),
             self._messages,
             self.maps(),
-            pn.Row(*self.details(), sizing_mode="stretch_width", height=180, margin=(8, 0, 0, 0)),
+            pn.Row(*self.details(), sizing_mode="stretch_width", height=self.details_height, margin=(8, 0, 0, 0)),
             sizing_mode="stretch_both",
             styles={"padding": "10px 16px 6px", "min-width": "0", "overflow-y": "auto"},
         )
@@ -181,7 +182,7 @@ class Dashboard:
             messages = [tag("p", explain(error), class_="error", role="alert")] if error else []
             messages += [tag("p", text, class_="warning") for text in (self.warnings(result) if result else ())]
             self._messages.object = "".join(messages)
-        planned = result.settings["n_simulations"] if result else 0
+        planned = result.n_planned if result else 0
         self._progress.param.update(
             value=100 * result.n_completed // planned if planned else -1, visible=state == "running"
         )
@@ -194,9 +195,10 @@ class Dashboard:
                 return "Working. The first run after installing also compiles, which takes some seconds."
             doing = {"running": "Updating.", "stopped": "Stopped."}.get(state, "These settings failed.")
             return doing + (" What you see is for the earlier settings." if self.result else "")
-        planned = counted(result.settings["n_simulations"], "simulation")
+        planned = counted(result.n_planned, result.step)
         if state == "final":
-            return f"Final: {planned}, {self.describe(result)}."
+            simulates = f"n_{result.step}s" in result.settings
+            return f"Final: {f'{planned}, ' if simulates else ''}{self.describe(result)}."
         if state == "running":
             return f"Rough, and sharpening: {result.n_completed:,} of {planned}."
         return f"Stopped, not final: {result.n_completed:,} of {planned}."

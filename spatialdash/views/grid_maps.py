@@ -24,7 +24,6 @@ POWER_KINDS = {
     "Two-sided": "power_two_sided",
     "Mean relative risk": "log_rr_mean",
 }
-_MOST_POINTS_DRAWN = 1500
 _PERCENT = '(100 * value).toFixed(1) + "%"'
 # Ever darker, so that they read without color vision, but light enough for black lines to show on them.
 _POWER_COLORS = interp_palette(("#ffffff", "#eef5b0", "#b5dfa5", "#6cc3a8", "#2a9db0"), 20)
@@ -82,15 +81,8 @@ class GridMap:
         }
 
     def _people(self, cases: np.ndarray, controls: np.ndarray, note: str = "") -> dict[str, Layer]:
-        canvas = self.canvas
-        size = float(np.clip(40 / np.sqrt(len(cases) or 1), 3.5, 7))  # so that many do not hide the surface
-        return {
-            "window": canvas.lines(rings(self.window.polygon), color="#59616a", line_width=1.2),
-            "controls": canvas.points(_thinned(controls), f"Controls{note}", color="#59616a", size=2.5, alpha=0.45),
-            "cases": canvas.points(
-                _thinned(cases), f"Cases{note}", color="#7b3294", size=size, line_color="white", line_width=0.5
-            ),
-        }
+        window = self.canvas.lines(rings(self.window.polygon), color="#59616a", line_width=1.2)
+        return {"window": window, **self.canvas.people(cases, controls, note)}
 
     def _outline(self, name: str, values: xr.DataArray, level: float, label: str, **style: Any) -> dict[str, Layer]:
         """Closed lines around the cells that are at `level` or above."""
@@ -118,10 +110,3 @@ class GridMap:
             return image.opts(**options | style, backend="bokeh")
 
         return Layer(element, {"image": [values.to_numpy().astype(np.float32)]})
-
-
-def _thinned(points: np.ndarray) -> np.ndarray:
-    """More markers than this would hide the map."""
-    if len(points) <= _MOST_POINTS_DRAWN:
-        return points
-    return np.random.default_rng(0).choice(points, _MOST_POINTS_DRAWN, replace=False)

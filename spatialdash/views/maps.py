@@ -19,6 +19,7 @@ from .live import Layer
 INK, MISSING = "#1b1f24", "#9aa0a6"
 # Blue to red, which color-blind readers can tell apart, and light enough for black lines to show on.
 DIVERGING = ("#9cc3df", "#bed8ea", "#deebf4", "#fbfbf9", "#fce1cf", "#f6b496", "#e27d68")
+_MOST_POINTS_DRAWN = 1500
 
 # Keeps a unit as long across as it is up, whatever the shape of the frame, without undoing the user's zoom.
 _EQUAL_SCALES = """
@@ -58,7 +59,7 @@ class Canvas:
         self._ranges: list[Any] = []
         west, south, east, north = map(float, bounds)
         self.span = max(east - west, north - south) or 1.0
-        margin = self.span / 25
+        self._middle, margin = ((west + east) / 2, (south + north) / 2), self.span / 25
         self._bounds = {
             "west": west - margin,
             "south": south - margin,
@@ -83,14 +84,14 @@ class Canvas:
     def plot(self, layers: Mapping[str, Layer]) -> hv.Overlay:
         """An overlay in GeoViews' usual projection, so that it lines up with tiles and other layers."""
         west, south, east, north = self._bounds.values()
-        x, y, reach = (west + east) / 2, (south + north) / 2, max((east - west) / 4, (north - south) / 3) / 2
+        (x, y), reach = self._middle, max((east - west) / 4, (north - south) / 3) / 2
         options: dict[str, Any] = {"xlabel": "", "ylabel": "", "padding": 0}
         if not self._meters:
             options |= {"projection": self.crs, "show_bounds": False}
         # On the bottom element, as an overlay's own options are lost when it is composed.
         bottom, *others = (layer.element() for layer in layers.values())
         bottom.extents = (x - 4 * reach, y - 3 * reach, x + 4 * reach, y + 3 * reach)
-        bottom.opts(**options, frame_width=600, data_aspect=1, backend="bokeh")
+        bottom.opts(**options, apply_ranges=True, frame_width=600, data_aspect=1, backend="bokeh")
         return hv.Overlay([bottom, *others]).opts(**self._options(), backend="bokeh")
 
     def choropleth(
@@ -102,8 +103,11 @@ class Canvas:
         breaks: Sequence[float],
         colors: Sequence[str],
         title: str,
-    ) -> Layer:
-        """Areas colored by the class of their value. A missing value has its own color."""
+        ticks: Sequence[str] | None = None,
+        missing: str = "Missing",
+        bar: str = "right",
+    ) -> dict[str, Layer]:
+        """Areas colored by the class of their value. A `missing` one has its own color, and a line in the legend."""
         classes = np.where(np.isnan(values), np.nan, np.digitize(values, breaks) + 0.5)
         texts = {f"hover_{k}": np.array(column, dtype=object) for k, column in enumerate(hover.values())}
         columns = {"color": classes, **texts}
@@ -116,7 +120,7 @@ class Canvas:
             "line_width": 0.4,
             "show_legend": False,
             "tools": [HoverTool(tooltips=[(label, f"@{key}") for label, key in zip(hover, texts, strict=True)])],
-            **color_bar(title, {k: f"{edge:g}" for k, edge in enumerate(breaks, 1)}),
+            **color_bar(title, dict(enumerate(ticks or [f"{edge:g}" for edge in breaks], 1)), bar),
         }
 
         def element() -> hv.Element:
@@ -127,7 +131,20 @@ class Canvas:
             frame = gpd.GeoDataFrame(columns, geometry=self._drawable(shapes))
             return gv.Polygons(frame, vdims=list(columns), crs=self.crs).opts(**options, backend="bokeh")
 
-        return Layer(element, columns)
+        layers = {"areas": Layer(element, columns)}
+        if np.isnan(values).any():  # a marker of no size, for the sake of its key
+            layers["missing"] = self.points(np.array([self._middle]), missing, size=0, marker="square", color=MISSING)
+        return layers
+
+    def people(self, cases: np.ndarray, controls: np.ndarray, note: str = "") -> dict[str, Layer]:
+        """Markers of cases over those of controls."""
+        size = float(np.clip(40 / np.sqrt(len(cases) or 1), 3.5, 7))  # so that many do not hide what lies below
+        return {
+            "controls": self.points(_thinned(controls), f"Controls{note}", color="#59616a", size=2.5, alpha=0.45),
+            "cases": self.points(
+                _thinned(cases), f"Cases{note}", color="#7b3294", size=size, line_color="white", line_width=0.5
+            ),
+        }
 
     def lines(self, lines: Sequence[np.ndarray], label: str = "", **style: Any) -> Layer:
         """Lines of one style. With a `label` they are in the legend, even while there are none."""
@@ -208,18 +225,25 @@ class Canvas:
         return ScaleBar(unit="units", dimensional=Metric(base_unit="units", include=["units"], ticks=ticks), **style)
 
 
-def color_bar(title: str, ticks: Mapping[float, str]) -> dict[str, Any]:
+def color_bar(title: str, ticks: Mapping[float, str], side: str = "right") -> dict[str, Any]:
     """Element options for a color bar with these labelled ticks."""
     options = {
         "title_text_font_style": "normal",
         "ticker": FixedTicker(ticks=list(ticks)),
         "major_label_overrides": dict(ticks),
-        "width": 14,
+        "width" if side == "right" else "height": 14 if side == "right" else 10,
         "bar_line_color": "#7d858d",
     }
-    return {"colorbar": True, "clabel": title, "colorbar_opts": options}
+    return {"colorbar": True, "clabel": title, "colorbar_opts": options, "colorbar_position": side}
 
 
 def rings(shape: shapely.Geometry) -> list[np.ndarray]:
     """The coordinates of each outer and inner border of a polygon."""
     return [shapely.get_coordinates(ring) for ring in shapely.get_rings(shapely.get_parts(shape))]
+
+
+def _thinned(points: np.ndarray) -> np.ndarray:
+    """More markers than this would hide the map."""
+    if len(points) <= _MOST_POINTS_DRAWN:
+        return points
+    return np.random.default_rng(0).choice(points, _MOST_POINTS_DRAWN, replace=False)

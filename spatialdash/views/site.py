@@ -2,17 +2,26 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, partial
 from importlib.resources import files
+from typing import Any
 
 import panel as pn
 
 from .. import datasets
 from ..data.areas import AreaData
+from ..datasets.fetched import already_fetched
+from ..models.areas import AreaModel
+from ..models.bayes_cluster import BayesCluster
+from ..models.besag_newell import BesagNewell
+from ..models.disease_map import DiseaseMap
 from ..models.glm import GLMDetection
 from ..models.risk import RiskSurface
 from ..models.scan import Scan
-from .cluster_dashboard import GLMDashboard, ScanDashboard
+from .area_dashboard import AreaDashboard
+from .bayes_dashboard import BayesDashboard
+from .cluster_dashboard import BesagNewellDashboard, GLMDashboard, ScanDashboard
+from .disease_dashboard import DiseaseDashboard
 from .frame import Dashboard
 from .page import as_page
 from .power_dashboard import PowerDashboard
@@ -33,10 +42,18 @@ class Entry:
 
 @cache
 def _examples() -> dict[str, AreaData]:
-    return {
+    bundled = {
         "Leukemia, New York": datasets.new_york(),
         "Sudden infant deaths, N. Carolina": datasets.north_carolina(),
     }
+    return bundled | {areas.title: areas for areas in already_fetched()}
+
+
+def _on_examples(view: type[AreaDashboard], model: type[AreaModel[Any]], **settings: Any) -> Dashboard:
+    examples: dict[str, Any] = dict(_examples())
+    if model is Scan:
+        examples["Synthetic cases and controls"] = datasets.synthetic_points()
+    return view(model(next(iter(examples.values())), **settings), examples)
 
 
 def _power() -> Dashboard:
@@ -47,14 +64,6 @@ def _power() -> Dashboard:
 
 def _risk() -> Dashboard:
     return RiskDashboard(RiskSurface(datasets.synthetic_points(), test="calibrated", correction="max"))
-
-
-def _scan() -> Dashboard:
-    return ScanDashboard(Scan(next(iter(_examples().values())), fractpop=0.15), _examples())
-
-
-def _glm() -> Dashboard:
-    return GLMDashboard(GLMDetection(next(iter(_examples().values())), fractpop=0.15), _examples())
 
 
 ENTRIES = {
@@ -73,20 +82,41 @@ ENTRIES = {
         "Opens on a synthetic example: made-up people, with one planted cluster.",
         _risk,
     ),
+    "disease_map": Entry(
+        "Disease map",
+        DiseaseDashboard.question,
+        "For a first look at counts by area. Smooths the ratios of small areas, and maps how surely each is raised.",
+        "Opens on leukemia in 281 New York census tracts (empirical Bayes).",
+        partial(_on_examples, DiseaseDashboard, DiseaseMap),
+    ),
     "scan": Entry(
         "Scan",
         ScanDashboard.question,
         "For counts by area. Tries circles of every size around every area, and says whether the strongest excess "
         "is more than chance.",
-        "Opens on leukemia in 281 New York census tracts (Kulldorff's scan statistic).",
-        _scan,
+        "Opens on the New York tracts (Kulldorff's scan statistic).",
+        partial(_on_examples, ScanDashboard, Scan, fractpop=0.15),
+    ),
+    "besag_newell": Entry(
+        "Besag–Newell",
+        BesagNewellDashboard.question,
+        "For a cluster of a size that you have in mind. Grows a circle from every area until it holds k cases.",
+        "Opens on the New York tracts (Besag and Newell 1991).",
+        partial(_on_examples, BesagNewellDashboard, BesagNewell, k=19),
+    ),
+    "bayes": Entry(
+        "Bayesian",
+        BayesDashboard.question,
+        "For probabilities in place of p-values. Weighs every way to place a few clusters, of high or of low risk.",
+        "Opens on the New York tracts (Wakefield and Kim 2013).",
+        partial(_on_examples, BayesDashboard, BayesCluster),
     ),
     "glm": Entry(
-        "Model-based detection",
+        "Model-based",
         GLMDashboard.question,
         "For counts with covariates. Allows for age, housing or exposure first, and then searches what is left.",
         "Opens on the New York tracts, with three covariates to tick (Gómez-Rubio et al. 2019).",
-        _glm,
+        partial(_on_examples, GLMDashboard, GLMDetection, fractpop=0.15),
     ),
 }
 _LINKS = {route: entry.name for route, entry in ENTRIES.items()}

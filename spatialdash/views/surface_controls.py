@@ -39,11 +39,9 @@ def smoothing_controls(controls: Controls, model: SurfaceModel[Any], window: Win
         stored=lambda ticked: None if ticked else float(f"{present() or window.span / 20:.3g}"),
     )
     slider = controls.slider(model, "bandwidth", label=f"Bandwidth ({window.unit})", **distance_range(window, 0.2))
-    slider.visible = model.bandwidth is not None
-    controls.watch(model, ["bandwidth"], lambda event: slider.param.update(visible=event.new is not None))
     return [
         automatic,
-        slider,
+        controls.when_set(model, "bandwidth", slider),
         controls.checkbox(model, "adaptive"),
         controls.checkbox(model, "edge_correction"),
         controls.select(model, "resolution", {f"{n} × {n}": n for n in (64, 128, 256, 512)}),

@@ -1,5 +1,7 @@
 """A table of text, in which one row can be chosen."""
 
+from collections.abc import Mapping, Sequence
+
 import panel as pn
 import param
 
@@ -36,3 +38,13 @@ class RowTable(pn.reactive.ReactiveHTML):
             box.querySelectorAll("tbody tr").forEach((row, k) => row.setAttribute("aria-selected", k == data.chosen))
         """,
     }
+
+    def show(
+        self, columns: Mapping[str, Sequence[str]], chosen: int | None, help: Mapping[str, str] | None = None
+    ) -> None:
+        """Fill the table. `help` explains columns by their titles."""
+        content = {
+            "columns": [[title, (help or {}).get(title, "")] for title in columns],
+            "rows": [list(cells) for cells in zip(*columns.values(), strict=True)],
+        }
+        self.param.update(content=content, chosen=-1 if chosen is None else chosen)

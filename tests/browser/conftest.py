@@ -56,6 +56,15 @@ def launch(tmp_path_factory):
 
 
 @pytest.fixture(scope="module")
+def site(launch, chromium, tmp_path_factory):
+    """The example site, with the bundled data alone."""
+    with launch(
+        "spatialdash", "serve", "--port", 0, env={"SPATIALDASH_DATA": str(tmp_path_factory.mktemp("none"))}
+    ) as address:
+        yield address
+
+
+@pytest.fixture(scope="module")
 def browser(chromium):
     with sync_playwright() as playwright:
         yield playwright.chromium.launch(executable_path=chromium, args=QUIET)

@@ -26,6 +26,11 @@ def settle(page):
     page.wait_for_function(f"() => ({_MODEL})('map')?.inner_width > 0")
 
 
+def visit(page, site, route):
+    page.goto(f"{site}/{route}")
+    settle(page)
+
+
 def layer(page, name):
     return page.evaluate(_DATA, name)
 

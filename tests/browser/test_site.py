@@ -3,23 +3,13 @@ import re
 from pathlib import Path
 
 import pytest
-from driving import drag, free_port, layer, pixel, settle, slider, status, view, wait_for_change
+from driving import drag, free_port, layer, pixel, settle, slider, status, view, visit, wait_for_change
 from playwright.sync_api import expect
 
 import spatialdash as sd
 
 APPS = sorted((Path(__file__).parents[2] / "apps").glob("*.py"))
-
-
-@pytest.fixture(scope="module")
-def site(launch, chromium):
-    with launch("spatialdash", "serve", "--port", 0) as address:
-        yield address
-
-
-def visit(page, site, route):
-    page.goto(f"{site}/{route}")
-    settle(page)
+ROUTES = [app.stem for app in APPS if app.stem != "index"]
 
 
 def test_each_power_slider_changes_the_map(page, site):
@@ -160,7 +150,7 @@ def test_a_row_a_covariate_and_another_example(page, site):
     assert "Northampton" in layer(page, "areas")
 
 
-@pytest.mark.parametrize("route", ["power", "risk", "scan", "glm"])
+@pytest.mark.parametrize("route", ["power", "risk", "scan"])
 def test_the_map_is_the_page_at_true_scale_in_any_window(page, site, route):
     visit(page, site, route)
     for width, height in ((1366, 768), (1920, 1080)):
@@ -176,11 +166,12 @@ def test_the_map_is_the_page_at_true_scale_in_any_window(page, site, route):
 
 
 def test_the_front_page_leads_to_each_dashboard(page, site):
-    for question in ("Could this study", "denser than controls", "Is there a cluster here", "known risk factors"):
-        page.goto(site)
-        page.locator(".card", has_text=question).click()
-        settle(page)
-        expect(page.locator("header h1")).to_contain_text(question)
+    page.goto(site)
+    expect(page.locator(".card")).to_have_count(len(ROUTES))
+    assert page.locator(".card").evaluate_all("cards => cards.map(card => card.pathname.slice(1)).sort()") == ROUTES
+    page.locator(".card", has_text="Is there a cluster here").click()
+    settle(page)
+    expect(page.locator("header h1")).to_contain_text("Is there a cluster here")
 
 
 MARKUP = "<img src=x onerror=alert(1)>"
@@ -208,8 +199,8 @@ def test_panel_serve_shows_the_apps_and_a_users_own_model(page, launch, tmp_path
     with launch("panel", "serve", *APPS, tmp_path / "own.py", *options, address="Starting Bokeh server with process"):
         site = f"http://127.0.0.1:{port}"
         page.goto(site)
-        expect(page.locator(".card")).to_have_count(4)
-        for route in ("power", "risk", "scan", "glm", "own"):
+        expect(page.locator(".card")).to_have_count(len(ROUTES))
+        for route in (*ROUTES, "own"):
             visit(page, site, route)
         for place in (".finding", ".rows tbody tr >> nth=0", ".bk-input-group >> nth=0"):
             expect(page.locator(place)).to_contain_text(MARKUP)

@@ -1,4 +1,4 @@
-"""Poisson log-likelihood ratios over zones, for one data set and for a batch of replicates.
+"""Log-likelihood ratios over zones, for one data set and for a batch of replicates.
 
 The batch kernels hold `LANES` replicates side by side, so that adding an area to a zone is one vector
 operation. They take logarithms only where an upper bound says that a zone could beat a replicate's best.
@@ -8,7 +8,9 @@ With `d = c - e > 0` and `m = C - e`:
   second derivative `1/c` is at most `1/e`;
 - `(m - d) log(1 - d/m) + d <= d²/m`, because `log(1 - x) <= -x`.
 
-The left side of the first is the offset statistic, and the sum of both is the scan statistic.
+The left side of the first is the offset statistic, and the sum of both is the Poisson scan statistic. The
+binomial one adds the same two terms for the non-cases, who are expected to be `odds` times as many as the cases:
+they fall short inside the zone, and are in excess outside. The Poisson model is its limit at infinite `odds`.
 """
 
 import math
@@ -32,19 +34,20 @@ class Search:
     """Finds the best zones of one data set.
 
     Given the case `total`, to which `expected` must sum, the statistic is Kulldorff's.
-    Without it, `expected` is a frozen offset.
+    Without it, `expected` is a frozen offset. Given also the `odds` against being a case, it is binomial.
     """
 
     zones: Zones
     cases: np.ndarray
     expected: np.ndarray
     total: float = math.inf
+    odds: float = math.inf
 
     def best_within(self, center: int, limit: int) -> Candidate | None:
         """A center's best zone of at most `limit` areas, or None if none has an excess."""
         chain = slice(self.zones.starts[center], self.zones.starts[center] + limit)
         llr, n_areas = _best_in_chain(
-            self.zones.members[chain], self.zones.complete[chain], self.cases, self.expected, self.total
+            self.zones.members[chain], self.zones.complete[chain], self.cases, self.expected, self.total, self.odds
         )
         return Candidate(llr, center, n_areas) if n_areas else None
 
@@ -63,12 +66,12 @@ class Search:
         return cases / expected * (self.total - expected) / (self.total - cases)
 
 
-def scan_maxima(zones: Zones, counts: np.ndarray, expected: np.ndarray) -> np.ndarray:
+def scan_maxima(zones: Zones, counts: np.ndarray, expected: np.ndarray, odds: float = math.inf) -> np.ndarray:
     """The largest scan statistic of each row of `counts`: at most `LANES` rows of whole numbers, one total."""
     total = float(counts[0].sum())
     exact = np.float32 if total < 2**24 else np.float64
     lanes = _side_by_side(counts, exact)
-    return _scan_maxima(zones.members, zones.complete, zones.starts, lanes, expected, total)[: len(counts)]
+    return _scan_maxima(zones.members, zones.complete, zones.starts, lanes, expected, total, odds)[: len(counts)]
 
 
 def offset_maxima(zones: Zones, counts: np.ndarray, fitted: np.ndarray) -> np.ndarray:
@@ -84,31 +87,38 @@ def _side_by_side(rows: np.ndarray, dtype: type) -> np.ndarray:
 
 
 @kernel
-def _llr(cases: float, expected: float, total: float) -> float:
+def _llr(cases: float, expected: float, total: float, odds: float) -> float:
     """Kulldorff's statistic for an excess. Its limit at an infinite total is the offset statistic."""
     excess = cases - expected
     if excess <= _ROUND_OFF * expected:
         return 0.0
-    inside = cases * math.log1p(excess / expected)
+    llr = _cell(expected, excess)
     if total == math.inf:
-        return inside - excess
-    outside = total - cases
-    if outside <= _ROUND_OFF * total:
-        return inside
-    return inside + outside * math.log1p(-excess / (total - expected))
+        return llr - excess
+    llr += _cell(total - expected, -excess)
+    if odds < math.inf:
+        llr += _cell(odds * expected, -excess) + _cell(odds * (total - expected), excess)
+    return llr
+
+
+@kernel
+def _cell(expected: float, excess: float) -> float:
+    """`observed * log(observed / expected)`, which is 0 where nothing is observed."""
+    observed = expected + excess
+    return observed * math.log1p(excess / expected) if observed > _ROUND_OFF * abs(excess) else 0.0
 
 
 @kernel
 def _best_in_chain(
-    members: np.ndarray, complete: np.ndarray, cases: np.ndarray, expected: np.ndarray, total: float
+    members: np.ndarray, complete: np.ndarray, cases: np.ndarray, expected: np.ndarray, total: float, odds: float
 ) -> tuple[float, int]:
     c = e = best = 0.0
     n_areas = 0
     for k in range(len(members)):
         c += cases[members[k]]
         e += expected[members[k]]
-        if complete[k] and c > e and (c - e) ** 2 * (0.5 / e + 1 / (total - e)) > best:
-            llr = _llr(c, e, total)
+        if complete[k] and c > e and (c - e) ** 2 * ((0.5 + 1 / odds) / e + (1 + 0.5 / odds) / (total - e)) > best:
+            llr = _llr(c, e, total, odds)
             if llr > best:
                 best, n_areas = llr, k + 1
     return best, n_areas
@@ -122,7 +132,9 @@ def _scan_maxima(
     counts: np.ndarray,
     expected: np.ndarray,
     total: float,
+    odds: float,
 ) -> np.ndarray:
+    inside, outside = 0.5 + 1 / odds, 1 + 0.5 / odds
     best = np.zeros(LANES)
     root_best = np.zeros(LANES, np.float32)
     c = np.zeros(LANES, counts.dtype)
@@ -134,7 +146,7 @@ def _scan_maxima(
             e += expected[area]
             # The bound exceeds a lane's best only where c > e + sqrt(best) * spread.
             rest = max(total - e, 0.0)
-            spread = np.float32(math.sqrt(2 * e * rest / (rest + 2 * e)) * _SLACK)
+            spread = np.float32(math.sqrt(e * rest / (inside * rest + outside * e)) * _SLACK)
             level = np.float32(e * _SLACK)
             promising = False
             for lane in range(LANES):
@@ -143,7 +155,7 @@ def _scan_maxima(
             if promising and complete[k]:
                 for lane in range(LANES):
                     if c[lane] > level + root_best[lane] * spread:
-                        best[lane] = max(best[lane], _llr(np.float64(c[lane]), e, total))
+                        best[lane] = max(best[lane], _llr(np.float64(c[lane]), e, total, odds))
                         root_best[lane] = math.sqrt(best[lane])
     return best
 
@@ -167,5 +179,5 @@ def _offset_maxima(
             if promising and complete[k]:
                 for lane in range(LANES):
                     if (c[lane] - e[lane]) ** 2 > 2 * e[lane] * best[lane]:
-                        best[lane] = max(best[lane], _llr(c[lane], e[lane], math.inf))
+                        best[lane] = max(best[lane], _llr(c[lane], e[lane], math.inf, math.inf))
     return best

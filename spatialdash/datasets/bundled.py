@@ -1,4 +1,4 @@
-"""Data to try things on. All of it ships with the package."""
+"""The examples that ship with the package."""
 
 from dataclasses import replace
 from importlib.resources import as_file, files
@@ -7,12 +7,11 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from .data.areas import AreaData, read_areas
-from .data.points import PointData, read_points
-from .models.power import PowerStudy
-from .sampling import Normal, Uniform
-
-__all__ = ["FORT_DODGE_DESIGNS", "fort_dodge", "new_york", "north_carolina", "synthetic_points"]
+from ..data.areas import AreaData
+from ..data.counts import read_areas
+from ..data.points import PointData, read_points
+from ..models.power import PowerStudy
+from ..sampling import Normal, Uniform
 
 FORT_DODGE_DESIGNS = ((8, 428), (18, 982), (2, 9998), (5, 23995), (92, 9908), (220, 23780), (183, 9817), (440, 23560))
 

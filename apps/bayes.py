@@ -1,0 +1,5 @@
+"""Bayesian clusters, on bundled data. For your own data, end a script in `model.servable()`."""
+
+from spatialdash.views.site import example_page
+
+example_page("bayes").servable(title="Bayesian clusters | spatialdash")

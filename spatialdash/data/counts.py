@@ -1,0 +1,191 @@
+"""Reading counts by area."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+
+from .areas import COUNTS, AreaData
+from .breakdown import Breakdown, break_down
+from .errors import DataError, warn
+from .files import Source, open_source
+from .places import join_shapes, locate
+from .rates import Rates, expected_counts
+from .sheet import Sheet
+
+
+def read_areas(
+    source: Source,
+    *,
+    geometry: Source | None = None,
+    id: str | None = None,
+    cases: str | None = None,
+    population: str | None = None,
+    expected: str | None = None,
+    strata: str | Sequence[str] | None = None,
+    rates: Rates | None = None,
+    rates_per: float = 1,
+    time: str | None = None,
+    name: str | None = None,
+    x: str | None = None,
+    y: str | None = None,
+    lon: str | None = None,
+    lat: str | None = None,
+    crs: Any = None,
+) -> AreaData:
+    """Read and check counts by area. A column that is not named is found by its usual names.
+
+    Parameters
+    ----------
+    source : path or DataFrame
+        A CSV file, a GeoPackage or a (Geo)DataFrame, with one row per area, or per area, stratum and period.
+    geometry : path or GeoDataFrame, optional
+        Shapes for the areas, matched by id. Its other columns are kept too.
+    id : str, optional
+        The column of ids, which are read as text. With none, the rows' numbers serve.
+    cases : str, optional
+        The column of observed counts.
+    population, expected : str, optional
+        The columns of people at risk and of expected counts. One is needed. With no `expected`, every area
+        is expected to have the overall rate of each stratum.
+    strata : list of str, optional
+        Columns such as age and sex, by which the expected counts are indirectly standardized.
+    rates : path, DataFrame, Series or float, optional
+        Reference rates to use in place of the data's own: a table with the `strata` columns and either `rate`,
+        or `cases` and `population`. They must cover the same length of time as a row of counts.
+    rates_per : float, default 1
+        How many people a `rate` is for, such as 100_000.
+    time : str, optional
+        The column of periods: years or other whole numbers, months (2020-03), quarters (2020Q1) or dates.
+    name : str, optional
+        The column of names, for sentences and hover text.
+    x, y : str, optional
+        Columns of planar coordinates, taken as they are.
+    lon, lat : str, optional
+        Columns of degrees, which are projected to meters. With neither pair, centroids serve.
+    crs : optional
+        The coordinate system of shapes or coordinates that carry none, such as "EPSG:32618".
+
+    Returns
+    -------
+    AreaData
+
+    Raises
+    ------
+    DataError
+        For a missing, negative or non-numeric count, a repeated id, or an area with no place. The message
+        names the file, column, row and value.
+
+    Warns
+    -----
+    DataWarning
+        When a shape has no row and is left out, or when something looks wrong but could be right.
+
+    References
+    ----------
+    Breslow and Day (1987), Statistical Methods in Cancer Research, volume 2. IARC.
+    """
+    notes: list[str] = []
+    sheet = open_source(source)
+    id_column = sheet.find("id", id)
+    names = {"cases": cases, "population": population, "expected": expected}
+    places = {"x": x, "y": y, "lon": lon, "lat": lat}
+    parts = break_down(sheet, id_column, strata, time, names, notes)
+    counts, used = _counts(parts, names, rates is not None, notes)
+    if "expected" not in counts:
+        counts["expected"] = expected_counts(parts, counts["cases"], counts["population"], rates, rates_per, notes)
+    taken = {id_column, parts.time, *used}
+
+    sheets = [parts.by_area(places)]
+    if geometry is not None:
+        sheets.append(join_shapes(sheets[0], id_column, open_source(geometry, "geometry"), notes))
+    xy, shapes = locate(sheets, places, crs, notes, taken=taken)
+    ids = pd.Series(parts.sheet.row_ids if id_column is not None else _row_numbers(sheet), dtype=str)
+    rows = pd.DataFrame({"id": ids, **({} if parts.periods is None else {"period": parts.periods}), **counts})
+    columns = dict(rows.groupby("id", sort=False)[COUNTS].sum(min_count=1).reset_index())
+    columns |= {"x": xy[:, 0], "y": xy[:, 1]}
+    table = pd.DataFrame(columns | _other_columns(sheets, taken, columns))
+    warn(notes)
+    return AreaData(
+        gpd.GeoDataFrame(table, geometry=shapes),
+        name_column=_name_column(table, name),
+        title=sheet.title,
+        warnings=tuple(notes),
+        rows=pd.DataFrame(dict(rows) | _other_columns([sheet], taken, dict(rows))) if parts.columns else None,
+        timed=parts.time is not None,
+        strata=tuple(parts.strata),
+    )
+
+
+def _row_numbers(sheet: Sheet) -> list[str]:
+    index = sheet.frame.index
+    return [str(label) for label in (index if index.is_unique else range(len(index)))]
+
+
+def _name_column(table: pd.DataFrame, name: str | None) -> str | None:
+    try:
+        return Sheet(table, "The data").find("name", name)
+    except DataError:
+        if name is not None:
+            raise
+        return None  # several fit, and ids will do as well
+
+
+def _counts(
+    parts: Breakdown, names: dict[str, str | None], has_rates: bool, notes: list[str]
+) -> tuple[dict[str, np.ndarray], list[str]]:
+    """Each row's cases, population and any expected count that it gives, and the columns that they came from."""
+    sheet, columns = parts.sheet, {}
+    for role, name in names.items():
+        column = sheet.find(role, name)
+        # A column that was only guessed gives way when it is named for another role, or is wholly empty.
+        taken = column is not None and any(column in sheet.matches(n) for n in names.values() if n is not None)
+        if column is not None and (name is not None or not (taken or (sheet.text(column) == "").all())):
+            columns[role] = column
+    if "cases" not in columns:
+        raise DataError(f"{sheet.label} has no column of cases. Name it with cases=. {sheet.choices()}")
+    if len(columns) == 1:
+        raise DataError(
+            f"{sheet.label} has no population or expected counts. Name one with population= or expected=. "
+            + sheet.choices()
+        )
+    if has_rates and ("population" not in columns or names["expected"] is not None):
+        raise DataError("rates= turns a population into expected counts. Pass population=, and leave expected= out.")
+    if (has_rates or parts.strata) and {"population", "expected"} <= set(columns) and names["expected"] is None:
+        notes.append(
+            f"{sheet.label}: the expected counts were worked out anew, and the column {columns.pop('expected')!r} "
+            "was not used. To use it, name it with expected=."
+        )
+    values = {role: sheet.numbers(column, negative=False) for role, column in columns.items()}
+    cases = values["cases"]
+    for role in [role for role in columns if role != "cases"]:
+        way_out = f"Correct it, merge {'the row with another' if parts.columns else 'the area with a neighbor'}"
+        way_out += ", or leave it out."
+        sheet.refuse((values[role] == 0) & (cases > 0), columns[role], "there are cases but it is 0", way_out)
+        if not values[role].any():
+            raise DataError(f"{sheet.label}, column {columns[role]!r}: every value is 0. Check the column.")
+    population = values.get("population", np.full(len(cases), np.nan))
+    if (cases > population).any():
+        notes.append(
+            f"{sheet.label} has more cases than population in {sheet.rows(cases > population)}. "
+            "Check that the two columns are not swapped."
+        )
+    return {"cases": cases, "population": population} | values, list(columns.values())
+
+
+def _other_columns(sheets: list[Sheet], used: set[str | None], own: dict[str, Any]) -> dict[str, pd.Series]:
+    """The columns that have no role. One whose name is taken by different values is kept under another."""
+    others: dict[str, pd.Series] = {}
+    for sheet in sheets:
+        for column in sheet.frame.columns:
+            if column in used or sheet.frame[column].dtype == "geometry":
+                continue
+            values, label = sheet.typed(column).reset_index(drop=True), str(column)
+            if label in own or label == "geometry":
+                if values.isna().all() or (label in own and list(values) == list(own[label])):
+                    continue
+                label += "_original"
+            others.setdefault(label, values)
+    return others

@@ -1,0 +1,58 @@
+"""Covariates as the columns of a regression."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from .errors import DataError
+from .phrases import counted
+from .sheet import Sheet
+
+
+def design_matrix(sheet: Sheet, covariates: Sequence[str]) -> pd.DataFrame:
+    """An intercept and the `covariates`, for each row. A category has a column for each level but its first."""
+    names, columns = ["Intercept"], [np.ones(len(sheet.frame))]
+    owners: list[str] = []
+    for covariate in covariates:
+        terms = _terms(sheet, str(sheet.find("a covariate", covariate)))
+        if not terms or any(np.ptp(values) == 0 for values in terms.values()):
+            raise DataError(f"The covariate {covariate!r} is the same in every area. Leave it out.")
+        names, columns, owners = names + list(terms), columns + list(terms.values()), owners + [covariate] * len(terms)
+    if len(sheet.frame) <= len(columns):
+        raise DataError(
+            f"The regression has {counted(len(columns), 'coefficient')} for {counted(len(sheet.frame), 'area')} with "
+            "people at risk, so it would fit any counts. Use fewer covariates or more areas."
+        )
+    if owners:
+        standardized = np.column_stack([(values - values.mean()) / values.std() for values in columns[1:]])
+        novelty = np.abs(np.diag(np.linalg.qr(standardized, mode="r"))) / np.sqrt(len(standardized))
+        if (novelty < 1e-8).any():
+            k = int(np.argmax(novelty < 1e-8))
+            earlier = ", ".join(map(repr, dict.fromkeys(owners[:k])))
+            raise DataError(f"The covariate {owners[k]!r} is a linear combination of {earlier}. Leave one out.")
+    return pd.DataFrame(np.column_stack(columns), pd.Index(sheet.row_ids, name="id"), names)
+
+
+def is_category(sheet: Sheet, column: str) -> bool:
+    """Whether a column holds labels. Numbers with a few words among them are numbers with bad cells."""
+    cells = sheet.frame[column]
+    if isinstance(cells.dtype, pd.CategoricalDtype):
+        return True
+    if pd.api.types.is_numeric_dtype(cells):
+        return False
+    texts = pd.Series(sheet.text(column), dtype=object)
+    texts = texts[texts != ""]
+    # Looser than what is read as a number, so that "1,5" and "12%" are refused and not taken as labels.
+    numeric = texts.str.fullmatch(r"[<>$+-]?\s*[\d.,]*\d[\d.,]*(?:[eE][+-]?\d+)?\s*%?")
+    return bool(texts.str.fullmatch(r"0\d+").any() or numeric.sum() < len(texts) / 2)
+
+
+def _terms(sheet: Sheet, column: str) -> dict[str, np.ndarray]:
+    if not is_category(sheet, column):
+        return {column: sheet.numbers(column)}
+    labels = sheet.text(column)
+    sheet.refuse(labels == "", column, "the value is missing", "Fill it in, or leave those rows out.")
+    cells = sheet.frame[column]
+    order = np.argsort(cells.cat.codes.to_numpy() if isinstance(cells.dtype, pd.CategoricalDtype) else labels)
+    return {f"{column}[{level}]": (labels == level).astype(float) for level in pd.unique(labels[order])[1:]}

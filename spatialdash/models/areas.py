@@ -1,0 +1,129 @@
+"""What the models of counts by area share: their data, and the limits of their circles."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import param
+
+from ..data.areas import AreaData
+from ..data.errors import DataError
+from ..data.phrases import counted, listing, number
+from ..data.points import PointData
+from ..settings import Real
+from ..stats.ratios import exact_interval
+from ..stats.zones import Zones, circular_zones
+from .base import Model, R
+
+_NOTABLE_DIFFERENCE = 0.05
+# A total of shared-out cases that misses a whole number by less than this is that number.
+_NEARLY_WHOLE = 0.01
+
+
+class AreaModel(Model[R]):
+    """A model of counts by area."""
+
+    _data_name = "areas"
+
+    areas = param.ClassSelector(class_=AreaData, allow_None=False, instantiate=False, doc="The counts by area.")
+
+    def __init__(self, areas: Any, **settings: Any) -> None:
+        if not isinstance(areas, self.param.areas.class_):
+            raise TypeError(f"areas is a {type(areas).__name__}. Pass counts through spatialdash.read_areas first.")
+        super().__init__(areas=areas, **settings)
+
+    @property
+    def _data(self) -> AreaData:
+        return as_areas(self.areas)
+
+    def _counts(self, notes: list[str], *, rescaled: bool | None = None) -> tuple[np.ndarray, np.ndarray]:
+        """The cases and expected counts. If their totals differ, a note says whether the model has `rescaled`."""
+        cases, expected = self._data.column("cases"), self._data.column("expected")
+        if not cases.any():
+            raise DataError("There are no cases at all, so there is nothing to compare. Check the cases column.")
+        if rescaled is not None and abs(expected.sum() / cases.sum() - 1) > _NOTABLE_DIFFERENCE:
+            totals = f"The expected counts sum to {number(expected.sum())} and the cases to {number(cases.sum())}"
+            notes.append(
+                f"{totals}, so they were scaled to match. A cluster is an excess over the rest of this map, and not "
+                "over an outside rate."
+                if rescaled
+                else f"{totals}. They are used as they are, so a difference of the whole map can make or hide "
+                "clusters. To compare the areas with each other, scale the expected counts to the cases."
+            )
+        return cases, expected
+
+
+class ZoneModel(AreaModel[R]):
+    """A model that tries circles of every size around every area."""
+
+    fractpop = Real(
+        0.5,
+        bounds=(0, 1),
+        inclusive_bounds=(False, True),
+        softbounds=(0.01, 0.5),
+        step=0.01,
+        label="Fractpop (share of the total)",
+        doc="The largest share of the population that one cluster may hold.",
+    )
+    radius = param.Number(
+        None, bounds=(0, None), label="Radius", doc="How far a cluster may reach from its center, at most."
+    )
+    size_by = param.Selector(
+        objects=[None, "population", "expected"],
+        label="Fractpop is a share of",
+        doc="What fractpop is a share of. None takes the first of the two that the data has.",
+    )
+
+    def _zones(self, notes: list[str], *, strict: bool = False) -> Zones:
+        data = self._data
+        size = data.size(self.size_by)
+        zones = circular_zones(data.xy, size, self.fractpop, radius=self.radius, strict=strict, workers=self.workers)
+        lengths = np.diff(zones.starts)
+        too_large = lengths == 0
+        if not size[~too_large].any():
+            raise DataError(
+                f"No zone fits within fractpop {self.fractpop:g}: every area, with any at the same coordinates, "
+                "holds too large a share. Raise fractpop."
+            )
+        if too_large.any():
+            notes.append(
+                f"{counted(too_large.sum(), data.noun)} cannot be in any cluster, being too large for fractpop "
+                f"{self.fractpop:g}: {listing(list(data.labels[too_large]))}. Raise it to test them."
+            )
+        if self.radius and zones.complete.sum() == (~too_large).sum():
+            notes.append(
+                f"No circle reaches a second place, so only single {data.noun}s were tried. The radius, "
+                f"{self.radius:g}, is in {data.distance_unit}."
+            )
+        return zones
+
+
+def as_areas(data: AreaData | PointData) -> AreaData:
+    """The areas that a model sees in `data`."""
+    return data.as_areas if isinstance(data, PointData) else data
+
+
+def whole_total(cases: np.ndarray, notes: list[str]) -> int:
+    """How many cases a simulation deals out."""
+    total = float(cases.sum())
+    if round(total) == 0:
+        raise DataError(f"The cases sum to {total:g}, which is less than one. Pass counts, and not rates.")
+    if abs(total - round(total)) > _NEARLY_WHOLE:
+        notes.append(
+            f"The cases sum to {total:g}, so the simulations use {round(total)}. The statistics use the "
+            "counts as they are. Check that they are counts, and not rates."
+        )
+    return round(total)
+
+
+def note_fractions(cases: np.ndarray, notes: list[str]) -> None:
+    """Say so if some counts are not whole."""
+    if (cases != cases.round()).any():
+        notes.append("Some counts are fractional. They are used as they are, though the model is of whole cases.")
+
+
+def with_smr(table: pd.DataFrame, confidence: float = 0.95) -> Any:
+    """`table` with `smr` and its exact interval, which are missing where no case is expected."""
+    expected = table["expected"].where(table["expected"] > 0)
+    low, high = exact_interval(table["cases"].to_numpy(), confidence)
+    return table.assign(smr=table["cases"] / expected, smr_low=low / expected, smr_high=high / expected)

@@ -1,0 +1,135 @@
+"""Besag and Newell's test: a circle of k cases around every area."""
+
+import math
+from collections.abc import Generator
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+import param
+from scipy.special import xlogy
+
+from ..data.errors import DataError
+from ..data.phrases import counted, number
+from ..stats.besag_newell import SmallestP, strength
+from ..stats.montecarlo import p_values
+from ..stats.overlap import Candidate, remove_overlap
+from ..stats.ratios import upper_tail
+from ..stats.search import Search
+from ..stats.zones import reached, zones_reaching
+from .areas import note_fractions, whole_total
+from .clusters import ClusterModel, ClusterResult
+from .wording import against_expected, p_text, zone_place
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class BesagNewellResult(ClusterResult):
+    """The circles of a `BesagNewell`, smallest p-value first.
+
+    `p_value`, and with it `significant`, is of one circle alone, so most maps of pure chance have some below
+    0.05. `p_adjusted` allows for every circle having been tried. `null` holds `-log` of each simulated map's
+    smallest p-value.
+    """
+
+    _candidates: pd.DataFrame
+
+    @property
+    def candidates(self) -> pd.DataFrame:
+        """The circle around each area. They overlap."""
+        return self._tested(self._candidates)
+
+    @property
+    def strengths(self) -> np.ndarray:
+        """Each cluster's `-log(p_value)`, to set against `null`."""
+        return _strengths(self._clusters)
+
+    @property
+    def chance_of_any(self) -> float:
+        """The share of simulated maps, with no cluster, in which some circle is `significant`."""
+        return float(np.mean(self._null >= -math.log(self.alpha))) if len(self._null) else math.nan
+
+    @property
+    def summary(self) -> str:
+        """The finding, in plain words."""
+        clusters, alpha = self.clusters, self.alpha
+        circles = f"circle of {counted(self._settings['k'], 'case')}"
+        if clusters.empty:
+            return f"No cluster: no {circles} has more than expected."
+        best, n_significant = clusters.iloc[0], clusters["significant"].sum()
+        found = f"{zone_place(best, self.data)}, with {against_expected(best)}"
+        alone = p_text(best["p_value"], alpha)
+        if not n_significant:
+            return f"No cluster at this alpha ({alpha:g}): the strongest {circles} is {found} (p = {alone})."
+        flagged = f"{counted(n_significant, 'separate circle')} flagged at alpha {alpha:g}"
+        if not self.n_completed:
+            return f"{flagged}, with no allowance for the search. The strongest is {found} (p = {alone})."
+        n_standing = (clusters["significant"] & (clusters["p_adjusted"] <= alpha)).sum()
+        return (
+            f"{flagged}, of which {n_standing or 'none'} {'stand' if n_standing > 1 else 'stands'} once the search is "
+            f"allowed for. The strongest is {found} (p = {alone} alone, {p_text(best['p_adjusted'], alpha)} adjusted)."
+        )
+
+    def _tested(self, found: pd.DataFrame) -> pd.DataFrame:
+        p_value = upper_tail(found["cases"].to_numpy(), found["expected"].to_numpy())
+        return (
+            super()
+            ._tested(found)
+            .assign(
+                p_value=p_value, significant=p_value <= self.alpha, p_adjusted=p_values(_strengths(found), self._null)
+            )
+        )
+
+
+def _strengths(found: pd.DataFrame) -> np.ndarray:
+    return strength(found["cases"].to_numpy(), found["expected"].to_numpy())
+
+
+class BesagNewell(ClusterModel[BesagNewellResult]):
+    """Where do k cases lie closer together than expected? Grows a circle from each area until it holds k.
+
+    A circle's p-value is the Poisson probability of at least the cases that it reached, as in SpatialEpi.
+    The expected counts are used as they are.
+
+    Parameters
+    ----------
+    areas : AreaData
+    k : int, default 10
+        The size of cluster to look for, in cases. Choose it before you look at the data.
+    alpha : float, default 0.05
+        Circles whose own p-value is at most this are marked significant.
+    n_simulations : int, default 999
+        Null data sets for `p_adjusted`. 0 skips it.
+    seed, workers
+        As in `Scan`.
+
+    References
+    ----------
+    Besag and Newell (1991), The detection of clusters in rare diseases. Journal of the Royal Statistical
+    Society A 154:143.
+    """
+
+    k = param.Integer(10, bounds=(1, None), label="k (cases)", doc="Each circle grows until it holds this many cases.")
+
+    def _steps(self) -> Generator[BesagNewellResult, None, None]:
+        notes: list[str] = []
+        cases, expected = self._counts(notes, rescaled=False)
+        if cases.sum() < reached(self.k):
+            raise DataError(f"k is {self.k:,}, but the whole map has only {number(cases.sum())} cases. Lower k.")
+        note_fractions(cases, notes)
+        total = whole_total(cases, []) if math.isclose(cases.sum(), expected.sum(), rel_tol=1e-3) else None
+        zones = zones_reaching(self.areas.xy, cases, self.k, workers=self.workers)
+        circles = [Candidate(0, center, length) for center, length in enumerate(np.diff(zones.starts))]
+        table = self._table(Search(zones, cases, expected), circles)
+        c, e = table["cases"].to_numpy(), table["expected"].to_numpy()
+        table["llr"] = np.where(c > e, np.maximum(xlogy(c, c / e) - (c - e), 0), 0)
+        order = np.lexsort((-table["llr"], upper_tail(c, e)))
+        in_excess = [circles[k]._replace(llr=-rank) for rank, k in enumerate(order) if c[k] > e[k] * (1 + 1e-9)]
+        apart = [circle.center for circle in remove_overlap(zones, in_excess, len(cases))]
+        yield from self._test(
+            BesagNewellResult,
+            SmallestP.around(self.areas.xy, expected, self.k, total, self.workers),
+            _expected=expected,
+            _candidates=table.iloc[order].reset_index(drop=True),
+            _clusters=table.iloc[apart].reset_index(drop=True),
+            _warnings=tuple(notes),
+        )

@@ -1,0 +1,85 @@
+"""Two things that need no model: the list of zones, and a map of any column."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+
+from ..data.areas import AreaData
+from ..data.errors import warn
+from ..stats.zones import Zones
+from .areas import ZoneModel
+from .base import load_views
+
+
+def zones(
+    areas: AreaData, *, fractpop: float = 0.5, radius: float | None = None, size_by: str | None = None
+) -> pd.DataFrame:
+    """Every circle that a `Scan` with these settings tries, by center and then by size.
+
+    Returns
+    -------
+    DataFrame
+        `center`, `n_areas`, `areas` (a read-only array of ids, nearest first), `radius`, `cases`, `expected` and
+        `population`. The same areas can come again under another center.
+
+    References
+    ----------
+    Kulldorff (1997), A spatial scan statistic. Communications in Statistics: Theory and Methods 26:1481.
+    """
+    notes: list[str] = []
+    found = ZoneModel(areas, fractpop=fractpop, radius=radius, size_by=size_by)._zones(notes)
+    warn(notes)
+    return zone_table(areas, found, np.flatnonzero(found.complete))
+
+
+def zone_table(data: AreaData, zones: Zones, ends: np.ndarray) -> pd.DataFrame:
+    """A row for the zone that ends at each of these places in the chains."""
+    ids, xy, centers = data.column("id"), data.xy, zones.owners()[ends]
+    members, firsts = ids[zones.members], zones.starts[centers]
+    members.flags.writeable = False  # the rows share it, or the table would grow with the cube of the areas
+    return pd.DataFrame(
+        {
+            "center": pd.Series(ids[centers], dtype=str),
+            "n_areas": ends + 1 - firsts,
+            "areas": pd.Series([members[a : b + 1] for a, b in zip(firsts, ends, strict=True)], dtype=object),
+            "radius": np.hypot(*(xy[zones.members[ends]] - xy[centers]).T),
+            **{name: zones.sums(data.column(name))[ends] for name in ("cases", "expected", "population")},
+        }
+    )
+
+
+def choropleth(
+    areas: AreaData | gpd.GeoDataFrame,
+    column: str,
+    *,
+    scheme: str = "quantiles",
+    n_classes: int = 5,
+    breaks: Sequence[float] | None = None,
+    log: bool = False,
+    colors: str | Sequence[str] = "YlOrBr",
+    title: str | None = None,
+) -> Any:
+    """A map of one column, as a GeoViews overlay. Missing values are gray.
+
+    Parameters
+    ----------
+    areas : AreaData or GeoDataFrame
+        Such as any result's `.areas`.
+    column : str
+    scheme : str, default "quantiles"
+        One of mapclassify's, such as "equal_interval", "fisher_jenks" or "std_mean".
+    n_classes : int, default 5
+        For the schemes that take a number.
+    breaks : list of float, optional
+        Your own limits between classes, in place of a scheme. A value on a limit is in the class below.
+    log : bool, default False
+        Find the limits on the scale of the logarithm. Zeros go in the lowest class.
+    colors : str or list of str, default "YlOrBr"
+        A Matplotlib color map (add "_r" to reverse it), or colors to spread over the classes.
+    title : str, optional
+        For the color bar. By default the column's name.
+    """
+    return load_views().column_map(areas, column, scheme, n_classes, breaks, log, colors, title or str(column))

@@ -1,0 +1,25 @@
+"""How far a Poisson count can stray from its mean."""
+
+import numpy as np
+from scipy.special import gammainc, gammaincinv, pdtr, pdtrik
+
+
+def exact_interval(cases: np.ndarray, confidence: float) -> tuple[np.ndarray, np.ndarray]:
+    """Garwood's (1936) interval for the mean behind each count."""
+    tail = (1 - confidence) / 2
+    return np.where(cases > 0, gammaincinv(cases, tail), 0.0), gammaincinv(cases + 1, 1 - tail)
+
+
+def upper_tail(cases: np.ndarray, means: np.ndarray) -> np.ndarray:
+    """`P(Poisson(mean) >= cases)`, which passes smoothly through fractional counts."""
+    return np.where(cases > 0, gammainc(cases, means), 1.0)
+
+
+def funnel_limit(means: np.ndarray, probability: float) -> np.ndarray:
+    """A smooth curve that a Poisson count falls below with about this `probability`.
+
+    The steps of the quantile function are joined by straight lines (Spiegelhalter 2005), through their middles.
+    """
+    step = np.ceil(pdtrik(probability, means))
+    upto, below = pdtr(step, means), np.where(step > 0, pdtr(np.maximum(step - 1, 0), means), 0)
+    return np.maximum(step + 0.5 - (upto - probability) / (upto - below), 0)

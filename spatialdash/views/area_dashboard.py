@@ -1,0 +1,109 @@
+"""What the dashboards of counts by area share: the choice of data, and the controls of circles and covariates."""
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any, ClassVar
+
+import numpy as np
+
+from ..data.areas import AreaData
+from ..data.phrases import counted
+from ..data.points import PointData
+from ..models.areas import AreaModel, as_areas
+from .area_map import AreaMap
+from .controls import section
+from .frame import Dashboard
+from .text import html, tag
+
+Examples = Mapping[str, AreaData | PointData]
+
+
+class AreaDashboard(Dashboard):
+    """`examples` are data sets to switch between."""
+
+    reshaping: ClassVar[tuple[str, ...]] = ("areas",)
+    caveat: ClassVar[str]
+    map_type: ClassVar[type[AreaMap]] = AreaMap
+
+    def __init__(self, model: AreaModel[Any], examples: Examples | None = None) -> None:
+        self._examples = examples
+        self._area_map: Any = None
+        super().__init__(model)
+
+    @property
+    def data(self) -> AreaData:
+        """The areas that the model has now."""
+        return as_areas(self.model.areas)
+
+    def sidebar(self) -> list[Any]:
+        data = self.data
+        about = f"{counted(len(data), data.noun)} and {counted(data.column('cases').sum(), 'case')}"
+        about += f", standardized by {', '.join(data.strata)}." if data.strata else "."
+        about += f" From {data.credit}." if data.credit else ""
+        if self._examples:
+            choice = self.controls.select(self.model, "areas", self._examples, label="Example", help=about)
+        else:
+            choice = html(tag("p", data.title) + tag("p", about, class_="help"), margin=(0, 0, 12, 0))
+        return [
+            section("Data"),
+            choice,
+            *self.settings(),
+            section("Keep in mind"),
+            html(tag("p", self.caveat, class_="help")),
+        ]
+
+    def settings(self) -> list[Any]:
+        """The model's own controls."""
+        raise NotImplementedError
+
+    def for_new_example(self) -> dict[str, Any]:
+        """The settings that have to change with the data."""
+        changes: dict[str, Any] = {name: None for name in ("radius", "size_by") if name in self.model.param}
+        if "covariates" in self.model.param:
+            changes["covariates"] = [name for name in self.model.covariates if name in self.data.covariates]
+        return changes
+
+    def covariate_controls(self) -> list[Any]:
+        """A box for each column that could be a covariate."""
+        meanings = self.data.meanings
+        options = {f"{name}: {meanings[name]}" if name in meanings else name: name for name in self.data.covariates}
+        if not options and not self.model.covariates:
+            return [
+                html(
+                    tag("p", "The data has no other columns to use as covariates.", class_="help"), margin=(0, 0, 12, 0)
+                )
+            ]
+        return [self.controls.checklist(self.model, "covariates", options)]
+
+    def circle_controls(self) -> list[Any]:
+        """The limits on a circle besides fractpop, where the data allows them."""
+        data, controls, model = self.data, self.controls, self.model
+        span = float(np.ptp(data.xy, axis=0).max()) or 1.0
+        step = 10.0 ** math.floor(math.log10(span / 200))
+        made = controls.optional_slider(
+            model,
+            "radius",
+            "Limit the radius too",
+            start=lambda: step * round(span / 10 / step),
+            label=f"Radius ({data.distance_unit})",
+            bounds=(step, step * math.ceil(span / 2 / step)),
+            step=step,
+        )
+        if data.is_standardized and data.has_population:
+            options = {"The population": None, "The expected cases": "expected"}
+            made.append(controls.select(model, "size_by", options, help=""))
+        return made
+
+    def map_of(self, data: AreaData) -> Any:
+        """The map of `data`, which is projected only once."""
+        if self._area_map is None or self._area_map.data is not data:
+            self._area_map = self.map_type(data)
+        return self._area_map
+
+    def warnings(self, result: Any) -> Sequence[str]:
+        return result.data.warnings + result.warnings
+
+    def _changed(self, *events: Any) -> None:
+        if self._examples and any(event.name == "areas" for event in events):
+            self.model.param.update(self.for_new_example())
+        super()._changed(*events)

@@ -1,0 +1,108 @@
+"""The dashboard of a disease map."""
+
+from typing import Any
+
+import numpy as np
+import panel as pn
+
+from ..data.phrases import number
+from ..models.disease_map import DiseaseMap, DiseaseMapResult
+from ..models.wording import against_expected, chance
+from .area_dashboard import AreaDashboard, Examples
+from .area_map import with_interval
+from .charts import chart_options, density, funnel
+from .controls import section, with_help
+from .details import heading, titled
+from .estimate_maps import disease_maps
+from .live import LiveFigure
+from .map_row import MapRow
+from .text import html, tag
+
+
+class DiseaseDashboard(AreaDashboard):
+    """Raw ratios, smoothed ones and exceedance side by side, over a funnel plot and one area's posterior."""
+
+    question = "Which rates are more than noise?"
+    marking = ("threshold",)
+    details_height = 215
+    caveat = (
+        "Smoothing borrows from the whole map, and not from neighbors, so a true excess in one small area is shrunk "
+        "too. The probabilities are of each area alone. To test for a cluster, use the scan."
+    )
+
+    def __init__(self, model: DiseaseMap, examples: Examples | None = None) -> None:
+        self._funnel, self._density = (LiveFigure(sizing_mode="stretch_both", margin=0) for _ in range(2))
+        self._about = html()
+        self._area = pn.widgets.Select(label="Area")
+        self._area.param.watch(lambda event: self.host.schedule(self._draw), "value")
+        super().__init__(model, examples)
+
+    def settings(self) -> list[Any]:
+        # A number stands for an area, as an id could be mistaken for the first option.
+        labels = self.data.labels
+        options = {"The likeliest above the threshold": -1} | {labels[row]: int(row) for row in np.argsort(labels)}
+        self._area.param.update(options=options, value=-1)
+        return [
+            *self.covariate_controls(),
+            section("Exceedance"),
+            self.controls.slider(self.model, "threshold"),
+            section("One area"),
+            with_help(self._area, "Or click it on a map, to see what its risk could be."),
+        ]
+
+    def maps(self) -> Any:
+        self._maps = MapRow(self.map, 3)
+        return self._maps.layout
+
+    def details(self) -> list[Any]:
+        title = "Why small areas look extreme: chance alone fills the funnel (95%, 99.8%)"
+        styles = {"flex": "1 1 0", "min-width": "0"}
+        return [
+            titled(title, self._funnel.pane, share=1),
+            pn.Column(self._about, self._density.pane, sizing_mode="stretch_both", styles=styles, margin=(0, 0, 0, 16)),
+        ]
+
+    def mark(self, result: DiseaseMapResult) -> DiseaseMapResult:
+        return result.with_threshold(self.model.threshold)
+
+    def describe(self, result: DiseaseMapResult) -> str:
+        spread = f"true risks differ by about {result.shape**-0.5:.0%} (gamma shape {number(result.shape)})"
+        return f"empirical Bayes, {spread if np.isfinite(result.shape) else 'no overdispersion'}"
+
+    def show(self, result: DiseaseMapResult) -> None:
+        self._draw(result)
+
+    def _draw(self, result: DiseaseMapResult | None = None) -> None:
+        if (result := result or self.result) is None:
+            return
+        area_map, areas = self.map_of(result.data), result.areas
+        picked = self._area.value >= 0 and result.data is self.data
+        row = self._area.value if picked else area_map.row[result.likeliest]
+        area = areas.iloc[row]
+        titles = ("Raw", "Smoothed", f"Is the relative risk above {result.threshold:g}?")
+        maps = {
+            title: layers | {"chosen": area_map.highlight([area["id"]], 3)}
+            for title, layers in zip(titles, disease_maps(area_map, result, bar="bottom").values(), strict=True)
+        }
+        click = area_map.on_click(lambda id: self._area.param.update(value=area_map.row[id]))
+        self._maps.show(area_map.canvas, maps, area_map, [click])
+        options = chart_options("Expected cases", "Relative risk") | {"logx": True, "show_legend": True}
+        self._funnel.show(funnel(result.funnel, areas, row), options)
+        self._density.show(
+            density(result.density(area["id"]), result.threshold, area["smr"]),
+            chart_options("Relative risk", "Density"),
+        )
+        raw, smoothed = (
+            with_interval(*([area[name]] for name in names))[0]
+            for names in (("smr", "smr_low", "smr_high"), ("rr_mean", "rr_low", "rr_high"))
+        )
+        figures = f"Raw {raw}. Smoothed {smoothed}, and {chance(area['exceedance'])} likely above {result.threshold:g}."
+        if not np.isfinite(result.shape):
+            figures = (
+                f"Raw {raw}. With no overdispersion its estimate is {area['rr_mean']:.2f}, with no spread to draw."
+            )
+        self._about.object = heading(f"{result.data.labels[row]}: {against_expected(area)}") + tag(
+            "p",
+            figures if area["expected"] else "Nobody is at risk here, so there is no estimate.",
+            class_="help figures",
+        )

@@ -1,0 +1,41 @@
+"""Maps side by side, with one zoom."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import panel as pn
+
+from .details import heading
+from .live import Layer, LiveFigure
+from .maps import Canvas
+from .text import html
+
+
+class MapRow:
+    """`first` leads, and the others follow its zoom. They are all of one size, so that their scales agree."""
+
+    def __init__(self, first: LiveFigure, n_maps: int) -> None:
+        self._figures = [first, *(LiveFigure(sizing_mode="stretch_both", margin=0) for _ in range(n_maps - 1))]
+        self._titles = [html(height=20) for _ in self._figures]
+        styles = {"flex": "1 1 0", "min-width": "0"}
+        self._columns = [
+            pn.Column(title, figure.pane, sizing_mode="stretch_both", styles=styles)
+            for title, figure in zip(self._titles, self._figures, strict=True)
+        ]
+        self.layout = pn.Row(*self._columns, sizing_mode="stretch_both", min_height=300, styles={"gap": "6px"})
+
+    def show(
+        self, canvas: Canvas, maps: Mapping[str, Mapping[str, Layer]], subject: object, hooks: Sequence[Any] = ()
+    ) -> None:
+        """Put each title over its layers. The maps are drawn anew only for a new `subject`."""
+        for k, (title, layers) in enumerate(maps.items()):
+            options = canvas.live_options(*hooks, _tools_inside, follower=k > 0) | {"show_legend": k == 0}
+            self._figures[k].show(
+                {f"{name}_{k}" if k else name: layer for name, layer in layers.items()}, options, subject
+            )
+            self._titles[k].object = heading(title)
+
+
+def _tools_inside(plot: Any, element: Any) -> None:
+    plot.state.update(toolbar_inner=True, min_border_left=0, min_border_right=0, min_border_bottom=76)
+    plot.state.toolbar.autohide = True

@@ -1,0 +1,83 @@
+import json
+import re
+
+import pytest
+from driving import drag, layer, pixel, settle, slider, status, view, visit, wait_for_change
+from playwright.sync_api import expect
+
+import spatialdash as sd
+from spatialdash.views.area_map import AreaMap
+
+EVERY_VIEW = """() => Bokeh.documents[0].roots().flatMap(root => [...root.references()])
+    .filter(model => model.name?.startsWith("areas")).map(source => [...Bokeh.index.all_views()]
+    .find(view => view.model.data_source === source).parent.model)
+    .map(m => [m.x_range.start, m.x_range.end, m.y_range.start, m.y_range.end, m.inner_width, m.inner_height])"""
+
+
+def test_the_disease_map_zooms_together_and_answers_a_click(page, site, new_york):
+    visit(page, site, "disease_map")
+    before = layer(page, "areas_2")
+    value = drag(page, "Threshold", 0.3)
+    wait_for_change(page, "areas_2", before)
+    expect(page.locator(".finding")).to_contain_text(f"above {value}.")
+
+    shapes = AreaMap(new_york).shapes
+    row = shapes.area.idxmax()
+    inside = shapes[row].representative_point()
+    page.mouse.click(*pixel(page, inside.x, inside.y))
+    expect(page.locator(".heading", has_text=new_york.labels[row])).to_be_visible()
+    drawn = sd.DiseaseMap(new_york).run().density(new_york.column("id")[row])
+    assert json.loads(layer(page, "density"))["y"] == pytest.approx(list(drawn["density"]))
+
+    whole = view(page)
+    page.mouse.wheel(0, -400)
+    page.wait_for_timeout(700)
+    raw, *others = page.evaluate(EVERY_VIEW)
+    assert raw[1] - raw[0] < 0.9 * (whole[1] - whole[0])
+    assert others == [pytest.approx(raw, abs=1)] * 2
+
+    before = layer(page, "areas_1")
+    page.get_by_text("PCTAGE65P").click()
+    wait_for_change(page, "areas_1", before)
+
+
+def test_besag_newell_follows_k(page, site, new_york):
+    visit(page, site, "besag_newell")
+    before = layer(page, "runners_up")
+    k = int(drag(page, "k (cases)", 0.5))
+    expect(page.locator(".finding")).to_have_text(sd.BesagNewell(new_york, k=k).run().summary)
+    assert layer(page, "runners_up") != before
+    page.get_by_label("Example").select_option(index=1)
+    expect(page.locator(".rows tbody")).to_contain_text("(37")
+
+
+def test_the_bayesian_page_follows_the_prior_and_shows_it(page, site):
+    visit(page, site, "bayes")
+    expect(status(page, "final")).to_contain_text("the chains agree")
+    before = layer(page, "second")
+    drag(page, "No cluster", 0)
+    expect(page.locator(".finding")).to_contain_text(re.compile("^The probability.* from 50% before the data"))
+    assert layer(page, "second") != before
+    before = layer(page, "chosen")
+    page.locator(".rows tbody tr").first.click()
+    wait_for_change(page, "chosen", before)
+    assert max(json.loads(layer(page, "areas"))["color"]) > 5
+    before = layer(page, "areas")
+    page.locator("select", has_text="Before the data").select_option("Before the data (prior)")
+    wait_for_change(page, "areas", before)
+    assert max(json.loads(layer(page, "areas"))["color"]) < 3
+
+
+def test_the_scan_takes_a_radius_a_family_and_points(page, site):
+    visit(page, site, "scan")
+    page.get_by_label("Family").select_option(index=1)
+    expect(status(page, "final")).to_contain_text("binomial")
+    page.get_by_text("Limit the radius too").click()
+    before = layer(page, "significant")
+    drag(page, "Radius (m)", 0.02)
+    wait_for_change(page, "significant", before)
+    page.get_by_label("Example").select_option("Synthetic cases and controls")
+    expect(page.locator(".finding")).to_contain_text("points around")
+    settle(page)
+    expect(slider(page, "Radius")).to_be_hidden()
+    assert len(json.loads(layer(page, "cases"))["x"]) == len(sd.datasets.synthetic_points().cases)
