@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: run test lint bench
+.PHONY: run test lint bench calibrate
 
 run: .venv/.product
 	$(BIN)/spatialdash serve $(ARGS)
@@ -16,6 +16,9 @@ lint: .venv/.dev
 
 bench: .venv/.product
 	$(BIN)/python benchmarks/speed.py
+
+calibrate: .venv/.product
+	$(BIN)/python benchmarks/calibration.py $(ARGS)
 
 .venv/.product: pyproject.toml | $(BIN)/pip
 	$(BIN)/pip install -e .

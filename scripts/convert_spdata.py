@@ -34,7 +34,7 @@ def new_york(shapes: Path) -> gpd.GeoDataFrame:
     columns = {
         "id": tracts["AREAKEY"],
         "name": place.fillna(tracts["AREAKEY"].str[2:5].map(COUNTIES) + " County"),
-        "AREANAME": place,
+        "AREANAME": tracts["AREANAME"],  # the paper's random effect takes its "NA" as one more group
         "cases": tracts["Cases"].round().astype(int),
         "population": tracts["POP8"].astype(int),
         "x": shapely.get_x(centers),

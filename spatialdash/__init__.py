@@ -11,7 +11,8 @@ from .models.bayes_cluster import BayesCluster
 from .models.bayes_result import BayesResult
 from .models.besag_newell import BesagNewell, BesagNewellResult
 from .models.disease_map import DiseaseMap, DiseaseMapResult
-from .models.glm import GLMDetection, GLMResult
+from .models.glm import GLMDetection
+from .models.glm_result import GLMResult
 from .models.power import PowerStudy
 from .models.power_result import PowerResult
 from .models.priors import gamma_prior, lognormal_prior, risk_prior

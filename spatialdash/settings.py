@@ -73,8 +73,10 @@ class GammaPrior(param.Parameter):
 
     def __set__(self, owner: Any, value: Any) -> None:
         numbers = _as_numbers(value)
-        if numbers.shape != (2,) or not (np.isfinite(numbers) & (numbers > 0)).all():
-            raise ValueError(f"{self.name} must be (shape, rate), two finite numbers above 0, not {value!r}.")
+        if hasattr(value, "sigma") or numbers.shape != (2,) or not (np.isfinite(numbers) & (numbers > 0)).all():
+            raise ValueError(
+                f"{self.name} must be (shape, rate), two finite numbers above 0, not {value!r}. See risk_prior."
+            )
         super().__set__(owner, tuple(numbers.tolist()))
 
 
@@ -91,6 +93,24 @@ class Coordinates(param.Parameter):
         if value is None and self.optional:
             return super().__set__(owner, None)
         super().__set__(owner, _as_places(value, self.name))
+
+
+class Centers(param.Parameter):
+    """None, or ids as a tuple of text, or places as `Coordinates` holds them."""
+
+    def __set__(self, owner: Any, value: Any) -> None:
+        if value is not None:
+            listed = [value] if isinstance(value, str | int) else value
+            if isinstance(listed, set | frozenset):
+                listed = sorted(listed)
+            # A tuple of two numbers is a place. Any other plain sequence of text or whole numbers is of ids.
+            is_pair = isinstance(listed, tuple) and len(listed) == 2 and not isinstance(listed[0], str)
+            plain = hasattr(listed, "__len__") and len(listed) and not hasattr(listed, "columns")
+            if plain and not is_pair and all(isinstance(item, str | int | np.integer) for item in listed):
+                value = tuple(dict.fromkeys(str(item).strip() for item in listed))
+            else:
+                value = _as_places(value, f"{self.name}, unless they are ids,")
+        super().__set__(owner, value)
 
 
 def one_place(value: Any) -> Any:

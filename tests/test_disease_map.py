@@ -78,9 +78,21 @@ def test_no_overdispersion_is_said_and_is_no_failure():
         result = sd.DiseaseMap(slow.line_of_areas([9, 10, 11, 10])).run()
     assert result.shape == np.inf
     assert list(result.areas["rr_mean"]) == pytest.approx([1] * 4)
-    assert not result.areas["exceedance"].any()
+    assert list(result.areas["exceedance"]) == pytest.approx([0.5] * 4)
+    assert list(result.areas["rr_high"]) == pytest.approx([np.exp(1.96 / 40**0.5)] * 4, rel=1e-4)
     assert result.density("0").empty
     assert "no more than chance" in result.summary
+
+
+def test_overdispersion_that_could_be_chance_is_warned_of():
+    with pytest.warns(sd.DataWarning, match="may be far too narrow"):
+        sd.DiseaseMap(slow.line_of_areas([6, 14, 13, 7, 15, 7])).run()
+
+
+def test_the_headline_names_no_area_that_only_the_covariates_raise(new_york):
+    summary = sd.DiseaseMap(new_york, covariates=["PCTAGE65P"], threshold=1.5).run().summary
+    assert "from the covariates and not from their own cases" in summary
+    assert "with 0 cases" not in summary
 
 
 def test_nearly_all_zeros_and_an_area_with_nobody():

@@ -66,6 +66,8 @@ def test_reference_rates_in_every_form(tmp_path):
 
 def test_a_stratum_with_nobody_needs_no_rate():
     assert expected(rows(cases=[1, 0, 2, 0], population=[100, 0, 200, 0]), rates=RATES[1:]) == pytest.approx([1, 2])
+    gappy = RATES.assign(rate=[np.nan, 0.01])
+    assert expected(rows(cases=[1, 0, 2, 0], population=[100, 0, 200, 0]), rates=gappy) == pytest.approx([1, 2])
 
 
 @pytest.mark.parametrize(
@@ -93,9 +95,11 @@ def test_what_is_refused(table, options, message):
 @pytest.mark.parametrize(
     ("table", "options", "message"),
     [
-        (rows()[:3], {}, "lacks 1 row .* old for id 'b'"),
+        (rows()[1:], {}, "lacks 1 row .* young for id 'a'"),
         (rows(age=["young", "old", "Young", "old"]), {}, "only in letter case"),
         (rows(age=["young", "Total"] * 2), {}, "counts twice"),
+        (pd.concat([rows(), rows(age="T", cases=[9, 0, 6, 0], population=[200, 0, 220, 0])[::2]]), {}, "holds 'T'"),
+        (rows(population=[200, 200, 220, 220]), {}, "all strata have the same population"),
         (rows(expected=1), {}, "worked out anew"),
         (rows(), {"rates": RATES, "rates_per": 100}, "as many years"),
     ],
@@ -137,6 +141,12 @@ def test_rates_may_change_by_period_and_the_time_column_is_found():
     table = pd.concat([rows(year=2020), rows(year=2021)])
     rates = pd.concat([RATES.assign(year=2021, rate=2 * RATES["rate"]), RATES.assign(year=2020)])
     assert expected(table, rates=rates) == pytest.approx([33, 12])
+
+
+def test_spans_of_years_and_weeks_are_not_months():
+    with pytest.warns(sd.DataWarning, match="span of years"):
+        assert list(sd.read_areas(rows(year=["2008-09", "2009-10"] * 2), time="year").periods) == [2008, 2009]
+    assert list(sd.read_areas(rows(week=[202001, 202002] * 2), time="week").periods) == [202001, 202002]
 
 
 def test_bad_periods_and_gaps_are_named():

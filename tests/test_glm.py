@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import spatialdash as sd
-from spatialdash.stats.glm import orthonormal_basis, refit
+from spatialdash.stats.fitting import orthonormal_basis, refit
 from spatialdash.stats.montecarlo import random_stream
 
 COVARIATES = ["PCTOWNHOME", "PCTAGE65P", "PEXPOSURE"]
@@ -101,7 +101,7 @@ def test_a_covariate_explains_its_own_cluster_away():
         (["a", "twice"], "'twice' is a linear combination of 'a'"),
         (["gappy"], r"'gappy': the value is missing in row 2 \(id '2'\)"),
         (["word"], "'word' is the same in every area"),
-        (["a"] * 5, "6 coefficients for 6 areas"),
+        (["a"] * 5, "6 coefficients for 6 counts"),
     ],
 )
 def test_bad_covariates_are_named(covariates, message):

@@ -10,7 +10,9 @@ import pytest
 import spatialdash as sd
 
 
-@pytest.fixture(params=["scan", "glm", "power", "calibrated power", "risk", "binomial", "besag newell", "bayes"])
+@pytest.fixture(
+    params=["scan", "glm", "power", "calibrated power", "risk", "in time", "binomial", "besag newell", "bayes"]
+)
 def model(request, new_york):
     if request.param == "scan":
         return sd.Scan(new_york, fractpop=0.15, n_simulations=300)
@@ -20,6 +22,11 @@ def model(request, new_york):
         return sd.BesagNewell(new_york, n_simulations=300)
     if request.param == "bayes":
         return sd.BayesCluster(sd.datasets.north_carolina(), max_clusters=12, narrow=(50, 50), n_iterations=8000)
+    if request.param == "in time":
+        outbreak = sd.datasets.synthetic_outbreak()
+        return sd.GLMDetection(
+            outbreak, family="negative_binomial", centers=["37035"], start=2016, end=2017, n_simulations=40
+        )
     if request.param == "glm":
         return sd.GLMDetection(new_york, fractpop=0.15, n_simulations=300, covariates=["PEXPOSURE"])
     if request.param == "risk":

@@ -123,15 +123,62 @@ def test_fractional_cases_are_not_truncated(shared):
 @pytest.mark.parametrize(("name", "covariates"), [("glm_ny8", []), ("glm_ny8_covariates", COVARIATES)])
 def test_glm_ny8(shared, ny8, name, covariates):
     result = sd.GLMDetection(ny8, covariates=covariates, fractpop=0.15, n_simulations=0).run()
-    expected = reference(shared, f"{name}.csv").set_index("center").sort_index()
-    ours = result.candidates.query("p_nominal < 0.05").set_index("center").sort_index()
-    assert list(ours.index) == list(expected.index)
-    assert list(map(set, ours["areas"])) == [set(areas.split("|")) for areas in expected["areas"]]
-    columns = ["llr", "p_nominal", "coefficient"]
-    np.testing.assert_allclose(ours[columns], expected[columns], rtol=0, atol=1e-6)
-    baseline = json.loads((shared / "reference" / "scalars.json").read_text())[name]
+    assert_same_windows(result.candidates, reference(shared, f"{name}.csv"), 1e-6)
+    baseline = scalars(shared)[name]
     assert list(result.baseline.params) == pytest.approx(list(baseline["coefficients"].values()), abs=1e-6)
-    assert result.baseline.aic == pytest.approx(baseline["aic"], abs=1e-6)
+    found = result.diagnostics
+    assert [found.aic, result.baseline.deviance, found.dean_pb, found.dean_pb_adjusted] == pytest.approx(
+        [baseline[key] for key in ("aic", "deviance", "dean_pb", "dean_pb_adjusted")], abs=1e-6
+    )
+
+
+def assert_same_windows(ours, theirs, tolerance):
+    keys = [key for key in ("center", "start", "end") if key in theirs]
+    ours, theirs = (table.set_index(keys).sort_index() for table in (ours.query("p_nominal < 0.05"), theirs))
+    assert list(ours.index) == list(theirs.index)
+    assert list(map(set, ours["areas"])) == [set(areas.split("|")) for areas in theirs["areas"]]
+    columns = ["llr", "p_nominal", "coefficient"]
+    np.testing.assert_allclose(ours[columns], theirs[columns], rtol=0, atol=tolerance)
+
+
+def test_zip_navarre(shared):
+    model = sd.GLMDetection(sd.read_areas(shared / "data" / "navarre.gpkg"), family="zero_inflated", fractpop=0.25)
+    with pytest.warns(sd.DataWarning, match="PAMPLONA"):
+        result = model.run()
+    assert_same_windows(result.candidates, reference(shared, "zip_navarre.csv"), 1e-4)
+    theirs = scalars(shared)["zip_navarre"]
+    assert [*result.baseline.params, result.baseline.llf] == pytest.approx(
+        [theirs["zero_intercept"], theirs["count_intercept"], theirs["loglik"]], abs=1e-5
+    )
+    assert result.coefficients["standard_error"].item() == pytest.approx(0.09459, abs=1e-5)  # as the paper prints it
+    quasi = model.copy(family="quasipoisson", fractpop=0.5).run()
+    dispersion = scalars(shared)["quasipoisson_navarre"]["dispersion"]
+    assert (quasi.baseline.scale, quasi.diagnostics.dispersion) == pytest.approx((dispersion, dispersion), abs=1e-6)
+
+
+@pytest.mark.parametrize(("name", "covariates"), [("glmm_ny8", []), ("glmm_ny8_covariates", COVARIATES)])
+def test_glmm_ny8(shared, ny8, name, covariates):
+    table, theirs = reference(shared, f"{name}.csv"), scalars(shared)[name]
+    model = sd.GLMDetection(ny8, covariates=covariates, random_effect="AREANAME", fractpop=0.15, n_simulations=0)
+    result = model.copy(centers=table["center"].unique()).run()
+    ours = pd.concat(map(result.profile, table["center"].unique()))
+    np.testing.assert_allclose(ours, table[["n_areas", "llr", "coefficient"]], rtol=0, atol=0.01)
+    best = table.query("coefficient > 0").sort_values("llr", ascending=False).drop_duplicates("center")
+    assert result.candidates[["center", "n_areas"]].values.tolist() == best[["center", "n_areas"]].values.tolist()
+    assert [*result.baseline.params, result.baseline.sd, result.baseline.llf] == pytest.approx(
+        [*theirs["coefficients"].values(), theirs["sd"], theirs["loglik"]], abs=0.002
+    )
+
+
+@pytest.mark.parametrize(("name", "covariates"), [("glm_new_mexico", []), ("glm_new_mexico_covariates", ["IDLANL"])])
+def test_glm_new_mexico(shared, name, covariates):
+    data = shared / "data"
+    areas = sd.read_areas(data / "new_mexico.csv", geometry=data / "new_mexico.gpkg", time="year", x="x", y="y")
+    result = sd.GLMDetection(areas, covariates=covariates, fractpop=0.15, start=1985, end=1988).run()
+    assert_same_windows(result.candidates, reference(shared, f"{name}.csv"), 1e-6)
+    printed = [[3, 1986, 1988], [12, 1985, 1986], [1, 1987, 1987], [3, 1988, 1988]]
+    assert result.clusters.query("p_nominal < 0.05")[["n_areas", "start", "end"]].values.tolist() == printed
+    assert result.clusters["alpha_bonferroni"][0] == 0.00015625
 
 
 def test_power_fort_dodge(shared):

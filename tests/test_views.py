@@ -54,6 +54,8 @@ MODELS = {
     "disease map": lambda: sd.DiseaseMap(odd_shapes()),
     "no overdispersion": lambda: sd.DiseaseMap(slow.line_of_areas([3, 4, 3, 4])),
     "bayes": lambda: sd.BayesCluster(odd_shapes(), fractpop=0.5),
+    "space-time": lambda: sd.GLMDetection(sd.datasets.synthetic_outbreak(), step=99_000, n_simulations=19),
+    "a source, with no CRS": lambda: sd.GLMDetection(odd_shapes(), centers=[(2000, 0)], family="zero_inflated"),
     "power": fort_dodge,
     "power in degrees": lambda: small_study().copy(
         window=sd.circle((3, 3), radius=5), controls=sd.sampling.Systematic(99)
@@ -157,7 +159,7 @@ def test_the_threshold_moves_without_a_new_fit(screen, new_york, monkeypatch):
 
 
 def classes(plot):
-    return plot.get(0).dimension_values("color", expanded=False)
+    return plot.get(0).dimension_values("color", expanded=isinstance(plot.get(0), gv.Points))
 
 
 @pytest.mark.parametrize("scheme", ["quantiles", "equal_interval", "FisherJenks", "std_mean"])
@@ -170,7 +172,9 @@ def test_a_choropleth_has_mapclassifys_classes(new_york, scheme):
 
 
 def test_a_choropleth_keeps_gaps_zeros_and_constants():
-    table = odd_shapes().table.assign(v=[0, 1, np.nan, 10, 100, 1000, 5, 50], flat=2, gaps=np.nan, word="a")
+    table = odd_shapes().table.assign(
+        v=[0, 1, np.nan, 10, 100, 1000, 5, 50], flat=2, gaps=np.nan, word=list("1234567x")
+    )
     np.testing.assert_array_equal(
         classes(sd.choropleth(table, "v", breaks=[1, 50])) - 0.5, [0, 0, np.nan, 1, 2, 2, 1, 1]
     )
@@ -178,6 +182,11 @@ def test_a_choropleth_keeps_gaps_zeros_and_constants():
     np.testing.assert_array_equal(classes(logs) - 0.5, [0, 0, np.nan, 0, 1, 2, 0, 1])
     assert len(set(classes(sd.choropleth(table, "flat")))) == 1
     assert np.isnan(classes(sd.choropleth(table, "gaps"))).all()
+    kinds = sd.choropleth(table.assign(kind=["b", "a", None, *"abbab"]), "kind")
+    np.testing.assert_array_equal(classes(kinds) - 0.5, [1, 0, np.nan, 0, 1, 1, 0, 1])
+    assert hv.render(kinds).references()
+    sparse = slow.line_of_areas([0] * 90 + [1, 1, 1, 2, 3, 5, 10, 50, 70, 90])
+    assert list(classes(sd.choropleth(sparse, "cases"))[[0, 90, 99]] - 0.5) == [0, 1, 4]
     for column, options, message in [
         ("word", {}, "not a number"),
         ("nope", {}, "no column 'nope'"),

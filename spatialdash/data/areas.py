@@ -1,5 +1,6 @@
 """Checked counts by area."""
 
+from collections.abc import Sequence
 from functools import cached_property
 
 import geopandas as gpd
@@ -9,6 +10,7 @@ import shapely
 
 from .errors import DataError
 from .phrases import counted
+from .placement import Placement
 from .projection import on_local_plane
 from .sheet import USUAL_NAMES, Sheet
 
@@ -66,6 +68,19 @@ class AreaData:
         return pd.DataFrame(self._table.drop(columns="geometry")) if self._rows is None else self._rows.copy()
 
     @property
+    def cells(self) -> pd.DataFrame:
+        """A copy of the counts for each area in each `period`, summed over any strata, with the other columns.
+
+        Where the data has no row, nobody is at risk. With no periods it is `table`, without the shapes.
+        """
+        return self._cells.copy()
+
+    @cached_property
+    def placement(self) -> Placement:
+        """How `x` and `y` relate to the shapes."""
+        return Placement.of(self._table.geometry, self.xy)
+
+    @cached_property
     def periods(self) -> pd.Index:
         """The periods in order: whole numbers, months, quarters or dates. Empty if the data has no time."""
         if self._rows is None or not self._timed:
@@ -87,17 +102,25 @@ class AreaData:
         numeric = self._table.select_dtypes(["number", "bool"], exclude="timedelta").columns
         return [column for column in numeric if column not in _OWN_COLUMNS]
 
-    @property
-    def covariates(self) -> list[str]:
+    def covariates(self, *, by_period: bool = False) -> list[str]:
         """The other columns that suit a regression: numbers, and categories with a few levels."""
-        sheet, numeric = self.sheet(), self.numeric_columns
-        skipped = {*_OWN_COLUMNS, self._name_column, *(name for role in ("lon", "lat") for name in USUAL_NAMES[role])}
+        sheet = self.sheet(by_period=by_period)
+        numeric = sheet.frame.select_dtypes(["number", "bool"], exclude="timedelta").columns
         return [
-            column
-            for column in self._table.columns
-            if column not in skipped
-            and (column in numeric or 1 < len(set(sheet.text(column))) <= min(_MOST_LEVELS, len(self) // 3))
+            c
+            for c in self._other_columns(sheet)
+            if c in numeric or 1 < len(set(sheet.text(c))) <= min(_MOST_LEVELS, len(self) // 3)
         ]
+
+    def groupings(self) -> list[str]:
+        """The other columns that put the areas into groups."""
+        sheet = self.sheet()
+        texts = [column for column in self._other_columns(sheet) if column not in self.numeric_columns]
+        return [column for column in texts if 1 < len(set(sheet.text(column))) < len(self)]
+
+    def _other_columns(self, sheet: Sheet) -> list[str]:
+        skipped = {*_OWN_COLUMNS, "period", *(name for role in ("lon", "lat") for name in USUAL_NAMES[role])}
+        return [c for c in sheet.frame.columns if c.casefold() not in skipped and c != self._name_column]
 
     @property
     def has_population(self) -> bool:
@@ -148,20 +171,51 @@ class AreaData:
         """A copy of one column."""
         return np.array(self._table[name], dtype=object if name == "id" else None)
 
-    def sheet(self, chosen: np.ndarray | slice = slice(None)) -> Sheet:
-        """The `chosen` rows, able to name a bad cell."""
-        return Sheet(self._table[chosen], "The data's .table", row_ids=self.column("id")[chosen])
+    def sheet(
+        self, chosen: np.ndarray | slice = slice(None), needed: Sequence[str] = (), *, by_period: bool = False
+    ) -> Sheet:
+        """The `chosen` rows of `table`, or of `cells`, able to name a bad value. The `needed` columns have one each."""
+        by_period = by_period and self._timed
+        table = self._cells if by_period else self._table
+        sheet = Sheet(
+            table[chosen],
+            f"The data's .{'cells' if by_period else 'table'}",
+            row_ids=table["id"].to_numpy(object)[chosen],
+        )
+        for name in needed:
+            if not sheet.matches(name) and self._rows is not None and name in self._rows:
+                raise DataError(
+                    f"The column {name!r} differs between the rows of one area{' and period' * by_period}, whose "
+                    "counts are summed. Give each area one value, such as its mean."
+                )
+        return sheet
 
     def covariate(self, name: str) -> np.ndarray:
         """A column as finite numbers, or a `DataError` that names the rows that are not."""
         sheet = self.sheet()
         return sheet.numbers(str(sheet.find("a covariate", name)))
 
-    def size(self, size_by: str | None) -> np.ndarray:
-        """Each area's "population" or "expected" count. None takes the first that the data has."""
+    def size_column(self, size_by: str | None) -> str:
+        """`size_by`, or for None the first of "population" and "expected" that the data has."""
         if size_by == "population" and not self.has_population:
             raise DataError("The data has no population. Use size_by='expected', or read it with population=.")
-        return self.column(size_by or ("population" if self.has_population else "expected"))
+        return size_by or ("population" if self.has_population else "expected")
+
+    def size(self, size_by: str | None) -> np.ndarray:
+        """Each area's value of `size_column`."""
+        return self.column(self.size_column(size_by))
+
+    @cached_property
+    def _cells(self) -> pd.DataFrame:
+        areas = pd.DataFrame(self._table.drop(columns="geometry"))
+        if self._rows is None or not self._timed:
+            return areas
+        groups = self._rows.groupby(["id", "period"])
+        others = [c for c in self._rows if c not in {*areas, "period"} and groups[c].nunique(dropna=False).max() == 1]
+        every = pd.MultiIndex.from_product([areas["id"], self.periods], names=["id", "period"])
+        cells = groups[COUNTS].sum().reindex(every, fill_value=0).join(groups[others].first()).reset_index()
+        cells["population"] = cells["population"] if self.has_population else np.nan
+        return cells.merge(areas.drop(columns=COUNTS), "left", "id", suffixes=("", "_original"))
 
     def __len__(self) -> int:
         return len(self._table)

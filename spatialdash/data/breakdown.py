@@ -22,6 +22,7 @@ class Breakdown:
     strata: dict[str, np.ndarray] = field(default_factory=dict)
     time: str | None = None
     periods: pd.Index | None = None
+    further: Sequence[str] = ()
 
     @property
     def columns(self) -> list[str]:
@@ -33,21 +34,23 @@ class Breakdown:
         """Their values."""
         return [*self.strata.values(), *([] if self.periods is None else [np.asarray(self.periods)])]
 
-    def by_area(self, places: Mapping[str, str | None]) -> Sheet:
+    def by_area(self, places: Mapping[str, str | None], name: str | None) -> Sheet:
         """Each area's first row, with the columns that are the same in all its rows.
 
-        `places` holds the columns that the user named for coordinates, which have to be.
+        `places` holds the columns that the user named for coordinates, and `name` that for names. They have to be.
         """
         sheet, ids = self.sheet, self.sheet.row_ids
         if not self.columns or ids is None:
             return sheet
-        where = {column for role, name in places.items() for column in _candidates(sheet, role, name)}
+        where = {column for role, given in places.items() for column in _candidates(sheet, role, given)}
         constant = []
         for column in sheet.frame.columns:
             differs = differs_within(sheet, column, [ids])
             if column in where or (sheet.geometry is not None and column == sheet.geometry.name):
                 shown = column if column in where else None
                 sheet.refuse(differs, shown, "the place is not that of the area's first row", "Give it one place.")
+            if name is not None and column in sheet.matches(name):
+                sheet.refuse(differs, column, "the name is not that of the area's first row", "Give it one name.")
             if not differs.any():
                 constant.append(column)
         first = ~pd.Series(ids).duplicated().to_numpy()
@@ -82,11 +85,8 @@ def break_down(
         time,
         None if time is None else read_periods(sheet, time, notes),
     )
-    further = _further_columns(parts, ids, amounts, notes)
-    for column in [*columns, *further]:
-        _doubt_totals(sheet, column, notes)
     _doubt_missing_rows(parts, ids, notes)
-    return parts
+    return replace(parts, further=_further_columns(parts, ids, amounts, notes))
 
 
 def stratum_labels(sheet: Sheet, column: str, notes: list[str]) -> np.ndarray:
@@ -156,13 +156,31 @@ def _further_columns(parts: Breakdown, ids: np.ndarray, amounts: set[str], notes
     return further
 
 
-def _doubt_totals(sheet: Sheet, column: str, notes: list[str]) -> None:
-    labels = set(sheet.text(column))
-    if len(labels) > 1 and (totals := sorted(repr(label) for label in labels if label.casefold() in _TOTALS)):
-        notes.append(
-            f"{sheet.label}, column {column!r} holds {listing(totals)}. If those rows are totals of the others, "
-            "every case now counts twice and p-values are far too small: leave them out."
-        )
+def doubt_sums(parts: Breakdown, counts: Mapping[str, np.ndarray], notes: list[str]) -> None:
+    """Say so if summing an area's rows would count the same people more than once."""
+    sheet, columns = parts.sheet, [*parts.strata, *parts.further]
+    if not columns:
+        return
+    cell = group_numbers([np.asarray(sheet.row_ids), *parts.keys[len(parts.strata) :]], len(sheet.frame))
+    amounts = {role: values for role, values in counts.items() if not np.isnan(values).all()}
+    for column in columns:
+        codes, labels = pd.factorize(sheet.text(column))
+        sums = np.array([[np.bincount(cell, v * (codes == k)) for v in amounts.values()] for k in range(len(labels))])
+        is_sum = [len(labels) > 2 and np.allclose(2 * own, sums.sum(axis=0), rtol=1e-3) for own in sums]
+        totals = [
+            repr(label) for label, adds_up in zip(labels, is_sum, strict=True) if adds_up or label.casefold() in _TOTALS
+        ]
+        if len(labels) > 1 and totals:
+            notes.append(
+                f"{sheet.label}, column {column!r} holds {listing(totals)}. If those rows are totals of the others, as "
+                "they seem, every case now counts twice and p-values are far too small: leave them out."
+            )
+    for role in sorted(set(amounts) - {"cases"}):
+        if np.bincount(cell).max() > 1 and pd.Series(amounts[role]).groupby(cell).nunique().max() == 1:
+            notes.append(
+                f"{sheet.label}: in every area, all strata have the same {role}. If that is the area's total, it now "
+                "counts several times and nothing is standardized: give each stratum its own."
+            )
 
 
 def _doubt_missing_rows(parts: Breakdown, ids: np.ndarray, notes: list[str]) -> None:

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from .areas import COUNTS, AreaData
-from .breakdown import Breakdown, break_down
+from .breakdown import Breakdown, break_down, doubt_sums
 from .errors import DataError, warn
 from .files import Source, open_source
 from .places import join_shapes, locate
@@ -94,11 +94,12 @@ def read_areas(
     places = {"x": x, "y": y, "lon": lon, "lat": lat}
     parts = break_down(sheet, id_column, strata, time, names, notes)
     counts, used = _counts(parts, names, rates is not None, notes)
+    doubt_sums(parts, counts, notes)
     if "expected" not in counts:
         counts["expected"] = expected_counts(parts, counts["cases"], counts["population"], rates, rates_per, notes)
     taken = {id_column, parts.time, *used}
 
-    sheets = [parts.by_area(places)]
+    sheets = [parts.by_area(places, name)]
     if geometry is not None:
         sheets.append(join_shapes(sheets[0], id_column, open_source(geometry, "geometry"), notes))
     xy, shapes = locate(sheets, places, crs, notes, taken=taken)
@@ -113,7 +114,9 @@ def read_areas(
         name_column=_name_column(table, name),
         title=sheet.title,
         warnings=tuple(notes),
-        rows=pd.DataFrame(dict(rows) | _other_columns([sheet], taken, dict(rows))) if parts.columns else None,
+        rows=pd.DataFrame(dict(rows) | _other_columns([sheet], {id_column, *used}, dict(rows)))
+        if parts.columns
+        else None,
         timed=parts.time is not None,
         strata=tuple(parts.strata),
     )
@@ -149,7 +152,7 @@ def _counts(
     if len(columns) == 1:
         raise DataError(
             f"{sheet.label} has no population or expected counts. Name one with population= or expected=. "
-            + sheet.choices()
+            "It must be in this table, and not in the geometry. " + sheet.choices()
         )
     if has_rates and ("population" not in columns or names["expected"] is not None):
         raise DataError("rates= turns a population into expected counts. Pass population=, and leave expected= out.")

@@ -15,13 +15,18 @@ def design_matrix(sheet: Sheet, covariates: Sequence[str]) -> pd.DataFrame:
     names, columns = ["Intercept"], [np.ones(len(sheet.frame))]
     owners: list[str] = []
     for covariate in covariates:
-        terms = _terms(sheet, str(sheet.find("a covariate", covariate)))
+        column = str(sheet.find("a covariate", covariate))
+        if column == "cases" or (column == "id" and pd.Index(sheet.row_ids).is_unique):
+            raise DataError(
+                f"The column {column!r} cannot be a covariate, as it would explain every count. Leave it out."
+            )
+        terms = _terms(sheet, column)
         if not terms or any(np.ptp(values) == 0 for values in terms.values()):
             raise DataError(f"The covariate {covariate!r} is the same in every area. Leave it out.")
         names, columns, owners = names + list(terms), columns + list(terms.values()), owners + [covariate] * len(terms)
     if len(sheet.frame) <= len(columns):
         raise DataError(
-            f"The regression has {counted(len(columns), 'coefficient')} for {counted(len(sheet.frame), 'area')} with "
+            f"The regression has {counted(len(columns), 'coefficient')} for {counted(len(sheet.frame), 'count')} with "
             "people at risk, so it would fit any counts. Use fewer covariates or more areas."
         )
     if owners:
@@ -37,7 +42,7 @@ def design_matrix(sheet: Sheet, covariates: Sequence[str]) -> pd.DataFrame:
 def is_category(sheet: Sheet, column: str) -> bool:
     """Whether a column holds labels. Numbers with a few words among them are numbers with bad cells."""
     cells = sheet.frame[column]
-    if isinstance(cells.dtype, pd.CategoricalDtype):
+    if isinstance(cells.dtype, pd.CategoricalDtype) or column == "id":
         return True
     if pd.api.types.is_numeric_dtype(cells):
         return False
@@ -53,6 +58,11 @@ def _terms(sheet: Sheet, column: str) -> dict[str, np.ndarray]:
         return {column: sheet.numbers(column)}
     labels = sheet.text(column)
     sheet.refuse(labels == "", column, "the value is missing", "Fill it in, or leave those rows out.")
-    cells = sheet.frame[column]
+    return {f"{column}[{level}]": (labels == level).astype(float) for level in levels(sheet, column)[1:]}
+
+
+def levels(sheet: Sheet, column: str) -> list[str]:
+    """The labels that occur, in a pandas category's own order or else alphabetically."""
+    cells, labels = sheet.frame[column], sheet.text(column)
     order = np.argsort(cells.cat.codes.to_numpy() if isinstance(cells.dtype, pd.CategoricalDtype) else labels)
-    return {f"{column}[{level}]": (labels == level).astype(float) for level in pd.unique(labels[order])[1:]}
+    return [label for label in pd.unique(labels[order]) if label]

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from .errors import DataError
 from .phrases import listing
 from .sheet import Sheet
 
@@ -25,7 +26,13 @@ def read_periods(sheet: Sheet, column: str, notes: list[str]) -> pd.Index:
     cells = pd.Series(sheet.text(column), dtype=object)
     sheet.refuse((cells == "").to_numpy(), column, "the period is missing", "Fill it in, or leave those rows out.")
     codes, texts = pd.factorize(cells)
-    pattern, frequency = max(_SPELLINGS, key=lambda spelling: texts.str.fullmatch(spelling[0]).sum())
+    spellings = _SPELLINGS[2:] if "week" in column.casefold() else _SPELLINGS
+    pattern, frequency = max(spellings, key=lambda spelling: texts.str.fullmatch(spelling[0]).sum())
+    if _are_spans(texts):
+        pattern, frequency = r"(\d{4}).+", None
+        notes.append(
+            f"{sheet.label}, column {column!r}: {texts[0]!r} is read as a span of years, and goes by its first."
+        )
     fields = pd.Series(texts).str.extract(f"^{pattern}$").fillna("")
     parsed = [_period("-".join(row), frequency) for row in fields.to_numpy()]
     sheet.refuse(pd.isna(np.array(parsed, object))[codes], column, "the period cannot be read", _WAY_OUT)
@@ -38,9 +45,46 @@ def read_periods(sheet: Sheet, column: str, notes: list[str]) -> pd.Index:
     return periods[codes]
 
 
+def between(periods: pd.Index, start: object, end: object) -> np.ndarray:
+    """Which `periods` begin within the time from `start` to `end`. Either may be None, a year, a month or a date."""
+    chosen = np.ones(len(periods), bool)
+    numbered = not isinstance(periods, pd.DatetimeIndex | pd.PeriodIndex)
+    firsts = periods.start_time if isinstance(periods, pd.PeriodIndex) else periods
+    for name, limit in (("start", start), ("end", end)):
+        if limit is None:
+            continue
+        sheet = Sheet(pd.DataFrame({name: [limit]}), name)
+        try:
+            value = read_periods(sheet, name, [])[0]
+            if numbered:
+                low = high = value.year if hasattr(value, "year") else value
+            else:
+                span = (
+                    value
+                    if isinstance(value, pd.Period)
+                    else pd.Period(str(value), "D" if hasattr(value, "year") else "Y")
+                )
+                low, high = span.start_time, span.end_time
+        except ValueError as error:
+            raise DataError(f"{name}={limit!r} is not a period. Write it like {period_text(periods[0])}.") from error
+        chosen &= firsts >= low if name == "start" else firsts <= high
+    return chosen
+
+
 def period_text(period: object) -> str:
     """A period as a person writes it."""
     return str(period.date() if isinstance(period, pd.Timestamp) else period)
+
+
+def span_text(start: object, end: object) -> str:
+    """A run of periods."""
+    return period_text(start) if start == end else f"{period_text(start)} to {period_text(end)}"
+
+
+def _are_spans(texts: pd.Index) -> bool:
+    """Whether they are like 2008-09, 2009-10: equally long runs of years, and not months."""
+    years = pd.Series(texts).str.extract(r"^(\d{4})[-–/](?:\d\d)?(\d\d)$").astype(float)
+    return len(texts) > 1 and bool(years.notna().all(axis=None)) and ((years[1] - years[0]) % 100).nunique() == 1
 
 
 def _period(text: str, frequency: str | None) -> object:

@@ -1,5 +1,6 @@
 """Expected counts by indirect standardization, at the data's own rates or at reference rates."""
 
+from dataclasses import replace
 from numbers import Real
 from typing import TypeAlias
 
@@ -32,7 +33,12 @@ def expected_counts(
 
     reference = _open(rates, parts)
     ours, theirs = _keys(parts, reference, notes)
-    reference.refuse(theirs.duplicated(keep=False), None, "the stratum is repeated", "Give each stratum one rate.")
+    reference.refuse(
+        theirs.duplicated(keep=False),
+        None,
+        "the stratum is repeated",
+        f"Give each stratum one rate, or name all that tells them apart in strata=. {reference.choices()}",
+    )
     rate = np.append(_rates(reference, per), np.nan)[theirs.get_indexer(ours)]
     unknown = np.isnan(rate) & (population > 0)
     if unknown.any():
@@ -81,14 +87,18 @@ def _keys(parts: Breakdown, reference: Sheet, notes: list[str]) -> tuple[pd.Mult
 
 
 def _rates(reference: Sheet, per: float) -> np.ndarray:
-    """Cases for each person. NaN where the reference population has nobody."""
+    """Cases for each person. NaN where there is no rate."""
     if (column := reference.find("rate")) is not None:
-        rates = reference.numbers(column, negative=False) / per
+        rates, given = np.full(len(reference.frame), np.nan), reference.text(column) != ""
+        if given.any():
+            rates[given] = replace(reference, frame=reference.frame[given]).numbers(column, negative=False) / per
         way_out = "If the rates are per 100,000, pass rates_per=100_000."
         reference.refuse(rates > 1, column, "the rate is more than one case for each person", way_out)
         return rates
     columns = [reference.find("cases"), reference.find("population")]
     if None in columns:
         raise DataError(f"{reference.label} needs a column 'rate', or 'cases' and 'population'. {reference.choices()}")
+    if per != 1:
+        raise DataError(f"{reference.label} has cases and a population, and no rate. Leave rates_per out.")
     cases, people = (reference.numbers(str(column), negative=False) for column in columns)
     return cases / np.where(people > 0, people, np.nan)

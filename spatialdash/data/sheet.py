@@ -152,7 +152,7 @@ class Sheet:
             details = [] if self.row_ids is None else [f"id {self.row_ids[k]!r}"]
             if column is not None and (value := as_text(self.frame[column].iloc[k])):
                 details.append(f"value {value!r}")
-            described.append(f"row {self.frame.index[k]}" + (f" ({', '.join(details)})" if details else ""))
+            described.append(f"row {_as_label(self.frame.index[k])}" + (f" ({', '.join(details)})" if details else ""))
         return listing(described, len(positions), _ROWS_SHOWN)
 
 
@@ -161,6 +161,11 @@ _NUMBER = r"[+-]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?"
 
 def _plain(name: object) -> str:
     return str(name).strip().casefold()
+
+
+def _as_label(index: object) -> str:
+    """A row's index as its user would write it."""
+    return f"({', '.join(map(str, index))})" if isinstance(index, tuple) else str(index)
 
 
 def as_text(value: object) -> str:

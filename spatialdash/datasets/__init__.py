@@ -1,6 +1,6 @@
 """Data to try things on. Some ships with the package, and the papers' other data sets are fetched on first use."""
 
-from .bundled import FORT_DODGE_DESIGNS, fort_dodge, new_york, north_carolina, synthetic_points
+from .bundled import FORT_DODGE_DESIGNS, fort_dodge, new_york, north_carolina, synthetic_outbreak, synthetic_points
 from .fetched import navarre, new_mexico, new_york_unrounded, pennsylvania, scotland
 
 __all__ = [
@@ -13,5 +13,6 @@ __all__ = [
     "north_carolina",
     "pennsylvania",
     "scotland",
+    "synthetic_outbreak",
     "synthetic_points",
 ]

@@ -84,6 +84,23 @@ def synthetic_points() -> PointData:
     return replace(points, title="Synthetic example: made-up people, with one planted cluster")
 
 
+def synthetic_outbreak() -> AreaData:
+    """Made-up yearly counts, of no real disease, on the counties of North Carolina from 2011 to 2020.
+
+    The risk is the same everywhere, but that it is doubled in the six counties nearest to Catawba in 2016 and 2017,
+    and that it rises by 3% a year.
+    """
+    counties = north_carolina().table[["id", "name", "population", "x", "y", "geometry"]]
+    source = counties.loc[counties["name"] == "Catawba", ["x", "y"]].to_numpy()
+    near = counties["id"][np.hypot(*(counties[["x", "y"]].to_numpy() - source).T).argsort()[:6]]
+    rows = counties[["id", "population"]].merge(pd.DataFrame({"year": range(2011, 2021)}), "cross")
+    risk = 1.03 ** (rows["year"] - 2011) * np.where(rows["id"].isin(near) & rows["year"].isin([2016, 2017]), 2, 1)
+    rows["cases"] = np.random.default_rng(1).poisson(0.001 * risk * rows["population"])
+    areas = read_areas(rows, geometry=counties[["id", "name", "geometry"]], time="year")
+    areas.title, areas.meanings = "Synthetic example: made-up counts, with one planted outbreak", {"year": "a trend"}
+    return areas
+
+
 def _bundled(stem: str, title: str, authors: str, meanings: dict[str, str]) -> AreaData:
     with as_file(files("spatialdash.data") / "bundled" / f"{stem}.gpkg") as path:
         areas = read_areas(path)

@@ -6,6 +6,12 @@ from ..data.downloads import fetch, is_kept
 from ..data.r_files import polygons, read_r
 
 _DEGREES = {"x": "lon", "y": "lat"}
+# In the order of their FIPS codes. Cibola, split off in 1981, is within Valencia.
+_NEW_MEXICO = (
+    "Bernalillo, Catron, Chaves, Colfax, Curry, De Baca, Doña Ana, Eddy, Grant, Guadalupe, Harding, Hidalgo, Lea, "
+    "Lincoln, Los Alamos, Luna, McKinley, Mora, Otero, Quay, Rio Arriba, Roosevelt, Sandoval, San Juan, San Miguel, "
+    "Santa Fe, Sierra, Socorro, Taos, Torrance, Union, Valencia"
+)
 
 
 def pennsylvania() -> AreaData:
@@ -82,9 +88,8 @@ def new_mexico() -> AreaData:
     source = read_r(fetch("brainNM.RData"))["brainst"]
     counts = source.data[["Observed", "Expected", "Year", "IDLANL"]].assign(id="35" + source.data["FIPS"].astype(str))
     shapes = polygons(source.sp, 4267).rename(columns=_DEGREES)
-    areas = read_areas(
-        counts, geometry=shapes.assign(id=[f"35{area.ID[0]}" for area in source.sp.polygons]), time="Year"
-    )
+    shapes = shapes.assign(id=[f"35{area.ID[0]}" for area in source.sp.polygons]).sort_values("id")
+    areas = read_areas(counts, geometry=shapes.assign(name=_NEW_MEXICO.split(", ")), time="Year")
     return _described(areas, "Brain cancer in New Mexico, 1973–91", "DClusterm", IDLANL="near Los Alamos")
 
 

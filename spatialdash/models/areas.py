@@ -74,28 +74,51 @@ class ZoneModel(AreaModel[R]):
         doc="What fractpop is a share of. None takes the first of the two that the data has.",
     )
 
-    def _zones(self, notes: list[str], *, strict: bool = False) -> Zones:
+    def _zones(self, notes: list[str]) -> Zones:
         data = self._data
         size = data.size(self.size_by)
-        zones = circular_zones(data.xy, size, self.fractpop, radius=self.radius, strict=strict, workers=self.workers)
-        lengths = np.diff(zones.starts)
-        too_large = lengths == 0
-        if not size[~too_large].any():
+        zones = circular_zones(data.xy, size, self.fractpop, radius=self.radius, workers=self.workers)
+        if not size[np.diff(zones.starts) > 0].any():
             raise DataError(
                 f"No zone fits within fractpop {self.fractpop:g}: every area, with any at the same coordinates, "
                 "holds too large a share. Raise fractpop."
             )
+        self._note_limits(zones, notes)
+        return zones
+
+    def _note_limits(self, zones: Zones, notes: list[str]) -> None:
+        """Say so if the limits keep the circles around the areas from doing their job."""
+        data, too_large = self._data, np.diff(zones.starts) == 0
         if too_large.any():
             notes.append(
                 f"{counted(too_large.sum(), data.noun)} cannot be in any cluster, being too large for fractpop "
-                f"{self.fractpop:g}: {listing(list(data.labels[too_large]))}. Raise it to test them."
+                f"{self.fractpop:g}: {listing(list(data.labels[too_large]))}. Raise it to test every area."
             )
-        if self.radius and zones.complete.sum() == (~too_large).sum():
+        if self.radius and (data.xy[zones.members] == data.xy[zones.owners()]).all():
             notes.append(
                 f"No circle reaches a second place, so only single {data.noun}s were tried. The radius, "
                 f"{self.radius:g}, is in {data.distance_unit}."
             )
-        return zones
+
+
+def people_at_risk(data: AreaData, notes: list[str]) -> np.ndarray:
+    """Each area's population, if it can be the trials of a binomial family."""
+    cases, people = data.column("cases"), data.column("population")
+    if not data.has_population:
+        raise DataError("The binomial family needs a population. Read the data with one, or use family='poisson'.")
+    if (cases > people).any():
+        raise DataError(
+            f"There are more cases than people in {listing(list(data.labels[cases > people]))}. For the "
+            "binomial family the population is cases and non-cases together. Correct it, or use family='poisson'."
+        )
+    if (cases == people).all():
+        raise DataError("Everyone is a case, so there is nobody to compare with. Check the population column.")
+    if data.is_standardized:
+        notes.append(
+            "The binomial family compares the cases with the population alone, and does not use the strata or "
+            "the expected counts. To allow for them, use family='poisson'."
+        )
+    return people
 
 
 def as_areas(data: AreaData | PointData) -> AreaData:

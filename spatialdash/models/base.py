@@ -68,6 +68,11 @@ class Result:
         raise NotImplementedError
 
     @property
+    def finding(self) -> str:
+        """The `summary`, without what a page shows elsewhere."""
+        return self.summary
+
+    @property
     def warnings(self) -> tuple[str, ...]:
         """What this run left out or had doubts about."""
         raise NotImplementedError

@@ -26,6 +26,7 @@ _BURN_IN = 200
 # A chain reports after sweeps that visit about this many zones, which takes some tenths of a second at most.
 _WORK_AT_ONCE = 3e7
 _FEWEST_REPORTS = 10
+_USUAL_WORK = 4e9
 
 
 class BayesCluster(ZoneModel[BayesResult]):
@@ -44,8 +45,9 @@ class BayesCluster(ZoneModel[BayesResult]):
     max_clusters : int, default 7
     p_no_cluster : float, default 0.95
         The prior probability that there is no cluster.
-    n_iterations : int, default 40_000
-        Sweeps of all the chains together, after burn-in. A sweep redraws every cluster.
+    n_iterations : int, optional
+        Sweeps of all the chains together, after burn-in. A sweep redraws every cluster. By default 40,000, and
+        down to 4,000 where the zones are many. The result's `settings` has the number.
     n_chains : int, default 4
     radius, size_by, seed, workers
         As in `Scan`.
@@ -71,7 +73,7 @@ class BayesCluster(ZoneModel[BayesResult]):
         doc="How sure you were, before the data, that there is none.",
     )
     n_iterations = param.Integer(
-        40_000, bounds=(100, None), label="Iterations (count)", doc="More take longer, and agree better."
+        None, bounds=(100, None), label="Iterations (count)", doc="More take longer, and agree better."
     )
     n_chains = param.Integer(4, bounds=(2, 100), doc="Independent runs, whose agreement shows convergence.")
 
@@ -105,6 +107,8 @@ class BayesCluster(ZoneModel[BayesResult]):
             return sums
 
         target = Target.of(layout, log_bayes_factors(zones, cases, expected, narrow, wide), q, self.p_no_cluster)
+        if self.n_iterations is None:  # this is the run's own copy of the model
+            self.n_iterations = 1000 * int(np.clip(_USUAL_WORK / target.cumulative.size / 1000, 4, 40))
         history = []
         for chains in self._sample(target):
             if chains is None:

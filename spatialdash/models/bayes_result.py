@@ -98,8 +98,9 @@ class BayesResult(Result):
         table, counts = self.areas, self.n_clusters
         top, n_high, n_low = int(np.nanargmax(table["high"])), (table["high"] > 0.5).sum(), (table["low"] > 0.5).sum()
         highest = f"{self.data.labels[top]}, at {chance(table['high'][top])}"
+        among = "most of all " if n_high > 1 else ""
         high = (
-            f"High risk is more likely than not in {counted(n_high, 'area')}, most of all {highest}"
+            f"High risk is more likely than not in {counted(n_high, 'area')}, {among}{highest}"
             if n_high
             else f"No area is likely to be in one of high risk: the likeliest is {highest}"
         )

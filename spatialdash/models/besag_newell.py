@@ -124,7 +124,7 @@ class BesagNewell(ClusterModel[BesagNewellResult]):
         table["llr"] = np.where(c > e, np.maximum(xlogy(c, c / e) - (c - e), 0), 0)
         order = np.lexsort((-table["llr"], upper_tail(c, e)))
         in_excess = [circles[k]._replace(llr=-rank) for rank, k in enumerate(order) if c[k] > e[k] * (1 + 1e-9)]
-        apart = [circle.center for circle in remove_overlap(zones, in_excess, len(cases))]
+        apart = [circle.center for circle in remove_overlap(zones.areas, in_excess, len(cases))]
         yield from self._test(
             BesagNewellResult,
             SmallestP.around(self.areas.xy, expected, self.k, total, self.workers),

@@ -1,6 +1,6 @@
 """What the models that search zones for clusters share."""
 
-from collections.abc import Generator, Sequence
+from collections.abc import Generator
 from contextlib import closing
 from dataclasses import dataclass, replace
 from typing import Any, TypeVar
@@ -48,7 +48,7 @@ class ClusterResult(Marked):
         `significant` is whether that cluster is, and is never true where nobody is at risk.
         """
         table = with_smr(self.data.table.assign(expected=self._expected))
-        members = self.clusters.explode("areas").set_index("areas")
+        members = self.clusters.explode("areas").drop_duplicates("areas").set_index("areas")
         table["cluster"] = members["cluster"].reindex(table["id"]).astype("Int64").array
         table["significant"] = table["id"].isin(members.index[members["significant"]]) & (table["expected"] > 0)
         return table
@@ -66,15 +66,12 @@ class ClusterResult(Marked):
     @property
     def summary(self) -> str:
         """The finding, in plain words."""
-        return cluster_sentence(self.clusters, self.data, self.alpha, self.n_completed, self._adjusted_for())
+        return cluster_sentence(self.clusters, self.data, self.alpha, self.n_completed, ())
 
     @property
     def warnings(self) -> tuple[str, ...]:
         """What this run left out or had doubts about."""
         return self._warnings + self._too_few_simulations()
-
-    def _adjusted_for(self) -> Sequence[str]:
-        return ()
 
     def _tested(self, found: pd.DataFrame) -> pd.DataFrame:
         p_value = p_values(found["llr"].to_numpy(), self._null)

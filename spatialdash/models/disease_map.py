@@ -9,23 +9,26 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 import param
-from scipy.special import gammaincc, gammaincinv, gammaln, xlogy
+from scipy.special import gammaincc, gammaincinv, gammaln, ndtr, ndtri, xlogy
 
 from ..data.areas import AreaData
 from ..data.design import design_matrix
 from ..data.errors import DataError
 from ..data.phrases import counted, listing, number
 from ..settings import Real
-from ..stats import negative_binomial
-from ..stats.glm import orthonormal_basis, refit
+from ..stats.diagnostics import leverages
+from ..stats.families import NegativeBinomial, Poisson
+from ..stats.fitting import fit, orthonormal_basis
 from ..stats.ratios import funnel_limit
+from ..stats.regression import coefficients
 from .areas import AreaModel, note_fractions, with_smr
 from .base import Result
 from .wording import adjusted_for, against_expected
 
 # A fitted risk this far below the map's has run off toward zero.
-_VANISHED = 1e-6
+_VANISHED = 1e-5
 _FEW_CASES = 30
+_CHI_SQUARE_95 = 3.84
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -44,6 +47,7 @@ class DiseaseMapResult(Result):
     shape: float
     _coefficients: pd.Series
     _prior_mean: np.ndarray
+    _prior_error: np.ndarray
     _warnings: tuple[str, ...]
 
     @property
@@ -74,8 +78,12 @@ class DiseaseMapResult(Result):
         table = with_smr(self.data.table, confidence).assign(rr_prior=prior)
         quantiles = {"rr_median": 0.5, "rr_low": (1 - confidence) / 2, "rr_high": (1 + confidence) / 2}
         if self.shape == math.inf:
-            above = np.where(np.isnan(prior), np.nan, prior > self.threshold * (1 + 1e-6))
-            return table.assign(rr_mean=prior, **dict.fromkeys(quantiles, prior), exceedance=above)
+            # All that is uncertain is the regression. Leaving that out would make every exceedance 0 or 1.
+            with np.errstate(over="ignore"):
+                limits = {name: prior * np.exp(ndtri(p) * self._prior_error) for name, p in quantiles.items()}
+            return table.assign(
+                rr_mean=prior, **limits, exceedance=ndtr(np.log(prior / self.threshold) / self._prior_error)
+            )
         shape, rate = self._posterior()
         return table.assign(
             rr_mean=shape / rate,
@@ -86,7 +94,7 @@ class DiseaseMapResult(Result):
     def density(self, id: str) -> pd.DataFrame:
         """The posterior `density` of one area's `relative_risk`, over the range that holds nearly all of it.
 
-        It has no rows where no case is expected, or where `shape` is infinite and the posterior is one point.
+        It has no rows where no case is expected, or where `shape` is infinite and the area has no posterior of its own.
         """
         rows = np.flatnonzero(self.data.column("id") == str(id))
         if not len(rows):
@@ -111,8 +119,9 @@ class DiseaseMapResult(Result):
 
     @property
     def likeliest(self) -> str:
-        """The id of the area that is most likely to be above the threshold."""
-        return self.areas.sort_values(["exceedance", "rr_mean", "smr_low"], ascending=False)["id"].iloc[0]
+        """The id of the area that is most likely to be above the threshold, among any whose own cases are."""
+        table = self.areas.assign(is_above=lambda table: table["smr"] > self.threshold)
+        return table.sort_values(["is_above", "exceedance", "rr_mean", "smr_low"], ascending=False)["id"].iloc[0]
 
     @property
     def summary(self) -> str:
@@ -131,10 +140,16 @@ class DiseaseMapResult(Result):
         n_sure = (table["exceedance"] >= sure).sum()
         how_many = f"{counted(n_sure, 'area')} {'is' if n_sure == 1 else 'are'}" if n_sure else "No area is"
         using = f", with the help of {', '.join(covariates)}," if covariates else ""
+        n_borrowed = ((table["exceedance"] >= sure) & (table["smr"] <= self.threshold)).sum()
+        source = "the covariates" if covariates else "the rest of the map"
+        borrowed = f", {n_borrowed} of them from {source} and not from their own cases" if n_borrowed else ""
+        which = (
+            "Of those with a raw ratio above it, the" if table["exceedance"].max() > table["exceedance"][top] else "The"
+        )
         return (
             f"Smoothing{using} turns raw ratios of {raw} into {smooth}. {how_many} at least {100 * sure:g}% "
-            f"likely to have a relative risk above {self.threshold:g}. The likeliest is {self.data.labels[top]}, with "
-            f"{against_expected(table.iloc[top])}."
+            f"likely to have a relative risk above {self.threshold:g}{borrowed}. {which} likeliest is "
+            f"{self.data.labels[top]}, with {against_expected(table.iloc[top])}."
         )
 
     @property
@@ -187,35 +202,40 @@ class DiseaseMap(AreaModel[DiseaseMapResult]):
         cases, expected = self._counts(notes)
         note_fractions(cases, notes)
         at_risk = expected > 0
-        design = design_matrix(self.areas.sheet(at_risk), self.covariates)
+        design = design_matrix(self.areas.sheet(at_risk, self.covariates), self.covariates)
         cases, expected, overall = cases[at_risk], expected[at_risk], cases.sum() / expected.sum()
         basis = orthonormal_basis(design.to_numpy())
-        poisson = refit(cases[None], basis, overall * expected)[0]
-        if (vanished := poisson < _VANISHED * overall * expected).any():
+        (eta,), (dispersion,), (likelihood,) = fit(NegativeBinomial(), cases[None], basis, np.log(overall * expected))
+        fitted = np.exp(eta)
+        if (vanished := fitted < _VANISHED * overall * expected).any():
             raise DataError(
                 "The covariates single out areas with no cases, whose risk would be estimated as zero: "
                 f"{listing(list(self.areas.labels[at_risk][vanished]))}. Merge rare categories, or drop a covariate."
             )
-        dispersion, fitted = negative_binomial.fit(cases, basis, poisson, 1e-8)
         if not dispersion:
             notes.append(
-                "The counts show no overdispersion, so the smoothing is total: the intervals have no width and each "
-                "exceedance is 0 or 1. That is a lack of evidence, and not certainty. Use the raw intervals."
+                "The counts show no overdispersion, so the smoothing is total: each area has the regression's "
+                "estimate, interval and exceedance. Areas may still differ by more than that. Use the raw intervals."
+            )
+        elif 2 * (likelihood - fit(Poisson(), cases[None], basis, eta).log_likelihood[0]) < _CHI_SQUARE_95:
+            notes.append(
+                "The overdispersion could be chance, so how much the areas truly differ is poorly known. The smoothed "
+                "intervals may be far too narrow, and the exceedance too sure."
             )
         elif cases.sum() < _FEW_CASES:
             notes.append(
                 f"With {number(cases.sum())} cases in all, how much the areas truly differ is poorly known. The "
                 "smoothed intervals and the exceedance do not allow for that."
             )
-        prior_mean = np.full(len(at_risk), np.nan)
-        prior_mean[at_risk] = fitted / expected
-        units = design.abs().max()
+        prior_mean, prior_error = np.full((2, len(at_risk)), np.nan)
+        prior_mean[at_risk], prior_error[at_risk] = fitted / expected, np.sqrt(leverages(fitted, basis) / fitted)
         yield DiseaseMapResult(
             _settings=self._settings(),
             n_completed=0,
             data=self.areas,
             shape=1 / dispersion if dispersion else math.inf,
-            _coefficients=np.linalg.lstsq(design / units, np.log(fitted / expected))[0] / units,
+            _coefficients=coefficients(design, eta - np.log(expected)),
             _prior_mean=prior_mean,
+            _prior_error=prior_error,
             _warnings=tuple(notes),
         )

@@ -9,12 +9,11 @@ import param
 
 from ..data.areas import AreaData
 from ..data.errors import DataError
-from ..data.phrases import listing
 from ..data.points import PointData
 from ..stats.overlap import Candidate, remove_overlap
 from ..stats.scan import HypergeometricNull, MultinomialNull
 from ..stats.search import Search
-from .areas import ZoneModel, whole_total
+from .areas import ZoneModel, people_at_risk, whole_total
 from .clusters import ClusterModel, ClusterResult
 
 # numpy's limit on a hypergeometric draw.
@@ -80,34 +79,16 @@ class Scan(ClusterModel[ScanResult], ZoneModel[ScanResult]):
         zones = self._zones(notes)
         null: HypergeometricNull | MultinomialNull
         if binomial:
-            people = self._people(notes)
+            people = people_at_risk(self._data, notes)
             search = Search(zones, cases, people / people.sum() * total, total, (people.sum() - total) / total)
             null = HypergeometricNull(zones, _whole(people, dealt, notes), dealt)
         else:
             shares = expected / expected.sum()
             search, null = Search(zones, cases, shares * total, total), MultinomialNull(zones, shares, dealt)
-        clusters = remove_overlap(zones, search.candidates(), len(cases), search.best_within)
+        clusters = remove_overlap(zones.areas, search.candidates(), len(cases), search.best_within)
         yield from self._test(
             ScanResult, null, _expected=search.expected, _clusters=self._table(search, clusters), _warnings=tuple(notes)
         )
-
-    def _people(self, notes: list[str]) -> np.ndarray:
-        cases, people = self._data.column("cases"), self._data.column("population")
-        if not self._data.has_population:
-            raise DataError("The binomial family needs a population. Read the data with one, or use family='poisson'.")
-        if (cases > people).any():
-            raise DataError(
-                f"There are more cases than people in {listing(list(self._data.labels[cases > people]))}. For the "
-                "binomial family the population is cases and non-cases together. Correct it, or use family='poisson'."
-            )
-        if (cases == people).all():
-            raise DataError("Everyone is a case, so there is nobody to compare with. Check the population column.")
-        if self._data.is_standardized:
-            notes.append(
-                "The binomial family compares the cases with the population alone, and does not use the strata or "
-                "the expected counts. To allow for them, use family='poisson'."
-            )
-        return people
 
     def _table(self, search: Search, found: list[Candidate]) -> pd.DataFrame:
         table = super()._table(search, found)

@@ -59,7 +59,7 @@ def choropleth(
     n_classes: int = 5,
     breaks: Sequence[float] | None = None,
     log: bool = False,
-    colors: str | Sequence[str] = "YlOrBr",
+    colors: str | Sequence[str] | None = None,
     title: str | None = None,
 ) -> Any:
     """A map of one column, as a GeoViews overlay. Missing values are gray.
@@ -69,6 +69,7 @@ def choropleth(
     areas : AreaData or GeoDataFrame
         Such as any result's `.areas`.
     column : str
+        Of numbers, or of a few labels.
     scheme : str, default "quantiles"
         One of mapclassify's, such as "equal_interval", "fisher_jenks" or "std_mean".
     n_classes : int, default 5
@@ -77,7 +78,7 @@ def choropleth(
         Your own limits between classes, in place of a scheme. A value on a limit is in the class below.
     log : bool, default False
         Find the limits on the scale of the logarithm. Zeros go in the lowest class.
-    colors : str or list of str, default "YlOrBr"
+    colors : str or list of str, optional
         A Matplotlib color map (add "_r" to reverse it), or colors to spread over the classes.
     title : str, optional
         For the color bar. By default the column's name.

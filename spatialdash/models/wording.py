@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import pandas as pd
 
 from ..data.areas import AreaData
+from ..data.periods import span_text
 from ..data.phrases import counted, number
 
 
@@ -23,7 +24,7 @@ def chance(probability: float) -> str:
 def p_text(p_value: float, alpha: float) -> str:
     """A p-value with enough digits to be on the right side of `alpha`."""
     if p_value < min(1e-6, alpha / 10):
-        return f"{p_value:.1e}" if p_value else "under 1e-300"
+        return f"{max(p_value, 1e-300):.1e}"
     texts = (number(p_value, digits) for digits in range(2, 17))
     return next((text for text in texts if (float(text) <= alpha) == (p_value <= alpha)), repr(p_value))
 
@@ -31,7 +32,14 @@ def p_text(p_value: float, alpha: float) -> str:
 def zone_place(zone: pd.Series, data: AreaData) -> str:
     """How many areas a zone has, and around which."""
     center = data.labels[data.column("id") == zone["center"]][0]
-    return f"{counted(zone['n_areas'], data.noun)}{',' if zone['n_areas'] == 1 else ' around'} {center}"
+    return f"{counted(zone['n_areas'], data.noun)}{',' if zone['n_areas'] == 1 else ' around'} {center}{_when(zone)}"
+
+
+def _when(zone: pd.Series) -> str:
+    if "start" not in zone:
+        return ""
+    word = "from" if zone["start"] != zone["end"] else "on" if isinstance(zone["start"], pd.Timestamp) else "in"
+    return f" {word} {span_text(zone['start'], zone['end'])}"
 
 
 def against_expected(counts: pd.Series) -> str:

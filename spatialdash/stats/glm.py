@@ -1,82 +1,120 @@
-"""The Poisson baseline, and the bootstrap of the largest window statistic."""
+"""Testing windows against a fitted baseline, and the bootstrap of the largest statistic."""
 
-from dataclasses import dataclass
-from typing import Any
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
-from numpy.typing import ArrayLike
+from scipy.special import expit
 
-from .search import LANES, offset_maxima
+from . import window_fits
+from .families import Binomial, Family, NegativeBinomial, Poisson, QuasiPoisson, RandomIntercept, ZeroInflated
+from .fitting import fit
+from .search import LANES, Search, offset_maxima
+from .window_fits import Frozen, Lanes
+from .windows import Windows
 from .zones import Zones
 
-# A step that promises less log-likelihood than this is the last. It leaves an error of about its square.
-_SETTLED = 1e-6
-_MAX_STEPS = 100
-_MAX_HALVINGS = 40
+# How closely a replicate's extra parameter is found. It is far within that estimate's own error.
+_REPLICATE_TOLERANCE = 0.01
+# The negative binomial's form gives the Poisson statistic at this dispersion.
+_NO_DISPERSION = 1e-30
 
 
-def fit_baseline(cases: ArrayLike, design: ArrayLike, expected: np.ndarray) -> Any:
-    """The statsmodels Poisson regression of `cases` on `design`, with `log(expected)` as its offset."""
-    # Imported here, as it adds a second to every start.
-    from statsmodels.genmod.families import Poisson
-    from statsmodels.genmod.generalized_linear_model import GLM
+@dataclass(frozen=True, eq=False)
+class Baseline:
+    """A regression without clusters. `cases`, `basis` and `eta` have a row for each cell that is `at_risk`."""
 
-    return GLM(cases, design, family=Poisson(), offset=np.log(expected)).fit(tol=1e-10, rtol=1e-12)
+    family: Family
+    at_risk: np.ndarray
+    cases: np.ndarray
+    basis: np.ndarray
+    eta: np.ndarray
+    theta: float
 
+    @property
+    def closed_form(self) -> bool:
+        """Whether a window's statistic needs no fit."""
+        return type(self.family) in (Poisson, QuasiPoisson)
 
-def orthonormal_basis(design: np.ndarray) -> np.ndarray:
-    """Columns that give the same fits as `design`, well conditioned whatever the covariates' units."""
-    return np.linalg.qr(design / np.abs(design).max(axis=0))[0]
+    @property
+    def scale(self) -> float:
+        """What the statistic is divided by."""
+        return 1 + self.theta if isinstance(self.family, QuasiPoisson) else 1.0
 
+    def in_cells(self, values: np.ndarray) -> np.ndarray:
+        """`values` along their last axis, with 0 for the cells that are not at risk."""
+        spread = np.zeros((*values.shape[:-1], len(self.at_risk)), values.dtype)
+        spread[..., self.at_risk] = values
+        return spread
 
-def refit(counts: np.ndarray, basis: np.ndarray, start: np.ndarray) -> np.ndarray:
-    """Fitted means for each row of `counts`, by Newton's method from the baseline's means `start`.
+    def best_windows(self, windows: Windows, interval: int, circles: Zones) -> np.ndarray:
+        """For each of the chains of `circles`: its best statistic, number of areas and coefficient, or zeros."""
+        if not self.closed_form:
+            return self.search(windows.cylinders(interval, circles)) / (1, windows.duration(interval), 1)
+        cases, fitted = (windows.during(interval, self.in_cells(values)) for values in (self.cases, np.exp(self.eta)))
+        search, found = Search(circles, cases, fitted), np.zeros((len(circles.starts) - 1, 3))
+        for llr, center, n_areas in search.candidates():
+            found[center] = llr / self.scale, n_areas, math.log(search.relative_risk(circles.areas(center, n_areas)))
+        return found
 
-    Where a sparse replicate has no finite coefficients, the means still converge, some of them to zero.
-    """
-    fitted = np.tile(start, (len(counts), 1))
-    logs = np.log(fitted)  # kept apart, since a mean may underflow to zero
-    ridge = np.tile(1e-9 * np.eye(basis.shape[1]), (len(counts), 1, 1))
-    for _ in range(_MAX_STEPS):
-        score = (counts - fitted) @ basis
-        # The information is root.T @ root. Forming it would lose the directions in which the means are tiny.
-        root: Any = np.linalg.qr(np.concatenate([np.sqrt(fitted)[..., None] * basis, ridge], axis=1), mode="r")
-        step = np.linalg.solve(root, np.linalg.solve(root.mT, score[..., None]))[..., 0]
-        change = step @ basis.T
-        unsettled = (step * score).sum(axis=1) > _SETTLED
-        with np.errstate(over="ignore", invalid="ignore"):
-            for _ in range(_MAX_HALVINGS):
-                growth = np.where(change < 1, fitted * np.expm1(change), np.exp(logs + change) - fitted)
-                gain = (counts * change - growth).sum(axis=1)
-                overshot = ~(gain >= -1e-12)
-                if not overshot.any():
-                    break
-                change[overshot] /= 2
-        logs += change
-        fitted = np.exp(logs)
-        if not unsettled.any():
-            return fitted
-    raise ArithmeticError(
-        "The baseline could not be refitted to a simulated data set. Use fewer covariates, or transform "
-        "any that have extreme values."
-    )
+    def search(self, chains: Zones, floor: float = -1.0) -> np.ndarray:
+        """See `window_fits.search`."""
+        return window_fits.search(chains.members, chains.complete, chains.starts, *self._frozen, floor)
+
+    def along(self, chain: Zones) -> np.ndarray:
+        """The statistic and the coefficient of every window of one chain of cells."""
+        return window_fits.along(chain.members, chain.complete, *self._frozen)[chain.complete] / (self.scale, 1)
+
+    @cached_property
+    def _frozen(self) -> tuple[Frozen, Lanes]:
+        family, theta, means = self.family, float(self.theta), np.exp(self.eta)
+        kind, sizes, groups = window_fits.LOGISTIC, np.zeros_like(means), np.zeros(len(means), np.int64)
+        if isinstance(family, Binomial):
+            sizes, means = family.trials, np.minimum(expit(self.eta), 1 - 1e-15)
+        elif isinstance(family, ZeroInflated):
+            kind, theta = window_fits.ZERO_INFLATED, theta / (1 + theta)
+        elif isinstance(family, RandomIntercept):
+            kind, groups = window_fits.MIXED, family.groups.astype(np.int64)
+        else:
+            dispersion = max(theta * isinstance(family, NegativeBinomial), _NO_DISPERSION)
+            sizes, means, theta = self.cases + 1 / dispersion, means / (means + 1 / dispersion), 0.0
+        cells = map(self.in_cells, (self.cases, means, sizes, groups))
+        frozen = Frozen(kind, theta, *cells, np.bincount(groups, self.cases), np.bincount(groups, means))  # type: ignore[call-arg]
+        return frozen, window_fits.prepare(frozen)
 
 
 @dataclass(frozen=True)
 class BootstrapNull:
-    """Draws counts from the baseline, refits it, and gives each replicate's largest statistic.
+    """Draws counts from the baseline, refits it, and gives each replicate's largest statistic."""
 
-    `fitted` has every area, and `basis` a row for each area that is `at_risk`.
-    """
+    windows: Windows
+    baseline: Baseline
 
-    zones: Zones
-    fitted: np.ndarray
-    basis: np.ndarray
-    at_risk: np.ndarray
-    batch_size = LANES
+    @property
+    def batch_size(self) -> int:
+        """Fewer on a larger problem, so that a batch stays short."""
+        if self.baseline.closed_form:
+            return LANES
+        work = len(self.windows.zones.members) * (np.ptp(self.windows.intervals, axis=1) + 1).sum()
+        return int(np.clip(2e6 // (work + 100 * len(self.baseline.at_risk)), 2, 32))
 
     def __call__(self, rng: np.random.Generator, count: int) -> np.ndarray:
-        counts = rng.poisson(self.fitted, (count, len(self.fitted))).astype(float)
-        refitted = np.zeros_like(counts)
-        refitted[:, self.at_risk] = refit(counts[:, self.at_risk], self.basis, self.fitted[self.at_risk])
-        return offset_maxima(self.zones, counts, refitted)
+        baseline, windows = self.baseline, self.windows
+        counts = baseline.family.draw(rng, baseline.eta, baseline.theta, count).astype(float)
+        fits = fit(baseline.family, counts, baseline.basis, baseline.eta, _REPLICATE_TOLERANCE)
+        replicates = [
+            replace(baseline, cases=cases, eta=eta, theta=theta)
+            for cases, eta, theta in zip(counts, fits.eta, fits.theta, strict=True)
+        ]
+        both = baseline.in_cells(np.array([counts, np.exp(fits.eta)]))
+        maxima = np.zeros(count)
+        for interval in range(len(windows.intervals)):
+            circles = windows.circles(interval)
+            if baseline.closed_form:
+                maxima = np.maximum(maxima, offset_maxima(circles, *windows.during(interval, both)))
+                continue
+            chains = windows.cylinders(interval, circles)
+            for k, replicate in enumerate(replicates):
+                maxima[k] = replicate.search(chains, maxima[k])[:, 0].max(initial=maxima[k])
+        return maxima / [replicate.scale for replicate in replicates]

@@ -6,8 +6,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .zones import Zones
-
 
 class Candidate(NamedTuple):
     """The first `n_areas` areas of a center's chain, and their log-likelihood ratio or other strength."""
@@ -18,24 +16,25 @@ class Candidate(NamedTuple):
 
 
 def remove_overlap(
-    zones: Zones,
+    members: Callable[[int, int], np.ndarray],
     candidates: Iterable[Candidate],
-    n_areas: int,
+    n_places: int,
     best_within: Callable[[int, int], Candidate | None] | None = None,
 ) -> list[Candidate]:
     """Take candidates best first, and keep those that share no area with one already kept.
 
+    `members(center, n_areas)` gives a zone's areas, or its area-periods, of which there are `n_places` in all.
     Without `best_within` an overlapping candidate is dropped. With it, `best_within(center, limit)` offers
     that center's best zone of at most `limit` areas in its place, so each cluster is the best of all zones
     that overlap no earlier one.
     """
     queue = [(-candidate.llr, candidate) for candidate in candidates]
     heapq.heapify(queue)
-    taken = np.zeros(n_areas, bool)
+    taken = np.zeros(n_places, bool)
     kept = []
     while queue:
         _, candidate = heapq.heappop(queue)
-        areas = zones.areas(candidate.center, candidate.n_areas)
+        areas = members(candidate.center, candidate.n_areas)
         clashes = taken[areas]
         if not clashes.any():
             taken[areas] = True

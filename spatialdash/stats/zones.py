@@ -36,6 +36,12 @@ class Zones:
         """The first `n_areas` areas of a center's chain."""
         return self.members[self.starts[center] : self.starts[center] + n_areas]
 
+    def part(self, first: int, last: int) -> "Zones":
+        """The chains of the centers from `first` up to but without `last`."""
+        starts = self.starts[first : last + 1]
+        chosen = slice(starts[0], starts[-1])
+        return Zones(self.members[chosen], self.complete[chosen], starts - starts[0])
+
     def owners(self) -> np.ndarray:
         """For each place in `members`, its chain's center."""
         return np.repeat(np.arange(len(self.starts) - 1), np.diff(self.starts))
@@ -52,20 +58,24 @@ def circular_zones(
     *,
     radius: float | None = None,
     strict: bool = False,
+    centers: np.ndarray | None = None,
+    total: float | None = None,
     workers: int | None = None,
 ) -> Zones:
-    """From each area, add the nearest areas within `radius` while their share of `size` is at most `fractpop`.
+    """From each center, add the nearest areas within `radius` while their share of `size` is at most `fractpop`.
 
-    With `strict` the share stays below `fractpop`. Ties in distance go to the smaller x and then the
-    smaller y, so that the order of the rows does not matter.
+    With `strict` the share stays below `fractpop`. The `centers` are by default the areas, and the `total` the sum
+    of `size`. Ties in distance go to the smaller x and then the smaller y, so that the rows' order does not matter.
     """
-    cap = fractpop * size.sum() * (1 - _CAP_TOLERANCE if strict else 1 + _CAP_TOLERANCE)
-    return _chains(xy, size, cap, math.inf if radius is None else radius, math.inf, workers)
+    cap = fractpop * (size.sum() if total is None else total)
+    cap = reached(cap) if strict else cap * (1 + _CAP_TOLERANCE)
+    limits = cap, math.inf if radius is None else radius, math.inf
+    return _chains(xy if centers is None else centers, xy, size, *limits, workers)
 
 
 def zones_reaching(xy: np.ndarray, size: np.ndarray, goal: float, *, workers: int | None = None) -> Zones:
     """From each area, add the nearest areas until their `size` reaches `goal`, or none is left."""
-    return _chains(xy, size, math.inf, math.inf, reached(goal), workers)
+    return _chains(xy, xy, size, math.inf, math.inf, reached(goal), workers)
 
 
 def reached(goal: float) -> float:
@@ -73,7 +83,9 @@ def reached(goal: float) -> float:
     return goal * (1 - _CAP_TOLERANCE)
 
 
-def _chains(xy: np.ndarray, size: np.ndarray, cap: float, radius: float, goal: float, workers: int | None) -> Zones:
+def _chains(
+    centers: np.ndarray, xy: np.ndarray, size: np.ndarray, cap: float, radius: float, goal: float, workers: int | None
+) -> Zones:
     by_place = np.lexsort((xy[:, 1], xy[:, 0])).astype(np.int32)
     x, y, sizes = xy[by_place, 0], xy[by_place, 1], size[by_place].astype(float)
     # Coordinates far from the origin lose digits when they are subtracted.
@@ -81,13 +93,13 @@ def _chains(xy: np.ndarray, size: np.ndarray, cap: float, radius: float, goal: f
     step = max(1, _DISTANCES_AT_ONCE // len(xy))
 
     def chains(first: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        centers = xy[first : first + step]
-        squared = (centers[:, :1] - x) ** 2 + (centers[:, 1:] - y) ** 2
+        some = centers[first : first + step]
+        squared = (some[:, :1] - x) ** 2 + (some[:, 1:] - y) ** 2
         members, complete, lengths = _cut_chains(np.argsort(squared, axis=1), squared, x, y, sizes, limits)
         return by_place[members], complete, lengths
 
     members, complete, lengths = (
-        np.concatenate(parts) for parts in zip(*in_order(chains, range(0, len(xy), step), workers), strict=True)
+        np.concatenate(parts) for parts in zip(*in_order(chains, range(0, len(centers), step), workers), strict=True)
     )
     return Zones(members, complete, np.concatenate([[0], lengths.cumsum()]))
 

@@ -12,6 +12,7 @@ from ..models.besag_newell import BesagNewell
 from ..models.clusters import ClusterResult
 from ..models.disease_map import DiseaseMap, DiseaseMapResult
 from ..models.glm import GLMDetection
+from ..models.glm_result import GLMResult
 from ..models.power import PowerStudy
 from ..models.power_result import PowerResult
 from ..models.risk import RiskResult, RiskSurface
@@ -20,12 +21,14 @@ from ..models.sizing import SampleSizeResult
 from .area_map import AreaMap
 from .bayes_dashboard import BayesDashboard
 from .charts import power_curve
-from .cluster_dashboard import BesagNewellDashboard, GLMDashboard, ScanDashboard
+from .cluster_dashboard import BesagNewellDashboard, ScanDashboard
 from .cluster_map import ClusterMap
 from .column_map import column_map
 from .disease_dashboard import DiseaseDashboard
 from .estimate_maps import bayes_maps, disease_maps
 from .frame import Dashboard
+from .glm_dashboard import GLMDashboard
+from .glm_map import GLMMap
 from .grid_maps import GridMap
 from .host import prepare_notebook
 from .page import as_page
@@ -60,6 +63,8 @@ def page(model: Model[Any]) -> pn.Column:
 def plot(result: Result, **options: Any) -> hv.Overlay:
     """The picture of `result`: a GeoViews overlay, or for a sample size its power curve."""
     prepare_notebook()
+    if isinstance(result, GLMResult):
+        return GLMMap(result.data).plot(result, **options)
     if isinstance(result, ClusterResult):
         return ClusterMap(result.data).plot(result, **options)
     if isinstance(result, DiseaseMapResult):

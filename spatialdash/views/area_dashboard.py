@@ -1,6 +1,5 @@
 """What the dashboards of counts by area share: the choice of data, and the controls of circles and covariates."""
 
-import math
 from collections.abc import Mapping, Sequence
 from typing import Any, ClassVar
 
@@ -11,7 +10,7 @@ from ..data.phrases import counted
 from ..data.points import PointData
 from ..models.areas import AreaModel, as_areas
 from .area_map import AreaMap
-from .controls import section
+from .controls import distance_slider, section
 from .frame import Dashboard
 from .text import html, tag
 
@@ -23,6 +22,7 @@ class AreaDashboard(Dashboard):
 
     reshaping: ClassVar[tuple[str, ...]] = ("areas",)
     caveat: ClassVar[str]
+    by_period: ClassVar[bool] = False
     map_type: ClassVar[type[AreaMap]] = AreaMap
 
     def __init__(self, model: AreaModel[Any], examples: Examples | None = None) -> None:
@@ -60,13 +60,18 @@ class AreaDashboard(Dashboard):
         """The settings that have to change with the data."""
         changes: dict[str, Any] = {name: None for name in ("radius", "size_by") if name in self.model.param}
         if "covariates" in self.model.param:
-            changes["covariates"] = [name for name in self.model.covariates if name in self.data.covariates]
+            changes["covariates"] = [
+                name for name in self.model.covariates if name in self.data.covariates(by_period=self.by_period)
+            ]
         return changes
 
     def covariate_controls(self) -> list[Any]:
         """A box for each column that could be a covariate."""
         meanings = self.data.meanings
-        options = {f"{name}: {meanings[name]}" if name in meanings else name: name for name in self.data.covariates}
+        options = {
+            f"{name}: {meanings[name]}" if name in meanings else name: name
+            for name in self.data.covariates(by_period=self.by_period)
+        }
         if not options and not self.model.covariates:
             return [
                 html(
@@ -78,16 +83,14 @@ class AreaDashboard(Dashboard):
     def circle_controls(self) -> list[Any]:
         """The limits on a circle besides fractpop, where the data allows them."""
         data, controls, model = self.data, self.controls, self.model
-        span = float(np.ptp(data.xy, axis=0).max()) or 1.0
-        step = 10.0 ** math.floor(math.log10(span / 200))
+        limits = distance_range(data)
         made = controls.optional_slider(
             model,
             "radius",
             "Limit the radius too",
-            start=lambda: step * round(span / 10 / step),
+            start=lambda: limits["step"] * round(limits["bounds"][1] / 5 / limits["step"]),
             label=f"Radius ({data.distance_unit})",
-            bounds=(step, step * math.ceil(span / 2 / step)),
-            step=step,
+            **limits,
         )
         if data.is_standardized and data.has_population:
             options = {"The population": None, "The expected cases": "expected"}
@@ -107,3 +110,8 @@ class AreaDashboard(Dashboard):
         if self._examples and any(event.name == "areas" for event in events):
             self.model.param.update(self.for_new_example())
         super()._changed(*events)
+
+
+def distance_range(data: AreaData) -> dict[str, Any]:
+    """Round bounds and a step for a slider of distances up to half of the map."""
+    return distance_slider(float(np.ptp(data.xy, axis=0).max()) or 1.0, 0.5)

@@ -18,7 +18,9 @@ from .maps import DIVERGING, Canvas, rings
 Hover = Mapping[str, Sequence[str]]
 
 # Classes that mirror each other around 1.
-_RATIO_BREAKS = (0.5, 0.67, 0.83, 1.2, 1.5, 2)
+RATIO_BREAKS = (0.5, 0.67, 0.83, 1.2, 1.5, 2)
+# For a common disease, whose ratios all lie near 1.
+_CLOSE_BREAKS = (0.8, 0.89, 0.95, 1.05, 1.12, 1.25)
 _PROBABILITY_BREAKS = (0.001, 0.01, 0.2, 0.5, 0.8, 0.95)
 REDS = ("#ffffff", "#fff5ee", "#fee3d2", "#fcbfa2", "#f7906e", "#e05545", "#a5182b")
 BLUES = ("#ffffff", "#f2f7fc", "#dbe9f6", "#b1d2e8", "#73b2d8", "#3786c0", "#14508f")
@@ -34,6 +36,9 @@ class AreaMap:
         self.row = {id: row for row, id in enumerate(data.column("id"))}
         self.outline = lru_cache(maxsize=256)(self._outline_of)
         self.canvas = Canvas(self.shapes.crs, self.shapes.total_bounds)
+        cases, expected = data.column("cases"), data.column("expected")
+        close = ((cases > expected / 1.4) & (cases < expected * 1.4))[expected > 0].mean() >= 0.75
+        self.ratio_breaks = _CLOSE_BREAKS if close else RATIO_BREAKS
 
     def counts(self, areas: gpd.GeoDataFrame) -> dict[str, list[str]]:
         """The first lines of each area's hover text."""
@@ -46,28 +51,32 @@ class AreaMap:
 
     def ratios(self, values: Any, hover: Hover, title: str, **style: Any) -> dict[str, Layer]:
         """Relative risks, on the one diverging scale."""
-        scale: dict[str, Any] = {"breaks": _RATIO_BREAKS, "colors": DIVERGING, "title": title}
+        scale: dict[str, Any] = {"breaks": self.ratio_breaks, "colors": DIVERGING, "title": title}
         return self.canvas.choropleth(self.shapes, np.asarray(values), hover, missing=NOBODY, **scale | style)
 
-    def probabilities(self, values: Any, hover: Hover, title: str, **style: Any) -> dict[str, Layer]:
+    def probabilities(
+        self, values: Any, hover: Hover, title: str, breaks: Sequence[float] = _PROBABILITY_BREAKS, **style: Any
+    ) -> dict[str, Layer]:
         """Probabilities, on a scale that also tells small ones apart."""
-        ticks = [f"{100 * edge:g}%" for edge in _PROBABILITY_BREAKS]
-        return self.ratios(
-            values, hover, title, **{"breaks": _PROBABILITY_BREAKS, "ticks": ticks, "colors": REDS} | style
-        )
+        ticks = [f"{100 * edge:g}%" for edge in breaks]
+        return self.ratios(values, hover, title, **{"breaks": breaks, "ticks": ticks, "colors": REDS} | style)
 
     def highlight(self, ids: Sequence[str], width: float = 9) -> Layer:
         """A yellow line around the chosen areas."""
         lines = self.outline(tuple(ids)) if len(ids) else []
         return self.canvas.lines(lines, color="#ffd000", line_width=width, line_join="round")
 
+    def at(self, x: float, y: float, reach: float = 0.025) -> int | None:
+        """The row of the area at a place on the map, or within this share of the map's span of it."""
+        near = self._tree.query_nearest(shapely.Point(x, y), max_distance=reach * self.canvas.span)
+        return min(near, key=lambda row: self.shapes.iloc[row].area, default=None)
+
     def on_click(self, choose: Callable[[str], None]) -> Callable[[Any, Any], None]:
         """A HoloViews hook that calls `choose` with the id of the area at or near a click."""
 
         def clicked(event: Tap) -> None:
-            near = self._tree.query_nearest(shapely.Point(event.x, event.y), max_distance=self.canvas.span / 40)
-            if len(near):
-                choose(self.data.column("id")[min(near, key=lambda row: self.shapes.iloc[row].area)])
+            if (row := self.at(event.x, event.y)) is not None:
+                choose(self.data.column("id")[row])
 
         return lambda plot, element: plot.state.on_event(Tap, clicked)
 

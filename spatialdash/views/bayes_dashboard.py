@@ -20,7 +20,10 @@ from .table import RowTable
 
 _VIEWS = {
     "After the data (posterior)": {"high": "In a cluster of high risk?", "low": "In a cluster of low risk?"},
-    "Before the data (prior)": {"prior_high": "High risk, before the data", "prior_low": "Low risk, before the data"},
+    "Before the data (prior)": {
+        "prior_high": "High risk, before the data (note the finer scale)",
+        "prior_low": "Low risk, before the data",
+    },
     "Relative risk": {"smr": "Raw", "relative_risk": "Estimated (posterior mean)"},
 }
 _BELIEFS = {"narrow": (1.1, 1.2, 1.4), "wide": (2, 3)}
@@ -68,7 +71,12 @@ class BayesDashboard(AreaDashboard):
             controls.slider(model, "fractpop"),
             controls.slider(model, "max_clusters"),
             *self.circle_controls(),
-            controls.select(model, "n_iterations", {f"{n:,}": n for n in (4000, 40_000, 400_000)}, help=""),
+            controls.select(
+                model,
+                "n_iterations",
+                {"By the size of the map": None} | {f"{n:,}": n for n in (4000, 40_000, 400_000)},
+                help="",
+            ),
         ]
 
     def tools(self) -> list[Any]:
@@ -103,7 +111,9 @@ class BayesDashboard(AreaDashboard):
         self.table.show(columns, self._listed.index(self._chosen) if self._chosen in self._listed else None)
         self._counts.show(
             paired_bars(100 * result.prior_n_clusters, 100 * result.n_clusters, ("Prior", "Posterior")),
-            chart_options("Clusters, high and low", "Probability (%)") | {"show_legend": True},
+            chart_options("Clusters, high and low", "Probability (%)")
+            | {"show_legend": True, "xticks": list(result.n_clusters.index[:: 1 + len(result.n_clusters) // 10])},
+            len(result.n_clusters),
         )
         history = result.convergence
         self._agreement.show(

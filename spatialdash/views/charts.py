@@ -25,7 +25,7 @@ def chart_options(xlabel: str, ylabel: str) -> dict[str, Any]:
         "legend_opts": {
             "padding": 2,
             "margin": 2,
-            "spacing": 0,
+            "spacing": 2,
             "glyph_height": 14,
             "label_height": 14,
             "border_line_color": None,
@@ -78,8 +78,8 @@ def funnel(limits: pd.DataFrame, areas: pd.DataFrame, chosen: int) -> dict[str, 
     sizes = areas["expected"].where(areas["expected"] > 0).to_numpy()
     raw, smoothed = areas["smr"].to_numpy(), areas["rr_mean"].to_numpy()
     return layers | {
-        "raw": _dots(sizes, raw, "Raw", color="#7d858d", size=4, alpha=0.6),
-        "smoothed": _dots(sizes, smoothed, "Smoothed", color=_BLUE, size=3, alpha=0.7),
+        "smoothed": _dots(sizes, smoothed, "Smoothed", color="#5b9bd5", size=3, alpha=0.7),
+        "raw": _dots(sizes, raw, "Raw", line_color=INK, fill_alpha=0, size=4, line_alpha=0.55),
         "picked": _dots(
             sizes[[chosen] * 2], np.array([raw[chosen], smoothed[chosen]]), color="#ffd000", line_color=INK, size=7
         ),
@@ -101,16 +101,29 @@ def density(table: pd.DataFrame, threshold: float, raw: float) -> dict[str, Laye
     }
 
 
+def over_time(history: pd.DataFrame | None, marked: int, name: str) -> dict[str, Layer]:
+    """A cluster's cases as bars, dark while it lasts, under a line of the expected. One period can be `marked`."""
+    if history is None:
+        history = pd.DataFrame({"cases": [np.nan], "expected": np.nan, "during": False})
+    x, cases = np.arange(len(history), dtype=float), history["cases"].to_numpy()
+    top = 1.05 * np.nanmax([*cases, *history["expected"], 1])
+    place = np.array([marked if marked >= 0 else np.nan], float)
+    return {
+        "period": _bars(place - 0.5, np.array([top]), 1, "", "#ffe766"),
+        "outside": _bars(x - 0.4, np.where(history["during"], np.nan, cases), 0.8, "Cases", _BARS),
+        "during": _bars(x - 0.4, np.where(history["during"], cases, np.nan), 0.8, "", _MARK),
+        "expected": _line({"x": x, "y": history["expected"].to_numpy()}, "Expected", color=INK, line_width=1.5),
+        "name": _text(-0.5, top, f"{name}’s areas", text_align="left", text_baseline="top", text_color=_MARK),
+    }
+
+
 def paired_bars(first: pd.Series, second: pd.Series, labels: tuple[str, str]) -> dict[str, Layer]:
     """Two bars at each whole number."""
-
-    def bars(heights: pd.Series, shift: float, label: str, color: str) -> Layer:
-        left = heights.index.to_numpy(float) + shift
-        columns = {"left": left, "bottom": 0 * left, "right": left + 0.4, "top": heights.to_numpy()}
-        element = partial(hv.Rectangles, columns, list(columns), label=label)
-        return Layer(lambda: element().opts(color=color, line_alpha=0, show_legend=True), columns)
-
-    return {"first": bars(first, -0.4, labels[0], _BARS), "second": bars(second, 0, labels[1], _BLUE)}
+    x = first.index.to_numpy(float)
+    return {
+        "first": _bars(x - 0.4, first.to_numpy(), 0.4, labels[0], _BARS),
+        "second": _bars(x, second.to_numpy(), 0.4, labels[1], _BLUE),
+    }
 
 
 def settling(x: pd.Series, y: pd.Series, limit: float, label: str) -> dict[str, Layer]:
@@ -123,8 +136,14 @@ def settling(x: pd.Series, y: pd.Series, limit: float, label: str) -> dict[str, 
     }
 
 
-def _line(columns: dict[str, np.ndarray], **style: Any) -> Layer:
-    return Layer(lambda: hv.Curve(columns).opts(**style, show_legend=False), columns)
+def _bars(left: np.ndarray, heights: np.ndarray, width: float, label: str, color: str) -> Layer:
+    columns = {"left": left, "bottom": np.zeros(len(left)), "right": left + width, "top": heights}
+    element = partial(hv.Rectangles, columns, list(columns), label=label)
+    return Layer(lambda: element().opts(color=color, line_alpha=0, show_legend=bool(label)), columns)
+
+
+def _line(columns: dict[str, np.ndarray], label: str = "", **style: Any) -> Layer:
+    return Layer(lambda: hv.Curve(columns, label=label).opts(**style, show_legend=bool(label)), columns)
 
 
 def _dots(x: np.ndarray, y: np.ndarray, label: str = "", **style: Any) -> Layer:

@@ -4,6 +4,7 @@ from typing import Any, ClassVar
 
 import pandas as pd
 
+from ..data.periods import span_text
 from ..data.phrases import number
 from ..data.points import PointData
 from ..models.clusters import ClusterModel, ClusterResult
@@ -35,8 +36,8 @@ class ClusterDashboard(AreaDashboard):
     null_label: ClassVar[str] = "Largest LLR on a simulated map"
 
     def __init__(self, model: ClusterModel[Any], examples: Examples | None = None) -> None:
-        self._members: list[frozenset[str]] = []
-        self._chosen: frozenset[str] | None = None
+        self._members: list[frozenset[Any]] = []
+        self._chosen: frozenset[Any] | None = None
         self._null = LiveFigure(sizing_mode="stretch_both", margin=0)
         self.table = RowTable(sizing_mode="stretch_width", height=154, margin=0)
         self.table.param.watch(self._choose, "chosen")
@@ -47,8 +48,12 @@ class ClusterDashboard(AreaDashboard):
         return [
             section("Test"),
             self.controls.slider(self.model, "alpha"),
-            self.controls.select(self.model, "n_simulations", {f"{n:,}": n for n in (99, 999, 9999, 99999)}),
+            self.simulations_control(),
         ]
+
+    def simulations_control(self) -> Any:
+        """The number of simulations."""
+        return self.controls.select(self.model, "n_simulations", {f"{n:,}": n for n in (99, 999, 9999, 99999)})
 
     def details(self) -> list[Any]:
         return [
@@ -61,10 +66,15 @@ class ClusterDashboard(AreaDashboard):
 
     def show(self, result: ClusterResult) -> None:
         clusters = result.clusters
-        self._members = [frozenset(ids) for ids in clusters["areas"]]
+        self._members = [frozenset([*row["areas"], row.get("start")]) for row in clusters.to_dict("records")]
         row = self._chosen_row()
         self._draw(result)
         self.table.show(_readable(clusters, result), row, _COLUMN_HELP)
+
+    def draw_map(self, result: ClusterResult, row: int | None) -> None:
+        """Put `result` on the map, with the cluster in this row highlighted."""
+        cluster_map = self.map_of(result.data)
+        self.map.show(cluster_map.layers(result, row), cluster_map.canvas.live_options(), cluster_map)
 
     def _choose(self, event: Any) -> None:
         row = event.new if 0 <= event.new < len(self._members) else None
@@ -76,8 +86,8 @@ class ClusterDashboard(AreaDashboard):
         return self._members.index(self._chosen) if self._chosen in self._members else None
 
     def _draw(self, result: ClusterResult) -> None:
-        row, cluster_map = self._chosen_row(), self.map_of(result.data)
-        self.map.show(cluster_map.layers(result, row), cluster_map.canvas.live_options(), cluster_map)
+        row = self._chosen_row()
+        self.draw_map(result, row)
         strengths, marked = result.strengths, row or 0
         self._null.show(
             histogram(result.null, strengths[marked] if len(strengths) else None, f"Cluster {marked + 1}, observed"),
@@ -120,7 +130,7 @@ class BesagNewellDashboard(ClusterDashboard):
     question = "Where do k cases lie unusually close?"
     null_label = "Smallest p on a simulated map (−log)"
     caveat = (
-        "Each circle has its own p-value, and hundreds are tried, so chance flags some on most maps. Trust the "
+        "Each circle has its own p-value, and one is tried for every area, so chance often flags some. Trust the "
         "adjusted p. It does not allow for trying several k: choose that before you look."
     )
 
@@ -138,20 +148,6 @@ class BesagNewellDashboard(ClusterDashboard):
         return f"k {result.settings['k']:,}, seed {result.seed}{flagged}"
 
 
-class GLMDashboard(ClusterDashboard):
-    """The dashboard of a `GLMDetection`."""
-
-    question = "Is there a cluster that known risk factors do not explain?"
-    caveat = (
-        "Trust the p-value, which allows for the search. The nominal p does not, and falls below 0.05 on almost "
-        "any map. Both assume Poisson counts: extra variation makes them too small."
-    )
-
-    def settings(self) -> list[Any]:
-        search = [section("Search"), self.controls.slider(self.model, "fractpop"), *self.circle_controls()]
-        return [*self.covariate_controls(), *search, *self.test_controls()]
-
-
 def _readable(clusters: pd.DataFrame, result: ClusterResult) -> dict[str, list[str]]:
     labels = dict(zip(result.data.column("id"), result.data.labels, strict=True))
     tested, points = result.n_completed > 0, result.data.noun == "point"
@@ -164,6 +160,11 @@ def _readable(clusters: pd.DataFrame, result: ClusterResult) -> dict[str, list[s
         "#": [str(cluster) for cluster in clusters["cluster"]],
         "Around": [labels[center] for center in clusters["center"]],
         "Points" if points else "Areas": [f"{n:,}" for n in clusters["n_areas"]],
+        **(
+            {"When": [span_text(*ends) for ends in clusters[["start", "end"]].to_numpy(object)]}
+            if "start" in clusters
+            else {}
+        ),
         "Cases": [number(cases) for cases in clusters["cases"]],
         "Expected": [number(expected) for expected in clusters["expected"]],
         "Odds ratio" if points else "Rel. risk": [f"{risk:.2f}".replace("inf", "∞") for risk in ratio],

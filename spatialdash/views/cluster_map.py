@@ -25,38 +25,40 @@ class ClusterMap(AreaMap):
 
     def layers(self, result: ClusterResult, chosen: int | None = None) -> dict[str, Layer]:
         """The layers, bottom first. `chosen` is the row of a cluster to highlight."""
+        if self.data.noun == "point":
+            xy, is_case = self.shapes.get_coordinates().to_numpy(), self.data.column("cases") > 0
+            return self.canvas.people(xy[is_case], xy[~is_case]) | self.outlines(result, chosen)
+        areas = result.areas
+        colors = self.ratios(areas["smr"], self.hover(areas, result.clusters, result.alpha), "Cases ÷ expected")
+        return colors | self.outlines(result, chosen)
+
+    def hover(self, areas: pd.DataFrame, clusters: pd.DataFrame, alpha: float) -> dict[str, list[str]]:
+        """Each area's counts, and the verdict on its cluster."""
+        verdicts = {row["cluster"]: _verdict(row, alpha) for row in clusters.to_dict("records")}
+        return self.counts(areas) | {"Cluster": [verdicts.get(cluster, "none") for cluster in areas["cluster"]]}
+
+    def outlines(self, result: ClusterResult, chosen: int | None, shown: pd.Series | None = None) -> dict[str, Layer]:
+        """Lines around the significant clusters, the next few and the `chosen` row, as far as they are `shown`."""
         clusters = result.clusters
         n_solid = n_flagged = int(clusters["significant"].sum())
         n_outlined, solid, dashed = n_solid + _RUNNERS_UP, "Significant cluster", "Next strongest, not significant"
         if isinstance(result, BesagNewellResult):
             n_solid, n_outlined = int((clusters["p_adjusted"][:n_flagged] <= result.alpha).sum()), n_flagged
             solid, dashed = "Significant, allowing for the search", "Flagged by its own p-value alone"
-        outlined = list(range(min(n_outlined, len(clusters))))
-        highlighted = [] if chosen is None else [chosen]
-        outlines = {row: self.outline(tuple(clusters["areas"][row])) for row in outlined + highlighted}
+        rows = [row for row in clusters.index if (row < n_outlined or row == chosen) and (shown is None or shown[row])]
+        outlines = {row: self.outline(tuple(clusters["areas"][row])) for row in rows}
         tops = [max(np.concatenate(lines), key=lambda xy: xy[1]) for lines in outlines.values()]
 
-        def lines(rows: list[int]) -> list[np.ndarray]:
-            return [line for row in rows for line in outlines[row]]
+        def lines(first: int, last: int) -> list[np.ndarray]:
+            return [line for row in rows if first <= row < last for line in outlines[row]]
 
         canvas = self.canvas
         return {
-            **(self._people() if self.data.noun == "point" else self._areas(result, clusters)),
-            "chosen": self.highlight([] if chosen is None else clusters["areas"][chosen]),
-            "significant": canvas.lines(lines(outlined[:n_solid]), solid, color=INK, line_width=3, line_join="round"),
-            "runners_up": canvas.lines(lines(outlined[n_solid:]), dashed, color=INK, line_width=1.3, line_dash=(4, 3)),
-            "numbers": canvas.labels(np.reshape(tops, (-1, 2)), [str(row + 1) for row in outlines]),
+            "chosen": self.highlight(clusters["areas"][chosen] if chosen in rows else []),
+            "significant": canvas.lines(lines(0, n_solid), solid, color=INK, line_width=3, line_join="round"),
+            "runners_up": canvas.lines(lines(n_solid, n_outlined), dashed, color=INK, line_width=1.3, line_dash=(4, 3)),
+            "numbers": canvas.labels(np.reshape(tops, (-1, 2)), [str(row + 1) for row in rows]),
         }
-
-    def _people(self) -> dict[str, Layer]:
-        xy, is_case = self.shapes.get_coordinates().to_numpy(), self.data.column("cases") > 0
-        return self.canvas.people(xy[is_case], xy[~is_case])
-
-    def _areas(self, result: ClusterResult, clusters: pd.DataFrame) -> dict[str, Layer]:
-        areas = result.areas
-        verdicts = {row["cluster"]: _verdict(row, result.alpha) for row in clusters.to_dict("records")}
-        hover = self.counts(areas) | {"Cluster": [verdicts.get(cluster, "none") for cluster in areas["cluster"]]}
-        return self.ratios(areas["smr"], hover, "Cases ÷ expected")
 
 
 def _verdict(row: dict, alpha: float) -> str:

@@ -1,5 +1,6 @@
 """Widgets bound both ways to parameters, which hold their bounds, labels and help."""
 
+import math
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
@@ -80,7 +81,7 @@ class Controls:
         )
         return [box, self.when_set(owner, name, self.slider(owner, name, **slider))]
 
-    def when_set(self, owner: param.Parameterized, name: str, control: pn.Column) -> pn.Column:
+    def when_set(self, owner: param.Parameterized, name: str, control: Any) -> Any:
         """`control`, which shows only while the setting is not None."""
         control.visible = getattr(owner, name) is not None
         self.watch(owner, [name], lambda event: control.param.update(visible=event.new is not None))
@@ -158,6 +159,12 @@ class Controls:
         self.watch(owner, [name], to_widget)
         self.watch(widget, ["value"], to_owner)
         return with_help(widget, owner.param[name].doc if help is None else help)
+
+
+def distance_slider(span: float, share: float) -> dict[str, Any]:
+    """Round bounds and a step for a slider of distances up to this share of a map's `span`."""
+    step = 10.0 ** math.floor(math.log10(span / 1000))
+    return {"bounds": (step, step * math.ceil(share * span / step)), "step": step}
 
 
 def with_help(widget: pn.widgets.Widget, line: str) -> pn.Column:

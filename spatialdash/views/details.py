@@ -1,6 +1,6 @@
 """The pieces that stand below a map."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import panel as pn
@@ -24,6 +24,13 @@ def facts(texts: Mapping[str, str]) -> str:
     """The markup of a table of named texts."""
     rows = "".join(f"<tr>{tag('th', name)}{tag('td', text)}</tr>" for name, text in texts.items())
     return f'<table class="facts">{rows}</table>'
+
+
+def grid(columns: Mapping[str, Sequence[str]]) -> str:
+    """The markup of a table with these titles and cells."""
+    head = "".join(tag("th", title, scope="col") for title in columns)
+    rows = ("".join(tag("td", text) for text in row) for row in zip(*columns.values(), strict=True))
+    return f'<table class="facts"><tr>{head}</tr>{"".join(f"<tr>{row}</tr>" for row in rows)}</table>'
 
 
 class MethodsBox:

@@ -98,9 +98,7 @@ class DiseaseDashboard(AreaDashboard):
         )
         figures = f"Raw {raw}. Smoothed {smoothed}, and {chance(area['exceedance'])} likely above {result.threshold:g}."
         if not np.isfinite(result.shape):
-            figures = (
-                f"Raw {raw}. With no overdispersion its estimate is {area['rr_mean']:.2f}, with no spread to draw."
-            )
+            figures = f"Raw {raw}. With no overdispersion it has the regression's estimate, {smoothed}, and no curve."
         self._about.object = heading(f"{result.data.labels[row]}: {against_expected(area)}") + tag(
             "p",
             figures if area["expected"] else "Nobody is at risk here, so there is no estimate.",

@@ -29,7 +29,6 @@ def disease_maps(area_map: AreaMap, result: DiseaseMapResult, **style: Any) -> M
             hover,
             "Probability above the threshold",
             breaks=(0.5, 0.8, 0.9, 0.95, 0.99),
-            ticks=("50%", "80%", "90%", "95%", "99%"),
             colors=("#ffffff", "#efe9f5", "#d3c4e4", "#b096cf", "#8560b0", "#542788"),
             **style,
         ),
@@ -56,6 +55,9 @@ def bayes_maps(area_map: AreaMap, result: BayesResult, **style: Any) -> Maps:
     for prefix in ("", "prior_"):
         high, low = areas[f"{prefix}high"], areas[f"{prefix}low"]
         when = "Prior" if prefix else "Posterior"
+        if prefix:  # far too small for the posterior's scale
+            top = 10 ** np.ceil(np.log10(max(high.max(), low.max(), 1e-9)))
+            style = style | {"breaks": top * np.array([0.02, 0.05, 0.1, 0.2, 0.5, 1])}
         maps[f"{prefix}high"] = area_map.probabilities(high, hover, f"{when} probability of high risk", **style)
         maps[f"{prefix}low"] = area_map.probabilities(
             low, hover, f"{when} probability of low risk", colors=BLUES, **style

@@ -1,7 +1,7 @@
 """The frame of every dashboard: controls beside a finding, its status, a map and details."""
 
 import logging
-from collections.abc import Sequence
+from collections.abc import Generator, Sequence
 from typing import Any, ClassVar
 
 import panel as pn
@@ -105,6 +105,10 @@ class Dashboard:
         """Put `result` on the map and in the details."""
         raise NotImplementedError
 
+    def steps(self) -> Generator[Any, None, None]:
+        """The run for the model's present settings."""
+        return self.model.steps()
+
     def mark(self, result: Any) -> Any:
         """`result` under the model's present `marking` settings."""
         return result.with_alpha(self.model.alpha) if self.marking else result
@@ -151,7 +155,7 @@ class Dashboard:
     def _restart(self) -> None:
         self._runner.close()
         self._report("running", None)
-        self._runner.start(self.model.steps())
+        self._runner.start(self.steps())
 
     def _publish(self, run: Run) -> None:
         state, result, error = run.state, run.result, run.error
@@ -171,7 +175,7 @@ class Dashboard:
         if state != "failed" and result is not None and result.final:
             state = "final"
         if self.result is not None:
-            finding = self.result.summary if self.result.final else f"Not final. {self.result.summary}"
+            finding = self.result.finding if self.result.final else f"Not final. {self.result.finding}"
             self._finding.object = tag("p", finding, class_="finding outdated" if result is None else "finding")
         else:
             self._finding.object = tag("p", self.question, class_="finding outdated")

@@ -14,7 +14,8 @@ from .text import html
 class MapRow:
     """`first` leads, and the others follow its zoom. They are all of one size, so that their scales agree."""
 
-    def __init__(self, first: LiveFigure, n_maps: int) -> None:
+    def __init__(self, first: LiveFigure, n_maps: int, *, bars_below: bool = True) -> None:
+        self._hooks = [_tools_inside] * bars_below
         self._figures = [first, *(LiveFigure(sizing_mode="stretch_both", margin=0) for _ in range(n_maps - 1))]
         self._titles = [html(height=20) for _ in self._figures]
         styles = {"flex": "1 1 0", "min-width": "0"}
@@ -27,13 +28,17 @@ class MapRow:
     def show(
         self, canvas: Canvas, maps: Mapping[str, Mapping[str, Layer]], subject: object, hooks: Sequence[Any] = ()
     ) -> None:
-        """Put each title over its layers. The maps are drawn anew only for a new `subject`."""
+        """Put each title over its layers, and hide any map that is left. They are drawn anew for a new `subject`."""
         for k, (title, layers) in enumerate(maps.items()):
-            options = canvas.live_options(*hooks, _tools_inside, follower=k > 0) | {"show_legend": k == 0}
+            options = canvas.live_options(*hooks, *self._hooks, follower=k > 0) | {"show_legend": k == 0}
             self._figures[k].show(
                 {f"{name}_{k}" if k else name: layer for name, layer in layers.items()}, options, subject
             )
-            self._titles[k].object = heading(title)
+            self._titles[k].param.update(object=heading(title), visible=bool(title))
+        for k, column in enumerate(self._columns):
+            column.visible = k < len(maps)
+            if not column.visible:
+                self._figures[k].clear()
 
 
 def _tools_inside(plot: Any, element: Any) -> None:

@@ -104,10 +104,16 @@ class Canvas:
         colors: Sequence[str],
         title: str,
         ticks: Sequence[str] | None = None,
+        between: bool = True,
         missing: str = "Missing",
+        always_key: bool = False,
         bar: str = "right",
     ) -> dict[str, Layer]:
-        """Areas colored by the class of their value. A `missing` one has its own color, and a line in the legend."""
+        """Areas colored by the class of their value. A `missing` one has its own color, and a line in the legend.
+
+        The `ticks` stand `between` the classes, or else name them. `always_key` is for values that go missing later.
+        """
+        labels = {k + (1 if between else 0.5): text for k, text in enumerate(ticks or [f"{edge:g}" for edge in breaks])}
         classes = np.where(np.isnan(values), np.nan, np.digitize(values, breaks) + 0.5)
         texts = {f"hover_{k}": np.array(column, dtype=object) for k, column in enumerate(hover.values())}
         columns = {"color": classes, **texts}
@@ -120,7 +126,7 @@ class Canvas:
             "line_width": 0.4,
             "show_legend": False,
             "tools": [HoverTool(tooltips=[(label, f"@{key}") for label, key in zip(hover, texts, strict=True)])],
-            **color_bar(title, dict(enumerate(ticks or [f"{edge:g}" for edge in breaks], 1)), bar),
+            **color_bar(title, labels, bar),
         }
 
         def element() -> hv.Element:
@@ -132,7 +138,7 @@ class Canvas:
             return gv.Polygons(frame, vdims=list(columns), crs=self.crs).opts(**options, backend="bokeh")
 
         layers = {"areas": Layer(element, columns)}
-        if np.isnan(values).any():  # a marker of no size, for the sake of its key
+        if always_key or np.isnan(values).any():  # a marker of no size, for the sake of its key
             layers["missing"] = self.points(np.array([self._middle]), missing, size=0, marker="square", color=MISSING)
         return layers
 

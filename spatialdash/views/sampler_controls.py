@@ -9,8 +9,7 @@ import panel as pn
 from ..data.window import Window
 from ..models.power import PowerStudy
 from ..sampling import Clustered, Disc, Normal, Poisson, Sampler, Sum, Systematic, Uniform
-from .controls import Controls, with_help
-from .surface_controls import distance_range
+from .controls import Controls, distance_slider, with_help
 from .text import html, tag
 
 _USUAL_COUNTS = {"cases": (1, 200), "controls": (10, 3000)}
@@ -104,8 +103,8 @@ class SamplerControls:
                 continue
             ranges = {
                 "n": {"bounds": (low, max(high, 2 * int(np.max(value))))},
-                "sigma": distance_range(window, 0.25),
-                "radius": distance_range(window, 0.5),
+                "sigma": distance_slider(window.span, 0.25),
+                "radius": distance_slider(window.span, 0.5),
             }
             title = f"{part.param[name].label} of {whose}"
             if not isinstance(value, tuple):

@@ -20,9 +20,10 @@ from ..models.risk import RiskSurface
 from ..models.scan import Scan
 from .area_dashboard import AreaDashboard
 from .bayes_dashboard import BayesDashboard
-from .cluster_dashboard import BesagNewellDashboard, GLMDashboard, ScanDashboard
+from .cluster_dashboard import BesagNewellDashboard, ScanDashboard
 from .disease_dashboard import DiseaseDashboard
 from .frame import Dashboard
+from .glm_dashboard import GLMDashboard
 from .page import as_page
 from .power_dashboard import PowerDashboard
 from .risk_dashboard import RiskDashboard
@@ -53,6 +54,8 @@ def _on_examples(view: type[AreaDashboard], model: type[AreaModel[Any]], **setti
     examples: dict[str, Any] = dict(_examples())
     if model is Scan:
         examples["Synthetic cases and controls"] = datasets.synthetic_points()
+    if model is GLMDetection:
+        examples["Synthetic outbreak, over ten years"] = datasets.synthetic_outbreak()
     return view(model(next(iter(examples.values())), **settings), examples)
 
 

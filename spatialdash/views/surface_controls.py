@@ -1,11 +1,10 @@
 """Controls that the power study and the risk surface share."""
 
-import math
 from typing import Any
 
 from ..data.window import Window
 from ..models.surfaces import SurfaceModel
-from .controls import Controls
+from .controls import Controls, distance_slider
 
 _TESTS = {"Asymptotic (normal tail)": "asymptotic", "Calibrated (by simulation)": "calibrated"}
 _CORRECTIONS = {
@@ -15,12 +14,6 @@ _CORRECTIONS = {
     "Bonferroni": "bonferroni",
     "Whole map (by simulation)": "max",
 }
-
-
-def distance_range(window: Window, share: float) -> dict[str, Any]:
-    """Round bounds and a step for a slider of distances up to this share of the window."""
-    step = 10.0 ** math.floor(math.log10(window.span / 1000))
-    return {"bounds": (step, step * math.ceil(share * window.span / step)), "step": step}
 
 
 def test_controls(controls: Controls, model: SurfaceModel[Any]) -> list[Any]:
@@ -38,7 +31,9 @@ def smoothing_controls(controls: Controls, model: SurfaceModel[Any], window: Win
         ticked=lambda bandwidth: bandwidth is None,
         stored=lambda ticked: None if ticked else float(f"{present() or window.span / 20:.3g}"),
     )
-    slider = controls.slider(model, "bandwidth", label=f"Bandwidth ({window.unit})", **distance_range(window, 0.2))
+    slider = controls.slider(
+        model, "bandwidth", label=f"Bandwidth ({window.unit})", **distance_slider(window.span, 0.2)
+    )
     return [
         automatic,
         controls.when_set(model, "bandwidth", slider),

@@ -65,7 +65,7 @@ def test_the_bayesian_page_follows_the_prior_and_shows_it(page, site):
     before = layer(page, "areas")
     page.locator("select", has_text="Before the data").select_option("Before the data (prior)")
     wait_for_change(page, "areas", before)
-    assert max(json.loads(layer(page, "areas"))["color"]) < 3
+    expect(page.get_by_text("High risk, before the data")).to_be_visible()
 
 
 def test_the_scan_takes_a_radius_a_family_and_points(page, site):

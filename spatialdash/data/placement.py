@@ -1,0 +1,47 @@
+"""Between a place on the Earth or on a map, and the `x` and `y` that distances are measured in."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import geopandas as gpd
+import numpy as np
+
+from .projection import as_crs, on_local_plane
+
+
+@dataclass(frozen=True)
+class Placement:
+    """`x` and `y` are `coordinates @ matrix + shift`, for coordinates in `crs`.
+
+    A user's own `x` and `y` can be in any units, so the relation is found from the areas' centroids.
+    """
+
+    crs: Any
+    matrix: np.ndarray
+    shift: np.ndarray
+
+    @classmethod
+    def of(cls, shapes: gpd.GeoSeries, xy: np.ndarray) -> "Placement":
+        """The simplest relation that fits about as well as any."""
+        tried = []
+        for plane in [shapes, *([on_local_plane(shapes)] if shapes.crs else [])]:
+            centroids = gpd.GeoSeries(plane.to_numpy()).centroid.get_coordinates().to_numpy()
+            middle, apart = centroids.mean(axis=0), xy - centroids
+            change = np.linalg.lstsq(centroids - middle, apart - apart.mean(axis=0), 1e-9)[0]
+            for leniency, matrix, shift in (
+                (2, np.eye(2), np.zeros(2)),
+                (1, np.eye(2) + change, apart.mean(axis=0) - middle @ change),
+            ):
+                tried.append(
+                    (np.linalg.norm(centroids @ matrix + shift - xy) / leniency, cls(plane.crs, matrix, shift))
+                )
+        return min(tried, key=lambda pair: pair[0])[1]
+
+    def to_xy(self, points: gpd.GeoSeries) -> np.ndarray:
+        """Rows of (x, y). Points with no CRS are in the shapes' coordinates."""
+        points = points.to_crs(self.crs) if self.crs and as_crs(points.crs) else points
+        return points.get_coordinates().to_numpy() @ self.matrix + self.shift
+
+    def from_xy(self, xy: np.ndarray) -> gpd.GeoSeries:
+        """The points at these rows of (x, y)."""
+        return gpd.GeoSeries.from_xy(*((xy - self.shift) @ np.linalg.pinv(self.matrix)).T, crs=self.crs)

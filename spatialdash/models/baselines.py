@@ -1,0 +1,144 @@
+"""Fitting the regression that windows are tested against."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..data.areas import AreaData
+from ..data.design import design_matrix
+from ..data.errors import DataError
+from ..data.phrases import counted, listing
+from ..data.sheet import Sheet
+from ..stats import families
+from ..stats.fitting import fit, flat_start, orthonormal_basis
+from ..stats.glm import Baseline
+from ..stats.regression import regression
+from .areas import people_at_risk
+
+FAMILIES = {
+    "poisson": families.Poisson,
+    "quasipoisson": families.QuasiPoisson,
+    "negative_binomial": families.NegativeBinomial,
+    "binomial": families.Binomial,
+    "zero_inflated": families.ZeroInflated,
+}
+_EXTRA = {
+    families.NegativeBinomial: "extra variation between areas",
+    families.ZeroInflated: "share of extra zeros",
+    families.RandomIntercept: "variance of the random intercepts",
+}
+# A fitted rate this far below the map's has run off toward zero.
+_VANISHED = 1e-5
+
+
+@dataclass(frozen=True, eq=False)
+class Fitted:
+    """A baseline as the kernels take it, with its `design` and `offset`, and the `result` that users get."""
+
+    baseline: Baseline
+    design: pd.DataFrame
+    offset: np.ndarray
+    result: Any
+
+    @property
+    def family_name(self) -> str:
+        """The value of `family` that it stands for."""
+        return next((name for name, kind in FAMILIES.items() if type(self.baseline.family) is kind), "poisson")
+
+    def coefficients(self, confidence: float = 0.95) -> pd.DataFrame:
+        """A row for each term of the design."""
+        # statsmodels puts the zero part first, and the negative binomial's dispersion last.
+        first = len(self.result.params) - self.design.shape[1] if self.family_name == "zero_inflated" else 0
+        result = self.result
+        columns = np.column_stack([result.params, result.bse, result.conf_int(1 - confidence), result.pvalues])
+        table = pd.DataFrame(
+            columns[first : first + self.design.shape[1]],
+            self.design.columns.rename("term"),
+            ["estimate", "standard_error", "low", "high", "p_value"],
+        )
+        with np.errstate(over="ignore"):
+            return table.assign(
+                ratio=np.exp(table["estimate"]), ratio_low=np.exp(table["low"]), ratio_high=np.exp(table["high"])
+            )
+
+
+def from_covariates(
+    data: AreaData, family: str, covariates: Sequence[str], random_effect: str | None, notes: list[str]
+) -> Fitted:
+    """The regression of the data's cases on its own columns."""
+    if random_effect is not None and family != "poisson":
+        raise DataError(f"A random effect goes with family='poisson', not {family!r}. Set one of the two back.")
+    cells = data.cells
+    at_risk = cells["population" if family == "binomial" and data.has_population else "expected"].to_numpy() > 0
+    sheet = data.sheet(at_risk, [*covariates, *([random_effect] if random_effect else [])], by_period=True)
+    cases, offset = sheet.numbers("cases"), np.zeros(at_risk.sum())
+    distribution: families.Family
+    if family == "binomial":
+        people_at_risk(data, notes)
+        distribution = families.Binomial(sheet.numbers("population"))
+        sheet.refuse(cases > distribution.trials, None, "there are more cases than people", "Use family='poisson'.")
+    else:
+        offset = np.log(sheet.numbers("expected"))
+        distribution = FAMILIES[family]() if random_effect is None else _random_intercept(sheet, random_effect)
+    design = design_matrix(sheet, covariates)
+    return fit_design(distribution, at_risk, cases, design, offset, flat_start(distribution, cases, offset), notes)
+
+
+def fit_design(
+    family: families.Family,
+    at_risk: np.ndarray,
+    cases: np.ndarray,
+    design: pd.DataFrame,
+    offset: np.ndarray,
+    start: np.ndarray,
+    notes: list[str],
+) -> Fitted:
+    """Fit `design`, from the linear predictor `start`."""
+    basis = orthonormal_basis(design.to_numpy())
+    stuck = DataError("The baseline did not converge. Use fewer covariates, or transform any that have extreme values.")
+    try:
+        (eta,), (theta,), _ = fit(family, cases[None], basis, start)
+    except ArithmeticError as error:
+        raise stuck from error
+    if not np.isfinite(eta).all():
+        raise stuck
+    if (log_range := family.log_range(np.exp(eta)[None])) and theta > np.exp(log_range[1] - 1):
+        raise DataError(
+            f"The baseline did not converge: the {_EXTRA[type(family)]} is too large to estimate, as the cases "
+            "are in too few places. Use family='poisson' with no random effect."
+        )
+    note_limits(family, cases, design, eta - offset, theta, notes)
+    baseline = Baseline(family, at_risk, cases, basis, eta, theta)
+    return Fitted(baseline, design, offset, regression(family, cases, design, offset, eta, theta))
+
+
+def note_limits(
+    family: families.Family,
+    cases: np.ndarray,
+    design: pd.DataFrame,
+    predictor: np.ndarray,
+    theta: float,
+    notes: list[str],
+) -> None:
+    """Say so where an estimate is at the edge of what is possible."""
+    if type(family) in _EXTRA and not theta:
+        notes.append(f"The {_EXTRA[type(family)]} is estimated at zero, so the baseline is the Poisson one.")
+    if (vanished := (cases == 0) & (predictor < np.median(predictor[cases > 0]) + np.log(_VANISHED))).any():
+        notes.append(
+            f"The covariates single out {counted(vanished.sum(), 'count')} of 0, in "
+            f"{listing(list(design.index[vanished].unique()))}, so their risk is fitted as zero and some coefficient "
+            "has no finite estimate. Merge rare categories, or drop a covariate."
+        )
+
+
+def _random_intercept(sheet: Sheet, name: str) -> families.RandomIntercept:
+    column = "id" if name == "area" and not sheet.matches(name) else str(sheet.find("random_effect", name))
+    labels = sheet.text(column)
+    sheet.refuse(labels == "", column, "the group is missing", "Fill it in, or leave those rows out.")
+    groups, names = pd.factorize(labels, sort=True)
+    if len(names) < 2:
+        raise DataError(f"The random effect {name!r} has one group. Name a column with several, or 'id' for each area.")
+    return families.RandomIntercept(groups, tuple(names))

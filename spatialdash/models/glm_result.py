@@ -1,0 +1,285 @@
+"""What model-based detection found, and what can be done with it afterwards."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple, Self
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+from scipy.special import chdtrc
+
+from ..data.areas import AreaData
+from ..data.errors import DataError
+from ..data.errors import warn as warn_of
+from ..data.phrases import counted, listing
+from ..stats.overlap import Candidate, remove_overlap
+from ..stats.windows import Windows
+from .areas import with_smr
+from .baselines import Fitted, fit_design
+from .clusters import ClusterResult
+from .diagnostics import Diagnostics
+from .wording import cluster_sentence, zone_place
+
+CHOSEN_BY_LOOKING = (
+    "These clusters were chosen by looking at the same counts, so their ratios are overstated and their intervals too "
+    "narrow. They describe the clusters, and are no evidence for them: that is the search's p_value."
+)
+
+
+@dataclass(frozen=True, eq=False)
+class Found:
+    """The `best` window of each interval and center. A window's key is `interval * n_centers + center`."""
+
+    data: AreaData
+    fitted: Fitted
+    windows: Windows
+    centers: np.ndarray
+    center_rows: np.ndarray
+    best: np.ndarray
+    means: np.ndarray
+    variances: np.ndarray
+    ranked: np.ndarray
+    apart: np.ndarray
+
+    @classmethod
+    def of(
+        cls,
+        data: AreaData,
+        fitted: Fitted,
+        windows: Windows,
+        centers: np.ndarray,
+        center_rows: np.ndarray,
+        best: np.ndarray,
+    ) -> "Found":
+        """`ranked` has the keys of those with an excess, best first, and `apart` those that overlap no better one."""
+        baseline, best = fitted.baseline, best.reshape(-1, 3)
+        means, variances, _ = map(baseline.in_cells, baseline.family.moments(baseline.eta, baseline.theta))
+        keys = np.flatnonzero(best[:, 1])
+        ranked = keys[np.argsort(-best[keys, 0], kind="stable")]
+        found = cls(data, fitted, windows, centers, center_rows, best, means, variances, ranked, ranked)
+        candidates = (Candidate(best[key, 0], key, 0) for key in ranked.tolist())
+        kept = remove_overlap(lambda key, _: found.cells(key), candidates, len(means))
+        return replace(found, apart=np.array([candidate.center for candidate in kept], int))
+
+    def areas(self, key: int) -> np.ndarray:
+        """The rows of a window's areas."""
+        return self.windows.zones.areas(key % len(self.centers), int(self.best[key, 1]))
+
+    def cells(self, key: int) -> np.ndarray:
+        """The rows of its cells."""
+        return self.windows.cells(key // len(self.centers), self.areas(key))
+
+    def table(self, keys: np.ndarray) -> pd.DataFrame:
+        """A row for each of these windows."""
+        ids, baseline, periods = self.data.column("id"), self.fitted.baseline, self.data.periods
+        interval, center = np.divmod(keys, len(self.centers))
+        both = np.array([baseline.in_cells(baseline.cases), self.means])
+        cases, expected = np.reshape([both[:, self.cells(key)].sum(axis=1) for key in keys], (-1, 2)).T
+        llr, n_areas, coefficient = self.best[keys].T
+        first, last = self.windows.intervals[interval].T
+        return pd.DataFrame(
+            {
+                "center": pd.Series(ids[self.center_rows[center]], dtype=str),
+                "n_areas": n_areas.astype(int),
+                "areas": pd.Series([tuple(ids[self.areas(key)]) for key in keys], dtype=object),
+                **({} if periods.empty else {"start": periods[first], "end": periods[last]}),
+                "cases": cases,
+                "expected": expected,
+                "relative_risk": cases / expected if self.fitted.family_name == "binomial" else np.exp(coefficient),
+                "llr": llr,
+                "coefficient": coefficient,
+                "x": self.centers[center, 0],
+                "y": self.centers[center, 1],
+            }
+        )
+
+
+class Refit(NamedTuple):
+    """A baseline with clusters as terms: their `clusters` table, all `coefficients`, the fit, and a `warning`."""
+
+    clusters: pd.DataFrame
+    coefficients: pd.DataFrame
+    baseline: Any
+    warning: str = CHOSEN_BY_LOOKING
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class GLMResult(ClusterResult):
+    """The clusters of a `GLMDetection`. `expected` is the baseline's mean, and `relative_risk` is over it.
+
+    Rely on `p_value`. `p_nominal` ignores the search, and falls below 0.05 somewhere on almost any map.
+    `coefficient` is the log relative risk, or for the binomial family the log odds ratio. `x` and `y` are the
+    center, and `center` is the area at it, or nearest to it.
+
+    Attributes
+    ----------
+    diagnostics : Diagnostics
+    unadjusted : GLMResult or None
+        After `GLMDetection.compare`, the same search without the covariates.
+    """
+
+    diagnostics: Diagnostics
+    unadjusted: "GLMResult | None" = None
+    _found: Found
+
+    @property
+    def baseline(self) -> Any:
+        """The regression without clusters: a statsmodels result, or with a random effect a `MixedResult`."""
+        return self._found.fitted.result
+
+    @property
+    def coefficients(self) -> pd.DataFrame:
+        """The baseline's terms, with 95% intervals. `ratio` is the relative risk, or odds ratio, for one unit more."""
+        return self._found.fitted.coefficients()
+
+    @property
+    def candidates(self) -> pd.DataFrame:
+        """The best window of each center and run of periods, best first. One with no excess has no row."""
+        return self._tested(self._found.table(self._found.ranked))
+
+    @property
+    def centers(self) -> np.ndarray:
+        """The (x, y) of every center that was tried."""
+        return self._found.centers.copy()
+
+    @property
+    def areas(self) -> gpd.GeoDataFrame:
+        """As for any search, with Pearson's `residual`. An area in several clusters in turn has the best of them."""
+        table, found = super().areas, self._found
+        # A random intercept is shared by an area's periods, so that their sum varies more than they add up to.
+        shared = np.expm1(self.diagnostics.extra.get("sd", 0) ** 2)
+        variances = (found.variances - shared * found.means**2).reshape(len(table), -1).sum(axis=1)
+        return _with_residuals(table, variances + shared * self._expected**2)
+
+    @property
+    def cells(self) -> pd.DataFrame:
+        """Like `areas`, with a row for each area in each period."""
+        found, clusters = self._found, self.clusters
+        number = np.zeros(len(found.means), int)
+        for k, key in enumerate(found.apart, 1):
+            number[found.cells(key)] = k
+        table = with_smr(self.data.cells.assign(expected=found.means))
+        table["cluster"] = pd.Series(number, dtype="Int64").mask(number == 0)
+        table["significant"] = np.append(False, clusters["significant"])[number] & (found.means > 0)
+        return _with_residuals(table, found.variances)
+
+    def history(self, cluster: int = 1) -> pd.DataFrame:
+        """For each period, the `cases` and `expected` in a cluster's areas, and whether it is `during` the cluster."""
+        if self.data.periods.empty:
+            raise DataError("The data has no periods. Read it with time=.")
+        found, key = self._found, self._keys([cluster])[0]
+        baseline, (first, last) = found.fitted.baseline, found.windows.intervals[key // len(found.centers)]
+        cases, expected, observed = (
+            values.reshape(len(self.data), -1)[found.areas(key)].sum(axis=0)
+            for values in (baseline.in_cells(baseline.cases), found.means, baseline.at_risk)
+        )
+        table = pd.DataFrame({"cases": cases, "expected": expected}, self.data.periods)
+        table[observed == 0] = np.nan
+        return table.assign(during=[first <= k <= last for k in range(len(table))])
+
+    def profile(self, center: int | str = 0) -> pd.DataFrame:
+        """The `llr` and `coefficient` of every window around one center: an id, or a position in `centers`."""
+        found, periods, windows = self._found, self.data.periods, self._found.windows
+        ids = list(self.data.column("id")[found.center_rows])
+        if center not in (ids if isinstance(center, str) else range(len(ids))):
+            raise KeyError(f"{center!r} is not among the centers, which are at {listing(ids)}.")
+        position, tables = ids.index(center) if isinstance(center, str) else center, []
+        for interval, (first, last) in enumerate(windows.intervals):
+            circles = windows.circles(interval).part(position, position + 1)
+            llr, coefficient = found.fitted.baseline.along(windows.cylinders(interval, circles)).T
+            when = {} if periods.empty else {"start": periods[first], "end": periods[last]}
+            n_areas = np.flatnonzero(circles.complete) + 1
+            tables.append(pd.DataFrame({"n_areas": n_areas, **when, "llr": llr, "coefficient": coefficient}))
+        return pd.concat(tables, ignore_index=True)
+
+    def refit(self, clusters: Sequence[int] | None = None, *, warn: bool = True) -> Refit:
+        """The baseline fitted again with a term for each of these clusters, by default the significant ones.
+
+        Warns
+        -----
+        DataWarning
+            That the clusters were chosen by looking, unless `warn` is false.
+        """
+        refit = self._refit(clusters)
+        warn_of([refit.warning] * warn)
+        return refit
+
+    @property
+    def explained(self) -> pd.DataFrame:
+        """The significant clusters of `unadjusted`, and whether each is `explained_away`.
+
+        It is if no significant cluster that is left shares an area and a period with it.
+        """
+        if self.unadjusted is None:
+            raise DataError("There is nothing to compare with. Set covariates, and use GLMDetection.compare().")
+        left, before = self.cells["significant"].to_numpy(), self.unadjusted.clusters.query("significant")
+        found = self.unadjusted._found
+        return before.assign(
+            explained_away=np.array([not left[found.cells(found.apart[k])].any() for k in before.index], bool)
+        )
+
+    @property
+    def final(self) -> bool:
+        """Whether all the simulations are in, those of `unadjusted` too."""
+        return super().final and (self.unadjusted is None or self.unadjusted.final)
+
+    @property
+    def finding(self) -> str:
+        """The `summary`, without any advice on the family."""
+        terms = list(self._settings["covariates"])
+        terms += ["the baseline"] * (self._settings["baseline"] is not None)
+        finding = cluster_sentence(self.clusters, self.data, self.alpha, self.n_completed, terms)
+        if self._settings["centers"] is not None:
+            finding = f"Around {counted(len(self.centers), 'chosen center')} only. {finding}"
+        if self.unadjusted is not None and self.n_completed:
+            gone = self.explained.query("explained_away")
+            if places := [zone_place(row, self.data) for _, row in gone.iterrows()]:
+                finding += f" No longer significant: {listing(places, most=2)}."
+        return finding
+
+    @property
+    def summary(self) -> str:
+        """The finding in plain words, and a sentence more if the data contradict the family."""
+        return f"{self.finding} {self.diagnostics.advice}".strip()
+
+    def with_alpha(self, alpha: float) -> Self:
+        """The same result marked at another `alpha`. Nothing is simulated again."""
+        return replace(super().with_alpha(alpha), unadjusted=self.unadjusted and self.unadjusted.with_alpha(alpha))
+
+    def _refit(self, clusters: Sequence[int] | None = None) -> Refit:
+        table, fitted = self.clusters, self._found.fitted
+        numbers = list(dict.fromkeys(table["cluster"][table["significant"]] if clusters is None else clusters))
+        if not numbers:
+            raise DataError("No cluster is significant. To refit with some all the same, name them: refit([1]).")
+        baseline, design, notes = fitted.baseline, fitted.design.copy(), list[str]()
+        cells = np.flatnonzero(baseline.at_risk)
+        for number, key in zip(numbers, self._keys(numbers), strict=True):
+            term = np.isin(cells, self._found.cells(key)).astype(float)
+            design.insert(design.shape[1], f"cluster {number}", term, allow_duplicates=True)
+            if np.linalg.matrix_rank(design / design.abs().max()) < design.shape[1] or design.shape[1] >= len(design):
+                raise DataError(f"Cluster {number} adds nothing to the terms before it. Refit with fewer clusters.")
+        new = fit_design(baseline.family, baseline.at_risk, baseline.cases, design, fitted.offset, baseline.eta, notes)
+        coefficients, ratio = new.coefficients(), "odds_ratio" if fitted.family_name == "binomial" else "relative_risk"
+        terms = coefficients[-len(numbers) :][["ratio", "ratio_low", "ratio_high"]].to_numpy().T
+        described = table.set_index("cluster").loc[numbers].filter(["center", "n_areas", "start", "end", "cases"])
+        described = described.assign(**dict(zip((ratio, "low", "high"), terms, strict=True))).reset_index()
+        return Refit(described, coefficients, new.result, " ".join([CHOSEN_BY_LOOKING, *notes]))
+
+    def _keys(self, clusters: Sequence[int]) -> np.ndarray:
+        apart = self._found.apart
+        if unknown := [number for number in clusters if number not in range(1, len(apart) + 1)]:
+            raise KeyError(f"There is no cluster {listing(unknown)}. There are {len(apart)}, numbered from 1.")
+        return apart[np.array(clusters, int) - 1]
+
+    def _tested(self, found: pd.DataFrame) -> pd.DataFrame:
+        table = super()._tested(found)
+        table["p_nominal"] = chdtrc(1, 2 * table["llr"])
+        table["alpha_bonferroni"] = self.alpha / len(self._found.best)
+        return table
+
+
+def _with_residuals(table: Any, variances: np.ndarray) -> Any:
+    return table.assign(
+        residual=(table["cases"] - table["expected"]) / np.sqrt(np.where(variances > 0, variances, np.nan))
+    )

@@ -1,0 +1,97 @@
+"""From the settings that say where and when to look, to centers and runs of periods."""
+
+import math
+from typing import Any
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+
+from ..data.areas import AreaData
+from ..data.errors import DataError
+from ..data.periods import between, period_text
+from ..data.phrases import listing, number
+
+_MOST_CENTERS = 100_000
+
+
+def center_places(data: AreaData, centers: Any, step: float | None, notes: list[str]) -> tuple[np.ndarray, np.ndarray]:
+    """Each center's (x, y), and the row of the area that it is, or is nearest to."""
+    xy = data.xy
+    if centers is not None and step is not None:
+        raise DataError("centers and step each say where the circles are centered. Set one of them to None.")
+    if centers is None and step is None:
+        return xy, np.arange(len(xy))
+    if isinstance(centers, tuple):
+        rows = pd.Index(data.column("id")).get_indexer(centers)
+        if unknown := [repr(id) for id, row in zip(centers, rows, strict=True) if row < 0]:
+            raise DataError(
+                f"centers has ids that no area has: {listing(unknown)}. "
+                f"The ids are {listing(list(data.column('id')))}. Give coordinates as a list of pairs, [(x, y)]."
+            )
+        return xy[rows], rows
+    from scipy.spatial import KDTree  # here, as it slows every start
+
+    places = _grid(data, step) if step is not None else np.unique(_on_plane(data, centers, notes), axis=0)
+    return places, KDTree(xy).query(places)[1]
+
+
+def period_runs(data: AreaData, start: Any, end: Any, max_duration: int | None) -> np.ndarray:
+    """Rows of a first and a last period, for every run of periods from `start` to `end`."""
+    periods = data.periods
+    if periods.empty:
+        if (start, end, max_duration) != (None, None, None):
+            raise DataError("start, end and max_duration need periods, and the data has none. Read it with time=.")
+        return np.zeros((1, 2), int)
+    chosen = np.flatnonzero(between(periods, start, end))
+    if not len(chosen):
+        raise DataError(
+            f"No period lies between start={start!r} and end={end!r}. The data runs from {period_text(periods[0])} "
+            f"to {period_text(periods[-1])}."
+        )
+    runs = chosen[np.transpose(np.triu_indices(len(chosen)))]
+    return runs if max_duration is None else runs[runs[:, 1] - runs[:, 0] < max_duration]
+
+
+def _grid(data: AreaData, step: float) -> np.ndarray:
+    low, high = data.xy.min(axis=0), data.xy.max(axis=0)
+    counts = np.floor((high - low) / step + 1e-9) + 1
+    if counts.prod() > _MOST_CENTERS:
+        raise DataError(
+            f"A step of {step:g} {data.distance_unit} gives {counts.prod():,.0f} centers, on a map that is "
+            f"{number((high - low).max())} {data.distance_unit} across. Raise step."
+        )
+    axes = ((a + b) / 2 + step * (np.arange(n) - (n - 1) / 2) for a, b, n in zip(low, high, counts, strict=True))
+    return np.column_stack([axis.ravel() for axis in np.meshgrid(*axes)])
+
+
+def _on_plane(data: AreaData, centers: Any, notes: list[str]) -> np.ndarray:
+    shapes, xy = data.table.geometry, data.xy
+    if isinstance(centers, gpd.GeoSeries):
+        if shapes.crs is None:
+            raise DataError(
+                "The centers have a coordinate system and the areas have none. Give them as pairs of x and y."
+            )
+        places = data.placement.to_xy(centers)
+    elif shapes.crs and shapes.crs.is_geographic and _near(centers, shapes.total_bounds.reshape(2, 2)).all():
+        places = centers
+        if not _near(xy, shapes.total_bounds.reshape(2, 2)).all():
+            notes.append("The centers were taken as longitude and latitude. To say so, pass a GeoSeries with a CRS.")
+            places = data.placement.to_xy(gpd.GeoSeries.from_xy(*centers.T, crs=shapes.crs))
+    else:
+        places = centers
+    if not (near := _near(places, xy)).all():
+        (west, south), (east, north) = xy.min(axis=0), xy.max(axis=0)
+        raise DataError(
+            f"The center {tuple(places[~near][0].tolist())} is far off the map, whose x runs from {number(west)} to "
+            f"{number(east)} and y from {number(south)} to {number(north)}. Give longitude and latitude as a GeoSeries "
+            "with a CRS."
+        )
+    return places
+
+
+def _near(places: np.ndarray, corners: np.ndarray) -> np.ndarray:
+    """Whether each place is no further from the box around `corners` than that box is long."""
+    low, high = corners.min(axis=0), corners.max(axis=0)
+    margin = (high - low).max() or math.inf
+    return np.all((places >= low - margin) & (places <= high + margin), axis=1)

@@ -1,0 +1,195 @@
+"""The distributions that counts can have, for many data sets at once.
+
+Each row of `cases` and of `eta`, the linear predictor with its offset, is a data set. `theta` is a column with each
+one's extra parameter, at 0 of which every family but the binomial is the Poisson. Likelihoods leave out what depends
+on the counts alone.
+"""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy.special import expit, gammaln, log_expit, wrightomega
+
+Terms = tuple[np.ndarray, np.ndarray, np.ndarray]
+Moments = tuple[np.ndarray, np.ndarray, np.ndarray]
+
+# Extra variance that is this small a part of the Poisson variance cannot be told from none.
+_NEGLIGIBLE = 1e-4
+
+
+class Poisson:
+    """The variance is the mean."""
+
+    def terms(self, cases: np.ndarray, eta: np.ndarray, theta: np.ndarray, basis: np.ndarray) -> Terms:
+        """Each data set's log-likelihood, and its gradient and information in the coefficients of `basis`."""
+        means = np.exp(eta)
+        return _summed(cases * eta - means, cases - means, means, basis)
+
+    def normalizer(self, cases: np.ndarray, theta: np.ndarray) -> np.ndarray | float:
+        """The part of the log-likelihood that `terms` leaves out, as it does not change with `eta`."""
+        return 0.0
+
+    def log_range(self, means: np.ndarray) -> tuple[float, float] | None:
+        """Where to look for the logarithm of `theta`, if it is estimated by maximum likelihood."""
+        return None
+
+    def moments(self, eta: np.ndarray, theta: float) -> Moments:
+        """Each count's mean, variance and probability of being 0."""
+        means = np.exp(eta)
+        return means, means, np.exp(-means)
+
+    def draw(self, rng: np.random.Generator, eta: np.ndarray, theta: float, count: int) -> np.ndarray:
+        """`count` data sets."""
+        return rng.poisson(
+            np.exp(eta) * self._frailty(rng, eta, theta, count) if theta else np.exp(eta), (count, len(eta))
+        )
+
+    def _frailty(self, rng: np.random.Generator, eta: np.ndarray, theta: float, count: int) -> np.ndarray:
+        raise NotImplementedError
+
+
+class QuasiPoisson(Poisson):
+    """The variance is `1 + theta` times the mean. That names no distribution, so draws are gamma mixtures with it."""
+
+    def moments(self, eta: np.ndarray, theta: float) -> Moments:
+        means = np.exp(eta)
+        return means, means * (1 + theta), np.exp(-means * (math.log1p(theta) / theta if theta > 0 else 1))
+
+    def _frailty(self, rng: np.random.Generator, eta: np.ndarray, theta: float, count: int) -> np.ndarray:
+        if theta < 0:
+            return np.ones(1)
+        shape = np.exp(eta) / theta
+        return rng.gamma(shape, 1 / shape, (count, len(eta)))
+
+
+@dataclass(frozen=True)
+class NegativeBinomial(Poisson):
+    """The variance is `mean + theta * mean²`. A `fixed` theta is not estimated."""
+
+    fixed: float | None = None
+
+    def terms(self, cases: np.ndarray, eta: np.ndarray, theta: np.ndarray, basis: np.ndarray) -> Terms:
+        means = np.exp(eta)
+        spread = 1 + theta * means
+        value = cases * eta - (cases + 1 / theta) * np.log1p(theta * means)
+        return _summed(value, (cases - means) / spread, means * (1 + theta * cases) / spread**2, basis)
+
+    def normalizer(self, cases: np.ndarray, theta: np.ndarray) -> np.ndarray:
+        shape = 1 / theta
+        exact = gammaln(cases + shape) - gammaln(shape) - cases * np.log(shape)
+        # At a large shape that difference is round-off, and Stirling's series is as good as exact.
+        series = (cases + shape - 0.5) * np.log1p(cases * theta) - cases - cases / (12 * shape * (cases + shape))
+        return np.where(shape < 1000, exact, series).sum(axis=1)
+
+    def log_range(self, means: np.ndarray) -> tuple[float, float]:
+        return math.log(_NEGLIGIBLE / max(means.max(), 1)), math.log(1e4)
+
+    def moments(self, eta: np.ndarray, theta: float) -> Moments:
+        means = np.exp(eta)
+        return means, means * (1 + theta * means), np.exp(-np.log1p(theta * means) / theta if theta else -means)
+
+    def _frailty(self, rng: np.random.Generator, eta: np.ndarray, theta: float, count: int) -> np.ndarray:
+        return rng.gamma(1 / theta, theta, (count, len(eta)))
+
+
+class ZeroInflated(Poisson):
+    """With the odds `theta` a count is 0 whatever the risk, and otherwise it is Poisson."""
+
+    def terms(self, cases: np.ndarray, eta: np.ndarray, theta: np.ndarray, basis: np.ndarray) -> Terms:
+        means, zero = np.exp(eta), cases == 0
+        none = np.exp(-means)
+        counted = np.where(zero, none / (theta + none), 1)  # the probability that a count is of the Poisson part
+        value = np.where(zero, np.log(theta + none), cases * eta - means) - np.log1p(theta)
+        return _summed(value, cases - counted * means, counted * means * (1 - (1 - counted) * means), basis)
+
+    def log_range(self, means: np.ndarray) -> tuple[float, float]:
+        return math.log(0.01 / means.shape[1]), math.log(20 * means.shape[1])
+
+    def moments(self, eta: np.ndarray, theta: float) -> Moments:
+        means = np.exp(eta) / (1 + theta)
+        return means, means * (1 + theta * means), (theta + np.exp(-np.exp(eta))) / (1 + theta)
+
+    def _frailty(self, rng: np.random.Generator, eta: np.ndarray, theta: float, count: int) -> np.ndarray:
+        return rng.random((count, len(eta))) < 1 / (1 + theta)
+
+
+@dataclass(frozen=True, eq=False)
+class RandomIntercept(Poisson):
+    """Each of the `groups`, numbered from 0, has a normal intercept of variance `theta`.
+
+    The likelihood is Laplace's approximation, as in lme4. A group with `Y` cases and a fixed part of `M` has its mode
+    at `u = theta * (Y - m)` with `m = M exp(u)`, so `theta * m` is Wright's omega of `log(theta * M) + theta * Y`.
+    """
+
+    groups: np.ndarray
+    names: tuple[str, ...] = ()
+
+    def by_group(self, values: np.ndarray) -> np.ndarray:
+        """Sums along the second axis."""
+        order, firsts = self._sorted
+        return np.add.reduceat(values[:, order], firsts, axis=1)
+
+    def modes(self, cases: np.ndarray, eta: np.ndarray, theta: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Each group's most likely intercept, and `theta` times its fitted count there."""
+        total, scaled = self.by_group(cases), theta * self.by_group(np.exp(eta))
+        omega = wrightomega(np.log(scaled) + theta * total)
+        return np.where(omega > 1, np.log(np.maximum(omega, 1) / scaled), theta * total - omega), omega
+
+    def terms(self, cases: np.ndarray, eta: np.ndarray, theta: np.ndarray, basis: np.ndarray) -> Terms:
+        means = np.exp(eta)
+        shares = means / self.by_group(means)[:, self.groups]
+        u, omega = self.modes(cases, eta, theta)
+        of_groups = self.by_group(cases) * u - (omega + u**2 / 2) / theta - np.log1p(omega) / 2
+        # The first and second derivative of those in the logarithm of M, with their signs turned.
+        slope = omega / theta + omega / (2 * (1 + omega) ** 2)
+        bend = omega / (theta * (1 + omega)) + omega * (1 - omega) / (2 * (1 + omega) ** 4)
+        weights = slope[:, self.groups] * shares
+        value, score, information = _summed(cases * eta, cases - weights, weights, basis)
+        middles = self.by_group(shares[..., None] * basis)
+        return value + of_groups.sum(axis=1), score, information + (middles * (bend - slope)[..., None]).mT @ middles
+
+    def log_range(self, means: np.ndarray) -> tuple[float, float]:
+        return math.log(_NEGLIGIBLE / max(self.by_group(means).max(), 1)), math.log(30)
+
+    def moments(self, eta: np.ndarray, theta: float) -> Moments:
+        means = np.exp(eta + theta / 2)
+        nodes, weights = np.polynomial.hermite_e.hermegauss(40)
+        zero = np.exp(-np.exp(eta[:, None] + math.sqrt(theta) * nodes)) @ weights / weights.sum()
+        return means, means * (1 + math.expm1(theta) * means), zero
+
+    def _frailty(self, rng: np.random.Generator, eta: np.ndarray, theta: float, count: int) -> np.ndarray:
+        intercepts = rng.normal(0, math.sqrt(theta), (count, self.groups.max() + 1))
+        return np.exp(np.minimum(intercepts[:, self.groups], 36 - eta))  # numpy cannot draw from a larger mean
+
+    @cached_property
+    def _sorted(self) -> tuple[np.ndarray, np.ndarray]:
+        order = np.argsort(self.groups, kind="stable")
+        return order, np.unique(self.groups[order], return_index=True)[1]
+
+
+@dataclass(frozen=True, eq=False)
+class Binomial(Poisson):
+    """Each of the `trials` is a case with the log odds `eta`."""
+
+    trials: np.ndarray
+
+    def terms(self, cases: np.ndarray, eta: np.ndarray, theta: np.ndarray, basis: np.ndarray) -> Terms:
+        means = self.trials * expit(eta)
+        return _summed(cases * eta + self.trials * log_expit(-eta), cases - means, means * expit(-eta), basis)
+
+    def moments(self, eta: np.ndarray, theta: float) -> Moments:
+        means = self.trials * expit(eta)
+        return means, means * expit(-eta), np.exp(self.trials * log_expit(-eta))
+
+    def draw(self, rng: np.random.Generator, eta: np.ndarray, theta: float, count: int) -> np.ndarray:
+        whole = rng.binomial(np.ceil(self.trials).astype(np.int64), expit(eta), (count, len(eta)))
+        return whole * (self.trials / np.ceil(self.trials))
+
+
+Family = Poisson
+
+
+def _summed(values: np.ndarray, scores: np.ndarray, weights: np.ndarray, basis: np.ndarray) -> Terms:
+    return values.sum(axis=1), scores @ basis, (weights[:, None] * basis.T) @ basis

@@ -1,0 +1,188 @@
+"""The dashboard of model-based detection."""
+
+from collections.abc import Generator, Sequence
+from typing import Any
+
+import panel as pn
+
+from ..data.periods import period_text
+from ..models.glm import GLMDetection
+from ..models.glm_result import GLMResult
+from .area_dashboard import Examples
+from .charts import chart_options, over_time
+from .cluster_dashboard import ClusterDashboard
+from .controls import section
+from .glm_details import RefitPanel, coefficients, diagnostics
+from .glm_map import COLORINGS, GLMMap
+from .live import LiveFigure
+from .map_row import MapRow
+from .text import STYLE, html, tag
+from .window_controls import center_controls, center_on_click, period_controls
+
+_FAMILIES = {
+    "Poisson": "poisson",
+    "Quasi-Poisson": "quasipoisson",
+    "Negative binomial": "negative_binomial",
+    "Zero-inflated Poisson": "zero_inflated",
+    "Binomial": "binomial",
+}
+_ALL_PERIODS = {"all together": -1}
+_REFIT_TAB = 3
+
+
+class GLMDashboard(ClusterDashboard):
+    """The adjusted map beside the unadjusted one, over the clusters, the baseline and its diagnostics."""
+
+    question = "Is there a cluster that known risk factors do not explain?"
+    reshaping = ("areas", "baseline")
+    map_type = GLMMap
+    by_period = True
+    details_height = 190
+    caveat = (
+        "Trust the p-value, which allows for the search. The nominal p does not, and falls below 0.05 on almost "
+        "any map. A cluster that a covariate explains is still an excess: the covariate may be its cause."
+    )
+
+    def __init__(self, model: GLMDetection, examples: Examples | None = None) -> None:
+        self._coefficients, self._diagnostics = html(), html()
+        self._history = LiveFigure(sizing_mode="stretch_both", margin=0)
+        self._coloring = pn.widgets.Select(options=COLORINGS, width=150, height=28, margin=0)
+        self._period = pn.widgets.DiscreteSlider(
+            label="Period", options=_ALL_PERIODS, width=260, margin=(0, 16, 0, 0), visible=False, stylesheets=[STYLE]
+        )
+        for widget in (self._coloring, self._period):
+            widget.param.watch(lambda event: self.host.schedule(self._redraw), "value")
+        super().__init__(model, examples)
+
+    def settings(self) -> list[Any]:
+        model, controls = self.model, self.controls
+        return [
+            *(
+                self._baseline_controls()
+                if model.baseline is None
+                else [html(tag("p", "The baseline is your own fit."))]
+            ),
+            section("Search"),
+            controls.slider(model, "fractpop"),
+            controls.slider(model, "alpha"),
+            *period_controls(controls, model),
+            section("Circles"),
+            *center_controls(controls, model),
+            *self.circle_controls(),
+            controls.slider(model, "min_areas"),
+            self.simulations_control(),
+        ]
+
+    def _baseline_controls(self) -> list[Any]:
+        model, controls, data = self.model, self.controls, self.data
+        families = {text: name for text, name in _FAMILIES.items() if name != "binomial" or data.has_population}
+        groups = {"None": None, "For each area": "id"} | {f"For each {name}": name for name in data.groupings()}
+        random = controls.select(model, "random_effect", groups, help="")
+        random.visible = model.family == "poisson"
+        controls.watch(model, ["family"], lambda event: random.param.update(visible=event.new == "poisson"))
+        return [*self.covariate_controls(), controls.select(model, "family", families, help=""), random]
+
+    def for_new_example(self) -> dict[str, Any]:
+        unset = dict.fromkeys(("random_effect", "baseline", "centers", "step", "start", "end", "max_duration"))
+        return super().for_new_example() | unset | ({"family": "poisson"} if self.model.family == "binomial" else {})
+
+    def tools(self) -> list[Any]:
+        return [self._period, self._coloring]
+
+    def maps(self) -> Any:
+        self._maps = MapRow(self.map, 2, bars_below=False)
+        self._maps.layout.styles |= {"flex-direction": "row-reverse"}  # before, and then after
+        return self._maps.layout
+
+    def details(self) -> list[Any]:
+        self._refit = RefitPanel(self.host.schedule)
+        scrolling = {"sizing_mode": "stretch_width", "height": 154, "styles": {"overflow": "auto"}}
+        self._tabs = pn.Tabs(
+            ("Clusters", self.table),
+            ("Coefficients", pn.Column(self._coefficients, **scrolling)),
+            ("Diagnostics", pn.Column(self._diagnostics, **scrolling)),
+            ("Refit with the clusters", pn.Column(self._refit.layout, **scrolling)),
+            sizing_mode="stretch_both",
+            styles={"flex": "5 1 0", "min-width": "0"},
+        )
+        self._tabs.param.watch(lambda event: self.host.schedule(lambda: self._show_refit(self.result)), "active")
+        self._charts = pn.Tabs(
+            ("Could chance do this?", self._null.pane),
+            sizing_mode="stretch_both",
+            styles={"flex": "2 1 0", "min-width": "0"},
+            margin=(0, 0, 0, 16),
+        )
+        return [self._tabs, self._charts]
+
+    def steps(self) -> Generator[Any, None, None]:
+        return self.model.comparison_steps(self.result and (self.result.unadjusted or self.result))
+
+    def warnings(self, result: GLMResult) -> Sequence[str]:
+        advice = result.diagnostics.advice
+        for text, name in _FAMILIES.items():
+            advice = advice.replace(f"family='{name}'", f"the family “{text}”")
+        return (*super().warnings(result), *filter(None, [advice]))
+
+    def describe(self, result: Any) -> str:
+        family = next(text for text, name in _FAMILIES.items() if name == result.diagnostics.family)
+        random = " with random intercepts" if result.settings["random_effect"] else ""
+        return f"{family}{random}, {super().describe(result)}"
+
+    def show(self, result: Any) -> None:
+        if self.result is None or self.result.data is not result.data:
+            self._offer_periods(result)
+        super().show(result)
+        self._coefficients.object, self._diagnostics.object = coefficients(result), diagnostics(result)
+        self._show_refit(result)
+
+    def close(self) -> None:
+        self._refit.show(None)
+        super().close()
+
+    def draw_map(self, result: Any, row: int | None) -> None:
+        glm_map, kind, periods = self.map_of(result.data), self._coloring.value, result.data.periods
+        period = periods[self._period.value] if 0 <= self._period.value < len(periods) else None
+        maps = {"": glm_map.layers_at(result, row, kind, period)}
+        if result.unadjusted is not None:
+            maps = {
+                f"Adjusted for {', '.join(result.settings['covariates'])}": maps[""],
+                "Unadjusted": glm_map.layers_at(result.unadjusted, None, kind, period),
+            }
+        self._maps.show(glm_map.canvas, maps, (glm_map, kind), [center_on_click(self.model, glm_map)])
+        if len(periods):
+            number = (row or 0) + 1
+            history = result.history(number) if len(result.strengths) else None
+            names = dict(enumerate(map(period_text, periods)))
+            ticks = list(names.items())[:: 1 + len(names) * len(names[0]) // 24]
+            options = chart_options("", "Cases") | {
+                "xticks": ticks,
+                "show_legend": True,
+                "legend_position": "top",
+                "legend_cols": 3,
+            }
+            self._history.show(over_time(history, self._period.value, f"Cluster {number}"), options, glm_map)
+
+    def _redraw(self) -> None:
+        if self.result is not None:
+            self._draw(self.result)
+
+    def _offer_periods(self, result: GLMResult) -> None:
+        periods = {period_text(period): k for k, period in enumerate(result.data.periods)}
+        self._period.param.update(options=_ALL_PERIODS | periods, value=-1, visible=bool(periods))
+        if periods and len(self._charts) == 1:
+            self._charts.append(("Over time", self._history.pane))
+        self._charts.active = int(bool(periods))
+        if not periods and len(self._charts) == 2:
+            self._charts.pop(1)
+
+    def _show_refit(self, result: GLMResult | None) -> None:
+        self._refit.show(result if self._tabs.active == _REFIT_TAB else None)
+
+    def _changed(self, *events: Any) -> None:
+        # Of two settings that cannot go together, the newer one wins.
+        names, model = {event.name for event in events}, self.model
+        if "family" in names and "random_effect" not in names and model.family != "poisson":
+            model.random_effect = None
+        if "step" in names and "centers" not in names and model.step is not None:
+            model.centers = None
+        super()._changed(*events)

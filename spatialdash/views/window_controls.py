@@ -1,0 +1,61 @@
+"""Where and when model-based detection looks: its centers, by menu or by a click, and its periods."""
+
+from typing import Any
+
+import geopandas as gpd
+import numpy as np
+from bokeh.events import Tap
+
+from ..data.periods import period_text
+from ..models.glm import GLMDetection
+from .area_dashboard import distance_range
+from .area_map import AreaMap
+from .controls import Controls, button, section
+from .text import html, tag
+
+
+def center_controls(controls: Controls, model: GLMDetection) -> list[Any]:
+    """A hint to click the map, the way back from a click, and a grid of centers."""
+    limits = distance_range(model.areas)
+    span = 2 * limits["bounds"][1]
+    limits["bounds"] = (limits["step"] * np.ceil(span / 60 / limits["step"]), limits["bounds"][1])
+    back = button("Search everywhere again", lambda: setattr(model, "centers", None), margin=(0, 0, 10, 0))
+    hint = "Click the map to test one suspected source. Its p-value holds only if you chose it before seeing the cases."
+    return [
+        html(tag("p", hint, class_="help"), margin=(0, 0, 8, 0)),
+        controls.when_set(model, "centers", back),
+        *controls.optional_slider(
+            model,
+            "step",
+            "Center the circles on a grid",
+            start=lambda: limits["step"] * round(span / 20 / limits["step"]),
+            label=f"Step ({model.areas.distance_unit})",
+            **limits,
+        ),
+    ]
+
+
+def period_controls(controls: Controls, model: GLMDetection) -> list[Any]:
+    """The time within which clusters lie, if the data has periods."""
+    periods = {period_text(period): period_text(period) for period in model.areas.periods}
+    if not periods:
+        return []
+    lengths = {str(n): n for n in range(1, min(len(periods), 25))}
+    return [
+        section("Time"),
+        controls.select(model, "start", {"The first period": None} | periods, help=""),
+        controls.select(model, "end", {"The last period": None} | periods, help=""),
+        controls.select(model, "max_duration", {"No limit": None} | lengths, help=""),
+    ]
+
+
+def center_on_click(model: GLMDetection, area_map: AreaMap) -> Any:
+    """A HoloViews hook that makes a click on the map the model's one center."""
+
+    def clicked(event: Tap) -> None:
+        if model.areas is not area_map.data or area_map.at(event.x, event.y, 0.1) is None:
+            return
+        place = gpd.GeoSeries.from_xy([event.x], [event.y], crs=area_map.shapes.crs)
+        model.param.update(step=None, centers=place if place.crs else area_map.data.placement.to_xy(place))
+
+    return lambda plot, element: plot.state.on_event(Tap, clicked)
