@@ -34,3 +34,10 @@ def test_every_entry_in_spatialepis_index_has_a_row(shared):
     entries = set(re.findall(r"([A-Za-z][\w-]+), \d", index))
     assert len(entries) > 25
     assert entries <= {name for functions, _ in ROWS for name in re.findall("`([^`]+)`", functions)}
+
+
+def test_every_function_that_the_dclusterm_paper_calls_has_a_row(shared):
+    called = set(re.findall(r"([\w.]+)\(\)", (shared / "papers" / "DClusterm.txt").read_text(encoding="utf-8")))
+    listed = {name for functions, _ in ROWS for name in re.findall("`([^`]+)`", functions)}
+    assert len(called) > 10
+    assert {name for name in called if not {name, f"{name}s"} & listed} == set()  # it twice drops a final s

@@ -120,7 +120,7 @@ def test_a_grid_is_the_same_as_its_points_and_a_radius_bounds_it(new_york):
     assert list(listed.candidates["llr"]) == list(result.candidates["llr"])
     places = new_york.table.set_index("id")[["x", "y"]]
     for window in result.candidates.itertuples():
-        assert np.hypot(*(places.loc[window.areas] - (window.x, window.y)).to_numpy().T).max() <= 15_000
+        assert np.hypot(*(places.loc[window.areas].to_numpy() - (window.x, window.y)).T).max() <= 15_000
 
 
 @pytest.mark.parametrize(
