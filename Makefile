@@ -16,6 +16,7 @@ lint: .venv/.dev
 
 bench: .venv/.product
 	$(BIN)/python benchmarks/speed.py
+	$(BIN)/python benchmarks/families.py
 
 calibrate: .venv/.product
 	$(BIN)/python benchmarks/calibration.py $(ARGS)

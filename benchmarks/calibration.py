@@ -82,14 +82,16 @@ if __name__ == "__main__":
     parser.add_argument("--data-sets", type=int, default=500)
     parser.add_argument("--simulations", type=int, default=59, help="for each; one less than a multiple of 20")
     parser.add_argument("--only", default="", help="the studies whose name holds this")
+    parser.add_argument("--map", default="", help="the maps whose name holds this")
     options = parser.parse_args()
+    places = [place for place in MAPS if options.map in place]
     n, started = options.data_sets, time.monotonic()
     low, high = np.array(binom.interval(0.99, n, ALPHA)) / n
-    print(f"| counts | {' | '.join(MAPS)} |\n| --- |{' --- |' * len(MAPS)}")
+    print(f"| counts | {' | '.join(places)} |\n| --- |{' --- |' * len(places)}")
     with ProcessPoolExecutor() as pool:
         for study in (study for study in STUDIES if options.only in study):
             rates = [
-                np.mean(list(pool.map(partial(alarm, study, place, options.simulations), range(n)))) for place in MAPS
+                np.mean(list(pool.map(partial(alarm, study, place, options.simulations), range(n)))) for place in places
             ]
             cells = (f"{rate:.1%}" if low <= rate <= high else f"**{rate:.1%}**" for rate in rates)
             print(f"| {study} | {' | '.join(cells)} |", flush=True)

@@ -155,6 +155,37 @@ def test_no_optimizer_finds_a_better_baseline(name):
     assert list(result.coefficients["standard_error"]) == pytest.approx(errors[:2], rel=0.002)
 
 
+@pytest.mark.parametrize("name", [*FAMILIES, "quasipoisson", "poisson"])
+def test_a_covariates_units_and_origin_do_not_matter(name):
+    table = random_table(1, name)
+    plain, far = search(table, name), search(table.assign(z=5e6 + 1000 * table["z"]), name)
+    columns = ["estimate", "standard_error"]
+    assert list(1000 * far.coefficients.loc["z", columns]) == pytest.approx(
+        list(plain.coefficients.loc["z", columns]), rel=1e-4
+    )
+    assert [far.baseline.params["z"], far.baseline.bse["z"]] == pytest.approx(
+        list(far.coefficients.loc["z", columns]), rel=1e-4
+    )
+
+
+def test_the_negative_binomial_table_is_statsmodels_own():
+    result = search(random_table(1, ""), "negative_binomial")
+    fit = own_fits(result.data.table)["negative_binomial"]()
+    np.testing.assert_allclose([result.baseline.params, result.baseline.bse], [fit.params, fit.bse], rtol=1e-3)
+    assert result.diagnostics.aic == pytest.approx(fit.aic)
+
+
+@pytest.mark.parametrize("name", ["by area", "by group"])
+def test_expected_counts_with_random_intercepts_sum_to_about_the_cases(name):
+    areas = search(random_table(3, name, size=100), name).areas
+    assert areas["expected"].sum() == pytest.approx(areas["cases"].sum(), rel=0.01)
+
+
+def test_a_dispersion_below_one_is_warned_of():
+    with pytest.warns(sd.DataWarning, match="below 1"):
+        sd.GLMDetection(slow.line_of_areas([5, 4, 6, 5, 9, 5, 4, 6]), family="quasipoisson").run()
+
+
 def test_quasi_poisson_divides_by_the_dispersion():
     plain, quasi = (search(random_table(0, ""), name) for name in ("poisson", "quasipoisson"))
     dispersion = plain.baseline.pearson_chi2 / plain.baseline.df_resid
@@ -195,8 +226,10 @@ def test_a_baseline_that_cannot_serve_is_refused():
         refused = {
             "is a GLM": poisson,
             "cannot be used .OLS": sm.OLS(table["cases"], design).fit(),
-            "29 counts are not the data's 30": own_fits(table[1:])["poisson"](),
+            "29 counts, which are not the data's 30": own_fits(table[1:])["poisson"](),
             "in their order": own_fits(table[::-1].reset_index(drop=True))["poisson"](),
+            "cannot repeat. Only": poisson.fit(scale="dev"),
+            "is a Regularized": poisson.fit_regularized(alpha=1e-6),
             "did not converge": poisson.fit(start_params=[4, 0], maxiter=1),
             "with weights": sm.GLM(table["cases"], design, sm.families.Poisson(), var_weights=table["x"]).fit(),
             "collinear": sm.GLM(table["cases"], design.assign(twice=2 * table["z"]), sm.families.Poisson()).fit(),
@@ -204,6 +237,8 @@ def test_a_baseline_that_cannot_serve_is_refused():
     for message, baseline in refused.items():
         with pytest.raises(sd.DataError, match=message):
             sd.GLMDetection(areas, baseline=baseline).run()
+    with pytest.warns(sd.DataWarning, match="no offset"):
+        sd.GLMDetection(areas, baseline=poisson.fit(), n_simulations=0).run()
     with pytest.raises(sd.DataError, match="one or the other"):
         sd.GLMDetection(areas, baseline=poisson.fit(), covariates=["z"]).run()
 

@@ -9,6 +9,8 @@ from .errors import DataError
 from .phrases import counted
 from .sheet import Sheet
 
+_NOT_AVAILABLE = ["NA", "N/A", "n/a", "#N/A", "NaN", "nan", "NULL", "null", "."]
+
 
 def design_matrix(sheet: Sheet, covariates: Sequence[str]) -> pd.DataFrame:
     """An intercept and the `covariates`, for each row. A category has a column for each level but its first."""
@@ -58,6 +60,9 @@ def _terms(sheet: Sheet, column: str) -> dict[str, np.ndarray]:
         return {column: sheet.numbers(column)}
     labels = sheet.text(column)
     sheet.refuse(labels == "", column, "the value is missing", "Fill it in, or leave those rows out.")
+    if sheet.frame[column].dtype != "category":
+        way_out = "Fill it in, or leave those rows out. If it is a label, convert the column with .astype('category')."
+        sheet.refuse(np.isin(labels, _NOT_AVAILABLE), column, "the value seems to be missing", way_out)
     return {f"{column}[{level}]": (labels == level).astype(float) for level in levels(sheet, column)[1:]}
 
 

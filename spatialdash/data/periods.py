@@ -46,10 +46,12 @@ def read_periods(sheet: Sheet, column: str, notes: list[str]) -> pd.Index:
 
 
 def between(periods: pd.Index, start: object, end: object) -> np.ndarray:
-    """Which `periods` begin within the time from `start` to `end`. Either may be None, a year, a month or a date."""
+    """Which `periods` overlap the time from `start` to `end`. Either may be None, a year, a month or a date."""
     chosen = np.ones(len(periods), bool)
     numbered = not isinstance(periods, pd.DatetimeIndex | pd.PeriodIndex)
-    firsts = periods.start_time if isinstance(periods, pd.PeriodIndex) else periods
+    firsts, lasts = (
+        (periods.start_time, periods.end_time) if isinstance(periods, pd.PeriodIndex) else (periods, periods)
+    )
     for name, limit in (("start", start), ("end", end)):
         if limit is None:
             continue
@@ -67,7 +69,7 @@ def between(periods: pd.Index, start: object, end: object) -> np.ndarray:
                 low, high = span.start_time, span.end_time
         except ValueError as error:
             raise DataError(f"{name}={limit!r} is not a period. Write it like {period_text(periods[0])}.") from error
-        chosen &= firsts >= low if name == "start" else firsts <= high
+        chosen &= lasts >= low if name == "start" else firsts <= high
     return chosen
 
 

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy.special import ndtr, ndtri
 
 from ..data.areas import AreaData
 from ..data.design import design_matrix
@@ -15,7 +16,7 @@ from ..data.sheet import Sheet
 from ..stats import families
 from ..stats.fitting import fit, flat_start, orthonormal_basis
 from ..stats.glm import Baseline
-from ..stats.regression import regression
+from ..stats.regression import coefficients, covariance, regression
 from .areas import people_at_risk
 
 FAMILIES = {
@@ -48,16 +49,33 @@ class Fitted:
         """The value of `family` that it stands for."""
         return next((name for name, kind in FAMILIES.items() if type(self.baseline.family) is kind), "poisson")
 
+    def moments(self) -> tuple[np.ndarray, np.ndarray]:
+        """The count that each cell is set against in tables and maps, and its variance around that.
+
+        With random intercepts it is given the group's. An area's own would hide its excess, so those are left out.
+        """
+        baseline, family = self.baseline, self.baseline.family
+        means, variances, _ = family.moments(baseline.eta, baseline.theta)
+        if isinstance(family, families.RandomIntercept) and self.by_area:
+            means = means * baseline.cases.sum() / means.sum()
+            variances = means * (1 + np.expm1(baseline.theta) * means)
+        elif isinstance(family, families.RandomIntercept):
+            means = variances = np.exp(baseline.eta + baseline.intercepts[family.groups])
+        return baseline.in_cells(means), baseline.in_cells(variances)
+
+    @property
+    def by_area(self) -> bool:
+        """Whether each area has a random intercept of its own."""
+        family = self.baseline.family
+        return isinstance(family, families.RandomIntercept) and len(family.names) == self.design.index.nunique()
+
     def coefficients(self, confidence: float = 0.95) -> pd.DataFrame:
         """A row for each term of the design."""
-        # statsmodels puts the zero part first, and the negative binomial's dispersion last.
-        first = len(self.result.params) - self.design.shape[1] if self.family_name == "zero_inflated" else 0
-        result = self.result
-        columns = np.column_stack([result.params, result.bse, result.conf_int(1 - confidence), result.pvalues])
-        table = pd.DataFrame(
-            columns[first : first + self.design.shape[1]],
-            self.design.columns.rename("term"),
-            ["estimate", "standard_error", "low", "high", "p_value"],
+        estimate = coefficients(self.design, self.baseline.eta - self.offset).rename_axis("term")
+        error = np.sqrt(np.diag(covariance(self.baseline, self.design)))[: len(estimate)]
+        half = ndtri((1 + confidence) / 2) * error
+        table = estimate.to_frame("estimate").assign(
+            standard_error=error, low=estimate - half, high=estimate + half, p_value=2 * ndtr(-abs(estimate) / error)
         )
         with np.errstate(over="ignore"):
             return table.assign(
@@ -107,15 +125,15 @@ def fit_design(
         raise stuck
     if (log_range := family.log_range(np.exp(eta)[None])) and theta > np.exp(log_range[1] - 1):
         raise DataError(
-            f"The baseline did not converge: the {_EXTRA[type(family)]} is too large to estimate, as the cases "
-            "are in too few places. Use family='poisson' with no random effect."
+            f"The baseline did not converge: the {_EXTRA[type(family)]} is too large to estimate, as some counts "
+            "are 0 and others far from it. Try family='zero_inflated' or 'poisson', with no random effect."
         )
-    note_limits(family, cases, design, eta - offset, theta, notes)
+    _note_limits(family, cases, design, eta - offset, theta, notes)
     baseline = Baseline(family, at_risk, cases, basis, eta, theta)
-    return Fitted(baseline, design, offset, regression(family, cases, design, offset, eta, theta))
+    return Fitted(baseline, design, offset, regression(baseline, design, offset))
 
 
-def note_limits(
+def _note_limits(
     family: families.Family,
     cases: np.ndarray,
     design: pd.DataFrame,
@@ -124,6 +142,11 @@ def note_limits(
     notes: list[str],
 ) -> None:
     """Say so where an estimate is at the edge of what is possible."""
+    if isinstance(family, families.QuasiPoisson) and theta < 0:
+        notes.append(
+            f"The dispersion is {1 + theta:.2f}, below 1, so this family calls an excess stronger than the Poisson "
+            "family would. Use that one, unless you know why the counts vary less than by chance."
+        )
     if type(family) in _EXTRA and not theta:
         notes.append(f"The {_EXTRA[type(family)]} is estimated at zero, so the baseline is the Poisson one.")
     if (vanished := (cases == 0) & (predictor < np.median(predictor[cases > 0]) + np.log(_VANISHED))).any():
@@ -138,6 +161,10 @@ def _random_intercept(sheet: Sheet, name: str) -> families.RandomIntercept:
     column = "id" if name == "area" and not sheet.matches(name) else str(sheet.find("random_effect", name))
     labels = sheet.text(column)
     sheet.refuse(labels == "", column, "the group is missing", "Fill it in, or leave those rows out.")
+    if column == "cases" or (sheet.frame[column].dtype.kind == "f" and (sheet.numbers(column) % 1).any()):
+        raise DataError(
+            f"The random effect {name!r} holds measurements. Name a column of groups, or 'id' for each area."
+        )
     groups, names = pd.factorize(labels, sort=True)
     if len(names) < 2:
         raise DataError(f"The random effect {name!r} has one group. Name a column with several, or 'id' for each area.")

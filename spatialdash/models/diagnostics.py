@@ -71,11 +71,11 @@ def diagnose(fitted: Fitted) -> Diagnostics:
         families.RandomIntercept: {"sd": abs(theta) ** 0.5},
     }
     p_spread = p_dispersion if name == "binomial" else float(ndtr(-scores[1]))
-    likelihood = math.nan if name == "quasipoisson" else float(fitted.result.llf)
+    likelihood = math.nan if name == "quasipoisson" else baseline.log_likelihood
     return Diagnostics(
         name,
         likelihood,
-        2 * (basis.shape[1] + (type(family) in extra and not getattr(family, "fixed", None)) - likelihood),
+        2 * (basis.shape[1] + baseline.has_extra - likelihood),
         dispersion,
         *scores,
         float(ndtr(-scores[0])),
@@ -115,5 +115,9 @@ def _advice(fitted: Fitted, dispersion: float, p_spread: float, zero: np.ndarray
     gain = 2 * (rivals[better] - likelihood(family))
     if gain < _CLEARLY:
         return ""
+    if better == name:
+        return (
+            f"Your baseline's fixed alpha does not suit these counts. Estimating it lowers the AIC by {gain - 2:.0f}."
+        )
     without = ", with no random effect" if isinstance(family, families.RandomIntercept) else ""
     return f"Another family fits these counts better, with an AIC lower by {gain:.0f}: try family='{better}'{without}."

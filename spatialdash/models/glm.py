@@ -125,7 +125,7 @@ class GLMDetection(ClusterModel[GLMResult], ZoneModel[GLMResult]):
             return from_covariates(self.areas, self.family, self.covariates, self.random_effect, notes)
         if self.covariates or self.random_effect:
             raise DataError("baseline takes the place of covariates and random_effect. Pass one or the other.")
-        fitted = from_result(self.areas, self.baseline)
+        fitted = from_result(self.areas, self.baseline, notes)
         if self.family not in ("poisson", fitted.family_name):
             raise DataError(f"family is {self.family!r}, but the baseline is {fitted.family_name!r}. Leave family out.")
         return fitted

@@ -53,8 +53,7 @@ class Found:
         best: np.ndarray,
     ) -> "Found":
         """`ranked` has the keys of those with an excess, best first, and `apart` those that overlap no better one."""
-        baseline, best = fitted.baseline, best.reshape(-1, 3)
-        means, variances, _ = map(baseline.in_cells, baseline.family.moments(baseline.eta, baseline.theta))
+        best, (means, variances) = best.reshape(-1, 3), fitted.moments()
         keys = np.flatnonzero(best[:, 1])
         ranked = keys[np.argsort(-best[keys, 0], kind="stable")]
         found = cls(data, fitted, windows, centers, center_rows, best, means, variances, ranked, ranked)
@@ -106,8 +105,9 @@ class Refit(NamedTuple):
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class GLMResult(ClusterResult):
-    """The clusters of a `GLMDetection`. `expected` is the baseline's mean, and `relative_risk` is over it.
+    """The clusters of a `GLMDetection`. `expected` is the baseline's count, and `relative_risk` is fitted.
 
+    That is `cases / expected` for the Poisson families. The others weigh the areas, so it can be far from it.
     Rely on `p_value`. `p_nominal` ignores the search, and falls below 0.05 somewhere on almost any map.
     `coefficient` is the log relative risk, or for the binomial family the log odds ratio. `x` and `y` are the
     center, and `center` is the area at it, or nearest to it.
@@ -148,7 +148,7 @@ class GLMResult(ClusterResult):
         """As for any search, with Pearson's `residual`. An area in several clusters in turn has the best of them."""
         table, found = super().areas, self._found
         # A random intercept is shared by an area's periods, so that their sum varies more than they add up to.
-        shared = np.expm1(self.diagnostics.extra.get("sd", 0) ** 2)
+        shared = np.expm1(self.diagnostics.extra.get("sd", 0) ** 2) * found.fitted.by_area
         variances = (found.variances - shared * found.means**2).reshape(len(table), -1).sum(axis=1)
         return _with_residuals(table, variances + shared * self._expected**2)
 
@@ -193,7 +193,7 @@ class GLMResult(ClusterResult):
             tables.append(pd.DataFrame({"n_areas": n_areas, **when, "llr": llr, "coefficient": coefficient}))
         return pd.concat(tables, ignore_index=True)
 
-    def refit(self, clusters: Sequence[int] | None = None, *, warn: bool = True) -> Refit:
+    def refit(self, clusters: int | Sequence[int] | None = None, *, warn: bool = True) -> Refit:
         """The baseline fitted again with a term for each of these clusters, by default the significant ones.
 
         Warns
@@ -201,7 +201,7 @@ class GLMResult(ClusterResult):
         DataWarning
             That the clusters were chosen by looking, unless `warn` is false.
         """
-        refit = self._refit(clusters)
+        refit = self._refit([clusters] if isinstance(clusters, int) else clusters)
         warn_of([refit.warning] * warn)
         return refit
 
@@ -209,14 +209,16 @@ class GLMResult(ClusterResult):
     def explained(self) -> pd.DataFrame:
         """The significant clusters of `unadjusted`, and whether each is `explained_away`.
 
-        It is if no significant cluster that is left shares an area and a period with it.
+        It is if no significant cluster that is left shares an area and a period with it. That can be a p-value just
+        past alpha: set its `cases` against `adjusted_expected` to see how much of the excess is gone.
         """
         if self.unadjusted is None:
             raise DataError("There is nothing to compare with. Set covariates, and use GLMDetection.compare().")
         left, before = self.cells["significant"].to_numpy(), self.unadjusted.clusters.query("significant")
-        found = self.unadjusted._found
+        cells = [self.unadjusted._found.cells(key) for key in self.unadjusted._found.apart[before.index]]
         return before.assign(
-            explained_away=np.array([not left[found.cells(found.apart[k])].any() for k in before.index], bool)
+            adjusted_expected=np.array([self._found.means[rows].sum() for rows in cells], float),
+            explained_away=np.array([not left[rows].any() for rows in cells], bool),
         )
 
     @property

@@ -21,11 +21,13 @@ _TAKEN = (
 _LOOSE = 0.05
 
 
-def from_result(data: AreaData, result: Any) -> Fitted:
+def from_result(data: AreaData, result: Any, notes: list[str]) -> Fitted:
     """The bootstrap refits the same design, offset and family, so the result must be a plain maximum likelihood fit."""
     model: Any = getattr(result, "model", None)
-    if not (hasattr(result, "params") and hasattr(model, "exog")):
+    if not (hasattr(result, "scale") and hasattr(model, "exog")):
         raise DataError(f"baseline is a {type(result).__name__}. {_TAKEN}")
+    if model.exog is None:
+        raise DataError("The baseline's data was removed, and its bootstrap needs it. Fit it again.")
     family, beta, theta = _family(result)
     cases = np.asarray(model.endog, float)
     if isinstance(family, families.Binomial):
@@ -55,6 +57,7 @@ def from_result(data: AreaData, result: Any) -> Fitted:
             "The baseline is not at its maximum likelihood: it did not converge, or it is penalized or constrained. "
             "Fit it again with more iterations, or name its columns in covariates=."
         )
+    _doubt(baseline, cells[at_risk], offset, notes)
     return Fitted(baseline, design, offset[order], result)
 
 
@@ -64,9 +67,14 @@ def _family(result: Any) -> tuple[families.Family, np.ndarray, float]:
     kind = type(model).__name__
     if kind == "GLM":
         kind = f"GLM, {type(model.family).__name__}, {type(model.family.link).__name__.lower()} link"
-    if kind in ("Poisson", "GLM, Poisson, log link"):
-        scale = float(result.scale) if kind != "Poisson" else 1.0
-        return (families.Poisson() if scale == 1 else families.QuasiPoisson()), params, scale - 1
+    if kind in ("Poisson", "GLM, Poisson, log link") and result.scale == 1:
+        return families.Poisson(), params, 0.0
+    if kind == "GLM, Poisson, log link" and np.isclose(result.scale, result.pearson_chi2 / result.df_resid):
+        return families.QuasiPoisson(), params, float(result.scale) - 1
+    if kind.startswith("GLM") and result.scale != 1:
+        raise DataError(
+            "The baseline has a scale that its bootstrap cannot repeat. Only a Poisson GLM may have one: 'X2'."
+        )
     if kind == "GLM, NegativeBinomial, log link":
         return families.NegativeBinomial(float(model.family.alpha)), params, float(model.family.alpha)
     if kind == "GLM, Binomial, logit link":
@@ -90,8 +98,8 @@ def _places(data: AreaData, cells: pd.DataFrame, model: Any, cases: np.ndarray) 
     if (labels := model.data.row_labels) is not None and labels.nlevels == len(keys):
         named = labels.to_frame(index=False).set_axis(keys, axis=1)
         choices.insert(0, named.assign(id=named["id"].map(as_text)))
-    if labels is not None and labels.dtype.kind == "i" and labels.isin(range(len(data.rows))).all():
-        choices.append(data.rows.loc[labels, keys])
+    if labels is not None and labels.dtype.kind == "i":
+        choices += [table.loc[labels, keys] for table in tables if labels.isin(table.index).all()]
     counts, needed = cells["cases"].to_numpy(), np.flatnonzero(cells["expected"] > 0)
     for rows in choices:
         places = index.get_indexer(pd.MultiIndex.from_frame(rows))
@@ -99,15 +107,25 @@ def _places(data: AreaData, cells: pd.DataFrame, model: Any, cases: np.ndarray) 
         if whole and np.allclose(counts[places], cases):
             return places
     raise DataError(
-        f"The baseline's {len(cases):,} counts are not the data's {len(needed):,}, in their order. Fit it to the "
-        f"data's {'.cells' if len(keys) > 1 else '.table'}, and drop no row that has people at risk."
+        f"The baseline has {len(cases):,} counts, which are not the data's {len(needed):,} in their order. Fit it "
+        f"to the data's {'.cells' if len(keys) > 1 else '.table'}, and drop no row that has people at risk."
     )
 
 
+def _doubt(baseline: Baseline, cells: pd.DataFrame, offset: np.ndarray, notes: list[str]) -> None:
+    family = baseline.family
+    if isinstance(family, families.Binomial):
+        if cells["population"].notna().all() and not np.allclose(family.trials, cells["population"]):
+            notes.append(
+                "The baseline's trials are not the data's population. Its two columns must be cases and non-cases."
+            )
+    elif np.ptp(offset) == 0 and cells["expected"].max() > 1.01 * cells["expected"].min():
+        notes.append(
+            "The baseline has no offset, so a large area looks like a cluster, unless a covariate holds its size. "
+            "Fit it with exposure=table['expected']."
+        )
+
+
 def _shortfall(baseline: Baseline) -> float:
-    family, theta = baseline.family, np.array([[baseline.theta]])
-    if isinstance(family, families.QuasiPoisson) or not (baseline.theta or isinstance(family, families.Binomial)):
-        family = families.Poisson()
-    cases = baseline.cases[None]
-    theirs = family.terms(cases, baseline.eta[None], theta, baseline.basis)[0] + family.normalizer(cases, theta)
-    return float((fit(baseline.family, cases, baseline.basis, baseline.eta).log_likelihood - theirs)[0])
+    best = fit(baseline.family, baseline.cases[None], baseline.basis, baseline.eta).log_likelihood[0]
+    return float(best + baseline.family.constant(baseline.cases) - baseline.log_likelihood)

@@ -84,8 +84,8 @@ def _on_plane(data: AreaData, centers: Any, notes: list[str]) -> np.ndarray:
         (west, south), (east, north) = xy.min(axis=0), xy.max(axis=0)
         raise DataError(
             f"The center {tuple(places[~near][0].tolist())} is far off the map, whose x runs from {number(west)} to "
-            f"{number(east)} and y from {number(south)} to {number(north)}. Give longitude and latitude as a GeoSeries "
-            "with a CRS."
+            f"{number(east)} and y from {number(south)} to {number(north)}. Degrees go in a GeoSeries with a CRS, "
+            "longitude first."
         )
     return places
 

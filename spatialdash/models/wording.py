@@ -65,6 +65,8 @@ def cluster_sentence(
         return f"No cluster{adjusted}: no zone has more cases than expected."
     best = clusters.iloc[0]
     place, counts = zone_place(best, data), against_expected(best)
+    if "coefficient" in best and not 0.8 < best["relative_risk"] * best["expected"] / best["cases"] < 1.25:
+        counts += f" (a fitted relative risk of {best['relative_risk']:.2f})"
     if not n_simulations:
         return f"Not tested: the strongest excess{adjusted} is in {place}, with {counts}."
     p_value, n_significant = p_text(best["p_value"], alpha), clusters["significant"].sum()

@@ -31,6 +31,10 @@ class Poisson:
         """The part of the log-likelihood that `terms` leaves out, as it does not change with `eta`."""
         return 0.0
 
+    def constant(self, cases: np.ndarray) -> float:
+        """The part that depends on the counts alone."""
+        return -float(gammaln(cases + 1).sum())
+
     def log_range(self, means: np.ndarray) -> tuple[float, float] | None:
         """Where to look for the logarithm of `theta`, if it is estimated by maximum likelihood."""
         return None
@@ -178,6 +182,9 @@ class Binomial(Poisson):
     def terms(self, cases: np.ndarray, eta: np.ndarray, theta: np.ndarray, basis: np.ndarray) -> Terms:
         means = self.trials * expit(eta)
         return _summed(cases * eta + self.trials * log_expit(-eta), cases - means, means * expit(-eta), basis)
+
+    def constant(self, cases: np.ndarray) -> float:
+        return float((gammaln(self.trials + 1) - gammaln(cases + 1) - gammaln(self.trials - cases + 1)).sum())
 
     def moments(self, eta: np.ndarray, theta: float) -> Moments:
         means = self.trials * expit(eta)

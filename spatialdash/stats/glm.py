@@ -42,6 +42,31 @@ class Baseline:
         """What the statistic is divided by."""
         return 1 + self.theta if isinstance(self.family, QuasiPoisson) else 1.0
 
+    @property
+    def has_extra(self) -> bool:
+        """Whether the family has a parameter of its own that is estimated by maximum likelihood."""
+        return not (self.closed_form or isinstance(self.family, Binomial) or getattr(self.family, "fixed", None))
+
+    @property
+    def likelihood_family(self) -> Family:
+        """The family whose formulas hold at `theta`."""
+        is_poisson = self.closed_form or not (self.theta or isinstance(self.family, Binomial))
+        return Poisson() if is_poisson else self.family
+
+    @property
+    def log_likelihood(self) -> float:
+        """With all its constants. For the quasi-Poisson family it is the Poisson one."""
+        family, cases, theta = self.likelihood_family, self.cases[None], np.array([[self.theta]])
+        value = family.terms(cases, self.eta[None], theta, self.basis)[0] + family.normalizer(cases, theta)
+        return float(value[0]) + family.constant(self.cases)
+
+    @property
+    def intercepts(self) -> np.ndarray:
+        """Each group's most likely random intercept."""
+        assert isinstance(self.family, RandomIntercept)
+        modes = self.family.modes(self.cases[None], self.eta[None], np.array([[self.theta or _NO_DISPERSION]]))
+        return modes[0][0] * bool(self.theta)
+
     def in_cells(self, values: np.ndarray) -> np.ndarray:
         """`values` along their last axis, with 0 for the cells that are not at risk."""
         spread = np.zeros((*values.shape[:-1], len(self.at_risk)), values.dtype)

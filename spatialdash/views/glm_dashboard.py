@@ -106,13 +106,19 @@ class GLMDashboard(ClusterDashboard):
             styles={"flex": "5 1 0", "min-width": "0"},
         )
         self._tabs.param.watch(lambda event: self.host.schedule(lambda: self._show_refit(self.result)), "active")
-        self._charts = pn.Tabs(
-            ("Could chance do this?", self._null.pane),
-            sizing_mode="stretch_both",
-            styles={"flex": "2 1 0", "min-width": "0"},
-            margin=(0, 0, 0, 16),
+        # Two fixed boxes, as a figure in a tab goes blank when the tabs change.
+        self._nulls = self._null, LiveFigure(sizing_mode="stretch_both", margin=0)
+        layout = {"sizing_mode": "stretch_both", "styles": {"flex": "2 1 0", "min-width": "0"}, "margin": (0, 0, 0, 16)}
+        self._charts = (
+            pn.Tabs(("Could chance do this?", self._nulls[0].pane), **layout),
+            pn.Tabs(
+                ("Over time", self._history.pane),
+                ("Could chance do this?", self._nulls[1].pane),
+                visible=False,
+                **layout,
+            ),
         )
-        return [self._tabs, self._charts]
+        return [self._tabs, *self._charts]
 
     def steps(self) -> Generator[Any, None, None]:
         return self.model.comparison_steps(self.result and (self.result.unadjusted or self.result))
@@ -148,7 +154,10 @@ class GLMDashboard(ClusterDashboard):
                 f"Adjusted for {', '.join(result.settings['covariates'])}": maps[""],
                 "Unadjusted": glm_map.layers_at(result.unadjusted, None, kind, period),
             }
-        self._maps.show(glm_map.canvas, maps, (glm_map, kind), [center_on_click(self.model, glm_map)])
+        above = {"show_legend": True, "legend_position": "top", "legend_cols": 2} if len(maps) > 1 else {}
+        self._maps.show(
+            glm_map.canvas, maps, (glm_map, kind, len(maps)), [center_on_click(self.model, glm_map)], **above
+        )
         if len(periods):
             number = (row or 0) + 1
             history = result.history(number) if len(result.strengths) else None
@@ -169,11 +178,8 @@ class GLMDashboard(ClusterDashboard):
     def _offer_periods(self, result: GLMResult) -> None:
         periods = {period_text(period): k for k, period in enumerate(result.data.periods)}
         self._period.param.update(options=_ALL_PERIODS | periods, value=-1, visible=bool(periods))
-        if periods and len(self._charts) == 1:
-            self._charts.append(("Over time", self._history.pane))
-        self._charts.active = int(bool(periods))
-        if not periods and len(self._charts) == 2:
-            self._charts.pop(1)
+        self._null = self._nulls[bool(periods)]
+        self._charts[0].visible, self._charts[1].visible = not periods, bool(periods)
 
     def _show_refit(self, result: GLMResult | None) -> None:
         self._refit.show(result if self._tabs.active == _REFIT_TAB else None)

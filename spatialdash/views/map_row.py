@@ -26,11 +26,16 @@ class MapRow:
         self.layout = pn.Row(*self._columns, sizing_mode="stretch_both", min_height=300, styles={"gap": "6px"})
 
     def show(
-        self, canvas: Canvas, maps: Mapping[str, Mapping[str, Layer]], subject: object, hooks: Sequence[Any] = ()
+        self,
+        canvas: Canvas,
+        maps: Mapping[str, Mapping[str, Layer]],
+        subject: object,
+        hooks: Sequence[Any] = (),
+        **overrides: Any,
     ) -> None:
         """Put each title over its layers, and hide any map that is left. They are drawn anew for a new `subject`."""
         for k, (title, layers) in enumerate(maps.items()):
-            options = canvas.live_options(*hooks, *self._hooks, follower=k > 0) | {"show_legend": k == 0}
+            options = canvas.live_options(*hooks, *self._hooks, follower=k > 0) | {"show_legend": k == 0} | overrides
             self._figures[k].show(
                 {f"{name}_{k}" if k else name: layer for name, layer in layers.items()}, options, subject
             )

@@ -192,7 +192,14 @@ class Canvas:
         return polygons
 
     def _options(self) -> dict[str, Any]:
-        legend = {"background_fill_alpha": 0.85, "border_line_color": None, "label_text_font_size": "12px"}
+        legend = {
+            "background_fill_alpha": 0.85,
+            "border_line_color": None,
+            "label_text_font_size": "12px",
+            "padding": 3,
+            "margin": 4,
+            "spacing": 6,
+        }
         return {"legend_position": "top_left", "legend_opts": legend, "title": ""}
 
     def _fit(self, plot: Any, element: hv.Overlay) -> None:

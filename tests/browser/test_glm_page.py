@@ -54,3 +54,7 @@ def test_move_through_time(page, site):
         assert any(json.loads(layer(page, "significant"))["xs"][0]) == (year in (2016, 2017))
     page.get_by_label("To", exact=True).select_option("2016")
     expect(page.locator(".finding")).to_contain_text("in 2016,")
+    page.get_by_label("Example").select_option(index=0)
+    expect(page.locator(".finding")).to_contain_text("Vestal")
+    settle(page)
+    expect(page.locator(".bk-Figure:visible")).to_have_count(2)  # the map, and the histogram is back
