@@ -5,6 +5,7 @@ from ._version import __version__
 from .data.areas import AreaData
 from .data.counts import read_areas
 from .data.errors import DataError, DataWarning
+from .data.limits import limits
 from .data.points import PointData, read_points
 from .data.window import circle
 from .models.bayes_cluster import BayesCluster
@@ -46,6 +47,7 @@ __all__ = [
     "circle",
     "datasets",
     "gamma_prior",
+    "limits",
     "lognormal_prior",
     "read_areas",
     "read_points",

@@ -76,7 +76,7 @@ def test_a_stratum_with_nobody_needs_no_rate():
         (rows(population=[100, 100, 200, 0]), {}, r"cases but it is 0 in row 3 \(id 'b'"),
         (rows(age=["young", None, "young", "old"]), {}, "stratum is missing in row 1"),
         (pd.concat([rows(), rows()[:1]], ignore_index=True), {}, "repeated in row 0 .*row 4"),
-        (rows(x=[0, 5, 1, 1]), {}, "'x': the place is not that of the area's first row in row 1"),
+        (rows(x=[0, 5, 1, 1]), {}, "'x': the place differs within an area in row 0 .*row 1"),
         (rows().drop(columns="id"), {}, "needs ids"),
         (rows(), {"rates": RATES[:1]}, "no rate for 'young', first needed in row 0"),
         (rows(), {"rates": pd.concat([RATES, RATES])}, "stratum is repeated"),
@@ -97,7 +97,7 @@ def test_what_is_refused(table, options, message):
     [
         (rows()[1:], {}, "lacks 1 row .* young for id 'a'"),
         (rows(age=["young", "old", "Young", "old"]), {}, "only in letter case"),
-        (rows(age=["young", "Total"] * 2), {}, "counts twice"),
+        (rows(age=["young", "All ages"] * 2), {}, "counts twice"),
         (pd.concat([rows(), rows(age="T", cases=[9, 0, 6, 0], population=[200, 0, 220, 0])[::2]]), {}, "holds 'T'"),
         (rows(population=[200, 200, 220, 220]), {}, "all strata have the same population"),
         (rows(expected=1), {}, "worked out anew"),

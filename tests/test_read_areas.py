@@ -67,7 +67,8 @@ def test_columns_are_found_by_usual_names_or_as_named():
         ("-3", "negative"),
         ("<5", "not a number"),
         ("NA", "not a number"),
-        ('"1,234"', "not a number"),
+        ("Suppressed", "not a number"),
+        ("12¹", "not a number"),
         ("inf", "not a number"),
         ("1e999", "infinite"),
     ],
@@ -104,8 +105,8 @@ def test_a_bad_count_in_a_frame_is_refused(column, values):
         (HEADER + ",1,9,0,0\n", "id is missing in row 2"),
         (HEADER + "a,1,0,0,0\nb,1,5,1,1\n", "cases but it is 0 in row 2"),
         (HEADER + "a,1,9,,0\n", "'x': the value is missing"),
-        (HEADER + "a,1,1,900,0,0\n", "saw 6"),
-        ("id;cases;population\na;1;9\n", "semicolons"),
+        (HEADER + "a,1,1,900,0,0\n", "row 2 has more values"),
+        (HEADER + '"a,1,9,0,0\nb",1,9,1,0\n', "closed only in a later row"),
         ("id,cases,cases\na,1,9\n", "several columns named 'cases'"),
         ("id,sick,population\na,1,9\n", "Name it with cases=.*'sick'"),
         ("id,cases,x,y\na,1,0,0\n", "population= or expected="),
@@ -124,7 +125,7 @@ def test_a_bad_file_is_explained(tmp_path):
     (tmp_path / "text.gpkg").write_text("hello")
     (tmp_path / "cut.gpkg").write_bytes((tmp_path / "two.gpkg").read_bytes()[:200])
     (tmp_path / "a.pdf").touch()
-    csv(tmp_path, HEADER + "é,1,9,0,0\n", "cp1252")
+    (tmp_path / "counts.csv").write_bytes(f"{HEADER}ü,1,9,0,0\n".encode() + "é,1,9,1,0\n".encode("cp1252"))
     problems = {
         "none.csv": "no file",
         "two.gpkg": "2 layers",

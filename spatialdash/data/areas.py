@@ -30,8 +30,12 @@ class AreaData:
         A few words on some of the other columns, for dashboards.
     strata : tuple of str
         The columns that the counts were broken down by.
+    name_column : str or None
+        The column of names, for sentences and hover text.
     noun : str
         What a row is, in a sentence: "area", or "point" for cases and controls.
+    boundary : GeoSeries or None
+        The study area, if the rows are points.
     warnings : tuple of str
         What was left out or in doubt when it was read.
     """
@@ -48,9 +52,10 @@ class AreaData:
         strata: tuple[str, ...] = (),
         noun: str = "area",
     ) -> None:
-        self._table, self._name_column, self._rows, self._timed = table, name_column, rows, timed
+        self._table, self.name_column, self._rows, self._timed = table, name_column, rows, timed
         self.title, self.credit, self.warnings, self.strata, self.noun = title, "", warnings, strata, noun
         self.meanings: dict[str, str] = {}
+        self.boundary: gpd.GeoSeries | None = None
 
     @property
     def table(self) -> gpd.GeoDataFrame:
@@ -91,9 +96,9 @@ class AreaData:
     def labels(self) -> np.ndarray:
         """What to call each area in a sentence: its name and id, or its id alone."""
         ids = self.column("id")
-        if self._name_column is None:
+        if self.name_column is None:
             return ids if self.noun == "area" else f"{self.noun} " + ids
-        names = Sheet(self._table, self.title).text(self._name_column)
+        names = Sheet(self._table, self.title).text(self.name_column)
         return np.where((names == "") | (names == ids), ids, names + " (" + ids + ")")
 
     @property
@@ -120,7 +125,7 @@ class AreaData:
 
     def _other_columns(self, sheet: Sheet) -> list[str]:
         skipped = {*_OWN_COLUMNS, "period", *(name for role in ("lon", "lat") for name in USUAL_NAMES[role])}
-        return [c for c in sheet.frame.columns if c.casefold() not in skipped and c != self._name_column]
+        return [c for c in sheet.frame.columns if c.casefold() not in skipped and c != self.name_column]
 
     @property
     def has_population(self) -> bool:

@@ -48,9 +48,9 @@ class Breakdown:
             differs = differs_within(sheet, column, [ids])
             if column in where or (sheet.geometry is not None and column == sheet.geometry.name):
                 shown = column if column in where else None
-                sheet.refuse(differs, shown, "the place is not that of the area's first row", "Give it one place.")
+                sheet.refuse(differs, shown, "the place differs within an area", "Give it one place.")
             if name is not None and column in sheet.matches(name):
-                sheet.refuse(differs, column, "the name is not that of the area's first row", "Give it one name.")
+                sheet.refuse(differs, column, "the name differs within an area", "Give it one name.")
             if not differs.any():
                 constant.append(column)
         first = ~pd.Series(ids).duplicated().to_numpy()
@@ -105,11 +105,14 @@ def group_numbers(keys: Sequence[np.ndarray], n_rows: int) -> np.ndarray:
 
 
 def differs_within(sheet: Sheet, column: str, keys: Sequence[np.ndarray]) -> np.ndarray:
-    """Which rows hold another value than the first row with the same `keys`."""
+    """Which rows hold another value than the first row with the same `keys`, and those first rows."""
     cells = sheet.frame[column]
     values = pd.factorize(cells.to_wkb() if cells.dtype == "geometry" else sheet.text(column))[0]
     groups = group_numbers(keys, len(values))
-    return values != values[np.unique(groups, return_index=True)[1]][groups]
+    firsts = np.unique(groups, return_index=True)[1][groups]
+    differs = values != values[firsts]
+    differs[firsts[differs]] = True
+    return differs
 
 
 def _candidates(sheet: Sheet, role: str, name: str | None) -> list[str]:

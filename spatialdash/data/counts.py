@@ -10,10 +10,12 @@ import pandas as pd
 from .areas import COUNTS, AreaData
 from .breakdown import Breakdown, break_down, doubt_sums
 from .errors import DataError, warn
-from .files import Source, open_source
+from .files import Hints, Source, is_table, open_source
+from .limits import limits
 from .places import join_shapes, locate
 from .rates import Rates, expected_counts
 from .sheet import Sheet
+from .tables import Tables
 
 
 def read_areas(
@@ -22,7 +24,7 @@ def read_areas(
     geometry: Source | None = None,
     id: str | None = None,
     cases: str | None = None,
-    population: str | None = None,
+    population: Source | None = None,
     expected: str | None = None,
     strata: str | Sequence[str] | None = None,
     rates: Rates | None = None,
@@ -34,15 +36,28 @@ def read_areas(
     lon: str | None = None,
     lat: str | None = None,
     crs: Any = None,
+    geometry_id: str | None = None,
+    population_table: Source | None = None,
+    per_case: bool | None = None,
+    time_unit: str | None = None,
+    skip_unknown: bool = False,
+    skip_unmatched: bool = False,
+    encoding: str | None = None,
+    decimal: str | None = None,
+    dayfirst: bool | None = None,
+    sheet: str | None = None,
+    layer: str | None = None,
 ) -> AreaData:
     """Read and check counts by area. A column that is not named is found by its usual names.
 
     Parameters
     ----------
     source : path or DataFrame
-        A CSV file, a GeoPackage or a (Geo)DataFrame, with one row per area, or per area, stratum and period.
+        A table with a row for each area, for each area, stratum and period, or for each case: delimited text, Excel,
+        Parquet, DBF, any file of shapes, or a (Geo)DataFrame.
     geometry : path or GeoDataFrame, optional
-        Shapes for the areas, matched by id. Its other columns are kept too.
+        Shapes for the areas, matched by id: a zipped shapefile, GeoPackage, GeoJSON or GeoParquet. Its other columns
+        are kept too.
     id : str, optional
         The column of ids, which are read as text. With none, the rows' numbers serve.
     cases : str, optional
@@ -67,6 +82,20 @@ def read_areas(
         Columns of degrees, which are projected to meters. With neither pair, centroids serve.
     crs : optional
         The coordinate system of shapes or coordinates that carry none, such as "EPSG:32618".
+    geometry_id : str, optional
+        The geometry's column of ids. By default the one that is called like `id`, or that holds the same ids.
+    population_table : path or DataFrame, optional
+        The population, by id and any strata and periods, if it is not in `source` or in the geometry.
+    per_case : bool, optional
+        Whether each row is one case, with the `id` of its area or with coordinates. By default it is, with a warning,
+        if there is no column of cases and the rows repeat or are places.
+    time_unit : {"day", "week", "month", "quarter", "year"}, optional
+        The periods that the dates of single cases are counted into.
+    skip_unknown, skip_unmatched : bool, default False
+        Leave out, with a warning, rows whose count is blank or suppressed, and rows whose id has no shape.
+    encoding, decimal, dayfirst, sheet, layer : optional
+        For a file that leaves it open: its encoding, its decimal mark, whether 03/04 is in April, the workbook's
+        sheet and the geometry's layer. The error says when one is needed.
 
     Returns
     -------
@@ -88,33 +117,46 @@ def read_areas(
     Breslow and Day (1987), Statistical Methods in Cancer Research, volume 2. IARC.
     """
     notes: list[str] = []
-    sheet = open_source(source)
-    id_column = sheet.find("id", id)
-    names = {"cases": cases, "population": population, "expected": expected}
+    if is_table(population):
+        population, population_table = None, population
+    if any(name is not None and not isinstance(name, str | int) for name in (id, cases, population, expected, time)):
+        raise DataError("id, cases, population, expected and time are each the name of one column.")
+    hints = Hints(encoding, decimal, dayfirst, sheet, layer)
+    names: dict[str, Any] = {"cases": cases, "population": population, "expected": expected}
     places = {"x": x, "y": y, "lon": lon, "lat": lat}
-    parts = break_down(sheet, id_column, strata, time, names, notes)
+    columns_of_strata = [strata] if isinstance(strata, str) else [] if strata is None else list(strata)
+    tables = Tables(open_source(source, "table", hints, notes), names, places, columns_of_strata, time, notes)
+    for role, other in (("geometry", geometry), ("population table", population_table)):
+        if other is not None:
+            tables.add(role, open_source(other, role, hints.for_others, notes))
+    tables.combine(id, geometry_id, per_case, time_unit, crs, skip_unknown=skip_unknown, skip_unmatched=skip_unmatched)
+    main, id_column, names, places = tables.main, tables.id_column, tables.names, tables.places
+    parts = break_down(main, id_column, columns_of_strata, tables.time, names, notes)
+    limits.check("areas", len(main.frame) if id_column is None else len(set(main.text(id_column))), main.label)
     counts, used = _counts(parts, names, rates is not None, notes)
     doubt_sums(parts, counts, notes)
     if "expected" not in counts:
-        counts["expected"] = expected_counts(parts, counts["cases"], counts["population"], rates, rates_per, notes)
+        counts["expected"] = expected_counts(
+            parts, counts["cases"], counts["population"], rates, rates_per, hints.for_others, notes
+        )
     taken = {id_column, parts.time, *used}
 
     sheets = [parts.by_area(places, name)]
-    if geometry is not None:
-        sheets.append(join_shapes(sheets[0], id_column, open_source(geometry, "geometry"), notes))
-    xy, shapes = locate(sheets, places, crs, notes, taken=taken)
-    ids = pd.Series(parts.sheet.row_ids if id_column is not None else _row_numbers(sheet), dtype=str)
+    if tables.shapes is not None:
+        sheets.append(join_shapes(sheets[0], tables.shapes, tables.shapes_key, notes))
+    xy, shapes = locate(sheets, places, tables.crs, notes, taken=taken)
+    ids = pd.Series(parts.sheet.row_ids if id_column is not None else _row_numbers(main), dtype=str)
     rows = pd.DataFrame({"id": ids, **({} if parts.periods is None else {"period": parts.periods}), **counts})
     columns = dict(rows.groupby("id", sort=False)[COUNTS].sum(min_count=1).reset_index())
     columns |= {"x": xy[:, 0], "y": xy[:, 1]}
     table = pd.DataFrame(columns | _other_columns(sheets, taken, columns))
-    warn(notes)
+    warn(dict.fromkeys(notes))
     return AreaData(
         gpd.GeoDataFrame(table, geometry=shapes),
         name_column=_name_column(table, name),
-        title=sheet.title,
-        warnings=tuple(notes),
-        rows=pd.DataFrame(dict(rows) | _other_columns([sheet], {id_column, *used}, dict(rows)))
+        title=tables.title,
+        warnings=tuple(dict.fromkeys(notes)),
+        rows=pd.DataFrame(dict(rows) | _other_columns([main], {id_column, *used}, dict(rows)))
         if parts.columns
         else None,
         timed=parts.time is not None,
@@ -148,11 +190,14 @@ def _counts(
         if column is not None and (name is not None or not (taken or (sheet.text(column) == "").all())):
             columns[role] = column
     if "cases" not in columns:
-        raise DataError(f"{sheet.label} has no column of cases. Name it with cases=. {sheet.choices()}")
+        raise DataError(
+            f"{sheet.label} has no column of cases. Name it with cases=, or pass per_case=True if each row is one. "
+            f"{sheet.choices()}"
+        )
     if len(columns) == 1:
         raise DataError(
-            f"{sheet.label} has no population or expected counts. Name one with population= or expected=. "
-            "It must be in this table, and not in the geometry. " + sheet.choices()
+            f"{sheet.label} has no population or expected counts. Name one with population= or expected=, or "
+            "give a population_table=. " + sheet.choices()
         )
     if has_rates and ("population" not in columns or names["expected"] is not None):
         raise DataError("rates= turns a population into expected counts. Pass population=, and leave expected= out.")
@@ -161,12 +206,18 @@ def _counts(
             f"{sheet.label}: the expected counts were worked out anew, and the column {columns.pop('expected')!r} "
             "was not used. To use it, name it with expected=."
         )
-    values = {role: sheet.numbers(column, negative=False) for role, column in columns.items()}
+    values = {
+        role: sheet.numbers(column, negative=False, whole=role != "expected", offer=" with skip_unknown=True")
+        for role, column in columns.items()
+    }
     cases = values["cases"]
     for role in [role for role in columns if role != "cases"]:
         way_out = f"Correct it, merge {'the row with another' if parts.columns else 'the area with a neighbor'}"
         way_out += ", or leave it out."
         sheet.refuse((values[role] == 0) & (cases > 0), columns[role], "there are cases but it is 0", way_out)
+        sheet.refuse(
+            (values[role] > 0) & (values[role] < 1e-100), columns[role], "the value is too small", "Correct it."
+        )
         if not values[role].any():
             raise DataError(f"{sheet.label}, column {columns[role]!r}: every value is 0. Check the column.")
     population = values.get("population", np.full(len(cases), np.nan))

@@ -1,91 +1,148 @@
 """Opening a file or a frame as a `Sheet`."""
 
 import os
-import re
-from pathlib import Path
+import shutil
+import tempfile
+import zipfile
+import zlib
+from dataclasses import dataclass, replace
+from pathlib import Path, PurePosixPath
 from typing import TypeAlias
 
 import geopandas as gpd
 import pandas as pd
-import pyogrio
-from pyogrio.errors import DataLayerError, DataSourceError
 
+from . import gis_files
 from .errors import DataError
+from .layout import find_table
+from .limits import limits
 from .phrases import listing
 from .sheet import Sheet
+from .text_files import read_text
+from .workbooks import read_workbook
 
 Source: TypeAlias = str | os.PathLike[str] | pd.DataFrame | gpd.GeoSeries
 
-_GIS_FORMATS = {
-    ".gpkg": ("GeoPackage", b"SQLite format 3"),
-    ".geojson": ("GeoJSON file", b"{"),
-    ".shp": ("shapefile", b"\x00\x00\x27\x0a"),
-}
+TEXT = (".csv", ".tsv", ".tab", ".txt")
+WORKBOOKS = (".xlsx", ".xlsm", ".xls")
+SHAPES = (".shp", ".gpkg", ".geojson", ".json", ".geoparquet")
+SUFFIXES = (*TEXT, *WORKBOOKS, *SHAPES, ".parquet", ".dbf", ".zip")
 
 
-def open_source(source: Source, role: str = "table") -> Sheet:
-    """Read `source` without changing it. `role` names a frame in messages."""
+@dataclass(frozen=True)
+class Hints:
+    """What a file may leave open. See `read_areas`."""
+
+    encoding: str | None = None
+    decimal: str | None = None
+    dayfirst: bool | None = None
+    sheet: str | None = None
+    layer: str | None = None
+
+    def __post_init__(self) -> None:
+        if self.decimal not in (None, ".", ","):
+            raise DataError(f"decimal={self.decimal!r} is not a decimal mark. Give '.' or ','.")
+
+    @property
+    def for_others(self) -> "Hints":
+        """Those that hold for the files beside the main one."""
+        return replace(self, sheet=None)
+
+
+def open_source(
+    source: Source, role: str = "table", hints: Hints | None = None, notes: list[str] | None = None
+) -> Sheet:
+    """Read `source` without changing it. `role` names a frame in messages, and `notes` gets what was passed over."""
+    hints, notes = hints or Hints(), [] if notes is None else notes
     if isinstance(source, gpd.GeoSeries):
         source = gpd.GeoDataFrame(geometry=source.rename("geometry"))
     if isinstance(source, pd.DataFrame):
-        named = [name for name in source.index.names if name is not None and name not in source.columns]
-        return Sheet((source.reset_index(named) if named else source).set_axis(source.index), f"The {role}")
-    if not isinstance(source, str | os.PathLike):
+        limits.check("rows", len(source), f"The {role}")
+        sheet = Sheet(_with_index(source).set_axis(source.index), f"The {role}")
+    elif not isinstance(source, str | os.PathLike):
         raise DataError(f"The {role} is a {type(source).__name__}. Pass a path or a (Geo)DataFrame.")
-    path = Path(source).expanduser()
-    if not path.is_file():  # which also keeps GDAL from fetching a URL or following a virtual path
-        raise DataError(f"There is no file at {os.fspath(source)!r}. Check the path and the working folder.")
-    if path.suffix.lower() not in (".csv", *_GIS_FORMATS):
-        raise DataError(
-            f"{path.name} is not a .csv, .gpkg, .geojson or .shp file. Save it as one, or read it with pandas or "
-            "geopandas and pass the frame."
-        )
-    try:
-        return _read_csv(path) if path.suffix.lower() == ".csv" else _read_gis(path)
-    except OSError as error:
-        raise DataError(f"{path.name} cannot be opened ({error.strerror}). Check its permissions.") from error
-
-
-def _read_csv(path: Path) -> Sheet:
-    # All as text and with no header: pandas would strip ids of their zeros, take the id "NA" for a gap,
-    # rename repeated headers, and shift a row that has a field too many.
-    try:
-        cells = pd.read_csv(
-            path, header=None, dtype=str, keep_default_na=False, skip_blank_lines=False, encoding="utf-8-sig"
-        )
-    except UnicodeDecodeError as error:
-        raise DataError(f"{path.name} is not UTF-8 text. Save it as 'CSV UTF-8'.") from error
-    except pd.errors.EmptyDataError as error:
-        raise DataError(f"{path.name} has no header on its first line. Put the column names there.") from error
-    except pd.errors.ParserError as error:
-        cause = str(error).split("C error: ")[-1].strip()
-        raise DataError(
-            f"{path.name} is not a plain comma-separated table ({cause}). Put the header on the first line, "
-            "and quote any value that holds a comma."
-        ) from error
-    cells = cells.fillna("").apply(lambda column: column.str.strip())
-    header, body = list(cells.iloc[0]), cells.iloc[1:]
-    if len(header) == 1 and re.search("[;\t]", header[0]):
-        raise DataError(f"{path.name} is separated by semicolons or tabs. Save it with commas.")
-    body = body.set_axis([name or f"column_{k}" for k, name in enumerate(header, 1)], axis=1)
-    body = body[(body != "").any(axis=1)]
-    # Rows are numbered as in a spreadsheet, where the header is row 1.
-    return Sheet(body.set_axis(body.index + 1), path.name, all_text=True)
-
-
-def _read_gis(path: Path) -> Sheet:
-    name, opening = _GIS_FORMATS[path.suffix.lower()]
-    with path.open("rb") as file:  # GDAL goes by content, so another format could hide behind the name
-        if not file.read(256).lstrip(b"\xef\xbb\xbf \t\r\n").startswith(opening):
-            raise DataError(f"{path.name} is not a {name}. Export it again from your GIS.")
-    try:
-        layers = [layer for layer, _ in pyogrio.list_layers(path) if layer != "layer_styles"]
-        if len(layers) != 1:
+    else:
+        try:
+            path = Path(source).expanduser()
+            if not path.is_file():  # which also keeps GDAL from fetching a URL or following a virtual path
+                raise DataError(f"There is no file at {os.fspath(source)!r}. Check the path and the working folder.")
+            sheet = _open_zip(path, hints, notes) if path.suffix.lower() == ".zip" else _open_file(path, hints, notes)
+        except OSError as error:
             raise DataError(
-                f"{path.name} has {len(layers)} layers ({listing(layers)}). Read the one you want with "
-                "geopandas.read_file(path, layer=...) and pass the frame."
+                f"{os.path.basename(source)} cannot be opened ({error.strerror}). Check its permissions."
+            ) from error
+    return replace(sheet, decimal=hints.decimal, dayfirst=hints.dayfirst)
+
+
+def is_table(value: object) -> bool:
+    """Whether `value` is a frame or a file, and not the name of a column."""
+    is_file = isinstance(value, str) and value.lower().endswith(SUFFIXES) and os.path.isfile(value)
+    return is_file or isinstance(value, pd.DataFrame | os.PathLike)
+
+
+def _with_index(frame: pd.DataFrame) -> pd.DataFrame:
+    named = [name for name in frame.index.names if name is not None and name not in frame.columns]
+    return frame.reset_index(named) if named else frame
+
+
+def _open_file(path: Path, hints: Hints, notes: list[str]) -> Sheet:
+    suffix = path.suffix.lower()
+    if suffix in TEXT:
+        cells, delimiter = read_text(path, hints.encoding, notes)
+        return Sheet(find_table(cells, path.name, notes), path.name, all_text=True, delimiter=delimiter)
+    if suffix in WORKBOOKS:
+        return Sheet(find_table(read_workbook(path, hints.sheet, notes), path.name, notes), path.name, all_text=True)
+    readers = {
+        ".gpkg": lambda: gis_files.read_geopackage(path, hints.layer),
+        ".shp": lambda: gis_files.read_shapefile(path, hints.encoding),
+        ".dbf": lambda: gis_files.read_dbf(path, hints.encoding),
+        **dict.fromkeys((".geojson", ".json"), lambda: gis_files.read_geojson(path)),
+        **dict.fromkeys((".parquet", ".geoparquet"), lambda: _with_index(gis_files.read_parquet(path))),
+    }
+    if suffix not in readers:
+        raise DataError(f"{path.name} is not a {', '.join(SUFFIXES[:-1])} or .zip file. Save it as one.")
+    frame = readers[suffix]()
+    return Sheet(frame.set_axis(range(1, len(frame) + 1)), path.name)
+
+
+def _open_zip(path: Path, hints: Hints, notes: list[str]) -> Sheet:
+    """The one layer or table in an archive. It is unpacked under a name of our own, so no path in it counts."""
+    try:
+        with zipfile.ZipFile(path) as archive, tempfile.TemporaryDirectory(prefix="spatialdash-") as folder:
+            limits.check("unpacked_mb", sum(member.file_size for member in archive.infolist()) / 1e6, path.name)
+            members = {PurePosixPath(name.replace("\\", "/")): name for name in archive.namelist()}
+            chosen = _choose_member(list(members), path.name, hints.layer)
+            parts = gis_files.SHAPEFILE_PARTS if chosen.suffix.lower() == ".shp" else (chosen.suffix.lower(),)
+            for inside, name in members.items():
+                if (
+                    inside.suffix.lower() in parts
+                    and str(inside.with_suffix("")).lower() == str(chosen.with_suffix("")).lower()
+                ):
+                    with (
+                        archive.open(name) as packed,
+                        Path(folder, f"content{inside.suffix.lower()}").open("wb") as file,
+                    ):
+                        shutil.copyfileobj(packed, file)
+            unpacked, said = Path(folder, f"content{chosen.suffix.lower()}"), list[str]()
+            try:
+                sheet = _open_file(unpacked, hints, said)
+            except DataError as error:
+                raise DataError(str(error).replace(unpacked.name, f"{chosen.name} in {path.name}")) from error
+            notes += [note.replace(unpacked.name, path.name) for note in said]
+            return replace(sheet, label=path.name)
+    except (zipfile.BadZipFile, zlib.error, RuntimeError, EOFError, UnicodeError) as error:
+        raise DataError(f"{path.name} is not a zip file, is damaged or has a password. Zip the files again.") from error
+
+
+def _choose_member(members: list[PurePosixPath], name: str, layer: str | None) -> PurePosixPath:
+    members = [member for member in members if not member.name.startswith("._")]  # macOS adds these
+    for suffixes in ((".shp",), SHAPES, SUFFIXES[:-1]):
+        found = [member for member in members if member.suffix.lower() in suffixes]
+        found = [member for member in found if member.stem == layer] or found
+        if len(found) > 1:
+            raise DataError(
+                f"{name} has {len(found)} layers ({listing([m.stem for m in found], most=20)}). Choose one with layer=."
             )
-        frame = gpd.read_file(path, layer=layers[0])
-    except (DataSourceError, DataLayerError) as error:
-        raise DataError(f"{path.name} is damaged ({error}). Export it again from your GIS.") from error
-    return Sheet(frame.set_axis(frame.index + 1), path.name)
+        if found:
+            return found[0]
+    raise DataError(f"{name} holds no shapefile and no table. Zip the .shp, .shx, .dbf and .prj together.")

@@ -1,6 +1,7 @@
 """Where each area is: its shape for maps, and its planar coordinates for distances."""
 
 from collections.abc import Container, Mapping
+from dataclasses import replace
 from typing import Any
 
 import geopandas as gpd
@@ -15,32 +16,16 @@ from .sheet import Sheet
 _PLANAR, _DEGREES = ("x", "y"), ("lon", "lat")
 
 
-def join_shapes(counts: Sheet, id_column: str | None, shapes: Sheet, notes: list[str]) -> Sheet:
-    """The rows of `shapes` in the order of `counts`, matched by id."""
-    if shapes.geometry is None and not any(shapes.find(role) for role in _PLANAR + _DEGREES):
-        raise DataError(f"{shapes.label} has no shapes or coordinates. Pass a GeoPackage or a GeoDataFrame.")
-    if id_column is None or counts.row_ids is None:
-        raise DataError(f"{counts.label} needs ids to be matched to its geometry. Pass id=. {counts.choices()}")
-    key = shapes.find("id", id_column if shapes.matches(id_column) else None)
-    if key is None:
-        raise DataError(
-            f"{shapes.label} has no id column. Name its ids {id_column!r}, as in the counts. {shapes.choices()}"
-        )
+def join_shapes(counts: Sheet, shapes: Sheet, key: str, notes: list[str]) -> Sheet:
+    """The rows of `shapes` in the order of `counts`, matched on their column `key`."""
     ids = pd.Index(shapes.keyed(key).row_ids)
     positions = ids.get_indexer(counts.row_ids)
-    counts.refuse(
-        positions < 0,
-        None,
-        "the id has no shape",
-        f"{shapes.label} has ids such as {listing(list(map(repr, ids[:3])))}. Make the ids match, leading "
-        "zeros too, or leave those rows out.",
-    )
     if unused := list(map(repr, ids.difference(counts.row_ids))):
         notes.append(
             f"{shapes.label} has {counted(len(unused), 'shape')} with no row of counts, left out: "
             f"{listing(unused)}. To include an area with no cases, give it a row with 0."
         )
-    return Sheet(shapes.frame.iloc[positions], shapes.label, shapes.all_text, counts.row_ids)
+    return replace(shapes.only(positions), row_ids=counts.row_ids)
 
 
 def locate(
@@ -51,7 +36,7 @@ def locate(
     `names` holds the columns that the user named for x, y, lon and lat. The `taken` ones have other roles.
     """
     crs = as_crs(crs)
-    shapes = _shapes(sheets, crs)
+    shapes = shapes_of(sheets, crs, notes)
     named = [pair for pair in (_PLANAR, _DEGREES) if any(names[role] is not None for role in pair)]
     if len(named) > 1:
         raise DataError("Both x, y and lon, lat were given. Pass one pair.")
@@ -71,8 +56,10 @@ def locate(
             sheet.refuse((xy[:, 0] < -180) | (xy[:, 0] > 360), columns[0], "the value is no longitude", way_out)
             sheet.refuse(np.abs(xy[:, 1]) > 90, columns[1], "the value is no latitude", way_out)
             points = gpd.GeoSeries.from_xy(*xy.T, crs=crs if in_degrees else 4326)
+            _doubt_swap(points, shapes, both, notes)
             return _centroids(points), points if shapes is None else shapes
         points = gpd.GeoSeries.from_xy(*xy.T, crs=crs)
+        _refuse_degrees_as_meters(points, sheet.label)
         if not named and _are_degrees(points, shapes):
             notes.append(
                 f"{both} were taken as planar, but they look like degrees, which would stretch distances. "
@@ -94,7 +81,33 @@ def locate(
 
 def _centroids(shapes: gpd.GeoSeries) -> np.ndarray:
     planar = on_local_plane(shapes) if shapes.crs and shapes.crs.is_geographic else shapes
-    return planar.centroid.get_coordinates().to_numpy()
+    # A border that crosses itself has parts of negative area, which can put the centroid anywhere.
+    sound = planar.where(planar.is_valid, planar[~planar.is_valid].make_valid().reindex(planar.index))
+    return sound.centroid.get_coordinates().to_numpy()
+
+
+def _seem_degrees(shapes: gpd.GeoSeries) -> bool:
+    return looks_like_degrees(shapes.total_bounds) and bool((shapes.bounds.to_numpy() % 0.5).any())
+
+
+def _refuse_degrees_as_meters(shapes: gpd.GeoSeries, label: str) -> None:
+    if shapes.crs and shapes.crs.is_projected and _seem_degrees(shapes):
+        raise DataError(
+            f"{label} is said to be in {shapes.crs.name}, but its coordinates look like degrees, and would put it all "
+            "within a stone's throw. If they are degrees, give it the coordinate system EPSG:4326."
+        )
+
+
+def _doubt_swap(points: gpd.GeoSeries, shapes: gpd.GeoSeries | None, both: str, notes: list[str]) -> None:
+    if shapes is not None and shapes.crs:
+        lon, lat = shapes.representative_point().to_crs(4326).get_coordinates().to_numpy().T
+        if (
+            np.median(np.hypot(points.y - lon, points.x - lat))
+            < np.median(np.hypot(points.x - lon, points.y - lat)) / 3
+        ):
+            raise DataError(f"{both} are swapped: they match the shapes the other way round. Exchange lon= and lat=.")
+    elif points.y.median() < -60:
+        notes.append(f"{both} put the data in Antarctica. Check that longitude and latitude are not swapped.")
 
 
 def _follow(xy: np.ndarray, centroids: np.ndarray) -> bool:
@@ -119,7 +132,8 @@ def _find_pair(
     return None
 
 
-def _shapes(sheets: list[Sheet], crs: Any) -> gpd.GeoSeries | None:
+def shapes_of(sheets: list[Sheet], crs: Any, notes: list[str]) -> gpd.GeoSeries | None:
+    """The checked shapes of the last of the `sheets` that has any."""
     for sheet in reversed(sheets):
         if sheet.geometry is None:
             continue
@@ -139,10 +153,19 @@ def _shapes(sheets: list[Sheet], crs: Any) -> gpd.GeoSeries | None:
                 "frame with .to_crs()."
             )
         shapes = shapes.force_2d().set_crs(own or crs, allow_override=True)
+        finite = np.isfinite(shapes.bounds).all(axis=1) & (shapes.bounds.abs() < 1e12).all(axis=1)
+        sheet.refuse(~finite.to_numpy(), None, "the shape's coordinates are not sound", "Export it again.")
+        if shapes.crs is None and _seem_degrees(shapes):
+            notes.append(
+                f"{sheet.label} has no coordinate system, and was taken to be in longitude and latitude, as it looks. "
+                "If it is not, give its crs=."
+            )
+            shapes = shapes.set_crs(4326)
+        _refuse_degrees_as_meters(shapes, sheet.label)
         if shapes.crs and shapes.crs.is_geographic and not could_be_degrees(shapes.total_bounds):
             raise DataError(
                 f"{sheet.label} is said to be in degrees ({shapes.crs.name}), but its coordinates are out of "
-                "their range. Give it its true coordinate system with .set_crs(..., allow_override=True)."
+                "their range. Check that longitude comes first, or give it its true coordinate system."
             )
         return shapes
     return None

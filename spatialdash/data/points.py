@@ -1,5 +1,8 @@
 """Cases and controls as points."""
 
+import os
+import re
+import unicodedata
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -10,13 +13,14 @@ import pandas as pd
 import shapely
 
 from .areas import AreaData
+from .cleaning import without_totals
 from .errors import DataError, warn
-from .files import Source, open_source
+from .files import Hints, Source, open_source
 from .phrases import counted, listing
 from .places import locate
-from .projection import plane_for
+from .projection import as_crs, plane_for
 from .sheet import Sheet, as_text
-from .window import Window, WindowSource, read_window
+from .window import Window, WindowSource, read_window, window_shapes
 
 # Pairs of labels that need no explaining, the case's first.
 _PLAIN_LABELS = (("case", "control"), ("cases", "controls"), ("1", "0"), ("true", "false"), ("yes", "no"))
@@ -67,7 +71,9 @@ class PointData:
         table = self.table
         table.insert(0, "id", pd.Series(range(len(self)) if self._ids is None else self._ids).astype(str))
         table = table.assign(cases=self._is_case.astype(float), population=1.0, expected=self._is_case.mean())
-        return AreaData(table, title=self.title, warnings=self.warnings, noun="point")
+        areas = AreaData(table, title=self.title, warnings=self.warnings, noun="point")
+        areas.boundary = gpd.GeoSeries([self.window.polygon], crs=self.window.crs)
+        return areas
 
     def __len__(self) -> int:
         return len(self._xy)
@@ -88,6 +94,10 @@ def read_points(
     lon: str | None = None,
     lat: str | None = None,
     crs: Any = None,
+    encoding: str | None = None,
+    decimal: str | None = None,
+    sheet: str | None = None,
+    layer: str | None = None,
 ) -> PointData:
     """Read and check the locations of cases and controls.
 
@@ -105,6 +115,8 @@ def read_points(
         Columns of planar coordinates, or of degrees. With neither pair, the frame's geometry serves.
     crs : optional
         The coordinate system of points that carry none. A window that carries none shares the points'.
+    encoding, decimal, sheet, layer : str, optional
+        As in `read_areas`.
 
     Returns
     -------
@@ -121,12 +133,28 @@ def read_points(
         For points outside the window, which are left out.
     """
     notes: list[str] = []
-    sheet = open_source(source)
+    hints = Hints(encoding, decimal, None, sheet, layer)
+    rows = open_source(source, "table", hints, notes)
+    rows = without_totals(rows, rows.find("group", group), rows.matches("id"), notes)
+    if isinstance(window, str | os.PathLike):
+        window = window_shapes(window, as_crs(crs), hints.for_others, notes)
+    return _checked(rows, group, case, window, {"x": x, "y": y, "lon": lon, "lat": lat}, crs, notes)
+
+
+def _checked(
+    sheet: Sheet,
+    group: str | None,
+    case: object,
+    window: WindowSource,
+    places: dict[str, str | None],
+    crs: Any,
+    notes: list[str],
+) -> PointData:
     is_case = _is_case(sheet, group, case, notes)
-    planar, points = locate([sheet], {"x": x, "y": y, "lon": lon, "lat": lat}, crs, notes)
+    planar, points = locate([sheet], places, crs, notes)
     if not (points.geom_type == "Point").all():
         raise DataError(f"{sheet.label} has polygons. Give each person a point, or use read_areas for counts.")
-    if points.crs is None or (x is not None and not points.crs.is_geographic):
+    if points.crs is None or (places["x"] is not None and not points.crs.is_geographic):
         points = gpd.GeoSeries.from_xy(*planar.T, crs=points.crs)
     if window is None:
         checked = _hull(points)
@@ -138,13 +166,16 @@ def read_points(
     inside = shapely.intersects_xy(checked.polygon, *xy.T)
     for name, chosen in (("cases", is_case), ("controls", ~is_case)):
         if not (inside & chosen).any():
-            raise DataError(f"{sheet.label} has no {name} in the window. Check that both are in the same coordinates.")
+            raise DataError(
+                f"{sheet.label} has no {name} in the window. Check that both are in the same coordinates, and that "
+                "these are not swapped."
+            )
     if not inside.all():
         notes.append(
             f"{sheet.label} has {counted((~inside).sum(), 'point')} outside the window, left out, of which "
             f"{counted((~inside & is_case).sum(), 'case')}: {sheet.rows(~inside)}."
         )
-    warn(notes)
+    warn(notes, depth=1)
     return PointData(xy[inside], is_case[inside], checked, sheet.title, tuple(notes), _ids(sheet)[inside])
 
 
@@ -157,18 +188,24 @@ def _is_case(sheet: Sheet, group: str | None, case: object, notes: list[str]) ->
     column = sheet.find("group", group)
     if column is None:
         raise DataError(f"{sheet.label} does not say who is a case. Name the column with group=. {sheet.choices()}")
-    labels = np.array([label.casefold() for label in sheet.text(column)], dtype=object)
+    labels = np.array([_label(text) for text in sheet.text(column)], dtype=object)
     sheet.refuse(labels == "", column, "the group is missing", "Fill it in, or leave those rows out.")
     found = sorted(set(labels))
     place, values = f"{sheet.label}, column {column!r}", listing(list(map(repr, found)))
-    marks = [as_text(case).casefold()] if case is not None else [p[0] for p in _PLAIN_LABELS if set(found) == set(p)]
+    marks = [_label(as_text(case))] if case is not None else [p[0] for p in _PLAIN_LABELS if set(found) == set(p)]
     if len(found) == 1:
         raise DataError(f"{place} holds only {values}. Both cases and controls are needed.")
     if not marks or marks[0] not in found:
         raise DataError(f"{place} holds {values}. Say which of these marks a case with case=.")
+    unknown = np.isin(labels, ["na", "n/a", "nan", "null", "unknown", "?"]) & (len(found) > 2)
+    sheet.refuse(unknown, column, "the group is not known", "Fill it in, or leave those rows out.")
     if len(found) > 2:
         notes.append(f"{place} holds {values}. All but {marks[0]!r} were taken as controls.")
     return labels == marks[0]
+
+
+def _label(text: str) -> str:
+    return re.sub(r"\.0*$", "", unicodedata.normalize("NFKC", text).casefold())
 
 
 def _hull(points: gpd.GeoSeries) -> Window:

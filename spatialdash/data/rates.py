@@ -9,7 +9,7 @@ import pandas as pd
 
 from .breakdown import Breakdown, group_numbers, stratum_labels
 from .errors import DataError
-from .files import Source, open_source
+from .files import Hints, Source, open_source
 from .periods import read_periods
 from .phrases import listing, number
 from .sheet import Sheet
@@ -21,7 +21,13 @@ _IMPLAUSIBLE = 4
 
 
 def expected_counts(
-    parts: Breakdown, cases: np.ndarray, population: np.ndarray, rates: Rates | None, per: float, notes: list[str]
+    parts: Breakdown,
+    cases: np.ndarray,
+    population: np.ndarray,
+    rates: Rates | None,
+    per: float,
+    hints: Hints,
+    notes: list[str],
 ) -> np.ndarray:
     """Each row's population times the rate of its stratum."""
     if not 0 < per < np.inf or (rates is None and per != 1):
@@ -31,7 +37,7 @@ def expected_counts(
         people = np.bincount(stratum, population)
         return population * np.bincount(stratum, cases)[stratum] / np.where(people > 0, people, 1)[stratum]
 
-    reference = _open(rates, parts)
+    reference = open_source(_as_table(rates, parts), "table of rates", hints, notes)
     ours, theirs = _keys(parts, reference, notes)
     reference.refuse(
         theirs.duplicated(keep=False),
@@ -66,13 +72,13 @@ def expected_counts(
     return expected
 
 
-def _open(rates: Rates, parts: Breakdown) -> Sheet:
+def _as_table(rates: Rates, parts: Breakdown) -> Source:
     if isinstance(rates, Real):
         rates = pd.DataFrame({"rate": [rates]})
     elif isinstance(rates, pd.Series):
         unnamed = rates.index.nlevels == len(parts.strata) and not any(rates.index.names)
         rates = (rates.rename_axis(list(parts.strata)) if unnamed else rates).to_frame("rate")
-    return open_source(rates, "table of rates")
+    return rates
 
 
 def _keys(parts: Breakdown, reference: Sheet, notes: list[str]) -> tuple[pd.MultiIndex, pd.MultiIndex]:

@@ -1,18 +1,24 @@
 """A table that knows where it came from, so that it can say which cell is wrong."""
 
+import datetime
+import re
+import unicodedata
 from collections import Counter
+from contextlib import suppress
 from dataclasses import dataclass, replace
+from numbers import Number
 
 import geopandas as gpd
 import numpy as np
 import pandas as pd
 
 from .errors import DataError
+from .numerals import is_ambiguous, likely_mark, readings, shown_marks
 from .phrases import listing
 
 # The first name of each role wins when several columns fit.
 USUAL_NAMES = {
-    "id": ("id", "geoid", "geoid10", "geoid20", "fips", "areakey", "area_id", "code"),
+    "id": ("id", "geoid", "geoid10", "geoid20", "fips", "areakey", "area_id", "code", "fips_code", "county_code"),
     "name": ("name", "areaname", "area_name"),
     "cases": ("cases", "observed", "deaths", "count", "counts", "events"),
     "population": ("population", "pop", "births", "person_years"),
@@ -26,6 +32,8 @@ USUAL_NAMES = {
     "lat": ("lat", "latitude"),
 }
 _ROWS_SHOWN = 5
+# Sums and squares of numbers up to this stay finite.
+_LARGEST = 1e100
 
 
 @dataclass(frozen=True)
@@ -36,6 +44,9 @@ class Sheet:
     label: str
     all_text: bool = False
     row_ids: np.ndarray | None = None
+    delimiter: str | None = None
+    decimal: str | None = None
+    dayfirst: bool | None = None
 
     def __post_init__(self) -> None:
         if self.frame.empty:
@@ -56,10 +67,10 @@ class Sheet:
         return None
 
     def matches(self, name: str) -> list[str]:
-        """The column called `name`, or else those that differ from it only in case and outer spaces."""
+        """The column called `name`, or else those that differ from it only in letter case and spaces."""
         if name in self.frame.columns:
             return [name]
-        return [column for column in self.frame.columns if _plain(column) == _plain(name)]
+        return [column for column in self.frame.columns if header_key(column) == header_key(name)]
 
     def find(self, role: str, name: str | None = None) -> str | None:
         """The column `name`, which must exist; or with no name, the one that has a usual name for `role`."""
@@ -95,28 +106,69 @@ class Sheet:
 
     def text(self, column: str) -> np.ndarray:
         """A column as text."""
-        return np.array([as_text(value) for value in self.frame[column].astype(object)], dtype=object)
+        return texts_of(self.frame[column])
 
-    def numbers(self, column: str, *, negative: bool = True) -> np.ndarray:
-        """A column as finite numbers, or a `DataError` that names the rows that are not."""
+    def only(self, rows: np.ndarray | slice) -> "Sheet":
+        """The chosen rows."""
+        return replace(self, frame=self.frame.iloc[rows], row_ids=None if self.row_ids is None else self.row_ids[rows])
+
+    def with_column(self, column: str, values: np.ndarray) -> "Sheet":
+        """With this column added or replaced."""
+        frame = self.frame.copy(deep=False)
+        frame[column] = values
+        return replace(self, frame=frame)
+
+    def parsed(self, column: str, *, whole: bool = False) -> np.ndarray:
+        """A column as numbers, with NaN for any cell that is none. Counts are `whole`, which can settle 1,234."""
         cells = self.frame[column]
-        if not (pd.api.types.is_any_real_numeric_dtype(cells) or pd.api.types.is_bool_dtype(cells)):
-            cells = pd.Series(self.text(column), dtype=object)
-            readable = cells.str.fullmatch(_NUMBER).to_numpy(bool)
+        if pd.api.types.is_any_real_numeric_dtype(cells) or pd.api.types.is_bool_dtype(cells):
+            return cells.astype("Float64").to_numpy(float, na_value=np.nan)
+        values, (codes, found) = cells.to_numpy(object), self._readings(column)
+        doubtful = np.array([is_ambiguous(reading) for reading in found], bool)[codes]
+        marks = {self.decimal} if self.decimal else shown_marks(found)
+        if len(marks) > 1:
+            odd = min((np.array([list(r) == [mark] for r in found])[codes] for mark in sorted(marks)), key=np.sum)
+            self.refuse(odd, column, "the decimal mark is not that of the other rows", "Write them all alike.")
+        if not marks and doubtful.any():
+            marks = self._marks_elsewhere() or set(filter(None, [likely_mark(found, self.delimiter, whole=whole)]))
+            way_out = "Nothing in the file tells which. Give its decimal mark: decimal='.' or decimal=','."
             self.refuse(
-                ~readable & (cells != "").to_numpy(),
+                doubtful & (len(marks) != 1), column, "the mark could be a decimal one or be between thousands", way_out
+            )
+        mark = min(marks, default=".")
+        numbers = np.array([reading.get(mark, np.nan) for reading in found])[codes]
+        if (native := _is_native(values)).any():
+            numbers[native] = [float(value) if abs(value) < 1e308 else np.inf for value in values[native]]
+        return numbers
+
+    def _readings(self, column: str) -> tuple[np.ndarray, list[dict[str, float]]]:
+        """Which distinct text each cell has, and how each can be read. A spreadsheet's own number needs no reading."""
+        native = _is_native(self.frame[column].to_numpy(object))
+        codes, texts = pd.factorize(np.where(native, "", self.text(column)))
+        return codes, list(map(readings, texts))
+
+    def _marks_elsewhere(self) -> set[str]:
+        """The decimal mark that the columns of numbers show, if they agree."""
+        top, marks = self.only(slice(5000)), set()
+        for column in top.frame.select_dtypes(exclude=["number", "geometry"]):
+            found = top._readings(column)[1]
+            marks |= shown_marks(found) if sum(map(bool, found)) > 0.7 * len(found) else set()
+        return marks if len(marks) == 1 else set()
+
+    def numbers(self, column: str, *, negative: bool = True, whole: bool = False, offer: str = "") -> np.ndarray:
+        """A column as finite numbers, or a `DataError` that names the rows that are not, and makes an `offer`."""
+        values = self.parsed(column, whole=whole)
+        if (unknown := np.isnan(values)).any():
+            way_out = f"or leave those rows out{offer}. It is not taken as zero."
+            self.refuse(
+                unknown & (self.text(column) != ""),
                 column,
                 "the value is not a number",
-                "Write plain numbers, such as 1234.5, or leave those rows out. None is taken as zero.",
+                f"Write plain numbers, {way_out}",
             )
-            cells = cells.where(readable)
-        values = cells.astype("Float64" if cells.dtype != object else float).to_numpy(float, na_value=np.nan)
-        self.refuse(
-            np.isnan(values),
-            column,
-            "the value is missing",
-            "Fill it in, or leave those rows out. A missing value is not taken as zero.",
-        )
+            self.refuse(unknown, column, "the value is missing", f"Fill it in, {way_out}")
+        way_out = "Correct it, or leave those rows out."
+        self.refuse(np.isfinite(values) & (np.abs(values) > _LARGEST), column, "the value is too large", way_out)
         self.refuse(np.isinf(values), column, "the value is infinite", "Correct it, or leave those rows out.")
         if not negative:
             self.refuse(
@@ -132,11 +184,12 @@ class Sheet:
         cells = self.frame[column]
         if not self.all_text:
             return cells
-        filled = cells[cells != ""]
-        is_code = filled.str.match(r"0\d").any()
-        if is_code or not filled.str.fullmatch(_NUMBER).all():
-            return cells
-        return cells.where(cells != "").astype(float)
+        texts = self.text(column)
+        distinct = set(texts) - {""}
+        if all(readings(text) and not re.match(r"0\d", text) for text in distinct):  # a leading zero makes it a code
+            with suppress(DataError):  # it is asked about if the column is used
+                return pd.Series(self.parsed(column), cells.index)
+        return pd.Series(texts, cells.index, dtype=str)
 
     def refuse(self, bad: np.ndarray, column: str | None, problem: str, way_out: str) -> None:
         """Raise a `DataError` that names the `bad` rows, if there are any."""
@@ -156,11 +209,24 @@ class Sheet:
         return listing(described, len(positions), _ROWS_SHOWN)
 
 
-_NUMBER = r"[+-]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?"
+def header_key(name: object) -> str:
+    """A column's name without letter case, and with its spaces and hyphens as underscores."""
+    return re.sub(r"[\s_-]+", "_", as_text(name).casefold())
 
 
-def _plain(name: object) -> str:
-    return str(name).strip().casefold()
+def texts_of(cells: pd.Series) -> np.ndarray:
+    """Each cell `as_text`."""
+    values = cells.to_numpy(object)
+    if cells.dtype == object and pd.api.types.infer_dtype(values) != "string":  # True would be counted as 1
+        return np.array([as_text(value) for value in values], dtype=object)
+    codes, distinct = pd.factorize(values)
+    return np.array([*map(as_text, distinct), ""], dtype=object)[codes]
+
+
+def _is_native(values: np.ndarray) -> np.ndarray:
+    if pd.api.types.infer_dtype(values) == "string":
+        return np.zeros(len(values), bool)
+    return np.array([isinstance(v, Number) and not isinstance(v, bool | complex) and v == v for v in values], bool)
 
 
 def _as_label(index: object) -> str:
@@ -174,6 +240,9 @@ def as_text(value: object) -> str:
         return ""
     if isinstance(value, float | np.floating) and value.is_integer():
         return str(int(value))
-    if isinstance(value, pd.Timestamp) and value == value.normalize():
+    if isinstance(value, datetime.datetime) and value.time() == datetime.time():
         return str(value.date())
-    return str(value).strip()
+    text = str(value)
+    return (
+        (text if text.isascii() else unicodedata.normalize("NFC", text).strip("\ufeff\u200b")).replace("\0", "").strip()
+    )

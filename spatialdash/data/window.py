@@ -10,7 +10,7 @@ import pyproj
 import shapely
 
 from .errors import DataError
-from .files import Source, open_source
+from .files import Hints, Source, open_source
 from .places import locate
 from .projection import as_crs, could_be_degrees, local_plane, looks_like_degrees, plane_for
 
@@ -112,7 +112,7 @@ def read_window(source: WindowSource, crs: Any = None) -> Window:
     if isinstance(source, Window):
         return source
     crs = as_crs(crs)
-    parts = gpd.GeoSeries([source]) if isinstance(source, shapely.Geometry) else _polygons(source, crs)
+    parts = gpd.GeoSeries([source]) if isinstance(source, shapely.Geometry) else window_shapes(source, crs)
     for part in parts:
         if not isinstance(part, shapely.Polygon | shapely.MultiPolygon) or part.is_empty:
             kind = "empty" if part is None or part.is_empty else f"a {part.geom_type}"
@@ -136,8 +136,11 @@ def read_window(source: WindowSource, crs: Any = None) -> Window:
     return Window(mended.union_all(), plane, given, tuple(notes))
 
 
-def _polygons(source: Source, crs: pyproj.CRS | None) -> gpd.GeoSeries:
-    sheet = open_source(source, "window")
+def window_shapes(
+    source: Source, crs: pyproj.CRS | None, hints: Hints | None = None, notes: list[str] | None = None
+) -> gpd.GeoSeries:
+    """The polygons of a frame or a file, or the one whose corners it lists."""
+    sheet = open_source(source, "window", hints, notes)
     if sheet.geometry is not None:
         return sheet.geometry
     _, corners = locate([sheet], dict.fromkeys(["x", "y", "lon", "lat"]), crs, [])

@@ -13,6 +13,7 @@ from ..data.points import PointData
 from ..settings import Real
 from ..stats.ratios import exact_interval
 from ..stats.zones import Zones, circular_zones
+from . import suppression
 from .base import Model, R
 
 _NOTABLE_DIFFERENCE = 0.05
@@ -26,6 +27,7 @@ class AreaModel(Model[R]):
     _data_name = "areas"
 
     areas = param.ClassSelector(class_=AreaData, allow_None=False, instantiate=False, doc="The counts by area.")
+    suppress = suppression.setting()
 
     def __init__(self, areas: Any, **settings: Any) -> None:
         if not isinstance(areas, self.param.areas.class_):

@@ -1,27 +1,36 @@
 """What every model and every result can do."""
 
 import math
+import os
 import secrets
 from collections import deque
 from collections.abc import Generator
 from contextlib import closing
 from dataclasses import dataclass, replace
+from pathlib import Path
 from types import ModuleType
 from typing import Any, ClassVar, Generic, Self, TypeVar
 
 import param
 
 from .._version import __version__
-from ..data.errors import warn
+from ..data.errors import DataError, warn
 from ..data.phrases import counted
 from ..settings import Real, Settings, detached
 
 
 def load_views() -> ModuleType:
-    """The one import that points up the layers. It is lazy, so that a script never loads Panel or Bokeh."""
+    """The imports here alone point up the layers. This one is lazy, so that a script never loads Panel or Bokeh."""
     from .. import views
 
     return views
+
+
+def _outputs() -> ModuleType:
+    """The same for saving and reports, which need neither."""
+    from .. import outputs
+
+    return outputs
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -76,6 +85,73 @@ class Result:
     def warnings(self) -> tuple[str, ...]:
         """What this run left out or had doubts about."""
         raise NotImplementedError
+
+    @property
+    def methods(self) -> str:
+        """A paragraph for a paper: the method, the settings, the seed and the citations."""
+        raise NotImplementedError
+
+    @property
+    def suppress(self) -> int | None:
+        """Counts above 0 and below this are hidden, with what would give them back."""
+        return self._settings.get("suppress")
+
+    def with_suppression(self, below: int | None) -> Self:
+        """The same result with counts above 0 and `below` this hidden in all that it shows or saves.
+
+        None shows them again. A study that was only simulated has no counts to hide.
+        """
+        if below is not None and not (below == int(below) and below >= 2):
+            raise ValueError(f"suppress must be a whole number of 2 or more, such as 5 to hide 1 to 4, not {below!r}.")
+        return replace(self, _settings=self._settings | {"suppress": below}) if "suppress" in self._settings else self
+
+    def save(
+        self,
+        path: str | os.PathLike[str],
+        *,
+        table: str | None = None,
+        suppress: int | None = None,
+        case_locations: bool = False,
+    ) -> Path:
+        """Write a table or the map layer. A file that is there is replaced only by a whole one.
+
+        Parameters
+        ----------
+        path : path
+            Its suffix is the format: .csv, .gpkg, .geojson, or for a grid .tif.
+        table : str, optional
+            What goes into a .csv, such as "areas". By default the clusters, or else the areas or the grid.
+        suppress : int, optional
+            See `with_suppression`.
+        case_locations : bool, default False
+            Whether single people, with their ids and places, may be in it.
+        """
+        _outputs().save(
+            self._for_sharing(suppress, case_locations), path := Path(path).expanduser(), table, case_locations
+        )
+        return path
+
+    def report(
+        self,
+        path: str | os.PathLike[str],
+        *,
+        title: str | None = None,
+        suppress: int | None = None,
+        case_locations: bool = False,
+    ) -> Path:
+        """Write one HTML file, which opens offline and prints well. The arguments are as in `save`."""
+        _outputs().write_report(
+            self._for_sharing(suppress, case_locations), path := Path(path).expanduser(), title, case_locations
+        )
+        return path
+
+    def _for_sharing(self, suppress: int | None, case_locations: bool) -> Self:
+        result = self if suppress is None else self.with_suppression(suppress)
+        if result.suppress and case_locations:
+            raise DataError(
+                "Each case location is a count of one, so it cannot go with suppression. Choose one of the two."
+            )
+        return result
 
     def plot(self, **options: Any) -> Any:
         """The map, as a GeoViews overlay that composes with `*` and `+`."""

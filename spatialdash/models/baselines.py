@@ -33,6 +33,7 @@ _EXTRA = {
 }
 # A fitted rate this far below the map's has run off toward zero.
 _VANISHED = 1e-5
+_FEW_AREAS = 100
 
 
 @dataclass(frozen=True, eq=False)
@@ -146,6 +147,15 @@ def _note_limits(
         notes.append(
             f"The dispersion is {1 + theta:.2f}, below 1, so this family calls an excess stronger than the Poisson "
             "family would. Use that one, unless you know why the counts vary less than by chance."
+        )
+    if (
+        isinstance(family, families.RandomIntercept)
+        and theta
+        and len(family.names) == design.index.nunique() < _FEW_AREAS
+    ):
+        notes.append(
+            "With an intercept for each of so few areas, p-values run a little small: at alpha 0.05, about 7% of maps "
+            "of 41 areas had a false alarm."
         )
     if type(family) in _EXTRA and not theta:
         notes.append(f"The {_EXTRA[type(family)]} is estimated at zero, so the baseline is the Poisson one.")

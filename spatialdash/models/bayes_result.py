@@ -8,9 +8,12 @@ import pandas as pd
 
 from ..data.areas import AreaData
 from ..data.phrases import counted
+from ..stats.disclosure import protect
 from ..stats.zones import Zones
+from .area_methods import bayes_methods
 from .areas import with_smr
 from .base import Result
+from .suppression import hide_areas
 from .tools import zone_table
 from .wording import chance
 
@@ -49,7 +52,14 @@ class BayesResult(Result):
         """
         table = with_smr(self.data.table)
         at_risk = table["expected"] > 0
-        return table.assign(**{name: np.where(at_risk, values, np.nan) for name, values in self._areas.items()})
+        table = table.assign(**{name: np.where(at_risk, values, np.nan) for name, values in self._areas.items()})
+        hidden = protect(self.data.column("cases"), self.suppress)[0] if self.suppress else None
+        return hide_areas(table, hidden, self.data, tuple(set(self._areas) - {"relative_risk"}))
+
+    @property
+    def methods(self) -> str:
+        """A paragraph for a paper: the method, the settings, the seed and the citations."""
+        return bayes_methods(self.data, self._settings, self.n_completed, self.r_hat, self.version)
 
     @property
     def n_clusters(self) -> pd.Series:
@@ -65,9 +75,10 @@ class BayesResult(Result):
     def zones(self) -> pd.DataFrame:
         """The table of `spatialdash.zones`, with each one's `log_bayes_factor` and posterior `probability`."""
         ends = np.flatnonzero(self._zones.complete)
-        return zone_table(self.data, self._zones, ends).assign(
+        table = zone_table(self.data, self._zones, ends).assign(
             log_bayes_factor=self._log_factors[ends], probability=self._zone_probabilities[ends]
         )
+        return table[:0] if self.suppress else table  # zones that differ by one area would give its count back
 
     @property
     def convergence(self) -> pd.DataFrame:

@@ -17,6 +17,7 @@ from ..stats.overlap import Candidate, remove_overlap
 from ..stats.ratios import upper_tail
 from ..stats.search import Search
 from ..stats.zones import reached, zones_reaching
+from .area_methods import besag_newell_methods
 from .areas import note_fractions, whole_total
 from .clusters import ClusterModel, ClusterResult
 from .wording import against_expected, p_text, zone_place
@@ -35,13 +36,25 @@ class BesagNewellResult(ClusterResult):
 
     @property
     def candidates(self) -> pd.DataFrame:
-        """The circle around each area. They overlap."""
-        return self._tested(self._candidates)
+        """The circle around each area. They overlap, and could give a count back, so suppression leaves none."""
+        return self._tested(self._candidates[: 0 if self.suppress else None])
 
     @property
     def strengths(self) -> np.ndarray:
         """Each cluster's `-log(p_value)`, to set against `null`."""
-        return _strengths(self._clusters)
+        clusters = self.clusters
+        return np.where(clusters["cases"].isna(), np.nan, _strengths(clusters))
+
+    @property
+    def standing(self) -> np.ndarray:
+        """Whether each cluster is significant once the search is allowed for."""
+        table = self._tested(self._clusters)
+        return (table["significant"] & (table["p_adjusted"] <= self.alpha)).to_numpy()
+
+    @property
+    def methods(self) -> str:
+        """A paragraph for a paper: the method, the settings, the seed and the citations."""
+        return besag_newell_methods(self.data, self._settings, self.n_completed, self.version)
 
     @property
     def chance_of_any(self) -> float:
@@ -63,7 +76,7 @@ class BesagNewellResult(ClusterResult):
         flagged = f"{counted(n_significant, 'separate circle')} flagged at alpha {alpha:g}"
         if not self.n_completed:
             return f"{flagged}, with no allowance for the search. The strongest is {found} (p = {alone})."
-        n_standing = (clusters["significant"] & (clusters["p_adjusted"] <= alpha)).sum()
+        n_standing = self.standing.sum()
         return (
             f"{flagged}, of which {n_standing or 'none'} {'stand' if n_standing > 1 else 'stands'} once the search is "
             f"allowed for. The strongest is {found} (p = {alone} alone, {p_text(best['p_adjusted'], alpha)} adjusted)."

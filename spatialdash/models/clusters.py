@@ -3,6 +3,7 @@
 from collections.abc import Generator
 from contextlib import closing
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any, TypeVar
 
 import geopandas as gpd
@@ -10,11 +11,13 @@ import numpy as np
 import pandas as pd
 
 from ..data.areas import AreaData
+from ..stats.disclosure import protect, small
 from ..stats.montecarlo import Simulator, p_values, simulate
 from ..stats.overlap import Candidate
 from ..stats.search import Search
 from .areas import AreaModel, with_smr
 from .base import Marked, MonteCarloModel
+from .suppression import hide_areas, hide_zones
 from .wording import cluster_sentence
 
 
@@ -36,10 +39,19 @@ class ClusterResult(Marked):
 
     @property
     def clusters(self) -> pd.DataFrame:
-        """The clusters, best first and numbered from 1. `alpha` marks rows and never drops one."""
+        """The clusters, best first and numbered from 1. `alpha` marks rows, and only suppression drops any."""
         table = self._tested(self._clusters)
         table.insert(0, "cluster", np.arange(1, len(table) + 1))
-        return table
+        if (withheld := self._hidden[1]) is None:
+            return table
+        # The rank of a suppressed cluster would bound its count, so the list ends before one that is mere chance.
+        unlisted = np.append(withheld & ~table["significant"], True)
+        return hide_zones(table, withheld)[: max(int(unlisted.argmax()), 1)]
+
+    @property
+    def standing(self) -> np.ndarray:
+        """Whether each cluster is significant once the search is allowed for."""
+        return self._tested(self._clusters)["significant"].to_numpy()
 
     @property
     def areas(self) -> gpd.GeoDataFrame:
@@ -47,6 +59,10 @@ class ClusterResult(Marked):
 
         `significant` is whether that cluster is, and is never true where nobody is at risk.
         """
+        table = hide_areas(self._areas(), self._hidden[0], self.data)
+        return table[:0] if self.suppress and self.data.noun == "point" else table
+
+    def _areas(self) -> gpd.GeoDataFrame:
         table = with_smr(self.data.table.assign(expected=self._expected))
         members = self.clusters.explode("areas").drop_duplicates("areas").set_index("areas")
         table["cluster"] = members["cluster"].reindex(table["id"]).astype("Int64").array
@@ -61,7 +77,7 @@ class ClusterResult(Marked):
     @property
     def strengths(self) -> np.ndarray:
         """Each cluster's statistic, to set against `null`."""
-        return self._clusters["llr"].to_numpy(copy=True)
+        return self.clusters["llr"].to_numpy(copy=True)
 
     @property
     def summary(self) -> str:
@@ -72,6 +88,21 @@ class ClusterResult(Marked):
     def warnings(self) -> tuple[str, ...]:
         """What this run left out or had doubts about."""
         return self._warnings + self._too_few_simulations()
+
+    @cached_property
+    def _hidden(self) -> tuple[np.ndarray, np.ndarray] | tuple[None, None]:
+        """Which areas and which clusters are suppressed."""
+        if not self.suppress:
+            return None, None
+        if self.data.noun == "point":
+            return np.ones(len(self.data), bool), small(self._clusters["cases"].to_numpy(), self.suppress)
+        rows = pd.Index(self.data.column("id"))
+        members = [rows.get_indexer(ids) for ids in self._clusters["areas"]]
+        return protect(self.data.column("cases"), self.suppress, members, self._wanted())
+
+    def _wanted(self) -> list[bool]:
+        """The clusters whose figures are worth hiding another count for."""
+        return [k == 0 or stands for k, stands in enumerate(self.standing)]
 
     def _tested(self, found: pd.DataFrame) -> pd.DataFrame:
         p_value = p_values(found["llr"].to_numpy(), self._null)

@@ -17,12 +17,15 @@ from ..data.errors import DataError
 from ..data.phrases import counted, listing, number
 from ..settings import Real
 from ..stats.diagnostics import leverages
+from ..stats.disclosure import protect
 from ..stats.families import NegativeBinomial, Poisson
 from ..stats.fitting import fit, orthonormal_basis
 from ..stats.ratios import funnel_limit
 from ..stats.regression import coefficients
+from .area_methods import disease_map_methods
 from .areas import AreaModel, note_fractions, with_smr
 from .base import Result
+from .suppression import hide_areas
 from .wording import adjusted_for, against_expected
 
 # A fitted risk this far below the map's has run off toward zero.
@@ -74,6 +77,18 @@ class DiseaseMapResult(Result):
         regression alone gives. `rr_mean`, `rr_median`, `rr_low` and `rr_high` describe the posterior, and
         `exceedance` is its probability above the threshold.
         """
+        return hide_areas(self._areas(), self._hidden, self.data)
+
+    @property
+    def methods(self) -> str:
+        """A paragraph for a paper: the method, the settings and the citations."""
+        return disease_map_methods(self.data, self._settings, self.version)
+
+    @property
+    def _hidden(self) -> np.ndarray | None:
+        return protect(self.data.column("cases"), self.suppress)[0] if self.suppress else None
+
+    def _areas(self) -> gpd.GeoDataFrame:
         confidence, prior = self._settings["confidence"], self._prior_mean
         table = with_smr(self.data.table, confidence).assign(rr_prior=prior)
         quantiles = {"rr_median": 0.5, "rr_low": (1 - confidence) / 2, "rr_high": (1 + confidence) / 2}
@@ -100,7 +115,7 @@ class DiseaseMapResult(Result):
         if not len(rows):
             raise KeyError(f"No area has the id {id!r}. The ids are {listing(list(self.data.column('id')))}.")
         shape, rate = (values[rows[0]] for values in self._posterior())
-        if not math.isfinite(rate):
+        if not math.isfinite(rate) or (self._hidden is not None and self._hidden[rows[0]]):
             return pd.DataFrame({"relative_risk": [], "density": []})
         low, high = gammaincinv(shape, [1e-4, 1 - 1e-4])
         scaled = np.linspace(max(low, high / 1000), high, 200)
@@ -127,6 +142,8 @@ class DiseaseMapResult(Result):
     def summary(self) -> str:
         """The finding, in plain words."""
         table, covariates = self.areas, self._settings["covariates"]
+        if table["smr"].isna().all():
+            return "Every area's count is suppressed, so there is nothing to show. Use larger areas or more years."
         raw, smooth = (
             " to ".join(dict.fromkeys(f"{value:.2f}" for value in (table[name].min(), table[name].max())))
             for name in ("smr", "rr_mean")
@@ -146,8 +163,9 @@ class DiseaseMapResult(Result):
         which = (
             "Of those with a raw ratio above it, the" if table["exceedance"].max() > table["exceedance"][top] else "The"
         )
+        opening = "In the areas that are not suppressed, smoothing" if self.suppress else "Smoothing"
         return (
-            f"Smoothing{using} turns raw ratios of {raw} into {smooth}. {how_many} at least {100 * sure:g}% "
+            f"{opening}{using} turns raw ratios of {raw} into {smooth}. {how_many} at least {100 * sure:g}% "
             f"likely to have a relative risk above {self.threshold:g}{borrowed}. {which} likeliest is "
             f"{self.data.labels[top]}, with {against_expected(table.iloc[top])}."
         )

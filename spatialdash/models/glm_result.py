@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any, NamedTuple, Self
 
 import geopandas as gpd
@@ -13,12 +14,15 @@ from ..data.areas import AreaData
 from ..data.errors import DataError
 from ..data.errors import warn as warn_of
 from ..data.phrases import counted, listing
+from ..stats.disclosure import protect
 from ..stats.overlap import Candidate, remove_overlap
 from ..stats.windows import Windows
+from .area_methods import glm_methods
 from .areas import with_smr
 from .baselines import Fitted, fit_design
 from .clusters import ClusterResult
 from .diagnostics import Diagnostics
+from .suppression import hide_areas
 from .wording import cluster_sentence, zone_place
 
 CHOSEN_BY_LOOKING = (
@@ -136,7 +140,7 @@ class GLMResult(ClusterResult):
     @property
     def candidates(self) -> pd.DataFrame:
         """The best window of each center and run of periods, best first. One with no excess has no row."""
-        return self._tested(self._found.table(self._found.ranked))
+        return self._overlapping(self._tested(self._found.table(self._found.ranked)))
 
     @property
     def centers(self) -> np.ndarray:
@@ -144,9 +148,13 @@ class GLMResult(ClusterResult):
         return self._found.centers.copy()
 
     @property
-    def areas(self) -> gpd.GeoDataFrame:
-        """As for any search, with Pearson's `residual`. An area in several clusters in turn has the best of them."""
-        table, found = super().areas, self._found
+    def methods(self) -> str:
+        """A paragraph for a paper: the method, the settings, the seed and the citations."""
+        return glm_methods(self.data, self._settings, self.diagnostics.family, self.n_completed, self.version)
+
+    def _areas(self) -> gpd.GeoDataFrame:
+        """With Pearson's `residual`. An area in several clusters in turn has the best of them."""
+        table, found = super()._areas(), self._found
         # A random intercept is shared by an area's periods, so that their sum varies more than they add up to.
         shared = np.expm1(self.diagnostics.extra.get("sd", 0) ** 2) * found.fitted.by_area
         variances = (found.variances - shared * found.means**2).reshape(len(table), -1).sum(axis=1)
@@ -157,12 +165,12 @@ class GLMResult(ClusterResult):
         """Like `areas`, with a row for each area in each period."""
         found, clusters = self._found, self.clusters
         number = np.zeros(len(found.means), int)
-        for k, key in enumerate(found.apart, 1):
+        for k, key in enumerate(found.apart[: len(clusters)], 1):
             number[found.cells(key)] = k
         table = with_smr(self.data.cells.assign(expected=found.means))
         table["cluster"] = pd.Series(number, dtype="Int64").mask(number == 0)
         table["significant"] = np.append(False, clusters["significant"])[number] & (found.means > 0)
-        return _with_residuals(table, found.variances)
+        return hide_areas(_with_residuals(table, found.variances), self._hidden_cells[0], self.data)
 
     def history(self, cluster: int = 1) -> pd.DataFrame:
         """For each period, the `cases` and `expected` in a cluster's areas, and whether it is `during` the cluster."""
@@ -176,6 +184,8 @@ class GLMResult(ClusterResult):
         )
         table = pd.DataFrame({"cases": cases, "expected": expected}, self.data.periods)
         table[observed == 0] = np.nan
+        if (hidden := self._hidden_cells[0]) is not None:
+            table["cases"] = table["cases"].mask(hidden.reshape(len(self.data), -1)[found.areas(key)].any(axis=0))
         return table.assign(during=[first <= k <= last for k in range(len(table))])
 
     def profile(self, center: int | str = 0) -> pd.DataFrame:
@@ -191,7 +201,7 @@ class GLMResult(ClusterResult):
             when = {} if periods.empty else {"start": periods[first], "end": periods[last]}
             n_areas = np.flatnonzero(circles.complete) + 1
             tables.append(pd.DataFrame({"n_areas": n_areas, **when, "llr": llr, "coefficient": coefficient}))
-        return pd.concat(tables, ignore_index=True)
+        return self._overlapping(pd.concat(tables, ignore_index=True))
 
     def refit(self, clusters: int | Sequence[int] | None = None, *, warn: bool = True) -> Refit:
         """The baseline fitted again with a term for each of these clusters, by default the significant ones.
@@ -249,11 +259,46 @@ class GLMResult(ClusterResult):
         """The same result marked at another `alpha`. Nothing is simulated again."""
         return replace(super().with_alpha(alpha), unadjusted=self.unadjusted and self.unadjusted.with_alpha(alpha))
 
+    def with_suppression(self, below: int | None) -> Self:
+        """The same result with small counts hidden. See `Result.with_suppression`."""
+        return replace(
+            super().with_suppression(below), unadjusted=self.unadjusted and self.unadjusted.with_suppression(below)
+        )
+
+    def _overlapping(self, table: pd.DataFrame) -> pd.DataFrame:
+        """Windows that differ by one area would give its count back."""
+        return table[:0] if self.suppress else table
+
+    @cached_property
+    def _hidden(self) -> tuple[np.ndarray, np.ndarray] | tuple[None, None]:
+        cells, clusters = self._hidden_cells
+        if cells is None or clusters is None:
+            return None, None
+        return cells if self.data.periods.empty else protect(self.data.column("cases"), self._settings["suppress"])[
+            0
+        ], clusters
+
+    @cached_property
+    def _hidden_cells(self) -> tuple[np.ndarray, np.ndarray] | tuple[None, None]:
+        if not self.suppress:
+            return None, None
+        found, counts = self._found, self.data.cells["cases"].to_numpy()
+        members, options = list(map(found.cells, found.apart)), dict[str, Any]()
+        if len(self.data.periods):
+            of_areas = np.arange(len(counts)).reshape(len(self.data), -1)
+            areas = protect(self.data.column("cases"), self.suppress)[0]
+            options = {"margins": of_areas[~areas], "hidden": np.repeat(areas, of_areas.shape[1])}
+        return protect(counts, self.suppress, members, self._wanted(), **options)
+
     def _refit(self, clusters: Sequence[int] | None = None) -> Refit:
         table, fitted = self.clusters, self._found.fitted
         numbers = list(dict.fromkeys(table["cluster"][table["significant"]] if clusters is None else clusters))
         if not numbers:
             raise DataError("No cluster is significant. To refit with some all the same, name them: refit([1]).")
+        if table["cases"].iloc[np.flatnonzero(table["cluster"].isin(numbers))].isna().any():
+            raise DataError(
+                "A cluster's count is suppressed, and its relative risk would give it back. Refit without it."
+            )
         baseline, design, notes = fitted.baseline, fitted.design.copy(), list[str]()
         cells = np.flatnonzero(baseline.at_risk)
         for number, key in zip(numbers, self._keys(numbers), strict=True):
@@ -269,7 +314,7 @@ class GLMResult(ClusterResult):
         return Refit(described, coefficients, new.result, " ".join([CHOSEN_BY_LOOKING, *notes]))
 
     def _keys(self, clusters: Sequence[int]) -> np.ndarray:
-        apart = self._found.apart
+        apart = self._found.apart[: len(self.strengths)]
         if unknown := [number for number in clusters if number not in range(1, len(apart) + 1)]:
             raise KeyError(f"There is no cluster {listing(unknown)}. There are {len(apart)}, numbered from 1.")
         return apart[np.array(clusters, int) - 1]

@@ -9,6 +9,11 @@ from .surfaces import CORRECTIONS, is_calibrated
 
 _REFERENCES = {
     "Buller et al. 2021": "Buller ID, Brown DW, Myers TA, Jones RR, Machiela MJ (2021). Int J Health Geogr 20:13.",
+    "Besag and Newell 1991": "Besag J, Newell J (1991). J R Stat Soc A 154:143.",
+    "Clayton and Kaldor 1987": "Clayton D, Kaldor J (1987). Biometrics 43:671.",
+    "Gómez-Rubio et al. 2019": "Gómez-Rubio V, Moraga P, Molitor J, Rowlingson B (2019). J Stat Softw 90(14).",
+    "Kulldorff 1997": "Kulldorff M (1997). Commun Stat Theory Methods 26:1481.",
+    "Wakefield and Kim 2013": "Wakefield J, Kim A (2013). Biostatistics 14:752.",
     "Davies and Hazelton 2010": "Davies TM, Hazelton ML (2010). Stat Med 29:2423.",
     "Hazelton and Davies 2009": "Hazelton ML, Davies TM (2009). Biom J 51:98.",
     "Kelsall and Diggle 1995": "Kelsall JE, Diggle PJ (1995). Bernoulli 1:3.",
@@ -28,7 +33,7 @@ def power_methods(settings: Mapping[str, Any], window: Window, n_simulations: in
     else:
         drawn = f"Each had {controls}. The {cases}, were drawn once and kept, so power is conditional on them."
     null = f"{counted(settings['n_null_simulations'], 'further simulation')} with {no_cluster}"
-    return _with_references(
+    return with_references(
         f"We simulated {n_simulations:,} case-control studies (Buller et al. 2021) in {_place(window)}. {drawn} "
         f"Points outside the window were dropped. {_estimate(settings, window)} {_test(settings, null)} {finding}",
         settings,
@@ -40,7 +45,7 @@ def surface_methods(settings: Mapping[str, Any], window: Window, n_shuffles: int
     """How an observed risk surface was estimated and tested."""
     null = f"{counted(n_shuffles, 'random relabeling')} of the points"
     whole = f" The whole map was tested by {_score(settings)} at its largest, against {null}." if n_shuffles else ""
-    return _with_references(
+    return with_references(
         f"Cases and controls were compared in {_place(window)}. {_estimate(settings, window)} {_test(settings, null)}"
         f"{whole} {finding}",
         settings,
@@ -88,6 +93,7 @@ def _test(settings: Mapping[str, Any], null: str) -> str:
     )
 
 
-def _with_references(text: str, settings: Mapping[str, Any], version: str) -> str:
+def with_references(text: str, settings: Mapping[str, Any], version: str) -> str:
+    """`text`, with the version, the seed and the works that it cites."""
     cited = " ".join(reference for citation, reference in _REFERENCES.items() if citation in text)
     return f"{text} We used spatialdash {version} with the seed {settings['seed']}.\n\nReferences: {cited}"

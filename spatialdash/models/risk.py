@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 import param
 import xarray as xr
+from scipy.spatial import KDTree
 
 from ..data.errors import DataError
 from ..data.phrases import number
@@ -18,6 +19,7 @@ from ..stats.montecarlo import p_from_counts, p_values, simulate
 from ..stats.risk import WHOLE_MAP_STATISTICS, Estimator, Surface, whole_map_statistics
 from ..stats.shuffle import LabelShuffler, Shuffles
 from ..stats.significance import cutoff, normal_tails
+from . import suppression
 from .base import Marked
 from .methods import surface_methods
 from .surfaces import SurfaceModel, SurfaceResult, is_calibrated
@@ -54,7 +56,7 @@ class RiskResult(SurfaceResult, Marked):
         """
         surface = self._surface
         high, low = self._significant()
-        return self._dataset(
+        grid = self._dataset(
             {
                 "case_density": surface.case_density,
                 "control_density": surface.control_density,
@@ -66,6 +68,13 @@ class RiskResult(SurfaceResult, Marked):
                 "low": low,
             }
         )
+        return grid.where(self._enough_cases(grid)) if self.suppress else grid
+
+    def _enough_cases(self, grid: xr.Dataset) -> xr.DataArray:
+        """Where so many cases are within two bandwidths that the surface points at none of them."""
+        cells = np.stack(np.meshgrid(grid["x"], grid["y"]), axis=-1)
+        counts = KDTree(self.data.cases).query_ball_point(cells, 2 * self.bandwidth, return_length=True)
+        return xr.DataArray(counts >= self.suppress, dims=("y", "x"))
 
     @property
     def null(self) -> pd.DataFrame:
@@ -102,6 +111,8 @@ class RiskResult(SurfaceResult, Marked):
             f"the clearest excess, near ({place}), has cases "
             f"{'over ' if ratio > 999_999 else ''}{number(ratio, 2)} times as dense as the controls would suggest"
         )
+        if self.suppress and not self._enough_cases(self._dataset({}))[row, column]:
+            strongest = "the clearest excess rests on too few cases to say where"
         if not self.n_completed:
             return f"The whole map is not tested: {strongest}."
         p_value = p_text(self.p_value, self.alpha)
@@ -178,6 +189,7 @@ class RiskSurface(SurfaceModel[RiskResult]):
     _data_name = "points"
 
     points = param.ClassSelector(class_=PointData, allow_None=False, instantiate=False, doc="The cases and controls.")
+    suppress = suppression.setting()
 
     def __init__(self, points: PointData, **settings: Any) -> None:
         if not isinstance(points, PointData):

@@ -13,6 +13,7 @@ from ..data.points import PointData
 from ..stats.overlap import Candidate, remove_overlap
 from ..stats.scan import HypergeometricNull, MultinomialNull
 from ..stats.search import Search
+from .area_methods import scan_methods
 from .areas import ZoneModel, people_at_risk, whole_total
 from .clusters import ClusterModel, ClusterResult
 
@@ -25,6 +26,11 @@ class ScanResult(ClusterResult):
 
     A binomial scan adds `odds_ratio`. Report that one for cases and controls, whose mix was chosen by design.
     """
+
+    @property
+    def methods(self) -> str:
+        """A paragraph for a paper: the method, the settings, the seed and the citations."""
+        return scan_methods(self.data, self._settings, self.n_completed, self.version)
 
 
 class Scan(ClusterModel[ScanResult], ZoneModel[ScanResult]):

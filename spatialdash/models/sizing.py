@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from scipy.special import ndtri
 
 from ..data.phrases import counted, number
-from ..data.window import read_window
+from ..data.window import Window, read_window
 from ..sampling import Sum
 from ..settings import one_place
 from ..stats.montecarlo import random_stream, share_interval
@@ -76,6 +76,11 @@ class SampleSizeResult(Result):
     def study(self) -> Any:
         """A ready `PowerStudy` of that size, or of the last size tried."""
         return self._study.copy()
+
+    @property
+    def window(self) -> Window:
+        """The study's polygon."""
+        return read_window(self._study.window, self._study.crs)
 
     @property
     def curve(self) -> pd.DataFrame:

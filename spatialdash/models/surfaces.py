@@ -45,6 +45,11 @@ class SurfaceResult(Result):
         """The unit of areas."""
         return "square units" if self.window.crs is None else "km²"
 
+    @property
+    def cell_size(self) -> tuple[float, float]:
+        """The width and the height of a cell."""
+        return float(self._grid.dx), float(self._grid.dy)
+
     def _area(self, cells: np.ndarray) -> float:
         return float(cells.sum() * self._grid.dx * self._grid.dy / (1 if self.window.crs is None else 1e6))
 

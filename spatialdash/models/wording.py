@@ -23,6 +23,8 @@ def chance(probability: float) -> str:
 
 def p_text(p_value: float, alpha: float) -> str:
     """A p-value with enough digits to be on the right side of `alpha`."""
+    if pd.isna(p_value):
+        return "suppressed"
     if p_value < min(1e-6, alpha / 10):
         return f"{max(p_value, 1e-300):.1e}"
     texts = (number(p_value, digits) for digits in range(2, 17))
@@ -31,6 +33,8 @@ def p_text(p_value: float, alpha: float) -> str:
 
 def zone_place(zone: pd.Series, data: AreaData) -> str:
     """How many areas a zone has, and around which."""
+    if data.noun == "point":  # the one at its center is nobody's business
+        return f"a circle of {zone['n_areas']:,} {'person' if zone['n_areas'] == 1 else 'people'}"
     center = data.labels[data.column("id") == zone["center"]][0]
     return f"{counted(zone['n_areas'], data.noun)}{',' if zone['n_areas'] == 1 else ' around'} {center}{_when(zone)}"
 
@@ -44,7 +48,8 @@ def _when(zone: pd.Series) -> str:
 
 def against_expected(counts: pd.Series) -> str:
     """A zone's or an area's cases beside its expected count."""
-    return f"{counted(counts['cases'], 'case')} against {number(counts['expected'])} expected"
+    cases = "a suppressed count" if pd.isna(counts["cases"]) else counted(counts["cases"], "case")
+    return f"{cases} against {number(counts['expected'])} expected"
 
 
 def adjusted_for(covariates: Sequence[str]) -> str:
@@ -65,7 +70,11 @@ def cluster_sentence(
         return f"No cluster{adjusted}: no zone has more cases than expected."
     best = clusters.iloc[0]
     place, counts = zone_place(best, data), against_expected(best)
-    if "coefficient" in best and not 0.8 < best["relative_risk"] * best["expected"] / best["cases"] < 1.25:
+    if (
+        "coefficient" in best
+        and pd.notna(best["cases"])
+        and not 0.8 < best["relative_risk"] * best["expected"] / best["cases"] < 1.25
+    ):
         counts += f" (a fitted relative risk of {best['relative_risk']:.2f})"
     if not n_simulations:
         return f"Not tested: the strongest excess{adjusted} is in {place}, with {counts}."
@@ -75,9 +84,12 @@ def cluster_sentence(
             f"No cluster at this alpha ({alpha:g}){adjusted}: the strongest excess, {counts} in {place}, "
             f"could be chance (p = {p_value})."
         )
+    found = f"{counted(n_significant, 'cluster')} at alpha {alpha:g}{adjusted}: "
+    found += f"{'the strongest is ' if n_significant > 1 else ''}{place}, with {counts}"
+    if pd.isna(best["p_value"]):
+        return f"{found}."
     matched = round(best["p_value"] * (1 + n_simulations)) - 1
     return (
-        f"{counted(n_significant, 'cluster')} at alpha {alpha:g}{adjusted}: "
-        f"{'the strongest is ' if n_significant > 1 else ''}{place}, with {counts}, an excess that chance matched "
+        f"{found}, an excess that chance matched "
         f"in {f'{matched:,}' if matched else 'none'} of {counted(n_simulations, 'simulated map')} (p = {p_value})."
     )

@@ -64,9 +64,9 @@ def plot(result: Result, **options: Any) -> hv.Overlay:
     """The picture of `result`: a GeoViews overlay, or for a sample size its power curve."""
     prepare_notebook()
     if isinstance(result, GLMResult):
-        return GLMMap(result.data).plot(result, **options)
+        return GLMMap(result.data, result.suppress).plot(result, **options)
     if isinstance(result, ClusterResult):
-        return ClusterMap(result.data).plot(result, **options)
+        return ClusterMap(result.data, result.suppress).plot(result, **options)
     if isinstance(result, DiseaseMapResult):
         return _one_of(disease_maps, result, **{"kind": "rr_mean"} | options)
     if isinstance(result, BayesResult):
@@ -82,7 +82,7 @@ def plot(result: Result, **options: Any) -> hv.Overlay:
 
 
 def _one_of(make_maps: Any, result: DiseaseMapResult | BayesResult, kind: str) -> hv.Overlay:
-    area_map = AreaMap(result.data)
+    area_map = AreaMap(result.data, result.suppress)
     maps = make_maps(area_map, result)
     if kind not in maps:
         raise ValueError(f"kind must be one of {', '.join(maps)}, not {kind!r}.")

@@ -97,10 +97,10 @@ class AreaDashboard(Dashboard):
             made.append(controls.select(model, "size_by", options, help=""))
         return made
 
-    def map_of(self, data: AreaData) -> Any:
-        """The map of `data`, which is projected only once."""
-        if self._area_map is None or self._area_map.data is not data:
-            self._area_map = self.map_type(data)
+    def map_of(self, result: Any) -> Any:
+        """The map of a result's data, which is projected only once."""
+        if self._area_map is None or (self._area_map.data, self._area_map.suppress) != (result.data, result.suppress):
+            self._area_map = self.map_type(result.data, result.suppress)
         return self._area_map
 
     def warnings(self, result: Any) -> Sequence[str]:

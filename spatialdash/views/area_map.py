@@ -10,56 +10,50 @@ import shapely
 from bokeh.events import Tap
 
 from ..data.areas import AreaData
-from ..data.phrases import number
-from ..data.projection import on_local_plane
+from ..outputs import scales, shapes, tables
 from .live import Layer
-from .maps import DIVERGING, Canvas, rings
+from .maps import Canvas
 
 Hover = Mapping[str, Sequence[str]]
 
-# Classes that mirror each other around 1.
-RATIO_BREAKS = (0.5, 0.67, 0.83, 1.2, 1.5, 2)
-# For a common disease, whose ratios all lie near 1.
-_CLOSE_BREAKS = (0.8, 0.89, 0.95, 1.05, 1.12, 1.25)
-_PROBABILITY_BREAKS = (0.001, 0.01, 0.2, 0.5, 0.8, 0.95)
-REDS = ("#ffffff", "#fff5ee", "#fee3d2", "#fcbfa2", "#f7906e", "#e05545", "#a5182b")
-BLUES = ("#ffffff", "#f2f7fc", "#dbe9f6", "#b1d2e8", "#73b2d8", "#3786c0", "#14508f")
-NOBODY = "Nobody at risk"
-
 
 class AreaMap:
-    """Holds one data set's projected shapes, and makes layers on them."""
+    """Holds one data set's projected shapes, and makes layers on them, for results that `suppress` or do not."""
 
-    def __init__(self, data: AreaData) -> None:
-        self.data = data
-        self.shapes = projected(data.table.geometry)
+    def __init__(self, data: AreaData, suppress: int | None = None) -> None:
+        self.data, self.suppress = data, suppress
+        self.shapes = shapes.projected(data.table.geometry)
         self.row = {id: row for row, id in enumerate(data.column("id"))}
         self.outline = lru_cache(maxsize=256)(self._outline_of)
         self.canvas = Canvas(self.shapes.crs, self.shapes.total_bounds)
-        cases, expected = data.column("cases"), data.column("expected")
-        close = ((cases > expected / 1.4) & (cases < expected * 1.4))[expected > 0].mean() >= 0.75
-        self.ratio_breaks = _CLOSE_BREAKS if close else RATIO_BREAKS
+        self.ratio_scale = scales.ratio_scale(data)
 
     def counts(self, areas: gpd.GeoDataFrame) -> dict[str, list[str]]:
         """The first lines of each area's hover text."""
         return {
             "Area": list(self.data.labels),
-            "Cases": [number(cases) for cases in areas["cases"]],
-            "Expected": [number(expected) for expected in areas["expected"]],
-            "Cases ÷ expected": with_interval(areas["smr"], areas["smr_low"], areas["smr_high"]),
+            "Cases": tables.counts(areas["cases"]),
+            "Expected": tables.counts(areas["expected"]),
+            "Cases ÷ expected": tables.with_interval(areas, "smr", "smr_low", "smr_high"),
         }
 
-    def ratios(self, values: Any, hover: Hover, title: str, **style: Any) -> dict[str, Layer]:
-        """Relative risks, on the one diverging scale."""
-        scale: dict[str, Any] = {"breaks": self.ratio_breaks, "colors": DIVERGING, "title": title}
-        return self.canvas.choropleth(self.shapes, np.asarray(values), hover, missing=NOBODY, **scale | style)
-
-    def probabilities(
-        self, values: Any, hover: Hover, title: str, breaks: Sequence[float] = _PROBABILITY_BREAKS, **style: Any
+    def colored(
+        self, values: Any, hover: Hover, title: str, scale: scales.Scale | None = None, **style: Any
     ) -> dict[str, Layer]:
-        """Probabilities, on a scale that also tells small ones apart."""
-        ticks = [f"{100 * edge:g}%" for edge in breaks]
-        return self.ratios(values, hover, title, **{"breaks": breaks, "ticks": ticks, "colors": REDS} | style)
+        """The areas, by default on the one diverging scale of relative risks."""
+        scale = scale or self.ratio_scale
+        style.setdefault("always_key", bool(self.suppress))
+        return self.canvas.choropleth(
+            self.shapes,
+            np.asarray(values, float),
+            hover,
+            breaks=scale.breaks,
+            colors=scale.colors,
+            ticks=scale.ticks,
+            title=title,
+            missing=scales.missing_label(self.suppress),
+            **style,
+        )
 
     def highlight(self, ids: Sequence[str], width: float = 9) -> Layer:
         """A yellow line around the chosen areas."""
@@ -85,23 +79,5 @@ class AreaMap:
         return shapely.STRtree(self.shapes.to_numpy())
 
     def _outline_of(self, ids: tuple[str, ...]) -> list[np.ndarray]:
-        members = self.shapes.to_numpy()[[self.row[id] for id in ids]]
-        members = shapely.make_valid(members, method="structure")
-        if (shapely.area(members) > 0).all():
-            # Widened by a hair, to close the slivers between borders that do not quite meet.
-            return rings(shapely.union_all(members).buffer(self.canvas.span / 20_000, join_style="bevel"))
-        margin = self.canvas.span / max(60, 6 * len(self.data) ** 0.5)
-        return rings(shapely.GeometryCollection(list(members)).convex_hull.buffer(margin))
-
-
-def projected(shapes: gpd.GeoSeries) -> gpd.GeoSeries:
-    """Shapes on a plane of true scale, if they have a CRS."""
-    return on_local_plane(shapes) if shapes.crs else shapes
-
-
-def with_interval(middle: Any, low: Any, high: Any) -> list[str]:
-    """Ratios with their intervals."""
-    return [
-        "none expected" if np.isnan(a) else f"{a:.2f} ({b:.2f} to {c:.2f})"
-        for a, b, c in zip(middle, low, high, strict=True)
-    ]
+        vague = bool(self.suppress) and self.data.noun == "point"
+        return shapes.rings(shapes.outline(self.shapes, [self.row[id] for id in ids], vague=vague))

@@ -4,11 +4,10 @@ from typing import Any
 
 import panel as pn
 
-from ..data.phrases import number
 from ..models.bayes_cluster import BayesCluster
 from ..models.bayes_result import LARGEST_ERROR, BayesResult
 from ..models.priors import risk_prior
-from ..models.wording import chance
+from ..outputs.tables import area_columns, chances
 from .area_dashboard import AreaDashboard, Examples
 from .charts import chart_options, paired_bars, settling
 from .controls import section
@@ -99,15 +98,10 @@ class BayesDashboard(AreaDashboard):
 
     def show(self, result: BayesResult) -> None:
         self._draw(result)
-        areas = result.areas.assign(label=result.data.labels).dropna(subset="high").nlargest(_AREAS_LISTED, "high")
+        areas = result.areas.dropna(subset="high").nlargest(_AREAS_LISTED, "high")
         self._listed = list(areas["id"])
-        columns = {
-            "#": [str(rank) for rank in range(1, len(areas) + 1)],
-            "Area": list(areas["label"]),
-            "Cases": [number(cases) for cases in areas["cases"]],
-            "Expected": [number(expected) for expected in areas["expected"]],
-            "High": [chance(high) for high in areas["high"]],
-        }
+        ranks = {"#": [str(rank) for rank in range(1, len(areas) + 1)]}
+        columns = ranks | area_columns(result, areas) | {"High": chances(areas["high"])}
         self.table.show(columns, self._listed.index(self._chosen) if self._chosen in self._listed else None)
         self._counts.show(
             paired_bars(100 * result.prior_n_clusters, 100 * result.n_clusters, ("Prior", "Posterior")),
@@ -130,7 +124,7 @@ class BayesDashboard(AreaDashboard):
     def _draw(self, result: BayesResult | None = None) -> None:
         if (result := result or self.result) is None:
             return
-        area_map, view = self.map_of(result.data), self._view.value
+        area_map, view = self.map_of(result), self._view.value
         maps = bayes_maps(area_map, result, bar="bottom")
         chosen = {"chosen": area_map.highlight([self._chosen] if self._chosen in area_map.row else [], 4)}
         shown = {title: maps[column] | chosen for column, title in _VIEWS[view].items()}

@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 from bokeh.models import CustomJSTickFormatter, DataRange1d, LogAxis
 
+from ..outputs.scales import INK
 from .live import Layer
-from .maps import INK
 
 _BARS, _MARK, _BLUE = "#a9b4bf", "#b2182b", "#17578f"
 
@@ -67,7 +67,7 @@ def power_curve(table: pd.DataFrame, goal: float) -> dict[str, Layer]:
 
 def funnel(limits: pd.DataFrame, areas: pd.DataFrame, chosen: int) -> dict[str, Layer]:
     """Each area's raw and smoothed ratio against its expected count, within the limits of chance."""
-    x, top = limits["expected"].to_numpy(), 1.1 * max(areas["smr"].max(), limits["high_998"].iloc[-1])
+    x, top = limits["expected"].to_numpy(), 1.1 * np.fmax(areas["smr"].max(), limits["high_998"].iloc[-1])
     styles = {"overall": "solid", "low_95": "dashed", "high_95": "dashed", "low_998": "dotted", "high_998": "dotted"}
     layers = {
         name: _line(

@@ -2,13 +2,11 @@
 
 from typing import Any, ClassVar
 
-import pandas as pd
-
-from ..data.periods import span_text
-from ..data.phrases import number
+from ..data.areas import AreaData
 from ..data.points import PointData
 from ..models.clusters import ClusterModel, ClusterResult
-from ..models.wording import chance, p_text
+from ..models.wording import chance
+from ..outputs.tables import cluster_columns
 from .area_dashboard import AreaDashboard, Examples
 from .charts import chart_options, histogram
 from .cluster_map import ClusterMap
@@ -69,11 +67,11 @@ class ClusterDashboard(AreaDashboard):
         self._members = [frozenset([*row["areas"], row.get("start")]) for row in clusters.to_dict("records")]
         row = self._chosen_row()
         self._draw(result)
-        self.table.show(_readable(clusters, result), row, _COLUMN_HELP)
+        self.table.show(cluster_columns(result, clusters), row, _COLUMN_HELP)
 
     def draw_map(self, result: ClusterResult, row: int | None) -> None:
         """Put `result` on the map, with the cluster in this row highlighted."""
-        cluster_map = self.map_of(result.data)
+        cluster_map = self.map_of(result)
         self.map.show(cluster_map.layers(result, row), cluster_map.canvas.live_options(), cluster_map)
 
     def _choose(self, event: Any) -> None:
@@ -139,7 +137,7 @@ class BesagNewellDashboard(ClusterDashboard):
         return [section("Search"), self.controls.slider(self.model, "k", bounds=(1, most)), *self.test_controls()]
 
     def for_new_example(self) -> dict[str, Any]:
-        return {"k": max(round(self.data.column("cases").sum() / 30), 2)}
+        return {"k": usual_k(self.data)}
 
     def describe(self, result: Any) -> str:
         flagged = (
@@ -148,31 +146,6 @@ class BesagNewellDashboard(ClusterDashboard):
         return f"k {result.settings['k']:,}, seed {result.seed}{flagged}"
 
 
-def _readable(clusters: pd.DataFrame, result: ClusterResult) -> dict[str, list[str]]:
-    labels = dict(zip(result.data.column("id"), result.data.labels, strict=True))
-    tested, points = result.n_completed > 0, result.data.noun == "point"
-
-    def p_texts(column: str) -> list[str]:
-        return ["–" if pd.isna(p) else p_text(p, result.alpha) for p in clusters[column]]
-
-    ratio = clusters["odds_ratio" if points else "relative_risk"]
-    columns = {
-        "#": [str(cluster) for cluster in clusters["cluster"]],
-        "Around": [labels[center] for center in clusters["center"]],
-        "Points" if points else "Areas": [f"{n:,}" for n in clusters["n_areas"]],
-        **(
-            {"When": [span_text(*ends) for ends in clusters[["start", "end"]].to_numpy(object)]}
-            if "start" in clusters
-            else {}
-        ),
-        "Cases": [number(cases) for cases in clusters["cases"]],
-        "Expected": [number(expected) for expected in clusters["expected"]],
-        "Odds ratio" if points else "Rel. risk": [f"{risk:.2f}".replace("inf", "∞") for risk in ratio],
-    }
-    if "p_adjusted" in clusters:
-        return columns | {"p alone": p_texts("p_value"), "Adjusted p": p_texts("p_adjusted")}
-    columns |= {"LLR": [f"{llr:.2f}" for llr in clusters["llr"]], "p-value": p_texts("p_value")}
-    if "p_nominal" in clusters:
-        columns["Nominal p"] = [f"{p:.2g}" for p in clusters["p_nominal"]]
-    columns["Significant"] = [("yes" if yes else "no") if tested else "–" for yes in clusters["significant"]]
-    return columns
+def usual_k(data: AreaData) -> int:
+    """A k to start from."""
+    return max(round(data.column("cases").sum() / 30), 2)

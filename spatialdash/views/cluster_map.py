@@ -7,9 +7,9 @@ import pandas as pd
 from ..models.besag_newell import BesagNewellResult
 from ..models.clusters import ClusterResult
 from ..models.wording import p_text
+from ..outputs.scales import INK
 from .area_map import AreaMap
 from .live import Layer
-from .maps import INK
 
 _RUNNERS_UP = 3
 
@@ -27,9 +27,10 @@ class ClusterMap(AreaMap):
         """The layers, bottom first. `chosen` is the row of a cluster to highlight."""
         if self.data.noun == "point":
             xy, is_case = self.shapes.get_coordinates().to_numpy(), self.data.column("cases") > 0
-            return self.canvas.people(xy[is_case], xy[~is_case]) | self.outlines(result, chosen)
+            shown = slice(0 if self.suppress else None)
+            return self.canvas.people(xy[is_case][shown], xy[~is_case][shown]) | self.outlines(result, chosen)
         areas = result.areas
-        colors = self.ratios(areas["smr"], self.hover(areas, result.clusters, result.alpha), "Cases ÷ expected")
+        colors = self.colored(areas["smr"], self.hover(areas, result.clusters, result.alpha), "Cases ÷ expected")
         return colors | self.outlines(result, chosen)
 
     def hover(self, areas: pd.DataFrame, clusters: pd.DataFrame, alpha: float) -> dict[str, list[str]]:
@@ -40,10 +41,10 @@ class ClusterMap(AreaMap):
     def outlines(self, result: ClusterResult, chosen: int | None, shown: pd.Series | None = None) -> dict[str, Layer]:
         """Lines around the significant clusters, the next few and the `chosen` row, as far as they are `shown`."""
         clusters = result.clusters
-        n_solid = n_flagged = int(clusters["significant"].sum())
+        n_solid = int(result.standing.sum())
         n_outlined, solid, dashed = n_solid + _RUNNERS_UP, "Significant cluster", "Next strongest, not significant"
         if isinstance(result, BesagNewellResult):
-            n_solid, n_outlined = int((clusters["p_adjusted"][:n_flagged] <= result.alpha).sum()), n_flagged
+            n_outlined = int(clusters["significant"].sum())
             solid, dashed = "Significant, allowing for the search", "Flagged by its own p-value alone"
         rows = [row for row in clusters.index if (row < n_outlined or row == chosen) and (shown is None or shown[row])]
         outlines = {row: self.outline(tuple(clusters["areas"][row])) for row in rows}
@@ -62,6 +63,8 @@ class ClusterMap(AreaMap):
 
 
 def _verdict(row: dict, alpha: float) -> str:
+    if row.get("suppressed"):
+        return f"{row['cluster']}, with its figures suppressed"
     if np.isnan(row["p_value"]):
         return f"{row['cluster']}, not tested"
     p_value = p_text(row["p_value"], alpha)

@@ -17,7 +17,7 @@ from ..data.errors import DataError
 from ..data.phrases import listing, number
 from ..data.projection import as_crs
 from ..data.sheet import Sheet
-from .area_map import projected
+from ..outputs.shapes import projected
 from .host import prepare_notebook
 from .maps import Canvas
 

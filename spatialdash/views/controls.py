@@ -127,13 +127,26 @@ class Controls:
 
         return self._bind(widget, owner, name, lambda value: {"value": labels * ticked(value)}, keep_or_store, help)
 
-    def checklist(self, owner: param.Parameterized, name: str, options: Mapping[str, str]) -> pn.Column:
+    def entry(self, owner: param.Parameterized, name: str, *, help: str = "") -> pn.Column:
+        """A box to type a text or a whole number in. Empty is None."""
+        whole = isinstance(owner.param[name], param.Integer)
+
+        def stored(text: str) -> Any:
+            digits = text.upper().removeprefix("EPSG:").strip()
+            return (int(digits) or None if digits.isdecimal() else None) if whole else text.strip() or None
+
+        widget = pn.widgets.TextInput(label=owner.param[name].label)
+        return self._bind(widget, owner, name, lambda value: {"value": str(value or "")}, stored, help)
+
+    def checklist(
+        self, owner: param.Parameterized, name: str, options: Mapping[str, str], help: str | None = None
+    ) -> pn.Column:
         """A box to tick for each option."""
 
         def shown(value: list[str]) -> dict[str, Any]:
             return {"options": {**options, **{v: v for v in value if v not in options.values()}}, "value": value}
 
-        control = self._bind(pn.widgets.CheckBoxGroup(options=dict(options)), owner, name, shown)
+        control = self._bind(pn.widgets.CheckBoxGroup(options=dict(options)), owner, name, shown, help=help)
         control.insert(0, html(tag("p", owner.param[name].label), margin=(0, 0, 3, 0)))
         return control
 

@@ -1,6 +1,5 @@
 """The pieces that stand below a map."""
 
-from collections.abc import Mapping, Sequence
 from typing import Any
 
 import panel as pn
@@ -18,19 +17,6 @@ def titled(title: str, body: Any, *, share: int, **layout: Any) -> pn.Column:
     """One of the details, which takes `share` parts of their width."""
     styles = {"flex": f"{share} 1 0", "min-width": "0"}
     return pn.Column(html(heading(title), min_height=22), body, sizing_mode="stretch_both", styles=styles, **layout)
-
-
-def facts(texts: Mapping[str, str]) -> str:
-    """The markup of a table of named texts."""
-    rows = "".join(f"<tr>{tag('th', name)}{tag('td', text)}</tr>" for name, text in texts.items())
-    return f'<table class="facts">{rows}</table>'
-
-
-def grid(columns: Mapping[str, Sequence[str]]) -> str:
-    """The markup of a table with these titles and cells."""
-    head = "".join(tag("th", title, scope="col") for title in columns)
-    rows = ("".join(tag("td", text) for text in row) for row in zip(*columns.values(), strict=True))
-    return f'<table class="facts"><tr>{head}</tr>{"".join(f"<tr>{row}</tr>" for row in rows)}</table>'
 
 
 class MethodsBox:

@@ -7,9 +7,9 @@ import panel as pn
 
 from ..data.phrases import number
 from ..models.disease_map import DiseaseMap, DiseaseMapResult
-from ..models.wording import against_expected, chance
+from ..models.wording import against_expected
+from ..outputs.tables import chances, with_interval
 from .area_dashboard import AreaDashboard, Examples
-from .area_map import with_interval
 from .charts import chart_options, density, funnel
 from .controls import section, with_help
 from .details import heading, titled
@@ -17,6 +17,8 @@ from .estimate_maps import disease_maps
 from .live import LiveFigure
 from .map_row import MapRow
 from .text import html, tag
+
+_INTERVALS = (("smr", "smr_low", "smr_high"), ("rr_mean", "rr_low", "rr_high"))
 
 
 class DiseaseDashboard(AreaDashboard):
@@ -75,7 +77,7 @@ class DiseaseDashboard(AreaDashboard):
     def _draw(self, result: DiseaseMapResult | None = None) -> None:
         if (result := result or self.result) is None:
             return
-        area_map, areas = self.map_of(result.data), result.areas
+        area_map, areas = self.map_of(result), result.areas
         picked = self._area.value >= 0 and result.data is self.data
         row = self._area.value if picked else area_map.row[result.likeliest]
         area = areas.iloc[row]
@@ -92,13 +94,14 @@ class DiseaseDashboard(AreaDashboard):
             density(result.density(area["id"]), result.threshold, area["smr"]),
             chart_options("Relative risk", "Density"),
         )
-        raw, smoothed = (
-            with_interval(*([area[name]] for name in names))[0]
-            for names in (("smr", "smr_low", "smr_high"), ("rr_mean", "rr_low", "rr_high"))
+        (raw,), (smoothed,) = (with_interval(areas[row : row + 1], *names) for names in _INTERVALS)
+        figures = (
+            f"Raw {raw}. Smoothed {smoothed}, and {chances([area['exceedance']])[0]} likely above {result.threshold:g}."
         )
-        figures = f"Raw {raw}. Smoothed {smoothed}, and {chance(area['exceedance'])} likely above {result.threshold:g}."
         if not np.isfinite(result.shape):
             figures = f"Raw {raw}. With no overdispersion it has the regression's estimate, {smoothed}, and no curve."
+        if area.get("suppressed"):
+            figures = "Its estimates are suppressed too, as they would give its count back."
         self._about.object = heading(f"{result.data.labels[row]}: {against_expected(area)}") + tag(
             "p",
             figures if area["expected"] else "Nobody is at risk here, so there is no estimate.",

@@ -12,6 +12,7 @@ from ..data.phrases import counted
 from ..models.base import Model
 from ..settings import Settings
 from .controls import Controls, button
+from .downloads import Downloads
 from .host import Host
 from .live import LiveFigure
 from .runner import Run, Runner, State
@@ -52,6 +53,7 @@ class Dashboard:
         )
         self._stop = button("Stop", self._runner.stop, margin=(0, 8, 0, 0))
         self._again = button("Run to the end", self._restart, margin=(0, 8, 0, 0))
+        self._downloads = Downloads(model, lambda: self.result if self.state == "final" else None)
         self._sidebar = pn.Column(
             width=300,
             sizing_mode="stretch_height",
@@ -65,10 +67,12 @@ class Dashboard:
                 self._stop,
                 self._again,
                 *self.tools(),
+                self._downloads.toggle,
                 sizing_mode="stretch_width",
                 min_height=32,
                 styles={"flex-wrap": "wrap"},
             ),
+            self._downloads.bar,
             self._messages,
             self.maps(),
             pn.Row(*self.details(), sizing_mode="stretch_width", height=self.details_height, margin=(8, 0, 0, 0)),
@@ -130,6 +134,7 @@ class Dashboard:
         """Stop the work, and let go of the model."""
         self._runner.close()
         self.controls.release()
+        self._downloads.controls.release()
 
     def _bind(self) -> None:
         self.controls.release()
@@ -147,7 +152,7 @@ class Dashboard:
         names = {event.name for event in events}
         if names & set(self.reshaping):
             self._bind()
-        if names <= set(self.marking):
+        if names <= {*self.marking, "suppress"}:
             self._runner.refresh()
         else:
             self._restart()
@@ -162,7 +167,7 @@ class Dashboard:
         with pn.io.hold():
             if result is not None:
                 try:
-                    result = self.mark(result)
+                    result = self.mark(result).with_suppression(getattr(self.model, "suppress", None))
                     self.show(result)
                     self.result = result
                 except Exception as failure:
@@ -192,6 +197,7 @@ class Dashboard:
         )
         self._stop.visible, self._again.visible = state == "running", state == "stopped"
         self.state = state
+        self._downloads.update()
 
     def _status_text(self, state: State, result: Any) -> str:
         if result is None:

@@ -8,14 +8,15 @@ import panel as pn
 from ..data.periods import period_text
 from ..models.glm import GLMDetection
 from ..models.glm_result import GLMResult
+from ..outputs.tables import coefficient_columns, diagnostic_facts, facts, grid
 from .area_dashboard import Examples
 from .charts import chart_options, over_time
 from .cluster_dashboard import ClusterDashboard
 from .controls import section
-from .glm_details import RefitPanel, coefficients, diagnostics
 from .glm_map import COLORINGS, GLMMap
 from .live import LiveFigure
 from .map_row import MapRow
+from .refit_panel import RefitPanel
 from .text import STYLE, html, tag
 from .window_controls import center_controls, center_on_click, period_controls
 
@@ -138,7 +139,8 @@ class GLMDashboard(ClusterDashboard):
         if self.result is None or self.result.data is not result.data:
             self._offer_periods(result)
         super().show(result)
-        self._coefficients.object, self._diagnostics.object = coefficients(result), diagnostics(result)
+        self._coefficients.object = grid(coefficient_columns(result))
+        self._diagnostics.object = facts(diagnostic_facts(result))
         self._show_refit(result)
 
     def close(self) -> None:
@@ -146,7 +148,7 @@ class GLMDashboard(ClusterDashboard):
         super().close()
 
     def draw_map(self, result: Any, row: int | None) -> None:
-        glm_map, kind, periods = self.map_of(result.data), self._coloring.value, result.data.periods
+        glm_map, kind, periods = self.map_of(result), self._coloring.value, result.data.periods
         period = periods[self._period.value] if 0 <= self._period.value < len(periods) else None
         maps = {"": glm_map.layers_at(result, row, kind, period)}
         if result.unadjusted is not None:

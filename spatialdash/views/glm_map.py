@@ -10,10 +10,10 @@ from ..data.areas import AreaData
 from ..data.errors import DataError
 from ..data.periods import between
 from ..models.glm_result import GLMResult
-from .area_map import RATIO_BREAKS, Hover
+from ..outputs.scales import INK, RATIO, RESIDUAL
+from .area_map import Hover
 from .cluster_map import ClusterMap
 from .live import Layer
-from .maps import INK
 
 COLORINGS = {"Cases ÷ expected": "smr", "Residuals": "residual"}
 
@@ -21,10 +21,10 @@ COLORINGS = {"Cases ÷ expected": "smr", "Residuals": "residual"}
 class GLMMap(ClusterMap):
     """Makes the layers for any model-based search of one data set."""
 
-    def __init__(self, data: AreaData) -> None:
-        super().__init__(data)
+    def __init__(self, data: AreaData, suppress: int | None = None) -> None:
+        super().__init__(data, suppress)
         if len(data.periods):  # single periods are noisier than their sum, and share its scale
-            self.ratio_breaks = RATIO_BREAKS
+            self.ratio_scale = RATIO
 
     def plot(self, result: Any, *, kind: str = "smr", period: object = None) -> hv.Overlay:
         """The map on its own, colored by "smr" or "residual", of all periods or of one."""
@@ -48,18 +48,14 @@ class GLMMap(ClusterMap):
             cells = result.cells
             areas, shown = cells[cells["period"] == period], (clusters["start"] <= period) & (clusters["end"] >= period)
         hover = self.hover(areas, clusters, result.alpha)
-        hover["Residual"] = ["none" if np.isnan(value) else f"{value:+.1f}" for value in areas["residual"]]
+        hover["Residual"] = ["–" if np.isnan(value) else f"{value:+.1f}" for value in areas["residual"]]
         return self._colors(areas, hover, kind) | self.outlines(result, chosen, shown) | self._centers(result)
 
     def _colors(self, areas: pd.DataFrame, hover: Hover, kind: str) -> dict[str, Layer]:
-        style: dict[str, Any] = {
-            "always_key": bool(len(self.data.periods)) and bool((self.data.cells["expected"] == 0).any())
-        }
+        style: dict[str, Any] = {"always_key": True} if (self.data.cells["expected"] == 0).any() else {}
         if kind == "smr":
-            return self.ratios(areas["smr"], hover, "Cases ÷ expected", **style)
-        return self.ratios(
-            areas["residual"], hover, "Residual (standard deviations)", breaks=(-3, -2, -1, 1, 2, 3), **style
-        )
+            return self.colored(areas["smr"], hover, "Cases ÷ expected", **style)
+        return self.colored(areas["residual"], hover, "Residual (standard deviations)", RESIDUAL, **style)
 
     def _centers(self, result: GLMResult) -> dict[str, Layer]:
         everywhere = result.settings["centers"] is None and result.settings["step"] is None

@@ -13,8 +13,10 @@ from contourpy import contour_generator
 from ..data.window import Window
 from ..models.power_result import PowerResult
 from ..models.risk import RiskResult
+from ..outputs.scales import DIVERGING, INK, POWER
+from ..outputs.shapes import rings
 from .live import Layer
-from .maps import DIVERGING, INK, Canvas, color_bar, rings
+from .maps import Canvas, color_bar
 
 POWER_KINDS = {
     "Power": "power",
@@ -26,7 +28,7 @@ POWER_KINDS = {
 }
 _PERCENT = '(100 * value).toFixed(1) + "%"'
 # Ever darker, so that they read without color vision, but light enough for black lines to show on them.
-_POWER_COLORS = interp_palette(("#ffffff", "#eef5b0", "#b5dfa5", "#6cc3a8", "#2a9db0"), 20)
+_POWER_COLORS = interp_palette(POWER.colors, 20)
 _ALARM_COLORS = np.array(interp_palette(("#ffffff", "#fde7b5", "#f6b26b", "#e0604a"), 101))[
     np.round(100 * np.sqrt(np.linspace(0, 1, 250))).astype(int)  # small rates differ most
 ]
@@ -72,10 +74,10 @@ class GridMap:
 
     def risk_layers(self, result: RiskResult) -> dict[str, Layer]:
         """The layers of a risk surface, bottom first."""
-        grid = result.grid
+        grid, shown = result.grid, slice(0 if result.suppress else None)
         return {
             "risk": self._relative_risk(grid["log_rr"]),
-            **self._people(result.data.cases, result.data.controls),
+            **self._people(result.data.cases[shown], result.data.controls[shown]),
             **self._outline("high", grid["high"], 0.5, "Significantly high"),
             **self._outline("low", grid["low"], 0.5, "Significantly low", line_width=1.3, line_dash=(4, 3)),
         }
@@ -103,7 +105,9 @@ class GridMap:
         """`as_text` is JavaScript that turns `value` into hover text."""
 
         def element() -> hv.Element:
-            formatter = CustomJSHover(code=f'return Number.isNaN(value) ? "outside the window" : {as_text}')
+            formatter = CustomJSHover(
+                code=f'return Number.isNaN(value) ? "outside the window, or suppressed" : {as_text}'
+            )
             hover = HoverTool(tooltips=[(title, "@image{custom}")], formatters={"@image": formatter})
             options = {"clim": (0, 1), "clipping_colors": {"NaN": (0, 0, 0, 0)}, "tools": [hover] if title else []}
             image = gv.Image(values.reset_coords(drop=True).rename("value"), ["x", "y"], crs=self.canvas.crs)

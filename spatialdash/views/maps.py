@@ -14,11 +14,9 @@ import pyproj
 import shapely
 from bokeh.models import CustomJS, FixedTicker, HoverTool, Metric, PanTool, ScaleBar, WheelZoomTool
 
+from ..outputs.scales import INK, MISSING
 from .live import Layer
 
-INK, MISSING = "#1b1f24", "#9aa0a6"
-# Blue to red, which color-blind readers can tell apart, and light enough for black lines to show on.
-DIVERGING = ("#9cc3df", "#bed8ea", "#deebf4", "#fbfbf9", "#fce1cf", "#f6b496", "#e27d68")
 _MOST_POINTS_DRAWN = 1500
 
 # Keeps a unit as long across as it is up, whatever the shape of the frame, without undoing the user's zoom.
@@ -248,11 +246,6 @@ def color_bar(title: str, ticks: Mapping[float, str], side: str = "right") -> di
         "bar_line_color": "#7d858d",
     }
     return {"colorbar": True, "clabel": title, "colorbar_opts": options, "colorbar_position": side}
-
-
-def rings(shape: shapely.Geometry) -> list[np.ndarray]:
-    """The coordinates of each outer and inner border of a polygon."""
-    return [shapely.get_coordinates(ring) for ring in shapely.get_rings(shapely.get_parts(shape))]
 
 
 def _thinned(points: np.ndarray) -> np.ndarray:

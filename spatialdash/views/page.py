@@ -9,7 +9,13 @@ from .text import html, tag
 
 
 def as_page(body: Any, question: str = "", links: Mapping[str, str] | None = None, current: str = "") -> pn.Column:
-    """`body` below the header. `links` maps the routes of the site's pages to their names."""
+    """`body` below the `header`."""
+    top = html(header(question, links, current), height=44)
+    return pn.Column(top, body, sizing_mode="stretch_both", styles={"height": "100vh"})
+
+
+def header(question: str = "", links: Mapping[str, str] | None = None, current: str = "") -> str:
+    """Its markup. `links` maps the routes of the site's pages to their names."""
     brand = (
         tag("a", "spatialdash", class_="brand", href="./index") if links else tag("span", "spatialdash", class_="brand")
     )
@@ -17,5 +23,4 @@ def as_page(body: Any, question: str = "", links: Mapping[str, str] | None = Non
         tag("a", name, href=f"./{route}", **({"aria_current": "page"} if route == current else {}))
         for route, name in (links or {}).items()
     )
-    header = html(f"<header>{brand}{tag('h1', question) if question else ''}<nav>{nav}</nav></header>", height=44)
-    return pn.Column(header, body, sizing_mode="stretch_both", styles={"height": "100vh"})
+    return f"<header>{brand}{tag('h1', question) if question else ''}<nav>{nav}</nav></header>"

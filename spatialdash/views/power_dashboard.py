@@ -13,9 +13,10 @@ from ..data.window import Window, read_window
 from ..models.power import PowerStudy
 from ..models.power_result import PowerResult
 from ..models.surfaces import is_calibrated
+from ..outputs.tables import facts
 from .charts import chart_options, curve
 from .controls import Controls, button, section, with_help
-from .details import MethodsBox, facts, titled
+from .details import MethodsBox, titled
 from .frame import Dashboard
 from .grid_maps import POWER_KINDS, GridMap
 from .live import LiveFigure

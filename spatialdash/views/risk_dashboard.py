@@ -9,9 +9,10 @@ from ..data.phrases import counted, number
 from ..models.risk import RiskResult, RiskSurface
 from ..models.surfaces import CORRECTIONS
 from ..models.wording import p_text
+from ..outputs.tables import facts
 from .charts import chart_options, histogram
 from .controls import section
-from .details import MethodsBox, facts, titled
+from .details import MethodsBox, titled
 from .frame import Dashboard
 from .grid_maps import GridMap
 from .live import LiveFigure

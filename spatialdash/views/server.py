@@ -1,19 +1,18 @@
-"""Serves the example site on this computer alone."""
+"""Serves the site on this computer alone."""
 
 import contextlib
 import errno
 import socket
-from collections.abc import Callable
 
 import panel as pn
 
-from .site import ENTRIES, example_page, front_page
+from .site import Data, pages
 
 _LOOPBACK = "127.0.0.1"
 _USUAL_PORT = 5006
 
 
-def serve(port: int | None = None, *, show: bool = False) -> None:
+def serve(port: int | None = None, *, show: bool = False, data: Data = None, suppress: int | None = None) -> None:
     """Serve until interrupted. With no `port`, use the usual one, or any free one if that is taken."""
     try:
         port = _free(_USUAL_PORT if port is None else port)
@@ -21,11 +20,11 @@ def serve(port: int | None = None, *, show: bool = False) -> None:
         if port is not None or error.errno != errno.EADDRINUSE:
             raise
         port = _free(0)
-    pages = {"/": front_page, "index": front_page} | {route: _page_function(route) for route in ENTRIES}
-    titles = {"/": "spatialdash", "index": "spatialdash"} | {r: f"{e.name} | spatialdash" for r, e in ENTRIES.items()}
+    site = pages(data, suppress)
     server = pn.serve(
-        pages,
-        title=titles,
+        {route: page for route, (_, page) in site.items()},
+        title={route: title for route, (title, _) in site.items()},
+        check_unused_sessions_milliseconds=2000,  # so that a closed tab's uploads are soon deleted
         address=_LOOPBACK,
         port=port,
         websocket_origin=[f"{_LOOPBACK}:{port}", f"localhost:{port}"],
@@ -39,10 +38,6 @@ def serve(port: int | None = None, *, show: bool = False) -> None:
         server.io_loop.add_callback(server.show, "/")
     with contextlib.suppress(KeyboardInterrupt):
         server.io_loop.start()
-
-
-def _page_function(route: str) -> Callable[[], pn.Column]:
-    return lambda: example_page(route)  # Panel calls a plain function for each visitor, but not a partial
 
 
 def _free(port: int) -> int:

@@ -1,18 +1,15 @@
-"""Text on a page. Panel renders raw HTML, so everything passes through `escape` here."""
+"""Text on a page. Panel renders raw HTML, so everything passes through `tag`."""
 
-from html import escape
 from importlib.resources import files
 from typing import Any
 
 import panel as pn
 
+from ..outputs.tables import tag
+
+__all__ = ["STYLE", "html", "tag"]
+
 STYLE = (files("spatialdash.views") / "style.css").read_text(encoding="utf-8")
-
-
-def tag(name: str, text: str, **attributes: str) -> str:
-    """An HTML element around `text`, which stays text. `class_` stands for `class`."""
-    pairs = "".join(f' {key.strip("_").replace("_", "-")}="{escape(value)}"' for key, value in attributes.items())
-    return f"<{name}{pairs}>{escape(text)}</{name}>"
 
 
 class _Pane(pn.pane.HTML):

@@ -77,7 +77,7 @@ def test_the_scan_takes_a_radius_a_family_and_points(page, site):
     drag(page, "Radius (m)", 0.02)
     wait_for_change(page, "significant", before)
     page.get_by_label("Example").select_option("Synthetic cases and controls")
-    expect(page.locator(".finding")).to_contain_text("points around")
+    expect(page.locator(".finding")).to_contain_text("a circle of")
     settle(page)
     expect(slider(page, "Radius")).to_be_hidden()
     assert len(json.loads(layer(page, "cases"))["x"]) == len(sd.datasets.synthetic_points().cases)

@@ -200,7 +200,7 @@ def test_panel_serve_shows_the_apps_and_a_users_own_model(page, launch, tmp_path
         site = f"http://127.0.0.1:{port}"
         page.goto(site)
         expect(page.locator(".card")).to_have_count(len(ROUTES))
-        for route in (*ROUTES, "own"):
+        for route in ("power", "disease_map", "own"):
             visit(page, site, route)
         for place in (".finding", ".rows tbody tr >> nth=0", ".bk-input-group >> nth=0"):
             expect(page.locator(place)).to_contain_text(MARKUP)

@@ -1,0 +1,114 @@
+"""The `spatialdash` command."""
+
+import argparse
+import re
+import signal
+import sys
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from .._version import __version__
+from ..data.errors import DataError, silently
+from . import flags
+from .job import Job
+from .running import run
+
+_AGAIN = "SETTINGS.json"
+
+
+def main(arguments: Sequence[str] | None = None) -> None:
+    """Run the command line. It ends with code 2 on bad input, and 130 when it is interrupted."""
+    parser, arguments = _parser(), list(sys.argv[1:] if arguments is None else arguments)
+    if arguments[:1] == ["run"] and arguments[1:] and arguments[1].lower().endswith(".json"):
+        arguments.insert(1, _AGAIN)
+    options = vars(parser.parse_args(arguments))
+    for stream in (sys.stdout, sys.stderr):  # a console may lack the letters of a place's name
+        getattr(stream, "reconfigure", lambda errors: None)(errors="backslashreplace")
+    before = signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that drafts and uploads are cleared away
+    try:
+        with silently():
+            (_serve if options["command"] == "serve" else _run)(options)
+    except DataError as error:
+        parser.exit(2, f"spatialdash: {_with_flags(str(error))}\n")
+    except OSError as error:
+        parser.exit(2, f"spatialdash: {error}. Check the path, its permissions and the free space.\n")
+    except KeyboardInterrupt:
+        parser.exit(130, "spatialdash: interrupted. Earlier output is as it was.\n")
+    finally:
+        signal.signal(signal.SIGTERM, before)
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(prog="spatialdash", description="Power studies and disease-cluster detection.")
+    parser.add_argument("--version", action="version", version=__version__)
+    commands = parser.add_subparsers(dest="command", required=True)
+    serve = commands.add_parser("serve", help="serve the dashboards on this computer (127.0.0.1)")
+    serve.add_argument("source", nargs="?", help="your own table, in place of the examples")
+    serve.add_argument("--port", type=int, help="by default 5006, or a free one if that is taken")
+    serve.add_argument("--show", action="store_true", help="open the front page in a browser")
+    flags.add_reading(serve, areas=True, points=True)
+    serve.add_argument("--suppress", type=int, metavar="N", help="open with counts above 0 and below this hidden")
+
+    runs = commands.add_parser("run", help="run a model, and save its tables, map layer and report")
+    models = runs.add_subparsers(dest="model", required=True)
+    for name, model in flags.MODELS.items():
+        command = models.add_parser(
+            name,
+            aliases=[name.replace("_", "-")] * ("_" in name),
+            help=flags.question(model),
+            description=flags.question(model),
+        )
+        flags.add_model(command, name)
+        _add_output(command)
+        command.add_argument("--case-locations", action="store_true", help="put single people in the output")
+    again = models.add_parser(_AGAIN, prog="spatialdash run", help="repeat the run that wrote this file")
+    again.add_argument("settings", metavar=_AGAIN)
+    _add_output(again)
+    return parser
+
+
+def _add_output(command: argparse.ArgumentParser) -> None:
+    command.add_argument("--out", type=Path, default=Path("results"), metavar="FOLDER", help="where to write (results)")
+
+
+def _run(options: dict[str, Any]) -> None:
+    if options["model"] == _AGAIN:
+        job, notes = Job.load(Path(options["settings"]))
+    else:
+        job, notes = Job.from_flags(options["model"].replace("-", "_"), options), []
+    run(job, options["out"], notes, lambda text: print(f"Warning: {_with_flags(text)}", file=sys.stderr))
+
+
+def _serve(options: dict[str, Any]) -> None:
+    reading = flags.reading_of(options)
+    if reading and options["source"] is None:
+        raise DataError(
+            "Those flags say how to read a table. Name it first: spatialdash serve counts.csv --geometry tracts.zip"
+        )
+    data = None if options["source"] is None else flags.read(options["source"], reading, flags.are_points(reading))
+    for text in getattr(data, "warnings", ()):
+        print(f"Warning: {_with_flags(text)}", file=sys.stderr)
+    if options["suppress"] is not None and options["suppress"] < 2:
+        raise DataError("--suppress must be 2 or more, such as 5 to hide counts from 1 to 4.")
+
+    from ..views.server import serve  # here, so that --help and bad input are quick
+
+    try:
+        serve(options["port"], show=options["show"], data=data, suppress=options["suppress"])
+    except (OSError, OverflowError) as error:
+        raise DataError(f"cannot listen on that port ({error}). Choose another with --port.") from error
+
+
+def _with_flags(message: str) -> str:
+    """`message`, with the Python arguments that it names spelled as flags."""
+
+    def flag(found: re.Match[str]) -> str:
+        name, value = found[1].replace("_", "-"), found[2]
+        if found[1] not in flags.NAMES:
+            return found[0]
+        return {"True": f"--{name}", "False": f"--no-{name}"}.get(
+            value
+        ) or f"--{name}{' ' * bool(value.strip())}{value}"
+
+    return re.sub(r"(?<![\w'\"-])([a-z_]+)=(True|False|['\d]|)", flag, message)

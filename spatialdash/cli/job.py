@@ -1,0 +1,142 @@
+"""A run as `settings.json` holds it."""
+
+import hashlib
+import json
+import os
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+from .._version import __version__
+from ..data.errors import DataError
+from ..data.files import is_table
+from ..data.gis_files import shapefile_parts
+from . import flags
+
+# Raise it with any change that an older version would misread, and migrate the older files in `load`.
+FORMAT = 1
+
+
+@dataclass(frozen=True)
+class Job:
+    """A model's name, its `inputs` by role, and the flags for `reading` them and for its `settings`."""
+
+    model: str
+    inputs: dict[str, Path]
+    checksums: dict[str, str]
+    reading: dict[str, Any]
+    settings: dict[str, Any]
+    case_locations: bool = False
+
+    @classmethod
+    def from_flags(cls, model: str, options: dict[str, Any]) -> "Job":
+        """The run that a command line asks for."""
+        reading = flags.reading_of(options)
+        if is_table(reading.get("population")):
+            reading["population_table"] = reading.pop("population")
+        given = {"source": options["source"]} | {role: reading.pop(role) for role in flags.FILES if role in reading}
+        inputs = {role: Path(path).expanduser() for role, path in given.items()}
+        settings = flags.reading_of(options, "setting_")
+        return cls(model, inputs, _checksums(inputs), reading, settings, options["case_locations"])
+
+    @classmethod
+    def load(cls, path: Path) -> tuple["Job", list[str]]:
+        """The run in a settings file, and what has changed since it was written."""
+        try:
+            stored = json.loads(path.read_bytes())
+            if stored["format_version"] > FORMAT:
+                raise DataError(
+                    f"{path.name} is of format {stored['format_version']}, from a later version. Upgrade spatialdash."
+                )
+            inputs = {role: _find(path.parent, **entry) for role, entry in stored["inputs"].items()}
+            job = cls(
+                stored["model"],
+                inputs,
+                _checksums(inputs),
+                dict(stored["reading"]),
+                dict(stored["settings"]),
+                bool(stored["case_locations"]),
+            )
+            unknown = {job.model} - set(flags.MODELS) or set(job.settings) - set(
+                flags.settings_of(flags.MODELS[job.model])
+            )
+            if unknown or "source" not in inputs:
+                raise KeyError(*unknown or ["source"])
+            notes = [
+                f"{inputs[role].name} has changed since these settings were saved, so the result may differ."
+                for role, entry in stored["inputs"].items()
+                if job.checksums[role] != entry["sha256"]
+            ]
+            if stored["spatialdash"] != __version__:
+                notes.append(
+                    f"These settings were saved by spatialdash {stored['spatialdash']}, so the result may differ."
+                )
+        except DataError:
+            raise
+        except (ValueError, KeyError, TypeError, AttributeError) as error:
+            raise DataError(
+                f"{path.name} is not a settings file that spatialdash wrote, or was changed ({error!r})."
+            ) from error
+        return job, notes
+
+    def build(self) -> Any:
+        """The model, on its data."""
+        kind, source = flags.MODELS[self.model], os.fspath(self.inputs["source"])
+        reading = self.reading | {role: path for role, path in self.inputs.items() if role != "source"}
+        data = (
+            source
+            if self.model == "power"
+            else flags.read(source, reading, self.model == "risk" or flags.are_points(reading))
+        )
+        try:
+            return kind(
+                data, **{name: flags.as_setting(kind.param[name], value) for name, value in self.settings.items()}
+            )
+        except (ValueError, TypeError) as error:
+            raise DataError(str(error)) from error
+
+    def with_all(self, settings: dict[str, Any]) -> "Job":
+        """With every setting that a run used, so that no later default can change it."""
+        plain = {name: settings[name] for name in flags.settings_of(flags.MODELS[self.model])}
+        return replace(
+            self,
+            settings={name: value for name, value in (plain | self.settings).items() if name != "workers"}
+            | {"seed": settings["seed"]},
+        )
+
+    def as_json(self, folder: Path) -> str:
+        """The text of its file in `folder`. Each input has two paths, so that either folder may be moved."""
+
+        def entry(role: str, path: Path) -> dict[str, str]:
+            path = Path(os.path.abspath(path))
+            near = os.path.relpath(path, folder.resolve()) if path.drive == folder.resolve().drive else path
+            return {"path": Path(near).as_posix(), "absolute_path": path.as_posix(), "sha256": self.checksums[role]}
+
+        stored = {
+            "format_version": FORMAT,
+            "spatialdash": __version__,
+            "model": self.model,
+            "inputs": {role: entry(role, path) for role, path in self.inputs.items()},
+            "reading": self.reading,
+            "settings": self.settings,
+            "case_locations": self.case_locations,
+        }
+        return json.dumps(stored, indent=2) + "\n"
+
+
+def _find(folder: Path, path: str, absolute_path: str, sha256: str) -> Path:
+    return near if (near := folder / path).is_file() else Path(absolute_path)
+
+
+def _checksums(inputs: dict[str, Path]) -> dict[str, str]:
+    sums = {}
+    for role, path in inputs.items():
+        if not path.is_file():
+            raise DataError(f"There is no file at {os.fspath(path)!r}. Check the path and the working folder.")
+        digest = hashlib.sha256()
+        for part in shapefile_parts(path).values() if path.suffix.lower() == ".shp" else [path]:
+            with part.open("rb") as file:
+                while block := file.read(1 << 20):
+                    digest.update(block)
+        sums[role] = digest.hexdigest()
+    return sums

@@ -1,0 +1,81 @@
+"""Running a job, and putting its files in place all together or not at all."""
+
+import tempfile
+from collections.abc import Callable
+from contextlib import closing
+from pathlib import Path
+from typing import Any
+
+from tqdm import tqdm
+
+from ..data.errors import DataError
+from ..models.clusters import ClusterResult
+from ..models.surfaces import SurfaceResult
+from .job import Job
+
+# All that any model writes. One that an earlier run left would pass for this run's.
+_OUTPUTS = ("clusters.csv", "areas.csv", "grid.csv", "map.gpkg", "map.tif", "report.html", "settings.json")
+
+
+def run(job: Job, folder: Path, notes: list[str], say: Callable[[str], None]) -> None:
+    """Run `job` into `folder`. `say` gets each warning, the `notes` first."""
+    if folder.exists() and not folder.is_dir():
+        raise DataError(f"{folder} is a file. Give --out a folder.")
+    if clash := [
+        path for path in job.inputs.values() if path.resolve() in [folder.resolve() / name for name in _OUTPUTS]
+    ]:
+        raise DataError(f"The output would replace the input {clash[0].name}. Give --out another folder.")
+    model = job.build()
+    if job.case_locations and getattr(model, "suppress", None):
+        raise DataError("Each case location is a count of one, so --case-locations cannot go with --suppress.")
+    for text in (*notes, *getattr(getattr(model, model._data_name), "warnings", ())):
+        say(text)
+    result = _with_progress(model)
+    folder.mkdir(parents=True, exist_ok=True)
+    with tempfile.TemporaryDirectory(prefix=".draft-", dir=folder) as name:
+        draft = Path(name)
+        _write(result, draft, job.case_locations)
+        (draft / "settings.json").write_text(job.with_all(result.settings).as_json(folder), encoding="utf-8")
+        written = sorted(path.name for path in draft.iterdir())
+        _put_in_place(draft, folder)
+    for text in result.warnings:
+        say(text)
+    print(f"{result.summary}\nSaved in {folder}: {', '.join(written)}")
+
+
+def _with_progress(model: Any) -> Any:
+    with closing(model.stream()) as results, tqdm(leave=False, disable=None) as bar:
+        for result in results:
+            bar.total, bar.unit = result.n_planned, f" {result.step}s"
+            bar.update(result.n_completed - bar.n)
+    return result
+
+
+def _write(result: Any, draft: Path, case_locations: bool) -> None:
+    if isinstance(result, SurfaceResult):
+        result.save(draft / "grid.csv")
+        result.save(draft / "map.tif")
+    elif result.data.noun != "point" or case_locations:
+        result.save(draft / "areas.csv", table="areas", case_locations=case_locations)
+    if isinstance(result, ClusterResult):
+        result.save(draft / "clusters.csv", case_locations=case_locations)
+    result.save(draft / "map.gpkg", case_locations=case_locations)
+    result.report(draft / "report.html", case_locations=case_locations)
+
+
+def _put_in_place(draft: Path, folder: Path) -> None:
+    """Earlier files are set aside, and come back if anything goes wrong. Only an earlier run's are cleared away."""
+    ours = (folder / "settings.json").is_file()
+    names = [name for name in _OUTPUTS if ours or (draft / name).exists()]
+    moves = [(folder / name, draft / f"{name}.earlier") for name in names if (folder / name).is_file()]
+    moves += [(draft / name, folder / name) for name in names if (draft / name).exists()]
+    begun = []
+    try:
+        for source, target in moves:
+            begun.append((source, target))
+            source.replace(target)
+    except BaseException:
+        for source, target in reversed(begun):
+            if not source.exists():
+                target.replace(source)
+        raise

@@ -1,0 +1,171 @@
+"""Making one table of counts from several: with a population of its own, or from a row for each case."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+import shapely
+
+from .breakdown import stratum_labels
+from .cleaning import without
+from .errors import DataError
+from .limits import limits
+from .periods import period_text, read_periods
+from .phrases import counted
+from .places import locate, shapes_of
+from .projection import on_local_plane
+from .sheet import Sheet
+
+TIME_UNITS = {"day": "D", "week": "W", "month": "M", "quarter": "Q", "year": "Y"}
+
+
+def with_population(
+    counts: Sheet,
+    people: Sheet,
+    keys: tuple[str, str],
+    column: str,
+    strata: Sequence[str],
+    time: str | None,
+    notes: list[str],
+) -> Sheet:
+    """`counts`, with `column` of `people`. `keys` are their columns of ids."""
+    periods = None if time is None else read_periods(counts, time, [])
+    ours, theirs = _keys(counts, people, keys, strata, time, periods)
+    places = theirs.get_indexer(ours)
+    counts.refuse(
+        places < 0,
+        keys[0],
+        f"{people.label} has no population for this row,",
+        "Add it there, and spell the ids and strata alike.",
+    )
+    unused = ~np.isin(people.text(keys[1]), counts.text(keys[0]))
+    if unused.any() and people.geometry is None:
+        notes.append(
+            f"{people.label} has {counted(unused.sum(), 'row')} with no counts, left out: "
+            f"{people.rows(unused, keys[1])}. "
+            "To include an area with no cases, give it a row with 0."
+        )
+    used, back = np.unique(places, return_inverse=True)
+    return counts.with_column(column, people.only(used).numbers(column, negative=False, whole=True)[back])
+
+
+def count_cases(
+    cases: Sheet,
+    people: Sheet,
+    keys: tuple[str, str],
+    strata: Sequence[str],
+    time: str | None,
+    unit: str | None,
+    notes: list[str],
+) -> Sheet:
+    """`people`, with a column "cases" that counts the rows of `cases`. With time it has a row for each period."""
+    if time is None:
+        ours, theirs = _keys(cases, people, keys, strata, None, None)
+        places, table = theirs.get_indexer(ours), people
+    else:
+        periods, every = _coarsened(read_periods(cases, time, []), unit)
+        limits.check("rows", len(every) * len(people.frame), f"A row for each area in each of {len(every):,} periods")
+        own_time = _time_of(people, time)
+        rows, when = np.divmod(np.arange(len(people.frame) * len(every)), len(every))
+        if own_time is not None:
+            given = read_periods(people, own_time, [])
+            fits = np.asarray(_like(every, given)[when] == given[rows])
+            rows, when = rows[fits], when[fits]
+        ours, theirs = _keys(cases, people, keys, strata, time, periods)
+        places = pd.MultiIndex.from_arrays([rows, when]).get_indexer(
+            pd.MultiIndex.from_arrays([theirs.get_indexer(ours), every.get_indexer(periods)])
+        )
+        table = (
+            people.only(rows).with_column(time, np.array(list(map(period_text, every)), object)[when])
+            if len(rows)
+            else people
+        )
+    cases.refuse(
+        places < 0,
+        keys[0],
+        f"{people.label} has no population for this case,",
+        "Add it there, and spell the ids and strata alike.",
+    )
+    return table.with_column("cases", np.bincount(places, minlength=len(table.frame)))
+
+
+def placed_in(
+    cases: Sheet, shapes: Sheet, key: str, names: Mapping[str, str | None], crs: Any, notes: list[str]
+) -> Sheet:
+    """`cases`, with the column `key` holding the id of the polygon that each lies in. One on a border has one."""
+    polygons = shapes_of([shapes], None, notes) if shapes.geometry is not None else None
+    if polygons is None or (polygons.geom_type == "Point").any():
+        raise DataError(
+            f"Cases with coordinates are counted into polygons, and {shapes.label} has none. Pass them as geometry=."
+        )
+    points = locate([cases], names, crs, [])[1]
+    if points.crs is not None and polygons.crs is None:
+        raise DataError(f"{shapes.label} has no coordinate system, so degrees cannot be placed in it. Add its .prj.")
+    if polygons.crs is not None:
+        points, polygons = points.set_crs(points.crs or polygons.crs), on_local_plane(polygons)
+    tree = shapely.STRtree(shapely.make_valid(polygons.to_numpy()))
+
+    def found(points: gpd.GeoSeries) -> np.ndarray:
+        point, polygon = tree.query((points.to_crs(polygons.crs) if polygons.crs else points).to_numpy(), "intersects")
+        owner = np.full(len(points), len(polygons))
+        np.minimum.at(owner, point, polygon)
+        return owner
+
+    owner = found(points)
+    if (outside := owner == len(polygons)).mean() > 0.5:
+        swapped = (found(gpd.GeoSeries.from_xy(points.y, points.x, crs=points.crs)) < len(polygons)).mean() > 0.5
+        cause = (
+            "Their two coordinates are swapped: exchange the columns."
+            if swapped
+            else "Check their coordinates and crs=."
+        )
+        raise DataError(f"{cases.label}: most cases lie in no polygon of {shapes.label}. {cause}")
+    cases = cases.with_column(key, np.append(shapes.text(key), "")[owner])
+    return without(cases, outside, None, f"of cases that lie in no polygon of {shapes.label}", notes)
+
+
+def _time_of(people: Sheet, time: str) -> str | None:
+    return next(iter(people.matches(time)), None) or people.find("time")
+
+
+def _keys(
+    sheet: Sheet,
+    people: Sheet,
+    keys: tuple[str, str],
+    strata: Sequence[str],
+    time: str | None,
+    periods: pd.Index | None,
+) -> tuple[pd.MultiIndex, pd.MultiIndex]:
+    ours, theirs = (
+        [table.text(key), *(stratum_labels(table, str(table.find("strata", name)), []) for name in strata)]
+        for table, key in zip((sheet, people), keys, strict=True)
+    )
+    if time is not None and periods is not None and (own := _time_of(people, time)) is not None:
+        theirs.append(read_periods(people, own, []))
+        ours.append(_like(periods, theirs[-1]))
+    index = pd.MultiIndex.from_arrays(theirs)
+    way_out = "Give each one row, or name the column that tells them apart in strata= or time=."
+    people.refuse(index.duplicated(keep=False), keys[1], "the id is repeated", way_out)
+    return pd.MultiIndex.from_arrays(ours), index
+
+
+def _like(periods: pd.Index, given: Any) -> pd.Index:
+    """`periods` as the years that they lie in, if those are what is `given`."""
+    return periods.year if given.dtype.kind == "i" and hasattr(periods, "year") else periods
+
+
+def _coarsened(periods: pd.Index, unit: str | None) -> tuple[pd.Index, pd.Index]:
+    """Each case's period in this `unit`, and all the periods from the first to the last."""
+    if unit is not None and (unit not in TIME_UNITS or not isinstance(periods, pd.DatetimeIndex)):
+        raise DataError(f"time_unit={unit!r} must be one of {', '.join(TIME_UNITS)}, and goes with a column of dates.")
+    if isinstance(periods, pd.DatetimeIndex):
+        periods = periods.to_period(TIME_UNITS[unit or "day"])
+    if not isinstance(periods, pd.PeriodIndex):
+        limits.check("rows", periods.max() - periods.min(), "The number of periods")
+        return periods, pd.RangeIndex(periods.min(), periods.max() + 1)
+    both = periods, pd.period_range(periods.min(), periods.max())
+    if periods.freqstr[0] in "DWY":
+        return tuple(index.year if unit == "year" else index.start_time for index in both)
+    return both

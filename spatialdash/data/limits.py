@@ -1,0 +1,28 @@
+"""How much is read at most. Each limit is checked before the memory is taken."""
+
+import os
+from dataclasses import dataclass, fields
+
+from .errors import DataError
+
+
+@dataclass(slots=True)
+class Limits:
+    """Raise one on `spatialdash.limits`, or with an environment variable such as SPATIALDASH_MAX_ROWS."""
+
+    upload_mb: float = 200
+    unpacked_mb: float = 1000
+    areas: float = 200_000
+    rows: float = 5_000_000
+
+    def check(self, name: str, amount: float, what: str) -> None:
+        """Refuse an `amount` that is past the limit of this `name`. `what` is the thing that is too large."""
+        if amount > (limit := getattr(self, name)):
+            unit = {"upload_mb": "MB for an upload", "unpacked_mb": "MB unpacked"}.get(name, name)
+            raise DataError(
+                f"{what} is past the limit of {limit:,.10g} {unit}. Use a part of it, or raise the limit with the "
+                f"environment variable SPATIALDASH_MAX_{name.upper()} or with spatialdash.limits.{name}."
+            )
+
+
+limits = Limits(*(float(os.environ.get(f"SPATIALDASH_MAX_{f.name.upper()}") or f.default) for f in fields(Limits)))  # type: ignore[arg-type]

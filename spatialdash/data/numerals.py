@@ -1,0 +1,53 @@
+"""Numbers as people write them: with a decimal point or comma, and with marks between the thousands."""
+
+import re
+import unicodedata
+from collections.abc import Iterable
+
+_SIGNED = re.compile(r"\((.+)\)|(.*\d)-")
+
+
+def _pattern(decimal: str, thousands: str) -> re.Pattern[str]:
+    whole = rf"(?:[0-9]+|[1-9][0-9]{{0,2}}(?:[{thousands} '’][0-9]{{2,3}})*[{thousands} '’][0-9]{{3}})"
+    return re.compile(rf"[+-]?(?:{whole}(?:[{decimal}][0-9]*)?|[{decimal}][0-9]+)(?:[eE][+-]?[0-9]+)?")
+
+
+_PATTERNS = {".": _pattern(".", ","), ",": _pattern(",", ".")}
+
+
+def readings(text: str) -> dict[str, float]:
+    """The number that `text` is with each decimal mark under which it is one."""
+    if not text.isascii():
+        if any(unicodedata.category(letter) == "No" for letter in text):  # a footnote's ¹ is no digit
+            return {}
+        text = unicodedata.normalize("NFKC", text).replace("−", "-")
+    if signed := _SIGNED.fullmatch(text):
+        text = "-" + (signed[1] or signed[2])
+    return {
+        mark: float(re.sub(rf"[^0-9eE+\-{mark}]", "", text).replace(mark, "."))
+        for mark, pattern in _PATTERNS.items()
+        if pattern.fullmatch(text)
+    }
+
+
+def shown_marks(found: Iterable[dict[str, float]]) -> set[str]:
+    """The decimal marks that some of these `readings` can only be read with."""
+    return {mark for reading in found if len(reading) == 1 for mark in reading}
+
+
+def is_ambiguous(reading: dict[str, float]) -> bool:
+    """Whether the decimal mark changes it, as with 1,234."""
+    return len(set(reading.values())) > 1
+
+
+def likely_mark(found: list[dict[str, float]], delimiter: str | None, *, whole: bool) -> str | None:
+    """The decimal mark of an ambiguous column, as far as the delimiter tells, or its being of `whole` numbers."""
+    doubtful = [reading for reading in found if is_ambiguous(reading)]
+    has_comma = any(abs(reading["."]) > abs(reading[","]) for reading in doubtful)
+    plain = [reading["."] for reading in found if len(reading) == 2 and not is_ambiguous(reading)]
+    # Beside 987, a count of 1,234 is in the thousands.
+    if whole and plain and max(plain) < 1000 and (has_comma or delimiter == ";"):
+        return "." if has_comma else ","
+    if delimiter == "," or not (has_comma or whole or delimiter == ";"):
+        return "."
+    return None

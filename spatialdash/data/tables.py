@@ -1,0 +1,185 @@
+"""The tables that counts by area can come in, and how they become one."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .cleaning import without, without_totals, without_unknown
+from .combining import count_cases, placed_in, with_population
+from .errors import DataError
+from .ids import key_column, respelled, with_zeros
+from .limits import limits
+from .phrases import listing
+from .sheet import USUAL_NAMES, Sheet
+
+
+@dataclass
+class Tables:
+    """`main` is the user's table, and after `combine` it has a count and a population on every row.
+
+    `names` and `places` hold the columns that were named for counts and for coordinates.
+    """
+
+    main: Sheet
+    names: dict[str, Any]
+    places: dict[str, str | None]
+    strata: list[str]
+    time: str | None
+    notes: list[str]
+    shapes: Sheet | None = None
+    people: Sheet | None = None
+    id_column: str | None = None
+    shapes_key: str = ""
+    title: str = ""
+    crs: Any = None
+
+    def add(self, role: str, sheet: Sheet) -> None:
+        """Take the "geometry" or the "population table"."""
+        if role != "geometry":
+            self.people = sheet
+            return
+        if sheet.geometry is None and not any(sheet.find(place) for place in self.places):
+            raise DataError(
+                f"{sheet.label} has no shapes or coordinates. Pass a zipped shapefile, a GeoPackage or GeoJSON."
+            )
+        limits.check("areas", len(sheet.frame), sheet.label)
+        self.shapes = sheet
+
+    def combine(
+        self,
+        id: str | None,
+        geometry_id: str | None,
+        per_case: bool | None,
+        time_unit: str | None,
+        crs: Any,
+        *,
+        skip_unknown: bool,
+        skip_unmatched: bool,
+    ) -> None:
+        """See `read_areas`."""
+        self.title, self.crs, notes = self.main.title, crs, self.notes
+        self.time = None if self.time is None else self.main.find("time", self.time)
+        per_case = self._seems_per_case(id) if per_case is None else per_case
+        if time_unit is not None and not (per_case and self.time):
+            raise DataError("time_unit= counts single cases into periods. It goes with per_case=True and time=.")
+        by_place = per_case and id is None and self._has_places()
+        self.id_column = None if by_place else self.main.find("id", id)
+        self.main = self._without_totals(self.main, self.id_column)
+        if self.shapes is not None:
+            self._match_shapes(self.shapes, geometry_id, by_place, skip_unmatched)
+        elif self.id_column is not None:
+            self.main = respelled(self.main, self.id_column, None, notes)
+        if per_case:
+            self._count(time_unit)
+        if skip_unknown:
+            found = (self._column(self.main, role) for role in self.names)
+            self.main = without_unknown(self.main, [c for c in found if c and (self.main.text(c) != "").any()], notes)
+        if not per_case:
+            self._add_population()
+
+    def _column(self, sheet: Sheet, role: str) -> str | None:
+        name = self.names[role]
+        return sheet.find(role, name) if name is None or sheet.matches(name) else None
+
+    def _has_places(self) -> bool:
+        named = any(name is not None for name in self.places.values())
+        usual = any(self.main.find(a) and self.main.find(b) for a, b in (("x", "y"), ("lon", "lat")))
+        return self.shapes is not None and (named or usual or self.main.geometry is not None)
+
+    def _seems_per_case(self, id: str | None) -> bool:
+        main = self.main
+        if any(self.names[role] is not None and role != "population" for role in self.names) or any(
+            self._column(main, role) for role in self.names
+        ):
+            return False
+        id_column = None if id is None and self._has_places() else main.find("id", id)
+        keys = [column for name in (id_column, *self.strata, self.time) if name for column in main.matches(name)]
+        seems = (
+            pd.MultiIndex.from_arrays(list(map(main.text, keys))).has_duplicates if id_column else self._has_places()
+        )
+        if seems and (self.people is not None or self.shapes is not None):
+            self.notes.append(
+                f"{main.label} has no column of cases, so each row was counted as one case. If it has counts, name "
+                "them with cases=."
+            )
+            return True
+        return False
+
+    def _without_totals(self, sheet: Sheet, id_column: str | None) -> Sheet:
+        names = [*self.strata, *([self.time] if self.time else USUAL_NAMES["time"]), *USUAL_NAMES["name"]]
+        return without_totals(
+            sheet, id_column, [column for name in names for column in sheet.matches(name)], self.notes
+        )
+
+    def _match_shapes(self, shapes: Sheet, geometry_id: str | None, by_place: bool, skip_unmatched: bool) -> None:
+        main, column, notes = self.main, self.id_column, self.notes
+        if by_place:
+            self.id_column = self.shapes_key = key_column(shapes, geometry_id, None, None, notes)
+            self.main = placed_in(main, shapes.keyed(self.shapes_key), self.shapes_key, self.places, self.crs, notes)
+            self.crs = None  # it was the cases'
+            return
+        if column is None:
+            raise DataError(f"{main.label} needs ids to be matched to its geometry. Pass id=. {main.choices()}")
+        key = self.shapes_key = key_column(shapes, geometry_id, column, main.text(column), notes)
+        self.shapes = shapes = with_zeros(shapes, key, main.text(column), notes)
+        known = shapes.text(key)
+        main = respelled(main, column, known, notes)
+        ids = main.text(column)
+        unmatched = ~pd.Series(ids).isin([*known, ""]).to_numpy()
+        if not skip_unmatched:
+            way_out = "Make the ids match, or leave those rows out with skip_unmatched=True."
+            listed = Sheet(main.frame, main.label, row_ids=ids)
+            listed.refuse(
+                unmatched,
+                None,
+                "the id has no shape",
+                f"{shapes.label} has ids such as {listing(list(map(repr, known[:3])))}. {way_out}",
+            )
+        self.main = without(main, unmatched, column, "whose id has no shape", notes)
+
+    def _people(self) -> tuple[Sheet, tuple[str, str]]:
+        """The table with the population, and the columns of ids in `main` and in it."""
+        main, column = self.main, self.id_column
+        if column is None:
+            raise DataError(
+                f"{main.label} needs the ids of its areas to be matched to a population. Pass id=. {main.choices()}"
+            )
+        if self.people is None:
+            assert self.shapes is not None
+            return self.shapes, (column, self.shapes_key)
+        key = key_column(self.people, None, column, main.text(column), self.notes)
+        people = self._without_totals(self.people, key)
+        if self.shapes is None:
+            self.main = with_zeros(main, column, people.text(key), self.notes)
+        known = self.main.text(column) if self.shapes is None else self.shapes.text(self.shapes_key)
+        return respelled(people, key, known, self.notes), (column, key)
+
+    def _add_population(self) -> None:
+        if self.people is None:
+            in_main = any(self._column(self.main, role) for role in ("population", "expected"))
+            if in_main or self.strata or self.shapes is None or self._column(self.shapes, "population") is None:
+                return
+        people, keys = self._people()
+        column = people.find("population", self.names["population"])
+        if column is None:
+            raise DataError(f"{people.label} has no column of population. Name it with population=. {people.choices()}")
+        if self.time is None and pd.Series(self.main.text(keys[0])).duplicated().any():
+            self.time = self.main.find("time")
+        self.main = with_population(self.main, people, keys, column, self.strata, self.time, self.notes)
+        self.names = self.names | {"population": column}
+
+    def _count(self, time_unit: str | None) -> None:
+        if self.people is None and self.shapes is None:
+            raise DataError(
+                "Single cases need the population of their areas. Give a population_table=, or a geometry= that has it."
+            )
+        people, keys = self._people()
+        if self.shapes is not None:
+            lacking = ~np.isin(people.text(keys[1]), self.shapes.text(self.shapes_key))
+            people = without(people, lacking, keys[1], "whose id has no shape", self.notes)
+        self.main = count_cases(self.main, people, keys, self.strata, self.time, time_unit, self.notes)
+        self.id_column, self.names, self.places = keys[1], self.names | {"cases": "cases"}, dict.fromkeys(self.places)
+        if self.people is None:  # the shapes have become the table
+            self.shapes = None

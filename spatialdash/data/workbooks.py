@@ -1,0 +1,104 @@
+"""Excel workbooks."""
+
+import warnings
+import zipfile
+from collections.abc import Iterable, Iterator
+from contextlib import closing
+from itertools import islice
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from .errors import DataError
+from .layout import known_names
+from .limits import limits
+from .phrases import listing
+from .sheet import as_text
+
+Rows = Iterable[Iterable[Any]]
+
+
+def read_workbook(path: Path, sheet: str | None, notes: list[str]) -> pd.DataFrame:
+    """The cells of the named sheet, or of the one that holds a table. Formulas give the values that were saved."""
+    try:
+        with warnings.catch_warnings(action="ignore", category=UserWarning), closing(_sheets(path)) as opened:
+            pages = next(opened)
+            return _cells(pages[_choose(pages, sheet, path.name, notes)](), path.name)
+    except DataError:
+        raise
+    except Exception as error:  # the readers raise every kind for a broken file
+        raise DataError(
+            f"{path.name} is not a workbook, is damaged or has a password ({type(error).__name__}). Save it again as "
+            ".xlsx or CSV."
+        ) from error
+
+
+def _sheets(path: Path) -> Any:
+    """Yields, for each sheet's name, a function that gives its rows."""
+    if not zipfile.is_zipfile(path):
+        import xlrd
+
+        limits.check("unpacked_mb", path.stat().st_size / 1e6, path.name)
+        with xlrd.open_workbook(path) as old:
+
+            def value(cell: Any) -> Any:
+                special = {
+                    xlrd.XL_CELL_ERROR: lambda: "#ERROR",
+                    xlrd.XL_CELL_DATE: lambda: xlrd.xldate_as_datetime(cell.value, old.datemode),
+                }
+                return special[cell.ctype]() if cell.ctype in special else cell.value
+
+            yield {page.name: lambda page=page: (map(value, row) for row in page.get_rows()) for page in old.sheets()}
+        return
+    import openpyxl
+
+    with zipfile.ZipFile(path) as archive:
+        limits.check("unpacked_mb", sum(member.file_size for member in archive.infolist()) / 1e6, path.name)
+    with (
+        path.open("rb") as file,
+        closing(openpyxl.load_workbook(file, read_only=True, data_only=True, keep_links=False)) as book,
+    ):
+        for page in book.worksheets:
+            page.reset_dimensions()  # other programs write them wrong
+        yield {page.title: lambda page=page: page.iter_rows(values_only=True) for page in book.worksheets}
+
+
+def _choose(pages: dict[str, Any], sheet: str | None, name: str, notes: list[str]) -> str:
+    names = listing(list(map(repr, pages)), most=20)
+    if sheet is not None:
+        if sheet not in pages:
+            raise DataError(f"{name} has no sheet {sheet!r}. Choose one of {names} with sheet=.")
+        return sheet
+    scores = {}
+    for title, rows in pages.items():
+        top = [list(map(as_text, row)) for row in islice(rows(), 60)]
+        scores[title] = (sum(sum(map(bool, row)) > 1 for row in top) > 1, min(max(map(known_names, top), default=0), 2))
+    best = [title for title, score in scores.items() if score == max(scores.values())]
+    if len(best) > 1 and scores[best[0]][0]:
+        raise DataError(
+            f"{name} has several sheets with a table: {listing(list(map(repr, best)), most=20)}. Choose one with "
+            "sheet=."
+        )
+    if sum(is_table for is_table, _ in scores.values()) > 1:
+        notes.append(f"{name}: the sheet {best[0]!r} was read, of {names}. For another, name it with sheet=.")
+    return best[0]
+
+
+def _cells(rows: Rows, name: str) -> pd.DataFrame:
+    def checked() -> Iterator[list[Any]]:
+        width = 0
+        for number, row in enumerate(rows):
+            values = ["" if value is None else value for value in row]
+            while values and values[-1] == "":
+                values.pop()
+            width = max(width, len(values))
+            limits.check("rows", number, name)
+            limits.check("unpacked_mb", 8 * width * number / 1e6 if values else 0, name)
+            yield values
+
+    table = list(checked())
+    while table and not table[-1]:
+        table.pop()
+    cells = pd.DataFrame(table, dtype=object)
+    return cells.where(cells.notna(), "")

@@ -1,0 +1,52 @@
+"""Blanking small counts in tables, together with every figure that would give them back."""
+
+from typing import Any
+
+import numpy as np
+import param
+
+from ..data.areas import AreaData
+
+# What is known of an area whatever its count. Any other column may be the count in another form, such as a rate.
+_OF_AREAS = {"id", "period", "population", "expected", "x", "y", "geometry", "cluster", "significant"}
+_OF_ZONES = {
+    "cluster",
+    "center",
+    "n_areas",
+    "areas",
+    "start",
+    "end",
+    "expected",
+    "x",
+    "y",
+    "significant",
+    "alpha_bonferroni",
+}
+
+
+def setting() -> param.Integer:
+    """The parameter `suppress`, for a model of observed cases."""
+    return param.Integer(
+        None,
+        bounds=(2, None),
+        label="Small counts",
+        doc="Hides counts above 0 and below this, and what gives them back, in all that is shown or saved.",
+    )
+
+
+def hide_areas(table: Any, hidden: np.ndarray | None, data: AreaData, keep: tuple[str, ...] = ()) -> Any:
+    """A table of areas or cells with the `hidden` rows blanked, and marked `suppressed`. None changes nothing."""
+    return table if hidden is None else _blanked(table, hidden, {*_OF_AREAS, *keep, data.name_column})
+
+
+def hide_zones(table: Any, hidden: np.ndarray) -> Any:
+    """The same for a table of clusters."""
+    return _blanked(table, hidden, _OF_ZONES)
+
+
+def _blanked(table: Any, hidden: np.ndarray, kept: set[Any]) -> Any:
+    table = table.copy()
+    for column in table.columns:
+        if column not in kept:
+            table[column] = table[column].mask(hidden)
+    return table.assign(suppressed=hidden.copy())

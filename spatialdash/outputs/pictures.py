@@ -1,0 +1,146 @@
+"""Maps and charts for print. A picture holds no data that it does not show."""
+
+import io
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+import shapely
+from matplotlib.collections import LineCollection, PathCollection
+from matplotlib.colors import BoundaryNorm, ListedColormap
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
+from matplotlib.path import Path
+
+from .scales import INK, MISSING, Scale
+from .shapes import rings
+
+_DOTS_PER_INCH = 200
+
+
+class Picture:
+    """A map within `bounds`, on a plane in meters or in the data's own units."""
+
+    def __init__(self, bounds: Sequence[float], *, meters: bool, width: float = 7) -> None:
+        west, south, east, north = bounds
+        self._span = max(east - west, north - south) or 1.0
+        margin = self._span / 25
+        height = np.clip(width * (north - south + margin) / (east - west + margin), 0.35 * width, 4.2)
+        self._figure = Figure((width, height + 0.7), layout="constrained")
+        self._axes = axes = self._figure.add_subplot(
+            aspect=1, xlim=(west - margin, east + margin), ylim=(south - 2 * margin, north + margin)
+        )
+        axes.set_axis_off()
+        self._keys: list[Any] = []
+        power = 10 ** math.floor(math.log10(self._span / 5))
+        length = max(digit * power for digit in (1, 2, 5) if digit * power <= self._span / 5)
+        label = f"{length / 1000:g} km" if meters and length >= 1000 else f"{length:g} {'m' if meters else 'units'}"
+        axes.plot([west, west + length], [south - 1.5 * margin] * 2, color=INK, linewidth=1.5)
+        axes.text(west + length + margin / 3, south - 1.5 * margin, label, size=7, va="center")
+
+    def areas(self, shapes: gpd.GeoSeries, values: Any, scale: Scale, title: str, missing: str) -> "Picture":
+        """Color each shape by its class."""
+        style, classes = self._colors(scale, values)
+        drawn = shapely.make_valid(shapes.to_numpy(), method="structure", keep_collapsed=False)
+        flat = shapely.area(drawn) <= 0
+        drawn[flat] = shapely.buffer(shapely.centroid(shapes.to_numpy()[flat]), self._span / 120)
+        paths = [
+            Path.make_compound_path(*(Path(ring, closed=True) for ring in rings(shape)))
+            for shape in shapely.orient_polygons(drawn)
+        ]
+        patches = PathCollection(
+            paths, array=classes, edgecolors="#7d858d", linewidths=min(0.3, 6 / len(paths) ** 0.5), **style
+        )
+        self._bar(self._axes.add_collection(patches), scale, title)
+        if np.ma.is_masked(classes):
+            self._keys.append(Patch(color=MISSING, label=missing))
+        return self
+
+    def surface(self, values: Any, window: shapely.Geometry, scale: Scale, title: str) -> "Picture":
+        """Color a grid's cells by their class. Those in the `window` that have no value are gray."""
+        style, classes = self._colors(scale, values)
+        x, y = values["x"].to_numpy(), values["y"].to_numpy()
+        inside = shapely.intersects_xy(window, *np.meshgrid(x, y))
+        self._bar(self._axes.pcolormesh(x, y, classes, **style), scale, title)
+        self._axes.pcolormesh(x, y, np.ma.masked_where(inside, inside), cmap=ListedColormap(["white"]))
+        if (np.ma.getmaskarray(classes) & inside).any():
+            self._keys.append(Patch(color=MISSING, label="Suppressed"))
+        return self.lines(rings(window), width=0.8)
+
+    def contour(self, values: Any, level: float, label: str, *, dashed: bool = False) -> "Picture":
+        """A line around the cells that are at `level` or above."""
+        if (reached := (values >= level).to_numpy()).any() and not reached.all():
+            style: Any = "dashed" if dashed else "solid"
+            self._axes.contour(
+                values["x"], values["y"], reached.astype(float), [0.5], colors=INK, linewidths=1.3, linestyles=style
+            )
+            self._keys.append(Line2D([], [], color=INK, linestyle=style, label=label))
+        return self
+
+    def lines(
+        self, lines: Sequence[np.ndarray], label: str = "", *, width: float = 1.6, dashed: bool = False
+    ) -> "Picture":
+        """Lines, with a key if they have a `label`."""
+        style: dict[str, Any] = {
+            "color": INK,
+            "linewidth": 0.8 if dashed else width,
+            "linestyle": "dashed" if dashed else "solid",
+        }
+        self._axes.add_collection(LineCollection(lines, **style))
+        self._keys += [Line2D([], [], label=label, **style)] if label and lines else []
+        return self
+
+    def points(self, xy: np.ndarray, label: str, color: str, size: float) -> "Picture":
+        """Markers."""
+        self._keys.append(self._axes.scatter(xy[:, 0], xy[:, 1], s=size, color=color, linewidths=0, label=label))
+        return self
+
+    def number(self, number: int, lines: Sequence[np.ndarray]) -> None:
+        """A cluster's number, above its outline."""
+        x, y = max(np.concatenate(lines), key=lambda xy: xy[1])
+        box = {"facecolor": "white", "edgecolor": "none", "pad": 0.8}
+        self._axes.annotate(
+            str(number), (x, y), (0, 3), textcoords="offset points", size=8, weight="bold", ha="center", bbox=box
+        )
+
+    def png(self) -> bytes:
+        """The finished picture."""
+        if self._keys:
+            self._figure.legend(handles=self._keys, loc="outside upper center", ncols=3, fontsize=7, frameon=False)
+        return _png(self._figure)
+
+    def _colors(self, scale: Scale, values: Any) -> tuple[dict[str, Any], np.ndarray]:
+        values, n = np.asarray(values, float), len(scale.colors)
+        style = {
+            "cmap": ListedColormap(list(scale.colors)).with_extremes(bad=MISSING),
+            "norm": BoundaryNorm(range(n + 1), n),
+        }
+        return style, np.ma.masked_where(np.isnan(values), np.digitize(values, scale.breaks) + 0.5)
+
+    def _bar(self, drawn: Any, scale: Scale, title: str) -> None:
+        shrink = min(3.2 / self._figure.get_figwidth(), 0.95)
+        bar = self._figure.colorbar(
+            drawn, ax=self._axes, location="bottom", shrink=shrink, aspect=35, pad=0.01, panchor=False
+        )
+        bar.set_ticks(range(1, len(scale.colors)), labels=scale.ticks, size=7)
+        bar.set_label(title, size=8)
+
+
+def power_curve(curve: pd.DataFrame, goal: float) -> bytes:
+    """Power against the number of cases."""
+    figure = Figure((6, 3), layout="constrained")
+    axes = figure.add_subplot(xlabel="Number of cases", ylabel="Power (%)")
+    axes.vlines(curve["n_cases"], 100 * curve["power_low"], 100 * curve["power_high"], color="#a9b4bf", linewidth=4)
+    axes.plot(curve["n_cases"], 100 * curve["power"], color=INK)
+    axes.axhline(100 * goal, color="#b2182b", linewidth=1)
+    return _png(figure)
+
+
+def _png(figure: Figure) -> bytes:
+    buffer = io.BytesIO()
+    figure.savefig(buffer, format="png", dpi=_DOTS_PER_INCH, metadata={"Software": None})
+    return buffer.getvalue()

@@ -1,0 +1,49 @@
+"""The colors and classes that live maps and printed ones share."""
+
+from typing import NamedTuple
+
+from ..data.areas import AreaData
+
+INK, MISSING = "#1b1f24", "#9aa0a6"
+# Blue to red, which color-blind readers can tell apart, and light enough for black lines to show on.
+DIVERGING = ("#9cc3df", "#bed8ea", "#deebf4", "#fbfbf9", "#fce1cf", "#f6b496", "#e27d68")
+
+
+class Scale(NamedTuple):
+    """The limits between classes, and a color for each class."""
+
+    breaks: tuple[float, ...]
+    colors: tuple[str, ...]
+    percent: bool = False
+
+    @property
+    def ticks(self) -> list[str]:
+        """The limits as text."""
+        return [f"{100 * edge:g}%" if self.percent else f"{edge:g}" for edge in self.breaks]
+
+
+# Classes that mirror each other around 1.
+RATIO = Scale((0.5, 0.67, 0.83, 1.2, 1.5, 2), DIVERGING)
+RESIDUAL = Scale((-3, -2, -1, 1, 2, 3), DIVERGING)
+HIGH = Scale(
+    (0.001, 0.01, 0.2, 0.5, 0.8, 0.95),
+    ("#ffffff", "#fff5ee", "#fee3d2", "#fcbfa2", "#f7906e", "#e05545", "#a5182b"),
+    True,
+)
+LOW = HIGH._replace(colors=("#ffffff", "#f2f7fc", "#dbe9f6", "#b1d2e8", "#73b2d8", "#3786c0", "#14508f"))
+EXCEEDANCE = Scale(
+    (0.5, 0.8, 0.9, 0.95, 0.99), ("#ffffff", "#efe9f5", "#d3c4e4", "#b096cf", "#8560b0", "#542788"), True
+)
+POWER = Scale((0.2, 0.4, 0.6, 0.8), ("#ffffff", "#eef5b0", "#b5dfa5", "#6cc3a8", "#2a9db0"), True)
+
+
+def ratio_scale(data: AreaData) -> Scale:
+    """A finer one for a common disease, whose ratios all lie near 1."""
+    cases, expected = data.column("cases"), data.column("expected")
+    close = ((cases > expected / 1.4) & (cases < expected * 1.4))[expected > 0].mean() >= 0.75
+    return RATIO._replace(breaks=(0.8, 0.89, 0.95, 1.05, 1.12, 1.25)) if close else RATIO
+
+
+def missing_label(suppress: int | None) -> str:
+    """What the gray areas of a map are."""
+    return "Suppressed, or nobody at risk" if suppress else "Nobody at risk"

@@ -1,0 +1,49 @@
+"""Which counts to hide, so that no small one can be had back from a total."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+
+def small(counts: np.ndarray, below: int) -> np.ndarray:
+    """Which counts are small. A zero tells of nobody, and is not."""
+    return (counts > 0) & (counts < below)
+
+
+def protect(
+    counts: np.ndarray,
+    below: int,
+    clusters: Sequence[np.ndarray] = (),
+    wanted: Sequence[bool] = (),
+    margins: Sequence[np.ndarray] = (),
+    hidden: np.ndarray | None = None,
+) -> tuple[np.ndarray, np.ndarray]:
+    """Which counts to hide beside those `hidden` already, and which of the clusters' totals.
+
+    The grand total and those of the `margins` are public, and `clusters` do not overlap. A total that would give a
+    hidden count away costs the smallest other count in it, or for a cluster that is not `wanted`, itself.
+    """
+    hidden = small(counts, below) | (False if hidden is None else hidden)
+    withheld = np.array([small(counts[rows].sum(), below) for rows in clusters], bool)
+
+    def tells(rows: np.ndarray) -> bool:
+        secret = counts[rows][hidden[rows]]
+        return len(secret) == 1 or (len(secret) > 1 and np.ptp(secret) == 0 and secret[0] in (1, below - 1))
+
+    def cover(rows: np.ndarray) -> bool:
+        shown = rows[~hidden[rows]]
+        hidden[shown[np.lexsort((counts[shown], counts[shown] == 0))[:1]]] = True
+        return bool(len(shown))
+
+    while True:
+        before, rest = hidden.sum() + withheld.sum(), np.ones(len(counts), bool)
+        for k, rows in enumerate(clusters):
+            withheld[k] = withheld[k] or (tells(rows) and not (wanted[k] and cover(rows)))
+            rest[rows] = withheld[k]
+        for rows in margins:
+            if tells(rows):
+                cover(rows)
+        if tells(others := np.flatnonzero(rest)) and not cover(others):
+            withheld[np.flatnonzero(~withheld)[-1:]] = True
+        if hidden.sum() + withheld.sum() == before:
+            return hidden, withheld

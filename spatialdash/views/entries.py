@@ -1,0 +1,136 @@
+"""The dashboards that the site offers: on its examples, or on a visitor's own data."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cache, partial
+from typing import Any
+
+from .. import datasets
+from ..data.areas import AreaData
+from ..data.points import PointData
+from ..datasets.fetched import already_fetched
+from ..models.areas import AreaModel
+from ..models.bayes_cluster import BayesCluster
+from ..models.besag_newell import BesagNewell
+from ..models.disease_map import DiseaseMap
+from ..models.glm import GLMDetection
+from ..models.risk import RiskSurface
+from ..models.scan import Scan
+from .area_dashboard import AreaDashboard
+from .bayes_dashboard import BayesDashboard
+from .cluster_dashboard import BesagNewellDashboard, ScanDashboard, usual_k
+from .disease_dashboard import DiseaseDashboard
+from .frame import Dashboard
+from .glm_dashboard import GLMDashboard
+from .power_dashboard import PowerDashboard
+from .risk_dashboard import RiskDashboard
+
+
+@dataclass(frozen=True)
+class Entry:
+    """A dashboard, and what the front page says of it."""
+
+    name: str
+    question: str
+    use: str
+    example: str
+    dashboard: Callable[..., Dashboard]
+
+
+@cache
+def _examples() -> dict[str, AreaData]:
+    bundled = {
+        "Leukemia, New York": datasets.new_york(),
+        "Sudden infant deaths, N. Carolina": datasets.north_carolina(),
+    }
+    return bundled | {areas.title: areas for areas in already_fetched()}
+
+
+def _of_areas(view: type[AreaDashboard], model: type[AreaModel[Any]], data: Any = None, **settings: Any) -> Dashboard:
+    if data is not None:
+        if model is BesagNewell:
+            settings["k"] = usual_k(data)
+        # An example's fractpop could be less than one of a few areas holds.
+        return view(model(data, **{name: value for name, value in settings.items() if name != "fractpop"}))
+    examples: dict[str, Any] = dict(_examples())
+    if model is Scan:
+        examples["Synthetic cases and controls"] = datasets.synthetic_points()
+    if model is GLMDetection:
+        examples["Synthetic outbreak, over ten years"] = datasets.synthetic_outbreak()
+    return view(model(next(iter(examples.values())), **settings), examples)
+
+
+def _power() -> Dashboard:
+    study = datasets.fort_dodge().copy(n_simulations=1000)  # the paper's 10,000 are one choice away
+    designs = [datasets.fort_dodge(n_cases=a, n_controls=b) for a, b in datasets.FORT_DODGE_DESIGNS]
+    return PowerDashboard(study, "Lymphoma near a feedlot, Fort Dodge, Iowa.", designs)
+
+
+def _risk(data: PointData | None = None, **settings: Any) -> Dashboard:
+    return RiskDashboard(
+        RiskSurface(data or datasets.synthetic_points(), test="calibrated", correction="max", **settings)
+    )
+
+
+ENTRIES = {
+    "power": Entry(
+        "Power study",
+        PowerDashboard.question,
+        "For planning. Say how many cases and controls you expect and where they live, and see where the study "
+        "would detect a raised risk.",
+        "Opens on lymphoma around a feedlot in Iowa (Buller et al. 2021).",
+        _power,
+    ),
+    "risk": Entry(
+        "Risk surface",
+        RiskDashboard.question,
+        "For addresses of cases and controls. Maps their relative risk, and outlines where it is more than chance.",
+        "Opens on a synthetic example: made-up people, with one planted cluster.",
+        _risk,
+    ),
+    "disease_map": Entry(
+        "Disease map",
+        DiseaseDashboard.question,
+        "For a first look at counts by area. Smooths the ratios of small areas, and maps how surely each is raised.",
+        "Opens on leukemia in 281 New York census tracts (empirical Bayes).",
+        partial(_of_areas, DiseaseDashboard, DiseaseMap),
+    ),
+    "scan": Entry(
+        "Scan",
+        ScanDashboard.question,
+        "For counts by area. Tries circles of every size around every area, and says whether the strongest excess "
+        "is more than chance.",
+        "Opens on the New York tracts (Kulldorff's scan statistic).",
+        partial(_of_areas, ScanDashboard, Scan, fractpop=0.15),
+    ),
+    "besag_newell": Entry(
+        "Besag–Newell",
+        BesagNewellDashboard.question,
+        "For a cluster of a size that you have in mind. Grows a circle from every area until it holds k cases.",
+        "Opens on the New York tracts (Besag and Newell 1991).",
+        partial(_of_areas, BesagNewellDashboard, BesagNewell, k=19),
+    ),
+    "bayes": Entry(
+        "Bayesian",
+        BayesDashboard.question,
+        "For probabilities in place of p-values. Weighs every way to place a few clusters, of high or of low risk.",
+        "Opens on the New York tracts (Wakefield and Kim 2013).",
+        partial(_of_areas, BayesDashboard, BayesCluster),
+    ),
+    "glm": Entry(
+        "Model-based",
+        GLMDashboard.question,
+        "For counts with covariates. Allows for age, housing or exposure first, and then searches what is left.",
+        "Opens on the New York tracts, with three covariates to tick (Gómez-Rubio et al. 2019).",
+        partial(_of_areas, GLMDashboard, GLMDetection, fractpop=0.15),
+    ),
+}
+
+
+def suited_to(data: AreaData | PointData) -> list[str]:
+    """The routes of the dashboards that take `data`."""
+    return (
+        ["risk", "scan"]
+        if isinstance(data, PointData)
+        else [route for route in ENTRIES if route not in ("power", "risk")]
+    )
