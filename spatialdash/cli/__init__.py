@@ -20,7 +20,11 @@ _AGAIN = "SETTINGS.json"
 def main(arguments: Sequence[str] | None = None) -> None:
     """Run the command line. It ends with code 2 on bad input, and 130 when it is interrupted."""
     parser, arguments = _parser(), list(sys.argv[1:] if arguments is None else arguments)
-    if arguments[:1] == ["run"] and arguments[1:] and arguments[1].lower().endswith(".json"):
+    if (
+        arguments[:1] == ["run"]
+        and not _names_a_model(arguments)
+        and any(text.lower().endswith(".json") for text in arguments)
+    ):
         arguments.insert(1, _AGAIN)
     options = vars(parser.parse_args(arguments))
     for stream in (sys.stdout, sys.stderr):  # a console may lack the letters of a place's name
@@ -37,6 +41,10 @@ def main(arguments: Sequence[str] | None = None) -> None:
         parser.exit(130, "spatialdash: interrupted. Earlier output is as it was.\n")
     finally:
         signal.signal(signal.SIGTERM, before)
+
+
+def _names_a_model(arguments: list[str]) -> bool:
+    return any(text.replace("-", "_") in flags.MODELS for text in arguments[1:2])
 
 
 def _parser() -> argparse.ArgumentParser:

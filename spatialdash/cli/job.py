@@ -3,6 +3,7 @@
 import hashlib
 import json
 import os
+import re
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -93,7 +94,8 @@ class Job:
                 data, **{name: flags.as_setting(kind.param[name], value) for name, value in self.settings.items()}
             )
         except (ValueError, TypeError) as error:
-            raise DataError(str(error)) from error
+            cause = re.sub(r"^\w+ parameter '\w+\.(\w+)'", lambda found: "--" + found[1].replace("_", "-"), str(error))
+            raise DataError(cause) from error
 
     def with_all(self, settings: dict[str, Any]) -> "Job":
         """With every setting that a run used, so that no later default can change it."""

@@ -11,6 +11,7 @@ from .periods import period_text, read_periods
 from .phrases import counted, listing
 from .sheet import USUAL_NAMES, Sheet
 
+_TELLING_CASES = 100
 _TOTALS = {"total", "all", "all ages", "all races", "both", "both sexes", "persons", "overall"}
 
 
@@ -70,7 +71,8 @@ def break_down(
     columns = [str(sheet.find("strata", name)) for name in names]
     time = _time_column(sheet, id_column, columns) if time is None else sheet.find("time", time)
     if not columns and time is None:
-        return Breakdown(sheet if id_column is None else sheet.keyed(id_column))
+        way_out = "Give each area one row. If the counts are by age, sex or year, pass strata= or time=."
+        return Breakdown(sheet if id_column is None else sheet.keyed(id_column, way_out))
     if id_column is None:
         raise DataError(f"{sheet.label} needs ids to tell which rows are of one area. Pass id=. {sheet.choices()}")
     amounts = {column for role, name in counts.items() for column in _candidates(sheet, role, name)}
@@ -162,6 +164,13 @@ def _further_columns(parts: Breakdown, ids: np.ndarray, amounts: set[str], notes
 def doubt_sums(parts: Breakdown, counts: Mapping[str, np.ndarray], notes: list[str]) -> None:
     """Say so if summing an area's rows would count the same people more than once."""
     sheet, columns = parts.sheet, [*parts.strata, *parts.further]
+    if not parts.columns and len(sheet.frame) > 5:
+        whole = np.all([np.isclose(2 * v, v.sum(), rtol=1e-3) | np.isnan(v) for v in counts.values()], axis=0)
+        if whole.any():
+            notes.append(
+                f"{sheet.label}: {sheet.rows(whole)} holds as many cases and people as all the others together. If it "
+                "is their total, every case now counts twice: leave it out."
+            )
     if not columns:
         return
     cell = group_numbers([np.asarray(sheet.row_ids), *parts.keys[len(parts.strata) :]], len(sheet.frame))
@@ -169,6 +178,7 @@ def doubt_sums(parts: Breakdown, counts: Mapping[str, np.ndarray], notes: list[s
     for column in columns:
         codes, labels = pd.factorize(sheet.text(column))
         sums = np.array([[np.bincount(cell, v * (codes == k)) for v in amounts.values()] for k in range(len(labels))])
+        sums = sums[:, :1] if sums[:, 0].sum() > _TELLING_CASES else sums  # so many cases do not add up by chance
         is_sum = [len(labels) > 2 and np.allclose(2 * own, sums.sum(axis=0), rtol=1e-3) for own in sums]
         totals = [
             repr(label) for label, adds_up in zip(labels, is_sum, strict=True) if adds_up or label.casefold() in _TOTALS

@@ -47,6 +47,12 @@ def with_population(
             f"{people.rows(unused, keys[1])}. "
             "To include an area with no cases, give it a row with 0."
         )
+    by_stratum = [index.droplevel(list(range(1 + len(strata), index.nlevels))) for index in (ours, theirs)]
+    if strata and (left := ~by_stratum[1].isin(by_stratum[0]) & ~unused).any():
+        notes.append(
+            f"{people.label} has {counted(left.sum(), 'row')} of strata with no counts, whose people were left out: "
+            f"{people.rows(left, people.find('strata', strata[0]))}. If they had no cases, give them rows with 0."
+        )
     used, back = np.unique(places, return_inverse=True)
     return counts.with_column(column, people.only(used).numbers(column, negative=False, whole=True)[back])
 
@@ -58,6 +64,7 @@ def count_cases(
     strata: Sequence[str],
     time: str | None,
     unit: str | None,
+    skip: bool,
     notes: list[str],
 ) -> Sheet:
     """`people`, with a column "cases" that counts the rows of `cases`. With time it has a row for each period."""
@@ -67,6 +74,12 @@ def count_cases(
     else:
         periods, every = _coarsened(read_periods(cases, time, []), unit)
         limits.check("rows", len(every) * len(people.frame), f"A row for each area in each of {len(every):,} periods")
+        held = np.unique(every.get_indexer(periods))
+        if (gaps := np.diff(held)).max(initial=0) > max(len(every) / 2, 12):
+            ends = " and ".join(period_text(every[k]) for k in held[gaps.argmax() :][:2])
+            notes.append(
+                f"{cases.label} has no case between {ends}, and that time counts as having had none. Check those dates."
+            )
         own_time = _time_of(people, time)
         rows, when = np.divmod(np.arange(len(people.frame) * len(every)), len(every))
         if own_time is not None:
@@ -82,13 +95,14 @@ def count_cases(
             if len(rows)
             else people
         )
-    cases.refuse(
-        places < 0,
-        keys[0],
-        f"{people.label} has no population for this case,",
-        "Add it there, and spell the ids and strata alike.",
-    )
-    return table.with_column("cases", np.bincount(places, minlength=len(table.frame)))
+    if (lacking := places < 0).any():
+        labels = [keys[0], *(str(cases.find("strata", name)) for name in strata), *([time] if time else [])]
+        first = ", ".join(repr(cases.text(column)[lacking][0]) for column in labels)
+        way_out = f"The first is of {first}. Add it there, spell them alike, or leave those cases out"
+        way_out += " with skip_unmatched=True."
+        cases.refuse(lacking & (not skip), None, f"{people.label} has no population for the case", way_out)
+        without(cases, lacking, None, f"of cases with no population, such as {first}", notes)
+    return table.with_column("cases", np.bincount(places[~lacking], minlength=len(table.frame)))
 
 
 def placed_in(

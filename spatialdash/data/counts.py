@@ -14,7 +14,7 @@ from .files import Hints, Source, is_table, open_source
 from .limits import limits
 from .places import join_shapes, locate
 from .rates import Rates, expected_counts
-from .sheet import Sheet
+from .sheet import USUAL_NAMES, Sheet
 from .tables import Tables
 
 
@@ -190,6 +190,11 @@ def _counts(
         if column is not None and (name is not None or not (taken or (sheet.text(column) == "").all())):
             columns[role] = column
     if "cases" not in columns:
+        if any(map(sheet.matches, USUAL_NAMES["group"])):
+            raise DataError(
+                f"{sheet.label} has no column of cases. Name it with cases=. If it is of cases and controls, read it "
+                "as points, with group=."
+            )
         raise DataError(
             f"{sheet.label} has no column of cases. Name it with cases=, or pass per_case=True if each row is one. "
             f"{sheet.choices()}"

@@ -66,7 +66,9 @@ def open_source(
             path = Path(source).expanduser()
             if not path.is_file():  # which also keeps GDAL from fetching a URL or following a virtual path
                 raise DataError(f"There is no file at {os.fspath(source)!r}. Check the path and the working folder.")
-            sheet = _open_zip(path, hints, notes) if path.suffix.lower() == ".zip" else _open_file(path, hints, notes)
+            sheet = (
+                _open_zip(path, hints, notes) if path.suffix.lower() == ".zip" else _open_file(path, hints, notes, role)
+            )
         except OSError as error:
             raise DataError(
                 f"{os.path.basename(source)} cannot be opened ({error.strerror}). Check its permissions."
@@ -85,13 +87,18 @@ def _with_index(frame: pd.DataFrame) -> pd.DataFrame:
     return frame.reset_index(named) if named else frame
 
 
-def _open_file(path: Path, hints: Hints, notes: list[str]) -> Sheet:
+def _open_file(path: Path, hints: Hints, notes: list[str], role: str = "table") -> Sheet:
     suffix = path.suffix.lower()
+    if suffix == ".xls":  # which many web sites call their tab-separated text
+        with path.open("rb") as file:
+            suffix = suffix if file.read(2) in (b"PK", b"\xd0\xcf") else ".txt"
     if suffix in TEXT:
         cells, delimiter = read_text(path, hints.encoding, notes)
         return Sheet(find_table(cells, path.name, notes), path.name, all_text=True, delimiter=delimiter)
     if suffix in WORKBOOKS:
-        return Sheet(find_table(read_workbook(path, hints.sheet, notes), path.name, notes), path.name, all_text=True)
+        return Sheet(
+            find_table(read_workbook(path, hints.sheet, role, notes), path.name, notes), path.name, all_text=True
+        )
     readers = {
         ".gpkg": lambda: gis_files.read_geopackage(path, hints.layer),
         ".shp": lambda: gis_files.read_shapefile(path, hints.encoding),
@@ -101,7 +108,13 @@ def _open_file(path: Path, hints: Hints, notes: list[str]) -> Sheet:
     }
     if suffix not in readers:
         raise DataError(f"{path.name} is not a {', '.join(SUFFIXES[:-1])} or .zip file. Save it as one.")
-    frame = readers[suffix]()
+    try:
+        frame = readers[suffix]()
+    except (DataError, PermissionError):
+        raise
+    except Exception as error:  # their libraries raise every kind for a broken file
+        cause = str(error).replace(str(path.resolve().parent), "")[:150]
+        raise DataError(f"{path.name} is damaged, or is not what its name says ({cause}). Export it again.") from error
     return Sheet(frame.set_axis(range(1, len(frame) + 1)), path.name)
 
 

@@ -14,9 +14,7 @@ from pathlib import Path
 import geopandas as gpd
 import pandas as pd
 import pyogrio
-import pyproj
 import shapely
-from pyogrio.errors import DataLayerError, DataSourceError
 
 from .errors import DataError
 from .limits import limits
@@ -30,11 +28,8 @@ def read_geopackage(path: Path, layer: str | None) -> pd.DataFrame:
     head = _head(path)
     if not (head.startswith(b"SQLite format 3\0") and head[68:70] == b"GP"):
         raise DataError(f"{path.name} is not a GeoPackage. Export it again from your GIS.")
-    try:
-        with closing(sqlite3.connect(f"{path.resolve().as_uri()}?mode=ro&immutable=1", uri=True)) as database:
-            schema = database.execute("SELECT type, rootpage, sql FROM sqlite_master").fetchall()
-    except sqlite3.Error as error:
-        raise _damaged(path, error) from error
+    with closing(sqlite3.connect(f"{path.resolve().as_uri()}?mode=ro&immutable=1", uri=True)) as database:
+        schema = database.execute("SELECT type, rootpage, sql FROM sqlite_master").fetchall()
     index = r'CREATE VIRTUAL TABLE "?[\w .-]+"? USING rtree\([\w ,]+\)'
     if any(
         kind == "view" or (kind == "table" and not page and not re.fullmatch(index, str(sql)))
@@ -75,68 +70,46 @@ def read_dbf(path: Path, encoding: str | None) -> pd.DataFrame:
 def read_geojson(path: Path) -> pd.DataFrame:
     """A collection of features. They are in degrees, unless it names an EPSG code."""
     _head(path)
-    try:
-        content = json.loads(path.read_bytes())
-        kind = content["type"]
-        features = (
-            content["features"]
-            if kind == "FeatureCollection"
-            else [content if kind == "Feature" else {"geometry": content}]
-        )
-        limits.check("rows", len(features), path.name)
-        table = pd.DataFrame(
-            [({"id": f["id"]} if "id" in f else {}) | (f.get("properties") or {}) for f in features],
-            range(len(features)),
-        )
-        shapes = [f["geometry"] and shapely.force_2d(shapely.geometry.shape(f["geometry"])) for f in features]
-        code = re.search(r"EPSG:[\d.]*:?(?<=:)(\d+)\b(?![.:])", json.dumps(content.get("crs")))
-        frame = gpd.GeoDataFrame(table.drop(columns="geometry", errors="ignore"), geometry=gpd.GeoSeries(shapes))
-        west, south, east, north = frame.total_bounds
-        # A file that names no system and is plainly not in degrees is a plane of its own.
-        planar = max(abs(west), abs(east), abs(south), abs(north)) > 360
-        return frame.set_crs(int(code[1]) if code else None if planar else 4326)
-    except DataError:
-        raise
-    except (
-        ValueError,
-        KeyError,
-        TypeError,
-        AttributeError,
-        IndexError,
-        RecursionError,
-        shapely.errors.ShapelyError,
-        pyproj.exceptions.CRSError,
-    ) as error:
-        raise DataError(
-            f"{path.name} is not a GeoJSON file of features ({error!r:.80}). Export it again from your GIS."
-        ) from error
+    content = json.loads(path.read_bytes())
+    kind = content["type"]
+    features = (
+        content["features"]
+        if kind == "FeatureCollection"
+        else [content if kind == "Feature" else {"geometry": content}]
+    )
+    limits.check("rows", len(features), path.name)
+    table = pd.DataFrame(
+        [({"id": f["id"]} if "id" in f else {}) | (f.get("properties") or {}) for f in features],
+        range(len(features)),
+    )
+    shapes = [f["geometry"] and shapely.force_2d(shapely.geometry.shape(f["geometry"])) for f in features]
+    code = re.search(r"EPSG:[\d.]*:?(?<=:)(\d+)\b(?![.:])", json.dumps(content.get("crs")))
+    frame = gpd.GeoDataFrame(table.drop(columns="geometry", errors="ignore"), geometry=gpd.GeoSeries(shapes))
+    west, south, east, north = frame.total_bounds
+    # A file that names no system and is plainly not in degrees is a plane of its own.
+    planar = max(abs(west), abs(east), abs(south), abs(north)) > 360
+    return frame.set_crs(int(code[1]) if code else None if planar else 4326)
 
 
 def read_parquet(path: Path) -> pd.DataFrame:
     """Parquet, or GeoParquet."""
-    import pyarrow
     import pyarrow.parquet
 
-    try:
-        with path.open("rb") as file:
-            parquet = pyarrow.parquet.ParquetFile(file)
-            about = parquet.metadata
-            limits.check("rows", about.num_rows, path.name)
-            stored = sum(about.row_group(k).total_byte_size for k in range(about.num_row_groups))
-            limits.check("unpacked_mb", max(stored, 8 * about.num_rows * about.num_columns) / 1e6, path.name)
-            geo = (about.metadata or {}).get(b"geo")
-            if geo and re.search(rb"\+(init|\w*grids|file)=", geo):
-                raise DataError(f"{path.name} has a coordinate system that names other files. Give it an EPSG code.")
-            if geo:
-                return gpd.read_parquet(file)
-            # Repeated text is stored once, and could be far larger if each row got a copy.
-            texts = [column.name for column in parquet.schema_arrow if "string" in str(column.type)[:12]]
-            table = pyarrow.parquet.ParquetFile(file, read_dictionary=texts).read().to_pandas()
-            return table.astype({name: object for name in texts if name in table})
-    except DataError:
-        raise
-    except (pyarrow.ArrowException, ValueError, KeyError, TypeError, OSError, shapely.errors.ShapelyError) as error:
-        raise _damaged(path, error) from error
+    with path.open("rb") as file:
+        parquet = pyarrow.parquet.ParquetFile(file)
+        about = parquet.metadata
+        limits.check("rows", about.num_rows, path.name)
+        stored = sum(about.row_group(k).total_byte_size for k in range(about.num_row_groups))
+        limits.check("unpacked_mb", max(stored, 8 * about.num_rows * about.num_columns) / 1e6, path.name)
+        geo = (about.metadata or {}).get(b"geo")
+        if geo and re.search(rb"\+(init|\w*grids|file)=", geo):
+            raise DataError(f"{path.name} has a coordinate system that names other files. Give it an EPSG code.")
+        if geo:
+            return gpd.read_parquet(file)
+        # Repeated text is stored once, and could be far larger if each row got a copy.
+        texts = [column.name for column in parquet.schema_arrow if "string" in str(column.type)[:12]]
+        table = pyarrow.parquet.ParquetFile(file, read_dictionary=texts).read().to_pandas()
+        return table.astype({name: object for name in texts if name in table})
 
 
 def _head(path: Path) -> bytes:
@@ -163,16 +136,3 @@ def _read(path: Path, layer: str | None, encoding: str | None = None, **options:
         raise DataError(
             f"{path.name} is not in the encoding that it says. Name its encoding=, such as 'cp1252'."
         ) from error
-    except (
-        DataSourceError,
-        DataLayerError,
-        LookupError,
-        shapely.errors.ShapelyError,
-        pyproj.exceptions.CRSError,
-    ) as error:
-        raise _damaged(path, error) from error
-
-
-def _damaged(path: Path, error: Exception) -> DataError:
-    cause = str(error).replace(str(path.resolve().parent), "")[:150]
-    return DataError(f"{path.name} is damaged ({cause}). Export it again.")

@@ -25,10 +25,12 @@ def find_table(cells: pd.DataFrame, label: str, notes: list[str]) -> pd.DataFram
     header, first, last = top[at], at + 1, len(rows)
     if len(top) > first + 1 and _is_units(top[first], top[first + 1]):
         first += 1
-    while (
-        last > first + 1 and sum(map(bool, header)) > 1 and _is_footnote(list(map(as_text, cells.iloc[rows[last - 1]])))
-    ):
+    while last > first + 1 and sum(map(bool, header)) > 1 and filled[rows[last - 1]].sum() == 1:
         last -= 1
+    while last < len(rows) and not _is_footnote(list(map(as_text, cells.iloc[rows[last]]))):
+        last += 1
+    if at and rows[at - 1] == rows[at] - 1 and sum(map(bool, top[at - 1])) > 1:  # names merged down over two rows
+        header = [name or above for name, above in zip(header, top[at - 1], strict=True)]
     if others := [*rows[:at], *rows[at + 1 : first], *rows[last:]]:
         notes.append(
             f"{label}: row {rows[at] + 1} was taken as the header, and these rows as titles or notes: "
@@ -57,7 +59,9 @@ def _header(rows: list[list[str]]) -> int:
     usual = np.quantile(widths, 0.75, method="higher")
     at = next(k for k, width in enumerate(widths) if width >= min(max(0.7 * usual, 2), usual))
     for k in range(at + 1, min(at + 12, len(rows))):
-        if known_names(rows[k]) > max(known_names(rows[at]), 1) and not any(map(readings, rows[k])):
+        # The lower of two header rows may have names only where the upper one has a group's.
+        merged = [name or above for name, above in zip(rows[k], rows[k - 1], strict=True)] if k == at + 1 else rows[k]
+        if known_names(merged) > max(known_names(rows[at]), 1) and not any(map(readings, rows[k])):
             at = k
     return at
 

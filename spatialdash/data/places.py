@@ -55,6 +55,13 @@ def locate(
             way_out = "Check that longitude and latitude are not swapped, and that they are in degrees."
             sheet.refuse((xy[:, 0] < -180) | (xy[:, 0] > 360), columns[0], "the value is no longitude", way_out)
             sheet.refuse(np.abs(xy[:, 1]) > 90, columns[1], "the value is no latitude", way_out)
+            if (unplaced := np.hypot(*xy.T) == 0).any() and np.median(np.hypot(*xy.T)) > 10:
+                sheet.refuse(
+                    unplaced,
+                    None,
+                    "the place is 0, 0, which stands for 'not found',",
+                    "Correct it, or leave those rows out.",
+                )
             points = gpd.GeoSeries.from_xy(*xy.T, crs=crs if in_degrees else 4326)
             _doubt_swap(points, shapes, both, notes)
             return _centroids(points), points if shapes is None else shapes

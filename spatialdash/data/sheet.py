@@ -88,11 +88,17 @@ class Sheet:
             )
         return found[0] if found else None
 
+    def could_be_counts(self) -> list[str]:
+        """The columns of numbers that have no usual name, but one that speaks of cases."""
+        words = r"cases|deaths|count(?!y|r|ies)|observed|events|number_of|^(n|number|total)$"
+        named = [column for column in self.frame.columns if re.search(words, header_key(column))]
+        return [column for column in named if any(map(readings, self.text(column)[:50]))]
+
     def choices(self) -> str:
         """A sentence that lists the columns."""
         return f"Its columns are {listing(list(map(repr, self.frame.columns)), most=30)}."
 
-    def keyed(self, column: str) -> "Sheet":
+    def keyed(self, column: str, way_out: str = "Give each area one shape: dissolve its polygons.") -> "Sheet":
         """This sheet with `column` as its ids, which must be present and unique."""
         ids = self.text(column)
         self.refuse(ids == "", column, "the id is missing", "Give every area an id.")
@@ -100,7 +106,7 @@ class Sheet:
             pd.Series(ids).duplicated(keep=False).to_numpy(),
             column,
             "the id is repeated",
-            "Give each area one row or polygon. If counts are by age, sex or year, pass strata= or time=.",
+            way_out,
         )
         return replace(self, row_ids=ids)
 
@@ -175,7 +181,7 @@ class Sheet:
                 values < 0,
                 column,
                 "the value is negative",
-                "If it is a code for 'unknown', leave those rows out.",
+                f"If it is a code for 'unknown', leave those rows out{offer}.",
             )
         return values
 

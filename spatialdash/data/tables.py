@@ -6,13 +6,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .cleaning import without, without_totals, without_unknown
+from .cleaning import without, without_blanks, without_totals, without_unknown
 from .combining import count_cases, placed_in, with_population
 from .errors import DataError
 from .ids import key_column, respelled, with_zeros
 from .limits import limits
 from .phrases import listing
 from .sheet import USUAL_NAMES, Sheet
+
+_MANY_CASES = 10
 
 
 @dataclass
@@ -66,13 +68,17 @@ class Tables:
             raise DataError("time_unit= counts single cases into periods. It goes with per_case=True and time=.")
         by_place = per_case and id is None and self._has_places()
         self.id_column = None if by_place else self.main.find("id", id)
+        if per_case and id is None and self.id_column is not None:
+            self.id_column = self._area_of_cases()
         self.main = self._without_totals(self.main, self.id_column)
+        if per_case:
+            self._check_cases(by_place, skip_unknown)
         if self.shapes is not None:
             self._match_shapes(self.shapes, geometry_id, by_place, skip_unmatched)
         elif self.id_column is not None:
             self.main = respelled(self.main, self.id_column, None, notes)
         if per_case:
-            self._count(time_unit)
+            self._count(time_unit, skip_unmatched)
         if skip_unknown:
             found = (self._column(self.main, role) for role in self.names)
             self.main = without_unknown(self.main, [c for c in found if c and (self.main.text(c) != "").any()], notes)
@@ -94,6 +100,8 @@ class Tables:
             self._column(main, role) for role in self.names
         ):
             return False
+        if main.could_be_counts():
+            return False
         id_column = None if id is None and self._has_places() else main.find("id", id)
         keys = [column for name in (id_column, *self.strata, self.time) if name for column in main.matches(name)]
         seems = (
@@ -106,6 +114,38 @@ class Tables:
             )
             return True
         return False
+
+    def _area_of_cases(self) -> str:
+        """The column of area ids. One that differs on each of many rows is more likely of case numbers."""
+        main = self.main
+        found = [column for name in USUAL_NAMES["id"] for column in main.matches(name)]
+        for column in found:
+            if len(main.frame) < _MANY_CASES or len(set(main.text(column))) < len(main.frame):
+                return column
+        raise DataError(
+            f"{main.label}: {found[0]!r} differs on every row, as a case's number would. Name the column of each "
+            "case's "
+            f"area with id=. {main.choices()}"
+        )
+
+    def _check_cases(self, by_place: bool, skip: bool) -> None:
+        main = self.main
+        places = [main.find(role, name) for role, name in self.places.items()] if by_place else []
+        needed = [self.id_column, self.time, *places, *(main.find("strata", name) for name in self.strata)]
+        self.main = main = without_blanks(main, filter(None, needed), skip, self.notes)
+        texts = pd.DataFrame(
+            {k: main.text(c) for k, c in enumerate(main.frame.columns) if main.frame[c].dtype != "geometry"}
+        )
+        # Rows may well be alike, but not in a column that otherwise tells the cases apart.
+        if (
+            (copies := texts.duplicated().to_numpy()).any()
+            and (texts[~copies].nunique() == (~copies).sum()).any()
+            and (~copies).sum() > 2 * copies.sum()
+        ):
+            self.notes.append(
+                f"{main.label}: {main.rows(copies)} repeat earlier rows, and were counted. If they are copies, remove "
+                "them."
+            )
 
     def _without_totals(self, sheet: Sheet, id_column: str | None) -> Sheet:
         names = [*self.strata, *([self.time] if self.time else USUAL_NAMES["time"]), *USUAL_NAMES["name"]]
@@ -170,7 +210,7 @@ class Tables:
         self.main = with_population(self.main, people, keys, column, self.strata, self.time, self.notes)
         self.names = self.names | {"population": column}
 
-    def _count(self, time_unit: str | None) -> None:
+    def _count(self, time_unit: str | None, skip: bool) -> None:
         if self.people is None and self.shapes is None:
             raise DataError(
                 "Single cases need the population of their areas. Give a population_table=, or a geometry= that has it."
@@ -179,7 +219,7 @@ class Tables:
         if self.shapes is not None:
             lacking = ~np.isin(people.text(keys[1]), self.shapes.text(self.shapes_key))
             people = without(people, lacking, keys[1], "whose id has no shape", self.notes)
-        self.main = count_cases(self.main, people, keys, self.strata, self.time, time_unit, self.notes)
+        self.main = count_cases(self.main, people, keys, self.strata, self.time, time_unit, skip, self.notes)
         self.id_column, self.names, self.places = keys[1], self.names | {"cases": "cases"}, dict.fromkeys(self.places)
         if self.people is None:  # the shapes have become the table
             self.shapes = None

@@ -14,17 +14,17 @@ from .errors import DataError
 from .layout import known_names
 from .limits import limits
 from .phrases import listing
-from .sheet import as_text
+from .sheet import USUAL_NAMES, as_text, header_key
 
 Rows = Iterable[Iterable[Any]]
 
 
-def read_workbook(path: Path, sheet: str | None, notes: list[str]) -> pd.DataFrame:
-    """The cells of the named sheet, or of the one that holds a table. Formulas give the values that were saved."""
+def read_workbook(path: Path, sheet: str | None, role: str, notes: list[str]) -> pd.DataFrame:
+    """The cells of the named sheet, or of the one that suits this `role`. Formulas give their saved values."""
     try:
         with warnings.catch_warnings(action="ignore", category=UserWarning), closing(_sheets(path)) as opened:
             pages = next(opened)
-            return _cells(pages[_choose(pages, sheet, path.name, notes)](), path.name)
+            return _cells(pages[_choose(pages, sheet, role, path.name, notes)](), path.name)
     except DataError:
         raise
     except Exception as error:  # the readers raise every kind for a broken file
@@ -64,7 +64,7 @@ def _sheets(path: Path) -> Any:
         yield {page.title: lambda page=page: page.iter_rows(values_only=True) for page in book.worksheets}
 
 
-def _choose(pages: dict[str, Any], sheet: str | None, name: str, notes: list[str]) -> str:
+def _choose(pages: dict[str, Any], sheet: str | None, role: str, name: str, notes: list[str]) -> str:
     names = listing(list(map(repr, pages)), most=20)
     if sheet is not None:
         if sheet not in pages:
@@ -73,15 +73,25 @@ def _choose(pages: dict[str, Any], sheet: str | None, name: str, notes: list[str
     scores = {}
     for title, rows in pages.items():
         top = [list(map(as_text, row)) for row in islice(rows(), 60)]
-        scores[title] = (sum(sum(map(bool, row)) > 1 for row in top) > 1, min(max(map(known_names, top), default=0), 2))
+        words = {header_key(cell) for row in top for cell in row}
+        has = {kind: bool(words & set(USUAL_NAMES[kind])) for kind in ("cases", "population", "rate")}
+        suits = {
+            "table": has["cases"] or not (has["population"] or has["rate"]),
+            "table of rates": has["rate"],
+            "population table": has["population"] and not has["cases"],
+        }
+        is_table = sum(sum(map(bool, row)) > 1 for row in top) > 1
+        scores[title] = is_table, min(max(map(known_names, top), default=0), 2), suits.get(role, False)
     best = [title for title, score in scores.items() if score == max(scores.values())]
+    way_out = "Choose one with sheet=." if role == "table" else "Save the right one in a file of its own."
     if len(best) > 1 and scores[best[0]][0]:
         raise DataError(
             f"{name} has several sheets with a table: {listing(list(map(repr, best)), most=20)}. Choose one with "
             "sheet=."
         )
-    if sum(is_table for is_table, _ in scores.values()) > 1:
-        notes.append(f"{name}: the sheet {best[0]!r} was read, of {names}. For another, name it with sheet=.")
+    if sum(is_table for is_table, *_ in scores.values()) > 1:
+        other = " For another, name it with sheet=." if role == "table" else ""
+        notes.append(f"{name}: the sheet {best[0]!r} was read as the {role}, of {names}.{other}")
     return best[0]
 
 

@@ -13,7 +13,7 @@ from ..stats.zones import Zones
 from .area_methods import bayes_methods
 from .areas import with_smr
 from .base import Result
-from .suppression import hide_areas
+from .suppression import doubts, hide_areas
 from .tools import zone_table
 from .wording import chance
 
@@ -54,7 +54,7 @@ class BayesResult(Result):
         at_risk = table["expected"] > 0
         table = table.assign(**{name: np.where(at_risk, values, np.nan) for name, values in self._areas.items()})
         hidden = protect(self.data.column("cases"), self.suppress)[0] if self.suppress else None
-        return hide_areas(table, hidden, self.data, tuple(set(self._areas) - {"relative_risk"}))
+        return hide_areas(table, hidden, self.data, tuple(name for name in self._areas if name.startswith("prior_")))
 
     @property
     def methods(self) -> str:
@@ -107,6 +107,8 @@ class BayesResult(Result):
     def summary(self) -> str:
         """The finding, in plain words."""
         table, counts = self.areas, self.n_clusters
+        if table["high"].isna().all():
+            return f"The probability of at least one cluster is {chance(1 - counts[0])}. Every area is suppressed."
         top, n_high, n_low = int(np.nanargmax(table["high"])), (table["high"] > 0.5).sum(), (table["low"] > 0.5).sum()
         highest = f"{self.data.labels[top]}, at {chance(table['high'][top])}"
         among = "most of all " if n_high > 1 else ""
@@ -119,6 +121,7 @@ class BayesResult(Result):
             f"The probability of at least one cluster is {chance(1 - counts[0])}, from "
             f"{chance(1 - self._settings['p_no_cluster'])} before the data. {high}."
             + (f" Low risk is more likely than not in {counted(n_low, 'area')}." if n_low else "")
+            + (" Suppressed areas are not counted." if self.suppress else "")
         )
 
     @property
@@ -135,4 +138,4 @@ class BayesResult(Result):
                 f"The probability of {most} clusters, which is the most allowed, is {chance(self.n_clusters[most])}. "
                 "Raise max_clusters, or widen the narrow prior if risk varies all over the map."
             )
-        return tuple(notes)
+        return (*notes, *doubts(self.data, self.suppress))

@@ -35,6 +35,16 @@ class BesagNewellResult(ClusterResult):
     _candidates: pd.DataFrame
 
     @property
+    def clusters(self) -> pd.DataFrame:
+        """The circles with an excess that overlap no better one. With `suppress` above k there are none."""
+        return super().clusters[: 0 if self._tells else None]
+
+    @property
+    def _tells(self) -> bool:
+        """Whether a circle's reaching k would give a small count back."""
+        return (self.suppress or 0) > self._settings["k"]
+
+    @property
     def candidates(self) -> pd.DataFrame:
         """The circle around each area. They overlap, and could give a count back, so suppression leaves none."""
         return self._tested(self._candidates[: 0 if self.suppress else None])
@@ -49,7 +59,7 @@ class BesagNewellResult(ClusterResult):
     def standing(self) -> np.ndarray:
         """Whether each cluster is significant once the search is allowed for."""
         table = self._tested(self._clusters)
-        return (table["significant"] & (table["p_adjusted"] <= self.alpha)).to_numpy()
+        return (table["significant"] & (table["p_adjusted"] <= self.alpha)).to_numpy() & (not self._tells)
 
     @property
     def methods(self) -> str:
@@ -66,6 +76,8 @@ class BesagNewellResult(ClusterResult):
         """The finding, in plain words."""
         clusters, alpha = self.clusters, self.alpha
         circles = f"circle of {counted(self._settings['k'], 'case')}"
+        if self._tells:
+            return f"No {circles} can be shown while counts below {self.suppress} are suppressed. Raise k."
         if clusters.empty:
             return f"No cluster: no {circles} has more than expected."
         best, n_significant = clusters.iloc[0], clusters["significant"].sum()

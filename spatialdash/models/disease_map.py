@@ -25,7 +25,7 @@ from ..stats.regression import coefficients
 from .area_methods import disease_map_methods
 from .areas import AreaModel, note_fractions, with_smr
 from .base import Result
-from .suppression import hide_areas
+from .suppression import doubts, hide_areas
 from .wording import adjusted_for, against_expected
 
 # A fitted risk this far below the map's has run off toward zero.
@@ -173,7 +173,7 @@ class DiseaseMapResult(Result):
     @property
     def warnings(self) -> tuple[str, ...]:
         """What this run had doubts about."""
-        return self._warnings
+        return self._warnings + doubts(self.data, self.suppress)
 
     def _posterior(self) -> tuple[np.ndarray, np.ndarray]:
         return self.shape + self.data.column("cases"), self.shape / self._prior_mean + self.data.column("expected")
@@ -203,7 +203,7 @@ class DiseaseMap(AreaModel[DiseaseMapResult]):
     mapping. Biometrics 43:671.
     """
 
-    covariates = param.List([], item_type=str, label="Covariates", doc="Tick one to shrink toward what it predicts.")
+    covariates = param.List([], item_type=str, label="Covariates", doc="Add one to shrink toward what it predicts.")
     threshold = Real(
         1.0,
         bounds=(0, None),

@@ -65,7 +65,7 @@ class GLMDetection(ClusterModel[GLMResult], ZoneModel[GLMResult]):
     """
 
     covariates = param.List(
-        [], item_type=str, label="Covariates", doc="Tick one to see whether it explains a cluster away."
+        [], item_type=str, label="Covariates", doc="Add one to see whether it explains a cluster away."
     )
     family = param.Selector(
         objects=list(FAMILIES), label="Family", doc="How the counts scatter when there is no cluster."

@@ -22,7 +22,7 @@ from .areas import with_smr
 from .baselines import Fitted, fit_design
 from .clusters import ClusterResult
 from .diagnostics import Diagnostics
-from .suppression import hide_areas
+from .suppression import doubts, hide_areas
 from .wording import cluster_sentence, zone_place
 
 CHOSEN_BY_LOOKING = (
@@ -230,6 +230,11 @@ class GLMResult(ClusterResult):
             adjusted_expected=np.array([self._found.means[rows].sum() for rows in cells], float),
             explained_away=np.array([not left[rows].any() for rows in cells], bool),
         )
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """What this run left out or had doubts about."""
+        return super().warnings + doubts(self.data, self.suppress)
 
     @property
     def final(self) -> bool:

@@ -25,6 +25,19 @@ COLUMN_ROLES = {
     "cases": ("id", "population", "time", "lon", "lat", "x", "y"),
     "points": ("group", "lon", "lat", "x", "y"),
 }
+_ROLE_NAMES = dict(zip(FILE_ROLES, ("table", "geometry", "population table", "table of rates"), strict=True))
+_ANSWERS = (
+    "encoding",
+    "decimal",
+    "dayfirst",
+    "sheet",
+    "layer",
+    "crs",
+    "skip_unknown",
+    "skip_unmatched",
+    "rates_per",
+    "time_unit",
+)
 _STRATA = {"age", "age_group", "agegroup", "age_band", "sex", "gender", "race", "ethnicity"}
 
 
@@ -77,7 +90,10 @@ class Recipe(Settings):
         try:
             with silently():
                 if guess_files:
-                    reading.guesses = self._guess_files(files)
+                    reading.guesses = {
+                        name: Recipe.param[name].default for name in _ANSWERS
+                    }  # they were for other files
+                    reading.guesses |= self.copy(**reading.guesses)._guess_files(files)
                 recipe = self.copy(**reading.guesses)
                 for role in FILE_ROLES:
                     if (name := getattr(recipe, role)) is not None:
@@ -93,7 +109,7 @@ class Recipe(Settings):
 
     def _open(self, path: Path, role: str) -> Sheet:
         hints = Hints(self.encoding, self.decimal, self.dayfirst, self.sheet, self.layer)
-        return open_source(path, role, hints if role == "source" else hints.for_others)
+        return open_source(path, _ROLE_NAMES[role], hints if role == "source" else hints.for_others)
 
     def _guess_files(self, files: Mapping[str, Path]) -> dict[str, Any]:
         stems = {path.stem for path in files.values() if path.suffix.lower() == ".shp"}
@@ -143,7 +159,11 @@ def _role_of(sheet: Sheet) -> str:
         return "geometry"
     if _found(sheet, "rate") and not _found(sheet, "id"):
         return "rates"
-    return "population_table" if _found(sheet, "population") and not _found(sheet, "cases") else "source"
+    return (
+        "population_table"
+        if _found(sheet, "population") and not (_found(sheet, "cases") or sheet.could_be_counts())
+        else "source"
+    )
 
 
 def _guess_columns(sheets: Mapping[str, Sheet]) -> dict[str, Any]:
@@ -164,7 +184,7 @@ def _guess_columns(sheets: Mapping[str, Sheet]) -> dict[str, Any]:
     has_places = bool(found["lon"] or found["x"])
     repeats = bool(found["id"]) and len(set(main.text(found["id"]))) < 0.9 * len(main.frame)
     kind = "counts"
-    if not (found["cases"] or has_population):
+    if not (found["cases"] or has_population or main.could_be_counts()):
         kind = "points" if found["group"] else "cases" if repeats or has_places else "counts"
     if kind == "counts" and "geometry" in sheets:  # named columns would be taken in place of the shapes, unchecked
         found |= dict.fromkeys(("lon", "lat", "x", "y"))

@@ -6,7 +6,9 @@ import numpy as np
 import param
 
 from ..data.areas import AreaData
+from ..stats.disclosure import small
 
+_TOO_MANY_TO_SOLVE = 30
 # What is known of an area whatever its count. Any other column may be the count in another form, such as a rate.
 _OF_AREAS = {"id", "period", "population", "expected", "x", "y", "geometry", "cluster", "significant"}
 _OF_ZONES = {
@@ -31,6 +33,16 @@ def setting() -> param.Integer:
         bounds=(2, None),
         label="Small counts",
         doc="Hides counts above 0 and below this, and what gives them back, in all that is shown or saved.",
+    )
+
+
+def doubts(data: AreaData, below: int | None) -> tuple[str, ...]:
+    """A warning for a fitted model, each of whose figures is one more equation in the hidden counts."""
+    if not (below and 0 < small(data.cells["cases"].to_numpy(), below).sum() < _TOO_MANY_TO_SOLVE):
+        return ()
+    return (
+        "Few counts are suppressed, so a statistician could solve for them from this model's exact figures. Share the "
+        "report, whose figures are rounded, and not the saved tables or layers.",
     )
 
 

@@ -225,6 +225,7 @@ def _matched(data: AreaData | PointData, recipe: Recipe) -> str:
         * data.has_population
     )
     text += f", standardized by {', '.join(data.strata)}" * bool(data.strata)
+    text += ". Each row was counted as one case" * (recipe.kind == "cases")
     return text + (f". Each of these areas was matched to a shape in {recipe.geometry}." if recipe.geometry else ".")
 
 

@@ -1,0 +1,104 @@
+import time
+import zipfile
+
+import pandas as pd
+import pytest
+from driving import layer, settle, wait_for_change
+from playwright.sync_api import expect
+
+import spatialdash as sd
+
+MARKUP = "<img src=x onerror=alert(1)>"
+
+
+@pytest.fixture(scope="module")
+def files(tmp_path_factory):
+    folder, counties = tmp_path_factory.mktemp("own"), sd.datasets.north_carolina().table
+    counties[["id", "geometry"]].to_file(folder / "counties.shp")
+    with zipfile.ZipFile(folder / "counties.zip", "w") as archive:
+        for part in (".shp", ".shx", ".dbf", ".prj"):
+            archive.write(folder / f"counties{part}", f"counties{part}")
+    table = counties[["id", "cases", "population", "nonwhite_share"]].set_axis(
+        ["FIPS", "SIDS", "Births", MARKUP], axis=1
+    )
+    table.assign(Count=1, name="Secret " + counties["name"]).to_csv(
+        folder / "sids.csv", sep=";", decimal=",", index=False
+    )
+    return folder / "sids.csv", folder / "counties.zip"
+
+
+def test_from_upload_to_report_in_one_tab_alone(page, browser, launch, files, tmp_path):
+    (kept := tmp_path / "kept").mkdir()
+    with launch("spatialdash", "serve", "--port", 0, env={"TMPDIR": str(kept)}) as site:
+        page.goto(f"{site}/data")
+        page.locator("input[type=file]").set_input_files(files)
+        expect(page.locator(".finding")).to_contain_text("Read 100 cases in 100 areas")
+        expect(page.locator(".preview th", has_text=MARKUP)).to_be_visible()
+        page.get_by_label("Cases", exact=True).select_option("SIDS")
+        expect(page.locator(".finding")).to_contain_text("Read 667 cases in 100 areas")
+
+        page.get_by_role("button", name="Scan").click()
+        expected = sd.Scan(sd.read_areas(files[0], geometry=files[1], cases="SIDS")).run()
+        expect(page.locator(".finding")).to_have_text(expected.summary)
+        settle(page)
+        page.get_by_role("button", name="Save…").click()
+        for label, name in (("Table (CSV)", "table.csv"), ("Report", "report.html")):
+            with page.expect_download() as download:
+                page.get_by_text(label, exact=True).click()
+            download.value.save_as(tmp_path / name)
+        assert (tmp_path / "table.csv").read_bytes() == expected.save(tmp_path / "expected.csv").read_bytes()
+
+        before = layer(page, "areas")
+        page.locator("select", has_text="Show every count").select_option("Hide counts from 1 to 4")
+        wait_for_change(page, "areas", before)
+        page.get_by_role("button", name="Model-based").click()
+        expect(page.get_by_text(MARKUP)).to_be_visible()
+        settle(page)
+        assert '"suppressed"' in layer(page, "areas")
+        assert page.locator("img").count() == 0
+
+        with browser.new_context() as context:
+            other, frames = context.new_page(), []
+            other.on("websocket", lambda socket: socket.on("framereceived", lambda frame: frames.append(str(frame))))
+            for route, ready in (("data", ".drop"), ("scan", ".status[data-state=final]")):
+                other.goto(f"{site}/{route}")
+                other.locator(ready).wait_for()
+            assert [word in "".join(frames) for word in ("Vestal", "Secret", "sids.csv")] == [True, False, False]
+
+        assert len(list(kept.glob("spatialdash-*/sids.csv"))) == 1
+        page.goto("about:blank")
+        deadline = time.monotonic() + 60
+        while list(kept.glob("spatialdash-*")) and time.monotonic() < deadline:
+            time.sleep(0.5)
+        assert not list(kept.glob("spatialdash-*"))
+
+    with browser.new_context(offline=True) as context:
+        report = context.new_page()
+        report.goto((tmp_path / "report.html").as_uri())
+        expect(report.locator(".finding")).to_have_text(expected.summary)
+        assert report.locator("img").evaluate("img => img.naturalWidth") > 1000
+        assert report.pdf().startswith(b"%PDF")
+
+
+def test_a_question_is_asked_and_answered(page, site, tmp_path):
+    table = pd.DataFrame(
+        {"id": list("abc"), "cases": ["1", "<5", "1"], "population": ["1,234", "2,500", "3,100"], "x": range(3), "y": 0}
+    )
+    table.to_csv(tmp_path / "few.csv", sep=";", index=False)
+    page.goto(f"{site}/data")
+    page.locator("input[type=file]").set_input_files(tmp_path / "few.csv")
+    expect(page.locator(".error")).to_contain_text("row 3 (id 'b', value '<5')")
+    page.get_by_text("Leave out rows with no count", exact=True).click()
+    page.get_by_label("Decimal mark").select_option("A point: 1,234.5")
+    expect(page.locator(".finding")).to_contain_text("Read 2 cases in 2 areas, with a population of 4,334")
+    expect(page.locator(".warning")).to_contain_text("left out 1 row")
+
+
+def test_serve_opens_the_dashboards_on_a_users_files(page, launch, files):
+    with launch("spatialdash", "serve", files[0], "--geometry", files[1], "--cases", "SIDS", "--port", 0) as site:
+        page.goto(site)
+        expect(page.locator(".card", has_text="Power study")).to_have_count(0)
+        page.locator(".card", has_text="Which rates").click()
+        expect(page.locator(".finding")).to_contain_text("Secret")
+        settle(page)
+        page.goto("about:blank")

@@ -1,0 +1,161 @@
+import hashlib
+import json
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+import spatialdash as sd
+from spatialdash.cli import flags, main, running
+
+SCAN = "run scan counts.csv --geometry tracts.gpkg --fractpop 0.15"
+
+
+@pytest.fixture(autouse=True)
+def files(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    counties = sd.datasets.north_carolina().table
+    counties[["id", "geometry"]].to_file("tracts.gpkg")
+    counties[["id", "cases", "population", "nonwhite_share"]].to_csv("counts.csv", index=False)
+    sd.datasets.synthetic_points().table[::3].drop(columns="geometry").to_csv("people.csv", index=False)
+    pd.DataFrame({"x": [-1000, 21e3, 21e3, -1000], "y": [0, 0, 13e3, 13e3]}).to_csv("window.csv", index=False)
+
+
+def spatialdash(command, *more):
+    try:
+        main([*command.split(), *more])
+    except SystemExit as stop:
+        return stop.code
+    return 0
+
+
+def contents(folder):
+    return {path.name: path.read_bytes() for path in Path(folder).iterdir()}
+
+
+def test_a_scan_is_the_python_call_and_repeats_exactly(capsys):
+    assert spatialdash(f"{SCAN} --out results") == 0
+    expected = sd.Scan(sd.read_areas("counts.csv", geometry="tracts.gpkg"), fractpop=0.15).run()
+    assert expected.summary in capsys.readouterr().out
+    first = contents("results")
+    assert set(first) == {"clusters.csv", "areas.csv", "map.gpkg", "report.html", "settings.json"}
+    assert first["clusters.csv"] == expected.save("expected.csv").read_bytes()
+    assert spatialdash("run results/settings.json --out again") == 0
+    assert contents("again") | {"map.gpkg": b""} == first | {"map.gpkg": b""}  # which holds the time
+    assert capsys.readouterr().err == ""
+    Path("counts.csv").write_text(Path("counts.csv").read_text().replace("37009,1.0", "37009,2.0"))
+    assert spatialdash("run results/settings.json --out again") == 0
+    assert "counts.csv has changed" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize(
+    ("command", "more", "table"),
+    [
+        (
+            "glm counts.csv --geometry tracts.gpkg --covariates nonwhite_share --centers 37007 --suppress 5",
+            [],
+            "clusters",
+        ),
+        ("besag-newell counts.csv --geometry tracts.gpkg --k 20", [], "clusters"),
+        ("disease_map counts.csv --geometry tracts.gpkg --threshold 1.5", [], "areas"),
+        ("bayes counts.csv --geometry tracts.gpkg --narrow 50 50 --n-iterations 400", [], "areas"),
+        ("scan people.csv --window window.csv --fractpop 0.05 --n-simulations 19", [], "clusters"),
+        ("risk people.csv --window window.csv --resolution 24 --no-edge-correction --n-simulations 19", [], "grid"),
+        (
+            "power window.csv --resolution 24 --n-simulations 20 --controls Uniform(99) --cases",
+            ["Normal([(9e3, 6e3)], sigma=500, n=9) + Uniform(5)"],
+            "grid",
+        ),
+    ],
+)
+def test_every_model_runs_and_repeats(command, more, table):
+    assert spatialdash(f"run {command}", *more) == spatialdash("run results/settings.json --out again") == 0
+    assert contents("again")[f"{table}.csv"] == contents("results")[f"{table}.csv"]
+    assert {"report.html", "map.gpkg"} < set(contents("results"))
+
+
+def test_every_model_has_a_command_and_its_help(capsys):
+    assert {name for name in sd.__all__ if hasattr(getattr(sd, name), "run")} == {
+        model.__name__ for model in flags.MODELS.values()
+    }
+    for name in flags.MODELS:
+        assert spatialdash(f"run {name} --help") == 0
+        assert "--seed N" in capsys.readouterr().out
+
+
+def test_a_settings_file_of_format_1_opens():
+    def entry(name):
+        return {
+            "path": f"../{name}",
+            "absolute_path": f"/gone/{name}",
+            "sha256": hashlib.sha256(Path(name).read_bytes()).hexdigest(),
+        }
+
+    stored = {
+        "format_version": 1,
+        "spatialdash": "0.1.0",
+        "model": "scan",
+        "inputs": {"source": entry("counts.csv"), "geometry": entry("tracts.gpkg")},
+        "reading": {"cases": "cases"},
+        "settings": {
+            "alpha": 0.05,
+            "family": "poisson",
+            "fractpop": 0.1,
+            "n_simulations": 99,
+            "radius": None,
+            "seed": 7,
+            "size_by": None,
+            "suppress": None,
+        },
+        "case_locations": False,
+    }
+    Path("old").mkdir()
+    Path("old/settings.json").write_text(json.dumps(stored))
+    assert spatialdash("run old/settings.json") == 0
+    expected = sd.Scan(
+        sd.read_areas("counts.csv", geometry="tracts.gpkg"), fractpop=0.1, n_simulations=99, seed=7
+    ).run()
+    assert contents("results")["clusters.csv"] == expected.save("expected.csv").read_bytes()
+
+
+@pytest.mark.parametrize(
+    ("command", "message"),
+    [
+        ("run scan nope.csv", "no file at 'nope.csv'"),
+        ("run scan counts.csv", "Name its coordinates with --x and --y"),
+        (f"{SCAN} --alpha 2", "--alpha must be less than 1"),
+        (f"{SCAN} --cases sick", "no column 'sick'"),
+        (f"{SCAN} --out counts.csv", "is a file"),
+        ("run power window.csv --cases __import__('os')", "--cases cannot be read"),
+        ("run later.json", "format 2, from a later version"),
+        ("run other.json", "not a settings file"),
+        ("serve counts.csv", "does not say where"),
+    ],
+)
+def test_bad_input_is_one_message_and_code_2(capsys, command, message):
+    Path("later.json").write_text('{"format_version": 2}')
+    Path("other.json").write_text("[]")
+    assert spatialdash(command) == 2
+    (line,) = capsys.readouterr().err.splitlines()
+    assert message in line
+    assert not Path("results").exists()
+
+
+def test_an_interrupted_run_leaves_earlier_output_whole(monkeypatch):
+    assert spatialdash(SCAN) == 0
+    earlier, replace, calls = contents("results"), Path.replace, []
+
+    def interrupted(source, target):
+        calls.append(target)
+        if Path(target) == Path("results/report.html") and calls.count(target) == 1:
+            raise KeyboardInterrupt
+        return replace(source, target)
+
+    with monkeypatch.context() as patch:
+        patch.setattr(Path, "replace", interrupted)
+        assert spatialdash(f"{SCAN} --seed 1") == 130
+        patch.setattr(running, "_write", lambda result, draft, people: (draft / "no" / "room").write_text(""))
+        assert spatialdash(f"{SCAN} --seed 1") == 2
+    assert contents("results") == earlier
+    assert spatialdash("run disease_map counts.csv --geometry tracts.gpkg") == 0
+    assert "clusters.csv" not in contents("results")
