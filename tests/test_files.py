@@ -149,6 +149,8 @@ def test_what_is_ambiguous_is_asked(tmp_path):
     ):
         sd.read_areas(path)
     assert [sd.read_areas(path, decimal=mark).table["population"][0] for mark in ".,"] == [1234, 1.234]
+    with pytest.raises(sd.DataError, match="decimal="):
+        sd.read_areas(write(tmp_path, "id,cases,population,x,y\na,1,1.234,0,0\nb,1,987,1,0\n"))
     path = write(tmp_path, "id,cases,population,x,y,date\na,1,9,0,0,03/04/2020\na,1,9,0,0,04/04/2020\n")
     with pytest.raises(sd.DataError, match=r"day could come first or the month in row 2 .*dayfirst="):
         sd.read_areas(path)

@@ -46,8 +46,8 @@ def likely_mark(found: list[dict[str, float]], delimiter: str | None, *, whole: 
     has_comma = any(abs(reading["."]) > abs(reading[","]) for reading in doubtful)
     plain = [reading["."] for reading in found if len(reading) == 2 and not is_ambiguous(reading)]
     # Beside 987, a count of 1,234 is in the thousands.
-    if whole and plain and max(plain) < 1000 and (has_comma or delimiter == ";"):
-        return "." if has_comma else ","
+    if whole and plain and max(plain) < 1000:
+        return "." if has_comma else "," if delimiter == ";" else None
     if delimiter == "," or not (has_comma or whole or delimiter == ";"):
         return "."
     return None

@@ -85,10 +85,7 @@ def _choose(pages: dict[str, Any], sheet: str | None, role: str, name: str, note
     best = [title for title, score in scores.items() if score == max(scores.values())]
     way_out = "Choose one with sheet=." if role == "table" else "Save the right one in a file of its own."
     if len(best) > 1 and scores[best[0]][0]:
-        raise DataError(
-            f"{name} has several sheets with a table: {listing(list(map(repr, best)), most=20)}. Choose one with "
-            "sheet=."
-        )
+        raise DataError(f"{name} has several sheets with a table: {listing(list(map(repr, best)), most=20)}. {way_out}")
     if sum(is_table for is_table, *_ in scores.values()) > 1:
         other = " For another, name it with sheet=." if role == "table" else ""
         notes.append(f"{name}: the sheet {best[0]!r} was read as the {role}, of {names}.{other}")
