@@ -73,8 +73,10 @@ def test_what_the_binomial_family_refuses(areas, message):
 
 @given(slow.awkward_maps(), st.sampled_from([0, 1, 3, 400]))
 def test_the_zone_list_is_the_slow_one_within_the_radius(table, radius):
+    xy = table[["x", "y"]].to_numpy()
+
     def reach(center, zone):
-        return np.hypot(*(table.loc[zone, ["x", "y"]] - table.loc[center, ["x", "y"]]).to_numpy().T).max()
+        return np.hypot(*(xy[zone] - xy[center]).T).max()
 
     plain = [(c, zone) for c, zones in slow.zones(table, 1).items() for zone in zones if reach(c, zone) <= radius]
     with slow.no_warnings():

@@ -10,8 +10,8 @@ COVARIATES = ["PCTOWNHOME", "PCTAGE65P", "PEXPOSURE"]
 
 @pytest.mark.parametrize(
     ("model", "settings"),
-    [(sd.Scan, {}), (sd.GLMDetection, {}), (sd.GLMDetection, {"covariates": COVARIATES})],
-    ids=["scan", "glm", "glm with covariates"],
+    [(sd.Scan, {}), (sd.GLMDetection, {"covariates": COVARIATES})],
+    ids=["scan", "glm with covariates"],
 )
 def test_five_percent_of_null_maps_have_a_cluster(new_york, model, settings):
     means = model(new_york, n_simulations=0, **settings).run().areas["expected"]

@@ -251,6 +251,9 @@ def test_a_failure_is_a_message_and_the_page_goes_on(screen):
     assert shown.settle() == "failed"
     assert "Raise fractpop" in shown.text()
     assert "earlier settings" in shown.text()
+    scan.suppress = 5
+    shown.loop.run_until_complete(asyncio.sleep(0.05))
+    assert shown.source("areas")["hover_1"][0] == "suppressed"
     scan.fractpop = 0.4
     assert shown.settle() == "final"
     assert "Raise fractpop" not in shown.text()

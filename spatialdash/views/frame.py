@@ -164,10 +164,14 @@ class Dashboard:
 
     def _publish(self, run: Run) -> None:
         state, result, error = run.state, run.result, run.error
+        suppress = getattr(self.model, "suppress", None)
         with pn.io.hold():
+            if result is None and self.result is not None and self.result.suppress != suppress:
+                self.result = self.result.with_suppression(suppress)  # an earlier run's, which is still on screen
+                self.show(self.result)
             if result is not None:
                 try:
-                    result = self.mark(result).with_suppression(getattr(self.model, "suppress", None))
+                    result = self.mark(result).with_suppression(suppress)
                     self.show(result)
                     self.result = result
                 except Exception as failure:

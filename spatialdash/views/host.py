@@ -12,6 +12,8 @@ import param
 from bokeh.models import UIElement
 from panel.io.notebook import patch_inline_stylesheets
 
+_FLUSH = "spatialdash-flush"
+
 
 class Beacon(pn.reactive.ReactiveHTML):
     """Tells Python when the browser has drawn it."""
@@ -41,6 +43,7 @@ class Host:
         except RuntimeError:
             self._loop = None
         self._lock = threading.RLock()
+        self._nudge: asyncio.TimerHandle | None = None
         self._waiting: list[Callable[[], None]] = []
         self.in_notebook = self._session is None and _has_kernel()
         self.parts = [Beacon(width=0, height=0, margin=0)] if self.in_notebook else []
@@ -59,11 +62,28 @@ class Host:
         if self._session is not None:
             if self._session.session_context is not None:
                 self._session.add_next_tick_callback(lambda: pn.state.onload(callback))
+                if self._nudge is not None:
+                    self._nudge.cancel()
+                self._nudge = self._loop.call_later(1, self._flush, 3) if self._loop else None
             return
         # A notebook reorders the messages that are sent before its output is drawn.
         self._waiting.append(callback)
         while self._waiting and all(beacon.drawn for beacon in self.parts):
             self._waiting.pop(0)()
+
+    def _flush(self, times: int) -> None:
+        """Panel can strand a message that it had to put off, until another comes. A last result needs that other."""
+        document = self._session
+        if document is None or document.session_context is None or self._loop is None:
+            return
+
+        def change_nothing() -> None:
+            with pn.io.unlocked():
+                for root in document.roots[:1]:
+                    root.tags = [tag for tag in root.tags if tag != _FLUSH] + [_FLUSH] * (_FLUSH not in root.tags)
+
+        document.add_next_tick_callback(change_nothing)
+        self._nudge = self._loop.call_later(2, self._flush, times - 1) if times > 1 else None
 
 
 def prepare_notebook() -> None:

@@ -205,7 +205,7 @@ def test_panel_serve_shows_the_apps_and_a_users_own_model(page, launch, tmp_path
         for place in (".finding", ".rows tbody tr >> nth=0", ".bk-input-group >> nth=0"):
             expect(page.locator(place)).to_contain_text(MARKUP)
         drag(page, "Fractpop", 0.5)
-        expect(page.locator(".warning")).to_contain_text(MARKUP)
+        expect(page.locator(".warning").first).to_contain_text(MARKUP)
         expect(page.locator(".rows tbody tr")).to_have_count(0)
         drag(page, "Fractpop", 0)
         expect(page.locator(".error")).to_contain_text("Raise fractpop")
