@@ -17,9 +17,10 @@ from ..stats.windows import Windows
 from .areas import ZoneModel, note_fractions
 from .base import last
 from .baselines import FAMILIES, Fitted, from_covariates
+from .best_windows import Found
 from .clusters import ClusterModel
 from .diagnostics import diagnose
-from .glm_result import Found, GLMResult
+from .glm_result import GLMResult
 from .own_baseline import from_result
 from .windows import center_places, period_runs
 
