@@ -55,7 +55,7 @@ def launch(tmp_path_factory):
     return launched
 
 
-@pytest.fixture(scope="module")
+@pytest.fixture(scope="session")
 def site(launch, chromium, tmp_path_factory):
     """The example site, with the bundled data alone."""
     with launch(
