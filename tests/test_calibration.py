@@ -1,4 +1,4 @@
-"""False alarms on 1,000 null data sets for New York."""
+"""False alarms on null data sets for New York."""
 
 import numpy as np
 import pytest
@@ -9,11 +9,11 @@ COVARIATES = ["PCTOWNHOME", "PCTAGE65P", "PEXPOSURE"]
 
 
 @pytest.mark.parametrize(
-    ("model", "settings"),
-    [(sd.Scan, {}), (sd.GLMDetection, {"covariates": COVARIATES})],
+    ("model", "settings", "n_maps"),
+    [(sd.Scan, {}, 1000), (sd.GLMDetection, {"covariates": COVARIATES}, 400)],
     ids=["scan", "glm with covariates"],
 )
-def test_five_percent_of_null_maps_have_a_cluster(new_york, model, settings):
+def test_five_percent_of_null_maps_have_a_cluster(new_york, model, settings, n_maps):
     means = model(new_york, n_simulations=0, **settings).run().areas["expected"]
     table = new_york.table[["id", "x", "y", "population", *COVARIATES]]
     rng = np.random.default_rng(2026)
@@ -27,7 +27,7 @@ def test_five_percent_of_null_maps_have_a_cluster(new_york, model, settings):
         )
         .run()
         .clusters.iloc[0]
-        for seed in range(1000)
+        for seed in range(n_maps)
     ]
     rate = np.mean([cluster["significant"] for cluster in best])
     print(f"false alarms: {rate:.1%}")

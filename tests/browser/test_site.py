@@ -139,9 +139,10 @@ def test_the_risk_surface_follows_its_controls(page, site):
 
 def test_a_row_a_covariate_and_another_example(page, site):
     visit(page, site, "glm")
-    before = layer(page, "chosen")
+    before = {name: layer(page, name) for name in ("chosen", "label_before", "label_after")}
     page.locator(".rows tbody tr").nth(1).click()
-    wait_for_change(page, "chosen", before)
+    for name, old in before.items():
+        wait_for_change(page, name, old)
     assert "Cluster 2, observed" in layer(page, "label_before") + layer(page, "label_after")
     page.get_by_text("PEXPOSURE").click()
     expect(page.locator(".finding")).to_contain_text("after adjusting for PEXPOSURE")
