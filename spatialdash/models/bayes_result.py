@@ -8,12 +8,11 @@ import pandas as pd
 
 from ..data.areas import AreaData
 from ..data.phrases import counted
-from ..stats.disclosure import protect
 from ..stats.zones import Zones
 from .area_methods import bayes_methods
 from .areas import with_smr
 from .base import Result
-from .suppression import doubts, hide_areas
+from .suppression import doubts, hidden_areas, hide_areas
 from .tools import zone_table
 from .wording import chance
 
@@ -53,7 +52,7 @@ class BayesResult(Result):
         table = with_smr(self.data.table)
         at_risk = table["expected"] > 0
         table = table.assign(**{name: np.where(at_risk, values, np.nan) for name, values in self._areas.items()})
-        hidden = protect(self.data.column("cases"), self.suppress)[0] if self.suppress else None
+        hidden = hidden_areas(self.data, self.suppress)
         return hide_areas(table, hidden, self.data, tuple(name for name in self._areas if name.startswith("prior_")))
 
     @property

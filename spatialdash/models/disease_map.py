@@ -17,7 +17,6 @@ from ..data.errors import DataError
 from ..data.phrases import counted, listing, number
 from ..settings import Real
 from ..stats.diagnostics import leverages
-from ..stats.disclosure import protect
 from ..stats.families import NegativeBinomial, Poisson
 from ..stats.fitting import fit, orthonormal_basis
 from ..stats.ratios import funnel_limit
@@ -25,7 +24,7 @@ from ..stats.regression import coefficients
 from .area_methods import disease_map_methods
 from .areas import AreaModel, note_fractions, with_smr
 from .base import Result
-from .suppression import doubts, hide_areas
+from .suppression import doubts, hidden_areas, hide_areas
 from .wording import adjusted_for, against_expected
 
 # A fitted risk this far below the map's has run off toward zero.
@@ -86,7 +85,7 @@ class DiseaseMapResult(Result):
 
     @property
     def _hidden(self) -> np.ndarray | None:
-        return protect(self.data.column("cases"), self.suppress)[0] if self.suppress else None
+        return hidden_areas(self.data, self.suppress)
 
     def _areas(self) -> gpd.GeoDataFrame:
         confidence, prior = self._settings["confidence"], self._prior_mean

@@ -20,7 +20,7 @@ from .baselines import fit_design
 from .best_windows import Found
 from .clusters import ClusterResult
 from .diagnostics import Diagnostics
-from .suppression import doubts, hide_areas
+from .suppression import doubts, hidden_areas, hide_areas
 from .wording import cluster_sentence, zone_place
 
 CHOSEN_BY_LOOKING = (
@@ -208,11 +208,8 @@ class GLMResult(ClusterResult):
     @cached_property
     def _hidden(self) -> tuple[np.ndarray, np.ndarray] | tuple[None, None]:
         cells, clusters = self._hidden_cells
-        if cells is None or clusters is None:
-            return None, None
-        return cells if self.data.periods.empty else protect(self.data.column("cases"), self._settings["suppress"])[
-            0
-        ], clusters
+        areas = cells if self.data.periods.empty else hidden_areas(self.data, self.suppress)
+        return (None, None) if areas is None or clusters is None else (areas, clusters)
 
     @cached_property
     def _hidden_cells(self) -> tuple[np.ndarray, np.ndarray] | tuple[None, None]:
@@ -220,9 +217,8 @@ class GLMResult(ClusterResult):
             return None, None
         found, counts = self._found, self.data.cells["cases"].to_numpy()
         members, options = list(map(found.cells, found.apart)), dict[str, Any]()
-        if len(self.data.periods):
+        if len(self.data.periods) and (areas := hidden_areas(self.data, self.suppress)) is not None:
             of_areas = np.arange(len(counts)).reshape(len(self.data), -1)
-            areas = protect(self.data.column("cases"), self.suppress)[0]
             options = {"margins": of_areas[~areas], "hidden": np.repeat(areas, of_areas.shape[1])}
         return protect(counts, self.suppress, members, self._wanted(), **options)
 

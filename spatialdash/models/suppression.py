@@ -6,7 +6,7 @@ import numpy as np
 import param
 
 from ..data.areas import AreaData
-from ..stats.disclosure import small
+from ..stats.disclosure import protect, small
 
 _TOO_MANY_TO_SOLVE = 30
 # What is known of an area whatever its count. Any other column may be the count in another form, such as a rate.
@@ -44,6 +44,11 @@ def doubts(data: AreaData, below: int | None) -> tuple[str, ...]:
         "Few counts are suppressed, so a statistician could solve for them from this model's exact figures. Share the "
         "report, whose figures are rounded, and not the saved tables or layers.",
     )
+
+
+def hidden_areas(data: AreaData, below: int | None) -> np.ndarray | None:
+    """Which areas to hide when the map's total is the only public sum. None without suppression."""
+    return protect(data.column("cases"), below)[0] if below else None
 
 
 def hide_areas(table: Any, hidden: np.ndarray | None, data: AreaData, keep: tuple[str, ...] = ()) -> Any:
