@@ -18,8 +18,13 @@ from .models.power import PowerStudy
 from .models.power_result import PowerResult
 from .models.priors import gamma_prior, lognormal_prior, risk_prior
 from .models.risk import RiskResult, RiskSurface
-from .models.scan import Scan, ScanResult
+from .models.satscan import read_satscan
+from .models.scan import Scan
+from .models.scan_power import ScanPower, ScanPowerResult
+from .models.scan_result import ScanResult
 from .models.sizing import SampleSizeResult
+from .models.stone import Stone, StoneResult
+from .models.tango import Tango, TangoResult
 from .models.tools import choropleth, zones
 
 __all__ = [
@@ -41,7 +46,13 @@ __all__ = [
     "RiskSurface",
     "SampleSizeResult",
     "Scan",
+    "ScanPower",
+    "ScanPowerResult",
     "ScanResult",
+    "Stone",
+    "StoneResult",
+    "Tango",
+    "TangoResult",
     "__version__",
     "choropleth",
     "circle",
@@ -51,6 +62,7 @@ __all__ = [
     "lognormal_prior",
     "read_areas",
     "read_points",
+    "read_satscan",
     "risk_prior",
     "sampling",
     "zones",

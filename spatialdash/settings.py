@@ -68,6 +68,16 @@ class PerCenter(param.Parameter):
         super().__set__(owner, tuple(plain) if numbers.ndim else plain)
 
 
+class Shares(param.Parameter):
+    """Numbers above 0 and at most 1, held as a sorted tuple."""
+
+    def __set__(self, owner: Any, value: Any) -> None:
+        numbers = _as_numbers(value)
+        if numbers.shape != np.shape(value) or numbers.ndim != 1 or not ((numbers > 0) & (numbers <= 1)).all():
+            raise ValueError(f"{self.name} must be a list of numbers above 0 and at most 1, not {value!r}.")
+        super().__set__(owner, tuple(np.unique(numbers).tolist()))
+
+
 class GammaPrior(param.Parameter):
     """The shape and the rate of a gamma distribution, held as a plain pair."""
 

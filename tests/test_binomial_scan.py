@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import spatialdash as sd
-from spatialdash.stats.search import scan_maxima
+from spatialdash.stats.search import Search, Statistic
 from spatialdash.stats.zones import circular_zones
 
 
@@ -19,7 +19,9 @@ def test_the_statistic_and_its_screen_match_the_slow_one(table, fractpop, rate):
     every = [zone for chain in slow.zones(table, fractpop).values() for zone in chain]
     best = [max(slow.binomial_llr(row[z].sum(), people[z].sum(), total, everyone) for z in every) for row in counts]
     zones = circular_zones(table[["x", "y"]].to_numpy(float), people, fractpop)
-    ours = scan_maxima(zones, counts, people / everyone * total, (everyone - total) / total)
+    ours = Search(zones, people / everyone * total, Statistic(float(total), (everyone - total) / total)).maxima(counts)[
+        0
+    ]
     np.testing.assert_allclose(ours, best, atol=1e-9)
     scan = sd.Scan(sd.read_areas(table.assign(cases=counts[0])), family="binomial", fractpop=fractpop, n_simulations=0)
     assert max(slow.quietly(scan).clusters["llr"], default=0) == pytest.approx(best[0], abs=1e-9)

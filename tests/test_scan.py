@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import spatialdash as sd
-from spatialdash.stats.search import scan_maxima
+from spatialdash.stats.search import Search, Statistic
 from spatialdash.stats.zones import circular_zones
 
 fractpops = st.sampled_from([0.4, 0.5, 0.75, 1.0])
@@ -50,7 +50,10 @@ def test_the_screen_never_hides_a_maximum(table, fractpop, total):
     every = [zone for chain in slow.zones(table, fractpop).values() for zone in chain if shares[zone].sum() < 1 - 1e-9]
     expected = [max(slow.scan_llr(row[z].sum(), total * shares[z].sum(), total) for z in every) for row in counts]
     np.testing.assert_allclose(
-        scan_maxima(zones, counts, shares * total), expected, rtol=1e-9, atol=1e-15 * total + 1e-12
+        Search(zones, shares * total, Statistic(float(total))).maxima(counts)[0],
+        expected,
+        rtol=1e-9,
+        atol=1e-15 * total + 1e-12,
     )
 
 

@@ -15,17 +15,15 @@ from .job import Job
 from .running import run
 
 _AGAIN = "SETTINGS.json"
+_IMPLIED = {".json": _AGAIN, ".prm": "scan", ".zip": "scan"}
 
 
 def main(arguments: Sequence[str] | None = None) -> None:
     """Run the command line. It ends with code 2 on bad input, and 130 when it is interrupted."""
     parser, arguments = _parser(), list(sys.argv[1:] if arguments is None else arguments)
-    if (
-        arguments[:1] == ["run"]
-        and not _names_a_model(arguments)
-        and any(text.lower().endswith(".json") for text in arguments)
-    ):
-        arguments.insert(1, _AGAIN)
+    if arguments[:1] == ["run"] and not _names_a_model(arguments):
+        implied = (_IMPLIED.get(Path(text).suffix.lower()) for text in arguments)
+        arguments[1:1] = list(filter(None, implied))[:1]
     options = vars(parser.parse_args(arguments))
     for stream in (sys.stdout, sys.stderr):  # a console may lack the letters of a place's name
         getattr(stream, "reconfigure", lambda errors: None)(errors="backslashreplace")
@@ -52,13 +50,17 @@ def _parser() -> argparse.ArgumentParser:
     parser.add_argument("--version", action="version", version=__version__)
     commands = parser.add_subparsers(dest="command", required=True)
     serve = commands.add_parser("serve", help="serve the dashboards on this computer (127.0.0.1)")
-    serve.add_argument("source", nargs="?", help="your own table, in place of the examples")
+    serve.add_argument("source", nargs="?", help="your own table or SaTScan project, in place of the examples")
     serve.add_argument("--port", type=int, help="by default 5006, or a free one if that is taken")
     serve.add_argument("--show", action="store_true", help="open the front page in a browser")
     flags.add_reading(serve, areas=True, points=True)
     serve.add_argument("--suppress", type=int, metavar="N", help="open with counts above 0 and below this hidden")
 
-    runs = commands.add_parser("run", help="run a model, and save its tables, map layer and report")
+    runs = commands.add_parser(
+        "run",
+        help="run a model or a SaTScan project, and save its tables, map layer and report",
+        epilog="For a SaTScan project, name its file in place of a model: spatialdash run project.prm",
+    )
     models = runs.add_subparsers(dest="model", required=True)
     for name, model in flags.MODELS.items():
         command = models.add_parser(

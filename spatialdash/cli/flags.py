@@ -2,6 +2,7 @@
 
 import argparse
 import ast
+from pathlib import Path
 from typing import Any
 
 import param
@@ -11,17 +12,25 @@ from ..data.areas import AreaData
 from ..data.counts import read_areas
 from ..data.errors import DataError
 from ..data.points import PointData, read_points
+from ..data.satscan.folder import is_project
 from ..models.bayes_cluster import BayesCluster
 from ..models.besag_newell import BesagNewell
 from ..models.disease_map import DiseaseMap
 from ..models.glm import GLMDetection
 from ..models.power import PowerStudy
 from ..models.risk import RiskSurface
+from ..models.satscan import read_satscan
 from ..models.scan import Scan
-from ..settings import Centers, GammaPrior
+from ..models.scan_power import ScanPower
+from ..models.stone import Stone
+from ..models.tango import Tango
+from ..settings import Centers, GammaPrior, Shares
 
 MODELS: dict[str, Any] = {
     "scan": Scan,
+    "scan_power": ScanPower,
+    "tango": Tango,
+    "stone": Stone,
     "glm": GLMDetection,
     "besag_newell": BesagNewell,
     "disease_map": DiseaseMap,
@@ -50,6 +59,7 @@ _OF_AREAS: dict[str, Any] = {
     "rates_per": ("how many people a rate is for", {"type": float, "metavar": "X"}),
     "per_case": ("each row is one case", _YES_OR_NO),
     "time_unit": "what to count single cases by: day, week, month, quarter or year",
+    "interpolate": ("the population table is of censuses: fill in the periods between them", _YES_OR_NO),
     "skip_unknown": ("leave out rows whose count is blank or suppressed", _YES_OR_NO),
     "skip_unmatched": ("leave out rows whose id has no shape", _YES_OR_NO),
     "dayfirst": ("03/04 is in April", _YES_OR_NO),
@@ -95,11 +105,13 @@ def add_reading(parser: argparse.ArgumentParser, *, areas: bool, points: bool) -
 def add_model(parser: argparse.ArgumentParser, name: str) -> None:
     """A model's data, and a flag for each of its settings."""
     model = MODELS[name]
-    parser.add_argument("source", help="a file with the study area" if model is PowerStudy else "the table")
+    parser.add_argument(
+        "source", help="a file with the study area" if model is PowerStudy else "the table, or a SaTScan project"
+    )
     group = parser.add_argument_group("settings")
     for setting in settings_of(model):
         parameter = model.param[setting]
-        default = "" if parameter.default in (None, []) else f" ({parameter.default})"
+        default = "" if parameter.default in (None, [], ()) else f" ({parameter.default})"
         text = parameter.doc + _SAMPLER_HELP * isinstance(parameter, param.ClassSelector) + default
         group.add_argument(_flag(setting), dest=f"setting_{setting}", help=text.replace("%", "%%"), **_kind(parameter))
     if model is not PowerStudy:
@@ -122,6 +134,10 @@ def are_points(reading: dict[str, Any]) -> bool:
 
 def read(source: str, reading: dict[str, Any], points: bool) -> AreaData | PointData:
     """The data that these flags describe."""
+    if is_project(Path(source).expanduser()):
+        if reading:
+            raise DataError(f"A SaTScan project says how its files are read. Leave {_flag(min(reading))} out.")
+        return read_satscan(source).areas
     if others := set(reading) - {*_OF_BOTH, *(_OF_POINTS if points else _OF_AREAS)}:
         raise DataError(
             f"{_flag(min(others))} is not for {'cases and controls' if points else 'counts by area'}. Leave it out."
@@ -164,6 +180,8 @@ def _kind(parameter: param.Parameter) -> dict[str, Any]:
         )
     if isinstance(parameter, param.Selector):
         return {"choices": [choice for choice in parameter.objects if choice is not None]}
+    if isinstance(parameter, Shares):
+        return {"nargs": "+", "type": float, "metavar": "X"}
     if isinstance(parameter, GammaPrior):
         return {"nargs": 2, "type": float, "metavar": ("SHAPE", "RATE")}
     if isinstance(parameter, param.List | Centers):

@@ -9,9 +9,13 @@ from pathlib import Path
 from typing import Any
 
 from .._version import __version__
+from ..data.areas import AreaData
 from ..data.errors import DataError
 from ..data.files import is_table
 from ..data.gis_files import shapefile_parts
+from ..data.satscan.folder import Folder
+from ..data.satscan.records import named_files
+from ..models.satscan import project_settings
 from . import flags
 
 # Raise it with any change that an older version would misread, and migrate the older files in `load`.
@@ -89,9 +93,15 @@ class Job:
             if self.model == "power"
             else flags.read(source, reading, self.model == "risk" or flags.are_points(reading))
         )
+        if isinstance(data, AreaData) and self.model == "risk":
+            raise DataError(
+                "A risk surface needs single cases and controls, and a SaTScan project has counts. Run a scan."
+            )
         try:
             return kind(
-                data, **{name: flags.as_setting(kind.param[name], value) for name, value in self.settings.items()}
+                data,
+                **project_settings(data, kind)
+                | {name: flags.as_setting(kind.param[name], value) for name, value in self.settings.items()},
             )
         except (ValueError, TypeError) as error:
             cause = re.sub(r"^\w+ parameter '\w+\.(\w+)'", lambda found: "--" + found[1].replace("_", "-"), str(error))
@@ -136,6 +146,8 @@ def _checksums(inputs: dict[str, Path]) -> dict[str, str]:
         if not path.is_file():
             raise DataError(f"There is no file at {os.fspath(path)!r}. Check the path and the working folder.")
         digest = hashlib.sha256()
+        for content in named_files(Folder.open(path)) if path.suffix.lower() == ".prm" else []:
+            digest.update(content)
         for part in shapefile_parts(path).values() if path.suffix.lower() == ".shp" else [path]:
             with part.open("rb") as file:
                 while block := file.read(1 << 20):

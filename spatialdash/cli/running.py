@@ -3,14 +3,17 @@
 import tempfile
 from collections.abc import Callable
 from contextlib import closing
-from pathlib import Path
+from pathlib import Path, PureWindowsPath
 from typing import Any
 
 from tqdm import tqdm
 
 from ..data.errors import DataError
+from ..data.satscan.project import ProjectData
 from ..models.clusters import ClusterResult
+from ..models.scan_result import ScanResult
 from ..models.surfaces import SurfaceResult
+from ..outputs import satscan
 from .job import Job
 
 # All that any model writes. One that an earlier run left would pass for this run's.
@@ -35,6 +38,8 @@ def run(job: Job, folder: Path, notes: list[str], say: Callable[[str], None]) ->
     with tempfile.TemporaryDirectory(prefix=".draft-", dir=folder) as name:
         draft = Path(name)
         _write(result, draft, job.case_locations)
+        if isinstance(result, ScanResult) and isinstance(result.data, ProjectData):
+            _write_as_satscan(result, result.data, draft, say)
         (draft / "settings.json").write_text(job.with_all(result.settings).as_json(folder), encoding="utf-8")
         written = sorted(path.name for path in draft.iterdir())
         _put_in_place(draft, folder)
@@ -63,10 +68,21 @@ def _write(result: Any, draft: Path, case_locations: bool) -> None:
     result.report(draft / "report.html", case_locations=case_locations)
 
 
+def _write_as_satscan(result: ScanResult, data: ProjectData, draft: Path, say: Callable[[str], None]) -> None:
+    if result.suppress:
+        return say(
+            "SaTScan's files cannot mark a suppressed count, and were not written. Any earlier ones show every count."
+        )
+    stem = PureWindowsPath(data.prm.text("ResultsFile", data.prm.name)).stem.replace(":", "_")
+    for suffix in satscan.SUFFIXES:
+        result.save(draft / f"{stem}{suffix}")
+
+
 def _put_in_place(draft: Path, folder: Path) -> None:
     """Earlier files are set aside, and come back if anything goes wrong. Only an earlier run's are cleared away."""
     ours = (folder / "settings.json").is_file()
-    names = [name for name in _OUTPUTS if ours or (draft / name).exists()]
+    known = {*_OUTPUTS, *(path.name for path in draft.iterdir())}
+    names = [name for name in sorted(known) if ours or (draft / name).exists()]
     moves = [(folder / name, draft / f"{name}.earlier") for name in names if (folder / name).is_file()]
     moves += [(draft / name, folder / name) for name in names if (draft / name).exists()]
     begun = []

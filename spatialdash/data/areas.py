@@ -38,7 +38,11 @@ class AreaData:
         The study area, if the rows are points.
     warnings : tuple of str
         What was left out or in doubt when it was read.
+    cases_only : bool
+        Whether it has no population and no expected counts, and so suits only the permutation scan.
     """
+
+    cases_only = False
 
     def __init__(
         self,
@@ -133,6 +137,11 @@ class AreaData:
         return bool(self._table["population"].notna().any())
 
     @property
+    def has_polygons(self) -> bool:
+        """Whether any area is more than a point."""
+        return bool((self._table.geom_type != "Point").any())
+
+    @property
     def is_standardized(self) -> bool:
         """Whether the expected counts say more than the population does."""
         expected, people = self.column("expected"), self.column("population")
@@ -142,6 +151,10 @@ class AreaData:
     def xy(self) -> np.ndarray:
         """Rows of (x, y), between which distances are measured."""
         return self._table[["x", "y"]].to_numpy(float, copy=True)
+
+    def metric(self, radius: float | None) -> tuple[np.ndarray, float | None]:
+        """The coordinates by which a scan orders areas, and `radius` as a straight line among them."""
+        return self.xy, radius
 
     @cached_property
     def distance_unit(self) -> str:
@@ -175,6 +188,29 @@ class AreaData:
     def column(self, name: str) -> np.ndarray:
         """A copy of one column."""
         return np.array(self._table[name], dtype=object if name == "id" else None)
+
+    def by_period(self, name: str) -> np.ndarray:
+        """The "cases", "population" or "expected", with a row for each area and a column for each period."""
+        rows, shape = self._timed_rows(), (len(self), len(self.periods))
+        cells = np.ravel_multi_index(self._cells_of(rows), shape)
+        return np.bincount(cells, rows[name].to_numpy(float), len(self) * len(self.periods)).reshape(shape)
+
+    def single_cases(self) -> list[tuple[np.ndarray, np.ndarray]]:
+        """For each stratum of data with periods, the positions of each case's area and of its period."""
+        rows = self._timed_rows()
+        rows = rows[rows["cases"] > 0]
+        if (rows["cases"] % 1).any():
+            raise DataError("The permutation family shuffles whole cases, and some counts are fractional. Round them.")
+        strata = [part for _, part in rows.groupby(list(self.strata), dropna=False)] if self.strata else [rows]
+        return [tuple(np.repeat(self._cells_of(part), part["cases"].astype(int), axis=1)) for part in strata]
+
+    def _timed_rows(self) -> pd.DataFrame:
+        if self._rows is None or not self._timed:
+            raise DataError("The data has no periods. Read it with time=.")
+        return self._rows
+
+    def _cells_of(self, rows: pd.DataFrame) -> tuple[np.ndarray, np.ndarray]:
+        return pd.Index(self._table["id"]).get_indexer(rows["id"]), self.periods.get_indexer(rows["period"])
 
     def sheet(
         self, chosen: np.ndarray | slice = slice(None), needed: Sequence[str] = (), *, by_period: bool = False

@@ -12,13 +12,14 @@ from .breakdown import stratum_labels
 from .cleaning import without
 from .errors import DataError
 from .limits import limits
-from .periods import period_text, read_periods
+from .periods import evenly, period_text, read_periods
 from .phrases import counted
 from .places import locate, shapes_of
 from .projection import on_local_plane
 from .sheet import Sheet
 
 TIME_UNITS = {"day": "D", "week": "W", "month": "M", "quarter": "Q", "year": "Y"}
+_CENSUSES = " If it is of censuses, fill in the periods between them with interpolate=True."
 
 
 def with_population(
@@ -38,7 +39,7 @@ def with_population(
         places < 0,
         keys[0],
         f"{people.label} has no population for this row,",
-        "Add it there, and spell the ids and strata alike.",
+        "Add it there, and spell the ids and strata alike." + _CENSUSES * (theirs.nlevels > 1 + len(strata)),
     )
     unused = ~np.isin(people.text(keys[1]), counts.text(keys[0]))
     if unused.any() and people.geometry is None:
@@ -66,13 +67,18 @@ def count_cases(
     unit: str | None,
     skip: bool,
     notes: list[str],
+    counts: np.ndarray | None = None,
 ) -> Sheet:
-    """`people`, with a column "cases" that counts the rows of `cases`. With time it has a row for each period."""
+    """`people`, with a column "cases" that sums the rows of `cases`. With time it has a row for each period.
+
+    Each row is one case, unless it has `counts`.
+    """
     if time is None:
         ours, theirs = _keys(cases, people, keys, strata, None, None)
         places, table = theirs.get_indexer(ours), people
     else:
-        periods, every = _coarsened(read_periods(cases, time, []), unit)
+        periods = read_periods(cases, time, [])
+        periods, every = coarsened(periods, unit) if counts is None or unit else (periods, evenly(periods))
         limits.check("rows", len(every) * len(people.frame), f"A row for each area in each of {len(every):,} periods")
         held = np.unique(every.get_indexer(periods))
         if (gaps := np.diff(held)).max(initial=0) > max(len(every) / 2, 12):
@@ -80,7 +86,7 @@ def count_cases(
             notes.append(
                 f"{cases.label} has no case between {ends}, and that time counts as having had none. Check those dates."
             )
-        own_time = _time_of(people, time)
+        own_time = time_of(people, time)
         rows, when = np.divmod(np.arange(len(people.frame) * len(every)), len(every))
         if own_time is not None:
             given = read_periods(people, own_time, [])
@@ -99,10 +105,11 @@ def count_cases(
         labels = [keys[0], *(str(cases.find("strata", name)) for name in strata), *([time] if time else [])]
         first = ", ".join(repr(cases.text(column)[lacking][0]) for column in labels)
         way_out = f"The first is of {first}. Add it there, spell them alike, or leave those cases out"
-        way_out += " with skip_unmatched=True."
+        way_out += " with skip_unmatched=True." + _CENSUSES * (theirs.nlevels > 1 + len(strata))
         cases.refuse(lacking & (not skip), None, f"{people.label} has no population for the case", way_out)
         without(cases, lacking, None, f"of cases with no population, such as {first}", notes)
-    return table.with_column("cases", np.bincount(places[~lacking], minlength=len(table.frame)))
+    weights = None if counts is None else counts[~lacking]
+    return table.with_column("cases", np.bincount(places[~lacking], weights, len(table.frame)))
 
 
 def placed_in(
@@ -140,7 +147,8 @@ def placed_in(
     return without(cases, outside, None, f"of cases that lie in no polygon of {shapes.label}", notes)
 
 
-def _time_of(people: Sheet, time: str) -> str | None:
+def time_of(people: Sheet, time: str) -> str | None:
+    """The population table's column of periods."""
     return next(iter(people.matches(time)), None) or people.find("time")
 
 
@@ -156,7 +164,7 @@ def _keys(
         [table.text(key), *(stratum_labels(table, str(table.find("strata", name)), []) for name in strata)]
         for table, key in zip((sheet, people), keys, strict=True)
     )
-    if time is not None and periods is not None and (own := _time_of(people, time)) is not None:
+    if time is not None and periods is not None and (own := time_of(people, time)) is not None:
         theirs.append(read_periods(people, own, []))
         ours.append(_like(periods, theirs[-1]))
     index = pd.MultiIndex.from_arrays(theirs)
@@ -170,7 +178,7 @@ def _like(periods: pd.Index, given: Any) -> pd.Index:
     return periods.year if given.dtype.kind == "i" and hasattr(periods, "year") else periods
 
 
-def _coarsened(periods: pd.Index, unit: str | None) -> tuple[pd.Index, pd.Index]:
+def coarsened(periods: pd.Index, unit: str | None) -> tuple[pd.Index, pd.Index]:
     """Each case's period in this `unit`, and all the periods from the first to the last."""
     if unit is not None and (unit not in TIME_UNITS or not isinstance(periods, pd.DatetimeIndex)):
         raise DataError(f"time_unit={unit!r} must be one of {', '.join(TIME_UNITS)}, and goes with a column of dates.")

@@ -13,7 +13,7 @@ from .errors import DataError, warn
 from .files import Hints, Source, is_table, open_source
 from .limits import limits
 from .places import join_shapes, locate
-from .rates import Rates, expected_counts
+from .rates import Rates, expected_counts, expected_from_cases
 from .sheet import USUAL_NAMES, Sheet
 from .tables import Tables
 
@@ -40,6 +40,7 @@ def read_areas(
     population_table: Source | None = None,
     per_case: bool | None = None,
     time_unit: str | None = None,
+    interpolate: bool = False,
     skip_unknown: bool = False,
     skip_unmatched: bool = False,
     encoding: str | None = None,
@@ -63,8 +64,8 @@ def read_areas(
     cases : str, optional
         The column of observed counts.
     population, expected : str, optional
-        The columns of people at risk and of expected counts. One is needed. With no `expected`, every area
-        is expected to have the overall rate of each stratum.
+        The columns of people at risk and of expected counts. With no `expected`, every area is expected to have
+        the overall rate of each stratum. With neither, name the `time`: such data suits only the permutation scan.
     strata : list of str, optional
         Columns such as age and sex, by which the expected counts are indirectly standardized.
     rates : path, DataFrame, Series or float, optional
@@ -91,6 +92,8 @@ def read_areas(
         if there is no column of cases and the rows repeat or are places.
     time_unit : {"day", "week", "month", "quarter", "year"}, optional
         The periods that the dates of single cases are counted into.
+    interpolate : bool, default False
+        Whether the population table is of censuses. The population is then linear between them, and level outside.
     skip_unknown, skip_unmatched : bool, default False
         Leave out, with a warning, rows whose count is blank or suppressed, and rows whose id has no shape.
     encoding, decimal, dayfirst, sheet, layer : optional
@@ -125,7 +128,9 @@ def read_areas(
     names: dict[str, Any] = {"cases": cases, "population": population, "expected": expected}
     places = {"x": x, "y": y, "lon": lon, "lat": lat}
     columns_of_strata = [strata] if isinstance(strata, str) else [] if strata is None else list(strata)
-    tables = Tables(open_source(source, "table", hints, notes), names, places, columns_of_strata, time, notes)
+    tables = Tables(
+        open_source(source, "table", hints, notes), names, places, columns_of_strata, time, notes, interpolate
+    )
     for role, other in (("geometry", geometry), ("population table", population_table)):
         if other is not None:
             tables.add(role, open_source(other, role, hints.for_others, notes))
@@ -133,8 +138,13 @@ def read_areas(
     main, id_column, names, places = tables.main, tables.id_column, tables.names, tables.places
     parts = break_down(main, id_column, columns_of_strata, tables.time, names, notes)
     limits.check("areas", len(main.frame) if id_column is None else len(set(main.text(id_column))), main.label)
-    counts, used = _counts(parts, names, rates is not None, notes)
-    doubt_sums(parts, counts, notes)
+    if tables.cases_only and rates is None:
+        counted, keys = main.numbers("cases"), (main.text(str(id_column)), np.asarray(parts.periods))
+        margins = expected_from_cases(counted, *keys, list(parts.strata.values()))
+        counts, used = {"cases": counted, "population": np.nan * counted, "expected": margins}, ["cases"]
+    else:
+        counts, used = _counts(parts, names, rates is not None, notes)
+        doubt_sums(parts, counts, notes)
     if "expected" not in counts:
         counts["expected"] = expected_counts(
             parts, counts["cases"], counts["population"], rates, rates_per, hints.for_others, notes
@@ -151,7 +161,7 @@ def read_areas(
     columns |= {"x": xy[:, 0], "y": xy[:, 1]}
     table = pd.DataFrame(columns | _other_columns(sheets, taken, columns))
     warn(dict.fromkeys(notes))
-    return AreaData(
+    areas = AreaData(
         gpd.GeoDataFrame(table, geometry=shapes),
         name_column=_name_column(table, name),
         title=tables.title,
@@ -162,6 +172,8 @@ def read_areas(
         timed=parts.time is not None,
         strata=tuple(parts.strata),
     )
+    areas.cases_only = tables.cases_only
+    return areas
 
 
 def _row_numbers(sheet: Sheet) -> list[str]:
@@ -202,7 +214,7 @@ def _counts(
     if len(columns) == 1:
         raise DataError(
             f"{sheet.label} has no population or expected counts. Name one with population= or expected=, or "
-            "give a population_table=. " + sheet.choices()
+            "give a population_table=. For cases alone, name their dates with time=. " + sheet.choices()
         )
     if has_rates and ("population" not in columns or names["expected"] is not None):
         raise DataError("rates= turns a population into expected counts. Pass population=, and leave expected= out.")

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from .errors import DataError
+from .limits import limits
 from .phrases import listing
 from .sheet import Sheet
 
@@ -105,6 +106,22 @@ def between(periods: pd.Index, start: object, end: object) -> np.ndarray:
     return chosen
 
 
+def evenly(periods: pd.Index) -> pd.Index:
+    """From the first of `periods` to the last, in the longest steps that miss none."""
+    distinct = periods.unique().sort_values()
+    counted = _countable(distinct)
+    numbers = counted.asi8 if isinstance(counted, pd.PeriodIndex) else counted.to_numpy()
+    step = int(np.gcd.reduce(np.diff(numbers))) or 1
+    limits.check("rows", np.ptp(numbers) / step, "The number of periods")
+    if not isinstance(counted, pd.PeriodIndex):
+        return pd.RangeIndex(numbers[0], numbers[-1] + 1, step)
+    every = pd.period_range(counted[0], counted[-1])[::step]
+    if not isinstance(distinct, pd.DatetimeIndex):
+        return every
+    ends = every.end_time.normalize()
+    return ends if distinct.isin(ends).all() else every.start_time + (distinct[0] - counted[0].start_time)
+
+
 def period_text(period: object) -> str:
     """A period as a person writes it."""
     return str(period.date() if isinstance(period, pd.Timestamp) else period)
@@ -142,12 +159,16 @@ def _period(parts: dict[str, str], frequency: str | None, dayfirst: bool) -> obj
         return None
 
 
+def _countable(periods: pd.Index) -> pd.Index:
+    """Dates as days, or as months if they stand for those."""
+    if not isinstance(periods, pd.DatetimeIndex):
+        return periods
+    return periods.to_period("M" if periods.day.nunique() == 1 or periods.is_month_end.all() else "D")
+
+
 def _gaps(periods: pd.Index) -> list[str]:
     """Neighboring periods that lie further apart than the nearest two."""
-    counted = periods
-    if isinstance(periods, pd.DatetimeIndex):
-        monthly = periods.day.nunique() == 1 or periods.is_month_end.all()
-        counted = periods.to_period("M" if monthly else "D")
+    counted = _countable(periods)
     steps = np.diff(counted.asi8 if isinstance(counted, pd.PeriodIndex) else counted)
     after = np.flatnonzero(steps > min(steps, default=0))
     return [f"{period_text(periods[k])} and {period_text(periods[k + 1])}" for k in after]

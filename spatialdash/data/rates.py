@@ -72,6 +72,18 @@ def expected_counts(
     return expected
 
 
+def expected_from_cases(
+    cases: np.ndarray, areas: np.ndarray, periods: np.ndarray, strata: list[np.ndarray]
+) -> np.ndarray:
+    """With no population: in each stratum, the cases of a row's area times those of its period, over them all."""
+
+    def sums(*keys: np.ndarray) -> np.ndarray:
+        group = group_numbers([*strata, *keys], len(cases))
+        return np.bincount(group, cases)[group]
+
+    return sums(areas) * sums(periods) / np.where(sums() > 0, sums(), 1)
+
+
 def _as_table(rates: Rates, parts: Breakdown) -> Source:
     if isinstance(rates, Real):
         rates = pd.DataFrame({"rate": [rates]})

@@ -1,16 +1,19 @@
 """The tables that counts by area can come in, and how they become one."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from .breakdown import Breakdown, stratum_labels
+from .censuses import between_censuses
 from .cleaning import without, without_blanks, without_totals, without_unknown
-from .combining import count_cases, placed_in, with_population
+from .combining import coarsened, count_cases, placed_in, time_of, with_population
 from .errors import DataError
 from .ids import key_column, respelled, with_zeros
 from .limits import limits
+from .periods import read_periods
 from .phrases import listing
 from .sheet import USUAL_NAMES, Sheet
 
@@ -19,7 +22,7 @@ _MANY_CASES = 10
 
 @dataclass
 class Tables:
-    """`main` is the user's table, and after `combine` it has a count and a population on every row.
+    """`main` is the user's table. After `combine` each row has a count, and a population unless it is `cases_only`.
 
     `names` and `places` hold the columns that were named for counts and for coordinates.
     """
@@ -30,6 +33,8 @@ class Tables:
     strata: list[str]
     time: str | None
     notes: list[str]
+    interpolate: bool = False
+    cases_only: bool = False
     shapes: Sheet | None = None
     people: Sheet | None = None
     id_column: str | None = None
@@ -64,7 +69,10 @@ class Tables:
         self.title, self.crs, notes = self.main.title, crs, self.notes
         self.time = None if self.time is None else self.main.find("time", self.time)
         per_case = self._seems_per_case(id) if per_case is None else per_case
-        if time_unit is not None and not (per_case and self.time):
+        self.cases_only = self.time is not None and self._has_no_people()
+        if self.interpolate and self.people is None:
+            raise DataError("interpolate=True goes with a population_table= that has a row for each area and census.")
+        if time_unit is not None and not ((per_case or self.cases_only) and self.time):
             raise DataError("time_unit= counts single cases into periods. It goes with per_case=True and time=.")
         by_place = per_case and id is None and self._has_places()
         self.id_column = None if by_place else self.main.find("id", id)
@@ -77,13 +85,21 @@ class Tables:
             self._match_shapes(self.shapes, geometry_id, by_place, skip_unmatched)
         elif self.id_column is not None:
             self.main = respelled(self.main, self.id_column, None, notes)
-        if per_case:
+        if per_case and not self.cases_only:
             self._count(time_unit, skip_unmatched)
         if skip_unknown:
             found = (self._column(self.main, role) for role in self.names)
             self.main = without_unknown(self.main, [c for c in found if c and (self.main.text(c) != "").any()], notes)
-        if not per_case:
+        if self.cases_only:
+            self._fill_in(per_case, time_unit)
+        elif not per_case:
             self._add_population()
+
+    def _has_no_people(self) -> bool:
+        roles, sheets = ("population", "expected"), filter(None, (self.main, self.shapes))
+        named = self.people is not None or any(self.names[role] is not None for role in roles)
+        found = any(sheet.find(role) for sheet in sheets for role in roles)
+        return not (named or found)
 
     def _column(self, sheet: Sheet, role: str) -> str | None:
         name = self.names[role]
@@ -107,7 +123,7 @@ class Tables:
         seems = (
             pd.MultiIndex.from_arrays(list(map(main.text, keys))).has_duplicates if id_column else self._has_places()
         )
-        if seems and (self.people is not None or self.shapes is not None):
+        if seems and (self.people is not None or self.shapes is not None or self.time):
             self.notes.append(
                 f"{main.label} has no column of cases, so each row was counted as one case. If it has counts, name "
                 "them with cases=."
@@ -207,6 +223,10 @@ class Tables:
             raise DataError(f"{people.label} has no column of population. Name it with population=. {people.choices()}")
         if self.time is None and pd.Series(self.main.text(keys[0])).duplicated().any():
             self.time = self.main.find("time")
+        if self.interpolate:
+            people = self._interpolated(
+                people, keys[1], None if self.time is None else read_periods(self.main, self.time, [])
+            )
         self.main = with_population(self.main, people, keys, column, self.strata, self.time, self.notes)
         self.names = self.names | {"population": column}
 
@@ -219,7 +239,54 @@ class Tables:
         if self.shapes is not None:
             lacking = ~np.isin(people.text(keys[1]), self.shapes.text(self.shapes_key))
             people = without(people, lacking, keys[1], "whose id has no shape", self.notes)
+        if self.interpolate:
+            dates = None if self.time is None else coarsened(read_periods(self.main, self.time, []), time_unit)[1]
+            people = self._interpolated(people, keys[1], dates)
         self.main = count_cases(self.main, people, keys, self.strata, self.time, time_unit, skip, self.notes)
         self.id_column, self.names, self.places = keys[1], self.names | {"cases": "cases"}, dict.fromkeys(self.places)
         if self.people is None:  # the shapes have become the table
             self.shapes = None
+
+    def _interpolated(self, people: Sheet, key: str, periods: pd.Index | None) -> Sheet:
+        census, column = time_of(people, self.time or "time"), people.find("population", self.names["population"])
+        if periods is None or census is None or column is None:
+            raise DataError(
+                "interpolate=True needs the periods of the cases, named with time=, and the population and the date "
+                f"of each census in {people.label}. {people.choices()}"
+            )
+        return between_censuses(people, key, self.strata, census, column, periods.unique())
+
+    def _fill_in(self, per_case: bool, time_unit: str | None) -> None:
+        """With no population, a period that has no row had no cases."""
+        main, key = self.main, self.id_column
+        column = None if per_case else main.find("cases", self.names["cases"])
+        if key is None or not (per_case or column):
+            raise DataError(
+                f"{main.label} needs the ids of its places, named with id=, and its counts, named with cases=. Pass "
+                f"per_case=True if each row is one case. {main.choices()}"
+            )
+        counts = (
+            None
+            if column is None
+            else main.numbers(column, negative=False, whole=True, offer=" with skip_unknown=True")
+        )
+        main.refuse(main.text(key) == "", key, "the id is missing", "Give every row an id.")
+        strata, own_key = [str(main.find("strata", name)) for name in self.strata], key
+        if self.shapes is None:
+            listed = replace(main, row_ids=main.text(key))
+            areas = Breakdown(listed, time=self.time).by_area(self.places, None)
+        else:
+            areas, own_key, self.shapes = self.shapes.keyed(self.shapes_key), self.shapes_key, None
+            self.places = (
+                dict.fromkeys(self.places)
+                if not any(map(areas.matches, filter(None, self.places.values())))
+                else self.places
+            )
+        others = [name for name in (column, self.time, *strata, *USUAL_NAMES["time"]) if name]
+        dropped = [found for name in others for found in areas.matches(name) if found != own_key]
+        areas = replace(areas, frame=areas.frame.drop(columns=dropped), row_ids=None)
+        if strata:
+            levels = pd.DataFrame({name: stratum_labels(main, name, []) for name in strata}).drop_duplicates()
+            areas = replace(areas, frame=areas.frame.merge(levels, "cross"))
+        self.main = count_cases(main, areas, (key, own_key), strata, self.time, time_unit, False, self.notes, counts)
+        self.id_column, self.names = own_key, self.names | {"cases": "cases"}

@@ -22,11 +22,7 @@ _ROWS_SAMPLED = 300
 def read_text(path: Path, encoding: str | None, notes: list[str]) -> tuple[pd.DataFrame, str]:
     """Every cell as text, with no header taken, and the delimiter. A cell past the end of its row is missing."""
     limits.check("unpacked_mb", path.stat().st_size / 1e6, path.name)
-    with path.open("rb") as file:
-        ends = [(block.count(b"\n"), block.count(b"\r")) for block in iter(lambda: file.read(1 << 22), b"")]
-    limits.check("rows", max(map(sum, zip((0, 0), *ends, strict=True))) - 1, path.name)
-    text = _decode(path.read_bytes(), path.name, encoding, notes).replace("\0", "").lstrip("\ufeff")
-    text = text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
+    text = plain_text(path.read_bytes(), path.name, encoding, notes)
     delimiters = _DELIMITERS
     if declared := re.match(r'"?sep=(.)"?[ ,;\t]*\n', text):
         delimiters, text = declared[1], text[declared.end() - 1 :]
@@ -58,6 +54,13 @@ def read_text(path: Path, encoding: str | None, notes: list[str]) -> tuple[pd.Da
     if '"' in text and len(cells) < text.rstrip("\n").count("\n") + 1:
         _refuse_swallowed_rows(cells, delimiter, path.name)
     return cells, delimiter
+
+
+def plain_text(raw: bytes, name: str, encoding: str | None, notes: list[str]) -> str:
+    """A file's text, with Unix line ends."""
+    limits.check("rows", max(raw.count(b"\n"), raw.count(b"\r")) - 1, name)
+    text = _decode(raw, name, encoding, notes).replace("\0", "").lstrip("\ufeff")
+    return text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
 
 
 def _regularity(rows: list[list[str]]) -> int:

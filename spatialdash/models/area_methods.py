@@ -6,7 +6,9 @@ from typing import Any
 from ..data.areas import AreaData
 from ..data.periods import span_text
 from ..data.phrases import counted
+from .durations import usual_duration
 from .methods import with_references
+from .shapes import USUAL_AREAS
 
 Settings = Mapping[str, Any]
 
@@ -14,14 +16,79 @@ _FAMILIES = {"poisson": "Poisson", "quasipoisson": "quasi-Poisson", "zero_inflat
 
 
 def scan_methods(data: AreaData, settings: Settings, n_simulations: int, version: str) -> str:
-    """How a scan was done."""
-    family = _FAMILIES.get(settings["family"], settings["family"])
+    """How a scan was done. `settings` has the `analysis` that was made."""
+    family, kind = _FAMILIES.get(settings["family"], settings["family"]), settings["analysis"]
+    name = {"spatial": "spatial", "space_time": "space-time", "temporal": "purely temporal"}[kind]
+    cited = [
+        "Kulldorff et al. 2005" if family == "permutation" else "Kulldorff 1997",
+        *["Kulldorff 2001"] * settings["prospective"],
+    ]
+    rates = {"high": "", "low": " for low rates", "both": " for high and low rates at once"}[settings["direction"]]
+    name = f"{'prospective ' * settings['prospective']}{family} {name}"
+    zones = "" if kind == "temporal" else f", with {_zones(data, settings)}"
+    text = f"{_data(data, family == 'Poisson')} We used the {name} scan statistic ({'; '.join(cited)}){rates}{zones}."
+    if kind != "spatial":
+        step = settings["aggregate"]
+        longest = min(settings["max_duration"] or usual_duration(len(data.periods), step), len(data.periods))
+        text += f" A cluster lasted from {settings['min_duration']} to {counted(longest, 'period')}"
+        text += f", in steps of {step}." if step > 1 else "."
+    elif len(data.periods):
+        text += " The periods were summed."
+    if settings["min_cases"] > 1 and settings["direction"] != "low":
+        text += f" A high cluster had at least {settings['min_cases']} cases."
+    best = "circle" if (settings["shape"], kind) == ("circle", "spatial") else "zone"
+    of_all = f" Each cluster is the best {best} that overlaps no better one."
+    text += (
+        of_all
+        if settings["secondary"] == "all"
+        else " Each center's best zone is a cluster if it overlaps no better one."
+    )
+    null = "dates were shuffled among the cases" if family == "permutation" else "cases were dealt out at random"
+    text += f" {_test(settings, n_simulations, f'on which the {null}')}"
+    if settings["n_redraws"] and n_simulations:
+        text += (
+            " The edges were assessed by how often each area was in a significant cluster on "
+            f"{settings['n_redraws']:,} "
+            "maps that were redrawn around the observed counts (Oliveira et al. 2018)."
+        )
+    return with_references(text, settings, version)
+
+
+def scan_power_methods(data: AreaData, settings: Settings, n_null: int, version: str) -> str:
+    """How the power of a scan was found."""
     return with_references(
-        f"{_data(data, settings['family'] == 'poisson')} We used the {family} spatial scan statistic (Kulldorff 1997), "
-        "with circles around every "
-        f"{data.noun} that held at most {_limits(data, settings)}. Each cluster is the best circle that overlaps no "
-        "better "
-        f"one. {_test(settings, n_simulations, 'on which the cases were dealt out at random')}",
+        f"{_data(data)} We assessed the Poisson spatial scan statistic (Kulldorff 1997), with "
+        f"{_zones(data, settings)}. "
+        f"Around each area in turn, the risk was raised in the nearest {counted(settings['cluster_size'], 'area')}, "
+        "and "
+        f"the cases were dealt out on {counted(settings['n_simulations'], 'simulated map')}. Power is the probability "
+        "that the "
+        f"most likely cluster overlaps those areas and is significant at an alpha of {settings['alpha']:g}, by "
+        f"{n_null:,} maps with no cluster.",
+        settings,
+        version,
+    )
+
+
+def tango_methods(data: AreaData, settings: Settings, kappa: float, n_simulations: int, version: str) -> str:
+    """How Tango's test was done."""
+    simulated = f" It was also set against {counted(n_simulations, 'map')} on which the cases were dealt out at random."
+    return with_references(
+        f"{_data(data)} We tested for general clustering (Tango 1995), with weights exp(−distance / {kappa:g} "
+        f"{data.distance_unit}), and approximated the index by a chi-square "
+        f"distribution.{simulated * bool(n_simulations)}",
+        settings,
+        version,
+    )
+
+
+def stone_methods(data: AreaData, settings: Settings, n_simulations: int, version: str) -> str:
+    """How Stone's test was done."""
+    test = f"It was set against {counted(n_simulations, 'map')} on which the cases were dealt out at random."
+    return with_references(
+        f"{_data(data)} The areas were ordered by their distance from the source, up to {_limits(data, settings)}. The "
+        "statistic is the largest ratio of the cases so far to those expected so far (Stone 1988). "
+        f"{test if n_simulations else 'No test was made.'}",
         settings,
         version,
     )
@@ -102,6 +169,17 @@ def _data(data: AreaData, uses_expected: bool = True) -> str:
     return (
         f"We analyzed {cases} in {counted(len(data), 'area')}{when}.{f' Expected counts {expected}.' * uses_expected}"
     )
+
+
+def _zones(data: AreaData, settings: Settings) -> str:
+    shape, most = settings["shape"], settings["max_areas"] or USUAL_AREAS * (settings["shape"] == "flexible")
+    kind = {
+        "circle": "circles",
+        "ellipse": f"ellipses (Kulldorff et al. 2006; penalty: {settings['penalty']})",
+        "flexible": "connected zones (Tango and Takahashi 2005)",
+    }[shape]
+    among = f", among its {most:,} nearest," if most else ""
+    return f"{kind} around every {data.noun}{among} that held at most {_limits(data, settings)}"
 
 
 def _limits(data: AreaData, settings: Settings) -> str:

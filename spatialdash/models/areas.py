@@ -21,6 +21,10 @@ _NOTABLE_DIFFERENCE = 0.05
 _NEARLY_WHOLE = 0.01
 
 
+class NoZoneError(DataError):
+    """Every area is larger than a zone may be."""
+
+
 class AreaModel(Model[R]):
     """A model of counts by area."""
 
@@ -43,6 +47,11 @@ class AreaModel(Model[R]):
         cases, expected = self._data.column("cases"), self._data.column("expected")
         if not cases.any():
             raise DataError("There are no cases at all, so there is nothing to compare. Check the cases column.")
+        if self._data.cases_only and getattr(self, "family", None) != "permutation":
+            raise DataError(
+                "The data has cases alone, which suits only Scan with family='permutation'. For anything else, read it "
+                "with population= or expected=."
+            )
         if rescaled is not None and abs(expected.sum() / cases.sum() - 1) > _NOTABLE_DIFFERENCE:
             totals = f"The expected counts sum to {number(expected.sum())} and the cases to {number(cases.sum())}"
             notes.append(
@@ -79,24 +88,30 @@ class ZoneModel(AreaModel[R]):
     def _zones(self, notes: list[str]) -> Zones:
         data = self._data
         size = data.size(self.size_by)
-        zones = circular_zones(data.xy, size, self.fractpop, radius=self.radius, workers=self.workers)
-        if not size[np.diff(zones.starts) > 0].any():
-            raise DataError(
+        zones = self._shaped(size)
+        if not size[zones.lengths > 0].any():
+            raise NoZoneError(
                 f"No zone fits within fractpop {self.fractpop:g}: every area, with any at the same coordinates, "
                 "holds too large a share. Raise fractpop."
             )
         self._note_limits(zones, notes)
         return zones
 
+    def _shaped(self, size: np.ndarray) -> Zones:
+        places, radius = self._data.metric(self.radius)
+        return circular_zones(places, size, self.fractpop, radius=radius, workers=self.workers)
+
     def _note_limits(self, zones: Zones, notes: list[str]) -> None:
         """Say so if the limits keep the circles around the areas from doing their job."""
-        data, too_large = self._data, np.diff(zones.starts) == 0
+        data, too_large = self._data, zones.lengths == 0
         if too_large.any():
             notes.append(
                 f"{counted(too_large.sum(), data.noun)} cannot be in any cluster, being too large for fractpop "
                 f"{self.fractpop:g}: {listing(list(data.labels[too_large]))}. Raise it to test every area."
             )
-        if self.radius and (data.xy[zones.members] == data.xy[zones.owners()]).all():
+        held = np.diff(zones.starts) > 0
+        nearest, furthest = zones.members[zones.starts[:-1][held]], zones.members[zones.starts[1:][held] - 1]
+        if self.radius and (data.xy[nearest] == data.xy[furthest]).all():
             notes.append(
                 f"No circle reaches a second place, so only single {data.noun}s were tried. The radius, "
                 f"{self.radius:g}, is in {data.distance_unit}."

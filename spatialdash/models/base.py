@@ -11,12 +11,14 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any, ClassVar, Generic, Self, TypeVar
 
+import numpy as np
 import param
 
 from .._version import __version__
 from ..data.errors import DataError, warn
 from ..data.phrases import counted
 from ..settings import Real, Settings, detached
+from ..stats.montecarlo import Simulator, simulate
 
 
 def load_views() -> ModuleType:
@@ -67,9 +69,14 @@ class Result:
         return self._settings.get(f"n_{self.step}s", 0)
 
     @property
+    def pending(self) -> str:
+        """What is still being worked out, once they are in."""
+        return ""
+
+    @property
     def final(self) -> bool:
         """Whether they are all in."""
-        return self.n_completed == self.n_planned
+        return self.n_completed == self.n_planned and not self.pending
 
     @property
     def summary(self) -> str:
@@ -118,7 +125,8 @@ class Result:
         Parameters
         ----------
         path : path
-            Its suffix is the format: .csv, .gpkg, .geojson, or for a grid .tif.
+            Its suffix is the format: .csv, .gpkg, .geojson, for a grid .tif, or for a scan SaTScan's .col.txt,
+            .gis.txt and .rr.txt.
         table : str, optional
             What goes into a .csv, such as "areas". By default the clusters, or else the areas or the grid.
         suppress : int, optional
@@ -272,3 +280,11 @@ class MonteCarloModel(Model[R]):
     n_simulations = param.Integer(
         999, bounds=(0, None), label="Simulations (count)", doc="More take longer, and give a finer p-value."
     )
+
+    def _tested(self, result: Any, null: Simulator[np.ndarray]) -> Generator[R, None, None]:
+        """Yield the untested `result`, and then one with each further batch of `null` in its `_null`."""
+        yield result
+        with closing(simulate(null, self.n_simulations, seed=self.seed, workers=self.workers)) as batches:
+            for batch in batches:
+                values = np.concatenate([result._null, batch])
+                yield (result := replace(result, _null=values, n_completed=len(values)))

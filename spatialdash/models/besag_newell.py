@@ -15,7 +15,6 @@ from ..stats.besag_newell import SmallestP, strength
 from ..stats.montecarlo import p_values
 from ..stats.overlap import Candidate, remove_overlap
 from ..stats.ratios import upper_tail
-from ..stats.search import Search
 from ..stats.zones import reached, zones_reaching
 from .area_methods import besag_newell_methods
 from .areas import note_fractions, whole_total
@@ -60,6 +59,11 @@ class BesagNewellResult(ClusterResult):
         """Whether each cluster is significant once the search is allowed for."""
         table = self._tested(self._clusters)
         return (table["significant"] & (table["p_adjusted"] <= self.alpha)).to_numpy() & (not self._tells)
+
+    @property
+    def n_outlined(self) -> int:
+        """How many circles a map shows: those that are flagged."""
+        return int(self.clusters["significant"].sum())
 
     @property
     def methods(self) -> str:
@@ -144,12 +148,12 @@ class BesagNewell(ClusterModel[BesagNewellResult]):
         total = whole_total(cases, []) if math.isclose(cases.sum(), expected.sum(), rel_tol=1e-3) else None
         zones = zones_reaching(self.areas.xy, cases, self.k, workers=self.workers)
         circles = [Candidate(0, center, length) for center, length in enumerate(np.diff(zones.starts))]
-        table = self._table(Search(zones, cases, expected), circles)
-        c, e = table["cases"].to_numpy(), table["expected"].to_numpy()
+        c, e = (zones.sums(values)[zones.starts[1:] - 1] for values in (cases, expected))
+        table = self._table(zones, circles, c, e)
         table["llr"] = np.where(c > e, np.maximum(xlogy(c, c / e) - (c - e), 0), 0)
         order = np.lexsort((-table["llr"], upper_tail(c, e)))
-        in_excess = [circles[k]._replace(llr=-rank) for rank, k in enumerate(order) if c[k] > e[k] * (1 + 1e-9)]
-        apart = [circle.center for circle in remove_overlap(zones.areas, in_excess, len(cases))]
+        in_excess = [circles[k]._replace(strength=-rank) for rank, k in enumerate(order) if c[k] > e[k] * (1 + 1e-9)]
+        apart = [circle.chain for circle in remove_overlap(zones.areas, in_excess, len(cases))]
         yield from self._test(
             BesagNewellResult,
             SmallestP.around(self.areas.xy, expected, self.k, total, self.workers),

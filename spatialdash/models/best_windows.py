@@ -43,7 +43,7 @@ class Found:
         found = cls(data, fitted, windows, centers, center_rows, best, means, variances, ranked, ranked)
         candidates = (Candidate(best[key, 0], key, 0) for key in ranked.tolist())
         kept = remove_overlap(lambda key, _: found.cells(key), candidates, len(means))
-        return replace(found, apart=np.array([candidate.center for candidate in kept], int))
+        return replace(found, apart=np.array([candidate.chain for candidate in kept], int))
 
     def areas(self, key: int) -> np.ndarray:
         """The rows of a window's areas."""

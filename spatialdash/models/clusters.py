@@ -1,8 +1,7 @@
 """What the models that search zones for clusters share."""
 
 from collections.abc import Generator
-from contextlib import closing
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, TypeVar
 
@@ -12,13 +11,15 @@ import pandas as pd
 
 from ..data.areas import AreaData
 from ..stats.disclosure import protect, small
-from ..stats.montecarlo import Simulator, p_values, simulate
+from ..stats.montecarlo import Simulator, p_values
 from ..stats.overlap import Candidate
-from ..stats.search import Search
+from ..stats.zones import Zones
 from .areas import AreaModel, with_smr
 from .base import Marked, MonteCarloModel
 from .suppression import hide_areas, hide_zones
 from .wording import cluster_sentence
+
+_RUNNERS_UP = 3
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -54,6 +55,11 @@ class ClusterResult(Marked):
         return self._tested(self._clusters)["significant"].to_numpy()
 
     @property
+    def n_outlined(self) -> int:
+        """How many clusters a map shows: those that are `standing`, and the next few."""
+        return int(self.standing.sum()) + _RUNNERS_UP
+
+    @property
     def areas(self) -> gpd.GeoDataFrame:
         """The data, with this model's `expected`, `smr` and its interval, and each area's `cluster`.
 
@@ -77,7 +83,12 @@ class ClusterResult(Marked):
     @property
     def strengths(self) -> np.ndarray:
         """Each cluster's statistic, to set against `null`."""
-        return self.clusters["llr"].to_numpy(copy=True)
+        return _strengths(self.clusters).copy()
+
+    @property
+    def periods(self) -> pd.Index:
+        """The periods that were searched. Empty if the search was in space alone."""
+        return self.data.periods[:0]
 
     @property
     def summary(self) -> str:
@@ -105,10 +116,14 @@ class ClusterResult(Marked):
         return [k == 0 or stands for k, stands in enumerate(self.standing)]
 
     def _tested(self, found: pd.DataFrame) -> pd.DataFrame:
-        p_value = p_values(found["llr"].to_numpy(), self._null)
+        p_value = p_values(_strengths(found), self._null)
         return found.assign(
             areas=found["areas"].map(list).astype(object), p_value=p_value, significant=p_value <= self.alpha
         )
+
+
+def _strengths(found: pd.DataFrame) -> np.ndarray:
+    return found["statistic" if "statistic" in found else "llr"].to_numpy()
 
 
 R = TypeVar("R", bound=ClusterResult)
@@ -117,27 +132,22 @@ R = TypeVar("R", bound=ClusterResult)
 class ClusterModel(AreaModel[R], MonteCarloModel[R]):
     """A search for clusters, tested by simulation."""
 
-    def _table(self, search: Search, found: list[Candidate]) -> pd.DataFrame:
+    def _table(self, zones: Zones, found: list[Candidate], cases: np.ndarray, expected: np.ndarray) -> pd.DataFrame:
+        """A row for each zone, given its `cases` and `expected`."""
         ids = self._data.column("id")
-        members = [search.zones.areas(zone.center, zone.n_areas) for zone in found]
         return pd.DataFrame(
             {
-                "center": pd.Series([ids[zone.center] for zone in found], dtype=str),
+                "center": pd.Series([ids[zones.center(zone.chain)] for zone in found], dtype=str),
                 "n_areas": np.array([zone.n_areas for zone in found], int),
-                "areas": pd.Series([tuple(ids[areas]) for areas in members], dtype=object),
-                "cases": np.array([search.cases[areas].sum() for areas in members], float),
-                "expected": np.array([search.expected[areas].sum() for areas in members], float),
-                "relative_risk": np.array([search.relative_risk(areas) for areas in members], float),
-                "llr": np.array([zone.llr for zone in found], float),
+                "areas": pd.Series([tuple(ids[zones.areas(zone.chain, zone.n_areas)]) for zone in found], dtype=object),
+                "cases": cases,
+                "expected": expected,
+                "relative_risk": cases / expected,
+                "llr": np.array([zone.strength for zone in found], float),
             }
         )
 
     def _test(self, result_type: type[R], null: Simulator[np.ndarray], **fields: Any) -> Generator[R, None, None]:
         """Yield the untested result, and then one for each batch of `null`."""
-        maxima = np.empty(0)
-        result = result_type(_settings=self._settings(), data=self._data, _null=maxima, n_completed=0, **fields)
-        yield result
-        with closing(simulate(null, self.n_simulations, seed=self.seed, workers=self.workers)) as batches:
-            for batch in batches:
-                maxima = np.concatenate([maxima, batch])
-                yield replace(result, _null=maxima, n_completed=len(maxima))
+        untested = result_type(_settings=self._settings(), data=self._data, _null=np.empty(0), n_completed=0, **fields)
+        return self._tested(untested, null)

@@ -116,6 +116,7 @@ class GLMDetection(ClusterModel[GLMResult], ZoneModel[GLMResult]):
             BootstrapNull(windows, fitted.baseline),
             diagnostics=diagnose(fitted),
             _found=found,
+            _means=found.means,
             _expected=found.means.reshape(windows.size.shape).sum(axis=1),
             _clusters=found.table(found.apart),
             _warnings=tuple(notes),

@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import Any, NamedTuple, Self
 
 import geopandas as gpd
@@ -13,14 +12,12 @@ from scipy.special import chdtrc
 from ..data.errors import DataError
 from ..data.errors import warn as warn_of
 from ..data.phrases import counted, listing
-from ..stats.disclosure import protect
 from .area_methods import glm_methods
-from .areas import with_smr
 from .baselines import fit_design
 from .best_windows import Found
-from .clusters import ClusterResult
 from .diagnostics import Diagnostics
-from .suppression import doubts, hidden_areas, hide_areas
+from .suppression import doubts
+from .timed import TimedResult
 from .wording import cluster_sentence, zone_place
 
 CHOSEN_BY_LOOKING = (
@@ -39,7 +36,7 @@ class Refit(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class GLMResult(ClusterResult):
+class GLMResult(TimedResult):
     """The clusters of a `GLMDetection`. `expected` is the baseline's count, and `relative_risk` is fitted.
 
     That is `cases / expected` for the Poisson families. The others weigh the areas, so it can be far from it.
@@ -91,33 +88,8 @@ class GLMResult(ClusterResult):
         variances = (found.variances - shared * found.means**2).reshape(len(table), -1).sum(axis=1)
         return _with_residuals(table, variances + shared * self._expected**2)
 
-    @property
-    def cells(self) -> pd.DataFrame:
-        """Like `areas`, with a row for each area in each period."""
-        found, clusters = self._found, self.clusters
-        number = np.zeros(len(found.means), int)
-        for k, key in enumerate(found.apart[: len(clusters)], 1):
-            number[found.cells(key)] = k
-        table = with_smr(self.data.cells.assign(expected=found.means))
-        table["cluster"] = pd.Series(number, dtype="Int64").mask(number == 0)
-        table["significant"] = np.append(False, clusters["significant"])[number] & (found.means > 0)
-        return hide_areas(_with_residuals(table, found.variances), self._hidden_cells[0], self.data)
-
-    def history(self, cluster: int = 1) -> pd.DataFrame:
-        """For each period, the `cases` and `expected` in a cluster's areas, and whether it is `during` the cluster."""
-        if self.data.periods.empty:
-            raise DataError("The data has no periods. Read it with time=.")
-        found, key = self._found, self._keys([cluster])[0]
-        baseline, (first, last) = found.fitted.baseline, found.windows.intervals[key // len(found.centers)]
-        cases, expected, observed = (
-            values.reshape(len(self.data), -1)[found.areas(key)].sum(axis=0)
-            for values in (baseline.in_cells(baseline.cases), found.means, baseline.at_risk)
-        )
-        table = pd.DataFrame({"cases": cases, "expected": expected}, self.data.periods)
-        table[observed == 0] = np.nan
-        if (hidden := self._hidden_cells[0]) is not None:
-            table["cases"] = table["cases"].mask(hidden.reshape(len(self.data), -1)[found.areas(key)].any(axis=0))
-        return table.assign(during=[first <= k <= last for k in range(len(table))])
+    def _cells(self) -> pd.DataFrame:
+        return _with_residuals(super()._cells(), self._found.variances)
 
     def profile(self, center: int | str = 0) -> pd.DataFrame:
         """The `llr` and `coefficient` of every window around one center: an id, or a position in `centers`."""
@@ -205,23 +177,6 @@ class GLMResult(ClusterResult):
         """Windows that differ by one area would give its count back."""
         return table[:0] if self.suppress else table
 
-    @cached_property
-    def _hidden(self) -> tuple[np.ndarray, np.ndarray] | tuple[None, None]:
-        cells, clusters = self._hidden_cells
-        areas = cells if self.data.periods.empty else hidden_areas(self.data, self.suppress)
-        return (None, None) if areas is None or clusters is None else (areas, clusters)
-
-    @cached_property
-    def _hidden_cells(self) -> tuple[np.ndarray, np.ndarray] | tuple[None, None]:
-        if not self.suppress:
-            return None, None
-        found, counts = self._found, self.data.cells["cases"].to_numpy()
-        members, options = list(map(found.cells, found.apart)), dict[str, Any]()
-        if len(self.data.periods) and (areas := hidden_areas(self.data, self.suppress)) is not None:
-            of_areas = np.arange(len(counts)).reshape(len(self.data), -1)
-            options = {"margins": of_areas[~areas], "hidden": np.repeat(areas, of_areas.shape[1])}
-        return protect(counts, self.suppress, members, self._wanted(), **options)
-
     def _refit(self, clusters: Sequence[int] | None = None) -> Refit:
         table, fitted = self.clusters, self._found.fitted
         numbers = list(dict.fromkeys(table["cluster"][table["significant"]] if clusters is None else clusters))
@@ -233,7 +188,7 @@ class GLMResult(ClusterResult):
             )
         baseline, design, notes = fitted.baseline, fitted.design.copy(), list[str]()
         cells = np.flatnonzero(baseline.at_risk)
-        for number, key in zip(numbers, self._keys(numbers), strict=True):
+        for number, key in zip(numbers, self._found.apart[self._rows(numbers)], strict=True):
             term = np.isin(cells, self._found.cells(key)).astype(float)
             design.insert(design.shape[1], f"cluster {number}", term, allow_duplicates=True)
             if np.linalg.matrix_rank(design / design.abs().max()) < design.shape[1] or design.shape[1] >= len(design):
@@ -244,12 +199,6 @@ class GLMResult(ClusterResult):
         described = table.set_index("cluster").loc[numbers].filter(["center", "n_areas", "start", "end", "cases"])
         described = described.assign(**dict(zip((ratio, "low", "high"), terms, strict=True))).reset_index()
         return Refit(described, coefficients, new.result, " ".join([CHOSEN_BY_LOOKING, *notes]))
-
-    def _keys(self, clusters: Sequence[int]) -> np.ndarray:
-        apart = self._found.apart[: len(self.strengths)]
-        if unknown := [number for number in clusters if number not in range(1, len(apart) + 1)]:
-            raise KeyError(f"There is no cluster {listing(unknown)}. There are {len(apart)}, numbered from 1.")
-        return apart[np.array(clusters, int) - 1]
 
     def _tested(self, found: pd.DataFrame) -> pd.DataFrame:
         table = super()._tested(found)

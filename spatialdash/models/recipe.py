@@ -16,8 +16,11 @@ from ..data.files import SHAPES, Hints, open_source
 from ..data.gis_files import SHAPEFILE_PARTS
 from ..data.points import PointData, read_points
 from ..data.projection import looks_like_degrees
+from ..data.satscan.folder import SUFFIXES as PROJECT_SUFFIXES
+from ..data.satscan.folder import Folder, is_project
 from ..data.sheet import Sheet, header_key
 from ..settings import Settings
+from .satscan import scan_of
 
 FILE_ROLES = ("source", "geometry", "population_table", "rates")
 COLUMN_ROLES = {
@@ -37,6 +40,7 @@ _ANSWERS = (
     "skip_unmatched",
     "rates_per",
     "time_unit",
+    "interpolate",
 )
 _STRATA = {"age", "age_group", "agegroup", "age_band", "sex", "gender", "race", "ethnicity"}
 
@@ -81,6 +85,7 @@ class Recipe(Settings):
     dayfirst = param.Boolean(None, label="03/04/2020 is")
     sheet = param.String(None, label="Sheet")
     layer = param.String(None, label="Layer")
+    interpolate = param.Boolean(False, label="Fill in between censuses")
     skip_unknown = param.Boolean(False, label="Leave out rows with no count")
     skip_unmatched = param.Boolean(False, label="Leave out rows with no shape")
 
@@ -95,6 +100,9 @@ class Recipe(Settings):
                     }  # they were for other files
                     reading.guesses |= self.copy(**reading.guesses)._guess_files(files)
                 recipe = self.copy(**reading.guesses)
+                if recipe.source is not None and is_project(files[recipe.source]):
+                    reading.data = scan_of(Folder.open(files[recipe.source], files)).areas
+                    return reading
                 for role in FILE_ROLES:
                     if (name := getattr(recipe, role)) is not None:
                         reading.sheets[role] = recipe._open(files[name], role)
@@ -112,6 +120,10 @@ class Recipe(Settings):
         return open_source(path, _ROLE_NAMES[role], hints if role == "source" else hints.for_others)
 
     def _guess_files(self, files: Mapping[str, Path]) -> dict[str, Any]:
+        if projects := [name for name, path in files.items() if is_project(path)]:
+            return dict.fromkeys(FILE_ROLES) | {"source": projects[0]}
+        if any(path.suffix.lower() in PROJECT_SUFFIXES for path in files.values()):
+            raise DataError("Add the project's .prm file too. It says how the others are read.")
         stems = {path.stem for path in files.values() if path.suffix.lower() == ".shp"}
         roles: dict[str, Any] = {}
         for name, path in files.items():
@@ -136,7 +148,7 @@ class Recipe(Settings):
             return read_points(paths["source"], window=paths["geometry"], case=self.case, **options)
         options |= {
             name: getattr(self, name)
-            for name in ("geometry_id", "strata", "dayfirst", "skip_unknown", "skip_unmatched")
+            for name in ("geometry_id", "strata", "dayfirst", "interpolate", "skip_unknown", "skip_unmatched")
         }
         options |= {"per_case": self.kind == "cases", "rates_per": self.rates_per if self.rates else 1}
         return read_areas(**paths, **options, time_unit=self.time_unit if self.kind == "cases" and self.time else None)

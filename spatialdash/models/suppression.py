@@ -22,6 +22,9 @@ _OF_ZONES = {
     "x",
     "y",
     "significant",
+    "direction",
+    "axis_ratio",
+    "angle",
     "alpha_bonferroni",
 }
 

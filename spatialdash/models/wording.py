@@ -34,7 +34,10 @@ def p_text(p_value: float, alpha: float) -> str:
 def zone_place(zone: pd.Series, data: AreaData) -> str:
     """How many areas a zone has, and around which."""
     if data.noun == "point":  # the one at its center is nobody's business
-        return f"a circle of {zone['n_areas']:,} {'person' if zone['n_areas'] == 1 else 'people'}"
+        shape = "an ellipse" if zone.get("axis_ratio", 1) > 1 else "a circle"
+        return f"{shape} of {zone['n_areas']:,} {'person' if zone['n_areas'] == 1 else 'people'}"
+    if not zone["center"]:
+        return f"the whole map{_when(zone)}"
     center = data.labels[data.column("id") == zone["center"]][0]
     return f"{counted(zone['n_areas'], data.noun)}{',' if zone['n_areas'] == 1 else ' around'} {center}{_when(zone)}"
 
@@ -57,18 +60,32 @@ def adjusted_for(covariates: Sequence[str]) -> str:
     return f" after adjusting for {', '.join(covariates)}" if covariates else ""
 
 
+def recurrence_sentence(recurrence: float, periods: pd.Index) -> str:
+    """How often chance would raise such an alarm."""
+    if isinstance(periods, pd.PeriodIndex):
+        unit = "quarter" if periods.freqstr.startswith("Q") else "month"
+    elif isinstance(periods, pd.DatetimeIndex):
+        unit = {1: "day", 7: "week"}.get(periods.diff().min().days, "period")
+    else:
+        unit = "year" if periods[0] > 1700 and periods[-1] < 2250 and periods.diff().max() == 1 else "period"
+    return f"Chance alone would give such a signal about once in {counted(round(recurrence), unit)}."
+
+
 def cluster_sentence(
     clusters: pd.DataFrame,
     data: AreaData,
     alpha: float,
     n_simulations: int,
     covariates: Sequence[str],
+    direction: str = "high",
 ) -> str:
-    """Where the strongest excess is, how many cases against how many expected, and how sure."""
+    """Where the strongest excess or deficit is, how many cases against how many expected, and how sure."""
     adjusted = adjusted_for(covariates)
     if clusters.empty:
-        return f"No cluster{adjusted}: no zone has more cases than expected."
+        sought = {"high": "more", "low": "fewer", "both": "more or fewer"}[direction]
+        return f"No cluster{adjusted}: no zone has {sought} cases than expected."
     best = clusters.iloc[0]
+    article, kind = ("a", "deficit") if best.get("direction") == "low" else ("an", "excess")
     place, counts = zone_place(best, data), against_expected(best)
     if (
         "coefficient" in best
@@ -77,11 +94,11 @@ def cluster_sentence(
     ):
         counts += f" (a fitted relative risk of {best['relative_risk']:.2f})"
     if not n_simulations:
-        return f"Not tested: the strongest excess{adjusted} is in {place}, with {counts}."
+        return f"Not tested: the strongest {kind}{adjusted} is in {place}, with {counts}."
     p_value, n_significant = p_text(best["p_value"], alpha), clusters["significant"].sum()
     if not n_significant:
         return (
-            f"No cluster at this alpha ({alpha:g}){adjusted}: the strongest excess, {counts} in {place}, "
+            f"No cluster at this alpha ({alpha:g}){adjusted}: the strongest {kind}, {counts} in {place}, "
             f"could be chance (p = {p_value})."
         )
     found = f"{counted(n_significant, 'cluster')} at alpha {alpha:g}{adjusted}: "
@@ -90,6 +107,6 @@ def cluster_sentence(
         return f"{found}."
     matched = round(best["p_value"] * (1 + n_simulations)) - 1
     return (
-        f"{found}, an excess that chance matched "
+        f"{found}, {article} {kind} that chance matched "
         f"in {f'{matched:,}' if matched else 'none'} of {counted(n_simulations, 'simulated map')} (p = {p_value})."
     )

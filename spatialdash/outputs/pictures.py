@@ -82,11 +82,17 @@ class Picture:
         return self
 
     def lines(
-        self, lines: Sequence[np.ndarray], label: str = "", *, width: float = 1.6, dashed: bool = False
+        self,
+        lines: Sequence[np.ndarray],
+        label: str = "",
+        *,
+        width: float = 1.6,
+        dashed: bool = False,
+        color: str = INK,
     ) -> "Picture":
         """Lines, with a key if they have a `label`."""
         style: dict[str, Any] = {
-            "color": INK,
+            "color": color,
             "linewidth": 0.8 if dashed else width,
             "linestyle": "dashed" if dashed else "solid",
         }

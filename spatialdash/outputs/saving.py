@@ -17,8 +17,11 @@ from ..data.errors import DataError, warn
 from ..data.numerals import readings
 from ..data.sheet import as_text
 from ..models.clusters import ClusterResult
+from ..models.scan_result import ScanResult
 from ..models.sizing import SampleSizeResult
+from ..models.stone import StoneResult
 from ..models.surfaces import SurfaceResult
+from . import satscan
 from .shapes import outline, projected
 
 _TABLES = (
@@ -26,6 +29,8 @@ _TABLES = (
     "areas",
     "cells",
     "candidates",
+    "survival",
+    "profile",
     "coefficients",
     "n_clusters",
     "grid",
@@ -36,26 +41,35 @@ _TABLES = (
 
 
 def formats(result: Any) -> list[str]:
-    """The suffixes that `result` can be saved with."""
+    """The suffixes that `result` can be saved with, besides SaTScan's."""
     return [".csv", ".gpkg", ".geojson", *([".tif"] if isinstance(result, SurfaceResult) else [])]
 
 
 def table_names(result: Any) -> list[str]:
     """The tables of `result`, its main one first."""
-    timed = hasattr(result, "data") and len(getattr(result.data, "periods", ()))
-    return [name for name in _TABLES if hasattr(type(result), name) and (name != "cells" or timed)]
+    absent = {"cells": not len(getattr(result, "periods", ())), "survival": not result.settings.get("fractpops")}
+    absent["profile"] = not isinstance(result, StoneResult)
+    return [name for name in _TABLES if hasattr(type(result), name) and not absent.get(name)]
 
 
 def save(result: Any, path: Path, table: str | None = None, case_locations: bool = False) -> None:
     """See `Result.save`."""
     suffix = path.suffix.lower().replace(".tiff", ".tif")
-    if suffix not in formats(result):
-        raise ValueError(f"A {type(result).__name__} saves as {', '.join(formats(result))}, and not as {path.name!r}.")
+    known = [*formats(result), *satscan.SUFFIXES * isinstance(result, ScanResult)]
+    suffix = next((own for own in known if path.name.lower().endswith(own)), suffix)
+    if suffix not in known:
+        raise ValueError(f"A {type(result).__name__} saves as {', '.join(known)}, and not as {path.name!r}.")
     if table not in (None, *table_names(result)) or (table and suffix != ".csv"):
         raise ValueError(f"table= chooses what goes into a .csv: one of {', '.join(table_names(result))}.")
     with replacing(path) as draft:
         if suffix == ".csv":
             _write_csv(_table(result, table or table_names(result)[0], case_locations), draft)
+        elif suffix in satscan.SUFFIXES:
+            if _of_people(result) and not case_locations:
+                raise DataError(
+                    "That file has single people and where they live. To save it, pass case_locations=True."
+                )
+            satscan.write_satscan(result, suffix, draft)
         elif suffix == ".tif":
             _write_geotiff(result, draft)
         else:
@@ -83,11 +97,11 @@ def _table(result: Any, name: str, case_locations: bool) -> pd.DataFrame:
     if name == "grid":
         cells = result.grid.to_dataframe().reset_index()
         return cells[shapely.intersects_xy(result.window.polygon, cells["x"], cells["y"])].reset_index(drop=True)
-    if _of_people(result) and name == "areas" and not case_locations:
+    if _of_people(result) and name in ("areas", "cells") and not case_locations:
         raise DataError("That table is of single people and where they live. To save it, pass case_locations=True.")
     table = getattr(result, name)
     if _of_people(result) and name != "areas" and not case_locations:
-        table = table.drop(columns=["center", "areas"])
+        table = table.drop(columns=["center", "areas"], errors="ignore")
     if name in ("coefficients", "n_clusters", "global_tests"):
         table = table.rename_axis(table.index.name or "term").reset_index()
     return pd.DataFrame(table.drop(columns="geometry", errors="ignore"))

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 from ..data.areas import AreaData
 
-INK, MISSING = "#1b1f24", "#9aa0a6"
+INK, MISSING, LOW_INK = "#1b1f24", "#9aa0a6", "#0b5cad"
 # Blue to red, which color-blind readers can tell apart, and light enough for black lines to show on.
 DIVERGING = ("#9cc3df", "#bed8ea", "#deebf4", "#fbfbf9", "#fce1cf", "#f6b496", "#e27d68")
 
@@ -34,6 +34,9 @@ LOW = HIGH._replace(colors=("#ffffff", "#f2f7fc", "#dbe9f6", "#b1d2e8", "#73b2d8
 EXCEEDANCE = Scale(
     (0.5, 0.8, 0.9, 0.95, 0.99), ("#ffffff", "#efe9f5", "#d3c4e4", "#b096cf", "#8560b0", "#542788"), True
 )
+MEMBERSHIP = EXCEEDANCE._replace(breaks=(0.1, 0.3, 0.5, 0.7, 0.9))
+DETECTABLE = Scale((1.25, 1.5, 2, 3, 5), ("#ffffff", "#fff3c4", "#fed976", "#fda546", "#e3651f", "#a63603"))
+CONTRIBUTION = HIGH._replace(breaks=(0.002, 0.005, 0.01, 0.02, 0.05, 0.1))
 POWER = Scale((0.2, 0.4, 0.6, 0.8), ("#ffffff", "#eef5b0", "#b5dfa5", "#6cc3a8", "#2a9db0"), True)
 
 

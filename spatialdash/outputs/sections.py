@@ -15,13 +15,17 @@ from ..models.disease_map import DiseaseMapResult
 from ..models.glm_result import GLMResult
 from ..models.power_result import PowerResult
 from ..models.risk import RiskResult
+from ..models.scan_power import ScanPowerResult
+from ..models.scan_result import ScanResult
 from ..models.sizing import SampleSizeResult
+from ..models.stone import StoneResult
+from ..models.tango import TangoResult
 from ..models.wording import p_text
 from . import scales, tables
 from .pictures import Picture, power_curve
 from .shapes import outline, projected, rings
 
-_RUNNERS_UP, _AREAS_LISTED = 3, 15
+_AREAS_LISTED = 15
 _NO_CAUSE = (
     "It does not show a cause. Diagnosis, reporting, moving house and wrong population figures can all make an excess."
 )
@@ -53,7 +57,7 @@ def _(result: ClusterResult, case_locations: bool) -> Sections:
     data, clusters = result.data, result.clusters
     shapes, rows, of_people = projected(data.table.geometry), pd.Index(data.column("id")), data.noun == "point"
     n_solid = int(result.standing.sum())
-    shown = clusters[: max(clusters["significant"].sum(), n_solid + _RUNNERS_UP)]
+    shown = clusters[: max(result.n_outlined, 1)]
     lines = [rings(outline(shapes, list(rows.get_indexer(ids)), vague=of_people)) for ids in shown["areas"]]
     boundary = data.boundary.to_crs(shapes.crs) if data.boundary is not None and shapes.crs else data.boundary
     edges = [] if boundary is None else rings(boundary.iloc[0])
@@ -69,7 +73,12 @@ def _(result: ClusterResult, case_locations: bool) -> Sections:
     elif case_locations:
         xy, is_case = shapes.get_coordinates().to_numpy(), data.column("cases") > 0
         _people(picture, xy[is_case], xy[~is_case])
-    picture.lines([ring for own in lines[:n_solid] for ring in own], "Significant cluster")
+    solid = list(zip(lines[:n_solid], shown.get("direction", ["high"] * n_solid), strict=False))
+    for side, label, color in (
+        ("high", "Significant cluster", scales.INK),
+        ("low", "Significantly low", scales.LOW_INK),
+    ):
+        picture.lines([ring for own, its in solid if its == side for ring in own], label, color=color)
     picture.lines([ring for own in lines[n_solid:] for ring in own], "Next strongest, could be chance", dashed=True)
     for k, own in enumerate(lines, 1):
         picture.number(k, own)
@@ -79,18 +88,24 @@ def _(result: ClusterResult, case_locations: bool) -> Sections:
         else "Observed over expected cases. Small areas look extreme by chance: trust the outlines, not the colors."
     )
     found = {"The strongest clusters": tables.grid(tables.cluster_columns(result, shown))} if len(shown) else {}
-    if n_solid and not of_people:
+    pictures = {caption: picture.png()}
+    if n_solid and not of_people and all(shown["center"]):
         members = [", ".join(data.labels[rows.get_indexer(ids)]) for ids in shown["areas"][:n_solid]]
         found["Their areas"] = tables.facts({f"Cluster {k}": text for k, text in enumerate(members, 1)})
     if isinstance(result, GLMResult):
         found["The baseline"] = tables.grid(tables.coefficient_columns(result))
         found["How well it fits"] = tables.facts(tables.diagnostic_facts(result))
+    if isinstance(result, ScanResult) and result.n_redrawn and not of_people:
+        edges_map = ("oliveira_f", scales.MEMBERSHIP, "In a significant cluster")
+        pictures |= _area_maps(result, {"How often, when the counts are redrawn (Oliveira’s F).": edges_map})
+    if isinstance(result, ScanResult) and result.settings["fractpops"]:
+        found["Their p-values under other limits"] = tables.survival_strip(result)
     limits = [
         _NO_CAUSE,
-        "A cluster's edge is approximate, and its relative risk is overstated, since it was chosen for being high.",
+        "A cluster's edge is approximate, and its relative risk is overstated, since it was chosen for being extreme.",
         "Finding no cluster does not show that there is none. Small ones, and those that are not round, are easily "
         "missed.",
-        "The p-values allow for the circles that were tried, but not for other settings, diseases or years that were.",
+        "The p-values allow for the zones that were tried, but not for other settings, diseases or years that were.",
     ]
     if isinstance(result, BesagNewellResult):
         limits[-1] = (
@@ -100,7 +115,53 @@ def _(result: ClusterResult, case_locations: bool) -> Sections:
         limits.append(
             "It takes the counts to vary by chance alone outside clusters. More variation makes p-values too small."
         )
-    return Sections("Is there a cluster?", {caption: picture.png()}, limits + [_NO_PERSON] * (not of_people), found)
+    if result.settings.get("family") == "permutation":
+        limits.append(
+            "With no population, one that grew in one place looks like an outbreak. A lasting excess is not seen."
+        )
+    if isinstance(result, StoneResult):
+        limits.append("The p-value holds only if the source was chosen before the cases were seen.")
+    return Sections("Is there a cluster?", pictures, limits + [_NO_PERSON] * (not of_people), found)
+
+
+@sections.register
+def _(result: ScanPowerResult, case_locations: bool) -> Sections:
+    maps = {
+        f"The power to detect a relative risk of {result.relative_risk:g}.": ("power", scales.POWER, "Power"),
+        f"The smallest that has a power of {result.threshold:.0%}.": (
+            "detectable_rr",
+            scales.DETECTABLE,
+            "Relative risk",
+        ),
+    }
+    worst = result.areas.dropna(subset="power").nsmallest(_AREAS_LISTED, "power")
+    columns = {
+        "Around": list(result.data.labels[worst.index]),
+        "Expected in the cluster": tables.counts(worst["planted_expected"]),
+        "Power": tables.chances(worst["power"]),
+        "Detectable relative risk": tables.risks(worst["detectable_rr"]),
+    }
+    limits = [
+        "It does not say where a cluster is, or that there is none. It says where a scan that found none could be "
+        "wrong.",
+        "It is for one round cluster of this size, that lasts the whole study. A detection need only overlap it.",
+    ]
+    found = {"Where a cluster is most easily missed": tables.grid(columns)}
+    return Sections("What could a scan have missed?", _area_maps(result, maps), limits, found)
+
+
+@sections.register
+def _(result: TangoResult, case_locations: bool) -> Sections:
+    maps = {"Observed over expected cases.": ("smr", scales.ratio_scale(result.data), "Cases ÷ expected")}
+    if not result.suppress:
+        maps["Each area’s share of the index."] = ("contribution", scales.CONTRIBUTION, "Share")
+    limits = [
+        "It does not say where a cluster is. Low rates count as well as high ones, and so do single areas that stand "
+        "out.",
+        "The p-value does not allow for other values of kappa that were tried.",
+        _NO_CAUSE,
+    ]
+    return Sections("Do the cases cluster at all?", _area_maps(result, maps), limits)
 
 
 @sections.register

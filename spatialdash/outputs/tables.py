@@ -10,6 +10,7 @@ from ..data.periods import span_text
 from ..data.phrases import number
 from ..models.clusters import ClusterResult
 from ..models.glm_result import GLMResult
+from ..models.scan_result import ScanResult
 from ..models.wording import chance, p_text
 
 Columns = dict[str, list[str]]
@@ -64,7 +65,7 @@ def cluster_columns(result: ClusterResult, clusters: pd.DataFrame) -> Columns:
 
     columns = {"#": texts("cluster", "d")}
     if not points:
-        columns["Around"] = [labels[center] for center in clusters["center"]]
+        columns["Around"] = [labels.get(center, "The whole map") for center in clusters["center"]]
     columns["People" if points else "Areas"] = texts("n_areas", ",")
     if "start" in clusters:
         columns["When"] = [span_text(*ends) for ends in clusters[["start", "end"]].to_numpy(object)]
@@ -72,10 +73,40 @@ def cluster_columns(result: ClusterResult, clusters: pd.DataFrame) -> Columns:
     columns["Odds ratio" if points else "Rel. risk"] = texts("odds_ratio" if points else "relative_risk", ".2f")
     if "p_adjusted" in clusters:
         return columns | {"p alone": texts("p_value"), "Adjusted p": texts("p_adjusted")}
-    columns |= {"LLR": texts("llr", ".2f"), "p-value": texts("p_value")}
+    if "axis_ratio" in clusters:
+        columns["Long ÷ wide"] = texts("axis_ratio", "g")
+    columns |= {"Statistic": texts("statistic", ".2f")} if "statistic" in clusters else {"LLR": texts("llr", ".2f")}
+    columns["p-value"] = texts("p_value")
+    if "recurrence" in clusters:
+        columns["Recurrence"] = texts("recurrence", ",.0f")
     if "p_nominal" in clusters:
         columns["Nominal p"] = texts("p_nominal", ".2g")
     return columns | {"Significant": [("yes" if yes else "no") if tested else "–" for yes in clusters["significant"]]}
+
+
+def survival_strip(result: ScanResult) -> str:
+    """The markup of a row of p-values for each of the strongest clusters, dark where it is significant."""
+    survival = result.survival
+    survival = survival[survival["cluster"] <= result.n_outlined]
+    if survival.empty:
+        return tag(
+            "p", "It is left out while counts are suppressed." if result.suppress else "Nothing yet.", class_="help"
+        )
+    head = "".join(tag("th", f"{fractpop:g}", scope="col") for fractpop in survival["fractpop"].unique())
+    rows = ""
+    for cluster, found in survival.groupby("cluster"):
+        rows += f"<tr>{tag('th', f'Cluster {cluster}', scope='row')}"
+        for cell in found.to_dict("records"):
+            text = "–" if pd.isna(cell["p_value"]) else p_text(cell["p_value"], result.alpha)
+            title = f"{cell['share']:.0%} of its areas are in a significant cluster"
+            rows += tag("td", text, title=title, class_="survives" * cell["significant"])
+        rows += "</tr>"
+    return f'<table class="facts strip"><thead><tr>{tag("th", "Fractpop")}{head}</tr></thead>{rows}</table>'
+
+
+def risks(values: Any) -> list[str]:
+    """Relative risks that would be needed, of which an infinite one is out of reach."""
+    return ["–" if pd.isna(value) else number(value) if value < math.inf else "out of reach" for value in values]
 
 
 def area_columns(result: Any, areas: pd.DataFrame) -> Columns:

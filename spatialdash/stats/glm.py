@@ -78,9 +78,10 @@ class Baseline:
         if not self.closed_form:
             return self.search(windows.cylinders(interval, circles)) / (1, windows.duration(interval), 1)
         cases, fitted = (windows.during(interval, self.in_cells(values)) for values in (self.cases, np.exp(self.eta)))
-        search, found = Search(circles, cases, fitted), np.zeros((len(circles.starts) - 1, 3))
-        for llr, center, n_areas in search.candidates():
-            found[center] = llr / self.scale, n_areas, math.log(search.relative_risk(circles.areas(center, n_areas)))
+        search, found = Search(circles, fitted), np.zeros((len(circles.starts) - 1, 3))
+        for llr, center, n_areas, _ in search.candidates(cases):
+            areas = circles.areas(center, n_areas)
+            found[center] = llr / self.scale, n_areas, math.log(cases[areas].sum() / fitted[areas].sum())
         return found
 
     def search(self, chains: Zones, floor: float = -1.0) -> np.ndarray:

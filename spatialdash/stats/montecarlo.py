@@ -1,12 +1,13 @@
 """The Monte Carlo engine: seeding, batches and the p-value."""
 
-from collections.abc import Generator
+from collections.abc import Callable, Generator, Iterable
+from functools import partial
 from typing import Protocol, TypeVar
 
 import numpy as np
 from scipy.special import ndtri
 
-from .pool import in_order
+from .pool import Job, in_order
 
 Batch = TypeVar("Batch", covariant=True)
 
@@ -36,11 +37,24 @@ def simulate(
     A batch's random numbers depend on `seed`, `stream` and its position alone, never on who computes it.
     """
     size = simulator.batch_size
+    counts = (min(size, n_simulations - first) for first in range(0, n_simulations, size))
+    return simulate_each(simulator, counts, seed=seed, workers=workers, stream=stream)
 
-    def batch(first: int) -> Batch:
-        return simulator(random_stream(seed, stream, first // size), min(size, n_simulations - first))
 
-    return in_order(batch, range(0, n_simulations, size), workers)
+def simulate_each(
+    work: Callable[[np.random.Generator, Job], Batch],
+    jobs: Iterable[Job],
+    *,
+    seed: int,
+    workers: int | None = None,
+    stream: int = 0,
+) -> Generator[Batch, None, None]:
+    """Like `simulate`, for batches that differ in more than their random numbers."""
+    return in_order(partial(_seeded, work, seed, stream), enumerate(jobs), workers)
+
+
+def _seeded(work: Callable[[np.random.Generator, Job], Batch], seed: int, stream: int, job: tuple[int, Job]) -> Batch:
+    return work(random_stream(seed, stream, job[0]), job[1])
 
 
 def p_values(observed: np.ndarray, null: np.ndarray) -> np.ndarray:
@@ -54,6 +68,13 @@ def p_values(observed: np.ndarray, null: np.ndarray) -> np.ndarray:
 def tie_level(observed: np.ndarray) -> np.ndarray:
     """What a simulated value must reach to count as at least `observed`."""
     return observed - _TIE_TOLERANCE * np.maximum(np.abs(observed), 1)
+
+
+def critical_value(null: np.ndarray, alpha: float) -> float:
+    """What a statistic must exceed for a p-value of at most `alpha`. Infinite if there are too few simulations."""
+    n_allowed = int((p_from_counts(np.arange(len(null)), len(null)) <= alpha).sum())
+    value = np.sort(null)[-n_allowed] if n_allowed else np.inf
+    return float(value + _TIE_TOLERANCE * max(value, 1))
 
 
 def p_from_counts(n_reaching: np.ndarray, n_simulations: int) -> np.ndarray:

@@ -8,37 +8,41 @@ import numpy as np
 
 
 class Candidate(NamedTuple):
-    """The first `n_areas` areas of a center's chain, and their log-likelihood ratio or other strength."""
+    """The first `n_areas` areas of a `chain`, during a `run` of periods, and their statistic or other `strength`."""
 
-    llr: float
-    center: int
+    strength: float
+    chain: int
     n_areas: int
+    run: int = 0
 
 
 def remove_overlap(
     members: Callable[[int, int], np.ndarray],
     candidates: Iterable[Candidate],
     n_places: int,
-    best_within: Callable[[int, int], Candidate | None] | None = None,
+    replace: Callable[[Candidate, np.ndarray], Candidate | None] | None = None,
 ) -> list[Candidate]:
     """Take candidates best first, and keep those that share no area with one already kept.
 
-    `members(center, n_areas)` gives a zone's areas, or its area-periods, of which there are `n_places` in all.
-    Without `best_within` an overlapping candidate is dropped. With it, `best_within(center, limit)` offers
-    that center's best zone of at most `limit` areas in its place, so each cluster is the best of all zones
-    that overlap no earlier one.
+    `members(chain, n_areas)` gives a zone's areas, or its area-periods, of which there are `n_places` in all.
+    Without `replace` an overlapping candidate is dropped. With it, `replace(candidate, taken)` offers that center's
+    best zone outside the `taken` areas, so each cluster is the best of all zones that overlap no earlier one.
     """
-    queue = [(-candidate.llr, candidate) for candidate in candidates]
+
+    def ranked(candidate: Candidate) -> tuple[float, int, int, Candidate]:
+        # Rounded, so that the smaller zone wins a tie, and then the earlier chain, however each was summed.
+        return -round(float(candidate.strength), 9), candidate.n_areas, candidate.chain, candidate
+
+    queue = list(map(ranked, candidates))
     heapq.heapify(queue)
     taken = np.zeros(n_places, bool)
     kept = []
     while queue:
-        _, candidate = heapq.heappop(queue)
-        areas = members(candidate.center, candidate.n_areas)
-        clashes = taken[areas]
-        if not clashes.any():
+        candidate = heapq.heappop(queue)[-1]
+        areas = members(candidate.chain, candidate.n_areas)
+        if not taken[areas].any():
             taken[areas] = True
             kept.append(candidate)
-        elif best_within and (smaller := best_within(candidate.center, int(clashes.argmax()))):
-            heapq.heappush(queue, (-smaller.llr, smaller))
+        elif replace and (other := replace(candidate, taken)):
+            heapq.heappush(queue, ranked(other))
     return kept

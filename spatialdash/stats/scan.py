@@ -1,45 +1,111 @@
-"""The null distributions of the scan statistic."""
+"""Data sets with no cluster, for each family of scan, and what a scan makes of them."""
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .search import LANES, scan_maxima
-from .zones import Zones
+from .search import LANES, Search
+
+# Gives a row of counts for each of so many data sets. A cell is an area, or an area in a period.
+Draw = Callable[[np.random.Generator, int], np.ndarray]
 
 
 @dataclass(frozen=True)
-class MultinomialNull:
-    """Deals `total` cases to the areas by `shares`, and gives each replicate's largest statistic."""
+class Dealt:
+    """Deals `total` cases to the cells by their `shares`."""
 
-    zones: Zones
     shares: np.ndarray
     total: int
-    batch_size = LANES
 
     def __call__(self, rng: np.random.Generator, count: int) -> np.ndarray:
-        return scan_maxima(self.zones, deal(rng, self.total, self.shares, count), self.shares * self.total)
+        shares = self.shares.ravel()
+        if len(shares) == len(self.shares) or self.total > len(shares):
+            return deal(rng, self.total, shares, count)
+        # Short periods make more cells than cases, so each case picks its cell.
+        counts, ends = np.empty((count, len(shares)), np.float32), shares.cumsum()
+        for row in counts:
+            picked = ends.searchsorted(np.sort(rng.random(self.total)) * ends[-1], "right")
+            row[:] = np.bincount(picked, minlength=len(row))
+        return counts
 
 
 @dataclass(frozen=True)
-class HypergeometricNull:
-    """Picks `total` cases among the areas' `people`, and gives each replicate's largest binomial statistic."""
+class Picked:
+    """Picks `total` cases among the cells' `people`."""
 
-    zones: Zones
     people: np.ndarray
     total: int
+
+    def __call__(self, rng: np.random.Generator, count: int) -> np.ndarray:
+        return rng.multivariate_hypergeometric(self.people.ravel(), self.total, count)
+
+
+@dataclass(frozen=True)
+class Shuffled:
+    """Shuffles the periods among the cases of each stratum. `strata` has each one's areas and periods, by case."""
+
+    strata: tuple[tuple[np.ndarray, np.ndarray], ...]
+    shape: tuple[int, int]
+
+    @property
+    def expected(self) -> np.ndarray:
+        """Each cell's mean."""
+        n_areas, n_periods = self.shape
+        expected = np.zeros(self.shape)
+        for areas, periods in self.strata:
+            expected += np.outer(np.bincount(areas, None, n_areas), np.bincount(periods, None, n_periods)) / len(areas)
+        return expected
+
+    def __call__(self, rng: np.random.Generator, count: int) -> np.ndarray:
+        counts = np.empty((count, self.shape[0] * self.shape[1]), np.float32)
+        for row in counts:
+            cells = [areas * self.shape[1] + rng.permutation(periods) for areas, periods in self.strata]
+            row[:] = np.bincount(np.concatenate(cells), minlength=len(row))
+        return counts
+
+
+@dataclass(frozen=True)
+class Maxima:
+    """Each drawn data set's largest statistic."""
+
+    search: Search
+    draw: Draw
     batch_size = LANES
 
     def __call__(self, rng: np.random.Generator, count: int) -> np.ndarray:
-        everyone = self.people.sum()
-        counts = rng.multivariate_hypergeometric(self.people, self.total, count)
-        return scan_maxima(
-            self.zones, counts, self.people / everyone * self.total, (everyone - self.total) / self.total
-        )
+        return self.search.maxima(self.draw(rng, count))[0]
 
 
-def deal(rng: np.random.Generator, total: int, shares: np.ndarray, count: int) -> np.ndarray:
-    """`count` rows of multinomial counts."""
+@dataclass(frozen=True)
+class Membership:
+    """In how many redrawn data sets each area is in a cluster whose statistic is above `floor`.
+
+    A binomial scan also redraws the `others`, who are not cases.
+    """
+
+    search: Search
+    draw: Draw
+    others: Draw | None
+    floor: float
+    of_all: bool
+    batch_size = 16
+
+    def __call__(self, rng: np.random.Generator, count: int) -> np.ndarray:
+        search, shape = self.search, self.search.expected.shape
+        times = np.zeros(shape[0], int)
+        for _ in range(count):
+            cases = self.draw(rng, 1).reshape(shape)
+            if self.others is not None:
+                people = cases + self.others(rng, 1).reshape(shape)
+                search = replace(search, expected=people / people.sum() * search.statistic.total)
+            for zone in search.clusters(cases, self.floor, of_all=self.of_all):
+                times[search.zones.areas(zone.chain, zone.n_areas)] += 1
+        return times
+
+
+def deal(rng: np.random.Generator, total: int | np.ndarray, shares: np.ndarray, count: int) -> np.ndarray:
+    """`count` rows of multinomial counts, with one `total` or one for each row."""
     # numpy gives the last area whatever round-off leaves over, so that area must be able to have cases.
     possible = shares > 0
     counts = np.zeros((count, len(shares)))

@@ -1,96 +1,137 @@
 """Log-likelihood ratios over zones, for one data set and for a batch of replicates.
 
-The batch kernels hold `LANES` replicates side by side, so that adding an area to a zone is one vector
-operation. They take logarithms only where an upper bound says that a zone could beat a replicate's best.
-With `d = c - e > 0` and `m = C - e`:
+The batch kernels hold `LANES` replicates side by side, so that adding an area to a zone is one vector operation.
+Logarithms are slow, and are taken only where two screens say that a zone could beat a replicate's best.
 
-- `c log(c/e) - d <= d²/(2e)`, because both sides and their slopes are 0 at `d = 0`, and the left side's
-  second derivative `1/c` is at most `1/e`;
-- `(m - d) log(1 - d/m) + d <= d²/m`, because `log(1 - x) <= -x`.
-
-The left side of the first is the offset statistic, and the sum of both is the Poisson scan statistic. The
-binomial one adds the same two terms for the non-cases, who are expected to be `odds` times as many as the cases:
-they fall short inside the zone, and are in excess outside. The Poisson model is its limit at infinite `odds`.
+1. The statistic is convex in the cases `c` and the expected count `e` together. So the `c` at which it reaches a
+   given value is concave in `e` for an excess, and convex for a deficit, and straight lines between a few exact
+   points never hide a zone. `_levels` holds those lines for a ladder of values.
+2. Each of its cells (cases and non-cases, inside and outside) that is `d` above its expected count `E` adds at most
+   `d²/(2E)`, because the second derivative is at most `1/E`. One that is `d` below adds at most `d²/E`, because
+   `log x <= x - 1`.
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from .compiled import kernel
-from .overlap import Candidate
+from .overlap import Candidate, remove_overlap
 from .zones import Zones
 
 LANES = 64
 # An excess this small beside the expected count is round-off.
 _ROUND_OFF = 1e-11
-# Lowers the single-precision screen by more than its own rounding, so that it never hides a zone.
-_SLACK = 1 - 1e-6
+# Widens the single-precision screen by more than its own rounding, so that it never hides a zone.
+_SLACK = 1e-6
+_LADDER = np.append(0, 0.5 * 1.1 ** np.arange(70))
+# The lines meet where the first 14 bits of `e` change, which is four times in each doubling.
+_BITS_DROPPED, _N_LINES = 50, 100
+
+
+class Statistic(NamedTuple):
+    """Kulldorff's, given the case `total` that the expected counts sum to. Without it they are a frozen offset.
+
+    Given also the `odds` against being a case, it is binomial. It counts a `high` rate in a zone with at least
+    `min_cases`, a `low` rate, or both.
+    """
+
+    total: float = math.inf
+    odds: float = math.inf
+    high: bool = True
+    low: bool = False
+    min_cases: float = 0.0
 
 
 @dataclass(frozen=True)
 class Search:
-    """Finds the best zones of one data set.
+    """Finds the best zones of a data set, and the best statistics of replicates.
 
-    Given the case `total`, to which `expected` must sum, the statistic is Kulldorff's.
-    Without it, `expected` is a frozen offset. Given also the `odds` against being a case, it is binomial.
+    `expected` has a row for each area, and may have a column for each period. `runs` has rows of a first and a last
+    period.
     """
 
     zones: Zones
-    cases: np.ndarray
     expected: np.ndarray
-    total: float = math.inf
-    odds: float = math.inf
+    statistic: Statistic = field(default_factory=Statistic)
+    runs: np.ndarray = field(default_factory=lambda: np.zeros((1, 2), np.int64))
 
-    def best_within(self, center: int, limit: int) -> Candidate | None:
-        """A center's best zone of at most `limit` areas, or None if none has an excess."""
-        chain = slice(self.zones.starts[center], self.zones.starts[center] + limit)
-        llr, n_areas = _best_in_chain(
-            self.zones.members[chain], self.zones.complete[chain], self.cases, self.expected, self.total, self.odds
+    def candidates(self, cases: np.ndarray, floor: float = 0) -> list[Candidate]:
+        """Each center's best zone, if its statistic is above `floor`."""
+        return self._best(_so_far(cases), np.arange(len(self.zones.lengths)), np.zeros(len(cases), bool), floor)
+
+    def clusters(self, cases: np.ndarray, floor: float = 0, *, of_all: bool = True) -> list[Candidate]:
+        """Zones that share no area, best first: the best `of_all` that are left, or else of the `candidates`."""
+        sums = _so_far(cases)
+
+        def replace(candidate: Candidate, taken: np.ndarray) -> Candidate | None:
+            if taken[self.zones.areas(candidate.chain, 1)[0]]:
+                return None
+            return next(iter(self._best(sums, np.array([self.zones.center(candidate.chain)]), taken, floor)), None)
+
+        return remove_overlap(self.zones.areas, self.candidates(cases, floor), len(cases), replace if of_all else None)
+
+    def maxima(self, counts: np.ndarray, floor: float = 0) -> tuple[np.ndarray, np.ndarray]:
+        """For at most `LANES` rows of whole numbers, the largest statistic or `floor`, and its chain and length."""
+        exact = np.float32 if self.statistic.total < 2**24 else np.float64
+        cells = counts.reshape(len(counts), len(self.expected), -1).T
+        sums: np.ndarray = np.zeros((len(cells) + 1, len(self.expected), LANES), exact)
+        sums[1:, :, : len(counts)] = cells
+        sums[..., len(counts) :] = sums[..., :1]  # an empty lane would hold the first screen open
+        for period in range(2, len(sums)):
+            sums[period] += sums[period - 1]
+        best, where = _maxima(
+            self.zones.arrays, sums, self._expected, self.runs, self.statistic, *self._levels, float(floor)
         )
-        return Candidate(llr, center, n_areas) if n_areas else None
+        return best[: len(counts)], where[: len(counts)]
 
-    def candidates(self) -> list[Candidate]:
-        """Each center's best zone, best first."""
-        best = (self.best_within(center, length) for center, length in enumerate(np.diff(self.zones.starts)))
-        return sorted(filter(None, best), key=lambda candidate: -candidate.llr)
+    def _best(self, sums: np.ndarray, centers: np.ndarray, taken: np.ndarray, floor: float) -> list[Candidate]:
+        best, where = _best_of_centers(
+            self.zones.arrays, sums, self._expected, self.runs, self.statistic, centers, taken, float(floor)
+        )
+        return [Candidate(value, *zone) for value, zone in zip(best.tolist(), where.tolist(), strict=True) if zone[1]]
 
-    def relative_risk(self, areas: np.ndarray) -> float:
-        """The risk in `areas` over the risk outside them, or over the offset's."""
-        cases, expected = self.cases[areas].sum(), self.expected[areas].sum()
-        if self.total == math.inf:
-            return cases / expected
-        if self.total - cases <= _ROUND_OFF * self.total:
-            return math.inf
-        return cases / expected * (self.total - expected) / (self.total - cases)
+    @cached_property
+    def _expected(self) -> np.ndarray:
+        return _so_far(self.expected)
 
-
-def scan_maxima(zones: Zones, counts: np.ndarray, expected: np.ndarray, odds: float = math.inf) -> np.ndarray:
-    """The largest scan statistic of each row of `counts`: at most `LANES` rows of whole numbers, one total."""
-    total = float(counts[0].sum())
-    exact = np.float32 if total < 2**24 else np.float64
-    lanes = _side_by_side(counts, exact)
-    return _scan_maxima(zones.members, zones.complete, zones.starts, lanes, expected, total, odds)[: len(counts)]
+    @cached_property
+    def _levels(self) -> tuple[np.ndarray, int]:
+        """Intercepts and slopes by direction, rung of the ladder and line; and the bits of the first line."""
+        first = (int(np.float64(self.statistic.total).view(np.int64)) >> _BITS_DROPPED) - _N_LINES + 1
+        knots = ((first + np.arange(_N_LINES + 1)) << _BITS_DROPPED).view(np.float64)
+        knots[0], knots[-1] = 0, self.statistic.total
+        reached = _reached(knots, self.statistic)
+        slopes = np.diff(reached) / np.where(np.diff(knots) > 0, np.diff(knots), np.inf)
+        return np.stack([reached[..., :-1] - slopes * knots[:-1], slopes], axis=-1), first
 
 
 def offset_maxima(zones: Zones, counts: np.ndarray, fitted: np.ndarray) -> np.ndarray:
     """The largest offset statistic of each row of `counts`, against the same row of `fitted`."""
-    lanes = _side_by_side(counts, np.float64), _side_by_side(fitted, np.float64)
-    return _offset_maxima(zones.members, zones.complete, zones.starts, *lanes)[: len(counts)]
+    return _offset_maxima(*zones.arrays[:3], _side_by_side(counts), _side_by_side(fitted))[: len(counts)]
 
 
-def _side_by_side(rows: np.ndarray, dtype: type) -> np.ndarray:
-    lanes: np.ndarray = np.zeros((rows.shape[1], LANES), dtype)
+def _so_far(values: np.ndarray) -> np.ndarray:
+    """A row for the start of each period and for the end of the last, with each area's sum up to then."""
+    sums = np.zeros((values.size // len(values) + 1, len(values)))
+    np.cumsum(values.reshape(len(values), -1).T, axis=0, out=sums[1:])
+    return sums
+
+
+def _side_by_side(rows: np.ndarray) -> np.ndarray:
+    lanes = np.zeros((rows.shape[1], LANES))
     lanes[:, : len(rows)] = rows.T
     return lanes
 
 
 @kernel
 def _llr(cases: float, expected: float, total: float, odds: float) -> float:
-    """Kulldorff's statistic for an excess. Its limit at an infinite total is the offset statistic."""
+    """Kulldorff's statistic. Its limit at an infinite total is the offset statistic."""
     excess = cases - expected
-    if excess <= _ROUND_OFF * expected:
+    if abs(excess) <= _ROUND_OFF * expected:
         return 0.0
     llr = _cell(expected, excess)
     if total == math.inf:
@@ -109,55 +150,116 @@ def _cell(expected: float, excess: float) -> float:
 
 
 @kernel
-def _best_in_chain(
-    members: np.ndarray, complete: np.ndarray, cases: np.ndarray, expected: np.ndarray, total: float, odds: float
-) -> tuple[float, int]:
-    c = e = best = 0.0
-    n_areas = 0
-    for k in range(len(members)):
-        c += cases[members[k]]
-        e += expected[members[k]]
-        if complete[k] and c > e and (c - e) ** 2 * ((0.5 + 1 / odds) / e + (1 + 0.5 / odds) / (total - e)) > best:
-            llr = _llr(c, e, total, odds)
-            if llr > best:
-                best, n_areas = llr, k + 1
-    return best, n_areas
+def _could_beat(best: float, c: float, e: float, statistic: Statistic) -> bool:
+    """The second screen, which also passes only the kind of zone that is sought."""
+    wanted = (statistic.high and c >= statistic.min_cases) if c > e else statistic.low
+    rising, falling = 0.5 + 1 / statistic.odds, 1 + 0.5 / statistic.odds
+    inside, outside = (rising, falling) if c > e else (falling, rising)
+    return wanted and (c - e) ** 2 * (inside + outside * e / (statistic.total - e)) > best * e
 
 
 @kernel
-def _scan_maxima(
-    members: np.ndarray,
-    complete: np.ndarray,
-    starts: np.ndarray,
-    counts: np.ndarray,
+def _best_of_centers(
+    zones: tuple[np.ndarray, ...],
+    cases: np.ndarray,
     expected: np.ndarray,
-    total: float,
-    odds: float,
-) -> np.ndarray:
-    inside, outside = 0.5 + 1 / odds, 1 + 0.5 / odds
-    best = np.zeros(LANES)
-    root_best = np.zeros(LANES, np.float32)
-    c = np.zeros(LANES, counts.dtype)
-    for center in range(len(starts) - 1):
-        c[:] = 0
-        e = 0.0
-        for k in range(np.uint64(starts[center]), np.uint64(starts[center + 1])):
-            area = np.uint32(members[k])  # unsigned, to spare numba's test for a negative index
-            e += expected[area]
-            # The bound exceeds a lane's best only where c > e + sqrt(best) * spread.
-            rest = max(total - e, 0.0)
-            spread = np.float32(math.sqrt(e * rest / (inside * rest + outside * e)) * _SLACK)
-            level = np.float32(e * _SLACK)
-            promising = False
-            for lane in range(LANES):
-                c[lane] += counts[area, lane]
-                promising |= c[lane] > level + root_best[lane] * spread
-            if promising and complete[k]:
+    runs: np.ndarray,
+    statistic: Statistic,
+    centers: np.ndarray,
+    taken: np.ndarray,
+    floor: float,
+) -> tuple[np.ndarray, np.ndarray]:
+    members, complete, starts, firsts, weights = zones
+    best, where = np.full(len(centers), floor), np.zeros((len(centers), 3), np.int64)
+    for run in range(len(runs)):
+        before, after = runs[run, 0], runs[run, 1] + 1
+        c0, c1, e0, e1 = cases[before], cases[after], expected[before], expected[after]
+        for slot, center in enumerate(centers):
+            for chain in range(firsts[center], firsts[center + 1]):
+                c = e = 0.0
+                goal = best[slot] * (1 + _ROUND_OFF) / weights[chain]  # the first of equal zones stays
+                for k in range(np.uint64(starts[chain]), np.uint64(starts[chain + 1])):
+                    area = np.uint32(members[k])  # unsigned, to spare numba's test for a negative index
+                    if taken[area]:
+                        break
+                    c += c1[area] - c0[area]
+                    e += e1[area] - e0[area]
+                    if complete[k] and _could_beat(goal, c, e, statistic):
+                        llr = _llr(c, e, statistic.total, statistic.odds)
+                        if llr > goal:
+                            best[slot], goal = weights[chain] * llr, llr * (1 + _ROUND_OFF)
+                            where[slot] = chain, np.int64(k) - starts[chain] + 1, run
+    return best, where
+
+
+@kernel
+def _reached(knots: np.ndarray, statistic: Statistic) -> np.ndarray:
+    """For each direction, rung and knot, a count just short of the rung. A deficit's is negated."""
+    total, odds = statistic.total, statistic.odds
+    reached = np.zeros((2, len(_LADDER), len(knots)))
+    for side, sign in enumerate((1, -1)):
+        for k, e in enumerate(knots):
+            room = min(total - e, odds * e) if sign > 0 else min(e, odds * (total - e))
+            for rung, value in enumerate(_LADDER):
+                near, far = 0.0, min(room, math.sqrt(2 * e * value) + value)
+                for _ in range(9 if 0 < e < total and (statistic.low if side else statistic.high) else 0):
+                    middle = (near + far) / 2
+                    near, far = (middle, far) if _llr(e + sign * middle, e, total, odds) < value else (near, middle)
+                reached[side, rung, k] = sign * e + near - _SLACK * (e + near)
+    return reached
+
+
+@kernel
+def _maxima(
+    zones: tuple[np.ndarray, ...],
+    cases: np.ndarray,
+    expected: np.ndarray,
+    runs: np.ndarray,
+    statistic: Statistic,
+    levels: np.ndarray,
+    first_line: int,
+    floor: float,
+) -> tuple[np.ndarray, np.ndarray]:
+    members, complete, starts, _, weights = zones
+    best, where = np.full(LANES, floor), np.zeros((LANES, 2), np.int64)
+    counts, means, c = np.empty_like(cases[0]), np.empty_like(expected[0]), np.zeros(LANES, cases.dtype)
+    rung, weight = 0, math.nan
+    for side in range(0 if statistic.high else 1, 2 if statistic.low else 1):
+        sign = 1 - 2 * side
+        for before, last in runs:
+            for area in range(len(means)):
+                means[area] = expected[last + 1, area] - expected[before, area]
                 for lane in range(LANES):
-                    if c[lane] > level + root_best[lane] * spread:
-                        best[lane] = max(best[lane], _llr(np.float64(c[lane]), e, total, odds))
-                        root_best[lane] = math.sqrt(best[lane])
-    return best
+                    counts[area, lane] = np.float32(sign) * (cases[last + 1, area, lane] - cases[before, area, lane])
+            for chain in range(len(weights)):
+                if weights[chain] != weight:
+                    weight, lowest = weights[chain], math.inf
+                    for lane in range(LANES):
+                        lowest = min(lowest, best[lane])
+                    rung = np.searchsorted(_LADDER, lowest / weight, "right") - 1
+                e, improved, lines = 0.0, False, levels[side, rung]
+                for lane in range(LANES):
+                    c[lane] = 0
+                for k in range(np.uint64(starts[chain]), np.uint64(starts[chain + 1])):
+                    member = np.uint32(members[k])
+                    e += means[member]
+                    line = min(max(int(np.float64(e).view(np.int64) >> _BITS_DROPPED) - first_line, 0), _N_LINES - 1)
+                    level = np.float32(lines[np.uint32(line), 0] + lines[np.uint32(line), 1] * e)
+                    promising = False
+                    for lane in range(LANES):
+                        c[lane] += counts[member, lane]
+                        promising |= c[lane] > level
+                    if promising and complete[k]:
+                        for lane in range(LANES):
+                            count = np.float64(abs(c[lane]))
+                            if c[lane] > level and _could_beat(best[lane] / weight, count, e, statistic):
+                                value = weight * _llr(count, e, statistic.total, statistic.odds)
+                                if value > best[lane]:
+                                    best[lane], improved = value, True
+                                    where[lane] = chain, np.int64(k) - starts[chain] + 1
+                if improved:
+                    weight = math.nan
+    return best, where
 
 
 @kernel
@@ -178,6 +280,6 @@ def _offset_maxima(
                 promising |= excess * abs(excess) > 2 * e[lane] * best[lane]
             if promising and complete[k]:
                 for lane in range(LANES):
-                    if (c[lane] - e[lane]) ** 2 > 2 * e[lane] * best[lane]:
+                    if c[lane] > e[lane] and (c[lane] - e[lane]) ** 2 > 2 * e[lane] * best[lane]:
                         best[lane] = max(best[lane], _llr(c[lane], e[lane], math.inf, math.inf))
     return best

@@ -12,33 +12,41 @@ from ..models.besag_newell import BesagNewell
 from ..models.clusters import ClusterResult
 from ..models.disease_map import DiseaseMap, DiseaseMapResult
 from ..models.glm import GLMDetection
-from ..models.glm_result import GLMResult
 from ..models.power import PowerStudy
 from ..models.power_result import PowerResult
 from ..models.risk import RiskResult, RiskSurface
 from ..models.scan import Scan
+from ..models.scan_power import ScanPower, ScanPowerResult
 from ..models.sizing import SampleSizeResult
+from ..models.stone import Stone
+from ..models.tango import Tango, TangoResult
 from .area_map import AreaMap
 from .bayes_dashboard import BayesDashboard
 from .charts import power_curve
-from .cluster_dashboard import BesagNewellDashboard, ScanDashboard
+from .cluster_dashboard import BesagNewellDashboard
 from .cluster_map import ClusterMap
 from .column_map import column_map
 from .disease_dashboard import DiseaseDashboard
-from .estimate_maps import bayes_maps, disease_maps
+from .estimate_maps import bayes_maps, detectability_maps, disease_maps, tango_maps
 from .frame import Dashboard
 from .glm_dashboard import GLMDashboard
-from .glm_map import GLMMap
 from .grid_maps import GridMap
 from .host import prepare_notebook
 from .page import as_page
 from .power_dashboard import PowerDashboard
 from .risk_dashboard import RiskDashboard
+from .scan_dashboard import ScanDashboard
+from .scan_power_dashboard import ScanPowerDashboard
+from .stone_dashboard import StoneDashboard
+from .tango_dashboard import TangoDashboard
 
 __all__ = ["column_map", "dashboard", "page", "plot"]
 
 _DASHBOARDS: dict[Any, Any] = {
     Scan: ScanDashboard,
+    ScanPower: ScanPowerDashboard,
+    Tango: TangoDashboard,
+    Stone: StoneDashboard,
     BesagNewell: BesagNewellDashboard,
     DiseaseMap: DiseaseDashboard,
     BayesCluster: BayesDashboard,
@@ -63,12 +71,14 @@ def page(model: Model[Any]) -> pn.Column:
 def plot(result: Result, **options: Any) -> hv.Overlay:
     """The picture of `result`: a GeoViews overlay, or for a sample size its power curve."""
     prepare_notebook()
-    if isinstance(result, GLMResult):
-        return GLMMap(result.data, result.suppress).plot(result, **options)
     if isinstance(result, ClusterResult):
         return ClusterMap(result.data, result.suppress).plot(result, **options)
     if isinstance(result, DiseaseMapResult):
         return _one_of(disease_maps, result, **{"kind": "rr_mean"} | options)
+    if isinstance(result, ScanPowerResult):
+        return _one_of(detectability_maps, result, **{"kind": "power"} | options)
+    if isinstance(result, TangoResult):
+        return _one_of(tango_maps, result, **{"kind": "smr"} | options)
     if isinstance(result, BayesResult):
         return _one_of(bayes_maps, result, **{"kind": "high"} | options)
     if isinstance(result, SampleSizeResult):
@@ -81,7 +91,7 @@ def plot(result: Result, **options: Any) -> hv.Overlay:
     raise TypeError(f"There is no picture of a {type(result).__name__}.")
 
 
-def _one_of(make_maps: Any, result: DiseaseMapResult | BayesResult, kind: str) -> hv.Overlay:
+def _one_of(make_maps: Any, result: Any, kind: str) -> hv.Overlay:
     area_map = AreaMap(result.data, result.suppress)
     maps = make_maps(area_map, result)
     if kind not in maps:

@@ -9,6 +9,7 @@ from ..data.areas import AreaData
 from ..data.phrases import counted
 from ..data.points import PointData
 from ..models.areas import AreaModel, as_areas
+from ..models.shapes import USUAL_AREAS
 from .area_map import AreaMap
 from .controls import distance_slider, section
 from .frame import Dashboard
@@ -59,6 +60,8 @@ class AreaDashboard(Dashboard):
     def for_new_example(self) -> dict[str, Any]:
         """The settings that have to change with the data."""
         changes: dict[str, Any] = {name: None for name in ("radius", "size_by") if name in self.model.param}
+        if getattr(self.model, "shape", None) == "flexible" and not self.data.has_polygons:
+            changes["shape"] = "circle"
         if "covariates" in self.model.param:
             changes["covariates"] = [
                 name for name in self.model.covariates if name in self.data.covariates(by_period=self.by_period)
@@ -97,6 +100,26 @@ class AreaDashboard(Dashboard):
             made.append(controls.select(model, "size_by", options, help=""))
         return made
 
+    def shape_controls(self) -> list[Any]:
+        """The shapes that the data allows, and what each needs."""
+        controls, model = self.controls, self.model
+        shapes = {"Circles": "circle", "Ellipses too": "ellipse"}
+        shapes |= {"Any connected shape": "flexible"} if self.data.has_polygons else {}
+        penalties = {name.capitalize(): name for name in model.param.penalty.objects}
+        sizes = {str(n): n for n in range(2, 19)}
+        most = controls.select(
+            model, "max_areas", sizes, help="Each one more doubles the time.", unset=lambda: USUAL_AREAS
+        )
+        return [
+            controls.select(model, "shape", shapes),
+            controls.when(model, lambda: model.shape == "ellipse", controls.select(model, "penalty", penalties)),
+            controls.when(model, lambda: model.shape == "flexible" or model.max_areas is not None, most),
+        ]
+
+    def simulations_control(self) -> Any:
+        """The number of simulations."""
+        return self.controls.select(self.model, "n_simulations", {f"{n:,}": n for n in (99, 999, 9999, 99999)})
+
     def map_of(self, result: Any) -> Any:
         """The map of a result's data, which is projected only once."""
         if self._area_map is None or (self._area_map.data, self._area_map.suppress) != (result.data, result.suppress):
@@ -109,6 +132,8 @@ class AreaDashboard(Dashboard):
     def _changed(self, *events: Any) -> None:
         if self._examples and any(event.name == "areas" for event in events):
             self.model.param.update(self.for_new_example())
+        if [event.name for event in events] == ["shape"] and events[0].old == "flexible":
+            self.model.max_areas = None  # it would cut circles short
         super()._changed(*events)
 
 

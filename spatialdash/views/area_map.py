@@ -60,6 +60,22 @@ class AreaMap:
         lines = self.outline(tuple(ids)) if len(ids) else []
         return self.canvas.lines(lines, color="#ffd000", line_width=width, line_join="round")
 
+    def marks(self, xy: np.ndarray) -> Layer:
+        """Crosses at these of the data's (x, y)."""
+        places = self.data.placement.from_xy(xy) if len(xy) else self.shapes[:0]
+        xy = (places.to_crs(self.shapes.crs) if self.shapes.crs else places).get_coordinates().to_numpy()
+        return self.canvas.points(xy, "", size=14 if len(xy) < 20 else 5, color=scales.INK, marker="x", line_width=2)
+
+    def on_place(self, choose: Callable[[Any], None]) -> Callable[[Any, Any], None]:
+        """A HoloViews hook that calls `choose` with the place of a click on or near the areas."""
+
+        def clicked(event: Tap) -> None:
+            if self.at(event.x, event.y, 0.1) is not None:
+                place = gpd.GeoSeries.from_xy([event.x], [event.y], crs=self.shapes.crs)
+                choose(place if place.crs else self.data.placement.to_xy(place))
+
+        return lambda plot, element: plot.state.on_event(Tap, clicked)
+
     def at(self, x: float, y: float, reach: float = 0.025) -> int | None:
         """The row of the area at a place on the map, or within this share of the map's span of it."""
         near = self._tree.query_nearest(shapely.Point(x, y), max_distance=reach * self.canvas.span)

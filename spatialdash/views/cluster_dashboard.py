@@ -3,7 +3,6 @@
 from typing import Any, ClassVar
 
 from ..data.areas import AreaData
-from ..data.points import PointData
 from ..models.clusters import ClusterModel, ClusterResult
 from ..models.wording import chance
 from ..outputs.tables import cluster_columns
@@ -19,6 +18,8 @@ _COLUMN_HELP = {
     "Rel. risk": "Relative risk: 2 means twice the risk",
     "Odds ratio": "The odds of being a case inside the cluster, over those outside",
     "LLR": "Log-likelihood ratio: the strength of the evidence",
+    "Statistic": "The log-likelihood ratio, marked down for a long ellipse",
+    "Recurrence": "Chance gives a signal this strong once in so many periods",
     "p-value": "How often chance gives a cluster this strong anywhere on the map",
     "Adjusted p": "How often chance gives a circle this strong anywhere on the map",
     "p alone": "How often chance gives this many cases in this one circle",
@@ -48,10 +49,6 @@ class ClusterDashboard(AreaDashboard):
             self.controls.slider(self.model, "alpha"),
             self.simulations_control(),
         ]
-
-    def simulations_control(self) -> Any:
-        """The number of simulations."""
-        return self.controls.select(self.model, "n_simulations", {f"{n:,}": n for n in (99, 999, 9999, 99999)})
 
     def details(self) -> list[Any]:
         return [
@@ -91,35 +88,6 @@ class ClusterDashboard(AreaDashboard):
             histogram(result.null, strengths[marked] if len(strengths) else None, f"Cluster {marked + 1}, observed"),
             chart_options(self.null_label, "Maps"),
         )
-
-
-class ScanDashboard(ClusterDashboard):
-    """The dashboard of a `Scan`."""
-
-    question = "Is there a cluster here?"
-    caveat = (
-        "A cluster is an excess, not a cause, and its edge is approximate. Single small areas look extreme by "
-        "chance: trust the outlines and p-values, not the colors."
-    )
-
-    def settings(self) -> list[Any]:
-        model, controls = self.model, self.controls
-        families = {"Poisson (against expected)": "poisson", "Binomial (against non-cases)": "binomial"}
-        has_choice = self.data.has_population and not isinstance(model.areas, PointData)
-        return [
-            section("Search"),
-            controls.slider(model, "fractpop"),
-            *self.circle_controls(),
-            *self.test_controls(),
-            *([controls.select(model, "family", families)] if has_choice else []),
-        ]
-
-    def for_new_example(self) -> dict[str, Any]:
-        family = "binomial" if isinstance(self.model.areas, PointData) else "poisson"
-        return super().for_new_example() | {"family": family}
-
-    def describe(self, result: ClusterResult) -> str:
-        return ("binomial, " if result.settings["family"] == "binomial" else "") + super().describe(result)
 
 
 class BesagNewellDashboard(ClusterDashboard):

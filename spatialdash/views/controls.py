@@ -83,8 +83,12 @@ class Controls:
 
     def when_set(self, owner: param.Parameterized, name: str, control: Any) -> Any:
         """`control`, which shows only while the setting is not None."""
-        control.visible = getattr(owner, name) is not None
-        self.watch(owner, [name], lambda event: control.param.update(visible=event.new is not None))
+        return self.when(owner, lambda: getattr(owner, name) is not None, control)
+
+    def when(self, owner: param.Parameterized, applies: Callable[[], bool], control: Any) -> Any:
+        """`control`, which shows only while it `applies` to the owner's settings."""
+        control.visible = applies()
+        self.watch(owner, list(owner.param), lambda *events: control.param.update(visible=applies()))
         return control
 
     def select(
@@ -95,17 +99,23 @@ class Controls:
         *,
         label: str | None = None,
         help: str | None = None,
+        unset: Callable[[], Any] = lambda: None,
     ) -> pn.Column:
-        """A drop-down list. It gains any value that is set from Python."""
+        """A drop-down list. It gains any value that is set from Python. `unset` gives what None stands for."""
         options = dict(options)  # the widget holds the labels, as it would show a value of None as a blank
 
         def shown(value: Any) -> dict[str, Any]:
+            value = unset() if value is None else value
             if value not in options.values():
                 options[str(value)] = value
             return {"options": list(options), "value": next(text for text in options if options[text] == value)}
 
         widget = pn.widgets.Select(label=label or owner.param[name].label)
-        return self._bind(widget, owner, name, shown, options.get, help)
+
+        def stored(text: str) -> Any:
+            return None if getattr(owner, name) is None and options[text] == unset() else options[text]
+
+        return self._bind(widget, owner, name, shown, stored, help)
 
     def checkbox(
         self,
@@ -190,6 +200,23 @@ def with_help(widget: pn.widgets.Widget, line: str) -> pn.Column:
 def button(label: str, action: Callable[[], None], **options: Any) -> pn.widgets.Button:
     """A button that calls `action`."""
     return pn.widgets.Button(label=label, on_click=lambda event: action(), **{"height": 28, "margin": 0} | options)
+
+
+class Fold:
+    """Controls that are out of sight until a button is pressed. It stays open when they are made anew."""
+
+    def __init__(self, label: str) -> None:
+        self._label, self._body = label, pn.Column(sizing_mode="stretch_width", visible=False)
+        self._button = button(f"{label} ▸", self._toggle, margin=(0, 0, 10, 0))
+
+    def around(self, controls: Sequence[Any]) -> list[Any]:
+        """The button, and these controls below it."""
+        self._body.objects = list(controls)
+        return [self._button, self._body]
+
+    def _toggle(self) -> None:
+        self._body.visible = not self._body.visible
+        self._button.label = f"{self._label} {'▾' if self._body.visible else '▸'}"
 
 
 def section(title: str) -> pn.pane.HTML:

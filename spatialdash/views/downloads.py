@@ -11,7 +11,9 @@ from typing import Any
 import panel as pn
 
 from ..data.errors import silently
-from ..outputs import formats
+from ..data.satscan.project import ProjectData
+from ..models.scan_result import ScanResult
+from ..outputs import formats, satscan
 from .controls import Controls, button
 from .text import html, tag
 
@@ -21,6 +23,7 @@ _KINDS = {
     ".gpkg": ("GeoPackage", "map"),
     ".geojson": ("GeoJSON", "map"),
     ".tif": ("GeoTIFF", "map"),
+    **{suffix: (suffix, "results") for suffix in satscan.SUFFIXES},
 }
 _SUPPRESSION = {"Show every count": None} | {f"Hide counts from 1 to {n - 1}": n for n in (3, 5, 6, 10, 11, 16)}
 
@@ -35,6 +38,7 @@ class Downloads:
                 label=label,
                 filename=name + suffix,
                 callback=partial(self._file, suffix),
+                visible=suffix == ".html",
                 height=28,
                 margin=(0, 8, 0, 0),
             )
@@ -61,9 +65,12 @@ class Downloads:
     def update(self) -> None:
         """Offer what the present result can be saved as."""
         result = self._current()
+        offered = {".html", *formats(result)} if result else set()
+        if isinstance(result, ScanResult) and isinstance(result.data, ProjectData) and not result.suppress:
+            offered |= {*satscan.SUFFIXES}
         for suffix, download in self._buttons.items():
             download.disabled = result is None
-            download.visible = download.visible if result is None else suffix in (".html", *formats(result))
+            download.visible = download.visible if result is None else suffix in offered
         if result is not None:
             self._people.visible = (
                 not result.suppress and getattr(getattr(result, "data", None), "noun", "point") == "point"

@@ -14,6 +14,7 @@ from ..data.errors import DataError
 from ..data.files import SUFFIXES
 from ..data.gis_files import SHAPEFILE_PARTS
 from ..data.limits import limits
+from ..data.satscan.folder import SUFFIXES as PROJECT_SUFFIXES
 from .text import STYLE
 
 _MOST_FILES = 20
@@ -100,8 +101,11 @@ class Uploads:
         self.zone.answer = {"serial": piece.get("serial"), "wanted": wanted}
 
     def _store(self, name: str, size: int, offset: int, content: bytes) -> None:
-        if not name.lower().endswith((*SUFFIXES, *SHAPEFILE_PARTS)):
-            raise DataError(f"{name} was not taken. It is not a {', '.join(SUFFIXES[:-1])} or .zip file.")
+        if not name.lower().endswith((*SUFFIXES, *SHAPEFILE_PARTS, *PROJECT_SUFFIXES)):
+            raise DataError(
+                f"{name} was not taken. It is not a {', '.join(SUFFIXES[:-1])} or .zip file, or part of a SaTScan "
+                "project."
+            )
         if len(self.files) >= _MOST_FILES and name not in self.files:
             raise DataError(f"{name} was not taken, as there are {_MOST_FILES} files already. Remove some.")
         self._folder = self._folder or tempfile.TemporaryDirectory(prefix="spatialdash-")

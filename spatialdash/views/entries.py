@@ -15,15 +15,23 @@ from ..models.besag_newell import BesagNewell
 from ..models.disease_map import DiseaseMap
 from ..models.glm import GLMDetection
 from ..models.risk import RiskSurface
+from ..models.satscan import project_settings
 from ..models.scan import Scan
+from ..models.scan_power import ScanPower
+from ..models.stone import Stone
+from ..models.tango import Tango
 from .area_dashboard import AreaDashboard
 from .bayes_dashboard import BayesDashboard
-from .cluster_dashboard import BesagNewellDashboard, ScanDashboard, usual_k
+from .cluster_dashboard import BesagNewellDashboard, usual_k
 from .disease_dashboard import DiseaseDashboard
 from .frame import Dashboard
 from .glm_dashboard import GLMDashboard
 from .power_dashboard import PowerDashboard
 from .risk_dashboard import RiskDashboard
+from .scan_dashboard import ScanDashboard
+from .scan_power_dashboard import ScanPowerDashboard, usual_size
+from .stone_dashboard import StoneDashboard
+from .tango_dashboard import TangoDashboard
 
 
 @dataclass(frozen=True)
@@ -35,6 +43,7 @@ class Entry:
     use: str
     example: str
     dashboard: Callable[..., Dashboard]
+    in_header: bool = True
 
 
 @cache
@@ -51,11 +60,16 @@ def _of_areas(view: type[AreaDashboard], model: type[AreaModel[Any]], data: Any 
         if model is BesagNewell:
             settings["k"] = usual_k(data)
         # An example's fractpop could be less than one of a few areas holds.
-        return view(model(data, **{name: value for name, value in settings.items() if name != "fractpop"}))
+        settings.pop("fractpop", None)
+        if model is Scan and len(getattr(data, "periods", ())) > 1:
+            settings["analysis"] = "space_time"
+        if model is ScanPower:
+            settings["cluster_size"] = usual_size(data)
+        return view(model(data, **project_settings(data, model) | settings))
     examples: dict[str, Any] = dict(_examples())
     if model is Scan:
         examples["Synthetic cases and controls"] = datasets.synthetic_points()
-    if model is GLMDetection:
+    if model in (Scan, GLMDetection):
         examples["Synthetic outbreak, over ten years"] = datasets.synthetic_outbreak()
     return view(model(next(iter(examples.values())), **settings), examples)
 
@@ -103,6 +117,30 @@ ENTRIES = {
         "Opens on the New York tracts (Kulldorff's scan statistic).",
         partial(_of_areas, ScanDashboard, Scan, fractpop=0.15),
     ),
+    "scan_power": Entry(
+        "Detectability",
+        ScanPowerDashboard.question,
+        "For when a scan finds nothing. Plants a cluster around each area in turn, and maps how often it is found.",
+        "Opens on the New York tracts.",
+        partial(_of_areas, ScanPowerDashboard, ScanPower, fractpop=0.15, cluster_size=20),
+        in_header=False,
+    ),
+    "tango": Entry(
+        "Tango",
+        TangoDashboard.question,
+        "For one test of the whole map: are neighbors more alike than chance would make them?",
+        "Opens on the New York tracts (Tango 1995).",
+        partial(_of_areas, TangoDashboard, Tango),
+        in_header=False,
+    ),
+    "stone": Entry(
+        "Stone",
+        StoneDashboard.question,
+        "For a plant or a dump that you suspect. Click it, and see whether the risk falls with distance.",
+        "Opens on the New York tracts (Stone 1988).",
+        partial(_of_areas, StoneDashboard, Stone),
+        in_header=False,
+    ),
     "besag_newell": Entry(
         "Besag–Newell",
         BesagNewellDashboard.question,
@@ -129,8 +167,6 @@ ENTRIES = {
 
 def suited_to(data: AreaData | PointData) -> list[str]:
     """The routes of the dashboards that take `data`."""
-    return (
-        ["risk", "scan"]
-        if isinstance(data, PointData)
-        else [route for route in ENTRIES if route not in ("power", "risk")]
-    )
+    if isinstance(data, PointData):
+        return ["risk", "scan"]
+    return ["scan"] if data.cases_only else [route for route in ENTRIES if route not in ("power", "risk")]

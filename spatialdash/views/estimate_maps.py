@@ -1,4 +1,4 @@
-"""Maps of each area's estimates: a disease map's, and the Bayesian cluster model's."""
+"""Maps of each area's estimates: a disease map's, the Bayesian cluster model's, a scan's power and Tango's index."""
 
 from typing import Any
 
@@ -6,8 +6,10 @@ import numpy as np
 
 from ..models.bayes_result import BayesResult
 from ..models.disease_map import DiseaseMapResult
-from ..outputs.scales import EXCEEDANCE, HIGH, LOW
-from ..outputs.tables import chances, with_interval
+from ..models.scan_power import ScanPowerResult
+from ..models.tango import TangoResult
+from ..outputs.scales import CONTRIBUTION, DETECTABLE, EXCEEDANCE, HIGH, LOW, POWER
+from ..outputs.tables import chances, counts, risks, with_interval
 from .area_map import AreaMap
 from .live import Layer
 
@@ -28,6 +30,32 @@ def disease_maps(area_map: AreaMap, result: DiseaseMapResult, **style: Any) -> M
             areas["exceedance"], hover, "Probability above the threshold", EXCEEDANCE, **style
         ),
     }
+
+
+def detectability_maps(area_map: AreaMap, result: ScanPowerResult) -> Maps:
+    """The layers of each map, by the column that it shows."""
+    areas = result.areas
+    hover = {
+        "Around": list(result.data.labels),
+        "Expected in the cluster": counts(areas["planted_expected"]),
+        "Power": chances(areas["power"]),
+        "Detectable risk": risks(areas["detectable_rr"]),
+    }
+    key = {"always_key": not areas["expected"].all()}
+    return {
+        "power": area_map.colored(areas["power"], hover, "Power", POWER, **key),
+        "detectable_rr": area_map.colored(areas["detectable_rr"], hover, "Detectable relative risk", DETECTABLE, **key),
+    }
+
+
+def tango_maps(area_map: AreaMap, result: TangoResult) -> Maps:
+    """The layers of each map, by the column that it shows."""
+    areas = result.areas
+    hover, shares = area_map.counts(areas), {}
+    if "contribution" in areas:
+        hover["Share of the index"] = [f"{share:.1%}" for share in areas["contribution"]]
+        shares["contribution"] = area_map.colored(areas["contribution"], hover, "Share of the index", CONTRIBUTION)
+    return {"smr": area_map.colored(areas["smr"], hover, "Cases ÷ expected")} | shares
 
 
 def bayes_maps(area_map: AreaMap, result: BayesResult, **style: Any) -> Maps:

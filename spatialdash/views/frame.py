@@ -1,7 +1,7 @@
 """The frame of every dashboard: controls beside a finding, its status, a map and details."""
 
 import logging
-from collections.abc import Generator, Sequence
+from collections.abc import Callable, Generator, Sequence
 from typing import Any, ClassVar
 
 import panel as pn
@@ -41,6 +41,7 @@ class Dashboard:
     def __init__(self, model: Model[Any]) -> None:
         self.model = model
         self.result: Any = None
+        self.follower: Dashboard | None = None
         self.state: State = "running"
         self.controls = Controls()
         self.map = LiveFigure(sizing_mode="stretch_both", margin=0, min_height=300)
@@ -79,7 +80,8 @@ class Dashboard:
             sizing_mode="stretch_both",
             styles={"padding": "10px 16px 6px", "min-width": "0", "overflow-y": "auto"},
         )
-        self.layout = pn.Row(self._sidebar, main, *self.host.parts, sizing_mode="stretch_width", height=760)
+        self._own, self._above_controls = [self._sidebar, main], list[Any]()
+        self.layout = pn.Row(*self._own, *self.host.parts, sizing_mode="stretch_width", height=760)
         self._bind()
         self._restart()
         if self.host.in_notebook:  # so that the saved notebook holds a map
@@ -130,15 +132,40 @@ class Dashboard:
         self.layout.param.update(sizing_mode="stretch_both", height=None, styles={"min-height": "0"})
         return self.layout
 
+    def follow_up(self, make: Callable[[], "Dashboard"], way_back: str) -> None:
+        """Put another dashboard in this one's place, until its user presses the button `way_back`."""
+
+        def come_back() -> None:
+            self._leave_follower()
+            self.layout.objects = [*self._own, *self.host.parts]
+
+        def go() -> None:
+            self._leave_follower()
+            self.follower = other = make()
+            other._above_controls = [
+                button(way_back, lambda: self.host.schedule(come_back), margin=(0, 0, 8, 0)),
+                html(tag("p", other.question, class_="heading"), margin=(0, 0, 6, 0)),
+            ]
+            other._sidebar.objects = [*other._above_controls, *other._sidebar]
+            self.layout.objects = [other.fill_window(), *self.host.parts]
+
+        self.host.schedule(go)
+
+    def _leave_follower(self) -> None:
+        if self.follower is not None:
+            self.follower.close()
+        self.follower = None
+
     def close(self) -> None:
         """Stop the work, and let go of the model."""
+        self._leave_follower()
         self._runner.close()
         self.controls.release()
         self._downloads.controls.release()
 
     def _bind(self) -> None:
         self.controls.release()
-        self._sidebar.objects = self.sidebar()
+        self._sidebar.objects = [*self._above_controls, *self.sidebar()]
         self._watch(self.model)
 
     def _watch(self, owner: param.Parameterized) -> None:
@@ -152,10 +179,13 @@ class Dashboard:
         names = {event.name for event in events}
         if names & set(self.reshaping):
             self._bind()
-        if names <= {*self.marking, "suppress"}:
+        if self._only_marks(names):
             self._runner.refresh()
         else:
             self._restart()
+
+    def _only_marks(self, names: set[str]) -> bool:
+        return names <= {*self.marking, "suppress"}
 
     def _restart(self) -> None:
         self._runner.close()
@@ -213,6 +243,8 @@ class Dashboard:
         if state == "final":
             simulates = f"n_{result.step}s" in result.settings
             return f"Final: {f'{planned}, ' if simulates else ''}{self.describe(result)}."
+        if state == "running" and result.pending:
+            return f"The p-values are final. Working on the edges: {result.pending}."
         if state == "running":
             return f"Rough, and sharpening: {result.n_completed:,} of {planned}."
         return f"Stopped, not final: {result.n_completed:,} of {planned}."

@@ -5,19 +5,15 @@ from typing import Any
 
 import panel as pn
 
-from ..data.periods import period_text
 from ..models.glm import GLMDetection
 from ..models.glm_result import GLMResult
 from ..outputs.tables import coefficient_columns, diagnostic_facts, facts, grid
 from .area_dashboard import Examples
-from .charts import chart_options, over_time
-from .cluster_dashboard import ClusterDashboard
 from .controls import section
-from .glm_map import COLORINGS, GLMMap
-from .live import LiveFigure
 from .map_row import MapRow
 from .refit_panel import RefitPanel
-from .text import STYLE, html, tag
+from .text import html, tag
+from .timed_dashboard import TimedDashboard
 from .window_controls import center_controls, center_on_click, period_controls
 
 _FAMILIES = {
@@ -27,18 +23,16 @@ _FAMILIES = {
     "Zero-inflated Poisson": "zero_inflated",
     "Binomial": "binomial",
 }
-_ALL_PERIODS = {"all together": -1}
+_COLORINGS = {"Cases ÷ expected": "smr", "Residuals": "residual"}
 _REFIT_TAB = 3
 
 
-class GLMDashboard(ClusterDashboard):
+class GLMDashboard(TimedDashboard):
     """The adjusted map beside the unadjusted one, over the clusters, the baseline and its diagnostics."""
 
     question = "Is there a cluster that known risk factors do not explain?"
     reshaping = ("areas", "baseline")
-    map_type = GLMMap
     by_period = True
-    details_height = 190
     caveat = (
         "Trust the p-value, which allows for the search. The nominal p does not, and falls below 0.05 on almost "
         "any map. A cluster that a covariate explains is still an excess: the covariate may be its cause."
@@ -46,13 +40,8 @@ class GLMDashboard(ClusterDashboard):
 
     def __init__(self, model: GLMDetection, examples: Examples | None = None) -> None:
         self._coefficients, self._diagnostics = html(), html()
-        self._history = LiveFigure(sizing_mode="stretch_both", margin=0)
-        self._coloring = pn.widgets.Select(options=COLORINGS, width=150, height=28, margin=0)
-        self._period = pn.widgets.DiscreteSlider(
-            label="Period", options=_ALL_PERIODS, width=260, margin=(0, 16, 0, 0), visible=False, stylesheets=[STYLE]
-        )
-        for widget in (self._coloring, self._period):
-            widget.param.watch(lambda event: self.host.schedule(self._redraw), "value")
+        self._coloring = pn.widgets.Select(options=_COLORINGS, width=150, height=28, margin=0)
+        self._coloring.param.watch(lambda event: self.host.schedule(self._redraw), "value")
         super().__init__(model, examples)
 
     def settings(self) -> list[Any]:
@@ -79,8 +68,7 @@ class GLMDashboard(ClusterDashboard):
         families = {text: name for text, name in _FAMILIES.items() if name != "binomial" or data.has_population}
         groups = {"None": None, "For each area": "id"} | {f"For each {name}": name for name in data.groupings()}
         random = controls.select(model, "random_effect", groups, help="")
-        random.visible = model.family == "poisson"
-        controls.watch(model, ["family"], lambda event: random.param.update(visible=event.new == "poisson"))
+        controls.when(model, lambda: model.family == "poisson", random)
         return [*self.covariate_controls(), controls.select(model, "family", families, help=""), random]
 
     def for_new_example(self) -> dict[str, Any]:
@@ -88,7 +76,7 @@ class GLMDashboard(ClusterDashboard):
         return super().for_new_example() | unset | ({"family": "poisson"} if self.model.family == "binomial" else {})
 
     def tools(self) -> list[Any]:
-        return [self._period, self._coloring]
+        return [*super().tools(), self._coloring]
 
     def maps(self) -> Any:
         self._maps = MapRow(self.map, 2, bars_below=False)
@@ -107,19 +95,7 @@ class GLMDashboard(ClusterDashboard):
             styles={"flex": "5 1 0", "min-width": "0"},
         )
         self._tabs.param.watch(lambda event: self.host.schedule(lambda: self._show_refit(self.result)), "active")
-        # Two fixed boxes, as a figure in a tab goes blank when the tabs change.
-        self._nulls = self._null, LiveFigure(sizing_mode="stretch_both", margin=0)
-        layout = {"sizing_mode": "stretch_both", "styles": {"flex": "2 1 0", "min-width": "0"}, "margin": (0, 0, 0, 16)}
-        self._charts = (
-            pn.Tabs(("Could chance do this?", self._nulls[0].pane), **layout),
-            pn.Tabs(
-                ("Over time", self._history.pane),
-                ("Could chance do this?", self._nulls[1].pane),
-                visible=False,
-                **layout,
-            ),
-        )
-        return [self._tabs, *self._charts]
+        return [self._tabs, *self.charts()]
 
     def steps(self) -> Generator[Any, None, None]:
         return self.model.comparison_steps(self.result and (self.result.unadjusted or self.result))
@@ -136,8 +112,6 @@ class GLMDashboard(ClusterDashboard):
         return f"{family}{random}, {super().describe(result)}"
 
     def show(self, result: Any) -> None:
-        if self.result is None or self.result.data is not result.data:
-            self._offer_periods(result)
         super().show(result)
         self._coefficients.object = grid(coefficient_columns(result))
         self._diagnostics.object = facts(diagnostic_facts(result))
@@ -148,40 +122,17 @@ class GLMDashboard(ClusterDashboard):
         super().close()
 
     def draw_map(self, result: Any, row: int | None) -> None:
-        glm_map, kind, periods = self.map_of(result), self._coloring.value, result.data.periods
-        period = periods[self._period.value] if 0 <= self._period.value < len(periods) else None
-        maps = {"": glm_map.layers_at(result, row, kind, period)}
+        glm_map, kind, period = self.map_of(result), self._coloring.value, self.period_of(result)
+        maps = {"": glm_map.layers(result, row, kind, period)}
         if result.unadjusted is not None:
             maps = {
                 f"Adjusted for {', '.join(result.settings['covariates'])}": maps[""],
-                "Unadjusted": glm_map.layers_at(result.unadjusted, None, kind, period),
+                "Unadjusted": glm_map.layers(result.unadjusted, None, kind, period),
             }
         above = {"show_legend": True, "legend_position": "top", "legend_cols": 2} if len(maps) > 1 else {}
         self._maps.show(
             glm_map.canvas, maps, (glm_map, kind, len(maps)), [center_on_click(self.model, glm_map)], **above
         )
-        if len(periods):
-            number = (row or 0) + 1
-            history = result.history(number) if len(result.strengths) else None
-            names = dict(enumerate(map(period_text, periods)))
-            ticks = list(names.items())[:: 1 + len(names) * len(names[0]) // 24]
-            options = chart_options("", "Cases") | {
-                "xticks": ticks,
-                "show_legend": True,
-                "legend_position": "top",
-                "legend_cols": 3,
-            }
-            self._history.show(over_time(history, self._period.value, f"Cluster {number}"), options, glm_map)
-
-    def _redraw(self) -> None:
-        if self.result is not None:
-            self._draw(self.result)
-
-    def _offer_periods(self, result: GLMResult) -> None:
-        periods = {period_text(period): k for k, period in enumerate(result.data.periods)}
-        self._period.param.update(options=_ALL_PERIODS | periods, value=-1, visible=bool(periods))
-        self._null = self._nulls[bool(periods)]
-        self._charts[0].visible, self._charts[1].visible = not periods, bool(periods)
 
     def _show_refit(self, result: GLMResult | None) -> None:
         self._refit.show(result if self._tabs.active == _REFIT_TAB else None)

@@ -3,11 +3,13 @@
 import re
 from collections.abc import Callable, Mapping
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 import panel as pn
 
 from ..data.combining import TIME_UNITS
+from ..data.satscan.folder import is_project
 from ..models.recipe import COLUMN_ROLES, Reading, Recipe, setting_of
 from .controls import Controls, button, section
 from .text import html, tag
@@ -35,6 +37,7 @@ _QUESTIONS: dict[str, Mapping[str, Any] | None] = {
         )
     },
     "rates_per": {"person": 1} | {f"{n:,} people": n for n in (1000, 10_000, 100_000)},
+    "interpolate": None,
     "skip_unknown": None,
     "skip_unmatched": None,
     "sheet": None,
@@ -67,7 +70,7 @@ def questions(controls: Controls, recipe: Recipe, reading: Reading) -> list[Any]
     made = []
     for name, options in _QUESTIONS.items():
         if f"{name}=" in said or getattr(recipe, name) != Recipe.param[name].default:
-            if name.startswith("skip"):
+            if Recipe.param[name].default is False:
                 made.append(controls.checkbox(recipe, name, help=""))
             else:
                 made.append(
@@ -76,8 +79,11 @@ def questions(controls: Controls, recipe: Recipe, reading: Reading) -> list[Any]
     return [section("To decide"), *made] if made else []
 
 
-def file_controls(controls: Controls, recipe: Recipe, names: list[str], remove: Callable[[str], None]) -> list[Any]:
+def file_controls(
+    controls: Controls, recipe: Recipe, files: Mapping[str, Path], remove: Callable[[str], None]
+) -> list[Any]:
     """The files, and what each is for."""
+    names = list(files)
     listed = [
         pn.Row(
             html(tag("p", name, class_="help"), align="center"),
@@ -87,6 +93,9 @@ def file_controls(controls: Controls, recipe: Recipe, names: list[str], remove: 
         )
         for name in names
     ]
+    if recipe.source in files and is_project(files[recipe.source]):
+        projects = {name: name for name in names if is_project(files[name])}
+        return [*listed, controls.select(recipe, "source", projects, label="SaTScan project", help="")]
     roles = ["source", "geometry"] + ["population_table", "rates"] * (recipe.kind != "points" and len(names) > 1)
     options = {"None": None} | {name: name for name in names}
     labels = {"geometry": "Study area"} if recipe.kind == "points" else {}

@@ -18,7 +18,7 @@ _OWN_DATA = "Your data"
 _OWN_CARD = (
     "What about my own data?",
     "Drop a table and its shapes, check the columns, and use any of these on them. Leave with a report.",
-    "CSV, Excel, Parquet or DBF, with a zipped shapefile, GeoPackage or GeoJSON.",
+    "CSV, Excel, Parquet or DBF, with a zipped shapefile, GeoPackage or GeoJSON. Or a SaTScan project.",
     _OWN_DATA,
 )
 
@@ -53,17 +53,24 @@ def front_page(data: Data = None) -> pn.Column:
     intro += " Nothing goes to the internet."
     title = tag("h1", "Disease clusters: plan a study, or test a map")
     return as_page(
-        html(f'<main class="front">{title}{tag("p", intro)}<div class="cards">{cards}</div></main>'), links=_links(data)
+        html(f'<main class="front">{title}{tag("p", intro)}<div class="cards">{cards}</div></main>'),
+        links=_header_links(data),
     )
 
 
 def example_page(route: str, data: Data = None, suppress: int | None = None) -> pn.Column:
     """One visitor's own copy of a page."""
     if route == "data":
-        return UploadPage(_links(data)).layout
+        return UploadPage(_header_links(data)).layout
     entry = ENTRIES[route]
     dashboard = entry.dashboard() if route == "power" else entry.dashboard(data, suppress=suppress)
-    return as_page(dashboard.fill_window(), entry.question, _links(data), route)
+    return as_page(dashboard.fill_window(), entry.question, _header_links(data, route), route)
+
+
+def _header_links(data: Data, current: str = "") -> dict[str, str]:
+    """There is no room for them all. The others are on the front page, and a step from the scan."""
+    links = _links(data).items()
+    return {route: name for route, name in links if route in (current, "data") or ENTRIES[route].in_header}
 
 
 def _links(data: Data) -> dict[str, str]:

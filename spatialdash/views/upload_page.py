@@ -10,6 +10,7 @@ import panel as pn
 from ..data.areas import AreaData
 from ..data.phrases import counted
 from ..data.points import PointData
+from ..data.satscan.project import ProjectData
 from ..models.areas import with_smr
 from ..models.recipe import COLUMN_ROLES, FILE_ROLES, Reading, Recipe, setting_of
 from ..outputs.shapes import rings
@@ -36,6 +37,7 @@ _WELCOME = (
     "Add the areas’ shapes as a zipped shapefile, a GeoPackage, GeoJSON or GeoParquet, unless the table has "
     "coordinates. "
     "The population may come in a table of its own.",
+    "Or drop a SaTScan project: its .prm with the files that it names, as they are or in one zip.",
     "The files go only to the computer that serves this page. They are for this tab alone, and are deleted when you "
     "close it or leave this page.",
 )
@@ -147,7 +149,7 @@ class UploadPage:
         with pn.io.hold():
             self._choices.objects = [
                 *questions(controls, recipe, reading),
-                *file_controls(controls, recipe, list(self.uploads.files), self._remove),
+                *file_controls(controls, recipe, self.uploads.files, self._remove),
                 *column_controls(controls, recipe, reading),
             ]
             self._preview.object = _preview(recipe, reading)
@@ -225,6 +227,9 @@ def _matched(data: AreaData | PointData, recipe: Recipe) -> str:
         * data.has_population
     )
     text += f", standardized by {', '.join(data.strata)}" * bool(data.strata)
+    text += ". With no population, it suits only the permutation scan" * data.cases_only
+    if isinstance(data, ProjectData):
+        return f"{text}. The scan opens with the settings of {data.title}."
     text += ". Each row was counted as one case" * (recipe.kind == "cases")
     return text + (f". Each of these areas was matched to a shape in {recipe.geometry}." if recipe.geometry else ".")
 

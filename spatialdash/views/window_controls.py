@@ -2,9 +2,7 @@
 
 from typing import Any
 
-import geopandas as gpd
 import numpy as np
-from bokeh.events import Tap
 
 from ..data.periods import period_text
 from ..models.glm import GLMDetection
@@ -52,10 +50,8 @@ def period_controls(controls: Controls, model: GLMDetection) -> list[Any]:
 def center_on_click(model: GLMDetection, area_map: AreaMap) -> Any:
     """A HoloViews hook that makes a click on the map the model's one center."""
 
-    def clicked(event: Tap) -> None:
-        if model.areas is not area_map.data or area_map.at(event.x, event.y, 0.1) is None:
-            return
-        place = gpd.GeoSeries.from_xy([event.x], [event.y], crs=area_map.shapes.crs)
-        model.param.update(step=None, centers=place if place.crs else area_map.data.placement.to_xy(place))
+    def choose(place: Any) -> None:
+        if model.areas is area_map.data:
+            model.param.update(step=None, centers=place)
 
-    return lambda plot, element: plot.state.on_event(Tap, clicked)
+    return area_map.on_place(choose)

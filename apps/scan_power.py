@@ -1,0 +1,5 @@
+"""Detectability, on bundled data. For your own data, end a script in `model.servable()`."""
+
+from spatialdash.views.site import example_page
+
+example_page("scan_power").servable(title="Detectability | spatialdash")

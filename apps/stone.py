@@ -1,0 +1,5 @@
+"""Stone, on bundled data. For your own data, end a script in `model.servable()`."""
+
+from spatialdash.views.site import example_page
+
+example_page("stone").servable(title="Stone | spatialdash")

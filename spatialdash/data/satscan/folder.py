@@ -1,0 +1,118 @@
+"""Finding a project's files: beside its .prm, in a zip, or among uploads."""
+
+import os
+import re
+import zipfile
+import zlib
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path, PurePosixPath
+
+from ..errors import DataError
+from ..limits import limits
+from ..phrases import listing
+
+SUFFIXES = (".prm", ".cas", ".ctl", ".pop", ".geo")
+
+
+@dataclass(frozen=True)
+class Folder:
+    """The project's `name`, its `settings` file, and what gives the bytes of a file that is named there, or None."""
+
+    name: str
+    settings: bytes
+    find: Callable[[str], bytes | None]
+
+    @classmethod
+    def open(cls, path: str | os.PathLike[str], uploads: Mapping[str, Path] | None = None) -> "Folder":
+        """A .prm, or a zip with one. A zip reaches only its own files, and an upload only the other `uploads`."""
+        path = Path(path).expanduser()
+        if not path.is_file():
+            raise DataError(f"There is no file at {os.fspath(path)!r}. Check the path and the working folder.")
+        if path.suffix.lower() == ".zip":
+            return _zipped(path)
+        if uploads is None:
+            return cls(path.name, _read(path), partial(_on_disk, path.parent))
+        return cls(
+            path.name, _read(path), partial(_among, {name: partial(_read, file) for name, file in uploads.items()}, "")
+        )
+
+
+def is_project(path: Path) -> bool:
+    """Whether it is a .prm, or a zip with one."""
+    if path.suffix.lower() != ".zip":
+        return path.suffix.lower() == ".prm"
+    try:
+        with zipfile.ZipFile(path) as archive:
+            return any(name.lower().endswith(".prm") for name in archive.namelist())
+    except (OSError, zipfile.BadZipFile, RuntimeError, UnicodeError):
+        return False
+
+
+def _tails(named: str) -> list[str]:
+    """A path, and ever shorter ends of it, as it may be from another computer."""
+    parts = re.split(r"[\\/]+", named)
+    return ["/".join(parts[k:]) for k in range(len(parts))]
+
+
+def _read(path: Path) -> bytes:
+    try:
+        limits.check("unpacked_mb", path.stat().st_size / 1e6, path.name)
+        return path.read_bytes()
+    except OSError as error:
+        raise DataError(f"{path.name} cannot be opened ({error.strerror}). Check its permissions.") from error
+
+
+def _on_disk(folder: Path, named: str) -> bytes | None:
+    for tail in _tails(named):
+        path = Path("/") if tail.startswith("/") else folder
+        for part in filter(None, tail.split("/")):
+            if (
+                not os.path.exists(path / part) and os.access(path, os.R_OK) and os.path.isdir(path)
+            ):  # Windows ignores letter case
+                part = next((name for name in sorted(os.listdir(path)) if name.casefold() == part.casefold()), part)
+            path /= part
+        if os.path.isfile(path):
+            return _read(path)
+    return None
+
+
+def _among(files: Mapping[str, Callable[[], bytes]], folder: str, named: str) -> bytes | None:
+    folded = {name.casefold(): read for name, read in files.items()}
+    tails = _tails(named)
+    for tail in tails:
+        path = os.path.normpath(PurePosixPath(folder, tail)).replace("\\", "/")
+        if read := files.get(path) or folded.get(path.casefold()):
+            return read()
+    alike = [read for name, read in folded.items() if PurePosixPath(name).name == tails[-1].casefold()]
+    return alike[0]() if len(alike) == 1 else None
+
+
+@contextmanager
+def _archive(path: Path) -> Iterator[zipfile.ZipFile]:
+    try:
+        with zipfile.ZipFile(path) as archive:
+            limits.check("unpacked_mb", sum(info.file_size for info in archive.infolist()) / 1e6, path.name)
+            yield archive
+    except (zipfile.BadZipFile, zlib.error, RuntimeError, EOFError, UnicodeError, OSError) as error:
+        raise DataError(f"{path.name} is not a zip file, is damaged or has a password. Zip the files again.") from error
+
+
+def _zipped(path: Path) -> Folder:
+    def unpack(member: str) -> bytes:
+        with _archive(path) as archive:
+            return archive.read(member)
+
+    with _archive(path) as archive:
+        files = {str(PurePosixPath(name.replace("\\", "/"))): partial(unpack, name) for name in archive.namelist()}
+    projects = [PurePosixPath(name) for name in files if name.lower().endswith(".prm")]
+    projects = [project for project in projects if not project.name.startswith("._")]  # macOS adds these
+    if len(projects) != 1:
+        raise DataError(
+            f"{path.name} holds {listing([project.name for project in projects]) or 'no .prm file'}. Zip one project, "
+            "with the files that it names."
+        )
+    (project,) = projects
+    return Folder(project.name, files[str(project)](), partial(_among, files, str(project.parent)))

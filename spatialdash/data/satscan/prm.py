@@ -1,0 +1,116 @@
+"""The .prm file: its keys, and which of their values would give an answer that we cannot."""
+
+import math
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import TypeVar
+
+from ..errors import DataError
+from ..text_files import plain_text
+
+Choice = TypeVar("Choice")
+
+_OFF = ("", "n", "no", "false", "0")
+# Each is refused when it is on, in the kinds of analysis that it acts in.
+_UNSUPPORTED = {
+    "": """UseGridFile UseLocationsNetworkFile UseNeighborsFile UseMetaLocationsFile MultipleCoordinatesType
+        UseMaxCirclePopulationFileOption UseAdjustmentsByRRFile IterativeScan PerformStandardDrilldown
+        PerformBernoulliDrilldown PerformPowerEvaluation SimulatedDataMethodType UseReportOnlySmallerClusters
+        CriteriaForReportingSecondaryClusters""",
+    "spatial": "IsotonicScan ReportGiniClusters",
+    "space_time": "IncludePurelyTemporal IncludePurelySpatial SpatialAdjustmentType",
+    "timed": "TimeTrendAdjustmentType AdjustForWeeklyTrends",
+    "retrospective": "IncludeClusters",
+    "prospective": "AdjustForEarlierAnalyses ProspectiveFrequencyType",
+    "high": "RiskLimitHighClusters",
+    "low": "RiskLimitLowClusters MinimumCasesInLowRateClusters",
+}
+# These are read, or only detail a switch above, or say how to present the answer or how to run.
+_OTHERS = re.compile(
+    r"""(Case|Control|Population|Coordinates|Grid|MaxCirclePopulation|MultipleLocations|Results)File|PrecisionCaseTimes
+    |(Start|End|ProspectiveStart)Date|(Coordinates|Analysis|Model|PValueReport|SpatialWindowShape|TimeTrend)Type|ScanAreas
+    |TimeAggregation(Units|Length)|(StudyPeriod|GeographicalCoordinates)CheckType|MaxSpatialSizeIn\w+|\w+_Reported
+    |UseDistanceFromCenterOption|NonCompactnessPenalty|MinimumTemporalClusterSize|MaxTemporalSize(Interpretation)?
+    |Interval(Start|End)Range|RiskThreshold\w+|MinimumCasesInHighRateClusters|TimeTrendPercentage|TimeStratifiedAdjLength
+    |EarlyTerminationThreshold|MonteCarloReps|IterativeScanMax\w+|Drilldown\w+|\w*Oliveira\w*|NumBootstrapReplications
+    |ProspectiveFrequency|\w*Power(Eval|Est|Rep)\w+|CriticalValue\w*|\w+Filename|Ellipse(Shapes|Angles)|SpatialMaxima
+    |(Report)?Gini\w+|Report(Gumbel|HierarchicalClusters|ClusterRank)|MultipleDataSetsPurposeType|DataSet\d+-Name
+    |PurposeLocationsNetworkFile|Output\w+|\w+(ASCII|DBase|KML|KMZ|Viewer)|TemporalGraph\w+|Print\w+|ResultsTitle
+    |\w*(LineList|Email)\w*|NumberParallelProcesses|SuppressWarnings|LogRunToHistoryFile|ExecutionType|Version
+    |ValidateParameters|RandomSeed|RandomlyGenerateSeed|(Grid|MaxCirclePopulation)File-Source\w+""",
+    re.VERBOSE | re.IGNORECASE,
+)
+
+
+@dataclass(frozen=True)
+class Prm:
+    """The file's `name`, and its `entries`: each key and value, by the key in lower case."""
+
+    name: str
+    entries: Mapping[str, tuple[str, str]]
+
+    @classmethod
+    def parse(cls, raw: bytes, name: str) -> "Prm":
+        """Sections are passed over, as keys move among them from version to version."""
+        entries: dict[str, tuple[str, str]] = {}
+        for number, line in enumerate(map(str.strip, plain_text(raw, name, None, []).split("\n")), 1):
+            if not line or line[0] in ";#[":
+                continue
+            key, equals, value = map(str.strip, line.partition("="))
+            if not equals:
+                raise DataError(
+                    f"{name}, line {number}: {line[:60]!r} is not key=value. Save the project from SaTScan again."
+                )
+            if entries.setdefault(key.lower(), (key, value))[1] != value:
+                raise DataError(f"{name}, line {number}: {key} is set twice, to different values. Remove one.")
+        return cls(name, entries)
+
+    def text(self, key: str, default: str | None = None) -> str:
+        """A value. With no `default` it has to be there."""
+        if value := self.entries.get(key.lower(), (key, ""))[1].strip('"'):
+            return value
+        if default is None:
+            raise DataError(f"{self.name} does not set {key}, which this analysis needs. Set it.")
+        return default
+
+    def is_on(self, key: str, default: str = "n") -> bool:
+        """Whether a switch or a code is anything but no or 0."""
+        return self.text(key, default).lower() not in _OFF
+
+    def number(self, key: str, default: float, low: float, high: float = math.inf, *, whole: bool = False) -> float:
+        """A number from `low` to `high`."""
+        try:
+            value = float(self.text(key, str(default)))
+        except ValueError:
+            value = math.nan
+        if not (low <= value <= high and math.isfinite(value)) or (whole and value % 1):
+            bounds = f"from {low:g} to {high:g}" if high < math.inf else f"of {low:g} or more"
+            raise self.refusal(key, f"It must be a {'whole ' * whole}number {bounds}.")
+        return value
+
+    def choice(self, key: str, choices: Mapping[int, Choice], default: int | None = None) -> Choice:
+        """What a code stands for."""
+        code = self.text(key, None if default is None else str(default))
+        if not code.isdecimal() or int(code) not in choices:
+            raise self.refusal(key, f"Use {', '.join(f'{k} ({meaning})' for k, meaning in choices.items())}.")
+        return choices[int(code)]
+
+    def refusal(self, key: str, way_out: str) -> DataError:
+        """The error for a value that we do not support."""
+        return DataError(f"{self.name}: {key}={self.text(key, '')} is not supported. {way_out}")
+
+    def refuse_unsupported(self, kinds: set[str]) -> None:
+        """Raise a `DataError` that names every setting that would change such an analysis, or is unknown."""
+        acts = {key.lower(): kind in {"", *kinds} for kind, keys in _UNSUPPORTED.items() for key in keys.split()}
+        refused = [
+            f"{key}={value}"
+            for folded, (key, value) in self.entries.items()
+            if (self.is_on(key) or (folded.endswith("-sourcetype") and value))
+            and acts.get(folded, not _OTHERS.fullmatch(key))
+        ]
+        if refused:
+            raise DataError(
+                f"{self.name} has settings that are not supported, and could change the answer: {', '.join(refused)}. "
+                "Switch them off or remove them, or run this project in SaTScan."
+            )

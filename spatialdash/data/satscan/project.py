@@ -1,0 +1,218 @@
+"""A project's files as counts by area."""
+
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+
+from ..areas import COUNTS, AreaData
+from ..censuses import person_time
+from ..cleaning import without
+from ..errors import DataError
+from ..limits import limits
+from ..phrases import counted, listing
+from ..projection import on_local_plane
+from ..rates import expected_from_cases
+from ..sheet import Sheet
+from .folder import Folder
+from .prm import Prm
+from .records import covariates, read_records
+from .study import Study
+
+EARTH_KM = 6367
+
+
+class ProjectData(AreaData):
+    """The areas of a SaTScan project, in the order of their ids. Degrees are on its sphere, and distances in km.
+
+    Attributes
+    ----------
+    prm : Prm
+    study : Study
+    settings : dict
+        Those of the `Scan` that the project describes.
+    """
+
+    prm: Prm
+    study: Study
+    settings: dict[str, Any]
+
+    @cached_property
+    def periods(self) -> pd.Index:
+        """Every period of the study, whether or not it had a case."""
+        return self.study.periods.rename("period")
+
+    @cached_property
+    def distance_unit(self) -> str:
+        """What `x` and `y`, and so a radius, are in."""
+        return "km" if self._table.crs else "map units"
+
+    def metric(self, radius: float | None) -> tuple[np.ndarray, float | None]:
+        """See `AreaData.metric`."""
+        if not self._table.crs:
+            return super().metric(radius)
+        lon, lat = np.radians(self._table.get_coordinates().to_numpy().T)
+        places = EARTH_KM * np.column_stack([np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)])
+        return places, radius and 2 * EARTH_KM * np.sin(min(radius / 2 / EARTH_KM, np.pi / 2))
+
+
+def read_project(folder: Folder, prm: Prm, study: Study, family: str, placed: bool, notes: list[str]) -> ProjectData:
+    """The data for this `family`. Only a purely temporal analysis need not be `placed`."""
+    files = _Files(folder, prm, study, notes)
+    if placed or prm.text("CoordinatesFile", ""):
+        places = files.places()
+    else:
+        notes.append(f"{prm.name} has no coordinates, so its locations are drawn in a row.")
+        keys = {"poisson": ["PopulationFile"], "binomial": ["CaseFile", "ControlFile"]}[family]
+        ids = sorted({id for key in keys for id in read_records(folder, prm, key, ["id"], []).text("id")})
+        places = gpd.GeoSeries.from_xy(np.arange(len(ids)), np.zeros(len(ids)), index=ids)
+    limits.check("areas", len(places), prm.name)
+    files = replace(files, ids=places.index)
+    cases = files.counts("CaseFile")
+    strata = covariates(cases)
+    rows = {"poisson": files.poisson, "binomial": files.binomial, "permutation": files.permutation}[family](cases)
+    table = rows.groupby("area")[COUNTS].sum().reindex(range(len(places)), fill_value=0)
+    xy = (on_local_plane(places).get_coordinates() / 1000 if places.crs else places.get_coordinates()).to_numpy()
+    table = table.assign(x=xy[:, 0], y=xy[:, 1], **({"population": np.nan} if family == "permutation" else {}))
+    table.insert(0, "id", pd.Series(places.index, dtype=str))
+    rows.insert(0, "id", table["id"].array[rows.pop("area")])
+    timed = not study.periods.empty
+    data = ProjectData(
+        gpd.GeoDataFrame(table.rename_axis(None), geometry=places.reset_index(drop=True)),
+        title=prm.name,
+        warnings=tuple(dict.fromkeys(notes)),
+        rows=rows.assign(period=study.periods[rows["period"]]) if timed else None,
+        timed=timed,
+        strata=() if family == "binomial" else tuple(strata),
+    )
+    data.prm, data.study, data.cases_only = prm, study, family == "permutation"
+    return data
+
+
+@dataclass(frozen=True)
+class _Files:
+    """Its families give rows of an `area` and a `period`, as positions, with `COUNTS`."""
+
+    folder: Folder
+    prm: Prm
+    study: Study
+    notes: list[str]
+    ids: pd.Index = None
+
+    def places(self) -> gpd.GeoSeries:
+        degrees = self.prm.choice("CoordinatesType", {0: "Cartesian", 1: "latitude and longitude"}, 1) != "Cartesian"
+        axes = ["latitude", "longitude"] if degrees else ["x", "y"]
+        sheet = read_records(self.folder, self.prm, "CoordinatesFile", ["id", *axes], self.notes)
+        if covariates(sheet):
+            raise DataError(
+                f"{sheet.label} has more than two coordinates, which is not supported. Keep the id and two."
+            )
+        table = pd.DataFrame({"id": sheet.text("id")} | {axis: sheet.numbers(axis) for axis in axes})
+        sheet.refuse(
+            (table["id"].duplicated() & ~table.duplicated()).to_numpy(),
+            None,
+            "the id has a second place",
+            "Give it one.",
+        )
+        for axis, most in zip(axes, (90, 180) if degrees else (1e12, 1e12), strict=True):
+            way_out = "Latitude comes first. If they are x and y, set CoordinatesType=0." if degrees else "Correct it."
+            sheet.refuse(table[axis].abs().to_numpy() > most, axis, "the value is out of range", way_out)
+        table = table.drop_duplicates().set_index("id").sort_index()
+        x, y = (table[axis] for axis in (axes[::-1] if degrees else axes))
+        return gpd.GeoSeries.from_xy(x, y, index=table.index, crs=4326 if degrees else None)
+
+    def counts(self, key: str) -> Sheet:
+        dated = self.study.precision != "none"
+        sheet = self._located(read_records(self.folder, self.prm, key, ["id", "count", *["time"] * dated], self.notes))
+        counts = sheet.numbers("count", negative=False, whole=True)
+        sheet.refuse(counts % 1 > 0, "count", "the count is not whole", "Correct it.")
+        sheet = sheet.with_column("count", counts).with_column(
+            "period", self.study.periods_of(sheet) if dated else 0 * counts.astype(int)
+        )
+        outside = (sheet.frame["period"] < 0).to_numpy()
+        if not self.prm.is_on("StudyPeriodCheckType"):
+            way_out = "Correct it, or StartDate and EndDate. To leave such rows out, set StudyPeriodCheckType=1."
+            sheet.refuse(outside & (counts > 0), "time", "the date is outside the study period", way_out)
+        return without(sheet, outside, "time", "outside the study period", self.notes)
+
+    def poisson(self, cases: Sheet) -> pd.DataFrame:
+        people = self._located(
+            read_records(self.folder, self.prm, "PopulationFile", ["id", "time", "population"], self.notes)
+        )
+        if len(covariates(cases)) != len(covariates(people)):
+            raise DataError(
+                f"{cases.label} has {counted(len(covariates(cases)), 'covariate')} and {people.label} has "
+                f"{len(covariates(people))}. Give both the same. PrecisionCaseTimes says whether a case has a time."
+            )
+        theirs, ours = (
+            pd.MultiIndex.from_frame(sheet.frame[covariates(sheet)].assign(all=0)) for sheet in (people, cases)
+        )
+        stratum, of_case = (theirs.unique().get_indexer(keys) for keys in (theirs, ours))
+        days, census = np.unique(self.study.censuses(people), return_inverse=True)
+        area, edges, n = people.frame["area"].to_numpy(), self.study.edges, len(self.ids)
+        limits.check("rows", n * (len(edges) - 1), f"A row for each location in each of {len(edges) - 1:,} periods")
+        self._note_gaps(people, area, census)
+        counts, weights = people.numbers("population", negative=False), person_time(days, edges)
+        exposure = np.bincount(stratum, counts * weights.sum(axis=1)[census])
+        n_cases = cases.frame["count"].to_numpy()
+        way_out = f"Add its population to {people.label}, and spell the covariates alike."
+        cases.refuse(
+            (np.append(exposure, 0)[of_case] == 0) & (n_cases > 0), None, "nobody has the case's covariates", way_out
+        )
+        rates = np.bincount(np.maximum(of_case, 0), n_cases, len(exposure)) / np.where(exposure > 0, exposure, 1)
+        person_days, expected = (
+            (np.bincount(area * len(days) + census, values, n * len(days)).reshape(n, -1) @ weights).ravel()
+            for values in (counts, counts * rates[stratum])
+        )
+        cell = (cases.frame["area"] * (len(edges) - 1) + cases.frame["period"]).to_numpy()
+        cases.refuse((expected[cell] <= 0) & (n_cases > 0), None, "the case's location has nobody at risk", way_out)
+        area, period = np.divmod(np.arange(len(expected)), len(edges) - 1)
+        population = person_days / np.diff(edges).mean()  # so that its mean over the periods is that over time
+        observed = np.bincount(cell, n_cases, len(expected))
+        return pd.DataFrame(
+            {"area": area, "period": period, "cases": observed, "population": population, "expected": expected}
+        )
+
+    def binomial(self, cases: Sheet) -> pd.DataFrame:
+        controls = self.counts("ControlFile")
+        for sheet in filter(covariates, (cases, controls)):
+            self.notes.append(
+                f"{sheet.label} has further fields, which were not used: the Bernoulli model takes no covariates."
+            )
+        both = pd.concat([cases.frame.assign(cases=cases.frame["count"]), controls.frame.assign(cases=0.0)])
+        rows = (
+            both.rename(columns={"count": "population"}).groupby(["area", "period"], as_index=False)[COUNTS[:2]].sum()
+        )
+        return rows.assign(expected=rows["population"] * rows["cases"].sum() / max(rows["population"].sum(), 1))
+
+    def permutation(self, cases: Sheet) -> pd.DataFrame:
+        strata, parts = covariates(cases), list[pd.DataFrame]()
+        counts = cases.frame.groupby([*strata, "area", "period"])["count"].sum().rename("cases").reset_index()
+        for _, part in counts.groupby(strata) if strata else [((), counts)]:
+            levels = [part[name].unique() for name in (*strata, "area", "period")]
+            limits.check(
+                "rows", sum(map(len, parts)) + math.prod(map(len, levels)), "A row for each location in each period"
+            )
+            parts.append(pd.MultiIndex.from_product(levels, names=counts.columns[:-1]).to_frame(index=False))
+        rows = pd.concat(parts).merge(counts, "left").fillna({"cases": 0})
+        observed, area, period, *labels = (rows[name].to_numpy() for name in ("cases", "area", "period", *strata))
+        return rows.assign(population=np.nan, expected=expected_from_cases(observed, area, period, labels))
+
+    def _located(self, sheet: Sheet) -> Sheet:
+        area = self.ids.get_indexer(sheet.text("id"))
+        if not self.prm.is_on("GeographicalCoordinatesCheckType"):
+            way_out = "Add it to the CoordinatesFile. To leave such rows out, set GeographicalCoordinatesCheckType=1."
+            sheet.refuse(area < 0, None, "the id has no coordinates", way_out)
+        return without(sheet.with_column("area", area), area < 0, None, "whose id has no coordinates", self.notes)
+
+    def _note_gaps(self, people: Sheet, area: np.ndarray, census: np.ndarray) -> None:
+        seen = np.bincount(np.unique([area, census], axis=1)[0], minlength=len(self.ids))
+        if lacking := list(self.ids[seen <= census.max()]):
+            self.notes.append(
+                f"{people.label} has no row at some or all of its dates for {listing(lacking)}. Nobody is taken to "
+                "live there then. If people did, add them."
+            )

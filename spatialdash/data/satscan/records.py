@@ -1,0 +1,50 @@
+"""The case, control, population and coordinates files: fields between any whitespace, with no header."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from ..errors import DataError
+from ..sheet import Sheet
+from ..text_files import plain_text
+from .folder import Folder
+from .prm import Prm
+
+
+def read_records(folder: Folder, prm: Prm, key: str, columns: Sequence[str], notes: list[str]) -> Sheet:
+    """The file that `key` names. Any fields after these `columns` are "covariate 1" and so on."""
+    named = prm.text(key)
+    name = named.replace("\\", "/").rpartition("/")[2]
+    if (raw := folder.find(named)) is None:
+        raise DataError(f"{prm.name}: {key} is {named}, which was not found. Put {name} beside the .prm file.")
+    lines = {
+        k: fields
+        for k, line in enumerate(plain_text(raw, name, None, notes).split("\n"), 1)
+        if (fields := line.split())
+    }
+    widths = np.array([len(fields) for fields in lines.values()], int)
+    width = max(int(np.bincount(widths, minlength=1).argmax()), len(columns))
+    if (widths != width).any():
+        number = list(lines)[(widths != width).argmax()]
+        raise DataError(
+            f"{name}, row {number}: {' '.join(lines[number])[:60]!r} does not have the {width} fields of a row: "
+            f"{', '.join(columns)}{' and covariates' * (width > len(columns))}. They go between spaces, with no "
+            "header, "
+            "and an id has no space in it."
+        )
+    names = [*columns, *(f"covariate {k + 1}" for k in range(width - len(columns)))]
+    frame = pd.DataFrame(list(lines.values()), list(lines), names, dtype=object)
+    return Sheet(frame, name, all_text=True, row_ids=frame["id"].to_numpy(), decimal=".")
+
+
+def named_files(folder: Folder) -> list[bytes]:
+    """The contents of the files that a project names, as far as they are there."""
+    prm = Prm.parse(folder.settings, folder.name)
+    names = (prm.text(f"{kind}File", "") for kind in ("Case", "Control", "Population", "Coordinates"))
+    return [folder.find(name) or b"" for name in names if name]
+
+
+def covariates(sheet: Sheet) -> list[str]:
+    """The names of its further fields."""
+    return [name for name in sheet.frame if name.startswith("covariate")]

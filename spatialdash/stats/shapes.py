@@ -1,0 +1,123 @@
+"""Zones that are not round: ellipses, and connected sets of any shape. Each center has several chains."""
+
+import numpy as np
+
+from .compiled import kernel
+from .zones import Zones, allowed, circular_zones
+
+# Rows of an axis ratio, and the long axis' angle from east in degrees. North is among each ratio's angles.
+ELLIPSES = np.array(
+    [(1, 0)]
+    + [(ratio, 90 - 180 * k / n) for ratio, n in ((1.5, 4), (2, 6), (3, 9), (4, 12), (5, 15)) for k in range(n)]
+)
+
+
+def stretched(xy: np.ndarray, ratio: float, angle: float) -> np.ndarray:
+    """Coordinates in which such an ellipse is a circle, as wide as its short axis."""
+    cos, sin = np.cos(np.radians(angle)), np.sin(np.radians(angle))
+    x, y = xy.T  # not a matrix product, which may round two equal rows differently
+    return np.column_stack([(x * cos + y * sin) / ratio, y * cos - x * sin])
+
+
+def elliptic_zones(
+    xy: np.ndarray,
+    size: np.ndarray,
+    fractpop: float,
+    penalty: float,
+    *,
+    radius: float | None = None,
+    max_areas: int | None = None,
+    workers: int | None = None,
+) -> Zones:
+    """A chain for each center and each of `ELLIPSES`. `penalty` is the power of the compactness that weighs it."""
+    shapes = [
+        circular_zones(stretched(xy, *ellipse), size, fractpop, radius=radius, max_areas=max_areas, workers=workers)
+        for ellipse in ELLIPSES
+    ]
+    starts = np.append(0, np.column_stack([zones.lengths for zones in shapes]).cumsum())
+    members, complete = np.empty(starts[-1], np.int32), np.empty(starts[-1], bool)
+    while shapes:
+        zones = shapes.pop()
+        shifts = starts[len(shapes) : -1 : len(ELLIPSES)] - zones.starts[:-1]
+        places = np.arange(len(zones.members)) + np.repeat(shifts, zones.lengths)
+        members[places], complete[places] = zones.members, zones.complete
+    compactness = 4 * ELLIPSES[:, 0] / (ELLIPSES[:, 0] + 1) ** 2
+    firsts = len(ELLIPSES) * np.arange(len(xy) + 1)
+    return Zones(members, complete, starts, firsts, np.tile(compactness**penalty, len(xy)))
+
+
+def flexible_zones(
+    nearest: Zones, touching: np.ndarray, size: np.ndarray, fractpop: float, budget: int
+) -> Zones | None:
+    """The connected sets that hold a center, among its `nearest` areas, of which there are fewer than 63.
+
+    `touching` has sorted pairs of areas. The chains would have more than `budget` members if it gives None.
+    """
+    borders = np.searchsorted(touching[:, 0], np.arange(len(size) + 1)), np.ascontiguousarray(touching[:, 1])
+    inputs = nearest.members, nearest.starts, *borders, size.astype(float), allowed(fractpop * size.sum()), budget
+    firsts = np.zeros(len(size) + 1, np.int64)
+    n_members = _connected(*inputs, np.empty(0, np.int32), np.empty(0, bool), np.empty(0, np.int64), firsts)
+    if n_members > budget:
+        return None
+    chains = np.empty(n_members, np.int32), np.empty(n_members, bool), np.zeros(firsts[-1] + 1, np.int64)
+    _connected(*inputs, *chains, firsts)
+    return Zones(*chains, firsts)
+
+
+@kernel
+def _connected(
+    near: np.ndarray,
+    near_starts: np.ndarray,
+    border_starts: np.ndarray,
+    borders: np.ndarray,
+    size: np.ndarray,
+    cap: float,
+    budget: int,
+    members: np.ndarray,
+    complete: np.ndarray,
+    starts: np.ndarray,
+    firsts: np.ndarray,
+) -> int:
+    """Grows each set once, depth first, and makes a chain of each path that ends. With no `starts` it only counts."""
+    n_members = n_chains = 0
+    touches, path, held = np.zeros(64, np.int64), np.zeros(64, np.int64), np.zeros(64)
+    # For each depth, as bits: the areas that may be added next, and those that are in the set or were tried.
+    open_, closed = np.zeros(64, np.int64), np.zeros(64, np.int64)
+    for center in range(len(size)):
+        areas = near[near_starts[center] : near_starts[center + 1]]
+        open_[0] = closed[0] = 0
+        for a in range(len(areas)):
+            open_[0] |= (areas[a] == center) << a
+            touches[a] = 0
+            for other in borders[border_starts[areas[a]] : border_starts[areas[a] + 1]]:
+                for b in range(len(areas)):
+                    touches[a] |= (areas[b] == other) << b
+        depth = written = 0
+        while depth >= 0:
+            if open_[depth]:
+                a = 0
+                while not open_[depth] >> a & 1:
+                    a += 1
+                open_[depth] ^= 1 << a
+                closed[depth] |= 1 << a
+                if held[depth] + size[areas[a]] <= cap:
+                    path[depth], held[depth + 1], closed[depth + 1] = (
+                        areas[a],
+                        held[depth] + size[areas[a]],
+                        closed[depth],
+                    )
+                    open_[depth + 1] = (open_[depth] | touches[a]) & ~closed[depth]
+                    written = min(written, depth)
+                    depth += 1
+                continue
+            if written < depth:
+                if len(starts):
+                    for k in range(depth):
+                        members[n_members + k], complete[n_members + k] = path[k], k >= written
+                    starts[n_chains + 1] = n_members + depth
+                n_members, n_chains, written = n_members + depth, n_chains + 1, depth
+                if n_members > budget:
+                    return n_members
+            depth -= 1
+        firsts[center + 1] = n_chains
+    return n_members
