@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from .area_methods import scan_methods
+from .areas import with_smr
 from .timed import TimedResult
 from .wording import cluster_sentence, recurrence_sentence
 
@@ -71,7 +72,8 @@ class ScanResult(TimedResult):
         clusters, settings = self.clusters, self._settings
         finding = cluster_sentence(clusters, self.data, self.alpha, self.n_completed, (), settings["direction"])
         if settings["prospective"] and len(clusters) and clusters["recurrence"].notna().iloc[0]:
-            finding += " " + recurrence_sentence(clusters["recurrence"].iloc[0], self.periods)
+            unmatched = clusters["p_value"].iloc[0] * (1 + self.n_completed) < 1.5
+            finding += " " + recurrence_sentence(clusters["recurrence"].iloc[0], self.periods, unmatched)
         return finding
 
     @property
@@ -79,6 +81,17 @@ class ScanResult(TimedResult):
         """A paragraph for a paper: the method, the settings, the seed and the citations."""
         kind = "spatial" if self.periods.empty else self._settings["analysis"] or "space_time"
         return scan_methods(self.data, self._settings | {"analysis": kind}, self.n_completed, self.version)
+
+    def during(self, cluster: int = 1) -> gpd.GeoDataFrame:
+        """Like `areas`, with the `cases`, `expected` and `smr` of the periods that a cluster lasts."""
+        zone, areas = self._clusters.iloc[self._rows([cluster])[0]], self.areas
+        if self.periods.empty:
+            return areas
+        chosen, cases = (self.periods >= zone["start"]) & (self.periods <= zone["end"]), self.data.by_period("cases")
+        if (hidden := self._hidden_cells[0]) is not None:
+            cases[hidden.reshape(cases.shape)] = np.nan
+        expected = self._means.reshape(cases.shape)[:, chosen].sum(axis=1)
+        return with_smr(areas.assign(cases=cases[:, chosen].sum(axis=1), expected=expected))
 
     def with_alpha(self, alpha: float) -> Self:
         """The same result marked at another `alpha`. Nothing is simulated again, so it loses `oliveira_f`."""

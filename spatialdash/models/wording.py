@@ -60,15 +60,16 @@ def adjusted_for(covariates: Sequence[str]) -> str:
     return f" after adjusting for {', '.join(covariates)}" if covariates else ""
 
 
-def recurrence_sentence(recurrence: float, periods: pd.Index) -> str:
-    """How often chance would raise such an alarm."""
+def recurrence_sentence(recurrence: float, periods: pd.Index, unmatched: bool) -> str:
+    """How often chance would raise such an alarm. If it was `unmatched` in the simulations, that is a bound."""
     if isinstance(periods, pd.PeriodIndex):
         unit = "quarter" if periods.freqstr.startswith("Q") else "month"
     elif isinstance(periods, pd.DatetimeIndex):
         unit = {1: "day", 7: "week"}.get(periods.diff().min().days, "period")
     else:
         unit = "year" if periods[0] > 1700 and periods[-1] < 2250 and periods.diff().max() == 1 else "period"
-    return f"Chance alone would give such a signal about once in {counted(round(recurrence), unit)}."
+    often = "at most" if unmatched else "about"
+    return f"Chance alone would give such a signal {often} once in {counted(round(recurrence), unit)}."
 
 
 def cluster_sentence(

@@ -133,14 +133,13 @@ def _test(result: ScanResult, zone: dict[str, Any]) -> dict[str, float]:
 
 def _during(result: ScanResult, zone: dict[str, Any]) -> list[np.ndarray]:
     """Each area's cases and expected count while a cluster lasts, and its people."""
-    data = result.data
+    data, areas = result.data, result.during(zone["cluster"])
     people = data.column("population") / max(len(data.periods), 1)
-    if "start" not in zone:
-        return [data.column("cases"), result._expected, people]
-    first, last = data.periods.get_indexer([zone["start"], zone["end"]])
-    tables = data.by_period("cases"), result._means.reshape(len(data), -1), data.by_period("population")
-    cases, expected, then = (table[:, first : last + 1].sum(axis=1) for table in tables)
-    return [cases, expected, then if result.settings["family"] == "binomial" else people]
+    if "start" in zone and result.settings["family"] == "binomial":
+        people = data.by_period("population")[:, (data.periods >= zone["start"]) & (data.periods <= zone["end"])].sum(
+            axis=1
+        )
+    return [areas["cases"].to_numpy(), areas["expected"].to_numpy(), people]
 
 
 def _figures(result: ScanResult, names: str, cases: Any, expected: Any, people: Any) -> dict[str, Any]:

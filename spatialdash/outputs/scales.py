@@ -35,7 +35,10 @@ EXCEEDANCE = Scale(
     (0.5, 0.8, 0.9, 0.95, 0.99), ("#ffffff", "#efe9f5", "#d3c4e4", "#b096cf", "#8560b0", "#542788"), True
 )
 MEMBERSHIP = EXCEEDANCE._replace(breaks=(0.1, 0.3, 0.5, 0.7, 0.9))
-DETECTABLE = Scale((1.25, 1.5, 2, 3, 5), ("#ffffff", "#fff3c4", "#fed976", "#fda546", "#e3651f", "#a63603"))
+DETECTABLE = Scale(
+    (1.25, 1.5, 1.75, 2, 2.5, 3, 5),
+    ("#ffffff", "#fff7d6", "#fee9a3", "#fed166", "#fda546", "#ec7728", "#c84e0c", "#8c2d04"),
+)
 CONTRIBUTION = HIGH._replace(breaks=(0.002, 0.005, 0.01, 0.02, 0.05, 0.1))
 POWER = Scale((0.2, 0.4, 0.6, 0.8), ("#ffffff", "#eef5b0", "#b5dfa5", "#6cc3a8", "#2a9db0"), True)
 

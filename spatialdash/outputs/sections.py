@@ -69,7 +69,10 @@ def _(result: ClusterResult, case_locations: bool) -> Sections:
     )
     if not of_people:
         missing = scales.missing_label(result.suppress)
-        picture.areas(shapes, result.areas["smr"], scales.ratio_scale(data), "Cases ÷ expected", missing)
+        areas, scale, title = result.areas, scales.ratio_scale(data), "Cases ÷ expected"
+        if isinstance(result, ScanResult) and len(result.periods) and len(clusters):
+            areas, scale, title = result.during(1), scales.RATIO, f"{title}, while cluster 1 lasts"
+        picture.areas(shapes, areas["smr"], scale, title, missing)
     elif case_locations:
         xy, is_case = shapes.get_coordinates().to_numpy(), data.column("cases") > 0
         _people(picture, xy[is_case], xy[~is_case])

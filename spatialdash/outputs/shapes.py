@@ -21,7 +21,7 @@ def outline(shapes: gpd.GeoSeries, rows: list[int], *, vague: bool = False) -> s
         # Widened by a hair, to close the slivers between borders that do not quite meet.
         return shapely.union_all(members).buffer(span / 20_000, join_style="bevel")
     if not vague:
-        return shapely.GeometryCollection(list(members)).convex_hull.buffer(span / max(60, 6 * len(shapes) ** 0.5))
+        return shapely.GeometryCollection(list(members)).convex_hull.buffer(span / max(25, 5 * len(shapes) ** 0.5))
     xy, step = shapely.get_coordinates(members), span / 100
     middle = step * np.round((xy.min(axis=0) + xy.max(axis=0)) / 2 / step)
     return shapely.Point(middle).buffer(step * max(np.ceil(np.hypot(*(xy - middle).T).max() / step + 0.5), 4))

@@ -6,7 +6,7 @@ from typing import Any
 import holoviews as hv
 import numpy as np
 import pandas as pd
-from bokeh.models import CustomJSTickFormatter, DataRange1d, LogAxis
+from bokeh.models import CustomJSTickFormatter, DataRange1d, FixedTicker
 
 from ..outputs.scales import INK
 from .live import Layer
@@ -177,9 +177,9 @@ def _tidy(plot: Any, element: hv.Overlay) -> None:
     figure.name, figure.outline_line_color = "chart", None
     figure.toolbar.update(active_drag=None, active_scroll=None)
     figure.x_range, figure.y_range = DataRange1d(range_padding=0.06), DataRange1d(start=0)
-    if isinstance(figure.xaxis[0], LogAxis):
+    if not isinstance(figure.xaxis[0].ticker, FixedTicker):
         figure.xaxis.formatter = CustomJSTickFormatter(
-            code="return tick.toLocaleString('en-US', {maximumSignificantDigits: 3})"
+            code="return tick.toLocaleString('en-US', {maximumSignificantDigits: 6})"
         )
     figure.yaxis.ticker.desired_num_ticks = 3
     for axis in figure.axis:

@@ -84,8 +84,9 @@ class ClusterDashboard(AreaDashboard):
         row = self._chosen_row()
         self.draw_map(result, row)
         strengths, marked = result.strengths, row or 0
+        label = f"Cluster {marked + 1}, observed" if len(strengths) > 1 else "Observed"
         self._null.show(
-            histogram(result.null, strengths[marked] if len(strengths) else None, f"Cluster {marked + 1}, observed"),
+            histogram(result.null, strengths[marked] if len(strengths) else None, label),
             chart_options(self.null_label, "Maps"),
         )
 

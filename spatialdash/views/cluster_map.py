@@ -60,6 +60,8 @@ class ClusterMap(AreaMap):
                 **{name: areas[name].to_numpy() for name in areas if name == "oliveira_f"}
             )
             during = (clusters["start"] <= period) & (clusters["end"] >= period)
+        elif result.settings.get("family") == "permutation" and len(clusters):  # over all periods, every ratio is 1
+            areas = result.during((chosen or 0) + 1)
         title, scale = _COLORINGS[kind]
         if scale is None and len(result.periods):  # single periods are noisier than their sum, and share its scale
             scale = RATIO

@@ -122,7 +122,7 @@ ENTRIES = {
         ScanPowerDashboard.question,
         "For when a scan finds nothing. Plants a cluster around each area in turn, and maps how often it is found.",
         "Opens on the New York tracts.",
-        partial(_of_areas, ScanPowerDashboard, ScanPower, fractpop=0.15, cluster_size=20),
+        partial(_of_areas, ScanPowerDashboard, ScanPower, fractpop=0.15, cluster_size=15),
         in_header=False,
     ),
     "tango": Entry(

@@ -131,7 +131,7 @@ class Canvas:
             if (shapes.geom_type == "Point").all():
                 xy = {"x": shapes.x.to_numpy(), "y": shapes.y.to_numpy()}
                 points = gv.Points(xy | columns, ["x", "y"], list(columns), crs=self.crs)
-                return points.opts(size=float(np.clip(110 / np.sqrt(len(shapes)), 5, 18)), **options, backend="bokeh")
+                return points.opts(size=float(np.clip(110 / np.sqrt(len(shapes)), 5, 14)), **options, backend="bokeh")
             frame = gpd.GeoDataFrame(columns, geometry=self._drawable(shapes))
             return gv.Polygons(frame, vdims=list(columns), crs=self.crs).opts(**options, backend="bokeh")
 

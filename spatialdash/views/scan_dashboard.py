@@ -149,6 +149,7 @@ class ScanDashboard(TimedDashboard):
             settings["family"] * (settings["family"] != "poisson"),
             {"high": "", "low": "low rates", "both": "high and low rates"}[settings["direction"]],
             {"circle": "", "ellipse": "ellipses", "flexible": "flexible zones"}[settings["shape"]],
+            "colors are of the cluster's periods" * (settings["family"] == "permutation"),
             "" if settings["radius"] is None else f"within {settings['radius']:g} {result.data.distance_unit}",
         ]
         return ", ".join([*filter(None, unusual), super().describe(result)])

@@ -120,4 +120,4 @@ class ScanPowerDashboard(AreaDashboard):
 
 def usual_size(data: AreaData) -> int:
     """A cluster size to start from."""
-    return min(max(len(data) // 14, 1), 20)
+    return min(max(len(data) // 16, 1), 15)
