@@ -137,3 +137,11 @@ def line_of_areas(cases, population=100, **columns):
     return sd.read_areas(
         pd.DataFrame({"x": range(len(cases)), "y": 0, "cases": cases, "population": population, **columns})
     )
+
+
+def with_cases(areas, cases):
+    """The same areas with other counts in their rows, much quicker than reading them again."""
+    rows = areas.rows.assign(cases=np.asarray(cases, float))
+    rows["expected"] *= rows["cases"].sum() / rows["expected"].sum()
+    table = areas.table.assign(**rows.groupby("id", sort=False)[["cases", "expected"]].sum().reset_index())
+    return sd.AreaData(table, rows=rows, timed=len(areas.periods) > 0)

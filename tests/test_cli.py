@@ -56,6 +56,8 @@ def test_a_scan_is_the_python_call_and_repeats_exactly(capsys):
             [],
             "clusters",
         ),
+        ("stone counts.csv --geometry tracts.gpkg --source 37007", [], "clusters"),
+        ("scan counts.csv --geometry tracts.gpkg --direction both --n-redraws 9 --fractpops 0.1 0.2", [], "clusters"),
         ("besag-newell counts.csv --geometry tracts.gpkg --k 20", [], "clusters"),
         ("disease_map counts.csv --geometry tracts.gpkg --threshold 1.5", [], "areas"),
         ("bayes counts.csv --geometry tracts.gpkg --narrow 50 50 --n-iterations 400", [], "areas"),

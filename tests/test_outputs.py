@@ -32,6 +32,15 @@ RESULTS = {
     "in time": lambda: sd.GLMDetection(
         sd.datasets.synthetic_outbreak(), fractpop=0.03, max_duration=2, n_simulations=19
     ).run(),
+    "permutation": lambda: sd.Scan(
+        sd.datasets.synthetic_outbreak(), family="permutation", direction="both", prospective=True, n_simulations=19
+    ).run(),
+    "edges": lambda: sd.Scan(
+        sd.datasets.north_carolina(), shape="ellipse", fractpop=0.05, n_redraws=20, fractpops=[0.1], n_simulations=19
+    ).run(),
+    "scan power": lambda: sd.ScanPower(sd.datasets.north_carolina(), n_simulations=20).run(),
+    "tango": lambda: sd.Tango(sd.datasets.north_carolina()).run(),
+    "stone": lambda: sd.Stone(sd.datasets.north_carolina(), source="37007").run(),
     "besag newell": lambda: sd.BesagNewell(sd.datasets.north_carolina(), k=6).run(),
     "disease map": lambda: sd.DiseaseMap(sd.datasets.north_carolina()).run(),
     "bayes": lambda: slow.quietly(sd.BayesCluster(sd.datasets.north_carolina(), n_iterations=400)),

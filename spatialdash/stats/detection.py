@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from scipy.optimize import isotonic_regression
 from scipy.special import bdtrc
 
 from .scan import deal
@@ -95,6 +96,7 @@ class PowerCurves:
 
 
 def pooled(counts: np.ndarray, chances: np.ndarray) -> np.ndarray:
-    """The mean of the `chances` over the rungs that have one count."""
+    """The mean of the `chances` over the rungs that have one count, and over those where chance has made them fall."""
     rung = np.cumsum(np.diff(counts, prepend=-1) > 0) - 1
-    return (np.bincount(rung, chances.ravel()) / np.bincount(rung))[rung].reshape(counts.shape)
+    means = (np.bincount(rung, chances.ravel()) / np.bincount(rung))[rung].reshape(counts.shape)
+    return np.array([isotonic_regression(row).x for row in means])

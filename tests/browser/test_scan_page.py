@@ -1,0 +1,57 @@
+import json
+import zipfile
+
+from driving import layer, pixel, settle, status, visit, wait_for_change
+from playwright.sync_api import expect
+
+import spatialdash as sd
+from spatialdash.views.area_map import AreaMap
+
+
+def test_open_new_mexico_step_through_time_and_see_what_was_detectable(page, site, shared, tmp_path):
+    folder = shared / "data" / "satscan"
+    with zipfile.ZipFile(tmp_path / "nm.zip", "w") as archive:
+        for path in (*folder.glob("nm.*"), *folder.glob("NewMexico*")):
+            archive.write(path, path.name)
+    page.goto(f"{site}/data")
+    page.locator("input[type=file]").set_input_files(tmp_path / "nm.zip")
+    page.get_by_role("button", name="Scan").click()
+    expect(page.locator(".finding")).to_contain_text("9 areas around Torrance from 1985 to 1989, with 236 cases")
+    settle(page)
+    cases, handle = sd.read_satscan(tmp_path / "nm.zip").areas.by_period("cases"), page.locator(".noUi-handle").last
+    handle.press("End")
+    for year in (1991, 1990, 1989):
+        expect(page.get_by_text(f"Period: {year}")).to_be_visible()
+        counts = [f"{n:.0f}" for n in cases[:, year - 1973]]
+        while json.loads(shown := layer(page, "areas"))["hover_1"] != counts:
+            wait_for_change(page, "areas", shown)
+        assert any(json.loads(layer(page, "significant"))["xs"][0]) == (year == 1989)
+        handle.press("ArrowLeft")
+
+    expect(page.get_by_role("button", name="What could it have missed? →")).to_be_hidden()
+    page.locator(".noUi-handle").nth(1).press("Home")  # alpha
+    page.get_by_role("button", name="What could it have missed? →").click()
+    expect(page.locator(".finding")).to_contain_text("A doubling of risk over 2 areas would have been seen in")
+    settle(page)
+    expect(status(page, "final")).to_contain_text("alpha 0.001")
+    before = layer(page, "areas")
+    page.locator(".noUi-handle").first.press("End")
+    wait_for_change(page, "areas", before)
+    page.get_by_role("button", name="Back to the scan").click()
+    expect(page.locator(".finding")).to_contain_text("Torrance")
+
+
+def test_the_edges_and_a_clicked_source(page, site, new_york):
+    visit(page, site, "scan")
+    expect(page.locator("select:visible")).to_have_count(1)  # the example
+    page.get_by_role("button", name="Further questions").click()
+    page.get_by_text("How far to trust the edges").click()
+    expect(page.locator(".strip thead th")).to_have_count(8)
+    expect(page.locator(".strip tr", has_text="Cluster 1").locator(".survives")).to_have_count(4)
+    assert "hover_5" in json.loads(layer(page, "areas"))
+    page.get_by_role("button", name="Is the risk raised near a source?").click()
+    expect(page.locator(".finding")).to_contain_text("around the source at")
+    settle(page)
+    source = AreaMap(new_york).shapes[0].centroid
+    page.mouse.click(*pixel(page, source.x, source.y))
+    expect(page.locator(".finding")).to_contain_text("source at Binghamton")
