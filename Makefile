@@ -19,8 +19,8 @@ bench: .venv/.product
 	$(BIN)/python benchmarks/families.py
 
 calibrate: .venv/.product
-	$(BIN)/python benchmarks/calibration.py
-	$(BIN)/python benchmarks/scans.py $(ARGS)
+	$(BIN)/python benchmarks/calibration.py $(ARGS)
+	$(BIN)/python benchmarks/scans.py
 
 .venv/.product: pyproject.toml | $(BIN)/pip
 	$(BIN)/pip install -e .

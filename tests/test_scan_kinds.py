@@ -283,3 +283,46 @@ def test_survival_is_the_scan_at_each_other_limit(new_york):
     )
     assert first["p_value"].iloc[2] == sd.Scan(new_york, n_simulations=99).run().clusters["p_value"][0]
     assert result.with_suppression(5).survival.empty
+
+
+def test_cases_dated_by_the_week_have_weeks_for_periods():
+    areas = slow.line_of_areas([1, 1]).table[["id", "population", "x", "y"]]
+    cases = pd.DataFrame({"id": ["0", "1"] * 30, "date": [f"2020-W{week:02}" for week in (2, 3, 4, 7, 8)] * 12})
+    with pytest.warns(sd.DataWarning, match="every 7 days"):
+        assert len(sd.read_areas(cases, geometry=areas, time="date", per_case=True).periods) == 7
+    daily = pd.DataFrame({"id": "0", "date": pd.date_range("2020-01-05", "2020-02-02").repeat(3)})
+    with pytest.warns(sd.DataWarning, match="only a part of one"):
+        sd.read_areas(daily, geometry=areas, time="date", per_case=True, time_unit="week")
+
+
+def test_counts_with_no_population_are_never_doubled_or_zeroed_in_silence():
+    rows = pd.DataFrame({"id": list("aabb"), "x": [0, 0, 1, 1], "y": 0, "year": [2001, 2002] * 2, "cases": 3})
+    with pytest.warns(sd.DataWarning, match="count twice"):
+        sd.read_areas(pd.concat([rows, rows]), time="year")
+    with pytest.warns(sd.DataWarning, match="'Einwohner' is the population"):
+        sd.read_areas(rows.assign(Einwohner=900), time="year")
+    with pytest.raises(sd.DataError, match="not taken as zero"):
+        sd.read_areas(rows.assign(cases=["<5", 6, 7, 8]), time="year", skip_unknown=True)
+
+
+@settings(max_examples=30)
+@given(st.integers(0, 10**6), st.sampled_from(["temporal", "space_time"]))
+def test_no_suppressed_cell_can_be_solved_for_from_the_totals(seed, analysis):
+    rows = random_rows(seed, 4, (2, 2))
+    rows["cases"] = np.random.default_rng(seed).choice([1, 3, 4, 11, 20, 36], len(rows))
+    scan = sd.Scan(sd.read_areas(rows, time="year"), analysis=analysis, direction="both", n_simulations=19, suppress=5)
+    result = slow.quietly(scan)
+    cells, areas, clusters = result.cells, result.areas.dropna(subset="cases"), result.clusters.dropna(subset="cases")
+    totals = [cells["id"].notna(), *(cells["id"] == id for id in areas["id"])]
+    totals += [cells["cluster"].eq(k).fillna(False) for k in clusters["cluster"]]
+    known = np.array(totals, float)[:, cells["suppressed"]]
+    assert (np.diag(np.linalg.pinv(known) @ known) < 0.999).all()
+
+
+def test_suppression_hides_what_a_permutation_scan_expects_and_who_is_a_case():
+    result = outbreak(family="permutation", suppress=5)
+    for table in (result.clusters, result.areas, result.cells, result.history(), result.during()):
+        assert table["expected"].isna().all()
+    assert "115 cases in 6 areas" in result.summary
+    people = sd.Scan(slow.line_of_areas([1, 0, 0, 1, 1, 0], population=1), family="binomial", suppress=5).run()
+    assert people.areas["suppressed"].all()

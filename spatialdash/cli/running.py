@@ -38,11 +38,15 @@ def run(job: Job, folder: Path, notes: list[str], say: Callable[[str], None]) ->
     with tempfile.TemporaryDirectory(prefix=".draft-", dir=folder) as name:
         draft = Path(name)
         _write(result, draft, job.case_locations)
-        if isinstance(result, ScanResult) and isinstance(result.data, ProjectData):
-            _write_as_satscan(result, result.data, draft, say)
+        as_satscan = _satscan_names(getattr(result, "data", None))
+        if as_satscan and isinstance(result, ScanResult):
+            if result.suppress:
+                say("SaTScan's files cannot mark a suppressed count, and were not written.")
+            for output in [] if result.suppress else as_satscan:
+                result.save(draft / output)
         (draft / "settings.json").write_text(job.with_all(result.settings).as_json(folder), encoding="utf-8")
         written = sorted(path.name for path in draft.iterdir())
-        _put_in_place(draft, folder)
+        _put_in_place(draft, folder, [*_OUTPUTS, *as_satscan])
     for text in result.warnings:
         say(text)
     print(f"{result.summary}\nSaved in {folder}: {', '.join(written)}")
@@ -68,21 +72,17 @@ def _write(result: Any, draft: Path, case_locations: bool) -> None:
     result.report(draft / "report.html", case_locations=case_locations)
 
 
-def _write_as_satscan(result: ScanResult, data: ProjectData, draft: Path, say: Callable[[str], None]) -> None:
-    if result.suppress:
-        return say(
-            "SaTScan's files cannot mark a suppressed count, and were not written. Any earlier ones show every count."
-        )
+def _satscan_names(data: Any) -> list[str]:
+    if not isinstance(data, ProjectData):
+        return []
     stem = PureWindowsPath(data.prm.text("ResultsFile", data.prm.name)).stem.replace(":", "_")
-    for suffix in satscan.SUFFIXES:
-        result.save(draft / f"{stem}{suffix}")
+    return [stem + suffix for suffix in satscan.SUFFIXES]
 
 
-def _put_in_place(draft: Path, folder: Path) -> None:
+def _put_in_place(draft: Path, folder: Path, known: list[str]) -> None:
     """Earlier files are set aside, and come back if anything goes wrong. Only an earlier run's are cleared away."""
     ours = (folder / "settings.json").is_file()
-    known = {*_OUTPUTS, *(path.name for path in draft.iterdir())}
-    names = [name for name in sorted(known) if ours or (draft / name).exists()]
+    names = [name for name in known if ours or (draft / name).exists()]
     moves = [(folder / name, draft / f"{name}.earlier") for name in names if (folder / name).is_file()]
     moves += [(draft / name, folder / name) for name in names if (draft / name).exists()]
     begun = []

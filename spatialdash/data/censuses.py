@@ -6,9 +6,12 @@ import numpy as np
 import pandas as pd
 
 from .breakdown import group_numbers, stratum_labels
+from .errors import DataError
 from .limits import limits
 from .periods import period_text, read_periods
 from .sheet import Sheet
+
+_FURTHEST_YEARS = 50
 
 
 def between_censuses(
@@ -25,6 +28,12 @@ def between_censuses(
     limits.check("rows", len(firsts) * len(periods), f"A row for each area in each of {len(periods):,} periods")
     counts, order = people.numbers(column, negative=False, whole=True), np.lexsort((dates, group))
     wanted = _middles(periods)
+    if max(wanted.min() - dates.max(), dates.min() - wanted.max()) > _FURTHEST_YEARS:
+        raise DataError(
+            f"The periods, such as {period_text(periods[0])}, lie far from every census in {people.label}. Write both "
+            "as "
+            "years or dates."
+        )
     values = [
         np.interp(wanted, dates[rows], counts[rows]) for rows in np.split(order, np.bincount(group).cumsum()[:-1])
     ]
@@ -45,5 +54,5 @@ def _middles(periods: pd.Index) -> np.ndarray:
     if not isinstance(periods, pd.DatetimeIndex | pd.PeriodIndex):
         return periods.to_numpy(float) + 0.5
     spans = periods.to_period("D") if isinstance(periods, pd.DatetimeIndex) else periods
-    days = (spans.start_time.dayofyear - 1 + spans.end_time.dayofyear) / 2
+    days = (spans.start_time.day_of_year - 1 + spans.end_time.day_of_year) / 2
     return np.asarray(spans.year + days / (365 + spans.is_leap_year))

@@ -19,6 +19,7 @@ from .projection import on_local_plane
 from .sheet import Sheet
 
 TIME_UNITS = {"day": "D", "week": "W", "month": "M", "quarter": "Q", "year": "Y"}
+_TELLING_CASES = 8
 _CENSUSES = " If it is of censuses, fill in the periods between them with interpolate=True."
 
 
@@ -78,7 +79,15 @@ def count_cases(
         places, table = theirs.get_indexer(ours), people
     else:
         periods = read_periods(cases, time, [])
-        periods, every = coarsened(periods, unit) if counts is None or unit else (periods, evenly(periods))
+        dates, (periods, every) = periods, coarsened(periods, unit, each_case=counts is None)
+        if unit is not None:
+            _doubt_ends(dates, unit, counts, cases.label, notes)
+        elif counts is None and isinstance(every, pd.DatetimeIndex) and every.diff().min() > pd.Timedelta(days=1):
+            notes.append(
+                f"{cases.label}: the dates fall only every {every.diff().min().days} days or so, and each is taken for "
+                "a "
+                "period that long. If they are single days, pass time_unit='day'."
+            )
         limits.check("rows", len(every) * len(people.frame), f"A row for each area in each of {len(every):,} periods")
         held = np.unique(every.get_indexer(periods))
         if (gaps := np.diff(held)).max(initial=0) > max(len(every) / 2, 12):
@@ -178,8 +187,31 @@ def _like(periods: pd.Index, given: Any) -> pd.Index:
     return periods.year if given.dtype.kind == "i" and hasattr(periods, "year") else periods
 
 
-def coarsened(periods: pd.Index, unit: str | None) -> tuple[pd.Index, pd.Index]:
-    """Each case's period in this `unit`, and all the periods from the first to the last."""
+def _doubt_ends(dates: pd.Index, unit: str, counts: np.ndarray | None, label: str, notes: list[str]) -> None:
+    """A first or last period that was only partly observed would pass for one with few cases."""
+    first, last = dates.min(), dates.max()
+    if evenly(dates).diff().min() != pd.Timedelta(days=1):
+        return
+    per_day = (len(dates) if counts is None else counts.sum()) / ((last - first).days + 1)
+    unseen = (
+        (first - first.to_period(TIME_UNITS[unit]).start_time).days,
+        (last.to_period(TIME_UNITS[unit]).end_time - last).days,
+    )
+    if per_day * max(unseen) > _TELLING_CASES:
+        notes.append(
+            f"{label} runs from {period_text(first)} to {period_text(last)}, so its first or last {unit} is only a "
+            "part "
+            "of one, and will seem to have few cases. Leave those cases out, or count by days."
+        )
+
+
+def coarsened(periods: pd.Index, unit: str | None, *, each_case: bool = True) -> tuple[pd.Index, pd.Index]:
+    """Each row's period in this `unit`, and all the periods from the first to the last."""
+    if unit is None and (not each_case or isinstance(periods, pd.DatetimeIndex)):
+        every = evenly(periods)
+        # A few single cases can be evenly spaced by chance, but hardly by whole weeks or months.
+        if not each_case or (periods.nunique() > 3 and ((days := every.diff().min().days) % 7 == 0 or days >= 28)):
+            return periods, every
     if unit is not None and (unit not in TIME_UNITS or not isinstance(periods, pd.DatetimeIndex)):
         raise DataError(f"time_unit={unit!r} must be one of {', '.join(TIME_UNITS)}, and goes with a column of dates.")
     if isinstance(periods, pd.DatetimeIndex):

@@ -87,7 +87,7 @@ class Tables:
             self.main = respelled(self.main, self.id_column, None, notes)
         if per_case and not self.cases_only:
             self._count(time_unit, skip_unmatched)
-        if skip_unknown:
+        if skip_unknown and not self.cases_only:  # there a row that is left out would count as no cases
             found = (self._column(self.main, role) for role in self.names)
             self.main = without_unknown(self.main, [c for c in found if c and (self.main.text(c) != "").any()], notes)
         if self.cases_only:
@@ -260,18 +260,21 @@ class Tables:
         """With no population, a period that has no row had no cases."""
         main, key = self.main, self.id_column
         column = None if per_case else main.find("cases", self.names["cases"])
-        if key is None or not (per_case or column):
+        if key is None:
             raise DataError(
-                f"{main.label} needs the ids of its places, named with id=, and its counts, named with cases=. Pass "
-                f"per_case=True if each row is one case. {main.choices()}"
+                f"{main.label} has no population, and no ids of its places. Name them with id=, or give a geometry= to "
+                f"count the cases into. {main.choices()}"
             )
-        counts = (
-            None
-            if column is None
-            else main.numbers(column, negative=False, whole=True, offer=" with skip_unknown=True")
-        )
+        if not (per_case or column):
+            raise DataError(
+                f"{main.label} has no column of cases. Name it with cases=, or pass per_case=True if each row is one. "
+                f"{main.choices()}"
+            )
+        counts = None if column is None else main.numbers(column, negative=False, whole=True)
         main.refuse(main.text(key) == "", key, "the id is missing", "Give every row an id.")
         strata, own_key = [str(main.find("strata", name)) for name in self.strata], key
+        if column is not None:
+            self._doubt_counts(key, column, strata)
         if self.shapes is None:
             listed = replace(main, row_ids=main.text(key))
             areas = Breakdown(listed, time=self.time).by_area(self.places, None)
@@ -290,3 +293,23 @@ class Tables:
             areas = replace(areas, frame=areas.frame.merge(levels, "cross"))
         self.main = count_cases(main, areas, (key, own_key), strata, self.time, time_unit, False, self.notes, counts)
         self.id_column, self.names = own_key, self.names | {"cases": "cases"}
+
+    def _doubt_counts(self, key: str, column: str, strata: list[str]) -> None:
+        main, keys = self.main, [key, str(self.time), *strata]
+        if (again := pd.MultiIndex.from_arrays(list(map(main.text, keys))).duplicated()).any():
+            self.notes.append(
+                f"{main.label}: {main.rows(again)} repeat a place and period, and were added to it. If they are totals "
+                "or "
+                "copies, those cases now count twice: remove them."
+            )
+        known = {
+            column,
+            *keys,
+            *(found for role, name in self.places.items() for found in main.matches(name or main.find(role) or "")),
+        }
+        unused = [name for name in main.frame if name not in known and pd.api.types.is_numeric_dtype(main.typed(name))]
+        if unused:
+            self.notes.append(
+                f"{main.label} was read as cases alone, which suits only the permutation scan. If one of "
+                f"{listing(list(map(repr, unused)))} is the population, name it with population=."
+            )

@@ -30,8 +30,11 @@ def scan_methods(data: AreaData, settings: Settings, n_simulations: int, version
     if kind != "spatial":
         step = settings["aggregate"]
         longest = min(settings["max_duration"] or usual_duration(len(data.periods), step), len(data.periods))
-        text += f" A cluster lasted from {settings['min_duration']} to {counted(longest, 'period')}"
-        text += f", in steps of {step}." if step > 1 else "."
+        shortest, unit = -(-settings["min_duration"] // step), "period" if step == 1 else "step"
+        text += f" A cluster lasted from {shortest} to {counted(longest // step, unit)}"
+        text += (
+            f" of {step} periods, counted back from the last, so that the first may be shorter." if step > 1 else "."
+        )
     elif len(data.periods):
         text += " The periods were summed."
     if settings["min_cases"] > 1 and settings["direction"] != "low":

@@ -16,7 +16,7 @@ from ..stats.overlap import Candidate
 from ..stats.zones import Zones
 from .areas import AreaModel, with_smr
 from .base import Marked, MonteCarloModel
-from .suppression import hide_areas, hide_zones
+from .suppression import few_people, hide_areas, hide_zones
 from .wording import cluster_sentence
 
 _RUNNERS_UP = 3
@@ -109,7 +109,8 @@ class ClusterResult(Marked):
             return np.ones(len(self.data), bool), small(self._clusters["cases"].to_numpy(), self.suppress)
         rows = pd.Index(self.data.column("id"))
         members = [rows.get_indexer(ids) for ids in self._clusters["areas"]]
-        return protect(self.data.column("cases"), self.suppress, members, self._wanted())
+        few = few_people(self.data.column("population"), self.suppress)
+        return protect(self.data.column("cases"), self.suppress, members, self._wanted(), hidden=few)
 
     def _wanted(self) -> list[bool]:
         """The clusters whose figures are worth hiding another count for."""

@@ -13,6 +13,7 @@ from .durations import Durations
 
 # numpy's limit on a hypergeometric draw.
 _MOST_PEOPLE = 10**9
+_MANY_IN_A_MONTH = 300
 
 
 @dataclass(frozen=True)
@@ -49,6 +50,8 @@ class Counts:
             return cls(cases, expected, Shuffled(tuple(single), (len(data), time.n_periods)).expected, draw, expected)
         if family == "poisson":
             shares = values("expected") / values("expected").sum()
+            if time:
+                _doubt_months(data, shares.sum(axis=0) * total, notes)
             return cls(cases, cells(shares) * total, shares * total, Dealt(cells(shares), dealt), cells(shares) * dealt)
         people_at_risk(data, notes)
         people = cells(values("population"))
@@ -64,6 +67,18 @@ class Counts:
             (everyone - total) / total,
             (whole.sum() - dealt) / dealt,
         )
+
+
+def _doubt_months(data: AreaData, expected: np.ndarray, notes: list[str]) -> None:
+    """With many cases, February's being short is a deficit of its own."""
+    if getattr(data.periods, "freqstr", None) == "M":
+        short = np.flatnonzero(data.periods.month[1:] == 2) + 1
+        if ((expected[short] > 0.97 * expected[short - 1]) & (expected[short] > _MANY_IN_A_MONTH)).any():
+            notes.append(
+                "Every month is expected to have as many cases, though February is shorter, and with this many that "
+                "can "
+                "make a cluster. Give person-days as the population, or use family='permutation'."
+            )
 
 
 def _whole(people: np.ndarray, n_cases: int, notes: list[str]) -> np.ndarray:

@@ -108,7 +108,7 @@ class ScanPowerResult(Result):
         share, short = self.share_powered, np.flatnonzero(self._power < self.threshold)
         where = {0.0: "none", 1.0: "all"}.get(share, percent(share) if share >= 0.01 else "under 1%")
         text = f"{rise} over {counted(size, 'area')} would have been seen in {where} of the areas"
-        text += f", with a power of {percent(self.threshold)} or more"
+        text += f" (by a spatial scan, with a power of {percent(self.threshold)} or more)"
         if 0 < share < 1:
             text += f", and not in {listing(list(self.data.labels[short[np.argsort(self._power[short])]]), most=2)}"
         typical = np.nanmedian(self._detectable)

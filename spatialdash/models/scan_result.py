@@ -1,7 +1,7 @@
 """What a scan found, and how far its clusters' edges can be trusted."""
 
 from dataclasses import dataclass, replace
-from typing import Self
+from typing import Any, Self
 
 import geopandas as gpd
 import numpy as np
@@ -9,6 +9,7 @@ import pandas as pd
 
 from .area_methods import scan_methods
 from .areas import with_smr
+from .suppression import without_margins
 from .timed import TimedResult
 from .wording import cluster_sentence, recurrence_sentence
 
@@ -36,6 +37,25 @@ class ScanResult(TimedResult):
     def periods(self) -> pd.Index:
         """The periods that were searched. Empty if the search was in space alone."""
         return self.data.periods[: None if "start" in self._clusters else 0]
+
+    @property
+    def clusters(self) -> pd.DataFrame:
+        """The clusters, best first and numbered from 1. `alpha` marks rows, and only suppression drops any."""
+        return self._shown(super().clusters)
+
+    @property
+    def areas(self) -> gpd.GeoDataFrame:
+        """The data, with this scan's `expected`, `smr` and its interval, and each area's `cluster`."""
+        return self._shown(super().areas)
+
+    @property
+    def cells(self) -> pd.DataFrame:
+        """Like `areas`, with a row for each area in each period."""
+        return self._shown(super().cells)
+
+    def history(self, cluster: int = 1) -> pd.DataFrame:
+        """For each period, the `cases` and `expected` in a cluster's areas, and whether it is `during` the cluster."""
+        return self._shown(super().history(cluster))
 
     @property
     def survival(self) -> pd.DataFrame:
@@ -71,6 +91,8 @@ class ScanResult(TimedResult):
         """The finding, in plain words."""
         clusters, settings = self.clusters, self._settings
         finding = cluster_sentence(clusters, self.data, self.alpha, self.n_completed, (), settings["direction"])
+        if clusters.empty and settings["min_cases"] > 1 and settings["direction"] != "low":
+            finding = finding.replace("no zone", f"no zone with at least {settings['min_cases']:,} cases")
         if settings["prospective"] and len(clusters) and clusters["recurrence"].notna().iloc[0]:
             unmatched = clusters["p_value"].iloc[0] * (1 + self.n_completed) < 1.5
             finding += " " + recurrence_sentence(clusters["recurrence"].iloc[0], self.periods, unmatched)
@@ -91,7 +113,7 @@ class ScanResult(TimedResult):
         if (hidden := self._hidden_cells[0]) is not None:
             cases[hidden.reshape(cases.shape)] = np.nan
         expected = self._means.reshape(cases.shape)[:, chosen].sum(axis=1)
-        return with_smr(areas.assign(cases=cases[:, chosen].sum(axis=1), expected=expected))
+        return self._shown(with_smr(areas.assign(cases=cases[:, chosen].sum(axis=1), expected=expected)))
 
     def with_alpha(self, alpha: float) -> Self:
         """The same result marked at another `alpha`. Nothing is simulated again, so it loses `oliveira_f`."""
@@ -99,6 +121,9 @@ class ScanResult(TimedResult):
         if alpha == self.alpha:
             return marked
         return replace(marked, _times_in=None, n_redrawn=0, _settings=marked._settings | {"n_redraws": 0})
+
+    def _shown(self, table: Any) -> Any:
+        return without_margins(table) if self.suppress and self._settings["family"] == "permutation" else table
 
     def _areas(self) -> gpd.GeoDataFrame:
         table = super()._areas()

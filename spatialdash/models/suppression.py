@@ -51,7 +51,20 @@ def doubts(data: AreaData, below: int | None) -> tuple[str, ...]:
 
 def hidden_areas(data: AreaData, below: int | None) -> np.ndarray | None:
     """Which areas to hide when the map's total is the only public sum. None without suppression."""
-    return protect(data.column("cases"), below)[0] if below else None
+    return (
+        protect(data.column("cases"), below, hidden=few_people(data.column("population"), below))[0] if below else None
+    )
+
+
+def few_people(people: np.ndarray, below: int) -> np.ndarray:
+    """Where so few live that a zero is hidden too, or being hidden would mark one of them as a case."""
+    return small(people, below)
+
+
+def without_margins(table: Any) -> Any:
+    """A permutation scan expects an area's total times a period's, so whatever rests on that would give them back."""
+    shown = ("expected", "smr", "smr_low", "smr_high", "relative_risk", "llr", "statistic")
+    return table.assign(**{name: np.nan for name in shown if name in table})
 
 
 def hide_areas(table: Any, hidden: np.ndarray | None, data: AreaData, keep: tuple[str, ...] = ()) -> Any:

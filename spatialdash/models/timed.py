@@ -12,7 +12,7 @@ from ..data.phrases import listing
 from ..stats.disclosure import protect
 from .areas import with_smr
 from .clusters import ClusterResult
-from .suppression import hidden_areas, hide_areas
+from .suppression import few_people, hidden_areas, hide_areas
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -88,5 +88,7 @@ class TimedResult(ClusterResult):
             return None, None
         counts = self.data.by_period("cases").ravel()
         of_areas = np.arange(len(counts)).reshape(len(self.data), -1)
-        hidden = np.repeat(areas, of_areas.shape[1])
+        hidden = np.repeat(areas, of_areas.shape[1]) | few_people(
+            self.data.by_period("population").ravel(), self.suppress
+        )
         return protect(counts, self.suppress, self._members, self._wanted(), list(of_areas[~areas]), hidden)

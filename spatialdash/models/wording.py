@@ -52,7 +52,7 @@ def _when(zone: pd.Series) -> str:
 def against_expected(counts: pd.Series) -> str:
     """A zone's or an area's cases beside its expected count."""
     cases = "a suppressed count" if pd.isna(counts["cases"]) else counted(counts["cases"], "case")
-    return f"{cases} against {number(counts['expected'])} expected"
+    return cases if pd.isna(counts["expected"]) else f"{cases} against {number(counts['expected'])} expected"
 
 
 def adjusted_for(covariates: Sequence[str]) -> str:

@@ -1,6 +1,7 @@
 """Which counts to hide, so that no small one can be had back from a total."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
@@ -45,5 +46,36 @@ def protect(
                 cover(rows)
         if tells(others := np.flatnonzero(rest)) and not cover(others):
             withheld[np.flatnonzero(~withheld)[-1:]] = True
+        if hidden.sum() + withheld.sum() == before and len(margins) and not withheld.all():
+            cluster_of = _owners(
+                len(counts), [() if gone else rows for rows, gone in zip(clusters, withheld, strict=True)]
+            )
+            margin_of = _owners(len(counts), margins)
+            for margin, cluster in _solvable(margin_of[hidden], cluster_of[hidden]):
+                if (cluster >= 0 and not wanted[cluster]) or not cover(
+                    np.flatnonzero((margin_of == margin) & (cluster_of == cluster))
+                ):
+                    withheld[cluster if cluster >= 0 else max(cluster_of[margin_of == margin].max(), 0)] = True
         if hidden.sum() + withheld.sum() == before:
             return hidden, withheld
+
+
+def _owners(n_counts: int, groups: Sequence[Any]) -> np.ndarray:
+    """Each count's group, or -1."""
+    owners = np.full(n_counts, -1)
+    for k, rows in enumerate(groups):
+        owners[np.asarray(rows, int)] = k
+    return owners
+
+
+def _solvable(margins: np.ndarray, clusters: np.ndarray) -> list[tuple[int, int]]:
+    """The margin and the cluster of each hidden count that their totals give back between them.
+
+    Take each count as a link from its margin to its cluster. It is unknown only if it lies on a loop of links.
+    """
+    import networkx  # here, as it slows every start
+
+    links = networkx.MultiGraph(
+        zip((("margin", k) for k in margins.tolist()), (("cluster", k) for k in clusters.tolist()), strict=True)
+    )
+    return [(ends["margin"], ends["cluster"]) for ends in map(dict, networkx.bridges(links))]

@@ -62,6 +62,7 @@ class Prm:
                 raise DataError(
                     f"{name}, line {number}: {line[:60]!r} is not key=value. Save the project from SaTScan again."
                 )
+            value = re.sub(r"\s;.*", "", value).strip()
             if entries.setdefault(key.lower(), (key, value))[1] != value:
                 raise DataError(f"{name}, line {number}: {key} is set twice, to different values. Remove one.")
         return cls(name, entries)
@@ -76,7 +77,14 @@ class Prm:
 
     def is_on(self, key: str, default: str = "n") -> bool:
         """Whether a switch or a code is anything but no or 0."""
-        return self.text(key, default).lower() not in _OFF
+        if (value := self.text(key, default).lower()) not in (*_OFF, "y", "yes", "true") and not value.isdecimal():
+            raise self.refusal(key, "Write y or n, or its code.")
+        return value not in _OFF
+
+    def require(self, *keys: str) -> None:
+        """Raise a `DataError` unless these are set."""
+        for key in keys:
+            self.text(key)
 
     def number(self, key: str, default: float, low: float, high: float = math.inf, *, whole: bool = False) -> float:
         """A number from `low` to `high`."""
@@ -106,7 +114,7 @@ class Prm:
         refused = [
             f"{key}={value}"
             for folded, (key, value) in self.entries.items()
-            if (self.is_on(key) or (folded.endswith("-sourcetype") and value))
+            if (value.lower() not in _OFF or (folded.endswith("-sourcetype") and value))
             and acts.get(folded, not _OTHERS.fullmatch(key))
         ]
         if refused:

@@ -84,7 +84,7 @@ def read_project(folder: Folder, prm: Prm, study: Study, family: str, placed: bo
     data = ProjectData(
         gpd.GeoDataFrame(table.rename_axis(None), geometry=places.reset_index(drop=True)),
         title=prm.name,
-        warnings=tuple(dict.fromkeys(notes)),
+        warnings=tuple(dict.fromkeys(note.replace("name its encoding=", "save it as UTF-8") for note in notes)),
         rows=rows.assign(period=study.periods[rows["period"]]) if timed else None,
         timed=timed,
         strata=() if family == "binomial" else tuple(strata),
@@ -156,6 +156,8 @@ class _Files:
         area, edges, n = people.frame["area"].to_numpy(), self.study.edges, len(self.ids)
         limits.check("rows", n * (len(edges) - 1), f"A row for each location in each of {len(edges) - 1:,} periods")
         self._note_gaps(people, area, census)
+        if len(days) > 1:  # the study period says how much each census weighs
+            self.prm.require("StartDate", "EndDate")
         counts, weights = people.numbers("population", negative=False), person_time(days, edges)
         exposure = np.bincount(stratum, counts * weights.sum(axis=1)[census])
         n_cases = cases.frame["count"].to_numpy()
