@@ -16,9 +16,10 @@ from ..data.errors import DataError
 from ..data.phrases import counted, listing, number
 from ..settings import Real
 from ..stats.detection import LARGEST_RISK, N_RUNGS, Detected, PowerCurves, ladders, pilot_counts, pooled
+from ..stats.lanes import LANES
 from ..stats.montecarlo import critical_value, simulate, simulate_each
 from ..stats.scan import Dealt, Maxima
-from ..stats.search import LANES, Search, Statistic
+from ..stats.search import Search, Statistic
 from ..stats.zones import Zones, zones_reaching
 from .area_methods import scan_power_methods
 from .areas import whole_total

@@ -12,8 +12,16 @@ def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
     numba's own parallel mode can abort the process when two threads enter it, so the threads are ours.
     Its cache notices edits to the kernel's own file only: keep kernels that call each other in one file.
     """
-    options: dict[str, Any] = {"nogil": True, "error_model": "numpy"}
+    return _compiled(function, nogil=True)
+
+
+def brief_kernel(function: Callable[..., Any]) -> Callable[..., Any]:
+    """The same for a loop so short that handing the GIL over and back would take longer."""
+    return _compiled(function, nogil=False)
+
+
+def _compiled(function: Callable[..., Any], nogil: bool) -> Callable[..., Any]:
     try:
-        return numba.njit(cache=True, **options)(function)
+        return numba.njit(cache=True, nogil=nogil, error_model="numpy")(function)
     except RuntimeError:  # no writable folder for the cache
-        return numba.njit(**options)(function)
+        return numba.njit(nogil=nogil, error_model="numpy")(function)

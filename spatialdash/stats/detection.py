@@ -11,8 +11,9 @@ import numpy as np
 from scipy.optimize import isotonic_regression
 from scipy.special import bdtrc
 
+from .lanes import LANES
 from .scan import deal
-from .search import LANES, Search
+from .search import Search
 from .zones import Zones
 
 N_RUNGS = 32

@@ -10,7 +10,8 @@ from scipy.special import expit
 from . import window_fits
 from .families import Binomial, Family, NegativeBinomial, Poisson, QuasiPoisson, RandomIntercept, ZeroInflated
 from .fitting import fit
-from .search import LANES, Search, offset_maxima
+from .lanes import LANES
+from .search import Search, offset_maxima
 from .window_fits import Frozen, Lanes
 from .windows import Windows
 from .zones import Zones

@@ -7,7 +7,7 @@ import numpy as np
 import shapely
 from scipy.ndimage import binary_dilation, distance_transform_edt
 
-from .compiled import kernel
+from .compiled import brief_kernel
 
 
 class Grid:
@@ -52,7 +52,7 @@ class Grid:
 
     def cells(self, points: np.ndarray) -> np.ndarray:
         """The flat index of the cell nearest to each point."""
-        return _cells(np.require(points, float, ["C", "W"]), self.west, self.south, self.dx, self.dy, len(self.x))
+        return _cells(np.array(points, float, order="C"), self.west, self.south, self.dx, self.dy, len(self.x))
 
     def nearest_inside(self, points: np.ndarray) -> np.ndarray:
         """For each point, the place among the inside cells of its own cell, or of the nearest one."""
@@ -73,7 +73,7 @@ class Grid:
         return shapely.intersects_xy(_prepared(self._wkb, threading.get_ident()), x, y)
 
 
-@kernel
+@brief_kernel
 def _cells(points: np.ndarray, west: float, south: float, dx: float, dy: float, n: int) -> np.ndarray:
     cells = np.empty(len(points), np.int64)
     for k in range(len(points)):

@@ -2,12 +2,14 @@
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from .adaptive import EdgeLadder, adaptive_surface
-from .compiled import kernel
+from .compiled import brief_kernel, kernel
+from .edges import EdgeMasses
 from .grid import Grid
 from .smoothing import fixed_surface, workspace
 
@@ -41,7 +43,7 @@ def oversmoothing_bandwidth(cases: np.ndarray, controls: np.ndarray) -> float:
     return _spread(pooled) * (625 / (384 * math.sqrt(len(cases) * len(controls)))) ** (1 / 6)
 
 
-@kernel
+@brief_kernel
 def _spread(ordered: np.ndarray) -> float:
     """The mean SD of the two sorted axes, or their mean interquartile range over 1.34 if that is less."""
     n = ordered.shape[1]
@@ -63,6 +65,11 @@ class Smoothing:
     adaptive: bool = False
     correct_edges: bool = True
 
+    @cached_property
+    def masses(self) -> EdgeMasses:
+        """Shared by every estimator of a run."""
+        return EdgeMasses(self.grid)
+
 
 class Estimator:
     """Estimates surfaces on one thread. It reuses its memory, so a surface is valid until the next one."""
@@ -70,6 +77,7 @@ class Estimator:
     def __init__(self, smoothing: Smoothing) -> None:
         self._smoothing, grid = smoothing, smoothing.grid
         self._work, self._out = workspace(len(grid.x)), np.empty((5, grid.n_inside))
+        self._bandwidth, self._masses = math.nan, (np.ones(grid.n_inside),) * 2
         self._edges = EdgeLadder(grid) if smoothing.correct_edges else None
 
     def __call__(self, cases: np.ndarray, controls: np.ndarray) -> Surface | None:
@@ -90,12 +98,27 @@ class Estimator:
         return Surface(rows[0], rows[1], rows[2], rows[3], rows[4], bandwidth)
 
     def _fixed(self, cases: np.ndarray, controls: np.ndarray, bandwidth: float) -> None:
-        grid, correct_edges = self._smoothing.grid, self._smoothing.correct_edges
+        smoothing, grid = self._smoothing, self._smoothing.grid
+        if smoothing.correct_edges and bandwidth != self._bandwidth:
+            mass = smoothing.masses.exact if smoothing.bandwidth else smoothing.masses.nearly
+            self._bandwidth, self._masses = (
+                bandwidth,
+                (mass(bandwidth, self._work), mass(bandwidth / math.sqrt(2), self._work)),
+            )
         cells = grid.cells(cases), grid.cells(controls)
-        fixed_surface(*cells, grid.runs, grid.dx, grid.dy, bandwidth, correct_edges, self._work, self._out)
+        fixed_surface(*cells, grid.runs, grid.dx, grid.dy, bandwidth, self._masses, self._work, self._out)
 
 
 def whole_map_statistics(surface: Surface, grid: Grid) -> tuple[float, float, float, float]:
     """The largest log relative risk, the integral of its square, and the largest and smallest score."""
-    log_rr, score = surface.log_rr, surface.score
-    return log_rr.max(), np.square(log_rr).sum() * grid.dx * grid.dy, score.max(), score.min()
+    return _extremes(surface.log_rr, surface.score, grid.dx * grid.dy)
+
+
+@kernel
+def _extremes(log_rr: np.ndarray, score: np.ndarray, cell_area: float) -> tuple[float, float, float, float]:
+    top, squares, highest, lowest = log_rr[0], 0.0, score[0], score[0]
+    for cell in range(len(score)):
+        squares += log_rr[cell] ** 2
+        if log_rr[cell] > top or not lowest <= score[cell] <= highest:
+            top, highest, lowest = max(top, log_rr[cell]), max(highest, score[cell]), min(lowest, score[cell])
+    return top, squares * cell_area, highest, lowest

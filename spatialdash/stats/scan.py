@@ -1,12 +1,17 @@
 """Data sets with no cluster, for each family of scan, and what a scan makes of them."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .search import LANES, Search
+from .compiled import kernel
+from .lanes import LANES
+from .search import Search
 
+# A count with a mean of at most 30 never comes near this.
+_MOST_STEPS = 200
 # Gives a row of counts for each of so many data sets. A cell is an area, or an area in a period.
 Draw = Callable[[np.random.Generator, int], np.ndarray]
 
@@ -106,8 +111,32 @@ class Membership:
 
 def deal(rng: np.random.Generator, total: int | np.ndarray, shares: np.ndarray, count: int) -> np.ndarray:
     """`count` rows of multinomial counts, with one `total` or one for each row."""
-    # numpy gives the last area whatever round-off leaves over, so that area must be able to have cases.
-    possible = shares > 0
-    counts = np.zeros((count, len(shares)))
-    counts[:, possible] = rng.multinomial(total, shares[possible], count)
+    return _deal(rng, np.broadcast_to(total, count).astype(np.int64), np.ascontiguousarray(shares, float))
+
+
+@kernel
+def _deal(rng: np.random.Generator, totals: np.ndarray, shares: np.ndarray) -> np.ndarray:
+    """Each area's count is binomial among the cases that are left. These are numpy's draws, made faster."""
+    areas = np.flatnonzero(shares > 0)
+    chances, rest = np.empty(len(areas)), 1.0
+    for k, area in enumerate(areas):
+        chances[k] = min(shares[area] / rest, 1.0) if rest > 0 else 1.0
+        rest -= shares[area]
+    log_misses, odds, inverses = np.log1p(-chances), chances / (1 - chances), 1 / np.arange(_MOST_STEPS + 1)
+    counts = np.zeros((len(totals), len(shares)))
+    for row, left in enumerate(totals):
+        for k in range(len(areas) - 1):
+            if not left:
+                break
+            if chances[k] > 0.5 or left * chances[k] > 30:
+                drawn = rng.binomial(left, chances[k])
+            else:  # by inversion, with no division in the loop
+                drawn, mass, uniform = 0, math.exp(left * log_misses[k]), rng.random()
+                while uniform > mass and drawn < min(left, _MOST_STEPS):
+                    uniform -= mass
+                    drawn += 1
+                    mass *= (left - drawn + 1) * odds[k] * inverses[drawn]
+            counts[row, areas[k]] = drawn
+            left -= drawn
+        counts[row, areas[-1]] = left
     return counts

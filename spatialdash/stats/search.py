@@ -19,14 +19,14 @@ from typing import NamedTuple
 import numpy as np
 
 from .compiled import kernel
+from .lanes import LANES, above, filled, first_of, plus_row
 from .overlap import Candidate, remove_overlap
 from .zones import Zones
 
-LANES = 64
 # An excess this small beside the expected count is round-off.
 _ROUND_OFF = 1e-11
-# Widens the single-precision screen by more than its own rounding, so that it never hides a zone.
-_SLACK = 1e-6
+# Widens the first screen by more than its own rounding, so that it never hides a zone.
+_SLACK = 1e-9
 _LADDER = np.append(0, 0.5 * 1.1 ** np.arange(70))
 # The lines meet where the first 14 bits of `e` change, which is four times in each doubling.
 _BITS_DROPPED, _N_LINES = 50, 100
@@ -76,7 +76,7 @@ class Search:
 
     def maxima(self, counts: np.ndarray, floor: float = 0) -> tuple[np.ndarray, np.ndarray]:
         """For at most `LANES` rows of whole numbers, the largest statistic or `floor`, and its chain and length."""
-        exact = np.float32 if self.statistic.total < 2**24 else np.float64
+        exact = np.promote_types(np.min_scalar_type(int(self.statistic.total) + 1), np.uint16)
         cells = counts.reshape(len(counts), len(self.expected), -1).T
         sums: np.ndarray = np.zeros((len(cells) + 1, len(self.expected), LANES), exact)
         sums[1:, :, : len(counts)] = cells
@@ -101,9 +101,9 @@ class Search:
     @cached_property
     def _levels(self) -> tuple[np.ndarray, int]:
         """Intercepts and slopes by direction, rung of the ladder and line; and the bits of the first line."""
-        first = (int(np.float64(self.statistic.total).view(np.int64)) >> _BITS_DROPPED) - _N_LINES + 1
+        first = (int(np.float64(self.statistic.total).view(np.int64)) >> _BITS_DROPPED) - _N_LINES + 2
         knots = ((first + np.arange(_N_LINES + 1)) << _BITS_DROPPED).view(np.float64)
-        knots[0], knots[-1] = 0, self.statistic.total
+        knots[0], knots[-2:] = 0, self.statistic.total  # the last line is for a sum that round-off takes past it
         reached = _reached(knots, self.statistic)
         slopes = np.diff(reached) / np.where(np.diff(knots) > 0, np.diff(knots), np.inf)
         return np.stack([reached[..., :-1] - slopes * knots[:-1], slopes], axis=-1), first
@@ -155,7 +155,8 @@ def _could_beat(best: float, c: float, e: float, statistic: Statistic) -> bool:
     wanted = (statistic.high and c >= statistic.min_cases) if c > e else statistic.low
     rising, falling = 0.5 + 1 / statistic.odds, 1 + 0.5 / statistic.odds
     inside, outside = (rising, falling) if c > e else (falling, rising)
-    return wanted and (c - e) ** 2 * (inside + outside * e / (statistic.total - e)) > best * e
+    share = e * (1 / statistic.total)
+    return wanted & ((c - e) ** 2 * (inside + (outside - inside) * share) > best * e * (1 - share))
 
 
 @kernel
@@ -194,7 +195,7 @@ def _best_of_centers(
 
 @kernel
 def _reached(knots: np.ndarray, statistic: Statistic) -> np.ndarray:
-    """For each direction, rung and knot, a count just short of the rung. A deficit's is negated."""
+    """For each direction, rung and knot, a count just short of the rung. A deficit's is of the cases outside."""
     total, odds = statistic.total, statistic.odds
     reached = np.zeros((2, len(_LADDER), len(knots)))
     for side, sign in enumerate((1, -1)):
@@ -205,7 +206,7 @@ def _reached(knots: np.ndarray, statistic: Statistic) -> np.ndarray:
                 for _ in range(9 if 0 < e < total and (statistic.low if side else statistic.high) else 0):
                     middle = (near + far) / 2
                     near, far = (middle, far) if _llr(e + sign * middle, e, total, odds) < value else (near, middle)
-                reached[side, rung, k] = sign * e + near - _SLACK * (e + near)
+                reached[side, rung, k] = (total - e if side else e) + near - _SLACK * (total if side else e + near)
     return reached
 
 
@@ -222,41 +223,34 @@ def _maxima(
 ) -> tuple[np.ndarray, np.ndarray]:
     members, complete, starts, _, weights = zones
     best, where = np.full(LANES, floor), np.zeros((LANES, 2), np.int64)
-    counts, means, c = np.empty_like(cases[0]), np.empty_like(expected[0]), np.zeros(LANES, cases.dtype)
+    counts, means = np.empty_like(cases[0]), np.empty_like(expected[0])
     rung, weight = 0, math.nan
+    # For a deficit the lanes count down from the total, as it is an excess of the cases outside.
     for side in range(0 if statistic.high else 1, 2 if statistic.low else 1):
-        sign = 1 - 2 * side
+        sign, origin = 1 - 2 * side, side * int(statistic.total)
         for before, last in runs:
-            for area in range(len(means)):
-                means[area] = expected[last + 1, area] - expected[before, area]
-                for lane in range(LANES):
-                    counts[area, lane] = np.float32(sign) * (cases[last + 1, area, lane] - cases[before, area, lane])
+            means[:] = expected[last + 1] - expected[before]
+            later, earlier = (cases[before], cases[last + 1]) if side else (cases[last + 1], cases[before])
+            np.subtract(later, earlier, counts)
             for chain in range(len(weights)):
                 if weights[chain] != weight:
-                    weight, lowest = weights[chain], math.inf
-                    for lane in range(LANES):
-                        lowest = min(lowest, best[lane])
-                    rung = np.searchsorted(_LADDER, lowest / weight, "right") - 1
-                e, improved, lines = 0.0, False, levels[side, rung]
-                for lane in range(LANES):
-                    c[lane] = 0
+                    weight = weights[chain]
+                    rung = int(np.searchsorted(_LADDER, best.min() / weight, "right")) - 1
+                c, e, improved, lines = filled(counts, origin), 0.0, False, levels[side, rung]
                 for k in range(np.uint64(starts[chain]), np.uint64(starts[chain + 1])):
                     member = np.uint32(members[k])
-                    e += means[member]
-                    line = min(max(int(np.float64(e).view(np.int64) >> _BITS_DROPPED) - first_line, 0), _N_LINES - 1)
-                    level = np.float32(lines[np.uint32(line), 0] + lines[np.uint32(line), 1] * e)
-                    promising = False
-                    for lane in range(LANES):
-                        c[lane] += counts[member, lane]
-                        promising |= c[lane] > level
-                    if promising and complete[k]:
-                        for lane in range(LANES):
-                            count = np.float64(abs(c[lane]))
-                            if c[lane] > level and _could_beat(best[lane] / weight, count, e, statistic):
-                                value = weight * _llr(count, e, statistic.total, statistic.odds)
-                                if value > best[lane]:
-                                    best[lane], improved = value, True
-                                    where[lane] = chain, np.int64(k) - starts[chain] + 1
+                    c, e = plus_row(c, counts, member), e + means[member]
+                    line = np.uint32(max(int(np.float64(e).view(np.int64) >> _BITS_DROPPED) - first_line, 0))
+                    promising = above(c, np.int64(lines[line, 0] + lines[line, 1] * e))
+                    while promising and complete[k]:
+                        lane, count = first_of(c, promising)
+                        promising &= promising - 1
+                        inside = float(sign * (count - origin))
+                        if _could_beat(best[lane] / weight, inside, e, statistic):
+                            value = weight * _llr(inside, e, statistic.total, statistic.odds)
+                            if value > best[lane]:
+                                best[lane], improved = value, True
+                                where[lane] = chain, np.int64(k) - starts[chain] + 1
                 if improved:
                     weight = math.nan
     return best, where

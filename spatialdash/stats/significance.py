@@ -7,6 +7,8 @@ import numpy as np
 from .compiled import kernel
 from .montecarlo import p_from_counts
 
+_SERIES = np.array([(-0.5) ** n / (math.factorial(n) * (2 * n + 1) * math.sqrt(math.tau)) for n in range(17, -1, -1)])
+
 
 def cutoff(p: np.ndarray, alpha: float, correction: str | None) -> float:
     """The largest of the cells' p-values that is significant at `alpha`, allowing for their number."""
@@ -25,9 +27,16 @@ def cutoff(p: np.ndarray, alpha: float, correction: str | None) -> float:
 def normal_tails(z: np.ndarray) -> np.ndarray:
     """The upper and the lower normal tail of each z, as two rows."""
     tails = np.empty((2, len(z)))
+    upper, lower = tails[0], tails[1]
+    for cell in range(len(z)):  # most lie near 0, where a series is exact to round-off and takes several at once
+        half = 0.0
+        for k in range(len(_SERIES)):
+            half = half * z[cell] ** 2 + _SERIES[k]
+        upper[cell], lower[cell] = 0.5 - half * z[cell], 0.5 + half * z[cell]
     for cell in range(len(z)):
-        small = 0.5 * math.erfc(abs(z[cell]) * math.sqrt(0.5))
-        tails[0, cell], tails[1, cell] = (small, 1 - small) if z[cell] > 0 else (1 - small, small)
+        if abs(z[cell]) > 1.5:
+            small = 0.5 * math.erfc(abs(z[cell]) * math.sqrt(0.5))
+            upper[cell], lower[cell] = (small, 1 - small) if z[cell] > 0 else (1 - small, small)
     return tails
 
 

@@ -14,7 +14,7 @@ LEAST_SUM = 1e-125
 
 def workspace(resolution: int) -> np.ndarray:
     """Scratch memory for `fixed_surface`. Fresh pages for every surface would cost as much as the sums."""
-    return np.empty((10, resolution, resolution))
+    return np.empty((8, resolution, resolution))
 
 
 @kernel
@@ -25,32 +25,35 @@ def fixed_surface(
     dx: float,
     dy: float,
     bandwidth: float,
-    correct_edges: bool,
+    masses: tuple[np.ndarray, np.ndarray],
     work: np.ndarray,
     out: np.ndarray,
 ) -> None:
-    """Fill `out` with the rows of a `Surface`, from each point's flat cell index and the grid's `runs`."""
+    """Fill `out` with the rows of a `Surface`, from each point's flat cell index and the grid's `runs`.
+
+    `masses` are the edge masses at the bandwidth, and at that over √2.
+    """
     n_cells = out.shape[1]
     f, g, log_rr, z, score = out[0], out[1], out[2], out[3], out[4]
-    spare = work[6:].reshape(4, -1)
-    edge, narrow_edge = spare[0][:n_cells], spare[1][:n_cells]
-    shift_f, shift_g = spare[2][:n_cells], spare[3][:n_cells]
+    spare, (edge, narrow_edge) = work[6:].reshape(2, -1), masses
+    shift_f, shift_g = spare[0][:n_cells], spare[1][:n_cells]
     step_x, step_y = dx / bandwidth, dy / bandwidth
 
-    edge_mass(runs, step_x * math.sqrt(2), step_y * math.sqrt(2), work, narrow_edge)
-    edge_mass(runs, step_x, step_y, work, edge)  # which leaves its weights for the kernel sums
-    for cell in range(n_cells):
-        edge[cell] = min(edge[cell], 1.0) if correct_edges else 1.0
-        narrow_edge[cell] = min(narrow_edge[cell], 1.0) if correct_edges else 1.0
+    _spread_out(_weights(len(work[0]), step_x), work[0])
+    _spread_out(_weights(len(work[0]), step_y), work[1])
     _kernel_sums(cases, runs, step_x, step_y, work, f, shift_f)
     _kernel_sums(controls, runs, step_x, step_y, work, g, shift_g)
     for cell in range(n_cells):
         log_rr[cell] = math.log(f[cell] / g[cell]) + shift_f[cell] - shift_g[cell]
     offset = _normalize(g, shift_g, edge, dx * dy) - _normalize(f, shift_f, edge, dx * dy)
     scale = 4 * math.pi * bandwidth**2 / (1 / len(cases) + 1 / len(controls))
+    for cell in range(n_cells):  # in short loops, which the compiler turns into vector operations
+        score[cell] = edge[cell] * math.sqrt(scale / narrow_edge[cell])
     for cell in range(n_cells):
         log_rr[cell] += offset
-        unit, root_g = edge[cell] * math.sqrt(scale / narrow_edge[cell]), math.sqrt(g[cell])
+        z[cell] = math.sqrt(g[cell])
+    for cell in range(n_cells):
+        unit, root_g = score[cell], z[cell]
         z[cell] = log_rr[cell] * root_g * unit
         score[cell] = 2 * (math.sqrt(f[cell]) - root_g) * unit
 
@@ -75,6 +78,13 @@ def _copy(source: np.ndarray, target: np.ndarray) -> None:
 
 
 @kernel
+def _spread_out(weights: np.ndarray, matrix: np.ndarray) -> None:
+    """Fill each row with the kernel around its own cell."""
+    for i in range(len(matrix)):
+        _copy(weights[len(matrix) - 1 - i :], matrix[i])
+
+
+@kernel
 def _gather(image: np.ndarray, runs: np.ndarray, out: np.ndarray) -> None:
     cell = 0
     for k in range(len(runs)):
@@ -85,16 +95,14 @@ def _gather(image: np.ndarray, runs: np.ndarray, out: np.ndarray) -> None:
 
 @kernel
 def edge_mass(runs: np.ndarray, step_x: float, step_y: float, work: np.ndarray, out: np.ndarray) -> None:
-    """The share of each inside cell's kernel that lies in the window. Leaves Kx and Ky in `work[:2]`.
+    """The share of each inside cell's kernel that lies in the window.
 
     It exceeds 1 where the bandwidth is much less than a cell.
     """
-    across, down, rows, smoothed = work[0], work[1], work[2], work[3]
-    n = len(across)
-    weights_x, weights_y = _weights(n, step_x), _weights(n, step_y)
-    for i in range(n):
-        _copy(weights_x[n - 1 - i :], across[i])
-        _copy(weights_y[n - 1 - i :], down[i])
+    down, rows, smoothed = work[1], work[2], work[3]
+    n = len(down)
+    weights_x = _weights(n, step_x)
+    _spread_out(_weights(n, step_y), down)
     # Smoothing a run of ones is a difference of two cumulative sums, which spares the first product.
     cumulative = np.zeros(2 * n)
     for k in range(2 * n - 1):
@@ -191,7 +199,7 @@ def _log_sum_exp(terms: np.ndarray, n: int) -> float:
 @kernel
 def _normalize(sums: np.ndarray, shift: np.ndarray, edge: np.ndarray, cell_area: float) -> float:
     """Turn kernel sums into an edge-corrected density, and give the logarithm of what they were divided by."""
-    top, total = -math.inf, 0.0
+    top = -math.inf
     for cell in range(len(sums)):
         top = max(top, shift[cell])
         if top == 0:
@@ -199,9 +207,9 @@ def _normalize(sums: np.ndarray, shift: np.ndarray, edge: np.ndarray, cell_area:
     for cell in range(len(sums)):
         if shift[cell]:
             sums[cell] = math.exp(shift[cell] - top)
+    for cell in range(len(sums)):
         sums[cell] /= edge[cell]
-        total += sums[cell]
-    scale = 1 / (total * cell_area)
+    scale = 1 / (sums.sum() * cell_area)
     for cell in range(len(sums)):
         sums[cell] *= scale
     return top - math.log(scale)

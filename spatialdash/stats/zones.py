@@ -1,8 +1,11 @@
 """Zones: the groups of neighboring areas that a method tries as clusters."""
 
 import math
+from contextlib import closing
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,9 +13,17 @@ from .compiled import kernel
 from .pool import in_order
 
 # Distances are held for a few centers at a time, never for all pairs.
-_DISTANCES_AT_ONCE = 250_000
+_DISTANCES_AT_ONCE = 2_000_000
+_AREA_BITS = 2**26 - 1
 # A share that equals the cap on paper must do so after round-off too.
 _CAP_TOLERANCE = 1e-12
+
+
+class _Limits(NamedTuple):
+    cap: float
+    squared_radius: float
+    goal: float
+    most: int
 
 
 @dataclass(frozen=True)
@@ -123,21 +134,22 @@ def _chains(
     workers: int | None,
 ) -> Zones:
     by_place = np.lexsort(xy.T[::-1]).astype(np.int32)
-    axes, sizes = np.ascontiguousarray(xy[by_place].T), size[by_place].astype(float)
+    axes, sizes = np.ascontiguousarray(xy[by_place].T, float), size[by_place].astype(float)
     places = np.append(0, np.diff(axes).any(axis=0).cumsum())
     # Coordinates far from the origin lose digits when they are subtracted.
-    limits = float(cap), float(radius + _CAP_TOLERANCE * (radius + np.abs(xy).max())) ** 2, float(goal), float(most)
-    step = max(1, _DISTANCES_AT_ONCE // len(xy))
+    limits = _Limits(float(cap), float(radius + _CAP_TOLERANCE * (radius + np.abs(xy).max())) ** 2, float(goal), most)
+    centers, first_guess = np.array(centers, float, order="C"), float(np.ptp(xy, axis=0).max() ** 2 / len(xy)) or 1.0
 
     def chains(first: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         some = centers[first : first + step]
-        squared = sum((some[:, k, None] - axis) ** 2 for k, axis in enumerate(axes))
-        members, complete, lengths = _cut_chains(np.argsort(squared, axis=1), squared, places, sizes, limits)
-        return by_place[members], complete, lengths
+        keys, ends = _near(some, axes, sizes, limits, first_guess)
+        for start, end in pairwise(ends.tolist()):
+            keys[start:end].sort()  # numpy's is several times quicker than numba's
+        return _cut_chains(keys, ends, some, axes, places, sizes, by_place, limits)
 
-    members, complete, lengths = (
-        np.concatenate(parts) for parts in zip(*in_order(chains, range(0, len(centers), step), workers), strict=True)
-    )
+    step = int(np.clip(_DISTANCES_AT_ONCE // len(xy), 1, 150))
+    with closing(in_order(chains, range(0, len(centers), step), workers)) as parts:
+        members, complete, lengths = map(np.concatenate, zip(*parts, strict=True))
     return Zones(members, complete, np.concatenate([[0], lengths.cumsum()]))
 
 
@@ -150,35 +162,81 @@ def _running_sums(values: np.ndarray, starts: np.ndarray) -> np.ndarray:
 
 
 @kernel
-def _cut_chains(
-    order: np.ndarray, squared: np.ndarray, places: np.ndarray, size: np.ndarray, limits: tuple[float, ...]
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    cap, squared_radius, goal, most = limits
-    n_centers, n = order.shape
-    members, complete = np.empty(order.size, np.int32), np.empty(order.size, np.bool_)
-    lengths = np.zeros(n_centers, np.int64)
-    start = 0
-    for center in range(n_centers):
-        chain, distance = order[center], squared[center]
-        held, settled = 0.0, 0
-        for k in range(n):
-            if k == settled:  # the sort was not stable: put the next run of equal distances in order
-                settled += 1
-                while settled < n and distance[chain[settled]] == distance[chain[k]]:
-                    place = settled
-                    while place > k and chain[place - 1] > chain[place]:
-                        chain[place - 1], chain[place] = chain[place], chain[place - 1]
-                        place -= 1
-                    settled += 1
-            area = chain[k]
-            held += size[area]
-            if held > cap or distance[area] > squared_radius or k >= most:
+def _squared(axes: np.ndarray, area: int, center: np.ndarray) -> float:
+    squared = (center[0] - axes[0, area]) ** 2 + (center[1] - axes[1, area]) ** 2
+    return squared + (center[2] - axes[2, area]) ** 2 if len(axes) > 2 else squared
+
+
+@kernel
+def _near(
+    centers: np.ndarray, axes: np.ndarray, size: np.ndarray, limits: _Limits, first_guess: float
+) -> tuple[np.ndarray, np.ndarray]:
+    """For each center, a few more areas than its chain will have, and where each center's end.
+
+    A key is the leading bits of a squared distance and then the area, so that a plain sort orders both.
+    """
+    n, reach = len(size), first_guess
+    keys, ends = np.empty(len(centers) * n + 1, np.int64), np.zeros(len(centers) + 1, np.int64)
+    for k, center in enumerate(centers):
+        n_tries = 0
+        while True:
+            reach = min(reach, limits.squared_radius)
+            width = math.sqrt(reach) * (1 + 1e-9) + 1e-12 * abs(center[0])
+            end, held = np.uint64(ends[k]), 0.0
+            first, last = (
+                np.searchsorted(axes[0], center[0] - width),
+                np.searchsorted(axes[0], center[0] + width, "right"),
+            )
+            for area in range(np.uint64(first), np.uint64(last)):
+                squared = _squared(axes, area, center)
+                keys[end] = np.float64(squared).view(np.int64) & ~_AREA_BITS | np.int64(area)
+                end += np.uint64(squared <= reach)
+                held += size[area] * (squared <= reach)
+            count = np.int64(end) - ends[k]
+            full = max(held / min(limits.cap, limits.goal), count / limits.most) * (1 - 1e-9)
+            n_tries += 1
+            if full <= 1 and count < n and reach < limits.squared_radius:
+                reach = max(reach * min(1.25 / full, 16) if full else 16 * reach, 1e-12 * first_guess)
+                continue
+            reach *= min(1.25 / full, 1) if full else 1
+            if full < 2 or n_tries > 2:
                 break
-            members[start + k] = area
-            complete[start + k] = k + 1 == settled or places[chain[k + 1]] != places[area]
-            if complete[start + k]:
-                lengths[center] = k + 1
-                if held >= goal:
+        ends[k + 1] = end
+    return keys, ends
+
+
+@kernel
+def _cut_chains(
+    keys: np.ndarray,
+    ends: np.ndarray,
+    centers: np.ndarray,
+    axes: np.ndarray,
+    places: np.ndarray,
+    size: np.ndarray,
+    rows: np.ndarray,
+    limits: _Limits,
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    members, complete = np.empty(ends[-1], np.int32), np.empty(ends[-1], np.bool_)
+    lengths = np.zeros(len(centers), np.int64)
+    start = 0
+    for slot, center in enumerate(centers):
+        chain, held = keys[ends[slot] : ends[slot + 1]], 0.0
+        for k in range(1, len(chain)):  # distances that differ only in the bits that were dropped
+            while k and chain[k] ^ chain[k - 1] <= _AREA_BITS:
+                if _squared(axes, chain[k - 1] & _AREA_BITS, center) <= _squared(axes, chain[k] & _AREA_BITS, center):
                     break
-        start += lengths[center]
-    return members[:start], complete[:start].copy(), lengths
+                chain[k - 1], chain[k] = chain[k], chain[k - 1]
+                k -= 1
+        for k in range(min(len(chain), limits.most)):
+            area = chain[k] & _AREA_BITS
+            held += size[area]
+            if held > limits.cap:
+                break
+            members[start + k] = rows[area]
+            complete[start + k] = k + 1 == len(chain) or places[chain[k + 1] & _AREA_BITS] != places[area]
+            if complete[start + k]:
+                lengths[slot] = k + 1
+                if held >= limits.goal:
+                    break
+        start += lengths[slot]
+    return members[:start].copy(), complete[:start].copy(), lengths

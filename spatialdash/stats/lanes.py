@@ -1,0 +1,78 @@
+"""`LANES` whole numbers as one value inside a kernel, so that they stay in the processor's vector registers.
+
+numba would store a small array at every step, and test it for overlap with the others. A kernel that uses these is
+cached by its own file alone: touch that after a change here.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+from llvmlite import ir
+from numba import extending, types
+from numba.extending import models, register_model
+
+LANES = 64
+intrinsic: Callable[[Any], Callable[..., Any]] = extending.intrinsic
+
+
+class _Lanes(types.Type):
+    def __init__(self, dtype: Any) -> None:
+        self.dtype = dtype
+        super().__init__(f"lanes of {dtype}")
+
+
+@register_model(_Lanes)
+class _Model(models.PrimitiveModel):
+    def __init__(self, manager: Any, kind: _Lanes) -> None:
+        super().__init__(manager, kind, ir.VectorType(ir.IntType(kind.dtype.bitwidth), LANES))
+
+
+def _repeated(context: Any, builder: Any, value: Any, given: Any, kind: _Lanes) -> Any:
+    vector, word = context.get_value_type(kind), ir.IntType(32)
+    first = builder.insert_element(vector(ir.Undefined), context.cast(builder, value, given, kind.dtype), word(0))
+    return builder.shuffle_vector(first, first, ir.VectorType(word, LANES)(None))
+
+
+@intrinsic
+def filled(typer: Any, table: Any, value: Any) -> Any:
+    """Lanes of the `table`'s unsigned type, each with this whole `value`."""
+
+    def code(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return _repeated(context, builder, values[1], value, signature.return_type)
+
+    return _Lanes(table.dtype)(table, value), code
+
+
+@intrinsic
+def plus_row(typer: Any, lanes: Any, table: Any, row: Any) -> Any:
+    """The `lanes` plus a `row` of a contiguous `table` that has `LANES` columns. Sums wrap around."""
+
+    def code(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        rows = builder.bitcast(context.make_array(table)(context, builder, values[1]).data, values[0].type.as_pointer())
+        place = builder.gep(rows, [context.cast(builder, values[2], row, types.intp)])
+        return builder.add(values[0], builder.load(place, align=lanes.dtype.bitwidth // 8))
+
+    return lanes(lanes, table, row), code
+
+
+@intrinsic
+def above(typer: Any, lanes: Any, level: Any) -> Any:
+    """A bit for each of the `lanes` that exceeds a whole `level`."""
+
+    def code(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        exceeds = builder.icmp_unsigned(">", values[0], _repeated(context, builder, values[1], level, lanes))
+        return builder.bitcast(exceeds, ir.IntType(LANES))
+
+    return types.int64(lanes, level), code
+
+
+@intrinsic
+def first_of(typer: Any, lanes: Any, bits: Any) -> Any:
+    """The lane of the lowest of these `bits`, and its value."""
+
+    def code(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        lane = builder.cttz(values[1], ir.IntType(1)(1))
+        value = context.cast(builder, builder.extract_element(values[0], lane), lanes.dtype, types.int64)
+        return context.make_tuple(builder, signature.return_type, [lane, value])
+
+    return types.UniTuple(types.int64, 2)(lanes, bits), code
