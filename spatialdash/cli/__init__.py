@@ -1,15 +1,18 @@
 """The `spatialdash` command."""
 
 import argparse
+import gc
 import re
 import signal
 import sys
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from .._version import __version__
 from ..data.errors import DataError, silently
+from ..stats.remote import ClusterError, client_of
 from . import flags
 from .job import Job
 from .running import run
@@ -31,7 +34,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
     try:
         with silently():
             (_serve if options["command"] == "serve" else _run)(options)
-    except DataError as error:
+    except (DataError, ClusterError) as error:
         parser.exit(2, f"spatialdash: {_with_flags(str(error))}\n")
     except OSError as error:
         parser.exit(2, f"spatialdash: {error}. Check the path, its permissions and the free space.\n")
@@ -49,10 +52,16 @@ def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(prog="spatialdash", description="Power studies and disease-cluster detection.")
     parser.add_argument("--version", action="version", version=__version__)
     commands = parser.add_subparsers(dest="command", required=True)
-    serve = commands.add_parser("serve", help="serve the dashboards on this computer (127.0.0.1)")
+    serve = commands.add_parser("serve", help="serve the dashboards (by default on this computer alone)")
     serve.add_argument("source", nargs="?", help="your own table or SaTScan project, in place of the examples")
     serve.add_argument("--port", type=int, help="by default 5006, or a free one if that is taken")
     serve.add_argument("--show", action="store_true", help="open the front page in a browser")
+    serve.add_argument("--address", default="127.0.0.1", help="where to listen. Any but loopback needs a login")
+    serve.add_argument(
+        "--host", action="append", default=[], metavar="NAME", help="a name that visitors use, such as a proxy's"
+    )
+    serve.add_argument("--open-to-all", action="store_true", help="let in anyone who can reach it, with no login")
+    _add_scheduler(serve)
     flags.add_reading(serve, areas=True, points=True)
     serve.add_argument("--suppress", type=int, metavar="N", help="open with counts above 0 and below this hidden")
 
@@ -78,7 +87,12 @@ def _parser() -> argparse.ArgumentParser:
     return parser
 
 
+def _add_scheduler(command: argparse.ArgumentParser) -> None:
+    command.add_argument("--scheduler", metavar="ADDRESS", help="simulate on this Dask cluster: tcp://host:8786")
+
+
 def _add_output(command: argparse.ArgumentParser) -> None:
+    _add_scheduler(command)
     command.add_argument("--out", type=Path, default=Path("results"), metavar="FOLDER", help="where to write (results)")
 
 
@@ -87,7 +101,18 @@ def _run(options: dict[str, Any]) -> None:
         job, notes = Job.load(Path(options["settings"]))
     else:
         job, notes = Job.from_flags(options["model"].replace("-", "_"), options), []
+    if scheduler := _scheduler(options):
+        job = replace(job, settings=job.settings | {"workers": scheduler})
     run(job, options["out"], notes, lambda text: print(f"Warning: {_with_flags(text)}", file=sys.stderr))
+
+
+def _scheduler(options: dict[str, Any]) -> str | None:
+    """Its address, once it has answered."""
+    if (address := options["scheduler"]) is not None:
+        if ":" not in address or options.get("setting_workers"):
+            raise DataError("--scheduler takes an address such as tcp://host:8786, and the place of --workers.")
+        client_of(address)
+    return address
 
 
 def _serve(options: dict[str, Any]) -> None:
@@ -102,12 +127,22 @@ def _serve(options: dict[str, Any]) -> None:
     if options["suppress"] is not None and options["suppress"] < 2:
         raise DataError("--suppress must be 2 or more, such as 5 to hide counts from 1 to 4.")
 
+    scheduler = _scheduler(options)
+    gc.set_threshold(50_000)  # the usual 700 makes starting, and building a page, a fifth slower
     from ..views.server import serve  # here, so that --help and bad input are quick
 
     try:
-        serve(options["port"], show=options["show"], data=data, suppress=options["suppress"])
+        serve(
+            options["port"],
+            data=data,
+            hosts=options["host"],
+            workers=scheduler,
+            **{name: options[name] for name in ("show", "suppress", "address", "open_to_all")},
+        )
     except (OSError, OverflowError) as error:
-        raise DataError(f"cannot listen on that port ({error}). Choose another with --port.") from error
+        raise DataError(
+            f"cannot listen on that port ({error}). Choose another with --port, or check --address."
+        ) from error
 
 
 def _with_flags(message: str) -> str:

@@ -99,6 +99,10 @@ class AreaData:
     @property
     def labels(self) -> np.ndarray:
         """What to call each area in a sentence: its name and id, or its id alone."""
+        return self._labels.copy()
+
+    @cached_property
+    def _labels(self) -> np.ndarray:
         ids = self.column("id")
         if self.name_column is None:
             return ids if self.noun == "area" else f"{self.noun} " + ids

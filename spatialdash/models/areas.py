@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import param
+import psutil
 
 from ..data.areas import AreaData
 from ..data.errors import DataError
@@ -12,13 +13,14 @@ from ..data.phrases import counted, listing, number
 from ..data.points import PointData
 from ..settings import Real
 from ..stats.ratios import exact_interval
-from ..stats.zones import Zones, circular_zones
+from ..stats.zones import Circles, Rebuilt, Zones, allowed, built
 from . import suppression
 from .base import Model, R
 
 _NOTABLE_DIFFERENCE = 0.05
 # A total of shared-out cases that misses a whole number by less than this is that number.
 _NEARLY_WHOLE = 0.01
+_FEW_AREAS, _BYTES_A_ZONE = 1000, 20
 
 
 class NoZoneError(DataError):
@@ -86,22 +88,44 @@ class ZoneModel(AreaModel[R]):
     )
 
     def _zones(self, notes: list[str]) -> Zones:
+        self._check_memory()
+        size = self._data.size(self.size_by)
+        zones = built(self._circles(size), self.workers)
+        self._check_fit(zones, size, notes)
+        return zones
+
+    def _circles(self, size: np.ndarray, **options: Any) -> Circles:
+        places, radius = self._data.metric(self.radius)
+        return Circles.of(places, size, allowed(self.fractpop * size.sum()), radius=radius, **options)
+
+    def _n_zones(self) -> float:
+        """About how many circles there are, from those of a few centers."""
         data = self._data
-        size = data.size(self.size_by)
-        zones = self._shaped(size)
+        if len(data) < _FEW_AREAS:
+            return self.fractpop * len(data) ** 2
+        some = slice(None, None, len(data) // 16)
+        circles = self._circles(data.size(self.size_by), centers=data.metric(None)[0][some])
+        return len(data) * float(circles(slice(None)).lengths.mean())
+
+    def _check_memory(self, n_zones: float | None = None) -> None:
+        """For a model that holds a few figures for every zone."""
+        n_zones = self._n_zones() if n_zones is None else n_zones
+        if n_zones * _BYTES_A_ZONE > psutil.virtual_memory().total:
+            raise DataError(
+                f"This would hold about {n_zones / 1e6:,.0f} million zones, which do not fit in this computer's "
+                "memory. "
+                "Lower fractpop or set a radius. Scan alone needs no more memory for more zones."
+            )
+
+    def _check_fit(self, zones: Zones | Rebuilt, size: np.ndarray, notes: list[str]) -> None:
         if not size[zones.lengths > 0].any():
             raise NoZoneError(
                 f"No zone fits within fractpop {self.fractpop:g}: every area, with any at the same coordinates, "
                 "holds too large a share. Raise fractpop."
             )
         self._note_limits(zones, notes)
-        return zones
 
-    def _shaped(self, size: np.ndarray) -> Zones:
-        places, radius = self._data.metric(self.radius)
-        return circular_zones(places, size, self.fractpop, radius=radius, workers=self.workers)
-
-    def _note_limits(self, zones: Zones, notes: list[str]) -> None:
+    def _note_limits(self, zones: Zones | Rebuilt, notes: list[str]) -> None:
         """Say so if the limits keep the circles around the areas from doing their job."""
         data, too_large = self._data, zones.lengths == 0
         if too_large.any():
@@ -109,9 +133,11 @@ class ZoneModel(AreaModel[R]):
                 f"{counted(too_large.sum(), data.noun)} cannot be in any cluster, being too large for fractpop "
                 f"{self.fractpop:g}: {listing(list(data.labels[too_large]))}. Raise it to test every area."
             )
+        if not (self.radius and isinstance(zones, Zones)):
+            return
         held = np.diff(zones.starts) > 0
         nearest, furthest = zones.members[zones.starts[:-1][held]], zones.members[zones.starts[1:][held] - 1]
-        if self.radius and (data.xy[nearest] == data.xy[furthest]).all():
+        if (data.xy[nearest] == data.xy[furthest]).all():
             notes.append(
                 f"No circle reaches a second place, so only single {data.noun}s were tried. The radius, "
                 f"{self.radius:g}, is in {data.distance_unit}."
@@ -164,6 +190,7 @@ def note_fractions(cases: np.ndarray, notes: list[str]) -> None:
 
 def with_smr(table: pd.DataFrame, confidence: float = 0.95) -> Any:
     """`table` with `smr` and its exact interval, which are missing where no case is expected."""
-    expected = table["expected"].where(table["expected"] > 0)
-    low, high = exact_interval(table["cases"].to_numpy(), confidence)
-    return table.assign(smr=table["cases"] / expected, smr_low=low / expected, smr_high=high / expected)
+    cases, expected = table["cases"].to_numpy(float), table["expected"].to_numpy(float)
+    expected, (counts, back) = np.where(expected > 0, expected, np.nan), np.unique(cases, return_inverse=True)
+    low, high = (limit[back] for limit in exact_interval(counts, confidence))
+    return table.assign(smr=cases / expected, smr_low=low / expected, smr_high=high / expected)

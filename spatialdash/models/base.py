@@ -19,6 +19,7 @@ from ..data.errors import DataError, warn
 from ..data.phrases import counted
 from ..settings import Real, Settings, detached
 from ..stats.montecarlo import Simulator, simulate
+from ..stats.remote import address_of
 
 
 def load_views() -> ModuleType:
@@ -202,13 +203,21 @@ def last(steps: Generator[R | None, None, None]) -> R:
         return deque(filter(None, steps), maxlen=1)[0]
 
 
+class _Workers(param.Integer):
+    """A number of cores, or else a Dask client or its scheduler's address."""
+
+    def _validate(self, value: Any) -> None:
+        if not (hasattr(value, "scatter") or (isinstance(value, str) and ":" in value)):
+            super()._validate(value)
+
+
 class Model(Settings, Generic[R]):
     """Settings for an analysis. Constructing one computes nothing."""
 
     _data_name: ClassVar[str]
 
     seed = param.Integer(0, bounds=(0, None), allow_None=True, label="Seed", doc="The same seed gives the same result.")
-    workers = param.Integer(None, bounds=(1, None), doc="How many cores to use. None uses them all.")
+    workers = _Workers(None, bounds=(1, None), doc="How many cores to use. None uses them all.")
 
     def run(self) -> R:
         """Run the analysis to its end.
@@ -247,7 +256,12 @@ class Model(Settings, Generic[R]):
         raise NotImplementedError
 
     def _settings(self) -> dict[str, Any]:
-        return {name: value for name, value in self._values().items() if name != self._data_name}
+        values = self._values() | {"workers": address_of(self.workers)}
+        return {name: value for name, value in values.items() if name != self._data_name}
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        rebuild, (kind, values) = super().__reduce__()
+        return rebuild, (kind, values | {"workers": address_of(self.workers)})
 
     def servable(self, title: str | None = None) -> Any:
         """Under `panel serve`, make this model's dashboard the page."""

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Generator
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -33,10 +34,10 @@ class BesagNewellResult(ClusterResult):
 
     _candidates: pd.DataFrame
 
-    @property
-    def clusters(self) -> pd.DataFrame:
+    @cached_property
+    def _listed(self) -> pd.DataFrame:
         """The circles with an excess that overlap no better one. With `suppress` above k there are none."""
-        return super().clusters[: 0 if self._tells else None]
+        return super()._listed[: 0 if self._tells else None]
 
     @property
     def _tells(self) -> bool:
@@ -57,7 +58,7 @@ class BesagNewellResult(ClusterResult):
     @property
     def standing(self) -> np.ndarray:
         """Whether each cluster is significant once the search is allowed for."""
-        table = self._tested(self._clusters)
+        table = self._marked
         return (table["significant"] & (table["p_adjusted"] <= self.alpha)).to_numpy() & (not self._tells)
 
     @property

@@ -3,6 +3,7 @@
 from collections.abc import Generator
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import chain
 from typing import Any, TypeVar
 
 import geopandas as gpd
@@ -13,7 +14,7 @@ from ..data.areas import AreaData
 from ..stats.disclosure import protect, small
 from ..stats.montecarlo import Simulator, p_values
 from ..stats.overlap import Candidate
-from ..stats.zones import Zones
+from ..stats.zones import Rebuilt, Zones
 from .areas import AreaModel, with_smr
 from .base import Marked, MonteCarloModel
 from .suppression import few_people, hide_areas, hide_zones
@@ -41,7 +42,15 @@ class ClusterResult(Marked):
     @property
     def clusters(self) -> pd.DataFrame:
         """The clusters, best first and numbered from 1. `alpha` marks rows, and only suppression drops any."""
-        table = self._tested(self._clusters)
+        return self._listed.assign(areas=self._listed["areas"].map(list).astype(object))
+
+    @cached_property
+    def _marked(self) -> pd.DataFrame:
+        return self._tested(self._clusters)
+
+    @cached_property
+    def _listed(self) -> pd.DataFrame:
+        table = self._marked.copy()
         table.insert(0, "cluster", np.arange(1, len(table) + 1))
         if (withheld := self._hidden[1]) is None:
             return table
@@ -52,7 +61,7 @@ class ClusterResult(Marked):
     @property
     def standing(self) -> np.ndarray:
         """Whether each cluster is significant once the search is allowed for."""
-        return self._tested(self._clusters)["significant"].to_numpy()
+        return self._marked["significant"].to_numpy(copy=True)
 
     @property
     def n_outlined(self) -> int:
@@ -70,10 +79,12 @@ class ClusterResult(Marked):
 
     def _areas(self) -> gpd.GeoDataFrame:
         table = with_smr(self.data.table.assign(expected=self._expected))
-        members = self.clusters.explode("areas").drop_duplicates("areas").set_index("areas")
-        table["cluster"] = members["cluster"].reindex(table["id"]).astype("Int64").array
-        table["significant"] = table["id"].isin(members.index[members["significant"]]) & (table["expected"] > 0)
-        return table
+        clusters = self._listed
+        rows = pd.Index(self.data.column("id"), object).get_indexer(list(chain.from_iterable(clusters["areas"])))
+        number = np.zeros(len(table), int)
+        number[rows[::-1]] = np.repeat(clusters["cluster"].to_numpy(), clusters["n_areas"])[::-1]  # the best stays
+        significant = np.append(False, clusters["significant"])[number] & (self._expected > 0)
+        return table.assign(cluster=pd.arrays.IntegerArray(number, number == 0), significant=significant)
 
     @property
     def null(self) -> np.ndarray:
@@ -133,7 +144,9 @@ R = TypeVar("R", bound=ClusterResult)
 class ClusterModel(AreaModel[R], MonteCarloModel[R]):
     """A search for clusters, tested by simulation."""
 
-    def _table(self, zones: Zones, found: list[Candidate], cases: np.ndarray, expected: np.ndarray) -> pd.DataFrame:
+    def _table(
+        self, zones: Zones | Rebuilt, found: list[Candidate], cases: np.ndarray, expected: np.ndarray
+    ) -> pd.DataFrame:
         """A row for each zone, given its `cases` and `expected`."""
         ids = self._data.column("id")
         return pd.DataFrame(

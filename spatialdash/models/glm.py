@@ -140,6 +140,7 @@ class GLMDetection(ClusterModel[GLMResult], ZoneModel[GLMResult]):
                 f"{counted(len(centers), 'center')} and {len(runs):,} runs of periods are too many to try. Set start, "
                 "end or max_duration, choose centers, or count by longer periods."
             )
+        self._check_memory(self._n_zones() * len(centers) / len(data))
         size = data.cells[data.size_column(self.size_by)].to_numpy().reshape(len(data), -1)
         windows = Windows.around(centers, data.xy, size, runs, self.fractpop, self.radius, self.min_areas, self.workers)
         if not windows.zones.sums(size.sum(axis=1))[windows.zones.complete].any():

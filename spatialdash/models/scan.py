@@ -76,8 +76,8 @@ class Scan(ClusterModel[ScanResult], ShapedModel[ScanResult]):
         Null data sets for the p-values. 0 skips the test.
     seed : int or None, default 0
         None picks a fresh one, which the result records.
-    workers : int, optional
-        How many cores to use, all by default. It does not change the result.
+    workers : int, distributed.Client or str, optional
+        How many cores to use, all by default. Or a Dask client, or its scheduler's address. The result is the same.
 
     References
     ----------
@@ -126,8 +126,8 @@ class Scan(ClusterModel[ScanResult], ShapedModel[ScanResult]):
 
     def power(self, **settings: Any) -> ScanPower:
         """What could this scan have missed? The `ScanPower` of a spatial Poisson scan with the same zones and alpha."""
-        shared = {name: value for name, value in self._settings().items() if name in ScanPower.param}
-        del shared["n_simulations"]
+        shared = {name: value for name, value in self._values().items() if name in ScanPower.param}
+        del shared["n_simulations"], shared["areas"]
         return ScanPower(self.areas, **shared | settings)
 
     def _steps(self) -> Generator[ScanResult | None, None, None]:
@@ -135,7 +135,7 @@ class Scan(ClusterModel[ScanResult], ShapedModel[ScanResult]):
         data, pooled, time = self._data, self.searches_in == "temporal", self._durations()
         self._counts(notes, rescaled=True if self.family == "poisson" else None)
         counts = Counts.of(data, self.family, time, pooled, notes)
-        zones = _ONE_ZONE if pooled else self._zones(notes)
+        zones = _ONE_ZONE if pooled else self._shaped_zones(notes)
         yield None
         kinds = self.direction != "low", self.direction != "high", float(self.min_cases)
         total, runs = float(counts.cases.sum()), {"runs": time.runs} if time else {}
@@ -193,7 +193,10 @@ class Scan(ClusterModel[ScanResult], ShapedModel[ScanResult]):
         elif self.shape == "ellipse":
             ratio, angle = ELLIPSES[chains % len(ELLIPSES)].T
             table = table.assign(
-                statistic=table["llr"], llr=table["llr"] / zones.arrays[4][chains], axis_ratio=ratio, angle=angle
+                statistic=table["llr"],
+                llr=table["llr"] / self._weights()[chains % len(ELLIPSES)],
+                axis_ratio=ratio,
+                angle=angle,
             )
         if self.direction != "high":
             table["direction"] = pd.Series(np.where(c > e, "high", "low"), dtype=str)

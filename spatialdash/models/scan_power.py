@@ -202,7 +202,9 @@ class ScanPower(ShapedModel[ScanPowerResult], MonteCarloModel[ScanPowerResult]):
                 f"cluster_size is {self.cluster_size:,}, and the map has {counted(len(data), 'area')}. Lower it."
             )
         total, shares = whole_total(cases, notes), expected / expected.sum()
-        search = Search(self._zones(notes), shares * total, Statistic(float(total), min_cases=float(self.min_cases)))
+        search = Search(
+            self._shaped_zones(notes), shares * total, Statistic(float(total), min_cases=float(self.min_cases))
+        )
         planted = zones_reaching(data.metric(None)[0], np.ones(len(data)), self.cluster_size, workers=self.workers)
         options: dict[str, Any] = {"seed": self.seed, "workers": self.workers}
         null = yield from _gathered(

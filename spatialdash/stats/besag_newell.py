@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .compiled import kernel
+from .pool import Workers
 from .ratios import upper_tail
 from .scan import deal
 from .zones import Zones, reached, zones_reaching
@@ -31,7 +32,7 @@ class SmallestP:
 
     @classmethod
     def around(
-        cls, xy: np.ndarray, expected: np.ndarray, k: int, total: int | None, workers: int | None = None
+        cls, xy: np.ndarray, expected: np.ndarray, k: int, total: int | None, workers: Workers = None
     ) -> "SmallestP":
         """With chains that hold k cases in all but about one null map in a billion."""
         return cls(zones_reaching(xy, expected, k + 6 * math.sqrt(k) + 20, workers=workers), expected, k, total)

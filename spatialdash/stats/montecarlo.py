@@ -7,7 +7,8 @@ from typing import Protocol, TypeVar
 import numpy as np
 from scipy.special import ndtri
 
-from .pool import Job, in_order
+from .pool import Job, Workers, in_order
+from .remote import on_cluster
 
 Batch = TypeVar("Batch", covariant=True)
 
@@ -30,7 +31,7 @@ def random_stream(seed: int, *key: int) -> np.random.Generator:
 
 
 def simulate(
-    simulator: Simulator[Batch], n_simulations: int, *, seed: int, workers: int | None = None, stream: int = 0
+    simulator: Simulator[Batch], n_simulations: int, *, seed: int, workers: Workers = None, stream: int = 0
 ) -> Generator[Batch, None, None]:
     """Yield batches in order until `n_simulations` are done. Close the generator to stop early.
 
@@ -46,11 +47,12 @@ def simulate_each(
     jobs: Iterable[Job],
     *,
     seed: int,
-    workers: int | None = None,
+    workers: Workers = None,
     stream: int = 0,
 ) -> Generator[Batch, None, None]:
     """Like `simulate`, for batches that differ in more than their random numbers."""
-    return in_order(partial(_seeded, work, seed, stream), enumerate(jobs), workers)
+    spread = in_order if workers is None or isinstance(workers, int) else on_cluster
+    return spread(partial(_seeded, work, seed, stream), enumerate(jobs), workers)
 
 
 def _seeded(work: Callable[[np.random.Generator, Job], Batch], seed: int, stream: int, job: tuple[int, Job]) -> Batch:

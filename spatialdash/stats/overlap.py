@@ -6,6 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .pool import check_stopped
+
 
 class Candidate(NamedTuple):
     """The first `n_areas` areas of a `chain`, during a `run` of periods, and their statistic or other `strength`."""
@@ -38,6 +40,7 @@ def remove_overlap(
     taken = np.zeros(n_places, bool)
     kept = []
     while queue:
+        check_stopped()
         candidate = heapq.heappop(queue)[-1]
         areas = members(candidate.chain, candidate.n_areas)
         if not taken[areas].any():

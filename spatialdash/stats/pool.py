@@ -1,12 +1,19 @@
-"""The one pool of threads that all heavy work shares."""
+"""The one pool of threads that all heavy work shares.
+
+A visitor's run that has lasted a while moves to threads of a lower priority, so that a short run never waits for it.
+"""
 
 import os
+import sys
 import threading
+import time
 from collections import deque
 from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor, wait
 from contextlib import contextmanager, suppress
-from typing import Any, TypeVar
+from contextvars import ContextVar, copy_context
+from dataclasses import dataclass, field
+from typing import Any, TypeAlias, TypeVar
 
 import scipy.linalg  # noqa: F401  (loads the BLAS that kernels call, so that the controller finds it)
 from threadpoolctl import ThreadpoolController
@@ -15,6 +22,36 @@ Job = TypeVar("Job")
 Outcome = TypeVar("Outcome")
 
 CORES = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+# A number of local cores, None for all of them, or a Dask client or its scheduler's address.
+Workers: TypeAlias = Any
+_SHORT_RUN = 1.5  # seconds
+
+
+class Stopped(Exception):
+    """Nobody wants this run's result any more."""
+
+
+@dataclass
+class Visit:
+    """A run that shares the pool with other visitors' runs. Setting `stopped` ends it within a job."""
+
+    began: float = field(default_factory=time.monotonic)
+    stopped: bool = False
+
+
+visit = ContextVar[Visit | None]("visit", default=None)
+
+
+def check_stopped() -> None:
+    """Raise `Stopped` if the present run was."""
+    if (present := visit.get()) and present.stopped:
+        raise Stopped
+
+
+def _give_way() -> None:
+    if sys.platform == "linux":  # elsewhere it would lower the whole process
+        with suppress(OSError):
+            os.nice(10)
 
 
 class _Pool:
@@ -23,22 +60,28 @@ class _Pool:
         self.reset()
 
     def reset(self) -> None:
-        self._executor = ThreadPoolExecutor(CORES, thread_name_prefix="spatialdash")
+        self._short = ThreadPoolExecutor(CORES, thread_name_prefix="spatialdash")
+        self._long = ThreadPoolExecutor(CORES, thread_name_prefix="spatialdash-long", initializer=_give_way)
         # threadpoolctl lets only the thread that set a limit lift it, and runs begin and end on different ones.
         self._keeper = ThreadPoolExecutor(1, thread_name_prefix="spatialdash-blas")
         self._lock = threading.RLock()
         self._users = 0
         self._limit: Any = None
 
+    def submit(self, work: Callable[[Job], Outcome], job: Job) -> Future[Outcome]:
+        """Queue one job of the present run."""
+        is_long = (present := visit.get()) and time.monotonic() > present.began + _SHORT_RUN
+        return (self._long if is_long else self._short).submit(copy_context().run, work, job)
+
     @contextmanager
-    def borrow(self) -> Iterator[ThreadPoolExecutor]:
+    def borrow(self) -> Iterator[None]:
         """Hold BLAS to one thread while anyone uses the pool, as its threads would fight ours."""
         with self._lock:
             if not self._users:
                 self._limit = self._keeper.submit(self._blas.limit, limits=1, user_api="blas").result()
             self._users += 1
         try:
-            yield self._executor
+            yield
         finally:
             with self._lock:
                 self._users -= 1
@@ -52,20 +95,26 @@ if hasattr(os, "register_at_fork"):  # a forked child inherits the pool but not 
     os.register_at_fork(after_in_child=_pool.reset)
 
 
+def local_cores(workers: Workers) -> int:
+    """How many of this computer's cores a run may use."""
+    return min(workers, CORES) if isinstance(workers, int) else CORES
+
+
 def in_order(
-    work: Callable[[Job], Outcome], jobs: Iterable[Job], workers: int | None = None
+    work: Callable[[Job], Outcome], jobs: Iterable[Job], workers: Workers = None
 ) -> Generator[Outcome, None, None]:
-    """Yield `work(job)` for each job, in order, using at most `workers` cores (None: all).
+    """Yield `work(job)` for each job, in order, from this computer's cores.
 
     Only a few jobs are queued at a time, so concurrent runs take turns, and closing the generator stops it.
     """
-    ahead = workers if workers is not None and workers < CORES else 2 * CORES
+    cores = local_cores(workers)
     pending: deque[Future[Outcome]] = deque()
-    with _pool.borrow() as executor:
+    with _pool.borrow():
         try:
             for job in jobs:
-                pending.append(executor.submit(work, job))
-                if len(pending) == ahead:
+                check_stopped()
+                pending.append(_pool.submit(work, job))
+                if len(pending) == (cores if cores < CORES else 2 * CORES):
                     yield pending.popleft().result()
             while pending:
                 yield pending.popleft().result()

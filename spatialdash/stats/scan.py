@@ -9,9 +9,11 @@ import numpy as np
 from .compiled import kernel
 from .lanes import LANES
 from .search import Search
+from .zones import Rebuilt
 
 # A count with a mean of at most 30 never comes near this.
 _MOST_STEPS = 200
+_INVERSES = 1 / np.arange(_MOST_STEPS + 1).clip(1)
 # Gives a row of counts for each of so many data sets. A cell is an area, or an area in a period.
 Draw = Callable[[np.random.Generator, int], np.ndarray]
 
@@ -76,10 +78,14 @@ class Maxima:
 
     search: Search
     draw: Draw
-    batch_size = LANES
+
+    @property
+    def batch_size(self) -> int:
+        """More, where each batch has to build the zones again."""
+        return 8 * LANES if isinstance(self.search.zones, Rebuilt) else LANES
 
     def __call__(self, rng: np.random.Generator, count: int) -> np.ndarray:
-        return self.search.maxima(self.draw(rng, count))[0]
+        return self.search.maxima_of(self.draw(rng, min(LANES, count - done)) for done in range(0, count, LANES))[0]
 
 
 @dataclass(frozen=True)
@@ -111,19 +117,27 @@ class Membership:
 
 def deal(rng: np.random.Generator, total: int | np.ndarray, shares: np.ndarray, count: int) -> np.ndarray:
     """`count` rows of multinomial counts, with one `total` or one for each row."""
-    return _deal(rng, np.broadcast_to(total, count).astype(np.int64), np.ascontiguousarray(shares, float))
+    areas = np.flatnonzero(shares > 0)
+    own = shares[areas].astype(float)
+    with np.errstate(divide="ignore"):
+        chances = (own / np.subtract.accumulate(np.append(1, own[:-1])).clip(0)).clip(max=1)
+        terms = chances, np.log1p(-chances), chances / (1 - chances)
+    counts = np.zeros((count, len(shares)))
+    _deal(rng, np.full(count, total, np.int64), areas, *terms, counts)
+    return counts
 
 
 @kernel
-def _deal(rng: np.random.Generator, totals: np.ndarray, shares: np.ndarray) -> np.ndarray:
+def _deal(
+    rng: np.random.Generator,
+    totals: np.ndarray,
+    areas: np.ndarray,
+    chances: np.ndarray,
+    log_misses: np.ndarray,
+    odds: np.ndarray,
+    counts: np.ndarray,
+) -> None:
     """Each area's count is binomial among the cases that are left. These are numpy's draws, made faster."""
-    areas = np.flatnonzero(shares > 0)
-    chances, rest = np.empty(len(areas)), 1.0
-    for k, area in enumerate(areas):
-        chances[k] = min(shares[area] / rest, 1.0) if rest > 0 else 1.0
-        rest -= shares[area]
-    log_misses, odds, inverses = np.log1p(-chances), chances / (1 - chances), 1 / np.arange(_MOST_STEPS + 1)
-    counts = np.zeros((len(totals), len(shares)))
     for row, left in enumerate(totals):
         for k in range(len(areas) - 1):
             if not left:
@@ -135,8 +149,7 @@ def _deal(rng: np.random.Generator, totals: np.ndarray, shares: np.ndarray) -> n
                 while uniform > mass and drawn < min(left, _MOST_STEPS):
                     uniform -= mass
                     drawn += 1
-                    mass *= (left - drawn + 1) * odds[k] * inverses[drawn]
+                    mass *= (left - drawn + 1) * odds[k] * _INVERSES[drawn]
             counts[row, areas[k]] = drawn
             left -= drawn
         counts[row, areas[-1]] = left
-    return counts

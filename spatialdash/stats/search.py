@@ -12,6 +12,7 @@ Logarithms are slow, and are taken only where two screens say that a zone could 
 """
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NamedTuple
@@ -21,7 +22,7 @@ import numpy as np
 from .compiled import kernel
 from .lanes import LANES, above, filled, first_of, plus_row
 from .overlap import Candidate, remove_overlap
-from .zones import Zones
+from .zones import Rebuilt, Zones
 
 # An excess this small beside the expected count is round-off.
 _ROUND_OFF = 1e-11
@@ -54,28 +55,58 @@ class Search:
     period.
     """
 
-    zones: Zones
+    zones: Zones | Rebuilt
     expected: np.ndarray
     statistic: Statistic = field(default_factory=Statistic)
     runs: np.ndarray = field(default_factory=lambda: np.zeros((1, 2), np.int64))
 
     def candidates(self, cases: np.ndarray, floor: float = 0) -> list[Candidate]:
         """Each center's best zone, if its statistic is above `floor`."""
-        return self._best(_so_far(cases), np.arange(len(self.zones.lengths)), np.zeros(len(cases), bool), floor)
+        sums, taken = _so_far(cases), np.zeros(len(cases), bool)
+        return [
+            candidate
+            for first, part in self.zones.parts()
+            for candidate in self._best(first, part, np.arange(len(part.lengths)), sums, taken, floor)
+        ]
 
     def clusters(self, cases: np.ndarray, floor: float = 0, *, of_all: bool = True) -> list[Candidate]:
         """Zones that share no area, best first: the best `of_all` that are left, or else of the `candidates`."""
         sums = _so_far(cases)
 
         def replace(candidate: Candidate, taken: np.ndarray) -> Candidate | None:
-            if taken[self.zones.areas(candidate.chain, 1)[0]]:
+            if taken[self.zones.center(candidate.chain)]:
                 return None
-            return next(iter(self._best(sums, np.array([self.zones.center(candidate.chain)]), taken, floor)), None)
+            first, part, center = self.zones.around(candidate.chain, candidate.n_areas)
+            return next(iter(self._best(first, part, np.array([center]), sums, taken, floor)), None)
 
         return remove_overlap(self.zones.areas, self.candidates(cases, floor), len(cases), replace if of_all else None)
 
     def maxima(self, counts: np.ndarray, floor: float = 0) -> tuple[np.ndarray, np.ndarray]:
         """For at most `LANES` rows of whole numbers, the largest statistic or `floor`, and its chain and length."""
+        return self.maxima_of([counts], floor)
+
+    def maxima_of(self, batches: Iterable[np.ndarray], floor: float = 0) -> tuple[np.ndarray, np.ndarray]:
+        """The same for several such batches, of which only the last may be short, in one pass through the zones."""
+        lanes, sizes = zip(*((self._lanes(counts), len(counts)) for counts in batches), strict=True)
+        best, where = np.full((len(lanes), LANES), float(floor)), np.zeros((len(lanes), LANES, 2), np.int64)
+        for first, part in self.zones.parts():
+            for k, sums in enumerate(lanes):
+                _maxima(
+                    part.arrays,
+                    part.tour,
+                    first,
+                    sums,
+                    self._expected,
+                    self.runs,
+                    self.statistic,
+                    *self._levels,
+                    best[k],
+                    where[k],
+                )
+        return best.ravel()[: sum(sizes)], where.reshape(-1, 2)[: sum(sizes)]
+
+    def _lanes(self, counts: np.ndarray) -> np.ndarray:
+        """Like `_so_far`, with the rows of `counts` side by side."""
         exact = np.promote_types(np.min_scalar_type(int(self.statistic.total) + 1), np.uint16)
         cells = counts.reshape(len(counts), len(self.expected), -1).T
         sums: np.ndarray = np.zeros((len(cells) + 1, len(self.expected), LANES), exact)
@@ -83,16 +114,16 @@ class Search:
         sums[..., len(counts) :] = sums[..., :1]  # an empty lane would hold the first screen open
         for period in range(2, len(sums)):
             sums[period] += sums[period - 1]
-        best, where = _maxima(
-            self.zones.arrays, sums, self._expected, self.runs, self.statistic, *self._levels, float(floor)
-        )
-        return best[: len(counts)], where[: len(counts)]
+        return sums
 
-    def _best(self, sums: np.ndarray, centers: np.ndarray, taken: np.ndarray, floor: float) -> list[Candidate]:
+    def _best(
+        self, first: int, part: Zones, centers: np.ndarray, sums: np.ndarray, taken: np.ndarray, floor: float
+    ) -> list[Candidate]:
         best, where = _best_of_centers(
-            self.zones.arrays, sums, self._expected, self.runs, self.statistic, centers, taken, float(floor)
+            part.arrays, sums, self._expected, self.runs, self.statistic, centers, taken, float(floor)
         )
-        return [Candidate(value, *zone) for value, zone in zip(best.tolist(), where.tolist(), strict=True) if zone[1]]
+        found = zip(best.tolist(), where.tolist(), strict=True)
+        return [Candidate(value, first + chain, n_areas, run) for value, (chain, n_areas, run) in found if n_areas]
 
     @cached_property
     def _expected(self) -> np.ndarray:
@@ -189,7 +220,7 @@ def _best_of_centers(
                         llr = _llr(c, e, statistic.total, statistic.odds)
                         if llr > goal:
                             best[slot], goal = weights[chain] * llr, llr * (1 + _ROUND_OFF)
-                            where[slot] = chain, np.int64(k) - starts[chain] + 1, run
+                            where[slot, 0], where[slot, 1], where[slot, 2] = chain, np.int64(k) - starts[chain] + 1, run
     return best, where
 
 
@@ -213,29 +244,40 @@ def _reached(knots: np.ndarray, statistic: Statistic) -> np.ndarray:
 @kernel
 def _maxima(
     zones: tuple[np.ndarray, ...],
+    tour: np.ndarray,
+    first_chain: int,
     cases: np.ndarray,
     expected: np.ndarray,
     runs: np.ndarray,
     statistic: Statistic,
     levels: np.ndarray,
     first_line: int,
-    floor: float,
-) -> tuple[np.ndarray, np.ndarray]:
+    best: np.ndarray,
+    where: np.ndarray,
+) -> None:
     members, complete, starts, _, weights = zones
-    best, where = np.full(LANES, floor), np.zeros((LANES, 2), np.int64)
-    counts, means = np.empty_like(cases[0]), np.empty_like(expected[0])
-    rung, weight = 0, math.nan
+    spare, spare_means, rung, weight = np.empty_like(cases[0]), np.empty_like(expected[0]), 0, math.nan
     # For a deficit the lanes count down from the total, as it is an excess of the cases outside.
     for side in range(0 if statistic.high else 1, 2 if statistic.low else 1):
         sign, origin = 1 - 2 * side, side * int(statistic.total)
         for before, last in runs:
-            means[:] = expected[last + 1] - expected[before]
-            later, earlier = (cases[before], cases[last + 1]) if side else (cases[last + 1], cases[before])
-            np.subtract(later, earlier, counts)
-            for chain in range(len(weights)):
+            counts, means = cases[last + 1], expected[last + 1]
+            if before or side:
+                later, earlier = (cases[before], counts) if side else (counts, cases[before])
+                for area in range(len(means)):
+                    spare_means[area] = means[area] - expected[before, area]
+                    for lane in range(LANES):
+                        spare[area, lane] = later[area, lane] - earlier[area, lane]
+                counts, means = spare, spare_means
+            for chain in tour:
                 if weights[chain] != weight:
-                    weight = weights[chain]
-                    rung = int(np.searchsorted(_LADDER, best.min() / weight, "right")) - 1
+                    weight, lowest = weights[chain], math.inf
+                    for lane in range(LANES):
+                        lowest = min(lowest, best[lane])
+                    while rung + 1 < len(_LADDER) and _LADDER[rung + 1] * weight <= lowest:
+                        rung += 1
+                    while _LADDER[rung] * weight > lowest:
+                        rung -= 1
                 c, e, improved, lines = filled(counts, origin), 0.0, False, levels[side, rung]
                 for k in range(np.uint64(starts[chain]), np.uint64(starts[chain + 1])):
                     member = np.uint32(members[k])
@@ -250,10 +292,9 @@ def _maxima(
                             value = weight * _llr(inside, e, statistic.total, statistic.odds)
                             if value > best[lane]:
                                 best[lane], improved = value, True
-                                where[lane] = chain, np.int64(k) - starts[chain] + 1
+                                where[lane, 0], where[lane, 1] = first_chain + chain, np.int64(k) - starts[chain] + 1
                 if improved:
                     weight = math.nan
-    return best, where
 
 
 @kernel

@@ -1,9 +1,12 @@
 """Zones that are not round: ellipses, and connected sets of any shape. Each center has several chains."""
 
+from dataclasses import dataclass
+from typing import Any
+
 import numpy as np
 
 from .compiled import kernel
-from .zones import Zones, allowed, circular_zones
+from .zones import Circles, Zones, allowed
 
 # Rows of an axis ratio, and the long axis' angle from east in degrees. North is among each ratio's angles.
 ELLIPSES = np.array(
@@ -19,31 +22,36 @@ def stretched(xy: np.ndarray, ratio: float, angle: float) -> np.ndarray:
     return np.column_stack([(x * cos + y * sin) / ratio, y * cos - x * sin])
 
 
-def elliptic_zones(
-    xy: np.ndarray,
-    size: np.ndarray,
-    fractpop: float,
-    penalty: float,
-    *,
-    radius: float | None = None,
-    max_areas: int | None = None,
-    workers: int | None = None,
-) -> Zones:
-    """A chain for each center and each of `ELLIPSES`. `penalty` is the power of the compactness that weighs it."""
-    shapes = [
-        circular_zones(stretched(xy, *ellipse), size, fractpop, radius=radius, max_areas=max_areas, workers=workers)
-        for ellipse in ELLIPSES
-    ]
-    starts = np.append(0, np.column_stack([zones.lengths for zones in shapes]).cumsum())
-    members, complete = np.empty(starts[-1], np.int32), np.empty(starts[-1], bool)
-    while shapes:
-        zones = shapes.pop()
-        shifts = starts[len(shapes) : -1 : len(ELLIPSES)] - zones.starts[:-1]
-        places = np.arange(len(zones.members)) + np.repeat(shifts, zones.lengths)
-        members[places], complete[places] = zones.members, zones.complete
-    compactness = 4 * ELLIPSES[:, 0] / (ELLIPSES[:, 0] + 1) ** 2
-    firsts = len(ELLIPSES) * np.arange(len(xy) + 1)
-    return Zones(members, complete, starts, firsts, np.tile(compactness**penalty, len(xy)))
+@dataclass(frozen=True)
+class Ellipses:
+    """Builds a chain for each center and each of `ELLIPSES`, from the `circles` of their stretched coordinates."""
+
+    circles: tuple[Circles, ...]
+    weights: np.ndarray
+
+    @classmethod
+    def of(cls, xy: np.ndarray, size: np.ndarray, cap: float, weights: np.ndarray, **limits: Any) -> "Ellipses":
+        """The `limits` are as in `Circles.of`."""
+        return cls(tuple(Circles.of(stretched(xy, *shape), size, cap, **limits) for shape in ELLIPSES), weights)
+
+    def __call__(self, centers: slice, n_areas: int | None = None) -> Zones:
+        shapes = [circles(centers, n_areas) for circles in self.circles]
+        starts = np.append(0, np.column_stack([zones.lengths for zones in shapes]).cumsum())
+        members, complete = np.empty(starts[-1], np.int32), np.empty(starts[-1], bool)
+        for k, zones in enumerate(shapes):
+            places = np.arange(len(zones.members)) + np.repeat(
+                starts[k : -1 : len(shapes)] - zones.starts[:-1], zones.lengths
+            )
+            members[places], complete[places] = zones.members, zones.complete
+        firsts = np.arange(0, len(starts), len(shapes))
+        return Zones(members, complete, starts, firsts, np.tile(self.weights, len(firsts) - 1))
+
+    @property
+    def blocks(self) -> list[slice]:
+        """The centers, a few at a time."""
+        n_centers = len(self.circles[0].centers)
+        step = int(np.clip(200_000 // n_centers, 1, 150))
+        return [slice(first, first + step) for first in range(0, n_centers, step)]
 
 
 def flexible_zones(

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from .pool import Workers
 from .zones import Zones, circular_zones, reached
 
 
@@ -37,7 +38,7 @@ class Windows:
         fractpop: float,
         radius: float | None = None,
         min_areas: int = 1,
-        workers: int | None = None,
+        workers: Workers = None,
     ) -> "Windows":
         """Those within `radius` of the `centers`, of at least `min_areas` areas and less than `fractpop` of `size`."""
         least = size[:, intervals.min() : intervals.max() + 1].min(axis=1)

@@ -1,20 +1,24 @@
 """Zones: the groups of neighboring areas that a method tries as clusters."""
 
 import math
+from collections.abc import Iterable, Iterator
 from contextlib import closing
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import pairwise
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from .compiled import kernel
-from .pool import in_order
+from .pool import Workers, check_stopped, in_order
 
 # Distances are held for a few centers at a time, never for all pairs.
 _DISTANCES_AT_ONCE = 2_000_000
 _AREA_BITS = 2**26 - 1
+_FIT_IN_CACHE = 4000
+# Members of chains, at five bytes each.
+MOST_HELD = 80_000_000
 # A share that equals the cap on paper must do so after round-off too.
 _CAP_TOLERANCE = 1e-12
 
@@ -57,6 +61,14 @@ class Zones:
         weights = np.ones(len(self.starts) - 1) if self.weights is None else self.weights
         return self.members, self.complete, self.starts, firsts, weights
 
+    @cached_property
+    def tour(self) -> np.ndarray:
+        """Every chain, with neighbors together on a large map, whose areas do not all fit in the processor's cache."""
+        n_chains = len(self.starts) - 1
+        if self.firsts is not None or n_chains < _FIT_IN_CACHE:
+            return np.arange(n_chains)
+        return np.argsort(_gathered(self.members, self.starts), kind="stable")
+
     @property
     def lengths(self) -> np.ndarray:
         """How many members each center's chains have in all."""
@@ -69,6 +81,14 @@ class Zones:
     def center(self, chain: int) -> int:
         """Whose a chain is."""
         return chain if self.firsts is None else int(self.firsts.searchsorted(chain, "right")) - 1
+
+    def parts(self) -> Iterator[tuple[int, "Zones"]]:
+        """All the zones in parts, each after the number of its first chain."""
+        yield 0, self
+
+    def around(self, chain: int, n_areas: int) -> tuple[int, "Zones", int]:
+        """Such a part that has a chain's center, and the center's place in it. A lone chain may end at `n_areas`."""
+        return 0, self, self.center(chain)
 
     def part(self, first: int, last: int) -> "Zones":
         """The chains from `first` up to but without `last`."""
@@ -85,32 +105,156 @@ class Zones:
         return _running_sums(values[self.members].astype(float), self.starts)
 
 
+@dataclass(frozen=True)
+class Circles:
+    """Builds the chain of any center: the nearest areas, as far as the `limits` allow.
+
+    Ties in distance go to the smaller x and then the smaller y, so that the rows' order does not matter.
+    """
+
+    centers: np.ndarray
+    rows: np.ndarray
+    axes: np.ndarray
+    places: np.ndarray
+    size: np.ndarray
+    limits: _Limits
+    first_guess: float
+    weights = np.ones(1)
+
+    @classmethod
+    def of(
+        cls,
+        xy: np.ndarray,
+        size: np.ndarray,
+        cap: float = math.inf,
+        *,
+        goal: float = math.inf,
+        radius: float | None = None,
+        max_areas: int | None = None,
+        centers: np.ndarray | None = None,
+    ) -> "Circles":
+        """A chain's `size` is at most `cap`, and it ends once that reaches `goal`. `xy` may have a third column."""
+        rows = np.lexsort(xy.T[::-1]).astype(np.int32)
+        axes = np.ascontiguousarray(xy[rows].T, float)
+        # Coordinates far from the origin lose digits when they are subtracted.
+        reach = math.inf if radius is None else radius + _CAP_TOLERANCE * (radius + np.abs(xy).max())
+        return cls(
+            np.array(xy if centers is None else centers, float, order="C"),
+            rows,
+            axes,
+            np.append(0, np.diff(axes).any(axis=0).cumsum()),
+            size[rows].astype(float),
+            _Limits(float(cap), float(reach) ** 2, float(goal), max_areas or len(xy)),
+            float(np.ptp(xy, axis=0).max() ** 2 / len(xy)) or 1.0,
+        )
+
+    def __call__(self, centers: slice, n_areas: int | None = None) -> Zones:
+        """Those of some centers, or of their first `n_areas` areas."""
+        some, limits = self.centers[centers], self.limits._replace(most=n_areas or self.limits.most)
+        keys, ends = _near(some, self.axes, self.size, limits, self.first_guess)
+        for start, end in pairwise(ends.tolist()):
+            keys[start:end].sort()  # numpy's is several times quicker than numba's
+        return Zones(*_cut_chains(keys, ends, some, self.axes, self.places, self.size, self.rows, limits))
+
+    @property
+    def blocks(self) -> list[slice]:
+        """The centers, a few at a time."""
+        step = int(np.clip(_DISTANCES_AT_ONCE // len(self.rows), 1, 150))
+        return [slice(first, first + step) for first in range(0, len(self.centers), step)]
+
+
+class Builder(Protocol):
+    """Builds the zones of some centers, each of which has a chain for each of the `weights`."""
+
+    @property
+    def weights(self) -> np.ndarray: ...
+
+    @property
+    def blocks(self) -> list[slice]: ...
+
+    def __call__(self, centers: slice, n_areas: int | None = None) -> Zones: ...
+
+
+@dataclass(frozen=True)
+class Rebuilt:
+    """Zones that are too many to hold, and are built anew, a part at a time, whenever they are gone through."""
+
+    build: Builder
+    lengths: np.ndarray
+
+    def parts(self) -> Iterator[tuple[int, Zones]]:
+        """See `Zones.parts`."""
+        for block in self.build.blocks:
+            check_stopped()
+            yield block.start * len(self.build.weights), self.build(block)
+
+    def around(self, chain: int, n_areas: int) -> tuple[int, Zones, int]:
+        """See `Zones.around`."""
+        center, n_chains = self.center(chain), len(self.build.weights)
+        return center * n_chains, self.build(slice(center, center + 1), n_areas if n_chains == 1 else None), 0
+
+    def areas(self, chain: int, n_areas: int) -> np.ndarray:
+        """See `Zones.areas`."""
+        center, own = divmod(chain, len(self.build.weights))
+        return self.build(slice(center, center + 1), int(n_areas)).areas(own, n_areas)
+
+    def center(self, chain: int) -> int:
+        """See `Zones.center`."""
+        return chain // len(self.build.weights)
+
+
+def built(build: Builder, workers: Workers = None) -> Zones:
+    """Every center's zones."""
+    with closing(in_order(build, build.blocks, workers)) as parts:
+        return _joined(list(parts))
+
+
+def built_or_not(build: Builder, workers: Workers = None) -> Zones | Rebuilt:
+    """The same, unless they would take too much memory."""
+    kept, lengths, n_members = [], [], 0
+    with closing(in_order(build, build.blocks, workers)) as parts:
+        for part in parts:
+            kept.append(part)
+            lengths.append(part.lengths)
+            if (n_members := n_members + len(part.members)) > MOST_HELD:
+                kept.clear()
+    return _joined(kept) if kept else Rebuilt(build, np.concatenate(lengths))
+
+
+def _joined(parts: list[Zones]) -> Zones:
+    def ends(bounds: Iterable[np.ndarray]) -> np.ndarray:
+        return np.append(0, np.concatenate(list(map(np.diff, bounds))).cumsum())
+
+    members, complete, starts, firsts, weights = zip(*(part.arrays for part in parts), strict=True)
+    several = () if parts[0].firsts is None else (ends(firsts), np.concatenate(weights))
+    return Zones(np.concatenate(members), np.concatenate(complete), ends(starts), *several)
+
+
 def circular_zones(
     xy: np.ndarray,
     size: np.ndarray,
     fractpop: float,
     *,
     radius: float | None = None,
-    max_areas: int | None = None,
     strict: bool = False,
     centers: np.ndarray | None = None,
     total: float | None = None,
-    workers: int | None = None,
+    workers: Workers = None,
 ) -> Zones:
     """From each center, add the nearest areas within `radius` while their share of `size` is at most `fractpop`.
 
     With `strict` the share stays below `fractpop`. The `centers` are by default the areas, and the `total` the sum
-    of `size`. Ties in distance go to the smaller x and then the smaller y, so that the rows' order does not matter.
-    `xy` may have a third column.
+    of `size`.
     """
     cap = fractpop * (size.sum() if total is None else total)
-    limits = reached(cap) if strict else allowed(cap), math.inf if radius is None else radius, math.inf
-    return _chains(xy if centers is None else centers, xy, size, *limits, max_areas or len(xy), workers)
+    return built(
+        Circles.of(xy, size, reached(cap) if strict else allowed(cap), radius=radius, centers=centers), workers
+    )
 
 
-def zones_reaching(xy: np.ndarray, size: np.ndarray, goal: float, *, workers: int | None = None) -> Zones:
+def zones_reaching(xy: np.ndarray, size: np.ndarray, goal: float, *, workers: Workers = None) -> Zones:
     """From each area, add the nearest areas until their `size` reaches `goal`, or none is left."""
-    return _chains(xy, xy, size, math.inf, math.inf, reached(goal), len(xy), workers)
+    return built(Circles.of(xy, size, goal=reached(goal)), workers)
 
 
 def allowed(cap: float) -> float:
@@ -123,36 +267,6 @@ def reached(goal: float) -> float:
     return goal * (1 - _CAP_TOLERANCE)
 
 
-def _chains(
-    centers: np.ndarray,
-    xy: np.ndarray,
-    size: np.ndarray,
-    cap: float,
-    radius: float,
-    goal: float,
-    most: int,
-    workers: int | None,
-) -> Zones:
-    by_place = np.lexsort(xy.T[::-1]).astype(np.int32)
-    axes, sizes = np.ascontiguousarray(xy[by_place].T, float), size[by_place].astype(float)
-    places = np.append(0, np.diff(axes).any(axis=0).cumsum())
-    # Coordinates far from the origin lose digits when they are subtracted.
-    limits = _Limits(float(cap), float(radius + _CAP_TOLERANCE * (radius + np.abs(xy).max())) ** 2, float(goal), most)
-    centers, first_guess = np.array(centers, float, order="C"), float(np.ptp(xy, axis=0).max() ** 2 / len(xy)) or 1.0
-
-    def chains(first: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        some = centers[first : first + step]
-        keys, ends = _near(some, axes, sizes, limits, first_guess)
-        for start, end in pairwise(ends.tolist()):
-            keys[start:end].sort()  # numpy's is several times quicker than numba's
-        return _cut_chains(keys, ends, some, axes, places, sizes, by_place, limits)
-
-    step = int(np.clip(_DISTANCES_AT_ONCE // len(xy), 1, 150))
-    with closing(in_order(chains, range(0, len(centers), step), workers)) as parts:
-        members, complete, lengths = map(np.concatenate, zip(*parts, strict=True))
-    return Zones(members, complete, np.concatenate([[0], lengths.cumsum()]))
-
-
 @kernel
 def _running_sums(values: np.ndarray, starts: np.ndarray) -> np.ndarray:
     for center in range(len(starts) - 1):
@@ -162,9 +276,33 @@ def _running_sums(values: np.ndarray, starts: np.ndarray) -> np.ndarray:
 
 
 @kernel
+def _gathered(members: np.ndarray, starts: np.ndarray) -> np.ndarray:
+    """For each area as a center, a center nearby that it shares with its neighbors."""
+    n = len(starts) - 1
+    group = np.full(n, -1)
+    for center in range(n):
+        if group[center] < 0:
+            group[center] = center
+            for k in range(starts[center], min(starts[center] + 200, starts[center + 1])):
+                if members[k] < n and group[members[k]] < 0:
+                    group[members[k]] = center
+    return group
+
+
+@kernel
 def _squared(axes: np.ndarray, area: int, center: np.ndarray) -> float:
     squared = (center[0] - axes[0, area]) ** 2 + (center[1] - axes[1, area]) ** 2
     return squared + (center[2] - axes[2, area]) ** 2 if len(axes) > 2 else squared
+
+
+@kernel
+def _n_below(ordered: np.ndarray, value: float) -> int:
+    """How many are at most `value`. numba's own search takes seconds to compile."""
+    low, high = 0, len(ordered)
+    while low < high:
+        middle = (low + high) // 2
+        low, high = (middle + 1, high) if ordered[middle] <= value else (low, middle)
+    return low
 
 
 @kernel
@@ -181,12 +319,9 @@ def _near(
         n_tries = 0
         while True:
             reach = min(reach, limits.squared_radius)
-            width = math.sqrt(reach) * (1 + 1e-9) + 1e-12 * abs(center[0])
+            width = math.sqrt(reach) * (1 + 1e-9) + 1e-12 * abs(center[0]) + 1e-150
             end, held = np.uint64(ends[k]), 0.0
-            first, last = (
-                np.searchsorted(axes[0], center[0] - width),
-                np.searchsorted(axes[0], center[0] + width, "right"),
-            )
+            first, last = _n_below(axes[0], center[0] - width), _n_below(axes[0], center[0] + width)
             for area in range(np.uint64(first), np.uint64(last)):
                 squared = _squared(axes, area, center)
                 keys[end] = np.float64(squared).view(np.int64) & ~_AREA_BITS | np.int64(area)
@@ -217,10 +352,10 @@ def _cut_chains(
     limits: _Limits,
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     members, complete = np.empty(ends[-1], np.int32), np.empty(ends[-1], np.bool_)
-    lengths = np.zeros(len(centers), np.int64)
-    start = 0
+    starts = np.zeros(len(centers) + 1, np.int64)
     for slot, center in enumerate(centers):
-        chain, held = keys[ends[slot] : ends[slot + 1]], 0.0
+        chain, held, start = keys[ends[slot] : ends[slot + 1]], 0.0, starts[slot]
+        starts[slot + 1] = start
         for k in range(1, len(chain)):  # distances that differ only in the bits that were dropped
             while k and chain[k] ^ chain[k - 1] <= _AREA_BITS:
                 if _squared(axes, chain[k - 1] & _AREA_BITS, center) <= _squared(axes, chain[k] & _AREA_BITS, center):
@@ -235,8 +370,7 @@ def _cut_chains(
             members[start + k] = rows[area]
             complete[start + k] = k + 1 == len(chain) or places[chain[k + 1] & _AREA_BITS] != places[area]
             if complete[start + k]:
-                lengths[slot] = k + 1
+                starts[slot + 1] = start + k + 1
                 if held >= limits.goal:
                     break
-        start += lengths[slot]
-    return members[:start].copy(), complete[:start].copy(), lengths
+    return members[: starts[-1]].copy(), complete[: starts[-1]].copy(), starts

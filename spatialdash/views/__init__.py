@@ -65,6 +65,7 @@ def dashboard(model: Model[Any]) -> Dashboard:
 def page(model: Model[Any]) -> pn.Column:
     """`model`'s dashboard, filling a browser window."""
     view = dashboard(model)
+    view.use_address()
     return as_page(view.fill_window(), view.question)
 
 

@@ -126,6 +126,10 @@ class AreaDashboard(Dashboard):
             self._area_map = self.map_type(result.data, result.suppress)
         return self._area_map
 
+    def prepare(self, result: Any) -> None:
+        if self._area_map is None or self._area_map.data is not result.data:
+            self.map_of(result).prepare()
+
     def warnings(self, result: Any) -> Sequence[str]:
         return result.data.warnings + result.warnings
 

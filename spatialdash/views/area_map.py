@@ -1,7 +1,7 @@
 """What every map of areas is made of: their projected shapes, the usual color scales, and outlines."""
 
 from collections.abc import Callable, Mapping, Sequence
-from functools import cached_property, lru_cache
+from functools import lru_cache
 from typing import Any
 
 import geopandas as gpd
@@ -11,6 +11,7 @@ from bokeh.events import Tap
 
 from ..data.areas import AreaData
 from ..outputs import scales, shapes, tables
+from .drawing import Drawing
 from .live import Layer
 from .maps import Canvas
 
@@ -26,16 +27,27 @@ class AreaMap:
         self.row = {id: row for row, id in enumerate(data.column("id"))}
         self.outline = lru_cache(maxsize=256)(self._outline_of)
         self.canvas = Canvas(self.shapes.crs, self.shapes.total_bounds)
+        self.drawing, self._texts = Drawing(self.shapes), dict[bytes, dict[str, list[str]]]()
         self.ratio_scale = scales.ratio_scale(data)
 
     def counts(self, areas: gpd.GeoDataFrame) -> dict[str, list[str]]:
         """The first lines of each area's hover text."""
-        return {
-            "Area": list(self.data.labels),
-            "Cases": tables.counts(areas["cases"]),
-            "Expected": tables.counts(areas["expected"]),
-            "Cases ÷ expected": tables.with_interval(areas, "smr", "smr_low", "smr_high"),
-        }
+        figures = np.array(
+            [areas[name] for name in ("cases", "expected", "smr", "smr_low", "smr_high")], float
+        ).tobytes()
+        if figures not in self._texts:  # most sliders change none of them
+            self._texts = dict(list(self._texts.items())[-1:])
+            self._texts[figures] = {
+                "Area": list(self.data.labels),
+                "Cases": tables.counts(areas["cases"]),
+                "Expected": tables.counts(areas["expected"]),
+                "Cases ÷ expected": tables.with_interval(areas, "smr", "smr_low", "smr_high"),
+            }
+        return dict(self._texts[figures])
+
+    def prepare(self) -> None:
+        """Work out now what the first map needs."""
+        self.drawing.prepare()
 
     def colored(
         self, values: Any, hover: Hover, title: str, scale: scales.Scale | None = None, **style: Any
@@ -44,7 +56,7 @@ class AreaMap:
         scale = scale or self.ratio_scale
         style.setdefault("always_key", bool(self.suppress))
         return self.canvas.choropleth(
-            self.shapes,
+            self.drawing,
             np.asarray(values, float),
             hover,
             breaks=scale.breaks,
@@ -78,7 +90,7 @@ class AreaMap:
 
     def at(self, x: float, y: float, reach: float = 0.025) -> int | None:
         """The row of the area at a place on the map, or within this share of the map's span of it."""
-        near = self._tree.query_nearest(shapely.Point(x, y), max_distance=reach * self.canvas.span)
+        near = self.drawing.tree.query_nearest(shapely.Point(x, y), max_distance=reach * self.canvas.span)
         return min(near, key=lambda row: self.shapes.iloc[row].area, default=None)
 
     def on_click(self, choose: Callable[[str], None]) -> Callable[[Any, Any], None]:
@@ -90,10 +102,6 @@ class AreaMap:
 
         return lambda plot, element: plot.state.on_event(Tap, clicked)
 
-    @cached_property
-    def _tree(self) -> shapely.STRtree:
-        return shapely.STRtree(self.shapes.to_numpy())
-
     def _outline_of(self, ids: tuple[str, ...]) -> list[np.ndarray]:
         vague = bool(self.suppress) and self.data.noun == "point"
-        return shapes.rings(shapes.outline(self.shapes, [self.row[id] for id in ids], vague=vague))
+        return shapes.rings(shapes.outline(self.drawing.simple, [self.row[id] for id in ids], vague=vague))

@@ -176,7 +176,10 @@ def _tidy(plot: Any, element: hv.Overlay) -> None:
     figure = plot.state
     figure.name, figure.outline_line_color = "chart", None
     figure.toolbar.update(active_drag=None, active_scroll=None)
-    figure.x_range, figure.y_range = DataRange1d(range_padding=0.06), DataRange1d(start=0)
+    figure.x_range, figure.y_range = (
+        DataRange1d(range_padding=0.06, syncable=False),
+        DataRange1d(start=0, syncable=False),
+    )
     if not isinstance(figure.xaxis[0].ticker, FixedTicker):
         figure.xaxis.formatter = CustomJSTickFormatter(
             code="return tick.toLocaleString('en-US', {maximumSignificantDigits: 6})"

@@ -8,7 +8,7 @@ from ..models.wording import chance
 from ..outputs.tables import cluster_columns
 from .area_dashboard import AreaDashboard, Examples
 from .charts import chart_options, histogram
-from .cluster_map import ClusterMap
+from .cluster_map import MOST_LISTED, ClusterMap
 from .controls import section
 from .details import titled
 from .live import LiveFigure
@@ -60,7 +60,7 @@ class ClusterDashboard(AreaDashboard):
         return f"fractpop {result.settings['fractpop']:g}, {super().describe(result)}"
 
     def show(self, result: ClusterResult) -> None:
-        clusters = result.clusters
+        clusters = result.clusters[: max(MOST_LISTED, result.n_outlined)]
         self._members = [frozenset([*row["areas"], row.get("start")]) for row in clusters.to_dict("records")]
         row = self._chosen_row()
         self._draw(result)

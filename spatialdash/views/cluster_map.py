@@ -18,6 +18,7 @@ from ..outputs.tables import chances
 from .area_map import AreaMap
 from .live import Layer
 
+MOST_LISTED = 100
 _COLORINGS = {
     "smr": ("Cases ÷ expected", None),
     "residual": ("Residual (standard deviations)", RESIDUAL),
@@ -79,8 +80,10 @@ class ClusterMap(AreaMap):
 
     def hover(self, areas: pd.DataFrame, clusters: pd.DataFrame, alpha: float) -> dict[str, list[str]]:
         """Each area's counts, and the verdict on its cluster."""
-        verdicts = {row["cluster"]: _verdict(row, alpha) for row in clusters.to_dict("records")}
-        hover = self.counts(areas) | {"Cluster": [verdicts.get(cluster, "none") for cluster in areas["cluster"]]}
+        verdicts = {row["cluster"]: _verdict(row, alpha) for row in clusters[:MOST_LISTED].to_dict("records")}
+        hover = self.counts(areas) | {
+            "Cluster": [verdicts.get(k, "a weaker one" if k else "none") for k in areas["cluster"].fillna(0).tolist()]
+        }
         if "residual" in areas:
             hover["Residual"] = ["–" if np.isnan(value) else f"{value:+.1f}" for value in areas["residual"]]
         return hover | ({"When redrawn": chances(areas["oliveira_f"])} if "oliveira_f" in areas else {})
@@ -92,7 +95,11 @@ class ClusterMap(AreaMap):
         n_outlined, solid, dashed = result.n_outlined, "Significant cluster", "Next strongest, not significant"
         if isinstance(result, BesagNewellResult):
             solid, dashed = "Significant, allowing for the search", "Flagged by its own p-value alone"
-        rows = [row for row in clusters.index if (row < n_outlined or row == chosen) and (shown is None or shown[row])]
+        rows = [
+            row
+            for row in range(min(len(clusters), max(n_outlined, MOST_LISTED)))
+            if (row < n_outlined or row == chosen) and (shown is None or shown[row])
+        ]
         outlines = {row: self.outline(tuple(clusters["areas"][row])) for row in rows}
         tops = [max(np.concatenate(lines), key=lambda xy: xy[1]) for lines in outlines.values()]
 
@@ -125,4 +132,4 @@ def _verdict(row: dict, alpha: float) -> str:
     if "p_adjusted" in row:
         adjusted = "" if np.isnan(row["p_adjusted"]) else f", {p_text(row['p_adjusted'], alpha)} adjusted"
         return f"{row['cluster']}, p = {p_value} alone{adjusted}"
-    return f"{row['cluster']}, {'' if row['significant'] else 'not '}significant at alpha {alpha:g} (p = {p_value})"
+    return f"{row['cluster']}, p = {p_value}"  # with no word of alpha, so that its slider leaves the areas alone

@@ -18,6 +18,7 @@ from ..data.phrases import listing, number
 from ..data.projection import as_crs
 from ..data.sheet import Sheet
 from ..outputs.shapes import projected
+from .drawing import Drawing
 from .host import prepare_notebook
 from .maps import Canvas
 
@@ -56,7 +57,7 @@ def column_map(
     names = areas.labels if isinstance(areas, AreaData) else map(str, table.get("id", table.index))
     canvas = Canvas(shapes.crs, shapes.total_bounds)
     return canvas.plot(
-        canvas.choropleth(shapes, values, {"Area": list(names), "Value": texts}, title=_plain(title), **scale)
+        canvas.choropleth(Drawing(shapes), values, {"Area": list(names), "Value": texts}, title=_plain(title), **scale)
     )
 
 

@@ -179,6 +179,7 @@ class Controls:
                 setattr(owner, name, value)
 
         to_widget()
+        widget._debounce = 1  # Panel would wait 50 ms. A run that is overtaken is stopped anyway
         self.watch(owner, [name], to_widget)
         self.watch(widget, ["value"], to_owner)
         return with_help(widget, owner.param[name].doc if help is None else help)

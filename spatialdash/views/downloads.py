@@ -60,10 +60,17 @@ class Downloads:
             margin=(2, 0, 6, 0),
             styles={"flex-wrap": "wrap"},
         )
-        self.toggle = button("Save…", lambda: self.bar.param.update(visible=not self.bar.visible), margin=(0, 0, 0, 8))
+        self.toggle = button("Save…", self._toggle, margin=(0, 0, 0, 8))
+
+    def _toggle(self) -> None:
+        with pn.io.hold():
+            self.bar.visible = not self.bar.visible
+            self.update()
 
     def update(self) -> None:
         """Offer what the present result can be saved as."""
+        if not self.bar.visible:  # each change to a button costs the browser a layout of the whole page
+            return
         result = self._current()
         offered = {".html", *formats(result)} if result else set()
         if isinstance(result, ScanResult) and isinstance(result.data, ProjectData) and not result.suppress:

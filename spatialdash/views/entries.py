@@ -74,8 +74,8 @@ def _of_areas(view: type[AreaDashboard], model: type[AreaModel[Any]], data: Any 
     return view(model(next(iter(examples.values())), **settings), examples)
 
 
-def _power() -> Dashboard:
-    study = datasets.fort_dodge().copy(n_simulations=1000)  # the paper's 10,000 are one choice away
+def _power(**settings: Any) -> Dashboard:
+    study = datasets.fort_dodge().copy(n_simulations=1000, **settings)  # the paper's 10,000 are one choice away
     designs = [datasets.fort_dodge(n_cases=a, n_controls=b) for a, b in datasets.FORT_DODGE_DESIGNS]
     return PowerDashboard(study, "Lymphoma near a feedlot, Fort Dodge, Iowa.", designs)
 

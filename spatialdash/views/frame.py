@@ -1,23 +1,31 @@
 """The frame of every dashboard: controls beside a finding, its status, a map and details."""
 
 import logging
+import time
 from collections.abc import Callable, Generator, Sequence
+from contextlib import closing
+from functools import partial
 from typing import Any, ClassVar
 
 import panel as pn
 import param
 
-from ..data.errors import DataError
 from ..data.phrases import counted
 from ..models.base import Model
+from ..models.cost import duration, seconds
+from ..models.visits import EXPECTED
 from ..settings import Settings
+from .address import Address
 from .controls import Controls, button
 from .downloads import Downloads
 from .host import Host
 from .live import LiveFigure
-from .runner import Run, Runner, State
+from .runner import Run, Runner, State, TooLong
+from .status import StatusLine
 from .text import html, tag
 
+# A run that would take more seconds than this is not started by a slider.
+ASK_ABOVE = 30
 _log = logging.getLogger(__name__)
 
 
@@ -29,7 +37,7 @@ class Dashboard:
     layout : panel.Row
     result : Result or None
         What is on screen.
-    state : {"running", "final", "stopped", "failed"}
+    state : {"running", "final", "stopped", "failed", "asking"}
     """
 
     question: ClassVar[str]
@@ -42,18 +50,15 @@ class Dashboard:
         self.model = model
         self.result: Any = None
         self.follower: Dashboard | None = None
+        self._address: Address | None = None
         self.state: State = "running"
         self.controls = Controls()
         self.map = LiveFigure(sizing_mode="stretch_both", margin=0, min_height=300)
         self.host = Host(self.close)
         self._runner = Runner(self._publish, self.host.schedule)
         self._finding = html(min_height=46)
-        self._status, self._messages = html(align="center", styles={"flex": "1 1 250px"}), html()
-        self._progress = pn.indicators.Progress(
-            max=100, width=100, height=10, align="center", bar_color="primary", margin=(0, 10)
-        )
-        self._stop = button("Stop", self._runner.stop, margin=(0, 8, 0, 0))
-        self._again = button("Run to the end", self._restart, margin=(0, 8, 0, 0))
+        self._status, self._messages = StatusLine(align="center", margin=0, styles={"flex": "1 1 330px"}), html()
+        self._status.on_press(self._runner.stop, partial(self._restart, agreed=True), self.accept)
         self._downloads = Downloads(model, lambda: self.result if self.state == "final" else None)
         self._sidebar = pn.Column(
             width=300,
@@ -64,9 +69,6 @@ class Dashboard:
             pn.Row(self._finding, *self.beside_finding(), sizing_mode="stretch_width"),
             pn.Row(
                 self._status,
-                self._progress,
-                self._stop,
-                self._again,
                 *self.tools(),
                 self._downloads.toggle,
                 sizing_mode="stretch_width",
@@ -103,6 +105,13 @@ class Dashboard:
         """What stands to the right of the status, above the map."""
         return []
 
+    def offer(self, result: Any) -> str:
+        """The label of a next step that a final `result` calls for, if any."""
+        return ""
+
+    def accept(self) -> None:
+        """Take that step."""
+
     def maps(self) -> Any:
         """What holds the map."""
         return self.map.pane
@@ -114,6 +123,9 @@ class Dashboard:
     def steps(self) -> Generator[Any, None, None]:
         """The run for the model's present settings."""
         return self.model.steps()
+
+    def prepare(self, result: Any) -> None:
+        """Do what `show` would be slow at. This is not on the thread that serves every visitor, and changes no page."""
 
     def mark(self, result: Any) -> Any:
         """`result` under the model's present `marking` settings."""
@@ -132,16 +144,34 @@ class Dashboard:
         self.layout.param.update(sizing_mode="stretch_both", height=None, styles={"min-height": "0"})
         return self.layout
 
-    def follow_up(self, make: Callable[[], "Dashboard"], way_back: str) -> None:
-        """Put another dashboard in this one's place, until its user presses the button `way_back`."""
+    def use_address(self, *, on_site: bool = False) -> None:
+        """On a served page, take the settings in its address, and keep that in step from now on."""
+        if pn.state.curdoc is None or pn.state.curdoc.session_context is None:
+            return
+        self._address = Address(self.model, getattr(self, "_examples", None) or {}, on_site)
+        self.host.parts.append(self._address.bar)
+        self.layout.append(self._address.bar)
+        self._address.apply()
+
+    def follow_up(self, make: Callable[[], "Dashboard"], way_back: str, route: str = "") -> None:
+        """Put another dashboard in this one's place, until its user presses the button `way_back`.
+
+        `route` is its own page on this site, whose address it then has.
+        """
 
         def come_back() -> None:
             self._leave_follower()
+            self._write_address()
             self.layout.objects = [*self._own, *self.host.parts]
 
         def go() -> None:
             self._leave_follower()
             self.follower = other = make()
+            if (address := self._address) is not None and address.on_site:
+                other.controls.watch(
+                    other.model, list(other.model.param), lambda *events: address.show(other.model, route)
+                )
+                address.show(other.model, route)
             other._above_controls = [
                 button(way_back, lambda: self.host.schedule(come_back), margin=(0, 0, 8, 0)),
                 html(tag("p", other.question, class_="heading"), margin=(0, 0, 6, 0)),
@@ -177,6 +207,10 @@ class Dashboard:
 
     def _changed(self, *events: Any) -> None:
         names = {event.name for event in events}
+        if self._address is not None:
+            own = all(event.obj is self.model for event in events)
+            self._address.changed |= names if own else {"cases", "controls"}
+        self._write_address()
         if names & set(self.reshaping):
             self._bind()
         if self._only_marks(names):
@@ -184,13 +218,29 @@ class Dashboard:
         else:
             self._restart()
 
+    def _write_address(self) -> None:
+        if self._address is not None:
+            self._address.show(self.model)
+
     def _only_marks(self, names: set[str]) -> bool:
         return names <= {*self.marking, "suppress"}
 
-    def _restart(self) -> None:
-        self._runner.close()
-        self._report("running", None)
-        self._runner.start(self.steps())
+    def _restart(self, agreed: bool = False) -> None:
+        self._began = time.monotonic()
+        self._runner.start(self._in_background(None if agreed else self.model.copy(), self.steps()))
+        with pn.io.hold():
+            self._report("running", None)
+
+    def _in_background(
+        self, to_time: Model[Any] | None, steps: Generator[Any, None, None]
+    ) -> Generator[Any, None, None]:
+        with closing(steps):
+            if to_time is not None and (estimate := seconds(to_time)) > ASK_ABOVE:
+                raise TooLong(duration(estimate))
+            for step in steps:
+                if step is not None:
+                    self.prepare(step)
+                yield step
 
     def _publish(self, run: Run) -> None:
         state, result, error = run.state, run.result, run.error
@@ -218,26 +268,29 @@ class Dashboard:
             self._finding.object = tag("p", finding, class_="finding outdated" if result is None else "finding")
         else:
             self._finding.object = tag("p", self.question, class_="finding outdated")
-        self._status.object = tag(
-            "p", self._status_text(state, result), class_="status", role="status", data_state=state
-        )
+        percent = 100 * result.n_completed // result.n_planned if result and result.n_planned else None
+        self._status.content = {
+            "state": state,
+            "text": self._status_text(state, result, error),
+            "percent": percent,
+            "offer": self.offer(result) if state == "final" else "",
+        }
         if state != "running" or result is not None:  # held meanwhile, so that the map does not jump
-            messages = [tag("p", explain(error), class_="error", role="alert")] if error else []
-            messages += [tag("p", text, class_="warning") for text in (self.warnings(result) if result else ())]
+            messages = [tag("p", explain(error), class_="error", role="alert")] if error and state != "asking" else []
+            doubts = [*(self._address.warnings if self._address else ()), *(self.warnings(result) if result else ())]
+            messages += [tag("p", text, class_="warning") for text in doubts]
             self._messages.object = "".join(messages)
-        planned = result.n_planned if result else 0
-        self._progress.param.update(
-            value=100 * result.n_completed // planned if planned else -1, visible=state == "running"
-        )
-        self._stop.visible, self._again.visible = state == "running", state == "stopped"
         self.state = state
         self._downloads.update()
 
-    def _status_text(self, state: State, result: Any) -> str:
+    def _status_text(self, state: State, result: Any, error: Exception | None) -> str:
         if result is None:
             if self.result is None and state == "running":
                 return "Working. The first run after installing also compiles, which takes some seconds."
-            doing = {"running": "Updating.", "stopped": "Stopped."}.get(state, "These settings failed.")
+            asking = f"These settings would take about {error}, so nothing was started."
+            doing = {"running": "Updating.", "stopped": "Stopped.", "asking": asking}.get(
+                state, "These settings failed."
+            )
             return doing + (" What you see is for the earlier settings." if self.result else "")
         planned = counted(result.n_planned, result.step)
         if state == "final":
@@ -246,12 +299,17 @@ class Dashboard:
         if state == "running" and result.pending:
             return f"The p-values are final. Working on the edges: {result.pending}."
         if state == "running":
-            return f"Rough, and sharpening: {result.n_completed:,} of {planned}."
+            spent = time.monotonic() - self._began
+            left = (
+                spent * (result.n_planned / result.n_completed - 1) if result.n_completed > result.n_planned / 50 else 0
+            )
+            rest = f" About {duration(left)} to go." if spent > 5 and left > 10 else ""
+            return f"Rough, and sharpening: {result.n_completed:,} of {planned}.{rest}"
         return f"Stopped, not final: {result.n_completed:,} of {planned}."
 
 
 def explain(error: Exception) -> str:
     """What to say on the page of a failure."""
-    if isinstance(error, DataError):
+    if isinstance(error, EXPECTED):
         return str(error)
     return f"The analysis failed ({type(error).__name__}: {error}). Change a setting to try again."

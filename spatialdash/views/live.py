@@ -1,6 +1,6 @@
 """A figure that is drawn once, and afterwards is sent only the columns that change."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -10,17 +10,24 @@ import holoviews as hv
 import holoviews.plotting.bokeh
 import numpy as np
 import panel as pn
+from bokeh.events import RangesUpdate
+
+# These are on a sheet of their own, so that changing them does not paint every area again.
+_ON_TOP = ("chosen", "significant", "runners_up", "numbers", "centers")
 
 
 @dataclass(frozen=True)
 class Layer:
     """How to make an element, and those columns of its Bokeh data source that can change.
 
-    Where the number of rows can change, these must be all its columns.
+    Where the number of rows can change, these must be all its columns. A live figure may be given a `stand_in` for
+    the element, and then takes all its columns from `in_view`, for the map's (west, south, east, north) or None.
     """
 
     element: Callable[[], hv.Element]
     columns: Mapping[str, Any]
+    stand_in: Callable[[], hv.Element] | None = None
+    in_view: Callable[[Sequence[float] | None], Mapping[str, Any]] | None = None
 
 
 class LiveFigure:
@@ -31,23 +38,32 @@ class LiveFigure:
         self._layers: Mapping[str, Layer] = {}
         self._sources: WeakKeyDictionary[Any, str] = WeakKeyDictionary()
         self._subject: object = None
+        self._view: Sequence[float] | None = None
+        self._columns: dict[str, Mapping[str, Any]] = {}
         self._hooks: list[Callable[..., None]] = []
 
     def show(self, layers: Mapping[str, Layer], options: Mapping[str, Any], subject: object = None) -> None:
         """Update the figure. It is drawn anew, with the overlay's `options`, only for a new `subject`."""
         is_new = not self.shows(subject)
-        before, self._layers = self._layers, layers
+        before, self._layers = self._columns, layers
+        self._columns = {
+            name: layer.in_view(self._view) if layer.in_view else layer.columns for name, layer in layers.items()
+        }
         if is_new:
             self._subject = subject
             self._sources.clear()
             self._hooks = [partial(self._adopt, name) for name in layers] + list(options.get("hooks", ()))
+            self._hooks += [self._follow_view] * any(name.startswith("picture") for name in layers)
             # HoloViews keeps options in a global store, where hooks would keep the whole page alive.
             hooks = [partial(_call_hook, ref(self), k) for k in range(len(self._hooks))]
-            elements = [layer.element().opts(hooks=[hooks.pop(0)], backend="bokeh") for layer in layers.values()]
+            elements = [
+                (layer.stand_in or layer.element)().opts(hooks=[hooks.pop(0)], backend="bokeh")
+                for layer in layers.values()
+            ]
             self.pane.object = hv.Overlay(elements).opts(**{**options, "hooks": hooks}, backend="bokeh")
             return
         for source, name in list(self._sources.items()):
-            old, new = before[name].columns, layers[name].columns
+            old, new = before[name], self._columns[name]
             if changed := {key: values for key, values in new.items() if not _same(values, old[key])}:
                 _write(source, changed)
         if any(source.document and not source.document.session_context for source in self._sources):
@@ -59,14 +75,24 @@ class LiveFigure:
 
     def clear(self) -> None:
         """Take the figure away."""
-        self._layers, self.pane.object = {}, None
+        self._layers, self._columns, self.pane.object = {}, {}, None
 
     def _adopt(self, name: str, plot: Any, element: hv.Element) -> None:
         source = plot.handles["source"]
         source.name = name
         plot.state.output_backend = "canvas"  # WebGL is slower without a graphics card, and garbles thin lines
+        if name.startswith(_ON_TOP):
+            plot.handles["glyph_renderer"].level = "overlay"
         self._sources[source] = name
-        source.data.update(self._layers[name].columns)  # the element may be older than the layer
+        # The element may be older than the layer.
+        source.data = dict(source.data if self._layers[name].stand_in is None else {}) | dict(self._columns[name])
+
+    def _follow_view(self, plot: Any, element: hv.Overlay) -> None:
+        def moved(event: RangesUpdate) -> None:
+            self._view = event.x0, event.y0, event.x1, event.y1
+            self.show(self._layers, {}, self._subject)
+
+        plot.state.on_event(RangesUpdate, moved)
 
 
 def _call_hook(figure: ref[LiveFigure], k: int, plot: Any, element: Any) -> None:
@@ -83,6 +109,10 @@ def _write(source: Any, columns: dict[str, Any]) -> None:
 
 
 def _same(new: Any, old: Any) -> bool:
+    if new is old:
+        return True
+    if isinstance(new, list) and new and isinstance(new[0], list):
+        return new == old
     if isinstance(new, list):
         return len(new) == len(old) and all(map(_same, new, old))
     return np.array_equal(new, old, equal_nan=np.asarray(new).dtype.kind == "f")

@@ -12,9 +12,10 @@ import holoviews as hv
 import numpy as np
 import pyproj
 import shapely
-from bokeh.models import CustomJS, FixedTicker, HoverTool, Metric, PanTool, ScaleBar, WheelZoomTool
+from bokeh.models import CustomJS, FixedTicker, HoverTool, Legend, Metric, PanTool, ScaleBar, WheelZoomTool
 
 from ..outputs.scales import INK, MISSING
+from .drawing import Drawing
 from .live import Layer
 
 _MOST_POINTS_DRAWN = 1500
@@ -87,14 +88,14 @@ class Canvas:
         if not self._meters:
             options |= {"projection": self.crs, "show_bounds": False}
         # On the bottom element, as an overlay's own options are lost when it is composed.
-        bottom, *others = (layer.element() for layer in layers.values())
+        bottom, *others = (layer.element() for name, layer in layers.items() if name != "picture")
         bottom.extents = (x - 4 * reach, y - 3 * reach, x + 4 * reach, y + 3 * reach)
         bottom.opts(**options, apply_ranges=True, frame_width=600, data_aspect=1, backend="bokeh")
         return hv.Overlay([bottom, *others]).opts(**self._options(), backend="bokeh")
 
     def choropleth(
         self,
-        shapes: gpd.GeoSeries,
+        drawing: Drawing,
         values: np.ndarray,
         hover: Mapping[str, Sequence[str]],
         *,
@@ -127,15 +128,25 @@ class Canvas:
             **color_bar(title, labels, bar),
         }
 
-        def element() -> hv.Element:
-            if (shapes.geom_type == "Point").all():
-                xy = {"x": shapes.x.to_numpy(), "y": shapes.y.to_numpy()}
+        def element(rows: slice = slice(None)) -> hv.Element:
+            if drawing.are_points:
+                xy = {"x": drawing.shapes.x.to_numpy(), "y": drawing.shapes.y.to_numpy()}
                 points = gv.Points(xy | columns, ["x", "y"], list(columns), crs=self.crs)
-                return points.opts(size=float(np.clip(110 / np.sqrt(len(shapes)), 5, 14)), **options, backend="bokeh")
-            frame = gpd.GeoDataFrame(columns, geometry=self._drawable(shapes))
+                return points.opts(size=float(np.clip(110 / np.sqrt(len(values)), 5, 14)), **options, backend="bokeh")
+            shapes = drawing.polygons if rows.stop is None else [shapely.box(*drawing.bounds)]
+            frame = gpd.GeoDataFrame({name: column[rows] for name, column in columns.items()}, geometry=shapes)
             return gv.Polygons(frame, vdims=list(columns), crs=self.crs).opts(**options, backend="bokeh")
 
-        layers = {"areas": Layer(element, columns)}
+        def in_view(view: Sequence[float] | None) -> dict[str, Any]:
+            rows, corners = drawing.within(view) if drawing.is_large else (slice(None), drawing.whole)
+            return {name: column[rows] for name, column in columns.items()} | corners
+
+        # GeoViews takes a millisecond for each polygon, so a live map gets one from it, and the rest from us.
+        layers = {
+            "areas": Layer(element, columns, *(() if drawing.are_points else (partial(element, slice(1)), in_view)))
+        }
+        if drawing.is_large:
+            layers = {"picture": self._picture(drawing, classes, colors)} | layers
         if always_key or np.isnan(values).any():  # a marker of no size, for the sake of its key
             layers["missing"] = self.points(np.array([self._middle]), missing, size=0, marker="square", color=MISSING)
         return layers
@@ -182,12 +193,13 @@ class Canvas:
         element = partial(gv.Labels, columns, ["x", "y"], "text", crs=self.crs)
         return Layer(lambda: element().opts(**style, backend="bokeh"), columns)
 
-    def _drawable(self, shapes: gpd.GeoSeries) -> np.ndarray:
-        """A valid polygon for each shape. GeoViews drops any other, which would shift values to wrong areas."""
-        polygons = shapely.make_valid(shapes.to_numpy(), method="structure", keep_collapsed=False)
-        flat = shapely.area(polygons) <= 1e-15
-        polygons[flat] = shapely.buffer(shapely.centroid(shapes.to_numpy()[flat]), self.span / 200)
-        return polygons
+    def _picture(self, drawing: Drawing, classes: np.ndarray, colors: Sequence[str]) -> Layer:
+        """Each pixel is 0 outside the areas, 1 where their value is missing, and otherwise 2 more than its class."""
+        image = np.append(np.nan_to_num(classes + 2, nan=1), 0).astype(np.uint8)[drawing.picture]
+        palette = ["#00000000", MISSING, *colors]
+        style = {"cmap": palette, "clim": (-0.5, len(palette) - 0.5), "show_legend": False, "apply_ranges": False}
+        element = partial(gv.Image, image[::-1], bounds=tuple(drawing.bounds), crs=self.crs)
+        return Layer(lambda: element().opts(**style, backend="bokeh"), {"image": [image]})
 
     def _options(self) -> dict[str, Any]:
         legend = {
@@ -227,6 +239,8 @@ class Canvas:
         for hover in figure.select(HoverTool):
             hover.visible = False
         figure.add_layout(self._scale_bar(figure.x_range))
+        for key in figure.center:
+            key.level = "overlay" if isinstance(key, Legend | ScaleBar) else key.level
 
     def _scale_bar(self, x_range: Any) -> ScaleBar:
         style = {"range": x_range, "location": "bottom_left", "border_line_color": None, "bar_length": 0.12}

@@ -8,17 +8,21 @@ from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
-from ..data.errors import DataError
+from ..models.visits import EXPECTED, Visit, on_behalf_of
 
-State = Literal["running", "final", "stopped", "failed"]
+State = Literal["running", "final", "stopped", "failed", "asking"]
 Schedule = Callable[[Callable[[], None]], Any]
 
 # A run that ends within the first wait is shown once, with no flicker of a rough result.
-_FIRST_WAIT, _LATER_WAITS = 0.1, 0.35
+_FIRST_WAIT, _LATER_WAITS = 0.04, 0.35
 
 # These threads mostly wait for the compute pool. They take one step at a time, so that visitors take turns.
-_steps = ThreadPoolExecutor(4, thread_name_prefix="spatialdash-runner")
+_steps = ThreadPoolExecutor(32, thread_name_prefix="spatialdash-runner")
 _log = logging.getLogger(__name__)
+
+
+class TooLong(Exception):
+    """A run is not begun until its user agrees. The message is about how long it would take."""
 
 
 @dataclass
@@ -29,6 +33,7 @@ class Run:
     state: State = "running"
     result: Any = None
     unseen: bool = False
+    visit: Visit = field(default_factory=Visit)
     error: Exception | None = None
     showable: threading.Event = field(default_factory=threading.Event)
     due: float = field(default_factory=lambda: time.monotonic() + _FIRST_WAIT)
@@ -46,6 +51,7 @@ class Runner:
     def start(self, results: Generator[Any, None, None]) -> None:
         """Begin a new run. The one before it stops, and is never published again."""
         with self._lock:
+            self.close()
             self._run = run = Run(results)
             if not self._stepping:
                 self._stepping = True
@@ -58,6 +64,8 @@ class Runner:
 
     def close(self) -> None:
         """End the run, and publish nothing more."""
+        if run := self._run:
+            run.visit.stopped = True
         self._run = None
 
     def publish_first(self, patience: float) -> None:
@@ -93,11 +101,16 @@ class Runner:
 
     def _advance(self, run: Run) -> None:
         try:
-            result = next(run.results)
+            result = None
+            with on_behalf_of(run.visit):
+                result = next(run.results)
         except StopIteration:
             self._end(run, "final")
+        except TooLong as error:
+            run.error = error
+            self._end(run, "asking")
         except Exception as error:
-            if not isinstance(error, DataError):
+            if not isinstance(error, EXPECTED):
                 _log.exception("A run failed")
             run.error = error
             self._end(run, "failed")
@@ -113,6 +126,6 @@ class Runner:
         with self._lock:
             if run is not self._run or run.state != "running":
                 return
-            run.state = state
+            run.state, run.visit.stopped = state, True
         run.showable.set()
         self.refresh()

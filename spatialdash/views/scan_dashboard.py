@@ -39,7 +39,6 @@ class ScanDashboard(TimedDashboard):
     def __init__(self, model: Scan, examples: Examples | None = None) -> None:
         self._more, self._further = Fold("More settings"), Fold("Further questions")
         self._strip = html(styles={"overflow": "auto"}, height=160)
-        self._missed = button(f"{_MISSED} →", self._detectability, color="primary", visible=False, margin=(0, 0, 0, 12))
         super().__init__(model, examples)
 
     def settings(self) -> list[Any]:
@@ -108,9 +107,15 @@ class ScanDashboard(TimedDashboard):
         )
         return [
             self.controls.when(model, self._has_edges, box),
-            opens(_MISSED, self._detectability),
-            opens(TangoDashboard.question, lambda: self._open(TangoDashboard, Tango(model.areas, **self._shared()))),
-            opens(StoneDashboard.question, lambda: self._open(StoneDashboard, Stone(model.areas, **self._shared()))),
+            opens(_MISSED, self.accept),
+            opens(
+                TangoDashboard.question,
+                lambda: self._open("tango", TangoDashboard, Tango(model.areas, **self._shared())),
+            ),
+            opens(
+                StoneDashboard.question,
+                lambda: self._open("stone", StoneDashboard, Stone(model.areas, **self._shared())),
+            ),
         ]
 
     def _has_edges(self) -> bool:
@@ -119,14 +124,15 @@ class ScanDashboard(TimedDashboard):
     def _shared(self) -> dict[str, Any]:
         return {name: getattr(self.model, name) for name in ("alpha", "suppress", "seed", "workers")}
 
-    def _detectability(self) -> None:
-        self._open(ScanPowerDashboard, self.model.power(cluster_size=usual_size(self.data)))
+    def accept(self) -> None:
+        self._open("scan_power", ScanPowerDashboard, self.model.power(cluster_size=usual_size(self.data)))
 
-    def _open(self, view: Callable[[Any], Dashboard], model: Any) -> None:
-        self.follow_up(lambda: view(model), "← Back to the scan")
+    def _open(self, route: str, view: Callable[[Any], Dashboard], model: Any) -> None:
+        self.follow_up(lambda: view(model), "← Back to the scan", route)
 
-    def beside_finding(self) -> list[Any]:
-        return [self._missed]
+    def offer(self, result: Any) -> str:
+        found_none = result.n_completed > 0 and not result.standing.any()
+        return f"{_MISSED} →" if found_none and result.data.noun == "area" and not result.data.cases_only else ""
 
     def details(self) -> list[Any]:
         self._beside = pn.Row(*self.charts(), sizing_mode="stretch_both", styles={"flex": "2 1 0", "min-width": "0"})
@@ -159,8 +165,6 @@ class ScanDashboard(TimedDashboard):
         has_strip = bool(result.settings["fractpops"])
         self._beside.visible, self._survival.visible = not has_strip, has_strip
         self._strip.object = survival_strip(result) if has_strip else ""
-        found_none = result.final and result.n_completed > 0 and not result.standing.any()
-        self._missed.visible = bool(found_none and result.data.noun == "area" and not result.data.cases_only)
 
     def draw_map(self, result: Any, row: int | None) -> None:
         scan_map, kind = self.map_of(result), "oliveira_f" if result.n_redrawn else "smr"

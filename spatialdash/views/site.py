@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from importlib.resources import files
+from typing import Any
 
 import panel as pn
 
@@ -23,11 +24,13 @@ _OWN_CARD = (
 )
 
 
-def pages(data: Data = None, suppress: int | None = None) -> dict[str, tuple[str, Callable[[], pn.Column]]]:
+def pages(
+    data: Data = None, suppress: int | None = None, workers: Any = None
+) -> dict[str, tuple[str, Callable[[], pn.Column]]]:
     """Each route's title, and what makes a visitor's own copy of it: on `data`, or else on the examples."""
 
     def page(route: str) -> Callable[[], pn.Column]:
-        return lambda: example_page(route, data, suppress)  # Panel calls a plain function, but not a partial
+        return lambda: example_page(route, data, suppress, workers)  # Panel does not call a partial
 
     front = ("spatialdash", lambda: front_page(data))
     return {"/": front, "index": front} | {
@@ -58,12 +61,17 @@ def front_page(data: Data = None) -> pn.Column:
     )
 
 
-def example_page(route: str, data: Data = None, suppress: int | None = None) -> pn.Column:
+def example_page(route: str, data: Data = None, suppress: int | None = None, workers: Any = None) -> pn.Column:
     """One visitor's own copy of a page."""
     if route == "data":
-        return UploadPage(_header_links(data)).layout
+        return UploadPage(_header_links(data), workers).layout
     entry = ENTRIES[route]
-    dashboard = entry.dashboard() if route == "power" else entry.dashboard(data, suppress=suppress)
+    dashboard = (
+        entry.dashboard(workers=workers)
+        if route == "power"
+        else entry.dashboard(data, suppress=suppress, workers=workers)
+    )
+    dashboard.use_address(on_site=True)
     return as_page(dashboard.fill_window(), entry.question, _header_links(data, route), route)
 
 

@@ -46,7 +46,8 @@ _WELCOME = (
 class UploadPage:
     """Files and their columns on the left, and on the right what was read. `links` are the site's other pages."""
 
-    def __init__(self, links: dict[str, str]) -> None:
+    def __init__(self, links: dict[str, str], workers: Any = None) -> None:
+        self._workers = workers
         self.recipe, self.reading = Recipe(), Reading()
         self.dashboard: Dashboard | None = None
         self.uploads = Uploads(self._arrived)
@@ -195,7 +196,7 @@ class UploadPage:
             return
         suppress = getattr(self.dashboard and self.dashboard.model, "suppress", None)
         self._leave_dashboard()
-        self.dashboard = ENTRIES[route].dashboard(data, suppress=suppress)
+        self.dashboard = ENTRIES[route].dashboard(data, suppress=suppress, workers=self._workers)
         back = button("← Files and columns", partial(self._host.schedule, self._back), margin=(0, 20, 0, 0))
         self._tabs.param.update(objects=[back, *self._buttons(data, route)], visible=True)
         # With no links, as leaving the page would lose the data.

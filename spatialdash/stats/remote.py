@@ -1,0 +1,116 @@
+"""Batches on a Dask cluster, in place of this computer's cores."""
+
+import threading
+from collections import deque
+from collections.abc import Callable, Generator, Iterable
+from concurrent.futures import CancelledError
+from itertools import islice
+from typing import Any
+
+from .._version import __version__
+from .pool import Job, Outcome, Workers, check_stopped
+
+# How often the shared inputs are sent again, when every worker that held them has died.
+_MOST_RESENDS = 3
+_PATIENCE = 60  # seconds without any worker
+_clients: dict[str, Any] = {}
+_connecting = threading.Lock()
+
+
+class ClusterError(OSError):
+    """The cluster cannot be used. The message names the way out."""
+
+
+def address_of(workers: Workers) -> Workers:
+    """`workers` as a plain value, which can be stored."""
+    return (
+        workers.scheduler.address
+        if getattr(workers, "scheduler", None)
+        else None
+        if hasattr(workers, "scatter")
+        else workers
+    )
+
+
+def client_of(workers: Workers) -> Any:
+    """The client, or one that is connected to this address and kept for later runs."""
+    if not isinstance(workers, str):
+        if workers.status != "running":
+            raise ClusterError("The Dask client is closed. Pass an open one as workers=, or None for this computer.")
+        return workers
+    try:
+        from distributed import Client
+    except ImportError as error:
+        raise ClusterError("A scheduler needs Dask. Install it with: pip install 'spatialdash[dask]'") from error
+    with _connecting:
+        if workers not in _clients or _clients[workers].status != "running":
+            try:
+                _clients[workers] = Client(workers, timeout=10, set_as_default=False)
+            except (OSError, ValueError) as error:
+                raise ClusterError(
+                    f"No Dask scheduler answers at {workers} ({error}). Check that it is running."
+                ) from error
+        return _clients[workers]
+
+
+def n_threads(client: Any) -> int:
+    """How many batches the cluster can work on at once."""
+    return max(sum(client.nthreads().values()), 1)
+
+
+def on_cluster(work: Callable[[Job], Outcome], jobs: Iterable[Job], workers: Workers) -> Generator[Outcome, None, None]:
+    """Like `pool.in_order`. `work` holds the shared inputs, and is sent once."""
+    client, left, n_resends = client_of(workers), iter(jobs), 0
+    pending: deque[tuple[Job, Any]] = deque()
+    if not (first := list(islice(left, 1))):
+        return
+    shared, ahead = _share(client, work), 2 * n_threads(client)
+
+    def submit(job: Job) -> tuple[Job, Any]:
+        return job, client.submit(_run, shared, job, __version__, pure=False)
+
+    try:
+        pending.extend(map(submit, first))
+        while pending:
+            pending.extend(map(submit, islice(left, ahead - len(pending))))
+            try:
+                outcome = _wait(client, pending[0][1])
+            except CancelledError as error:
+                if (n_resends := n_resends + 1) > _MOST_RESENDS or client.status != "running":
+                    raise ClusterError(
+                        "The Dask cluster keeps losing its workers, or has shut down. See its log."
+                    ) from error
+                shared = _share(client, work)
+                pending = deque(submit(job) for job, _ in pending)
+                continue
+            pending.popleft()
+            pending.extend(map(submit, islice(left, 1)))
+            yield outcome
+    finally:
+        if client.status == "running":
+            client.cancel([shared, *(future for _, future in pending)])
+
+
+def _share(client: Any, work: Any) -> Any:
+    try:
+        return client.scatter([work], hash=False, timeout=_PATIENCE)[0]
+    except TimeoutError as error:
+        raise ClusterError("The Dask cluster has no workers. Start some, or set workers=None.") from error
+
+
+def _wait(client: Any, future: Any) -> Any:
+    while True:
+        check_stopped()
+        try:
+            return future.result(timeout=0.5)
+        except TimeoutError:
+            if client.status != "running":
+                raise CancelledError from None
+
+
+def _run(work: Callable[[Job], Outcome], job: Job, version: str) -> Outcome:
+    if version != __version__:
+        raise ClusterError(
+            f"A Dask worker has spatialdash {__version__}, and this computer has {version}. Install the same."
+        )
+    return work(job)
