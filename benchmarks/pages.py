@@ -14,8 +14,8 @@ _WATCH = f"""() => {{
     const map = {_MAP}
     addEventListener("mouseup", () => {{ window.released = performance.now(); window.took = null }}, true)
     const painted = () => {{ window.took ??= performance.now() - window.released }}
-    for (const renderer of map.renderers)
-        renderer.data_source.properties.data.change.connect(() => requestAnimationFrame(() => setTimeout(painted)))
+    for (const source of [...map.references()].filter(model => model.type == "ColumnDataSource"))
+        source.properties.data.change.connect(() => requestAnimationFrame(() => setTimeout(painted)))
 }}"""
 
 
@@ -69,13 +69,12 @@ def rows(table):
         with_polygons(table).to_parquet(path := Path(folder, "areas.parquet"))
         with server(path) as (address, _), opened(browser, address, "scan") as page:
             whole = sum(page.received)
-            for label in ("Fractpop", "Alpha"):
-                took, size = latency(page, label)
-                yield (
-                    f"scan page, {len(table):,} polygons: {label.lower()}",
-                    f"{took:.0f} ms, and {size / whole:.0%} of the page's bytes",
-                    "500 ms",
-                )
+            took, size = latency(page, "Fractpop")
+            yield (
+                f"the same for fractpop on {len(table):,} polygons",
+                f"{took:.0f} ms, with {size / whole:.0%} of the page's bytes",
+                "500 ms",
+            )
         starts = []
         for _ in range(3):
             with browser.new_page() as page:

@@ -1,48 +1,82 @@
-"""Whole `run()` calls, once compiled, beside the plain baselines of ../shared/yardstick.py.
-
-make bench
-"""
+"""The speed goals, in one run. Models are timed once compiled, beside the plain baselines of ../shared/yardstick.py."""
 
 import argparse
 import runpy
 import statistics
 import timeit
+import warnings
 from pathlib import Path
+
+import numpy as np
+import pages
+import pandas as pd
+import statsmodels.api as sm
 
 import spatialdash as sd
 from spatialdash.stats.pool import CORES
 
+COVARIATES = ["PCTOWNHOME", "PCTAGE65P", "PEXPOSURE"]
+
 
 def seconds(model, repeats):
     """The median time of `run()`, after one short run that compiles it."""
-    planned, model.n_simulations = model.n_simulations, 20
-    model.run()
-    model.n_simulations = planned
+    model.copy(n_simulations=20).run()
     return statistics.median(timeit.repeat(model.run, number=1, repeat=repeats))
 
 
-def main():
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--yardstick", type=Path, default=Path(__file__).parents[2] / "shared" / "yardstick.py")
-    path = parser.parse_args().yardstick
-    if not path.is_file():
-        parser.error(f"there is no yardstick at {path}. Give its place with --yardstick.")
-    yardstick = runpy.run_path(str(path))
-    table = yardstick["table"](3000)
-    rows = {
-        "Poisson scan, 3,000 areas, fractpop 0.5, 999 replicates": (
-            yardstick["scan_seconds"](table),
-            seconds(sd.Scan(sd.read_areas(table), fractpop=0.5, n_simulations=999), 5),
-        ),
-        "power study, 8/428 design, 128² cells, 10,000 simulations": (
-            yardstick["power_seconds"](),
-            seconds(sd.datasets.fort_dodge(), 3),
-        ),
+def one_fit_for_each_window(areas, fractpop, n_timed=200):
+    """One pass of statsmodels over the windows, scaled up from a sample of them."""
+    table, windows = areas.table, sd.zones(areas, fractpop=fractpop)["areas"]
+    offset = np.log(sd.GLMDetection(areas, covariates=COVARIATES, n_simulations=0).run().areas["expected"].to_numpy())
+    inside = [table["id"].isin(ids).to_numpy(float) for ids in windows.sample(n_timed, random_state=0)]
+
+    def fits():
+        for term in inside:
+            sm.GLM(table["cases"].to_numpy(), term, sm.families.Poisson(), offset=offset).fit()
+
+    with warnings.catch_warnings(action="ignore"):  # of windows with no case
+        return timeit.timeit(fits, number=1) * len(windows) / n_timed
+
+
+def rows(yardstick):
+    """(work, measured, goal)"""
+
+    def ratio(theirs, ours):
+        return f"{ours:.2f} s against {theirs:.0f} s: {theirs / ours:.0f}×"
+
+    table, tracts = yardstick["table"](3000), sd.datasets.new_york()
+    scan = sd.Scan(sd.read_areas(table))
+    poisson = seconds(scan, 7)
+    yield "Poisson scan, 3,000 areas, 999 replicates", ratio(yardstick["scan_seconds"](table), poisson), "100×"
+    power = seconds(sd.datasets.fort_dodge(), 3)
+    yield "power study, 8/428, 128² cells, 10,000 simulations", ratio(yardstick["power_seconds"](), power), "60×"
+    glm = seconds(sd.GLMDetection(tracts, covariates=COVARIATES, fractpop=0.15), 7)
+    yield "Poisson GLM, New York, 999 bootstraps", ratio(one_fit_for_each_window(tracts, 0.15), glm), "300×"
+    years = table.merge(pd.DataFrame({"year": range(2001, 2007)}), "cross")
+    years["cases"] = np.random.default_rng(0).poisson(years["population"] / years["population"].mean() * 20 / 6)
+    others = {
+        "binomial": (scan.copy(family="binomial"), 1),
+        "low-rate": (scan.copy(direction="low"), 1),
+        "space-time": (sd.Scan(sd.read_areas(years, time="year"), max_duration=3), 6 + 5 + 4),
     }
-    print(f"| work | yardstick | spatialdash, {CORES} cores | ratio |\n| --- | --- | --- | --- |")
-    for work, (theirs, ours) in rows.items():
-        print(f"| {work} | {theirs:.1f} s | {ours:.2f} s | {theirs / ours:.0f}× |")
+    for name, (model, n_runs) in others.items():
+        yield (
+            f"{name} scan: cost per zone and replicate, over Poisson's",
+            f"{seconds(model, 3) / n_runs / poisson:.1f}×",
+            "3×",
+        )
+    yield from pages.rows(table)
+
+
+def load_yardstick(description):
+    parser = argparse.ArgumentParser(description=description)
+    parser.add_argument("--yardstick", type=Path, default=Path(__file__).parents[2] / "shared" / "yardstick.py")
+    if not (path := parser.parse_args().yardstick).is_file():
+        parser.error(f"there is no yardstick at {path}. Give its place with --yardstick.")
+    return runpy.run_path(str(path))
 
 
 if __name__ == "__main__":
-    main()
+    print(f"| work | measured on {CORES} cores | goal |\n| --- | --- | --- |")
+    for row in rows(load_yardstick(__doc__)):
+        print(f"| {' | '.join(row)} |", flush=True)

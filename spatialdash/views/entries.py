@@ -33,6 +33,8 @@ from .scan_power_dashboard import ScanPowerDashboard, usual_size
 from .stone_dashboard import StoneDashboard
 from .tango_dashboard import TangoDashboard
 
+_MANY_AREAS = 10_000
+
 
 @dataclass(frozen=True)
 class Entry:
@@ -60,7 +62,8 @@ def _of_areas(view: type[AreaDashboard], model: type[AreaModel[Any]], data: Any 
         if model is BesagNewell:
             settings["k"] = usual_k(data)
         # An example's fractpop could be less than one of a few areas holds.
-        settings.pop("fractpop", None)
+        if settings.pop("fractpop", None) and len(data) > _MANY_AREAS:
+            settings["fractpop"] = 0.01
         if model is Scan and len(getattr(data, "periods", ())) > 1:
             settings["analysis"] = "space_time"
         if model is ScanPower:

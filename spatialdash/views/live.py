@@ -11,9 +11,11 @@ import holoviews.plotting.bokeh
 import numpy as np
 import panel as pn
 from bokeh.events import RangesUpdate
+from bokeh.models import ColumnDataSource, CustomJS
 
 # These are on a sheet of their own, so that changing them does not paint every area again.
 _ON_TOP = ("chosen", "significant", "runners_up", "numbers", "centers")
+_TAKE_NOTES = "Object.assign(cb_obj.document.get_model_by_id(cb_obj.tags[0]).data, cb_obj.data)"
 
 
 @dataclass(frozen=True)
@@ -37,6 +39,7 @@ class LiveFigure:
         self.pane = pn.pane.HoloViews(None, linked_axes=False, backend="bokeh", **layout)
         self._layers: Mapping[str, Layer] = {}
         self._sources: WeakKeyDictionary[Any, str] = WeakKeyDictionary()
+        self._notes: WeakKeyDictionary[Any, Any] = WeakKeyDictionary()
         self._subject: object = None
         self._view: Sequence[float] | None = None
         self._columns: dict[str, Mapping[str, Any]] = {}
@@ -65,7 +68,13 @@ class LiveFigure:
         for source, name in list(self._sources.items()):
             old, new = before[name], self._columns[name]
             if changed := {key: values for key, values in new.items() if not _same(values, old[key])}:
-                _write(source, changed)
+                if all(key.startswith("hover_") for key in changed):
+                    dict.update(source.data, changed)  # which tells nobody
+                    _write(self._notes[source], changed, whole=True)
+                else:
+                    _write(source, changed)
+                    if source in self._notes and self._notes[source].data:  # or the same text would later be no change
+                        _write(self._notes[source], {}, whole=True)
         if any(source.document and not source.document.session_context for source in self._sources):
             pn.io.push_notebook(self.pane)
 
@@ -83,6 +92,11 @@ class LiveFigure:
         plot.state.output_backend = "canvas"  # WebGL is slower without a graphics card, and garbles thin lines
         if name.startswith(_ON_TOP):
             plot.handles["glyph_renderer"].level = "overlay"
+        if "hover_0" in self._columns[name]:
+            # New hover text comes by a way of its own, as any change to the source has every area painted again.
+            self._notes[source] = notes = ColumnDataSource(tags=[source.id])
+            notes.js_on_change("data", CustomJS(code=_TAKE_NOTES))
+            source.js_on_change("tags", CustomJS(args={"notes": notes}, code=""))  # which puts it on the page
         self._sources[source] = name
         # The element may be older than the layer.
         source.data = dict(source.data if self._layers[name].stand_in is None else {}) | dict(self._columns[name])
@@ -100,12 +114,15 @@ def _call_hook(figure: ref[LiveFigure], k: int, plot: Any, element: Any) -> None
         alive._hooks[k](plot, element)
 
 
-def _write(source: Any, columns: dict[str, Any]) -> None:
-    document = source.document
+def _write(source: Any, columns: dict[str, Any], whole: bool = False) -> None:
+    document, write = (
+        source.document,
+        partial(source.update, data=columns) if whole else partial(source.data.update, columns),
+    )
     if document is not None and document.session_context is not None and document is not pn.state.curdoc:
-        document.add_next_tick_callback(partial(source.data.update, columns))
+        document.add_next_tick_callback(write)
     else:
-        source.data.update(columns)
+        write()
 
 
 def _same(new: Any, old: Any) -> bool:

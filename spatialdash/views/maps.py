@@ -33,6 +33,11 @@ for (const [range, low, high, pixels] of [[x, west, east, w], [y, south, north, 
   range.setv({start, end, reset_start, reset_end})
 }
 """
+# Bokeh lets what is on its top sheet run over the margins.
+_CLIP_TOP_SHEET = """
+const view = cb_context.index.find_one(cb_obj), box = view?.frame.bbox, sheet = view?.canvas_view?.overlays?.el
+if (sheet) sheet.style.clipPath = `rect(${box.top}px ${box.right}px ${box.bottom}px ${box.left}px)`
+"""
 
 
 class _Plane(ccrs.Projection):
@@ -232,6 +237,8 @@ class Canvas:
     def _furnish(self, plot: Any, element: hv.Overlay) -> None:
         figure = plot.state
         figure.outline_line_color, figure.background_fill_color = None, "#f3f5f7"
+        for side in ("inner_width", "inner_height"):
+            figure.js_on_change(side, CustomJS(code=_CLIP_TOP_SHEET))
         toolbar = figure.toolbar
         toolbar.update(
             logo=None, active_scroll=figure.select_one(WheelZoomTool), active_drag=figure.select_one(PanTool)

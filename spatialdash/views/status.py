@@ -33,6 +33,11 @@ class StatusLine(pn.reactive.ReactiveHTML):
             offer.hidden = !(offer.textContent = now.offer ?? "")
             action.hidden = !label
             action.textContent = label ?? ""
+            setTimeout(() => {  // Bokeh can miss that a longer message has left the map less room
+              const heights = [...view.parent.parent.child_views].map((part) => part.el.offsetHeight).join()
+              if (heights != (state.heights ?? heights)) view.root.invalidate_layout()
+              state.heights = heights
+            }, 100)
         """,
     }
 

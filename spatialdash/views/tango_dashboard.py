@@ -49,5 +49,5 @@ class TangoDashboard(AreaDashboard):
         )
         self._null.show(
             histogram(result.null, result.statistic, "Observed"),
-            chart_options("Tango’s index on a simulated map", "Maps"),
+            chart_options("Tango’s index on a simulated map", "") | {"yaxis": None},
         )

@@ -1,0 +1,145 @@
+"""Visitors who move a slider beside one long run, on loopback. It stops by itself.
+
+They speak Bokeh's protocol without a browser, as ten browsers would take both cores from the server.
+"""
+
+import argparse
+import asyncio
+import json
+import re
+import time
+
+import numpy as np
+import psutil
+from serving import server
+from tornado.httpclient import AsyncHTTPClient, HTTPRequest
+from tornado.websocket import websocket_connect
+
+import spatialdash as sd
+
+FRACTPOPS = (0.02, 0.05, 0.1, 0.15, 0.3, 0.5)
+
+
+class Tab:
+    async def open(self, address, route):
+        page = (await AsyncHTTPClient().fetch(f"{address}/{route}", request_timeout=120)).body.decode()
+        token = re.search(r'"token":\s*"([^"]+)"', page)[1]
+        request = HTTPRequest(
+            f"{address.replace('http', 'ws')}/{route.split('?')[0]}/ws",
+            headers={"Origin": address},
+            request_timeout=120,
+        )
+        self.socket = await websocket_connect(request, subprotocols=["bokeh", token], max_message_size=10**9)
+        self.status, self.finding = {}, ""
+        await self.receive()
+        self.send("PULL-DOC-REQ", {})
+        self.document = json.dumps(await self.receive())
+        self.send(
+            "PATCH-DOC",
+            {"events": [self.message({"type": "event", "name": "document_ready", "values": {"type": "map"}})]},
+        )
+        return self
+
+    @staticmethod
+    def message(data):
+        return {"kind": "MessageSent", "msg_type": "bokeh_event", "msg_data": data}
+
+    def send(self, kind, content):
+        for part in ({"msgid": str(time.monotonic_ns()), "msgtype": kind}, {}, content):
+            self.socket.write_message(json.dumps(part))
+
+    async def receive(self):
+        header, _, content = [json.loads(await self.socket.read_message()) for _ in range(3)]
+        for _ in range(2 * header.get("num_buffers", 0)):
+            await self.socket.read_message()
+        assert header["msgtype"] != "ERROR", content
+        for event in content.get("events", ()):
+            if event.get("attr") == "text" and "finding" in event["new"]:
+                self.finding = event["new"]
+            if event.get("attr") == "content" and "state" in (entries := dict(event["new"]["entries"])):
+                self.status = entries
+        return content
+
+    async def until(self, state, text=""):
+        while not (self.status.get("state") == state and text in self.status["text"]):
+            assert self.status.get("state") != "failed"
+            await asyncio.wait_for(self.receive(), 120)
+
+    def change(self, model, attribute, value):
+        self.send(
+            "PATCH-DOC", {"events": [{"kind": "ModelChanged", "model": {"id": model}, "attr": attribute, "new": value}]}
+        )
+
+    def model(self, holding):
+        """The id of the last model that begins before this text."""
+        return re.findall(r'"id": "(\w+)", "attributes"', self.document[: self.document.index(holding)])[-1]
+
+
+async def visitor(address, seed, findings, ready, seconds):
+    """Each has a seed of its own, so that another tab's result would show."""
+    tab, rng, waits, n_wrong = await Tab().open(address, f"scan?seed={seed}"), np.random.default_rng(seed), [], 0
+    slider = re.findall(r'"name": "Slider", "id": "(\w+)"', tab.document)[0]
+    await tab.until("final")
+    await ready.wait()
+    ends, fractpop = time.monotonic() + seconds, 0.15
+    while time.monotonic() < ends:
+        await asyncio.sleep(rng.uniform(0.5, 2.5))
+        fractpop, began = float(rng.choice([f for f in FRACTPOPS if f != fractpop])), time.monotonic()
+        tab.change(slider, "value", fractpop)
+        await tab.until("final", f"fractpop {fractpop:g}, ")
+        waits.append(time.monotonic() - began)
+        n_wrong += findings[seed, fractpop] not in tab.finding or not tab.status["text"].endswith(f"seed {seed}.")
+    tab.socket.close()
+    return waits, n_wrong
+
+
+async def crowd(address, findings, n_visitors, seconds):
+    long = await Tab().open(address, "power?n_simulations=10000000")
+    await long.until("asking")
+    long.change(long.model('"pressed"'), "pressed", {"type": "map", "entries": [["state", "asking"]]})
+    await long.until("running", "Rough")
+    listening = asyncio.create_task(long.until("final"))
+    ready = asyncio.Barrier(n_visitors)
+    found = await asyncio.gather(
+        *(visitor(address, seed, findings, ready, seconds) for seed in range(1, n_visitors + 1))
+    )
+    assert not listening.done()
+    listening.cancel()
+    long.socket.close()
+    return np.concatenate([waits for waits, _ in found]), sum(n_wrong for _, n_wrong in found), long.status["text"]
+
+
+def after_they_leave(process):
+    """The server's megabytes, and its share of a core."""
+    time.sleep(30)
+    return process.memory_info().rss / 1e6, process.cpu_percent(2)
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--visitors", type=int, default=10)
+    parser.add_argument("--seconds", type=float, default=120)
+    options, tracts = parser.parse_args(), sd.datasets.new_york()
+    findings = {
+        (seed, fractpop): sd.Scan(tracts, seed=seed, fractpop=fractpop).run().summary
+        for seed in range(1, options.visitors + 1)
+        for fractpop in FRACTPOPS
+    }
+    with server() as (address, child):
+        process = psutil.Process(child.pid)
+        asyncio.run(crowd(address, findings, 1, 3))  # so that the start includes the libraries and the compiled code
+        start, _ = after_they_leave(process)
+        waits, n_wrong, long_run = asyncio.run(crowd(address, findings, options.visitors, options.seconds))
+        peak = process.memory_info().rss / 1e6
+        end, busy = after_they_leave(process)
+    median, slow = np.percentile(waits, [50, 95])
+    print(
+        f"{len(waits)} moves, to the final result: median {median:.2f} s, 95th percentile {slow:.2f} s, most "
+        f"{waits.max():.2f} s"
+    )
+    print(f"wrong results: {n_wrong}; errors in the log: {child.log.count('Traceback')}; the long run: {long_run}")
+    print(
+        f"memory: {start:.0f} MB at the start, {peak:.0f} MB with them, {end:.0f} MB after; processor after: "
+        f"{busy:.0f}%"
+    )
+    print(child.log, end="")
