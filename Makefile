@@ -14,9 +14,8 @@ lint: .venv/.dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
-bench: .venv/.product
+bench: .venv/.dev
 	$(BIN)/python benchmarks/speed.py
-	$(BIN)/python benchmarks/families.py
 
 calibrate: .venv/.product
 	$(BIN)/python benchmarks/calibration.py $(ARGS)

@@ -63,22 +63,21 @@ class Tab:
     async def until(self, state, text=""):
         while not (self.status.get("state") == state and text in self.status["text"]):
             assert self.status.get("state") != "failed"
-            await asyncio.wait_for(self.receive(), 120)
+            await asyncio.wait_for(self.receive(), 60)
 
     def change(self, model, attribute, value):
         self.send(
             "PATCH-DOC", {"events": [{"kind": "ModelChanged", "model": {"id": model}, "attr": attribute, "new": value}]}
         )
 
-    def model(self, holding):
-        """The id of the last model that begins before this text."""
-        return re.findall(r'"id": "(\w+)", "attributes"', self.document[: self.document.index(holding)])[-1]
+    def first(self, kind):
+        return re.search(rf'"name": "{kind}\d*", "id": "([\w-]+)"', self.document)[1]
 
 
 async def visitor(address, seed, findings, ready, seconds):
     """Each has a seed of its own, so that another tab's result would show."""
     tab, rng, waits, n_wrong = await Tab().open(address, f"scan?seed={seed}"), np.random.default_rng(seed), [], 0
-    slider = re.findall(r'"name": "Slider", "id": "(\w+)"', tab.document)[0]
+    slider = tab.first("Slider")
     await tab.until("final")
     await ready.wait()
     ends, fractpop = time.monotonic() + seconds, 0.15
@@ -96,7 +95,7 @@ async def visitor(address, seed, findings, ready, seconds):
 async def crowd(address, findings, n_visitors, seconds):
     long = await Tab().open(address, "power?n_simulations=10000000")
     await long.until("asking")
-    long.change(long.model('"pressed"'), "pressed", {"type": "map", "entries": [["state", "asking"]]})
+    long.change(long.first("StatusLine"), "pressed", {"type": "map", "entries": [["state", "asking"]]})
     await long.until("running", "Rough")
     listening = asyncio.create_task(long.until("final"))
     ready = asyncio.Barrier(n_visitors)

@@ -92,7 +92,9 @@ class Screen:
         return self.root.select_one({"name": name}).data
 
     def text(self):
-        return " ".join(pane.object for pane in self.view.layout.select(pn.pane.HTML))
+        return " ".join(
+            [self.view._status.content["text"], *(pane.object for pane in self.view.layout.select(pn.pane.HTML))]
+        )
 
     def slider(self, label):
         return next(w for w in self.view.layout.select(pn.widgets.Widget) if w.label.startswith(label))

@@ -107,5 +107,6 @@ def _cells(rows: Rows, name: str) -> pd.DataFrame:
     table = list(checked())
     while table and not table[-1]:
         table.pop()
-    cells = pd.DataFrame(table, dtype=object)
+    width = max(map(len, table), default=0)
+    cells = pd.DataFrame([[*row, *[None] * (width - len(row))] for row in table], dtype=object)
     return cells.where(cells.notna(), "")

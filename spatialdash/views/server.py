@@ -2,18 +2,22 @@
 
 import asyncio
 import contextlib
+import ctypes
 import errno
 import gc
 import ipaddress
 import os
+import platform
 import secrets
 import signal
 import socket
 from collections.abc import Sequence
+from functools import partial
 from importlib.resources import files
 from typing import Any
 
 import panel as pn
+from tornado.ioloop import PeriodicCallback
 
 from ..data.errors import DataError
 from .site import Data, pages
@@ -67,6 +71,7 @@ def serve(
     )
     server.start()
     _stop_on_signals(server.io_loop.asyncio_loop)
+    PeriodicCallback(partial(_tidy_up, server, [0]), 3000).start()
     gc.freeze()  # the libraries' objects stay for good, and going through them would stall every visitor
     shown = _LOOPBACK if address in ("0.0.0.0", "::") else address
     print(f"spatialdash is at http://{f'[{shown}]' if ':' in shown else shown}:{port}/  (Ctrl+C stops it)", flush=True)
@@ -112,6 +117,17 @@ def _is_loopback(address: str) -> bool:
         return address == "localhost" or ipaddress.ip_address(address).is_loopback
     except ValueError:
         return False
+
+
+def _tidy_up(server: Any, most_tabs: list[int]) -> None:
+    """Once half of the visitors have left, hand their memory back. glibc would keep it for later."""
+    n_tabs = len(server.get_sessions())
+    if n_tabs < most_tabs[0] / 2:
+        most_tabs[0] = 0
+        gc.collect()
+        if platform.libc_ver()[0] == "glibc":
+            ctypes.CDLL(None).malloc_trim(0)
+    most_tabs[0] = max(most_tabs[0], n_tabs)
 
 
 def _stop_on_signals(loop: asyncio.AbstractEventLoop) -> None:

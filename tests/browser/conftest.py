@@ -19,7 +19,7 @@ QUIET = [
     "--no-first-run",
 ]
 # The first run on a fresh machine compiles the kernels.
-PATIENCE_MS = 90_000
+PATIENCE_MS = int(os.environ.get("PATIENCE_MS", 90_000))
 expect.set_options(timeout=PATIENCE_MS)
 
 

@@ -1,0 +1,65 @@
+import asyncio
+from concurrent.futures import ThreadPoolExecutor
+
+import pytest
+from driving import settle, status, visit
+from playwright.sync_api import expect
+from tornado.httpclient import HTTPClientError, HTTPRequest
+from tornado.websocket import websocket_connect
+
+from spatialdash.cli import main
+
+
+@pytest.mark.parametrize("flags", [["--address", "0.0.0.0"], ["--host", "clusters.example.org"]])
+def test_serving_to_others_needs_a_login(flags, capsys, monkeypatch):
+    monkeypatch.setattr("spatialdash.views.server._free", None)  # so that nothing can listen if the guard fails
+    monkeypatch.setattr("gc.set_threshold", lambda threshold: None)
+    with pytest.raises(SystemExit):
+        main(["serve", *flags])
+    assert "has no login" in capsys.readouterr().err
+
+
+def test_without_a_login_there_is_no_page_and_no_websocket(page, launch):
+    with launch("spatialdash", "serve", "--port", 0, env={"PANEL_BASIC_AUTH": "correct horse"}) as site:
+        for route in ("", "index", "scan", "data", "scan/autoload.js?bokeh-autoload-element=1"):
+            response = page.request.get(f"{site}/{route}", max_redirects=0)
+            assert (response.status, "/login" in response.headers["location"]) == (302, True)
+        page.goto(f"{site}/tango?alpha=0.01")
+        for password in ("wrong", "correct horse"):
+            page.get_by_label("Your name").fill("epi")
+            page.get_by_label("Password").fill(password)
+            page.get_by_role("button", name="Log in").click()
+            if password == "wrong":
+                expect(page.get_by_role("alert")).to_be_visible()
+        expect(page.locator(".finding")).to_contain_text("at alpha 0.01")
+        token = page.request.get(f"{site}/tango").text().split('"token":"')[1].split('"')[0]
+
+        async def connect():  # even with a page's own token
+            request = HTTPRequest(f"{site.replace('http', 'ws')}/tango/ws", headers={"Origin": site})
+            with pytest.raises(HTTPClientError, match="403"):
+                await websocket_connect(request, subprotocols=["bokeh", token])
+
+        with ThreadPoolExecutor(1) as other:  # Playwright has this thread's loop
+            other.submit(asyncio.run, connect()).result()
+
+
+def test_a_colleague_sees_the_same_at_its_address_and_a_long_run_asks_first(page, site):
+    visit(page, site, "scan")
+    page.get_by_label("Example").select_option(index=1)
+    expect(page.locator(".finding")).not_to_contain_text("Vestal")
+    settle(page)
+    page.locator(".noUi-handle").first.press("Home")
+    page.wait_for_url("**/scan?example=*fractpop=0.01*")
+    expect(status(page, "final")).to_contain_text("fractpop 0.01")
+    finding, address = page.locator(".finding").inner_text(), page.url
+    page.goto(f"{address}&alpha=7")
+    settle(page)
+    assert page.locator(".finding").inner_text() == finding
+    expect(page.locator(".warning").first).to_contain_text("cannot take its address’s alpha")
+
+    page.goto(f"{site}/scan?n_simulations=90000000")
+    expect(status(page, "asking")).to_contain_text("minutes, so nothing was started")
+    page.get_by_role("button", name="Run it").click()
+    expect(status(page, "running")).to_contain_text("of 90,000,000")
+    page.get_by_role("button", name="Stop").click()
+    expect(status(page, "stopped")).to_be_visible()
