@@ -51,8 +51,15 @@ def test_an_address_holds_no_data(new_york):
         ("alpha", "NaN"),
         ("alpha", "[" * 5000),
         ("sede", "1"),
+        ("crs", "[]"),
+        ("window", '{"shapes":[],"crs":null}'),
     ],
     ids=lambda text: text[:20],
 )
 def test_an_address_cannot_name_a_file_or_a_host_or_a_bad_value(name, text):
     assert settings_in(sd.datasets.fort_dodge(), {name: text, "seed": "3"}) == ({"seed": 3}, [name])
+
+
+def test_a_design_too_large_for_memory_is_refused():
+    with pytest.raises(sd.DataError, match="Lower n"):
+        sd.datasets.fort_dodge().copy(controls=Uniform(200_000_000)).run()

@@ -54,7 +54,13 @@ def test_the_command_takes_a_scheduler(client, new_york, tmp_path):
     assert (tmp_path / "clusters.csv").read_bytes() == sd.Scan(sd.read_areas(path)).run().save(
         tmp_path / "e.csv"
     ).read_bytes()
-    assert "tcp:" not in (tmp_path / "settings.json").read_text()
+    stored = (tmp_path / "settings.json").read_text()
+    assert "tcp:" not in stored
+    (tmp_path / "settings.json").write_text(
+        stored.replace('"seed"', f'"workers": "{client.scheduler.address}", "seed"')
+    )
+    with pytest.raises(SystemExit):
+        main(["run", str(tmp_path / "settings.json"), "--out", str(tmp_path)])
 
 
 def test_the_result_is_the_same_when_the_workers_are_killed_midway(client, new_york):

@@ -65,6 +65,10 @@ class Job:
             unknown = {job.model} - set(flags.MODELS) or set(job.settings) - set(
                 flags.settings_of(flags.MODELS[job.model])
             )
+            if isinstance(job.settings.get("workers"), str):  # a file must not say where the data is sent
+                raise DataError(
+                    f"{path.name} names a scheduler. Remove that line, and pass --scheduler if you trust it."
+                )
             if unknown or "source" not in inputs:
                 raise KeyError(*unknown or ["source"])
             notes = [

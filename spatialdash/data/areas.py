@@ -154,7 +154,7 @@ class AreaData:
     @property
     def xy(self) -> np.ndarray:
         """Rows of (x, y), between which distances are measured."""
-        return self._table[["x", "y"]].to_numpy(float, copy=True)
+        return np.column_stack([self._table[axis].to_numpy(float) for axis in "xy"])
 
     def metric(self, radius: float | None) -> tuple[np.ndarray, float | None]:
         """The coordinates by which a scan orders areas, and `radius` as a straight line among them."""

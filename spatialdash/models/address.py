@@ -47,7 +47,7 @@ def settings_in(model: Model[Any], texts: Mapping[str, str]) -> tuple[dict[str, 
             value = _value(model.param[name], _parsed(text))
             model.copy(**{name: value})
             settings[name] = value
-        except (ValueError, TypeError, KeyError, AttributeError, RecursionError, shapely.errors.ShapelyError):
+        except Exception:  # every library has its own for a bad value
             refused.append(name)
     return settings, refused
 

@@ -1,4 +1,4 @@
-"""About how long a run will take, before it starts. It is right to within a factor of three or so."""
+"""About how long a run will take, before it starts. It is usually right to within a factor of four."""
 
 import math
 from functools import singledispatch

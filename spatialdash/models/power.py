@@ -14,6 +14,7 @@ from numpy.typing import ArrayLike
 from ..data.errors import DataError, warn
 from ..data.window import Window, WindowSource, read_window
 from ..sampling import Clustered, Sampler
+from ..sampling.base import refuse_too_many
 from ..settings import Real
 from ..stats.grid import Grid
 from ..stats.montecarlo import random_stream, simulate
@@ -193,6 +194,8 @@ class PowerStudy(SurfaceModel[PowerResult]):
         """How each study is drawn, and one to show."""
         if self.cases is None or self.controls is None:
             raise DataError("Set both cases= and controls= to a sampler, such as sampling.Uniform(100).")
+        for group in (self.cases, self.controls):
+            refuse_too_many(group.total if group.has_total else 0, "Lower n.")
         independent = all(part.independent for part in self.controls.parts)
         design = Design(grid, self.cases.prepare(window), self.controls.prepare(window), self.null, independent)
         example_rng = random_stream(self.seed, _EXAMPLE_STREAM)

@@ -15,6 +15,7 @@ from .families import Binomial, Family, NegativeBinomial, Poisson, QuasiPoisson
 
 # A step that promises less log-likelihood than this is the last. It leaves an error of about its square.
 _SETTLED = 1e-6
+_TINY = 1e-6
 _MAX_STEPS = 100
 _MAX_HALVINGS = 40
 _GRID_STEP = 1.25
@@ -75,14 +76,18 @@ def refit(counts: np.ndarray, basis: np.ndarray, start: np.ndarray) -> np.ndarra
     ridge = np.tile(1e-9 * np.eye(basis.shape[1]), (len(counts), 1, 1))
     for _ in range(_MAX_STEPS):
         score = (counts - fitted) @ basis
-        # The information is root.T @ root. Forming it would lose the directions in which the means are tiny.
-        root: Any = np.linalg.qr(np.concatenate([np.sqrt(fitted)[..., None] * basis, ridge], axis=1), mode="r")
-        step = np.linalg.solve(root, np.linalg.solve(root.mT, score[..., None]))[..., 0]
+        if fitted.min() > _TINY * max(fitted.max(), 1):
+            step = np.linalg.solve((fitted[:, None] * basis.T) @ basis, score[..., None])[..., 0]
+        else:  # the information is root.T @ root, and forming it would lose the directions in which means are tiny
+            root: Any = np.linalg.qr(np.concatenate([np.sqrt(fitted)[..., None] * basis, ridge], axis=1), mode="r")
+            step = np.linalg.solve(root, np.linalg.solve(root.mT, score[..., None]))[..., 0]
         change = step @ basis.T
         unsettled = (step * score).sum(axis=1) > _SETTLED
         with np.errstate(over="ignore", invalid="ignore"):
             for _ in range(_MAX_HALVINGS):
-                growth = np.where(change < 1, fitted * np.expm1(change), np.exp(logs + change) - fitted)
+                growth = fitted * np.expm1(change)
+                if not change.max() < 1:
+                    growth = np.where(change < 1, growth, np.exp(logs + change) - fitted)
                 gain = (counts * change - growth).sum(axis=1)
                 overshot = ~(gain >= -1e-12)
                 if not overshot.any():

@@ -1,6 +1,7 @@
 """The one pool of threads that all heavy work shares.
 
-A visitor's run that has lasted a while moves to threads of a lower priority, so that a short run never waits for it.
+Visitors' runs give way to the thread that serves their pages. One that has lasted a while moves to threads of a still
+lower priority, so that a short run never waits for it.
 """
 
 import os
@@ -48,10 +49,10 @@ def check_stopped() -> None:
         raise Stopped
 
 
-def _give_way() -> None:
-    if sys.platform == "linux":  # elsewhere it would lower the whole process
+def _give_way(niceness: int) -> None:
+    if sys.platform == "linux" and niceness:  # elsewhere it would lower the whole process
         with suppress(OSError):
-            os.nice(10)
+            os.nice(niceness)
 
 
 class _Pool:
@@ -60,8 +61,9 @@ class _Pool:
         self.reset()
 
     def reset(self) -> None:
-        self._short = ThreadPoolExecutor(CORES, thread_name_prefix="spatialdash")
-        self._long = ThreadPoolExecutor(CORES, thread_name_prefix="spatialdash-long", initializer=_give_way)
+        self._own, self._short, self._long = (
+            ThreadPoolExecutor(CORES, "spatialdash", _give_way, (niceness,)) for niceness in (0, 5, 15)
+        )
         # threadpoolctl lets only the thread that set a limit lift it, and runs begin and end on different ones.
         self._keeper = ThreadPoolExecutor(1, thread_name_prefix="spatialdash-blas")
         self._lock = threading.RLock()
@@ -70,7 +72,9 @@ class _Pool:
 
     def submit(self, work: Callable[[Job], Outcome], job: Job) -> Future[Outcome]:
         """Queue one job of the present run."""
-        is_long = (present := visit.get()) and time.monotonic() > present.began + _SHORT_RUN
+        if (present := visit.get()) is None:
+            return self._own.submit(work, job)
+        is_long = time.monotonic() > present.began + _SHORT_RUN
         return (self._long if is_long else self._short).submit(copy_context().run, work, job)
 
     @contextmanager

@@ -1,11 +1,12 @@
 """Simulated case-control studies, kept as running sums in place of their surfaces."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
 from .compiled import kernel
-from .patterns import Design
+from .patterns import Design, Study
 from .risk import WHOLE_MAP_STATISTICS, Estimator, Smoothing, whole_map_statistics
 from .significance import NullTails, cutoff, normal_tails
 
@@ -14,6 +15,7 @@ RECORDED = (
     *("n_high", "n_low"),
     *("bandwidth", *WHOLE_MAP_STATISTICS),
 )
+_POINTS_HELD = 200_000
 N_COUNTS = 6  # the first of them, which are whole numbers
 
 
@@ -69,8 +71,7 @@ class StudySimulator:
         grid, estimate = self.smoothing.grid, Estimator(self.smoothing)
         sums, (mean, squares) = np.zeros((4, grid.n_inside)), np.zeros((2, grid.n_inside))
         records, n_estimated = np.full((count, len(RECORDED)), np.nan), 0
-        for record in records:
-            cases, controls, *outside = self.design(rng)
+        for record, (cases, controls, *outside) in zip(records, _drawn(self.design, rng, count), strict=True):
             record[:N_COUNTS] = len(cases), len(controls), *outside, 0, 0
             if (surface := estimate(cases, controls)) is None:
                 continue
@@ -101,6 +102,16 @@ class NullSimulator:
         estimate = Estimator(self.smoothing)
         surfaces = (estimate(*self.design(rng)[:2]) for _ in range(count))
         return np.reshape([surface.score.copy() for surface in surfaces if surface], (-1, self.smoothing.grid.n_inside))
+
+
+def _drawn(design: Design, rng: np.random.Generator, count: int) -> Iterator[Study]:
+    """Several at a time. Drawing holds the GIL, and between kernels it would keep the other threads waiting."""
+    held: list[Study] = []
+    for done in range(1, count + 1):
+        held.append(design(rng))
+        if done == count or len(held) * (len(held[0].cases) + len(held[0].controls)) > _POINTS_HELD:
+            yield from held
+            held = []
 
 
 @kernel

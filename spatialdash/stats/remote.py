@@ -1,9 +1,11 @@
 """Batches on a Dask cluster, in place of this computer's cores."""
 
 import threading
+import time
 from collections import deque
 from collections.abc import Callable, Generator, Iterable
 from concurrent.futures import CancelledError
+from contextlib import suppress
 from itertools import islice
 from typing import Any
 
@@ -92,20 +94,29 @@ def on_cluster(work: Callable[[Job], Outcome], jobs: Iterable[Job], workers: Wor
 
 
 def _share(client: Any, work: Any) -> Any:
-    try:
-        return client.scatter([work], hash=False, timeout=_PATIENCE)[0]
-    except TimeoutError as error:
-        raise ClusterError("The Dask cluster has no workers. Start some, or set workers=None.") from error
+    deadline = time.monotonic() + _PATIENCE
+    while not client.nthreads():
+        check_stopped()
+        if time.monotonic() > deadline:
+            raise ClusterError("The Dask cluster has no workers. Start some, or set workers=None.")
+        time.sleep(0.2)
+    return client.scatter([work], hash=False)[0]
 
 
 def _wait(client: Any, future: Any) -> Any:
-    while True:
+    """Raises `CancelledError` if the job has to be sent again."""
+    from distributed import KilledWorker
+
+    while not future.done():
         check_stopped()
-        try:
-            return future.result(timeout=0.5)
-        except TimeoutError:
-            if client.status != "running":
-                raise CancelledError from None
+        if client.status != "running":
+            raise CancelledError
+        with suppress(TimeoutError):
+            future.exception(timeout=0.5)
+    try:
+        return future.result()
+    except KilledWorker as error:
+        raise ClusterError("A batch keeps killing its Dask worker, which may have too little memory.") from error
 
 
 def _run(work: Callable[[Job], Outcome], job: Job, version: str) -> Outcome:

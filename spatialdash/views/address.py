@@ -1,5 +1,6 @@
 """Keeps a served page's address in step with its settings, so that the address opens the same result."""
 
+import math
 from collections.abc import Mapping
 from typing import Any
 from urllib.parse import urlencode
@@ -57,6 +58,9 @@ class Address:
         elif example is not None:
             refused.append("example")
         settings, others = settings_in(self.model, self._texts)
+        if (settings.get("suppress", math.inf) or 0) < (getattr(self.model, "suppress", None) or 0):
+            del settings["suppress"]  # a link may hide more than the server does, and never less
+            others.append("suppress")
         self.model.param.update(settings)
         if refused := refused + others:
             self.warnings = [

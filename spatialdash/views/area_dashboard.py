@@ -122,9 +122,10 @@ class AreaDashboard(Dashboard):
 
     def map_of(self, result: Any) -> Any:
         """The map of a result's data, which is projected only once."""
-        if self._area_map is None or (self._area_map.data, self._area_map.suppress) != (result.data, result.suppress):
-            self._area_map = self.map_type(result.data, result.suppress)
-        return self._area_map
+        area_map = self._area_map  # which `prepare` may replace from another thread
+        if area_map is None or (area_map.data, area_map.suppress) != (result.data, result.suppress):
+            area_map = self._area_map = self.map_type(result.data, result.suppress)
+        return area_map
 
     def prepare(self, result: Any) -> None:
         if self._area_map is None or self._area_map.data is not result.data:

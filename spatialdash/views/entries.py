@@ -72,7 +72,7 @@ def _of_areas(view: type[AreaDashboard], model: type[AreaModel[Any]], data: Any 
     examples: dict[str, Any] = dict(_examples())
     if model is Scan:
         examples["Synthetic cases and controls"] = datasets.synthetic_points()
-    if model in (Scan, GLMDetection):
+    if model in (Scan, ScanPower, Tango, Stone, GLMDetection):
         examples["Synthetic outbreak, over ten years"] = datasets.synthetic_outbreak()
     return view(model(next(iter(examples.values())), **settings), examples)
 

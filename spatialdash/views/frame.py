@@ -4,7 +4,6 @@ import logging
 import time
 from collections.abc import Callable, Generator, Sequence
 from contextlib import closing
-from functools import partial
 from typing import Any, ClassVar
 
 import panel as pn
@@ -58,7 +57,7 @@ class Dashboard:
         self._runner = Runner(self._publish, self.host.schedule)
         self._finding = html(min_height=46)
         self._status, self._messages = StatusLine(align="center", margin=0, styles={"flex": "1 1 330px"}), html()
-        self._status.on_press(self._runner.stop, partial(self._restart, agreed=True), self.accept)
+        self._status.on_press(self._runner.stop, self._agree, self.accept)
         self._downloads = Downloads(model, lambda: self.result if self.state == "final" else None)
         self._sidebar = pn.Column(
             width=300,
@@ -224,6 +223,10 @@ class Dashboard:
 
     def _only_marks(self, names: set[str]) -> bool:
         return names <= {*self.marking, "suppress"}
+
+    def _agree(self) -> None:
+        if self.state in ("asking", "stopped"):  # and not if a slider has moved since the button was drawn
+            self._restart(agreed=True)
 
     def _restart(self, agreed: bool = False) -> None:
         self._began = time.monotonic()

@@ -41,7 +41,7 @@ def serve(
 
     `hosts` are the names that visitors use, which may be a proxy's. The login is set by environment variables.
     """
-    login = _login()
+    login = _login(open_to_all)
     if (hosts or not _is_loopback(address)) and not (login or open_to_all):
         raise DataError(
             "Others could reach this server, and it has no login. Set PANEL_BASIC_AUTH to a password, or Panel's "
@@ -81,7 +81,7 @@ def serve(
         server.io_loop.start()
 
 
-def _login() -> dict[str, Any]:
+def _login(open_to_all: bool) -> dict[str, Any]:
     """Panel's arguments for it. Secrets come from the environment, as others on a computer can read a command line."""
     password, provider = os.environ.get("PANEL_BASIC_AUTH"), os.environ.get("PANEL_OAUTH_PROVIDER")
     if not (password or provider):
@@ -99,12 +99,25 @@ def _login() -> dict[str, Any]:
             "Panel is set to let guests in, which is no login. Unset PANEL_OAUTH_OPTIONAL and "
             "PANEL_OAUTH_GUEST_ENDPOINTS."
         )
+    if provider and not open_to_all:
+        if not (users := os.environ.get("SPATIALDASH_USERS", "").replace(",", " ").split()):
+            raise DataError(
+                "Anyone with an account at that provider could log in. List who may in SPATIALDASH_USERS, as names or "
+                "@domains, or pass --open-to-all if the provider itself restricts it."
+            )
+        pn.config.authorize_callback = lambda details: is_listed(pn.state.user, users)
     own_page = {"login_template": str(files("spatialdash.views") / "login.html")}  # Panel's loads from the internet
     return ({"basic_auth": password, **own_page} if password else {"oauth_provider": provider}) | {
         "cookie_secret": os.environ.get("PANEL_COOKIE_SECRET") or secrets.token_urlsafe(32),
         "sign_sessions": True,
         "secret_key": secrets.token_bytes(32),
     }
+
+
+def is_listed(user: str | None, users: Sequence[str]) -> bool:
+    """Whether a user's name, or its @domain, is among the `users`."""
+    name = (user or "").casefold()
+    return any(name == entry or (entry[0] == "@" and name.endswith(entry)) for entry in map(str.casefold, users))
 
 
 def _origins(hosts: Sequence[str], port: int) -> list[str]:

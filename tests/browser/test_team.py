@@ -8,6 +8,7 @@ from tornado.httpclient import HTTPClientError, HTTPRequest
 from tornado.websocket import websocket_connect
 
 from spatialdash.cli import main
+from spatialdash.views.server import is_listed
 
 
 @pytest.mark.parametrize("flags", [["--address", "0.0.0.0"], ["--host", "clusters.example.org"]])
@@ -17,6 +18,18 @@ def test_serving_to_others_needs_a_login(flags, capsys, monkeypatch):
     with pytest.raises(SystemExit):
         main(["serve", *flags])
     assert "has no login" in capsys.readouterr().err
+
+
+def test_an_oauth_login_needs_a_list_of_users(capsys, monkeypatch):
+    monkeypatch.setattr("spatialdash.views.server._free", None)
+    monkeypatch.setattr("gc.set_threshold", lambda threshold: None)
+    for name in ("PROVIDER", "KEY", "SECRET"):
+        monkeypatch.setenv(f"PANEL_OAUTH_{name}", "generic")
+    with pytest.raises(SystemExit):
+        main(["serve"])
+    assert "SPATIALDASH_USERS" in capsys.readouterr().err
+    users = ("epi", "A@Health.example", "a@unhealth.example", None)
+    assert [is_listed(user, ["epi", "@health.example"]) for user in users] == [True, True, False, False]
 
 
 def test_without_a_login_there_is_no_page_and_no_websocket(page, launch):
