@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+import slow
 
 import spatialdash as sd
 
@@ -15,11 +16,11 @@ COVARIATES = ["PCTOWNHOME", "PCTAGE65P", "PEXPOSURE"]
 )
 def test_five_percent_of_null_maps_have_a_cluster(new_york, model, settings, n_maps):
     means = model(new_york, n_simulations=0, **settings).run().areas["expected"]
-    table = new_york.table[["id", "x", "y", "population", *COVARIATES]]
+    template = sd.read_areas(new_york.table[["id", "x", "y", "cases", "population", *COVARIATES]])
     rng = np.random.default_rng(2026)
     best = [
         model(
-            sd.read_areas(table.assign(cases=rng.poisson(means))),
+            slow.with_cases(template, rng.poisson(means)),
             fractpop=0.15,
             n_simulations=199,
             seed=seed,
