@@ -11,6 +11,7 @@ from test_reference import assert_same_share
 import spatialdash as sd
 from spatialdash.cli import main
 from spatialdash.models.recipe import Recipe
+from spatialdash.views.entries import ENTRIES
 
 SETTINGS = {
     "CaseFile": "t.cas",
@@ -125,6 +126,12 @@ def test_generic_time_in_a_temporal_bernoulli_project_with_no_coordinates(projec
     assert scan.run().clusters[["start", "end", "cases", "expected"]].to_numpy().tolist() == [
         [3, 3, 9, pytest.approx(19 * 11 / 71)]
     ]
+
+
+def test_a_project_opens_on_the_page_with_its_own_settings(project):
+    view = ENTRIES["scan"].dashboard(sd.read_satscan(project(AnalysisType=2)).areas)
+    view.close()
+    assert (view.model.analysis, view.model.n_simulations) == ("temporal", 99)
 
 
 def test_files_are_found_from_another_computer_and_in_a_zip(project, tmp_path):

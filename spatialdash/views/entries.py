@@ -68,7 +68,11 @@ def _of_areas(view: type[AreaDashboard], model: type[AreaModel[Any]], data: Any 
             settings["analysis"] = "space_time"
         if model is ScanPower:
             settings["cluster_size"] = usual_size(data)
-        return view(model(data, **project_settings(data, model) | settings))
+        project = project_settings(data, model)
+        settings = {
+            name: value for name, value in settings.items() if name not in {"analysis", "fractpop"} & set(project)
+        }
+        return view(model(data, **project | settings))
     examples: dict[str, Any] = dict(_examples())
     if model is Scan:
         examples["Synthetic cases and controls"] = datasets.synthetic_points()

@@ -2,7 +2,7 @@
 
 import logging
 import time
-from collections.abc import Callable, Generator, Sequence
+from collections.abc import Generator, Sequence
 from contextlib import closing
 from typing import Any, ClassVar
 
@@ -15,7 +15,7 @@ from ..models.cost import duration, seconds
 from ..models.visits import EXPECTED
 from ..settings import Settings
 from .address import Address
-from .controls import Controls, button
+from .controls import Controls
 from .downloads import Downloads
 from .host import Host
 from .live import LiveFigure
@@ -34,6 +34,8 @@ class Dashboard:
     Attributes
     ----------
     layout : panel.Row
+    address : Address or None
+        On a served page.
     result : Result or None
         What is on screen.
     state : {"running", "final", "stopped", "failed", "asking"}
@@ -48,8 +50,7 @@ class Dashboard:
     def __init__(self, model: Model[Any]) -> None:
         self.model = model
         self.result: Any = None
-        self.follower: Dashboard | None = None
-        self._address: Address | None = None
+        self.address: Address | None = None
         self.state: State = "running"
         self.controls = Controls()
         self.map = LiveFigure(sizing_mode="stretch_both", margin=0, min_height=300)
@@ -81,8 +82,8 @@ class Dashboard:
             sizing_mode="stretch_both",
             styles={"padding": "10px 16px 6px", "min-width": "0", "overflow-y": "auto"},
         )
-        self._own, self._above_controls = [self._sidebar, main], list[Any]()
-        self.layout = pn.Row(*self._own, *self.host.parts, sizing_mode="stretch_width", height=760)
+        self._above_controls: list[Any] = []
+        self.layout = pn.Row(self._sidebar, main, *self.host.parts, sizing_mode="stretch_width", height=760)
         self._bind()
         self._restart()
         if self.host.in_notebook:  # so that the saved notebook holds a map
@@ -147,47 +148,18 @@ class Dashboard:
         """On a served page, take the settings in its address, and keep that in step from now on."""
         if pn.state.curdoc is None or pn.state.curdoc.session_context is None:
             return
-        self._address = Address(self.model, getattr(self, "_examples", None) or {}, on_site)
-        self.host.parts.append(self._address.bar)
-        self.layout.append(self._address.bar)
-        self._address.apply()
+        self.address = Address(self.model, getattr(self, "_examples", None) or {}, on_site)
+        self.host.parts.append(self.address.bar)
+        self.layout.append(self.address.bar)
+        self.address.apply()
 
-    def follow_up(self, make: Callable[[], "Dashboard"], way_back: str, route: str = "") -> None:
-        """Put another dashboard in this one's place, until its user presses the button `way_back`.
-
-        `route` is its own page on this site, whose address it then has.
-        """
-
-        def come_back() -> None:
-            self._leave_follower()
-            self._write_address()
-            self.layout.objects = [*self._own, *self.host.parts]
-
-        def go() -> None:
-            self._leave_follower()
-            self.follower = other = make()
-            if (address := self._address) is not None and address.on_site:
-                other.controls.watch(
-                    other.model, list(other.model.param), lambda *events: address.show(other.model, route)
-                )
-                address.show(other.model, route)
-            other._above_controls = [
-                button(way_back, lambda: self.host.schedule(come_back), margin=(0, 0, 8, 0)),
-                html(tag("p", other.question, class_="heading"), margin=(0, 0, 6, 0)),
-            ]
-            other._sidebar.objects = [*other._above_controls, *other._sidebar]
-            self.layout.objects = [other.fill_window(), *self.host.parts]
-
-        self.host.schedule(go)
-
-    def _leave_follower(self) -> None:
-        if self.follower is not None:
-            self.follower.close()
-        self.follower = None
+    def introduce(self, *parts: Any) -> None:
+        """Put these above the controls, for good."""
+        self._above_controls = list(parts)
+        self._sidebar.objects = [*parts, *self._sidebar]
 
     def close(self) -> None:
         """Stop the work, and let go of the model."""
-        self._leave_follower()
         self._runner.close()
         self.controls.release()
         self._downloads.controls.release()
@@ -206,20 +178,16 @@ class Dashboard:
 
     def _changed(self, *events: Any) -> None:
         names = {event.name for event in events}
-        if self._address is not None:
+        if self.address is not None:
             own = all(event.obj is self.model for event in events)
-            self._address.changed |= names if own else {"cases", "controls"}
-        self._write_address()
+            self.address.changed |= names if own else {"cases", "controls"}
+            self.address.show(self.model)
         if names & set(self.reshaping):
             self._bind()
         if self._only_marks(names):
             self._runner.refresh()
         else:
             self._restart()
-
-    def _write_address(self) -> None:
-        if self._address is not None:
-            self._address.show(self.model)
 
     def _only_marks(self, names: set[str]) -> bool:
         return names <= {*self.marking, "suppress"}
@@ -280,7 +248,7 @@ class Dashboard:
         }
         if state != "running" or result is not None:  # held meanwhile, so that the map does not jump
             messages = [tag("p", explain(error), class_="error", role="alert")] if error and state != "asking" else []
-            doubts = [*(self._address.warnings if self._address else ()), *(self.warnings(result) if result else ())]
+            doubts = [*(self.address.warnings if self.address else ()), *(self.warnings(result) if result else ())]
             messages += [tag("p", text, class_="warning") for text in doubts]
             self._messages.object = "".join(messages)
         self.state = state

@@ -13,6 +13,7 @@ from ..outputs.tables import survival_strip
 from .area_dashboard import Examples
 from .controls import Fold, button, section
 from .details import titled
+from .follow_up import FollowUp
 from .frame import Dashboard
 from .scan_power_dashboard import ScanPowerDashboard, usual_size
 from .stone_dashboard import StoneDashboard
@@ -38,6 +39,7 @@ class ScanDashboard(TimedDashboard):
 
     def __init__(self, model: Scan, examples: Examples | None = None) -> None:
         self._more, self._further = Fold("More settings"), Fold("Further questions")
+        self._follow_up = FollowUp(self, "← Back to the scan")
         self._strip = html(styles={"overflow": "auto"}, height=160)
         super().__init__(model, examples)
 
@@ -128,7 +130,11 @@ class ScanDashboard(TimedDashboard):
         self._open("scan_power", ScanPowerDashboard, self.model.power(cluster_size=usual_size(self.data)))
 
     def _open(self, route: str, view: Callable[[Any], Dashboard], model: Any) -> None:
-        self.follow_up(lambda: view(model), "← Back to the scan", route)
+        self._follow_up.open(lambda: view(model), route)
+
+    def close(self) -> None:
+        self._follow_up.close()
+        super().close()
 
     def offer(self, result: Any) -> str:
         found_none = result.n_completed > 0 and not result.standing.any()
