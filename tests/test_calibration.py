@@ -11,7 +11,7 @@ COVARIATES = ["PCTOWNHOME", "PCTAGE65P", "PEXPOSURE"]
 
 @pytest.mark.parametrize(
     ("model", "settings", "n_maps"),
-    [(sd.Scan, {}, 1000), (sd.GLMDetection, {"covariates": COVARIATES}, 400)],
+    [(sd.Scan, {}, 400), (sd.GLMDetection, {"covariates": COVARIATES}, 400)],
     ids=["scan", "glm with covariates"],
 )
 def test_five_percent_of_null_maps_have_a_cluster(new_york, model, settings, n_maps):

@@ -33,11 +33,11 @@ class StatusLine(pn.reactive.ReactiveHTML):
             offer.hidden = !(offer.textContent = now.offer ?? "")
             action.hidden = !label
             action.textContent = label ?? ""
-            setTimeout(() => {  // Bokeh can miss that a longer message has left the map less room
-              const heights = [...view.parent.parent.child_views].map((part) => part.el.offsetHeight).join()
-              if (heights != (state.heights ?? heights)) view.root.invalidate_layout()
-              state.heights = heights
-            }, 100)
+            // Bokeh can miss that a longer text has left a figure less room.
+            const misfits = (part) => part.canvas_view
+              ? Math.abs(part.el.offsetHeight - part.canvas_view.primary.el.offsetHeight) > 1
+              : [...(part.child_views ?? [])].some(misfits)
+            for (const delay of [100, 800]) setTimeout(() => misfits(view.root) && view.root.invalidate_layout(), delay)
         """,
     }
 

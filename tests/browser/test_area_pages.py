@@ -16,6 +16,8 @@ EVERY_VIEW = """() => Bokeh.documents[0].roots().flatMap(root => [...root.refere
 
 def test_the_disease_map_zooms_together_and_answers_a_click(page, site, new_york):
     visit(page, site, "disease_map")
+    canvas = page.locator(".bk-Figure").last.locator("canvas").first.element_handle()
+    page.wait_for_function("(canvas) => canvas.getBoundingClientRect().bottom <= innerHeight", arg=canvas)
     before = layer(page, "areas_2")
     value = drag(page, "Threshold", 0.3)
     wait_for_change(page, "areas_2", before)
