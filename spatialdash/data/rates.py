@@ -81,7 +81,8 @@ def expected_from_cases(
         group = group_numbers([*strata, *keys], len(cases))
         return np.bincount(group, cases)[group]
 
-    return sums(areas) * sums(periods) / np.where(sums() > 0, sums(), 1)
+    in_stratum = sums()
+    return sums(areas) * sums(periods) / np.where(in_stratum > 0, in_stratum, 1)
 
 
 def _as_table(rates: Rates, parts: Breakdown) -> Source:

@@ -49,10 +49,12 @@ class Counts:
             expected = draw.expected
             return cls(cases, expected, Shuffled(tuple(single), (len(data), time.n_periods)).expected, draw, expected)
         if family == "poisson":
-            shares = values("expected") / values("expected").sum()
+            expected = values("expected")
+            shares = expected / expected.sum()
             if time:
                 _doubt_months(data, shares.sum(axis=0) * total, notes)
-            return cls(cases, cells(shares) * total, shares * total, Dealt(cells(shares), dealt), cells(shares) * dealt)
+            by_cell = cells(shares)
+            return cls(cases, by_cell * total, shares * total, Dealt(by_cell, dealt), by_cell * dealt)
         people_at_risk(data, notes)
         people = cells(values("population"))
         if (cases > people).any():

@@ -54,10 +54,10 @@ def _listed(result: ScanResult) -> list[tuple[dict[str, Any], np.ndarray]]:
 
 def _clusters(result: ScanResult) -> pd.DataFrame:
     ids, permuted = pd.Index(result.data.column("id")), result.settings["family"] == "permutation"
-    rows = []
+    places, rows = _places(result, "LATITUDE LONGITUDE", "X Y"), []
     for zone, areas in _listed(result):
         center = ids.get_indexer([zone["center"]])[0]
-        place = {name: values[center] for name, values in _places(result, "LATITUDE LONGITUDE", "X Y").items()}
+        place = {name: values[center] for name, values in places.items()}
         place |= _extent(result, zone, center, areas)
         strength = {} if permuted else {"LLR": zone["llr"]}
         strength |= {"TEST_STAT": zone.get("statistic", zone["llr"])} if permuted or "statistic" in zone else {}
