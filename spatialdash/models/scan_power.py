@@ -229,10 +229,10 @@ class ScanPower(ShapedModel[ScanPowerResult], MonteCarloModel[ScanPowerResult]):
             return
         detect, held = Detected(search, planted, critical), _shares(planted, expected)
         # A zone with nobody in it, or with everybody, has no say in how many cases it holds.
-        fixed = np.where(held > 0.5, total, 0)[:, None], ((held <= 0) | (held >= 1))[:, None]
-        pilot = np.where(fixed[1], fixed[0], pilot_counts(held, total))
+        is_fixed, fixed_count = ((held <= 0) | (held >= 1))[:, None], np.where(held > 0.5, total, 0)[:, None]
+        pilot = np.where(is_fixed, fixed_count, pilot_counts(held, total))
         seen = yield from _gathered(simulate_each(detect, enumerate(pilot), stream=1, **options))
-        counts = np.where(fixed[1], fixed[0], ladders(held, total, pilot, np.array(seen)))
+        counts = np.where(is_fixed, fixed_count, ladders(held, total, pilot, np.array(seen)))
         hits = np.zeros(counts.shape)
         for turn, done in enumerate(range(LANES, self.n_simulations + LANES, LANES)):
             jobs = enumerate(np.tile(counts, LANES // N_RUNGS))
