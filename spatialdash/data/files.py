@@ -3,8 +3,6 @@
 import os
 import shutil
 import tempfile
-import zipfile
-import zlib
 from dataclasses import dataclass, replace
 from pathlib import Path, PurePosixPath
 from typing import TypeAlias
@@ -13,6 +11,7 @@ import geopandas as gpd
 import pandas as pd
 
 from . import gis_files
+from .archives import open_archive
 from .errors import DataError
 from .layout import find_table
 from .limits import limits
@@ -120,31 +119,27 @@ def _open_file(path: Path, hints: Hints, notes: list[str], role: str = "table") 
 
 def _open_zip(path: Path, hints: Hints, notes: list[str]) -> Sheet:
     """The one layer or table in an archive. It is unpacked under a name of our own, so no path in it counts."""
-    try:
-        with zipfile.ZipFile(path) as archive, tempfile.TemporaryDirectory(prefix="spatialdash-") as folder:
-            limits.check("unpacked_mb", sum(member.file_size for member in archive.infolist()) / 1e6, path.name)
-            members = {PurePosixPath(name.replace("\\", "/")): name for name in archive.namelist()}
-            chosen = _choose_member(list(members), path.name, hints.layer)
-            parts = gis_files.SHAPEFILE_PARTS if chosen.suffix.lower() == ".shp" else (chosen.suffix.lower(),)
-            for inside, name in members.items():
-                if (
-                    inside.suffix.lower() in parts
-                    and str(inside.with_suffix("")).lower() == str(chosen.with_suffix("")).lower()
+    with open_archive(path) as archive, tempfile.TemporaryDirectory(prefix="spatialdash-") as folder:
+        members = {PurePosixPath(name.replace("\\", "/")): name for name in archive.namelist()}
+        chosen = _choose_member(list(members), path.name, hints.layer)
+        parts = gis_files.SHAPEFILE_PARTS if chosen.suffix.lower() == ".shp" else (chosen.suffix.lower(),)
+        for inside, name in members.items():
+            if (
+                inside.suffix.lower() in parts
+                and str(inside.with_suffix("")).lower() == str(chosen.with_suffix("")).lower()
+            ):
+                with (
+                    archive.open(name) as packed,
+                    Path(folder, f"content{inside.suffix.lower()}").open("wb") as file,
                 ):
-                    with (
-                        archive.open(name) as packed,
-                        Path(folder, f"content{inside.suffix.lower()}").open("wb") as file,
-                    ):
-                        shutil.copyfileobj(packed, file)
-            unpacked, said = Path(folder, f"content{chosen.suffix.lower()}"), list[str]()
-            try:
-                sheet = _open_file(unpacked, hints, said)
-            except DataError as error:
-                raise DataError(str(error).replace(unpacked.name, f"{chosen.name} in {path.name}")) from error
-            notes += [note.replace(unpacked.name, path.name) for note in said]
-            return replace(sheet, label=path.name)
-    except (zipfile.BadZipFile, zlib.error, RuntimeError, EOFError, UnicodeError) as error:
-        raise DataError(f"{path.name} is not a zip file, is damaged or has a password. Zip the files again.") from error
+                    shutil.copyfileobj(packed, file)
+        unpacked, said = Path(folder, f"content{chosen.suffix.lower()}"), list[str]()
+        try:
+            sheet = _open_file(unpacked, hints, said)
+        except DataError as error:
+            raise DataError(str(error).replace(unpacked.name, f"{chosen.name} in {path.name}")) from error
+        notes += [note.replace(unpacked.name, path.name) for note in said]
+        return replace(sheet, label=path.name)
 
 
 def _choose_member(members: list[PurePosixPath], name: str, layer: str | None) -> PurePosixPath:

@@ -3,13 +3,12 @@
 import os
 import re
 import zipfile
-import zlib
-from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path, PurePosixPath
 
+from ..archives import open_archive
 from ..errors import DataError
 from ..limits import limits
 from ..phrases import listing
@@ -90,22 +89,12 @@ def _among(files: Mapping[str, Callable[[], bytes]], folder: str, named: str) ->
     return alike[0]() if len(alike) == 1 else None
 
 
-@contextmanager
-def _archive(path: Path) -> Iterator[zipfile.ZipFile]:
-    try:
-        with zipfile.ZipFile(path) as archive:
-            limits.check("unpacked_mb", sum(info.file_size for info in archive.infolist()) / 1e6, path.name)
-            yield archive
-    except (zipfile.BadZipFile, zlib.error, RuntimeError, EOFError, UnicodeError, OSError) as error:
-        raise DataError(f"{path.name} is not a zip file, is damaged or has a password. Zip the files again.") from error
-
-
 def _zipped(path: Path) -> Folder:
     def unpack(member: str) -> bytes:
-        with _archive(path) as archive:
+        with open_archive(path, OSError) as archive:
             return archive.read(member)
 
-    with _archive(path) as archive:
+    with open_archive(path, OSError) as archive:
         files = {str(PurePosixPath(name.replace("\\", "/"))): partial(unpack, name) for name in archive.namelist()}
     projects = [PurePosixPath(name) for name in files if name.lower().endswith(".prm")]
     projects = [project for project in projects if not project.name.startswith("._")]  # macOS adds these
