@@ -30,9 +30,8 @@ def between_censuses(
     wanted = _middles(periods)
     if max(wanted.min() - dates.max(), dates.min() - wanted.max()) > _FURTHEST_YEARS:
         raise DataError(
-            f"The periods, such as {period_text(periods[0])}, lie far from every census in {people.label}. Write both "
-            "as "
-            "years or dates."
+            f"The periods, such as {period_text(periods[0])}, lie far from every census in {people.label}. "
+            "Write both as years or dates."
         )
     values = [
         np.interp(wanted, dates[rows], counts[rows]) for rows in np.split(order, np.bincount(group).cumsum()[:-1])

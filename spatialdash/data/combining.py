@@ -46,8 +46,7 @@ def with_population(
     if unused.any() and people.geometry is None:
         notes.append(
             f"{people.label} has {counted(unused.sum(), 'row')} with no counts, left out: "
-            f"{people.rows(unused, keys[1])}. "
-            "To include an area with no cases, give it a row with 0."
+            f"{people.rows(unused, keys[1])}. To include an area with no cases, give it a row with 0."
         )
     by_stratum = [index.droplevel(list(range(1 + len(strata), index.nlevels))) for index in (ours, theirs)]
     if strata and (left := ~by_stratum[1].isin(by_stratum[0]) & ~unused).any():
@@ -85,8 +84,7 @@ def count_cases(
         elif counts is None and isinstance(every, pd.DatetimeIndex) and every.diff().min() > pd.Timedelta(days=1):
             notes.append(
                 f"{cases.label}: the dates fall only every {every.diff().min().days} days or so, and each is taken for "
-                "a "
-                "period that long. If they are single days, pass time_unit='day'."
+                "a period that long. If they are single days, pass time_unit='day'."
             )
         limits.check("rows", len(every) * len(people.frame), f"A row for each area in each of {len(every):,} periods")
         held = np.unique(every.get_indexer(periods))
@@ -200,8 +198,7 @@ def _doubt_ends(dates: pd.Index, unit: str, counts: np.ndarray | None, label: st
     if per_day * max(unseen) > _TELLING_CASES:
         notes.append(
             f"{label} runs from {period_text(first)} to {period_text(last)}, so its first or last {unit} is only a "
-            "part "
-            "of one, and will seem to have few cases. Leave those cases out, or count by days."
+            "part of one, and will seem to have few cases. Leave those cases out, or count by days."
         )
 
 

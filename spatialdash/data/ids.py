@@ -57,8 +57,7 @@ def respelled(sheet: Sheet, column: str, known: np.ndarray | None, notes: list[s
         return sheet
     notes.append(
         f"{sheet.label}, column {column!r}: {counted(len(changed), 'id')} matched only without regard to leading "
-        "zeros, "
-        f"a decimal point or letter case, such as {ids[changed[0]]!r} for {new[changed[0]]!r}."
+        f"zeros, a decimal point or letter case, such as {ids[changed[0]]!r} for {new[changed[0]]!r}."
     )
     return sheet.with_column(column, new[codes])
 

@@ -139,9 +139,8 @@ class Tables:
             if len(main.frame) < _MANY_CASES or len(set(main.text(column))) < len(main.frame):
                 return column
         raise DataError(
-            f"{main.label}: {found[0]!r} differs on every row, as a case's number would. Name the column of each "
-            "case's "
-            f"area with id=. {main.choices()}"
+            f"{main.label}: {found[0]!r} differs on every row, as a case's number would. "
+            f"Name the column of each case's area with id=. {main.choices()}"
         )
 
     def _check_cases(self, by_place: bool, skip: bool) -> None:
@@ -159,8 +158,8 @@ class Tables:
             and (~copies).sum() > 2 * copies.sum()
         ):
             self.notes.append(
-                f"{main.label}: {main.rows(copies)} repeat earlier rows, and were counted. If they are copies, remove "
-                "them."
+                f"{main.label}: {main.rows(copies)} repeat earlier rows, and were counted. "
+                "If they are copies, remove them."
             )
 
     def _without_totals(self, sheet: Sheet, id_column: str | None) -> Sheet:
@@ -298,9 +297,8 @@ class Tables:
         main, keys = self.main, [key, str(self.time), *strata]
         if (again := pd.MultiIndex.from_arrays(list(map(main.text, keys))).duplicated()).any():
             self.notes.append(
-                f"{main.label}: {main.rows(again)} repeat a place and period, and were added to it. If they are totals "
-                "or "
-                "copies, those cases now count twice: remove them."
+                f"{main.label}: {main.rows(again)} repeat a place and period, and were added to it. "
+                "If they are totals or copies, those cases now count twice: remove them."
             )
         known = {
             column,

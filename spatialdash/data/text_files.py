@@ -46,8 +46,8 @@ def read_text(path: Path, encoding: str | None, notes: list[str]) -> tuple[pd.Da
     except (csv.Error, pd.errors.ParserError) as error:
         cause = str(error).split("C error: ")[-1].strip()
         raise DataError(
-            f"{path.name} is not a plain table ({cause}). Quote any value that holds the delimiter, and close each "
-            "quote."
+            f"{path.name} is not a plain table ({cause}). "
+            "Quote any value that holds the delimiter, and close each quote."
         ) from error
     for k, row in enumerate(samples[delimiter][: len(cells)]):
         cells.iloc[k, len(row) :] = None

@@ -29,8 +29,8 @@ def read_workbook(path: Path, sheet: str | None, role: str, notes: list[str]) ->
         raise
     except Exception as error:  # the readers raise every kind for a broken file
         raise DataError(
-            f"{path.name} is not a workbook, is damaged or has a password ({type(error).__name__}). Save it again as "
-            ".xlsx or CSV."
+            f"{path.name} is not a workbook, is damaged or has a password ({type(error).__name__}). "
+            "Save it again as .xlsx or CSV."
         ) from error
 
 

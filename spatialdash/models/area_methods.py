@@ -51,8 +51,7 @@ def scan_methods(data: AreaData, settings: Settings, n_simulations: int, version
     if settings["n_redraws"] and n_simulations:
         text += (
             " The edges were assessed by how often each area was in a significant cluster on "
-            f"{settings['n_redraws']:,} "
-            "maps that were redrawn around the observed counts (Oliveira et al. 2018)."
+            f"{settings['n_redraws']:,} maps that were redrawn around the observed counts (Oliveira et al. 2018)."
         )
     return with_references(text, settings, version)
 
@@ -61,13 +60,11 @@ def scan_power_methods(data: AreaData, settings: Settings, n_null: int, version:
     """How the power of a scan was found."""
     return with_references(
         f"{_data(data)} We assessed the Poisson spatial scan statistic (Kulldorff 1997), with "
-        f"{_zones(data, settings)}. "
-        f"Around each area in turn, the risk was raised in the nearest {counted(settings['cluster_size'], 'area')}, "
-        "and "
-        f"the cases were dealt out on {counted(settings['n_simulations'], 'simulated map')}. Power is the probability "
-        "that the "
-        f"most likely cluster overlaps those areas and is significant at an alpha of {settings['alpha']:g}, by "
-        f"{n_null:,} maps with no cluster.",
+        f"{_zones(data, settings)}. Around each area in turn, the risk was raised in the nearest "
+        f"{counted(settings['cluster_size'], 'area')}, and the cases were dealt out on "
+        f"{counted(settings['n_simulations'], 'simulated map')}. Power is the probability that the most likely cluster "
+        f"overlaps those areas and is significant at an alpha of {settings['alpha']:g}, "
+        f"by {n_null:,} maps with no cluster.",
         settings,
         version,
     )
@@ -77,9 +74,9 @@ def tango_methods(data: AreaData, settings: Settings, kappa: float, n_simulation
     """How Tango's test was done."""
     simulated = f" It was also set against {counted(n_simulations, 'map')} on which the cases were dealt out at random."
     return with_references(
-        f"{_data(data)} We tested for general clustering (Tango 1995), with weights exp(−distance / {kappa:g} "
-        f"{data.distance_unit}), and approximated the index by a chi-square "
-        f"distribution.{simulated * bool(n_simulations)}",
+        f"{_data(data)} We tested for general clustering (Tango 1995), with weights "
+        f"exp(−distance / {kappa:g} {data.distance_unit}), and approximated the index by a chi-square distribution."
+        f"{simulated * bool(n_simulations)}",
         settings,
         version,
     )
@@ -101,10 +98,9 @@ def besag_newell_methods(data: AreaData, settings: Settings, n_simulations: int,
     """How Besag and Newell's test was done."""
     adjusted = f" Adjusted p-values compare it with the smallest on each of {counted(n_simulations, 'simulated map')}."
     return with_references(
-        f"{_data(data)} A circle was grown from each area until it held {counted(settings['k'], 'case')} (Besag and "
-        "Newell "
-        "1991), and given the Poisson probability of at least the count that it "
-        f"reached.{adjusted * bool(n_simulations)}",
+        f"{_data(data)} A circle was grown from each area until it held {counted(settings['k'], 'case')} "
+        "(Besag and Newell 1991), and given the Poisson probability of at least the count that it reached."
+        f"{adjusted * bool(n_simulations)}",
         settings,
         version,
     )
@@ -120,8 +116,8 @@ def glm_methods(data: AreaData, settings: Settings, family: str, n_simulations: 
     when = ", during runs of periods," if len(data.periods) else ""
     return with_references(
         f"{_data(data, family != 'binomial')} The baseline was a {_FAMILIES.get(family, family.replace('_', ' '))} "
-        f"regression {terms}. Circles around {around}{when} "
-        f"that held less than {_limits(data, settings)} were added to it one at a time (Gómez-Rubio et al. 2019). "
+        f"regression {terms}. Circles around {around}{when} that held less than {_limits(data, settings)} were added "
+        "to it one at a time (Gómez-Rubio et al. 2019). "
         f"{_test(settings, n_simulations, 'drawn from the baseline, which was fitted to each anew')}",
         settings,
         version,
@@ -133,10 +129,8 @@ def disease_map_methods(data: AreaData, settings: Settings, version: str) -> str
     terms = f" on {', '.join(settings['covariates'])}" if settings["covariates"] else ""
     return with_references(
         f"{_data(data)} Ratios of observed to expected cases have exact Poisson intervals. They were smoothed by "
-        "empirical "
-        f"Bayes (Clayton and Kaldor 1987), with a gamma prior from a negative binomial regression{terms}. The "
-        "exceedance "
-        f"is the posterior probability of a relative risk above {settings['threshold']:g}.",
+        f"empirical Bayes (Clayton and Kaldor 1987), with a gamma prior from a negative binomial regression{terms}. "
+        f"The exceedance is the posterior probability of a relative risk above {settings['threshold']:g}.",
         settings,
         version,
     )
@@ -147,9 +141,8 @@ def bayes_methods(data: AreaData, settings: Settings, n_iterations: int, r_hat: 
     narrow, wide = ("Gamma({:.5g}, {:.5g})".format(*settings[name]) for name in ("narrow", "wide"))
     return with_references(
         f"{_data(data)} We fitted the Bayesian cluster model (Wakefield and Kim 2013), with up to "
-        f"{settings['max_clusters']} "
-        f"circles of at most {_limits(data, settings)} each. The prior probability of none was "
-        f"{settings['p_no_cluster']:g}, and relative risks were {narrow} outside them and {wide} within. "
+        f"{settings['max_clusters']} circles of at most {_limits(data, settings)} each. The prior probability of none "
+        f"was {settings['p_no_cluster']:g}, and relative risks were {narrow} outside them and {wide} within. "
         f"{settings['n_chains']} chains ran for {n_iterations:,} iterations in all (R-hat {r_hat:.3f}).",
         settings,
         version,

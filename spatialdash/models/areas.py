@@ -113,8 +113,7 @@ class ZoneModel(AreaModel[R]):
         if n_zones * _BYTES_A_ZONE > psutil.virtual_memory().total:
             raise DataError(
                 f"This would hold about {n_zones / 1e6:,.0f} million zones, which do not fit in this computer's "
-                "memory. "
-                "Lower fractpop or set a radius. Scan alone needs no more memory for more zones."
+                "memory. Lower fractpop or set a radius. Scan alone needs no more memory for more zones."
             )
 
     def _check_fit(self, zones: Zones | Rebuilt, size: np.ndarray, notes: list[str]) -> None:

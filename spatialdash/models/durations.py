@@ -30,8 +30,7 @@ class Durations:
         if not lengths:
             raise DataError(
                 f"No cluster can last from {shortest} to {counted(min(longest, n_periods), 'period')} in steps of "
-                f"{aggregate}. "
-                "Raise max_duration, or lower min_duration or aggregate."
+                f"{aggregate}. Raise max_duration, or lower min_duration or aggregate."
             )
         if prospective:  # no cluster reaches the earlier steps, so one will do for them all
             firsts = np.union1d(0, firsts[-lengths[-1] :])

@@ -78,8 +78,7 @@ def _doubt_months(data: AreaData, expected: np.ndarray, notes: list[str]) -> Non
         if ((expected[short] > 0.97 * expected[short - 1]) & (expected[short] > _MANY_IN_A_MONTH)).any():
             notes.append(
                 "Every month is expected to have as many cases, though February is shorter, and with this many that "
-                "can "
-                "make a cluster. Give person-days as the population, or use family='permutation'."
+                "can make a cluster. Give person-days as the population, or use family='permutation'."
             )
 
 

@@ -71,7 +71,7 @@ class ShapedModel(ZoneModel[R]):
             zones = flexible_zones(nearest, data.touching, size, self.fractpop, _MOST_MEMBERS)
         if zones is None:
             raise DataError(
-                f"There are too many flexible zones of up to {most} areas: each area more doubles them. Lower "
-                "max_areas."
+                f"There are too many flexible zones of up to {most} areas: each area more doubles them. "
+                "Lower max_areas."
             )
         return zones

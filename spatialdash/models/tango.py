@@ -87,8 +87,7 @@ class TangoResult(Marked):
         )
         return (
             f"{verdict}, at alpha {self.alpha:g} and a scale of {number(self.kappa)} {self.data.distance_unit}: "
-            "Tango's "
-            f"index is {number(self.statistic)} (p = {', and '.join(tests)})."
+            f"Tango's index is {number(self.statistic)} (p = {', and '.join(tests)})."
         )
 
     @property

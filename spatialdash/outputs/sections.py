@@ -106,8 +106,8 @@ def _(result: ClusterResult, case_locations: bool) -> Sections:
     limits = [
         _NO_CAUSE,
         "A cluster's edge is approximate, and its relative risk is overstated, since it was chosen for being extreme.",
-        "Finding no cluster does not show that there is none. Small ones, and those that are not round, are easily "
-        "missed.",
+        "Finding no cluster does not show that there is none. "
+        "Small ones, and those that are not round, are easily missed.",
         "The p-values allow for the zones that were tried, but not for other settings, diseases or years that were.",
     ]
     if isinstance(result, BesagNewellResult):
@@ -145,8 +145,8 @@ def _(result: ScanPowerResult, case_locations: bool) -> Sections:
         "Detectable relative risk": tables.risks(worst["detectable_rr"]),
     }
     limits = [
-        "It does not say where a cluster is, or that there is none. It says where a scan that found none could be "
-        "wrong.",
+        "It does not say where a cluster is, or that there is none. "
+        "It says where a scan that found none could be wrong.",
         "It is for one round cluster of this size, that lasts the whole study. A detection need only overlap it.",
     ]
     found = {"Where a cluster is most easily missed": tables.grid(columns)}
@@ -159,8 +159,8 @@ def _(result: TangoResult, case_locations: bool) -> Sections:
     if not result.suppress:
         maps["Each area’s share of the index."] = ("contribution", scales.CONTRIBUTION, "Share")
     limits = [
-        "It does not say where a cluster is. Low rates count as well as high ones, and so do single areas that stand "
-        "out.",
+        "It does not say where a cluster is. "
+        "Low rates count as well as high ones, and so do single areas that stand out.",
         "The p-value does not allow for other values of kappa that were tried.",
         _NO_CAUSE,
     ]

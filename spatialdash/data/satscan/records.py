@@ -30,8 +30,7 @@ def read_records(folder: Folder, prm: Prm, key: str, columns: Sequence[str], not
         raise DataError(
             f"{name}, row {number}: {' '.join(lines[number])[:60]!r} does not have the {width} fields of a row: "
             f"{', '.join(columns)}{' and covariates' * (width > len(columns))}. They go between spaces, with no "
-            "header, "
-            "and an id has no space in it."
+            "header, and an id has no space in it."
         )
     names = [*columns, *(f"covariate {k + 1}" for k in range(width - len(columns)))]
     frame = pd.DataFrame(list(lines.values()), list(lines), names, dtype=object)
