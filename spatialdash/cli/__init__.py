@@ -152,8 +152,8 @@ def _with_flags(message: str) -> str:
         name, value = found[1].replace("_", "-"), found[2]
         if found[1] not in flags.NAMES:
             return found[0]
-        return {"True": f"--{name}", "False": f"--no-{name}"}.get(
-            value
-        ) or f"--{name}{' ' * bool(value.strip())}{value}"
+        if value in ("True", "False"):
+            return f"--{name}" if value == "True" else f"--no-{name}"
+        return f"--{name} {value}".rstrip()
 
     return re.sub(r"(?<![\w'\"-])([a-z_]+)=(True|False|['\d]|)", flag, message)

@@ -62,9 +62,8 @@ class Job:
                 dict(stored["settings"]),
                 bool(stored["case_locations"]),
             )
-            unknown = {job.model} - set(flags.MODELS) or set(job.settings) - set(
-                flags.settings_of(flags.MODELS[job.model])
-            )
+            unknown = {job.model} - set(flags.MODELS)
+            unknown = unknown or set(job.settings) - set(flags.settings_of(flags.MODELS[job.model]))
             if isinstance(job.settings.get("workers"), str):  # a file must not say where the data is sent
                 raise DataError(
                     f"{path.name} names a scheduler. Remove that line, and pass --scheduler if you trust it."
@@ -92,21 +91,15 @@ class Job:
         """The model, on its data."""
         kind, source = flags.MODELS[self.model], os.fspath(self.inputs["source"])
         reading = self.reading | {role: path for role, path in self.inputs.items() if role != "source"}
-        data = (
-            source
-            if self.model == "power"
-            else flags.read(source, reading, self.model == "risk" or flags.are_points(reading))
-        )
+        points = self.model == "risk" or flags.are_points(reading)
+        data = source if self.model == "power" else flags.read(source, reading, points)
         if isinstance(data, AreaData) and self.model == "risk":
             raise DataError(
                 "A risk surface needs single cases and controls, and a SaTScan project has counts. Run a scan."
             )
         try:
-            return kind(
-                data,
-                **project_settings(data, kind)
-                | {name: flags.as_setting(kind.param[name], value) for name, value in self.settings.items()},
-            )
+            given = {name: flags.as_setting(kind.param[name], value) for name, value in self.settings.items()}
+            return kind(data, **project_settings(data, kind) | given)
         except (ValueError, TypeError) as error:
             cause = re.sub(r"^\w+ parameter '\w+\.(\w+)'", lambda found: "--" + found[1].replace("_", "-"), str(error))
             raise DataError(cause) from error
@@ -114,11 +107,8 @@ class Job:
     def with_all(self, settings: dict[str, Any]) -> "Job":
         """With every setting that a run used, so that no later default can change it."""
         plain = {name: settings[name] for name in flags.settings_of(flags.MODELS[self.model])}
-        return replace(
-            self,
-            settings={name: value for name, value in (plain | self.settings).items() if name != "workers"}
-            | {"seed": settings["seed"]},
-        )
+        kept = {name: value for name, value in (plain | self.settings).items() if name != "workers"}
+        return replace(self, settings=kept | {"seed": settings["seed"]})
 
     def as_json(self, folder: Path) -> str:
         """The text of its file in `folder`. Each input has two paths, so that either folder may be moved."""

@@ -24,9 +24,8 @@ def run(job: Job, folder: Path, notes: list[str], say: Callable[[str], None]) ->
     """Run `job` into `folder`. `say` gets each warning, the `notes` first."""
     if folder.exists() and not folder.is_dir():
         raise DataError(f"{folder} is a file. Give --out a folder.")
-    if clash := [
-        path for path in job.inputs.values() if path.resolve() in [folder.resolve() / name for name in _OUTPUTS]
-    ]:
+    outputs = [folder.resolve() / name for name in _OUTPUTS]
+    if clash := [path for path in job.inputs.values() if path.resolve() in outputs]:
         raise DataError(f"The output would replace the input {clash[0].name}. Give --out another folder.")
     model = job.build()
     if job.case_locations and getattr(model, "suppress", None):

@@ -222,11 +222,8 @@ class AreaData:
         """The `chosen` rows of `table`, or of `cells`, able to name a bad value. The `needed` columns have one each."""
         by_period = by_period and self._timed
         table = self._cells if by_period else self._table
-        sheet = Sheet(
-            table[chosen],
-            f"The data's .{'cells' if by_period else 'table'}",
-            row_ids=table["id"].to_numpy(object)[chosen],
-        )
+        label = "The data's .cells" if by_period else "The data's .table"
+        sheet = Sheet(table[chosen], label, row_ids=table["id"].to_numpy(object)[chosen])
         for name in needed:
             if not sheet.matches(name) and self._rows is not None and name in self._rows:
                 raise DataError(

@@ -21,9 +21,8 @@ def between_censuses(
     labels = [people.text(key), *(stratum_labels(people, str(people.find("strata", name)), []) for name in strata)]
     group, dates = group_numbers(labels, len(people.frame)), _middles(read_periods(people, time, []))
     way_out = "Give each one row, or name the column that tells them apart in strata=."
-    people.refuse(
-        pd.MultiIndex.from_arrays([group, dates]).duplicated(keep=False), key, "the census is repeated", way_out
-    )
+    repeated = pd.MultiIndex.from_arrays([group, dates]).duplicated(keep=False)
+    people.refuse(repeated, key, "the census is repeated", way_out)
     firsts = np.unique(group, return_index=True)[1]
     limits.check("rows", len(firsts) * len(periods), f"A row for each area in each of {len(periods):,} periods")
     counts, order = people.numbers(column, negative=False, whole=True), np.lexsort((dates, group))
@@ -33,9 +32,8 @@ def between_censuses(
             f"The periods, such as {period_text(periods[0])}, lie far from every census in {people.label}. "
             "Write both as years or dates."
         )
-    values = [
-        np.interp(wanted, dates[rows], counts[rows]) for rows in np.split(order, np.bincount(group).cumsum()[:-1])
-    ]
+    groups = np.split(order, np.bincount(group).cumsum()[:-1])
+    values = [np.interp(wanted, dates[rows], counts[rows]) for rows in groups]
     table = people.only(np.repeat(firsts, len(periods))).with_column(column, np.concatenate(values))
     return table.with_column(time, np.tile(np.array(list(map(period_text, periods)), object), len(firsts)))
 

@@ -53,12 +53,8 @@ def without_blanks(sheet: Sheet, columns: Iterable[str], skip: bool, notes: list
     """Leave out cases that lack one of these columns if asked to `skip` them, and otherwise refuse them."""
     for column in columns:
         blank = sheet.text(column) == ""
-        sheet.refuse(
-            blank & (not skip),
-            column,
-            "the value is missing",
-            "Fill it in, or leave those cases out with skip_unknown=True.",
-        )
+        way_out = "Fill it in, or leave those cases out with skip_unknown=True."
+        sheet.refuse(blank & (not skip), column, "the value is missing", way_out)
         sheet = without(sheet, blank, column, f"of cases with no {column!r}", notes)
     return sheet
 
@@ -67,7 +63,6 @@ def without_unknown(sheet: Sheet, columns: Iterable[str], notes: list[str]) -> S
     """Leave out rows in which one of these columns is blank, negative or not a number."""
     bias = "Suppressed counts are the small ones, so what is left has too high a rate."
     for column in columns:
-        sheet = without(
-            sheet, ~(sheet.parsed(column, whole=True) >= 0), column, f"with no number for {column!r}", notes, bias
-        )
+        unknown = ~(sheet.parsed(column, whole=True) >= 0)
+        sheet = without(sheet, unknown, column, f"with no number for {column!r}", notes, bias)
     return sheet

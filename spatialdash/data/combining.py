@@ -77,8 +77,8 @@ def count_cases(
         ours, theirs = _keys(cases, people, keys, strata, None, None)
         places, table = theirs.get_indexer(ours), people
     else:
-        periods = read_periods(cases, time, [])
-        dates, (periods, every) = periods, coarsened(periods, unit, each_case=counts is None)
+        dates = read_periods(cases, time, [])
+        periods, every = coarsened(dates, unit, each_case=counts is None)
         if unit is not None:
             _doubt_ends(dates, unit, counts, cases.label, notes)
         elif counts is None and isinstance(every, pd.DatetimeIndex) and every.diff().min() > pd.Timedelta(days=1):
@@ -103,11 +103,8 @@ def count_cases(
         places = pd.MultiIndex.from_arrays([rows, when]).get_indexer(
             pd.MultiIndex.from_arrays([theirs.get_indexer(ours), every.get_indexer(periods)])
         )
-        table = (
-            people.only(rows).with_column(time, np.array(list(map(period_text, every)), object)[when])
-            if len(rows)
-            else people
-        )
+        texts = np.array(list(map(period_text, every)), object)
+        table = people.only(rows).with_column(time, texts[when]) if len(rows) else people
     if (lacking := places < 0).any():
         labels = [keys[0], *(str(cases.find("strata", name)) for name in strata), *([time] if time else [])]
         first = ", ".join(repr(cases.text(column)[lacking][0]) for column in labels)
@@ -144,11 +141,9 @@ def placed_in(
     owner = found(points)
     if (outside := owner == len(polygons)).mean() > 0.5:
         swapped = (found(gpd.GeoSeries.from_xy(points.y, points.x, crs=points.crs)) < len(polygons)).mean() > 0.5
-        cause = (
-            "Their two coordinates are swapped: exchange the columns."
-            if swapped
-            else "Check their coordinates and crs=."
-        )
+        cause = "Check their coordinates and crs=."
+        if swapped:
+            cause = "Their two coordinates are swapped: exchange the columns."
         raise DataError(f"{cases.label}: most cases lie in no polygon of {shapes.label}. {cause}")
     cases = cases.with_column(key, np.append(shapes.text(key), "")[owner])
     return without(cases, outside, None, f"of cases that lie in no polygon of {shapes.label}", notes)

@@ -160,15 +160,16 @@ def read_areas(
     columns = dict(rows.groupby("id", sort=False)[COUNTS].sum(min_count=1).reset_index())
     columns |= {"x": xy[:, 0], "y": xy[:, 1]}
     table = pd.DataFrame(columns | _other_columns(sheets, taken, columns))
+    rows_as_read = None
+    if parts.columns:
+        rows_as_read = pd.DataFrame(dict(rows) | _other_columns([main], {id_column, *used}, dict(rows)))
     warn(dict.fromkeys(notes))
     areas = AreaData(
         gpd.GeoDataFrame(table, geometry=shapes),
         name_column=_name_column(table, name),
         title=tables.title,
         warnings=tuple(dict.fromkeys(notes)),
-        rows=pd.DataFrame(dict(rows) | _other_columns([main], {id_column, *used}, dict(rows)))
-        if parts.columns
-        else None,
+        rows=rows_as_read,
         timed=parts.time is not None,
         strata=tuple(parts.strata),
     )
@@ -232,9 +233,8 @@ def _counts(
         way_out = f"Correct it, merge {'the row with another' if parts.columns else 'the area with a neighbor'}"
         way_out += ", or leave it out."
         sheet.refuse((values[role] == 0) & (cases > 0), columns[role], "there are cases but it is 0", way_out)
-        sheet.refuse(
-            (values[role] > 0) & (values[role] < 1e-100), columns[role], "the value is too small", "Correct it."
-        )
+        tiny = (values[role] > 0) & (values[role] < 1e-100)
+        sheet.refuse(tiny, columns[role], "the value is too small", "Correct it.")
         if not values[role].any():
             raise DataError(f"{sheet.label}, column {columns[role]!r}: every value is 0. Check the column.")
     population = values.get("population", np.full(len(cases), np.nan))

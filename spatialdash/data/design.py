@@ -25,7 +25,9 @@ def design_matrix(sheet: Sheet, covariates: Sequence[str]) -> pd.DataFrame:
         terms = _terms(sheet, column)
         if not terms or any(np.ptp(values) == 0 for values in terms.values()):
             raise DataError(f"The covariate {covariate!r} is the same in every area. Leave it out.")
-        names, columns, owners = names + list(terms), columns + list(terms.values()), owners + [covariate] * len(terms)
+        names += terms
+        columns += terms.values()
+        owners += [covariate] * len(terms)
     if len(sheet.frame) <= len(columns):
         raise DataError(
             f"The regression has {counted(len(columns), 'coefficient')} for {counted(len(sheet.frame), 'count')} with "

@@ -65,9 +65,8 @@ def open_source(
             path = Path(source).expanduser()
             if not path.is_file():  # which also keeps GDAL from fetching a URL or following a virtual path
                 raise DataError(f"There is no file at {os.fspath(source)!r}. Check the path and the working folder.")
-            sheet = (
-                _open_zip(path, hints, notes) if path.suffix.lower() == ".zip" else _open_file(path, hints, notes, role)
-            )
+            is_zip = path.suffix.lower() == ".zip"
+            sheet = _open_zip(path, hints, notes) if is_zip else _open_file(path, hints, notes, role)
         except OSError as error:
             raise DataError(
                 f"{os.path.basename(source)} cannot be opened ({error.strerror}). Check its permissions."
@@ -95,9 +94,8 @@ def _open_file(path: Path, hints: Hints, notes: list[str], role: str = "table") 
         cells, delimiter = read_text(path, hints.encoding, notes)
         return Sheet(find_table(cells, path.name, notes), path.name, all_text=True, delimiter=delimiter)
     if suffix in WORKBOOKS:
-        return Sheet(
-            find_table(read_workbook(path, hints.sheet, role, notes), path.name, notes), path.name, all_text=True
-        )
+        cells = read_workbook(path, hints.sheet, role, notes)
+        return Sheet(find_table(cells, path.name, notes), path.name, all_text=True)
     readers = {
         ".gpkg": lambda: gis_files.read_geopackage(path, hints.layer),
         ".shp": lambda: gis_files.read_shapefile(path, hints.encoding),
@@ -123,15 +121,11 @@ def _open_zip(path: Path, hints: Hints, notes: list[str]) -> Sheet:
         members = {PurePosixPath(name.replace("\\", "/")): name for name in archive.namelist()}
         chosen = _choose_member(list(members), path.name, hints.layer)
         parts = gis_files.SHAPEFILE_PARTS if chosen.suffix.lower() == ".shp" else (chosen.suffix.lower(),)
+        stem = str(chosen.with_suffix("")).lower()
         for inside, name in members.items():
-            if (
-                inside.suffix.lower() in parts
-                and str(inside.with_suffix("")).lower() == str(chosen.with_suffix("")).lower()
-            ):
-                with (
-                    archive.open(name) as packed,
-                    Path(folder, f"content{inside.suffix.lower()}").open("wb") as file,
-                ):
+            suffix = inside.suffix.lower()
+            if suffix in parts and str(inside.with_suffix("")).lower() == stem:
+                with archive.open(name) as packed, Path(folder, f"content{suffix}").open("wb") as file:
                     shutil.copyfileobj(packed, file)
         unpacked, said = Path(folder, f"content{chosen.suffix.lower()}"), list[str]()
         try:

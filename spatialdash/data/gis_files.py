@@ -72,11 +72,10 @@ def read_geojson(path: Path) -> pd.DataFrame:
     _head(path)
     content = json.loads(path.read_bytes())
     kind = content["type"]
-    features = (
-        content["features"]
-        if kind == "FeatureCollection"
-        else [content if kind == "Feature" else {"geometry": content}]
-    )
+    if kind == "FeatureCollection":
+        features = content["features"]
+    else:
+        features = [content if kind == "Feature" else {"geometry": content}]
     limits.check("rows", len(features), path.name)
     table = pd.DataFrame(
         [({"id": f["id"]} if "id" in f else {}) | (f.get("properties") or {}) for f in features],
@@ -128,9 +127,8 @@ def _read(path: Path, layer: str | None, encoding: str | None = None, **options:
                 f"{path.name} has {len(layers)} layers ({listing(layers, most=20)}). Choose one with layer=."
             )
         layer = layers[0] if len(layers) == 1 else layer
-        limits.check(
-            "rows", pyogrio.read_info(path.resolve(), layer=layer, force_feature_count=True)["features"], path.name
-        )
+        n_rows = pyogrio.read_info(path.resolve(), layer=layer, force_feature_count=True)["features"]
+        limits.check("rows", n_rows, path.name)
         return pyogrio.read_dataframe(path.resolve(), layer=layer, encoding=encoding, on_invalid="fix", **options)
     except UnicodeError as error:
         raise DataError(

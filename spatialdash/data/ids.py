@@ -66,9 +66,7 @@ def with_zeros(sheet: Sheet, column: str, others: np.ndarray, notes: list[str]) 
     """`sheet`, with leading zeros given back to those ids that have them in `others`."""
     own = set(sheet.text(column))
     padded = {id for id in set(others) if id.isdigit() and id.startswith("0") and id not in own and loose(id) in own}
-    padded = {id for id in padded if loose(id) not in set(others)} if padded else padded
-    return (
-        respelled(sheet, column, np.array([*padded, *own - set(map(loose, padded))], object), notes)
-        if padded
-        else sheet
-    )
+    padded = {id for id in padded if loose(id) not in set(others)}
+    if not padded:
+        return sheet
+    return respelled(sheet, column, np.array([*padded, *own - set(map(loose, padded))], object), notes)

@@ -82,9 +82,9 @@ def between(periods: pd.Index, start: object, end: object) -> np.ndarray:
     """Which `periods` overlap the time from `start` to `end`. Either may be None, a year, a month or a date."""
     chosen = np.ones(len(periods), bool)
     numbered = not isinstance(periods, pd.DatetimeIndex | pd.PeriodIndex)
-    firsts, lasts = (
-        (periods.start_time, periods.end_time) if isinstance(periods, pd.PeriodIndex) else (periods, periods)
-    )
+    firsts = lasts = periods
+    if isinstance(periods, pd.PeriodIndex):
+        firsts, lasts = periods.start_time, periods.end_time
     for name, limit in (("start", start), ("end", end)):
         if limit is None:
             continue
@@ -94,12 +94,9 @@ def between(periods: pd.Index, start: object, end: object) -> np.ndarray:
             if numbered:
                 low = high = value.year if hasattr(value, "year") else value
             else:
-                span = (
-                    value
-                    if isinstance(value, pd.Period)
-                    else pd.Period(str(value), "D" if hasattr(value, "year") else "Y")
-                )
-                low, high = span.start_time, span.end_time
+                if not isinstance(value, pd.Period):
+                    value = pd.Period(str(value), "D" if hasattr(value, "year") else "Y")
+                low, high = value.start_time, value.end_time
         except ValueError as error:
             raise DataError(f"{name}={limit!r} is not a period. Write it like {period_text(periods[0])}.") from error
         chosen &= lasts >= low if name == "start" else firsts <= high
@@ -154,7 +151,9 @@ def _period(parts: dict[str, str], frequency: str | None, dayfirst: bool) -> obj
         if "w" in parts:
             return pd.Timestamp.fromisocalendar(year, int(parts["w"]), 1)
         date = pd.Timestamp(year, named[0] if named else int(month), int(parts.get("d", 1)))
-        return None if not 1700 < year < 2250 else date if frequency == "D" else date.to_period(frequency)
+        if not 1700 < year < 2250:
+            return None
+        return date if frequency == "D" else date.to_period(frequency)
     except ValueError:
         return None
 

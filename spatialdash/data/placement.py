@@ -32,9 +32,8 @@ class Placement:
                 (2, np.eye(2), np.zeros(2)),
                 (1, np.eye(2) + change, apart.mean(axis=0) - middle @ change),
             ):
-                tried.append(
-                    (np.linalg.norm(centroids @ matrix + shift - xy) / leniency, cls(plane.crs, matrix, shift))
-                )
+                misfit = np.linalg.norm(centroids @ matrix + shift - xy) / leniency
+                tried.append((misfit, cls(plane.crs, matrix, shift)))
         return min(tried, key=lambda pair: pair[0])[1]
 
     def to_xy(self, points: gpd.GeoSeries) -> np.ndarray:

@@ -56,12 +56,8 @@ def locate(
             sheet.refuse((xy[:, 0] < -180) | (xy[:, 0] > 360), columns[0], "the value is no longitude", way_out)
             sheet.refuse(np.abs(xy[:, 1]) > 90, columns[1], "the value is no latitude", way_out)
             if (unplaced := np.hypot(*xy.T) == 0).any() and np.median(np.hypot(*xy.T)) > 10:
-                sheet.refuse(
-                    unplaced,
-                    None,
-                    "the place is 0, 0, which stands for 'not found',",
-                    "Correct it, or leave those rows out.",
-                )
+                way_out = "Correct it, or leave those rows out."
+                sheet.refuse(unplaced, None, "the place is 0, 0, which stands for 'not found',", way_out)
             points = gpd.GeoSeries.from_xy(*xy.T, crs=crs if in_degrees else 4326)
             _doubt_swap(points, shapes, both, notes)
             return _centroids(points), points if shapes is None else shapes
@@ -108,10 +104,8 @@ def _refuse_degrees_as_meters(shapes: gpd.GeoSeries, label: str) -> None:
 def _doubt_swap(points: gpd.GeoSeries, shapes: gpd.GeoSeries | None, both: str, notes: list[str]) -> None:
     if shapes is not None and shapes.crs:
         lon, lat = shapes.representative_point().to_crs(4326).get_coordinates().to_numpy().T
-        if (
-            np.median(np.hypot(points.y - lon, points.x - lat))
-            < np.median(np.hypot(points.x - lon, points.y - lat)) / 3
-        ):
+        as_given, swapped = np.hypot(points.x - lon, points.y - lat), np.hypot(points.y - lon, points.x - lat)
+        if np.median(swapped) < np.median(as_given) / 3:
             raise DataError(f"{both} are swapped: they match the shapes the other way round. Exchange lon= and lat=.")
     elif points.y.median() < -60:
         notes.append(f"{both} put the data in Antarctica. Check that longitude and latitude are not swapped.")

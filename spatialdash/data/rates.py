@@ -48,9 +48,7 @@ def expected_counts(
     rate = np.append(_rates(reference, per), np.nan)[theirs.get_indexer(ours)]
     unknown = np.isnan(rate) & (population > 0)
     if unknown.any():
-        lacking, known = (
-            listing([repr(", ".join(map(str, key[1:]))) for key in k]) for k in (ours[unknown].unique(), theirs)
-        )
+        lacking, known = _stratum_names(ours[unknown].unique()), _stratum_names(theirs)
         raise DataError(
             f"{reference.label} has no rate for {lacking}, first needed in {parts.sheet.rows(unknown)}. "
             f"Its strata are {known}. Spell them alike, or add the rates."
@@ -83,6 +81,10 @@ def expected_from_cases(
 
     in_stratum = sums()
     return sums(areas) * sums(periods) / np.where(in_stratum > 0, in_stratum, 1)
+
+
+def _stratum_names(keys: pd.MultiIndex) -> str:
+    return listing([repr(", ".join(map(str, key[1:]))) for key in keys])
 
 
 def _as_table(rates: Rates, parts: Breakdown) -> Source:

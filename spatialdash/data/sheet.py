@@ -102,12 +102,7 @@ class Sheet:
         """This sheet with `column` as its ids, which must be present and unique."""
         ids = self.text(column)
         self.refuse(ids == "", column, "the id is missing", "Give every area an id.")
-        self.refuse(
-            pd.Series(ids).duplicated(keep=False).to_numpy(),
-            column,
-            "the id is repeated",
-            way_out,
-        )
+        self.refuse(pd.Series(ids).duplicated(keep=False).to_numpy(), column, "the id is repeated", way_out)
         return replace(self, row_ids=ids)
 
     def text(self, column: str) -> np.ndarray:
@@ -138,9 +133,8 @@ class Sheet:
         if not marks and doubtful.any():
             marks = self._marks_elsewhere() or set(filter(None, [likely_mark(found, self.delimiter, whole=whole)]))
             way_out = "Nothing in the file tells which. Give its decimal mark: decimal='.' or decimal=','."
-            self.refuse(
-                doubtful & (len(marks) != 1), column, "the mark could be a decimal one or be between thousands", way_out
-            )
+            problem = "the mark could be a decimal one or be between thousands"
+            self.refuse(doubtful & (len(marks) != 1), column, problem, way_out)
         mark = min(marks, default=".")
         numbers = np.array([reading.get(mark, np.nan) for reading in found])[codes]
         if (native := _is_native(values)).any():
@@ -166,23 +160,15 @@ class Sheet:
         values = self.parsed(column, whole=whole)
         if (unknown := np.isnan(values)).any():
             way_out = f"or leave those rows out{offer}. It is not taken as zero."
-            self.refuse(
-                unknown & (self.text(column) != ""),
-                column,
-                "the value is not a number",
-                f"Write plain numbers, {way_out}",
-            )
+            written = self.text(column) != ""
+            self.refuse(unknown & written, column, "the value is not a number", f"Write plain numbers, {way_out}")
             self.refuse(unknown, column, "the value is missing", f"Fill it in, {way_out}")
         way_out = "Correct it, or leave those rows out."
         self.refuse(np.isfinite(values) & (np.abs(values) > _LARGEST), column, "the value is too large", way_out)
-        self.refuse(np.isinf(values), column, "the value is infinite", "Correct it, or leave those rows out.")
+        self.refuse(np.isinf(values), column, "the value is infinite", way_out)
         if not negative:
-            self.refuse(
-                values < 0,
-                column,
-                "the value is negative",
-                f"If it is a code for 'unknown', leave those rows out{offer}.",
-            )
+            way_out = f"If it is a code for 'unknown', leave those rows out{offer}."
+            self.refuse(values < 0, column, "the value is negative", way_out)
         return values
 
     def typed(self, column: str) -> pd.Series:
@@ -249,6 +235,6 @@ def as_text(value: object) -> str:
     if isinstance(value, datetime.datetime) and value.time() == datetime.time():
         return str(value.date())
     text = str(value)
-    return (
-        (text if text.isascii() else unicodedata.normalize("NFC", text).strip("\ufeff\u200b")).replace("\0", "").strip()
-    )
+    if not text.isascii():
+        text = unicodedata.normalize("NFC", text).strip("\ufeff\u200b")
+    return text.replace("\0", "").strip()

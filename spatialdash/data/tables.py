@@ -112,17 +112,15 @@ class Tables:
 
     def _seems_per_case(self, id: str | None) -> bool:
         main = self.main
-        if any(self.names[role] is not None and role != "population" for role in self.names) or any(
-            self._column(main, role) for role in self.names
-        ):
-            return False
-        if main.could_be_counts():
+        named = any(name is not None and role != "population" for role, name in self.names.items())
+        if named or any(self._column(main, role) for role in self.names) or main.could_be_counts():
             return False
         id_column = None if id is None and self._has_places() else main.find("id", id)
         keys = [column for name in (id_column, *self.strata, self.time) if name for column in main.matches(name)]
-        seems = (
-            pd.MultiIndex.from_arrays(list(map(main.text, keys))).has_duplicates if id_column else self._has_places()
-        )
+        if id_column:
+            seems = pd.MultiIndex.from_arrays(list(map(main.text, keys))).has_duplicates
+        else:
+            seems = self._has_places()
         if seems and (self.people is not None or self.shapes is not None or self.time):
             self.notes.append(
                 f"{main.label} has no column of cases, so each row was counted as one case. If it has counts, name "
@@ -152,11 +150,9 @@ class Tables:
             {k: main.text(c) for k, c in enumerate(main.frame.columns) if main.frame[c].dtype != "geometry"}
         )
         # Rows may well be alike, but not in a column that otherwise tells the cases apart.
-        if (
-            (copies := texts.duplicated().to_numpy()).any()
-            and (texts[~copies].nunique() == (~copies).sum()).any()
-            and (~copies).sum() > 2 * copies.sum()
-        ):
+        copies = texts.duplicated().to_numpy()
+        n_distinct = (~copies).sum()
+        if copies.any() and (texts[~copies].nunique() == n_distinct).any() and n_distinct > 2 * copies.sum():
             self.notes.append(
                 f"{main.label}: {main.rows(copies)} repeat earlier rows, and were counted. "
                 "If they are copies, remove them."
@@ -164,9 +160,8 @@ class Tables:
 
     def _without_totals(self, sheet: Sheet, id_column: str | None) -> Sheet:
         names = [*self.strata, *([self.time] if self.time else USUAL_NAMES["time"]), *USUAL_NAMES["name"]]
-        return without_totals(
-            sheet, id_column, [column for name in names for column in sheet.matches(name)], self.notes
-        )
+        labels = [column for name in names for column in sheet.matches(name)]
+        return without_totals(sheet, id_column, labels, self.notes)
 
     def _match_shapes(self, shapes: Sheet, geometry_id: str | None, by_place: bool, skip_unmatched: bool) -> None:
         main, column, notes = self.main, self.id_column, self.notes
@@ -185,13 +180,9 @@ class Tables:
         unmatched = ~pd.Series(ids).isin([*known, ""]).to_numpy()
         if not skip_unmatched:
             way_out = "Make the ids match, or leave those rows out with skip_unmatched=True."
+            examples = f"{shapes.label} has ids such as {listing(list(map(repr, known[:3])))}."
             listed = Sheet(main.frame, main.label, row_ids=ids)
-            listed.refuse(
-                unmatched,
-                None,
-                "the id has no shape",
-                f"{shapes.label} has ids such as {listing(list(map(repr, known[:3])))}. {way_out}",
-            )
+            listed.refuse(unmatched, None, "the id has no shape", f"{examples} {way_out}")
         self.main = without(main, unmatched, column, "whose id has no shape", notes)
 
     def _people(self) -> tuple[Sheet, tuple[str, str]]:
@@ -223,9 +214,8 @@ class Tables:
         if self.time is None and pd.Series(self.main.text(keys[0])).duplicated().any():
             self.time = self.main.find("time")
         if self.interpolate:
-            people = self._interpolated(
-                people, keys[1], None if self.time is None else read_periods(self.main, self.time, [])
-            )
+            periods = None if self.time is None else read_periods(self.main, self.time, [])
+            people = self._interpolated(people, keys[1], periods)
         self.main = with_population(self.main, people, keys, column, self.strata, self.time, self.notes)
         self.names = self.names | {"population": column}
 
@@ -279,11 +269,8 @@ class Tables:
             areas = Breakdown(listed, time=self.time).by_area(self.places, None)
         else:
             areas, own_key, self.shapes = self.shapes.keyed(self.shapes_key), self.shapes_key, None
-            self.places = (
-                dict.fromkeys(self.places)
-                if not any(map(areas.matches, filter(None, self.places.values())))
-                else self.places
-            )
+            if not any(map(areas.matches, filter(None, self.places.values()))):
+                self.places = dict.fromkeys(self.places)
         others = [name for name in (column, self.time, *strata, *USUAL_NAMES["time"]) if name]
         dropped = [found for name in others for found in areas.matches(name) if found != own_key]
         areas = replace(areas, frame=areas.frame.drop(columns=dropped), row_ids=None)
@@ -300,11 +287,8 @@ class Tables:
                 f"{main.label}: {main.rows(again)} repeat a place and period, and were added to it. "
                 "If they are totals or copies, those cases now count twice: remove them."
             )
-        known = {
-            column,
-            *keys,
-            *(found for role, name in self.places.items() for found in main.matches(name or main.find(role) or "")),
-        }
+        places = [found for role, name in self.places.items() for found in main.matches(name or main.find(role) or "")]
+        known = {column, *keys, *places}
         unused = [name for name in main.frame if name not in known and pd.api.types.is_numeric_dtype(main.typed(name))]
         if unused:
             self.notes.append(

@@ -29,12 +29,9 @@ def read_text(path: Path, encoding: str | None, notes: list[str]) -> tuple[pd.Da
     if not text.strip():
         raise DataError(f"{path.name} is empty, with no header. Export it again.")
     try:
-        samples = {
-            d: list(
-                islice(csv.reader(io.StringIO(text[:1_000_000]), delimiter=d, skipinitialspace=True), _ROWS_SAMPLED)
-            )
-            for d in delimiters
-        }
+        head = text[:1_000_000]
+        readers = {d: csv.reader(io.StringIO(head), delimiter=d, skipinitialspace=True) for d in delimiters}
+        samples = {d: list(islice(reader, _ROWS_SAMPLED)) for d, reader in readers.items()}
         delimiter = max(samples, key=lambda d: _regularity(samples[d]))
         width = max(map(len, samples[delimiter]))
         limits.check("unpacked_mb", 8 * width * text.count("\n") / 1e6, path.name)

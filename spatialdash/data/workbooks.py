@@ -43,11 +43,9 @@ def _sheets(path: Path) -> Any:
         with xlrd.open_workbook(path) as old:
 
             def value(cell: Any) -> Any:
-                special = {
-                    xlrd.XL_CELL_ERROR: lambda: "#ERROR",
-                    xlrd.XL_CELL_DATE: lambda: xlrd.xldate_as_datetime(cell.value, old.datemode),
-                }
-                return special[cell.ctype]() if cell.ctype in special else cell.value
+                if cell.ctype == xlrd.XL_CELL_DATE:
+                    return xlrd.xldate_as_datetime(cell.value, old.datemode)
+                return "#ERROR" if cell.ctype == xlrd.XL_CELL_ERROR else cell.value
 
             yield {page.name: lambda page=page: (map(value, row) for row in page.get_rows()) for page in old.sheets()}
         return

@@ -27,11 +27,8 @@ def texts_of(model: Model[Any], names: Iterable[str]) -> dict[str, str]:
     for name in sorted(set(names) - _NEVER):
         try:
             value = _plain(getattr(model, name))
-            texts[name] = (
-                value
-                if isinstance(model.param[name], param.Selector) and value
-                else json.dumps(value, separators=(",", ":"))
-            )
+            is_choice = isinstance(model.param[name], param.Selector) and value
+            texts[name] = value if is_choice else json.dumps(value, separators=(",", ":"))
         except TypeError:
             texts[name] = "python"
     return texts

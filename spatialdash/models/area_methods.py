@@ -19,10 +19,9 @@ def scan_methods(data: AreaData, settings: Settings, n_simulations: int, version
     """How a scan was done. `settings` has the `analysis` that was made."""
     family, kind = _FAMILIES.get(settings["family"], settings["family"]), settings["analysis"]
     name = {"spatial": "spatial", "space_time": "space-time", "temporal": "purely temporal"}[kind]
-    cited = [
-        "Kulldorff et al. 2005" if family == "permutation" else "Kulldorff 1997",
-        *["Kulldorff 2001"] * settings["prospective"],
-    ]
+    cited = ["Kulldorff et al. 2005" if family == "permutation" else "Kulldorff 1997"]
+    if settings["prospective"]:
+        cited.append("Kulldorff 2001")
     rates = {"high": "", "low": " for low rates", "both": " for high and low rates at once"}[settings["direction"]]
     name = f"{'prospective ' * settings['prospective']}{family} {name}"
     zones = "" if kind == "temporal" else f", with {_zones(data, settings)}"
@@ -32,20 +31,18 @@ def scan_methods(data: AreaData, settings: Settings, n_simulations: int, version
         longest = min(settings["max_duration"] or usual_duration(len(data.periods), step), len(data.periods))
         shortest, unit = -(-settings["min_duration"] // step), "period" if step == 1 else "step"
         text += f" A cluster lasted from {shortest} to {counted(longest // step, unit)}"
-        text += (
-            f" of {step} periods, counted back from the last, so that the first may be shorter." if step > 1 else "."
-        )
+        if step > 1:
+            text += f" of {step} periods, counted back from the last, so that the first may be shorter"
+        text += "."
     elif len(data.periods):
         text += " The periods were summed."
     if settings["min_cases"] > 1 and settings["direction"] != "low":
         text += f" A high cluster had at least {settings['min_cases']} cases."
-    best = "circle" if (settings["shape"], kind) == ("circle", "spatial") else "zone"
-    of_all = f" Each cluster is the best {best} that overlaps no better one."
-    text += (
-        of_all
-        if settings["secondary"] == "all"
-        else " Each center's best zone is a cluster if it overlaps no better one."
-    )
+    if settings["secondary"] == "all":
+        best = "circle" if (settings["shape"], kind) == ("circle", "spatial") else "zone"
+        text += f" Each cluster is the best {best} that overlaps no better one."
+    else:
+        text += " Each center's best zone is a cluster if it overlaps no better one."
     null = "dates were shuffled among the cases" if family == "permutation" else "cases were dealt out at random"
     text += f" {_test(settings, n_simulations, f'on which the {null}')}"
     if settings["n_redraws"] and n_simulations:
@@ -154,17 +151,14 @@ def _data(data: AreaData, uses_expected: bool = True) -> str:
     if data.noun == "point":
         return f"We analyzed {cases} among {len(data):,} people."
     when = f" ({span_text(data.periods[0], data.periods[-1])})" if len(data.periods) else ""
-    expected = (
-        "came with the data, or from reference rates"
-        if data.is_standardized
-        else "were in proportion to the population"
-    )
-    expected = (
-        f"were indirectly standardized by {', '.join(data.strata)}" if data.strata and data.has_population else expected
-    )
-    return (
-        f"We analyzed {cases} in {counted(len(data), 'area')}{when}.{f' Expected counts {expected}.' * uses_expected}"
-    )
+    text = f"We analyzed {cases} in {counted(len(data), 'area')}{when}."
+    if not uses_expected:
+        return text
+    if data.strata and data.has_population:
+        return f"{text} Expected counts were indirectly standardized by {', '.join(data.strata)}."
+    if data.is_standardized:
+        return f"{text} Expected counts came with the data, or from reference rates."
+    return f"{text} Expected counts were in proportion to the population."
 
 
 def _zones(data: AreaData, settings: Settings) -> str:

@@ -56,13 +56,16 @@ class AreaModel(Model[R]):
             )
         if rescaled is not None and abs(expected.sum() / cases.sum() - 1) > _NOTABLE_DIFFERENCE:
             totals = f"The expected counts sum to {number(expected.sum())} and the cases to {number(cases.sum())}"
-            notes.append(
-                f"{totals}, so they were scaled to match. A cluster is an excess over the rest of this map, and not "
-                "over an outside rate."
-                if rescaled
-                else f"{totals}. They are used as they are, so a difference of the whole map can make or hide "
-                "clusters. To compare the areas with each other, scale the expected counts to the cases."
-            )
+            if rescaled:
+                notes.append(
+                    f"{totals}, so they were scaled to match. A cluster is an excess over the rest of this map, and "
+                    "not over an outside rate."
+                )
+            else:
+                notes.append(
+                    f"{totals}. They are used as they are, so a difference of the whole map can make or hide "
+                    "clusters. To compare the areas with each other, scale the expected counts to the cases."
+                )
         return cases, expected
 
 
@@ -190,6 +193,7 @@ def note_fractions(cases: np.ndarray, notes: list[str]) -> None:
 def with_smr(table: pd.DataFrame, confidence: float = 0.95) -> Any:
     """`table` with `smr` and its exact interval, which are missing where no case is expected."""
     cases, expected = table["cases"].to_numpy(float), table["expected"].to_numpy(float)
-    expected, (counts, back) = np.where(expected > 0, expected, np.nan), np.unique(cases, return_inverse=True)
+    expected = np.where(expected > 0, expected, np.nan)
+    counts, back = np.unique(cases, return_inverse=True)
     low, high = (limit[back] for limit in exact_interval(counts, confidence))
     return table.assign(smr=cases / expected, smr_low=low / expected, smr_high=high / expected)

@@ -101,13 +101,8 @@ class BesagNewellResult(ClusterResult):
 
     def _tested(self, found: pd.DataFrame) -> pd.DataFrame:
         p_value = upper_tail(found["cases"].to_numpy(), found["expected"].to_numpy())
-        return (
-            super()
-            ._tested(found)
-            .assign(
-                p_value=p_value, significant=p_value <= self.alpha, p_adjusted=p_values(_strengths(found), self._null)
-            )
-        )
+        p_adjusted = p_values(_strengths(found), self._null)
+        return super()._tested(found).assign(p_value=p_value, significant=p_value <= self.alpha, p_adjusted=p_adjusted)
 
 
 def _strengths(found: pd.DataFrame) -> np.ndarray:

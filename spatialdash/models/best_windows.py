@@ -37,7 +37,8 @@ class Found:
         best: np.ndarray,
     ) -> "Found":
         """`ranked` has the keys of those with an excess, best first, and `apart` those that overlap no better one."""
-        best, (means, variances) = best.reshape(-1, 3), fitted.moments()
+        best = best.reshape(-1, 3)
+        means, variances = fitted.moments()
         keys = np.flatnonzero(best[:, 1])
         ranked = keys[np.argsort(-best[keys, 0], kind="stable")]
         found = cls(data, fitted, windows, centers, center_rows, best, means, variances, ranked, ranked)

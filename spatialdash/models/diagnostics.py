@@ -58,9 +58,8 @@ def diagnose(fitted: Fitted) -> Diagnostics:
     """The diagnostics of a baseline."""
     baseline, name = fitted.baseline, fitted.family_name
     family, cases, basis, theta = baseline.family, baseline.cases, baseline.basis, baseline.theta
-    plain, eta = (family, baseline.eta) if name == "binomial" else (families.Poisson(), None)
-    if eta is None:
-        eta = fit(plain, cases[None], basis, baseline.eta).eta[0]
+    plain = family if name == "binomial" else families.Poisson()
+    eta = baseline.eta if name == "binomial" else fit(plain, cases[None], basis, baseline.eta).eta[0]
     means, variances, _ = plain.moments(eta, 0)
     dispersion, p_dispersion = pearson(cases, means, variances, basis.shape[1])
     scores = (math.nan, math.nan) if name == "binomial" else dean(cases, means, basis)
@@ -94,10 +93,9 @@ def _advice(fitted: Fitted, dispersion: float, p_spread: float, zero: np.ndarray
     if p_spread >= _LEVEL and not extra_zeros:
         return ""
     zeros = f"There are {(cases == 0).sum():,} zeros where this family expects {number(zero.sum())}"
-    offset = fitted.offset
+    start = baseline.eta
     if isinstance(family, families.Binomial):
-        offset = np.log(family.trials)
-    start = flat_start(families.Poisson(), cases, offset) if name == "binomial" else baseline.eta
+        start = flat_start(families.Poisson(), cases, np.log(family.trials))
 
     def likelihood(family: families.Family) -> float:
         return float(fit(family, cases[None], baseline.basis, start, 0.01).log_likelihood[0])

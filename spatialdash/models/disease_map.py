@@ -159,9 +159,8 @@ class DiseaseMapResult(Result):
         n_borrowed = ((table["exceedance"] >= sure) & (table["smr"] <= self.threshold)).sum()
         source = "the covariates" if covariates else "the rest of the map"
         borrowed = f", {n_borrowed} of them from {source} and not from their own cases" if n_borrowed else ""
-        which = (
-            "Of those with a raw ratio above it, the" if table["exceedance"].max() > table["exceedance"][top] else "The"
-        )
+        outdone = table["exceedance"].max() > table["exceedance"][top]
+        which = "Of those with a raw ratio above it, the" if outdone else "The"
         opening = "In the areas that are not suppressed, smoothing" if self.suppress else "Smoothing"
         return (
             f"{opening}{using} turns raw ratios of {raw} into {smooth}. {how_many} at least {100 * sure:g}% "

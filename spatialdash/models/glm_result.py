@@ -169,9 +169,8 @@ class GLMResult(TimedResult):
 
     def with_suppression(self, below: int | None) -> Self:
         """The same result with small counts hidden. See `Result.with_suppression`."""
-        return replace(
-            super().with_suppression(below), unadjusted=self.unadjusted and self.unadjusted.with_suppression(below)
-        )
+        unadjusted = self.unadjusted and self.unadjusted.with_suppression(below)
+        return replace(super().with_suppression(below), unadjusted=unadjusted)
 
     def _overlapping(self, table: pd.DataFrame) -> pd.DataFrame:
         """Windows that differ by one area would give its count back."""
@@ -208,6 +207,5 @@ class GLMResult(TimedResult):
 
 
 def _with_residuals(table: Any, variances: np.ndarray) -> Any:
-    return table.assign(
-        residual=(table["cases"] - table["expected"]) / np.sqrt(np.where(variances > 0, variances, np.nan))
-    )
+    spread = np.sqrt(np.where(variances > 0, variances, np.nan))
+    return table.assign(residual=(table["cases"] - table["expected"]) / spread)

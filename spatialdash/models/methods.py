@@ -73,11 +73,9 @@ def _place(window: Window) -> str:
 def _estimate(settings: Mapping[str, Any], window: Window) -> str:
     given = settings["bandwidth"]
     bandwidth = f"of {number(given)} {window.unit}" if given else "from the oversmoothing rule (Terrell 1990)"
-    kind = (
-        "an adaptive bandwidth (Davies and Hazelton 2010), its global value"
-        if settings["adaptive"]
-        else "a fixed bandwidth"
-    )
+    kind = "a fixed bandwidth"
+    if settings["adaptive"]:
+        kind = "an adaptive bandwidth (Davies and Hazelton 2010), its global value"
     return (
         f"The log relative risk (Kelsall and Diggle 1995) was estimated on a {settings['resolution']} × "
         f"{settings['resolution']} grid, with Gaussian kernels, {'' if settings['edge_correction'] else 'no '}edge "

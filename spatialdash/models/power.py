@@ -3,6 +3,7 @@
 from collections.abc import Generator, Iterable
 from contextlib import closing
 from dataclasses import replace
+from functools import partial
 from itertools import accumulate
 from typing import Any
 
@@ -173,15 +174,10 @@ class PowerStudy(SurfaceModel[PowerResult]):
         design, example = self._design(window, smoothing.grid)
         tails = (yield from self._calibrate(design, smoothing)) if is_calibrated(self._settings()) else None
         simulator = StudySimulator(design, smoothing, self.alpha, self.correction, tails)
-        fields: dict[str, Any] = {
-            "_settings": self._settings(),
-            "window": window,
-            "_grid": smoothing.grid,
-            "_example": example,
-        }
+        result = partial(PowerResult, _settings=self._settings(), window=window, _grid=smoothing.grid, _example=example)
         with closing(simulate(simulator, self.n_simulations, seed=self.seed, workers=self.workers)) as batches:
             for tally in accumulate(batches):
-                yield PowerResult(n_completed=tally.n_simulated, _tally=tally, **fields) if tally.n_estimated else None
+                yield result(n_completed=tally.n_simulated, _tally=tally) if tally.n_estimated else None
         if tally.n_estimated:
             return
         if np.concatenate(tally.records)[:, :2].all(axis=1).any():
@@ -217,9 +213,8 @@ class PowerStudy(SurfaceModel[PowerResult]):
             )
         tails = NullTails(smoothing.grid.n_inside, n, self.alpha, whole_map=self.correction == "max")
         simulator = NullSimulator(replace(design, null=True), smoothing)
-        with closing(
-            simulate(simulator, n, seed=self.seed, workers=self.workers, stream=_CALIBRATION_STREAM)
-        ) as batches:
+        batches = simulate(simulator, n, seed=self.seed, workers=self.workers, stream=_CALIBRATION_STREAM)
+        with closing(batches):
             for scores in batches:
                 tails.add(scores)
                 yield None

@@ -13,7 +13,7 @@ from ..data.phrases import counted, number
 from ..sampling import Fixed
 from ..settings import one_place
 from ..stats.patterns import Study
-from ..stats.power import N_COUNTS, RECORDED, Tally
+from ..stats.power import COUNTS, RECORDED, Tally
 from .methods import power_methods
 from .surfaces import CORRECTIONS, SurfaceResult, is_calibrated
 from .wording import percent
@@ -71,7 +71,7 @@ class PowerResult(SurfaceResult):
         - `max_log_rr`, `integral` (of the squared log relative risk), `max_score`, `min_score`: over the whole map.
         """
         table = pd.DataFrame(np.concatenate(self._tally.records), columns=list(RECORDED))
-        return table.astype(dict.fromkeys(RECORDED[:N_COUNTS], int))
+        return table.astype(dict.fromkeys(COUNTS, int))
 
     @property
     def example(self) -> pd.DataFrame:

@@ -95,9 +95,8 @@ class Recipe(Settings):
         try:
             with silently():
                 if guess_files:
-                    reading.guesses = {
-                        name: Recipe.param[name].default for name in _ANSWERS
-                    }  # they were for other files
+                    # Any earlier answers were for other files.
+                    reading.guesses = {name: Recipe.param[name].default for name in _ANSWERS}
                     reading.guesses |= self.copy(**reading.guesses)._guess_files(files)
                 recipe = self.copy(**reading.guesses)
                 if recipe.source is not None and is_project(files[recipe.source]):
@@ -146,10 +145,8 @@ class Recipe(Settings):
         options |= {name: getattr(self, name) for name in ("crs", "encoding", "decimal", "sheet", "layer")}
         if self.kind == "points":
             return read_points(paths["source"], window=paths["geometry"], case=self.case, **options)
-        options |= {
-            name: getattr(self, name)
-            for name in ("geometry_id", "strata", "dayfirst", "interpolate", "skip_unknown", "skip_unmatched")
-        }
+        of_areas = ("geometry_id", "strata", "dayfirst", "interpolate", "skip_unknown", "skip_unmatched")
+        options |= {name: getattr(self, name) for name in of_areas}
         options |= {"per_case": self.kind == "cases", "rates_per": self.rates_per if self.rates else 1}
         return read_areas(**paths, **options, time_unit=self.time_unit if self.kind == "cases" and self.time else None)
 
@@ -171,21 +168,18 @@ def _role_of(sheet: Sheet) -> str:
         return "geometry"
     if _found(sheet, "rate") and not _found(sheet, "id"):
         return "rates"
-    return (
-        "population_table"
-        if _found(sheet, "population") and not (_found(sheet, "cases") or sheet.could_be_counts())
-        else "source"
-    )
+    if _found(sheet, "population") and not (_found(sheet, "cases") or sheet.could_be_counts()):
+        return "population_table"
+    return "source"
 
 
 def _guess_columns(sheets: Mapping[str, Sheet]) -> dict[str, Any]:
     main = sheets["source"]
     found: dict[str, Any] = {role: _found(main, role) for roles in COLUMN_ROLES.values() for role in roles}
     has_population = found["population"] or found["expected"]
-    others = (sheets.get("population_table"), sheets.get("geometry"))
-    found["population"] = found["population"] or (
-        None if has_population else next(filter(None, (_found(s, "population") for s in others)), None)
-    )
+    if not has_population:
+        others = (sheets.get("population_table"), sheets.get("geometry"))
+        found["population"] = next(filter(None, (_found(sheet, "population") for sheet in others)), None)
     if found["lon"] and found["lat"]:
         found["x"] = found["y"] = None
     elif found["x"] and found["y"]:
@@ -207,9 +201,5 @@ def _guess_columns(sheets: Mapping[str, Sheet]) -> dict[str, Any]:
     people = sheets.get("population_table", main) if kind == "counts" else sheets.get("population_table")
     strata = [c for c in main.frame.columns if header_key(c) in _STRATA and people and people.matches(c)]
     strata = strata if repeats or kind == "cases" else []
-    return {setting_of(role): column for role, column in found.items()} | {
-        "kind": kind,
-        "strata": strata,
-        "case": None,
-        "geometry_id": None,
-    }
+    columns = {setting_of(role): column for role, column in found.items()}
+    return columns | {"kind": kind, "strata": strata, "case": None, "geometry_id": None}

@@ -87,9 +87,7 @@ class RiskResult(SurfaceResult, Marked):
         observed = dict(zip(WHOLE_MAP_STATISTICS, whole_map_statistics(self._surface, self._grid), strict=True))
         signs = {name: -1 if name == "min_score" else 1 for name in observed}
         null = self.null
-        p = {
-            name: float(p_values(np.array(s * observed[name]), s * null[name].to_numpy())) for name, s in signs.items()
-        }
+        p = {name: float(p_values(s * np.array(observed[name]), s * null[name].values)) for name, s in signs.items()}
         return pd.DataFrame({"statistic": observed, "p_value": p})
 
     @property
@@ -146,9 +144,8 @@ class RiskResult(SurfaceResult, Marked):
 
     def _max_tails(self) -> np.ndarray:
         score, null = self._surface.score, self.null
-        return np.array(
-            [p_values(score, null["max_score"].to_numpy()), p_values(-score, -null["min_score"].to_numpy())]
-        )
+        highest, lowest = null["max_score"].to_numpy(), null["min_score"].to_numpy()
+        return np.array([p_values(score, highest), p_values(-score, -lowest)])
 
     def _significant(self) -> list[np.ndarray]:
         correction = self._settings["correction"]

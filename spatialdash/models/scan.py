@@ -120,9 +120,8 @@ class Scan(ClusterModel[ScanResult], ShapedModel[ScanResult]):
     def searches_in(self) -> str:
         """`analysis`, or what None stands for."""
         timing = (self.prospective, self.aggregate, self.min_duration, self.max_duration)
-        return self.analysis or (
-            "space_time" if self.family == "permutation" or timing != (False, 1, 1, None) else "spatial"
-        )
+        in_time = self.family == "permutation" or timing != (False, 1, 1, None)
+        return self.analysis or ("space_time" if in_time else "spatial")
 
     def power(self, **settings: Any) -> ScanPower:
         """What could this scan have missed? The `ScanPower` of a spatial Poisson scan with the same zones and alpha."""
@@ -171,14 +170,14 @@ class Scan(ClusterModel[ScanResult], ShapedModel[ScanResult]):
             if self.prospective:
                 raise DataError("A prospective scan is in time. Use analysis='space_time', or prospective=False.")
             return None
-        return Durations.of(
-            len(self._data.periods), self.aggregate, self.min_duration, self.max_duration, self.prospective
-        )
+        n_periods = len(self._data.periods)
+        return Durations.of(n_periods, self.aggregate, self.min_duration, self.max_duration, self.prospective)
 
     def _described(
         self, search: Search, cases: np.ndarray, found: list[Candidate], time: Durations | None
     ) -> pd.DataFrame:
-        zones, (total, odds, *_), data = search.zones, search.statistic, self._data
+        zones, data = search.zones, self._data
+        total, odds, *_ = search.statistic
         cells = [(zones.areas(zone.chain, zone.n_areas), slice(*search.runs[zone.run] + (0, 1))) for zone in found]
         c, e = (np.array([values[chosen].sum() for chosen in cells], float) for values in (cases, search.expected))
         table = self._table(zones, found, c, e).assign(relative_risk=against_the_rest(c, e, total))
@@ -187,9 +186,8 @@ class Scan(ClusterModel[ScanResult], ShapedModel[ScanResult]):
             for k, (name, periods) in enumerate(zip(("start", "end"), time.periods(runs), strict=True)):
                 table.insert(3 + k, name, data.periods[periods])
         if zones is _ONE_ZONE:
-            table = table.assign(
-                center="", n_areas=len(data), areas=pd.Series([tuple(data.column("id"))] * len(table), dtype=object)
-            )
+            everywhere = pd.Series([tuple(data.column("id"))] * len(table), dtype=object)
+            table = table.assign(center="", n_areas=len(data), areas=everywhere)
         elif self.shape == "ellipse":
             ratio, angle = ELLIPSES[chains % len(ELLIPSES)].T
             table = table.assign(
@@ -226,11 +224,8 @@ class Scan(ClusterModel[ScanResult], ShapedModel[ScanResult]):
 
     def _repeat(self, result: ScanResult) -> Generator[ScanResult | None, None, None]:
         for fractpop in self.fractpops:
-            other = None
-            with (
-                suppress(NoZoneError),
-                closing(self.copy(fractpop=fractpop, fractpops=(), n_redraws=0, suppress=None)._steps()) as steps,
-            ):
+            other, scan = None, self.copy(fractpop=fractpop, fractpops=(), n_redraws=0, suppress=None)
+            with suppress(NoZoneError), closing(scan._steps()) as steps:
                 for step in steps:
                     other = step
                     yield None
@@ -239,13 +234,9 @@ class Scan(ClusterModel[ScanResult], ShapedModel[ScanResult]):
 
 def usual_family(areas: Any) -> str:
     """The family that suits the data."""
-    return (
-        "binomial"
-        if isinstance(areas, PointData)
-        else "permutation"
-        if getattr(areas, "cases_only", False)
-        else "poisson"
-    )
+    if isinstance(areas, PointData):
+        return "binomial"
+    return "permutation" if getattr(areas, "cases_only", False) else "poisson"
 
 
 def _apart_in_time(search: Search, cases: np.ndarray, of_all: bool) -> list[Candidate]:

@@ -69,9 +69,8 @@ class ScanPowerResult(Result):
             "powered": self._power >= self.threshold,
             "detectable_rr": self._detectable,
         }
-        return hide_areas(
-            self.data.table.assign(**added), hidden_areas(self.data, self.suppress), self.data, tuple(added)
-        )
+        hidden = hidden_areas(self.data, self.suppress)
+        return hide_areas(self.data.table.assign(**added), hidden, self.data, tuple(added))
 
     @property
     def share_powered(self) -> float:
@@ -196,20 +195,19 @@ class ScanPower(ShapedModel[ScanPowerResult], MonteCarloModel[ScanPowerResult]):
 
     def _steps(self) -> Generator[ScanPowerResult | None, None, None]:
         notes: list[str] = []
-        data, (cases, expected) = self._data, self._counts(notes, rescaled=True)
+        data = self._data
+        cases, expected = self._counts(notes, rescaled=True)
         if self.cluster_size >= len(data):
             raise DataError(
                 f"cluster_size is {self.cluster_size:,}, and the map has {counted(len(data), 'area')}. Lower it."
             )
         total, shares = whole_total(cases, notes), expected / expected.sum()
-        search = Search(
-            self._shaped_zones(notes), shares * total, Statistic(float(total), min_cases=float(self.min_cases))
-        )
+        statistic = Statistic(float(total), min_cases=float(self.min_cases))
+        search = Search(self._shaped_zones(notes), shares * total, statistic)
         planted = zones_reaching(data.metric(None)[0], np.ones(len(data)), self.cluster_size, workers=self.workers)
         options: dict[str, Any] = {"seed": self.seed, "workers": self.workers}
-        null = yield from _gathered(
-            simulate(Maxima(search, Dealt(shares, total)), _n_null(self.n_simulations), **options)
-        )
+        maxima = Maxima(search, Dealt(shares, total))
+        null = yield from _gathered(simulate(maxima, _n_null(self.n_simulations), **options))
         critical = critical_value(np.concatenate([[], *null]), self.alpha)
         if null and critical == np.inf:
             raise DataError(

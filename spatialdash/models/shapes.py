@@ -39,9 +39,8 @@ class ShapedModel(ZoneModel[R]):
             zones = self._flexible(size)
         elif self.shape == "ellipse":
             cap, weights = allowed(self.fractpop * size.sum()), self._weights()
-            zones = built_or_not(
-                Ellipses.of(data.xy, size, cap, weights, radius=self.radius, max_areas=self.max_areas), self.workers
-            )
+            ellipses = Ellipses.of(data.xy, size, cap, weights, radius=self.radius, max_areas=self.max_areas)
+            zones = built_or_not(ellipses, self.workers)
         else:
             zones = built_or_not(self._circles(size, max_areas=self.max_areas), self.workers)
         self._check_fit(zones, size, notes)

@@ -118,9 +118,8 @@ class SampleSizeResult(Result):
     @property
     def methods(self) -> str:
         """A paragraph for a proposal: the settings, the seed, the finding and the citations."""
-        window = read_window(self._study.window, self._study.crs)
         search = "The number of cases was doubled and then bisected, and the size found was checked with a fresh seed. "
-        return power_methods(self._settings, window, self.n_completed, search + self.summary, self.version)
+        return power_methods(self._settings, self.window, self.n_completed, search + self.summary, self.version)
 
 
 class Sizing:

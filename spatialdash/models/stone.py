@@ -90,7 +90,8 @@ class Stone(ClusterModel[StoneResult], ZoneModel[StoneResult]):
 
     def _steps(self) -> Generator[StoneResult, None, None]:
         notes: list[str] = []
-        data, (cases, expected) = self._data, self._counts(notes, rescaled=True)
+        data = self._data
+        cases, expected = self._counts(notes, rescaled=True)
         if self.source is None or len(self.source) != 1:
             raise DataError("Stone's test needs one source. Give source= an id or an (x, y), or click the map.")
         place, (nearest,) = center_places(data, self.source, None, notes)

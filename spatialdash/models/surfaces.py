@@ -58,9 +58,8 @@ class SurfaceResult(Result):
         coords: dict[str, Any] = {"x": grid.x.copy(), "y": grid.y.copy()}
         if window.given_crs is not None and window.given_crs.is_geographic:
             degrees = window.from_plane(np.stack(np.meshgrid(grid.x, grid.y), axis=-1).reshape(-1, 2))
-            coords |= {
-                name: (("y", "x"), degrees[:, k].reshape(grid.inside.shape)) for k, name in enumerate(("lon", "lat"))
-            }
+            lon, lat = degrees.T.reshape(2, *grid.inside.shape)
+            coords |= {"lon": (("y", "x"), lon), "lat": (("y", "x"), lat)}
         return xr.Dataset(
             {name: (("y", "x"), grid.image(values)) for name, values in layers.items()},
             coords=coords,

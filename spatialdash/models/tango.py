@@ -74,17 +74,16 @@ class TangoResult(Marked):
     @property
     def summary(self) -> str:
         """The finding, in plain words."""
-        tests = [f"{p_text(self.p_simulated, self.alpha)} by {counted(self.n_completed, 'simulated map')}"] * bool(
-            self.n_completed
-        )
-        tests += [f"{p_text(self.p_value, self.alpha)} by the chi-square approximation"] * (not np.isnan(self.p_value))
+        tests = []
+        if self.n_completed:
+            tests.append(f"{p_text(self.p_simulated, self.alpha)} by {counted(self.n_completed, 'simulated map')}")
+        if not np.isnan(self.p_value):
+            tests.append(f"{p_text(self.p_value, self.alpha)} by the chi-square approximation")
         if not tests:
             return f"Not tested: Tango's index is {number(self.statistic)}."
-        verdict = (
-            "The cases are more clustered than chance would have them"
-            if self.significant
-            else "No sign of general clustering"
-        )
+        verdict = "No sign of general clustering"
+        if self.significant:
+            verdict = "The cases are more clustered than chance would have them"
         return (
             f"{verdict}, at alpha {self.alpha:g} and a scale of {number(self.kappa)} {self.data.distance_unit}: "
             f"Tango's index is {number(self.statistic)} (p = {', and '.join(tests)})."
@@ -129,12 +128,12 @@ class Tango(AreaModel[TangoResult], MonteCarloModel[TangoResult]):
 
     def _steps(self) -> Generator[TangoResult, None, None]:
         notes: list[str] = []
-        data, (cases, expected) = self._data, self._counts(notes, rescaled=True)
+        data = self._data
+        cases, expected = self._counts(notes, rescaled=True)
         if not np.ptp(data.xy[expected > 0], axis=0).any():
             raise DataError("Everyone at risk is in one place, so nothing can cluster. Check the coordinates.")
-        index = TangoIndex(
-            data.xy, self.kappa or usual_kappa(data), expected / expected.sum(), whole_total(cases, notes)
-        )
+        kappa = self.kappa or usual_kappa(data)
+        index = TangoIndex(data.xy, kappa, expected / expected.sum(), whole_total(cases, notes))
         parts, p_value, df = index.parts(cases[None])[0], np.nan, np.nan
         if len(data) <= _MOST_FOR_CHI_SQUARE:
             p_value, df = index.chi_square(cases.sum() * parts.sum())

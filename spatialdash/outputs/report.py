@@ -25,6 +25,7 @@ def write_report(result: Any, path: Path, title: str | None = None, case_locatio
     doubts = [*getattr(data, "warnings", ()), *result.warnings]
     if not result.final:
         doubts.insert(0, f"This run was stopped after {counted(result.n_completed, result.step)}, and is not final.")
+    warnings = _bullets(doubts, "warnings") if doubts else tag("p", "There were none, on the data or the run.")
     if result.suppress:
         own.limits = [
             *own.limits,
@@ -37,9 +38,7 @@ def write_report(result: Any, path: Path, title: str | None = None, case_locatio
         tag("p", " · ".join(filter(None, about)), class_="about"),
         tag("p", result.summary, class_="finding"),
         f'<div class="pictures">{"".join(_figure(*picture) for picture in own.pictures.items())}</div>',
-        _section(
-            "Warnings", _bullets(doubts, "warnings") if doubts else tag("p", "There were none, on the data or the run.")
-        ),
+        _section("Warnings", warnings),
         *(_section(*table) for table in own.tables.items()),
         _section("What this does not show", _bullets(own.limits)),
         _section("Methods", tag("p", methods) + tag("p", f"References: {references}", class_="about")),
@@ -51,13 +50,9 @@ def write_report(result: Any, path: Path, title: str | None = None, case_locatio
         f'<meta name="viewport" content="width=device-width, initial-scale=1"><link rel="icon" href="data:,">'
         f"{tag('title', title or own.title)}<style>{style}</style>"
     )
-    body = "\n".join(parts)
+    page = "\n".join(["<!DOCTYPE html>", f'<html lang="en"><head>{head}</head>', "<body>", *parts, "</body></html>\n"])
     with replacing(path) as draft:
-        draft.write_text(
-            f'<!DOCTYPE html>\n<html lang="en"><head>{head}</head>\n<body>\n{body}\n</body></html>\n',
-            "utf-8",
-            "replace",
-        )
+        draft.write_text(page, "utf-8", "replace")
 
 
 def _figure(caption: str, png: bytes) -> str:
@@ -82,7 +77,6 @@ def _settings(result: Any) -> dict[str, str]:
         value = value.to_wkt().tolist() if hasattr(value, "geometry") else getattr(value, "tolist", lambda: value)()
         return ", ".join(map(str, value)) if isinstance(value, list | tuple) else str(value)
 
-    texts = {
-        name: text(value) for name, value in sorted(result.settings.items()) if value is not None and name != "workers"
-    }
+    given = {name: value for name, value in result.settings.items() if value is not None and name != "workers"}
+    texts = {name: text(given[name]) for name in sorted(given)}
     return {name: value for name, value in texts.items() if value} | {"spatialdash": result.version}

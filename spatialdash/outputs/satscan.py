@@ -136,9 +136,8 @@ def _during(result: ScanResult, zone: dict[str, Any]) -> list[np.ndarray]:
     data, areas = result.data, result.during(zone["cluster"])
     people = data.column("population") / max(len(data.periods), 1)
     if "start" in zone and result.settings["family"] == "binomial":
-        people = data.by_period("population")[:, (data.periods >= zone["start"]) & (data.periods <= zone["end"])].sum(
-            axis=1
-        )
+        lasting = (data.periods >= zone["start"]) & (data.periods <= zone["end"])
+        people = data.by_period("population")[:, lasting].sum(axis=1)
     return [areas["cases"].to_numpy(), areas["expected"].to_numpy(), people]
 
 

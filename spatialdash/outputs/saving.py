@@ -110,10 +110,8 @@ def _table(result: Any, name: str, case_locations: bool) -> pd.DataFrame:
 def _layers(result: Any, case_locations: bool) -> dict[str, gpd.GeoDataFrame]:
     """The main one comes first."""
     if isinstance(result, SampleSizeResult):
-        window, figures = (
-            result.window,
-            {name: [getattr(result, name)] for name in ("goal", "n_cases", "n_controls", "power")},
-        )
+        window = result.window
+        figures = {name: [getattr(result, name)] for name in ("goal", "n_cases", "n_controls", "power")}
         return {"window": gpd.GeoDataFrame(figures, geometry=[window.polygon], crs=window.crs)}
     if isinstance(result, SurfaceResult):
         cells, (dx, dy) = _table(result, "grid", False), result.cell_size
@@ -123,12 +121,9 @@ def _layers(result: Any, case_locations: bool) -> dict[str, gpd.GeoDataFrame]:
     if isinstance(result, ClusterResult):
         own, rows = result.data.table.geometry, pd.Index(result.data.column("id"))
         shapes = projected(own)
-        around = [
-            outline(shapes, list(rows.get_indexer(ids)), vague=_of_people(result)) for ids in result.clusters["areas"]
-        ]
-        clusters = gpd.GeoDataFrame(
-            _table(result, "clusters", case_locations), geometry=gpd.GeoSeries(around, crs=shapes.crs)
-        )
+        members = [list(rows.get_indexer(ids)) for ids in result.clusters["areas"]]
+        around = gpd.GeoSeries([outline(shapes, areas, vague=_of_people(result)) for areas in members], crs=shapes.crs)
+        clusters = gpd.GeoDataFrame(_table(result, "clusters", case_locations), geometry=around)
         layers["clusters"] = clusters.to_crs(own.crs) if own.crs else clusters
     return layers
 
@@ -175,10 +170,8 @@ def _write_layers(layers: dict[str, gpd.GeoDataFrame], path: Path, name: str) ->
                 layer.to_file(path, layer=title, driver="GPKG")
                 continue
         if layer.crs is None:
-            warn(
-                [f"{name} is in the data's own coordinates, as it has no coordinate system. Web maps expect degrees."],
-                depth=2,
-            )
+            doubt = f"{name} is in the data's own coordinates, as it has no coordinate system. Web maps expect degrees."
+            warn([doubt], depth=2)
         numbers = layer.select_dtypes("float").columns
         layer[numbers] = layer[numbers].where(np.isfinite(layer[numbers]))
         path.write_text(layer.to_json(drop_id=True, to_wgs84=layer.crs is not None, allow_nan=False), encoding="utf-8")
@@ -192,16 +185,7 @@ def _write_geotiff(result: Any, path: Path) -> None:
     corner = rasterio.Affine(dx, 0, float(grid["x"][0]) - dx / 2, 0, -dy, float(grid["y"][-1]) + dy / 2)
     bands = grid.to_array().to_numpy()[:, ::-1]
     shape = dict(zip(("count", "height", "width"), bands.shape, strict=True))
-    with rasterio.open(
-        path,
-        "w",
-        "GTiff",
-        **shape,
-        dtype="float64",
-        crs=crs and crs.to_wkt(),
-        transform=corner,
-        nodata=np.nan,
-        compress="deflate",
-    ) as file:
+    at = {"crs": crs and crs.to_wkt(), "transform": corner}
+    with rasterio.open(path, "w", "GTiff", **shape, **at, dtype="float64", nodata=np.nan, compress="deflate") as file:
         file.write(bands)
         file.descriptions = tuple(map(str, grid.data_vars))

@@ -61,12 +61,10 @@ def _(result: ClusterResult, case_locations: bool) -> Sections:
     lines = [rings(outline(shapes, list(rows.get_indexer(ids)), vague=of_people)) for ids in shown["areas"]]
     boundary = data.boundary.to_crs(shapes.crs) if data.boundary is not None and shapes.crs else data.boundary
     edges = [] if boundary is None else rings(boundary.iloc[0])
-    corners = np.concatenate(
-        [*(edges or [shapes.total_bounds.reshape(2, 2)]), *(ring for own in lines for ring in own)]
-    )
-    picture = Picture([*corners.min(axis=0), *corners.max(axis=0)], meters=shapes.crs is not None).lines(
-        edges, width=0.6
-    )
+    frame = edges or [shapes.total_bounds.reshape(2, 2)]
+    corners = np.concatenate([*frame, *(ring for own in lines for ring in own)])
+    picture = Picture([*corners.min(axis=0), *corners.max(axis=0)], meters=shapes.crs is not None)
+    picture.lines(edges, width=0.6)
     if not of_people:
         missing = scales.missing_label(result.suppress)
         areas, scale, title = result.areas, scales.ratio_scale(data), "Cases ÷ expected"
@@ -129,13 +127,10 @@ def _(result: ClusterResult, case_locations: bool) -> Sections:
 
 @sections.register
 def _(result: ScanPowerResult, case_locations: bool) -> Sections:
+    risk, enough = f"{result.relative_risk:g}", f"{result.threshold:.0%}"
     maps = {
-        f"The power to detect a relative risk of {result.relative_risk:g}.": ("power", scales.POWER, "Power"),
-        f"The smallest that has a power of {result.threshold:.0%}.": (
-            "detectable_rr",
-            scales.DETECTABLE,
-            "Relative risk",
-        ),
+        f"The power to detect a relative risk of {risk}.": ("power", scales.POWER, "Power"),
+        f"The smallest that has a power of {enough}.": ("detectable_rr", scales.DETECTABLE, "Relative risk"),
     }
     worst = result.areas.dropna(subset="power").nsmallest(_AREAS_LISTED, "power")
     columns = {
@@ -170,18 +165,13 @@ def _(result: TangoResult, case_locations: bool) -> Sections:
 @sections.register
 def _(result: DiseaseMapResult, case_locations: bool) -> Sections:
     areas, ratio, above = result.areas, scales.ratio_scale(result.data), f"above {result.threshold:g}"
-    pictures = _area_maps(
-        result,
-        {
-            "Raw.": ("smr", ratio, "Cases ÷ expected"),
-            "Smoothed.": ("rr_mean", ratio, "Smoothed relative risk"),
-            f"How likely the relative risk is {above}.": ("exceedance", scales.EXCEEDANCE, "Probability"),
-        },
-    )
-    top, level = (
-        areas.dropna(subset="exceedance").nlargest(_AREAS_LISTED, "exceedance"),
-        f"{100 * result.settings['confidence']:g}%",
-    )
+    maps = {
+        "Raw.": ("smr", ratio, "Cases ÷ expected"),
+        "Smoothed.": ("rr_mean", ratio, "Smoothed relative risk"),
+        f"How likely the relative risk is {above}.": ("exceedance", scales.EXCEEDANCE, "Probability"),
+    }
+    top = areas.dropna(subset="exceedance").nlargest(_AREAS_LISTED, "exceedance")
+    level = f"{100 * result.settings['confidence']:g}%"
     columns = tables.area_columns(result, top) | {
         f"Raw ({level})": tables.with_interval(top, "smr", "smr_low", "smr_high"),
         f"Smoothed ({level})": tables.with_interval(top, "rr_mean", "rr_low", "rr_high"),
@@ -193,12 +183,8 @@ def _(result: DiseaseMapResult, case_locations: bool) -> Sections:
         _NO_CAUSE,
         _NO_PERSON,
     ]
-    return Sections(
-        "Which rates are more than noise?",
-        pictures,
-        limits,
-        {f"The areas likeliest to be {above}": tables.grid(columns)},
-    )
+    found = {f"The areas likeliest to be {above}": tables.grid(columns)}
+    return Sections("Which rates are more than noise?", _area_maps(result, maps), limits, found)
 
 
 @sections.register
@@ -246,36 +232,27 @@ def _(result: RiskResult, case_locations: bool) -> Sections:
         "It is only as good as the controls, who must live like the people at risk.",
         "Where few people live, the colors are extreme by chance.",
     ]
-    return Sections(
-        "Where are cases denser than controls?",
-        {"Cases over controls.": picture.png()},
-        limits,
-        {"Figures": tables.facts(figures)},
-    )
+    pictures = {"Cases over controls.": picture.png()}
+    return Sections("Where are cases denser than controls?", pictures, limits, {"Figures": tables.facts(figures)})
 
 
 @sections.register
 def _(result: PowerResult, case_locations: bool) -> Sections:
     power, window, means = result.grid["power"], result.window, result.simulations.mean()
     title = "False positives" if result.settings["null"] else "Power"
-    picture = Picture(window.polygon.bounds, meters=window.crs is not None).surface(
-        power, window.polygon, scales.POWER, title
-    )
+    picture = Picture(window.polygon.bounds, meters=window.crs is not None)
+    picture.surface(power, window.polygon, scales.POWER, title)
     picture.contour(power, result.threshold, "Enough power")
     if case_locations:
-        example = result.example
-        _people(
-            picture, *(example.loc[example["group"] == group, ["x", "y"]].to_numpy() for group in ("case", "control"))
-        )
+        xy, is_case = result.example[["x", "y"]].to_numpy(), (result.example["group"] == "case").to_numpy()
+        _people(picture, xy[is_case], xy[~is_case])
     figures = {
         "Mean counts": f"{number(means['n_cases'])} cases and {number(means['n_controls'])} controls",
         "Highest": tables.chances([result.peak_power])[0],
         f"Area at {result.threshold:.0%} or more": f"{number(result.powered_area(), 2)} {result.area_unit}",
     }
-    caption = "The share of simulated studies that show a raised risk at each place."
-    return Sections(
-        "Could this study find a cluster?", {caption: picture.png()}, _POWER_LIMITS, {"Figures": tables.facts(figures)}
-    )
+    pictures = {"The share of simulated studies that show a raised risk at each place.": picture.png()}
+    return Sections("Could this study find a cluster?", pictures, _POWER_LIMITS, {"Figures": tables.facts(figures)})
 
 
 @sections.register
@@ -287,9 +264,8 @@ def _(result: SampleSizeResult, case_locations: bool) -> Sections:
         "Power (95% interval)": tables.with_interval(curve, "power", "power_low", "power_high"),
     }
     pictures = {"Power at each size tried.": power_curve(curve, result.goal)}
-    return Sections(
-        "How many cases does this study need?", pictures, _POWER_LIMITS, {"Sizes tried": tables.grid(columns)}
-    )
+    found = {"Sizes tried": tables.grid(columns)}
+    return Sections("How many cases does this study need?", pictures, _POWER_LIMITS, found)
 
 
 def _area_maps(result: Any, maps: dict[str, tuple[str, scales.Scale, str]]) -> dict[str, bytes]:

@@ -89,9 +89,8 @@ def survival_strip(result: ScanResult) -> str:
     survival = result.survival
     survival = survival[survival["cluster"] <= result.n_outlined]
     if survival.empty:
-        return tag(
-            "p", "It is left out while counts are suppressed." if result.suppress else "Nothing yet.", class_="help"
-        )
+        text = "It is left out while counts are suppressed." if result.suppress else "Nothing yet."
+        return tag("p", text, class_="help")
     head = "".join(tag("th", f"{fractpop:g}", scope="col") for fractpop in survival["fractpop"].unique())
     rows = ""
     for cluster, found in survival.groupby("cluster"):

@@ -82,10 +82,8 @@ def _log_kernel_sums(grid: Grid, points: np.ndarray, bandwidths: np.ndarray) -> 
     if (far := np.flatnonzero(sums < LEAST_SUM)).size:
         rows, columns = np.nonzero(grid.inside)
         for cells in np.array_split(far, min(1 + far.size * len(points) // 10**6, far.size)):
-            squared = (grid.x[columns[cells], None] - points[:, 0]) ** 2 + (
-                grid.y[rows[cells], None] - points[:, 1]
-            ) ** 2
-            logs[cells] = logsumexp(np.log(heights) - 0.5 * squared / bandwidths**2, axis=1)
+            dx, dy = grid.x[columns[cells], None] - points[:, 0], grid.y[rows[cells], None] - points[:, 1]
+            logs[cells] = logsumexp(np.log(heights) - 0.5 * (dx**2 + dy**2) / bandwidths**2, axis=1)
     return logs
 
 

@@ -75,9 +75,8 @@ class Chain:
     def zone_probabilities(self) -> np.ndarray:
         """For each place in the chains, the posterior probability that its zone is a cluster."""
         target = self._target
-        return (
-            _spread(self._tally, target.cumulative[0], target.log_factors, target.layout.zones.starts) / self.n_sweeps
-        )
+        sums = _spread(self._tally, target.cumulative[0], target.log_factors, target.layout.zones.starts)
+        return sums / self.n_sweeps
 
     @property
     def count_probabilities(self) -> np.ndarray:

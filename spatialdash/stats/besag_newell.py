@@ -43,9 +43,8 @@ class SmallestP:
         else:
             counts = deal(rng, self.total, self.expected / self.expected.sum(), count)
         zones = self.zones
-        return strength(
-            *_reach(zones.members, zones.complete, zones.starts, counts, self.expected, reached(self.k))
-        ).max(axis=1)
+        held, means = _reach(zones.members, zones.complete, zones.starts, counts, self.expected, reached(self.k))
+        return strength(held, means).max(axis=1)
 
 
 @kernel

@@ -32,15 +32,15 @@ class Detected:
 
     def __call__(self, rng: np.random.Generator, job: tuple[int, np.ndarray]) -> np.ndarray:
         """For an area, and each of `LANES` numbers of cases in its planted zone."""
-        (center, held), expected, zones = job, self.search.expected, self.search.zones
+        center, held = job
+        expected, zones = self.search.expected, self.search.zones
         inside = np.zeros(len(expected), bool)
         inside[self.planted.areas(center, self.planted.starts[center + 1] - self.planted.starts[center])] = True
         parts = ((expected * inside, held), (expected * ~inside, round(self.search.statistic.total) - held))
         counts = sum(deal(rng, totals, part / part.sum(), LANES) for part, totals in parts if part.any())
         where = self.search.maxima(np.asarray(counts), self.critical)[1]
-        return np.array(
-            [n_areas and inside[zones.areas(chain, n_areas)].any() for chain, n_areas in where.tolist()], bool
-        )
+        overlaps = [n_areas and inside[zones.areas(chain, n_areas)].any() for chain, n_areas in where.tolist()]
+        return np.array(overlaps, bool)
 
 
 def pilot_counts(shares: np.ndarray, total: int) -> np.ndarray:

@@ -47,14 +47,11 @@ def protect(
         if tells(others := np.flatnonzero(rest)) and not cover(others):
             withheld[np.flatnonzero(~withheld)[-1:]] = True
         if hidden.sum() + withheld.sum() == before and len(margins) and not withheld.all():
-            cluster_of = _owners(
-                len(counts), [() if gone else rows for rows, gone in zip(clusters, withheld, strict=True)]
-            )
-            margin_of = _owners(len(counts), margins)
+            published = [() if gone else rows for rows, gone in zip(clusters, withheld, strict=True)]
+            cluster_of, margin_of = _owners(len(counts), published), _owners(len(counts), margins)
             for margin, cluster in _solvable(margin_of[hidden], cluster_of[hidden]):
-                if (cluster >= 0 and not wanted[cluster]) or not cover(
-                    np.flatnonzero((margin_of == margin) & (cluster_of == cluster))
-                ):
+                in_both = np.flatnonzero((margin_of == margin) & (cluster_of == cluster))
+                if (cluster >= 0 and not wanted[cluster]) or not cover(in_both):
                     withheld[cluster if cluster >= 0 else max(cluster_of[margin_of == margin].max(), 0)] = True
         if hidden.sum() + withheld.sum() == before:
             return hidden, withheld

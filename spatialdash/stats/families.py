@@ -46,9 +46,8 @@ class Poisson:
 
     def draw(self, rng: np.random.Generator, eta: np.ndarray, theta: float, count: int) -> np.ndarray:
         """`count` data sets."""
-        return rng.poisson(
-            np.exp(eta) * self._frailty(rng, eta, theta, count) if theta else np.exp(eta), (count, len(eta))
-        )
+        means = np.exp(eta) * self._frailty(rng, eta, theta, count) if theta else np.exp(eta)
+        return rng.poisson(means, (count, len(eta)))
 
     def _frailty(self, rng: np.random.Generator, eta: np.ndarray, theta: float, count: int) -> np.ndarray:
         raise NotImplementedError

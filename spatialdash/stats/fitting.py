@@ -158,5 +158,7 @@ def _at(family: Family, cases: np.ndarray, basis: np.ndarray, eta: np.ndarray, t
 
 def _choose(first: np.ndarray, a: Fits, b: Fits) -> Fits:
     return Fits(
-        np.where(first[:, None], a.eta, b.eta), *(np.where(first, x, y) for x, y in zip(a[1:], b[1:], strict=True))
+        np.where(first[:, None], a.eta, b.eta),
+        np.where(first, a.theta, b.theta),
+        np.where(first, a.log_likelihood, b.log_likelihood),
     )

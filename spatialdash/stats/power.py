@@ -10,13 +10,9 @@ from .patterns import Design, Study
 from .risk import WHOLE_MAP_STATISTICS, Estimator, Smoothing, whole_map_statistics
 from .significance import NullTails, cutoff, normal_tails
 
-RECORDED = (
-    *("n_cases", "n_controls", "n_cases_outside", "n_controls_outside"),
-    *("n_high", "n_low"),
-    *("bandwidth", *WHOLE_MAP_STATISTICS),
-)
+COUNTS = ("n_cases", "n_controls", "n_cases_outside", "n_controls_outside", "n_high", "n_low")
+RECORDED = (*COUNTS, "bandwidth", *WHOLE_MAP_STATISTICS)
 _POINTS_HELD = 200_000
-N_COUNTS = 6  # the first of them, which are whole numbers
 
 
 @dataclass(frozen=True)
@@ -72,14 +68,14 @@ class StudySimulator:
         sums, (mean, squares) = np.zeros((4, grid.n_inside)), np.zeros((2, grid.n_inside))
         records, n_estimated = np.full((count, len(RECORDED)), np.nan), 0
         for record, (cases, controls, *outside) in zip(records, _drawn(self.design, rng, count), strict=True):
-            record[:N_COUNTS] = len(cases), len(controls), *outside, 0, 0
+            record[: len(COUNTS)] = len(cases), len(controls), *outside, 0, 0
             if (surface := estimate(cases, controls)) is None:
                 continue
             n_estimated += 1
             normal = normal_tails(surface.z)
             p = self.null_tails(surface.score) if self.null_tails else normal
             rejected = _accumulate(surface.log_rr, normal[0], p, self._cutoffs(p), n_estimated, sums, mean, squares)
-            record[N_COUNTS - 2 :] = *rejected, surface.bandwidth, *whole_map_statistics(surface, grid)
+            record[COUNTS.index("n_high") :] = *rejected, surface.bandwidth, *whole_map_statistics(surface, grid)
         return Tally(sums, mean, squares, count, n_estimated, (records,))
 
     def _cutoffs(self, p: np.ndarray) -> tuple[float, float, float]:

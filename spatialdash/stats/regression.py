@@ -83,9 +83,8 @@ def regression(baseline: Baseline, design: pd.DataFrame, offset: np.ndarray) -> 
     spread, first = covariance(baseline, design), start.to_numpy()
     if isinstance(family, RandomIntercept):
         errors = pd.Series(np.sqrt(np.diag(spread))[: len(start)], design.columns)
-        return MixedResult(
-            start, errors, theta**0.5, pd.Series(baseline.intercepts, family.names), baseline.log_likelihood
-        )
+        intercepts = pd.Series(baseline.intercepts, family.names)
+        return MixedResult(start, errors, theta**0.5, intercepts, baseline.log_likelihood)
     # Imported here, as they add a second to every start.
     from statsmodels.discrete import count_model, discrete_model
     from statsmodels.genmod import families
@@ -96,9 +95,8 @@ def regression(baseline: Baseline, design: pd.DataFrame, offset: np.ndarray) -> 
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # of separation and of flat likelihoods, which the model explains itself
         if isinstance(family, NegativeBinomial) and theta and not family.fixed:
-            result = discrete_model.NegativeBinomial(counts, design, offset=offset).fit(
-                np.append(first, theta), **options
-            )
+            model = discrete_model.NegativeBinomial(counts, design, offset=offset)
+            result = model.fit(np.append(first, theta), **options)
             by_alpha = np.append(np.ones(len(first)), theta)
             return _with_covariance(result, spread * np.outer(by_alpha, by_alpha))
         if isinstance(family, ZeroInflated) and theta:

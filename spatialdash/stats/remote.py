@@ -25,13 +25,9 @@ class ClusterError(OSError):
 
 def address_of(workers: Workers) -> Workers:
     """`workers` as a plain value, which can be stored."""
-    return (
-        workers.scheduler.address
-        if getattr(workers, "scheduler", None)
-        else None
-        if hasattr(workers, "scatter")
-        else workers
-    )
+    if getattr(workers, "scheduler", None):
+        return workers.scheduler.address
+    return None if hasattr(workers, "scatter") else workers
 
 
 def client_of(workers: Workers) -> Any:

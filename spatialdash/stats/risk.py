@@ -101,10 +101,8 @@ class Estimator:
         smoothing, grid = self._smoothing, self._smoothing.grid
         if smoothing.correct_edges and bandwidth != self._bandwidth:
             mass = smoothing.masses.exact if smoothing.bandwidth else smoothing.masses.nearly
-            self._bandwidth, self._masses = (
-                bandwidth,
-                (mass(bandwidth, self._work), mass(bandwidth / math.sqrt(2), self._work)),
-            )
+            self._masses = mass(bandwidth, self._work), mass(bandwidth / math.sqrt(2), self._work)
+            self._bandwidth = bandwidth
         cells = grid.cells(cases), grid.cells(controls)
         fixed_surface(*cells, grid.runs, grid.dx, grid.dy, bandwidth, self._masses, self._work, self._out)
 

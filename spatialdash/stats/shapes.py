@@ -39,9 +39,8 @@ class Ellipses:
         starts = np.append(0, np.column_stack([zones.lengths for zones in shapes]).cumsum())
         members, complete = np.empty(starts[-1], np.int32), np.empty(starts[-1], bool)
         for k, zones in enumerate(shapes):
-            places = np.arange(len(zones.members)) + np.repeat(
-                starts[k : -1 : len(shapes)] - zones.starts[:-1], zones.lengths
-            )
+            shifts = starts[k : -1 : len(shapes)] - zones.starts[:-1]
+            places = np.arange(len(zones.members)) + np.repeat(shifts, zones.lengths)
             members[places], complete[places] = zones.members, zones.complete
         firsts = np.arange(0, len(starts), len(shapes))
         return Zones(members, complete, starts, firsts, np.tile(self.weights, len(firsts) - 1))
@@ -109,11 +108,9 @@ def _connected(
                 open_[depth] ^= 1 << a
                 closed[depth] |= 1 << a
                 if held[depth] + size[areas[a]] <= cap:
-                    path[depth], held[depth + 1], closed[depth + 1] = (
-                        areas[a],
-                        held[depth] + size[areas[a]],
-                        closed[depth],
-                    )
+                    path[depth] = areas[a]
+                    held[depth + 1] = held[depth] + size[areas[a]]
+                    closed[depth + 1] = closed[depth]
                     open_[depth + 1] = (open_[depth] | touches[a]) & ~closed[depth]
                     written = min(written, depth)
                     depth += 1

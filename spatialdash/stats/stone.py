@@ -24,6 +24,5 @@ class LargestRatio:
     batch_size = 64
 
     def __call__(self, rng: np.random.Generator, count: int) -> np.ndarray:
-        return ratios_so_far(self.chain, deal(rng, self.total, self.shares, count), self.shares * self.total).max(
-            axis=1
-        )
+        counts = deal(rng, self.total, self.shares, count)
+        return ratios_so_far(self.chain, counts, self.shares * self.total).max(axis=1)

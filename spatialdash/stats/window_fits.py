@@ -89,10 +89,8 @@ def prepare(frozen: Frozen) -> Lanes:
             if kind == LOGISTIC:
                 fitted = frozen.sizes[cell] * mean
             elif kind == MIXED:
-                fitted, lasting[cell, lane] = (
-                    slopes[0, frozen.groups[cell]] * mean,
-                    slopes[1, frozen.groups[cell]] * mean,
-                )
+                fitted = slopes[0, frozen.groups[cell]] * mean
+                lasting[cell, lane] = slopes[1, frozen.groups[cell]] * mean
             elif cases[cell] > 0:
                 fitted = mean
             else:
@@ -183,17 +181,15 @@ def _ceilings(
         else:
             for lane in range(n_lanes):
                 ratio = max(score[lane], 0.0) / max(information[lane], 1e-300)
-                limit[lane] = (
-                    score[lane] * ratio * min((1 + ratio) / 2, 1.0, information[lane] / max(2 * lasting[lane], 1e-300))
-                )
+                factor = min((1 + ratio) / 2, 1.0, information[lane] / max(2 * lasting[lane], 1e-300))
+                limit[lane] = score[lane] * ratio * factor
             if frozen.kind == LOGISTIC and score[0] > 0 and score[0] >= information[0]:
                 limit[0] = math.inf
         top = best
         for lane in range(n_lanes):
             if frozen.kind == MIXED and lanes.thetas[lane] == 0 and limit[lane] - lanes.costs[lane] > max(top, 0.0):
-                limit[lane] = min(
-                    limit[lane], cases * math.log(cases / information[lane]) - score[lane]
-                )  # as in Poisson
+                as_in_poisson = cases * math.log(cases / information[lane]) - score[lane]
+                limit[lane] = min(limit[lane], as_in_poisson)
             if limit[lane] > 0 and limit[lane] - lanes.costs[lane] > top:
                 top = limit[lane] - lanes.costs[lane]
                 ceilings[end], thetas[end] = top, lanes.thetas[lane]

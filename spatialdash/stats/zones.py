@@ -247,9 +247,8 @@ def circular_zones(
     of `size`.
     """
     cap = fractpop * (size.sum() if total is None else total)
-    return built(
-        Circles.of(xy, size, reached(cap) if strict else allowed(cap), radius=radius, centers=centers), workers
-    )
+    cap = reached(cap) if strict else allowed(cap)
+    return built(Circles.of(xy, size, cap, radius=radius, centers=centers), workers)
 
 
 def zones_reaching(xy: np.ndarray, size: np.ndarray, goal: float, *, workers: Workers = None) -> Zones:

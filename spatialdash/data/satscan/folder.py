@@ -34,9 +34,8 @@ class Folder:
             return _zipped(path)
         if uploads is None:
             return cls(path.name, _read(path), partial(_on_disk, path.parent))
-        return cls(
-            path.name, _read(path), partial(_among, {name: partial(_read, file) for name, file in uploads.items()}, "")
-        )
+        files = {name: partial(_read, file) for name, file in uploads.items()}
+        return cls(path.name, _read(path), partial(_among, files, ""))
 
 
 def is_project(path: Path) -> bool:
@@ -68,9 +67,8 @@ def _on_disk(folder: Path, named: str) -> bytes | None:
     for tail in _tails(named):
         path = Path("/") if tail.startswith("/") else folder
         for part in filter(None, tail.split("/")):
-            if (
-                not os.path.exists(path / part) and os.access(path, os.R_OK) and os.path.isdir(path)
-            ):  # Windows ignores letter case
+            # Windows, where most projects are made, ignores letter case.
+            if not os.path.exists(path / part) and os.access(path, os.R_OK) and os.path.isdir(path):
                 part = next((name for name in sorted(os.listdir(path)) if name.casefold() == part.casefold()), part)
             path /= part
         if os.path.isfile(path):

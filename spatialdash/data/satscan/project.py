@@ -112,12 +112,8 @@ class _Files:
                 f"{sheet.label} has more than two coordinates, which is not supported. Keep the id and two."
             )
         table = pd.DataFrame({"id": sheet.text("id")} | {axis: sheet.numbers(axis) for axis in axes})
-        sheet.refuse(
-            (table["id"].duplicated() & ~table.duplicated()).to_numpy(),
-            None,
-            "the id has a second place",
-            "Give it one.",
-        )
+        second_place = (table["id"].duplicated() & ~table.duplicated()).to_numpy()
+        sheet.refuse(second_place, None, "the id has a second place", "Give it one.")
         for axis, most in zip(axes, (90, 180) if degrees else (1e12, 1e12), strict=True):
             way_out = "Latitude comes first. If they are x and y, set CoordinatesType=0." if degrees else "Correct it."
             sheet.refuse(table[axis].abs().to_numpy() > most, axis, "the value is out of range", way_out)
@@ -130,9 +126,8 @@ class _Files:
         sheet = self._located(read_records(self.folder, self.prm, key, ["id", "count", *["time"] * dated], self.notes))
         counts = sheet.numbers("count", negative=False, whole=True)
         sheet.refuse(counts % 1 > 0, "count", "the count is not whole", "Correct it.")
-        sheet = sheet.with_column("count", counts).with_column(
-            "period", self.study.periods_of(sheet) if dated else 0 * counts.astype(int)
-        )
+        periods = self.study.periods_of(sheet) if dated else np.zeros(len(counts), int)
+        sheet = sheet.with_column("count", counts).with_column("period", periods)
         outside = (sheet.frame["period"] < 0).to_numpy()
         if not self.prm.is_on("StudyPeriodCheckType"):
             way_out = "Correct it, or StartDate and EndDate. To leave such rows out, set StudyPeriodCheckType=1."
@@ -140,9 +135,8 @@ class _Files:
         return without(sheet, outside, "time", "outside the study period", self.notes)
 
     def poisson(self, cases: Sheet) -> pd.DataFrame:
-        people = self._located(
-            read_records(self.folder, self.prm, "PopulationFile", ["id", "time", "population"], self.notes)
-        )
+        records = read_records(self.folder, self.prm, "PopulationFile", ["id", "time", "population"], self.notes)
+        people = self._located(records)
         if len(covariates(cases)) != len(covariates(people)):
             raise DataError(
                 f"{cases.label} has {counted(len(covariates(cases)), 'covariate')} and {people.label} has "
@@ -162,9 +156,8 @@ class _Files:
         exposure = np.bincount(stratum, counts * weights.sum(axis=1)[census])
         n_cases = cases.frame["count"].to_numpy()
         way_out = f"Add its population to {people.label}, and spell the covariates alike."
-        cases.refuse(
-            (np.append(exposure, 0)[of_case] == 0) & (n_cases > 0), None, "nobody has the case's covariates", way_out
-        )
+        unmatched = (np.append(exposure, 0)[of_case] == 0) & (n_cases > 0)
+        cases.refuse(unmatched, None, "nobody has the case's covariates", way_out)
         rates = np.bincount(np.maximum(of_case, 0), n_cases, len(exposure)) / np.where(exposure > 0, exposure, 1)
         person_days, expected = (
             (np.bincount(area * len(days) + census, values, n * len(days)).reshape(n, -1) @ weights).ravel()
@@ -186,9 +179,8 @@ class _Files:
                 f"{sheet.label} has further fields, which were not used: the Bernoulli model takes no covariates."
             )
         both = pd.concat([cases.frame.assign(cases=cases.frame["count"]), controls.frame.assign(cases=0.0)])
-        rows = (
-            both.rename(columns={"count": "population"}).groupby(["area", "period"], as_index=False)[COUNTS[:2]].sum()
-        )
+        both = both.rename(columns={"count": "population"})
+        rows = both.groupby(["area", "period"], as_index=False)[["cases", "population"]].sum()
         return rows.assign(expected=rows["population"] * rows["cases"].sum() / max(rows["population"].sum(), 1))
 
     def permutation(self, cases: Sheet) -> pd.DataFrame:
@@ -196,9 +188,8 @@ class _Files:
         counts = cases.frame.groupby([*strata, "area", "period"])["count"].sum().rename("cases").reset_index()
         for _, part in counts.groupby(strata) if strata else [((), counts)]:
             levels = [part[name].unique() for name in (*strata, "area", "period")]
-            limits.check(
-                "rows", sum(map(len, parts)) + math.prod(map(len, levels)), "A row for each location in each period"
-            )
+            n_rows = sum(map(len, parts)) + math.prod(map(len, levels))
+            limits.check("rows", n_rows, "A row for each location in each period")
             parts.append(pd.MultiIndex.from_product(levels, names=counts.columns[:-1]).to_frame(index=False))
         rows = pd.concat(parts).merge(counts, "left").fillna({"cases": 0})
         observed, area, period, *labels = (rows[name].to_numpy() for name in ("cases", "area", "period", *strata))

@@ -60,10 +60,10 @@ class Study:
     @cached_property
     def edges(self) -> np.ndarray:
         """The first day of each period, and the day after the last."""
-        if self.unit in ("none", "generic"):
-            return (
-                np.array([self.first, self.last + 1]) if self.unit == "none" else np.arange(self.first, self.last + 2)
-            )
+        if self.unit == "none":
+            return np.array([self.first, self.last + 1])
+        if self.unit == "generic":
+            return np.arange(self.first, self.last + 2)
         return np.append(self.first, self._spans.asfreq("D").asi8 + datetime.date(1970, 1, 2).toordinal())
 
     @property
@@ -71,12 +71,8 @@ class Study:
         """In units. The first may be only a part of one."""
         if self.unit not in ("year", "month"):
             return len(self.periods)
-        return (
-            len(self.periods)
-            - 1
-            + (self.edges[1] - self.first)
-            / (self._spans[0].end_time - self._spans[0].start_time + pd.Timedelta(hours=1)).days
-        )
+        n_days = (self._spans[0].end_time - self._spans[0].start_time + pd.Timedelta(hours=1)).days
+        return len(self.periods) - 1 + (self.edges[1] - self.first) / n_days
 
     def text(self, day: int) -> str:
         """A day as SaTScan writes it."""
@@ -102,11 +98,8 @@ class Study:
 
     def _read(self, sheet: Sheet) -> np.ndarray:
         codes, texts = pd.factorize(sheet.text("time"))
-        years = (
-            ()
-            if self.precision == "generic"
-            else tuple(datetime.date.fromordinal(day).year for day in (self.first, self.last))
-        )
+        ends = () if self.precision == "generic" else (self.first, self.last)
+        years = tuple(datetime.date.fromordinal(day).year for day in ends)
         spans = [_span(text, self.precision, years) for text in texts]
         way_out = "Write a whole number." if self.precision == "generic" else _FORMS
         sheet.refuse(np.array([span is None for span in spans])[codes], "time", "the date cannot be read", way_out)
