@@ -100,6 +100,11 @@ def test_users_text_stays_text(tmp_path):
     assert page.count(html.escape(MARKUP)) > 4
 
 
+def test_a_method_is_not_offered_as_a_table(tmp_path):
+    with pytest.raises(ValueError, match=r"one of areas\.$"):
+        RESULTS["scan power"]().save(tmp_path / "c.csv", table="curve")
+
+
 def test_a_failed_save_leaves_the_earlier_file(tmp_path, monkeypatch):
     result, path = RESULTS["no cluster"](), tmp_path / "c.csv"
     path.write_text("earlier")

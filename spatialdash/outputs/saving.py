@@ -19,7 +19,6 @@ from ..data.sheet import as_text
 from ..models.clusters import ClusterResult
 from ..models.scan_result import ScanResult
 from ..models.sizing import SampleSizeResult
-from ..models.stone import StoneResult
 from ..models.surfaces import SurfaceResult
 from . import satscan
 from .shapes import outline, projected
@@ -48,8 +47,8 @@ def formats(result: Any) -> list[str]:
 def table_names(result: Any) -> list[str]:
     """The tables of `result`, its main one first."""
     absent = {"cells": not len(getattr(result, "periods", ())), "survival": not result.settings.get("fractpops")}
-    absent["profile"] = not isinstance(result, StoneResult)
-    return [name for name in _TABLES if hasattr(type(result), name) and not absent.get(name)]
+    owned = [name for name in _TABLES if isinstance(getattr(type(result), name, None), property)]
+    return [name for name in owned if not absent.get(name)]
 
 
 def save(result: Any, path: Path, table: str | None = None, case_locations: bool = False) -> None:
