@@ -11,7 +11,7 @@ from typing import Any
 from .._version import __version__
 from ..data.areas import AreaData
 from ..data.errors import DataError
-from ..data.files import is_table
+from ..data.files import is_table, local_file
 from ..data.gis_files import shapefile_parts
 from ..data.satscan.folder import Folder
 from ..data.satscan.records import named_files
@@ -136,9 +136,8 @@ def _find(folder: Path, path: str, absolute_path: str, sha256: str) -> Path:
 
 def _checksums(inputs: dict[str, Path]) -> dict[str, str]:
     sums = {}
-    for role, path in inputs.items():
-        if not path.is_file():
-            raise DataError(f"There is no file at {os.fspath(path)!r}. Check the path and the working folder.")
+    for role, source in inputs.items():
+        path = local_file(source)
         digest = hashlib.sha256()
         for content in named_files(Folder.open(path)) if path.suffix.lower() == ".prm" else []:
             digest.update(content)

@@ -62,9 +62,7 @@ def open_source(
         raise DataError(f"The {role} is a {type(source).__name__}. Pass a path or a (Geo)DataFrame.")
     else:
         try:
-            path = Path(source).expanduser()
-            if not path.is_file():  # which also keeps GDAL from fetching a URL or following a virtual path
-                raise DataError(f"There is no file at {os.fspath(source)!r}. Check the path and the working folder.")
+            path = local_file(source)
             is_zip = path.suffix.lower() == ".zip"
             sheet = _open_zip(path, hints, notes) if is_zip else _open_file(path, hints, notes, role)
         except OSError as error:
@@ -72,6 +70,14 @@ def open_source(
                 f"{os.path.basename(source)} cannot be opened ({error.strerror}). Check its permissions."
             ) from error
     return replace(sheet, decimal=hints.decimal, dayfirst=hints.dayfirst)
+
+
+def local_file(source: str | os.PathLike[str]) -> Path:
+    """The path of a file that is there, which also keeps GDAL from fetching a URL or following a virtual path."""
+    path = Path(source).expanduser()
+    if not path.is_file():
+        raise DataError(f"There is no file at {os.fspath(source)!r}. Check the path and the working folder.")
+    return path
 
 
 def is_table(value: object) -> bool:

@@ -171,6 +171,14 @@ def as_areas(data: AreaData | PointData) -> AreaData:
     return data.as_areas if isinstance(data, PointData) else data
 
 
+def row_of(data: AreaData, id: str) -> int:
+    """The row of the area with this id."""
+    ids = list(data.column("id"))
+    if str(id) not in ids:
+        raise KeyError(f"No area has the id {id!r}. The ids are {listing(ids)}.")
+    return ids.index(str(id))
+
+
 def whole_total(cases: np.ndarray, notes: list[str]) -> int:
     """How many cases a simulation deals out."""
     total = float(cases.sum())

@@ -14,7 +14,7 @@ from ..data.errors import DataError
 from ..data.phrases import counted, listing
 from ..data.sheet import Sheet
 from ..stats import families
-from ..stats.fitting import fit, flat_start, orthonormal_basis
+from ..stats.fitting import VANISHED, fit, flat_start, orthonormal_basis
 from ..stats.glm import Baseline
 from ..stats.regression import coefficients, covariance, regression
 from .areas import people_at_risk
@@ -31,8 +31,7 @@ _EXTRA = {
     families.ZeroInflated: "share of extra zeros",
     families.RandomIntercept: "variance of the random intercepts",
 }
-# A fitted rate this far below the map's has run off toward zero.
-_VANISHED = 1e-5
+# DROP
 _FEW_AREAS = 100
 
 
@@ -159,7 +158,7 @@ def _note_limits(
         )
     if type(family) in _EXTRA and not theta:
         notes.append(f"The {_EXTRA[type(family)]} is estimated at zero, so the baseline is the Poisson one.")
-    if (vanished := (cases == 0) & (predictor < np.median(predictor[cases > 0]) + np.log(_VANISHED))).any():
+    if (vanished := (cases == 0) & (predictor < np.median(predictor[cases > 0]) + np.log(VANISHED))).any():
         notes.append(
             f"The covariates single out {counted(vanished.sum(), 'count')} of 0, in "
             f"{listing(list(design.index[vanished].unique()))}, so their risk is fitted as zero and some coefficient "

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ..stats.pool import local_cores
+from ..stats.pool import is_local, local_cores
 from ..stats.remote import client_of, n_threads
 from ..stats.zones import MOST_HELD
 from .base import Model
@@ -35,8 +35,8 @@ _WINDOW = {
 
 def seconds(model: Model[Any]) -> float:
     """For the model's settings as they are, on its workers."""
-    local = model.workers is None or isinstance(model.workers, int)
-    return _nanoseconds(model) / 1e9 / (local_cores(model.workers) if local else n_threads(client_of(model.workers)))
+    cores = local_cores(model.workers) if is_local(model.workers) else n_threads(client_of(model.workers))
+    return _nanoseconds(model) / 1e9 / cores
 
 
 def duration(seconds: float) -> str:

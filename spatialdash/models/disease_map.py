@@ -18,17 +18,16 @@ from ..data.phrases import counted, listing, number
 from ..settings import Real
 from ..stats.diagnostics import leverages
 from ..stats.families import NegativeBinomial, Poisson
-from ..stats.fitting import fit, orthonormal_basis
+from ..stats.fitting import VANISHED, fit, orthonormal_basis
 from ..stats.ratios import funnel_limit
 from ..stats.regression import coefficients
 from .area_methods import disease_map_methods
-from .areas import AreaModel, note_fractions, with_smr
+from .areas import AreaModel, note_fractions, row_of, with_smr
 from .base import Result
 from .suppression import doubts, hidden_areas, hide_areas
 from .wording import adjusted_for, against_expected
 
-# A fitted risk this far below the map's has run off toward zero.
-_VANISHED = 1e-5
+# DROP
 _FEW_CASES = 30
 _CHI_SQUARE_95 = 3.84
 
@@ -110,11 +109,9 @@ class DiseaseMapResult(Result):
 
         It has no rows where no case is expected, or where `shape` is infinite and the area has no posterior of its own.
         """
-        rows = np.flatnonzero(self.data.column("id") == str(id))
-        if not len(rows):
-            raise KeyError(f"No area has the id {id!r}. The ids are {listing(list(self.data.column('id')))}.")
-        shape, rate = (values[rows[0]] for values in self._posterior())
-        if not math.isfinite(rate) or (self._hidden is not None and self._hidden[rows[0]]):
+        row = row_of(self.data, id)
+        shape, rate = (values[row] for values in self._posterior())
+        if not math.isfinite(rate) or (self._hidden is not None and self._hidden[row]):
             return pd.DataFrame({"relative_risk": [], "density": []})
         low, high = gammaincinv(shape, [1e-4, 1 - 1e-4])
         scaled = np.linspace(max(low, high / 1000), high, 200)
@@ -223,7 +220,7 @@ class DiseaseMap(AreaModel[DiseaseMapResult]):
         basis = orthonormal_basis(design.to_numpy())
         (eta,), (dispersion,), (likelihood,) = fit(NegativeBinomial(), cases[None], basis, np.log(overall * expected))
         fitted = np.exp(eta)
-        if (vanished := fitted < _VANISHED * overall * expected).any():
+        if (vanished := fitted < VANISHED * overall * expected).any():
             raise DataError(
                 "The covariates single out areas with no cases, whose risk would be estimated as zero: "
                 f"{listing(list(self.areas.labels[at_risk][vanished]))}. Merge rare categories, or drop a covariate."

@@ -22,7 +22,7 @@ from ..stats.scan import Dealt, Maxima
 from ..stats.search import Search, Statistic
 from ..stats.zones import Zones, zones_reaching
 from .area_methods import scan_power_methods
-from .areas import whole_total
+from .areas import row_of, whole_total
 from .base import MonteCarloModel, Result
 from .shapes import ShapedModel
 from .suppression import hidden_areas, hide_areas
@@ -80,12 +80,12 @@ class ScanPowerResult(Result):
 
     def planted(self, id: str) -> list[str]:
         """The areas of the cluster that is planted around this one."""
-        row = self._row(id)
+        row = row_of(self.data, id)
         return list(self.data.column("id")[self._planted.areas(row, self._planted.lengths[row])])
 
     def curve(self, id: str) -> pd.DataFrame:
         """One area's `power` at each `relative_risk`, as far as it still rises."""
-        row = self._row(id)
+        row = row_of(self.data, id)
         top = 1.5 * max(self.relative_risk, np.nan_to_num(self._detectable[row], nan=2, posinf=2) * 1.2)
         risks = np.linspace(1, top, 80)
         power = np.nan * risks if self._curves is None else self._curves.of(np.full(len(risks), row)).power(risks)
@@ -124,11 +124,6 @@ class ScanPowerResult(Result):
     def warnings(self) -> tuple[str, ...]:
         """What this run left out or had doubts about."""
         return self._warnings
-
-    def _row(self, id: str) -> int:
-        if (row := pd.Index(self.data.column("id")).get_indexer([str(id)])[0]) < 0:
-            raise KeyError(f"No area has the id {id!r}. They are {listing(list(self.data.column('id')))}.")
-        return row
 
     @cached_property
     def _planted_expected(self) -> np.ndarray:

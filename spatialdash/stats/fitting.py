@@ -22,6 +22,8 @@ _GRID_STEP = 1.25
 _GOLDEN = (math.sqrt(5) - 1) / 2
 # The linear predictor of a count that the covariates have put at 0.
 _LOWEST = -200
+# A fitted risk that is this small a part of the map's has run off toward zero.
+VANISHED = 1e-5
 
 
 class Fits(NamedTuple):

@@ -7,7 +7,7 @@ from typing import Protocol, TypeVar
 import numpy as np
 from scipy.special import ndtri
 
-from .pool import Job, Workers, in_order
+from .pool import Job, Workers, in_order, is_local
 from .remote import on_cluster
 
 Batch = TypeVar("Batch", covariant=True)
@@ -51,7 +51,7 @@ def simulate_each(
     stream: int = 0,
 ) -> Generator[Batch, None, None]:
     """Like `simulate`, for batches that differ in more than their random numbers."""
-    spread = in_order if workers is None or isinstance(workers, int) else on_cluster
+    spread = in_order if is_local(workers) else on_cluster
     return spread(partial(_seeded, work, seed, stream), enumerate(jobs), workers)
 
 

@@ -99,6 +99,11 @@ if hasattr(os, "register_at_fork"):  # a forked child inherits the pool but not 
     os.register_at_fork(after_in_child=_pool.reset)
 
 
+def is_local(workers: Workers) -> bool:
+    """Whether a run stays on this computer."""
+    return workers is None or isinstance(workers, int)
+
+
 def local_cores(workers: Workers) -> int:
     """How many of this computer's cores a run may use."""
     return min(workers, CORES) if isinstance(workers, int) else CORES

@@ -10,6 +10,7 @@ from pathlib import Path, PurePosixPath
 
 from ..archives import open_archive
 from ..errors import DataError
+from ..files import local_file
 from ..limits import limits
 from ..phrases import listing
 
@@ -27,9 +28,7 @@ class Folder:
     @classmethod
     def open(cls, path: str | os.PathLike[str], uploads: Mapping[str, Path] | None = None) -> "Folder":
         """A .prm, or a zip with one. A zip reaches only its own files, and an upload only the other `uploads`."""
-        path = Path(path).expanduser()
-        if not path.is_file():
-            raise DataError(f"There is no file at {os.fspath(path)!r}. Check the path and the working folder.")
+        path = local_file(path)
         if path.suffix.lower() == ".zip":
             return _zipped(path)
         if uploads is None:
