@@ -195,9 +195,8 @@ class AreaData:
 
     def by_period(self, name: str) -> np.ndarray:
         """The "cases", "population" or "expected", with a row for each area and a column for each period."""
-        rows, shape = self._timed_rows(), (len(self), len(self.periods))
-        cells = np.ravel_multi_index(self._cells_of(rows), shape)
-        return np.bincount(cells, rows[name].to_numpy(float), len(self) * len(self.periods)).reshape(shape)
+        values = self._timed_rows()[name].to_numpy(float)
+        return np.bincount(self._cell_of_row, values, len(self) * len(self.periods)).reshape(len(self), -1)
 
     def single_cases(self) -> list[tuple[np.ndarray, np.ndarray]]:
         """For each stratum of data with periods, the positions of each case's area and of its period."""
@@ -212,6 +211,10 @@ class AreaData:
         if self._rows is None or not self._timed:
             raise DataError("The data has no periods. Read it with time=.")
         return self._rows
+
+    @cached_property
+    def _cell_of_row(self) -> np.ndarray:
+        return np.ravel_multi_index(self._cells_of(self._timed_rows()), (len(self), len(self.periods)))
 
     def _cells_of(self, rows: pd.DataFrame) -> tuple[np.ndarray, np.ndarray]:
         return pd.Index(self._table["id"]).get_indexer(rows["id"]), self.periods.get_indexer(rows["period"])

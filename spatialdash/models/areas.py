@@ -44,12 +44,15 @@ class AreaModel(Model[R]):
     def _data(self) -> AreaData:
         return as_areas(self.areas)
 
+    def _check_any_cases(self) -> None:
+        if not self._data.column("cases").any():
+            raise DataError("There are no cases at all, so there is nothing to compare. Check the cases column.")
+
     def _counts(self, notes: list[str], *, rescaled: bool | None = None) -> tuple[np.ndarray, np.ndarray]:
         """The cases and expected counts. If their totals differ, a note says whether the model has `rescaled`."""
+        self._check_any_cases()
         cases, expected = self._data.column("cases"), self._data.column("expected")
-        if not cases.any():
-            raise DataError("There are no cases at all, so there is nothing to compare. Check the cases column.")
-        if self._data.cases_only and getattr(self, "family", None) != "permutation":
+        if self._data.cases_only:
             raise DataError(
                 "The data has cases alone, which suits only Scan with family='permutation'. For anything else, read it "
                 "with population= or expected=."

@@ -132,7 +132,10 @@ class Scan(ClusterModel[ScanResult], ShapedModel[ScanResult]):
     def _steps(self) -> Generator[ScanResult | None, None, None]:
         notes: list[str] = []
         data, pooled, time = self._data, self.searches_in == "temporal", self._durations()
-        self._counts(notes, rescaled=True if self.family == "poisson" else None)
+        if self.family == "permutation":
+            self._check_any_cases()
+        else:
+            self._counts(notes, rescaled=True if self.family == "poisson" else None)
         counts = Counts.of(data, self.family, time, pooled, notes)
         zones = _ONE_ZONE if pooled else self._shaped_zones(notes)
         yield None
