@@ -61,14 +61,13 @@ class Breakdown:
 def break_down(
     sheet: Sheet,
     id_column: str | None,
-    strata: str | Sequence[str] | None,
+    strata: Sequence[str],
     time: str | None,
     counts: Mapping[str, str | None],
     notes: list[str],
 ) -> Breakdown:
     """Check what tells the rows of `sheet` apart. `counts` holds the columns that the user named for counts."""
-    names = [strata] if isinstance(strata, str) else [] if strata is None else list(strata)
-    columns = [str(sheet.find("strata", name)) for name in names]
+    columns = [str(sheet.find("strata", name)) for name in strata]
     time = _time_column(sheet, id_column, columns) if time is None else sheet.find("time", time)
     if not columns and time is None:
         way_out = "Give each area one row. If the counts are by age, sex or year, pass strata= or time=."

@@ -18,7 +18,6 @@ from ..stats.zones import Rebuilt, Zones
 from .areas import AreaModel, with_smr
 from .base import Marked, MonteCarloModel
 from .suppression import few_people, hide_areas, hide_zones
-from .wording import cluster_sentence
 
 _RUNNERS_UP = 3
 
@@ -100,11 +99,6 @@ class ClusterResult(Marked):
     def periods(self) -> pd.Index:
         """The periods that were searched. Empty if the search was in space alone."""
         return self.data.periods[:0]
-
-    @property
-    def summary(self) -> str:
-        """The finding, in plain words."""
-        return cluster_sentence(self.clusters, self.data, self.alpha, self.n_completed, ())
 
     @property
     def warnings(self) -> tuple[str, ...]:
