@@ -54,10 +54,30 @@ def sections(result: Any, case_locations: bool) -> Sections:
 
 @sections.register
 def _(result: ClusterResult, case_locations: bool) -> Sections:
-    data, clusters = result.data, result.clusters
+    data, shown = result.data, result.clusters[: max(result.n_outlined, 1)]
+    of_people, n_solid = data.noun == "point", int(result.standing.sum())
+    caption = "Observed over expected cases. Small areas look extreme by chance: trust the outlines, not the colors."
+    pictures = {"The strongest clusters." if of_people else caption: _cluster_map(result, shown, case_locations)}
+    found = {"The strongest clusters": tables.grid(tables.cluster_columns(result, shown))} if len(shown) else {}
+    if n_solid and not of_people and all(shown["center"]):
+        rows = pd.Index(data.column("id"))
+        members = [", ".join(data.labels[rows.get_indexer(ids)]) for ids in shown["areas"][:n_solid]]
+        found["Their areas"] = tables.facts({f"Cluster {k}": text for k, text in enumerate(members, 1)})
+    if isinstance(result, GLMResult):
+        found["The baseline"] = tables.grid(tables.coefficient_columns(result))
+        found["How well it fits"] = tables.facts(tables.diagnostic_facts(result))
+    if isinstance(result, ScanResult) and result.n_redrawn and not of_people:
+        edges_map = ("oliveira_f", scales.MEMBERSHIP, "In a significant cluster")
+        pictures |= _area_maps(result, {"How often, when the counts are redrawn (Oliveira’s F).": edges_map})
+    if isinstance(result, ScanResult) and result.settings["fractpops"]:
+        found["Their p-values under other limits"] = tables.survival_strip(result)
+    return Sections("Is there a cluster?", pictures, _cluster_limits(result), found)
+
+
+def _cluster_map(result: ClusterResult, shown: pd.DataFrame, case_locations: bool) -> bytes:
+    data = result.data
     shapes, rows, of_people = projected(data.table.geometry), pd.Index(data.column("id")), data.noun == "point"
     n_solid = int(result.standing.sum())
-    shown = clusters[: max(result.n_outlined, 1)]
     lines = [rings(outline(shapes, list(rows.get_indexer(ids)), vague=of_people)) for ids in shown["areas"]]
     boundary = data.boundary.to_crs(shapes.crs) if data.boundary is not None and shapes.crs else data.boundary
     edges = [] if boundary is None else rings(boundary.iloc[0])
@@ -68,7 +88,7 @@ def _(result: ClusterResult, case_locations: bool) -> Sections:
     if not of_people:
         missing = scales.missing_label(result.suppress)
         areas, scale, title = result.areas, scales.ratio_scale(data), "Cases ÷ expected"
-        if isinstance(result, ScanResult) and len(result.periods) and len(clusters):
+        if isinstance(result, ScanResult) and len(result.periods) and len(shown):
             areas, scale, title = result.during(1), scales.RATIO, f"{title}, while cluster 1 lasts"
         picture.areas(shapes, areas["smr"], scale, title, missing)
     elif case_locations:
@@ -83,24 +103,10 @@ def _(result: ClusterResult, case_locations: bool) -> Sections:
     picture.lines([ring for own in lines[n_solid:] for ring in own], "Next strongest, could be chance", dashed=True)
     for k, own in enumerate(lines, 1):
         picture.number(k, own)
-    caption = (
-        "The strongest clusters."
-        if of_people
-        else "Observed over expected cases. Small areas look extreme by chance: trust the outlines, not the colors."
-    )
-    found = {"The strongest clusters": tables.grid(tables.cluster_columns(result, shown))} if len(shown) else {}
-    pictures = {caption: picture.png()}
-    if n_solid and not of_people and all(shown["center"]):
-        members = [", ".join(data.labels[rows.get_indexer(ids)]) for ids in shown["areas"][:n_solid]]
-        found["Their areas"] = tables.facts({f"Cluster {k}": text for k, text in enumerate(members, 1)})
-    if isinstance(result, GLMResult):
-        found["The baseline"] = tables.grid(tables.coefficient_columns(result))
-        found["How well it fits"] = tables.facts(tables.diagnostic_facts(result))
-    if isinstance(result, ScanResult) and result.n_redrawn and not of_people:
-        edges_map = ("oliveira_f", scales.MEMBERSHIP, "In a significant cluster")
-        pictures |= _area_maps(result, {"How often, when the counts are redrawn (Oliveira’s F).": edges_map})
-    if isinstance(result, ScanResult) and result.settings["fractpops"]:
-        found["Their p-values under other limits"] = tables.survival_strip(result)
+    return picture.png()
+
+
+def _cluster_limits(result: ClusterResult) -> list[str]:
     limits = [
         _NO_CAUSE,
         "A cluster's edge is approximate, and its relative risk is overstated, since it was chosen for being extreme.",
@@ -122,7 +128,7 @@ def _(result: ClusterResult, case_locations: bool) -> Sections:
         )
     if isinstance(result, StoneResult):
         limits.append("The p-value holds only if the source was chosen before the cases were seen.")
-    return Sections("Is there a cluster?", pictures, limits + [_NO_PERSON] * (not of_people), found)
+    return limits if result.data.noun == "point" else [*limits, _NO_PERSON]
 
 
 @sections.register
