@@ -116,7 +116,7 @@ def _scheduler(options: dict[str, Any]) -> str | None:
 
 
 def _serve(options: dict[str, Any]) -> None:
-    reading = flags.reading_of(options)
+    reading = flags.given(options, "reading")
     if reading and options["source"] is None:
         raise DataError(
             "Those flags say how to read a table. Name it first: spatialdash serve counts.csv --geometry tracts.zip"

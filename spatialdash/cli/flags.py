@@ -118,8 +118,9 @@ def add_model(parser: argparse.ArgumentParser, name: str) -> None:
         add_reading(parser, areas=model is not RiskSurface, points=model in (Scan, RiskSurface))
 
 
-def reading_of(options: dict[str, Any], prefix: str = "reading_") -> dict[str, Any]:
-    """The flags of one kind that were given."""
+def given(options: dict[str, Any], kind: str) -> dict[str, Any]:
+    """The flags of one `kind`, "reading" or "setting", that were given."""
+    prefix = f"{kind}_"
     return {
         key.removeprefix(prefix): value
         for key, value in options.items()

@@ -36,12 +36,12 @@ class Job:
     @classmethod
     def from_flags(cls, model: str, options: dict[str, Any]) -> "Job":
         """The run that a command line asks for."""
-        reading = flags.reading_of(options)
+        reading = flags.given(options, "reading")
         if is_table(reading.get("population")):
             reading["population_table"] = reading.pop("population")
         given = {"source": options["source"]} | {role: reading.pop(role) for role in flags.FILES if role in reading}
         inputs = {role: Path(path).expanduser() for role, path in given.items()}
-        settings = flags.reading_of(options, "setting_")
+        settings = flags.given(options, "setting")
         return cls(model, inputs, _checksums(inputs), reading, settings, options["case_locations"])
 
     @classmethod

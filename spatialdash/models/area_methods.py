@@ -7,7 +7,7 @@ from ..data.areas import AreaData
 from ..data.periods import span_text
 from ..data.phrases import counted
 from .durations import usual_duration
-from .methods import with_references
+from .references import with_references
 from .shapes import USUAL_AREAS
 
 Settings = Mapping[str, Any]

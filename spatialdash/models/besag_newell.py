@@ -47,13 +47,13 @@ class BesagNewellResult(ClusterResult):
     @property
     def candidates(self) -> pd.DataFrame:
         """The circle around each area. They overlap, and could give a count back, so suppression leaves none."""
-        return self._tested(self._candidates[: 0 if self.suppress else None])
+        return self._with_p_values(self._candidates[: 0 if self.suppress else None])
 
     @property
     def strengths(self) -> np.ndarray:
         """Each cluster's `-log(p_value)`, to set against `null`."""
         clusters = self.clusters
-        return np.where(clusters["cases"].isna(), np.nan, _strengths(clusters))
+        return np.where(clusters["cases"].isna(), np.nan, _minus_log_p(clusters))
 
     @property
     def standing(self) -> np.ndarray:
@@ -99,13 +99,14 @@ class BesagNewellResult(ClusterResult):
             f"allowed for. The strongest is {found} (p = {alone} alone, {p_text(best['p_adjusted'], alpha)} adjusted)."
         )
 
-    def _tested(self, found: pd.DataFrame) -> pd.DataFrame:
+    def _with_p_values(self, found: pd.DataFrame) -> pd.DataFrame:
         p_value = upper_tail(found["cases"].to_numpy(), found["expected"].to_numpy())
-        p_adjusted = p_values(_strengths(found), self._null)
-        return super()._tested(found).assign(p_value=p_value, significant=p_value <= self.alpha, p_adjusted=p_adjusted)
+        p_adjusted = p_values(_minus_log_p(found), self._null)
+        table = super()._with_p_values(found)
+        return table.assign(p_value=p_value, significant=p_value <= self.alpha, p_adjusted=p_adjusted)
 
 
-def _strengths(found: pd.DataFrame) -> np.ndarray:
+def _minus_log_p(found: pd.DataFrame) -> np.ndarray:
     return strength(found["cases"].to_numpy(), found["expected"].to_numpy())
 
 

@@ -45,7 +45,7 @@ class ClusterResult(Marked):
 
     @cached_property
     def _marked(self) -> pd.DataFrame:
-        return self._tested(self._clusters)
+        return self._with_p_values(self._clusters)
 
     @cached_property
     def _listed(self) -> pd.DataFrame:
@@ -121,7 +121,7 @@ class ClusterResult(Marked):
         """The clusters whose figures are worth hiding another count for."""
         return [k == 0 or stands for k, stands in enumerate(self.standing)]
 
-    def _tested(self, found: pd.DataFrame) -> pd.DataFrame:
+    def _with_p_values(self, found: pd.DataFrame) -> pd.DataFrame:
         p_value = p_values(_strengths(found), self._null)
         return found.assign(
             areas=found["areas"].map(list).astype(object), p_value=p_value, significant=p_value <= self.alpha

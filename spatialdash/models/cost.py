@@ -12,6 +12,7 @@ from ..stats.zones import MOST_HELD
 from .base import Model
 from .bayes_cluster import BayesCluster
 from .besag_newell import BesagNewell
+from .durations import period_runs
 from .glm import GLMDetection
 from .power import PowerStudy
 from .risk import RiskSurface
@@ -20,7 +21,6 @@ from .scan_power import ScanPower
 from .stone import Stone
 from .surfaces import is_calibrated
 from .tango import Tango
-from .windows import period_runs
 
 # Nanoseconds of one core, for each window and replicate.
 _WINDOW = {

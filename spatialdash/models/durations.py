@@ -1,10 +1,13 @@
-"""The runs of periods that a scan in time tries."""
+"""The runs of periods that a search in time tries: a scan's `Durations`, or a regression's `period_runs`."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
+from ..data.areas import AreaData
 from ..data.errors import DataError
+from ..data.periods import between, period_text
 from ..data.phrases import counted
 
 
@@ -47,6 +50,23 @@ class Durations:
         """The first and the last period of these rows of `runs`."""
         first, last = self.runs[runs].T
         return self.firsts[first], np.append(self.firsts, self.n_periods)[last + 1] - 1
+
+
+def period_runs(data: AreaData, start: Any, end: Any, max_duration: int | None) -> np.ndarray:
+    """Rows of a first and a last period, for every run of periods from `start` to `end`."""
+    periods = data.periods
+    if periods.empty:
+        if (start, end, max_duration) != (None, None, None):
+            raise DataError("start, end and max_duration need periods, and the data has none. Read it with time=.")
+        return np.zeros((1, 2), int)
+    chosen = np.flatnonzero(between(periods, start, end))
+    if not len(chosen):
+        raise DataError(
+            f"No period lies between start={start!r} and end={end!r}. The data runs from {period_text(periods[0])} "
+            f"to {period_text(periods[-1])}."
+        )
+    runs = chosen[np.transpose(np.triu_indices(len(chosen)))]
+    return runs if max_duration is None else runs[runs[:, 1] - runs[:, 0] < max_duration]
 
 
 def usual_duration(n_periods: int, aggregate: int) -> int:

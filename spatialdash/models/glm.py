@@ -18,11 +18,12 @@ from .areas import ZoneModel, note_fractions
 from .base import last
 from .baselines import FAMILIES, Fitted, from_covariates
 from .best_windows import Found
+from .centers import center_places
 from .clusters import ClusterModel
 from .diagnostics import diagnose
+from .durations import period_runs
 from .glm_result import GLMResult
 from .own_baseline import from_result
-from .windows import center_places, period_runs
 
 _MOST_CANDIDATES = 2_000_000
 _CENTERS_AT_ONCE = 64

@@ -68,7 +68,7 @@ class GLMResult(TimedResult):
     @property
     def candidates(self) -> pd.DataFrame:
         """The best window of each center and run of periods, best first. One with no excess has no row."""
-        return self._overlapping(self._tested(self._found.table(self._found.ranked)))
+        return self._overlapping(self._with_p_values(self._found.table(self._found.ranked)))
 
     @property
     def centers(self) -> np.ndarray:
@@ -199,8 +199,8 @@ class GLMResult(TimedResult):
         described = described.assign(**dict(zip((ratio, "low", "high"), terms, strict=True))).reset_index()
         return Refit(described, coefficients, new.result, " ".join([CHOSEN_BY_LOOKING, *notes]))
 
-    def _tested(self, found: pd.DataFrame) -> pd.DataFrame:
-        table = super()._tested(found)
+    def _with_p_values(self, found: pd.DataFrame) -> pd.DataFrame:
+        table = super()._with_p_values(found)
         table["p_nominal"] = chdtrc(1, 2 * table["llr"])
         table["alpha_bonferroni"] = self.alpha / len(self._found.best)
         return table

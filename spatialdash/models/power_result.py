@@ -14,7 +14,7 @@ from ..sampling import Fixed
 from ..settings import one_place
 from ..stats.patterns import Study
 from ..stats.power import COUNTS, RECORDED, Tally
-from .methods import power_methods
+from .surface_methods import power_methods
 from .surfaces import CORRECTIONS, SurfaceResult, is_calibrated
 from .wording import percent
 

@@ -21,7 +21,7 @@ from ..stats.shuffle import LabelShuffler, Shuffles
 from ..stats.significance import cutoff, normal_tails
 from . import suppression
 from .base import Marked
-from .methods import surface_methods
+from .surface_methods import risk_methods
 from .surfaces import SurfaceModel, SurfaceResult, is_calibrated
 from .wording import p_text
 
@@ -122,7 +122,7 @@ class RiskResult(SurfaceResult, Marked):
     @property
     def methods(self) -> str:
         """A paragraph for a paper: the settings, the seed, the finding and the citations."""
-        return surface_methods(self._settings, self.window, self.n_completed, self.summary, self.version)
+        return risk_methods(self._settings, self.window, self.n_completed, self.summary, self.version)
 
     @property
     def warnings(self) -> tuple[str, ...]:

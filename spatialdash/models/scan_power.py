@@ -88,7 +88,7 @@ class ScanPowerResult(Result):
         row = row_of(self.data, id)
         top = 1.5 * max(self.relative_risk, np.nan_to_num(self._detectable[row], nan=2, posinf=2) * 1.2)
         risks = np.linspace(1, top, 80)
-        power = np.nan * risks if self._curves is None else self._curves.of(np.full(len(risks), row)).power(risks)
+        power = np.nan * risks if self._curves is None else self._curves.only(np.full(len(risks), row)).power(risks)
         return pd.DataFrame({"relative_risk": risks, "power": power + 0 * self._power[row]})
 
     def with_target(self, relative_risk: float | None = None, threshold: float | None = None) -> Self:

@@ -129,8 +129,8 @@ class ScanResult(TimedResult):
         table = super()._areas()
         return table if self._times_in is None else table.assign(oliveira_f=self._times_in / self.n_redrawn)
 
-    def _tested(self, found: pd.DataFrame) -> pd.DataFrame:
-        table = super()._tested(found)
+    def _with_p_values(self, found: pd.DataFrame) -> pd.DataFrame:
+        table = super()._with_p_values(found)
         if self._settings["prospective"]:
             table["recurrence"] = self._settings["aggregate"] / table["p_value"]
         return table

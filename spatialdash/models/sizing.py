@@ -17,8 +17,8 @@ from ..sampling import Sum
 from ..settings import one_place
 from ..stats.montecarlo import random_stream, share_interval
 from .base import Result, last
-from .methods import power_methods
 from .power_result import WEAK_TEST, PowerResult
+from .surface_methods import power_methods
 from .surfaces import CORRECTIONS, is_calibrated
 from .wording import percent
 

@@ -15,8 +15,8 @@ from ..stats.stone import LargestRatio, ratios_so_far
 from ..stats.zones import circular_zones
 from .area_methods import stone_methods
 from .areas import NoZoneError, ZoneModel, whole_total
+from .centers import center_places
 from .clusters import ClusterModel, ClusterResult
-from .windows import center_places
 from .wording import against_expected, p_text
 
 

@@ -12,7 +12,7 @@ from ..data.window import Window
 from ..stats.grid import Grid
 from ..stats.patterns import Draw, Rng
 from .base import N_LABEL, Sampler, refuse_too_many
-from .spread import evenly
+from .spread import triangles
 
 # The intensity's integral and its peak are measured on this many cells a side.
 _SURVEY = 512
@@ -65,7 +65,7 @@ class Intensity(Sampler):
                 )
             return values
 
-        grid, pieces = Grid(window.polygon, _SURVEY), evenly(window)
+        grid, pieces = Grid(window.polygon, _SURVEY), triangles(window)
         surveyed = at(np.stack(np.meshgrid(grid.x, grid.y), axis=-1)[grid.inside])
         if not surveyed.any():
             raise DataError("The intensity is 0 all over the window. Check that both are in the same coordinates.")

@@ -26,7 +26,7 @@ class Uniform(Counted):
         super().__init__(n=n)
 
     def prepare(self, window: Window) -> Draw:
-        pieces, n = evenly(window), self.n
+        pieces, n = triangles(window), self.n
         return lambda rng, population: pieces.scatter(rng, n)
 
     def describe(self, unit: str) -> str:
@@ -56,7 +56,7 @@ class Poisson(Counted):
     def prepare(self, window: Window) -> Draw:
         n, radius = self.n, self.radius
         if self.centers is None:
-            pieces = evenly(window)
+            pieces = triangles(window)
             return lambda rng, population: pieces.scatter(rng, rng.poisson(n))
         centers = window.to_plane(self.centers)
         return lambda rng, population: in_discs(rng, rng.choice(centers, rng.poisson(n)), radius)
@@ -145,8 +145,8 @@ class Clustered(Counted):
         return f"on average, from a Neyman-Scott process with a mean of {clusters}"
 
 
-def evenly(window: Window) -> Pieces:
-    """The window's triangles."""
+def triangles(window: Window) -> Pieces:
+    """The window in pieces, to scatter points over evenly."""
     return Pieces.of_polygons(np.array([window.polygon]), np.ones(1))
 
 

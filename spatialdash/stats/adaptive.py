@@ -6,45 +6,13 @@ import numpy as np
 from scipy.special import logsumexp
 
 from .compiled import kernel
+from .edges import EdgeLadder
 from .grid import Grid
-from .smoothing import LEAST_SUM, LEAST_WEIGHT, edge_mass, workspace
+from .smoothing import LEAST_SUM, LEAST_WEIGHT
 
 # No bandwidth is more than this many times the global one.
 _TRIM = 5
-_RUNGS_PER_DOUBLING = 8
 _POINTS_AT_ONCE = 1024
-
-
-class EdgeLadder:
-    """The edge mass at each cell's own bandwidth, interpolated between a ladder of common ones.
-
-    Its logarithm is smooth in that of the bandwidth, and the cubic is good to about 1e-5.
-    """
-
-    def __init__(self, grid: Grid) -> None:
-        self._grid = grid
-        self._first, self._logs = 0, np.empty((0, grid.n_inside))
-
-    def __call__(self, bandwidths: np.ndarray) -> np.ndarray:
-        heights = np.log2(bandwidths / self._grid.dx) * _RUNGS_PER_DOUBLING
-        self._extend(math.floor(heights.min()) - 1, math.floor(heights.max()) + 3)
-        return np.minimum(np.exp(_cubic(self._logs, heights - self._first)), 1)
-
-    def _extend(self, first: int, end: int) -> None:
-        if not len(self._logs):
-            self._first = first
-        below, above = range(first, self._first), range(self._first + len(self._logs), end)
-        if below or above:
-            self._logs = np.concatenate([self._rungs(below), self._logs, self._rungs(above)])
-            self._first = min(first, self._first)
-
-    def _rungs(self, rungs: range) -> np.ndarray:
-        grid = self._grid
-        masses, work = np.empty((len(rungs), grid.n_inside)), workspace(len(grid.x))
-        for rung, mass in zip(rungs, masses, strict=True):
-            step = 2 ** (-rung / _RUNGS_PER_DOUBLING)
-            edge_mass(grid.runs, step, step * grid.dy / grid.dx, work, mass)
-        return np.log(masses)
 
 
 def adaptive_surface(
@@ -106,16 +74,3 @@ def _profiles(centers: np.ndarray, positions: np.ndarray, bandwidths: np.ndarray
                 profiles[point, k] = weight
                 weight, ratio, k = weight * ratio, ratio * decay, k + direction
     return profiles
-
-
-@kernel
-def _cubic(table: np.ndarray, rows: np.ndarray) -> np.ndarray:
-    """Each column of `table` at its own fractional row, by Lagrange's formula on the four nearest rows."""
-    values = np.empty(len(rows))
-    for cell in range(len(rows)):
-        k = min(int(rows[cell]), len(table) - 3)
-        t = rows[cell] - k
-        outer = (t + 1) * table[k + 2, cell] - (t - 2) * table[k - 1, cell]
-        inner = (t - 1) * table[k, cell] - t * table[k + 1, cell]
-        values[cell] = t * (t - 1) * outer / 6 + (t + 1) * (t - 2) * inner / 2
-    return values

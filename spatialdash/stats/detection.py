@@ -87,7 +87,7 @@ class PowerCurves:
             low, high = np.where(reaches, low, middle), np.where(reaches, middle, high)
         return np.where(self.power(LARGEST_RISK) >= goal, np.exp(high), np.inf)
 
-    def of(self, rows: np.ndarray) -> "PowerCurves":
+    def only(self, rows: np.ndarray) -> "PowerCurves":
         """Those of some zones."""
         return PowerCurves(self.shares[rows], self.total, self.counts[rows], self.chances[rows])
 

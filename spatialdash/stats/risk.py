@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .adaptive import EdgeLadder, adaptive_surface
+from .adaptive import adaptive_surface
 from .compiled import brief_kernel, kernel
-from .edges import EdgeMasses
+from .edges import EdgeLadder, EdgeMasses
 from .grid import Grid
 from .smoothing import fixed_surface, workspace
 

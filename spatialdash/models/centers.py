@@ -1,4 +1,4 @@
-"""From the settings that say where and when to look, to centers and runs of periods."""
+"""From the settings that say where to look, to the centers of circles."""
 
 import math
 from typing import Any
@@ -9,7 +9,6 @@ import pandas as pd
 
 from ..data.areas import AreaData
 from ..data.errors import DataError
-from ..data.periods import between, period_text
 from ..data.phrases import listing, number
 
 _MOST_CENTERS = 100_000
@@ -34,23 +33,6 @@ def center_places(data: AreaData, centers: Any, step: float | None, notes: list[
 
     places = _grid(data, step) if step is not None else np.unique(_on_plane(data, centers, notes), axis=0)
     return places, KDTree(xy).query(places)[1]
-
-
-def period_runs(data: AreaData, start: Any, end: Any, max_duration: int | None) -> np.ndarray:
-    """Rows of a first and a last period, for every run of periods from `start` to `end`."""
-    periods = data.periods
-    if periods.empty:
-        if (start, end, max_duration) != (None, None, None):
-            raise DataError("start, end and max_duration need periods, and the data has none. Read it with time=.")
-        return np.zeros((1, 2), int)
-    chosen = np.flatnonzero(between(periods, start, end))
-    if not len(chosen):
-        raise DataError(
-            f"No period lies between start={start!r} and end={end!r}. The data runs from {period_text(periods[0])} "
-            f"to {period_text(periods[-1])}."
-        )
-    runs = chosen[np.transpose(np.triu_indices(len(chosen)))]
-    return runs if max_duration is None else runs[runs[:, 1] - runs[:, 0] < max_duration]
 
 
 def _grid(data: AreaData, step: float) -> np.ndarray:

@@ -1,31 +1,12 @@
-"""Methods paragraphs, to copy into a proposal or a paper."""
+"""Methods paragraphs of the models that estimate a relative risk surface."""
 
 from collections.abc import Mapping
 from typing import Any
 
 from ..data.phrases import counted, number
 from ..data.window import Window
+from .references import with_references
 from .surfaces import CORRECTIONS, is_calibrated
-
-_REFERENCES = {
-    "Buller et al. 2021": "Buller ID, Brown DW, Myers TA, Jones RR, Machiela MJ (2021). Int J Health Geogr 20:13.",
-    "Besag and Newell 1991": "Besag J, Newell J (1991). J R Stat Soc A 154:143.",
-    "Clayton and Kaldor 1987": "Clayton D, Kaldor J (1987). Biometrics 43:671.",
-    "Gómez-Rubio et al. 2019": "Gómez-Rubio V, Moraga P, Molitor J, Rowlingson B (2019). J Stat Softw 90(14).",
-    "Kulldorff 1997": "Kulldorff M (1997). Commun Stat Theory Methods 26:1481.",
-    "Kulldorff 2001": "Kulldorff M (2001). J R Stat Soc A 164:61.",
-    "Kulldorff et al. 2005": "Kulldorff M, Heffernan R, Hartman J, Assunção R, Mostashari F (2005). PLoS Med 2:e59.",
-    "Kulldorff et al. 2006": "Kulldorff M, Huang L, Pickle L, Duczmal L (2006). Stat Med 25:3929.",
-    "Oliveira et al. 2018": "Oliveira FLP, Cançado ALF, de Souza G, et al. (2018). Int J Health Geogr 17:5.",
-    "Stone 1988": "Stone RA (1988). Stat Med 7:649.",
-    "Tango 1995": "Tango T (1995). Stat Med 14:2323.",
-    "Tango and Takahashi 2005": "Tango T, Takahashi K (2005). Int J Health Geogr 4:11.",
-    "Wakefield and Kim 2013": "Wakefield J, Kim A (2013). Biostatistics 14:752.",
-    "Davies and Hazelton 2010": "Davies TM, Hazelton ML (2010). Stat Med 29:2423.",
-    "Hazelton and Davies 2009": "Hazelton ML, Davies TM (2009). Biom J 51:98.",
-    "Kelsall and Diggle 1995": "Kelsall JE, Diggle PJ (1995). Bernoulli 1:3.",
-    "Terrell 1990": "Terrell GR (1990). J Am Stat Assoc 85:470.",
-}
 
 
 def power_methods(settings: Mapping[str, Any], window: Window, n_simulations: int, finding: str, version: str) -> str:
@@ -48,7 +29,7 @@ def power_methods(settings: Mapping[str, Any], window: Window, n_simulations: in
     )
 
 
-def surface_methods(settings: Mapping[str, Any], window: Window, n_shuffles: int, finding: str, version: str) -> str:
+def risk_methods(settings: Mapping[str, Any], window: Window, n_shuffles: int, finding: str, version: str) -> str:
     """How an observed risk surface was estimated and tested."""
     null = f"{counted(n_shuffles, 'random relabeling')} of the points"
     whole = f" The whole map was tested by {_score(settings)} at its largest, against {null}." if n_shuffles else ""
@@ -96,9 +77,3 @@ def _test(settings: Mapping[str, Any], null: str) -> str:
         f"Each cell was tested for a raised risk at a one-sided alpha of {settings['alpha']:g} {against}, "
         f"with {CORRECTIONS[settings['correction']]}."
     )
-
-
-def with_references(text: str, settings: Mapping[str, Any], version: str) -> str:
-    """`text`, with the version, the seed and the works that it cites."""
-    cited = " ".join(reference for citation, reference in _REFERENCES.items() if citation in text)
-    return f"{text} We used spatialdash {version} with the seed {settings['seed']}.\n\nReferences: {cited}"
