@@ -25,7 +25,13 @@ class Settings(param.Parameterized):
         return _rebuild, (type(self), self._values())
 
     def copy(self, **changes: Any) -> Self:
-        """A copy, with any `changes`, that no later change to this object or to a sampler in it can reach."""
+        """A copy that no later change to this object, or to a sampler in it, can reach.
+
+        Parameters
+        ----------
+        **changes
+            Settings to give the copy.
+        """
         return _rebuild(type(self), {name: detached(value) for name, value in self._values().items()} | changes)
 
 

@@ -116,7 +116,13 @@ class AreaData:
         return [column for column in numeric if column not in _OWN_COLUMNS]
 
     def covariates(self, *, by_period: bool = False) -> list[str]:
-        """The other columns that suit a regression: numbers, and categories with a few levels."""
+        """The other columns that suit a regression: numbers, and categories with a few levels.
+
+        Parameters
+        ----------
+        by_period : bool, default False
+            Look in `cells`, which also has the columns that change over time.
+        """
         sheet = self.sheet(by_period=by_period)
         numeric = sheet.frame.select_dtypes(["number", "bool"], exclude="timedelta").columns
         return [
@@ -157,7 +163,13 @@ class AreaData:
         return np.column_stack([self._table[axis].to_numpy(float) for axis in "xy"])
 
     def metric(self, radius: float | None) -> tuple[np.ndarray, float | None]:
-        """The coordinates by which a scan orders areas, and `radius` as a straight line among them."""
+        """The coordinates by which a scan orders areas, and `radius` as a straight line among them.
+
+        Parameters
+        ----------
+        radius : float or None
+            In `distance_unit`.
+        """
         return self.xy, radius
 
     @cached_property
@@ -190,11 +202,22 @@ class AreaData:
         return found
 
     def column(self, name: str) -> np.ndarray:
-        """A copy of one column."""
+        """A copy of one column, as an array.
+
+        Parameters
+        ----------
+        name : str
+            A column of `table`.
+        """
         return np.array(self._table[name], dtype=object if name == "id" else None)
 
     def by_period(self, name: str) -> np.ndarray:
-        """The "cases", "population" or "expected", with a row for each area and a column for each period."""
+        """One kind of count, with a row for each area and a column for each period.
+
+        Parameters
+        ----------
+        name : {"cases", "population", "expected"}
+        """
         values = self._timed_rows()[name].to_numpy(float)
         return np.bincount(self._cell_of_row, values, len(self) * len(self.periods)).reshape(len(self), -1)
 
@@ -222,7 +245,17 @@ class AreaData:
     def sheet(
         self, chosen: np.ndarray | slice = slice(None), needed: Sequence[str] = (), *, by_period: bool = False
     ) -> Sheet:
-        """The `chosen` rows of `table`, or of `cells`, able to name a bad value. The `needed` columns have one each."""
+        """Rows of `table` in the form that can name a bad value in a message.
+
+        Parameters
+        ----------
+        chosen : array of bool or slice, optional
+            By default every row.
+        needed : sequence of str, optional
+            Columns that must have one value in each row. One that was lost in summing raises a `DataError`.
+        by_period : bool, default False
+            Take the rows of `cells`.
+        """
         by_period = by_period and self._timed
         table = self._cells if by_period else self._table
         label = "The data's .cells" if by_period else "The data's .table"
@@ -236,18 +269,34 @@ class AreaData:
         return sheet
 
     def covariate(self, name: str) -> np.ndarray:
-        """A column as finite numbers, or a `DataError` that names the rows that are not."""
+        """A column as finite numbers, or a `DataError` that names the rows that are not.
+
+        Parameters
+        ----------
+        name : str
+            A column of `table`.
+        """
         sheet = self.sheet()
         return sheet.numbers(str(sheet.find("a covariate", name)))
 
     def size_column(self, size_by: str | None) -> str:
-        """`size_by`, or for None the first of "population" and "expected" that the data has."""
+        """`size_by`, or for None the first of "population" and "expected" that the data has.
+
+        Parameters
+        ----------
+        size_by : {"population", "expected"} or None
+        """
         if size_by == "population" and not self.has_population:
             raise DataError("The data has no population. Use size_by='expected', or read it with population=.")
         return size_by or ("population" if self.has_population else "expected")
 
     def size(self, size_by: str | None) -> np.ndarray:
-        """Each area's value of `size_column`."""
+        """Each area's value of `size_column`.
+
+        Parameters
+        ----------
+        size_by : {"population", "expected"} or None
+        """
         return self.column(self.size_column(size_by))
 
     @cached_property

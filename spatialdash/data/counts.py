@@ -66,7 +66,8 @@ def read_areas(
     population, expected : str, optional
         The columns of people at risk and of expected counts. With no `expected`, every area is expected to have
         the overall rate of each stratum. With neither, name the `time`: such data suits only the permutation scan.
-    strata : list of str, optional
+        A file or a frame as `population` is taken for `population_table`.
+    strata : str or list of str, optional
         Columns such as age and sex, by which the expected counts are indirectly standardized.
     rates : path, DataFrame, Series or float, optional
         Reference rates to use in place of the data's own: a table with the `strata` columns and either `rate`,

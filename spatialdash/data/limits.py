@@ -8,7 +8,19 @@ from .errors import DataError
 
 @dataclass(slots=True)
 class Limits:
-    """Raise one on `spatialdash.limits`, or with an environment variable such as SPATIALDASH_MAX_ROWS."""
+    """How much is read at most.
+
+    Raise a limit on `spatialdash.limits`, or with an environment variable such as SPATIALDASH_MAX_ROWS.
+
+    Attributes
+    ----------
+    upload_mb : float, default 200
+        The size of an upload.
+    unpacked_mb : float, default 1000
+        The size of a file once it is unpacked.
+    areas : float, default 200_000
+    rows : float, default 5_000_000
+    """
 
     upload_mb: float = 200
     unpacked_mb: float = 1000

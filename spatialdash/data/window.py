@@ -89,6 +89,7 @@ def circle(center: tuple[float, float], *, radius: float, crs: Any = "EPSG:4326"
     radius : float
         In meters.
     crs : default "EPSG:4326"
+        The coordinate system of `center` and of the result.
 
     Returns
     -------

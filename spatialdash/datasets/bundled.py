@@ -53,6 +53,11 @@ def fort_dodge(*, n_cases: int = 8, n_controls: int = 428) -> PowerStudy:
     The cases lie around the feedlot and the controls around the town, in a window 10 km in radius.
     `FORT_DODGE_DESIGNS` holds the paper's eight pairs of `n_cases` and `n_controls`.
 
+    Parameters
+    ----------
+    n_cases : int, default 8
+    n_controls : int, default 428
+
     References
     ----------
     Buller, Brown, Myers, Jones and Machiela (2021), International Journal of Health Geographics 20:13.

@@ -47,7 +47,10 @@ def scotland() -> AreaData:
 def new_york_unrounded(*, merged: bool = False) -> AreaData:
     """SpatialEpi's version of `new_york`: 592 cases, with those of unknown address shared out as fractions.
 
-    With `merged`, four tracts join those that surround them, which leaves the 277 of its Bayesian example.
+    Parameters
+    ----------
+    merged : bool, default False
+        Join four tracts to those that surround them, which leaves the 277 of its Bayesian example.
 
     References
     ----------

@@ -49,7 +49,7 @@ class BayesCluster(ZoneModel[BayesResult]):
         Sweeps of all the chains together, after burn-in. A sweep redraws every cluster. By default 40,000, and
         down to 4,000 where the zones are many. The result's `settings` has the number.
     n_chains : int, default 4
-    radius, size_by, seed, workers
+    radius, size_by, suppress, seed, workers
         As in `Scan`.
 
     References

@@ -67,7 +67,7 @@ class BayesResult(Result):
 
     @property
     def prior_n_clusters(self) -> pd.Series:
-        """The same before the data."""
+        """The prior probability of each number of clusters, from 0."""
         return self._n_clusters["prior"].copy()
 
     @property

@@ -125,7 +125,7 @@ class BesagNewell(ClusterModel[BesagNewellResult]):
         Circles whose own p-value is at most this are marked significant.
     n_simulations : int, default 999
         Null data sets for `p_adjusted`. 0 skips it.
-    seed, workers
+    suppress, seed, workers
         As in `Scan`.
 
     References

@@ -57,7 +57,13 @@ class DiseaseMapResult(Result):
         return self._settings["threshold"]
 
     def with_threshold(self, threshold: float) -> Self:
-        """The same result at another `threshold`. Nothing is fitted again."""
+        """The same result at another `threshold`. Nothing is fitted again.
+
+        Parameters
+        ----------
+        threshold : float
+            A relative risk above 0.
+        """
         if not 0 < threshold < math.inf:
             raise ValueError(f"threshold must be a relative risk above 0, not {threshold}.")
         return replace(self, _settings=self._settings | {"threshold": threshold})
@@ -108,6 +114,11 @@ class DiseaseMapResult(Result):
         """The posterior `density` of one area's `relative_risk`, over the range that holds nearly all of it.
 
         It has no rows where no case is expected, or where `shape` is infinite and the area has no posterior of its own.
+
+        Parameters
+        ----------
+        id : str
+            The area's id.
         """
         row = row_of(self.data, id)
         shape, rate = (values[row] for values in self._posterior())
@@ -189,6 +200,8 @@ class DiseaseMap(AreaModel[DiseaseMapResult]):
         The relative risk that `exceedance` is the probability of exceeding.
     confidence : float, default 0.95
         The level of the intervals.
+    suppress : int, optional
+        As in `Scan`.
     seed, workers
         Taken by every model. This one draws nothing at random.
 

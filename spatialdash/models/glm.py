@@ -57,7 +57,7 @@ class GLMDetection(ClusterModel[GLMResult], ZoneModel[GLMResult]):
         Windows lie within these, both included. The baseline is fitted to all periods.
     max_duration : int, optional
         The most periods that a window may have.
-    radius, size_by, alpha, n_simulations, seed, workers
+    radius, size_by, alpha, n_simulations, suppress, seed, workers
         As in `Scan`.
 
     References
@@ -90,7 +90,13 @@ class GLMDetection(ClusterModel[GLMResult], ZoneModel[GLMResult]):
         return result
 
     def comparison_steps(self, known: GLMResult | None = None) -> Generator[GLMResult | None, None, None]:
-        """The `steps` of `compare`. A `known` result is used again if it is the unadjusted one."""
+        """The `steps` of `compare`.
+
+        Parameters
+        ----------
+        known : GLMResult, optional
+            An earlier result, which is used again if it is the one without covariates.
+        """
         model = self.snapshot()
         if not model.covariates:
             return model._steps()

@@ -92,7 +92,13 @@ class GLMResult(TimedResult):
         return _with_residuals(super()._cells(), self._found.variances)
 
     def profile(self, center: int | str = 0) -> pd.DataFrame:
-        """The `llr` and `coefficient` of every window around one center: an id, or a position in `centers`."""
+        """The `llr` and `coefficient` of every window around one center. Suppression leaves no row.
+
+        Parameters
+        ----------
+        center : str or int, default 0
+            An area's id, or a position in `centers`.
+        """
         found, periods, windows = self._found, self.data.periods, self._found.windows
         ids = list(self.data.column("id")[found.center_rows])
         if center not in (ids if isinstance(center, str) else range(len(ids))):
@@ -107,7 +113,18 @@ class GLMResult(TimedResult):
         return self._overlapping(pd.concat(tables, ignore_index=True))
 
     def refit(self, clusters: int | Sequence[int] | None = None, *, warn: bool = True) -> Refit:
-        """The baseline fitted again with a term for each of these clusters, by default the significant ones.
+        """The baseline fitted again, with a term for each of some clusters.
+
+        Parameters
+        ----------
+        clusters : int or list of int, optional
+            Their numbers in `clusters`. By default the significant ones.
+        warn : bool, default True
+
+        Returns
+        -------
+        Refit
+            A named tuple of `clusters` (their ratios), all `coefficients`, the fitted `baseline` and a `warning`.
 
         Warns
         -----
@@ -164,11 +181,23 @@ class GLMResult(TimedResult):
         return f"{self.finding} {self.diagnostics.advice}".strip()
 
     def with_alpha(self, alpha: float) -> Self:
-        """The same result marked at another `alpha`. Nothing is simulated again."""
+        """The same result marked at another `alpha`. Nothing is simulated again.
+
+        Parameters
+        ----------
+        alpha : float
+            Between 0 and 1.
+        """
         return replace(super().with_alpha(alpha), unadjusted=self.unadjusted and self.unadjusted.with_alpha(alpha))
 
     def with_suppression(self, below: int | None) -> Self:
-        """The same result with small counts hidden. See `Result.with_suppression`."""
+        """The same result with small counts hidden in all that it shows or saves.
+
+        Parameters
+        ----------
+        below : int or None
+            Counts above 0 and below this are hidden. None shows them again.
+        """
         unadjusted = self.unadjusted and self.unadjusted.with_suppression(below)
         return replace(super().with_suppression(below), unadjusted=unadjusted)
 

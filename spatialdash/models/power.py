@@ -117,7 +117,15 @@ class PowerStudy(SurfaceModel[PowerResult]):
         n_controls: int | None = None,
         n_simulations: int = 2000,
     ) -> pd.DataFrame:
-        """Power at each number of cases, with the cases redrawn. The other arguments are those of `sample_size`.
+        """Power at each number of cases, with the cases redrawn in every simulation.
+
+        Parameters
+        ----------
+        n_cases : iterable of int
+        at, ratio, n_controls
+            As in `sample_size`.
+        n_simulations : int, default 2000
+            At each size.
 
         Returns
         -------

@@ -102,7 +102,13 @@ class PowerResult(SurfaceResult):
         return float((self.simulations["n_high"] > 0).mean())
 
     def power_at(self, place: ArrayLike) -> float:
-        """One-sided power in the cell at `place`, an (x, y) in the coordinates that the window was given in."""
+        """One-sided power in the cell at a place.
+
+        Parameters
+        ----------
+        place : (x, y)
+            In the coordinates that the window was given in.
+        """
         xy = self.window.to_plane(one_place(place))
         if not shapely.intersects_xy(self.window.polygon, *xy[0]):
             raise DataError(
@@ -111,7 +117,13 @@ class PowerResult(SurfaceResult):
         return float(self._power[self._grid.nearest_inside(xy)[0]])
 
     def powered_area(self, threshold: float | None = None) -> float:
-        """The area where one-sided power is at least `threshold` (the study's by default), in `area_unit`."""
+        """The area, in `area_unit`, where one-sided power is at least `threshold`.
+
+        Parameters
+        ----------
+        threshold : float, optional
+            By default the study's.
+        """
         return self._area(self._power >= (self.threshold if threshold is None else threshold))
 
     @property

@@ -32,6 +32,11 @@ def gamma_prior(relative_risk: float, *, probability: float = 0.975, degrees_of_
     degrees_of_freedom : float, default 1
         Of the t distribution that the log relative risk then has. Fewer give heavier tails.
 
+    Returns
+    -------
+    Gamma
+        A named tuple of `shape` and `rate`.
+
     References
     ----------
     Wakefield (2007), Disease mapping and spatial regression with count data. Biostatistics 8:158.
@@ -47,7 +52,19 @@ def gamma_prior(relative_risk: float, *, probability: float = 0.975, degrees_of_
 
 
 def lognormal_prior(risks: Sequence[float], *, probabilities: Sequence[float] = (0.025, 0.975)) -> Lognormal:
-    """The lognormal distribution that lies below two relative `risks` with these `probabilities`."""
+    """The lognormal distribution that lies below two relative `risks` with these `probabilities`.
+
+    Parameters
+    ----------
+    risks : (float, float)
+        The lower first.
+    probabilities : (float, float), default (0.025, 0.975)
+
+    Returns
+    -------
+    Lognormal
+        A named tuple of `mu` and `sigma`, the mean and the standard deviation of the logarithm.
+    """
     (low, high), (z_low, z_high) = map(math.log, _checked(risks, probabilities)), ndtri(probabilities).tolist()
     sigma = (high - low) / (z_high - z_low)
     return Lognormal(low - sigma * z_low, sigma)
@@ -57,6 +74,17 @@ def risk_prior(risks: Sequence[float], *, probabilities: Sequence[float] = (0.02
     """The gamma distribution that lies below two relative `risks` with these `probabilities`.
 
     It serves as the `narrow` or the `wide` prior of a `BayesCluster`.
+
+    Parameters
+    ----------
+    risks : (float, float)
+        The lower first.
+    probabilities : (float, float), default (0.025, 0.975)
+
+    Returns
+    -------
+    Gamma
+        A named tuple of `shape` and `rate`.
     """
     from scipy.optimize import brentq  # here, as it slows every start
 

@@ -135,7 +135,7 @@ class RiskResult(SurfaceResult, Marked):
         )
 
     def significant_area(self) -> tuple[float, float]:
-        """The areas of significantly raised and of significantly lowered risk, in `area_unit`."""
+        """How much ground has a significantly raised risk, and how much a lowered one, in `area_unit`."""
         high, low = self._significant()
         return self._area(high), self._area(low)
 
@@ -174,6 +174,8 @@ class RiskSurface(SurfaceModel[RiskResult]):
         For the number of cells. "max" holds the error rate of the whole map, and always uses the shuffles.
     n_simulations : int, default 999
         Shuffles of the labels. 0 skips them.
+    suppress : int, optional
+        Blank the surface where fewer cases than this lie within two bandwidths.
     edge_correction, resolution, seed, workers
         As in `PowerStudy`.
 

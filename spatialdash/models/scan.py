@@ -48,6 +48,7 @@ class Scan(ClusterModel[ScanResult], ShapedModel[ScanResult]):
     size_by : {"population", "expected"}, optional
         What `fractpop` is a share of. By default the first that the data has.
     direction : {"high", "low", "both"}
+        Whether to look for high rates, low rates, or both at once.
     shape : {"circle", "ellipse", "flexible"}
     penalty : {"medium", "none", "strong"}
         For long ellipses.
@@ -74,6 +75,8 @@ class Scan(ClusterModel[ScanResult], ShapedModel[ScanResult]):
         Clusters with a p-value of at most this are marked significant.
     n_simulations : int, default 999
         Null data sets for the p-values. 0 skips the test.
+    suppress : int, optional
+        Hide counts above 0 and below this, and what would give them back, in all that is shown or saved.
     seed : int or None, default 0
         None picks a fresh one, which the result records.
     workers : int, distributed.Client or str, optional
@@ -124,7 +127,18 @@ class Scan(ClusterModel[ScanResult], ShapedModel[ScanResult]):
         return self.analysis or ("space_time" if in_time else "spatial")
 
     def power(self, **settings: Any) -> ScanPower:
-        """What could this scan have missed? The `ScanPower` of a spatial Poisson scan with the same zones and alpha."""
+        """What could this scan have missed? The `ScanPower` of a spatial Poisson scan with the same zones and alpha.
+
+        Parameters
+        ----------
+        **settings
+            Those of `ScanPower`, such as `cluster_size` and `relative_risk`.
+
+        Returns
+        -------
+        ScanPower
+            The model, which has yet to be run.
+        """
         shared = {name: value for name, value in self._values().items() if name in ScanPower.param}
         del shared["n_simulations"], shared["areas"]
         return ScanPower(self.areas, **shared | settings)

@@ -79,12 +79,24 @@ class ScanPowerResult(Result):
         return float(np.mean(known >= self.threshold)) if len(known) else np.nan
 
     def planted(self, id: str) -> list[str]:
-        """The areas of the cluster that is planted around this one."""
+        """The ids of the cluster that is planted around one area.
+
+        Parameters
+        ----------
+        id : str
+            The area's id.
+        """
         row = row_of(self.data, id)
         return list(self.data.column("id")[self._planted.areas(row, self._planted.lengths[row])])
 
     def curve(self, id: str) -> pd.DataFrame:
-        """One area's `power` at each `relative_risk`, as far as it still rises."""
+        """One area's `power` at each `relative_risk`, as far as it still rises.
+
+        Parameters
+        ----------
+        id : str
+            The area's id.
+        """
         row = row_of(self.data, id)
         top = 1.5 * max(self.relative_risk, np.nan_to_num(self._detectable[row], nan=2, posinf=2) * 1.2)
         risks = np.linspace(1, top, 80)
@@ -92,7 +104,13 @@ class ScanPowerResult(Result):
         return pd.DataFrame({"relative_risk": risks, "power": power + 0 * self._power[row]})
 
     def with_target(self, relative_risk: float | None = None, threshold: float | None = None) -> Self:
-        """The same result at another `relative_risk` or `threshold`. Nothing is simulated again."""
+        """The same result at another `relative_risk` or `threshold`. Nothing is simulated again.
+
+        Parameters
+        ----------
+        relative_risk, threshold : float, optional
+            As in `ScanPower`. One that is left out stays as it is.
+        """
         changes = {"relative_risk": relative_risk, "threshold": threshold}
         changes = {name: value for name, value in changes.items() if value is not None}
         ScanPower(self.data, **changes)  # which checks them
@@ -158,7 +176,7 @@ class ScanPower(ShapedModel[ScanPowerResult], MonteCarloModel[ScanPowerResult]):
         The power that counts as enough.
     n_simulations : int, default 999
         Planted data sets for each area, rounded up to a multiple of 64. Ten times as many give the critical value.
-    fractpop, radius, size_by, shape, penalty, max_areas, min_cases, alpha, seed, workers
+    fractpop, radius, size_by, shape, penalty, max_areas, min_cases, alpha, suppress, seed, workers
         As in `Scan`.
 
     References

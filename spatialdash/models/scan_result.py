@@ -54,7 +54,13 @@ class ScanResult(TimedResult):
         return self._shown(super().cells)
 
     def history(self, cluster: int = 1) -> pd.DataFrame:
-        """For each period, the `cases` and `expected` in a cluster's areas, and whether it is `during` the cluster."""
+        """For each period, the `cases` and `expected` in a cluster's areas, and whether it is `during` the cluster.
+
+        Parameters
+        ----------
+        cluster : int, default 1
+            Its number in `clusters`.
+        """
         return self._shown(super().history(cluster))
 
     @property
@@ -105,7 +111,13 @@ class ScanResult(TimedResult):
         return scan_methods(self.data, self._settings | {"analysis": kind}, self.n_completed, self.version)
 
     def during(self, cluster: int = 1) -> gpd.GeoDataFrame:
-        """Like `areas`, with the `cases`, `expected` and `smr` of the periods that a cluster lasts."""
+        """Like `areas`, with the `cases`, `expected` and `smr` of the periods that a cluster lasts.
+
+        Parameters
+        ----------
+        cluster : int, default 1
+            Its number in `clusters`.
+        """
         zone, areas = self._clusters.iloc[self._rows([cluster])[0]], self.areas
         if self.periods.empty:
             return areas
@@ -116,7 +128,13 @@ class ScanResult(TimedResult):
         return self._shown(with_smr(areas.assign(cases=cases[:, chosen].sum(axis=1), expected=expected)))
 
     def with_alpha(self, alpha: float) -> Self:
-        """The same result marked at another `alpha`. Nothing is simulated again, so it loses `oliveira_f`."""
+        """The same result marked at another `alpha`. Nothing is simulated again, so it loses `oliveira_f`.
+
+        Parameters
+        ----------
+        alpha : float
+            Between 0 and 1.
+        """
         marked = super().with_alpha(alpha)
         if alpha == self.alpha:
             return marked

@@ -22,14 +22,15 @@ from .wording import against_expected, p_text
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class StoneResult(ClusterResult):
-    """The one row of `clusters` is the circle with the largest ratio of cases to expected, which is its `statistic`.
+    """Whether the risk is raised around a source.
 
+    The one row of `clusters` is the circle with the largest ratio of cases to expected, which is its `statistic`.
     Its `center` is the area at the source, or nearest to it.
 
     Attributes
     ----------
     source : tuple of float
-        Its (x, y).
+        The (x, y) of the source.
     """
 
     source: tuple[float, float]
@@ -77,7 +78,7 @@ class Stone(ClusterModel[StoneResult], ZoneModel[StoneResult]):
     source : id, (x, y) or GeoSeries
         An area, or one place. The p-value holds only if it was chosen before the cases were seen.
     fractpop : float, default 1
-    radius, size_by, alpha, n_simulations, seed, workers
+    radius, size_by, alpha, n_simulations, suppress, seed, workers
         As in `Scan`.
 
     References

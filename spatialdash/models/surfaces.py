@@ -42,7 +42,7 @@ class SurfaceResult(Result):
 
     @property
     def area_unit(self) -> str:
-        """The unit of areas."""
+        """What surface areas are in: "km²", or "square units" for a window with no CRS."""
         return "square units" if self.window.crs is None else "km²"
 
     @property

@@ -109,7 +109,7 @@ class Tango(AreaModel[TangoResult], MonteCarloModel[TangoResult]):
     kappa : float, optional
         Two areas weigh `exp(-distance / kappa)`, in the data's `distance_unit`. By default about a twentieth of the
         map. Choose it before you look.
-    alpha, n_simulations, seed, workers
+    alpha, n_simulations, suppress, seed, workers
         As in `Scan`.
 
     References

@@ -34,7 +34,13 @@ class TimedResult(ClusterResult):
         return hide_areas(self._cells(), self._hidden_cells[0], self.data)
 
     def history(self, cluster: int = 1) -> pd.DataFrame:
-        """For each period, the `cases` and `expected` in a cluster's areas, and whether it is `during` the cluster."""
+        """For each period, the `cases` and `expected` in a cluster's areas, and whether it is `during` the cluster.
+
+        Parameters
+        ----------
+        cluster : int, default 1
+            Its number in `clusters`.
+        """
         if self.periods.empty:
             raise DataError("The search had no periods. Read the data with time=, and search in time.")
         areas, periods = np.divmod(self._members[self._rows([cluster])[0]], len(self.periods))

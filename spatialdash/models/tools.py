@@ -19,6 +19,12 @@ def zones(
 ) -> pd.DataFrame:
     """Every circle that a `Scan` with these settings tries, by center and then by size.
 
+    Parameters
+    ----------
+    areas : AreaData
+    fractpop, radius, size_by
+        As in `Scan`.
+
     Returns
     -------
     DataFrame

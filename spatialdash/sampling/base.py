@@ -22,23 +22,49 @@ _POPULATION_PER_PERSON = 50
 
 
 class Sampler(Settings):
-    """A way to draw points."""
+    """A way to draw points. A new one subclasses this, with `prepare` and `describe`."""
 
     # Whether its points are a random sample of a population, from which null cases can be drawn too.
     independent: ClassVar[bool] = True
 
     def sample(self, window: WindowSource, *, crs: Any = None, seed: int | None = None) -> np.ndarray:
-        """One draw's points in `window`, as rows of (x, y) in the window's own coordinates."""
+        """One draw's points in `window`, as rows of (x, y) in the window's own coordinates.
+
+        Parameters
+        ----------
+        window : shapely polygon, frame or path
+        crs : optional
+            The coordinate system of the window and the sampler, as in `PowerStudy`.
+        seed : int, optional
+            By default each draw is new.
+        """
         checked, rng = read_window(window, crs), np.random.default_rng(seed)
         points = self.prepare(checked)(rng, new_population(rng))
         return checked.from_plane(points[shapely.intersects_xy(checked.polygon, *points.T)])
 
     def prepare(self, window: Window) -> Draw:
-        """A function that draws points on the window's plane. What all draws share is worked out here, once."""
+        """A function that draws points on the window's plane. What all draws share is worked out here, once.
+
+        Parameters
+        ----------
+        window : Window
+            A checked window, such as a result's `window`.
+
+        Returns
+        -------
+        callable
+            Takes a numpy Generator and a number that picks the population, and gives rows of (x, y).
+        """
         raise NotImplementedError
 
     def describe(self, unit: str) -> str:
-        """How the points are placed, to follow "8 cases" in a sentence."""
+        """How the points are placed, to follow "8 cases" in a sentence.
+
+        Parameters
+        ----------
+        unit : str
+            What distances are in, such as "m".
+        """
         raise NotImplementedError
 
     @property
@@ -62,7 +88,12 @@ class Sampler(Settings):
         return next((part for part in reversed(self.parts) if getattr(part, "centers", None) is not None), None)
 
     def resized(self, total: int) -> "Sampler":
-        """A copy that aims for `total` points, in the same proportions."""
+        """A copy that aims for `total` points, in the same proportions.
+
+        Parameters
+        ----------
+        total : int
+        """
         if "n" not in self.param:
             raise DataError(
                 f"{type(self).__name__} has its own points, so their number cannot be varied. Use a sampler that "
