@@ -11,6 +11,7 @@ LAYERS = [
     "cli",
     "views",
     "outputs",
+    "lessons",
     "__init__",
     "datasets",
     "models",
@@ -44,7 +45,7 @@ def test_imports_point_down_but_in_one_place():
 
 
 def test_views_leave_the_statistics_to_models():
-    assert not [name for path in (PACKAGE / "views").glob("*.py") for name in imports(path) if ".stats" in name]
+    assert not [name for path in (PACKAGE / "views").rglob("*.py") for name in imports(path) if ".stats" in name]
 
 
 def test_running_models_loads_neither_panel_nor_bokeh():

@@ -169,6 +169,9 @@ class Result:
     def __repr__(self) -> str:
         return f"<{type(self).__name__}: {self.summary}>"
 
+    def _repr_html_(self) -> str:
+        return _outputs().as_html(self)
+
 
 class Marked(Result):
     """A result that `alpha` only marks."""
@@ -215,6 +218,7 @@ class Model(Settings, Generic[R]):
     """Settings for an analysis. Constructing one computes nothing."""
 
     _data_name: ClassVar[str]
+    _dashboard: Any = None
 
     seed = param.Integer(0, bounds=(0, None), allow_None=True, label="Seed", doc="The same seed gives the same result.")
     workers = _Workers(None, bounds=(1, None), doc="How many cores to use. None uses them all.")
@@ -230,6 +234,19 @@ class Model(Settings, Generic[R]):
         result = last(self.steps())
         warn(result.warnings)
         return result
+
+    @property
+    def result(self) -> R | None:
+        """The result in this model's latest dashboard, or None if it has none open. A run that is going is waited for.
+
+        It is not `final` if the run was stopped.
+
+        Raises
+        ------
+        DataError
+            If the settings gave no result, so that any on screen is of earlier ones.
+        """
+        return None if self._dashboard is None else self._dashboard.finished()
 
     def stream(self) -> Generator[R, None, None]:
         """Yield ever sharper results for the settings as they are now. Close the generator to stop.

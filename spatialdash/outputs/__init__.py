@@ -1,6 +1,7 @@
-"""Results as files: tables, map layers and the report. None of it needs Panel."""
+"""Results as files and text: tables, map layers, the report and a notebook's summary. None of it needs Panel."""
 
+from .notebook import as_html
 from .report import write_report
 from .saving import formats, save
 
-__all__ = ["formats", "save", "write_report"]
+__all__ = ["as_html", "formats", "save", "write_report"]

@@ -2,15 +2,14 @@
 
 from typing import Any
 
-import panel as pn
-
 from ..models.bayes_cluster import BayesCluster
 from ..models.bayes_result import LARGEST_ERROR, BayesResult
 from ..models.priors import risk_prior
 from ..outputs.tables import area_columns, chances
 from .area_dashboard import AreaDashboard, Examples
-from .charts import chart_options, paired_bars, settling
-from .controls import section
+from .chart_parts import chart_options
+from .charts import paired_bars, settling
+from .controls import menu, section
 from .details import titled
 from .estimate_maps import bayes_maps
 from .live import LiveFigure
@@ -41,7 +40,7 @@ class BayesDashboard(AreaDashboard):
 
     def __init__(self, model: BayesCluster, examples: Examples | None = None) -> None:
         self._counts, self._agreement = (LiveFigure(sizing_mode="stretch_both", margin=0) for _ in range(2))
-        self._view = pn.widgets.Select(options=list(_VIEWS), width=210, height=28, margin=0)
+        self._view = menu("What the maps show", list(_VIEWS), 210)
         self._view.param.watch(lambda event: self.host.schedule(self._draw), "value")
         self._listed: list[str] = []
         self._chosen: str | None = None

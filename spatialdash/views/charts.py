@@ -1,53 +1,29 @@
 """The small charts below the map."""
 
-from functools import partial
 from typing import Any
 
 import holoviews as hv
 import numpy as np
 import pandas as pd
-from bokeh.models import CustomJSTickFormatter, DataRange1d, FixedTicker
 
 from ..outputs.scales import INK
+from .chart_parts import BLUE, GRAY, RED, YELLOW, bars_layer, dots_layer, line_layer, mark_layers, text_layer
 from .live import Layer
-
-_BARS, _MARK, _BLUE = "#a9b4bf", "#b2182b", "#17578f"
-
-
-def chart_options(xlabel: str, ylabel: str) -> dict[str, Any]:
-    """Overlay options for a chart whose axes follow its data."""
-    return {
-        "xlabel": xlabel,
-        "ylabel": ylabel,
-        "responsive": True,
-        "toolbar": None,
-        "show_legend": False,
-        "legend_opts": {
-            "padding": 2,
-            "margin": 2,
-            "spacing": 2,
-            "glyph_height": 14,
-            "label_height": 14,
-            "border_line_color": None,
-            "label_text_font_size": "12px",
-        },
-        "hooks": [_tidy],
-    }
 
 
 def histogram(values: np.ndarray, marked: float | None, label: str) -> dict[str, Layer]:
     """A histogram with one value marked."""
     counts, edges = np.histogram(values, 30) if len(values) else (np.zeros(1), np.arange(2))
     columns = {"top": counts, "left": edges[:-1], "right": edges[1:]}
-    bars = Layer(lambda: hv.Histogram((edges, counts)).opts(color=_BARS, line_color=_BARS), columns)
+    bars = Layer(lambda: hv.Histogram((edges, counts)).opts(color=GRAY, line_color=GRAY), columns)
     on_the_right = marked is not None and marked > (edges[0] + edges[-1]) / 2
-    return {"bars": bars, **_mark(marked, max(counts.max(), 1), label, on_the_right)}
+    return {"bars": bars, **mark_layers(marked, max(counts.max(), 1), label, on_the_right)}
 
 
 def curve(x: np.ndarray, y: np.ndarray, marked: float, label: str) -> dict[str, Layer]:
     """A line with one x marked."""
-    line = _line({"x": x, "y": y}, color=INK)
-    return {"line": line, **_mark(marked, 1.25 * (y.max() or 1), label, marked > x.mean())}
+    line = line_layer({"x": x, "y": y}, color=INK)
+    return {"line": line, **mark_layers(marked, 1.25 * (y.max() or 1), label, marked > x.mean())}
 
 
 def power_curve(table: pd.DataFrame, goal: float) -> dict[str, Layer]:
@@ -55,14 +31,14 @@ def power_curve(table: pd.DataFrame, goal: float) -> dict[str, Layer]:
     x, gaps = table["n_cases"].to_numpy(float), np.full(len(table), np.nan)
     power, low, high = (100 * table[column].to_numpy() for column in ("power", "power_low", "power_high"))
     lines: dict[str, Any] = {
-        "goal": ({"x": np.array([0, x.max()]), "y": np.full(2, 100 * goal)}, {"color": _MARK, "line_width": 1.5}),
+        "goal": ({"x": np.array([0, x.max()]), "y": np.full(2, 100 * goal)}, {"color": RED, "line_width": 1.5}),
         "intervals": (
             {"x": np.repeat(x, 3), "y": np.column_stack([low, high, gaps]).ravel()},
-            {"color": _BARS, "line_width": 5},
+            {"color": GRAY, "line_width": 5},
         ),
         "curve": ({"x": x, "y": power}, {"color": INK}),
     }
-    return {name: _line(columns, **style) for name, (columns, style) in lines.items()}
+    return {name: line_layer(columns, **style) for name, (columns, style) in lines.items()}
 
 
 def funnel(limits: pd.DataFrame, areas: pd.DataFrame, chosen: int) -> dict[str, Layer]:
@@ -70,7 +46,7 @@ def funnel(limits: pd.DataFrame, areas: pd.DataFrame, chosen: int) -> dict[str, 
     x, top = limits["expected"].to_numpy(), 1.1 * np.fmax(areas["smr"].max(), limits["high_998"].iloc[-1])
     styles = {"overall": "solid", "low_95": "dashed", "high_95": "dashed", "low_998": "dotted", "high_998": "dotted"}
     layers = {
-        name: _line(
+        name: line_layer(
             {"x": x, "y": limits[name].where(limits[name] <= top).to_numpy()}, color=INK, line_width=1, line_dash=dash
         )
         for name, dash in styles.items()
@@ -78,10 +54,10 @@ def funnel(limits: pd.DataFrame, areas: pd.DataFrame, chosen: int) -> dict[str, 
     sizes = areas["expected"].where(areas["expected"] > 0).to_numpy()
     raw, smoothed = areas["smr"].to_numpy(), areas["rr_mean"].to_numpy()
     return layers | {
-        "smoothed": _dots(sizes, smoothed, "Smoothed", color="#5b9bd5", size=3, alpha=0.7),
-        "raw": _dots(sizes, raw, "Raw", line_color=INK, fill_alpha=0, size=4, line_alpha=0.55),
-        "picked": _dots(
-            sizes[[chosen] * 2], np.array([raw[chosen], smoothed[chosen]]), color="#ffd000", line_color=INK, size=7
+        "smoothed": dots_layer(sizes, smoothed, "Smoothed", color="#5b9bd5", size=3, alpha=0.7),
+        "raw": dots_layer(sizes, raw, "Raw", line_color=INK, fill_alpha=0, size=4, line_alpha=0.55),
+        "picked": dots_layer(
+            sizes[[chosen] * 2], np.array([raw[chosen], smoothed[chosen]]), color=YELLOW, line_color=INK, size=7
         ),
     }
 
@@ -94,10 +70,10 @@ def density(table: pd.DataFrame, threshold: float, raw: float) -> dict[str, Laye
     tail = {"x": np.concatenate([edge, edge[::-1]]), "y": np.concatenate([heights, 0 * heights])}
     return {
         "tail": Layer(lambda: hv.Area((edge, heights)).opts(color="#d3c4e4", line_alpha=0), tail),
-        "density": _line({"x": x, "y": y}, color=_BLUE),
-        "raw_ratio": _dots(np.array([raw]), np.zeros(1), color=INK, marker="triangle", size=13),
-        "raw_label": _text(raw, 0, "raw\n", text_align="center", text_baseline="bottom", text_color=INK),
-        **_mark(threshold, 1.2 * y.max(initial=0.1), "Threshold", bool(len(x)) and threshold > x.mean()),
+        "density": line_layer({"x": x, "y": y}, color=BLUE),
+        "raw_ratio": dots_layer(np.array([raw]), np.zeros(1), color=INK, marker="triangle", size=13),
+        "raw_label": text_layer(raw, 0, "raw\n", text_align="center", text_baseline="bottom", text_color=INK),
+        **mark_layers(threshold, 1.2 * y.max(initial=0.1), "Threshold", bool(len(x)) and threshold > x.mean()),
     }
 
 
@@ -109,11 +85,11 @@ def over_time(history: pd.DataFrame | None, marked: int, name: str) -> dict[str,
     top = 1.05 * np.nanmax([*cases, *history["expected"], 1])
     place = np.array([marked if marked >= 0 else np.nan], float)
     return {
-        "period": _bars(place - 0.5, np.array([top]), 1, "", "#ffe766"),
-        "outside": _bars(x - 0.4, np.where(history["during"], np.nan, cases), 0.8, "Cases", _BARS),
-        "during": _bars(x - 0.4, np.where(history["during"], cases, np.nan), 0.8, "", _MARK),
-        "expected": _line({"x": x, "y": history["expected"].to_numpy()}, "Expected", color=INK, line_width=1.5),
-        "name": _text(-0.5, top, f"{name}’s areas", text_align="left", text_baseline="top", text_color=_MARK),
+        "period": bars_layer(place - 0.5, np.array([top]), 1, "", "#ffe766"),
+        "outside": bars_layer(x - 0.4, np.where(history["during"], np.nan, cases), 0.8, "Cases", GRAY),
+        "during": bars_layer(x - 0.4, np.where(history["during"], cases, np.nan), 0.8, "", RED),
+        "expected": line_layer({"x": x, "y": history["expected"].to_numpy()}, "Expected", color=INK, line_width=1.5),
+        "name": text_layer(-0.5, top, f"{name}’s areas", text_align="left", text_baseline="top", text_color=RED),
     }
 
 
@@ -121,8 +97,8 @@ def paired_bars(first: pd.Series, second: pd.Series, labels: tuple[str, str]) ->
     """Two bars at each whole number."""
     x = first.index.to_numpy(float)
     return {
-        "first": _bars(x - 0.4, first.to_numpy(), 0.4, labels[0], _BARS),
-        "second": _bars(x, second.to_numpy(), 0.4, labels[1], _BLUE),
+        "first": bars_layer(x - 0.4, first.to_numpy(), 0.4, labels[0], GRAY),
+        "second": bars_layer(x, second.to_numpy(), 0.4, labels[1], BLUE),
     }
 
 
@@ -130,60 +106,7 @@ def settling(x: pd.Series, y: pd.Series, limit: float, label: str) -> dict[str, 
     """A line that should end below a `limit`."""
     ends = np.array([0, x.max()], float)
     return {
-        "limit": _line({"x": ends, "y": np.full(2, limit)}, color=_MARK, line_width=1.5),
-        "limit_label": _text(ends[1], limit, label, text_align="right", text_baseline="top", text_color=_MARK),
-        "error": _line({"x": x.to_numpy(float), "y": y.to_numpy()}, color=INK),
+        "limit": line_layer({"x": ends, "y": np.full(2, limit)}, color=RED, line_width=1.5),
+        "limit_label": text_layer(ends[1], limit, label, text_align="right", text_baseline="top", text_color=RED),
+        "error": line_layer({"x": x.to_numpy(float), "y": y.to_numpy()}, color=INK),
     }
-
-
-def _bars(left: np.ndarray, heights: np.ndarray, width: float, label: str, color: str) -> Layer:
-    columns = {"left": left, "bottom": np.zeros(len(left)), "right": left + width, "top": heights}
-    element = partial(hv.Rectangles, columns, list(columns), label=label)
-    return Layer(lambda: element().opts(color=color, line_alpha=0, show_legend=bool(label)), columns)
-
-
-def _line(columns: dict[str, np.ndarray], label: str = "", **style: Any) -> Layer:
-    return Layer(lambda: hv.Curve(columns, label=label).opts(**style, show_legend=bool(label)), columns)
-
-
-def _dots(x: np.ndarray, y: np.ndarray, label: str = "", **style: Any) -> Layer:
-    columns = {"x": x, "y": y}
-    return Layer(lambda: hv.Scatter(columns, label=label).opts(**style, show_legend=bool(label)), columns)
-
-
-def _text(x: float, y: float, text: str, **style: Any) -> Layer:
-    columns = {"x": np.array([x], float), "y": np.array([y], float), "text": [text]}
-    return Layer(lambda: hv.Labels(columns, ["x", "y"], "text").opts(**style, text_font_size="12px"), columns)
-
-
-def _mark(x: float | None, height: float, label: str, on_the_right: bool) -> dict[str, Layer]:
-    place = np.nan if x is None else x
-    stem = {"x": np.array([place, place]), "y": np.array([0.0, height])}
-
-    def text(align: str, shown: bool) -> Layer:
-        return _text(
-            place, height, f" {label} " if shown else "", text_align=align, text_baseline="top", text_color=_MARK
-        )
-
-    return {
-        "mark": _line(stem, color=_MARK, line_width=2),
-        "label_before": text("right", on_the_right),
-        "label_after": text("left", not on_the_right),
-    }
-
-
-def _tidy(plot: Any, element: hv.Overlay) -> None:
-    figure = plot.state
-    figure.name, figure.outline_line_color = "chart", None
-    figure.toolbar.update(active_drag=None, active_scroll=None)
-    figure.x_range, figure.y_range = (
-        DataRange1d(range_padding=0.06, syncable=False),
-        DataRange1d(start=0, syncable=False),
-    )
-    if not isinstance(figure.xaxis[0].ticker, FixedTicker):
-        figure.xaxis.formatter = CustomJSTickFormatter(
-            code="return tick.toLocaleString('en-US', {maximumSignificantDigits: 6})"
-        )
-    figure.yaxis.ticker.desired_num_ticks = 3
-    for axis in figure.axis:
-        axis.update(axis_label_text_font_style="normal", axis_label_text_font_size="12px", minor_tick_line_color=None)

@@ -7,7 +7,8 @@ from ..models.clusters import ClusterModel, ClusterResult
 from ..models.wording import chance
 from ..outputs.tables import cluster_columns
 from .area_dashboard import AreaDashboard, Examples
-from .charts import chart_options, histogram
+from .chart_parts import chart_options
+from .charts import histogram
 from .cluster_map import MOST_LISTED, ClusterMap
 from .controls import section
 from .details import titled

@@ -11,6 +11,8 @@ from bokeh.models import CustomJSTickFormatter
 from .text import STYLE, html, tag
 
 _LAYOUT = {"sizing_mode": "stretch_width", "margin": 0, "stylesheets": [STYLE]}
+UNLABELED = "label { position: absolute; width: 1px; height: 1px; overflow: hidden; opacity: 0; }"
+_SLIDER = {"bar_color": "#17578f", "tooltips": False}
 _NUMBER = "return tick.toLocaleString('en-US', tick < 100 ? {maximumSignificantDigits: 3} : {maximumFractionDigits: 0})"
 
 
@@ -42,7 +44,7 @@ class Controls:
     ) -> pn.Column:
         """A slider, for one `index` if the setting is a tuple. Its range grows to hold a value set from Python."""
         parameter = owner.param[name]
-        start, end = bounds or parameter.softbounds
+        start, end = bounds or parameter.get_soft_bounds()
         whole = isinstance(parameter, param.Integer) or getattr(parameter, "whole", False)
         widget = (pn.widgets.IntSlider if whole else pn.widgets.FloatSlider)(
             label=label or parameter.label,
@@ -50,8 +52,7 @@ class Controls:
             end=end,
             step=step or getattr(parameter, "step", None) or 1,
             format=CustomJSTickFormatter(code=_NUMBER),
-            bar_color="#17578f",
-            tooltips=False,
+            **_SLIDER,
         )
 
         def shown(value: Any) -> dict[str, Any]:
@@ -66,6 +67,12 @@ class Controls:
             return value if index is None or not isinstance(old, tuple) else (*old[:index], value, *old[index + 1 :])
 
         return self._bind(widget, owner, name, shown, stored)
+
+    def stepped_slider(self, owner: param.Parameterized, name: str, levels: Sequence[float]) -> pn.Column:
+        """A slider that stops only at these `levels`, however far apart they are."""
+        texts = CustomJSTickFormatter(args={"texts": [f"{level:,}" for level in levels]}, code="return texts[tick]")
+        widget = pn.widgets.IntSlider(label=owner.param[name].label, end=len(levels) - 1, format=texts, **_SLIDER)
+        return self._bind(widget, owner, name, lambda value: {"value": levels.index(value)}, levels.__getitem__)
 
     def optional_slider(
         self, owner: param.Parameterized, name: str, question: str, *, start: Callable[[], float], **slider: Any
@@ -201,6 +208,13 @@ def with_help(widget: pn.widgets.Widget, line: str) -> pn.Column:
 def button(label: str, action: Callable[[], None], **options: Any) -> pn.widgets.Button:
     """A button that calls `action`."""
     return pn.widgets.Button(label=label, on_click=lambda event: action(), **{"height": 28, "margin": 0} | options)
+
+
+def menu(label: str, options: Any, width: int, margin: Any = 0) -> pn.widgets.Select:
+    """A drop-down list in a row of buttons. Its `label` is for screen readers alone."""
+    return pn.widgets.Select(
+        label=label, options=options, width=width, height=28, margin=margin, stylesheets=[UNLABELED]
+    )
 
 
 class Fold:

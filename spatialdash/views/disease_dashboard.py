@@ -10,7 +10,8 @@ from ..models.disease_map import DiseaseMap, DiseaseMapResult
 from ..models.wording import against_expected
 from ..outputs.tables import chances, with_interval
 from .area_dashboard import AreaDashboard, Examples
-from .charts import chart_options, density, funnel
+from .chart_parts import chart_options
+from .charts import density, funnel
 from .controls import section, with_help
 from .details import heading, titled
 from .estimate_maps import disease_maps

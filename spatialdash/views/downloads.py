@@ -14,7 +14,7 @@ from ..data.errors import silently
 from ..data.satscan.project import ProjectData
 from ..models.scan_result import ScanResult
 from ..outputs import formats, satscan
-from .controls import Controls, button
+from .controls import UNLABELED, Controls, button
 from .text import html, tag
 
 _KINDS = {
@@ -49,7 +49,7 @@ class Downloads:
         parts = list(self._buttons.values())
         if "suppress" in model.param:
             choice = self.controls.select(model, "suppress", _SUPPRESSION, help="")[0]
-            choice.param.update(label="", sizing_mode="fixed", width=200, height=28)
+            choice.param.update(sizing_mode="fixed", width=200, height=28, stylesheets=[UNLABELED])
             parts.append(choice)
         self.bar = pn.Row(
             *parts,

@@ -1,7 +1,7 @@
 """The dashboards that the site offers: on its examples, or on a visitor's own data."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cache, partial
 from typing import Any
 
@@ -37,15 +37,21 @@ _MANY_AREAS = 10_000
 
 
 @dataclass(frozen=True)
-class Entry:
-    """A dashboard, and what the front page says of it."""
+class Card:
+    """What the front page says of a page."""
 
     name: str
     question: str
     use: str
     example: str
+    in_header: bool = field(default=True, kw_only=True)
+
+
+@dataclass(frozen=True)
+class Entry(Card):
+    """The card of a dashboard, and what makes it."""
+
     dashboard: Callable[..., Dashboard]
-    in_header: bool = True
 
 
 @cache

@@ -1,7 +1,6 @@
 """The frame of every dashboard: controls beside a finding, its status, a map and details."""
 
 import logging
-import time
 from collections.abc import Generator, Sequence
 from contextlib import closing
 from typing import Any, ClassVar
@@ -9,6 +8,7 @@ from typing import Any, ClassVar
 import panel as pn
 import param
 
+from ..data.errors import DataError
 from ..data.phrases import counted
 from ..models.base import Model
 from ..models.cost import duration, seconds
@@ -86,6 +86,7 @@ class Dashboard:
         self.layout = pn.Row(self._sidebar, main, *self.host.parts, sizing_mode="stretch_width", height=760)
         self._bind()
         self._restart()
+        model._dashboard = self
         if self.host.in_notebook:  # so that the saved notebook holds a map
             self._runner.publish_first(patience=10)
 
@@ -158,8 +159,20 @@ class Dashboard:
         self._above_controls = list(parts)
         self._sidebar.objects = [*parts, *self._sidebar]
 
+    def finished(self) -> Any:
+        """What will be on screen once the present run has ended. See `Model.result`."""
+        if (run := self._runner.wait()) is None:
+            return None
+        if run.state == "failed" and run.error:
+            raise run.error
+        if run.result is None:
+            raise DataError("These settings have not been run. Press the button above the map, or call run().")
+        return self._as_shown(run.result)
+
     def close(self) -> None:
         """Stop the work, and let go of the model."""
+        if self.model._dashboard is self:
+            self.model._dashboard = None
         self._runner.close()
         self.controls.release()
         self._downloads.controls.release()
@@ -197,7 +210,6 @@ class Dashboard:
             self._restart(agreed=True)
 
     def _restart(self, agreed: bool = False) -> None:
-        self._began = time.monotonic()
         self._runner.start(self._in_background(None if agreed else self.model.copy(), self.steps()))
         with pn.io.hold():
             self._report("running", None)
@@ -222,13 +234,16 @@ class Dashboard:
                 self.show(self.result)
             if result is not None:
                 try:
-                    result = self.mark(result).with_suppression(suppress)
+                    result = self._as_shown(result)
                     self.show(result)
                     self.result = result
                 except Exception as failure:
                     _log.exception("A result could not be shown")
                     state, result, error = "failed", None, failure
             self._report(state, result, error)
+
+    def _as_shown(self, result: Any) -> Any:
+        return self.mark(result).with_suppression(getattr(self.model, "suppress", None))
 
     def _report(self, state: State, result: Any, error: Exception | None = None) -> None:
         """Say where the run stands. `result` is its latest, or None while the screen shows an older run's."""
@@ -270,10 +285,9 @@ class Dashboard:
         if state == "running" and result.pending:
             return f"The p-values are final. Working on the edges: {result.pending}."
         if state == "running":
-            spent = time.monotonic() - self._began
-            left = (
-                spent * (result.n_planned / result.n_completed - 1) if result.n_completed > result.n_planned / 50 else 0
-            )
+            spent = self._runner.seconds
+            has_pace = result.n_completed > result.n_planned / 50
+            left = spent * (result.n_planned / result.n_completed - 1) if has_pace else 0
             rest = f" About {duration(left)} to go." if spent > 5 and left > 10 else ""
             return f"Rough, and sharpening: {result.n_completed:,} of {planned}.{rest}"
         return f"Stopped, not final: {result.n_completed:,} of {planned}."

@@ -9,7 +9,7 @@ from ..models.glm import GLMDetection
 from ..models.glm_result import GLMResult
 from ..outputs.tables import coefficient_columns, diagnostic_facts, facts, grid
 from .area_dashboard import Examples
-from .controls import section
+from .controls import menu, section
 from .map_row import MapRow
 from .refit_panel import RefitPanel
 from .text import html, tag
@@ -40,7 +40,7 @@ class GLMDashboard(TimedDashboard):
 
     def __init__(self, model: GLMDetection, examples: Examples | None = None) -> None:
         self._coefficients, self._diagnostics = html(), html()
-        self._coloring = pn.widgets.Select(options=_COLORINGS, width=150, height=28, margin=0)
+        self._coloring = menu("What the map shows", _COLORINGS, 150)
         self._coloring.param.watch(lambda event: self.host.schedule(self._redraw), "value")
         super().__init__(model, examples)
 

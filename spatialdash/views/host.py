@@ -12,6 +12,8 @@ import param
 from bokeh.models import UIElement
 from panel.io.notebook import patch_inline_stylesheets
 
+from .keyboard import PageKeys
+
 _FLUSH = "spatialdash-flush"
 
 
@@ -30,7 +32,7 @@ class Host:
     ----------
     in_notebook : bool
     parts : list
-        What the layout must hold for this to work.
+        What the layout must hold for this, and for the keyboard, to work.
     """
 
     def __init__(self, on_close: Callable[[], None]) -> None:
@@ -46,8 +48,9 @@ class Host:
         self._nudge: asyncio.TimerHandle | None = None
         self._waiting: list[Callable[[], None]] = []
         self.in_notebook = self._session is None and _has_kernel()
-        self.parts = [Beacon(width=0, height=0, margin=0)] if self.in_notebook else []
-        for beacon in self.parts:
+        self._beacons = [Beacon(width=0, height=0, margin=0)] if self.in_notebook else []
+        self.parts = [*self._beacons, PageKeys(width=0, height=0, margin=0)]
+        for beacon in self._beacons:
             beacon.param.watch(lambda event: self.schedule(lambda: None), "drawn")
 
     def schedule(self, callback: Callable[[], None]) -> None:
@@ -68,7 +71,7 @@ class Host:
             return
         # A notebook reorders the messages that are sent before its output is drawn.
         self._waiting.append(callback)
-        while self._waiting and all(beacon.drawn for beacon in self.parts):
+        while self._waiting and all(beacon.drawn for beacon in self._beacons):
             self._waiting.pop(0)()
 
     def _flush(self, times: int) -> None:

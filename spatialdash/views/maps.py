@@ -16,6 +16,7 @@ from bokeh.models import CustomJS, FixedTicker, HoverTool, Legend, Metric, PanTo
 
 from ..outputs.scales import INK, MISSING
 from .drawing import Drawing
+from .keyboard import MAP_KEYS
 from .live import Layer
 
 _MOST_POINTS_DRAWN = 1500
@@ -58,12 +59,12 @@ class _Plane(ccrs.Projection):
 class Canvas:
     """The plane that a map is drawn on, in true meters if it has a CRS. Geometry is projected to it once."""
 
-    def __init__(self, crs: pyproj.CRS | None, bounds: Sequence[float]) -> None:
+    def __init__(self, crs: pyproj.CRS | None, bounds: Sequence[float], margin_share: float = 0.04) -> None:
         self._meters = crs is not None
         self._ranges: list[Any] = []
         west, south, east, north = map(float, bounds)
         self.span = max(east - west, north - south) or 1.0
-        self._middle, margin = ((west + east) / 2, (south + north) / 2), self.span / 25
+        self._middle, margin = ((west + east) / 2, (south + north) / 2), self.span * margin_share
         self._bounds = {
             "west": west - margin,
             "south": south - margin,
@@ -73,8 +74,11 @@ class Canvas:
         # GeoViews needs a CRS. With none, any will do, as long as the map is drawn on the same one.
         self.crs = _Plane(crs or "EPSG:3857", bounds)
 
-    def live_options(self, *hooks: Any, follower: bool = False) -> dict[str, Any]:
-        """Overlay options for a map that fills its box. A `follower` shares the zoom of the map already drawn."""
+    def live_options(self, *hooks: Any, follower: bool = False, still: bool = False) -> dict[str, Any]:
+        """Overlay options for a map that fills its box.
+
+        A `follower` shares the zoom of the map already drawn. A `still` one has no scale bar, and takes no keys.
+        """
         return {
             **self._options(),
             "projection": self.crs,
@@ -82,7 +86,7 @@ class Canvas:
             "show_bounds": False,
             "xaxis": None,
             "yaxis": None,
-            "hooks": [self._follow if follower else self._fit, self._furnish, *hooks],
+            "hooks": [self._follow if follower else self._fit, *([] if still else [self._furnish]), *hooks],
         }
 
     def plot(self, layers: Mapping[str, Layer]) -> hv.Overlay:
@@ -238,7 +242,7 @@ class Canvas:
         figure = plot.state
         figure.outline_line_color, figure.background_fill_color = None, "#f3f5f7"
         for side in ("inner_width", "inner_height"):
-            figure.js_on_change(side, CustomJS(code=_CLIP_TOP_SHEET))
+            figure.js_on_change(side, CustomJS(code=_CLIP_TOP_SHEET), CustomJS(code=MAP_KEYS))
         toolbar = figure.toolbar
         toolbar.update(
             logo=None, active_scroll=figure.select_one(WheelZoomTool), active_drag=figure.select_one(PanTool)

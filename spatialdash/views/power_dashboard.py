@@ -14,8 +14,9 @@ from ..models.power import PowerStudy
 from ..models.power_result import PowerResult
 from ..models.surfaces import is_calibrated
 from ..outputs.tables import facts
-from .charts import chart_options, curve
-from .controls import Controls, button, section, with_help
+from .chart_parts import chart_options
+from .charts import curve
+from .controls import Controls, button, menu, section, with_help
 from .details import MethodsBox, titled
 from .frame import Dashboard
 from .grid_maps import POWER_KINDS, GridMap
@@ -53,9 +54,7 @@ class PowerDashboard(Dashboard):
         self._preset = pn.widgets.Select(label="The paper's designs", options=[_OWN_DESIGN, *self._designs])
         self._preset.param.watch(self._choose_design, "value")
         self._presets = [with_help(self._preset, about)] if designs else []
-        self._kind = pn.widgets.Select(
-            options=_FALSE_POSITIVE_KINDS if model.null else POWER_KINDS, width=190, height=28, margin=(0, 8, 0, 0)
-        )
+        self._kind = menu("What the map shows", _FALSE_POSITIVE_KINDS if model.null else POWER_KINDS, 190, (0, 8, 0, 0))
         self._kind.param.watch(lambda event: self.host.schedule(self._draw), "value")
         self._pin = button("Pin", self._toggle_pin)
         self._pinned = LiveFigure(sizing_mode="stretch_both", margin=0)

@@ -10,7 +10,8 @@ from ..models.risk import RiskResult, RiskSurface
 from ..models.surfaces import CORRECTIONS
 from ..models.wording import p_text
 from ..outputs.tables import facts
-from .charts import chart_options, histogram
+from .chart_parts import chart_options
+from .charts import histogram
 from .controls import section
 from .details import MethodsBox, titled
 from .frame import Dashboard

@@ -36,6 +36,7 @@ class Run:
     visit: Visit = field(default_factory=Visit)
     error: Exception | None = None
     showable: threading.Event = field(default_factory=threading.Event)
+    ended: threading.Event = field(default_factory=threading.Event)
     due: float = field(default_factory=lambda: time.monotonic() + _FIRST_WAIT)
 
 
@@ -47,6 +48,11 @@ class Runner:
         self._lock = threading.Lock()
         self._run: Run | None = None
         self._stepping = self._scheduled = False
+
+    @property
+    def seconds(self) -> float:
+        """How long ago the present run began."""
+        return time.monotonic() - run.visit.began if (run := self._run) else 0
 
     def start(self, results: Generator[Any, None, None]) -> None:
         """Begin a new run. The one before it stops, and is never published again."""
@@ -66,12 +72,19 @@ class Runner:
         """End the run, and publish nothing more."""
         if run := self._run:
             run.visit.stopped = True
+            run.ended.set()
         self._run = None
 
     def publish_first(self, patience: float) -> None:
         """Block for up to `patience` seconds until there is something to show, and publish it on this thread."""
         if (run := self._run) and run.showable.wait(patience):
             self._publish(run)
+
+    def wait(self) -> Run | None:
+        """Block until the newest run has ended, and give it."""
+        while (run := self._run) and run.state == "running":
+            run.ended.wait(0.2)  # not for good, as Windows could not interrupt that
+        return run
 
     def refresh(self) -> None:
         """Publish the run again. Calls that come before the page has caught up count as one."""
@@ -128,4 +141,5 @@ class Runner:
                 return
             run.state, run.visit.stopped = state, True
         run.showable.set()
+        run.ended.set()
         self.refresh()

@@ -11,7 +11,8 @@ from ..models.scan_power import ScanPower, ScanPowerResult
 from ..models.wording import percent
 from ..outputs.tables import chances, risks
 from .area_dashboard import AreaDashboard, Examples
-from .charts import chart_options, curve
+from .chart_parts import chart_options
+from .charts import curve
 from .controls import Fold, section
 from .details import heading, titled
 from .estimate_maps import detectability_maps

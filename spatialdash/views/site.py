@@ -1,4 +1,4 @@
-"""The site: a front page, a page for each model, and one for a visitor's own files."""
+"""The site: a front page, a page for each model, one for a visitor's own files, and the lessons."""
 
 from collections.abc import Callable
 from importlib.resources import files
@@ -8,20 +8,28 @@ import panel as pn
 
 from ..data.areas import AreaData
 from ..data.points import PointData
-from .entries import ENTRIES, suited_to
+from .entries import ENTRIES, Card, suited_to
+from .lessons import lesson_in_address
 from .page import as_page
 from .text import html, tag
 from .upload_page import UploadPage
 
 Data = AreaData | PointData | None
 
-_OWN_DATA = "Your data"
-_OWN_CARD = (
-    "What about my own data?",
-    "Drop a table and its shapes, check the columns, and use any of these on them. Leave with a report.",
-    "CSV, Excel, Parquet or DBF, with a zipped shapefile, GeoPackage or GeoJSON. Or a SaTScan project.",
-    _OWN_DATA,
-)
+_OTHERS = {
+    "data": Card(
+        "Your data",
+        "What about my own data?",
+        "Drop a table and its shapes, check the columns, and use any of these on them. Leave with a report.",
+        "CSV, Excel, Parquet or DBF, with a zipped shapefile, GeoPackage or GeoJSON. Or a SaTScan project.",
+    ),
+    "teaching": Card(
+        "Lessons",
+        "How does all this work?",
+        "For a class, or for yourself. Six short lessons on chance, the scan, power and covariates.",
+        "Each has one question, a slider or two, and letters large enough for a projector.",
+    ),
+}
 
 
 def pages(
@@ -34,22 +42,19 @@ def pages(
 
     front = ("spatialdash", lambda: front_page(data))
     return {"/": front, "index": front} | {
-        route: (f"{name} | spatialdash", page(route)) for route, name in _links(data).items()
+        route: (f"{card.name} | spatialdash", page(route)) for route, card in _cards(data).items()
     }
 
 
 def front_page(data: Data = None) -> pn.Column:
     """Says which question each dashboard answers."""
     cards = ""
-    for route in _links(data):
-        entry = ENTRIES.get(route)
-        question, use, example, name = (
-            (entry.question, entry.use, entry.example * (data is None), entry.name) if entry else _OWN_CARD
-        )
+    for route, card in _cards(data).items():
+        example = card.example if data is None or route in _OTHERS else ""
         picture = (files("spatialdash.views") / "pictures" / f"{route}.svg").read_text(encoding="utf-8")
         cards += (
-            f'<a class="card" href="./{route}">{picture}{tag("h2", question)}{tag("p", use)}'
-            f"{tag('p', example, class_='help')}{tag('p', f'{name} →', class_='open')}</a>"
+            f'<a class="card" href="./{route}">{picture}{tag("h2", card.question)}{tag("p", card.use)}'
+            f"{tag('p', example, class_='help')}{tag('p', f'{card.name} →', class_='open')}</a>"
         )
     start = "an example" if data is None else data.title or "your data"
     intro = f"Pick your question. Each page starts on {start}, and its map follows the sliders."
@@ -65,6 +70,8 @@ def example_page(route: str, data: Data = None, suppress: int | None = None, wor
     """One visitor's own copy of a page."""
     if route == "data":
         return UploadPage(_header_links(data), workers).layout
+    if route == "teaching":
+        return as_page(lesson_in_address().layout, links=_header_links(data), current=route)
     entry = ENTRIES[route]
     dashboard = (
         entry.dashboard(workers=workers)
@@ -77,11 +84,8 @@ def example_page(route: str, data: Data = None, suppress: int | None = None, wor
 
 def _header_links(data: Data, current: str = "") -> dict[str, str]:
     """There is no room for them all. The others are on the front page, and a step from the scan."""
-    links = _links(data).items()
-    return {route: name for route, name in links if route in (current, "data") or ENTRIES[route].in_header}
+    return {route: card.name for route, card in _cards(data).items() if card.in_header or route == current}
 
 
-def _links(data: Data) -> dict[str, str]:
-    return {route: ENTRIES[route].name for route in (ENTRIES if data is None else suited_to(data))} | {
-        "data": _OWN_DATA
-    }
+def _cards(data: Data) -> dict[str, Card]:
+    return {route: ENTRIES[route] for route in (ENTRIES if data is None else suited_to(data))} | _OTHERS

@@ -8,8 +8,9 @@ import panel as pn
 from ..data.errors import DataError
 from ..models.power import PowerStudy
 from ..models.sizing import SampleSizeResult, Sizing
-from .charts import chart_options, power_curve
-from .controls import button
+from .chart_parts import chart_options
+from .charts import power_curve
+from .controls import button, menu
 from .frame import explain
 from .live import LiveFigure
 from .runner import Run, Runner, Schedule
@@ -27,10 +28,10 @@ class SizePanel:
         self._runner = Runner(self._publish, schedule)
         self.result: SampleSizeResult | None = None
         self.chart = LiveFigure(sizing_mode="stretch_both", margin=0)
-        layout = {"margin": (0, 8, 0, 0), "height": 30}
-        self._where = pn.widgets.Select(options=[_AT_SOURCE, "Anywhere on the map"], width=160, **layout)
-        self._controls = pn.widgets.Select(options=[_SAME_RATIO, "Same number of controls"], width=190, **layout)
-        self._find = button("Find the sample size", self._start, color="primary", margin=layout["margin"])
+        gap = (0, 8, 0, 0)
+        self._where = menu("Where the risk must show", [_AT_SOURCE, "Anywhere on the map"], 160, gap)
+        self._controls = menu("How the controls grow", [_SAME_RATIO, "Same number of controls"], 190, gap)
+        self._find = button("Find the sample size", self._start, color="primary", margin=gap)
         self._stop = button("Stop the search", self.reset, visible=False)
         self._use = button("Use it", self._adopt, visible=False)
         self._answer = html(tag("p", _INVITATION, class_="help"), margin=(8, 0, 0, 0))

@@ -7,7 +7,8 @@ import numpy as np
 from ..data.areas import AreaData
 from ..models.stone import Stone
 from .area_dashboard import Examples
-from .charts import chart_options, curve
+from .chart_parts import chart_options
+from .charts import curve
 from .cluster_dashboard import ClusterDashboard
 from .controls import section
 from .details import titled

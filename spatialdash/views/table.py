@@ -27,11 +27,19 @@ class RowTable(pn.reactive.ReactiveHTML):
             data.content.rows.forEach((cells, k) => {
               const row = body.insertRow()
               for (const text of cells) row.insertCell().textContent = text
-              row.tabIndex = 0
+              row.tabIndex = k ? -1 : 0  // one stop for Tab, and then the arrows
               row.onclick = () => { data.chosen = data.chosen == k ? -1 : k }
-              row.onkeydown = (event) => { if (event.key == "Enter") row.click() }
+              row.onkeydown = (event) => {
+                const next = {ArrowDown: row.nextSibling, ArrowUp: row.previousSibling}[event.key]
+                if (next) next.focus()
+                else if (["Enter", " "].includes(event.key)) row.click()
+                else return
+                event.preventDefault()
+              }
             })
+            const focused = box.querySelector("tr:focus")?.sectionRowIndex
             box.replaceChildren(table)
+            body.rows[focused]?.focus()
             self.chosen()
         """,
         "chosen": """

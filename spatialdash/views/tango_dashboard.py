@@ -4,7 +4,8 @@ from typing import Any
 
 from ..models.tango import Tango, TangoResult, usual_kappa
 from .area_dashboard import AreaDashboard, Examples, distance_range
-from .charts import chart_options, histogram
+from .chart_parts import chart_options
+from .charts import histogram
 from .controls import section
 from .details import titled
 from .estimate_maps import tango_maps

@@ -7,7 +7,8 @@ import panel as pn
 from ..data.periods import period_text
 from ..models.clusters import ClusterModel
 from .area_dashboard import Examples
-from .charts import chart_options, over_time
+from .chart_parts import chart_options
+from .charts import over_time
 from .cluster_dashboard import ClusterDashboard
 from .live import LiveFigure
 from .text import STYLE

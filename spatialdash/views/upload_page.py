@@ -76,6 +76,7 @@ class UploadPage:
                 sizing_mode="stretch_both",
                 styles={"padding": "12px 16px", "min-width": "0", "overflow-y": "auto"},
             ),
+            *self._host.parts,
             sizing_mode="stretch_both",
             styles={"min-height": "0"},
         )

@@ -1,0 +1,62 @@
+"""The scan, one circle and one simulated map at a time."""
+
+from collections.abc import Generator
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+import param
+
+from ..data.phrases import counted, number
+from ..models.base import last
+from ..models.scan import Scan
+from ..models.scan_result import ScanResult
+from ..models.wording import p_text
+from ..stats.montecarlo import p_values
+from ..stats.search import _llr as llr
+from .base import ALPHA, FRACTPOP, Experiment, circles, counties, shared
+
+MOST_SIMULATIONS = 999
+
+
+@shared
+def scan() -> ScanResult:
+    """The whole scan of the real counts."""
+    return last(Scan(counties(), fractpop=FRACTPOP, n_simulations=MOST_SIMULATIONS).steps())
+
+
+@dataclass(frozen=True)
+class Grown:
+    """The `circles` around one center, with their `llr`. `null` has the best one of each simulated map so far."""
+
+    circles: pd.DataFrame
+    circle: pd.Series
+    null: np.ndarray
+
+    @property
+    def summary(self) -> str:
+        """The circle's counts and statistic, and once there are simulations its p-value."""
+        circle, n = self.circle, len(self.null)
+        text = f"{counted(circle['cases'], 'case')} against {number(circle['expected'])} expected"
+        text += f": a statistic of {circle['llr']:.1f}."
+        if not n:
+            return f"{text} Is that large? Simulate maps with no cluster to see."
+        p_value = float(p_values(np.array(circle["llr"]), self.null))
+        matched = round(p_value * (1 + n)) - 1
+        return f"{text} Chance matched it on {matched or 'none'} of {counted(n, 'map')}: p = {p_text(p_value, ALPHA)}."
+
+
+class GrowingCircle(Experiment):
+    """It starts at the center of the most likely cluster."""
+
+    center = param.String(None, label="Center", doc="")
+    n_areas = param.Integer(1, bounds=(1, 20), label="Counties in the circle", doc="")
+    n_simulations = param.Integer(0, bounds=(0, MOST_SIMULATIONS), label="Simulated maps", doc="")
+
+    def _steps(self) -> Generator[Grown, None, None]:
+        center, table = self.center or scan().clusters["center"].iloc[0], circles()
+        around = table[(table["center"] == center) & (table["n_areas"] <= self.param.n_areas.bounds[1])]
+        total = counties().column("cases").sum()
+        counts = around[["cases", "expected"]].to_numpy()
+        around = around.assign(llr=[llr(c, e, total, np.inf) if c > e else 0.0 for c, e in counts])
+        yield Grown(around, around[around["n_areas"] <= self.n_areas].iloc[-1], scan().null[: self.n_simulations])

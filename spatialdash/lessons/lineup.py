@@ -1,0 +1,60 @@
+"""One planted cluster among maps of pure chance."""
+
+from collections.abc import Generator
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..data.phrases import counted
+from ..models.base import last
+from ..models.scan import Scan
+from ..models.scan_result import ScanResult
+from ..models.wording import p_text
+from ..settings import Real
+from ..stats.montecarlo import random_stream
+from .base import ALPHA, FRACTPOP, Experiment, circles, inside, made_up
+
+LETTERS = "ABCDEF"
+_SHARE_PLANTED, _FEWEST_PLANTED = 0.08, 5
+
+
+@dataclass(frozen=True)
+class Suspects:
+    """The scan of each map, by its letter. In the `real` one, the `planted` counties have the `relative_risk`."""
+
+    scans: dict[str, ScanResult]
+    real: str
+    planted: tuple[str, ...]
+    relative_risk: float
+
+    def p_value(self, letter: str) -> str:
+        """That of a map's strongest cluster."""
+        return p_text(self.scans[letter].clusters["p_value"].iloc[0], ALPHA)
+
+    @property
+    def summary(self) -> str:
+        """Which it was, and what the scan made of them all."""
+        found = self.scans[self.real].clusters.query("significant")["areas"]
+        verdict = "finds it" if any(set(ids) & set(self.planted) for ids in found) else "misses it"
+        alarms = sum(bool(scan.standing.any()) for letter, scan in self.scans.items() if letter != self.real)
+        others = counted(alarms, "false alarm") if alarms else "no false alarm"
+        return (
+            f"It is map {self.real}, with {self.relative_risk:g} times the risk in {len(self.planted)} counties. "
+            f"The scan {verdict}, and raises {others} on the other maps."
+        )
+
+
+class Lineup(Experiment):
+    """The maps of pure chance stay as they are while the risk changes."""
+
+    relative_risk = Real(1.8, bounds=(1.1, 4), step=0.1, label="Relative risk in the cluster", doc="")
+
+    def _steps(self) -> Generator[Suspects, None, None]:
+        rng = random_stream(self.seed)
+        largest = circles(_SHARE_PLANTED).groupby("center").last().query(f"n_areas >= {_FEWEST_PLANTED}")
+        real, planted = LETTERS[rng.integers(len(LETTERS))], largest["areas"].iloc[rng.integers(len(largest))]
+        scans = {}
+        for k, letter in enumerate(LETTERS):
+            risk = np.where(inside(planted) & (letter == real), self.relative_risk, 1)
+            scans[letter] = last(Scan(made_up(random_stream(self.seed, k), risk), fractpop=FRACTPOP).steps())
+        yield Suspects(scans, real, tuple(planted), self.relative_risk)

@@ -1,0 +1,96 @@
+"""Testing circle after circle on maps of pure chance."""
+
+from collections.abc import Generator
+from dataclasses import dataclass
+from functools import cache
+from itertools import compress
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+import param
+from scipy.special import bdtrc
+
+from ..data.phrases import counted
+from ..models.base import last
+from ..models.scan import Scan
+from ..models.wording import chance
+from ..settings import Real
+from ..stats.lanes import LANES
+from ..stats.montecarlo import critical_value, random_stream
+from ..stats.scan import deal
+from ..stats.search import Search, Statistic
+from ..stats.zones import circular_zones
+from .base import ALPHA, FRACTPOP, Experiment, circles, counties, inside, shared
+
+N_MAPS = 1000
+
+
+class _Trials(NamedTuple):
+    """Each map's `cases`, its `p_values` in each circle and its scan statistic, and the scan's `null`."""
+
+    cases: np.ndarray
+    p_values: np.ndarray
+    largest_llr: np.ndarray
+    null: np.ndarray
+
+
+@cache
+def distinct_circles() -> list[tuple[str, ...]]:
+    """Those that the scan tries, each once and in a random order."""
+    distinct = sorted({tuple(sorted(ids)) for ids in circles()["areas"]})
+    return [distinct[k] for k in random_stream(0, 1).permutation(len(distinct))]
+
+
+@shared
+def _trials() -> _Trials:
+    data, members = counties(), np.array([inside(ids) for ids in distinct_circles()], float).T
+    expected = data.column("expected")
+    total, shares = round(expected.sum()), expected / expected.sum()
+    cases = deal(random_stream(0, 2), total, shares, N_MAPS)
+    held = (cases @ members).astype(int)
+    tails = bdtrc(np.arange(held.max() + 1)[:, None] - 1, total, shares @ members)
+    search = Search(circular_zones(data.xy, data.size(None), FRACTPOP), expected, Statistic(float(total)))
+    largest_llr = search.maxima_of(cases[first : first + LANES] for first in range(0, N_MAPS, LANES))[0]
+    null = last(Scan(data, fractpop=FRACTPOP, n_simulations=9999).steps()).null
+    return _Trials(cases, np.take_along_axis(tails, held, axis=0), largest_llr, null)
+
+
+@dataclass(frozen=True)
+class Alarms:
+    """One map's `ratios` and the circles `flagged` on it, and the `share` of maps with any, by circles tested."""
+
+    ratios: np.ndarray
+    flagged: list[tuple[str, ...]]
+    n_tested: int
+    share: pd.Series
+    scan_share: float
+
+    @property
+    def summary(self) -> str:
+        """This map, all the maps, and the scan."""
+        share, n_flagged = self.share[self.n_tested], len(self.flagged)
+        often = "all" if share == 1 else chance(share)
+        return (
+            f"Of {counted(self.n_tested, 'circle')}, {n_flagged or 'none'} {'look' if n_flagged > 1 else 'looks'} "
+            f"significant here. Some circle does on {often} of {N_MAPS:,} such maps. "
+            f"The scan tries them all, and errs on {chance(self.scan_share)}."
+        )
+
+
+class ManyTests(Experiment):
+    """Each circle gets its own exact binomial test. The seed picks the map that is shown."""
+
+    n_tested = param.Integer(1, bounds=(1, None), label="Circles tested", doc="")
+    alpha = Real(ALPHA, bounds=(0.005, 0.1), step=0.005, label="Alpha", doc="")
+
+    def _steps(self) -> Generator[Alarms, None, None]:
+        trials, row, tested = _trials(), self.seed % N_MAPS, distinct_circles()[: self.n_tested]
+        flagged = trials.p_values <= self.alpha
+        yield Alarms(
+            ratios=trials.cases[row] / counties().column("expected"),
+            flagged=list(compress(tested, flagged[row])),
+            n_tested=len(tested),
+            share=pd.Series(np.logical_or.accumulate(flagged, axis=1).mean(axis=0), 1 + np.arange(flagged.shape[1])),
+            scan_share=float(np.mean(trials.largest_llr > critical_value(trials.null, self.alpha))),
+        )

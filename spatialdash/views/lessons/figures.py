@@ -1,0 +1,109 @@
+"""Maps and charts for a projector: large letters, thick lines, and no tools."""
+
+from collections.abc import Mapping, Sequence
+from functools import partial
+from typing import Any
+
+import panel as pn
+from bokeh.models import FixedTicker, Range1d, Text
+
+from ...lessons.base import counties
+from ...outputs.scales import INK, RATIO, Scale
+from ..area_map import AreaMap
+from ..chart_parts import chart_options
+from ..live import Layer, LiveFigure
+from ..maps import Canvas
+from ..text import tag
+from .frame import large
+
+
+class Tile:
+    """A figure under its title."""
+
+    def __init__(self, title: str = "") -> None:
+        self._title, self._figure = large(), LiveFigure(sizing_mode="stretch_both", margin=0)
+        styles = {"min-width": "0", "min-height": "0"}
+        self.layout = pn.Column(self._title, self._figure.pane, sizing_mode="stretch_both", styles=styles)
+        self.name(title)
+
+    def name(self, title: str, *, chosen: bool = False) -> None:
+        """Change the title."""
+        self._title.object = tag("h2", title or "\u00a0", class_="title chosen" if chosen else "title")
+
+    def show_map(self, canvas: Canvas, layers: Mapping[str, Layer], *hooks: Any) -> None:
+        """The map has no key of its own."""
+        options = canvas.live_options(_bare, *hooks, still=True) | {"toolbar": None, "show_legend": False}
+        self._figure.show(layers, options)
+
+    def show_chart(
+        self,
+        layers: Mapping[str, Layer],
+        xlabel: str,
+        ylabel: str,
+        *,
+        top: float | None = None,
+        ticks: Sequence[float] = (),
+        **options: Any,
+    ) -> None:
+        """With a `top`, the y axis holds still while the data moves. It is drawn anew for another `xlabel`."""
+        usual = chart_options(xlabel, ylabel)
+        usual["hooks"].append(partial(_enlarge, top, ticks))
+        self._figure.show(layers, usual | options, xlabel)
+
+
+class CountyMap(AreaMap):
+    """The layers of a map of the lessons' counties."""
+
+    def __init__(self) -> None:
+        super().__init__(counties())
+        self.canvas = Canvas(self.shapes.crs, self.shapes.total_bounds, margin_share=0.01)
+
+    def ratios(self, values: Any, scale: Scale = RATIO) -> dict[str, Layer]:
+        """Colored by cases over expected, or on another `scale`."""
+        hover = {"County": list(self.data.labels), "Value": [f"{value:.2f}" for value in values]}
+        return self.colored(values, hover, "", scale)
+
+    def around(self, groups: Sequence[Sequence[str]], color: str = INK, width: float = 4) -> Layer:
+        """A line around each group of counties."""
+        lines = [line for ids in groups for line in self.outline(tuple(ids))]
+        return self.canvas.lines(lines, color=color, line_width=width, line_join="round")
+
+
+def arranged(*parts: Any, columns: str, rows: str, wide: Sequence[Any] = ()) -> pn.Column:
+    """A grid, with CSS's sizes of `columns` and `rows`. The `wide` parts take a whole row."""
+    for part in wide:
+        part.styles = part.styles | {"grid-column": "1 / -1"}
+    grid = {"display": "grid", "grid-template-columns": columns, "grid-template-rows": rows, "gap": "0.6vh 1.5vw"}
+    return pn.Column(*parts, sizing_mode="stretch_both", styles=grid | {"min-width": "0", "min-height": "0"})
+
+
+def key(low: str, colors: Sequence[str], high: str) -> pn.pane.HTML:
+    """A row of colors between what its ends mean."""
+    swatches = "".join(tag("i", "", style=f"background: {color}") for color in colors)
+    return large(f'<p class="key">{tag("span", low)}<span>{swatches}</span>{tag("span", high)}</p>')
+
+
+def ratio_key() -> pn.pane.HTML:
+    """The key of `CountyMap.ratios`."""
+    return key("Under half the expected cases", RATIO.colors, "Twice or more")
+
+
+def _bare(plot: Any, element: Any) -> None:
+    figure = plot.state
+    figure.update(right=[], min_border=0, outline_line_color=None)
+    figure.update(**dict.fromkeys(f"min_border_{side}" for side in ("left", "right", "top", "bottom")))
+    figure.toolbar.update(active_drag=None, active_scroll=None)
+
+
+def _enlarge(top: float | None, ticks: Sequence[float], plot: Any, element: Any) -> None:
+    figure = plot.state
+    if top is not None:
+        figure.y_range = Range1d(0, top)
+    if ticks:
+        figure.xaxis.ticker = FixedTicker(ticks=list(ticks))
+    for axis in figure.axis:
+        axis.update(axis_label_text_font_size="19px", major_label_text_font_size="18px", major_label_text_color=INK)
+    for text in figure.select({"type": Text}):
+        text.text_font_size = "19px"
+    for legend in figure.legend:
+        legend.label_text_font_size = "18px"

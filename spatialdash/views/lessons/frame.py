@@ -1,0 +1,117 @@
+"""The frame of every lesson, in letters large enough for the back of a room."""
+
+from collections.abc import Sequence
+from importlib.resources import files
+from typing import Any, ClassVar
+
+import panel as pn
+
+from ...lessons.base import Experiment
+from ..controls import Controls, button
+from ..frame import explain
+from ..host import Host
+from ..runner import Run, Runner
+from ..text import STYLE, html, tag
+
+_LARGE = [STYLE, (files("spatialdash.views.lessons") / "style.css").read_text(encoding="utf-8")]
+
+
+class Lesson:
+    """Runs its experiment whenever a slider moves. `course` is all the lessons, for the links between them.
+
+    Attributes
+    ----------
+    layout : panel.Column
+    answer : object or None
+        What is on screen.
+    """
+
+    name: ClassVar[str]
+    question: ClassVar[str]
+    setup: ClassVar[str]
+    takeaway: ClassVar[str]
+    experiment_type: ClassVar[type[Experiment]]
+
+    def __init__(self, course: Sequence[type["Lesson"]]) -> None:
+        self.experiment: Any = self.experiment_type()
+        self.answer: Any = None
+        self.controls, self.host = Controls(), Host(self.close)
+        self._runner = Runner(self._publish, self.host.schedule)
+        self._said = large(tag("p", "Simulating…", class_="said", data_state="running"))
+        side = pn.Column(
+            large(tag("p", self.setup, class_="setup")),
+            *self.sliders(),
+            self._said,
+            sizing_mode="stretch_width",
+            styles={"flex": "0 0 29%", "gap": "1.2vh", "padding": "0 2vw", "height": "100%", "overflow-y": "auto"},
+        )
+        for widget in side.select(pn.widgets.Widget):
+            widget.stylesheets = _LARGE
+        self.layout = pn.Column(
+            large(_links(course, type(self)) + tag("h1", self.question)),
+            pn.Row(
+                side, self.picture(), sizing_mode="stretch_both", styles={"min-height": "0", "padding-right": "2vw"}
+            ),
+            large(tag("p", self.takeaway, class_="takeaway")),
+            *self.host.parts,
+            sizing_mode="stretch_both",
+            styles={"min-height": "0"},
+        )
+        self.controls.watch(self.experiment, list(self.experiment.param), self._restart)
+        self._restart()
+
+    def sliders(self) -> list[Any]:
+        """The controls, made with `self.controls`."""
+        raise NotImplementedError
+
+    def picture(self) -> Any:
+        """What holds the maps and charts."""
+        raise NotImplementedError
+
+    def show(self, answer: Any) -> None:
+        """Draw `answer`."""
+        raise NotImplementedError
+
+    def say(self, answer: Any) -> str:
+        """`answer` in words."""
+        return answer.summary
+
+    def again(self, label: str) -> pn.widgets.Button:
+        """A button that draws the cases anew."""
+        return button(label, lambda: setattr(self.experiment, "seed", self.experiment.seed + 1), height=None)
+
+    def refresh(self) -> None:
+        """Show the same answer again, after a change that is only of how it is shown."""
+        self._runner.refresh()
+
+    def close(self) -> None:
+        """Stop the work."""
+        self._runner.close()
+        self.controls.release()
+
+    def _restart(self, *events: Any) -> None:
+        self._runner.start(self.experiment.steps())
+
+    def _publish(self, run: Run) -> None:
+        if run.error:
+            self._said.object = tag("p", explain(run.error), class_="error", role="alert")
+        elif run.result is not None:
+            with pn.io.hold():
+                self.answer = run.result
+                self.show(self.answer)
+                self._said.object = tag("p", self.say(self.answer), class_="said", role="status", data_state=run.state)
+
+
+def large(markup: str = "", **layout: Any) -> pn.pane.HTML:
+    """A pane in the lessons' style."""
+    pane = html(markup, **layout)
+    pane.stylesheets = _LARGE
+    return pane
+
+
+def _links(course: Sequence[type[Lesson]], current: type[Lesson]) -> str:
+    links = "".join(
+        tag("a", f"{k}. {lesson.name}", href=f"?lesson={k}", **({"aria_current": "page"} if lesson is current else {}))
+        for k, lesson in enumerate(course, 1)
+    )
+    return f'<nav class="course" aria-label="Lessons">{links}</nav>'

@@ -1,0 +1,65 @@
+"""The lesson of how the scan works."""
+
+from typing import Any
+
+import numpy as np
+
+from ...lessons.base import FRACTPOP, counties
+from ...lessons.growing_circle import MOST_SIMULATIONS, GrowingCircle, Grown, scan
+from ...outputs.scales import INK
+from ..chart_parts import GRAY, RED, bars_layer, dots_layer, line_layer, mark_layers
+from .figures import CountyMap, Tile, arranged, ratio_key
+from .frame import Lesson
+
+_SIMULATIONS = (0, 1, 2, 3, 5, 9, 19, 49, 99, 199, 499, MOST_SIMULATIONS)
+_EDGES = np.arange(0, 16.5, 0.5)
+
+
+class GrowingCircleLesson(Lesson):
+    """The circle on the map, over its statistic as it grows and the null distribution as it fills."""
+
+    name = "The scan"
+    question = "How does the scan work?"
+    setup = "Real counts of sudden infant deaths. Grow the circle until its statistic peaks. Then simulate."
+    takeaway = "The scan keeps its best circle, and asks how often the best circle on a map of chance is as good."
+    experiment_type = GrowingCircle
+
+    def sliders(self) -> list[Any]:
+        table, controls = counties().table.sort_values("name"), self.controls
+        centers = {"The best center": None} | dict(zip(table["name"], table["id"], strict=True))
+        return [
+            controls.select(self.experiment, "center", centers),
+            controls.slider(self.experiment, "n_areas"),
+            controls.stepped_slider(self.experiment, "n_simulations", _SIMULATIONS),
+        ]
+
+    def picture(self) -> Any:
+        self._map, self._above, key = CountyMap(), Tile("Click a county to center the circle there"), ratio_key()
+        self._growth, self._null = (
+            Tile(f"As it grows, to {FRACTPOP:.0%} of births at most"),
+            Tile("The best circle of each simulated map"),
+        )
+        parts = self._above.layout, key, self._growth.layout, self._null.layout
+        return arranged(*parts, columns="1fr 1fr", rows="1.1fr auto 1fr", wide=parts[:2])
+
+    def show(self, answer: Grown) -> None:
+        county_map, circle, circles = self._map, answer.circle, answer.circles
+        layers = county_map.ratios(scan().areas["smr"]) | {
+            "significant": county_map.around([circle["areas"]]),
+            "centers": county_map.marks(counties().xy[[county_map.row[circle["center"]]]]),
+        }
+        click = county_map.on_click(lambda id: setattr(self.experiment, "center", id))
+        self._above.show_map(county_map.canvas, layers, click)
+        sizes, llr = circles["n_areas"].to_numpy(float), circles["llr"].to_numpy()
+        growth = {
+            "axis": line_layer({"x": sizes, "y": 0 * llr}, color=GRAY, line_width=1),
+            "grown": line_layer({"x": sizes, "y": np.where(sizes <= circle["n_areas"], llr, np.nan)}, color=INK),
+            "circle": dots_layer(np.array([float(circle["n_areas"])]), np.array([circle["llr"]]), color=RED, size=16),
+        }
+        self._growth.show_chart(
+            growth, "Counties in the circle", "Statistic", top=_EDGES[-1] + 1, ticks=(1, 5, 10, 15, 20)
+        )
+        counts = np.histogram(np.minimum(answer.null, _EDGES[-1]), _EDGES)[0].astype(float)
+        null = {"null": bars_layer(_EDGES[:-1], counts, _EDGES[1], "", GRAY)}
+        null |= mark_layers(circle["llr"], 1.25 * max(counts.max(), 4), "Our circle", circle["llr"] > _EDGES.mean())
+        self._null.show_chart(null, "Statistic", "Maps")

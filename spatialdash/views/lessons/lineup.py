@@ -1,0 +1,68 @@
+"""The lesson of the planted cluster among maps of chance."""
+
+from functools import partial
+from typing import Any
+
+import panel as pn
+from bokeh.events import Tap
+
+from ...lessons.lineup import LETTERS, Lineup, Suspects
+from ..controls import button
+from .figures import CountyMap, Tile, arranged, ratio_key
+from .frame import Lesson
+
+
+class LineupLesson(Lesson):
+    """Nothing that gives the answer away is sent before it is revealed."""
+
+    name = "Spot it"
+    question = "Can you spot the real cluster?"
+    setup = "Five of these maps are pure chance. In one, the risk is raised in a few neighboring counties."
+    takeaway = "Chance makes patches that look like clusters. It takes a test to tell them from a real one."
+    experiment_type = Lineup
+
+    def sliders(self) -> list[Any]:
+        self._guess, self._revealed = "", False
+        self.controls.watch(self.experiment, ["seed"], self._hide)
+        guesses = [button(letter, partial(self._choose, letter), height=None) for letter in LETTERS]
+        reveal = button("Reveal", self._reveal, color="primary", height=None)
+        rows = [pn.Row(*row, styles={"gap": "0.4vw"}) for row in (guesses, [reveal, self.again("New maps")])]
+        return [self.controls.slider(self.experiment, "relative_risk"), *rows]
+
+    def picture(self) -> Any:
+        self._map, self._tiles, key = CountyMap(), {letter: Tile() for letter in LETTERS}, ratio_key()
+        tiles = [tile.layout for tile in self._tiles.values()]
+        return arranged(*tiles, key, columns="1fr 1fr", rows="1fr 1fr 1fr auto", wide=[key])
+
+    def show(self, answer: Suspects) -> None:
+        for letter, tile in self._tiles.items():
+            scan, is_real = answer.scans[letter], self._revealed and letter == answer.real
+            found = scan.clusters.query("significant")["areas"] if self._revealed else []
+            layers = self._map.ratios(scan.areas["smr"]) | {
+                "chosen": self._map.highlight(answer.planted if is_real else [], 11),
+                "significant": self._map.around(found),
+            }
+            tile.show_map(self._map.canvas, layers, partial(self._listen, letter))
+            verdict = f": {'the real one' if is_real else 'chance'}, p = {answer.p_value(letter)}"
+            tile.name(letter + verdict * self._revealed, chosen=is_real if self._revealed else letter == self._guess)
+
+    def say(self, answer: Suspects) -> str:
+        if not self._revealed:
+            return f"You chose {self._guess}. Now reveal it." if self._guess else "Choose a map, and then reveal."
+        verdict = "Right. " if self._guess == answer.real else f"Not {self._guess}. " * bool(self._guess)
+        return f"{verdict}{answer.summary}"
+
+    def _listen(self, letter: str, plot: Any, element: Any) -> None:
+        plot.state.on_event(Tap, lambda event: self._choose(letter))
+
+    def _choose(self, letter: str) -> None:
+        if not self._revealed:
+            self._guess = letter
+            self.refresh()
+
+    def _reveal(self) -> None:
+        self._revealed = True
+        self.refresh()
+
+    def _hide(self, *events: Any) -> None:
+        self._guess, self._revealed = "", False

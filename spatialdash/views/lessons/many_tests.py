@@ -1,0 +1,49 @@
+"""The lesson of multiple testing."""
+
+from typing import Any
+
+import numpy as np
+
+from ...lessons.many_tests import Alarms, ManyTests, distinct_circles
+from ...outputs.scales import INK
+from ..chart_parts import BLUE, RED, dots_layer, line_layer
+from .figures import CountyMap, Tile, arranged, ratio_key
+from .frame import Lesson
+
+_TESTED = (1, 2, 5, 10, 20, 50, 100, 200, 500)
+
+
+class ManyTestsLesson(Lesson):
+    """One map's false alarms, over the share of maps that have any."""
+
+    name = "Many tests"
+    question = "Why does testing every circle at 0.05 always find something?"
+    setup = "This map is pure chance. Each circle gets its own test, as if it were the only one."
+    takeaway = "Every test is one more chance of a false alarm. The scan allows for them all, and keeps it to alpha."
+    experiment_type = ManyTests
+
+    def sliders(self) -> list[Any]:
+        return [
+            self.controls.stepped_slider(self.experiment, "n_tested", (*_TESTED, len(distinct_circles()))),
+            self.controls.slider(self.experiment, "alpha"),
+            self.again("New map"),
+        ]
+
+    def picture(self) -> Any:
+        self._map, self._above = CountyMap(), Tile("Outlined: the circles that look significant")
+        self._below = Tile("How often a map of pure chance raises an alarm")
+        return arranged(self._above.layout, ratio_key(), self._below.layout, columns="1fr", rows="1fr auto 1fr")
+
+    def show(self, answer: Alarms) -> None:
+        outlines = {"significant": self._map.around(answer.flagged, width=3)}
+        self._above.show_map(self._map.canvas, self._map.ratios(answer.ratios) | outlines)
+        tested, share = answer.share.index.to_numpy(float), 100 * answer.share.to_numpy()
+        scan = {"x": tested[[0, -1]], "y": np.full(2, 100 * answer.scan_share)}
+        here = answer.n_tested - 1
+        layers = {
+            "each": line_layer({"x": tested, "y": share}, "Each circle alone", color=RED, line_width=4),
+            "scan": line_layer(scan, "The scan", color=BLUE, line_width=4),
+            "here": dots_layer(tested[[here]], share[[here]], color=INK, size=16),
+        }
+        options = {"logx": True, "show_legend": True, "legend_position": "top_left"}
+        self._below.show_chart(layers, "Circles tested", "Maps (%)", top=108, ticks=(1, 10, 100, 1000), **options)

@@ -1,0 +1,57 @@
+"""The lesson of what power depends on."""
+
+from typing import Any
+
+import numpy as np
+
+from ...lessons.power_levers import LEVELS, PowerLevers, Powers
+from ...outputs.scales import INK, POWER
+from ..chart_parts import BLUE, dots_layer, line_layer
+from ..grid_maps import GridMap
+from .figures import Tile, arranged, key
+from .frame import Lesson
+
+_LEVERS = {"Sample size": "n_cases", "Sigma": "sigma", "Alpha": "alpha"}
+_AXES = {
+    "n_cases": "Cases, with four controls for each",
+    "sigma": "Sigma: how far the hot spot spreads (m)",
+    "alpha": "Alpha: the false alarms that you accept",
+}
+
+
+class PowerLeversLesson(Lesson):
+    """One slider at a time, with the map of power beside its curve."""
+
+    name = "Power"
+    question = "What do sample size, sigma and alpha each do to power?"
+    setup = "One case in five comes from a hot spot around the ×. Power is how often a study finds it."
+    takeaway = "More people raise power. A wider spread lowers it. A looser alpha buys it with false alarms."
+    experiment_type = PowerLevers
+
+    def sliders(self) -> list[Any]:
+        study, controls = self.experiment, self.controls
+
+        def slider(lever: str) -> Any:
+            return controls.when(
+                study, lambda: study.lever == lever, controls.stepped_slider(study, lever, LEVELS[lever])
+            )
+
+        return [controls.select(study, "lever", _LEVERS), *map(slider, LEVELS)]
+
+    def picture(self) -> Any:
+        self._grid_map: GridMap | None = None
+        self._left, self._right = Tile("Power, with one study’s cases as dots"), Tile("Power at the source")
+        parts = self._left.layout, self._right.layout, key("Never found", POWER.colors, "Always")
+        return arranged(*parts, columns="1fr 1fr", rows="1fr auto")
+
+    def show(self, answer: Powers) -> None:
+        grid_map = self._grid_map = self._grid_map or GridMap(answer.result.window)
+        layers = grid_map.power_layers(answer.result)
+        self._left.show_map(grid_map.canvas, {name: layers[name] for name in ("power", "window", "cases", "source")})
+        levels, power = answer.curve.index.to_numpy(float), 100 * answer.curve.to_numpy()
+        here = np.flatnonzero(levels == answer.settings[answer.lever])
+        curve = {
+            "curve": line_layer({"x": levels, "y": power}, color=BLUE, line_width=4),
+            "here": dots_layer(levels[here], power[here], color=INK, size=18),
+        }
+        self._right.show_chart(curve, _AXES[answer.lever], "Power (%)", top=105)
