@@ -70,17 +70,20 @@ def _parser() -> argparse.ArgumentParser:
         help="run a model or a SaTScan project, and save its tables, map layer and report",
         epilog="For a SaTScan project, name its file in place of a model: spatialdash run project.prm",
     )
-    models = runs.add_subparsers(dest="model", required=True)
+    models = runs.add_subparsers(dest="model", required=True, metavar="MODEL")
     for name, model in flags.MODELS.items():
         command = models.add_parser(
             name,
             aliases=[name.replace("_", "-")] * ("_" in name),
             help=flags.question(model),
             description=flags.question(model),
+            usage="%(prog)s FILE [options]",
         )
         flags.add_model(command, name)
         _add_output(command)
-        command.add_argument("--case-locations", action="store_true", help="put single people in the output")
+        command.add_argument(
+            "--case-locations", action="store_true", help="let the output show single people and where they live"
+        )
     again = models.add_parser(_AGAIN, prog="spatialdash run", help="repeat the run that wrote this file")
     again.add_argument("settings", metavar=_AGAIN)
     _add_output(again)
@@ -93,7 +96,9 @@ def _add_scheduler(command: argparse.ArgumentParser) -> None:
 
 def _add_output(command: argparse.ArgumentParser) -> None:
     _add_scheduler(command)
-    command.add_argument("--out", type=Path, default=Path("results"), metavar="FOLDER", help="where to write (results)")
+    command.add_argument(
+        "--out", type=Path, default=Path("results"), metavar="FOLDER", help="where to write (default: results)"
+    )
 
 
 def _run(options: dict[str, Any]) -> None:

@@ -41,44 +41,73 @@ MODELS: dict[str, Any] = {
 FILES = ("geometry", "population_table", "rates", "window")
 
 _YES_OR_NO: dict[str, Any] = {"action": argparse.BooleanOptionalAction}
-_OF_AREAS: dict[str, Any] = {
-    "geometry": "a zipped shapefile, GeoPackage, GeoJSON or GeoParquet file",
-    "id": "the column of area ids",
-    "geometry_id": "the geometry's column of ids",
-    "cases": "the column of counts",
-    "population": "the column of people at risk",
-    "expected": "the column of expected counts",
-    "name": "the column of names",
-    "strata": (
-        "columns such as age and sex, to standardize by",
-        {"nargs": "+", "action": "extend", "metavar": "COLUMN"},
-    ),
-    "time": "the column of periods",
-    "population_table": "a file with the population, by id",
-    "rates": "a file of reference rates",
-    "rates_per": ("how many people a rate is for", {"type": float, "metavar": "X"}),
+_COLUMN: dict[str, Any] = {"metavar": "COLUMN"}
+_COLUMNS: dict[str, Any] = {"nargs": "+", "action": "extend", **_COLUMN}
+_FILE: dict[str, Any] = {"metavar": "FILE"}
+_OF_AREAS = {
+    "geometry": ("the areas' shapes: a zipped shapefile, GeoPackage, GeoJSON or GeoParquet", _FILE),
+    "id": ("the area ids", _COLUMN),
+    "geometry_id": ("the area ids in the geometry", _COLUMN),
+    "cases": ("the counts", _COLUMN),
+    "population": ("the people at risk", _COLUMN),
+    "expected": ("the expected counts", _COLUMN),
+    "name": ("the areas' names", _COLUMN),
+    "strata": ("what to standardize by, such as age and sex", _COLUMNS),
+    "time": ("the periods or dates", _COLUMN),
+    "population_table": ("the population by id, if it is not in the table or the geometry", _FILE),
+    "rates": ("reference rates, in place of the data's own", _FILE),
+    "rates_per": ("how many people a rate is for, such as 100000", {"type": float, "metavar": "X"}),
     "per_case": ("each row is one case", _YES_OR_NO),
-    "time_unit": "what to count single cases by: day, week, month, quarter or year",
+    "time_unit": ("what to count single cases by: day, week, month, quarter or year", {"metavar": "UNIT"}),
     "interpolate": ("the population table is of censuses: fill in the periods between them", _YES_OR_NO),
     "skip_unknown": ("leave out rows whose count is blank or suppressed", _YES_OR_NO),
     "skip_unmatched": ("leave out rows whose id has no shape", _YES_OR_NO),
-    "dayfirst": ("03/04 is in April", _YES_OR_NO),
+    "dayfirst": ("read 03/04 as 3 April", _YES_OR_NO),
 }
 _OF_POINTS = {
-    "group": "the column that tells cases from controls",
-    "case": "its value that marks a case",
-    "window": "a file with the study area of cases and controls",
+    "group": ("what tells cases from controls, if each row is a person", _COLUMN),
+    "case": ("the value of --group that marks a case", {"metavar": "VALUE"}),
+    "window": ("the study area of the cases and controls", _FILE),
 }
 _OF_BOTH = {
-    **{
-        name: f"the column of {what}"
-        for name, what in (("x", "planar x"), ("y", "planar y"), ("lon", "longitudes"), ("lat", "latitudes"))
-    },
-    "crs": "the coordinate system of data that has none, such as EPSG:32618",
-    "encoding": "such as cp1252",
-    "decimal": "the decimal mark, '.' or ','",
-    "sheet": "the workbook's sheet",
-    "layer": "the geometry's layer",
+    "x": ("planar x", _COLUMN),
+    "y": ("planar y", _COLUMN),
+    "lon": ("longitudes", _COLUMN),
+    "lat": ("latitudes", _COLUMN),
+    "crs": ("the coordinate system of data that has none, such as EPSG:32618", {"metavar": "CODE"}),
+    "encoding": ("the text's encoding, such as cp1252", {"metavar": "NAME"}),
+    "decimal": ("the decimal mark, '.' or ','", {"metavar": "MARK"}),
+    "sheet": ("the workbook's sheet", {"metavar": "NAME"}),
+    "layer": ("the geometry's layer", {"metavar": "NAME"}),
+}
+# A setting's own help, the {} here, is written to follow its label on a page. These would not be clear alone.
+_CLEARER = {
+    "n_simulations": "How many data sets to simulate. {}",
+    "n_iterations": "How many iterations the chains make in all. {}",
+    "n_null_simulations": "How many studies with no cluster a calibrated test learns from.",
+    "radius": "{} In the data's unit of distance.",
+    "shape": "The shape of the zones. {}",
+    "direction": "Look for high rates, low rates or both.",
+    "secondary": "Whether later clusters come from all zones, or from each center's best.",
+    "analysis": "Search in space, time or both. By default in space, unless another setting asks for time.",
+    "prospective": "Try only clusters that last to the final period, as in surveillance.",
+    "min_duration": "The fewest periods that a cluster may last.",
+    "max_duration": "The most periods that a cluster may last.",
+    "fractpops": "Other values of --fractpop, to see which clusters survive them.",
+    "covariates": "Columns that may predict the risk. {}",
+    "random_effect": "A column of groups, or id for each area. {}",
+    "step": "Center the circles on a grid of this spacing, in the data's unit of distance.",
+    "min_areas": "The fewest areas in a cluster.",
+    "max_clusters": "The most clusters on the map, high and low ones together.",
+    "narrow": "The gamma prior of the risk outside clusters.",
+    "wide": "The gamma prior of the risk in a cluster.",
+    "p_no_cluster": "The prior probability that there is no cluster.",
+    "cluster_size": "How many areas the planted cluster has: one, and those nearest to it.",
+    "bandwidth": "The kernel's standard deviation. By default the oversmoothing rule picks it.",
+    "resolution": "Cells along each side of the grid. {}",
+    "test": "How each cell is tested. {}",
+    "null": "Map false positives: draw the cases like the controls.",
+    "redraw_cases": "Draw the cases anew in every simulation. {}",
 }
 NAMES = {*_OF_AREAS, *_OF_POINTS, *_OF_BOTH, *(name for model in MODELS.values() for name in model.param)}
 _SAMPLER_HELP = ' A sampler, such as "Normal([(x, y)], sigma=800, n=8) + Uniform(20)".'
@@ -96,24 +125,22 @@ def settings_of(model: Any) -> list[str]:
 
 def add_reading(parser: argparse.ArgumentParser, *, areas: bool, points: bool) -> None:
     """The flags that say how to read a table."""
-    group = parser.add_argument_group("reading the data")
-    for name, about in ((_OF_AREAS if areas else {}) | (_OF_POINTS if points else {}) | _OF_BOTH).items():
-        text, options = about if isinstance(about, tuple) else (about, {"metavar": "FILE" if name in FILES else "TEXT"})
+    group = parser.add_argument_group("reading the data", "A column that is not named is found by its usual names.")
+    for name, (text, options) in ((_OF_AREAS if areas else {}) | (_OF_POINTS if points else {}) | _OF_BOTH).items():
         group.add_argument(_flag(name), dest=f"reading_{name}", help=text, **options)
 
 
 def add_model(parser: argparse.ArgumentParser, name: str) -> None:
     """A model's data, and a flag for each of its settings."""
     model = MODELS[name]
+    sources: dict[Any, str] = {PowerStudy: "a file with the study area", RiskSurface: "a table of cases and controls"}
     parser.add_argument(
-        "source", help="a file with the study area" if model is PowerStudy else "the table, or a SaTScan project"
+        "source", metavar="FILE", help=sources.get(model, "a table of counts or of cases, or a SaTScan project")
     )
     group = parser.add_argument_group("settings")
     for setting in settings_of(model):
-        parameter = model.param[setting]
-        default = "" if parameter.default in (None, [], ()) else f" ({parameter.default})"
-        text = parameter.doc + _SAMPLER_HELP * isinstance(parameter, param.ClassSelector) + default
-        group.add_argument(_flag(setting), dest=f"setting_{setting}", help=text.replace("%", "%%"), **_kind(parameter))
+        text = _help(model, setting).replace("%", "%%")
+        group.add_argument(_flag(setting), dest=f"setting_{setting}", help=text, **_kind(model.param[setting]))
     if model is not PowerStudy:
         add_reading(parser, areas=model is not RiskSurface, points=model in (Scan, RiskSurface))
 
@@ -172,23 +199,34 @@ def _flag(name: str) -> str:
     return "--" + name.replace("_", "-")
 
 
+def _help(model: Any, setting: str) -> str:
+    parameter = model.param[setting]
+    text = _CLEARER.get(setting, "{}").format(parameter.doc).replace(". None ", ". The default ")
+    if (model, setting) == (PowerStudy, "threshold"):
+        text = "The power that counts as enough."
+    if isinstance(parameter, param.ClassSelector):
+        return text + _SAMPLER_HELP
+    default = " ".join(map(str, parameter.default)) if isinstance(parameter.default, tuple) else parameter.default
+    if (model, setting) == (Scan, "family"):
+        default = "the one that suits the data"
+    elif isinstance(default, bool):
+        default = "on" if default else "off"
+    return text if default in (None, [], "") else f"{text} (default: {default})"
+
+
 def _kind(parameter: param.Parameter) -> dict[str, Any]:
     if isinstance(parameter, param.Boolean):
         return _YES_OR_NO
+    if isinstance(parameter, param.Integer):
+        return {"type": int, "metavar": "N"}
     if isinstance(parameter, param.Number):
-        return (
-            {"type": int, "metavar": "N"} if isinstance(parameter, param.Integer) else {"type": float, "metavar": "X"}
-        )
+        return {"type": float, "metavar": "X"}
     if isinstance(parameter, param.Selector):
         return {"choices": [choice for choice in parameter.objects if choice is not None]}
     if isinstance(parameter, Shares):
         return {"nargs": "+", "type": float, "metavar": "X"}
     if isinstance(parameter, GammaPrior):
         return {"nargs": 2, "type": float, "metavar": ("SHAPE", "RATE")}
-    if isinstance(parameter, param.List | Centers):
-        return {
-            "nargs": "+",
-            "action": "extend",
-            "metavar": "ID_OR_X,Y" if isinstance(parameter, Centers) else "COLUMN",
-        }
-    return {"metavar": "TEXT"}
+    if isinstance(parameter, Centers):
+        return _COLUMNS | {"metavar": "ID_OR_X,Y"}
+    return _COLUMNS if isinstance(parameter, param.List) else {"metavar": "TEXT"}
