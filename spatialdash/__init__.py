@@ -11,6 +11,7 @@ from .data.window import circle
 from .models.bayes_cluster import BayesCluster
 from .models.bayes_result import BayesResult
 from .models.besag_newell import BesagNewell, BesagNewellResult
+from .models.choropleth import choropleth
 from .models.disease_map import DiseaseMap, DiseaseMapResult
 from .models.glm import GLMDetection
 from .models.glm_result import GLMResult
@@ -25,7 +26,7 @@ from .models.scan_result import ScanResult
 from .models.sizing import SampleSizeResult
 from .models.stone import Stone, StoneResult
 from .models.tango import Tango, TangoResult
-from .models.tools import choropleth, zones
+from .models.zone_list import zones
 
 __all__ = [
     "AreaData",

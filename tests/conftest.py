@@ -1,3 +1,4 @@
+import asyncio
 import os
 import shutil
 from pathlib import Path
@@ -49,3 +50,13 @@ def chromium():
 @pytest.fixture(scope="session")
 def new_york():
     return sd.datasets.new_york()
+
+
+@pytest.fixture
+def screen(caplog):
+    from screen import Screen  # here, as most tests need no Panel
+
+    loop = asyncio.new_event_loop()
+    yield lambda model: Screen(model, loop)
+    loop.close()
+    assert not [record for record in caplog.get_records("call") if record.levelname in ("WARNING", "ERROR")]

@@ -161,3 +161,12 @@ def test_an_interrupted_run_leaves_earlier_output_whole(monkeypatch):
     assert contents("results") == earlier
     assert spatialdash("run disease_map counts.csv --geometry tracts.gpkg") == 0
     assert "clusters.csv" not in contents("results")
+
+
+def test_an_examples_name_stands_for_its_data_unless_a_file_has_it(capsys):
+    main(["run", "scan", "north_carolina", "--out", "a"])
+    main(["run", "a/settings.json", "--out", "b"])
+    assert capsys.readouterr().out.count(sd.Scan(sd.datasets.north_carolina()).run().summary) == 2
+    assert "Cressie" in Path("b/report.html").read_text(encoding="utf-8")
+    Path("north_carolina").touch()
+    assert flags.source_path("north_carolina") == "north_carolina"

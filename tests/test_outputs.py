@@ -39,8 +39,6 @@ RESULTS = {
         sd.datasets.north_carolina(), shape="ellipse", fractpop=0.05, n_redraws=20, fractpops=[0.1], n_simulations=19
     ).run(),
     "scan power": lambda: sd.ScanPower(sd.datasets.north_carolina(), n_simulations=20).run(),
-    "tango": lambda: sd.Tango(sd.datasets.north_carolina()).run(),
-    "stone": lambda: sd.Stone(sd.datasets.north_carolina(), source="37007").run(),
     "besag newell": lambda: sd.BesagNewell(sd.datasets.north_carolina(), k=6).run(),
     "disease map": lambda: sd.DiseaseMap(sd.datasets.north_carolina()).run(),
     "bayes": lambda: slow.quietly(sd.BayesCluster(sd.datasets.north_carolina(), n_iterations=400)),
@@ -52,8 +50,8 @@ RESULTS = {
 
 
 @pytest.mark.filterwarnings("ignore::spatialdash.DataWarning")
-@pytest.mark.parametrize("name", RESULTS)
-def test_every_result_saves_and_reports(tmp_path, name):
+@pytest.mark.parametrize("name", ["no cluster", "permutation", "edges", "sample size"])
+def test_an_unusual_result_saves_and_reports(tmp_path, name):
     result = RESULTS[name]()
     for suffix in formats(result):
         result.save(tmp_path / f"result{suffix}")

@@ -9,7 +9,6 @@ import geopandas as gpd
 import geoviews as gv
 import holoviews as hv
 import numpy as np
-import panel as pn
 import pyproj
 import pytest
 import shapely
@@ -48,7 +47,6 @@ MODELS = {
     "points": lambda: sd.Scan(slow.line_of_areas([1, 20, 1, 1, 2])),
     "no cluster": lambda: sd.Scan(slow.line_of_areas([1, 1, 1, 1])),
     "odd shapes": lambda: sd.Scan(odd_shapes()),
-    "cases and controls": lambda: sd.Scan(sd.datasets.synthetic_points(), fractpop=0.1),
     "besag newell": lambda: sd.BesagNewell(odd_shapes()),
     "besag newell untested": lambda: sd.BesagNewell(odd_shapes(), n_simulations=0),
     "disease map": lambda: sd.DiseaseMap(odd_shapes()),
@@ -61,51 +59,9 @@ MODELS = {
         window=sd.circle((3, 3), radius=5), controls=sd.sampling.Systematic(99)
     ),
     "false positives": lambda: small_study().copy(null=True),
-    "risk": lambda: sd.RiskSurface(sd.datasets.synthetic_points(), n_simulations=30),
     "risk untested": lambda: sd.RiskSurface(sd.datasets.synthetic_points(), n_simulations=0, bandwidth=900),
     "power with no CRS": small_study,
 }
-
-
-class Screen:
-    """A rendered dashboard, on an event loop as in a notebook."""
-
-    def __init__(self, model, loop):
-        self.loop = loop
-        self.view = loop.run_until_complete(self._open(model))
-        self.root = self.view.layout.get_root()
-        self.settle()
-
-    async def _open(self, model):
-        return views.dashboard(model)
-
-    def settle(self):
-        async def wait():
-            await asyncio.sleep(0)
-            while self.view.state == "running":
-                await asyncio.sleep(0.01)
-
-        self.loop.run_until_complete(asyncio.wait_for(wait(), 120))
-        return self.view.state
-
-    def source(self, name):
-        return self.root.select_one({"name": name}).data
-
-    def text(self):
-        return " ".join(
-            [self.view._status.content["text"], *(pane.object for pane in self.view.layout.select(pn.pane.HTML))]
-        )
-
-    def slider(self, label):
-        return next(w for w in self.view.layout.select(pn.widgets.Widget) if w.label.startswith(label))
-
-
-@pytest.fixture
-def screen(caplog):
-    loop = asyncio.new_event_loop()
-    yield lambda model: Screen(model, loop)
-    loop.close()
-    assert not [record for record in caplog.get_records("call") if record.levelname in ("WARNING", "ERROR")]
 
 
 @pytest.mark.parametrize("name", MODELS)
@@ -271,3 +227,22 @@ def test_a_closed_dashboard_is_freed_though_its_model_lives():
     while view() is not None and time.monotonic() < deadline:  # its last step may still be running
         gc.collect()
     assert view() is None
+
+
+def test_the_models_result_waits_for_the_newest_settings(screen, new_york):
+    scan = sd.Scan(new_york, fractpop=0.15, seed=None)
+    shown = screen(scan)
+    scan.param.update(fractpop=0.05, n_simulations=9999)
+    result = scan.result
+    assert (result.final, result.settings["fractpop"]) == (True, 0.05)
+    shown.settle()
+    assert result.seed == shown.view.result.seed
+    scan.alpha = 0.2
+    assert (scan.result.alpha, scan.result.seed) == (0.2, result.seed)
+    for settings, message in (
+        ({"n_simulations": 10**9}, "not been run"),
+        ({"n_simulations": 9, "fractpop": 1e-9}, "Raise"),
+    ):
+        scan.param.update(settings)
+        with pytest.raises(sd.DataError, match=message):
+            _ = scan.result

@@ -53,7 +53,7 @@ def _parser() -> argparse.ArgumentParser:
     parser.add_argument("--version", action="version", version=__version__)
     commands = parser.add_subparsers(dest="command", required=True)
     serve = commands.add_parser("serve", help="serve the dashboards (by default on this computer alone)")
-    serve.add_argument("source", nargs="?", help="your own table or SaTScan project, in place of the examples")
+    serve.add_argument("source", nargs="?", type=flags.source_path, help=f"the only data to offer: {flags.SOURCE_HELP}")
     serve.add_argument("--port", type=int, help="by default 5006, or a free one if that is taken")
     serve.add_argument("--show", action="store_true", help="open the front page in a browser")
     serve.add_argument("--address", default="127.0.0.1", help="where to listen. Any but loopback needs a login")

@@ -13,6 +13,7 @@ from ..data.counts import read_areas
 from ..data.errors import DataError
 from ..data.points import PointData, read_points
 from ..data.satscan.folder import is_project
+from ..datasets import bundled
 from ..models.bayes_cluster import BayesCluster
 from ..models.besag_newell import BesagNewell
 from ..models.disease_map import DiseaseMap
@@ -38,6 +39,8 @@ MODELS: dict[str, Any] = {
     "risk": RiskSurface,
     "power": PowerStudy,
 }
+_EXAMPLES = {"new_york": bundled.new_york, "north_carolina": bundled.north_carolina}
+SOURCE_HELP = f"a table of counts or of cases, a SaTScan project, or an example: {' or '.join(_EXAMPLES)}"
 FILES = ("geometry", "population_table", "rates", "window")
 
 _YES_OR_NO: dict[str, Any] = {"action": argparse.BooleanOptionalAction}
@@ -134,9 +137,7 @@ def add_model(parser: argparse.ArgumentParser, name: str) -> None:
     """A model's data, and a flag for each of its settings."""
     model = MODELS[name]
     sources: dict[Any, str] = {PowerStudy: "a file with the study area", RiskSurface: "a table of cases and controls"}
-    parser.add_argument(
-        "source", metavar="FILE", help=sources.get(model, "a table of counts or of cases, or a SaTScan project")
-    )
+    parser.add_argument("source", type=source_path, metavar="FILE", help=sources.get(model, SOURCE_HELP))
     group = parser.add_argument_group("settings")
     for setting in settings_of(model):
         text = _help(model, setting).replace("%", "%%")
@@ -160,8 +161,15 @@ def are_points(reading: dict[str, Any]) -> bool:
     return bool(set(reading) & set(_OF_POINTS))
 
 
+def source_path(text: str) -> str:
+    """The file that a command's source names. A bundled example's name stands for its file, if no file has it."""
+    return str(bundled.FOLDER / f"{text}.gpkg") if text in _EXAMPLES and not Path(text).is_file() else text
+
+
 def read(source: str, reading: dict[str, Any], points: bool) -> AreaData | PointData:
     """The data that these flags describe."""
+    if Path(source).parent.resolve() == bundled.FOLDER.resolve() and not (reading or points):
+        return _EXAMPLES[Path(source).stem]()  # with its title and credit
     if is_project(Path(source).expanduser()):
         if reading:
             raise DataError(f"A SaTScan project says how its files are read. Leave {_flag(min(reading))} out.")

@@ -1,7 +1,7 @@
 """The examples that ship with the package."""
 
 from dataclasses import replace
-from importlib.resources import as_file, files
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -13,6 +13,7 @@ from ..data.points import PointData, read_points
 from ..models.power import PowerStudy
 from ..sampling import Normal, Uniform
 
+FOLDER = Path(__file__).parents[1] / "data" / "bundled"
 FORT_DODGE_DESIGNS = ((8, 428), (18, 982), (2, 9998), (5, 23995), (92, 9908), (220, 23780), (183, 9817), (440, 23560))
 
 
@@ -107,8 +108,7 @@ def synthetic_outbreak() -> AreaData:
 
 
 def _bundled(stem: str, title: str, authors: str, meanings: dict[str, str]) -> AreaData:
-    with as_file(files("spatialdash.data") / "bundled" / f"{stem}.gpkg") as path:
-        areas = read_areas(path)
+    areas = read_areas(FOLDER / f"{stem}.gpkg")
     areas.title, areas.credit = title, f"{authors}, through the R package spData (CC0)"
     areas.meanings = meanings
     return areas

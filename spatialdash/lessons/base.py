@@ -10,7 +10,7 @@ import param
 
 from .. import datasets
 from ..data.areas import AreaData
-from ..models.tools import zones
+from ..models.zone_list import zones
 from ..settings import Settings
 from ..stats.scan import deal
 

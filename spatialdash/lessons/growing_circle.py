@@ -13,7 +13,7 @@ from ..models.scan import Scan
 from ..models.scan_result import ScanResult
 from ..models.wording import p_text
 from ..stats.montecarlo import p_values
-from ..stats.search import _llr as llr
+from ..stats.search import log_likelihood_ratio
 from .base import ALPHA, FRACTPOP, Experiment, circles, counties, shared
 
 MOST_SIMULATIONS = 999
@@ -58,5 +58,5 @@ class GrowingCircle(Experiment):
         around = table[(table["center"] == center) & (table["n_areas"] <= self.param.n_areas.bounds[1])]
         total = counties().column("cases").sum()
         counts = around[["cases", "expected"]].to_numpy()
-        around = around.assign(llr=[llr(c, e, total, np.inf) if c > e else 0.0 for c, e in counts])
+        around = around.assign(llr=[log_likelihood_ratio(c, e, total, np.inf) if c > e else 0.0 for c, e in counts])
         yield Grown(around, around[around["n_areas"] <= self.n_areas].iloc[-1], scan().null[: self.n_simulations])

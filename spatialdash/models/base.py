@@ -107,7 +107,12 @@ class Result:
     def with_suppression(self, below: int | None) -> Self:
         """The same result with counts above 0 and `below` this hidden in all that it shows or saves.
 
-        None shows them again. A study that was only simulated has no counts to hide.
+        A study that was only simulated has no counts to hide.
+
+        Parameters
+        ----------
+        below : int or None
+            5 hides counts from 1 to 4. None shows them again.
         """
         if below is not None and not (below == int(below) and below >= 2):
             raise ValueError(f"suppress must be a whole number of 2 or more, such as 5 to hide 1 to 4, not {below!r}.")
@@ -148,7 +153,16 @@ class Result:
         suppress: int | None = None,
         case_locations: bool = False,
     ) -> Path:
-        """Write one HTML file, which opens offline and prints well. The arguments are as in `save`."""
+        """Write one HTML file, which opens offline and prints well.
+
+        Parameters
+        ----------
+        path : path
+        title : str, optional
+            By default the question that the model answers.
+        suppress, case_locations
+            As in `save`.
+        """
         _outputs().write_report(
             self._for_sharing(suppress, case_locations), path := Path(path).expanduser(), title, case_locations
         )
@@ -163,11 +177,19 @@ class Result:
         return result
 
     def plot(self, **options: Any) -> Any:
-        """The map, as a GeoViews overlay that composes with `*` and `+`."""
+        """The map, as a GeoViews overlay that composes with `*` and `+`.
+
+        Parameters
+        ----------
+        kind : str, optional
+            What colors it, where there is a choice: a column of `areas`, or a layer of a power study.
+        period : optional
+            For a search in time, the one of its `periods` to show.
+        """
         return load_views().plot(self, **options)
 
     def __repr__(self) -> str:
-        return f"<{type(self).__name__}: {self.summary}>"
+        return f"<{type(self).__name__}: {'' if self.final else 'Not final. '}{self.summary}>"
 
     def _repr_html_(self) -> str:
         return _outputs().as_html(self)
@@ -281,7 +303,7 @@ class Model(Settings, Generic[R]):
         return rebuild, (kind, values | {"workers": address_of(self.workers)})
 
     def servable(self, title: str | None = None) -> Any:
-        """Under `panel serve`, make this model's dashboard the page."""
+        """Under `panel serve`, make this model's dashboard the page, with this `title` on its tab."""
         return load_views().page(self).servable(title=title or type(self).__name__)
 
     def __panel__(self) -> Any:
@@ -312,7 +334,7 @@ class MonteCarloModel(Model[R]):
         999, bounds=(0, None), label="Simulations (count)", doc="More take longer, and give a finer p-value."
     )
 
-    def _tested(self, result: Any, null: Simulator[np.ndarray]) -> Generator[R, None, None]:
+    def _simulated(self, result: Any, null: Simulator[np.ndarray]) -> Generator[R, None, None]:
         """Yield the untested `result`, and then one with each further batch of `null` in its `_null`."""
         yield result
         with closing(simulate(null, self.n_simulations, seed=self.seed, workers=self.workers)) as batches:

@@ -13,8 +13,8 @@ from .area_methods import bayes_methods
 from .areas import with_smr
 from .base import Result
 from .suppression import doubts, hidden_areas, hide_areas
-from .tools import zone_table
 from .wording import chance
+from .zone_list import zone_table
 
 _LARGEST_R_HAT, LARGEST_ERROR = 1.01, 0.01
 

@@ -158,4 +158,4 @@ class ClusterModel(AreaModel[R], MonteCarloModel[R]):
     def _test(self, result_type: type[R], null: Simulator[np.ndarray], **fields: Any) -> Generator[R, None, None]:
         """Yield the untested result, and then one for each batch of `null`."""
         untested = result_type(_settings=self._settings(), data=self._data, _null=np.empty(0), n_completed=0, **fields)
-        return self._tested(untested, null)
+        return self._simulated(untested, null)

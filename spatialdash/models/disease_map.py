@@ -71,7 +71,7 @@ class DiseaseMapResult(Result):
     @property
     def coefficients(self) -> pd.Series:
         """The regression's coefficients, on the scale of the log relative risk."""
-        return self._coefficients.copy()
+        return self._coefficients.rename("estimate").copy()
 
     @property
     def areas(self) -> gpd.GeoDataFrame:

@@ -153,7 +153,7 @@ class Tango(AreaModel[TangoResult], MonteCarloModel[TangoResult]):
             _null=np.empty(0),
             _warnings=tuple(notes),
         )
-        yield from self._tested(result, index)
+        yield from self._simulated(result, index)
 
 
 def usual_kappa(data: AreaData) -> float:

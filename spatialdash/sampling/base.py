@@ -107,6 +107,9 @@ class Sampler(Settings):
     def __add__(self, other: "Sampler") -> "Sum":
         return Sum([self, other]) if isinstance(other, Sampler) else NotImplemented
 
+    def __str__(self) -> str:
+        return repr(self)
+
     def __repr__(self) -> str:
         def short(value: Any) -> str:
             if isinstance(value, np.ndarray) and len(value) <= 4:

@@ -159,7 +159,7 @@ def _side_by_side(rows: np.ndarray) -> np.ndarray:
 
 
 @kernel
-def _llr(cases: float, expected: float, total: float, odds: float) -> float:
+def log_likelihood_ratio(cases: float, expected: float, total: float, odds: float) -> float:
     """Kulldorff's statistic. Its limit at an infinite total is the offset statistic."""
     excess = cases - expected
     if abs(excess) <= _ROUND_OFF * expected:
@@ -217,7 +217,7 @@ def _best_of_centers(
                     c += c1[area] - c0[area]
                     e += e1[area] - e0[area]
                     if complete[k] and _could_beat(goal, c, e, statistic):
-                        llr = _llr(c, e, statistic.total, statistic.odds)
+                        llr = log_likelihood_ratio(c, e, statistic.total, statistic.odds)
                         if llr > goal:
                             best[slot], goal = weights[chain] * llr, llr * (1 + _ROUND_OFF)
                             where[slot, 0], where[slot, 1], where[slot, 2] = chain, np.int64(k) - starts[chain] + 1, run
@@ -236,7 +236,11 @@ def _reached(knots: np.ndarray, statistic: Statistic) -> np.ndarray:
                 near, far = 0.0, min(room, math.sqrt(2 * e * value) + value)
                 for _ in range(9 if 0 < e < total and (statistic.low if side else statistic.high) else 0):
                     middle = (near + far) / 2
-                    near, far = (middle, far) if _llr(e + sign * middle, e, total, odds) < value else (near, middle)
+                    near, far = (
+                        (middle, far)
+                        if log_likelihood_ratio(e + sign * middle, e, total, odds) < value
+                        else (near, middle)
+                    )
                 reached[side, rung, k] = (total - e if side else e) + near - _SLACK * (total if side else e + near)
     return reached
 
@@ -289,7 +293,7 @@ def _maxima(
                         promising &= promising - 1
                         inside = float(sign * (count - origin))
                         if _could_beat(best[lane] / weight, inside, e, statistic):
-                            value = weight * _llr(inside, e, statistic.total, statistic.odds)
+                            value = weight * log_likelihood_ratio(inside, e, statistic.total, statistic.odds)
                             if value > best[lane]:
                                 best[lane], improved = value, True
                                 where[lane, 0], where[lane, 1] = first_chain + chain, np.int64(k) - starts[chain] + 1
@@ -316,5 +320,5 @@ def _offset_maxima(
             if promising and complete[k]:
                 for lane in range(LANES):
                     if c[lane] > e[lane] and (c[lane] - e[lane]) ** 2 > 2 * e[lane] * best[lane]:
-                        best[lane] = max(best[lane], _llr(c[lane], e[lane], math.inf, math.inf))
+                        best[lane] = max(best[lane], log_likelihood_ratio(c[lane], e[lane], math.inf, math.inf))
     return best

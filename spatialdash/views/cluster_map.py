@@ -118,7 +118,9 @@ class ClusterMap(AreaMap):
             "chosen": self.highlight(clusters["areas"][chosen] if chosen in rows else []),
             **({"significant": bold("high", solid, INK)} if direction != "low" else {}),
             **({"significantly_low": bold("low", "Significantly low", LOW_INK)} if direction != "high" else {}),
-            "runners_up": canvas.lines(lines(n_solid, n_outlined), dashed, color=INK, line_width=1.3, line_dash=(4, 3)),
+            "runners_up": canvas.lines(
+                lines(n_solid, n_outlined), dashed, color=INK, line_width=1.3, line_dash="dashed"
+            ),
             "numbers": canvas.labels(np.reshape(tops, (-1, 2)), [str(row + 1) for row in rows]),
         }
 

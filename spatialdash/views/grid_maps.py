@@ -79,7 +79,7 @@ class GridMap:
             "risk": self._relative_risk(grid["log_rr"]),
             **self._people(result.data.cases[shown], result.data.controls[shown]),
             **self._outline("high", grid["high"], 0.5, "Significantly high"),
-            **self._outline("low", grid["low"], 0.5, "Significantly low", line_width=1.3, line_dash=(4, 3)),
+            **self._outline("low", grid["low"], 0.5, "Significantly low", line_width=1.3, line_dash="dashed"),
         }
 
     def _people(self, cases: np.ndarray, controls: np.ndarray, note: str = "") -> dict[str, Layer]:

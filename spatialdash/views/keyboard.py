@@ -42,7 +42,7 @@ view.el.onkeydown = (event) => {
 
 
 class PageKeys(pn.reactive.ReactiveHTML):
-    """Puts the stops of Tab in order, lets Enter and the space bar open a tab, and names a slider that has the focus."""
+    """Orders the stops of Tab, lets Enter and the space bar open a tab, and names a slider that has the focus."""
 
     _template = '<div id="keys"></div>'
     _scripts = {

@@ -120,7 +120,7 @@ class PowerDashboard(Dashboard):
             styles={"flex": "2 1 0", "min-width": "0", "overflow": "auto"},
         )
         self._charts = (
-            titled("How much ground has how much power?", self._areas.pane, share=1, margin=(0, 0, 0, 16)),
+            titled("The area with that much power", self._areas.pane, share=1, margin=(0, 0, 0, 16)),
             titled("Power against the number of cases", self._size.chart.pane, share=1, margin=(0, 0, 0, 16)),
         )
         self._charts[1].visible = False

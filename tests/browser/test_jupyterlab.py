@@ -4,8 +4,15 @@ from playwright.sync_api import expect
 
 CELLS = [
     "import spatialdash as sd\nscan = sd.Scan(sd.datasets.new_york(), fractpop=0.15)\nscan",
-    "scan.param.update(fractpop=0.4, areas=sd.datasets.north_carolina());",
+    "scan.result  # on screen",
+    "scan.fractpop = 0.4",
+    "scan.areas = sd.datasets.north_carolina()",
 ]
+
+
+def run_cell(page, number):
+    page.locator(".jp-Cell .cm-content").nth(number).click()
+    page.keyboard.press("Control+Enter")
 
 
 def test_a_model_is_a_live_dashboard_offline(page, launch, tmp_path):
@@ -25,21 +32,30 @@ def test_a_model_is_a_live_dashboard_offline(page, launch, tmp_path):
     ]
     env = {f"JUPYTER_{name}_DIR": str(tmp_path / name) for name in ("CONFIG", "DATA", "RUNTIME")}
     with launch("jupyter-lab", *options, address=r"http://127\.0\.0\.1:\d+/lab\?token=\w+", env=env) as address:
-        page.set_viewport_size({"width": 1600, "height": 1200})
+        page.set_viewport_size({"width": 1600, "height": 1600})
         page.goto(address.replace("/lab?", "/lab/tree/a.ipynb?"))
         expect(page.get_by_text("| Idle")).to_be_visible()
-        page.locator(".jp-Cell .cm-content").first.click()
-        page.keyboard.press("Control+Enter")
+        run_cell(page, 0)
         settle(page)
         expect(page.locator(".rows tbody tr").first).to_contain_text("Vestal town")
 
         before = layer(page, "significant")
-        drag(page, "Fractpop", 0.05)
+        value = drag(page, "Fractpop", 0.05)
         wait_for_change(page, "significant", before)
 
-        page.get_by_text("north_carolina").click()
-        page.keyboard.press("Control+Enter")
+        slider(page, "Fractpop").locator(".noUi-handle").press("ArrowUp")  # which JupyterLab must leave alone
+        expect(page.locator(".status")).to_contain_text(f"fractpop {float(value) + 0.01:g},")
+        settle(page)
+
+        run_cell(page, 1)
+        summary = page.locator(".jp-Cell").nth(1).locator(".jp-OutputArea-output")
+        expect(summary).to_contain_text(page.locator(".finding").inner_text())
+        expect(summary.locator("table")).to_be_visible()
+
+        run_cell(page, 2)
         expect(slider(page, "Fractpop")).to_contain_text("0.4")
         expect(page.locator(".status")).to_contain_text("fractpop 0.4,")
+        run_cell(page, 3)
+        expect(page.locator(".rows")).to_contain_text("(37")
         assert "Northampton" in layer(page, "areas")
         page.goto("about:blank")  # before the server goes, or the page would report the lost connection

@@ -1,9 +1,5 @@
-"""Two things that need no model: the list of zones, and a map of any column."""
+"""The list of zones, which needs no model."""
 
-from collections.abc import Sequence
-from typing import Any
-
-import geopandas as gpd
 import numpy as np
 import pandas as pd
 
@@ -11,7 +7,6 @@ from ..data.areas import AreaData
 from ..data.errors import warn
 from ..stats.zones import Zones
 from .areas import ZoneModel
-from .base import load_views
 
 
 def zones(
@@ -55,38 +50,3 @@ def zone_table(data: AreaData, zones: Zones, ends: np.ndarray) -> pd.DataFrame:
             **{name: zones.sums(data.column(name))[ends] for name in ("cases", "expected", "population")},
         }
     )
-
-
-def choropleth(
-    areas: AreaData | gpd.GeoDataFrame,
-    column: str,
-    *,
-    scheme: str = "quantiles",
-    n_classes: int = 5,
-    breaks: Sequence[float] | None = None,
-    log: bool = False,
-    colors: str | Sequence[str] | None = None,
-    title: str | None = None,
-) -> Any:
-    """A map of one column, as a GeoViews overlay. Missing values are gray.
-
-    Parameters
-    ----------
-    areas : AreaData or GeoDataFrame
-        Such as any result's `.areas`.
-    column : str
-        Of numbers, or of a few labels.
-    scheme : str, default "quantiles"
-        One of mapclassify's, such as "equal_interval", "fisher_jenks" or "std_mean".
-    n_classes : int, default 5
-        For the schemes that take a number.
-    breaks : list of float, optional
-        Your own limits between classes, in place of a scheme. A value on a limit is in the class below.
-    log : bool, default False
-        Find the limits on the scale of the logarithm. Zeros go in the lowest class.
-    colors : str or list of str, optional
-        A Matplotlib color map (add "_r" to reverse it), or colors to spread over the classes.
-    title : str, optional
-        For the color bar. By default the column's name.
-    """
-    return load_views().column_map(areas, column, scheme, n_classes, breaks, log, colors, title or str(column))

@@ -1,0 +1,18 @@
+"""How Sphinx builds the manual: make docs."""
+
+import param
+
+param.parameterized.docstring_describe_params = False  # or Param adds a colored table to each docstring
+
+project, copyright = "spatialdash", "2026, the spatialdash developers"
+extensions = ["myst_parser", "sphinx.ext.autodoc", "sphinx.ext.napoleon"]
+html_theme, html_title = "furo", project
+html_theme_options = {"light_css_variables": {"color-brand-primary": "#17578f", "color-brand-content": "#17578f"}}
+myst_heading_anchors = 3
+default_role = "code"
+add_module_names = False
+autodoc_default_options = {"members": True, "inherited-members": "Parameterized, tuple, BaseException"}
+autodoc_typehints = "none"
+napoleon_custom_sections = [("Attributes", "params_style")]  # which takes several names on one line
+napoleon_use_rtype = False
+toc_object_entries_show_parents = "hide"
