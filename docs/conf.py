@@ -2,6 +2,8 @@
 
 import param
 
+from spatialdash.models.base import Result
+
 param.parameterized.docstring_describe_params = False  # or Param adds a colored table to each docstring
 
 project, copyright = "spatialdash", "2026, the spatialdash developers"
@@ -16,3 +18,12 @@ autodoc_typehints = "none"
 napoleon_custom_sections = [("Attributes", "params_style")]  # which takes several names on one line
 napoleon_use_rtype = False
 toc_object_entries_show_parents = "hide"
+
+
+def without_fields(app, what, name, member, options, signature, returned):
+    """Users do not make results, whose signatures are their private fields."""
+    return ("", returned) if what == "class" and issubclass(member, Result) else None
+
+
+def setup(app):
+    app.connect("autodoc-process-signature", without_fields)

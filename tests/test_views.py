@@ -246,3 +246,12 @@ def test_the_models_result_waits_for_the_newest_settings(screen, new_york):
         scan.param.update(settings)
         with pytest.raises(sd.DataError, match=message):
             _ = scan.result
+
+
+def test_a_slider_stores_a_round_number_and_leaves_pythons_alone(screen, new_york):
+    scan = sd.Scan(new_york, fractpop=1 / 7, n_simulations=19)
+    shown = screen(scan)
+    shown.slider("Alpha").value = 0.09999999999999999
+    scan.fractpop = 1 / 9
+    assert (scan.alpha, scan.fractpop, shown.slider("Fractpop").value) == (0.1, 1 / 9, 1 / 9)
+    shown.settle()

@@ -64,6 +64,9 @@ class Controls:
 
         def stored(value: float) -> Any:
             old = getattr(owner, name)
+            if value == shown(old).get("value"):
+                return old
+            value = value if whole else float(f"{value:.12g}")  # a browser's 0.049999999999 would not reach p = 0.05
             return value if index is None or not isinstance(old, tuple) else (*old[:index], value, *old[index + 1 :])
 
         return self._bind(widget, owner, name, shown, stored)
@@ -177,13 +180,19 @@ class Controls:
         help: str | None = None,
     ) -> pn.Column:
         """`shown` gives the widget's parameters for a setting, and `stored` the setting for a widget's value."""
+        from_widget: list[Any] = []
 
         def to_widget(*events: Any) -> None:
-            widget.param.update(**shown(getattr(owner, name)))
+            if not (from_widget and getattr(owner, name) == from_widget[-1]):  # sent back, it would jolt a drag
+                widget.param.update(**shown(getattr(owner, name)))
 
         def to_owner(event: Any) -> None:
             if (value := stored(event.new)) != getattr(owner, name):
-                setattr(owner, name, value)
+                from_widget.append(value)
+                try:
+                    setattr(owner, name, value)
+                finally:
+                    from_widget.pop()
 
         to_widget()
         widget._debounce = 1  # Panel would wait 50 ms. A run that is overtaken is stopped anyway

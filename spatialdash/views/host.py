@@ -18,11 +18,20 @@ _FLUSH = "spatialdash-flush"
 
 
 class Beacon(pn.reactive.ReactiveHTML):
-    """Tells Python when the browser has drawn it."""
+    """Tells Python when a notebook has drawn it."""
 
     drawn = param.Boolean(False)
     _template = '<div id="beacon"></div>'
-    _scripts = {"render": "setTimeout(() => { data.drawn = true }, 200)"}
+    _scripts = {
+        "render": """
+            // Panel sends each of Python's changes back to it, where a late one would undo a newer one.
+            for (const manager of model.document.roots().filter((root) => root._document_changed)) {
+              const send = Object.getPrototypeOf(manager)._document_changed
+              manager._document_changed = (event) => event.sync === false || send.call(manager, event)
+            }
+            setTimeout(() => { data.drawn = true }, 200)
+        """
+    }
 
 
 class Host:

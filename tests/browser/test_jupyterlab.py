@@ -10,6 +10,10 @@ CELLS = [
 ]
 
 
+def as_bytes(frame):
+    return frame.encode() if isinstance(frame, str) else frame
+
+
 def run_cell(page, number):
     page.locator(".jp-Cell .cm-content").nth(number).click()
     page.keyboard.press("Control+Enter")
@@ -32,6 +36,8 @@ def test_a_model_is_a_live_dashboard_offline(page, launch, tmp_path):
     ]
     env = {f"JUPYTER_{name}_DIR": str(tmp_path / name) for name in ("CONFIG", "DATA", "RUNTIME")}
     with launch("jupyter-lab", *options, address=r"http://127\.0\.0\.1:\d+/lab\?token=\w+", env=env) as address:
+        sent = []
+        page.on("websocket", lambda socket: socket.on("framesent", lambda frame: sent.append(as_bytes(frame))))
         page.set_viewport_size({"width": 1600, "height": 1600})
         page.goto(address.replace("/lab?", "/lab/tree/a.ipynb?"))
         expect(page.get_by_text("| Idle")).to_be_visible()
@@ -42,6 +48,7 @@ def test_a_model_is_a_live_dashboard_offline(page, launch, tmp_path):
         before = layer(page, "significant")
         value = drag(page, "Fractpop", 0.05)
         wait_for_change(page, "significant", before)
+        expect(page.locator(".status")).to_contain_text(f"fractpop {value},")
 
         slider(page, "Fractpop").locator(".noUi-handle").press("ArrowUp")  # which JupyterLab must leave alone
         expect(page.locator(".status")).to_contain_text(f"fractpop {float(value) + 0.01:g},")
@@ -58,4 +65,6 @@ def test_a_model_is_a_live_dashboard_offline(page, launch, tmp_path):
         run_cell(page, 3)
         expect(page.locator(".rows")).to_contain_text("(37")
         assert "Northampton" in layer(page, "areas")
+        assert sent
+        assert not [frame for frame in sent if b"hover_0" in frame], "the map was sent back to Python"
         page.goto("about:blank")  # before the server goes, or the page would report the lost connection

@@ -37,7 +37,7 @@ def test_guess_and_reveal(page, site):
 @pytest.mark.parametrize(
     ("number", "label", "stop", "picture", "answer"),
     [
-        (2, "Years", 1, "areas", "The 25 largest show 0.8 to 1"),
+        (2, "Years", 1, "areas", "The 25 smallest counties show 0.8 to 1"),
         (3, "Simulated maps", 1, "null", "of 999 maps: p ="),
         (4, "Circles", 1, "significant", "Of 1,300 circles"),
         (5, "Cases", 0, "power", "With 10 cases"),
