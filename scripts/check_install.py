@@ -49,7 +49,7 @@ def try_commands(programs: Path, folder: Path) -> None:
     if "29 areas around Vestal" not in said or not (folder / "results" / "report.html").is_file():
         sys.exit(f"The scan went wrong: {said}")
     command = [programs / "spatialdash", "serve", "--port", "0"]
-    with subprocess.Popen(command, cwd=folder, stdout=subprocess.PIPE, text=True) as server:
+    with subprocess.Popen(command, cwd=folder, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True) as server:
         try:
             site = re.search(r"http://127\.0\.0\.1:\d+/", server.stdout.readline())[0]
             fetch = urllib.request.build_opener(urllib.request.ProxyHandler({})).open
@@ -59,6 +59,10 @@ def try_commands(programs: Path, folder: Path) -> None:
                     sys.exit(f"The page {route} is broken.")
         finally:
             server.terminate()
+            logged = server.communicate()[1]
+            print(logged, end="", file=sys.stderr)
+    if "Traceback" in logged:
+        sys.exit("The server logged a failure.")
 
 
 def check(kind: str, folder: Path) -> None:

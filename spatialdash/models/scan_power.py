@@ -202,7 +202,7 @@ class ScanPower(ShapedModel[ScanPowerResult], MonteCarloModel[ScanPowerResult]):
         inclusive_bounds=(False, False),
         softbounds=(0.5, 0.95),
         step=0.05,
-        label="Threshold (power)",
+        label="Enough power (probability)",
         doc="The power that counts as enough.",
     )
 

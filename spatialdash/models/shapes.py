@@ -27,7 +27,7 @@ class ShapedModel(ZoneModel[R]):
         None,
         bounds=(1, None),
         softbounds=(2, 15),
-        label="Max areas (count)",
+        label="Most areas (count)",
         doc=f"A zone lies among this many areas nearest to its center. For flexible zones, {USUAL_AREAS} by default.",
     )
     min_cases = param.Integer(0, bounds=(0, None), label="Fewest cases", doc="The fewest cases in a high cluster.")

@@ -16,8 +16,8 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from matplotlib.path import Path
 
-from .scales import INK, MISSING, Scale
-from .shapes import rings
+from .scales import BORDER, GRAY, INK, MISSING, RED, Scale
+from .shapes import drawable, rings
 
 _DOTS_PER_INCH = 200
 
@@ -45,15 +45,13 @@ class Picture:
     def areas(self, shapes: gpd.GeoSeries, values: Any, scale: Scale, title: str, missing: str) -> "Picture":
         """Color each shape by its class."""
         style, classes = self._colors(scale, values)
-        drawn = shapely.make_valid(shapes.to_numpy(), method="structure", keep_collapsed=False)
-        flat = shapely.area(drawn) <= 0
-        drawn[flat] = shapely.buffer(shapely.centroid(shapes.to_numpy()[flat]), self._span / 120)
+        drawn = drawable(shapes.to_numpy(), self._span / 120)
         paths = [
             Path.make_compound_path(*(Path(ring, closed=True) for ring in rings(shape)))
             for shape in shapely.orient_polygons(drawn)
         ]
         patches = PathCollection(
-            paths, array=classes, edgecolors="#7d858d", linewidths=min(0.3, 6 / len(paths) ** 0.5), **style
+            paths, array=classes, edgecolors=BORDER, linewidths=min(0.3, 6 / len(paths) ** 0.5), **style
         )
         self._bar(self._axes.add_collection(patches), scale, title)
         if np.ma.is_masked(classes):
@@ -140,9 +138,9 @@ def power_curve(curve: pd.DataFrame, goal: float) -> bytes:
     """Power against the number of cases."""
     figure = Figure((6, 3), layout="constrained")
     axes = figure.add_subplot(xlabel="Number of cases", ylabel="Power (%)")
-    axes.vlines(curve["n_cases"], 100 * curve["power_low"], 100 * curve["power_high"], color="#a9b4bf", linewidth=4)
+    axes.vlines(curve["n_cases"], 100 * curve["power_low"], 100 * curve["power_high"], color=GRAY, linewidth=4)
     axes.plot(curve["n_cases"], 100 * curve["power"], color=INK)
-    axes.axhline(100 * goal, color="#b2182b", linewidth=1)
+    axes.axhline(100 * goal, color=RED, linewidth=1)
     return _png(figure)
 
 

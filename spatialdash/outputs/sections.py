@@ -286,4 +286,4 @@ def _area_maps(result: Any, maps: dict[str, tuple[str, scales.Scale, str]]) -> d
 
 
 def _people(picture: Picture, cases: np.ndarray, controls: np.ndarray) -> None:
-    picture.points(controls, "Controls", "#9aa0a6", 2).points(cases, "Cases", "#7b3294", 8)
+    picture.points(controls, "Controls", scales.CONTROL, 2).points(cases, "Cases", scales.CASE, 8)

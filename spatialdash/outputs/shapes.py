@@ -12,6 +12,15 @@ def projected(shapes: gpd.GeoSeries) -> gpd.GeoSeries:
     return on_local_plane(shapes) if shapes.crs else shapes
 
 
+def drawable(shapes: np.ndarray, dot: float) -> np.ndarray:
+    """A valid polygon for each shape. One with no area becomes a disc of the radius `dot`."""
+    polygons, broken = shapes.copy(), ~shapely.is_valid(shapes)
+    polygons[broken] = shapely.make_valid(shapes[broken], method="structure", keep_collapsed=False)
+    flat = shapely.area(polygons) <= 1e-15
+    polygons[flat] = shapely.buffer(shapely.centroid(shapes[flat]), dot)
+    return polygons
+
+
 def outline(shapes: gpd.GeoSeries, rows: list[int], *, vague: bool = False) -> shapely.Geometry:
     """The polygon around some projected `shapes`. A `vague` one is a circle that points at nobody."""
     west, south, east, north = shapes.total_bounds

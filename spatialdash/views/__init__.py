@@ -22,8 +22,8 @@ from ..models.stone import Stone
 from ..models.tango import Tango, TangoResult
 from .area_map import AreaMap
 from .bayes_dashboard import BayesDashboard
+from .besag_newell_dashboard import BesagNewellDashboard
 from .charts import power_curve
-from .cluster_dashboard import BesagNewellDashboard
 from .cluster_map import ClusterMap
 from .column_map import column_map
 from .disease_dashboard import DiseaseDashboard

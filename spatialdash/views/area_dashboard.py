@@ -22,7 +22,6 @@ class AreaDashboard(Dashboard):
     """`examples` are data sets to switch between."""
 
     reshaping: ClassVar[tuple[str, ...]] = ("areas",)
-    caveat: ClassVar[str]
     by_period: ClassVar[bool] = False
     map_type: ClassVar[type[AreaMap]] = AreaMap
 
@@ -45,13 +44,7 @@ class AreaDashboard(Dashboard):
             choice = self.controls.select(self.model, "areas", self._examples, label="Example", help=about)
         else:
             choice = html(tag("p", data.title) + tag("p", about, class_="help"), margin=(0, 0, 12, 0))
-        return [
-            section("Data"),
-            choice,
-            *self.settings(),
-            section("Keep in mind"),
-            html(tag("p", self.caveat, class_="help")),
-        ]
+        return [section("Data"), choice, *self.settings()]
 
     def settings(self) -> list[Any]:
         """The model's own controls."""

@@ -39,12 +39,12 @@ class BayesDashboard(AreaDashboard):
     )
 
     def __init__(self, model: BayesCluster, examples: Examples | None = None) -> None:
-        self._counts, self._agreement = (LiveFigure(sizing_mode="stretch_both", margin=0) for _ in range(2))
+        self._counts, self._agreement = LiveFigure(), LiveFigure()
         self._view = menu("What the maps show", list(_VIEWS), 210)
         self._view.param.watch(lambda event: self.host.schedule(self._draw), "value")
         self._listed: list[str] = []
         self._chosen: str | None = None
-        self.table = RowTable(sizing_mode="stretch_width", height=154, margin=0)
+        self.table = RowTable()
         self.table.param.watch(self._choose, "chosen")
         super().__init__(model, examples)
 

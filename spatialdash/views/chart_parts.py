@@ -7,9 +7,8 @@ import holoviews as hv
 import numpy as np
 from bokeh.models import CustomJSTickFormatter, DataRange1d, FixedTicker
 
+from ..outputs.scales import RED
 from .live import Layer
-
-GRAY, RED, BLUE, YELLOW = "#a9b4bf", "#b2182b", "#17578f", "#ffd000"
 
 
 def chart_options(xlabel: str, ylabel: str) -> dict[str, Any]:

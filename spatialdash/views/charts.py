@@ -6,8 +6,8 @@ import holoviews as hv
 import numpy as np
 import pandas as pd
 
-from ..outputs.scales import INK
-from .chart_parts import BLUE, GRAY, RED, YELLOW, bars_layer, dots_layer, line_layer, mark_layers, text_layer
+from ..outputs.scales import BLUE, GRAY, INK, RED, YELLOW
+from .chart_parts import bars_layer, dots_layer, line_layer, mark_layers, text_layer
 from .live import Layer
 
 

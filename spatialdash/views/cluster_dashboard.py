@@ -1,10 +1,8 @@
-"""The dashboards of the models that search for clusters."""
+"""What the dashboards of the searches for clusters share."""
 
 from typing import Any, ClassVar
 
-from ..data.areas import AreaData
 from ..models.clusters import ClusterModel, ClusterResult
-from ..models.wording import chance
 from ..outputs.tables import cluster_columns
 from .area_dashboard import AreaDashboard, Examples
 from .chart_parts import chart_options
@@ -38,8 +36,8 @@ class ClusterDashboard(AreaDashboard):
     def __init__(self, model: ClusterModel[Any], examples: Examples | None = None) -> None:
         self._members: list[frozenset[Any]] = []
         self._chosen: frozenset[Any] | None = None
-        self._null = LiveFigure(sizing_mode="stretch_both", margin=0)
-        self.table = RowTable(sizing_mode="stretch_width", height=154, margin=0)
+        self._null = LiveFigure()
+        self.table = RowTable()
         self.table.param.watch(self._choose, "chosen")
         super().__init__(model, examples)
 
@@ -90,32 +88,3 @@ class ClusterDashboard(AreaDashboard):
             histogram(result.null, strengths[marked] if len(strengths) else None, label),
             chart_options(self.null_label, "") | {"yaxis": None},
         )
-
-
-class BesagNewellDashboard(ClusterDashboard):
-    """The dashboard of a `BesagNewell`."""
-
-    question = "Where do k cases lie unusually close?"
-    null_label = "Smallest p on a simulated map (−log)"
-    caveat = (
-        "Each circle has its own p-value, and one is tried for every area, so chance often flags some. Trust the "
-        "adjusted p. It does not allow for trying several k: choose that before you look."
-    )
-
-    def settings(self) -> list[Any]:
-        most = max(round(self.data.column("cases").sum() / 5), 3)
-        return [section("Search"), self.controls.slider(self.model, "k", bounds=(1, most)), *self.test_controls()]
-
-    def for_new_example(self) -> dict[str, Any]:
-        return {"k": usual_k(self.data)}
-
-    def describe(self, result: Any) -> str:
-        flagged = (
-            f". Chance alone flags some circle on {chance(result.chance_of_any)} of maps" if result.n_completed else ""
-        )
-        return f"k {result.settings['k']:,}, seed {result.seed}{flagged}"
-
-
-def usual_k(data: AreaData) -> int:
-    """A k to start from."""
-    return max(round(data.column("cases").sum() / 30), 2)

@@ -8,11 +8,13 @@ import panel as pn
 import param
 from bokeh.models import CustomJSTickFormatter
 
+from ..outputs.scales import BLUE
 from .text import STYLE, html, tag
 
 _LAYOUT = {"sizing_mode": "stretch_width", "margin": 0, "stylesheets": [STYLE]}
 UNLABELED = "label { position: absolute; width: 1px; height: 1px; overflow: hidden; opacity: 0; }"
-_SLIDER = {"bar_color": "#17578f", "tooltips": False}
+_BUTTON = ".bk-btn.bk-btn-primary { border-color: #17578f !important; background-color: #17578f !important; }"
+_SLIDER = {"bar_color": BLUE, "tooltips": False}
 _NUMBER = "return tick.toLocaleString('en-US', tick < 100 ? {maximumSignificantDigits: 3} : {maximumFractionDigits: 0})"
 
 
@@ -216,7 +218,8 @@ def with_help(widget: pn.widgets.Widget, line: str) -> pn.Column:
 
 def button(label: str, action: Callable[[], None], **options: Any) -> pn.widgets.Button:
     """A button that calls `action`."""
-    return pn.widgets.Button(label=label, on_click=lambda event: action(), **{"height": 28, "margin": 0} | options)
+    usual = {"height": 28, "margin": 0, "stylesheets": [_BUTTON]}
+    return pn.widgets.Button(label=label, on_click=lambda event: action(), **usual | options)
 
 
 def menu(label: str, options: Any, width: int, margin: Any = 0) -> pn.widgets.Select:
@@ -241,6 +244,11 @@ class Fold:
     def _toggle(self) -> None:
         self._body.visible = not self._body.visible
         self._button.label = f"{self._label} {'▾' if self._body.visible else '▸'}"
+
+
+def keep_in_mind(caveat: str) -> list[pn.pane.HTML]:
+    """What ends every sidebar."""
+    return [section("Keep in mind"), html(tag("p", caveat, class_="help"))] if caveat else []
 
 
 def section(title: str) -> pn.pane.HTML:

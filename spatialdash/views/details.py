@@ -13,10 +13,15 @@ def heading(title: str) -> str:
     return tag("h2", title, class_="heading")
 
 
+def flexible(share: int = 1) -> dict[str, str]:
+    """The styles of what takes `share` parts of a row's width, however wide its contents."""
+    return {"flex": f"{share} 1 0", "min-width": "0"}
+
+
 def titled(title: str, body: Any, *, share: int, **layout: Any) -> pn.Column:
     """One of the details, which takes `share` parts of their width."""
-    styles = {"flex": f"{share} 1 0", "min-width": "0"}
-    return pn.Column(html(heading(title), min_height=22), body, sizing_mode="stretch_both", styles=styles, **layout)
+    head = html(heading(title), min_height=22)
+    return pn.Column(head, body, sizing_mode="stretch_both", styles=flexible(share), **layout)
 
 
 class MethodsBox:

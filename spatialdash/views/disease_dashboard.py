@@ -13,7 +13,7 @@ from .area_dashboard import AreaDashboard, Examples
 from .chart_parts import chart_options
 from .charts import density, funnel
 from .controls import section, with_help
-from .details import heading, titled
+from .details import flexible, heading, titled
 from .estimate_maps import disease_maps
 from .live import LiveFigure
 from .map_row import MapRow
@@ -34,7 +34,7 @@ class DiseaseDashboard(AreaDashboard):
     )
 
     def __init__(self, model: DiseaseMap, examples: Examples | None = None) -> None:
-        self._funnel, self._density = (LiveFigure(sizing_mode="stretch_both", margin=0) for _ in range(2))
+        self._funnel, self._density = LiveFigure(), LiveFigure()
         self._about = html()
         self._area = pn.widgets.Select(label="Area")
         self._area.param.watch(lambda event: self.host.schedule(self._draw), "value")
@@ -59,10 +59,11 @@ class DiseaseDashboard(AreaDashboard):
 
     def details(self) -> list[Any]:
         title = "Why small areas look extreme: chance alone fills the funnel (95%, 99.8%)"
-        styles = {"flex": "1 1 0", "min-width": "0"}
         return [
             titled(title, self._funnel.pane, share=1),
-            pn.Column(self._about, self._density.pane, sizing_mode="stretch_both", styles=styles, margin=(0, 0, 0, 16)),
+            pn.Column(
+                self._about, self._density.pane, sizing_mode="stretch_both", styles=flexible(), margin=(0, 0, 0, 16)
+            ),
         ]
 
     def mark(self, result: DiseaseMapResult) -> DiseaseMapResult:

@@ -8,6 +8,8 @@ import geopandas as gpd
 import numpy as np
 import shapely
 
+from ..outputs.shapes import drawable
+
 MOST_POLYGONS = 5000
 _MOST_CORNERS, _CORNERS_EACH, _PIXELS = 60_000, 12, 1200
 
@@ -70,21 +72,13 @@ class Drawing:
 
     def _simplified(self, shapes: np.ndarray, span: float) -> np.ndarray:
         """Neighbors keep their border in common. GeoViews drops an invalid shape, which would shift values."""
-        polygons = _valid(shapes, span)
+        polygons = drawable(shapes, span / 200)
         budget, tolerance = max(_MOST_CORNERS, _CORNERS_EACH * len(shapes)), span / 5000
         if shapely.get_num_coordinates(polygons).sum() <= budget:
             return polygons
         while shapely.get_num_coordinates(polygons).sum() > budget and tolerance < span / 300:
             polygons, tolerance = shapely.coverage_simplify(polygons, tolerance), 3 * tolerance
-        return _valid(polygons, span)
-
-
-def _valid(shapes: np.ndarray, span: float) -> np.ndarray:
-    polygons, broken = shapes.copy(), ~shapely.is_valid(shapes)
-    polygons[broken] = shapely.make_valid(shapes[broken], method="structure", keep_collapsed=False)
-    flat = shapely.area(polygons) <= 1e-15
-    polygons[flat] = shapely.buffer(shapely.centroid(shapes[flat]), span / 200)
-    return polygons
+        return drawable(polygons, span / 200)
 
 
 def _nested(polygons: np.ndarray, span: float) -> dict[str, Any]:

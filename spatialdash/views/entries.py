@@ -22,7 +22,7 @@ from ..models.stone import Stone
 from ..models.tango import Tango
 from .area_dashboard import AreaDashboard
 from .bayes_dashboard import BayesDashboard
-from .cluster_dashboard import BesagNewellDashboard, usual_k
+from .besag_newell_dashboard import BesagNewellDashboard, usual_k
 from .disease_dashboard import DiseaseDashboard
 from .frame import Dashboard
 from .glm_dashboard import GLMDashboard

@@ -15,7 +15,7 @@ from ..models.cost import duration, seconds
 from ..models.visits import EXPECTED
 from ..settings import Settings
 from .address import Address
-from .controls import Controls
+from .controls import Controls, keep_in_mind
 from .downloads import Downloads
 from .host import Host
 from .live import LiveFigure
@@ -42,6 +42,7 @@ class Dashboard:
     """
 
     question: ClassVar[str]
+    caveat: ClassVar[str] = ""
     # Settings that decide which controls there are, and settings that only change how a result is marked.
     reshaping: ClassVar[tuple[str, ...]] = ()
     marking: ClassVar[tuple[str, ...]] = ()
@@ -53,7 +54,7 @@ class Dashboard:
         self.address: Address | None = None
         self.state: State = "running"
         self.controls = Controls()
-        self.map = LiveFigure(sizing_mode="stretch_both", margin=0, min_height=300)
+        self.map = LiveFigure(min_height=300)
         self.host = Host(self.close)
         self._runner = Runner(self._publish, self.host.schedule)
         self._finding = html(min_height=46)
@@ -179,7 +180,7 @@ class Dashboard:
 
     def _bind(self) -> None:
         self.controls.release()
-        self._sidebar.objects = [*self._above_controls, *self.sidebar()]
+        self._sidebar.objects = [*self._above_controls, *self.sidebar(), *keep_in_mind(self.caveat)]
         self._watch(self.model)
 
     def _watch(self, owner: param.Parameterized) -> None:

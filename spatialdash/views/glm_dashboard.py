@@ -10,6 +10,7 @@ from ..models.glm_result import GLMResult
 from ..outputs.tables import coefficient_columns, diagnostic_facts, facts, grid
 from .area_dashboard import Examples
 from .controls import menu, section
+from .details import flexible
 from .map_row import MapRow
 from .refit_panel import RefitPanel
 from .text import html, tag
@@ -92,7 +93,7 @@ class GLMDashboard(TimedDashboard):
             ("Diagnostics", pn.Column(self._diagnostics, **scrolling)),
             ("Refit with the clusters", pn.Column(self._refit.layout, **scrolling)),
             sizing_mode="stretch_both",
-            styles={"flex": "5 1 0", "min-width": "0"},
+            styles=flexible(5),
         )
         self._tabs.param.watch(lambda event: self.host.schedule(lambda: self._show_refit(self.result)), "active")
         return [self._tabs, *self.charts()]

@@ -13,7 +13,7 @@ from contourpy import contour_generator
 from ..data.window import Window
 from ..models.power_result import PowerResult
 from ..models.risk import RiskResult
-from ..outputs.scales import DIVERGING, INK, POWER
+from ..outputs.scales import CONTROL, DIVERGING, INK, POWER
 from ..outputs.shapes import rings
 from .live import Layer
 from .maps import Canvas, color_bar
@@ -83,7 +83,7 @@ class GridMap:
         }
 
     def _people(self, cases: np.ndarray, controls: np.ndarray, note: str = "") -> dict[str, Layer]:
-        window = self.canvas.lines(rings(self.window.polygon), color="#59616a", line_width=1.2)
+        window = self.canvas.lines(rings(self.window.polygon), color=CONTROL, line_width=1.2)
         return {"window": window, **self.canvas.people(cases, controls, note)}
 
     def _outline(self, name: str, values: xr.DataArray, level: float, label: str, **style: Any) -> dict[str, Layer]:

@@ -36,7 +36,9 @@ class LiveFigure:
     """Redrawing an overlay would resend its geometry, blank it and lose its zoom. This writes to its sources."""
 
     def __init__(self, **layout: Any) -> None:
-        self.pane = pn.pane.HoloViews(None, linked_axes=False, backend="bokeh", **layout)
+        self.pane = pn.pane.HoloViews(
+            None, linked_axes=False, backend="bokeh", **{"sizing_mode": "stretch_both", "margin": 0} | layout
+        )
         self._layers: Mapping[str, Layer] = {}
         self._sources: WeakKeyDictionary[Any, str] = WeakKeyDictionary()
         self._notes: WeakKeyDictionary[Any, Any] = WeakKeyDictionary()

@@ -5,7 +5,7 @@ from typing import Any
 
 import panel as pn
 
-from .details import heading
+from .details import flexible, heading
 from .live import Layer, LiveFigure
 from .maps import Canvas
 from .text import html
@@ -16,11 +16,10 @@ class MapRow:
 
     def __init__(self, first: LiveFigure, n_maps: int, *, bars_below: bool = True) -> None:
         self._hooks = [_tools_inside] * bars_below
-        self._figures = [first, *(LiveFigure(sizing_mode="stretch_both", margin=0) for _ in range(n_maps - 1))]
+        self._figures = [first, *(LiveFigure() for _ in range(n_maps - 1))]
         self._titles = [html(height=20) for _ in self._figures]
-        styles = {"flex": "1 1 0", "min-width": "0"}
         self._columns = [
-            pn.Column(title, figure.pane, sizing_mode="stretch_both", styles=styles)
+            pn.Column(title, figure.pane, sizing_mode="stretch_both", styles=flexible())
             for title, figure in zip(self._titles, self._figures, strict=True)
         ]
         self.layout = pn.Row(*self._columns, sizing_mode="stretch_both", min_height=300, styles={"gap": "6px"})

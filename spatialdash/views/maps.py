@@ -14,7 +14,7 @@ import pyproj
 import shapely
 from bokeh.models import CustomJS, FixedTicker, HoverTool, Legend, Metric, PanTool, ScaleBar, WheelZoomTool
 
-from ..outputs.scales import INK, MISSING
+from ..outputs.scales import BORDER, CASE, CONTROL, INK, MISSING
 from .drawing import Drawing
 from .keyboard import MAP_KEYS
 from .live import Layer
@@ -39,6 +39,8 @@ _CLIP_TOP_SHEET = """
 const view = cb_context.index.find_one(cb_obj), box = view?.frame.bbox, sheet = view?.canvas_view?.overlays?.el
 if (sheet) sheet.style.clipPath = `rect(${box.top}px ${box.right}px ${box.bottom}px ${box.left}px)`
 """
+# New data wipes a legend's symbols, which on the top sheet are not painted again along with it.
+_REPAINT_LEGEND = "cb_context.index.find_one(legend)?.request_paint()"
 
 
 class _Plane(ccrs.Projection):
@@ -130,7 +132,7 @@ class Canvas:
             "cmap": list(colors),
             "clim": (0, len(colors)),
             "clipping_colors": {"NaN": MISSING},
-            "line_color": "#7d858d",
+            "line_color": BORDER,
             "line_width": 0.4,
             "show_legend": False,
             "tools": [HoverTool(tooltips=[(label, f"@{key}") for label, key in zip(hover, texts, strict=True)])],
@@ -164,9 +166,9 @@ class Canvas:
         """Markers of cases over those of controls."""
         size = float(np.clip(40 / np.sqrt(len(cases) or 1), 3.5, 7))  # so that many do not hide what lies below
         return {
-            "controls": self.points(_thinned(controls), f"Controls{note}", color="#59616a", size=2.5, alpha=0.45),
+            "controls": self.points(_thinned(controls), f"Controls{note}", color=CONTROL, size=2.5, alpha=0.45),
             "cases": self.points(
-                _thinned(cases), f"Cases{note}", color="#7b3294", size=size, line_color="white", line_width=0.5
+                _thinned(cases), f"Cases{note}", color=CASE, size=size, line_color="white", line_width=0.5
             ),
         }
 
@@ -252,6 +254,10 @@ class Canvas:
         figure.add_layout(self._scale_bar(figure.x_range))
         for key in figure.center:
             key.level = "overlay" if isinstance(key, Legend | ScaleBar) else key.level
+        for legend in figure.legend:
+            repaint = CustomJS(args={"legend": legend}, code=_REPAINT_LEGEND)
+            for renderer in (renderer for item in legend.items for renderer in item.renderers):
+                renderer.data_source.js_on_change("data", repaint)
 
     def _scale_bar(self, x_range: Any) -> ScaleBar:
         style = {"range": x_range, "location": "bottom_left", "border_line_color": None, "bar_length": 0.12}
@@ -268,7 +274,7 @@ def color_bar(title: str, ticks: Mapping[float, str], side: str = "right") -> di
         "ticker": FixedTicker(ticks=list(ticks)),
         "major_label_overrides": dict(ticks),
         "width" if side == "right" else "height": 14 if side == "right" else 10,
-        "bar_line_color": "#7d858d",
+        "bar_line_color": BORDER,
     }
     return {"colorbar": True, "clabel": title, "colorbar_opts": options, "colorbar_position": side}
 

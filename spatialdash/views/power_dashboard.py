@@ -17,7 +17,7 @@ from ..outputs.tables import facts
 from .chart_parts import chart_options
 from .charts import curve
 from .controls import Controls, button, menu, section, with_help
-from .details import MethodsBox, titled
+from .details import MethodsBox, flexible, titled
 from .frame import Dashboard
 from .grid_maps import POWER_KINDS, GridMap
 from .live import LiveFigure
@@ -40,6 +40,7 @@ class PowerDashboard(Dashboard):
 
     question = "Could this study find a cluster?"
     reshaping = ("cases", "controls", "window", "crs", "samplers")
+    caveat = "This simulates the design as you describe it. If people live elsewhere, so does the power."
 
     def __init__(self, model: PowerStudy, about: str = "", designs: Sequence[PowerStudy] = ()) -> None:
         self._designs = {f"{d.cases.total:,} cases, {d.controls.total:,} controls": d for d in designs}
@@ -57,14 +58,14 @@ class PowerDashboard(Dashboard):
         self._kind = menu("What the map shows", _FALSE_POSITIVE_KINDS if model.null else POWER_KINDS, 190, (0, 8, 0, 0))
         self._kind.param.watch(lambda event: self.host.schedule(self._draw), "value")
         self._pin = button("Pin", self._toggle_pin)
-        self._pinned = LiveFigure(sizing_mode="stretch_both", margin=0)
+        self._pinned = LiveFigure()
         self._pinned_result: PowerResult | None = None
         self._caption = html(visible=False)
         self._pinned.pane.visible = False
         self._window: Window | None = None
         self._lasting = Controls()  # those that outlive a change of sampler, as rebuilding them all is slow
         self._switches = pn.Column(width=270, margin=(0, 0, 0, 16))
-        self._facts, self._areas = html(), LiveFigure(sizing_mode="stretch_both", margin=0)
+        self._facts, self._areas = html(), LiveFigure()
         super().__init__(model)
 
     def sidebar(self) -> list[Any]:
@@ -117,7 +118,7 @@ class PowerDashboard(Dashboard):
             ("The simulated studies", self._facts),
             ("Methods paragraph", self._methods.layout),
             sizing_mode="stretch_both",
-            styles={"flex": "2 1 0", "min-width": "0", "overflow": "auto"},
+            styles=flexible(2) | {"overflow": "auto"},
         )
         self._charts = (
             titled("The area with that much power", self._areas.pane, share=1, margin=(0, 0, 0, 16)),

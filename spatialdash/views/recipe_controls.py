@@ -12,6 +12,7 @@ from ..data.combining import TIME_UNITS
 from ..data.satscan.folder import is_project
 from ..models.recipe import COLUMN_ROLES, Reading, Recipe, setting_of
 from .controls import Controls, button, section
+from .details import flexible
 from .text import html, tag
 
 _KINDS = {"The count of an area": "counts", "One case": "cases", "One case or control": "points"}
@@ -152,7 +153,7 @@ def column_controls(controls: Controls, recipe: Recipe, reading: Reading) -> lis
 
 def _in_pairs(made: list[Any]) -> list[pn.Row]:
     for control in made:
-        control.styles = {"flex": "1 1 0", "min-width": "0"}
+        control.styles = flexible()
     return [
         pn.Row(*made[k : k + 2], sizing_mode="stretch_width", styles={"gap": "10px"}) for k in range(0, len(made), 2)
     ]

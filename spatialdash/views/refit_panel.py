@@ -1,14 +1,12 @@
 """The baseline of model-based detection, fitted again with the clusters."""
 
-from collections.abc import Generator
-
 import panel as pn
 
 from ..data.phrases import number
-from ..models.glm_result import GLMResult, Refit
+from ..models.glm_result import GLMResult
 from ..outputs.tables import grid, intervals
 from .frame import explain
-from .runner import Run, Runner, Schedule
+from .runner import Run, Runner, Schedule, once
 from .text import html, tag
 
 
@@ -30,7 +28,7 @@ class RefitPanel:
             )
         else:
             self.layout.object = tag("p", "Fitting.", class_="help")
-            self._runner.start(_once(result))
+            self._runner.start(once(lambda: result.refit(warn=False)))
 
     def _publish(self, run: Run) -> None:
         if run.error:
@@ -45,7 +43,3 @@ class RefitPanel:
                 f"{ratio.replace('_', ' ').capitalize()} (95% interval)": intervals(table[[ratio, "low", "high"]]),
             }
             self.layout.object = tag("p", run.result.warning, class_="warning help") + grid(columns)
-
-
-def _once(result: GLMResult) -> Generator[Refit, None, None]:
-    yield result.refit(warn=False)

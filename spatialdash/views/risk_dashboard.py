@@ -13,7 +13,7 @@ from ..outputs.tables import facts
 from .chart_parts import chart_options
 from .charts import histogram
 from .controls import section
-from .details import MethodsBox, titled
+from .details import MethodsBox, flexible, titled
 from .frame import Dashboard
 from .grid_maps import GridMap
 from .live import LiveFigure
@@ -27,17 +27,19 @@ class RiskDashboard(Dashboard):
     question = "Where are cases denser than controls?"
     reshaping = ("points",)
     marking = ("alpha",)
+    caveat = "Where few people live, the colors are extreme by chance: trust the contours."
 
     def __init__(self, model: RiskSurface) -> None:
         self._grid_map: GridMap | None = None
-        self._facts, self._null = html(), LiveFigure(sizing_mode="stretch_both", margin=0)
+        self._facts, self._null = html(), LiveFigure()
         super().__init__(model)
 
     def sidebar(self) -> list[Any]:
         model, controls, points = self.model, self.controls, self.model.points
         about = f"{counted(len(points.cases), 'case')} and {counted(len(points.controls), 'control')}."
         return [
-            html(tag("p", points.title, class_="heading") + tag("p", about, class_="help"), margin=(0, 0, 10, 0)),
+            section("Data"),
+            html(tag("p", points.title) + tag("p", about, class_="help"), margin=(0, 0, 10, 0)),
             section("Test"),
             controls.slider(model, "alpha"),
             *test_controls(controls, model),
@@ -48,12 +50,11 @@ class RiskDashboard(Dashboard):
 
     def details(self) -> list[Any]:
         self._methods = MethodsBox()
-        styles = {"flex": "2 1 0", "min-width": "0"}
         tabs = pn.Tabs(
             ("Figures", self._facts),
             ("Methods paragraph", self._methods.layout),
             sizing_mode="stretch_both",
-            styles=styles,
+            styles=flexible(2),
         )
         return [tabs, titled("Could chance do this?", self._null.pane, share=1, margin=(0, 0, 0, 16))]
 
@@ -72,7 +73,7 @@ class RiskDashboard(Dashboard):
         )
         self._null.show(
             histogram(result.null["max_score"].to_numpy(), tests.loc["max_score", "statistic"], "Observed"),
-            chart_options("Largest score with the labels shuffled", "Maps"),
+            chart_options("Largest score with the labels shuffled", "") | {"yaxis": None},
         )
         high, low = (f"{number(area, 2)} {result.area_unit}" for area in result.significant_area())
         p = {
@@ -83,7 +84,6 @@ class RiskDashboard(Dashboard):
                 "Within the contours": f"{high} high, and {low} low",
                 "Anywhere on the map": f"p = {p['max_score']} for high risk, and {p['min_score']} for low",
                 "Smoothing": f"a bandwidth of {number(result.bandwidth)} {result.window.unit}",
-                "Keep in mind": "where few people live the colors are extreme by chance: trust the contours",
             }
         )
         self._methods.show(result)

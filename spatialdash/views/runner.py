@@ -7,6 +7,7 @@ from collections.abc import Callable, Generator
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
 from typing import Any, Literal
+from weakref import WeakSet
 
 from ..models.visits import EXPECTED, Visit, on_behalf_of
 
@@ -18,6 +19,7 @@ _FIRST_WAIT, _LATER_WAITS = 0.04, 0.35
 
 # These threads mostly wait for the compute pool. They take one step at a time, so that visitors take turns.
 _steps = ThreadPoolExecutor(32, thread_name_prefix="spatialdash-runner")
+_runners = WeakSet["Runner"]()
 _log = logging.getLogger(__name__)
 
 
@@ -48,6 +50,7 @@ class Runner:
         self._lock = threading.Lock()
         self._run: Run | None = None
         self._stepping = self._scheduled = False
+        _runners.add(self)
 
     @property
     def seconds(self) -> float:
@@ -123,7 +126,7 @@ class Runner:
             run.error = error
             self._end(run, "asking")
         except Exception as error:
-            if not isinstance(error, EXPECTED):
+            if not (isinstance(error, EXPECTED) or run.visit.stopped):
                 _log.exception("A run failed")
             run.error = error
             self._end(run, "failed")
@@ -143,3 +146,14 @@ class Runner:
         run.showable.set()
         run.ended.set()
         self.refresh()
+
+
+def close_all() -> None:
+    """End every run, which would otherwise fail loudly as the process goes."""
+    for runner in list(_runners):
+        runner.close()
+
+
+def once(work: Callable[[], Any]) -> Generator[Any, None, None]:
+    """`work` as a run of one step."""
+    yield work()

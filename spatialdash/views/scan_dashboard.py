@@ -12,7 +12,7 @@ from ..models.tango import Tango
 from ..outputs.tables import survival_strip
 from .area_dashboard import Examples
 from .controls import Fold, button, section
-from .details import titled
+from .details import flexible, titled
 from .follow_up import FollowUp
 from .frame import Dashboard
 from .scan_power_dashboard import ScanPowerDashboard, usual_size
@@ -141,7 +141,7 @@ class ScanDashboard(TimedDashboard):
         return f"{_MISSED} →" if found_none and result.data.noun == "area" and not result.data.cases_only else ""
 
     def details(self) -> list[Any]:
-        self._beside = pn.Row(*self.charts(), sizing_mode="stretch_both", styles={"flex": "2 1 0", "min-width": "0"})
+        self._beside = pn.Row(*self.charts(), sizing_mode="stretch_both", styles=flexible(2))
         title = "Does it survive another limit? Dark is significant."
         self._survival = titled(title, self._strip, share=3, margin=(0, 0, 0, 16), visible=False)
         table = titled("Clusters, strongest first. Choose a row to find it on the map.", self.table, share=5)

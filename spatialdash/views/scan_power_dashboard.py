@@ -14,7 +14,7 @@ from .area_dashboard import AreaDashboard, Examples
 from .chart_parts import chart_options
 from .charts import curve
 from .controls import Fold, section
-from .details import heading, titled
+from .details import flexible, heading, titled
 from .estimate_maps import detectability_maps
 from .live import LiveFigure
 from .map_row import MapRow
@@ -35,9 +35,9 @@ class ScanPowerDashboard(AreaDashboard):
     )
 
     def __init__(self, model: ScanPower, examples: Examples | None = None) -> None:
-        self._curve, self._about = LiveFigure(sizing_mode="stretch_both", margin=0), html(min_height=22)
+        self._curve, self._about = LiveFigure(), html(min_height=22)
         self._more, self._listed, self._chosen = Fold("More settings"), list[str](), ""
-        self.table = RowTable(sizing_mode="stretch_width", height=154, margin=0)
+        self.table = RowTable()
         self.table.param.watch(
             lambda event: self._choose(self._listed[event.new]) if event.new >= 0 else None, "chosen"
         )
@@ -70,10 +70,11 @@ class ScanPowerDashboard(AreaDashboard):
         return self._maps.layout
 
     def details(self) -> list[Any]:
-        styles = {"flex": "1 1 0", "min-width": "0"}
         return [
             titled("Where it is most easily missed. Choose a row, or click a map.", self.table, share=1),
-            pn.Column(self._about, self._curve.pane, sizing_mode="stretch_both", styles=styles, margin=(0, 0, 0, 16)),
+            pn.Column(
+                self._about, self._curve.pane, sizing_mode="stretch_both", styles=flexible(), margin=(0, 0, 0, 16)
+            ),
         ]
 
     def mark(self, result: ScanPowerResult) -> ScanPowerResult:

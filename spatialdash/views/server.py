@@ -20,6 +20,7 @@ import panel as pn
 from tornado.ioloop import PeriodicCallback
 
 from ..data.errors import DataError
+from .runner import close_all
 from .site import Data, pages
 
 _LOOPBACK = "127.0.0.1"
@@ -79,6 +80,7 @@ def serve(
         server.io_loop.add_callback(server.show, "/")
     with contextlib.suppress(KeyboardInterrupt):
         server.io_loop.start()
+    close_all()
 
 
 def _login(open_to_all: bool) -> dict[str, Any]:

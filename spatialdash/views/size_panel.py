@@ -27,7 +27,7 @@ class SizePanel:
         self._study, self._changed = study, changed
         self._runner = Runner(self._publish, schedule)
         self.result: SampleSizeResult | None = None
-        self.chart = LiveFigure(sizing_mode="stretch_both", margin=0)
+        self.chart = LiveFigure()
         gap = (0, 8, 0, 0)
         self._where = menu("Where the risk must show", [_AT_SOURCE, "Anywhere on the map"], 160, gap)
         self._controls = menu("How the controls grow", [_SAME_RATIO, "Same number of controls"], 190, gap)

@@ -27,7 +27,7 @@ class StoneDashboard(ClusterDashboard):
     )
 
     def __init__(self, model: Stone, examples: Examples | None = None) -> None:
-        self._profile = LiveFigure(sizing_mode="stretch_both", margin=0)
+        self._profile = LiveFigure()
         if model.source is None:
             model.source = _middle(model.areas)
         super().__init__(model, examples)

@@ -47,6 +47,9 @@ class RowTable(pn.reactive.ReactiveHTML):
         """,
     }
 
+    def __init__(self) -> None:
+        super().__init__(sizing_mode="stretch_width", height=154, margin=0)
+
     def show(
         self, columns: Mapping[str, Sequence[str]], chosen: int | None, help: Mapping[str, str] | None = None
     ) -> None:

@@ -24,7 +24,7 @@ class TangoDashboard(AreaDashboard):
     )
 
     def __init__(self, model: Tango, examples: Examples | None = None) -> None:
-        self._null = LiveFigure(sizing_mode="stretch_both", margin=0)
+        self._null = LiveFigure()
         model.param.update(kappa=model.kappa or usual_kappa(model.areas) or None)  # a slider needs a number
         super().__init__(model, examples)
 

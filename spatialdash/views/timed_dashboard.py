@@ -10,6 +10,7 @@ from .area_dashboard import Examples
 from .chart_parts import chart_options
 from .charts import over_time
 from .cluster_dashboard import ClusterDashboard
+from .details import flexible, titled
 from .live import LiveFigure
 from .text import STYLE
 
@@ -22,7 +23,7 @@ class TimedDashboard(ClusterDashboard):
     details_height = 190
 
     def __init__(self, model: ClusterModel[Any], examples: Examples | None = None) -> None:
-        self._history = LiveFigure(sizing_mode="stretch_both", margin=0)
+        self._history = LiveFigure()
         self._period = pn.widgets.DiscreteSlider(
             label="Period", options=_ALL_PERIODS, width=260, margin=(0, 16, 0, 0), visible=False, stylesheets=[STYLE]
         )
@@ -32,13 +33,13 @@ class TimedDashboard(ClusterDashboard):
     def tools(self) -> list[Any]:
         return [self._period]
 
-    def charts(self) -> tuple[pn.Tabs, pn.Tabs]:
+    def charts(self) -> tuple[pn.Column, pn.Tabs]:
         """What stands beside the table: without periods, and with them."""
         # Two fixed boxes, as a figure in a tab goes blank when the tabs change.
-        self._nulls = self._null, LiveFigure(sizing_mode="stretch_both", margin=0)
-        layout = {"sizing_mode": "stretch_both", "styles": {"flex": "2 1 0", "min-width": "0"}, "margin": (0, 0, 0, 16)}
+        self._nulls = self._null, LiveFigure()
+        layout = {"sizing_mode": "stretch_both", "styles": flexible(2), "margin": (0, 0, 0, 16)}
         self._charts = (
-            pn.Tabs(("Could chance do this?", self._nulls[0].pane), **layout),
+            titled("Could chance do this?", self._nulls[0].pane, share=2, margin=layout["margin"]),
             pn.Tabs(
                 ("Over time", self._history.pane),
                 ("Could chance do this?", self._nulls[1].pane),

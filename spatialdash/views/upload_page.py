@@ -1,6 +1,5 @@
 """The page for a visitor's own files. Its dashboards open within it, so that the data stays in this tab."""
 
-from collections.abc import Generator
 from functools import partial
 from typing import Any
 
@@ -13,6 +12,7 @@ from ..data.points import PointData
 from ..data.satscan.project import ProjectData
 from ..models.areas import with_smr
 from ..models.recipe import COLUMN_ROLES, FILE_ROLES, Reading, Recipe, setting_of
+from ..outputs.scales import CONTROL
 from ..outputs.shapes import rings
 from ..outputs.tables import grid
 from .area_map import AreaMap
@@ -26,10 +26,10 @@ from .live import LiveFigure
 from .maps import Canvas
 from .page import as_page, header
 from .recipe_controls import column_controls, file_controls, for_page, questions
-from .runner import Run, Runner
+from .runner import Run, Runner, once
 from .text import html, tag
 
-_QUESTION = "Your own data"
+_QUESTION = "What about my own data?"
 _ROWS_SHOWN = 5
 _WELCOME = (
     "Start with a table: counts by area, one row for each case, or cases and controls. It may be CSV, Excel, Parquet "
@@ -59,7 +59,7 @@ class UploadPage:
         self._choices = pn.Column(sizing_mode="stretch_width")
         self._status, self._preview = html(), html(styles={"overflow-x": "auto"})
         self._onward = pn.Row(sizing_mode="stretch_width", margin=(6, 0), styles={"flex-wrap": "wrap"})
-        self._map = LiveFigure(sizing_mode="stretch_both", margin=0, min_height=200)
+        self._map = LiveFigure(min_height=200)
         self._form = pn.Row(
             pn.Column(
                 self.uploads.zone,
@@ -135,7 +135,7 @@ class UploadPage:
             [],
         )
         guesses = {"guess_files": self._guess_files, "guess_columns": self._guess_columns}
-        self._runner.start(_once(self.recipe.copy(), dict(self.uploads.files), **guesses))
+        self._runner.start(once(partial(self.recipe.copy().read, dict(self.uploads.files), **guesses)))
 
     def _publish(self, run: Run) -> None:
         if run.state == "running":
@@ -173,7 +173,7 @@ class UploadPage:
         ]
         if isinstance(data, PointData):
             canvas = Canvas(data.window.crs, data.window.polygon.bounds)
-            layers = {"window": canvas.lines(rings(data.window.polygon), color="#59616a")} | canvas.people(
+            layers = {"window": canvas.lines(rings(data.window.polygon), color=CONTROL)} | canvas.people(
                 data.cases, data.controls
             )
         else:
@@ -213,10 +213,6 @@ class UploadPage:
     def _leave_dashboard(self) -> None:
         if self.dashboard is not None:
             self.dashboard.close()
-
-
-def _once(recipe: Recipe, files: dict[str, Any], **guesses: bool) -> Generator[Reading, None, None]:
-    yield recipe.read(files, **guesses)
 
 
 def _matched(data: AreaData | PointData, recipe: Recipe) -> str:

@@ -214,3 +214,13 @@ def test_panel_serve_shows_the_apps_and_a_users_own_model(page, launch, tmp_path
         settle(page)
         assert page.locator("img").count() == page.locator(".error").count() == 0
         page.goto("about:blank")  # before the server goes, or the page would report the lost connection
+
+
+def test_a_legend_keeps_its_symbols_through_new_data(page, site):
+    visit(page, site, "risk")
+    before = layer(page, "high")
+    drag(page, "Alpha", 0.9)
+    wait_for_change(page, "high", before)
+    page.wait_for_timeout(500)
+    painted = "(all) => all.map(c => c.getContext('2d').getImageData(0, 0, c.width, c.height).data.some(Boolean))"
+    assert page.locator(".bk-Legend canvas").evaluate_all(painted) == [True] * 4

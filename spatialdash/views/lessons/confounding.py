@@ -7,8 +7,8 @@ import numpy as np
 from ...lessons.base import ALPHA
 from ...lessons.confounding import Adjusted, Confounding
 from ...models.wording import p_text
-from ...outputs.scales import EXCEEDANCE, Scale
-from ..chart_parts import BLUE, GRAY, RED, bars_layer
+from ...outputs.scales import BLUE, EXCEEDANCE, GRAY, RED, Scale
+from ..chart_parts import bars_layer
 from .figures import CountyMap, Tile, arranged, ratio_key
 from .frame import Lesson
 

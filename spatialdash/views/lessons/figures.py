@@ -21,7 +21,7 @@ class Tile:
     """A figure under its title."""
 
     def __init__(self, title: str = "") -> None:
-        self._title, self._figure = large(), LiveFigure(sizing_mode="stretch_both", margin=0)
+        self._title, self._figure = large(), LiveFigure()
         styles = {"min-width": "0", "min-height": "0"}
         self.layout = pn.Column(self._title, self._figure.pane, sizing_mode="stretch_both", styles=styles)
         self.name(title)

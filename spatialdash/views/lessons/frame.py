@@ -46,7 +46,7 @@ class Lesson:
             styles={"flex": "0 0 29%", "gap": "1.2vh", "padding": "0 2vw", "height": "100%", "overflow-y": "auto"},
         )
         for widget in side.select(pn.widgets.Widget):
-            widget.stylesheets = _LARGE
+            widget.stylesheets = [*widget.stylesheets, *_LARGE]
         self.layout = pn.Column(
             large(_links(course, type(self)) + tag("h1", self.question)),
             pn.Row(

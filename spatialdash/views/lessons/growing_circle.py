@@ -6,8 +6,8 @@ import numpy as np
 
 from ...lessons.base import FRACTPOP, counties
 from ...lessons.growing_circle import MOST_SIMULATIONS, GrowingCircle, Grown, scan
-from ...outputs.scales import INK
-from ..chart_parts import GRAY, RED, bars_layer, dots_layer, line_layer, mark_layers
+from ...outputs.scales import GRAY, INK, RED
+from ..chart_parts import bars_layer, dots_layer, line_layer, mark_layers
 from .figures import CountyMap, Tile, arranged, ratio_key
 from .frame import Lesson
 

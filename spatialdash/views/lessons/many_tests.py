@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 
 from ...lessons.many_tests import Alarms, ManyTests, distinct_circles
-from ...outputs.scales import INK
-from ..chart_parts import BLUE, RED, dots_layer, line_layer
+from ...outputs.scales import BLUE, INK, RED
+from ..chart_parts import dots_layer, line_layer
 from .figures import CountyMap, Tile, arranged, ratio_key
 from .frame import Lesson
 

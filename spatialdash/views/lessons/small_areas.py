@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 
 from ...lessons.small_areas import Rates, SmallAreas
-from ...outputs.scales import INK
-from ..chart_parts import BLUE, GRAY, RED, dots_layer, line_layer
+from ...outputs.scales import BLUE, GRAY, INK, RED
+from ..chart_parts import dots_layer, line_layer
 from .figures import CountyMap, Tile, arranged, ratio_key
 from .frame import Lesson
 
