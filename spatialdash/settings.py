@@ -1,5 +1,6 @@
 """What models and samplers share: settings that are checked when set, and can be copied."""
 
+from difflib import get_close_matches
 from typing import Any, Self
 
 import geopandas as gpd
@@ -11,11 +12,21 @@ import shapely
 class Settings(param.Parameterized):
     """A Param class that refuses a misspelled setting, which would otherwise be ignored."""
 
+    def __init__(self, **settings: Any) -> None:
+        if unknown := [name for name in settings if name not in type(self).param]:
+            raise TypeError(self._no_setting(unknown[0]))
+        super().__init__(**settings)
+
     def __setattr__(self, name: str, value: Any) -> None:
         if not (name.startswith("_") or hasattr(type(self), name)):
-            known = ", ".join(sorted(set(self.param) - {"name"}))
-            raise AttributeError(f"{type(self).__name__} has no setting {name!r}. It has {known}.")
+            raise AttributeError(self._no_setting(name))
         super().__setattr__(name, value)
+
+    @classmethod
+    def _no_setting(cls, name: str) -> str:
+        known = sorted(set(cls.param) - {"name"})
+        guess = "".join(f" Did you mean {alike}?" for alike in get_close_matches(name, known, 1))
+        return f"{cls.__name__} has no setting {name!r}.{guess} It has {', '.join(known)}."
 
     def _values(self) -> dict[str, Any]:
         return {name: getattr(self, name) for name in self.param if name != "name"}
@@ -53,6 +64,13 @@ class Real(param.Number):
         super()._validate_value(value, allow_None)
         if value is not None and not np.isfinite(value):
             raise ValueError(f"{self.name} must be a finite number, not {value}.")
+
+
+class ColumnNames(param.List):
+    """A list of them. One name alone is a list of one."""
+
+    def __set__(self, owner: Any, value: Any) -> None:
+        super().__set__(owner, [value] if isinstance(value, str) else value)
 
 
 class PerCenter(param.Parameter):

@@ -170,3 +170,13 @@ def test_an_examples_name_stands_for_its_data_unless_a_file_has_it(capsys):
     assert "Cressie" in Path("b/report.html").read_text(encoding="utf-8")
     Path("north_carolina").touch()
     assert flags.source_path("north_carolina") == "north_carolina"
+
+
+def test_a_place_west_of_greenwich_is_no_flag_and_a_replaced_run_is_told_of(capsys):
+    for _ in range(2):
+        main(["run", "stone", "north_carolina", "--source", "-80.1,35"])
+    said = capsys.readouterr().out
+    assert (said.count("source at Anson"), said.count("replace an earlier run")) == (2, 1)
+    with pytest.raises(SystemExit):
+        main(["run", "scan", "newyork"])
+    assert "the example new_york" in capsys.readouterr().err

@@ -14,6 +14,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
+from matplotlib.image import imread
 
 import spatialdash as sd
 from spatialdash.cli import flags
@@ -188,6 +189,7 @@ def test_a_result_exports(tmp_path, result):
         figures = pd.DataFrame(table).select_dtypes("float")
         np.testing.assert_allclose(saved[figures.columns], figures, rtol=1e-9)
     paths = {suffix: result.save(tmp_path / f"map{suffix}") for suffix in formats(result)}
+    assert imread(paths[".png"]).std() > 0.05
     assert len(gpd.read_file(paths[".gpkg"], layer=0)) == len(gpd.read_file(paths[".geojson"])) > 0
 
 

@@ -1,5 +1,6 @@
 """How a search for clusters marks and words what it found."""
 
+import holoviews as hv
 import pandas as pd
 import pytest
 
@@ -48,3 +49,15 @@ def test_a_p_value_is_never_rounded_across_alpha():
 def test_a_frame_is_sent_to_read_areas(new_york):
     with pytest.raises(TypeError, match="read_areas"):
         sd.Scan(new_york.table)
+
+
+def test_a_newcomers_guesses_work_or_lead_on(new_york, tmp_path):
+    assert sd.GLMDetection(new_york, covariates="PEXPOSURE").covariates == ["PEXPOSURE"]
+    with pytest.raises(TypeError, match="Did you mean fractpop"):
+        sd.Scan(new_york, fracpop=0.1)
+    with pytest.raises(AttributeError, match=r"use \.run\(\)\.plot"):
+        sd.Scan(new_york).plot()
+    result = sd.Scan(new_york, n_simulations=0).run()
+    with pytest.warns(sd.DataWarning, match="is HTML"):
+        result.report(tmp_path / "report.pdf")
+    assert hv.render(result.plot(title="Cases {1}")).title.text == "Cases {1}"

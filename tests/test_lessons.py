@@ -51,7 +51,7 @@ def test_small_areas_stray_further_and_years_calm_them():
 
 
 def test_the_circle_peaks_at_the_scans_own_cluster():
-    best = sd.Scan(counties(), fractpop=0.15).run().clusters.iloc[0]
+    best = sd.Scan(counties(), fractpop=1, max_areas=15).run().clusters.iloc[0]
     grown = answer(GrowingCircle, n_areas=int(best["n_areas"]), n_simulations=999)
     assert list(grown.circle["areas"]) == best["areas"]
     assert grown.circle["llr"] == grown.circles["llr"].max() == pytest.approx(best["llr"])
@@ -59,10 +59,9 @@ def test_the_circle_peaks_at_the_scans_own_cluster():
     assert "p =" not in answer(GrowingCircle).summary
 
 
-def test_a_circle_stops_at_its_limit_and_a_deficit_scores_nothing():
-    grown = answer(GrowingCircle, center="37119", n_areas=20, n_simulations=19)
-    assert grown.circle["n_areas"] < 20
-    assert grown.circle["population"] <= 0.15 * counties().column("population").sum()
+def test_a_circle_has_the_counties_asked_for_and_a_deficit_scores_nothing():
+    grown = answer(GrowingCircle, center="37119", n_areas=15, n_simulations=19)
+    assert len(grown.circle["areas"]) == 15
     assert ((grown.circles["llr"] > 0) == (grown.circles["cases"] > grown.circles["expected"])).all()
 
 
@@ -83,8 +82,9 @@ def test_the_flagged_circles_are_those_of_an_exact_test():
         share = expected[inside(ids)].sum() / expected.sum()
         return binomtest(int(cases[inside(ids)].sum()), int(cases.sum()), share, alternative="greater").pvalue
 
-    assert alarms.flagged
-    assert alarms.flagged == [ids for ids in distinct_circles()[:300] if p_value(ids) <= 0.05]
+    tested = distinct_circles()[:300]
+    assert len(alarms.flagged)
+    assert list(alarms.flagged.index) == list(tested.index[tested["areas"].map(p_value) <= 0.05])
 
 
 @pytest.mark.parametrize(("lever", "sign"), [("n_cases", 1), ("sigma", -1), ("alpha", 1)])

@@ -59,3 +59,13 @@ def test_stone_finds_a_risk_that_falls_with_distance():
     assert not sd.Stone(areas, source="9").run().standing.any()
     with pytest.raises(sd.DataError, match="one source"):
         sd.Stone(areas).run()
+
+
+def test_degrees_are_never_silently_taken_for_meters():
+    counties = sd.datasets.north_carolina()
+    with pytest.warns(sd.DataWarning, match="taken as longitude and latitude"):
+        assert sd.Stone(counties, source=(-80.1, 35), n_simulations=0).run().clusters["center"][0] == "37007"
+    with pytest.raises(sd.DataError, match=r"latitude first. Give it as \(-80.1, 35\)"):
+        sd.Stone(counties, source=(35, -80.1)).run()
+    with pytest.warns(sd.DataWarning, match="check their signs"):
+        sd.Stone(counties, source=(80.1, 35), n_simulations=0).run()

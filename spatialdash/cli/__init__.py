@@ -27,6 +27,8 @@ def main(arguments: Sequence[str] | None = None) -> None:
     if arguments[:1] == ["run"] and not _names_a_model(arguments):
         implied = (_IMPLIED.get(Path(text).suffix.lower()) for text in arguments)
         arguments[1:1] = list(filter(None, implied))[:1]
+    # argparse would take a place west of Greenwich for a flag.
+    arguments = [f"({text})" if re.fullmatch(r"-[\d.]+, ?-?[\d.]+", text) else text for text in arguments]
     options = vars(parser.parse_args(arguments))
     for stream in (sys.stdout, sys.stderr):  # a console may lack the letters of a place's name
         getattr(stream, "reconfigure", lambda errors: None)(errors="backslashreplace")

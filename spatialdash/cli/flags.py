@@ -2,6 +2,7 @@
 
 import argparse
 import ast
+import difflib
 from pathlib import Path
 from typing import Any
 
@@ -163,7 +164,11 @@ def are_points(reading: dict[str, Any]) -> bool:
 
 def source_path(text: str) -> str:
     """The file that a command's source names. A bundled example's name stands for its file, if no file has it."""
-    return str(bundled.FOLDER / f"{text}.gpkg") if text in _EXAMPLES and not Path(text).is_file() else text
+    if Path(text).is_file() or Path(text).suffix or not (alike := difflib.get_close_matches(text, _EXAMPLES)):
+        return text
+    if text not in _EXAMPLES:
+        raise argparse.ArgumentTypeError(f"there is no file {text!r}. Did you mean the example {alike[0]}?")
+    return str(bundled.FOLDER / f"{text}.gpkg")
 
 
 def read(source: str, reading: dict[str, Any], points: bool) -> AreaData | PointData:

@@ -45,10 +45,13 @@ def run(job: Job, folder: Path, notes: list[str], say: Callable[[str], None]) ->
                 result.save(draft / output)
         (draft / "settings.json").write_text(job.with_all(result.settings).as_json(folder), encoding="utf-8")
         written = sorted(path.name for path in draft.iterdir())
+        replaces = (folder / "settings.json").is_file()
         _put_in_place(draft, folder, [*_OUTPUTS, *as_satscan])
     for text in result.warnings:
         say(text)
     print(f"{result.summary}\nSaved in {folder}: {', '.join(written)}")
+    if replaces:
+        print("They replace an earlier run's files. To keep each run, give it its own --out folder.")
 
 
 def _with_progress(model: Any) -> Any:

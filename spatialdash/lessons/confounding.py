@@ -47,8 +47,8 @@ class Adjusted:
         (cases, before, after), p_value = self.counts, self.p_value(self.result)
         verdict = "The cluster stands" if p_value <= ALPHA else "What is left could be chance"
         return (
-            f"The cluster has {counted(cases, 'case')}. Births predict {number(before, 2)}, and with poverty "
-            f"{number(after, 2)}. {verdict} (p = {p_text(p_value, ALPHA)})."
+            f"The cluster has {counted(cases, 'case')} against {number(before, 2)} expected, or {number(after, 2)} "
+            f"once poverty is allowed for. {verdict} (p = {p_text(p_value, ALPHA)})."
         )
 
 

@@ -14,15 +14,15 @@ from ..models.scan_result import ScanResult
 from ..models.wording import p_text
 from ..stats.montecarlo import p_values
 from ..stats.search import log_likelihood_ratio
-from .base import ALPHA, FRACTPOP, Experiment, circles, counties, shared
+from .base import ALPHA, Experiment, circles, counties, shared
 
-MOST_SIMULATIONS = 999
+MOST_AREAS, MOST_SIMULATIONS = 15, 999
 
 
 @shared
 def scan() -> ScanResult:
-    """The whole scan of the real counts."""
-    return last(Scan(counties(), fractpop=FRACTPOP, n_simulations=MOST_SIMULATIONS).steps())
+    """The whole scan of the real counts, with the circles that the slider can make."""
+    return last(Scan(counties(), fractpop=1, max_areas=MOST_AREAS, n_simulations=MOST_SIMULATIONS).steps())
 
 
 @dataclass(frozen=True)
@@ -40,7 +40,7 @@ class Grown:
         text = f"{counted(circle['cases'], 'case')} against {number(circle['expected'])} expected"
         text += f": a statistic of {circle['llr']:.1f}."
         if not n:
-            return f"{text} Is that large? Simulate maps with no cluster to see."
+            return f"{text} Could chance do that? Simulate." if circle["llr"] else text
         p_value = float(p_values(np.array(circle["llr"]), self.null))
         matched = round(p_value * (1 + n)) - 1
         return f"{text} Chance matched it on {matched or 'none'} of {counted(n, 'map')}: p = {p_text(p_value, ALPHA)}."
@@ -50,13 +50,13 @@ class GrowingCircle(Experiment):
     """It starts at the center of the most likely cluster."""
 
     center = param.String(None, label="Center", doc="")
-    n_areas = param.Integer(1, bounds=(1, 20), label="Counties in the circle", doc="")
+    n_areas = param.Integer(1, bounds=(1, MOST_AREAS), label="Counties in the circle", doc="")
     n_simulations = param.Integer(0, bounds=(0, MOST_SIMULATIONS), label="Simulated maps", doc="")
 
     def _steps(self) -> Generator[Grown, None, None]:
-        center, table = self.center or scan().clusters["center"].iloc[0], circles()
-        around = table[(table["center"] == center) & (table["n_areas"] <= self.param.n_areas.bounds[1])]
+        center, table = self.center or scan().clusters["center"].iloc[0], circles(1)
+        around = table[(table["center"] == center) & (table["n_areas"] <= MOST_AREAS)]
         total = counties().column("cases").sum()
         counts = around[["cases", "expected"]].to_numpy()
         around = around.assign(llr=[log_likelihood_ratio(c, e, total, np.inf) if c > e else 0.0 for c, e in counts])
-        yield Grown(around, around[around["n_areas"] <= self.n_areas].iloc[-1], scan().null[: self.n_simulations])
+        yield Grown(around, around.iloc[self.n_areas - 1], scan().null[: self.n_simulations])

@@ -39,8 +39,8 @@ class Suspects:
         alarms = sum(bool(scan.standing.any()) for letter, scan in self.scans.items() if letter != self.real)
         others = counted(alarms, "false alarm") if alarms else "no false alarm"
         return (
-            f"It is map {self.real}, with {self.relative_risk:g} times the risk in {len(self.planted)} counties. "
-            f"The scan {verdict}, and raises {others} on the other maps."
+            f"It is map {self.real}, with {self.relative_risk:g} times the risk inside the yellow line. "
+            f"The scan (black) {verdict}, and raises {others} on the other maps."
         )
 
 

@@ -3,7 +3,6 @@
 from collections.abc import Generator
 from dataclasses import dataclass
 from functools import cache
-from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
@@ -36,15 +35,15 @@ class _Trials(NamedTuple):
 
 
 @cache
-def distinct_circles() -> list[tuple[str, ...]]:
-    """Those that the scan tries, each once and in a random order."""
-    distinct = sorted({tuple(sorted(ids)) for ids in circles()["areas"]})
-    return [distinct[k] for k in random_stream(0, 1).permutation(len(distinct))]
+def distinct_circles() -> pd.DataFrame:
+    """The `zones` that the scan tries, each once and in a random order."""
+    distinct = circles()[~circles()["areas"].map(frozenset).duplicated()]
+    return distinct.iloc[random_stream(0, 1).permutation(len(distinct))]
 
 
 @shared
 def _trials() -> _Trials:
-    data, members = counties(), np.array([inside(ids) for ids in distinct_circles()], float).T
+    data, members = counties(), np.array([inside(ids) for ids in distinct_circles()["areas"]], float).T
     expected = data.column("expected")
     total, shares = round(expected.sum()), expected / expected.sum()
     cases = deal(random_stream(0, 2), total, shares, N_MAPS)
@@ -61,7 +60,7 @@ class Alarms:
     """One map's `ratios` and the circles `flagged` on it, and the `share` of maps with any, by circles tested."""
 
     ratios: np.ndarray
-    flagged: list[tuple[str, ...]]
+    flagged: pd.DataFrame
     n_tested: int
     share: pd.Series
     scan_share: float
@@ -72,9 +71,9 @@ class Alarms:
         share, n_flagged = self.share[self.n_tested], len(self.flagged)
         often = "all" if share == 1 else chance(share)
         return (
-            f"Of {counted(self.n_tested, 'circle')}, {n_flagged or 'none'} {'look' if n_flagged > 1 else 'looks'} "
-            f"significant here. Some circle does on {often} of {N_MAPS:,} such maps. "
-            f"The scan tries them all, and errs on {chance(self.scan_share)}."
+            f"False alarms here: {n_flagged:,} of {counted(self.n_tested, 'circle')}. On {often} of {N_MAPS:,} such "
+            "maps "
+            f"there is at least one. With the scan, on {chance(self.scan_share)}."
         )
 
 
@@ -89,7 +88,7 @@ class ManyTests(Experiment):
         flagged = trials.p_values <= self.alpha
         yield Alarms(
             ratios=trials.cases[row] / counties().column("expected"),
-            flagged=list(compress(tested, flagged[row])),
+            flagged=tested[flagged[row, : len(tested)]],
             n_tested=len(tested),
             share=pd.Series(np.logical_or.accumulate(flagged, axis=1).mean(axis=0), 1 + np.arange(flagged.shape[1])),
             scan_share=float(np.mean(trials.largest_llr > critical_value(trials.null, self.alpha))),

@@ -126,12 +126,12 @@ class Result:
         suppress: int | None = None,
         case_locations: bool = False,
     ) -> Path:
-        """Write a table or the map layer. A file that is there is replaced only by a whole one.
+        """Write a table, the map layer or its picture. A file that is there is replaced only by a whole one.
 
         Parameters
         ----------
         path : path
-            Its suffix is the format: .csv, .gpkg, .geojson, for a grid .tif, or for a scan SaTScan's .col.txt,
+            Its suffix is the format: .csv, .gpkg, .geojson, .png, for a grid .tif, or for a scan SaTScan's .col.txt,
             .gis.txt and .rr.txt.
         table : str, optional
             What goes into a .csv, such as "areas". By default the clusters, or else the areas or the grid.
@@ -163,6 +163,10 @@ class Result:
         suppress, case_locations
             As in `save`.
         """
+        if Path(path).suffix.lower() not in ("", ".html", ".htm"):
+            warn(
+                [f"{Path(path).name} is HTML, whatever its name. Name it .html, and for a PDF print it from a browser."]
+            )
         _outputs().write_report(
             self._for_sharing(suppress, case_locations), path := Path(path).expanduser(), title, case_locations
         )
@@ -176,17 +180,19 @@ class Result:
             )
         return result
 
-    def plot(self, **options: Any) -> Any:
+    def plot(self, *, title: str | None = None, **options: Any) -> Any:
         """The map, as a GeoViews overlay that composes with `*` and `+`.
 
         Parameters
         ----------
         kind : str, optional
             What colors it, where there is a choice: a column of `areas`, or a layer of a power study.
+        title : str, optional
         period : optional
             For a search in time, the one of its `periods` to show.
         """
-        return load_views().plot(self, **options)
+        picture = load_views().plot(self, **options)
+        return picture if title is None else picture.opts(title=title.replace("{", "{{").replace("}", "}}"))
 
     def __repr__(self) -> str:
         return f"<{type(self).__name__}: {'' if self.final else 'Not final. '}{self.summary}>"
@@ -297,6 +303,11 @@ class Model(Settings, Generic[R]):
     def _settings(self) -> dict[str, Any]:
         values = self._values() | {"workers": address_of(self.workers)}
         return {name: value for name, value in values.items() if name != self._data_name}
+
+    def __getattr__(self, name: str) -> Any:
+        if name in ("summary", "clusters", "grid", "plot", "save", "report"):
+            raise AttributeError(f"{type(self).__name__} holds settings. Its result has {name}: use .run().{name}.")
+        return object.__getattribute__(self, name)
 
     def __reduce__(self) -> tuple[Any, ...]:
         rebuild, (kind, values) = super().__reduce__()

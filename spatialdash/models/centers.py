@@ -55,11 +55,8 @@ def _on_plane(data: AreaData, centers: Any, notes: list[str]) -> np.ndarray:
                 "The centers have a coordinate system and the areas have none. Give them as pairs of x and y."
             )
         places = data.placement.to_xy(centers)
-    elif shapes.crs and shapes.crs.is_geographic and _near(centers, shapes.total_bounds.reshape(2, 2)).all():
-        places = centers
-        if not _near(xy, shapes.total_bounds.reshape(2, 2)).all():
-            notes.append("The centers were taken as longitude and latitude. To say so, pass a GeoSeries with a CRS.")
-            places = data.placement.to_xy(gpd.GeoSeries.from_xy(*centers.T, crs=shapes.crs))
+    elif shapes.crs and shapes.crs.is_geographic and not _near(xy, shapes.total_bounds.reshape(2, 2)).all():
+        places = _degrees_or_not(data, centers, notes)
     else:
         places = centers
     if not (near := _near(places, xy)).all():
@@ -70,6 +67,24 @@ def _on_plane(data: AreaData, centers: Any, notes: list[str]) -> np.ndarray:
             "longitude first."
         )
     return places
+
+
+def _degrees_or_not(data: AreaData, pairs: np.ndarray, notes: list[str]) -> np.ndarray:
+    """On a plane centered on the map, any degrees would pass for a place in its middle."""
+    shapes = data.table.geometry
+    corners = shapes.total_bounds.reshape(2, 2)
+    if _near(pairs, corners).all():
+        notes.append("The centers were taken as longitude and latitude. To say so, pass a GeoSeries with a CRS.")
+        return data.placement.to_xy(gpd.GeoSeries.from_xy(*pairs.T, crs=shapes.crs))
+    if (np.abs(pairs) <= 180).all() and _near(pairs, data.xy).all():
+        if (swapped := _near(pairs[:, ::-1], corners) & ~_near(pairs, corners)).any():
+            first, second = pairs[swapped][0]
+            raise DataError(f"({first:g}, {second:g}) has its latitude first. Give it as ({second:g}, {first:g}).")
+        notes.append(
+            f"The centers were taken as x and y, in {data.distance_unit}. As longitude and latitude they would be far "
+            "off the map: if they are degrees, check their signs."
+        )
+    return pairs
 
 
 def _near(places: np.ndarray, corners: np.ndarray) -> np.ndarray:

@@ -8,14 +8,13 @@ from typing import Self
 import geopandas as gpd
 import numpy as np
 import pandas as pd
-import param
 from scipy.special import gammaincc, gammaincinv, gammaln, ndtr, ndtri, xlogy
 
 from ..data.areas import AreaData
 from ..data.design import design_matrix
 from ..data.errors import DataError
 from ..data.phrases import counted, listing, number
-from ..settings import Real
+from ..settings import ColumnNames, Real
 from ..stats.diagnostics import leverages
 from ..stats.families import NegativeBinomial, Poisson
 from ..stats.fitting import VANISHED, fit, orthonormal_basis
@@ -211,7 +210,7 @@ class DiseaseMap(AreaModel[DiseaseMapResult]):
     mapping. Biometrics 43:671.
     """
 
-    covariates = param.List([], item_type=str, label="Covariates", doc="Add one to shrink toward what it predicts.")
+    covariates = ColumnNames([], item_type=str, label="Covariates", doc="Add one to shrink toward what it predicts.")
     threshold = Real(
         1.0,
         bounds=(0, None),

@@ -10,7 +10,7 @@ import param
 
 from ..data.errors import DataError, warn
 from ..data.phrases import counted, listing
-from ..settings import Centers, Real
+from ..settings import Centers, ColumnNames, Real
 from ..stats.glm import Baseline, BootstrapNull
 from ..stats.pool import in_order
 from ..stats.windows import Windows
@@ -66,7 +66,7 @@ class GLMDetection(ClusterModel[GLMResult], ZoneModel[GLMResult]):
     Journal of Statistical Software 90(14).
     """
 
-    covariates = param.List(
+    covariates = ColumnNames(
         [], item_type=str, label="Covariates", doc="Add one to see whether it explains a cluster away."
     )
     family = param.Selector(

@@ -59,9 +59,13 @@ class StoneResult(ClusterResult):
         found = f"the ratio is highest in the nearest {counted(zone['n_areas'], 'area')}, with {against_expected(zone)}"
         if not self.n_completed:
             return f"Not tested: around the source at {near}, {found}."
-        verdict = "The risk is raised" if zone["significant"] else "No sign of a raised risk"
         p_value = p_text(zone["p_value"], self.alpha)
-        return f"{verdict} around the source at {near}, at alpha {self.alpha:g}: {found} (p = {p_value})."
+        if zone["significant"]:
+            return f"The risk is raised around the source at {near}, at alpha {self.alpha:g}: {found} (p = {p_value})."
+        return (
+            f"No raised risk at this alpha ({self.alpha:g}) around the source at {near}: {found}, which could be "
+            f"chance (p = {p_value})."
+        )
 
     @property
     def methods(self) -> str:
@@ -94,7 +98,7 @@ class Stone(ClusterModel[StoneResult], ZoneModel[StoneResult]):
         data = self._data
         cases, expected = self._counts(notes, rescaled=True)
         if self.source is None or len(self.source) != 1:
-            raise DataError("Stone's test needs one source. Give source= an id or an (x, y), or click the map.")
+            raise DataError("Stone's test needs one source. Give source= an id, or a place as x,y.")
         place, (nearest,) = center_places(data, self.source, None, notes)
         size, shares = data.size(self.size_by), expected / expected.sum()
         chain = circular_zones(data.xy, size, self.fractpop, radius=self.radius, centers=place)

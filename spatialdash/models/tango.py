@@ -81,7 +81,7 @@ class TangoResult(Marked):
             tests.append(f"{p_text(self.p_value, self.alpha)} by the chi-square approximation")
         if not tests:
             return f"Not tested: Tango's index is {number(self.statistic)}."
-        verdict = "No sign of general clustering"
+        verdict = "Any clustering could be chance"
         if self.significant:
             verdict = "The cases are more clustered than chance would have them"
         return (

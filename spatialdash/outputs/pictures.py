@@ -12,6 +12,7 @@ import shapely
 from matplotlib.collections import LineCollection, PathCollection
 from matplotlib.colors import BoundaryNorm, ListedColormap
 from matplotlib.figure import Figure
+from matplotlib.image import imread, imsave
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from matplotlib.path import Path
@@ -142,6 +143,15 @@ def power_curve(curve: pd.DataFrame, goal: float) -> bytes:
     axes.plot(curve["n_cases"], 100 * curve["power"], color=INK)
     axes.axhline(100 * goal, color=RED, linewidth=1)
     return _png(figure)
+
+
+def side_by_side(pictures: Sequence[bytes]) -> bytes:
+    """Several PNGs as one."""
+    images, buffer = [imread(io.BytesIO(png)) for png in pictures], io.BytesIO()
+    height = max(map(len, images))
+    padded = [np.pad(image, ((height - len(image), 0), (0, 0), (0, 0)), constant_values=1) for image in images]
+    imsave(buffer, np.hstack(padded), format="png", dpi=_DOTS_PER_INCH)
+    return buffer.getvalue()
 
 
 def _png(figure: Figure) -> bytes:

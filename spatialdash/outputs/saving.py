@@ -41,7 +41,7 @@ _TABLES = (
 
 def formats(result: Any) -> list[str]:
     """The suffixes that `result` can be saved with, besides SaTScan's."""
-    return [".csv", ".gpkg", ".geojson", *([".tif"] if isinstance(result, SurfaceResult) else [])]
+    return [".csv", ".gpkg", ".geojson", ".png", *([".tif"] if isinstance(result, SurfaceResult) else [])]
 
 
 def table_names(result: Any) -> list[str]:
@@ -69,6 +69,8 @@ def save(result: Any, path: Path, table: str | None = None, case_locations: bool
                     "That file has single people and where they live. To save it, pass case_locations=True."
                 )
             satscan.write_satscan(result, suffix, draft)
+        elif suffix == ".png":
+            _write_picture(result, draft, case_locations)
         elif suffix == ".tif":
             _write_geotiff(result, draft)
         else:
@@ -175,6 +177,13 @@ def _write_layers(layers: dict[str, gpd.GeoDataFrame], path: Path, name: str) ->
         layer[numbers] = layer[numbers].where(np.isfinite(layer[numbers]))
         path.write_text(layer.to_json(drop_id=True, to_wgs84=layer.crs is not None, allow_nan=False), encoding="utf-8")
         return
+
+
+def _write_picture(result: Any, path: Path, case_locations: bool) -> None:
+    from .pictures import side_by_side  # here, as Matplotlib takes a second
+    from .sections import sections
+
+    path.write_bytes(side_by_side(list(sections(result, case_locations).pictures.values())))
 
 
 def _write_geotiff(result: Any, path: Path) -> None:

@@ -56,7 +56,7 @@ def sections(result: Any, case_locations: bool) -> Sections:
 def _(result: ClusterResult, case_locations: bool) -> Sections:
     data, shown = result.data, result.clusters[: max(result.n_outlined, 1)]
     of_people, n_solid = data.noun == "point", int(result.standing.sum())
-    caption = "Observed over expected cases. Small areas look extreme by chance: trust the outlines, not the colors."
+    caption = "Cases ÷ expected. Small areas look extreme by chance: trust the outlines, not the colors."
     pictures = {"The strongest clusters." if of_people else caption: _cluster_map(result, shown, case_locations)}
     found = {"The strongest clusters": tables.grid(tables.cluster_columns(result, shown))} if len(shown) else {}
     if n_solid and not of_people and all(shown["center"]):
@@ -136,7 +136,7 @@ def _(result: ScanPowerResult, case_locations: bool) -> Sections:
     risk, enough = f"{result.relative_risk:g}", f"{result.threshold:.0%}"
     maps = {
         f"The power to detect a relative risk of {risk}.": ("power", scales.POWER, "Power"),
-        f"The smallest that has a power of {enough}.": ("detectable_rr", scales.DETECTABLE, "Relative risk"),
+        f"The smallest that has a power of {enough}.": ("detectable_rr", scales.DETECTABLE, "Detectable relative risk"),
     }
     worst = result.areas.dropna(subset="power").nsmallest(_AREAS_LISTED, "power")
     columns = {
@@ -156,9 +156,9 @@ def _(result: ScanPowerResult, case_locations: bool) -> Sections:
 
 @sections.register
 def _(result: TangoResult, case_locations: bool) -> Sections:
-    maps = {"Observed over expected cases.": ("smr", scales.ratio_scale(result.data), "Cases ÷ expected")}
+    maps = {"Cases ÷ expected.": ("smr", scales.ratio_scale(result.data), "Cases ÷ expected")}
     if not result.suppress:
-        maps["Each area’s share of the index."] = ("contribution", scales.CONTRIBUTION, "Share")
+        maps["Each area’s share of the index."] = ("contribution", scales.CONTRIBUTION, "Share of the index")
     limits = [
         "It does not say where a cluster is. "
         "Low rates count as well as high ones, and so do single areas that stand out.",
@@ -174,7 +174,7 @@ def _(result: DiseaseMapResult, case_locations: bool) -> Sections:
     maps = {
         "Raw.": ("smr", ratio, "Cases ÷ expected"),
         "Smoothed.": ("rr_mean", ratio, "Smoothed relative risk"),
-        f"How likely the relative risk is {above}.": ("exceedance", scales.EXCEEDANCE, "Probability"),
+        f"How likely the relative risk is {above}.": ("exceedance", scales.EXCEEDANCE, f"Probability {above}"),
     }
     top = areas.dropna(subset="exceedance").nlargest(_AREAS_LISTED, "exceedance")
     level = f"{100 * result.settings['confidence']:g}%"
@@ -196,8 +196,8 @@ def _(result: DiseaseMapResult, case_locations: bool) -> Sections:
 @sections.register
 def _(result: BayesResult, case_locations: bool) -> Sections:
     maps = {
-        "In a cluster of high risk?": ("high", scales.HIGH, "Posterior probability"),
-        "In a cluster of low risk?": ("low", scales.LOW, "Posterior probability"),
+        "In a cluster of high risk?": ("high", scales.HIGH, "Probability of high risk"),
+        "In a cluster of low risk?": ("low", scales.LOW, "Probability of low risk"),
     }
     top, counts = result.areas.dropna(subset="high").nlargest(_AREAS_LISTED, "high"), result.n_clusters
     probabilities = {"Before the data": tables.chances(top["prior_high"]), "After": tables.chances(top["high"])}

@@ -83,7 +83,7 @@ class AreaDashboard(Dashboard):
         made = controls.optional_slider(
             model,
             "radius",
-            "Limit the radius too",
+            "Limit the radius",
             start=lambda: limits["step"] * round(limits["bounds"][1] / 5 / limits["step"]),
             label=f"Radius ({data.distance_unit})",
             **limits,

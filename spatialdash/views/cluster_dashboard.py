@@ -14,7 +14,7 @@ from .live import LiveFigure
 from .table import RowTable
 
 _COLUMN_HELP = {
-    "Rel. risk": "Relative risk: 2 means twice the risk",
+    "Rel. risk": "Relative risk: cases over expected",
     "Odds ratio": "The odds of being a case inside the cluster, over those outside",
     "LLR": "Log-likelihood ratio: the strength of the evidence",
     "Statistic": "The log-likelihood ratio, marked down for a long ellipse",
@@ -31,6 +31,7 @@ class ClusterDashboard(AreaDashboard):
 
     marking = ("alpha",)
     map_type = ClusterMap
+    column_help: ClassVar[dict[str, str]] = {}
     null_label: ClassVar[str] = "Largest LLR on a simulated map"
 
     def __init__(self, model: ClusterModel[Any], examples: Examples | None = None) -> None:
@@ -63,7 +64,7 @@ class ClusterDashboard(AreaDashboard):
         self._members = [frozenset([*row["areas"], row.get("start")]) for row in clusters.to_dict("records")]
         row = self._chosen_row()
         self._draw(result)
-        self.table.show(cluster_columns(result, clusters), row, _COLUMN_HELP)
+        self.table.show(cluster_columns(result, clusters), row, _COLUMN_HELP | self.column_help)
 
     def draw_map(self, result: ClusterResult, row: int | None) -> None:
         """Put `result` on the map, with the cluster in this row highlighted."""

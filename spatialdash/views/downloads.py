@@ -19,6 +19,7 @@ from .text import html, tag
 
 _KINDS = {
     ".html": ("Report", "report"),
+    ".png": ("Picture", "map"),
     ".csv": ("Table (CSV)", "table"),
     ".gpkg": ("GeoPackage", "map"),
     ".geojson": ("GeoJSON", "map"),

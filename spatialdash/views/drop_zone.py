@@ -51,6 +51,7 @@ class DropZone(pn.reactive.ReactiveHTML):
                 }
               }
               await ask({last: true})
+              window.onbeforeunload = (event) => event.preventDefault()  // the files go with the page, so ask first
               sending.textContent = chooser.value = ""
             }
             const queue = (files) => { state.queue = (state.queue ?? Promise.resolve()).then(() => send(files)) }

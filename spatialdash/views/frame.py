@@ -79,16 +79,15 @@ class Dashboard:
             self._downloads.bar,
             self._messages,
             self.maps(),
-            pn.Row(*self.details(), sizing_mode="stretch_width", height=self.details_height, margin=(8, 0, 0, 0)),
             sizing_mode="stretch_both",
             styles={"padding": "10px 16px 6px", "min-width": "0", "overflow-y": "auto"},
         )
         self._above_controls: list[Any] = []
-        self.layout = pn.Row(self._sidebar, main, *self.host.parts, sizing_mode="stretch_width", height=760)
+        self.layout = self._laid_out(main)
         self._bind()
         self._restart()
         model._dashboard = self
-        if self.host.in_notebook:  # so that the saved notebook holds a map
+        if self.host.in_notebook:  # a saved notebook keeps only what is drawn first
             self._runner.publish_first(patience=10)
 
     def sidebar(self) -> list[Any]:
@@ -177,6 +176,17 @@ class Dashboard:
         self._runner.close()
         self.controls.release()
         self._downloads.controls.release()
+
+    def _laid_out(self, main: pn.Column) -> pn.Row:
+        details = pn.Row(*self.details(), sizing_mode="stretch_width", height=self.details_height, margin=(8, 0, 0, 0))
+        if not self.host.in_notebook:
+            main.append(details)
+            return pn.Row(self._sidebar, main, *self.host.parts, sizing_mode="stretch_width", height=760)
+        # A cell is too narrow for the details to stand beside the controls.
+        above = pn.Row(self._sidebar, main, sizing_mode="stretch_both", styles={"min-height": "0"})
+        whole = pn.Column(above, details, sizing_mode="stretch_both", styles={"min-width": "0"})
+        self._sidebar.width = 260
+        return pn.Row(whole, *self.host.parts, sizing_mode="stretch_width", height=760)
 
     def _bind(self) -> None:
         self.controls.release()

@@ -34,6 +34,10 @@ class GLMDashboard(TimedDashboard):
     question = "Is there a cluster that known risk factors do not explain?"
     reshaping = ("areas", "baseline")
     by_period = True
+    column_help = {
+        "Rel. risk": "Relative risk against the baseline. The scan's is against the rest of the map, and so is higher",
+        "LLR": "Log-likelihood ratio against the baseline: the strength of the evidence. The scan's is another",
+    }
     caveat = (
         "Trust the p-value, which allows for the search. The nominal p does not, and falls below 0.05 on almost "
         "any map. A cluster that a covariate explains is still an excess: the covariate may be its cause."
@@ -41,7 +45,7 @@ class GLMDashboard(TimedDashboard):
 
     def __init__(self, model: GLMDetection, examples: Examples | None = None) -> None:
         self._coefficients, self._diagnostics = html(), html()
-        self._coloring = menu("What the map shows", _COLORINGS, 150)
+        self._coloring = menu("What the map shows", _COLORINGS, 170)
         self._coloring.param.watch(lambda event: self.host.schedule(self._redraw), "value")
         super().__init__(model, examples)
 
@@ -130,7 +134,11 @@ class GLMDashboard(TimedDashboard):
                 f"Adjusted for {', '.join(result.settings['covariates'])}": maps[""],
                 "Unadjusted": glm_map.layers(result.unadjusted, None, kind, period),
             }
-        above = {"show_legend": True, "legend_position": "top", "legend_cols": 2} if len(maps) > 1 else {}
+        above = (
+            {"show_legend": True, "legend_position": "top", "legend_cols": 1 if self.host.in_notebook else 2}
+            if len(maps) > 1
+            else {}
+        )
         self._maps.show(
             glm_map.canvas, maps, (glm_map, kind, len(maps)), [center_on_click(self.model, glm_map)], **above
         )

@@ -51,6 +51,7 @@ class PowerDashboard(Dashboard):
         self._tabs = pn.Tabs(
             *((name, pn.Column(sizing_mode="stretch_width", margin=(8, 0))) for name in ("Design", "Test", "Place")),
             sizing_mode="stretch_width",
+            styles={"flex-shrink": "0"},
         )
         self._preset = pn.widgets.Select(label="The paper's designs", options=[_OWN_DESIGN, *self._designs])
         self._preset.param.watch(self._choose_design, "value")

@@ -37,7 +37,6 @@ class Run:
     unseen: bool = False
     visit: Visit = field(default_factory=Visit)
     error: Exception | None = None
-    showable: threading.Event = field(default_factory=threading.Event)
     ended: threading.Event = field(default_factory=threading.Event)
     due: float = field(default_factory=lambda: time.monotonic() + _FIRST_WAIT)
 
@@ -79,8 +78,8 @@ class Runner:
         self._run = None
 
     def publish_first(self, patience: float) -> None:
-        """Block for up to `patience` seconds until there is something to show, and publish it on this thread."""
-        if (run := self._run) and run.showable.wait(patience):
+        """Block for up to `patience` seconds until the run has ended, and publish what there is on this thread."""
+        if (run := self._run) and (run.ended.wait(patience) or run.result is not None):
             self._publish(run)
 
     def wait(self) -> Run | None:
@@ -135,7 +134,6 @@ class Runner:
                 run.result, run.unseen = result, True
             if run.unseen and run is self._run and time.monotonic() >= run.due:
                 run.due, run.unseen = time.monotonic() + _LATER_WAITS, False
-                run.showable.set()
                 self.refresh()
 
     def _end(self, run: Run, state: State) -> None:
@@ -143,7 +141,6 @@ class Runner:
             if run is not self._run or run.state != "running":
                 return
             run.state, run.visit.stopped = state, True
-        run.showable.set()
         run.ended.set()
         self.refresh()
 

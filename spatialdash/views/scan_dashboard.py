@@ -32,6 +32,7 @@ class ScanDashboard(TimedDashboard):
     """Fractpop, alpha and the map. The rest is folded away, or a step further."""
 
     question = "Is there a cluster here?"
+    column_help = {"Rel. risk": "Relative risk: the risk inside the cluster over the risk outside it"}
     caveat = (
         "A cluster is an excess, not a cause, and its edge is approximate. Single small areas look extreme by "
         "chance: trust the outlines and p-values, not the colors."

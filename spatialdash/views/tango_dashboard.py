@@ -44,7 +44,7 @@ class TangoDashboard(AreaDashboard):
         return [titled("Could chance do this?", self._null.pane, share=1)]
 
     def show(self, result: TangoResult) -> None:
-        area_map, titles = self.map_of(result), ("Observed over expected cases", "What makes the index large")
+        area_map, titles = self.map_of(result), ("Cases ÷ expected", "What makes the index large")
         self._maps.show(
             area_map.canvas, dict(zip(titles, tango_maps(area_map, result).values(), strict=False)), area_map
         )

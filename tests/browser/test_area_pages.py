@@ -75,7 +75,7 @@ def test_the_scan_takes_a_radius_a_family_and_points(page, site):
     page.get_by_role("button", name="More settings").click()
     page.get_by_label("Family").select_option(index=1)
     expect(status(page, "final")).to_contain_text("binomial")
-    page.get_by_text("Limit the radius too").click()
+    page.get_by_text("Limit the radius").click()
     before = layer(page, "significant")
     drag(page, "Radius (m)", 0.02)
     wait_for_change(page, "significant", before)

@@ -26,7 +26,7 @@ def test_guess_and_reveal(page, site):
     expect(said(page)).to_contain_text("You chose B")
     page.get_by_role("button", name="Reveal").click()
     expect(said(page)).to_have_text(re.compile(r"^(Right|Not B)\. It is map [A-F],"))
-    expect(titles.filter(has_text="the real one")).to_have_count(1)
+    expect(titles.filter(has_text=": real.")).to_have_count(1)
     page.get_by_role("button", name="New maps").click()
     expect(titles).to_have_text(list("ABCDEF"))
     expect(said(page)).to_contain_text("Choose a map")
@@ -39,7 +39,7 @@ def test_guess_and_reveal(page, site):
     [
         (2, "Years", 1, "areas", "The 25 smallest counties show 0.8 to 1"),
         (3, "Simulated maps", 1, "null", "of 999 maps: p ="),
-        (4, "Circles", 1, "significant", "Of 1,300 circles"),
+        (4, "Circles", 1, "significant", "of 1,300 circles"),
         (5, "Cases", 0, "power", "With 10 cases"),
         (6, "Correlation", 1, "significant", "could be chance"),
     ],

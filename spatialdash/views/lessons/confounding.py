@@ -42,7 +42,7 @@ class ConfoundingLesson(Lesson):
             tile.name(f"{title}: p = {p_text(answer.p_value(search), ALPHA)}")
         poverty = county_map.ratios(answer.result.areas["poverty"], _POVERTY)
         self._covariate.show_map(county_map.canvas, poverty | {"chosen": county_map.highlight(answer.planted, 5)})
-        colors = {"Cases": RED, "Expected": GRAY, "With poverty": BLUE}
+        colors = {"Seen": RED, "Expected,\nunadjusted": GRAY, "Expected,\nadjusted": BLUE}
         bars = {
             name: bars_layer(np.array([k - 0.35]), np.array([count], float), 0.7, "", color)
             for k, ((name, color), count) in enumerate(zip(colors.items(), answer.counts, strict=True))

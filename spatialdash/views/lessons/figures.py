@@ -4,17 +4,28 @@ from collections.abc import Mapping, Sequence
 from functools import partial
 from typing import Any
 
+import numpy as np
+import pandas as pd
 import panel as pn
-from bokeh.models import FixedTicker, Range1d, Text
+import shapely
+from bokeh.models import CustomJS, FixedTicker, Range1d, Text
 
 from ...lessons.base import counties
 from ...outputs.scales import INK, RATIO, Scale
+from ...outputs.shapes import rings
 from ..area_map import AreaMap
 from ..chart_parts import chart_options
 from ..live import Layer, LiveFigure
 from ..maps import Canvas
 from ..text import tag
 from .frame import large
+
+_SMALLEST_RADIUS = 12_000
+# A canvas knows no sizes that follow the window. This keeps its letters a little below those around it.
+_FIT_LETTERS = """
+const size = `${Math.round(Math.max(13, Math.min(innerWidth * 0.0135, innerHeight * 0.025)))}px`
+for (const [part, name] of letters) part.setv({[name]: size}, {sync: false})
+"""
 
 
 class Tile:
@@ -54,9 +65,9 @@ class Tile:
 class CountyMap(AreaMap):
     """The layers of a map of the lessons' counties."""
 
-    def __init__(self) -> None:
+    def __init__(self, margin_share: float = 0.01) -> None:
         super().__init__(counties())
-        self.canvas = Canvas(self.shapes.crs, self.shapes.total_bounds, margin_share=0.01)
+        self.canvas = Canvas(self.shapes.crs, self.shapes.total_bounds, margin_share)
 
     def ratios(self, values: Any, scale: Scale = RATIO) -> dict[str, Layer]:
         """Colored by cases over expected, or on another `scale`."""
@@ -67,6 +78,12 @@ class CountyMap(AreaMap):
         """A line around each group of counties."""
         lines = [line for ids in groups for line in self.outline(tuple(ids))]
         return self.canvas.lines(lines, color=color, line_width=width, line_join="round")
+
+    def circles(self, table: pd.DataFrame, **style: Any) -> Layer:
+        """The circle of each row of `zones`. It passes through the middle of its furthest county."""
+        middles = self.shapes.centroid.to_numpy()[[self.row[id] for id in table["center"]]]
+        discs = shapely.buffer(middles, np.maximum(table["radius"].to_numpy(float), _SMALLEST_RADIUS), quad_segs=16)
+        return self.canvas.lines([ring for disc in discs for ring in rings(disc)], **style)
 
 
 def arranged(*parts: Any, columns: str, rows: str, wide: Sequence[Any] = ()) -> pn.Column:
@@ -101,9 +118,8 @@ def _enlarge(top: float | None, ticks: Sequence[float], plot: Any, element: Any)
         figure.y_range = Range1d(0, top)
     if ticks:
         figure.xaxis.ticker = FixedTicker(ticks=list(ticks))
-    for axis in figure.axis:
-        axis.update(axis_label_text_font_size="19px", major_label_text_font_size="18px", major_label_text_color=INK)
-    for text in figure.select({"type": Text}):
-        text.text_font_size = "19px"
-    for legend in figure.legend:
-        legend.label_text_font_size = "18px"
+    figure.axis.major_label_text_color = INK
+    letters = [[axis, f"{name}_label_text_font_size"] for axis in figure.axis for name in ("axis", "major")]
+    letters += [[text, "text_font_size"] for text in figure.select({"type": Text})]
+    letters += [[legend, "label_text_font_size"] for legend in figure.legend]
+    figure.js_on_change("outer_width", CustomJS(args={"letters": letters}, code=_FIT_LETTERS))

@@ -99,7 +99,8 @@ class Lesson:
             with pn.io.hold():
                 self.answer = run.result
                 self.show(self.answer)
-                self._said.object = tag("p", self.say(self.answer), class_="said", role="status", data_state=run.state)
+                said = self.say(self.answer).replace("p = ", "p\u00a0=\u00a0")
+                self._said.object = tag("p", said, class_="said", role="status", data_state=run.state)
 
 
 def large(markup: str = "", **layout: Any) -> pn.pane.HTML:

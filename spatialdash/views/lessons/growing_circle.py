@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from ...lessons.base import FRACTPOP, counties
+from ...lessons.base import counties
 from ...lessons.growing_circle import MOST_SIMULATIONS, GrowingCircle, Grown, scan
 from ...outputs.scales import GRAY, INK, RED
 from ..chart_parts import bars_layer, dots_layer, line_layer, mark_layers
@@ -20,7 +20,7 @@ class GrowingCircleLesson(Lesson):
 
     name = "The scan"
     question = "How does the scan work?"
-    setup = "Real counts of sudden infant deaths. Grow the circle until its statistic peaks. Then simulate."
+    setup = "Real counts of infant deaths. The statistic is the evidence for an excess: 0 if there is none."
     takeaway = "The scan keeps its best circle, and asks how often the best circle on a map of chance is as good."
     experiment_type = GrowingCircle
 
@@ -34,10 +34,14 @@ class GrowingCircleLesson(Lesson):
         ]
 
     def picture(self) -> Any:
-        self._map, self._above, key = CountyMap(), Tile("Click a county to center the circle there"), ratio_key()
+        self._map, self._above, key = (
+            CountyMap(margin_share=0.035),
+            Tile("Grow the circle until its statistic peaks. A click moves it"),
+            ratio_key(),
+        )
         self._growth, self._null = (
-            Tile(f"As it grows, to {FRACTPOP:.0%} of births at most"),
-            Tile("The best circle of each simulated map"),
+            Tile("As the circle grows"),
+            Tile("Each simulated map’s best circle"),
         )
         parts = self._above.layout, key, self._growth.layout, self._null.layout
         return arranged(*parts, columns="1fr 1fr", rows="1.1fr auto 1fr", wide=parts[:2])
@@ -45,7 +49,8 @@ class GrowingCircleLesson(Lesson):
     def show(self, answer: Grown) -> None:
         county_map, circle, circles = self._map, answer.circle, answer.circles
         layers = county_map.ratios(scan().areas["smr"]) | {
-            "significant": county_map.around([circle["areas"]]),
+            "significant": county_map.around([circle["areas"]], width=3),
+            "runners_up": county_map.circles(circle.to_frame().T, color=RED, line_width=3),
             "centers": county_map.marks(counties().xy[[county_map.row[circle["center"]]]]),
         }
         click = county_map.on_click(lambda id: setattr(self.experiment, "center", id))
@@ -56,9 +61,7 @@ class GrowingCircleLesson(Lesson):
             "grown": line_layer({"x": sizes, "y": np.where(sizes <= circle["n_areas"], llr, np.nan)}, color=INK),
             "circle": dots_layer(np.array([float(circle["n_areas"])]), np.array([circle["llr"]]), color=RED, size=16),
         }
-        self._growth.show_chart(
-            growth, "Counties in the circle", "Statistic", top=_EDGES[-1] + 1, ticks=(1, 5, 10, 15, 20)
-        )
+        self._growth.show_chart(growth, "Counties in the circle", "Statistic", top=_EDGES[-1] + 1, ticks=(1, 5, 10, 15))
         counts = np.histogram(np.minimum(answer.null, _EDGES[-1]), _EDGES)[0].astype(float)
         null = {"null": bars_layer(_EDGES[:-1], counts, _EDGES[1], "", GRAY)}
         null |= mark_layers(circle["llr"], 1.25 * max(counts.max(), 4), "Our circle", circle["llr"] > _EDGES.mean())

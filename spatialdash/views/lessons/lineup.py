@@ -43,7 +43,7 @@ class LineupLesson(Lesson):
                 "significant": self._map.around(found),
             }
             tile.show_map(self._map.canvas, layers, partial(self._listen, letter))
-            verdict = f": {'the real one' if is_real else 'chance'}, p = {answer.p_value(letter)}"
+            verdict = f": {'real' if is_real else 'chance'}. The scan’s p = {answer.p_value(letter)}"
             tile.name(letter + verdict * self._revealed, chosen=is_real if self._revealed else letter == self._guess)
 
     def say(self, answer: Suspects) -> str:

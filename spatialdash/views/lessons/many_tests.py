@@ -30,12 +30,12 @@ class ManyTestsLesson(Lesson):
         ]
 
     def picture(self) -> Any:
-        self._map, self._above = CountyMap(), Tile("Outlined: the circles that look significant")
+        self._map, self._above = CountyMap(), Tile("The circles that look significant")
         self._below = Tile("How often a map of pure chance raises an alarm")
         return arranged(self._above.layout, ratio_key(), self._below.layout, columns="1fr", rows="1fr auto 1fr")
 
     def show(self, answer: Alarms) -> None:
-        outlines = {"significant": self._map.around(answer.flagged, width=3)}
+        outlines = {"significant": self._map.circles(answer.flagged, color=INK, line_width=2.5)}
         self._above.show_map(self._map.canvas, self._map.ratios(answer.ratios) | outlines)
         tested, share = answer.share.index.to_numpy(float), 100 * answer.share.to_numpy()
         scan = {"x": tested[[0, -1]], "y": np.full(2, 100 * answer.scan_share)}

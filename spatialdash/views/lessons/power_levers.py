@@ -13,9 +13,9 @@ from .frame import Lesson
 
 _LEVERS = {"Sample size": "n_cases", "Sigma": "sigma", "Alpha": "alpha"}
 _AXES = {
-    "n_cases": "Cases, with four controls for each",
-    "sigma": "Sigma: how far the hot spot spreads (m)",
-    "alpha": "Alpha: the false alarms that you accept",
+    "n_cases": "Cases (and 4 controls each)",
+    "sigma": "Sigma (m)",
+    "alpha": "Alpha (risk of a false alarm)",
 }
 
 
@@ -24,7 +24,9 @@ class PowerLeversLesson(Lesson):
 
     name = "Power"
     question = "What do sample size, sigma and alpha each do to power?"
-    setup = "One case in five comes from a hot spot around the ×. Power is how often a study finds it."
+    setup = (
+        "One case in five comes from a hot spot at the ×, and sigma is its spread. Power is how often a study finds it."
+    )
     takeaway = "More people raise power. A wider spread lowers it. A looser alpha buys it with false alarms."
     experiment_type = PowerLevers
 
@@ -40,7 +42,7 @@ class PowerLeversLesson(Lesson):
 
     def picture(self) -> Any:
         self._grid_map: GridMap | None = None
-        self._left, self._right = Tile("Power, with one study’s cases as dots"), Tile("Power at the source")
+        self._left, self._right = Tile("Power, and one study’s cases"), Tile("Power at the source")
         parts = self._left.layout, self._right.layout, key("Never found", POWER.colors, "Always")
         return arranged(*parts, columns="1fr 1fr", rows="1fr auto")
 

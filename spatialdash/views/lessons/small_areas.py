@@ -19,9 +19,7 @@ class SmallAreasLesson(Lesson):
     name = "Small areas"
     question = "Why do the smallest areas have the highest and the lowest rates?"
     setup = "Every county here has exactly the same risk. Only the number of births differs."
-    takeaway = (
-        "A rate that rests on few cases swings widely by chance. Extreme rates mark small places, not risky ones."
-    )
+    takeaway = "A rate that rests on few cases swings by chance. An extreme rate may only mean a small place."
     experiment_type = SmallAreas
 
     def sliders(self) -> list[Any]:
@@ -52,7 +50,7 @@ class SmallAreasLesson(Lesson):
         self._below.show_chart(
             layers,
             "Births a year",
-            "Rate (true is 1)",
+            "Cases ÷ expected",
             top=1.05 * _HIGHEST_SHOWN,
             ticks=(50, 100, 200, 500, 1000, 2000, 4000),
             logx=True,
