@@ -1,7 +1,7 @@
 import geopandas as gpd
 import pytest
 import shapely
-from test_models import numbers
+from test_contract import numbers
 
 import spatialdash as sd
 from spatialdash.models.address import settings_in, texts_of

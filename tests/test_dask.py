@@ -7,7 +7,7 @@ import sys
 
 import pytest
 from distributed import Client, LocalCluster
-from test_models import numbers
+from test_contract import numbers
 
 import spatialdash as sd
 from spatialdash.cli import main
