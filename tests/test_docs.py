@@ -31,8 +31,8 @@ def readers_files(tmp_path_factory):
     folder, rng = tmp_path_factory.mktemp("files"), np.random.default_rng(0)
     table = sd.datasets.north_carolina().table.rename(columns={"id": "GEOID", "cases": "deaths", "population": "pop"})
     table[["GEOID", "geometry"]].to_file(folder / "tracts.gpkg")
-    table[["GEOID", "pop", "geometry"]].to_file(folder / "tracts.shp.zip")
-    (folder / "tracts.shp.zip").rename(folder / "tracts.zip")
+    table[["GEOID", "pop", "geometry"]].to_file(folder / "shapes")
+    shutil.make_archive(folder / "tracts", "zip", folder / "shapes")
     gpd.GeoSeries([shapely.box(0, 0, 12_000, 12_000)], crs=32618).to_file(folder / "district.gpkg")
 
     counts = pd.DataFrame(table[["GEOID", "deaths", "pop"]])

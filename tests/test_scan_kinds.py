@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import slow
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 from scipy.special import xlogy
 from scipy.stats import binom
@@ -52,18 +52,20 @@ def every_zone(areas, shape, fractpop, max_areas):
 def brute_force(cases, expected, zones, runs, direction="high", min_cases=0, everyone=None, secondary="all"):
     """The statistic, cases and expected count of each cluster."""
     tried = []
-    for (center, zone, weight), (first, last) in itertools.product(zones, runs):
+    for (first, last), (center, zone, weight) in itertools.product(sorted(runs, key=np.ptp), zones):
         c, e = (values[zone, first : last + 1].sum() for values in (cases, expected))
         if abs(c - e) > 1e-9 and np.sign(c - e) in SIDES[direction] and (c >= min_cases or c < e):
             tried.append((round(weight * llr(c, e, cases.sum(), everyone), 9), center, set(zone), c, e))
-    tried.sort(key=lambda zone: (-zone[0], len(zone[2]), zone[1]))
-    if secondary == "per_center":
-        tried = [zone for k, zone in enumerate(tried) if zone[1] not in {other[1] for other in tried[:k]}]
-    taken, found = set(), []
-    for value, _, zone, c, e in tried:
-        if not zone & taken:
-            taken |= zone
-            found.append((value, c, e))
+    tried.sort(key=lambda zone: -zone[0])  # a center's ties stay in the order of their runs
+
+    def best_of_centers():
+        return list({zone[1]: zone for zone in reversed(tried)}.values())
+
+    tried, found = best_of_centers() if secondary == "per_center" else tried, []
+    while tried:
+        value, _, taken, c, e = min(best_of_centers(), key=lambda zone: (-zone[0], len(zone[2]), zone[1]))
+        found.append((value, c, e))
+        tried = [zone for zone in tried if not zone[2] & taken]
     return np.reshape(found, (-1, 3))
 
 
@@ -76,6 +78,7 @@ def random_rows(seed, n_periods, shape=(2, 4), rate=0.03):
 
 
 @settings(max_examples=40)
+@example(9266, "poisson", "low", "circle", "retrospective", "all", (0.01, 2))  # a tie between two runs
 @given(
     st.integers(0, 10**6),
     st.sampled_from(["poisson", "binomial", "permutation"]),

@@ -39,7 +39,7 @@ def client_of(workers: Workers) -> Any:
     try:
         from distributed import Client
     except ImportError as error:
-        raise ClusterError("A scheduler needs Dask. Install it with: pip install distributed") from error
+        raise ClusterError("A scheduler needs spatialdash[dask]. Add it with: pip install distributed") from error
     with _connecting:
         if workers not in _clients or _clients[workers].status != "running":
             try:
