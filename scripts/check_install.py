@@ -23,11 +23,12 @@ TEST_TOOLS = ["hypothesis", "nbclient", "playwright", "pytest", "pytest-xdist"]
 
 
 def built_wheel(folder: Path) -> Path:
-    """A wheel that holds every file of the package that git knows, and the citation."""
+    """A wheel that holds every file of the package, and the citation."""
     subprocess.run([sys.executable, "-m", "pip", "wheel", "-q", "--no-deps", "-w", folder, ROOT], check=True)
     (wheel,) = folder.glob("*.whl")
     held = zipfile.ZipFile(wheel).namelist()
-    known = subprocess.check_output(["git", "ls-files", "spatialdash"], cwd=ROOT, text=True).splitlines()
+    files = (path for path in ROOT.glob("spatialdash/**/[!.]*") if path.is_file() and "__pycache__" not in path.parts)
+    known = [path.relative_to(ROOT).as_posix() for path in files]
     absent = {"spatialdash/py.typed", *known} - set(held)
     if absent or not any(name.endswith("/CITATION.cff") for name in held):
         sys.exit(f"The wheel lacks {', '.join(sorted(absent)) or 'CITATION.cff'}.")
