@@ -193,10 +193,14 @@ def test_a_result_exports(tmp_path, result):
     assert len(gpd.read_file(paths[".gpkg"], layer=0)) == len(gpd.read_file(paths[".geojson"])) > 0
 
 
-def test_a_result_has_a_report(tmp_path, result):
+def assert_reports(result, folder):
     for shown in (result, result.with_suppression(5)):
-        page = shown.report(tmp_path / "report.html").read_text(encoding="utf-8")
+        page = shown.report(folder / "report.html").read_text(encoding="utf-8")
         for part in (html.escape(shown.summary), "does not show", "References: ", "<th>seed</th><td>0</td>"):
             assert part in page
         assert base64.b64decode(re.search('base64,([^"]+)', page)[1]).startswith(b"\x89PNG")
         assert not re.search(r"<script|https?:|\bnan\b", re.sub('base64,[^"]+', "", page))
+
+
+def test_a_result_has_a_report(tmp_path, result):
+    assert_reports(result, tmp_path)

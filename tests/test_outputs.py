@@ -1,6 +1,5 @@
 """Saved files, reports, and suppression."""
 
-import base64
 import csv
 import html
 import re
@@ -14,6 +13,7 @@ import rasterio
 import slow
 from hypothesis import given
 from hypothesis import strategies as st
+from test_contract import assert_reports
 
 import spatialdash as sd
 from spatialdash.outputs import formats, saving
@@ -58,12 +58,7 @@ def test_an_unusual_result_saves_and_reports(tmp_path, name):
     assert len(pd.read_csv(tmp_path / "result.csv").columns) > 3
     first, second = gpd.read_file(tmp_path / "result.gpkg", layer=0), gpd.read_file(tmp_path / "result.geojson")
     assert len(first) == len(second) > 0
-    for shown in (result, result.with_suppression(5)):
-        page = shown.report(tmp_path / "report.html").read_text(encoding="utf-8")
-        for part in (html.escape(shown.summary), "does not show", "References: ", "<th>seed</th><td>0</td>"):
-            assert part in page
-        assert base64.b64decode(re.search('base64,([^"]+)', page)[1]).startswith(b"\x89PNG")
-        assert not re.search(r"<script|https?:|\bnan\b", re.sub('base64,[^"]+', "", page))
+    assert_reports(result, tmp_path)
 
 
 def test_saved_values_are_the_results(tmp_path):

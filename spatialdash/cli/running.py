@@ -46,7 +46,7 @@ def run(job: Job, folder: Path, notes: list[str], say: Callable[[str], None]) ->
         (draft / "settings.json").write_text(job.with_all(result.settings).as_json(folder), encoding="utf-8")
         written = sorted(path.name for path in draft.iterdir())
         replaces = (folder / "settings.json").is_file()
-        _put_in_place(draft, folder, [*_OUTPUTS, *as_satscan])
+        _put_in_place(draft, folder, [*_OUTPUTS, *as_satscan], replaces)
     for text in result.warnings:
         say(text)
     print(f"{result.summary}\nSaved in {folder}: {', '.join(written)}")
@@ -81,10 +81,9 @@ def _satscan_names(data: Any) -> list[str]:
     return [stem + suffix for suffix in satscan.SUFFIXES]
 
 
-def _put_in_place(draft: Path, folder: Path, known: list[str]) -> None:
+def _put_in_place(draft: Path, folder: Path, known: list[str], holds_a_run: bool) -> None:
     """Earlier files are set aside, and come back if anything goes wrong. Only an earlier run's are cleared away."""
-    ours = (folder / "settings.json").is_file()
-    names = [name for name in known if ours or (draft / name).exists()]
+    names = [name for name in known if holds_a_run or (draft / name).exists()]
     moves = [(folder / name, draft / f"{name}.earlier") for name in names if (folder / name).is_file()]
     moves += [(draft / name, folder / name) for name in names if (draft / name).exists()]
     begun = []

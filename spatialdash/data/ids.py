@@ -64,9 +64,9 @@ def respelled(sheet: Sheet, column: str, known: np.ndarray | None, notes: list[s
 
 def with_zeros(sheet: Sheet, column: str, others: np.ndarray, notes: list[str]) -> Sheet:
     """`sheet`, with leading zeros given back to those ids that have them in `others`."""
-    own = set(sheet.text(column))
-    padded = {id for id in set(others) if id.isdigit() and id.startswith("0") and id not in own and loose(id) in own}
-    padded = {id for id in padded if loose(id) not in set(others)}
+    own, theirs = set(sheet.text(column)), set(others)
+    padded = {id for id in theirs if id.isdigit() and id.startswith("0") and id not in own and loose(id) in own}
+    padded = {id for id in padded if loose(id) not in theirs}
     if not padded:
         return sheet
     return respelled(sheet, column, np.array([*padded, *own - set(map(loose, padded))], object), notes)

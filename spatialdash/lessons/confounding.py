@@ -2,6 +2,7 @@
 
 from collections.abc import Generator
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -30,7 +31,7 @@ class Adjusted:
         assert self.result.unadjusted is not None
         return self.result.unadjusted, self.result
 
-    @property
+    @cached_property
     def counts(self) -> tuple[float, float, float]:
         """In the planted counties: the cases, and those expected without the covariate and with it."""
         before, after = (search.areas[inside(self.planted)] for search in self.searches)

@@ -72,8 +72,7 @@ class Alarms:
         often = "all" if share == 1 else chance(share)
         return (
             f"False alarms here: {n_flagged:,} of {counted(self.n_tested, 'circle')}. On {often} of {N_MAPS:,} such "
-            "maps "
-            f"there is at least one. With the scan, on {chance(self.scan_share)}."
+            f"maps there is at least one. With the scan, on {chance(self.scan_share)}."
         )
 
 

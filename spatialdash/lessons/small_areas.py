@@ -2,6 +2,7 @@
 
 from collections.abc import Generator
 from dataclasses import dataclass
+from functools import cached_property
 
 import pandas as pd
 import param
@@ -21,20 +22,25 @@ class Rates:
 
     result: DiseaseMapResult
 
+    @cached_property
+    def areas(self) -> pd.DataFrame:
+        """The result's, which it would compute anew for each reader."""
+        return self.result.areas
+
     @property
     def births(self) -> pd.Series:
         """Each county's births in a year."""
-        return self.result.areas["population"] / _YEARS_OF_DATA
+        return self.areas["population"] / _YEARS_OF_DATA
 
     @property
     def smallest(self) -> pd.DataFrame:
         """The counties with the fewest births."""
-        return self.result.areas.nsmallest(N_COMPARED, "population")
+        return self.areas.nsmallest(N_COMPARED, "population")
 
     @property
     def largest(self) -> pd.DataFrame:
         """Those with the most."""
-        return self.result.areas.nlargest(N_COMPARED, "population")
+        return self.areas.nlargest(N_COMPARED, "population")
 
     @property
     def summary(self) -> str:

@@ -163,13 +163,10 @@ class Result:
         suppress, case_locations
             As in `save`.
         """
-        if Path(path).suffix.lower() not in ("", ".html", ".htm"):
-            warn(
-                [f"{Path(path).name} is HTML, whatever its name. Name it .html, and for a PDF print it from a browser."]
-            )
-        _outputs().write_report(
-            self._for_sharing(suppress, case_locations), path := Path(path).expanduser(), title, case_locations
-        )
+        path = Path(path).expanduser()
+        if path.suffix.lower() not in ("", ".html", ".htm"):
+            warn([f"{path.name} is HTML, whatever its name. Name it .html, and for a PDF print it from a browser."])
+        _outputs().write_report(self._for_sharing(suppress, case_locations), path, title, case_locations)
         return path
 
     def _for_sharing(self, suppress: int | None, case_locations: bool) -> Self:

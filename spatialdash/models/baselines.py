@@ -31,7 +31,6 @@ _EXTRA = {
     families.ZeroInflated: "share of extra zeros",
     families.RandomIntercept: "variance of the random intercepts",
 }
-# DROP
 _FEW_AREAS = 100
 
 

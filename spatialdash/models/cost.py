@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from ..stats.lanes import LANES
 from ..stats.pool import is_local, local_cores
 from ..stats.remote import client_of, n_threads
 from ..stats.zones import MOST_HELD
@@ -20,7 +21,7 @@ from .scan import Scan
 from .scan_power import ScanPower
 from .stone import Stone
 from .surfaces import is_calibrated
-from .tango import Tango
+from .tango import MOST_FOR_CHI_SQUARE, Tango
 
 # Nanoseconds of one core, for each window and replicate.
 _WINDOW = {
@@ -71,7 +72,7 @@ def _(model: Scan) -> float:
 @_nanoseconds.register
 def _(model: ScanPower) -> float:
     n_areas = len(model.areas)
-    return n_areas * (model.n_simulations + 64) * (_one_scan(model._n_zones(), n_areas / 2) + 5000)
+    return n_areas * (model.n_simulations + LANES) * (_one_scan(model._n_zones(), n_areas / 2) + 5000)
 
 
 @_nanoseconds.register
@@ -101,7 +102,7 @@ def _(model: BesagNewell) -> float:
 @_nanoseconds.register
 def _(model: Tango) -> float:
     n_areas = len(model.areas)
-    return n_areas**2 * (25 * math.ceil(model.n_simulations / 128 + 1) + 0.03 * min(n_areas, 5000))
+    return n_areas**2 * (25 * math.ceil(model.n_simulations / 128 + 1) + 0.03 * min(n_areas, MOST_FOR_CHI_SQUARE))
 
 
 @_nanoseconds.register

@@ -26,7 +26,6 @@ from .base import Result
 from .suppression import doubts, hidden_areas, hide_areas
 from .wording import adjusted_for, against_expected
 
-# DROP
 _FEW_CASES = 30
 _CHI_SQUARE_95 = 3.84
 

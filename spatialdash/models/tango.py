@@ -18,7 +18,7 @@ from .base import Marked, MonteCarloModel
 from .suppression import hidden_areas, hide_areas
 from .wording import p_text
 
-_MOST_FOR_CHI_SQUARE = 5000
+MOST_FOR_CHI_SQUARE = 5000
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -135,11 +135,11 @@ class Tango(AreaModel[TangoResult], MonteCarloModel[TangoResult]):
         kappa = self.kappa or usual_kappa(data)
         index = TangoIndex(data.xy, kappa, expected / expected.sum(), whole_total(cases, notes))
         parts, p_value, df = index.parts(cases[None])[0], np.nan, np.nan
-        if len(data) <= _MOST_FOR_CHI_SQUARE:
+        if len(data) <= MOST_FOR_CHI_SQUARE:
             p_value, df = index.chi_square(cases.sum() * parts.sum())
         else:
             notes.append(
-                f"With more than {_MOST_FOR_CHI_SQUARE:,} areas the chi-square p_value is left out. Use p_simulated."
+                f"With more than {MOST_FOR_CHI_SQUARE:,} areas the chi-square p_value is left out. Use p_simulated."
             )
         result = TangoResult(
             _settings=self._settings(),

@@ -11,7 +11,6 @@ from bokeh.events import Tap
 
 from ..data.areas import AreaData
 from ..outputs import scales, shapes, tables
-from ..outputs.scales import YELLOW
 from .drawing import Drawing
 from .live import Layer
 from .maps import Canvas
@@ -71,7 +70,7 @@ class AreaMap:
     def highlight(self, ids: Sequence[str], width: float = 9) -> Layer:
         """A yellow line around the chosen areas."""
         lines = self.outline(tuple(ids)) if len(ids) else []
-        return self.canvas.lines(lines, color=YELLOW, line_width=width, line_join="round")
+        return self.canvas.lines(lines, color=scales.YELLOW, line_width=width, line_join="round")
 
     def marks(self, xy: np.ndarray) -> Layer:
         """Crosses at these of the data's (x, y)."""

@@ -11,11 +11,11 @@ from ..outputs.scales import RED
 from .live import Layer
 
 
-def chart_options(xlabel: str, ylabel: str) -> dict[str, Any]:
-    """Overlay options for a chart whose axes follow its data."""
+def chart_options(xlabel: str, ylabel: str | None = None) -> dict[str, Any]:
+    """Overlay options for a chart whose axes follow its data. With no `ylabel` it has no y axis."""
     return {
         "xlabel": xlabel,
-        "ylabel": ylabel,
+        **({"ylabel": "", "yaxis": None} if ylabel is None else {"ylabel": ylabel}),
         "responsive": True,
         "toolbar": None,
         "show_legend": False,
@@ -77,10 +77,8 @@ def _tidy(plot: Any, element: hv.Overlay) -> None:
     figure = plot.state
     figure.name, figure.outline_line_color = "chart", None
     figure.toolbar.update(active_drag=None, active_scroll=None)
-    figure.x_range, figure.y_range = (
-        DataRange1d(range_padding=0.06, syncable=False),
-        DataRange1d(start=0, syncable=False),
-    )
+    figure.x_range = DataRange1d(range_padding=0.06, syncable=False)
+    figure.y_range = DataRange1d(start=0, syncable=False)
     if not isinstance(figure.xaxis[0].ticker, FixedTicker):
         figure.xaxis.formatter = CustomJSTickFormatter(
             code="return tick.toLocaleString('en-US', {maximumSignificantDigits: 6})"

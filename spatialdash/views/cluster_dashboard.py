@@ -87,5 +87,5 @@ class ClusterDashboard(AreaDashboard):
         label = f"Cluster {marked + 1}, observed" if len(strengths) > 1 else "Observed"
         self._null.show(
             histogram(result.null, strengths[marked] if len(strengths) else None, label),
-            chart_options(self.null_label, "") | {"yaxis": None},
+            chart_options(self.null_label),
         )

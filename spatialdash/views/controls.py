@@ -13,7 +13,7 @@ from .text import STYLE, html, tag
 
 _LAYOUT = {"sizing_mode": "stretch_width", "margin": 0, "stylesheets": [STYLE]}
 UNLABELED = "label { position: absolute; width: 1px; height: 1px; overflow: hidden; opacity: 0; }"
-_BUTTON = ".bk-btn.bk-btn-primary { border-color: #17578f !important; background-color: #17578f !important; }"
+_BUTTON = f".bk-btn.bk-btn-primary {{ border-color: {BLUE} !important; background-color: {BLUE} !important; }}"
 _SLIDER = {"bar_color": BLUE, "tooltips": False}
 _NUMBER = "return tick.toLocaleString('en-US', tick < 100 ? {maximumSignificantDigits: 3} : {maximumFractionDigits: 0})"
 

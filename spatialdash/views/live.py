@@ -117,10 +117,8 @@ def _call_hook(figure: ref[LiveFigure], k: int, plot: Any, element: Any) -> None
 
 
 def _write(source: Any, columns: dict[str, Any], whole: bool = False) -> None:
-    document, write = (
-        source.document,
-        partial(source.update, data=columns) if whole else partial(source.data.update, columns),
-    )
+    document = source.document
+    write = partial(source.update, data=columns) if whole else partial(source.data.update, columns)
     if document is not None and document.session_context is not None and document is not pn.state.curdoc:
         document.add_next_tick_callback(write)
     else:

@@ -5,7 +5,7 @@ from typing import Any
 
 import panel as pn
 
-from .text import html, tag
+from .text import html, link, tag
 
 
 def as_page(body: Any, question: str = "", links: Mapping[str, str] | None = None, current: str = "") -> pn.Column:
@@ -19,8 +19,5 @@ def header(question: str = "", links: Mapping[str, str] | None = None, current: 
     brand = (
         tag("a", "spatialdash", class_="brand", href="./index") if links else tag("span", "spatialdash", class_="brand")
     )
-    nav = "".join(
-        tag("a", name, href=f"./{route}", **({"aria_current": "page"} if route == current else {}))
-        for route, name in (links or {}).items()
-    )
+    nav = "".join(link(name, f"./{route}", route == current) for route, name in (links or {}).items())
     return f"<header>{brand}{tag('h1', question) if question else ''}<nav>{nav}</nav></header>"

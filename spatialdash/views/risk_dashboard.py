@@ -73,7 +73,7 @@ class RiskDashboard(Dashboard):
         )
         self._null.show(
             histogram(result.null["max_score"].to_numpy(), tests.loc["max_score", "statistic"], "Observed"),
-            chart_options("Largest score with the labels shuffled", "") | {"yaxis": None},
+            chart_options("Largest score with the labels shuffled"),
         )
         high, low = (f"{number(area, 2)} {result.area_unit}" for area in result.significant_area())
         p = {

@@ -50,5 +50,5 @@ class TangoDashboard(AreaDashboard):
         )
         self._null.show(
             histogram(result.null, result.statistic, "Observed"),
-            chart_options("Tango’s index on a simulated map", "") | {"yaxis": None},
+            chart_options("Tango’s index on a simulated map"),
         )

@@ -7,7 +7,7 @@ import panel as pn
 
 from ..outputs.tables import tag
 
-__all__ = ["STYLE", "html", "tag"]
+__all__ = ["STYLE", "html", "link", "tag"]
 
 STYLE = (files("spatialdash.views") / "style.css").read_text(encoding="utf-8")
 
@@ -24,3 +24,8 @@ def html(markup: str = "", **layout: Any) -> pn.pane.HTML:
     """A pane in the product's style, for markup made with `tag`."""
     layout = {"sizing_mode": "stretch_width", "margin": 0} | layout
     return _Pane(markup, stylesheets=[STYLE], disable_math=True, **layout)
+
+
+def link(text: str, href: str, is_current: bool) -> str:
+    """One of a row of links, marked if it leads to the page that it is on."""
+    return tag("a", text, href=href, **({"aria_current": "page"} if is_current else {}))

@@ -1,7 +1,5 @@
 """Short lessons for a projector: one question, a slider or two, a picture, and a line to take away."""
 
-from contextlib import suppress
-
 import panel as pn
 
 from .confounding import ConfoundingLesson
@@ -24,7 +22,6 @@ LESSONS: tuple[type[Lesson], ...] = (
 
 def lesson_in_address() -> Lesson:
     """The lesson whose number is in the page's address, or else the first."""
-    kind = LESSONS[0]
-    with suppress(KeyError):
-        kind = {str(k).encode(): kind for k, kind in enumerate(LESSONS, 1)}[pn.state.session_args["lesson"][-1]]
-    return kind(LESSONS)
+    by_number = {str(k).encode(): kind for k, kind in enumerate(LESSONS, 1)}
+    asked = pn.state.session_args.get("lesson", [b"1"])[-1]
+    return by_number.get(asked, LESSONS[0])(LESSONS)

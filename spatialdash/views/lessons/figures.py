@@ -74,10 +74,10 @@ class CountyMap(AreaMap):
         hover = {"County": list(self.data.labels), "Value": [f"{value:.2f}" for value in values]}
         return self.colored(values, hover, "", scale)
 
-    def around(self, groups: Sequence[Sequence[str]], color: str = INK, width: float = 4) -> Layer:
+    def around(self, groups: Sequence[Sequence[str]], width: float = 4) -> Layer:
         """A line around each group of counties."""
         lines = [line for ids in groups for line in self.outline(tuple(ids))]
-        return self.canvas.lines(lines, color=color, line_width=width, line_join="round")
+        return self.canvas.lines(lines, color=INK, line_width=width, line_join="round")
 
     def circles(self, table: pd.DataFrame, **style: Any) -> Layer:
         """The circle of each row of `zones`. It passes through the middle of its furthest county."""

@@ -11,7 +11,7 @@ from ..controls import Controls, button
 from ..frame import explain
 from ..host import Host
 from ..runner import Run, Runner
-from ..text import STYLE, html, tag
+from ..text import STYLE, html, link, tag
 
 _LARGE = [STYLE, (files("spatialdash.views.lessons") / "style.css").read_text(encoding="utf-8")]
 
@@ -22,8 +22,6 @@ class Lesson:
     Attributes
     ----------
     layout : panel.Column
-    answer : object or None
-        What is on screen.
     """
 
     name: ClassVar[str]
@@ -34,7 +32,6 @@ class Lesson:
 
     def __init__(self, course: Sequence[type["Lesson"]]) -> None:
         self.experiment: Any = self.experiment_type()
-        self.answer: Any = None
         self.controls, self.host = Controls(), Host(self.close)
         self._runner = Runner(self._publish, self.host.schedule)
         self._said = large(tag("p", "Simulating…", class_="said", data_state="running"))
@@ -97,22 +94,18 @@ class Lesson:
             self._said.object = tag("p", explain(run.error), class_="error", role="alert")
         elif run.result is not None:
             with pn.io.hold():
-                self.answer = run.result
-                self.show(self.answer)
-                said = self.say(self.answer).replace("p = ", "p\u00a0=\u00a0")
+                self.show(run.result)
+                said = self.say(run.result).replace("p = ", "p\u00a0=\u00a0")
                 self._said.object = tag("p", said, class_="said", role="status", data_state=run.state)
 
 
-def large(markup: str = "", **layout: Any) -> pn.pane.HTML:
+def large(markup: str = "") -> pn.pane.HTML:
     """A pane in the lessons' style."""
-    pane = html(markup, **layout)
+    pane = html(markup)
     pane.stylesheets = _LARGE
     return pane
 
 
 def _links(course: Sequence[type[Lesson]], current: type[Lesson]) -> str:
-    links = "".join(
-        tag("a", f"{k}. {lesson.name}", href=f"?lesson={k}", **({"aria_current": "page"} if lesson is current else {}))
-        for k, lesson in enumerate(course, 1)
-    )
+    links = "".join(link(f"{k}. {kind.name}", f"?lesson={k}", kind is current) for k, kind in enumerate(course, 1))
     return f'<nav class="course" aria-label="Lessons">{links}</nav>'

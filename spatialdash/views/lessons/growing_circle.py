@@ -34,16 +34,10 @@ class GrowingCircleLesson(Lesson):
         ]
 
     def picture(self) -> Any:
-        self._map, self._above, key = (
-            CountyMap(margin_share=0.035),
-            Tile("Grow the circle until its statistic peaks. A click moves it"),
-            ratio_key(),
-        )
-        self._growth, self._null = (
-            Tile("As the circle grows"),
-            Tile("Each simulated map’s best circle"),
-        )
-        parts = self._above.layout, key, self._growth.layout, self._null.layout
+        self._map = CountyMap(margin_share=0.035)
+        self._above = Tile("Grow the circle until its statistic peaks. A click moves it")
+        self._growth, self._null = Tile("As the circle grows"), Tile("Each simulated map’s best circle")
+        parts = self._above.layout, ratio_key(), self._growth.layout, self._null.layout
         return arranged(*parts, columns="1fr 1fr", rows="1.1fr auto 1fr", wide=parts[:2])
 
     def show(self, answer: Grown) -> None:

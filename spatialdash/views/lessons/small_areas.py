@@ -34,7 +34,7 @@ class SmallAreasLesson(Lesson):
         return arranged(self._above.layout, ratio_key(), self._below.layout, columns="1fr", rows="1fr auto 1.1fr")
 
     def show(self, answer: Rates) -> None:
-        areas, limits = answer.result.areas, answer.result.funnel
+        areas, limits = answer.areas, answer.result.funnel
         smallest = self._map.around([[id] for id in answer.smallest["id"]], width=2)
         self._above.show_map(self._map.canvas, self._map.ratios(areas["smr"]) | {"significant": smallest})
         # By a year's births, so that each county keeps its place as the years grow.
