@@ -13,7 +13,7 @@ import pandas as pd
 import statsmodels.api as sm
 
 import spatialdash as sd
-from spatialdash.stats.pool import CORES
+from spatialdash.runtime.pool import CORES
 
 COVARIATES = ["PCTOWNHOME", "PCTAGE65P", "PEXPOSURE"]
 

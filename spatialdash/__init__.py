@@ -1,6 +1,6 @@
 """Could this study find a cluster? Is there one here?"""
 
-from . import datasets, sampling
+from . import _moved, datasets, sampling  # noqa: F401
 from ._version import __version__
 from .data.areas import AreaData
 from .data.counts import read_areas
@@ -8,24 +8,24 @@ from .data.errors import DataError, DataWarning
 from .data.limits import limits
 from .data.points import PointData, read_points
 from .data.window import circle
-from .models.bayes_cluster import BayesCluster
-from .models.bayes_result import BayesResult
-from .models.besag_newell import BesagNewell, BesagNewellResult
+from .methods.bayes_cluster.model import BayesCluster
+from .methods.bayes_cluster.priors import gamma_prior, lognormal_prior, risk_prior
+from .methods.bayes_cluster.result import BayesResult
+from .methods.besag_newell.model import BesagNewell, BesagNewellResult
+from .methods.disease_map.model import DiseaseMap, DiseaseMapResult
+from .methods.glm.model import GLMDetection
+from .methods.glm.result import GLMResult
+from .methods.power.model import PowerStudy
+from .methods.power.result import PowerResult
+from .methods.power.sizing import SampleSizeResult
+from .methods.risk.model import RiskResult, RiskSurface
+from .methods.scan.model import Scan
+from .methods.scan.result import ScanResult
+from .methods.scan.satscan import read_satscan
+from .methods.scan_power.model import ScanPower, ScanPowerResult
+from .methods.stone.model import Stone, StoneResult
+from .methods.tango.model import Tango, TangoResult
 from .models.choropleth import choropleth
-from .models.disease_map import DiseaseMap, DiseaseMapResult
-from .models.glm import GLMDetection
-from .models.glm_result import GLMResult
-from .models.power import PowerStudy
-from .models.power_result import PowerResult
-from .models.priors import gamma_prior, lognormal_prior, risk_prior
-from .models.risk import RiskResult, RiskSurface
-from .models.satscan import read_satscan
-from .models.scan import Scan
-from .models.scan_power import ScanPower, ScanPowerResult
-from .models.scan_result import ScanResult
-from .models.sizing import SampleSizeResult
-from .models.stone import Stone, StoneResult
-from .models.tango import Tango, TangoResult
 from .models.zone_list import zones
 
 __all__ = [

@@ -12,7 +12,7 @@ from typing import Any
 
 from .._version import __version__
 from ..data.errors import DataError, silently
-from ..stats.remote import ClusterError, client_of
+from ..runtime.remote import ClusterError, client_of
 from . import flags
 from .job import Job
 from .running import run
@@ -136,7 +136,7 @@ def _serve(options: dict[str, Any]) -> None:
 
     scheduler = _scheduler(options)
     gc.set_threshold(50_000)  # the usual 700 makes starting, and building a page, a fifth slower
-    from ..views.server import serve  # here, so that --help and bad input are quick
+    from ..views.site.server import serve  # here, so that --help and bad input are quick
 
     try:
         serve(

@@ -15,17 +15,17 @@ from ..data.errors import DataError
 from ..data.points import PointData, read_points
 from ..data.satscan.folder import is_project
 from ..datasets import bundled
-from ..models.bayes_cluster import BayesCluster
-from ..models.besag_newell import BesagNewell
-from ..models.disease_map import DiseaseMap
-from ..models.glm import GLMDetection
-from ..models.power import PowerStudy
-from ..models.risk import RiskSurface
-from ..models.satscan import read_satscan
-from ..models.scan import Scan
-from ..models.scan_power import ScanPower
-from ..models.stone import Stone
-from ..models.tango import Tango
+from ..methods.bayes_cluster.model import BayesCluster
+from ..methods.besag_newell.model import BesagNewell
+from ..methods.disease_map.model import DiseaseMap
+from ..methods.glm.model import GLMDetection
+from ..methods.power.model import PowerStudy
+from ..methods.risk.model import RiskSurface
+from ..methods.scan.model import Scan
+from ..methods.scan.satscan import read_satscan
+from ..methods.scan_power.model import ScanPower
+from ..methods.stone.model import Stone
+from ..methods.tango.model import Tango
 from ..settings import Centers, GammaPrior, Shares
 
 MODELS: dict[str, Any] = {

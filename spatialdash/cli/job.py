@@ -11,11 +11,11 @@ from typing import Any
 from .._version import __version__
 from ..data.areas import AreaData
 from ..data.errors import DataError
-from ..data.files import is_table, local_file
-from ..data.gis_files import shapefile_parts
+from ..data.formats.files import is_table, local_file
+from ..data.formats.gis_files import shapefile_parts
 from ..data.satscan.folder import Folder
 from ..data.satscan.records import named_files
-from ..models.satscan import project_settings
+from ..methods.scan.satscan import project_settings
 from . import flags
 
 # Raise it with any change that an older version would misread, and migrate the older files in `load`.

@@ -10,10 +10,10 @@ from tqdm import tqdm
 
 from ..data.errors import DataError
 from ..data.satscan.project import ProjectData
+from ..methods.scan import satscan_report as satscan
+from ..methods.scan.result import ScanResult
 from ..models.clusters import ClusterResult
-from ..models.scan_result import ScanResult
 from ..models.surfaces import SurfaceResult
-from ..outputs import satscan
 from .job import Job
 
 # All that any model writes. One that an earlier run left would pass for this run's.

@@ -8,14 +8,14 @@ import numpy as np
 import pandas as pd
 
 from .areas import COUNTS, AreaData
-from .breakdown import Breakdown, break_down, doubt_sums
 from .errors import DataError, warn
-from .files import Hints, Source, is_table, open_source
+from .formats.files import Hints, Source, is_table, open_source
 from .limits import limits
-from .places import join_shapes, locate
-from .rates import Rates, expected_counts, expected_from_cases
+from .shaping.breakdown import Breakdown, break_down, doubt_sums
+from .shaping.places import join_shapes, locate
+from .shaping.rates import Rates, expected_counts, expected_from_cases
+from .shaping.tables import Tables
 from .sheet import USUAL_NAMES, Sheet
-from .tables import Tables
 
 
 def read_areas(

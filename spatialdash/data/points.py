@@ -13,12 +13,12 @@ import pandas as pd
 import shapely
 
 from .areas import AreaData
-from .cleaning import without_totals
 from .errors import DataError, warn
-from .files import Hints, Source, open_source
+from .formats.files import Hints, Source, open_source
 from .phrases import counted, listing
-from .places import locate
 from .projection import as_crs, plane_for
+from .shaping.cleaning import without_totals
+from .shaping.places import locate
 from .sheet import Sheet, as_text
 from .window import Window, WindowSource, read_window, window_shapes
 

@@ -10,9 +10,9 @@ import pyproj
 import shapely
 
 from .errors import DataError
-from .files import Hints, Source, open_source
-from .places import locate
+from .formats.files import Hints, Source, open_source
 from .projection import as_crs, could_be_degrees, local_plane, looks_like_degrees, plane_for
+from .shaping.places import locate
 
 WindowSource = Any  # a shapely polygon, a `Window`, or a `Source`
 

@@ -10,7 +10,7 @@ import shapely
 from ..data.areas import AreaData
 from ..data.counts import read_areas
 from ..data.points import PointData, read_points
-from ..models.power import PowerStudy
+from ..methods.power.model import PowerStudy
 from ..sampling import Normal, Uniform
 
 FOLDER = Path(__file__).parents[1] / "data" / "bundled"

@@ -3,7 +3,7 @@
 from ..data.areas import AreaData
 from ..data.counts import read_areas
 from ..data.downloads import fetch, is_kept
-from ..data.r_files import polygons, read_r
+from ..data.formats.r_files import polygons, read_r
 
 _DEGREES = {"x": "lon", "y": "lat"}
 # In the order of their FIPS codes. Cibola, split off in 1981, is within Valencia.

@@ -7,9 +7,9 @@ from functools import cached_property
 import numpy as np
 
 from ..data.phrases import counted, number
+from ..methods.glm.model import GLMDetection
+from ..methods.glm.result import GLMResult
 from ..models.base import last
-from ..models.glm import GLMDetection
-from ..models.glm_result import GLMResult
 from ..models.wording import p_text
 from ..settings import Real
 from ..stats.montecarlo import random_stream

@@ -8,9 +8,9 @@ import pandas as pd
 import param
 
 from ..data.phrases import counted, number
+from ..methods.scan.model import Scan
+from ..methods.scan.result import ScanResult
 from ..models.base import last
-from ..models.scan import Scan
-from ..models.scan_result import ScanResult
 from ..models.wording import p_text
 from ..stats.montecarlo import p_values
 from ..stats.search import log_likelihood_ratio

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..data.phrases import counted
+from ..methods.scan.model import Scan
+from ..methods.scan.result import ScanResult
 from ..models.base import last
-from ..models.scan import Scan
-from ..models.scan_result import ScanResult
 from ..models.wording import p_text
 from ..settings import Real
 from ..stats.montecarlo import random_stream

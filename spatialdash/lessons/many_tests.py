@@ -11,11 +11,11 @@ import param
 from scipy.special import bdtrc
 
 from ..data.phrases import counted
+from ..methods.scan.model import Scan
 from ..models.base import last
-from ..models.scan import Scan
 from ..models.wording import chance
+from ..runtime.lanes import LANES
 from ..settings import Real
-from ..stats.lanes import LANES
 from ..stats.montecarlo import critical_value, random_stream
 from ..stats.scan import deal
 from ..stats.search import Search, Statistic

@@ -7,9 +7,9 @@ import pandas as pd
 import param
 import shapely
 
+from ..methods.power.model import PowerStudy
+from ..methods.power.result import PowerResult
 from ..models.base import last
-from ..models.power import PowerStudy
-from ..models.power_result import PowerResult
 from ..models.wording import percent
 from ..sampling import Normal, Sum, Uniform
 from .base import Experiment, shared

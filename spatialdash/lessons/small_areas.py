@@ -7,8 +7,8 @@ from functools import cached_property
 import pandas as pd
 import param
 
+from ..methods.disease_map.model import DiseaseMap, DiseaseMapResult
 from ..models.base import last
-from ..models.disease_map import DiseaseMap, DiseaseMapResult
 from ..stats.montecarlo import random_stream
 from .base import Experiment, made_up
 

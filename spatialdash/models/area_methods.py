@@ -7,8 +7,8 @@ from ..data.areas import AreaData
 from ..data.periods import span_text
 from ..data.phrases import counted
 from .durations import usual_duration
-from .references import with_references
-from .shapes import USUAL_AREAS
+from .paragraphs import with_references
+from .zones import USUAL_AREAS
 
 Settings = Mapping[str, Any]
 

@@ -17,9 +17,9 @@ import param
 from .._version import __version__
 from ..data.errors import DataError, warn
 from ..data.phrases import counted
+from ..runtime.remote import address_of
 from ..settings import Real, Settings, detached
 from ..stats.montecarlo import Simulator, simulate
-from ..stats.remote import address_of
 
 
 def load_views() -> ModuleType:

@@ -6,22 +6,22 @@ from typing import Any
 
 import numpy as np
 
-from ..stats.lanes import LANES
-from ..stats.pool import is_local, local_cores
-from ..stats.remote import client_of, n_threads
+from ..methods.bayes_cluster.model import BayesCluster
+from ..methods.besag_newell.model import BesagNewell
+from ..methods.glm.model import GLMDetection
+from ..methods.power.model import PowerStudy
+from ..methods.risk.model import RiskSurface
+from ..methods.scan.model import Scan
+from ..methods.scan_power.model import ScanPower
+from ..methods.stone.model import Stone
+from ..methods.tango.model import MOST_FOR_CHI_SQUARE, Tango
+from ..runtime.lanes import LANES
+from ..runtime.pool import is_local, local_cores
+from ..runtime.remote import client_of, n_threads
 from ..stats.zones import MOST_HELD
 from .base import Model
-from .bayes_cluster import BayesCluster
-from .besag_newell import BesagNewell
 from .durations import period_runs
-from .glm import GLMDetection
-from .power import PowerStudy
-from .risk import RiskSurface
-from .scan import Scan
-from .scan_power import ScanPower
-from .stone import Stone
 from .surfaces import is_calibrated
-from .tango import MOST_FOR_CHI_SQUARE, Tango
 
 # Nanoseconds of one core, for each window and replicate.
 _WINDOW = {

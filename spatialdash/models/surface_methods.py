@@ -5,7 +5,7 @@ from typing import Any
 
 from ..data.phrases import counted, number
 from ..data.window import Window
-from .references import with_references
+from .paragraphs import with_references
 from .surfaces import CORRECTIONS, is_calibrated
 
 

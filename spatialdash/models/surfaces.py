@@ -14,8 +14,8 @@ from ..data.errors import DataError
 from ..data.phrases import number
 from ..data.window import Window
 from ..settings import Real
-from ..stats.grid import Grid
-from ..stats.risk import Smoothing
+from ..stats.surface.grid import Grid
+from ..stats.surface.risk import Smoothing
 from .base import MonteCarloModel, Result
 
 CORRECTIONS = {

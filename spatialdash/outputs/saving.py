@@ -16,11 +16,11 @@ import shapely
 from ..data.errors import DataError, warn
 from ..data.numerals import readings
 from ..data.sheet import as_text
+from ..methods.power.sizing import SampleSizeResult
+from ..methods.scan import satscan_report as satscan
+from ..methods.scan.result import ScanResult
 from ..models.clusters import ClusterResult
-from ..models.scan_result import ScanResult
-from ..models.sizing import SampleSizeResult
 from ..models.surfaces import SurfaceResult
-from . import satscan
 from .shapes import outline, projected
 
 _TABLES = (

@@ -8,18 +8,18 @@ import numpy as np
 import pandas as pd
 
 from ..data.phrases import counted, number
-from ..models.bayes_result import BayesResult
-from ..models.besag_newell import BesagNewellResult
+from ..methods.bayes_cluster.result import BayesResult
+from ..methods.besag_newell.model import BesagNewellResult
+from ..methods.disease_map.model import DiseaseMapResult
+from ..methods.glm.result import GLMResult
+from ..methods.power.result import PowerResult
+from ..methods.power.sizing import SampleSizeResult
+from ..methods.risk.model import RiskResult
+from ..methods.scan.result import ScanResult
+from ..methods.scan_power.model import ScanPowerResult
+from ..methods.stone.model import StoneResult
+from ..methods.tango.model import TangoResult
 from ..models.clusters import ClusterResult
-from ..models.disease_map import DiseaseMapResult
-from ..models.glm_result import GLMResult
-from ..models.power_result import PowerResult
-from ..models.risk import RiskResult
-from ..models.scan_power import ScanPowerResult
-from ..models.scan_result import ScanResult
-from ..models.sizing import SampleSizeResult
-from ..models.stone import StoneResult
-from ..models.tango import TangoResult
 from ..models.wording import p_text
 from . import scales, tables
 from .pictures import Picture, power_curve

@@ -8,9 +8,9 @@ import pandas as pd
 
 from ..data.periods import span_text
 from ..data.phrases import number
+from ..methods.glm.result import GLMResult
+from ..methods.scan.result import ScanResult
 from ..models.clusters import ClusterResult
-from ..models.glm_result import GLMResult
-from ..models.scan_result import ScanResult
 from ..models.wording import chance, p_text
 
 Columns = dict[str, list[str]]

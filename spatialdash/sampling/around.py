@@ -9,7 +9,7 @@ from ..data.errors import DataError
 from ..data.phrases import counted, number
 from ..data.window import Window
 from ..settings import Coordinates, PerCenter
-from ..stats.patterns import Draw, in_discs
+from ..stats.surface.patterns import Draw, in_discs
 from .base import N_HELP, N_LABEL, Sampler, place_names
 
 

@@ -12,7 +12,7 @@ from ..data.errors import DataError
 from ..data.phrases import counted
 from ..data.window import Window, WindowSource, read_window
 from ..settings import Settings
-from ..stats.patterns import Draw, Rng, new_population
+from ..stats.surface.patterns import Draw, Rng, new_population
 
 N_LABEL, N_HELP = "Number", "How many people the study enrolls."
 # More candidate points than this in one draw means a slip in the settings, and would fill the memory.

@@ -10,11 +10,11 @@ from numpy.typing import ArrayLike
 
 from ..data.areas import AreaData
 from ..data.errors import DataError
-from ..data.files import open_source
+from ..data.formats.files import open_source
 from ..data.phrases import counted, number
 from ..data.window import Window
 from ..settings import Coordinates, Real
-from ..stats.patterns import Draw, Pieces
+from ..stats.surface.patterns import Draw, Pieces
 from .base import Counted, Sampler
 
 

@@ -9,8 +9,8 @@ import xarray as xr
 
 from ..data.errors import DataError
 from ..data.window import Window
-from ..stats.grid import Grid
-from ..stats.patterns import Draw, Rng
+from ..stats.surface.grid import Grid
+from ..stats.surface.patterns import Draw, Rng
 from .base import N_LABEL, Sampler, refuse_too_many
 from .spread import triangles
 

@@ -9,8 +9,8 @@ from numpy.typing import ArrayLike
 from ..data.phrases import counted, number
 from ..data.window import Window
 from ..settings import Coordinates, Real
-from ..stats.grid import Grid
-from ..stats.patterns import Draw, Pieces, Rng, in_discs
+from ..stats.surface.grid import Grid
+from ..stats.surface.patterns import Draw, Pieces, Rng, in_discs
 from .base import Counted, place_names, refuse_too_many
 
 

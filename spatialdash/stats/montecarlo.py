@@ -7,8 +7,8 @@ from typing import Protocol, TypeVar
 import numpy as np
 from scipy.special import ndtri
 
-from .pool import Job, Workers, in_order, is_local
-from .remote import on_cluster
+from ..runtime.pool import Job, Workers, in_order, is_local
+from ..runtime.remote import on_cluster
 
 Batch = TypeVar("Batch", covariant=True)
 

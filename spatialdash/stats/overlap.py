@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .pool import check_stopped
+from ..runtime.pool import check_stopped
 
 
 class Candidate(NamedTuple):

@@ -6,8 +6,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .compiled import kernel
-from .lanes import LANES
+from ..runtime.compiled import kernel
+from ..runtime.lanes import LANES
 from .search import Search
 from .zones import Rebuilt
 

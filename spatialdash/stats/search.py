@@ -19,8 +19,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .compiled import kernel
-from .lanes import LANES, above, filled, first_of, plus_row
+from ..runtime.compiled import kernel
+from ..runtime.lanes import LANES, above, filled, first_of, plus_row
 from .overlap import Candidate, remove_overlap
 from .zones import Rebuilt, Zones
 

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from .compiled import kernel
+from ..runtime.compiled import kernel
 from .zones import Circles, Zones, allowed
 
 # Rows of an axis ratio, and the long axis' angle from east in degrees. North is among each ratio's angles.

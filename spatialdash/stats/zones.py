@@ -10,8 +10,8 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from .compiled import kernel
-from .pool import Workers, check_stopped, in_order
+from ..runtime.compiled import kernel
+from ..runtime.pool import Workers, check_stopped, in_order
 
 # Distances are held for a few centers at a time, never for all pairs.
 _DISTANCES_AT_ONCE = 2_000_000

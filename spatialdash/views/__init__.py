@@ -5,40 +5,40 @@ from typing import Any
 import holoviews as hv
 import panel as pn
 
+from ..methods.bayes_cluster.dashboard import BayesDashboard
+from ..methods.bayes_cluster.model import BayesCluster
+from ..methods.bayes_cluster.result import BayesResult
+from ..methods.besag_newell.dashboard import BesagNewellDashboard
+from ..methods.besag_newell.model import BesagNewell
+from ..methods.disease_map.dashboard import DiseaseDashboard
+from ..methods.disease_map.model import DiseaseMap, DiseaseMapResult
+from ..methods.glm.dashboard import GLMDashboard
+from ..methods.glm.model import GLMDetection
+from ..methods.power.dashboard import PowerDashboard
+from ..methods.power.model import PowerStudy
+from ..methods.power.result import PowerResult
+from ..methods.power.sizing import SampleSizeResult
+from ..methods.risk.dashboard import RiskDashboard
+from ..methods.risk.model import RiskResult, RiskSurface
+from ..methods.scan.dashboard import ScanDashboard
+from ..methods.scan.model import Scan
+from ..methods.scan_power.dashboard import ScanPowerDashboard
+from ..methods.scan_power.model import ScanPower, ScanPowerResult
+from ..methods.stone.dashboard import StoneDashboard
+from ..methods.stone.model import Stone
+from ..methods.tango.dashboard import TangoDashboard
+from ..methods.tango.model import Tango, TangoResult
 from ..models.base import Model, Result
-from ..models.bayes_cluster import BayesCluster
-from ..models.bayes_result import BayesResult
-from ..models.besag_newell import BesagNewell
 from ..models.clusters import ClusterResult
-from ..models.disease_map import DiseaseMap, DiseaseMapResult
-from ..models.glm import GLMDetection
-from ..models.power import PowerStudy
-from ..models.power_result import PowerResult
-from ..models.risk import RiskResult, RiskSurface
-from ..models.scan import Scan
-from ..models.scan_power import ScanPower, ScanPowerResult
-from ..models.sizing import SampleSizeResult
-from ..models.stone import Stone
-from ..models.tango import Tango, TangoResult
-from .area_map import AreaMap
-from .bayes_dashboard import BayesDashboard
-from .besag_newell_dashboard import BesagNewellDashboard
 from .charts import power_curve
-from .cluster_map import ClusterMap
-from .column_map import column_map
-from .disease_dashboard import DiseaseDashboard
 from .estimate_maps import bayes_maps, detectability_maps, disease_maps, tango_maps
-from .frame import Dashboard
-from .glm_dashboard import GLMDashboard
-from .grid_maps import GridMap
-from .host import prepare_notebook
-from .page import as_page
-from .power_dashboard import PowerDashboard
-from .risk_dashboard import RiskDashboard
-from .scan_dashboard import ScanDashboard
-from .scan_power_dashboard import ScanPowerDashboard
-from .stone_dashboard import StoneDashboard
-from .tango_dashboard import TangoDashboard
+from .frame.dashboard import Dashboard
+from .frame.host import prepare_notebook
+from .frame.page import as_page
+from .maps.areas import AreaMap
+from .maps.clusters import ClusterMap
+from .maps.column import column_map
+from .maps.grids import GridMap
 
 __all__ = ["column_map", "dashboard", "page", "plot"]
 

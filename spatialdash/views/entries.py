@@ -9,29 +9,29 @@ from .. import datasets
 from ..data.areas import AreaData
 from ..data.points import PointData
 from ..datasets.fetched import already_fetched
+from ..methods.bayes_cluster.dashboard import BayesDashboard
+from ..methods.bayes_cluster.model import BayesCluster
+from ..methods.besag_newell.dashboard import BesagNewellDashboard, usual_k
+from ..methods.besag_newell.model import BesagNewell
+from ..methods.disease_map.dashboard import DiseaseDashboard
+from ..methods.disease_map.model import DiseaseMap
+from ..methods.glm.dashboard import GLMDashboard
+from ..methods.glm.model import GLMDetection
+from ..methods.power.dashboard import PowerDashboard
+from ..methods.risk.dashboard import RiskDashboard
+from ..methods.risk.model import RiskSurface
+from ..methods.scan.dashboard import ScanDashboard
+from ..methods.scan.model import Scan
+from ..methods.scan.satscan import project_settings
+from ..methods.scan_power.dashboard import ScanPowerDashboard, usual_size
+from ..methods.scan_power.model import ScanPower
+from ..methods.stone.dashboard import StoneDashboard
+from ..methods.stone.model import Stone
+from ..methods.tango.dashboard import TangoDashboard
+from ..methods.tango.model import Tango
 from ..models.areas import AreaModel
-from ..models.bayes_cluster import BayesCluster
-from ..models.besag_newell import BesagNewell
-from ..models.disease_map import DiseaseMap
-from ..models.glm import GLMDetection
-from ..models.risk import RiskSurface
-from ..models.satscan import project_settings
-from ..models.scan import Scan
-from ..models.scan_power import ScanPower
-from ..models.stone import Stone
-from ..models.tango import Tango
-from .area_dashboard import AreaDashboard
-from .bayes_dashboard import BayesDashboard
-from .besag_newell_dashboard import BesagNewellDashboard, usual_k
-from .disease_dashboard import DiseaseDashboard
-from .frame import Dashboard
-from .glm_dashboard import GLMDashboard
-from .power_dashboard import PowerDashboard
-from .risk_dashboard import RiskDashboard
-from .scan_dashboard import ScanDashboard
-from .scan_power_dashboard import ScanPowerDashboard, usual_size
-from .stone_dashboard import StoneDashboard
-from .tango_dashboard import TangoDashboard
+from .frame.areas import AreaDashboard
+from .frame.dashboard import Dashboard
 
 _MANY_AREAS = 10_000
 

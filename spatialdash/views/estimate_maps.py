@@ -4,14 +4,14 @@ from typing import Any
 
 import numpy as np
 
-from ..models.bayes_result import BayesResult
-from ..models.disease_map import DiseaseMapResult
-from ..models.scan_power import ScanPowerResult
-from ..models.tango import TangoResult
+from ..methods.bayes_cluster.result import BayesResult
+from ..methods.disease_map.model import DiseaseMapResult
+from ..methods.scan_power.model import ScanPowerResult
+from ..methods.tango.model import TangoResult
 from ..outputs.scales import CONTRIBUTION, DETECTABLE, EXCEEDANCE, HIGH, LOW, POWER
 from ..outputs.tables import chances, counts, risks, with_interval
-from .area_map import AreaMap
 from .live import Layer
+from .maps.areas import AreaMap
 
 Maps = dict[str, dict[str, Layer]]
 

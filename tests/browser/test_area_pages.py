@@ -6,7 +6,7 @@ from driving import drag, layer, pixel, settle, slider, status, view, visit, wai
 from playwright.sync_api import expect
 
 import spatialdash as sd
-from spatialdash.views.area_map import AreaMap
+from spatialdash.views.maps.areas import AreaMap
 
 EVERY_VIEW = """() => Bokeh.documents[0].roots().flatMap(root => [...root.references()])
     .filter(model => model.name?.startsWith("areas")).map(source => [...Bokeh.index.all_views()]

@@ -5,7 +5,7 @@ from driving import layer, pixel, settle, status, visit, wait_for_change
 from playwright.sync_api import expect
 
 import spatialdash as sd
-from spatialdash.views.area_map import AreaMap
+from spatialdash.views.maps.areas import AreaMap
 
 
 def test_tick_a_covariate_change_the_family_and_click_a_center(page, site, new_york):

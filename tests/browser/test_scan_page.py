@@ -5,7 +5,7 @@ from driving import layer, pixel, settle, status, visit, wait_for_change
 from playwright.sync_api import expect
 
 import spatialdash as sd
-from spatialdash.views.area_map import AreaMap
+from spatialdash.views.maps.areas import AreaMap
 
 
 def test_open_new_mexico_step_through_time_and_see_what_was_detectable(page, site, shared, tmp_path):

@@ -8,12 +8,12 @@ from tornado.httpclient import HTTPClientError, HTTPRequest
 from tornado.websocket import websocket_connect
 
 from spatialdash.cli import main
-from spatialdash.views.server import is_listed
+from spatialdash.views.site.server import is_listed
 
 
 @pytest.mark.parametrize("flags", [["--address", "0.0.0.0"], ["--host", "clusters.example.org"]])
 def test_serving_to_others_needs_a_login(flags, capsys, monkeypatch):
-    monkeypatch.setattr("spatialdash.views.server._free", None)  # so that nothing can listen if the guard fails
+    monkeypatch.setattr("spatialdash.views.site.server._free", None)  # so that nothing can listen if the guard fails
     monkeypatch.setattr("gc.set_threshold", lambda threshold: None)
     with pytest.raises(SystemExit):
         main(["serve", *flags])
@@ -21,7 +21,7 @@ def test_serving_to_others_needs_a_login(flags, capsys, monkeypatch):
 
 
 def test_an_oauth_login_needs_a_list_of_users(capsys, monkeypatch):
-    monkeypatch.setattr("spatialdash.views.server._free", None)
+    monkeypatch.setattr("spatialdash.views.site.server._free", None)
     monkeypatch.setattr("gc.set_threshold", lambda threshold: None)
     for name in ("PROVIDER", "KEY", "SECRET"):
         monkeypatch.setenv(f"PANEL_OAUTH_{name}", "generic")

@@ -8,9 +8,9 @@ from dataclasses import dataclass
 from functools import partial
 from pathlib import Path, PurePosixPath
 
-from ..archives import open_archive
 from ..errors import DataError
-from ..files import local_file
+from ..formats.archives import open_archive
+from ..formats.files import local_file
 from ..limits import limits
 from ..phrases import listing
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from typing import TypeVar
 
 from ..errors import DataError
-from ..text_files import plain_text
+from ..formats.text_files import plain_text
 
 Choice = TypeVar("Choice")
 

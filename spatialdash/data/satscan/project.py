@@ -10,13 +10,13 @@ import numpy as np
 import pandas as pd
 
 from ..areas import COUNTS, AreaData
-from ..censuses import person_time
-from ..cleaning import without
 from ..errors import DataError
 from ..limits import limits
 from ..phrases import counted, listing
 from ..projection import on_local_plane
-from ..rates import expected_from_cases
+from ..shaping.censuses import person_time
+from ..shaping.cleaning import without
+from ..shaping.rates import expected_from_cases
 from ..sheet import Sheet
 from .folder import Folder
 from .prm import Prm

@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from ..errors import DataError
+from ..formats.text_files import plain_text
 from ..sheet import Sheet
-from ..text_files import plain_text
 from .folder import Folder
 from .prm import Prm
 

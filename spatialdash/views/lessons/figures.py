@@ -13,10 +13,10 @@ from bokeh.models import CustomJS, FixedTicker, Range1d, Text
 from ...lessons.base import counties
 from ...outputs.scales import INK, RATIO, Scale
 from ...outputs.shapes import rings
-from ..area_map import AreaMap
 from ..chart_parts import chart_options
 from ..live import Layer, LiveFigure
-from ..maps import Canvas
+from ..maps.areas import AreaMap
+from ..maps.canvas import Canvas
 from ..text import tag
 from .frame import large
 

@@ -7,10 +7,10 @@ from typing import Any, ClassVar
 import panel as pn
 
 from ...lessons.base import Experiment
-from ..controls import Controls, button
-from ..frame import explain
-from ..host import Host
-from ..runner import Run, Runner
+from ..controls.widgets import Controls, button
+from ..frame.dashboard import explain
+from ..frame.host import Host
+from ..frame.runner import Run, Runner
 from ..text import STYLE, html, link, tag
 
 _LARGE = [STYLE, (files("spatialdash.views.lessons") / "style.css").read_text(encoding="utf-8")]

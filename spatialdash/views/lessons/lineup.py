@@ -7,7 +7,7 @@ import panel as pn
 from bokeh.events import Tap
 
 from ...lessons.lineup import LETTERS, Lineup, Suspects
-from ..controls import button
+from ..controls.widgets import button
 from .figures import CountyMap, Tile, arranged, ratio_key
 from .frame import Lesson
 

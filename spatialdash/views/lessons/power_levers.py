@@ -7,7 +7,7 @@ import numpy as np
 from ...lessons.power_levers import LEVELS, PowerLevers, Powers
 from ...outputs.scales import BLUE, INK, POWER
 from ..chart_parts import dots_layer, line_layer
-from ..grid_maps import GridMap
+from ..maps.grids import GridMap
 from .figures import Tile, arranged, key
 from .frame import Lesson
 

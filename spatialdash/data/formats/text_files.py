@@ -1,0 +1,116 @@
+"""Delimited text, in whatever encoding and with whatever delimiter it was saved."""
+
+import codecs
+import csv
+import io
+import re
+from collections import Counter
+from itertools import islice
+from pathlib import Path
+
+import pandas as pd
+
+from ..errors import DataError
+from ..limits import limits
+
+_MARKS = {codecs.BOM_UTF32_LE: "utf-32", codecs.BOM_UTF16_LE: "utf-16", codecs.BOM_UTF16_BE: "utf-16"}
+_CODE_PAGES = ["cp1251", "cp1253", "cp1255", "cp1256", "cp874", "cp932", "gb18030", "cp949", "cp950"]
+_DELIMITERS = "\t;|,"
+_ROWS_SAMPLED = 300
+
+
+def read_text(path: Path, encoding: str | None, notes: list[str]) -> tuple[pd.DataFrame, str]:
+    """Every cell as text, with no header taken, and the delimiter. A cell past the end of its row is missing."""
+    limits.check("unpacked_mb", path.stat().st_size / 1e6, path.name)
+    text = plain_text(path.read_bytes(), path.name, encoding, notes)
+    delimiters = _DELIMITERS
+    if declared := re.match(r'"?sep=(.)"?[ ,;\t]*\n', text):
+        delimiters, text = declared[1], text[declared.end() - 1 :]
+    if not text.strip():
+        raise DataError(f"{path.name} is empty, with no header. Export it again.")
+    try:
+        head = text[:1_000_000]
+        readers = {d: csv.reader(io.StringIO(head), delimiter=d, skipinitialspace=True) for d in delimiters}
+        samples = {d: list(islice(reader, _ROWS_SAMPLED)) for d, reader in readers.items()}
+        delimiter = max(samples, key=lambda d: _regularity(samples[d]))
+        width = max(map(len, samples[delimiter]))
+        limits.check("unpacked_mb", 8 * width * text.count("\n") / 1e6, path.name)
+        # All as text: pandas would strip ids of their zeros, and take the id "NA" for a gap.
+        cells = pd.read_csv(
+            io.StringIO(text), sep=delimiter, names=range(width), dtype=object, na_filter=False, index_col=False,
+            skip_blank_lines=False, skipinitialspace=True,
+        )  # fmt: skip
+    except (csv.Error, pd.errors.ParserError) as error:
+        cause = str(error).split("C error: ")[-1].strip()
+        raise DataError(
+            f"{path.name} is not a plain table ({cause}). "
+            "Quote any value that holds the delimiter, and close each quote."
+        ) from error
+    for k, row in enumerate(samples[delimiter][: len(cells)]):
+        cells.iloc[k, len(row) :] = None
+    if '"' in text and len(cells) < text.rstrip("\n").count("\n") + 1:
+        _refuse_swallowed_rows(cells, delimiter, path.name)
+    return cells, delimiter
+
+
+def plain_text(raw: bytes, name: str, encoding: str | None, notes: list[str]) -> str:
+    """A file's text, with Unix line ends."""
+    limits.check("rows", max(raw.count(b"\n"), raw.count(b"\r")) - 1, name)
+    text = _decode(raw, name, encoding, notes).replace("\0", "").lstrip("\ufeff")
+    return text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
+
+
+def _regularity(rows: list[list[str]]) -> int:
+    """How many rows have the most common number of fields, other than one."""
+    return max(Counter(len(row) for row in rows if len(row) > 1).values(), default=0)
+
+
+def _refuse_swallowed_rows(cells: pd.DataFrame, delimiter: str, name: str) -> None:
+    for row, values in enumerate(cells.to_numpy(), 1):
+        if any(value and "\n" in value and value.count(delimiter) >= max(cells.shape[1] - 1, 1) for value in values):
+            raise DataError(
+                f"{name}: a quote in row {row} is closed only in a later row, which hides that one. Remove it."
+            )
+
+
+def _decode(raw: bytes, name: str, encoding: str | None, notes: list[str]) -> str:
+    marked = next((codec for mark, codec in _MARKS.items() if raw.startswith(mark)), None)
+    if marked is None and raw[:200].count(0) > len(raw[:200]) / 4:
+        marked = "utf-16-le" if raw[1:200:2].count(0) > raw[:200:2].count(0) else "utf-16-be"
+    known = marked or ("utf-8" if raw.startswith(codecs.BOM_UTF8) else encoding)
+    try:
+        return raw.decode(known or "utf-8")
+    except LookupError as error:
+        raise DataError(f"encoding={encoding!r} is not one. Give a name such as 'cp1252' or 'utf-8'.") from error
+    except UnicodeError as error:
+        line = raw.count(b"\n", 0, getattr(error, "start", 0)) + 1
+        problem = DataError(
+            f"{name} is not {known or 'UTF-8'} text in line {line}. Save it as 'CSV UTF-8', or name its encoding=, "
+            "such as 'cp1252'."
+        )
+        if known or (guess := _code_page(raw)) is None:
+            raise problem from error
+        try:
+            text = raw.decode(guess)
+        except UnicodeError:
+            raise problem from error
+    word = re.search(r"\w{0,20}[^\x00-\x7f]\w{0,20}", text)
+    notes.append(
+        f"{name} is not UTF-8, and was read as {guess}. If {word and word[0]!r} looks wrong, name its encoding=."
+    )
+    return text
+
+
+def _code_page(raw: bytes) -> str | None:
+    """The likeliest Windows code page, or None for UTF-8 with a stray byte."""
+    runs = re.findall(rb"[\x80-\xff]+", raw[:20_000_000])[:5000]
+    if not runs or sum(run.decode("utf-8", "replace").count("\ufffd") == 0 for run in runs) > len(runs) / 4:
+        return None
+    if sum(map(len, runs)) < 1.5 * len(runs):  # accents among plain letters
+        central = re.search(rb"[a-z][\xb3\xb9\xbf\x9f\x9d\xbe]|[\xb3\xa3\x8f\x8d][a-z]", raw[:20_000_000])
+        return "cp1250" if central else "cp1252"
+    from charset_normalizer import from_bytes
+
+    words = b" ".join(re.findall(rb"[\x80-\xff][\x40-\xff]*", raw[:20_000_000])[:5000])
+    best = from_bytes(words, cp_isolation=_CODE_PAGES).best()
+    return best.encoding if best else None

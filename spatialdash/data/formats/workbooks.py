@@ -1,0 +1,110 @@
+"""Excel workbooks."""
+
+import warnings
+import zipfile
+from collections.abc import Iterable, Iterator
+from contextlib import closing
+from itertools import islice
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from ..errors import DataError
+from ..limits import limits
+from ..phrases import listing
+from ..sheet import USUAL_NAMES, as_text, header_key
+from .layout import known_names
+
+Rows = Iterable[Iterable[Any]]
+
+
+def read_workbook(path: Path, sheet: str | None, role: str, notes: list[str]) -> pd.DataFrame:
+    """The cells of the named sheet, or of the one that suits this `role`. Formulas give their saved values."""
+    try:
+        with warnings.catch_warnings(action="ignore", category=UserWarning), closing(_sheets(path)) as opened:
+            pages = next(opened)
+            return _cells(pages[_choose(pages, sheet, role, path.name, notes)](), path.name)
+    except DataError:
+        raise
+    except Exception as error:  # the readers raise every kind for a broken file
+        raise DataError(
+            f"{path.name} is not a workbook, is damaged or has a password ({type(error).__name__}). "
+            "Save it again as .xlsx or CSV."
+        ) from error
+
+
+def _sheets(path: Path) -> Any:
+    """Yields, for each sheet's name, a function that gives its rows."""
+    if not zipfile.is_zipfile(path):
+        import xlrd
+
+        limits.check("unpacked_mb", path.stat().st_size / 1e6, path.name)
+        with xlrd.open_workbook(path) as old:
+
+            def value(cell: Any) -> Any:
+                if cell.ctype == xlrd.XL_CELL_DATE:
+                    return xlrd.xldate_as_datetime(cell.value, old.datemode)
+                return "#ERROR" if cell.ctype == xlrd.XL_CELL_ERROR else cell.value
+
+            yield {page.name: lambda page=page: (map(value, row) for row in page.get_rows()) for page in old.sheets()}
+        return
+    import openpyxl
+
+    with zipfile.ZipFile(path) as archive:
+        limits.check("unpacked_mb", sum(member.file_size for member in archive.infolist()) / 1e6, path.name)
+    with (
+        path.open("rb") as file,
+        closing(openpyxl.load_workbook(file, read_only=True, data_only=True, keep_links=False)) as book,
+    ):
+        for page in book.worksheets:
+            page.reset_dimensions()  # other programs write them wrong
+        yield {page.title: lambda page=page: page.iter_rows(values_only=True) for page in book.worksheets}
+
+
+def _choose(pages: dict[str, Any], sheet: str | None, role: str, name: str, notes: list[str]) -> str:
+    names = listing(list(map(repr, pages)), most=20)
+    if sheet is not None:
+        if sheet not in pages:
+            raise DataError(f"{name} has no sheet {sheet!r}. Choose one of {names} with sheet=.")
+        return sheet
+    scores = {}
+    for title, rows in pages.items():
+        top = [list(map(as_text, row)) for row in islice(rows(), 60)]
+        words = {header_key(cell) for row in top for cell in row}
+        has = {kind: bool(words & set(USUAL_NAMES[kind])) for kind in ("cases", "population", "rate")}
+        suits = {
+            "table": has["cases"] or not (has["population"] or has["rate"]),
+            "table of rates": has["rate"],
+            "population table": has["population"] and not has["cases"],
+        }
+        is_table = sum(sum(map(bool, row)) > 1 for row in top) > 1
+        scores[title] = is_table, min(max(map(known_names, top), default=0), 2), suits.get(role, False)
+    best = [title for title, score in scores.items() if score == max(scores.values())]
+    way_out = "Choose one with sheet=." if role == "table" else "Save the right one in a file of its own."
+    if len(best) > 1 and scores[best[0]][0]:
+        raise DataError(f"{name} has several sheets with a table: {listing(list(map(repr, best)), most=20)}. {way_out}")
+    if sum(is_table for is_table, *_ in scores.values()) > 1:
+        other = " For another, name it with sheet=." if role == "table" else ""
+        notes.append(f"{name}: the sheet {best[0]!r} was read as the {role}, of {names}.{other}")
+    return best[0]
+
+
+def _cells(rows: Rows, name: str) -> pd.DataFrame:
+    def checked() -> Iterator[list[Any]]:
+        width = 0
+        for number, row in enumerate(rows):
+            values = ["" if value is None else value for value in row]
+            while values and values[-1] == "":
+                values.pop()
+            width = max(width, len(values))
+            limits.check("rows", number, name)
+            limits.check("unpacked_mb", 8 * width * number / 1e6 if values else 0, name)
+            yield values
+
+    table = list(checked())
+    while table and not table[-1]:
+        table.pop()
+    width = max(map(len, table), default=0)
+    cells = pd.DataFrame([[*row, *[None] * (width - len(row))] for row in table], dtype=object)
+    return cells.where(cells.notna(), "")

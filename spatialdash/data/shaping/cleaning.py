@@ -1,0 +1,68 @@
+"""Rows that are left out, always with a word: totals, and on request those that cannot be used."""
+
+import re
+from collections.abc import Iterable
+
+import numpy as np
+import pandas as pd
+
+from ..errors import DataError
+from ..phrases import counted
+from ..sheet import Sheet
+
+_WORDS = r"(grand |sub-?|state |county |national )?(totals?|totale|totaal|gesamt|insgesamt|summe|sum)\b"
+_TOTAL = re.compile(rf"(?i){_WORDS}:?( \(.*\))?")
+# These could be a place's name, so they count only in place of an id.
+_LOOSE_TOTAL = re.compile(rf"(?i){_WORDS}.*|all \w+|(state|nation)-?wide|overall")
+
+
+def without(sheet: Sheet, rows: np.ndarray, column: str | None, why: str, notes: list[str], more: str = "") -> Sheet:
+    """`sheet` without `rows`, which a note lists."""
+    if not rows.any():
+        return sheet
+    if rows.all():
+        raise DataError(f"{sheet.label}: every row is one {why}, so none is left: {sheet.rows(rows, column)}.")
+    notes.append(
+        f"{sheet.label}: left out {counted(rows.sum(), 'row')} {why}: {sheet.rows(rows, column)}. {more}".strip()
+    )
+    return sheet.only(~rows)
+
+
+def without_totals(sheet: Sheet, id_column: str | None, labels: Iterable[str], notes: list[str]) -> Sheet:
+    """Leave out rows that say "Total": in their id or another of the `labels`, or anywhere if one of those is blank.
+
+    A column that says so once is of labels too. One that says so on every row is no total of the others.
+    """
+    keys = [column for column in (id_column, *labels) if column is not None]
+    for column in sheet.frame.columns:
+        if sheet.frame[column].dtype.kind in "biufM" or sheet.frame[column].dtype == "geometry":
+            continue
+        codes, texts = pd.factorize(sheet.text(column))
+        says, may_say = (
+            np.array([bool(words.fullmatch(text)) for text in texts])[codes] for words in (_TOTAL, _LOOSE_TOTAL)
+        )
+        if may_say.any() and not may_say.all():
+            blank = np.any([sheet.text(key) == "" for key in keys] or [False], axis=0)
+            no_id = column == id_column or (id_column is not None and sheet.text(id_column) == "")
+            total = (says & (blank | (column in keys) | (says.sum() == 1))) | (may_say & no_id)
+            sheet = without(sheet, total, column, "of totals", notes)
+    return sheet
+
+
+def without_blanks(sheet: Sheet, columns: Iterable[str], skip: bool, notes: list[str]) -> Sheet:
+    """Leave out cases that lack one of these columns if asked to `skip` them, and otherwise refuse them."""
+    for column in columns:
+        blank = sheet.text(column) == ""
+        way_out = "Fill it in, or leave those cases out with skip_unknown=True."
+        sheet.refuse(blank & (not skip), column, "the value is missing", way_out)
+        sheet = without(sheet, blank, column, f"of cases with no {column!r}", notes)
+    return sheet
+
+
+def without_unknown(sheet: Sheet, columns: Iterable[str], notes: list[str]) -> Sheet:
+    """Leave out rows in which one of these columns is blank, negative or not a number."""
+    bias = "Suppressed counts are the small ones, so what is left has too high a rate."
+    for column in columns:
+        unknown = ~(sheet.parsed(column, whole=True) >= 0)
+        sheet = without(sheet, unknown, column, f"with no number for {column!r}", notes, bias)
+    return sheet

@@ -1,0 +1,217 @@
+"""Making one table of counts from several: with a population of its own, or from a row for each case."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+import shapely
+
+from ..errors import DataError
+from ..limits import limits
+from ..periods import evenly, period_text, read_periods
+from ..phrases import counted
+from ..projection import on_local_plane
+from ..sheet import Sheet
+from .breakdown import stratum_labels
+from .cleaning import without
+from .places import locate, shapes_of
+
+TIME_UNITS = {"day": "D", "week": "W", "month": "M", "quarter": "Q", "year": "Y"}
+_TELLING_CASES = 8
+_CENSUSES = " If it is of censuses, fill in the periods between them with interpolate=True."
+
+
+def with_population(
+    counts: Sheet,
+    people: Sheet,
+    keys: tuple[str, str],
+    column: str,
+    strata: Sequence[str],
+    time: str | None,
+    notes: list[str],
+) -> Sheet:
+    """`counts`, with `column` of `people`. `keys` are their columns of ids."""
+    periods = None if time is None else read_periods(counts, time, [])
+    ours, theirs = _keys(counts, people, keys, strata, time, periods)
+    places = theirs.get_indexer(ours)
+    counts.refuse(
+        places < 0,
+        keys[0],
+        f"{people.label} has no population for this row,",
+        "Add it there, and spell the ids and strata alike." + _CENSUSES * (theirs.nlevels > 1 + len(strata)),
+    )
+    unused = ~np.isin(people.text(keys[1]), counts.text(keys[0]))
+    if unused.any() and people.geometry is None:
+        notes.append(
+            f"{people.label} has {counted(unused.sum(), 'row')} with no counts, left out: "
+            f"{people.rows(unused, keys[1])}. To include an area with no cases, give it a row with 0."
+        )
+    by_stratum = [index.droplevel(list(range(1 + len(strata), index.nlevels))) for index in (ours, theirs)]
+    if strata and (left := ~by_stratum[1].isin(by_stratum[0]) & ~unused).any():
+        notes.append(
+            f"{people.label} has {counted(left.sum(), 'row')} of strata with no counts, whose people were left out: "
+            f"{people.rows(left, people.find('strata', strata[0]))}. If they had no cases, give them rows with 0."
+        )
+    used, back = np.unique(places, return_inverse=True)
+    return counts.with_column(column, people.only(used).numbers(column, negative=False, whole=True)[back])
+
+
+def count_cases(
+    cases: Sheet,
+    people: Sheet,
+    keys: tuple[str, str],
+    strata: Sequence[str],
+    time: str | None,
+    unit: str | None,
+    skip: bool,
+    notes: list[str],
+    counts: np.ndarray | None = None,
+) -> Sheet:
+    """`people`, with a column "cases" that sums the rows of `cases`. With time it has a row for each period.
+
+    Each row is one case, unless it has `counts`.
+    """
+    if time is None:
+        ours, theirs = _keys(cases, people, keys, strata, None, None)
+        places, table = theirs.get_indexer(ours), people
+    else:
+        dates = read_periods(cases, time, [])
+        periods, every = coarsened(dates, unit, each_case=counts is None)
+        if unit is not None:
+            _doubt_ends(dates, unit, counts, cases.label, notes)
+        elif counts is None and isinstance(every, pd.DatetimeIndex) and every.diff().min() > pd.Timedelta(days=1):
+            notes.append(
+                f"{cases.label}: the dates fall only every {every.diff().min().days} days or so, and each is taken for "
+                "a period that long. If they are single days, pass time_unit='day'."
+            )
+        limits.check("rows", len(every) * len(people.frame), f"A row for each area in each of {len(every):,} periods")
+        held = np.unique(every.get_indexer(periods))
+        if (gaps := np.diff(held)).max(initial=0) > max(len(every) / 2, 12):
+            ends = " and ".join(period_text(every[k]) for k in held[gaps.argmax() :][:2])
+            notes.append(
+                f"{cases.label} has no case between {ends}, and that time counts as having had none. Check those dates."
+            )
+        own_time = time_of(people, time)
+        rows, when = np.divmod(np.arange(len(people.frame) * len(every)), len(every))
+        if own_time is not None:
+            given = read_periods(people, own_time, [])
+            fits = np.asarray(_like(every, given)[when] == given[rows])
+            rows, when = rows[fits], when[fits]
+        ours, theirs = _keys(cases, people, keys, strata, time, periods)
+        places = pd.MultiIndex.from_arrays([rows, when]).get_indexer(
+            pd.MultiIndex.from_arrays([theirs.get_indexer(ours), every.get_indexer(periods)])
+        )
+        texts = np.array(list(map(period_text, every)), object)
+        table = people.only(rows).with_column(time, texts[when]) if len(rows) else people
+    if (lacking := places < 0).any():
+        labels = [keys[0], *(str(cases.find("strata", name)) for name in strata), *([time] if time else [])]
+        first = ", ".join(repr(cases.text(column)[lacking][0]) for column in labels)
+        way_out = f"The first is of {first}. Add it there, spell them alike, or leave those cases out"
+        way_out += " with skip_unmatched=True." + _CENSUSES * (theirs.nlevels > 1 + len(strata))
+        cases.refuse(lacking & (not skip), None, f"{people.label} has no population for the case", way_out)
+        without(cases, lacking, None, f"of cases with no population, such as {first}", notes)
+    weights = None if counts is None else counts[~lacking]
+    return table.with_column("cases", np.bincount(places[~lacking], weights, len(table.frame)))
+
+
+def placed_in(
+    cases: Sheet, shapes: Sheet, key: str, names: Mapping[str, str | None], crs: Any, notes: list[str]
+) -> Sheet:
+    """`cases`, with the column `key` holding the id of the polygon that each lies in. One on a border has one."""
+    polygons = shapes_of([shapes], None, notes) if shapes.geometry is not None else None
+    if polygons is None or (polygons.geom_type == "Point").any():
+        raise DataError(
+            f"Cases with coordinates are counted into polygons, and {shapes.label} has none. Pass them as geometry=."
+        )
+    points = locate([cases], names, crs, [])[1]
+    if points.crs is not None and polygons.crs is None:
+        raise DataError(f"{shapes.label} has no coordinate system, so degrees cannot be placed in it. Add its .prj.")
+    if polygons.crs is not None:
+        points, polygons = points.set_crs(points.crs or polygons.crs), on_local_plane(polygons)
+    tree = shapely.STRtree(shapely.make_valid(polygons.to_numpy()))
+
+    def found(points: gpd.GeoSeries) -> np.ndarray:
+        point, polygon = tree.query((points.to_crs(polygons.crs) if polygons.crs else points).to_numpy(), "intersects")
+        owner = np.full(len(points), len(polygons))
+        np.minimum.at(owner, point, polygon)
+        return owner
+
+    owner = found(points)
+    if (outside := owner == len(polygons)).mean() > 0.5:
+        swapped = (found(gpd.GeoSeries.from_xy(points.y, points.x, crs=points.crs)) < len(polygons)).mean() > 0.5
+        cause = "Check their coordinates and crs=."
+        if swapped:
+            cause = "Their two coordinates are swapped: exchange the columns."
+        raise DataError(f"{cases.label}: most cases lie in no polygon of {shapes.label}. {cause}")
+    cases = cases.with_column(key, np.append(shapes.text(key), "")[owner])
+    return without(cases, outside, None, f"of cases that lie in no polygon of {shapes.label}", notes)
+
+
+def time_of(people: Sheet, time: str) -> str | None:
+    """The population table's column of periods."""
+    return next(iter(people.matches(time)), None) or people.find("time")
+
+
+def _keys(
+    sheet: Sheet,
+    people: Sheet,
+    keys: tuple[str, str],
+    strata: Sequence[str],
+    time: str | None,
+    periods: pd.Index | None,
+) -> tuple[pd.MultiIndex, pd.MultiIndex]:
+    ours, theirs = (
+        [table.text(key), *(stratum_labels(table, str(table.find("strata", name)), []) for name in strata)]
+        for table, key in zip((sheet, people), keys, strict=True)
+    )
+    if time is not None and periods is not None and (own := time_of(people, time)) is not None:
+        theirs.append(read_periods(people, own, []))
+        ours.append(_like(periods, theirs[-1]))
+    index = pd.MultiIndex.from_arrays(theirs)
+    way_out = "Give each one row, or name the column that tells them apart in strata= or time=."
+    people.refuse(index.duplicated(keep=False), keys[1], "the id is repeated", way_out)
+    return pd.MultiIndex.from_arrays(ours), index
+
+
+def _like(periods: pd.Index, given: Any) -> pd.Index:
+    """`periods` as the years that they lie in, if those are what is `given`."""
+    return periods.year if given.dtype.kind == "i" and hasattr(periods, "year") else periods
+
+
+def _doubt_ends(dates: pd.Index, unit: str, counts: np.ndarray | None, label: str, notes: list[str]) -> None:
+    """A first or last period that was only partly observed would pass for one with few cases."""
+    first, last = dates.min(), dates.max()
+    if evenly(dates).diff().min() != pd.Timedelta(days=1):
+        return
+    per_day = (len(dates) if counts is None else counts.sum()) / ((last - first).days + 1)
+    unseen = (
+        (first - first.to_period(TIME_UNITS[unit]).start_time).days,
+        (last.to_period(TIME_UNITS[unit]).end_time - last).days,
+    )
+    if per_day * max(unseen) > _TELLING_CASES:
+        notes.append(
+            f"{label} runs from {period_text(first)} to {period_text(last)}, so its first or last {unit} is only a "
+            "part of one, and will seem to have few cases. Leave those cases out, or count by days."
+        )
+
+
+def coarsened(periods: pd.Index, unit: str | None, *, each_case: bool = True) -> tuple[pd.Index, pd.Index]:
+    """Each row's period in this `unit`, and all the periods from the first to the last."""
+    if unit is None and (not each_case or isinstance(periods, pd.DatetimeIndex)):
+        every = evenly(periods)
+        # A few single cases can be evenly spaced by chance, but hardly by whole weeks or months.
+        if not each_case or (periods.nunique() > 3 and ((days := every.diff().min().days) % 7 == 0 or days >= 28)):
+            return periods, every
+    if unit is not None and (unit not in TIME_UNITS or not isinstance(periods, pd.DatetimeIndex)):
+        raise DataError(f"time_unit={unit!r} must be one of {', '.join(TIME_UNITS)}, and goes with a column of dates.")
+    if isinstance(periods, pd.DatetimeIndex):
+        periods = periods.to_period(TIME_UNITS[unit or "day"])
+    if not isinstance(periods, pd.PeriodIndex):
+        limits.check("rows", periods.max() - periods.min(), "The number of periods")
+        return periods, pd.RangeIndex(periods.min(), periods.max() + 1)
+    both = periods, pd.period_range(periods.min(), periods.max())
+    if periods.freqstr[0] in "DWY":
+        return tuple(index.year if unit == "year" else index.start_time for index in both)
+    return both

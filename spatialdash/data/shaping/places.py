@@ -1,0 +1,179 @@
+"""Where each area is: its shape for maps, and its planar coordinates for distances."""
+
+from collections.abc import Container, Mapping
+from dataclasses import replace
+from typing import Any
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+
+from ..errors import DataError
+from ..phrases import counted, listing
+from ..projection import as_crs, could_be_degrees, looks_like_degrees, on_local_plane
+from ..sheet import Sheet
+
+_PLANAR, _DEGREES = ("x", "y"), ("lon", "lat")
+
+
+def join_shapes(counts: Sheet, shapes: Sheet, key: str, notes: list[str]) -> Sheet:
+    """The rows of `shapes` in the order of `counts`, matched on their column `key`."""
+    ids = pd.Index(shapes.keyed(key).row_ids)
+    positions = ids.get_indexer(counts.row_ids)
+    if unused := list(map(repr, ids.difference(counts.row_ids))):
+        notes.append(
+            f"{shapes.label} has {counted(len(unused), 'shape')} with no row of counts, left out: "
+            f"{listing(unused)}. To include an area with no cases, give it a row with 0."
+        )
+    return replace(shapes.only(positions), row_ids=counts.row_ids)
+
+
+def locate(
+    sheets: list[Sheet], names: Mapping[str, str | None], crs: Any, notes: list[str], taken: Container[Any] = ()
+) -> tuple[np.ndarray, gpd.GeoSeries]:
+    """Planar coordinates and a shape for each row. The shape is a point where none is given.
+
+    `names` holds the columns that the user named for x, y, lon and lat. The `taken` ones have other roles.
+    """
+    crs = as_crs(crs)
+    shapes = shapes_of(sheets, crs, notes)
+    named = [pair for pair in (_PLANAR, _DEGREES) if any(names[role] is not None for role in pair)]
+    if len(named) > 1:
+        raise DataError("Both x, y and lon, lat were given. Pass one pair.")
+    for pair in named or (_PLANAR, _DEGREES):
+        found = _find_pair(sheets, pair, names)
+        if found is None or (not named and any(column in taken for column in found[1])):
+            continue
+        sheet, columns = found
+        xy = np.column_stack([sheet.numbers(column) for column in columns])
+        both = f"{sheet.label}: the columns {columns[0]!r} and {columns[1]!r}"
+        if not named and shapes is not None and not _follow(xy, _centroids(shapes)):
+            notes.append(f"{both} do not match the shapes, whose centroids were used. To use them, name them.")
+            continue
+        in_degrees = crs is not None and crs.is_geographic
+        if pair == _DEGREES or (shapes is None and in_degrees):
+            way_out = "Check that longitude and latitude are not swapped, and that they are in degrees."
+            sheet.refuse((xy[:, 0] < -180) | (xy[:, 0] > 360), columns[0], "the value is no longitude", way_out)
+            sheet.refuse(np.abs(xy[:, 1]) > 90, columns[1], "the value is no latitude", way_out)
+            if (unplaced := np.hypot(*xy.T) == 0).any() and np.median(np.hypot(*xy.T)) > 10:
+                way_out = "Correct it, or leave those rows out."
+                sheet.refuse(unplaced, None, "the place is 0, 0, which stands for 'not found',", way_out)
+            points = gpd.GeoSeries.from_xy(*xy.T, crs=crs if in_degrees else 4326)
+            _doubt_swap(points, shapes, both, notes)
+            return _centroids(points), points if shapes is None else shapes
+        points = gpd.GeoSeries.from_xy(*xy.T, crs=crs)
+        _refuse_degrees_as_meters(points, sheet.label)
+        if not named and _are_degrees(points, shapes):
+            notes.append(
+                f"{both} were taken as planar, but they look like degrees, which would stretch distances. "
+                "Pass them as lon= and lat= if they are, and as x= and y= if they are not."
+            )
+        return xy, points if shapes is None else shapes
+    if shapes is None:
+        raise DataError(
+            f"{sheets[0].label} does not say where its rows are. Name its coordinates with x= and y=, or lon= and "
+            f"lat=, or give it a geometry. {sheets[0].choices()}"
+        )
+    if shapes.crs is None and could_be_degrees(shapes.total_bounds):
+        notes.append(
+            "The geometry has no coordinate system and was taken as planar, but it could be in degrees. "
+            "If it is, pass crs='EPSG:4326'."
+        )
+    return _centroids(shapes), shapes
+
+
+def _centroids(shapes: gpd.GeoSeries) -> np.ndarray:
+    planar = on_local_plane(shapes) if shapes.crs and shapes.crs.is_geographic else shapes
+    # A border that crosses itself has parts of negative area, which can put the centroid anywhere.
+    sound = planar.where(planar.is_valid, planar[~planar.is_valid].make_valid().reindex(planar.index))
+    return sound.centroid.get_coordinates().to_numpy()
+
+
+def _seem_degrees(shapes: gpd.GeoSeries) -> bool:
+    return looks_like_degrees(shapes.total_bounds) and bool((shapes.bounds.to_numpy() % 0.5).any())
+
+
+def _refuse_degrees_as_meters(shapes: gpd.GeoSeries, label: str) -> None:
+    if shapes.crs and shapes.crs.is_projected and _seem_degrees(shapes):
+        raise DataError(
+            f"{label} is said to be in {shapes.crs.name}, but its coordinates look like degrees, and would put it all "
+            "within a stone's throw. If they are degrees, give it the coordinate system EPSG:4326."
+        )
+
+
+def _doubt_swap(points: gpd.GeoSeries, shapes: gpd.GeoSeries | None, both: str, notes: list[str]) -> None:
+    if shapes is not None and shapes.crs:
+        lon, lat = shapes.representative_point().to_crs(4326).get_coordinates().to_numpy().T
+        as_given, swapped = np.hypot(points.x - lon, points.y - lat), np.hypot(points.y - lon, points.x - lat)
+        if np.median(swapped) < np.median(as_given) / 3:
+            raise DataError(f"{both} are swapped: they match the shapes the other way round. Exchange lon= and lat=.")
+    elif points.y.median() < -60:
+        notes.append(f"{both} put the data in Antarctica. Check that longitude and latitude are not swapped.")
+
+
+def _follow(xy: np.ndarray, centroids: np.ndarray) -> bool:
+    """Whether `xy` could be the same places in other units: they are nearly a linear function of them."""
+    if np.ptp(xy[:, 0]) > 180 and could_be_degrees(np.concatenate([xy.min(axis=0), xy.max(axis=0)])):
+        return True  # longitudes that jump at the 180th meridian
+    xy, centroids = xy - xy.mean(axis=0), centroids - centroids.mean(axis=0)
+    residuals = xy - centroids @ np.linalg.lstsq(centroids, xy)[0]
+    return bool((residuals**2).sum() <= 0.25 * (xy**2).sum())
+
+
+def _find_pair(
+    sheets: list[Sheet], pair: tuple[str, str], names: Mapping[str, str | None]
+) -> tuple[Sheet, list[str]] | None:
+    given = [name for role in pair if (name := names[role]) is not None]
+    for sheet in [sheet for sheet in sheets if all(map(sheet.matches, given))] or sheets:
+        columns = [column for role in pair if (column := sheet.find(role, names[role])) is not None]
+        if len(columns) == 2:
+            return sheet, columns
+    if given:
+        raise DataError(f"Only one of {pair[0]} and {pair[1]} was found. Pass both. {sheets[0].choices()}")
+    return None
+
+
+def shapes_of(sheets: list[Sheet], crs: Any, notes: list[str]) -> gpd.GeoSeries | None:
+    """The checked shapes of the last of the `sheets` that has any."""
+    for sheet in reversed(sheets):
+        if sheet.geometry is None:
+            continue
+        shapes = sheet.geometry.reset_index(drop=True)
+        kinds = shapes.geom_type.where(~shapes.is_empty)
+        sheet.refuse(kinds.isna().to_numpy(), None, "the shape is missing", "Add it, or leave those rows out.")
+        sheet.refuse(
+            ~kinds.isin(["Polygon", "MultiPolygon", "Point"]).to_numpy(),
+            None,
+            "the shape is neither a polygon nor a point",
+            "Replace it with one, such as its centroid.",
+        )
+        own = as_crs(shapes.crs)
+        if own and crs and not own.equals(crs, ignore_axis_order=True):
+            raise DataError(
+                f"{sheet.label} is in {own.name}, but crs= says {crs.name}. Leave crs= out, or convert the "
+                "frame with .to_crs()."
+            )
+        shapes = shapes.force_2d().set_crs(own or crs, allow_override=True)
+        finite = np.isfinite(shapes.bounds).all(axis=1) & (shapes.bounds.abs() < 1e12).all(axis=1)
+        sheet.refuse(~finite.to_numpy(), None, "the shape's coordinates are not sound", "Export it again.")
+        if shapes.crs is None and _seem_degrees(shapes):
+            notes.append(
+                f"{sheet.label} has no coordinate system, and was taken to be in longitude and latitude, as it looks. "
+                "If it is not, give its crs=."
+            )
+            shapes = shapes.set_crs(4326)
+        _refuse_degrees_as_meters(shapes, sheet.label)
+        if shapes.crs and shapes.crs.is_geographic and not could_be_degrees(shapes.total_bounds):
+            raise DataError(
+                f"{sheet.label} is said to be in degrees ({shapes.crs.name}), but its coordinates are out of "
+                "their range. Check that longitude comes first, or give it its true coordinate system."
+            )
+        return shapes
+    return None
+
+
+def _are_degrees(points: gpd.GeoSeries, shapes: gpd.GeoSeries | None) -> bool:
+    if shapes is not None and shapes.crs and shapes.crs.is_geographic:
+        west, south, east, north = shapes.total_bounds
+        return bool((points.x.between(west, east) & points.y.between(south, north)).all())
+    return points.crs is None and looks_like_degrees(points.total_bounds) and bool((points.x % 1).any())

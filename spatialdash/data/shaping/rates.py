@@ -1,0 +1,125 @@
+"""Expected counts by indirect standardization, at the data's own rates or at reference rates."""
+
+from dataclasses import replace
+from numbers import Real
+from typing import TypeAlias
+
+import numpy as np
+import pandas as pd
+
+from ..errors import DataError
+from ..formats.files import Hints, Source, open_source
+from ..periods import read_periods
+from ..phrases import listing, number
+from ..sheet import Sheet
+from .breakdown import Breakdown, group_numbers, stratum_labels
+
+Rates: TypeAlias = Source | pd.Series | float
+
+# No map's risk is this many times a reference population's, or this small a part of it.
+_IMPLAUSIBLE = 4
+
+
+def expected_counts(
+    parts: Breakdown,
+    cases: np.ndarray,
+    population: np.ndarray,
+    rates: Rates | None,
+    per: float,
+    hints: Hints,
+    notes: list[str],
+) -> np.ndarray:
+    """Each row's population times the rate of its stratum."""
+    if not 0 < per < np.inf or (rates is None and per != 1):
+        raise DataError(f"rates_per={per!r} must be a number above 0, and goes with rates=.")
+    if rates is None:
+        stratum = group_numbers(list(parts.strata.values()), len(cases))
+        people = np.bincount(stratum, population)
+        return population * np.bincount(stratum, cases)[stratum] / np.where(people > 0, people, 1)[stratum]
+
+    reference = open_source(_as_table(rates, parts), "table of rates", hints, notes)
+    ours, theirs = _keys(parts, reference, notes)
+    reference.refuse(
+        theirs.duplicated(keep=False),
+        None,
+        "the stratum is repeated",
+        f"Give each stratum one rate, or name all that tells them apart in strata=. {reference.choices()}",
+    )
+    rate = np.append(_rates(reference, per), np.nan)[theirs.get_indexer(ours)]
+    unknown = np.isnan(rate) & (population > 0)
+    if unknown.any():
+        lacking, known = _stratum_names(ours[unknown].unique()), _stratum_names(theirs)
+        raise DataError(
+            f"{reference.label} has no rate for {lacking}, first needed in {parts.sheet.rows(unknown)}. "
+            f"Its strata are {known}. Spell them alike, or add the rates."
+        )
+    expected = np.where(population > 0, population * rate, 0)
+    area = np.arange(len(cases)) if parts.sheet.row_ids is None else parts.sheet.row_ids
+    cell = group_numbers([area, *([] if parts.periods is None else [np.asarray(parts.periods)])], len(cases))
+    parts.sheet.refuse(
+        (np.bincount(cell, expected)[cell] == 0) & (cases > 0),
+        None,
+        "there are cases, but the reference rates expect none,",
+        "Merge that stratum with another, or give it a rate above 0.",
+    )
+    if not 1 / _IMPLAUSIBLE < (cases.sum() + 1) / (expected.sum() + 1) < _IMPLAUSIBLE:
+        notes.append(
+            f"The reference rates expect {number(expected.sum())} cases, and there are {number(cases.sum())}. Check "
+            "that they cover as many years as the counts, and pass rates_per=100_000 if they are per 100,000."
+        )
+    return expected
+
+
+def expected_from_cases(
+    cases: np.ndarray, areas: np.ndarray, periods: np.ndarray, strata: list[np.ndarray]
+) -> np.ndarray:
+    """With no population: in each stratum, the cases of a row's area times those of its period, over them all."""
+
+    def sums(*keys: np.ndarray) -> np.ndarray:
+        group = group_numbers([*strata, *keys], len(cases))
+        return np.bincount(group, cases)[group]
+
+    in_stratum = sums()
+    return sums(areas) * sums(periods) / np.where(in_stratum > 0, in_stratum, 1)
+
+
+def _stratum_names(keys: pd.MultiIndex) -> str:
+    return listing([repr(", ".join(map(str, key[1:]))) for key in keys])
+
+
+def _as_table(rates: Rates, parts: Breakdown) -> Source:
+    if isinstance(rates, Real):
+        rates = pd.DataFrame({"rate": [rates]})
+    elif isinstance(rates, pd.Series):
+        unnamed = rates.index.nlevels == len(parts.strata) and not any(rates.index.names)
+        rates = (rates.rename_axis(list(parts.strata)) if unnamed else rates).to_frame("rate")
+    return rates
+
+
+def _keys(parts: Breakdown, reference: Sheet, notes: list[str]) -> tuple[pd.MultiIndex, pd.MultiIndex]:
+    """What the rows of counts and the rows of rates are matched on: the strata, and the period if both have one."""
+    ours = [np.zeros(len(parts.sheet.frame)), *parts.strata.values()]
+    theirs = [np.zeros(len(reference.frame))]
+    theirs += [stratum_labels(reference, str(reference.find("strata", name)), notes) for name in parts.strata]
+    if parts.time is not None and parts.periods is not None and reference.matches(parts.time):
+        ours.append(parts.periods)
+        theirs.append(read_periods(reference, reference.matches(parts.time)[0], []))
+    return pd.MultiIndex.from_arrays(ours), pd.MultiIndex.from_arrays(theirs)
+
+
+def _rates(reference: Sheet, per: float) -> np.ndarray:
+    """Cases for each person. NaN where there is no rate."""
+    if (column := reference.find("rate")) is not None:
+        rates, given = np.full(len(reference.frame), np.nan), reference.text(column) != ""
+        if given.any():
+            rates[given] = replace(reference, frame=reference.frame[given]).numbers(column, negative=False) / per
+        way_out = "If the rates are per 100,000, pass rates_per=100_000."
+        reference.refuse(rates > 1, column, "the rate is more than one case for each person", way_out)
+        return rates
+    columns = [reference.find("cases"), reference.find("population")]
+    if None in columns:
+        raise DataError(f"{reference.label} needs a column 'rate', or 'cases' and 'population'. {reference.choices()}")
+    if per != 1:
+        raise DataError(f"{reference.label} has cases and a population, and no rate. Leave rates_per out.")
+    cases, people = (reference.numbers(str(column), negative=False) for column in columns)
+    return cases / np.where(people > 0, people, np.nan)

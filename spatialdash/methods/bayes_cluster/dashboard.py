@@ -1,0 +1,130 @@
+"""The dashboard of the Bayesian cluster model."""
+
+from typing import Any
+
+from ...outputs.tables import area_columns, chances
+from ...views.chart_parts import chart_options
+from ...views.charts import paired_bars, settling
+from ...views.controls.widgets import menu, section
+from ...views.estimate_maps import bayes_maps
+from ...views.frame.areas import AreaDashboard, Examples
+from ...views.frame.details import titled
+from ...views.frame.table import RowTable
+from ...views.live import LiveFigure
+from ...views.maps.row import MapRow
+from .model import BayesCluster
+from .priors import risk_prior
+from .result import LARGEST_ERROR, BayesResult
+
+_VIEWS = {
+    "After the data (posterior)": {"high": "In a cluster of high risk?", "low": "In a cluster of low risk?"},
+    "Before the data (prior)": {
+        "prior_high": "High risk, before the data (note the finer scale)",
+        "prior_low": "Low risk, before the data",
+    },
+    "Relative risk": {"smr": "Raw", "relative_risk": "Estimated (posterior mean)"},
+}
+_BELIEFS = {"narrow": (1.1, 1.2, 1.4), "wide": (2, 3)}
+_DEFAULT_BELIEFS = {"narrow": "0.96 to 1.04", "wide": "0.26 to 4.7"}
+_AREAS_LISTED = 50
+
+
+class BayesDashboard(AreaDashboard):
+    """Maps of high and of low risk, over the likeliest areas, the number of clusters and the chains' agreement."""
+
+    question = "How probable is a cluster, and where?"
+    caveat = (
+        "These are probabilities under your priors, and not p-values. If risk varies everywhere, a tight prior "
+        "outside clusters turns that into clusters: widen it, and see what stays."
+    )
+
+    def __init__(self, model: BayesCluster, examples: Examples | None = None) -> None:
+        self._counts, self._agreement = LiveFigure(), LiveFigure()
+        self._view = menu("What the maps show", list(_VIEWS), 210)
+        self._view.param.watch(lambda event: self.host.schedule(self._draw), "value")
+        self._listed: list[str] = []
+        self._chosen: str | None = None
+        self.table = RowTable()
+        self.table.param.watch(self._choose, "chosen")
+        super().__init__(model, examples)
+
+    def settings(self) -> list[Any]:
+        model, controls = self.model, self.controls
+        beliefs = [
+            controls.select(
+                model,
+                name,
+                {f"{_DEFAULT_BELIEFS[name]} (Wakefield and Kim)": BayesCluster.param[name].default}
+                | {f"{1 / top:.2f} to {top:g}": tuple(risk_prior((1 / top, top))) for top in tops},
+                label=f"{model.param[name].label} (95% within)",
+                help="",
+            )
+            for name, tops in _BELIEFS.items()
+        ]
+        return [
+            section("Beliefs before the data"),
+            controls.slider(model, "p_no_cluster"),
+            *beliefs,
+            section("Search"),
+            controls.slider(model, "fractpop"),
+            controls.slider(model, "max_clusters"),
+            *self.circle_controls(),
+            controls.select(
+                model,
+                "n_iterations",
+                {"By the size of the map": None} | {f"{n:,}": n for n in (4000, 40_000, 400_000)},
+                help="",
+            ),
+        ]
+
+    def tools(self) -> list[Any]:
+        return [self._view]
+
+    def maps(self) -> Any:
+        self._maps = MapRow(self.map, 2)
+        return self._maps.layout
+
+    def details(self) -> list[Any]:
+        return [
+            titled("Likeliest to be at high risk. Choose a row to find it.", self.table, share=5),
+            titled("How many clusters?", self._counts.pane, share=3, margin=(0, 0, 0, 16)),
+            titled("Do the chains agree?", self._agreement.pane, share=3, margin=(0, 0, 0, 16)),
+        ]
+
+    def describe(self, result: BayesResult) -> str:
+        agreement = f"the chains {'agree' if result.converged else 'disagree'} (R-hat {result.r_hat:.3f})"
+        return f"{agreement}, fractpop {result.settings['fractpop']:g}, {super().describe(result)}"
+
+    def show(self, result: BayesResult) -> None:
+        self._draw(result)
+        areas = result.areas.dropna(subset="high").nlargest(_AREAS_LISTED, "high")
+        self._listed = list(areas["id"])
+        ranks = {"#": [str(rank) for rank in range(1, len(areas) + 1)]}
+        columns = ranks | area_columns(result, areas) | {"High": chances(areas["high"])}
+        self.table.show(columns, self._listed.index(self._chosen) if self._chosen in self._listed else None)
+        self._counts.show(
+            paired_bars(100 * result.prior_n_clusters, 100 * result.n_clusters, ("Prior", "Posterior")),
+            chart_options("Clusters, high and low", "Probability (%)")
+            | {"show_legend": True, "xticks": list(result.n_clusters.index[:: 1 + len(result.n_clusters) // 10])},
+            len(result.n_clusters),
+        )
+        history = result.convergence
+        self._agreement.show(
+            settling(history["n_iterations"] / 1000, 100 * history["error"], 100 * LARGEST_ERROR, "Settled below this"),
+            chart_options("Iterations (thousands)", "Error (points)"),
+        )
+
+    def _choose(self, event: Any) -> None:
+        chosen = self._listed[event.new] if 0 <= event.new < len(self._listed) else None
+        if chosen != self._chosen:
+            self._chosen = chosen
+            self.host.schedule(self._draw)
+
+    def _draw(self, result: BayesResult | None = None) -> None:
+        if (result := result or self.result) is None:
+            return
+        area_map, view = self.map_of(result), self._view.value
+        maps = bayes_maps(area_map, result, bar="bottom")
+        chosen = {"chosen": area_map.highlight([self._chosen] if self._chosen in area_map.row else [], 4)}
+        shown = {title: maps[column] | chosen for column, title in _VIEWS[view].items()}
+        self._maps.show(area_map.canvas, shown, (area_map, view))

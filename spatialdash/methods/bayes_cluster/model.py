@@ -1,0 +1,172 @@
+"""The Bayesian cluster model."""
+
+import math
+from collections.abc import Generator
+from contextlib import closing
+from functools import partial
+from itertools import pairwise
+
+import numpy as np
+import pandas as pd
+import param
+from scipy.special import gammainc, gammaincc
+
+from ...data.errors import DataError
+from ...data.phrases import counted
+from ...models.areas import ZoneModel
+from ...runtime.pool import in_order
+from ...settings import GammaPrior, Real
+from ...stats.montecarlo import disagreement, random_stream, simulate
+from .kernel import Layout, PriorDraws, crossings, log_bayes_factors
+from .result import BayesResult
+from .sampler_kernel import Chain, Target
+
+_PRIOR_DRAWS = 200_000
+_BURN_IN = 200
+# A chain reports after sweeps that visit about this many zones, which takes some tenths of a second at most.
+_WORK_AT_ONCE = 3e7
+_FEWEST_REPORTS = 10
+_USUAL_WORK = 4e9
+
+
+class BayesCluster(ZoneModel[BayesResult]):
+    """How probable is a cluster, and where? Averages over every way to place a few circles on the map.
+
+    Outside clusters each area's relative risk has the `narrow` gamma prior. A cluster is a scan zone with one
+    risk, from the `wide` prior. Clusters neither overlap nor touch. The expected counts are used as they are.
+
+    Parameters
+    ----------
+    areas : AreaData
+    fractpop : float, default 0.15
+        The largest share of the population that a cluster may hold.
+    narrow, wide : (shape, rate)
+        By default Wakefield and Kim's: 95% within 0.96 to 1.04, and within 0.26 to 4.7. See `risk_prior`.
+    max_clusters : int, default 7
+    p_no_cluster : float, default 0.95
+        The prior probability that there is no cluster.
+    n_iterations : int, optional
+        Sweeps of all the chains together, after burn-in. A sweep redraws every cluster. By default 40,000, and
+        down to 4,000 where the zones are many. The result's `settings` has the number.
+    n_chains : int, default 4
+    radius, size_by, suppress, seed, workers
+        As in `Scan`.
+
+    References
+    ----------
+    Wakefield and Kim (2013), A Bayesian model for cluster detection. Biostatistics 14:752.
+    """
+
+    fractpop = Real(0.15)
+    narrow = GammaPrior((2976.3, 2977.3), label="Risk outside clusters", doc="How much ordinary areas may differ.")
+    wide = GammaPrior((2.31, 1.31), label="Risk in a cluster", doc="What you would believe of a cluster's risk.")
+    max_clusters = param.Integer(
+        7, bounds=(1, 100), softbounds=(1, 12), label="Most clusters (count)", doc="High and low ones together."
+    )
+    p_no_cluster = Real(
+        0.95,
+        bounds=(0, 1),
+        inclusive_bounds=(False, False),
+        softbounds=(0.5, 0.99),
+        step=0.01,
+        label="No cluster (prior probability)",
+        doc="How sure you were, before the data, that there is none.",
+    )
+    n_iterations = param.Integer(
+        None, bounds=(100, None), label="Iterations (count)", doc="More take longer, and agree better."
+    )
+    n_chains = param.Integer(4, bounds=(2, 100), doc="Independent runs, whose agreement shows convergence.")
+
+    def _steps(self) -> Generator[BayesResult | None, None, None]:
+        notes: list[str] = []
+        cases, expected = self._counts(notes, rescaled=False)
+        narrow, wide = self.narrow, self.wide
+        if not (narrow[0] > wide[0] and narrow[1] > wide[1]):
+            raise DataError(
+                f"The narrow prior {narrow} must have a larger shape and a larger rate than the wide one {wide}. "
+                "Check that they are not swapped, and that each is (shape, rate)."
+            )
+        zones = self._zones(notes)
+        layout, cutoffs = Layout.of(zones, self._touching(notes)), crossings(narrow, wide)
+        q, prior_in = yield from self._prior(layout)
+        prior_counts = np.append(self.p_no_cluster, (1 - self.p_no_cluster) * q[1:] / q[1:].sum())
+        prior = {
+            "prior_high": prior_in * gammaincc(wide[0], wide[1] * cutoffs[1]),
+            "prior_low": prior_in * gammainc(wide[0], wide[1] * cutoffs[0]),
+            "prior_in_cluster": prior_in,
+            "prior_relative_risk": prior_in * wide[0] / wide[1] + (1 - prior_in) * narrow[0] / narrow[1],
+        }
+        shape, rate = wide[0] + zones.sums(cases), wide[1] + zones.sums(expected)
+        given_zone = [gammaincc(shape, rate * cutoffs[1]), gammainc(shape, rate * cutoffs[0]), 1, shape / rate]
+        outside = (narrow[0] + cases) / (narrow[1] + expected)
+
+        def by_area(probabilities: np.ndarray) -> np.ndarray:
+            sums = np.array([layout.by_area(probabilities * values) for values in given_zone])
+            sums /= np.maximum(sums[2], 1)  # the slots are tallied at different moments, so they can sum past 1
+            sums[3] += (1 - sums[2]) * outside
+            return sums
+
+        target = Target.of(layout, log_bayes_factors(zones, cases, expected, narrow, wide), q, self.p_no_cluster)
+        if self.n_iterations is None:  # this is the run's own copy of the model
+            self.n_iterations = 1000 * int(np.clip(_USUAL_WORK / target.cumulative.size / 1000, 4, 40))
+        history = []
+        for chains in self._sample(target):
+            if chains is None:
+                yield None
+                continue
+            sweeps = np.array([chain.n_sweeps for chain in chains])
+            of_zones = np.array([chain.zone_probabilities for chain in chains])
+            of_areas = np.array([by_area(probabilities) for probabilities in of_zones])
+            counts = np.array([chain.count_probabilities for chain in chains])
+            history.append((sweeps.sum(), *disagreement(np.hstack([of_areas[:, 0], of_areas[:, 1], counts]))))
+            mean = partial(np.average, axis=0, weights=sweeps)
+            yield BayesResult(
+                _settings=self._settings(),
+                n_completed=int(sweeps.sum()),
+                data=self.areas,
+                cutoffs=cutoffs,
+                _areas=prior | dict(zip(("high", "low", "in_cluster", "relative_risk"), mean(of_areas), strict=True)),
+                _n_clusters=pd.DataFrame({"prior": prior_counts, "posterior": mean(counts)}).rename_axis("n_clusters"),
+                _convergence=pd.DataFrame(history, columns=["n_iterations", "r_hat", "error"]),
+                _zones=zones,
+                _log_factors=target.log_factors,
+                _zone_probabilities=np.minimum(mean(of_zones), 1),
+                _warnings=tuple(notes),
+            )
+
+    def _touching(self, notes: list[str]) -> np.ndarray:
+        touching = self.areas.touching
+        pairs = touching[(self.areas.table.geom_type != "Point").to_numpy()[touching[:, 0]]]
+        n_alone = len(self.areas) - len(np.unique(pairs))
+        if n_alone > len(self.areas) / 2 and self.max_clusters > 1:
+            notes.append(
+                f"{counted(n_alone, 'area')} of {len(self.areas):,} touch no other, so clusters there are kept from "
+                "overlapping but may lie side by side. To keep them apart, give polygons that share their borders."
+            )
+        return touching
+
+    def _prior(self, layout: Layout) -> Generator[None, None, tuple[np.ndarray, np.ndarray]]:
+        """The model's `q` for each number of zones, and each area's prior probability of being in a cluster."""
+        complete = layout.zones.complete
+        q, held = np.eye(self.max_clusters + 1)[1], layout.by_area(complete / complete.sum())
+        draws = PriorDraws(layout, np.flatnonzero(complete), self.max_clusters)
+        with closing(simulate(draws, _PRIOR_DRAWS, seed=self.seed, workers=self.workers)) as batches:
+            for by_count, by_area in batches:
+                q, held = q + by_count / _PRIOR_DRAWS, held + by_area / _PRIOR_DRAWS
+                yield None
+        return q, (1 - self.p_no_cluster) * held / q.sum()
+
+    def _sample(self, target: Target) -> Generator[list[Chain] | None, None, None]:
+        """Run the chains side by side, and yield them now and then. None comes during burn-in."""
+        chains = [Chain(target, random_stream(self.seed, 1, k)) for k in range(self.n_chains)]
+        lengths = np.diff(np.linspace(0, self.n_iterations, self.n_chains + 1).round().astype(int))
+        at_once = max(_WORK_AT_ONCE / target.cumulative.size, 5)
+
+        def advance(sweeps: np.ndarray, tally: bool) -> None:
+            list(in_order(lambda k: chains[k].advance(int(sweeps[k]), tally=tally), range(len(chains)), self.workers))
+
+        for total, tally in ((np.full(len(chains), _BURN_IN), False), (lengths, True)):
+            n_rounds = min(max(math.ceil(total.max() / at_once), _FEWEST_REPORTS if tally else 1), total.min())
+            for before, after in pairwise(total * k // n_rounds for k in range(n_rounds + 1)):
+                advance(after - before, tally)
+                yield chains if tally else None

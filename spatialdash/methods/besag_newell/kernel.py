@@ -1,0 +1,65 @@
+"""Besag and Newell's circles of k cases, for one data set or for replicates."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...runtime.compiled import kernel
+from ...runtime.pool import Workers
+from ...stats.ratios import upper_tail
+from ...stats.scan import deal
+from ...stats.zones import Zones, reached, zones_reaching
+
+
+def strength(cases: np.ndarray, expected: np.ndarray) -> np.ndarray:
+    """`-log p`, kept finite where p underflows."""
+    return -np.log(np.maximum(upper_tail(cases, expected), np.finfo(float).tiny))
+
+
+@dataclass(frozen=True)
+class SmallestP:
+    """Draws maps with no cluster, and gives the `strength` of each one's best circle.
+
+    With a `total` the cases are dealt out, as the expected counts came from them. Without, they are Poisson.
+    """
+
+    zones: Zones
+    expected: np.ndarray
+    k: int
+    total: int | None
+    batch_size = 64
+
+    @classmethod
+    def around(
+        cls, xy: np.ndarray, expected: np.ndarray, k: int, total: int | None, workers: Workers = None
+    ) -> "SmallestP":
+        """With chains that hold k cases in all but about one null map in a billion."""
+        return cls(zones_reaching(xy, expected, k + 6 * math.sqrt(k) + 20, workers=workers), expected, k, total)
+
+    def __call__(self, rng: np.random.Generator, count: int) -> np.ndarray:
+        if self.total is None:
+            counts = rng.poisson(self.expected, (count, len(self.expected))).astype(float)
+        else:
+            counts = deal(rng, self.total, self.expected / self.expected.sum(), count)
+        zones = self.zones
+        held, means = _reach(zones.members, zones.complete, zones.starts, counts, self.expected, reached(self.k))
+        return strength(held, means).max(axis=1)
+
+
+@kernel
+def _reach(
+    members: np.ndarray, complete: np.ndarray, starts: np.ndarray, counts: np.ndarray, expected: np.ndarray, k: float
+) -> tuple[np.ndarray, np.ndarray]:
+    """The cases and the expected count of each replicate's circle around each center. 0 where it falls short."""
+    held, means = np.zeros(counts.shape), np.zeros(counts.shape)
+    for replicate in range(len(counts)):
+        for center in range(len(starts) - 1):
+            c = e = 0.0
+            for place in range(starts[center], starts[center + 1]):
+                c += counts[replicate, members[place]]
+                e += expected[members[place]]
+                if c >= k and complete[place]:
+                    held[replicate, center], means[replicate, center] = c, e
+                    break
+    return held, means

@@ -1,0 +1,265 @@
+"""Empirical Bayes disease mapping."""
+
+import math
+from collections.abc import Generator
+from dataclasses import dataclass, replace
+from typing import Self
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+from scipy.special import gammaincc, gammaincinv, gammaln, ndtr, ndtri, xlogy
+
+from ...data.areas import AreaData
+from ...data.design import design_matrix
+from ...data.errors import DataError
+from ...data.phrases import counted, listing, number
+from ...models.area_methods import disease_map_methods
+from ...models.areas import AreaModel, note_fractions, row_of, with_smr
+from ...models.base import Result
+from ...models.suppression import doubts, hidden_areas, hide_areas
+from ...models.wording import adjusted_for, against_expected
+from ...settings import ColumnNames, Real
+from ...stats.ratios import funnel_limit
+from ...stats.regression.diagnostics import leverages
+from ...stats.regression.distributions import NegativeBinomial, Poisson
+from ...stats.regression.fitting import VANISHED, fit, orthonormal_basis
+from ...stats.regression.results import coefficients
+
+_FEW_CASES = 30
+_CHI_SQUARE_95 = 3.84
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class DiseaseMapResult(Result):
+    """Raw and smoothed relative risks.
+
+    Attributes
+    ----------
+    data : AreaData
+    shape : float
+        The shape of the gamma prior (SpatialEpi's `alpha`). The true risks scatter around the regression with a
+        coefficient of variation of `shape ** -0.5`. It is infinite where the counts vary no more than by chance.
+    """
+
+    data: AreaData
+    shape: float
+    _coefficients: pd.Series
+    _prior_mean: np.ndarray
+    _prior_error: np.ndarray
+    _warnings: tuple[str, ...]
+
+    @property
+    def threshold(self) -> float:
+        """The relative risk that `exceedance` is the probability of exceeding."""
+        return self._settings["threshold"]
+
+    def with_threshold(self, threshold: float) -> Self:
+        """The same result at another `threshold`. Nothing is fitted again.
+
+        Parameters
+        ----------
+        threshold : float
+            A relative risk above 0.
+        """
+        if not 0 < threshold < math.inf:
+            raise ValueError(f"threshold must be a relative risk above 0, not {threshold}.")
+        return replace(self, _settings=self._settings | {"threshold": threshold})
+
+    @property
+    def coefficients(self) -> pd.Series:
+        """The regression's coefficients, on the scale of the log relative risk."""
+        return self._coefficients.rename("estimate").copy()
+
+    @property
+    def areas(self) -> gpd.GeoDataFrame:
+        """The data, with the raw and the smoothed relative risk. All are missing where no case is expected.
+
+        `smr`, `smr_low` and `smr_high` are cases over expected, with the exact interval. `rr_prior` is what the
+        regression alone gives. `rr_mean`, `rr_median`, `rr_low` and `rr_high` describe the posterior, and
+        `exceedance` is its probability above the threshold.
+        """
+        return hide_areas(self._areas(), self._hidden, self.data)
+
+    @property
+    def methods(self) -> str:
+        """A paragraph for a paper: the method, the settings and the citations."""
+        return disease_map_methods(self.data, self._settings, self.version)
+
+    @property
+    def _hidden(self) -> np.ndarray | None:
+        return hidden_areas(self.data, self.suppress)
+
+    def _areas(self) -> gpd.GeoDataFrame:
+        confidence, prior = self._settings["confidence"], self._prior_mean
+        table = with_smr(self.data.table, confidence).assign(rr_prior=prior)
+        quantiles = {"rr_median": 0.5, "rr_low": (1 - confidence) / 2, "rr_high": (1 + confidence) / 2}
+        if self.shape == math.inf:
+            # All that is uncertain is the regression. Leaving that out would make every exceedance 0 or 1.
+            with np.errstate(over="ignore"):
+                limits = {name: prior * np.exp(ndtri(p) * self._prior_error) for name, p in quantiles.items()}
+            return table.assign(
+                rr_mean=prior, **limits, exceedance=ndtr(np.log(prior / self.threshold) / self._prior_error)
+            )
+        shape, rate = self._posterior()
+        return table.assign(
+            rr_mean=shape / rate,
+            **{name: gammaincinv(shape, probability) / rate for name, probability in quantiles.items()},
+            exceedance=gammaincc(shape, rate * self.threshold),
+        )
+
+    def density(self, id: str) -> pd.DataFrame:
+        """The posterior `density` of one area's `relative_risk`, over the range that holds nearly all of it.
+
+        It has no rows where no case is expected, or where `shape` is infinite and the area has no posterior of its own.
+
+        Parameters
+        ----------
+        id : str
+            The area's id.
+        """
+        row = row_of(self.data, id)
+        shape, rate = (values[row] for values in self._posterior())
+        if not math.isfinite(rate) or (self._hidden is not None and self._hidden[row]):
+            return pd.DataFrame({"relative_risk": [], "density": []})
+        low, high = gammaincinv(shape, [1e-4, 1 - 1e-4])
+        scaled = np.linspace(max(low, high / 1000), high, 200)
+        density = rate * np.exp(xlogy(shape - 1, scaled) - scaled - gammaln(shape))
+        return pd.DataFrame({"relative_risk": scaled / rate, "density": density})
+
+    @property
+    def funnel(self) -> pd.DataFrame:
+        """By `expected` count, the limits within which 95% and 99.8% of SMRs would fall at one `overall` risk."""
+        cases, expected = self.data.column("cases"), self.data.column("expected")
+        overall = cases.sum() / expected.sum()
+        sizes = np.geomspace(expected[expected > 0].min() / 1.1, expected.max() * 1.1, 120)
+        tails = {"low_998": 0.001, "low_95": 0.025, "high_95": 0.975, "high_998": 0.999}
+        limits = {name: funnel_limit(overall * sizes, tail) / sizes for name, tail in tails.items()}
+        return pd.DataFrame({"expected": sizes, "overall": overall, **limits})
+
+    @property
+    def likeliest(self) -> str:
+        """The id of the area that is most likely to be above the threshold, among any whose own cases are."""
+        table = self.areas.assign(is_above=lambda table: table["smr"] > self.threshold)
+        return table.sort_values(["is_above", "exceedance", "rr_mean", "smr_low"], ascending=False)["id"].iloc[0]
+
+    @property
+    def summary(self) -> str:
+        """The finding, in plain words."""
+        table, covariates = self.areas, self._settings["covariates"]
+        if table["smr"].isna().all():
+            return "Every area's count is suppressed, so there is nothing to show. Use larger areas or more years."
+        raw, smooth = (
+            " to ".join(dict.fromkeys(f"{value:.2f}" for value in (table[name].min(), table[name].max())))
+            for name in ("smr", "rr_mean")
+        )
+        if self.shape == math.inf:
+            return (
+                f"The raw ratios, {raw}, vary no more than chance would make them{adjusted_for(covariates)}. Each "
+                f"area's estimate is {'what the covariates predict' if covariates else 'the overall ratio'}, {smooth}."
+            )
+        sure, top = self._settings["confidence"], int(np.argmax(table["id"] == self.likeliest))
+        n_sure = (table["exceedance"] >= sure).sum()
+        how_many = f"{counted(n_sure, 'area')} {'is' if n_sure == 1 else 'are'}" if n_sure else "No area is"
+        using = f", with the help of {', '.join(covariates)}," if covariates else ""
+        n_borrowed = ((table["exceedance"] >= sure) & (table["smr"] <= self.threshold)).sum()
+        source = "the covariates" if covariates else "the rest of the map"
+        borrowed = f", {n_borrowed} of them from {source} and not from their own cases" if n_borrowed else ""
+        outdone = table["exceedance"].max() > table["exceedance"][top]
+        which = "Of those with a raw ratio above it, the" if outdone else "The"
+        opening = "In the areas that are not suppressed, smoothing" if self.suppress else "Smoothing"
+        return (
+            f"{opening}{using} turns raw ratios of {raw} into {smooth}. {how_many} at least {100 * sure:g}% "
+            f"likely to have a relative risk above {self.threshold:g}{borrowed}. {which} likeliest is "
+            f"{self.data.labels[top]}, with {against_expected(table.iloc[top])}."
+        )
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """What this run had doubts about."""
+        return self._warnings + doubts(self.data, self.suppress)
+
+    def _posterior(self) -> tuple[np.ndarray, np.ndarray]:
+        return self.shape + self.data.column("cases"), self.shape / self._prior_mean + self.data.column("expected")
+
+
+class DiseaseMap(AreaModel[DiseaseMapResult]):
+    """Which rates are more than noise? Shrinks each area's SMR toward a regression, the more the smaller it is.
+
+    A negative binomial regression gives a gamma prior for each area's relative risk, and its cases update that.
+    Neighbors play no part.
+
+    Parameters
+    ----------
+    areas : AreaData
+    covariates : list of str, optional
+        Columns of numbers or categories that predict the risk. They inform the estimates, and are not taken out.
+    threshold : float, default 1
+        The relative risk that `exceedance` is the probability of exceeding.
+    confidence : float, default 0.95
+        The level of the intervals.
+    suppress : int, optional
+        As in `Scan`.
+    seed, workers
+        Taken by every model. This one draws nothing at random.
+
+    References
+    ----------
+    Clayton and Kaldor (1987), Empirical Bayes estimates of age-standardized relative risks for use in disease
+    mapping. Biometrics 43:671.
+    """
+
+    covariates = ColumnNames([], item_type=str, label="Covariates", doc="Add one to shrink toward what it predicts.")
+    threshold = Real(
+        1.0,
+        bounds=(0, None),
+        inclusive_bounds=(False, True),
+        softbounds=(0.5, 3),
+        step=0.05,
+        label="Threshold (relative risk)",
+        doc="The risk that would worry you. 1.5 is half as many cases again as expected.",
+    )
+    confidence = Real(0.95, bounds=(0, 1), inclusive_bounds=(False, False), doc="The level of the intervals.")
+
+    def _steps(self) -> Generator[DiseaseMapResult, None, None]:
+        notes: list[str] = []
+        cases, expected = self._counts(notes)
+        note_fractions(cases, notes)
+        at_risk = expected > 0
+        design = design_matrix(self.areas.sheet(at_risk, self.covariates), self.covariates)
+        cases, expected, overall = cases[at_risk], expected[at_risk], cases.sum() / expected.sum()
+        basis = orthonormal_basis(design.to_numpy())
+        (eta,), (dispersion,), (likelihood,) = fit(NegativeBinomial(), cases[None], basis, np.log(overall * expected))
+        fitted = np.exp(eta)
+        if (vanished := fitted < VANISHED * overall * expected).any():
+            raise DataError(
+                "The covariates single out areas with no cases, whose risk would be estimated as zero: "
+                f"{listing(list(self.areas.labels[at_risk][vanished]))}. Merge rare categories, or drop a covariate."
+            )
+        if not dispersion:
+            notes.append(
+                "The counts show no overdispersion, so the smoothing is total: each area has the regression's "
+                "estimate, interval and exceedance. Areas may still differ by more than that. Use the raw intervals."
+            )
+        elif 2 * (likelihood - fit(Poisson(), cases[None], basis, eta).log_likelihood[0]) < _CHI_SQUARE_95:
+            notes.append(
+                "The overdispersion could be chance, so how much the areas truly differ is poorly known. The smoothed "
+                "intervals may be far too narrow, and the exceedance too sure."
+            )
+        elif cases.sum() < _FEW_CASES:
+            notes.append(
+                f"With {number(cases.sum())} cases in all, how much the areas truly differ is poorly known. The "
+                "smoothed intervals and the exceedance do not allow for that."
+            )
+        prior_mean, prior_error = np.full((2, len(at_risk)), np.nan)
+        prior_mean[at_risk], prior_error[at_risk] = fitted / expected, np.sqrt(leverages(fitted, basis) / fitted)
+        yield DiseaseMapResult(
+            _settings=self._settings(),
+            n_completed=0,
+            data=self.areas,
+            shape=1 / dispersion if dispersion else math.inf,
+            _coefficients=coefficients(design, eta - np.log(expected)),
+            _prior_mean=prior_mean,
+            _prior_error=prior_error,
+            _warnings=tuple(notes),
+        )

@@ -1,0 +1,79 @@
+"""The best window of each center and run of periods, and which of them overlap no better one."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from ...data.areas import AreaData
+from ...stats.overlap import Candidate, remove_overlap
+from ...stats.regression.windows import Windows
+from .baselines import Fitted
+
+
+@dataclass(frozen=True, eq=False)
+class Found:
+    """The `best` window of each interval and center. A window's key is `interval * n_centers + center`."""
+
+    data: AreaData
+    fitted: Fitted
+    windows: Windows
+    centers: np.ndarray
+    center_rows: np.ndarray
+    best: np.ndarray
+    means: np.ndarray
+    variances: np.ndarray
+    ranked: np.ndarray
+    apart: np.ndarray
+
+    @classmethod
+    def of(
+        cls,
+        data: AreaData,
+        fitted: Fitted,
+        windows: Windows,
+        centers: np.ndarray,
+        center_rows: np.ndarray,
+        best: np.ndarray,
+    ) -> "Found":
+        """`ranked` has the keys of those with an excess, best first, and `apart` those that overlap no better one."""
+        best = best.reshape(-1, 3)
+        means, variances = fitted.moments()
+        keys = np.flatnonzero(best[:, 1])
+        ranked = keys[np.argsort(-best[keys, 0], kind="stable")]
+        found = cls(data, fitted, windows, centers, center_rows, best, means, variances, ranked, ranked)
+        candidates = (Candidate(best[key, 0], key, 0) for key in ranked.tolist())
+        kept = remove_overlap(lambda key, _: found.cells(key), candidates, len(means))
+        return replace(found, apart=np.array([candidate.chain for candidate in kept], int))
+
+    def areas(self, key: int) -> np.ndarray:
+        """The rows of a window's areas."""
+        return self.windows.zones.areas(key % len(self.centers), int(self.best[key, 1]))
+
+    def cells(self, key: int) -> np.ndarray:
+        """The rows of its cells."""
+        return self.windows.cells(key // len(self.centers), self.areas(key))
+
+    def table(self, keys: np.ndarray) -> pd.DataFrame:
+        """A row for each of these windows."""
+        ids, baseline, periods = self.data.column("id"), self.fitted.baseline, self.data.periods
+        interval, center = np.divmod(keys, len(self.centers))
+        both = np.array([baseline.in_cells(baseline.cases), self.means])
+        cases, expected = np.reshape([both[:, self.cells(key)].sum(axis=1) for key in keys], (-1, 2)).T
+        llr, n_areas, coefficient = self.best[keys].T
+        first, last = self.windows.intervals[interval].T
+        return pd.DataFrame(
+            {
+                "center": pd.Series(ids[self.center_rows[center]], dtype=str),
+                "n_areas": n_areas.astype(int),
+                "areas": pd.Series([tuple(ids[self.areas(key)]) for key in keys], dtype=object),
+                **({} if periods.empty else {"start": periods[first], "end": periods[last]}),
+                "cases": cases,
+                "expected": expected,
+                "relative_risk": cases / expected if self.fitted.family_name == "binomial" else np.exp(coefficient),
+                "llr": llr,
+                "coefficient": coefficient,
+                "x": self.centers[center, 0],
+                "y": self.centers[center, 1],
+            }
+        )

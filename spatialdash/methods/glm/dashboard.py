@@ -1,0 +1,156 @@
+"""The dashboard of model-based detection."""
+
+from collections.abc import Generator, Sequence
+from typing import Any
+
+import panel as pn
+
+from ...outputs.tables import coefficient_columns, diagnostic_facts, facts, grid
+from ...views.controls.widgets import menu, section
+from ...views.frame.areas import Examples
+from ...views.frame.details import flexible
+from ...views.frame.timeline import TimedDashboard
+from ...views.maps.row import MapRow
+from ...views.text import html, tag
+from .model import GLMDetection
+from .refit_panel import RefitPanel
+from .result import GLMResult
+from .window_controls import center_controls, center_on_click, period_controls
+
+_FAMILIES = {
+    "Poisson": "poisson",
+    "Quasi-Poisson": "quasipoisson",
+    "Negative binomial": "negative_binomial",
+    "Zero-inflated Poisson": "zero_inflated",
+    "Binomial": "binomial",
+}
+_COLORINGS = {"Cases ÷ expected": "smr", "Residuals": "residual"}
+_REFIT_TAB = 3
+
+
+class GLMDashboard(TimedDashboard):
+    """The adjusted map beside the unadjusted one, over the clusters, the baseline and its diagnostics."""
+
+    question = "Is there a cluster that known risk factors do not explain?"
+    reshaping = ("areas", "baseline")
+    by_period = True
+    column_help = {
+        "Rel. risk": "Relative risk against the baseline. The scan's is against the rest of the map, and so is higher",
+        "LLR": "Log-likelihood ratio against the baseline: the strength of the evidence. The scan's is another",
+    }
+    caveat = (
+        "Trust the p-value, which allows for the search. The nominal p does not, and falls below 0.05 on almost "
+        "any map. A cluster that a covariate explains is still an excess: the covariate may be its cause."
+    )
+
+    def __init__(self, model: GLMDetection, examples: Examples | None = None) -> None:
+        self._coefficients, self._diagnostics = html(), html()
+        self._coloring = menu("What the map shows", _COLORINGS, 170)
+        self._coloring.param.watch(lambda event: self.host.schedule(self._redraw), "value")
+        super().__init__(model, examples)
+
+    def settings(self) -> list[Any]:
+        model, controls = self.model, self.controls
+        return [
+            *(
+                self._baseline_controls()
+                if model.baseline is None
+                else [html(tag("p", "The baseline is your own fit."))]
+            ),
+            section("Search"),
+            controls.slider(model, "fractpop"),
+            controls.slider(model, "alpha"),
+            *period_controls(controls, model),
+            section("Circles"),
+            *center_controls(controls, model),
+            *self.circle_controls(),
+            controls.slider(model, "min_areas"),
+            self.simulations_control(),
+        ]
+
+    def _baseline_controls(self) -> list[Any]:
+        model, controls, data = self.model, self.controls, self.data
+        families = {text: name for text, name in _FAMILIES.items() if name != "binomial" or data.has_population}
+        groups = {"None": None, "For each area": "id"} | {f"For each {name}": name for name in data.groupings()}
+        random = controls.select(model, "random_effect", groups, help="")
+        controls.when(model, lambda: model.family == "poisson", random)
+        return [*self.covariate_controls(), controls.select(model, "family", families, help=""), random]
+
+    def for_new_example(self) -> dict[str, Any]:
+        unset = dict.fromkeys(("random_effect", "baseline", "centers", "step", "start", "end", "max_duration"))
+        return super().for_new_example() | unset | ({"family": "poisson"} if self.model.family == "binomial" else {})
+
+    def tools(self) -> list[Any]:
+        return [*super().tools(), self._coloring]
+
+    def maps(self) -> Any:
+        self._maps = MapRow(self.map, 2, bars_below=False)
+        self._maps.layout.styles |= {"flex-direction": "row-reverse"}  # before, and then after
+        return self._maps.layout
+
+    def details(self) -> list[Any]:
+        self._refit = RefitPanel(self.host.schedule)
+        scrolling = {"sizing_mode": "stretch_width", "height": 154, "styles": {"overflow": "auto"}}
+        self._tabs = pn.Tabs(
+            ("Clusters", self.table),
+            ("Coefficients", pn.Column(self._coefficients, **scrolling)),
+            ("Diagnostics", pn.Column(self._diagnostics, **scrolling)),
+            ("Refit with the clusters", pn.Column(self._refit.layout, **scrolling)),
+            sizing_mode="stretch_both",
+            styles=flexible(5),
+        )
+        self._tabs.param.watch(lambda event: self.host.schedule(lambda: self._show_refit(self.result)), "active")
+        return [self._tabs, *self.charts()]
+
+    def steps(self) -> Generator[Any, None, None]:
+        return self.model.comparison_steps(self.result and (self.result.unadjusted or self.result))
+
+    def warnings(self, result: GLMResult) -> Sequence[str]:
+        advice = result.diagnostics.advice
+        for text, name in _FAMILIES.items():
+            advice = advice.replace(f"family='{name}'", f"the family “{text}”")
+        return (*super().warnings(result), *filter(None, [advice]))
+
+    def describe(self, result: Any) -> str:
+        family = next(text for text, name in _FAMILIES.items() if name == result.diagnostics.family)
+        random = " with random intercepts" if result.settings["random_effect"] else ""
+        return f"{family}{random}, {super().describe(result)}"
+
+    def show(self, result: Any) -> None:
+        super().show(result)
+        self._coefficients.object = grid(coefficient_columns(result))
+        self._diagnostics.object = facts(diagnostic_facts(result))
+        self._show_refit(result)
+
+    def close(self) -> None:
+        self._refit.show(None)
+        super().close()
+
+    def draw_map(self, result: Any, row: int | None) -> None:
+        glm_map, kind, period = self.map_of(result), self._coloring.value, self.period_of(result)
+        maps = {"": glm_map.layers(result, row, kind, period)}
+        if result.unadjusted is not None:
+            maps = {
+                f"Adjusted for {', '.join(result.settings['covariates'])}": maps[""],
+                "Unadjusted": glm_map.layers(result.unadjusted, None, kind, period),
+            }
+        above = (
+            {"show_legend": True, "legend_position": "top", "legend_cols": 1 if self.host.in_notebook else 2}
+            if len(maps) > 1
+            else {}
+        )
+        self._maps.show(
+            glm_map.canvas, maps, (glm_map, kind, len(maps)), [center_on_click(self.model, glm_map)], **above
+        )
+
+    def _show_refit(self, result: GLMResult | None) -> None:
+        self._refit.show(result if self._tabs.active == _REFIT_TAB else None)
+
+    def _changed(self, *events: Any) -> None:
+        # Of two settings that cannot go together, the newer one wins.
+        names, model = {event.name for event in events}, self.model
+        if "family" in names and "random_effect" not in names and model.family != "poisson":
+            model.random_effect = None
+        if "step" in names and "centers" not in names and model.step is not None:
+            model.centers = None
+        super()._changed(*events)

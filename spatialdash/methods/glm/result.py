@@ -1,0 +1,240 @@
+"""What model-based detection found, and what can be done with it afterwards."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple, Self
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+from scipy.special import chdtrc
+
+from ...data.errors import DataError
+from ...data.errors import warn as warn_of
+from ...data.phrases import counted, listing
+from ...models.area_methods import glm_methods
+from ...models.suppression import doubts
+from ...models.timed import TimedResult
+from ...models.wording import cluster_sentence, zone_place
+from .baselines import fit_design
+from .best_windows import Found
+from .diagnostics import Diagnostics
+
+CHOSEN_BY_LOOKING = (
+    "These clusters were chosen by looking at the same counts, so their ratios are overstated and their intervals too "
+    "narrow. They describe the clusters, and are no evidence for them: that is the search's p_value."
+)
+
+
+class Refit(NamedTuple):
+    """A baseline with clusters as terms: their `clusters` table, all `coefficients`, the fit, and a `warning`."""
+
+    clusters: pd.DataFrame
+    coefficients: pd.DataFrame
+    baseline: Any
+    warning: str = CHOSEN_BY_LOOKING
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class GLMResult(TimedResult):
+    """The clusters of a `GLMDetection`. `expected` is the baseline's count, and `relative_risk` is fitted.
+
+    That is `cases / expected` for the Poisson families. The others weigh the areas, so it can be far from it.
+    Rely on `p_value`. `p_nominal` ignores the search, and falls below 0.05 somewhere on almost any map.
+    `coefficient` is the log relative risk, or for the binomial family the log odds ratio. `x` and `y` are the
+    center, and `center` is the area at it, or nearest to it.
+
+    Attributes
+    ----------
+    diagnostics : Diagnostics
+    unadjusted : GLMResult or None
+        After `GLMDetection.compare`, the same search without the covariates.
+    """
+
+    diagnostics: Diagnostics
+    unadjusted: "GLMResult | None" = None
+    _found: Found
+
+    @property
+    def baseline(self) -> Any:
+        """The regression without clusters: a statsmodels result, or with a random effect a `MixedResult`."""
+        return self._found.fitted.result
+
+    @property
+    def coefficients(self) -> pd.DataFrame:
+        """The baseline's terms, with 95% intervals. `ratio` is the relative risk, or odds ratio, for one unit more."""
+        return self._found.fitted.coefficients()
+
+    @property
+    def candidates(self) -> pd.DataFrame:
+        """The best window of each center and run of periods, best first. One with no excess has no row."""
+        return self._overlapping(self._with_p_values(self._found.table(self._found.ranked)))
+
+    @property
+    def centers(self) -> np.ndarray:
+        """The (x, y) of every center that was tried."""
+        return self._found.centers.copy()
+
+    @property
+    def methods(self) -> str:
+        """A paragraph for a paper: the method, the settings, the seed and the citations."""
+        return glm_methods(self.data, self._settings, self.diagnostics.family, self.n_completed, self.version)
+
+    def _areas(self) -> gpd.GeoDataFrame:
+        """With Pearson's `residual`. An area in several clusters in turn has the best of them."""
+        table, found = super()._areas(), self._found
+        # A random intercept is shared by an area's periods, so that their sum varies more than they add up to.
+        shared = np.expm1(self.diagnostics.extra.get("sd", 0) ** 2) * found.fitted.by_area
+        variances = (found.variances - shared * found.means**2).reshape(len(table), -1).sum(axis=1)
+        return _with_residuals(table, variances + shared * self._expected**2)
+
+    def _cells(self) -> pd.DataFrame:
+        return _with_residuals(super()._cells(), self._found.variances)
+
+    def profile(self, center: int | str = 0) -> pd.DataFrame:
+        """The `llr` and `coefficient` of every window around one center. Suppression leaves no row.
+
+        Parameters
+        ----------
+        center : str or int, default 0
+            An area's id, or a position in `centers`.
+        """
+        found, periods, windows = self._found, self.data.periods, self._found.windows
+        ids = list(self.data.column("id")[found.center_rows])
+        if center not in (ids if isinstance(center, str) else range(len(ids))):
+            raise KeyError(f"{center!r} is not among the centers, which are at {listing(ids)}.")
+        position, tables = ids.index(center) if isinstance(center, str) else center, []
+        for interval, (first, last) in enumerate(windows.intervals):
+            circles = windows.circles(interval).part(position, position + 1)
+            llr, coefficient = found.fitted.baseline.along(windows.cylinders(interval, circles)).T
+            when = {} if periods.empty else {"start": periods[first], "end": periods[last]}
+            n_areas = np.flatnonzero(circles.complete) + 1
+            tables.append(pd.DataFrame({"n_areas": n_areas, **when, "llr": llr, "coefficient": coefficient}))
+        return self._overlapping(pd.concat(tables, ignore_index=True))
+
+    def refit(self, clusters: int | Sequence[int] | None = None, *, warn: bool = True) -> Refit:
+        """The baseline fitted again, with a term for each of some clusters.
+
+        Parameters
+        ----------
+        clusters : int or list of int, optional
+            Their numbers in `clusters`. By default the significant ones.
+        warn : bool, default True
+
+        Returns
+        -------
+        Refit
+            A named tuple of `clusters` (their ratios), all `coefficients`, the fitted `baseline` and a `warning`.
+
+        Warns
+        -----
+        DataWarning
+            That the clusters were chosen by looking, unless `warn` is false.
+        """
+        refit = self._refit([clusters] if isinstance(clusters, int) else clusters)
+        warn_of([refit.warning] * warn)
+        return refit
+
+    @property
+    def explained(self) -> pd.DataFrame:
+        """The significant clusters of `unadjusted`, and whether each is `explained_away`.
+
+        It is if no significant cluster that is left shares an area and a period with it. That can be a p-value just
+        past alpha: set its `cases` against `adjusted_expected` to see how much of the excess is gone.
+        """
+        if self.unadjusted is None:
+            raise DataError("There is nothing to compare with. Set covariates, and use GLMDetection.compare().")
+        left, before = self.cells["significant"].to_numpy(), self.unadjusted.clusters.query("significant")
+        cells = [self.unadjusted._found.cells(key) for key in self.unadjusted._found.apart[before.index]]
+        return before.assign(
+            adjusted_expected=np.array([self._found.means[rows].sum() for rows in cells], float),
+            explained_away=np.array([not left[rows].any() for rows in cells], bool),
+        )
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """What this run left out or had doubts about."""
+        return super().warnings + doubts(self.data, self.suppress)
+
+    @property
+    def final(self) -> bool:
+        """Whether all the simulations are in, those of `unadjusted` too."""
+        return super().final and (self.unadjusted is None or self.unadjusted.final)
+
+    @property
+    def finding(self) -> str:
+        """The `summary`, without any advice on the family."""
+        terms = list(self._settings["covariates"])
+        terms += ["the baseline"] * (self._settings["baseline"] is not None)
+        finding = cluster_sentence(self.clusters, self.data, self.alpha, self.n_completed, terms)
+        if self._settings["centers"] is not None:
+            finding = f"Around {counted(len(self.centers), 'chosen center')} only. {finding}"
+        if self.unadjusted is not None and self.n_completed:
+            gone = self.explained.query("explained_away")
+            if places := [zone_place(row, self.data) for _, row in gone.iterrows()]:
+                finding += f" No longer significant: {listing(places, most=2)}."
+        return finding
+
+    @property
+    def summary(self) -> str:
+        """The finding in plain words, and a sentence more if the data contradict the family."""
+        return f"{self.finding} {self.diagnostics.advice}".strip()
+
+    def with_alpha(self, alpha: float) -> Self:
+        """The same result marked at another `alpha`. Nothing is simulated again.
+
+        Parameters
+        ----------
+        alpha : float
+            Between 0 and 1.
+        """
+        return replace(super().with_alpha(alpha), unadjusted=self.unadjusted and self.unadjusted.with_alpha(alpha))
+
+    def with_suppression(self, below: int | None) -> Self:
+        """The same result with small counts hidden in all that it shows or saves.
+
+        Parameters
+        ----------
+        below : int or None
+            Counts above 0 and below this are hidden. None shows them again.
+        """
+        unadjusted = self.unadjusted and self.unadjusted.with_suppression(below)
+        return replace(super().with_suppression(below), unadjusted=unadjusted)
+
+    def _overlapping(self, table: pd.DataFrame) -> pd.DataFrame:
+        """Windows that differ by one area would give its count back."""
+        return table[:0] if self.suppress else table
+
+    def _refit(self, clusters: Sequence[int] | None = None) -> Refit:
+        table, fitted = self.clusters, self._found.fitted
+        numbers = list(dict.fromkeys(table["cluster"][table["significant"]] if clusters is None else clusters))
+        if not numbers:
+            raise DataError("No cluster is significant. To refit with some all the same, name them: refit([1]).")
+        if table["cases"].iloc[np.flatnonzero(table["cluster"].isin(numbers))].isna().any():
+            raise DataError(
+                "A cluster's count is suppressed, and its relative risk would give it back. Refit without it."
+            )
+        baseline, design, notes = fitted.baseline, fitted.design.copy(), list[str]()
+        cells = np.flatnonzero(baseline.at_risk)
+        for number, key in zip(numbers, self._found.apart[self._rows(numbers)], strict=True):
+            term = np.isin(cells, self._found.cells(key)).astype(float)
+            design.insert(design.shape[1], f"cluster {number}", term, allow_duplicates=True)
+            if np.linalg.matrix_rank(design / design.abs().max()) < design.shape[1] or design.shape[1] >= len(design):
+                raise DataError(f"Cluster {number} adds nothing to the terms before it. Refit with fewer clusters.")
+        new = fit_design(baseline.family, baseline.at_risk, baseline.cases, design, fitted.offset, baseline.eta, notes)
+        coefficients, ratio = new.coefficients(), "odds_ratio" if fitted.family_name == "binomial" else "relative_risk"
+        terms = coefficients[-len(numbers) :][["ratio", "ratio_low", "ratio_high"]].to_numpy().T
+        described = table.set_index("cluster").loc[numbers].filter(["center", "n_areas", "start", "end", "cases"])
+        described = described.assign(**dict(zip((ratio, "low", "high"), terms, strict=True))).reset_index()
+        return Refit(described, coefficients, new.result, " ".join([CHOSEN_BY_LOOKING, *notes]))
+
+    def _with_p_values(self, found: pd.DataFrame) -> pd.DataFrame:
+        table = super()._with_p_values(found)
+        table["p_nominal"] = chdtrc(1, 2 * table["llr"])
+        table["alpha_bonferroni"] = self.alpha / len(self._found.best)
+        return table
+
+
+def _with_residuals(table: Any, variances: np.ndarray) -> Any:
+    spread = np.sqrt(np.where(variances > 0, variances, np.nan))
+    return table.assign(residual=(table["cases"] - table["expected"]) / spread)

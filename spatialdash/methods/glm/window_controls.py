@@ -1,0 +1,57 @@
+"""Where and when model-based detection looks: its centers, by menu or by a click, and its periods."""
+
+from typing import Any
+
+import numpy as np
+
+from ...data.periods import period_text
+from ...views.controls.widgets import Controls, button, section
+from ...views.frame.areas import distance_range
+from ...views.maps.areas import AreaMap
+from ...views.text import html, tag
+from .model import GLMDetection
+
+
+def center_controls(controls: Controls, model: GLMDetection) -> list[Any]:
+    """A hint to click the map, the way back from a click, and a grid of centers."""
+    limits = distance_range(model.areas)
+    span = 2 * limits["bounds"][1]
+    limits["bounds"] = (limits["step"] * np.ceil(span / 60 / limits["step"]), limits["bounds"][1])
+    back = button("Search everywhere again", lambda: setattr(model, "centers", None), margin=(0, 0, 10, 0))
+    hint = "Click the map to test one suspected source. Its p-value holds only if you chose it before seeing the cases."
+    return [
+        html(tag("p", hint, class_="help"), margin=(0, 0, 8, 0)),
+        controls.when_set(model, "centers", back),
+        *controls.optional_slider(
+            model,
+            "step",
+            "Center the circles on a grid",
+            start=lambda: limits["step"] * round(span / 20 / limits["step"]),
+            label=f"Step ({model.areas.distance_unit})",
+            **limits,
+        ),
+    ]
+
+
+def period_controls(controls: Controls, model: GLMDetection) -> list[Any]:
+    """The time within which clusters lie, if the data has periods."""
+    periods = {period_text(period): period_text(period) for period in model.areas.periods}
+    if not periods:
+        return []
+    lengths = {str(n): n for n in range(1, min(len(periods), 25))}
+    return [
+        section("Time"),
+        controls.select(model, "start", {"The first period": None} | periods, help=""),
+        controls.select(model, "end", {"The last period": None} | periods, help=""),
+        controls.select(model, "max_duration", {"No limit": None} | lengths, help=""),
+    ]
+
+
+def center_on_click(model: GLMDetection, area_map: AreaMap) -> Any:
+    """A HoloViews hook that makes a click on the map the model's one center."""
+
+    def choose(place: Any) -> None:
+        if model.areas is area_map.data:
+            model.param.update(step=None, centers=place)
+
+    return area_map.on_place(choose)

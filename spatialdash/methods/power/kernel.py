@@ -1,0 +1,135 @@
+"""Simulated case-control studies, kept as running sums in place of their surfaces."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...runtime.compiled import kernel
+from ...stats.surface.patterns import Design, Study
+from ...stats.surface.risk import WHOLE_MAP_STATISTICS, Estimator, Smoothing, whole_map_statistics
+from ...stats.surface.significance import NullTails, cutoff, normal_tails
+
+COUNTS = ("n_cases", "n_controls", "n_cases_outside", "n_controls_outside", "n_high", "n_low")
+RECORDED = (*COUNTS, "bandwidth", *WHOLE_MAP_STATISTICS)
+_POINTS_HELD = 200_000
+
+
+@dataclass(frozen=True)
+class Tally:
+    """What a number of simulations add up to. Two tallies add.
+
+    Attributes
+    ----------
+    sums : ndarray, shape (4, cells)
+        Rejections in the upper tail, the lower tail and the two-sided test, and the sum of the normal p-values.
+    mean, squares : ndarray
+        The mean log relative risk, and the sum of squared deviations from it.
+    n_simulated, n_estimated : int
+        All simulations, and those that gave a surface. The rest reject nowhere.
+    records : tuple of ndarray
+        A row for each simulation, with the columns `RECORDED`.
+    """
+
+    sums: np.ndarray
+    mean: np.ndarray
+    squares: np.ndarray
+    n_simulated: int
+    n_estimated: int
+    records: tuple[np.ndarray, ...]
+
+    def __add__(self, other: "Tally") -> "Tally":
+        # Merging means and squares (Chan et al. 1983) avoids the cancellation of raw sums of squares.
+        n = self.n_estimated + other.n_estimated
+        share, gap = other.n_estimated / max(n, 1), other.mean - self.mean
+        return Tally(
+            self.sums + other.sums,
+            self.mean + gap * share,
+            self.squares + other.squares + gap**2 * (self.n_estimated * share),
+            self.n_simulated + other.n_simulated,
+            n,
+            self.records + other.records,
+        )
+
+
+@dataclass(frozen=True)
+class StudySimulator:
+    """Draws a study, estimates its risk surface, and tests each cell against `null_tails` or the normal tails."""
+
+    design: Design
+    smoothing: Smoothing
+    alpha: float
+    correction: str | None
+    null_tails: NullTails | None
+    batch_size = 25
+
+    def __call__(self, rng: np.random.Generator, count: int) -> Tally:
+        grid, estimate = self.smoothing.grid, Estimator(self.smoothing)
+        sums, (mean, squares) = np.zeros((4, grid.n_inside)), np.zeros((2, grid.n_inside))
+        records, n_estimated = np.full((count, len(RECORDED)), np.nan), 0
+        for record, (cases, controls, *outside) in zip(records, _drawn(self.design, rng, count), strict=True):
+            record[: len(COUNTS)] = len(cases), len(controls), *outside, 0, 0
+            if (surface := estimate(cases, controls)) is None:
+                continue
+            n_estimated += 1
+            normal = normal_tails(surface.z)
+            p = self.null_tails(surface.score) if self.null_tails else normal
+            rejected = _accumulate(surface.log_rr, normal[0], p, self._cutoffs(p), n_estimated, sums, mean, squares)
+            record[COUNTS.index("n_high") :] = *rejected, surface.bandwidth, *whole_map_statistics(surface, grid)
+        return Tally(sums, mean, squares, count, n_estimated, (records,))
+
+    def _cutoffs(self, p: np.ndarray) -> tuple[float, float, float]:
+        """For the upper tail, the lower tail, and twice the smaller of them."""
+        if self.correction != "fdr":
+            return (float(cutoff(p[0], self.alpha, self.correction)),) * 3
+        upper, lower, both = (cutoff(tail, self.alpha, "fdr") for tail in (*p, 2 * np.minimum(*p)))
+        return upper, lower, both
+
+
+@dataclass(frozen=True)
+class NullSimulator:
+    """Gives the scores of each simulated study that has a surface, one to a row."""
+
+    design: Design
+    smoothing: Smoothing
+    batch_size = 25
+
+    def __call__(self, rng: np.random.Generator, count: int) -> np.ndarray:
+        estimate = Estimator(self.smoothing)
+        surfaces = (estimate(*self.design(rng)[:2]) for _ in range(count))
+        return np.reshape([surface.score.copy() for surface in surfaces if surface], (-1, self.smoothing.grid.n_inside))
+
+
+def _drawn(design: Design, rng: np.random.Generator, count: int) -> Iterator[Study]:
+    """Several at a time. Drawing holds the GIL, and between kernels it would keep the other threads waiting."""
+    held: list[Study] = []
+    for done in range(1, count + 1):
+        held.append(design(rng))
+        if done == count or len(held) * (len(held[0].cases) + len(held[0].controls)) > _POINTS_HELD:
+            yield from held
+            held = []
+
+
+@kernel
+def _accumulate(
+    log_rr: np.ndarray,
+    normal_p: np.ndarray,
+    p: np.ndarray,
+    cutoffs: tuple[float, float, float],
+    n: int,
+    sums: np.ndarray,
+    mean: np.ndarray,
+    squares: np.ndarray,
+) -> tuple[int, int]:
+    n_high = n_low = 0
+    for cell in range(len(log_rr)):
+        high, low = p[0, cell] <= cutoffs[0], p[1, cell] <= cutoffs[1]
+        n_high, n_low = n_high + high, n_low + low
+        sums[0, cell] += high
+        sums[1, cell] += low
+        sums[2, cell] += 2 * min(p[0, cell], p[1, cell]) <= cutoffs[2]
+        sums[3, cell] += normal_p[cell]
+        gap = log_rr[cell] - mean[cell]
+        mean[cell] += gap / n
+        squares[cell] += gap * (log_rr[cell] - mean[cell])
+    return n_high, n_low

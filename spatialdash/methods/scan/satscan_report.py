@@ -1,0 +1,147 @@
+"""A scan's result as the text files that SaTScan writes: columns between spaces, in the order of its version 10."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.spatial.distance import cdist
+
+from ...data.errors import DataError
+from ...data.periods import period_text
+from ...data.satscan.project import EARTH_KM, ProjectData
+from ...stats.ratios import against_the_rest
+from ...stats.shapes import stretched
+from .result import ScanResult
+
+SUFFIXES = (".col.txt", ".gis.txt", ".rr.txt")
+_DAYS = {"year": 365.2425, "month": 365.2425 / 12}
+_DECIMALS = {"LLR": 6, "TEST_STAT": 6, "LATITUDE": 6, "LONGITUDE": 6, "LOC_LAT": 6, "LOC_LONG": 6, "RECURR_INT": 0}
+_EXACT = {"X", "Y", "LOC_X", "LOC_Y", "P_VALUE", "OLIVEIRA_F", "OBSERVED", "CLU_OBS", "LOC_OBS"}
+
+
+def write_satscan(result: ScanResult, suffix: str, path: Path) -> None:
+    """They have a header only if a project asks for one."""
+    data = result.data
+    if result.suppress:
+        raise DataError("SaTScan's files have no way to mark a suppressed count. Save a .csv, or show every count.")
+    if spaced := [id for id in data.column("id") if len(id.split()) > 1]:
+        raise DataError(f"SaTScan's columns go between spaces, and the id {spaced[0]!r} has one. Save a .csv instead.")
+    table = {".col.txt": _clusters, ".gis.txt": _members, ".rr.txt": _locations}[suffix](result)
+    header = isinstance(data, ProjectData) and data.prm.is_on("PrintAsciiColumnHeaders")
+    columns = [[name] * header + [_text(name, value) for value in values] for name, values in table.items()]
+    widths = [max(map(len, column), default=0) for column in columns]
+    lines = ("  ".join(map(str.ljust, row, widths)).rstrip() + "\n" for row in zip(*columns, strict=True))
+    path.write_text("".join(lines), encoding="utf-8")
+
+
+def _text(column: str, value: Any) -> str:
+    if not isinstance(value, float):
+        return str(value)
+    if not np.isfinite(value):
+        return "NA" if np.isnan(value) else "infinity"
+    if column in _EXACT:
+        return np.format_float_positional(value, 12, trim="-")
+    return f"{value:.{_DECIMALS.get(column, 2)}f}"
+
+
+def _listed(result: ScanResult) -> list[tuple[dict[str, Any], np.ndarray]]:
+    """The clusters that beat some simulated map, and the first in any case, each with the rows of its areas."""
+    clusters, rows = result.clusters, pd.Index(result.data.column("id"))
+    listed = clusters[(clusters["p_value"] != 1) | (clusters["cluster"] == 1)].to_dict("records")
+    return [(zone, rows.get_indexer(zone["areas"])) for zone in listed]
+
+
+def _clusters(result: ScanResult) -> pd.DataFrame:
+    ids, permuted = pd.Index(result.data.column("id")), result.settings["family"] == "permutation"
+    places, rows = _places(result, "LATITUDE LONGITUDE", "X Y"), []
+    for zone, areas in _listed(result):
+        center = ids.get_indexer([zone["center"]])[0]
+        place = {name: values[center] for name, values in places.items()}
+        place |= _extent(result, zone, center, areas)
+        strength = {} if permuted else {"LLR": zone["llr"]}
+        strength |= {"TEST_STAT": zone.get("statistic", zone["llr"])} if permuted or "statistic" in zone else {}
+        names = "OBSERVED EXPECTED ODE REL_RISK POPULATION"
+        rows.append(
+            {"CLUSTER": zone["cluster"], "LOC_ID": zone["center"] or "All"}
+            | (place if zone["center"] else dict.fromkeys(place, np.nan))
+            | dict(zip(("START_DATE", "END_DATE"), _dates(result, zone), strict=True))
+            | {"NUMBER_LOC": zone["n_areas"], **strength, **_test(result, zone)}
+            | _figures(result, names, *(values[areas].sum() for values in _during(result, zone)))
+            | {"GINI_CLUST": "F"}
+        )
+    return pd.DataFrame(rows)
+
+
+def _members(result: ScanResult) -> pd.DataFrame:
+    areas, places, tables = result.areas, _places(result, "LOC_LAT LOC_LONG", "LOC_X LOC_Y"), []
+    for zone, rows in _listed(result):
+        counts = [values[rows] for values in _during(result, zone)]
+        columns = (
+            {"LOC_ID": zone["areas"], "CLUSTER": zone["cluster"], **_test(result, zone)}
+            | _figures(result, "CLU_OBS CLU_EXP CLU_ODE CLU_RR CLU_POP", *map(np.sum, counts))
+            | _figures(result, "LOC_OBS LOC_EXP LOC_ODE LOC_RR LOC_POP", *counts)
+            | {name: values[rows] for name, values in places.items()}
+            | ({"OLIVEIRA_F": areas["oliveira_f"].to_numpy()[rows]} if "oliveira_f" in areas else {})
+        )
+        tables.append(pd.DataFrame(columns | {"GINI_CLUST": "F"}))
+    return pd.concat(tables) if tables else pd.DataFrame()
+
+
+def _locations(result: ScanResult) -> pd.DataFrame:
+    areas = result.areas
+    risks = against_the_rest(areas["cases"].to_numpy(), areas["expected"].to_numpy(), areas["cases"].sum())
+    names = {"id": "LOC_ID", "cases": "OBSERVED", "expected": "EXPECTED", "smr": "ODE", "risk": "REL_RISK"}
+    return areas.assign(risk=risks).filter([*names, "oliveira_f"]).rename(columns=names | {"oliveira_f": "OLIVEIRA_F"})
+
+
+def _on_sphere(result: ScanResult) -> bool:
+    return isinstance(result.data, ProjectData) and result.data.distance_unit == "km"
+
+
+def _places(result: ScanResult, degrees: str, planar: str) -> dict[str, np.ndarray]:
+    if _on_sphere(result):
+        return dict(zip(degrees.split(), result.data.table.get_coordinates().to_numpy().T[::-1], strict=True))
+    return dict(zip(planar.split(), result.data.xy.T, strict=True))
+
+
+def _extent(result: ScanResult, zone: dict[str, Any], center: int, areas: np.ndarray) -> dict[str, float]:
+    places = result.data.metric(None)[0]
+    span = max(cdist(part, places[areas]).max() for part in np.array_split(places[areas], 1 + len(areas) // 500))
+    lengths = np.array([cdist(places[[center]], places[areas]).max(), span])
+    radius, span = 2 * EARTH_KM * np.arcsin(lengths / 2 / EARTH_KM) if _on_sphere(result) else lengths
+    if "axis_ratio" not in zone:
+        return {"RADIUS": radius, "SPAN": span}
+    ratio, angle = zone["axis_ratio"], zone["angle"]
+    minor = np.hypot(*stretched(result.data.xy[areas] - result.data.xy[center], ratio, angle).T).max()
+    return {"E_MINOR": minor, "E_MAJOR": ratio * minor, "E_ANGLE": angle, "E_SHAPE": ratio, "SPAN": span}
+
+
+def _dates(result: ScanResult, zone: dict[str, Any]) -> list[str]:
+    data = result.data
+    ends = data.periods.get_indexer([zone["start"], zone["end"]]) if "start" in zone else (0, -1)
+    if isinstance(data, ProjectData):
+        return [data.study.text(data.study.edges[:-1][ends[0]]), data.study.text(data.study.edges[1:][ends[1]] - 1)]
+    return [period_text(data.periods[end]).replace("-", "/") if len(data.periods) else "NA" for end in ends]
+
+
+def _test(result: ScanResult, zone: dict[str, Any]) -> dict[str, float]:
+    """A project's recurrence interval is in days, and any other in periods."""
+    days = _DAYS.get(result.data.study.unit, 1) if isinstance(result.data, ProjectData) else 1
+    return {"P_VALUE": zone["p_value"]} | ({"RECURR_INT": days * zone["recurrence"]} if "recurrence" in zone else {})
+
+
+def _during(result: ScanResult, zone: dict[str, Any]) -> list[np.ndarray]:
+    """Each area's cases and expected count while a cluster lasts, and its people."""
+    data, areas = result.data, result.during(zone["cluster"])
+    people = data.column("population") / max(len(data.periods), 1)
+    if "start" in zone and result.settings["family"] == "binomial":
+        lasting = (data.periods >= zone["start"]) & (data.periods <= zone["end"])
+        people = data.by_period("population")[:, lasting].sum(axis=1)
+    return [areas["cases"].to_numpy(), areas["expected"].to_numpy(), people]
+
+
+def _figures(result: ScanResult, names: str, cases: Any, expected: Any, people: Any) -> dict[str, Any]:
+    risk = against_the_rest(cases, expected, result.data.column("cases").sum())
+    figures = cases, expected, cases / np.where(expected > 0, expected, np.nan), risk, people
+    return dict(zip(names.split(), figures[: 3 if result.settings["family"] == "permutation" else 5], strict=False))

@@ -1,0 +1,103 @@
+"""The power of a scan to detect a planted cluster, at every relative risk at once.
+
+Once the number of cases in the planted areas is given, the relative risk has no further say in where cases fall. So
+detection is simulated at a ladder of such numbers, and averaged over their binomial distribution.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy.optimize import isotonic_regression
+from scipy.special import bdtrc
+
+from ...runtime.lanes import LANES
+from ...stats.scan import deal
+from ...stats.search import Search
+from ...stats.zones import Zones
+
+N_RUNGS = 32
+# The last rungs lie beyond where a pilot run always detected the cluster, in case it was lucky.
+_FAR_RUNGS = 4
+LARGEST_RISK = 1000
+
+
+@dataclass(frozen=True)
+class Detected:
+    """Whether the most likely cluster beats `critical` and overlaps the `planted` zone of an area."""
+
+    search: Search
+    planted: Zones
+    critical: float
+
+    def __call__(self, rng: np.random.Generator, job: tuple[int, np.ndarray]) -> np.ndarray:
+        """For an area, and each of `LANES` numbers of cases in its planted zone."""
+        center, held = job
+        expected, zones = self.search.expected, self.search.zones
+        inside = np.zeros(len(expected), bool)
+        inside[self.planted.areas(center, self.planted.starts[center + 1] - self.planted.starts[center])] = True
+        parts = ((expected * inside, held), (expected * ~inside, round(self.search.statistic.total) - held))
+        counts = sum(deal(rng, totals, part / part.sum(), LANES) for part, totals in parts if part.any())
+        where = self.search.maxima(np.asarray(counts), self.critical)[1]
+        overlaps = [n_areas and inside[zones.areas(chain, n_areas)].any() for chain, n_areas in where.tolist()]
+        return np.array(overlaps, bool)
+
+
+def pilot_counts(shares: np.ndarray, total: int) -> np.ndarray:
+    """For planted zones with these `shares` of the expected, `LANES` counts from a slight excess to all the cases."""
+    expected = shares * total
+    room = np.maximum(total - expected, 1)
+    excess = np.geomspace(np.minimum(np.sqrt(expected * (1 - shares)) + 1, room), room, LANES, axis=1)
+    return np.minimum((expected[:, None] + excess).round(), total).astype(int)
+
+
+def ladders(shares: np.ndarray, total: int, pilot: np.ndarray, detected: np.ndarray) -> np.ndarray:
+    """`N_RUNGS` counts for each zone, most of them between its expected count and the pilot's last miss."""
+    n_short = np.where(detected.all(axis=1), 0, LANES - detected[:, ::-1].argmin(axis=1))
+    top = pilot[np.arange(len(pilot)), np.minimum(n_short + 1, LANES - 1)]
+    bottom = np.floor(shares * total)
+    near = np.linspace(bottom, top, N_RUNGS - _FAR_RUNGS, axis=1)
+    width = np.maximum(top - bottom, 1)[:, None]
+    far = bottom[:, None] + width * np.array([1.15, 1.4, 2, np.inf])
+    return np.minimum(np.hstack([near, far]).round(), total).astype(int)
+
+
+@dataclass(frozen=True)
+class PowerCurves:
+    """For each planted zone, the `chances` of detection at its ladder's `counts`."""
+
+    shares: np.ndarray
+    total: int
+    counts: np.ndarray
+    chances: np.ndarray
+
+    def power(self, risks: np.ndarray | float) -> np.ndarray:
+        """At one relative risk, or at one for each zone. The chance is linear between the rungs."""
+        share = (risks * self.shares / (1 + (risks - 1) * self.shares))[:, None].clip(0, 1)
+        counts, n = self.counts, self.total
+        above = n * share * bdtrc(counts - 1, n - 1, share) - counts * bdtrc(counts, n, share)  # E max(cases - rung, 0)
+        return (self.chances[:, 0] - (self._slopes * np.diff(above)).sum(axis=1)).clip(0, 1)
+
+    def detectable(self, goal: float) -> np.ndarray:
+        """The relative risk at which the power reaches `goal`. Infinite if it does not by `LARGEST_RISK`."""
+        low, high = np.zeros(len(self.shares)), np.full(len(self.shares), np.log(LARGEST_RISK))
+        for _ in range(13):
+            middle = (low + high) / 2
+            reaches = self.power(np.exp(middle)) >= goal
+            low, high = np.where(reaches, low, middle), np.where(reaches, middle, high)
+        return np.where(self.power(LARGEST_RISK) >= goal, np.exp(high), np.inf)
+
+    def only(self, rows: np.ndarray) -> "PowerCurves":
+        """Those of some zones."""
+        return PowerCurves(self.shares[rows], self.total, self.counts[rows], self.chances[rows])
+
+    @cached_property
+    def _slopes(self) -> np.ndarray:
+        return np.diff(self.chances) / np.maximum(np.diff(self.counts), 1)
+
+
+def pooled(counts: np.ndarray, chances: np.ndarray) -> np.ndarray:
+    """The mean of the `chances` over the rungs that have one count, and over those where chance has made them fall."""
+    rung = np.cumsum(np.diff(counts, prepend=-1) > 0) - 1
+    means = (np.bincount(rung, chances.ravel()) / np.bincount(rung))[rung].reshape(counts.shape)
+    return np.array([isotonic_regression(row).x for row in means])

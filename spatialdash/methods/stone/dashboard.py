@@ -1,0 +1,63 @@
+"""The dashboard of Stone's test."""
+
+from typing import Any
+
+import numpy as np
+
+from ...data.areas import AreaData
+from ...views.chart_parts import chart_options
+from ...views.charts import curve
+from ...views.controls.widgets import section
+from ...views.frame.areas import Examples
+from ...views.frame.clusters import ClusterDashboard
+from ...views.frame.details import titled
+from ...views.live import LiveFigure
+from ...views.text import html, tag
+from .model import Stone
+
+
+class StoneDashboard(ClusterDashboard):
+    """A map to click, over the ratio by distance and the null histogram."""
+
+    question = "Is the risk raised near a source?"
+    null_label = "Largest ratio on a simulated map"
+    caveat = (
+        "The p-value holds only if you chose the source before you saw the cases. Clicking around until one is "
+        "significant is a search: for that, use the scan."
+    )
+
+    def __init__(self, model: Stone, examples: Examples | None = None) -> None:
+        self._profile = LiveFigure()
+        if model.source is None:
+            model.source = _middle(model.areas)
+        super().__init__(model, examples)
+
+    def settings(self) -> list[Any]:
+        hint = html(
+            tag("p", "Click the map to put the source there. It is marked ×.", class_="answer"), margin=(0, 0, 12, 0)
+        )
+        return [section("Source"), hint, *self.circle_controls(), *self.test_controls()]
+
+    def for_new_example(self) -> dict[str, Any]:
+        return super().for_new_example() | {"source": _middle(self.data)}
+
+    def details(self) -> list[Any]:
+        return [titled("Does the risk fall with distance?", self._profile.pane, share=3), super().details()[1]]
+
+    def describe(self, result: Any) -> str:
+        return f"seed {result.seed}"
+
+    def draw_map(self, result: Any, row: int | None) -> None:
+        stone_map, profile = self.map_of(result), result.profile
+        click = stone_map.on_place(lambda place: self.model.param.update(source=place))
+        self.map.show(stone_map.layers(result), stone_map.canvas.live_options(click), stone_map)
+        if profile.empty:
+            return self._profile.clear()
+        distance, ratio = profile["distance"].to_numpy(), profile["ratio"].to_numpy()
+        options = chart_options(f"Within this distance of the source ({result.data.distance_unit})", "Cases ÷ expected")
+        self._profile.show(curve(distance, ratio, distance[ratio.argmax()], "Highest"), options, stone_map)
+
+
+def _middle(data: AreaData) -> str:
+    """An area to start from, chosen without a look at the cases."""
+    return data.column("id")[np.hypot(*(data.xy - (data.xy.min(axis=0) + data.xy.max(axis=0)) / 2).T).argmin()]

@@ -1,0 +1,58 @@
+"""Tango's index of clustering. The weights between areas are made a few rows at a time, and never held for all."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import chdtrc
+
+from ...stats.scan import deal
+
+_WEIGHTS_AT_ONCE = 2_000_000
+
+
+@dataclass(frozen=True)
+class TangoIndex:
+    """For areas at `xy` with these expected `shares` of `total` cases. Calling it simulates the index."""
+
+    xy: np.ndarray
+    kappa: float
+    shares: np.ndarray
+    total: int
+    batch_size = 128
+
+    def parts(self, cases: np.ndarray) -> np.ndarray:
+        """Each area's part in the index, for each row of `cases`."""
+        residuals = cases / cases.sum(axis=1, keepdims=True) - self.shares
+        return residuals * self._smoothed(residuals)
+
+    def __call__(self, rng: np.random.Generator, count: int) -> np.ndarray:
+        return self.parts(deal(rng, self.total, self.shares, count)).sum(axis=1)
+
+    def chi_square(self, scaled: float) -> tuple[float, float]:
+        """The p-value of the index times the cases, and the degrees of freedom. The time grows with the areas cubed."""
+        roots, means = np.sqrt(self.shares), self._smoothed(self.shares[None])[0]
+        means = means - self.shares @ means / 2
+
+        def centered(rows: slice) -> np.ndarray:
+            """Rows of a symmetric matrix whose powers have the same traces as those of `AV`."""
+            return roots[rows, None] * (self._weights(rows) - means[rows, None] - means) * roots
+
+        first = second = third = 0.0
+        for k, rows in enumerate(blocks := self._blocks()):
+            ours = centered(rows)
+            first, second = first + np.trace(ours[:, rows]), second + (ours**2).sum()
+            third += (ours @ ours.T * ours[:, rows]).sum()
+            third += sum(2 * (ours @ centered(others).T * ours[:, others]).sum() for others in blocks[:k])
+        freedom = second**3 / third**2
+        return float(chdtrc(freedom, max(freedom + (scaled - first) * np.sqrt(freedom / second), 0))), float(freedom)
+
+    def _blocks(self) -> list[slice]:
+        step = max(_WEIGHTS_AT_ONCE // len(self.xy), 1)
+        return [slice(first, first + step) for first in range(0, len(self.xy), step)]
+
+    def _weights(self, rows: slice) -> np.ndarray:
+        x, y = self.xy.T
+        return np.exp(-np.sqrt((x[rows, None] - x) ** 2 + (y[rows, None] - y) ** 2) / self.kappa)
+
+    def _smoothed(self, values: np.ndarray) -> np.ndarray:
+        return np.hstack([values @ self._weights(rows).T for rows in self._blocks()])

@@ -1,0 +1,166 @@
+"""Maximum likelihood for every family, for a batch of data sets at once.
+
+A bootstrap needs a thousand fits that never fail. statsmodels takes one data set at a time, and wanders where the
+extra parameter is best at 0, which is common. That likelihood can also have a second peak. So the parameter is found
+on its profile: first on a grid, and then by golden sections.
+"""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy.special import logit
+
+from .distributions import Binomial, Family, NegativeBinomial, Poisson, QuasiPoisson
+
+# A step that promises less log-likelihood than this is the last. It leaves an error of about its square.
+_SETTLED = 1e-6
+_TINY = 1e-6
+_MAX_STEPS = 100
+_MAX_HALVINGS = 40
+_GRID_STEP = 1.25
+_GOLDEN = (math.sqrt(5) - 1) / 2
+# The linear predictor of a count that the covariates have put at 0.
+_LOWEST = -200
+# A fitted risk that is this small a part of the map's has run off toward zero.
+VANISHED = 1e-5
+
+
+class Fits(NamedTuple):
+    """For each data set the linear predictor, the family's extra parameter and the log-likelihood."""
+
+    eta: np.ndarray
+    theta: np.ndarray
+    log_likelihood: np.ndarray
+
+
+def fit(family: Family, cases: np.ndarray, basis: np.ndarray, offset: np.ndarray, tolerance: float = 1e-7) -> Fits:
+    """Fit each row of `cases`. The extra parameter is found to a relative `tolerance`, and may be exactly 0.
+
+    Adding any combination of the columns of `basis` to `offset` only changes where the search starts.
+    """
+    zeros = np.zeros(len(cases))
+    if isinstance(family, Binomial):
+        return _at(family, cases, basis, np.tile(offset, (len(cases), 1)), zeros)
+    means = np.maximum(refit(cases, basis, np.exp(offset)), math.exp(_LOWEST))
+    eta = np.log(means)
+    poisson = Fits(eta, zeros, Poisson().terms(cases, eta, zeros, basis)[0])
+    if isinstance(family, QuasiPoisson):
+        pearson = ((cases - means) ** 2 / means).sum(axis=1) / (basis.shape[0] - basis.shape[1])
+        return poisson._replace(theta=np.maximum(pearson, 1e-9) - 1)
+    if isinstance(family, NegativeBinomial) and family.fixed:
+        return _at(family, cases, basis, eta, zeros + family.fixed)
+    if (log_range := family.log_range(means)) is None:
+        return poisson
+    best = _profile(family, cases, basis, eta, log_range, tolerance)
+    return _choose(best.log_likelihood > poisson.log_likelihood + _SETTLED, best, poisson)
+
+
+def flat_start(family: Family, cases: np.ndarray, offset: np.ndarray) -> np.ndarray:
+    """`offset`, moved to fit the overall rate. It is a good start for a regression that has an intercept."""
+    if isinstance(family, Binomial):
+        return offset + logit(cases.sum() / family.trials.sum())
+    return offset + math.log(cases.sum() / np.exp(offset).sum())
+
+
+def orthonormal_basis(design: np.ndarray) -> np.ndarray:
+    """Columns that give the same fits as `design`, well conditioned whatever the covariates' units."""
+    return np.linalg.qr(design / np.abs(design).max(axis=0))[0]
+
+
+def refit(counts: np.ndarray, basis: np.ndarray, start: np.ndarray) -> np.ndarray:
+    """Fitted means for each row of `counts`, by Newton's method from the baseline's means `start`.
+
+    Where a sparse replicate has no finite coefficients, the means still converge, some of them to zero.
+    """
+    fitted = np.tile(start, (len(counts), 1))
+    logs = np.log(fitted)  # kept apart, since a mean may underflow to zero
+    ridge = np.tile(1e-9 * np.eye(basis.shape[1]), (len(counts), 1, 1))
+    for _ in range(_MAX_STEPS):
+        score = (counts - fitted) @ basis
+        if fitted.min() > _TINY * max(fitted.max(), 1):
+            step = np.linalg.solve((fitted[:, None] * basis.T) @ basis, score[..., None])[..., 0]
+        else:  # the information is root.T @ root, and forming it would lose the directions in which means are tiny
+            root: Any = np.linalg.qr(np.concatenate([np.sqrt(fitted)[..., None] * basis, ridge], axis=1), mode="r")
+            step = np.linalg.solve(root, np.linalg.solve(root.mT, score[..., None]))[..., 0]
+        change = step @ basis.T
+        unsettled = (step * score).sum(axis=1) > _SETTLED
+        with np.errstate(over="ignore", invalid="ignore"):
+            for _ in range(_MAX_HALVINGS):
+                growth = fitted * np.expm1(change)
+                if not change.max() < 1:
+                    growth = np.where(change < 1, growth, np.exp(logs + change) - fitted)
+                gain = (counts * change - growth).sum(axis=1)
+                overshot = ~(gain >= -1e-12)
+                if not overshot.any():
+                    break
+                change[overshot] /= 2
+        logs += change
+        fitted = np.exp(logs)
+        if not unsettled.any():
+            return fitted
+    raise ArithmeticError(
+        "The baseline could not be refitted to a simulated data set. Use fewer covariates, or transform "
+        "any that have extreme values."
+    )
+
+
+def _profile(
+    family: Family,
+    cases: np.ndarray,
+    basis: np.ndarray,
+    eta: np.ndarray,
+    log_range: tuple[float, float],
+    tolerance: float,
+) -> Fits:
+    best = latest = _at(family, cases, basis, eta, np.full(len(cases), math.exp(log_range[0])))
+    for log_theta in np.arange(log_range[0] + _GRID_STEP, log_range[1], _GRID_STEP):
+        latest = _at(family, cases, basis, latest.eta, np.full(len(cases), math.exp(log_theta)))
+        best = _choose(latest.log_likelihood > best.log_likelihood, latest, best)
+        if log_theta > 0 and (latest.log_likelihood < best.log_likelihood - 50).all():
+            break
+    near, far = np.log(best.theta) - _GRID_STEP, np.log(best.theta) + _GRID_STEP
+    best = _at(family, cases, basis, best.eta, np.exp(near + _GOLDEN * (far - near)))
+    while abs(far - near).max() > tolerance:
+        inner, other = np.log(best.theta), far - _GOLDEN * (far - near)
+        trial = _at(family, cases, basis, best.eta, np.exp(other))
+        better = trial.log_likelihood > best.log_likelihood
+        near, far = np.where(better, near, far), np.where(better, inner, other)
+        best = _choose(better, trial, best)
+    return best
+
+
+def _at(family: Family, cases: np.ndarray, basis: np.ndarray, eta: np.ndarray, theta: np.ndarray) -> Fits:
+    """The best fits at these values of the extra parameter, by Newton's method from `eta`."""
+    column = theta[:, None]
+    value, score, information = family.terms(cases, eta, column, basis)
+    for _ in range(_MAX_STEPS):
+        # The zero-inflated likelihood is not concave everywhere. Turning its curvature keeps the step uphill.
+        sizes, axes = np.linalg.eigh(information)
+        sizes = np.maximum(np.abs(sizes), 1e-12 * (1 + sizes[:, -1:]))
+        step = (axes @ ((score[:, None] @ axes)[:, 0] / sizes)[..., None])[..., 0]
+        change, promise = step @ basis.T, (step * score).sum(axis=1)
+        change /= np.maximum(np.abs(change).max(axis=1, keepdims=True) / 4, 1)
+        if (promise < _SETTLED / 10).all():
+            eta, value = np.maximum(eta + change, _LOWEST), value + promise / 2
+            break
+        for _ in range(_MAX_HALVINGS):
+            trial = np.maximum(eta + change, _LOWEST)
+            terms = family.terms(cases, trial, column, basis)
+            overshot = ~(terms[0] >= value - 1e-12 * (1 + np.abs(value)))
+            if not overshot.any():
+                break
+            change[overshot] /= 2
+        stalled = (terms[0] - value < _SETTLED / 1000).all()
+        eta, (value, score, information) = trial, terms
+        if stalled:
+            break
+    return Fits(eta, theta, value + family.normalizer(cases, column))
+
+
+def _choose(first: np.ndarray, a: Fits, b: Fits) -> Fits:
+    return Fits(
+        np.where(first[:, None], a.eta, b.eta),
+        np.where(first, a.theta, b.theta),
+        np.where(first, a.log_likelihood, b.log_likelihood),
+    )

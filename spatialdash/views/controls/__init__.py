@@ -1,0 +1,1 @@
+"""Widgets that are bound to a model's settings."""

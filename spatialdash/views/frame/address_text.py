@@ -1,0 +1,102 @@
+"""A model's settings as the texts of a page's address. Nothing in one can name a file, a host or anybody's data."""
+
+import json
+import re
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import geopandas as gpd
+import numpy as np
+import param
+import shapely
+
+from ... import sampling
+from ...data.projection import as_crs, local_plane
+from ...models.base import Model
+from ...settings import Centers, Coordinates
+
+_NEVER = {"name", "workers", "baseline", "areas", "points"}
+_SAMPLERS = {
+    name: getattr(sampling, name) for name in ("Normal", "Disc", "Uniform", "Poisson", "Systematic", "Clustered", "Sum")
+}
+
+
+def texts_of(model: Model[Any], names: Iterable[str]) -> dict[str, str]:
+    """Those of these settings that can go in an address. One that holds data is written as "python"."""
+    texts = {}
+    for name in sorted(set(names) - _NEVER):
+        try:
+            value = _plain(getattr(model, name))
+            is_choice = isinstance(model.param[name], param.Selector) and value
+            texts[name] = value if is_choice else json.dumps(value, separators=(",", ":"))
+        except TypeError:
+            texts[name] = "python"
+    return texts
+
+
+def settings_in(model: Model[Any], texts: Mapping[str, str]) -> tuple[dict[str, Any], list[str]]:
+    """The settings that `texts` give for `model`, and the names of those that it cannot take."""
+    settings, refused = {}, []
+    for name, text in texts.items():
+        try:
+            if name in _NEVER:
+                raise KeyError(name)
+            value = _value(model.param[name], _parsed(text))
+            model.copy(**{name: value})
+            settings[name] = value
+        except Exception:  # every library has its own for a bad value
+            refused.append(name)
+    return settings, refused
+
+
+def _parsed(text: str) -> Any:
+    try:
+        return json.loads(text)
+    except json.JSONDecodeError:
+        return text
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, sampling.Sampler) and type(value) in _SAMPLERS.values():
+        return {"kind": type(value).__name__} | {name: _plain(part) for name, part in value._values().items()}
+    if isinstance(value, gpd.GeoSeries | shapely.Geometry):
+        shapes = value if isinstance(value, gpd.GeoSeries) else gpd.GeoSeries([value])
+        return {"shapes": [shape.wkt for shape in shapes], "crs": _plain(shapes.crs)}
+    if hasattr(value, "to_authority"):
+        plane = [p.value for p in value.coordinate_operation.params[:2]] if value.coordinate_operation else []
+        return ":".join(code) if (code := value.to_authority(min_confidence=100)) else plane
+    if isinstance(value, list | tuple | np.ndarray):
+        return [_plain(part) for part in value]
+    if value is None or isinstance(value, str | int | float):
+        return value
+    if isinstance(value, np.number):
+        return value.item()
+    raise TypeError(type(value))
+
+
+def _value(parameter: param.Parameter, plain: Any) -> Any:
+    if parameter.name == "crs":
+        return _crs(plain)
+    if isinstance(parameter, param.ClassSelector):
+        return _sampler(plain)
+    if parameter.name == "window" or (isinstance(parameter, Centers | Coordinates) and isinstance(plain, dict)):
+        shapes, crs = shapely.from_wkt(list(plain["shapes"])), _crs(plain["crs"])
+        return gpd.GeoSeries(shapes, crs=crs) if crs or parameter.name != "window" else shapes[0]
+    return plain
+
+
+def _sampler(plain: dict[str, Any]) -> Any:
+    kind = _SAMPLERS[plain["kind"]]
+    values = {name: value for name, value in plain.items() if name != "kind"}
+    if kind is sampling.Sum:
+        return kind(list(map(_sampler, values.pop("samplers"))), **values)
+    return kind(**{name: _value(kind.param[name], value) for name, value in values.items()})
+
+
+def _crs(plain: Any) -> Any:
+    """A code, or the latitude and longitude of a local plane. PROJ's own strings can name files."""
+    if isinstance(plain, list):
+        return local_plane(np.array(plain[1:2], float), np.array(plain[:1], float), decimals=9)
+    if plain is not None and not re.fullmatch(r"([A-Za-z]+:)?\w+", str(plain)):
+        raise ValueError(plain)
+    return plain and as_crs(plain) and plain

@@ -1,0 +1,140 @@
+"""What the dashboards of counts by area share: the choice of data, and the controls of circles and covariates."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any, ClassVar
+
+import numpy as np
+
+from ...data.areas import AreaData
+from ...data.phrases import counted
+from ...data.points import PointData
+from ...models.areas import AreaModel, as_areas
+from ...models.zones import USUAL_AREAS
+from ..controls.widgets import distance_slider, section
+from ..maps.areas import AreaMap
+from ..text import html, tag
+from .dashboard import Dashboard
+
+Examples = Mapping[str, AreaData | PointData]
+
+
+class AreaDashboard(Dashboard):
+    """`examples` are data sets to switch between."""
+
+    reshaping: ClassVar[tuple[str, ...]] = ("areas",)
+    by_period: ClassVar[bool] = False
+    map_type: ClassVar[type[AreaMap]] = AreaMap
+
+    def __init__(self, model: AreaModel[Any], examples: Examples | None = None) -> None:
+        self._examples = examples
+        self._area_map: Any = None
+        super().__init__(model)
+
+    @property
+    def data(self) -> AreaData:
+        """The areas that the model has now."""
+        return as_areas(self.model.areas)
+
+    def sidebar(self) -> list[Any]:
+        data = self.data
+        about = f"{counted(len(data), data.noun)} and {counted(data.column('cases').sum(), 'case')}"
+        about += f", standardized by {', '.join(data.strata)}." if data.strata else "."
+        about += f" From {data.credit}." if data.credit else ""
+        if self._examples:
+            choice = self.controls.select(self.model, "areas", self._examples, label="Example", help=about)
+        else:
+            choice = html(tag("p", data.title) + tag("p", about, class_="help"), margin=(0, 0, 12, 0))
+        return [section("Data"), choice, *self.settings()]
+
+    def settings(self) -> list[Any]:
+        """The model's own controls."""
+        raise NotImplementedError
+
+    def for_new_example(self) -> dict[str, Any]:
+        """The settings that have to change with the data."""
+        changes: dict[str, Any] = {name: None for name in ("radius", "size_by") if name in self.model.param}
+        if getattr(self.model, "shape", None) == "flexible" and not self.data.has_polygons:
+            changes["shape"] = "circle"
+        if "covariates" in self.model.param:
+            changes["covariates"] = [
+                name for name in self.model.covariates if name in self.data.covariates(by_period=self.by_period)
+            ]
+        return changes
+
+    def covariate_controls(self) -> list[Any]:
+        """A box for each column that could be a covariate."""
+        meanings = self.data.meanings
+        options = {
+            f"{name}: {meanings[name]}" if name in meanings else name: name
+            for name in self.data.covariates(by_period=self.by_period)
+        }
+        if not options and not self.model.covariates:
+            return [
+                html(
+                    tag("p", "The data has no other columns to use as covariates.", class_="help"), margin=(0, 0, 12, 0)
+                )
+            ]
+        return [self.controls.checklist(self.model, "covariates", options)]
+
+    def circle_controls(self) -> list[Any]:
+        """The limits on a circle besides fractpop, where the data allows them."""
+        data, controls, model = self.data, self.controls, self.model
+        limits = distance_range(data)
+        made = controls.optional_slider(
+            model,
+            "radius",
+            "Limit the radius",
+            start=lambda: limits["step"] * round(limits["bounds"][1] / 5 / limits["step"]),
+            label=f"Radius ({data.distance_unit})",
+            **limits,
+        )
+        if data.is_standardized and data.has_population:
+            options = {"The population": None, "The expected cases": "expected"}
+            made.append(controls.select(model, "size_by", options, help=""))
+        return made
+
+    def shape_controls(self) -> list[Any]:
+        """The shapes that the data allows, and what each needs."""
+        controls, model = self.controls, self.model
+        shapes = {"Circles": "circle", "Ellipses too": "ellipse"}
+        shapes |= {"Any connected shape": "flexible"} if self.data.has_polygons else {}
+        penalties = {name.capitalize(): name for name in model.param.penalty.objects}
+        sizes = {str(n): n for n in range(2, 19)}
+        most = controls.select(
+            model, "max_areas", sizes, help="Each one more doubles the time.", unset=lambda: USUAL_AREAS
+        )
+        return [
+            controls.select(model, "shape", shapes),
+            controls.when(model, lambda: model.shape == "ellipse", controls.select(model, "penalty", penalties)),
+            controls.when(model, lambda: model.shape == "flexible" or model.max_areas is not None, most),
+        ]
+
+    def simulations_control(self) -> Any:
+        """The number of simulations."""
+        return self.controls.select(self.model, "n_simulations", {f"{n:,}": n for n in (99, 999, 9999, 99999)})
+
+    def map_of(self, result: Any) -> Any:
+        """The map of a result's data, which is projected only once."""
+        area_map = self._area_map  # which `prepare` may replace from another thread
+        if area_map is None or (area_map.data, area_map.suppress) != (result.data, result.suppress):
+            area_map = self._area_map = self.map_type(result.data, result.suppress)
+        return area_map
+
+    def prepare(self, result: Any) -> None:
+        if self._area_map is None or self._area_map.data is not result.data:
+            self.map_of(result).prepare()
+
+    def warnings(self, result: Any) -> Sequence[str]:
+        return result.data.warnings + result.warnings
+
+    def _changed(self, *events: Any) -> None:
+        if self._examples and any(event.name == "areas" for event in events):
+            self.model.param.update(self.for_new_example())
+        if [event.name for event in events] == ["shape"] and events[0].old == "flexible":
+            self.model.max_areas = None  # it would cut circles short
+        super()._changed(*events)
+
+
+def distance_range(data: AreaData) -> dict[str, Any]:
+    """Round bounds and a step for a slider of distances up to half of the map."""
+    return distance_slider(float(np.ptp(data.xy, axis=0).max()) or 1.0, 0.5)

@@ -1,0 +1,311 @@
+"""The frame of every dashboard: controls beside a finding, its status, a map and details."""
+
+import logging
+from collections.abc import Generator, Sequence
+from contextlib import closing
+from typing import Any, ClassVar
+
+import panel as pn
+import param
+
+from ...data.errors import DataError
+from ...data.phrases import counted
+from ...models.base import Model
+from ...models.cost import duration, seconds
+from ...runtime.visits import EXPECTED
+from ...settings import Settings
+from ..controls.widgets import Controls, keep_in_mind
+from ..live import LiveFigure
+from ..text import html, tag
+from .address import Address
+from .downloads import Downloads
+from .host import Host
+from .runner import Run, Runner, State, TooLong
+from .status import StatusLine
+
+# A run that would take more seconds than this is not started by a slider.
+ASK_ABOVE = 30
+_log = logging.getLogger(__name__)
+
+
+class Dashboard:
+    """Runs a model whenever a setting changes, and shows each result. A subclass fills in the parts.
+
+    Attributes
+    ----------
+    layout : panel.Row
+    address : Address or None
+        On a served page.
+    result : Result or None
+        What is on screen.
+    state : {"running", "final", "stopped", "failed", "asking"}
+    """
+
+    question: ClassVar[str]
+    caveat: ClassVar[str] = ""
+    # Settings that decide which controls there are, and settings that only change how a result is marked.
+    reshaping: ClassVar[tuple[str, ...]] = ()
+    marking: ClassVar[tuple[str, ...]] = ()
+    details_height: ClassVar[int] = 180
+
+    def __init__(self, model: Model[Any]) -> None:
+        self.model = model
+        self.result: Any = None
+        self.address: Address | None = None
+        self.state: State = "running"
+        self.controls = Controls()
+        self.map = LiveFigure(min_height=300)
+        self.host = Host(self.close)
+        self._runner = Runner(self._publish, self.host.schedule)
+        self._finding = html(min_height=46)
+        self._status, self._messages = StatusLine(align="center", margin=0, styles={"flex": "1 1 330px"}), html()
+        self._status.on_press(self._runner.stop, self._agree, self.accept)
+        self._downloads = Downloads(model, lambda: self.result if self.state == "final" else None)
+        self._sidebar = pn.Column(
+            width=300,
+            sizing_mode="stretch_height",
+            styles={"padding": "12px 18px", "background": "#f7f8fa", "overflow-y": "auto"},
+        )
+        main = pn.Column(
+            pn.Row(self._finding, *self.beside_finding(), sizing_mode="stretch_width"),
+            pn.Row(
+                self._status,
+                *self.tools(),
+                self._downloads.toggle,
+                sizing_mode="stretch_width",
+                min_height=32,
+                styles={"flex-wrap": "wrap"},
+            ),
+            self._downloads.bar,
+            self._messages,
+            self.maps(),
+            sizing_mode="stretch_both",
+            styles={"padding": "10px 16px 6px", "min-width": "0", "overflow-y": "auto"},
+        )
+        self._above_controls: list[Any] = []
+        self.layout = self._laid_out(main)
+        self._bind()
+        self._restart()
+        model._dashboard = self
+        if self.host.in_notebook:  # a saved notebook keeps only what is drawn first
+            self._runner.publish_first(patience=10)
+
+    def sidebar(self) -> list[Any]:
+        """The controls, made with `self.controls`."""
+        raise NotImplementedError
+
+    def details(self) -> list[Any]:
+        """What stands below the map."""
+        raise NotImplementedError
+
+    def beside_finding(self) -> list[Any]:
+        """What stands to the right of the finding."""
+        return []
+
+    def tools(self) -> list[Any]:
+        """What stands to the right of the status, above the map."""
+        return []
+
+    def offer(self, result: Any) -> str:
+        """The label of a next step that a final `result` calls for, if any."""
+        return ""
+
+    def accept(self) -> None:
+        """Take that step."""
+
+    def maps(self) -> Any:
+        """What holds the map."""
+        return self.map.pane
+
+    def show(self, result: Any) -> None:
+        """Put `result` on the map and in the details."""
+        raise NotImplementedError
+
+    def steps(self) -> Generator[Any, None, None]:
+        """The run for the model's present settings."""
+        return self.model.steps()
+
+    def prepare(self, result: Any) -> None:
+        """Do what `show` would be slow at. This is not on the thread that serves every visitor, and changes no page."""
+
+    def mark(self, result: Any) -> Any:
+        """`result` under the model's present `marking` settings."""
+        return result.with_alpha(self.model.alpha) if self.marking else result
+
+    def warnings(self, result: Any) -> Sequence[str]:
+        """What to warn of beside `result`."""
+        return result.warnings
+
+    def describe(self, result: Any) -> str:
+        """The settings behind `result` that its sentence leaves out."""
+        return f"seed {result.seed}"
+
+    def fill_window(self) -> pn.Row:
+        """The layout, as tall as its container."""
+        self.layout.param.update(sizing_mode="stretch_both", height=None, styles={"min-height": "0"})
+        return self.layout
+
+    def use_address(self, *, on_site: bool = False) -> None:
+        """On a served page, take the settings in its address, and keep that in step from now on."""
+        if pn.state.curdoc is None or pn.state.curdoc.session_context is None:
+            return
+        self.address = Address(self.model, getattr(self, "_examples", None) or {}, on_site)
+        self.host.parts.append(self.address.bar)
+        self.layout.append(self.address.bar)
+        self.address.apply()
+
+    def introduce(self, *parts: Any) -> None:
+        """Put these above the controls, for good."""
+        self._above_controls = list(parts)
+        self._sidebar.objects = [*parts, *self._sidebar]
+
+    def finished(self) -> Any:
+        """What will be on screen once the present run has ended. See `Model.result`."""
+        if (run := self._runner.wait()) is None:
+            return None
+        if run.state == "failed" and run.error:
+            raise run.error
+        if run.result is None:
+            raise DataError("These settings have not been run. Press the button above the map, or call run().")
+        return self._as_shown(run.result)
+
+    def close(self) -> None:
+        """Stop the work, and let go of the model."""
+        if self.model._dashboard is self:
+            self.model._dashboard = None
+        self._runner.close()
+        self.controls.release()
+        self._downloads.controls.release()
+
+    def _laid_out(self, main: pn.Column) -> pn.Row:
+        details = pn.Row(*self.details(), sizing_mode="stretch_width", height=self.details_height, margin=(8, 0, 0, 0))
+        if not self.host.in_notebook:
+            main.append(details)
+            return pn.Row(self._sidebar, main, *self.host.parts, sizing_mode="stretch_width", height=760)
+        # A cell is too narrow for the details to stand beside the controls.
+        above = pn.Row(self._sidebar, main, sizing_mode="stretch_both", styles={"min-height": "0"})
+        whole = pn.Column(above, details, sizing_mode="stretch_both", styles={"min-width": "0"})
+        self._sidebar.width = 260
+        return pn.Row(whole, *self.host.parts, sizing_mode="stretch_width", height=760)
+
+    def _bind(self) -> None:
+        self.controls.release()
+        self._sidebar.objects = [*self._above_controls, *self.sidebar(), *keep_in_mind(self.caveat)]
+        self._watch(self.model)
+
+    def _watch(self, owner: param.Parameterized) -> None:
+        self.controls.watch(owner, list(owner.param), self._changed)
+        for value in owner.param.values().values():
+            for part in value if isinstance(value, tuple) else [value]:
+                if isinstance(part, Settings):
+                    self._watch(part)
+
+    def _changed(self, *events: Any) -> None:
+        names = {event.name for event in events}
+        if self.address is not None:
+            own = all(event.obj is self.model for event in events)
+            self.address.changed |= names if own else {"cases", "controls"}
+            self.address.show(self.model)
+        if names & set(self.reshaping):
+            self._bind()
+        if self._only_marks(names):
+            self._runner.refresh()
+        else:
+            self._restart()
+
+    def _only_marks(self, names: set[str]) -> bool:
+        return names <= {*self.marking, "suppress"}
+
+    def _agree(self) -> None:
+        if self.state in ("asking", "stopped"):  # and not if a slider has moved since the button was drawn
+            self._restart(agreed=True)
+
+    def _restart(self, agreed: bool = False) -> None:
+        self._runner.start(self._in_background(None if agreed else self.model.copy(), self.steps()))
+        with pn.io.hold():
+            self._report("running", None)
+
+    def _in_background(
+        self, to_time: Model[Any] | None, steps: Generator[Any, None, None]
+    ) -> Generator[Any, None, None]:
+        with closing(steps):
+            if to_time is not None and (estimate := seconds(to_time)) > ASK_ABOVE:
+                raise TooLong(duration(estimate))
+            for step in steps:
+                if step is not None:
+                    self.prepare(step)
+                yield step
+
+    def _publish(self, run: Run) -> None:
+        state, result, error = run.state, run.result, run.error
+        suppress = getattr(self.model, "suppress", None)
+        with pn.io.hold():
+            if result is None and self.result is not None and self.result.suppress != suppress:
+                self.result = self.result.with_suppression(suppress)  # an earlier run's, which is still on screen
+                self.show(self.result)
+            if result is not None:
+                try:
+                    result = self._as_shown(result)
+                    self.show(result)
+                    self.result = result
+                except Exception as failure:
+                    _log.exception("A result could not be shown")
+                    state, result, error = "failed", None, failure
+            self._report(state, result, error)
+
+    def _as_shown(self, result: Any) -> Any:
+        return self.mark(result).with_suppression(getattr(self.model, "suppress", None))
+
+    def _report(self, state: State, result: Any, error: Exception | None = None) -> None:
+        """Say where the run stands. `result` is its latest, or None while the screen shows an older run's."""
+        if state != "failed" and result is not None and result.final:
+            state = "final"
+        if self.result is not None:
+            finding = self.result.finding if self.result.final else f"Not final. {self.result.finding}"
+            self._finding.object = tag("p", finding, class_="finding outdated" if result is None else "finding")
+        else:
+            self._finding.object = tag("p", self.question, class_="finding outdated")
+        percent = 100 * result.n_completed // result.n_planned if result and result.n_planned else None
+        self._status.content = {
+            "state": state,
+            "text": self._status_text(state, result, error),
+            "percent": percent,
+            "offer": self.offer(result) if state == "final" else "",
+        }
+        if state != "running" or result is not None:  # held meanwhile, so that the map does not jump
+            messages = [tag("p", explain(error), class_="error", role="alert")] if error and state != "asking" else []
+            doubts = [*(self.address.warnings if self.address else ()), *(self.warnings(result) if result else ())]
+            messages += [tag("p", text, class_="warning") for text in doubts]
+            self._messages.object = "".join(messages)
+        self.state = state
+        self._downloads.update()
+
+    def _status_text(self, state: State, result: Any, error: Exception | None) -> str:
+        if result is None:
+            if self.result is None and state == "running":
+                return "Working. The first run after installing also compiles, which takes some seconds."
+            asking = f"These settings would take about {error}, so nothing was started."
+            doing = {"running": "Updating.", "stopped": "Stopped.", "asking": asking}.get(
+                state, "These settings failed."
+            )
+            return doing + (" What you see is for the earlier settings." if self.result else "")
+        planned = counted(result.n_planned, result.step)
+        if state == "final":
+            simulates = f"n_{result.step}s" in result.settings
+            return f"Final: {f'{planned}, ' if simulates else ''}{self.describe(result)}."
+        if state == "running" and result.pending:
+            return f"The p-values are final. Working on the edges: {result.pending}."
+        if state == "running":
+            spent = self._runner.seconds
+            has_pace = result.n_completed > result.n_planned / 50
+            left = spent * (result.n_planned / result.n_completed - 1) if has_pace else 0
+            rest = f" About {duration(left)} to go." if spent > 5 and left > 10 else ""
+            return f"Rough, and sharpening: {result.n_completed:,} of {planned}.{rest}"
+        return f"Stopped, not final: {result.n_completed:,} of {planned}."
+
+
+def explain(error: Exception) -> str:
+    """What to say on the page of a failure."""
+    if isinstance(error, EXPECTED):
+        return str(error)
+    return f"The analysis failed ({type(error).__name__}: {error}). Change a setting to try again."

@@ -1,0 +1,49 @@
+"""A further question on the same data, whose dashboard takes the place of the first for a while."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+from ..controls.widgets import button
+from ..text import html, tag
+from .dashboard import Dashboard
+
+
+class FollowUp:
+    """Opens dashboards within the layout of the `first`, until their user presses the button `way_back`."""
+
+    def __init__(self, first: Dashboard, way_back: str) -> None:
+        self._first, self._way_back = first, way_back
+        self._other: Dashboard | None = None
+        self._hidden: list[Any] = []
+
+    def open(self, make: Callable[[], Dashboard], route: str) -> None:
+        """`route` is that dashboard's own page on the site, whose address the page then has."""
+        self._first.host.schedule(partial(self._go, make, route))
+
+    def close(self) -> None:
+        """Stop the other dashboard's work."""
+        if self._other is not None:
+            self._other.close()
+        self._other = None
+
+    def _go(self, make: Callable[[], Dashboard], route: str) -> None:
+        first = self._first
+        if self._other is None:
+            self._hidden = list(first.layout)
+        self.close()
+        self._other = other = make()
+        if (address := first.address) is not None and address.on_site:
+            other.controls.watch(other.model, list(other.model.param), lambda *events: address.show(other.model, route))
+            address.show(other.model, route)
+        other.introduce(
+            button(self._way_back, partial(first.host.schedule, self._come_back), margin=(0, 0, 8, 0)),
+            html(tag("p", other.question, class_="heading"), margin=(0, 0, 6, 0)),
+        )
+        first.layout.objects = [other.fill_window(), *first.host.parts]
+
+    def _come_back(self) -> None:
+        self.close()
+        if (address := self._first.address) is not None:
+            address.show(self._first.model)
+        self._first.layout.objects = self._hidden

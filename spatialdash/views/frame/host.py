@@ -1,0 +1,119 @@
+"""Where a dashboard is shown (a server, a notebook or a script), and how to reach it from another thread."""
+
+import asyncio
+import sys
+import threading
+from collections.abc import Callable
+from typing import Any
+
+import holoviews as hv
+import panel as pn
+import param
+from bokeh.models import UIElement
+from panel.io.notebook import patch_inline_stylesheets
+
+from ..keyboard import PageKeys
+
+_FLUSH = "spatialdash-flush"
+
+
+class Beacon(pn.reactive.ReactiveHTML):
+    """Tells Python when a notebook has drawn it."""
+
+    drawn = param.Boolean(False)
+    _template = '<div id="beacon"></div>'
+    _scripts = {
+        "render": """
+            // Panel sends each of Python's changes back to it, where a late one would undo a newer one.
+            for (const manager of model.document.roots().filter((root) => root._document_changed)) {
+              const send = Object.getPrototypeOf(manager)._document_changed
+              manager._document_changed = (event) => event.sync === false || send.call(manager, event)
+            }
+            setTimeout(() => { data.drawn = true }, 200)
+        """
+    }
+
+
+class Host:
+    """Runs callbacks on the page's own event loop, and not before the browser can take their changes.
+
+    Attributes
+    ----------
+    in_notebook : bool
+    parts : list
+        What the layout must hold for this, and for the keyboard, to work.
+    """
+
+    def __init__(self, on_close: Callable[[], None]) -> None:
+        document = pn.state.curdoc
+        self._session = document if document is not None and document.session_context is not None else None
+        if self._session is not None:
+            pn.state.on_session_destroyed(lambda context: on_close())
+        try:
+            self._loop: asyncio.AbstractEventLoop | None = asyncio.get_running_loop()
+        except RuntimeError:
+            self._loop = None
+        self._lock = threading.RLock()
+        self._nudge: asyncio.TimerHandle | None = None
+        self._waiting: list[Callable[[], None]] = []
+        self.in_notebook = self._session is None and _has_kernel()
+        self._beacons = [Beacon(width=0, height=0, margin=0)] if self.in_notebook else []
+        self.parts = [*self._beacons, PageKeys(width=0, height=0, margin=0)]
+        for beacon in self._beacons:
+            beacon.param.watch(lambda event: self.schedule(lambda: None), "drawn")
+
+    def schedule(self, callback: Callable[[], None]) -> None:
+        """Call `callback` soon. Safe from any thread."""
+        if self._loop is None:
+            with self._lock:
+                self._on_loop(callback)
+        elif not self._loop.is_closed():
+            self._loop.call_soon_threadsafe(self._on_loop, callback)
+
+    def _on_loop(self, callback: Callable[[], None]) -> None:
+        if self._session is not None:
+            if self._session.session_context is not None:
+                self._session.add_next_tick_callback(lambda: pn.state.onload(callback))
+                if self._nudge is not None:
+                    self._nudge.cancel()
+                self._nudge = self._loop.call_later(1, self._flush, 3) if self._loop else None
+            return
+        # A notebook reorders the messages that are sent before its output is drawn.
+        self._waiting.append(callback)
+        while self._waiting and all(beacon.drawn for beacon in self._beacons):
+            self._waiting.pop(0)()
+
+    def _flush(self, times: int) -> None:
+        """Panel can strand a message that it had to put off, until another comes. A last result needs that other."""
+        document = self._session
+        if document is None or document.session_context is None or self._loop is None:
+            return
+
+        def change_nothing() -> None:
+            with pn.io.unlocked():
+                for root in document.roots[:1]:
+                    root.tags = [tag for tag in root.tags if tag != _FLUSH] + [_FLUSH] * (_FLUSH not in root.tags)
+
+        document.add_next_tick_callback(change_nothing)
+        self._nudge = self._loop.call_later(2, self._flush, times - 1) if times > 1 else None
+
+
+def prepare_notebook() -> None:
+    """Load the dashboards' scripts and styles into a notebook, from the package and not from the internet."""
+    hooks = pn.viewable.Viewable._preprocessing_hooks
+    if _has_kernel() and _inline_styles not in hooks:
+        hooks.append(_inline_styles)
+        pn.extension(inline=True)
+        if not hv.extension._loaded:  # which is what lets a cell end in `result.plot()`
+            hv.extension("bokeh", inline=True, logo=False)
+
+
+def _inline_styles(view: Any, root: Any) -> None:
+    """Panel inlines styles for an output's first drawing only. Parts that come later would go to its CDN."""
+    if pn.config.inline and not getattr(root.document, "session_context", None):
+        for model in root.select({"type": UIElement}):
+            patch_inline_stylesheets(model)
+
+
+def _has_kernel() -> bool:
+    return "IPython" in sys.modules and hasattr(sys.modules["IPython"].get_ipython(), "kernel")

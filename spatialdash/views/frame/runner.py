@@ -1,0 +1,156 @@
+"""Runs a model in the background, so that only the newest run's results reach the page."""
+
+import logging
+import threading
+import time
+from collections.abc import Callable, Generator
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass, field
+from typing import Any, Literal
+from weakref import WeakSet
+
+from ...runtime.visits import EXPECTED, Visit, on_behalf_of
+
+State = Literal["running", "final", "stopped", "failed", "asking"]
+Schedule = Callable[[Callable[[], None]], Any]
+
+# A run that ends within the first wait is shown once, with no flicker of a rough result.
+_FIRST_WAIT, _LATER_WAITS = 0.04, 0.35
+
+# These threads mostly wait for the compute pool. They take one step at a time, so that visitors take turns.
+_steps = ThreadPoolExecutor(32, thread_name_prefix="spatialdash-runner")
+_runners = WeakSet["Runner"]()
+_log = logging.getLogger(__name__)
+
+
+class TooLong(Exception):
+    """A run is not begun until its user agrees. The message is about how long it would take."""
+
+
+@dataclass
+class Run:
+    """One stream of results, among which None means "still working", and how far it has come."""
+
+    results: Generator[Any, None, None]
+    state: State = "running"
+    result: Any = None
+    unseen: bool = False
+    visit: Visit = field(default_factory=Visit)
+    error: Exception | None = None
+    ended: threading.Event = field(default_factory=threading.Event)
+    due: float = field(default_factory=lambda: time.monotonic() + _FIRST_WAIT)
+
+
+class Runner:
+    """Steps through one run at a time, and has `schedule` call `publish` with it."""
+
+    def __init__(self, publish: Callable[[Run], None], schedule: Schedule) -> None:
+        self._publish, self._schedule = publish, schedule
+        self._lock = threading.Lock()
+        self._run: Run | None = None
+        self._stepping = self._scheduled = False
+        _runners.add(self)
+
+    @property
+    def seconds(self) -> float:
+        """How long ago the present run began."""
+        return time.monotonic() - run.visit.began if (run := self._run) else 0
+
+    def start(self, results: Generator[Any, None, None]) -> None:
+        """Begin a new run. The one before it stops, and is never published again."""
+        with self._lock:
+            self.close()
+            self._run = run = Run(results)
+            if not self._stepping:
+                self._stepping = True
+                _steps.submit(self._step, run)
+
+    def stop(self) -> None:
+        """End the run, and publish what it has so far."""
+        if self._run:
+            self._end(self._run, "stopped")
+
+    def close(self) -> None:
+        """End the run, and publish nothing more."""
+        if run := self._run:
+            run.visit.stopped = True
+            run.ended.set()
+        self._run = None
+
+    def publish_first(self, patience: float) -> None:
+        """Block for up to `patience` seconds until the run has ended, and publish what there is on this thread."""
+        if (run := self._run) and (run.ended.wait(patience) or run.result is not None):
+            self._publish(run)
+
+    def wait(self) -> Run | None:
+        """Block until the newest run has ended, and give it."""
+        while (run := self._run) and run.state == "running":
+            run.ended.wait(0.2)  # not for good, as Windows could not interrupt that
+        return run
+
+    def refresh(self) -> None:
+        """Publish the run again. Calls that come before the page has caught up count as one."""
+        with self._lock:
+            if self._scheduled:
+                return
+            self._scheduled = True
+        self._schedule(self._deliver)
+
+    def _deliver(self) -> None:
+        self._scheduled = False
+        if run := self._run:
+            self._publish(run)
+
+    def _step(self, run: Run) -> None:
+        try:
+            if run is self._run and run.state == "running":
+                self._advance(run)
+        finally:
+            with self._lock:
+                following = self._run if self._run and self._run.state == "running" else None
+                self._stepping = following is not None
+            if following is not run:
+                run.results.close()
+            if following:
+                _steps.submit(self._step, following)
+
+    def _advance(self, run: Run) -> None:
+        try:
+            result = None
+            with on_behalf_of(run.visit):
+                result = next(run.results)
+        except StopIteration:
+            self._end(run, "final")
+        except TooLong as error:
+            run.error = error
+            self._end(run, "asking")
+        except Exception as error:
+            if not (isinstance(error, EXPECTED) or run.visit.stopped):
+                _log.exception("A run failed")
+            run.error = error
+            self._end(run, "failed")
+        else:
+            if run.state == "running" and result is not None:
+                run.result, run.unseen = result, True
+            if run.unseen and run is self._run and time.monotonic() >= run.due:
+                run.due, run.unseen = time.monotonic() + _LATER_WAITS, False
+                self.refresh()
+
+    def _end(self, run: Run, state: State) -> None:
+        with self._lock:
+            if run is not self._run or run.state != "running":
+                return
+            run.state, run.visit.stopped = state, True
+        run.ended.set()
+        self.refresh()
+
+
+def close_all() -> None:
+    """End every run, which would otherwise fail loudly as the process goes."""
+    for runner in list(_runners):
+        runner.close()
+
+
+def once(work: Callable[[], Any]) -> Generator[Any, None, None]:
+    """`work` as a run of one step."""
+    yield work()

@@ -1,0 +1,61 @@
+"""A table of text, in which one row can be chosen."""
+
+from collections.abc import Mapping, Sequence
+
+import panel as pn
+import param
+
+from ..text import STYLE
+
+
+class RowTable(pn.reactive.ReactiveHTML):
+    """Not Tabulator, which drops data that arrives while it is building, and would go on showing rough p-values."""
+
+    # One dict, as Panel cannot change a list of lists to an empty one.
+    content = param.Dict({"columns": [], "rows": []}, doc="Each column's [title, help], and each row's cells.")
+    chosen = param.Integer(-1, doc="The chosen row, or -1.")
+
+    _stylesheets = [STYLE]
+    _template = '<div id="box" class="rows"></div>'
+    _scripts = {
+        "render": "self.content()",
+        "content": """
+            const table = document.createElement("table"), head = table.createTHead().insertRow()
+            for (const [textContent, title] of data.content.columns)
+              head.append(Object.assign(document.createElement("th"), {textContent, title, scope: "col"}))
+            const body = table.createTBody()
+            data.content.rows.forEach((cells, k) => {
+              const row = body.insertRow()
+              for (const text of cells) row.insertCell().textContent = text
+              row.tabIndex = k ? -1 : 0  // one stop for Tab, and then the arrows
+              row.onclick = () => { data.chosen = data.chosen == k ? -1 : k }
+              row.onkeydown = (event) => {
+                const next = {ArrowDown: row.nextSibling, ArrowUp: row.previousSibling}[event.key]
+                if (next) next.focus()
+                else if (["Enter", " "].includes(event.key)) row.click()
+                else return
+                event.preventDefault()
+              }
+            })
+            const focused = box.querySelector("tr:focus")?.sectionRowIndex
+            box.replaceChildren(table)
+            body.rows[focused]?.focus()
+            self.chosen()
+        """,
+        "chosen": """
+            box.querySelectorAll("tbody tr").forEach((row, k) => row.setAttribute("aria-selected", k == data.chosen))
+        """,
+    }
+
+    def __init__(self) -> None:
+        super().__init__(sizing_mode="stretch_width", height=154, margin=0)
+
+    def show(
+        self, columns: Mapping[str, Sequence[str]], chosen: int | None, help: Mapping[str, str] | None = None
+    ) -> None:
+        """Fill the table. `help` explains columns by their titles."""
+        content = {
+            "columns": [[title, (help or {}).get(title, "")] for title in columns],
+            "rows": [list(cells) for cells in zip(*columns.values(), strict=True)],
+        }
+        self.param.update(content=content, chosen=-1 if chosen is None else chosen)

@@ -1,0 +1,1 @@
+"""Maps of areas, clusters and grids."""

@@ -1,0 +1,107 @@
+"""What every map of areas is made of: their projected shapes, the usual color scales, and outlines."""
+
+from collections.abc import Callable, Mapping, Sequence
+from functools import lru_cache
+from typing import Any
+
+import geopandas as gpd
+import numpy as np
+import shapely
+from bokeh.events import Tap
+
+from ...data.areas import AreaData
+from ...outputs import scales, shapes, tables
+from ..live import Layer
+from .canvas import Canvas
+from .drawing import Drawing
+
+Hover = Mapping[str, Sequence[str]]
+
+
+class AreaMap:
+    """Holds one data set's projected shapes, and makes layers on them, for results that `suppress` or do not."""
+
+    def __init__(self, data: AreaData, suppress: int | None = None) -> None:
+        self.data, self.suppress = data, suppress
+        self.shapes = shapes.projected(data.table.geometry)
+        self.row = {id: row for row, id in enumerate(data.column("id"))}
+        self.outline = lru_cache(maxsize=256)(self._outline_of)
+        self.canvas = Canvas(self.shapes.crs, self.shapes.total_bounds)
+        self.drawing, self._texts = Drawing(self.shapes), dict[bytes, dict[str, list[str]]]()
+        self.ratio_scale = scales.ratio_scale(data)
+
+    def counts(self, areas: gpd.GeoDataFrame) -> dict[str, list[str]]:
+        """The first lines of each area's hover text."""
+        figures = np.array(
+            [areas[name] for name in ("cases", "expected", "smr", "smr_low", "smr_high")], float
+        ).tobytes()
+        if figures not in self._texts:  # most sliders change none of them
+            self._texts = dict(list(self._texts.items())[-1:])
+            self._texts[figures] = {
+                "Area": list(self.data.labels),
+                "Cases": tables.counts(areas["cases"]),
+                "Expected": tables.counts(areas["expected"]),
+                "Cases ÷ expected": tables.with_interval(areas, "smr", "smr_low", "smr_high"),
+            }
+        return dict(self._texts[figures])
+
+    def prepare(self) -> None:
+        """Work out now what the first map needs."""
+        self.drawing.prepare()
+
+    def colored(
+        self, values: Any, hover: Hover, title: str, scale: scales.Scale | None = None, **style: Any
+    ) -> dict[str, Layer]:
+        """The areas, by default on the one diverging scale of relative risks."""
+        scale = scale or self.ratio_scale
+        style.setdefault("always_key", bool(self.suppress))
+        return self.canvas.choropleth(
+            self.drawing,
+            np.asarray(values, float),
+            hover,
+            breaks=scale.breaks,
+            colors=scale.colors,
+            ticks=scale.ticks,
+            title=title,
+            missing=scales.missing_label(self.suppress),
+            **style,
+        )
+
+    def highlight(self, ids: Sequence[str], width: float = 9) -> Layer:
+        """A yellow line around the chosen areas."""
+        lines = self.outline(tuple(ids)) if len(ids) else []
+        return self.canvas.lines(lines, color=scales.YELLOW, line_width=width, line_join="round")
+
+    def marks(self, xy: np.ndarray) -> Layer:
+        """Crosses at these of the data's (x, y)."""
+        places = self.data.placement.from_xy(xy) if len(xy) else self.shapes[:0]
+        xy = (places.to_crs(self.shapes.crs) if self.shapes.crs else places).get_coordinates().to_numpy()
+        return self.canvas.points(xy, "", size=14 if len(xy) < 20 else 5, color=scales.INK, marker="x", line_width=2)
+
+    def on_place(self, choose: Callable[[Any], None]) -> Callable[[Any, Any], None]:
+        """A HoloViews hook that calls `choose` with the place of a click on or near the areas."""
+
+        def clicked(event: Tap) -> None:
+            if self.at(event.x, event.y, 0.1) is not None:
+                place = gpd.GeoSeries.from_xy([event.x], [event.y], crs=self.shapes.crs)
+                choose(place if place.crs else self.data.placement.to_xy(place))
+
+        return lambda plot, element: plot.state.on_event(Tap, clicked)
+
+    def at(self, x: float, y: float, reach: float = 0.025) -> int | None:
+        """The row of the area at a place on the map, or within this share of the map's span of it."""
+        near = self.drawing.tree.query_nearest(shapely.Point(x, y), max_distance=reach * self.canvas.span)
+        return min(near, key=lambda row: self.shapes.iloc[row].area, default=None)
+
+    def on_click(self, choose: Callable[[str], None]) -> Callable[[Any, Any], None]:
+        """A HoloViews hook that calls `choose` with the id of the area at or near a click."""
+
+        def clicked(event: Tap) -> None:
+            if (row := self.at(event.x, event.y)) is not None:
+                choose(self.data.column("id")[row])
+
+        return lambda plot, element: plot.state.on_event(Tap, clicked)
+
+    def _outline_of(self, ids: tuple[str, ...]) -> list[np.ndarray]:
+        vague = bool(self.suppress) and self.data.noun == "point"
+        return shapes.rings(shapes.outline(self.drawing.simple, [self.row[id] for id in ids], vague=vague))

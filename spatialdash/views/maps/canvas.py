@@ -1,0 +1,286 @@
+"""What all maps share: their plane, their kinds of layer, the scale bar and the tools."""
+
+from collections.abc import Mapping, Sequence
+from functools import partial
+from typing import Any
+
+import cartopy.crs as ccrs
+import geopandas as gpd
+import geoviews as gv
+import geoviews.plotting.bokeh
+import holoviews as hv
+import numpy as np
+import pyproj
+import shapely
+from bokeh.models import CustomJS, FixedTicker, HoverTool, Legend, Metric, PanTool, ScaleBar, WheelZoomTool
+
+from ...outputs.scales import BORDER, CASE, CONTROL, INK, MISSING
+from ..keyboard import MAP_KEYS
+from ..live import Layer
+from .drawing import Drawing
+
+_MOST_POINTS_DRAWN = 1500
+
+# Keeps a unit as long across as it is up, whatever the shape of the frame, without undoing the user's zoom.
+_EQUAL_SCALES = """
+const [w, h] = [plot.inner_width, plot.inner_height], {x_range: x, y_range: y} = plot
+if (!(w > 0 && h > 0)) return
+const around = (low, high, length) => [(low + high - length) / 2, (low + high + length) / 2]
+const whole = Math.max((east - west) / w, (north - south) / h)
+const zoom = (x.end - x.start) / (x.reset_end - x.reset_start)
+for (const [range, low, high, pixels] of [[x, west, east, w], [y, south, north, h]]) {
+  const [reset_start, reset_end] = around(low, high, whole * pixels)
+  const [start, end] = around(range.start, range.end, zoom * whole * pixels)
+  range.setv({start, end, reset_start, reset_end})
+}
+"""
+# Bokeh lets what is on its top sheet run over the margins.
+_CLIP_TOP_SHEET = """
+const view = cb_context.index.find_one(cb_obj), box = view?.frame.bbox, sheet = view?.canvas_view?.overlays?.el
+if (sheet) sheet.style.clipPath = `rect(${box.top}px ${box.right}px ${box.bottom}px ${box.left}px)`
+"""
+# New data wipes a legend's symbols, which on the top sheet are not painted again along with it.
+_REPAINT_LEGEND = "cb_context.index.find_one(legend)?.request_paint()"
+
+
+class _Plane(ccrs.Projection):
+    """A CRS for cartopy, with room for our data. Cartopy clips to its bounds, which can be narrow or absent."""
+
+    def __init__(self, crs: Any, bounds: Sequence[float]) -> None:
+        super().__init__(crs)
+        west, south, east, north = bounds
+        margin = max(east - west, north - south, 1)
+        self.bounds = (west - margin, east + margin, south - margin, north + margin)
+        self.threshold = margin / 1000
+
+    def project_geometry(self, geometry: shapely.Geometry, src_crs: Any = None) -> shapely.Geometry:
+        # GeoViews projects even from a plane to itself, which takes a second for 300 polygons.
+        return geometry if src_crs is self else super().project_geometry(geometry, src_crs)
+
+
+class Canvas:
+    """The plane that a map is drawn on, in true meters if it has a CRS. Geometry is projected to it once."""
+
+    def __init__(self, crs: pyproj.CRS | None, bounds: Sequence[float], margin_share: float = 0.04) -> None:
+        self._meters = crs is not None
+        self._ranges: list[Any] = []
+        west, south, east, north = map(float, bounds)
+        self.span = max(east - west, north - south) or 1.0
+        self._middle, margin = ((west + east) / 2, (south + north) / 2), self.span * margin_share
+        self._bounds = {
+            "west": west - margin,
+            "south": south - margin,
+            "east": east + margin,
+            "north": north + margin,
+        }
+        # GeoViews needs a CRS. With none, any will do, as long as the map is drawn on the same one.
+        self.crs = _Plane(crs or "EPSG:3857", bounds)
+
+    def live_options(self, *hooks: Any, follower: bool = False, still: bool = False) -> dict[str, Any]:
+        """Overlay options for a map that fills its box.
+
+        A `follower` shares the zoom of the map already drawn. A `still` one has no scale bar, and takes no keys.
+        """
+        return {
+            **self._options(),
+            "projection": self.crs,
+            "responsive": True,
+            "show_bounds": False,
+            "xaxis": None,
+            "yaxis": None,
+            "hooks": [self._follow if follower else self._fit, *([] if still else [self._furnish]), *hooks],
+        }
+
+    def plot(self, layers: Mapping[str, Layer]) -> hv.Overlay:
+        """An overlay in GeoViews' usual projection, so that it lines up with tiles and other layers."""
+        west, south, east, north = self._bounds.values()
+        (x, y), reach = self._middle, max((east - west) / 4, (north - south) / 3) / 2
+        options: dict[str, Any] = {"xlabel": "", "ylabel": "", "padding": 0}
+        if not self._meters:
+            options |= {"projection": self.crs, "show_bounds": False}
+        # On the bottom element, as an overlay's own options are lost when it is composed.
+        bottom, *others = (layer.element() for name, layer in layers.items() if name != "picture")
+        bottom.extents = (x - 4 * reach, y - 3 * reach, x + 4 * reach, y + 3 * reach)
+        bottom.opts(**options, apply_ranges=True, frame_width=600, data_aspect=1, backend="bokeh")
+        return hv.Overlay([bottom, *others]).opts(**self._options(), backend="bokeh")
+
+    def choropleth(
+        self,
+        drawing: Drawing,
+        values: np.ndarray,
+        hover: Mapping[str, Sequence[str]],
+        *,
+        breaks: Sequence[float],
+        colors: Sequence[str],
+        title: str,
+        ticks: Sequence[str] | None = None,
+        between: bool = True,
+        missing: str = "Missing",
+        always_key: bool = False,
+        bar: str = "right",
+    ) -> dict[str, Layer]:
+        """Areas colored by the class of their value. A `missing` one has its own color, and a line in the legend.
+
+        The `ticks` stand `between` the classes, or else name them. `always_key` is for values that go missing later.
+        """
+        labels = {k + (1 if between else 0.5): text for k, text in enumerate(ticks or [f"{edge:g}" for edge in breaks])}
+        classes = np.where(np.isnan(values), np.nan, np.digitize(values, breaks) + 0.5)
+        texts = {f"hover_{k}": np.array(column, dtype=object) for k, column in enumerate(hover.values())}
+        columns = {"color": classes, **texts}
+        options = {
+            "color": "color",
+            "cmap": list(colors),
+            "clim": (0, len(colors)),
+            "clipping_colors": {"NaN": MISSING},
+            "line_color": BORDER,
+            "line_width": 0.4,
+            "show_legend": False,
+            "tools": [HoverTool(tooltips=[(label, f"@{key}") for label, key in zip(hover, texts, strict=True)])],
+            **color_bar(title, labels, bar),
+        }
+
+        def element(rows: slice = slice(None)) -> hv.Element:
+            if drawing.are_points:
+                xy = {"x": drawing.shapes.x.to_numpy(), "y": drawing.shapes.y.to_numpy()}
+                points = gv.Points(xy | columns, ["x", "y"], list(columns), crs=self.crs)
+                return points.opts(size=float(np.clip(110 / np.sqrt(len(values)), 5, 14)), **options, backend="bokeh")
+            shapes = drawing.polygons if rows.stop is None else [shapely.box(*drawing.bounds)]
+            frame = gpd.GeoDataFrame({name: column[rows] for name, column in columns.items()}, geometry=shapes)
+            return gv.Polygons(frame, vdims=list(columns), crs=self.crs).opts(**options, backend="bokeh")
+
+        def in_view(view: Sequence[float] | None) -> dict[str, Any]:
+            rows, corners = drawing.within(view) if drawing.is_large else (slice(None), drawing.whole)
+            return {name: column[rows] for name, column in columns.items()} | corners
+
+        # GeoViews takes a millisecond for each polygon, so a live map gets one from it, and the rest from us.
+        layers = {
+            "areas": Layer(element, columns, *(() if drawing.are_points else (partial(element, slice(1)), in_view)))
+        }
+        if drawing.is_large:
+            layers = {"picture": self._picture(drawing, classes, colors)} | layers
+        if always_key or np.isnan(values).any():  # a marker of no size, for the sake of its key
+            layers["missing"] = self.points(np.array([self._middle]), missing, size=0, marker="square", color=MISSING)
+        return layers
+
+    def people(self, cases: np.ndarray, controls: np.ndarray, note: str = "") -> dict[str, Layer]:
+        """Markers of cases over those of controls."""
+        size = float(np.clip(40 / np.sqrt(len(cases) or 1), 3.5, 7))  # so that many do not hide what lies below
+        return {
+            "controls": self.points(_thinned(controls), f"Controls{note}", color=CONTROL, size=2.5, alpha=0.45),
+            "cases": self.points(
+                _thinned(cases), f"Cases{note}", color=CASE, size=size, line_color="white", line_width=0.5
+            ),
+        }
+
+    def lines(self, lines: Sequence[np.ndarray], label: str = "", **style: Any) -> Layer:
+        """Lines of one style. With a `label` they are in the legend, even while there are none."""
+        gap = np.full((1, 2), np.nan)
+        xy = np.concatenate([part for line in lines for part in (line, gap)] or [gap])
+
+        def element() -> hv.Element:
+            path = gv.Path(list(lines) or [gap], crs=self.crs, label=label)
+            return path.opts(**style, show_legend=bool(label), apply_ranges=False, backend="bokeh")
+
+        return Layer(element, {"xs": [xy[:, 0].copy()], "ys": [xy[:, 1].copy()]})
+
+    def points(self, xy: np.ndarray, label: str, *, size: float, **style: Any) -> Layer:
+        """Markers of one style."""
+        columns = {"x": xy[:, 0].copy(), "y": xy[:, 1].copy(), "size": np.full(len(xy), size)}
+        element = partial(gv.Points, columns, ["x", "y"], "size", crs=self.crs, label=label)
+        return Layer(lambda: element().opts(size="size", **style, apply_ranges=False, backend="bokeh"), columns)
+
+    def labels(self, xy: np.ndarray, texts: Sequence[str]) -> Layer:
+        """Short texts, each just above its point."""
+        columns = {"x": xy[:, 0].copy(), "y": xy[:, 1].copy(), "text": np.array(texts, dtype=object)}
+        style = {
+            "text_baseline": "bottom",
+            "text_color": INK,
+            "text_font_size": "13px",
+            "text_font_style": "bold",
+            "background_fill_color": "white",
+            "apply_ranges": False,
+            "show_legend": False,
+        }
+        element = partial(gv.Labels, columns, ["x", "y"], "text", crs=self.crs)
+        return Layer(lambda: element().opts(**style, backend="bokeh"), columns)
+
+    def _picture(self, drawing: Drawing, classes: np.ndarray, colors: Sequence[str]) -> Layer:
+        """Each pixel is 0 outside the areas, 1 where their value is missing, and otherwise 2 more than its class."""
+        image = np.append(np.nan_to_num(classes + 2, nan=1), 0).astype(np.uint8)[drawing.picture]
+        palette = ["#00000000", MISSING, *colors]
+        style = {"cmap": palette, "clim": (-0.5, len(palette) - 0.5), "show_legend": False, "apply_ranges": False}
+        element = partial(gv.Image, image[::-1], bounds=tuple(drawing.bounds), crs=self.crs)
+        return Layer(lambda: element().opts(**style, backend="bokeh"), {"image": [image]})
+
+    def _options(self) -> dict[str, Any]:
+        legend = {
+            "background_fill_alpha": 0.85,
+            "border_line_color": None,
+            "label_text_font_size": "12px",
+            "padding": 3,
+            "margin": 4,
+            "spacing": 6,
+        }
+        return {"legend_position": "top_left", "legend_opts": legend, "title": ""}
+
+    def _fit(self, plot: Any, element: hv.Overlay) -> None:
+        figure = plot.state
+        figure.name = "map"
+        west, south, east, north = self._bounds.values()
+        views = [{"start": a, "end": b, "reset_start": a, "reset_end": b} for a, b in ((west, east), (south, north))]
+        # A map that is drawn anew on this canvas keeps the zoom of the one before.
+        views = [{key: getattr(old, key) for key in views[0]} for old in self._ranges] or views
+        self._ranges = [figure.x_range, figure.y_range]
+        for axis, view in zip(self._ranges, views, strict=True):
+            axis.update(**view, min_interval=None)
+        equal_scales = CustomJS(args={"plot": figure, **self._bounds}, code=_EQUAL_SCALES)
+        for side in ("inner_width", "inner_height"):
+            figure.js_on_change(side, equal_scales)
+
+    def _follow(self, plot: Any, element: hv.Overlay) -> None:
+        plot.state.x_range, plot.state.y_range = self._ranges
+
+    def _furnish(self, plot: Any, element: hv.Overlay) -> None:
+        figure = plot.state
+        figure.outline_line_color, figure.background_fill_color = None, "#f3f5f7"
+        for side in ("inner_width", "inner_height"):
+            figure.js_on_change(side, CustomJS(code=_CLIP_TOP_SHEET), CustomJS(code=MAP_KEYS))
+        toolbar = figure.toolbar
+        toolbar.update(
+            logo=None, active_scroll=figure.select_one(WheelZoomTool), active_drag=figure.select_one(PanTool)
+        )
+        for hover in figure.select(HoverTool):
+            hover.visible = False
+        figure.add_layout(self._scale_bar(figure.x_range))
+        for key in figure.center:
+            key.level = "overlay" if isinstance(key, Legend | ScaleBar) else key.level
+        for legend in figure.legend:
+            repaint = CustomJS(args={"legend": legend}, code=_REPAINT_LEGEND)
+            for renderer in (renderer for item in legend.items for renderer in item.renderers):
+                renderer.data_source.js_on_change("data", repaint)
+
+    def _scale_bar(self, x_range: Any) -> ScaleBar:
+        style = {"range": x_range, "location": "bottom_left", "border_line_color": None, "bar_length": 0.12}
+        if self._meters:
+            return ScaleBar(unit="m", **style)
+        ticks = [digit * 10.0**power for power in range(-6, 10) for digit in (1, 2, 5)]
+        return ScaleBar(unit="units", dimensional=Metric(base_unit="units", include=["units"], ticks=ticks), **style)
+
+
+def color_bar(title: str, ticks: Mapping[float, str], side: str = "right") -> dict[str, Any]:
+    """Element options for a color bar with these labelled ticks."""
+    options = {
+        "title_text_font_style": "normal",
+        "ticker": FixedTicker(ticks=list(ticks)),
+        "major_label_overrides": dict(ticks),
+        "width" if side == "right" else "height": 14 if side == "right" else 10,
+        "bar_line_color": BORDER,
+    }
+    return {"colorbar": True, "clabel": title, "colorbar_opts": options, "colorbar_position": side}
+
+
+def _thinned(points: np.ndarray) -> np.ndarray:
+    """More markers than this would hide the map."""
+    if len(points) <= _MOST_POINTS_DRAWN:
+        return points
+    return np.random.default_rng(0).choice(points, _MOST_POINTS_DRAWN, replace=False)

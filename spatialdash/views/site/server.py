@@ -1,0 +1,160 @@
+"""Serves the site: on this computer alone, or to a team."""
+
+import asyncio
+import contextlib
+import ctypes
+import errno
+import gc
+import ipaddress
+import os
+import platform
+import secrets
+import signal
+import socket
+from collections.abc import Sequence
+from functools import partial
+from importlib.resources import files
+from typing import Any
+
+import panel as pn
+from tornado.ioloop import PeriodicCallback
+
+from ...data.errors import DataError
+from ..frame.runner import close_all
+from .pages import Data, pages
+
+_LOOPBACK = "127.0.0.1"
+_USUAL_PORT = 5006
+
+
+def serve(
+    port: int | None = None,
+    *,
+    show: bool = False,
+    data: Data = None,
+    suppress: int | None = None,
+    address: str = _LOOPBACK,
+    hosts: Sequence[str] = (),
+    open_to_all: bool = False,
+    workers: Any = None,
+) -> None:
+    """Serve until interrupted. With no `port`, use the usual one, or any free one if that is taken.
+
+    `hosts` are the names that visitors use, which may be a proxy's. The login is set by environment variables.
+    """
+    login = _login(open_to_all)
+    if (hosts or not _is_loopback(address)) and not (login or open_to_all):
+        raise DataError(
+            "Others could reach this server, and it has no login. Set PANEL_BASIC_AUTH to a password, or Panel's "
+            "PANEL_OAUTH_ variables. To let in anyone who can reach it, pass --open-to-all."
+        )
+    try:
+        port = _free(address, _USUAL_PORT if port is None else port)
+    except OSError as error:
+        if port is not None or error.errno != errno.EADDRINUSE:
+            raise
+        port = _free(address, 0)
+    own = [_LOOPBACK, "localhost", *([] if _is_loopback(address) else [socket.gethostname()]), address]
+    site = pages(data, suppress, workers)
+    server = pn.serve(
+        {route: page for route, (_, page) in site.items()},
+        title={route: title for route, (title, _) in site.items()},
+        check_unused_sessions_milliseconds=2000,  # so that a closed tab's work soon stops, and its uploads are deleted
+        address=address,
+        port=port,
+        websocket_origin=[f"{name}:{port}" for name in own if ":" not in name] + _origins(hosts, port),
+        use_xheaders=bool(hosts),
+        location=False,
+        start=False,
+        show=False,
+        verbose=False,
+        **login,
+    )
+    server.start()
+    _stop_on_signals(server.io_loop.asyncio_loop)
+    PeriodicCallback(partial(_tidy_up, server, [0]), 3000).start()
+    gc.freeze()  # the libraries' objects stay for good, and going through them would stall every visitor
+    shown = _LOOPBACK if address in ("0.0.0.0", "::") else address
+    print(f"spatialdash is at http://{f'[{shown}]' if ':' in shown else shown}:{port}/  (Ctrl+C stops it)", flush=True)
+    if show:
+        server.io_loop.add_callback(server.show, "/")
+    with contextlib.suppress(KeyboardInterrupt):
+        server.io_loop.start()
+    close_all()
+
+
+def _login(open_to_all: bool) -> dict[str, Any]:
+    """Panel's arguments for it. Secrets come from the environment, as others on a computer can read a command line."""
+    password, provider = os.environ.get("PANEL_BASIC_AUTH"), os.environ.get("PANEL_OAUTH_PROVIDER")
+    if not (password or provider):
+        return {}
+    if password and provider:
+        raise DataError("PANEL_BASIC_AUTH and PANEL_OAUTH_PROVIDER are both set. Choose one login.")
+    if password and password.lower().endswith(".json") and not os.path.isfile(password):
+        raise DataError(
+            "PANEL_BASIC_AUTH names a file that is not there, and its name would be the password. Check it."
+        )
+    if provider and not (os.environ.get("PANEL_OAUTH_KEY") and os.environ.get("PANEL_OAUTH_SECRET")):
+        raise DataError("PANEL_OAUTH_PROVIDER also needs PANEL_OAUTH_KEY and PANEL_OAUTH_SECRET. Set them.")
+    if pn.config.oauth_optional or pn.config.oauth_guest_endpoints:
+        raise DataError(
+            "Panel is set to let guests in, which is no login. Unset PANEL_OAUTH_OPTIONAL and "
+            "PANEL_OAUTH_GUEST_ENDPOINTS."
+        )
+    if provider and not open_to_all:
+        if not (users := os.environ.get("SPATIALDASH_USERS", "").replace(",", " ").split()):
+            raise DataError(
+                "Anyone with an account at that provider could log in. List who may in SPATIALDASH_USERS, as names or "
+                "@domains, or pass --open-to-all if the provider itself restricts it."
+            )
+        pn.config.authorize_callback = lambda details: is_listed(pn.state.user, users)
+    own_page = {
+        "login_template": str(files("spatialdash.views.site") / "login.html")
+    }  # Panel's loads from the internet
+    return ({"basic_auth": password, **own_page} if password else {"oauth_provider": provider}) | {
+        "cookie_secret": os.environ.get("PANEL_COOKIE_SECRET") or secrets.token_urlsafe(32),
+        "sign_sessions": True,
+        "secret_key": secrets.token_bytes(32),
+    }
+
+
+def is_listed(user: str | None, users: Sequence[str]) -> bool:
+    """Whether a user's name, or its @domain, is among the `users`."""
+    name = (user or "").casefold()
+    return any(name == entry or (entry[0] == "@" and name.endswith(entry)) for entry in map(str.casefold, users))
+
+
+def _origins(hosts: Sequence[str], port: int) -> list[str]:
+    """A name with no port may be this server's own, or a proxy's on the usual ports."""
+    return [origin for host in hosts for origin in ([host] if ":" in host else [host, f"{host}:443", f"{host}:{port}"])]
+
+
+def _is_loopback(address: str) -> bool:
+    try:
+        return address == "localhost" or ipaddress.ip_address(address).is_loopback
+    except ValueError:
+        return False
+
+
+def _tidy_up(server: Any, most_tabs: list[int]) -> None:
+    """Once half of the visitors have left, hand their memory back. glibc would keep it for later."""
+    n_tabs = len(server.get_sessions())
+    if n_tabs < most_tabs[0] / 2:
+        most_tabs[0] = 0
+        gc.collect()
+        if platform.libc_ver()[0] == "glibc":
+            ctypes.CDLL(None).malloc_trim(0)
+    most_tabs[0] = max(most_tabs[0], n_tabs)
+
+
+def _stop_on_signals(loop: asyncio.AbstractEventLoop) -> None:
+    """A KeyboardInterrupt would be lost whenever it fell into a callback that swallows errors."""
+    with contextlib.suppress(ValueError):  # not on the main thread
+        for number in (signal.SIGINT, signal.SIGTERM):
+            signal.signal(number, lambda *details: loop.call_soon_threadsafe(loop.stop))
+
+
+def _free(address: str, port: int) -> int:
+    family = socket.AF_INET6 if ":" in address else socket.AF_INET
+    with socket.create_server((address, port), family=family) as probe:
+        return probe.getsockname()[1]

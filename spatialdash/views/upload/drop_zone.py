@@ -1,0 +1,130 @@
+"""Taking files from the browser, piece by piece, into a folder that lasts as long as the tab."""
+
+import base64
+import re
+import tempfile
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import panel as pn
+import param
+
+from ...data.errors import DataError
+from ...data.formats.files import SUFFIXES
+from ...data.formats.gis_files import SHAPEFILE_PARTS
+from ...data.limits import limits
+from ...data.satscan.folder import SUFFIXES as PROJECT_SUFFIXES
+from ..text import STYLE
+
+_MOST_FILES = 20
+
+
+class DropZone(pn.reactive.ReactiveHTML):
+    """Panel's own holds whole files in memory, and leaves their size to the browser to check."""
+
+    piece = param.Dict({}, doc="The next part of a file: its name, size, offset and data, and whether it is the last.")
+    answer = param.Dict({}, doc="The piece's serial number, and whether to go on with its file.")
+
+    _stylesheets = [STYLE]
+    _template = """<label id="zone" class="drop"><b>Drop your files here</b>, or click to choose them
+        <input id="chooser" type="file" multiple></input><span id="sending" class="help"></span></label>"""
+    _scripts = {
+        "render": """
+            const encoded = (blob) => new Promise((done) => {
+              const reader = new FileReader()
+              reader.onloadend = () => done(reader.result?.split(",")[1] ?? "")
+              reader.readAsDataURL(blob)
+            })
+            const ask = (piece) => new Promise((done) => {
+              state.waiting = done
+              data.piece = {...piece, serial: state.serial = (state.serial ?? 0) + 1}
+            })
+            const send = async (files) => {
+              for (const file of files) {
+                let offset = 0, wanted = true
+                while (wanted) {
+                  sending.textContent = `Reading ${file.name}: ${Math.floor(100 * offset / (file.size || 1))}%`
+                  const end = offset + 2e6, content = await encoded(file.slice(offset, end))
+                  wanted = await ask({name: file.name, size: file.size, offset, data: content}) && end < file.size
+                  offset = end
+                }
+              }
+              await ask({last: true})
+              window.onbeforeunload = (event) => event.preventDefault()  // the files go with the page, so ask first
+              sending.textContent = chooser.value = ""
+            }
+            const queue = (files) => { state.queue = (state.queue ?? Promise.resolve()).then(() => send(files)) }
+            chooser.onchange = () => queue([...chooser.files])
+            zone.ondragover = (event) => event.preventDefault()
+            zone.ondrop = (event) => { event.preventDefault(); queue([...event.dataTransfer.files]) }
+        """,
+        "answer": "if (data.answer.serial == state.serial) state.waiting?.(data.answer.wanted)",
+    }
+
+
+class Uploads:
+    """The `files` of one tab, by name. `arrived` is called after each drop, with what was refused."""
+
+    def __init__(self, arrived: Callable[[list[str]], None]) -> None:
+        self.files: dict[str, Path] = {}
+        self.zone = DropZone(sizing_mode="stretch_width", margin=(0, 0, 10, 0))
+        self.zone.param.watch(self._receive, "piece")
+        self._arrived, self._refused = arrived, list[str]()
+        self._folder: tempfile.TemporaryDirectory[str] | None = None
+
+    def remove(self, name: str) -> None:
+        """Delete one file."""
+        self.files.pop(name).unlink(missing_ok=True)
+
+    def close(self) -> None:
+        """Delete them all."""
+        self.files.clear()
+        if self._folder is not None:
+            self._folder.cleanup()
+
+    def _receive(self, event: Any) -> None:
+        piece, wanted = event.new, True
+        if piece.get("last"):
+            refused, self._refused = self._refused, []
+            self._arrived(refused)
+        else:
+            try:
+                self._store(
+                    safe_name(str(piece["name"])),
+                    int(piece["size"]),
+                    int(piece["offset"]),
+                    base64.b64decode(piece["data"]),
+                )
+            except (DataError, OSError) as error:
+                self._refused.append(str(error))
+                wanted = False
+        self.zone.answer = {"serial": piece.get("serial"), "wanted": wanted}
+
+    def _store(self, name: str, size: int, offset: int, content: bytes) -> None:
+        if not name.lower().endswith((*SUFFIXES, *SHAPEFILE_PARTS, *PROJECT_SUFFIXES)):
+            raise DataError(
+                f"{name} was not taken. It is not a {', '.join(SUFFIXES[:-1])} or .zip file, or part of a SaTScan "
+                "project."
+            )
+        if len(self.files) >= _MOST_FILES and name not in self.files:
+            raise DataError(f"{name} was not taken, as there are {_MOST_FILES} files already. Remove some.")
+        self._folder = self._folder or tempfile.TemporaryDirectory(prefix="spatialdash-")
+        partial = Path(self._folder.name, "arriving")
+        held = partial.stat().st_size if offset and partial.exists() else 0
+        # The stated size refuses it at once, and the bytes hold a browser to its word.
+        limits.check("upload_mb", max(size, held + len(content)) / 1e6, name)
+        with partial.open("ab" if offset else "wb") as file:
+            file.write(content)
+        if held + len(content) >= size:
+            self.files[name] = partial.replace(partial.with_name(name))
+
+
+def safe_name(name: str) -> str:
+    """A file's name, with nothing in it that a path or GDAL would act on."""
+    return (
+        re.sub(r'[\x00-\x1f/\\:*?"<>|!]', "_", name)
+        .encode("utf-8", "replace")[-200:]
+        .decode("utf-8", "ignore")
+        .lstrip(".")
+    )

@@ -1,0 +1,102 @@
+"""The examples in the README and the manual, run on files with the names that they use."""
+
+import re
+import shlex
+import shutil
+import subprocess
+import tomllib
+from pathlib import Path
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+import pytest
+import shapely
+from test_satscan import FILES, SETTINGS
+
+import spatialdash as sd
+from spatialdash import cli
+
+ROOT = Path(__file__).parents[2]
+PAGES = {path.name: path.read_text(encoding="utf-8") for path in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]}
+pytestmark = pytest.mark.filterwarnings("ignore::spatialdash.DataWarning")
+
+
+def blocks(page, language):
+    return re.findall(rf"^```{language}\n(.*?)^```", PAGES[page], re.DOTALL | re.MULTILINE)
+
+
+@pytest.fixture(scope="module")
+def readers_files(tmp_path_factory):
+    folder, rng = tmp_path_factory.mktemp("files"), np.random.default_rng(0)
+    table = sd.datasets.north_carolina().table.rename(columns={"id": "GEOID", "cases": "deaths", "population": "pop"})
+    table[["GEOID", "geometry"]].to_file(folder / "tracts.gpkg")
+    table[["GEOID", "pop", "geometry"]].to_file(folder / "shapes")
+    shutil.make_archive(folder / "tracts", "zip", folder / "shapes")
+    gpd.GeoSeries([shapely.box(0, 0, 12_000, 12_000)], crs=32618).to_file(folder / "district.gpkg")
+
+    counts = pd.DataFrame(table[["GEOID", "deaths", "pop"]])
+    by_age = counts.merge(pd.DataFrame({"age": ["young", "old"]}), "cross")
+    cases = table.sample(60, random_state=0)
+    places = cases.representative_point().get_coordinates().set_axis(["lon", "lat"], axis=1)
+    people = pd.DataFrame(rng.uniform(0, 12_000, (60, 2)), columns=["x", "y"])
+    tables = {
+        "deaths": counts,
+        "counts": counts,
+        "by_age": by_age.merge(pd.DataFrame({"sex": ["f", "m"]}), "cross"),
+        "state": pd.DataFrame({"age": ["young", "old"], "rate": [150, 250]}),
+        "census": by_age[["GEOID", "age", "pop"]],
+        "cases": cases[["GEOID"]].rename(columns={"GEOID": "tract"}),
+        "places": places.assign(onset=pd.date_range("2020-01-03", periods=60, freq="5D")),
+        "people": people.assign(diagnosis=["larynx", "lung", "lung"] * 20),
+    }
+    for name, rows in tables.items():
+        rows.to_csv(folder / f"{name}.csv", index=False)
+    by_age[["GEOID", "age", "deaths"]].to_excel(folder / "deaths.xlsx", index=False)
+    for name, text in (FILES | {"project.prm": "\n".join(f"{k}={v}" for k, v in SETTINGS.items())}).items():
+        (folder / name).write_text(text)
+    return folder
+
+
+@pytest.fixture
+def desk(readers_files, tmp_path, monkeypatch):
+    monkeypatch.chdir(shutil.copytree(readers_files, tmp_path / "desk"))
+
+
+@pytest.mark.parametrize("page", [page for page in PAGES if blocks(page, "python") and page != "from_r.md"])
+def test_a_pages_python_runs(desk, page):
+    names = {"__name__": __name__}
+    for block in blocks(page, "python"):
+        exec(compile(block, page, "exec"), names)
+    assert names["sd"] is sd
+
+
+@pytest.mark.parametrize("page", [page for page in PAGES if blocks(page, "sh")])
+def test_a_pages_commands_run(desk, monkeypatch, capsys, page):
+    """Installing and serving have tests of their own. Here they stop short of that, and of any scheduler."""
+    monkeypatch.setattr("spatialdash.views.site.server.serve", lambda *port, **options: print("spatialdash is at"))
+    monkeypatch.setattr(cli, "_scheduler", lambda options: None)
+    extras = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["project"]["optional-dependencies"]
+    for line in "".join(blocks(page, "sh")).splitlines():
+        match shlex.split(line, comments=True):
+            case ["spatialdash", command, *arguments]:
+                cli.main([command, *arguments])
+                assert {"run": "Saved in", "serve": "is at"}[command] in capsys.readouterr().out
+            case ["make", target]:
+                subprocess.run(["make", "--dry-run", target], cwd=ROOT, check=True, capture_output=True)
+            case ["pip", "install", wanted]:
+                assert wanted in [f".[{extra}]" for extra in extras]
+            case ["panel", "serve", script, *_]:
+                assert (ROOT / script).is_file()
+            case words:
+                assert words[0] == "export"
+
+
+def test_the_readmes_links_lead_somewhere():
+    links = re.findall(r'\]\(([^)]+)\)|src="([^"]+)"', PAGES["README.md"])
+    assert links
+    assert [link for link in map("".join, links) if not (ROOT / link).is_file()] == []
+
+
+def test_the_citation_is_of_this_version():
+    assert f"\nversion: {sd.__version__}\n" in (ROOT / "CITATION.cff").read_text(encoding="utf-8")

@@ -1,0 +1,37 @@
+from pathlib import Path
+
+import nbclient
+import nbformat
+import pytest
+
+FOLDER = Path(__file__).parents[2] / "notebooks"
+# What each one's text says of its results.
+CLAIMS = {
+    "1_first_look": ["26 areas around Vestal town"],
+    "2_planning_a_study": ["reaches 80% power nowhere", "With 11 cases and 588 controls"],
+    "3_investigation": ["4 areas around Northampton", "6 areas around Northampton", "report.html"],
+    "4_model_based": ["8.044846", "6.967107", "3.254824", "5.861204", "No cluster at this alpha"],
+    "5_own_dashboard": ["Not final"],
+}
+OFFLINE = """
+import sys
+def refuse(event, arguments):
+    if event in ("socket.connect", "socket.getaddrinfo") and "127.0.0.1" not in str(arguments):
+        print(f"{event} {arguments}", file=sys.stderr)
+        raise OSError("no internet")
+sys.addaudithook(refuse)
+"""
+
+
+@pytest.mark.parametrize("path", sorted(FOLDER.glob("*.ipynb")), ids=lambda path: path.stem)
+def test_a_notebook_runs_offline_and_shows_what_it_says(tmp_path, path):
+    notebook = nbformat.read(path, 4)
+    assert not any(cell.get("outputs") for cell in notebook.cells), "Clear the outputs before you commit it."
+    notebook.cells.insert(0, nbformat.v4.new_code_cell(OFFLINE))
+    nbclient.execute(notebook, cwd=str(tmp_path), timeout=300)
+    outputs = [output for cell in notebook.cells for output in cell.get("outputs", [])]
+    assert [output.text for output in outputs if output.get("name") == "stderr"] == []
+    shown = [output.data for output in outputs if output.output_type == "execute_result"]
+    assert any("ColorBar" in data.get("text/html", "") for data in shown)
+    text = " ".join(data.get("text/plain", "") for data in shown)
+    assert [claim for claim in CLAIMS[path.stem] if claim not in text] == []

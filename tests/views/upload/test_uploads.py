@@ -1,0 +1,69 @@
+"""The guesses of the upload page, and what holds its files."""
+
+import base64
+
+import pandas as pd
+import pytest
+
+import spatialdash as sd
+from spatialdash.views.upload.controls import for_page
+from spatialdash.views.upload.drop_zone import Uploads
+from spatialdash.views.upload.recipe import Recipe
+
+
+@pytest.fixture(scope="module")
+def files(tmp_path_factory):
+    folder, counties = tmp_path_factory.mktemp("uploads"), sd.datasets.north_carolina().table[:9]
+    counties[["id", "geometry"]].to_file(folder / "shapes.shp")
+    counties[["id", "cases", "population", "geometry"]].to_file(folder / "all.gpkg")
+    by_sex = counties[["id", "cases", "population"]].merge(pd.DataFrame({"Sex": ["F", "M"]}), "cross")
+    by_sex[["id", "Sex", "cases"]].to_excel(folder / "counts.xlsx", index=False)
+    by_sex.assign(population=by_sex["population"] + by_sex.index)[["id", "Sex", "population"]].to_csv(
+        folder / "people.csv", index=False
+    )
+    counties[["id", "population"]].to_csv(folder / "totals.csv", index=False)
+    places = counties.representative_point().get_coordinates()
+    places.to_csv(folder / "cases.csv", index=False)
+    places.assign(status=["case", "control", "control"] * 3).to_csv(folder / "study.csv", index=False)
+    return {path.name: path for path in folder.iterdir()}
+
+
+@pytest.mark.parametrize(
+    ("dropped", "guessed", "n_cases"),
+    [
+        (["all.gpkg"], {"source": "all.gpkg", "kind": "counts"}, 27),
+        (["people.csv", "shapes", "counts.xlsx"], {"population_table": "people.csv", "strata": ["Sex"]}, 54),
+        (["cases.csv", "totals.csv", "shapes"], {"kind": "cases", "lon": "x", "geometry": "shapes.shp"}, 9),
+        (["study.csv", "shapes"], {"kind": "points", "group": "status"}, 3),
+    ],
+)
+def test_the_first_guess_reads_usual_files(files, dropped, guessed, n_cases):
+    chosen = {name: path for start in dropped for name, path in files.items() if name.startswith(start)}
+    reading = Recipe().read(chosen, guess_files=True, guess_columns=True)
+    assert (reading.error, reading.guesses | guessed) == ("", reading.guesses)
+    assert getattr(reading.data, "as_areas", reading.data).column("cases").sum() == n_cases
+
+
+def test_messages_name_the_pages_controls():
+    assert for_page("Pass id=, or leave them out with skip_unknown=True.") == (
+        "Choose “Area id”, or leave them out with “Leave out rows with no count”."
+    )
+
+
+def test_uploads_stay_in_their_folder_within_the_limit_and_are_deleted(monkeypatch):
+    refused = []
+    uploads = Uploads(refused.extend)
+    monkeypatch.setattr(sd.limits, "upload_mb", 10e-6)
+
+    def send(name, size, offset, content):
+        uploads.zone.piece = {"name": name, "size": size, "offset": offset, "data": base64.b64encode(content)}
+        return uploads.zone.answer["wanted"]
+
+    assert [send("../up/a.csv", 4, 0, b"ab"), send("../up/a.csv", 4, 2, b"cd")] == [True, True]
+    assert [send("big.csv", 11, 0, b"a"), send("liar.csv", 9, 0, b"a" * 11), send("run.py", 1, 0, b"a")] == [False] * 3
+    uploads.zone.piece = {"last": True}
+    assert ["past the limit" in text for text in refused] == [True, True, False]
+    ((name, path),) = uploads.files.items()
+    assert (name, path.read_bytes(), list(path.parent.iterdir())) == ("_up_a.csv", b"abcd", [path])
+    uploads.close()
+    assert not path.parent.exists()
