@@ -13,7 +13,7 @@ from serving import with_polygons
 from speed import load_yardstick
 
 import spatialdash as sd
-from spatialdash.models.cost import seconds
+from spatialdash.models.base import seconds
 
 
 def of_areas(model, n, **settings):

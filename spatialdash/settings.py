@@ -1,5 +1,6 @@
 """What models and samplers share: settings that are checked when set, and can be copied."""
 
+from collections.abc import Mapping
 from difflib import get_close_matches
 from typing import Any, Self
 
@@ -28,12 +29,9 @@ class Settings(param.Parameterized):
         guess = "".join(f" Did you mean {alike}?" for alike in get_close_matches(name, known, 1))
         return f"{cls.__name__} has no setting {name!r}.{guess} It has {', '.join(known)}."
 
-    def _values(self) -> dict[str, Any]:
-        return {name: getattr(self, name) for name in self.param if name != "name"}
-
     def __reduce__(self) -> tuple[Any, ...]:
         # Copies and pickles hold the values alone, and not the widgets that watch them.
-        return _rebuild, (type(self), self._values())
+        return _rebuild, (type(self), values_of(self))
 
     def copy(self, **changes: Any) -> Self:
         """A copy that no later change to this object, or to a sampler in it, can reach.
@@ -43,7 +41,12 @@ class Settings(param.Parameterized):
         **changes
             Settings to give the copy.
         """
-        return _rebuild(type(self), {name: detached(value) for name, value in self._values().items()} | changes)
+        return _rebuild(type(self), {name: detached(value) for name, value in values_of(self).items()} | changes)
+
+
+def values_of(settings: Settings) -> dict[str, Any]:
+    """Each setting's present value, by its name."""
+    return {name: getattr(settings, name) for name in settings.param if name != "name"}
 
 
 def _rebuild(cls: type, values: dict[str, Any]) -> Any:
@@ -51,7 +54,7 @@ def _rebuild(cls: type, values: dict[str, Any]) -> Any:
 
 
 def detached(value: Any) -> Any:
-    """`value`, or a copy if it is a list or a sampler, which can be changed in place."""
+    """A copy of `value` if it could be changed in place, as a list or a sampler can, and otherwise `value`."""
     if isinstance(value, list | tuple):
         return type(value)(map(detached, value))
     return value.copy() if isinstance(value, Settings) else value
@@ -60,14 +63,37 @@ def detached(value: Any) -> Any:
 class Real(param.Number):
     """A finite number."""
 
-    def _validate_value(self, value: Any, allow_None: bool) -> None:
-        super()._validate_value(value, allow_None)
-        if value is not None and not np.isfinite(value):
+    def __set__(self, owner: Any, value: Any) -> None:
+        if isinstance(value, float | np.floating) and not np.isfinite(value):
             raise ValueError(f"{self.name} must be a finite number, not {value}.")
+        super().__set__(owner, value)
+
+
+class Choice(param.Selector):
+    """One of a few values. `aliases` maps other accepted names to the values that they stand for."""
+
+    __slots__ = ["aliases"]
+
+    def __init__(self, *, aliases: Mapping[str, Any], **options: Any) -> None:
+        self.aliases = aliases
+        super().__init__(**options)
+
+    def __set__(self, owner: Any, value: Any) -> None:
+        super().__set__(owner, self.aliases.get(value, value) if isinstance(value, str) else value)
+
+
+class Workers(param.Parameter):
+    """None for every core, a number of cores, a Dask client or its scheduler's address."""
+
+    def __set__(self, owner: Any, value: Any) -> None:
+        is_cluster = hasattr(value, "scatter") or (isinstance(value, str) and ":" in value)
+        if not (value is None or is_cluster or (isinstance(value, int | np.integer) and value >= 1)):
+            raise ValueError(f"workers must be a number of cores, a Dask client or its address, not {value!r}.")
+        super().__set__(owner, int(value) if isinstance(value, np.integer) else value)
 
 
 class ColumnNames(param.List):
-    """A list of them. One name alone is a list of one."""
+    """A list of column names. One name alone is taken as a list of one."""
 
     def __set__(self, owner: Any, value: Any) -> None:
         super().__set__(owner, [value] if isinstance(value, str) else value)
@@ -130,7 +156,7 @@ class Coordinates(param.Parameter):
 
 
 class Centers(param.Parameter):
-    """None, or ids as a tuple of text, or places as `Coordinates` holds them."""
+    """None, the ids of areas as a tuple of text, or places as `Coordinates` holds them."""
 
     def __set__(self, owner: Any, value: Any) -> None:
         if value is not None:
@@ -148,7 +174,7 @@ class Centers(param.Parameter):
 
 
 def one_place(value: Any) -> Any:
-    """One (x, y), as `Coordinates` would hold it."""
+    """Check that `value` is one (x, y), and return it as `Coordinates` would hold it."""
     places = _as_places(value, "The place")
     if len(places) != 1:
         raise ValueError(f"The place must be one (x, y), not {len(places)}.")

@@ -11,7 +11,7 @@ class Screen:
     def __init__(self, model, loop):
         self.loop = loop
         self.root = loop.run_until_complete(self._open(model)).get_root()
-        self.view = model._dashboard
+        self.view = model.open_dashboard
         self.settle()
 
     async def _open(self, model):

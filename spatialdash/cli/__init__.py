@@ -12,6 +12,7 @@ from typing import Any
 
 from .._version import __version__
 from ..data.errors import DataError, silently
+from ..methods import METHODS
 from ..runtime.remote import ClusterError, client_of
 from . import flags
 from .job import Job
@@ -23,7 +24,8 @@ _IMPLIED = {".json": _AGAIN, ".prm": "scan", ".zip": "scan"}
 
 def main(arguments: Sequence[str] | None = None) -> None:
     """Run the command line. It ends with code 2 on bad input, and 130 when it is interrupted."""
-    parser, arguments = _parser(), list(sys.argv[1:] if arguments is None else arguments)
+    parser = _parser()
+    arguments = list(sys.argv[1:] if arguments is None else arguments)
     if arguments[:1] == ["run"] and not _names_a_model(arguments):
         implied = (_IMPLIED.get(Path(text).suffix.lower()) for text in arguments)
         arguments[1:1] = list(filter(None, implied))[:1]
@@ -47,7 +49,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
 
 
 def _names_a_model(arguments: list[str]) -> bool:
-    return any(text.replace("-", "_") in flags.MODELS for text in arguments[1:2])
+    return any(text.replace("-", "_") in METHODS for text in arguments[1:2])
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -65,7 +67,7 @@ def _parser() -> argparse.ArgumentParser:
     serve.add_argument("--open-to-all", action="store_true", help="let in anyone who can reach it, with no login")
     _add_scheduler(serve)
     flags.add_reading(serve, areas=True, points=True)
-    serve.add_argument("--suppress", type=int, metavar="N", help="open with counts above 0 and below this hidden")
+    serve.add_argument("--suppress", type=int, metavar="N", help="suppress counts above 0 and below this")
 
     runs = commands.add_parser(
         "run",
@@ -73,18 +75,18 @@ def _parser() -> argparse.ArgumentParser:
         epilog="For a SaTScan project, name its file in place of a model: spatialdash run project.prm",
     )
     models = runs.add_subparsers(dest="model", required=True, metavar="MODEL")
-    for name, model in flags.MODELS.items():
+    for name, method in METHODS.items():
         command = models.add_parser(
             name,
-            aliases=[name.replace("_", "-")] * ("_" in name),
-            help=flags.question(model),
-            description=flags.question(model),
+            aliases=[name.replace("_", "-")] if "_" in name else [],
+            help=method.question,
+            description=method.question,
             usage="%(prog)s FILE [options]",
         )
-        flags.add_model(command, name)
+        flags.add_method(command, method)
         _add_output(command)
         command.add_argument(
-            "--case-locations", action="store_true", help="let the output show single people and where they live"
+            "--case-locations", action="store_true", help="let the output show individual people and where they live"
         )
     again = models.add_parser(_AGAIN, prog="spatialdash run", help="repeat the run that wrote this file")
     again.add_argument("settings", metavar=_AGAIN)
@@ -107,7 +109,8 @@ def _run(options: dict[str, Any]) -> None:
     if options["model"] == _AGAIN:
         job, notes = Job.load(Path(options["settings"]))
     else:
-        job, notes = Job.from_flags(options["model"].replace("-", "_"), options), []
+        job = Job.from_flags(options["model"].replace("-", "_"), options)
+        notes = []
     if scheduler := _scheduler(options):
         job = replace(job, settings=job.settings | {"workers": scheduler})
     run(job, options["out"], notes, lambda text: print(f"Warning: {_with_flags(text)}", file=sys.stderr))
@@ -117,7 +120,7 @@ def _scheduler(options: dict[str, Any]) -> str | None:
     """Its address, once it has answered."""
     if (address := options["scheduler"]) is not None:
         if ":" not in address or options.get("setting_workers"):
-            raise DataError("--scheduler takes an address such as tcp://host:8786, and the place of --workers.")
+            raise DataError("--scheduler takes an address such as tcp://host:8786, and cannot go with --workers.")
         client_of(address)
     return address
 

@@ -15,33 +15,13 @@ from ..data.errors import DataError
 from ..data.points import PointData, read_points
 from ..data.satscan.folder import is_project
 from ..datasets import bundled
-from ..methods.bayes_cluster.model import BayesCluster
-from ..methods.besag_newell.model import BesagNewell
-from ..methods.disease_map.model import DiseaseMap
-from ..methods.glm.model import GLMDetection
-from ..methods.power.model import PowerStudy
-from ..methods.risk.model import RiskSurface
-from ..methods.scan.model import Scan
+from ..methods import METHODS
 from ..methods.scan.satscan import read_satscan
-from ..methods.scan_power.model import ScanPower
-from ..methods.stone.model import Stone
-from ..methods.tango.model import Tango
-from ..settings import Centers, GammaPrior, Shares
+from ..models.method import Method
+from ..settings import Centers, GammaPrior, Shares, Workers
 
-MODELS: dict[str, Any] = {
-    "scan": Scan,
-    "scan_power": ScanPower,
-    "tango": Tango,
-    "stone": Stone,
-    "glm": GLMDetection,
-    "besag_newell": BesagNewell,
-    "disease_map": DiseaseMap,
-    "bayes": BayesCluster,
-    "risk": RiskSurface,
-    "power": PowerStudy,
-}
 _EXAMPLES = {"new_york": bundled.new_york, "north_carolina": bundled.north_carolina}
-SOURCE_HELP = f"a table of counts or of cases, a SaTScan project, or an example: {' or '.join(_EXAMPLES)}"
+SOURCE_HELP = f"a table of counts, a line list, a SaTScan project, or an example: {' or '.join(_EXAMPLES)}"
 FILES = ("geometry", "population_table", "rates", "window")
 
 _YES_OR_NO: dict[str, Any] = {"action": argparse.BooleanOptionalAction}
@@ -61,8 +41,8 @@ _OF_AREAS = {
     "population_table": ("the population by id, if it is not in the table or the geometry", _FILE),
     "rates": ("reference rates, in place of the data's own", _FILE),
     "rates_per": ("how many people a rate is for, such as 100000", {"type": float, "metavar": "X"}),
-    "per_case": ("each row is one case", _YES_OR_NO),
-    "time_unit": ("what to count single cases by: day, week, month, quarter or year", {"metavar": "UNIT"}),
+    "per_case": ("the table is a line list, with a row for each case", _YES_OR_NO),
+    "time_unit": ("what to count a line list's cases by: day, week, month, quarter or year", {"metavar": "UNIT"}),
     "interpolate": ("the population table is of censuses: fill in the periods between them", _YES_OR_NO),
     "skip_unknown": ("leave out rows whose count is blank or suppressed", _YES_OR_NO),
     "skip_unmatched": ("leave out rows whose id has no shape", _YES_OR_NO),
@@ -84,47 +64,13 @@ _OF_BOTH = {
     "sheet": ("the workbook's sheet", {"metavar": "NAME"}),
     "layer": ("the geometry's layer", {"metavar": "NAME"}),
 }
-# A setting's own help, the {} here, is written to follow its label on a page. These would not be clear alone.
-_CLEARER = {
-    "n_simulations": "How many data sets to simulate. {}",
-    "n_iterations": "How many iterations the chains make in all. {}",
-    "n_null_simulations": "How many studies with no cluster a calibrated test learns from.",
-    "radius": "{} In the data's unit of distance.",
-    "shape": "The shape of the zones. {}",
-    "direction": "Look for high rates, low rates or both.",
-    "secondary": "Whether later clusters come from all zones, or from each center's best.",
-    "analysis": "Search in space, time or both. By default in space, unless another setting asks for time.",
-    "prospective": "Try only clusters that last to the final period, as in surveillance.",
-    "min_duration": "The fewest periods that a cluster may last.",
-    "max_duration": "The most periods that a cluster may last.",
-    "fractpops": "Other values of --fractpop, to see which clusters survive them.",
-    "covariates": "Columns that may predict the risk. {}",
-    "random_effect": "A column of groups, or id for each area. {}",
-    "step": "Center the circles on a grid of this spacing, in the data's unit of distance.",
-    "min_areas": "The fewest areas in a cluster.",
-    "max_clusters": "The most clusters on the map, high and low ones together.",
-    "narrow": "The gamma prior of the risk outside clusters.",
-    "wide": "The gamma prior of the risk in a cluster.",
-    "p_no_cluster": "The prior probability that there is no cluster.",
-    "cluster_size": "How many areas the planted cluster has: one, and those nearest to it.",
-    "bandwidth": "The kernel's standard deviation. By default the oversmoothing rule picks it.",
-    "resolution": "Cells along each side of the grid. {}",
-    "test": "How each cell is tested. {}",
-    "null": "Map false positives: draw the cases like the controls.",
-    "redraw_cases": "Draw the cases anew in every simulation. {}",
-}
-NAMES = {*_OF_AREAS, *_OF_POINTS, *_OF_BOTH, *(name for model in MODELS.values() for name in model.param)}
+NAMES = {*_OF_AREAS, *_OF_POINTS, *_OF_BOTH, *(name for method in METHODS.values() for name in method.model.param)}
 _SAMPLER_HELP = ' A sampler, such as "Normal([(x, y)], sigma=800, n=8) + Uniform(20)".'
-
-
-def question(model: Any) -> str:
-    """What a model answers."""
-    return model.__doc__.split("?")[0].strip() + "?"
 
 
 def settings_of(model: Any) -> list[str]:
     """The parameters that a flag can set."""
-    return [name for name in model.param if name not in ("name", model._data_name, "baseline")]
+    return [name for name in model.param if name not in ("name", model.data_name, "baseline")]
 
 
 def add_reading(parser: argparse.ArgumentParser, *, areas: bool, points: bool) -> None:
@@ -134,17 +80,18 @@ def add_reading(parser: argparse.ArgumentParser, *, areas: bool, points: bool) -
         group.add_argument(_flag(name), dest=f"reading_{name}", help=text, **options)
 
 
-def add_model(parser: argparse.ArgumentParser, name: str) -> None:
-    """A model's data, and a flag for each of its settings."""
-    model = MODELS[name]
-    sources: dict[Any, str] = {PowerStudy: "a file with the study area", RiskSurface: "a table of cases and controls"}
-    parser.add_argument("source", type=source_path, metavar="FILE", help=sources.get(model, SOURCE_HELP))
+def add_method(parser: argparse.ArgumentParser, method: Method) -> None:
+    """A method's data, and a flag for each of its settings."""
+    sources = {"window": "a file with the study area", "points": "a table of cases and controls"}
+    parser.add_argument("source", type=source_path, metavar="FILE", help=sources.get(method.takes[0], SOURCE_HELP))
     group = parser.add_argument_group("settings")
-    for setting in settings_of(model):
-        text = _help(model, setting).replace("%", "%%")
-        group.add_argument(_flag(setting), dest=f"setting_{setting}", help=text, **_kind(model.param[setting]))
-    if model is not PowerStudy:
-        add_reading(parser, areas=model is not RiskSurface, points=model in (Scan, RiskSurface))
+    for name in settings_of(method.model):
+        parameter = method.model.param[name]
+        group.add_argument(
+            _flag(name), dest=f"setting_{name}", help=_help(parameter).replace("%", "%%"), **_kind(parameter)
+        )
+    if "window" not in method.takes:
+        add_reading(parser, areas="areas" in method.takes, points="points" in method.takes)
 
 
 def given(options: dict[str, Any], kind: str) -> dict[str, Any]:
@@ -212,30 +159,26 @@ def _flag(name: str) -> str:
     return "--" + name.replace("_", "-")
 
 
-def _help(model: Any, setting: str) -> str:
-    parameter = model.param[setting]
-    text = _CLEARER.get(setting, "{}").format(parameter.doc).replace(". None ", ". The default ")
-    if (model, setting) == (PowerStudy, "threshold"):
-        text = "The power that counts as enough."
+def _help(parameter: param.Parameter) -> str:
+    text, default = parameter.doc, parameter.default
     if isinstance(parameter, param.ClassSelector):
         return text + _SAMPLER_HELP
-    default = " ".join(map(str, parameter.default)) if isinstance(parameter.default, tuple) else parameter.default
-    if (model, setting) == (Scan, "family"):
-        default = "the one that suits the data"
+    if isinstance(default, tuple):
+        default = " ".join(map(str, default))
     elif isinstance(default, bool):
         default = "on" if default else "off"
-    return text if default in (None, [], "") else f"{text} (default: {default})"
+    return text if default in (None, [], "") or "By default" in text else f"{text} (default: {default})"
 
 
 def _kind(parameter: param.Parameter) -> dict[str, Any]:
     if isinstance(parameter, param.Boolean):
         return _YES_OR_NO
-    if isinstance(parameter, param.Integer):
+    if isinstance(parameter, param.Integer | Workers):
         return {"type": int, "metavar": "N"}
     if isinstance(parameter, param.Number):
         return {"type": float, "metavar": "X"}
     if isinstance(parameter, param.Selector):
-        return {"choices": [choice for choice in parameter.objects if choice is not None]}
+        return {"choices": [*filter(None, parameter.objects), *getattr(parameter, "aliases", ())]}
     if isinstance(parameter, Shares):
         return {"nargs": "+", "type": float, "metavar": "X"}
     if isinstance(parameter, GammaPrior):

@@ -15,7 +15,7 @@ from ..data.formats.files import is_table, local_file
 from ..data.formats.gis_files import shapefile_parts
 from ..data.satscan.folder import Folder
 from ..data.satscan.records import named_files
-from ..methods.scan.satscan import project_settings
+from ..methods import METHODS
 from . import flags
 
 # Raise it with any change that an older version would misread, and migrate the older files in `load`.
@@ -62,8 +62,8 @@ class Job:
                 dict(stored["settings"]),
                 bool(stored["case_locations"]),
             )
-            unknown = {job.model} - set(flags.MODELS)
-            unknown = unknown or set(job.settings) - set(flags.settings_of(flags.MODELS[job.model]))
+            unknown = {job.model} - set(METHODS)
+            unknown = unknown or set(job.settings) - set(flags.settings_of(METHODS[job.model].model))
             if isinstance(job.settings.get("workers"), str):  # a file must not say where the data is sent
                 raise DataError(
                     f"{path.name} names a scheduler. Remove that line, and pass --scheduler if you trust it."
@@ -89,24 +89,29 @@ class Job:
 
     def build(self) -> Any:
         """The model, on its data."""
-        kind, source = flags.MODELS[self.model], os.fspath(self.inputs["source"])
+        method = METHODS[self.model]
+        source = os.fspath(self.inputs["source"])
         reading = self.reading | {role: path for role, path in self.inputs.items() if role != "source"}
-        points = self.model == "risk" or flags.are_points(reading)
-        data = source if self.model == "power" else flags.read(source, reading, points)
-        if isinstance(data, AreaData) and self.model == "risk":
+        only_points = method.takes == ("points",)
+        data = (
+            source
+            if "window" in method.takes
+            else flags.read(source, reading, only_points or flags.are_points(reading))
+        )
+        if only_points and isinstance(data, AreaData):
             raise DataError(
-                "A risk surface needs single cases and controls, and a SaTScan project has counts. Run a scan."
+                "This method needs individual cases and controls, and a SaTScan project has counts. Run a scan."
             )
         try:
-            given = {name: flags.as_setting(kind.param[name], value) for name, value in self.settings.items()}
-            return kind(data, **project_settings(data, kind) | given)
+            given = {name: flags.as_setting(method.model.param[name], value) for name, value in self.settings.items()}
+            return method.model(data, **method.project_settings(data) | given)
         except (ValueError, TypeError) as error:
             cause = re.sub(r"^\w+ parameter '\w+\.(\w+)'", lambda found: "--" + found[1].replace("_", "-"), str(error))
             raise DataError(cause) from error
 
     def with_all(self, settings: dict[str, Any]) -> "Job":
         """With every setting that a run used, so that no later default can change it."""
-        plain = {name: settings[name] for name in flags.settings_of(flags.MODELS[self.model])}
+        plain = {name: settings[name] for name in flags.settings_of(METHODS[self.model].model)}
         kept = {name: value for name, value in (plain | self.settings).items() if name != "workers"}
         return replace(self, settings=kept | {"seed": settings["seed"]})
 

@@ -10,13 +10,11 @@ from tqdm import tqdm
 
 from ..data.errors import DataError
 from ..data.satscan.project import ProjectData
-from ..methods.scan import satscan_report as satscan
-from ..methods.scan.result import ScanResult
-from ..models.clusters import ClusterResult
-from ..models.surfaces import SurfaceResult
+from ..methods.scan.satscan_report import SUFFIXES
+from ..models.results import report_of
 from .job import Job
 
-# All that any model writes. One that an earlier run left would pass for this run's.
+# Every file that a run can write. One that is left from an earlier run would be mistaken for this run's.
 _OUTPUTS = ("clusters.csv", "areas.csv", "grid.csv", "map.gpkg", "map.tif", "report.html", "settings.json")
 
 
@@ -30,23 +28,27 @@ def run(job: Job, folder: Path, notes: list[str], say: Callable[[str], None]) ->
     model = job.build()
     if job.case_locations and getattr(model, "suppress", None):
         raise DataError("Each case location is a count of one, so --case-locations cannot go with --suppress.")
-    for text in (*notes, *getattr(getattr(model, model._data_name), "warnings", ())):
+    for text in (*notes, *getattr(getattr(model, model.data_name), "warnings", ())):
         say(text)
     result = _with_progress(model)
     folder.mkdir(parents=True, exist_ok=True)
     with tempfile.TemporaryDirectory(prefix=".draft-", dir=folder) as name:
         draft = Path(name)
-        _write(result, draft, job.case_locations)
+        report = report_of(result, job.case_locations)
+        outputs_of_run = report.command_files() | {"map.gpkg": None}
         as_satscan = _satscan_names(getattr(result, "data", None))
-        if as_satscan and isinstance(result, ScanResult):
+        if writable := [name for name in as_satscan if name.endswith(tuple(report.writers()))]:
             if result.suppress:
                 say("SaTScan's files cannot mark a suppressed count, and were not written.")
-            for output in [] if result.suppress else as_satscan:
-                result.save(draft / output)
+            else:
+                outputs_of_run |= dict.fromkeys(writable)
+        for output, table in outputs_of_run.items():
+            result.save(draft / output, table=table, case_locations=job.case_locations)
+        result.report(draft / "report.html", case_locations=job.case_locations)
         (draft / "settings.json").write_text(job.with_all(result.settings).as_json(folder), encoding="utf-8")
         written = sorted(path.name for path in draft.iterdir())
         replaces = (folder / "settings.json").is_file()
-        _put_in_place(draft, folder, [*_OUTPUTS, *as_satscan], replaces)
+        _put_in_place(draft, folder, list(dict.fromkeys([*_OUTPUTS, *as_satscan, *written])), replaces)
     for text in result.warnings:
         say(text)
     print(f"{result.summary}\nSaved in {folder}: {', '.join(written)}")
@@ -57,28 +59,17 @@ def run(job: Job, folder: Path, notes: list[str], say: Callable[[str], None]) ->
 def _with_progress(model: Any) -> Any:
     with closing(model.stream()) as results, tqdm(leave=False, disable=None) as bar:
         for result in results:
-            bar.total, bar.unit = result.n_planned, f" {result.step}s"
+            bar.total = result.n_planned
+            bar.unit = f" {result.step}s"
             bar.update(result.n_completed - bar.n)
     return result
-
-
-def _write(result: Any, draft: Path, case_locations: bool) -> None:
-    if isinstance(result, SurfaceResult):
-        result.save(draft / "grid.csv")
-        result.save(draft / "map.tif")
-    elif result.data.noun != "point" or case_locations:
-        result.save(draft / "areas.csv", table="areas", case_locations=case_locations)
-    if isinstance(result, ClusterResult):
-        result.save(draft / "clusters.csv", case_locations=case_locations)
-    result.save(draft / "map.gpkg", case_locations=case_locations)
-    result.report(draft / "report.html", case_locations=case_locations)
 
 
 def _satscan_names(data: Any) -> list[str]:
     if not isinstance(data, ProjectData):
         return []
     stem = PureWindowsPath(data.prm.text("ResultsFile", data.prm.name)).stem.replace(":", "_")
-    return [stem + suffix for suffix in satscan.SUFFIXES]
+    return [stem + suffix for suffix in SUFFIXES]
 
 
 def _put_in_place(draft: Path, folder: Path, known: list[str], holds_a_run: bool) -> None:

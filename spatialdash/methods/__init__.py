@@ -1,1 +1,15 @@
-"""x"""
+"""The methods, each in its own folder. The site and the command offer those that are listed here, in this order."""
+
+from ..data.areas import AreaData
+from ..data.points import PointData
+from ..models.areas import kind_of
+from ..models.method import Method
+from . import bayes_cluster, besag_newell, disease_map, glm, power, risk, scan, scan_power, stone, tango
+
+_FOLDERS = (power, risk, disease_map, scan, scan_power, tango, stone, besag_newell, bayes_cluster, glm)
+METHODS: dict[str, Method] = {folder.METHOD.name: folder.METHOD for folder in _FOLDERS}
+
+
+def suited_to(data: AreaData | PointData) -> dict[str, Method]:
+    """The methods that take `data`."""
+    return {name: method for name, method in METHODS.items() if kind_of(data) in method.takes}

@@ -1,1 +1,1 @@
-"""Param classes that hold settings. `run()` returns a result."""
+"""The base classes of models and results, and the parts that several methods share. Nothing here names a method."""

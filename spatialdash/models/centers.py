@@ -1,4 +1,4 @@
-"""From the settings that say where to look, to the centers of circles."""
+"""The centers of circles, from settings that give them as ids, as places or as the step of a grid."""
 
 import math
 from typing import Any
@@ -48,7 +48,8 @@ def _grid(data: AreaData, step: float) -> np.ndarray:
 
 
 def _on_plane(data: AreaData, centers: Any, notes: list[str]) -> np.ndarray:
-    shapes, xy = data.table.geometry, data.xy
+    shapes = data.table.geometry
+    xy = data.xy
     if isinstance(centers, gpd.GeoSeries):
         if shapes.crs is None:
             raise DataError(
@@ -70,7 +71,7 @@ def _on_plane(data: AreaData, centers: Any, notes: list[str]) -> np.ndarray:
 
 
 def _degrees_or_not(data: AreaData, pairs: np.ndarray, notes: list[str]) -> np.ndarray:
-    """On a plane centered on the map, any degrees would pass for a place in its middle."""
+    """Tell degrees from x and y. On a plane centered on the map, degrees would pass for a place near its middle."""
     shapes = data.table.geometry
     corners = shapes.total_bounds.reshape(2, 2)
     if _near(pairs, corners).all():

@@ -1,12 +1,12 @@
 """A map of any column, which needs no model."""
 
 from collections.abc import Sequence
+from pkgutil import resolve_name
 from typing import Any
 
 import geopandas as gpd
 
 from ..data.areas import AreaData
-from .base import load_views
 
 
 def choropleth(
@@ -41,4 +41,5 @@ def choropleth(
     title : str, optional
         For the color bar. By default the column's name.
     """
-    return load_views().column_map(areas, column, scheme, n_classes, breaks, log, colors, title or str(column))
+    draw = resolve_name("spatialdash.views.maps.column:column_map")  # here, so that a script loads no Bokeh
+    return draw(areas, column, scheme, n_classes, breaks, log, colors, title or str(column))

@@ -1,47 +1,52 @@
-"""What the models that search zones for clusters share."""
+"""The result that every search for clusters gives."""
 
-from collections.abc import Generator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import chain
-from typing import Any, TypeVar
+from typing import Any
 
 import geopandas as gpd
 import numpy as np
 import pandas as pd
 
 from ..data.areas import AreaData
+from ..data.errors import DataError
+from ..data.phrases import listing
 from ..stats.disclosure import protect, small
-from ..stats.montecarlo import Simulator, p_values
+from ..stats.montecarlo import p_values
 from ..stats.overlap import Candidate
 from ..stats.zones import Rebuilt, Zones
-from .areas import AreaModel, with_smr
-from .base import Marked, MonteCarloModel
-from .suppression import few_people, hide_areas, hide_zones
+from .areas import with_smr
+from .results import Marked
+from .suppression import few_people, hidden_areas, hide_areas, hide_zones
 
 _RUNNERS_UP = 3
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class ClusterResult(Marked):
-    """Clusters that share no area, each tested against the null distribution of the strongest.
+    """Clusters that do not overlap, each tested against the null distribution of the largest statistic.
+
+    A cell is an area in a period. In a search in time, clusters may share areas but not cells.
 
     Attributes
     ----------
     data : AreaData
-        What was searched.
+        The data that was searched.
     """
 
+    _report = "spatialdash.outputs.clusters:ClusterReport"
+    _plot = "spatialdash.views.maps.clusters:plot"
+
     data: AreaData
-    _expected: np.ndarray
+    _expected: np.ndarray  # by cell, with a row for each area
     _clusters: pd.DataFrame
-    _null: np.ndarray
-    _warnings: tuple[str, ...]
+    _null: np.ndarray = field(default_factory=lambda: np.empty(0))
 
     @property
     def clusters(self) -> pd.DataFrame:
-        """The clusters, best first and numbered from 1. `alpha` marks rows, and only suppression drops any."""
-        return self._listed.assign(areas=self._listed["areas"].map(list).astype(object))
+        """The most likely cluster and then the secondary ones, numbered from 1, whether significant or not."""
+        return self._shown(self._listed.assign(areas=self._listed["areas"].map(list).astype(object)))
 
     @cached_property
     def _marked(self) -> pd.DataFrame:
@@ -53,13 +58,13 @@ class ClusterResult(Marked):
         table.insert(0, "cluster", np.arange(1, len(table) + 1))
         if (withheld := self._hidden[1]) is None:
             return table
-        # The rank of a suppressed cluster would bound its count, so the list ends before one that is mere chance.
+        # The rank of a suppressed cluster would bound its count, so the list ends before one that is not significant.
         unlisted = np.append(withheld & ~table["significant"], True)
         return hide_zones(table, withheld)[: max(int(unlisted.argmax()), 1)]
 
     @property
     def standing(self) -> np.ndarray:
-        """Whether each cluster is significant once the search is allowed for."""
+        """Whether each cluster is significant after adjusting for multiple testing."""
         return self._marked["significant"].to_numpy(copy=True)
 
     @property
@@ -69,47 +74,107 @@ class ClusterResult(Marked):
 
     @property
     def areas(self) -> gpd.GeoDataFrame:
-        """The data, with this model's `expected`, `smr` and its interval, and each area's `cluster`.
+        """The data, with this model's `expected`, the SIR (`smr`), its 95% confidence interval and each `cluster`.
 
-        `significant` is whether that cluster is, and is never true where nobody is at risk.
+        `significant` is whether the area's cluster is. It is never true where nobody is at risk.
         """
-        table = hide_areas(self._areas(), self._hidden[0], self.data)
-        return table[:0] if self.suppress and self.data.noun == "point" else table
+        table = self._shown(hide_areas(self._areas(), self._hidden[0], self.data))
+        return self._unless_suppressed(table) if self.data.noun == "point" else table
 
-    def _areas(self) -> gpd.GeoDataFrame:
-        table = with_smr(self.data.table.assign(expected=self._expected))
-        clusters = self._listed
-        rows = pd.Index(self.data.column("id"), object).get_indexer(list(chain.from_iterable(clusters["areas"])))
-        number = np.zeros(len(table), int)
-        number[rows[::-1]] = np.repeat(clusters["cluster"].to_numpy(), clusters["n_areas"])[::-1]  # the best stays
-        significant = np.append(False, clusters["significant"])[number] & (self._expected > 0)
-        return table.assign(cluster=pd.arrays.IntegerArray(number, number == 0), significant=significant)
+    @property
+    def cells(self) -> pd.DataFrame:
+        """Like `areas`, with a row for each area in each period."""
+        if self.periods.empty:
+            return pd.DataFrame(self.areas.drop(columns="geometry"))
+        return self._shown(hide_areas(self._cells(), self._hidden_cells[0], self.data))
+
+    def history(self, cluster: int = 1) -> pd.DataFrame:
+        """For each period, the `cases` and `expected` in a cluster's areas, and whether it is `during` the cluster.
+
+        Parameters
+        ----------
+        cluster : int, default 1
+            Its number in `clusters`.
+        """
+        if self.periods.empty:
+            raise DataError("The search had no periods. Read the data with time=, and search in time.")
+        areas, periods = np.divmod(self._members[self._rows([cluster])[0]], len(self.periods))
+        areas = np.unique(areas)
+        cases, expected, given = (
+            values[areas].sum(axis=0)
+            for values in (self.data.by_period("cases"), self._expected, self.data.by_period("expected"))
+        )
+        table = pd.DataFrame({"cases": cases, "expected": expected}, self.periods)
+        table[(expected + given == 0) & (not self.data.cases_only)] = np.nan
+        if (hidden := self._hidden_cells[0]) is not None:
+            table["cases"] = table["cases"].mask(hidden.reshape(self._expected.shape)[areas].any(axis=0))
+        return self._shown(table.assign(during=np.isin(np.arange(len(table)), periods)))
 
     @property
     def null(self) -> np.ndarray:
-        """The largest statistic of each simulated data set."""
+        """The null distribution: the largest statistic of each Monte Carlo replicate."""
         return self._null.copy()
 
     @property
     def strengths(self) -> np.ndarray:
-        """Each cluster's statistic, to set against `null`."""
+        """Each cluster's test statistic, to compare with `null`."""
         return _strengths(self.clusters).copy()
 
     @property
     def periods(self) -> pd.Index:
         """The periods that were searched. Empty if the search was in space alone."""
-        return self.data.periods[:0]
+        return self.data.periods if "start" in self._clusters else self.data.periods[:0]
 
-    @property
-    def warnings(self) -> tuple[str, ...]:
-        """What this run left out or had doubts about."""
-        return self._warnings + self._too_few_simulations()
+    def _areas(self) -> gpd.GeoDataFrame:
+        expected = self._expected.sum(axis=1)
+        table = with_smr(self.data.table.assign(expected=expected))
+        clusters = self._listed
+        rows = pd.Index(self.data.column("id"), object).get_indexer(list(chain.from_iterable(clusters["areas"])))
+        number = np.zeros(len(table), int)
+        number[rows[::-1]] = np.repeat(clusters["cluster"].to_numpy(), clusters["n_areas"])[::-1]  # the strongest wins
+        significant = np.append(False, clusters["significant"])[number] & (expected > 0)
+        return table.assign(cluster=pd.arrays.IntegerArray(number, number == 0), significant=significant)
+
+    def _cells(self) -> pd.DataFrame:
+        clusters = self._listed
+        expected = self._expected.ravel()
+        number = np.zeros(len(expected), int)
+        for k, cells in enumerate(self._members[: len(clusters)], 1):
+            number[cells] = k
+        table = with_smr(self.data.cells.assign(expected=expected))
+        table["cluster"] = pd.Series(number, dtype="Int64").mask(number == 0)
+        table["significant"] = np.append(False, clusters["significant"])[number] & (expected > 0)
+        return table
+
+    def _shown(self, table: Any) -> Any:
+        """`table` without any columns that this method has to suppress as a whole."""
+        return table
+
+    def _rows(self, clusters: Any) -> np.ndarray:
+        """The rows of the clusters with these numbers."""
+        n_listed = len(self.strengths)
+        if unknown := [number for number in clusters if number not in range(1, n_listed + 1)]:
+            raise KeyError(f"There is no cluster {listing(unknown)}. There are {n_listed}, numbered from 1.")
+        return np.array(clusters, int) - 1
 
     @cached_property
-    def _hidden(self) -> tuple[np.ndarray, np.ndarray] | tuple[None, None]:
+    def _members(self) -> list[np.ndarray]:
+        """Each cluster's cells."""
+        rows = pd.Index(self.data.column("id"))
+        periods, found = self.periods, self._clusters
+        spans = zip(*(periods.get_indexer(found[end]) for end in ("start", "end")), strict=True)
+        return [
+            (rows.get_indexer(ids)[:, None] * len(periods) + np.arange(first, last + 1)).ravel()
+            for ids, (first, last) in zip(found["areas"], spans, strict=True)
+        ]
+
+    @cached_property
+    def _hidden(self) -> tuple[np.ndarray | None, np.ndarray | None]:
         """Which areas and which clusters are suppressed."""
         if not self.suppress:
             return None, None
+        if len(self.periods):
+            return hidden_areas(self.data, self.suppress), self._hidden_cells[1]
         if self.data.noun == "point":
             return np.ones(len(self.data), bool), small(self._clusters["cases"].to_numpy(), self.suppress)
         rows = pd.Index(self.data.column("id"))
@@ -117,8 +182,19 @@ class ClusterResult(Marked):
         few = few_people(self.data.column("population"), self.suppress)
         return protect(self.data.column("cases"), self.suppress, members, self._wanted(), hidden=few)
 
+    @cached_property
+    def _hidden_cells(self) -> tuple[np.ndarray, np.ndarray] | tuple[None, None]:
+        """Which cells and which clusters are suppressed, in a search in time."""
+        if not self.suppress or (areas := hidden_areas(self.data, self.suppress)) is None:
+            return None, None
+        counts = self.data.by_period("cases").ravel()
+        of_areas = np.arange(len(counts)).reshape(len(self.data), -1)
+        few = few_people(self.data.by_period("population").ravel(), self.suppress)
+        hidden = np.repeat(areas, len(self.periods)) | few
+        return protect(counts, self.suppress, self._members, self._wanted(), list(of_areas[~areas]), hidden)
+
     def _wanted(self) -> list[bool]:
-        """The clusters whose figures are worth hiding another count for."""
+        """Which clusters matter enough that another count may be suppressed in order to show theirs."""
         return [k == 0 or stands for k, stands in enumerate(self.standing)]
 
     def _with_p_values(self, found: pd.DataFrame) -> pd.DataFrame:
@@ -132,30 +208,19 @@ def _strengths(found: pd.DataFrame) -> np.ndarray:
     return found["statistic" if "statistic" in found else "llr"].to_numpy()
 
 
-R = TypeVar("R", bound=ClusterResult)
-
-
-class ClusterModel(AreaModel[R], MonteCarloModel[R]):
-    """A search for clusters, tested by simulation."""
-
-    def _table(
-        self, zones: Zones | Rebuilt, found: list[Candidate], cases: np.ndarray, expected: np.ndarray
-    ) -> pd.DataFrame:
-        """A row for each zone, given its `cases` and `expected`."""
-        ids = self._data.column("id")
-        return pd.DataFrame(
-            {
-                "center": pd.Series([ids[zones.center(zone.chain)] for zone in found], dtype=str),
-                "n_areas": np.array([zone.n_areas for zone in found], int),
-                "areas": pd.Series([tuple(ids[zones.areas(zone.chain, zone.n_areas)]) for zone in found], dtype=object),
-                "cases": cases,
-                "expected": expected,
-                "relative_risk": cases / expected,
-                "llr": np.array([zone.strength for zone in found], float),
-            }
-        )
-
-    def _test(self, result_type: type[R], null: Simulator[np.ndarray], **fields: Any) -> Generator[R, None, None]:
-        """Yield the untested result, and then one for each batch of `null`."""
-        untested = result_type(_settings=self._settings(), data=self._data, _null=np.empty(0), n_completed=0, **fields)
-        return self._simulated(untested, null)
+def cluster_table(
+    data: AreaData, zones: Zones | Rebuilt, found: list[Candidate], cases: np.ndarray, expected: np.ndarray
+) -> pd.DataFrame:
+    """A row for each zone that was `found`, given its `cases` and `expected`."""
+    ids = data.column("id")
+    return pd.DataFrame(
+        {
+            "center": pd.Series([ids[zones.center(zone.chain)] for zone in found], dtype=str),
+            "n_areas": np.array([zone.n_areas for zone in found], int),
+            "areas": pd.Series([tuple(ids[zones.areas(zone.chain, zone.n_areas)]) for zone in found], dtype=object),
+            "cases": cases,
+            "expected": expected,
+            "relative_risk": cases / expected,
+            "llr": np.array([zone.strength for zone in found], float),
+        }
+    )

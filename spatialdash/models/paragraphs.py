@@ -1,30 +1,45 @@
-"""The works that a methods paragraph can cite."""
+"""The parts that methods paragraphs share. Each method writes its own paragraph, and holds its own references."""
 
 from collections.abc import Mapping
-from typing import Any
 
-_REFERENCES = {
-    "Buller et al. 2021": "Buller ID, Brown DW, Myers TA, Jones RR, Machiela MJ (2021). Int J Health Geogr 20:13.",
-    "Besag and Newell 1991": "Besag J, Newell J (1991). J R Stat Soc A 154:143.",
-    "Clayton and Kaldor 1987": "Clayton D, Kaldor J (1987). Biometrics 43:671.",
-    "Gómez-Rubio et al. 2019": "Gómez-Rubio V, Moraga P, Molitor J, Rowlingson B (2019). J Stat Softw 90(14).",
-    "Kulldorff 1997": "Kulldorff M (1997). Commun Stat Theory Methods 26:1481.",
-    "Kulldorff 2001": "Kulldorff M (2001). J R Stat Soc A 164:61.",
-    "Kulldorff et al. 2005": "Kulldorff M, Heffernan R, Hartman J, Assunção R, Mostashari F (2005). PLoS Med 2:e59.",
-    "Kulldorff et al. 2006": "Kulldorff M, Huang L, Pickle L, Duczmal L (2006). Stat Med 25:3929.",
-    "Oliveira et al. 2018": "Oliveira FLP, Cançado ALF, de Souza G, et al. (2018). Int J Health Geogr 17:5.",
-    "Stone 1988": "Stone RA (1988). Stat Med 7:649.",
-    "Tango 1995": "Tango T (1995). Stat Med 14:2323.",
-    "Tango and Takahashi 2005": "Tango T, Takahashi K (2005). Int J Health Geogr 4:11.",
-    "Wakefield and Kim 2013": "Wakefield J, Kim A (2013). Biostatistics 14:752.",
-    "Davies and Hazelton 2010": "Davies TM, Hazelton ML (2010). Stat Med 29:2423.",
-    "Hazelton and Davies 2009": "Hazelton ML, Davies TM (2009). Biom J 51:98.",
-    "Kelsall and Diggle 1995": "Kelsall JE, Diggle PJ (1995). Bernoulli 1:3.",
-    "Terrell 1990": "Terrell GR (1990). J Am Stat Assoc 85:470.",
-}
+from ..data.areas import AreaData
+from ..data.periods import span_text
+from ..data.phrases import counted
+from .results import Marked, Result
+from .wording import replicates
 
 
-def with_references(text: str, settings: Mapping[str, Any], version: str) -> str:
-    """`text`, with the version, the seed and the works that it cites."""
-    cited = " ".join(reference for citation, reference in _REFERENCES.items() if citation in text)
-    return f"{text} We used spatialdash {version} with the seed {settings['seed']}.\n\nReferences: {cited}"
+def data_sentence(data: AreaData, uses_expected: bool = True) -> str:
+    """What was analyzed, and where the expected counts came from."""
+    cases = counted(data.column("cases").sum(), "case")
+    if data.noun == "point":
+        return f"We analyzed {cases} among {len(data):,} people."
+    when = f" ({span_text(data.periods[0], data.periods[-1])})" if len(data.periods) else ""
+    text = f"We analyzed {cases} in {counted(len(data), 'area')}{when}."
+    if not uses_expected:
+        return text
+    if data.strata and data.has_population:
+        return f"{text} Expected counts were indirectly standardized by {', '.join(data.strata)}."
+    if data.is_standardized:
+        return f"{text} Expected counts were supplied with the data or computed from reference rates."
+    return f"{text} Expected counts were proportional to the population."
+
+
+def monte_carlo_sentence(result: Marked, comparison: str, null: str) -> str:
+    """How the p-values were found. `comparison` says what was compared with what, and `null` how a replicate arose."""
+    if not result.n_completed:
+        return "No significance test was performed."
+    return (
+        f"P-values were obtained by comparing {comparison} in {replicates(result.n_completed)} under the null "
+        f"hypothesis, in which {null}. The significance level was {result.alpha:g}."
+    )
+
+
+def paragraph(result: Result, references: Mapping[str, str], *sentences: str) -> str:
+    """The `sentences`, the version and the seed, and then those `references` whose citations they contain."""
+    text = " ".join(filter(None, sentences))
+    cited = " ".join(reference for citation, reference in references.items() if citation in text)
+    return f"{text} We used spatialdash {result.version} with the random seed {result.seed}.\n\nReferences: {cited}"
+
+
+MULTINOMIAL_NULL = "the total number of cases was allocated to the areas in proportion to their expected counts"

@@ -1,4 +1,4 @@
-"""Blanking small counts in tables, together with every figure that would give them back."""
+"""Suppressing small counts in tables, together with every figure from which they could be recovered."""
 
 from typing import Any
 
@@ -9,7 +9,7 @@ from ..data.areas import AreaData
 from ..stats.disclosure import protect, small
 
 _TOO_MANY_TO_SOLVE = 30
-# What is known of an area whatever its count. Any other column may be the count in another form, such as a rate.
+# The columns that do not depend on an area's count. Any other column may be the count in another form, such as a rate.
 _OF_AREAS = {"id", "period", "population", "expected", "x", "y", "geometry", "cluster", "significant"}
 _OF_ZONES = {
     "cluster",
@@ -35,12 +35,12 @@ def setting() -> param.Integer:
         None,
         bounds=(2, None),
         label="Small counts",
-        doc="Hides counts above 0 and below this, and what gives them back, in all that is shown or saved.",
+        doc="Suppress counts above 0 and below this, and any figure that would reveal them, in all output.",
     )
 
 
 def doubts(data: AreaData, below: int | None) -> tuple[str, ...]:
-    """A warning for a fitted model, each of whose figures is one more equation in the hidden counts."""
+    """A warning for a fitted model, since each of its figures is one more equation in the suppressed counts."""
     if not (below and 0 < small(data.cells["cases"].to_numpy(), below).sum() < _TOO_MANY_TO_SOLVE):
         return ()
     return (
@@ -50,21 +50,15 @@ def doubts(data: AreaData, below: int | None) -> tuple[str, ...]:
 
 
 def hidden_areas(data: AreaData, below: int | None) -> np.ndarray | None:
-    """Which areas to hide when the map's total is the only public sum. None without suppression."""
-    return (
-        protect(data.column("cases"), below, hidden=few_people(data.column("population"), below))[0] if below else None
-    )
+    """Which areas to suppress when the map's total is the only published sum. None without suppression."""
+    if not below:
+        return None
+    return protect(data.column("cases"), below, hidden=few_people(data.column("population"), below))[0]
 
 
 def few_people(people: np.ndarray, below: int) -> np.ndarray:
-    """Where so few live that a zero is hidden too, or being hidden would mark one of them as a case."""
+    """Where so few people live that a zero is suppressed too, since suppression would mark one of them as a case."""
     return small(people, below)
-
-
-def without_margins(table: Any) -> Any:
-    """A permutation scan expects an area's total times a period's, so whatever rests on that would give them back."""
-    shown = ("expected", "smr", "smr_low", "smr_high", "relative_risk", "llr", "statistic")
-    return table.assign(**{name: np.nan for name in shown if name in table})
 
 
 def hide_areas(table: Any, hidden: np.ndarray | None, data: AreaData, keep: tuple[str, ...] = ()) -> Any:

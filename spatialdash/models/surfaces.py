@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 import param
@@ -13,17 +13,25 @@ from scipy.spatial import KDTree
 from ..data.errors import DataError
 from ..data.phrases import number
 from ..data.window import Window
-from ..settings import Real
+from ..settings import Choice, Real
 from ..stats.surface.grid import Grid
 from ..stats.surface.risk import Smoothing
-from .base import MonteCarloModel, Result
+from .base import Model, R
+from .results import Result
 
 CORRECTIONS = {
-    None: "no correction for the number of cells",
+    None: "no correction for multiple testing",
     "fdr": "the Benjamini-Hochberg correction",
     "sidak": "the Šidák correction",
     "bonferroni": "the Bonferroni correction",
-    "max": "the error rate of the whole map held",
+    "max": "the family-wise error rate of the whole map controlled",
+}
+
+SURFACE_REFERENCES = {
+    "Davies and Hazelton 2010": "Davies TM, Hazelton ML (2010). Stat Med 29:2423.",
+    "Hazelton and Davies 2009": "Hazelton ML, Davies TM (2009). Biom J 51:98.",
+    "Kelsall and Diggle 1995": "Kelsall JE, Diggle PJ (1995). Bernoulli 1:3.",
+    "Terrell 1990": "Terrell GR (1990). J Am Stat Assoc 85:470.",
 }
 
 
@@ -54,7 +62,8 @@ class SurfaceResult(Result):
         return float(cells.sum() * self._grid.dx * self._grid.dy / (1 if self.window.crs is None else 1e6))
 
     def _dataset(self, layers: Mapping[str, np.ndarray]) -> xr.Dataset:
-        grid, window = self._grid, self.window
+        grid = self._grid
+        window = self.window
         coords: dict[str, Any] = {"x": grid.x.copy(), "y": grid.y.copy()}
         if window.given_crs is not None and window.given_crs.is_geographic:
             degrees = window.from_plane(np.stack(np.meshgrid(grid.x, grid.y), axis=-1).reshape(-1, 2))
@@ -94,35 +103,69 @@ class SurfaceResult(Result):
             "estimate only compares the tails of kernels. Disregard that part, or fit the window to where people live.",
         )
 
+    def _estimate_sentence(self) -> str:
+        settings = self._settings
+        kind = "a fixed bandwidth"
+        if settings["adaptive"]:
+            kind = "an adaptive bandwidth (Davies and Hazelton 2010) with a global value"
+        bandwidth = "from the oversmoothing rule (Terrell 1990)"
+        if settings["bandwidth"]:
+            bandwidth = f"of {number(settings['bandwidth'])} {self.window.unit}"
+        return (
+            f"The log relative risk (Kelsall and Diggle 1995) was estimated on a {settings['resolution']} × "
+            f"{settings['resolution']} grid, with Gaussian kernels, {'' if settings['edge_correction'] else 'no '}edge "
+            f"correction and {kind} {bandwidth}."
+        )
 
-R = TypeVar("R", bound=SurfaceResult)
+    def _test_sentence(self, null: str) -> str:
+        against = "against the asymptotic normal distribution (Hazelton and Davies 2009)"
+        if is_calibrated(self._settings):
+            against = f"by comparing {self._score_name} with its values in {null}"
+        return (
+            f"Each cell was tested for a raised risk at a one-sided significance level of {self._settings['alpha']:g} "
+            f"{against}, with {CORRECTIONS[self._settings['correction']]}."
+        )
+
+    @property
+    def _score_name(self) -> str:
+        what = "log relative risk" if self._settings["adaptive"] else "difference of the densities' square roots"
+        return f"the standardized {what}"
+
+    @property
+    def _window_text(self) -> str:
+        window = self.window
+        if window.given_crs is None:
+            return f"a study area of {number(window.polygon.area)} square units"
+        return f"a study area of {number(window.polygon.area / 1e6)} km² (coordinates in {window.given_crs.name})"
 
 
-class _Correction(param.Selector):
-    def __set__(self, owner: Any, value: Any) -> None:
-        super().__set__(owner, None if value == "none" else value)
+class SurfaceModel(Model[R]):
+    """A kernel estimate of relative risk, which is tested in each cell of a grid."""
 
-
-class SurfaceModel(MonteCarloModel[R]):
-    """A kernel estimate of relative risk, tested in each cell of a grid."""
-
-    alpha = Real(doc="The false-alarm risk you accept, one-sided.")
-    bandwidth = Real(
+    bandwidth: float | None = Real(
         None,
         bounds=(0, None),
         inclusive_bounds=(False, True),
         label="Bandwidth",
-        doc="How far each person is smoothed.",
+        doc="The kernel's standard deviation. By default the oversmoothing rule chooses it.",
     )
-    adaptive = param.Boolean(False, label="Adaptive bandwidth", doc="Smooths more where people are sparse.")
-    edge_correction = param.Boolean(True, label="Edge correction", doc="Allows for the people beyond the window.")
-    resolution = param.Integer(
-        128, bounds=(4, 2048), label="Grid (cells)", doc="A cell should be smaller than the bandwidth."
+    adaptive: bool = param.Boolean(False, label="Adaptive bandwidth", doc="Smooth more where people are sparse.")
+    edge_correction: bool = param.Boolean(True, label="Edge correction", doc="Allow for the people beyond the window.")
+    resolution: int = param.Integer(
+        128, bounds=(4, 2048), label="Grid", doc="Cells along each side. A cell should be smaller than the bandwidth."
     )
-    test = param.Selector(
-        objects=["asymptotic", "calibrated"], label="Test", doc="The normal tail misleads when cases are few."
+    test: str = param.Selector(
+        objects=["asymptotic", "calibrated"], label="Test", doc="The asymptotic test misleads when cases are few."
     )
-    correction = _Correction(objects=list(CORRECTIONS), label="Correction", doc="Allows for testing every cell.")
+    correction: str | None = Choice(
+        objects=list(CORRECTIONS), aliases={"none": None}, label="Correction", doc="Adjusts for testing every cell."
+    )
+
+    def _surface_nanoseconds(self, n_points: float) -> float:
+        each_cell = 35 + self.resolution / 10
+        if self.adaptive:
+            each_cell += 150 + 0.1 * n_points
+        return self.resolution**2 * each_cell + 100 * n_points
 
     def _smoothing(self, window: Window) -> Smoothing:
         grid = Grid(window.polygon, self.resolution)
@@ -130,8 +173,9 @@ class SurfaceModel(MonteCarloModel[R]):
             raise DataError("No grid cell has its center in the window, which is too thin. Raise the resolution.")
         if self.test == "calibrated" and self.correction in ("sidak", "bonferroni"):
             raise DataError(
-                f"No simulated p-value is small enough for {CORRECTIONS[self.correction]} over {grid.n_inside:,} "
-                "cells. Use the correction 'max', which also holds the whole map's error rate, or the asymptotic test."
+                f"No Monte Carlo p-value is small enough for {CORRECTIONS[self.correction]} over {grid.n_inside:,} "
+                "cells. Use the correction 'max', which also controls the whole map's error rate, or the "
+                "asymptotic test."
             )
         return Smoothing(grid, self.bandwidth, self.adaptive, self.edge_correction)
 

@@ -1,6 +1,7 @@
 """Findings as sentences."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import pandas as pd
 
@@ -12,6 +13,11 @@ from ..data.phrases import counted, number
 def percent(share: float) -> str:
     """A share as a whole percentage, rounded down so that 79.6% never reads as having reached 80%."""
     return f"{int(100 * share + 1e-9)}%"
+
+
+def replicates(n: int) -> str:
+    """A number of Monte Carlo replicates, in words."""
+    return counted(n, "Monte Carlo replicate")
 
 
 def chance(probability: float) -> str:
@@ -33,7 +39,7 @@ def p_text(p_value: float, alpha: float) -> str:
 
 def zone_place(zone: pd.Series, data: AreaData) -> str:
     """How many areas a zone has, and around which."""
-    if data.noun == "point":  # the one at its center is nobody's business
+    if data.noun == "point":  # the person at its center must not be identified
         shape = "an ellipse" if zone.get("axis_ratio", 1) > 1 else "a circle"
         return f"{shape} of {zone['n_areas']:,} {'person' if zone['n_areas'] == 1 else 'people'}"
     if not zone["center"]:
@@ -45,7 +51,9 @@ def zone_place(zone: pd.Series, data: AreaData) -> str:
 def _when(zone: pd.Series) -> str:
     if "start" not in zone:
         return ""
-    word = "from" if zone["start"] != zone["end"] else "on" if isinstance(zone["start"], pd.Timestamp) else "in"
+    word = "on" if isinstance(zone["start"], pd.Timestamp) else "in"
+    if zone["start"] != zone["end"]:
+        word = "from"
     return f" {word} {span_text(zone['start'], zone['end'])}"
 
 
@@ -60,54 +68,26 @@ def adjusted_for(covariates: Sequence[str]) -> str:
     return f" after adjusting for {', '.join(covariates)}" if covariates else ""
 
 
-def recurrence_sentence(recurrence: float, periods: pd.Index, unmatched: bool) -> str:
-    """How often chance would raise such an alarm. If it was `unmatched` in the simulations, that is a bound."""
-    if isinstance(periods, pd.PeriodIndex):
-        unit = "quarter" if periods.freqstr.startswith("Q") else "month"
-    elif isinstance(periods, pd.DatetimeIndex):
-        unit = {1: "day", 7: "week"}.get(periods.diff().min().days, "period")
-    else:
-        unit = "year" if periods[0] > 1700 and periods[-1] < 2250 and periods.diff().max() == 1 else "period"
-    often = "at most" if unmatched else "about"
-    return f"Chance alone would give such a signal {often} once in {counted(round(recurrence), unit)}."
-
-
-def cluster_sentence(
-    clusters: pd.DataFrame,
-    data: AreaData,
-    alpha: float,
-    n_simulations: int,
-    covariates: Sequence[str],
-    direction: str = "high",
-) -> str:
-    """Where the strongest excess or deficit is, how many cases against how many expected, and how sure."""
+def cluster_sentence(result: Any, covariates: Sequence[str] = (), sought: str = "more", remark: str = "") -> str:
+    """Where the most likely cluster is, its counts and its p-value. A `remark` follows the counts."""
+    clusters, alpha = result.clusters, result.alpha
     adjusted = adjusted_for(covariates)
     if clusters.empty:
-        sought = {"high": "more", "low": "fewer", "both": "more or fewer"}[direction]
         return f"No cluster{adjusted}: no zone has {sought} cases than expected."
     best = clusters.iloc[0]
-    article, kind = ("a", "deficit") if best.get("direction") == "low" else ("an", "excess")
-    place, counts = zone_place(best, data), against_expected(best)
-    if (
-        "coefficient" in best
-        and pd.notna(best["cases"])
-        and not 0.8 < best["relative_risk"] * best["expected"] / best["cases"] < 1.25
-    ):
-        counts += f" (a fitted relative risk of {best['relative_risk']:.2f})"
-    if not n_simulations:
+    kind = "deficit" if best.get("direction") == "low" else "excess"
+    place = zone_place(best, result.data)
+    counts = against_expected(best) + remark
+    if not result.n_completed:
         return f"Not tested: the strongest {kind}{adjusted} is in {place}, with {counts}."
-    p_value, n_significant = p_text(best["p_value"], alpha), clusters["significant"].sum()
-    if not n_significant:
+    p_value = p_text(best["p_value"], alpha)
+    if not (n_significant := clusters["significant"].sum()):
         return (
-            f"No cluster at this alpha ({alpha:g}){adjusted}: the strongest {kind}, {counts} in {place}, "
-            f"could be chance (p = {p_value})."
+            f"No significant cluster at alpha {alpha:g}{adjusted}: the strongest {kind}, {counts} in {place}, "
+            f"could be due to chance (p = {p_value})."
         )
-    found = f"{counted(n_significant, 'cluster')} at alpha {alpha:g}{adjusted}: "
-    found += f"{'the strongest is ' if n_significant > 1 else ''}{place}, with {counts}"
+    found = f"{counted(n_significant, 'significant cluster')} at alpha {alpha:g}{adjusted}: "
+    found += f"{'the most likely is ' if n_significant > 1 else ''}{place}, with {counts}"
     if pd.isna(best["p_value"]):
         return f"{found}."
-    matched = round(best["p_value"] * (1 + n_simulations)) - 1
-    return (
-        f"{found}, {article} {kind} that chance matched "
-        f"in {f'{matched:,}' if matched else 'none'} of {counted(n_simulations, 'simulated map')} (p = {p_value})."
-    )
+    return f"{found} (p = {p_value}, from {replicates(result.n_completed)})."

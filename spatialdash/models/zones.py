@@ -1,76 +1,172 @@
-"""The zones that a scan tries: circles, ellipses, or connected sets of any shape."""
+"""The zones that a model tries as clusters: circles, ellipses, or connected sets of any shape."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, fields
+from typing import Any, Self
 
 import numpy as np
-import param
+import psutil
 
+from ..data.areas import AreaData
 from ..data.errors import DataError
+from ..data.phrases import counted, listing
 from ..stats.shapes import ELLIPSES, Ellipses, flexible_zones
-from ..stats.zones import Circles, Rebuilt, Zones, allowed, built, built_or_not
-from .areas import ZoneModel
-from .base import R
+from ..stats.zones import MOST_HELD, Circles, Rebuilt, Zones, allowed, built, built_or_not
+from .zone_settings import PENALTIES, USUAL_AREAS
 
-USUAL_AREAS = 10
-_PENALTIES = {"none": 0.0, "medium": 0.5, "strong": 1.0}
-_MOST_AREAS, _MOST_MEMBERS = 60, 100_000_000
+_FEW_AREAS = 1000
+_BYTES_A_ZONE = 20
+_MOST_FLEXIBLE_AREAS = 60
+_MOST_FLEXIBLE_MEMBERS = 100_000_000
 
 
-class ShapedModel(ZoneModel[R]):
-    """A model that scans zones of a chosen shape."""
+class NoZoneError(DataError):
+    """Every area is larger than a zone may be."""
 
-    shape = param.Selector(
-        objects=["circle", "ellipse", "flexible"], label="Shape", doc="A long cluster is easily missed by circles."
-    )
-    penalty = param.Selector(
-        objects=list(_PENALTIES), default="medium", label="Penalty", doc="How much a long, thin ellipse is marked down."
-    )
-    max_areas = param.Integer(
-        None,
-        bounds=(1, None),
-        softbounds=(2, 15),
-        label="Most areas (count)",
-        doc=f"A zone lies among this many areas nearest to its center. For flexible zones, {USUAL_AREAS} by default.",
-    )
-    min_cases = param.Integer(0, bounds=(0, None), label="Fewest cases", doc="The fewest cases in a high cluster.")
 
-    def _shaped_zones(self, notes: list[str]) -> Zones | Rebuilt:
-        data, size = self._data, self._data.size(self.size_by)
-        zones: Zones | Rebuilt
-        if self.shape == "flexible":
-            zones = self._flexible(size)
-        elif self.shape == "ellipse":
-            cap, weights = allowed(self.fractpop * size.sum()), self._weights()
-            ellipses = Ellipses.of(data.xy, size, cap, weights, radius=self.radius, max_areas=self.max_areas)
-            zones = built_or_not(ellipses, self.workers)
-        else:
-            zones = built_or_not(self._circles(size, max_areas=self.max_areas), self.workers)
-        self._check_fit(zones, size, notes)
+@dataclass(frozen=True)
+class ZoneRules:
+    """Builds, counts and describes the zones that the `zone_settings` of a model allow on its `data`."""
+
+    data: AreaData
+    fractpop: float
+    radius: float | None
+    size_by: str | None
+    shape: str = "circle"
+    penalty: str = "medium"
+    max_areas: int | None = None
+    workers: Any = None
+
+    @classmethod
+    def of(cls, data: AreaData, settings: Mapping[str, Any]) -> Self:
+        """The rules among the `settings` of a model or a result."""
+        return cls(data, **{field.name: settings[field.name] for field in fields(cls) if field.name in settings})
+
+    def circles(self, notes: list[str]) -> Zones:
+        """Every circle, held in memory."""
+        self.check_memory(self.count())
+        zones = built(self._circles(), self.workers)
+        self._check_fit(zones, notes)
         return zones
 
-    def _weights(self) -> np.ndarray:
-        """What the statistic of each of the `ELLIPSES` is multiplied by."""
-        return (4 * ELLIPSES[:, 0] / (ELLIPSES[:, 0] + 1) ** 2) ** _PENALTIES[self.penalty]
-
-    def _n_zones(self) -> float:
-        n = len(self._data)
+    def zones(self, notes: list[str]) -> Zones | Rebuilt:
+        """The zones of the chosen shape. If they are too many to hold, they are built again for each pass."""
+        zones: Zones | Rebuilt
         if self.shape == "flexible":
-            return min(n * 2.0 ** min(self.max_areas or USUAL_AREAS, n, _MOST_AREAS), _MOST_MEMBERS)
-        return min(super()._n_zones(), n * (self.max_areas or n)) * (len(ELLIPSES) if self.shape == "ellipse" else 1)
+            zones = self._flexible()
+        elif self.shape == "ellipse":
+            limits = {"radius": self.radius, "max_areas": self.max_areas}
+            ellipses = Ellipses.of(self.data.xy, self._size, self._largest_size, self.ellipse_weights, **limits)
+            zones = built_or_not(ellipses, self.workers)
+        else:
+            zones = built_or_not(self._circles(max_areas=self.max_areas), self.workers)
+        self._check_fit(zones, notes)
+        return zones
 
-    def _flexible(self, size: np.ndarray) -> Zones:
-        data = self._data
+    @property
+    def ellipse_weights(self) -> np.ndarray:
+        """What the statistic of each of the `ELLIPSES` is multiplied by."""
+        return (4 * ELLIPSES[:, 0] / (ELLIPSES[:, 0] + 1) ** 2) ** PENALTIES[self.penalty]
+
+    def count(self) -> float:
+        """About how many zones there are. On a large map it is estimated from the circles of a few centers."""
+        n = len(self.data)
+        if self.shape == "flexible":
+            return min(n * 2.0 ** min(self.max_areas or USUAL_AREAS, n, _MOST_FLEXIBLE_AREAS), _MOST_FLEXIBLE_MEMBERS)
+        around_each = self.fractpop * n
+        if n >= _FEW_AREAS:
+            centers = self.data.metric(None)[0][:: n // 16]
+            around_each = float(self._circles(centers=centers)(slice(None)).lengths.mean())
+        return n * min(around_each, self.max_areas or n) * (len(ELLIPSES) if self.shape == "ellipse" else 1)
+
+    def check_memory(self, n_zones: float) -> None:
+        """Refuse more zones than fit in memory, for a model that holds a few figures for each."""
+        if n_zones * _BYTES_A_ZONE > psutil.virtual_memory().total:
+            raise DataError(
+                f"This would hold about {n_zones / 1e6:,.0f} million zones, which do not fit in this computer's "
+                "memory. Lower fractpop or set a radius. Only Scan has no such limit."
+            )
+
+    def note_limits(self, zones: Zones | Rebuilt, notes: list[str]) -> None:
+        """Add a note if the limits leave some areas untested, or allow no zone of more than one place."""
+        data = self.data
+        if (too_large := zones.lengths == 0).any():
+            notes.append(
+                f"{counted(too_large.sum(), data.noun)} cannot be in any cluster, being too large for fractpop "
+                f"{self.fractpop:g}: {listing(list(data.labels[too_large]))}. Raise it to test every area."
+            )
+        if not (self.radius and isinstance(zones, Zones)):
+            return
+        held = np.diff(zones.starts) > 0
+        nearest = zones.members[zones.starts[:-1][held]]
+        furthest = zones.members[zones.starts[1:][held] - 1]
+        if (data.xy[nearest] == data.xy[furthest]).all():
+            notes.append(
+                f"No circle reaches a second place, so only single {data.noun}s were tried. The radius, "
+                f"{self.radius:g}, is in {data.distance_unit}."
+            )
+
+    @property
+    def limits_text(self) -> str:
+        """The largest size, for a methods paragraph."""
+        size = "population" if self.data.size_column(self.size_by) == "population" else "expected cases"
+        radius = "" if self.radius is None else f", within {self.radius:g} {self.data.distance_unit}"
+        return f"{100 * self.fractpop:g}% of the {size}{radius}"
+
+    @property
+    def sentence(self) -> str:
+        """The shape and the limits of a scan's zones, for a methods paragraph."""
+        kind = {
+            "circle": "circles",
+            "ellipse": f"ellipses (Kulldorff et al. 2006; non-compactness penalty: {self.penalty})",
+            "flexible": "flexibly shaped zones (Tango and Takahashi 2005)",
+        }[self.shape]
+        most = self.max_areas or (USUAL_AREAS if self.shape == "flexible" else None)
+        among = f", among its {most:,} nearest," if most else ""
+        return (
+            f"Candidate clusters were {kind} around every {self.data.noun}{among} that held at most {self.limits_text}."
+        )
+
+    @property
+    def _size(self) -> np.ndarray:
+        return self.data.size(self.size_by)
+
+    @property
+    def _largest_size(self) -> float:
+        return allowed(self.fractpop * self._size.sum())
+
+    def _circles(self, **options: Any) -> Circles:
+        places, radius = self.data.metric(self.radius)
+        return Circles.of(places, self._size, self._largest_size, radius=radius, **options)
+
+    def _flexible(self) -> Zones:
+        data = self.data
         if not (data.has_polygons and len(data.touching)):
             raise DataError(
                 "Flexible zones are made of areas that touch, and none do. Read the data with its polygons, as "
                 "geometry=, or use shape='ellipse'."
             )
-        most, zones = min(self.max_areas or USUAL_AREAS, len(data)), None
-        if most <= _MOST_AREAS:
+        most = min(self.max_areas or USUAL_AREAS, len(data))
+        if most <= _MOST_FLEXIBLE_AREAS:
             places, radius = data.metric(self.radius)
-            nearest = built(Circles.of(places, size, radius=radius, max_areas=most), self.workers)
-            zones = flexible_zones(nearest, data.touching, size, self.fractpop, _MOST_MEMBERS)
-        if zones is None:
-            raise DataError(
-                f"There are too many flexible zones of up to {most} areas: each area more doubles them. "
-                "Lower max_areas."
+            nearest = built(Circles.of(places, self._size, radius=radius, max_areas=most), self.workers)
+            zones = flexible_zones(nearest, data.touching, self._size, self.fractpop, _MOST_FLEXIBLE_MEMBERS)
+            if zones is not None:
+                return zones
+        raise DataError(
+            f"There are too many flexible zones of up to {most} areas: each added area doubles them. Lower max_areas."
+        )
+
+    def _check_fit(self, zones: Zones | Rebuilt, notes: list[str]) -> None:
+        if not self._size[zones.lengths > 0].any():
+            raise NoZoneError(
+                f"No zone fits within fractpop {self.fractpop:g}: every area, together with any at the same "
+                "coordinates, holds too large a share. Raise fractpop."
             )
-        return zones
+        self.note_limits(zones, notes)
+
+
+def replicate_nanoseconds(n_zones: float, n_cells: float, n_passes: float = 1) -> float:
+    """About how long one core takes to draw a replicate of `n_cells` counts, and to scan the zones for it."""
+    rebuilding = 0.05 if n_zones > MOST_HELD else 0
+    return 120 * n_cells + n_zones * (0.08 * n_passes + rebuilding)

@@ -7,7 +7,6 @@ from typing import Any
 
 import geopandas as gpd
 import numpy as np
-import pandas as pd
 import shapely
 from matplotlib.collections import LineCollection, PathCollection
 from matplotlib.colors import BoundaryNorm, ListedColormap
@@ -17,7 +16,7 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from matplotlib.path import Path
 
-from .scales import BORDER, GRAY, INK, MISSING, RED, Scale
+from .scales import BORDER, CASE, CONTROL, GRAY, INK, MISSING, RED, Scale
 from .shapes import drawable, rings
 
 _DOTS_PER_INCH = 200
@@ -99,10 +98,10 @@ class Picture:
         self._keys += [Line2D([], [], label=label, **style)] if label and lines else []
         return self
 
-    def points(self, xy: np.ndarray, label: str, color: str, size: float) -> "Picture":
-        """Markers."""
-        self._keys.append(self._axes.scatter(xy[:, 0], xy[:, 1], s=size, color=color, linewidths=0, label=label))
-        return self
+    def people(self, cases: np.ndarray, controls: np.ndarray) -> None:
+        """Markers of the cases over those of the controls."""
+        for xy, label, color, size in ((controls, "Controls", CONTROL, 2), (cases, "Cases", CASE, 8)):
+            self._keys.append(self._axes.scatter(xy[:, 0], xy[:, 1], s=size, color=color, linewidths=0, label=label))
 
     def number(self, number: int, lines: Sequence[np.ndarray]) -> None:
         """A cluster's number, above its outline."""
@@ -116,10 +115,11 @@ class Picture:
         """The finished picture."""
         if self._keys:
             self._figure.legend(handles=self._keys, loc="outside upper center", ncols=3, fontsize=7, frameon=False)
-        return _png(self._figure)
+        return as_png(self._figure)
 
     def _colors(self, scale: Scale, values: Any) -> tuple[dict[str, Any], np.ndarray]:
-        values, n = np.asarray(values, float), len(scale.colors)
+        values = np.asarray(values, float)
+        n = len(scale.colors)
         style = {
             "cmap": ListedColormap(list(scale.colors)).with_extremes(bad=MISSING),
             "norm": BoundaryNorm(range(n + 1), n),
@@ -135,26 +135,28 @@ class Picture:
         bar.set_label(title, size=8)
 
 
-def power_curve(curve: pd.DataFrame, goal: float) -> bytes:
-    """Power against the number of cases."""
-    figure = Figure((6, 3), layout="constrained")
-    axes = figure.add_subplot(xlabel="Number of cases", ylabel="Power (%)")
-    axes.vlines(curve["n_cases"], 100 * curve["power_low"], 100 * curve["power_high"], color=GRAY, linewidth=4)
-    axes.plot(curve["n_cases"], 100 * curve["power"], color=INK)
-    axes.axhline(100 * goal, color=RED, linewidth=1)
-    return _png(figure)
+def null_histogram(null: np.ndarray, observed: float | None) -> bytes:
+    """The statistics of the Monte Carlo replicates, with a line at the `observed` one."""
+    figure = Figure((6, 2.5), layout="constrained")
+    axes = figure.add_subplot(xlabel="Test statistic", ylabel="Monte Carlo replicates")
+    axes.hist(null, 30, color=GRAY)
+    if observed is not None:
+        axes.legend([axes.axvline(observed, color=RED)], ["Observed"], frameon=False)
+    return as_png(figure)
 
 
 def side_by_side(pictures: Sequence[bytes]) -> bytes:
     """Several PNGs as one."""
-    images, buffer = [imread(io.BytesIO(png)) for png in pictures], io.BytesIO()
+    images = [imread(io.BytesIO(png)) for png in pictures]
+    buffer = io.BytesIO()
     height = max(map(len, images))
     padded = [np.pad(image, ((height - len(image), 0), (0, 0), (0, 0)), constant_values=1) for image in images]
     imsave(buffer, np.hstack(padded), format="png", dpi=_DOTS_PER_INCH)
     return buffer.getvalue()
 
 
-def _png(figure: Figure) -> bytes:
+def as_png(figure: Figure) -> bytes:
+    """The picture of a Matplotlib figure."""
     buffer = io.BytesIO()
     figure.savefig(buffer, format="png", dpi=_DOTS_PER_INCH, metadata={"Software": None})
     return buffer.getvalue()

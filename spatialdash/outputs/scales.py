@@ -11,6 +11,9 @@ GRAY, RED, BLUE, YELLOW = "#a9b4bf", "#b2182b", "#17578f", "#ffd000"
 DIVERGING = ("#9cc3df", "#bed8ea", "#deebf4", "#fbfbf9", "#fce1cf", "#f6b496", "#e27d68")
 
 
+SIR = "SIR (observed ÷ expected)"
+
+
 class Scale(NamedTuple):
     """The limits between classes, and a color for each class."""
 
@@ -46,7 +49,7 @@ POWER = Scale((0.2, 0.4, 0.6, 0.8), ("#ffffff", "#eef5b0", "#b5dfa5", "#6cc3a8",
 
 
 def ratio_scale(data: AreaData) -> Scale:
-    """A finer one for a common disease, whose ratios all lie near 1."""
+    """The scale of SIRs. It is finer for a common disease, whose SIRs all lie near 1."""
     cases, expected = data.column("cases"), data.column("expected")
     close = ((cases > expected / 1.4) & (cases < expected * 1.4))[expected > 0].mean() >= 0.75
     return RATIO._replace(breaks=(0.8, 0.89, 0.95, 1.05, 1.12, 1.25)) if close else RATIO

@@ -11,7 +11,7 @@ import shapely
 from ..data.errors import DataError
 from ..data.phrases import counted
 from ..data.window import Window, WindowSource, read_window
-from ..settings import Settings
+from ..settings import Settings, values_of
 from ..stats.surface.patterns import Draw, Rng, new_population
 
 N_LABEL, N_HELP = "Number", "How many people the study enrolls."
@@ -116,7 +116,7 @@ class Sampler(Settings):
                 return str(value.tolist())
             return repr(value) if value is None or isinstance(value, int | float | str | tuple) else "..."
 
-        return f"{type(self).__name__}({', '.join(f'{k}={short(v)}' for k, v in self._values().items())})"
+        return f"{type(self).__name__}({', '.join(f'{k}={short(v)}' for k, v in values_of(self).items())})"
 
 
 class Counted(Sampler):

@@ -1,5 +1,6 @@
 """What the charts are made of: their options, and layers of bars, lines, dots and text."""
 
+from collections.abc import Mapping
 from functools import partial
 from typing import Any
 
@@ -8,6 +9,7 @@ import numpy as np
 from bokeh.models import CustomJSTickFormatter, DataRange1d, FixedTicker
 
 from ..outputs.scales import RED
+from .frame.host import prepare_notebook
 from .live import Layer
 
 
@@ -30,6 +32,13 @@ def chart_options(xlabel: str, ylabel: str | None = None) -> dict[str, Any]:
         },
         "hooks": [_tidy],
     }
+
+
+def as_chart(layers: Mapping[str, Layer], xlabel: str, ylabel: str) -> hv.Overlay:
+    """A chart on its own, outside a dashboard."""
+    prepare_notebook()
+    chart = hv.Overlay([layer.element() for layer in layers.values()])
+    return chart.opts(xlabel=xlabel, ylabel=ylabel, frame_width=480, backend="bokeh")
 
 
 def bars_layer(left: np.ndarray, heights: np.ndarray, width: float, label: str, color: str) -> Layer:

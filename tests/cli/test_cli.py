@@ -6,7 +6,8 @@ import pandas as pd
 import pytest
 
 import spatialdash as sd
-from spatialdash.cli import flags, main, running
+from spatialdash.cli import flags, main
+from spatialdash.methods import METHODS
 
 SCAN = "run scan counts.csv --geometry tracts.gpkg --fractpop 0.15"
 
@@ -78,9 +79,9 @@ def test_every_model_runs_and_repeats(command, more, table):
 
 def test_every_model_has_a_command_and_its_help(capsys):
     assert {name for name in sd.__all__ if hasattr(getattr(sd, name), "run")} == {
-        model.__name__ for model in flags.MODELS.values()
+        method.model.__name__ for method in METHODS.values()
     }
-    for name in flags.MODELS:
+    for name in METHODS:
         assert spatialdash(f"run {name} --help") == 0
         assert "--seed N" in capsys.readouterr().out
 
@@ -156,7 +157,7 @@ def test_an_interrupted_run_leaves_earlier_output_whole(monkeypatch):
     with monkeypatch.context() as patch:
         patch.setattr(Path, "replace", interrupted)
         assert spatialdash(f"{SCAN} --seed 1") == 130
-        patch.setattr(running, "_write", lambda result, draft, people: (draft / "no" / "room").write_text(""))
+        patch.setattr(sd.ScanResult, "report", lambda result, path, **options: (path / "no" / "room").write_text(""))
         assert spatialdash(f"{SCAN} --seed 1") == 2
     assert contents("results") == earlier
     assert spatialdash("run disease_map counts.csv --geometry tracts.gpkg") == 0

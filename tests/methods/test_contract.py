@@ -17,9 +17,9 @@ import xarray as xr
 from matplotlib.image import imread
 
 import spatialdash as sd
-from spatialdash.cli import flags
+from spatialdash.methods import METHODS
 from spatialdash.models.base import Model
-from spatialdash.outputs.saving import formats, table_names
+from spatialdash.models.results import report_of
 
 pytestmark = pytest.mark.filterwarnings("ignore::spatialdash.DataWarning")
 counties, people = cache(sd.datasets.north_carolina), cache(sd.datasets.synthetic_points)
@@ -72,7 +72,7 @@ def result(example):
 
 
 def contents(result):
-    return [getattr(result, name) for name in [*table_names(result), "null"] if hasattr(result, name)]
+    return [getattr(result, name) for name in [*report_of(result).table_names(), "null"] if hasattr(result, name)]
 
 
 def numbers(result):
@@ -85,13 +85,13 @@ def numbers(result):
 
 
 def test_every_model_has_an_example_and_a_command():
-    assert {type(make()) for make in EXAMPLES.values()} == MODELS == set(flags.MODELS.values())
+    assert {type(make()) for make in EXAMPLES.values()} == MODELS == {method.model for method in METHODS.values()}
 
 
 def test_settings_go_round(model, result):
-    data = getattr(model, model._data_name)
+    data = getattr(model, model.data_name)
     assert repr(model.copy()) == repr(model)
-    assert set(result.settings) == set(model.param) - {"name", model._data_name}
+    assert set(result.settings) == set(model.param) - {"name", model.data_name}
     again = type(model)(data, **result.settings).run()
     assert (repr(again.settings), numbers(again)) == (repr(result.settings), numbers(result))
     assert result.version == sd.__version__
@@ -181,14 +181,14 @@ def test_a_result_displays_as_a_summary_and_a_map(result):
 
 
 def test_a_result_exports(tmp_path, result):
-    for name in table_names(result):
+    for name in report_of(result).table_names():
         saved = pd.read_csv(result.save(tmp_path / "table.csv", table=name, case_locations=True))
         table = getattr(result, name)
         if isinstance(table, xr.Dataset):
             table = table.to_dataframe().dropna(how="all")
         figures = pd.DataFrame(table).select_dtypes("float")
         np.testing.assert_allclose(saved[figures.columns], figures, rtol=1e-9)
-    paths = {suffix: result.save(tmp_path / f"map{suffix}") for suffix in formats(result)}
+    paths = {suffix: result.save(tmp_path / f"map{suffix}") for suffix in report_of(result).formats()}
     assert imread(paths[".png"]).std() > 0.05
     assert len(gpd.read_file(paths[".gpkg"], layer=0)) == len(gpd.read_file(paths[".geojson"])) > 0
 

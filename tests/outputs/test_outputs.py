@@ -16,7 +16,7 @@ from hypothesis import strategies as st
 from test_contract import assert_reports
 
 import spatialdash as sd
-from spatialdash.outputs import formats, saving
+from spatialdash.models.results import report_of
 from spatialdash.stats.disclosure import protect
 
 MARKUP = "<img src=x onerror=alert(1)>"
@@ -53,7 +53,7 @@ RESULTS = {
 @pytest.mark.parametrize("name", ["no cluster", "permutation", "edges", "sample size"])
 def test_an_unusual_result_saves_and_reports(tmp_path, name):
     result = RESULTS[name]()
-    for suffix in formats(result):
+    for suffix in report_of(result).formats():
         result.save(tmp_path / f"result{suffix}")
     assert len(pd.read_csv(tmp_path / "result.csv").columns) > 3
     first, second = gpd.read_file(tmp_path / "result.gpkg", layer=0), gpd.read_file(tmp_path / "result.geojson")
@@ -101,7 +101,7 @@ def test_a_method_is_not_offered_as_a_table(tmp_path):
 def test_a_failed_save_leaves_the_earlier_file(tmp_path, monkeypatch):
     result, path = RESULTS["no cluster"](), tmp_path / "c.csv"
     path.write_text("earlier")
-    monkeypatch.setattr(saving, "_write_csv", lambda table, draft: draft.write_text("half") / 0)
+    monkeypatch.setattr("spatialdash.outputs.report.write_csv", lambda table, draft: draft.write_text("half") / 0)
     with pytest.raises(ZeroDivisionError):
         result.save(path)
     assert [file.read_text() for file in tmp_path.iterdir()] == ["earlier"]
@@ -139,7 +139,7 @@ def test_nothing_saved_or_hovered_holds_a_small_count_or_its_ratio(tmp_path, nam
     for table in (result.areas, gpd.read_file(whole.save(tmp_path / "m.gpkg", suppress=5), layer="areas")):
         assert table.filter(telling)[small].isna().all(axis=None)
         assert table["cases"][~table["suppressed"]].equals(whole.areas["cases"][~table["suppressed"]])
-    for table in saving.table_names(result):
+    for table in report_of(result).table_names():
         saved = pd.read_csv(result.save(tmp_path / "t.csv", table=table))
         assert "cases" not in saved or not saved["cases"].between(1, 4).any()
     drawn = hv.render(result.plot()).renderers[0].data_source.data

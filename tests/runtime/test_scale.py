@@ -14,15 +14,17 @@ from hypothesis import strategies as st
 from scipy.stats import norm
 
 import spatialdash as sd
-from spatialdash.models import areas, cost
+from spatialdash.models.base import seconds
 from spatialdash.runtime import pool
-from spatialdash.runtime.visits import Visit, on_behalf_of
+from spatialdash.runtime.pool import Visit
+from spatialdash.runtime.visits import on_behalf_of
 from spatialdash.stats import zones
 from spatialdash.stats.scan import Maxima, deal
 from spatialdash.stats.surface.edges import EdgeMasses
 from spatialdash.stats.surface.grid import Grid
 from spatialdash.stats.surface.significance import normal_tails
 from spatialdash.stats.surface.smoothing import workspace
+from spatialdash.views.frame.dashboard import duration
 from spatialdash.views.maps import drawing
 
 
@@ -77,7 +79,7 @@ def test_the_tour_of_a_large_map_visits_every_chain_once():
 
 
 def test_zones_that_cannot_fit_are_refused(new_york, monkeypatch):
-    monkeypatch.setattr(areas, "_BYTES_A_ZONE", 1e12)
+    monkeypatch.setattr("spatialdash.models.zones._BYTES_A_ZONE", 1e12)
     for model in (sd.GLMDetection, sd.BayesCluster):
         with pytest.raises(sd.DataError, match="Lower fractpop"):
             model(new_york).run()
@@ -128,8 +130,8 @@ def test_the_estimate_grows_with_the_work(new_york):
         sd.datasets.fort_dodge(),
         sd.RiskSurface(sd.datasets.synthetic_points()),
     ):
-        assert 0 < 20 * cost.seconds(model) < cost.seconds(model.copy(n_simulations=10**7))
-    assert [cost.duration(s) for s in (33, 130, 9000)] == ["35 seconds", "2 minutes", "2 hours"]
+        assert 0 < 20 * seconds(model) < seconds(model.copy(n_simulations=10**7))
+    assert [duration(s) for s in (33, 130, 9000)] == ["35 seconds", "2 minutes", "2 hours"]
 
 
 def test_borders_are_simplified_in_common_and_a_large_map_is_a_picture(monkeypatch):

@@ -16,8 +16,8 @@ import slow
 from bokeh.models import LegendItem
 
 import spatialdash as sd
-from spatialdash import views
-from spatialdash.views.maps.grids import POWER_KINDS
+from spatialdash.methods.power.maps import POWER_KINDS
+from spatialdash.models.base import dashboard_type
 
 
 def small_study():
@@ -160,9 +160,9 @@ def test_alpha_marks_again_without_running(screen, new_york, monkeypatch):
     shown = screen(scan)
     outline, geometry = shown.source("significant")["xs"][0], shown.source("areas")["xs"]
     monkeypatch.setattr(sd.Scan, "steps", None)
-    shown.slider("Alpha").value = 0.15
+    shown.slider("Significance level").value = 0.15
     shown.settle()
-    assert "2 clusters at alpha 0.15" in shown.text()
+    assert "2 significant clusters at alpha 0.15" in shown.text()
     assert len(shown.source("significant")["xs"][0]) > len(outline)
     assert shown.source("areas")["xs"] is geometry
 
@@ -219,7 +219,7 @@ def test_a_failure_is_a_message_and_the_page_goes_on(screen):
 
 def test_a_closed_dashboard_is_freed_though_its_model_lives():
     study = small_study()
-    view = views.dashboard(study)
+    view = dashboard_type(type(study))(study)
     view._runner.publish_first(patience=120)
     view.close()
     view = weakref.ref(view)
@@ -251,7 +251,7 @@ def test_the_models_result_waits_for_the_newest_settings(screen, new_york):
 def test_a_slider_stores_a_round_number_and_leaves_pythons_alone(screen, new_york):
     scan = sd.Scan(new_york, fractpop=1 / 7, n_simulations=19)
     shown = screen(scan)
-    shown.slider("Alpha").value = 0.09999999999999999
+    shown.slider("Significance level").value = 0.09999999999999999
     scan.fractpop = 1 / 9
-    assert (scan.alpha, scan.fractpop, shown.slider("Fractpop").value) == (0.1, 1 / 9, 1 / 9)
+    assert (scan.alpha, scan.fractpop, shown.slider("Maximum cluster size").value) == (0.1, 1 / 9, 1 / 9)
     shown.settle()

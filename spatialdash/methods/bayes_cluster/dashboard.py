@@ -1,17 +1,20 @@
-"""The dashboard of the Bayesian cluster model."""
+"""The dashboard."""
 
 from typing import Any
 
+import numpy as np
+import pandas as pd
+
+from ...outputs.scales import BLUE, GRAY, INK, RED
 from ...outputs.tables import area_columns, chances
-from ...views.chart_parts import chart_options
-from ...views.charts import paired_bars, settling
+from ...views.chart_parts import bars_layer, chart_options, line_layer, text_layer
 from ...views.controls.widgets import menu, section
-from ...views.estimate_maps import bayes_maps
 from ...views.frame.areas import AreaDashboard, Examples
 from ...views.frame.details import titled
 from ...views.frame.table import RowTable
-from ...views.live import LiveFigure
+from ...views.live import Layer, LiveFigure
 from ...views.maps.row import MapRow
+from . import METHOD
 from .model import BayesCluster
 from .priors import risk_prior
 from .result import LARGEST_ERROR, BayesResult
@@ -22,7 +25,7 @@ _VIEWS = {
         "prior_high": "High risk, before the data (note the finer scale)",
         "prior_low": "Low risk, before the data",
     },
-    "Relative risk": {"smr": "Raw", "relative_risk": "Estimated (posterior mean)"},
+    "Relative risk": {"smr": "Observed (SIR)", "relative_risk": "Estimated (posterior mean)"},
 }
 _BELIEFS = {"narrow": (1.1, 1.2, 1.4), "wide": (2, 3)}
 _DEFAULT_BELIEFS = {"narrow": "0.96 to 1.04", "wide": "0.26 to 4.7"}
@@ -32,10 +35,11 @@ _AREAS_LISTED = 50
 class BayesDashboard(AreaDashboard):
     """Maps of high and of low risk, over the likeliest areas, the number of clusters and the chains' agreement."""
 
-    question = "How probable is a cluster, and where?"
+    question = METHOD.question
+    step_name = "iteration"
     caveat = (
-        "These are probabilities under your priors, and not p-values. If risk varies everywhere, a tight prior "
-        "outside clusters turns that into clusters: widen it, and see what stays."
+        "These are posterior probabilities, not p-values. If risk varies everywhere, a narrow prior outside "
+        "clusters turns that variation into clusters: widen it, and see which remain."
     )
 
     def __init__(self, model: BayesCluster, examples: Examples | None = None) -> None:
@@ -62,7 +66,7 @@ class BayesDashboard(AreaDashboard):
             for name, tops in _BELIEFS.items()
         ]
         return [
-            section("Beliefs before the data"),
+            section("Priors"),
             controls.slider(model, "p_no_cluster"),
             *beliefs,
             section("Search"),
@@ -103,15 +107,17 @@ class BayesDashboard(AreaDashboard):
         columns = ranks | area_columns(result, areas) | {"High": chances(areas["high"])}
         self.table.show(columns, self._listed.index(self._chosen) if self._chosen in self._listed else None)
         self._counts.show(
-            paired_bars(100 * result.prior_n_clusters, 100 * result.n_clusters, ("Prior", "Posterior")),
+            _paired_bars(100 * result.prior_n_clusters, 100 * result.n_clusters, ("Prior", "Posterior")),
             chart_options("Clusters, high and low", "Probability (%)")
             | {"show_legend": True, "xticks": list(result.n_clusters.index[:: 1 + len(result.n_clusters) // 10])},
             len(result.n_clusters),
         )
         history = result.convergence
         self._agreement.show(
-            settling(history["n_iterations"] / 1000, 100 * history["error"], 100 * LARGEST_ERROR, "Settled below this"),
-            chart_options("Iterations (thousands)", "Error (points)"),
+            _settling(
+                history["n_iterations"] / 1000, 100 * history["error"], 100 * LARGEST_ERROR, "Converged below this"
+            ),
+            chart_options("Iterations (thousands)", "Error (% points)"),
         )
 
     def _choose(self, event: Any) -> None:
@@ -123,8 +129,28 @@ class BayesDashboard(AreaDashboard):
     def _draw(self, result: BayesResult | None = None) -> None:
         if (result := result or self.result) is None:
             return
-        area_map, view = self.map_of(result), self._view.value
-        maps = bayes_maps(area_map, result, bar="bottom")
+        area_map = self.map_of(result)
+        view = self._view.value
+        maps = area_map.maps(result, bar="bottom")
         chosen = {"chosen": area_map.highlight([self._chosen] if self._chosen in area_map.row else [], 4)}
         shown = {title: maps[column] | chosen for column, title in _VIEWS[view].items()}
         self._maps.show(area_map.canvas, shown, (area_map, view))
+
+
+def _paired_bars(first: pd.Series, second: pd.Series, labels: tuple[str, str]) -> dict[str, Layer]:
+    """Two bars at each whole number."""
+    x = first.index.to_numpy(float)
+    return {
+        "first": bars_layer(x - 0.4, first.to_numpy(), 0.4, labels[0], GRAY),
+        "second": bars_layer(x, second.to_numpy(), 0.4, labels[1], BLUE),
+    }
+
+
+def _settling(x: pd.Series, y: pd.Series, limit: float, label: str) -> dict[str, Layer]:
+    """A line that should end below a `limit`."""
+    ends = np.array([0, x.max()], float)
+    return {
+        "limit": line_layer({"x": ends, "y": np.full(2, limit)}, color=RED, line_width=1.5),
+        "limit_label": text_layer(ends[1], limit, label, text_align="right", text_baseline="top", text_color=RED),
+        "error": line_layer({"x": x.to_numpy(float), "y": y.to_numpy()}, color=INK),
+    }

@@ -1,4 +1,4 @@
-"""The Bayesian cluster model."""
+"""The model: its priors, and the run of its Markov chains."""
 
 import math
 from collections.abc import Generator
@@ -13,9 +13,11 @@ from scipy.special import gammainc, gammaincc
 
 from ...data.errors import DataError
 from ...data.phrases import counted
-from ...models.areas import ZoneModel
+from ...models import zone_settings
+from ...models.areas import AreaModel
+from ...models.zones import ZoneRules
 from ...runtime.pool import in_order
-from ...settings import GammaPrior, Real
+from ...settings import GammaPrior, Real, values_of
 from ...stats.montecarlo import disagreement, random_stream, simulate
 from .kernel import Layout, PriorDraws, crossings, log_bayes_factors
 from .result import BayesResult
@@ -29,7 +31,7 @@ _FEWEST_REPORTS = 10
 _USUAL_WORK = 4e9
 
 
-class BayesCluster(ZoneModel[BayesResult]):
+class BayesCluster(AreaModel[BayesResult]):
     """How probable is a cluster, and where? Averages over every way to place a few circles on the map.
 
     Outside clusters each area's relative risk has the `narrow` gamma prior. A cluster is a scan zone with one
@@ -52,30 +54,53 @@ class BayesCluster(ZoneModel[BayesResult]):
     radius, size_by, suppress, seed, workers
         As in `Scan`.
 
+    See Also
+    --------
+    Scan : Tests the same circles, and gives p-values.
+    risk_prior : Turns a belief about relative risks into `narrow` or `wide`.
+
     References
     ----------
     Wakefield and Kim (2013), A Bayesian model for cluster detection. Biostatistics 14:752.
+
+    Examples
+    --------
+    >>> import spatialdash as sd
+    >>> result = sd.BayesCluster(sd.datasets.north_carolina(), narrow=sd.risk_prior((0.8, 1.25))).run()
+    >>> print(f"Probability of any cluster: {1 - result.n_clusters[0]:.2f}")
+    0
     """
 
-    fractpop = Real(0.15)
-    narrow = GammaPrior((2976.3, 2977.3), label="Risk outside clusters", doc="How much ordinary areas may differ.")
-    wide = GammaPrior((2.31, 1.31), label="Risk in a cluster", doc="What you would believe of a cluster's risk.")
-    max_clusters = param.Integer(
-        7, bounds=(1, 100), softbounds=(1, 12), label="Most clusters (count)", doc="High and low ones together."
+    _dashboard = "spatialdash.methods.bayes_cluster.dashboard:BayesDashboard"
+
+    fractpop: float = zone_settings.fractpop(default=0.15)
+    radius: float | None = zone_settings.radius()
+    size_by: str | None = zone_settings.size_by()
+    narrow: tuple[float, float] = GammaPrior(
+        (2976.3, 2977.3), label="Risk outside clusters", doc="The gamma prior of the risk outside clusters."
     )
-    p_no_cluster = Real(
+    wide: tuple[float, float] = GammaPrior(
+        (2.31, 1.31), label="Risk in a cluster", doc="The gamma prior of the risk in a cluster."
+    )
+    max_clusters: int = param.Integer(
+        7, bounds=(1, 100), softbounds=(1, 12), label="Maximum number of clusters", doc="Of high and low risk together."
+    )
+    p_no_cluster: float = Real(
         0.95,
         bounds=(0, 1),
         inclusive_bounds=(False, False),
         softbounds=(0.5, 0.99),
         step=0.01,
-        label="No cluster (prior probability)",
-        doc="How sure you were, before the data, that there is none.",
+        label="Prior probability of no cluster",
+        doc="How sure you were, before the data, that there is no cluster.",
     )
-    n_iterations = param.Integer(
-        None, bounds=(100, None), label="Iterations (count)", doc="More take longer, and agree better."
+    n_iterations: int | None = param.Integer(
+        None, bounds=(100, None), label="Iterations", doc="Of all chains together. More converge better."
     )
-    n_chains = param.Integer(4, bounds=(2, 100), doc="Independent runs, whose agreement shows convergence.")
+    n_chains: int = param.Integer(4, bounds=(2, 100), doc="Markov chains, whose agreement shows convergence.")
+
+    def _nanoseconds(self) -> float:
+        return ZoneRules.of(self.areas, values_of(self)).count() * (2000 + 3 * (self.n_iterations or 4000))
 
     def _steps(self) -> Generator[BayesResult | None, None, None]:
         notes: list[str] = []
@@ -86,8 +111,9 @@ class BayesCluster(ZoneModel[BayesResult]):
                 f"The narrow prior {narrow} must have a larger shape and a larger rate than the wide one {wide}. "
                 "Check that they are not swapped, and that each is (shape, rate)."
             )
-        zones = self._zones(notes)
-        layout, cutoffs = Layout.of(zones, self._touching(notes)), crossings(narrow, wide)
+        zones = ZoneRules.of(self.areas, values_of(self)).circles(notes)
+        layout = Layout.of(zones, self._touching(notes))
+        cutoffs = crossings(narrow, wide)
         q, prior_in = yield from self._prior(layout)
         prior_counts = np.append(self.p_no_cluster, (1 - self.p_no_cluster) * q[1:] / q[1:].sum())
         prior = {
@@ -110,7 +136,7 @@ class BayesCluster(ZoneModel[BayesResult]):
         if self.n_iterations is None:  # this is the run's own copy of the model
             self.n_iterations = 1000 * int(np.clip(_USUAL_WORK / target.cumulative.size / 1000, 4, 40))
         history = []
-        for chains in self._sample(target):
+        for chains in self._sample(target, self.n_iterations):
             if chains is None:
                 yield None
                 continue
@@ -148,18 +174,19 @@ class BayesCluster(ZoneModel[BayesResult]):
     def _prior(self, layout: Layout) -> Generator[None, None, tuple[np.ndarray, np.ndarray]]:
         """The model's `q` for each number of zones, and each area's prior probability of being in a cluster."""
         complete = layout.zones.complete
-        q, held = np.eye(self.max_clusters + 1)[1], layout.by_area(complete / complete.sum())
+        q = np.eye(self.max_clusters + 1)[1]
+        held = layout.by_area(complete / complete.sum())
         draws = PriorDraws(layout, np.flatnonzero(complete), self.max_clusters)
-        with closing(simulate(draws, _PRIOR_DRAWS, seed=self.seed, workers=self.workers)) as batches:
+        with closing(simulate(draws, _PRIOR_DRAWS, seed=self._seed, workers=self.workers)) as batches:
             for by_count, by_area in batches:
                 q, held = q + by_count / _PRIOR_DRAWS, held + by_area / _PRIOR_DRAWS
                 yield None
         return q, (1 - self.p_no_cluster) * held / q.sum()
 
-    def _sample(self, target: Target) -> Generator[list[Chain] | None, None, None]:
+    def _sample(self, target: Target, n_iterations: int) -> Generator[list[Chain] | None, None, None]:
         """Run the chains side by side, and yield them now and then. None comes during burn-in."""
-        chains = [Chain(target, random_stream(self.seed, 1, k)) for k in range(self.n_chains)]
-        lengths = np.diff(np.linspace(0, self.n_iterations, self.n_chains + 1).round().astype(int))
+        chains = [Chain(target, random_stream(self._seed, 1, k)) for k in range(self.n_chains)]
+        lengths = np.diff(np.linspace(0, n_iterations, self.n_chains + 1).round().astype(int))
         at_once = max(_WORK_AT_ONCE / target.cumulative.size, 5)
 
         def advance(sweeps: np.ndarray, tally: bool) -> None:

@@ -8,15 +8,18 @@ import pandas as pd
 
 from ...data.areas import AreaData
 from ...data.phrases import counted
-from ...models.area_methods import bayes_methods
 from ...models.areas import with_smr
-from ...models.base import Result
+from ...models.paragraphs import data_sentence, paragraph
+from ...models.results import Result
 from ...models.suppression import doubts, hidden_areas, hide_areas
 from ...models.wording import chance
 from ...models.zone_list import zone_table
+from ...models.zones import ZoneRules
 from ...stats.zones import Zones
 
-_LARGEST_R_HAT, LARGEST_ERROR = 1.01, 0.01
+_LARGEST_R_HAT = 1.01
+LARGEST_ERROR = 0.01
+_REFERENCES = {"Wakefield and Kim 2013": "Wakefield J, Kim A (2013). Biostatistics 14:752."}
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -31,6 +34,8 @@ class BayesResult(Result):
     """
 
     step = "iteration"
+    _report = "spatialdash.methods.bayes_cluster.report:BayesReport"
+    _plot = "spatialdash.views.maps.areas:plot"
 
     data: AreaData
     cutoffs: tuple[float, float]
@@ -40,14 +45,13 @@ class BayesResult(Result):
     _zones: Zones
     _log_factors: np.ndarray
     _zone_probabilities: np.ndarray
-    _warnings: tuple[str, ...]
 
     @property
     def areas(self) -> gpd.GeoDataFrame:
         """The data, with each area's probabilities. All are missing where no case is expected.
 
         `high` and `low` are the posterior probabilities of being in a cluster of high or of low risk,
-        `in_cluster` of being in any, and `relative_risk` is the posterior mean. Each has a `prior_` twin.
+        `in_cluster` of being in any, and `relative_risk` is the posterior mean. The `prior_` columns hold their priors.
         """
         table = with_smr(self.data.table)
         at_risk = table["expected"] > 0
@@ -57,8 +61,18 @@ class BayesResult(Result):
 
     @property
     def methods(self) -> str:
-        """A paragraph for a paper: the method, the settings, the seed and the citations."""
-        return bayes_methods(self.data, self._settings, self.n_completed, self.r_hat, self.version)
+        settings = self._settings
+        narrow, wide = ("Gamma({:.5g}, {:.5g})".format(*settings[name]) for name in ("narrow", "wide"))
+        return paragraph(
+            self,
+            _REFERENCES,
+            data_sentence(self.data),
+            f"We fitted a Bayesian cluster model (Wakefield and Kim 2013) with up to {settings['max_clusters']} "
+            f"circular clusters, each holding at most {ZoneRules.of(self.data, settings).limits_text}. The prior "
+            f"probability of no cluster was {settings['p_no_cluster']:g}. Relative risks had a {narrow} prior outside "
+            f"clusters and a {wide} prior within them. The posterior was sampled by Markov chain Monte Carlo, with "
+            f"{settings['n_chains']} chains and {self.n_completed:,} iterations in all (R-hat {self.r_hat:.3f}).",
+        )
 
     @property
     def n_clusters(self) -> pd.Series:
@@ -77,7 +91,7 @@ class BayesResult(Result):
         table = zone_table(self.data, self._zones, ends).assign(
             log_bayes_factor=self._log_factors[ends], probability=self._zone_probabilities[ends]
         )
-        return table[:0] if self.suppress else table  # zones that differ by one area would give its count back
+        return self._unless_suppressed(table)
 
     @property
     def convergence(self) -> pd.DataFrame:
@@ -104,33 +118,30 @@ class BayesResult(Result):
 
     @property
     def summary(self) -> str:
-        """The finding, in plain words."""
-        table, counts = self.areas, self.n_clusters
+        table = self.areas
+        any_cluster = f"The posterior probability of at least one cluster is {chance(1 - self.n_clusters[0])}"
         if table["high"].isna().all():
-            return f"The probability of at least one cluster is {chance(1 - counts[0])}. Every area is suppressed."
-        top, n_high, n_low = int(np.nanargmax(table["high"])), (table["high"] > 0.5).sum(), (table["low"] > 0.5).sum()
+            return f"{any_cluster}. Every area is suppressed."
+        text = f"{any_cluster}, against a prior of {chance(1 - self._settings['p_no_cluster'])}."
+        top = int(np.nanargmax(table["high"]))
         highest = f"{self.data.labels[top]}, at {chance(table['high'][top])}"
-        among = "most of all " if n_high > 1 else ""
-        high = (
-            f"High risk is more likely than not in {counted(n_high, 'area')}, {among}{highest}"
-            if n_high
-            else f"No area is likely to be in one of high risk: the likeliest is {highest}"
-        )
-        return (
-            f"The probability of at least one cluster is {chance(1 - counts[0])}, from "
-            f"{chance(1 - self._settings['p_no_cluster'])} before the data. {high}."
-            + (f" Low risk is more likely than not in {counted(n_low, 'area')}." if n_low else "")
-            + (" Suppressed areas are not counted." if self.suppress else "")
-        )
+        if n_high := (table["high"] > 0.5).sum():
+            among = "most of all " if n_high > 1 else ""
+            text += f" High risk is more likely than not in {counted(n_high, 'area')}, {among}{highest}."
+        else:
+            text += f" No area is likely to be in a cluster of high risk: the likeliest is {highest}."
+        if n_low := (table["low"] > 0.5).sum():
+            text += f" Low risk is more likely than not in {counted(n_low, 'area')}."
+        return f"{text} Suppressed areas are not counted." if self.suppress else text
 
     @property
     def warnings(self) -> tuple[str, ...]:
-        """What this run had doubts about."""
-        notes, most = list(self._warnings), self._settings["max_clusters"]
+        notes = list(self._warnings)
+        most = self._settings["max_clusters"]
         if self.final and not self.converged:
             notes.append(
                 f"The chains disagree (R-hat {self.r_hat:.3f}, and a standard error of up to "
-                f"{self.monte_carlo_error:.3f}), so the probabilities are not settled. Raise n_iterations."
+                f"{self.monte_carlo_error:.3f}), so they have not converged. Raise n_iterations."
             )
         if self.final and most > 1 and self.n_clusters[most] > 0.25:
             notes.append(

@@ -1,4 +1,4 @@
-"""The dashboard of Besag and Newell's test."""
+"""The dashboard."""
 
 from typing import Any
 
@@ -6,32 +6,33 @@ from ...data.areas import AreaData
 from ...models.wording import chance
 from ...views.controls.widgets import section
 from ...views.frame.clusters import ClusterDashboard
+from . import METHOD
 
 
 class BesagNewellDashboard(ClusterDashboard):
-    """A slider for k, and the circles that stand once the search is allowed for."""
+    """A slider for k, and the circles that are significant after adjusting for multiple testing."""
 
-    question = "Where do k cases lie unusually close?"
-    null_label = "Smallest p on a simulated map (−log)"
+    question = METHOD.question
+    null_label = "Smallest p in each replicate (−log)"
+    column_help = {
+        "Unadjusted p": "The probability of this many cases in this one circle, under the null hypothesis",
+        "Adjusted p": "How often a replicate under the null hypothesis has a circle this extreme anywhere",
+    }
     caveat = (
-        "Each circle has its own p-value, and one is tried for every area, so chance often flags some. Trust the "
-        "adjusted p. It does not allow for trying several k: choose that before you look."
+        "A circle is tested around every area, so some are often significant by chance. Trust the adjusted p-value. "
+        "It does not allow for trying several values of k: choose that before you look."
     )
 
     def settings(self) -> list[Any]:
         most = max(round(self.data.column("cases").sum() / 5), 3)
         return [section("Search"), self.controls.slider(self.model, "k", bounds=(1, most)), *self.test_controls()]
 
-    def for_new_example(self) -> dict[str, Any]:
-        return {"k": usual_k(self.data)}
+    @classmethod
+    def starting_settings(cls, data: AreaData) -> dict[str, Any]:
+        return {"k": max(round(data.column("cases").sum() / 30), 2)}
 
     def describe(self, result: Any) -> str:
-        flagged = (
-            f". Chance alone flags some circle on {chance(result.chance_of_any)} of maps" if result.n_completed else ""
-        )
-        return f"k {result.settings['k']:,}, seed {result.seed}{flagged}"
-
-
-def usual_k(data: AreaData) -> int:
-    """A k to start from."""
-    return max(round(data.column("cases").sum() / 30), 2)
+        text = f"k {result.settings['k']:,}, seed {result.seed}"
+        if not result.n_completed:
+            return text
+        return f"{text}. Before adjustment, {chance(result.chance_of_any)} of replicates have a significant circle"

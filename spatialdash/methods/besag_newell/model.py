@@ -1,4 +1,4 @@
-"""Besag and Newell's test: a circle of k cases around every area."""
+"""The model and its result."""
 
 import math
 from collections.abc import Generator
@@ -12,54 +12,58 @@ from scipy.special import xlogy
 
 from ...data.errors import DataError
 from ...data.phrases import counted, number
-from ...models.area_methods import besag_newell_methods
-from ...models.areas import note_fractions, whole_total
-from ...models.clusters import ClusterModel, ClusterResult
-from ...models.wording import against_expected, p_text, zone_place
+from ...models.areas import AreaModel, note_fractions, whole_total
+from ...models.base import MonteCarloModel
+from ...models.clusters import ClusterResult, cluster_table
+from ...models.paragraphs import data_sentence, paragraph
+from ...models.wording import against_expected, p_text, replicates, zone_place
 from ...stats.montecarlo import p_values
 from ...stats.overlap import Candidate, remove_overlap
 from ...stats.ratios import upper_tail
 from ...stats.zones import reached, zones_reaching
 from .kernel import SmallestP, strength
 
+_REFERENCES = {"Besag and Newell 1991": "Besag J, Newell J (1991). J R Stat Soc A 154:143."}
+
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class BesagNewellResult(ClusterResult):
     """The circles of a `BesagNewell`, smallest p-value first.
 
-    `p_value`, and with it `significant`, is of one circle alone, so most maps of pure chance have some below
-    0.05. `p_adjusted` allows for every circle having been tried. `null` holds `-log` of each simulated map's
-    smallest p-value.
+    `p_value` and `significant` are not adjusted for multiple testing, so most maps with no cluster have some circle
+    below 0.05. `p_adjusted` allows for every circle having been tried. `null` holds `-log` of the smallest p-value
+    in each Monte Carlo replicate.
     """
+
+    _report = "spatialdash.methods.besag_newell.report:BesagNewellReport"
 
     _candidates: pd.DataFrame
 
     @cached_property
     def _listed(self) -> pd.DataFrame:
         """The circles with an excess that overlap no better one. With `suppress` above k there are none."""
-        return super()._listed[: 0 if self._tells else None]
+        return super()._listed[: 0 if self._reveals else None]
 
     @property
-    def _tells(self) -> bool:
-        """Whether a circle's reaching k would give a small count back."""
+    def _reveals(self) -> bool:
+        """Whether knowing that a circle holds k cases would reveal a suppressed count."""
         return (self.suppress or 0) > self._settings["k"]
 
     @property
     def candidates(self) -> pd.DataFrame:
-        """The circle around each area. They overlap, and could give a count back, so suppression leaves none."""
-        return self._with_p_values(self._candidates[: 0 if self.suppress else None])
+        """The circle around each area. They overlap, which could reveal a count, so suppression leaves none."""
+        return self._with_p_values(self._unless_suppressed(self._candidates))
 
     @property
     def strengths(self) -> np.ndarray:
-        """Each cluster's `-log(p_value)`, to set against `null`."""
+        """Each cluster's `-log(p_value)`, to compare with `null`."""
         clusters = self.clusters
         return np.where(clusters["cases"].isna(), np.nan, _minus_log_p(clusters))
 
     @property
     def standing(self) -> np.ndarray:
-        """Whether each cluster is significant once the search is allowed for."""
         table = self._marked
-        return (table["significant"] & (table["p_adjusted"] <= self.alpha)).to_numpy() & (not self._tells)
+        return (table["significant"] & (table["p_adjusted"] <= self.alpha)).to_numpy() & (not self._reveals)
 
     @property
     def n_outlined(self) -> int:
@@ -68,35 +72,45 @@ class BesagNewellResult(ClusterResult):
 
     @property
     def methods(self) -> str:
-        """A paragraph for a paper: the method, the settings, the seed and the citations."""
-        return besag_newell_methods(self.data, self._settings, self.n_completed, self.version)
+        adjusted = (
+            "To adjust for multiple testing, each was compared with the smallest p-value in each of "
+            f"{replicates(self.n_completed)} under the null hypothesis of constant risk."
+        )
+        return paragraph(
+            self,
+            _REFERENCES,
+            data_sentence(self.data),
+            f"A circle was grown around each area until it held {counted(self._settings['k'], 'case')} (Besag and "
+            "Newell 1991). Its p-value was the Poisson probability of at least the observed count.",
+            adjusted if self.n_completed else "The p-values were not adjusted for multiple testing.",
+        )
 
     @property
     def chance_of_any(self) -> float:
-        """The share of simulated maps, with no cluster, in which some circle is `significant`."""
+        """The share of Monte Carlo replicates in which some circle is `significant` before adjustment."""
         return float(np.mean(self._null >= -math.log(self.alpha))) if len(self._null) else math.nan
 
     @property
     def summary(self) -> str:
-        """The finding, in plain words."""
         clusters, alpha = self.clusters, self.alpha
         circles = f"circle of {counted(self._settings['k'], 'case')}"
-        if self._tells:
+        if self._reveals:
             return f"No {circles} can be shown while counts below {self.suppress} are suppressed. Raise k."
         if clusters.empty:
             return f"No cluster: no {circles} has more than expected."
-        best, n_significant = clusters.iloc[0], clusters["significant"].sum()
+        best = clusters.iloc[0]
         found = f"{zone_place(best, self.data)}, with {against_expected(best)}"
         alone = p_text(best["p_value"], alpha)
-        if not n_significant:
-            return f"No cluster at this alpha ({alpha:g}): the strongest {circles} is {found} (p = {alone})."
+        if not (n_significant := clusters["significant"].sum()):
+            return f"No significant cluster at alpha {alpha:g}: the strongest {circles} is {found} (p = {alone})."
         flagged = f"{counted(n_significant, 'separate circle')} flagged at alpha {alpha:g}"
         if not self.n_completed:
-            return f"{flagged}, with no allowance for the search. The strongest is {found} (p = {alone})."
+            return f"{flagged}, not adjusted for multiple testing. The strongest is {found} (p = {alone})."
         n_standing = self.standing.sum()
         return (
-            f"{flagged}, of which {n_standing or 'none'} {'stand' if n_standing > 1 else 'stands'} once the search is "
-            f"allowed for. The strongest is {found} (p = {alone} alone, {p_text(best['p_adjusted'], alpha)} adjusted)."
+            f"{flagged}, of which {n_standing or 'none'} {'remain' if n_standing > 1 else 'remains'} significant after "
+            f"adjusting for multiple testing. The strongest is {found} (p = {alone} unadjusted, "
+            f"{p_text(best['p_adjusted'], alpha)} adjusted)."
         )
 
     def _with_p_values(self, found: pd.DataFrame) -> pd.DataFrame:
@@ -110,7 +124,7 @@ def _minus_log_p(found: pd.DataFrame) -> np.ndarray:
     return strength(found["cases"].to_numpy(), found["expected"].to_numpy())
 
 
-class BesagNewell(ClusterModel[BesagNewellResult]):
+class BesagNewell(AreaModel[BesagNewellResult], MonteCarloModel[BesagNewellResult]):
     """Where do k cases lie closer together than expected? Grows a circle from each area until it holds k.
 
     A circle's p-value is the Poisson probability of at least the cases that it reached, as in SpatialEpi.
@@ -122,19 +136,37 @@ class BesagNewell(ClusterModel[BesagNewellResult]):
     k : int, default 10
         The size of cluster to look for, in cases. Choose it before you look at the data.
     alpha : float, default 0.05
-        Circles whose own p-value is at most this are marked significant.
+        Circles whose unadjusted p-value is at most this are marked significant.
     n_simulations : int, default 999
-        Null data sets for `p_adjusted`. 0 skips it.
+        Monte Carlo replicates for `p_adjusted`. 0 skips it.
     suppress, seed, workers
         As in `Scan`.
+
+    See Also
+    --------
+    Scan : Tries clusters of every size, so that none has to be chosen.
 
     References
     ----------
     Besag and Newell (1991), The detection of clusters in rare diseases. Journal of the Royal Statistical
     Society A 154:143.
+
+    Examples
+    --------
+    >>> import spatialdash as sd
+    >>> clusters = sd.BesagNewell(sd.datasets.north_carolina(), k=20).run().clusters
+    >>> print(clusters.loc[0, "center"], clusters.loc[0, "p_adjusted"])
+    0
     """
 
-    k = param.Integer(10, bounds=(1, None), label="k (cases)", doc="Each circle grows until it holds this many cases.")
+    _dashboard = "spatialdash.methods.besag_newell.dashboard:BesagNewellDashboard"
+
+    k: int = param.Integer(10, bounds=(1, None), label="k (cases)", doc="Each circle grows to hold this many cases.")
+
+    def _nanoseconds(self) -> float:
+        n_areas = len(self.areas)
+        in_a_circle = min(self.k * n_areas / max(self.areas.column("cases").sum(), 1), n_areas)
+        return self.n_simulations * n_areas * (400 + 3 * in_a_circle)
 
     def _steps(self) -> Generator[BesagNewellResult, None, None]:
         notes: list[str] = []
@@ -146,16 +178,17 @@ class BesagNewell(ClusterModel[BesagNewellResult]):
         zones = zones_reaching(self.areas.xy, cases, self.k, workers=self.workers)
         circles = [Candidate(0, center, length) for center, length in enumerate(np.diff(zones.starts))]
         c, e = (zones.sums(values)[zones.starts[1:] - 1] for values in (cases, expected))
-        table = self._table(zones, circles, c, e)
+        table = cluster_table(self.areas, zones, circles, c, e)
         table["llr"] = np.where(c > e, np.maximum(xlogy(c, c / e) - (c - e), 0), 0)
         order = np.lexsort((-table["llr"], upper_tail(c, e)))
         in_excess = [circles[k]._replace(strength=-rank) for rank, k in enumerate(order) if c[k] > e[k] * (1 + 1e-9)]
         apart = [circle.chain for circle in remove_overlap(zones.areas, in_excess, len(cases))]
-        yield from self._test(
-            BesagNewellResult,
-            SmallestP.around(self.areas.xy, expected, self.k, total, self.workers),
-            _expected=expected,
+        untested = BesagNewellResult(
+            _settings=self._settings(),
+            data=self.areas,
+            _expected=expected[:, None],
             _candidates=table.iloc[order].reset_index(drop=True),
             _clusters=table.iloc[apart].reset_index(drop=True),
             _warnings=tuple(notes),
         )
+        yield from self._simulated(untested, SmallestP.around(self.areas.xy, expected, self.k, total, self.workers))

@@ -1,1 +1,14 @@
-"""x"""
+"""Empirical Bayes disease mapping."""
+
+from ...models.method import Method
+from .model import DiseaseMap
+
+METHOD = Method(
+    name="disease_map",
+    title="Disease map",
+    question="Which rates are more than noise?",
+    use="For a first look at counts by area. Smooths the SIRs of small areas, and maps the probability that "
+    "each risk is raised.",
+    example="Opens on leukemia in 281 New York census tracts (empirical Bayes).",
+    model=DiseaseMap,
+)

@@ -1,4 +1,4 @@
-"""The dashboard of a disease map."""
+"""The dashboard."""
 
 from typing import Any
 
@@ -7,30 +7,30 @@ import panel as pn
 
 from ...data.phrases import number
 from ...models.wording import against_expected
-from ...outputs.tables import chances, with_interval
+from ...outputs.tables import chances, tag, with_interval
 from ...views.chart_parts import chart_options
-from ...views.charts import density, funnel
 from ...views.controls.widgets import section, with_help
-from ...views.estimate_maps import disease_maps
 from ...views.frame.areas import AreaDashboard, Examples
 from ...views.frame.details import flexible, heading, titled
 from ...views.live import LiveFigure
 from ...views.maps.row import MapRow
-from ...views.text import html, tag
+from ...views.text import html
+from . import METHOD
+from .charts import density, funnel
 from .model import DiseaseMap, DiseaseMapResult
 
 _INTERVALS = (("smr", "smr_low", "smr_high"), ("rr_mean", "rr_low", "rr_high"))
 
 
-class DiseaseDashboard(AreaDashboard):
-    """Raw ratios, smoothed ones and exceedance side by side, over a funnel plot and one area's posterior."""
+class DiseaseMapDashboard(AreaDashboard):
+    """SIRs, smoothed risks and exceedance probabilities, over a funnel plot and one area's posterior."""
 
-    question = "Which rates are more than noise?"
+    question = METHOD.question
     marking = ("threshold",)
     details_height = 215
     caveat = (
-        "Smoothing borrows from the whole map, and not from neighbors, so a true excess in one small area is shrunk "
-        "too. The probabilities are of each area alone. To test for a cluster, use the scan."
+        "Smoothing uses the whole map and ignores neighbors, so it also shrinks a true excess in one small area. "
+        "Each probability is for one area alone. To test for a cluster, use the scan."
     )
 
     def __init__(self, model: DiseaseMap, examples: Examples | None = None) -> None:
@@ -50,7 +50,7 @@ class DiseaseDashboard(AreaDashboard):
             section("Exceedance"),
             self.controls.slider(self.model, "threshold"),
             section("One area"),
-            with_help(self._area, "Or click it on a map, to see what its risk could be."),
+            with_help(self._area, "Or click it on a map, to see its posterior distribution."),
         ]
 
     def maps(self) -> Any:
@@ -58,7 +58,7 @@ class DiseaseDashboard(AreaDashboard):
         return self._maps.layout
 
     def details(self) -> list[Any]:
-        title = "Why small areas look extreme: chance alone fills the funnel (95%, 99.8%)"
+        title = "Funnel plot: by chance alone, small areas vary more (95% and 99.8% limits)"
         return [
             titled(title, self._funnel.pane, share=1),
             pn.Column(
@@ -79,14 +79,15 @@ class DiseaseDashboard(AreaDashboard):
     def _draw(self, result: DiseaseMapResult | None = None) -> None:
         if (result := result or self.result) is None:
             return
-        area_map, areas = self.map_of(result), result.areas
+        area_map = self.map_of(result)
+        areas = result.areas
         picked = self._area.value >= 0 and result.data is self.data
         row = self._area.value if picked else area_map.row[result.likeliest]
         area = areas.iloc[row]
-        titles = ("Raw", "Smoothed", f"Is the relative risk above {result.threshold:g}?")
+        titles = ("Before smoothing", "After smoothing", f"Is the relative risk above {result.threshold:g}?")
         maps = {
             title: layers | {"chosen": area_map.highlight([area["id"]], 3)}
-            for title, layers in zip(titles, disease_maps(area_map, result, bar="bottom").values(), strict=True)
+            for title, layers in zip(titles, area_map.maps(result, bar="bottom").values(), strict=True)
         }
         click = area_map.on_click(lambda id: self._area.param.update(value=area_map.row[id]))
         self._maps.show(area_map.canvas, maps, area_map, [click])
@@ -98,14 +99,13 @@ class DiseaseDashboard(AreaDashboard):
         )
         (raw,), (smoothed,) = (with_interval(areas[row : row + 1], *names) for names in _INTERVALS)
         figures = (
-            f"Raw {raw}. Smoothed {smoothed}, and {chances([area['exceedance']])[0]} likely above {result.threshold:g}."
+            f"SIR {raw}. Smoothed {smoothed}, {chances([area['exceedance']])[0]} likely above {result.threshold:g}."
         )
         if not np.isfinite(result.shape):
-            figures = f"Raw {raw}. With no overdispersion it has the regression's estimate, {smoothed}, and no curve."
+            figures = f"SIR {raw}. With no overdispersion it has the regression's estimate, {smoothed}, and no curve."
         if area.get("suppressed"):
-            figures = "Its estimates are suppressed too, as they would give its count back."
-        self._about.object = heading(f"{result.data.labels[row]}: {against_expected(area)}") + tag(
-            "p",
-            figures if area["expected"] else "Nobody is at risk here, so there is no estimate.",
-            class_="help figures",
-        )
+            figures = "Its estimates are suppressed too, as they would reveal its count."
+        if not area["expected"]:
+            figures = "Nobody is at risk here, so there is no estimate."
+        title = heading(f"{result.data.labels[row]}: {against_expected(area)}")
+        self._about.object = title + tag("p", figures, class_="help figures")

@@ -1,7 +1,7 @@
-"""Empirical Bayes disease mapping."""
+"""The model and its result."""
 
 import math
-from collections.abc import Generator
+from collections.abc import Generator, Sequence
 from dataclasses import dataclass, replace
 from typing import Self
 
@@ -13,10 +13,10 @@ from scipy.special import gammaincc, gammaincinv, gammaln, ndtr, ndtri, xlogy
 from ...data.areas import AreaData
 from ...data.design import design_matrix
 from ...data.errors import DataError
-from ...data.phrases import counted, listing, number
-from ...models.area_methods import disease_map_methods
+from ...data.phrases import listing, number
 from ...models.areas import AreaModel, note_fractions, row_of, with_smr
-from ...models.base import Result
+from ...models.paragraphs import data_sentence, paragraph
+from ...models.results import Result
 from ...models.suppression import doubts, hidden_areas, hide_areas
 from ...models.wording import adjusted_for, against_expected
 from ...settings import ColumnNames, Real
@@ -28,6 +28,7 @@ from ...stats.regression.results import coefficients
 
 _FEW_CASES = 30
 _CHI_SQUARE_95 = 3.84
+_REFERENCES = {"Clayton and Kaldor 1987": "Clayton D, Kaldor J (1987). Biometrics 43:671."}
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -42,12 +43,14 @@ class DiseaseMapResult(Result):
         coefficient of variation of `shape ** -0.5`. It is infinite where the counts vary no more than by chance.
     """
 
+    _report = "spatialdash.methods.disease_map.report:DiseaseMapReport"
+    _plot = "spatialdash.views.maps.areas:plot"
+
     data: AreaData
     shape: float
     _coefficients: pd.Series
     _prior_mean: np.ndarray
     _prior_error: np.ndarray
-    _warnings: tuple[str, ...]
 
     @property
     def threshold(self) -> float:
@@ -75,27 +78,37 @@ class DiseaseMapResult(Result):
     def areas(self) -> gpd.GeoDataFrame:
         """The data, with the raw and the smoothed relative risk. All are missing where no case is expected.
 
-        `smr`, `smr_low` and `smr_high` are cases over expected, with the exact interval. `rr_prior` is what the
-        regression alone gives. `rr_mean`, `rr_median`, `rr_low` and `rr_high` describe the posterior, and
-        `exceedance` is its probability above the threshold.
+        `smr` is the standardized incidence ratio (SIR), and `smr_low` to `smr_high` its exact confidence interval.
+        `rr_prior` is the regression's prediction. `rr_mean` and `rr_median` are the posterior mean and median,
+        `rr_low` to `rr_high` the credible interval, and `exceedance` the probability of exceeding the threshold.
         """
         return hide_areas(self._areas(), self._hidden, self.data)
 
     @property
     def methods(self) -> str:
-        """A paragraph for a paper: the method, the settings and the citations."""
-        return disease_map_methods(self.data, self._settings, self.version)
+        covariates = self._settings["covariates"]
+        terms = f" on {', '.join(covariates)}" if covariates else ""
+        return paragraph(
+            self,
+            _REFERENCES,
+            data_sentence(self.data),
+            "Standardized incidence ratios (SIRs) were computed with exact Poisson "
+            f"{100 * self._settings['confidence']:g}% confidence intervals. They were smoothed by empirical Bayes "
+            f"(Clayton and Kaldor 1987), with a gamma prior estimated by negative binomial regression{terms}. The "
+            f"exceedance probability is the posterior probability of a relative risk above {self.threshold:g}.",
+        )
 
     @property
     def _hidden(self) -> np.ndarray | None:
         return hidden_areas(self.data, self.suppress)
 
     def _areas(self) -> gpd.GeoDataFrame:
-        confidence, prior = self._settings["confidence"], self._prior_mean
+        confidence = self._settings["confidence"]
+        prior = self._prior_mean
         table = with_smr(self.data.table, confidence).assign(rr_prior=prior)
         quantiles = {"rr_median": 0.5, "rr_low": (1 - confidence) / 2, "rr_high": (1 + confidence) / 2}
         if self.shape == math.inf:
-            # All that is uncertain is the regression. Leaving that out would make every exceedance 0 or 1.
+            # Only the regression is uncertain. Ignoring that would make every exceedance 0 or 1.
             with np.errstate(over="ignore"):
                 limits = {name: prior * np.exp(ndtri(p) * self._prior_error) for name, p in quantiles.items()}
             return table.assign(
@@ -129,7 +142,7 @@ class DiseaseMapResult(Result):
 
     @property
     def funnel(self) -> pd.DataFrame:
-        """By `expected` count, the limits within which 95% and 99.8% of SMRs would fall at one `overall` risk."""
+        """The 95% and 99.8% limits of a funnel plot of the SIRs, by `expected` count, around the `overall` SIR."""
         cases, expected = self.data.column("cases"), self.data.column("expected")
         overall = cases.sum() / expected.sum()
         sizes = np.geomspace(expected[expected > 0].min() / 1.1, expected.max() * 1.1, 120)
@@ -139,52 +152,55 @@ class DiseaseMapResult(Result):
 
     @property
     def likeliest(self) -> str:
-        """The id of the area that is most likely to be above the threshold, among any whose own cases are."""
+        """The id of the area with the highest exceedance probability, among any whose SIR is above the threshold."""
         table = self.areas.assign(is_above=lambda table: table["smr"] > self.threshold)
         return table.sort_values(["is_above", "exceedance", "rr_mean", "smr_low"], ascending=False)["id"].iloc[0]
 
     @property
     def summary(self) -> str:
-        """The finding, in plain words."""
-        table, covariates = self.areas, self._settings["covariates"]
+        table = self.areas
+        covariates = self._settings["covariates"]
         if table["smr"].isna().all():
             return "Every area's count is suppressed, so there is nothing to show. Use larger areas or more years."
-        raw, smooth = (
-            " to ".join(dict.fromkeys(f"{value:.2f}" for value in (table[name].min(), table[name].max())))
-            for name in ("smr", "rr_mean")
-        )
+        raw, smooth = _range(table["smr"]), _range(table["rr_mean"])
         if self.shape == math.inf:
             return (
-                f"The raw ratios, {raw}, vary no more than chance would make them{adjusted_for(covariates)}. Each "
-                f"area's estimate is {'what the covariates predict' if covariates else 'the overall ratio'}, {smooth}."
+                f"The SIRs, {raw}, vary no more than chance would make them{adjusted_for(covariates)}. Each "
+                f"area's estimate is {'what the covariates predict' if covariates else 'the overall SIR'}, {smooth}."
             )
-        sure, top = self._settings["confidence"], int(np.argmax(table["id"] == self.likeliest))
-        n_sure = (table["exceedance"] >= sure).sum()
-        how_many = f"{counted(n_sure, 'area')} {'is' if n_sure == 1 else 'are'}" if n_sure else "No area is"
-        using = f", with the help of {', '.join(covariates)}," if covariates else ""
-        n_borrowed = ((table["exceedance"] >= sure) & (table["smr"] <= self.threshold)).sum()
-        source = "the covariates" if covariates else "the rest of the map"
-        borrowed = f", {n_borrowed} of them from {source} and not from their own cases" if n_borrowed else ""
-        outdone = table["exceedance"].max() > table["exceedance"][top]
-        which = "Of those with a raw ratio above it, the" if outdone else "The"
         opening = "In the areas that are not suppressed, smoothing" if self.suppress else "Smoothing"
+        using = f" with {', '.join(covariates)}" if covariates else ""
+        level = self._settings["confidence"]
+        raised = table[table["exceedance"] >= level]
+        how_many = {0: "No area is", 1: "1 area is"}.get(len(raised), f"{len(raised):,} areas are")
+        borrowed = ""
+        if n_borrowed := (raised["smr"] <= self.threshold).sum():
+            source = "the covariates" if covariates else "the rest of the map"
+            borrowed = f", {n_borrowed} of them because of {source} and not their own cases"
+        top = row_of(self.data, self.likeliest)
+        which = "Of those with an SIR above it, the" if table["exceedance"].max() > table["exceedance"][top] else "The"
         return (
-            f"{opening}{using} turns raw ratios of {raw} into {smooth}. {how_many} at least {100 * sure:g}% "
+            f"{opening}{using} turns SIRs of {raw} into relative risks of {smooth}. {how_many} at least "
+            f"{100 * level:g}% "
             f"likely to have a relative risk above {self.threshold:g}{borrowed}. {which} likeliest is "
             f"{self.data.labels[top]}, with {against_expected(table.iloc[top])}."
         )
 
     @property
     def warnings(self) -> tuple[str, ...]:
-        """What this run had doubts about."""
         return self._warnings + doubts(self.data, self.suppress)
 
     def _posterior(self) -> tuple[np.ndarray, np.ndarray]:
         return self.shape + self.data.column("cases"), self.shape / self._prior_mean + self.data.column("expected")
 
 
+def _range(values: pd.Series) -> str:
+    low, high = f"{values.min():.2f}", f"{values.max():.2f}"
+    return low if low == high else f"{low} to {high}"
+
+
 class DiseaseMap(AreaModel[DiseaseMapResult]):
-    """Which rates are more than noise? Shrinks each area's SMR toward a regression, the more the smaller it is.
+    """Which rates are more than noise? Smooths each area's SIR by empirical Bayes, and small areas the most.
 
     A negative binomial regression gives a gamma prior for each area's relative risk, and its cases update that.
     Neighbors play no part.
@@ -193,33 +209,47 @@ class DiseaseMap(AreaModel[DiseaseMapResult]):
     ----------
     areas : AreaData
     covariates : list of str, optional
-        Columns of numbers or categories that predict the risk. They inform the estimates, and are not taken out.
+        Columns of numbers or categories that help to predict the risk. The estimates are not adjusted for them.
     threshold : float, default 1
         The relative risk that `exceedance` is the probability of exceeding.
     confidence : float, default 0.95
-        The level of the intervals.
+        The level of the confidence and credible intervals.
     suppress : int, optional
         As in `Scan`.
     seed, workers
-        Taken by every model. This one draws nothing at random.
+        Accepted by every model, and not used by this one.
+
+    See Also
+    --------
+    Scan : Tests for a cluster, which a disease map does not.
+    BayesCluster : Gives each area's probability of being in a cluster.
 
     References
     ----------
     Clayton and Kaldor (1987), Empirical Bayes estimates of age-standardized relative risks for use in disease
     mapping. Biometrics 43:671.
+
+    Examples
+    --------
+    >>> import spatialdash as sd
+    >>> areas = sd.DiseaseMap(sd.datasets.north_carolina()).run().areas.set_index("name")
+    >>> print(f"SIR {areas.loc['Anson', 'smr']:.2f}, smoothed {areas.loc['Anson', 'rr_mean']:.2f}")
+    0
     """
 
-    covariates = ColumnNames([], item_type=str, label="Covariates", doc="Add one to shrink toward what it predicts.")
-    threshold = Real(
+    _dashboard = "spatialdash.methods.disease_map.dashboard:DiseaseMapDashboard"
+
+    covariates: Sequence[str] = ColumnNames([], item_type=str, label="Covariates", doc="Columns that predict the risk.")
+    threshold: float = Real(
         1.0,
         bounds=(0, None),
         inclusive_bounds=(False, True),
         softbounds=(0.5, 3),
         step=0.05,
         label="Threshold (relative risk)",
-        doc="The risk that would worry you. 1.5 is half as many cases again as expected.",
+        doc="The relative risk that would worry you. 1.5 is 50% more cases than expected.",
     )
-    confidence = Real(0.95, bounds=(0, 1), inclusive_bounds=(False, False), doc="The level of the intervals.")
+    confidence: float = Real(0.95, bounds=(0, 1), inclusive_bounds=(False, False), doc="The level of the intervals.")
 
     def _steps(self) -> Generator[DiseaseMapResult, None, None]:
         notes: list[str] = []
@@ -227,7 +257,8 @@ class DiseaseMap(AreaModel[DiseaseMapResult]):
         note_fractions(cases, notes)
         at_risk = expected > 0
         design = design_matrix(self.areas.sheet(at_risk, self.covariates), self.covariates)
-        cases, expected, overall = cases[at_risk], expected[at_risk], cases.sum() / expected.sum()
+        overall = cases.sum() / expected.sum()
+        cases, expected = cases[at_risk], expected[at_risk]
         basis = orthonormal_basis(design.to_numpy())
         (eta,), (dispersion,), (likelihood,) = fit(NegativeBinomial(), cases[None], basis, np.log(overall * expected))
         fitted = np.exp(eta)
@@ -238,24 +269,24 @@ class DiseaseMap(AreaModel[DiseaseMapResult]):
             )
         if not dispersion:
             notes.append(
-                "The counts show no overdispersion, so the smoothing is total: each area has the regression's "
-                "estimate, interval and exceedance. Areas may still differ by more than that. Use the raw intervals."
+                "The counts show no overdispersion, so the smoothing is total: each area gets the regression's "
+                "estimate and interval. Areas may still differ by more than that. Use the SIRs' confidence intervals."
             )
         elif 2 * (likelihood - fit(Poisson(), cases[None], basis, eta).log_likelihood[0]) < _CHI_SQUARE_95:
             notes.append(
-                "The overdispersion could be chance, so how much the areas truly differ is poorly known. The smoothed "
-                "intervals may be far too narrow, and the exceedance too sure."
+                "The overdispersion is not significant, so it is unclear how much the areas truly differ. The credible "
+                "intervals may be far too narrow, and the exceedance probabilities too extreme."
             )
         elif cases.sum() < _FEW_CASES:
             notes.append(
-                f"With {number(cases.sum())} cases in all, how much the areas truly differ is poorly known. The "
-                "smoothed intervals and the exceedance do not allow for that."
+                f"With {number(cases.sum())} cases in all, it is unclear how much the areas truly differ. The "
+                "credible intervals and the exceedance probabilities do not allow for that."
             )
         prior_mean, prior_error = np.full((2, len(at_risk)), np.nan)
-        prior_mean[at_risk], prior_error[at_risk] = fitted / expected, np.sqrt(leverages(fitted, basis) / fitted)
+        prior_mean[at_risk] = fitted / expected
+        prior_error[at_risk] = np.sqrt(leverages(fitted, basis) / fitted)
         yield DiseaseMapResult(
             _settings=self._settings(),
-            n_completed=0,
             data=self.areas,
             shape=1 / dispersion if dispersion else math.inf,
             _coefficients=coefficients(design, eta - np.log(expected)),

@@ -23,6 +23,7 @@ class Found:
     best: np.ndarray
     means: np.ndarray
     variances: np.ndarray
+    shared: float
     ranked: np.ndarray
     apart: np.ndarray
 
@@ -38,10 +39,11 @@ class Found:
     ) -> "Found":
         """`ranked` has the keys of those with an excess, best first, and `apart` those that overlap no better one."""
         best = best.reshape(-1, 3)
-        means, variances = fitted.moments()
+        means, variances, shared = fitted.family.moments(fitted.baseline, fitted.design)
+        means, variances = fitted.baseline.in_cells(means), fitted.baseline.in_cells(variances)
         keys = np.flatnonzero(best[:, 1])
         ranked = keys[np.argsort(-best[keys, 0], kind="stable")]
-        found = cls(data, fitted, windows, centers, center_rows, best, means, variances, ranked, ranked)
+        found = cls(data, fitted, windows, centers, center_rows, best, means, variances, shared, ranked, ranked)
         candidates = (Candidate(best[key, 0], key, 0) for key in ranked.tolist())
         kept = remove_overlap(lambda key, _: found.cells(key), candidates, len(means))
         return replace(found, apart=np.array([candidate.chain for candidate in kept], int))
@@ -56,7 +58,9 @@ class Found:
 
     def table(self, keys: np.ndarray) -> pd.DataFrame:
         """A row for each of these windows."""
-        ids, baseline, periods = self.data.column("id"), self.fitted.baseline, self.data.periods
+        ids = self.data.column("id")
+        baseline = self.fitted.baseline
+        periods = self.data.periods
         interval, center = np.divmod(keys, len(self.centers))
         both = np.array([baseline.in_cells(baseline.cases), self.means])
         cases, expected = np.reshape([both[:, self.cells(key)].sum(axis=1) for key in keys], (-1, 2)).T
@@ -70,7 +74,7 @@ class Found:
                 **({} if periods.empty else {"start": periods[first], "end": periods[last]}),
                 "cases": cases,
                 "expected": expected,
-                "relative_risk": cases / expected if self.fitted.family_name == "binomial" else np.exp(coefficient),
+                "relative_risk": self.fitted.family.relative_risk(cases, expected, coefficient),
                 "llr": llr,
                 "coefficient": coefficient,
                 "x": self.centers[center, 0],

@@ -1,62 +1,57 @@
-"""The dashboard of model-based detection."""
+"""The dashboard."""
 
 from collections.abc import Generator, Sequence
 from typing import Any
 
 import panel as pn
 
-from ...outputs.tables import coefficient_columns, diagnostic_facts, facts, grid
+from ...outputs.tables import facts, grid, tag
 from ...views.controls.widgets import menu, section
 from ...views.frame.areas import Examples
+from ...views.frame.clusters import ClusterDashboard
 from ...views.frame.details import flexible
-from ...views.frame.timeline import TimedDashboard
 from ...views.maps.row import MapRow
-from ...views.text import html, tag
+from ...views.text import html
+from . import METHOD
+from .families import FAMILIES
 from .model import GLMDetection
 from .refit_panel import RefitPanel
+from .report import coefficient_columns, diagnostic_facts
 from .result import GLMResult
 from .window_controls import center_controls, center_on_click, period_controls
 
-_FAMILIES = {
-    "Poisson": "poisson",
-    "Quasi-Poisson": "quasipoisson",
-    "Negative binomial": "negative_binomial",
-    "Zero-inflated Poisson": "zero_inflated",
-    "Binomial": "binomial",
-}
-_COLORINGS = {"Cases ÷ expected": "smr", "Residuals": "residual"}
+_COLORINGS = {"SIR": "smr", "Residuals": "residual"}
 _REFIT_TAB = 3
 
 
-class GLMDashboard(TimedDashboard):
+class GLMDashboard(ClusterDashboard):
     """The adjusted map beside the unadjusted one, over the clusters, the baseline and its diagnostics."""
 
-    question = "Is there a cluster that known risk factors do not explain?"
+    question = METHOD.question
     reshaping = ("areas", "baseline")
     by_period = True
+    example_fractpop = 0.15
+    has_outbreak_example = True
     column_help = {
         "Rel. risk": "Relative risk against the baseline. The scan's is against the rest of the map, and so is higher",
-        "LLR": "Log-likelihood ratio against the baseline: the strength of the evidence. The scan's is another",
+        "LLR": "Log-likelihood ratio against the baseline: the strength of the evidence. It differs from the scan's",
+        "Nominal p": "Not adjusted for multiple testing, so far too small. It is for comparison with DClusterm only",
     }
     caveat = (
-        "Trust the p-value, which allows for the search. The nominal p does not, and falls below 0.05 on almost "
+        "Trust the p-value, which is adjusted for multiple testing. The nominal p is not, and is below 0.05 on almost "
         "any map. A cluster that a covariate explains is still an excess: the covariate may be its cause."
     )
 
     def __init__(self, model: GLMDetection, examples: Examples | None = None) -> None:
         self._coefficients, self._diagnostics = html(), html()
         self._coloring = menu("What the map shows", _COLORINGS, 170)
-        self._coloring.param.watch(lambda event: self.host.schedule(self._redraw), "value")
+        self._coloring.param.watch(lambda event: self.redraw(), "value")
         super().__init__(model, examples)
 
     def settings(self) -> list[Any]:
         model, controls = self.model, self.controls
         return [
-            *(
-                self._baseline_controls()
-                if model.baseline is None
-                else [html(tag("p", "The baseline is your own fit."))]
-            ),
+            *self._baseline_controls(),
             section("Search"),
             controls.slider(model, "fractpop"),
             controls.slider(model, "alpha"),
@@ -70,15 +65,18 @@ class GLMDashboard(TimedDashboard):
 
     def _baseline_controls(self) -> list[Any]:
         model, controls, data = self.model, self.controls, self.data
-        families = {text: name for text, name in _FAMILIES.items() if name != "binomial" or data.has_population}
+        if model.baseline is not None:
+            return [html(tag("p", "The baseline is your own fit."))]
+        families = {family.label: name for name, family in FAMILIES.items() if family.suits(data)}
         groups = {"None": None, "For each area": "id"} | {f"For each {name}": name for name in data.groupings()}
         random = controls.select(model, "random_effect", groups, help="")
-        controls.when(model, lambda: model.family == "poisson", random)
+        controls.when(model, lambda: FAMILIES[model.family].takes_random_effect, random)
         return [*self.covariate_controls(), controls.select(model, "family", families, help=""), random]
 
     def for_new_example(self) -> dict[str, Any]:
         unset = dict.fromkeys(("random_effect", "baseline", "centers", "step", "start", "end", "max_duration"))
-        return super().for_new_example() | unset | ({"family": "poisson"} if self.model.family == "binomial" else {})
+        family = {} if FAMILIES[self.model.family].suits(self.data) else {"family": "poisson"}
+        return super().for_new_example() | unset | family
 
     def tools(self) -> list[Any]:
         return [*super().tools(), self._coloring]
@@ -100,19 +98,19 @@ class GLMDashboard(TimedDashboard):
             styles=flexible(5),
         )
         self._tabs.param.watch(lambda event: self.host.schedule(lambda: self._show_refit(self.result)), "active")
-        return [self._tabs, *self.charts()]
+        return [self._tabs, *self.timeline.charts]
 
     def steps(self) -> Generator[Any, None, None]:
         return self.model.comparison_steps(self.result and (self.result.unadjusted or self.result))
 
     def warnings(self, result: GLMResult) -> Sequence[str]:
         advice = result.diagnostics.advice
-        for text, name in _FAMILIES.items():
-            advice = advice.replace(f"family='{name}'", f"the family “{text}”")
+        for name, family in FAMILIES.items():
+            advice = advice.replace(f"family='{name}'", f"the family “{family.label}”")
         return (*super().warnings(result), *filter(None, [advice]))
 
     def describe(self, result: Any) -> str:
-        family = next(text for text, name in _FAMILIES.items() if name == result.diagnostics.family)
+        family = FAMILIES[result.diagnostics.family].label
         random = " with random intercepts" if result.settings["random_effect"] else ""
         return f"{family}{random}, {super().describe(result)}"
 
@@ -127,18 +125,18 @@ class GLMDashboard(TimedDashboard):
         super().close()
 
     def draw_map(self, result: Any, row: int | None) -> None:
-        glm_map, kind, period = self.map_of(result), self._coloring.value, self.period_of(result)
+        glm_map = self.map_of(result)
+        kind = self._coloring.value
+        period = self.timeline.period
         maps = {"": glm_map.layers(result, row, kind, period)}
         if result.unadjusted is not None:
             maps = {
                 f"Adjusted for {', '.join(result.settings['covariates'])}": maps[""],
                 "Unadjusted": glm_map.layers(result.unadjusted, None, kind, period),
             }
-        above = (
-            {"show_legend": True, "legend_position": "top", "legend_cols": 1 if self.host.in_notebook else 2}
-            if len(maps) > 1
-            else {}
-        )
+        above: dict[str, Any] = {}
+        if len(maps) > 1:
+            above = {"show_legend": True, "legend_position": "top", "legend_cols": 1 if self.host.in_notebook else 2}
         self._maps.show(
             glm_map.canvas, maps, (glm_map, kind, len(maps)), [center_on_click(self.model, glm_map)], **above
         )
@@ -148,8 +146,9 @@ class GLMDashboard(TimedDashboard):
 
     def _changed(self, *events: Any) -> None:
         # Of two settings that cannot go together, the newer one wins.
-        names, model = {event.name for event in events}, self.model
-        if "family" in names and "random_effect" not in names and model.family != "poisson":
+        names = {event.name for event in events}
+        model = self.model
+        if "family" in names and "random_effect" not in names and not FAMILIES[model.family].takes_random_effect:
             model.random_effect = None
         if "step" in names and "centers" not in names and model.step is not None:
             model.centers = None

@@ -3,21 +3,12 @@
 import math
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
-from scipy.special import expit
 
 from ...runtime.lanes import LANES
 from ...stats.regression import window_fits
-from ...stats.regression.distributions import (
-    Binomial,
-    Family,
-    NegativeBinomial,
-    Poisson,
-    QuasiPoisson,
-    RandomIntercept,
-    ZeroInflated,
-)
 from ...stats.regression.fitting import fit
 from ...stats.regression.window_fits import Frozen, Lanes
 from ...stats.regression.windows import Windows
@@ -26,15 +17,13 @@ from ...stats.zones import Zones
 
 # How closely a replicate's extra parameter is found. It is far within that estimate's own error.
 _REPLICATE_TOLERANCE = 0.01
-# The negative binomial's form gives the Poisson statistic at this dispersion.
-_NO_DISPERSION = 1e-30
 
 
 @dataclass(frozen=True, eq=False)
 class Baseline:
     """A regression without clusters. `cases`, `basis` and `eta` have a row for each cell that is `at_risk`."""
 
-    family: Family
+    distribution: Any  # a `Distribution`, whose own fields its family knows
     at_risk: np.ndarray
     cases: np.ndarray
     basis: np.ndarray
@@ -42,39 +31,42 @@ class Baseline:
     theta: float
 
     @property
-    def closed_form(self) -> bool:
-        """Whether a window's statistic needs no fit."""
-        return type(self.family) in (Poisson, QuasiPoisson)
-
-    @property
     def scale(self) -> float:
         """What the statistic is divided by."""
-        return 1 + self.theta if isinstance(self.family, QuasiPoisson) else 1.0
-
-    @property
-    def has_extra(self) -> bool:
-        """Whether the family has a parameter of its own that is estimated by maximum likelihood."""
-        return not (self.closed_form or isinstance(self.family, Binomial) or getattr(self.family, "fixed", None))
-
-    @property
-    def likelihood_family(self) -> Family:
-        """The family whose formulas hold at `theta`."""
-        is_poisson = self.closed_form or not (self.theta or isinstance(self.family, Binomial))
-        return Poisson() if is_poisson else self.family
+        return self.distribution.scale(self.theta)
 
     @property
     def log_likelihood(self) -> float:
-        """With all its constants. For the quasi-Poisson family it is the Poisson one."""
-        family, cases, theta = self.likelihood_family, self.cases[None], np.array([[self.theta]])
-        value = family.terms(cases, self.eta[None], theta, self.basis)[0] + family.normalizer(cases, theta)
-        return float(value[0]) + family.constant(self.cases)
+        """The log-likelihood with all its constants. For the quasi-Poisson family it is the Poisson one."""
+        distribution = self.distribution.at(self.theta)
+        cases, theta = self.cases[None], np.array([[self.theta]])
+        value = distribution.terms(cases, self.eta[None], theta, self.basis)[0] + distribution.normalizer(cases, theta)
+        return float(value[0]) + distribution.constant(self.cases)
 
-    @property
-    def intercepts(self) -> np.ndarray:
-        """Each group's most likely random intercept."""
-        assert isinstance(self.family, RandomIntercept)
-        modes = self.family.modes(self.cases[None], self.eta[None], np.array([[self.theta or _NO_DISPERSION]]))
-        return modes[0][0] * bool(self.theta)
+    def covariance(self, design: np.ndarray) -> np.ndarray:
+        """The covariance of the coefficients, followed by the logarithm of `theta` if that was estimated.
+
+        It is worked out on the orthonormal basis. statsmodels' loses its digits to a covariate such as a northing, and
+        for the zero-inflated family it leaves out the covariance of the two parts.
+        """
+        distribution = self.distribution.at(self.theta)
+        basis = self.basis
+        step = 0.002
+        cases = np.tile(self.cases, (3, 1))
+        thetas = self.theta * np.exp(step * np.arange(-1, 2)[:, None])
+        value, score, informations = distribution.terms(cases, np.tile(self.eta, (3, 1)), thetas, basis)
+        information = informations[1]
+        units = np.abs(design).max(axis=0)
+        back = np.linalg.inv(basis.T @ (design / units)) / units[:, None]
+        if self.distribution.estimates_theta and self.theta:
+            value = value + distribution.normalizer(cases, thetas)
+            cross = (score[0] - score[2])[:, None] / (2 * step)
+            bend = max((2 * value[1] - value[0] - value[2]) / step**2, 1e-3)
+            information = np.block([[information, cross], [cross.T, bend]])
+            back = np.pad(back, (0, 1)) + np.diag(np.arange(len(back) + 1) == len(back))
+        sizes, axes = np.linalg.eigh(information)
+        root = back @ axes / np.sqrt(np.maximum(np.abs(sizes), 1e-14 * sizes[-1]))
+        return self.scale * root @ root.T
 
     def in_cells(self, values: np.ndarray) -> np.ndarray:
         """`values` along their last axis, with 0 for the cells that are not at risk."""
@@ -84,11 +76,11 @@ class Baseline:
 
     def best_windows(self, windows: Windows, interval: int, circles: Zones) -> np.ndarray:
         """For each of the chains of `circles`: its best statistic, number of areas and coefficient, or zeros."""
-        if not self.closed_form:
+        if not self.distribution.closed_form:
             return self.search(windows.cylinders(interval, circles)) / (1, windows.duration(interval), 1)
         cases, fitted = (windows.during(interval, self.in_cells(values)) for values in (self.cases, np.exp(self.eta)))
-        search, found = Search(circles, fitted), np.zeros((len(circles.starts) - 1, 3))
-        for llr, center, n_areas, _ in search.candidates(cases):
+        found = np.zeros((len(circles.starts) - 1, 3))
+        for llr, center, n_areas, _ in Search(circles, fitted).candidates(cases):
             areas = circles.areas(center, n_areas)
             found[center] = llr / self.scale, n_areas, math.log(cases[areas].sum() / fitted[areas].sum())
         return found
@@ -103,19 +95,12 @@ class Baseline:
 
     @cached_property
     def _frozen(self) -> tuple[Frozen, Lanes]:
-        family, theta, means = self.family, float(self.theta), np.exp(self.eta)
-        kind, sizes, groups = window_fits.LOGISTIC, np.zeros_like(means), np.zeros(len(means), np.int64)
-        if isinstance(family, Binomial):
-            sizes, means = family.trials, np.minimum(expit(self.eta), 1 - 1e-15)
-        elif isinstance(family, ZeroInflated):
-            kind, theta = window_fits.ZERO_INFLATED, theta / (1 + theta)
-        elif isinstance(family, RandomIntercept):
-            kind, groups = window_fits.MIXED, family.groups.astype(np.int64)
-        else:
-            dispersion = max(theta * isinstance(family, NegativeBinomial), _NO_DISPERSION)
-            sizes, means, theta = self.cases + 1 / dispersion, means / (means + 1 / dispersion), 0.0
-        cells = map(self.in_cells, (self.cases, means, sizes, groups))
-        frozen = Frozen(kind, theta, *cells, np.bincount(groups, self.cases), np.bincount(groups, means))  # type: ignore[call-arg]
+        form = self.distribution.window_form(self.cases, self.eta, float(self.theta))
+        sizes = np.full(len(self.cases), form.sizes, float)
+        groups = np.full(len(self.cases), form.groups, np.int64)
+        cells = map(self.in_cells, (self.cases, form.means, sizes, groups))
+        by_group = np.bincount(groups, self.cases), np.bincount(groups, form.means)
+        frozen = Frozen(form.kind, form.theta, *cells, *by_group)  # type: ignore[call-arg]
         return frozen, window_fits.prepare(frozen)
 
 
@@ -129,15 +114,15 @@ class BootstrapNull:
     @property
     def batch_size(self) -> int:
         """Fewer on a larger problem, so that a batch stays short."""
-        if self.baseline.closed_form:
+        if self.baseline.distribution.closed_form:
             return LANES
         work = len(self.windows.zones.members) * (np.ptp(self.windows.intervals, axis=1) + 1).sum()
         return int(np.clip(2e6 // (work + 100 * len(self.baseline.at_risk)), 2, 32))
 
     def __call__(self, rng: np.random.Generator, count: int) -> np.ndarray:
         baseline, windows = self.baseline, self.windows
-        counts = baseline.family.draw(rng, baseline.eta, baseline.theta, count).astype(float)
-        fits = fit(baseline.family, counts, baseline.basis, baseline.eta, _REPLICATE_TOLERANCE)
+        counts = baseline.distribution.draw(rng, baseline.eta, baseline.theta, count).astype(float)
+        fits = fit(baseline.distribution, counts, baseline.basis, baseline.eta, _REPLICATE_TOLERANCE)
         replicates = [
             replace(baseline, cases=cases, eta=eta, theta=theta)
             for cases, eta, theta in zip(counts, fits.eta, fits.theta, strict=True)
@@ -146,7 +131,7 @@ class BootstrapNull:
         maxima = np.zeros(count)
         for interval in range(len(windows.intervals)):
             circles = windows.circles(interval)
-            if baseline.closed_form:
+            if baseline.distribution.closed_form:
                 maxima = np.maximum(maxima, offset_maxima(circles, *windows.during(interval, both)))
                 continue
             chains = windows.cylinders(interval, circles)

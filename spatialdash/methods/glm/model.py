@@ -1,26 +1,30 @@
-"""Model-based cluster detection."""
+"""The model: its settings, and the search of its windows."""
 
-from collections.abc import Generator
+from collections.abc import Generator, Sequence
 from contextlib import closing
 from dataclasses import replace
 from itertools import zip_longest
+from typing import Any
 
 import numpy as np
 import param
 
 from ...data.errors import DataError, warn
+from ...data.periods import between, period_text
 from ...data.phrases import counted, listing
-from ...models.areas import ZoneModel, note_fractions
-from ...models.base import last
+from ...models import zone_settings
+from ...models.areas import AreaModel, note_fractions
+from ...models.base import MonteCarloModel, last
 from ...models.centers import center_places
-from ...models.clusters import ClusterModel
-from ...models.durations import period_runs
+from ...models.zones import ZoneRules
 from ...runtime.pool import in_order
-from ...settings import Centers, ColumnNames, Real
+from ...settings import Centers, ColumnNames, Real, values_of
+from ...stats.periods import runs_of
 from ...stats.regression.windows import Windows
-from .baselines import FAMILIES, Fitted, from_covariates
+from .baselines import Fitted, from_covariates
 from .best_windows import Found
 from .diagnostics import diagnose
+from .families import FAMILIES, family_for
 from .kernel import Baseline, BootstrapNull
 from .own_baseline import from_result
 from .result import GLMResult
@@ -29,10 +33,10 @@ _MOST_CANDIDATES = 2_000_000
 _CENTERS_AT_ONCE = 64
 
 
-class GLMDetection(ClusterModel[GLMResult], ZoneModel[GLMResult]):
+class GLMDetection(AreaModel[GLMResult], MonteCarloModel[GLMResult]):
     """Is there a cluster that the covariates do not explain? Tests circles against a regression.
 
-    The baseline is fitted once and frozen, and each window adds one indicator to it. `p_value` comes from a
+    The baseline regression is fitted once, and each window adds one indicator to it. `p_value` comes from a
     parametric bootstrap of the largest statistic, with the baseline refitted to each replicate. If the data has
     periods, a window is a circle during a run of them.
 
@@ -60,28 +64,51 @@ class GLMDetection(ClusterModel[GLMResult], ZoneModel[GLMResult]):
     radius, size_by, alpha, n_simulations, suppress, seed, workers
         As in `Scan`.
 
+    See Also
+    --------
+    Scan : The same search without covariates, with more shapes of zone.
+    DiseaseMap : Uses covariates to smooth each area's SIR.
+
     References
     ----------
     Gómez-Rubio, Moraga, Molitor and Rowlingson (2019), DClusterm: model-based detection of disease clusters.
     Journal of Statistical Software 90(14).
+
+    Examples
+    --------
+    >>> import spatialdash as sd
+    >>> model = sd.GLMDetection(sd.datasets.new_york(), covariates=["PCTAGE65P", "PEXPOSURE"], fractpop=0.15)
+    >>> print(model.compare().explained[["n_areas", "explained_away"]].to_string(index=False))
+    0
     """
 
-    covariates = ColumnNames(
-        [], item_type=str, label="Covariates", doc="Add one to see whether it explains a cluster away."
+    _dashboard = "spatialdash.methods.glm.dashboard:GLMDashboard"
+
+    covariates: Sequence[str] = ColumnNames(
+        [], item_type=str, label="Covariates", doc="Columns to adjust for, to see whether they explain a cluster."
     )
-    family = param.Selector(
-        objects=list(FAMILIES), label="Family", doc="How the counts scatter when there is no cluster."
+    family: str = param.Selector(
+        objects=list(FAMILIES), label="Family", doc="The distribution of the counts under the null hypothesis."
     )
-    random_effect = param.String(None, label="Random intercept", doc="Lets each group's risk differ by chance.")
-    baseline = param.Parameter(None, doc="Your own fitted statsmodels result.")
-    centers = Centers(label="Centers", doc="Where the circles are centered. None is at every area.")
-    step = Real(None, bounds=(0, None), inclusive_bounds=(False, True), label="Step", doc="The spacing of the centers.")
-    min_areas = param.Integer(
-        1, bounds=(1, None), softbounds=(1, 20), label="Fewest areas (count)", doc="Smaller circles are not tried."
+    random_effect: str | None = param.String(
+        None, label="Random intercept", doc="A column of groups that each get a random intercept, or id for each area."
     )
-    start = param.Parameter(None, label="From", doc="The first period that a cluster may have.")
-    end = param.Parameter(None, label="To", doc="The last period that a cluster may have.")
-    max_duration = param.Integer(None, bounds=(1, None), label="Longest (periods)", doc="How long a cluster may last.")
+    baseline: Any = param.Parameter(None, doc="Your own fitted statsmodels result.")
+    centers: Any = Centers(label="Centers", doc="Where the circles are centered. By default at every area.")
+    step: float | None = Real(
+        None, bounds=(0, None), inclusive_bounds=(False, True), doc="Center the circles on a grid of this spacing."
+    )
+    fractpop: float = zone_settings.fractpop()
+    radius: float | None = zone_settings.radius()
+    size_by: str | None = zone_settings.size_by()
+    min_areas: int = param.Integer(
+        1, bounds=(1, None), softbounds=(1, 20), label="Minimum number of areas", doc="The fewest areas in a cluster."
+    )
+    start: Any = param.Parameter(None, label="From", doc="The first period that a cluster may include.")
+    end: Any = param.Parameter(None, label="To", doc="The last period that a cluster may include.")
+    max_duration: int | None = param.Integer(
+        None, bounds=(1, None), label="Maximum duration", doc="The most periods that a cluster may last."
+    )
 
     def compare(self) -> GLMResult:
         """Run with and without the covariates. The result's `unadjusted` and `explained` show what they changed."""
@@ -109,25 +136,38 @@ class GLMDetection(ClusterModel[GLMResult], ZoneModel[GLMResult]):
         theirs = result.settings | {"alpha": self.alpha}
         return all(np.array_equal(value, theirs[name]) for name, value in self._settings().items())
 
+    def _nanoseconds(self) -> float:
+        data = self.areas
+        n_periods = max(len(data.periods), 1)
+        lengths = np.ptp(self._runs(), axis=1) + 1
+        n_centers = len(data) if self.centers is None else len(self.centers)
+        if self.step:
+            n_centers = (np.ptp(data.xy, axis=0) / self.step + 1).prod()
+        n_zones = ZoneRules.of(data, values_of(self)).count() * n_centers / len(data)
+        each = family_for(self.family, self.random_effect).window_nanoseconds
+        n_windows = np.minimum(n_zones * n_periods / lengths, n_centers * len(data)) * (lengths if each > 1 else 1)
+        fitting = len(data) * n_periods * (300 + 30 * each)
+        return (self.n_simulations + 50) * (each * n_windows.sum() + fitting) + 60 * n_windows.sum()
+
     def _steps(self) -> Generator[GLMResult | None, None, None]:
         notes: list[str] = []
-        own_scale = self.baseline is not None or self.family == "binomial"
-        note_fractions(self._counts(notes, rescaled=None if own_scale else True)[0], notes)
+        uses_expected = self.baseline is None and FAMILIES[self.family].uses_expected
+        note_fractions(self._counts(notes, rescaled=True if uses_expected else None)[0], notes)
         fitted = self._fit(notes)
         centers, center_rows = center_places(self.areas, self.centers, self.step, notes)
         windows = self._windows(centers, notes)
         best = yield from self._search(windows, fitted.baseline)
         found = Found.of(self.areas, fitted, windows, centers, center_rows, best)
-        yield from self._test(
-            GLMResult,
-            BootstrapNull(windows, fitted.baseline),
+        untested = GLMResult(
+            _settings=self._settings(),
+            data=self.areas,
             diagnostics=diagnose(fitted),
             _found=found,
-            _means=found.means,
-            _expected=found.means.reshape(windows.size.shape).sum(axis=1),
+            _expected=found.means.reshape(windows.size.shape),
             _clusters=found.table(found.apart),
             _warnings=tuple(notes),
         )
+        yield from self._simulated(untested, BootstrapNull(windows, fitted.baseline))
 
     def _fit(self, notes: list[str]) -> Fitted:
         if self.baseline is None:
@@ -135,30 +175,50 @@ class GLMDetection(ClusterModel[GLMResult], ZoneModel[GLMResult]):
         if self.covariates or self.random_effect:
             raise DataError("baseline takes the place of covariates and random_effect. Pass one or the other.")
         fitted = from_result(self.areas, self.baseline, notes)
-        if self.family not in ("poisson", fitted.family_name):
-            raise DataError(f"family is {self.family!r}, but the baseline is {fitted.family_name!r}. Leave family out.")
+        if self.family not in ("poisson", fitted.family.name):
+            raise DataError(f"family is {self.family!r}, but the baseline is {fitted.family.name!r}. Leave family out.")
         return fitted
+
+    def _runs(self) -> np.ndarray:
+        """Rows of a first and a last period, for every run of periods from `start` to `end`."""
+        periods = self.areas.periods
+        start, end = self.start, self.end
+        if periods.empty:
+            if (start, end, self.max_duration) != (None, None, None):
+                raise DataError("start, end and max_duration need periods, and the data has none. Read it with time=.")
+            return np.zeros((1, 2), int)
+        chosen = np.flatnonzero(between(periods, start, end))
+        if not len(chosen):
+            raise DataError(
+                f"No period lies between start={start!r} and end={end!r}. The data runs from "
+                f"{period_text(periods[0])} to {period_text(periods[-1])}."
+            )
+        runs = runs_of(len(chosen), range(1, min(self.max_duration or len(chosen), len(chosen)) + 1))
+        return chosen[np.unique(runs, axis=0)]  # in the order of their first periods, which decides ties
 
     def _windows(self, centers: np.ndarray, notes: list[str]) -> Windows:
         data = self.areas
-        runs = period_runs(data, self.start, self.end, self.max_duration)
+        rules = ZoneRules.of(data, values_of(self))
+        runs = self._runs()
         if len(runs) * len(centers) > _MOST_CANDIDATES:
             raise DataError(
                 f"{counted(len(centers), 'center')} and {len(runs):,} runs of periods are too many to try. Set start, "
                 "end or max_duration, choose centers, or count by longer periods."
             )
-        self._check_memory(self._n_zones() * len(centers) / len(data))
+        rules.check_memory(rules.count() * len(centers) / len(data))
         size = data.cells[data.size_column(self.size_by)].to_numpy().reshape(len(data), -1)
         windows = Windows.around(centers, data.xy, size, runs, self.fractpop, self.radius, self.min_areas, self.workers)
         if not windows.zones.sums(size.sum(axis=1))[windows.zones.complete].any():
-            limits = [f"fractpop {self.fractpop:g}"] + ([] if self.radius is None else [f"radius {self.radius:g}"])
-            fewest = f" of {self.min_areas} areas" if self.min_areas > 1 else ""
-            raise DataError(
-                f"No zone{fewest} fits within {' and '.join(limits)}. Raise fractpop"
-                f"{' or radius' * (self.radius is not None)}{', or lower min_areas' * bool(fewest)}."
-            )
+            limits, way_out = f"fractpop {self.fractpop:g}", "Raise fractpop"
+            if self.radius is not None:
+                limits, way_out = f"{limits} and radius {self.radius:g}", f"{way_out} or radius"
+            if self.min_areas > 1:
+                raise DataError(
+                    f"No zone of {self.min_areas} areas fits within {limits}. {way_out}, or lower min_areas."
+                )
+            raise DataError(f"No zone fits within {limits}. {way_out}.")
         if self.centers is None and self.step is None:
-            self._note_limits(windows.zones, notes)
+            rules.note_limits(windows.zones, notes)
         elif (empty := np.diff(windows.zones.starts) == 0).any() and self.step is None:
             places = [f"({x:.8g}, {y:.8g})" for x, y in centers[empty]]
             notes.append(f"No circle fits around {listing(places)}, which went untested. Raise fractpop or radius.")
@@ -167,7 +227,7 @@ class GLMDetection(ClusterModel[GLMResult], ZoneModel[GLMResult]):
     def _search(self, windows: Windows, baseline: Baseline) -> Generator[None, None, np.ndarray]:
         """The statistic, number of areas and coefficient of the best window of each interval and center."""
         n_centers = len(windows.zones.starts) - 1
-        step = n_centers if baseline.closed_form else _CENTERS_AT_ONCE
+        step = n_centers if baseline.distribution.closed_form else _CENTERS_AT_ONCE
         jobs = (
             (interval, circles.part(first, first + step))
             for interval in range(len(windows.intervals))

@@ -3,10 +3,11 @@
 import panel as pn
 
 from ...data.phrases import number
-from ...outputs.tables import grid, intervals
+from ...outputs.tables import grid, tag
 from ...views.frame.dashboard import explain
 from ...views.frame.runner import Run, Runner, Schedule, once
-from ...views.text import html, tag
+from ...views.text import html
+from .report import intervals
 from .result import GLMResult
 
 
@@ -23,9 +24,7 @@ class RefitPanel:
         if result is None or not result.final:
             self.layout.object = tag("p", "This is fitted once the result is final.", class_="help")
         elif not result.clusters["significant"].any():
-            self.layout.object = tag(
-                "p", "No cluster is significant, so there is nothing to add to the baseline.", class_="help"
-            )
+            self.layout.object = tag("p", "No cluster is significant, so there is nothing to add.", class_="help")
         else:
             self.layout.object = tag("p", "Fitting.", class_="help")
             self._runner.start(once(lambda: result.refit(warn=False)))
@@ -40,6 +39,8 @@ class RefitPanel:
                 "Cluster": list(map(str, table["cluster"])),
                 "Areas": list(map(str, table["n_areas"])),
                 "Cases": list(map(number, table["cases"])),
-                f"{ratio.replace('_', ' ').capitalize()} (95% interval)": intervals(table[[ratio, "low", "high"]]),
+                f"{ratio.replace('_', ' ').capitalize()} (95% confidence interval)": intervals(
+                    table[[ratio, "low", "high"]]
+                ),
             }
             self.layout.object = tag("p", run.result.warning, class_="warning help") + grid(columns)

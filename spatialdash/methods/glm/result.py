@@ -12,18 +12,24 @@ from scipy.special import chdtrc
 from ...data.errors import DataError
 from ...data.errors import warn as warn_of
 from ...data.phrases import counted, listing
-from ...models.area_methods import glm_methods
+from ...models.clusters import ClusterResult
+from ...models.paragraphs import data_sentence, monte_carlo_sentence, paragraph
 from ...models.suppression import doubts
-from ...models.timed import TimedResult
 from ...models.wording import cluster_sentence, zone_place
+from ...models.zones import ZoneRules
 from .baselines import fit_design
 from .best_windows import Found
 from .diagnostics import Diagnostics
 
 CHOSEN_BY_LOOKING = (
-    "These clusters were chosen by looking at the same counts, so their ratios are overstated and their intervals too "
-    "narrow. They describe the clusters, and are no evidence for them: that is the search's p_value."
+    "These clusters were chosen by looking at the same counts, so their ratios are overstated and their confidence "
+    "intervals too narrow. They describe the clusters, but the evidence for a cluster is its p_value from the search."
 )
+
+
+_REFERENCES = {
+    "Gómez-Rubio et al. 2019": "Gómez-Rubio V, Moraga P, Molitor J, Rowlingson B (2019). J Stat Softw 90(14)."
+}
 
 
 class Refit(NamedTuple):
@@ -36,11 +42,11 @@ class Refit(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class GLMResult(TimedResult):
+class GLMResult(ClusterResult):
     """The clusters of a `GLMDetection`. `expected` is the baseline's count, and `relative_risk` is fitted.
 
-    That is `cases / expected` for the Poisson families. The others weigh the areas, so it can be far from it.
-    Rely on `p_value`. `p_nominal` ignores the search, and falls below 0.05 somewhere on almost any map.
+    For the Poisson families that is `cases / expected`. The others weight the areas, so it can differ widely.
+    Rely on `p_value`. `p_nominal` is not adjusted for multiple testing, and is below 0.05 on almost any map.
     `coefficient` is the log relative risk, or for the binomial family the log odds ratio. `x` and `y` are the
     center, and `center` is the area at it, or nearest to it.
 
@@ -50,6 +56,8 @@ class GLMResult(TimedResult):
     unadjusted : GLMResult or None
         After `GLMDetection.compare`, the same search without the covariates.
     """
+
+    _report = "spatialdash.methods.glm.report:GLMReport"
 
     diagnostics: Diagnostics
     unadjusted: "GLMResult | None" = None
@@ -62,13 +70,13 @@ class GLMResult(TimedResult):
 
     @property
     def coefficients(self) -> pd.DataFrame:
-        """The baseline's terms, with 95% intervals. `ratio` is the relative risk, or odds ratio, for one unit more."""
+        """The baseline's terms, with 95% confidence intervals. `ratio` is the relative risk or odds ratio per unit."""
         return self._found.fitted.coefficients()
 
     @property
     def candidates(self) -> pd.DataFrame:
         """The best window of each center and run of periods, best first. One with no excess has no row."""
-        return self._overlapping(self._with_p_values(self._found.table(self._found.ranked)))
+        return self._unless_suppressed(self._with_p_values(self._found.table(self._found.ranked)))
 
     @property
     def centers(self) -> np.ndarray:
@@ -77,16 +85,36 @@ class GLMResult(TimedResult):
 
     @property
     def methods(self) -> str:
-        """A paragraph for a paper: the method, the settings, the seed and the citations."""
-        return glm_methods(self.data, self._settings, self.diagnostics.family, self.n_completed, self.version)
+        settings = self._settings
+        family = self._found.fitted.family
+        terms = f"on {', '.join(settings['covariates'])}" if settings["covariates"] else "with no covariates"
+        if settings["baseline"] is not None:
+            terms = "specified by the analyst"
+        if settings["random_effect"]:
+            terms += f", with a random intercept by {settings['random_effect']}"
+        around = "every area" if settings["centers"] is None else "the chosen centers"
+        if settings["step"]:
+            around = f"the points of a grid with a step of {settings['step']:g} {self.data.distance_unit}"
+        when = ", during runs of consecutive periods," if len(self.periods) else ""
+        return paragraph(
+            self,
+            _REFERENCES,
+            data_sentence(self.data, family.uses_expected),
+            f"We used model-based cluster detection (Gómez-Rubio et al. 2019). The baseline was a {family.title} "
+            f"regression {terms}. Candidate clusters were circles around {around}{when} that held less than "
+            f"{ZoneRules.of(self.data, settings).limits_text}. Each was added to the baseline in turn as an indicator.",
+            monte_carlo_sentence(
+                self,
+                "each cluster's log-likelihood ratio with the maximum",
+                "the counts were simulated from the baseline and the baseline was refitted (a parametric bootstrap)",
+            ),
+        )
 
     def _areas(self) -> gpd.GeoDataFrame:
-        """With Pearson's `residual`. An area in several clusters in turn has the best of them."""
         table, found = super()._areas(), self._found
-        # A random intercept is shared by an area's periods, so that their sum varies more than they add up to.
-        shared = np.expm1(self.diagnostics.extra.get("sd", 0) ** 2) * found.fitted.by_area
-        variances = (found.variances - shared * found.means**2).reshape(len(table), -1).sum(axis=1)
-        return _with_residuals(table, variances + shared * self._expected**2)
+        # An area's periods share its random intercept, so the variance of their sum exceeds the sum of their variances.
+        variances = (found.variances - found.shared * found.means**2).reshape(len(table), -1).sum(axis=1)
+        return _with_residuals(table, variances + found.shared * table["expected"].to_numpy() ** 2)
 
     def _cells(self) -> pd.DataFrame:
         return _with_residuals(super()._cells(), self._found.variances)
@@ -99,18 +127,21 @@ class GLMResult(TimedResult):
         center : str or int, default 0
             An area's id, or a position in `centers`.
         """
-        found, periods, windows = self._found, self.data.periods, self._found.windows
+        found = self._found
+        windows = found.windows
+        periods = self.periods
         ids = list(self.data.column("id")[found.center_rows])
         if center not in (ids if isinstance(center, str) else range(len(ids))):
             raise KeyError(f"{center!r} is not among the centers, which are at {listing(ids)}.")
-        position, tables = ids.index(center) if isinstance(center, str) else center, []
+        position = ids.index(center) if isinstance(center, str) else center
+        tables = []
         for interval, (first, last) in enumerate(windows.intervals):
             circles = windows.circles(interval).part(position, position + 1)
             llr, coefficient = found.fitted.baseline.along(windows.cylinders(interval, circles)).T
             when = {} if periods.empty else {"start": periods[first], "end": periods[last]}
             n_areas = np.flatnonzero(circles.complete) + 1
             tables.append(pd.DataFrame({"n_areas": n_areas, **when, "llr": llr, "coefficient": coefficient}))
-        return self._overlapping(pd.concat(tables, ignore_index=True))
+        return self._unless_suppressed(pd.concat(tables, ignore_index=True))
 
     def refit(self, clusters: int | Sequence[int] | None = None, *, warn: bool = True) -> Refit:
         """The baseline fitted again, with a term for each of some clusters.
@@ -132,19 +163,21 @@ class GLMResult(TimedResult):
             That the clusters were chosen by looking, unless `warn` is false.
         """
         refit = self._refit([clusters] if isinstance(clusters, int) else clusters)
-        warn_of([refit.warning] * warn)
+        if warn:
+            warn_of([refit.warning])
         return refit
 
     @property
     def explained(self) -> pd.DataFrame:
         """The significant clusters of `unadjusted`, and whether each is `explained_away`.
 
-        It is if no significant cluster that is left shares an area and a period with it. That can be a p-value just
-        past alpha: set its `cases` against `adjusted_expected` to see how much of the excess is gone.
+        A cluster is explained away if no remaining significant cluster shares an area and a period with it. Its
+        p-value may be only just above alpha, so compare `cases` with `adjusted_expected` to see what is left.
         """
         if self.unadjusted is None:
             raise DataError("There is nothing to compare with. Set covariates, and use GLMDetection.compare().")
-        left, before = self.cells["significant"].to_numpy(), self.unadjusted.clusters.query("significant")
+        left = self.cells["significant"].to_numpy()
+        before = self.unadjusted.clusters.query("significant")
         cells = [self.unadjusted._found.cells(key) for key in self.unadjusted._found.apart[before.index]]
         return before.assign(
             adjusted_expected=np.array([self._found.means[rows].sum() for rows in cells], float),
@@ -153,20 +186,24 @@ class GLMResult(TimedResult):
 
     @property
     def warnings(self) -> tuple[str, ...]:
-        """What this run left out or had doubts about."""
         return super().warnings + doubts(self.data, self.suppress)
 
     @property
     def final(self) -> bool:
-        """Whether all the simulations are in, those of `unadjusted` too."""
+        """Whether the run is complete, and that of `unadjusted` too."""
         return super().final and (self.unadjusted is None or self.unadjusted.final)
 
     @property
     def finding(self) -> str:
         """The `summary`, without any advice on the family."""
         terms = list(self._settings["covariates"])
-        terms += ["the baseline"] * (self._settings["baseline"] is not None)
-        finding = cluster_sentence(self.clusters, self.data, self.alpha, self.n_completed, terms)
+        if self._settings["baseline"] is not None:
+            terms.append("the baseline")
+        remark = ""
+        for best in self.clusters[:1].dropna(subset="cases").to_dict("records"):
+            if not 0.8 < best["relative_risk"] * best["expected"] / best["cases"] < 1.25:
+                remark = f" (a fitted relative risk of {best['relative_risk']:.2f})"
+        finding = cluster_sentence(self, terms, remark=remark)
         if self._settings["centers"] is not None:
             finding = f"Around {counted(len(self.centers), 'chosen center')} only. {finding}"
         if self.unadjusted is not None and self.n_completed:
@@ -201,31 +238,29 @@ class GLMResult(TimedResult):
         unadjusted = self.unadjusted and self.unadjusted.with_suppression(below)
         return replace(super().with_suppression(below), unadjusted=unadjusted)
 
-    def _overlapping(self, table: pd.DataFrame) -> pd.DataFrame:
-        """Windows that differ by one area would give its count back."""
-        return table[:0] if self.suppress else table
-
     def _refit(self, clusters: Sequence[int] | None = None) -> Refit:
-        table, fitted = self.clusters, self._found.fitted
+        table = self.clusters
+        fitted = self._found.fitted
         numbers = list(dict.fromkeys(table["cluster"][table["significant"]] if clusters is None else clusters))
         if not numbers:
             raise DataError("No cluster is significant. To refit with some all the same, name them: refit([1]).")
         if table["cases"].iloc[np.flatnonzero(table["cluster"].isin(numbers))].isna().any():
-            raise DataError(
-                "A cluster's count is suppressed, and its relative risk would give it back. Refit without it."
-            )
-        baseline, design, notes = fitted.baseline, fitted.design.copy(), list[str]()
-        cells = np.flatnonzero(baseline.at_risk)
+            raise DataError("A cluster's count is suppressed, and its relative risk would reveal it. Refit without it.")
+        design = fitted.design.copy()
+        cells = np.flatnonzero(fitted.baseline.at_risk)
         for number, key in zip(numbers, self._found.apart[self._rows(numbers)], strict=True):
             term = np.isin(cells, self._found.cells(key)).astype(float)
             design.insert(design.shape[1], f"cluster {number}", term, allow_duplicates=True)
             if np.linalg.matrix_rank(design / design.abs().max()) < design.shape[1] or design.shape[1] >= len(design):
                 raise DataError(f"Cluster {number} adds nothing to the terms before it. Refit with fewer clusters.")
-        new = fit_design(baseline.family, baseline.at_risk, baseline.cases, design, fitted.offset, baseline.eta, notes)
-        coefficients, ratio = new.coefficients(), "odds_ratio" if fitted.family_name == "binomial" else "relative_risk"
+        notes: list[str] = []
+        new = fit_design(fitted.family, fitted.baseline, design, fitted.offset, notes)
+        coefficients = new.coefficients()
         terms = coefficients[-len(numbers) :][["ratio", "ratio_low", "ratio_high"]].to_numpy().T
         described = table.set_index("cluster").loc[numbers].filter(["center", "n_areas", "start", "end", "cases"])
-        described = described.assign(**dict(zip((ratio, "low", "high"), terms, strict=True))).reset_index()
+        described = described.assign(
+            **dict(zip((fitted.family.ratio, "low", "high"), terms, strict=True))
+        ).reset_index()
         return Refit(described, coefficients, new.result, " ".join([CHOSEN_BY_LOOKING, *notes]))
 
     def _with_p_values(self, found: pd.DataFrame) -> pd.DataFrame:

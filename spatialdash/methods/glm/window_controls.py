@@ -5,10 +5,11 @@ from typing import Any
 import numpy as np
 
 from ...data.periods import period_text
+from ...outputs.tables import tag
 from ...views.controls.widgets import Controls, button, section
 from ...views.frame.areas import distance_range
 from ...views.maps.areas import AreaMap
-from ...views.text import html, tag
+from ...views.text import html
 from .model import GLMDetection
 
 
@@ -18,7 +19,7 @@ def center_controls(controls: Controls, model: GLMDetection) -> list[Any]:
     span = 2 * limits["bounds"][1]
     limits["bounds"] = (limits["step"] * np.ceil(span / 60 / limits["step"]), limits["bounds"][1])
     back = button("Search everywhere again", lambda: setattr(model, "centers", None), margin=(0, 0, 10, 0))
-    hint = "Click the map to test one suspected source. Its p-value holds only if you chose it before seeing the cases."
+    hint = "Click the map to test one suspected source. Its p-value is valid only if you chose it beforehand."
     return [
         html(tag("p", hint, class_="help"), margin=(0, 0, 8, 0)),
         controls.when_set(model, "centers", back),

@@ -1,4 +1,4 @@
-"""The dashboard of a power study."""
+"""The dashboard."""
 
 from collections.abc import Sequence
 from functools import partial
@@ -7,11 +7,12 @@ from typing import Any
 import numpy as np
 import panel as pn
 
+from ... import datasets
 from ...data.errors import DataError
-from ...data.phrases import number
 from ...data.window import Window, read_window
+from ...models.method import Method
 from ...models.surfaces import is_calibrated
-from ...outputs.tables import facts
+from ...outputs.tables import tag
 from ...views.chart_parts import chart_options
 from ...views.charts import curve
 from ...views.controls.surfaces import smoothing_controls, test_controls
@@ -19,10 +20,13 @@ from ...views.controls.widgets import Controls, button, menu, section, with_help
 from ...views.frame.dashboard import Dashboard
 from ...views.frame.details import MethodsBox, flexible, titled
 from ...views.live import LiveFigure
-from ...views.maps.grids import POWER_KINDS, GridMap
-from ...views.text import html, tag
+from ...views.maps.grids import GridMap
+from ...views.text import html
+from . import METHOD
+from .maps import POWER_KINDS, power_layers
 from .model import PowerStudy
 from .place_controls import PlaceControls
+from .report import PowerReport
 from .result import PowerResult
 from .sampler_controls import SamplerControls
 from .size_panel import SizePanel
@@ -38,11 +42,12 @@ _FALSE_POSITIVE_KINDS = {
 class PowerDashboard(Dashboard):
     """A map of power, with a pinned one beside it. `designs` are studies to offer as presets."""
 
-    question = "Could this study find a cluster?"
+    question = METHOD.question
+    step_name = "simulation"
     reshaping = ("cases", "controls", "window", "crs", "samplers")
-    caveat = "This simulates the design as you describe it. If people live elsewhere, so does the power."
+    caveat = "This simulates the design as you describe it. If people live elsewhere, the power differs."
 
-    def __init__(self, model: PowerStudy, about: str = "", designs: Sequence[PowerStudy] = ()) -> None:
+    def __init__(self, model: PowerStudy, about: str = "", designs: Sequence[Any] = ()) -> None:
         self._designs = {f"{d.cases.total:,} cases, {d.controls.total:,} controls": d for d in designs}
         self._matched = _OWN_DESIGN
         self._grid_map: GridMap | None = None
@@ -66,8 +71,16 @@ class PowerDashboard(Dashboard):
         self._window: Window | None = None
         self._lasting = Controls()  # those that outlive a change of sampler, as rebuilding them all is slow
         self._switches = pn.Column(width=270, margin=(0, 0, 0, 16))
-        self._facts, self._areas = html(), LiveFigure()
+        self._facts = html()
+        self._areas = LiveFigure()
         super().__init__(model)
+
+    @classmethod
+    def on_site(cls, method: Method, data: Any = None, **settings: Any) -> Dashboard:
+        # The paper's 10,000 simulations are one choice away. A simulated study has no counts to suppress.
+        study = datasets.fort_dodge().copy(n_simulations=1000, workers=settings.get("workers"))
+        designs = [datasets.fort_dodge(n_cases=a, n_controls=b) for a, b in datasets.FORT_DODGE_DESIGNS]
+        return cls(study, "Lymphoma near a feedlot, Fort Dodge, Iowa.", designs)
 
     def sidebar(self) -> list[Any]:
         try:
@@ -140,15 +153,7 @@ class PowerDashboard(Dashboard):
             chart_options("Power of at least (%)", result.area_unit),
             result.area_unit,
         )
-        means = result.simulations.mean()
-        self._facts.object = facts(
-            {
-                "Power": "the share of simulations that show a raised risk at a place",
-                "Mean counts": f"{number(means['n_cases'])} cases and {number(means['n_controls'])} controls",
-                "Smoothing": f"a bandwidth of {number(means['bandwidth'])} {result.window.unit} on average",
-                "Anywhere": f"{result.map_power:.0%} of simulations show a raised risk at some place",
-            }
-        )
+        self._facts.object = PowerReport(result).sections()["Figures"]
         self._show_size(result)
 
     def close(self) -> None:
@@ -167,17 +172,18 @@ class PowerDashboard(Dashboard):
             return
         if self._grid_map is None or self._grid_map.window != result.window:
             self._grid_map = GridMap(result.window)
-        grid_map, kind = self._grid_map, self._kind.value
+        grid_map = self._grid_map
+        kind = self._kind.value
         subject = (grid_map, kind, result.settings["null"], result.settings["resolution"])
         options = grid_map.canvas.live_options(partial(self._place.listen, result.window))
-        self.map.show(grid_map.power_layers(result, kind), options, subject)
+        self.map.show(power_layers(grid_map, result, kind), options, subject)
         pinned = self._pinned_result
-        if pinned and not self._pinned.shows((subject, pinned)):  # it does not change as the other sharpens
+        if pinned and not self._pinned.shows((subject, pinned)):  # it does not change while the other is updated
             # In the same window the two share their zoom, so that areas can be compared by eye.
             follower = pinned.window == result.window
             own = grid_map if follower else GridMap(pinned.window)
             options = own.canvas.live_options(follower=follower) | {"show_legend": False}
-            self._pinned.show(own.power_layers(pinned, kind), options, (subject, pinned))
+            self._pinned.show(power_layers(own, pinned, kind), options, (subject, pinned))
 
     def _toggle_pin(self) -> None:
         self._pinned_result = result = None if self._pinned_result else self.result
@@ -191,7 +197,8 @@ class PowerDashboard(Dashboard):
         self.host.schedule(self._draw)
 
     def _show_size(self, result: PowerResult | None = None) -> None:
-        size, result = self._size.result, result or self.result
+        size = self._size.result
+        result = result or self.result
         self._charts[0].visible = size is None and not (result and result.settings["null"])
         self._charts[1].visible = size is not None
         self._methods.show(size if size and size.final else result)

@@ -1,4 +1,4 @@
-"""The power of a case-control study to find a cluster."""
+"""The model: a design, and its simulated studies."""
 
 from collections.abc import Generator, Iterable
 from contextlib import closing
@@ -14,7 +14,8 @@ from numpy.typing import ArrayLike
 
 from ...data.errors import DataError, warn
 from ...data.window import Window, WindowSource, read_window
-from ...models.base import last
+from ...models.base import MonteCarloModel, last
+from ...models.signatures import data_setting
 from ...models.surfaces import SurfaceModel, is_calibrated
 from ...sampling import Clustered, Sampler
 from ...sampling.base import refuse_too_many
@@ -33,7 +34,7 @@ _CASE_STREAM, _EXAMPLE_STREAM, _CALIBRATION_STREAM = 1, 2, 3
 _CHECK_PLACES = "Check that they are in the window's coordinates, and that their center and spread suit it."
 
 
-class PowerStudy(SurfaceModel[PowerResult]):
+class PowerStudy(SurfaceModel[PowerResult], MonteCarloModel[PowerResult]):
     """Could this study find a cluster? Simulates it, and maps how often each place shows a raised risk.
 
     Each simulation estimates the kernel relative risk of cases to controls, and tests every cell.
@@ -51,11 +52,12 @@ class PowerStudy(SurfaceModel[PowerResult]):
     redraw_cases : bool, default False
         By default the cases are drawn once, as in the paper, so power is conditional on that one draw.
     test : {"asymptotic", "calibrated"}
-        Whether a cell is judged by the normal tail, or by `n_null_simulations` studies with no cluster.
+        Whether a cell is tested against the normal distribution, or against `n_null_simulations` Monte Carlo
+        replicates under the null hypothesis.
     correction : {None, "fdr", "sidak", "bonferroni", "max"}
-        For the number of cells in the window. "max" holds the error rate of the whole map, and is always calibrated.
+        For multiple testing. "max" controls the family-wise error rate, and is always calibrated.
     null : bool, default False
-        Draw the cases like the controls, so that every rejection is false. See `false_positives`.
+        Draw the cases like the controls, so that every rejection is a false positive. See `false_positives`.
     bandwidth : float, optional
         The kernel's standard deviation. By default the oversmoothing rule picks it in each simulation.
     adaptive : bool, default False
@@ -70,36 +72,53 @@ class PowerStudy(SurfaceModel[PowerResult]):
     seed, workers
         As in `Scan`.
 
+    See Also
+    --------
+    RiskSurface : The analysis that each simulated study gets.
+    ScanPower : The power of a scan of counts by area.
+
     References
     ----------
     Buller, Brown, Myers, Jones and Machiela (2021), sparrpowR. International Journal of Health Geographics 20:13.
     Kelsall and Diggle (1995), Kernel estimation of relative risk. Bernoulli 1:3.
+
+    Examples
+    --------
+    >>> import spatialdash as sd
+    >>> from spatialdash.sampling import Normal, Uniform
+    >>> town = (-94.17, 42.5)
+    >>> cases = Uniform(20) + Normal([town], sigma=500, n=10)
+    >>> study = sd.PowerStudy(sd.circle(town, radius=5000), cases=cases, controls=Uniform(300), resolution=32)
+    >>> print(f"{study.copy(redraw_cases=True).run().power_at(town):.1f}")
+    0
     """
 
-    _data_name = "window"
+    data_name = "window"
+    _dashboard = "spatialdash.methods.power.dashboard:PowerDashboard"
 
-    window = param.Parameter(doc="The study area.")
-    crs = param.Parameter(doc="The coordinate system of the window and the samplers.")
-    cases = param.ClassSelector(class_=Sampler, instantiate=False, doc="Where the cases live.")
-    controls = param.ClassSelector(class_=Sampler, instantiate=False, doc="Where the controls live.")
-    redraw_cases = param.Boolean(
-        False, label="Redraw the cases each time", doc="Off, power rests on one draw, lucky or not."
+    window: WindowSource = data_setting(object, doc="The study area.", kw_only=False)
+    crs: Any = param.Parameter(doc="The coordinate system of the window and the samplers.")
+    cases: Sampler | None = param.ClassSelector(class_=Sampler, instantiate=False, doc="Where the cases live.")
+    controls: Sampler | None = param.ClassSelector(class_=Sampler, instantiate=False, doc="Where the controls live.")
+    redraw_cases: bool = param.Boolean(
+        False, label="Redraw the cases each time", doc="Unless the cases are redrawn, power rests on one draw of them."
     )
-    null = param.Boolean(False, label="Show false positives", doc="Draws the cases like the controls: no cluster.")
-    threshold = Real(
+    null: bool = param.Boolean(
+        False, label="Show false positives", doc="Simulate the null hypothesis: draw the cases like the controls."
+    )
+    threshold: float = Real(
         0.8,
         bounds=(0, 1),
         inclusive_bounds=(False, True),
         softbounds=(0.5, 0.99),
         step=0.01,
-        label="Enough power (probability)",
-        doc="For the map's outline and the sample size.",
+        label="Target power",
+        doc="The power that counts as enough.",
     )
-    n_simulations = param.Integer(1000, bounds=(1, None), doc="More take longer, and give a smoother map.")
-    n_null_simulations = param.Integer(1999, bounds=(1, None), doc="The studies that a calibrated test learns from.")
-
-    def __init__(self, window: WindowSource, **settings: Any) -> None:
-        super().__init__(window=window, **settings)
+    n_simulations: int = param.Integer(
+        1000, bounds=(1, None), label="Simulated studies", doc="More simulated studies give a smoother map."
+    )
+    n_null_simulations: int = param.Integer(1999, bounds=(1, None), doc="Monte Carlo replicates for a calibrated test.")
 
     def false_positives(self) -> PowerResult:
         """How often each cell rejects when the cases are drawn like the controls.
@@ -156,7 +175,7 @@ class PowerStudy(SurfaceModel[PowerResult]):
             By default the study's `threshold`, 0.8.
         at : (x, y), optional
             The place where a raised risk must show. With none it may show anywhere, and a study with no
-            `correction` is given "max", since otherwise chance alone would often light up some cell.
+            `correction` is given "max", since otherwise some cell would often be significant by chance.
         ratio : float, optional
             Controls for each case. By default the study's own ratio.
         n_controls : int, optional
@@ -176,6 +195,11 @@ class PowerStudy(SurfaceModel[PowerResult]):
         warn(result.warnings)
         return result
 
+    def _nanoseconds(self) -> float:
+        n_points = sum(group.total for group in (self.cases, self.controls) if group is not None and group.has_total)
+        n_null = self.n_null_simulations if is_calibrated(self._settings()) else 0
+        return (self.n_simulations + n_null) * self._surface_nanoseconds(n_points)
+
     def _steps(self) -> Generator[PowerResult | None, None, None]:
         window = read_window(self.window, self.crs)
         smoothing = self._smoothing(window)
@@ -183,7 +207,7 @@ class PowerStudy(SurfaceModel[PowerResult]):
         tails = (yield from self._calibrate(design, smoothing)) if is_calibrated(self._settings()) else None
         simulator = StudySimulator(design, smoothing, self.alpha, self.correction, tails)
         result = partial(PowerResult, _settings=self._settings(), window=window, _grid=smoothing.grid, _example=example)
-        with closing(simulate(simulator, self.n_simulations, seed=self.seed, workers=self.workers)) as batches:
+        with closing(simulate(simulator, self.n_simulations, seed=self._seed, workers=self.workers)) as batches:
             for tally in accumulate(batches):
                 yield result(n_completed=tally.n_simulated, _tally=tally) if tally.n_estimated else None
         if tally.n_estimated:
@@ -202,9 +226,9 @@ class PowerStudy(SurfaceModel[PowerResult]):
             refuse_too_many(group.total if group.has_total else 0, "Lower n.")
         independent = all(part.independent for part in self.controls.parts)
         design = Design(grid, self.cases.prepare(window), self.controls.prepare(window), self.null, independent)
-        example_rng = random_stream(self.seed, _EXAMPLE_STREAM)
+        example_rng = random_stream(self._seed, _EXAMPLE_STREAM)
         population = new_population(example_rng)
-        cases = design.cases(random_stream(self.seed, _CASE_STREAM), population)
+        cases = design.cases(random_stream(self._seed, _CASE_STREAM), population)
         fixed = replace(design, cases=lambda rng, population: cases)
         if any(isinstance(part, Clustered) for part in self.cases.parts):  # fixed cases fix their villages
             fixed = replace(fixed, population=population)
@@ -221,7 +245,7 @@ class PowerStudy(SurfaceModel[PowerResult]):
             )
         tails = NullTails(smoothing.grid.n_inside, n, self.alpha, whole_map=self.correction == "max")
         simulator = NullSimulator(replace(design, null=True), smoothing)
-        batches = simulate(simulator, n, seed=self.seed, workers=self.workers, stream=_CALIBRATION_STREAM)
+        batches = simulate(simulator, n, seed=self._seed, workers=self.workers, stream=_CALIBRATION_STREAM)
         with closing(batches):
             for scores in batches:
                 tails.add(scores)

@@ -12,17 +12,19 @@ from bokeh.models import LassoSelectTool
 
 from ...data.errors import DataError
 from ...data.window import Window, circle, read_window
+from ...outputs.tables import tag
 from ...sampling import Sampler
 from ...views.controls.widgets import button, section, with_help
-from ...views.text import html, tag
+from ...views.text import html
 from .model import PowerStudy
 
 
 class PlaceControls:
     """Changes a study's places. `moved` is called when its coordinates come to mean another place."""
 
-    def __init__(self, study: PowerStudy, moved: Callable[[], None]) -> None:
-        self._study, self._moved = study, moved
+    def __init__(self, study: Any, moved: Callable[[], None]) -> None:
+        self._study = study
+        self._moved = moved
         self._first = study.copy()
         self._problem = html()
 

@@ -10,9 +10,9 @@ from numpy.typing import ArrayLike
 
 from ...data.errors import DataError
 from ...data.phrases import counted, number
-from ...models.surface_methods import power_methods
-from ...models.surfaces import CORRECTIONS, SurfaceResult, is_calibrated
-from ...models.wording import percent
+from ...models.paragraphs import paragraph
+from ...models.surfaces import CORRECTIONS, SURFACE_REFERENCES, SurfaceResult, is_calibrated
+from ...models.wording import percent, replicates
 from ...sampling import Fixed
 from ...settings import one_place
 from ...stats.surface.patterns import Study
@@ -20,12 +20,16 @@ from .kernel import COUNTS, RECORDED, Tally
 
 # A loss of drawn points to the outside that is worth a warning. The realized counts are always reported.
 _NOTABLE_LOSS = 0.1
-# Beyond what the largest score on a map of pure chance reaches.
+# The largest score on a map with no cluster does not reach this.
 _BLATANT_SCORE = 5
+_REFERENCES = {
+    "Buller et al. 2021": "Buller ID, Brown DW, Myers TA, Jones RR, Machiela MJ (2021). Int J Health Geogr 20:13.",
+    **SURFACE_REFERENCES,
+}
 
 WEAK_TEST = (
-    "The cases stand out plainly, yet the asymptotic test seldom rejects. It is blind where controls are sparse. "
-    "The calibrated test would have far more power here."
+    "The cases stand out plainly, yet the asymptotic test seldom rejects. It has little power where controls are "
+    "sparse. The calibrated test would have far more power here."
 )
 
 
@@ -35,6 +39,9 @@ class PowerResult(SurfaceResult):
 
     `plot(kind=...)` draws "power", "sufficient", "pattern", "power_lower_tail", "power_two_sided" or "log_rr_mean".
     """
+
+    _report = "spatialdash.methods.power.report:PowerReport"
+    _plot = "spatialdash.methods.power.maps:plot"
 
     _tally: Tally
     _example: Study
@@ -46,9 +53,10 @@ class PowerResult(SurfaceResult):
         - `power`, `power_lower_tail`: the share of simulations that show a raised risk, or a lowered one, at `alpha`;
         - `power_two_sided`: the share that show either, at half of `alpha` in each tail;
         - `log_rr_mean`, `log_rr_sd`: the log relative risk over the simulations;
-        - `p_mean`: the mean upper normal tail, whichever test was chosen.
+        - `p_mean`: the mean one-sided asymptotic p-value, whichever test was chosen.
         """
-        tally, n = self._tally, self._tally.n_estimated
+        tally = self._tally
+        n = tally.n_estimated
         high, low, either = tally.sums[:3] / self.n_completed
         return self._dataset(
             {
@@ -128,7 +136,6 @@ class PowerResult(SurfaceResult):
 
     @property
     def summary(self) -> str:
-        """The finding, in plain words."""
         settings = self._settings
         n_cases, n_controls = self.simulations[["n_cases", "n_controls"]].mean().round()
         design = f"With {counted(n_cases, 'case')} and {counted(n_controls, 'control')} at alpha {settings['alpha']:g}"
@@ -141,7 +148,8 @@ class PowerResult(SurfaceResult):
                 f"{design}, and no cluster to find, a place is wrongly called high in up to {high} of studies and "
                 f"low in up to {low}; {anywhere} call some place high."
             )
-        enough, peak = f"{number(100 * self.threshold)}% power", f"peak {percent(self.peak_power)}"
+        enough = f"{number(100 * self.threshold)}% power"
+        peak = f"peak {percent(self.peak_power)}"
         if area := self.powered_area():
             finding = f"the study has {enough} to show a raised risk over {number(area, 2)} {self.area_unit} ({peak})"
         else:
@@ -154,13 +162,43 @@ class PowerResult(SurfaceResult):
 
     @property
     def methods(self) -> str:
-        """A paragraph for a proposal: the settings, the seed, the finding and the citations."""
-        return power_methods(self._settings, self.window, self.n_completed, self.summary, self.version)
+        return self.methods_with(self.summary)
+
+    def methods_with(self, finding: str) -> str:
+        # A search for a sample size ends the same paragraph with its own finding.
+        settings = self._settings
+        cases, controls = self._group_text("cases"), self._group_text("controls")
+        no_cluster = "the case and control labels permuted"
+        if all(part.independent for part in settings["controls"].parts):
+            no_cluster = "the cases drawn from the same distribution as the controls"
+        if settings["null"]:
+            drawn = f"Each had {controls}, and as many cases as the design gives, with {no_cluster}."
+        elif settings["redraw_cases"]:
+            drawn = f"Each had {cases}, and {controls}, both drawn anew in every study."
+        else:
+            drawn = f"Each had {controls}. The {cases}, were drawn once and kept, so power is conditional on them."
+        return paragraph(
+            self,
+            _REFERENCES,
+            f"We simulated {self.n_completed:,} case-control studies (Buller et al. 2021) in {self._window_text}.",
+            drawn,
+            "Points outside the study area were dropped.",
+            self._estimate_sentence(),
+            self._test_sentence(
+                f"{replicates(settings['n_null_simulations'])} under the null hypothesis, with {no_cluster}"
+            ),
+            finding,
+        )
+
+    def _group_text(self, group: str) -> str:
+        sampler = self._settings[group]
+        total = f"{sampler.total:,} " if sampler.has_total else ""
+        return f"{total}{group} {sampler.describe(self.window.unit)}"
 
     @property
     def warnings(self) -> tuple[str, ...]:
-        """What this run left out or had doubts about."""
-        table, notes = self.simulations, list(self.window.warnings)
+        table = self.simulations
+        notes = list(self.window.warnings)
         if failed := self.n_completed - self._tally.n_estimated:
             notes.append(
                 f"{failed:,} of {counted(self.n_completed, 'simulation')} gave no surface, having no cases or no "

@@ -7,10 +7,10 @@ import numpy as np
 import panel as pn
 
 from ...data.window import Window
+from ...outputs.tables import tag
 from ...sampling import Clustered, Disc, Normal, Poisson, Sampler, Sum, Systematic, Uniform
 from ...views.controls.widgets import Controls, distance_slider, with_help
-from ...views.text import html, tag
-from .model import PowerStudy
+from ...views.text import html
 
 _USUAL_COUNTS = {"cases": (1, 200), "controls": (10, 3000)}
 _MOST_CENTERS_WITH_SLIDERS = 4
@@ -31,9 +31,11 @@ _HOT_SPOT = "Background, plus a hot spot"
 class SamplerControls:
     """A choice of pattern for `group`, and a slider for each of its numbers."""
 
-    def __init__(self, study: PowerStudy, group: str) -> None:
-        self._study, self._group = study, group
-        self.controls, self._column = Controls(), pn.Column(sizing_mode="stretch_width")
+    def __init__(self, study: Any, group: str) -> None:
+        self._study = study
+        self._group = group
+        self.controls = Controls()
+        self._column = pn.Column(sizing_mode="stretch_width")
         self._subject: object = None
         # Kept while a pattern without them is chosen, so that switching back restores them.
         self._centers: Any = None
@@ -89,7 +91,8 @@ class SamplerControls:
         return with_help(widget, _HOT_SPOT_HELP if is_hot_spot else "The pattern that they are drawn from.")
 
     def _hot_spot(self, centers: Any, sigma: float, n: int) -> Sampler:
-        controls, half = self._study.controls, max(n // 2, 1)
+        controls = self._study.controls
+        half = max(n // 2, 1)
         can_resize = controls is not None and all(getattr(part, "n", None) for part in controls.parts)
         background = controls.resized(half) if can_resize else Uniform(half)
         return background + Normal(centers, sigma=sigma, n=max(n - half, 1))

@@ -3,17 +3,20 @@
 from collections.abc import Callable, Generator
 from typing import Any
 
+import holoviews as hv
+import numpy as np
+import pandas as pd
 import panel as pn
 
 from ...data.errors import DataError
-from ...views.chart_parts import chart_options
-from ...views.charts import power_curve
+from ...outputs.scales import GRAY, INK, RED
+from ...outputs.tables import tag
+from ...views.chart_parts import as_chart, chart_options, line_layer
 from ...views.controls.widgets import button, menu
 from ...views.frame.dashboard import explain
 from ...views.frame.runner import Run, Runner, Schedule
-from ...views.live import LiveFigure
-from ...views.text import html, tag
-from .model import PowerStudy
+from ...views.live import Layer, LiveFigure
+from ...views.text import html
 from .sizing import SampleSizeResult, Sizing
 
 _AT_SOURCE, _SAME_RATIO = "At the source", "Same ratio of controls"
@@ -23,8 +26,9 @@ _INVITATION = "How many cases give enough power? The search redraws the cases, a
 class SizePanel:
     """Searches on request, since that takes many studies. `changed` is called when `result` changes."""
 
-    def __init__(self, study: PowerStudy, schedule: Schedule, changed: Callable[[], None]) -> None:
-        self._study, self._changed = study, changed
+    def __init__(self, study: Any, schedule: Schedule, changed: Callable[[], None]) -> None:
+        self._study = study
+        self._changed = changed
         self._runner = Runner(self._publish, schedule)
         self.result: SampleSizeResult | None = None
         self.chart = LiveFigure()
@@ -47,7 +51,8 @@ class SizePanel:
 
     def _start(self) -> None:
         study = self._study.snapshot()
-        at_source, same_ratio = self._where.value == _AT_SOURCE, self._controls.value == _SAME_RATIO
+        at_source = self._where.value == _AT_SOURCE
+        same_ratio = self._controls.value == _SAME_RATIO
 
         def search() -> Generator[SampleSizeResult | None, None, None]:
             sizing = Sizing(
@@ -67,8 +72,10 @@ class SizePanel:
             self._show(result, tag("p", result.summary, class_="answer") + notes, searching=not result.final)
 
     def _show(self, result: SampleSizeResult | None, markup: str, searching: bool) -> None:
-        self.result, self._answer.object = result, markup
-        self._find.visible, self._stop.visible = not searching, searching
+        self.result = result
+        self._answer.object = markup
+        self._find.visible = not searching
+        self._stop.visible = searching
         self._use.visible = bool(result and result.n_cases)
         self._changed()
 
@@ -80,7 +87,28 @@ class SizePanel:
             )
 
 
-def _source(study: PowerStudy) -> Any:
+def _source(study: Any) -> Any:
     if study.cases.source is None:
         raise DataError("These cases have no source. Choose 'Anywhere on the map', or a pattern with a center.")
     return study.cases.source.centers[:1]
+
+
+def power_curve(table: pd.DataFrame, goal: float) -> dict[str, Layer]:
+    """Power against the number of cases, with its intervals, and a line at the goal."""
+    x = table["n_cases"].to_numpy(float)
+    gaps = np.full(len(table), np.nan)
+    power, low, high = (100 * table[column].to_numpy() for column in ("power", "power_low", "power_high"))
+    lines: dict[str, Any] = {
+        "goal": ({"x": np.array([0, x.max()]), "y": np.full(2, 100 * goal)}, {"color": RED, "line_width": 1.5}),
+        "intervals": (
+            {"x": np.repeat(x, 3), "y": np.column_stack([low, high, gaps]).ravel()},
+            {"color": GRAY, "line_width": 5},
+        ),
+        "curve": ({"x": x, "y": power}, {"color": INK}),
+    }
+    return {name: line_layer(columns, **style) for name, (columns, style) in lines.items()}
+
+
+def plot(result: SampleSizeResult) -> hv.Overlay:
+    """The power curve on its own."""
+    return as_chart(power_curve(result.curve, result.goal), "Number of cases", "Power (%)")

@@ -4,7 +4,7 @@ import math
 import numbers
 from collections.abc import Generator, Iterable
 from contextlib import closing
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import pandas as pd
@@ -13,8 +13,8 @@ from scipy.special import ndtri
 
 from ...data.phrases import counted, number
 from ...data.window import Window, read_window
-from ...models.base import Result, last
-from ...models.surface_methods import power_methods
+from ...models.base import last
+from ...models.results import Result
 from ...models.surfaces import CORRECTIONS, is_calibrated
 from ...models.wording import percent
 from ...sampling import Sum
@@ -23,7 +23,8 @@ from ...stats.montecarlo import random_stream, share_interval
 from .result import WEAK_TEST, PowerResult
 
 # A size is abandoned once its power is this surely on one side of the goal.
-_SURE, _FEWEST_SIMULATIONS = 0.999, 100
+_SURE = 0.999
+_FEWEST_SIMULATIONS = 100
 _FRESH_SEED_STREAM = 4
 
 
@@ -56,6 +57,9 @@ class SampleSizeResult(Result):
         Its 95% Monte Carlo interval.
     """
 
+    _report = "spatialdash.methods.power.report:SampleSizeReport"
+    _plot = "spatialdash.methods.power.size_panel:plot"
+
     goal: float
     at: tuple[float, float] | None
     n_cases: int | None = None
@@ -64,7 +68,7 @@ class SampleSizeResult(Result):
     interval: tuple[float, float] | None = None
     _study: Any
     _estimates: tuple[Estimate, ...]
-    _warnings: tuple[str, ...]
+    _last: PowerResult
     _final: bool = False
 
     @property
@@ -88,14 +92,9 @@ class SampleSizeResult(Result):
         return pd.DataFrame(sorted(self._estimates), columns=list(Estimate._fields))
 
     @property
-    def warnings(self) -> tuple[str, ...]:
-        """What the simulation at the last size left out or had doubts about."""
-        return self._warnings
-
-    @property
     def summary(self) -> str:
-        """The finding, in plain words."""
-        goal, settings = f"{number(100 * self.goal)}%", self._settings
+        settings = self._settings
+        goal = f"{number(100 * self.goal)}%"
         where = "somewhere on the map" if self.at is None else f"at ({self.at[0]:.7g}, {self.at[1]:.7g})"
         test = f"one-sided alpha {settings['alpha']:g}"
         test += f", with {CORRECTIONS[settings['correction']]}" if settings["correction"] else ""
@@ -108,7 +107,8 @@ class SampleSizeResult(Result):
                 f"{percent(self.power)}, with a 95% Monte Carlo interval of "
                 f"{self.interval[0]:.0%} to {self.interval[1]:.0%}."
             )
-        best, most = max(self._estimates, key=lambda estimate: estimate.power), max(self._estimates)
+        best = max(self._estimates, key=lambda estimate: estimate.power)
+        most = max(self._estimates)
         return (
             f"No size tried, up to {counted(most.n_cases, 'case')}, gives {goal} power to show a raised risk {where} "
             f"({test}). The best was {percent(best.power)}, with {counted(best.n_cases, 'case')} and "
@@ -117,9 +117,8 @@ class SampleSizeResult(Result):
 
     @property
     def methods(self) -> str:
-        """A paragraph for a proposal: the settings, the seed, the finding and the citations."""
         search = "The number of cases was doubled and then bisected, and the size found was checked with a fresh seed. "
-        return power_methods(self._settings, self.window, self.n_completed, search + self.summary, self.version)
+        return self._last.methods_with(search + self.summary)
 
 
 class Sizing:
@@ -147,7 +146,8 @@ class Sizing:
         self._study = study.snapshot().copy(
             redraw_cases=True, null=False, n_simulations=n_simulations, correction=correction
         )
-        self._ratio, self._n_controls = ratio, None if n_controls is None else _count(n_controls, "n_controls")
+        self._ratio = ratio
+        self._n_controls = None if n_controls is None else _count(n_controls, "n_controls")
         self.notes: tuple[str, ...] = ()
 
     def curve(self, n_cases: Iterable[int]) -> pd.DataFrame:
@@ -182,12 +182,14 @@ class Sizing:
             notes = result.warnings
             if WEAK_TEST in fields.get("_warnings", ()) and WEAK_TEST not in notes:
                 notes += (WEAK_TEST,)
-            fields.update(_settings=study._settings(), _study=study, _warnings=notes)
+            last_result = replace(result, _settings=result.settings | {"seed": study.seed})
+            fields.update(_settings=last_result.settings, _study=study, _last=last_result, _warnings=notes)
             fields.update(n_completed=result.n_completed, _estimates=tuple(tried.values()), goal=goal, at=self._at)
             yield SampleSizeResult(**fields)
             return tried[n].power >= goal
 
-        too_few, n = 0, min(2, max_cases)
+        too_few = 0
+        n = min(2, max_cases)
         while not (yield from is_enough(n)):
             if n == max_cases:
                 yield SampleSizeResult(**fields, _final=True)
@@ -195,7 +197,10 @@ class Sizing:
             too_few, n = n, min(2 * n, max_cases)
         while n - too_few > max(1, n // 50):  # finer than this, the Monte Carlo error decides
             middle = (too_few + n) // 2
-            too_few, n = (too_few, middle) if (yield from is_enough(middle)) else (middle, n)
+            if (yield from is_enough(middle)):
+                n = middle
+            else:
+                too_few = middle
         # The search stops at the first size that looks enough, which favors a lucky estimate.
         while not (yield from is_enough(n, fresh=True)):
             if n == max_cases:
@@ -229,8 +234,9 @@ class Sizing:
 
     def _estimate(self, study: Any, result: PowerResult) -> Estimate:
         hits, n = self._hits(result), result.n_completed
-        power, (low, high) = hits / n, share_interval(hits, n)
-        if is_calibrated(study._settings()):
+        power = hits / n
+        low, high = share_interval(hits, n)
+        if is_calibrated(result.settings):
             # The critical value is simulated too. Its error moves the power as it would that of a z-test.
             level_error = 1.96 * math.sqrt(study.alpha * (1 - study.alpha) / study.n_null_simulations)
             shift = level_error * math.exp((ndtri(study.alpha) ** 2 - ndtri(power) ** 2) / 2)

@@ -1,41 +1,52 @@
-"""The dashboard of an observed risk surface."""
+"""The dashboard."""
 
 from collections.abc import Sequence
 from typing import Any
 
+import holoviews as hv
 import panel as pn
 
-from ...data.phrases import counted, number
+from ... import datasets
+from ...data.phrases import counted
+from ...models.method import Method
 from ...models.surfaces import CORRECTIONS
-from ...models.wording import p_text
-from ...outputs.tables import facts
+from ...outputs.tables import tag
 from ...views.chart_parts import chart_options
 from ...views.charts import histogram
 from ...views.controls.surfaces import smoothing_controls, test_controls
 from ...views.controls.widgets import section
 from ...views.frame.dashboard import Dashboard
-from ...views.frame.details import MethodsBox, flexible, titled
-from ...views.live import LiveFigure
+from ...views.frame.details import NULL_TITLE, MethodsBox, flexible, titled
+from ...views.frame.host import prepare_notebook
+from ...views.live import Layer, LiveFigure
 from ...views.maps.grids import GridMap
-from ...views.text import html, tag
+from ...views.text import html
+from . import METHOD
 from .model import RiskResult, RiskSurface
+from .report import RiskReport
 
 
 class RiskDashboard(Dashboard):
-    """A map of relative risk with tolerance contours, over its figures and the shuffled histogram."""
+    """A map of relative risk with tolerance contours, over its figures and the null distribution."""
 
-    question = "Where are cases denser than controls?"
+    question = METHOD.question
     reshaping = ("points",)
     marking = ("alpha",)
     caveat = "Where few people live, the colors are extreme by chance: trust the contours."
 
     def __init__(self, model: RiskSurface) -> None:
         self._grid_map: GridMap | None = None
-        self._facts, self._null = html(), LiveFigure()
+        self._facts = html()
+        self._null = LiveFigure()
         super().__init__(model)
 
+    @classmethod
+    def on_site(cls, method: Method, data: Any = None, **settings: Any) -> Dashboard:
+        return cls(RiskSurface(data or datasets.synthetic_points(), test="calibrated", correction="max", **settings))
+
     def sidebar(self) -> list[Any]:
-        model, controls, points = self.model, self.controls, self.model.points
+        model, controls = self.model, self.controls
+        points = model.points
         about = f"{counted(len(points.cases), 'case')} and {counted(len(points.controls), 'control')}."
         return [
             section("Data"),
@@ -56,7 +67,7 @@ class RiskDashboard(Dashboard):
             sizing_mode="stretch_both",
             styles=flexible(2),
         )
-        return [tabs, titled("Could chance do this?", self._null.pane, share=1, margin=(0, 0, 0, 16))]
+        return [tabs, titled(NULL_TITLE, self._null.pane, share=1, margin=(0, 0, 0, 16))]
 
     def warnings(self, result: RiskResult) -> Sequence[str]:
         return result.data.warnings + result.warnings
@@ -67,23 +78,33 @@ class RiskDashboard(Dashboard):
     def show(self, result: RiskResult) -> None:
         if self._grid_map is None or self._grid_map.window is not result.window:
             self._grid_map = GridMap(result.window)
-        grid_map, tests = self._grid_map, result.global_tests
+        grid_map = self._grid_map
         self.map.show(
-            grid_map.risk_layers(result), grid_map.canvas.live_options(), (grid_map, result.settings["resolution"])
+            _layers(grid_map, result), grid_map.canvas.live_options(), (grid_map, result.settings["resolution"])
         )
         self._null.show(
-            histogram(result.null["max_score"].to_numpy(), tests.loc["max_score", "statistic"], "Observed"),
-            chart_options("Largest score with the labels shuffled"),
+            histogram(
+                result.null["max_score"].to_numpy(), result.global_tests.loc["max_score", "statistic"], "Observed"
+            ),
+            chart_options("Largest score in each replicate"),
         )
-        high, low = (f"{number(area, 2)} {result.area_unit}" for area in result.significant_area())
-        p = {
-            name: p_text(value, result.alpha) if result.n_completed else "–" for name, value in tests["p_value"].items()
-        }
-        self._facts.object = facts(
-            {
-                "Within the contours": f"{high} high, and {low} low",
-                "Anywhere on the map": f"p = {p['max_score']} for high risk, and {p['min_score']} for low",
-                "Smoothing": f"a bandwidth of {number(result.bandwidth)} {result.window.unit}",
-            }
-        )
+        self._facts.object = RiskReport(result).sections()["Figures"]
         self._methods.show(result)
+
+
+def plot(result: RiskResult) -> hv.Overlay:
+    """The map on its own."""
+    prepare_notebook()
+    grid_map = GridMap(result.window)
+    return grid_map.canvas.plot(_layers(grid_map, result))
+
+
+def _layers(grid_map: GridMap, result: RiskResult) -> dict[str, Layer]:
+    grid = result.grid
+    shown = slice(0 if result.suppress else None)
+    return {
+        "risk": grid_map.relative_risk(grid["log_rr"]),
+        **grid_map.people(result.data.cases[shown], result.data.controls[shown]),
+        **grid_map.outline("high", grid["high"], 0.5, "Significantly high"),
+        **grid_map.outline("low", grid["low"], 0.5, "Significantly low", line_width=1.3, line_dash="dashed"),
+    }

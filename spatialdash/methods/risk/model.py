@@ -1,14 +1,12 @@
-"""The relative risk surface of observed cases and controls."""
+"""The model and its result."""
 
 from collections.abc import Generator
 from contextlib import closing
 from dataclasses import dataclass, replace
 from itertools import accumulate
-from typing import Any
 
 import numpy as np
 import pandas as pd
-import param
 import xarray as xr
 from scipy.spatial import KDTree
 
@@ -16,10 +14,12 @@ from ...data.errors import DataError
 from ...data.phrases import number
 from ...data.points import PointData
 from ...models import suppression
-from ...models.base import Marked
-from ...models.surface_methods import risk_methods
-from ...models.surfaces import SurfaceModel, SurfaceResult, is_calibrated
-from ...models.wording import p_text
+from ...models.base import MonteCarloModel
+from ...models.paragraphs import paragraph
+from ...models.results import Marked
+from ...models.signatures import data_setting
+from ...models.surfaces import SURFACE_REFERENCES, SurfaceModel, SurfaceResult, is_calibrated
+from ...models.wording import p_text, replicates
 from ...stats.montecarlo import p_from_counts, p_values, simulate
 from ...stats.surface.risk import WHOLE_MAP_STATISTICS, Estimator, Surface, whole_map_statistics
 from ...stats.surface.significance import cutoff, normal_tails
@@ -35,6 +35,9 @@ class RiskResult(SurfaceResult, Marked):
     data : PointData
     """
 
+    _report = "spatialdash.methods.risk.report:RiskReport"
+    _plot = "spatialdash.methods.risk.dashboard:plot"
+
     data: PointData
     _surface: Surface
     _shuffles: Shuffles
@@ -49,9 +52,9 @@ class RiskResult(SurfaceResult, Marked):
         """For each cell, and NaN outside the window:
 
         - `case_density`, `control_density`, and `log_rr`, the logarithm of their ratio;
-        - `p_value`: the upper normal tail;
-        - `p_shuffle`: the share of shuffles with a `log_rr` as high in this cell;
-        - `p_max`: the share with a score as high anywhere, which allows for the whole map;
+        - `p_value`: the one-sided asymptotic p-value;
+        - `p_shuffle`: the Monte Carlo p-value of this cell, from permuting the case and control labels;
+        - `p_max`: the same, adjusted for testing the whole map;
         - `high`, `low`: 1 where that tail is significant under `alpha`, `test` and `correction`, and otherwise 0.
         """
         surface = self._surface
@@ -71,14 +74,14 @@ class RiskResult(SurfaceResult, Marked):
         return grid.where(self._enough_cases(grid)) if self.suppress else grid
 
     def _enough_cases(self, grid: xr.Dataset) -> xr.DataArray:
-        """Where so many cases are within two bandwidths that the surface points at none of them."""
+        """Where enough cases lie within two bandwidths that the surface identifies none of them."""
         cells = np.stack(np.meshgrid(grid["x"], grid["y"]), axis=-1)
         counts = KDTree(self.data.cases).query_ball_point(cells, 2 * self.bandwidth, return_length=True)
         return xr.DataArray(counts >= self.suppress, dims=("y", "x"))
 
     @property
     def null(self) -> pd.DataFrame:
-        """Each shuffle's `max_log_rr`, `integral` (of the squared log relative risk), `max_score` and `min_score`."""
+        """Each replicate's `max_log_rr`, `integral` (of the squared log relative risk), `max_score` and `min_score`."""
         return pd.DataFrame(self._shuffles.statistics.copy(), columns=list(WHOLE_MAP_STATISTICS))
 
     @property
@@ -92,13 +95,13 @@ class RiskResult(SurfaceResult, Marked):
 
     @property
     def p_value(self) -> float:
-        """For a raised risk anywhere on the map, by the largest score. NaN with no shuffles."""
+        """The Monte Carlo p-value for a raised risk anywhere on the map. NaN with no replicates."""
         return float(self.global_tests.loc["max_score", "p_value"])
 
     @property
     def summary(self) -> str:
-        """The finding, in plain words."""
-        surface, grid = self._surface, self._grid
+        surface = self._surface
+        grid = self._grid
         peak = int(surface.score.argmax())
         row, column = np.argwhere(grid.inside)[peak]
         x, y = self.window.from_plane(np.array([[grid.x[column], grid.y[row]]]))[0]
@@ -115,22 +118,34 @@ class RiskResult(SurfaceResult, Marked):
             return f"The whole map is not tested: {strongest}."
         p_value = p_text(self.p_value, self.alpha)
         if self.p_value <= self.alpha:
-            chance = f"which chance rarely does anywhere on a map (p = {p_value})"
-            return f"Risk is raised at alpha {self.alpha:g}: {strongest}, {chance}."
-        return f"No raised risk at this alpha ({self.alpha:g}): {strongest}, which could be chance (p = {p_value})."
+            return f"The risk is significantly raised at alpha {self.alpha:g}: {strongest} (whole-map p = {p_value})."
+        return (
+            f"No significantly raised risk at alpha {self.alpha:g}: {strongest}, which could be due to chance "
+            f"(whole-map p = {p_value})."
+        )
 
     @property
     def methods(self) -> str:
-        """A paragraph for a paper: the settings, the seed, the finding and the citations."""
-        return risk_methods(self._settings, self.window, self.n_completed, self.summary, self.version)
+        null = f"{replicates(self.n_completed)} under the null hypothesis, with the case and control labels permuted"
+        whole_map = (
+            f"The whole map was tested by comparing the maximum of {self._score_name} with its maxima in {null}."
+        )
+        return paragraph(
+            self,
+            SURFACE_REFERENCES,
+            f"Cases and controls were compared in {self._window_text}.",
+            self._estimate_sentence(),
+            self._test_sentence(null),
+            whole_map if self.n_completed else "",
+            self.summary,
+        )
 
     @property
     def warnings(self) -> tuple[str, ...]:
-        """What this run had doubts about."""
         people = np.concatenate([self.data.cases, self.data.controls])
         return (
             *self._doubts_on_bandwidth(self.bandwidth),
-            *self._too_few_simulations(),
+            *super().warnings,
             *self._on_empty_ground(self._significant()[0], people, self.bandwidth),
         )
 
@@ -140,10 +155,12 @@ class RiskResult(SurfaceResult, Marked):
         return self._area(high), self._area(low)
 
     def _shuffle_tails(self) -> np.ndarray:
-        return p_from_counts(self._shuffles.reaching, self.n_completed) * (1 if self.n_completed else np.nan)
+        tails = p_from_counts(self._shuffles.reaching, self.n_completed)
+        return tails if self.n_completed else np.full_like(tails, np.nan)
 
     def _max_tails(self) -> np.ndarray:
-        score, null = self._surface.score, self.null
+        score = self._surface.score
+        null = self.null
         highest, lowest = null["max_score"].to_numpy(), null["min_score"].to_numpy()
         return np.array([p_values(score, highest), p_values(-score, -lowest)])
 
@@ -156,8 +173,8 @@ class RiskResult(SurfaceResult, Marked):
         return [p <= cutoff(p, self.alpha, correction) for p in tails]
 
 
-class RiskSurface(SurfaceModel[RiskResult]):
-    """Where is the risk raised? The kernel estimate of relative risk from observed cases and controls.
+class RiskSurface(SurfaceModel[RiskResult], MonteCarloModel[RiskResult]):
+    """Where are cases denser than controls? Estimates the relative risk surface with kernels, and tests it.
 
     Parameters
     ----------
@@ -169,42 +186,53 @@ class RiskSurface(SurfaceModel[RiskResult]):
     alpha : float, default 0.05
         The level of the tolerance contours, in each tail, and of the test of the whole map.
     test : {"asymptotic", "calibrated"}
-        Whether the contours come from the normal tail or from shuffling the labels.
+        Whether the contours come from the normal distribution, or from permuting the case and control labels.
     correction : {None, "fdr", "sidak", "bonferroni", "max"}
-        For the number of cells. "max" holds the error rate of the whole map, and always uses the shuffles.
+        For multiple testing. "max" controls the family-wise error rate, and always uses the permutations.
     n_simulations : int, default 999
-        Shuffles of the labels. 0 skips them.
+        Monte Carlo replicates, in which the labels are permuted. 0 skips them.
     suppress : int, optional
         Blank the surface where fewer cases than this lie within two bandwidths.
     edge_correction, resolution, seed, workers
         As in `PowerStudy`.
 
+    See Also
+    --------
+    Scan : Finds and tests the most likely cluster of the same points.
+    PowerStudy : The power of this analysis, before the data is collected.
+
     References
     ----------
     Kelsall and Diggle (1995), Kernel estimation of relative risk. Bernoulli 1:3.
     Davies and Hazelton (2010), Adaptive kernel estimation of spatial relative risk. Statistics in Medicine 29:2423.
+
+    Examples
+    --------
+    >>> import spatialdash as sd
+    >>> result = sd.RiskSurface(sd.datasets.synthetic_points(), resolution=64, n_simulations=99).run()
+    >>> result.p_value
+    0
     """
 
-    _data_name = "points"
+    data_name = "points"
+    _dashboard = "spatialdash.methods.risk.dashboard:RiskDashboard"
 
-    points = param.ClassSelector(class_=PointData, allow_None=False, instantiate=False, doc="The cases and controls.")
-    suppress = suppression.setting()
+    points: PointData = data_setting(PointData, doc="The cases and controls.", kw_only=False)
+    suppress: int | None = suppression.setting()
 
-    def __init__(self, points: PointData, **settings: Any) -> None:
-        if not isinstance(points, PointData):
-            raise TypeError(f"points is a {type(points).__name__}. Pass it through spatialdash.read_points first.")
-        super().__init__(points=points, **settings)
+    def _nanoseconds(self) -> float:
+        return (self.n_simulations + 1) * self._surface_nanoseconds(len(self.points))
 
     def _steps(self) -> Generator[RiskResult, None, None]:
         if is_calibrated(self._settings()) and not self.n_simulations:
-            raise DataError("A calibrated test, and the correction 'max', need shuffles. Set n_simulations above 0.")
-        cases, controls, smoothing = self.points.cases, self.points.controls, self._smoothing(self.points.window)
+            raise DataError("A calibrated test, and the correction 'max', need replicates. Set n_simulations above 0.")
+        cases, controls = self.points.cases, self.points.controls
+        smoothing = self._smoothing(self.points.window)
         surface = Estimator(smoothing)(cases, controls)
         if surface is None:
             raise DataError("Most points coincide, so the bandwidth is zero. Set a bandwidth.")
         result = RiskResult(
             _settings=self._settings(),
-            n_completed=0,
             data=self.points,
             window=self.points.window,
             _grid=smoothing.grid,
@@ -218,6 +246,6 @@ class RiskSurface(SurfaceModel[RiskResult]):
             replace(smoothing, bandwidth=surface.bandwidth),
             surface.log_rr,
         )
-        with closing(simulate(shuffler, self.n_simulations, seed=self.seed, workers=self.workers)) as batches:
+        with closing(simulate(shuffler, self.n_simulations, seed=self._seed, workers=self.workers)) as batches:
             for shuffles in accumulate(batches):
                 yield replace(result, _shuffles=shuffles, n_completed=len(shuffles.statistics))

@@ -1,40 +1,49 @@
-"""The dashboard of a scan."""
+"""The dashboard."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import panel as pn
 
-from ...data.points import PointData
-from ...outputs.tables import survival_strip
+from ...data.areas import AreaData
+from ...models.areas import kind_of
+from ...models.base import dashboard_type
+from ...models.method import Method
 from ...views.controls.widgets import Fold, button, section
 from ...views.frame.areas import Examples
-from ...views.frame.dashboard import Dashboard
+from ...views.frame.clusters import TABLE_TITLE, ClusterDashboard
 from ...views.frame.details import flexible, titled
 from ...views.frame.follow_up import FollowUp
-from ...views.frame.timeline import TimedDashboard
 from ...views.text import html
-from ..scan_power.dashboard import ScanPowerDashboard, usual_size
-from ..stone.dashboard import StoneDashboard
-from ..stone.model import Stone
-from ..tango.dashboard import TangoDashboard
-from ..tango.model import Tango
-from .model import Scan, usual_family
+from .. import METHODS
+from . import METHOD
+from .families import FAMILIES, family_named, usual_family
+from .model import Scan
+from .report import survival_strip
+from .satscan_report import SUFFIXES
 
 _ANALYSES = {"Space alone": "spatial", "Space and time": "space_time", "Time alone": "temporal"}
 _DIRECTIONS = {"High rates": "high", "Low rates": "low", "Both": "both"}
 _SECONDARY = {"Best of all zones (SpatialEpi)": "all", "Best of each center (SaTScan)": "per_center"}
 _EDGES = {"n_redraws": 999, "fractpops": (0.01, 0.02, 0.05, 0.1, 0.2, 0.3, 0.5)}
-_MISSED = "What could it have missed?"
+_MISSED = METHODS["scan_power"]
 
 
-class ScanDashboard(TimedDashboard):
-    """Fractpop, alpha and the map. The rest is folded away, or a step further."""
+class ScanDashboard(ClusterDashboard):
+    """The maximum cluster size, alpha and the map. The other settings are folded away."""
 
-    question = "Is there a cluster here?"
-    column_help = {"Rel. risk": "Relative risk: the risk inside the cluster over the risk outside it"}
+    question = METHOD.question
+    example_fractpop = 0.15
+    has_outbreak_example = True
+    more_formats = SUFFIXES
+    column_help = {
+        "Rel. risk": "Relative risk: the risk inside the cluster divided by the risk outside it",
+        "Statistic": "The log-likelihood ratio, after the penalty for a long ellipse",
+        "Recurrence": "Recurrence interval: chance gives a signal this strong once in so many periods",
+    }
     caveat = (
-        "A cluster is an excess, not a cause, and its edge is approximate. Single small areas look extreme by "
+        "A cluster shows an excess, not its cause, and its border is approximate. Single small areas look extreme by "
         "chance: trust the outlines and p-values, not the colors."
     )
 
@@ -43,6 +52,10 @@ class ScanDashboard(TimedDashboard):
         self._follow_up = FollowUp(self, "← Back to the scan")
         self._strip = html(styles={"overflow": "auto"}, height=160)
         super().__init__(model, examples)
+
+    @classmethod
+    def starting_settings(cls, data: AreaData) -> dict[str, Any]:
+        return {"analysis": "space_time" if len(data.periods) > 1 else None}
 
     def settings(self) -> list[Any]:
         model, controls = self.model, self.controls
@@ -72,9 +85,7 @@ class ScanDashboard(TimedDashboard):
 
     def _other_controls(self) -> list[Any]:
         model, controls, data = self.model, self.controls, self.data
-        families = {"Poisson (against expected)": "poisson"} if data.noun == "area" and not data.cases_only else {}
-        families |= {"Binomial (against non-cases)": "binomial"} if data.has_population else {}
-        families |= {"Permutation (cases alone)": "permutation"} if len(data.periods) > 1 else {}
+        families = {family.label: name for name, family in FAMILIES.items() if family.suits(data)}
         lengths = {str(n): n for n in (*range(1, 15), 21, 28, 30, 60, 90, 180, 365) if n < len(data.periods)}
         durations = [
             controls.select(model, "max_duration", {"Half of the study": None} | lengths),
@@ -91,7 +102,7 @@ class ScanDashboard(TimedDashboard):
 
     def _questions(self) -> list[Any]:
         model = self.model
-        if isinstance(model.areas, PointData) or self.data.cases_only:
+        if kind_of(model.areas) != "areas":
             return []
 
         def edges(ticked: bool) -> int:
@@ -104,34 +115,29 @@ class ScanDashboard(TimedDashboard):
         box = self.controls.checkbox(
             model,
             "n_redraws",
-            label="How far to trust the edges",
-            help="Redraws the counts, and tries other limits.",
+            label="How certain are the borders?",
+            help="Computes Oliveira’s F, and tries other maximum sizes.",
             stored=edges,
         )
+        others = [method for method in METHODS.values() if method.follows == METHOD.name]
         return [
             self.controls.when(model, self._has_edges, box),
-            opens(_MISSED, self.accept),
-            opens(
-                TangoDashboard.question,
-                lambda: self._open("tango", TangoDashboard, Tango(model.areas, **self._shared())),
-            ),
-            opens(
-                StoneDashboard.question,
-                lambda: self._open("stone", StoneDashboard, Stone(model.areas, **self._shared())),
-            ),
+            opens(_MISSED.question, self.accept),
+            *(opens(method.question, partial(self._follow_with, method)) for method in others),
         ]
 
     def _has_edges(self) -> bool:
-        return self.model.family != "permutation" and self.model.searches_in != "temporal"
+        return family_named(self.model.family).has_denominator and self.model.searches_in != "temporal"
 
-    def _shared(self) -> dict[str, Any]:
-        return {name: getattr(self.model, name) for name in ("alpha", "suppress", "seed", "workers")}
+    def _follow_with(self, method: Method) -> None:
+        shared = {name: getattr(self.model, name) for name in ("alpha", "suppress", "seed", "workers")}
+        self._open(method, method.model(self.model.areas, **shared))
 
     def accept(self) -> None:
-        self._open("scan_power", ScanPowerDashboard, self.model.power(cluster_size=usual_size(self.data)))
+        self._open(_MISSED, self.model.power(**dashboard_type(_MISSED.model).starting_settings(self.data)))
 
-    def _open(self, route: str, view: Callable[[Any], Dashboard], model: Any) -> None:
-        self._follow_up.open(lambda: view(model), route)
+    def _open(self, method: Method, model: Any) -> None:
+        self._follow_up.open(lambda: dashboard_type(method.model)(model), method.name)
 
     def close(self) -> None:
         self._follow_up.close()
@@ -139,30 +145,29 @@ class ScanDashboard(TimedDashboard):
 
     def offer(self, result: Any) -> str:
         found_none = result.n_completed > 0 and not result.standing.any()
-        return f"{_MISSED} →" if found_none and result.data.noun == "area" and not result.data.cases_only else ""
+        return (
+            f"{_MISSED.question} →" if found_none and result.data.noun == "area" and not result.data.cases_only else ""
+        )
 
     def details(self) -> list[Any]:
-        self._beside = pn.Row(*self.charts(), sizing_mode="stretch_both", styles=flexible(2))
-        title = "Does it survive another limit? Dark is significant."
+        self._beside = pn.Row(*self.timeline.charts, sizing_mode="stretch_both", styles=flexible(2))
+        title = "P-values with other maximum sizes. Dark is significant."
         self._survival = titled(title, self._strip, share=3, margin=(0, 0, 0, 16), visible=False)
-        table = titled("Clusters, strongest first. Choose a row to find it on the map.", self.table, share=5)
-        return [table, self._beside, self._survival]
+        return [titled(TABLE_TITLE, self.table, share=5), self._beside, self._survival]
 
     def for_new_example(self) -> dict[str, Any]:
-        usual = {
-            name: Scan.param[name].default
-            for name in ("prospective", "aggregate", "min_duration", "max_duration", *_EDGES)
-        }
-        analysis = "space_time" if len(self.data.periods) > 1 else None
-        return super().for_new_example() | usual | {"family": usual_family(self.model.areas), "analysis": analysis}
+        reset = ("prospective", "aggregate", "min_duration", "max_duration", *_EDGES)
+        defaults = {name: Scan.param[name].default for name in reset}
+        return super().for_new_example() | defaults | {"family": usual_family(self.model.areas)}
 
     def describe(self, result: Any) -> str:
         settings = result.settings
+        family = family_named(settings["family"])
         unusual = [
-            settings["family"] * (settings["family"] != "poisson"),
+            "" if family.default_for == "areas" else f"{family.title} model",
             {"high": "", "low": "low rates", "both": "high and low rates"}[settings["direction"]],
             {"circle": "", "ellipse": "ellipses", "flexible": "flexible zones"}[settings["shape"]],
-            "colors are of the cluster's periods" * (settings["family"] == "permutation"),
+            "" if family.has_denominator else "colors show the cluster's periods",
             "" if settings["radius"] is None else f"within {settings['radius']:g} {result.data.distance_unit}",
         ]
         return ", ".join([*filter(None, unusual), super().describe(result)])
@@ -170,27 +175,29 @@ class ScanDashboard(TimedDashboard):
     def show(self, result: Any) -> None:
         super().show(result)
         has_strip = bool(result.settings["fractpops"])
-        self._beside.visible, self._survival.visible = not has_strip, has_strip
+        self._beside.visible = not has_strip
+        self._survival.visible = has_strip
         self._strip.object = survival_strip(result) if has_strip else ""
 
     def draw_map(self, result: Any, row: int | None) -> None:
-        scan_map, kind = self.map_of(result), "oliveira_f" if result.n_redrawn else "smr"
+        scan_map = self.map_of(result)
+        kind = "oliveira_f" if result.n_redrawn else "smr"
         subject = scan_map, kind, result.settings["direction"], result.periods.empty
-        self.map.show(
-            scan_map.layers(result, row, kind, self.period_of(result)), scan_map.canvas.live_options(), subject
-        )
+        self.map.show(scan_map.layers(result, row, kind, self.timeline.period), scan_map.canvas.live_options(), subject)
 
     def _only_marks(self, names: set[str]) -> bool:
         return super()._only_marks(names) and not ("alpha" in names and self.model.n_redraws)
 
     def _changed(self, *events: Any) -> None:
         # Of two settings that cannot go together, the newer one wins.
-        names, model = {event.name for event in events}, self.model
+        names = {event.name for event in events}
+        model = self.model
+        needs_time = family_named(model.family).needs_time
         changes: dict[str, Any] = {}
         if names == {"analysis"} and model.searches_in != "space_time" and not self.data.cases_only:
-            changes |= {"family": "poisson"} if model.family == "permutation" else {}
+            changes |= {"family": usual_family(model.areas)} if needs_time else {}
             changes |= {"prospective": False} if model.searches_in == "spatial" else {}
-        if names == {"family"} and model.family == "permutation":
+        if names == {"family"} and needs_time:
             changes["analysis"] = "space_time"
         model.param.update(changes)
         if model.n_redraws and names & {"family", "analysis"} and not self._has_edges():

@@ -8,9 +8,9 @@ from typing import Any
 from ...data.errors import warn
 from ...data.satscan.folder import Folder
 from ...data.satscan.prm import Prm
-from ...data.satscan.project import ProjectData, read_project
+from ...data.satscan.project import read_project
 from ...data.satscan.study import Study
-from ..scan_power.model import ScanPower
+from .families import FAMILIES
 from .model import Scan
 
 _ANALYSES = {1: "spatial", 2: "temporal", 3: "space_time", 4: "prospective space_time", 6: "prospective temporal"}
@@ -18,7 +18,7 @@ _ELLIPSES = {"EllipseShapes": "1.5,2,3,4,5", "EllipseAngles": "4,6,9,12,15"}
 
 
 def read_satscan(prm_path: str | os.PathLike[str]) -> Scan:
-    """Open a SaTScan project, with its data and its settings.
+    r"""Open a SaTScan project, with its data and its settings.
 
     Parameters
     ----------
@@ -36,9 +36,32 @@ def read_satscan(prm_path: str | os.PathLike[str]) -> Scan:
     DataError
         For bad data, and by name for any setting that is not supported and could change the answer.
 
+    See Also
+    --------
+    Scan : The model that is returned.
+    read_areas : Reads counts from other kinds of file.
+
     References
     ----------
     Kulldorff (2022), SaTScan User Guide.
+
+    Examples
+    --------
+    >>> import spatialdash as sd
+    >>> from pathlib import Path
+    >>> from tempfile import mkdtemp
+    >>> files = {
+    ...     "study.prm": "CaseFile=a.cas\nPopulationFile=a.pop\nCoordinatesFile=a.geo\nCoordinatesType=0\n"
+    ...     "AnalysisType=1\nModelType=0\nPrecisionCaseTimes=0\nStartDate=2020/1/1\nEndDate=2020/12/31",
+    ...     "a.cas": "A 30\nB 8\nC 7",
+    ...     "a.pop": "A 2020 900\nB 2020 1000\nC 2020 1100",
+    ...     "a.geo": "A 0 0\nB 5 0\nC 9 0",
+    ... }
+    >>> folder = Path(mkdtemp())
+    >>> for name, text in files.items():
+    ...     _ = (folder / name).write_text(text)
+    >>> sd.read_satscan(folder / "study.prm").run().clusters.loc[0, "areas"]
+    ['A']
     """
     scan = scan_of(Folder.open(prm_path))
     warn(scan.areas.warnings)
@@ -46,16 +69,17 @@ def read_satscan(prm_path: str | os.PathLike[str]) -> Scan:
 
 
 def scan_of(folder: Folder) -> Scan:
-    """The scan of a project. What was in doubt is in its data's `warnings`."""
+    """The scan of a project. Any doubts about it are in its data's `warnings`."""
     notes: list[str] = []
     prm = Prm.parse(folder.settings, folder.name)
     *prospective, analysis = prm.choice("AnalysisType", _ANALYSES).split()
-    family = prm.choice("ModelType", {0: "poisson", 1: "binomial", 2: "permutation"})
+    models = {own.satscan_model: own.name for own in FAMILIES.values() if own.satscan_model is not None}
+    family = prm.choice("ModelType", models)
     direction = prm.choice("ScanAreas", {1: "high", 2: "low", 3: "both"}, 1)
     timed = analysis != "spatial"
     kinds = {analysis, *(["high", "low"] if direction == "both" else [direction])}
     prm.refuse_unsupported(kinds | ({"timed", *(prospective or ["retrospective"])} if timed else set()))
-    if family == "permutation" and analysis != "space_time":
+    if FAMILIES[family].needs_time and analysis != "space_time":
         raise prm.refusal("AnalysisType", "The space-time permutation model goes with 3 or 4.")
     if analysis == "spatial" and not prm.is_on("ReportHierarchicalClusters", "y"):
         raise prm.refusal("ReportHierarchicalClusters", "Set it to y.")
@@ -63,7 +87,7 @@ def scan_of(folder: Folder) -> Scan:
     if prm.is_on("ReportGumbel") and prm.is_on("PValueReportType"):
         notes.append(f"{prm.name} has ReportGumbel=y. Only Monte Carlo p-values are given, so that column is missing.")
     study = Study.of(prm, timed)
-    settings = {
+    settings: dict[str, Any] = {
         "analysis": analysis,
         "prospective": bool(prospective),
         "family": family,
@@ -80,13 +104,6 @@ def scan_of(folder: Folder) -> Scan:
     data = read_project(folder, prm, study, family, analysis != "temporal", notes)
     data.settings = settings
     return Scan(data, **settings)
-
-
-def project_settings(data: Any, model: type) -> dict[str, Any]:
-    """What a project's `data` says of a `Scan` or of its `ScanPower`. Other data and models get nothing."""
-    if not isinstance(data, ProjectData) or model not in (Scan, ScanPower):
-        return {}
-    return data.settings if model is Scan else Scan(data, **data.settings).power()._settings()
 
 
 def _in_space(prm: Prm) -> dict[str, Any]:

@@ -12,6 +12,7 @@ from ...data.periods import period_text
 from ...data.satscan.project import EARTH_KM, ProjectData
 from ...stats.ratios import against_the_rest
 from ...stats.shapes import stretched
+from .families import family_named
 from .result import ScanResult
 
 SUFFIXES = (".col.txt", ".gis.txt", ".rr.txt")
@@ -21,7 +22,7 @@ _EXACT = {"X", "Y", "LOC_X", "LOC_Y", "P_VALUE", "OLIVEIRA_F", "OBSERVED", "CLU_
 
 
 def write_satscan(result: ScanResult, suffix: str, path: Path) -> None:
-    """They have a header only if a project asks for one."""
+    """Write one of SaTScan's result files. It has a header only if a project asks for one."""
     data = result.data
     if result.suppress:
         raise DataError("SaTScan's files have no way to mark a suppressed count. Save a .csv, or show every count.")
@@ -29,7 +30,9 @@ def write_satscan(result: ScanResult, suffix: str, path: Path) -> None:
         raise DataError(f"SaTScan's columns go between spaces, and the id {spaced[0]!r} has one. Save a .csv instead.")
     table = {".col.txt": _clusters, ".gis.txt": _members, ".rr.txt": _locations}[suffix](result)
     header = isinstance(data, ProjectData) and data.prm.is_on("PrintAsciiColumnHeaders")
-    columns = [[name] * header + [_text(name, value) for value in values] for name, values in table.items()]
+    columns = [
+        [name, *(_text(name, value) for value in values)][0 if header else 1 :] for name, values in table.items()
+    ]
     widths = [max(map(len, column), default=0) for column in columns]
     lines = ("  ".join(map(str.ljust, row, widths)).rstrip() + "\n" for row in zip(*columns, strict=True))
     path.write_text("".join(lines), encoding="utf-8")
@@ -46,21 +49,25 @@ def _text(column: str, value: Any) -> str:
 
 
 def _listed(result: ScanResult) -> list[tuple[dict[str, Any], np.ndarray]]:
-    """The clusters that beat some simulated map, and the first in any case, each with the rows of its areas."""
-    clusters, rows = result.clusters, pd.Index(result.data.column("id"))
+    """The most likely cluster and those with a p-value below 1, each with the rows of its areas."""
+    clusters = result.clusters
+    rows = pd.Index(result.data.column("id"))
     listed = clusters[(clusters["p_value"] != 1) | (clusters["cluster"] == 1)].to_dict("records")
     return [(zone, rows.get_indexer(zone["areas"])) for zone in listed]
 
 
 def _clusters(result: ScanResult) -> pd.DataFrame:
-    ids, permuted = pd.Index(result.data.column("id")), result.settings["family"] == "permutation"
-    places, rows = _places(result, "LATITUDE LONGITUDE", "X Y"), []
+    ids = pd.Index(result.data.column("id"))
+    has_llr = family_named(result.settings["family"]).has_denominator
+    places = _places(result, "LATITUDE LONGITUDE", "X Y")
+    rows = []
     for zone, areas in _listed(result):
         center = ids.get_indexer([zone["center"]])[0]
         place = {name: values[center] for name, values in places.items()}
         place |= _extent(result, zone, center, areas)
-        strength = {} if permuted else {"LLR": zone["llr"]}
-        strength |= {"TEST_STAT": zone.get("statistic", zone["llr"])} if permuted or "statistic" in zone else {}
+        strength = {"LLR": zone["llr"]} if has_llr else {}
+        if "statistic" in zone or not has_llr:
+            strength["TEST_STAT"] = zone.get("statistic", zone["llr"])
         names = "OBSERVED EXPECTED ODE REL_RISK POPULATION"
         rows.append(
             {"CLUSTER": zone["cluster"], "LOC_ID": zone["center"] or "All"}
@@ -74,7 +81,9 @@ def _clusters(result: ScanResult) -> pd.DataFrame:
 
 
 def _members(result: ScanResult) -> pd.DataFrame:
-    areas, places, tables = result.areas, _places(result, "LOC_LAT LOC_LONG", "LOC_X LOC_Y"), []
+    areas = result.areas
+    places = _places(result, "LOC_LAT LOC_LONG", "LOC_X LOC_Y")
+    tables = []
     for zone, rows in _listed(result):
         counts = [values[rows] for values in _during(result, zone)]
         columns = (
@@ -133,15 +142,15 @@ def _test(result: ScanResult, zone: dict[str, Any]) -> dict[str, float]:
 
 def _during(result: ScanResult, zone: dict[str, Any]) -> list[np.ndarray]:
     """Each area's cases and expected count while a cluster lasts, and its people."""
-    data, areas = result.data, result.during(zone["cluster"])
-    people = data.column("population") / max(len(data.periods), 1)
-    if "start" in zone and result.settings["family"] == "binomial":
-        lasting = (data.periods >= zone["start"]) & (data.periods <= zone["end"])
-        people = data.by_period("population")[:, lasting].sum(axis=1)
+    areas = result.during(zone["cluster"])
+    periods = result.periods
+    during = (periods >= zone["start"]) & (periods <= zone["end"]) if len(periods) else None
+    people = family_named(result.settings["family"]).people(result.data, during)
     return [areas["cases"].to_numpy(), areas["expected"].to_numpy(), people]
 
 
 def _figures(result: ScanResult, names: str, cases: Any, expected: Any, people: Any) -> dict[str, Any]:
     risk = against_the_rest(cases, expected, result.data.column("cases").sum())
     figures = cases, expected, cases / np.where(expected > 0, expected, np.nan), risk, people
-    return dict(zip(names.split(), figures[: 3 if result.settings["family"] == "permutation" else 5], strict=False))
+    has_people = family_named(result.settings["family"]).has_denominator
+    return dict(zip(names.split(), figures if has_people else figures[:3], strict=False))

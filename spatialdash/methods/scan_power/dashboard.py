@@ -1,4 +1,4 @@
-"""The dashboard of a detectability map."""
+"""The dashboard."""
 
 from typing import Any
 
@@ -6,20 +6,18 @@ import numpy as np
 import panel as pn
 
 from ...data.areas import AreaData
-from ...data.phrases import number
-from ...models.wording import percent
-from ...outputs.tables import chances, risks
 from ...views.chart_parts import chart_options
 from ...views.charts import curve
 from ...views.controls.widgets import Fold, section
-from ...views.estimate_maps import detectability_maps
 from ...views.frame.areas import AreaDashboard, Examples
 from ...views.frame.details import flexible, heading, titled
 from ...views.frame.table import RowTable
 from ...views.live import LiveFigure
 from ...views.maps.row import MapRow
 from ...views.text import html
+from . import METHOD
 from .model import ScanPower, ScanPowerResult
+from .report import ScanPowerReport
 
 _ROWS = 50
 
@@ -27,16 +25,22 @@ _ROWS = 50
 class ScanPowerDashboard(AreaDashboard):
     """The power beside the smallest detectable risk, over the blind spots and one area's power curve."""
 
-    question = "What could a scan have missed?"
+    question = METHOD.question
     marking = ("relative_risk", "threshold")
+    step_name = "simulation"
+    example_fractpop = 0.15
+    has_outbreak_example = True
     caveat = (
-        "This is for a Poisson scan for high rates in space alone, and one round cluster that lasts the whole study. "
-        "It uses the population and the number of cases, and not where they fell."
+        "This assumes a spatial Poisson scan for high rates, and one round cluster that lasts the whole study. "
+        "It uses the population and the number of cases, but not where the cases occurred."
     )
 
     def __init__(self, model: ScanPower, examples: Examples | None = None) -> None:
-        self._curve, self._about = LiveFigure(), html(min_height=22)
-        self._more, self._listed, self._chosen = Fold("More settings"), list[str](), ""
+        self._curve = LiveFigure()
+        self._about = html(min_height=22)
+        self._more = Fold("More settings")
+        self._listed: list[str] = []
+        self._chosen = ""
         self.table = RowTable()
         self.table.param.watch(
             lambda event: self._choose(self._listed[event.new]) if event.new >= 0 else None, "chosen"
@@ -62,8 +66,9 @@ class ScanPowerDashboard(AreaDashboard):
             ),
         ]
 
-    def for_new_example(self) -> dict[str, Any]:
-        return super().for_new_example() | {"cluster_size": usual_size(self.data)}
+    @classmethod
+    def starting_settings(cls, data: AreaData) -> dict[str, Any]:
+        return {"cluster_size": min(max(len(data) // 16, 1), 15)}
 
     def maps(self) -> Any:
         self._maps = MapRow(self.map, 2, bars_below=False)
@@ -85,41 +90,26 @@ class ScanPowerDashboard(AreaDashboard):
         return f"fractpop {settings['fractpop']:g}, alpha {settings['alpha']:g}, seed {result.seed}"
 
     def show(self, result: ScanPowerResult) -> None:
-        area_map, areas, labels = self.map_of(result), result.areas, result.data.labels
+        area_map = self.map_of(result)
+        report = ScanPowerReport(result)
+        areas = result.areas
         worst = areas.sort_values("power", kind="stable")[:_ROWS]
         self._listed = list(worst["id"])
         id = self._chosen if self._chosen in area_map.row else self._listed[0]
-        titles = (
-            f"The power to detect a relative risk of {result.relative_risk:g}",
-            f"The smallest relative risk with a power of {percent(result.threshold)}",
-        )
         planted = {"chosen": area_map.highlight(result.planted(id), 3)}
-        maps = {
-            title: layers | planted
-            for title, layers in zip(titles, detectability_maps(area_map, result).values(), strict=True)
-        }
+        layers_of = area_map.maps(result, always_key=not areas["expected"].all())
+        maps = {coloring.caption: layers_of[column] | planted for column, coloring in report.colorings().items()}
         self._maps.show(area_map.canvas, maps, area_map, [area_map.on_click(self._choose)])
-        columns = {
-            "#": [str(k + 1) for k in range(len(worst))],
-            "Around": list(labels[worst.index]),
-            "Expected": list(map(number, worst["planted_expected"])),
-            "Power": chances(worst["power"]),
-            "Detectable risk": risks(worst["detectable_rr"]),
-        }
+        columns = {"#": [str(k + 1) for k in range(len(worst))]} | report.hover(worst)
         self.table.show(columns, self._listed.index(self._chosen) if self._chosen in self._listed else None)
         table = result.curve(id)
         layers = curve(
             table["relative_risk"].to_numpy(), 100 * np.nan_to_num(table["power"]), result.relative_risk, "Planted"
         )
         self._curve.show(layers, chart_options("Relative risk", "Power (%)"))
-        self._about.object = heading(f"Planted around {labels[area_map.row[id]]}, outlined in yellow")
+        self._about.object = heading(f"Planted around {result.data.labels[area_map.row[id]]}, outlined in yellow")
 
     def _choose(self, id: str) -> None:
         if id != self._chosen:
             self._chosen = id
             self.host.schedule(lambda: self.show(self.result))
-
-
-def usual_size(data: AreaData) -> int:
-    """A cluster size to start from."""
-    return min(max(len(data) // 16, 1), 15)

@@ -1,6 +1,6 @@
-"""The detectability map: what a scan could have found, area by area."""
+"""The model and its result."""
 
-from collections.abc import Generator
+from collections.abc import Generator, Mapping
 from contextlib import closing
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -14,19 +14,27 @@ import param
 from ...data.areas import AreaData
 from ...data.errors import DataError
 from ...data.phrases import counted, listing, number
-from ...models.area_methods import scan_power_methods
-from ...models.areas import row_of, whole_total
-from ...models.base import MonteCarloModel, Result
+from ...models import zone_settings
+from ...models.areas import AreaModel, row_of, whole_total
+from ...models.base import MonteCarloModel
+from ...models.paragraphs import data_sentence, paragraph
+from ...models.results import Result
 from ...models.suppression import hidden_areas, hide_areas
-from ...models.wording import percent
-from ...models.zones import ShapedModel
+from ...models.wording import percent, replicates
+from ...models.zones import ZoneRules, replicate_nanoseconds
 from ...runtime.lanes import LANES
-from ...settings import Real
+from ...settings import Real, values_of
 from ...stats.montecarlo import critical_value, simulate, simulate_each
 from ...stats.scan import Dealt, Maxima
 from ...stats.search import Search, Statistic
 from ...stats.zones import Zones, zones_reaching
 from .kernel import LARGEST_RISK, N_RUNGS, Detected, PowerCurves, ladders, pilot_counts, pooled
+
+SCAN_REFERENCES = {
+    "Kulldorff 1997": "Kulldorff M (1997). Commun Stat Theory Methods 26:1481.",
+    "Kulldorff et al. 2006": "Kulldorff M, Huang L, Pickle L, Duczmal L (2006). Stat Med 25:3929.",
+    "Tango and Takahashi 2005": "Tango T, Takahashi K (2005). Int J Health Geogr 4:11.",
+}
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -37,14 +45,16 @@ class ScanPowerResult(Result):
     ----------
     data : AreaData
     critical_value : float
-        What the scan statistic has to exceed.
+        The value that the scan statistic must exceed to be significant.
     """
+
+    _report = "spatialdash.methods.scan_power.report:ScanPowerReport"
+    _plot = "spatialdash.views.maps.areas:plot"
 
     data: AreaData
     critical_value: float
     _planted: Zones
     _curves: PowerCurves | None
-    _warnings: tuple[str, ...]
 
     @property
     def relative_risk(self) -> float:
@@ -100,8 +110,10 @@ class ScanPowerResult(Result):
         row = row_of(self.data, id)
         top = 1.5 * max(self.relative_risk, np.nan_to_num(self._detectable[row], nan=2, posinf=2) * 1.2)
         risks = np.linspace(1, top, 80)
-        power = np.nan * risks if self._curves is None else self._curves.only(np.full(len(risks), row)).power(risks)
-        return pd.DataFrame({"relative_risk": risks, "power": power + 0 * self._power[row]})
+        power = np.full(len(risks), np.nan)
+        if self._curves is not None and not np.isnan(self._power[row]):
+            power = self._curves.only(np.full(len(risks), row)).power(risks)
+        return pd.DataFrame({"relative_risk": risks, "power": power})
 
     def with_target(self, relative_risk: float | None = None, threshold: float | None = None) -> Self:
         """The same result at another `relative_risk` or `threshold`. Nothing is simulated again.
@@ -113,35 +125,44 @@ class ScanPowerResult(Result):
         """
         changes = {"relative_risk": relative_risk, "threshold": threshold}
         changes = {name: value for name, value in changes.items() if value is not None}
-        ScanPower(self.data, **changes)  # which checks them
+        ScanPower(self.data).copy(**changes)  # which checks them
         return replace(self, _settings=self._settings | changes)
 
     @property
     def summary(self) -> str:
-        """The finding, in plain words."""
         if self._curves is None:
             return "Not simulated: n_simulations is 0."
-        risk, size = self.relative_risk, self._settings["cluster_size"]
+        risk = self.relative_risk
         rise = {2.0: "A doubling of risk", 3.0: "A tripling of risk"}.get(risk, f"A relative risk of {risk:g}")
-        share, short = self.share_powered, np.flatnonzero(self._power < self.threshold)
+        share = self.share_powered
+        short = np.flatnonzero(self._power < self.threshold)
         where = {0.0: "none", 1.0: "all"}.get(share, percent(share) if share >= 0.01 else "under 1%")
-        text = f"{rise} over {counted(size, 'area')} would have been seen in {where} of the areas"
+        text = (
+            f"{rise} over {counted(self._settings['cluster_size'], 'area')} would have been detected in {where} of "
+            "the areas"
+        )
         text += f" (by a spatial scan, with a power of {percent(self.threshold)} or more)"
         if 0 < share < 1:
             text += f", and not in {listing(list(self.data.labels[short[np.argsort(self._power[short])]]), most=2)}"
         typical = np.nanmedian(self._detectable)
         needed = number(typical, 3) if typical < np.inf else f"over {LARGEST_RISK:,}"
-        return f"{text}. In the typical area it takes a relative risk of {needed}."
+        return f"{text}. The median detectable relative risk is {needed}."
 
     @property
     def methods(self) -> str:
-        """A paragraph for a paper: the method, the settings, the seed and the citations."""
-        return scan_power_methods(self.data, self._settings, _n_null(self.n_planned), self.version)
-
-    @property
-    def warnings(self) -> tuple[str, ...]:
-        """What this run left out or had doubts about."""
-        return self._warnings
+        settings = self._settings
+        return paragraph(
+            self,
+            SCAN_REFERENCES,
+            data_sentence(self.data),
+            "We estimated the power of the Poisson spatial scan statistic (Kulldorff 1997) by simulation.",
+            ZoneRules.of(self.data, settings).sentence,
+            f"Around each area in turn, we raised the risk in the nearest {counted(settings['cluster_size'], 'area')} "
+            f"and simulated {counted(self.n_planned, 'data set')} with the observed total number of cases. Power was "
+            "the probability that the most likely cluster overlapped those areas and was significant at a level of "
+            f"{settings['alpha']:g}. The critical value came from {replicates(_n_null(self.n_planned))} under the null "
+            "hypothesis.",
+        )
 
     @cached_property
     def _planted_expected(self) -> np.ndarray:
@@ -159,7 +180,7 @@ class ScanPowerResult(Result):
         return np.where(self._planted_expected > 0, np.nan if values is None else values, np.nan)
 
 
-class ScanPower(ShapedModel[ScanPowerResult], MonteCarloModel[ScanPowerResult]):
+class ScanPower(AreaModel[ScanPowerResult], MonteCarloModel[ScanPowerResult]):
     """What could a scan have missed? Plants a cluster around each area in turn, and maps how often it is found.
 
     It is found when the most likely cluster of a spatial Poisson scan for high rates is significant and overlaps it.
@@ -175,20 +196,35 @@ class ScanPower(ShapedModel[ScanPowerResult], MonteCarloModel[ScanPowerResult]):
     threshold : float, default 0.8
         The power that counts as enough.
     n_simulations : int, default 999
-        Planted data sets for each area, rounded up to a multiple of 64. Ten times as many give the critical value.
+        Simulated data sets for each area, rounded up to a multiple of 64. Ten times as many Monte Carlo replicates
+        under the null hypothesis give the critical value.
     fractpop, radius, size_by, shape, penalty, max_areas, min_cases, alpha, suppress, seed, workers
         As in `Scan`.
+
+    See Also
+    --------
+    Scan.power : Makes this model from a scan's settings.
+    PowerStudy : The power of a case-control study.
 
     References
     ----------
     Kulldorff (1997), A spatial scan statistic. Communications in Statistics: Theory and Methods 26:1481.
     Waller, Hill and Rudd (2006), The geography of power. Statistics in Medicine 25:853.
+
+    Examples
+    --------
+    >>> import spatialdash as sd
+    >>> result = sd.ScanPower(sd.datasets.north_carolina(), fractpop=0.1, relative_risk=2, n_simulations=99).run()
+    >>> print(f"{result.share_powered:.0%} of the counties have 80% power")
+    0
     """
 
-    cluster_size = param.Integer(
-        5, bounds=(1, None), softbounds=(1, 40), label="Cluster size (areas)", doc="An area, and those nearest to it."
+    _dashboard = "spatialdash.methods.scan_power.dashboard:ScanPowerDashboard"
+
+    cluster_size: int = param.Integer(
+        5, bounds=(1, None), softbounds=(1, 40), label="Cluster size (areas)", doc="The areas in the planted cluster."
     )
-    relative_risk = Real(
+    relative_risk: float = Real(
         2.0,
         bounds=(1, LARGEST_RISK),
         softbounds=(1, 6),
@@ -196,27 +232,40 @@ class ScanPower(ShapedModel[ScanPowerResult], MonteCarloModel[ScanPowerResult]):
         label="Relative risk",
         doc="The risk in the planted cluster, over the risk outside it.",
     )
-    threshold = Real(
+    threshold: float = Real(
         0.8,
         bounds=(0, 1),
         inclusive_bounds=(False, False),
         softbounds=(0.5, 0.95),
         step=0.05,
-        label="Enough power (probability)",
+        label="Target power",
         doc="The power that counts as enough.",
     )
+    fractpop: float = zone_settings.fractpop()
+    radius: float | None = zone_settings.radius()
+    size_by: str | None = zone_settings.size_by()
+    shape: str = zone_settings.shape()
+    penalty: str = zone_settings.penalty()
+    max_areas: int | None = zone_settings.max_areas()
+    min_cases: int = zone_settings.min_cases()
+
+    def _nanoseconds(self) -> float:
+        n_zones = ZoneRules.of(self.areas, values_of(self)).count()
+        each = replicate_nanoseconds(n_zones, len(self.areas) / 2) + 5000
+        return len(self.areas) * (self.n_simulations + LANES) * each
 
     def _steps(self) -> Generator[ScanPowerResult | None, None, None]:
         notes: list[str] = []
-        data = self._data
+        data = self.areas
         cases, expected = self._counts(notes, rescaled=True)
         if self.cluster_size >= len(data):
             raise DataError(
                 f"cluster_size is {self.cluster_size:,}, and the map has {counted(len(data), 'area')}. Lower it."
             )
-        total, shares = whole_total(cases, notes), expected / expected.sum()
+        total = whole_total(cases, notes)
+        shares = expected / expected.sum()
         statistic = Statistic(float(total), min_cases=float(self.min_cases))
-        search = Search(self._shaped_zones(notes), shares * total, statistic)
+        search = Search(ZoneRules.of(data, values_of(self)).zones(notes), shares * total, statistic)
         planted = zones_reaching(data.metric(None)[0], np.ones(len(data)), self.cluster_size, workers=self.workers)
         options: dict[str, Any] = {"seed": self.seed, "workers": self.workers}
         maxima = Maxima(search, Dealt(shares, total))
@@ -228,7 +277,6 @@ class ScanPower(ShapedModel[ScanPowerResult], MonteCarloModel[ScanPowerResult]):
             )
         result = ScanPowerResult(
             _settings=self._settings(),
-            n_completed=0,
             data=data,
             critical_value=critical,
             _planted=planted,
@@ -238,9 +286,11 @@ class ScanPower(ShapedModel[ScanPowerResult], MonteCarloModel[ScanPowerResult]):
         if not self.n_simulations:
             yield result
             return
-        detect, held = Detected(search, planted, critical), _shares(planted, expected)
-        # A zone with nobody in it, or with everybody, has no say in how many cases it holds.
-        is_fixed, fixed_count = ((held <= 0) | (held >= 1))[:, None], np.where(held > 0.5, total, 0)[:, None]
+        detect = Detected(search, planted, critical)
+        held = _shares(planted, expected)
+        # A zone that holds nobody, or everybody, has the same number of cases at any relative risk.
+        is_fixed = ((held <= 0) | (held >= 1))[:, None]
+        fixed_count = np.where(held > 0.5, total, 0)[:, None]
         pilot = np.where(is_fixed, fixed_count, pilot_counts(held, total))
         seen = yield from _gathered(simulate_each(detect, enumerate(pilot), stream=1, **options))
         counts = np.where(is_fixed, fixed_count, ladders(held, total, pilot, np.array(seen)))
@@ -253,9 +303,15 @@ class ScanPower(ShapedModel[ScanPowerResult], MonteCarloModel[ScanPowerResult]):
             yield replace(result, _curves=curves, n_completed=min(done, self.n_simulations))
 
 
+def shared_with_scan(settings: Mapping[str, Any]) -> dict[str, Any]:
+    """Those of a scan's `settings` that mean the same to its `ScanPower`."""
+    shared = set(ScanPower.param) - {"areas", "n_simulations"}
+    return {name: value for name, value in settings.items() if name in shared}
+
+
 def _n_null(n_simulations: int) -> int:
-    """The critical value's error is shared by every area, so it gets more."""
-    return n_simulations and 10 * n_simulations + 9
+    """An error in the critical value affects every area, so it gets ten times as many replicates."""
+    return 10 * n_simulations + 9 if n_simulations else 0
 
 
 def _shares(planted: Zones, expected: np.ndarray) -> np.ndarray:

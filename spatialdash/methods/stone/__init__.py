@@ -1,1 +1,16 @@
-"""x"""
+"""Stone's focused test around a suspected source."""
+
+from ...models.method import Method
+from .model import Stone
+
+METHOD = Method(
+    name="stone",
+    title="Stone",
+    question="Is the risk raised near a source?",
+    use="For a focused test of a plant or a waste site that you suspect. Click it, and see whether the risk "
+    "falls with distance.",
+    example="Opens on the New York tracts (Stone 1988).",
+    model=Stone,
+    in_header=False,
+    follows="scan",
+)

@@ -1,10 +1,11 @@
-"""The dashboard of Stone's test."""
+"""The dashboard."""
 
 from typing import Any
 
 import numpy as np
 
 from ...data.areas import AreaData
+from ...outputs.tables import tag
 from ...views.chart_parts import chart_options
 from ...views.charts import curve
 from ...views.controls.widgets import section
@@ -12,18 +13,20 @@ from ...views.frame.areas import Examples
 from ...views.frame.clusters import ClusterDashboard
 from ...views.frame.details import titled
 from ...views.live import LiveFigure
-from ...views.text import html, tag
+from ...views.text import html
+from . import METHOD
 from .model import Stone
 
 
 class StoneDashboard(ClusterDashboard):
-    """A map to click, over the ratio by distance and the null histogram."""
+    """A map to click, over the SIR by distance and the null distribution."""
 
-    question = "Is the risk raised near a source?"
-    null_label = "Largest ratio on a simulated map"
+    question = METHOD.question
+    has_outbreak_example = True
+    null_label = "Largest SIR in each replicate"
     caveat = (
-        "The p-value holds only if you chose the source before you saw the cases. Clicking around until one is "
-        "significant is a search: for that, use the scan."
+        "The p-value is valid only if you chose the source before you saw the cases. Clicking around until one is "
+        "significant is multiple testing: to search, use the scan."
     )
 
     def __init__(self, model: Stone, examples: Examples | None = None) -> None:
@@ -33,28 +36,27 @@ class StoneDashboard(ClusterDashboard):
         super().__init__(model, examples)
 
     def settings(self) -> list[Any]:
-        hint = html(
-            tag("p", "Click the map to put the source there. It is marked ×.", class_="answer"), margin=(0, 0, 12, 0)
-        )
-        return [section("Source"), hint, *self.circle_controls(), *self.test_controls()]
+        hint = tag("p", "Click the map to put the source there. It is marked ×.", class_="answer")
+        return [section("Source"), html(hint, margin=(0, 0, 12, 0)), *self.circle_controls(), *self.test_controls()]
 
     def for_new_example(self) -> dict[str, Any]:
         return super().for_new_example() | {"source": _middle(self.data)}
 
     def details(self) -> list[Any]:
-        return [titled("Does the risk fall with distance?", self._profile.pane, share=3), super().details()[1]]
+        return [titled("Does the risk fall with distance?", self._profile.pane, share=3), *self.timeline.charts]
 
     def describe(self, result: Any) -> str:
         return f"seed {result.seed}"
 
     def draw_map(self, result: Any, row: int | None) -> None:
-        stone_map, profile = self.map_of(result), result.profile
+        stone_map = self.map_of(result)
+        profile = result.profile
         click = stone_map.on_place(lambda place: self.model.param.update(source=place))
         self.map.show(stone_map.layers(result), stone_map.canvas.live_options(click), stone_map)
         if profile.empty:
             return self._profile.clear()
         distance, ratio = profile["distance"].to_numpy(), profile["ratio"].to_numpy()
-        options = chart_options(f"Within this distance of the source ({result.data.distance_unit})", "Cases ÷ expected")
+        options = chart_options(f"Within this distance of the source ({result.data.distance_unit})", "Cumulative SIR")
         self._profile.show(curve(distance, ratio, distance[ratio.argmax()], "Highest"), options, stone_map)
 
 

@@ -1,30 +1,36 @@
-"""Stone's test around a suspected source."""
+"""The model and its result."""
 
 from collections.abc import Generator
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ...data.errors import DataError
 from ...data.phrases import counted
-from ...models.area_methods import stone_methods
-from ...models.areas import NoZoneError, ZoneModel, whole_total
+from ...models import zone_settings
+from ...models.areas import AreaModel, row_of, whole_total
+from ...models.base import MonteCarloModel
 from ...models.centers import center_places
-from ...models.clusters import ClusterModel, ClusterResult
+from ...models.clusters import ClusterResult, cluster_table
+from ...models.paragraphs import MULTINOMIAL_NULL, data_sentence, monte_carlo_sentence, paragraph
 from ...models.wording import against_expected, p_text
-from ...settings import Centers, Real
+from ...models.zones import NoZoneError, ZoneRules
+from ...settings import Centers
 from ...stats.montecarlo import tie_level
 from ...stats.overlap import Candidate
 from ...stats.zones import circular_zones
 from .kernel import LargestRatio, ratios_so_far
+
+_REFERENCES = {"Stone 1988": "Stone RA (1988). Stat Med 7:649."}
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class StoneResult(ClusterResult):
     """Whether the risk is raised around a source.
 
-    The one row of `clusters` is the circle with the largest ratio of cases to expected, which is its `statistic`.
+    The one row of `clusters` is the circle with the largest SIR, which is its `statistic`.
     Its `center` is the area at the source, or nearest to it.
 
     Attributes
@@ -33,48 +39,56 @@ class StoneResult(ClusterResult):
         The (x, y) of the source.
     """
 
+    _report = "spatialdash.methods.stone.report:StoneReport"
+
     source: tuple[float, float]
     _profile: pd.DataFrame
 
     @property
     def statistic(self) -> float:
-        """The largest ratio."""
+        """The largest ratio of observed to expected cases."""
         return float(self.strengths[0])
 
     @property
     def p_value(self) -> float:
-        """How often chance gives so large a ratio, at any distance."""
+        """The Monte Carlo p-value, which allows for every distance having been tried."""
         return float(self.clusters["p_value"].iloc[0])
 
     @property
     def profile(self) -> pd.DataFrame:
         """The `cases`, `expected` and their `ratio` within each `distance`. Suppression leaves no row."""
-        return self._profile[: 0 if self.suppress else None].copy()
+        return self._unless_suppressed(self._profile).copy()
 
     @property
     def summary(self) -> str:
-        """The finding, in plain words."""
-        zone, data = self.clusters.iloc[0], self.data
-        near = data.labels[data.column("id") == zone["center"]][0]
-        found = f"the ratio is highest in the nearest {counted(zone['n_areas'], 'area')}, with {against_expected(zone)}"
+        zone = self.clusters.iloc[0]
+        source = f"the source at {self.data.labels[row_of(self.data, zone['center'])]}"
+        found = f"the SIR is highest in the nearest {counted(zone['n_areas'], 'area')}, with {against_expected(zone)}"
         if not self.n_completed:
-            return f"Not tested: around the source at {near}, {found}."
+            return f"Not tested: around {source}, {found}."
         p_value = p_text(zone["p_value"], self.alpha)
         if zone["significant"]:
-            return f"The risk is raised around the source at {near}, at alpha {self.alpha:g}: {found} (p = {p_value})."
+            return f"The risk is raised around {source}, at alpha {self.alpha:g}: {found} (p = {p_value})."
         return (
-            f"No raised risk at this alpha ({self.alpha:g}) around the source at {near}: {found}, which could be "
+            f"No significantly raised risk at alpha {self.alpha:g} around {source}: {found}, which could be due to "
             f"chance (p = {p_value})."
         )
 
     @property
     def methods(self) -> str:
-        """A paragraph for a paper: the method, the settings, the seed and the citations."""
-        return stone_methods(self.data, self._settings, self.n_completed, self.version)
+        return paragraph(
+            self,
+            _REFERENCES,
+            data_sentence(self.data),
+            "We used a focused test (Stone 1988). The areas were ordered by their distance from the source, up to "
+            f"{ZoneRules.of(self.data, self._settings).limits_text}. The test statistic was the largest ratio of "
+            "cumulative observed to cumulative expected cases.",
+            monte_carlo_sentence(self, "this statistic with its values", MULTINOMIAL_NULL),
+        )
 
 
-class Stone(ClusterModel[StoneResult], ZoneModel[StoneResult]):
-    """Is the risk raised around this source? Tests the largest ratio of cases to expected, outward from it.
+class Stone(AreaModel[StoneResult], MonteCarloModel[StoneResult]):
+    """Is the risk raised near a source? Stone's focused test of the largest cumulative SIR, outward from it.
 
     Parameters
     ----------
@@ -85,41 +99,60 @@ class Stone(ClusterModel[StoneResult], ZoneModel[StoneResult]):
     radius, size_by, alpha, n_simulations, suppress, seed, workers
         As in `Scan`.
 
+    See Also
+    --------
+    Scan : Searches the whole map, when no source was named beforehand.
+    GLMDetection : With `centers`, tests a source after adjusting for covariates.
+
     References
     ----------
     Stone (1988), Investigations of excess environmental risks around putative sources. Statistics in Medicine 7:649.
+
+    Examples
+    --------
+    >>> import spatialdash as sd
+    >>> result = sd.Stone(sd.datasets.north_carolina(), source="37007").run()
+    >>> round(result.statistic, 2), result.p_value
+    (0, 0)
     """
 
-    source = Centers(None, label="Source", doc="The id of an area, or a place as x,y.")
-    fractpop = Real(1.0, softbounds=(0.01, 1))
+    _dashboard = "spatialdash.methods.stone.dashboard:StoneDashboard"
+
+    source: Any = Centers(None, label="Source", doc="The id of an area, or a place as x,y.")
+    fractpop: float = zone_settings.fractpop(default=1.0, softbounds=(0.01, 1))
+    radius: float | None = zone_settings.radius()
+    size_by: str | None = zone_settings.size_by()
+
+    def _nanoseconds(self) -> float:
+        return 150.0 * self.n_simulations * len(self.areas)
 
     def _steps(self) -> Generator[StoneResult, None, None]:
         notes: list[str] = []
-        data = self._data
+        data = self.areas
         cases, expected = self._counts(notes, rescaled=True)
         if self.source is None or len(self.source) != 1:
             raise DataError("Stone's test needs one source. Give source= an id, or a place as x,y.")
         place, (nearest,) = center_places(data, self.source, None, notes)
-        size, shares = data.size(self.size_by), expected / expected.sum()
-        chain = circular_zones(data.xy, size, self.fractpop, radius=self.radius, centers=place)
+        shares = expected / expected.sum()
+        chain = circular_zones(data.xy, data.size(self.size_by), self.fractpop, radius=self.radius, centers=place)
         if not shares[chain.members].any():
             raise NoZoneError("Nobody at risk is within the limits around the source. Raise fractpop or radius.")
-        c, e = chain.sums(cases), chain.sums(shares) * cases.sum()
-        ratios, ends = ratios_so_far(chain, cases, shares * cases.sum()), np.flatnonzero(chain.complete & (e > 0))
-        last = ends[(ratios[ends] >= tie_level(ratios.max())).argmax()]
-        table = self._table(chain, [Candidate(ratios[last], 0, last + 1)], c[[last]], e[[last]])
-        profile = {
-            "distance": np.hypot(*(data.xy[chain.members] - place).T),
-            "cases": c,
-            "expected": e,
-            "ratio": ratios,
-        }
-        yield from self._test(
-            StoneResult,
-            LargestRatio(chain, shares, whole_total(cases, notes)),
+        observed = chain.sums(cases)
+        expected = chain.sums(shares) * cases.sum()
+        ratios = ratios_so_far(chain, cases, shares * cases.sum())
+        ends = np.flatnonzero(chain.complete & (expected > 0))
+        best = ends[(ratios[ends] >= tie_level(ratios.max())).argmax()]
+        table = cluster_table(data, chain, [Candidate(ratios[best], 0, best + 1)], observed[[best]], expected[[best]])
+        distance = np.hypot(*(data.xy[chain.members] - place).T)
+        profile = {"distance": distance, "cases": observed, "expected": expected, "ratio": ratios}
+        null = LargestRatio(chain, shares, whole_total(cases, notes))
+        untested = StoneResult(
+            _settings=self._settings(),
+            data=data,
             source=tuple(place[0].tolist()),
             _profile=pd.DataFrame({"n_areas": ends + 1} | {name: values[ends] for name, values in profile.items()}),
-            _expected=shares * cases.sum(),
+            _expected=shares[:, None] * cases.sum(),
             _clusters=table.rename(columns={"llr": "statistic"}).assign(center=data.column("id")[nearest]),
             _warnings=tuple(notes),
         )
+        yield from self._simulated(untested, null)

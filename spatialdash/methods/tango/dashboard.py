@@ -1,26 +1,27 @@
-"""The dashboard of Tango's test."""
+"""The dashboard."""
 
 from typing import Any
 
 from ...views.chart_parts import chart_options
 from ...views.charts import histogram
 from ...views.controls.widgets import section
-from ...views.estimate_maps import tango_maps
 from ...views.frame.areas import AreaDashboard, Examples, distance_range
-from ...views.frame.details import titled
+from ...views.frame.details import NULL_TITLE, titled
 from ...views.live import LiveFigure
 from ...views.maps.row import MapRow
+from . import METHOD
 from .model import Tango, TangoResult, usual_kappa
 
 
 class TangoDashboard(AreaDashboard):
-    """The ratios beside each area's share of the index, over the null histogram."""
+    """The SIRs beside each area's share of the index, over the null distribution."""
 
-    question = "Do the cases cluster at all?"
+    question = METHOD.question
     marking = ("alpha",)
+    has_outbreak_example = True
     caveat = (
-        "This is one test of the whole map. Low rates count as well as high ones, and so do single areas that stand "
-        "out. Choose kappa before you look."
+        "This is one test of the whole map. Low rates raise the index too, and so do single areas that stand out. "
+        "Choose kappa before you look."
     )
 
     def __init__(self, model: Tango, examples: Examples | None = None) -> None:
@@ -29,7 +30,8 @@ class TangoDashboard(AreaDashboard):
         super().__init__(model, examples)
 
     def settings(self) -> list[Any]:
-        model, controls, label = self.model, self.controls, f"Kappa ({self.data.distance_unit})"
+        model, controls = self.model, self.controls
+        label = f"Distance scale, kappa ({self.data.distance_unit})"
         kappa = controls.slider(model, "kappa", label=label, **distance_range(self.data))
         return [section("Test"), kappa, controls.slider(model, "alpha"), self.simulations_control()]
 
@@ -41,14 +43,13 @@ class TangoDashboard(AreaDashboard):
         return self._maps.layout
 
     def details(self) -> list[Any]:
-        return [titled("Could chance do this?", self._null.pane, share=1)]
+        return [titled(NULL_TITLE, self._null.pane, share=1)]
 
     def show(self, result: TangoResult) -> None:
-        area_map, titles = self.map_of(result), ("Cases ÷ expected", "What makes the index large")
-        self._maps.show(
-            area_map.canvas, dict(zip(titles, tango_maps(area_map, result).values(), strict=False)), area_map
-        )
+        area_map = self.map_of(result)
+        titles = {"smr": "Standardized incidence ratio", "contribution": "What makes the index large"}
+        maps = {titles[column]: layers for column, layers in area_map.maps(result).items()}
+        self._maps.show(area_map.canvas, maps, area_map)
         self._null.show(
-            histogram(result.null, result.statistic, "Observed"),
-            chart_options("Tango’s index on a simulated map"),
+            histogram(result.null, result.statistic, "Observed"), chart_options("Tango’s index in each replicate")
         )

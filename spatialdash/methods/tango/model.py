@@ -1,5 +1,6 @@
-"""Tango's test of clustering in general."""
+"""The model and its result."""
 
+import math
 from collections.abc import Generator
 from dataclasses import dataclass
 
@@ -8,17 +9,19 @@ import numpy as np
 
 from ...data.areas import AreaData
 from ...data.errors import DataError
-from ...data.phrases import counted, number
-from ...models.area_methods import tango_methods
+from ...data.phrases import number
 from ...models.areas import AreaModel, whole_total, with_smr
-from ...models.base import Marked, MonteCarloModel
+from ...models.base import MonteCarloModel
+from ...models.paragraphs import MULTINOMIAL_NULL, data_sentence, monte_carlo_sentence, paragraph
+from ...models.results import Marked
 from ...models.suppression import hidden_areas, hide_areas
-from ...models.wording import p_text
+from ...models.wording import p_text, replicates
 from ...settings import Real
 from ...stats.montecarlo import p_values
 from .kernel import TangoIndex
 
 MOST_FOR_CHI_SQUARE = 5000
+_REFERENCES = {"Tango 1995": "Tango T (1995). Stat Med 14:2323."}
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -31,10 +34,13 @@ class TangoResult(Marked):
     statistic : float
         Tango's index.
     p_value, df : float
-        By his chi-square approximation, which can be poor with few cases. Missing for more than 5,000 areas.
+        From the chi-square approximation, which can be poor with few cases. Missing for more than 5,000 areas.
     kappa : float
-        The scale that was used.
+        The distance scale that was used.
     """
+
+    _report = "spatialdash.methods.tango.report:TangoReport"
+    _plot = "spatialdash.views.maps.areas:plot"
 
     data: AreaData
     statistic: float
@@ -43,23 +49,22 @@ class TangoResult(Marked):
     kappa: float
     _parts: np.ndarray
     _null: np.ndarray
-    _warnings: tuple[str, ...]
 
     @property
     def null(self) -> np.ndarray:
-        """The index of each simulated data set."""
+        """The null distribution: the index of each Monte Carlo replicate."""
         return self._null.copy()
 
     @property
     def p_simulated(self) -> float:
-        """The p-value by simulation, which needs no approximation."""
-        # Scaled, as the index can be far smaller than what counts as a tie.
+        """The Monte Carlo p-value, which needs no approximation."""
+        # The index is rescaled, since it can be far smaller than the tolerance for ties.
         scale = self._null.mean() if len(self._null) and self._null.any() else 1
         return float(p_values(np.array(self.statistic / scale), self._null / scale))
 
     @property
     def significant(self) -> bool:
-        """By `p_simulated`, or with no simulations by `p_value`."""
+        """Whether `p_simulated` is at most alpha. With no replicates, `p_value` is used."""
         return (self.p_simulated if self.n_completed else self.p_value) <= self.alpha
 
     @property
@@ -73,68 +78,88 @@ class TangoResult(Marked):
 
     @property
     def summary(self) -> str:
-        """The finding, in plain words."""
         tests = []
         if self.n_completed:
-            tests.append(f"{p_text(self.p_simulated, self.alpha)} by {counted(self.n_completed, 'simulated map')}")
+            tests.append(f"{p_text(self.p_simulated, self.alpha)} from {replicates(self.n_completed)}")
         if not np.isnan(self.p_value):
-            tests.append(f"{p_text(self.p_value, self.alpha)} by the chi-square approximation")
+            tests.append(f"{p_text(self.p_value, self.alpha)} from the chi-square approximation")
         if not tests:
             return f"Not tested: Tango's index is {number(self.statistic)}."
-        verdict = "Any clustering could be chance"
+        verdict = "No significant clustering"
         if self.significant:
-            verdict = "The cases are more clustered than chance would have them"
+            verdict = "The cases are significantly clustered"
         return (
-            f"{verdict}, at alpha {self.alpha:g} and a scale of {number(self.kappa)} {self.data.distance_unit}: "
+            f"{verdict} at alpha {self.alpha:g} and a scale of {number(self.kappa)} {self.data.distance_unit}: "
             f"Tango's index is {number(self.statistic)} (p = {', and '.join(tests)})."
         )
 
     @property
     def methods(self) -> str:
-        """A paragraph for a paper: the method, the settings, the seed and the citations."""
-        return tango_methods(self.data, self._settings, self.kappa, self.n_completed, self.version)
-
-    @property
-    def warnings(self) -> tuple[str, ...]:
-        """What this run left out or had doubts about."""
-        return self._warnings + self._too_few_simulations()
+        has_chi_square = not np.isnan(self.p_value)
+        return paragraph(
+            self,
+            _REFERENCES,
+            data_sentence(self.data),
+            "We tested for global clustering with Tango's index (Tango 1995), weighting each pair of areas by "
+            f"exp(−distance / {self.kappa:g} {self.data.distance_unit}).",
+            monte_carlo_sentence(self, "the index with its values", MULTINOMIAL_NULL) if self.n_completed else "",
+            "An approximate p-value was obtained from the chi-square distribution." if has_chi_square else "",
+        )
 
 
 class Tango(AreaModel[TangoResult], MonteCarloModel[TangoResult]):
-    """Do the cases cluster at all? One test for the whole map, which says nothing of where.
+    """Do the cases cluster at all? Tango's global test of the whole map, which does not say where.
 
     Parameters
     ----------
     areas : AreaData
     kappa : float, optional
-        Two areas weigh `exp(-distance / kappa)`, in the data's `distance_unit`. By default about a twentieth of the
-        map. Choose it before you look.
+        The distance scale, in the data's `distance_unit`: a pair of areas has the weight `exp(-distance / kappa)`.
+        By default about a twentieth of the map's width. Choose it before you look at the cases.
     alpha, n_simulations, suppress, seed, workers
         As in `Scan`.
+
+    See Also
+    --------
+    Scan : Says where the clusters are.
 
     References
     ----------
     Tango (1995), A class of tests for detecting 'general' and 'focused' clustering of rare diseases. Statistics in
     Medicine 14:2323.
+
+    Examples
+    --------
+    >>> import spatialdash as sd
+    >>> result = sd.Tango(sd.datasets.new_york(), kappa=5000).run()
+    >>> round(result.statistic, 5), result.significant
+    (0.00472, True)
     """
 
-    kappa = Real(
+    _dashboard = "spatialdash.methods.tango.dashboard:TangoDashboard"
+
+    kappa: float | None = Real(
         None,
         bounds=(0, None),
         inclusive_bounds=(False, True),
         label="Kappa",
-        doc="The distance over which areas are thought to be alike.",
+        doc="The distance over which nearby areas are thought to share their risk.",
     )
+
+    def _nanoseconds(self) -> float:
+        n_areas = len(self.areas)
+        return n_areas**2 * (25 * math.ceil(self.n_simulations / 128 + 1) + 0.03 * min(n_areas, MOST_FOR_CHI_SQUARE))
 
     def _steps(self) -> Generator[TangoResult, None, None]:
         notes: list[str] = []
-        data = self._data
+        data = self.areas
         cases, expected = self._counts(notes, rescaled=True)
         if not np.ptp(data.xy[expected > 0], axis=0).any():
             raise DataError("Everyone at risk is in one place, so nothing can cluster. Check the coordinates.")
         kappa = self.kappa or usual_kappa(data)
         index = TangoIndex(data.xy, kappa, expected / expected.sum(), whole_total(cases, notes))
-        parts, p_value, df = index.parts(cases[None])[0], np.nan, np.nan
+        parts = index.parts(cases[None])[0]
+        p_value = df = np.nan
         if len(data) <= MOST_FOR_CHI_SQUARE:
             p_value, df = index.chi_square(cases.sum() * parts.sum())
         else:
@@ -143,7 +168,6 @@ class Tango(AreaModel[TangoResult], MonteCarloModel[TangoResult]):
             )
         result = TangoResult(
             _settings=self._settings(),
-            n_completed=0,
             data=data,
             statistic=float(parts.sum()),
             p_value=p_value,
@@ -157,5 +181,5 @@ class Tango(AreaModel[TangoResult], MonteCarloModel[TangoResult]):
 
 
 def usual_kappa(data: AreaData) -> float:
-    """A round twentieth of the map."""
+    """About a twentieth of the map's width, as a round number."""
     return float(f"{np.ptp(data.xy, axis=0).max() / 20:.1g}")

@@ -1,56 +1,126 @@
 """The distributions that counts can have, for many data sets at once.
 
 Each row of `cases` and of `eta`, the linear predictor with its offset, is a data set. `theta` is a column with each
-one's extra parameter, at 0 of which every family but the binomial is the Poisson. Likelihoods leave out what depends
-on the counts alone.
+one's extra parameter, at 0 of which every Poisson mixture is the Poisson. Likelihoods leave out the part that
+depends on the counts alone.
 """
 
 import math
+from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
-from scipy.special import expit, gammaln, log_expit, wrightomega
+from scipy.special import expit, gammaln, log_expit, logit, wrightomega
+
+from .window_fits import LOGISTIC, MIXED, ZERO_INFLATED
 
 Terms = tuple[np.ndarray, np.ndarray, np.ndarray]
 Moments = tuple[np.ndarray, np.ndarray, np.ndarray]
 
 # Extra variance that is this small a part of the Poisson variance cannot be told from none.
 _NEGLIGIBLE = 1e-4
+# The negative binomial's form gives the Poisson statistic at this dispersion.
+_NO_DISPERSION = 1e-30
 
 
-class Poisson:
-    """The variance is the mean."""
+class WindowForm(NamedTuple):
+    """A fitted distribution as `window_fits.Frozen` takes it, for the cells that are at risk."""
 
+    kind: int
+    theta: float
+    means: np.ndarray
+    sizes: np.ndarray | float = 0.0
+    groups: np.ndarray | int = 0
+
+
+class Distribution(ABC):
+    """What the optimizer, the search and the bootstrap need to know of a distribution."""
+
+    closed_form = False  # whether a window's statistic needs no fit
+    estimates_theta = False  # whether theta is estimated by maximum likelihood
+
+    @abstractmethod
     def terms(self, cases: np.ndarray, eta: np.ndarray, theta: np.ndarray, basis: np.ndarray) -> Terms:
         """Each data set's log-likelihood, and its gradient and information in the coefficients of `basis`."""
-        means = np.exp(eta)
-        return _summed(cases * eta - means, cases - means, means, basis)
+
+    @abstractmethod
+    def constant(self, cases: np.ndarray) -> float:
+        """The part of the log-likelihood that depends on the counts alone."""
+
+    @abstractmethod
+    def moments(self, eta: np.ndarray, theta: float) -> Moments:
+        """Each count's mean, variance and probability of being 0."""
+
+    @abstractmethod
+    def draw(self, rng: np.random.Generator, eta: np.ndarray, theta: float, count: int) -> np.ndarray:
+        """`count` data sets under the null hypothesis."""
+
+    @abstractmethod
+    def window_form(self, cases: np.ndarray, eta: np.ndarray, theta: float) -> WindowForm:
+        """The form in which a window's coefficient is fitted."""
+
+    @abstractmethod
+    def flat_start(self, cases: np.ndarray, offset: np.ndarray) -> np.ndarray:
+        """`offset`, moved to fit the overall rate. It is a good start for a regression that has an intercept."""
+
+    def at(self, theta: float) -> "Distribution":
+        """The distribution whose likelihood holds at this `theta`."""
+        return self
 
     def normalizer(self, cases: np.ndarray, theta: np.ndarray) -> np.ndarray | float:
         """The part of the log-likelihood that `terms` leaves out, as it does not change with `eta`."""
         return 0.0
 
+    def log_range(self, means: np.ndarray) -> tuple[float, float]:
+        """Where to look for the logarithm of `theta`, if it is estimated by maximum likelihood."""
+        raise NotImplementedError
+
+    def given_theta(self, cases: np.ndarray, means: np.ndarray, n_terms: int) -> np.ndarray:
+        """Each data set's `theta` if it is not estimated by maximum likelihood, given the Poisson `means`."""
+        return np.zeros(len(cases))
+
+    def scale(self, theta: float) -> float:
+        """What the log-likelihood ratio is divided by."""
+        return 1.0
+
+
+class PoissonMixture(Distribution):
+    """Poisson counts whose means are multiplied by a random frailty, of which `theta` sets the size."""
+
     def constant(self, cases: np.ndarray) -> float:
-        """The part that depends on the counts alone."""
         return -float(gammaln(cases + 1).sum())
 
-    def log_range(self, means: np.ndarray) -> tuple[float, float] | None:
-        """Where to look for the logarithm of `theta`, if it is estimated by maximum likelihood."""
-        return None
-
-    def moments(self, eta: np.ndarray, theta: float) -> Moments:
-        """Each count's mean, variance and probability of being 0."""
-        means = np.exp(eta)
-        return means, means, np.exp(-means)
-
     def draw(self, rng: np.random.Generator, eta: np.ndarray, theta: float, count: int) -> np.ndarray:
-        """`count` data sets."""
         means = np.exp(eta) * self._frailty(rng, eta, theta, count) if theta else np.exp(eta)
         return rng.poisson(means, (count, len(eta)))
 
+    def flat_start(self, cases: np.ndarray, offset: np.ndarray) -> np.ndarray:
+        return offset + math.log(cases.sum() / np.exp(offset).sum())
+
+    def at(self, theta: float) -> Distribution:
+        return self if theta and not self.closed_form else Poisson()
+
     def _frailty(self, rng: np.random.Generator, eta: np.ndarray, theta: float, count: int) -> np.ndarray:
-        raise NotImplementedError
+        return np.ones(1)
+
+
+class Poisson(PoissonMixture):
+    """The variance is the mean."""
+
+    closed_form = True
+
+    def terms(self, cases: np.ndarray, eta: np.ndarray, theta: np.ndarray, basis: np.ndarray) -> Terms:
+        means = np.exp(eta)
+        return _summed(cases * eta - means, cases - means, means, basis)
+
+    def moments(self, eta: np.ndarray, theta: float) -> Moments:
+        means = np.exp(eta)
+        return means, means, np.exp(-means)
+
+    def window_form(self, cases: np.ndarray, eta: np.ndarray, theta: float) -> WindowForm:
+        return NegativeBinomial().window_form(cases, eta, 0)
 
 
 class QuasiPoisson(Poisson):
@@ -60,6 +130,13 @@ class QuasiPoisson(Poisson):
         means = np.exp(eta)
         return means, means * (1 + theta), np.exp(-means * (math.log1p(theta) / theta if theta > 0 else 1))
 
+    def given_theta(self, cases: np.ndarray, means: np.ndarray, n_terms: int) -> np.ndarray:
+        pearson = ((cases - means) ** 2 / means).sum(axis=1) / (cases.shape[1] - n_terms)
+        return np.maximum(pearson, 1e-9) - 1
+
+    def scale(self, theta: float) -> float:
+        return 1 + theta
+
     def _frailty(self, rng: np.random.Generator, eta: np.ndarray, theta: float, count: int) -> np.ndarray:
         if theta < 0:
             return np.ones(1)
@@ -68,7 +145,7 @@ class QuasiPoisson(Poisson):
 
 
 @dataclass(frozen=True)
-class NegativeBinomial(Poisson):
+class NegativeBinomial(PoissonMixture):
     """The variance is `mean + theta * mean²`. A `fixed` theta is not estimated."""
 
     fixed: float | None = None
@@ -93,15 +170,30 @@ class NegativeBinomial(Poisson):
         means = np.exp(eta)
         return means, means * (1 + theta * means), np.exp(-np.log1p(theta * means) / theta if theta else -means)
 
+    @property
+    def estimates_theta(self) -> bool:  # type: ignore[override]
+        return not self.fixed
+
+    def given_theta(self, cases: np.ndarray, means: np.ndarray, n_terms: int) -> np.ndarray:
+        return np.full(len(cases), self.fixed)
+
+    def window_form(self, cases: np.ndarray, eta: np.ndarray, theta: float) -> WindowForm:
+        means = np.exp(eta)
+        shape = 1 / max(theta, _NO_DISPERSION)
+        return WindowForm(LOGISTIC, 0.0, means / (means + shape), sizes=cases + shape)
+
     def _frailty(self, rng: np.random.Generator, eta: np.ndarray, theta: float, count: int) -> np.ndarray:
         return rng.gamma(1 / theta, theta, (count, len(eta)))
 
 
-class ZeroInflated(Poisson):
+class ZeroInflated(PoissonMixture):
     """With the odds `theta` a count is 0 whatever the risk, and otherwise it is Poisson."""
 
+    estimates_theta = True
+
     def terms(self, cases: np.ndarray, eta: np.ndarray, theta: np.ndarray, basis: np.ndarray) -> Terms:
-        means, zero = np.exp(eta), cases == 0
+        means = np.exp(eta)
+        zero = cases == 0
         none = np.exp(-means)
         counted = np.where(zero, none / (theta + none), 1)  # the probability that a count is of the Poisson part
         value = np.where(zero, np.log(theta + none), cases * eta - means) - np.log1p(theta)
@@ -114,12 +206,15 @@ class ZeroInflated(Poisson):
         means = np.exp(eta) / (1 + theta)
         return means, means * (1 + theta * means), (theta + np.exp(-np.exp(eta))) / (1 + theta)
 
+    def window_form(self, cases: np.ndarray, eta: np.ndarray, theta: float) -> WindowForm:
+        return WindowForm(ZERO_INFLATED, theta / (1 + theta), np.exp(eta))
+
     def _frailty(self, rng: np.random.Generator, eta: np.ndarray, theta: float, count: int) -> np.ndarray:
         return rng.random((count, len(eta))) < 1 / (1 + theta)
 
 
 @dataclass(frozen=True, eq=False)
-class RandomIntercept(Poisson):
+class RandomIntercept(PoissonMixture):
     """Each of the `groups`, numbered from 0, has a normal intercept of variance `theta`.
 
     The likelihood is Laplace's approximation, as in lme4. A group with `Y` cases and a fixed part of `M` has its mode
@@ -127,7 +222,8 @@ class RandomIntercept(Poisson):
     """
 
     groups: np.ndarray
-    names: tuple[str, ...] = ()
+    names: tuple[str, ...]
+    estimates_theta = True
 
     def by_group(self, values: np.ndarray) -> np.ndarray:
         """Sums along the second axis."""
@@ -136,7 +232,8 @@ class RandomIntercept(Poisson):
 
     def modes(self, cases: np.ndarray, eta: np.ndarray, theta: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Each group's most likely intercept, and `theta` times its fitted count there."""
-        total, scaled = self.by_group(cases), theta * self.by_group(np.exp(eta))
+        total = self.by_group(cases)
+        scaled = theta * self.by_group(np.exp(eta))
         omega = wrightomega(np.log(scaled) + theta * total)
         return np.where(omega > 1, np.log(np.maximum(omega, 1) / scaled), theta * total - omega), omega
 
@@ -162,6 +259,13 @@ class RandomIntercept(Poisson):
         zero = np.exp(-np.exp(eta[:, None] + math.sqrt(theta) * nodes)) @ weights / weights.sum()
         return means, means * (1 + math.expm1(theta) * means), zero
 
+    def window_form(self, cases: np.ndarray, eta: np.ndarray, theta: float) -> WindowForm:
+        return WindowForm(MIXED, theta, np.exp(eta), groups=self.groups)
+
+    def intercepts(self, cases: np.ndarray, eta: np.ndarray, theta: float) -> np.ndarray:
+        """Each group's most likely intercept, in one data set."""
+        return self.modes(cases[None], eta[None], np.array([[theta]]))[0][0] if theta else np.zeros(len(self.names))
+
     def _frailty(self, rng: np.random.Generator, eta: np.ndarray, theta: float, count: int) -> np.ndarray:
         intercepts = rng.normal(0, math.sqrt(theta), (count, self.groups.max() + 1))
         return np.exp(np.minimum(intercepts[:, self.groups], 36 - eta))  # numpy cannot draw from a larger mean
@@ -173,7 +277,7 @@ class RandomIntercept(Poisson):
 
 
 @dataclass(frozen=True, eq=False)
-class Binomial(Poisson):
+class Binomial(Distribution):
     """Each of the `trials` is a case with the log odds `eta`."""
 
     trials: np.ndarray
@@ -193,8 +297,11 @@ class Binomial(Poisson):
         whole = rng.binomial(np.ceil(self.trials).astype(np.int64), expit(eta), (count, len(eta)))
         return whole * (self.trials / np.ceil(self.trials))
 
+    def window_form(self, cases: np.ndarray, eta: np.ndarray, theta: float) -> WindowForm:
+        return WindowForm(LOGISTIC, theta, np.minimum(expit(eta), 1 - 1e-15), sizes=self.trials)
 
-Family = Poisson
+    def flat_start(self, cases: np.ndarray, offset: np.ndarray) -> np.ndarray:
+        return offset + logit(cases.sum() / self.trials.sum())
 
 
 def _summed(values: np.ndarray, scores: np.ndarray, weights: np.ndarray, basis: np.ndarray) -> Terms:

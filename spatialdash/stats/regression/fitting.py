@@ -9,9 +9,8 @@ import math
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.special import logit
 
-from .distributions import Binomial, Family, NegativeBinomial, Poisson, QuasiPoisson
+from .distributions import Distribution
 
 # A step that promises less log-likelihood than this is the last. It leaves an error of about its square.
 _SETTLED = 1e-6
@@ -34,33 +33,27 @@ class Fits(NamedTuple):
     log_likelihood: np.ndarray
 
 
-def fit(family: Family, cases: np.ndarray, basis: np.ndarray, offset: np.ndarray, tolerance: float = 1e-7) -> Fits:
+def fit(
+    distribution: Distribution, cases: np.ndarray, basis: np.ndarray, offset: np.ndarray, tolerance: float = 1e-7
+) -> Fits:
     """Fit each row of `cases`. The extra parameter is found to a relative `tolerance`, and may be exactly 0.
 
     Adding any combination of the columns of `basis` to `offset` only changes where the search starts.
     """
     zeros = np.zeros(len(cases))
-    if isinstance(family, Binomial):
-        return _at(family, cases, basis, np.tile(offset, (len(cases), 1)), zeros)
+    plain = distribution.at(0)
+    if not plain.closed_form:  # there is no Poisson regression to start from
+        return _at(distribution, cases, basis, np.tile(offset, (len(cases), 1)), zeros)
     means = np.maximum(refit(cases, basis, np.exp(offset)), math.exp(_LOWEST))
     eta = np.log(means)
-    poisson = Fits(eta, zeros, Poisson().terms(cases, eta, zeros, basis)[0])
-    if isinstance(family, QuasiPoisson):
-        pearson = ((cases - means) ** 2 / means).sum(axis=1) / (basis.shape[0] - basis.shape[1])
-        return poisson._replace(theta=np.maximum(pearson, 1e-9) - 1)
-    if isinstance(family, NegativeBinomial) and family.fixed:
-        return _at(family, cases, basis, eta, zeros + family.fixed)
-    if (log_range := family.log_range(means)) is None:
-        return poisson
-    best = _profile(family, cases, basis, eta, log_range, tolerance)
+    poisson = Fits(eta, zeros, plain.terms(cases, eta, zeros, basis)[0])
+    if not distribution.estimates_theta:
+        theta = distribution.given_theta(cases, means, basis.shape[1])
+        return (
+            poisson._replace(theta=theta) if distribution.closed_form else _at(distribution, cases, basis, eta, theta)
+        )
+    best = _profile(distribution, cases, basis, eta, distribution.log_range(means), tolerance)
     return _choose(best.log_likelihood > poisson.log_likelihood + _SETTLED, best, poisson)
-
-
-def flat_start(family: Family, cases: np.ndarray, offset: np.ndarray) -> np.ndarray:
-    """`offset`, moved to fit the overall rate. It is a good start for a regression that has an intercept."""
-    if isinstance(family, Binomial):
-        return offset + logit(cases.sum() / family.trials.sum())
-    return offset + math.log(cases.sum() / np.exp(offset).sum())
 
 
 def orthonormal_basis(design: np.ndarray) -> np.ndarray:
@@ -106,56 +99,59 @@ def refit(counts: np.ndarray, basis: np.ndarray, start: np.ndarray) -> np.ndarra
 
 
 def _profile(
-    family: Family,
+    distribution: Distribution,
     cases: np.ndarray,
     basis: np.ndarray,
     eta: np.ndarray,
     log_range: tuple[float, float],
     tolerance: float,
 ) -> Fits:
-    best = latest = _at(family, cases, basis, eta, np.full(len(cases), math.exp(log_range[0])))
+    best = latest = _at(distribution, cases, basis, eta, np.full(len(cases), math.exp(log_range[0])))
     for log_theta in np.arange(log_range[0] + _GRID_STEP, log_range[1], _GRID_STEP):
-        latest = _at(family, cases, basis, latest.eta, np.full(len(cases), math.exp(log_theta)))
+        latest = _at(distribution, cases, basis, latest.eta, np.full(len(cases), math.exp(log_theta)))
         best = _choose(latest.log_likelihood > best.log_likelihood, latest, best)
         if log_theta > 0 and (latest.log_likelihood < best.log_likelihood - 50).all():
             break
     near, far = np.log(best.theta) - _GRID_STEP, np.log(best.theta) + _GRID_STEP
-    best = _at(family, cases, basis, best.eta, np.exp(near + _GOLDEN * (far - near)))
+    best = _at(distribution, cases, basis, best.eta, np.exp(near + _GOLDEN * (far - near)))
     while abs(far - near).max() > tolerance:
         inner, other = np.log(best.theta), far - _GOLDEN * (far - near)
-        trial = _at(family, cases, basis, best.eta, np.exp(other))
+        trial = _at(distribution, cases, basis, best.eta, np.exp(other))
         better = trial.log_likelihood > best.log_likelihood
         near, far = np.where(better, near, far), np.where(better, inner, other)
         best = _choose(better, trial, best)
     return best
 
 
-def _at(family: Family, cases: np.ndarray, basis: np.ndarray, eta: np.ndarray, theta: np.ndarray) -> Fits:
+def _at(distribution: Distribution, cases: np.ndarray, basis: np.ndarray, eta: np.ndarray, theta: np.ndarray) -> Fits:
     """The best fits at these values of the extra parameter, by Newton's method from `eta`."""
     column = theta[:, None]
-    value, score, information = family.terms(cases, eta, column, basis)
+    value, score, information = distribution.terms(cases, eta, column, basis)
     for _ in range(_MAX_STEPS):
         # The zero-inflated likelihood is not concave everywhere. Turning its curvature keeps the step uphill.
         sizes, axes = np.linalg.eigh(information)
         sizes = np.maximum(np.abs(sizes), 1e-12 * (1 + sizes[:, -1:]))
         step = (axes @ ((score[:, None] @ axes)[:, 0] / sizes)[..., None])[..., 0]
-        change, promise = step @ basis.T, (step * score).sum(axis=1)
+        change = step @ basis.T
+        promise = (step * score).sum(axis=1)
         change /= np.maximum(np.abs(change).max(axis=1, keepdims=True) / 4, 1)
         if (promise < _SETTLED / 10).all():
-            eta, value = np.maximum(eta + change, _LOWEST), value + promise / 2
+            eta = np.maximum(eta + change, _LOWEST)
+            value = value + promise / 2
             break
         for _ in range(_MAX_HALVINGS):
             trial = np.maximum(eta + change, _LOWEST)
-            terms = family.terms(cases, trial, column, basis)
+            terms = distribution.terms(cases, trial, column, basis)
             overshot = ~(terms[0] >= value - 1e-12 * (1 + np.abs(value)))
             if not overshot.any():
                 break
             change[overshot] /= 2
         stalled = (terms[0] - value < _SETTLED / 1000).all()
-        eta, (value, score, information) = trial, terms
+        eta = trial
+        value, score, information = terms
         if stalled:
             break
-    return Fits(eta, theta, value + family.normalizer(cases, column))
+    return Fits(eta, theta, value + distribution.normalizer(cases, column))
 
 
 def _choose(first: np.ndarray, a: Fits, b: Fits) -> Fits:

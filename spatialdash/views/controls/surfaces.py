@@ -6,13 +6,13 @@ from ...data.window import Window
 from ...models.surfaces import SurfaceModel
 from .widgets import Controls, distance_slider
 
-_TESTS = {"Asymptotic (normal tail)": "asymptotic", "Calibrated (by simulation)": "calibrated"}
+_TESTS = {"Asymptotic (normal distribution)": "asymptotic", "Calibrated (Monte Carlo)": "calibrated"}
 _CORRECTIONS = {
     "None": None,
     "False discovery rate": "fdr",
     "Šidák": "sidak",
     "Bonferroni": "bonferroni",
-    "Whole map (by simulation)": "max",
+    "Whole map (Monte Carlo)": "max",
 }
 
 

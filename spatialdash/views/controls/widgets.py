@@ -9,7 +9,9 @@ import param
 from bokeh.models import CustomJSTickFormatter
 
 from ...outputs.scales import BLUE
-from ..text import STYLE, html, tag
+from ...outputs.tables import tag
+from ...runtime.internals import send_at_once
+from ..text import STYLE, html
 
 _LAYOUT = {"sizing_mode": "stretch_width", "margin": 0, "stylesheets": [STYLE]}
 UNLABELED = "label { position: absolute; width: 1px; height: 1px; overflow: hidden; opacity: 0; }"
@@ -52,7 +54,7 @@ class Controls:
             label=label or parameter.label,
             start=start,
             end=end,
-            step=step or getattr(parameter, "step", None) or 1,
+            step=step or getattr(parameter, "step", None) or (1 if whole else (end - start) / 100),
             format=CustomJSTickFormatter(code=_NUMBER),
             **_SLIDER,
         )
@@ -147,18 +149,38 @@ class Controls:
             present = getattr(owner, name)
             return present if ticked(present) == bool(value) else stored(bool(value))
 
-        return self._bind(widget, owner, name, lambda value: {"value": labels * ticked(value)}, keep_or_store, help)
+        return self._bind(
+            widget, owner, name, lambda value: {"value": labels if ticked(value) else []}, keep_or_store, help
+        )
 
     def entry(self, owner: param.Parameterized, name: str, *, help: str = "") -> pn.Column:
         """A box to type a text or a whole number in. Empty is None."""
         whole = isinstance(owner.param[name], param.Integer)
 
         def stored(text: str) -> Any:
+            if not whole:
+                return text.strip() or None
             digits = text.upper().removeprefix("EPSG:").strip()
-            return (int(digits) or None if digits.isdecimal() else None) if whole else text.strip() or None
+            return int(digits) if digits.isdecimal() and int(digits) else None
 
         widget = pn.widgets.TextInput(label=owner.param[name].label)
         return self._bind(widget, owner, name, lambda value: {"value": str(value or "")}, stored, help)
+
+    def number(self, owner: param.Parameterized, name: str) -> pn.Column:
+        """A box to type a number in, for a setting with no range. If it refuses a value, the box goes back."""
+        parameter = owner.param[name]
+        kind = pn.widgets.IntInput if isinstance(parameter, param.Integer) else pn.widgets.FloatInput
+        low, high = parameter.bounds or (None, None)
+        widget = kind(label=parameter.label, start=low, end=high)
+
+        def stored(value: float | None) -> Any:
+            try:
+                owner.copy(**{name: value})
+            except ValueError:
+                widget.value = value = getattr(owner, name)
+            return value
+
+        return self._bind(widget, owner, name, stored=stored)
 
     def checklist(
         self, owner: param.Parameterized, name: str, options: Mapping[str, str], help: str | None = None
@@ -185,7 +207,7 @@ class Controls:
         from_widget: list[Any] = []
 
         def to_widget(*events: Any) -> None:
-            if not (from_widget and getattr(owner, name) == from_widget[-1]):  # sent back, it would jolt a drag
+            if not (from_widget and getattr(owner, name) == from_widget[-1]):  # an echo would disturb a drag
                 widget.param.update(**shown(getattr(owner, name)))
 
         def to_owner(event: Any) -> None:
@@ -197,7 +219,7 @@ class Controls:
                     from_widget.pop()
 
         to_widget()
-        widget._debounce = 1  # Panel would wait 50 ms. A run that is overtaken is stopped anyway
+        send_at_once(widget)
         self.watch(owner, [name], to_widget)
         self.watch(widget, ["value"], to_owner)
         return with_help(widget, owner.param[name].doc if help is None else help)
@@ -233,7 +255,8 @@ class Fold:
     """Controls that are out of sight until a button is pressed. It stays open when they are made anew."""
 
     def __init__(self, label: str) -> None:
-        self._label, self._body = label, pn.Column(sizing_mode="stretch_width", visible=False)
+        self._label = label
+        self._body = pn.Column(sizing_mode="stretch_width", visible=False)
         self._button = button(f"{label} ▸", self._toggle, margin=(0, 0, 10, 0))
 
     def around(self, controls: Sequence[Any]) -> list[Any]:
@@ -247,7 +270,7 @@ class Fold:
 
 
 def keep_in_mind(caveat: str) -> list[pn.pane.HTML]:
-    """What ends every sidebar."""
+    """The caution at the end of every sidebar."""
     return [section("Keep in mind"), html(tag("p", caveat, class_="help"))] if caveat else []
 
 

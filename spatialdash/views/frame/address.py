@@ -14,7 +14,7 @@ from .address_text import settings_in, texts_of
 
 
 class AddressBar(pn.reactive.ReactiveHTML):
-    """Not Panel's location, which would add every step of a slider to the browser's history."""
+    """Writes the address. Panel's own location would add every step of a slider to the browser's history."""
 
     address = param.Dict({}, doc="The page's `route`, if it is another, and its `query`.")
     _template = '<div id="bar"></div>'
@@ -44,8 +44,11 @@ class Address:
     """
 
     def __init__(self, model: Model[Any], examples: Mapping[str, Any], on_site: bool) -> None:
-        self.bar, self._examples = AddressBar(width=0, height=0, margin=0), examples
-        self.model, self.on_site, self.warnings = model, on_site, list[str]()
+        self.bar = AddressBar(width=0, height=0, margin=0)
+        self.model = model
+        self.on_site = on_site
+        self.warnings: list[str] = []
+        self._examples = examples
         self._texts = {name: values[-1].decode("utf-8", "replace") for name, values in pn.state.session_args.items()}
         self._texts = {name: text for name, text in self._texts.items() if not name.startswith(("bokeh-", "_"))}
         self.changed: set[str] = set()
@@ -64,8 +67,8 @@ class Address:
         self.model.param.update(settings)
         if refused := refused + others:
             self.warnings = [
-                f"This page cannot take its address’s {listing(refused)}, so the result may not be the one that was "
-                "meant."
+                f"This page cannot use the {listing(refused)} in its address, so the result may not be the one that "
+                "was meant."
             ]
 
     def show(self, model: Model[Any], route: str = "") -> None:

@@ -13,7 +13,7 @@ import shapely
 from ... import sampling
 from ...data.projection import as_crs, local_plane
 from ...models.base import Model
-from ...settings import Centers, Coordinates
+from ...settings import Centers, Coordinates, values_of
 
 _NEVER = {"name", "workers", "baseline", "areas", "points"}
 _SAMPLERS = {
@@ -36,7 +36,8 @@ def texts_of(model: Model[Any], names: Iterable[str]) -> dict[str, str]:
 
 def settings_in(model: Model[Any], texts: Mapping[str, str]) -> tuple[dict[str, Any], list[str]]:
     """The settings that `texts` give for `model`, and the names of those that it cannot take."""
-    settings, refused = {}, []
+    settings = {}
+    refused = []
     for name, text in texts.items():
         try:
             if name in _NEVER:
@@ -44,7 +45,7 @@ def settings_in(model: Model[Any], texts: Mapping[str, str]) -> tuple[dict[str, 
             value = _value(model.param[name], _parsed(text))
             model.copy(**{name: value})
             settings[name] = value
-        except Exception:  # every library has its own for a bad value
+        except Exception:  # each library raises its own exception for a bad value
             refused.append(name)
     return settings, refused
 
@@ -58,7 +59,7 @@ def _parsed(text: str) -> Any:
 
 def _plain(value: Any) -> Any:
     if isinstance(value, sampling.Sampler) and type(value) in _SAMPLERS.values():
-        return {"kind": type(value).__name__} | {name: _plain(part) for name, part in value._values().items()}
+        return {"kind": type(value).__name__} | {name: _plain(part) for name, part in values_of(value).items()}
     if isinstance(value, gpd.GeoSeries | shapely.Geometry):
         shapes = value if isinstance(value, gpd.GeoSeries) else gpd.GeoSeries([value])
         return {"shapes": [shape.wkt for shape in shapes], "crs": _plain(shapes.crs)}
@@ -80,7 +81,8 @@ def _value(parameter: param.Parameter, plain: Any) -> Any:
     if isinstance(parameter, param.ClassSelector):
         return _sampler(plain)
     if parameter.name == "window" or (isinstance(parameter, Centers | Coordinates) and isinstance(plain, dict)):
-        shapes, crs = shapely.from_wkt(list(plain["shapes"])), _crs(plain["crs"])
+        shapes = shapely.from_wkt(list(plain["shapes"]))
+        crs = _crs(plain["crs"])
         return gpd.GeoSeries(shapes, crs=crs) if crs or parameter.name != "window" else shapes[0]
     return plain
 

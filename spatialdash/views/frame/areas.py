@@ -1,34 +1,61 @@
 """What the dashboards of counts by area share: the choice of data, and the controls of circles and covariates."""
 
 from collections.abc import Mapping, Sequence
+from functools import cache
 from typing import Any, ClassVar
 
 import numpy as np
 
+from ... import datasets
 from ...data.areas import AreaData
 from ...data.phrases import counted
 from ...data.points import PointData
+from ...datasets.fetched import already_fetched
 from ...models.areas import AreaModel, as_areas
-from ...models.zones import USUAL_AREAS
+from ...models.method import Method
+from ...models.zone_settings import USUAL_AREAS
+from ...outputs.tables import tag
 from ..controls.widgets import distance_slider, section
 from ..maps.areas import AreaMap
-from ..text import html, tag
+from ..text import html
 from .dashboard import Dashboard
 
 Examples = Mapping[str, AreaData | PointData]
+_MANY_AREAS = 10_000
 
 
 class AreaDashboard(Dashboard):
-    """`examples` are data sets to switch between."""
+    """The dashboard of a model of counts by area. `examples` are data sets to switch between."""
 
     reshaping: ClassVar[tuple[str, ...]] = ("areas",)
     by_period: ClassVar[bool] = False
     map_type: ClassVar[type[AreaMap]] = AreaMap
+    example_fractpop: ClassVar[float | None] = None  # on the bundled examples, in place of the model's default
+    has_outbreak_example: ClassVar[bool] = False
 
     def __init__(self, model: AreaModel[Any], examples: Examples | None = None) -> None:
-        self._examples = examples
+        self.examples = examples or {}
         self._area_map: Any = None
         super().__init__(model)
+
+    @classmethod
+    def on_site(cls, method: Method, data: Any = None, **settings: Any) -> Dashboard:
+        examples: dict[str, Any] = {} if data is not None else dict(_examples())
+        if examples and "points" in method.takes:
+            examples["Synthetic cases and controls"] = datasets.synthetic_points()
+        if examples and cls.has_outbreak_example:
+            examples["Synthetic outbreak, over ten years"] = datasets.synthetic_outbreak()
+        data = next(iter(examples.values()), data)
+        start = cls.starting_settings(as_areas(data))
+        # On a visitor's own data, the examples' fractpop could be less than one of a few areas holds.
+        if cls.example_fractpop and (examples or len(data) > _MANY_AREAS):
+            start["fractpop"] = cls.example_fractpop if examples else 0.01
+        return cls(method.model(data, **start | method.project_settings(data) | settings), examples)
+
+    @classmethod
+    def starting_settings(cls, data: AreaData) -> dict[str, Any]:
+        """The settings that depend on the data, with which a page opens."""
+        return {}
 
     @property
     def data(self) -> AreaData:
@@ -40,8 +67,8 @@ class AreaDashboard(Dashboard):
         about = f"{counted(len(data), data.noun)} and {counted(data.column('cases').sum(), 'case')}"
         about += f", standardized by {', '.join(data.strata)}." if data.strata else "."
         about += f" From {data.credit}." if data.credit else ""
-        if self._examples:
-            choice = self.controls.select(self.model, "areas", self._examples, label="Example", help=about)
+        if self.examples:
+            choice = self.controls.select(self.model, "areas", self.examples, label="Example", help=about)
         else:
             choice = html(tag("p", data.title) + tag("p", about, class_="help"), margin=(0, 0, 12, 0))
         return [section("Data"), choice, *self.settings()]
@@ -59,7 +86,7 @@ class AreaDashboard(Dashboard):
             changes["covariates"] = [
                 name for name in self.model.covariates if name in self.data.covariates(by_period=self.by_period)
             ]
-        return changes
+        return changes | self.starting_settings(self.data)
 
     def covariate_controls(self) -> list[Any]:
         """A box for each column that could be a covariate."""
@@ -69,11 +96,8 @@ class AreaDashboard(Dashboard):
             for name in self.data.covariates(by_period=self.by_period)
         }
         if not options and not self.model.covariates:
-            return [
-                html(
-                    tag("p", "The data has no other columns to use as covariates.", class_="help"), margin=(0, 0, 12, 0)
-                )
-            ]
+            none = tag("p", "The data has no other columns to use as covariates.", class_="help")
+            return [html(none, margin=(0, 0, 12, 0))]
         return [self.controls.checklist(self.model, "covariates", options)]
 
     def circle_controls(self) -> list[Any]:
@@ -97,11 +121,11 @@ class AreaDashboard(Dashboard):
         """The shapes that the data allows, and what each needs."""
         controls, model = self.controls, self.model
         shapes = {"Circles": "circle", "Ellipses too": "ellipse"}
-        shapes |= {"Any connected shape": "flexible"} if self.data.has_polygons else {}
+        shapes |= {"Flexible (any connected shape)": "flexible"} if self.data.has_polygons else {}
         penalties = {name.capitalize(): name for name in model.param.penalty.objects}
         sizes = {str(n): n for n in range(2, 19)}
         most = controls.select(
-            model, "max_areas", sizes, help="Each one more doubles the time.", unset=lambda: USUAL_AREAS
+            model, "max_areas", sizes, help="Each added area doubles the time.", unset=lambda: USUAL_AREAS
         )
         return [
             controls.select(model, "shape", shapes),
@@ -110,7 +134,7 @@ class AreaDashboard(Dashboard):
         ]
 
     def simulations_control(self) -> Any:
-        """The number of simulations."""
+        """The number of Monte Carlo replicates."""
         return self.controls.select(self.model, "n_simulations", {f"{n:,}": n for n in (99, 999, 9999, 99999)})
 
     def map_of(self, result: Any) -> Any:
@@ -128,7 +152,7 @@ class AreaDashboard(Dashboard):
         return result.data.warnings + result.warnings
 
     def _changed(self, *events: Any) -> None:
-        if self._examples and any(event.name == "areas" for event in events):
+        if self.examples and any(event.name == "areas" for event in events):
             self.model.param.update(self.for_new_example())
         if [event.name for event in events] == ["shape"] and events[0].old == "flexible":
             self.model.max_areas = None  # it would cut circles short
@@ -138,3 +162,12 @@ class AreaDashboard(Dashboard):
 def distance_range(data: AreaData) -> dict[str, Any]:
     """Round bounds and a step for a slider of distances up to half of the map."""
     return distance_slider(float(np.ptp(data.xy, axis=0).max()) or 1.0, 0.5)
+
+
+@cache
+def _examples() -> dict[str, AreaData]:
+    bundled = {
+        "Leukemia, New York": datasets.new_york(),
+        "Sudden infant deaths, N. Carolina": datasets.north_carolina(),
+    }
+    return bundled | {areas.title: areas for areas in already_fetched()}

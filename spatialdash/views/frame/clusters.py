@@ -2,59 +2,51 @@
 
 from typing import Any, ClassVar
 
-from ...models.clusters import ClusterModel, ClusterResult
-from ...outputs.tables import cluster_columns
-from ..chart_parts import chart_options
-from ..charts import histogram
+from ...models.clusters import ClusterResult
+from ...models.results import report_of
 from ..controls.widgets import section
-from ..live import LiveFigure
 from ..maps.clusters import MOST_LISTED, ClusterMap
 from .areas import AreaDashboard, Examples
 from .details import titled
 from .table import RowTable
+from .timeline import Timeline
 
+TABLE_TITLE = "The most likely cluster, then the secondary ones. Choose a row to find it on the map."
 _COLUMN_HELP = {
-    "Rel. risk": "Relative risk: cases over expected",
-    "Odds ratio": "The odds of being a case inside the cluster, over those outside",
+    "Rel. risk": "Relative risk: observed cases divided by expected cases",
+    "Odds ratio": "The odds of being a case inside the cluster, divided by the odds outside it",
     "LLR": "Log-likelihood ratio: the strength of the evidence",
-    "Statistic": "The log-likelihood ratio, marked down for a long ellipse",
-    "Recurrence": "Chance gives a signal this strong once in so many periods",
-    "p-value": "How often chance gives a cluster this strong anywhere on the map",
-    "Adjusted p": "How often chance gives a circle this strong anywhere on the map",
-    "p alone": "How often chance gives this many cases in this one circle",
-    "Nominal p": "Ignores that every circle was tried, so it is far too small. For comparison with DClusterm only",
+    "p-value": "Monte Carlo p-value: how often a replicate under the null hypothesis has a cluster this strong "
+    "anywhere",
 }
 
 
 class ClusterDashboard(AreaDashboard):
-    """A map of clusters over their table and the null histogram."""
+    """A map of clusters, over their table, the null distribution and in a search in time their history."""
 
     marking = ("alpha",)
     map_type = ClusterMap
+    details_height = 190
     column_help: ClassVar[dict[str, str]] = {}
-    null_label: ClassVar[str] = "Largest LLR on a simulated map"
+    null_label: ClassVar[str] = "Largest LLR in each replicate"
 
-    def __init__(self, model: ClusterModel[Any], examples: Examples | None = None) -> None:
+    def __init__(self, model: Any, examples: Examples | None = None) -> None:
         self._members: list[frozenset[Any]] = []
         self._chosen: frozenset[Any] | None = None
-        self._null = LiveFigure()
+        self.timeline = Timeline(self.redraw)
         self.table = RowTable()
         self.table.param.watch(self._choose, "chosen")
         super().__init__(model, examples)
 
     def test_controls(self) -> list[Any]:
-        """Alpha, and the number of simulations."""
-        return [
-            section("Test"),
-            self.controls.slider(self.model, "alpha"),
-            self.simulations_control(),
-        ]
+        """The significance level, and the number of replicates."""
+        return [section("Test"), self.controls.slider(self.model, "alpha"), self.simulations_control()]
+
+    def tools(self) -> list[Any]:
+        return [self.timeline.slider]
 
     def details(self) -> list[Any]:
-        return [
-            titled("Clusters, strongest first. Choose a row to find it on the map.", self.table, share=5),
-            titled("Could chance do this?", self._null.pane, share=2, margin=(0, 0, 0, 16)),
-        ]
+        return [titled(TABLE_TITLE, self.table, share=5), *self.timeline.charts]
 
     def describe(self, result: ClusterResult) -> str:
         return f"fractpop {result.settings['fractpop']:g}, {super().describe(result)}"
@@ -62,20 +54,24 @@ class ClusterDashboard(AreaDashboard):
     def show(self, result: ClusterResult) -> None:
         clusters = result.clusters[: max(MOST_LISTED, result.n_outlined)]
         self._members = [frozenset([*row["areas"], row.get("start")]) for row in clusters.to_dict("records")]
-        row = self._chosen_row()
+        self.timeline.use(result.periods)
         self._draw(result)
-        self.table.show(cluster_columns(result, clusters), row, _COLUMN_HELP | self.column_help)
+        self.table.show(report_of(result).columns(clusters), self._chosen_row(), _COLUMN_HELP | self.column_help)
 
     def draw_map(self, result: ClusterResult, row: int | None) -> None:
         """Put `result` on the map, with the cluster in this row highlighted."""
         cluster_map = self.map_of(result)
         self.map.show(cluster_map.layers(result, row), cluster_map.canvas.live_options(), cluster_map)
 
+    def redraw(self) -> None:
+        """Draw the same result again. It is scheduled, since a widget's callback does not hold the page's lock."""
+        self.host.schedule(lambda: self._draw(self.result) if self.result else None)
+
     def _choose(self, event: Any) -> None:
         row = event.new if 0 <= event.new < len(self._members) else None
         if row != self._chosen_row():
             self._chosen = None if row is None else self._members[row]
-            self.host.schedule(lambda: self._draw(self.result))  # a widget's callback does not hold the page's lock
+            self.redraw()
 
     def _chosen_row(self) -> int | None:
         return self._members.index(self._chosen) if self._chosen in self._members else None
@@ -83,9 +79,4 @@ class ClusterDashboard(AreaDashboard):
     def _draw(self, result: ClusterResult) -> None:
         row = self._chosen_row()
         self.draw_map(result, row)
-        strengths, marked = result.strengths, row or 0
-        label = f"Cluster {marked + 1}, observed" if len(strengths) > 1 else "Observed"
-        self._null.show(
-            histogram(result.null, strengths[marked] if len(strengths) else None, label),
-            chart_options(self.null_label),
-        )
+        self.timeline.show(result, (row or 0) + 1, self.null_label, self.map_of(result))

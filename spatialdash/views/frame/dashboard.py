@@ -1,7 +1,7 @@
 """The frame of every dashboard: controls beside a finding, its status, a map and details."""
 
 import logging
-from collections.abc import Generator, Sequence
+from collections.abc import Generator, Mapping, Sequence
 from contextlib import closing
 from typing import Any, ClassVar
 
@@ -10,16 +10,19 @@ import param
 
 from ...data.errors import DataError
 from ...data.phrases import counted
-from ...models.base import Model
-from ...models.cost import duration, seconds
+from ...models.base import Model, seconds
+from ...models.method import Method
+from ...models.results import with_status
+from ...outputs.tables import tag
 from ...runtime.visits import EXPECTED
-from ...settings import Settings
+from ...settings import Settings, values_of
 from ..controls.widgets import Controls, keep_in_mind
 from ..live import LiveFigure
-from ..text import html, tag
+from ..text import html
 from .address import Address
 from .downloads import Downloads
-from .host import Host
+from .host import Host, prepare_notebook
+from .page import as_page
 from .runner import Run, Runner, State, TooLong
 from .status import StatusLine
 
@@ -41,14 +44,18 @@ class Dashboard:
     state : {"running", "final", "stopped", "failed", "asking"}
     """
 
-    question: ClassVar[str]
+    question: str
     caveat: ClassVar[str] = ""
     # Settings that decide which controls there are, and settings that only change how a result is marked.
     reshaping: ClassVar[tuple[str, ...]] = ()
     marking: ClassVar[tuple[str, ...]] = ()
     details_height: ClassVar[int] = 180
+    step_name: ClassVar[str] = "replicate"  # what the status line counts
+    more_formats: ClassVar[tuple[str, ...]] = ()  # suffixes that the method's report may add to the usual ones
+    examples: Mapping[str, Any] = {}  # data sets to switch between
 
-    def __init__(self, model: Model[Any]) -> None:
+    def __init__(self, model: Any) -> None:
+        prepare_notebook()
         self.model = model
         self.result: Any = None
         self.address: Address | None = None
@@ -58,9 +65,10 @@ class Dashboard:
         self.host = Host(self.close)
         self._runner = Runner(self._publish, self.host.schedule)
         self._finding = html(min_height=46)
-        self._status, self._messages = StatusLine(align="center", margin=0, styles={"flex": "1 1 330px"}), html()
+        self._status = StatusLine(align="center", margin=0, styles={"flex": "1 1 330px"})
+        self._messages = html()
         self._status.on_press(self._runner.stop, self._agree, self.accept)
-        self._downloads = Downloads(model, lambda: self.result if self.state == "final" else None)
+        self._downloads = Downloads(model, lambda: self.result if self.state == "final" else None, self.more_formats)
         self._sidebar = pn.Column(
             width=300,
             sizing_mode="stretch_height",
@@ -86,9 +94,14 @@ class Dashboard:
         self.layout = self._laid_out(main)
         self._bind()
         self._restart()
-        model._dashboard = self
+        model.open_dashboard = self
         if self.host.in_notebook:  # a saved notebook keeps only what is drawn first
             self._runner.publish_first(patience=10)
+
+    @classmethod
+    def on_site(cls, method: Method, data: Any = None, **settings: Any) -> "Dashboard":
+        """The dashboard that the site opens: on `data`, or else on the method's example."""
+        raise NotImplementedError
 
     def sidebar(self) -> list[Any]:
         """The controls, made with `self.controls`."""
@@ -126,7 +139,7 @@ class Dashboard:
         return self.model.steps()
 
     def prepare(self, result: Any) -> None:
-        """Do what `show` would be slow at. This is not on the thread that serves every visitor, and changes no page."""
+        """Do the slow work of `show` in advance. It runs on a background thread, and must not change the page."""
 
     def mark(self, result: Any) -> Any:
         """`result` under the model's present `marking` settings."""
@@ -145,11 +158,16 @@ class Dashboard:
         self.layout.param.update(sizing_mode="stretch_both", height=None, styles={"min-height": "0"})
         return self.layout
 
+    def as_page(self) -> pn.Column:
+        """The dashboard as a whole browser window, outside the site."""
+        self.use_address()
+        return as_page(self.fill_window(), self.question)
+
     def use_address(self, *, on_site: bool = False) -> None:
         """On a served page, take the settings in its address, and keep that in step from now on."""
         if pn.state.curdoc is None or pn.state.curdoc.session_context is None:
             return
-        self.address = Address(self.model, getattr(self, "_examples", None) or {}, on_site)
+        self.address = Address(self.model, self.examples, on_site)
         self.host.parts.append(self.address.bar)
         self.layout.append(self.address.bar)
         self.address.apply()
@@ -171,8 +189,8 @@ class Dashboard:
 
     def close(self) -> None:
         """Stop the work, and let go of the model."""
-        if self.model._dashboard is self:
-            self.model._dashboard = None
+        if self.model.open_dashboard is self:
+            self.model.open_dashboard = None
         self._runner.close()
         self.controls.release()
         self._downloads.controls.release()
@@ -203,8 +221,12 @@ class Dashboard:
     def _changed(self, *events: Any) -> None:
         names = {event.name for event in events}
         if self.address is not None:
-            own = all(event.obj is self.model for event in events)
-            self.address.changed |= names if own else {"cases", "controls"}
+            if all(event.obj is self.model for event in events):
+                self.address.changed |= names
+            else:  # a part of a setting has changed, such as a sampler's number of people
+                self.address.changed |= {
+                    name for name, value in values_of(self.model).items() if isinstance(value, Settings)
+                }
             self.address.show(self.model)
         if names & set(self.reshaping):
             self._bind()
@@ -261,7 +283,7 @@ class Dashboard:
         if state != "failed" and result is not None and result.final:
             state = "final"
         if self.result is not None:
-            finding = self.result.finding if self.result.final else f"Not final. {self.result.finding}"
+            finding = with_status(self.result, self.result.finding)
             self._finding.object = tag("p", finding, class_="finding outdated" if result is None else "finding")
         else:
             self._finding.object = tag("p", self.question, class_="finding outdated")
@@ -272,7 +294,7 @@ class Dashboard:
             "percent": percent,
             "offer": self.offer(result) if state == "final" else "",
         }
-        if state != "running" or result is not None:  # held meanwhile, so that the map does not jump
+        if state != "running" or result is not None:  # otherwise they stay, so that the map does not jump
             messages = [tag("p", explain(error), class_="error", role="alert")] if error and state != "asking" else []
             doubts = [*(self.address.warnings if self.address else ()), *(self.warnings(result) if result else ())]
             messages += [tag("p", text, class_="warning") for text in doubts]
@@ -284,23 +306,24 @@ class Dashboard:
         if result is None:
             if self.result is None and state == "running":
                 return "Working. The first run after installing also compiles, which takes some seconds."
-            asking = f"These settings would take about {error}, so nothing was started."
-            doing = {"running": "Updating.", "stopped": "Stopped.", "asking": asking}.get(
-                state, "These settings failed."
-            )
-            return doing + (" What you see is for the earlier settings." if self.result else "")
-        planned = counted(result.n_planned, result.step)
+            doing = {
+                "running": "Updating.",
+                "stopped": "Stopped.",
+                "asking": f"These settings would take about {error}, so nothing was started.",
+            }.get(state, "These settings failed.")
+            return f"{doing} What you see is for the earlier settings." if self.result else doing
+        planned = counted(result.n_planned, self.step_name)
         if state == "final":
             simulates = f"n_{result.step}s" in result.settings
             return f"Final: {f'{planned}, ' if simulates else ''}{self.describe(result)}."
         if state == "running" and result.pending:
-            return f"The p-values are final. Working on the edges: {result.pending}."
+            return f"The p-values are final. Working on the clusters' borders: {result.pending}."
         if state == "running":
             spent = self._runner.seconds
             has_pace = result.n_completed > result.n_planned / 50
             left = spent * (result.n_planned / result.n_completed - 1) if has_pace else 0
             rest = f" About {duration(left)} to go." if spent > 5 and left > 10 else ""
-            return f"Rough, and sharpening: {result.n_completed:,} of {planned}.{rest}"
+            return f"Preliminary: {result.n_completed:,} of {planned}.{rest}"
         return f"Stopped, not final: {result.n_completed:,} of {planned}."
 
 
@@ -309,3 +332,11 @@ def explain(error: Exception) -> str:
     if isinstance(error, EXPECTED):
         return str(error)
     return f"The analysis failed ({type(error).__name__}: {error}). Change a setting to try again."
+
+
+def duration(seconds: float) -> str:
+    """A length of time, in round figures."""
+    for unit, length in (("days", 86400), ("hours", 3600), ("minutes", 60)):
+        if seconds >= 2 * length:
+            return f"{float(f'{seconds / length:.2g}'):,.0f} {unit}"
+    return f"{max(5 * round(seconds / 5), 5)} seconds"

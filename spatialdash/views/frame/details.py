@@ -4,8 +4,11 @@ from typing import Any
 
 import panel as pn
 
+from ...outputs.tables import tag
 from ..controls.widgets import button
-from ..text import html, tag
+from ..text import html
+
+NULL_TITLE = "Could it be chance?"
 
 
 def heading(title: str) -> str:
@@ -14,7 +17,7 @@ def heading(title: str) -> str:
 
 
 def flexible(share: int = 1) -> dict[str, str]:
-    """The styles of what takes `share` parts of a row's width, however wide its contents."""
+    """The styles of a column that takes `share` parts of a row's width, however wide its contents."""
     return {"flex": f"{share} 1 0", "min-width": "0"}
 
 

@@ -3,7 +3,7 @@
 import asyncio
 import io
 import tempfile
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -11,12 +11,10 @@ from typing import Any
 import panel as pn
 
 from ...data.errors import silently
-from ...data.satscan.project import ProjectData
-from ...methods.scan import satscan_report as satscan
-from ...methods.scan.result import ScanResult
-from ...outputs import formats
+from ...models.results import report_of
+from ...outputs.tables import tag
 from ..controls.widgets import UNLABELED, Controls, button
-from ..text import html, tag
+from ..text import html
 
 _KINDS = {
     ".html": ("Report", "report"),
@@ -25,16 +23,17 @@ _KINDS = {
     ".gpkg": ("GeoPackage", "map"),
     ".geojson": ("GeoJSON", "map"),
     ".tif": ("GeoTIFF", "map"),
-    **{suffix: (suffix, "results") for suffix in satscan.SUFFIXES},
 }
-_SUPPRESSION = {"Show every count": None} | {f"Hide counts from 1 to {n - 1}": n for n in (3, 5, 6, 10, 11, 16)}
+_SUPPRESSION = {"Show every count": None} | {f"Suppress counts from 1 to {n - 1}": n for n in (3, 5, 6, 10, 11, 16)}
 
 
 class Downloads:
     """A `toggle` that opens a `bar` of buttons. They work while `current()` gives a final result."""
 
-    def __init__(self, model: Any, current: Callable[[], Any]) -> None:
-        self._current, self.controls = current, Controls()
+    def __init__(self, model: Any, current: Callable[[], Any], more_formats: Sequence[str]) -> None:
+        self._current = current
+        self.controls = Controls()
+        kinds = _KINDS | {suffix: (suffix, "results") for suffix in more_formats}
         self._buttons = {
             suffix: pn.widgets.FileDownload(
                 label=label,
@@ -44,7 +43,7 @@ class Downloads:
                 height=28,
                 margin=(0, 8, 0, 0),
             )
-            for suffix, (label, name) in _KINDS.items()
+            for suffix, (label, name) in kinds.items()
         }
         self._people = pn.widgets.CheckBoxGroup(options=["With case locations"], align="center", margin=(0, 10))
         self._problem = html()
@@ -74,16 +73,14 @@ class Downloads:
         if not self.bar.visible:  # each change to a button costs the browser a layout of the whole page
             return
         result = self._current()
-        offered = {".html", *formats(result)} if result else set()
-        if isinstance(result, ScanResult) and isinstance(result.data, ProjectData) and not result.suppress:
-            offered |= {*satscan.SUFFIXES}
-        for suffix, download in self._buttons.items():
+        for download in self._buttons.values():
             download.disabled = result is None
-            download.visible = download.visible if result is None else suffix in offered
         if result is not None:
-            self._people.visible = (
-                not result.suppress and getattr(getattr(result, "data", None), "noun", "point") == "point"
-            )
+            report = report_of(result)
+            offered = {".html", *report.formats()}
+            for suffix, download in self._buttons.items():
+                download.visible = suffix in offered
+            self._people.visible = report.has_people and not result.suppress
 
     async def _file(self, suffix: str) -> io.BytesIO:
         self._problem.object = ""

@@ -4,8 +4,9 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
+from ...outputs.tables import tag
 from ..controls.widgets import button
-from ..text import html, tag
+from ..text import html
 from .dashboard import Dashboard
 
 
@@ -13,7 +14,8 @@ class FollowUp:
     """Opens dashboards within the layout of the `first`, until their user presses the button `way_back`."""
 
     def __init__(self, first: Dashboard, way_back: str) -> None:
-        self._first, self._way_back = first, way_back
+        self._first = first
+        self._way_back = way_back
         self._other: Dashboard | None = None
         self._hidden: list[Any] = []
 

@@ -5,7 +5,8 @@ from typing import Any
 
 import panel as pn
 
-from ..text import html, link, tag
+from ...outputs.tables import tag
+from ..text import html, link
 
 
 def as_page(body: Any, question: str = "", links: Mapping[str, str] | None = None, current: str = "") -> pn.Column:

@@ -9,12 +9,13 @@ from dataclasses import dataclass, field
 from typing import Any, Literal
 from weakref import WeakSet
 
-from ...runtime.visits import EXPECTED, Visit, on_behalf_of
+from ...runtime.pool import Visit
+from ...runtime.visits import EXPECTED, on_behalf_of
 
 State = Literal["running", "final", "stopped", "failed", "asking"]
 Schedule = Callable[[Callable[[], None]], Any]
 
-# A run that ends within the first wait is shown once, with no flicker of a rough result.
+# A run that ends within the first wait is shown once, with no flicker of a preliminary result.
 _FIRST_WAIT, _LATER_WAITS = 0.04, 0.35
 
 # These threads mostly wait for the compute pool. They take one step at a time, so that visitors take turns.
@@ -45,7 +46,8 @@ class Runner:
     """Steps through one run at a time, and has `schedule` call `publish` with it."""
 
     def __init__(self, publish: Callable[[Run], None], schedule: Schedule) -> None:
-        self._publish, self._schedule = publish, schedule
+        self._publish = publish
+        self._schedule = schedule
         self._lock = threading.Lock()
         self._run: Run | None = None
         self._stepping = self._scheduled = False
@@ -85,7 +87,7 @@ class Runner:
     def wait(self) -> Run | None:
         """Block until the newest run has ended, and give it."""
         while (run := self._run) and run.state == "running":
-            run.ended.wait(0.2)  # not for good, as Windows could not interrupt that
+            run.ended.wait(0.2)  # Windows cannot interrupt a wait with no timeout
         return run
 
     def refresh(self) -> None:
@@ -131,16 +133,19 @@ class Runner:
             self._end(run, "failed")
         else:
             if run.state == "running" and result is not None:
-                run.result, run.unseen = result, True
+                run.result = result
+                run.unseen = True
             if run.unseen and run is self._run and time.monotonic() >= run.due:
-                run.due, run.unseen = time.monotonic() + _LATER_WAITS, False
+                run.due = time.monotonic() + _LATER_WAITS
+                run.unseen = False
                 self.refresh()
 
     def _end(self, run: Run, state: State) -> None:
         with self._lock:
             if run is not self._run or run.state != "running":
                 return
-            run.state, run.visit.stopped = state, True
+            run.state = state
+            run.visit.stopped = True
         run.ended.set()
         self.refresh()
 

@@ -9,7 +9,7 @@ from ..text import STYLE
 
 
 class RowTable(pn.reactive.ReactiveHTML):
-    """Not Tabulator, which drops data that arrives while it is building, and would go on showing rough p-values."""
+    """A plain table. Tabulator drops data that arrives while it is building, and would keep preliminary p-values."""
 
     # One dict, as Panel cannot change a list of lists to an empty one.
     content = param.Dict({"columns": [], "rows": []}, doc="Each column's [title, help], and each row's cells.")

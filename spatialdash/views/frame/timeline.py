@@ -1,83 +1,84 @@
-"""What the dashboards of searches in time share: a slider of periods, and a cluster's history."""
+"""The charts beside a table of clusters, and in a search in time the slider of periods."""
 
-from typing import Any
+from collections.abc import Callable
 
+import numpy as np
+import pandas as pd
 import panel as pn
 
 from ...data.periods import period_text
-from ...models.clusters import ClusterModel
-from ..chart_parts import chart_options
-from ..charts import over_time
-from ..live import LiveFigure
+from ...models.clusters import ClusterResult
+from ...outputs.scales import GRAY, INK, RED
+from ..chart_parts import bars_layer, chart_options, line_layer, text_layer
+from ..charts import histogram
+from ..live import Layer, LiveFigure
 from ..text import STYLE
-from .areas import Examples
-from .clusters import ClusterDashboard
-from .details import flexible, titled
+from .details import NULL_TITLE, flexible, titled
 
 _ALL_PERIODS = {"all together": -1}
 
 
-class TimedDashboard(ClusterDashboard):
-    """Both show only while the result has periods."""
+class Timeline:
+    """`charts` show a cluster's statistic against the null distribution, and its cases over any periods."""
 
-    details_height = 190
-
-    def __init__(self, model: ClusterModel[Any], examples: Examples | None = None) -> None:
-        self._history = LiveFigure()
-        self._period = pn.widgets.DiscreteSlider(
+    def __init__(self, moved: Callable[[], None]) -> None:
+        self.slider = pn.widgets.DiscreteSlider(
             label="Period", options=_ALL_PERIODS, width=260, margin=(0, 16, 0, 0), visible=False, stylesheets=[STYLE]
         )
-        self._period.param.watch(lambda event: self.host.schedule(self._redraw), "value")
-        super().__init__(model, examples)
-
-    def tools(self) -> list[Any]:
-        return [self._period]
-
-    def charts(self) -> tuple[pn.Column, pn.Tabs]:
-        """What stands beside the table: without periods, and with them."""
-        # Two fixed boxes, as a figure in a tab goes blank when the tabs change.
-        self._nulls = self._null, LiveFigure()
-        layout = {"sizing_mode": "stretch_both", "styles": flexible(2), "margin": (0, 0, 0, 16)}
-        self._charts = (
-            titled("Could chance do this?", self._nulls[0].pane, share=2, margin=layout["margin"]),
-            pn.Tabs(
-                ("Over time", self._history.pane),
-                ("Could chance do this?", self._nulls[1].pane),
-                visible=False,
-                **layout,
-            ),
+        self.slider.param.watch(lambda event: moved(), "value")
+        self._periods = pd.Index([])
+        # There are two fixed boxes, since a figure in a tab goes blank when the tabs change.
+        self._null_alone, self._null_in_tab, self._history = LiveFigure(), LiveFigure(), LiveFigure()
+        margin = (0, 0, 0, 16)
+        tabs = ("Over time", self._history.pane), (NULL_TITLE, self._null_in_tab.pane)
+        self.charts = (
+            titled(NULL_TITLE, self._null_alone.pane, share=2, margin=margin),
+            pn.Tabs(*tabs, visible=False, sizing_mode="stretch_both", styles=flexible(2), margin=margin),
         )
-        return self._charts
 
-    def period_of(self, result: Any) -> object:
+    @property
+    def period(self) -> object:
         """The period that the slider is at, or None for all."""
-        return result.periods[self._period.value] if 0 <= self._period.value < len(result.periods) else None
+        return self._periods[self.slider.value] if 0 <= self.slider.value < len(self._periods) else None
 
-    def show(self, result: Any) -> None:
-        if self.result is None or not self.result.periods.equals(result.periods):
-            periods = {period_text(period): k for k, period in enumerate(result.periods)}
-            self._period.param.update(options=_ALL_PERIODS | periods, value=-1, visible=bool(periods))
-            self._null = self._nulls[bool(periods)]
-            self._charts[0].visible, self._charts[1].visible = not periods, bool(periods)
-        super().show(result)
+    def use(self, periods: pd.Index) -> None:
+        """Take the periods of a new result."""
+        if not self._periods.equals(periods):
+            self._periods = periods
+            options = {period_text(period): k for k, period in enumerate(periods)}
+            self.slider.param.update(options=_ALL_PERIODS | options, value=-1, visible=bool(options))
+            self.charts[0].visible = not options
+            self.charts[1].visible = bool(options)
 
-    def _draw(self, result: Any) -> None:
-        super()._draw(result)
-        if len(periods := result.periods):
-            number = (self._chosen_row() or 0) + 1
-            history = result.history(number) if len(result.strengths) else None
-            names = dict(enumerate(map(period_text, periods)))
-            ticks = list(names.items())[:: 1 + len(names) * len(names[0]) // 24]
-            options = chart_options("", "Cases") | {
-                "xticks": ticks,
-                "show_legend": True,
-                "legend_position": "top",
-                "legend_cols": 3,
-            }
-            self._history.show(
-                over_time(history, self._period.value, f"Cluster {number}"), options, self.map_of(result)
-            )
+    def show(self, result: ClusterResult, cluster: int, null_label: str, subject: object) -> None:
+        """Draw the charts for the `cluster` with this number."""
+        strengths = result.strengths
+        label = f"Cluster {cluster}, observed" if len(strengths) > 1 else "Observed"
+        null = self._null_in_tab if len(self._periods) else self._null_alone
+        null.show(
+            histogram(result.null, strengths[cluster - 1] if len(strengths) else None, label), chart_options(null_label)
+        )
+        if len(self._periods):
+            history = result.history(cluster) if len(strengths) else None
+            names = list(map(period_text, self._periods))
+            ticks = list(enumerate(names))[:: 1 + len(names) * len(names[0]) // 24]
+            legend = {"show_legend": True, "legend_position": "top", "legend_cols": 3}
+            options = chart_options("", "Cases") | legend | {"xticks": ticks}
+            self._history.show(_over_time(history, self.slider.value, f"Cluster {cluster}"), options, subject)
 
-    def _redraw(self) -> None:
-        if self.result is not None:
-            self._draw(self.result)
+
+def _over_time(history: pd.DataFrame | None, marked: int, name: str) -> dict[str, Layer]:
+    """A cluster's cases as bars, dark while it lasts, under a line of the expected. One period can be `marked`."""
+    if history is None:
+        history = pd.DataFrame({"cases": [np.nan], "expected": np.nan, "during": False})
+    x = np.arange(len(history), dtype=float)
+    cases = history["cases"].to_numpy()
+    top = 1.05 * np.nanmax([*cases, *history["expected"], 1])
+    place = np.array([marked if marked >= 0 else np.nan], float)
+    return {
+        "period": bars_layer(place - 0.5, np.array([top]), 1, "", "#ffe766"),
+        "outside": bars_layer(x - 0.4, np.where(history["during"], np.nan, cases), 0.8, "Cases", GRAY),
+        "during": bars_layer(x - 0.4, np.where(history["during"], cases, np.nan), 0.8, "", RED),
+        "expected": line_layer({"x": x, "y": history["expected"].to_numpy()}, "Expected", color=INK, line_width=1.5),
+        "name": text_layer(-0.5, top, f"{name}’s areas", text_align="left", text_baseline="top", text_color=RED),
+    }

@@ -13,11 +13,11 @@ from bokeh.models import CustomJS, FixedTicker, Range1d, Text
 from ...lessons.base import counties
 from ...outputs.scales import INK, RATIO, Scale
 from ...outputs.shapes import rings
+from ...outputs.tables import tag
 from ..chart_parts import chart_options
 from ..live import Layer, LiveFigure
 from ..maps.areas import AreaMap
 from ..maps.canvas import Canvas
-from ..text import tag
 from .frame import large
 
 _SMALLEST_RADIUS = 12_000

@@ -7,11 +7,12 @@ from typing import Any, ClassVar
 import panel as pn
 
 from ...lessons.base import Experiment
+from ...outputs.tables import tag
 from ..controls.widgets import Controls, button
 from ..frame.dashboard import explain
 from ..frame.host import Host
 from ..frame.runner import Run, Runner
-from ..text import STYLE, html, link, tag
+from ..text import STYLE, html, link
 
 _LARGE = [STYLE, (files("spatialdash.views.lessons") / "style.css").read_text(encoding="utf-8")]
 

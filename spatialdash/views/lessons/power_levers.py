@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from ...lessons.power_levers import LEVELS, PowerLevers, Powers
+from ...methods.power.maps import power_layers
 from ...outputs.scales import BLUE, INK, POWER
 from ..chart_parts import dots_layer, line_layer
 from ..maps.grids import GridMap
@@ -48,7 +49,7 @@ class PowerLeversLesson(Lesson):
 
     def show(self, answer: Powers) -> None:
         grid_map = self._grid_map = self._grid_map or GridMap(answer.result.window)
-        layers = grid_map.power_layers(answer.result)
+        layers = power_layers(grid_map, answer.result)
         self._left.show_map(grid_map.canvas, {name: layers[name] for name in ("power", "window", "cases", "source")})
         levels, power = answer.curve.index.to_numpy(float), 100 * answer.curve.to_numpy()
         here = np.flatnonzero(levels == answer.settings[answer.lever])

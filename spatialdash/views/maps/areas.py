@@ -5,12 +5,15 @@ from functools import lru_cache
 from typing import Any
 
 import geopandas as gpd
+import holoviews as hv
 import numpy as np
 import shapely
 from bokeh.events import Tap
 
 from ...data.areas import AreaData
+from ...models.results import report_of
 from ...outputs import scales, shapes, tables
+from ..frame.host import prepare_notebook
 from ..live import Layer
 from .canvas import Canvas
 from .drawing import Drawing
@@ -19,29 +22,29 @@ Hover = Mapping[str, Sequence[str]]
 
 
 class AreaMap:
-    """Holds one data set's projected shapes, and makes layers on them, for results that `suppress` or do not."""
+    """Holds one data set's projected shapes, and makes layers on them for results with this `suppress`."""
 
     def __init__(self, data: AreaData, suppress: int | None = None) -> None:
-        self.data, self.suppress = data, suppress
+        self.data = data
+        self.suppress = suppress
         self.shapes = shapes.projected(data.table.geometry)
         self.row = {id: row for row, id in enumerate(data.column("id"))}
         self.outline = lru_cache(maxsize=256)(self._outline_of)
         self.canvas = Canvas(self.shapes.crs, self.shapes.total_bounds)
-        self.drawing, self._texts = Drawing(self.shapes), dict[bytes, dict[str, list[str]]]()
+        self.drawing = Drawing(self.shapes)
+        self._texts: dict[bytes, dict[str, list[str]]] = {}
         self.ratio_scale = scales.ratio_scale(data)
 
     def counts(self, areas: gpd.GeoDataFrame) -> dict[str, list[str]]:
         """The first lines of each area's hover text."""
-        figures = np.array(
-            [areas[name] for name in ("cases", "expected", "smr", "smr_low", "smr_high")], float
-        ).tobytes()
+        figures = areas[["cases", "expected", "smr", "smr_low", "smr_high"]].to_numpy(float).tobytes()
         if figures not in self._texts:  # most sliders change none of them
             self._texts = dict(list(self._texts.items())[-1:])
             self._texts[figures] = {
                 "Area": list(self.data.labels),
                 "Cases": tables.counts(areas["cases"]),
                 "Expected": tables.counts(areas["expected"]),
-                "Cases ÷ expected": tables.with_interval(areas, "smr", "smr_low", "smr_high"),
+                "SIR (95% CI)": tables.with_interval(areas, "smr", "smr_low", "smr_high"),
             }
         return dict(self._texts[figures])
 
@@ -66,6 +69,16 @@ class AreaMap:
             missing=scales.missing_label(self.suppress),
             **style,
         )
+
+    def maps(self, result: Any, **style: Any) -> dict[str, dict[str, Layer]]:
+        """The layers of each map that the result's report describes, by the column that it shows."""
+        report = report_of(result)
+        areas = result.areas
+        hover = (self.counts(areas) if report.hovers_counts else {}) | report.hover(areas)
+        return {
+            column: self.colored(areas[column], hover, coloring.title, coloring.scale, **style)
+            for column, coloring in report.colorings().items()
+        }
 
     def highlight(self, ids: Sequence[str], width: float = 9) -> Layer:
         """A yellow line around the chosen areas."""
@@ -105,3 +118,13 @@ class AreaMap:
     def _outline_of(self, ids: tuple[str, ...]) -> list[np.ndarray]:
         vague = bool(self.suppress) and self.data.noun == "point"
         return shapes.rings(shapes.outline(self.drawing.simple, [self.row[id] for id in ids], vague=vague))
+
+
+def plot(result: Any, *, kind: str | None = None) -> hv.Overlay:
+    """One of the maps of a result's `areas`, on its own."""
+    prepare_notebook()
+    area_map = AreaMap(result.data, result.suppress)
+    maps = area_map.maps(result)
+    if (kind := kind or report_of(result).usual_map) not in maps:
+        raise ValueError(f"kind must be one of {', '.join(maps)}, not {kind!r}.")
+    return area_map.canvas.plot(maps[kind])

@@ -75,7 +75,8 @@ def _classes(edges: np.ndarray, colors: str | Sequence[str]) -> dict[str, Any]:
 
 
 def _categories(sheet: Sheet, column: str, colors: str | Sequence[str]) -> tuple[np.ndarray, list[str], dict[str, Any]]:
-    texts, names = sheet.text(column), levels(sheet, column)
+    texts = sheet.text(column)
+    names = levels(sheet, column)
     if len(names) > _MOST_CATEGORIES:
         raise DataError(
             f"The column {column!r} has {len(names):,} different labels, too many to tell by color. Merge some."
@@ -93,7 +94,8 @@ def _values(sheet: Sheet, column: str) -> np.ndarray:
     cells = sheet.frame[column]
     if pd.api.types.is_numeric_dtype(cells):
         return cells.astype("Float64").to_numpy(float, na_value=np.nan)
-    values, filled = np.full(len(cells), np.nan), sheet.text(column) != ""
+    values = np.full(len(cells), np.nan)
+    filled = sheet.text(column) != ""
     if filled.any():
         values[filled] = Sheet(sheet.frame[filled], sheet.label).numbers(column)
     return values

@@ -11,14 +11,17 @@ import shapely
 from ...outputs.shapes import drawable
 
 MOST_POLYGONS = 5000
-_MOST_CORNERS, _CORNERS_EACH, _PIXELS = 60_000, 12, 1200
+_MOST_CORNERS = 60_000
+_CORNERS_EACH = 12
+_PIXELS = 1200
 
 
 class Drawing:
     """Projected `shapes`, for display alone. No statistic uses what is simplified here."""
 
     def __init__(self, shapes: gpd.GeoSeries) -> None:
-        self.shapes, self.bounds = shapes, shapes.total_bounds
+        self.shapes = shapes
+        self.bounds = shapes.total_bounds
         self.span = float(np.ptp(self.bounds.reshape(2, 2), axis=0).max()) or 1.0
         self.are_points = bool((shapely.get_type_id(shapes.to_numpy()) == 0).all())
         self.is_large = len(shapes) > MOST_POLYGONS and not self.are_points
@@ -73,11 +76,13 @@ class Drawing:
     def _simplified(self, shapes: np.ndarray, span: float) -> np.ndarray:
         """Neighbors keep their border in common. GeoViews drops an invalid shape, which would shift values."""
         polygons = drawable(shapes, span / 200)
-        budget, tolerance = max(_MOST_CORNERS, _CORNERS_EACH * len(shapes)), span / 5000
+        budget = max(_MOST_CORNERS, _CORNERS_EACH * len(shapes))
+        tolerance = span / 5000
         if shapely.get_num_coordinates(polygons).sum() <= budget:
             return polygons
         while shapely.get_num_coordinates(polygons).sum() > budget and tolerance < span / 300:
-            polygons, tolerance = shapely.coverage_simplify(polygons, tolerance), 3 * tolerance
+            polygons = shapely.coverage_simplify(polygons, tolerance)
+            tolerance *= 3
         return drawable(polygons, span / 200)
 
 

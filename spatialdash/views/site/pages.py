@@ -1,35 +1,56 @@
-"""The site: a front page, a page for each model, one for a visitor's own files, and the lessons."""
+"""The pages of the site: the front page, one for each method, one for a visitor's own files, and the lessons."""
 
 from collections.abc import Callable
 from importlib.resources import files
-from typing import Any
+from typing import Any, NamedTuple
 
 import panel as pn
 
 from ...data.areas import AreaData
 from ...data.points import PointData
-from ..entries import ENTRIES, Card, suited_to
+from ...methods import METHODS, suited_to
+from ...models.base import dashboard_type
+from ...models.method import Method
+from ...outputs.tables import tag
 from ..frame.page import as_page
 from ..lessons import lesson_in_address
-from ..text import html, tag
-from ..upload.page import UploadPage
+from ..text import html
+from ..upload.page import QUESTION, UploadPage
 
 Data = AreaData | PointData | None
 
-_OTHERS = {
-    "data": Card(
+
+class _Card(NamedTuple):
+    """What the front page says of a page that is not a method's."""
+
+    name: str
+    title: str
+    question: str
+    use: str
+    example: str
+    in_header: bool = True
+
+    @property
+    def icon(self) -> str:
+        return (files("spatialdash.views.site") / f"{self.name}.svg").read_text(encoding="utf-8")
+
+
+_OTHERS = (
+    _Card(
+        "data",
         "Your data",
-        "What about my own data?",
-        "Drop a table and its shapes, check the columns, and use any of these on them. Leave with a report.",
+        QUESTION,
+        "Drop a table and its shapes, check the columns, and use any of these methods on them. Leave with a report.",
         "CSV, Excel, Parquet or DBF, with a zipped shapefile, GeoPackage or GeoJSON. Or a SaTScan project.",
     ),
-    "teaching": Card(
+    _Card(
+        "teaching",
         "Lessons",
         "How does all this work?",
         "For a class, or for yourself. Six short lessons on chance, the scan, power and covariates.",
         "Each has one question, a slider or two, and letters large enough for a projector.",
     ),
-}
+)
 
 
 def pages(
@@ -42,7 +63,7 @@ def pages(
 
     front = ("spatialdash", lambda: front_page(data))
     return {"/": front, "index": front} | {
-        route: (f"{card.name} | spatialdash", page(route)) for route, card in _cards(data).items()
+        route: (f"{card.title} | spatialdash", page(route)) for route, card in _cards(data).items()
     }
 
 
@@ -50,13 +71,10 @@ def front_page(data: Data = None) -> pn.Column:
     """Says which question each dashboard answers."""
     cards = ""
     for route, card in _cards(data).items():
-        example = card.example if data is None or route in _OTHERS else ""
-        folder = "views.site" if route in _OTHERS else "methods." + route.replace("bayes", "bayes_cluster")
-        name = f"{route}.svg" if route in _OTHERS else "icon.svg"
-        picture = (files(f"spatialdash.{folder}") / name).read_text(encoding="utf-8")
+        example = card.example if data is None or route not in METHODS else ""
         cards += (
-            f'<a class="card" href="./{route}">{picture}{tag("h2", card.question)}{tag("p", card.use)}'
-            f"{tag('p', example, class_='help')}{tag('p', f'{card.name} →', class_='open')}</a>"
+            f'<a class="card" href="./{route}">{card.icon}{tag("h2", card.question)}{tag("p", card.use)}'
+            f"{tag('p', example, class_='help')}{tag('p', f'{card.title} →', class_='open')}</a>"
         )
     start = "an example" if data is None else data.title or "your data"
     intro = f"Pick your question. Each page starts on {start}, and its map follows the sliders."
@@ -74,20 +92,16 @@ def example_page(route: str, data: Data = None, suppress: int | None = None, wor
         return UploadPage(_header_links(data), workers).layout
     if route == "teaching":
         return as_page(lesson_in_address().layout, links=_header_links(data), current=route)
-    entry = ENTRIES[route]
-    dashboard = (
-        entry.dashboard(workers=workers)
-        if route == "power"
-        else entry.dashboard(data, suppress=suppress, workers=workers)
-    )
+    method = METHODS[route]
+    dashboard = dashboard_type(method.model).on_site(method, data, suppress=suppress, workers=workers)
     dashboard.use_address(on_site=True)
-    return as_page(dashboard.fill_window(), entry.question, _header_links(data, route), route)
+    return as_page(dashboard.fill_window(), method.question, _header_links(data, route), route)
 
 
 def _header_links(data: Data, current: str = "") -> dict[str, str]:
-    """There is no room for them all. The others are on the front page, and a step from the scan."""
-    return {route: card.name for route, card in _cards(data).items() if card.in_header or route == current}
+    """The header has no room for every page. The others are linked from the front page and from the scan."""
+    return {route: card.title for route, card in _cards(data).items() if card.in_header or route == current}
 
 
-def _cards(data: Data) -> dict[str, Card]:
-    return {route: ENTRIES[route] for route in (ENTRIES if data is None else suited_to(data))} | _OTHERS
+def _cards(data: Data) -> dict[str, Method | _Card]:
+    return {**(METHODS if data is None else suited_to(data)), **{card.name: card for card in _OTHERS}}

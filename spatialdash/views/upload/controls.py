@@ -10,33 +10,20 @@ import panel as pn
 
 from ...data.satscan.folder import is_project
 from ...data.shaping.combining import TIME_UNITS
+from ...outputs.tables import tag
 from ..controls.widgets import Controls, button, section
 from ..frame.details import flexible
-from ..text import html, tag
-from .recipe import COLUMN_ROLES, Reading, Recipe, setting_of
+from ..text import html
+from .recipe import COLUMN_ROLES, FILE_ROLES, Reading, Recipe, setting_of
 
-_KINDS = {"The count of an area": "counts", "One case": "cases", "One case or control": "points"}
+_KINDS = {"The count of an area": "counts", "One case (a line list)": "cases", "One case or control": "points"}
+_CODE_PAGES = (1252, 1250, 1251, 1253, 1254, 1257, 932, 949, 950)
+_ENCODINGS = (*(f"cp{page}" for page in _CODE_PAGES), "gb18030", "mac_roman")
 # Asked only once a message has named them.
 _QUESTIONS: dict[str, Mapping[str, Any] | None] = {
     "decimal": {"Not sure": None, "A point: 1,234.5": ".", "A comma: 1.234,5": ","},
     "dayfirst": {"Not sure": None, "3 April": True, "March 4": False},
-    "encoding": {"Guess": None}
-    | {
-        name: name
-        for name in (
-            "cp1252",
-            "cp1250",
-            "cp1251",
-            "cp1253",
-            "cp1254",
-            "cp1257",
-            "cp932",
-            "gb18030",
-            "cp949",
-            "cp950",
-            "mac_roman",
-        )
-    },
+    "encoding": {"Guess": None} | {name: name for name in _ENCODINGS},
     "rates_per": {"person": 1} | {f"{n:,} people": n for n in (1000, 10_000, 100_000)},
     "interpolate": None,
     "skip_unknown": None,
@@ -97,7 +84,7 @@ def file_controls(
     if recipe.source in files and is_project(files[recipe.source]):
         projects = {name: name for name in names if is_project(files[name])}
         return [*listed, controls.select(recipe, "source", projects, label="SaTScan project", help="")]
-    roles = ["source", "geometry"] + ["population_table", "rates"] * (recipe.kind != "points" and len(names) > 1)
+    roles = FILE_ROLES if recipe.kind != "points" and len(names) > 1 else ("source", "geometry")
     options = {"None": None} | {name: name for name in names}
     labels = {"geometry": "Study area"} if recipe.kind == "points" else {}
     return [

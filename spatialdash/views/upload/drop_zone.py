@@ -21,7 +21,7 @@ _MOST_FILES = 20
 
 
 class DropZone(pn.reactive.ReactiveHTML):
-    """Panel's own holds whole files in memory, and leaves their size to the browser to check."""
+    """Sends files in pieces. Panel's own widget holds whole files in memory, and trusts the browser on their size."""
 
     piece = param.Dict({}, doc="The next part of a file: its name, size, offset and data, and whether it is the last.")
     answer = param.Dict({}, doc="The piece's serial number, and whether to go on with its file.")
@@ -70,7 +70,8 @@ class Uploads:
         self.files: dict[str, Path] = {}
         self.zone = DropZone(sizing_mode="stretch_width", margin=(0, 0, 10, 0))
         self.zone.param.watch(self._receive, "piece")
-        self._arrived, self._refused = arrived, list[str]()
+        self._arrived = arrived
+        self._refused: list[str] = []
         self._folder: tempfile.TemporaryDirectory[str] | None = None
 
     def remove(self, name: str) -> None:
@@ -84,7 +85,8 @@ class Uploads:
             self._folder.cleanup()
 
     def _receive(self, event: Any) -> None:
-        piece, wanted = event.new, True
+        piece = event.new
+        wanted = True
         if piece.get("last"):
             refused, self._refused = self._refused, []
             self._arrived(refused)
@@ -112,7 +114,7 @@ class Uploads:
         self._folder = self._folder or tempfile.TemporaryDirectory(prefix="spatialdash-")
         partial = Path(self._folder.name, "arriving")
         held = partial.stat().st_size if offset and partial.exists() else 0
-        # The stated size refuses it at once, and the bytes hold a browser to its word.
+        # The stated size allows an early refusal. The bytes are counted too, in case it is wrong.
         limits.check("upload_mb", max(size, held + len(content)) / 1e6, name)
         with partial.open("ab" if offset else "wb") as file:
             file.write(content)

@@ -10,12 +10,14 @@ from ...data.areas import AreaData
 from ...data.phrases import counted
 from ...data.points import PointData
 from ...data.satscan.project import ProjectData
+from ...methods import METHODS, suited_to
 from ...models.areas import with_smr
+from ...models.base import dashboard_type
+from ...outputs import scales
 from ...outputs.scales import CONTROL
 from ...outputs.shapes import rings
-from ...outputs.tables import grid
+from ...outputs.tables import grid, tag
 from ..controls.widgets import Controls, button
-from ..entries import ENTRIES, suited_to
 from ..frame.dashboard import Dashboard, explain
 from ..frame.details import heading
 from ..frame.host import Host
@@ -24,19 +26,18 @@ from ..frame.runner import Run, Runner, once
 from ..live import LiveFigure
 from ..maps.areas import AreaMap
 from ..maps.canvas import Canvas
-from ..text import html, tag
+from ..text import html
 from .controls import column_controls, file_controls, for_page, questions
 from .drop_zone import Uploads
 from .recipe import COLUMN_ROLES, FILE_ROLES, Reading, Recipe, setting_of
 
-_QUESTION = "What about my own data?"
+QUESTION = "What about my own data?"
 _ROWS_SHOWN = 5
 _WELCOME = (
-    "Start with a table: counts by area, one row for each case, or cases and controls. It may be CSV, Excel, Parquet "
-    "or DBF.",
+    "Start with a table: counts by area, a line list (one row for each case), or cases and controls. It may be CSV, "
+    "Excel, Parquet or DBF.",
     "Add the areas’ shapes as a zipped shapefile, a GeoPackage, GeoJSON or GeoParquet, unless the table has "
-    "coordinates. "
-    "The population may come in a table of its own.",
+    "coordinates. The population may come in a table of its own.",
     "Or drop a SaTScan project: its .prm with the files that it names, as they are or in one zip.",
     "The files go only to the computer that serves this page. They are for this tab alone, and are deleted when you "
     "close it or leave this page.",
@@ -48,13 +49,17 @@ class UploadPage:
 
     def __init__(self, links: dict[str, str], workers: Any = None) -> None:
         self._workers = workers
-        self.recipe, self.reading = Recipe(), Reading()
+        self.recipe = Recipe()
+        self.reading = Reading()
         self.dashboard: Dashboard | None = None
         self.uploads = Uploads(self._arrived)
-        self._controls, self._links, self._refused = Controls(), links, list[str]()
+        self._controls = Controls()
+        self._links = links
+        self._refused: list[str] = []
         self._host = Host(self.close)
         self._runner = Runner(self._publish, self._host.schedule)
-        self._settling, self._guess_files, self._guess_columns = False, True, True
+        self._settling = False
+        self._guess_files = self._guess_columns = True
         self.recipe.param.watch(self._changed, list(self.recipe.param))
         self._choices = pn.Column(sizing_mode="stretch_width")
         self._status, self._preview = html(), html(styles={"overflow-x": "auto"})
@@ -83,7 +88,7 @@ class UploadPage:
         self._tabs = pn.Row(
             visible=False, sizing_mode="stretch_width", styles={"padding": "5px 16px", "background": "#e8edf2"}
         )
-        self.layout = as_page(self._tabs, _QUESTION, links, "data")
+        self.layout = as_page(self._tabs, QUESTION, links, "data")
         self.layout.append(self._form)
         self._welcome()
 
@@ -100,7 +105,9 @@ class UploadPage:
             + tag("p", _WELCOME[0], class_="finding")
             + "".join(tag("p", text, class_="prose") for text in _WELCOME[1:])
         )
-        self._preview.object, self._onward.objects, self._choices.objects = "", [], []
+        self._preview.object = ""
+        self._onward.clear()
+        self._choices.clear()
         self._map.clear()
 
     def _problems(self) -> str:
@@ -110,7 +117,8 @@ class UploadPage:
         )
 
     def _arrived(self, refused: list[str]) -> None:
-        self._refused, self._guess_files, self._guess_columns = refused, True, True
+        self._refused = refused
+        self._guess_files = self._guess_columns = True
         self._host.schedule(self._read)
 
     def _remove(self, name: str) -> None:
@@ -130,10 +138,8 @@ class UploadPage:
         self.reading = Reading()
         if not self.uploads.files:
             return self._welcome()
-        self._status.object, self._onward.objects = (
-            tag("p", "Reading…", class_="finding outdated", data_state="reading"),
-            [],
-        )
+        self._status.object = tag("p", "Reading…", class_="finding outdated", data_state="reading")
+        self._onward.clear()
         guesses = {"guess_files": self._guess_files, "guess_columns": self._guess_columns}
         self._runner.start(once(partial(self.recipe.copy().read, dict(self.uploads.files), **guesses)))
 
@@ -146,7 +152,8 @@ class UploadPage:
         self.recipe.param.update(reading.guesses)
         self._settling = False
         # Until the files have opened, there are no columns to guess from.
-        self._guess_files, self._guess_columns = False, self._guess_columns and "kind" not in reading.guesses
+        self._guess_files = False
+        self._guess_columns = self._guess_columns and "kind" not in reading.guesses
         controls, recipe = self._controls, self.recipe
         with pn.io.hold():
             self._choices.objects = [
@@ -177,19 +184,21 @@ class UploadPage:
                 data.cases, data.controls
             )
         else:
-            area_map, areas = AreaMap(data), with_smr(data.table)
-            canvas, layers = area_map.canvas, area_map.colored(areas["smr"], area_map.counts(areas), "Cases ÷ expected")
+            area_map = AreaMap(data)
+            areas = with_smr(data.table)
+            canvas = area_map.canvas
+            layers = area_map.colored(areas["smr"], area_map.counts(areas), scales.SIR)
         self._map.show(layers, canvas.live_options(), canvas)
 
     def _buttons(self, data: AreaData | PointData, current: str | None, **style: Any) -> list[Any]:
         return [
             button(
-                ENTRIES[route].name,
+                method.title,
                 partial(self._host.schedule, partial(self._open, route)),
                 margin=(0, 6, 0, 0),
                 **{"color": "primary" if route == current else "default"} | style,
             )
-            for route in suited_to(data)
+            for route, method in suited_to(data).items()
         ]
 
     def _open(self, route: str) -> None:
@@ -197,17 +206,20 @@ class UploadPage:
             return
         suppress = getattr(self.dashboard and self.dashboard.model, "suppress", None)
         self._leave_dashboard()
-        self.dashboard = ENTRIES[route].dashboard(data, suppress=suppress, workers=self._workers)
+        method = METHODS[route]
+        self.dashboard = dashboard_type(method.model).on_site(method, data, suppress=suppress, workers=self._workers)
         back = button("← Files and columns", partial(self._host.schedule, self._back), margin=(0, 20, 0, 0))
         self._tabs.param.update(objects=[back, *self._buttons(data, route)], visible=True)
         # With no links, as leaving the page would lose the data.
-        self.layout[0].object, self.layout[-1] = header(self.dashboard.question), self.dashboard.fill_window()
+        self.layout[0].object = header(self.dashboard.question)
+        self.layout[-1] = self.dashboard.fill_window()
 
     def _back(self) -> None:
         self._leave_dashboard()
         self._tabs.visible = False
         self._map.clear()
-        self.layout[0].object, self.layout[-1] = header(_QUESTION, self._links, "data"), self._form
+        self.layout[0].object = header(QUESTION, self._links, "data")
+        self.layout[-1] = self._form
         self._show(self.reading.data)
 
     def _leave_dashboard(self) -> None:
@@ -219,16 +231,18 @@ def _matched(data: AreaData | PointData, recipe: Recipe) -> str:
     if isinstance(data, PointData):
         return f"Read {counted(len(data.cases), 'case')} and {counted(len(data.controls), 'control')}."
     text = f"Read {counted(data.column('cases').sum(), 'case')} in {counted(len(data), 'area')}"
-    text += f" and {counted(len(data.periods), 'period')}" * bool(len(data.periods))
-    text += (
-        f", with a population of {np.sum(data.column('population')) / max(len(data.periods), 1):,.0f}"
-        * data.has_population
-    )
-    text += f", standardized by {', '.join(data.strata)}" * bool(data.strata)
-    text += ". With no population, it suits only the permutation scan" * data.cases_only
+    if len(data.periods):
+        text += f" and {counted(len(data.periods), 'period')}"
+    if data.has_population:
+        text += f", with a population of {np.sum(data.column('population')) / max(len(data.periods), 1):,.0f}"
+    if data.strata:
+        text += f", standardized by {', '.join(data.strata)}"
+    if data.cases_only:
+        text += ". With no population, it suits only the space-time permutation scan"
     if isinstance(data, ProjectData):
         return f"{text}. The scan opens with the settings of {data.title}."
-    text += ". Each row was counted as one case" * (recipe.kind == "cases")
+    if recipe.kind == "cases":
+        text += ". It was read as a line list, with each row counted as one case"
     return text + (f". Each of these areas was matched to a shape in {recipe.geometry}." if recipe.geometry else ".")
 
 

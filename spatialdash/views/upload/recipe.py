@@ -106,7 +106,7 @@ class Recipe(Settings):
                     if (name := getattr(recipe, role)) is not None:
                         reading.sheets[role] = recipe._open(files[name], role)
                 if "source" not in reading.sheets:
-                    raise DataError("Add a table of counts or of cases, and choose it as the table.")
+                    raise DataError("Add a table of counts or a line list, and choose it as the table.")
                 if guess_columns:
                     reading.guesses |= _guess_columns(reading.sheets)
                 reading.data = self.copy(**reading.guesses)._data(files)
@@ -133,7 +133,9 @@ class Recipe(Settings):
             with suppress(DataError):
                 if role == "source" or suffix == ".zip":
                     role = _role_of(self._open(path, "source"))
-            roles.setdefault(role if role not in roles else "source" if "source" not in roles else "spare", name)
+            if role in roles:
+                role = "spare" if "source" in roles else "source"
+            roles.setdefault(role, name)
         for other in ("population_table", "geometry"):
             if "source" not in roles and other in roles:
                 roles["source"] = roles.pop(other)
@@ -191,7 +193,10 @@ def _guess_columns(sheets: Mapping[str, Sheet]) -> dict[str, Any]:
     repeats = bool(found["id"]) and len(set(main.text(found["id"]))) < 0.9 * len(main.frame)
     kind = "counts"
     if not (found["cases"] or has_population or main.could_be_counts()):
-        kind = "points" if found["group"] else "cases" if repeats or has_places else "counts"
+        if found["group"]:
+            kind = "points"
+        elif repeats or has_places:
+            kind = "cases"
     if kind == "counts" and "geometry" in sheets:  # named columns would be taken in place of the shapes, unchecked
         found |= dict.fromkeys(("lon", "lat", "x", "y"))
     if kind == "cases" and has_places:

@@ -10,7 +10,8 @@ from test_reference import assert_same_share
 
 import spatialdash as sd
 from spatialdash.cli import main
-from spatialdash.views.entries import ENTRIES
+from spatialdash.methods import METHODS
+from spatialdash.methods.scan.dashboard import ScanDashboard
 from spatialdash.views.upload.recipe import Recipe
 
 SETTINGS = {
@@ -129,7 +130,7 @@ def test_generic_time_in_a_temporal_bernoulli_project_with_no_coordinates(projec
 
 
 def test_a_project_opens_on_the_page_with_its_own_settings(project):
-    view = ENTRIES["scan"].dashboard(sd.read_satscan(project(AnalysisType=2)).areas)
+    view = ScanDashboard.on_site(METHODS["scan"], sd.read_satscan(project(AnalysisType=2)).areas)
     view.close()
     assert (view.model.analysis, view.model.n_simulations) == ("temporal", 99)
 

@@ -1,1 +1,24 @@
-"""x"""
+"""The probability models of the scan. A new one is a subclass of `Family` that is listed here."""
+
+from ....data.areas import AreaData
+from ....data.errors import DataError
+from ....data.points import PointData
+from ....models.areas import kind_of
+from .base import Family
+from .bernoulli import Bernoulli
+from .permutation import Permutation
+from .poisson import Poisson
+
+FAMILIES: dict[str, Family] = {family.name: family for family in (Poisson(), Bernoulli(), Permutation())}
+
+
+def family_named(name: str) -> Family:
+    """The family with this value of the setting `family`."""
+    if name not in FAMILIES:
+        raise DataError(f"The scan has no family {name!r}. Choose one of {', '.join(FAMILIES)}.")
+    return FAMILIES[name]
+
+
+def usual_family(data: AreaData | PointData) -> str:
+    """The name of the family that this kind of data gets by default."""
+    return next(family.name for family in FAMILIES.values() if family.default_for == kind_of(data))

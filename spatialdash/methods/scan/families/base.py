@@ -1,26 +1,41 @@
-"""Each family of scan: what it expects, and how it draws data sets with no cluster."""
+"""What every family of scan has to provide."""
 
-from collections.abc import Callable
+from abc import ABC, abstractmethod
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from ....data.areas import AreaData
-from ....data.errors import DataError
-from ....models.areas import people_at_risk, whole_total
-from ....models.durations import Durations
-from ....stats.scan import Dealt, Draw, Picked, Shuffled
+from ....stats.scan import Draw
+from ..durations import Durations
 
-# numpy's limit on a hypergeometric draw.
-_MOST_PEOPLE = 10**9
-_MANY_IN_A_MONTH = 300
+
+@dataclass(frozen=True)
+class Cells:
+    """Sums the data into the cells that are searched: areas by steps of `time`. If `pooled`, the map is one area."""
+
+    data: AreaData
+    time: Durations | None
+    pooled: bool
+
+    def given(self, name: str) -> np.ndarray:
+        """The cases, population or expected counts, with a row for each area and a column for each period."""
+        return self.data.by_period(name) if self.time else self.data.column(name)[:, None]
+
+    def summed(self, table: np.ndarray) -> np.ndarray:
+        """Such a table, summed into the cells."""
+        table = self.time.summed(table) if self.time else table
+        return table.sum(axis=0, keepdims=True) if self.pooled else table
 
 
 @dataclass(frozen=True)
 class Counts:
-    """The `cases` and the `expected` of the cells that are searched, and their like in the simulations.
+    """The observed and expected counts of the cells, and how a replicate is drawn under the null hypothesis.
 
-    `means` has the expected count of every area in every period, before any are summed.
+    `means` has the expected count of every area in every period, before any are summed. `drawn` has the cells'
+    expected counts in a replicate, whose total is rounded. The `odds` are non-cases per case, if there are any.
     """
 
     cases: np.ndarray
@@ -31,64 +46,43 @@ class Counts:
     odds: float = np.inf
     drawn_odds: float = np.inf
 
-    @classmethod
-    def of(cls, data: AreaData, family: str, time: Durations | None, pooled: bool, notes: list[str]) -> "Counts":
-        """With `pooled`, all areas count as one."""
-        values: Callable[[str], np.ndarray] = data.by_period if time else lambda name: data.column(name)[:, None]
 
-        def cells(table: np.ndarray) -> np.ndarray:
-            table = time.summed(table) if time else table
-            return table.sum(axis=0, keepdims=True) if pooled else table
+class Family(ABC):
+    """The probability model of a scan. The scan, its page and its report ask it for all that depends on the model."""
 
-        cases = cells(values("cases"))
-        total, dealt = float(cases.sum()), whole_total(cases, notes)
-        if time and family == "permutation":
-            single = data.single_cases()
-            in_steps = tuple((areas, time.firsts.searchsorted(periods, "right") - 1) for areas, periods in single)
-            draw = Shuffled(in_steps, cases.shape)
-            expected = draw.expected
-            return cls(cases, expected, Shuffled(tuple(single), (len(data), time.n_periods)).expected, draw, expected)
-        if family == "poisson":
-            expected = values("expected")
-            shares = expected / expected.sum()
-            if time:
-                _doubt_months(data, shares.sum(axis=0) * total, notes)
-            by_cell = cells(shares)
-            return cls(cases, by_cell * total, shares * total, Dealt(by_cell, dealt), by_cell * dealt)
-        people_at_risk(data, notes)
-        people = cells(values("population"))
-        if (cases > people).any():
-            raise DataError("Some period has more cases than people. Correct it, or use family='poisson'.")
-        whole, everyone = _whole(people, dealt, notes), people.sum()
-        return cls(
-            cases,
-            people / everyone * total,
-            values("population") / everyone * total,
-            Picked(whole, dealt),
-            whole / whole.sum() * dealt,
-            (everyone - total) / total,
-            (whole.sum() - dealt) / dealt,
-        )
+    name: str  # the value of the setting `family`
+    aliases: tuple[str, ...] = ()
+    title: str  # its name in a sentence
+    label: str  # its entry in the page's menu
+    null_hypothesis: str  # how a replicate is drawn, for the methods paragraph
+    citation = "Kulldorff 1997"
+    default_for = ""  # the kind of data that gets this family unless another is chosen
+    satscan_model: int | None = None  # the ModelType in a SaTScan project
+    uses_expected = False  # whether it uses the data's expected counts
+    needs_time = False  # whether it can only search in space and time
+    has_denominator = True  # whether it has people at risk, and so relative risks and Oliveira's F
+    limits: tuple[str, ...] = ()  # what a report adds to "What this does not show"
 
+    @abstractmethod
+    def suits(self, data: AreaData) -> bool:
+        """Whether a page should offer it for this data."""
 
-def _doubt_months(data: AreaData, expected: np.ndarray, notes: list[str]) -> None:
-    """With many cases, February's being short is a deficit of its own."""
-    if getattr(data.periods, "freqstr", None) == "M":
-        short = np.flatnonzero(data.periods.month[1:] == 2) + 1
-        if ((expected[short] > 0.97 * expected[short - 1]) & (expected[short] > _MANY_IN_A_MONTH)).any():
-            notes.append(
-                "Every month is expected to have as many cases, though February is shorter, and with this many that "
-                "can make a cluster. Give person-days as the population, or use family='permutation'."
-            )
+    @abstractmethod
+    def counts(self, cells: Cells, notes: list[str]) -> Counts:
+        """Check the data, and give the counts that the scan compares."""
 
+    def non_cases(self, counts: Counts) -> Draw | None:
+        """How Oliveira's F redraws the people who are not cases, if the family counts them."""
+        return None
 
-def _whole(people: np.ndarray, n_cases: int, notes: list[str]) -> np.ndarray:
-    whole = people.round()
-    if not n_cases < whole.sum() < _MOST_PEOPLE:
-        raise DataError(
-            f"The population sums to {whole.sum():,.0f}, and the binomial family needs more people than cases, but "
-            "less than a billion. Use family='poisson', which gives the same answer for a rare outcome."
-        )
-    if (whole != people).any():
-        notes.append("Some populations are fractional. The simulations round them, and the statistics do not.")
-    return whole.astype(np.int64)
+    def columns(self, clusters: pd.DataFrame, counts: Counts) -> dict[str, Any]:
+        """The columns that it adds to the table of clusters."""
+        return {}
+
+    def suppressed(self, table: Any) -> Any:
+        """A table under suppression, without any further columns that would reveal a count."""
+        return table
+
+    def people(self, data: AreaData, during: np.ndarray | None) -> np.ndarray:
+        """Each area's population `during` the chosen periods, as SaTScan's files give it."""
+        return data.column("population") / max(len(data.periods), 1)

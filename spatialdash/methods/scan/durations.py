@@ -1,14 +1,13 @@
-"""The runs of periods that a search in time tries: a scan's `Durations`, or a regression's `period_runs`."""
+"""The runs of periods that a scan in time tries."""
 
+import math
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
-from ..data.areas import AreaData
-from ..data.errors import DataError
-from ..data.periods import between, period_text
-from ..data.phrases import counted
+from ...data.errors import DataError
+from ...data.phrases import counted
+from ...stats.periods import runs_of
 
 
 @dataclass(frozen=True)
@@ -29,7 +28,7 @@ class Durations:
                 + ("Lower aggregate." if n_periods > 1 else "Read it with time=, or use analysis='spatial'.")
             )
         longest = longest or usual_duration(n_periods, aggregate)
-        lengths = range(-(-shortest // aggregate), min(longest // aggregate, len(firsts)) + 1)
+        lengths = range(math.ceil(shortest / aggregate), min(longest // aggregate, len(firsts)) + 1)
         if not lengths:
             raise DataError(
                 f"No cluster can last from {shortest} to {counted(min(longest, n_periods), 'period')} in steps of "
@@ -37,13 +36,10 @@ class Durations:
             )
         if prospective:  # no cluster reaches the earlier steps, so one will do for them all
             firsts = np.union1d(0, firsts[-lengths[-1] :])
-        n = len(firsts)
-        begins = [np.arange(n - length if prospective else 0, n - length + 1) for length in lengths]
-        runs = [np.column_stack([first, first + length - 1]) for first, length in zip(begins, lengths, strict=True)]
-        return cls(firsts, n_periods, np.concatenate(runs))
+        return cls(firsts, n_periods, runs_of(len(firsts), lengths, to_the_end=prospective))
 
     def summed(self, values: np.ndarray) -> np.ndarray:
-        """With a column for each step in place of each period."""
+        """`values`, with a column for each step in place of each period."""
         return np.add.reduceat(values, self.firsts, axis=1)
 
     def periods(self, runs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -52,23 +48,6 @@ class Durations:
         return self.firsts[first], np.append(self.firsts, self.n_periods)[last + 1] - 1
 
 
-def period_runs(data: AreaData, start: Any, end: Any, max_duration: int | None) -> np.ndarray:
-    """Rows of a first and a last period, for every run of periods from `start` to `end`."""
-    periods = data.periods
-    if periods.empty:
-        if (start, end, max_duration) != (None, None, None):
-            raise DataError("start, end and max_duration need periods, and the data has none. Read it with time=.")
-        return np.zeros((1, 2), int)
-    chosen = np.flatnonzero(between(periods, start, end))
-    if not len(chosen):
-        raise DataError(
-            f"No period lies between start={start!r} and end={end!r}. The data runs from {period_text(periods[0])} "
-            f"to {period_text(periods[-1])}."
-        )
-    runs = chosen[np.transpose(np.triu_indices(len(chosen)))]
-    return runs if max_duration is None else runs[runs[:, 1] - runs[:, 0] < max_duration]
-
-
 def usual_duration(n_periods: int, aggregate: int) -> int:
-    """Half of the study, or one step if that is longer."""
+    """The default longest duration: half of the study, or one step if that is longer."""
     return max(n_periods // 2, aggregate)

@@ -1,0 +1,54 @@
+"""What is shown and saved of the result."""
+
+import numpy as np
+import pandas as pd
+
+from ...data.phrases import counted, number
+from ...models.wording import p_text
+from ...outputs import scales
+from ...outputs.report import NO_CAUSE
+from ...outputs.surfaces import SurfaceReport
+from ...outputs.tables import facts
+from . import METHOD
+
+
+class RiskReport(SurfaceReport):
+    title = METHOD.question
+    tables = ("grid", "global_tests")
+
+    def table(self, name: str) -> pd.DataFrame:
+        return (
+            self.result.global_tests.rename_axis("term").reset_index()
+            if name == "global_tests"
+            else super().table(name)
+        )
+
+    def pictures(self) -> dict[str, bytes]:
+        grid = self.result.grid
+        picture = self.picture_of(np.exp(grid["log_rr"].clip(-9, 9)), scales.RATIO, "Relative risk")
+        picture.contour(grid["high"], 0.5, "Significantly high")
+        picture.contour(grid["low"], 0.5, "Significantly low", dashed=True)
+        if self.case_locations:
+            picture.people(self.result.data.cases, self.result.data.controls)
+        return {"The density of cases divided by the density of controls.": picture.png()}
+
+    def sections(self) -> dict[str, str]:
+        result = self.result
+        high, low = (f"{number(area, 2)} {result.area_unit}" for area in result.significant_area())
+        p_high, p_low = (p_text(p, result.alpha) for p in result.global_tests["p_value"][["max_score", "min_score"]])
+        figures = {
+            "People": f"{counted(len(result.data.cases), 'case')} and {counted(len(result.data.controls), 'control')}",
+            "Within the contours": f"{high} high, and {low} low",
+            "Whole-map test": f"p = {p_high} for high risk, and {p_low} for low"
+            if result.n_completed
+            else "not tested",
+            "Bandwidth": f"{number(result.bandwidth)} {result.window.unit}",
+        }
+        return {"Figures": facts(figures)}
+
+    def limits(self) -> list[str]:
+        return [
+            NO_CAUSE,
+            "It assumes that the controls are distributed like the population at risk.",
+            "Where few people live, the colors are extreme by chance.",
+        ]

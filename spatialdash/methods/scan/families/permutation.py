@@ -1,0 +1,49 @@
+"""The space-time permutation model, which needs only the places and dates of the cases."""
+
+from typing import Any
+
+import numpy as np
+
+from ....data.areas import AreaData
+from ....models.areas import check_any_cases, whole_total
+from ....stats.scan import Shuffled
+from .base import Cells, Counts, Family
+
+_FROM_TOTALS = ("expected", "smr", "smr_low", "smr_high", "relative_risk", "llr", "statistic")
+
+
+class Permutation(Family):
+    """The expected count is the zone's total times the period's total, divided by the total of all cases."""
+
+    name = "permutation"
+    title = "permutation"
+    label = "Space-time permutation (cases alone)"
+    null_hypothesis = "the dates were permuted at random among the cases"
+    citation = "Kulldorff et al. 2005"
+    default_for = "cases"
+    satscan_model = 2
+    needs_time = True
+    has_denominator = False
+    limits = (
+        "Without a population at risk, a place whose population grew looks like an outbreak. An excess that lasts "
+        "the whole study is not detected.",
+    )
+
+    def suits(self, data: AreaData) -> bool:
+        return len(data.periods) > 1
+
+    def counts(self, cells: Cells, notes: list[str]) -> Counts:
+        data, time = cells.data, cells.time
+        assert time is not None
+        check_any_cases(data)
+        cases = cells.summed(cells.given("cases"))
+        whole_total(cases, notes)
+        strata = tuple(data.single_cases())
+        in_steps = tuple((areas, time.firsts.searchsorted(periods, "right") - 1) for areas, periods in strata)
+        draw = Shuffled(in_steps, cases.shape)
+        expected = draw.expected
+        return Counts(cases, expected, Shuffled(strata, (len(data), time.n_periods)).expected, draw, expected)
+
+    def suppressed(self, table: Any) -> Any:
+        """The expected counts would reveal the totals of areas and periods, and so would all that rests on them."""
+        return table.assign(**{name: np.nan for name in _FROM_TOTALS if name in table})

@@ -1,0 +1,92 @@
+"""What is shown and saved of the result."""
+
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+
+import pandas as pd
+
+from ...data.satscan.project import ProjectData
+from ...models.wording import p_text
+from ...outputs import scales
+from ...outputs.areas import Coloring
+from ...outputs.clusters import ClusterReport
+from ...outputs.tables import Columns, chances, tag
+from . import METHOD
+from .families import family_named
+from .result import ScanResult
+from .satscan_report import SUFFIXES, write_satscan
+
+
+class ScanReport(ClusterReport):
+    title = METHOD.question
+
+    def __init__(self, result: ScanResult, case_locations: bool = False) -> None:
+        super().__init__(result, case_locations)
+        settings = result.settings
+        self._family = family_named(settings["family"])
+        self.assumptions += self._family.limits
+        self.directions = ("high", "low") if settings["direction"] == "both" else (settings["direction"],)
+        if settings["fractpops"]:
+            self.tables += ("survival",)
+
+    def formats(self) -> list[str]:
+        from_project = isinstance(self.result.data, ProjectData) and not self.result.suppress
+        return [*super().formats(), *(SUFFIXES if from_project else ())]
+
+    def writers(self) -> dict[str, Callable[[Path], None]]:
+        def write(suffix: str, path: Path) -> None:
+            self.refuse_people("file")
+            write_satscan(self.result, suffix, path)
+
+        return {suffix: partial(write, suffix) for suffix in SUFFIXES}
+
+    def colorings(self) -> dict[str, Coloring]:
+        if not self.result.n_redrawn:
+            return super().colorings()
+        caption = "How often each area is in a significant cluster, in bootstrap data sets."
+        return super().colorings() | {"oliveira_f": Coloring("Oliveira’s F", scales.MEMBERSHIP, caption)}
+
+    def hover(self, areas: pd.DataFrame) -> dict[str, list[str]]:
+        return {"Oliveira’s F": chances(self.result.areas["oliveira_f"])} if self.result.n_redrawn else {}
+
+    def mapped_areas(self, cluster: int) -> pd.DataFrame:
+        if self._family.has_denominator or not len(self.result.clusters):
+            return self.result.areas
+        return self.result.during(cluster)  # over all periods together, every area would have an SIR of 1
+
+    def printed_areas(self) -> tuple[pd.DataFrame, Coloring]:
+        if len(self.result.periods) and len(self.result.clusters):
+            return self.result.during(1), Coloring("SIR while cluster 1 lasts", scales.RATIO)
+        return super().printed_areas()
+
+    def test_columns(self, clusters: pd.DataFrame, **own: list[str]) -> Columns:
+        shape = {"Axis ratio": self.texts(clusters["axis_ratio"], "g")} if "axis_ratio" in clusters else {}
+        if "recurrence" in clusters:
+            own["Recurrence"] = self.texts(clusters["recurrence"], ",.0f")
+        return shape | super().test_columns(clusters, **own)
+
+    def sections(self) -> dict[str, str]:
+        sections = super().sections()
+        if "survival" in self.tables:
+            sections["Their p-values with other maximum cluster sizes"] = survival_strip(self.result)
+        return sections
+
+
+def survival_strip(result: ScanResult) -> str:
+    """The markup of a row of p-values for each of the strongest clusters, dark where it is significant."""
+    survival = result.survival
+    survival = survival[survival["cluster"] <= result.n_outlined]
+    if survival.empty:
+        text = "It is left out while counts are suppressed." if result.suppress else "Nothing yet."
+        return tag("p", text, class_="help")
+    head = "".join(tag("th", f"{fractpop:g}", scope="col") for fractpop in survival["fractpop"].unique())
+    rows = ""
+    for cluster, found in survival.groupby("cluster"):
+        rows += f"<tr>{tag('th', f'Cluster {cluster}', scope='row')}"
+        for cell in found.to_dict("records"):
+            text = "–" if pd.isna(cell["p_value"]) else p_text(cell["p_value"], result.alpha)
+            title = f"{cell['share']:.0%} of its areas are in a significant cluster"
+            rows += tag("td", text, title=title, class_="survives" if cell["significant"] else "")
+        rows += "</tr>"
+    return f'<table class="facts strip"><thead><tr>{tag("th", "Maximum size")}{head}</tr></thead>{rows}</table>'

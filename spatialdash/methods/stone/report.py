@@ -1,0 +1,18 @@
+"""What is shown and saved of the result."""
+
+import numpy as np
+
+from ...outputs.clusters import ClusterReport
+from . import METHOD
+
+
+class StoneReport(ClusterReport):
+    title = METHOD.question
+    tables = ("clusters", "areas", "profile")
+    assumptions = (
+        *ClusterReport.assumptions,
+        "The p-value is valid only if the source was chosen before the cases were seen.",
+    )
+
+    def marks(self) -> np.ndarray:
+        return np.array([self.result.source])

@@ -1,0 +1,53 @@
+"""What the site and the command need to know of a method."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from importlib.resources import files
+from typing import Any
+
+from ..data.satscan.project import ProjectData
+from .base import Model
+
+
+@dataclass(frozen=True, kw_only=True)
+class Method:
+    """The description of a method, which its folder holds as `METHOD`.
+
+    Attributes
+    ----------
+    name : str
+        The address of its page, and its name on the command line. Stored settings hold it, so it never changes.
+    title, question, use, example : str
+        Its card on the front page: a short name, the question that it answers, when to use it and what it opens on.
+    model : type
+    takes : tuple of str
+        The data that it takes: "areas" (counts with a population or expected counts), "cases" (cases alone, with
+        dates), "points" (cases and controls) or "window" (a study area).
+    in_header : bool
+        Whether the site's header, which has little room, links to it.
+    follows : str
+        The name of a method whose page offers this one as a further question.
+    from_project : callable
+        Picks the settings that it takes from those of a SaTScan project.
+    """
+
+    name: str
+    title: str
+    question: str
+    use: str
+    example: str
+    model: type[Model[Any]]
+    takes: tuple[str, ...] = ("areas",)
+    in_header: bool = True
+    follows: str = ""
+    from_project: Callable[[dict[str, Any]], dict[str, Any]] = lambda settings: {}
+
+    @property
+    def icon(self) -> str:
+        """The SVG on its card."""
+        folder = self.model.__module__.rpartition(".")[0]
+        return (files(folder) / "icon.svg").read_text(encoding="utf-8")
+
+    def project_settings(self, data: Any) -> dict[str, Any]:
+        """The settings that came with `data`, if it was read from a SaTScan project."""
+        return self.from_project(data.settings) if isinstance(data, ProjectData) else {}

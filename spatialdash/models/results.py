@@ -1,0 +1,231 @@
+"""What every result can do."""
+
+import math
+import os
+from dataclasses import dataclass, replace
+from pathlib import Path
+from pkgutil import resolve_name
+from typing import Any, ClassVar, Self
+
+import numpy as np
+
+from .._version import __version__
+from ..data.errors import DataError, warn
+from ..settings import detached
+from .wording import replicates
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Result:
+    """What a run found. A result cannot be changed: its tables and arrays are handed out as copies.
+
+    Attributes
+    ----------
+    n_completed : int
+        The number of Monte Carlo replicates, simulations or iterations that it rests on.
+    version : str
+        The version of spatialdash that made it.
+    """
+
+    step: ClassVar[str] = "simulation"
+    # What reports and draws this kind of result. They are named, not imported, so that a script loads no Bokeh.
+    _report: ClassVar[str] = "spatialdash.outputs.plain:PlainReport"
+    _plot: ClassVar[str] = "spatialdash.views.frame.plain:plot"
+
+    _settings: dict[str, Any]
+    _warnings: tuple[str, ...] = ()
+    n_completed: int = 0
+    version: str = __version__
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        """The keyword arguments that repeat this run."""
+        return {name: detached(value) for name, value in self._settings.items()}
+
+    @property
+    def seed(self) -> int:
+        """The seed that was used."""
+        return self._settings["seed"]
+
+    @property
+    def n_planned(self) -> int:
+        """The number of replicates, simulations or iterations that were asked for."""
+        return self._settings.get(f"n_{self.step}s", 0)
+
+    @property
+    def pending(self) -> str:
+        """What is still being computed after the last replicate, if anything."""
+        return ""
+
+    @property
+    def final(self) -> bool:
+        """Whether the run is complete. Until it is, the result is preliminary."""
+        return self.n_completed == self.n_planned and not self.pending
+
+    @property
+    def summary(self) -> str:
+        """The finding, in plain words."""
+        raise NotImplementedError
+
+    @property
+    def finding(self) -> str:
+        """The `summary`, without any advice that a page shows elsewhere."""
+        return self.summary
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """What this run left out, and reasons to doubt it."""
+        return self._warnings
+
+    @property
+    def methods(self) -> str:
+        """A paragraph for a paper: the method, the settings, the seed and the citations."""
+        return f"We used spatialdash {self.version} with the random seed {self.seed}."
+
+    @property
+    def suppress(self) -> int | None:
+        """The threshold of suppression. Counts above 0 and below it are hidden, with whatever would reveal them."""
+        return self._settings.get("suppress")
+
+    def with_suppression(self, below: int | None) -> Self:
+        """The same result with small counts suppressed in everything that it shows or saves.
+
+        A study that was only simulated has no counts to hide.
+
+        Parameters
+        ----------
+        below : int or None
+            5 hides counts from 1 to 4. None shows them again.
+        """
+        if below is not None and not (below == int(below) and below >= 2):
+            raise ValueError(f"suppress must be a whole number of 2 or more, such as 5 to hide 1 to 4, not {below!r}.")
+        return replace(self, _settings=self._settings | {"suppress": below}) if "suppress" in self._settings else self
+
+    def save(
+        self,
+        path: str | os.PathLike[str],
+        *,
+        table: str | None = None,
+        suppress: int | None = None,
+        case_locations: bool = False,
+    ) -> Path:
+        """Save a table, the map layer or a picture. An existing file is replaced only once the new one is complete.
+
+        Parameters
+        ----------
+        path : path
+            Its suffix is the format: .csv, .gpkg, .geojson, .png, for a grid .tif, or for a scan SaTScan's .col.txt,
+            .gis.txt and .rr.txt.
+        table : str, optional
+            What goes into a .csv, such as "areas". By default the clusters, or else the areas or the grid.
+        suppress : int, optional
+            See `with_suppression`.
+        case_locations : bool, default False
+            Whether the file may hold the ids and locations of individual people.
+        """
+        path = Path(path).expanduser()
+        report_of(self._for_sharing(suppress, case_locations), case_locations).save(path, table)
+        return path
+
+    def report(
+        self,
+        path: str | os.PathLike[str],
+        *,
+        title: str | None = None,
+        suppress: int | None = None,
+        case_locations: bool = False,
+    ) -> Path:
+        """Write one HTML file, which opens offline and prints well.
+
+        Parameters
+        ----------
+        path : path
+        title : str, optional
+            By default the question that the model answers.
+        suppress, case_locations
+            As in `save`.
+        """
+        path = Path(path).expanduser()
+        if path.suffix.lower() not in ("", ".html", ".htm"):
+            warn([f"{path.name} is HTML, whatever its name. Name it .html, and for a PDF print it from a browser."])
+        report_of(self._for_sharing(suppress, case_locations), case_locations).write(path, title)
+        return path
+
+    def _for_sharing(self, suppress: int | None, case_locations: bool) -> Self:
+        result = self if suppress is None else self.with_suppression(suppress)
+        if result.suppress and case_locations:
+            raise DataError(
+                "Each case location is a count of one, so it cannot go with suppression. Choose one of the two."
+            )
+        return result
+
+    def plot(self, *, title: str | None = None, **options: Any) -> Any:
+        """The map, as a GeoViews overlay that composes with `*` and `+`.
+
+        Parameters
+        ----------
+        kind : str, optional
+            What colors it, where there is a choice: a column of `areas`, or a layer of a power study.
+        title : str, optional
+        period : optional
+            For a search in time, the one of its `periods` to show.
+        """
+        picture = resolve_name(self._plot)(self, **options)
+        return picture if title is None else picture.opts(title=title.replace("{", "{{").replace("}", "}}"))
+
+    def _unless_suppressed(self, table: Any) -> Any:
+        """Suppression empties a table of overlapping zones, as two that differ by one area reveal its count."""
+        return table[:0] if self.suppress else table
+
+    def __repr__(self) -> str:
+        return f"<{type(self).__name__}: {with_status(self, self.summary)}>"
+
+    def _repr_html_(self) -> str:
+        return report_of(self).as_html()
+
+
+class Marked(Result):
+    """A result in which `alpha` only marks what is significant, so it can be changed without a new run."""
+
+    @property
+    def alpha(self) -> float:
+        """The significance level."""
+        return self._settings["alpha"]
+
+    def with_alpha(self, alpha: float) -> Self:
+        """The same result at another significance level. Nothing is simulated again."""
+        if not 0 < alpha < 1:
+            raise ValueError(f"alpha must lie between 0 and 1, not {alpha}.")
+        return replace(self, _settings=self._settings | {"alpha": alpha})
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        planned = self.n_planned
+        if not planned or 1 / (1 + planned) <= self.alpha:
+            return self._warnings
+        return (
+            *self._warnings,
+            f"With {replicates(planned)} no p-value can be as low as alpha {self.alpha:g}, so nothing can be "
+            f"significant. Use at least {math.ceil(1 / self.alpha) - 1:,}.",
+        )
+
+
+def report_of(result: Result, case_locations: bool = False) -> Any:
+    """The `Report` that puts `result` into tables, pictures and files."""
+    return resolve_name(result._report)(result, case_locations)
+
+
+def with_status(result: Result, finding: str) -> str:
+    """`finding`, after a caution if the run is not complete."""
+    return finding if result.final else f"Preliminary. {finding}"
+
+
+def null_of(result: Result) -> np.ndarray:
+    """The test statistic of each replicate, which a result that `MonteCarloModel` tests holds in `_null`."""
+    return getattr(result, "_null", np.empty(0))
+
+
+def with_replicates(result: Any, statistics: np.ndarray) -> Any:
+    """`result` with the `statistics` of further replicates."""
+    null = np.concatenate([null_of(result), statistics])
+    return replace(result, _null=null, n_completed=len(null))

@@ -1,0 +1,213 @@
+"""What the reports of searches for clusters share."""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+import shapely
+
+from ..data.errors import DataError
+from ..data.periods import span_text
+from ..models.wording import p_text
+from . import scales
+from .areas import AreaReport, Coloring
+from .pictures import Picture
+from .report import NO_CAUSE, NO_PERSON
+from .shapes import outline, projected, rings
+from .tables import Columns, counts, facts, grid
+
+_ROWS_IN_A_NOTEBOOK = 5
+
+
+class Outline(NamedTuple):
+    """The `rows` of the clusters that a map outlines in one style."""
+
+    label: str
+    rows: list[int]
+    color: str = scales.INK
+    dashed: bool = False
+
+
+class ClusterReport(AreaReport):
+    """A map with the clusters outlined, and their table. Pages show the same ones."""
+
+    tables: tuple[str, ...] = ("clusters", "areas", "cells")
+    significant_label = "Significant cluster"
+    runner_up_label = "Next strongest, not significant"
+    directions: tuple[str, ...] = ("high",)
+    multiple_testing = (
+        "The p-values are adjusted for the zones that were tried, but not for any other settings, diseases or years."
+    )
+    assumptions: tuple[str, ...] = (
+        "It assumes that counts outside clusters vary only by chance. Overdispersion makes the p-values too small.",
+    )
+
+    def __init__(self, result: Any, case_locations: bool = False) -> None:
+        super().__init__(result, case_locations)
+        self.has_people = result.data.noun == "point"
+
+    def table_names(self) -> list[str]:
+        return [name for name in self.tables if name != "cells" or len(self.result.periods)]
+
+    def table(self, name: str) -> pd.DataFrame:
+        if name in ("areas", "cells"):
+            self.refuse_people("table")
+        table = super().table(name)
+        return table.drop(columns=["center", "areas"], errors="ignore") if self._hides_people else table
+
+    def refuse_people(self, what: str) -> None:
+        """Refuse to save individual people unless that was asked for."""
+        if self._hides_people:
+            raise DataError(
+                f"That {what} lists individual people and where they live. To save it, pass case_locations=True."
+            )
+
+    def layers(self) -> dict[str, gpd.GeoDataFrame]:
+        own = self.result.data.table.geometry
+        shapes = projected(own)
+        around = gpd.GeoSeries(self._borders(shapes, self.result.clusters), crs=shapes.crs)
+        clusters = gpd.GeoDataFrame(self.table("clusters"), geometry=around)
+        return ({} if self._hides_people else super().layers()) | {
+            "clusters": clusters.to_crs(own.crs) if own.crs else clusters
+        }
+
+    def command_files(self) -> dict[str, str | None]:
+        return ({} if self._hides_people else super().command_files()) | {"clusters.csv": "clusters"}
+
+    def outlines(self) -> dict[str, Outline]:
+        """The clusters that a map outlines, by the name of their layer."""
+        result = self.result
+        clusters = result.clusters[: result.n_outlined]
+        n_significant = int(result.standing.sum())
+        sides = list(clusters.get("direction", ["high"] * len(clusters)))
+        styles = {
+            "high": ("significant", self.significant_label, scales.INK),
+            "low": ("significantly_low", "Significantly low", scales.LOW_INK),
+        }
+        outlines = {}
+        for direction in self.directions:
+            name, label, color = styles[direction]
+            outlines[name] = Outline(
+                label, [row for row, side in enumerate(sides[:n_significant]) if side == direction], color
+            )
+        others = list(range(n_significant, len(clusters)))
+        return outlines | {"runners_up": Outline(self.runner_up_label, others, dashed=True)}
+
+    def marks(self) -> np.ndarray | None:
+        """The (x, y) of any places that a live map marks with a cross."""
+        return None
+
+    def mapped_areas(self, cluster: int) -> pd.DataFrame:
+        """The table that colors a live map of all periods, while this cluster is chosen."""
+        return self.result.areas
+
+    def printed_areas(self) -> tuple[pd.DataFrame, Coloring]:
+        """The table that colors the printed map, and how."""
+        return self.result.areas, Coloring(scales.SIR, scales.ratio_scale(self.result.data))
+
+    def verdict(self, cluster: Mapping[Any, Any]) -> str:
+        """A tested cluster's p-value in hover text. It leaves alpha out, so that its slider redraws no area."""
+        return f"p = {p_text(cluster['p_value'], self.result.alpha)}"
+
+    def columns(self, clusters: pd.DataFrame) -> Columns:
+        """Some of the result's `clusters`, as text."""
+        data = self.result.data
+        columns = {"#": self.texts(clusters["cluster"], "d")}
+        if not self.has_people:
+            labels = dict(zip(data.column("id"), data.labels, strict=True))
+            columns["Around"] = [labels.get(center, "The whole map") for center in clusters["center"]]
+        columns["People" if self.has_people else "Areas"] = self.texts(clusters["n_areas"], ",")
+        if "start" in clusters:
+            columns["When"] = [span_text(*ends) for ends in clusters[["start", "end"]].to_numpy(object)]
+        columns |= {"Cases": counts(clusters["cases"]), "Expected": counts(clusters["expected"])}
+        title, ratio = ("Odds ratio", "odds_ratio") if self.has_people else ("Rel. risk", "relative_risk")
+        return columns | {title: self.texts(clusters[ratio], ".2f")} | self.test_columns(clusters)
+
+    def test_columns(self, clusters: pd.DataFrame, **own: list[str]) -> Columns:
+        """The last of the `columns`. A method's `own` ones come after the p-value."""
+        title, statistic = ("Statistic", "statistic") if "statistic" in clusters else ("LLR", "llr")
+        verdicts = ["yes" if yes else "no" for yes in clusters["significant"]]
+        return {
+            title: self.texts(clusters[statistic], ".2f"),
+            "p-value": self.texts(clusters["p_value"]),
+            **own,
+            "Significant": verdicts if self.result.n_completed else ["–"] * len(clusters),
+        }
+
+    def texts(self, values: pd.Series, spec: str = "") -> list[str]:
+        """Figures in the format `spec`, or without one as p-values."""
+
+        def text(value: float) -> str:
+            return format(value, spec).replace("inf", "∞") if spec else p_text(value, self.result.alpha)
+
+        return ["–" if pd.isna(value) else text(value) for value in values]
+
+    def preview(self) -> str:
+        return grid(self.columns(self._strongest[:_ROWS_IN_A_NOTEBOOK])) if len(self._strongest) else ""
+
+    def sections(self) -> dict[str, str]:
+        data, shown = self.result.data, self._strongest
+        sections = {"The most likely and the secondary clusters": grid(self.columns(shown))} if len(shown) else {}
+        significant = shown[: int(self.result.standing.sum())]
+        if len(significant) and not self.has_people and all(shown["center"]):
+            rows = pd.Index(data.column("id"))
+            members = [", ".join(data.labels[rows.get_indexer(ids)]) for ids in significant["areas"]]
+            sections["Their areas"] = facts({f"Cluster {k}": text for k, text in enumerate(members, 1)})
+        return sections
+
+    def pictures(self) -> dict[str, bytes]:
+        if self.has_people:
+            return {"The strongest clusters.": self._cluster_map()}
+        caption = (
+            "Standardized incidence ratios. Small areas look extreme by chance: trust the outlines, not the colors."
+        )
+        return {caption: self._cluster_map()} | super().pictures()
+
+    def limits(self) -> list[str]:
+        limits = [
+            NO_CAUSE,
+            "A cluster's border is approximate. Its relative risk is overstated, since it was chosen for being "
+            "extreme.",
+            "Finding no cluster does not show that there is none. Small or irregular clusters are easily missed.",
+            self.multiple_testing,
+            *self.assumptions,
+        ]
+        return limits if self.has_people else [*limits, NO_PERSON]
+
+    @property
+    def _hides_people(self) -> bool:
+        return self.has_people and not self.case_locations
+
+    @property
+    def _strongest(self) -> pd.DataFrame:
+        return self.result.clusters[: max(self.result.n_outlined, 1)]
+
+    def _borders(self, shapes: gpd.GeoSeries, clusters: pd.DataFrame) -> list[shapely.Geometry]:
+        rows = pd.Index(self.result.data.column("id"))
+        return [outline(shapes, list(rows.get_indexer(ids)), vague=self.has_people) for ids in clusters["areas"]]
+
+    def _cluster_map(self) -> bytes:
+        result = self.result
+        data = result.data
+        shapes = projected(data.table.geometry)
+        lines = list(map(rings, self._borders(shapes, result.clusters[: result.n_outlined])))
+        boundary = data.boundary.to_crs(shapes.crs) if data.boundary is not None and shapes.crs else data.boundary
+        edges = [] if boundary is None else rings(boundary.iloc[0])
+        frame = edges or [shapes.total_bounds.reshape(2, 2)]
+        corners = np.concatenate([*frame, *(ring for own in lines for ring in own)])
+        picture = Picture([*corners.min(axis=0), *corners.max(axis=0)], meters=shapes.crs is not None)
+        picture.lines(edges, width=0.6)
+        if not self.has_people:
+            areas, coloring = self.printed_areas()
+            picture.areas(shapes, areas["smr"], coloring.scale, coloring.title, scales.missing_label(result.suppress))
+        elif self.case_locations:
+            xy = shapes.get_coordinates().to_numpy()
+            is_case = data.column("cases") > 0
+            picture.people(xy[is_case], xy[~is_case])
+        for label, rows, color, dashed in self.outlines().values():
+            picture.lines([ring for row in rows for ring in lines[row]], label, color=color, dashed=dashed)
+        for k, own in enumerate(lines, 1):
+            picture.number(k, own)
+        return picture.png()

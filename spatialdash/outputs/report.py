@@ -1,0 +1,165 @@
+"""How a result becomes files: its tables, its map layers, its pictures and its report."""
+
+import base64
+import datetime
+from collections.abc import Callable
+from html import escape
+from pathlib import Path
+from typing import Any
+
+import geopandas as gpd
+import jinja2
+import pandas as pd
+from markupsafe import Markup
+
+from ..data.phrases import counted
+from ..models.results import with_status
+from .pictures import side_by_side
+from .saving import replacing, write_csv, write_layers
+from .tables import facts, tag
+
+NO_CAUSE = (
+    "It does not show a cause. Differences in diagnosis or reporting, migration and errors in the population figures "
+    "can all produce an excess."
+)
+NO_PERSON = "It describes areas, and does not give any one person's risk."
+# Text is escaped as it is on the pages, by the standard library.
+_TEMPLATES = jinja2.Environment(
+    loader=jinja2.PackageLoader("spatialdash", "outputs"),
+    autoescape=True,
+    trim_blocks=True,
+    finalize=lambda text: text if isinstance(text, Markup) else Markup(escape(text)),
+)
+
+
+class Report:
+    """What there is to show and to save of one result. Each method says so in a subclass.
+
+    Individual people and their locations are left out unless `case_locations` is true.
+    """
+
+    title: str
+    tables: tuple[str, ...] = ()  # the result's attributes that can be saved as CSV, the main one first
+    has_people = False  # whether `case_locations` makes a difference
+
+    def __init__(self, result: Any, case_locations: bool = False) -> None:
+        self.result = result
+        self.case_locations = case_locations
+
+    def table_names(self) -> list[str]:
+        """The tables that this result has."""
+        return list(self.tables)
+
+    def table(self, name: str) -> pd.DataFrame:
+        """One of them, as it is saved. An index that has a name becomes a column."""
+        table = pd.DataFrame(getattr(self.result, name)).drop(columns="geometry", errors="ignore")
+        return table.reset_index() if any(table.index.names) else table
+
+    def layers(self) -> dict[str, gpd.GeoDataFrame]:
+        """The map layers, the main one first."""
+        return {}
+
+    def pictures(self) -> dict[str, bytes]:
+        """The report's PNGs, by their captions."""
+        return {}
+
+    def sections(self) -> dict[str, str]:
+        """The markup of the report's tables, by their headings."""
+        return {}
+
+    def limits(self) -> list[str]:
+        """What the result does not show."""
+        return [NO_CAUSE]
+
+    def preview(self) -> str:
+        """The markup of a small table for a notebook, if there is one."""
+        return ""
+
+    def formats(self) -> list[str]:
+        """The suffixes that a page offers to save."""
+        return [".csv", ".gpkg", ".geojson", ".png"]
+
+    def writers(self) -> dict[str, Callable[[Path], None]]:
+        """What writes each of the method's own formats, by suffix."""
+        return {}
+
+    def command_files(self) -> dict[str, str | None]:
+        """The files that the command writes besides the map and the report, each with the table that it holds."""
+        return {}
+
+    def save(self, path: Path, table: str | None = None) -> None:
+        """See `Result.save`."""
+        own, names = self.writers(), self.table_names()
+        known = list(dict.fromkeys([*self.formats(), *own]))
+        name = path.name.lower().replace(".tiff", ".tif")
+        if (suffix := next(filter(name.endswith, known), None)) is None:
+            raise ValueError(f"A {type(self.result).__name__} saves as {', '.join(known)}, and not as {path.name!r}.")
+        if table not in (None, *names) or (table and suffix != ".csv"):
+            raise ValueError(f"table= chooses what goes into a .csv: one of {', '.join(names)}.")
+        with replacing(path) as draft:
+            if suffix in own:
+                own[suffix](draft)
+            elif suffix == ".csv":
+                write_csv(self.table(table or names[0]), draft)
+            elif suffix == ".png":
+                draft.write_bytes(side_by_side(list(self.pictures().values())))
+            else:
+                write_layers(self.layers(), draft, path.name)
+
+    def write(self, path: Path, title: str | None = None) -> None:
+        """Write the report: one HTML file, which runs no script and fetches nothing."""
+        result = self.result
+        data = getattr(result, "data", None)
+        credit = getattr(data, "credit", "")
+        doubts = [*getattr(data, "warnings", ()), *result.warnings]
+        if not result.final:
+            doubts.insert(
+                0, f"This run was stopped after {counted(result.n_completed, result.step)}, and is not final."
+            )
+        methods, _, references = result.methods.partition("\n\nReferences: ")
+        page = _TEMPLATES.get_template("report.html").render(
+            title=title or self.title,
+            about=[getattr(data, "title", ""), credit and f"from {credit}", datetime.date.today().isoformat()],
+            finding=result.summary,
+            pictures={caption: base64.b64encode(png).decode() for caption, png in self.pictures().items()},
+            warnings=doubts,
+            sections=self.sections(),
+            limits=[*self.limits(), self.suppression_note()] if result.suppress else self.limits(),
+            methods=methods,
+            references=references,
+            settings=facts(self._settings()),
+        )
+        with replacing(path) as draft:
+            draft.write_text(page, "utf-8", "replace")
+
+    def suppression_note(self) -> str:
+        """What the report says when counts are suppressed."""
+        return (
+            f"Counts from 1 to {self.result.suppress - 1} are suppressed, together with any figures and other counts "
+            "from which they could be recovered."
+        )
+
+    def as_html(self) -> str:
+        """The result in a notebook. It needs no scripts or styles, so it also shows in one that is not trusted."""
+        result = self.result
+        parts = [tag("p", with_status(result, result.summary), style="font-weight: 600")]
+        parts += [tag("p", f"Warning: {text}") for text in result.warnings]
+        ran = f" of {counted(result.n_completed, result.step)} with seed {result.seed}" if result.n_completed else ""
+        onward = ", ".join(f".{name}" for name in self._next_steps())
+        parts += [self.preview(), tag("p", f"{type(result).__name__}{ran}. It has {onward}.", style="opacity: 0.7")]
+        # Jupyter would read a $ in an area's name as mathematics.
+        return f'<div class="tex2jax_ignore mathjax_ignore">{"".join(parts)}</div>'
+
+    def _next_steps(self) -> list[str]:
+        return [*self.table_names(), "plot()", "report(path)"]
+
+    def _settings(self) -> dict[str, str]:
+        given = {name: value for name, value in self.result.settings.items() if value is not None and name != "workers"}
+        texts = {name: self._setting_text(given[name]) for name in sorted(given)}
+        return {name: text for name, text in texts.items() if text} | {"spatialdash": self.result.version}
+
+    def _setting_text(self, value: Any) -> str:
+        if hasattr(value, "geometry"):
+            value = value.to_wkt()
+        value = value.tolist() if hasattr(value, "tolist") else value
+        return ", ".join(map(str, value)) if isinstance(value, list | tuple) else str(value)
