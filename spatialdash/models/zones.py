@@ -122,9 +122,10 @@ class ZoneRules:
             "flexible": "flexibly shaped zones (Tango and Takahashi 2005)",
         }[self.shape]
         most = self.max_areas or (USUAL_AREAS if self.shape == "flexible" else None)
-        among = f", among its {most:,} nearest," if most else ""
+        among = f" and limited to its {most:,} nearest" if most else ""
         return (
-            f"Candidate clusters were {kind} around every {self.data.noun}{among} that held at most {self.limits_text}."
+            f"Candidate clusters were {kind} centered on each {self.data.noun}{among}, holding at most "
+            f"{self.limits_text}."
         )
 
     @property

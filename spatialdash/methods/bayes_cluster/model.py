@@ -68,7 +68,7 @@ class BayesCluster(AreaModel[BayesResult]):
     >>> import spatialdash as sd
     >>> result = sd.BayesCluster(sd.datasets.north_carolina(), narrow=sd.risk_prior((0.8, 1.25))).run()
     >>> print(f"Probability of any cluster: {1 - result.n_clusters[0]:.2f}")
-    0
+    Probability of any cluster: 1.00
     """
 
     _dashboard = "spatialdash.methods.bayes_cluster.dashboard:BayesDashboard"

@@ -156,7 +156,7 @@ class BesagNewell(AreaModel[BesagNewellResult], MonteCarloModel[BesagNewellResul
     >>> import spatialdash as sd
     >>> clusters = sd.BesagNewell(sd.datasets.north_carolina(), k=20).run().clusters
     >>> print(clusters.loc[0, "center"], clusters.loc[0, "p_adjusted"])
-    0
+    37131 0.001
     """
 
     _dashboard = "spatialdash.methods.besag_newell.dashboard:BesagNewellDashboard"

@@ -234,7 +234,7 @@ class DiseaseMap(AreaModel[DiseaseMapResult]):
     >>> import spatialdash as sd
     >>> areas = sd.DiseaseMap(sd.datasets.north_carolina()).run().areas.set_index("name")
     >>> print(f"SIR {areas.loc['Anson', 'smr']:.2f}, smoothed {areas.loc['Anson', 'rr_mean']:.2f}")
-    0
+    SIR 4.73, smoothed 2.31
     """
 
     _dashboard = "spatialdash.methods.disease_map.dashboard:DiseaseMapDashboard"

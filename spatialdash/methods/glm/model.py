@@ -78,8 +78,8 @@ class GLMDetection(AreaModel[GLMResult], MonteCarloModel[GLMResult]):
     --------
     >>> import spatialdash as sd
     >>> model = sd.GLMDetection(sd.datasets.new_york(), covariates=["PCTAGE65P", "PEXPOSURE"], fractpop=0.15)
-    >>> print(model.compare().explained[["n_areas", "explained_away"]].to_string(index=False))
-    0
+    >>> model.compare().explained["explained_away"].tolist()
+    [True]
     """
 
     _dashboard = "spatialdash.methods.glm.dashboard:GLMDashboard"

@@ -92,16 +92,16 @@ class GLMResult(ClusterResult):
             terms = "specified by the analyst"
         if settings["random_effect"]:
             terms += f", with a random intercept by {settings['random_effect']}"
-        around = "every area" if settings["centers"] is None else "the chosen centers"
+        around = "each area" if settings["centers"] is None else "the chosen centers"
         if settings["step"]:
             around = f"the points of a grid with a step of {settings['step']:g} {self.data.distance_unit}"
-        when = ", during runs of consecutive periods," if len(self.periods) else ""
+        when = " during runs of consecutive periods" if len(self.periods) else ""
         return paragraph(
             self,
             _REFERENCES,
             data_sentence(self.data, family.uses_expected),
             f"We used model-based cluster detection (Gómez-Rubio et al. 2019). The baseline was a {family.title} "
-            f"regression {terms}. Candidate clusters were circles around {around}{when} that held less than "
+            f"regression {terms}. Candidate clusters were circles centered on {around}{when}, holding less than "
             f"{ZoneRules.of(self.data, settings).limits_text}. Each was added to the baseline in turn as an indicator.",
             monte_carlo_sentence(
                 self,

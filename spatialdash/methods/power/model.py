@@ -90,7 +90,7 @@ class PowerStudy(SurfaceModel[PowerResult], MonteCarloModel[PowerResult]):
     >>> cases = Uniform(20) + Normal([town], sigma=500, n=10)
     >>> study = sd.PowerStudy(sd.circle(town, radius=5000), cases=cases, controls=Uniform(300), resolution=32)
     >>> print(f"{study.copy(redraw_cases=True).run().power_at(town):.1f}")
-    0
+    1.0
     """
 
     data_name = "window"

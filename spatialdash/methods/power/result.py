@@ -176,7 +176,9 @@ class PowerResult(SurfaceResult):
         elif settings["redraw_cases"]:
             drawn = f"Each had {cases}, and {controls}, both drawn anew in every study."
         else:
-            drawn = f"Each had {controls}. The {cases}, were drawn once and kept, so power is conditional on them."
+            drawn = (
+                f"Each had {cases}, and {controls}. The cases were drawn only once, so power is conditional on them."
+            )
         return paragraph(
             self,
             _REFERENCES,

@@ -211,7 +211,7 @@ class RiskSurface(SurfaceModel[RiskResult], MonteCarloModel[RiskResult]):
     >>> import spatialdash as sd
     >>> result = sd.RiskSurface(sd.datasets.synthetic_points(), resolution=64, n_simulations=99).run()
     >>> result.p_value
-    0
+    0.01
     """
 
     data_name = "points"

@@ -149,7 +149,7 @@ class ScanResult(ClusterResult):
         marked = super().with_alpha(alpha)
         if alpha == self.alpha:
             return marked
-        return replace(marked, _times_in=None, n_redrawn=0, _settings=marked._settings | {"n_redraws": 0})
+        return replace(marked, _times_in=None, n_redrawn=0, _settings=marked.settings | {"n_redraws": 0})
 
     @property
     def _has_minimum(self) -> bool:
@@ -160,10 +160,14 @@ class ScanResult(ClusterResult):
             return "Counts were summed over all periods." if len(self.data.periods) else ""
         step = self._settings["aggregate"]
         longest = min(self._settings["max_duration"] or usual_duration(len(self.periods), step), len(self.periods))
-        text = f"A cluster could last from {math.ceil(self._settings['min_duration'] / step)} to"
+        shortest = math.ceil(self._settings["min_duration"] / step)
+        at_least = f"from {shortest} to " if shortest < longest // step else ""
         if step == 1:
-            return f"{text} {counted(longest, 'period')}."
-        return f"{text} {counted(longest // step, 'step')} of {step} periods, counted back from the last period."
+            return f"A cluster could last {at_least}{counted(longest, 'period')}."
+        return (
+            f"A cluster could last {at_least}{counted(longest // step, 'step')} of {step} periods, counted from the "
+            "end."
+        )
 
     def _shown(self, table: Any) -> Any:
         return family_named(self._settings["family"]).suppressed(table) if self.suppress else table

@@ -111,9 +111,9 @@ class Stone(AreaModel[StoneResult], MonteCarloModel[StoneResult]):
     Examples
     --------
     >>> import spatialdash as sd
-    >>> result = sd.Stone(sd.datasets.north_carolina(), source="37007").run()
-    >>> round(result.statistic, 2), result.p_value
-    (0, 0)
+    >>> result = sd.Stone(sd.datasets.north_carolina(), source="37183").run()  # Wake County
+    >>> round(result.statistic, 2), round(result.p_value, 2)
+    (1.13, 0.36)
     """
 
     _dashboard = "spatialdash.methods.stone.dashboard:StoneDashboard"
