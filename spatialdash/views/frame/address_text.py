@@ -78,7 +78,7 @@ def _plain(value: Any) -> Any:
 def _value(parameter: param.Parameter, plain: Any) -> Any:
     if parameter.name == "crs":
         return _crs(plain)
-    if isinstance(parameter, param.ClassSelector):
+    if getattr(parameter, "class_", None) is sampling.Sampler:
         return _sampler(plain)
     if parameter.name == "window" or (isinstance(parameter, Centers | Coordinates) and isinstance(plain, dict)):
         shapes = shapely.from_wkt(list(plain["shapes"]))
