@@ -1,1 +1,1 @@
-"""From files and frames to checked data. Input is checked here, once."""
+"""Reading files and DataFrames into checked data. All input is checked here, once."""

@@ -1,4 +1,4 @@
-"""Checked counts by area."""
+"""Case counts by area, after they have been checked."""
 
 from collections.abc import Sequence
 from functools import cached_property
@@ -20,26 +20,26 @@ COUNTS = ["cases", "population", "expected"]
 
 
 class AreaData:
-    """Checked counts, one row per area. Make one with `read_areas`.
+    """Checked case counts with one row for each area. Create one with `read_areas`.
 
     Attributes
     ----------
     title, credit : str
-        What the data is, and whom to credit for it.
+        The title of the data set, and the source to credit for it.
     meanings : dict
-        A few words on some of the other columns, for dashboards.
+        Short descriptions of some of the other columns, which dashboards show.
     strata : tuple of str
-        The columns that the counts were broken down by.
+        The columns by which the counts are stratified.
     name_column : str or None
-        The column of names, for sentences and hover text.
+        The column of area names, which summaries and hover text use.
     noun : str
-        What a row is, in a sentence: "area", or "point" for cases and controls.
+        The word for one row in a sentence: "area", or "point" for case-control data.
     boundary : GeoSeries or None
         The study area, if the rows are points.
     warnings : tuple of str
-        What was left out or in doubt when it was read.
+        The warnings that were raised when the data was read.
     cases_only : bool
-        Whether it has no population and no expected counts, and so suits only the permutation scan.
+        Whether the data has neither populations nor expected counts. Only the permutation scan accepts such data.
     """
 
     cases_only = False
@@ -56,8 +56,15 @@ class AreaData:
         strata: tuple[str, ...] = (),
         noun: str = "area",
     ) -> None:
-        self._table, self.name_column, self._rows, self._timed = table, name_column, rows, timed
-        self.title, self.credit, self.warnings, self.strata, self.noun = title, "", warnings, strata, noun
+        self._table = table
+        self._rows = rows
+        self._timed = timed
+        self.name_column = name_column
+        self.title = title
+        self.credit = ""
+        self.warnings = warnings
+        self.strata = strata
+        self.noun = noun
         self.meanings: dict[str, str] = {}
         self.boundary: gpd.GeoSeries | None = None
 
@@ -66,8 +73,8 @@ class AreaData:
         """A copy of the areas: `id`, `cases`, `population`, `expected`, `x`, `y` and the other columns.
 
         The counts are summed over any strata and periods. `population` is NaN when none was given. To change
-        the data, edit the copy and read it again; first drop `expected`, or `x` and `y`, if they were worked
-        out from what you changed.
+        the data, edit the copy and read it again. First drop `expected`, or `x` and `y`, if they were calculated
+        from the columns that you changed.
         """
         return self._table.copy()
 
@@ -80,13 +87,13 @@ class AreaData:
     def cells(self) -> pd.DataFrame:
         """A copy of the counts for each area in each `period`, summed over any strata, with the other columns.
 
-        Where the data has no row, nobody is at risk. With no periods it is `table`, without the shapes.
+        An area and period with no row in the data has nobody at risk. Without periods, this is `table` without shapes.
         """
         return self._cells.copy()
 
     @cached_property
     def placement(self) -> Placement:
-        """How `x` and `y` relate to the shapes."""
+        """The transformation between the coordinates of the shapes and `x` and `y`."""
         return Placement.of(self._table.geometry, self.xy)
 
     @cached_property
@@ -98,7 +105,7 @@ class AreaData:
 
     @property
     def labels(self) -> np.ndarray:
-        """What to call each area in a sentence: its name and id, or its id alone."""
+        """The label of each area in a sentence: its name and id, or its id alone."""
         return self._labels.copy()
 
     @cached_property
@@ -121,7 +128,7 @@ class AreaData:
         Parameters
         ----------
         by_period : bool, default False
-            Look in `cells`, which also has the columns that change over time.
+            Use `cells`, which also has the columns that change over time.
         """
         sheet = self.sheet(by_period=by_period)
         numeric = sheet.frame.select_dtypes(["number", "bool"], exclude="timedelta").columns
@@ -148,33 +155,27 @@ class AreaData:
 
     @property
     def has_polygons(self) -> bool:
-        """Whether any area is more than a point."""
+        """Whether any area has a polygon, and not just a point."""
         return bool((self._table.geom_type != "Point").any())
 
     @property
     def is_standardized(self) -> bool:
-        """Whether the expected counts say more than the population does."""
+        """Whether the expected counts differ from a constant rate times the population, as after standardization."""
         expected, people = self.column("expected"), self.column("population")
         return not np.allclose(expected * people.sum(), people * expected.sum(), rtol=1e-3, atol=0)
 
     @property
     def xy(self) -> np.ndarray:
-        """Rows of (x, y), between which distances are measured."""
+        """The coordinates that distances are measured in, with one row of (x, y) for each area."""
         return np.column_stack([self._table[axis].to_numpy(float) for axis in "xy"])
 
     def metric(self, radius: float | None) -> tuple[np.ndarray, float | None]:
-        """The coordinates by which a scan orders areas, and `radius` as a straight line among them.
-
-        Parameters
-        ----------
-        radius : float or None
-            In `distance_unit`.
-        """
+        """The coordinates in which a scan orders the areas, and `radius` (in `distance_unit`) converted to them."""
         return self.xy, radius
 
     @cached_property
     def distance_unit(self) -> str:
-        """What `x` and `y`, and so a radius, are in: "m", "km", or "map units" where the shapes do not tell."""
+        """The unit of `x`, `y` and any radius: "m", "km", or "map units" if it cannot be told from the shapes."""
         if self._table.crs is not None:
             true = on_local_plane(self._table.geometry).centroid.get_coordinates().to_numpy()
             for unit, meters in (("m", 1), ("km", 1000)):
@@ -184,8 +185,8 @@ class AreaData:
 
     @cached_property
     def touching(self) -> np.ndarray:
-        """Read-only pairs of row numbers, in order and both ways round, of areas that share a point."""
-        # Not by shared corners alone, which would miss a corner that lies on another area's side.
+        """The pairs of areas that touch, as a sorted, read-only array of row numbers with each pair in both orders."""
+        # Comparing vertices alone would miss a vertex that lies on the side of another area.
         shapes = shapely.make_valid(self._table.geometry.to_numpy())
         pairs = shapely.STRtree(shapes).query(shapes, "intersects").T
         pairs = np.unique(pairs[pairs[:, 0] != pairs[:, 1]], axis=0)
@@ -194,7 +195,7 @@ class AreaData:
 
     @property
     def neighbors(self) -> dict[str, list[str]]:
-        """For each id, those of the areas that touch it (queen contiguity). An island has none."""
+        """For each area's id, the ids of the areas that touch it (queen contiguity). An island has none."""
         ids = self.column("id")
         found: dict[str, list[str]] = {id: [] for id in ids}
         for id, other in ids[self.touching]:
@@ -202,31 +203,20 @@ class AreaData:
         return found
 
     def column(self, name: str) -> np.ndarray:
-        """A copy of one column, as an array.
-
-        Parameters
-        ----------
-        name : str
-            A column of `table`.
-        """
+        """A copy of the column `name` of `table`, as an array."""
         return np.array(self._table[name], dtype=object if name == "id" else None)
 
     def by_period(self, name: str) -> np.ndarray:
-        """One kind of count, with a row for each area and a column for each period.
-
-        Parameters
-        ----------
-        name : {"cases", "population", "expected"}
-        """
+        """The counts `name` ("cases", "population" or "expected") as an array of areas by periods."""
         values = self._timed_rows()[name].to_numpy(float)
         return np.bincount(self._cell_of_row, values, len(self) * len(self.periods)).reshape(len(self), -1)
 
     def single_cases(self) -> list[tuple[np.ndarray, np.ndarray]]:
-        """For each stratum of data with periods, the positions of each case's area and of its period."""
+        """For each stratum, two arrays that give the position of each case's area and of its period."""
         rows = self._timed_rows()
         rows = rows[rows["cases"] > 0]
         if (rows["cases"] % 1).any():
-            raise DataError("The permutation family shuffles whole cases, and some counts are fractional. Round them.")
+            raise DataError("The space-time permutation model needs whole counts, but some are fractional. Round them.")
         strata = [part for _, part in rows.groupby(list(self.strata), dropna=False)] if self.strata else [rows]
         return [tuple(np.repeat(self._cells_of(part), part["cases"].astype(int), axis=1)) for part in strata]
 
@@ -245,16 +235,16 @@ class AreaData:
     def sheet(
         self, chosen: np.ndarray | slice = slice(None), needed: Sequence[str] = (), *, by_period: bool = False
     ) -> Sheet:
-        """Rows of `table` in the form that can name a bad value in a message.
+        """Rows of `table`, wrapped so that an error message can name the row and value at fault.
 
         Parameters
         ----------
         chosen : array of bool or slice, optional
-            By default every row.
+            The rows to take. By default, all of them.
         needed : sequence of str, optional
-            Columns that must have one value in each row. One that was lost in summing raises a `DataError`.
+            Columns that must have one value in each row. A column that varies within a row raises a `DataError`.
         by_period : bool, default False
-            Take the rows of `cells`.
+            Take the rows of `cells` instead.
         """
         by_period = by_period and self._timed
         table = self._cells if by_period else self._table
@@ -262,41 +252,26 @@ class AreaData:
         sheet = Sheet(table[chosen], label, row_ids=table["id"].to_numpy(object)[chosen])
         for name in needed:
             if not sheet.matches(name) and self._rows is not None and name in self._rows:
+                unit = "area and period" if by_period else "area"
                 raise DataError(
-                    f"The column {name!r} differs between the rows of one area{' and period' * by_period}, whose "
-                    "counts are summed. Give each area one value, such as its mean."
+                    f"The column {name!r} differs between the rows of one {unit}, whose counts are summed. Give each "
+                    "area one value, such as its mean."
                 )
         return sheet
 
     def covariate(self, name: str) -> np.ndarray:
-        """A column as finite numbers, or a `DataError` that names the rows that are not.
-
-        Parameters
-        ----------
-        name : str
-            A column of `table`.
-        """
+        """The column `name` as finite numbers. Raises a `DataError` that names the rows with any other value."""
         sheet = self.sheet()
         return sheet.numbers(str(sheet.find("a covariate", name)))
 
     def size_column(self, size_by: str | None) -> str:
-        """`size_by`, or for None the first of "population" and "expected" that the data has.
-
-        Parameters
-        ----------
-        size_by : {"population", "expected"} or None
-        """
+        """The column that measures a zone's size: `size_by`, or by default "population", or else "expected"."""
         if size_by == "population" and not self.has_population:
             raise DataError("The data has no population. Use size_by='expected', or read it with population=.")
         return size_by or ("population" if self.has_population else "expected")
 
     def size(self, size_by: str | None) -> np.ndarray:
-        """Each area's value of `size_column`.
-
-        Parameters
-        ----------
-        size_by : {"population", "expected"} or None
-        """
+        """Each area's value in the column that `size_column` chooses for `size_by`."""
         return self.column(self.size_column(size_by))
 
     @cached_property

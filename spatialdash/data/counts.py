@@ -14,7 +14,7 @@ from .limits import limits
 from .shaping.breakdown import Breakdown, break_down, doubt_sums
 from .shaping.places import join_shapes, locate
 from .shaping.rates import Rates, expected_counts, expected_from_cases
-from .shaping.tables import Tables
+from .shaping.tables import Tables, no_cases_error
 from .sheet import USUAL_NAMES, Sheet
 
 
@@ -49,57 +49,59 @@ def read_areas(
     sheet: str | None = None,
     layer: str | None = None,
 ) -> AreaData:
-    """Read and check counts by area. A column that is not named is found by its usual names.
+    """Read and check case counts by area, or a line list to be counted into areas.
+
+    A column that you do not name is recognized by its usual names.
 
     Parameters
     ----------
     source : path or DataFrame
-        A table with a row for each area, for each area, stratum and period, or for each case: delimited text, Excel,
-        Parquet, DBF, any file of shapes, or a (Geo)DataFrame.
+        A table with one row for each area, or for each area, stratum and period, or a line list with one row for
+        each case. It may be delimited text, Excel, Parquet, DBF, any file of shapes, or a (Geo)DataFrame.
     geometry : path or GeoDataFrame, optional
         Shapes for the areas, matched by id: a zipped shapefile, GeoPackage, GeoJSON or GeoParquet. Its other columns
         are kept too.
     id : str, optional
-        The column of ids, which are read as text. With none, the rows' numbers serve.
+        The column of area ids, which are read as text. Without one, the row numbers are used.
     cases : str, optional
         The column of observed counts.
     population, expected : str, optional
-        The columns of people at risk and of expected counts. With no `expected`, every area is expected to have
-        the overall rate of each stratum. With neither, name the `time`: such data suits only the permutation scan.
-        A file or a frame as `population` is taken for `population_table`.
+        The columns of the population at risk and of expected counts. Without `expected`, the expected counts come
+        from the overall rate in each stratum. Without either, name the `time` column; only the permutation scan
+        accepts such data. A file or DataFrame given as `population` is treated as `population_table`.
     strata : str or list of str, optional
         Columns such as age and sex, by which the expected counts are indirectly standardized.
     rates : path, DataFrame, Series or float, optional
         Reference rates to use in place of the data's own: a table with the `strata` columns and either `rate`,
         or `cases` and `population`. They must cover the same length of time as a row of counts.
     rates_per : float, default 1
-        How many people a `rate` is for, such as 100_000.
+        The number of people that a `rate` refers to, such as 100_000.
     time : str, optional
         The column of periods: years or other whole numbers, months (2020-03), quarters (2020Q1) or dates.
     name : str, optional
-        The column of names, for sentences and hover text.
+        The column of area names, which summaries and hover text use.
     x, y : str, optional
-        Columns of planar coordinates, taken as they are.
+        Columns of planar coordinates, which are used without projection.
     lon, lat : str, optional
-        Columns of degrees, which are projected to meters. With neither pair, centroids serve.
+        Columns of longitude and latitude, which are projected to meters. Without either pair, centroids are used.
     crs : optional
-        The coordinate system of shapes or coordinates that carry none, such as "EPSG:32618".
+        The coordinate system of shapes or coordinates that do not state one, such as "EPSG:32618".
     geometry_id : str, optional
-        The geometry's column of ids. By default the one that is called like `id`, or that holds the same ids.
+        The geometry's column of ids. By default, the column that has the same name as `id` or holds the same ids.
     population_table : path or DataFrame, optional
         The population, by id and any strata and periods, if it is not in `source` or in the geometry.
     per_case : bool, optional
-        Whether each row is one case, with the `id` of its area or with coordinates. By default it is, with a warning,
-        if there is no column of cases and the rows repeat or are places.
+        Whether the table is a line list, in which each row is one case with the `id` of its area or with coordinates.
+        By default this is assumed, with a warning, if there is no column of cases and the rows repeat or are places.
     time_unit : {"day", "week", "month", "quarter", "year"}, optional
-        The periods that the dates of single cases are counted into.
+        The length of the periods into which the dates of a line list are grouped.
     interpolate : bool, default False
-        Whether the population table is of censuses. The population is then linear between them, and level outside.
+        Whether the population table holds censuses. The population is linear between them and constant outside them.
     skip_unknown, skip_unmatched : bool, default False
         Leave out, with a warning, rows whose count is blank or suppressed, and rows whose id has no shape.
     encoding, decimal, dayfirst, sheet, layer : optional
-        For a file that leaves it open: its encoding, its decimal mark, whether 03/04 is in April, the workbook's
-        sheet and the geometry's layer. The error says when one is needed.
+        Needed only if a file is ambiguous, in which case the error message asks for them: the text encoding, the
+        decimal mark, whether 03/04 means 3 April, the sheet of a workbook and the layer of a geometry file.
 
     Returns
     -------
@@ -108,43 +110,58 @@ def read_areas(
     Raises
     ------
     DataError
-        For a missing, negative or non-numeric count, a repeated id, or an area with no place. The message
+        For a missing, negative or non-numeric count, a repeated id, or an area with no location. The message
         names the file, column, row and value.
 
     Warns
     -----
     DataWarning
-        When a shape has no row and is left out, or when something looks wrong but could be right.
+        When a shape has no row of counts and is left out, or when something looks wrong but could be right.
+
+    See Also
+    --------
+    read_points : Read the locations of individual cases and controls.
+    read_satscan : Read a SaTScan project.
 
     References
     ----------
     Breslow and Day (1987), Statistical Methods in Cancer Research, volume 2. IARC.
+
+    Examples
+    --------
+    >>> import spatialdash as sd
+    >>> import pandas as pd
+    >>> counts = pd.DataFrame({"id": ["a", "b"], "cases": [5, 3], "pop": [100, 300], "x": [0, 1], "y": [0, 0]})
+    >>> areas = sd.read_areas(counts, population="pop")
+    >>> areas.table["expected"].tolist()
+    [2.0, 6.0]
     """
     notes: list[str] = []
     if is_table(population):
         population, population_table = None, population
     if any(name is not None and not isinstance(name, str | int) for name in (id, cases, population, expected, time)):
-        raise DataError("id, cases, population, expected and time are each the name of one column.")
+        raise DataError("id, cases, population, expected and time must each be the name of one column.")
     hints = Hints(encoding, decimal, dayfirst, sheet, layer)
     names: dict[str, Any] = {"cases": cases, "population": population, "expected": expected}
     places = {"x": x, "y": y, "lon": lon, "lat": lat}
     columns_of_strata = [strata] if isinstance(strata, str) else [] if strata is None else list(strata)
-    tables = Tables(
-        open_source(source, "table", hints, notes), names, places, columns_of_strata, time, notes, interpolate
-    )
+    main = open_source(source, "table", hints, notes)
+    tables = Tables(main, names, places, columns_of_strata, time, notes, crs, interpolate, skip_unknown, skip_unmatched)
     for role, other in (("geometry", geometry), ("population table", population_table)):
         if other is not None:
             tables.add(role, open_source(other, role, hints.for_others, notes))
-    tables.combine(id, geometry_id, per_case, time_unit, crs, skip_unknown=skip_unknown, skip_unmatched=skip_unmatched)
-    main, id_column, names, places = tables.main, tables.id_column, tables.names, tables.places
-    parts = break_down(main, id_column, columns_of_strata, tables.time, names, notes)
+    tables.combine(id, geometry_id, per_case, time_unit)
+    main, id_column = tables.main, tables.id_column
+    parts = break_down(main, id_column, columns_of_strata, tables.time, tables.names, notes)
     limits.check("areas", len(main.frame) if id_column is None else len(set(main.text(id_column))), main.label)
     if tables.cases_only and rates is None:
-        counted, keys = main.numbers("cases"), (main.text(str(id_column)), np.asarray(parts.periods))
-        margins = expected_from_cases(counted, *keys, list(parts.strata.values()))
-        counts, used = {"cases": counted, "population": np.nan * counted, "expected": margins}, ["cases"]
+        observed = main.numbers("cases")
+        cell_keys = main.text(str(id_column)), np.asarray(parts.periods)
+        margins = expected_from_cases(observed, *cell_keys, list(parts.strata.values()))
+        counts = {"cases": observed, "population": np.nan * observed, "expected": margins}
+        used = ["cases"]
     else:
-        counts, used = _counts(parts, names, rates is not None, notes)
+        counts, used = _counts(parts, tables.names, rates is not None, notes)
         doubt_sums(parts, counts, notes)
     if "expected" not in counts:
         counts["expected"] = expected_counts(
@@ -152,10 +169,10 @@ def read_areas(
         )
     taken = {id_column, parts.time, *used}
 
-    sheets = [parts.by_area(places, name)]
+    sheets = [parts.by_area(tables.places, name)]
     if tables.shapes is not None:
         sheets.append(join_shapes(sheets[0], tables.shapes, tables.shapes_key, notes))
-    xy, shapes = locate(sheets, places, tables.crs, notes, taken=taken)
+    xy, shapes = locate(sheets, tables.places, tables.crs, notes, taken=taken)
     ids = pd.Series(parts.sheet.row_ids if id_column is not None else _row_numbers(main), dtype=str)
     rows = pd.DataFrame({"id": ids, **({} if parts.periods is None else {"period": parts.periods}), **counts})
     columns = dict(rows.groupby("id", sort=False)[COUNTS].sum(min_count=1).reset_index())
@@ -189,41 +206,39 @@ def _name_column(table: pd.DataFrame, name: str | None) -> str | None:
     except DataError:
         if name is not None:
             raise
-        return None  # several fit, and ids will do as well
+        return None  # several columns could hold the names, so the ids are used instead
 
 
 def _counts(
     parts: Breakdown, names: dict[str, str | None], has_rates: bool, notes: list[str]
 ) -> tuple[dict[str, np.ndarray], list[str]]:
-    """Each row's cases, population and any expected count that it gives, and the columns that they came from."""
-    sheet, columns = parts.sheet, {}
+    """Each row's cases, population and expected count (if given), and the columns that they came from."""
+    sheet = parts.sheet
+    columns = {}
     for role, name in names.items():
         column = sheet.find(role, name)
-        # A column that was only guessed gives way when it is named for another role, or is wholly empty.
+        # A guessed column is not used if the user named it for another role, or if it is empty.
         taken = column is not None and any(column in sheet.matches(n) for n in names.values() if n is not None)
         if column is not None and (name is not None or not (taken or (sheet.text(column) == "").all())):
             columns[role] = column
     if "cases" not in columns:
         if any(map(sheet.matches, USUAL_NAMES["group"])):
             raise DataError(
-                f"{sheet.label} has no column of cases. Name it with cases=. If it is of cases and controls, read it "
-                "as points, with group=."
+                f"{sheet.label} has no column of cases. Name it with cases=. If its rows are cases and controls, read "
+                "it as points, with group=."
             )
-        raise DataError(
-            f"{sheet.label} has no column of cases. Name it with cases=, or pass per_case=True if each row is one. "
-            f"{sheet.choices()}"
-        )
+        raise no_cases_error(sheet)
     if len(columns) == 1:
         raise DataError(
-            f"{sheet.label} has no population or expected counts. Name one with population= or expected=, or "
-            "give a population_table=. For cases alone, name their dates with time=. " + sheet.choices()
+            f"{sheet.label} has no population or expected counts. Name that column with population= or expected=, or "
+            f"give a population_table=. If you have only cases, name their dates with time=. {sheet.choices()}"
         )
     if has_rates and ("population" not in columns or names["expected"] is not None):
         raise DataError("rates= turns a population into expected counts. Pass population=, and leave expected= out.")
     if (has_rates or parts.strata) and {"population", "expected"} <= set(columns) and names["expected"] is None:
         notes.append(
-            f"{sheet.label}: the expected counts were worked out anew, and the column {columns.pop('expected')!r} "
-            "was not used. To use it, name it with expected=."
+            f"{sheet.label}: the expected counts were calculated by indirect standardization, and the column "
+            f"{columns.pop('expected')!r} was not used. To use it, name it with expected=."
         )
     values = {
         role: sheet.numbers(column, negative=False, whole=role != "expected", offer=" with skip_unknown=True")
@@ -231,8 +246,8 @@ def _counts(
     }
     cases = values["cases"]
     for role in [role for role in columns if role != "cases"]:
-        way_out = f"Correct it, merge {'the row with another' if parts.columns else 'the area with a neighbor'}"
-        way_out += ", or leave it out."
+        merge = "the row with another" if parts.columns else "the area with a neighbor"
+        way_out = f"Correct it, merge {merge}, or leave it out."
         sheet.refuse((values[role] == 0) & (cases > 0), columns[role], "there are cases but it is 0", way_out)
         tiny = (values[role] > 0) & (values[role] < 1e-100)
         sheet.refuse(tiny, columns[role], "the value is too small", "Correct it.")
@@ -248,13 +263,14 @@ def _counts(
 
 
 def _other_columns(sheets: list[Sheet], used: set[str | None], own: dict[str, Any]) -> dict[str, pd.Series]:
-    """The columns that have no role. One whose name is taken by different values is kept under another."""
+    """The columns that have no role. If one has the name of a result column but other values, it is renamed."""
     others: dict[str, pd.Series] = {}
     for sheet in sheets:
         for column in sheet.frame.columns:
             if column in used or sheet.frame[column].dtype == "geometry":
                 continue
-            values, label = sheet.typed(column).reset_index(drop=True), str(column)
+            values = sheet.typed(column).reset_index(drop=True)
+            label = str(column)
             if label in own or label == "geometry":
                 if values.isna().all() or (label in own and list(values) == list(own[label])):
                     continue

@@ -1,4 +1,4 @@
-"""Covariates as the columns of a regression."""
+"""Turning covariates into the design matrix of a regression."""
 
 from collections.abc import Sequence
 
@@ -13,15 +13,13 @@ _NOT_AVAILABLE = ["NA", "N/A", "n/a", "#N/A", "NaN", "nan", "NULL", "null", "."]
 
 
 def design_matrix(sheet: Sheet, covariates: Sequence[str]) -> pd.DataFrame:
-    """An intercept and the `covariates`, for each row. A category has a column for each level but its first."""
+    """An intercept and the `covariates`. A categorical covariate has a column for each level except the first."""
     names, columns = ["Intercept"], [np.ones(len(sheet.frame))]
     owners: list[str] = []
     for covariate in covariates:
         column = str(sheet.find("a covariate", covariate))
         if column == "cases" or (column == "id" and pd.Index(sheet.row_ids).is_unique):
-            raise DataError(
-                f"The column {column!r} cannot be a covariate, as it would explain every count. Leave it out."
-            )
+            raise DataError(f"The column {column!r} cannot be a covariate: it would explain every count. Leave it out.")
         terms = _terms(sheet, column)
         if not terms or any(np.ptp(values) == 0 for values in terms.values()):
             raise DataError(f"The covariate {covariate!r} is the same in every area. Leave it out.")
@@ -44,7 +42,7 @@ def design_matrix(sheet: Sheet, covariates: Sequence[str]) -> pd.DataFrame:
 
 
 def is_category(sheet: Sheet, column: str) -> bool:
-    """Whether a column holds labels. Numbers with a few words among them are numbers with bad cells."""
+    """Whether a column is categorical. Numbers with a few words among them count as numeric, with invalid cells."""
     cells = sheet.frame[column]
     if isinstance(cells.dtype, pd.CategoricalDtype) or column == "id":
         return True
@@ -52,7 +50,7 @@ def is_category(sheet: Sheet, column: str) -> bool:
         return False
     texts = pd.Series(sheet.text(column), dtype=object)
     texts = texts[texts != ""]
-    # Looser than what is read as a number, so that "1,5" and "12%" are refused and not taken as labels.
+    # This is looser than our parsing of numbers, so that "1,5" and "12%" are refused and not treated as levels.
     numeric = texts.str.fullmatch(r"[<>$+-]?\s*[\d.,]*\d[\d.,]*(?:[eE][+-]?\d+)?\s*%?")
     return bool(texts.str.fullmatch(r"0\d+").any() or numeric.sum() < len(texts) / 2)
 
@@ -69,7 +67,7 @@ def _terms(sheet: Sheet, column: str) -> dict[str, np.ndarray]:
 
 
 def levels(sheet: Sheet, column: str) -> list[str]:
-    """The labels that occur, in a pandas category's own order or else alphabetically."""
+    """The levels that occur, in the order of a pandas categorical, or otherwise alphabetically."""
     cells, labels = sheet.frame[column], sheet.text(column)
     order = np.argsort(cells.cat.codes.to_numpy() if isinstance(cells.dtype, pd.CategoricalDtype) else labels)
     return [label for label in pd.unique(labels[order]) if label]

@@ -1,4 +1,4 @@
-"""Files that are fetched once, checked and kept."""
+"""Data files that are downloaded once, verified and cached."""
 
 import hashlib
 import os
@@ -18,24 +18,25 @@ _FILES = {
 
 
 def _kept_at(name: str) -> Path:
-    """Where a file is, or will be: in the folder SPATIALDASH_DATA, or else in the user's cache."""
+    """The path of a cached file: in the folder SPATIALDASH_DATA, or otherwise in the user's cache."""
     import pooch  # here, as it loads an HTTP client that nothing else needs
 
     return Path(os.environ.get("SPATIALDASH_DATA") or pooch.os_cache("spatialdash")).expanduser() / name
 
 
 def is_kept(name: str) -> bool:
-    """Whether the file is here, with the right checksum."""
+    """Whether the file is in the cache and has the right checksum."""
     path = _kept_at(name)
     return path.is_file() and hashlib.sha256(path.read_bytes()).hexdigest() == _FILES[name][1]
 
 
 def fetch(name: str) -> Path:
-    """The checked file. If it is not here yet, it comes from its repository, or from SPATIALDASH_DATA_URL."""
+    """The path of the verified file, downloaded if needed from its repository or from SPATIALDASH_DATA_URL."""
     import pooch
 
     repository, checksum = _FILES[name]
-    path, url = _kept_at(name), f"{os.environ.get('SPATIALDASH_DATA_URL', '').rstrip('/') or repository}/{name}"
+    path = _kept_at(name)
+    url = f"{os.environ.get('SPATIALDASH_DATA_URL', '').rstrip('/') or repository}/{name}"
     by_hand = f"Download {url} (SHA-256 {checksum}) and save it as {path}. SPATIALDASH_DATA chooses another folder."
     if path.is_file():  # checked here, as pooch would overwrite a file that differs
         if not is_kept(name):
@@ -44,9 +45,7 @@ def fetch(name: str) -> Path:
     try:
         pooch.retrieve(url, f"sha256:{checksum}", name, path.parent, downloader=pooch.HTTPDownloader(timeout=20))
     except OSError as error:
-        raise DataError(
-            f"{name} is not on this computer, and could not be fetched and kept ({type(error).__name__}). {by_hand}"
-        ) from error
+        raise DataError(f"{name} could not be downloaded and saved ({type(error).__name__}). {by_hand}") from error
     except ValueError as error:
-        raise DataError(f"What came for {name} has the wrong checksum, and was not kept. {by_hand}") from error
+        raise DataError(f"The download of {name} has the wrong checksum, and was discarded. {by_hand}") from error
     return path

@@ -1,4 +1,4 @@
-"""What is raised when data is bad, and what is said when it is doubtful."""
+"""The error for unusable data, and the warning for doubtful data."""
 
 import warnings
 from collections.abc import Iterable, Iterator
@@ -9,22 +9,22 @@ _silent = ContextVar("silent", default=False)
 
 
 class DataError(ValueError):
-    """The data cannot be used. The message names the cause and the way out."""
+    """The data cannot be used. The message says what is wrong and how to correct it."""
 
 
 class DataWarning(UserWarning):
-    """Something in the data was left out, repaired or is in doubt."""
+    """Part of the data was left out or repaired, or looks doubtful."""
 
 
 def warn(messages: Iterable[str], depth: int = 0) -> None:
-    """Raise a `DataWarning` for each message, pointing at the line that called our caller, or `depth` further up."""
+    """Issue a `DataWarning` for each message, attributed to the caller's caller or to `depth` frames above that."""
     for message in () if _silent.get() else messages:
         warnings.warn(message, DataWarning, stacklevel=3 + depth)
 
 
 @contextmanager
 def silently() -> Iterator[None]:
-    """Raise no `DataWarning` on this thread. It is for callers that show the data's `warnings` themselves."""
+    """Turn off `DataWarning` on this thread, for callers that display the data's `warnings` themselves."""
     token = _silent.set(True)
     try:
         yield

@@ -1,4 +1,4 @@
-"""How much is read at most. Each limit is checked before the memory is taken."""
+"""Limits on the size of the input. Each is checked before the memory is allocated."""
 
 import os
 from dataclasses import dataclass, fields
@@ -8,7 +8,7 @@ from .errors import DataError
 
 @dataclass(slots=True)
 class Limits:
-    """How much is read at most.
+    """The largest input that spatialdash will read.
 
     Raise a limit on `spatialdash.limits`, or with an environment variable such as SPATIALDASH_MAX_ROWS.
 
@@ -28,11 +28,11 @@ class Limits:
     rows: float = 5_000_000
 
     def check(self, name: str, amount: float, what: str) -> None:
-        """Refuse an `amount` that is past the limit of this `name`. `what` is the thing that is too large."""
+        """Raise a `DataError` if `amount` exceeds the limit called `name`. `what` names the input in the message."""
         if amount > (limit := getattr(self, name)):
             unit = {"upload_mb": "MB for an upload", "unpacked_mb": "MB unpacked"}.get(name, name)
             raise DataError(
-                f"{what} is past the limit of {limit:,.10g} {unit}. Use a part of it, or raise the limit with the "
+                f"{what} is past the limit of {limit:,.10g} {unit}. Use less data, or raise the limit with the "
                 f"environment variable SPATIALDASH_MAX_{name.upper()} or with spatialdash.limits.{name}."
             )
 

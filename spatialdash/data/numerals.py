@@ -1,4 +1,4 @@
-"""Numbers as people write them: with a decimal point or comma, and with marks between the thousands."""
+"""Parsing numbers written with a decimal point or comma, and with thousands separators."""
 
 import re
 import unicodedata
@@ -16,7 +16,7 @@ _PATTERNS = {".": _pattern(".", ","), ",": _pattern(",", ".")}
 
 
 def readings(text: str) -> dict[str, float]:
-    """The number that `text` is with each decimal mark under which it is one."""
+    """For each decimal mark with which `text` is a valid number, that number."""
     if not text.isascii():
         if any(unicodedata.category(letter) == "No" for letter in text):  # a footnote's ¹ is no digit
             return {}
@@ -31,21 +31,21 @@ def readings(text: str) -> dict[str, float]:
 
 
 def shown_marks(found: Iterable[dict[str, float]]) -> set[str]:
-    """The decimal marks that some of these `readings` can only be read with."""
+    """The decimal marks for which some of these `readings` have no alternative."""
     return {mark for reading in found if len(reading) == 1 for mark in reading}
 
 
 def is_ambiguous(reading: dict[str, float]) -> bool:
-    """Whether the decimal mark changes it, as with 1,234."""
+    """Whether the number depends on the decimal mark, as 1,234 does."""
     return len(set(reading.values())) > 1
 
 
 def likely_mark(found: list[dict[str, float]], delimiter: str | None, *, whole: bool) -> str | None:
-    """The decimal mark of an ambiguous column, as far as the delimiter tells, or its being of `whole` numbers."""
+    """The likely decimal mark of an ambiguous column, judged by the delimiter and by whether it must be `whole`."""
     doubtful = [reading for reading in found if is_ambiguous(reading)]
     has_comma = any(abs(reading["."]) > abs(reading[","]) for reading in doubtful)
     plain = [reading["."] for reading in found if len(reading) == 2 and not is_ambiguous(reading)]
-    # Beside 987, a count of 1,234 is in the thousands.
+    # In a column of counts that also has 987, the comma in 1,234 separates thousands.
     if whole and plain and max(plain) < 1000:
         return "." if has_comma else "," if delimiter == ";" else None
     if delimiter == "," or not (has_comma or whole or delimiter == ";"):

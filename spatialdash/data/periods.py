@@ -10,10 +10,13 @@ from .limits import limits
 from .phrases import listing
 from .sheet import Sheet
 
-_YEAR, _MONTH = r"(?P<y>(?:1[89]|2[01])\d\d)", r"(?P<m>0[1-9]|1[0-2])"
-_Y, _SHORT_Y, _NAME = r"(?P<y>\d{4})", r"(?P<y>\d{4}|\d\d)", r"(?P<m>[a-z]{3,9})\.?"
+_YEAR = r"(?P<y>(?:1[89]|2[01])\d\d)"
+_MONTH = r"(?P<m>0[1-9]|1[0-2])"
+_Y = r"(?P<y>\d{4})"
+_SHORT_Y = r"(?P<y>\d{4}|\d\d)"
+_NAME = r"(?P<m>[a-z]{3,9})\.?"
 _TIME = r"(?:[ t]\d\d?:\d\d[\d:.]*\s*(?:[ap]m|z|[+-][\d:]+)?)?"
-# In order, so that 202003 is a month before it is a number. Each has a pandas frequency, or None for numbers.
+# Tried in order, so 202003 is read as a month and not a number. Each has a pandas frequency, or None for numbers.
 _SPELLINGS = (
     (rf"{_YEAR}{_MONTH}(?P<d>[0-3]\d)", "D"),
     (rf"{_YEAR}{_MONTH}", "M"),
@@ -31,19 +34,20 @@ _SPELLINGS = (
 )
 _MONTHS = "january february march april may june july august september october november december"
 _WAY_OUT = "Write them as years or other whole numbers, or all like 2020Q1, 2020-03 or 2020-03-31."
-# The days that spreadsheets count from, and the range of those counts from 1954 to 2091.
-_EPOCH, _SERIALS = pd.Timestamp(1899, 12, 30), range(20_000, 70_000)
+_EPOCH = pd.Timestamp(1899, 12, 30)  # the day from which spreadsheets count dates
+_SERIALS = range(20_000, 70_000)  # their day numbers from 1954 to 2091
 
 
 def read_periods(sheet: Sheet, column: str, notes: list[str]) -> pd.Index:
-    """Each row's period, or a `DataError` that names the rows that have none. A time of day does not count."""
-    cells, place = sheet.text(column), f"{sheet.label}, column {column!r}"
+    """Each row's period, ignoring any time of day. Raises a `DataError` that names the rows without a valid one."""
+    cells = sheet.text(column)
+    place = f"{sheet.label}, column {column!r}"
     sheet.refuse(cells == "", column, "the period is missing", "Fill it in, or leave those rows out.")
     codes, texts = pd.factorize(pd.Series(cells, dtype=object))
     spellings: tuple[tuple[str, str | None], ...] = _SPELLINGS[2:] if "week" in str(column).casefold() else _SPELLINGS
     if _are_spans(texts):
         spellings = ((rf"{_Y}.+", None),)
-        notes.append(f"{place}: {texts[0]!r} is read as a span of years, and goes by its first.")
+        notes.append(f"{place}: {texts[0]!r} is read as a span of years, and is labeled by its first year.")
     matches = [[re.fullmatch(pattern, text.lower(), re.ASCII) for text in texts] for pattern, _ in spellings]
     frequency = spellings[max(range(len(matches)), key=lambda k: sum(map(bool, matches[k])))][1]
     alike = [found for found, (_, kind) in zip(matches, spellings, strict=True) if kind == frequency]
@@ -59,22 +63,22 @@ def read_periods(sheet: Sheet, column: str, notes: list[str]) -> pd.Index:
         notes.append(f"{place}: {texts[0]} is read as a spreadsheet's number for the date {period_text(periods[0])}.")
     if gaps := _gaps(periods.unique().sort_values()):
         notes.append(
-            f"{place}: there are no rows between {listing(gaps)}. That time counts as not observed, and a cluster "
+            f"{place}: there are no rows between {listing(gaps)}. That time is treated as unobserved, and a cluster "
             "may span it. If it had no cases, give it rows with 0."
         )
     return periods[codes]
 
 
 def _day_comes_first(fields: list[dict[str, str]], sheet: Sheet, column: str, codes: np.ndarray) -> bool:
-    """In dates like 03/04/2020. One that can be read only one way decides, and so do points between the parts."""
+    """Whether the day comes first in dates like 03/04/2020. An unambiguous date decides it, as do dots."""
     a, b = (np.array([int(parts.get(key, 0)) for parts in fields]) for key in "ab")
     if sheet.dayfirst is not None:
         return sheet.dayfirst
     if max(a.max(), b.max()) > 12:
         return bool((a > 12).sum() > (b > 12).sum())
     doubtful = (a != b) & np.array([parts.get("mark") != "." for parts in fields])
-    way_out = "Nothing in the file tells which. Pass dayfirst=True or dayfirst=False."
-    sheet.refuse(doubtful[codes], column, "the day could come first or the month", way_out)
+    way_out = "The file does not show which. Pass dayfirst=True or dayfirst=False."
+    sheet.refuse(doubtful[codes], column, "either the day or the month could come first", way_out)
     return True
 
 
@@ -104,7 +108,7 @@ def between(periods: pd.Index, start: object, end: object) -> np.ndarray:
 
 
 def evenly(periods: pd.Index) -> pd.Index:
-    """From the first of `periods` to the last, in the longest steps that miss none."""
+    """Evenly spaced periods from the first of `periods` to the last, with the longest step that includes them all."""
     distinct = periods.unique().sort_values()
     counted = _countable(distinct)
     numbers = counted.asi8 if isinstance(counted, pd.PeriodIndex) else counted.to_numpy()
@@ -120,17 +124,15 @@ def evenly(periods: pd.Index) -> pd.Index:
 
 
 def period_text(period: object) -> str:
-    """A period as a person writes it."""
     return str(period.date() if isinstance(period, pd.Timestamp) else period)
 
 
 def span_text(start: object, end: object) -> str:
-    """A run of periods."""
     return period_text(start) if start == end else f"{period_text(start)} to {period_text(end)}"
 
 
 def _are_spans(texts: pd.Index) -> bool:
-    """Whether they are like 2008-09, 2009-10: equally long runs of years, and not months."""
+    """Whether the texts are spans of years of equal length, such as 2008-09 and 2009-10, rather than months."""
     years = pd.Series(texts).str.extract(r"^(\d{4})[-–/](?:\d\d)?(\d\d)$").astype(float)
     return len(texts) > 1 and bool(years.notna().all(axis=None)) and ((years[1] - years[0]) % 100).nunique() == 1
 
@@ -141,7 +143,7 @@ def _period(parts: dict[str, str], frequency: str | None, dayfirst: bool) -> obj
     year = int(parts["y"])
     if frequency is None:
         return year
-    if len(parts["y"]) == 2:  # as spreadsheets have it
+    if len(parts["y"]) == 2:  # a two-digit year
         year += 1900 if year >= 50 else 2000
     if "a" in parts:
         parts = parts | dict(zip("dm" if dayfirst else "md", (parts["a"], parts["b"]), strict=True))
@@ -159,14 +161,14 @@ def _period(parts: dict[str, str], frequency: str | None, dayfirst: bool) -> obj
 
 
 def _countable(periods: pd.Index) -> pd.Index:
-    """Dates as days, or as months if they stand for those."""
+    """Convert dates to daily periods, or to monthly periods if each date stands for a month."""
     if not isinstance(periods, pd.DatetimeIndex):
         return periods
     return periods.to_period("M" if periods.day.nunique() == 1 or periods.is_month_end.all() else "D")
 
 
 def _gaps(periods: pd.Index) -> list[str]:
-    """Neighboring periods that lie further apart than the nearest two."""
+    """The pairs of consecutive periods that are further apart than the closest pair."""
     counted = _countable(periods)
     steps = np.diff(counted.asi8 if isinstance(counted, pd.PeriodIndex) else counted)
     after = np.flatnonzero(steps > min(steps, default=0))

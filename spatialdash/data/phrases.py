@@ -1,7 +1,7 @@
-"""Numbers and lists as they stand in a message or a finding."""
+"""Formatting numbers and lists for messages and summaries."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 _MOST_LISTED = 5
 
@@ -10,6 +10,10 @@ def listing(items: Sequence[object], total: int | None = None, most: int = _MOST
     """The first few of `items`, and how many more there are."""
     rest = (len(items) if total is None else total) - most
     return ", ".join(map(str, items[:most])) + (f" and {rest:,} more" if rest > 0 else "")
+
+
+def quoted(items: Iterable[object], most: int = _MOST_LISTED) -> str:
+    return listing([repr(item) for item in items], most=most)
 
 
 def counted(number: float, noun: str) -> str:

@@ -1,4 +1,4 @@
-"""Between a place on the Earth or on a map, and the `x` and `y` that distances are measured in."""
+"""Converting between map locations and the `x` and `y` in which distances are measured."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -22,7 +22,7 @@ class Placement:
 
     @classmethod
     def of(cls, shapes: gpd.GeoSeries, xy: np.ndarray) -> "Placement":
-        """The simplest relation that fits about as well as any."""
+        """Find the simplest transformation that fits the centroids about as well as any other."""
         tried = []
         for plane in [shapes, *([on_local_plane(shapes)] if shapes.crs else [])]:
             centroids = gpd.GeoSeries(plane.to_numpy()).centroid.get_coordinates().to_numpy()
@@ -37,10 +37,9 @@ class Placement:
         return min(tried, key=lambda pair: pair[0])[1]
 
     def to_xy(self, points: gpd.GeoSeries) -> np.ndarray:
-        """Rows of (x, y). Points with no CRS are in the shapes' coordinates."""
+        """The points as rows of (x, y). Points with no CRS are assumed to be in the coordinates of the shapes."""
         points = points.to_crs(self.crs) if self.crs and as_crs(points.crs) else points
         return points.get_coordinates().to_numpy() @ self.matrix + self.shift
 
     def from_xy(self, xy: np.ndarray) -> gpd.GeoSeries:
-        """The points at these rows of (x, y)."""
         return gpd.GeoSeries.from_xy(*((xy - self.shift) @ np.linalg.pinv(self.matrix)).T, crs=self.crs)

@@ -1,4 +1,4 @@
-"""Cases and controls as points."""
+"""Reading the locations of cases and controls."""
 
 import os
 import re
@@ -15,27 +15,27 @@ import shapely
 from .areas import AreaData
 from .errors import DataError, warn
 from .formats.files import Hints, Source, open_source
-from .phrases import counted, listing
+from .phrases import counted, quoted
 from .projection import as_crs, plane_for
 from .shaping.cleaning import without_totals
 from .shaping.places import locate
 from .sheet import Sheet, as_text
 from .window import Window, WindowSource, read_window, window_shapes
 
-# Pairs of labels that need no explaining, the case's first.
+# Pairs of labels that are recognized without `case=`. The label of the cases comes first.
 _PLAIN_LABELS = (("case", "control"), ("cases", "controls"), ("1", "0"), ("true", "false"), ("yes", "no"))
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class PointData:
-    """Checked case and control locations in a window. Make one with `read_points`.
+    """Checked locations of cases and controls within a study window. Create one with `read_points`.
 
     Attributes
     ----------
     window : Window
     title : str
     warnings : tuple of str
-        What was left out or in doubt when it was read.
+        The warnings that were raised when the data was read.
     """
 
     _xy: np.ndarray
@@ -64,9 +64,9 @@ class PointData:
 
     @cached_property
     def as_areas(self) -> AreaData:
-        """Each point as an area of one person, which is how a binomial scan sees it.
+        """Each point as an area with a population of one, which is the form that the Bernoulli scan uses.
 
-        Its id is that of the source's id column, or else its row number there.
+        Each id comes from the source's id column, or otherwise is the row number in the source.
         """
         table = self.table
         table.insert(0, "id", pd.Series(range(len(self)) if self._ids is None else self._ids).astype(str))
@@ -106,15 +106,15 @@ def read_points(
     source : path or DataFrame
         A file or a (Geo)DataFrame, with one row per person.
     group : str, optional
-        The column that tells cases from controls.
+        The column that distinguishes cases from controls.
     case : optional
         The value of `group` that marks a case. Not needed for case/control, 1/0, true/false or yes/no.
-    window : shapely polygon, frame or path, optional
-        The study area: polygons, or a table of corners. By default the points' convex hull, with a warning.
+    window : shapely polygon, DataFrame or path, optional
+        The study area, as polygons or as a table of vertices. By default the points' convex hull, with a warning.
     x, y, lon, lat : str, optional
-        Columns of planar coordinates, or of degrees. With neither pair, the frame's geometry serves.
+        Columns of planar coordinates, or of longitude and latitude. Without either pair, the geometry is used.
     crs : optional
-        The coordinate system of points that carry none. A window that carries none shares the points'.
+        The coordinate system of points that do not state one. A window without one is assumed to share it.
     encoding, decimal, sheet, layer : str, optional
         As in `read_areas`.
 
@@ -131,6 +131,20 @@ def read_points(
     -----
     DataWarning
         For points outside the window, which are left out.
+
+    See Also
+    --------
+    read_areas : Read case counts by area, or a line list without controls.
+    circle : Make a circular study window.
+
+    Examples
+    --------
+    >>> import spatialdash as sd
+    >>> import pandas as pd
+    >>> import shapely
+    >>> people = pd.DataFrame({"x": [1, 2, 8], "y": [4, 5, 1], "diagnosis": ["larynx", "lung", "lung"]})
+    >>> sd.read_points(people, group="diagnosis", case="larynx", window=shapely.box(0, 0, 10, 10))
+    <PointData 1 case, 2 controls>
     """
     notes: list[str] = []
     hints = Hints(encoding, decimal, None, sheet, layer)
@@ -138,27 +152,15 @@ def read_points(
     rows = without_totals(rows, rows.find("group", group), rows.matches("id"), notes)
     if isinstance(window, str | os.PathLike):
         window = window_shapes(window, as_crs(crs), hints.for_others, notes)
-    return _checked(rows, group, case, window, {"x": x, "y": y, "lon": lon, "lat": lat}, crs, notes)
-
-
-def _checked(
-    sheet: Sheet,
-    group: str | None,
-    case: object,
-    window: WindowSource,
-    places: dict[str, str | None],
-    crs: Any,
-    notes: list[str],
-) -> PointData:
-    is_case = _is_case(sheet, group, case, notes)
-    planar, points = locate([sheet], places, crs, notes)
+    is_case = _is_case(rows, group, case, notes)
+    planar, points = locate([rows], {"x": x, "y": y, "lon": lon, "lat": lat}, crs, notes)
     if not (points.geom_type == "Point").all():
-        raise DataError(f"{sheet.label} has polygons. Give each person a point, or use read_areas for counts.")
-    if points.crs is None or (places["x"] is not None and not points.crs.is_geographic):
+        raise DataError(f"{rows.label} has polygons. Give each person a point, or use read_areas for counts.")
+    if points.crs is None or (x is not None and not points.crs.is_geographic):
         points = gpd.GeoSeries.from_xy(*planar.T, crs=points.crs)
     if window is None:
         checked = _hull(points)
-        notes.append("No window was given, so the points' convex hull serves. Pass the study area as window=.")
+        notes.append("No window was given, so the points' convex hull is used. Pass the study area as window=.")
     else:
         checked = read_window(window, points.crs)
         notes += checked.warnings
@@ -167,16 +169,16 @@ def _checked(
     for name, chosen in (("cases", is_case), ("controls", ~is_case)):
         if not (inside & chosen).any():
             raise DataError(
-                f"{sheet.label} has no {name} in the window. Check that both are in the same coordinates, and that "
-                "these are not swapped."
+                f"{rows.label} has no {name} in the window. Check that the points and the window are in the same "
+                "coordinate system, and that the two coordinates are not swapped."
             )
     if not inside.all():
         notes.append(
-            f"{sheet.label} has {counted((~inside).sum(), 'point')} outside the window, left out, of which "
-            f"{counted((~inside & is_case).sum(), 'case')}: {sheet.rows(~inside)}."
+            f"{rows.label} has {counted((~inside).sum(), 'point')} outside the window, including "
+            f"{counted((~inside & is_case).sum(), 'case')}. These were left out: {rows.rows(~inside)}."
         )
-    warn(notes, depth=1)
-    return PointData(xy[inside], is_case[inside], checked, sheet.title, tuple(notes), _ids(sheet)[inside])
+    warn(notes)
+    return PointData(xy[inside], is_case[inside], checked, rows.title, tuple(notes), _ids(rows)[inside])
 
 
 def _ids(sheet: Sheet) -> np.ndarray:
@@ -191,7 +193,8 @@ def _is_case(sheet: Sheet, group: str | None, case: object, notes: list[str]) ->
     labels = np.array([_label(text) for text in sheet.text(column)], dtype=object)
     sheet.refuse(labels == "", column, "the group is missing", "Fill it in, or leave those rows out.")
     found = sorted(set(labels))
-    place, values = f"{sheet.label}, column {column!r}", listing(list(map(repr, found)))
+    place = f"{sheet.label}, column {column!r}"
+    values = quoted(found)
     marks = [_label(as_text(case))] if case is not None else [p[0] for p in _PLAIN_LABELS if set(found) == set(p)]
     if len(found) == 1:
         raise DataError(f"{place} holds only {values}. Both cases and controls are needed.")
@@ -200,7 +203,7 @@ def _is_case(sheet: Sheet, group: str | None, case: object, notes: list[str]) ->
     unknown = np.isin(labels, ["na", "n/a", "nan", "null", "unknown", "?"]) & (len(found) > 2)
     sheet.refuse(unknown, column, "the group is not known", "Fill it in, or leave those rows out.")
     if len(found) > 2:
-        notes.append(f"{place} holds {values}. All but {marks[0]!r} were taken as controls.")
+        notes.append(f"{place} holds {values}. All values except {marks[0]!r} were treated as controls.")
     return labels == marks[0]
 
 
@@ -212,5 +215,5 @@ def _hull(points: gpd.GeoSeries) -> Window:
     plane = plane_for(points, points.crs)
     hull = shapely.convex_hull(shapely.multipoints((points.to_crs(plane) if plane else points).to_numpy()))
     if not hull.area:
-        raise DataError("The points lie on one line, so they give no window. Pass the study area as window=.")
+        raise DataError("The points lie on one line, so they enclose no area. Pass the study area as window=.")
     return Window(hull, plane, points.crs)

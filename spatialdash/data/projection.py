@@ -1,4 +1,4 @@
-"""Coordinate systems: getting off degrees and onto a plane."""
+"""Coordinate systems, and projecting longitude and latitude onto a plane."""
 
 from typing import Any
 
@@ -8,12 +8,12 @@ import shapely
 
 from .errors import DataError
 
-# UTM and national grids are within this. Web Mercator is not, away from the equator.
+# UTM and national grids distort distances by less than this. Web Mercator does not, away from the equator.
 _SCALE_TOLERANCE = 0.01
 
 
 def as_crs(crs: Any) -> pyproj.CRS | None:
-    """`crs` as pyproj's, or None when it does not tie the coordinates to the Earth."""
+    """`crs` as a pyproj CRS, or None if it does not tie the coordinates to the Earth."""
     if crs is None:
         return None
     try:
@@ -26,7 +26,7 @@ def as_crs(crs: Any) -> pyproj.CRS | None:
 def local_plane(lon: np.ndarray, lat: np.ndarray, decimals: int = 4) -> pyproj.CRS:
     """An azimuthal equidistant projection, in meters, centered on the points.
 
-    The center is the mean direction from the Earth's middle, which is right across the 180th meridian too.
+    The center is the mean direction from the Earth's center, which also works across the 180th meridian.
     """
     lon, lat = np.radians(lon), np.radians(lat)
     x, y, z = (np.cos(lat) * np.cos(lon)).mean(), (np.cos(lat) * np.sin(lon)).mean(), np.sin(lat).mean()
@@ -47,13 +47,13 @@ def could_be_degrees(bounds: np.ndarray) -> bool:
 
 
 def looks_like_degrees(bounds: np.ndarray) -> bool:
-    """Whether they also lie away from the origin. A made-up plane starts near it, and a region seldom does."""
+    """Whether the bounds could be degrees and are also far from the origin, where an invented plane would start."""
     box = shapely.box(*bounds)
     return could_be_degrees(bounds) and box.distance(shapely.Point(0, 0)) > max(box.length / 4, 10)
 
 
 def plane_for(shapes: Any, crs: pyproj.CRS | None) -> pyproj.CRS | None:
-    """`crs` if its unit is a true meter around the `shapes`, and otherwise their `local_plane`."""
+    """`crs` if it measures true meters near the `shapes`, and otherwise their `local_plane`."""
     if crs is None:
         return None
     lon, lat = shapes.to_crs(4326).get_coordinates().to_numpy().T

@@ -1,4 +1,4 @@
-"""A table that knows where it came from, so that it can say which cell is wrong."""
+"""A table that remembers its source, so that an error message can name the cell at fault."""
 
 import datetime
 import re
@@ -14,7 +14,7 @@ import pandas as pd
 
 from .errors import DataError
 from .numerals import is_ambiguous, likely_mark, readings, shown_marks
-from .phrases import listing
+from .phrases import listing, quoted
 
 # The first name of each role wins when several columns fit.
 USUAL_NAMES = {
@@ -38,7 +38,7 @@ _LARGEST = 1e100
 
 @dataclass(frozen=True)
 class Sheet:
-    """A frame whose index is the row numbers that its user knows, and the `label` that they know it by."""
+    """A DataFrame indexed by the row numbers that the user sees, with the `label` that messages call it by."""
 
     frame: pd.DataFrame
     label: str
@@ -56,12 +56,11 @@ class Sheet:
 
     @property
     def title(self) -> str:
-        """The file's name, or nothing for a frame."""
+        """The file's name, or an empty string for a DataFrame."""
         return self.label if "." in self.label else ""
 
     @property
     def geometry(self) -> gpd.GeoSeries | None:
-        """The shapes, if the table has any."""
         if isinstance(self.frame, gpd.GeoDataFrame) and self.frame.active_geometry_name in self.frame:
             return self.frame.geometry
         return None
@@ -83,80 +82,80 @@ class Sheet:
             found = self.matches(first) or [column for other in others for column in self.matches(other)]
         if len(found) > 1:
             raise DataError(
-                f"{self.label} has several columns that could be {role}: {listing(list(map(repr, found)))}. "
-                f"Choose one with {role}=."
+                f"{self.label} has several columns that could be {role}: {quoted(found)}. Choose one with {role}=."
             )
         return found[0] if found else None
 
     def could_be_counts(self) -> list[str]:
-        """The columns of numbers that have no usual name, but one that speaks of cases."""
+        """The numeric columns whose names are not among the usual ones, but suggest counts of cases."""
         words = r"cases|deaths|count(?!y|r|ies)|observed|events|number_of|^(n|number|total)$"
         named = [column for column in self.frame.columns if re.search(words, header_key(column))]
         return [column for column in named if any(map(readings, self.text(column)[:50]))]
 
     def choices(self) -> str:
-        """A sentence that lists the columns."""
-        return f"Its columns are {listing(list(map(repr, self.frame.columns)), most=30)}."
+        return f"Its columns are {quoted(self.frame.columns, most=30)}."
 
     def keyed(self, column: str, way_out: str = "Give each area one shape: dissolve its polygons.") -> "Sheet":
         """This sheet with `column` as its ids, which must be present and unique."""
-        ids = self.text(column)
-        self.refuse(ids == "", column, "the id is missing", "Give every area an id.")
+        ids = self.ids(column)
         self.refuse(pd.Series(ids).duplicated(keep=False).to_numpy(), column, "the id is repeated", way_out)
         return replace(self, row_ids=ids)
 
+    def ids(self, column: str) -> np.ndarray:
+        """A column of ids as text. Raises a `DataError` if any is blank."""
+        ids = self.text(column)
+        self.refuse(ids == "", column, "the id is missing", "Give every row an id.")
+        return ids
+
     def text(self, column: str) -> np.ndarray:
-        """A column as text."""
         return texts_of(self.frame[column])
 
     def only(self, rows: np.ndarray | slice) -> "Sheet":
-        """The chosen rows."""
         return replace(self, frame=self.frame.iloc[rows], row_ids=None if self.row_ids is None else self.row_ids[rows])
 
     def with_column(self, column: str, values: np.ndarray) -> "Sheet":
-        """With this column added or replaced."""
         frame = self.frame.copy(deep=False)
         frame[column] = values
         return replace(self, frame=frame)
 
     def parsed(self, column: str, *, whole: bool = False) -> np.ndarray:
-        """A column as numbers, with NaN for any cell that is none. Counts are `whole`, which can settle 1,234."""
+        """A column as numbers, with NaN for other cells. Knowing that they are `whole` can settle what 1,234 means."""
         cells = self.frame[column]
         if pd.api.types.is_any_real_numeric_dtype(cells) or pd.api.types.is_bool_dtype(cells):
             return cells.astype("Float64").to_numpy(float, na_value=np.nan)
-        values, (codes, found) = cells.to_numpy(object), self._readings(column)
+        native, codes, found = self._readings(column)
         doubtful = np.array([is_ambiguous(reading) for reading in found], bool)[codes]
         marks = {self.decimal} if self.decimal else shown_marks(found)
         if len(marks) > 1:
             odd = min((np.array([list(r) == [mark] for r in found])[codes] for mark in sorted(marks)), key=np.sum)
-            self.refuse(odd, column, "the decimal mark is not that of the other rows", "Write them all alike.")
+            self.refuse(odd, column, "the decimal mark differs from the other rows", "Use the same one in all.")
         if not marks and doubtful.any():
             marks = self._marks_elsewhere() or set(filter(None, [likely_mark(found, self.delimiter, whole=whole)]))
-            way_out = "Nothing in the file tells which. Give its decimal mark: decimal='.' or decimal=','."
-            problem = "the mark could be a decimal one or be between thousands"
+            way_out = "The file does not show which. Give its decimal mark: decimal='.' or decimal=','."
+            problem = "the mark could be a decimal mark or a thousands separator"
             self.refuse(doubtful & (len(marks) != 1), column, problem, way_out)
         mark = min(marks, default=".")
         numbers = np.array([reading.get(mark, np.nan) for reading in found])[codes]
-        if (native := _is_native(values)).any():
-            numbers[native] = [float(value) if abs(value) < 1e308 else np.inf for value in values[native]]
+        numbers[native] = [float(value) if abs(value) < 1e308 else np.inf for value in cells.to_numpy(object)[native]]
         return numbers
 
-    def _readings(self, column: str) -> tuple[np.ndarray, list[dict[str, float]]]:
-        """Which distinct text each cell has, and how each can be read. A spreadsheet's own number needs no reading."""
+    def _readings(self, column: str) -> tuple[np.ndarray, np.ndarray, list[dict[str, float]]]:
+        """Which cells are numbers already, the code of each cell's text, and the possible readings of each text."""
         native = _is_native(self.frame[column].to_numpy(object))
         codes, texts = pd.factorize(np.where(native, "", self.text(column)))
-        return codes, list(map(readings, texts))
+        return native, codes, list(map(readings, texts))
 
     def _marks_elsewhere(self) -> set[str]:
-        """The decimal mark that the columns of numbers show, if they agree."""
-        top, marks = self.only(slice(5000)), set()
+        """The decimal mark that the other numeric columns use, if they agree."""
+        top = self.only(slice(5000))
+        marks = set()
         for column in top.frame.select_dtypes(exclude=["number", "geometry"]):
-            found = top._readings(column)[1]
+            found = top._readings(column)[2]
             marks |= shown_marks(found) if sum(map(bool, found)) > 0.7 * len(found) else set()
         return marks if len(marks) == 1 else set()
 
     def numbers(self, column: str, *, negative: bool = True, whole: bool = False, offer: str = "") -> np.ndarray:
-        """A column as finite numbers, or a `DataError` that names the rows that are not, and makes an `offer`."""
+        """A column as finite numbers. Otherwise a `DataError` names the rows, with `offer` in its advice."""
         values = self.parsed(column, whole=whole)
         if (unknown := np.isnan(values)).any():
             way_out = f"or leave those rows out{offer}. It is not taken as zero."
@@ -172,14 +171,14 @@ class Sheet:
         return values
 
     def typed(self, column: str) -> pd.Series:
-        """A column as it is, except that a text file's column of numbers becomes numbers."""
+        """A column unchanged, except that a column of numbers in a text file is converted to numbers."""
         cells = self.frame[column]
         if not self.all_text:
             return cells
         texts = self.text(column)
         distinct = set(texts) - {""}
         if all(readings(text) and not re.match(r"0\d", text) for text in distinct):  # a leading zero makes it a code
-            with suppress(DataError):  # it is asked about if the column is used
+            with suppress(DataError):  # the error is raised later if the column is used
                 return pd.Series(self.parsed(column), cells.index)
         return pd.Series(texts, cells.index, dtype=str)
 
@@ -207,7 +206,6 @@ def header_key(name: object) -> str:
 
 
 def texts_of(cells: pd.Series) -> np.ndarray:
-    """Each cell `as_text`."""
     values = cells.to_numpy(object)
     if cells.dtype == object and pd.api.types.infer_dtype(values) != "string":  # True would be counted as 1
         return np.array([as_text(value) for value in values], dtype=object)
@@ -222,12 +220,11 @@ def _is_native(values: np.ndarray) -> np.ndarray:
 
 
 def _as_label(index: object) -> str:
-    """A row's index as its user would write it."""
     return f"({', '.join(map(str, index))})" if isinstance(index, tuple) else str(index)
 
 
 def as_text(value: object) -> str:
-    """A cell as text. A whole number has no decimal point, and a gap is empty."""
+    """A cell as text. A whole number has no decimal point, and a missing value is an empty string."""
     if pd.api.types.is_scalar(value) and pd.isna(value):
         return ""
     if isinstance(value, float | np.floating) and value.is_integer():

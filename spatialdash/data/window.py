@@ -1,4 +1,4 @@
-"""The study window: the polygon in which points can lie, on a plane where distances are true."""
+"""The study window: the polygon in which points can lie, projected so that distances are true."""
 
 from dataclasses import dataclass
 from functools import lru_cache
@@ -16,13 +16,13 @@ from .shaping.places import locate
 
 WindowSource = Any  # a shapely polygon, a `Window`, or a `Source`
 
-# A repair that changes the area by more than this share is a guess at what was meant.
+# A repair that changes the area by more than this fraction would be a guess at what the user meant.
 _HARMLESS_REPAIR = 0.001
 
 
 @dataclass(frozen=True)
 class Window:
-    """A valid polygon on a plane.
+    """The study window, as a valid polygon in planar coordinates.
 
     Attributes
     ----------
@@ -30,9 +30,9 @@ class Window:
     crs : pyproj.CRS or None
         The plane's coordinate system. Where there is one, its unit is the meter.
     given_crs : pyproj.CRS or None
-        The system that the window was given in, and in which bare coordinates are understood.
+        The coordinate system that the window was given in. Coordinates without a CRS are read in this system.
     warnings : tuple of str
-        What was repaired.
+        Any repairs that were made to the polygon.
     """
 
     polygon: shapely.Geometry
@@ -42,7 +42,7 @@ class Window:
 
     @property
     def unit(self) -> str:
-        """What distances are in."""
+        """The unit of distances: "m" or "map units"."""
         return "map units" if self.crs is None else "m"
 
     @property
@@ -52,7 +52,7 @@ class Window:
         return max(east - west, north - south)
 
     def to_plane(self, places: Any) -> np.ndarray:
-        """Rows of (x, y) on the plane, for rows of given coordinates or for a GeoSeries of points."""
+        """Project rows of coordinates in `given_crs`, or a GeoSeries of points, to rows of planar (x, y)."""
         if isinstance(places, gpd.GeoSeries):
             return shapely.get_coordinates(self.shapes_to_plane(places))
         xy = _transform(places, self.given_crs, self.crs)
@@ -64,23 +64,21 @@ class Window:
         return xy
 
     def shapes_to_plane(self, shapes: gpd.GeoSeries) -> np.ndarray:
-        """Shapes on the plane. Those with no CRS of their own are taken to be in the given coordinates."""
+        """Project shapes to the plane. Shapes without a CRS are assumed to be in `given_crs`."""
         own = as_crs(shapes.crs)
         if own is None:
             return shapely.transform(shapes.to_numpy(), self.to_plane)
         if self.crs is None and own.is_geographic:
-            raise DataError(
-                "The shapes are in degrees, but the window has no coordinate system. Give it one with crs=."
-            )
+            raise DataError("The shapes are in degrees, but the window has no coordinate system. Give it a crs=.")
         return shapely.force_2d((shapes if self.crs is None else shapes.to_crs(self.crs)).to_numpy())
 
     def from_plane(self, xy: np.ndarray) -> np.ndarray:
-        """Rows of given coordinates, for rows of (x, y) on the plane."""
+        """Convert rows of planar (x, y) back to coordinates in `given_crs`."""
         return _transform(xy, self.crs, self.given_crs)
 
 
 def circle(center: tuple[float, float], *, radius: float, crs: Any = "EPSG:4326") -> gpd.GeoSeries:
-    """A round study window.
+    """Make a circular study window.
 
     Parameters
     ----------
@@ -106,9 +104,9 @@ def circle(center: tuple[float, float], *, radius: float, crs: Any = "EPSG:4326"
 
 
 def read_window(source: WindowSource, crs: Any = None) -> Window:
-    """Check a polygon, the polygons of a frame or a file, or a table of corners, and put it on a plane.
+    """Check and project a window: a polygon, the polygons of a DataFrame or file, or a table of vertices.
 
-    `crs` is the system of a window that has none. A window that has one is converted to it.
+    `crs` is assumed for a window without a coordinate system. A window that has one is converted to `crs`.
     """
     if isinstance(source, Window):
         return source
@@ -122,8 +120,9 @@ def read_window(source: WindowSource, crs: Any = None) -> Window:
     parts = parts.force_2d().set_crs(own or crs, allow_override=True)
     given = crs or own
     plane = plane_for(parts, given)
-    as_given, parts = parts, parts.to_crs(plane) if plane else parts
-    # Across the 180th meridian a sound polygon looks invalid in degrees.
+    as_given = parts
+    parts = parts.to_crs(plane) if plane else parts
+    # A valid polygon that crosses the 180th meridian looks invalid in degrees.
     flaws = list(shapely.is_valid_reason(as_given[~as_given.is_valid & ~parts.is_valid].to_numpy()))
     mended = parts.make_valid(method="structure", keep_collapsed=False)  # projecting can cross a sliver's sides too
     if not mended.area.sum() or abs(parts.area.sum() / mended.area.sum() - 1) > _HARMLESS_REPAIR:
@@ -140,7 +139,7 @@ def read_window(source: WindowSource, crs: Any = None) -> Window:
 def window_shapes(
     source: Source, crs: pyproj.CRS | None, hints: Hints | None = None, notes: list[str] | None = None
 ) -> gpd.GeoSeries:
-    """The polygons of a frame or a file, or the one whose corners it lists."""
+    """The polygons of a DataFrame or file, or the polygon whose vertices it lists."""
     sheet = open_source(source, "window", hints, notes)
     if sheet.geometry is not None:
         return sheet.geometry

@@ -1,4 +1,4 @@
-"""Data to try things on. Some ships with the package, and the papers' other data sets are fetched on first use."""
+"""Example data. Some data sets are included in the package, and the others are downloaded on first use."""
 
 from .bundled import FORT_DODGE_DESIGNS, fort_dodge, new_york, north_carolina, synthetic_outbreak, synthetic_points
 from .fetched import navarre, new_mexico, new_york_unrounded, pennsylvania, scotland

@@ -20,9 +20,9 @@ FORT_DODGE_DESIGNS = ((8, 428), (18, 982), (2, 9998), (5, 23995), (92, 9908), (2
 def new_york() -> AreaData:
     """Leukemia in 281 census tracts of eight counties in upstate New York, 1978–1982.
 
-    Cases of unknown address were spread over the tracts, so the published counts are fractional. They are
-    rounded here, as in Gómez-Rubio et al. (2019), which leaves 574 of 592. The covariates are `PCTOWNHOME`
-    (the share who own their home), `PCTAGE65P` (the share aged 65 or more) and `PEXPOSURE` (nearness to a
+    Cases with an unknown address were shared among the tracts, so the published counts are fractional. They are
+    rounded here, as in Gómez-Rubio et al. (2019), which leaves 574 of the 592 cases. The covariates are `PCTOWNHOME`
+    (the proportion who own their home), `PCTAGE65P` (the proportion aged 65 or more) and `PEXPOSURE` (proximity to a
     waste site with trichloroethylene).
 
     References
@@ -37,7 +37,7 @@ def new_york() -> AreaData:
 def north_carolina() -> AreaData:
     """Sudden infant deaths in the 100 counties of North Carolina, 1974–1978.
 
-    The population is live births. The covariate `nonwhite_share` is the share of them recorded as non-white.
+    The population is live births. The covariate `nonwhite_share` is the proportion of births recorded as non-white.
 
     References
     ----------
@@ -75,10 +75,10 @@ def fort_dodge(*, n_cases: int = 8, n_controls: int = 428) -> PowerStudy:
 
 
 def synthetic_points() -> PointData:
-    """Made-up cases and controls, of no real place or disease, in a valley with two towns and a lake.
+    """Simulated cases and controls in an imaginary valley with two towns and a lake.
 
-    About 1,200 controls and 120 cases live alike. 30 more cases are planted around (13500, 4000), with a sigma
-    of 600 m. The coordinates are meters from where the equator meets the prime meridian, which is open sea.
+    About 1,200 controls and 120 cases have the same distribution. Another 30 cases form a cluster around
+    (13500, 4000), with a standard deviation of 600 m. The coordinates are meters from 0° N, 0° E, in the open sea.
     """
     valley = shapely.LineString([(4000, 7000), (10_000, 8000), (16_000, 5000)]).buffer(4200)
     window = valley.difference(shapely.Point(9500, 9800).buffer(1300))
@@ -91,10 +91,10 @@ def synthetic_points() -> PointData:
 
 
 def synthetic_outbreak() -> AreaData:
-    """Made-up yearly counts, of no real disease, on the counties of North Carolina from 2011 to 2020.
+    """Simulated yearly counts of an imaginary disease in the counties of North Carolina, from 2011 to 2020.
 
-    The risk is the same everywhere, but that it is doubled in the six counties nearest to Catawba in 2016 and 2017,
-    and that it rises by 3% a year.
+    The risk rises by 3% a year. It is the same in every county, except that it is doubled in the six counties nearest
+    to Catawba in 2016 and 2017.
     """
     counties = north_carolina().table[["id", "name", "population", "x", "y", "geometry"]]
     source = counties.loc[counties["name"] == "Catawba", ["x", "y"]].to_numpy()
@@ -103,12 +103,16 @@ def synthetic_outbreak() -> AreaData:
     risk = 1.03 ** (rows["year"] - 2011) * np.where(rows["id"].isin(near) & rows["year"].isin([2016, 2017]), 2, 1)
     rows["cases"] = np.random.default_rng(1).poisson(0.001 * risk * rows["population"])
     areas = read_areas(rows, geometry=counties[["id", "name", "geometry"]], time="year")
-    areas.title, areas.meanings = "Synthetic example: made-up counts, with one planted outbreak", {"year": "a trend"}
+    return described(areas, "Synthetic example: made-up counts, with one planted outbreak", "", {"year": "a trend"})
+
+
+def described(areas: AreaData, title: str, credit: str, meanings: dict[str, str]) -> AreaData:
+    areas.title = title
+    areas.credit = credit
+    areas.meanings = meanings
     return areas
 
 
 def _bundled(stem: str, title: str, authors: str, meanings: dict[str, str]) -> AreaData:
-    areas = read_areas(FOLDER / f"{stem}.gpkg")
-    areas.title, areas.credit = title, f"{authors}, through the R package spData (CC0)"
-    areas.meanings = meanings
-    return areas
+    credit = f"{authors}, through the R package spData (CC0)"
+    return described(read_areas(FOLDER / f"{stem}.gpkg"), title, credit, meanings)

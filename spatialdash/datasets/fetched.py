@@ -1,9 +1,10 @@
-"""The data sets of SpatialEpi and DClusterm. Their license keeps them out of this package, so they are fetched."""
+"""The data sets of SpatialEpi and DClusterm. They are downloaded, as their license bars bundling them here."""
 
 from ..data.areas import AreaData
 from ..data.counts import read_areas
 from ..data.downloads import fetch, is_kept
 from ..data.formats.r_files import polygons, read_r
+from .bundled import described
 
 _DEGREES = {"x": "lon", "y": "lat"}
 # In the order of their FIPS codes. Cibola, split off in 1981, is within Valencia.
@@ -17,7 +18,7 @@ _NEW_MEXICO = (
 def pennsylvania() -> AreaData:
     """Lung cancer in the 67 counties of Pennsylvania in 2002, standardized by race, gender and age.
 
-    The covariate `smoking` is the share of smokers. `.rows` has the counts by stratum.
+    The covariate `smoking` is the proportion of smokers. `.rows` has the counts by stratum.
 
     References
     ----------
@@ -33,7 +34,7 @@ def pennsylvania() -> AreaData:
 def scotland() -> AreaData:
     """Lip cancer among men in 56 districts of Scotland, 1975–1980. Coordinates are in km, with no CRS.
 
-    The covariate `AFF` is the share who work in agriculture, fishing or forestry.
+    The covariate `AFF` is the proportion who work in agriculture, fishing or forestry.
 
     References
     ----------
@@ -45,12 +46,12 @@ def scotland() -> AreaData:
 
 
 def new_york_unrounded(*, merged: bool = False) -> AreaData:
-    """SpatialEpi's version of `new_york`: 592 cases, with those of unknown address shared out as fractions.
+    """SpatialEpi's version of `new_york`: 592 cases, with unknown addresses shared out as fractional counts.
 
     Parameters
     ----------
     merged : bool, default False
-        Join four tracts to those that surround them, which leaves the 277 of its Bayesian example.
+        Merge four tracts into the tracts that surround them, which leaves the 277 areas of its Bayesian example.
 
     References
     ----------
@@ -82,7 +83,7 @@ def navarre() -> AreaData:
 def new_mexico() -> AreaData:
     """Brain cancer in 32 counties of New Mexico by year, 1973–1991, with expected counts by age and sex.
 
-    The covariate `IDLANL` is one over the distance in km to the Los Alamos National Laboratory.
+    The covariate `IDLANL` is the inverse of the distance in km to the Los Alamos National Laboratory.
 
     References
     ----------
@@ -97,7 +98,7 @@ def new_mexico() -> AreaData:
 
 
 def already_fetched() -> list[AreaData]:
-    """Those of the data sets whose files are on this computer, and sound. Nothing is fetched."""
+    """The data sets that have already been downloaded and are intact. This downloads nothing."""
     loaders = {
         "pennLC.rda": pennsylvania,
         "scotland.rda": scotland,
@@ -108,5 +109,4 @@ def already_fetched() -> list[AreaData]:
 
 
 def _described(areas: AreaData, title: str, package: str, **meanings: str) -> AreaData:
-    areas.title, areas.credit, areas.meanings = title, f"the R package {package}", meanings
-    return areas
+    return described(areas, title, f"the R package {package}", meanings)

@@ -76,7 +76,7 @@ def test_a_stratum_with_nobody_needs_no_rate():
         (rows(population=[100, 100, 200, 0]), {}, r"cases but it is 0 in row 3 \(id 'b'"),
         (rows(age=["young", None, "young", "old"]), {}, "stratum is missing in row 1"),
         (pd.concat([rows(), rows()[:1]], ignore_index=True), {}, "repeated in row 0 .*row 4"),
-        (rows(x=[0, 5, 1, 1]), {}, "'x': the place differs within an area in row 0 .*row 1"),
+        (rows(x=[0, 5, 1, 1]), {}, "'x': the location differs within an area in row 0 .*row 1"),
         (rows().drop(columns="id"), {}, "needs ids"),
         (rows(), {"rates": RATES[:1]}, "no rate for 'young', first needed in row 0"),
         (rows(), {"rates": pd.concat([RATES, RATES])}, "stratum is repeated"),
@@ -84,7 +84,7 @@ def test_a_stratum_with_nobody_needs_no_rate():
         (rows(), {"rates": RATES.assign(rate=0)}, "expect none"),
         (rows(), {"rates": RATES[["age"]]}, "needs a column 'rate'"),
         (rows(e=1), {"rates": RATES, "expected": "e"}, "leave expected= out"),
-        (rows(), {"rates_per": 1000}, "goes with rates="),
+        (rows(), {"rates_per": 1000}, "can be used only with rates="),
     ],
 )
 def test_what_is_refused(table, options, message):
@@ -100,7 +100,7 @@ def test_what_is_refused(table, options, message):
         (rows(age=["young", "All ages"] * 2), {}, "counts twice"),
         (pd.concat([rows(), rows(age="T", cases=[9, 0, 6, 0], population=[200, 0, 220, 0])[::2]]), {}, "holds 'T'"),
         (rows(population=[200, 200, 220, 220]), {}, "all strata have the same population"),
-        (rows(expected=1), {}, "worked out anew"),
+        (rows(expected=1), {}, "calculated by indirect standardization"),
         (rows(), {"rates": RATES, "rates_per": 100}, "as many years"),
     ],
 )

@@ -145,14 +145,14 @@ def test_every_way_to_lay_out_a_workbook_gives_the_same(tmp_path, kind):
 def test_what_is_ambiguous_is_asked(tmp_path):
     path = write(tmp_path, "id;cases;population;x;y\na;1;1,234;0;0\nb;1;2,500;1;0\n")
     with pytest.raises(
-        sd.DataError, match=r"decimal one or be between thousands in row 2 \(id 'a', value '1,234'.*decimal="
+        sd.DataError, match=r"decimal mark or a thousands separator in row 2 \(id 'a', value '1,234'.*decimal="
     ):
         sd.read_areas(path)
     assert [sd.read_areas(path, decimal=mark).table["population"][0] for mark in ".,"] == [1234, 1.234]
     with pytest.raises(sd.DataError, match="decimal="):
         sd.read_areas(write(tmp_path, "id,cases,population,x,y\na,1,1.234,0,0\nb,1,987,1,0\n"))
     path = write(tmp_path, "id,cases,population,x,y,date\na,1,9,0,0,03/04/2020\na,1,9,0,0,04/04/2020\n")
-    with pytest.raises(sd.DataError, match=r"day could come first or the month in row 2 .*dayfirst="):
+    with pytest.raises(sd.DataError, match=r"day or the month could come first in row 2 .*dayfirst="):
         sd.read_areas(path)
     assert [str(sd.read_areas(path, dayfirst=first).periods[0].date()) for first in (True, False)] == [
         "2020-04-03",
@@ -242,7 +242,7 @@ def test_every_format_gives_the_same(tmp_path):
 def test_an_id_that_a_spreadsheet_changed_still_joins(ours, theirs):
     areas = sd.read_areas(counts(ours), geometry=(shapes(theirs) if theirs else shapes())[::-1])
     assert areas.table[["id", "x"]].values.tolist() == [["01001", 500_500], ["01003", 501_500], ["01005", 502_500]]
-    assert "3 ids matched only without regard to leading zeros" in areas.warnings[0]
+    assert "3 ids matched only after ignoring leading zeros" in areas.warnings[0]
 
 
 def test_ids_that_do_not_join_are_listed():
@@ -348,7 +348,7 @@ def test_slips_in_geometry_are_handled_or_explained(tmp_path):
     with pytest.raises(sd.DataError, match=r"tracts.shp in tracts.zip came without its .shx and .dbf"):
         sd.read_areas(counts(), geometry=zipped(tmp_path, shapes(), parts=[".shp"]))
     bare = sd.read_areas(counts(), geometry=zipped(tmp_path, degrees, parts=[".shp", ".shx", ".dbf"]))
-    assert "taken to be in longitude and latitude" in bare.warnings[0]
+    assert "longitude and latitude, and were read that way" in bare.warnings[0]
     assert bare.xy[1, 0] - bare.xy[0, 0] == pytest.approx(1000, rel=0.01)
     with pytest.raises(sd.DataError, match="look like degrees"):
         sd.read_areas(counts(), geometry=degrees.set_crs(32618, allow_override=True))

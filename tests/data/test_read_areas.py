@@ -110,7 +110,7 @@ def test_a_bad_count_in_a_frame_is_refused(column, values):
         ("id,cases,cases\na,1,9\n", "several columns named 'cases'"),
         ("id,sick,population\na,1,9\n", "Name it with cases=.*'sick'"),
         ("id,cases,x,y\na,1,0,0\n", "population= or expected="),
-        ("id,cases,population\na,1,9\n", "does not say where"),
+        ("id,cases,population\na,1,9\n", "has no locations for its rows"),
         ("id,cases,population,lon,lat\na,1,9,40,-120\n", "swapped"),
     ],
 )

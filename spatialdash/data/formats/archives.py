@@ -12,7 +12,7 @@ from ..limits import limits
 
 @contextmanager
 def open_archive(path: Path, *also_damage: type[Exception]) -> Iterator[zipfile.ZipFile]:
-    """Damage shows only as a member is read, so errors in the caller's block are reported as damage too."""
+    """Open a zip. Damage appears only when a member is read, so errors in the `with` block are reported as damage."""
     damage: tuple[type[Exception], ...] = (zipfile.BadZipFile, zlib.error, RuntimeError, EOFError, UnicodeError)
     damage += also_damage
     try:

@@ -1,4 +1,4 @@
-"""Opening a file or a frame as a `Sheet`."""
+"""Opening a file or a DataFrame as a `Sheet`."""
 
 import os
 import shutil
@@ -30,7 +30,7 @@ SUFFIXES = (*TEXT, *WORKBOOKS, *SHAPES, ".parquet", ".dbf", ".zip")
 
 @dataclass(frozen=True)
 class Hints:
-    """What a file may leave open. See `read_areas`."""
+    """The user's answers to what a file may leave ambiguous. See `read_areas`."""
 
     encoding: str | None = None
     decimal: str | None = None
@@ -44,15 +44,16 @@ class Hints:
 
     @property
     def for_others(self) -> "Hints":
-        """Those that hold for the files beside the main one."""
+        """The hints that also apply to the files other than the main table."""
         return replace(self, sheet=None)
 
 
 def open_source(
     source: Source, role: str = "table", hints: Hints | None = None, notes: list[str] | None = None
 ) -> Sheet:
-    """Read `source` without changing it. `role` names a frame in messages, and `notes` gets what was passed over."""
-    hints, notes = hints or Hints(), [] if notes is None else notes
+    """Read `source` without changing it. Messages call a DataFrame by its `role`, and warnings go into `notes`."""
+    hints = hints or Hints()
+    notes = [] if notes is None else notes
     if isinstance(source, gpd.GeoSeries):
         source = gpd.GeoDataFrame(geometry=source.rename("geometry"))
     if isinstance(source, pd.DataFrame):
@@ -66,14 +67,16 @@ def open_source(
             is_zip = path.suffix.lower() == ".zip"
             sheet = _open_zip(path, hints, notes) if is_zip else _open_file(path, hints, notes, role)
         except OSError as error:
-            raise DataError(
-                f"{os.path.basename(source)} cannot be opened ({error.strerror}). Check its permissions."
-            ) from error
+            raise unreadable(Path(source), error) from error
     return replace(sheet, decimal=hints.decimal, dayfirst=hints.dayfirst)
 
 
+def unreadable(path: Path, error: OSError) -> DataError:
+    return DataError(f"{path.name} cannot be opened ({error.strerror}). Check its permissions.")
+
+
 def local_file(source: str | os.PathLike[str]) -> Path:
-    """The path of a file that is there, which also keeps GDAL from fetching a URL or following a virtual path."""
+    """The path of an existing file. Requiring one keeps GDAL from fetching a URL or following a virtual path."""
     path = Path(source).expanduser()
     if not path.is_file():
         raise DataError(f"There is no file at {os.fspath(source)!r}. Check the path and the working folder.")
@@ -81,7 +84,7 @@ def local_file(source: str | os.PathLike[str]) -> Path:
 
 
 def is_table(value: object) -> bool:
-    """Whether `value` is a frame or a file, and not the name of a column."""
+    """Whether `value` is a DataFrame or a file, rather than the name of a column."""
     is_file = isinstance(value, str) and value.lower().endswith(SUFFIXES) and os.path.isfile(value)
     return is_file or isinstance(value, pd.DataFrame | os.PathLike)
 
@@ -93,7 +96,7 @@ def _with_index(frame: pd.DataFrame) -> pd.DataFrame:
 
 def _open_file(path: Path, hints: Hints, notes: list[str], role: str = "table") -> Sheet:
     suffix = path.suffix.lower()
-    if suffix == ".xls":  # which many web sites call their tab-separated text
+    if suffix == ".xls":  # many web sites give this suffix to tab-separated text
         with path.open("rb") as file:
             suffix = suffix if file.read(2) in (b"PK", b"\xd0\xcf") else ".txt"
     if suffix in TEXT:
@@ -115,14 +118,14 @@ def _open_file(path: Path, hints: Hints, notes: list[str], role: str = "table") 
         frame = readers[suffix]()
     except (DataError, PermissionError):
         raise
-    except Exception as error:  # their libraries raise every kind for a broken file
+    except Exception as error:  # the libraries raise many kinds of error for a broken file
         cause = str(error).replace(str(path.resolve().parent), "")[:150]
         raise DataError(f"{path.name} is damaged, or is not what its name says ({cause}). Export it again.") from error
     return Sheet(frame.set_axis(range(1, len(frame) + 1)), path.name)
 
 
 def _open_zip(path: Path, hints: Hints, notes: list[str]) -> Sheet:
-    """The one layer or table in an archive. It is unpacked under a name of our own, so no path in it counts."""
+    """Read the one layer or table in a zip. It is unpacked under a fixed name, so paths in the zip are never used."""
     with open_archive(path) as archive, tempfile.TemporaryDirectory(prefix="spatialdash-") as folder:
         members = {PurePosixPath(name.replace("\\", "/")): name for name in archive.namelist()}
         chosen = _choose_member(list(members), path.name, hints.layer)
@@ -133,7 +136,8 @@ def _open_zip(path: Path, hints: Hints, notes: list[str]) -> Sheet:
             if suffix in parts and str(inside.with_suffix("")).lower() == stem:
                 with archive.open(name) as packed, Path(folder, f"content{suffix}").open("wb") as file:
                     shutil.copyfileobj(packed, file)
-        unpacked, said = Path(folder, f"content{chosen.suffix.lower()}"), list[str]()
+        unpacked = Path(folder, f"content{chosen.suffix.lower()}")
+        said: list[str] = []
         try:
             sheet = _open_file(unpacked, hints, said)
         except DataError as error:
@@ -148,9 +152,8 @@ def _choose_member(members: list[PurePosixPath], name: str, layer: str | None) -
         found = [member for member in members if member.suffix.lower() in suffixes]
         found = [member for member in found if member.stem == layer] or found
         if len(found) > 1:
-            raise DataError(
-                f"{name} has {len(found)} layers ({listing([m.stem for m in found], most=20)}). Choose one with layer=."
-            )
+            layers = listing([member.stem for member in found], most=20)
+            raise DataError(f"{name} has {len(found)} layers ({layers}). Choose one with layer=.")
         if found:
             return found[0]
     raise DataError(f"{name} holds no shapefile and no table. Zip the .shp, .shx, .dbf and .prj together.")

@@ -1,7 +1,7 @@
 """GeoPackage, shapefile, DBF, GeoJSON and Parquet.
 
-GDAL picks its driver by content, and some drivers read other files or URLs. So it only ever gets a local file that
-has been checked to be what its name says, and GeoJSON does not go to it at all.
+GDAL picks its driver by content, and some drivers read other files or URLs. It is therefore given only local files
+whose content has been checked against their suffix. GeoJSON is read without GDAL.
 """
 
 import json
@@ -24,7 +24,6 @@ SHAPEFILE_PARTS = (".shp", ".shx", ".dbf", ".prj", ".cpg")
 
 
 def read_geopackage(path: Path, layer: str | None) -> pd.DataFrame:
-    """Its one layer, or the named one."""
     head = _head(path)
     if not (head.startswith(b"SQLite format 3\0") and head[68:70] == b"GP"):
         raise DataError(f"{path.name} is not a GeoPackage. Export it again from your GIS.")
@@ -42,25 +41,24 @@ def read_geopackage(path: Path, layer: str | None) -> pd.DataFrame:
 
 
 def read_shapefile(path: Path, encoding: str | None) -> pd.DataFrame:
-    """A .shp with the files beside it."""
     if not _head(path).startswith(b"\x00\x00\x27\x0a"):
         raise DataError(f"{path.name} is not a shapefile. Export it again from your GIS.")
     if lacking := [part for part in (".shx", ".dbf") if part not in shapefile_parts(path)]:
         raise DataError(
-            f"{path.name} came without its {' and '.join(lacking)}. A shapefile is several files of one name: zip the "
+            f"{path.name} came without its {' and '.join(lacking)}. A shapefile is several files with the same name: "
+            "zip the "
             ".shp, .shx, .dbf and .prj together, and use the .zip."
         )
     return _read(path, None, encoding)
 
 
 def shapefile_parts(path: Path) -> dict[str, Path]:
-    """The files that belong to a .shp, by their suffix."""
     spellings = ((part, path.with_suffix(suffix)) for part in SHAPEFILE_PARTS for suffix in (part.upper(), part))
     return {part: file for part, file in spellings if file.is_file()}
 
 
 def read_dbf(path: Path, encoding: str | None) -> pd.DataFrame:
-    """A dBase table, without any shapes beside it."""
+    """Read a dBase table, ignoring any shapes beside it."""
     n_rows, header, row = struct.unpack("<IHH", _head(path).ljust(12, b"\0")[4:12])
     if not (header > 32 and row and header + n_rows * row <= path.stat().st_size + 1 and n_rows < 1 << 24):
         raise DataError(f"{path.name} is not a dBase table, or is cut short. Export it again.")
@@ -68,7 +66,7 @@ def read_dbf(path: Path, encoding: str | None) -> pd.DataFrame:
 
 
 def read_geojson(path: Path) -> pd.DataFrame:
-    """A collection of features. They are in degrees, unless it names an EPSG code."""
+    """Read GeoJSON features. Their coordinates are in degrees unless the file names an EPSG code."""
     _head(path)
     content = json.loads(path.read_bytes())
     kind = content["type"]
@@ -85,13 +83,12 @@ def read_geojson(path: Path) -> pd.DataFrame:
     code = re.search(r"EPSG:[\d.]*:?(?<=:)(\d+)\b(?![.:])", json.dumps(content.get("crs")))
     frame = gpd.GeoDataFrame(table.drop(columns="geometry", errors="ignore"), geometry=gpd.GeoSeries(shapes))
     west, south, east, north = frame.total_bounds
-    # A file that names no system and is plainly not in degrees is a plane of its own.
+    # If the file names no coordinate system and is clearly not in degrees, its coordinates are treated as planar.
     planar = max(abs(west), abs(east), abs(south), abs(north)) > 360
     return frame.set_crs(int(code[1]) if code else None if planar else 4326)
 
 
 def read_parquet(path: Path) -> pd.DataFrame:
-    """Parquet, or GeoParquet."""
     import pyarrow.parquet
 
     with path.open("rb") as file:
@@ -118,19 +115,16 @@ def _head(path: Path) -> bytes:
 
 
 def _read(path: Path, layer: str | None, encoding: str | None = None, **options: bool) -> pd.DataFrame:
-    if "!" in str(path.resolve()):  # which GDAL's wrapper takes for a path within an archive
-        raise DataError(f"The path of {path.name} holds a '!'. Rename the file or its folder.")
+    if "!" in str(path.resolve()):  # pyogrio would read it as a path inside an archive
+        raise DataError(f"The path of {path.name} contains a '!'. Rename the file or its folder.")
     try:
         layers = [name for name, _ in pyogrio.list_layers(path.resolve()) if name != "layer_styles"]
         if len(layers) != 1 and layer not in layers:
-            raise DataError(
-                f"{path.name} has {len(layers)} layers ({listing(layers, most=20)}). Choose one with layer=."
-            )
+            names = listing(layers, most=20)
+            raise DataError(f"{path.name} has {len(layers)} layers ({names}). Choose one with layer=.")
         layer = layers[0] if len(layers) == 1 else layer
         n_rows = pyogrio.read_info(path.resolve(), layer=layer, force_feature_count=True)["features"]
         limits.check("rows", n_rows, path.name)
         return pyogrio.read_dataframe(path.resolve(), layer=layer, encoding=encoding, on_invalid="fix", **options)
     except UnicodeError as error:
-        raise DataError(
-            f"{path.name} is not in the encoding that it says. Name its encoding=, such as 'cp1252'."
-        ) from error
+        raise DataError(f"{path.name} is not in its stated encoding. Name its encoding=, such as 'cp1252'.") from error

@@ -1,4 +1,4 @@
-"""R's saved data frames, and the polygons of its package sp."""
+"""Reading R's saved data frames, and polygons from the R package sp."""
 
 import warnings
 from pathlib import Path
@@ -11,7 +11,6 @@ import shapely
 
 
 def read_r(path: Path) -> dict[str, Any]:
-    """The objects in an .rda or .RData file, by name."""
     import rdata  # here, as only the downloaded data sets need it
 
     constructors = {**rdata.conversion.DEFAULT_CLASS_MAP, "data.frame": _frame}
@@ -27,7 +26,7 @@ def polygons(spatial: Any, crs: Any = None) -> gpd.GeoDataFrame:
 
 
 def _frame(columns: dict[str, Any], attributes: Any) -> pd.DataFrame:
-    # rdata's own refuses a column that R holds as a one-column matrix.
+    # rdata's default constructor refuses a column that R stores as a one-column matrix.
     return pd.DataFrame({str(k): v if isinstance(v, pd.Categorical) else np.ravel(v) for k, v in columns.items()})
 
 

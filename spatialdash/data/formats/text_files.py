@@ -20,12 +20,13 @@ _ROWS_SAMPLED = 300
 
 
 def read_text(path: Path, encoding: str | None, notes: list[str]) -> tuple[pd.DataFrame, str]:
-    """Every cell as text, with no header taken, and the delimiter. A cell past the end of its row is missing."""
+    """Every cell as text, header included, and the delimiter. Cells beyond the end of their row are missing."""
     limits.check("unpacked_mb", path.stat().st_size / 1e6, path.name)
     text = plain_text(path.read_bytes(), path.name, encoding, notes)
     delimiters = _DELIMITERS
     if declared := re.match(r'"?sep=(.)"?[ ,;\t]*\n', text):
-        delimiters, text = declared[1], text[declared.end() - 1 :]
+        delimiters = declared[1]
+        text = text[declared.end() - 1 :]
     if not text.strip():
         raise DataError(f"{path.name} is empty, with no header. Export it again.")
     try:
@@ -35,7 +36,7 @@ def read_text(path: Path, encoding: str | None, notes: list[str]) -> tuple[pd.Da
         delimiter = max(samples, key=lambda d: _regularity(samples[d]))
         width = max(map(len, samples[delimiter]))
         limits.check("unpacked_mb", 8 * width * text.count("\n") / 1e6, path.name)
-        # All as text: pandas would strip ids of their zeros, and take the id "NA" for a gap.
+        # Read all cells as text. Otherwise pandas would drop leading zeros, and treat the id "NA" as missing.
         cells = pd.read_csv(
             io.StringIO(text), sep=delimiter, names=range(width), dtype=object, na_filter=False, index_col=False,
             skip_blank_lines=False, skipinitialspace=True,
@@ -44,7 +45,7 @@ def read_text(path: Path, encoding: str | None, notes: list[str]) -> tuple[pd.Da
         cause = str(error).split("C error: ")[-1].strip()
         raise DataError(
             f"{path.name} is not a plain table ({cause}). "
-            "Quote any value that holds the delimiter, and close each quote."
+            "Quote any value that contains the delimiter, and close each quote."
         ) from error
     for k, row in enumerate(samples[delimiter][: len(cells)]):
         cells.iloc[k, len(row) :] = None
@@ -68,9 +69,7 @@ def _regularity(rows: list[list[str]]) -> int:
 def _refuse_swallowed_rows(cells: pd.DataFrame, delimiter: str, name: str) -> None:
     for row, values in enumerate(cells.to_numpy(), 1):
         if any(value and "\n" in value and value.count(delimiter) >= max(cells.shape[1] - 1, 1) for value in values):
-            raise DataError(
-                f"{name}: a quote in row {row} is closed only in a later row, which hides that one. Remove it."
-            )
+            raise DataError(f"{name}: a quote in row {row} is closed only in a later row, merging the rows. Remove it.")
 
 
 def _decode(raw: bytes, name: str, encoding: str | None, notes: list[str]) -> str:
@@ -81,7 +80,7 @@ def _decode(raw: bytes, name: str, encoding: str | None, notes: list[str]) -> st
     try:
         return raw.decode(known or "utf-8")
     except LookupError as error:
-        raise DataError(f"encoding={encoding!r} is not one. Give a name such as 'cp1252' or 'utf-8'.") from error
+        raise DataError(f"encoding={encoding!r} is unknown. Give a name such as 'cp1252' or 'utf-8'.") from error
     except UnicodeError as error:
         line = raw.count(b"\n", 0, getattr(error, "start", 0)) + 1
         problem = DataError(
@@ -102,7 +101,7 @@ def _decode(raw: bytes, name: str, encoding: str | None, notes: list[str]) -> st
 
 
 def _code_page(raw: bytes) -> str | None:
-    """The likeliest Windows code page, or None for UTF-8 with a stray byte."""
+    """The most likely Windows code page, or None if the text looks like UTF-8 with a stray byte."""
     runs = re.findall(rb"[\x80-\xff]+", raw[:20_000_000])[:5000]
     if not runs or sum(run.decode("utf-8", "replace").count("\ufffd") == 0 for run in runs) > len(runs) / 4:
         return None

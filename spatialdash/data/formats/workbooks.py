@@ -12,7 +12,7 @@ import pandas as pd
 
 from ..errors import DataError
 from ..limits import limits
-from ..phrases import listing
+from ..phrases import quoted
 from ..sheet import USUAL_NAMES, as_text, header_key
 from .layout import known_names
 
@@ -20,14 +20,14 @@ Rows = Iterable[Iterable[Any]]
 
 
 def read_workbook(path: Path, sheet: str | None, role: str, notes: list[str]) -> pd.DataFrame:
-    """The cells of the named sheet, or of the one that suits this `role`. Formulas give their saved values."""
+    """The cells of the named sheet, or of the sheet that best fits `role`. Formulas give their saved values."""
     try:
         with warnings.catch_warnings(action="ignore", category=UserWarning), closing(_sheets(path)) as opened:
             pages = next(opened)
             return _cells(pages[_choose(pages, sheet, role, path.name, notes)](), path.name)
     except DataError:
         raise
-    except Exception as error:  # the readers raise every kind for a broken file
+    except Exception as error:  # the readers raise many kinds of error for a broken file
         raise DataError(
             f"{path.name} is not a workbook, is damaged or has a password ({type(error).__name__}). "
             "Save it again as .xlsx or CSV."
@@ -35,7 +35,7 @@ def read_workbook(path: Path, sheet: str | None, role: str, notes: list[str]) ->
 
 
 def _sheets(path: Path) -> Any:
-    """Yields, for each sheet's name, a function that gives its rows."""
+    """Yield a dict that maps each sheet's name to a function that returns its rows."""
     if not zipfile.is_zipfile(path):
         import xlrd
 
@@ -58,12 +58,12 @@ def _sheets(path: Path) -> Any:
         closing(openpyxl.load_workbook(file, read_only=True, data_only=True, keep_links=False)) as book,
     ):
         for page in book.worksheets:
-            page.reset_dimensions()  # other programs write them wrong
+            page.reset_dimensions()  # some programs record the dimensions incorrectly
         yield {page.title: lambda page=page: page.iter_rows(values_only=True) for page in book.worksheets}
 
 
 def _choose(pages: dict[str, Any], sheet: str | None, role: str, name: str, notes: list[str]) -> str:
-    names = listing(list(map(repr, pages)), most=20)
+    names = quoted(pages, most=20)
     if sheet is not None:
         if sheet not in pages:
             raise DataError(f"{name} has no sheet {sheet!r}. Choose one of {names} with sheet=.")
@@ -83,10 +83,10 @@ def _choose(pages: dict[str, Any], sheet: str | None, role: str, name: str, note
     best = [title for title, score in scores.items() if score == max(scores.values())]
     way_out = "Choose one with sheet=." if role == "table" else "Save the right one in a file of its own."
     if len(best) > 1 and scores[best[0]][0]:
-        raise DataError(f"{name} has several sheets with a table: {listing(list(map(repr, best)), most=20)}. {way_out}")
+        raise DataError(f"{name} has several sheets with a table: {quoted(best, most=20)}. {way_out}")
     if sum(is_table for is_table, *_ in scores.values()) > 1:
         other = " For another, name it with sheet=." if role == "table" else ""
-        notes.append(f"{name}: the sheet {best[0]!r} was read as the {role}, of {names}.{other}")
+        notes.append(f"{name}: the sheet {best[0]!r} was read as the {role}. The sheets are {names}.{other}")
     return best[0]
 
 

@@ -10,7 +10,7 @@ from pathlib import Path, PurePosixPath
 
 from ..errors import DataError
 from ..formats.archives import open_archive
-from ..formats.files import local_file
+from ..formats.files import local_file, unreadable
 from ..limits import limits
 from ..phrases import listing
 
@@ -19,7 +19,7 @@ SUFFIXES = (".prm", ".cas", ".ctl", ".pop", ".geo")
 
 @dataclass(frozen=True)
 class Folder:
-    """The project's `name`, its `settings` file, and what gives the bytes of a file that is named there, or None."""
+    """A project's `name`, its `settings` file, and `find`, which returns the bytes of a file it names, or None."""
 
     name: str
     settings: bytes
@@ -27,7 +27,7 @@ class Folder:
 
     @classmethod
     def open(cls, path: str | os.PathLike[str], uploads: Mapping[str, Path] | None = None) -> "Folder":
-        """A .prm, or a zip with one. A zip reaches only its own files, and an upload only the other `uploads`."""
+        """Open a .prm or a zip that has one. A zip can refer only to its own files, and an upload only to `uploads`."""
         path = local_file(path)
         if path.suffix.lower() == ".zip":
             return _zipped(path)
@@ -38,7 +38,7 @@ class Folder:
 
 
 def is_project(path: Path) -> bool:
-    """Whether it is a .prm, or a zip with one."""
+    """Whether the file is a .prm, or a zip that contains one."""
     if path.suffix.lower() != ".zip":
         return path.suffix.lower() == ".prm"
     try:
@@ -49,7 +49,7 @@ def is_project(path: Path) -> bool:
 
 
 def _tails(named: str) -> list[str]:
-    """A path, and ever shorter ends of it, as it may be from another computer."""
+    """A path and its successively shorter endings, since it may have been written on another computer."""
     parts = re.split(r"[\\/]+", named)
     return ["/".join(parts[k:]) for k in range(len(parts))]
 
@@ -59,7 +59,7 @@ def _read(path: Path) -> bytes:
         limits.check("unpacked_mb", path.stat().st_size / 1e6, path.name)
         return path.read_bytes()
     except OSError as error:
-        raise DataError(f"{path.name} cannot be opened ({error.strerror}). Check its permissions.") from error
+        raise unreadable(path, error) from error
 
 
 def _on_disk(folder: Path, named: str) -> bytes | None:

@@ -1,4 +1,4 @@
-"""The .prm file: its keys, and which of their values would give an answer that we cannot."""
+"""Parsing the .prm file, and refusing the settings whose analysis is not supported."""
 
 import math
 import re
@@ -12,7 +12,7 @@ from ..formats.text_files import plain_text
 Choice = TypeVar("Choice")
 
 _OFF = ("", "n", "no", "false", "0")
-# Each is refused when it is on, in the kinds of analysis that it acts in.
+# These settings are refused when they are switched on in a kind of analysis that they affect.
 _UNSUPPORTED = {
     "": """UseGridFile UseLocationsNetworkFile UseNeighborsFile UseMetaLocationsFile MultipleCoordinatesType
         UseMaxCirclePopulationFileOption UseAdjustmentsByRRFile IterativeScan PerformStandardDrilldown
@@ -26,7 +26,7 @@ _UNSUPPORTED = {
     "high": "RiskLimitHighClusters",
     "low": "RiskLimitLowClusters MinimumCasesInLowRateClusters",
 }
-# These are read, or only detail a switch above, or say how to present the answer or how to run.
+# These settings are supported, or only refine a setting above, or affect only the output or how the run is executed.
 _OTHERS = re.compile(
     r"""(Case|Control|Population|Coordinates|Grid|MaxCirclePopulation|MultipleLocations|Results)File|PrecisionCaseTimes
     |(Start|End|ProspectiveStart)Date|(Coordinates|Analysis|Model|PValueReport|SpatialWindowShape|TimeTrend)Type|ScanAreas
@@ -45,30 +45,28 @@ _OTHERS = re.compile(
 
 @dataclass(frozen=True)
 class Prm:
-    """The file's `name`, and its `entries`: each key and value, by the key in lower case."""
+    """The file's `name`, and its `entries`, which map each key in lower case to the original key and its value."""
 
     name: str
     entries: Mapping[str, tuple[str, str]]
 
     @classmethod
     def parse(cls, raw: bytes, name: str) -> "Prm":
-        """Sections are passed over, as keys move among them from version to version."""
+        """Parse the file. Section headings are ignored, because keys move between sections from version to version."""
         entries: dict[str, tuple[str, str]] = {}
         for number, line in enumerate(map(str.strip, plain_text(raw, name, None, []).split("\n")), 1):
             if not line or line[0] in ";#[":
                 continue
             key, equals, value = map(str.strip, line.partition("="))
             if not equals:
-                raise DataError(
-                    f"{name}, line {number}: {line[:60]!r} is not key=value. Save the project from SaTScan again."
-                )
+                raise DataError(f"{name}, line {number}: {line[:60]!r} is not key=value. Save it from SaTScan again.")
             value = re.sub(r"\s;.*", "", value).strip()
             if entries.setdefault(key.lower(), (key, value))[1] != value:
                 raise DataError(f"{name}, line {number}: {key} is set twice, to different values. Remove one.")
         return cls(name, entries)
 
     def text(self, key: str, default: str | None = None) -> str:
-        """A value. With no `default` it has to be there."""
+        """The value of `key`, which is required unless there is a `default`."""
         if value := self.entries.get(key.lower(), (key, ""))[1].strip('"'):
             return value
         if default is None:
@@ -82,34 +80,31 @@ class Prm:
         return value not in _OFF
 
     def require(self, *keys: str) -> None:
-        """Raise a `DataError` unless these are set."""
         for key in keys:
             self.text(key)
 
     def number(self, key: str, default: float, low: float, high: float = math.inf, *, whole: bool = False) -> float:
-        """A number from `low` to `high`."""
         try:
             value = float(self.text(key, str(default)))
         except ValueError:
             value = math.nan
         if not (low <= value <= high and math.isfinite(value)) or (whole and value % 1):
             bounds = f"from {low:g} to {high:g}" if high < math.inf else f"of {low:g} or more"
-            raise self.refusal(key, f"It must be a {'whole ' * whole}number {bounds}.")
+            raise self.refusal(key, f"It must be a {'whole number' if whole else 'number'} {bounds}.")
         return value
 
     def choice(self, key: str, choices: Mapping[int, Choice], default: int | None = None) -> Choice:
-        """What a code stands for."""
+        """The entry of `choices` for the numeric code that `key` is set to."""
         code = self.text(key, None if default is None else str(default))
         if not code.isdecimal() or int(code) not in choices:
             raise self.refusal(key, f"Use {', '.join(f'{k} ({meaning})' for k, meaning in choices.items())}.")
         return choices[int(code)]
 
     def refusal(self, key: str, way_out: str) -> DataError:
-        """The error for a value that we do not support."""
         return DataError(f"{self.name}: {key}={self.text(key, '')} is not supported. {way_out}")
 
     def refuse_unsupported(self, kinds: set[str]) -> None:
-        """Raise a `DataError` that names every setting that would change such an analysis, or is unknown."""
+        """Raise a `DataError` naming every unsupported or unknown setting that affects these `kinds` of analysis."""
         acts = {key.lower(): kind in {"", *kinds} for kind, keys in _UNSUPPORTED.items() for key in keys.split()}
         refused = [
             f"{key}={value}"

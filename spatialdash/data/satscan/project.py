@@ -1,4 +1,4 @@
-"""A project's files as counts by area."""
+"""Reading a SaTScan project's files as counts by area."""
 
 import math
 from dataclasses import dataclass, replace
@@ -27,14 +27,14 @@ EARTH_KM = 6367
 
 
 class ProjectData(AreaData):
-    """The areas of a SaTScan project, in the order of their ids. Degrees are on its sphere, and distances in km.
+    """The areas of a SaTScan project, sorted by id. With latitude and longitude, distances are in km on its sphere.
 
     Attributes
     ----------
     prm : Prm
     study : Study
     settings : dict
-        Those of the `Scan` that the project describes.
+        The settings of the `Scan` that the project describes.
     """
 
     prm: Prm
@@ -48,20 +48,18 @@ class ProjectData(AreaData):
 
     @cached_property
     def distance_unit(self) -> str:
-        """What `x` and `y`, and so a radius, are in."""
-        return "km" if self._table.crs else "map units"
+        return "km" if self.table.crs else "map units"
 
     def metric(self, radius: float | None) -> tuple[np.ndarray, float | None]:
-        """See `AreaData.metric`."""
-        if not self._table.crs:
+        if not self.table.crs:
             return super().metric(radius)
-        lon, lat = np.radians(self._table.get_coordinates().to_numpy().T)
+        lon, lat = np.radians(self.table.get_coordinates().to_numpy().T)
         places = EARTH_KM * np.column_stack([np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)])
         return places, radius and 2 * EARTH_KM * np.sin(min(radius / 2 / EARTH_KM, np.pi / 2))
 
 
 def read_project(folder: Folder, prm: Prm, study: Study, family: str, placed: bool, notes: list[str]) -> ProjectData:
-    """The data for this `family`. Only a purely temporal analysis need not be `placed`."""
+    """Read the data for this `family`. `placed` is false for a purely temporal analysis, which needs no coordinates."""
     files = _Files(folder, prm, study, notes)
     if placed or prm.text("CoordinatesFile", ""):
         places = files.places()
@@ -89,13 +87,15 @@ def read_project(folder: Folder, prm: Prm, study: Study, family: str, placed: bo
         timed=timed,
         strata=() if family == "binomial" else tuple(strata),
     )
-    data.prm, data.study, data.cases_only = prm, study, family == "permutation"
+    data.prm = prm
+    data.study = study
+    data.cases_only = family == "permutation"
     return data
 
 
 @dataclass(frozen=True)
 class _Files:
-    """Its families give rows of an `area` and a `period`, as positions, with `COUNTS`."""
+    """Reads the files. Each family's method returns rows of `COUNTS`, with `area` and `period` as positions."""
 
     folder: Folder
     prm: Prm
@@ -108,12 +108,10 @@ class _Files:
         axes = ["latitude", "longitude"] if degrees else ["x", "y"]
         sheet = read_records(self.folder, self.prm, "CoordinatesFile", ["id", *axes], self.notes)
         if covariates(sheet):
-            raise DataError(
-                f"{sheet.label} has more than two coordinates, which is not supported. Keep the id and two."
-            )
+            raise DataError(f"{sheet.label} has more than two coordinates, which is not supported. Keep only two.")
         table = pd.DataFrame({"id": sheet.text("id")} | {axis: sheet.numbers(axis) for axis in axes})
         second_place = (table["id"].duplicated() & ~table.duplicated()).to_numpy()
-        sheet.refuse(second_place, None, "the id has a second place", "Give it one.")
+        sheet.refuse(second_place, None, "the id has a second location", "Give each id one location.")
         for axis, most in zip(axes, (90, 180) if degrees else (1e12, 1e12), strict=True):
             way_out = "Latitude comes first. If they are x and y, set CoordinatesType=0." if degrees else "Correct it."
             sheet.refuse(table[axis].abs().to_numpy() > most, axis, "the value is out of range", way_out)
@@ -123,9 +121,10 @@ class _Files:
 
     def counts(self, key: str) -> Sheet:
         dated = self.study.precision != "none"
-        sheet = self._located(read_records(self.folder, self.prm, key, ["id", "count", *["time"] * dated], self.notes))
+        columns = ["id", "count", "time"] if dated else ["id", "count"]
+        sheet = self._located(read_records(self.folder, self.prm, key, columns, self.notes))
         counts = sheet.numbers("count", negative=False, whole=True)
-        sheet.refuse(counts % 1 > 0, "count", "the count is not whole", "Correct it.")
+        sheet.refuse(counts % 1 > 0, "count", "the count is not a whole number", "Correct it.")
         periods = self.study.periods_of(sheet) if dated else np.zeros(len(counts), int)
         sheet = sheet.with_column("count", counts).with_column("period", periods)
         outside = (sheet.frame["period"] < 0).to_numpy()
@@ -140,24 +139,28 @@ class _Files:
         if len(covariates(cases)) != len(covariates(people)):
             raise DataError(
                 f"{cases.label} has {counted(len(covariates(cases)), 'covariate')} and {people.label} has "
-                f"{len(covariates(people))}. Give both the same. PrecisionCaseTimes says whether a case has a time."
+                f"{len(covariates(people))}. Give both the same covariates, and check that PrecisionCaseTimes fits the "
+                "cases."
             )
         theirs, ours = (
             pd.MultiIndex.from_frame(sheet.frame[covariates(sheet)].assign(all=0)) for sheet in (people, cases)
         )
         stratum, of_case = (theirs.unique().get_indexer(keys) for keys in (theirs, ours))
         days, census = np.unique(self.study.censuses(people), return_inverse=True)
-        area, edges, n = people.frame["area"].to_numpy(), self.study.edges, len(self.ids)
+        area = people.frame["area"].to_numpy()
+        edges = self.study.edges
+        n = len(self.ids)
         limits.check("rows", n * (len(edges) - 1), f"A row for each location in each of {len(edges) - 1:,} periods")
         self._note_gaps(people, area, census)
-        if len(days) > 1:  # the study period says how much each census weighs
+        if len(days) > 1:  # the study period determines the weight of each census
             self.prm.require("StartDate", "EndDate")
-        counts, weights = people.numbers("population", negative=False), person_time(days, edges)
+        counts = people.numbers("population", negative=False)
+        weights = person_time(days, edges)
         exposure = np.bincount(stratum, counts * weights.sum(axis=1)[census])
         n_cases = cases.frame["count"].to_numpy()
-        way_out = f"Add its population to {people.label}, and spell the covariates alike."
+        way_out = f"Add its population to {people.label}, and spell the covariates the same way in both files."
         unmatched = (np.append(exposure, 0)[of_case] == 0) & (n_cases > 0)
-        cases.refuse(unmatched, None, "nobody has the case's covariates", way_out)
+        cases.refuse(unmatched, None, "no population has the case's covariates", way_out)
         rates = np.bincount(np.maximum(of_case, 0), n_cases, len(exposure)) / np.where(exposure > 0, exposure, 1)
         person_days, expected = (
             (np.bincount(area * len(days) + census, values, n * len(days)).reshape(n, -1) @ weights).ravel()
@@ -166,7 +169,7 @@ class _Files:
         cell = (cases.frame["area"] * (len(edges) - 1) + cases.frame["period"]).to_numpy()
         cases.refuse((expected[cell] <= 0) & (n_cases > 0), None, "the case's location has nobody at risk", way_out)
         area, period = np.divmod(np.arange(len(expected)), len(edges) - 1)
-        population = person_days / np.diff(edges).mean()  # so that its mean over the periods is that over time
+        population = person_days / np.diff(edges).mean()  # its mean over periods is then the mean over time
         observed = np.bincount(cell, n_cases, len(expected))
         return pd.DataFrame(
             {"area": area, "period": period, "cases": observed, "population": population, "expected": expected}
@@ -175,16 +178,15 @@ class _Files:
     def binomial(self, cases: Sheet) -> pd.DataFrame:
         controls = self.counts("ControlFile")
         for sheet in filter(covariates, (cases, controls)):
-            self.notes.append(
-                f"{sheet.label} has further fields, which were not used: the Bernoulli model takes no covariates."
-            )
+            self.notes.append(f"The Bernoulli model takes no covariates, so those in {sheet.label} were not used.")
         both = pd.concat([cases.frame.assign(cases=cases.frame["count"]), controls.frame.assign(cases=0.0)])
         both = both.rename(columns={"count": "population"})
         rows = both.groupby(["area", "period"], as_index=False)[["cases", "population"]].sum()
         return rows.assign(expected=rows["population"] * rows["cases"].sum() / max(rows["population"].sum(), 1))
 
     def permutation(self, cases: Sheet) -> pd.DataFrame:
-        strata, parts = covariates(cases), list[pd.DataFrame]()
+        strata = covariates(cases)
+        parts: list[pd.DataFrame] = []
         counts = cases.frame.groupby([*strata, "area", "period"])["count"].sum().rename("cases").reset_index()
         for _, part in counts.groupby(strata) if strata else [((), counts)]:
             levels = [part[name].unique() for name in (*strata, "area", "period")]
@@ -206,6 +208,6 @@ class _Files:
         seen = np.bincount(np.unique([area, census], axis=1)[0], minlength=len(self.ids))
         if lacking := list(self.ids[seen <= census.max()]):
             self.notes.append(
-                f"{people.label} has no row at some or all of its dates for {listing(lacking)}. Nobody is taken to "
-                "live there then. If people did, add them."
+                f"{people.label} has no row at some or all of its dates for {listing(lacking)}. The population there "
+                "is assumed to be 0 on those dates. If it was not, add the rows."
             )

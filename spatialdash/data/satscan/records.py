@@ -1,4 +1,4 @@
-"""The case, control, population and coordinates files: fields between any whitespace, with no header."""
+"""The case, control, population and coordinates files, which have whitespace-separated fields and no header."""
 
 from collections.abc import Sequence
 
@@ -13,7 +13,7 @@ from .prm import Prm
 
 
 def read_records(folder: Folder, prm: Prm, key: str, columns: Sequence[str], notes: list[str]) -> Sheet:
-    """The file that `key` names. Any fields after these `columns` are "covariate 1" and so on."""
+    """Read the file that `key` names. Any fields after `columns` are called "covariate 1", "covariate 2" and so on."""
     named = prm.text(key)
     name = named.replace("\\", "/").rpartition("/")[2]
     if (raw := folder.find(named)) is None:
@@ -27,10 +27,10 @@ def read_records(folder: Folder, prm: Prm, key: str, columns: Sequence[str], not
     width = max(int(np.bincount(widths, minlength=1).argmax()), len(columns))
     if (widths != width).any():
         number = list(lines)[(widths != width).argmax()]
+        wanted = ", ".join(columns) + (" and covariates" if width > len(columns) else "")
         raise DataError(
             f"{name}, row {number}: {' '.join(lines[number])[:60]!r} does not have the {width} fields of a row: "
-            f"{', '.join(columns)}{' and covariates' * (width > len(columns))}. They go between spaces, with no "
-            "header, and an id has no space in it."
+            f"{wanted}. Separate the fields with spaces, leave out any header, and use ids without spaces."
         )
     names = [*columns, *(f"covariate {k + 1}" for k in range(width - len(columns)))]
     frame = pd.DataFrame(list(lines.values()), list(lines), names, dtype=object)
@@ -38,12 +38,11 @@ def read_records(folder: Folder, prm: Prm, key: str, columns: Sequence[str], not
 
 
 def named_files(folder: Folder) -> list[bytes]:
-    """The contents of the files that a project names, as far as they are there."""
+    """The contents of the files that a project names. A missing file is returned as empty."""
     prm = Prm.parse(folder.settings, folder.name)
     names = (prm.text(f"{kind}File", "") for kind in ("Case", "Control", "Population", "Coordinates"))
     return [folder.find(name) or b"" for name in names if name]
 
 
 def covariates(sheet: Sheet) -> list[str]:
-    """The names of its further fields."""
     return [name for name in sheet.frame if name.startswith("covariate")]

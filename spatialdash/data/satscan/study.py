@@ -1,4 +1,4 @@
-"""A project's time: its dates as numbers of days, and its study period cut into periods."""
+"""A project's study period: dates as day numbers, divided into periods."""
 
 import datetime
 import re
@@ -19,7 +19,7 @@ _FORMS = "Write it as YYYY, YYYY/MM, YYYY/MM/DD, MM/YYYY or MM/DD/YYYY."
 
 @dataclass(frozen=True)
 class Study:
-    """The `first` and `last` day, or with generic `precision` number. It has no periods if its `unit` is "none"."""
+    """The `first` and `last` day, or number if `precision` is generic. There are no periods if `unit` is "none"."""
 
     first: int
     last: int
@@ -28,15 +28,12 @@ class Study:
 
     @classmethod
     def of(cls, prm: Prm, timed: bool) -> "Study":
-        """The study of these settings."""
         precision = prm.choice("PrecisionCaseTimes", UNITS, 0)
         unit = prm.choice("TimeAggregationUnits", UNITS) if timed else "none"
         if timed and precision == "none":
-            raise prm.refusal("PrecisionCaseTimes", "An analysis in time needs the times of the cases.")
+            raise prm.refusal("PrecisionCaseTimes", "A temporal or space-time analysis needs the times of the cases.")
         if timed and not (unit == precision or _PARTS.get(unit, 9) <= _PARTS.get(precision, 0)):
-            raise prm.refusal(
-                "TimeAggregationUnits", f"The cases' times are by {precision}: use that, or a longer unit."
-            )
+            raise prm.refusal("TimeAggregationUnits", f"The cases are dated by {precision}. Use that or a longer unit.")
         ends = []
         for side, key in enumerate(("StartDate", "EndDate")):
             if (span := _span(prm.text(key, None if precision != "none" else "2000"), precision, ())) is None:
@@ -45,14 +42,14 @@ class Study:
         study = cls(ends[0], ends[1], precision, unit)
         if study.last < study.first:
             raise prm.refusal("EndDate", "It lies before StartDate.")
-        limits.check("rows", (study.last - study.first) * timed, f"The study period of {prm.name}")
+        if timed:
+            limits.check("rows", study.last - study.first, f"The study period of {prm.name}")
         if timed and study.edges[-1] != study.last + 1:
             raise prm.refusal("EndDate", f"End the study on the last day of a {unit}, or aggregate by days.")
         return study
 
     @cached_property
     def periods(self) -> pd.Index:
-        """Years, months, days or numbers."""
         if self.unit in ("none", "generic"):
             return pd.Index([] if self.unit == "none" else np.arange(self.first, self.last + 1))
         return {"year": self._spans.year, "month": self._spans, "day": self._spans.start_time}[self.unit]
@@ -68,7 +65,7 @@ class Study:
 
     @property
     def length(self) -> float:
-        """In units. The first may be only a part of one."""
+        """The length of the study in units of aggregation. The first period may be incomplete."""
         if self.unit not in ("year", "month"):
             return len(self.periods)
         n_days = (self._spans[0].end_time - self._spans[0].start_time + pd.Timedelta(hours=1)).days
@@ -83,13 +80,13 @@ class Study:
     def periods_of(self, sheet: Sheet) -> np.ndarray:
         """The position of each case's period, or -1 outside the study."""
         first, last, _, parts = self._read(sheet)
-        way_out = f"PrecisionCaseTimes says that it is given by {self.precision}. Complete it, or change that."
+        way_out = f"PrecisionCaseTimes says that it is given by {self.precision}. Complete it, or change the setting."
         sheet.refuse(parts < _PARTS.get(self.precision, 0), "time", "the date is too coarse", way_out)
         inside = (last >= self.first) & (first <= self.last)
         return np.where(inside, self.edges.searchsorted(np.maximum(first, self.first), "right") - 1, -1)
 
     def censuses(self, sheet: Sheet) -> np.ndarray:
-        """Each row's day. A year means 1 July, and a month its 15th."""
+        """The day of each census. A year means 1 July, and a month means its 15th day."""
         return self._read(sheet)[2]
 
     @cached_property

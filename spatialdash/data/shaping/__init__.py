@@ -1,1 +1,1 @@
-"""From the tables as they were read to one table of counts, with expected counts and places."""
+"""Combining the input tables into one table of counts, with expected counts and locations."""

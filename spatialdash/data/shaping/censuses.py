@@ -1,4 +1,4 @@
-"""Populations between censuses: linear from one to the next, and level before the first and after the last."""
+"""Interpolating populations: linear between censuses, and constant before the first and after the last."""
 
 from collections.abc import Sequence
 
@@ -17,29 +17,30 @@ _FURTHEST_YEARS = 50
 def between_censuses(
     people: Sheet, key: str, strata: Sequence[str], time: str, column: str, periods: pd.Index
 ) -> Sheet:
-    """`people` with a row for each area and stratum in each of `periods`, and the population at its middle."""
+    """`people` with a row for each area, stratum and period, and the population at the period's midpoint."""
     labels = [people.text(key), *(stratum_labels(people, str(people.find("strata", name)), []) for name in strata)]
-    group, dates = group_numbers(labels, len(people.frame)), _middles(read_periods(people, time, []))
+    group = group_numbers(labels, len(people.frame))
+    dates = _middles(read_periods(people, time, []))
     way_out = "Give each one row, or name the column that tells them apart in strata=."
     repeated = pd.MultiIndex.from_arrays([group, dates]).duplicated(keep=False)
     people.refuse(repeated, key, "the census is repeated", way_out)
     firsts = np.unique(group, return_index=True)[1]
     limits.check("rows", len(firsts) * len(periods), f"A row for each area in each of {len(periods):,} periods")
-    counts, order = people.numbers(column, negative=False, whole=True), np.lexsort((dates, group))
+    counts = people.numbers(column, negative=False, whole=True)
     wanted = _middles(periods)
     if max(wanted.min() - dates.max(), dates.min() - wanted.max()) > _FURTHEST_YEARS:
         raise DataError(
             f"The periods, such as {period_text(periods[0])}, lie far from every census in {people.label}. "
             "Write both as years or dates."
         )
-    groups = np.split(order, np.bincount(group).cumsum()[:-1])
+    groups = np.split(np.lexsort((dates, group)), np.bincount(group).cumsum()[:-1])
     values = [np.interp(wanted, dates[rows], counts[rows]) for rows in groups]
     table = people.only(np.repeat(firsts, len(periods))).with_column(column, np.concatenate(values))
     return table.with_column(time, np.tile(np.array(list(map(period_text, periods)), object), len(firsts)))
 
 
 def person_time(censuses: np.ndarray, edges: np.ndarray) -> np.ndarray:
-    """What each of the sorted `censuses` weighs in the person-time of each period. `edges` bound the periods."""
+    """The weight of each of the sorted `censuses` in the person-time of each period. `edges` bound the periods."""
     knots = np.union1d(censuses, edges)
     heights = np.array([np.interp(knots, censuses, unit) for unit in np.eye(len(censuses))])
     so_far = np.pad(((heights[:, 1:] + heights[:, :-1]) / 2 * np.diff(knots)).cumsum(axis=1), ((0, 0), (1, 0)))
@@ -47,7 +48,7 @@ def person_time(censuses: np.ndarray, edges: np.ndarray) -> np.ndarray:
 
 
 def _middles(periods: pd.Index) -> np.ndarray:
-    """In years, so that a census may be given by its year and the cases by their dates."""
+    """The midpoints in fractional years, so that a census can be given by year and the cases by date."""
     if not isinstance(periods, pd.DatetimeIndex | pd.PeriodIndex):
         return periods.to_numpy(float) + 0.5
     spans = periods.to_period("D") if isinstance(periods, pd.DatetimeIndex) else periods

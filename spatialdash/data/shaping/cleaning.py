@@ -1,4 +1,4 @@
-"""Rows that are left out, always with a word: totals, and on request those that cannot be used."""
+"""Leaving out rows, always with a warning: rows of totals, and unusable rows if the user asks for that."""
 
 import re
 from collections.abc import Iterable
@@ -12,16 +12,16 @@ from ..sheet import Sheet
 
 _WORDS = r"(grand |sub-?|state |county |national )?(totals?|totale|totaal|gesamt|insgesamt|summe|sum)\b"
 _TOTAL = re.compile(rf"(?i){_WORDS}:?( \(.*\))?")
-# These could be a place's name, so they count only in place of an id.
+# These could be the name of a place, so they mark a total only in the id column or where the id is blank.
 _LOOSE_TOTAL = re.compile(rf"(?i){_WORDS}.*|all \w+|(state|nation)-?wide|overall")
 
 
 def without(sheet: Sheet, rows: np.ndarray, column: str | None, why: str, notes: list[str], more: str = "") -> Sheet:
-    """`sheet` without `rows`, which a note lists."""
+    """`sheet` without `rows`. A warning that lists them is added to `notes`."""
     if not rows.any():
         return sheet
     if rows.all():
-        raise DataError(f"{sheet.label}: every row is one {why}, so none is left: {sheet.rows(rows, column)}.")
+        raise DataError(f"{sheet.label} has only rows {why}, so none is left: {sheet.rows(rows, column)}.")
     notes.append(
         f"{sheet.label}: left out {counted(rows.sum(), 'row')} {why}: {sheet.rows(rows, column)}. {more}".strip()
     )
@@ -29,9 +29,9 @@ def without(sheet: Sheet, rows: np.ndarray, column: str | None, why: str, notes:
 
 
 def without_totals(sheet: Sheet, id_column: str | None, labels: Iterable[str], notes: list[str]) -> Sheet:
-    """Leave out rows that say "Total": in their id or another of the `labels`, or anywhere if one of those is blank.
+    """Leave out rows that say "Total" in the id, in one of the `labels`, or anywhere if one of those is blank.
 
-    A column that says so once is of labels too. One that says so on every row is no total of the others.
+    A column that says "Total" only once counts as a label too. A column that says it on every row is ignored.
     """
     keys = [column for column in (id_column, *labels) if column is not None]
     for column in sheet.frame.columns:
@@ -50,7 +50,7 @@ def without_totals(sheet: Sheet, id_column: str | None, labels: Iterable[str], n
 
 
 def without_blanks(sheet: Sheet, columns: Iterable[str], skip: bool, notes: list[str]) -> Sheet:
-    """Leave out cases that lack one of these columns if asked to `skip` them, and otherwise refuse them."""
+    """Leave out the cases with a blank in any of `columns` if `skip` is true, and otherwise raise an error."""
     for column in columns:
         blank = sheet.text(column) == ""
         way_out = "Fill it in, or leave those cases out with skip_unknown=True."
@@ -61,7 +61,7 @@ def without_blanks(sheet: Sheet, columns: Iterable[str], skip: bool, notes: list
 
 def without_unknown(sheet: Sheet, columns: Iterable[str], notes: list[str]) -> Sheet:
     """Leave out rows in which one of these columns is blank, negative or not a number."""
-    bias = "Suppressed counts are the small ones, so what is left has too high a rate."
+    bias = "Suppressed counts are the small ones, so the rate in the remaining rows is biased upward."
     for column in columns:
         unknown = ~(sheet.parsed(column, whole=True) >= 0)
         sheet = without(sheet, unknown, column, f"with no number for {column!r}", notes, bias)

@@ -1,4 +1,4 @@
-"""Making one table of counts from several: with a population of its own, or from a row for each case."""
+"""Building one table of counts from a separate population table, or from a line list."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -20,7 +20,7 @@ from .places import locate, shapes_of
 
 TIME_UNITS = {"day": "D", "week": "W", "month": "M", "quarter": "Q", "year": "Y"}
 _TELLING_CASES = 8
-_CENSUSES = " If it is of censuses, fill in the periods between them with interpolate=True."
+_CENSUSES = " If it holds censuses, fill in the periods between them with interpolate=True."
 
 
 def with_population(
@@ -32,16 +32,14 @@ def with_population(
     time: str | None,
     notes: list[str],
 ) -> Sheet:
-    """`counts`, with `column` of `people`. `keys` are their columns of ids."""
+    """`counts` with the population `column` of `people` added. `keys` are the id columns of the two tables."""
     periods = None if time is None else read_periods(counts, time, [])
     ours, theirs = _keys(counts, people, keys, strata, time, periods)
     places = theirs.get_indexer(ours)
-    counts.refuse(
-        places < 0,
-        keys[0],
-        f"{people.label} has no population for this row,",
-        "Add it there, and spell the ids and strata alike." + _CENSUSES * (theirs.nlevels > 1 + len(strata)),
-    )
+    way_out = "Add it there, and spell the ids and strata the same way in both tables."
+    if theirs.nlevels > 1 + len(strata):  # the population table has periods
+        way_out += _CENSUSES
+    counts.refuse(places < 0, keys[0], f"{people.label} has no population for this row,", way_out)
     unused = ~np.isin(people.text(keys[1]), counts.text(keys[0]))
     if unused.any() and people.geometry is None:
         notes.append(
@@ -69,13 +67,11 @@ def count_cases(
     notes: list[str],
     counts: np.ndarray | None = None,
 ) -> Sheet:
-    """`people`, with a column "cases" that sums the rows of `cases`. With time it has a row for each period.
-
-    Each row is one case, unless it has `counts`.
-    """
+    """`people` with "cases" summed from `cases`, by period if there is a `time`. Without `counts`, a row is a case."""
     if time is None:
         ours, theirs = _keys(cases, people, keys, strata, None, None)
-        places, table = theirs.get_indexer(ours), people
+        places = theirs.get_indexer(ours)
+        table = people
     else:
         dates = read_periods(cases, time, [])
         periods, every = coarsened(dates, unit, each_case=counts is None)
@@ -83,16 +79,14 @@ def count_cases(
             _doubt_ends(dates, unit, counts, cases.label, notes)
         elif counts is None and isinstance(every, pd.DatetimeIndex) and every.diff().min() > pd.Timedelta(days=1):
             notes.append(
-                f"{cases.label}: the dates fall only every {every.diff().min().days} days or so, and each is taken for "
-                "a period that long. If they are single days, pass time_unit='day'."
+                f"{cases.label}: the dates fall only every {every.diff().min().days} days or so, and each was treated "
+                "as a period of that length. If they are single days, pass time_unit='day'."
             )
         limits.check("rows", len(every) * len(people.frame), f"A row for each area in each of {len(every):,} periods")
         held = np.unique(every.get_indexer(periods))
         if (gaps := np.diff(held)).max(initial=0) > max(len(every) / 2, 12):
             ends = " and ".join(period_text(every[k]) for k in held[gaps.argmax() :][:2])
-            notes.append(
-                f"{cases.label} has no case between {ends}, and that time counts as having had none. Check those dates."
-            )
+            notes.append(f"{cases.label} has no case between {ends}, so the counts there are 0. Check those dates.")
         own_time = time_of(people, time)
         rows, when = np.divmod(np.arange(len(people.frame) * len(every)), len(every))
         if own_time is not None:
@@ -108,8 +102,8 @@ def count_cases(
     if (lacking := places < 0).any():
         labels = [keys[0], *(str(cases.find("strata", name)) for name in strata), *([time] if time else [])]
         first = ", ".join(repr(cases.text(column)[lacking][0]) for column in labels)
-        way_out = f"The first is of {first}. Add it there, spell them alike, or leave those cases out"
-        way_out += " with skip_unmatched=True." + _CENSUSES * (theirs.nlevels > 1 + len(strata))
+        way_out = f"The first is {first}. Add it there, correct the spelling, or leave those cases out"
+        way_out += " with skip_unmatched=True." + (_CENSUSES if theirs.nlevels > 1 + len(strata) else "")
         cases.refuse(lacking & (not skip), None, f"{people.label} has no population for the case", way_out)
         without(cases, lacking, None, f"of cases with no population, such as {first}", notes)
     weights = None if counts is None else counts[~lacking]
@@ -119,17 +113,16 @@ def count_cases(
 def placed_in(
     cases: Sheet, shapes: Sheet, key: str, names: Mapping[str, str | None], crs: Any, notes: list[str]
 ) -> Sheet:
-    """`cases`, with the column `key` holding the id of the polygon that each lies in. One on a border has one."""
+    """`cases` with a column `key` for the id of the polygon each lies in. A case on a border goes to the first."""
     polygons = shapes_of([shapes], None, notes) if shapes.geometry is not None else None
     if polygons is None or (polygons.geom_type == "Point").any():
-        raise DataError(
-            f"Cases with coordinates are counted into polygons, and {shapes.label} has none. Pass them as geometry=."
-        )
+        raise DataError(f"{shapes.label} has no polygons to count the cases into. Pass polygons as geometry=.")
     points = locate([cases], names, crs, [])[1]
     if points.crs is not None and polygons.crs is None:
         raise DataError(f"{shapes.label} has no coordinate system, so degrees cannot be placed in it. Add its .prj.")
     if polygons.crs is not None:
-        points, polygons = points.set_crs(points.crs or polygons.crs), on_local_plane(polygons)
+        points = points.set_crs(points.crs or polygons.crs)
+        polygons = on_local_plane(polygons)
     tree = shapely.STRtree(shapely.make_valid(polygons.to_numpy()))
 
     def found(points: gpd.GeoSeries) -> np.ndarray:
@@ -150,7 +143,6 @@ def placed_in(
 
 
 def time_of(people: Sheet, time: str) -> str | None:
-    """The population table's column of periods."""
     return next(iter(people.matches(time)), None) or people.find("time")
 
 
@@ -176,12 +168,12 @@ def _keys(
 
 
 def _like(periods: pd.Index, given: Any) -> pd.Index:
-    """`periods` as the years that they lie in, if those are what is `given`."""
+    """Convert `periods` to years if the `given` periods are years."""
     return periods.year if given.dtype.kind == "i" and hasattr(periods, "year") else periods
 
 
 def _doubt_ends(dates: pd.Index, unit: str, counts: np.ndarray | None, label: str, notes: list[str]) -> None:
-    """A first or last period that was only partly observed would pass for one with few cases."""
+    """Warn if the first or last period was only partly observed, since it would seem to have few cases."""
     first, last = dates.min(), dates.max()
     if evenly(dates).diff().min() != pd.Timedelta(days=1):
         return
@@ -192,8 +184,8 @@ def _doubt_ends(dates: pd.Index, unit: str, counts: np.ndarray | None, label: st
     )
     if per_day * max(unseen) > _TELLING_CASES:
         notes.append(
-            f"{label} runs from {period_text(first)} to {period_text(last)}, so its first or last {unit} is only a "
-            "part of one, and will seem to have few cases. Leave those cases out, or count by days."
+            f"{label} runs from {period_text(first)} to {period_text(last)}, so its first or last {unit} is incomplete "
+            "and will seem to have few cases. Leave those cases out, or count by days."
         )
 
 
@@ -201,11 +193,11 @@ def coarsened(periods: pd.Index, unit: str | None, *, each_case: bool = True) ->
     """Each row's period in this `unit`, and all the periods from the first to the last."""
     if unit is None and (not each_case or isinstance(periods, pd.DatetimeIndex)):
         every = evenly(periods)
-        # A few single cases can be evenly spaced by chance, but hardly by whole weeks or months.
+        # The dates of a few cases can be evenly spaced by chance, but rarely by whole weeks or months.
         if not each_case or (periods.nunique() > 3 and ((days := every.diff().min().days) % 7 == 0 or days >= 28)):
             return periods, every
     if unit is not None and (unit not in TIME_UNITS or not isinstance(periods, pd.DatetimeIndex)):
-        raise DataError(f"time_unit={unit!r} must be one of {', '.join(TIME_UNITS)}, and goes with a column of dates.")
+        raise DataError(f"time_unit={unit!r} must be one of {', '.join(TIME_UNITS)}, and needs a column of dates.")
     if isinstance(periods, pd.DatetimeIndex):
         periods = periods.to_period(TIME_UNITS[unit or "day"])
     if not isinstance(periods, pd.PeriodIndex):

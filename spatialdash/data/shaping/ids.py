@@ -1,4 +1,4 @@
-"""Matching the ids of one table to those of another, through what spreadsheets do to them."""
+"""Matching ids between tables, allowing for the changes that spreadsheets make to them."""
 
 import re
 from collections import Counter
@@ -42,7 +42,7 @@ def key_column(other: Sheet, named: str | None, like: str | None, ids: np.ndarra
 
 
 def respelled(sheet: Sheet, column: str, known: np.ndarray | None, notes: list[str]) -> Sheet:
-    """`sheet`, with each id spelled like the one `known` id that it is loosely the same as."""
+    """`sheet` with each id replaced by the `known` id that it matches loosely, if there is exactly one."""
     codes, ids = pd.factorize(sheet.text(column))
     exact = set() if known is None else set(known)
     lost = np.array([id not in exact and bool(re.fullmatch(r"\d[.,]\d{1,5}E\+\d\d", id)) for id in ids])
@@ -56,14 +56,14 @@ def respelled(sheet: Sheet, column: str, known: np.ndarray | None, notes: list[s
     if not (changed := np.flatnonzero(new != ids)).size:
         return sheet
     notes.append(
-        f"{sheet.label}, column {column!r}: {counted(len(changed), 'id')} matched only without regard to leading "
+        f"{sheet.label}, column {column!r}: {counted(len(changed), 'id')} matched only after ignoring leading "
         f"zeros, a decimal point or letter case, such as {ids[changed[0]]!r} for {new[changed[0]]!r}."
     )
     return sheet.with_column(column, new[codes])
 
 
 def with_zeros(sheet: Sheet, column: str, others: np.ndarray, notes: list[str]) -> Sheet:
-    """`sheet`, with leading zeros given back to those ids that have them in `others`."""
+    """`sheet` with leading zeros restored to the ids that have them in `others`."""
     own, theirs = set(sheet.text(column)), set(others)
     padded = {id for id in theirs if id.isdigit() and id.startswith("0") and id not in own and loose(id) in own}
     padded = {id for id in padded if loose(id) not in theirs}

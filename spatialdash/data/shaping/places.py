@@ -1,4 +1,4 @@
-"""Where each area is: its shape for maps, and its planar coordinates for distances."""
+"""The location of each area: a shape for maps, and planar coordinates for distances."""
 
 from collections.abc import Container, Mapping
 from dataclasses import replace
@@ -33,7 +33,7 @@ def locate(
 ) -> tuple[np.ndarray, gpd.GeoSeries]:
     """Planar coordinates and a shape for each row. The shape is a point where none is given.
 
-    `names` holds the columns that the user named for x, y, lon and lat. The `taken` ones have other roles.
+    `names` holds the columns that the user named for x, y, lon and lat. The columns in `taken` have other roles.
     """
     crs = as_crs(crs)
     shapes = shapes_of(sheets, crs, notes)
@@ -48,16 +48,16 @@ def locate(
         xy = np.column_stack([sheet.numbers(column) for column in columns])
         both = f"{sheet.label}: the columns {columns[0]!r} and {columns[1]!r}"
         if not named and shapes is not None and not _follow(xy, _centroids(shapes)):
-            notes.append(f"{both} do not match the shapes, whose centroids were used. To use them, name them.")
+            notes.append(f"{both} do not match the shapes, so centroids were used. Name the columns to use them.")
             continue
         in_degrees = crs is not None and crs.is_geographic
         if pair == _DEGREES or (shapes is None and in_degrees):
             way_out = "Check that longitude and latitude are not swapped, and that they are in degrees."
-            sheet.refuse((xy[:, 0] < -180) | (xy[:, 0] > 360), columns[0], "the value is no longitude", way_out)
-            sheet.refuse(np.abs(xy[:, 1]) > 90, columns[1], "the value is no latitude", way_out)
+            sheet.refuse((xy[:, 0] < -180) | (xy[:, 0] > 360), columns[0], "the value is not a longitude", way_out)
+            sheet.refuse(np.abs(xy[:, 1]) > 90, columns[1], "the value is not a latitude", way_out)
             if (unplaced := np.hypot(*xy.T) == 0).any() and np.median(np.hypot(*xy.T)) > 10:
                 way_out = "Correct it, or leave those rows out."
-                sheet.refuse(unplaced, None, "the place is 0, 0, which stands for 'not found',", way_out)
+                sheet.refuse(unplaced, None, "the location is 0, 0, a sign of failed geocoding,", way_out)
             points = gpd.GeoSeries.from_xy(*xy.T, crs=crs if in_degrees else 4326)
             _doubt_swap(points, shapes, both, notes)
             return _centroids(points), points if shapes is None else shapes
@@ -71,7 +71,7 @@ def locate(
         return xy, points if shapes is None else shapes
     if shapes is None:
         raise DataError(
-            f"{sheets[0].label} does not say where its rows are. Name its coordinates with x= and y=, or lon= and "
+            f"{sheets[0].label} has no locations for its rows. Name its coordinates with x= and y=, or lon= and "
             f"lat=, or give it a geometry. {sheets[0].choices()}"
         )
     if shapes.crs is None and could_be_degrees(shapes.total_bounds):
@@ -84,7 +84,7 @@ def locate(
 
 def _centroids(shapes: gpd.GeoSeries) -> np.ndarray:
     planar = on_local_plane(shapes) if shapes.crs and shapes.crs.is_geographic else shapes
-    # A border that crosses itself has parts of negative area, which can put the centroid anywhere.
+    # A boundary that crosses itself has parts of negative area, which can put the centroid anywhere.
     sound = planar.where(planar.is_valid, planar[~planar.is_valid].make_valid().reindex(planar.index))
     return sound.centroid.get_coordinates().to_numpy()
 
@@ -96,8 +96,8 @@ def _seem_degrees(shapes: gpd.GeoSeries) -> bool:
 def _refuse_degrees_as_meters(shapes: gpd.GeoSeries, label: str) -> None:
     if shapes.crs and shapes.crs.is_projected and _seem_degrees(shapes):
         raise DataError(
-            f"{label} is said to be in {shapes.crs.name}, but its coordinates look like degrees, and would put it all "
-            "within a stone's throw. If they are degrees, give it the coordinate system EPSG:4326."
+            f"{label} is said to be in {shapes.crs.name}, but its coordinates look like degrees. Read that way, the "
+            "whole map would be tiny. If they are degrees, give it the coordinate system EPSG:4326."
         )
 
 
@@ -112,7 +112,7 @@ def _doubt_swap(points: gpd.GeoSeries, shapes: gpd.GeoSeries | None, both: str, 
 
 
 def _follow(xy: np.ndarray, centroids: np.ndarray) -> bool:
-    """Whether `xy` could be the same places in other units: they are nearly a linear function of them."""
+    """Whether `xy` could be the `centroids` in other units, that is, nearly a linear function of them."""
     if np.ptp(xy[:, 0]) > 180 and could_be_degrees(np.concatenate([xy.min(axis=0), xy.max(axis=0)])):
         return True  # longitudes that jump at the 180th meridian
     xy, centroids = xy - xy.mean(axis=0), centroids - centroids.mean(axis=0)
@@ -141,12 +141,9 @@ def shapes_of(sheets: list[Sheet], crs: Any, notes: list[str]) -> gpd.GeoSeries 
         shapes = sheet.geometry.reset_index(drop=True)
         kinds = shapes.geom_type.where(~shapes.is_empty)
         sheet.refuse(kinds.isna().to_numpy(), None, "the shape is missing", "Add it, or leave those rows out.")
-        sheet.refuse(
-            ~kinds.isin(["Polygon", "MultiPolygon", "Point"]).to_numpy(),
-            None,
-            "the shape is neither a polygon nor a point",
-            "Replace it with one, such as its centroid.",
-        )
+        other_kind = ~kinds.isin(["Polygon", "MultiPolygon", "Point"]).to_numpy()
+        way_out = "Replace it with one, such as its centroid."
+        sheet.refuse(other_kind, None, "the shape is neither a polygon nor a point", way_out)
         own = as_crs(shapes.crs)
         if own and crs and not own.equals(crs, ignore_axis_order=True):
             raise DataError(
@@ -155,11 +152,11 @@ def shapes_of(sheets: list[Sheet], crs: Any, notes: list[str]) -> gpd.GeoSeries 
             )
         shapes = shapes.force_2d().set_crs(own or crs, allow_override=True)
         finite = np.isfinite(shapes.bounds).all(axis=1) & (shapes.bounds.abs() < 1e12).all(axis=1)
-        sheet.refuse(~finite.to_numpy(), None, "the shape's coordinates are not sound", "Export it again.")
+        sheet.refuse(~finite.to_numpy(), None, "the shape's coordinates are not valid", "Export it again.")
         if shapes.crs is None and _seem_degrees(shapes):
             notes.append(
-                f"{sheet.label} has no coordinate system, and was taken to be in longitude and latitude, as it looks. "
-                "If it is not, give its crs=."
+                f"{sheet.label} has no coordinate system. Its coordinates look like longitude and latitude, and were "
+                "read that way. If they are not, give its crs=."
             )
             shapes = shapes.set_crs(4326)
         _refuse_degrees_as_meters(shapes, sheet.label)

@@ -16,7 +16,7 @@ from .breakdown import Breakdown, group_numbers, stratum_labels
 
 Rates: TypeAlias = Source | pd.Series | float
 
-# No map's risk is this many times a reference population's, or this small a part of it.
+# A study area is very unlikely to have a rate this many times higher or lower than a reference population.
 _IMPLAUSIBLE = 4
 
 
@@ -31,7 +31,7 @@ def expected_counts(
 ) -> np.ndarray:
     """Each row's population times the rate of its stratum."""
     if not 0 < per < np.inf or (rates is None and per != 1):
-        raise DataError(f"rates_per={per!r} must be a number above 0, and goes with rates=.")
+        raise DataError(f"rates_per={per!r} must be a number above 0, and can be used only with rates=.")
     if rates is None:
         stratum = group_numbers(list(parts.strata.values()), len(cases))
         people = np.bincount(stratum, population)
@@ -39,29 +39,22 @@ def expected_counts(
 
     reference = open_source(_as_table(rates, parts), "table of rates", hints, notes)
     ours, theirs = _keys(parts, reference, notes)
-    reference.refuse(
-        theirs.duplicated(keep=False),
-        None,
-        "the stratum is repeated",
-        f"Give each stratum one rate, or name all that tells them apart in strata=. {reference.choices()}",
-    )
+    way_out = f"Give each stratum one rate, or name every stratifying column in strata=. {reference.choices()}"
+    reference.refuse(theirs.duplicated(keep=False), None, "the stratum is repeated", way_out)
     rate = np.append(_rates(reference, per), np.nan)[theirs.get_indexer(ours)]
     unknown = np.isnan(rate) & (population > 0)
     if unknown.any():
         lacking, known = _stratum_names(ours[unknown].unique()), _stratum_names(theirs)
         raise DataError(
             f"{reference.label} has no rate for {lacking}, first needed in {parts.sheet.rows(unknown)}. "
-            f"Its strata are {known}. Spell them alike, or add the rates."
+            f"Its strata are {known}. Spell the strata the same way in both tables, or add the rates."
         )
     expected = np.where(population > 0, population * rate, 0)
     area = np.arange(len(cases)) if parts.sheet.row_ids is None else parts.sheet.row_ids
     cell = group_numbers([area, *([] if parts.periods is None else [np.asarray(parts.periods)])], len(cases))
-    parts.sheet.refuse(
-        (np.bincount(cell, expected)[cell] == 0) & (cases > 0),
-        None,
-        "there are cases, but the reference rates expect none,",
-        "Merge that stratum with another, or give it a rate above 0.",
-    )
+    unexpected = (np.bincount(cell, expected)[cell] == 0) & (cases > 0)
+    way_out = "Merge that stratum with another, or give it a rate above 0."
+    parts.sheet.refuse(unexpected, None, "there are cases, but the reference rates expect none,", way_out)
     if not 1 / _IMPLAUSIBLE < (cases.sum() + 1) / (expected.sum() + 1) < _IMPLAUSIBLE:
         notes.append(
             f"The reference rates expect {number(expected.sum())} cases, and there are {number(cases.sum())}. Check "
@@ -73,7 +66,10 @@ def expected_counts(
 def expected_from_cases(
     cases: np.ndarray, areas: np.ndarray, periods: np.ndarray, strata: list[np.ndarray]
 ) -> np.ndarray:
-    """With no population: in each stratum, the cases of a row's area times those of its period, over them all."""
+    """Expected counts without a population: the area's total times the period's total, over the stratum's total.
+
+    This fills the rows of a table, and `stats.scan.Shuffled.expected` applies the same formula to a scan's own steps.
+    """
 
     def sums(*keys: np.ndarray) -> np.ndarray:
         group = group_numbers([*strata, *keys], len(cases))
@@ -97,7 +93,7 @@ def _as_table(rates: Rates, parts: Breakdown) -> Source:
 
 
 def _keys(parts: Breakdown, reference: Sheet, notes: list[str]) -> tuple[pd.MultiIndex, pd.MultiIndex]:
-    """What the rows of counts and the rows of rates are matched on: the strata, and the period if both have one."""
+    """The keys that match counts to rates: the strata, and the period if both tables have one."""
     ours = [np.zeros(len(parts.sheet.frame)), *parts.strata.values()]
     theirs = [np.zeros(len(reference.frame))]
     theirs += [stratum_labels(reference, str(reference.find("strata", name)), notes) for name in parts.strata]
@@ -108,13 +104,14 @@ def _keys(parts: Breakdown, reference: Sheet, notes: list[str]) -> tuple[pd.Mult
 
 
 def _rates(reference: Sheet, per: float) -> np.ndarray:
-    """Cases for each person. NaN where there is no rate."""
+    """The rates per person, with NaN where there is none."""
     if (column := reference.find("rate")) is not None:
-        rates, given = np.full(len(reference.frame), np.nan), reference.text(column) != ""
+        rates = np.full(len(reference.frame), np.nan)
+        given = reference.text(column) != ""
         if given.any():
             rates[given] = replace(reference, frame=reference.frame[given]).numbers(column, negative=False) / per
         way_out = "If the rates are per 100,000, pass rates_per=100_000."
-        reference.refuse(rates > 1, column, "the rate is more than one case for each person", way_out)
+        reference.refuse(rates > 1, column, "the rate is more than one case per person", way_out)
         return rates
     columns = [reference.find("cases"), reference.find("population")]
     if None in columns:

@@ -1,4 +1,4 @@
-"""The tables that counts by area can come in, and how they become one."""
+"""Combining the user's tables of counts, shapes and populations into one."""
 
 from dataclasses import dataclass, replace
 from typing import Any
@@ -9,7 +9,7 @@ import pandas as pd
 from ..errors import DataError
 from ..limits import limits
 from ..periods import read_periods
-from ..phrases import listing
+from ..phrases import quoted
 from ..sheet import USUAL_NAMES, Sheet
 from .breakdown import Breakdown, stratum_labels
 from .censuses import between_censuses
@@ -20,9 +20,16 @@ from .ids import key_column, respelled, with_zeros
 _MANY_CASES = 10
 
 
+def no_cases_error(sheet: Sheet) -> DataError:
+    return DataError(
+        f"{sheet.label} has no column of cases. Name it with cases=, or pass per_case=True if it is a line list with "
+        f"one row for each case. {sheet.choices()}"
+    )
+
+
 @dataclass
 class Tables:
-    """`main` is the user's table. After `combine` each row has a count, and a population unless it is `cases_only`.
+    """The user's tables. After `combine`, each row of `main` has a count and, unless `cases_only`, a population.
 
     `names` and `places` hold the columns that were named for counts and for coordinates.
     """
@@ -33,72 +40,63 @@ class Tables:
     strata: list[str]
     time: str | None
     notes: list[str]
-    interpolate: bool = False
+    crs: Any
+    interpolate: bool
+    skip_unknown: bool
+    skip_unmatched: bool
     cases_only: bool = False
     shapes: Sheet | None = None
     people: Sheet | None = None
     id_column: str | None = None
     shapes_key: str = ""
     title: str = ""
-    crs: Any = None
 
     def add(self, role: str, sheet: Sheet) -> None:
-        """Take the "geometry" or the "population table"."""
+        """Add the table whose `role` is "geometry" or "population table"."""
         if role != "geometry":
             self.people = sheet
             return
         if sheet.geometry is None and not any(sheet.find(place) for place in self.places):
-            raise DataError(
-                f"{sheet.label} has no shapes or coordinates. Pass a zipped shapefile, a GeoPackage or GeoJSON."
-            )
+            raise DataError(f"{sheet.label} has no shapes or coordinates. Pass a shapefile, GeoPackage or GeoJSON.")
         limits.check("areas", len(sheet.frame), sheet.label)
         self.shapes = sheet
 
-    def combine(
-        self,
-        id: str | None,
-        geometry_id: str | None,
-        per_case: bool | None,
-        time_unit: str | None,
-        crs: Any,
-        *,
-        skip_unknown: bool,
-        skip_unmatched: bool,
-    ) -> None:
-        """See `read_areas`."""
-        self.title, self.crs, notes = self.main.title, crs, self.notes
+    def combine(self, id: str | None, geometry_id: str | None, per_case: bool | None, time_unit: str | None) -> None:
+        """Match, clean and count the tables. The arguments are those of `read_areas`."""
+        self.title = self.main.title
         self.time = None if self.time is None else self.main.find("time", self.time)
         per_case = self._seems_per_case(id) if per_case is None else per_case
         self.cases_only = self.time is not None and self._has_no_people()
         if self.interpolate and self.people is None:
-            raise DataError("interpolate=True goes with a population_table= that has a row for each area and census.")
+            raise DataError("interpolate=True needs a population_table= that has a row for each area and census.")
         if time_unit is not None and not ((per_case or self.cases_only) and self.time):
-            raise DataError("time_unit= counts single cases into periods. It goes with per_case=True and time=.")
+            raise DataError("time_unit= groups the dates of a line list. Use it with per_case=True and time=.")
         by_place = per_case and id is None and self._has_places()
         self.id_column = None if by_place else self.main.find("id", id)
         if per_case and id is None and self.id_column is not None:
             self.id_column = self._area_of_cases()
         self.main = self._without_totals(self.main, self.id_column)
         if per_case:
-            self._check_cases(by_place, skip_unknown)
+            self._check_cases(by_place)
         if self.shapes is not None:
-            self._match_shapes(self.shapes, geometry_id, by_place, skip_unmatched)
+            self._match_shapes(self.shapes, geometry_id, by_place)
         elif self.id_column is not None:
-            self.main = respelled(self.main, self.id_column, None, notes)
+            self.main = respelled(self.main, self.id_column, None, self.notes)
         if per_case and not self.cases_only:
-            self._count(time_unit, skip_unmatched)
-        if skip_unknown and not self.cases_only:  # there a row that is left out would count as no cases
+            self._count(time_unit)
+        if self.skip_unknown and not self.cases_only:  # with cases only, a dropped row would count as 0
             found = (self._column(self.main, role) for role in self.names)
-            self.main = without_unknown(self.main, [c for c in found if c and (self.main.text(c) != "").any()], notes)
+            filled = [column for column in found if column and (self.main.text(column) != "").any()]
+            self.main = without_unknown(self.main, filled, self.notes)
         if self.cases_only:
             self._fill_in(per_case, time_unit)
         elif not per_case:
             self._add_population()
 
     def _has_no_people(self) -> bool:
-        roles, sheets = ("population", "expected"), filter(None, (self.main, self.shapes))
+        roles = ("population", "expected")
         named = self.people is not None or any(self.names[role] is not None for role in roles)
-        found = any(sheet.find(role) for sheet in sheets for role in roles)
+        found = any(sheet.find(role) for sheet in filter(None, (self.main, self.shapes)) for role in roles)
         return not (named or found)
 
     def _column(self, sheet: Sheet, role: str) -> str | None:
@@ -123,14 +121,14 @@ class Tables:
             seems = self._has_places()
         if seems and (self.people is not None or self.shapes is not None or self.time):
             self.notes.append(
-                f"{main.label} has no column of cases, so each row was counted as one case. If it has counts, name "
-                "them with cases=."
+                f"{main.label} has no column of cases, so it was read as a line list and each row was counted as one "
+                "case. If it has counts, name them with cases=."
             )
             return True
         return False
 
     def _area_of_cases(self) -> str:
-        """The column of area ids. One that differs on each of many rows is more likely of case numbers."""
+        """The column of area ids in a line list. One that differs on each of many rows is probably a case number."""
         main = self.main
         found = [column for name in USUAL_NAMES["id"] for column in main.matches(name)]
         for column in found:
@@ -141,21 +139,21 @@ class Tables:
             f"Name the column of each case's area with id=. {main.choices()}"
         )
 
-    def _check_cases(self, by_place: bool, skip: bool) -> None:
+    def _check_cases(self, by_place: bool) -> None:
         main = self.main
         places = [main.find(role, name) for role, name in self.places.items()] if by_place else []
         needed = [self.id_column, self.time, *places, *(main.find("strata", name) for name in self.strata)]
-        self.main = main = without_blanks(main, filter(None, needed), skip, self.notes)
+        self.main = main = without_blanks(main, filter(None, needed), self.skip_unknown, self.notes)
         texts = pd.DataFrame(
             {k: main.text(c) for k, c in enumerate(main.frame.columns) if main.frame[c].dtype != "geometry"}
         )
-        # Rows may well be alike, but not in a column that otherwise tells the cases apart.
+        # Identical rows are normal in a line list, unless some column is otherwise unique to each case.
         copies = texts.duplicated().to_numpy()
         n_distinct = (~copies).sum()
         if copies.any() and (texts[~copies].nunique() == n_distinct).any() and n_distinct > 2 * copies.sum():
             self.notes.append(
                 f"{main.label}: {main.rows(copies)} repeat earlier rows, and were counted. "
-                "If they are copies, remove them."
+                "If they are duplicates, remove them."
             )
 
     def _without_totals(self, sheet: Sheet, id_column: str | None) -> Sheet:
@@ -163,12 +161,12 @@ class Tables:
         labels = [column for name in names for column in sheet.matches(name)]
         return without_totals(sheet, id_column, labels, self.notes)
 
-    def _match_shapes(self, shapes: Sheet, geometry_id: str | None, by_place: bool, skip_unmatched: bool) -> None:
+    def _match_shapes(self, shapes: Sheet, geometry_id: str | None, by_place: bool) -> None:
         main, column, notes = self.main, self.id_column, self.notes
         if by_place:
             self.id_column = self.shapes_key = key_column(shapes, geometry_id, None, None, notes)
             self.main = placed_in(main, shapes.keyed(self.shapes_key), self.shapes_key, self.places, self.crs, notes)
-            self.crs = None  # it was the cases'
+            self.crs = None  # it applied to the cases, and not to the shapes
             return
         if column is None:
             raise DataError(f"{main.label} needs ids to be matched to its geometry. Pass id=. {main.choices()}")
@@ -178,9 +176,9 @@ class Tables:
         main = respelled(main, column, known, notes)
         ids = main.text(column)
         unmatched = ~pd.Series(ids).isin([*known, ""]).to_numpy()
-        if not skip_unmatched:
+        if not self.skip_unmatched:
             way_out = "Make the ids match, or leave those rows out with skip_unmatched=True."
-            examples = f"{shapes.label} has ids such as {listing(list(map(repr, known[:3])))}."
+            examples = f"{shapes.label} has ids such as {quoted(known[:3])}."
             listed = Sheet(main.frame, main.label, row_ids=ids)
             listed.refuse(unmatched, None, "the id has no shape", f"{examples} {way_out}")
         self.main = without(main, unmatched, column, "whose id has no shape", notes)
@@ -189,9 +187,7 @@ class Tables:
         """The table with the population, and the columns of ids in `main` and in it."""
         main, column = self.main, self.id_column
         if column is None:
-            raise DataError(
-                f"{main.label} needs the ids of its areas to be matched to a population. Pass id=. {main.choices()}"
-            )
+            raise DataError(f"{main.label} needs area ids to be matched to a population. Pass id=. {main.choices()}")
         if self.people is None:
             assert self.shapes is not None
             return self.shapes, (column, self.shapes_key)
@@ -219,11 +215,9 @@ class Tables:
         self.main = with_population(self.main, people, keys, column, self.strata, self.time, self.notes)
         self.names = self.names | {"population": column}
 
-    def _count(self, time_unit: str | None, skip: bool) -> None:
+    def _count(self, time_unit: str | None) -> None:
         if self.people is None and self.shapes is None:
-            raise DataError(
-                "Single cases need the population of their areas. Give a population_table=, or a geometry= that has it."
-            )
+            raise DataError("A line list needs a population. Give a population_table=, or a geometry= that has it.")
         people, keys = self._people()
         if self.shapes is not None:
             lacking = ~np.isin(people.text(keys[1]), self.shapes.text(self.shapes_key))
@@ -231,13 +225,18 @@ class Tables:
         if self.interpolate:
             dates = None if self.time is None else coarsened(read_periods(self.main, self.time, []), time_unit)[1]
             people = self._interpolated(people, keys[1], dates)
-        self.main = count_cases(self.main, people, keys, self.strata, self.time, time_unit, skip, self.notes)
-        self.id_column, self.names, self.places = keys[1], self.names | {"cases": "cases"}, dict.fromkeys(self.places)
+        self.main = count_cases(
+            self.main, people, keys, self.strata, self.time, time_unit, self.skip_unmatched, self.notes
+        )
+        self.id_column = keys[1]
+        self.names = self.names | {"cases": "cases"}
+        self.places = dict.fromkeys(self.places)
         if self.people is None:  # the shapes have become the table
             self.shapes = None
 
     def _interpolated(self, people: Sheet, key: str, periods: pd.Index | None) -> Sheet:
-        census, column = time_of(people, self.time or "time"), people.find("population", self.names["population"])
+        census = time_of(people, self.time or "time")
+        column = people.find("population", self.names["population"])
         if periods is None or census is None or column is None:
             raise DataError(
                 "interpolate=True needs the periods of the cases, named with time=, and the population and the date "
@@ -246,29 +245,28 @@ class Tables:
         return between_censuses(people, key, self.strata, census, column, periods.unique())
 
     def _fill_in(self, per_case: bool, time_unit: str | None) -> None:
-        """With no population, a period that has no row had no cases."""
+        """Complete a table of cases without a population, by giving 0 cases to each period that has no row."""
         main, key = self.main, self.id_column
         column = None if per_case else main.find("cases", self.names["cases"])
         if key is None:
             raise DataError(
-                f"{main.label} has no population, and no ids of its places. Name them with id=, or give a geometry= to "
+                f"{main.label} has no population, and no location ids. Name them with id=, or give a geometry= to "
                 f"count the cases into. {main.choices()}"
             )
         if not (per_case or column):
-            raise DataError(
-                f"{main.label} has no column of cases. Name it with cases=, or pass per_case=True if each row is one. "
-                f"{main.choices()}"
-            )
+            raise no_cases_error(main)
         counts = None if column is None else main.numbers(column, negative=False, whole=True)
-        main.refuse(main.text(key) == "", key, "the id is missing", "Give every row an id.")
-        strata, own_key = [str(main.find("strata", name)) for name in self.strata], key
+        ids = main.ids(key)
+        strata = [str(main.find("strata", name)) for name in self.strata]
         if column is not None:
             self._doubt_counts(key, column, strata)
         if self.shapes is None:
-            listed = replace(main, row_ids=main.text(key))
-            areas = Breakdown(listed, time=self.time).by_area(self.places, None)
+            own_key = key
+            areas = Breakdown(replace(main, row_ids=ids), time=self.time).by_area(self.places, None)
         else:
-            areas, own_key, self.shapes = self.shapes.keyed(self.shapes_key), self.shapes_key, None
+            own_key = self.shapes_key
+            areas = self.shapes.keyed(own_key)
+            self.shapes = None
             if not any(map(areas.matches, filter(None, self.places.values()))):
                 self.places = dict.fromkeys(self.places)
         others = [name for name in (column, self.time, *strata, *USUAL_NAMES["time"]) if name]
@@ -278,20 +276,22 @@ class Tables:
             levels = pd.DataFrame({name: stratum_labels(main, name, []) for name in strata}).drop_duplicates()
             areas = replace(areas, frame=areas.frame.merge(levels, "cross"))
         self.main = count_cases(main, areas, (key, own_key), strata, self.time, time_unit, False, self.notes, counts)
-        self.id_column, self.names = own_key, self.names | {"cases": "cases"}
+        self.id_column = own_key
+        self.names = self.names | {"cases": "cases"}
 
     def _doubt_counts(self, key: str, column: str, strata: list[str]) -> None:
-        main, keys = self.main, [key, str(self.time), *strata]
+        main = self.main
+        keys = [key, str(self.time), *strata]
         if (again := pd.MultiIndex.from_arrays(list(map(main.text, keys))).duplicated()).any():
             self.notes.append(
-                f"{main.label}: {main.rows(again)} repeat a place and period, and were added to it. "
-                "If they are totals or copies, those cases now count twice: remove them."
+                f"{main.label}: {main.rows(again)} repeat a location and period, and were summed. "
+                "If they are totals or duplicates, those cases now count twice: remove them."
             )
         places = [found for role, name in self.places.items() for found in main.matches(name or main.find(role) or "")]
         known = {column, *keys, *places}
         unused = [name for name in main.frame if name not in known and pd.api.types.is_numeric_dtype(main.typed(name))]
         if unused:
             self.notes.append(
-                f"{main.label} was read as cases alone, which suits only the permutation scan. If one of "
-                f"{listing(list(map(repr, unused)))} is the population, name it with population=."
+                f"{main.label} was read as cases alone, which only the permutation scan accepts. If one of "
+                f"{quoted(unused)} is the population, name it with population=."
             )

@@ -174,9 +174,9 @@ def test_what_cannot_change_the_answer_is_not(project):
         ("t.cas", "a 1 2001/1/1", "outside the study period in row 6"),
         ("t.cas", "a 1 2000/2/30", "cannot be read in row 6"),
         ("t.cas", "a 1 2000/2", "too coarse in row 6"),
-        ("t.cas", "a 1.5 2000/2/1", "not whole in row 6"),
-        ("t.cas", "San Juan 1 2000/2/1", "row 6.*no space"),
-        ("t.geo", "a 3 3", "second place in row 6"),
+        ("t.cas", "a 1.5 2000/2/1", "not a whole number in row 6"),
+        ("t.cas", "San Juan 1 2000/2/1", "row 6.*ids without spaces"),
+        ("t.geo", "a 3 3", "second location in row 6"),
         ("t.pop", "a 2000 -5", "negative in row 9"),
     ],
 )

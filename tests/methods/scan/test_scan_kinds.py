@@ -294,7 +294,7 @@ def test_cases_dated_by_the_week_have_weeks_for_periods():
     with pytest.warns(sd.DataWarning, match="every 7 days"):
         assert len(sd.read_areas(cases, geometry=areas, time="date", per_case=True).periods) == 7
     daily = pd.DataFrame({"id": "0", "date": pd.date_range("2020-01-05", "2020-02-02").repeat(3)})
-    with pytest.warns(sd.DataWarning, match="only a part of one"):
+    with pytest.warns(sd.DataWarning, match="first or last week is incomplete"):
         sd.read_areas(daily, geometry=areas, time="date", per_case=True, time_unit="week")
 
 
