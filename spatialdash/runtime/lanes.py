@@ -1,7 +1,7 @@
 """`LANES` whole numbers as one value inside a kernel, so that they stay in the processor's vector registers.
 
-numba would store a small array at every step, and test it for overlap with the others. A kernel that uses these is
-cached by its own file alone: touch that after a change here.
+numba would store a small array at every step, and test it for overlap with the others. numba's cache does not notice
+edits to this file, so after changing it, touch the files of the kernels that use it.
 """
 
 from collections.abc import Callable
@@ -35,7 +35,7 @@ def _repeated(context: Any, builder: Any, value: Any, given: Any, kind: _Lanes) 
 
 @intrinsic
 def filled(typer: Any, table: Any, value: Any) -> Any:
-    """Lanes of the `table`'s unsigned type, each with this whole `value`."""
+    """Lanes of the unsigned integer type of `table`, each set to `value`."""
 
     def code(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         return _repeated(context, builder, values[1], value, signature.return_type)
@@ -57,7 +57,7 @@ def plus_row(typer: Any, lanes: Any, table: Any, row: Any) -> Any:
 
 @intrinsic
 def above(typer: Any, lanes: Any, level: Any) -> Any:
-    """A bit for each of the `lanes` that exceeds a whole `level`."""
+    """A bit mask of the `lanes` that exceed the integer `level`."""
 
     def code(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         exceeds = builder.icmp_unsigned(">", values[0], _repeated(context, builder, values[1], level, lanes))
@@ -68,7 +68,7 @@ def above(typer: Any, lanes: Any, level: Any) -> Any:
 
 @intrinsic
 def first_of(typer: Any, lanes: Any, bits: Any) -> Any:
-    """The lane of the lowest of these `bits`, and its value."""
+    """The index and the value of the lane that the lowest set bit of `bits` stands for."""
 
     def code(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         lane = builder.cttz(values[1], ir.IntType(1)(1))

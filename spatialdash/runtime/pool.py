@@ -1,7 +1,7 @@
 """The one pool of threads that all heavy work shares.
 
-Visitors' runs give way to the thread that serves their pages. One that has lasted a while moves to threads of a still
-lower priority, so that a short run never waits for it.
+Runs started from a web page have a lower priority than the thread that serves the pages. A run that has lasted a while
+moves to threads of a still lower priority, so that a short run never waits for it.
 """
 
 import os
@@ -29,7 +29,7 @@ _SHORT_RUN = 1.5  # seconds
 
 
 class Stopped(Exception):
-    """Nobody wants this run's result any more."""
+    """The run was cancelled, because its result is no longer needed."""
 
 
 @dataclass
@@ -44,7 +44,6 @@ visit = ContextVar[Visit | None]("visit", default=None)
 
 
 def check_stopped() -> None:
-    """Raise `Stopped` if the present run was."""
     if (present := visit.get()) and present.stopped:
         raise Stopped
 
@@ -71,7 +70,6 @@ class _Pool:
         self._limit: Any = None
 
     def submit(self, work: Callable[[Job], Outcome], job: Job) -> Future[Outcome]:
-        """Queue one job of the present run."""
         if (present := visit.get()) is None:
             return self._own.submit(work, job)
         is_long = time.monotonic() > present.began + _SHORT_RUN
@@ -79,7 +77,7 @@ class _Pool:
 
     @contextmanager
     def borrow(self) -> Iterator[None]:
-        """Hold BLAS to one thread while anyone uses the pool, as its threads would fight ours."""
+        """Limit BLAS to one thread while the pool is in use, because its threads would compete with ours."""
         with self._lock:
             if not self._users:
                 self._limit = self._keeper.submit(self._blas.limit, limits=1, user_api="blas").result()
@@ -100,12 +98,10 @@ if hasattr(os, "register_at_fork"):  # a forked child inherits the pool but not 
 
 
 def is_local(workers: Workers) -> bool:
-    """Whether a run stays on this computer."""
     return workers is None or isinstance(workers, int)
 
 
 def local_cores(workers: Workers) -> int:
-    """How many of this computer's cores a run may use."""
     return min(workers, CORES) if isinstance(workers, int) else CORES
 
 

@@ -20,7 +20,7 @@ _connecting = threading.Lock()
 
 
 class ClusterError(OSError):
-    """The cluster cannot be used. The message names the way out."""
+    """The Dask cluster cannot be used. The message says what to do."""
 
 
 def address_of(workers: Workers) -> Workers:
@@ -31,7 +31,7 @@ def address_of(workers: Workers) -> Workers:
 
 
 def client_of(workers: Workers) -> Any:
-    """The client, or one that is connected to this address and kept for later runs."""
+    """The Dask client in `workers`, or for an address, a client that is connected once and reused."""
     if not isinstance(workers, str):
         if workers.status != "running":
             raise ClusterError("The Dask client is closed. Pass an open one as workers=, or None for this computer.")
@@ -45,24 +45,24 @@ def client_of(workers: Workers) -> Any:
             try:
                 _clients[workers] = Client(workers, timeout=10, set_as_default=False)
             except (OSError, ValueError) as error:
-                raise ClusterError(
-                    f"No Dask scheduler answers at {workers} ({error}). Check that it is running."
-                ) from error
+                raise ClusterError(f"No Dask scheduler answers at {workers} ({error}). Is it running?") from error
         return _clients[workers]
 
 
 def n_threads(client: Any) -> int:
-    """How many batches the cluster can work on at once."""
     return max(sum(client.nthreads().values()), 1)
 
 
 def on_cluster(work: Callable[[Job], Outcome], jobs: Iterable[Job], workers: Workers) -> Generator[Outcome, None, None]:
     """Like `pool.in_order`. `work` holds the shared inputs, and is sent once."""
-    client, left, n_resends = client_of(workers), iter(jobs), 0
+    client = client_of(workers)
+    left = iter(jobs)
+    n_resends = 0
     pending: deque[tuple[Job, Any]] = deque()
     if not (first := list(islice(left, 1))):
         return
-    shared, ahead = _share(client, work), 2 * n_threads(client)
+    shared = _share(client, work)
+    ahead = 2 * n_threads(client)
 
     def submit(job: Job) -> tuple[Job, Any]:
         return job, client.submit(_run, shared, job, __version__, pure=False)
@@ -118,6 +118,6 @@ def _wait(client: Any, future: Any) -> Any:
 def _run(work: Callable[[Job], Outcome], job: Job, version: str) -> Outcome:
     if version != __version__:
         raise ClusterError(
-            f"A Dask worker has spatialdash {__version__}, and this computer has {version}. Install the same."
+            f"A Dask worker has spatialdash {__version__}, and this computer has {version}. Install the same version."
         )
     return work(job)

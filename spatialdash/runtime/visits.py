@@ -1,4 +1,4 @@
-"""Runs on behalf of a server's visitors, who share the cores."""
+"""Runs on behalf of a server's visitors, who share its cores."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -7,7 +7,7 @@ from ..data.errors import DataError
 from .pool import Stopped, Visit, visit
 from .remote import ClusterError
 
-# Failures whose message is for the user, and that are no fault of ours.
+# Errors that are not bugs, and whose message is meant for the user.
 EXPECTED = (DataError, ClusterError)
 
 __all__ = ["EXPECTED", "Visit", "on_behalf_of"]
@@ -15,7 +15,7 @@ __all__ = ["EXPECTED", "Visit", "on_behalf_of"]
 
 @contextmanager
 def on_behalf_of(present: Visit) -> Iterator[None]:
-    """Work within this gives way to newer visits once it has lasted a while, and is cut short if it is `stopped`."""
+    """Run the block as this visit: it yields to newer visits after a while, and ends early if it is `stopped`."""
     token = visit.set(present)
     try:
         with suppress(Stopped):

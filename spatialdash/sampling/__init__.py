@@ -1,4 +1,4 @@
-"""Where a simulated study's people live. Any sampler serves for cases or controls, and `a + b` draws both.
+"""Samplers place a simulated study's people. Any sampler can be used for cases or controls, and `a + b` draws both.
 
 Coordinates are in the system that the window was given in. Distances are in meters when the window has a
 coordinate system, and otherwise in its own units. Points that fall outside the window are dropped.

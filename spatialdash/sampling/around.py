@@ -35,7 +35,7 @@ class _AroundCenters(Sampler):
 
 
 class Normal(_AroundCenters):
-    """Points that are Gaussian around one or more centers.
+    """Points with a normal distribution around one or more centers.
 
     Parameters
     ----------
@@ -43,10 +43,10 @@ class Normal(_AroundCenters):
     sigma : float, or one for each center
         The standard deviation along each axis.
     n : int, or one for each center
-        One number is the total, which the centers share evenly.
+        A single number is the total, which is divided evenly among the centers.
     """
 
-    sigma = PerCenter(1.0, label="Sigma", doc="Their spread: 86% live within two sigmas.")
+    sigma = PerCenter(1.0, label="Sigma", doc="The standard deviation. 86% of the points lie within two sigmas.")
 
     def __init__(self, centers: ArrayLike, *, sigma: float | Sequence[float], n: int | Sequence[int]) -> None:
         super().__init__(centers=centers, sigma=sigma, n=n)
@@ -68,10 +68,10 @@ class Disc(_AroundCenters):
     centers : sequence of (x, y)
     radius : float, or one for each center
     n : int, or one for each center
-        One number is the total, which the centers share evenly.
+        A single number is the total, which is divided evenly among the centers.
     """
 
-    radius = PerCenter(1.0, label="Radius", doc="They are spread evenly out to this far.")
+    radius = PerCenter(1.0, label="Radius", doc="The points are uniform within this distance of a center.")
 
     def __init__(self, centers: ArrayLike, *, radius: float | Sequence[float], n: int | Sequence[int]) -> None:
         super().__init__(centers=centers, radius=radius, n=n)

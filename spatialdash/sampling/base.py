@@ -1,4 +1,4 @@
-"""What every sampler can do, and the sum of several."""
+"""The base class of the samplers, and the sum of several samplers."""
 
 import math
 from collections.abc import Sequence
@@ -15,20 +15,20 @@ from ..settings import Settings
 from ..stats.surface.patterns import Draw, Rng, new_population
 
 N_LABEL, N_HELP = "Number", "How many people the study enrolls."
-# More candidate points than this in one draw means a slip in the settings, and would fill the memory.
+# More candidate points than this in one draw suggests a mistake in the settings, and would fill the memory.
 _MOST_POINTS = 20_000_000
-# A mixture samples from a population this many times as large, so its split is all but multinomial.
+# A mixture is sampled from a population this many times as large, so its split is very nearly multinomial.
 _POPULATION_PER_PERSON = 50
 
 
 class Sampler(Settings):
-    """A way to draw points. A new one subclasses this, with `prepare` and `describe`."""
+    """The base class of the samplers. To write your own, subclass it and define `prepare` and `describe`."""
 
     # Whether its points are a random sample of a population, from which null cases can be drawn too.
     independent: ClassVar[bool] = True
 
     def sample(self, window: WindowSource, *, crs: Any = None, seed: int | None = None) -> np.ndarray:
-        """One draw's points in `window`, as rows of (x, y) in the window's own coordinates.
+        """Draw one set of points in `window`, as rows of (x, y) in the window's own coordinates.
 
         Parameters
         ----------
@@ -36,14 +36,15 @@ class Sampler(Settings):
         crs : optional
             The coordinate system of the window and the sampler, as in `PowerStudy`.
         seed : int, optional
-            By default each draw is new.
+            By default, each call gives different points.
         """
-        checked, rng = read_window(window, crs), np.random.default_rng(seed)
+        checked = read_window(window, crs)
+        rng = np.random.default_rng(seed)
         points = self.prepare(checked)(rng, new_population(rng))
         return checked.from_plane(points[shapely.intersects_xy(checked.polygon, *points.T)])
 
     def prepare(self, window: Window) -> Draw:
-        """A function that draws points on the window's plane. What all draws share is worked out here, once.
+        """Return a function that draws points on the window's plane. Work that all draws share is done once, here.
 
         Parameters
         ----------
@@ -53,28 +54,22 @@ class Sampler(Settings):
         Returns
         -------
         callable
-            Takes a numpy Generator and a number that picks the population, and gives rows of (x, y).
+            Takes a numpy Generator and an integer that identifies the population, and returns rows of (x, y).
         """
         raise NotImplementedError
 
     def describe(self, unit: str) -> str:
-        """How the points are placed, to follow "8 cases" in a sentence.
-
-        Parameters
-        ----------
-        unit : str
-            What distances are in, such as "m".
-        """
+        """A phrase on how the points are placed, to follow "8 cases". `unit` is that of distances, such as "m"."""
         raise NotImplementedError
 
     @property
     def total(self) -> int:
-        """The number of points that it aims for."""
+        """The intended number of points."""
         return int(np.sum(self.n))
 
     @property
     def has_total(self) -> bool:
-        """Whether `total` is known. That of an `Intensity` with no `n` depends on the window."""
+        """Whether `total` is known. For an `Intensity` without `n`, it depends on the window."""
         return all(getattr(part, "n", 1) is not None for part in self.parts)
 
     @property
@@ -88,12 +83,7 @@ class Sampler(Settings):
         return next((part for part in reversed(self.parts) if getattr(part, "centers", None) is not None), None)
 
     def resized(self, total: int) -> "Sampler":
-        """A copy that aims for `total` points, in the same proportions.
-
-        Parameters
-        ----------
-        total : int
-        """
+        """A copy whose intended number of points is `total`, in the same proportions."""
         if "n" not in self.param:
             raise DataError(
                 f"{type(self).__name__} has its own points, so their number cannot be varied. Use a sampler that "
@@ -120,7 +110,7 @@ class Sampler(Settings):
 
 
 class Counted(Sampler):
-    """A sampler with one number of points."""
+    """A sampler whose number of points is a single setting, `n`."""
 
     n = param.Integer(100, bounds=(1, None), label=N_LABEL, doc=N_HELP)
 
@@ -132,12 +122,12 @@ class Sum(Sampler):
     ----------
     samplers : sequence of Sampler
     n : int, optional
-        Draw this many people, each from a part and a center chosen at random. The parts' own numbers are then only
-        their shares.
+        The number of people to draw, each from a part and a center chosen at random. The parts' own numbers then
+        only set their proportions.
     """
 
     samplers = param.Parameter((), doc="The samplers that are added.")
-    n = param.Integer(None, bounds=(1, None), label=N_LABEL, doc="In all. The parts' numbers are their shares.")
+    n = param.Integer(None, bounds=(1, None), label=N_LABEL, doc="The total. The parts' numbers set proportions.")
 
     def __init__(self, samplers: Sequence[Sampler], *, n: int | None = None) -> None:
         super().__init__(samplers=tuple(part for sampler in samplers for part in sampler._addends()), n=n)
@@ -156,7 +146,8 @@ class Sum(Sampler):
             return lambda rng, population: np.concatenate([draw(rng, population) for draw in draws])
         shares = Sum(self.parts)
         size = shares.total * math.ceil(_POPULATION_PER_PERSON * self.n / shares.total)
-        everyone, sampled = shares.resized(size).prepare(window), self.n / size
+        everyone = shares.resized(size).prepare(window)
+        sampled = self.n / size
 
         def draw(rng: Rng, population: int) -> np.ndarray:
             points = everyone(rng, population)
@@ -199,8 +190,5 @@ def apportion(total: int, weights: Sequence[float]) -> tuple[int, ...]:
 
 
 def refuse_too_many(n_points: float, way_out: str) -> None:
-    """Raise a `DataError` in place of running out of memory."""
     if n_points > _MOST_POINTS:
-        raise DataError(
-            f"Each draw would have to try {n_points:,.0f} points, and the limit is {_MOST_POINTS:,}. {way_out}"
-        )
+        raise DataError(f"Each draw would try {n_points:,.0f} points, and the limit is {_MOST_POINTS:,}. {way_out}")

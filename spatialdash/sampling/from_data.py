@@ -50,7 +50,7 @@ class Fixed(_Observed):
 class Jitter(_Observed):
     """Observed points, each moved by Gaussian noise, as in sparrpowR's `jitter_power`.
 
-    As cases they are moved afresh in each simulation only with `redraw_cases=True`.
+    When they are the cases, they are moved again in each simulated study only with `redraw_cases=True`.
 
     Parameters
     ----------
@@ -59,7 +59,7 @@ class Jitter(_Observed):
         The noise's standard deviation along each axis.
     """
 
-    sigma = Real(1.0, bounds=(0, None), label="Sigma", doc="How far each one is moved, typically.")
+    sigma = Real(1.0, bounds=(0, None), label="Sigma", doc="The standard deviation of each point's displacement.")
 
     def __init__(self, points: ArrayLike, *, sigma: float) -> None:
         super().__init__(points=points, sigma=sigma)
@@ -84,14 +84,15 @@ class AlongLines(Counted):
     """
 
     lines = param.Parameter(doc="The lines.")
-    sigma = Real(1.0, bounds=(0, None), label="Sigma", doc="Their typical distance from a line.")
+    sigma = Real(1.0, bounds=(0, None), label="Sigma", doc="The standard deviation of the distance from a line.")
 
     def __init__(self, lines: Any, *, sigma: float, n: int) -> None:
         super().__init__(lines=lines, sigma=sigma, n=n)
 
     def prepare(self, window: Window) -> Draw:
         lines = window.shapes_to_plane(_as_lines(self.lines))
-        pieces, sigma, n = Pieces.of_lines(shapely.intersection(lines, window.polygon)), self.sigma, self.n
+        pieces = Pieces.of_lines(shapely.intersection(lines, window.polygon))
+        sigma, n = self.sigma, self.n
         if not pieces.weight:
             raise DataError("No line passes through the window. Check that both are in the same coordinates.")
         return lambda rng, population: rng.normal(pieces.scatter(rng, n), sigma)
@@ -101,9 +102,9 @@ class AlongLines(Counted):
 
 
 class FromAreas(Counted):
-    """Points where a census puts people: an area in proportion to its population, then uniform within it.
+    """Points that follow a census: each picks an area in proportion to its population, and is uniform within it.
 
-    An area that is partly in the window counts for that part.
+    An area that is partly outside the window is weighted by the part that is inside.
 
     Parameters
     ----------
@@ -111,11 +112,11 @@ class FromAreas(Counted):
         Polygons.
     n : int
     weight : str, optional
-        The column to be proportional to. By default the population.
+        The column of weights for the areas. By default, the population.
     """
 
     areas = param.Parameter(doc="The polygons.")
-    weight = param.String(None, allow_None=True, doc="The column to be proportional to.")
+    weight = param.String(None, allow_None=True, doc="The column of weights for the areas.")
 
     def __init__(self, areas: Any, *, n: int, weight: str | None = None) -> None:
         super().__init__(areas=areas, n=n, weight=weight)

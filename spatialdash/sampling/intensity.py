@@ -14,9 +14,9 @@ from ..stats.surface.patterns import Draw, Rng
 from .base import N_LABEL, Sampler, refuse_too_many
 from .spread import triangles
 
-# The intensity's integral and its peak are measured on this many cells a side.
+# The intensity's integral and maximum are estimated on a grid with this many cells on each side.
 _SURVEY = 512
-# Room for a function's true peak to lie between the surveyed points.
+# A margin, in case a function's true maximum lies between the points of that grid.
 _HEADROOM = 1.25
 
 
@@ -49,7 +49,7 @@ class Intensity(Sampler):
     @property
     def total(self) -> int:
         if self.n is None:
-            raise DataError("This needs to know how many points Intensity draws. Give it n=.")
+            raise DataError("This calculation needs the number of points that Intensity draws. Give it n=.")
         return self.n
 
     def prepare(self, window: Window) -> Draw:
@@ -61,11 +61,12 @@ class Intensity(Sampler):
             if (bad := ~(np.isfinite(values) & (values >= 0))).any():
                 raise DataError(
                     f"The intensity is {values[bad][0]} at {tuple(given[bad][0].tolist())}. It must be 0 or more all "
-                    "over the window. Where a raster's gaps mean nobody, use raster.fillna(0)."
+                    "over the window. If a raster's missing values mean no people, use raster.fillna(0)."
                 )
             return values
 
-        grid, pieces = Grid(window.polygon, _SURVEY), triangles(window)
+        grid = Grid(window.polygon, _SURVEY)
+        pieces = triangles(window)
         surveyed = at(np.stack(np.meshgrid(grid.x, grid.y), axis=-1)[grid.inside])
         if not surveyed.any():
             raise DataError("The intensity is 0 all over the window. Check that both are in the same coordinates.")

@@ -15,18 +15,14 @@ from .base import Counted, place_names, refuse_too_many
 
 
 class Uniform(Counted):
-    """Exactly `n` points, uniform in the window.
-
-    Parameters
-    ----------
-    n : int
-    """
+    """Exactly `n` points, uniformly distributed in the window."""
 
     def __init__(self, n: int) -> None:
         super().__init__(n=n)
 
     def prepare(self, window: Window) -> Draw:
-        pieces, n = triangles(window), self.n
+        pieces = triangles(window)
+        n = self.n
         return lambda rng, population: pieces.scatter(rng, n)
 
     def describe(self, unit: str) -> str:
@@ -39,14 +35,14 @@ class Poisson(Counted):
     Parameters
     ----------
     n : int
-        The mean number, in all.
+        The mean total number of points.
     centers : sequence of (x, y), optional
     radius : float, optional
-        With both, the points lie in discs around the centers.
+        If both are given, the points lie in discs around the centers.
     """
 
     centers = Coordinates(optional=True, doc="The (x, y) of each disc's center.")
-    radius = Real(None, bounds=(0, None), label="Radius", doc="They are spread evenly out to this far.")
+    radius = Real(None, bounds=(0, None), label="Radius", doc="The points are uniform within this distance.")
 
     def __init__(self, n: int, *, centers: ArrayLike | None = None, radius: float | None = None) -> None:
         if (centers is None) != (radius is None):
@@ -69,12 +65,7 @@ class Poisson(Counted):
 
 
 class Systematic(Counted):
-    """A square lattice with a random offset, which has `n` points in the window on average.
-
-    Parameters
-    ----------
-    n : int
-    """
+    """A square lattice with a random offset, which has `n` points in the window on average."""
 
     independent = False
 
@@ -84,7 +75,7 @@ class Systematic(Counted):
     def prepare(self, window: Window) -> Draw:
         west, south, east, north = window.polygon.bounds
         spacing = math.sqrt(window.polygon.area / self.n)
-        refuse_too_many((east - west) * (north - south) / spacing**2, "Use Uniform in so scattered a window.")
+        refuse_too_many((east - west) * (north - south) / spacing**2, "Use Uniform for such a sparse window.")
         lattice = np.mgrid[west:east:spacing, south:north:spacing].reshape(2, -1).T
         grid = sieve(window)
 
@@ -101,8 +92,8 @@ class Systematic(Counted):
 class Clustered(Counted):
     """A Neyman-Scott process: random parents, each with a Poisson number of people uniform in a disc around it.
 
-    Parents beyond the window count too, so that its edge is no emptier than its middle. Within one simulated study,
-    samplers with the same `n_clusters` and `radius` share their parents: cases and controls live in the same villages.
+    Parents outside the window count too, so its edge is as dense as its middle. Within one simulated study, samplers
+    with the same `n_clusters` and `radius` share their parents, so that cases and controls live in the same villages.
 
     Parameters
     ----------
@@ -118,15 +109,17 @@ class Clustered(Counted):
     """
 
     n_clusters = param.Integer(
-        10, bounds=(1, None), softbounds=(1, 100), label="Clusters", doc="How many villages they gather in, on average."
+        10, bounds=(1, None), softbounds=(1, 100), label="Clusters", doc="The mean number of villages in the window."
     )
-    radius = Real(1.0, bounds=(0, None), label="Radius", doc="How far each village reaches.")
+    radius = Real(1.0, bounds=(0, None), label="Radius", doc="The radius of each village.")
 
     def __init__(self, n: int, *, n_clusters: int, radius: float) -> None:
         super().__init__(n=n, n_clusters=n_clusters, radius=radius)
 
     def prepare(self, window: Window) -> Draw:
-        radius, offspring, grid = self.radius, self.n / self.n_clusters, sieve(window)
+        radius = self.radius
+        offspring = self.n / self.n_clusters
+        grid = sieve(window)
         low, high = np.reshape(window.polygon.bounds, (2, 2)) + radius * np.array([[-1], [1]])
         n_parents = self.n_clusters * np.prod(high - low) / window.polygon.area
         kind = self.n_clusters, int(np.float64(radius).view(np.uint64))
@@ -146,10 +139,10 @@ class Clustered(Counted):
 
 
 def triangles(window: Window) -> Pieces:
-    """The window in pieces, to scatter points over evenly."""
+    """The window cut into triangles, for drawing uniform points."""
     return Pieces.of_polygons(np.array([window.polygon]), np.ones(1))
 
 
 def sieve(window: Window) -> Grid:
-    """A grid that serves only to tell quickly which points are in the window."""
+    """A grid that is used only to test quickly which points are in the window."""
     return Grid(window.polygon, 128)

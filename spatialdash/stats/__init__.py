@@ -1,1 +1,1 @@
-"""Statistics on bare arrays: nothing here knows about frames, files or pages."""
+"""Statistics on plain arrays. Nothing here knows about DataFrames, files or pages."""

@@ -1,4 +1,4 @@
-"""Which counts to hide, so that no small one can be had back from a total."""
+"""Cell suppression: which counts to hide, so that no small count can be recovered from a total."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -7,7 +7,7 @@ import numpy as np
 
 
 def small(counts: np.ndarray, below: int) -> np.ndarray:
-    """Which counts are small. A zero tells of nobody, and is not."""
+    """Which counts are small enough to suppress. Zeros are not, because they identify nobody."""
     return (counts > 0) & (counts < below)
 
 
@@ -19,10 +19,10 @@ def protect(
     margins: Sequence[np.ndarray] = (),
     hidden: np.ndarray | None = None,
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Which counts to hide beside those `hidden` already, and which of the clusters' totals.
+    """Which counts to hide in addition to those already `hidden`, and which cluster totals to withhold.
 
-    The grand total and those of the `margins` are public, and `clusters` do not overlap. A total that would give a
-    hidden count away costs the smallest other count in it, or for a cluster that is not `wanted`, itself.
+    The grand total and the totals of the `margins` are public, and the `clusters` do not overlap. If a total would
+    reveal a hidden count, its smallest other count is hidden too, but a cluster that is not `wanted` loses its total.
     """
     hidden = small(counts, below) | (False if hidden is None else hidden)
     withheld = np.array([small(counts[rows].sum(), below) for rows in clusters], bool)
@@ -37,7 +37,8 @@ def protect(
         return bool(len(shown))
 
     while True:
-        before, rest = hidden.sum() + withheld.sum(), np.ones(len(counts), bool)
+        before = hidden.sum() + withheld.sum()
+        rest = np.ones(len(counts), bool)
         for k, rows in enumerate(clusters):
             withheld[k] = withheld[k] or (tells(rows) and not (wanted[k] and cover(rows)))
             rest[rows] = withheld[k]
@@ -66,11 +67,11 @@ def _owners(n_counts: int, groups: Sequence[Any]) -> np.ndarray:
 
 
 def _solvable(margins: np.ndarray, clusters: np.ndarray) -> list[tuple[int, int]]:
-    """The margin and the cluster of each hidden count that their totals give back between them.
+    """The margin and the cluster of each hidden count that can be solved for from their totals together.
 
-    Take each count as a link from its margin to its cluster. It is unknown only if it lies on a loop of links.
+    Treat each count as an edge from its margin to its cluster. It stays unknown only if it lies on a cycle.
     """
-    import networkx  # here, as it slows every start
+    import networkx  # imported here, because it slows down start-up
 
     links = networkx.MultiGraph(
         zip((("margin", k) for k in margins.tolist()), (("cluster", k) for k in clusters.tolist()), strict=True)

@@ -50,7 +50,7 @@ def simulate_each(
     workers: Workers = None,
     stream: int = 0,
 ) -> Generator[Batch, None, None]:
-    """Like `simulate`, for batches that differ in more than their random numbers."""
+    """Like `simulate`, for batches that each have their own job as well as their own random numbers."""
     spread = in_order if is_local(workers) else on_cluster
     return spread(partial(_seeded, work, seed, stream), enumerate(jobs), workers)
 
@@ -73,7 +73,7 @@ def tie_level(observed: np.ndarray) -> np.ndarray:
 
 
 def critical_value(null: np.ndarray, alpha: float) -> float:
-    """What a statistic must exceed for a p-value of at most `alpha`. Infinite if there are too few simulations."""
+    """The value that a statistic must exceed for p <= `alpha`. It is infinite if there are too few replicates."""
     n_allowed = int((p_from_counts(np.arange(len(null)), len(null)) <= alpha).sum())
     value = np.sort(null)[-n_allowed] if n_allowed else np.inf
     return float(value + _TIE_TOLERANCE * max(value, 1))
@@ -85,14 +85,15 @@ def p_from_counts(n_reaching: np.ndarray, n_simulations: int) -> np.ndarray:
 
 
 def share_interval(hits: int, n_simulations: int, level: float = 0.95) -> tuple[float, float]:
-    """Wilson's interval for a share of simulations."""
+    """Wilson's confidence interval for a proportion of simulations."""
     z2 = ndtri((1 + level) / 2) ** 2
-    middle, half = hits + z2 / 2, np.sqrt(z2 * hits * (1 - hits / n_simulations) + z2**2 / 4)
+    middle = hits + z2 / 2
+    half = np.sqrt(z2 * hits * (1 - hits / n_simulations) + z2**2 / 4)
     return max(float((middle - half) / (n_simulations + z2)), 0), min(float((middle + half) / (n_simulations + z2)), 1)
 
 
 def disagreement(probabilities: np.ndarray) -> tuple[float, float]:
-    """The largest R-hat and standard error among probabilities, of which each chain gives a row of estimates."""
+    """The largest R-hat and Monte Carlo standard error. `probabilities` has a row of estimates for each chain."""
     between = probabilities.var(axis=0, ddof=1)
     # An event that is certain in every chain has no variance, and must not make round-off look large.
     within = np.maximum((probabilities * (1 - probabilities)).mean(axis=0), 0.01)

@@ -1,4 +1,4 @@
-"""Overlap removal: from each center's best zone to clusters that share no area."""
+"""Choosing clusters that share no area from the best zone of each center."""
 
 import heapq
 from collections.abc import Callable, Iterable
@@ -27,12 +27,12 @@ def remove_overlap(
     """Take candidates best first, and keep those that share no area with one already kept.
 
     `members(chain, n_areas)` gives a zone's areas, or its area-periods, of which there are `n_places` in all.
-    Without `replace` an overlapping candidate is dropped. With it, `replace(candidate, taken)` offers that center's
+    Without `replace`, an overlapping candidate is dropped. With it, `replace(candidate, taken)` offers that center's
     best zone outside the `taken` areas, so each cluster is the best of all zones that overlap no earlier one.
     """
 
     def ranked(candidate: Candidate) -> tuple[float, int, int, Candidate]:
-        # Rounded, so that the smaller zone wins a tie, and then the earlier chain, however each was summed.
+        # Rounding makes ties independent of the order of summation. The smaller zone wins, and then the earlier chain.
         return -round(float(candidate.strength), 9), candidate.n_areas, candidate.chain, candidate
 
     queue = list(map(ranked, candidates))

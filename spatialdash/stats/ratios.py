@@ -1,24 +1,24 @@
-"""How far a Poisson count can stray from its mean."""
+"""Confidence intervals, tail probabilities and relative risks for Poisson counts."""
 
 import numpy as np
 from scipy.special import gammainc, gammaincinv, pdtr, pdtrik
 
 
 def exact_interval(cases: np.ndarray, confidence: float) -> tuple[np.ndarray, np.ndarray]:
-    """Garwood's (1936) interval for the mean behind each count."""
+    """Garwood's (1936) exact confidence interval for the Poisson mean of each count."""
     tail = (1 - confidence) / 2
     return np.where(cases > 0, gammaincinv(cases, tail), 0.0), gammaincinv(cases + 1, 1 - tail)
 
 
 def against_the_rest(cases: np.ndarray, expected: np.ndarray, total: float) -> np.ndarray:
-    """The risk inside over the risk outside, where the expected counts sum to the `total` of cases."""
+    """The relative risk inside against outside, where the expected counts sum to the `total` of cases."""
     outside = np.where(total - cases > 1e-11 * total, total - cases, 0)
     with np.errstate(divide="ignore", invalid="ignore"):
         return cases / expected * (total - expected) / outside
 
 
 def upper_tail(cases: np.ndarray, means: np.ndarray) -> np.ndarray:
-    """`P(Poisson(mean) >= cases)`, which passes smoothly through fractional counts."""
+    """`P(Poisson(mean) >= cases)`, extended smoothly to fractional counts."""
     return np.where(cases > 0, gammainc(cases, means), 1.0)
 
 

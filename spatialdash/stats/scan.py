@@ -1,4 +1,4 @@
-"""Data sets with no cluster, for each family of scan, and what a scan makes of them."""
+"""Drawing Monte Carlo replicates for each family of scan, and scanning them."""
 
 import math
 from collections.abc import Callable
@@ -11,16 +11,16 @@ from ..runtime.lanes import LANES
 from .search import Search
 from .zones import Rebuilt
 
-# A count with a mean of at most 30 never comes near this.
+# The most steps of the inversion sampler. A count with a mean of at most 30 never comes near this.
 _MOST_STEPS = 200
 _INVERSES = 1 / np.arange(_MOST_STEPS + 1).clip(1)
-# Gives a row of counts for each of so many data sets. A cell is an area, or an area in a period.
+# Returns a row of cell counts for each replicate. A cell is an area, or an area in one period.
 Draw = Callable[[np.random.Generator, int], np.ndarray]
 
 
 @dataclass(frozen=True)
 class Dealt:
-    """Deals `total` cases to the cells by their `shares`."""
+    """The Poisson model's null: `total` cases are multinomial over the cells, with probabilities `shares`."""
 
     shares: np.ndarray
     total: int
@@ -29,8 +29,9 @@ class Dealt:
         shares = self.shares.ravel()
         if len(shares) == len(self.shares) or self.total > len(shares):
             return deal(rng, self.total, shares, count)
-        # Short periods make more cells than cases, so each case picks its cell.
-        counts, ends = np.empty((count, len(shares)), np.float32), shares.cumsum()
+        # With short periods there are more cells than cases, so it is faster to draw a cell for each case.
+        counts = np.empty((count, len(shares)), np.float32)
+        ends = shares.cumsum()
         for row in counts:
             picked = ends.searchsorted(np.sort(rng.random(self.total)) * ends[-1], "right")
             row[:] = np.bincount(picked, minlength=len(row))
@@ -39,7 +40,7 @@ class Dealt:
 
 @dataclass(frozen=True)
 class Picked:
-    """Picks `total` cases among the cells' `people`."""
+    """The Bernoulli model's null: `total` cases are drawn without replacement from the cells' `people`."""
 
     people: np.ndarray
     total: int
@@ -50,14 +51,17 @@ class Picked:
 
 @dataclass(frozen=True)
 class Shuffled:
-    """Shuffles the periods among the cases of each stratum. `strata` has each one's areas and periods, by case."""
+    """The permutation model's null: periods are permuted within strata. A stratum has its cases' areas and periods."""
 
     strata: tuple[tuple[np.ndarray, np.ndarray], ...]
     shape: tuple[int, int]
 
     @property
     def expected(self) -> np.ndarray:
-        """Each cell's mean."""
+        """The expected count of each cell: its area's total times its period's total, over the stratum's total.
+
+        This works on a scan's own steps, and `data.shaping.rates.expected_from_cases` on the rows of a table.
+        """
         n_areas, n_periods = self.shape
         expected = np.zeros(self.shape)
         for areas, periods in self.strata:
@@ -74,14 +78,14 @@ class Shuffled:
 
 @dataclass(frozen=True)
 class Maxima:
-    """Each drawn data set's largest statistic."""
+    """Simulates the null distribution: the largest statistic of each replicate."""
 
     search: Search
     draw: Draw
 
     @property
     def batch_size(self) -> int:
-        """More, where each batch has to build the zones again."""
+        """Batches are larger if each one has to rebuild the zones."""
         return 8 * LANES if isinstance(self.search.zones, Rebuilt) else LANES
 
     def __call__(self, rng: np.random.Generator, count: int) -> np.ndarray:
@@ -90,9 +94,9 @@ class Maxima:
 
 @dataclass(frozen=True)
 class Membership:
-    """In how many redrawn data sets each area is in a cluster whose statistic is above `floor`.
+    """Counts the bootstrap replicates in which each area is in a cluster whose statistic is above `floor`.
 
-    A binomial scan also redraws the `others`, who are not cases.
+    A Bernoulli scan also redraws the non-cases, with `others`.
     """
 
     search: Search
@@ -137,7 +141,7 @@ def _deal(
     odds: np.ndarray,
     counts: np.ndarray,
 ) -> None:
-    """Each area's count is binomial among the cases that are left. These are numpy's draws, made faster."""
+    """Draw each area's count as a binomial among the remaining cases. This gives numpy's own draws, but faster."""
     for row, left in enumerate(totals):
         for k in range(len(areas) - 1):
             if not left:
@@ -145,7 +149,9 @@ def _deal(
             if chances[k] > 0.5 or left * chances[k] > 30:
                 drawn = rng.binomial(left, chances[k])
             else:  # by inversion, with no division in the loop
-                drawn, mass, uniform = 0, math.exp(left * log_misses[k]), rng.random()
+                drawn = 0
+                mass = math.exp(left * log_misses[k])
+                uniform = rng.random()
                 while uniform > mass and drawn < min(left, _MOST_STEPS):
                     uniform -= mass
                     drawn += 1

@@ -1,7 +1,7 @@
 """Log-likelihood ratios over zones, for one data set and for a batch of replicates.
 
 The batch kernels hold `LANES` replicates side by side, so that adding an area to a zone is one vector operation.
-Logarithms are slow, and are taken only where two screens say that a zone could beat a replicate's best.
+Logarithms are slow, so they are taken only if two quick bounds (screens) show that a zone could beat the best so far.
 
 1. The statistic is convex in the cases `c` and the expected count `e` together. So the `c` at which it reaches a
    given value is concave in `e` for an excess, and convex for a deficit, and straight lines between a few exact
@@ -24,20 +24,21 @@ from ..runtime.lanes import LANES, above, filled, first_of, plus_row
 from .overlap import Candidate, remove_overlap
 from .zones import Rebuilt, Zones
 
-# An excess this small beside the expected count is round-off.
+# An excess this small relative to the expected count is round-off.
 _ROUND_OFF = 1e-11
 # Widens the first screen by more than its own rounding, so that it never hides a zone.
 _SLACK = 1e-9
 _LADDER = np.append(0, 0.5 * 1.1 ** np.arange(70))
 # The lines meet where the first 14 bits of `e` change, which is four times in each doubling.
-_BITS_DROPPED, _N_LINES = 50, 100
+_BITS_DROPPED = 50
+_N_LINES = 100
 
 
 class Statistic(NamedTuple):
-    """Kulldorff's, given the case `total` that the expected counts sum to. Without it they are a frozen offset.
+    """Kulldorff's statistic, if the expected counts sum to the case `total`. Without a total they are a fixed offset.
 
-    Given also the `odds` against being a case, it is binomial. It counts a `high` rate in a zone with at least
-    `min_cases`, a `low` rate, or both.
+    With the `odds` against being a case, it is the Bernoulli statistic. It looks for a `high` rate in a zone with at
+    least `min_cases`, for a `low` rate, or for both.
     """
 
     total: float = math.inf
@@ -62,7 +63,8 @@ class Search:
 
     def candidates(self, cases: np.ndarray, floor: float = 0) -> list[Candidate]:
         """Each center's best zone, if its statistic is above `floor`."""
-        sums, taken = _so_far(cases), np.zeros(len(cases), bool)
+        sums = _so_far(cases)
+        taken = np.zeros(len(cases), bool)
         return [
             candidate
             for first, part in self.zones.parts()
@@ -70,7 +72,7 @@ class Search:
         ]
 
     def clusters(self, cases: np.ndarray, floor: float = 0, *, of_all: bool = True) -> list[Candidate]:
-        """Zones that share no area, best first: the best `of_all` that are left, or else of the `candidates`."""
+        """Non-overlapping zones, best first. They are chosen from all zones if `of_all`, or else from `candidates`."""
         sums = _so_far(cases)
 
         def replace(candidate: Candidate, taken: np.ndarray) -> Candidate | None:
@@ -82,27 +84,18 @@ class Search:
         return remove_overlap(self.zones.areas, self.candidates(cases, floor), len(cases), replace if of_all else None)
 
     def maxima(self, counts: np.ndarray, floor: float = 0) -> tuple[np.ndarray, np.ndarray]:
-        """For at most `LANES` rows of whole numbers, the largest statistic or `floor`, and its chain and length."""
+        """For up to `LANES` replicates, the largest statistic (at least `floor`), and its zone's chain and length."""
         return self.maxima_of([counts], floor)
 
     def maxima_of(self, batches: Iterable[np.ndarray], floor: float = 0) -> tuple[np.ndarray, np.ndarray]:
-        """The same for several such batches, of which only the last may be short, in one pass through the zones."""
+        """Like `maxima` for several batches in one pass through the zones. Only the last batch may be short."""
         lanes, sizes = zip(*((self._lanes(counts), len(counts)) for counts in batches), strict=True)
-        best, where = np.full((len(lanes), LANES), float(floor)), np.zeros((len(lanes), LANES, 2), np.int64)
+        best = np.full((len(lanes), LANES), float(floor))
+        where = np.zeros((len(lanes), LANES, 2), np.int64)
+        shared = self._expected, self.runs, self.statistic, *self._levels
         for first, part in self.zones.parts():
             for k, sums in enumerate(lanes):
-                _maxima(
-                    part.arrays,
-                    part.tour,
-                    first,
-                    sums,
-                    self._expected,
-                    self.runs,
-                    self.statistic,
-                    *self._levels,
-                    best[k],
-                    where[k],
-                )
+                _maxima(part.arrays, part.tour, first, sums, *shared, best[k], where[k])
         return best.ravel()[: sum(sizes)], where.reshape(-1, 2)[: sum(sizes)]
 
     def _lanes(self, counts: np.ndarray) -> np.ndarray:
@@ -111,7 +104,7 @@ class Search:
         cells = counts.reshape(len(counts), len(self.expected), -1).T
         sums: np.ndarray = np.zeros((len(cells) + 1, len(self.expected), LANES), exact)
         sums[1:, :, : len(counts)] = cells
-        sums[..., len(counts) :] = sums[..., :1]  # an empty lane would hold the first screen open
+        sums[..., len(counts) :] = sums[..., :1]  # an empty lane would let every zone pass the first screen
         for period in range(2, len(sums)):
             sums[period] += sums[period - 1]
         return sums
@@ -146,7 +139,7 @@ def offset_maxima(zones: Zones, counts: np.ndarray, fitted: np.ndarray) -> np.nd
 
 
 def _so_far(values: np.ndarray) -> np.ndarray:
-    """A row for the start of each period and for the end of the last, with each area's sum up to then."""
+    """Each area's cumulative sums, with a row for the start of each period and one for the end of the last."""
     sums = np.zeros((values.size // len(values) + 1, len(values)))
     np.cumsum(values.reshape(len(values), -1).T, axis=0, out=sums[1:])
     return sums
@@ -182,7 +175,7 @@ def _cell(expected: float, excess: float) -> float:
 
 @kernel
 def _could_beat(best: float, c: float, e: float, statistic: Statistic) -> bool:
-    """The second screen, which also passes only the kind of zone that is sought."""
+    """The second screen. It also rejects zones that are not high or low as requested."""
     wanted = (statistic.high and c >= statistic.min_cases) if c > e else statistic.low
     rising, falling = 0.5 + 1 / statistic.odds, 1 + 0.5 / statistic.odds
     inside, outside = (rising, falling) if c > e else (falling, rising)
@@ -226,7 +219,7 @@ def _best_of_centers(
 
 @kernel
 def _reached(knots: np.ndarray, statistic: Statistic) -> np.ndarray:
-    """For each direction, rung and knot, a count just short of the rung. A deficit's is of the cases outside."""
+    """By direction, rung and knot, a count whose statistic is just below the rung. A deficit counts cases outside."""
     total, odds = statistic.total, statistic.odds
     reached = np.zeros((2, len(_LADDER), len(knots)))
     for side, sign in enumerate((1, -1)):
@@ -236,11 +229,10 @@ def _reached(knots: np.ndarray, statistic: Statistic) -> np.ndarray:
                 near, far = 0.0, min(room, math.sqrt(2 * e * value) + value)
                 for _ in range(9 if 0 < e < total and (statistic.low if side else statistic.high) else 0):
                     middle = (near + far) / 2
-                    near, far = (
-                        (middle, far)
-                        if log_likelihood_ratio(e + sign * middle, e, total, odds) < value
-                        else (near, middle)
-                    )
+                    if log_likelihood_ratio(e + sign * middle, e, total, odds) < value:
+                        near = middle
+                    else:
+                        far = middle
                 reached[side, rung, k] = (total - e if side else e) + near - _SLACK * (total if side else e + near)
     return reached
 
@@ -260,10 +252,13 @@ def _maxima(
     where: np.ndarray,
 ) -> None:
     members, complete, starts, _, weights = zones
-    spare, spare_means, rung, weight = np.empty_like(cases[0]), np.empty_like(expected[0]), 0, math.nan
+    spare, spare_means = np.empty_like(cases[0]), np.empty_like(expected[0])
+    rung = 0
+    weight = math.nan
     # For a deficit the lanes count down from the total, as it is an excess of the cases outside.
     for side in range(0 if statistic.high else 1, 2 if statistic.low else 1):
-        sign, origin = 1 - 2 * side, side * int(statistic.total)
+        sign = -1 if side else 1
+        origin = int(statistic.total) if side else 0
         for before, last in runs:
             counts, means = cases[last + 1], expected[last + 1]
             if before or side:
@@ -275,14 +270,17 @@ def _maxima(
                 counts, means = spare, spare_means
             for chain in tour:
                 if weights[chain] != weight:
-                    weight, lowest = weights[chain], math.inf
+                    weight = weights[chain]
+                    lowest = math.inf
                     for lane in range(LANES):
                         lowest = min(lowest, best[lane])
                     while rung + 1 < len(_LADDER) and _LADDER[rung + 1] * weight <= lowest:
                         rung += 1
                     while _LADDER[rung] * weight > lowest:
                         rung -= 1
-                c, e, improved, lines = filled(counts, origin), 0.0, False, levels[side, rung]
+                c, e = filled(counts, origin), 0.0
+                lines = levels[side, rung]
+                improved = False
                 for k in range(np.uint64(starts[chain]), np.uint64(starts[chain + 1])):
                     member = np.uint32(members[k])
                     c, e = plus_row(c, counts, member), e + means[member]
@@ -295,7 +293,8 @@ def _maxima(
                         if _could_beat(best[lane] / weight, inside, e, statistic):
                             value = weight * log_likelihood_ratio(inside, e, statistic.total, statistic.odds)
                             if value > best[lane]:
-                                best[lane], improved = value, True
+                                best[lane] = value
+                                improved = True
                                 where[lane, 0], where[lane, 1] = first_chain + chain, np.int64(k) - starts[chain] + 1
                 if improved:
                     weight = math.nan

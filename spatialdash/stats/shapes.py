@@ -1,4 +1,4 @@
-"""Zones that are not round: ellipses, and connected sets of any shape. Each center has several chains."""
+"""Elliptic and flexibly shaped zones. Each center has several chains."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from ..runtime.compiled import kernel
-from .zones import Circles, Zones, allowed
+from .zones import Circles, Zones, allowed, center_blocks
 
 # Rows of an axis ratio, and the long axis' angle from east in degrees. North is among each ratio's angles.
 ELLIPSES = np.array(
@@ -16,7 +16,7 @@ ELLIPSES = np.array(
 
 
 def stretched(xy: np.ndarray, ratio: float, angle: float) -> np.ndarray:
-    """Coordinates in which such an ellipse is a circle, as wide as its short axis."""
+    """Coordinates in which this ellipse becomes a circle whose radius is the semi-minor axis."""
     cos, sin = np.cos(np.radians(angle)), np.sin(np.radians(angle))
     x, y = xy.T  # not a matrix product, which may round two equal rows differently
     return np.column_stack([(x * cos + y * sin) / ratio, y * cos - x * sin])
@@ -31,7 +31,6 @@ class Ellipses:
 
     @classmethod
     def of(cls, xy: np.ndarray, size: np.ndarray, cap: float, weights: np.ndarray, **limits: Any) -> "Ellipses":
-        """The `limits` are as in `Circles.of`."""
         return cls(tuple(Circles.of(stretched(xy, *shape), size, cap, **limits) for shape in ELLIPSES), weights)
 
     def __call__(self, centers: slice, n_areas: int | None = None) -> Zones:
@@ -47,10 +46,7 @@ class Ellipses:
 
     @property
     def blocks(self) -> list[slice]:
-        """The centers, a few at a time."""
-        n_centers = len(self.circles[0].centers)
-        step = int(np.clip(200_000 // n_centers, 1, 150))
-        return [slice(first, first + step) for first in range(0, n_centers, step)]
+        return center_blocks(len(self.circles[0].centers), 200_000 // len(self.circles[0].centers))
 
 
 def flexible_zones(
@@ -58,7 +54,7 @@ def flexible_zones(
 ) -> Zones | None:
     """The connected sets that hold a center, among its `nearest` areas, of which there are fewer than 63.
 
-    `touching` has sorted pairs of areas. The chains would have more than `budget` members if it gives None.
+    `touching` has sorted pairs of areas. Returns None if the chains would have more than `budget` members.
     """
     borders = np.searchsorted(touching[:, 0], np.arange(len(size) + 1)), np.ascontiguousarray(touching[:, 1])
     inputs = nearest.members, nearest.starts, *borders, size.astype(float), allowed(fractpop * size.sum()), budget
@@ -85,7 +81,7 @@ def _connected(
     starts: np.ndarray,
     firsts: np.ndarray,
 ) -> int:
-    """Grows each set once, depth first, and makes a chain of each path that ends. With no `starts` it only counts."""
+    """Enumerate each connected set once, depth first, making a chain of each path. With empty `starts`, only count."""
     n_members = n_chains = 0
     touches, path, held = np.zeros(64, np.int64), np.zeros(64, np.int64), np.zeros(64)
     # For each depth, as bits: the areas that may be added next, and those that are in the set or were tried.
@@ -120,7 +116,9 @@ def _connected(
                     for k in range(depth):
                         members[n_members + k], complete[n_members + k] = path[k], k >= written
                     starts[n_chains + 1] = n_members + depth
-                n_members, n_chains, written = n_members + depth, n_chains + 1, depth
+                n_members += depth
+                n_chains += 1
+                written = depth
                 if n_members > budget:
                     return n_members
             depth -= 1

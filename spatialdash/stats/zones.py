@@ -17,9 +17,9 @@ from ..runtime.pool import Workers, check_stopped, in_order
 _DISTANCES_AT_ONCE = 2_000_000
 _AREA_BITS = 2**26 - 1
 _FIT_IN_CACHE = 4000
-# Members of chains, at five bytes each.
+# The most chain members that are kept in memory, at five bytes each.
 MOST_HELD = 80_000_000
-# A share that equals the cap on paper must do so after round-off too.
+# A share that equals the cap in exact arithmetic must still do so after round-off.
 _CAP_TOLERANCE = 1e-12
 
 
@@ -32,7 +32,7 @@ class _Limits(NamedTuple):
 
 @dataclass(frozen=True)
 class Zones:
-    """Nested zones. Each center has a chain of areas, or several, and its zones are the beginnings of a chain.
+    """Nested zones. A chain is a center's list of neighbors, nearest first, and each zone is the start of a chain.
 
     Attributes
     ----------
@@ -56,14 +56,14 @@ class Zones:
 
     @cached_property
     def arrays(self) -> tuple[np.ndarray, ...]:
-        """All five, for a kernel."""
+        """The five attributes with their defaults filled in, as a kernel takes them."""
         firsts = np.arange(len(self.starts)) if self.firsts is None else self.firsts
         weights = np.ones(len(self.starts) - 1) if self.weights is None else self.weights
         return self.members, self.complete, self.starts, firsts, weights
 
     @cached_property
     def tour(self) -> np.ndarray:
-        """Every chain, with neighbors together on a large map, whose areas do not all fit in the processor's cache."""
+        """The order in which to visit the chains. On a large map, neighbors are kept together for the CPU cache."""
         n_chains = len(self.starts) - 1
         if self.firsts is not None or n_chains < _FIT_IN_CACHE:
             return np.arange(n_chains)
@@ -75,23 +75,22 @@ class Zones:
         return np.diff(self.starts[self.arrays[3]])
 
     def areas(self, chain: int, n_areas: int) -> np.ndarray:
-        """The first `n_areas` areas of a chain."""
         return self.members[self.starts[chain] : self.starts[chain] + n_areas]
 
     def center(self, chain: int) -> int:
-        """Whose a chain is."""
+        """The center from which a chain starts."""
         return chain if self.firsts is None else int(self.firsts.searchsorted(chain, "right")) - 1
 
     def parts(self) -> Iterator[tuple[int, "Zones"]]:
-        """All the zones in parts, each after the number of its first chain."""
+        """Yield the zones in parts, each with the number of its first chain."""
         yield 0, self
 
     def around(self, chain: int, n_areas: int) -> tuple[int, "Zones", int]:
-        """Such a part that has a chain's center, and the center's place in it. A lone chain may end at `n_areas`."""
+        """The part with a chain's center, as in `parts`, and the center's index. A lone chain may stop at `n_areas`."""
         return 0, self, self.center(chain)
 
     def part(self, first: int, last: int) -> "Zones":
-        """The chains from `first` up to but without `last`."""
+        """The chains from `first` up to, but not including, `last`."""
         starts = self.starts[first : last + 1]
         chosen = slice(starts[0], starts[-1])
         return Zones(self.members[chosen], self.complete[chosen], starts - starts[0])
@@ -149,18 +148,23 @@ class Circles:
         )
 
     def __call__(self, centers: slice, n_areas: int | None = None) -> Zones:
-        """Those of some centers, or of their first `n_areas` areas."""
-        some, limits = self.centers[centers], self.limits._replace(most=n_areas or self.limits.most)
+        """The zones of these centers, limited to `n_areas` areas if that is given."""
+        some = self.centers[centers]
+        limits = self.limits._replace(most=n_areas or self.limits.most)
         keys, ends = _near(some, self.axes, self.size, limits, self.first_guess)
         for start, end in pairwise(ends.tolist()):
-            keys[start:end].sort()  # numpy's is several times quicker than numba's
+            keys[start:end].sort()  # numpy's sort is several times faster than numba's
         return Zones(*_cut_chains(keys, ends, some, self.axes, self.places, self.size, self.rows, limits))
 
     @property
     def blocks(self) -> list[slice]:
-        """The centers, a few at a time."""
-        step = int(np.clip(_DISTANCES_AT_ONCE // len(self.rows), 1, 150))
-        return [slice(first, first + step) for first in range(0, len(self.centers), step)]
+        return center_blocks(len(self.centers), _DISTANCES_AT_ONCE // len(self.rows))
+
+
+def center_blocks(n_centers: int, size: int) -> list[slice]:
+    """Split the centers into blocks of `size`, limited to between 1 and 150."""
+    step = min(max(size, 1), 150)
+    return [slice(first, first + step) for first in range(0, n_centers, step)]
 
 
 class Builder(Protocol):
@@ -177,40 +181,35 @@ class Builder(Protocol):
 
 @dataclass(frozen=True)
 class Rebuilt:
-    """Zones that are too many to hold, and are built anew, a part at a time, whenever they are gone through."""
+    """Zones that are too many to keep in memory. They are rebuilt a part at a time, and otherwise act like `Zones`."""
 
     build: Builder
     lengths: np.ndarray
 
     def parts(self) -> Iterator[tuple[int, Zones]]:
-        """See `Zones.parts`."""
         for block in self.build.blocks:
             check_stopped()
             yield block.start * len(self.build.weights), self.build(block)
 
     def around(self, chain: int, n_areas: int) -> tuple[int, Zones, int]:
-        """See `Zones.around`."""
         center, n_chains = self.center(chain), len(self.build.weights)
         return center * n_chains, self.build(slice(center, center + 1), n_areas if n_chains == 1 else None), 0
 
     def areas(self, chain: int, n_areas: int) -> np.ndarray:
-        """See `Zones.areas`."""
         center, own = divmod(chain, len(self.build.weights))
         return self.build(slice(center, center + 1), int(n_areas)).areas(own, n_areas)
 
     def center(self, chain: int) -> int:
-        """See `Zones.center`."""
         return chain // len(self.build.weights)
 
 
 def built(build: Builder, workers: Workers = None) -> Zones:
-    """Every center's zones."""
     with closing(in_order(build, build.blocks, workers)) as parts:
         return _joined(list(parts))
 
 
 def built_or_not(build: Builder, workers: Workers = None) -> Zones | Rebuilt:
-    """The same, unless they would take too much memory."""
+    """Build every center's zones, or return a `Rebuilt` if they would take too much memory."""
     kept, lengths, n_members = [], [], 0
     with closing(in_order(build, build.blocks, workers)) as parts:
         for part in parts:
@@ -257,12 +256,12 @@ def zones_reaching(xy: np.ndarray, size: np.ndarray, goal: float, *, workers: Wo
 
 
 def allowed(cap: float) -> float:
-    """What a sum may be that is at most `cap` on paper."""
+    """The largest sum that counts as at most `cap`, allowing for round-off."""
     return cap * (1 + _CAP_TOLERANCE)
 
 
 def reached(goal: float) -> float:
-    """What a sum must be to have reached `goal` on paper."""
+    """The smallest sum that counts as reaching `goal`, allowing for round-off."""
     return goal * (1 - _CAP_TOLERANCE)
 
 
@@ -296,7 +295,7 @@ def _squared(axes: np.ndarray, area: int, center: np.ndarray) -> float:
 
 @kernel
 def _n_below(ordered: np.ndarray, value: float) -> int:
-    """How many are at most `value`. numba's own search takes seconds to compile."""
+    """The number of items that are at most `value`. numba's own searchsorted takes seconds to compile."""
     low, high = 0, len(ordered)
     while low < high:
         middle = (low + high) // 2
@@ -308,24 +307,26 @@ def _n_below(ordered: np.ndarray, value: float) -> int:
 def _near(
     centers: np.ndarray, axes: np.ndarray, size: np.ndarray, limits: _Limits, first_guess: float
 ) -> tuple[np.ndarray, np.ndarray]:
-    """For each center, a few more areas than its chain will have, and where each center's end.
+    """Keys for slightly more areas than each center's chain will need, and the position where each center's keys end.
 
     A key is the leading bits of a squared distance and then the area, so that a plain sort orders both.
     """
-    n, reach = len(size), first_guess
+    n = len(size)
+    reach = first_guess
     keys, ends = np.empty(len(centers) * n + 1, np.int64), np.zeros(len(centers) + 1, np.int64)
     for k, center in enumerate(centers):
         n_tries = 0
         while True:
             reach = min(reach, limits.squared_radius)
             width = math.sqrt(reach) * (1 + 1e-9) + 1e-12 * abs(center[0]) + 1e-150
-            end, held = np.uint64(ends[k]), 0.0
+            end = np.uint64(ends[k])
+            held = 0.0
             first, last = _n_below(axes[0], center[0] - width), _n_below(axes[0], center[0] + width)
             for area in range(np.uint64(first), np.uint64(last)):
                 squared = _squared(axes, area, center)
                 keys[end] = np.float64(squared).view(np.int64) & ~_AREA_BITS | np.int64(area)
                 end += np.uint64(squared <= reach)
-                held += size[area] * (squared <= reach)
+                held += size[area] * (squared <= reach)  # a product, to keep the loop free of branches
             count = np.int64(end) - ends[k]
             full = max(held / min(limits.cap, limits.goal), count / limits.most) * (1 - 1e-9)
             n_tries += 1
@@ -353,7 +354,9 @@ def _cut_chains(
     members, complete = np.empty(ends[-1], np.int32), np.empty(ends[-1], np.bool_)
     starts = np.zeros(len(centers) + 1, np.int64)
     for slot, center in enumerate(centers):
-        chain, held, start = keys[ends[slot] : ends[slot + 1]], 0.0, starts[slot]
+        chain = keys[ends[slot] : ends[slot + 1]]
+        held = 0.0
+        start = starts[slot]
         starts[slot + 1] = start
         for k in range(1, len(chain)):  # distances that differ only in the bits that were dropped
             while k and chain[k] ^ chain[k - 1] <= _AREA_BITS:

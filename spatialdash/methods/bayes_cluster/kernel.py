@@ -13,10 +13,10 @@ Gamma = tuple[float, float]
 
 
 def log_bayes_factors(zones: Zones, cases: np.ndarray, expected: np.ndarray, narrow: Gamma, wide: Gamma) -> np.ndarray:
-    """For each place in the chains, the evidence that its zone has one `wide` risk, and not `narrow` ones.
+    """The log Bayes factor of each zone, for one risk from the `wide` prior against area risks from the `narrow` one.
 
     The multinomial term and the negative binomials share their factorials and their `y log E`, which cancel.
-    It is -inf where no zone ends.
+    The result has a value for each position in `zones.members`, which is -inf where no zone ends.
     """
 
     def marginal(y: np.ndarray, e: np.ndarray, shape: float, rate: float) -> np.ndarray:
@@ -27,8 +27,8 @@ def log_bayes_factors(zones: Zones, cases: np.ndarray, expected: np.ndarray, nar
 
 
 def crossings(narrow: Gamma, wide: Gamma) -> tuple[float, float]:
-    """The two risks between which the narrow density is the higher. Its shape and rate must be the larger."""
-    from scipy.optimize import brentq  # here, as it slows every start
+    """The two risks at which the gamma densities cross. `narrow` must have the larger shape and rate."""
+    from scipy.optimize import brentq  # imported here, because it slows down start-up
 
     constant = narrow[0] * math.log(narrow[1]) - math.lgamma(narrow[0])
     constant -= wide[0] * math.log(wide[1]) - math.lgamma(wide[0])
@@ -48,7 +48,7 @@ def crossings(narrow: Gamma, wide: Gamma) -> tuple[float, float]:
 
 @dataclass(frozen=True)
 class Layout:
-    """Zones, and which areas rule each other out: those of `halo[halo_starts[k] : halo_starts[k + 1]]` for area k."""
+    """The zones, and the areas that area k bars from other clusters: `halo[halo_starts[k] : halo_starts[k + 1]]`."""
 
     zones: Zones
     owners: np.ndarray
@@ -57,7 +57,7 @@ class Layout:
 
     @classmethod
     def of(cls, zones: Zones, touching: np.ndarray) -> "Layout":
-        """From pairs of areas that touch. Each area also rules out itself."""
+        """Build the layout from the pairs of areas that touch. Each area also excludes itself."""
         n = len(zones.starts) - 1
         pairs = np.concatenate([touching, np.repeat(np.arange(n), 2).reshape(n, 2)])
         pairs = pairs[np.argsort(pairs[:, 0], kind="stable")]
@@ -65,7 +65,6 @@ class Layout:
 
     @property
     def arrays(self) -> tuple[np.ndarray, ...]:
-        """As kernels take it."""
         return self.zones.members, self.zones.starts, self.owners, self.halo, self.halo_starts
 
     def by_area(self, weights: np.ndarray) -> np.ndarray:
@@ -77,8 +76,8 @@ class Layout:
 class PriorDraws:
     """Draws zones one after another, uniformly, until one overlaps or touches an earlier one.
 
-    The share of draws that get as far as k zones, over k!, is the model's `q_k`. A batch gives the sums of those
-    weights for each k, and for each area over the configurations that hold it. It leaves out k = 1, which is exact.
+    The model's `q_k` is the proportion of draws that reach k zones, divided by k!. A batch returns those weights
+    summed for each k, and for each area over the configurations that contain it. It omits k = 1, which is exact.
     """
 
     layout: Layout

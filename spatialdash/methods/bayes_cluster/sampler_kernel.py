@@ -1,13 +1,13 @@
 """A Gibbs sampler for Wakefield and Kim's configurations of clusters.
 
-A configuration sits in J slots, each empty or holding a zone. A sweep redraws each slot from all the zones that
-the others leave free. Since a center's zones are nested, those are the beginning of its chain, so a draw needs
-one cumulative weight for each center, and no pass over the zones.
+A configuration has J slots, each of which is empty or holds a zone. A sweep redraws each slot from all the zones that
+the other slots leave free. A center's zones are nested, so its free zones are the first ones in its list of neighbors
+(its chain in `Zones`). A draw therefore needs only one cumulative weight for each center.
 
-Each draw's whole distribution is tallied, and not just the zone that was drawn, which takes out most of the
-Monte Carlo error. With strong evidence one large zone and two small ones inside it cannot turn into each other a
-slot at a time. So each chain has copies at flatter powers of the Bayes factors, and they swap states (parallel
-tempering, Geyer 1991).
+The sampler records the whole conditional distribution of each draw, and not just the zone drawn, which removes most
+of the Monte Carlo error. With strong evidence, changing one slot at a time cannot turn a large zone into two small
+zones inside it. Each Markov chain therefore swaps states with copies of itself in which the Bayes factors are raised
+to smaller powers (parallel tempering, Geyer 1991).
 """
 
 import math
@@ -18,18 +18,18 @@ import numpy as np
 from ...runtime.compiled import kernel
 from .kernel import Layout
 
-# The flattest copy's best log Bayes factor, at which clusters come and go freely; and the step between copies.
+# The largest log Bayes factor of the flattest copy, where clusters mix freely, and the ratio of successive powers.
 _FREE = 8.0
 _COOLING = 0.65
-# A weight this far below the largest is under the round-off of their sum.
+# A log weight this far below the largest is lost in the round-off of their sum.
 _NEGLIGIBLE = -36.0
 
 
 @dataclass(frozen=True)
 class Target:
-    """The posterior. `cumulative[t]` is the log of the running sum, along each chain, of the factors to `powers[t]`.
+    """The posterior. `cumulative[t]` is the log running sum, over each center's zones, of factors raised to powers[t].
 
-    `log_empty[m]` is an empty slot's weight beside a Bayes factor of 1, when m other slots are filled.
+    `log_empty[m]` is the log weight of an empty slot, relative to a Bayes factor of 1, when m other slots are filled.
     """
 
     layout: Layout
@@ -40,7 +40,7 @@ class Target:
 
     @classmethod
     def of(cls, layout: Layout, log_factors: np.ndarray, q: np.ndarray, p_no_cluster: float) -> "Target":
-        """`q[k]` is the number of valid sets of k zones over the number of zones to the k."""
+        """`q[k]` is the number of valid sets of k zones, divided by the number of zones raised to the power k."""
         n_slots = len(q) - 1
         n_flatter = math.ceil(math.log(max(log_factors.max(), _FREE) / _FREE) / -math.log(_COOLING))
         powers = _COOLING ** np.arange(n_flatter + 1)
@@ -52,7 +52,7 @@ class Target:
 
 
 class Chain:
-    """One chain with its flatter copies, and the tallies of its sweeps."""
+    """One Markov chain with its tempered copies, and the running totals of its sweeps."""
 
     def __init__(self, target: Target, rng: np.random.Generator) -> None:
         zones = target.layout.zones
@@ -60,27 +60,28 @@ class Chain:
         self._slots = np.full((len(target.powers), len(target.log_empty)), -1)
         self._free = np.tile(np.diff(zones.starts).astype(np.int32), (*self._slots.shape, 1))
         self._order = np.arange(len(target.powers))
-        self._tally, self._by_count = np.zeros(len(zones.members)), np.zeros(len(target.log_empty) + 1)
+        self._tally = np.zeros(len(zones.members))
+        self._by_count = np.zeros(len(target.log_empty) + 1)
         self.n_sweeps = 0
-        # Chains start far apart, at zones drawn with no regard to the data, so that being stuck shows.
+        # The chains start from zones drawn without regard to the data, so that poor mixing shows up as disagreement.
         flat = _accumulate(np.where(zones.complete, 0, -np.inf), zones.starts)
         self._sweep(1, np.tile(flat, (len(target.powers), 1)), np.zeros_like(target.log_empty), tally=False)
 
     def advance(self, n_sweeps: int, *, tally: bool = True) -> None:
-        """Run on. Without `tally` the sweeps are burn-in."""
+        """Run `n_sweeps` more sweeps. Without `tally` they are burn-in, and are not recorded."""
         self._sweep(n_sweeps, self._target.cumulative, self._target.log_empty, tally=tally)
-        self.n_sweeps += n_sweeps * tally
+        if tally:
+            self.n_sweeps += n_sweeps
 
     @property
     def zone_probabilities(self) -> np.ndarray:
-        """For each place in the chains, the posterior probability that its zone is a cluster."""
+        """For each position in `zones.members`, the posterior probability that the zone ending there is a cluster."""
         target = self._target
         sums = _spread(self._tally, target.cumulative[0], target.log_factors, target.layout.zones.starts)
         return sums / self.n_sweeps
 
     @property
     def count_probabilities(self) -> np.ndarray:
-        """The posterior probability of each number of clusters."""
         return self._by_count / self._by_count.sum()
 
     def _sweep(self, n_sweeps: int, cumulative: np.ndarray, log_empty: np.ndarray, *, tally: bool) -> None:
@@ -100,7 +101,7 @@ def _accumulate(logs: np.ndarray, starts: np.ndarray) -> np.ndarray:
 
 @kernel
 def _spread(tally: np.ndarray, cumulative: np.ndarray, log_factors: np.ndarray, starts: np.ndarray) -> np.ndarray:
-    """Share the probability that was tallied for each beginning of a chain among its zones."""
+    """Divide the probability recorded for each center's free zones among them, in proportion to their Bayes factors."""
     shared = np.zeros(len(tally))
     for center in range(len(starts) - 1):
         onward = 0.0
@@ -133,9 +134,12 @@ def _sweep(
     for _ in range(n_sweeps):
         for level, copy in enumerate(order):
             logs, ends = cumulative[level], slots[copy]
-            unchanged, n_others, empty, total = False, 0, 0.0, 0.0
+            unchanged = False
+            n_others = 0
+            empty = 0.0
+            total = 0.0
             for slot in range(len(ends)):
-                # One empty slot after another faces the same choice.
+                # Consecutive empty slots have the same conditional distribution, so it is not computed again.
                 if not (unchanged and ends[slot] < 0):
                     n_others = _free_of_others(ends, slot, free[copy], lengths, limit)
                     empty, total = _odds(logs, starts, limit, log_empty[n_others], odds)
@@ -148,7 +152,8 @@ def _sweep(
                 end = _draw(rng, logs, starts, limit, odds, total)
                 if end >= 0 and end != ends[slot]:
                     _rule_out(end, layout, ruled_out, free[copy, slot])
-                ends[slot], unchanged = end, end < 0
+                ends[slot] = end
+                unchanged = end < 0
         for level in range(len(order) - 2, -1, -1):
             sharper, flatter = slots[order[level]], slots[order[level + 1]]
             gain = log_factors[flatter[flatter >= 0]].sum() - log_factors[sharper[sharper >= 0]].sum()
@@ -173,7 +178,7 @@ def _free_of_others(ends: np.ndarray, slot: int, free: np.ndarray, lengths: np.n
 def _odds(
     logs: np.ndarray, starts: np.ndarray, limit: np.ndarray, log_empty: float, odds: np.ndarray
 ) -> tuple[float, float]:
-    """Fill in each center's weight, and give the empty slot's and the total."""
+    """Fill `odds` with each center's weight, and return the weight of an empty slot and the total."""
     top = log_empty
     for center in range(len(limit)):
         odds[center] = logs[starts[center] + limit[center] - 1] if limit[center] else -math.inf
@@ -189,7 +194,7 @@ def _odds(
 def _draw(
     rng: np.random.Generator, logs: np.ndarray, starts: np.ndarray, limit: np.ndarray, odds: np.ndarray, total: float
 ) -> int:
-    """Where the drawn zone ends, or -1 for none."""
+    """The position in `zones.members` at which the drawn zone ends, or -1 for an empty slot."""
     left = rng.random() * total
     for center in range(len(odds)):
         left -= odds[center]

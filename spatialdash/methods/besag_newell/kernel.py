@@ -19,9 +19,9 @@ def strength(cases: np.ndarray, expected: np.ndarray) -> np.ndarray:
 
 @dataclass(frozen=True)
 class SmallestP:
-    """Draws maps with no cluster, and gives the `strength` of each one's best circle.
+    """Simulates replicates under the null hypothesis, and returns the `strength` of the best circle in each.
 
-    With a `total` the cases are dealt out, as the expected counts came from them. Without, they are Poisson.
+    With a `total` the counts are multinomial, because the expected counts came from the cases. Otherwise, Poisson.
     """
 
     zones: Zones
@@ -34,7 +34,7 @@ class SmallestP:
     def around(
         cls, xy: np.ndarray, expected: np.ndarray, k: int, total: int | None, workers: Workers = None
     ) -> "SmallestP":
-        """With chains that hold k cases in all but about one null map in a billion."""
+        """Build lists of neighbors long enough to reach k cases in all but about one replicate in a billion."""
         return cls(zones_reaching(xy, expected, k + 6 * math.sqrt(k) + 20, workers=workers), expected, k, total)
 
     def __call__(self, rng: np.random.Generator, count: int) -> np.ndarray:
@@ -51,7 +51,7 @@ class SmallestP:
 def _reach(
     members: np.ndarray, complete: np.ndarray, starts: np.ndarray, counts: np.ndarray, expected: np.ndarray, k: float
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The cases and the expected count of each replicate's circle around each center. 0 where it falls short."""
+    """The observed and expected cases in each replicate's circle around each center, or 0 if it never reaches k."""
     held, means = np.zeros(counts.shape), np.zeros(counts.shape)
     for replicate in range(len(counts)):
         for center in range(len(starts) - 1):

@@ -1,4 +1,4 @@
-"""Simulated case-control studies, kept as running sums in place of their surfaces."""
+"""Simulated case-control studies. Only running sums are kept, and not each study's risk surface."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -17,7 +17,7 @@ _POINTS_HELD = 200_000
 
 @dataclass(frozen=True)
 class Tally:
-    """What a number of simulations add up to. Two tallies add.
+    """The running sums over a number of simulated studies. Two tallies can be added.
 
     Attributes
     ----------
@@ -26,7 +26,7 @@ class Tally:
     mean, squares : ndarray
         The mean log relative risk, and the sum of squared deviations from it.
     n_simulated, n_estimated : int
-        All simulations, and those that gave a surface. The rest reject nowhere.
+        The number of studies, and the number that gave a surface. The others count as rejecting nowhere.
     records : tuple of ndarray
         A row for each simulation, with the columns `RECORDED`.
     """
@@ -41,7 +41,8 @@ class Tally:
     def __add__(self, other: "Tally") -> "Tally":
         # Merging means and squares (Chan et al. 1983) avoids the cancellation of raw sums of squares.
         n = self.n_estimated + other.n_estimated
-        share, gap = other.n_estimated / max(n, 1), other.mean - self.mean
+        share = other.n_estimated / max(n, 1)
+        gap = other.mean - self.mean
         return Tally(
             self.sums + other.sums,
             self.mean + gap * share,
@@ -64,9 +65,12 @@ class StudySimulator:
     batch_size = 25
 
     def __call__(self, rng: np.random.Generator, count: int) -> Tally:
-        grid, estimate = self.smoothing.grid, Estimator(self.smoothing)
-        sums, (mean, squares) = np.zeros((4, grid.n_inside)), np.zeros((2, grid.n_inside))
-        records, n_estimated = np.full((count, len(RECORDED)), np.nan), 0
+        grid = self.smoothing.grid
+        estimate = Estimator(self.smoothing)
+        sums = np.zeros((4, grid.n_inside))
+        mean, squares = np.zeros((2, grid.n_inside))
+        records = np.full((count, len(RECORDED)), np.nan)
+        n_estimated = 0
         for record, (cases, controls, *outside) in zip(records, _drawn(self.design, rng, count), strict=True):
             record[: len(COUNTS)] = len(cases), len(controls), *outside, 0, 0
             if (surface := estimate(cases, controls)) is None:
@@ -79,7 +83,7 @@ class StudySimulator:
         return Tally(sums, mean, squares, count, n_estimated, (records,))
 
     def _cutoffs(self, p: np.ndarray) -> tuple[float, float, float]:
-        """For the upper tail, the lower tail, and twice the smaller of them."""
+        """The p-value cutoffs for the upper tail, the lower tail and the two-sided test."""
         if self.correction != "fdr":
             return (float(cutoff(p[0], self.alpha, self.correction)),) * 3
         upper, lower, both = (cutoff(tail, self.alpha, "fdr") for tail in (*p, 2 * np.minimum(*p)))
@@ -88,7 +92,7 @@ class StudySimulator:
 
 @dataclass(frozen=True)
 class NullSimulator:
-    """Gives the scores of each simulated study that has a surface, one to a row."""
+    """Returns one row of cell scores for each simulated study that gives a surface."""
 
     design: Design
     smoothing: Smoothing
@@ -101,7 +105,7 @@ class NullSimulator:
 
 
 def _drawn(design: Design, rng: np.random.Generator, count: int) -> Iterator[Study]:
-    """Several at a time. Drawing holds the GIL, and between kernels it would keep the other threads waiting."""
+    """Draw studies in groups. Drawing holds the GIL, so doing it between kernels would stall the other threads."""
     held: list[Study] = []
     for done in range(1, count + 1):
         held.append(design(rng))
@@ -124,7 +128,8 @@ def _accumulate(
     n_high = n_low = 0
     for cell in range(len(log_rr)):
         high, low = p[0, cell] <= cutoffs[0], p[1, cell] <= cutoffs[1]
-        n_high, n_low = n_high + high, n_low + low
+        n_high = n_high + high
+        n_low = n_low + low
         sums[0, cell] += high
         sums[1, cell] += low
         sums[2, cell] += 2 * min(p[0, cell], p[1, cell]) <= cutoffs[2]

@@ -1,4 +1,4 @@
-"""The label-shuffling test of a risk surface (Kelsall and Diggle 1995)."""
+"""The random labeling (permutation) test of a risk surface (Kelsall and Diggle 1995)."""
 
 from dataclasses import dataclass
 
@@ -10,12 +10,12 @@ from ...stats.surface.risk import Estimator, Smoothing, whole_map_statistics
 
 @dataclass(frozen=True)
 class Shuffles:
-    """What a number of shuffles add up to.
+    """The combined results of a number of permutations.
 
     Attributes
     ----------
     reaching : ndarray, shape (2, cells)
-        How many gave a log relative risk at least as high as the observed one, and at least as low.
+        The number with a log relative risk at least as high as the observed one, and the number at least as low.
     statistics : ndarray, shape (shuffles, 4)
         The `whole_map_statistics` of each.
     """
@@ -29,7 +29,7 @@ class Shuffles:
 
 @dataclass(frozen=True)
 class LabelShuffler:
-    """Deals the case labels out afresh among the same `points`. `smoothing` has the observed bandwidth."""
+    """Permutes the case and control labels among the `points`. `smoothing` has the bandwidth of the observed data."""
 
     points: np.ndarray
     n_cases: int
@@ -40,7 +40,8 @@ class LabelShuffler:
     def __call__(self, rng: np.random.Generator, count: int) -> Shuffles:
         estimate = Estimator(self.smoothing)
         high, low = tie_level(self.observed_log_rr), -tie_level(-self.observed_log_rr)
-        reaching, statistics = np.zeros((2, len(high)), int), np.empty((count, 4))
+        reaching = np.zeros((2, len(high)), int)
+        statistics = np.empty((count, 4))
         for row in statistics:
             shuffled = self.points[rng.permutation(len(self.points))]
             surface = estimate(shuffled[: self.n_cases], shuffled[self.n_cases :])

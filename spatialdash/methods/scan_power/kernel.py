@@ -1,7 +1,7 @@
 """The power of a scan to detect a planted cluster, at every relative risk at once.
 
-Once the number of cases in the planted areas is given, the relative risk has no further say in where cases fall. So
-detection is simulated at a ladder of such numbers, and averaged over their binomial distribution.
+Given the number of cases in the planted areas, the locations of the cases do not depend on the relative risk.
+Detection is therefore simulated at a ladder of such counts (its rungs), and averaged over their binomial distribution.
 """
 
 from dataclasses import dataclass
@@ -24,14 +24,14 @@ LARGEST_RISK = 1000
 
 @dataclass(frozen=True)
 class Detected:
-    """Whether the most likely cluster beats `critical` and overlaps the `planted` zone of an area."""
+    """Whether the most likely cluster exceeds the `critical` value and overlaps an area's `planted` zone."""
 
     search: Search
     planted: Zones
     critical: float
 
     def __call__(self, rng: np.random.Generator, job: tuple[int, np.ndarray]) -> np.ndarray:
-        """For an area, and each of `LANES` numbers of cases in its planted zone."""
+        """Simulate one replicate for each of `LANES` case counts in the zone planted around one area."""
         center, held = job
         expected, zones = self.search.expected, self.search.zones
         inside = np.zeros(len(expected), bool)
@@ -44,7 +44,7 @@ class Detected:
 
 
 def pilot_counts(shares: np.ndarray, total: int) -> np.ndarray:
-    """For planted zones with these `shares` of the expected, `LANES` counts from a slight excess to all the cases."""
+    """For zones with these `shares` of the expected cases, `LANES` counts from a slight excess up to all the cases."""
     expected = shares * total
     room = np.maximum(total - expected, 1)
     excess = np.geomspace(np.minimum(np.sqrt(expected * (1 - shares)) + 1, room), room, LANES, axis=1)
@@ -64,7 +64,7 @@ def ladders(shares: np.ndarray, total: int, pilot: np.ndarray, detected: np.ndar
 
 @dataclass(frozen=True)
 class PowerCurves:
-    """For each planted zone, the `chances` of detection at its ladder's `counts`."""
+    """For each planted zone, the probabilities of detection (`chances`) at the case `counts` of its ladder."""
 
     shares: np.ndarray
     total: int
@@ -72,7 +72,7 @@ class PowerCurves:
     chances: np.ndarray
 
     def power(self, risks: np.ndarray | float) -> np.ndarray:
-        """At one relative risk, or at one for each zone. The chance is linear between the rungs."""
+        """The power at one relative risk, or at one for each zone. Detection is interpolated between the rungs."""
         share = (risks * self.shares / (1 + (risks - 1) * self.shares))[:, None].clip(0, 1)
         counts, n = self.counts, self.total
         above = n * share * bdtrc(counts - 1, n - 1, share) - counts * bdtrc(counts, n, share)  # E max(cases - rung, 0)
@@ -88,7 +88,6 @@ class PowerCurves:
         return np.where(self.power(LARGEST_RISK) >= goal, np.exp(high), np.inf)
 
     def only(self, rows: np.ndarray) -> "PowerCurves":
-        """Those of some zones."""
         return PowerCurves(self.shares[rows], self.total, self.counts[rows], self.chances[rows])
 
     @cached_property
@@ -97,7 +96,7 @@ class PowerCurves:
 
 
 def pooled(counts: np.ndarray, chances: np.ndarray) -> np.ndarray:
-    """The mean of the `chances` over the rungs that have one count, and over those where chance has made them fall."""
+    """Average the `chances` of rungs with equal counts, and make them increase with the count (isotonic regression)."""
     rung = np.cumsum(np.diff(counts, prepend=-1) > 0) - 1
     means = (np.bincount(rung, chances.ravel()) / np.bincount(rung))[rung].reshape(counts.shape)
     return np.array([isotonic_regression(row).x for row in means])

@@ -1,4 +1,4 @@
-"""Stone's statistic: the largest ratio of cases to expected, among the areas nearest to a source."""
+"""Stone's statistic: the largest cumulative ratio of observed to expected cases, by distance from a source."""
 
 from dataclasses import dataclass
 
@@ -9,14 +9,14 @@ from ...stats.zones import Zones
 
 
 def ratios_so_far(chain: Zones, cases: np.ndarray, expected: np.ndarray) -> np.ndarray:
-    """For each row of `cases`, the ratio along one `chain`. It is 0 where no zone ends, or nobody is at risk."""
+    """For each row of `cases`, the cumulative ratio along `chain`. It is 0 where no zone ends or nobody is at risk."""
     so_far = expected[chain.members].cumsum()
     return cases[..., chain.members].cumsum(axis=-1) / np.where(chain.complete & (so_far > 0), so_far, np.inf)
 
 
 @dataclass(frozen=True)
 class LargestRatio:
-    """The statistic of data sets on which `total` cases are dealt out by `shares`."""
+    """Simulates the statistic under the null hypothesis, with `total` cases drawn from a multinomial with `shares`."""
 
     chain: Zones
     shares: np.ndarray

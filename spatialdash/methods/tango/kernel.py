@@ -1,4 +1,4 @@
-"""Tango's index of clustering. The weights between areas are made a few rows at a time, and never held for all."""
+"""Tango's index of clustering. The weight matrix is computed a few rows at a time, and never stored whole."""
 
 from dataclasses import dataclass
 
@@ -12,7 +12,7 @@ _WEIGHTS_AT_ONCE = 2_000_000
 
 @dataclass(frozen=True)
 class TangoIndex:
-    """For areas at `xy` with these expected `shares` of `total` cases. Calling it simulates the index."""
+    """The index for areas at `xy` with expected `shares` of `total` cases. Calling it simulates null replicates."""
 
     xy: np.ndarray
     kappa: float
@@ -21,7 +21,7 @@ class TangoIndex:
     batch_size = 128
 
     def parts(self, cases: np.ndarray) -> np.ndarray:
-        """Each area's part in the index, for each row of `cases`."""
+        """Each area's contribution to the index, for each row of `cases`."""
         residuals = cases / cases.sum(axis=1, keepdims=True) - self.shares
         return residuals * self._smoothed(residuals)
 
@@ -29,8 +29,9 @@ class TangoIndex:
         return self.parts(deal(rng, self.total, self.shares, count)).sum(axis=1)
 
     def chi_square(self, scaled: float) -> tuple[float, float]:
-        """The p-value of the index times the cases, and the degrees of freedom. The time grows with the areas cubed."""
-        roots, means = np.sqrt(self.shares), self._smoothed(self.shares[None])[0]
+        """The p-value and degrees of freedom for `scaled`, the index times the cases. It takes O(areas³) time."""
+        roots = np.sqrt(self.shares)
+        means = self._smoothed(self.shares[None])[0]
         means = means - self.shares @ means / 2
 
         def centered(rows: slice) -> np.ndarray:
@@ -40,7 +41,8 @@ class TangoIndex:
         first = second = third = 0.0
         for k, rows in enumerate(blocks := self._blocks()):
             ours = centered(rows)
-            first, second = first + np.trace(ours[:, rows]), second + (ours**2).sum()
+            first += np.trace(ours[:, rows])
+            second += (ours**2).sum()
             third += (ours @ ours.T * ours[:, rows]).sum()
             third += sum(2 * (ours @ centered(others).T * ours[:, others]).sum() for others in blocks[:k])
         freedom = second**3 / third**2

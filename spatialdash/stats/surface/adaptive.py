@@ -33,7 +33,7 @@ def adaptive_surface(
     log_f, log_g = log_density(cases, places[0]), log_density(controls, places[1])
     roughness = narrow_edge / (4 * math.pi * edge**2)
     variance = 2.5 * roughness * (gamma / bandwidth) ** 2 * (1 / len(cases) + 1 / len(controls))
-    z = (log_f - log_g) / np.sqrt(variance)  # whose variance is stable already, so it is the score too
+    z = (log_f - log_g) / np.sqrt(variance)  # its variance is already stable, so it is also the score
     return np.array([np.exp(log_f), np.exp(log_g), log_f - log_g, z, z])
 
 

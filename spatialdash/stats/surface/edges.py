@@ -1,4 +1,7 @@
-"""Edge corrections: for the many nearby fixed bandwidths of a run of simulations, and for an adaptive one."""
+"""Edge corrections. There are two interpolators, because they need different precision.
+
+`EdgeMasses` gives all cells one bandwidth and is exact to round-off. `EdgeLadder` gives each cell its own, to 1e-5.
+"""
 
 import math
 
@@ -8,26 +11,27 @@ from ...runtime.compiled import kernel
 from .grid import Grid
 from .smoothing import edge_mass, workspace
 
-# Between Chebyshev nodes in each quarter of a doubling, the mass is interpolated to 1e-13.
+# The mass is interpolated to 1e-13 between Chebyshev nodes, in each quarter of a doubling of the bandwidth.
 _NODES = np.cos(np.pi * (np.arange(10) + 0.5) / 10) / 2 + 0.5
 _MOST_VALUES_KEPT, _MOST_CELLS = 8_000_000, 70_000
 _RUNGS_PER_DOUBLING = 8
 
 
 class EdgeMasses:
-    """Gives the share of each cell's kernel that lies in the window. Threads may share it, and get the same answers."""
+    """The share of each cell's kernel that lies in the window. It is safe to share between threads."""
 
     def __init__(self, grid: Grid) -> None:
-        self._grid, self._tables = grid, dict[int, np.ndarray]()
+        self._grid = grid
+        self._tables = dict[int, np.ndarray]()
 
     def exact(self, bandwidth: float, work: np.ndarray) -> np.ndarray:
-        """At one bandwidth. `work` is a `workspace`."""
-        grid, mass = self._grid, np.empty(self._grid.n_inside)
+        grid = self._grid
+        mass = np.empty(self._grid.n_inside)
         edge_mass(grid.runs, grid.dx / bandwidth, grid.dy / bandwidth, work, mass)
         return np.minimum(mass, 1)
 
     def nearly(self, bandwidth: float, work: np.ndarray) -> np.ndarray:
-        """The same but for round-off, and much sooner once a bandwidth near it has been asked for."""
+        """Equal to `exact` within round-off, and much faster once a similar bandwidth has been requested."""
         grid = self._grid
         if bandwidth < 2 * max(grid.dx, grid.dy) or grid.n_inside > _MOST_CELLS:  # where the cap at 1 makes a kink
             return self.exact(bandwidth, work)
@@ -40,10 +44,7 @@ class EdgeMasses:
 
 
 class EdgeLadder:
-    """The edge mass at each cell's own bandwidth, interpolated between a ladder of common ones.
-
-    Its logarithm is smooth in that of the bandwidth, and the cubic is good to about 1e-5.
-    """
+    """The edge mass at each cell's own bandwidth, by cubic interpolation of its logarithm in the log bandwidth."""
 
     def __init__(self, grid: Grid) -> None:
         self._grid = grid
@@ -64,7 +65,8 @@ class EdgeLadder:
 
     def _rungs(self, rungs: range) -> np.ndarray:
         grid = self._grid
-        masses, work = np.empty((len(rungs), grid.n_inside)), workspace(len(grid.x))
+        masses = np.empty((len(rungs), grid.n_inside))
+        work = workspace(len(grid.x))
         for rung, mass in zip(rungs, masses, strict=True):
             step = 2 ** (-rung / _RUNGS_PER_DOUBLING)
             edge_mass(grid.runs, step, step * grid.dy / grid.dx, work, mass)

@@ -25,7 +25,8 @@ class Grid:
     """
 
     def __init__(self, window: shapely.Geometry, resolution: int) -> None:
-        self.bounds, self._wkb = window.bounds, window.wkb
+        self._wkb = window.wkb
+        self.bounds = window.bounds
         self.west, self.south, east, north = window.bounds
         self.dx, self.dy = (east - self.west) / resolution, (north - self.south) / resolution
         self.x = self.west + (np.arange(resolution) + 0.5) * self.dx
@@ -55,7 +56,7 @@ class Grid:
         return _cells(np.array(points, float, order="C"), self.west, self.south, self.dx, self.dy, len(self.x))
 
     def nearest_inside(self, points: np.ndarray) -> np.ndarray:
-        """For each point, the place among the inside cells of its own cell, or of the nearest one."""
+        """For each point, the index among the inside cells of its own cell, or of the nearest inside cell."""
         return self._nearest_inside[self.cells(points)]
 
     @cached_property

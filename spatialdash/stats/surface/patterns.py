@@ -1,4 +1,4 @@
-"""Random points: the pieces that samplers are made of, and whole studies drawn from two samplers."""
+"""Random point patterns: the building blocks of the samplers, and whole studies drawn from two samplers."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -10,7 +10,7 @@ import shapely
 from .grid import Grid
 
 Rng = np.random.Generator
-# The number picks the population: whatever people gather around, such as a cluster process's villages.
+# The integer identifies the population that cases and controls share, such as the villages of a cluster process.
 Draw = Callable[[Rng, int], np.ndarray]
 
 _MOST_DRAWS_FOR_NULL_CASES = 10_000
@@ -29,8 +29,8 @@ class Study(NamedTuple):
 class Design:
     """Draws a study, with both groups from one population: a fresh one each time, unless `population` is set.
 
-    Under the `null` there are as many cases, but they are drawn like the controls. Controls that are not
-    `independent`, such as fixed points or a lattice, are no distribution to draw from, so the labels are shuffled.
+    Under the `null` hypothesis, the same number of cases is drawn from the controls' distribution. Controls that are
+    not `independent`, such as fixed points or a lattice, have no such distribution, so the labels are permuted.
     """
 
     grid: Grid
@@ -50,7 +50,7 @@ class Design:
             shuffled = rng.permutation(np.concatenate([cases, controls]))
             return Study(shuffled[: len(cases)], shuffled[len(cases) :], n_cases_outside, n_controls_outside)
         pool = np.empty((0, 2))
-        # A small pool would hand its fixed split between centers on to the cases.
+        # The pool must be large, or the cases would inherit the controls' fixed split between centers.
         for _ in range(_MOST_DRAWS_FOR_NULL_CASES):
             if len(pool := np.concatenate([pool, self.within(self.controls(rng, population))[0]])) >= 4 * len(cases):
                 break
@@ -64,12 +64,11 @@ class Design:
 
 
 def new_population(rng: Rng) -> int:
-    """The second argument of a `Draw`."""
+    """A random integer that identifies a new population, for the second argument of a `Draw`."""
     return int(rng.integers(2**63))
 
 
 def in_discs(rng: Rng, origins: np.ndarray, radius: np.ndarray | float) -> np.ndarray:
-    """One point uniform in a disc around each origin."""
     area, turn = rng.random((len(origins), 2)).T
     offsets = radius * np.sqrt(area) * np.exp(2j * np.pi * turn)
     return origins + np.column_stack([offsets.real, offsets.imag])
@@ -94,13 +93,11 @@ class Pieces:
 
     @classmethod
     def of_lines(cls, lines: np.ndarray) -> "Pieces":
-        """The segments of lines, by length."""
         xy, line = shapely.get_coordinates(shapely.get_parts(lines), return_index=True)
         ends = np.stack([xy[:-1], xy[1:]], axis=1)[line[:-1] == line[1:]]
         return cls(ends, np.hypot(*(ends[:, 1] - ends[:, 0]).T))
 
     def scatter(self, rng: Rng, n: int) -> np.ndarray:
-        """`n` independent points."""
         random = rng.random((n, 1 + self._sides.shape[1]))
         piece = np.searchsorted(self._cumulative, random[:, 0] * self._cumulative[-1], "right")
         steps = random[:, 1:]

@@ -14,14 +14,14 @@ from .grid import Grid
 from .smoothing import fixed_surface, workspace
 
 WHOLE_MAP_STATISTICS = ("max_log_rr", "integral", "max_score", "min_score")
-# A bandwidth below this share of a cell is zero but for round-off: the points coincide.
+# A bandwidth below this fraction of a cell is zero apart from round-off, which means that the points coincide.
 _LEAST_BANDWIDTH = 1e-6
 
 
 class Surface(NamedTuple):
     """Both densities, the logarithm of their ratio, and two test statistics, for each cell inside the window.
 
-    The asymptotic `z` is `log_rr √g` in units of its standard error, and so is blind to cases where controls are
+    The asymptotic `z` is `log_rr √g` in units of its standard error, so it misses excess cases where controls are
     sparse. Tests by simulation use `score`, which is `2 (√f − √g)` in the same units. The two agree near the null.
     """
 
@@ -67,7 +67,7 @@ class Smoothing:
 
     @cached_property
     def masses(self) -> EdgeMasses:
-        """Shared by every estimator of a run."""
+        """The edge corrections, which every estimator of a run shares."""
         return EdgeMasses(self.grid)
 
 
@@ -75,9 +75,12 @@ class Estimator:
     """Estimates surfaces on one thread. It reuses its memory, so a surface is valid until the next one."""
 
     def __init__(self, smoothing: Smoothing) -> None:
-        self._smoothing, grid = smoothing, smoothing.grid
-        self._work, self._out = workspace(len(grid.x)), np.empty((5, grid.n_inside))
-        self._bandwidth, self._masses = math.nan, (np.ones(grid.n_inside),) * 2
+        grid = smoothing.grid
+        self._smoothing = smoothing
+        self._work = workspace(len(grid.x))
+        self._out = np.empty((5, grid.n_inside))
+        self._bandwidth = math.nan
+        self._masses = (np.ones(grid.n_inside),) * 2
         self._edges = EdgeLadder(grid) if smoothing.correct_edges else None
 
     def __call__(self, cases: np.ndarray, controls: np.ndarray) -> Surface | None:

@@ -1,4 +1,4 @@
-"""From a surface's statistics to its significant cells."""
+"""Deciding which cells of a risk surface are significant."""
 
 import math
 
@@ -11,7 +11,7 @@ _SERIES = np.array([(-0.5) ** n / (math.factorial(n) * (2 * n + 1) * math.sqrt(m
 
 
 def cutoff(p: np.ndarray, alpha: float, correction: str | None) -> float:
-    """The largest of the cells' p-values that is significant at `alpha`, allowing for their number."""
+    """The p-value at or below which a cell is significant at `alpha`, after the `correction` for multiple testing."""
     if correction == "bonferroni":
         return alpha / len(p)
     if correction == "sidak":
@@ -28,7 +28,7 @@ def normal_tails(z: np.ndarray) -> np.ndarray:
     """The upper and the lower normal tail of each z, as two rows."""
     tails = np.empty((2, len(z)))
     upper, lower = tails[0], tails[1]
-    for cell in range(len(z)):  # most lie near 0, where a series is exact to round-off and takes several at once
+    for cell in range(len(z)):  # most lie near 0, where a series is exact to round-off, and vectorizes
         half = 0.0
         for k in range(len(_SERIES)):
             half = half * z[cell] ** 2 + _SERIES[k]
@@ -41,7 +41,7 @@ def normal_tails(z: np.ndarray) -> np.ndarray:
 
 
 class NullTails:
-    """The most extreme scores of null simulations: all that a test at `alpha` needs to keep.
+    """The most extreme scores of the null simulations, which are all that a test at `alpha` needs.
 
     They are kept for each cell, or with `whole_map` for the extreme over all cells.
     """
@@ -52,12 +52,11 @@ class NullTails:
         self._largest = np.full((2, 1 if whole_map else n_cells, depth), -np.inf)
 
     def add(self, scores: np.ndarray) -> None:
-        """Take in some null surfaces, one to a row."""
         for largest, values in zip(self._largest, (scores, -scores), strict=True):
             _keep_largest(largest, values.max(axis=1, keepdims=True) if self._whole_map else values)
 
     def __call__(self, scores: np.ndarray) -> np.ndarray:
-        """Upper and lower Monte Carlo p-values. Those above alpha are only known to be above it."""
+        """Upper and lower Monte Carlo p-values. Values above alpha are not exact, and only show that p > alpha."""
         reaching = np.array([_count_reaching(self._largest[0], scores), _count_reaching(self._largest[1], -scores)])
         return p_from_counts(reaching, self._n_simulations)
 

@@ -13,7 +13,7 @@ LEAST_SUM = 1e-125
 
 
 def workspace(resolution: int) -> np.ndarray:
-    """Scratch memory for `fixed_surface`. Fresh pages for every surface would cost as much as the sums."""
+    """Scratch memory for `fixed_surface`. Allocating it for every surface would cost as much as the sums."""
     return np.empty((8, resolution, resolution))
 
 
@@ -31,11 +31,12 @@ def fixed_surface(
 ) -> None:
     """Fill `out` with the rows of a `Surface`, from each point's flat cell index and the grid's `runs`.
 
-    `masses` are the edge masses at the bandwidth, and at that over √2.
+    `masses` are the edge masses at the bandwidth, and at the bandwidth divided by √2.
     """
     n_cells = out.shape[1]
     f, g, log_rr, z, score = out[0], out[1], out[2], out[3], out[4]
-    spare, (edge, narrow_edge) = work[6:].reshape(2, -1), masses
+    edge, narrow_edge = masses
+    spare = work[6:].reshape(2, -1)
     shift_f, shift_g = spare[0][:n_cells], spare[1][:n_cells]
     step_x, step_y = dx / bandwidth, dy / bandwidth
 
@@ -129,8 +130,10 @@ def _kernel_sums(
     """The smoothed counts as `sums * exp(shift)`, which is never zero however far away the points are."""
     across, down, counts, smoothed, along, weights = work[0], work[1], work[2], work[3], work[4], work[5]
     n = len(across)
-    # Only the occupied rows take part: a few cases fill only a few.
-    place, occupied, filled = np.full(n, -1), np.empty(n), 0
+    # Only rows that contain points are used, which is much faster with few cases.
+    place = np.full(n, -1)
+    occupied = np.empty(n)
+    filled = 0
     for cell in points:
         i = cell // n
         if place[i] < 0:
