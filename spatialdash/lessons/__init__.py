@@ -1,1 +1,1 @@
-"""The experiments behind the lessons. Each holds its sliders' settings, and answers by running the models."""
+"""The experiments behind the lessons. Each holds the settings of its sliders, and runs the models with them."""

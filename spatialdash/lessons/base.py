@@ -1,4 +1,4 @@
-"""What the experiments share: one map, and made-up counts on it."""
+"""What the experiments share: one map, and simulated counts on it."""
 
 import threading
 from collections.abc import Callable, Generator
@@ -14,7 +14,8 @@ from ..models.zone_list import zones
 from ..settings import Settings
 from ..stats.scan import deal
 
-FRACTPOP, ALPHA = 0.15, 0.05
+FRACTPOP = 0.15
+ALPHA = 0.05
 T = TypeVar("T")
 
 
@@ -24,7 +25,7 @@ class Experiment(Settings):
     seed = param.Integer(0, bounds=(0, None))
 
     def steps(self) -> Generator[Any, None, None]:
-        """Ever fuller answers for the settings as they are now. Each has a `summary` in words."""
+        """Yield increasingly complete answers for the current settings. Each has a `summary` in words."""
         return self.copy()._steps()
 
     def _steps(self) -> Generator[Any, None, None]:
@@ -32,8 +33,9 @@ class Experiment(Settings):
 
 
 def shared(function: Callable[..., T]) -> Callable[..., T]:
-    """Cached, and worked out once even when a whole class asks at the same moment."""
-    cached, lock = cache(function), threading.Lock()
+    """Cache `function`, and compute it only once even if a whole class asks at the same moment."""
+    cached = cache(function)
+    lock = threading.Lock()
 
     def in_turn(*arguments: Any, **named: Any) -> T:
         with lock:
@@ -50,19 +52,19 @@ def counties() -> AreaData:
 
 @cache
 def circles(fractpop: float = FRACTPOP) -> Any:
-    """The table of `zones` on the counties, which nobody may change."""
+    """The table of `zones` for the counties. It is shared, so callers must not change it."""
     return zones(counties(), fractpop=fractpop)
 
 
 def made_up(rng: np.random.Generator, risk: Any = 1, *, times: float = 1, **columns: Any) -> AreaData:
-    """The counties with so many `times` their cases, dealt out by births and by each one's relative `risk`."""
+    """The counties with `times` as many cases, drawn in proportion to births times each county's relative `risk`."""
     table = counties().table[["id", "name", "population", "expected", "x", "y", "geometry"]]
-    total, weights = round(times * table["expected"].sum()), table["expected"].to_numpy() * risk
+    total = round(times * table["expected"].sum())
+    weights = table["expected"].to_numpy() * risk
     expected = table["expected"] * total / table["expected"].sum()
     cases = deal(rng, total, weights / weights.sum(), 1)[0]
     return AreaData(table.assign(cases=cases, expected=expected, **columns), name_column="name")
 
 
 def inside(ids: Any) -> np.ndarray:
-    """Whether each county is one of these."""
     return np.isin(counties().column("id"), list(ids))

@@ -15,41 +15,42 @@ from ..settings import Real
 from ..stats.montecarlo import random_stream
 from .base import ALPHA, FRACTPOP, Experiment, circles, counties, inside, made_up
 
-_CENTER, _N_AREAS, _RELATIVE_RISK = "37163", 9, 2.2  # around Sampson County
+_CENTER, _N_AREAS = "37163", 9  # Sampson County and its nearest neighbors
+_RELATIVE_RISK = 2.2
 
 
 @dataclass(frozen=True)
 class Adjusted:
-    """The search with the covariate, whose `unadjusted` is the one without."""
+    """The result adjusted for the covariate. Its `unadjusted` is the result without it."""
 
     result: GLMResult
     planted: tuple[str, ...]
 
     @property
     def searches(self) -> tuple[GLMResult, GLMResult]:
-        """Without the covariate, and with it."""
+        """The unadjusted result and the adjusted one."""
         assert self.result.unadjusted is not None
         return self.result.unadjusted, self.result
 
     @cached_property
     def counts(self) -> tuple[float, float, float]:
-        """In the planted counties: the cases, and those expected without the covariate and with it."""
+        """The observed cases in the planted counties, and their unadjusted and adjusted expected counts."""
         before, after = (search.areas[inside(self.planted)] for search in self.searches)
         return before["cases"].sum(), before["expected"].sum(), after["expected"].sum()
 
     def p_value(self, search: GLMResult) -> float:
-        """That of the strongest cluster that overlaps the planted one, or 1 if none does."""
+        """The p-value of the strongest cluster that overlaps the planted one, or 1 if none does."""
         clusters = search.clusters
         return min(clusters["p_value"][[bool(set(ids) & set(self.planted)) for ids in clusters["areas"]]], default=1.0)
 
     @property
     def summary(self) -> str:
-        """How much of the excess is left, and whether that is significant."""
-        (cases, before, after), p_value = self.counts, self.p_value(self.result)
-        verdict = "The cluster stands" if p_value <= ALPHA else "What is left could be chance"
+        cases, before, after = self.counts
+        p_value = self.p_value(self.result)
+        verdict = "It remains significant" if p_value <= ALPHA else "The remaining excess could be chance"
         return (
             f"The cluster has {counted(cases, 'case')} against {number(before, 2)} expected, or {number(after, 2)} "
-            f"once poverty is allowed for. {verdict} (p = {p_text(p_value, ALPHA)})."
+            f"after adjusting for poverty. {verdict} (p = {p_text(p_value, ALPHA)})."
         )
 
 
@@ -65,8 +66,9 @@ class Confounding(Experiment):
         yield Adjusted(last(GLMDetection(data, covariates=["poverty"], fractpop=FRACTPOP).comparison_steps()), planted)
 
     def _covariate(self, is_planted: np.ndarray) -> np.ndarray:
-        """Of mean 0 and standard deviation 1 over the births, and with exactly the `correlation`."""
-        weights, west = counties().column("population"), -counties().xy[:, 0]
+        """A covariate with exactly this `correlation`, and a mean of 0 and SD of 1 when weighted by births."""
+        weights = counties().column("population")
+        west = -counties().xy[:, 0]
 
         def standardized(values: np.ndarray) -> np.ndarray:
             values = values - np.average(values, weights=weights)

@@ -1,4 +1,4 @@
-"""The scan, one circle and one simulated map at a time."""
+"""The scan statistic, shown one circle and one Monte Carlo replicate at a time."""
 
 from collections.abc import Generator
 from dataclasses import dataclass
@@ -16,18 +16,18 @@ from ..stats.montecarlo import p_values
 from ..stats.search import log_likelihood_ratio
 from .base import ALPHA, Experiment, circles, counties, shared
 
-MOST_AREAS, MOST_SIMULATIONS = 15, 999
+MOST_AREAS = 15
+MOST_SIMULATIONS = 999
 
 
 @shared
 def scan() -> ScanResult:
-    """The whole scan of the real counts, with the circles that the slider can make."""
     return last(Scan(counties(), fractpop=1, max_areas=MOST_AREAS, n_simulations=MOST_SIMULATIONS).steps())
 
 
 @dataclass(frozen=True)
 class Grown:
-    """The `circles` around one center, with their `llr`. `null` has the best one of each simulated map so far."""
+    """The `circles` around one center, with their `llr`. `null` has the maximum of each replicate so far."""
 
     circles: pd.DataFrame
     circle: pd.Series
@@ -35,26 +35,27 @@ class Grown:
 
     @property
     def summary(self) -> str:
-        """The circle's counts and statistic, and once there are simulations its p-value."""
         circle, n = self.circle, len(self.null)
         text = f"{counted(circle['cases'], 'case')} against {number(circle['expected'])} expected"
-        text += f": a statistic of {circle['llr']:.1f}."
+        text += f": a log likelihood ratio of {circle['llr']:.1f}."
         if not n:
-            return f"{text} Could chance do that? Simulate." if circle["llr"] else text
+            return f"{text} Could that be chance? Add replicates." if circle["llr"] else text
         p_value = float(p_values(np.array(circle["llr"]), self.null))
         matched = round(p_value * (1 + n)) - 1
-        return f"{text} Chance matched it on {matched or 'none'} of {counted(n, 'map')}: p = {p_text(p_value, ALPHA)}."
+        reached = f"It was reached in {matched or 'none'} of {counted(n, 'replicate')}"
+        return f"{text} {reached}: p = {p_text(p_value, ALPHA)}."
 
 
 class GrowingCircle(Experiment):
-    """It starts at the center of the most likely cluster."""
+    """By default, the circle grows from the center of the most likely cluster."""
 
     center = param.String(None, label="Center", doc="")
     n_areas = param.Integer(1, bounds=(1, MOST_AREAS), label="Counties in the circle", doc="")
-    n_simulations = param.Integer(0, bounds=(0, MOST_SIMULATIONS), label="Simulated maps", doc="")
+    n_simulations = param.Integer(0, bounds=(0, MOST_SIMULATIONS), label="Monte Carlo replicates", doc="")
 
     def _steps(self) -> Generator[Grown, None, None]:
-        center, table = self.center or scan().clusters["center"].iloc[0], circles(1)
+        center = self.center or scan().clusters["center"].iloc[0]
+        table = circles(1)
         around = table[(table["center"] == center) & (table["n_areas"] <= MOST_AREAS)]
         total = counties().column("cases").sum()
         counts = around[["cases", "expected"]].to_numpy()

@@ -1,4 +1,4 @@
-"""One planted cluster among maps of pure chance."""
+"""One map with a planted cluster, among maps simulated under the null hypothesis."""
 
 from collections.abc import Generator
 from dataclasses import dataclass
@@ -20,7 +20,7 @@ _SHARE_PLANTED, _FEWEST_PLANTED = 0.08, 5
 
 @dataclass(frozen=True)
 class Suspects:
-    """The scan of each map, by its letter. In the `real` one, the `planted` counties have the `relative_risk`."""
+    """The scan of each map, by letter. On the `real` map, the `planted` counties have the `relative_risk`."""
 
     scans: dict[str, ScanResult]
     real: str
@@ -28,31 +28,31 @@ class Suspects:
     relative_risk: float
 
     def p_value(self, letter: str) -> str:
-        """That of a map's strongest cluster."""
+        """The p-value of a map's most likely cluster."""
         return p_text(self.scans[letter].clusters["p_value"].iloc[0], ALPHA)
 
     @property
     def summary(self) -> str:
-        """Which it was, and what the scan made of them all."""
         found = self.scans[self.real].clusters.query("significant")["areas"]
         verdict = "finds it" if any(set(ids) & set(self.planted) for ids in found) else "misses it"
         alarms = sum(bool(scan.standing.any()) for letter, scan in self.scans.items() if letter != self.real)
-        others = counted(alarms, "false alarm") if alarms else "no false alarm"
+        others = counted(alarms, "false positive") if alarms else "no false positives"
         return (
             f"It is map {self.real}, with {self.relative_risk:g} times the risk inside the yellow line. "
-            f"The scan (black) {verdict}, and raises {others} on the other maps."
+            f"The scan (black) {verdict}, and has {others} on the other maps."
         )
 
 
 class Lineup(Experiment):
-    """The maps of pure chance stay as they are while the risk changes."""
+    """The maps without a cluster stay the same when the relative risk changes."""
 
     relative_risk = Real(1.8, bounds=(1.1, 4), step=0.1, label="Relative risk in the cluster", doc="")
 
     def _steps(self) -> Generator[Suspects, None, None]:
         rng = random_stream(self.seed)
         largest = circles(_SHARE_PLANTED).groupby("center").last().query(f"n_areas >= {_FEWEST_PLANTED}")
-        real, planted = LETTERS[rng.integers(len(LETTERS))], largest["areas"].iloc[rng.integers(len(largest))]
+        real = LETTERS[rng.integers(len(LETTERS))]
+        planted = largest["areas"].iloc[rng.integers(len(largest))]
         scans = {}
         for k, letter in enumerate(LETTERS):
             risk = np.where(inside(planted) & (letter == real), self.relative_risk, 1)

@@ -1,4 +1,4 @@
-"""Testing circle after circle on maps of pure chance."""
+"""Multiple testing: one test for each circle, on maps simulated under the null hypothesis."""
 
 from collections.abc import Generator
 from dataclasses import dataclass
@@ -43,7 +43,8 @@ def distinct_circles() -> pd.DataFrame:
 
 @shared
 def _trials() -> _Trials:
-    data, members = counties(), np.array([inside(ids) for ids in distinct_circles()["areas"]], float).T
+    data = counties()
+    members = np.array([inside(ids) for ids in distinct_circles()["areas"]], float).T
     expected = data.column("expected")
     total, shares = round(expected.sum()), expected / expected.sum()
     cases = deal(random_stream(0, 2), total, shares, N_MAPS)
@@ -57,7 +58,7 @@ def _trials() -> _Trials:
 
 @dataclass(frozen=True)
 class Alarms:
-    """One map's `ratios` and the circles `flagged` on it, and the `share` of maps with any, by circles tested."""
+    """One map's `ratios` and `flagged` circles, and the `share` of maps with a false positive, by circles tested."""
 
     ratios: np.ndarray
     flagged: pd.DataFrame
@@ -67,12 +68,12 @@ class Alarms:
 
     @property
     def summary(self) -> str:
-        """This map, all the maps, and the scan."""
-        share, n_flagged = self.share[self.n_tested], len(self.flagged)
+        share = self.share[self.n_tested]
+        n_flagged = len(self.flagged)
         often = "all" if share == 1 else chance(share)
         return (
-            f"False alarms here: {n_flagged:,} of {counted(self.n_tested, 'circle')}. On {often} of {N_MAPS:,} such "
-            f"maps there is at least one. With the scan, on {chance(self.scan_share)}."
+            f"False positives on this map: {n_flagged:,} of {counted(self.n_tested, 'circle')}. Of {N_MAPS:,} "
+            f"such maps, {often} have at least one. With the scan, {chance(self.scan_share)} do."
         )
 
 
@@ -80,10 +81,12 @@ class ManyTests(Experiment):
     """Each circle gets its own exact binomial test. The seed picks the map that is shown."""
 
     n_tested = param.Integer(1, bounds=(1, None), label="Circles tested", doc="")
-    alpha = Real(ALPHA, bounds=(0.005, 0.1), step=0.005, label="Alpha", doc="")
+    alpha = Real(ALPHA, bounds=(0.005, 0.1), step=0.005, label="Significance level (alpha)", doc="")
 
     def _steps(self) -> Generator[Alarms, None, None]:
-        trials, row, tested = _trials(), self.seed % N_MAPS, distinct_circles()[: self.n_tested]
+        trials = _trials()
+        row = self.seed % N_MAPS
+        tested = distinct_circles()[: self.n_tested]
         flagged = trials.p_values <= self.alpha
         yield Alarms(
             ratios=trials.cases[row] / counties().column("expected"),

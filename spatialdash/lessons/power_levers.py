@@ -1,4 +1,4 @@
-"""A study's power, with one of three things changed at a time."""
+"""A study's power, as the sample size, the cluster's spread or alpha changes."""
 
 from collections.abc import Generator
 from dataclasses import dataclass
@@ -20,12 +20,14 @@ LEVELS = {
     "alpha": (0.005, 0.01, 0.025, 0.05, 0.1, 0.15, 0.2),
 }
 USUAL = {"n_cases": 40, "sigma": 1000, "alpha": 0.05}
-_SOURCE, _RADIUS, _CONTROLS_A_CASE = (0, 0), 5000, 4
+_SOURCE = (0, 0)
+_RADIUS = 5000
+_CONTROLS_A_CASE = 4
 
 
 @shared
 def _study(n_cases: int, sigma: float, alpha: float) -> PowerResult:
-    """A case is of the hot spot with a chance of one in five. The test is calibrated, so alpha means what it says."""
+    """One case in five comes from the hot spot. The test is calibrated, so its false positive rate is alpha."""
     study = PowerStudy(
         shapely.Point(_SOURCE).buffer(_RADIUS),
         crs="EPSG:3857",
@@ -52,24 +54,26 @@ class Powers:
 
     @property
     def summary(self) -> str:
-        """The design, and its power at the source."""
         n_cases, sigma, alpha = (self.settings[name] for name in USUAL)
         return (
             f"With {n_cases} cases, a sigma of {sigma:,} m and an alpha of {alpha:g}, "
-            f"{percent(self.curve[self.settings[self.lever]])} of studies find the raised risk at the source."
+            f"{percent(self.curve[self.settings[self.lever]])} of studies detect the raised risk at the source."
         )
 
 
 class PowerLevers(Experiment):
-    """Only the `lever`'s own setting counts. The other two stay at their usual levels."""
+    """Only the setting that `lever` names is varied. The other two keep their usual values."""
 
     lever = param.Selector(objects=list(LEVELS), label="Change", doc="")
     n_cases = param.Selector(objects=list(LEVELS["n_cases"]), default=USUAL["n_cases"], label="Cases", doc="")
     sigma = param.Selector(objects=list(LEVELS["sigma"]), default=USUAL["sigma"], label="Sigma (m)", doc="")
-    alpha = param.Selector(objects=list(LEVELS["alpha"]), default=USUAL["alpha"], label="Alpha", doc="")
+    alpha = param.Selector(
+        objects=list(LEVELS["alpha"]), default=USUAL["alpha"], label="Significance level (alpha)", doc=""
+    )
 
     def _steps(self) -> Generator[Powers, None, None]:
-        level, powers = getattr(self, self.lever), {}
+        level = getattr(self, self.lever)
+        powers = {}
         settings = USUAL | {self.lever: level}
         for other in sorted(LEVELS[self.lever], key=lambda other: abs(other - level)):
             powers[other] = _study(**settings | {self.lever: other}).power_at(_SOURCE)

@@ -1,4 +1,4 @@
-"""The rates of small and of large areas, when all have one risk."""
+"""The rates of small and large areas, when all areas have the same risk."""
 
 from collections.abc import Generator
 from dataclasses import dataclass
@@ -18,13 +18,13 @@ _YEARS_OF_DATA = 5
 
 @dataclass(frozen=True)
 class Rates:
-    """A disease map of pure chance."""
+    """A disease map simulated under the null hypothesis."""
 
     result: DiseaseMapResult
 
     @cached_property
     def areas(self) -> pd.DataFrame:
-        """The result's, which it would compute anew for each reader."""
+        """The result's table of areas, cached because the result builds it on every access."""
         return self.result.areas
 
     @property
@@ -34,27 +34,22 @@ class Rates:
 
     @property
     def smallest(self) -> pd.DataFrame:
-        """The counties with the fewest births."""
         return self.areas.nsmallest(N_COMPARED, "population")
 
     @property
     def largest(self) -> pd.DataFrame:
-        """Those with the most."""
         return self.areas.nlargest(N_COMPARED, "population")
 
     @property
     def summary(self) -> str:
-        """How far each group's rates stray."""
         small, large = (f"{part['smr'].min():.1f} to {part['smr'].max():.1f}" for part in (self.smallest, self.largest))
         return (
-            f"The {N_COMPARED} smallest counties show {small} times the true rate. "
-            f"The {N_COMPARED} largest show {large}."
+            f"The {N_COMPARED} smallest counties have SIRs from {small}, and the {N_COMPARED} largest from {large}. "
+            "The true ratio is 1."
         )
 
 
 class SmallAreas(Experiment):
-    """More years give every county more cases."""
-
     years = param.Integer(5, bounds=(1, 100), label="Years of data", doc="")
 
     def _steps(self) -> Generator[Rates, None, None]:

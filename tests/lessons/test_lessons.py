@@ -98,7 +98,7 @@ def test_each_lever_moves_power_the_way_that_the_lesson_says(lever, sign):
 def test_a_covariate_explains_the_cluster_only_if_it_follows_it():
     apart, close = (answer(Confounding, correlation=r) for r in (0, 0.9))
     assert apart.counts[:2] == pytest.approx(close.counts[:2])
-    assert "stands" in apart.summary
+    assert "remains significant" in apart.summary
     assert "could be chance" in close.summary
     areas = close.result.areas
     spread = np.cov(areas["poverty"], inside(close.planted), aweights=areas["population"])

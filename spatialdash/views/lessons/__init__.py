@@ -1,4 +1,4 @@
-"""Short lessons for a projector: one question, a slider or two, a picture, and a line to take away."""
+"""Short lessons for a projector. Each has a question, a slider or two, a picture and a conclusion."""
 
 import panel as pn
 

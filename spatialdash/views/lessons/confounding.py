@@ -1,4 +1,4 @@
-"""The lesson of adjusting for a covariate."""
+"""The lesson on adjusting for a covariate."""
 
 from typing import Any
 
@@ -16,19 +16,21 @@ _POVERTY = Scale((-1, -0.3, 0.3, 1, 2), EXCEEDANCE.colors)
 
 
 class ConfoundingLesson(Lesson):
-    """The covariate, the search without it and with it, and the counts that they expect."""
+    """Maps of the covariate and of the unadjusted and adjusted searches, and a chart of the expected counts."""
 
     name = "Covariates"
     question = "When does a covariate explain a cluster away?"
-    setup = "Made-up counts with one true cluster, and made-up poverty. The cases stay put while poverty moves."
-    takeaway = "When it is high just where the excess is. The excess is still real, and the covariate may be its cause."
+    setup = "These simulated counts have one true cluster. The slider changes simulated poverty, but not the cases."
+    takeaway = "It does so when it is high where the excess is. The excess is real, and the covariate may cause it."
     experiment_type = Confounding
 
     def sliders(self) -> list[Any]:
         return [self.controls.slider(self.experiment, "correlation"), self.again("New map")]
 
     def picture(self) -> Any:
-        self._map, self._searches, key = CountyMap(), (Tile(), Tile()), ratio_key()
+        self._map = CountyMap()
+        self._searches = Tile(), Tile()
+        key = ratio_key()
         self._covariate, self._counts = Tile("Poverty: darker is poorer"), Tile("In the true cluster")
         before, after = (tile.layout for tile in self._searches)
         parts = before, after, key, self._covariate.layout, self._counts.layout
@@ -42,7 +44,7 @@ class ConfoundingLesson(Lesson):
             tile.name(f"{title}: p = {p_text(answer.p_value(search), ALPHA)}")
         poverty = county_map.ratios(answer.result.areas["poverty"], _POVERTY)
         self._covariate.show_map(county_map.canvas, poverty | {"chosen": county_map.highlight(answer.planted, 5)})
-        colors = {"Seen": RED, "Expected,\nunadjusted": GRAY, "Expected,\nadjusted": BLUE}
+        colors = {"Observed": RED, "Expected,\nunadjusted": GRAY, "Expected,\nadjusted": BLUE}
         bars = {
             name: bars_layer(np.array([k - 0.35]), np.array([count], float), 0.7, "", color)
             for k, ((name, color), count) in enumerate(zip(colors.items(), answer.counts, strict=True))

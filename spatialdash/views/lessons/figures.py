@@ -21,7 +21,7 @@ from ..text import tag
 from .frame import large
 
 _SMALLEST_RADIUS = 12_000
-# A canvas knows no sizes that follow the window. This keeps its letters a little below those around it.
+# Text on a canvas cannot be sized relative to the window. This keeps it a little smaller than the text around it.
 _FIT_LETTERS = """
 const size = `${Math.round(Math.max(13, Math.min(innerWidth * 0.0135, innerHeight * 0.025)))}px`
 for (const [part, name] of letters) part.setv({[name]: size}, {sync: false})
@@ -32,17 +32,16 @@ class Tile:
     """A figure under its title."""
 
     def __init__(self, title: str = "") -> None:
-        self._title, self._figure = large(), LiveFigure()
+        self._title = large()
+        self._figure = LiveFigure()
         styles = {"min-width": "0", "min-height": "0"}
         self.layout = pn.Column(self._title, self._figure.pane, sizing_mode="stretch_both", styles=styles)
         self.name(title)
 
     def name(self, title: str, *, chosen: bool = False) -> None:
-        """Change the title."""
         self._title.object = tag("h2", title or "\u00a0", class_="title chosen" if chosen else "title")
 
     def show_map(self, canvas: Canvas, layers: Mapping[str, Layer], *hooks: Any) -> None:
-        """The map has no key of its own."""
         options = canvas.live_options(_bare, *hooks, still=True) | {"toolbar": None, "show_legend": False}
         self._figure.show(layers, options)
 
@@ -56,7 +55,7 @@ class Tile:
         ticks: Sequence[float] = (),
         **options: Any,
     ) -> None:
-        """With a `top`, the y axis holds still while the data moves. It is drawn anew for another `xlabel`."""
+        """Draw a chart. `top` fixes the y axis while the data changes. A new `xlabel` redraws the chart."""
         usual = chart_options(xlabel, ylabel)
         usual["hooks"].append(partial(_enlarge, top, ticks))
         self._figure.show(layers, usual | options, xlabel)
@@ -70,7 +69,7 @@ class CountyMap(AreaMap):
         self.canvas = Canvas(self.shapes.crs, self.shapes.total_bounds, margin_share)
 
     def ratios(self, values: Any, scale: Scale = RATIO) -> dict[str, Layer]:
-        """Colored by cases over expected, or on another `scale`."""
+        """The counties, colored by their SIR or on another `scale`."""
         hover = {"County": list(self.data.labels), "Value": [f"{value:.2f}" for value in values]}
         return self.colored(values, hover, "", scale)
 
@@ -101,8 +100,7 @@ def key(low: str, colors: Sequence[str], high: str) -> pn.pane.HTML:
 
 
 def ratio_key() -> pn.pane.HTML:
-    """The key of `CountyMap.ratios`."""
-    return key("Under half the expected cases", RATIO.colors, "Twice or more")
+    return key("SIR (observed ÷ expected) below 0.5", RATIO.colors, "2 or more")
 
 
 def _bare(plot: Any, element: Any) -> None:

@@ -17,12 +17,7 @@ _LARGE = [STYLE, (files("spatialdash.views.lessons") / "style.css").read_text(en
 
 
 class Lesson:
-    """Runs its experiment whenever a slider moves. `course` is all the lessons, for the links between them.
-
-    Attributes
-    ----------
-    layout : panel.Column
-    """
+    """Runs its experiment whenever a slider moves, and shows it in `layout`. `course` lists the lessons to link to."""
 
     name: ClassVar[str]
     question: ClassVar[str]
@@ -32,7 +27,8 @@ class Lesson:
 
     def __init__(self, course: Sequence[type["Lesson"]]) -> None:
         self.experiment: Any = self.experiment_type()
-        self.controls, self.host = Controls(), Host(self.close)
+        self.controls = Controls()
+        self.host = Host(self.close)
         self._runner = Runner(self._publish, self.host.schedule)
         self._said = large(tag("p", "Simulating…", class_="said", data_state="running"))
         side = pn.Column(
@@ -62,27 +58,24 @@ class Lesson:
         raise NotImplementedError
 
     def picture(self) -> Any:
-        """What holds the maps and charts."""
+        """The layout that holds the maps and charts."""
         raise NotImplementedError
 
     def show(self, answer: Any) -> None:
-        """Draw `answer`."""
         raise NotImplementedError
 
     def say(self, answer: Any) -> str:
-        """`answer` in words."""
         return answer.summary
 
     def again(self, label: str) -> pn.widgets.Button:
-        """A button that draws the cases anew."""
+        """A button that simulates new cases."""
         return button(label, lambda: setattr(self.experiment, "seed", self.experiment.seed + 1), height=None)
 
     def refresh(self) -> None:
-        """Show the same answer again, after a change that is only of how it is shown."""
+        """Show the same answer again, after a change that affects only the display."""
         self._runner.refresh()
 
     def close(self) -> None:
-        """Stop the work."""
         self._runner.close()
         self.controls.release()
 
@@ -100,7 +93,6 @@ class Lesson:
 
 
 def large(markup: str = "") -> pn.pane.HTML:
-    """A pane in the lessons' style."""
     pane = html(markup)
     pane.stylesheets = _LARGE
     return pane

@@ -1,4 +1,4 @@
-"""The lesson of how the scan works."""
+"""The lesson on how the scan statistic works."""
 
 from typing import Any
 
@@ -16,16 +16,17 @@ _EDGES = np.arange(0, 16.5, 0.5)
 
 
 class GrowingCircleLesson(Lesson):
-    """The circle on the map, over its statistic as it grows and the null distribution as it fills."""
+    """A map of the circle, with charts of its statistic and of the null distribution below it."""
 
     name = "The scan"
     question = "How does the scan work?"
-    setup = "Real counts of infant deaths. The statistic is the evidence for an excess: 0 if there is none."
-    takeaway = "The scan keeps its best circle, and asks how often the best circle on a map of chance is as good."
+    setup = "These are real infant deaths. The log likelihood ratio (LLR) measures the evidence for an excess."
+    takeaway = "The p-value is how often the best circle under the null hypothesis is as strong as the observed one."
     experiment_type = GrowingCircle
 
     def sliders(self) -> list[Any]:
-        table, controls = counties().table.sort_values("name"), self.controls
+        table = counties().table.sort_values("name")
+        controls = self.controls
         centers = {"The best center": None} | dict(zip(table["name"], table["id"], strict=True))
         return [
             controls.select(self.experiment, "center", centers),
@@ -35,8 +36,8 @@ class GrowingCircleLesson(Lesson):
 
     def picture(self) -> Any:
         self._map = CountyMap(margin_share=0.035)
-        self._above = Tile("Grow the circle until its statistic peaks. A click moves it")
-        self._growth, self._null = Tile("As the circle grows"), Tile("Each simulated map’s best circle")
+        self._above = Tile("Grow the circle until its LLR peaks. Click to move it")
+        self._growth, self._null = Tile("As the circle grows"), Tile("The largest LLR of each replicate")
         parts = self._above.layout, ratio_key(), self._growth.layout, self._null.layout
         return arranged(*parts, columns="1fr 1fr", rows="1.1fr auto 1fr", wide=parts[:2])
 
@@ -55,8 +56,8 @@ class GrowingCircleLesson(Lesson):
             "grown": line_layer({"x": sizes, "y": np.where(sizes <= circle["n_areas"], llr, np.nan)}, color=INK),
             "circle": dots_layer(np.array([float(circle["n_areas"])]), np.array([circle["llr"]]), color=RED, size=16),
         }
-        self._growth.show_chart(growth, "Counties in the circle", "Statistic", top=_EDGES[-1] + 1, ticks=(1, 5, 10, 15))
+        self._growth.show_chart(growth, "Counties in the circle", "LLR", top=_EDGES[-1] + 1, ticks=(1, 5, 10, 15))
         counts = np.histogram(np.minimum(answer.null, _EDGES[-1]), _EDGES)[0].astype(float)
         null = {"null": bars_layer(_EDGES[:-1], counts, _EDGES[1], "", GRAY)}
         null |= mark_layers(circle["llr"], 1.25 * max(counts.max(), 4), "Our circle", circle["llr"] > _EDGES.mean())
-        self._null.show_chart(null, "Statistic", "Maps")
+        self._null.show_chart(null, "LLR", "Replicates")

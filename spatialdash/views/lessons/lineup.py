@@ -1,4 +1,4 @@
-"""The lesson of the planted cluster among maps of chance."""
+"""The lesson on telling a real cluster from chance."""
 
 from functools import partial
 from typing import Any
@@ -17,12 +17,12 @@ class LineupLesson(Lesson):
 
     name = "Spot it"
     question = "Can you spot the real cluster?"
-    setup = "Five of these maps are pure chance. In one, the risk is raised in a few neighboring counties."
-    takeaway = "Chance makes patches that look like clusters. It takes a test to tell them from a real one."
+    setup = "Five of these maps vary only by chance. In the sixth, a few neighboring counties have a raised risk."
+    takeaway = "Chance produces patches that look like clusters. A statistical test tells them from a real one."
     experiment_type = Lineup
 
     def sliders(self) -> list[Any]:
-        self._guess, self._revealed = "", False
+        self._hide()
         self.controls.watch(self.experiment, ["seed"], self._hide)
         guesses = [button(letter, partial(self._choose, letter), height=None) for letter in LETTERS]
         reveal = button("Reveal", self._reveal, color="primary", height=None)
@@ -30,27 +30,33 @@ class LineupLesson(Lesson):
         return [self.controls.slider(self.experiment, "relative_risk"), *rows]
 
     def picture(self) -> Any:
-        self._map, self._tiles, key = CountyMap(), {letter: Tile() for letter in LETTERS}, ratio_key()
+        self._map = CountyMap()
+        self._tiles = {letter: Tile() for letter in LETTERS}
+        key = ratio_key()
         tiles = [tile.layout for tile in self._tiles.values()]
         return arranged(*tiles, key, columns="1fr 1fr", rows="1fr 1fr 1fr auto", wide=[key])
 
     def show(self, answer: Suspects) -> None:
         for letter, tile in self._tiles.items():
-            scan, is_real = answer.scans[letter], self._revealed and letter == answer.real
+            scan = answer.scans[letter]
+            is_real = self._revealed and letter == answer.real
             found = scan.clusters.query("significant")["areas"] if self._revealed else []
             layers = self._map.ratios(scan.areas["smr"]) | {
                 "chosen": self._map.highlight(answer.planted if is_real else [], 11),
                 "significant": self._map.around(found),
             }
             tile.show_map(self._map.canvas, layers, partial(self._listen, letter))
-            verdict = f": {'real' if is_real else 'chance'}. The scan’s p = {answer.p_value(letter)}"
-            tile.name(letter + verdict * self._revealed, chosen=is_real if self._revealed else letter == self._guess)
+            if self._revealed:
+                verdict = "real" if is_real else "chance"
+                tile.name(f"{letter}: {verdict}. The scan’s p = {answer.p_value(letter)}", chosen=is_real)
+            else:
+                tile.name(letter, chosen=letter == self._guess)
 
     def say(self, answer: Suspects) -> str:
         if not self._revealed:
             return f"You chose {self._guess}. Now reveal it." if self._guess else "Choose a map, and then reveal."
-        verdict = "Right. " if self._guess == answer.real else f"Not {self._guess}. " * bool(self._guess)
-        return f"{verdict}{answer.summary}"
+        verdict = "Right." if self._guess == answer.real else f"Not {self._guess}."
+        return f"{verdict} {answer.summary}" if self._guess else answer.summary
 
     def _listen(self, letter: str, plot: Any, element: Any) -> None:
         plot.state.on_event(Tap, lambda event: self._choose(letter))
@@ -65,4 +71,5 @@ class LineupLesson(Lesson):
         self.refresh()
 
     def _hide(self, *events: Any) -> None:
-        self._guess, self._revealed = "", False
+        self._guess = ""
+        self._revealed = False

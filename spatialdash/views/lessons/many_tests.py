@@ -1,4 +1,4 @@
-"""The lesson of multiple testing."""
+"""The lesson on multiple testing."""
 
 from typing import Any
 
@@ -14,12 +14,12 @@ _TESTED = (1, 2, 5, 10, 20, 50, 100, 200, 500)
 
 
 class ManyTestsLesson(Lesson):
-    """One map's false alarms, over the share of maps that have any."""
+    """One map's false positives, above a chart of the proportion of maps that have any."""
 
     name = "Many tests"
     question = "Why does testing every circle at 0.05 always find something?"
-    setup = "This map is pure chance. Each circle gets its own test, as if it were the only one."
-    takeaway = "Every test is one more chance of a false alarm. The scan allows for them all, and keeps it to alpha."
+    setup = "This map has no true cluster. Each circle is tested as if it were the only one."
+    takeaway = "Each test adds to the risk of a false positive. The scan adjusts for them all, and keeps it at alpha."
     experiment_type = ManyTests
 
     def sliders(self) -> list[Any]:
@@ -30,8 +30,9 @@ class ManyTestsLesson(Lesson):
         ]
 
     def picture(self) -> Any:
-        self._map, self._above = CountyMap(), Tile("The circles that look significant")
-        self._below = Tile("How often a map of pure chance raises an alarm")
+        self._map = CountyMap()
+        self._above = Tile("The circles that look significant")
+        self._below = Tile("How often a map with no cluster has a false positive")
         return arranged(self._above.layout, ratio_key(), self._below.layout, columns="1fr", rows="1fr auto 1fr")
 
     def show(self, answer: Alarms) -> None:

@@ -1,4 +1,4 @@
-"""The lesson of what power depends on."""
+"""The lesson on what power depends on."""
 
 from typing import Any
 
@@ -12,11 +12,7 @@ from .figures import Tile, arranged, key
 from .frame import Lesson
 
 _LEVERS = {"Sample size": "n_cases", "Sigma": "sigma", "Alpha": "alpha"}
-_AXES = {
-    "n_cases": "Cases (and 4 controls each)",
-    "sigma": "Sigma (m)",
-    "alpha": "Alpha (risk of a false alarm)",
-}
+_AXES = {"n_cases": "Cases (with 4 controls each)", "sigma": "Sigma (m)", "alpha": "Significance level (alpha)"}
 
 
 class PowerLeversLesson(Lesson):
@@ -27,7 +23,7 @@ class PowerLeversLesson(Lesson):
     setup = (
         "One case in five comes from a hot spot at the ×, and sigma is its spread. Power is how often a study finds it."
     )
-    takeaway = "More people raise power. A wider spread lowers it. A looser alpha buys it with false alarms."
+    takeaway = "More people raise power, and a wider spread lowers it. A larger alpha raises it, and false positives."
     experiment_type = PowerLevers
 
     def sliders(self) -> list[Any]:
