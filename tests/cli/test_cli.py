@@ -131,7 +131,7 @@ def test_a_settings_file_of_format_1_opens():
         ("run power window.csv --cases __import__('os')", "--cases cannot be read"),
         ("run later.json", "format 2, from a later version"),
         ("run other.json", "not a settings file"),
-        ("serve counts.csv", "does not say where"),
+        ("serve counts.csv", "has no locations for its rows"),
     ],
 )
 def test_bad_input_is_one_message_and_code_2(capsys, command, message):

@@ -151,7 +151,7 @@ def test_bad_points_are_explained(table, options, message):
         (frame(x=[1, 8, 2, 99]), {"window": BOX}, "1 point outside the window.*row 3", 3),
         (frame(), {}, "convex hull", 4),
         (frame().rename(columns={"x": "lon", "y": "lat"}), {}, "convex hull", 4),
-        (frame(["a", "b", "c", "c"]), {"window": BOX, "case": "a"}, "All but 'a' were taken as controls", 4),
+        (frame(["a", "b", "c", "c"]), {"window": BOX, "case": "a"}, "except 'a' were treated as controls", 4),
     ],
 )
 def test_nothing_is_dropped_or_guessed_silently(table, options, message, kept):
