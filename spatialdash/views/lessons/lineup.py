@@ -17,7 +17,7 @@ class LineupLesson(Lesson):
 
     name = "Spot it"
     question = "Can you spot the real cluster?"
-    setup = "Five of these maps vary only by chance. In the sixth, a few neighboring counties have a raised risk."
+    setup = "Five of these maps vary only by chance. In the other, a few neighboring counties have a raised risk."
     takeaway = "Chance produces patches that look like clusters. A statistical test tells them from a real one."
     experiment_type = Lineup
 

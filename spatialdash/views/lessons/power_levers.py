@@ -23,7 +23,7 @@ class PowerLeversLesson(Lesson):
     setup = (
         "One case in five comes from a hot spot at the ×, and sigma is its spread. Power is how often a study finds it."
     )
-    takeaway = "More people raise power, and a wider spread lowers it. A larger alpha raises it, and false positives."
+    takeaway = "Power rises with sample size and falls with sigma. A larger alpha adds power and false positives."
     experiment_type = PowerLevers
 
     def sliders(self) -> list[Any]:
