@@ -1,4 +1,4 @@
-"""The lesson of what power depends on."""
+"""The lesson on what power depends on."""
 
 from typing import Any
 
@@ -13,11 +13,7 @@ from .figures import Tile, arranged, key
 from .frame import Lesson
 
 _LEVERS = {"Sample size": "n_cases", "Sigma": "sigma", "Alpha": "alpha"}
-_AXES = {
-    "n_cases": "Cases (and 4 controls each)",
-    "sigma": "Sigma (m)",
-    "alpha": "Alpha (risk of a false alarm)",
-}
+_AXES = {"n_cases": "Cases (with 4 controls each)", "sigma": "Sigma (m)", "alpha": "Significance level (alpha)"}
 
 
 class PowerLeversLesson(Lesson):
@@ -28,7 +24,7 @@ class PowerLeversLesson(Lesson):
     setup = (
         "One case in five comes from a hot spot at the ×, and sigma is its spread. Power is how often a study finds it."
     )
-    takeaway = "More people raise power. A wider spread lowers it. A looser alpha buys it with false alarms."
+    takeaway = "Power rises with sample size and falls with sigma. A larger alpha adds power and false positives."
     experiment_type = PowerLevers
 
     def sliders(self) -> list[Any]:
