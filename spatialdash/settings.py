@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from difflib import get_close_matches
+from functools import partial
 from typing import Any, Self
 
 import geopandas as gpd
@@ -67,6 +68,11 @@ class Real(param.Number):
         if isinstance(value, float | np.floating) and not np.isfinite(value):
             raise ValueError(f"{self.name} must be a finite number, not {value}.")
         super().__set__(owner, value)
+
+
+Positive = partial(Real, bounds=(0, None), inclusive_bounds=(False, True))
+Share = partial(Real, bounds=(0, 1), inclusive_bounds=(False, True), step=0.01)
+Probability = partial(Real, bounds=(0, 1), inclusive_bounds=(False, False))
 
 
 class Choice(param.Selector):

@@ -13,7 +13,7 @@ import param
 from ..data.errors import warn
 from ..runtime.pool import is_local, local_cores
 from ..runtime.remote import address_of, client_of, n_threads
-from ..settings import Real, Settings, Workers, values_of
+from ..settings import Probability, Settings, Workers, values_of
 from ..stats.montecarlo import Simulator, simulate
 from .results import Marked, Result, with_replicates
 from .signatures import WithKeywords
@@ -148,10 +148,8 @@ class Model(Settings, Generic[R], metaclass=WithKeywords):
 class MonteCarloModel(Model[R]):
     """A model whose p-values come from Monte Carlo replicates under the null hypothesis."""
 
-    alpha: float = Real(
+    alpha: float = Probability(
         0.05,
-        bounds=(0, 1),
-        inclusive_bounds=(False, False),
         softbounds=(0.001, 0.2),
         step=0.001,
         label="Significance level (alpha)",

@@ -193,7 +193,13 @@ class Marked(Result):
         return self._settings["alpha"]
 
     def with_alpha(self, alpha: float) -> Self:
-        """The same result at another significance level. Nothing is simulated again."""
+        """The same result at another significance level. Nothing is simulated again.
+
+        Parameters
+        ----------
+        alpha : float
+            Between 0 and 1.
+        """
         if not 0 < alpha < 1:
             raise ValueError(f"alpha must lie between 0 and 1, not {alpha}.")
         return replace(self, _settings=self._settings | {"alpha": alpha})

@@ -13,7 +13,7 @@ from scipy.spatial import KDTree
 from ..data.errors import DataError
 from ..data.phrases import number
 from ..data.window import Window
-from ..settings import Choice, Real
+from ..settings import Choice, Positive
 from ..stats.surface.grid import Grid
 from ..stats.surface.risk import Smoothing
 from .base import Model, R
@@ -142,12 +142,8 @@ class SurfaceResult(Result):
 class SurfaceModel(Model[R]):
     """A kernel estimate of relative risk, which is tested in each cell of a grid."""
 
-    bandwidth: float | None = Real(
-        None,
-        bounds=(0, None),
-        inclusive_bounds=(False, True),
-        label="Bandwidth",
-        doc="The kernel's standard deviation. By default the oversmoothing rule chooses it.",
+    bandwidth: float | None = Positive(
+        None, label="Bandwidth", doc="The kernel's standard deviation. By default the oversmoothing rule chooses it."
     )
     adaptive: bool = param.Boolean(False, label="Adaptive bandwidth", doc="Smooth more where people are sparse.")
     edge_correction: bool = param.Boolean(True, label="Edge correction", doc="Allow for the people beyond the window.")

@@ -4,18 +4,15 @@ from functools import partial
 
 import param
 
-from ..settings import Real
+from ..settings import Share
 
 USUAL_AREAS = 10
 PENALTIES = {"none": 0.0, "medium": 0.5, "strong": 1.0}
 
 fractpop = partial(
-    Real,
+    Share,
     default=0.5,
-    bounds=(0, 1),
-    inclusive_bounds=(False, True),
     softbounds=(0.01, 0.5),
-    step=0.01,
     label="Maximum cluster size (fractpop)",
     doc="The largest share of the population that one cluster may hold.",
 )

@@ -48,6 +48,17 @@ def check_stopped() -> None:
         raise Stopped
 
 
+@contextmanager
+def on_behalf_of(present: Visit) -> Iterator[None]:
+    """Run the block as this visit: it yields to newer visits after a while, and ends early if it is `stopped`."""
+    token = visit.set(present)
+    try:
+        with suppress(Stopped):
+            yield
+    finally:
+        visit.reset(token)
+
+
 def _give_way(niceness: int) -> None:
     if sys.platform == "linux" and niceness:  # elsewhere it would lower the whole process
         with suppress(OSError):

@@ -16,8 +16,7 @@ from scipy.stats import norm
 import spatialdash as sd
 from spatialdash.models.base import seconds
 from spatialdash.runtime import pool
-from spatialdash.runtime.pool import Visit
-from spatialdash.runtime.visits import on_behalf_of
+from spatialdash.runtime.pool import Visit, on_behalf_of
 from spatialdash.stats import zones
 from spatialdash.stats.scan import Maxima, deal
 from spatialdash.stats.surface.edges import EdgeMasses

@@ -13,7 +13,6 @@ from ...views.frame.areas import AreaDashboard, Examples
 from ...views.frame.details import titled
 from ...views.frame.table import RowTable
 from ...views.live import Layer, LiveFigure
-from ...views.maps.row import MapRow
 from . import METHOD
 from .model import BayesCluster
 from .priors import risk_prior
@@ -36,6 +35,8 @@ class BayesDashboard(AreaDashboard):
     """Maps of high and of low risk, over the likeliest areas, the number of clusters and the chains' agreement."""
 
     question = METHOD.question
+    n_maps = 2
+    bars_below = True
     step_name = "iteration"
     caveat = (
         "These are posterior probabilities, not p-values. If risk varies everywhere, a narrow prior outside "
@@ -84,10 +85,6 @@ class BayesDashboard(AreaDashboard):
     def tools(self) -> list[Any]:
         return [self._view]
 
-    def maps(self) -> Any:
-        self._maps = MapRow(self.map, 2)
-        return self._maps.layout
-
     def details(self) -> list[Any]:
         return [
             titled("Likeliest to be at high risk. Choose a row to find it.", self.table, share=5),
@@ -134,7 +131,7 @@ class BayesDashboard(AreaDashboard):
         maps = area_map.maps(result, bar="bottom")
         chosen = {"chosen": area_map.highlight([self._chosen] if self._chosen in area_map.row else [], 4)}
         shown = {title: maps[column] | chosen for column, title in _VIEWS[view].items()}
-        self._maps.show(area_map.canvas, shown, (area_map, view))
+        self.map_row.show(area_map.canvas, shown, (area_map, view))
 
 
 def _paired_bars(first: pd.Series, second: pd.Series, labels: tuple[str, str]) -> dict[str, Layer]:

@@ -17,7 +17,7 @@ from ...models import zone_settings
 from ...models.areas import AreaModel
 from ...models.zones import ZoneRules
 from ...runtime.pool import in_order
-from ...settings import GammaPrior, Real, values_of
+from ...settings import GammaPrior, Probability, values_of
 from ...stats.montecarlo import disagreement, random_stream, simulate
 from .kernel import Layout, PriorDraws, crossings, log_bayes_factors
 from .result import BayesResult
@@ -85,10 +85,8 @@ class BayesCluster(AreaModel[BayesResult]):
     max_clusters: int = param.Integer(
         7, bounds=(1, 100), softbounds=(1, 12), label="Maximum number of clusters", doc="Of high and low risk together."
     )
-    p_no_cluster: float = Real(
+    p_no_cluster: float = Probability(
         0.95,
-        bounds=(0, 1),
-        inclusive_bounds=(False, False),
         softbounds=(0.5, 0.99),
         step=0.01,
         label="Prior probability of no cluster",

@@ -13,7 +13,6 @@ from ...views.controls.widgets import section, with_help
 from ...views.frame.areas import AreaDashboard, Examples
 from ...views.frame.details import flexible, heading, titled
 from ...views.live import LiveFigure
-from ...views.maps.row import MapRow
 from ...views.text import html
 from . import METHOD
 from .charts import density, funnel
@@ -26,6 +25,8 @@ class DiseaseMapDashboard(AreaDashboard):
     """SIRs, smoothed risks and exceedance probabilities, over a funnel plot and one area's posterior."""
 
     question = METHOD.question
+    n_maps = 3
+    bars_below = True
     marking = ("threshold",)
     details_height = 215
     caveat = (
@@ -52,10 +53,6 @@ class DiseaseMapDashboard(AreaDashboard):
             section("One area"),
             with_help(self._area, "Or click it on a map, to see its posterior distribution."),
         ]
-
-    def maps(self) -> Any:
-        self._maps = MapRow(self.map, 3)
-        return self._maps.layout
 
     def details(self) -> list[Any]:
         title = "Funnel plot: by chance alone, small areas vary more (95% and 99.8% limits)"
@@ -90,7 +87,7 @@ class DiseaseMapDashboard(AreaDashboard):
             for title, layers in zip(titles, area_map.maps(result, bar="bottom").values(), strict=True)
         }
         click = area_map.on_click(lambda id: self._area.param.update(value=area_map.row[id]))
-        self._maps.show(area_map.canvas, maps, area_map, [click])
+        self.map_row.show(area_map.canvas, maps, area_map, [click])
         options = chart_options("Expected cases", "Relative risk") | {"logx": True, "show_legend": True}
         self._funnel.show(funnel(result.funnel, areas, row), options)
         self._density.show(

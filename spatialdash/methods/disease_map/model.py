@@ -19,7 +19,7 @@ from ...models.paragraphs import data_sentence, paragraph
 from ...models.results import Result
 from ...models.suppression import doubts, hidden_areas, hide_areas
 from ...models.wording import adjusted_for, against_expected
-from ...settings import ColumnNames, Real
+from ...settings import ColumnNames, Positive, Probability
 from ...stats.ratios import funnel_limit
 from ...stats.regression.diagnostics import leverages
 from ...stats.regression.distributions import NegativeBinomial, Poisson
@@ -240,16 +240,14 @@ class DiseaseMap(AreaModel[DiseaseMapResult]):
     _dashboard = "spatialdash.methods.disease_map.dashboard:DiseaseMapDashboard"
 
     covariates: Sequence[str] = ColumnNames([], item_type=str, label="Covariates", doc="Columns that predict the risk.")
-    threshold: float = Real(
+    threshold: float = Positive(
         1.0,
-        bounds=(0, None),
-        inclusive_bounds=(False, True),
         softbounds=(0.5, 3),
         step=0.05,
         label="Threshold (relative risk)",
         doc="The relative risk that would worry you. 1.5 is 50% more cases than expected.",
     )
-    confidence: float = Real(0.95, bounds=(0, 1), inclusive_bounds=(False, False), doc="The level of the intervals.")
+    confidence: float = Probability(0.95, doc="The level of the intervals.")
 
     def _steps(self) -> Generator[DiseaseMapResult, None, None]:
         notes: list[str] = []

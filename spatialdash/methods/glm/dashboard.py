@@ -10,7 +10,6 @@ from ...views.controls.widgets import menu, section
 from ...views.frame.areas import Examples
 from ...views.frame.clusters import ClusterDashboard
 from ...views.frame.details import flexible
-from ...views.maps.row import MapRow
 from ...views.text import html
 from . import METHOD
 from .families import FAMILIES
@@ -28,6 +27,7 @@ class GLMDashboard(ClusterDashboard):
     """The adjusted map beside the unadjusted one, over the clusters, the baseline and its diagnostics."""
 
     question = METHOD.question
+    n_maps = 2
     reshaping = ("areas", "baseline")
     by_period = True
     example_fractpop = 0.15
@@ -82,9 +82,9 @@ class GLMDashboard(ClusterDashboard):
         return [*super().tools(), self._coloring]
 
     def maps(self) -> Any:
-        self._maps = MapRow(self.map, 2, bars_below=False)
-        self._maps.layout.styles |= {"flex-direction": "row-reverse"}  # before, and then after
-        return self._maps.layout
+        row = super().maps()
+        row.styles |= {"flex-direction": "row-reverse"}  # the unadjusted map comes first
+        return row
 
     def details(self) -> list[Any]:
         self._refit = RefitPanel(self.host.schedule)
@@ -137,7 +137,7 @@ class GLMDashboard(ClusterDashboard):
         above: dict[str, Any] = {}
         if len(maps) > 1:
             above = {"show_legend": True, "legend_position": "top", "legend_cols": 1 if self.host.in_notebook else 2}
-        self._maps.show(
+        self.map_row.show(
             glm_map.canvas, maps, (glm_map, kind, len(maps)), [center_on_click(self.model, glm_map)], **above
         )
 

@@ -7,15 +7,13 @@ import numpy as np
 from scipy.special import ndtr
 
 from ...data.phrases import number
-from ...stats.regression import distributions
 from ...stats.regression.diagnostics import too_many_zeros
 from ...stats.regression.distributions import Distribution
 from ...stats.regression.fitting import fit
 from .baselines import Fitted
-from .families import Misfit
+from .families import FAMILIES, Misfit
 
 _LEVEL = 0.05
-_RIVALS = {"negative_binomial": distributions.NegativeBinomial(), "zero_inflated": distributions.ZeroInflated()}
 
 
 @dataclass(frozen=True)
@@ -86,7 +84,7 @@ def _advice(fitted: Fitted, dispersion: float, p_spread: float, zero: np.ndarray
     def likelihood(distribution: Distribution) -> float:
         return float(fit(distribution, cases[None], baseline.basis, family.log_means(baseline), 0.01).log_likelihood[0])
 
-    rivals = {name: likelihood(distribution) for name, distribution in _RIVALS.items()}
+    rivals = {name: likelihood(FAMILIES[name].distribution_type()) for name in ("negative_binomial", "zero_inflated")}
     better = max(rivals, key=lambda name: rivals[name])
     p_value = "p < 0.001" if p_spread < 0.001 else f"p = {number(p_spread, 2)}"
     misfit = Misfit(

@@ -4,7 +4,6 @@ statsmodels is imported where it is used, as it would add a second to every star
 """
 
 import math
-from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -42,11 +41,12 @@ class Misfit(NamedTuple):
     gain: Callable[[], float]
 
 
-class Family(ABC):
+class Family:
     """A family of regression. The defaults are those of counts with the expected cases as the offset."""
 
     name: str  # the value of the setting `family`
     title: str  # its name in a sentence
+    distribution_type: type[Distribution]
     window_nanoseconds: float  # for each window and replicate
     ratio = "relative_risk"  # what the exponential of a coefficient is
     uses_expected = True
@@ -67,9 +67,9 @@ class Family(ABC):
         """Which of the data's cells the regression is fitted to."""
         return data.cells["expected"].to_numpy() > 0
 
-    @abstractmethod
     def distribution(self, data: AreaData, sheet: Sheet, notes: list[str]) -> Distribution:
         """Check the cells in `sheet`, and give the distribution of their counts."""
+        return self.distribution_type()
 
     def offset(self, sheet: Sheet) -> np.ndarray:
         """The part of the linear predictor that is not estimated."""
@@ -77,7 +77,6 @@ class Family(ABC):
 
     def check_fit(self, baseline: Baseline, design: pd.DataFrame, notes: list[str]) -> None:
         """Refuse a fit that failed, and add a note if an estimate is at the edge of what is possible."""
-        return
 
     def check_own_fit(self, baseline: Baseline, cells: pd.DataFrame, offset: np.ndarray, notes: list[str]) -> None:
         """Add a note if a user's own fit seems not to allow for the size of the `cells`."""
@@ -125,21 +124,17 @@ class Family(ABC):
 class Poisson(Family):
     name = "poisson"
     title = "Poisson"
+    distribution_type = distributions.Poisson
     window_nanoseconds = 0.5
     takes_random_effect = True
-
-    def distribution(self, data: AreaData, sheet: Sheet, notes: list[str]) -> Distribution:
-        return distributions.Poisson()
 
 
 class QuasiPoisson(Family):
     name = "quasipoisson"
     title = "quasi-Poisson"
+    distribution_type = distributions.QuasiPoisson
     window_nanoseconds = 0.5
     has_likelihood = False
-
-    def distribution(self, data: AreaData, sheet: Sheet, notes: list[str]) -> Distribution:
-        return distributions.QuasiPoisson()
 
     def check_fit(self, baseline: Baseline, design: pd.DataFrame, notes: list[str]) -> None:
         if baseline.scale < 1:
@@ -232,11 +227,9 @@ class _Overdispersed(Family):
 class NegativeBinomial(_Overdispersed):
     name = "negative_binomial"
     title = "negative binomial"
+    distribution_type = distributions.NegativeBinomial
     window_nanoseconds = 60
     parameter = "extra variation between areas"
-
-    def distribution(self, data: AreaData, sheet: Sheet, notes: list[str]) -> Distribution:
-        return distributions.NegativeBinomial()
 
     def result(self, baseline: Baseline, design: pd.DataFrame, offset: np.ndarray, start: pd.Series) -> Any:
         from statsmodels.discrete import discrete_model
@@ -258,11 +251,9 @@ class NegativeBinomial(_Overdispersed):
 class ZeroInflated(_Overdispersed):
     name = "zero_inflated"
     title = "zero-inflated Poisson"
+    distribution_type = distributions.ZeroInflated
     window_nanoseconds = 150
     parameter = "share of extra zeros"
-
-    def distribution(self, data: AreaData, sheet: Sheet, notes: list[str]) -> Distribution:
-        return distributions.ZeroInflated()
 
     def result(self, baseline: Baseline, design: pd.DataFrame, offset: np.ndarray, start: pd.Series) -> Any:
         from statsmodels.discrete import count_model

@@ -18,7 +18,7 @@ from ...models.base import MonteCarloModel, last
 from ...models.centers import center_places
 from ...models.zones import ZoneRules
 from ...runtime.pool import in_order
-from ...settings import Centers, ColumnNames, Real, values_of
+from ...settings import Centers, ColumnNames, Positive, values_of
 from ...stats.periods import runs_of
 from ...stats.regression.windows import Windows
 from .baselines import Fitted, from_covariates
@@ -95,9 +95,7 @@ class GLMDetection(AreaModel[GLMResult], MonteCarloModel[GLMResult]):
     )
     baseline: Any = param.Parameter(None, doc="Your own fitted statsmodels result.")
     centers: Any = Centers(label="Centers", doc="Where the circles are centered. By default at every area.")
-    step: float | None = Real(
-        None, bounds=(0, None), inclusive_bounds=(False, True), doc="Center the circles on a grid of this spacing."
-    )
+    step: float | None = Positive(None, doc="Center the circles on a grid of this spacing.")
     fractpop: float = zone_settings.fractpop()
     radius: float | None = zone_settings.radius()
     size_by: str | None = zone_settings.size_by()

@@ -218,23 +218,9 @@ class GLMResult(ClusterResult):
         return f"{self.finding} {self.diagnostics.advice}".strip()
 
     def with_alpha(self, alpha: float) -> Self:
-        """The same result marked at another `alpha`. Nothing is simulated again.
-
-        Parameters
-        ----------
-        alpha : float
-            Between 0 and 1.
-        """
         return replace(super().with_alpha(alpha), unadjusted=self.unadjusted and self.unadjusted.with_alpha(alpha))
 
     def with_suppression(self, below: int | None) -> Self:
-        """The same result with small counts hidden in all that it shows or saves.
-
-        Parameters
-        ----------
-        below : int or None
-            Counts above 0 and below this are hidden. None shows them again.
-        """
         unadjusted = self.unadjusted and self.unadjusted.with_suppression(below)
         return replace(super().with_suppression(below), unadjusted=unadjusted)
 

@@ -19,7 +19,7 @@ from ...models.signatures import data_setting
 from ...models.surfaces import SurfaceModel, is_calibrated
 from ...sampling import Clustered, Sampler
 from ...sampling.base import refuse_too_many
-from ...settings import Real
+from ...settings import Share
 from ...stats.montecarlo import random_stream, simulate
 from ...stats.surface.grid import Grid
 from ...stats.surface.patterns import Design, Study, new_population
@@ -106,15 +106,7 @@ class PowerStudy(SurfaceModel[PowerResult], MonteCarloModel[PowerResult]):
     null: bool = param.Boolean(
         False, label="Show false positives", doc="Simulate the null hypothesis: draw the cases like the controls."
     )
-    threshold: float = Real(
-        0.8,
-        bounds=(0, 1),
-        inclusive_bounds=(False, True),
-        softbounds=(0.5, 0.99),
-        step=0.01,
-        label="Target power",
-        doc="The power that counts as enough.",
-    )
+    threshold: float = Share(0.8, softbounds=(0.5, 0.99), label="Target power", doc="The power that counts as enough.")
     n_simulations: int = param.Integer(
         1000, bounds=(1, None), label="Simulated studies", doc="More simulated studies give a smoother map."
     )

@@ -13,7 +13,6 @@ from ...views.frame.areas import AreaDashboard, Examples
 from ...views.frame.details import flexible, heading, titled
 from ...views.frame.table import RowTable
 from ...views.live import LiveFigure
-from ...views.maps.row import MapRow
 from ...views.text import html
 from . import METHOD
 from .model import ScanPower, ScanPowerResult
@@ -26,6 +25,7 @@ class ScanPowerDashboard(AreaDashboard):
     """The power beside the smallest detectable risk, over the blind spots and one area's power curve."""
 
     question = METHOD.question
+    n_maps = 2
     marking = ("relative_risk", "threshold")
     step_name = "simulation"
     example_fractpop = 0.15
@@ -70,10 +70,6 @@ class ScanPowerDashboard(AreaDashboard):
     def starting_settings(cls, data: AreaData) -> dict[str, Any]:
         return {"cluster_size": min(max(len(data) // 16, 1), 15)}
 
-    def maps(self) -> Any:
-        self._maps = MapRow(self.map, 2, bars_below=False)
-        return self._maps.layout
-
     def details(self) -> list[Any]:
         return [
             titled("Where it is most easily missed. Choose a row, or click a map.", self.table, share=1),
@@ -99,7 +95,7 @@ class ScanPowerDashboard(AreaDashboard):
         planted = {"chosen": area_map.highlight(result.planted(id), 3)}
         layers_of = area_map.maps(result, always_key=not areas["expected"].all())
         maps = {coloring.caption: layers_of[column] | planted for column, coloring in report.colorings().items()}
-        self._maps.show(area_map.canvas, maps, area_map, [area_map.on_click(self._choose)])
+        self.map_row.show(area_map.canvas, maps, area_map, [area_map.on_click(self._choose)])
         columns = {"#": [str(k + 1) for k in range(len(worst))]} | report.hover(worst)
         self.table.show(columns, self._listed.index(self._chosen) if self._chosen in self._listed else None)
         table = result.curve(id)

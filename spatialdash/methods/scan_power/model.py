@@ -23,7 +23,7 @@ from ...models.suppression import hidden_areas, hide_areas
 from ...models.wording import percent, replicates
 from ...models.zones import ZoneRules, replicate_nanoseconds
 from ...runtime.lanes import LANES
-from ...settings import Real, values_of
+from ...settings import Probability, Real, values_of
 from ...stats.montecarlo import critical_value, simulate, simulate_each
 from ...stats.scan import Dealt, Maxima
 from ...stats.search import Search, Statistic
@@ -232,14 +232,8 @@ class ScanPower(AreaModel[ScanPowerResult], MonteCarloModel[ScanPowerResult]):
         label="Relative risk",
         doc="The risk in the planted cluster, over the risk outside it.",
     )
-    threshold: float = Real(
-        0.8,
-        bounds=(0, 1),
-        inclusive_bounds=(False, False),
-        softbounds=(0.5, 0.95),
-        step=0.05,
-        label="Target power",
-        doc="The power that counts as enough.",
+    threshold: float = Probability(
+        0.8, softbounds=(0.5, 0.95), step=0.05, label="Target power", doc="The power that counts as enough."
     )
     fractpop: float = zone_settings.fractpop()
     radius: float | None = zone_settings.radius()

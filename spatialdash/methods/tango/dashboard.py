@@ -8,7 +8,6 @@ from ...views.controls.widgets import section
 from ...views.frame.areas import AreaDashboard, Examples, distance_range
 from ...views.frame.details import NULL_TITLE, titled
 from ...views.live import LiveFigure
-from ...views.maps.row import MapRow
 from . import METHOD
 from .model import Tango, TangoResult, usual_kappa
 
@@ -17,6 +16,7 @@ class TangoDashboard(AreaDashboard):
     """The SIRs beside each area's share of the index, over the null distribution."""
 
     question = METHOD.question
+    n_maps = 2
     marking = ("alpha",)
     has_outbreak_example = True
     caveat = (
@@ -38,10 +38,6 @@ class TangoDashboard(AreaDashboard):
     def for_new_example(self) -> dict[str, Any]:
         return {"kappa": usual_kappa(self.data)}
 
-    def maps(self) -> Any:
-        self._maps = MapRow(self.map, 2, bars_below=False)
-        return self._maps.layout
-
     def details(self) -> list[Any]:
         return [titled(NULL_TITLE, self._null.pane, share=1)]
 
@@ -49,7 +45,7 @@ class TangoDashboard(AreaDashboard):
         area_map = self.map_of(result)
         titles = {"smr": "Standardized incidence ratio", "contribution": "What makes the index large"}
         maps = {titles[column]: layers for column, layers in area_map.maps(result).items()}
-        self._maps.show(area_map.canvas, maps, area_map)
+        self.map_row.show(area_map.canvas, maps, area_map)
         self._null.show(
             histogram(result.null, result.statistic, "Observed"), chart_options("Tango’s index in each replicate")
         )

@@ -16,7 +16,7 @@ from ...models.paragraphs import MULTINOMIAL_NULL, data_sentence, monte_carlo_se
 from ...models.results import Marked
 from ...models.suppression import hidden_areas, hide_areas
 from ...models.wording import p_text, replicates
-from ...settings import Real
+from ...settings import Positive
 from ...stats.montecarlo import p_values
 from .kernel import TangoIndex
 
@@ -138,12 +138,8 @@ class Tango(AreaModel[TangoResult], MonteCarloModel[TangoResult]):
 
     _dashboard = "spatialdash.methods.tango.dashboard:TangoDashboard"
 
-    kappa: float | None = Real(
-        None,
-        bounds=(0, None),
-        inclusive_bounds=(False, True),
-        label="Kappa",
-        doc="The distance over which nearby areas are thought to share their risk.",
+    kappa: float | None = Positive(
+        None, label="Kappa", doc="The distance over which nearby areas are thought to share their risk."
     )
 
     def _nanoseconds(self) -> float:

@@ -17,6 +17,7 @@ from ...models.zone_settings import USUAL_AREAS
 from ...outputs.tables import tag
 from ..controls.widgets import distance_slider, section
 from ..maps.areas import AreaMap
+from ..maps.row import MapRow
 from ..text import html
 from .dashboard import Dashboard
 
@@ -32,6 +33,8 @@ class AreaDashboard(Dashboard):
     map_type: ClassVar[type[AreaMap]] = AreaMap
     example_fractpop: ClassVar[float | None] = None  # on the bundled examples, in place of the model's default
     has_outbreak_example: ClassVar[bool] = False
+    n_maps: ClassVar[int] = 1  # more stand side by side, in `map_row`
+    bars_below: ClassVar[bool] = False
 
     def __init__(self, model: AreaModel[Any], examples: Examples | None = None) -> None:
         self.examples = examples or {}
@@ -76,6 +79,12 @@ class AreaDashboard(Dashboard):
     def settings(self) -> list[Any]:
         """The model's own controls."""
         raise NotImplementedError
+
+    def maps(self) -> Any:
+        if self.n_maps == 1:
+            return super().maps()
+        self.map_row = MapRow(self.map, self.n_maps, bars_below=self.bars_below)
+        return self.map_row.layout
 
     def for_new_example(self) -> dict[str, Any]:
         """The settings that have to change with the data."""

@@ -14,7 +14,6 @@ from ...models.base import Model, seconds
 from ...models.method import Method
 from ...models.results import with_status
 from ...outputs.tables import tag
-from ...runtime.visits import EXPECTED
 from ...settings import Settings, values_of
 from ..controls.widgets import Controls, keep_in_mind
 from ..live import LiveFigure
@@ -23,7 +22,7 @@ from .address import Address
 from .downloads import Downloads
 from .host import Host, prepare_notebook
 from .page import as_page
-from .runner import Run, Runner, State, TooLong
+from .runner import EXPECTED, Run, Runner, State, TooLong
 from .status import StatusLine
 
 # A run that would take more seconds than this is not started by a slider.

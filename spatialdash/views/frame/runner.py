@@ -9,9 +9,12 @@ from dataclasses import dataclass, field
 from typing import Any, Literal
 from weakref import WeakSet
 
-from ...runtime.pool import Visit
-from ...runtime.visits import EXPECTED, on_behalf_of
+from ...data.errors import DataError
+from ...runtime.pool import Visit, on_behalf_of
+from ...runtime.remote import ClusterError
 
+# Errors that are not bugs, and whose message is meant for the user.
+EXPECTED = (DataError, ClusterError)
 State = Literal["running", "final", "stopped", "failed", "asking"]
 Schedule = Callable[[Callable[[], None]], Any]
 

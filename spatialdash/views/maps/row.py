@@ -14,7 +14,7 @@ from .canvas import Canvas
 class MapRow:
     """`first` leads, and the others follow its zoom. They are all of one size, so that their scales agree."""
 
-    def __init__(self, first: LiveFigure, n_maps: int, *, bars_below: bool = True) -> None:
+    def __init__(self, first: LiveFigure, n_maps: int, *, bars_below: bool) -> None:
         self._hooks = [_tools_inside] if bars_below else []
         self._figures = [first, *(LiveFigure() for _ in range(n_maps - 1))]
         self._titles = [html(height=20) for _ in self._figures]
