@@ -6,18 +6,15 @@ from typing import Any
 import panel as pn
 
 from ..outputs.tables import tag
+from ..runtime.internals import SendsTextOnly
 
 __all__ = ["STYLE", "html", "link", "tag"]
 
 STYLE = (files("spatialdash.views") / "style.css").read_text(encoding="utf-8")
 
 
-class _Pane(pn.pane.HTML):
+class _Pane(SendsTextOnly, pn.pane.HTML):
     priority = False  # pn.panel must not pick this class for users' own strings
-
-    def _update(self, ref: str, model: Any) -> None:
-        # Panel would set the styles anew as well, and in a notebook fetch them from its CDN.
-        model.text = self._transform_object(self.object)["object"]
 
 
 def html(markup: str = "", **layout: Any) -> pn.pane.HTML:

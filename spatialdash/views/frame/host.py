@@ -12,6 +12,7 @@ import param
 from bokeh.models import UIElement
 from panel.io.notebook import patch_inline_stylesheets
 
+from ...runtime.internals import STOP_ECHOES, add_render_hook, holoviews_is_loaded
 from ..keyboard import PageKeys
 
 _FLUSH = "spatialdash-flush"
@@ -22,16 +23,7 @@ class Beacon(pn.reactive.ReactiveHTML):
 
     drawn = param.Boolean(False)
     _template = '<div id="beacon"></div>'
-    _scripts = {
-        "render": """
-            // Panel sends each of Python's changes back to it, where a late one would undo a newer one.
-            for (const manager of model.document.roots().filter((root) => root._document_changed)) {
-              const send = Object.getPrototypeOf(manager)._document_changed
-              manager._document_changed = (event) => event.sync === false || send.call(manager, event)
-            }
-            setTimeout(() => { data.drawn = true }, 200)
-        """
-    }
+    _scripts = {"render": STOP_ECHOES + "setTimeout(() => { data.drawn = true }, 200)"}
 
 
 class Host:
@@ -100,11 +92,9 @@ class Host:
 
 def prepare_notebook() -> None:
     """Load the dashboards' scripts and styles into a notebook, from the package and not from the internet."""
-    hooks = pn.viewable.Viewable._preprocessing_hooks
-    if _has_kernel() and _inline_styles not in hooks:
-        hooks.append(_inline_styles)
+    if _has_kernel() and add_render_hook(_inline_styles):
         pn.extension(inline=True)
-        if not hv.extension._loaded:  # which is what lets a cell end in `result.plot()`
+        if not holoviews_is_loaded():  # Without HoloViews' extension, a cell cannot display `result.plot()`.
             hv.extension("bokeh", inline=True, logo=False)
 
 

@@ -1,0 +1,108 @@
+"""Each test fails when a library renames, or changes the meaning of, a private name that we use."""
+
+import re
+import subprocess
+import sys
+from unittest.mock import Mock
+
+import numpy as np
+import panel as pn
+import pytest
+import statsmodels.api as sm
+from bokeh.document import Document
+
+from spatialdash.runtime import internals
+
+
+def printed(script):
+    return subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True).stdout
+
+
+def test_importing_them_loads_none_of_the_libraries():
+    script = """
+import sys, spatialdash.runtime.internals
+print([name for name in ("panel", "bokeh", "holoviews", "statsmodels") if name in sys.modules])
+"""
+    assert printed(script) == "[]\n"
+
+
+def test_a_pane_sends_its_new_text_and_nothing_else():
+    updated = []
+
+    class Pane(internals.SendsTextOnly, pn.pane.HTML):
+        priority = False
+
+        def _update(self, ref, model):
+            updated.append(model)
+            super()._update(ref, model)
+
+    pane, document, changed = Pane("old", stylesheets=["p { color: red }"]), Document(), []
+    model = pane.get_root(document)
+    document.add_root(model)
+    document.on_change(lambda event: changed.append(event.attr))
+    pane.object = "<p>a &amp; b</p>"
+    assert updated == [model]
+    assert changed == ["text"]
+    assert model.text == pn.pane.HTML(pane.object).get_root().text
+
+
+def wait_before_a_change(widget):
+    """The milliseconds for which Panel puts off a change that comes from the browser."""
+    document = Document()
+    model = widget.get_root(document)
+    document.add_root(model)
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(Document, "session_context", Mock(session=None))
+        patch.setattr(Document, "add_timeout_callback", schedule := Mock())
+        model.value = 1
+    return schedule.call_args.args[1]
+
+
+def test_a_widget_passes_on_its_changes_at_once():
+    usual, prompt = pn.widgets.IntSlider(end=5), pn.widgets.IntSlider(end=5)
+    internals.send_at_once(prompt)
+    assert wait_before_a_change(usual) > wait_before_a_change(prompt) == 1
+
+
+def test_a_render_hook_is_added_once_and_sees_parts_that_come_later(monkeypatch):
+    monkeypatch.setattr(pn.viewable.Viewable, "_preprocessing_hooks", [*pn.viewable.Viewable._preprocessing_hooks])
+    seen = []
+
+    def hook(view, root):
+        seen.append((view, root, len(root.children)))
+
+    assert [internals.add_render_hook(hook), internals.add_render_hook(hook)] == [True, False]
+    column = pn.Column("first")
+    root = column.get_root()
+    column.append("second")
+    assert seen == [(column, root, 1), (column, root, 2)]
+
+
+def test_holoviews_says_whether_its_extension_is_loaded(tmp_path, monkeypatch):
+    monkeypatch.setenv("IPYTHONDIR", str(tmp_path))
+    script = """
+from IPython.core.interactiveshell import InteractiveShell
+shell = InteractiveShell.instance()
+shell.run_cell("from spatialdash.runtime.internals import holoviews_is_loaded; before = holoviews_is_loaded()")
+shell.run_cell("import holoviews; holoviews.extension('bokeh')")
+shell.run_cell("print(before, holoviews_is_loaded())")
+"""
+    assert printed(script).endswith("False True\n")
+
+
+def test_panel_sends_a_notebooks_changes_through_the_method_that_we_replace():
+    """tests/browser/test_jupyterlab.py checks in a notebook that nothing is sent back."""
+    source = (pn.io.resources.DIST_DIR / "panel.min.js").read_text(encoding="utf-8")
+    assert re.search(r"_document_listener=\w+=>this\._document_changed\(", source)  # It is looked up at each change.
+    assert "}_document_changed(" in source
+    assert "manager._document_changed =" in internals.STOP_ECHOES
+
+
+@pytest.mark.parametrize("model", [sm.NegativeBinomial, sm.ZeroInflatedPoisson])
+def test_a_new_covariance_reaches_the_standard_errors(model):
+    counts = np.random.default_rng(0).negative_binomial(2, 0.4, 200)
+    result = model(counts, np.ones(200)).fit(disp=False, skip_hessian=True)
+    matrix = np.array([[4.0, 1.0], [1.0, 9.0]])
+    assert internals.set_covariance(result, matrix) is result
+    np.testing.assert_allclose(result.cov_params(), matrix)
+    np.testing.assert_allclose(result.bse, [2, 3])
