@@ -33,7 +33,7 @@ class Host:
     ----------
     in_notebook : bool
     parts : list
-        What the layout must hold for this, and for the keyboard, to work.
+        Invisible components that the layout must include, for scheduling and for the keyboard.
     """
 
     def __init__(self, on_close: Callable[[], None]) -> None:
@@ -41,10 +41,7 @@ class Host:
         self._session = document if document is not None and document.session_context is not None else None
         if self._session is not None:
             pn.state.on_session_destroyed(lambda context: on_close())
-        try:
-            self._loop: asyncio.AbstractEventLoop | None = asyncio.get_running_loop()
-        except RuntimeError:
-            self._loop = None
+        self._loop = _event_loop(self._session)
         self._lock = threading.RLock()
         self._nudge: asyncio.TimerHandle | None = None
         self._waiting: list[Callable[[], None]] = []
@@ -76,18 +73,34 @@ class Host:
             self._waiting.pop(0)()
 
     def _flush(self, times: int) -> None:
-        """Panel can strand a message that it had to put off, until another comes. A last result needs that other."""
+        """Send a few changes that alter nothing on screen, so that the last result is sure to arrive.
+
+        Panel can leave a postponed message in its queue until the next message is sent.
+        """
         document = self._session
         if document is None or document.session_context is None or self._loop is None:
             return
 
-        def change_nothing() -> None:
+        def toggle_tag() -> None:
             with pn.io.unlocked():
                 for root in document.roots[:1]:
-                    root.tags = [tag for tag in root.tags if tag != _FLUSH] + [_FLUSH] * (_FLUSH not in root.tags)
+                    others = [tag for tag in root.tags if tag != _FLUSH]
+                    root.tags = others if _FLUSH in root.tags else [*others, _FLUSH]
 
-        document.add_next_tick_callback(change_nothing)
+        document.add_next_tick_callback(toggle_tag)
         self._nudge = self._loop.call_later(2, self._flush, times - 1) if times > 1 else None
+
+
+def _event_loop(document: Any) -> asyncio.AbstractEventLoop | None:
+    """The loop that serves this document or runs this notebook. A script has none."""
+    # Bokeh 3.10 builds a page on a worker thread, where no loop is running, so ask the server for its own.
+    server = document.session_context.server_context if document is not None else None
+    if server is not None and (loop := server.application_context.io_loop) is not None:
+        return getattr(loop, "asyncio_loop", loop)  # Tornado's loop wraps one of asyncio's.
+    try:
+        return asyncio.get_running_loop()
+    except RuntimeError:
+        return None
 
 
 def prepare_notebook() -> None:
@@ -99,7 +112,7 @@ def prepare_notebook() -> None:
 
 
 def _inline_styles(view: Any, root: Any) -> None:
-    """Panel inlines styles for an output's first drawing only. Parts that come later would go to its CDN."""
+    """Inline the styles of parts that are added after an output is first drawn, which Panel would load from its CDN."""
     if pn.config.inline and not getattr(root.document, "session_context", None):
         for model in root.select({"type": UIElement}):
             patch_inline_stylesheets(model)
