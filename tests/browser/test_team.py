@@ -1,5 +1,6 @@
 import asyncio
 from concurrent.futures import ThreadPoolExecutor
+from urllib.parse import urlencode, urlsplit
 
 import pytest
 from driving import settle, status, visit
@@ -32,18 +33,23 @@ def test_an_oauth_login_needs_a_list_of_users(capsys, monkeypatch):
     assert [is_listed(user, ["epi", "@health.example"]) for user in users] == [True, True, False, False]
 
 
+def log_in(page, password):
+    page.get_by_label("Your name").fill("epi")
+    page.get_by_label("Password").fill(password)
+    with page.expect_navigation():
+        page.get_by_role("button", name="Log in").click()
+
+
 def test_without_a_login_there_is_no_page_and_no_websocket(page, launch):
     with launch("spatialdash", "serve", "--port", 0, env={"PANEL_BASIC_AUTH": "correct horse"}) as site:
         for route in ("", "index", "scan", "data", "scan/autoload.js?bokeh-autoload-element=1"):
             response = page.request.get(f"{site}/{route}", max_redirects=0)
             assert (response.status, "/login" in response.headers["location"]) == (302, True)
         page.goto(f"{site}/tango?alpha=0.01")
-        for password in ("wrong", "correct horse"):
-            page.get_by_label("Your name").fill("epi")
-            page.get_by_label("Password").fill(password)
-            page.get_by_role("button", name="Log in").click()
-            if password == "wrong":
-                expect(page.get_by_role("alert")).to_be_visible()
+        for password in ("wrong", "wrong again"):
+            log_in(page, password)
+            expect(page.get_by_role("alert")).to_be_visible()
+        log_in(page, "correct horse")
         expect(page.locator(".finding")).to_contain_text("at alpha 0.01")
         token = page.request.get(f"{site}/tango").text().split('"token":"')[1].split('"')[0]
 
@@ -54,6 +60,32 @@ def test_without_a_login_there_is_no_page_and_no_websocket(page, launch):
 
         with ThreadPoolExecutor(1) as other:  # Playwright has this thread's loop
             other.submit(asyncio.run, connect()).result()
+
+
+def test_logging_in_never_leads_to_another_site(browser, launch):
+    with launch("spatialdash", "serve", "--port", 0, env={"PANEL_BASIC_AUTH": "correct horse"}) as site:
+        other = f"localhost:{urlsplit(site).port}/login"  # It is the same server, but another site to a browser.
+        for address in (f"http://{other}", f"//{other}", f"///{other}", f"/\\{other}", f"/\t/{other}"):
+            with browser.new_context() as context:
+                page = context.new_page()
+                if page.goto(f"{site}/login?{urlencode({'next': address})}").status != 400:
+                    log_in(page, "correct horse")
+                    assert page.url == f"{site}/"
+
+
+def test_a_served_page_follows_its_last_result_with_a_message_that_pushes_it_through(page, site):
+    frames = []
+    page.on("websocket", lambda socket: socket.on("framereceived", lambda frame: frames.append(str(frame))))
+    with page.expect_websocket() as opened:
+        visit(page, site, "tango")
+    page.locator(".noUi-handle").first.press("Home")
+
+    def was_pushed_through():
+        _, running, since = "".join(frames).rpartition('"running"')
+        return running and "spatialdash-flush" in since.partition('"final"')[2]
+
+    while not was_pushed_through():
+        opened.value.wait_for_event("framereceived")
 
 
 def test_a_colleague_sees_the_same_at_its_address_and_a_long_run_asks_first(page, site):
