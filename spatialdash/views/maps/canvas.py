@@ -43,6 +43,20 @@ if (sheet) sheet.style.clipPath = `rect(${box.top}px ${box.right}px ${box.bottom
 _REPAINT_LEGEND = "cb_context.index.find_one(legend)?.request_paint()"
 
 
+class _PlateCarreeParameters(dict[str, Any]):
+    """Answers to "lon_0", the name that the central longitude had before cartopy 0.26, without listing it."""
+
+    def __missing__(self, name: str) -> Any:
+        if name == "lon_0":
+            return self["pm"]
+        raise KeyError(name)
+
+
+# GeoViews 1.15, the last for Python 3.11, needs that name to draw any layer that is in longitude and latitude.
+if gv.__version__.startswith("1.15.") and "lon_0" not in ccrs.PlateCarree().proj4_params:
+    ccrs.PlateCarree.proj4_params = property(lambda crs: _PlateCarreeParameters(ccrs.CRS.proj4_params.fget(crs)))
+
+
 class _Plane(ccrs.Projection):
     """A CRS for cartopy, with room for our data. Cartopy clips to its bounds, which can be narrow or absent."""
 
