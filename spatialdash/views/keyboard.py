@@ -1,10 +1,11 @@
-"""What Bokeh leaves to the mouse: moving and clicking a map, and switching tabs."""
+"""Keyboard control of what Bokeh offers only to the mouse: moving and clicking a map, and switching tabs."""
 
 import panel as pn
 
-# For a CustomJS on a figure. Enter is a click at the cross, so that whatever answers to clicks answers to it.
+# For a CustomJS on a figure. Enter sends a click at the crosshair, so every click handler also works by keyboard.
 MAP_KEYS = """
-const view = cb_context.index.find_one(cb_obj), {x_range: x, y_range: y} = cb_obj
+const view = cb_context.index.find_one(cb_obj)
+const {x_range: x, y_range: y} = cb_obj
 if (!view) return
 const {left, top, width, height, hcenter, vcenter} = view.frame.bbox
 view.aim ??= Object.assign(document.createElement("div"), {hidden: true, innerHTML: `
@@ -23,9 +24,11 @@ view.el.onkeydown = (event) => {
     "+": [0, 0, 0.7], "=": [0, 0, 0.7], "-": [0, 0, 1 / 0.7]}
   const middle = (range) => (range.start + range.end) / 2
   if (event.key in moves) {
-    const [across, up, zoom] = moves[event.key], step = (y.end - y.start) / (event.shiftKey ? 100 : 12)
+    const [across, up, zoom] = moves[event.key]
+    const step = (y.end - y.start) / (event.shiftKey ? 100 : 12)
     for (const [range, way] of [[x, across], [y, up]]) {
-      const center = middle(range) + way * step, half = zoom * (range.end - range.start) / 2
+      const center = middle(range) + way * step
+      const half = zoom * (range.end - range.start) / 2
       range.setv({start: center - half, end: center + half})
     }
     view.trigger_ranges_update_event()
@@ -42,19 +45,19 @@ view.el.onkeydown = (event) => {
 
 
 class PageKeys(pn.reactive.ReactiveHTML):
-    """Orders the stops of Tab, lets Enter and the space bar open a tab, and names a slider that has the focus."""
+    """Corrects the Tab order, lets Enter and the space bar open a tab, and labels sliders for screen readers."""
 
     _template = '<div id="keys"></div>'
     _scripts = {
         "render": """
-            const root = view.root.el, name = () => {
+            const root = view.root.el
+            root.onkeyup = () => {
               let focused = document.activeElement
               while (focused?.shadowRoot?.activeElement) focused = focused.shadowRoot.activeElement
               const title = focused?.role == "slider" && focused.getRootNode().querySelector(".bk-slider-title")
               if (title) [focused.ariaLabel, focused.ariaValueText] = title.textContent.split(/: (?=[^:]*$)/)
             }
-            root.onkeyup = name
-            // Bokeh puts a box's tabs after its contents, and makes a stop of each figure's glass.
+            // In the Tab order, Bokeh puts tab headers after their contents, and includes each figure's event layer.
             const mendOrder = (part) => {
               if (part.header_el?.previousElementSibling) part.shadow_el.prepend(part.header_el)
               if (part.canvas_view) part.canvas_view.events_el.tabIndex = -1
@@ -67,7 +70,7 @@ class PageKeys(pn.reactive.ReactiveHTML):
               event.preventDefault()
               target.click()
             }
-            // Or JupyterLab would take the arrows, Enter and letters for its own.
+            // Otherwise JupyterLab would treat the arrows, Enter and letters as its own shortcuts.
             root.dataset.lmSuppressShortcuts = true
         """
     }

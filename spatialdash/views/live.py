@@ -13,7 +13,7 @@ import panel as pn
 from bokeh.events import RangesUpdate
 from bokeh.models import ColumnDataSource, CustomJS
 
-# These are on a sheet of their own, so that changing them does not paint every area again.
+# These layers are on Bokeh's overlay canvas, so that changing them does not repaint every area.
 _ON_TOP = ("chosen", "significant", "runners_up", "numbers", "centers")
 _TAKE_NOTES = "Object.assign(cb_obj.document.get_model_by_id(cb_obj.tags[0]).data, cb_obj.data)"
 
@@ -22,8 +22,9 @@ _TAKE_NOTES = "Object.assign(cb_obj.document.get_model_by_id(cb_obj.tags[0]).dat
 class Layer:
     """How to make an element, and those columns of its Bokeh data source that can change.
 
-    Where the number of rows can change, these must be all its columns. A live figure may be given a `stand_in` for
-    the element, and then takes all its columns from `in_view`, for the map's (west, south, east, north) or None.
+    If the number of rows can change, `columns` must hold every column. If there is a `stand_in`, a live figure draws
+    that cheaper element, and takes all its columns from `in_view`. That function is given the map's visible
+    (west, south, east, north), or None before the map has moved.
     """
 
     element: Callable[[], hv.Element]
@@ -50,7 +51,8 @@ class LiveFigure:
     def show(self, layers: Mapping[str, Layer], options: Mapping[str, Any], subject: object = None) -> None:
         """Update the figure. It is drawn anew, with the overlay's `options`, only for a new `subject`."""
         is_new = not self.shows(subject)
-        before, self._layers = self._columns, layers
+        before = self._columns
+        self._layers = layers
         self._columns = {
             name: layer.in_view(self._view) if layer.in_view else layer.columns for name, layer in layers.items()
         }
@@ -58,7 +60,8 @@ class LiveFigure:
             self._subject = subject
             self._sources.clear()
             self._hooks = [partial(self._adopt, name) for name in layers] + list(options.get("hooks", ()))
-            self._hooks += [self._follow_view] * any(name.startswith("picture") for name in layers)
+            if any(name.startswith("picture") for name in layers):
+                self._hooks.append(self._follow_view)
             # HoloViews keeps options in a global store, where hooks would keep the whole page alive.
             hooks = [partial(_call_hook, ref(self), k) for k in range(len(self._hooks))]
             elements = [
@@ -71,11 +74,12 @@ class LiveFigure:
             old, new = before[name], self._columns[name]
             if changed := {key: values for key, values in new.items() if not _same(values, old[key])}:
                 if all(key.startswith("hover_") for key in changed):
-                    dict.update(source.data, changed)  # which tells nobody
+                    dict.update(source.data, changed)  # This bypasses Bokeh, so nothing is sent.
                     _write(self._notes[source], changed, whole=True)
                 else:
                     _write(source, changed)
-                    if source in self._notes and self._notes[source].data:  # or the same text would later be no change
+                    # Clear the hover text last sent, or Bokeh would see no change if it were sent again.
+                    if source in self._notes and self._notes[source].data:
                         _write(self._notes[source], {}, whole=True)
         if any(source.document and not source.document.session_context for source in self._sources):
             pn.io.push_notebook(self.pane)
@@ -86,7 +90,9 @@ class LiveFigure:
 
     def clear(self) -> None:
         """Take the figure away."""
-        self._layers, self._columns, self.pane.object = {}, {}, None
+        self._layers = {}
+        self._columns = {}
+        self.pane.object = None
 
     def _adopt(self, name: str, plot: Any, element: hv.Element) -> None:
         source = plot.handles["source"]
@@ -95,12 +101,12 @@ class LiveFigure:
         if name.startswith(_ON_TOP):
             plot.handles["glyph_renderer"].level = "overlay"
         if "hover_0" in self._columns[name]:
-            # New hover text comes by a way of its own, as any change to the source has every area painted again.
+            # New hover text goes through a second source, as any change to the first would repaint every area.
             self._notes[source] = notes = ColumnDataSource(tags=[source.id])
             notes.js_on_change("data", CustomJS(code=_TAKE_NOTES))
-            source.js_on_change("tags", CustomJS(args={"notes": notes}, code=""))  # which puts it on the page
+            source.js_on_change("tags", CustomJS(args={"notes": notes}, code=""))  # This adds it to the page.
         self._sources[source] = name
-        # The element may be older than the layer.
+        # The columns may have changed since the element was made.
         source.data = dict(source.data if self._layers[name].stand_in is None else {}) | dict(self._columns[name])
 
     def _follow_view(self, plot: Any, element: hv.Overlay) -> None:

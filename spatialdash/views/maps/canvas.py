@@ -21,7 +21,7 @@ from .drawing import Drawing
 
 _MOST_POINTS_DRAWN = 1500
 
-# Keeps a unit as long across as it is up, whatever the shape of the frame, without undoing the user's zoom.
+# Keeps the same scale on both axes, whatever the shape of the frame, without undoing the user's zoom.
 _EQUAL_SCALES = """
 const [w, h] = [plot.inner_width, plot.inner_height], {x_range: x, y_range: y} = plot
 if (!(w > 0 && h > 0)) return
@@ -34,12 +34,12 @@ for (const [range, low, high, pixels] of [[x, west, east, w], [y, south, north, 
   range.setv({start, end, reset_start, reset_end})
 }
 """
-# Bokeh lets what is on its top sheet run over the margins.
+# Bokeh does not clip its overlay canvas to the frame, so outlines would run over the margins.
 _CLIP_TOP_SHEET = """
 const view = cb_context.index.find_one(cb_obj), box = view?.frame.bbox, sheet = view?.canvas_view?.overlays?.el
 if (sheet) sheet.style.clipPath = `rect(${box.top}px ${box.right}px ${box.bottom}px ${box.left}px)`
 """
-# New data wipes a legend's symbols, which on the top sheet are not painted again along with it.
+# New data erases a legend's symbols, and Bokeh does not repaint a legend that is on the overlay canvas.
 _REPAINT_LEGEND = "cb_context.index.find_one(legend)?.request_paint()"
 
 
@@ -80,7 +80,8 @@ class Canvas:
         self._ranges: list[Any] = []
         west, south, east, north = map(float, bounds)
         self.span = max(east - west, north - south) or 1.0
-        self._middle, margin = ((west + east) / 2, (south + north) / 2), self.span * margin_share
+        self._middle = (west + east) / 2, (south + north) / 2
+        margin = self.span * margin_share
         self._bounds = {
             "west": west - margin,
             "south": south - margin,
@@ -93,7 +94,7 @@ class Canvas:
     def live_options(self, *hooks: Any, follower: bool = False, still: bool = False) -> dict[str, Any]:
         """Overlay options for a map that fills its box.
 
-        A `follower` shares the zoom of the map already drawn. A `still` one has no scale bar, and takes no keys.
+        A `follower` shares the zoom of the map already drawn. A `still` one has no scale bar and ignores keys.
         """
         return {
             **self._options(),
@@ -108,11 +109,12 @@ class Canvas:
     def plot(self, layers: Mapping[str, Layer]) -> hv.Overlay:
         """An overlay in GeoViews' usual projection, so that it lines up with tiles and other layers."""
         west, south, east, north = self._bounds.values()
-        (x, y), reach = self._middle, max((east - west) / 4, (north - south) / 3) / 2
+        x, y = self._middle
+        reach = max((east - west) / 4, (north - south) / 3) / 2  # The frame is 4 wide by 3 high.
         options: dict[str, Any] = {"xlabel": "", "ylabel": "", "padding": 0}
         if not self._meters:
             options |= {"projection": self.crs, "show_bounds": False}
-        # On the bottom element, as an overlay's own options are lost when it is composed.
+        # The options go on the bottom element, as an overlay loses its own when it is combined with another.
         bottom, *others = (layer.element() for name, layer in layers.items() if name != "picture")
         bottom.extents = (x - 4 * reach, y - 3 * reach, x + 4 * reach, y + 3 * reach)
         bottom.opts(**options, apply_ranges=True, frame_width=600, data_aspect=1, backend="bokeh")
@@ -135,7 +137,8 @@ class Canvas:
     ) -> dict[str, Layer]:
         """Areas colored by the class of their value. A `missing` one has its own color, and a line in the legend.
 
-        The `ticks` stand `between` the classes, or else name them. `always_key` is for values that go missing later.
+        The `ticks` label the boundaries `between` the classes, or else the classes themselves.
+        `always_key` adds the legend's line even if no value is missing yet.
         """
         labels = {k + (1 if between else 0.5): text for k, text in enumerate(ticks or [f"{edge:g}" for edge in breaks])}
         classes = np.where(np.isnan(values), np.nan, np.digitize(values, breaks) + 0.5)
@@ -166,18 +169,19 @@ class Canvas:
             rows, corners = drawing.within(view) if drawing.is_large else (slice(None), drawing.whole)
             return {name: column[rows] for name, column in columns.items()} | corners
 
-        # GeoViews takes a millisecond for each polygon, so a live map gets one from it, and the rest from us.
-        layers = {
-            "areas": Layer(element, columns, *(() if drawing.are_points else (partial(element, slice(1)), in_view)))
-        }
+        if drawing.are_points:
+            layers = {"areas": Layer(element, columns)}
+        else:
+            # GeoViews takes a millisecond for each polygon, so a live map gives it one, and fills in the rest itself.
+            layers = {"areas": Layer(element, columns, stand_in=partial(element, slice(1)), in_view=in_view)}
         if drawing.is_large:
             layers = {"picture": self._picture(drawing, classes, colors)} | layers
-        if always_key or np.isnan(values).any():  # a marker of no size, for the sake of its key
+        if always_key or np.isnan(values).any():  # An invisible marker adds the line to the legend.
             layers["missing"] = self.points(np.array([self._middle]), missing, size=0, marker="square", color=MISSING)
         return layers
 
     def people(self, cases: np.ndarray, controls: np.ndarray, note: str = "") -> dict[str, Layer]:
-        """Markers of cases over those of controls."""
+        """Markers for the cases, drawn over markers for the controls."""
         size = float(np.clip(40 / np.sqrt(len(cases) or 1), 3.5, 7))  # so that many do not hide what lies below
         return {
             "controls": self.points(_thinned(controls), f"Controls{note}", color=CONTROL, size=2.5, alpha=0.45),
@@ -256,7 +260,7 @@ class Canvas:
 
     def _furnish(self, plot: Any, element: hv.Overlay) -> None:
         figure = plot.state
-        figure.outline_line_color, figure.background_fill_color = None, "#f3f5f7"
+        figure.update(outline_line_color=None, background_fill_color="#f3f5f7")
         for side in ("inner_width", "inner_height"):
             figure.js_on_change(side, CustomJS(code=_CLIP_TOP_SHEET), CustomJS(code=MAP_KEYS))
         toolbar = figure.toolbar
@@ -266,8 +270,9 @@ class Canvas:
         for hover in figure.select(HoverTool):
             hover.visible = False
         figure.add_layout(self._scale_bar(figure.x_range))
-        for key in figure.center:
-            key.level = "overlay" if isinstance(key, Legend | ScaleBar) else key.level
+        for annotation in figure.center:
+            if isinstance(annotation, Legend | ScaleBar):
+                annotation.level = "overlay"
         for legend in figure.legend:
             repaint = CustomJS(args={"legend": legend}, code=_REPAINT_LEGEND)
             for renderer in (renderer for item in legend.items for renderer in item.renderers):
@@ -287,14 +292,14 @@ def color_bar(title: str, ticks: Mapping[float, str], side: str = "right") -> di
         "title_text_font_style": "normal",
         "ticker": FixedTicker(ticks=list(ticks)),
         "major_label_overrides": dict(ticks),
-        "width" if side == "right" else "height": 14 if side == "right" else 10,
         "bar_line_color": BORDER,
+        **({"width": 14} if side == "right" else {"height": 10}),
     }
     return {"colorbar": True, "clabel": title, "colorbar_opts": options, "colorbar_position": side}
 
 
 def _thinned(points: np.ndarray) -> np.ndarray:
-    """More markers than this would hide the map."""
+    """A random sample of the points, if there are so many that their markers would hide the map."""
     if len(points) <= _MOST_POINTS_DRAWN:
         return points
     return np.random.default_rng(0).choice(points, _MOST_POINTS_DRAWN, replace=False)

@@ -73,9 +73,11 @@ def serve(
     server.start()
     _stop_on_signals(server.io_loop.asyncio_loop)
     PeriodicCallback(partial(_tidy_up, server, [0]), 3000).start()
-    gc.freeze()  # the libraries' objects stay for good, and going through them would stall every visitor
+    gc.freeze()  # The libraries' objects are never freed, and scanning them for garbage would stall every visitor.
     shown = _LOOPBACK if address in ("0.0.0.0", "::") else address
-    print(f"spatialdash is at http://{f'[{shown}]' if ':' in shown else shown}:{port}/  (Ctrl+C stops it)", flush=True)
+    if ":" in shown:
+        shown = f"[{shown}]"
+    print(f"spatialdash is at http://{shown}:{port}/  (Ctrl+C stops it)", flush=True)
     if show:
         server.io_loop.add_callback(server.show, "/")
     with contextlib.suppress(KeyboardInterrupt):
@@ -84,8 +86,9 @@ def serve(
 
 
 def _login(open_to_all: bool) -> dict[str, Any]:
-    """Panel's arguments for it. Secrets come from the environment, as others on a computer can read a command line."""
-    password, provider = os.environ.get("PANEL_BASIC_AUTH"), os.environ.get("PANEL_OAUTH_PROVIDER")
+    """Panel's login arguments. Secrets come from the environment, as other users can read a command line."""
+    password = os.environ.get("PANEL_BASIC_AUTH")
+    provider = os.environ.get("PANEL_OAUTH_PROVIDER")
     if not (password or provider):
         return {}
     if password and provider:
@@ -108,10 +111,9 @@ def _login(open_to_all: bool) -> dict[str, Any]:
                 "@domains, or pass --open-to-all if the provider itself restricts it."
             )
         pn.config.authorize_callback = lambda details: is_listed(pn.state.user, users)
-    own_page = {
-        "login_template": str(files("spatialdash.views.site") / "login.html")
-    }  # Panel's loads from the internet
-    return ({"basic_auth": password, **own_page} if password else {"oauth_provider": provider}) | {
+    page = str(files("spatialdash.views.site") / "login.html")  # Panel's own page loads files from the internet.
+    method = {"basic_auth": password, "login_template": page} if password else {"oauth_provider": provider}
+    return method | {
         "cookie_secret": os.environ.get("PANEL_COOKIE_SECRET") or secrets.token_urlsafe(32),
         "sign_sessions": True,
         "secret_key": secrets.token_bytes(32),
@@ -125,7 +127,7 @@ def is_listed(user: str | None, users: Sequence[str]) -> bool:
 
 
 def _origins(hosts: Sequence[str], port: int) -> list[str]:
-    """A name with no port may be this server's own, or a proxy's on the usual ports."""
+    """The origins that may open a websocket. A host with no port may be this server, or a proxy on port 80 or 443."""
     return [origin for host in hosts for origin in ([host] if ":" in host else [host, f"{host}:443", f"{host}:{port}"])]
 
 
@@ -137,7 +139,7 @@ def _is_loopback(address: str) -> bool:
 
 
 def _tidy_up(server: Any, most_tabs: list[int]) -> None:
-    """Once half of the visitors have left, hand their memory back. glibc would keep it for later."""
+    """Once half of the visitors have left, return their memory to the system. glibc would otherwise keep it."""
     n_tabs = len(server.get_sessions())
     if n_tabs < most_tabs[0] / 2:
         most_tabs[0] = 0
@@ -148,7 +150,7 @@ def _tidy_up(server: Any, most_tabs: list[int]) -> None:
 
 
 def _stop_on_signals(loop: asyncio.AbstractEventLoop) -> None:
-    """A KeyboardInterrupt would be lost whenever it fell into a callback that swallows errors."""
+    """Stop the loop directly, since a KeyboardInterrupt is lost if it is raised in a callback that ignores errors."""
     with contextlib.suppress(ValueError):  # not on the main thread
         for number in (signal.SIGINT, signal.SIGTERM):
             signal.signal(number, lambda *details: loop.call_soon_threadsafe(loop.stop))
