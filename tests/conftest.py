@@ -29,22 +29,20 @@ def pytest_collection_modifyitems(items):
             item.add_marker(pytest.mark.xdist_group("browser"))
 
 
-def missing(what):
-    (pytest.fail if os.environ.get("CI") else pytest.skip)(f"{what} is missing")
-
-
 @pytest.fixture(scope="session")
 def shared():
     folder = ROOT.parent / "shared"
     if not (folder / "reference").is_dir():
-        missing("../shared, with the answers of the R packages,")
+        pytest.skip("../shared, with the complete answers of the R packages and SaTScan, is missing")
     return folder
 
 
 @pytest.fixture(scope="session")
 def chromium():
     found = next(filter(None, map(shutil.which, ["chromium", "chromium-browser", "google-chrome"])), None)
-    return found or missing("Chromium")
+    if not found:
+        (pytest.fail if os.environ.get("CI") else pytest.skip)("Chromium is missing")
+    return found
 
 
 @pytest.fixture(scope="session")
