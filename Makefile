@@ -1,25 +1,41 @@
 PYTHON ?= python3
-BIN := .venv/bin
+VENV := .venv
+BIN := $(VENV)/bin
+PYTEST := OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n 2 --dist loadgroup
+# The contract test runs every method, and fails if one is left out.
+QUICK := tests/methods/test_contract.py tests/methods/test_peers.py tests/test_layers.py tests/models
+RELEASED := ../shared/released/check.py
 
-.PHONY: run lab docs test lint installs oldest bench calibrate
+.PHONY: run lab docs test quick lint released installs oldest bench calibrate
 
-run: .venv/.product
+run: $(VENV)/.product
 	$(BIN)/spatialdash serve $(ARGS)
 
-lab: .venv/.lab
+lab: $(VENV)/.lab
 	$(BIN)/jupyter lab --allow-root $(ARGS) notebooks/1_first_look.ipynb
 
-docs: .venv/.dev
+docs: $(VENV)/.dev
 	$(BIN)/sphinx-build -q --fail-on-warning docs site
 	@echo "The manual is at site/index.html"
 
-test: .venv/.dev
-	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n 2 --dist loadgroup $(ARGS)
+test: $(VENV)/.dev
+	$(PYTEST) $(ARGS)
 
-lint: .venv/.dev
+quick: $(VENV)/.dev
+	$(PYTEST) $(QUICK) $(ARGS)
+
+lint: $(VENV)/.dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+
+ifeq ($(wildcard $(RELEASED)),)
+released:
+	@echo "Skipped the comparison with the last release, because $(RELEASED) is missing."
+else
+released: $(VENV)/.product
+	$(BIN)/python $(RELEASED)
+endif
 
 installs: | $(BIN)/pip
 	$(BIN)/python scripts/check_install.py $(or $(ARGS),wheel git)
@@ -27,25 +43,25 @@ installs: | $(BIN)/pip
 oldest: | $(BIN)/pip
 	$(BIN)/python scripts/check_install.py oldest
 
-bench: .venv/.dev
+bench: $(VENV)/.dev
 	$(BIN)/python benchmarks/speed.py
 
-calibrate: .venv/.product
+calibrate: $(VENV)/.product
 	$(BIN)/python benchmarks/calibration.py $(ARGS)
 	$(BIN)/python benchmarks/scans.py
 
-.venv/.product: pyproject.toml | $(BIN)/pip
+$(VENV)/.product: pyproject.toml | $(BIN)/pip
 	$(BIN)/pip install -e .
 	touch $@
 
-.venv/.lab: pyproject.toml | $(BIN)/pip
+$(VENV)/.lab: pyproject.toml | $(BIN)/pip
 	$(BIN)/pip install -e ".[lab]"
-	touch $@ .venv/.product
+	touch $@ $(VENV)/.product
 
-.venv/.dev: pyproject.toml | $(BIN)/pip
+$(VENV)/.dev: pyproject.toml | $(BIN)/pip
 	$(BIN)/pip install -e ".[dev]"
-	touch $@ .venv/.product .venv/.lab
+	touch $@ $(VENV)/.product $(VENV)/.lab
 
 $(BIN)/pip:
 	@$(PYTHON) -c 'import sys; sys.version_info >= (3, 11) or sys.exit("spatialdash needs Python 3.11 or later. Try: make PYTHON=python3.12")'
-	$(PYTHON) -m venv .venv
+	$(PYTHON) -m venv $(VENV)
