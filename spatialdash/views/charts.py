@@ -17,7 +17,7 @@ def histogram(values: np.ndarray, marked: float | None, label: str) -> dict[str,
     columns = {"top": counts, "left": edges[:-1], "right": edges[1:]}
     bars = Layer(lambda: hv.Histogram((edges, counts)).opts(color=GRAY, line_color=GRAY), columns)
     on_the_right = marked is not None and marked > (edges[0] + edges[-1]) / 2
-    return {"bars": bars, **mark_layers(marked, max(counts.max(), 1), label, on_the_right)}
+    return {"bars": bars, **mark_layers(marked, max(float(counts.max()), 1), label, on_the_right)}
 
 
 def curve(x: np.ndarray, y: np.ndarray, marked: float, label: str) -> dict[str, Layer]:

@@ -45,7 +45,7 @@ def with_population(
     unused = ~np.isin(people.text(keys[1]), counts.text(keys[0]))
     if unused.any() and people.geometry is None:
         notes.append(
-            f"{people.label} has {counted(unused.sum(), 'row')} with no counts, left out: "
+            f"{people.label} has {counted(int(unused.sum()), 'row')} with no counts, left out: "
             f"{people.rows(unused, keys[1])}. To include an area with no cases, give it a row with 0."
         )
     by_stratum = [index.droplevel(list(range(1 + len(strata), index.nlevels))) for index in (ours, theirs)]
