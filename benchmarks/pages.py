@@ -55,9 +55,9 @@ def rows(table):
     with chromium() as browser, tempfile.TemporaryDirectory() as folder:
         with server() as (address, _):
             for route, label, goal in (
-                ("scan", "Fractpop", 200),
-                ("scan", "Alpha", 100),
-                ("glm", "Fractpop", 200),
+                ("scan", "fractpop", 200),
+                ("scan", "alpha", 100),
+                ("glm", "fractpop", 200),
                 ("power", "Sigma", 200),
             ):
                 with opened(browser, address, route) as page:
@@ -69,7 +69,7 @@ def rows(table):
         with_polygons(table).to_parquet(path := Path(folder, "areas.parquet"))
         with server(path) as (address, _), opened(browser, address, "scan") as page:
             whole = sum(page.received)
-            took, size = latency(page, "Fractpop")
+            took, size = latency(page, "fractpop")
             yield (
                 f"the same for fractpop on {len(table):,} polygons",
                 f"{took:.0f} ms, with {size / whole:.0%} of the page's bytes",

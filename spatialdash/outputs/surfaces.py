@@ -56,7 +56,7 @@ def _write_geotiff(result: Any, path: Path) -> None:
     dx, dy = result.cell_size
     crs = result.window.crs
     corner = rasterio.Affine(dx, 0, float(grid["x"][0]) - dx / 2, 0, -dy, float(grid["y"][-1]) + dy / 2)
-    bands = grid.to_array().to_numpy()[:, ::-1]
+    bands = grid.to_dataarray().to_numpy()[:, ::-1]
     shape = dict(zip(("count", "height", "width"), bands.shape, strict=True))
     at = {"crs": crs and crs.to_wkt(), "transform": corner}
     with rasterio.open(path, "w", "GTiff", **shape, **at, dtype="float64", nodata=np.nan, compress="deflate") as file:

@@ -13,8 +13,6 @@ import panel as pn
 from bokeh.events import RangesUpdate
 from bokeh.models import ColumnDataSource, CustomJS
 
-# These layers are on Bokeh's overlay canvas, so that changing them does not repaint every area.
-_ON_TOP = ("chosen", "significant", "runners_up", "numbers", "centers")
 _TAKE_NOTES = "Object.assign(cb_obj.document.get_model_by_id(cb_obj.tags[0]).data, cb_obj.data)"
 
 
@@ -25,12 +23,17 @@ class Layer:
     If the number of rows can change, `columns` must hold every column. If there is a `stand_in`, a live figure draws
     that cheaper element, and takes all its columns from `in_view`. That function is given the map's visible
     (west, south, east, north), or None before the map has moved.
+
+    A layer that is `on_top` is on Bokeh's overlay canvas, so that changing it does not repaint every area.
+    A `backdrop` stands for the areas of a large map that are not in view, so a live map has to follow its view.
     """
 
     element: Callable[[], hv.Element]
     columns: Mapping[str, Any]
     stand_in: Callable[[], hv.Element] | None = None
     in_view: Callable[[Sequence[float] | None], Mapping[str, Any]] | None = None
+    on_top: bool = False
+    backdrop: bool = False
 
 
 class LiveFigure:
@@ -60,7 +63,7 @@ class LiveFigure:
             self._subject = subject
             self._sources.clear()
             self._hooks = [partial(self._adopt, name) for name in layers] + list(options.get("hooks", ()))
-            if any(name.startswith("picture") for name in layers):
+            if any(layer.backdrop for layer in layers.values()):
                 self._hooks.append(self._follow_view)
             # HoloViews keeps options in a global store, where hooks would keep the whole page alive.
             hooks = [partial(_call_hook, ref(self), k) for k in range(len(self._hooks))]
@@ -98,7 +101,7 @@ class LiveFigure:
         source = plot.handles["source"]
         source.name = name
         plot.state.output_backend = "canvas"  # WebGL is slower without a graphics card, and garbles thin lines
-        if name.startswith(_ON_TOP):
+        if self._layers[name].on_top:
             plot.handles["glyph_renderer"].level = "overlay"
         if "hover_0" in self._columns[name]:
             # New hover text goes through a second source, as any change to the first would repaint every area.

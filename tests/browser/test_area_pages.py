@@ -73,8 +73,8 @@ def test_the_bayesian_page_follows_the_prior_and_shows_it(page, site):
 def test_the_scan_takes_a_radius_a_family_and_points(page, site):
     visit(page, site, "scan")
     page.get_by_role("button", name="More settings").click()
-    page.get_by_label("Family").select_option(index=1)
-    expect(status(page, "final")).to_contain_text("binomial")
+    page.get_by_label("Probability model").select_option(index=1)
+    expect(status(page, "final")).to_contain_text("Bernoulli")
     page.get_by_text("Limit the radius").click()
     before = layer(page, "significant")
     drag(page, "Radius (m)", 0.02)

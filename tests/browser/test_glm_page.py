@@ -22,7 +22,7 @@ def test_tick_a_covariate_change_the_family_and_click_a_center(page, site, new_y
     expect(status(page, "final")).to_contain_text("Negative binomial")
     expect(page.locator(".warning")).to_have_count(0)
     page.get_by_text("Diagnostics").click()
-    expect(page.get_by_text("Extra variation (alpha)")).to_be_visible()
+    expect(page.get_by_text("Overdispersion (alpha)")).to_be_visible()
 
     source = AreaMap(new_york).shapes[88].centroid
     page.mouse.click(*pixel(page, source.x, source.y))

@@ -46,11 +46,11 @@ def test_a_model_is_a_live_dashboard_offline(page, launch, tmp_path):
         expect(page.locator(".rows tbody tr").first).to_contain_text("Vestal town")
 
         before = layer(page, "significant")
-        value = drag(page, "Fractpop", 0.05)
+        value = drag(page, "fractpop", 0.05)
         wait_for_change(page, "significant", before)
         expect(page.locator(".status")).to_contain_text(f"fractpop {value},")
 
-        slider(page, "Fractpop").locator(".noUi-handle").press("ArrowUp")  # which JupyterLab must leave alone
+        slider(page, "fractpop").locator(".noUi-handle").press("ArrowUp")  # which JupyterLab must leave alone
         expect(page.locator(".status")).to_contain_text(f"fractpop {float(value) + 0.01:g},")
         settle(page)
 
@@ -60,7 +60,7 @@ def test_a_model_is_a_live_dashboard_offline(page, launch, tmp_path):
         expect(summary.locator("table")).to_be_visible()
 
         run_cell(page, 2)
-        expect(slider(page, "Fractpop")).to_contain_text("0.4")
+        expect(slider(page, "fractpop")).to_contain_text("0.4")
         expect(page.locator(".status")).to_contain_text("fractpop 0.4,")
         run_cell(page, 3)
         expect(page.locator(".rows")).to_contain_text("(37")

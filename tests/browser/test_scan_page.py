@@ -28,9 +28,9 @@ def test_open_new_mexico_step_through_time_and_see_what_was_detectable(page, sit
         assert any(json.loads(layer(page, "significant"))["xs"][0]) == (year == 1989)
         handle.press("ArrowLeft")
 
-    expect(page.get_by_role("button", name="What could it have missed? →")).to_be_hidden()
+    expect(page.get_by_role("button", name="What could a scan have missed? →")).to_be_hidden()
     page.locator(".noUi-handle").nth(1).press("Home")  # alpha
-    page.get_by_role("button", name="What could it have missed? →").click()
+    page.get_by_role("button", name="What could a scan have missed? →").click()
     expect(page.locator(".finding")).to_contain_text("A doubling of risk over 2 areas would have been seen in")
     settle(page)
     expect(status(page, "final")).to_contain_text("alpha 0.001")
@@ -45,7 +45,7 @@ def test_the_edges_and_a_clicked_source(page, site, new_york):
     visit(page, site, "scan")
     expect(page.locator("select:visible")).to_have_count(1)  # the example
     page.get_by_role("button", name="Further questions").click()
-    page.get_by_text("How far to trust the edges").click()
+    page.get_by_text("How certain are the borders?").click()
     expect(page.locator(".strip thead th")).to_have_count(8)
     expect(page.locator(".strip tr", has_text="Cluster 1").locator(".survives")).to_have_count(4)
     assert "hover_5" in json.loads(layer(page, "areas"))

@@ -19,7 +19,7 @@ def test_each_power_slider_changes_the_map(page, site):
         "Number of controls": 0.3,
         "Sigma of cases": 0.25,
         "Sigma of controls": 0.5,
-        "Alpha": 0.4,
+        "alpha": 0.4,
     }
     for label, stop in moves.items():
         before = layer(page, "power")
@@ -38,7 +38,7 @@ def test_fractpop_and_alpha_change_the_outlines_and_keep_the_zoom(page, site, ro
     page.wait_for_timeout(500)
     zoomed = view(page)
     assert zoomed[1] - zoomed[0] < 0.9 * (whole[1] - whole[0])
-    for label, stop in (("Alpha", 0.7), ("Fractpop", 0.05)):
+    for label, stop in (("alpha", 0.7), ("fractpop", 0.05)):
         before = layer(page, "significant")
         drag(page, label, stop)
         wait_for_change(page, "significant", before)
@@ -48,18 +48,18 @@ def test_fractpop_and_alpha_change_the_outlines_and_keep_the_zoom(page, site, ro
 
 def test_a_quick_drag_ends_on_the_last_values_result(page, site, new_york):
     visit(page, site, "scan")
-    drag(page, "Fractpop", 0.9, 0.1, 0.8, 0.2, 1.0, 0.6, 0.0825)
+    drag(page, "fractpop", 0.9, 0.1, 0.8, 0.2, 1.0, 0.6, 0.0825)
     expected = sd.Scan(new_york, fractpop=0.05).run()
     expect(page.locator(".finding")).to_have_text(expected.summary)
     page.wait_for_timeout(1500)  # time for a stale result to arrive, if one could
-    expect(slider(page, "Fractpop")).to_contain_text("0.05")
+    expect(slider(page, "fractpop")).to_contain_text("0.05")
     assert "fractpop 0.05," in status(page, "final").inner_text()
     assert page.locator(".finding").inner_text() == expected.summary
     expect(page.locator(".rows tbody tr").first).to_contain_text(str(expected.clusters["p_value"][0]))
     assert layer(page, "areas").count('"1, ') == expected.clusters["n_areas"][0]
 
 
-def test_a_long_run_says_it_is_rough_and_can_be_stopped(page, site):
+def test_a_long_run_says_it_is_preliminary_and_can_be_stopped(page, site):
     visit(page, site, "power")
     page.get_by_text("Test", exact=True).first.click()
     page.get_by_label("Simulations").select_option("10,000")
@@ -67,7 +67,7 @@ def test_a_long_run_says_it_is_rough_and_can_be_stopped(page, site):
     expect(page.locator("progress")).to_be_visible()
     page.get_by_role("button", name="Stop", exact=True).click()
     expect(status(page, "stopped")).to_contain_text("not final")
-    expect(page.locator(".finding")).to_contain_text("Not final")
+    expect(page.locator(".finding")).to_contain_text("Preliminary.")
     page.get_by_role("button", name="Run to the end").click()
     expect(status(page, "running")).to_be_visible()
     page.get_by_label("Simulations").select_option("200")
@@ -129,7 +129,7 @@ def test_the_risk_surface_follows_its_controls(page, site):
     visit(page, site, "risk")
     expect(page.get_by_text("Synthetic example")).to_be_visible()
     before = layer(page, "high")
-    drag(page, "Alpha", 0.9)
+    drag(page, "alpha", 0.9)
     wait_for_change(page, "high", before)
     page.get_by_text("Choose the bandwidth by rule").click()
     before = layer(page, "risk")
@@ -205,12 +205,12 @@ def test_panel_serve_shows_the_apps_and_a_users_own_model(page, launch, tmp_path
             visit(page, site, route)
         for place in (".finding", ".rows tbody tr >> nth=0", ".bk-input-group >> nth=0"):
             expect(page.locator(place)).to_contain_text(MARKUP)
-        drag(page, "Fractpop", 0.5)
+        drag(page, "fractpop", 0.5)
         expect(page.locator(".warning").first).to_contain_text(MARKUP)
         expect(page.locator(".rows tbody tr")).to_have_count(0)
-        drag(page, "Fractpop", 0)
+        drag(page, "fractpop", 0)
         expect(page.locator(".error")).to_contain_text("Raise fractpop")
-        drag(page, "Fractpop", 1)
+        drag(page, "fractpop", 1)
         settle(page)
         assert page.locator("img").count() == page.locator(".error").count() == 0
         page.goto("about:blank")  # before the server goes, or the page would report the lost connection
@@ -219,7 +219,7 @@ def test_panel_serve_shows_the_apps_and_a_users_own_model(page, launch, tmp_path
 def test_a_legend_keeps_its_symbols_through_new_data(page, site):
     visit(page, site, "risk")
     before = layer(page, "high")
-    drag(page, "Alpha", 0.9)
+    drag(page, "alpha", 0.9)
     wait_for_change(page, "high", before)
     page.wait_for_timeout(500)
     painted = "(all) => all.map(c => c.getContext('2d').getImageData(0, 0, c.width, c.height).data.some(Boolean))"

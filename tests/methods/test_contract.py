@@ -78,7 +78,7 @@ def contents(result):
 def numbers(result):
     def plain(table):
         if isinstance(table, xr.Dataset):
-            return table.to_array().to_numpy().tobytes()
+            return table.to_dataarray().to_numpy().tobytes()
         return pd.DataFrame(table).drop(columns="geometry", errors="ignore").to_csv()
 
     return result.summary, *map(plain, contents(result))

@@ -76,13 +76,13 @@ class CountyMap(AreaMap):
     def around(self, groups: Sequence[Sequence[str]], width: float = 4) -> Layer:
         """A line around each group of counties."""
         lines = [line for ids in groups for line in self.outline(tuple(ids))]
-        return self.canvas.lines(lines, color=INK, line_width=width, line_join="round")
+        return self.canvas.lines(lines, on_top=True, color=INK, line_width=width, line_join="round")
 
     def circles(self, table: pd.DataFrame, **style: Any) -> Layer:
         """The circle of each row of `zones`. It passes through the middle of its furthest county."""
         middles = self.shapes.centroid.to_numpy()[[self.row[id] for id in table["center"]]]
         discs = shapely.buffer(middles, np.maximum(table["radius"].to_numpy(float), _SMALLEST_RADIUS), quad_segs=16)
-        return self.canvas.lines([ring for disc in discs for ring in rings(disc)], **style)
+        return self.canvas.lines([ring for disc in discs for ring in rings(disc)], on_top=True, **style)
 
 
 def arranged(*parts: Any, columns: str, rows: str, wide: Sequence[Any] = ()) -> pn.Column:

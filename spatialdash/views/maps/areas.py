@@ -83,13 +83,15 @@ class AreaMap:
     def highlight(self, ids: Sequence[str], width: float = 9) -> Layer:
         """A yellow line around the chosen areas."""
         lines = self.outline(tuple(ids)) if len(ids) else []
-        return self.canvas.lines(lines, color=scales.YELLOW, line_width=width, line_join="round")
+        return self.canvas.lines(lines, on_top=True, color=scales.YELLOW, line_width=width, line_join="round")
 
     def marks(self, xy: np.ndarray) -> Layer:
         """Crosses at these of the data's (x, y)."""
         places = self.data.placement.from_xy(xy) if len(xy) else self.shapes[:0]
         xy = (places.to_crs(self.shapes.crs) if self.shapes.crs else places).get_coordinates().to_numpy()
-        return self.canvas.points(xy, "", size=14 if len(xy) < 20 else 5, color=scales.INK, marker="x", line_width=2)
+        return self.canvas.points(
+            xy, "", on_top=True, size=14 if len(xy) < 20 else 5, color=scales.INK, marker="x", line_width=2
+        )
 
     def on_place(self, choose: Callable[[Any], None]) -> Callable[[Any, Any], None]:
         """A HoloViews hook that calls `choose` with the place of a click on or near the areas."""

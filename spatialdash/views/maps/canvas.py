@@ -115,7 +115,7 @@ class Canvas:
         if not self._meters:
             options |= {"projection": self.crs, "show_bounds": False}
         # The options go on the bottom element, as an overlay loses its own when it is combined with another.
-        bottom, *others = (layer.element() for name, layer in layers.items() if name != "picture")
+        bottom, *others = (layer.element() for layer in layers.values() if not layer.backdrop)
         bottom.extents = (x - 4 * reach, y - 3 * reach, x + 4 * reach, y + 3 * reach)
         bottom.opts(**options, apply_ranges=True, frame_width=600, data_aspect=1, backend="bokeh")
         return hv.Overlay([bottom, *others]).opts(**self._options(), backend="bokeh")
@@ -190,7 +190,7 @@ class Canvas:
             ),
         }
 
-    def lines(self, lines: Sequence[np.ndarray], label: str = "", **style: Any) -> Layer:
+    def lines(self, lines: Sequence[np.ndarray], label: str = "", *, on_top: bool = False, **style: Any) -> Layer:
         """Lines of one style. With a `label` they are in the legend, even while there are none."""
         gap = np.full((1, 2), np.nan)
         xy = np.concatenate([part for line in lines for part in (line, gap)] or [gap])
@@ -199,13 +199,15 @@ class Canvas:
             path = gv.Path(list(lines) or [gap], crs=self.crs, label=label)
             return path.opts(**style, show_legend=bool(label), apply_ranges=False, backend="bokeh")
 
-        return Layer(element, {"xs": [xy[:, 0].copy()], "ys": [xy[:, 1].copy()]})
+        return Layer(element, {"xs": [xy[:, 0].copy()], "ys": [xy[:, 1].copy()]}, on_top=on_top)
 
-    def points(self, xy: np.ndarray, label: str, *, size: float, **style: Any) -> Layer:
+    def points(self, xy: np.ndarray, label: str, *, size: float, on_top: bool = False, **style: Any) -> Layer:
         """Markers of one style."""
         columns = {"x": xy[:, 0].copy(), "y": xy[:, 1].copy(), "size": np.full(len(xy), size)}
         element = partial(gv.Points, columns, ["x", "y"], "size", crs=self.crs, label=label)
-        return Layer(lambda: element().opts(size="size", **style, apply_ranges=False, backend="bokeh"), columns)
+        return Layer(
+            lambda: element().opts(size="size", **style, apply_ranges=False, backend="bokeh"), columns, on_top=on_top
+        )
 
     def labels(self, xy: np.ndarray, texts: Sequence[str]) -> Layer:
         """Short texts, each just above its point."""
@@ -220,7 +222,7 @@ class Canvas:
             "show_legend": False,
         }
         element = partial(gv.Labels, columns, ["x", "y"], "text", crs=self.crs)
-        return Layer(lambda: element().opts(**style, backend="bokeh"), columns)
+        return Layer(lambda: element().opts(**style, backend="bokeh"), columns, on_top=True)
 
     def _picture(self, drawing: Drawing, classes: np.ndarray, colors: Sequence[str]) -> Layer:
         """Each pixel is 0 outside the areas, 1 where their value is missing, and otherwise 2 more than its class."""
@@ -228,7 +230,7 @@ class Canvas:
         palette = ["#00000000", MISSING, *colors]
         style = {"cmap": palette, "clim": (-0.5, len(palette) - 0.5), "show_legend": False, "apply_ranges": False}
         element = partial(gv.Image, image[::-1], bounds=tuple(drawing.bounds), crs=self.crs)
-        return Layer(lambda: element().opts(**style, backend="bokeh"), {"image": [image]})
+        return Layer(lambda: element().opts(**style, backend="bokeh"), {"image": [image]}, backdrop=True)
 
     def _options(self) -> dict[str, Any]:
         legend = {

@@ -61,7 +61,7 @@ class ClusterMap(AreaMap):
         for name, (label, rows, color, dashed) in report.outlines().items():
             style = {"line_width": 1.3, "line_dash": "dashed"} if dashed else {"line_width": 3, "line_join": "round"}
             layers[name] = self.canvas.lines(
-                [line for row in rows for line in lines.get(row, [])], label, color=color, **style
+                [line for row in rows for line in lines.get(row, [])], label, on_top=True, color=color, **style
             )
         tops = [max(np.concatenate(own), key=lambda xy: xy[1]) for own in lines.values()]
         return layers | {"numbers": self.canvas.labels(np.reshape(tops, (-1, 2)), [str(row + 1) for row in lines])}

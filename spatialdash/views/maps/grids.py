@@ -34,7 +34,9 @@ class GridMap:
         x, y = (np.pad(values[axis].to_numpy(), 1, "reflect", reflect_type="odd") for axis in "xy")
         lines = contour_generator(x, y, np.pad(values.fillna(0).to_numpy(), 1)).lines(level * (1 - 1e-6))
         return {
-            name: self.canvas.lines(list(map(np.asarray, lines)), label, **{"color": INK, "line_width": 2.2} | style)
+            name: self.canvas.lines(
+                list(map(np.asarray, lines)), label, on_top=True, **{"color": INK, "line_width": 2.2} | style
+            )
         }
 
     def relative_risk(self, log_rr: xr.DataArray) -> Layer:

@@ -241,7 +241,7 @@ def test_a_source_outside_the_window_is_warned_of():
     with pytest.warns(sd.DataWarning) as caught:
         result = study(cases=Normal([(-0.5, 3)], sigma=1, n=100)).run()
     assert "source is outside the window" in str(caught[1].message)
-    assert np.isfinite(result.grid.to_array()).all()
+    assert np.isfinite(result.grid.to_dataarray()).all()
 
 
 def test_power_on_empty_ground_is_warned_of():
@@ -281,13 +281,13 @@ def test_simulations_without_cases_count_as_finding_nothing():
     assert f"{empty.sum()} of 200 simulations gave no surface" in str(caught[0].message)
     assert "of 2 cases fall in the window" in str(caught[1].message)
     assert result.peak_power == (~empty).mean()
-    assert np.isfinite(result.grid.to_array()).all()
+    assert np.isfinite(result.grid.to_dataarray()).all()
 
 
 def test_far_cells_are_finite_and_a_coarse_grid_is_warned_of():
     with pytest.warns(sd.DataWarning, match="smaller than a grid cell"):
         result = study(cases=Normal([(3, 3)], sigma=0.01, n=9), controls=Normal([(3, 3)], sigma=0.02, n=50)).run()
-    assert np.isfinite(result.grid.to_array()).all()
+    assert np.isfinite(result.grid.to_dataarray()).all()
 
 
 @pytest.mark.parametrize(
