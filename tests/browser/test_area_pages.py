@@ -58,7 +58,7 @@ def test_the_bayesian_page_follows_the_prior_and_shows_it(page, site):
     expect(status(page, "final")).to_contain_text("the chains agree")
     before = layer(page, "second")
     drag(page, "No cluster", 0)
-    expect(page.locator(".finding")).to_contain_text(re.compile("^The probability.* from 50% before the data"))
+    expect(page.locator(".finding")).to_contain_text(re.compile("^The posterior probability.* a prior of 50%"))
     assert layer(page, "second") != before
     before = layer(page, "chosen")
     page.locator(".rows tbody tr").first.click()

@@ -49,7 +49,7 @@ def test_from_upload_to_report_in_one_tab_alone(page, browser, launch, files, tm
         assert (tmp_path / "table.csv").read_bytes() == expected.save(tmp_path / "expected.csv").read_bytes()
 
         before = layer(page, "areas")
-        page.locator("select", has_text="Show every count").select_option("Hide counts from 1 to 4")
+        page.locator("select", has_text="Show every count").select_option("Suppress counts from 1 to 4")
         wait_for_change(page, "areas", before)
         page.get_by_role("button", name="Model-based").click()
         expect(page.get_by_text(MARKUP)).to_be_visible()

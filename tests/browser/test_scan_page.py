@@ -31,7 +31,7 @@ def test_open_new_mexico_step_through_time_and_see_what_was_detectable(page, sit
     expect(page.get_by_role("button", name="What could a scan have missed? →")).to_be_hidden()
     page.locator(".noUi-handle").nth(1).press("Home")  # alpha
     page.get_by_role("button", name="What could a scan have missed? →").click()
-    expect(page.locator(".finding")).to_contain_text("A doubling of risk over 2 areas would have been seen in")
+    expect(page.locator(".finding")).to_contain_text("A doubling of risk over 2 areas would have been detected in")
     settle(page)
     expect(status(page, "final")).to_contain_text("alpha 0.001")
     before = layer(page, "areas")

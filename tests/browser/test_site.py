@@ -62,7 +62,7 @@ def test_a_quick_drag_ends_on_the_last_values_result(page, site, new_york):
 def test_a_long_run_says_it_is_preliminary_and_can_be_stopped(page, site):
     visit(page, site, "power")
     page.get_by_text("Test", exact=True).first.click()
-    page.get_by_label("Simulations").select_option("10,000")
+    page.get_by_label("Simulated studies").select_option("10,000")
     expect(status(page, "running")).to_contain_text("of 10,000 simulations")
     expect(page.locator("progress")).to_be_visible()
     page.get_by_role("button", name="Stop", exact=True).click()
@@ -70,7 +70,7 @@ def test_a_long_run_says_it_is_preliminary_and_can_be_stopped(page, site):
     expect(page.locator(".finding")).to_contain_text("Preliminary.")
     page.get_by_role("button", name="Run to the end").click()
     expect(status(page, "running")).to_be_visible()
-    page.get_by_label("Simulations").select_option("200")
+    page.get_by_label("Simulated studies").select_option("200")
     expect(status(page, "final")).to_contain_text("200 simulations")
 
 

@@ -100,7 +100,7 @@ def test_a_colleague_sees_the_same_at_its_address_and_a_long_run_asks_first(page
     page.goto(f"{address}&alpha=7")
     settle(page)
     assert page.locator(".finding").inner_text() == finding
-    expect(page.locator(".warning").first).to_contain_text("cannot take its address’s alpha")
+    expect(page.locator(".warning").first).to_contain_text("cannot use the alpha in its address")
 
     page.goto(f"{site}/scan?n_simulations=90000000")
     expect(status(page, "asking")).to_contain_text("minutes, so nothing was started")

@@ -10,8 +10,8 @@ CLAIMS = {
     "1_first_look": ["26 areas around Vestal town"],
     "2_planning_a_study": ["reaches 80% power nowhere", "With 11 cases and 588 controls"],
     "3_investigation": ["4 areas around Northampton", "6 areas around Northampton", "report.html"],
-    "4_model_based": ["8.044846", "6.967107", "3.254824", "5.861204", "No cluster at this alpha"],
-    "5_own_dashboard": ["Not final"],
+    "4_model_based": ["8.044846", "6.967107", "3.254824", "5.861204", "No significant cluster"],
+    "5_own_dashboard": ["Preliminary."],
 }
 OFFLINE = """
 import sys

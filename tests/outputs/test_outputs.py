@@ -154,7 +154,7 @@ def test_a_small_cluster_is_reported_without_its_figures():
     assert result.clusters.loc[0, ["cases", "relative_risk", "llr", "p_value", "coefficient", "p_nominal"]].isna().all()
     assert "with a suppressed count against" in result.finding
     assert result.candidates.empty
-    with pytest.raises(sd.DataError, match="would give it back"):
+    with pytest.raises(sd.DataError, match="would reveal it"):
         result.refit([1])
     assert result.with_suppression(None).clusters["cases"][0] == 4
 

@@ -33,6 +33,8 @@ from .recipe import COLUMN_ROLES, FILE_ROLES, Reading, Recipe, setting_of
 
 QUESTION = "What about my own data?"
 _ROWS_SHOWN = 5
+# Imported before any page is built, since a browser knows only the components that existed when it loaded the page.
+_DASHBOARDS = {route: dashboard_type(method.model) for route, method in METHODS.items()}
 _WELCOME = (
     "Start with a table: counts by area, a line list (one row for each case), or cases and controls. It may be CSV, "
     "Excel, Parquet or DBF.",
@@ -206,8 +208,7 @@ class UploadPage:
             return
         suppress = getattr(self.dashboard and self.dashboard.model, "suppress", None)
         self._leave_dashboard()
-        method = METHODS[route]
-        self.dashboard = dashboard_type(method.model).on_site(method, data, suppress=suppress, workers=self._workers)
+        self.dashboard = _DASHBOARDS[route].on_site(METHODS[route], data, suppress=suppress, workers=self._workers)
         back = button("← Files and columns", partial(self._host.schedule, self._back), margin=(0, 20, 0, 0))
         self._tabs.param.update(objects=[back, *self._buttons(data, route)], visible=True)
         # With no links, as leaving the page would lose the data.

@@ -50,7 +50,7 @@ def test_one_area_holds_every_case_and_an_empty_one_is_never_significant():
     result = sd.BesagNewell(slow.line_of_areas([0, 0, 900, 0, 0, 0], [1000, 0, 1000, 1000, 1000, 1000]), k=5).run()
     assert result.clusters["cases"].tolist() == [900]
     assert list(result.areas["significant"]) == [k == 2 for k in range(6)]
-    assert "1 stands" in result.summary
+    assert "1 remains significant" in result.summary
 
 
 @pytest.mark.parametrize(("cases", "message"), [([0, 0, 0], "no cases at all"), ([1, 2, 3], "only 6 cases. Lower k")])

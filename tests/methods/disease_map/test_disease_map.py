@@ -91,7 +91,7 @@ def test_overdispersion_that_could_be_chance_is_warned_of():
 
 def test_the_headline_names_no_area_that_only_the_covariates_raise(new_york):
     summary = sd.DiseaseMap(new_york, covariates=["PCTAGE65P"], threshold=1.5).run().summary
-    assert "from the covariates and not from their own cases" in summary
+    assert "because of the covariates and not their own cases" in summary
     assert "with 0 cases" not in summary
 
 

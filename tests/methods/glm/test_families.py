@@ -124,7 +124,7 @@ def test_each_replicate_is_refitted_and_searched_like_the_data(name):
     table = random_table(1, name)
     result = search(table, name, n_simulations=8)
     baseline = result._found.fitted.baseline
-    replicates = baseline.family.draw(random_stream(0, 0, 0), baseline.eta, baseline.theta, 8)
+    replicates = baseline.distribution.draw(random_stream(0, 0, 0), baseline.eta, baseline.theta, 8)
     maxima = [search(table.assign(cases=cases), name).candidates["llr"][0] for cases in replicates]
     np.testing.assert_allclose(result.null, maxima, rtol=0.005)
 
@@ -132,8 +132,8 @@ def test_each_replicate_is_refitted_and_searched_like_the_data(name):
 @pytest.mark.parametrize("name", [*FAMILIES, "quasipoisson", "poisson"])
 def test_draws_have_the_familys_mean_variance_and_zeros(name):
     baseline = search(random_table(1, name), name)._found.fitted.baseline
-    draws = baseline.family.draw(np.random.default_rng(0), baseline.eta, baseline.theta, 100_000)
-    means, variances, zeros = baseline.family.moments(baseline.eta, baseline.theta)
+    draws = baseline.distribution.draw(np.random.default_rng(0), baseline.eta, baseline.theta, 100_000)
+    means, variances, zeros = baseline.distribution.moments(baseline.eta, baseline.theta)
     np.testing.assert_allclose([draws.mean(axis=0), draws.var(axis=0)], [means, variances], rtol=0.06)
     np.testing.assert_allclose((draws == 0).mean(axis=0), zeros, atol=0.006)
 

@@ -144,7 +144,7 @@ def test_a_design_with_no_cluster_has_no_power(cases, controls):
 def test_a_cluster_where_controls_are_sparse_is_not_missed_silently():
     model = sd.datasets.fort_dodge(n_cases=11, n_controls=588).copy(redraw_cases=True, n_simulations=50, resolution=64)
     model.cases.centers = [(404_654, 4_712_027)]
-    with pytest.warns(sd.DataWarning, match="blind where controls are sparse"):
+    with pytest.warns(sd.DataWarning, match="little power where controls are sparse"):
         assert model.run().peak_power < 0.1
     assert model.copy(correction="max", n_null_simulations=399).run().peak_power > 0.9
 
@@ -250,7 +250,7 @@ def test_power_on_empty_ground_is_warned_of():
 
 
 @pytest.mark.parametrize(
-    ("controls", "null"), [(Uniform(99), "like the controls"), (Systematic(99), "labels shuffled")]
+    ("controls", "null"), [(Uniform(99), "same distribution as the controls"), (Systematic(99), "labels permuted")]
 )
 def test_the_methods_paragraph_names_the_null_that_was_used(controls, null):
     model = study(controls=controls, test="calibrated", n_null_simulations=39, null=True, n_simulations=5)
@@ -264,7 +264,7 @@ def test_the_methods_paragraph_can_repeat_the_study():
         "8 cases",
         "833 m",
         "428 controls",
-        "drawn once",
+        "drawn only once",
         "0.025",
         "Hochberg",
         "seed 77",

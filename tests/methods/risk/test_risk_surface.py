@@ -88,7 +88,7 @@ def test_the_planted_cluster_is_found_and_corrections_shrink_its_contour():
     areas = [result.significant_area()[0] for result in results.values()]
     assert areas[0] > areas[1] > areas[2] > 0
     assert areas[0] > areas[3]
-    assert results["max"].summary.startswith("Risk is raised")
+    assert results["max"].summary.startswith("The risk is significantly raised")
     assert results["max"].with_alpha(0.001).significant_area() == (0, 0)
 
 

@@ -38,7 +38,7 @@ def test_points_are_areas_of_one_person_who_keep_their_ids():
     best = sd.Scan(points).run().clusters.iloc[0]
     assert (set(best["areas"]), best["odds_ratio"], best["significant"]) == (set("abcd"), np.inf, True)
     assert best["llr"] == pytest.approx(slow.binomial_llr(4, 4, 4, 12))
-    with pytest.raises(sd.DataError, match="family='binomial'"):
+    with pytest.raises(sd.DataError, match="family='bernoulli'"):
         sd.Scan(points, family="poisson").run()
 
 

@@ -122,7 +122,7 @@ def test_nothing_to_scan_is_explained(cases, settings, message):
     ("areas", "settings", "message"),
     [
         (slow.line_of_areas([50, 1, 1], [900, 50, 50]), {}, "1 area cannot be in any cluster"),
-        (slow.line_of_areas([5.5, 1, 1.25]), {}, "simulations use 8"),
+        (slow.line_of_areas([5.5, 1, 1.25]), {}, "each replicate has 8"),
         (slow.line_of_areas([5, 1, 1], expected=[5, 5, 5]), {}, "sum to 15 and the cases to 7"),
         (slow.line_of_areas([5, 1, 1]), {"n_simulations": 9}, "Use at least 19"),
     ],

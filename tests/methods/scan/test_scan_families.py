@@ -1,6 +1,7 @@
 """A family of the scan is one object."""
 
 import pandas as pd
+import param
 import pytest
 
 import spatialdash as sd
@@ -39,9 +40,11 @@ def test_a_new_family_reaches_the_tables_the_page_and_the_report(monkeypatch, sc
         def suppressed(self, table):
             return table.drop(columns="excess", errors="ignore")
 
+    class Extended(sd.Scan):
+        family = param.Selector(objects=[*FAMILIES, "excess"])
+
     monkeypatch.setitem(FAMILIES, "excess", Excess())
-    monkeypatch.setattr(sd.Scan.param.family, "objects", list(FAMILIES))
-    scan = sd.Scan(new_york, fractpop=0.15, n_simulations=19)
+    scan = Extended(new_york, fractpop=0.15, n_simulations=19)
     shown = screen(scan)
     shown.slider("Probability model").value = "excess"
     shown.settle()

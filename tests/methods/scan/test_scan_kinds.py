@@ -173,7 +173,7 @@ def test_a_planted_outbreak_is_found_in_its_years():
         )
         assert result.during().query("cluster == 1")["cases"].sum() == result.clusters["cases"][0]
     assert "start" not in outbreak().clusters
-    assert "The periods were summed" in outbreak().methods
+    assert "Counts were summed over all periods" in outbreak().methods
 
 
 def test_steps_are_counted_back_from_the_end_and_recurrence_is_in_periods():
@@ -183,7 +183,7 @@ def test_steps_are_counted_back_from_the_end_and_recurrence_is_in_periods():
     result = outbreak(prospective=True, aggregate=2, min_duration=4, max_duration=6)
     assert (set(result.clusters["start"]), set(result.clusters["end"])) == ({2015, 2017}, {2020})
     assert list(result.clusters["recurrence"]) == list(2 / result.clusters["p_value"])
-    assert result.summary.endswith("at most once in 200 years.")
+    assert result.summary.endswith("is at least 200 years.")
 
 
 def test_time_alone_finds_two_outbreaks():

@@ -52,7 +52,7 @@ def test_places_where_nothing_can_be_found():
     assert table["detectable_rr"][1] > table["detectable_rr"][2] > 1
     assert result.settings["alpha"] == 0.1
     assert (
-        "would have been seen in 83% of the areas (by a spatial scan, with a power of 80% or more), and not in 6."
+        "would have been detected in 83% of the areas (by a spatial scan, with a power of 80% or more), and not in 6."
         in result.summary
     )
     with pytest.raises(sd.DataError, match="Lower it"):
