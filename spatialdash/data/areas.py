@@ -1,7 +1,10 @@
 """Case counts by area, after they have been checked."""
 
+import copy
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import cached_property
+from typing import Any, Self
 
 import geopandas as gpd
 import numpy as np
@@ -9,6 +12,7 @@ import pandas as pd
 import shapely
 
 from .errors import DataError
+from .ground import Ground
 from .phrases import counted
 from .placement import Placement
 from .projection import on_local_plane
@@ -16,6 +20,7 @@ from .sheet import USUAL_NAMES, Sheet
 
 _OWN_COLUMNS = ("id", "cases", "population", "expected", "x", "y", "geometry")
 _MOST_LEVELS = 12
+_UNITS = {"m": 1, "km": 1000, "ft": 0.3048}
 COUNTS = ["cases", "population", "expected"]
 
 
@@ -55,7 +60,9 @@ class AreaData:
         timed: bool = False,
         strata: tuple[str, ...] = (),
         noun: str = "area",
+        plane: Any = None,
     ) -> None:
+        self._plane = plane
         self._table = table
         self._rows = rows
         self._timed = timed
@@ -94,7 +101,8 @@ class AreaData:
     @cached_property
     def placement(self) -> Placement:
         """The transformation between the coordinates of the shapes and `x` and `y`."""
-        return Placement.of(self._table.geometry, self.xy)
+        shapes = self._table.geometry
+        return Placement(self._plane) if self._plane and shapes.crs else Placement.of(shapes, self.xy)
 
     @cached_property
     def periods(self) -> pd.Index:
@@ -166,22 +174,34 @@ class AreaData:
 
     @property
     def xy(self) -> np.ndarray:
-        """The coordinates that distances are measured in, with one row of (x, y) for each area."""
+        """The planar coordinates, with one row of (x, y) for each area."""
         return np.column_stack([self._table[axis].to_numpy(float) for axis in "xy"])
+
+    @cached_property
+    def ground(self) -> Ground:
+        """Where the areas lie, in coordinates whose distances are true."""
+        shapes = self._table.geometry
+        if not (shapes.crs or self._plane):
+            return Ground(self.xy, self.xy)
+        return Ground.of(self.xy, Placement(self._plane) if self._plane else self.placement, shapes)
 
     def metric(self, radius: float | None) -> tuple[np.ndarray, float | None]:
         """The coordinates in which a scan orders the areas, and `radius` (in `distance_unit`) converted to them."""
-        return self.xy, radius
+        return self.ground.places.copy(), self.ground.reach(radius)
 
     @cached_property
     def distance_unit(self) -> str:
-        """The unit of `x`, `y` and any radius: "m", "km", or "map units" if it cannot be told from the shapes."""
-        if self._table.crs is not None:
+        """The unit of any radius or distance: "m", "km", "ft", or "map units" if it cannot be told from the shapes."""
+        if self._plane:
+            return "m"
+        if self._table.crs is None:
+            return "map units"
+        if self.placement.is_direct:
+            meters = self.placement.meters
+        else:
             true = on_local_plane(self._table.geometry).centroid.get_coordinates().to_numpy()
-            for unit, meters in (("m", 1), ("km", 1000)):
-                if np.isclose(np.hypot(*self.xy.std(axis=0)) * meters, np.hypot(*true.std(axis=0)), rtol=0.05):
-                    return unit
-        return "map units"
+            meters = np.hypot(*true.std(axis=0)) / (np.hypot(*self.xy.std(axis=0)) or np.nan)
+        return next((unit for unit, length in _UNITS.items() if np.isclose(meters, length, rtol=0.05)), "map units")
 
     @cached_property
     def touching(self) -> np.ndarray:
@@ -263,6 +283,23 @@ class AreaData:
         """The column `name` as finite numbers. Raises a `DataError` that names the rows with any other value."""
         sheet = self.sheet()
         return sheet.numbers(str(sheet.find("a covariate", name)))
+
+    def only(self, chosen: np.ndarray) -> Self:
+        """The same data with only some of its areas. Its periods and its distances stay as they are.
+
+        Parameters
+        ----------
+        chosen : array of bool
+        """
+        part = copy.copy(self)
+        for name in ("_labels", "touching", "_cell_of_row", "_cells"):
+            vars(part).pop(name, None)
+        part._table = self._table[chosen].reset_index(drop=True)
+        if self._rows is not None:
+            part._rows = self._rows[self._rows["id"].isin(part._table["id"])].reset_index(drop=True)
+        ground = replace(self.ground, places=self.ground.places[chosen], flat=self.ground.flat[chosen])
+        vars(part).update(periods=self.periods, ground=ground)
+        return part
 
     def size_column(self, size_by: str | None) -> str:
         """The column that measures a zone's size: `size_by`, or by default "population", or else "expected"."""

@@ -172,7 +172,7 @@ def read_areas(
     sheets = [parts.by_area(tables.places, name)]
     if tables.shapes is not None:
         sheets.append(join_shapes(sheets[0], tables.shapes, tables.shapes_key, notes))
-    xy, shapes = locate(sheets, tables.places, tables.crs, notes, taken=taken)
+    xy, shapes, plane = locate(sheets, tables.places, tables.crs, notes, taken=taken)
     ids = pd.Series(parts.sheet.row_ids if id_column is not None else _row_numbers(main), dtype=str)
     rows = pd.DataFrame({"id": ids, **({} if parts.periods is None else {"period": parts.periods}), **counts})
     columns = dict(rows.groupby("id", sort=False)[COUNTS].sum(min_count=1).reset_index())
@@ -190,6 +190,7 @@ def read_areas(
         rows=rows_as_read,
         timed=parts.time is not None,
         strata=tuple(parts.strata),
+        plane=plane,
     )
     areas.cases_only = tables.cases_only
     return areas

@@ -1,6 +1,6 @@
 """Converting between map locations and the `x` and `y` in which distances are measured."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import geopandas as gpd
@@ -17,8 +17,8 @@ class Placement:
     """
 
     crs: Any
-    matrix: np.ndarray
-    shift: np.ndarray
+    matrix: np.ndarray = field(default_factory=lambda: np.eye(2))
+    shift: np.ndarray = field(default_factory=lambda: np.zeros(2))
 
     @classmethod
     def of(cls, shapes: gpd.GeoSeries, xy: np.ndarray) -> "Placement":
@@ -35,6 +35,17 @@ class Placement:
                 misfit = np.linalg.norm(centroids @ matrix + shift - xy) / leniency
                 tried.append((misfit, cls(plane.crs, matrix, shift)))
         return min(tried, key=lambda pair: pair[0])[1]
+
+    @property
+    def is_direct(self) -> bool:
+        """Whether `x` and `y` are simply the coordinates in a projected `crs`."""
+        is_same = np.allclose(self.matrix, np.eye(2), rtol=0, atol=1e-6) and np.abs(self.shift).max() < 1
+        return bool(is_same and self.crs and self.crs.is_projected)
+
+    @property
+    def meters(self) -> float:
+        """The length of the unit of `crs`."""
+        return self.crs.axis_info[0].unit_conversion_factor
 
     def to_xy(self, points: gpd.GeoSeries) -> np.ndarray:
         """The points as rows of (x, y). Points with no CRS are assumed to be in the coordinates of the shapes."""

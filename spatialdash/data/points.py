@@ -153,7 +153,7 @@ def read_points(
     if isinstance(window, str | os.PathLike):
         window = window_shapes(window, as_crs(crs), hints.for_others, notes)
     is_case = _is_case(rows, group, case, notes)
-    planar, points = locate([rows], {"x": x, "y": y, "lon": lon, "lat": lat}, crs, notes)
+    planar, points, _ = locate([rows], {"x": x, "y": y, "lon": lon, "lat": lat}, crs, notes)
     if not (points.geom_type == "Point").all():
         raise DataError(f"{rows.label} has polygons. Give each person a point, or use read_areas for counts.")
     if points.crs is None or (x is not None and not points.crs.is_geographic):

@@ -6,6 +6,7 @@ import numpy as np
 import pyproj
 import shapely
 
+from ..stats.sphere import directions
 from .errors import DataError
 
 # UTM and national grids distort distances by less than this. Web Mercator does not, away from the equator.
@@ -28,8 +29,7 @@ def local_plane(lon: np.ndarray, lat: np.ndarray, decimals: int = 4) -> pyproj.C
 
     The center is the mean direction from the Earth's center, which also works across the 180th meridian.
     """
-    lon, lat = np.radians(lon), np.radians(lat)
-    x, y, z = (np.cos(lat) * np.cos(lon)).mean(), (np.cos(lat) * np.sin(lon)).mean(), np.sin(lat).mean()
+    x, y, z = (axis.mean() for axis in directions(lon, lat).T)
     lon_0, lat_0 = np.degrees([np.arctan2(y, x), np.arctan2(z, np.hypot(x, y))]).round(decimals)
     return pyproj.CRS(proj="aeqd", lon_0=float(lon_0), lat_0=float(lat_0), datum="WGS84", units="m")
 
@@ -59,9 +59,20 @@ def plane_for(shapes: Any, crs: pyproj.CRS | None) -> pyproj.CRS | None:
     lon, lat = shapes.to_crs(4326).get_coordinates().to_numpy().T
     if not could_be_degrees(np.array([lon.min(), lat.min(), lon.max(), lat.max()])):
         raise DataError(f"The coordinates do not fit {shapes.crs.name}. Check crs=, and that longitude comes first.")
-    if crs.is_projected and crs.axis_info[0].unit_conversion_factor == 1:
-        some = slice(None, None, 1 + len(lon) // 20)
-        factors = pyproj.Proj(crs).get_factors(lon[some], lat[some])
-        if np.allclose([factors.meridional_scale, factors.parallel_scale], 1, rtol=0, atol=_SCALE_TOLERANCE):
-            return crs
-    return local_plane(lon, lat)
+    in_meters = crs.is_projected and crs.axis_info[0].unit_conversion_factor == 1
+    return crs if in_meters and is_true_to_scale(crs, lon, lat, _SCALE_TOLERANCE) else local_plane(lon, lat)
+
+
+def is_true_to_scale(crs: pyproj.CRS, lon: np.ndarray, lat: np.ndarray, tolerance: float) -> bool:
+    """Whether a projection stretches no distance by more than this fraction, at any of these places."""
+    some = np.r_[0 : len(lon) : 1 + len(lon) // 200, lon.argmin(), lon.argmax(), lat.argmin(), lat.argmax()]
+    factors = pyproj.Proj(crs).get_factors(lon[some], lat[some])
+    return np.allclose([factors.tissot_semimajor, factors.tissot_semiminor], 1, rtol=0, atol=tolerance)
+
+
+def centroids(shapes: Any) -> np.ndarray:
+    """The (x, y) of each shape's centroid, in its own projection, or on the `local_plane` if it is in degrees."""
+    planar = on_local_plane(shapes) if shapes.crs and shapes.crs.is_geographic else shapes
+    # A boundary that crosses itself has parts of negative area, which can put the centroid anywhere.
+    sound = planar.where(planar.is_valid, planar[~planar.is_valid].make_valid().reindex(planar.index))
+    return sound.centroid.get_coordinates().to_numpy()

@@ -143,7 +143,7 @@ def window_shapes(
     sheet = open_source(source, "window", hints, notes)
     if sheet.geometry is not None:
         return sheet.geometry
-    _, corners = locate([sheet], dict.fromkeys(["x", "y", "lon", "lat"]), crs, [])
+    corners = locate([sheet], dict.fromkeys(["x", "y", "lon", "lat"]), crs, []).shapes
     if len(corners) < 3:
         raise DataError(f"{sheet.label} has fewer than three corners. List the window's corners in order.")
     return gpd.GeoSeries([shapely.Polygon(corners.get_coordinates().to_numpy())], crs=corners.crs)

@@ -1,7 +1,7 @@
 """The centers of circles, from settings that give them as ids, as places or as the step of a grid."""
 
 import math
-from typing import Any
+from typing import Any, NamedTuple
 
 import geopandas as gpd
 import numpy as np
@@ -14,13 +14,22 @@ from ..data.phrases import listing, number
 _MOST_CENTERS = 100_000
 
 
-def center_places(data: AreaData, centers: Any, step: float | None, notes: list[str]) -> tuple[np.ndarray, np.ndarray]:
-    """Each center's (x, y), and the row of the area that it is, or is nearest to."""
+class CenterPlaces(NamedTuple):
+    """Each center's `xy`, the same among the data's `ground.places`, and the row of its area or of the nearest."""
+
+    xy: np.ndarray
+    places: np.ndarray
+    rows: np.ndarray
+
+
+def center_places(data: AreaData, centers: Any, step: float | None, notes: list[str]) -> CenterPlaces:
+    """Where the circles are centered under these two settings."""
     xy = data.xy
+    ground = data.ground
     if centers is not None and step is not None:
         raise DataError("centers and step each say where the circles are centered. Set one of them to None.")
     if centers is None and step is None:
-        return xy, np.arange(len(xy))
+        return CenterPlaces(xy, ground.places, np.arange(len(xy)))
     if isinstance(centers, tuple):
         rows = pd.Index(data.column("id")).get_indexer(centers)
         if unknown := [repr(id) for id, row in zip(centers, rows, strict=True) if row < 0]:
@@ -28,22 +37,25 @@ def center_places(data: AreaData, centers: Any, step: float | None, notes: list[
                 f"centers has ids that no area has: {listing(unknown)}. "
                 f"The ids are {listing(list(data.column('id')))}. Give coordinates as a list of pairs, [(x, y)]."
             )
-        return xy[rows], rows
+        return CenterPlaces(xy[rows], ground.places[rows], rows)
     from scipy.spatial import KDTree  # here, as it slows every start
 
-    places = _grid(data, step) if step is not None else np.unique(_on_plane(data, centers, notes), axis=0)
-    return places, KDTree(xy).query(places)[1]
+    chosen = _grid(data, step) if step is not None else np.unique(_on_plane(data, centers, notes), axis=0)
+    places = ground.at(chosen)
+    return CenterPlaces(chosen, places, KDTree(ground.places).query(places)[1])
 
 
 def _grid(data: AreaData, step: float) -> np.ndarray:
     low, high = data.xy.min(axis=0), data.xy.max(axis=0)
-    counts = np.floor((high - low) / step + 1e-9) + 1
+    stretch = 1 if data.ground.is_sphere or not data.ground.span else (high - low).max() / data.ground.span
+    spacing = step * stretch
+    counts = np.floor((high - low) / spacing + 1e-9) + 1
     if counts.prod() > _MOST_CENTERS:
         raise DataError(
             f"A step of {step:g} {data.distance_unit} gives {counts.prod():,.0f} centers, on a map that is "
-            f"{number((high - low).max())} {data.distance_unit} across. Raise step."
+            f"{number(data.ground.span)} {data.distance_unit} across. Raise step."
         )
-    axes = ((a + b) / 2 + step * (np.arange(n) - (n - 1) / 2) for a, b, n in zip(low, high, counts, strict=True))
+    axes = ((a + b) / 2 + spacing * (np.arange(n) - (n - 1) / 2) for a, b, n in zip(low, high, counts, strict=True))
     return np.column_stack([axis.ravel() for axis in np.meshgrid(*axes)])
 
 

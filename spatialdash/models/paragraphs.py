@@ -12,10 +12,11 @@ from .wording import replicates
 def data_sentence(data: AreaData, uses_expected: bool = True) -> str:
     """What was analyzed, and where the expected counts came from."""
     cases = counted(data.column("cases").sum(), "case")
+    distances = " Distances were great-circle distances." if data.ground.is_sphere else ""
     if data.noun == "point":
-        return f"We analyzed {cases} among {len(data):,} people."
+        return f"We analyzed {cases} among {len(data):,} people.{distances}"
     when = f" ({span_text(data.periods[0], data.periods[-1])})" if len(data.periods) else ""
-    text = f"We analyzed {cases} in {counted(len(data), 'area')}{when}."
+    text = f"We analyzed {cases} in {counted(len(data), 'area')}{when}.{distances}"
     if not uses_expected:
         return text
     if data.strata and data.has_population:

@@ -60,7 +60,7 @@ def zone_table(data: AreaData, zones: Zones, ends: np.ndarray) -> pd.DataFrame:
             "center": pd.Series(ids[centers], dtype=str),
             "n_areas": ends + 1 - firsts,
             "areas": pd.Series([members[a : b + 1] for a, b in zip(firsts, ends, strict=True)], dtype=object),
-            "radius": np.hypot(*(data.xy[zones.members[ends]] - data.xy[centers]).T),
+            "radius": data.ground.between(data.ground.places[zones.members[ends]], data.ground.places[centers]),
             **{name: zones.sums(data.column(name))[ends] for name in ("cases", "expected", "population")},
         }
     )

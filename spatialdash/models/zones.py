@@ -56,7 +56,9 @@ class ZoneRules:
             zones = self._flexible()
         elif self.shape == "ellipse":
             limits = {"radius": self.radius, "max_areas": self.max_areas}
-            ellipses = Ellipses.of(self.data.xy, self._size, self._largest_size, self.ellipse_weights, **limits)
+            ellipses = Ellipses.of(
+                self.data.ground.flat, self._size, self._largest_size, self.ellipse_weights, **limits
+            )
             zones = built_or_not(ellipses, self.workers)
         else:
             zones = built_or_not(self._circles(max_areas=self.max_areas), self.workers)

@@ -9,8 +9,10 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 
+from ...stats.sphere import directions
 from ..areas import COUNTS, AreaData
 from ..errors import DataError
+from ..ground import Ground
 from ..limits import limits
 from ..phrases import counted, listing
 from ..projection import on_local_plane
@@ -50,12 +52,12 @@ class ProjectData(AreaData):
     def distance_unit(self) -> str:
         return "km" if self.table.crs else "map units"
 
-    def metric(self, radius: float | None) -> tuple[np.ndarray, float | None]:
+    @cached_property
+    def ground(self) -> Ground:
         if not self.table.crs:
-            return super().metric(radius)
-        lon, lat = np.radians(self.table.get_coordinates().to_numpy().T)
-        places = EARTH_KM * np.column_stack([np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)])
-        return places, radius and 2 * EARTH_KM * np.sin(min(radius / 2 / EARTH_KM, np.pi / 2))
+            return Ground(self.xy, self.xy)
+        places = EARTH_KM * directions(*self.table.get_coordinates().to_numpy().T)
+        return Ground(places, self.xy, EARTH_KM, self.placement)
 
 
 def read_project(folder: Folder, prm: Prm, study: Study, family: str, placed: bool, notes: list[str]) -> ProjectData:

@@ -2,7 +2,7 @@
 
 from collections.abc import Container, Mapping
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import geopandas as gpd
 import numpy as np
@@ -10,10 +10,18 @@ import pandas as pd
 
 from ..errors import DataError
 from ..phrases import counted, listing
-from ..projection import as_crs, could_be_degrees, looks_like_degrees, on_local_plane
+from ..projection import as_crs, centroids, could_be_degrees, looks_like_degrees, on_local_plane
 from ..sheet import Sheet
 
 _PLANAR, _DEGREES = ("x", "y"), ("lon", "lat")
+
+
+class Located(NamedTuple):
+    """The `xy` and the shape of each row. `plane` is the projection of `xy`, if they came from columns of degrees."""
+
+    xy: np.ndarray
+    shapes: gpd.GeoSeries
+    plane: Any = None
 
 
 def join_shapes(counts: Sheet, shapes: Sheet, key: str, notes: list[str]) -> Sheet:
@@ -30,7 +38,7 @@ def join_shapes(counts: Sheet, shapes: Sheet, key: str, notes: list[str]) -> She
 
 def locate(
     sheets: list[Sheet], names: Mapping[str, str | None], crs: Any, notes: list[str], taken: Container[Any] = ()
-) -> tuple[np.ndarray, gpd.GeoSeries]:
+) -> Located:
     """Planar coordinates and a shape for each row. The shape is a point where none is given.
 
     `names` holds the columns that the user named for x, y, lon and lat. The columns in `taken` have other roles.
@@ -47,7 +55,7 @@ def locate(
         sheet, columns = found
         xy = np.column_stack([sheet.numbers(column) for column in columns])
         both = f"{sheet.label}: the columns {columns[0]!r} and {columns[1]!r}"
-        if not named and shapes is not None and not _follow(xy, _centroids(shapes)):
+        if not named and shapes is not None and not _follow(xy, centroids(shapes)):
             notes.append(f"{both} do not match the shapes, so centroids were used. Name the columns to use them.")
             continue
         in_degrees = crs is not None and crs.is_geographic
@@ -60,7 +68,8 @@ def locate(
                 sheet.refuse(unplaced, None, "the location is 0, 0, a sign of failed geocoding,", way_out)
             points = gpd.GeoSeries.from_xy(*xy.T, crs=crs if in_degrees else 4326)
             _doubt_swap(points, shapes, both, notes)
-            return _centroids(points), points if shapes is None else shapes
+            planar = on_local_plane(points)
+            return Located(planar.get_coordinates().to_numpy(), points if shapes is None else shapes, planar.crs)
         points = gpd.GeoSeries.from_xy(*xy.T, crs=crs)
         _refuse_degrees_as_meters(points, sheet.label)
         if not named and _are_degrees(points, shapes):
@@ -68,7 +77,7 @@ def locate(
                 f"{both} were taken as planar, but they look like degrees, which would stretch distances. "
                 "Pass them as lon= and lat= if they are, and as x= and y= if they are not."
             )
-        return xy, points if shapes is None else shapes
+        return Located(xy, points if shapes is None else shapes)
     if shapes is None:
         raise DataError(
             f"{sheets[0].label} has no locations for its rows. Name its coordinates with x= and y=, or lon= and "
@@ -79,14 +88,7 @@ def locate(
             "The geometry has no coordinate system and was taken as planar, but it could be in degrees. "
             "If it is, pass crs='EPSG:4326'."
         )
-    return _centroids(shapes), shapes
-
-
-def _centroids(shapes: gpd.GeoSeries) -> np.ndarray:
-    planar = on_local_plane(shapes) if shapes.crs and shapes.crs.is_geographic else shapes
-    # A boundary that crosses itself has parts of negative area, which can put the centroid anywhere.
-    sound = planar.where(planar.is_valid, planar[~planar.is_valid].make_valid().reindex(planar.index))
-    return sound.centroid.get_coordinates().to_numpy()
+    return Located(centroids(shapes), shapes)
 
 
 def _seem_degrees(shapes: gpd.GeoSeries) -> bool:
@@ -111,12 +113,12 @@ def _doubt_swap(points: gpd.GeoSeries, shapes: gpd.GeoSeries | None, both: str, 
         notes.append(f"{both} put the data in Antarctica. Check that longitude and latitude are not swapped.")
 
 
-def _follow(xy: np.ndarray, centroids: np.ndarray) -> bool:
-    """Whether `xy` could be the `centroids` in other units, that is, nearly a linear function of them."""
+def _follow(xy: np.ndarray, middles: np.ndarray) -> bool:
+    """Whether `xy` could be the shapes' `middles` in other units, that is, nearly a linear function of them."""
     if np.ptp(xy[:, 0]) > 180 and could_be_degrees(np.concatenate([xy.min(axis=0), xy.max(axis=0)])):
         return True  # longitudes that jump at the 180th meridian
-    xy, centroids = xy - xy.mean(axis=0), centroids - centroids.mean(axis=0)
-    residuals = xy - centroids @ np.linalg.lstsq(centroids, xy)[0]
+    xy, middles = xy - xy.mean(axis=0), middles - middles.mean(axis=0)
+    residuals = xy - middles @ np.linalg.lstsq(middles, xy)[0]
     return bool((residuals**2).sum() <= 0.25 * (xy**2).sum())
 
 

@@ -175,7 +175,7 @@ class BesagNewell(AreaModel[BesagNewellResult], MonteCarloModel[BesagNewellResul
             raise DataError(f"k is {self.k:,}, but the whole map has only {number(cases.sum())} cases. Lower k.")
         note_fractions(cases, notes)
         total = whole_total(cases, []) if math.isclose(cases.sum(), expected.sum(), rel_tol=1e-3) else None
-        zones = zones_reaching(self.areas.xy, cases, self.k, workers=self.workers)
+        zones = zones_reaching(self.areas.ground.places, cases, self.k, workers=self.workers)
         circles = [Candidate(0, center, length) for center, length in enumerate(np.diff(zones.starts))]
         c, e = (zones.sums(values)[zones.starts[1:] - 1] for values in (cases, expected))
         table = cluster_table(self.areas, zones, circles, c, e)
@@ -191,4 +191,6 @@ class BesagNewell(AreaModel[BesagNewellResult], MonteCarloModel[BesagNewellResul
             _clusters=table.iloc[apart].reset_index(drop=True),
             _warnings=tuple(notes),
         )
-        yield from self._simulated(untested, SmallestP.around(self.areas.xy, expected, self.k, total, self.workers))
+        yield from self._simulated(
+            untested, SmallestP.around(self.areas.ground.places, expected, self.k, total, self.workers)
+        )

@@ -15,7 +15,7 @@ from ...data.phrases import counted, listing
 from ...models import zone_settings
 from ...models.areas import AreaModel, note_fractions
 from ...models.base import MonteCarloModel, last
-from ...models.centers import center_places
+from ...models.centers import CenterPlaces, center_places
 from ...models.zones import ZoneRules
 from ...runtime.pool import in_order
 from ...settings import Centers, ColumnNames, Positive, values_of
@@ -140,7 +140,7 @@ class GLMDetection(AreaModel[GLMResult], MonteCarloModel[GLMResult]):
         lengths = np.ptp(self._runs(), axis=1) + 1
         n_centers = len(data) if self.centers is None else len(self.centers)
         if self.step:
-            n_centers = (np.ptp(data.xy, axis=0) / self.step + 1).prod()
+            n_centers = (np.ptp(data.ground.flat, axis=0) / self.step + 1).prod()
         n_zones = ZoneRules.of(data, values_of(self)).count() * n_centers / len(data)
         each = family_for(self.family, self.random_effect).window_nanoseconds
         n_windows = np.minimum(n_zones * n_periods / lengths, n_centers * len(data)) * (lengths if each > 1 else 1)
@@ -152,10 +152,10 @@ class GLMDetection(AreaModel[GLMResult], MonteCarloModel[GLMResult]):
         uses_expected = self.baseline is None and FAMILIES[self.family].uses_expected
         note_fractions(self._counts(notes, rescaled=True if uses_expected else None)[0], notes)
         fitted = self._fit(notes)
-        centers, center_rows = center_places(self.areas, self.centers, self.step, notes)
+        centers = center_places(self.areas, self.centers, self.step, notes)
         windows = self._windows(centers, notes)
         best = yield from self._search(windows, fitted.baseline)
-        found = Found.of(self.areas, fitted, windows, centers, center_rows, best)
+        found = Found.of(self.areas, fitted, windows, centers.xy, centers.rows, best)
         untested = GLMResult(
             _settings=self._settings(),
             data=self.areas,
@@ -194,8 +194,9 @@ class GLMDetection(AreaModel[GLMResult], MonteCarloModel[GLMResult]):
         runs = runs_of(len(chosen), range(1, min(self.max_duration or len(chosen), len(chosen)) + 1))
         return chosen[np.unique(runs, axis=0)]  # in the order of their first periods, which decides ties
 
-    def _windows(self, centers: np.ndarray, notes: list[str]) -> Windows:
+    def _windows(self, chosen: CenterPlaces, notes: list[str]) -> Windows:
         data = self.areas
+        centers = chosen.places
         rules = ZoneRules.of(data, values_of(self))
         runs = self._runs()
         if len(runs) * len(centers) > _MOST_CANDIDATES:
@@ -205,7 +206,8 @@ class GLMDetection(AreaModel[GLMResult], MonteCarloModel[GLMResult]):
             )
         rules.check_memory(rules.count() * len(centers) / len(data))
         size = data.cells[data.size_column(self.size_by)].to_numpy().reshape(len(data), -1)
-        windows = Windows.around(centers, data.xy, size, runs, self.fractpop, self.radius, self.min_areas, self.workers)
+        places, reach = data.metric(self.radius)
+        windows = Windows.around(centers, places, size, runs, self.fractpop, reach, self.min_areas, self.workers)
         if not windows.zones.sums(size.sum(axis=1))[windows.zones.complete].any():
             limits, way_out = f"fractpop {self.fractpop:g}", "Raise fractpop"
             if self.radius is not None:
@@ -218,8 +220,8 @@ class GLMDetection(AreaModel[GLMResult], MonteCarloModel[GLMResult]):
         if self.centers is None and self.step is None:
             rules.note_limits(windows.zones, notes)
         elif (empty := np.diff(windows.zones.starts) == 0).any() and self.step is None:
-            places = [f"({x:.8g}, {y:.8g})" for x, y in centers[empty]]
-            notes.append(f"No circle fits around {listing(places)}, which went untested. Raise fractpop or radius.")
+            untested = [f"({x:.8g}, {y:.8g})" for x, y in chosen.xy[empty]]
+            notes.append(f"No circle fits around {listing(untested)}, which went untested. Raise fractpop or radius.")
         return windows
 
     def _search(self, windows: Windows, baseline: Baseline) -> Generator[None, None, np.ndarray]:

@@ -9,9 +9,10 @@ from scipy.spatial.distance import cdist
 
 from ...data.errors import DataError
 from ...data.periods import period_text
-from ...data.satscan.project import EARTH_KM, ProjectData
+from ...data.satscan.project import ProjectData
 from ...stats.ratios import against_the_rest
 from ...stats.shapes import stretched
+from ...stats.sphere import arc
 from .families import family_named
 from .result import ScanResult
 
@@ -115,14 +116,15 @@ def _places(result: ScanResult, degrees: str, planar: str) -> dict[str, np.ndarr
 
 
 def _extent(result: ScanResult, zone: dict[str, Any], center: int, areas: np.ndarray) -> dict[str, float]:
-    places = result.data.metric(None)[0]
+    ground = result.data.ground
+    places = ground.places
     span = max(cdist(part, places[areas]).max() for part in np.array_split(places[areas], 1 + len(areas) // 500))
     lengths = np.array([cdist(places[[center]], places[areas]).max(), span])
-    radius, span = 2 * EARTH_KM * np.arcsin(lengths / 2 / EARTH_KM) if _on_sphere(result) else lengths
+    radius, span = arc(lengths, ground.earth)
     if "axis_ratio" not in zone:
         return {"RADIUS": radius, "SPAN": span}
     ratio, angle = zone["axis_ratio"], zone["angle"]
-    minor = np.hypot(*stretched(result.data.xy[areas] - result.data.xy[center], ratio, angle).T).max()
+    minor = np.hypot(*stretched(ground.flat[areas] - ground.flat[center], ratio, angle).T).max()
     return {"E_MINOR": minor, "E_MAJOR": ratio * minor, "E_ANGLE": angle, "E_SHAPE": ratio, "SPAN": span}
 
 

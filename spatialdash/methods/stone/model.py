@@ -132,9 +132,10 @@ class Stone(AreaModel[StoneResult], MonteCarloModel[StoneResult]):
         cases, expected = self._counts(notes, rescaled=True)
         if self.source is None or len(self.source) != 1:
             raise DataError("Stone's test needs one source. Give source= an id, or a place as x,y.")
-        place, (nearest,) = center_places(data, self.source, None, notes)
+        xy, place, (nearest,) = center_places(data, self.source, None, notes)
         shares = expected / expected.sum()
-        chain = circular_zones(data.xy, data.size(self.size_by), self.fractpop, radius=self.radius, centers=place)
+        places, reach = data.metric(self.radius)
+        chain = circular_zones(places, data.size(self.size_by), self.fractpop, radius=reach, centers=place)
         if not shares[chain.members].any():
             raise NoZoneError("Nobody at risk is within the limits around the source. Raise fractpop or radius.")
         observed = chain.sums(cases)
@@ -143,13 +144,13 @@ class Stone(AreaModel[StoneResult], MonteCarloModel[StoneResult]):
         ends = np.flatnonzero(chain.complete & (expected > 0))
         best = ends[(ratios[ends] >= tie_level(ratios.max())).argmax()]
         table = cluster_table(data, chain, [Candidate(ratios[best], 0, best + 1)], observed[[best]], expected[[best]])
-        distance = np.hypot(*(data.xy[chain.members] - place).T)
+        distance = data.ground.between(places[chain.members], place)
         profile = {"distance": distance, "cases": observed, "expected": expected, "ratio": ratios}
         null = LargestRatio(chain, shares, whole_total(cases, notes))
         untested = StoneResult(
             _settings=self._settings(),
             data=data,
-            source=tuple(place[0].tolist()),
+            source=tuple(xy[0].tolist()),
             _profile=pd.DataFrame({"n_areas": ends + 1} | {name: values[ends] for name, values in profile.items()}),
             _expected=shares[:, None] * cases.sum(),
             _clusters=table.rename(columns={"llr": "statistic"}).assign(center=data.column("id")[nearest]),

@@ -3,18 +3,21 @@
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.spatial.distance import cdist
 from scipy.special import chdtrc
 
 from ...stats.scan import deal
+from ...stats.sphere import arc
 
 _WEIGHTS_AT_ONCE = 2_000_000
 
 
 @dataclass(frozen=True)
 class TangoIndex:
-    """The index for areas at `xy` with expected `shares` of `total` cases. Calling it simulates null replicates."""
+    """The index for areas at `places` with expected `shares` of `total` cases. Calling it simulates null replicates."""
 
-    xy: np.ndarray
+    places: np.ndarray
+    earth: float  # the radius of the sphere that they lie on
     kappa: float
     shares: np.ndarray
     total: int
@@ -49,12 +52,11 @@ class TangoIndex:
         return float(chdtrc(freedom, max(freedom + (scaled - first) * np.sqrt(freedom / second), 0))), float(freedom)
 
     def _blocks(self) -> list[slice]:
-        step = max(_WEIGHTS_AT_ONCE // len(self.xy), 1)
-        return [slice(first, first + step) for first in range(0, len(self.xy), step)]
+        step = max(_WEIGHTS_AT_ONCE // len(self.places), 1)
+        return [slice(first, first + step) for first in range(0, len(self.places), step)]
 
     def _weights(self, rows: slice) -> np.ndarray:
-        x, y = self.xy.T
-        return np.exp(-np.sqrt((x[rows, None] - x) ** 2 + (y[rows, None] - y) ** 2) / self.kappa)
+        return np.exp(-arc(cdist(self.places[rows], self.places), self.earth) / self.kappa)
 
     def _smoothed(self, values: np.ndarray) -> np.ndarray:
         return np.hstack([values @ self._weights(rows).T for rows in self._blocks()])

@@ -153,7 +153,9 @@ class Tango(AreaModel[TangoResult], MonteCarloModel[TangoResult]):
         if not np.ptp(data.xy[expected > 0], axis=0).any():
             raise DataError("Everyone at risk is in one place, so nothing can cluster. Check the coordinates.")
         kappa = self.kappa or usual_kappa(data)
-        index = TangoIndex(data.xy, kappa, expected / expected.sum(), whole_total(cases, notes))
+        index = TangoIndex(
+            data.ground.places, data.ground.earth, kappa, expected / expected.sum(), whole_total(cases, notes)
+        )
         parts = index.parts(cases[None])[0]
         p_value = df = np.nan
         if len(data) <= MOST_FOR_CHI_SQUARE:
@@ -178,4 +180,4 @@ class Tango(AreaModel[TangoResult], MonteCarloModel[TangoResult]):
 
 def usual_kappa(data: AreaData) -> float:
     """About a twentieth of the map's width, as a round number."""
-    return float(f"{np.ptp(data.xy, axis=0).max() / 20:.1g}")
+    return float(f"{data.ground.span / 20:.1g}")

@@ -4,8 +4,6 @@ from collections.abc import Mapping, Sequence
 from functools import cache
 from typing import Any, ClassVar
 
-import numpy as np
-
 from ... import datasets
 from ...data.areas import AreaData
 from ...data.phrases import counted
@@ -170,7 +168,7 @@ class AreaDashboard(Dashboard):
 
 def distance_range(data: AreaData) -> dict[str, Any]:
     """Round bounds and a step for a slider of distances up to half of the map."""
-    return distance_slider(float(np.ptp(data.xy, axis=0).max()) or 1.0, 0.5)
+    return distance_slider(data.ground.span or 1.0, 0.5)
 
 
 @cache
