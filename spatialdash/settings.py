@@ -134,6 +134,33 @@ class Shares(param.Parameter):
         super().__set__(owner, tuple(np.unique(numbers).tolist()))
 
 
+class Trend(param.Parameter):
+    """None, the name of a kind of trend, or a yearly percentage, which is held as a float."""
+
+    KINDS = ("log_linear", "quadratic", "stratified")
+
+    def __set__(self, owner: Any, value: Any) -> None:
+        if isinstance(value, str) and value in (*self.KINDS, "none"):
+            return super().__set__(owner, None if value == "none" else value)
+        percent = _as_numbers(value.removesuffix("%") if isinstance(value, str) else value)
+        if value is not None and (isinstance(value, bool) or percent.shape != () or not -100 < percent < np.inf):
+            kinds = ", ".join(map(repr, self.KINDS))
+            raise ValueError(f"{self.name} must be None, {kinds} or a yearly percentage above -100, not {value!r}.")
+        super().__set__(owner, None if value is None else float(percent))
+
+
+class Bandwidths(param.Parameter):
+    """None, "auto", or distances above 0, held as a sorted tuple."""
+
+    def __set__(self, owner: Any, value: Any) -> None:
+        if value is None or list(np.ravel(value).astype(str)) == ["auto"]:
+            return super().__set__(owner, None if value is None else "auto")
+        numbers = _as_numbers(value)
+        if numbers.ndim != 1 or not numbers.size or not ((numbers > 0) & (numbers < np.inf)).all():
+            raise ValueError(f"{self.name} must be None, 'auto' or a list of distances above 0, not {value!r}.")
+        super().__set__(owner, tuple(np.unique(numbers).tolist()))
+
+
 class GammaPrior(param.Parameter):
     """The shape and the rate of a gamma distribution, held as a plain pair."""
 

@@ -18,7 +18,7 @@ from ..datasets import bundled
 from ..methods import METHODS
 from ..methods.scan.satscan import read_satscan
 from ..models.method import Method
-from ..settings import Centers, GammaPrior, Shares, Workers
+from ..settings import Bandwidths, Centers, GammaPrior, Shares, Workers
 
 _EXAMPLES = {"new_york": bundled.new_york, "north_carolina": bundled.north_carolina}
 SOURCE_HELP = f"a table of counts, a line list, a SaTScan project, or an example: {' or '.join(_EXAMPLES)}"
@@ -51,6 +51,7 @@ _OF_AREAS = {
 _OF_POINTS = {
     "group": ("what tells cases from controls, if each row is a person", _COLUMN),
     "case": ("the value of --group that marks a case", {"metavar": "VALUE"}),
+    "matched": ("the matched set of each case and its controls", _COLUMN),
     "window": ("the study area of the cases and controls", _FILE),
 }
 _OF_BOTH = {
@@ -181,6 +182,8 @@ def _kind(parameter: param.Parameter) -> dict[str, Any]:
         return {"choices": [*filter(None, parameter.objects), *getattr(parameter, "aliases", ())]}
     if isinstance(parameter, Shares):
         return {"nargs": "+", "type": float, "metavar": "X"}
+    if isinstance(parameter, Bandwidths):
+        return {"nargs": "+", "metavar": "X_OR_AUTO"}
     if isinstance(parameter, GammaPrior):
         return {"nargs": 2, "type": float, "metavar": ("SHAPE", "RATE")}
     if isinstance(parameter, Centers):

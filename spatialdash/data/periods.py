@@ -123,6 +123,22 @@ def evenly(periods: pd.Index) -> pd.Index:
     return ends if distinct.isin(ends).all() else every.start_time + (distinct[0] - counted[0].start_time)
 
 
+def unit_of(periods: pd.Index) -> str:
+    """What one of the `periods` is called: "day", "week", "month", "quarter", "year" or just "period"."""
+    if isinstance(periods, pd.PeriodIndex):
+        return "quarter" if periods.freqstr.startswith("Q") else "month"
+    if isinstance(periods, pd.DatetimeIndex):
+        return {1: "day", 7: "week"}.get(periods.diff().min().days, "period")
+    return "year" if periods[0] > 1700 and periods[-1] < 2250 and periods.diff().max() == 1 else "period"
+
+
+def in_years(periods: pd.Index) -> np.ndarray:
+    """The time from the first of the `periods` to each, in years. Whole numbers are taken to be years."""
+    times = periods.start_time if isinstance(periods, pd.PeriodIndex) else periods
+    since = times - times[0]
+    return np.array(since.days / 365.2425 if isinstance(times, pd.DatetimeIndex) else since, float)
+
+
 def period_text(period: object) -> str:
     return str(period.date() if isinstance(period, pd.Timestamp) else period)
 

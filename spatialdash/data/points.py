@@ -19,9 +19,10 @@ from .phrases import counted, quoted
 from .projection import as_crs, plane_for
 from .shaping.cleaning import without_totals
 from .shaping.places import locate
-from .sheet import Sheet, as_text
+from .sheet import Sheet, as_text, header_key
 from .window import Window, WindowSource, read_window, window_shapes
 
+MATCHED_SET = "matched_set"
 # Pairs of labels that are recognized without `case=`. The label of the cases comes first.
 _PLAIN_LABELS = (("case", "control"), ("cases", "controls"), ("1", "0"), ("true", "false"), ("yes", "no"))
 
@@ -44,6 +45,7 @@ class PointData:
     title: str = ""
     warnings: tuple[str, ...] = ()
     _ids: np.ndarray | None = None
+    _sets: np.ndarray | None = None
 
     @property
     def cases(self) -> np.ndarray:
@@ -56,10 +58,16 @@ class PointData:
         return self._xy[~self._is_case]
 
     @property
+    def matched_sets(self) -> np.ndarray | None:
+        """The number of the matched set of each of the `cases` and then of the `controls`. None if none are matched."""
+        return None if self._sets is None else np.concatenate([self._sets[self._is_case], self._sets[~self._is_case]])
+
+    @property
     def table(self) -> gpd.GeoDataFrame:
-        """A row for each point: `x` and `y` on the window's plane, and `group`, "case" or "control"."""
+        """A row for each point: `x` and `y` on the plane, `group` ("case" or "control") and any `matched_set`."""
         x, y = self._xy.T.copy()
         columns = {"x": x, "y": y, "group": np.where(self._is_case, "case", "control")}
+        columns |= {} if self._sets is None else {MATCHED_SET: self._sets.copy()}
         return gpd.GeoDataFrame(columns, geometry=gpd.points_from_xy(x, y), crs=self.window.crs)
 
     @cached_property
@@ -88,6 +96,7 @@ def read_points(
     *,
     group: str | None = None,
     case: object = None,
+    matched: str | None = None,
     window: WindowSource = None,
     x: str | None = None,
     y: str | None = None,
@@ -109,6 +118,9 @@ def read_points(
         The column that distinguishes cases from controls.
     case : optional
         The value of `group` that marks a case. Not needed for case/control, 1/0, true/false or yes/no.
+    matched : str, optional
+        The column that names each person's matched set: a case and its own controls. The Monte Carlo tests then
+        permute the labels within each set.
     window : shapely polygon, DataFrame or path, optional
         The study area, as polygons or as a table of vertices. By default the points' convex hull, with a warning.
     x, y, lon, lat : str, optional
@@ -177,8 +189,41 @@ def read_points(
             f"{rows.label} has {counted((~inside).sum(), 'point')} outside the window, including "
             f"{counted((~inside & is_case).sum(), 'case')}. These were left out: {rows.rows(~inside)}."
         )
+    sets = _matched_sets(rows, matched, is_case, inside, notes)
     warn(notes)
-    return PointData(xy[inside], is_case[inside], checked, rows.title, tuple(notes), _ids(rows)[inside])
+    return PointData(xy[inside], is_case[inside], checked, rows.title, tuple(notes), _ids(rows)[inside], sets)
+
+
+def has_matched_sets(data: AreaData) -> bool:
+    """Whether these areas are cases and controls that were matched."""
+    return data.noun == "point" and MATCHED_SET in data.numeric_columns
+
+
+def _matched_sets(
+    sheet: Sheet, name: str | None, is_case: np.ndarray, inside: np.ndarray, notes: list[str]
+) -> np.ndarray | None:
+    """The number of the set of each person `inside` the window."""
+    if name is None:
+        for column in sheet.frame.columns:
+            if re.fullmatch(r"(match(ed|ing)?_?(set|pair|group)?|pair|set)_?(id|no|number)?", header_key(column)):
+                notes.append(f"{sheet.label} has a column {column!r}. If it holds matched sets, name it with matched=.")
+        return None
+    column = str(sheet.find("matched", name))
+    labels = sheet.text(column)
+    sheet.refuse(labels == "", column, "the matched set is missing", "Fill it in, or leave those rows out.")
+    sets, names = pd.factorize(labels[inside])
+    share_of_cases = np.bincount(sets, is_case[inside]) / np.bincount(sets)
+    if (one_sided := share_of_cases % 1 == 0).all():
+        raise DataError(
+            f"{sheet.label}, column {column!r}: no set has both a case and a control. Name the column in which a case "
+            "and its controls have the same value."
+        )
+    if one_sided.any():
+        notes.append(
+            f"{sheet.label} has {counted(one_sided.sum(), 'matched set')} without both a case and a control, which can "
+            f"add no evidence: {quoted(names[one_sided])}."
+        )
+    return sets
 
 
 def _ids(sheet: Sheet) -> np.ndarray:

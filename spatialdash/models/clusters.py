@@ -17,14 +17,14 @@ from ..stats.montecarlo import p_values
 from ..stats.overlap import Candidate
 from ..stats.zones import Rebuilt, Zones
 from .areas import with_smr
-from .results import Marked
+from .checks import CheckedResult
 from .suppression import few_people, hidden_areas, hide_areas, hide_zones
 
 _RUNNERS_UP = 3
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class ClusterResult(Marked):
+class ClusterResult(CheckedResult):
     """Clusters that do not overlap, each tested against the null distribution of the largest statistic.
 
     A cell is an area in a period. In a search in time, clusters may share areas but not cells.
@@ -162,6 +162,8 @@ class ClusterResult(Marked):
         """Each cluster's cells."""
         rows = pd.Index(self.data.column("id"))
         periods, found = self.periods, self._clusters
+        if periods.empty:
+            return [rows.get_indexer(ids) for ids in found["areas"]]
         spans = zip(*(periods.get_indexer(found[end]) for end in ("start", "end")), strict=True)
         return [
             (rows.get_indexer(ids)[:, None] * len(periods) + np.arange(first, last + 1)).ravel()

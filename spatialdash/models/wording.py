@@ -6,7 +6,7 @@ from typing import Any
 import pandas as pd
 
 from ..data.areas import AreaData
-from ..data.periods import span_text
+from ..data.periods import span_text, unit_of
 from ..data.phrases import counted, number
 
 
@@ -68,8 +68,23 @@ def adjusted_for(covariates: Sequence[str]) -> str:
     return f" after adjusting for {', '.join(covariates)}" if covariates else ""
 
 
-def cluster_sentence(result: Any, covariates: Sequence[str] = (), sought: str = "more", remark: str = "") -> str:
-    """Where the most likely cluster is, its counts and its p-value. A `remark` follows the counts."""
+def summed_sentence(data: AreaData) -> str:
+    """For a search in space alone, that the data's periods were summed, if it has several."""
+    periods = data.periods
+    if len(periods) < 2:
+        return ""
+    return f"The counts were summed over {counted(len(periods), unit_of(periods))}, so a brief excess may be missed."
+
+
+def sentences(*texts: str) -> str:
+    """Those of the `texts` that are not empty, one after the other."""
+    return " ".join(filter(None, texts))
+
+
+def cluster_sentence(
+    result: Any, covariates: Sequence[str] = (), sought: str = "more", remark: str = "", test: str = "p_value"
+) -> str:
+    """Where the most likely cluster is, its counts, any `remark` on them, and its p-value in the column `test`."""
     clusters, alpha = result.clusters, result.alpha
     adjusted = adjusted_for(covariates)
     if clusters.empty:
@@ -80,7 +95,7 @@ def cluster_sentence(result: Any, covariates: Sequence[str] = (), sought: str = 
     counts = against_expected(best) + remark
     if not result.n_completed:
         return f"Not tested: the strongest {kind}{adjusted} is in {place}, with {counts}."
-    p_value = p_text(best["p_value"], alpha)
+    p_value = p_text(best[test], alpha)
     if not (n_significant := clusters["significant"].sum()):
         return (
             f"No significant cluster at alpha {alpha:g}{adjusted}: the strongest {kind}, {counts} in {place}, "
@@ -88,6 +103,6 @@ def cluster_sentence(result: Any, covariates: Sequence[str] = (), sought: str = 
         )
     found = f"{counted(n_significant, 'significant cluster')} at alpha {alpha:g}{adjusted}: "
     found += f"{'the most likely is ' if n_significant > 1 else ''}{place}, with {counts}"
-    if pd.isna(best["p_value"]):
+    if pd.isna(best[test]):
         return f"{found}."
     return f"{found} (p = {p_value}, from {replicates(result.n_completed)})."

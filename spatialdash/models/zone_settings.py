@@ -4,7 +4,7 @@ from functools import partial
 
 import param
 
-from ..settings import Share
+from ..settings import Real, Share
 
 USUAL_AREAS = 10
 PENALTIES = {"none": 0.0, "medium": 0.5, "strong": 1.0}
@@ -48,4 +48,13 @@ max_areas = partial(
 )
 min_cases = partial(
     param.Integer, 0, bounds=(0, None), label="Minimum cases", doc="The fewest cases in a cluster of high rates."
+)
+min_risk = partial(
+    Real,
+    None,
+    bounds=(1, None),
+    softbounds=(1, 3),
+    step=0.05,
+    label="Minimum relative risk",
+    doc="A zone of high rates counts only from this relative risk, in the replicates too.",
 )

@@ -59,6 +59,13 @@ def _seeded(work: Callable[[np.random.Generator, Job], Batch], seed: int, stream
     return work(random_stream(seed, stream, job[0]), job[1])
 
 
+def permutation_within(rng: np.random.Generator, sets: np.ndarray) -> np.ndarray:
+    """A random permutation that keeps each item within its set. The `sets` are numbered."""
+    order = np.empty(len(sets), int)
+    order[np.argsort(sets, kind="stable")] = np.argsort(sets + rng.random(len(sets)) / 2)
+    return order
+
+
 def p_values(observed: np.ndarray, null: np.ndarray) -> np.ndarray:
     """`(1 + #{null >= observed}) / (1 + len(null))` for each observed value, or NaN with no simulations."""
     if not len(null):

@@ -10,7 +10,7 @@ def exact_interval(cases: np.ndarray, confidence: float) -> tuple[np.ndarray, np
     return np.where(cases > 0, gammaincinv(cases, tail), 0.0), gammaincinv(cases + 1, 1 - tail)
 
 
-def against_the_rest(cases: np.ndarray, expected: np.ndarray, total: float) -> np.ndarray:
+def against_the_rest(cases: np.ndarray, expected: np.ndarray, total: float | np.ndarray) -> np.ndarray:
     """The relative risk inside against outside, where the expected counts sum to the `total` of cases."""
     outside = np.where(total - cases > 1e-11 * total, total - cases, 0)
     with np.errstate(divide="ignore", invalid="ignore"):

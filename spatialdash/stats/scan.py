@@ -8,6 +8,8 @@ import numpy as np
 
 from ..runtime.compiled import kernel
 from ..runtime.lanes import LANES
+from .assumptions import extra_variance
+from .montecarlo import permutation_within
 from .search import Search
 from .zones import Rebuilt
 
@@ -39,6 +41,50 @@ class Dealt:
 
 
 @dataclass(frozen=True)
+class Variation:
+    """The relative variance of gamma-distributed risks: `between` areas, and `within` an area for each period."""
+
+    between: float = 0.0
+    within: np.ndarray | float = 0.0
+
+    @classmethod
+    def of(cls, cases: np.ndarray, expected: np.ndarray, lengths: np.ndarray) -> "Variation":
+        """Fit it to a whole map of areas by periods, for replicates whose steps have these `lengths` in periods."""
+        of_areas = extra_variance(cases.sum(axis=1), expected.sum(axis=1))[0]
+        n_periods = cases.shape[1]
+        if n_periods == 1:
+            return cls(of_areas)
+        of_cells = extra_variance(cases.ravel(), expected.ravel())[0]
+        within = max(of_cells - of_areas, 0) / (1 - 1 / n_periods)
+        return cls(max(of_areas - within / n_periods, 0), within / lengths)
+
+    def __bool__(self) -> bool:
+        return bool(self.between or np.any(self.within))
+
+    def applied(self, rng: np.random.Generator, expected: np.ndarray, count: int) -> np.ndarray:
+        """`count` copies of the `expected` counts, each multiplied by its own risks."""
+        means = np.repeat(expected[None], count, axis=0)
+        for variance, shape in ((self.between, (*means.shape[:2], 1)), (self.within, means.shape)):
+            if np.any(variance):
+                means *= rng.gamma(1 / variance, variance, shape) + 1e-100
+        return means
+
+
+@dataclass(frozen=True)
+class DealtUnevenly:
+    """Like `Dealt`, with risks that vary between replicates, and with one of the `totals` for each period if wanted."""
+
+    expected: np.ndarray
+    totals: np.ndarray
+    variation: Variation = Variation()
+
+    def __call__(self, rng: np.random.Generator, count: int) -> np.ndarray:
+        means = self.variation.applied(rng, self.expected, count).reshape(count, -1, len(self.totals)).mT
+        shares = means / means.sum(axis=2, keepdims=True).clip(1e-300)
+        return rng.multinomial(self.totals, shares).mT.reshape(count, -1)
+
+
+@dataclass(frozen=True)
 class Picked:
     """The Bernoulli model's null: `total` cases are drawn without replacement from the cells' `people`."""
 
@@ -47,6 +93,38 @@ class Picked:
 
     def __call__(self, rng: np.random.Generator, count: int) -> np.ndarray:
         return rng.multivariate_hypergeometric(self.people.ravel(), self.total, count)
+
+
+@dataclass(frozen=True)
+class PickedUnevenly:
+    """Like `Picked`, with risks that vary between replicates. People are then added or removed to reach the total."""
+
+    people: np.ndarray
+    total: int
+    variation: Variation
+
+    def __call__(self, rng: np.random.Generator, count: int) -> np.ndarray:
+        people = self.people.ravel()
+        means = self.variation.applied(rng, self.people.astype(float), count).reshape(count, -1)
+        means *= self.total / means.sum(axis=1, keepdims=True)
+        counts = rng.binomial(people, (means / people.clip(1)).clip(max=1))
+        for row in counts:
+            if (surplus := row.sum() - self.total) > 0:
+                row -= rng.multivariate_hypergeometric(row, surplus)
+            else:
+                row += rng.multivariate_hypergeometric(people - row, -surplus)
+        return counts
+
+
+@dataclass(frozen=True)
+class Relabeled:
+    """The null of matched cases and controls: the labels are permuted within each of the `sets`."""
+
+    is_case: np.ndarray
+    sets: np.ndarray
+
+    def __call__(self, rng: np.random.Generator, count: int) -> np.ndarray:
+        return np.array([self.is_case[permutation_within(rng, self.sets)] for _ in range(count)])
 
 
 @dataclass(frozen=True)

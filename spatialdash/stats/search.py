@@ -38,7 +38,7 @@ class Statistic(NamedTuple):
     """Kulldorff's statistic, if the expected counts sum to the case `total`. Without a total they are a fixed offset.
 
     With the `odds` against being a case, it is the Bernoulli statistic. It looks for a `high` rate in a zone with at
-    least `min_cases`, for a `low` rate, or for both.
+    least `min_cases` and a relative risk of at least `min_risk`, for a `low` rate, or for both.
     """
 
     total: float = math.inf
@@ -46,6 +46,7 @@ class Statistic(NamedTuple):
     high: bool = True
     low: bool = False
     min_cases: float = 0.0
+    min_risk: float = 0.0
 
 
 @dataclass(frozen=True)
@@ -53,13 +54,22 @@ class Search:
     """Finds the best zones of a data set, and the best statistics of replicates.
 
     `expected` has a row for each area, and may have a column for each period. `runs` has rows of a first and a last
-    period.
+    period. With the `period_totals` of the cases, a zone is compared with the rest of the map during its own run alone.
     """
 
     zones: Zones | Rebuilt
     expected: np.ndarray
     statistic: Statistic = field(default_factory=Statistic)
     runs: np.ndarray = field(default_factory=lambda: np.zeros((1, 2), np.int64))
+    period_totals: np.ndarray | None = None
+
+    @property
+    def run_totals(self) -> np.ndarray:
+        """For each run, the total of cases in the statistic."""
+        if self.period_totals is None:
+            return np.full(len(self.runs), float(self.statistic.total))
+        so_far = np.append(0.0, self.period_totals.cumsum())
+        return so_far[self.runs[:, 1] + 1] - so_far[self.runs[:, 0]]
 
     def candidates(self, cases: np.ndarray, floor: float = 0) -> list[Candidate]:
         """Each center's best zone, if its statistic is above `floor`."""
@@ -92,7 +102,7 @@ class Search:
         lanes, sizes = zip(*((self._lanes(counts), len(counts)) for counts in batches), strict=True)
         best = np.full((len(lanes), LANES), float(floor))
         where = np.zeros((len(lanes), LANES, 2), np.int64)
-        shared = self._expected, self.runs, self.statistic, *self._levels
+        shared = self._expected, self.runs, self.run_totals, self.statistic, *self._levels
         for first, part in self.zones.parts():
             for k, sums in enumerate(lanes):
                 _maxima(part.arrays, part.tour, first, sums, *shared, best[k], where[k])
@@ -113,7 +123,7 @@ class Search:
         self, first: int, part: Zones, centers: np.ndarray, sums: np.ndarray, taken: np.ndarray, floor: float
     ) -> list[Candidate]:
         best, where = _best_of_centers(
-            part.arrays, sums, self._expected, self.runs, self.statistic, centers, taken, float(floor)
+            part.arrays, sums, self._expected, self.runs, self.run_totals, self.statistic, centers, taken, float(floor)
         )
         found = zip(best.tolist(), where.tolist(), strict=True)
         return [Candidate(value, first + chain, n_areas, run) for value, (chain, n_areas, run) in found if n_areas]
@@ -176,11 +186,27 @@ def _cell(expected: float, excess: float) -> float:
 @kernel
 def _could_beat(best: float, c: float, e: float, statistic: Statistic) -> bool:
     """The second screen. It also rejects zones that are not high or low as requested."""
-    wanted = (statistic.high and c >= statistic.min_cases) if c > e else statistic.low
+    share = e * (1 / statistic.total)
+    risky = c * (1 - share) * (1 + _ROUND_OFF) >= statistic.min_risk * (e - c * share)
+    wanted = (statistic.high and c >= statistic.min_cases and risky) if c > e else statistic.low
     rising, falling = 0.5 + 1 / statistic.odds, 1 + 0.5 / statistic.odds
     inside, outside = (rising, falling) if c > e else (falling, rising)
-    share = e * (1 / statistic.total)
     return wanted & ((c - e) ** 2 * (inside + (outside - inside) * share) > best * e * (1 - share))
+
+
+@kernel
+def _with_total(statistic: Statistic, total: float) -> Statistic:
+    return Statistic(total, statistic.odds, statistic.high, statistic.low, statistic.min_cases, statistic.min_risk)
+
+
+@kernel
+def would_report(cases: np.ndarray, expected: float, statistic: Statistic, floor: float) -> np.ndarray:
+    """For each of these counts in a zone, whether the search would take it and find a statistic above `floor`."""
+    reported = np.zeros(len(cases), np.bool_)
+    for k, c in enumerate(cases):
+        llr = log_likelihood_ratio(c, expected, statistic.total, statistic.odds)
+        reported[k] = llr > floor and _could_beat(0.0, c, expected, statistic)
+    return reported
 
 
 @kernel
@@ -189,7 +215,8 @@ def _best_of_centers(
     cases: np.ndarray,
     expected: np.ndarray,
     runs: np.ndarray,
-    statistic: Statistic,
+    totals: np.ndarray,
+    overall: Statistic,
     centers: np.ndarray,
     taken: np.ndarray,
     floor: float,
@@ -197,6 +224,9 @@ def _best_of_centers(
     members, complete, starts, firsts, weights = zones
     best, where = np.full(len(centers), floor), np.zeros((len(centers), 3), np.int64)
     for run in range(len(runs)):
+        if totals[run] <= 0:
+            continue
+        statistic = _with_total(overall, totals[run])
         before, after = runs[run, 0], runs[run, 1] + 1
         c0, c1, e0, e1 = cases[before], cases[after], expected[before], expected[after]
         for slot, center in enumerate(centers):
@@ -245,7 +275,8 @@ def _maxima(
     cases: np.ndarray,
     expected: np.ndarray,
     runs: np.ndarray,
-    statistic: Statistic,
+    totals: np.ndarray,
+    overall: Statistic,
     levels: np.ndarray,
     first_line: int,
     best: np.ndarray,
@@ -254,12 +285,17 @@ def _maxima(
     members, complete, starts, _, weights = zones
     spare, spare_means = np.empty_like(cases[0]), np.empty_like(expected[0])
     rung = 0
-    weight = math.nan
     # For a deficit the lanes count down from the total, as it is an excess of the cases outside.
-    for side in range(0 if statistic.high else 1, 2 if statistic.low else 1):
+    for side in range(0 if overall.high else 1, 2 if overall.low else 1):
         sign = -1 if side else 1
-        origin = int(statistic.total) if side else 0
-        for before, last in runs:
+        for run, (before, last) in enumerate(runs):
+            if totals[run] <= 0:
+                continue
+            statistic = _with_total(overall, totals[run])
+            origin = int(statistic.total) if side else 0
+            # The statistic is proportional to its counts, so one set of lines serves any total, scaled by this share.
+            share, stretch = totals[run] / overall.total, overall.total / totals[run]
+            weight = math.nan
             counts, means = cases[last + 1], expected[last + 1]
             if before or side:
                 later, earlier = (cases[before], counts) if side else (counts, cases[before])
@@ -274,9 +310,9 @@ def _maxima(
                     lowest = math.inf
                     for lane in range(LANES):
                         lowest = min(lowest, best[lane])
-                    while rung + 1 < len(_LADDER) and _LADDER[rung + 1] * weight <= lowest:
+                    while rung + 1 < len(_LADDER) and _LADDER[rung + 1] * share * weight <= lowest:
                         rung += 1
-                    while _LADDER[rung] * weight > lowest:
+                    while _LADDER[rung] * share * weight > lowest:
                         rung -= 1
                 c, e = filled(counts, origin), 0.0
                 lines = levels[side, rung]
@@ -284,8 +320,8 @@ def _maxima(
                 for k in range(np.uint64(starts[chain]), np.uint64(starts[chain + 1])):
                     member = np.uint32(members[k])
                     c, e = plus_row(c, counts, member), e + means[member]
-                    line = np.uint32(max(int(np.float64(e).view(np.int64) >> _BITS_DROPPED) - first_line, 0))
-                    promising = above(c, np.int64(lines[line, 0] + lines[line, 1] * e))
+                    line = np.uint32(max(int(np.float64(e * stretch).view(np.int64) >> _BITS_DROPPED) - first_line, 0))
+                    promising = above(c, np.int64(lines[line, 0] * share + lines[line, 1] * e))
                     while promising and complete[k]:
                         lane, count = first_of(c, promising)
                         promising &= promising - 1

@@ -12,11 +12,13 @@ from scipy.special import xlogy
 
 from ...data.errors import DataError
 from ...data.phrases import counted, number
+from ...models import checks as checking
 from ...models.areas import AreaModel, note_fractions, whole_total
 from ...models.base import MonteCarloModel
+from ...models.checks import SMOOTH_RISK, Advice, Background, Check, made
 from ...models.clusters import ClusterResult, cluster_table
 from ...models.paragraphs import data_sentence, paragraph
-from ...models.wording import against_expected, p_text, replicates, zone_place
+from ...models.wording import against_expected, p_text, replicates, sentences, summed_sentence, zone_place
 from ...stats.montecarlo import p_values
 from ...stats.overlap import Candidate, remove_overlap
 from ...stats.ratios import upper_tail
@@ -24,6 +26,12 @@ from ...stats.zones import reached, zones_reaching
 from .kernel import SmallestP, strength
 
 _REFERENCES = {"Besag and Newell 1991": "Besag J, Newell J (1991). J R Stat Soc A 154:143."}
+_RESCALE = Advice(
+    "To compare the areas with each other, and not with the outside rates, set rescale=True.",
+    "Scale the expected counts",
+    (("rescale", True),),
+)
+_USE_SCAN = Advice("The scan's p_overdispersed allows for that.")
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -80,6 +88,7 @@ class BesagNewellResult(ClusterResult):
             self,
             _REFERENCES,
             data_sentence(self.data),
+            "They were scaled to the observed total." if self._settings["rescale"] else "",
             f"A circle was grown around each area until it held {counted(self._settings['k'], 'case')} (Besag and "
             "Newell 1991). Its p-value was the Poisson probability of at least the observed count.",
             adjusted if self.n_completed else "The p-values were not adjusted for multiple testing.",
@@ -91,7 +100,10 @@ class BesagNewellResult(ClusterResult):
         return float(np.mean(self._null >= -math.log(self.alpha))) if len(self._null) else math.nan
 
     @property
-    def summary(self) -> str:
+    def finding(self) -> str:
+        return sentences(self._circles_sentence(), summed_sentence(self.data))
+
+    def _circles_sentence(self) -> str:
         clusters, alpha = self.clusters, self.alpha
         circles = f"circle of {counted(self._settings['k'], 'case')}"
         if self._reveals:
@@ -128,18 +140,20 @@ class BesagNewell(AreaModel[BesagNewellResult], MonteCarloModel[BesagNewellResul
     """Where do k cases lie closer together than expected? Grows a circle from each area until it holds k.
 
     A circle's p-value is the Poisson probability of at least the cases that it reached, as in SpatialEpi.
-    The expected counts are used as they are.
+    The expected counts are used as they are, unless `rescale` is set.
 
     Parameters
     ----------
     areas : AreaData
     k : int, default 10
         The size of cluster to look for, in cases. Choose it before you look at the data.
+    rescale : bool, default False
+        Scale the expected counts to the total of the cases, so that an error in outside rates creates no cluster.
     alpha : float, default 0.05
         Circles whose unadjusted p-value is at most this are marked significant.
     n_simulations : int, default 999
         Monte Carlo replicates for `p_adjusted`. 0 skips it.
-    suppress, seed, workers
+    checks, suppress, seed, workers
         As in `Scan`.
 
     See Also
@@ -162,6 +176,10 @@ class BesagNewell(AreaModel[BesagNewellResult], MonteCarloModel[BesagNewellResul
     _dashboard = "spatialdash.methods.besag_newell.dashboard:BesagNewellDashboard"
 
     k: int = param.Integer(10, bounds=(1, None), label="k (cases)", doc="Each circle grows to hold this many cases.")
+    rescale: bool = param.Boolean(
+        False, label="Scale the expected counts", doc="Scale them to the total of the cases, to compare areas alone."
+    )
+    checks: bool = checking.setting()
 
     def _nanoseconds(self) -> float:
         n_areas = len(self.areas)
@@ -170,7 +188,10 @@ class BesagNewell(AreaModel[BesagNewellResult], MonteCarloModel[BesagNewellResul
 
     def _steps(self) -> Generator[BesagNewellResult, None, None]:
         notes: list[str] = []
-        cases, expected = self._counts(notes, rescaled=False)
+        # The check of the total says more than the note that the counts were not scaled.
+        cases, expected = self._counts(notes, rescaled=self.rescale or (None if self.checks else False))
+        if self.rescale:
+            expected = expected * cases.sum() / expected.sum()
         if cases.sum() < reached(self.k):
             raise DataError(f"k is {self.k:,}, but the whole map has only {number(cases.sum())} cases. Lower k.")
         note_fractions(cases, notes)
@@ -190,7 +211,16 @@ class BesagNewell(AreaModel[BesagNewellResult], MonteCarloModel[BesagNewellResul
             _candidates=table.iloc[order].reset_index(drop=True),
             _clusters=table.iloc[apart].reset_index(drop=True),
             _warnings=tuple(notes),
+            _checks=self._checked(cases, expected) if self.checks else (),
         )
         yield from self._simulated(
             untested, SmallestP.around(self.areas.ground.places, expected, self.k, total, self.workers)
+        )
+
+    def _checked(self, cases: np.ndarray, expected: np.ndarray) -> tuple[Check, ...]:
+        background = Background.of_quick_scan(self.areas, cases, expected, self.workers)
+        return made(
+            background.expected_total(_RESCALE),
+            background.overdispersion(_USE_SCAN),
+            background.spatial_correlation(SMOOTH_RISK),
         )

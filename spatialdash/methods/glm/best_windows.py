@@ -7,8 +7,11 @@ import pandas as pd
 
 from ...data.areas import AreaData
 from ...stats.overlap import Candidate, remove_overlap
+from ...stats.regression.fitting import refit
 from ...stats.regression.windows import Windows
 from .baselines import Fitted
+
+_MOST_REFITTED = 20
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,6 +58,17 @@ class Found:
     def cells(self, key: int) -> np.ndarray:
         """The rows of its cells."""
         return self.windows.cells(key // len(self.centers), self.areas(key))
+
+    def means_beside(self, clusters: list[np.ndarray]) -> np.ndarray:
+        """The cells' `means`, with the covariates fitted again beside a term for each of the `clusters` of cells."""
+        from scipy.linalg import orth  # here, as it slows every start
+
+        baseline = self.fitted.baseline
+        if not clusters or baseline.basis.shape[1] == 1:
+            return self.means
+        cells = np.flatnonzero(baseline.at_risk)
+        terms = np.column_stack([baseline.basis, *(np.isin(cells, own) for own in clusters[:_MOST_REFITTED])])
+        return baseline.in_cells(refit(baseline.cases[None], orth(terms), self.means[cells])[0])
 
     def table(self, keys: np.ndarray) -> pd.DataFrame:
         """A row for each of these windows."""

@@ -103,6 +103,10 @@ class Family:
         """Its own parameter, as the diagnostics give it."""
         return {}
 
+    def allows_overdispersion(self, design: pd.DataFrame, baseline: Baseline) -> bool:
+        """Whether each count may vary more than a Poisson or a binomial one."""
+        return False
+
     def overdispersion(self, baseline: Baseline) -> tuple[float, float, tuple[float, float]]:
         """Pearson's dispersion, the p-value of the `dispersion_test`, and Dean's two scores."""
         cases, basis = baseline.cases, baseline.basis
@@ -145,6 +149,9 @@ class QuasiPoisson(Family):
 
     def result(self, baseline: Baseline, design: pd.DataFrame, offset: np.ndarray, start: pd.Series) -> Any:
         return _glm(_counts(baseline, design), design, offset, start, "Poisson", scale="X2")
+
+    def allows_overdispersion(self, design: pd.DataFrame, baseline: Baseline) -> bool:
+        return True
 
     def advice(self, misfit: Misfit) -> str:
         return f"{misfit.zeros_text}: try family='{misfit.better}'." if misfit.extra_zeros else ""
@@ -209,6 +216,9 @@ class _Overdispersed(Family):
             )
         if not baseline.theta:
             notes.append(f"The {self.parameter} is estimated at zero, so the baseline is the Poisson one.")
+
+    def allows_overdispersion(self, design: pd.DataFrame, baseline: Baseline) -> bool:
+        return True
 
     def advice(self, misfit: Misfit) -> str:
         if (gain := misfit.gain()) < _CLEARLY:
@@ -316,6 +326,9 @@ class RandomIntercepts(_Overdispersed):
         means = means * baseline.cases.sum() / means.sum()
         shared = np.expm1(baseline.theta)
         return means, means * (1 + shared * means), shared
+
+    def allows_overdispersion(self, design: pd.DataFrame, baseline: Baseline) -> bool:
+        return len(baseline.distribution.names) == design.index.nunique()
 
     def extra(self, theta: float) -> dict[str, float]:
         return {"sd": abs(theta) ** 0.5}

@@ -12,6 +12,7 @@ import param
 from ...data.errors import DataError, warn
 from ...data.periods import between, period_text
 from ...data.phrases import counted, listing
+from ...models import checks as checking
 from ...models import zone_settings
 from ...models.areas import AreaModel, note_fractions
 from ...models.base import MonteCarloModel, last
@@ -19,10 +20,12 @@ from ...models.centers import CenterPlaces, center_places
 from ...models.zones import ZoneRules
 from ...runtime.pool import in_order
 from ...settings import Centers, ColumnNames, Positive, values_of
+from ...stats.montecarlo import p_values
 from ...stats.periods import runs_of
 from ...stats.regression.windows import Windows
 from .baselines import Fitted, from_covariates
 from .best_windows import Found
+from .checking import checks_of
 from .diagnostics import diagnose
 from .families import FAMILIES, family_for
 from .kernel import Baseline, BootstrapNull
@@ -61,7 +64,7 @@ class GLMDetection(AreaModel[GLMResult], MonteCarloModel[GLMResult]):
         Windows lie within these, both included. The baseline is fitted to all periods.
     max_duration : int, optional
         The most periods that a window may have.
-    radius, size_by, alpha, n_simulations, suppress, seed, workers
+    radius, size_by, alpha, n_simulations, checks, suppress, seed, workers
         As in `Scan`.
 
     See Also
@@ -107,6 +110,7 @@ class GLMDetection(AreaModel[GLMResult], MonteCarloModel[GLMResult]):
     max_duration: int | None = param.Integer(
         None, bounds=(1, None), label="Maximum duration", doc="The most periods that a cluster may last."
     )
+    checks: bool = checking.setting()
 
     def compare(self) -> GLMResult:
         """Run with and without the covariates. The result's `unadjusted` and `explained` show what they changed."""
@@ -165,7 +169,14 @@ class GLMDetection(AreaModel[GLMResult], MonteCarloModel[GLMResult]):
             _clusters=found.table(found.apart),
             _warnings=tuple(notes),
         )
-        yield from self._simulated(untested, BootstrapNull(windows, fitted.baseline))
+        with closing(self._simulated(untested, BootstrapNull(windows, fitted.baseline))) as results:
+            for result in results:
+                if self.checks and result.final and result.n_completed:
+                    rows = checking.clear_clusters(
+                        p_values(found.best[found.apart, 0], result.null), result.n_completed
+                    )
+                    result = replace(result, _checks=checks_of(found, rows, result.diagnostics.advice, result.settings))
+                yield result
 
     def _fit(self, notes: list[str]) -> Fitted:
         if self.baseline is None:

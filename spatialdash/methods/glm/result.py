@@ -15,7 +15,7 @@ from ...data.phrases import counted, listing
 from ...models.clusters import ClusterResult
 from ...models.paragraphs import data_sentence, monte_carlo_sentence, paragraph
 from ...models.suppression import doubts
-from ...models.wording import cluster_sentence, zone_place
+from ...models.wording import cluster_sentence, sentences, zone_place
 from ...models.zones import ZoneRules
 from .baselines import fit_design
 from .best_windows import Found
@@ -214,8 +214,8 @@ class GLMResult(ClusterResult):
 
     @property
     def summary(self) -> str:
-        """The finding in plain words, and a sentence more if the data contradict the family."""
-        return f"{self.finding} {self.diagnostics.advice}".strip()
+        """The finding in plain words, and a caution if a check failed. Without replicates, the diagnostics' advice."""
+        return super().summary if self.n_planned else sentences(self.finding, self.diagnostics.advice)
 
     def with_alpha(self, alpha: float) -> Self:
         return replace(super().with_alpha(alpha), unadjusted=self.unadjusted and self.unadjusted.with_alpha(alpha))

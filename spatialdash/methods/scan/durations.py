@@ -38,6 +38,11 @@ class Durations:
             firsts = np.union1d(0, firsts[-lengths[-1] :])
         return cls(firsts, n_periods, runs_of(len(firsts), lengths, to_the_end=prospective))
 
+    @property
+    def lengths(self) -> np.ndarray:
+        """How many periods each step has."""
+        return np.diff(self.firsts, append=self.n_periods)
+
     def summed(self, values: np.ndarray) -> np.ndarray:
         """`values`, with a column for each step in place of each period."""
         return np.add.reduceat(values, self.firsts, axis=1)

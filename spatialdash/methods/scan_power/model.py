@@ -198,7 +198,7 @@ class ScanPower(AreaModel[ScanPowerResult], MonteCarloModel[ScanPowerResult]):
     n_simulations : int, default 999
         Simulated data sets for each area, rounded up to a multiple of 64. Ten times as many Monte Carlo replicates
         under the null hypothesis give the critical value.
-    fractpop, radius, size_by, shape, penalty, max_areas, min_cases, alpha, suppress, seed, workers
+    fractpop, radius, size_by, shape, penalty, max_areas, min_cases, min_risk, alpha, suppress, seed, workers
         As in `Scan`.
 
     See Also
@@ -242,6 +242,7 @@ class ScanPower(AreaModel[ScanPowerResult], MonteCarloModel[ScanPowerResult]):
     penalty: str = zone_settings.penalty()
     max_areas: int | None = zone_settings.max_areas()
     min_cases: int = zone_settings.min_cases()
+    min_risk: float | None = zone_settings.min_risk()
 
     def _nanoseconds(self) -> float:
         n_zones = ZoneRules.of(self.areas, values_of(self)).count()
@@ -258,7 +259,7 @@ class ScanPower(AreaModel[ScanPowerResult], MonteCarloModel[ScanPowerResult]):
             )
         total = whole_total(cases, notes)
         shares = expected / expected.sum()
-        statistic = Statistic(float(total), min_cases=float(self.min_cases))
+        statistic = Statistic(float(total), min_cases=float(self.min_cases), min_risk=float(self.min_risk or 0))
         search = Search(ZoneRules.of(data, values_of(self)).zones(notes), shares * total, statistic)
         planted = zones_reaching(data.metric(None)[0], np.ones(len(data)), self.cluster_size, workers=self.workers)
         options: dict[str, Any] = {"seed": self.seed, "workers": self.workers}

@@ -9,13 +9,15 @@ import pandas as pd
 
 from ...data.errors import DataError
 from ...data.phrases import counted
+from ...models import checks as checking
 from ...models import zone_settings
 from ...models.areas import AreaModel, row_of, whole_total
 from ...models.base import MonteCarloModel
 from ...models.centers import center_places
+from ...models.checks import SMOOTH_RISK, Advice, Background, Check, made
 from ...models.clusters import ClusterResult, cluster_table
 from ...models.paragraphs import MULTINOMIAL_NULL, data_sentence, monte_carlo_sentence, paragraph
-from ...models.wording import against_expected, p_text
+from ...models.wording import against_expected, p_text, sentences, summed_sentence
 from ...models.zones import NoZoneError, ZoneRules
 from ...settings import Centers
 from ...stats.montecarlo import tie_level
@@ -24,6 +26,7 @@ from ...stats.zones import circular_zones
 from .kernel import LargestRatio, ratios_so_far
 
 _REFERENCES = {"Stone 1988": "Stone RA (1988). Stat Med 7:649."}
+_USE_GLM = Advice("Model-based detection around the source, with the negative binomial family, allows for that.")
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -60,7 +63,10 @@ class StoneResult(ClusterResult):
         return self._unless_suppressed(self._profile).copy()
 
     @property
-    def summary(self) -> str:
+    def finding(self) -> str:
+        return sentences(self._source_sentence(), summed_sentence(self.data))
+
+    def _source_sentence(self) -> str:
         zone = self.clusters.iloc[0]
         source = f"the source at {self.data.labels[row_of(self.data, zone['center'])]}"
         found = f"the SIR is highest in the nearest {counted(zone['n_areas'], 'area')}, with {against_expected(zone)}"
@@ -96,7 +102,7 @@ class Stone(AreaModel[StoneResult], MonteCarloModel[StoneResult]):
     source : id, (x, y) or GeoSeries
         An area, or one place. The p-value holds only if it was chosen before the cases were seen.
     fractpop : float, default 1
-    radius, size_by, alpha, n_simulations, suppress, seed, workers
+    radius, size_by, alpha, n_simulations, checks, suppress, seed, workers
         As in `Scan`.
 
     See Also
@@ -122,6 +128,7 @@ class Stone(AreaModel[StoneResult], MonteCarloModel[StoneResult]):
     fractpop: float = zone_settings.fractpop(default=1.0, softbounds=(0.01, 1))
     radius: float | None = zone_settings.radius()
     size_by: str | None = zone_settings.size_by()
+    checks: bool = checking.setting()
 
     def _nanoseconds(self) -> float:
         return 150.0 * self.n_simulations * len(self.areas)
@@ -155,5 +162,10 @@ class Stone(AreaModel[StoneResult], MonteCarloModel[StoneResult]):
             _expected=shares[:, None] * cases.sum(),
             _clusters=table.rename(columns={"llr": "statistic"}).assign(center=data.column("id")[nearest]),
             _warnings=tuple(notes),
+            _checks=self._checked(cases, shares) if self.checks else (),
         )
         yield from self._simulated(untested, null)
+
+    def _checked(self, cases: np.ndarray, shares: np.ndarray) -> tuple[Check, ...]:
+        background = Background.of_quick_scan(self.areas, cases, shares, self.workers)
+        return made(background.overdispersion(_USE_GLM), background.spatial_correlation(SMOOTH_RISK))

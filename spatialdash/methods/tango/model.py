@@ -10,22 +10,24 @@ import numpy as np
 from ...data.areas import AreaData
 from ...data.errors import DataError
 from ...data.phrases import number
+from ...models import checks as checking
 from ...models.areas import AreaModel, whole_total, with_smr
 from ...models.base import MonteCarloModel
+from ...models.checks import Advice, Background, Check, CheckedResult
 from ...models.paragraphs import MULTINOMIAL_NULL, data_sentence, monte_carlo_sentence, paragraph
-from ...models.results import Marked
 from ...models.suppression import hidden_areas, hide_areas
-from ...models.wording import p_text, replicates
+from ...models.wording import p_text, replicates, sentences, summed_sentence
 from ...settings import Positive
 from ...stats.montecarlo import p_values
 from .kernel import TangoIndex
 
 MOST_FOR_CHI_SQUARE = 5000
 _REFERENCES = {"Tango 1995": "Tango T (1995). Stat Med 14:2323."}
+_NOT_CLUSTERING = Advice("The index may be large without any clustering. The scan's p_overdispersed allows for that.")
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class TangoResult(Marked):
+class TangoResult(CheckedResult):
     """Whether the cases cluster, anywhere on the map.
 
     Attributes
@@ -77,7 +79,10 @@ class TangoResult(Marked):
         return hide_areas(table, hidden_areas(self.data, self.suppress), self.data)
 
     @property
-    def summary(self) -> str:
+    def finding(self) -> str:
+        return sentences(self._index_sentence(), summed_sentence(self.data))
+
+    def _index_sentence(self) -> str:
         tests = []
         if self.n_completed:
             tests.append(f"{p_text(self.p_simulated, self.alpha)} from {replicates(self.n_completed)}")
@@ -116,7 +121,7 @@ class Tango(AreaModel[TangoResult], MonteCarloModel[TangoResult]):
     kappa : float, optional
         The distance scale, in the data's `distance_unit`: a pair of areas has the weight `exp(-distance / kappa)`.
         By default about a twentieth of the map's width. Choose it before you look at the cases.
-    alpha, n_simulations, suppress, seed, workers
+    alpha, n_simulations, checks, suppress, seed, workers
         As in `Scan`.
 
     See Also
@@ -141,6 +146,7 @@ class Tango(AreaModel[TangoResult], MonteCarloModel[TangoResult]):
     kappa: float | None = Positive(
         None, label="Kappa", doc="The distance over which nearby areas are thought to share their risk."
     )
+    checks: bool = checking.setting()
 
     def _nanoseconds(self) -> float:
         n_areas = len(self.areas)
@@ -174,8 +180,12 @@ class Tango(AreaModel[TangoResult], MonteCarloModel[TangoResult]):
             _parts=parts,
             _null=np.empty(0),
             _warnings=tuple(notes),
+            _checks=self._checked(cases, expected) if self.checks else (),
         )
         yield from self._simulated(result, index)
+
+    def _checked(self, cases: np.ndarray, expected: np.ndarray) -> tuple[Check, ...]:
+        return (Background.of_quick_scan(self.areas, cases, expected, self.workers).overdispersion(_NOT_CLUSTERING),)
 
 
 def usual_kappa(data: AreaData) -> float:

@@ -316,7 +316,7 @@ class Dashboard:
             simulates = f"n_{result.step}s" in result.settings
             return f"Final: {f'{planned}, ' if simulates else ''}{self.describe(result)}."
         if state == "running" and result.pending:
-            return f"The p-values are final. Working on the clusters' borders: {result.pending}."
+            return f"The {planned} are done. Working on {result.pending}."
         if state == "running":
             spent = self._runner.seconds
             has_pace = result.n_completed > result.n_planned / 50

@@ -18,7 +18,7 @@ from ...data.points import PointData, read_points
 from ...data.projection import looks_like_degrees
 from ...data.satscan.folder import SUFFIXES as PROJECT_SUFFIXES
 from ...data.satscan.folder import Folder, is_project
-from ...data.sheet import Sheet, header_key
+from ...data.sheet import USUAL_NAMES, Sheet, header_key
 from ...methods.scan.satscan import scan_of
 from ...settings import Settings
 
@@ -26,7 +26,7 @@ FILE_ROLES = ("source", "geometry", "population_table", "rates")
 COLUMN_ROLES = {
     "counts": ("id", "cases", "population", "expected", "name", "time", "lon", "lat", "x", "y"),
     "cases": ("id", "population", "time", "lon", "lat", "x", "y"),
-    "points": ("group", "lon", "lat", "x", "y"),
+    "points": ("group", "matched", "lon", "lat", "x", "y"),
 }
 _ROLE_NAMES = dict(zip(FILE_ROLES, ("table", "geometry", "population table", "table of rates"), strict=True))
 _ANSWERS = (
@@ -74,6 +74,7 @@ class Recipe(Settings):
     strata = param.List([], label="Standardize by")
     group = param.String(None, label="Case or control")
     case = param.String(None, label="A case is")
+    matched = param.String(None, label="Matched set")
     lon = param.String(None, label="Longitude")
     lat = param.String(None, label="Latitude")
     x = param.String(None, label="Planar x")
@@ -160,7 +161,7 @@ def setting_of(role: str) -> str:
 
 def _found(sheet: Sheet | None, role: str) -> str | None:
     try:
-        return None if sheet is None else sheet.find(role)
+        return None if sheet is None or role not in USUAL_NAMES else sheet.find(role)
     except DataError:
         return None
 

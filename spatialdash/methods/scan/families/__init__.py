@@ -12,11 +12,11 @@ from .poisson import Poisson
 FAMILIES: dict[str, Family] = {family.name: family for family in (Poisson(), Bernoulli(), Permutation())}
 
 
-def family_named(name: str) -> Family:
-    """The family with this value of the setting `family`."""
+def family_named(name: str, data: AreaData | None = None) -> Family:
+    """The family with this value of the setting `family`, in the form that any `data` needs."""
     if name not in FAMILIES:
         raise DataError(f"The scan has no family {name!r}. Choose one of {', '.join(FAMILIES)}.")
-    return FAMILIES[name]
+    return FAMILIES[name] if data is None else FAMILIES[name].on(data)
 
 
 def usual_family(data: AreaData | PointData) -> str:

@@ -1,14 +1,16 @@
 """What every family of scan has to provide."""
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+from scipy.special import gammaln, xlogy
 
 from ....data.areas import AreaData
-from ....stats.scan import Draw
+from ....models.trends import TimePattern
+from ....stats.scan import Draw, Variation
 from ..durations import Durations
 
 
@@ -19,6 +21,7 @@ class Cells:
     data: AreaData
     time: Durations | None
     pooled: bool
+    pattern: TimePattern = field(default_factory=TimePattern)
 
     def given(self, name: str) -> np.ndarray:
         """The cases, population or expected counts, with a row for each area and a column for each period."""
@@ -26,7 +29,10 @@ class Cells:
 
     def summed(self, table: np.ndarray) -> np.ndarray:
         """Such a table, summed into the cells."""
-        table = self.time.summed(table) if self.time else table
+        return self.in_rows(self.time.summed(table) if self.time else table)
+
+    def in_rows(self, table: np.ndarray) -> np.ndarray:
+        """Such a table, summed into one row if the map is one area."""
         return table.sum(axis=0, keepdims=True) if self.pooled else table
 
 
@@ -36,6 +42,7 @@ class Counts:
 
     `means` has the expected count of every area in every period, before any are summed. `drawn` has the cells'
     expected counts in a replicate, whose total is rounded. The `odds` are non-cases per case, if there are any.
+    `by_step` is whether the replicates keep the total of each step of time.
     """
 
     cases: np.ndarray
@@ -45,6 +52,26 @@ class Counts:
     drawn: np.ndarray
     odds: float = np.inf
     drawn_odds: float = np.inf
+    by_step: bool = False
+
+    @property
+    def totals(self) -> np.ndarray:
+        """The whole numbers of cases that a replicate keeps: that of each step, or one for them all."""
+        return np.atleast_1d(self.drawn.sum(axis=0 if self.by_step else None)).round().astype(int)
+
+    @property
+    def dispersion(self) -> float:
+        """The variance of a count over its mean."""
+        return 1 / (1 + 1 / self.odds)
+
+
+class Zone(NamedTuple):
+    """A cluster's `areas` and counts, and the `total` of the cases that it is compared with, its own included."""
+
+    areas: np.ndarray
+    cases: float
+    expected: float
+    total: float
 
 
 class Family(ABC):
@@ -62,6 +89,12 @@ class Family(ABC):
     needs_time = False  # whether it can only search in space and time
     has_denominator = True  # whether it has people at risk, and so relative risks and Oliveira's F
     limits: tuple[str, ...] = ()  # what a report adds to "What this does not show"
+    adjustments: tuple[str, ...] = ()  # which of the settings `trend` and `weekday` it takes
+    ratio = "relative_risk"  # the column of the ratio that `log_chances` is tilted by
+
+    def on(self, data: AreaData) -> "Family":
+        """The form of this family that the `data` needs."""
+        return self
 
     @abstractmethod
     def suits(self, data: AreaData) -> bool:
@@ -70,6 +103,24 @@ class Family(ABC):
     @abstractmethod
     def counts(self, cells: Cells, notes: list[str]) -> Counts:
         """Check the data, and give the counts that the scan compares."""
+
+    def can_vary(self, data: AreaData) -> bool:
+        """Whether it can draw `overdispersed` replicates of this data."""
+        return self.has_denominator and data.noun == "area"
+
+    def overdispersed(self, counts: Counts, variation: Variation) -> Draw:
+        """How a replicate is drawn if the risks vary."""
+        raise NotImplementedError
+
+    def log_chances(self, counts: Counts, zone: Zone, cases: np.ndarray) -> np.ndarray:
+        """Up to a constant, the log probability of each of these numbers of `cases` in a zone, under the null."""
+        share = zone.expected / zone.total
+        others = round(zone.total) - cases
+        return xlogy(cases, share) + xlogy(others, 1 - share) - gammaln(cases + 1) - gammaln(others + 1)
+
+    def as_relative_risk(self, ratios: np.ndarray, counts: Counts, zone: Zone, data: AreaData) -> np.ndarray:
+        """Values of the `ratio`, on the scale that estimates the relative risk."""
+        return ratios
 
     def non_cases(self, counts: Counts) -> Draw | None:
         """How Oliveira's F redraws the people who are not cases, if the family counts them."""

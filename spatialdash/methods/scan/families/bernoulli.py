@@ -4,12 +4,14 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy.special import gammaln
 
 from ....data.areas import AreaData
 from ....data.errors import DataError
+from ....data.points import MATCHED_SET, has_matched_sets
 from ....models.areas import check_trials, checked_counts, whole_total
-from ....stats.scan import Dealt, Picked
-from .base import Cells, Counts, Family
+from ....stats.scan import Dealt, Draw, Picked, PickedUnevenly, Relabeled, Variation
+from .base import Cells, Counts, Family, Zone
 
 # numpy's limit on a hypergeometric draw.
 _MOST_PEOPLE = 10**9
@@ -25,6 +27,10 @@ class Bernoulli(Family):
     null_hypothesis = "case status was permuted at random among all the people"
     default_for = "points"
     satscan_model = 1
+    ratio = "odds_ratio"
+
+    def on(self, data: AreaData) -> Family:
+        return Matched(data.column(MATCHED_SET), data.column("id")) if has_matched_sets(data) else self
 
     def suits(self, data: AreaData) -> bool:
         return data.has_population
@@ -49,6 +55,22 @@ class Bernoulli(Family):
             drawn_odds=(whole.sum() - drawn_total) / drawn_total,
         )
 
+    def overdispersed(self, counts: Counts, variation: Variation) -> Draw:
+        people = (counts.drawn * (1 + counts.drawn_odds)).round().astype(np.int64)
+        return PickedUnevenly(people, int(counts.totals[0]), variation)
+
+    def log_chances(self, counts: Counts, zone: Zone, cases: np.ndarray) -> np.ndarray:
+        total = round(zone.total)
+        inside = max(round(zone.expected * (1 + counts.odds)), round(zone.cases))
+        return _log_hypergeometric(cases, total, inside, round(zone.total * (1 + counts.odds)))
+
+    def as_relative_risk(self, ratios: np.ndarray, counts: Counts, zone: Zone, data: AreaData) -> np.ndarray:
+        if data.noun == "point":  # in a case-control study it is the odds ratio that estimates the relative risk
+            return ratios
+        risk_outside = np.float64(zone.total - zone.cases) / ((zone.total - zone.expected) * (1 + counts.odds))
+        with np.errstate(divide="ignore", invalid="ignore"):
+            return 1 / ((1 - risk_outside) / ratios + risk_outside)
+
     def non_cases(self, counts: Counts) -> Dealt:
         others = np.maximum(counts.expected * (1 + counts.odds) - counts.cases, 0)
         return Dealt(others / others.sum(), round(round(counts.cases.sum()) * counts.drawn_odds))
@@ -64,6 +86,63 @@ class Bernoulli(Family):
 
     def people(self, data: AreaData, during: np.ndarray | None) -> np.ndarray:
         return super().people(data, during) if during is None else data.by_period("population")[:, during].sum(axis=1)
+
+
+class Matched(Bernoulli):
+    """The Bernoulli model for cases that were matched with their own controls. `sets` has the set of each of `ids`."""
+
+    null_hypothesis = "case status was permuted at random within each matched set"
+
+    def __init__(self, sets: np.ndarray, ids: np.ndarray) -> None:
+        self._sets = np.unique(sets, return_inverse=True)[1]
+        self._ids = pd.Index(ids)
+
+    def counts(self, cells: Cells, notes: list[str]) -> Counts:
+        cases = cells.given("cases")
+        n_people, n_cases = self._in_sets(cases, slice(None))
+        if not ((n_cases > 0) & (n_cases < n_people)).any():
+            raise DataError("No matched set has both a case and a control. Check the column of matched sets.")
+        expected = (n_cases / n_people)[self._sets, None]
+        # The largest odds of any set keep the statistic defined in every zone. With equal sets they are the usual ones.
+        odds = float((n_people[n_cases > 0] / n_cases[n_cases > 0]).max() - 1)
+        return Counts(cases, expected, expected, Relabeled(cases[:, 0], self._sets), expected, odds, odds)
+
+    def log_chances(self, counts: Counts, zone: Zone, cases: np.ndarray) -> np.ndarray:
+        n_people, n_cases = self._in_sets(counts.cases, slice(None))
+        inside = self._in_sets(counts.cases, zone.areas)[0]
+        tilt = np.log(max(zone.cases, 0.5) / zone.expected)  # without it, the chances of large counts would underflow
+        chances = np.ones(1)
+        for k in np.flatnonzero(inside):
+            own = np.arange(min(n_cases[k], inside[k]) + 1)
+            logs = _log_hypergeometric(own, n_cases[k], inside[k], n_people[k]) + tilt * own
+            chances = np.convolve(chances / chances.max(), np.exp(logs - logs.max()))
+        with np.errstate(divide="ignore"):
+            return np.log(np.append(chances, 0)[cases.clip(max=len(chances))]) - tilt * cases
+
+    def non_cases(self, counts: Counts) -> Dealt:
+        raise DataError("Oliveira's F cannot keep matched sets together. Set n_redraws=0.")
+
+    def columns(self, clusters: pd.DataFrame, counts: Counts) -> dict[str, Any]:
+        """Mantel and Haenszel's odds ratio."""
+        n_people, n_cases = self._in_sets(counts.cases, slice(None))
+        sums = np.zeros((len(clusters), 2))
+        for row, ids in zip(sums, clusters["areas"], strict=True):
+            inside, cases = self._in_sets(counts.cases, self._ids.get_indexer(ids))
+            controls = inside - cases
+            row[:] = (cases * (n_people - n_cases - controls), controls * (n_cases - cases)) @ (1 / n_people)
+        with np.errstate(divide="ignore", invalid="ignore"):
+            return {"odds_ratio": sums[:, 0] / sums[:, 1]}
+
+    def _in_sets(self, cases: np.ndarray, rows: Any) -> tuple[np.ndarray, np.ndarray]:
+        """How many people and how many cases each set has among these `rows`."""
+        sets, n_sets = self._sets[rows], self._sets.max() + 1
+        return np.bincount(sets, None, n_sets), np.bincount(sets, cases[rows, 0], n_sets).astype(int)
+
+
+def _log_hypergeometric(cases: np.ndarray, total: int, inside: int, everyone: int) -> np.ndarray:
+    """Up to a constant, the log probability that so many of `total` cases are among the people `inside`."""
+    cells = np.array([cases, inside - cases, total - cases, everyone - inside - total + cases])
+    return np.where((cells >= 0).all(axis=0), -gammaln(cells.clip(0) + 1).sum(axis=0), -np.inf)
 
 
 def _whole(people: np.ndarray, n_cases: int, notes: list[str]) -> np.ndarray:

@@ -9,7 +9,8 @@ from ....models.areas import check_any_cases, whole_total
 from ....stats.scan import Shuffled
 from .base import Cells, Counts, Family
 
-_FROM_TOTALS = ("expected", "smr", "smr_low", "smr_high", "relative_risk", "llr", "statistic")
+_FROM_TOTALS: tuple[str, ...] = ("expected", "smr", "smr_low", "smr_high", "relative_risk", "llr", "statistic")
+_FROM_TOTALS += ("rr_corrected", "rr_low", "rr_high")
 
 
 class Permutation(Family):
@@ -24,6 +25,7 @@ class Permutation(Family):
     satscan_model = 2
     needs_time = True
     has_denominator = False
+    adjustments = ("weekday",)
     limits = (
         "Without a population at risk, a place whose population grew looks like an outbreak. An excess that lasts "
         "the whole study is not detected.",
@@ -39,6 +41,13 @@ class Permutation(Family):
         cases = cells.summed(cells.given("cases"))
         whole_total(cases, notes)
         strata = tuple(data.single_cases())
+        if cells.pattern.weekday:
+            weekdays = data.periods.dayofweek.to_numpy()
+            strata = tuple(
+                (areas[weekdays[periods] == day], periods[weekdays[periods] == day])
+                for areas, periods in strata
+                for day in np.unique(weekdays[periods])
+            )
         in_steps = tuple((areas, time.firsts.searchsorted(periods, "right") - 1) for areas, periods in strata)
         draw = Shuffled(in_steps, cases.shape)
         expected = draw.expected

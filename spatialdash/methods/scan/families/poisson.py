@@ -6,7 +6,7 @@ from ....data.areas import AreaData
 from ....data.errors import DataError
 from ....models.areas import checked_counts, whole_total
 from ....models.paragraphs import MULTINOMIAL_NULL
-from ....stats.scan import Dealt
+from ....stats.scan import Dealt, DealtUnevenly, Draw, Variation
 from .base import Cells, Counts, Family
 
 _MANY_IN_A_MONTH = 300
@@ -22,6 +22,7 @@ class Poisson(Family):
     default_for = "areas"
     satscan_model = 0
     uses_expected = True
+    adjustments = ("trend", "weekday")
 
     def suits(self, data: AreaData) -> bool:
         return data.noun == "area" and not data.cases_only
@@ -33,12 +34,19 @@ class Poisson(Family):
         cases = cells.summed(cells.given("cases"))
         total = float(cases.sum())
         drawn_total = whole_total(cases, notes)
-        expected = cells.given("expected")
+        expected = cells.pattern.adjusted(cells.data.periods, cells.given("cases"), cells.given("expected"))
         shares = expected / expected.sum()
-        if cells.time:
+        if cells.time and not cells.pattern.is_stratified:
             _doubt_months(cells.data, shares.sum(axis=0) * total, notes)
         by_cell = cells.summed(shares)
-        return Counts(cases, by_cell * total, shares * total, Dealt(by_cell, drawn_total), by_cell * drawn_total)
+        if not cells.pattern.is_stratified:
+            return Counts(cases, by_cell * total, shares * total, Dealt(by_cell, drawn_total), by_cell * drawn_total)
+        totals = np.diff(cases.sum(axis=0).cumsum().round(), prepend=0).astype(int)  # whole, and with the right sum
+        drawn = by_cell * totals / by_cell.sum(axis=0).clip(1e-300)
+        return Counts(cases, by_cell * total, shares * total, DealtUnevenly(drawn, totals), drawn, by_step=True)
+
+    def overdispersed(self, counts: Counts, variation: Variation) -> Draw:
+        return DealtUnevenly(counts.drawn, counts.totals, variation)
 
 
 def _doubt_months(data: AreaData, expected: np.ndarray, notes: list[str]) -> None:
@@ -48,5 +56,5 @@ def _doubt_months(data: AreaData, expected: np.ndarray, notes: list[str]) -> Non
         if ((expected[short] > 0.97 * expected[short - 1]) & (expected[short] > _MANY_IN_A_MONTH)).any():
             notes.append(
                 "February is expected to have as many cases as longer months. With this many cases, that alone can "
-                "create a cluster. Give person-days as the population, or use family='permutation'."
+                "create a cluster. Give person-days as the population, or use trend='stratified'."
             )

@@ -1,0 +1,55 @@
+"""Which of its assumptions model-based detection checks, and what it advises when one fails."""
+
+import re
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from ...models.checks import SMOOTH_RISK, Advice, Background, Check, made
+from .best_windows import Found
+from .families import FAMILIES
+
+_MOST_PERIODS_AS_LEVELS = 60
+
+
+def checks_of(found: Found, rows: np.ndarray, misfit: str, settings: Mapping[str, Any]) -> tuple[Check, ...]:
+    """The checks of a baseline, with the clusters in these `rows` set aside. `misfit` is its diagnostics' advice."""
+    data, family = found.data, found.fitted.family
+    members = [found.cells(key) for key in found.apart[rows]]
+    cases = found.fitted.baseline.in_cells(found.fitted.baseline.cases).reshape(len(data), -1)
+    means = found.means_beside(members).reshape(cases.shape)
+    background = Background.around(data, cases, means, members, dispersion=found.variances.sum() / found.means.sum())
+    named = re.search(r"family='(\w+)'", misfit)
+    advice = _family_advice(named[1] if named else "negative_binomial", settings)
+    if not family.allows_overdispersion(found.fitted.design, found.fitted.baseline):
+        overdispersion = background.overdispersion(advice)
+    elif misfit:
+        advice = advice._replace(text=misfit) if named else Advice(misfit)
+        overdispersion = Check("overdispersion", False, "the family does not suit the counts", advice=advice)
+    else:
+        overdispersion = Check("overdispersion", True, "the baseline allows for overdispersion")
+    return made(
+        background.time_trend(_time_advice(data.periods, settings)) if len(data.periods) > 1 else None,
+        overdispersion,
+        background.spatial_correlation(SMOOTH_RISK),
+    )
+
+
+def _family_advice(name: str, settings: Mapping[str, Any]) -> Advice:
+    if settings["baseline"] is not None:
+        return Advice(f"Fit your baseline as a {FAMILIES[name].title} regression.")
+    alone = ", with no random effect" if settings["random_effect"] else ""
+    remedy = (("family", name), ("random_effect", None))
+    return Advice(f"Try family='{name}'{alone}.", f"Use the {FAMILIES[name].title} family", remedy)
+
+
+def _time_advice(periods: Any, settings: Mapping[str, Any]) -> dict[str, Advice]:
+    """Numbered periods enter a regression as a trend, and others as a category."""
+    advice = dict.fromkeys(("trend", "weekday", "other"), Advice("Add a covariate that follows it to the baseline."))
+    is_numbered = periods.dtype.kind == "i"
+    if settings["baseline"] is None and (is_numbered or len(periods) <= _MOST_PERIODS_AS_LEVELS):
+        remedy = (("covariates", [*settings["covariates"], "period"]),)
+        by_period = Advice("Add 'period' to the covariates.", "Adjust for the trend", remedy)
+        advice |= dict.fromkeys(["trend"] if is_numbered else advice, by_period)
+    return advice

@@ -1,0 +1,56 @@
+"""Which of its assumptions a scan checks, and what it advises when one fails."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from ...models.checks import SMOOTH_RISK, Advice, Background, Check, made
+from .families import FAMILIES
+from .families.base import Cells, Counts, Family
+
+_ALLOW = Advice(
+    "Rely on p_overdispersed, which allow_overdispersion=True makes the test of significance.",
+    "Allow for overdispersion",
+    (("allow_overdispersion", True),),
+)
+_CASES_TOGETHER = Advice("Look for duplicate records, and for cases that were reported together or share a household.")
+
+
+def checks_of(
+    family: Family, cells: Cells, counts: Counts, clusters: list[np.ndarray], settings: Mapping[str, Any]
+) -> tuple[Check, ...]:
+    """The checks of a scan whose `clusters` have these cells. Cases and controls have none."""
+    data = cells.data
+    if data.noun == "point":
+        return ()
+    cases, expected = cells.in_rows(cells.given("cases")), cells.in_rows(counts.means)
+    members = [own % cases.size for own in clusters]  # in time alone, the cells of all areas become the periods
+    background = Background.around(data, cases, expected, members, dispersion=counts.dispersion, pattern=cells.pattern)
+    if not family.has_denominator:
+        return (background.overdispersion(_CASES_TOGETHER),)
+    overdispersion = background.overdispersion(_ALLOW)
+    if settings["allow_overdispersion"] and not overdispersion.passed:
+        overdispersion = Check("overdispersion", True, "the counts are overdispersed, and the test allows for that")
+    return made(
+        background.time_trend(_time_advice(family, cells)) if cells.time else None,
+        overdispersion,
+        None if cells.pooled else background.spatial_correlation(SMOOTH_RISK),
+    )
+
+
+def _time_advice(family: Family, cells: Cells) -> dict[str, Advice]:
+    able = next(name for name, own in FAMILIES.items() if "trend" in own.adjustments)
+    switch = {} if "trend" in family.adjustments else {"family": able}
+
+    def advice(label: str, **settings: Any) -> Advice:
+        settings = switch | settings
+        keywords = " and ".join(f"{name}={value!r}" for name, value in settings.items())
+        return Advice(f"Adjust for it with {keywords}.", label, tuple(settings.items()))
+
+    if cells.pooled:  # any other pattern is what a search in time alone looks for
+        return {
+            "trend": advice("Adjust for the trend", trend="log_linear"),
+            "weekday": advice("Adjust for the weekday", weekday=True),
+        }
+    return dict.fromkeys(("trend", "weekday", "other"), advice("Adjust for the trend", trend="stratified"))

@@ -1,0 +1,45 @@
+"""The relative risks of significant clusters, corrected for their having been selected."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from ...data.areas import AreaData
+from ...stats.search import Statistic, would_report
+from ...stats.selection import corrected_ratio, counts_near
+from .families.base import Counts, Family, Zone
+
+COLUMNS = ["rr_corrected", "rr_low", "rr_high"]
+
+
+@dataclass(frozen=True)
+class Selection:
+    """How a scan chose its clusters, whose `zones` are in the order of their table."""
+
+    family: Family
+    data: AreaData
+    counts: Counts
+    statistic: Statistic
+    zones: list[Zone]
+
+    def sizes(self, clusters: pd.DataFrame, critical: float) -> pd.DataFrame:
+        """The `COLUMNS` of some `clusters`, whose statistics are above the `critical` value."""
+        rows = [self._size(self.zones[k], row, critical) for k, row in clusters.iterrows()]
+        return pd.DataFrame(np.reshape(rows, (-1, 3)), clusters.index, COLUMNS)
+
+    def _size(self, zone: Zone, row: pd.Series, critical: float) -> np.ndarray:
+        observed = round(zone.cases)
+        possible = counts_near(observed, round(zone.total))
+        sign = 1 if zone.cases > zone.expected else -1
+        statistic = self.statistic._replace(total=zone.total, high=sign > 0, low=sign < 0)
+        penalty = row.get("statistic", row["llr"]) / row["llr"]
+        reported = would_report(possible.astype(float), zone.expected, statistic, critical / penalty)
+        log_chances = self.family.log_chances(self.counts, zone, possible)
+        if not np.isfinite(log_chances[possible == observed]).all():  # fractional counts, rounded out of reach
+            return np.full(3, np.nan)
+        ratios = corrected_ratio(sign * (possible - observed), log_chances, reported)
+        with np.errstate(divide="ignore"):
+            ratios[0] = np.clip(np.float64(row[self.family.ratio]) ** sign, ratios[1], ratios[0])
+        ratios = self.family.as_relative_risk(ratios**sign, self.counts, zone, self.data)
+        return np.array([ratios[0], *np.sort(ratios[1:])])

@@ -1,0 +1,248 @@
+"""Checking what a test assumes. Clusters are set aside first, so that a true cluster alone fails no check."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+import param
+
+from ..data.areas import AreaData
+from ..data.periods import in_years, unit_of
+from ..data.phrases import number
+from ..stats import assumptions
+from ..stats.search import Search, Statistic
+from ..stats.zones import Circles, allowed, built
+from .results import Marked
+from .trends import TimePattern
+
+_LEVEL = 0.05
+# A cluster that is too weak to be found still adds some correlation and some trend, so those checks are stricter.
+_STRICT_LEVEL = 0.02
+_FEWEST_FOR_MORAN = 20
+_MOST_QUICK_ZONES = 2_000_000
+
+
+class Advice(NamedTuple):
+    """What to do about a failed check. If new `settings` are the remedy, `label` is for the button that sets them."""
+
+    text: str
+    label: str = ""
+    settings: tuple[tuple[str, Any], ...] = ()
+
+
+class Check(NamedTuple):
+    """One assumption: whether it `passed`, a `verdict` of a few words, the `evidence` in full, and any `advice`."""
+
+    name: str
+    passed: bool
+    verdict: str
+    evidence: str = ""
+    advice: Advice = Advice("")
+
+    @property
+    def statement(self) -> str:
+        """What was found, in a sentence."""
+        return f"{self.verdict[0].upper()}{self.verdict[1:]}{self.evidence}."
+
+    @property
+    def finding(self) -> str:
+        """The `statement`, and what to do if the check failed."""
+        return self.statement if self.passed else f"{self.statement} {self.advice.text}"
+
+    @property
+    def warning(self) -> str:
+        """The `finding` among a result's warnings."""
+        return f"Failed check: {self.finding}"
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class CheckedResult(Marked):
+    """The result of a test that checks its assumptions."""
+
+    _checks: tuple[Check, ...] = ()
+
+    @property
+    def checks(self) -> pd.DataFrame:
+        """Each `check` of an assumption, whether it `passed`, and its `finding`, which says what to do if not."""
+        rows = [(check.name, check.passed, check.finding) for check in self._checks]
+        types = {"check": str, "passed": bool, "finding": str}
+        return pd.DataFrame(rows, columns=list(types)).astype(types)
+
+    @property
+    def failed_checks(self) -> list[Check]:
+        """Those of the `checks` that failed, each with its advice."""
+        return [check for check in self._checks if not check.passed]
+
+    @property
+    def summary(self) -> str:
+        """The `finding`, and a caution for each check that failed."""
+        cautions = (f"Caution: {check.verdict}. {check.advice.text}" for check in self.failed_checks)
+        return " ".join([self.finding, *cautions])
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        return (*super().warnings, *(check.warning for check in self.failed_checks))
+
+
+def setting() -> param.Boolean:
+    """The parameter `checks`."""
+    return param.Boolean(
+        True, label="Check the assumptions", doc="Test whether the counts suit the null hypothesis outside clusters."
+    )
+
+
+def clear_clusters(p_values: np.ndarray, n_replicates: int) -> np.ndarray:
+    """Which clusters the checks set aside. The level is fixed, so that no check depends on alpha."""
+    return np.flatnonzero(p_values <= max(_LEVEL, 1 / (1 + n_replicates)))
+
+
+@dataclass(frozen=True)
+class Background:
+    """Observed and `expected` counts, with a row for each area and a column for each period, and their checks.
+
+    `clusters` has the number of each cell's cluster, or 0. `dispersion` is the variance over the mean that the null
+    hypothesis gives a count.
+    """
+
+    data: AreaData
+    cases: np.ndarray
+    expected: np.ndarray
+    clusters: np.ndarray
+    dispersion: float = 1.0
+    pattern: TimePattern = field(default_factory=TimePattern)
+
+    @classmethod
+    def around(
+        cls, data: AreaData, cases: np.ndarray, expected: np.ndarray, members: Sequence[np.ndarray], **others: Any
+    ) -> "Background":
+        """That of clusters with these `members`, which are positions among the flattened cells."""
+        clusters = np.zeros(cases.size, int)
+        for k, cells in enumerate(members, 1):
+            clusters[cells] = k
+        return cls(data, cases, expected, clusters.reshape(cases.shape), **others)
+
+    @classmethod
+    def of_quick_scan(cls, data: AreaData, cases: np.ndarray, expected: np.ndarray, workers: Any) -> "Background":
+        """For a test that does not outline whole clusters itself. A circular scan finds them, with no replicates."""
+        n_areas = len(data)
+        scaled = expected * cases.sum() / expected.sum()
+        most = max(_MOST_QUICK_ZONES // n_areas, 50)
+        zones = built(Circles.of(data.ground.places, scaled, allowed(scaled.sum() / 2), max_areas=most), workers)
+        critical = math.log(n_areas) + 2.5  # close to that of a full scan at the 0.05 level
+        found = Search(zones, scaled, Statistic(float(cases.sum()))).clusters(cases, critical)
+        members = [zones.areas(zone.chain, zone.n_areas) for zone in found]
+        return cls.around(data, cases[:, None], expected[:, None], members)
+
+    def overdispersion(self, advice: Advice) -> Check:
+        """Whether areas, or their periods, vary more than the null hypothesis allows."""
+        cases, expected = self.cases / self.dispersion, self.expected / self.dispersion
+        n_areas, n_periods = cases.shape
+        of_areas = self.clusters.max(axis=1)
+        if n_areas == 1:
+            variance, p_value = assumptions.extra_variance(cases[0], expected[0], self.clusters[0])
+        else:
+            variance, p_value = assumptions.extra_variance(cases.sum(axis=1), expected.sum(axis=1), of_areas)
+        if n_areas > 1 and n_periods > 1 and (outside := of_areas == 0).any():
+            periods = np.tile(np.arange(n_periods), outside.sum())
+            of_cells, p_cells = assumptions.extra_variance(cases[outside].ravel(), expected[outside].ravel(), periods)
+            # The two tests share the level, and most of it goes to the areas.
+            p_value, variance = min((p_value / 0.8, variance), (p_cells / 0.2, of_cells))
+        if p_value > _LEVEL:
+            return Check("overdispersion", True, "there is no clear overdispersion", f"{self._where} ({_p(p_value)})")
+        evidence = (
+            f": true risks vary by about {100 * math.sqrt(variance):.0f}%{self._where} ({_p(p_value)}), which makes "
+            "p-values too small"
+        )
+        return Check("overdispersion", False, "the counts are overdispersed", evidence, advice)
+
+    def spatial_correlation(self, advice: Advice) -> Check | None:
+        """Whether neighbors are alike, by Moran's I of the Pearson residuals. None if there are too few areas."""
+        cases, expected = self.cases.sum(axis=1), self.expected.sum(axis=1)
+        used = (expected > 0) & ~self.clusters.any(axis=1)
+        if used.sum() < _FEWEST_FOR_MORAN or not cases[used].any():
+            return None
+        cases, expected = cases[used], expected[used]
+        means = expected * cases.sum() / expected.sum()
+        variance = assumptions.extra_variance(cases, means)[0]
+        residuals = (cases - means) / np.sqrt(means * (1 + variance * means))
+        index, p_value = assumptions.morans_i(residuals, self.data.ground.places[used])
+        figures = f"{self._where} (Moran's I = {index:.2f}, {_p(p_value)})"
+        if p_value > _STRICT_LEVEL:
+            return Check("spatial_correlation", True, "there is no clear spatial correlation", figures)
+        evidence = f"{figures}, so a cluster may be just the peak of a risk that varies smoothly"
+        return Check("spatial_correlation", False, "neighboring areas have similar risks", evidence, advice)
+
+    def time_trend(self, advice: dict[str, Advice]) -> Check | None:
+        """Whether the periods' totals follow the expected ones, once the `pattern` is fitted to them.
+
+        It looks for the departures that there is `advice` for: a "trend", a "weekday" and any "other".
+        """
+        if self.pattern.is_stratified:
+            return Check("time_trend", True, "each period keeps its own total, so no pattern in time makes a cluster")
+        periods, pattern = self.data.periods, self.pattern
+        cases, expected = (np.where(self.clusters, 0, counts).sum(axis=0) for counts in (self.cases, self.expected))
+        if (expected > 0).sum() < 2 or not cases.any():
+            return None
+
+        def fit(own: TimePattern) -> np.ndarray:
+            return assumptions.fit_periods(cases, expected, own.terms(periods))
+
+        fitted = fit(pattern)
+        found = {}
+        if not pattern.degree:
+            sloped = fit(replace(pattern, trend="log_linear"))
+            found["trend"] = assumptions.gain(cases, fitted, sloped, 1, self.dispersion), self._slope(fitted, sloped)
+        if unit_of(periods) == "day" and not pattern.weekday:
+            p_value = assumptions.gain(cases, fitted, fit(replace(pattern, weekday=True)), 6, self.dispersion)
+            found["weekday"] = 2 * p_value, "depends on the day of the week"
+        p_value = assumptions.homogeneity(cases, fitted, pattern.terms(periods).shape[1], self.dispersion)
+        found["other"] = 2 * p_value, "changes from period to period"
+        for kind, (p_value, change) in found.items():
+            if kind in advice and p_value <= _STRICT_LEVEL:
+                evidence = f"{self._where} ({_p(p_value)}), which alone can create a cluster"
+                return Check("time_trend", False, f"the overall rate {change}", evidence, advice[kind])
+        return Check("time_trend", True, "there is no clear pattern in time", self._where)
+
+    def expected_total(self, advice: Advice) -> Check:
+        """Whether the cases add up to the expected total, both with the clusters and without them."""
+        outside = self.clusters == 0
+        totals = [(self.cases[cells].sum(), self.expected[cells].sum()) for cells in (slice(None), outside)]
+        ratio, ratio_outside = (cases / max(expected, 1e-300) for cases, expected in totals)
+        p_value = max(assumptions.poisson_test(*pair) for pair in totals)
+        if p_value > _LEVEL or (ratio > 1) != (ratio_outside > 1):
+            return Check("expected_total", True, "the total of cases agrees with the expected total")
+        verdict = f"the whole map has {number(100 * abs(ratio - 1), 2)}% {'more' if ratio > 1 else 'fewer'} cases"
+        evidence = f" ({_p(p_value)}), which alone can {'create' if ratio > 1 else 'hide'} a cluster"
+        return Check("expected_total", False, f"{verdict} than expected", evidence, advice)
+
+    @property
+    def _where(self) -> str:
+        return " outside clusters" if self.clusters.any() else ""
+
+    def _slope(self, level: np.ndarray, sloped: np.ndarray) -> str:
+        periods = self.data.periods
+        used = np.flatnonzero((level > 0) & (sloped > 0))[[0, -1]]
+        growth = np.diff(np.log(sloped[used] / level[used]))[0]
+        direction = "rises" if growth > 0 else "falls"
+        years = np.diff(in_years(periods)[used])[0]
+        if years < 1 or abs(growth) > years or (periods.dtype.kind == "i" and unit_of(periods) != "year"):
+            return f"{direction} over time"
+        return f"{direction} by {number(abs(100 * math.expm1(growth / years)), 2)}% a year"
+
+
+def made(*checks: Check | None) -> tuple[Check, ...]:
+    """Those of the `checks` that could be made."""
+    return tuple(check for check in checks if check is not None)
+
+
+def _p(p_value: float) -> str:
+    return "p < 0.001" if p_value < 0.001 else f"p = {number(min(p_value, 1), 2)}"
+
+
+SMOOTH_RISK = Advice(
+    "No p-value here allows for that. Adjust for what may explain it, with covariates, or describe it with a disease "
+    "map."
+)

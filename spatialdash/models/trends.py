@@ -1,0 +1,78 @@
+"""Patterns in time that are the same everywhere: a trend, and the days of the week."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..data.errors import DataError
+from ..data.periods import in_years, unit_of
+from ..stats.assumptions import fit_periods
+
+_DEGREES: dict[Any, int] = {"log_linear": 1, "quadratic": 2}
+
+
+@dataclass(frozen=True)
+class TimePattern:
+    """What the settings `trend` and `weekday` adjust the expected counts for. It is false if they adjust nothing."""
+
+    trend: str | float | None = None
+    weekday: bool = False
+
+    def __bool__(self) -> bool:
+        return self.trend is not None or self.weekday
+
+    @property
+    def is_stratified(self) -> bool:
+        """Whether every period keeps its own total."""
+        return self.trend == "stratified"
+
+    @property
+    def degree(self) -> int:
+        """That of the polynomial that is fitted to the logarithm of the rate."""
+        return _DEGREES.get(self.trend, 0)
+
+    @property
+    def names(self) -> list[str]:
+        """What is adjusted for, in a sentence."""
+        return [*(["the time trend"] if self.trend is not None else []), *(["the weekday"] if self.weekday else [])]
+
+    @property
+    def sentence(self) -> str:
+        """The adjustment, for a methods paragraph."""
+        if self.is_stratified:
+            return "The analysis was stratified by time: the expected counts and replicates kept each period's total."
+        kinds = ["a log-linear time trend", "a log-quadratic time trend"][self.degree - 1 : self.degree]
+        kinds += [f"a trend of {self.trend:g}% a year"] if isinstance(self.trend, float) else []
+        kinds += ["the day of the week"] if self.weekday else []
+        return f"The expected counts were adjusted for {' and for '.join(kinds)}." if kinds else ""
+
+    def check(self, periods: pd.Index, notes: list[str]) -> None:
+        """Refuse `periods` that it cannot be fitted to."""
+        if self.weekday and unit_of(periods) != "day":
+            raise DataError(
+                f"weekday needs counts by day, and these are by {unit_of(periods)}. Read the dates with "
+                "time_unit='day', or set weekday=False."
+            )
+        if len(periods) <= self.degree:
+            raise DataError("A quadratic trend needs three periods or more. Use trend='log_linear'.")
+        if isinstance(self.trend, float) and periods.dtype.kind == "i" and not 1700 < periods[0] < 2250:
+            notes.append("The periods are numbered and not dated, so the trend was applied as if they were years.")
+
+    def terms(self, periods: pd.Index) -> np.ndarray:
+        """The design matrix of a regression of the periods' totals."""
+        years = in_years(periods)
+        powers = np.vander(2 * years / years[-1] - 1, self.degree + 1)
+        return np.column_stack([powers, np.eye(7)[periods.dayofweek, 1:]]) if self.weekday else powers
+
+    def adjusted(self, periods: pd.Index, cases: np.ndarray, expected: np.ndarray) -> np.ndarray:
+        """The `expected` counts of areas by periods, each period multiplied by its own factor."""
+        if not self:
+            return expected
+        if isinstance(self.trend, float):
+            growth = np.log1p(self.trend / 100) * in_years(periods)
+            expected = expected * np.exp((growth - growth.max()).clip(-500))
+        totals, before = cases.sum(axis=0), expected.sum(axis=0)
+        after = totals if self.is_stratified else fit_periods(totals, before, self.terms(periods))
+        return expected * (after / np.where(before > 0, before, 1))

@@ -1,0 +1,42 @@
+"""A cluster's size, allowing for its having been reported only because its count was extreme."""
+
+import math
+
+import numpy as np
+
+_LARGEST_LOG = 40.0
+
+
+def counts_near(cases: int, total: int) -> np.ndarray:
+    """Every count that has any weight, at any ratio that a confidence interval around `cases` could hold."""
+    reach = round(12 * math.sqrt(cases)) + 50
+    return np.arange(max(cases - reach, 0), min(cases + reach, total) + 1)
+
+
+def corrected_ratio(beyond: np.ndarray, log_chances: np.ndarray, reported: np.ndarray) -> np.ndarray:
+    """The median-unbiased estimate of a ratio, and its 95% confidence limits, none of which is below 1.
+
+    The arrays have an item for each possible count: how far it lies `beyond` the observed one, its log probability
+    under the null hypothesis, and whether it would have been `reported`. A ratio `r` multiplies a count's probability
+    by `r ** beyond`. The mid-p tail of the distribution of the reported counts is inverted.
+    """
+    from scipy.optimize import brentq  # here, as it slows every start
+
+    def ratio_at(level: float, possible: np.ndarray) -> float:
+        steps, logs = beyond[possible], log_chances[possible]
+        in_tail = np.heaviside(steps, 0.5)
+
+        def excess(log_ratio: float) -> float:
+            tilted = logs + log_ratio * steps
+            weights = np.exp(tilted - tilted.max())
+            return weights @ in_tail / weights.sum() - level
+
+        if excess(0) >= 0:
+            return 1.0
+        return math.exp(brentq(excess, 0, _LARGEST_LOG, xtol=1e-8)) if excess(_LARGEST_LOG) > 0 else math.inf
+
+    feasible = np.isfinite(log_chances)
+    ratios = [ratio_at(level, feasible & (reported | (beyond == 0))) for level in (0.5, 0.025, 0.975)]
+    # For a large count at the very threshold the interval would shrink to 1 alone. It keeps the plain one's lower end.
+    ratios[2] = max(ratios[2], ratio_at(0.025, feasible))
+    return np.array(ratios)
