@@ -21,6 +21,8 @@ from .trends import TimePattern
 _LEVEL = 0.05
 # A cluster that is too weak to be found still adds some correlation and some trend, so those checks are stricter.
 _STRICT_LEVEL = 0.02
+# Setting the most likely cluster aside takes out the highest counts, so this level trips on under 5% of clean maps.
+_OVERDISPERSION_LEVEL = 0.07
 _FEWEST_FOR_MORAN = 20
 _MOST_QUICK_ZONES = 2_000_000
 
@@ -94,35 +96,43 @@ def setting() -> param.Boolean:
     )
 
 
-def clear_clusters(p_values: np.ndarray, n_replicates: int) -> np.ndarray:
-    """Which clusters the checks set aside. The level is fixed, so that no check depends on alpha."""
-    return np.flatnonzero(p_values <= max(_LEVEL, 1 / (1 + n_replicates)))
+def count_clear(p_values: np.ndarray, n_replicates: int) -> int:
+    """How many clusters every check sets aside. The level is fixed, so that no check depends on alpha."""
+    return int((p_values <= max(_LEVEL, 1 / (1 + n_replicates))).sum())
 
 
 @dataclass(frozen=True)
 class Background:
     """Observed and `expected` counts, with a row for each area and a column for each period, and their checks.
 
-    `clusters` has the number of each cell's cluster, or 0. `dispersion` is the variance over the mean that the null
-    hypothesis gives a count.
+    `clusters` has the number of each cell's cluster, or 0. The first `n_clear` are significant. If none is, the most
+    likely one is still set aside where areas are compared, since it may be a true cluster that is too weak to show.
+    `dispersion` is the variance over the mean that the null hypothesis gives a count.
     """
 
     data: AreaData
     cases: np.ndarray
     expected: np.ndarray
     clusters: np.ndarray
+    n_clear: int
     dispersion: float = 1.0
     pattern: TimePattern = field(default_factory=TimePattern)
 
     @classmethod
     def around(
-        cls, data: AreaData, cases: np.ndarray, expected: np.ndarray, members: Sequence[np.ndarray], **others: Any
+        cls,
+        data: AreaData,
+        cases: np.ndarray,
+        expected: np.ndarray,
+        members: Sequence[np.ndarray],
+        n_clear: int,
+        **others: Any,
     ) -> "Background":
         """That of clusters with these `members`, which are positions among the flattened cells."""
         clusters = np.zeros(cases.size, int)
-        for k, cells in enumerate(members, 1):
+        for k, cells in enumerate(members[: max(n_clear, 1)], 1):
             clusters[cells] = k
-        return cls(data, cases, expected, clusters.reshape(cases.shape), **others)
+        return cls(data, cases, expected, clusters.reshape(cases.shape), n_clear, **others)
 
     @classmethod
     def of_quick_scan(cls, data: AreaData, cases: np.ndarray, expected: np.ndarray, workers: Any) -> "Background":
@@ -132,9 +142,10 @@ class Background:
         most = max(_MOST_QUICK_ZONES // n_areas, 50)
         zones = built(Circles.of(data.ground.places, scaled, allowed(scaled.sum() / 2), max_areas=most), workers)
         critical = math.log(n_areas) + 2.5  # close to that of a full scan at the 0.05 level
-        found = Search(zones, scaled, Statistic(float(cases.sum()))).clusters(cases, critical)
-        members = [zones.areas(zone.chain, zone.n_areas) for zone in found]
-        return cls.around(data, cases[:, None], expected[:, None], members)
+        search = Search(zones, scaled, Statistic(float(cases.sum())))
+        clear = search.clusters(cases, critical)
+        members = [zones.areas(zone.chain, zone.n_areas) for zone in clear or sorted(search.candidates(cases))[-1:]]
+        return cls.around(data, cases[:, None], expected[:, None], members, len(clear))
 
     def overdispersion(self, advice: Advice) -> Check:
         """Whether areas, or their periods, vary more than the null hypothesis allows."""
@@ -150,7 +161,7 @@ class Background:
             of_cells, p_cells = assumptions.extra_variance(cases[outside].ravel(), expected[outside].ravel(), periods)
             # The two tests share the level, and most of it goes to the areas.
             p_value, variance = min((p_value / 0.8, variance), (p_cells / 0.2, of_cells))
-        if p_value > _LEVEL:
+        if p_value > _OVERDISPERSION_LEVEL:
             return Check("overdispersion", True, "there is no clear overdispersion", f"{self._where} ({_p(p_value)})")
         evidence = (
             f": true risks vary by about {100 * math.sqrt(variance):.0f}%{self._where} ({_p(p_value)}), which makes "
@@ -183,7 +194,7 @@ class Background:
         if self.pattern.is_stratified:
             return Check("time_trend", True, "each period keeps its own total, so no pattern in time makes a cluster")
         periods, pattern = self.data.periods, self.pattern
-        cases, expected = (np.where(self.clusters, 0, counts).sum(axis=0) for counts in (self.cases, self.expected))
+        cases, expected = (np.where(self._outside, counts, 0).sum(axis=0) for counts in (self.cases, self.expected))
         if (expected > 0).sum() < 2 or not cases.any():
             return None
 
@@ -208,8 +219,7 @@ class Background:
 
     def expected_total(self, advice: Advice) -> Check:
         """Whether the cases add up to the expected total, both with the clusters and without them."""
-        outside = self.clusters == 0
-        totals = [(self.cases[cells].sum(), self.expected[cells].sum()) for cells in (slice(None), outside)]
+        totals = [(self.cases[cells].sum(), self.expected[cells].sum()) for cells in (slice(None), self._outside)]
         ratio, ratio_outside = (cases / max(expected, 1e-300) for cases, expected in totals)
         p_value = max(assumptions.poisson_test(*pair) for pair in totals)
         if p_value > _LEVEL or (ratio > 1) != (ratio_outside > 1):
@@ -220,7 +230,11 @@ class Background:
 
     @property
     def _where(self) -> str:
-        return " outside clusters" if self.clusters.any() else ""
+        return " outside clusters" if self.n_clear else ""
+
+    @property
+    def _outside(self) -> np.ndarray:
+        return (self.clusters == 0) | (self.clusters > self.n_clear)
 
     def _slope(self, level: np.ndarray, sloped: np.ndarray) -> str:
         periods = self.data.periods
@@ -243,6 +257,5 @@ def _p(p_value: float) -> str:
 
 
 SMOOTH_RISK = Advice(
-    "No p-value here allows for that. Adjust for what may explain it, with covariates, or describe it with a disease "
-    "map."
+    "No p-value here allows for that. Try covariates that may explain it, or a disease map to describe it."
 )

@@ -12,13 +12,13 @@ import pandas as pd
 from ..data.areas import AreaData
 from ..data.errors import DataError
 from ..data.phrases import listing
-from ..stats.disclosure import protect, small
+from ..stats.disclosure import small
 from ..stats.montecarlo import p_values
 from ..stats.overlap import Candidate
 from ..stats.zones import Rebuilt, Zones
 from .areas import with_smr
 from .checks import CheckedResult
-from .suppression import few_people, hidden_areas, hide_areas, hide_zones
+from .suppression import Hidden, Release, hide_areas, hide_zones, rounded
 
 _RUNNERS_UP = 3
 
@@ -56,11 +56,11 @@ class ClusterResult(CheckedResult):
     def _listed(self) -> pd.DataFrame:
         table = self._marked.copy()
         table.insert(0, "cluster", np.arange(1, len(table) + 1))
-        if (withheld := self._hidden[1]) is None:
+        if (hidden := self._hidden_cells) is None:
             return table
         # The rank of a suppressed cluster would bound its count, so the list ends before one that is not significant.
-        unlisted = np.append(withheld & ~table["significant"], True)
-        return hide_zones(table, withheld)[: max(int(unlisted.argmax()), 1)]
+        unlisted = np.append(hidden.withheld & ~table["significant"], True)
+        return hide_zones(table, hidden, self._without_expected(hidden))[: max(int(unlisted.argmax()), 1)]
 
     @property
     def standing(self) -> np.ndarray:
@@ -78,7 +78,7 @@ class ClusterResult(CheckedResult):
 
         `significant` is whether the area's cluster is. It is never true where nobody is at risk.
         """
-        table = self._shown(hide_areas(self._areas(), self._hidden[0], self.data))
+        table = self._shown(hide_areas(self._areas(), self._hidden, self.data))
         return self._unless_suppressed(table) if self.data.noun == "point" else table
 
     @property
@@ -86,7 +86,7 @@ class ClusterResult(CheckedResult):
         """Like `areas`, with a row for each area in each period."""
         if self.periods.empty:
             return pd.DataFrame(self.areas.drop(columns="geometry"))
-        return self._shown(hide_areas(self._cells(), self._hidden_cells[0], self.data))
+        return self._shown(hide_areas(self._cells(), self._hidden_cells, self.data))
 
     def history(self, cluster: int = 1) -> pd.DataFrame:
         """For each period, the `cases` and `expected` in a cluster's areas, and whether it is `during` the cluster.
@@ -106,8 +106,10 @@ class ClusterResult(CheckedResult):
         )
         table = pd.DataFrame({"cases": cases, "expected": expected}, self.periods)
         table[(expected + given == 0) & (not self.data.cases_only)] = np.nan
-        if (hidden := self._hidden_cells[0]) is not None:
-            table["cases"] = table["cases"].mask(hidden.reshape(self._expected.shape)[areas].any(axis=0))
+        if (hidden := self._hidden_cells) is not None:
+            for column, cells in (("cases", hidden.rows), ("expected", hidden.closed)):
+                table[column] = table[column].mask(cells.reshape(self._expected.shape)[areas].any(axis=0))
+            table["expected"] = rounded(table["expected"]) if hidden.is_fitted else table["expected"]
         return self._shown(table.assign(during=np.isin(np.arange(len(table)), periods)))
 
     @property
@@ -170,30 +172,37 @@ class ClusterResult(CheckedResult):
             for ids, (first, last) in zip(found["areas"], spans, strict=True)
         ]
 
-    @cached_property
-    def _hidden(self) -> tuple[np.ndarray | None, np.ndarray | None]:
-        """Which areas and which clusters are suppressed."""
-        if not self.suppress:
-            return None, None
-        if len(self.periods):
-            return hidden_areas(self.data, self.suppress), self._hidden_cells[1]
-        if self.data.noun == "point":
-            return np.ones(len(self.data), bool), small(self._clusters["cases"].to_numpy(), self.suppress)
-        rows = pd.Index(self.data.column("id"))
-        members = [rows.get_indexer(ids) for ids in self._clusters["areas"]]
-        few = few_people(self.data.column("population"), self.suppress)
-        return protect(self.data.column("cases"), self.suppress, members, self._wanted(), hidden=few)
+    def _release(self, below: int) -> Release:
+        """What this result publishes, from which suppressed counts must not follow."""
+        return Release(self.data, below, self._expected)
 
     @cached_property
-    def _hidden_cells(self) -> tuple[np.ndarray, np.ndarray] | tuple[None, None]:
-        """Which cells and which clusters are suppressed, in a search in time."""
-        if not self.suppress or (areas := hidden_areas(self.data, self.suppress)) is None:
-            return None, None
-        counts = self.data.by_period("cases").ravel()
-        of_areas = np.arange(len(counts)).reshape(len(self.data), -1)
-        few = few_people(self.data.by_period("population").ravel(), self.suppress)
-        hidden = np.repeat(areas, len(self.periods)) | few
-        return protect(counts, self.suppress, self._members, self._wanted(), list(of_areas[~areas]), hidden)
+    def _hidden(self) -> Hidden | None:
+        """What is suppressed among the areas."""
+        if not self.suppress:
+            return None
+        if self.data.noun == "point":
+            everyone = np.ones(len(self.data), bool)
+            return Hidden(everyone, ~everyone, small(self._clusters["cases"].to_numpy(), self.suppress))
+        release = self._release(self.suppress)
+        n_periods = len(self.periods)
+        if not n_periods:
+            return release.of_areas(self._members, self._wanted())
+        # The total of a cluster that lasts the whole study is a sum of the areas' totals.
+        members = [np.unique(cells // n_periods) for cells in self._members]
+        lasting = [own for own, cells in zip(members, self._members, strict=True) if len(own) * n_periods == len(cells)]
+        return release.of_areas(lasting, [True] * len(lasting))
+
+    @cached_property
+    def _hidden_cells(self) -> Hidden | None:
+        """What is suppressed among the cells and the clusters."""
+        if not self.suppress or self._hidden is None or self.periods.empty:
+            return self._hidden
+        return self._release(self.suppress).of_cells(self._hidden, self._members, self._wanted())
+
+    def _without_expected(self, hidden: Hidden) -> np.ndarray:
+        """Which clusters have an expected count that would reveal a suppressed count."""
+        return np.array([hidden.closed[cells].any() for cells in self._members], bool)
 
     def _wanted(self) -> list[bool]:
         """Which clusters matter enough that another count may be suppressed in order to show theirs."""

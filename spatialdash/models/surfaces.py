@@ -82,7 +82,8 @@ class SurfaceResult(Result):
                 "Raise the resolution, or use a smaller window."
             ]
         parts = shapely.get_parts(self.window.polygon)
-        if len(parts) > 1 and not self._settings["bandwidth"] and bandwidth > np.sqrt(shapely.area(parts).max()) / 2:
+        by_rule = not (self._settings["bandwidth"] or self._settings.get("bandwidths"))
+        if len(parts) > 1 and by_rule and bandwidth > np.sqrt(shapely.area(parts).max()) / 2:
             return [
                 f"The rule chose a bandwidth of {number(bandwidth)} {self.window.unit} from the gaps between the "
                 "window's parts, which smooths away any cluster within one. Set a smaller bandwidth."
@@ -103,14 +104,14 @@ class SurfaceResult(Result):
             "estimate only compares the tails of kernels. Disregard that part, or fit the window to where people live.",
         )
 
-    def _estimate_sentence(self) -> str:
+    def _estimate_sentence(self, chosen: float | None = None) -> str:
         settings = self._settings
         kind = "a fixed bandwidth"
         if settings["adaptive"]:
             kind = "an adaptive bandwidth (Davies and Hazelton 2010) with a global value"
         bandwidth = "from the oversmoothing rule (Terrell 1990)"
-        if settings["bandwidth"]:
-            bandwidth = f"of {number(settings['bandwidth'])} {self.window.unit}"
+        if given := chosen or settings["bandwidth"]:
+            bandwidth = f"of {number(given)} {self.window.unit}"
         return (
             f"The log relative risk (Kelsall and Diggle 1995) was estimated on a {settings['resolution']} × "
             f"{settings['resolution']} grid, with Gaussian kernels, {'' if settings['edge_correction'] else 'no '}edge "
@@ -123,7 +124,7 @@ class SurfaceResult(Result):
             against = f"by comparing {self._score_name} with its values in {null}"
         return (
             f"Each cell was tested for a raised risk at a one-sided significance level of {self._settings['alpha']:g} "
-            f"{against}, with {CORRECTIONS[self._settings['correction']]}."
+            f"{against}, with {CORRECTIONS[correction_of(self._settings)]}."
         )
 
     @property
@@ -178,4 +179,9 @@ class SurfaceModel(Model[R]):
 
 def is_calibrated(settings: Mapping[str, Any]) -> bool:
     """Whether the cells are tested against simulations. The correction "max" has no other form."""
-    return settings["test"] == "calibrated" or settings["correction"] == "max"
+    return settings["test"] == "calibrated" or correction_of(settings) == "max"
+
+
+def correction_of(settings: Mapping[str, Any]) -> str | None:
+    """The correction for multiple testing. A search over several bandwidths always has that of the whole map."""
+    return "max" if settings.get("bandwidths") else settings["correction"]

@@ -40,6 +40,7 @@ class ClusterReport(AreaReport):
     multiple_testing = (
         "The p-values are adjusted for the zones that were tried, but not for any other settings, diseases or years."
     )
+    selection = "Its relative risk is overstated, since it was chosen for being extreme."
     assumptions: tuple[str, ...] = (
         "It assumes that counts outside clusters vary only by chance. Overdispersion makes the p-values too small.",
     )
@@ -168,8 +169,7 @@ class ClusterReport(AreaReport):
     def limits(self) -> list[str]:
         limits = [
             NO_CAUSE,
-            "A cluster's border is approximate. Its relative risk is overstated, since it was chosen for being "
-            "extreme.",
+            f"A cluster's border is approximate. {self.selection}",
             "Finding no cluster does not show that there is none. Small or irregular clusters are easily missed.",
             self.multiple_testing,
             *self.assumptions,

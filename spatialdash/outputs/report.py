@@ -13,10 +13,11 @@ import pandas as pd
 from markupsafe import Markup
 
 from ..data.phrases import counted
+from ..models.checks import CheckedResult
 from ..models.results import with_status
 from .pictures import side_by_side
 from .saving import replacing, write_csv, write_layers
-from .tables import facts, tag
+from .tables import facts, grid, tag
 
 NO_CAUSE = (
     "It does not show a cause. Differences in diagnosis or reporting, migration and errors in the population figures "
@@ -123,7 +124,7 @@ class Report:
             finding=result.summary,
             pictures={caption: base64.b64encode(png).decode() for caption, png in self.pictures().items()},
             warnings=doubts,
-            sections=self.sections(),
+            sections=self.sections() | self._checks(),
             limits=[*self.limits(), self.suppression_note()] if result.suppress else self.limits(),
             methods=methods,
             references=references,
@@ -136,7 +137,7 @@ class Report:
         """What the report says when counts are suppressed."""
         return (
             f"Counts from 1 to {self.result.suppress - 1} are suppressed, together with any figures and other counts "
-            "from which they could be recovered."
+            "from which they could be recovered. Figures that were fitted to the counts are rounded."
         )
 
     def as_html(self) -> str:
@@ -149,6 +150,16 @@ class Report:
         parts += [self.preview(), tag("p", f"{type(result).__name__}{ran}. It has {onward}.", style="opacity: 0.7")]
         # Jupyter would read a $ in an area's name as mathematics.
         return f'<div class="tex2jax_ignore mathjax_ignore">{"".join(parts)}</div>'
+
+    def _checks(self) -> dict[str, str]:
+        if not isinstance(self.result, CheckedResult) or (checks := self.result.checks).empty:
+            return {}
+        columns = {
+            "Check": [name.replace("_", " ").capitalize() for name in checks["check"]],
+            "Result": ["passed" if passed else "failed" for passed in checks["passed"]],
+            "Finding": list(checks["finding"]),
+        }
+        return {"Checks of the assumptions": grid(columns)}
 
     def _next_steps(self) -> list[str]:
         return [*self.table_names(), "plot()", "report(path)"]

@@ -1,9 +1,11 @@
-"""Cell suppression: which counts to hide, so that no small count can be recovered from a total."""
+"""Cell suppression: which counts to hide, so that no small count can be recovered from published totals."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
+
+_ROWS_AT_ONCE = 2000
 
 
 def small(counts: np.ndarray, below: int) -> np.ndarray:
@@ -18,23 +20,35 @@ def protect(
     wanted: Sequence[bool] = (),
     margins: Sequence[np.ndarray] = (),
     hidden: np.ndarray | None = None,
+    at_risk: np.ndarray | None = None,
 ) -> tuple[np.ndarray, np.ndarray]:
     """Which counts to hide in addition to those already `hidden`, and which cluster totals to withhold.
 
-    The grand total and the totals of the `margins` are public, and the `clusters` do not overlap. If a total would
-    reveal a hidden count, its smallest other count is hidden too, but a cluster that is not `wanted` loses its total.
+    The grand total is public, and so are those of the `margins`. Each of those numbers every count's group, with -1
+    for none. The `clusters` do not overlap. If the totals would reveal a hidden count, another count is hidden too, but
+    a cluster that is not `wanted` loses its total. Only a count that is `at_risk` can stand in for a hidden one.
     """
     hidden = small(counts, below) | (False if hidden is None else hidden)
     withheld = np.array([small(counts[rows].sum(), below) for rows in clusters], bool)
+    at_risk = np.ones(len(counts), bool) if at_risk is None else at_risk
+    groups = [rows for margin in margins for rows in _members(margin)]
+    has_hidden = [np.isin(np.arange(-1, margin.max() + 1), margin[hidden]) for margin in margins]
 
     def tells(rows: np.ndarray) -> bool:
-        secret = counts[rows][hidden[rows]]
+        secret = counts[rows][hidden[rows] & at_risk[rows]]
         return len(secret) == 1 or (len(secret) > 1 and np.ptp(secret) == 0 and secret[0] in (1, below - 1))
 
     def cover(rows: np.ndarray) -> bool:
-        shown = rows[~hidden[rows]]
-        hidden[shown[np.lexsort((counts[shown], counts[shown] == 0))[:1]]] = True
-        return bool(len(shown))
+        """Hide the smallest count that is not 0. One whose groups already have hidden counts starts no new chain."""
+        shown = rows[~hidden[rows] & at_risk[rows]]
+        n_new = np.zeros(len(shown))
+        for margin, known in zip(margins, has_hidden, strict=True):
+            n_new += ~known[margin[shown] + 1]
+        chosen = shown[np.lexsort((counts[shown], n_new, counts[shown] == 0))[:1]]
+        hidden[chosen] = True
+        for margin, known in zip(margins, has_hidden, strict=True):
+            known[margin[chosen] + 1] = True
+        return bool(len(chosen))
 
     while True:
         before = hidden.sum() + withheld.sum()
@@ -42,20 +56,29 @@ def protect(
         for k, rows in enumerate(clusters):
             withheld[k] = withheld[k] or (tells(rows) and not (wanted[k] and cover(rows)))
             rest[rows] = withheld[k]
-        for rows in margins:
+        for rows in groups:
             if tells(rows):
                 cover(rows)
         if tells(others := np.flatnonzero(rest)) and not cover(others):
             withheld[np.flatnonzero(~withheld)[-1:]] = True
-        if hidden.sum() + withheld.sum() == before and len(margins) and not withheld.all():
-            published = [() if gone else rows for rows, gone in zip(clusters, withheld, strict=True)]
-            cluster_of, margin_of = _owners(len(counts), published), _owners(len(counts), margins)
-            for margin, cluster in _solvable(margin_of[hidden], cluster_of[hidden]):
-                in_both = np.flatnonzero((margin_of == margin) & (cluster_of == cluster))
-                if (cluster >= 0 and not wanted[cluster]) or not cover(in_both):
-                    withheld[cluster if cluster >= 0 else max(cluster_of[margin_of == margin].max(), 0)] = True
+        if hidden.sum() + withheld.sum() == before and len(margins):
+            owners = _owners(len(counts), [() if gone else rows for rows, gone in zip(clusters, withheld, strict=True)])
+            secret = np.flatnonzero(hidden & at_risk)
+            solved = secret[_solvable([labels[secret] for labels in (*margins, owners)])]
+            solved = solved[small(counts[solved], below)]
+            if unwanted := [k for k in owners[solved] if k >= 0 and not wanted[k]]:
+                withheld[unwanted] = True
+            elif len(solved) and not any(map(cover, _neighborhoods(solved, [*margins, owners]))):
+                withheld[np.flatnonzero(~withheld)[-1:]] = True
         if hidden.sum() + withheld.sum() == before:
             return hidden, withheld
+
+
+def _members(margin: np.ndarray) -> list[np.ndarray]:
+    """The rows of each group."""
+    rows = np.flatnonzero(margin >= 0)
+    rows = rows[np.argsort(margin[rows], kind="stable")]
+    return np.split(rows, np.flatnonzero(np.diff(margin[rows])) + 1)
 
 
 def _owners(n_counts: int, groups: Sequence[Any]) -> np.ndarray:
@@ -66,14 +89,35 @@ def _owners(n_counts: int, groups: Sequence[Any]) -> np.ndarray:
     return owners
 
 
-def _solvable(margins: np.ndarray, clusters: np.ndarray) -> list[tuple[int, int]]:
-    """The margin and the cluster of each hidden count that can be solved for from their totals together.
+def _neighborhoods(solved: np.ndarray, margins: Sequence[np.ndarray]) -> Iterator[np.ndarray]:
+    """Yield the counts that share the most groups with each `solved` one, and then those that share fewer."""
+    for least in range(len(margins), 0, -1):
+        for row in solved:
+            yield np.flatnonzero(sum(margin == margin[row] for margin in margins) >= least)
 
-    Treat each count as an edge from its margin to its cluster. It stays unknown only if it lies on a cycle.
+
+def _solvable(margins: Sequence[np.ndarray]) -> np.ndarray:
+    """Which of the hidden counts the totals of their groups determine, in any linear combination.
+
+    They are those with a leverage of 1 in a regression on the groups. The counts in no group of a margin form one more,
+    whose total follows from the grand total. The largest margin is swept out first, so that the matrix stays small.
     """
-    import networkx  # imported here, because it slows down start-up
+    from scipy.sparse import csr_array, hstack  # here, as it slows every start
 
-    links = networkx.MultiGraph(
-        zip((("margin", k) for k in margins.tolist()), (("cluster", k) for k in clusters.tolist()), strict=True)
-    )
-    return [(ends["margin"], ends["cluster"]) for ends in map(dict, networkx.bridges(links))]
+    n = len(margins[0])
+    if not n:
+        return np.zeros(0, bool)
+    numbered = sorted((np.unique(margin, return_inverse=True)[1] for margin in margins), key=np.max)
+    *others, largest = (csr_array((np.ones(n), (np.arange(n), labels))) for labels in numbered)
+    terms, own = hstack(others, "csr"), numbered[-1]
+    sizes = np.bincount(own)
+    sums = largest.T @ terms
+    means = csr_array(sums / sizes[:, None])
+    values, axes = np.linalg.eigh((terms.T @ terms - sums.T @ means).toarray())
+    root = axes[:, values > 1e-7] / np.sqrt(values[values > 1e-7])
+    leverages = 1 / sizes[own]
+    centers = means @ root
+    for first in range(0, n, _ROWS_AT_ONCE):
+        rows = slice(first, first + _ROWS_AT_ONCE)
+        leverages[rows] += ((terms[rows] @ root - centers[own[rows]]) ** 2).sum(axis=1)
+    return leverages > 1 - 1e-7

@@ -15,15 +15,14 @@ _OFF = ("", "n", "no", "false", "0")
 # These settings are refused when they are switched on in a kind of analysis that they affect.
 _UNSUPPORTED = {
     "": """UseGridFile UseLocationsNetworkFile UseNeighborsFile UseMetaLocationsFile MultipleCoordinatesType
-        UseMaxCirclePopulationFileOption UseAdjustmentsByRRFile IterativeScan PerformStandardDrilldown
+        UseMaxCirclePopulationFileOption UseAdjustmentsByRRFile PerformStandardDrilldown
         PerformBernoulliDrilldown PerformPowerEvaluation SimulatedDataMethodType UseReportOnlySmallerClusters
         CriteriaForReportingSecondaryClusters""",
     "spatial": "IsotonicScan ReportGiniClusters",
-    "space_time": "IncludePurelyTemporal IncludePurelySpatial SpatialAdjustmentType",
-    "timed": "TimeTrendAdjustmentType AdjustForWeeklyTrends",
+    "space_time": "IterativeScan IncludePurelyTemporal IncludePurelySpatial SpatialAdjustmentType",
+    "temporal": "IterativeScan",
     "retrospective": "IncludeClusters",
     "prospective": "AdjustForEarlierAnalyses ProspectiveFrequencyType",
-    "high": "RiskLimitHighClusters",
     "low": "RiskLimitLowClusters MinimumCasesInLowRateClusters",
 }
 # These settings are supported, or only refine a setting above, or affect only the output or how the run is executed.
@@ -33,11 +32,12 @@ _OTHERS = re.compile(
     |TimeAggregation(Units|Length)|(StudyPeriod|GeographicalCoordinates)CheckType|MaxSpatialSizeIn\w+|\w+_Reported
     |UseDistanceFromCenterOption|NonCompactnessPenalty|MinimumTemporalClusterSize|MaxTemporalSize(Interpretation)?
     |Interval(Start|End)Range|RiskThreshold\w+|MinimumCasesInHighRateClusters|TimeTrendPercentage|TimeStratifiedAdjLength
-    |EarlyTerminationThreshold|MonteCarloReps|IterativeScanMax\w+|Drilldown\w+|\w*Oliveira\w*|NumBootstrapReplications
+    |EarlyTerminationThreshold|MonteCarloReps|IterativeScan(Max\w+)?|Drilldown\w+|\w*Oliveira\w*|NumBootstrapReplications
     |ProspectiveFrequency|\w*Power(Eval|Est|Rep)\w+|CriticalValue\w*|\w+Filename|Ellipse(Shapes|Angles)|SpatialMaxima
     |(Report)?Gini\w+|Report(Gumbel|HierarchicalClusters|ClusterRank)|MultipleDataSetsPurposeType|DataSet\d+-Name
     |PurposeLocationsNetworkFile|Output\w+|\w+(ASCII|DBase|KML|KMZ|Viewer)|TemporalGraph\w+|Print\w+|ResultsTitle
     |\w*(LineList|Email)\w*|NumberParallelProcesses|SuppressWarnings|LogRunToHistoryFile|ExecutionType|Version
+    |TimeTrendAdjustmentType|AdjustForWeeklyTrends|RiskLimitHighClusters
     |ValidateParameters|RandomSeed|RandomlyGenerateSeed|(Grid|MaxCirclePopulation)File-Source\w+""",
     re.VERBOSE | re.IGNORECASE,
 )
@@ -105,7 +105,10 @@ class Prm:
 
     def refuse_unsupported(self, kinds: set[str]) -> None:
         """Raise a `DataError` naming every unsupported or unknown setting that affects these `kinds` of analysis."""
-        acts = {key.lower(): kind in {"", *kinds} for kind, keys in _UNSUPPORTED.items() for key in keys.split()}
+        acts: dict[str, bool] = {}
+        for kind, keys in _UNSUPPORTED.items():
+            for key in keys.lower().split():
+                acts[key] = acts.get(key, False) or kind in {"", *kinds}
         refused = [
             f"{key}={value}"
             for folded, (key, value) in self.entries.items()

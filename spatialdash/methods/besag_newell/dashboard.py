@@ -1,5 +1,6 @@
 """The dashboard."""
 
+import math
 from typing import Any
 
 from ...data.areas import AreaData
@@ -25,7 +26,17 @@ class BesagNewellDashboard(ClusterDashboard):
 
     def settings(self) -> list[Any]:
         most = max(round(self.data.column("cases").sum() / 5), 3)
-        return [section("Search"), self.controls.slider(self.model, "k", bounds=(1, most)), *self.test_controls()]
+        scaling = [self.controls.checkbox(self.model, "rescale")] if self._has_outside_rates else []
+        return [
+            section("Search"),
+            self.controls.slider(self.model, "k", bounds=(1, most)),
+            *scaling,
+            *self.test_controls(),
+        ]
+
+    @property
+    def _has_outside_rates(self) -> bool:
+        return not math.isclose(self.data.column("cases").sum(), self.data.column("expected").sum())
 
     @classmethod
     def starting_settings(cls, data: AreaData) -> dict[str, Any]:

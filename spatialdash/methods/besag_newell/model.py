@@ -31,7 +31,7 @@ _RESCALE = Advice(
     "Scale the expected counts",
     (("rescale", True),),
 )
-_USE_SCAN = Advice("The scan's p_overdispersed allows for that.")
+_USE_SCAN = Advice("The scan has a p-value that allows for that.")
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Generator, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Self
 
 import geopandas as gpd
@@ -17,7 +18,7 @@ from ...data.phrases import listing, number
 from ...models.areas import AreaModel, note_fractions, row_of, with_smr
 from ...models.paragraphs import data_sentence, paragraph
 from ...models.results import Result
-from ...models.suppression import doubts, hidden_areas, hide_areas
+from ...models.suppression import Hidden, doubts, hidden_areas, hide_areas, rounded
 from ...models.wording import adjusted_for, against_expected
 from ...settings import ColumnNames, Positive, Probability
 from ...stats.ratios import funnel_limit
@@ -72,7 +73,10 @@ class DiseaseMapResult(Result):
     @property
     def coefficients(self) -> pd.Series:
         """The regression's coefficients, on the scale of the log relative risk."""
-        return self._coefficients.rename("estimate").copy()
+        estimates = self._coefficients.rename("estimate").copy()
+        if self._hidden is not None and self._hidden.is_fitted:
+            estimates[:] = np.nan if self._hidden.closed.any() else rounded(estimates)
+        return estimates
 
     @property
     def areas(self) -> gpd.GeoDataFrame:
@@ -98,9 +102,9 @@ class DiseaseMapResult(Result):
             f"exceedance probability is the posterior probability of a relative risk above {self.threshold:g}.",
         )
 
-    @property
-    def _hidden(self) -> np.ndarray | None:
-        return hidden_areas(self.data, self.suppress)
+    @cached_property
+    def _hidden(self) -> Hidden | None:
+        return hidden_areas(self.data, self.suppress, self._settings["covariates"])
 
     def _areas(self) -> gpd.GeoDataFrame:
         confidence = self._settings["confidence"]
@@ -133,7 +137,7 @@ class DiseaseMapResult(Result):
         """
         row = row_of(self.data, id)
         shape, rate = (values[row] for values in self._posterior())
-        if not math.isfinite(rate) or (self._hidden is not None and self._hidden[row]):
+        if not math.isfinite(rate) or (self._hidden is not None and self._hidden.rows[row]):
             return pd.DataFrame({"relative_risk": [], "density": []})
         low, high = gammaincinv(shape, [1e-4, 1 - 1e-4])
         scaled = np.linspace(max(low, high / 1000), high, 200)

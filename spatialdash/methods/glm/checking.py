@@ -1,32 +1,32 @@
 """Which of its assumptions model-based detection checks, and what it advises when one fails."""
 
-import re
 from collections.abc import Mapping
 from typing import Any
 
-import numpy as np
-
 from ...models.checks import SMOOTH_RISK, Advice, Background, Check, made
 from .best_windows import Found
+from .diagnostics import Diagnostics
 from .families import FAMILIES
 
 _MOST_PERIODS_AS_LEVELS = 60
 
 
-def checks_of(found: Found, rows: np.ndarray, misfit: str, settings: Mapping[str, Any]) -> tuple[Check, ...]:
-    """The checks of a baseline, with the clusters in these `rows` set aside. `misfit` is its diagnostics' advice."""
+def checks_of(found: Found, n_clear: int, diagnostics: Diagnostics, settings: Mapping[str, Any]) -> tuple[Check, ...]:
+    """The checks of a baseline, with its first `n_clear` clusters set aside."""
     data, family = found.data, found.fitted.family
-    members = [found.cells(key) for key in found.apart[rows]]
+    members = [found.cells(key) for key in found.apart[: max(n_clear, 1)]]
     cases = found.fitted.baseline.in_cells(found.fitted.baseline.cases).reshape(len(data), -1)
-    means = found.means_beside(members).reshape(cases.shape)
-    background = Background.around(data, cases, means, members, dispersion=found.variances.sum() / found.means.sum())
-    named = re.search(r"family='(\w+)'", misfit)
-    advice = _family_advice(named[1] if named else "negative_binomial", settings)
+    means = found.means_beside(members[:n_clear]).reshape(cases.shape)
+    background = Background.around(
+        data, cases, means, members, n_clear, dispersion=found.variances.sum() / found.means.sum()
+    )
+    advice = _family_advice(diagnostics.better_family or "negative_binomial", settings)
     if not family.allows_overdispersion(found.fitted.design, found.fitted.baseline):
         overdispersion = background.overdispersion(advice)
-    elif misfit:
-        advice = advice._replace(text=misfit) if named else Advice(misfit)
-        overdispersion = Check("overdispersion", False, "the family does not suit the counts", advice=advice)
+    elif diagnostics.advice:
+        verdict = "another family fits the counts better" if diagnostics.better_family else "the baseline fits poorly"
+        advice = advice if diagnostics.better_family else Advice(diagnostics.advice)
+        overdispersion = Check("overdispersion", False, verdict, advice=advice)
     else:
         overdispersion = Check("overdispersion", True, "the baseline allows for overdispersion")
     return made(

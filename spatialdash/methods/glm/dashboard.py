@@ -1,6 +1,6 @@
 """The dashboard."""
 
-from collections.abc import Generator, Sequence
+from collections.abc import Generator
 from typing import Any
 
 import panel as pn
@@ -102,12 +102,6 @@ class GLMDashboard(ClusterDashboard):
 
     def steps(self) -> Generator[Any, None, None]:
         return self.model.comparison_steps(self.result and (self.result.unadjusted or self.result))
-
-    def warnings(self, result: GLMResult) -> Sequence[str]:
-        advice = result.diagnostics.advice
-        for name, family in FAMILIES.items():
-            advice = advice.replace(f"family='{name}'", f"the family “{family.label}”")
-        return (*super().warnings(result), *filter(None, [advice]))
 
     def describe(self, result: Any) -> str:
         family = FAMILIES[result.diagnostics.family].label

@@ -37,6 +37,8 @@ class Diagnostics:
         `zero_share` or `sd`.
     advice : str
         Empty, unless the data contradict the family.
+    better_family : str
+        The family that the `advice` suggests, if any.
     """
 
     family: str
@@ -51,6 +53,7 @@ class Diagnostics:
     expected_zeros: float
     extra: dict[str, float]
     advice: str
+    better_family: str = ""
 
 
 def diagnose(fitted: Fitted) -> Diagnostics:
@@ -70,16 +73,16 @@ def diagnose(fitted: Fitted) -> Diagnostics:
         int((baseline.cases == 0).sum()),
         float(zero.sum()),
         family.extra(baseline.theta),
-        _advice(fitted, dispersion, p_spread, zero),
+        *_advice(fitted, dispersion, p_spread, zero),
     )
 
 
-def _advice(fitted: Fitted, dispersion: float, p_spread: float, zero: np.ndarray) -> str:
+def _advice(fitted: Fitted, dispersion: float, p_spread: float, zero: np.ndarray) -> tuple[str, str]:
     family, baseline = fitted.family, fitted.baseline
     cases = baseline.cases
     extra_zeros = too_many_zeros(cases, zero) < _LEVEL
     if p_spread >= _LEVEL and not extra_zeros:
-        return ""
+        return "", ""
 
     def likelihood(distribution: Distribution) -> float:
         return float(fit(distribution, cases[None], baseline.basis, family.log_means(baseline), 0.01).log_likelihood[0])
@@ -95,4 +98,5 @@ def _advice(fitted: Fitted, dispersion: float, p_spread: float, zero: np.ndarray
         better=better,
         gain=lambda: 2 * (rivals[better] - likelihood(baseline.distribution)),
     )
-    return family.advice(misfit)
+    advice = family.advice(misfit)
+    return advice, better if advice and better != family.name else ""

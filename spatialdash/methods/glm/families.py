@@ -107,6 +107,10 @@ class Family:
         """Whether each count may vary more than a Poisson or a binomial one."""
         return False
 
+    def fitted_groups(self, design: pd.DataFrame, baseline: Baseline) -> np.ndarray | None:
+        """Each cell's group, if the expected counts follow the groups' totals other than through the `design`."""
+        return None
+
     def overdispersion(self, baseline: Baseline) -> tuple[float, float, tuple[float, float]]:
         """Pearson's dispersion, the p-value of the `dispersion_test`, and Dean's two scores."""
         cases, basis = baseline.cases, baseline.basis
@@ -329,6 +333,9 @@ class RandomIntercepts(_Overdispersed):
 
     def allows_overdispersion(self, design: pd.DataFrame, baseline: Baseline) -> bool:
         return len(baseline.distribution.names) == design.index.nunique()
+
+    def fitted_groups(self, design: pd.DataFrame, baseline: Baseline) -> np.ndarray | None:
+        return None if self.allows_overdispersion(design, baseline) else baseline.distribution.groups
 
     def extra(self, theta: float) -> dict[str, float]:
         return {"sd": abs(theta) ** 0.5}

@@ -172,10 +172,10 @@ class GLMDetection(AreaModel[GLMResult], MonteCarloModel[GLMResult]):
         with closing(self._simulated(untested, BootstrapNull(windows, fitted.baseline))) as results:
             for result in results:
                 if self.checks and result.final and result.n_completed:
-                    rows = checking.clear_clusters(
+                    n_clear = checking.count_clear(
                         p_values(found.best[found.apart, 0], result.null), result.n_completed
                     )
-                    result = replace(result, _checks=checks_of(found, rows, result.diagnostics.advice, result.settings))
+                    result = replace(result, _checks=checks_of(found, n_clear, result.diagnostics, result.settings))
                 yield result
 
     def _fit(self, notes: list[str]) -> Fitted:

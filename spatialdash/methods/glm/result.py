@@ -14,7 +14,7 @@ from ...data.errors import warn as warn_of
 from ...data.phrases import counted, listing
 from ...models.clusters import ClusterResult
 from ...models.paragraphs import data_sentence, monte_carlo_sentence, paragraph
-from ...models.suppression import doubts
+from ...models.suppression import Release, doubts, rounded, terms_of, with_rounding
 from ...models.wording import cluster_sentence, sentences, zone_place
 from ...models.zones import ZoneRules
 from .baselines import fit_design
@@ -71,7 +71,7 @@ class GLMResult(ClusterResult):
     @property
     def coefficients(self) -> pd.DataFrame:
         """The baseline's terms, with 95% confidence intervals. `ratio` is the relative risk or odds ratio per unit."""
-        return self._found.fitted.coefficients()
+        return self._as_published(self._found.fitted.coefficients())
 
     @property
     def candidates(self) -> pd.DataFrame:
@@ -109,6 +109,21 @@ class GLMResult(ClusterResult):
                 "the counts were simulated from the baseline and the baseline was refitted (a parametric bootstrap)",
             ),
         )
+
+    def _release(self, below: int) -> Release:
+        settings, fitted = self._settings, self._found.fitted
+        terms = terms_of(self.data, settings["covariates"], by_period=True)
+        if settings["baseline"] is not None:
+            terms = [column for column in fitted.baseline.in_cells(fitted.design.to_numpy().T) if np.ptp(column)]
+        if (groups := fitted.family.fitted_groups(fitted.design, fitted.baseline)) is not None:
+            terms.append(fitted.baseline.in_cells(groups + 1).astype(str))
+        return Release(self.data, below, self._expected, terms)
+
+    def _as_published(self, coefficients: pd.DataFrame) -> pd.DataFrame:
+        """Under suppression they are rounded, or left out if one would give the total of a group with few cases."""
+        if (hidden := self._hidden_cells) is None:
+            return coefficients
+        return coefficients[:0] if hidden.closed.any() else with_rounding(coefficients)
 
     def _areas(self) -> gpd.GeoDataFrame:
         table, found = super()._areas(), self._found
@@ -179,8 +194,11 @@ class GLMResult(ClusterResult):
         left = self.cells["significant"].to_numpy()
         before = self.unadjusted.clusters.query("significant")
         cells = [self.unadjusted._found.cells(key) for key in self.unadjusted._found.apart[before.index]]
+        adjusted = np.array([self._found.means[rows].sum() for rows in cells], float)
+        if (hidden := self._hidden_cells) is not None:
+            adjusted = np.where([hidden.closed[rows].any() for rows in cells], np.nan, rounded(adjusted))
         return before.assign(
-            adjusted_expected=np.array([self._found.means[rows].sum() for rows in cells], float),
+            adjusted_expected=adjusted,
             explained_away=np.array([not left[rows].any() for rows in cells], bool),
         )
 
@@ -200,7 +218,7 @@ class GLMResult(ClusterResult):
         if self._settings["baseline"] is not None:
             terms.append("the baseline")
         remark = ""
-        for best in self.clusters[:1].dropna(subset="cases").to_dict("records"):
+        for best in self.clusters[:1].dropna(subset=["cases", "expected"]).to_dict("records"):
             if not 0.8 < best["relative_risk"] * best["expected"] / best["cases"] < 1.25:
                 remark = f" (a fitted relative risk of {best['relative_risk']:.2f})"
         finding = cluster_sentence(self, terms, remark=remark)
@@ -230,7 +248,7 @@ class GLMResult(ClusterResult):
         numbers = list(dict.fromkeys(table["cluster"][table["significant"]] if clusters is None else clusters))
         if not numbers:
             raise DataError("No cluster is significant. To refit with some all the same, name them: refit([1]).")
-        if table["cases"].iloc[np.flatnonzero(table["cluster"].isin(numbers))].isna().any():
+        if table.loc[table["cluster"].isin(numbers), ["cases", "expected"]].isna().any(axis=None):
             raise DataError("A cluster's count is suppressed, and its relative risk would reveal it. Refit without it.")
         design = fitted.design.copy()
         cells = np.flatnonzero(fitted.baseline.at_risk)
@@ -242,12 +260,14 @@ class GLMResult(ClusterResult):
         notes: list[str] = []
         new = fit_design(fitted.family, fitted.baseline, design, fitted.offset, notes)
         coefficients = new.coefficients()
+        if self.suppress:
+            coefficients = with_rounding(coefficients)
         terms = coefficients[-len(numbers) :][["ratio", "ratio_low", "ratio_high"]].to_numpy().T
         described = table.set_index("cluster").loc[numbers].filter(["center", "n_areas", "start", "end", "cases"])
         described = described.assign(
             **dict(zip((fitted.family.ratio, "low", "high"), terms, strict=True))
         ).reset_index()
-        return Refit(described, coefficients, new.result, " ".join([CHOSEN_BY_LOOKING, *notes]))
+        return Refit(described, self._as_published(coefficients), new.result, " ".join([CHOSEN_BY_LOOKING, *notes]))
 
     def _with_p_values(self, found: pd.DataFrame) -> pd.DataFrame:
         table = super()._with_p_values(found)

@@ -9,7 +9,7 @@ import panel as pn
 from ... import datasets
 from ...data.phrases import counted
 from ...models.method import Method
-from ...models.surfaces import CORRECTIONS
+from ...models.surfaces import CORRECTIONS, correction_of
 from ...outputs.tables import tag
 from ...views.chart_parts import chart_options
 from ...views.charts import histogram
@@ -32,6 +32,7 @@ class RiskDashboard(Dashboard):
     question = METHOD.question
     reshaping = ("points",)
     marking = ("alpha",)
+    opening = ("bandwidths",)
     caveat = "Where few people live, the colors are extreme by chance: trust the contours."
 
     def __init__(self, model: RiskSurface) -> None:
@@ -42,12 +43,14 @@ class RiskDashboard(Dashboard):
 
     @classmethod
     def on_site(cls, method: Method, data: Any = None, **settings: Any) -> Dashboard:
-        return cls(RiskSurface(data or datasets.synthetic_points(), test="calibrated", correction="max", **settings))
+        settings |= {"test": "calibrated", "correction": "max", "bandwidths": "auto"}
+        return cls(RiskSurface(data or datasets.synthetic_points(), **settings))
 
     def sidebar(self) -> list[Any]:
         model, controls = self.model, self.controls
         points = model.points
-        about = f"{counted(len(points.cases), 'case')} and {counted(len(points.controls), 'control')}."
+        about = f"{counted(len(points.cases), 'case')} and {counted(len(points.controls), 'control')}"
+        about += "." if points.matched_sets is None else ", in matched sets."
         return [
             section("Data"),
             html(tag("p", points.title) + tag("p", about, class_="help"), margin=(0, 0, 10, 0)),
@@ -56,8 +59,18 @@ class RiskDashboard(Dashboard):
             *test_controls(controls, model),
             controls.select(model, "n_simulations", {f"{n:,}": n for n in (99, 999, 9999)}),
             section("Smoothing"),
-            *smoothing_controls(controls, model, points.window, lambda: self.result and self.result.bandwidth),
+            controls.checkbox(
+                model,
+                "bandwidths",
+                help="From a quarter to twice the one below. The p-value allows for the search.",
+                stored=lambda ticked: "auto" if ticked else None,
+            ),
+            *smoothing_controls(controls, model, points.window, self._usual_bandwidth),
         ]
+
+    def _usual_bandwidth(self) -> float | None:
+        """The rule's bandwidth, which a search over several has as its last but one."""
+        return self.result and self.result.bandwidths[-2:][0]
 
     def details(self) -> list[Any]:
         self._methods = MethodsBox()
@@ -73,7 +86,7 @@ class RiskDashboard(Dashboard):
         return result.data.warnings + result.warnings
 
     def describe(self, result: RiskResult) -> str:
-        return f"contours with {CORRECTIONS[result.settings['correction']]}, {super().describe(result)}"
+        return f"contours with {CORRECTIONS[correction_of(result.settings)]}, {super().describe(result)}"
 
     def show(self, result: RiskResult) -> None:
         if self._grid_map is None or self._grid_map.window is not result.window:
@@ -90,6 +103,18 @@ class RiskDashboard(Dashboard):
         )
         self._facts.object = RiskReport(result).sections()["Figures"]
         self._methods.show(result)
+
+    def _changed(self, *events: Any) -> None:
+        # Of two settings that cannot go together, the newer one wins.
+        names = {event.name for event in events}
+        model = self.model
+        if names == {"bandwidths"} and model.bandwidths:
+            model.param.update(test="calibrated", correction="max")
+        elif (names == {"correction"} and model.correction != "max") or (
+            names == {"bandwidth"} and model.bandwidths != "auto"
+        ):
+            model.bandwidths = None
+        super()._changed(*events)
 
 
 def plot(result: RiskResult) -> hv.Overlay:

@@ -1,14 +1,15 @@
 """The model and its result."""
 
-from collections.abc import Generator
+from collections.abc import Generator, Sequence
 from contextlib import closing
 from dataclasses import dataclass, replace
+from functools import cached_property
 from itertools import accumulate
+from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
-from scipy.spatial import KDTree
 
 from ...data.errors import DataError
 from ...data.phrases import number
@@ -18,12 +19,16 @@ from ...models.base import MonteCarloModel
 from ...models.paragraphs import paragraph
 from ...models.results import Marked
 from ...models.signatures import data_setting
-from ...models.surfaces import SURFACE_REFERENCES, SurfaceModel, SurfaceResult, is_calibrated
+from ...models.surfaces import SURFACE_REFERENCES, SurfaceModel, SurfaceResult, correction_of, is_calibrated
 from ...models.wording import p_text, replicates
+from ...settings import Bandwidths
 from ...stats.montecarlo import p_from_counts, p_values, simulate
-from ...stats.surface.risk import WHOLE_MAP_STATISTICS, Estimator, Surface, whole_map_statistics
+from ...stats.surface.risk import WHOLE_MAP_STATISTICS, Estimator, Smoothing, Surface
 from ...stats.surface.significance import cutoff, normal_tails
-from .kernel import LabelShuffler, Shuffles
+from .kernel import LabelShuffler, Shuffles, most_extreme
+from .masking_kernel import has_enough_cases, masked_log_rr
+
+_AUTO_FACTORS = (0.25, 0.5, 1, 2)
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -33,18 +38,22 @@ class RiskResult(SurfaceResult, Marked):
     Attributes
     ----------
     data : PointData
+    bandwidths : tuple of float
+        Every bandwidth that was tried.
     """
 
     _report = "spatialdash.methods.risk.report:RiskReport"
     _plot = "spatialdash.methods.risk.dashboard:plot"
 
     data: PointData
+    bandwidths: tuple[float, ...]
     _surface: Surface
+    _observed: np.ndarray
     _shuffles: Shuffles
 
     @property
     def bandwidth(self) -> float:
-        """The bandwidth that was used. For an adaptive one, its global value."""
+        """The bandwidth of the map: of several, the one with the clearest excess. If adaptive, its global value."""
         return self._surface.bandwidth
 
     @property
@@ -56,28 +65,31 @@ class RiskResult(SurfaceResult, Marked):
         - `p_shuffle`: the Monte Carlo p-value of this cell, from permuting the case and control labels;
         - `p_max`: the same, adjusted for testing the whole map;
         - `high`, `low`: 1 where that tail is significant under `alpha`, `test` and `correction`, and otherwise 0.
+
+        Under suppression only `high`, `low` and a coarser `log_rr` have values, since the rest would locate the cases.
         """
         surface = self._surface
         high, low = self._significant()
-        grid = self._dataset(
-            {
-                "case_density": surface.case_density,
-                "control_density": surface.control_density,
-                "log_rr": surface.log_rr,
-                "p_value": normal_tails(surface.z)[0],
-                "p_shuffle": self._shuffle_tails()[0],
-                "p_max": self._max_tails()[0],
-                "high": high,
-                "low": low,
-            }
-        )
-        return grid.where(self._enough_cases(grid)) if self.suppress else grid
+        layers = {
+            "case_density": surface.case_density,
+            "control_density": surface.control_density,
+            "log_rr": surface.log_rr,
+            "p_value": normal_tails(surface.z)[0],
+            "p_shuffle": self._shuffle_tails()[0],
+            "p_max": self._max_tails()[0],
+            "high": high,
+            "low": low,
+        }
+        if self.suppress:
+            smoothing = Smoothing(self._grid, self.bandwidth, correct_edges=self._settings["edge_correction"])
+            log_rr = masked_log_rr(smoothing, self.data.cases, self.data.controls, self.suppress)
+            kept = {"log_rr": log_rr, "high": high, "low": low}
+            layers = {name: np.where(self._enough_cases, kept.get(name, np.nan), np.nan) for name in layers}
+        return self._dataset(layers)
 
-    def _enough_cases(self, grid: xr.Dataset) -> xr.DataArray:
-        """Where enough cases lie within two bandwidths that the surface identifies none of them."""
-        cells = np.stack(np.meshgrid(grid["x"], grid["y"]), axis=-1)
-        counts = KDTree(self.data.cases).query_ball_point(cells, 2 * self.bandwidth, return_length=True)
-        return xr.DataArray(counts >= self.suppress, dims=("y", "x"))
+    @cached_property
+    def _enough_cases(self) -> np.ndarray:
+        return has_enough_cases(self._grid, self.data.cases, self.bandwidth, self.suppress or 0)
 
     @property
     def null(self) -> pd.DataFrame:
@@ -87,11 +99,12 @@ class RiskResult(SurfaceResult, Marked):
     @property
     def global_tests(self) -> pd.DataFrame:
         """The observed `statistic` and the `p_value` of each column of `null`. `min_score` is for a lowered risk."""
-        observed = dict(zip(WHOLE_MAP_STATISTICS, whole_map_statistics(self._surface, self._grid), strict=True))
+        observed = dict(zip(WHOLE_MAP_STATISTICS, self._observed, strict=True))
         signs = {name: -1 if name == "min_score" else 1 for name in observed}
         null = self.null
         p = {name: float(p_values(s * np.array(observed[name]), s * null[name].values)) for name, s in signs.items()}
-        return pd.DataFrame({"statistic": observed, "p_value": p})
+        table = pd.DataFrame({"statistic": observed, "p_value": p})
+        return table.assign(statistic=suppression.rounded(table["statistic"])) if self.suppress else table
 
     @property
     def p_value(self) -> float:
@@ -112,7 +125,7 @@ class RiskResult(SurfaceResult, Marked):
             f"the clearest excess, near ({place}), has cases "
             f"{'over ' if ratio > 999_999 else ''}{number(ratio, 2)} times as dense as the controls would suggest"
         )
-        if self.suppress and not self._enough_cases(self._dataset({}))[row, column]:
+        if self.suppress and not self._enough_cases[peak]:
             strongest = "the clearest excess rests on too few cases to say where"
         if not self.n_completed:
             return f"The whole map is not tested: {strongest}."
@@ -127,6 +140,12 @@ class RiskResult(SurfaceResult, Marked):
     @property
     def methods(self) -> str:
         null = f"{replicates(self.n_completed)} under the null hypothesis, with the case and control labels permuted"
+        null += "" if self.data.matched_sets is None else " within each matched set"
+        is_search = self._settings["bandwidths"] is not None
+        search = (
+            f"That bandwidth gave the clearest excess among those tried ({self.bandwidths_text}). Every maximum, in "
+            "the data and in the replicates, was taken over all of them."
+        )
         whole_map = (
             f"The whole map was tested by comparing the maximum of {self._score_name} with its maxima in {null}."
         )
@@ -134,7 +153,8 @@ class RiskResult(SurfaceResult, Marked):
             self,
             SURFACE_REFERENCES,
             f"Cases and controls were compared in {self._window_text}.",
-            self._estimate_sentence(),
+            self._estimate_sentence(self.bandwidth if is_search else None),
+            search if is_search else "",
             self._test_sentence(null),
             whole_map if self.n_completed else "",
             self.summary,
@@ -146,8 +166,31 @@ class RiskResult(SurfaceResult, Marked):
         return (
             *self._doubts_on_bandwidth(self.bandwidth),
             *super().warnings,
+            *self._doubts_on_contours(),
             *self._on_empty_ground(self._significant()[0], people, self.bandwidth),
         )
+
+    @property
+    def bandwidths_text(self) -> str:
+        """The `bandwidths` in words, with their unit."""
+        *others, widest = (number(width).replace(",", "") for width in self.bandwidths)
+        return f"{', '.join(others)}{' and ' if others else ''}{widest} {self.window.unit}"
+
+    def _doubts_on_contours(self) -> list[str]:
+        """A warning of contours that the test of the whole map does not support."""
+        if not (self.final and self.n_completed) or correction_of(self._settings) == "max":
+            return []
+        p_values = self.global_tests["p_value"][["max_score", "min_score"]]
+        tails = zip(("high", "low"), self._significant(), p_values, strict=True)
+        doubted = [(side, p) for side, cells, p in tails if cells.any() and p > self.alpha]
+        notes = [
+            f"The contour of {side} risk could be due to chance (whole-map p = {p_text(p, self.alpha)}), since it "
+            "comes from testing each cell on its own. Use the correction 'max', which allows for the whole map."
+            for side, p in doubted
+        ]
+        if self.data.matched_sets is not None and not is_calibrated(self._settings):
+            notes.append("The asymptotic contours ignore the matching. Use the correction 'max', which keeps the sets.")
+        return notes
 
     def significant_area(self) -> tuple[float, float]:
         """How much ground has a significantly raised risk, and how much a lowered one, in `area_unit`."""
@@ -165,7 +208,7 @@ class RiskResult(SurfaceResult, Marked):
         return np.array([p_values(score, highest), p_values(-score, -lowest)])
 
     def _significant(self) -> list[np.ndarray]:
-        correction = self._settings["correction"]
+        correction = correction_of(self._settings)
         if is_calibrated(self._settings):
             tails = self._max_tails() if correction == "max" else self._shuffle_tails()
         else:
@@ -181,6 +224,9 @@ class RiskSurface(SurfaceModel[RiskResult], MonteCarloModel[RiskResult]):
     points : PointData
     bandwidth : float, optional
         The kernel's standard deviation. By default the oversmoothing rule picks it.
+    bandwidths : list of float or "auto", optional
+        Several bandwidths, which are tested as one search with the correction "max". "auto" tries a quarter, a half,
+        once and twice the `bandwidth`, or the rule's. A narrow one finds a tight cluster that the rule's would miss.
     adaptive : bool, default False
         Widen the bandwidth where people are sparse.
     alpha : float, default 0.05
@@ -192,7 +238,7 @@ class RiskSurface(SurfaceModel[RiskResult], MonteCarloModel[RiskResult]):
     n_simulations : int, default 999
         Monte Carlo replicates, in which the labels are permuted. 0 skips them.
     suppress : int, optional
-        Blank the surface where fewer cases than this lie within two bandwidths.
+        Coarsen the surface, and blank it where fewer cases than this lie within two bandwidths.
     edge_correction, resolution, seed, workers
         As in `PowerStudy`.
 
@@ -218,34 +264,59 @@ class RiskSurface(SurfaceModel[RiskResult], MonteCarloModel[RiskResult]):
     _dashboard = "spatialdash.methods.risk.dashboard:RiskDashboard"
 
     points: PointData = data_setting(PointData, doc="The cases and controls.", kw_only=False)
+    bandwidths: Sequence[float] | str | None = Bandwidths(
+        None, label="Search several bandwidths", doc="Several bandwidths, or auto. The p-value allows for the search."
+    )
     suppress: int | None = suppression.setting()
 
     def _nanoseconds(self) -> float:
-        return (self.n_simulations + 1) * self._surface_nanoseconds(len(self.points))
+        n_bandwidths = len(_AUTO_FACTORS if self.bandwidths == "auto" else self.bandwidths or [None])
+        return n_bandwidths * (self.n_simulations + 1) * self._surface_nanoseconds(len(self.points))
 
     def _steps(self) -> Generator[RiskResult, None, None]:
         if is_calibrated(self._settings()) and not self.n_simulations:
-            raise DataError("A calibrated test, and the correction 'max', need replicates. Set n_simulations above 0.")
+            raise DataError(
+                "A calibrated test, the correction 'max' and bandwidths all need replicates. Set n_simulations above 0."
+            )
         cases, controls = self.points.cases, self.points.controls
         smoothing = self._smoothing(self.points.window)
         surface = Estimator(smoothing)(cases, controls)
         if surface is None:
             raise DataError("Most points coincide, so the bandwidth is zero. Set a bandwidth.")
+        smoothings = [replace(smoothing, bandwidth=width) for width in self._widths(surface.bandwidth, smoothing)]
+        surfaces = [surface]
+        if self.bandwidths:
+            surfaces = [found for own in smoothings if (found := Estimator(own)(cases, controls))]
+            if len(surfaces) < len(smoothings):
+                raise DataError("One of the bandwidths is nearly zero. Give them in the window's unit of distance.")
+            surface = max(surfaces, key=lambda found: found.score.max())
+            smoothings.sort(key=lambda own: own.bandwidth != surface.bandwidth)
         result = RiskResult(
             _settings=self._settings(),
             data=self.points,
             window=self.points.window,
             _grid=smoothing.grid,
+            bandwidths=tuple(found.bandwidth for found in surfaces),
             _surface=surface,
+            _observed=most_extreme(surfaces, smoothing.grid),
             _shuffles=Shuffles(np.zeros((2, smoothing.grid.n_inside), int), np.empty((0, len(WHOLE_MAP_STATISTICS)))),
         )
         yield result
-        shuffler = LabelShuffler(
-            np.concatenate([cases, controls]),
-            len(cases),
-            replace(smoothing, bandwidth=surface.bandwidth),
-            surface.log_rr,
-        )
+        people = np.concatenate([cases, controls])
+        shuffler = LabelShuffler(people, len(cases), self.points.matched_sets, tuple(smoothings), surface.log_rr)
         with closing(simulate(shuffler, self.n_simulations, seed=self._seed, workers=self.workers)) as batches:
             for shuffles in accumulate(batches):
                 yield replace(result, _shuffles=shuffles, n_completed=len(shuffles.statistics))
+
+    def _widths(self, usual: float, smoothing: Smoothing) -> Any:
+        """The bandwidths to try, where `usual` is the setting `bandwidth` or else the rule's."""
+        if self.bandwidths is None:
+            return [usual]
+        if self.correction not in (None, "max"):
+            raise DataError(f"bandwidths has its own correction, 'max'. Leave out correction={self.correction!r}.")
+        if self.bandwidths == "auto":
+            cell = max(smoothing.grid.dx, smoothing.grid.dy)
+            return sorted({max(factor * usual, min(cell, usual)) for factor in _AUTO_FACTORS})
+        if self.bandwidth is not None:
+            raise DataError("bandwidth and a list of bandwidths cannot both be used. Set one of them to None.")
+        return self.bandwidths

@@ -44,6 +44,8 @@ class RiskReport(SurfaceReport):
             else "not tested",
             "Bandwidth": f"{number(result.bandwidth)} {result.window.unit}",
         }
+        if len(result.bandwidths) > 1:
+            figures["Bandwidth"] += f", which gives the clearest excess of {result.bandwidths_text}"
         return {"Figures": facts(figures)}
 
     def limits(self) -> list[str]:

@@ -10,7 +10,7 @@ from .families import FAMILIES
 from .families.base import Cells, Counts, Family
 
 _ALLOW = Advice(
-    "Rely on p_overdispersed, which allow_overdispersion=True makes the test of significance.",
+    "Rely on p_overdispersed. To mark clusters significant by it, set allow_overdispersion=True.",
     "Allow for overdispersion",
     (("allow_overdispersion", True),),
 )
@@ -18,7 +18,7 @@ _CASES_TOGETHER = Advice("Look for duplicate records, and for cases that were re
 
 
 def checks_of(
-    family: Family, cells: Cells, counts: Counts, clusters: list[np.ndarray], settings: Mapping[str, Any]
+    family: Family, cells: Cells, counts: Counts, clusters: list[np.ndarray], n_clear: int, settings: Mapping[str, Any]
 ) -> tuple[Check, ...]:
     """The checks of a scan whose `clusters` have these cells. Cases and controls have none."""
     data = cells.data
@@ -26,7 +26,9 @@ def checks_of(
         return ()
     cases, expected = cells.in_rows(cells.given("cases")), cells.in_rows(counts.means)
     members = [own % cases.size for own in clusters]  # in time alone, the cells of all areas become the periods
-    background = Background.around(data, cases, expected, members, dispersion=counts.dispersion, pattern=cells.pattern)
+    background = Background.around(
+        data, cases, expected, members, n_clear, dispersion=counts.dispersion, pattern=cells.pattern
+    )
     if not family.has_denominator:
         return (background.overdispersion(_CASES_TOGETHER),)
     overdispersion = background.overdispersion(_ALLOW)

@@ -7,6 +7,7 @@ from typing import Any
 import panel as pn
 
 from ...data.areas import AreaData
+from ...data.periods import unit_of
 from ...models.areas import kind_of
 from ...models.base import dashboard_type
 from ...models.method import Method
@@ -26,6 +27,12 @@ from .satscan_report import SUFFIXES
 _ANALYSES = {"Space alone": "spatial", "Space and time": "space_time", "Time alone": "temporal"}
 _DIRECTIONS = {"High rates": "high", "Low rates": "low", "Both": "both"}
 _SECONDARY = {"Best of all zones (SpatialEpi)": "all", "Best of each center (SaTScan)": "per_center"}
+_TRENDS = {
+    "No adjustment": None,
+    "Any pattern (stratified by time)": "stratified",
+    "A log-linear trend": "log_linear",
+    "A quadratic trend": "quadratic",
+}
 _EDGES = {"n_redraws": 999, "fractpops": (0.01, 0.02, 0.05, 0.1, 0.2, 0.3, 0.5)}
 _MISSED = METHODS["scan_power"]
 
@@ -36,9 +43,12 @@ class ScanDashboard(ClusterDashboard):
     question = METHOD.question
     example_fractpop = 0.15
     has_outbreak_example = True
+    opening = ("trend",)
     more_formats = SUFFIXES
     column_help = {
         "Rel. risk": "Relative risk: the risk inside the cluster divided by the risk outside it",
+        "Corrected (95% CI)": "The relative risk and its 95% confidence interval, allowing for the cluster's selection",
+        "Overdispersed p": "The p-value if the risks of ordinary areas vary as much as this map's do",
         "Statistic": "The log-likelihood ratio, after the penalty for a long ellipse",
         "Recurrence": "Recurrence interval: chance gives a signal this strong once in so many periods",
     }
@@ -55,7 +65,9 @@ class ScanDashboard(ClusterDashboard):
 
     @classmethod
     def starting_settings(cls, data: AreaData) -> dict[str, Any]:
-        return {"analysis": "space_time" if len(data.periods) > 1 else None}
+        in_time = len(data.periods) > 1
+        adjusts = in_time and "trend" in family_named(usual_family(data)).adjustments
+        return {"analysis": "space_time" if in_time else None, "trend": "stratified" if adjusts else None}
 
     def settings(self) -> list[Any]:
         model, controls = self.model, self.controls
@@ -81,7 +93,19 @@ class ScanDashboard(ClusterDashboard):
         if len(self.data.periods) < 2:
             return []
         choice = controls.select(model, "analysis", _ANALYSES, help="", unset=lambda: model.searches_in)
-        return [*([] if self.data.cases_only else [choice]), self._in_time(controls.checkbox(model, "prospective"))]
+        adjustments = {"trend": controls.select(model, "trend", _TRENDS, help="")}
+        if unit_of(self.data.periods) == "day":
+            adjustments["weekday"] = controls.checkbox(model, "weekday", help="")
+        for name, control in adjustments.items():
+            controls.when(model, partial(self._takes, name), control)
+        in_time = self._in_time(*adjustments.values(), controls.checkbox(model, "prospective"))
+        return [*([] if self.data.cases_only else [choice]), in_time]
+
+    def _takes(self, adjustment: str) -> bool:
+        return adjustment in family_named(self.model.family).adjustments
+
+    def _can_vary(self) -> bool:
+        return family_named(self.model.family).can_vary(self.data)
 
     def _other_controls(self) -> list[Any]:
         model, controls, data = self.model, self.controls, self.data
@@ -96,7 +120,10 @@ class ScanDashboard(ClusterDashboard):
             *([self._in_time(*durations)] if lengths else []),
             self._in_space(*self.shape_controls(), *self.circle_controls()),
             *([controls.select(model, "family", families)] if len(families) > 1 else []),
+            *controls.optional_slider(model, "min_risk", "Ignore small excesses", start=lambda: 1.5),
             controls.select(model, "secondary", _SECONDARY, help=""),
+            self._in_space(controls.checkbox(model, "iterative")),
+            controls.when(model, self._can_vary, controls.checkbox(model, "allow_overdispersion")),
             self.simulations_control(),
         ]
 
@@ -122,7 +149,7 @@ class ScanDashboard(ClusterDashboard):
         others = [method for method in METHODS.values() if method.follows == METHOD.name]
         return [
             self.controls.when(model, self._has_edges, box),
-            opens(_MISSED.question, self.accept),
+            opens(_MISSED.question, self._open_power),
             *(opens(method.question, partial(self._follow_with, method)) for method in others),
         ]
 
@@ -134,6 +161,12 @@ class ScanDashboard(ClusterDashboard):
         self._open(method, method.model(self.model.areas, **shared))
 
     def accept(self) -> None:
+        if super().offer(self.result):
+            super().accept()
+        else:
+            self._open_power()
+
+    def _open_power(self) -> None:
         self._open(_MISSED, self.model.power(**dashboard_type(_MISSED.model).starting_settings(self.data)))
 
     def _open(self, method: Method, model: Any) -> None:
@@ -145,9 +178,8 @@ class ScanDashboard(ClusterDashboard):
 
     def offer(self, result: Any) -> str:
         found_none = result.n_completed > 0 and not result.standing.any()
-        return (
-            f"{_MISSED.question} →" if found_none and result.data.noun == "area" and not result.data.cases_only else ""
-        )
+        has_power = result.data.noun == "area" and not result.data.cases_only
+        return super().offer(result) or (f"{_MISSED.question} →" if found_none and has_power else "")
 
     def details(self) -> list[Any]:
         self._beside = pn.Row(*self.timeline.charts, sizing_mode="stretch_both", styles=flexible(2))
@@ -156,7 +188,7 @@ class ScanDashboard(ClusterDashboard):
         return [titled(TABLE_TITLE, self.table, share=5), self._beside, self._survival]
 
     def for_new_example(self) -> dict[str, Any]:
-        reset = ("prospective", "aggregate", "min_duration", "max_duration", *_EDGES)
+        reset = ("prospective", "aggregate", "min_duration", "max_duration", "weekday", "allow_overdispersion", *_EDGES)
         defaults = {name: Scan.param[name].default for name in reset}
         return super().for_new_example() | defaults | {"family": usual_family(self.model.areas)}
 
@@ -186,7 +218,19 @@ class ScanDashboard(ClusterDashboard):
         self.map.show(scan_map.layers(result, row, kind, self.timeline.period), scan_map.canvas.live_options(), subject)
 
     def _only_marks(self, names: set[str]) -> bool:
-        return super()._only_marks(names) and not ("alpha" in names and self.model.n_redraws)
+        return super()._only_marks(names) and not ("alpha" in names and (self.model.n_redraws or self.model.iterative))
+
+    def _unsuited(self) -> dict[str, Any]:
+        """The defaults of the remedies that the present family and type of analysis cannot take."""
+        model = self.model
+        kind = model.searches_in
+        suits = {
+            "trend": self._takes("trend") and kind != "spatial" and (kind, model.trend) != ("temporal", "stratified"),
+            "weekday": self._takes("weekday") and kind != "spatial",
+            "iterative": kind != "temporal",
+            "allow_overdispersion": self._can_vary(),
+        }
+        return {name: Scan.param[name].default for name, suited in suits.items() if not suited}
 
     def _changed(self, *events: Any) -> None:
         # Of two settings that cannot go together, the newer one wins.
@@ -200,6 +244,10 @@ class ScanDashboard(ClusterDashboard):
         if names == {"family"} and needs_time:
             changes["analysis"] = "space_time"
         model.param.update(changes)
+        if names & {"family", "analysis"}:
+            model.param.update(self._unsuited())
+        elif names == {"trend"} and model.trend == "stratified" and model.searches_in == "temporal":
+            model.analysis = "space_time"
         if model.n_redraws and names & {"family", "analysis"} and not self._has_edges():
             model.param.update(n_redraws=0, fractpops=())
         super()._changed(*events)

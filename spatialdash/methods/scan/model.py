@@ -240,7 +240,7 @@ class Scan(AreaModel[ScanResult], MonteCarloModel[ScanResult]):
             if self.iterative:
                 result = yield from self._iterate(result, notes)
             if self.checks:
-                made = checks_of(self._family, cells, counts, result.set_aside, self._settings())
+                made = checks_of(self._family, cells, counts, *result.for_checks, self._settings())
                 result = replace(result, _checks=made)
             result = yield from self._redraw(result, null, counts)
             result = yield from self._repeat(result)

@@ -11,21 +11,27 @@ from ...models.wording import p_text
 from ...outputs import scales
 from ...outputs.areas import Coloring
 from ...outputs.clusters import ClusterReport
-from ...outputs.tables import Columns, chances, tag
+from ...outputs.tables import Columns, chances, tag, with_interval
 from . import METHOD
 from .families import family_named
 from .result import ScanResult
 from .satscan_report import SUFFIXES, write_satscan
+from .sizes import COLUMNS
+
+_INDEPENDENT = "The overdispersed p-value allows for risks that vary, but not for neighbors that are alike."
 
 
 class ScanReport(ClusterReport):
     title = METHOD.question
+    selection = "Its plain relative risk is overstated, since it was chosen for being extreme. Quote the corrected one."
 
     def __init__(self, result: ScanResult, case_locations: bool = False) -> None:
         super().__init__(result, case_locations)
         settings = result.settings
         self._family = family_named(settings["family"])
         self.assumptions += self._family.limits
+        if "p_overdispersed" in result.clusters:
+            self.assumptions = (_INDEPENDENT, *self._family.limits)
         self.directions = ("high", "low") if settings["direction"] == "both" else (settings["direction"],)
         if settings["fractpops"]:
             self.tables += ("survival",)
@@ -62,9 +68,12 @@ class ScanReport(ClusterReport):
 
     def test_columns(self, clusters: pd.DataFrame, **own: list[str]) -> Columns:
         shape = {"Axis ratio": self.texts(clusters["axis_ratio"], "g")} if "axis_ratio" in clusters else {}
+        if "p_overdispersed" in clusters:
+            own["Overdispersed p"] = self.texts(clusters["p_overdispersed"])
         if "recurrence" in clusters:
             own["Recurrence"] = self.texts(clusters["recurrence"], ",.0f")
-        return shape | super().test_columns(clusters, **own)
+        size = {"Corrected (95% CI)": [text.replace("inf", "∞") for text in with_interval(clusters, *COLUMNS)]}
+        return size | shape | super().test_columns(clusters, **own)
 
     def sections(self) -> dict[str, str]:
         sections = super().sections()

@@ -12,9 +12,10 @@ import pandas as pd
 from ...data.periods import unit_of
 from ...data.phrases import counted, number
 from ...models.areas import with_smr
-from ...models.checks import clear_clusters
+from ...models.checks import count_clear
 from ...models.clusters import ClusterResult
 from ...models.paragraphs import data_sentence, monte_carlo_sentence, paragraph
+from ...models.suppression import Hidden, Release, rounded
 from ...models.trends import TimePattern
 from ...models.wording import cluster_sentence, p_text, sentences, summed_sentence
 from ...models.zones import ZoneRules
@@ -125,7 +126,10 @@ class ScanResult(ClusterResult):
             return ""
         estimate, low, high = (number(best[name]).replace("inf", "infinity") for name in COLUMNS)
         ratio = "odds ratio" if self.data.noun == "point" else "relative risk"
-        return f"Corrected for selection, its {ratio} is {estimate} (95% confidence interval {low} to {high})."
+        interval = f"95% confidence interval {low} to {high}"
+        if best["rr_corrected"] == 1:
+            return f"It is only just significant, so its true {ratio} is unclear ({interval})."
+        return f"Corrected for selection, its {ratio} is {estimate} ({interval})."
 
     def _survival(self, best: pd.Series) -> str:
         """Whether a significant cluster would still be so if the counts were overdispersed."""
@@ -190,11 +194,13 @@ class ScanResult(ClusterResult):
         if self.periods.empty:
             return areas
         chosen = (self.periods >= zone["start"]) & (self.periods <= zone["end"])
-        cases = self.data.by_period("cases")
-        if (hidden := self._hidden_cells[0]) is not None:
-            cases[hidden.reshape(cases.shape)] = np.nan
-        expected = self._expected[:, chosen].sum(axis=1)
-        return self._shown(with_smr(areas.assign(cases=cases[:, chosen].sum(axis=1), expected=expected)))
+        cases, expected = self.data.by_period("cases"), self._expected.copy()
+        if (hidden := self._hidden_cells) is not None:
+            cases[hidden.rows.reshape(cases.shape)] = np.nan
+            expected[hidden.closed.reshape(cases.shape)] = np.nan
+            expected = rounded(expected) if hidden.is_fitted else expected
+        cases, expected = (counts[:, chosen].sum(axis=1) for counts in (cases, expected))
+        return self._shown(with_smr(areas.assign(cases=cases, expected=expected)))
 
     def with_alpha(self, alpha: float) -> Self:
         """The same result marked at another `alpha`. Nothing is simulated again, so it loses `oliveira_f`.
@@ -215,9 +221,9 @@ class ScanResult(ClusterResult):
         return self._clusters["areas"][0]
 
     @property
-    def set_aside(self) -> list[np.ndarray]:
-        """The cells of the clusters that the checks leave out."""
-        return [self._members[k] for k in clear_clusters(self._marked["p_value"].to_numpy(), self.n_completed)]
+    def for_checks(self) -> tuple[list[np.ndarray], int]:
+        """The cells of each cluster, and how many of them every check sets aside."""
+        return self._members, count_clear(self._marked["p_value"].to_numpy(), self.n_completed)
 
     def followed_by(self, later: list["ScanResult"]) -> Self:
         """This first round of an iterative scan, with the clusters of the `later` rounds as its secondary ones."""
@@ -256,6 +262,19 @@ class ScanResult(ClusterResult):
             f"A cluster could last {at_least}{counted(longest // step, 'step')} of {step} periods, counted from the "
             "end."
         )
+
+    def _release(self, below: int) -> Release:
+        if not self._selection.family.has_denominator:
+            return Release(self.data, below, None)
+        is_fitted = self._pattern.degree or self._pattern.is_stratified
+        return Release(self.data, below, self._expected, [self.data.cells["period"].astype(str)] if is_fitted else [])
+
+    def _without_expected(self, hidden: Hidden) -> np.ndarray:
+        # A later round's expected counts sum to the cases that the earlier clusters' areas left.
+        without = super()._without_expected(hidden)
+        if self._later and (len(self.periods) or hidden.withheld[: len(self._later)].any()):
+            without[1:] = True
+        return without
 
     def _shown(self, table: Any) -> Any:
         return family_named(self._settings["family"]).suppressed(table) if self.suppress else table

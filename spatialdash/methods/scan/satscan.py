@@ -15,6 +15,7 @@ from .model import Scan
 
 _ANALYSES = {1: "spatial", 2: "temporal", 3: "space_time", 4: "prospective space_time", 6: "prospective temporal"}
 _ELLIPSES = {"EllipseShapes": "1.5,2,3,4,5", "EllipseAngles": "4,6,9,12,15"}
+_TRENDS = {0: "none", 2: "a given percentage", 3: "log_linear", 4: "stratified", 5: "quadratic"}
 
 
 def read_satscan(prm_path: str | os.PathLike[str]) -> Scan:
@@ -97,7 +98,12 @@ def scan_of(folder: Folder) -> Scan:
         "n_simulations": int(prm.number("MonteCarloReps", 999, 0, whole=True)),
         **(_in_space(prm) if analysis != "temporal" else {}),
         **(_in_time(prm, study) if timed else {}),
+        **(_adjustments(prm, family, analysis) if timed else {"trend": None}),
     }
+    if direction != "low" and prm.is_on("RiskLimitHighClusters"):
+        settings["min_risk"] = prm.number("RiskThresholdHighClusters", 1, 1)
+    if prm.is_on("IterativeScan"):
+        settings |= {"iterative": True, "alpha": prm.number("IterativeScanMaxPValue", 0.05, 1e-9, 0.999)}
     if (analysis, family) == ("spatial", "poisson") and prm.is_on("CalculateOliveira"):
         settings["n_redraws"] = int(prm.number("NumBootstrapReplications", 1000, 1, whole=True))
         settings["alpha"] = prm.number("OliveiraPvalueCutoff", 0.05, 1e-9, 0.999)
@@ -132,3 +138,16 @@ def _in_time(prm: Prm, study: Study) -> dict[str, Any]:
         raise prm.refusal("MaxTemporalSize", "It is shorter than TimeAggregationLength. Raise it.")
     shortest = int(prm.number("MinimumTemporalClusterSize", 1, 1, whole=True))
     return {"aggregate": step, "min_duration": shortest, "max_duration": longest}
+
+
+def _adjustments(prm: Prm, family: str, analysis: str) -> dict[str, Any]:
+    trend: Any = prm.choice("TimeTrendAdjustmentType", _TRENDS, 0)
+    if trend == "a given percentage":
+        trend = prm.number("TimeTrendPercentage", 0, -99.999)
+    if trend == "stratified" and (analysis == "temporal" or prm.number("TimeStratifiedAdjLength", 1, 0) != 1):
+        raise prm.refusal("TimeTrendAdjustmentType", "It goes with a space-time scan and TimeStratifiedAdjLength=1.")
+    settings = {"trend": None if trend == "none" else trend, "weekday": prm.is_on("AdjustForWeeklyTrends")}
+    for name, key in (("trend", "TimeTrendAdjustmentType"), ("weekday", "AdjustForWeeklyTrends")):
+        if prm.is_on(key) and name not in FAMILIES[family].adjustments:
+            raise prm.refusal(key, f"The {FAMILIES[family].title} model does not take it. Switch it off.")
+    return settings

@@ -75,7 +75,7 @@ def _clusters(result: ScanResult) -> pd.DataFrame:
             | (place if zone["center"] else dict.fromkeys(place, np.nan))
             | dict(zip(("START_DATE", "END_DATE"), _dates(result, zone), strict=True))
             | {"NUMBER_LOC": zone["n_areas"], **strength, **_test(result, zone)}
-            | _figures(result, names, *(values[areas].sum() for values in _during(result, zone)))
+            | _cluster_figures(result, names, zone, _during(result, zone)[2][areas].sum())
             | {"GINI_CLUST": "F"}
         )
     return pd.DataFrame(rows)
@@ -89,7 +89,7 @@ def _members(result: ScanResult) -> pd.DataFrame:
         counts = [values[rows] for values in _during(result, zone)]
         columns = (
             {"LOC_ID": zone["areas"], "CLUSTER": zone["cluster"], **_test(result, zone)}
-            | _figures(result, "CLU_OBS CLU_EXP CLU_ODE CLU_RR CLU_POP", *map(np.sum, counts))
+            | _cluster_figures(result, "CLU_OBS CLU_EXP CLU_ODE CLU_RR CLU_POP", zone, counts[2].sum())
             | _figures(result, "LOC_OBS LOC_EXP LOC_ODE LOC_RR LOC_POP", *counts)
             | {name: values[rows] for name, values in places.items()}
             | ({"OLIVEIRA_F": areas["oliveira_f"].to_numpy()[rows]} if "oliveira_f" in areas else {})
@@ -151,8 +151,15 @@ def _during(result: ScanResult, zone: dict[str, Any]) -> list[np.ndarray]:
     return [areas["cases"].to_numpy(), areas["expected"].to_numpy(), people]
 
 
-def _figures(result: ScanResult, names: str, cases: Any, expected: Any, people: Any) -> dict[str, Any]:
-    risk = against_the_rest(cases, expected, result.data.column("cases").sum())
+def _cluster_figures(result: ScanResult, names: str, zone: dict[str, Any], people: float) -> dict[str, Any]:
+    return _figures(result, names, zone["cases"], zone["expected"], people, zone["relative_risk"])
+
+
+def _figures(
+    result: ScanResult, names: str, cases: Any, expected: Any, people: Any, risk: Any = None
+) -> dict[str, Any]:
+    if risk is None:
+        risk = against_the_rest(cases, expected, result.data.column("cases").sum())
     figures = cases, expected, cases / np.where(expected > 0, expected, np.nan), risk, people
     has_people = family_named(result.settings["family"]).has_denominator
     return dict(zip(names.split(), figures if has_people else figures[:3], strict=False))

@@ -80,6 +80,8 @@ class ScanPowerResult(Result):
             "detectable_rr": self._detectable,
         }
         hidden = hidden_areas(self.data, self.suppress)
+        if hidden is not None and hidden.closed.any():  # it is a sum of expected counts, of which some are hidden
+            added["planted_expected"] = np.full(len(self.data), np.nan)
         return hide_areas(self.data.table.assign(**added), hidden, self.data, tuple(added))
 
     @property

@@ -23,7 +23,7 @@ from .kernel import TangoIndex
 
 MOST_FOR_CHI_SQUARE = 5000
 _REFERENCES = {"Tango 1995": "Tango T (1995). Stat Med 14:2323."}
-_NOT_CLUSTERING = Advice("The index may be large without any clustering. The scan's p_overdispersed allows for that.")
+_NOT_CLUSTERING = Advice("The index may be large without any clustering. The scan has a p-value that allows for that.")
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)

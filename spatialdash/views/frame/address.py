@@ -1,7 +1,7 @@
 """Keeps a served page's address in step with its settings, so that the address opens the same result."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 from urllib.parse import urlencode
 
@@ -32,6 +32,8 @@ class AddressBar(pn.reactive.ReactiveHTML):
 class Address:
     """Gives `model` the settings in the page's address. `examples` are the data sets that one may choose.
 
+    Any address with settings spells out the `opening` ones, so it keeps its meaning if the site's defaults change.
+
     Attributes
     ----------
     bar : AddressBar
@@ -43,12 +45,13 @@ class Address:
     warnings : list of str
     """
 
-    def __init__(self, model: Model[Any], examples: Mapping[str, Any], on_site: bool) -> None:
+    def __init__(self, model: Model[Any], examples: Mapping[str, Any], on_site: bool, opening: Sequence[str]) -> None:
         self.bar = AddressBar(width=0, height=0, margin=0)
         self.model = model
         self.on_site = on_site
         self.warnings: list[str] = []
         self._examples = examples
+        self._opening = opening
         self._texts = {name: values[-1].decode("utf-8", "replace") for name, values in pn.state.session_args.items()}
         self._texts = {name: text for name, text in self._texts.items() if not name.startswith(("bokeh-", "_"))}
         self.changed: set[str] = set()
@@ -56,6 +59,7 @@ class Address:
     def apply(self) -> None:
         """The example comes first, as choosing one resets other settings."""
         refused = []
+        plain = {name: self.model.param[name].default for name in self._opening if self._texts}
         if (example := self._texts.pop("example", None)) in self._examples:
             self.model.areas = self._examples[example]
         elif example is not None:
@@ -64,7 +68,7 @@ class Address:
         if (settings.get("suppress", math.inf) or 0) < (getattr(self.model, "suppress", None) or 0):
             del settings["suppress"]  # a link may hide more than the server does, and never less
             others.append("suppress")
-        self.model.param.update(settings)
+        self.model.param.update(plain | settings)
         if refused := refused + others:
             self.warnings = [
                 f"This page cannot use the {listing(refused)} in its address, so the result may not be the one that "
@@ -75,5 +79,6 @@ class Address:
         """Write the settings that have been changed, or for another `route` all of that model's."""
         data = getattr(model, "areas", None)
         example = [("example", name) for name, own in list(self._examples.items())[1:] if own is data]
-        texts = texts_of(model, model.param if route else self.changed)
+        opening = {name for name in self._opening if getattr(self.model, name) != self.model.param[name].default}
+        texts = texts_of(model, model.param if route else self.changed | opening)
         self.bar.address = {"route": route and f"./{route}", "query": urlencode([*example, *texts.items()], safe=",:")}

@@ -4,12 +4,15 @@ from collections.abc import Mapping, Sequence
 from functools import cache
 from typing import Any, ClassVar
 
+import panel as pn
+
 from ... import datasets
 from ...data.areas import AreaData
 from ...data.phrases import counted
 from ...data.points import PointData
 from ...datasets.fetched import already_fetched
 from ...models.areas import AreaModel, as_areas
+from ...models.checks import Advice, Check
 from ...models.method import Method
 from ...models.zone_settings import USUAL_AREAS
 from ...outputs.tables import tag
@@ -18,6 +21,7 @@ from ..maps.areas import AreaMap
 from ..maps.row import MapRow
 from ..text import html
 from .dashboard import Dashboard
+from .runner import State
 
 Examples = Mapping[str, AreaData | PointData]
 _MANY_AREAS = 10_000
@@ -141,8 +145,11 @@ class AreaDashboard(Dashboard):
         ]
 
     def simulations_control(self) -> Any:
-        """The number of Monte Carlo replicates."""
-        return self.controls.select(self.model, "n_simulations", {f"{n:,}": n for n in (99, 999, 9999, 99999)})
+        """The number of Monte Carlo replicates, and whether a test checks its assumptions."""
+        made = [self.controls.select(self.model, "n_simulations", {f"{n:,}": n for n in (99, 999, 9999, 99999)})]
+        if "checks" in self.model.param and self.data.noun == "area":
+            made.append(self.controls.checkbox(self.model, "checks", help=""))
+        return pn.Column(*made, sizing_mode="stretch_width")
 
     def map_of(self, result: Any) -> Any:
         """The map of a result's data, which is projected only once."""
@@ -156,7 +163,20 @@ class AreaDashboard(Dashboard):
             self.map_of(result).prepare()
 
     def warnings(self, result: Any) -> Sequence[str]:
-        return result.data.warnings + result.warnings
+        on_page = {check.warning: _with_button(check) for check in getattr(result, "failed_checks", ())}
+        return [on_page.get(text, text) for text in result.data.warnings + result.warnings]
+
+    def offer(self, result: Any) -> str:
+        return remedy.label if (remedy := _remedy(result)) else ""
+
+    def accept(self) -> None:
+        if self.state == "final" and (remedy := _remedy(self.result)):
+            self.model.param.update(dict(remedy.settings))
+
+    def _status_text(self, state: State, result: Any, error: Exception | None) -> str:
+        text = super()._status_text(state, result, error)
+        passed = getattr(result, "checks", {}).get("passed", ())
+        return f"{text} {sum(passed)} of {counted(len(passed), 'check')} passed." if len(passed) else text
 
     def _changed(self, *events: Any) -> None:
         if self.examples and any(event.name == "areas" for event in events):
@@ -164,6 +184,17 @@ class AreaDashboard(Dashboard):
         if [event.name for event in events] == ["shape"] and events[0].old == "flexible":
             self.model.max_areas = None  # it would cut circles short
         super()._changed(*events)
+
+
+def _remedy(result: Any) -> Advice | None:
+    """The first advice that a button can follow."""
+    return next((check.advice for check in getattr(result, "failed_checks", ()) if check.advice.settings), None)
+
+
+def _with_button(check: Check) -> str:
+    """A failed check's warning, with a button's name in place of the keywords for a script."""
+    advice = f"“{check.advice.label}” deals with that." if check.advice.settings else check.advice.text
+    return f"{check.statement} {advice}"
 
 
 def distance_range(data: AreaData) -> dict[str, Any]:

@@ -48,6 +48,8 @@ class Dashboard:
     # Settings that decide which controls there are, and settings that only change how a result is marked.
     reshaping: ClassVar[tuple[str, ...]] = ()
     marking: ClassVar[tuple[str, ...]] = ()
+    # Settings that the site turns on. An address that has other settings but not these was made without them.
+    opening: ClassVar[tuple[str, ...]] = ()
     details_height: ClassVar[int] = 180
     step_name: ClassVar[str] = "replicate"  # what the status line counts
     more_formats: ClassVar[tuple[str, ...]] = ()  # suffixes that the method's report may add to the usual ones
@@ -166,7 +168,7 @@ class Dashboard:
         """On a served page, take the settings in its address, and keep that in step from now on."""
         if pn.state.curdoc is None or pn.state.curdoc.session_context is None:
             return
-        self.address = Address(self.model, self.examples, on_site)
+        self.address = Address(self.model, self.examples, on_site, self.opening if on_site else ())
         self.host.parts.append(self.address.bar)
         self.layout.append(self.address.bar)
         self.address.apply()
