@@ -32,6 +32,9 @@ def study(**settings):
 EXAMPLES = {
     "scan": lambda: sd.Scan(counties(), fractpop=0.15, n_simulations=300),
     "scan of people": lambda: sd.Scan(people(), fractpop=0.05, n_simulations=130),
+    "scan with remedies": lambda: sd.Scan(
+        sd.datasets.synthetic_outbreak(), trend="stratified", iterative=True, fractpop=0.1, n_simulations=70
+    ),
     "scan power": lambda: sd.ScanPower(counties(), fractpop=0.1, n_simulations=70),
     "tango": lambda: sd.Tango(counties(), kappa=30_000, n_simulations=300),
     "stone": lambda: sd.Stone(counties(), source="37007", n_simulations=300),
@@ -43,6 +46,7 @@ EXAMPLES = {
         sd.datasets.synthetic_outbreak(), family="negative_binomial", centers=["37035"], start=2019, n_simulations=40
     ),
     "risk": lambda: sd.RiskSurface(people(), n_simulations=60, resolution=32, adaptive=True),
+    "risk by bandwidths": lambda: sd.RiskSurface(people(), n_simulations=30, resolution=32, bandwidths="auto"),
     "power": study,
     "calibrated power": lambda: study(
         correction="max", n_null_simulations=99, cases=study().cases + sd.sampling.Poisson(3)

@@ -1,0 +1,153 @@
+"""Every test checks what it assumes, and its advice works when it is followed."""
+
+import html
+from functools import partial
+
+import numpy as np
+import pandas as pd
+import pytest
+import slow
+from untidy_counts import Maps
+
+import spatialdash as sd
+
+MAPS = Maps(sd.datasets.north_carolina())
+TESTS = {
+    "scan": sd.Scan,
+    "bernoulli": partial(sd.Scan, family="bernoulli"),
+    "glm": partial(sd.GLMDetection, fractpop=0.2),
+    "besag newell": partial(sd.BesagNewell, k=100),
+    "stone": partial(sd.Stone, source="37007"),
+    "tango": sd.Tango,
+}
+
+
+def run(model, data, **settings):
+    return slow.quietly(model(data, **{"n_simulations": 99} | settings))
+
+
+def failed(result):
+    return set(result.checks.query("not passed")["check"])
+
+
+def remedied(result, model):
+    return run(model, result.data, **result.settings | dict(result.failed_checks[0].advice.settings))
+
+
+@pytest.mark.parametrize("name", TESTS)
+def test_overdispersion_is_told_everywhere_and_a_cluster_alone_is_not(name, tmp_path):
+    rng = np.random.default_rng(0)
+    model = TESTS[name](MAPS.counts(rng, 20_000, MAPS.varied(rng, 0.2)), n_simulations=99)
+    with pytest.warns(sd.DataWarning, match="Failed check: The counts are overdispersed"):
+        result = model.run()
+    assert list(result.checks) == ["check", "passed", "finding"]
+    finding = result.checks.set_index("check").loc["overdispersion", "finding"]
+    assert "Caution: the counts are overdispersed" in result.summary
+    assert html.escape(finding) in result.report(tmp_path / "report.html").read_text(encoding="utf-8")
+    unchecked = model.copy(checks=False).run()
+    assert (len(unchecked.checks), unchecked.warnings, unchecked.summary) == (0, (), unchecked.finding)
+    clustered = [run(TESTS[name], MAPS.counts(rng, 5000, MAPS.planted(rng, 2), outside_rate=1)) for _ in range(20)]
+    assert np.mean([result.checks["passed"] for result in clustered], axis=0).min() >= 0.85
+
+
+def test_the_scan_of_new_york_warns_and_says_that_its_cluster_does_not_survive(new_york):
+    result = run(sd.Scan, new_york, fractpop=0.15)
+    assert "overdispersion" in failed(result)
+    assert "no longer significant if overdispersion is allowed for" in result.finding
+    allowed = remedied(result, sd.Scan)
+    assert (result.standing.sum(), allowed.standing.sum()) == (1, 0)
+    assert "overdispersion" not in failed(allowed)
+    assert allowed.clusters["p_value"].equals(result.clusters["p_value"])
+
+
+def test_the_poisson_result_streams_first(new_york):
+    steps = list(sd.Scan(new_york, n_simulations=99).stream())
+    first = next(step for step in steps if step.n_completed == 99)
+    assert (first.final, first.clusters["p_overdispersed"].isna().all()) == (False, True)
+    assert first.clusters["p_value"].equals(steps[-1].clusters["p_value"])
+
+
+@pytest.mark.parametrize("settings", [{}, {"family": "bernoulli"}, {"analysis": "space_time"}, {"trend": "stratified"}])
+def test_p_overdispersed_holds_its_level_where_the_poisson_one_does_not(settings):
+    rng = np.random.default_rng(1)
+    rows = MAPS.places.merge(pd.DataFrame({"year": range(2001, 2005)}), "cross")
+    smallest = []
+    for _ in range(80):
+        risks = np.repeat(MAPS.varied(rng), 4) * rng.gamma(100, 0.01, len(rows))
+        data = sd.read_areas(rows.assign(cases=rng.binomial(rows["population"], 0.04 * risks)), time="year")
+        smallest.append(run(sd.Scan, data, n_simulations=39, **settings).clusters[["p_value", "p_overdispersed"]].min())
+    poisson, allowed = (np.array(smallest) <= 0.05).mean(axis=0)
+    assert poisson > 0.9
+    assert allowed <= 0.1
+
+
+@pytest.mark.parametrize(
+    ("model", "settings"),
+    [
+        (sd.Scan, {"analysis": "space_time"}),
+        (sd.Scan, {"prospective": True}),
+        (sd.Scan, {"analysis": "space_time", "family": "bernoulli"}),
+        (sd.Scan, {"analysis": "temporal", "max_duration": 2}),
+        (sd.GLMDetection, {"fractpop": 0.1, "start": 2018}),
+    ],
+)
+def test_a_trend_is_told_and_its_remedy_ends_the_false_alarm(model, settings):
+    result = run(model, MAPS.yearly(np.random.default_rng(2), 30_000, growth=0.03), **settings)
+    assert result.standing.any()
+    assert result.failed_checks[0].name == "time_trend"
+    assert "rises by" in result.summary
+    adjusted = remedied(result, model)
+    assert (adjusted.standing.any(), "time_trend" in failed(adjusted)) == (False, False)
+
+
+@pytest.mark.parametrize("trend", [None, "log_linear", "quadratic", "stratified"])
+def test_an_outbreak_alone_is_no_trend(trend):
+    data = MAPS.yearly(np.random.default_rng(3), 50_000, risks=np.where(MAPS.zone(5, 0.2), 2, 1), during=[8, 9])
+    result = run(sd.Scan, data, analysis="space_time", trend=trend)
+    assert (result.standing[0], "time_trend" in failed(result)) == (True, False)
+
+
+def test_outside_rates_that_are_too_low_are_told_and_can_be_scaled():
+    result = run(sd.BesagNewell, MAPS.counts(np.random.default_rng(4), 100_000, outside_rate=0.96), k=3000)
+    assert (result.standing.any(), failed(result)) == (True, {"expected_total"})
+    scaled = remedied(result, sd.BesagNewell)
+    assert (scaled.standing.any(), failed(scaled)) == (False, set())
+
+
+def test_smooth_risk_is_told_where_the_family_allows_only_for_independent_variation():
+    rng = np.random.default_rng(5)
+    data = MAPS.counts(rng, 20_000, MAPS.smooth(rng, reach=150_000))
+    result = run(sd.GLMDetection, data, family="negative_binomial", fractpop=0.05, n_simulations=19)
+    assert failed(result) == {"spatial_correlation"}
+
+
+def test_no_check_depends_on_alpha(new_york):
+    usual, strict = (run(sd.Scan, new_york, alpha=alpha) for alpha in (0.05, 0.001))
+    assert usual.checks.equals(strict.checks)
+    assert usual.with_alpha(0.001).clusters.equals(strict.clusters)
+
+
+def test_summing_the_periods_is_said():
+    data = sd.datasets.synthetic_outbreak()
+    with pytest.warns(sd.DataWarning, match="10 years were summed"):
+        assert "summed over 10 years" in sd.Scan(data, n_simulations=0).run().summary
+    assert "summed over 10 years" in sd.Scan(data, analysis="spatial", n_simulations=0).run().summary
+
+
+@pytest.mark.parametrize(
+    ("model", "label", "setting"),
+    [
+        (lambda rng: sd.Scan(MAPS.yearly(rng, 9000, 0.05), prospective=True), "Adjust for the trend", "trend"),
+        (lambda rng: sd.Scan(MAPS.counts(rng, 9000, MAPS.varied(rng, 0.3))), "Allow for", "allow_overdispersion"),
+        (lambda rng: sd.BesagNewell(MAPS.counts(rng, 9000, outside_rate=0.9)), "Scale the expected", "rescale"),
+    ],
+)
+def test_a_page_offers_the_remedy(screen, model, label, setting):
+    model = model(np.random.default_rng(6)).copy(n_simulations=99)
+    shown = screen(model)
+    assert shown.view.offer(model.result).startswith(label)
+    assert f"“{label}" in shown.text()
+    shown.view.accept()
+    shown.settle()
+    assert model.result.settings[setting]
+    assert f"“{label}" not in shown.text()
