@@ -125,7 +125,7 @@ def no_cluster_of_points(maps, rng):
     drawn = usual.significant_area()[1] > 0
     return {
         "a low contour": drawn,
-        "warned": any("contour of low" in text for text in usual.warnings) if drawn else np.nan,
+        "warned": any("of low risk" in text for text in usual.warnings) if drawn else np.nan,
         "a low contour with auto": searched.significant_area()[1] > 0,
         "alarm with auto": searched.p_value <= 0.05,
     }

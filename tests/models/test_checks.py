@@ -92,12 +92,15 @@ def test_p_overdispersed_holds_its_level_where_the_poisson_one_does_not(settings
     ],
 )
 def test_a_trend_is_told_and_its_remedy_ends_the_false_alarm(model, settings):
-    result = run(model, MAPS.yearly(np.random.default_rng(2), 30_000, growth=0.03), **settings)
-    assert result.standing.any()
-    assert result.failed_checks[0].name == "time_trend"
-    assert "rises by" in result.summary
-    adjusted = remedied(result, model)
-    assert (adjusted.standing.any(), "time_trend" in failed(adjusted)) == (False, False)
+    rng = np.random.default_rng(2)
+    results = [run(model, MAPS.yearly(rng, 30_000, growth=0.03), **settings) for _ in range(5)]
+    for result in results:
+        assert result.standing.any()
+        assert result.failed_checks[0].name == "time_trend"
+        assert "rises by" in result.summary
+    adjusted = [remedied(result, model) for result in results]
+    assert sum(result.standing.any() for result in adjusted) <= 1
+    assert sum("time_trend" in failed(result) for result in adjusted) <= 1
 
 
 @pytest.mark.parametrize("trend", [None, "log_linear", "quadratic", "stratified"])

@@ -140,8 +140,11 @@ def test_least_squares_on_a_saved_surface_does_not_find_where_the_cases_live(tmp
         weights = nnls(kernels, density[shown] / density[shown].max(), maxiter=100_000)[0]
         return np.isin(homes, near[weights > 0.5 * weights.sum() / 60]).mean()
 
-    assert share_found(exact["case_density"]) > 0.7
+    is_near = np.isin(homes, near).mean()  # the attack looks only there
+    assert share_found(exact["case_density"]) > 0.8 * is_near
     assert hidden[["case_density", "control_density", "p_value", "p_shuffle", "p_max"]].isna().all(axis=None)
-    assert share_found(np.exp(hidden["log_rr"]) * exact["control_density"]) < 0.3  # even if the controls are known
+    assert (
+        share_found(np.exp(hidden["log_rr"]) * exact["control_density"]) < 0.3 * is_near
+    )  # even if the controls are known
     assert np.corrcoef(hidden["log_rr"][shown], exact["log_rr"][shown])[0, 1] > 0.8
     assert (cdist(cells[shown], points.cases) <= 2.4).sum(axis=1).min() >= 5

@@ -55,7 +55,7 @@ def test_morans_i_and_its_p_value_are_those_of_permuting_the_values():
     null = [slow_index(rng.permutation(values)) for _ in range(20_000)]
     index, p_value = assumptions.morans_i(values, places)
     assert index == pytest.approx(slow_index(values))
-    assert stats.norm.isf(p_value) == pytest.approx((index - np.mean(null)) / np.std(null), rel=0.02)
+    assert stats.norm.isf(p_value) == pytest.approx((index - np.mean(null)) / np.std(null), abs=4 / 20_000**0.5)
 
 
 @given(st.integers(0, 30), st.integers(100, 3000), st.floats(0.02, 0.4))

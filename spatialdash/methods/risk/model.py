@@ -182,12 +182,14 @@ class RiskResult(SurfaceResult, Marked):
             return []
         p_values = self.global_tests["p_value"][["max_score", "min_score"]]
         tails = zip(("high", "low"), self._significant(), p_values, strict=True)
-        doubted = [(side, p) for side, cells, p in tails if cells.any() and p > self.alpha]
-        notes = [
-            f"The contour of {side} risk could be due to chance (whole-map p = {p_text(p, self.alpha)}), since it "
-            "comes from testing each cell on its own. Use the correction 'max', which allows for the whole map."
-            for side, p in doubted
-        ]
+        doubted = {side: p_text(p, self.alpha) for side, cells, p in tails if cells.any() and p > self.alpha}
+        notes = []
+        if doubted:
+            notes.append(
+                f"The contours of {' and of '.join(doubted)} risk could be due to chance (whole-map p = "
+                f"{' and '.join(doubted.values())}), since they come from testing each cell on its own. Use the "
+                "correction 'max', which allows for the whole map."
+            )
         if self.data.matched_sets is not None and not is_calibrated(self._settings):
             notes.append("The asymptotic contours ignore the matching. Use the correction 'max', which keeps the sets.")
         return notes

@@ -146,6 +146,11 @@ def _adjustments(prm: Prm, family: str, analysis: str) -> dict[str, Any]:
         trend = prm.number("TimeTrendPercentage", 0, -99.999)
     if trend == "stratified" and (analysis == "temporal" or prm.number("TimeStratifiedAdjLength", 1, 0) != 1):
         raise prm.refusal("TimeTrendAdjustmentType", "It goes with a space-time scan and TimeStratifiedAdjLength=1.")
+    if prm.is_on("AdjustForWeeklyTrends") and FAMILIES[family].uses_expected:
+        raise prm.refusal(
+            "AdjustForWeeklyTrends",
+            "For this model SaTScan's expected counts differ from ours. Switch it off, and then set weekday=True.",
+        )
     settings = {"trend": None if trend == "none" else trend, "weekday": prm.is_on("AdjustForWeeklyTrends")}
     for name, key in (("trend", "TimeTrendAdjustmentType"), ("weekday", "AdjustForWeeklyTrends")):
         if prm.is_on(key) and name not in FAMILIES[family].adjustments:

@@ -46,7 +46,7 @@ def test_auto_holds_its_level_in_both_tails_and_finds_a_tight_cluster():
 
 
 def test_a_contour_that_the_whole_map_does_not_support_is_warned_of():
-    with pytest.warns(sd.DataWarning, match="contour of low risk could be due to chance"):
+    with pytest.warns(sd.DataWarning, match="of low risk could be due to chance"):
         sd.RiskSurface(study(1), n_simulations=39).run()
 
 
