@@ -74,7 +74,7 @@ def alarm(study, place, n_simulations, seed):
         areas, covariates=covariates, fractpop=0.15, n_simulations=n_simulations, seed=seed, **settings
     )
     with warnings.catch_warnings(action="ignore", category=sd.DataWarning):
-        return model.copy(workers=1).run().clusters["p_value"].min() <= ALPHA
+        return model.copy(workers=1, checks=False).run().clusters["p_value"].min() <= ALPHA
 
 
 if __name__ == "__main__":

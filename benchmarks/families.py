@@ -14,6 +14,7 @@ if __name__ == "__main__":
     areas, poisson = sd.datasets.new_york(), None
     for settings in SETTINGS:
         model = sd.GLMDetection(areas, covariates=["PCTOWNHOME", "PCTAGE65P", "PEXPOSURE"], fractpop=0.15, **settings)
+        model.checks = False
         list(model.copy(n_simulations=1).stream())  # compiles
         started = time.perf_counter()
         first, *_, whole = (time.perf_counter() - started for _ in model.stream())

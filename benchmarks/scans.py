@@ -30,7 +30,9 @@ KINDS = {
 def alarms(seed):
     cases = np.random.default_rng([seed, 7]).binomial(ROWS["population"], 0.0003)
     areas = sd.read_areas(ROWS.assign(cases=cases), geometry=COUNTIES[["id", "geometry"]], time="year")
-    *searches, tango = (model(areas, n_simulations=59, seed=seed, workers=1).run() for model in KINDS.values())
+    models = [model(areas, n_simulations=59, seed=seed, workers=1, checks=False) for model in KINDS.values()]
+    with warnings.catch_warnings(action="ignore", category=sd.DataWarning):  # that the years were summed
+        *searches, tango = (model.run() for model in models)
     return [*(result.standing.any() for result in searches), tango.significant, tango.p_value <= 0.05]
 
 
@@ -39,7 +41,7 @@ def detected(table, planted, risk, seed):
     cases = np.random.default_rng([seed, 8]).multinomial(round(table["cases"].sum()), shares / shares.sum())
     with warnings.catch_warnings(action="ignore", category=sd.DataWarning):
         best = (
-            sd.Scan(sd.read_areas(table.assign(cases=cases)), fractpop=0.15, seed=seed, workers=1)
+            sd.Scan(sd.read_areas(table.assign(cases=cases)), fractpop=0.15, seed=seed, workers=1, checks=False)
             .run()
             .clusters.iloc[0]
         )

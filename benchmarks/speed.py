@@ -45,19 +45,21 @@ def rows(yardstick):
         return f"{ours:.2f} s against {theirs:.0f} s: {theirs / ours:.0f}×"
 
     table, tracts = yardstick["table"](3000), sd.datasets.new_york()
-    scan = sd.Scan(sd.read_areas(table))
+    scan = sd.Scan(sd.read_areas(table), checks=False)
     poisson = seconds(scan, 7)
     yield "Poisson scan, 3,000 areas, 999 replicates", ratio(yardstick["scan_seconds"](table), poisson), "100×"
+    checked = seconds(scan.copy(checks=True), 7)
+    yield "the same with its checks, over the time without", f"{checked / poisson:.1f}×", "–"
     power = seconds(sd.datasets.fort_dodge(), 3)
     yield "power study, 8/428, 128² cells, 10,000 simulations", ratio(yardstick["power_seconds"](), power), "60×"
-    glm = seconds(sd.GLMDetection(tracts, covariates=COVARIATES, fractpop=0.15), 7)
+    glm = seconds(sd.GLMDetection(tracts, covariates=COVARIATES, fractpop=0.15, checks=False), 7)
     yield "Poisson GLM, New York, 999 bootstraps", ratio(one_fit_for_each_window(tracts, 0.15), glm), "300×"
     years = table.merge(pd.DataFrame({"year": range(2001, 2007)}), "cross")
     years["cases"] = np.random.default_rng(0).poisson(years["population"] / years["population"].mean() * 20 / 6)
     others = {
         "binomial": (scan.copy(family="binomial"), 1),
         "low-rate": (scan.copy(direction="low"), 1),
-        "space-time": (sd.Scan(sd.read_areas(years, time="year"), max_duration=3), 6 + 5 + 4),
+        "space-time": (sd.Scan(sd.read_areas(years, time="year"), max_duration=3, checks=False), 6 + 5 + 4),
     }
     for name, (model, n_runs) in others.items():
         yield (
@@ -77,6 +79,7 @@ def load_yardstick(description):
 
 
 if __name__ == "__main__":
+    warnings.filterwarnings("ignore", "Failed check", sd.DataWarning)
     print(f"| work | measured on {CORES} cores | goal |\n| --- | --- | --- |")
     for row in rows(load_yardstick(__doc__)):
         print(f"| {' | '.join(row)} |", flush=True)

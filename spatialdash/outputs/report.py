@@ -143,7 +143,9 @@ class Report:
     def as_html(self) -> str:
         """The result in a notebook. It needs no scripts or styles, so it also shows in one that is not trusted."""
         result = self.result
-        parts = [tag("p", with_status(result, result.summary), style="font-weight: 600")]
+        # The summary's cautions would repeat the warnings below it.
+        finding = result.finding if isinstance(result, CheckedResult) else result.summary
+        parts = [tag("p", with_status(result, finding), style="font-weight: 600")]
         parts += [tag("p", f"Warning: {text}") for text in result.warnings]
         ran = f" of {counted(result.n_completed, result.step)} with seed {result.seed}" if result.n_completed else ""
         onward = ", ".join(f".{name}" for name in self._next_steps())

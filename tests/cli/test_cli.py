@@ -43,7 +43,9 @@ def test_a_scan_is_the_python_call_and_repeats_exactly(capsys):
     assert first["clusters.csv"] == expected.save("expected.csv").read_bytes()
     assert spatialdash("run results/settings.json --out again") == 0
     assert contents("again") | {"map.gpkg": b""} == first | {"map.gpkg": b""}  # which holds the time
-    assert capsys.readouterr().err == ""
+    told = capsys.readouterr().err.splitlines()
+    assert len(told) == len(expected.warnings) == 2
+    assert told[0].endswith("set --allow-overdispersion.")
     Path("counts.csv").write_text(Path("counts.csv").read_text().replace("37009,1.0", "37009,2.0"))
     assert spatialdash("run results/settings.json --out again") == 0
     assert "counts.csv has changed" in capsys.readouterr().err

@@ -1,3 +1,4 @@
+import re
 from pathlib import Path
 
 import nbclient
@@ -13,6 +14,7 @@ CLAIMS = {
     "4_model_based": ["8.044846", "6.967107", "3.254824", "5.861204", "No significant cluster"],
     "5_own_dashboard": ["Preliminary."],
 }
+FAILED_CHECKS = {"3_investigation": 3}
 OFFLINE = """
 import sys
 def refuse(event, arguments):
@@ -30,7 +32,9 @@ def test_a_notebook_runs_offline_and_shows_what_it_says(tmp_path, path):
     notebook.cells.insert(0, nbformat.v4.new_code_cell(OFFLINE))
     nbclient.execute(notebook, cwd=str(tmp_path), timeout=300)
     outputs = [output for cell in notebook.cells for output in cell.get("outputs", [])]
-    assert [output.text for output in outputs if output.get("name") == "stderr"] == []
+    told = "".join(output.text for output in outputs if output.get("name") == "stderr")
+    rest, n_failed = re.subn(r".*DataWarning: Failed check: .*\n(  .*\n)?", "", told)
+    assert (rest, n_failed) == ("", FAILED_CHECKS.get(path.stem, 0))
     shown = [output.data for output in outputs if output.output_type == "execute_result"]
     assert any("ColorBar" in data.get("text/html", "") for data in shown)
     text = " ".join(data.get("text/plain", "") for data in shown)

@@ -176,8 +176,8 @@ def test_a_model_displays_as_a_dashboard_of_its_result(screen, model, result):
 def test_a_result_displays_as_a_summary_and_a_map(result):
     assert repr(result) == f"<{type(result).__name__}: {result.summary}>"
     page = result._repr_html_()
-    assert html.escape(result.summary) in page
-    assert len(re.sub("<[^>]+>", "", page)) < 1200
+    assert all(html.escape(text) in page for text in (result.summary.split(" Caution: ")[0], *result.warnings))
+    assert len(re.sub("<[^>]+>", "", page)) - len("".join(result.warnings)) < 1200
     for name in re.findall(r" \.(\w+)", page.rsplit("It has", 1)[1]):
         assert hasattr(result, name)
     assert isinstance(result.plot(), hv.Overlay)

@@ -93,14 +93,14 @@ def test_p_overdispersed_holds_its_level_where_the_poisson_one_does_not(settings
 )
 def test_a_trend_is_told_and_its_remedy_ends_the_false_alarm(model, settings):
     rng = np.random.default_rng(2)
-    results = [run(model, MAPS.yearly(rng, 30_000, growth=0.03), **settings) for _ in range(5)]
+    results = [run(model, MAPS.yearly(rng, 30_000, growth=0.03), seed=seed, **settings) for seed in range(40)]
     for result in results:
         assert result.standing.any()
         assert result.failed_checks[0].name == "time_trend"
         assert "rises by" in result.summary
     adjusted = [remedied(result, model) for result in results]
-    assert sum(result.standing.any() for result in adjusted) <= 1
-    assert sum("time_trend" in failed(result) for result in adjusted) <= 1
+    assert sum(result.standing.any() for result in adjusted) <= 5  # at a rate of 5%, that is so in 99% of such runs
+    assert sum("time_trend" in failed(result) for result in adjusted) <= 2
 
 
 @pytest.mark.parametrize("trend", [None, "log_linear", "quadratic", "stratified"])

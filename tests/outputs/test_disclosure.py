@@ -133,18 +133,20 @@ def test_least_squares_on_a_saved_surface_does_not_find_where_the_cases_live(tmp
     homes = cdist(points.cases, cells).argmin(axis=1)
     hidden = saved(result, tmp_path, "grid")
     shown = hidden["log_rr"].notna().to_numpy()
-    near = np.flatnonzero(cdist(cells, cells[shown]).min(axis=1) < 1.5)
-    kernels = np.exp(-cdist(cells[shown], cells[near], "sqeuclidean") / (2 * 1.2**2))
+    # The attacker is given every advantage: the cells in which anybody lives, and the density of the controls.
+    inhabited = np.union1d(homes, cdist(points.controls, cells).argmin(axis=1))
+    kernels = np.exp(-cdist(cells[shown], cells[inhabited], "sqeuclidean") / (2 * 1.2**2))
+    under_the_map = inhabited[shown[inhabited]]
+    truth = np.bincount(homes, minlength=len(cells))
 
     def share_found(density):
-        weights = nnls(kernels, density[shown] / density[shown].max(), maxiter=100_000)[0]
-        return np.isin(homes, near[weights > 0.5 * weights.sum() / 60]).mean()
+        """The share of the cells with cases whose count it gets right."""
+        weights = nnls(kernels, density[shown] / density[shown].max(), maxiter=100_000)[0][shown[inhabited]]
+        counts = truth[under_the_map]
+        return ((weights * counts.sum() / weights.sum()).round() == counts)[counts > 0].mean()
 
-    is_near = np.isin(homes, near).mean()  # the attack looks only there
-    assert share_found(exact["case_density"]) > 0.8 * is_near
+    assert share_found(exact["case_density"]) > 0.95
     assert hidden[["case_density", "control_density", "p_value", "p_shuffle", "p_max"]].isna().all(axis=None)
-    assert (
-        share_found(np.exp(hidden["log_rr"]) * exact["control_density"]) < 0.3 * is_near
-    )  # even if the controls are known
+    assert share_found(np.exp(hidden["log_rr"]) * exact["control_density"]) < 0.15
     assert np.corrcoef(hidden["log_rr"][shown], exact["log_rr"][shown])[0, 1] > 0.8
     assert (cdist(cells[shown], points.cases) <= 2.4).sum(axis=1).min() >= 5

@@ -188,4 +188,6 @@ def test_a_surface_is_hidden_where_it_rests_on_few_cases():
     whole, grid = result.grid["log_rr"], result.with_suppression(5).grid["log_rr"]
     x, y = np.meshgrid(grid["x"], grid["y"])
     near = sum(np.hypot(x - a, y - b) <= 2 * result.bandwidth for a, b in result.data.cases)
-    assert whole.notnull().sum() > grid.notnull().sum() == (whole.notnull() & (near >= 5)).sum()
+    allowed = whole.notnull() & (near >= 5)
+    assert not (grid.notnull() & ~allowed).any()
+    assert whole.notnull().sum() > allowed.sum() >= grid.notnull().sum() > 0.75 * allowed.sum()  # it hides whole blocks

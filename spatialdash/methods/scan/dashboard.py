@@ -48,7 +48,7 @@ class ScanDashboard(ClusterDashboard):
     column_help = {
         "Rel. risk": "Relative risk: the risk inside the cluster divided by the risk outside it",
         "Corrected (95% CI)": "The relative risk and its 95% confidence interval, allowing for the cluster's selection",
-        "Overdispersed p": "The p-value if the risks of ordinary areas vary as much as this map's do",
+        "Overdisp. p": "The p-value if the risks of ordinary areas vary as much as this map's do",
         "Statistic": "The log-likelihood ratio, after the penalty for a long ellipse",
         "Recurrence": "Recurrence interval: chance gives a signal this strong once in so many periods",
     }
@@ -185,7 +185,7 @@ class ScanDashboard(ClusterDashboard):
         self._beside = pn.Row(*self.timeline.charts, sizing_mode="stretch_both", styles=flexible(2))
         title = "P-values with other maximum sizes. Dark is significant."
         self._survival = titled(title, self._strip, share=3, margin=(0, 0, 0, 16), visible=False)
-        return [titled(TABLE_TITLE, self.table, share=5), self._beside, self._survival]
+        return [titled(TABLE_TITLE, self.table, share=7), self._beside, self._survival]
 
     def for_new_example(self) -> dict[str, Any]:
         reset = ("prospective", "aggregate", "min_duration", "max_duration", "weekday", "allow_overdispersion", *_EDGES)

@@ -69,11 +69,11 @@ class ScanReport(ClusterReport):
     def test_columns(self, clusters: pd.DataFrame, **own: list[str]) -> Columns:
         shape = {"Axis ratio": self.texts(clusters["axis_ratio"], "g")} if "axis_ratio" in clusters else {}
         if "p_overdispersed" in clusters:
-            own["Overdispersed p"] = self.texts(clusters["p_overdispersed"])
+            own["Overdisp. p"] = self.texts(clusters["p_overdispersed"])
         if "recurrence" in clusters:
             own["Recurrence"] = self.texts(clusters["recurrence"], ",.0f")
-        size = {"Corrected (95% CI)": [text.replace("inf", "∞") for text in with_interval(clusters, *COLUMNS)]}
-        return size | shape | super().test_columns(clusters, **own)
+        sizes = [text.replace("inf", "∞").replace(" to ", "–") for text in with_interval(clusters, *COLUMNS)]
+        return {"Corrected (95% CI)": sizes} | shape | super().test_columns(clusters, **own)
 
     def sections(self) -> dict[str, str]:
         sections = super().sections()

@@ -227,9 +227,11 @@ class ScanResult(ClusterResult):
 
     def followed_by(self, later: list["ScanResult"]) -> Self:
         """This first round of an iterative scan, with the clusters of the `later` rounds as its secondary ones."""
-        return replace(
-            self, _clusters=_chained([self._clusters, *(own._clusters for own in later)]), _later=tuple(later)
-        )
+        return replace(self, _clusters=_chained([own._untested for own in (self, *later)]), _later=tuple(later))
+
+    @property
+    def _untested(self) -> pd.DataFrame:
+        return self._clusters
 
     @property
     def _pattern(self) -> TimePattern:

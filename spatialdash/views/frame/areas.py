@@ -193,7 +193,7 @@ def _remedy(result: Any) -> Advice | None:
 
 def _with_button(check: Check) -> str:
     """A failed check's warning, with a button's name in place of the keywords for a script."""
-    advice = f"“{check.advice.label}” deals with that." if check.advice.settings else check.advice.text
+    advice = f"Press “{check.advice.label}”." if check.advice.settings else check.advice.text
     return f"{check.statement} {advice}"
 
 

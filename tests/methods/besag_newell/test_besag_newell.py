@@ -60,7 +60,7 @@ def test_too_few_cases_are_explained(cases, message):
 
 
 def test_outside_expected_counts_are_not_rescaled():
-    with pytest.warns(sd.DataWarning, match="used as they are"):
+    with pytest.warns(sd.DataWarning, match="400% more cases than expected"):
         result = sd.BesagNewell(slow.line_of_areas([10, 10, 10], expected=2)).run()
     assert result.candidates["p_value"].tolist() == pytest.approx([poisson.sf(9, 2)] * 3)
     assert result.clusters["p_adjusted"][0] < 0.01

@@ -153,8 +153,8 @@ def test_an_upload_reaches_only_the_other_uploads(project, tmp_path):
 
 @pytest.mark.parametrize(
     "setting",
-    """UseGridFile=y IterativeScan=y TimeTrendAdjustmentType=3 ModelType=4 AnalysisType=5 CaseFile2=more.cas
-    CriteriaForReportingSecondaryClusters=2 IncludePurelySpatial=y PValueReportType=3 RiskLimitHighClusters=y
+    """UseGridFile=y IterativeScan=y TimeTrendAdjustmentType=1 ModelType=4 AnalysisType=5 CaseFile2=more.cas
+    CriteriaForReportingSecondaryClusters=2 IncludePurelySpatial=y PValueReportType=3 SpatialAdjustmentType=2
     CaseFile-SourceType=0 NewInVersion12=y EndDate=2000/12/15 TimeAggregationUnits=4 MaxTemporalSize=1
     UseDistanceFromCenterOption=off MonteCarloReps=many IncludeClusters=2 AdjustForWeeklyTrends=y""".split(),  # noqa: SIM905
 )

@@ -151,7 +151,7 @@ def test_the_false_alarm_rate_holds(kind):
     if kind.get("family") == "permutation":  # which allows for any pattern in space, and any in time
         rows["population"] = np.outer(rng.integers(2, 20, 12), rng.integers(2, 20, 6)).ravel()
     template = sd.read_areas(rows.assign(cases=1), time="year")
-    alarms = 0
+    alarms, kind = 0, {"analysis": None if "family" in kind else "spatial"} | kind
     for seed in range(n_maps):
         areas = slow.with_cases(template, rng.binomial(rows["population"], 0.04))
         alarms += sd.Scan(areas, n_simulations=19, alpha=0.25, seed=seed, **kind).run().standing.any()
@@ -172,8 +172,8 @@ def test_a_planted_outbreak_is_found_in_its_years():
             result.clusters["expected"][0]
         )
         assert result.during().query("cluster == 1")["cases"].sum() == result.clusters["cases"][0]
-    assert "start" not in outbreak().clusters
-    assert "Counts were summed over all periods" in outbreak().methods
+    assert "start" not in outbreak(analysis="spatial").clusters
+    assert "Counts were summed over all periods" in outbreak(analysis="spatial").methods
 
 
 def test_steps_are_counted_back_from_the_end_and_recurrence_is_in_periods():
@@ -183,7 +183,7 @@ def test_steps_are_counted_back_from_the_end_and_recurrence_is_in_periods():
     result = outbreak(prospective=True, aggregate=2, min_duration=4, max_duration=6)
     assert (set(result.clusters["start"]), set(result.clusters["end"])) == ({2015, 2017}, {2020})
     assert list(result.clusters["recurrence"]) == list(2 / result.clusters["p_value"])
-    assert result.summary.endswith("is at least 200 years.")
+    assert result.finding.endswith("is at least 200 years.")
 
 
 def test_time_alone_finds_two_outbreaks():
