@@ -183,7 +183,7 @@ class Background:
         figures = f"{self._where} (Moran's I = {index:.2f}, {_p(p_value)})"
         if p_value > _STRICT_LEVEL:
             return Check("spatial_correlation", True, "there is no clear spatial correlation", figures)
-        evidence = f"{figures}, so a cluster may be the peak of a smooth risk"
+        evidence = f"{figures}, which alone can create a cluster"
         return Check("spatial_correlation", False, "neighboring areas have similar risks", evidence, advice)
 
     def time_trend(self, advice: dict[str, Advice]) -> Check | None:
@@ -256,4 +256,4 @@ def _p(p_value: float) -> str:
     return "p < 0.001" if p_value < 0.001 else f"p = {number(min(p_value, 1), 2)}"
 
 
-SMOOTH_RISK = Advice("No p-value here allows for that. Covariates may explain it.")
+SMOOTH_RISK = Advice("Look for a covariate that explains it.")

@@ -47,7 +47,7 @@ def test_besag_newell_follows_k(page, site, new_york):
     visit(page, site, "besag_newell")
     before = layer(page, "runners_up")
     k = int(drag(page, "k (cases)", 0.5))
-    expect(page.locator(".finding")).to_have_text(sd.BesagNewell(new_york, k=k).run().summary)
+    expect(page.locator(".finding")).to_have_text(sd.BesagNewell(new_york, k=k).run().finding)
     assert layer(page, "runners_up") != before
     page.get_by_label("Example").select_option(index=1)
     expect(page.locator(".rows tbody")).to_contain_text("(37")

@@ -10,7 +10,7 @@ from spatialdash.views.maps.areas import AreaMap
 
 def test_tick_a_covariate_change_the_family_and_click_a_center(page, site, new_york):
     visit(page, site, "glm")
-    expect(page.locator(".warning")).to_contain_text("try the family “Negative binomial”")
+    expect(page.locator(".warning").first).to_contain_text("Press “Use the negative binomial family”")
     outline = json.loads(layer(page, "significant"))
     page.get_by_text("PEXPOSURE: near").click()
     expect(page.locator(".finding")).to_contain_text("No longer significant: 29 areas around Vestal")
@@ -18,7 +18,8 @@ def test_tick_a_covariate_change_the_family_and_click_a_center(page, site, new_y
     expect(page.get_by_text("Unadjusted", exact=True)).to_be_visible()
     assert json.loads(layer(page, "significant_1")) == outline != json.loads(layer(page, "significant"))
 
-    page.get_by_label("Family").select_option("Negative binomial")
+    page.get_by_role("button", name="Use the negative binomial family").click()
+    expect(page.get_by_label("Family")).to_have_value("Negative binomial")
     expect(status(page, "final")).to_contain_text("Negative binomial")
     expect(page.locator(".warning")).to_have_count(0)
     page.get_by_text("Diagnostics").click()

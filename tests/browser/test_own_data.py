@@ -39,7 +39,7 @@ def test_from_upload_to_report_in_one_tab_alone(page, browser, launch, files, tm
 
         page.get_by_role("button", name="Scan").click()
         expected = sd.Scan(sd.read_areas(files[0], geometry=files[1], cases="SIDS")).run()
-        expect(page.locator(".finding")).to_have_text(expected.summary)
+        expect(page.locator(".finding")).to_have_text(expected.finding)
         settle(page)
         page.get_by_role("button", name="Save…").click()
         for label, name in (("Table (CSV)", "table.csv"), ("Report", "report.html")):

@@ -55,3 +55,29 @@ def test_the_edges_and_a_clicked_source(page, site, new_york):
     source = AreaMap(new_york).shapes[0].centroid
     page.mouse.click(*pixel(page, source.x, source.y))
     expect(page.locator(".finding")).to_contain_text("source at Binghamton")
+
+
+def test_one_click_applies_a_remedy_and_the_address_keeps_it(page, site):
+    visit(page, site, "scan")
+    expect(page.locator(".finding")).to_contain_text("no longer significant if overdispersion is allowed for")
+    expect(page.locator(".warning", has_text="overdispersed")).to_contain_text("Press “Allow for overdispersion”")
+    page.get_by_role("button", name="Allow for overdispersion").click()
+    expect(page.locator(".finding")).to_contain_text("No significant cluster at alpha 0.05 after adjusting")
+    settle(page)
+    expect(page.locator(".warning", has_text="overdispersed")).to_have_count(0)
+    assert not any(json.loads(layer(page, "significant"))["xs"][0])
+    finding = page.locator(".finding").inner_text()
+    page.wait_for_url("**/scan?allow_overdispersion=true")
+    page.reload()
+    expect(page.locator(".finding")).to_have_text(finding)
+
+
+def test_the_scan_opens_adjusted_for_time_unless_its_address_says_otherwise(page, site):
+    visit(page, site, "scan")
+    page.get_by_label("Example").select_option("Synthetic outbreak, over ten years")
+    expect(page.locator(".finding")).to_contain_text("after adjusting for the time trend")
+    settle(page)
+    assert page.locator(".rows").evaluate("table => table.scrollWidth <= table.clientWidth")
+    visit(page, site, "scan?example=Synthetic+outbreak,+over+ten+years&analysis=space_time")
+    expect(page.locator(".finding")).to_contain_text("from 2016 to 2017")
+    expect(page.locator(".finding")).not_to_contain_text("time trend")

@@ -50,11 +50,11 @@ def test_a_quick_drag_ends_on_the_last_values_result(page, site, new_york):
     visit(page, site, "scan")
     drag(page, "fractpop", 0.9, 0.1, 0.8, 0.2, 1.0, 0.6, 0.0825)
     expected = sd.Scan(new_york, fractpop=0.05).run()
-    expect(page.locator(".finding")).to_have_text(expected.summary)
+    expect(page.locator(".finding")).to_have_text(expected.finding)
     page.wait_for_timeout(1500)  # time for a stale result to arrive, if one could
     expect(slider(page, "fractpop")).to_contain_text("0.05")
     assert "fractpop 0.05," in status(page, "final").inner_text()
-    assert page.locator(".finding").inner_text() == expected.summary
+    assert page.locator(".finding").inner_text() == expected.finding
     expect(page.locator(".rows tbody tr").first).to_contain_text(str(expected.clusters["p_value"][0]))
     assert layer(page, "areas").count('"1, ') == expected.clusters["n_areas"][0]
 

@@ -45,7 +45,7 @@ class RiskReport(SurfaceReport):
             "Bandwidth": f"{number(result.bandwidth)} {result.window.unit}",
         }
         if len(result.bandwidths) > 1:
-            figures["Bandwidth"] += f", which gives the clearest excess of {result.bandwidths_text}"
+            figures["Bandwidth"] += f", chosen from {result.bandwidths_text} for the clearest excess"
         return {"Figures": facts(figures)}
 
     def limits(self) -> list[str]:

@@ -14,7 +14,7 @@ from ...models.method import Method
 from ...views.controls.widgets import Fold, button, section
 from ...views.frame.areas import Examples
 from ...views.frame.clusters import TABLE_TITLE, ClusterDashboard
-from ...views.frame.details import flexible, titled
+from ...views.frame.details import SHRINKING, flexible, titled
 from ...views.frame.follow_up import FollowUp
 from ...views.text import html
 from .. import METHODS
@@ -44,6 +44,7 @@ class ScanDashboard(ClusterDashboard):
     example_fractpop = 0.15
     has_outbreak_example = True
     opening = ("trend",)
+    details_slack = 48
     more_formats = SUFFIXES
     column_help = {
         "Rel. risk": "Relative risk: the risk inside the cluster divided by the risk outside it",
@@ -60,7 +61,7 @@ class ScanDashboard(ClusterDashboard):
     def __init__(self, model: Scan, examples: Examples | None = None) -> None:
         self._more, self._further = Fold("More settings"), Fold("Further questions")
         self._follow_up = FollowUp(self, "← Back to the scan")
-        self._strip = html(styles={"overflow": "auto"}, height=160)
+        self._strip = html(styles={"overflow": "auto", **SHRINKING}, height=160)
         super().__init__(model, examples)
 
     @classmethod

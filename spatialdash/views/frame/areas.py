@@ -163,7 +163,8 @@ class AreaDashboard(Dashboard):
             self.map_of(result).prepare()
 
     def warnings(self, result: Any) -> Sequence[str]:
-        on_page = {check.warning: _with_button(check) for check in getattr(result, "failed_checks", ())}
+        offered = _remedy(result)
+        on_page = {check.warning: _with_button(check, offered) for check in getattr(result, "failed_checks", ())}
         return [on_page.get(text, text) for text in result.data.warnings + result.warnings]
 
     def offer(self, result: Any) -> str:
@@ -191,10 +192,13 @@ def _remedy(result: Any) -> Advice | None:
     return next((check.advice for check in getattr(result, "failed_checks", ()) if check.advice.settings), None)
 
 
-def _with_button(check: Check) -> str:
+def _with_button(check: Check, offered: Advice | None) -> str:
     """A failed check's warning, with a button's name in place of the keywords for a script."""
-    advice = f"Press “{check.advice.label}”." if check.advice.settings else check.advice.text
-    return f"{check.statement} {advice}"
+    if not check.advice.settings:
+        return check.finding
+    if check.advice != offered:
+        return f"{check.statement} Its remedy is offered after “{offered and offered.label}”."
+    return f"{check.statement} Press “{check.advice.label}”."
 
 
 def distance_range(data: AreaData) -> dict[str, Any]:

@@ -27,6 +27,7 @@ from .status import StatusLine
 
 # A run that would take more seconds than this is not started by a slider.
 ASK_ABOVE = 30
+_ROOMY_MAP = 410  # pixels of height
 _log = logging.getLogger(__name__)
 
 
@@ -51,6 +52,7 @@ class Dashboard:
     # Settings that the site turns on. An address that has other settings but not these was made without them.
     opening: ClassVar[tuple[str, ...]] = ()
     details_height: ClassVar[int] = 180
+    details_slack: ClassVar[int] = 0  # the pixels that the details give up when warnings crowd the map
     step_name: ClassVar[str] = "replicate"  # what the status line counts
     more_formats: ClassVar[tuple[str, ...]] = ()  # suffixes that the method's report may add to the usual ones
     examples: Mapping[str, Any] = {}  # data sets to switch between
@@ -197,8 +199,11 @@ class Dashboard:
         self._downloads.controls.release()
 
     def _laid_out(self, main: pn.Column) -> pn.Row:
-        details = pn.Row(*self.details(), sizing_mode="stretch_width", height=self.details_height, margin=(8, 0, 0, 0))
+        details = pn.Row(*self.details(), sizing_mode="stretch_width", height=self.details_height, margin=(2, 0, 0, 0))
         if not self.host.in_notebook:
+            if self.details_slack:
+                main[-1].styles = main[-1].styles | {"flex": f"1 1 {_ROOMY_MAP}px"}
+                details.styles = {"flex": "0 1000 auto", "min-height": f"{self.details_height - self.details_slack}px"}
             main.append(details)
             return pn.Row(self._sidebar, main, *self.host.parts, sizing_mode="stretch_width", height=760)
         # A cell is too narrow for the details to stand beside the controls.

@@ -9,6 +9,8 @@ from ..controls.widgets import button
 from ..text import html
 
 NULL_TITLE = "Could it be chance?"
+# The styles of a part that scrolls, so that it can be lower than the height it asks for.
+SHRINKING = {"flex": "0 1 auto", "min-height": "0"}
 
 
 def heading(title: str) -> str:
@@ -24,7 +26,7 @@ def flexible(share: int = 1) -> dict[str, str]:
 def titled(title: str, body: Any, *, share: int, **layout: Any) -> pn.Column:
     """One of the details, which takes `share` parts of their width."""
     head = html(heading(title), min_height=22)
-    return pn.Column(head, body, sizing_mode="stretch_both", styles=flexible(share), **layout)
+    return pn.Column(head, body, sizing_mode="stretch_both", styles=flexible(share) | {"min-height": "0"}, **layout)
 
 
 class MethodsBox:

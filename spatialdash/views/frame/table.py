@@ -6,6 +6,7 @@ import panel as pn
 import param
 
 from ..text import STYLE
+from .details import SHRINKING
 
 
 class RowTable(pn.reactive.ReactiveHTML):
@@ -48,7 +49,7 @@ class RowTable(pn.reactive.ReactiveHTML):
     }
 
     def __init__(self) -> None:
-        super().__init__(sizing_mode="stretch_width", height=154, margin=0)
+        super().__init__(sizing_mode="stretch_width", height=154, margin=0, styles=SHRINKING)
 
     def show(
         self, columns: Mapping[str, Sequence[str]], chosen: int | None, help: Mapping[str, str] | None = None

@@ -73,7 +73,7 @@ def _over_time(history: pd.DataFrame | None, marked: int, name: str) -> dict[str
         history = pd.DataFrame({"cases": [np.nan], "expected": np.nan, "during": False})
     x = np.arange(len(history), dtype=float)
     cases = history["cases"].to_numpy()
-    top = 1.05 * np.nanmax([*cases, *history["expected"], 1])
+    top = 1.3 * np.nanmax([*cases, *history["expected"], 1])  # with room for the name
     place = np.array([marked if marked >= 0 else np.nan], float)
     return {
         "period": bars_layer(place - 0.5, np.array([top]), 1, "", "#ffe766"),

@@ -86,7 +86,7 @@ def file_controls(
         return [*listed, controls.select(recipe, "source", projects, label="SaTScan project", help="")]
     roles = FILE_ROLES if recipe.kind != "points" and len(names) > 1 else ("source", "geometry")
     options = {"None": None} | {name: name for name in names}
-    labels = {"geometry": "Study area"} if recipe.kind == "points" else {}
+    labels = {"geometry": "Shapes (study area)"} if recipe.kind == "points" else {}
     return [
         *listed,
         section("Files"),
