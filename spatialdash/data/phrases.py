@@ -12,6 +12,12 @@ def listing(items: Sequence[object], total: int | None = None, most: int = _MOST
     return ", ".join(map(str, items[:most])) + (f" and {rest:,} more" if rest > 0 else "")
 
 
+def joined(items: Sequence[str]) -> str:
+    """All of `items` as a sentence lists them: "age, sex and income"."""
+    *others, last = items
+    return f"{', '.join(others)} and {last}" if others else last
+
+
 def quoted(items: Iterable[object], most: int = _MOST_LISTED) -> str:
     return listing([repr(item) for item in items], most=most)
 

@@ -7,7 +7,7 @@ import pandas as pd
 
 from ..data.areas import AreaData
 from ..data.periods import span_text, unit_of
-from ..data.phrases import counted, number
+from ..data.phrases import counted, joined, number
 
 
 def percent(share: float) -> str:
@@ -65,7 +65,7 @@ def against_expected(counts: pd.Series) -> str:
 
 def adjusted_for(covariates: Sequence[str]) -> str:
     """A clause that names the covariates, if there are any."""
-    return f" after adjusting for {', '.join(covariates)}" if covariates else ""
+    return f" after adjusting for {joined(covariates)}" if covariates else ""
 
 
 def summed_sentence(data: AreaData) -> str:
