@@ -140,7 +140,7 @@ def _fitted_groupings(table: Any, cases: np.ndarray, expected: np.ndarray, rates
         periods = pd.factorize(table["period"])[0]
         groupings += [pd.factorize(labels * (periods.max() + 1) + periods)[0] for labels in groupings]
         if isinstance(table["period"].dtype, np.dtypes.DateTime64DType):
-            groupings.append(pd.factorize(table["period"].dt.dayofweek)[0])
+            groupings.append(pd.factorize(table["period"].dt.day_of_week)[0])
     excess = cases - expected * cases.sum() / expected.sum()
     return [
         labels

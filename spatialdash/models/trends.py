@@ -64,7 +64,7 @@ class TimePattern:
         """The design matrix of a regression of the periods' totals."""
         years = in_years(periods)
         powers = np.vander(2 * years / years[-1] - 1, self.degree + 1)
-        return np.column_stack([powers, np.eye(7)[periods.dayofweek, 1:]]) if self.weekday else powers
+        return np.column_stack([powers, np.eye(7)[periods.day_of_week, 1:]]) if self.weekday else powers
 
     def adjusted(self, periods: pd.Index, cases: np.ndarray, expected: np.ndarray) -> np.ndarray:
         """The `expected` counts of areas by periods, each period multiplied by its own factor."""

@@ -86,7 +86,7 @@ def test_an_adjusted_scan_holds_its_level_under_a_trend(remedy):
 
 def test_a_busy_monday_is_no_outbreak():
     rows = MAPS.places[:30].merge(pd.DataFrame({"date": pd.date_range("2024-01-02", periods=56)}), "cross")
-    means = rows["population"] * np.where(rows["date"].dt.dayofweek == 0, 0.004, 0.001)
+    means = rows["population"] * np.where(rows["date"].dt.day_of_week == 0, 0.004, 0.001)
     areas = sd.read_areas(rows.assign(cases=np.random.default_rng(0).poisson(means)), time="date")
     plain, adjusted = (sd.Scan(areas, prospective=True, weekday=on, n_simulations=99).run() for on in (False, True))
     assert (plain.standing.any(), adjusted.standing.any()) == (True, False)

@@ -42,7 +42,7 @@ class Permutation(Family):
         whole_total(cases, notes)
         strata = tuple(data.single_cases())
         if cells.pattern.weekday:
-            weekdays = data.periods.dayofweek.to_numpy()
+            weekdays = data.periods.day_of_week.to_numpy()
             strata = tuple(
                 (areas[weekdays[periods] == day], periods[weekdays[periods] == day])
                 for areas, periods in strata
