@@ -138,7 +138,8 @@ def test_the_corrected_interval_covers_the_zones_true_risk(risk, scan):
         truth = np.divide(*(np.average(risks[side], None, MAPS.shares[side]) for side in (inside, ~inside)))
         found += [[truth, *best[["rr_low", "rr_corrected", "rr_high", "relative_risk"]]]] if best["significant"] else []
         assert best["significant"] != np.isnan(best["rr_corrected"])
-    truth, low, corrected, high, plain = np.log(found).T
+    with np.errstate(divide="ignore"):  # a cluster of low rates can have no case
+        truth, low, corrected, high, plain = np.log(found).T
     assert np.mean((low <= truth) & (truth <= high)) >= 0.85
     assert ((low <= corrected) & (corrected <= high) & (abs(corrected) <= abs(plain) + 1e-9)).all()
     assert abs(np.median(corrected - truth)) <= abs(np.median(plain - truth))
@@ -174,6 +175,7 @@ def test_matched_sets_keep_the_level_where_ignoring_them_does_not(model, own):
 
 def test_a_matched_scan_gives_the_mantel_haenszel_odds_ratio():
     people = matched_people(np.random.default_rng(0), n_clustered=20)
+    people.loc[people.index[~people["case"]][-30::10], ["x", "y"]] = 15.0  # or the odds ratio would be infinite
     best = sd.Scan(read(people, matched="trio"), n_simulations=99).run().clusters.iloc[0]
     people["inside"] = people.index.astype(str).isin(best["areas"])
     tables = [
@@ -181,7 +183,7 @@ def test_a_matched_scan_gives_the_mantel_haenszel_odds_ratio():
     ]
     assert best["odds_ratio"] == pytest.approx(StratifiedTable([own.fillna(0) for own in tables]).oddsratio_pooled)
     assert best["expected"] == pytest.approx(people.groupby("trio")["case"].transform("mean")[people["inside"]].sum())
-    assert 1 < best["rr_low"] < best["rr_corrected"] <= best["odds_ratio"]
+    assert 1 < best["rr_low"] < best["rr_corrected"] <= best["odds_ratio"] < np.inf
 
 
 def test_matched_sets_are_checked_when_they_are_read():
