@@ -144,7 +144,7 @@ class GLMDetection(AreaModel[GLMResult], MonteCarloModel[GLMResult]):
         lengths = np.ptp(self._runs(), axis=1) + 1
         n_centers = len(data) if self.centers is None else len(self.centers)
         if self.step:
-            n_centers = (np.ptp(data.ground.flat, axis=0) / self.step + 1).prod()
+            n_centers = int((np.ptp(data.ground.flat, axis=0) / self.step + 1).prod())
         n_zones = ZoneRules.of(data, values_of(self)).count() * n_centers / len(data)
         each = family_for(self.family, self.random_effect).window_nanoseconds
         n_windows = np.minimum(n_zones * n_periods / lengths, n_centers * len(data)) * (lengths if each > 1 else 1)

@@ -227,11 +227,8 @@ class ScanResult(ClusterResult):
 
     def followed_by(self, later: list["ScanResult"]) -> Self:
         """This first round of an iterative scan, with the clusters of the `later` rounds as its secondary ones."""
-        return replace(self, _clusters=_chained([own._untested for own in (self, *later)]), _later=tuple(later))
-
-    @property
-    def _untested(self) -> pd.DataFrame:
-        return self._clusters
+        rounds: list[ScanResult] = [self, *later]
+        return replace(self, _clusters=_chained([own._clusters for own in rounds]), _later=tuple(later))
 
     @property
     def _pattern(self) -> TimePattern:
