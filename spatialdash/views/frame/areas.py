@@ -177,7 +177,7 @@ class AreaDashboard(Dashboard):
     def _status_text(self, state: State, result: Any, error: Exception | None) -> str:
         text = super()._status_text(state, result, error)
         passed = getattr(result, "checks", {}).get("passed", ())
-        return f"{text} {sum(passed)} of {counted(len(passed), 'check')} passed." if len(passed) else text
+        return f"{text} Checks passed: {sum(passed)} of {len(passed)}." if len(passed) else text
 
     def _changed(self, *events: Any) -> None:
         if self.examples and any(event.name == "areas" for event in events):

@@ -21,7 +21,7 @@ from .details import NULL_TITLE, heading, titled
 class PlainDashboard(Dashboard):
     """A control for each simple setting, beside the result's figures, its tables and its null distribution."""
 
-    details_height = 260
+    details_height = 330  # the heading, and the least height of the figure
 
     def __init__(self, model: Model[Any]) -> None:
         self.question = (type(model).__doc__ or "").strip().partition("\n")[0] or type(model).__name__
