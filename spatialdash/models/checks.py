@@ -132,7 +132,8 @@ class Background:
         clusters = np.zeros(cases.size, int)
         for k, cells in enumerate(members[: max(n_clear, 1)], 1):
             clusters[cells] = k
-        return cls(data, cases, expected, clusters.reshape(cases.shape), n_clear, **others)
+        background = cls(data, cases, expected, clusters.reshape(cases.shape), n_clear, **others)
+        return background._with_true_borders() if n_clear and len(cases) > 1 else background
 
     @classmethod
     def of_quick_scan(cls, data: AreaData, cases: np.ndarray, expected: np.ndarray, workers: Any) -> "Background":
@@ -203,17 +204,23 @@ class Background:
 
         fitted = fit(pattern)
         found = {}
+        sloped = pattern if pattern.degree else replace(pattern, trend="log_linear")
+        if unit_of(periods) == "day" and not pattern.weekday:  # first, since busy weekdays can look like a trend
+            weekly = replace(sloped, weekday=True)
+            p_value = assumptions.gain(cases, fit(sloped), fit(weekly), 6, self.dispersion)
+            # Busy weekdays are often the very clusters that were set aside, so the whole map is tested too.
+            whole = self.cases.sum(axis=0), self.expected.sum(axis=0)
+            p_whole = assumptions.steady_gain(*whole, sloped.terms(periods), weekly.terms(periods), self.dispersion)
+            found["weekday"] = 3 * min(p_value, p_whole), "depends on the day of the week"
         if not pattern.degree:
-            sloped = fit(replace(pattern, trend="log_linear"))
-            found["trend"] = assumptions.gain(cases, fitted, sloped, 1, self.dispersion), self._slope(fitted, sloped)
-        if unit_of(periods) == "day" and not pattern.weekday:
-            p_value = assumptions.gain(cases, fitted, fit(replace(pattern, weekday=True)), 6, self.dispersion)
-            found["weekday"] = 2 * p_value, "depends on the day of the week"
+            p_value = assumptions.gain(cases, fitted, fit(sloped), 1, self.dispersion)
+            found["trend"] = p_value, self._slope(fitted, fit(sloped))
         p_value = assumptions.homogeneity(cases, fitted, pattern.terms(periods).shape[1], self.dispersion)
         found["other"] = 2 * p_value, "changes from period to period"
         for kind, (p_value, change) in found.items():
             if kind in advice and p_value <= _STRICT_LEVEL:
-                evidence = f"{self._where} ({_p(p_value)}), which alone can create a cluster"
+                where = "" if kind == "weekday" else self._where
+                evidence = f"{where} ({_p(p_value)}), which alone can create a cluster"
                 return Check("time_trend", False, f"the overall rate {change}", evidence, advice[kind])
         return Check("time_trend", True, "there is no clear pattern in time", self._where)
 
@@ -227,6 +234,27 @@ class Background:
         verdict = f"the whole map has {number(100 * abs(ratio - 1), 2)}% {'more' if ratio > 1 else 'fewer'} cases"
         evidence = f" ({_p(p_value)}), which alone can {'create' if ratio > 1 else 'hide'} a cluster"
         return Check("expected_total", False, f"{verdict} than expected", evidence, advice)
+
+    def _with_true_borders(self) -> "Background":
+        """A zone seldom has a true cluster's shape, and the areas that it gets wrong would look like overdispersion."""
+        clusters = self.clusters.copy()
+        outside = clusters == 0
+        if not (self.cases[outside].any() and self.expected[outside].any()):
+            return self
+        rate = self.cases[outside].sum() / self.expected[outside].sum()
+        nearest = assumptions.nearest_neighbors(self.data.ground.places)
+        for k in range(1, self.n_clear + 1):
+            during = (clusters == k).any(axis=0)
+            free = np.isin(clusters[:, during], (0, k)).all(axis=1)
+            cases, expected = (
+                np.where(free, counts[:, during].sum(axis=1), 0) / self.dispersion
+                for counts in (self.cases, rate * self.expected)
+            )
+            zone = (clusters == k).any(axis=1)
+            members = assumptions.redrawn(cases, expected, zone, nearest)
+            clusters[np.ix_(zone & free & ~members, during)] = 0
+            clusters[np.ix_(members & free, during)] = k
+        return replace(self, clusters=clusters)
 
     @property
     def _where(self) -> str:

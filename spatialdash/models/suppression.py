@@ -112,7 +112,15 @@ class Release:
             margins.append(np.where(is_closed, -1, labels))
         at_risk = (given > 0) | (cases > 0) | self.data.cases_only
         hidden, withheld = protect(cases, self.below, clusters, wanted, margins, hidden | closed, at_risk)
-        return Hidden(hidden, closed, withheld, bool(groupings or len(self.terms)))
+        return Hidden(hidden, closed, withheld, bool(groupings or len(self.terms)) or self._has_small_stratum)
+
+    @property
+    def _has_small_stratum(self) -> bool:
+        """Exact expected counts and a census give the rate of each stratum, and so its cases on the whole map."""
+        if not self.data.strata:
+            return False
+        totals = self.data.rows.groupby(list(self.data.strata), dropna=False, observed=True)["cases"].sum()
+        return bool(small(totals.to_numpy(), self.below).any())
 
     def _term_groupings(self) -> list[np.ndarray]:
         """A regression fits the total of each level of a category. Numbers with few values may stand for one."""

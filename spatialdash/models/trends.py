@@ -34,6 +34,11 @@ class TimePattern:
         return _DEGREES.get(self.trend, 0)
 
     @property
+    def is_regression(self) -> bool:
+        """Whether it is fitted to the periods' totals by a regression."""
+        return bool(self.degree or self.weekday) and not self.is_stratified
+
+    @property
     def names(self) -> list[str]:
         """What is adjusted for, in a sentence."""
         return [*(["the time trend"] if self.trend is not None else []), *(["the weekday"] if self.weekday else [])]
@@ -76,3 +81,21 @@ class TimePattern:
         totals, before = cases.sum(axis=0), expected.sum(axis=0)
         after = totals if self.is_stratified else fit_periods(totals, before, self.terms(periods))
         return expected * (after / np.where(before > 0, before, 1))
+
+    def understatement(self, periods: pd.Index, cases: np.ndarray, fitted: np.ndarray, inside: np.ndarray) -> float:
+        """The factor by which a cluster's log relative risk grows, if the pattern is fitted together with the cluster.
+
+        `fitted` are the expected counts of a fit without it, which absorb some of the cases `inside` it.
+        """
+        observed, expected = (
+            np.array([np.where(side, counts, 0).sum(axis=0) for side in (~inside, inside)])
+            for counts in (cases, fitted)
+        )
+        totals = expected.sum(axis=1, keepdims=True)
+        observed = observed + 0.5 * expected / totals  # half a case on each side keeps the logarithms finite
+        plain = np.diff(np.log(observed.sum(axis=1) / totals[:, 0]))[0]
+        terms = np.column_stack([np.tile(self.terms(periods), (2, 1)), np.repeat([0, 1], len(periods))])
+        used = expected.ravel() > 0
+        joint = fit_periods(observed.ravel(), expected.ravel(), terms)
+        coefficients = np.linalg.lstsq(terms[used], np.log(joint[used] / expected.ravel()[used]), rcond=None)[0]
+        return max(float(coefficients[-1] / plain), 1.0)

@@ -112,7 +112,10 @@ class ZoneRules:
     def limits_text(self) -> str:
         """The largest size, for a methods paragraph."""
         size = "population" if self.data.size_column(self.size_by) == "population" else "expected cases"
-        radius = "" if self.radius is None else f", within {self.radius:g} {self.data.distance_unit}"
+        radius = ""
+        if self.radius is not None:
+            length = np.format_float_positional(float(self.radius), 6, fractional=False, trim="-")
+            radius = f", within {length} {self.data.distance_unit}"
         return f"{100 * self.fractpop:g}% of the {size}{radius}"
 
     @property

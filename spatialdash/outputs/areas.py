@@ -43,8 +43,9 @@ class AreaReport(Report):
         areas = self.result.areas
         shapes = projected(areas.geometry)
         missing = scales.missing_label(self.result.suppress)
+        feet = self.result.data.distance_unit == "ft"
         return {
-            coloring.caption: Picture(shapes.total_bounds, meters=shapes.crs is not None, width=3.4)
+            coloring.caption: Picture(shapes.total_bounds, meters=shapes.crs is not None, feet=feet, width=3.4)
             .areas(shapes, areas[column], coloring.scale, coloring.title, missing)
             .png()
             for column, coloring in self.colorings().items()

@@ -197,7 +197,8 @@ class ClusterReport(AreaReport):
         edges = [] if boundary is None else rings(boundary.iloc[0])
         frame = edges or [shapes.total_bounds.reshape(2, 2)]
         corners = np.concatenate([*frame, *(ring for own in lines for ring in own)])
-        picture = Picture([*corners.min(axis=0), *corners.max(axis=0)], meters=shapes.crs is not None)
+        bounds = [*corners.min(axis=0), *corners.max(axis=0)]
+        picture = Picture(bounds, meters=shapes.crs is not None, feet=data.distance_unit == "ft")
         picture.lines(edges, width=0.6)
         if not self.has_people:
             areas, coloring = self.printed_areas()

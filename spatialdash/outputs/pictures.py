@@ -2,7 +2,7 @@
 
 import io
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import geopandas as gpd
@@ -17,15 +17,15 @@ from matplotlib.patches import Patch
 from matplotlib.path import Path
 
 from .scales import BORDER, CASE, CONTROL, GRAY, INK, MISSING, RED, Scale
-from .shapes import drawable, rings
+from .shapes import FEET, drawable, rings
 
 _DOTS_PER_INCH = 200
 
 
 class Picture:
-    """A map within `bounds`, on a plane in meters or in the data's own units."""
+    """A map within `bounds`, on a plane in meters or in the data's own units. Its scale bar can be in `feet`."""
 
-    def __init__(self, bounds: Sequence[float], *, meters: bool, width: float = 7) -> None:
+    def __init__(self, bounds: Sequence[float], *, meters: bool, feet: bool = False, width: float = 7) -> None:
         west, south, east, north = bounds
         self._span = max(east - west, north - south) or 1.0
         margin = self._span / 25
@@ -36,9 +36,8 @@ class Picture:
         )
         axes.set_axis_off()
         self._keys: list[Any] = []
-        power = 10 ** math.floor(math.log10(self._span / 5))
-        length = max(digit * power for digit in (1, 2, 5) if digit * power <= self._span / 5)
-        label = f"{length / 1000:g} km" if meters and length >= 1000 else f"{length:g} {'m' if meters else 'units'}"
+        units = (FEET if feet else {"m": 1, "km": 1000}) if meters else {"units": 1}
+        length, label = _scale_bar(self._span / 5, units)
         axes.plot([west, west + length], [south - 1.5 * margin] * 2, color=INK, linewidth=1.5)
         axes.text(west + length + margin / 3, south - 1.5 * margin, label, size=7, va="center")
 
@@ -160,3 +159,12 @@ def as_png(figure: Figure) -> bytes:
     buffer = io.BytesIO()
     figure.savefig(buffer, format="png", dpi=_DOTS_PER_INCH, metadata={"Software": None})
     return buffer.getvalue()
+
+
+def _scale_bar(longest: float, units: Mapping[str, float]) -> tuple[float, str]:
+    """A round length in the largest of the `units` that fits, and its label."""
+    unit = max((name for name in units if units[name] <= longest), key=units.__getitem__, default=next(iter(units)))
+    most = longest / units[unit]
+    power = 10 ** math.floor(math.log10(most))
+    count = max(digit * power for digit in (1, 2, 5) if digit == 1 or digit * power <= most)
+    return count * units[unit], f"{count:g} {unit}"

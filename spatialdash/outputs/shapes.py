@@ -6,6 +6,8 @@ import shapely
 
 from ..data.projection import on_local_plane
 
+FEET = {"ft": 0.3048, "mi": 1609.344}  # in meters, for the scale bar of a map in feet
+
 
 def projected(shapes: gpd.GeoSeries) -> gpd.GeoSeries:
     """Shapes on a plane of true scale, if they have a CRS."""

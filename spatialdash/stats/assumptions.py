@@ -3,13 +3,17 @@
 import math
 
 import numpy as np
-from scipy.special import betaln, chdtrc, gammaincc, gammaln, ndtr, xlogy
+from scipy.special import betaln, chdtrc, fdtrc, gammaincc, gammaln, ndtr, xlogy
 
 from .ratios import upper_tail
 from .regression.fitting import refit
 
 _N_NEIGHBORS = 6
 _LARGEST_VARIANCE = 100
+# Overdispersion alone seldom makes a large zone this extreme, so redrawing only such zones hides little of it.
+_LEAST_RATIO_TO_REDRAW = 1.3
+_CLEAR_GAIN = 2.0  # in log likelihood
+_MOST_REDRAWS = 6
 
 
 def extra_variance(cases: np.ndarray, expected: np.ndarray, groups: np.ndarray | None = None) -> tuple[float, float]:
@@ -46,16 +50,39 @@ def extra_variance(cases: np.ndarray, expected: np.ndarray, groups: np.ndarray |
     return (math.exp(best.x), float(chdtrc(1, -2 * best.fun)) / 2) if best.fun < 0 else (0.0, 1.0)
 
 
+def nearest_neighbors(places: np.ndarray) -> np.ndarray:
+    """A row for each place, with the place itself and those nearest to it."""
+    from scipy.spatial import KDTree
+
+    return KDTree(places).query(places, min(_N_NEIGHBORS + 1, len(places)))[1]
+
+
+def redrawn(cases: np.ndarray, expected: np.ndarray, zone: np.ndarray, nearest: np.ndarray) -> np.ndarray:
+    """A strong cluster's `zone`, less the areas that clearly lack its rate, plus neighbors that clearly have it."""
+
+    def ratio_in(members: np.ndarray) -> float:
+        return max(cases[members].sum(), 0.5) / max(expected[members].sum(), 1e-9)
+
+    if 1 / _LEAST_RATIO_TO_REDRAW < ratio_in(zone) < _LEAST_RATIO_TO_REDRAW:
+        return zone
+    core = zone
+    for _ in range(_MOST_REDRAWS):
+        ratio = ratio_in(core)
+        gains = cases * math.log(ratio) - expected * (ratio - 1)
+        near = np.isin(np.arange(len(zone)), nearest[core])
+        core = np.where(zone, gains > 0, near & (gains > _CLEAR_GAIN))
+    return core | (zone & (gains > -_CLEAR_GAIN))
+
+
 def morans_i(values: np.ndarray, places: np.ndarray) -> tuple[float, float]:
     """Moran's I among nearest neighbors, and its one-sided p-value from the moments under randomization."""
     from scipy.sparse import csr_array
-    from scipy.spatial import KDTree
 
     n = len(values)
     values = values - values.mean()
     if (squares := values @ values) < 1e-12 * n:
         return 0.0, 1.0
-    nearest = KDTree(places).query(places, _N_NEIGHBORS + 1)[1].ravel()
+    nearest = nearest_neighbors(places).ravel()
     rows = np.repeat(np.arange(n), _N_NEIGHBORS + 1)
     weights = csr_array(((nearest != rows).astype(float), (rows, nearest)), (n, n))
     weights = weights + weights.T
@@ -82,6 +109,20 @@ def gain(cases: np.ndarray, before: np.ndarray, after: np.ndarray, n_terms: int,
     """The p-value of the likelihood ratio between two Poisson fits that differ by `n_terms`."""
     deviance = 2 * (xlogy(cases, after) - xlogy(cases, before)).sum()
     return float(chdtrc(n_terms, max(deviance, 0) / dispersion))
+
+
+def steady_gain(
+    cases: np.ndarray, expected: np.ndarray, fewer: np.ndarray, more: np.ndarray, dispersion: float
+) -> float:
+    """The p-value of a quasi-Poisson F test between two sets of terms. One outbreak only widens its scatter."""
+    used = expected > 0
+    n_fewer, n_more = (np.linalg.matrix_rank(terms[used]) for terms in (fewer, more))
+    if n_more == n_fewer or (freedom := used.sum() - n_more) < 1:
+        return 1.0
+    before, after = (fit_periods(cases, expected, terms) for terms in (fewer, more))
+    scatter = max(((cases - after) ** 2 / after.clip(1e-6)).sum() / freedom, dispersion)
+    deviance = 2 * (xlogy(cases, after) - xlogy(cases, before)).sum()
+    return float(fdtrc(n_more - n_fewer, freedom, max(deviance, 0) / (n_more - n_fewer) / scatter))
 
 
 def homogeneity(cases: np.ndarray, fitted: np.ndarray, n_terms: int, dispersion: float) -> float:

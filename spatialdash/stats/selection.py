@@ -3,6 +3,7 @@
 import math
 
 import numpy as np
+from scipy.special import gammaln
 
 _LARGEST_LOG = 40.0
 
@@ -40,3 +41,30 @@ def corrected_ratio(beyond: np.ndarray, log_chances: np.ndarray, reported: np.nd
     # For a large count at the very threshold the interval would shrink to 1 alone. It keeps the plain one's lower end.
     ratios[2] = max(ratios[2], ratio_at(0.025, feasible))
     return np.array(ratios)
+
+
+def log_hypergeometric(cases: np.ndarray, total: int, inside: int, everyone: int) -> np.ndarray:
+    """Up to a constant, the log probability that so many of `total` cases are among the people `inside`."""
+    cells = np.array([cases, inside - cases, total - cases, everyone - inside - total + cases])
+    return np.where((cells >= 0).all(axis=0), -gammaln(cells.clip(0) + 1).sum(axis=0), -np.inf)
+
+
+def log_chances_in_strata(cases: np.ndarray, tables: np.ndarray) -> np.ndarray:
+    """The same for a sum over strata, each of which is a two-by-two table with fixed margins.
+
+    A row of `tables` has a stratum's cases inside, all its cases, all that is inside, and its size.
+    """
+    observed, n_cases, n_inside, sizes = tables.T.astype(float)
+    agreeing = observed * (sizes - n_cases - n_inside + observed) / sizes
+    crossing = (n_cases - observed) * (n_inside - observed) / sizes
+    # Tilting by the Mantel-Haenszel odds ratio keeps the chances near the observed count from underflowing.
+    tilt = math.log((agreeing.sum() + 0.5) / (crossing.sum() + 0.5))
+    chances, least = np.ones(1), 0
+    for _, total, inside, size in tables[n_inside > 0]:
+        own = np.arange(min(total, inside) + 1)
+        logs = log_hypergeometric(own, total, inside, size) + tilt * own
+        chances = np.convolve(chances / chances.max(), np.exp(logs - logs.max()))
+        least += int((chances > 0).argmax())
+        chances = np.trim_zeros(chances)
+    with np.errstate(divide="ignore"):
+        return np.log(np.append(chances, 0)[(cases - least).clip(-1, len(chances))]) - tilt * cases

@@ -3,7 +3,7 @@ import zipfile
 
 import pandas as pd
 import pytest
-from driving import layer, settle, wait_for_change
+from driving import layer, settle, view, visit, wait_for_change
 from playwright.sync_api import expect
 
 import spatialdash as sd
@@ -101,4 +101,24 @@ def test_serve_opens_the_dashboards_on_a_users_files(page, launch, files):
         page.locator(".card", has_text="Which rates").click()
         expect(page.locator(".finding")).to_contain_text("Secret")
         settle(page)
+        page.goto("about:blank")
+
+
+def test_the_scale_bar_of_a_map_in_feet_follows_the_zoom(page, launch, tmp_path):
+    sd.datasets.north_carolina().table[["id", "cases", "population", "geometry"]].to_crs(2264).to_parquet(
+        path := tmp_path / "feet.parquet"
+    )
+    in_feet = """(west) => {
+        const models = Bokeh.documents.flatMap(own => own.roots()).flatMap(root => [...root.references()])
+        const bar = models.findLast(model => model.type == 'ScaleBar')
+        const meters = models.findLast(model => model.name == 'map').x_range
+        return meters.start > west && bar.unit == 'ft' && Math.abs(0.3048 * bar.range.span / meters.span - 1) < 1e-6
+    }"""
+    with launch("spatialdash", "serve", path, "--port", 0) as site:
+        visit(page, site, "scan")
+        west = view(page)[0]
+        page.wait_for_function(in_feet, arg=west - 1000)
+        page.mouse.move(800, 420)
+        page.mouse.wheel(0, -400)
+        page.wait_for_function(in_feet, arg=west + 1000)
         page.goto("about:blank")

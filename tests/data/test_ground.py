@@ -82,3 +82,9 @@ def test_a_country_on_both_sides_of_the_180th_meridian_lies_between_them():
     areas = sd.read_areas(gpd.GeoDataFrame({"cases": 5, "population": 9}, range(4), geometry=shapes, crs=4326))
     true = areas.ground.locate(gpd.GeoSeries.from_xy([180, 1, 20, 11], [-17, 41, 50, 51], crs=4326))
     assert areas.ground.between(areas.ground.places, true).max() < 2000
+
+
+def test_areas_touch_across_the_180th_meridian():
+    boxes = [shapely.box(west, 0, west + 1, 1) for west in (178, 179, -180, -179)]
+    table = gpd.GeoDataFrame({"id": list("abcd"), "cases": 1, "population": 100}, geometry=boxes, crs=4326)
+    assert sd.read_areas(table).neighbors == {"a": ["b"], "b": ["a", "c"], "c": ["b", "d"], "d": ["c"]}

@@ -154,3 +154,42 @@ def test_a_page_offers_the_remedy(screen, model, label, setting):
     shown.settle()
     assert model.result.settings[setting]
     assert f"“{label}" not in shown.text()
+
+
+def lattice(rng, risks, periods=(2020,), mean=20):
+    """Poisson counts on a square lattice. `risks` has rows, columns and periods."""
+    rows, columns, times = np.indices(risks.shape).reshape(3, -1)
+    table = pd.DataFrame({"id": rows * len(risks) + columns, "x": columns * 1e3, "y": rows * 1e3, "population": 10**4})
+    table = table.assign(cases=rng.poisson(mean * risks.ravel()), when=np.asarray(periods)[times])
+    return sd.read_areas(table, time="when") if len(periods) > 1 else sd.read_areas(table.drop(columns="when"))
+
+
+@pytest.mark.parametrize(
+    ("where", "risk", "settings"),
+    [
+        (np.s_[3, 1:7], 2.5, {}),
+        (np.s_[3:5, 3:5], 2.5, {}),
+        (np.s_[2:6, 2:6], 2, {"fractpop": 0.1}),
+        (np.s_[:2, :2], 2, {"min_risk": 3}),
+    ],
+)
+def test_a_true_cluster_that_no_zone_fits_fails_no_check(where, risk, settings):
+    rng = np.random.default_rng(0)
+    risks = np.ones((8, 8, 1))
+    risks[where] = risk
+    passed = [run(sd.Scan, lattice(rng, risks), **settings).checks["passed"] for _ in range(60)]
+    assert np.mean(passed, axis=0).min() >= 0.9
+
+
+@pytest.mark.parametrize("analysis", ["temporal", "space_time"])
+def test_quiet_weekends_are_told_as_such_and_an_outbreak_is_not(analysis):
+    rng = np.random.default_rng(0)
+    days = pd.date_range("2021-01-04", periods=28)
+    scan = partial(sd.Scan, analysis=analysis)
+
+    def named(risks):
+        results = (run(scan, lattice(rng, np.ones((3, 3, 1)) * risks, days)) for _ in range(20))
+        return np.mean(["day of the week" in result.summary for result in results])
+
+    assert named(np.where(days.day_of_week > 4, 0.3, 1)) == 1
+    assert named(np.where(days.day.isin([12, 13, 14]), 2, 1)) <= 0.1

@@ -9,7 +9,7 @@ from scipy import optimize, stats
 from scipy.spatial.distance import cdist
 
 from spatialdash.stats import assumptions
-from spatialdash.stats.selection import corrected_ratio, counts_near
+from spatialdash.stats.selection import corrected_ratio, counts_near, log_chances_in_strata
 
 
 def test_the_extra_variance_is_that_of_a_negative_binomial_regression():
@@ -75,3 +75,12 @@ def test_the_corrected_ratio_inverts_the_truncated_binomial(beyond, total, share
     assert ours[:2] == pytest.approx([slow(0.5), slow(0.025)], rel=1e-5)
     assert ours[2] >= slow(0.975) * (1 - 1e-5)
     assert ours[2] == pytest.approx(slow(0.975), rel=1e-5) or beyond < 3
+
+
+def test_the_chances_in_strata_are_those_of_a_sum_of_hypergeometric_counts():
+    tables = np.array([[9, 12, 15, 40], [0, 3, 0, 9], [5, 8, 7, 10]])
+    slow = np.ones(1)
+    for _, n_cases, inside, size in tables:
+        slow = np.convolve(slow, stats.hypergeom.pmf(np.arange(n_cases + 1), size, n_cases, inside))
+    ours = np.exp(log_chances_in_strata(np.arange(len(slow)), tables))
+    np.testing.assert_allclose(ours / ours.sum(), slow, rtol=1e-9)

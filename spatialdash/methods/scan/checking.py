@@ -1,6 +1,7 @@
 """Which of its assumptions a scan checks, and what it advises when one fails."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -29,6 +30,10 @@ def checks_of(
     background = Background.around(
         data, cases, expected, members, n_clear, dispersion=counts.dispersion, pattern=cells.pattern
     )
+    if settings["min_risk"] and settings["direction"] == "high" and not cells.time:
+        # A true cluster below the minimum is not reported, but has to be set aside all the same.
+        found = Background.of_quick_scan(data, cases[:, 0], expected[:, 0], settings["workers"])
+        background = replace(found, dispersion=counts.dispersion)
     if not family.has_denominator:
         return (background.overdispersion(_CASES_TOGETHER),)
     overdispersion = background.overdispersion(_ALLOW)

@@ -47,6 +47,11 @@ class Durations:
         """`values`, with a column for each step in place of each period."""
         return np.add.reduceat(values, self.firsts, axis=1)
 
+    @property
+    def step_of_period(self) -> np.ndarray:
+        """The step that each period belongs to."""
+        return self.firsts.searchsorted(np.arange(self.n_periods), "right") - 1
+
     def periods(self, runs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The first and the last period of these rows of `runs`."""
         first, last = self.runs[runs].T

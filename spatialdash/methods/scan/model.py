@@ -240,7 +240,7 @@ class Scan(AreaModel[ScanResult], MonteCarloModel[ScanResult]):
             if self.iterative:
                 result = yield from self._iterate(result, notes)
             if self.checks:
-                made = checks_of(self._family, cells, counts, *result.for_checks, self._settings())
+                made = checks_of(self._family, cells, counts, *result.for_checks, values_of(self))
                 result = replace(result, _checks=made)
             result = yield from self._redraw(result, null, counts)
             result = yield from self._repeat(result)
@@ -270,7 +270,7 @@ class Scan(AreaModel[ScanResult], MonteCarloModel[ScanResult]):
             data=cells.data,
             _expected=counts.means,
             _clusters=self._described(search, cells, counts, found, chosen),
-            _selection=Selection(self._family, cells.data, counts, search.statistic, chosen),
+            _selection=Selection(self._family, cells, counts, search.statistic, chosen),
             _varied=np.empty(0) if self._tries_overdispersion else None,
             _warnings=tuple(notes),
             _pending="the checks" if self.n_simulations else "",
@@ -372,7 +372,7 @@ class Scan(AreaModel[ScanResult], MonteCarloModel[ScanResult]):
         self, search: Search, cells: Cells, counts: Counts, found: list[Candidate], chosen: list[Zone]
     ) -> pd.DataFrame:
         data = cells.data
-        cases, expected, totals = np.reshape([zone[1:] for zone in chosen], (-1, 3)).T
+        cases, expected, totals = np.reshape([(zone.cases, zone.expected, zone.total) for zone in chosen], (-1, 3)).T
         table = cluster_table(data, search.zones, found, cases, expected)
         table["relative_risk"] = against_the_rest(cases, expected, totals)
         if cells.time:
@@ -432,8 +432,9 @@ def _zones_of(search: Search, counts: Counts, found: list[Candidate]) -> list[Zo
     zones = []
     for zone in found:
         areas = search.zones.areas(zone.chain, zone.n_areas).copy()  # a view would keep every zone in memory
-        cells = areas, slice(*search.runs[zone.run] + (0, 1))
-        zones.append(Zone(areas, counts.cases[cells].sum(), counts.expected[cells].sum(), totals[zone.run]))
+        steps = range(*search.runs[zone.run] + (0, 1))
+        cells = areas, slice(steps.start, steps.stop)
+        zones.append(Zone(areas, steps, counts.cases[cells].sum(), counts.expected[cells].sum(), totals[zone.run]))
     return zones
 
 

@@ -23,7 +23,7 @@ _INDEPENDENT = "The overdispersed p-value allows for risks that vary, but not fo
 
 class ScanReport(ClusterReport):
     title = METHOD.question
-    selection = "Its plain relative risk is overstated, since it was chosen for being extreme. Quote the corrected one."
+    selection = "Its plain relative risk is biased, since it was chosen for being extreme. Quote the corrected one."
 
     def __init__(self, result: ScanResult, case_locations: bool = False) -> None:
         super().__init__(result, case_locations)

@@ -38,7 +38,7 @@ _OVERDISPERSED = (
 )
 _CORRECTED = (
     "The relative risks of significant clusters and their 95% confidence intervals were corrected for selection, by "
-    "conditioning on the count having reached significance."
+    "conditioning on the count having been extreme enough to be reported."
 )
 
 
@@ -128,7 +128,10 @@ class ScanResult(ClusterResult):
         ratio = "odds ratio" if self.data.noun == "point" else "relative risk"
         interval = f"95% confidence interval {low} to {high}"
         if best["rr_corrected"] == 1:
-            return f"It is only just significant, so its true {ratio} is unclear ({interval})."
+            close = (
+                "only just significant, or only just above the minimum" if self._minimums else "only just significant"
+            )
+            return f"It is {close}, so its true {ratio} is unclear ({interval})."
         return f"Corrected for selection, its {ratio} is {estimate} ({interval})."
 
     def _survival(self, best: pd.Series) -> str:

@@ -5,10 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from ...data.areas import AreaData
 from ...stats.search import Statistic, would_report
 from ...stats.selection import corrected_ratio, counts_near
-from .families.base import Counts, Family, Zone
+from .families.base import Cells, Counts, Family, Zone
 
 COLUMNS = ["rr_corrected", "rr_low", "rr_high"]
 
@@ -18,7 +17,7 @@ class Selection:
     """How a scan chose its clusters, whose `zones` are in the order of their table."""
 
     family: Family
-    data: AreaData
+    cells: Cells
     counts: Counts
     statistic: Statistic
     zones: list[Zone]
@@ -39,7 +38,8 @@ class Selection:
         if not np.isfinite(log_chances[possible == observed]).all():  # fractional counts, rounded out of reach
             return np.full(3, np.nan)
         ratios = corrected_ratio(sign * (possible - observed), log_chances, reported)
-        with np.errstate(divide="ignore"):
-            ratios[0] = np.clip(np.float64(row[self.family.ratio]) ** sign, ratios[1], ratios[0])
-        ratios = self.family.as_relative_risk(ratios**sign, self.counts, zone, self.data)
+        if self.family.ratio:
+            with np.errstate(divide="ignore"):
+                ratios[0] = np.clip(np.float64(row[self.family.ratio]) ** sign, ratios[1], ratios[0])
+        ratios = self.family.as_relative_risk(ratios**sign, self.counts, zone, self.cells)
         return np.array([ratios[0], *np.sort(ratios[1:])])

@@ -30,7 +30,7 @@ class AreaMap:
         self.shapes = shapes.projected(data.table.geometry)
         self.row = {id: row for row, id in enumerate(data.column("id"))}
         self.outline = lru_cache(maxsize=256)(self._outline_of)
-        self.canvas = Canvas(self.shapes.crs, self.shapes.total_bounds)
+        self.canvas = Canvas(self.shapes.crs, self.shapes.total_bounds, feet=data.distance_unit == "ft")
         self.drawing = Drawing(self.shapes)
         self._texts: dict[bytes, dict[str, list[str]]] = {}
         self.ratio_scale = scales.ratio_scale(data)

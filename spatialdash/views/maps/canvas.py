@@ -12,9 +12,21 @@ import holoviews as hv
 import numpy as np
 import pyproj
 import shapely
-from bokeh.models import CustomJS, FixedTicker, HoverTool, Legend, Metric, PanTool, ScaleBar, WheelZoomTool
+from bokeh.models import (
+    CustomJS,
+    FixedTicker,
+    HoverTool,
+    ImperialLength,
+    Legend,
+    Metric,
+    PanTool,
+    Range1d,
+    ScaleBar,
+    WheelZoomTool,
+)
 
 from ...outputs.scales import BORDER, CASE, CONTROL, INK, MISSING
+from ...outputs.shapes import FEET
 from ..keyboard import MAP_KEYS
 from ..live import Layer
 from .drawing import Drawing
@@ -75,8 +87,11 @@ class _Plane(ccrs.Projection):
 class Canvas:
     """The plane that a map is drawn on, in true meters if it has a CRS. Geometry is projected to it once."""
 
-    def __init__(self, crs: pyproj.CRS | None, bounds: Sequence[float], margin_share: float = 0.04) -> None:
+    def __init__(
+        self, crs: pyproj.CRS | None, bounds: Sequence[float], margin_share: float = 0.04, *, feet: bool = False
+    ) -> None:
         self._meters = crs is not None
+        self._feet = feet
         self._ranges: list[Any] = []
         west, south, east, north = map(float, bounds)
         self.span = max(east - west, north - south) or 1.0
@@ -282,9 +297,16 @@ class Canvas:
 
     def _scale_bar(self, x_range: Any) -> ScaleBar:
         style = {"range": x_range, "location": "bottom_left", "border_line_color": None, "bar_length": 0.12}
+        ticks = [digit * 10.0**power for power in range(-6, 10) for digit in (1, 2, 5)]
+        if self._feet:  # Bokeh converts only within one system of units, so the bar follows a range in feet
+            foot = FEET["ft"]
+            feet = style["range"] = Range1d(x_range.start / foot, x_range.end / foot)
+            code = "feet.setv({start: cb_obj.start / foot, end: cb_obj.end / foot})"
+            for end in ("start", "end"):
+                x_range.js_on_change(end, CustomJS(args={"feet": feet, "foot": foot}, code=code))
+            return ScaleBar(unit="ft", dimensional=ImperialLength(include=list(FEET), ticks=ticks), **style)
         if self._meters:
             return ScaleBar(unit="m", **style)
-        ticks = [digit * 10.0**power for power in range(-6, 10) for digit in (1, 2, 5)]
         return ScaleBar(unit="units", dimensional=Metric(base_unit="units", include=["units"], ticks=ticks), **style)
 
 

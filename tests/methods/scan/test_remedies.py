@@ -145,6 +145,22 @@ def test_the_corrected_interval_covers_the_zones_true_risk(risk, scan):
     assert abs(np.median(corrected - truth)) <= abs(np.median(plain - truth))
 
 
+@pytest.mark.parametrize(
+    "scan", [{"family": "permutation"}, {"trend": "log_linear"}, {"trend": "quadratic"}, {"trend": "stratified"}]
+)
+def test_the_interval_covers_a_risk_that_the_expected_counts_partly_absorb(scan):
+    rng = np.random.default_rng(0)
+    zone = MAPS.zone(0, share=0.3)
+    found = []
+    for _ in range(40):
+        data = MAPS.yearly(rng, 10_000, risks=np.where(zone, 3, 1), during=[9])
+        best = sd.Scan(data, analysis="space_time", n_simulations=19, checks=False, **scan).run().clusters.iloc[0]
+        found.append(best[["rr_low", "rr_corrected", "rr_high"]])
+    low, corrected, high = np.array(found, float).T
+    assert np.mean((low <= 3) & (high >= 3)) >= 0.85
+    assert np.median(corrected) == pytest.approx(3, rel=0.05)
+
+
 def matched_people(rng, n_clustered=0):
     """Cases in the west have one control, and those in the east five. Each lives near its own."""
     homes = rng.uniform(1, 19, (60, 2))

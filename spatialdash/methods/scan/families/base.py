@@ -66,9 +66,13 @@ class Counts:
 
 
 class Zone(NamedTuple):
-    """A cluster's `areas` and counts, and the `total` of the cases that it is compared with, its own included."""
+    """A cluster's `areas`, `steps` of time and counts, and the `total` of the cases that it is compared with.
+
+    That total includes its own cases.
+    """
 
     areas: np.ndarray
+    steps: range
     cases: float
     expected: float
     total: float
@@ -90,7 +94,7 @@ class Family(ABC):
     has_denominator = True  # whether it has people at risk, and so relative risks and Oliveira's F
     limits: tuple[str, ...] = ()  # what a report adds to "What this does not show"
     adjustments: tuple[str, ...] = ()  # which of the settings `trend` and `weekday` it takes
-    ratio = "relative_risk"  # the column of the ratio that `log_chances` is tilted by
+    ratio: str | None = "relative_risk"  # the column, if any, of the ratio that `log_chances` is tilted by
 
     def on(self, data: AreaData) -> "Family":
         """The form of this family that the `data` needs."""
@@ -118,7 +122,7 @@ class Family(ABC):
         others = round(zone.total) - cases
         return xlogy(cases, share) + xlogy(others, 1 - share) - gammaln(cases + 1) - gammaln(others + 1)
 
-    def as_relative_risk(self, ratios: np.ndarray, counts: Counts, zone: Zone, data: AreaData) -> np.ndarray:
+    def as_relative_risk(self, ratios: np.ndarray, counts: Counts, zone: Zone, cells: Cells) -> np.ndarray:
         """Values of the `ratio`, on the scale that estimates the relative risk."""
         return ratios
 

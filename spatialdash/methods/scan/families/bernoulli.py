@@ -4,13 +4,13 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.special import gammaln
 
 from ....data.areas import AreaData
 from ....data.errors import DataError
 from ....data.points import MATCHED_SET, has_matched_sets
 from ....models.areas import check_trials, checked_counts, whole_total
 from ....stats.scan import Dealt, Draw, Picked, PickedUnevenly, Relabeled, Variation
+from ....stats.selection import log_chances_in_strata, log_hypergeometric
 from .base import Cells, Counts, Family, Zone
 
 # numpy's limit on a hypergeometric draw.
@@ -62,10 +62,10 @@ class Bernoulli(Family):
     def log_chances(self, counts: Counts, zone: Zone, cases: np.ndarray) -> np.ndarray:
         total = round(zone.total)
         inside = max(round(zone.expected * (1 + counts.odds)), round(zone.cases))
-        return _log_hypergeometric(cases, total, inside, round(zone.total * (1 + counts.odds)))
+        return log_hypergeometric(cases, total, inside, round(zone.total * (1 + counts.odds)))
 
-    def as_relative_risk(self, ratios: np.ndarray, counts: Counts, zone: Zone, data: AreaData) -> np.ndarray:
-        if data.noun == "point":  # in a case-control study it is the odds ratio that estimates the relative risk
+    def as_relative_risk(self, ratios: np.ndarray, counts: Counts, zone: Zone, cells: Cells) -> np.ndarray:
+        if cells.data.noun == "point":  # in a case-control study it is the odds ratio that estimates the relative risk
             return ratios
         risk_outside = np.float64(zone.total - zone.cases) / ((zone.total - zone.expected) * (1 + counts.odds))
         with np.errstate(divide="ignore", invalid="ignore"):
@@ -109,15 +109,8 @@ class Matched(Bernoulli):
 
     def log_chances(self, counts: Counts, zone: Zone, cases: np.ndarray) -> np.ndarray:
         n_people, n_cases = self._in_sets(counts.cases, slice(None))
-        inside = self._in_sets(counts.cases, zone.areas)[0]
-        tilt = np.log(max(zone.cases, 0.5) / zone.expected)  # without it, the chances of large counts would underflow
-        chances = np.ones(1)
-        for k in np.flatnonzero(inside):
-            own = np.arange(min(n_cases[k], inside[k]) + 1)
-            logs = _log_hypergeometric(own, n_cases[k], inside[k], n_people[k]) + tilt * own
-            chances = np.convolve(chances / chances.max(), np.exp(logs - logs.max()))
-        with np.errstate(divide="ignore"):
-            return np.log(np.append(chances, 0)[cases.clip(max=len(chances))]) - tilt * cases
+        inside, cases_inside = self._in_sets(counts.cases, zone.areas)
+        return log_chances_in_strata(cases, np.column_stack([cases_inside, n_cases, inside, n_people]))
 
     def non_cases(self, counts: Counts) -> Dealt:
         raise DataError("Oliveira's F cannot keep matched sets together. Set n_redraws=0.")
@@ -137,12 +130,6 @@ class Matched(Bernoulli):
         """How many people and how many cases each set has among these `rows`."""
         sets, n_sets = self._sets[rows], self._sets.max() + 1
         return np.bincount(sets, None, n_sets), np.bincount(sets, cases[rows, 0], n_sets).astype(int)
-
-
-def _log_hypergeometric(cases: np.ndarray, total: int, inside: int, everyone: int) -> np.ndarray:
-    """Up to a constant, the log probability that so many of `total` cases are among the people `inside`."""
-    cells = np.array([cases, inside - cases, total - cases, everyone - inside - total + cases])
-    return np.where((cells >= 0).all(axis=0), -gammaln(cells.clip(0) + 1).sum(axis=0), -np.inf)
 
 
 def _whole(people: np.ndarray, n_cases: int, notes: list[str]) -> np.ndarray:

@@ -7,7 +7,8 @@ import numpy as np
 from ....data.areas import AreaData
 from ....models.areas import check_any_cases, whole_total
 from ....stats.scan import Shuffled
-from .base import Cells, Counts, Family
+from ....stats.selection import log_chances_in_strata
+from .base import Cells, Counts, Family, Zone
 
 _FROM_TOTALS: tuple[str, ...] = ("expected", "smr", "smr_low", "smr_high", "relative_risk", "llr", "statistic")
 _FROM_TOTALS += ("rr_corrected", "rr_low", "rr_high")
@@ -26,6 +27,7 @@ class Permutation(Family):
     needs_time = True
     has_denominator = False
     adjustments = ("weekday",)
+    ratio = None
     limits = (
         "Without a population at risk, a place whose population grew looks like an outbreak. An excess that lasts "
         "the whole study is not detected.",
@@ -48,10 +50,20 @@ class Permutation(Family):
                 for areas, periods in strata
                 for day in np.unique(weekdays[periods])
             )
-        in_steps = tuple((areas, time.firsts.searchsorted(periods, "right") - 1) for areas, periods in strata)
+        in_steps = tuple((areas, time.step_of_period[periods]) for areas, periods in strata)
         draw = Shuffled(in_steps, cases.shape)
         expected = draw.expected
         return Counts(cases, expected, Shuffled(strata, (len(data), time.n_periods)).expected, draw, expected)
+
+    def log_chances(self, counts: Counts, zone: Zone, cases: np.ndarray) -> np.ndarray:
+        """Given the totals of the zone and of its periods, the odds ratio of their table is the relative risk."""
+        assert isinstance(counts.draw, Shuffled)
+        tables = []
+        for areas, steps in counts.draw.strata:
+            inside = np.isin(areas, zone.areas)
+            during = (zone.steps.start <= steps) & (steps < zone.steps.stop)
+            tables.append([(inside & during).sum(), during.sum(), inside.sum(), len(areas)])
+        return log_chances_in_strata(cases, np.array(tables))
 
     def suppressed(self, table: Any) -> Any:
         """The expected counts would reveal the totals of areas and periods, and so would all that rests on them."""

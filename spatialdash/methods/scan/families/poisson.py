@@ -7,7 +7,7 @@ from ....data.errors import DataError
 from ....models.areas import checked_counts, whole_total
 from ....models.paragraphs import MULTINOMIAL_NULL
 from ....stats.scan import Dealt, DealtUnevenly, Draw, Variation
-from .base import Cells, Counts, Family
+from .base import Cells, Counts, Family, Zone
 
 _MANY_IN_A_MONTH = 300
 
@@ -47,6 +47,14 @@ class Poisson(Family):
 
     def overdispersed(self, counts: Counts, variation: Variation) -> Draw:
         return DealtUnevenly(counts.drawn, counts.totals, variation)
+
+    def as_relative_risk(self, ratios: np.ndarray, counts: Counts, zone: Zone, cells: Cells) -> np.ndarray:
+        if not (cells.time and cells.pattern.is_regression):
+            return ratios
+        inside = np.zeros(cells.in_rows(counts.means).shape, bool)
+        inside[zone.areas] = np.isin(cells.time.step_of_period, zone.steps)
+        cases, means = cells.in_rows(cells.given("cases")), cells.in_rows(counts.means)
+        return ratios ** cells.pattern.understatement(cells.data.periods, cases, means, inside)
 
 
 def _doubt_months(data: AreaData, expected: np.ndarray, notes: list[str]) -> None:
