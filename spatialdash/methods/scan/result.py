@@ -230,8 +230,13 @@ class ScanResult(ClusterResult):
 
     def followed_by(self, later: list["ScanResult"]) -> Self:
         """This first round of an iterative scan, with the clusters of the `later` rounds as its secondary ones."""
-        rounds: list[ScanResult] = [self, *later]
-        return replace(self, _clusters=_chained([own._clusters for own in rounds]), _later=tuple(later))
+        tables = [own._untested for own in (self, *later)]
+        return replace(self, _clusters=_chained(tables), _later=tuple(later))
+
+    @property
+    def _untested(self) -> pd.DataFrame:
+        """This round's clusters, without their p-values."""
+        return self._clusters
 
     @property
     def _pattern(self) -> TimePattern:
