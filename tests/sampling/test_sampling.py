@@ -33,8 +33,9 @@ def draw(sampler, window=WIDE, seed=0):
     return sampler.sample(window, seed=seed)
 
 
-def follows(values, name, parameters=()):
-    return stats.kstest(values, getattr(stats, name)(*parameters).cdf).pvalue > 0.001
+def follows(values, distribution, parameters=()):
+    cdf = distribution if callable(distribution) else getattr(stats, distribution)(*parameters).cdf
+    return stats.kstest(values, cdf).pvalue > 0.001
 
 
 def test_normal_is_gaussian_and_isotropic():

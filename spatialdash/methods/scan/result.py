@@ -230,7 +230,7 @@ class ScanResult(ClusterResult):
 
     def followed_by(self, later: list["ScanResult"]) -> Self:
         """This first round of an iterative scan, with the clusters of the `later` rounds as its secondary ones."""
-        tables = [own._untested for own in (self, *later)]
+        tables = [self._untested, *(own._untested for own in later)]
         return replace(self, _clusters=_chained(tables), _later=tuple(later))
 
     @property
