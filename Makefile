@@ -4,6 +4,8 @@ BIN := $(VENV)/bin
 PYTEST := OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n 2 --dist loadgroup
 # The contract test runs every method, and fails if one is left out.
 QUICK := tests/methods/test_contract.py tests/methods/test_peers.py tests/test_layers.py tests/models
+# These simulate thousands of data sets, so only the whole suite runs them.
+QUICK += --ignore tests/models/test_checks.py
 RELEASED := ../shared/released/check.py
 
 .PHONY: run lab docs test quick lint released installs oldest bench calibrate
