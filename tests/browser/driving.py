@@ -39,6 +39,10 @@ def wait_for_change(page, name, before):
     page.wait_for_function(f"([name, before]) => ({_DATA})(name) !== before", arg=[name, before], polling=100)
 
 
+def wait_for_height(page, pixels):
+    page.wait_for_function(f"(pixels) => ({_MODEL})('map').inner_height == pixels", arg=pixels)
+
+
 def view(page):
     """The map's west, east, south and north, and its width and height in pixels."""
     return page.evaluate(

@@ -3,7 +3,7 @@ import re
 from pathlib import Path
 
 import pytest
-from driving import drag, free_port, layer, pixel, settle, slider, status, view, visit, wait_for_change
+from driving import drag, free_port, layer, pixel, settle, slider, status, view, visit, wait_for_change, wait_for_height
 from playwright.sync_api import expect
 
 import spatialdash as sd
@@ -32,6 +32,7 @@ def test_each_power_slider_changes_the_map(page, site):
 @pytest.mark.parametrize("route", ["scan", "glm"])
 def test_fractpop_and_alpha_change_the_outlines_and_keep_the_zoom(page, site, route):
     visit(page, site, route)
+    page.wait_for_timeout(500)
     whole = view(page)
     page.mouse.move(790, 500)
     page.mouse.wheel(0, -400)
@@ -43,6 +44,8 @@ def test_fractpop_and_alpha_change_the_outlines_and_keep_the_zoom(page, site, ro
         drag(page, label, stop)
         wait_for_change(page, "significant", before)
         settle(page)
+    # The checks' warnings come with the last result, and the map is laid out again a moment after them.
+    wait_for_height(page, zoomed[5])
     assert view(page) == pytest.approx(zoomed)
 
 
