@@ -24,6 +24,7 @@ def status(page, state):
 def settle(page):
     expect(status(page, "final")).to_be_visible()
     page.wait_for_function(f"() => ({_MODEL})('map')?.inner_width > 0")
+    _wait_for_layout(page)
 
 
 def visit(page, site, route):
@@ -41,6 +42,15 @@ def wait_for_change(page, name, before):
 
 def wait_for_height(page, pixels):
     page.wait_for_function(f"(pixels) => ({_MODEL})('map').inner_height == pixels", arg=pixels)
+
+
+def _wait_for_layout(page):
+    """Warnings that come with the last result resize the map a moment later."""
+    for _ in range(20):
+        before = view(page)
+        page.wait_for_timeout(250)
+        if view(page) == before:
+            return
 
 
 def view(page):

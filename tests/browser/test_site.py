@@ -32,7 +32,6 @@ def test_each_power_slider_changes_the_map(page, site):
 @pytest.mark.parametrize("route", ["scan", "glm"])
 def test_fractpop_and_alpha_change_the_outlines_and_keep_the_zoom(page, site, route):
     visit(page, site, route)
-    page.wait_for_timeout(500)
     whole = view(page)
     page.mouse.move(790, 500)
     page.mouse.wheel(0, -400)
