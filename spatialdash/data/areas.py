@@ -208,10 +208,11 @@ class AreaData:
         """The pairs of areas that touch, as a sorted, read-only array of row numbers with each pair in both orders."""
         # Comparing vertices alone would miss a vertex that lies on the side of another area.
         shapes = shapely.make_valid(self._table.geometry.to_numpy())
-        pairs = shapely.STRtree(shapes).query(shapes, "intersects").T
+        tree = shapely.STRtree(shapes)
+        pairs = tree.query(shapes, "intersects").T
         if (crs := self._table.crs) and crs.is_geographic:  # the two sides of the 180th meridian
             turned = shapely.transform(shapes, lambda xy: xy + np.array([360, 0]))
-            across = shapely.STRtree(shapes).query(turned, "intersects").T
+            across = tree.query(turned, "intersects").T
             pairs = np.concatenate([pairs, across, across[:, ::-1]])
         pairs = np.unique(pairs[pairs[:, 0] != pairs[:, 1]], axis=0)
         pairs.flags.writeable = False

@@ -205,16 +205,17 @@ class Background:
         fitted = fit(pattern)
         found = {}
         sloped = pattern if pattern.degree else replace(pattern, trend="log_linear")
+        with_slope = fitted if pattern.degree else fit(sloped)
         if unit_of(periods) == "day" and not pattern.weekday:  # first, since busy weekdays can look like a trend
             weekly = replace(sloped, weekday=True)
-            p_value = assumptions.gain(cases, fit(sloped), fit(weekly), 6, self.dispersion)
+            p_value = assumptions.gain(cases, with_slope, fit(weekly), 6, self.dispersion)
             # Busy weekdays are often the very clusters that were set aside, so the whole map is tested too.
             whole = self.cases.sum(axis=0), self.expected.sum(axis=0)
             p_whole = assumptions.steady_gain(*whole, sloped.terms(periods), weekly.terms(periods), self.dispersion)
             found["weekday"] = 3 * min(p_value, p_whole), "depends on the day of the week"
         if not pattern.degree:
-            p_value = assumptions.gain(cases, fitted, fit(sloped), 1, self.dispersion)
-            found["trend"] = p_value, self._slope(fitted, fit(sloped))
+            p_value = assumptions.gain(cases, fitted, with_slope, 1, self.dispersion)
+            found["trend"] = p_value, self._slope(fitted, with_slope)
         p_value = assumptions.homogeneity(cases, fitted, pattern.terms(periods).shape[1], self.dispersion)
         found["other"] = 2 * p_value, "changes from period to period"
         for kind, (p_value, change) in found.items():

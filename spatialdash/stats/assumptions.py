@@ -107,8 +107,7 @@ def fit_periods(cases: np.ndarray, expected: np.ndarray, terms: np.ndarray) -> n
 
 def gain(cases: np.ndarray, before: np.ndarray, after: np.ndarray, n_terms: int, dispersion: float) -> float:
     """The p-value of the likelihood ratio between two Poisson fits that differ by `n_terms`."""
-    deviance = 2 * (xlogy(cases, after) - xlogy(cases, before)).sum()
-    return float(chdtrc(n_terms, max(deviance, 0) / dispersion))
+    return float(chdtrc(n_terms, _deviance_gain(cases, before, after) / dispersion))
 
 
 def steady_gain(
@@ -121,8 +120,11 @@ def steady_gain(
         return 1.0
     before, after = (fit_periods(cases, expected, terms) for terms in (fewer, more))
     scatter = max(((cases - after) ** 2 / after.clip(1e-6)).sum() / freedom, dispersion)
-    deviance = 2 * (xlogy(cases, after) - xlogy(cases, before)).sum()
-    return float(fdtrc(n_more - n_fewer, freedom, max(deviance, 0) / (n_more - n_fewer) / scatter))
+    return float(fdtrc(n_more - n_fewer, freedom, _deviance_gain(cases, before, after) / (n_more - n_fewer) / scatter))
+
+
+def _deviance_gain(cases: np.ndarray, before: np.ndarray, after: np.ndarray) -> float:
+    return max(float(2 * (xlogy(cases, after) - xlogy(cases, before)).sum()), 0)
 
 
 def homogeneity(cases: np.ndarray, fitted: np.ndarray, n_terms: int, dispersion: float) -> float:

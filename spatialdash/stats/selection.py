@@ -54,13 +54,11 @@ def log_chances_in_strata(cases: np.ndarray, tables: np.ndarray) -> np.ndarray:
 
     A row of `tables` has a stratum's cases inside, all its cases, all that is inside, and its size.
     """
-    observed, n_cases, n_inside, sizes = tables.T.astype(float)
-    agreeing = observed * (sizes - n_cases - n_inside + observed) / sizes
-    crossing = (n_cases - observed) * (n_inside - observed) / sizes
+    agreeing, crossing = mantel_haenszel_sums(tables)
     # Tilting by the Mantel-Haenszel odds ratio keeps the chances near the observed count from underflowing.
-    tilt = math.log((agreeing.sum() + 0.5) / (crossing.sum() + 0.5))
+    tilt = math.log((agreeing + 0.5) / (crossing + 0.5))
     chances, least = np.ones(1), 0
-    for _, total, inside, size in tables[n_inside > 0]:
+    for _, total, inside, size in tables[tables[:, 2] > 0]:
         own = np.arange(min(total, inside) + 1)
         logs = log_hypergeometric(own, total, inside, size) + tilt * own
         chances = np.convolve(chances / chances.max(), np.exp(logs - logs.max()))
@@ -68,3 +66,11 @@ def log_chances_in_strata(cases: np.ndarray, tables: np.ndarray) -> np.ndarray:
         chances = np.trim_zeros(chances)
     with np.errstate(divide="ignore"):
         return np.log(np.append(chances, 0)[(cases - least).clip(-1, len(chances))]) - tilt * cases
+
+
+def mantel_haenszel_sums(tables: np.ndarray) -> tuple[float, float]:
+    """The numerator and the denominator of the common odds ratio of the `tables` of `log_chances_in_strata`."""
+    observed, n_cases, n_inside, sizes = tables.T.astype(float)
+    agreeing = observed * (sizes - n_cases - n_inside + observed) / sizes
+    crossing = (n_cases - observed) * (n_inside - observed) / sizes
+    return agreeing.sum(), crossing.sum()

@@ -26,14 +26,15 @@ def checks_of(
     if data.noun == "point":
         return ()
     cases, expected = cells.in_rows(cells.given("cases")), cells.in_rows(counts.means)
-    members = [own % cases.size for own in clusters]  # in time alone, the cells of all areas become the periods
-    background = Background.around(
-        data, cases, expected, members, n_clear, dispersion=counts.dispersion, pattern=cells.pattern
-    )
     if settings["min_risk"] and settings["direction"] == "high" and not cells.time:
         # A true cluster below the minimum is not reported, but has to be set aside all the same.
         found = Background.of_quick_scan(data, cases[:, 0], expected[:, 0], settings["workers"])
         background = replace(found, dispersion=counts.dispersion)
+    else:
+        members = [own % cases.size for own in clusters]  # in time alone, the cells of all areas become the periods
+        background = Background.around(
+            data, cases, expected, members, n_clear, dispersion=counts.dispersion, pattern=cells.pattern
+        )
     if not family.has_denominator:
         return (background.overdispersion(_CASES_TOGETHER),)
     overdispersion = background.overdispersion(_ALLOW)

@@ -10,7 +10,7 @@ from ....data.errors import DataError
 from ....data.points import MATCHED_SET, has_matched_sets
 from ....models.areas import check_trials, checked_counts, whole_total
 from ....stats.scan import Dealt, Draw, Picked, PickedUnevenly, Relabeled, Variation
-from ....stats.selection import log_chances_in_strata, log_hypergeometric
+from ....stats.selection import log_chances_in_strata, log_hypergeometric, mantel_haenszel_sums
 from .base import Cells, Counts, Family, Zone
 
 # numpy's limit on a hypergeometric draw.
@@ -121,8 +121,7 @@ class Matched(Bernoulli):
         sums = np.zeros((len(clusters), 2))
         for row, ids in zip(sums, clusters["areas"], strict=True):
             inside, cases = self._in_sets(counts.cases, self._ids.get_indexer(ids))
-            controls = inside - cases
-            row[:] = (cases * (n_people - n_cases - controls), controls * (n_cases - cases)) @ (1 / n_people)
+            row[:] = mantel_haenszel_sums(np.column_stack([cases, n_cases, inside, n_people]))
         with np.errstate(divide="ignore", invalid="ignore"):
             return {"odds_ratio": sums[:, 0] / sums[:, 1]}
 

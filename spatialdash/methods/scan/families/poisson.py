@@ -51,9 +51,9 @@ class Poisson(Family):
     def as_relative_risk(self, ratios: np.ndarray, counts: Counts, zone: Zone, cells: Cells) -> np.ndarray:
         if not (cells.time and cells.pattern.is_regression):
             return ratios
-        inside = np.zeros(cells.in_rows(counts.means).shape, bool)
-        inside[zone.areas] = np.isin(cells.time.step_of_period, zone.steps)
         cases, means = cells.in_rows(cells.given("cases")), cells.in_rows(counts.means)
+        inside = np.zeros(means.shape, bool)
+        inside[zone.areas] = np.isin(cells.time.step_of_period, zone.steps)
         return ratios ** cells.pattern.understatement(cells.data.periods, cases, means, inside)
 
 
