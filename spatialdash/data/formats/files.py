@@ -10,6 +10,7 @@ from typing import TypeAlias
 import geopandas as gpd
 import pandas as pd
 
+from ..boundaries import NAMES, boundaries
 from ..errors import DataError
 from ..limits import limits
 from ..phrases import listing
@@ -61,6 +62,8 @@ def open_source(
         sheet = Sheet(_with_index(source).set_axis(source.index), f"The {role}")
     elif not isinstance(source, str | os.PathLike):
         raise DataError(f"The {role} is a {type(source).__name__}. Pass a path or a (Geo)DataFrame.")
+    elif isinstance(source, str) and source in NAMES and not os.path.isfile(source):
+        sheet = _numbered(boundaries(source), source)
     else:
         try:
             path = local_file(source)
@@ -121,7 +124,11 @@ def _open_file(path: Path, hints: Hints, notes: list[str], role: str = "table") 
     except Exception as error:  # the libraries raise many kinds of error for a broken file
         cause = str(error).replace(str(path.resolve().parent), "")[:150]
         raise DataError(f"{path.name} is damaged, or is not what its name says ({cause}). Export it again.") from error
-    return Sheet(frame.set_axis(range(1, len(frame) + 1)), path.name)
+    return _numbered(frame, path.name)
+
+
+def _numbered(frame: pd.DataFrame, label: str) -> Sheet:
+    return Sheet(frame.set_axis(range(1, len(frame) + 1)), label)
 
 
 def _open_zip(path: Path, hints: Hints, notes: list[str]) -> Sheet:
