@@ -14,7 +14,8 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 import shapely
-from shapely.affinity import translate
+
+from spatialdash.data.meridian import cut_at_meridian
 
 BUNDLED = Path(__file__).parents[1] / "spatialdash" / "data" / "bundled"
 CENSUS = "plotly-geo==1.0.0"
@@ -163,25 +164,6 @@ def us_states(counties: gpd.GeoDataFrame, states: pd.DataFrame) -> gpd.GeoDataFr
     return merged.assign(name=merged["id"].map(states["NAME"]), postal=merged["id"].map(states["STUSPS"]))
 
 
-def cut_at_meridian(shape: shapely.Geometry) -> shapely.Geometry:
-    """A shape on the sphere, whose rings may run across the 180th meridian or around the South Pole, on the plane."""
-
-    def inside(ring: shapely.Geometry) -> shapely.Geometry:
-        lon, lat = shapely.get_coordinates(ring).T
-        lon = np.unwrap(lon, period=360)
-        if abs(lon[-1] - lon[0]) > 180:
-            lon, lat = np.r_[lon, lon[-1], lon[0]], np.r_[lat, -90, -90]
-        whole = valid(shapely.Polygon(np.c_[lon, lat]))
-        sides = [valid(translate(whole, turn) & shapely.box(-180, -90, 180, 90)) for turn in (-360, 0, 360)]
-        return shapely.union_all([part for part in shapely.get_parts(sides) if part.area > 0])
-
-    # Antarctica's coast is stored as a hole in a ring around the pole.
-    parts = [
-        shapely.symmetric_difference_all(list(map(inside, shapely.get_rings(p)))) for p in shapely.get_parts(shape)
-    ]
-    return shapely.union_all(parts)
-
-
 def countries(world: Path, iso: Path) -> gpd.GeoDataFrame:
     codes = pd.DataFrame(json.loads((iso / "codes.json").read_bytes())).iloc[:, :3]
     codes = codes.set_axis(["iso2", "id", "iso_numeric"], axis=1)
@@ -197,7 +179,7 @@ def countries(world: Path, iso: Path) -> gpd.GeoDataFrame:
         ids = source["name"].map(PART_OF).fillna(source["id"].map(codes.set_index("iso_numeric")["id"].drop("")))
         for key, parts in source.geometry.groupby(ids):
             if key not in shapes or shapes[key].is_empty:
-                shapes[key] = shapely.union_all(list(map(cut_at_meridian, parts)))
+                shapes[key] = shapely.union_all(valid(cut_at_meridian(parts.to_numpy())))
     for key, (holder, *boxes) in APART.items():
         parts = shapely.get_parts(shapes[holder])
         moved = shapely.within(parts, shapely.union_all([shapely.box(*box) for box in boxes]))

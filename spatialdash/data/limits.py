@@ -17,7 +17,8 @@ class Limits:
     upload_mb : float, default 200
         The size of an upload.
     unpacked_mb : float, default 1000
-        The size of a file once it is unpacked.
+        The size of a file once it is unpacked. Text or a border that is stored once counts each time it is used, and
+        each cell of a table counts as at least 8 bytes.
     areas : float, default 200_000
     rows : float, default 5_000_000
     """
@@ -35,6 +36,11 @@ class Limits:
                 f"{what} is past the limit of {limit:,.10g} {unit}. Use less data, or raise the limit with the "
                 f"environment variable SPATIALDASH_MAX_{name.upper()} or with spatialdash.limits.{name}."
             )
+
+    def check_table(self, n_rows: float, n_columns: float, what: str, n_bytes: float = 0) -> None:
+        """Check a table's rows, and its size: 8 bytes for each cell, or its `n_bytes` if those are more."""
+        self.check("rows", n_rows, what)
+        self.check("unpacked_mb", max(8 * n_rows * n_columns, n_bytes) / 1e6, what)
 
 
 limits = Limits(*(float(os.environ.get(f"SPATIALDASH_MAX_{f.name.upper()}") or f.default) for f in fields(Limits)))  # type: ignore[arg-type]

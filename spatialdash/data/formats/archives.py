@@ -1,23 +1,41 @@
-"""Open a zip file, within the limit on its unpacked size."""
+"""Zip files and compressed files, opened within the limit on their unpacked size."""
 
+import bz2
+import gzip
+import lzma
 import zipfile
 import zlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from typing import IO, Any
 
 from ..errors import DataError
 from ..limits import limits
+
+_OPENERS: dict[bytes, Callable[..., Any]] = {b"\x1f\x8b": gzip.open, b"BZh": bz2.open, b"\xfd7zXZ": lzma.open}
 
 
 @contextmanager
 def open_archive(path: Path, *also_damage: type[Exception]) -> Iterator[zipfile.ZipFile]:
     """Open a zip. Damage appears only when a member is read, so errors in the `with` block are reported as damage."""
     damage: tuple[type[Exception], ...] = (zipfile.BadZipFile, zlib.error, RuntimeError, EOFError, UnicodeError)
-    damage += also_damage
+    damage += (lzma.LZMAError, *also_damage)
     try:
         with zipfile.ZipFile(path) as archive:
             limits.check("unpacked_mb", sum(member.file_size for member in archive.infolist()) / 1e6, path.name)
             yield archive
     except damage as error:
         raise DataError(f"{path.name} is not a zip file, is damaged or has a password. Zip the files again.") from error
+
+
+def unpack(path: Path, target: IO[bytes]) -> None:
+    """Write a file's content to `target`, undoing gzip, bzip2 or xz. A browser may have undone it already."""
+    with path.open("rb") as file:
+        head = file.read(6)
+    opener = next((opener for mark, opener in _OPENERS.items() if head.startswith(mark)), open)
+    # The size that gzip records cannot be trusted, and the others record none.
+    with opener(path, "rb") as packed:
+        while piece := packed.read(1 << 20):
+            limits.check("unpacked_mb", (target.tell() + len(piece)) / 1e6, path.name)
+            target.write(piece)

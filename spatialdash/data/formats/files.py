@@ -1,8 +1,10 @@
 """Opening a file or a DataFrame as a `Sheet`."""
 
 import os
+import re
 import shutil
 import tempfile
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from pathlib import Path, PurePosixPath
 from typing import TypeAlias
@@ -13,20 +15,26 @@ import pandas as pd
 from ..boundaries import NAMES, boundaries
 from ..errors import DataError
 from ..limits import limits
-from ..phrases import listing
 from ..sheet import Sheet
-from . import gis_files
-from .archives import open_archive
+from .archives import open_archive, unpack
+from .gis_files import SHAPEFILE_PARTS, read_dbf, read_geopackage, read_shapefile
+from .json_files import read_json
+from .kml import read_kml
+from .layers import choose_layer
 from .layout import find_table
+from .parquet import read_parquet
+from .r_tables import read_r_table
+from .seer import is_seer, read_seer
+from .stat_files import read_stat_file
 from .text_files import read_text
 from .workbooks import read_workbook
 
 Source: TypeAlias = str | os.PathLike[str] | pd.DataFrame | gpd.GeoSeries
 
 TEXT = (".csv", ".tsv", ".tab", ".txt")
-WORKBOOKS = (".xlsx", ".xlsm", ".xls")
-SHAPES = (".shp", ".gpkg", ".geojson", ".json", ".geoparquet")
-SUFFIXES = (*TEXT, *WORKBOOKS, *SHAPES, ".parquet", ".dbf", ".zip")
+SHAPES = (".shp", ".gpkg", ".geojson", ".topojson", ".json", ".geoparquet", ".kml", ".kmz")
+# The files that the Census Bureau, the World Bank and others put in a zip beside the data.
+_ABOUT_THE_DATA = re.compile(r"metadata|table[-_](notes|title)|^(readme|licen[sc]e|datapackage)", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -49,6 +57,16 @@ class Hints:
         return replace(self, sheet=None)
 
 
+@dataclass(frozen=True)
+class _File:
+    """What a reader is given."""
+
+    path: Path
+    role: str
+    hints: Hints
+    notes: list[str]
+
+
 def open_source(
     source: Source, role: str = "table", hints: Hints | None = None, notes: list[str] | None = None
 ) -> Sheet:
@@ -66,9 +84,7 @@ def open_source(
         sheet = _numbered(boundaries(source), source)
     else:
         try:
-            path = local_file(source)
-            is_zip = path.suffix.lower() == ".zip"
-            sheet = _open_zip(path, hints, notes) if is_zip else _open_file(path, hints, notes, role)
+            sheet = _open_file(_File(local_file(source), role, hints, notes))
         except OSError as error:
             raise unreadable(Path(source), error) from error
     return replace(sheet, decimal=hints.decimal, dayfirst=hints.dayfirst)
@@ -97,70 +113,124 @@ def _with_index(frame: pd.DataFrame) -> pd.DataFrame:
     return frame.reset_index(named) if named else frame
 
 
-def _open_file(path: Path, hints: Hints, notes: list[str], role: str = "table") -> Sheet:
-    suffix = path.suffix.lower()
-    if suffix == ".xls":  # many web sites give this suffix to tab-separated text
-        with path.open("rb") as file:
-            suffix = suffix if file.read(2) in (b"PK", b"\xd0\xcf") else ".txt"
-    if suffix in TEXT:
-        cells, delimiter = read_text(path, hints.encoding, notes)
-        return Sheet(find_table(cells, path.name, notes), path.name, all_text=True, delimiter=delimiter)
-    if suffix in WORKBOOKS:
-        cells = read_workbook(path, hints.sheet, role, notes)
-        return Sheet(find_table(cells, path.name, notes), path.name, all_text=True)
-    readers = {
-        ".gpkg": lambda: gis_files.read_geopackage(path, hints.layer),
-        ".shp": lambda: gis_files.read_shapefile(path, hints.encoding),
-        ".dbf": lambda: gis_files.read_dbf(path, hints.encoding),
-        **dict.fromkeys((".geojson", ".json"), lambda: gis_files.read_geojson(path)),
-        **dict.fromkeys((".parquet", ".geoparquet"), lambda: _with_index(gis_files.read_parquet(path))),
-    }
-    if suffix not in readers:
-        raise DataError(f"{path.name} is not a {', '.join(SUFFIXES[:-1])} or .zip file. Save it as one.")
-    try:
-        frame = readers[suffix]()
-    except (DataError, PermissionError):
-        raise
-    except Exception as error:  # the libraries raise many kinds of error for a broken file
-        cause = str(error).replace(str(path.resolve().parent), "")[:150]
-        raise DataError(f"{path.name} is damaged, or is not what its name says ({cause}). Export it again.") from error
-    return _numbered(frame, path.name)
-
-
 def _numbered(frame: pd.DataFrame, label: str) -> Sheet:
     return Sheet(frame.set_axis(range(1, len(frame) + 1)), label)
 
 
-def _open_zip(path: Path, hints: Hints, notes: list[str]) -> Sheet:
+def _open_file(file: _File) -> Sheet:
+    name = file.path.name
+    if (reader := _READERS.get(file.path.suffix.lower())) is None:
+        raise DataError(f"{name} is not a {', '.join(SUFFIXES[:-1])} or .zip file. Save it as one.")
+    try:
+        found = reader(file)
+    except (DataError, PermissionError):
+        raise
+    except Exception as error:  # the libraries raise many kinds of error for a broken file
+        cause = str(error).replace(str(file.path.resolve().parent), "")[:150] or type(error).__name__
+        raise DataError(f"{name} is damaged, or is not what its name says ({cause}). Export it again.") from error
+    return found if isinstance(found, Sheet) else _numbered(found, name)
+
+
+def _open_text(file: _File) -> Sheet | pd.DataFrame:
+    if is_seer(file.path):
+        return read_seer(file.path, file.notes)
+    name = file.path.name
+    cells, delimiter = read_text(file.path, file.hints.encoding, file.notes)
+    return Sheet(find_table(cells, name, file.notes), name, all_text=True, delimiter=delimiter)
+
+
+def _open_workbook(file: _File) -> Sheet:
+    cells = read_workbook(file.path, file.hints.sheet, file.role, file.notes)
+    return Sheet(find_table(cells, file.path.name, file.notes), file.path.name, all_text=True)
+
+
+def _open_xls(file: _File) -> Sheet | pd.DataFrame:
+    with file.path.open("rb") as content:  # many web sites give this suffix to tab-separated text
+        is_workbook = content.read(2) in (b"PK", b"\xd0\xcf")
+    return _open_workbook(file) if is_workbook else _open_text(file)
+
+
+def _open_gzip(file: _File) -> Sheet:
+    """Read a compressed file by the suffix before its .gz, and as text if that is not a known one."""
+    suffix = Path(file.path.stem).suffix.lower()
+    if suffix in (".gz", ".zip", ".kmz", ".tar"):
+        raise DataError(f"{file.path.name} is an archive that has been compressed again. Unpack it first.")
+    with tempfile.TemporaryDirectory(prefix="spatialdash-") as folder:
+        unpacked = Path(folder, f"content{suffix if suffix in _READERS else '.txt'}")
+        with unpacked.open("wb") as target:
+            unpack(file.path, target)
+        return _open_unpacked(file, unpacked, file.path.name)
+
+
+def _open_zip(file: _File) -> Sheet:
     """Read the one layer or table in a zip. It is unpacked under a fixed name, so paths in the zip are never used."""
-    with open_archive(path) as archive, tempfile.TemporaryDirectory(prefix="spatialdash-") as folder:
+    with open_archive(file.path) as archive, tempfile.TemporaryDirectory(prefix="spatialdash-") as folder:
         members = {PurePosixPath(name.replace("\\", "/")): name for name in archive.namelist()}
-        chosen = _choose_member(list(members), path.name, hints.layer)
-        parts = gis_files.SHAPEFILE_PARTS if chosen.suffix.lower() == ".shp" else (chosen.suffix.lower(),)
+        chosen = _choose_member(list(members), file.path, file.hints.layer)
+        parts = SHAPEFILE_PARTS if chosen.suffix.lower() == ".shp" else (chosen.suffix.lower(),)
         stem = str(chosen.with_suffix("")).lower()
+        inner = PurePosixPath(stem).suffix
+        fixed = f"content{inner if parts == ('.gz',) and inner in _READERS else ''}"
         for inside, name in members.items():
             suffix = inside.suffix.lower()
             if suffix in parts and str(inside.with_suffix("")).lower() == stem:
-                with archive.open(name) as packed, Path(folder, f"content{suffix}").open("wb") as file:
-                    shutil.copyfileobj(packed, file)
-        unpacked = Path(folder, f"content{chosen.suffix.lower()}")
-        said: list[str] = []
-        try:
-            sheet = _open_file(unpacked, hints, said)
-        except DataError as error:
-            raise DataError(str(error).replace(unpacked.name, f"{chosen.name} in {path.name}")) from error
-        notes += [note.replace(unpacked.name, path.name) for note in said]
-        return replace(sheet, label=path.name)
+                with archive.open(name) as packed, Path(folder, fixed + suffix).open("wb") as target:
+                    shutil.copyfileobj(packed, target)
+        return _open_unpacked(file, Path(folder, fixed + chosen.suffix.lower()), f"{chosen.name} in {file.path.name}")
 
 
-def _choose_member(members: list[PurePosixPath], name: str, layer: str | None) -> PurePosixPath:
+def _open_unpacked(file: _File, unpacked: Path, called: str) -> Sheet:
+    """Read what was unpacked from `file`, so that messages use the names that the user knows."""
+    said: list[str] = []
+    try:
+        sheet = _open_file(replace(file, path=unpacked, notes=said))
+    except DataError as error:
+        raise DataError(str(error).replace(unpacked.name, called)) from error
+    file.notes.extend(note.replace(unpacked.name, file.path.name) for note in said)
+    return replace(sheet, label=file.path.name)
+
+
+def _choose_member(members: list[PurePosixPath], path: Path, layer: str | None) -> PurePosixPath:
+    is_kmz = path.suffix.lower() == ".kmz"
+    kinds = [(".kml",)] if is_kmz else [(".shp",), SHAPES, SUFFIXES[:-1]]
     members = [member for member in members if not member.name.startswith("._")]  # macOS adds these
-    for suffixes in ((".shp",), SHAPES, SUFFIXES[:-1]):
-        found = [member for member in members if member.suffix.lower() in suffixes]
-        found = [member for member in found if member.stem == layer] or found
-        if len(found) > 1:
-            layers = listing([member.stem for member in found], most=20)
-            raise DataError(f"{name} has {len(found)} layers ({layers}). Choose one with layer=.")
-        if found:
-            return found[0]
-    raise DataError(f"{name} holds no shapefile and no table. Zip the .shp, .shx, .dbf and .prj together.")
+    data = [member for member in members if member.stem == layer or not _ABOUT_THE_DATA.search(member.name)]
+    for among in (data, members):
+        for suffixes in kinds:
+            found = [member for member in among if member.suffix.lower() in suffixes]
+            if found := [member for member in found if member.stem == layer] or found:
+                stems = [member.stem for member in found]
+                # Members that share a stem, in different folders or formats, go by their whole path.
+                names = stems if len(set(stems)) == len(stems) else list(map(str, found))
+                main = "doc" if is_kmz and "doc" in names else layer
+                return found[names.index(choose_layer(names, main, path.name))]
+    if is_kmz:
+        raise DataError(f"{path.name} holds no .kml file. Export it again.")
+    raise DataError(f"{path.name} holds no shapefile and no table. Zip the .shp, .shx, .dbf and .prj together.")
+
+
+_READERS: dict[str, Callable[[_File], Sheet | pd.DataFrame]] = {
+    **dict.fromkeys(TEXT, _open_text),
+    **dict.fromkeys((".xlsx", ".xlsm"), _open_workbook),
+    ".xls": _open_xls,
+    ".shp": lambda file: read_shapefile(file.path, file.hints.encoding),
+    ".dbf": lambda file: read_dbf(file.path, file.hints.encoding),
+    ".gpkg": lambda file: read_geopackage(file.path, file.hints.layer),
+    **dict.fromkeys(
+        (".geojson", ".topojson", ".json"), lambda file: read_json(file.path, file.hints.layer, file.notes)
+    ),
+    ".kml": lambda file: read_kml(file.path, file.hints.layer, file.notes),
+    ".kmz": _open_zip,
+    **dict.fromkeys((".parquet", ".geoparquet"), lambda file: _with_index(read_parquet(file.path))),
+    **dict.fromkeys(
+        (".dta", ".sav", ".zsav", ".sas7bdat", ".xpt"),
+        lambda file: read_stat_file(file.path, file.hints.encoding, file.notes),
+    ),
+    **dict.fromkeys(
+        (".rds", ".rda", ".rdata"),
+        lambda file: read_r_table(file.path, file.hints.layer, file.hints.encoding, file.notes),
+    ),
+    ".gz": _open_gzip,
+    ".zip": _open_zip,
+}
+SUFFIXES = tuple(_READERS)

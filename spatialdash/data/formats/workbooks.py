@@ -4,6 +4,7 @@ import warnings
 import zipfile
 from collections.abc import Iterable, Iterator
 from contextlib import closing
+from functools import partial
 from itertools import islice
 from pathlib import Path
 from typing import Any
@@ -24,7 +25,7 @@ def read_workbook(path: Path, sheet: str | None, role: str, notes: list[str]) ->
     try:
         with warnings.catch_warnings(action="ignore", category=UserWarning), closing(_sheets(path)) as opened:
             pages = next(opened)
-            return _cells(pages[_choose(pages, sheet, role, path.name, notes)](), path.name)
+            return _cells(_checked(pages[_choose(pages, sheet, role, path.name, notes)](), path.name))
     except DataError:
         raise
     except Exception as error:  # the readers raise many kinds of error for a broken file
@@ -40,14 +41,19 @@ def _sheets(path: Path) -> Any:
         import xlrd
 
         limits.check("unpacked_mb", path.stat().st_size / 1e6, path.name)
-        with xlrd.open_workbook(path) as old:
+        with xlrd.open_workbook(path, on_demand=True, ragged_rows=True) as old:
 
             def value(cell: Any) -> Any:
                 if cell.ctype == xlrd.XL_CELL_DATE:
                     return xlrd.xldate_as_datetime(cell.value, old.datemode)
                 return "#ERROR" if cell.ctype == xlrd.XL_CELL_ERROR else cell.value
 
-            yield {page.name: lambda page=page: (map(value, row) for row in page.get_rows()) for page in old.sheets()}
+            def rows(title: str) -> Rows:
+                page = old.sheet_by_name(title)
+                old.unload_sheet(title)  # so that only one sheet is in memory at a time
+                return (map(value, row) for row in page.get_rows())
+
+            yield {title: partial(rows, title) for title in old.sheet_names()}
         return
     import openpyxl
 
@@ -70,7 +76,7 @@ def _choose(pages: dict[str, Any], sheet: str | None, role: str, name: str, note
         return sheet
     scores = {}
     for title, rows in pages.items():
-        top = [list(map(as_text, row)) for row in islice(rows(), 60)]
+        top = [list(map(as_text, row)) for row in islice(_checked(rows(), name), 60)]
         words = {header_key(cell) for row in top for cell in row}
         has = {kind: bool(words & set(USUAL_NAMES[kind])) for kind in ("cases", "population", "rate")}
         suits = {
@@ -90,19 +96,21 @@ def _choose(pages: dict[str, Any], sheet: str | None, role: str, name: str, note
     return best[0]
 
 
-def _cells(rows: Rows, name: str) -> pd.DataFrame:
-    def checked() -> Iterator[list[Any]]:
-        width = 0
-        for number, row in enumerate(rows):
-            values = ["" if value is None else value for value in row]
-            while values and values[-1] == "":
-                values.pop()
-            width = max(width, len(values))
-            limits.check("rows", number, name)
-            limits.check("unpacked_mb", 8 * width * number / 1e6 if values else 0, name)
-            yield values
+def _checked(rows: Rows, name: str) -> Iterator[list[Any]]:
+    """The rows, within the limits. A workbook stores repeated text once, but each cell may get its own copy later."""
+    width = letters = 0
+    for number, row in enumerate(rows):
+        values = ["" if value is None else value for value in row]
+        while values and values[-1] == "":
+            values.pop()
+        width = max(width, len(values))
+        letters += sum(len(value) for value in values if isinstance(value, str))
+        limits.check_table(number, width if values else 0, name, letters)
+        yield values
 
-    table = list(checked())
+
+def _cells(rows: Iterable[list[Any]]) -> pd.DataFrame:
+    table = list(rows)
     while table and not table[-1]:
         table.pop()
     width = max(map(len, table), default=0)

@@ -1,0 +1,65 @@
+"""Parquet and GeoParquet."""
+
+import re
+from collections.abc import Iterator
+from pathlib import Path
+from typing import IO, Any
+
+import geopandas as gpd
+import pandas as pd
+
+from ..errors import DataError
+from ..limits import limits
+
+
+def read_parquet(path: Path) -> pd.DataFrame:
+    import pyarrow.parquet
+
+    with path.open("rb") as file:
+        parquet = pyarrow.parquet.ParquetFile(file)
+        about = parquet.metadata
+        stored = sum(about.row_group(k).total_byte_size for k in range(about.num_row_groups))
+        limits.check_table(about.num_rows, about.num_columns, path.name, stored)
+        geo = (about.metadata or {}).get(b"geo")
+        if geo and re.search(rb"\+(init|\w*grids|file)=", geo):
+            raise DataError(f"{path.name} has a coordinate system that names other files. Give it an EPSG code.")
+        n_bytes = 0
+        for size in _sizes(file, about):
+            n_bytes += size
+            limits.check("unpacked_mb", n_bytes / 1e6, path.name)
+        return gpd.read_parquet(file) if geo else parquet.read().to_pandas()
+
+
+def _sizes(file: IO[bytes], about: Any) -> Iterator[int]:
+    """The bytes that the values will take, a few at a time. The file stores a repeated value only once."""
+    from pyarrow.parquet import ParquetFile
+
+    columns = [about.schema.column(k) for k in range(about.num_columns)]
+    texts = [column.path for column in columns if column.physical_type == "BYTE_ARRAY"]
+    plain, coded = ParquetFile(file, metadata=about), ParquetFile(file, metadata=about, read_dictionary=texts)
+    for group in range(about.num_row_groups):
+        for k, column in enumerate(columns):
+            chunk = about.row_group(group).column(k)
+            yield chunk.num_values * max(8, column.length)
+            if column.path not in texts:
+                continue
+            if any(encoding.startswith("DELTA") for encoding in chunk.encodings):
+                # These cannot be read as codes. No value is longer than its chunk, so small batches are safe.
+                n_rows = int(min(max(2e8 / max(chunk.total_uncompressed_size, 1), 1), 65_536))
+                yield from (batch.nbytes for batch in plain.iter_batches(n_rows, [group], [column.path]))
+            else:
+                for values in coded.read_row_group(group, [column.path]).columns:
+                    yield from map(_text_bytes, values.chunks)
+
+
+def _text_bytes(values: Any) -> int:
+    import pyarrow as pa
+    import pyarrow.compute as pc
+
+    if isinstance(values, pa.ExtensionArray):
+        return _text_bytes(values.storage)
+    if isinstance(values, pa.DictionaryArray):
+        return pc.sum(pc.binary_length(values.dictionary).take(values.indices)).as_py() or 0
+    if isinstance(values, pa.StructArray):
+        return sum(map(_text_bytes, values.flatten()))
+    return _text_bytes(values.values) if pa.types.is_nested(values.type) else values.nbytes

@@ -1,0 +1,72 @@
+"""The labels that Stata, SPSS and R's haven attach to a column's codes."""
+
+import re
+from collections import Counter
+from collections.abc import Mapping
+from typing import Any
+
+import pandas as pd
+
+from ..limits import limits
+from ..phrases import listing
+from ..sheet import USUAL_NAMES, as_text, header_key
+
+_MEASURES = {name for role in ("cases", "population", "expected", "rate") for name in USUAL_NAMES[role]}
+_CALENDAR = {"year", "month", "week"}
+_CATEGORY = re.compile(r"(^|_)age|age_?(gr|cat|band)|sex|gender|race|ethn|hisp|cause|status|type|urban|rural")
+_AREA = re.compile(
+    r"(^|_)(id|lad?|lga|cty|cnty|geo|nuts\d?|[lm]soa|ward|city|town)(_|\d|$)|fips|geoid|code(?!d)|zip|zcta|tract|county|"
+    r"country|state|area|region|district|provin|muni|commun|comuna|canton|kreis|depart|parish"
+)
+_MOST_CATEGORIES = 30
+
+
+def with_labels(
+    frame: pd.DataFrame, labels: Mapping[str, Mapping[Any, str]], name: str, notes: list[str]
+) -> pd.DataFrame:
+    """Replace the codes of categories with their labels. Counts and ids keep their numbers.
+
+    The labels of an area's codes go into a new column, whose name ends in "_label".
+    """
+    letters = 0
+    for column, own in labels.items():
+        values = frame[column]
+        counts = values.value_counts()
+        used = [code for code in counts.index[counts > 0] if code != ""]
+        named = {code: own[code] for code in used if own.get(code)}
+        letters += sum(len(label) * int(counts.loc[code]) for code, label in named.items())
+        limits.check("unpacked_mb", letters / 1e6, name)
+        if not named:
+            continue
+        if header_key(column) in {"n", *_MEASURES, *_CALENDAR} or len(own) < 2 or 2 * len(named) <= len(used):
+            meanings = listing([f"{as_text(code)} is {label[:40]!r}" for code, label in sorted(named.items())])
+            is_calendar = header_key(column) in _CALENDAR and len(named) == len(used)
+            if not is_calendar and list(named) != [0]:
+                notes.append(
+                    f"{name}: the column {column!r} keeps its numbers, though some have labels ({meanings}). If one "
+                    "stands for an unknown value, declare it as missing in the file."
+                )
+        elif not _is_area_code(column, named):
+            frame[column] = _as_labels(values, used, named)
+        elif f"{column}_label" not in frame:
+            frame[f"{column}_label"] = _as_labels(values, used, named)
+    return frame
+
+
+def _is_area_code(column: str, named: Mapping[Any, str]) -> bool:
+    codes = list(map(as_text, named))
+    if all(label.isdigit() for label in named.values()):  # Stata's `encode` moves the real codes into the labels
+        return False
+    if _CATEGORY.search(key := header_key(column)):
+        return False
+    is_long = all(code.isdigit() and len(code) > 2 for code in codes)
+    return bool(_AREA.search(key)) or is_long or len(codes) > _MOST_CATEGORIES
+
+
+def _as_labels(values: pd.Series, used: list[Any], named: Mapping[Any, str]) -> pd.Categorical:
+    """In the order of the codes. A label that several codes share gets the code too, so that none are merged."""
+    codes = sorted(used)
+    texts = [named.get(code, as_text(code)) for code in codes]
+    uses = Counter(texts)
+    texts = [text if uses[text] == 1 else f"{text} ({as_text(code)})" for code, text in zip(codes, texts, strict=True)]
+    return pd.Categorical.from_codes(pd.Index(codes).get_indexer(values), texts)
