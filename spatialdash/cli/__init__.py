@@ -3,15 +3,18 @@
 import argparse
 import gc
 import re
+import shlex
 import signal
 import sys
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 from .._version import __version__
 from ..data.errors import DataError, silently
+from ..data.shaping.choosing import Where, conditions_of, reworded
 from ..methods import METHODS
 from ..runtime.remote import ClusterError, client_of
 from . import flags
@@ -31,7 +34,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
         arguments[1:1] = list(filter(None, implied))[:1]
     # argparse would take a place west of Greenwich for a flag.
     arguments = [f"({text})" if re.fullmatch(r"-[\d.]+, ?-?[\d.]+", text) else text for text in arguments]
-    options = vars(parser.parse_args(arguments))
+    options = vars(parser.parse_args(_without_greed(arguments)))
     for stream in (sys.stdout, sys.stderr):  # a console may lack the letters of a place's name
         getattr(stream, "reconfigure", lambda errors: None)(errors="backslashreplace")
     before = signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that drafts and uploads are cleared away
@@ -46,6 +49,16 @@ def main(arguments: Sequence[str] | None = None) -> None:
         parser.exit(130, "spatialdash: interrupted. Earlier output is as it was.\n")
     finally:
         signal.signal(signal.SIGTERM, before)
+
+
+def _without_greed(arguments: list[str]) -> list[str]:
+    """Write `--id GEOID counts.csv` as `--id=GEOID counts.csv`, or argparse would take the file for a column."""
+    words: list[str] = []
+    for text in arguments:
+        if len(words) > 1 and words[-2] in flags.LISTS and flags.is_source(text):
+            words[-2:] = ["=".join(words[-2:])]
+        words.append(text)
+    return words
 
 
 def _names_a_model(arguments: list[str]) -> bool:
@@ -126,7 +139,7 @@ def _scheduler(options: dict[str, Any]) -> str | None:
 
 
 def _serve(options: dict[str, Any]) -> None:
-    reading = flags.given(options, "reading")
+    reading = flags.reading_of(options)
     if reading and options["source"] is None:
         raise DataError(
             "Those flags say how to read a table. Name it first: spatialdash serve counts.csv --geometry tracts.zip"
@@ -166,4 +179,8 @@ def _with_flags(message: str) -> str:
             return f"--{name}" if value == "True" else f"--no-{name}"
         return f"--{name} {value}".rstrip()
 
-    return re.sub(r"(?<![\w'\"-])([a-z_]+)=(True|False|['\d]|)", flag, message)
+    def conditions(where: Where) -> str:
+        words = [f"{c.column}{'!' * c.negated}={value}" for c in conditions_of(where) for value in c.values]
+        return f"--where {shlex.join(words)}"
+
+    return reworded(message, conditions, partial(re.sub, r"(?<![\w'\"-])([a-z_]+)=(True|False|['\d]|)", flag))

@@ -3,6 +3,8 @@
 import argparse
 import ast
 import difflib
+import os
+import re
 from pathlib import Path
 from typing import Any
 
@@ -10,6 +12,7 @@ import param
 
 from .. import sampling
 from ..data.areas import AreaData
+from ..data.boundaries import NAMES as BOUNDARIES
 from ..data.counts import read_areas
 from ..data.errors import DataError
 from ..data.points import PointData, read_points
@@ -23,28 +26,38 @@ from ..settings import Bandwidths, Centers, GammaPrior, Shares, Workers
 _EXAMPLES = {"new_york": bundled.new_york, "north_carolina": bundled.north_carolina}
 SOURCE_HELP = f"a table of counts, a line list, a SaTScan project, or an example: {' or '.join(_EXAMPLES)}"
 FILES = ("geometry", "population_table", "rates", "window")
+LISTS = ("--id", "--geometry-id", "--time", "--where")
+
+
+def _condition(text: str) -> tuple[str, bool, str]:
+    if not (match := re.fullmatch(r"(.+?)(!?)=(.*)", text, re.DOTALL)):
+        raise argparse.ArgumentTypeError(f"{text!r} is not like Sex=Persons or Year!=2024")
+    return match[1], bool(match[2]), match[3]
+
 
 _YES_OR_NO: dict[str, Any] = {"action": argparse.BooleanOptionalAction}
 _COLUMN: dict[str, Any] = {"metavar": "COLUMN"}
 _COLUMNS: dict[str, Any] = {"nargs": "+", "action": "extend", **_COLUMN}
+_KEY: dict[str, Any] = {"nargs": "+", **_COLUMN}
 _FILE: dict[str, Any] = {"metavar": "FILE"}
 _OF_AREAS = {
-    "geometry": ("the areas' shapes: a zipped shapefile, GeoPackage, GeoJSON or GeoParquet", _FILE),
-    "id": ("the area ids", _COLUMN),
-    "geometry_id": ("the area ids in the geometry", _COLUMN),
+    "geometry": (f"a file of the areas' shapes or points, or built-in boundaries: {', '.join(BOUNDARIES)}", _FILE),
+    "id": ("the area ids, or their parts, such as STATE COUNTY", _KEY),
+    "geometry_id": ("the area ids in the geometry", _KEY),
     "cases": ("the counts", _COLUMN),
     "population": ("the people at risk", _COLUMN),
     "expected": ("the expected counts", _COLUMN),
     "name": ("the areas' names", _COLUMN),
     "strata": ("what to standardize by, such as age and sex", _COLUMNS),
-    "time": ("the periods or dates", _COLUMN),
+    "time": ("the periods or dates, or their parts, such as year week", _KEY),
+    "cumulative": ("the counts are running totals", _YES_OR_NO),
     "population_table": ("the population by id, if it is not in the table or the geometry", _FILE),
     "rates": ("reference rates, in place of the data's own", _FILE),
     "rates_per": ("how many people a rate is for, such as 100000", {"type": float, "metavar": "X"}),
     "per_case": ("the table is a line list, with a row for each case", _YES_OR_NO),
-    "time_unit": ("what to count a line list's cases by: day, week, month, quarter or year", {"metavar": "UNIT"}),
+    "time_unit": ("what to group the dates into: day, week, mmwr, month, quarter or year", {"metavar": "UNIT"}),
     "interpolate": ("the population table is of censuses: fill in the periods between them", _YES_OR_NO),
-    "skip_unknown": ("leave out rows whose count is blank or suppressed", _YES_OR_NO),
+    "zero": ("what the table writes for a count of 0, such as '-'", {"metavar": "TEXT"}),
     "skip_unmatched": ("leave out rows whose id has no shape", _YES_OR_NO),
     "dayfirst": ("read 03/04 as 3 April", _YES_OR_NO),
 }
@@ -55,6 +68,11 @@ _OF_POINTS = {
     "window": ("the study area of the cases and controls", _FILE),
 }
 _OF_BOTH = {
+    "where": (
+        "read only these rows. Repeat it for more values or columns, and write != to leave rows out",
+        {"nargs": "+", "action": "extend", "type": _condition, "metavar": "COLUMN=VALUE"},
+    ),
+    "skip_unknown": ("leave out rows whose count or group is blank or suppressed", _YES_OR_NO),
     "x": ("planar x", _COLUMN),
     "y": ("planar y", _COLUMN),
     "lon": ("longitudes", _COLUMN),
@@ -103,6 +121,26 @@ def given(options: dict[str, Any], kind: str) -> dict[str, Any]:
         for key, value in options.items()
         if key.startswith(prefix) and value is not None
     }
+
+
+def reading_of(options: dict[str, Any]) -> dict[str, Any]:
+    """The flags for reading that were given, as the arguments of a reader."""
+    reading = given(options, "reading")
+    for name in ("id", "geometry_id", "time"):
+        if len(reading.get(name, ())) == 1:
+            reading[name] = reading[name][0]
+    where: dict[str, Any] = {}
+    for column, negated, value in reading.get("where", ()):
+        wanted = where.setdefault(column, {"not": []} if negated else [])
+        if isinstance(wanted, dict) != negated:
+            raise DataError(f"--where has both = and != for {column!r}. List only the values to keep.")
+        (wanted["not"] if negated else wanted).append(value)
+    return reading | ({"where": where} if where else {})
+
+
+def is_source(text: str) -> bool:
+    """Whether a word of the command line is a file or an example, and so does not belong to the flag before it."""
+    return text in _EXAMPLES or (bool(Path(text).suffix) and os.path.isfile(os.path.expanduser(text)))
 
 
 def are_points(reading: dict[str, Any]) -> bool:

@@ -10,6 +10,7 @@ from typing import Any
 
 from .._version import __version__
 from ..data.areas import AreaData
+from ..data.boundaries import NAMES
 from ..data.errors import DataError
 from ..data.formats.files import is_table, local_file
 from ..data.formats.gis_files import shapefile_parts
@@ -36,10 +37,12 @@ class Job:
     @classmethod
     def from_flags(cls, model: str, options: dict[str, Any]) -> "Job":
         """The run that a command line asks for."""
-        reading = flags.given(options, "reading")
+        reading = flags.reading_of(options)
         if is_table(reading.get("population")):
             reading["population_table"] = reading.pop("population")
-        given = {"source": options["source"]} | {role: reading.pop(role) for role in flags.FILES if role in reading}
+        is_built_in = reading.get("geometry") in NAMES and not os.path.isfile(reading["geometry"])
+        files = [role for role in flags.FILES if role in reading and not (role == "geometry" and is_built_in)]
+        given = {"source": options["source"]} | {role: reading.pop(role) for role in files}
         inputs = {role: Path(path).expanduser() for role, path in given.items()}
         settings = flags.given(options, "setting")
         return cls(model, inputs, _checksums(inputs), reading, settings, options["case_locations"])

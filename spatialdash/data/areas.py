@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 import shapely
 
+from .design import measured
 from .errors import DataError
 from .ground import Ground
 from .phrases import counted
@@ -287,7 +288,7 @@ class AreaData:
     def covariate(self, name: str) -> np.ndarray:
         """The column `name` as finite numbers. Raises a `DataError` that names the rows with any other value."""
         sheet = self.sheet()
-        return sheet.numbers(str(sheet.find("a covariate", name)))
+        return measured(sheet, str(sheet.find("a covariate", name)))
 
     def only(self, chosen: np.ndarray) -> Self:
         """The same data with only some of its areas. Its periods and its distances stay as they are.

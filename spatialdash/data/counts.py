@@ -8,41 +8,49 @@ import numpy as np
 import pandas as pd
 
 from .areas import COUNTS, AreaData
+from .boundaries import CREDITS
 from .errors import DataError, warn
 from .formats.files import Hints, Source, is_table, open_source
 from .limits import limits
 from .shaping.breakdown import Breakdown, break_down, doubt_sums
+from .shaping.choosing import Where, conditions_of
+from .shaping.ids import Key, doubt_nested_areas, key_name
 from .shaping.places import join_shapes, locate
 from .shaping.rates import Rates, expected_counts, expected_from_cases
-from .shaping.tables import Tables, no_cases_error
-from .sheet import USUAL_NAMES, Sheet
+from .shaping.steps import combine
+from .shaping.steps.tables import Tables, no_cases_error
+from .shaping.unknown import doubt_missing_codes
+from .sheet import Sheet, as_text
 
 
 def read_areas(
     source: Source,
     *,
     geometry: Source | None = None,
-    id: str | None = None,
+    id: Key | None = None,
     cases: str | None = None,
     population: Source | None = None,
     expected: str | None = None,
     strata: str | Sequence[str] | None = None,
     rates: Rates | None = None,
     rates_per: float = 1,
-    time: str | None = None,
+    time: Key | None = None,
+    where: Where | None = None,
+    cumulative: bool | None = None,
     name: str | None = None,
     x: str | None = None,
     y: str | None = None,
     lon: str | None = None,
     lat: str | None = None,
     crs: Any = None,
-    geometry_id: str | None = None,
+    geometry_id: Key | None = None,
     population_table: Source | None = None,
     per_case: bool | None = None,
     time_unit: str | None = None,
     interpolate: bool = False,
     skip_unknown: bool = False,
     skip_unmatched: bool = False,
+    zero: str | None = None,
     encoding: str | None = None,
     decimal: str | None = None,
     dayfirst: bool | None = None,
@@ -57,12 +65,14 @@ def read_areas(
     ----------
     source : path or DataFrame
         A table with one row for each area, or for each area, stratum and period, or a line list with one row for
-        each case. It may be delimited text, Excel, Parquet, DBF, any file of shapes, or a (Geo)DataFrame.
-    geometry : path or GeoDataFrame, optional
-        Shapes for the areas, matched by id: a zipped shapefile, GeoPackage, GeoJSON or GeoParquet. Its other columns
-        are kept too.
-    id : str, optional
-        The column of area ids, which are read as text. Without one, the row numbers are used.
+        each case. It may also have a column for each period, or for each age and sex. It may be delimited text,
+        Excel, Parquet, DBF, a Stata, SPSS, SAS or R file, any file of shapes, or a (Geo)DataFrame.
+    geometry : path, GeoDataFrame or {"us_counties", "us_states", "countries"}, optional
+        Shapes for the areas, matched by id: a zipped shapefile, GeoPackage, GeoJSON, TopoJSON, KML or GeoParquet, a
+        table of points, or the name of built-in boundaries. Its other columns are kept too.
+    id : str or list of str, optional
+        The column of area ids, which are read as text, or its parts, such as ["STATE", "COUNTY"]. By default, the
+        column whose values are in the geometry. Without one, the row numbers are used.
     cases : str, optional
         The column of observed counts.
     population, expected : str, optional
@@ -76,8 +86,14 @@ def read_areas(
         or `cases` and `population`. They must cover the same length of time as a row of counts.
     rates_per : float, default 1
         The number of people that a `rate` refers to, such as 100_000.
-    time : str, optional
-        The column of periods: years or other whole numbers, months (2020-03), quarters (2020Q1) or dates.
+    time : str or list of str, optional
+        The column of periods: years or other whole numbers, months (2020-03), quarters (2020Q1), weeks (2020-W09) or
+        dates. Or its parts, such as ["year", "week"].
+    where : dict, optional
+        The rows to read, such as {"Sex": "Persons", "Year": [2019, 2020], "Age": {"not": "All ages"}}.
+    cumulative : bool, optional
+        Whether the counts are running totals, which are then turned into new cases. By default they are not, and
+        counts that look like running totals get a warning.
     name : str, optional
         The column of area names, which summaries and hover text use.
     x, y : str, optional
@@ -86,19 +102,21 @@ def read_areas(
         Columns of longitude and latitude, which are projected to meters. Without either pair, centroids are used.
     crs : optional
         The coordinate system of shapes or coordinates that do not state one, such as "EPSG:32618".
-    geometry_id : str, optional
+    geometry_id : str or list of str, optional
         The geometry's column of ids. By default, the column that has the same name as `id` or holds the same ids.
     population_table : path or DataFrame, optional
         The population, by id and any strata and periods, if it is not in `source` or in the geometry.
     per_case : bool, optional
         Whether the table is a line list, in which each row is one case with the `id` of its area or with coordinates.
         By default this is assumed, with a warning, if there is no column of cases and the rows repeat or are places.
-    time_unit : {"day", "week", "month", "quarter", "year"}, optional
-        The length of the periods into which the dates of a line list are grouped.
+    time_unit : {"day", "week", "mmwr", "month", "quarter", "year"}, optional
+        The length of the periods into which dates are grouped. A "week" starts on Monday, and an "mmwr" week on Sunday.
     interpolate : bool, default False
         Whether the population table holds censuses. The population is linear between them and constant outside them.
     skip_unknown, skip_unmatched : bool, default False
         Leave out, with a warning, rows whose count is blank or suppressed, and rows whose id has no shape.
+    zero : str, optional
+        What the table writes for a count of 0, such as "-", or "" for a blank cell.
     encoding, decimal, dayfirst, sheet, layer : optional
         Needed only if a file is ambiguous, in which case the error message asks for them: the text encoding, the
         decimal mark, whether 03/04 means 3 April, the sheet of a workbook and the layer of a geometry file.
@@ -139,21 +157,39 @@ def read_areas(
     notes: list[str] = []
     if is_table(population):
         population, population_table = None, population
+    id, time, geometry_id = map(key_name, (id, time, geometry_id))
     if any(name is not None and not isinstance(name, str | int) for name in (id, cases, population, expected, time)):
-        raise DataError("id, cases, population, expected and time must each be the name of one column.")
+        raise DataError("id, cases, population, expected and time must each be the name of a column.")
     hints = Hints(encoding, decimal, dayfirst, sheet, layer)
-    names: dict[str, Any] = {"cases": cases, "population": population, "expected": expected}
-    places = {"x": x, "y": y, "lon": lon, "lat": lat}
     columns_of_strata = [strata] if isinstance(strata, str) else [] if strata is None else list(strata)
-    main = open_source(source, "table", hints, notes)
-    tables = Tables(main, names, places, columns_of_strata, time, notes, crs, interpolate, skip_unknown, skip_unmatched)
-    for role, other in (("geometry", geometry), ("population table", population_table)):
-        if other is not None:
-            tables.add(role, open_source(other, role, hints.for_others, notes))
-    tables.combine(id, geometry_id, per_case, time_unit)
+    tables = Tables(
+        main=open_source(source, "table", hints, notes),
+        shapes=None if geometry is None else open_source(geometry, "geometry", hints.for_others, notes),
+        people=None
+        if population_table is None
+        else open_source(population_table, "population table", hints.for_others, notes),
+        id=id,
+        geometry_id=geometry_id,
+        names={"cases": cases, "population": population, "expected": expected},
+        places={"x": x, "y": y, "lon": lon, "lat": lat},
+        strata=columns_of_strata,
+        time=time,
+        time_unit=time_unit,
+        where=conditions_of(where),
+        zero=[] if zero is None else [as_text(zero)],
+        per_case=per_case,
+        cumulative=cumulative,
+        crs=crs,
+        interpolate=interpolate,
+        skip_unknown=skip_unknown,
+        skip_unmatched=skip_unmatched,
+        notes=notes,
+    )
+    title = tables.main.title
+    combine(tables)
     main, id_column = tables.main, tables.id_column
     parts = break_down(main, id_column, columns_of_strata, tables.time, tables.names, notes)
-    limits.check("areas", len(main.frame) if id_column is None else len(set(main.text(id_column))), main.label)
+    limits.check("areas", len(main.frame) if id_column is None else len(main.levels(id_column)), main.label)
     if tables.cases_only and rates is None:
         observed = main.numbers("cases")
         cell_keys = main.text(str(id_column)), np.asarray(parts.periods)
@@ -169,15 +205,17 @@ def read_areas(
         )
     taken = {id_column, parts.time, *used}
 
-    sheets = [parts.by_area(tables.places, name)]
+    sheets = [parts.by_area(tables.places, name, notes)]
     if tables.shapes is not None:
-        sheets.append(join_shapes(sheets[0], tables.shapes, tables.shapes_key, notes))
+        sheets.append(join_shapes(sheets[0], tables.shapes, tables.shapes_key, tables.listed, notes))
     xy, shapes, plane = locate(sheets, tables.places, tables.crs, notes, taken=taken)
     ids = pd.Series(parts.sheet.row_ids if id_column is not None else _row_numbers(main), dtype=str)
     rows = pd.DataFrame({"id": ids, **({} if parts.periods is None else {"period": parts.periods}), **counts})
     columns = dict(rows.groupby("id", sort=False)[COUNTS].sum(min_count=1).reset_index())
     columns |= {"x": xy[:, 0], "y": xy[:, 1]}
     table = pd.DataFrame(columns | _other_columns(sheets, taken, columns))
+    doubt_missing_codes(main.label, table.drop(columns=["x", "y", "expected"]), notes)
+    doubt_nested_areas(main.label, table["id"], table["population"], notes)
     rows_as_read = None
     if parts.columns:
         rows_as_read = pd.DataFrame(dict(rows) | _other_columns([main], {id_column, *used}, dict(rows)))
@@ -185,7 +223,7 @@ def read_areas(
     areas = AreaData(
         gpd.GeoDataFrame(table, geometry=shapes),
         name_column=_name_column(table, name),
-        title=tables.title,
+        title=title,
         warnings=tuple(dict.fromkeys(notes)),
         rows=rows_as_read,
         timed=parts.time is not None,
@@ -193,6 +231,7 @@ def read_areas(
         plane=plane,
     )
     areas.cases_only = tables.cases_only
+    areas.credit = CREDITS.get(tables.boundaries or "", "")
     return areas
 
 
@@ -223,11 +262,6 @@ def _counts(
         if column is not None and (name is not None or not (taken or (sheet.text(column) == "").all())):
             columns[role] = column
     if "cases" not in columns:
-        if any(map(sheet.matches, USUAL_NAMES["group"])):
-            raise DataError(
-                f"{sheet.label} has no column of cases. Name it with cases=. If its rows are cases and controls, read "
-                "it as points, with group=."
-            )
         raise no_cases_error(sheet)
     if len(columns) == 1:
         raise DataError(

@@ -6,8 +6,9 @@ import numpy as np
 import pandas as pd
 
 from .errors import DataError
-from .phrases import counted
-from .sheet import Sheet
+from .numerals import missing_codes
+from .phrases import counted, literal
+from .sheet import Sheet, as_text
 
 _NOT_AVAILABLE = ["NA", "N/A", "n/a", "#N/A", "NaN", "nan", "NULL", "null", "."]
 
@@ -55,9 +56,19 @@ def is_category(sheet: Sheet, column: str) -> bool:
     return bool(texts.str.fullmatch(r"0\d+").any() or numeric.sum() < len(texts) / 2)
 
 
+def measured(sheet: Sheet, column: str) -> np.ndarray:
+    """A covariate as numbers. A code for a missing value, such as the Census Bureau's -666666666, is refused."""
+    values = sheet.numbers(column)
+    if (codes := missing_codes(values) & (values < 0)).any():
+        where = literal({column: {"not": list(map(as_text, np.unique(values[codes])))}})
+        way_out = f"Fill it in, or read the data without those rows, with where={where}."
+        sheet.refuse(codes, column, "the value is a code for a missing value", way_out)
+    return values
+
+
 def _terms(sheet: Sheet, column: str) -> dict[str, np.ndarray]:
     if not is_category(sheet, column):
-        return {column: sheet.numbers(column)}
+        return {column: measured(sheet, column)}
     labels = sheet.text(column)
     sheet.refuse(labels == "", column, "the value is missing", "Fill it in, or leave those rows out.")
     if sheet.frame[column].dtype != "category":

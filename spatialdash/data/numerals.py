@@ -4,6 +4,9 @@ import re
 import unicodedata
 from collections.abc import Iterable
 
+import numpy as np
+
+_CODE = re.compile(r"(-9{2,}|-([1-9])\2{2,}|9{3,}|9{3,}8|([78])\3{3,})\.[09]")
 _SIGNED = re.compile(r"\((.+)\)|(.*\d)-")
 
 
@@ -51,3 +54,15 @@ def likely_mark(found: list[dict[str, float]], delimiter: str | None, *, whole: 
     if delimiter == "," or not (has_comma or whole or delimiter == ";"):
         return "."
     return None
+
+
+def missing_codes(values: np.ndarray) -> np.ndarray:
+    """Which values seem to stand for "missing": one digit repeated, as in -999 or 99999, and far from all others."""
+    distinct = np.unique(values[np.isfinite(values)])
+    ends = {value for value in (*distinct[:9], *distinct[-3:]) if _CODE.fullmatch(f"{value:.1f}")}
+    rest = distinct[~np.isin(distinct, list(ends))]
+    if len(rest) < 3:
+        return np.zeros(len(values), bool)
+    reach = 3 * np.ptp(rest)
+    far = [code for code in ends if code > rest[-1] + reach or code < min(rest[0] - reach, 0) or code < 0 <= rest[0]]
+    return np.isin(values, far)

@@ -1,7 +1,7 @@
 """Formatting numbers and lists for messages and summaries."""
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
 _MOST_LISTED = 5
 
@@ -35,3 +35,13 @@ def number(value: float, digits: int = 3) -> str:
     decimals = max(digits - 1 - math.floor(math.log10(abs(value))), 0)
     text = f"{value:,.{decimals}f}"
     return text.rstrip("0").rstrip(".") if decimals else text
+
+
+def literal(value: object) -> str:
+    """An argument as a user would type it. A list of one is written as its item."""
+    if isinstance(value, Mapping):
+        return "{" + ", ".join(f"{key!r}: {literal(item)}" for key, item in value.items()) + "}"
+    if isinstance(value, Iterable) and not isinstance(value, str):
+        items = list(map(literal, value))
+        return items[0] if len(items) == 1 else f"[{', '.join(items)}]"
+    return repr(value)

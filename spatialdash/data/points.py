@@ -17,14 +17,16 @@ from .errors import DataError, warn
 from .formats.files import Hints, Source, open_source
 from .phrases import counted, quoted
 from .projection import as_crs, plane_for
-from .shaping.cleaning import without_totals
+from .shaping.choosing import Where, conditions_of
+from .shaping.cleaning import without, without_totals
 from .shaping.places import locate
-from .sheet import Sheet, as_text, header_key
+from .sheet import USUAL_NAMES, Sheet, as_text, header_key
 from .window import Window, WindowSource, read_window, window_shapes
 
 MATCHED_SET = "matched_set"
 # Pairs of labels that are recognized without `case=`. The label of the cases comes first.
 _PLAIN_LABELS = (("case", "control"), ("cases", "controls"), ("1", "0"), ("true", "false"), ("yes", "no"))
+_UNKNOWN = ["na", "n/a", "nan", "null", "unknown", "missing", "?"]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -103,6 +105,8 @@ def read_points(
     lon: str | None = None,
     lat: str | None = None,
     crs: Any = None,
+    where: Where | None = None,
+    skip_unknown: bool = False,
     encoding: str | None = None,
     decimal: str | None = None,
     sheet: str | None = None,
@@ -127,7 +131,9 @@ def read_points(
         Columns of planar coordinates, or of longitude and latitude. Without either pair, the geometry is used.
     crs : optional
         The coordinate system of points that do not state one. A window without one is assumed to share it.
-    encoding, decimal, sheet, layer : str, optional
+    skip_unknown : bool, default False
+        Leave out, with a warning, the people whose group, coordinates or matched set is blank or unknown.
+    where, encoding, decimal, sheet, layer : optional
         As in `read_areas`.
 
     Returns
@@ -161,11 +167,15 @@ def read_points(
     notes: list[str] = []
     hints = Hints(encoding, decimal, None, sheet, layer)
     rows = open_source(source, "table", hints, notes)
+    for condition in conditions_of(where):
+        rows = rows.only(condition.kept(rows, str(rows.find("where", condition.column))))
     rows = without_totals(rows, rows.find("group", group), rows.matches("id"), notes)
+    places = {"x": x, "y": y, "lon": lon, "lat": lat}
+    rows = _known(rows, group, matched, places, skip_unknown, notes)
     if isinstance(window, str | os.PathLike):
         window = window_shapes(window, as_crs(crs), hints.for_others, notes)
     is_case = _is_case(rows, group, case, notes)
-    planar, points, _ = locate([rows], {"x": x, "y": y, "lon": lon, "lat": lat}, crs, notes)
+    planar, points, _ = locate([rows], places, crs, notes)
     if not (points.geom_type == "Point").all():
         raise DataError(f"{rows.label} has polygons. Give each person a point, or use read_areas for counts.")
     if points.crs is None or (x is not None and not points.crs.is_geographic):
@@ -210,7 +220,6 @@ def _matched_sets(
         return None
     column = str(sheet.find("matched", name))
     labels = sheet.text(column)
-    sheet.refuse(labels == "", column, "the matched set is missing", "Fill it in, or leave those rows out.")
     sets, names = pd.factorize(labels[inside])
     share_of_cases = np.bincount(sets, is_case[inside]) / np.bincount(sets)
     if (one_sided := share_of_cases % 1 == 0).all():
@@ -226,6 +235,43 @@ def _matched_sets(
     return sets
 
 
+def _known(
+    sheet: Sheet, group: str | None, matched: str | None, places: dict[str, str | None], skip: bool, notes: list[str]
+) -> Sheet:
+    """The people about whom enough is known. The others are left out if `skip` is true, and otherwise refused."""
+    gaps = []
+    if (column := sheet.find("group", group)) is not None:
+        codes, texts = sheet.coded(column)
+        labels = np.array(list(map(_label, texts)), object)
+        gaps.append((column, (labels == "")[codes], "the group is missing"))
+        if len(set(labels) - {""}) > 2:
+            gaps.append((column, np.isin(labels, _UNKNOWN)[codes], "the group is not known"))
+    if matched is not None:
+        column = str(sheet.find("matched", matched))
+        gaps.append((column, sheet.text(column) == "", "the matched set is missing"))
+    for pair in (("x", "y"), ("lon", "lat")) if sheet.geometry is None else ():
+        columns = [
+            found
+            for role in pair
+            for name in ([places[role]] if places[role] else USUAL_NAMES[role])
+            for found in sheet.matches(str(name))
+        ]
+        if len(columns) == 2 and (any(map(places.get, pair)) or not any(places.values())):
+            gaps += [
+                (column, np.isin(sheet.text(column), ["", "NA", "N/A", "NaN", "NULL"]), "the value is missing")
+                for column in columns
+            ]
+            break
+    left = np.ones(len(sheet.frame), bool)
+    for column, rows, problem in gaps:
+        sheet.refuse(
+            rows[left] & (not skip), column, problem, "Fill it in, or leave those rows out with skip_unknown=True."
+        )
+        sheet = without(sheet, rows[left], column, f"with no known {column!r}", notes)
+        left &= ~rows
+    return sheet
+
+
 def _ids(sheet: Sheet) -> np.ndarray:
     choices = [*map(sheet.text, sheet.matches("id")), np.array(sheet.frame.index.map(str)), np.arange(len(sheet.frame))]
     return next(ids for ids in choices if len(set(ids) - {""}) == len(ids))
@@ -236,7 +282,6 @@ def _is_case(sheet: Sheet, group: str | None, case: object, notes: list[str]) ->
     if column is None:
         raise DataError(f"{sheet.label} does not say who is a case. Name the column with group=. {sheet.choices()}")
     labels = np.array([_label(text) for text in sheet.text(column)], dtype=object)
-    sheet.refuse(labels == "", column, "the group is missing", "Fill it in, or leave those rows out.")
     found = sorted(set(labels))
     place = f"{sheet.label}, column {column!r}"
     values = quoted(found)
@@ -245,8 +290,6 @@ def _is_case(sheet: Sheet, group: str | None, case: object, notes: list[str]) ->
         raise DataError(f"{place} holds only {values}. Both cases and controls are needed.")
     if not marks or marks[0] not in found:
         raise DataError(f"{place} holds {values}. Say which of these marks a case with case=.")
-    unknown = np.isin(labels, ["na", "n/a", "nan", "null", "unknown", "?"]) & (len(found) > 2)
-    sheet.refuse(unknown, column, "the group is not known", "Fill it in, or leave those rows out.")
     if len(found) > 2:
         notes.append(f"{place} holds {values}. All values except {marks[0]!r} were treated as controls.")
     return labels == marks[0]

@@ -4,8 +4,9 @@ import datetime
 import re
 import unicodedata
 from collections import Counter
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from numbers import Number
 
 import geopandas as gpd
@@ -14,7 +15,7 @@ import pandas as pd
 
 from .errors import DataError
 from .numerals import is_ambiguous, likely_mark, readings, shown_marks
-from .phrases import listing, quoted
+from .phrases import counted, listing, quoted
 
 # The first name of each role wins when several columns fit.
 USUAL_NAMES = {
@@ -31,6 +32,8 @@ USUAL_NAMES = {
     "lon": ("lon", "longitude", "long", "lng"),
     "lat": ("lat", "latitude"),
 }
+# Some tables write these for 0, and others for a count that is not known.
+MARKS_FOR_ZERO = ("-", "–", "\N{EM DASH}", "")
 _ROWS_SHOWN = 5
 # Sums and squares of numbers up to this stay finite.
 _LARGEST = 1e100
@@ -38,7 +41,11 @@ _LARGEST = 1e100
 
 @dataclass(frozen=True)
 class Sheet:
-    """A DataFrame indexed by the row numbers that the user sees, with the `label` that messages call it by."""
+    """A DataFrame indexed by the row numbers that the user sees, with the `label` that messages call it by.
+
+    `captions` holds the longer names of columns, from a second header row. `remarks` is the text around the table.
+    `mmwr` says that its numbered weeks start on Sunday.
+    """
 
     frame: pd.DataFrame
     label: str
@@ -47,12 +54,17 @@ class Sheet:
     delimiter: str | None = None
     decimal: str | None = None
     dayfirst: bool | None = None
+    mmwr: bool = False
+    captions: Mapping[str, str] = field(default_factory=dict)
+    remarks: str = ""
 
     def __post_init__(self) -> None:
+        for name, value in self.frame.attrs.pop("around", {}).items():
+            object.__setattr__(self, name, value)
         if self.frame.empty:
             raise DataError(f"{self.label} has no rows of data. Check that it is the right one.")
-        if repeated := [repr(name) for name, n in Counter(self.frame.columns).items() if n > 1]:
-            raise DataError(f"{self.label} has several columns named {listing(repeated)}. Rename them.")
+        if not self.frame.columns.is_unique:
+            object.__setattr__(self, "frame", self.frame.set_axis(numbered(list(self.frame.columns)), axis=1))
 
     @property
     def title(self) -> str:
@@ -65,11 +77,23 @@ class Sheet:
             return self.frame.geometry
         return None
 
+    @property
+    def columns(self) -> list[str]:
+        """The columns, other than those of shapes."""
+        return [column for column, kind in self.frame.dtypes.items() if kind != "geometry"]
+
     def matches(self, name: str) -> list[str]:
-        """The column called `name`, or else those that differ from it only in letter case and spaces."""
+        """The column called `name`, or else those that differ only in letter case and spaces, or share the name."""
         if name in self.frame.columns:
             return [name]
-        return [column for column in self.frame.columns if header_key(column) == header_key(name)]
+        key = header_key(name)
+        found = [column for column in self.frame.columns if header_key(column) == key]
+        found = found or [column for column in self.frame.columns if re.sub(r"_#\d+$", "", header_key(column)) == key]
+        return found or [c for c, caption in self.captions.items() if caption == name and c in self.frame.columns]
+
+    def named_like(self, pattern: str) -> list[str]:
+        """The columns whose `header_key` has this pattern in it."""
+        return [column for column in self.columns if re.search(pattern, header_key(column))]
 
     def find(self, role: str, name: str | None = None) -> str | None:
         """The column `name`, which must exist; or with no name, the one that has a usual name for `role`."""
@@ -81,16 +105,16 @@ class Sheet:
             first, *others = USUAL_NAMES[role]
             found = self.matches(first) or [column for other in others for column in self.matches(other)]
         if len(found) > 1:
-            raise DataError(
-                f"{self.label} has several columns that could be {role}: {quoted(found)}. Choose one with {role}=."
-            )
+            names = {re.sub(r" #\d+$", "", str(column)) for column in found}
+            which = f"named {names.pop()!r}" if len(names) == 1 else f"that could be {role}"
+            raise DataError(f"{self.label} has several columns {which}: {quoted(found)}. Choose one with {role}=.")
         return found[0] if found else None
 
-    def could_be_counts(self) -> list[str]:
-        """The numeric columns whose names are not among the usual ones, but suggest counts of cases."""
-        words = r"cases|deaths|count(?!y|r|ies)|observed|events|number_of|^(n|number|total)$"
-        named = [column for column in self.frame.columns if re.search(words, header_key(column))]
-        return [column for column in named if any(map(readings, self.text(column)[:50]))]
+    def could_be_counts(self, *, plainly: bool = False) -> list[str]:
+        """The numeric columns whose names suggest counts of cases, and `plainly` no rates."""
+        named = self.named_like(r"cases|deaths|count(?!y|r|ies)|observed|events|number_of|^(n|number|total)$")
+        rates = self.named_like(r"rate|(^|_)per_|percent|%") if plainly else []
+        return [c for c in named if c not in rates and any(map(readings, self.only(slice(50)).text(c)))]
 
     def choices(self) -> str:
         return f"Its columns are {quoted(self.frame.columns, most=30)}."
@@ -104,11 +128,34 @@ class Sheet:
     def ids(self, column: str) -> np.ndarray:
         """A column of ids as text. Raises a `DataError` if any is blank."""
         ids = self.text(column)
-        self.refuse(ids == "", column, "the id is missing", "Give every row an id.")
+        self.refuse(ids == "", column, "the id is missing", "Give every row an id, or leave those rows out.")
         return ids
 
     def text(self, column: str) -> np.ndarray:
         return texts_of(self.frame[column])
+
+    def coded(self, column: str) -> tuple[np.ndarray, np.ndarray]:
+        """Each row's position among the column's distinct texts, and those texts in order of appearance."""
+        codes, texts = _coded(self.frame[column])
+        merged, distinct = pd.factorize(texts)
+        return merged[codes], distinct
+
+    def levels(self, column: str) -> list[str]:
+        return list(self.coded(column)[1])
+
+    def groups(self, columns: Sequence[str]) -> np.ndarray:
+        """Number each distinct combination of the texts in `columns`, in order of first appearance."""
+        return group_numbers([self.coded(column)[0] for column in columns], len(self.frame))
+
+    def repeats(self, columns: Sequence[str]) -> np.ndarray:
+        """The rows that have the same texts in `columns` as another row."""
+        groups = self.groups(columns)
+        return np.bincount(groups)[groups] > 1
+
+    def is_numeric(self, column: str) -> bool:
+        """Whether most of a column's distinct values are numbers, as far as its first rows show."""
+        texts = [text for text in self.only(slice(2000)).levels(column) if text]
+        return 2 * sum(bool(readings(text)) for text in texts) > len(texts)
 
     def only(self, rows: np.ndarray | slice) -> "Sheet":
         return replace(self, frame=self.frame.iloc[rows], row_ids=None if self.row_ids is None else self.row_ids[rows])
@@ -117,6 +164,9 @@ class Sheet:
         frame = self.frame.copy(deep=False)
         frame[column] = values
         return replace(self, frame=frame)
+
+    def without_columns(self, columns: list[str]) -> "Sheet":
+        return replace(self, frame=self.frame.drop(columns=columns))
 
     def parsed(self, column: str, *, whole: bool = False) -> np.ndarray:
         """A column as numbers, with NaN for other cells. Knowing that they are `whole` can settle what 1,234 means."""
@@ -142,7 +192,7 @@ class Sheet:
     def _readings(self, column: str) -> tuple[np.ndarray, np.ndarray, list[dict[str, float]]]:
         """Which cells are numbers already, the code of each cell's text, and the possible readings of each text."""
         native = _is_native(self.frame[column].to_numpy(object))
-        codes, texts = pd.factorize(np.where(native, "", self.text(column)))
+        codes, texts = pd.factorize(np.where(native, "", self.text(column))) if native.any() else self.coded(column)
         return native, codes, list(map(readings, texts))
 
     def _marks_elsewhere(self) -> set[str]:
@@ -159,7 +209,11 @@ class Sheet:
         values = self.parsed(column, whole=whole)
         if (unknown := np.isnan(values)).any():
             way_out = f"or leave those rows out{offer}. It is not taken as zero."
-            written = self.text(column) != ""
+            texts = self.text(column)
+            if offer and (marks := [text for text in pd.unique(texts[unknown]) if text in MARKS_FOR_ZERO]):
+                mark = repr(marks[0]) if marks[0] else "a blank"
+                way_out += f" If {mark} means 0 in this table, and not a suppressed count, pass zero={marks[0]!r}."
+            written = texts != ""
             self.refuse(unknown & written, column, "the value is not a number", f"Write plain numbers, {way_out}")
             self.refuse(unknown, column, "the value is missing", f"Fill it in, {way_out}")
         way_out = "Correct it, or leave those rows out."
@@ -175,12 +229,11 @@ class Sheet:
         cells = self.frame[column]
         if not self.all_text:
             return cells
-        texts = self.text(column)
-        distinct = set(texts) - {""}
+        distinct = set(self.levels(column)) - {""}
         if all(readings(text) and not re.match(r"0\d", text) for text in distinct):  # a leading zero makes it a code
             with suppress(DataError):  # the error is raised later if the column is used
                 return pd.Series(self.parsed(column), cells.index)
-        return pd.Series(texts, cells.index, dtype=str)
+        return pd.Series(self.text(column), cells.index, dtype=str)
 
     def refuse(self, bad: np.ndarray, column: str | None, problem: str, way_out: str) -> None:
         """Raise a `DataError` that names the `bad` rows, if there are any."""
@@ -190,14 +243,40 @@ class Sheet:
 
     def rows(self, chosen: np.ndarray, column: str | None = None) -> str:
         """The first few chosen rows, each with its id and its value in `column`."""
-        positions = np.flatnonzero(chosen)
+        positions, is_whole = self._positions(chosen)
         described = []
         for k in positions[:_ROWS_SHOWN]:
             details = [] if self.row_ids is None else [f"id {self.row_ids[k]!r}"]
-            if column is not None and (value := as_text(self.frame[column].iloc[k])):
+            value = "" if column is None else as_text(self.frame[column].iloc[k])
+            if value and details != [f"id {value!r}"]:
                 details.append(f"value {value!r}")
-            described.append(f"row {_as_label(self.frame.index[k])}" + (f" ({', '.join(details)})" if details else ""))
+            label = self.frame.index[k]
+            if self._is_stacked:
+                label = label[0] if is_whole else f"{label[0]} under {label[1]!r}"
+            elif isinstance(label, tuple):
+                label = f"({', '.join(map(str, label))})"
+            described.append(f"row {label}" + (f" ({', '.join(details)})" if details else ""))
         return listing(described, len(positions), _ROWS_SHOWN)
+
+    def how_many(self, chosen: np.ndarray) -> str:
+        """The number of chosen rows as the user's table has them, as in "3 rows"."""
+        positions, is_whole = self._positions(chosen)
+        return counted(len(positions), "row" if is_whole else "cell")
+
+    @property
+    def _is_stacked(self) -> bool:
+        """Whether each row was a cell of a table that had a column for each period or stratum."""
+        return list(self.frame.index.names) == ["row", "under"]
+
+    def _positions(self, chosen: np.ndarray) -> tuple[np.ndarray, bool]:
+        """Where the chosen rows are, and whether they are whole rows of the user's table, which then count once."""
+        positions = np.flatnonzero(chosen)
+        if not self._is_stacked:
+            return positions, True
+        rows = self.frame.index.codes[0]
+        own, firsts = np.unique(rows[positions], return_index=True)
+        is_whole = np.isin(rows, own).sum() == len(positions)
+        return positions[np.sort(firsts)] if is_whole else positions, bool(is_whole)
 
 
 def header_key(name: object) -> str:
@@ -205,22 +284,44 @@ def header_key(name: object) -> str:
     return re.sub(r"[\s_-]+", "_", as_text(name).casefold())
 
 
+def group_numbers(keys: Sequence[np.ndarray], n_rows: int) -> np.ndarray:
+    """Number each distinct combination of `keys`, in order of first appearance."""
+    groups = np.zeros(n_rows, np.int64)
+    for key in keys:
+        codes, distinct = pd.factorize(key, use_na_sentinel=False)
+        groups = pd.factorize(groups * len(distinct) + codes)[0]
+    return groups
+
+
+def numbered(names: list[str]) -> list[str]:
+    """`names`, with those that are repeated told apart as "Limit #1" and "Limit #2"."""
+    counts, seen = Counter(names), Counter[str]()
+    unique = []
+    for name in names:
+        seen[name] += 1
+        while counts[name] > 1 and f"{name} #{seen[name]}" in counts:
+            seen[name] += 1
+        unique.append(name if counts[name] == 1 else f"{name} #{seen[name]}")
+    return unique
+
+
 def texts_of(cells: pd.Series) -> np.ndarray:
-    values = cells.to_numpy(object)
-    if cells.dtype == object and pd.api.types.infer_dtype(values) != "string":  # True would be counted as 1
-        return np.array([as_text(value) for value in values], dtype=object)
-    codes, distinct = pd.factorize(values)
-    return np.array([*map(as_text, distinct), ""], dtype=object)[codes]
+    codes, texts = _coded(cells)
+    return texts[codes]
+
+
+def _coded(cells: pd.Series) -> tuple[np.ndarray, np.ndarray]:
+    if cells.dtype == "geometry" or (cells.dtype == object and pd.api.types.infer_dtype(cells) != "string"):
+        # Factorizing the values would count True as 1.
+        return pd.factorize(np.array([as_text(value) for value in cells.to_numpy(object)], dtype=object))
+    codes, distinct = pd.factorize(cells, use_na_sentinel=False)
+    return codes, np.array(list(map(as_text, distinct.to_numpy(object))), dtype=object)
 
 
 def _is_native(values: np.ndarray) -> np.ndarray:
     if pd.api.types.infer_dtype(values) == "string":
         return np.zeros(len(values), bool)
     return np.array([isinstance(v, Number) and not isinstance(v, bool | complex) and v == v for v in values], bool)
-
-
-def _as_label(index: object) -> str:
-    return f"({', '.join(map(str, index))})" if isinstance(index, tuple) else str(index)
 
 
 def as_text(value: object) -> str:

@@ -6,13 +6,14 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 import pandas as pd
 
+from ..dates import read_periods
 from ..errors import DataError
-from ..periods import period_text, read_periods
-from ..phrases import counted, listing, quoted
-from ..sheet import USUAL_NAMES, Sheet
-
-_TELLING_CASES = 100
-_TOTALS = {"total", "all", "all ages", "all races", "both", "both sexes", "persons", "overall"}
+from ..periods import gaps, period_text
+from ..phrases import counted, listing, literal, quoted
+from ..sheet import USUAL_NAMES, Sheet, group_numbers
+from .labels import kind_of, overlapping
+from .repeats import how_to_choose, totals_among
+from .unknown import advice_on_absent_rows
 
 
 @dataclass(frozen=True)
@@ -35,27 +36,33 @@ class Breakdown:
         """The values in those columns."""
         return [*self.strata.values(), *([] if self.periods is None else [np.asarray(self.periods)])]
 
-    def by_area(self, places: Mapping[str, str | None], name: str | None) -> Sheet:
+    def by_area(self, places: Mapping[str, str | None], name: str | None, notes: list[str]) -> Sheet:
         """Each area's first row, with the columns that are the same in all its rows.
 
-        The columns that the user named for coordinates (`places`) and for names (`name`) must be among them.
+        The columns that the user named for coordinates (`places`) must be among them. An area whose `name` is spelled
+        in several ways gets the commonest.
         """
         sheet, ids = self.sheet, self.sheet.row_ids
         if not self.columns or ids is None:
             return sheet
         where = {column for role, given in places.items() for column in _candidates(sheet, role, given)}
-        constant = []
+        areas = pd.factorize(ids)[0]
+        firsts = np.unique(areas, return_index=True)[1]
+        top = sheet.only(firsts)
         for column in sheet.frame.columns:
-            differs = differs_within(sheet, column, [ids])
+            differs = _differs(sheet, column, firsts[areas])
             if column in where or (sheet.geometry is not None and column == sheet.geometry.name):
                 shown = column if column in where else None
                 sheet.refuse(differs, shown, "the location differs within an area", "Give it one location.")
-            if name is not None and column in sheet.matches(name):
-                sheet.refuse(differs, column, "the name differs within an area", "Give it one name.")
-            if not differs.any():
-                constant.append(column)
-        first = ~pd.Series(ids).duplicated().to_numpy()
-        return replace(sheet, frame=sheet.frame.loc[first, constant], row_ids=ids[first])
+            if differs.any() and column in _candidates(sheet, "name", name):
+                top = top.with_column(column, _commonest(sheet, column, areas))
+                notes.append(
+                    f"{sheet.label}, column {column!r}: the name differs within an area in "
+                    f"{sheet.rows(differs, column)}. The commonest spelling was used. Check that they are one place."
+                )
+            elif differs.any():
+                top = top.without_columns([column])
+        return top
 
 
 def break_down(
@@ -68,13 +75,14 @@ def break_down(
 ) -> Breakdown:
     """Check the columns that distinguish the rows of `sheet`. `counts` holds the columns named for counts."""
     columns = [str(sheet.find("strata", name)) for name in strata]
-    time = _time_column(sheet, id_column, columns) if time is None else sheet.find("time", time)
+    amounts = {column for role, name in counts.items() for column in _candidates(sheet, role, name)}
     if not columns and time is None:
-        way_out = "Give each area one row. If the counts are by age, sex or year, pass strata= or time=."
-        return Breakdown(sheet if id_column is None else sheet.keyed(id_column, way_out))
+        if id_column is None:
+            return Breakdown(sheet)
+        way_out = how_to_choose(sheet, [id_column], amounts) or "Give each area one row."
+        return Breakdown(sheet.keyed(id_column, f"{way_out} If they are by age, sex or period, pass strata= or time=."))
     if id_column is None:
         raise DataError(f"{sheet.label} needs ids to show which rows belong to each area. Pass id=. {sheet.choices()}")
-    amounts = {column for role, name in counts.items() for column in _candidates(sheet, role, name)}
     if clash := [repr(column) for column in columns if column in {id_column, time, *amounts}]:
         raise DataError(f"strata= names {listing(clash)}, which has another role. Name columns such as age and sex.")
     ids = sheet.ids(id_column)
@@ -85,34 +93,41 @@ def break_down(
         time,
         None if time is None else read_periods(sheet, time, notes),
     )
+    if parts.periods is not None and (spaces := gaps(parts.periods.unique().sort_values())):
+        notes.append(
+            f"{sheet.label}, column {time!r}: there are no rows between {listing(spaces)}. That time is treated as "
+            f"unobserved, and a cluster may span it. {advice_on_absent_rows(sheet)}"
+        )
     _doubt_missing_rows(parts, ids, notes)
     return replace(parts, further=_further_columns(parts, ids, amounts, notes))
 
 
 def stratum_labels(sheet: Sheet, column: str, notes: list[str]) -> np.ndarray:
     """A column of strata as text in lower case, so that letter case is ignored."""
-    texts = sheet.text(column)
-    sheet.refuse(texts == "", column, "the stratum is missing", "Fill it in, with 'unknown' if necessary.")
+    codes, texts = sheet.coded(column)
+    sheet.refuse((texts == "")[codes], column, "the stratum is missing", "Fill it in, with 'unknown' if necessary.")
     labels = np.array([text.casefold() for text in texts], dtype=object)
-    if len(set(labels)) < len(set(texts)):
+    if len(set(labels)) < len(texts):
         notes.append(f"{sheet.label}, column {column!r}: values that differ only in letter case were merged.")
-    return labels
+    return labels[codes]
 
 
-def group_numbers(keys: Sequence[np.ndarray], n_rows: int) -> np.ndarray:
-    """Number each distinct combination of `keys`, in order of first appearance."""
-    return pd.MultiIndex.from_arrays([np.zeros(n_rows), *keys]).factorize()[0]
-
-
-def differs_within(sheet: Sheet, column: str, keys: Sequence[np.ndarray]) -> np.ndarray:
-    """Mark the rows whose value differs from the first row with the same `keys`, and mark that first row too."""
+def _differs(sheet: Sheet, column: str, firsts: np.ndarray) -> np.ndarray:
+    """Mark the rows whose value differs from that of the first row of their group, and mark that first row too."""
     cells = sheet.frame[column]
-    values = pd.factorize(cells.to_wkb() if cells.dtype == "geometry" else sheet.text(column))[0]
-    groups = group_numbers(keys, len(values))
-    firsts = np.unique(groups, return_index=True)[1][groups]
+    values = pd.factorize(cells.to_wkb())[0] if cells.dtype == "geometry" else sheet.coded(column)[0]
     differs = values != values[firsts]
     differs[firsts[differs]] = True
     return differs
+
+
+def _commonest(sheet: Sheet, column: str, areas: np.ndarray) -> np.ndarray:
+    codes, texts = sheet.coded(column)
+    tally = (
+        pd.DataFrame({"area": areas, "code": codes}).groupby(["area", "code"], sort=False).size().reset_index(name="n")
+    )
+    tally.loc[texts[tally["code"]] == "", "n"] = 0
+    return texts[tally["code"][tally.groupby("area")["n"].idxmax()]]
 
 
 def _candidates(sheet: Sheet, role: str, name: str | None) -> list[str]:
@@ -120,16 +135,8 @@ def _candidates(sheet: Sheet, role: str, name: str | None) -> list[str]:
 
 
 def _repeated(keys: Sequence[np.ndarray]) -> np.ndarray:
-    return pd.MultiIndex.from_arrays(keys).duplicated(keep=False)
-
-
-def _time_column(sheet: Sheet, id_column: str | None, strata: list[str]) -> str | None:
-    """The one column with a usual name for time, if it is what tells repeated rows apart."""
-    found = [column for column in _candidates(sheet, "time", None) if column not in strata]
-    if id_column is None or len(found) != 1:
-        return None
-    keys = [sheet.text(column) for column in (id_column, *strata)]
-    return found[0] if _repeated(keys).any() and not _repeated([*keys, sheet.text(found[0])]).any() else None
+    groups = group_numbers(keys, len(keys[0]))
+    return np.bincount(groups)[groups] > 1
 
 
 def _further_columns(parts: Breakdown, ids: np.ndarray, amounts: set[str], notes: list[str]) -> list[str]:
@@ -138,14 +145,13 @@ def _further_columns(parts: Breakdown, ids: np.ndarray, amounts: set[str], notes
     keys = [ids, *parts.keys]
     if not _repeated(keys).any():
         return []
+    groups = group_numbers(keys, len(ids))
+    firsts, most_rows = np.unique(groups, return_index=True)[1][groups], pd.Series(ids).value_counts().max()
     # A real stratifying variable, such as race, has the same few levels in every area. A row number or a rate does not.
     further = [
         column
-        for column in sheet.frame.columns
-        if column not in amounts
-        and sheet.frame[column].dtype != "geometry"
-        and differs_within(sheet, column, keys).any()
-        and len(set(sheet.text(column))) <= pd.Series(ids).value_counts().max()
+        for column in sheet.columns
+        if column not in amounts and _differs(sheet, column, firsts).any() and len(sheet.levels(column)) <= most_rows
     ]
     sheet.refuse(
         _repeated([*keys, *map(sheet.text, further)]),
@@ -176,17 +182,19 @@ def doubt_sums(parts: Breakdown, counts: Mapping[str, np.ndarray], notes: list[s
     cell = group_numbers([np.asarray(sheet.row_ids), *parts.keys[len(parts.strata) :]], len(sheet.frame))
     amounts = {role: values for role, values in counts.items() if not np.isnan(values).all()}
     for column in columns:
-        codes, labels = pd.factorize(sheet.text(column))
-        sums = np.array([[np.bincount(cell, v * (codes == k)) for v in amounts.values()] for k in range(len(labels))])
-        sums = sums[:, :1] if sums[:, 0].sum() > _TELLING_CASES else sums  # this many cases would not match by chance
-        is_sum = [len(labels) > 2 and np.allclose(2 * own, sums.sum(axis=0), rtol=1e-3) for own in sums]
-        totals = [
-            repr(label) for label, adds_up in zip(labels, is_sum, strict=True) if adds_up or label.casefold() in _TOTALS
-        ]
-        if len(labels) > 1 and totals:
+        if totals := totals_among(sheet, column, cell, list(amounts.values())):
+            # The other rows can stand in for the total only if they are the whole of it.
+            share = counts["cases"][np.isin(sheet.text(column), totals)].sum() / (counts["cases"].sum() or 1)
+            wanted = {"not": totals} if column in parts.strata and share < 0.51 else totals[0]
             notes.append(
-                f"{sheet.label}, column {column!r} holds {listing(totals)}. Those rows seem to be totals of the "
-                "others. If they are, every case now counts twice and p-values are far too small, so leave them out."
+                f"{sheet.label}, column {column!r} holds {quoted(totals)}. Those rows seem to be totals of the others. "
+                "If they are, a case now counts twice and p-values are far too small. Avoid that with "
+                f"where={literal({column: wanted})}."
+            )
+        elif pair := overlapping(sheet.levels(column), ages=kind_of(column) == "age"):
+            notes.append(
+                f"{sheet.label}, column {column!r}: {pair[0]!r} overlaps {pair[1]!r}, so some cases count twice and "
+                f"p-values are too small. Leave one out, for example with where={literal({column: {'not': pair[0]}})}."
             )
     for role in sorted(set(amounts) - {"cases"}):
         if np.bincount(cell).max() > 1 and pd.Series(amounts[role]).groupby(cell).nunique().max() == 1:
@@ -208,7 +216,6 @@ def _doubt_missing_rows(parts: Breakdown, ids: np.ndarray, notes: list[str]) -> 
         labels += [] if parts.periods is None else [period_text(parts.periods[row])]
         notes.append(
             f"{parts.sheet.label} lacks {counted((~present).sum(), 'row')} that other areas have, such as "
-            f"{', '.join(labels)} for id {areas[1][area]!r}. Nobody is assumed to be at risk there. If there are "
-            "people "
-            "but no cases, add the rows with 0 cases."
+            f"{', '.join(labels)} for id {areas[1][area]!r}. Nobody is assumed to be at risk there. "
+            + advice_on_absent_rows(parts.sheet)
         )

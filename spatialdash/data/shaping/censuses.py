@@ -5,11 +5,12 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
+from ..dates import read_periods
 from ..errors import DataError
 from ..limits import limits
-from ..periods import period_text, read_periods
-from ..sheet import Sheet
-from .breakdown import group_numbers, stratum_labels
+from ..periods import period_text
+from ..sheet import Sheet, group_numbers
+from .breakdown import stratum_labels
 
 _FURTHEST_YEARS = 50
 

@@ -4,11 +4,9 @@ import re
 from collections.abc import Iterable
 
 import numpy as np
-import pandas as pd
 
 from ..errors import DataError
-from ..phrases import counted
-from ..sheet import Sheet
+from ..sheet import MARKS_FOR_ZERO, Sheet
 
 _WORDS = r"(grand |sub-?|state |county |national )?(totals?|totale|totaal|gesamt|insgesamt|summe|sum)\b"
 _TOTAL = re.compile(rf"(?i){_WORDS}:?( \(.*\))?")
@@ -22,9 +20,7 @@ def without(sheet: Sheet, rows: np.ndarray, column: str | None, why: str, notes:
         return sheet
     if rows.all():
         raise DataError(f"{sheet.label} has only rows {why}, so none is left: {sheet.rows(rows, column)}.")
-    notes.append(
-        f"{sheet.label}: left out {counted(rows.sum(), 'row')} {why}: {sheet.rows(rows, column)}. {more}".strip()
-    )
+    notes.append(f"{sheet.label}: left out {sheet.how_many(rows)} {why}: {sheet.rows(rows, column)}. {more}".strip())
     return sheet.only(~rows)
 
 
@@ -37,7 +33,7 @@ def without_totals(sheet: Sheet, id_column: str | None, labels: Iterable[str], n
     for column in sheet.frame.columns:
         if sheet.frame[column].dtype.kind in "biufM" or sheet.frame[column].dtype == "geometry":
             continue
-        codes, texts = pd.factorize(sheet.text(column))
+        codes, texts = sheet.coded(column)
         says, may_say = (
             np.array([bool(words.fullmatch(text)) for text in texts])[codes] for words in (_TOTAL, _LOOSE_TOTAL)
         )
@@ -64,5 +60,8 @@ def without_unknown(sheet: Sheet, columns: Iterable[str], notes: list[str]) -> S
     bias = "Suppressed counts are the small ones, so the rate in the remaining rows is biased upward."
     for column in columns:
         unknown = ~(sheet.parsed(column, whole=True) >= 0)
-        sheet = without(sheet, unknown, column, f"with no number for {column!r}", notes, bias)
+        more = bias
+        if unknown.any() and (marks := set(sheet.only(unknown).levels(column)) & set(MARKS_FOR_ZERO) - {""}):
+            more = f"If {min(marks)!r} means 0 in this table, keep its rows with zero={min(marks)!r}. {bias}"
+        sheet = without(sheet, unknown, column, f"with no number for {column!r}", notes, more)
     return sheet

@@ -1,5 +1,6 @@
 """Building one table of counts from a separate population table, or from a line list."""
 
+import re
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -8,17 +9,18 @@ import numpy as np
 import pandas as pd
 import shapely
 
+from ..dates import WEEKLY, read_periods
 from ..errors import DataError
 from ..limits import limits
-from ..periods import evenly, period_text, read_periods
-from ..phrases import counted
+from ..periods import evenly, period_text
 from ..projection import on_local_plane
-from ..sheet import Sheet
+from ..sheet import USUAL_NAMES, Sheet, header_key
 from .breakdown import stratum_labels
 from .cleaning import without
 from .places import locate, shapes_of
+from .unknown import advice_on_absent_rows
 
-TIME_UNITS = {"day": "D", "week": "W", "month": "M", "quarter": "Q", "year": "Y"}
+TIME_UNITS = {"day": "D", "week": "W", "mmwr": "W-SAT", "month": "M", "quarter": "Q", "year": "Y"}
 _TELLING_CASES = 8
 _CENSUSES = " If it holds censuses, fill in the periods between them with interpolate=True."
 
@@ -31,29 +33,39 @@ def with_population(
     strata: Sequence[str],
     time: str | None,
     notes: list[str],
+    *,
+    name: str,
+    has_shapes: bool,
+    skip_unknown: bool,
+    skip_unmatched: bool,
 ) -> Sheet:
-    """`counts` with the population `column` of `people` added. `keys` are the id columns of the two tables."""
+    """`counts` with the population `column` of `people` added as `name`. `keys` are the two columns of ids."""
     periods = None if time is None else read_periods(counts, time, [])
     ours, theirs = _keys(counts, people, keys, strata, time, periods)
     places = theirs.get_indexer(ours)
-    way_out = "Add it there, and spell the ids and strata the same way in both tables."
+    way_out = "Add it there, spell its id and strata the same way, or leave those rows out with skip_unmatched=True."
     if theirs.nlevels > 1 + len(strata):  # the population table has periods
         way_out += _CENSUSES
-    counts.refuse(places < 0, keys[0], f"{people.label} has no population for this row,", way_out)
-    unused = ~np.isin(people.text(keys[1]), counts.text(keys[0]))
-    if unused.any() and people.geometry is None:
+    lacking = places < 0
+    counts.refuse(lacking & (not skip_unmatched), keys[0], f"{people.label} has no population for this row,", way_out)
+    unused = ~pd.Series(people.text(keys[1]), dtype=object).isin(counts.levels(keys[0])).to_numpy()
+    if unused.any() and not has_shapes:  # the shapes without counts have a warning of their own
         notes.append(
-            f"{people.label} has {counted(int(unused.sum()), 'row')} with no counts, left out: "
-            f"{people.rows(unused, keys[1])}. To include an area with no cases, give it a row with 0."
+            f"{people.label} has {people.how_many(unused)} with no counts, left out: "
+            f"{people.rows(unused, keys[1])}. {advice_on_absent_rows(counts)}"
         )
     by_stratum = [index.droplevel(list(range(1 + len(strata), index.nlevels))) for index in (ours, theirs)]
     if strata and (left := ~by_stratum[1].isin(by_stratum[0]) & ~unused).any():
         notes.append(
-            f"{people.label} has {counted(left.sum(), 'row')} of strata with no counts, whose people were left out: "
-            f"{people.rows(left, people.find('strata', strata[0]))}. If they had no cases, give them rows with 0."
+            f"{people.label} has {people.how_many(left)} of strata with no counts, whose people were left out: "
+            f"{people.rows(left, people.find('strata', strata[0]))}. {advice_on_absent_rows(counts)}"
         )
-    used, back = np.unique(places, return_inverse=True)
-    return counts.with_column(column, people.only(used).numbers(column, negative=False, whole=True)[back])
+    if skip_unknown:
+        lacking |= ~(people.parsed(column, whole=True) >= 0)[places]
+    counts = without(counts, lacking, keys[0], f"with no population in {people.label}", notes)
+    used, back = np.unique(places[~lacking], return_inverse=True)
+    sizes = people.only(used).numbers(column, negative=False, whole=True, offer=" with skip_unknown=True")
+    return counts.with_column(name, sizes[back])
 
 
 def count_cases(
@@ -74,6 +86,9 @@ def count_cases(
         table = people
     else:
         dates = read_periods(cases, time, [])
+        is_weekly = isinstance(dates, pd.DatetimeIndex) and re.search(WEEKLY, header_key(time))
+        if unit is None and is_weekly and len(weekdays := set(dates.weekday)) == 1:
+            unit = {0: "week", 6: "mmwr"}.get(weekdays.pop())
         periods, every = coarsened(dates, unit, each_case=counts is None)
         if unit is not None:
             _doubt_ends(dates, unit, counts, cases.label, notes)
@@ -143,7 +158,9 @@ def placed_in(
 
 
 def time_of(people: Sheet, time: str) -> str | None:
-    return next(iter(people.matches(time)), None) or people.find("time")
+    """The column of periods in a population table, for counts whose periods are in `time`."""
+    found = [column for name in (time, *USUAL_NAMES["time"]) for column in people.matches(name)]
+    return next(iter(found), None)
 
 
 def _keys(
@@ -175,7 +192,7 @@ def _like(periods: pd.Index, given: Any) -> pd.Index:
 def _doubt_ends(dates: pd.Index, unit: str, counts: np.ndarray | None, label: str, notes: list[str]) -> None:
     """Warn if the first or last period was only partly observed, since it would seem to have few cases."""
     first, last = dates.min(), dates.max()
-    if evenly(dates).diff().min() != pd.Timedelta(days=1):
+    if not isinstance(dates, pd.DatetimeIndex) or evenly(dates).diff().min() != pd.Timedelta(days=1):
         return
     per_day = (len(dates) if counts is None else counts.sum()) / ((last - first).days + 1)
     unseen = (
@@ -184,8 +201,9 @@ def _doubt_ends(dates: pd.Index, unit: str, counts: np.ndarray | None, label: st
     )
     if per_day * max(unseen) > _TELLING_CASES:
         notes.append(
-            f"{label} runs from {period_text(first)} to {period_text(last)}, so its first or last {unit} is incomplete "
-            "and will seem to have few cases. Leave those cases out, or count by days."
+            f"{label} runs from {period_text(first)} to {period_text(last)}, so its first or last "
+            f"{'week' if unit == 'mmwr' else unit} is incomplete and will seem to have few cases. Leave those "
+            "cases out, or count by days."
         )
 
 
@@ -196,6 +214,8 @@ def coarsened(periods: pd.Index, unit: str | None, *, each_case: bool = True) ->
         # The dates of a few cases can be evenly spaced by chance, but rarely by whole weeks or months.
         if not each_case or (periods.nunique() > 3 and ((days := every.diff().min().days) % 7 == 0 or days >= 28)):
             return periods, every
+    if isinstance(periods, pd.PeriodIndex) and unit in ("month", "quarter", "year")[periods.freqstr != "M" :]:
+        periods = periods.start_time
     if unit is not None and (unit not in TIME_UNITS or not isinstance(periods, pd.DatetimeIndex)):
         raise DataError(f"time_unit={unit!r} must be one of {', '.join(TIME_UNITS)}, and needs a column of dates.")
     if isinstance(periods, pd.DatetimeIndex):

@@ -1,14 +1,47 @@
-"""Matching ids between tables, allowing for the changes that spreadsheets make to them."""
+"""Matching ids between tables, however each table spells them."""
 
+import math
 import re
-from collections import Counter
+from collections import Counter, defaultdict
+from collections.abc import Callable, Collection, Iterable, Sequence
+from functools import cached_property
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
 
+from ..boundaries import boundaries
 from ..errors import DataError
-from ..phrases import counted
-from ..sheet import USUAL_NAMES, Sheet
+from ..phrases import counted, quoted
+from ..sheet import USUAL_NAMES, Sheet, header_key
+
+Key: TypeAlias = str | Sequence[str]
+
+JOINER = " + "
+_CODES = r"code|fips|geo|(^|_)id\d*$|^iso|nuts|zip|zcta|postal|^cd_|^cod|ibge|cd$"
+ID_LIKE = rf"{_CODES}|tract|county|state|munic|lsoa|msoa"
+# The parts of a Census Bureau id, and their widths.
+_PARTS = {
+    r"^(state|st)_?(fp|fips|code|ansi|fips_code|num|no|id)?(\d\d)?$": 2,
+    r"^(county|cnty|cty|co)_?(fp|fips|code|ansi|fips_code|num|no|id)?(\d\d)?$": 3,
+    r"^(census_)?tract_?(ce|code)?(\d\d)?$": 6,
+    r"^(blkgrp|block_group)_?(ce)?(\d\d)?$": 1,
+}
+# Any small numbers would fit some of the built-in codes, so a column of numbers needs one of these in its name.
+_HINTS = {
+    "us_counties": r"county|fips|geo_?id|geo\.id",
+    "us_states": r"state|fips|geo_?id",
+    "countries": r"country|iso|m49",
+}
+_AROUND = (
+    r"\d{3}(?:\w\w|\w{4})US(\w+)",  # the Census Bureau's 0500000US08001
+    r'="(\w+)"',  # a formula that keeps leading zeros
+    r"([A-Z]{0,3}\d{2,}) *[-:– ] *[^\W\d].*",  # a name after the code
+    r".*[^\W\d].*[(\[](\d{4,}|[A-Z]{1,3}\d+|[A-Z]{2,3})[)\]]",  # a name before it
+    r".*[^\W\d].* [-:|–] (\d{4,})",
+    r"(?:[A-Za-z]+|ZCTA5 )[ :/_-]?(\d{4,})",
+    r"(?:US-|geoId/)(\w\w)",
+)
 
 
 def loose(id: str) -> str:
@@ -17,56 +50,246 @@ def loose(id: str) -> str:
     return number[1] if number else id.casefold()
 
 
-def key_column(other: Sheet, named: str | None, like: str | None, ids: np.ndarray | None, notes: list[str]) -> str:
-    """The column of `other` that holds ids: the `named` one, or one called `like`, or the one that holds `ids`."""
+def _code_in(id: str) -> str:
+    return loose(next((match[1] for pattern in _AROUND if (match := re.fullmatch(pattern, id))), id))
+
+
+def _without_check_digit(id: str) -> str:
+    return loose(id[:-1] if id.isdigit() and len(id) > 6 else id)
+
+
+def _zip_code(id: str) -> str:
+    return loose(match[1] if (match := re.fullmatch(r"(\d{4,5}) ?[- ]? ?\d{4}", id)) else id)
+
+
+def _unique(ids: Iterable[str], key: Callable[[str], str]) -> dict[str, str]:
+    keys = {id: key(id) for id in ids}
+    counts = Counter(keys.values())
+    return {found: id for id, found in keys.items() if counts[found] == 1}
+
+
+class Known:
+    """The ids of one table, to which those of another are matched."""
+
+    def __init__(self, ids: Iterable[str]) -> None:
+        self.ids = set(ids) - {""}
+
+    @cached_property
+    def _loose(self) -> dict[str, str]:
+        return _unique(self.ids, loose)
+
+    @cached_property
+    def _codes(self) -> dict[str, str]:
+        return _unique(self.ids, _code_in)
+
+    @cached_property
+    def _unchecked(self) -> dict[str, str]:
+        return _unique(self.ids, _without_check_digit)
+
+    def spellings(self, ids: Collection[str], column: str = "") -> list[tuple[str, dict[str, str]]]:
+        """For each thing that has to be ignored, the known id of each of the other `ids` that then matches."""
+        rest = [id for id in ids if id and id not in self.ids]
+        rules = [("leading zeros, a decimal point or letter case", _looked_up(rest, loose, self._loose))]
+        rest = [id for id in rest if id not in rules[0][1]]
+        is_postal = re.search("zip|postal|zcta", header_key(column))
+        plus_four = [id for id in rest if is_postal or re.fullmatch(r"\d{5}-\d{4}", id)]
+        rules.append(("the last four digits of a ZIP+4 code", _looked_up(plus_four, _zip_code, self._loose)))
+        # Any one id could fit these by chance, so they must explain most of the column.
+        if len(rest) > (n_matched := len(ids) - len(rest)):
+            around = "a prefix or a name beside the code"
+            bolder = [
+                (around, _looked_up(rest, _code_in, self._loose)),
+                (around, _looked_up(rest, loose, self._codes)),
+                ("a check digit", _looked_up(rest, _code_in, self._unchecked)),
+                (
+                    "a check digit",
+                    _looked_up(_unique(rest, _without_check_digit).values(), _without_check_digit, self._loose),
+                ),
+            ]
+            best = max(bolder, key=lambda rule: len(rule[1]))
+            rules += [best] if len(best[1]) > n_matched else []
+        return [rule for rule in rules if rule[1]]
+
+    def count(self, ids: Collection[str], column: str = "") -> int:
+        """How many known ids are among `ids`."""
+        respellings = (id for _, found in self.spellings(ids, column) for id in found.values())
+        return len(self.ids.intersection(ids).union(respellings))
+
+
+def _looked_up(ids: Iterable[str], key: Callable[[str], str], known: dict[str, str]) -> dict[str, str]:
+    return {id: known[found] for id in ids if (found := key(id)) in known}
+
+
+def key_name(key: Key | None) -> str | None:
+    """A key in several columns is called by their names, as in "STATE + COUNTY"."""
+    return JOINER.join(map(str, key)) if isinstance(key, list | tuple) else key  # type: ignore[return-value]
+
+
+def parts_of(sheet: Sheet, name: str) -> list[str]:
+    """The columns of a key that is in several, if the sheet has them all."""
+    if not isinstance(name, str) or sheet.matches(name):
+        return []
+    parts = [sheet.matches(part.strip()) for part in name.split(JOINER if JOINER in name else "+")]
+    return [found[0] for found in parts] if all(parts) else []
+
+
+def with_id(sheet: Sheet, name: str | None) -> Sheet:
+    """`sheet` with the column `name`, if that is an id in several columns. Numbers get their leading zeros back."""
+    if name is None or not (parts := parts_of(sheet, name)):
+        return sheet
+    groups = sheet.groups(parts)
+    distinct = sheet.only(np.unique(groups, return_index=True)[1])
+    pieces, are_codes = [], True
+    for column in parts:
+        texts = [re.sub(r"^(\d+)\.0$", r"\1", text) for text in distinct.text(column)]
+        usual = next((width for pattern, width in _PARTS.items() if re.search(pattern, header_key(column))), 0)
+        width = max([usual, *(len(text) for text in texts if text.isdigit())])
+        pieces.append([text.zfill(width) if text.isdigit() else text for text in texts])
+        are_codes &= 2 * sum(bool(re.search(r"\d", text)) for text in texts) > len(texts)
+    ids = [("" if are_codes else ", ").join(row) if all(row) else "" for row in zip(*pieces, strict=True)]
+    return sheet.with_column(name, np.array(ids, object)[groups])
+
+
+def census_key(sheet: Sheet) -> str | None:
+    """The name of an id that is split into the codes of a state, a county and perhaps a tract."""
+    parts = []
+    for pattern, width in _PARTS.items():
+        for column in sheet.named_like(pattern):
+            codes = [code for code in map(loose, sheet.only(slice(5000)).levels(column)) if code.isdigit()]
+            if codes and max(map(len, codes)) <= width:
+                parts.append(column)
+                break
+        else:
+            break
+    return key_name(parts) if len(parts) > 1 else None
+
+
+def id_columns(sheet: Sheet) -> list[str]:
+    """The columns that could hold ids, with the likeliest first. Numbers need a name that suggests an id."""
+    usual = [column for name in USUAL_NAMES["id"] for column in sheet.matches(name)]
+    texts = [column for column in sheet.columns[:200] if not sheet.is_numeric(column)]
+    named = [*sheet.named_like(_CODES), *filter(None, [census_key(sheet)]), *sheet.named_like(ID_LIKE)]
+    return list(dict.fromkeys([*usual, *named, *texts]))
+
+
+def own_key(main: Sheet, other: Sheet, notes: list[str]) -> str | None:
+    """The column of `main` whose ids are in `other`: the one with a usual name, unless another fits far better."""
+    known = [Known(with_id(other, column).levels(column)) for column in id_columns(other)]
+    counts = {}
+    for column in id_columns(main):
+        ids = with_id(main, column).levels(column)[: 2 * len(other.frame) + 1000]
+        counts[column] = max((ids_of.count(ids, column) for ids_of in known), default=0)
+        if len(counts) == 1 and counts[column] == len(ids) and header_key(column) in USUAL_NAMES["id"]:
+            return column
+    best = next((column for column, count in counts.items() if count >= 0.8 * max(counts.values())), None)
+    try:
+        usual = main.find("id")
+    except DataError:
+        if best is None or not counts[best]:
+            raise
+        usual = None
+    if best is None or not counts[best] or (usual is not None and 2 * counts[usual] >= counts[best]):
+        return usual
+    notes.append(f"{main.label} was matched to {other.label} on its column {best!r}.")
+    return best
+
+
+def fitting_boundaries(sheet: Sheet) -> str | None:
+    """The built-in boundaries that have most of a table's areas, if any do."""
+    columns = {column: with_id(sheet, column).levels(column)[:5000] for column in id_columns(sheet)}
+    finest = max(
+        (len(ids) for column, ids in columns.items() if header_key(column) in USUAL_NAMES["id"][1:]), default=0
+    )
+    best, best_score = None, (0, 0.0)
+    for name, hint in _HINTS.items():
+        shapes = Sheet(boundaries(name), name)
+        known = [Known(shapes.levels(column)) for column in shapes.columns if column != "replaces"]
+        for column, ids in columns.items():
+            is_code = with_id(sheet, column).is_numeric(column)
+            if len(ids) > 0.8 * finest and (not is_code or re.search(hint, header_key(column))):
+                count = max(ids_of.count(ids, column) for ids_of in known)
+                if count > 0.6 * len(ids) and count > 1 and (count, count / len(ids)) > best_score:
+                    best, best_score = name, (count, count / len(ids))
+    return best
+
+
+def key_column(other: Sheet, named: str | None, like: str | None, ids: list[str] | None, notes: list[str]) -> str:
+    """The column of `other` that holds ids: the `named` one, or one called `like`, or the one that holds `ids`.
+
+    It may be a key in several columns, which `with_id` adds.
+    """
     if named is not None:
-        return str(other.find("geometry_id", named))
-    if like is not None and other.matches(like):
-        return other.matches(like)[0]
-    usual = [column for name in USUAL_NAMES["id"] for column in other.matches(name)]
+        return str(with_id(other, named).find("geometry_id", named))
+    namesakes = [] if like is None else [like] if parts_of(other, like) else other.matches(like)[:1]
+    usual = [*namesakes, *(column for name in USUAL_NAMES["id"] for column in other.matches(name))]
     if ids is not None:
-        wanted = set(map(loose, set(ids)))
-        columns = dict.fromkeys([*usual, *(c for c in other.frame.columns if other.frame[c].dtype != "geometry")])
-        shared = {column: len(wanted & set(map(loose, set(other.text(column))))) for column in columns}
+        shared = {}
+        for column in dict.fromkeys([*usual, *id_columns(other), *other.columns[:200]]):
+            known = Known(with_id(other, column).levels(column))
+            shared[column] = n_shared = known.count(ids, like or "")
+            if column in usual and n_shared and (column in namesakes or n_shared == len(ids)):
+                return column
         best = max(shared, key=lambda column: shared[column], default=None)
-        if best is not None and shared[best] > len(wanted) / 2:
+        if best is not None and shared[best] > (0 if best in id_columns(other) and not usual else len(ids) / 2):
             if best not in usual:
                 notes.append(f"{other.label} was matched on its column {best!r}, which holds the same ids.")
             return best
+        usual.sort(key=lambda column: -shared[column])
     if not usual:
         raise DataError(
-            f"{other.label} has no column with the ids. Call it {like or 'id'!r}, or name it with geometry_id=. "
-            f"{other.choices()}"
+            f"{other.label} has no column with the ids, such as {ids[0] if ids else 'id'!r}. Check that it is for the "
+            f"same areas, and call its column of ids {like or 'id'!r}. {other.choices()}"
         )
     return usual[0]
 
 
-def respelled(sheet: Sheet, column: str, known: np.ndarray | None, notes: list[str]) -> Sheet:
-    """`sheet` with each id replaced by the `known` id that it matches loosely, if there is exactly one."""
-    codes, ids = pd.factorize(sheet.text(column))
-    exact = set() if known is None else set(known)
-    lost = np.array([id not in exact and bool(re.fullmatch(r"\d[.,]\d{1,5}E\+\d\d", id)) for id in ids])
+def respelled(sheet: Sheet, column: str, known: Iterable[str] | None, notes: list[str]) -> Sheet:
+    """`sheet` with each id replaced by the `known` id that it stands for, if there is exactly one."""
+    codes, ids = sheet.coded(column)
+    if known is None and all(re.fullmatch(r"\d+\.0", id) for id in ids):
+        known = [id.removesuffix(".0") for id in ids]
+    theirs = Known(() if known is None else known)
+    lost = np.array([id not in theirs.ids and bool(re.fullmatch(r"\d[.,]\d{1,5}E\+\d\d", id)) for id in ids])
     way_out = "Export it again, with that column formatted as text."
     sheet.refuse(lost[codes], column, "a spreadsheet has rounded the id", way_out)
-    counts = Counter(map(loose, exact))
-    spelling = {loose(id): id for id in exact if counts[loose(id)] == 1}
-    if known is None and all(re.fullmatch(r"\d+\.0", id) for id in ids):
-        spelling = {loose(id): id.removesuffix(".0") for id in ids}
-    new = np.array([id if id in exact else spelling.get(loose(id), id) for id in ids], dtype=object)
-    if not (changed := np.flatnonzero(new != ids)).size:
-        return sheet
-    notes.append(
-        f"{sheet.label}, column {column!r}: {counted(len(changed), 'id')} matched only after ignoring leading "
-        f"zeros, a decimal point or letter case, such as {ids[changed[0]]!r} for {new[changed[0]]!r}."
-    )
-    return sheet.with_column(column, new[codes])
+    new: dict[str, str] = {}
+    for ignored, found in theirs.spellings(ids, column) if theirs.ids else ():
+        ours, other = next(iter(found.items()))
+        notes.append(
+            f"{sheet.label}, column {column!r}: {counted(len(found), 'id')} matched only after ignoring {ignored}, "
+            f"such as {ours!r} for {other!r}."
+        )
+        new = found | new
+    return sheet.with_column(column, np.array([new.get(id, id) for id in ids], object)[codes]) if new else sheet
 
 
-def with_zeros(sheet: Sheet, column: str, others: np.ndarray, notes: list[str]) -> Sheet:
+def with_zeros(sheet: Sheet, column: str, others: Iterable[str], notes: list[str]) -> Sheet:
     """`sheet` with leading zeros restored to the ids that have them in `others`."""
-    own, theirs = set(sheet.text(column)), set(others)
+    own, theirs = set(sheet.levels(column)), set(others)
     padded = {id for id in theirs if id.isdigit() and id.startswith("0") and id not in own and loose(id) in own}
     padded = {id for id in padded if loose(id) not in theirs}
     if not padded:
         return sheet
-    return respelled(sheet, column, np.array([*padded, *own - set(map(loose, padded))], object), notes)
+    return respelled(sheet, column, [*padded, *own - set(map(loose, padded))], notes)
+
+
+def doubt_nested_areas(label: str, ids: pd.Series, people: pd.Series, notes: list[str]) -> None:
+    """Warn of areas that hold others, as DE1 holds DE11 and DE12 or 08000 holds 08001, if the populations agree."""
+    sizes = dict(zip(ids, people, strict=True))
+    owners = {id.removesuffix("000") if id.isdigit() else id: id for id in sizes}
+    lengths = set(map(len, owners))
+    held = defaultdict(list)
+    for id, size in sizes.items() if len(lengths) > 1 else ():
+        for owner in {owners.get(id[:length], id) for length in lengths} - {id}:
+            held[owner, len(id)].append(size)
+    wholes = [
+        owner
+        for (owner, _), parts in held.items()
+        if len(set(parts)) > 1 and math.isclose(sum(parts), sizes[owner], rel_tol=1e-4)
+    ]
+    if wholes:
+        notes.append(
+            f"{label} has areas with as many people as the areas whose ids extend theirs: "
+            f"{quoted(dict.fromkeys(wholes))}. If they contain those areas, every case counts twice and p-values are "
+            "far too small. Keep only the rows of one level."
+        )

@@ -1,6 +1,6 @@
 """The location of each area: a shape for maps, and planar coordinates for distances."""
 
-from collections.abc import Container, Mapping
+from collections.abc import Container, Iterable, Mapping
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -8,10 +8,12 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 
+from ..boundaries import NAMES
 from ..errors import DataError
-from ..phrases import counted, listing
+from ..phrases import counted, listing, quoted
 from ..projection import as_crs, centroids, could_be_degrees, looks_like_degrees, on_local_plane
 from ..sheet import Sheet
+from .unknown import advice_on_absent_rows
 
 _PLANAR, _DEGREES = ("x", "y"), ("lon", "lat")
 
@@ -24,14 +26,17 @@ class Located(NamedTuple):
     plane: Any = None
 
 
-def join_shapes(counts: Sheet, shapes: Sheet, key: str, notes: list[str]) -> Sheet:
-    """The rows of `shapes` in the order of `counts`, matched on their column `key`."""
+def join_shapes(counts: Sheet, shapes: Sheet, key: str, listed: Iterable[str], notes: list[str]) -> Sheet:
+    """The rows of `shapes` in the order of `counts`, matched on their column `key`.
+
+    Other shapes get a warning, unless the table had `listed` them and they were left out with a warning of their own.
+    """
     ids = pd.Index(shapes.keyed(key).row_ids)
     positions = ids.get_indexer(counts.row_ids)
-    if unused := list(map(repr, ids.difference(counts.row_ids))):
+    if unused := list(map(repr, ids.difference(counts.row_ids).difference(list(listed)))):
         notes.append(
             f"{shapes.label} has {counted(len(unused), 'shape')} with no row of counts, left out: "
-            f"{listing(unused)}. To include an area with no cases, give it a row with 0."
+            f"{listing(unused)}. {advice_on_absent_rows(counts)}"
         )
     return replace(shapes.only(positions), row_ids=counts.row_ids)
 
@@ -50,12 +55,15 @@ def locate(
         raise DataError("Both x, y and lon, lat were given. Pass one pair.")
     for pair in named or (_PLANAR, _DEGREES):
         found = _find_pair(sheets, pair, names)
+        if found is None and pair == _DEGREES and shapes is None:
+            found = next(((sheet, columns) for sheet in sheets if (columns := degree_columns(sheet))), None)
         if found is None or (not named and any(column in taken for column in found[1])):
             continue
         sheet, columns = found
-        xy = np.column_stack([sheet.numbers(column) for column in columns])
+        is_optional = not named and shapes is not None
+        xy = np.column_stack([(sheet.parsed if is_optional else sheet.numbers)(column) for column in columns])
         both = f"{sheet.label}: the columns {columns[0]!r} and {columns[1]!r}"
-        if not named and shapes is not None and not _follow(xy, centroids(shapes)):
+        if is_optional and not ((np.abs(xy) < 1e100).all() and _follow(xy, centroids(shapes))):
             notes.append(f"{both} do not match the shapes, so centroids were used. Name the columns to use them.")
             continue
         in_degrees = crs is not None and crs.is_geographic
@@ -81,7 +89,8 @@ def locate(
     if shapes is None:
         raise DataError(
             f"{sheets[0].label} has no locations for its rows. Name its coordinates with x= and y=, or lon= and "
-            f"lat=, or give it a geometry. {sheets[0].choices()}"
+            f"lat=, or give it a geometry=. That can be a file of shapes, or one of {quoted(NAMES)}. "
+            + sheets[0].choices()
         )
     if shapes.crs is None and could_be_degrees(shapes.total_bounds):
         notes.append(
@@ -89,6 +98,14 @@ def locate(
             "If it is, pass crs='EPSG:4326'."
         )
     return Located(centroids(shapes), shapes)
+
+
+def degree_columns(sheet: Sheet) -> list[str]:
+    """The longitude and latitude of a table of points, under names such as INTPTLONG and centroid_lat."""
+    found = [
+        sheet.named_like(rf"(^|_|intpt|pt)({words})(_|\d|$)") for words in ("lon|long|lng|longitude", "lat|latitude")
+    ]
+    return [columns[0] for columns in found] if all(len(columns) == 1 for columns in found) else []
 
 
 def _seem_degrees(shapes: gpd.GeoSeries) -> bool:

@@ -7,12 +7,13 @@ from typing import TypeAlias
 import numpy as np
 import pandas as pd
 
+from ..dates import read_periods
 from ..errors import DataError
 from ..formats.files import Hints, Source, open_source
-from ..periods import read_periods
 from ..phrases import listing, number
-from ..sheet import Sheet
-from .breakdown import Breakdown, group_numbers, stratum_labels
+from ..sheet import Sheet, group_numbers
+from .breakdown import Breakdown, stratum_labels
+from .labels import counterpart, in_terms_of
 
 Rates: TypeAlias = Source | pd.Series | float
 
@@ -94,9 +95,13 @@ def _as_table(rates: Rates, parts: Breakdown) -> Source:
 
 def _keys(parts: Breakdown, reference: Sheet, notes: list[str]) -> tuple[pd.MultiIndex, pd.MultiIndex]:
     """The keys that match counts to rates: the strata, and the period if both tables have one."""
-    ours = [np.zeros(len(parts.sheet.frame)), *parts.strata.values()]
-    theirs = [np.zeros(len(reference.frame))]
-    theirs += [stratum_labels(reference, str(reference.find("strata", name)), notes) for name in parts.strata]
+    ours, theirs = [np.zeros(len(parts.sheet.frame))], [np.zeros(len(reference.frame))]
+    for name, labels in parts.strata.items():
+        theirs.append(
+            stratum_labels(reference, str(reference.find("strata", counterpart(reference, name) or name)), notes)
+        )
+        codes, distinct = pd.factorize(labels)
+        ours.append(np.array(in_terms_of(distinct, pd.unique(theirs[-1]), name), object)[codes])
     if parts.time is not None and parts.periods is not None and reference.matches(parts.time):
         ours.append(parts.periods)
         theirs.append(read_periods(reference, reference.matches(parts.time)[0], []))

@@ -27,9 +27,11 @@ from ..live import LiveFigure
 from ..maps.areas import AreaMap
 from ..maps.canvas import Canvas
 from ..text import html
-from .controls import column_controls, file_controls, for_page, questions
+from .controls import BOUNDARIES, column_controls, file_controls, for_page, questions
 from .drop_zone import Uploads
-from .recipe import COLUMN_ROLES, FILE_ROLES, Reading, Recipe, setting_of
+from .guesses import COLUMN_ROLES
+from .recipe import FILE_ROLES, Reading, Recipe, setting_of
+from .rows import RowChooser
 
 QUESTION = "What about my own data?"
 _ROWS_SHOWN = 5
@@ -37,9 +39,10 @@ _ROWS_SHOWN = 5
 _DASHBOARDS = {route: dashboard_type(method.model) for route, method in METHODS.items()}
 _WELCOME = (
     "Start with a table: counts by area, a line list (one row for each case), or cases and controls. It may be CSV, "
-    "Excel, Parquet or DBF.",
-    "Add the areas’ shapes as a zipped shapefile, a GeoPackage, GeoJSON or GeoParquet, unless the table has "
-    "coordinates. The population may come in a table of its own.",
+    "Excel, Parquet, DBF, or from Stata, SPSS, SAS or R. Downloads from CDC WONDER, the Census Bureau, Eurostat and "
+    "others can be dropped as they are.",
+    "US counties, US states and countries need no shapes. For other areas, add a zipped shapefile, a GeoPackage, "
+    "GeoJSON, TopoJSON or KML, unless the table has coordinates. The population may come in a table of its own.",
     "Or drop a SaTScan project: its .prm with the files that it names, as they are or in one zip.",
     "The files go only to the computer that serves this page. They are for this tab alone, and are deleted when you "
     "close it or leave this page.",
@@ -63,6 +66,8 @@ class UploadPage:
         self._settling = False
         self._guess_files = self._guess_columns = True
         self.recipe.param.watch(self._changed, list(self.recipe.param))
+        self._chooser = RowChooser()
+        self._chooser.param.watch(lambda event: self._host.schedule(self._show_controls), "column")
         self._choices = pn.Column(sizing_mode="stretch_width")
         self._status, self._preview = html(), html(styles={"overflow-x": "auto"})
         self._onward = pn.Row(sizing_mode="stretch_width", margin=(6, 0), styles={"flex-wrap": "wrap"})
@@ -114,7 +119,7 @@ class UploadPage:
 
     def _problems(self) -> str:
         return "".join(
-            tag("p", for_page(text), class_="error", role="alert")
+            tag("p", for_page(text, self.recipe.kind), class_="error", role="alert")
             for text in filter(None, [*self._refused, self.reading.error])
         )
 
@@ -156,15 +161,19 @@ class UploadPage:
         # Until the files have opened, there are no columns to guess from.
         self._guess_files = False
         self._guess_columns = self._guess_columns and "kind" not in reading.guesses
-        controls, recipe = self._controls, self.recipe
         with pn.io.hold():
-            self._choices.objects = [
-                *questions(controls, recipe, reading),
-                *file_controls(controls, recipe, self.uploads.files, self._remove),
-                *column_controls(controls, recipe, reading),
-            ]
-            self._preview.object = _preview(recipe, reading)
+            self._show_controls()
+            self._preview.object = _preview(self.recipe, reading)
             self._show(reading.data)
+
+    def _show_controls(self) -> None:
+        controls, recipe = self._controls, self.recipe
+        controls.release()
+        self._choices.objects = [
+            *questions(controls, recipe, self.reading),
+            *file_controls(controls, recipe, self.uploads.files, self._remove),
+            *column_controls(controls, recipe, self.reading, self._chooser),
+        ]
 
     def _show(self, data: AreaData | PointData | None) -> None:
         if data is None:
@@ -172,7 +181,7 @@ class UploadPage:
                 tag("p", "This needs your attention.", class_="finding", data_state="failed") + self._problems()
             )
             return self._map.clear()
-        doubts = "".join(tag("p", for_page(text), class_="warning") for text in data.warnings)
+        doubts = "".join(tag("p", for_page(text, self.recipe.kind), class_="warning") for text in data.warnings)
         self._status.object = (
             tag("p", _matched(data, self.recipe), class_="finding", data_state="read") + self._problems() + doubts
         )
@@ -244,7 +253,12 @@ def _matched(data: AreaData | PointData, recipe: Recipe) -> str:
         return f"{text}. The scan opens with the settings of {data.title}."
     if recipe.kind == "cases":
         text += ". It was read as a line list, with each row counted as one case"
-    return text + (f". Each of these areas was matched to a shape in {recipe.geometry}." if recipe.geometry else ".")
+    if recipe.kind == "counts" and recipe.cumulative:
+        text += ". The counts were read as running totals"
+    shapes = {
+        name: f"the built-in map of {title.replace('Countries', 'countries')}" for title, name in BOUNDARIES.items()
+    }.get(recipe.geometry, recipe.geometry)
+    return text + (f". Each of these areas was matched to a shape in {shapes}." if shapes else ".")
 
 
 def _preview(recipe: Recipe, reading: Reading) -> str:

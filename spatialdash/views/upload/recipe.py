@@ -6,28 +6,24 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-import geopandas as gpd
 import param
 
 from ...data.areas import AreaData
+from ...data.boundaries import NAMES
 from ...data.counts import read_areas
 from ...data.errors import DataError, silently
 from ...data.formats.files import SHAPES, Hints, open_source
 from ...data.formats.gis_files import SHAPEFILE_PARTS
 from ...data.points import PointData, read_points
-from ...data.projection import looks_like_degrees
 from ...data.satscan.folder import SUFFIXES as PROJECT_SUFFIXES
 from ...data.satscan.folder import Folder, is_project
-from ...data.sheet import USUAL_NAMES, Sheet, header_key
+from ...data.sheet import Sheet
 from ...methods.scan.satscan import scan_of
 from ...settings import Settings
+from . import guesses
+from .guesses import COLUMN_ROLES
 
 FILE_ROLES = ("source", "geometry", "population_table", "rates")
-COLUMN_ROLES = {
-    "counts": ("id", "cases", "population", "expected", "name", "time", "lon", "lat", "x", "y"),
-    "cases": ("id", "population", "time", "lon", "lat", "x", "y"),
-    "points": ("group", "matched", "lon", "lat", "x", "y"),
-}
 _ROLE_NAMES = dict(zip(FILE_ROLES, ("table", "geometry", "population table", "table of rates"), strict=True))
 _ANSWERS = (
     "encoding",
@@ -41,8 +37,10 @@ _ANSWERS = (
     "rates_per",
     "time_unit",
     "interpolate",
+    "where",
+    "cumulative",
+    "zero",
 )
-_STRATA = {"age", "age_group", "agegroup", "age_band", "sex", "gender", "race", "ethnicity"}
 
 
 @dataclass
@@ -56,7 +54,7 @@ class Reading:
 
 
 class Recipe(Settings):
-    """The arguments of `read_areas` or `read_points`. Files go by their names."""
+    """The arguments of `read_areas` or `read_points`. Files and built-in boundaries go by their names."""
 
     source = param.String(None, label="Table")
     geometry = param.String(None, label="Shapes")
@@ -87,6 +85,9 @@ class Recipe(Settings):
     sheet = param.String(None, label="Sheet")
     layer = param.String(None, label="Layer")
     interpolate = param.Boolean(False, label="Fill in between censuses")
+    where = param.Dict({}, label="Choose rows by")
+    cumulative = param.Boolean(None, label="The counts are")
+    zero = param.String(None, label="0 is written as")
     skip_unknown = param.Boolean(False, label="Leave out rows with no count")
     skip_unmatched = param.Boolean(False, label="Leave out rows with no shape")
 
@@ -105,17 +106,29 @@ class Recipe(Settings):
                     return reading
                 for role in FILE_ROLES:
                     if (name := getattr(recipe, role)) is not None:
-                        reading.sheets[role] = recipe._open(files[name], role)
+                        reading.sheets[role] = recipe._open(_source(name, files), role)
                 if "source" not in reading.sheets:
                     raise DataError("Add a table of counts or a line list, and choose it as the table.")
+                if (
+                    guess_files
+                    and recipe.geometry is None
+                    and (name := guesses.boundaries_for(reading.sheets["source"]))
+                ):
+                    reading.guesses["geometry"] = name
+                    reading.sheets["geometry"] = recipe._open(name, "geometry")
                 if guess_columns:
-                    reading.guesses |= _guess_columns(reading.sheets)
-                reading.data = self.copy(**reading.guesses)._data(files)
+                    found = guesses.guess_columns(reading.sheets) | {"case": None, "geometry_id": None}
+                    reading.guesses |= {setting_of(role): column for role, column in found.items()}
+                data = self.copy(**reading.guesses)._data(files)
+                if any("cumulative=True" in note for note in data.warnings):
+                    reading.guesses["cumulative"] = True
+                    data = self.copy(**reading.guesses)._data(files)
+                reading.data = data
         except DataError as error:
             reading.error = str(error)
         return reading
 
-    def _open(self, path: Path, role: str) -> Sheet:
+    def _open(self, path: Path | str, role: str) -> Sheet:
         hints = Hints(self.encoding, self.decimal, self.dayfirst, self.sheet, self.layer)
         return open_source(path, _ROLE_NAMES[role], hints if role == "source" else hints.for_others)
 
@@ -132,26 +145,32 @@ class Recipe(Settings):
                 continue
             role = "geometry" if suffix in (*SHAPES, ".zip") else "source"
             with suppress(DataError):
-                if role == "source" or suffix == ".zip":
-                    role = _role_of(self._open(path, "source"))
+                if role == "source" or suffix in (".zip", ".json"):
+                    role = guesses.role_of(self._open(path, "source"))
             if role in roles:
-                role = "spare" if "source" in roles else "source"
+                role = next((free for free in ("source", "population_table") if free not in roles), "spare")
             roles.setdefault(role, name)
+        if "places" in roles:
+            roles.setdefault("geometry" if "source" in roles else "source", roles.pop("places"))
         for other in ("population_table", "geometry"):
             if "source" not in roles and other in roles:
                 roles["source"] = roles.pop(other)
         return {role: roles.get(role) for role in FILE_ROLES}
 
     def _data(self, files: Mapping[str, Path]) -> AreaData | PointData:
-        paths: dict[str, Any] = {role: files[name] if (name := getattr(self, role)) else None for role in FILE_ROLES}
+        paths: dict[str, Any] = {role: (name := getattr(self, role)) and _source(name, files) for role in FILE_ROLES}
         options = {role: getattr(self, setting_of(role)) for role in COLUMN_ROLES[self.kind]}
-        options |= {name: getattr(self, name) for name in ("crs", "encoding", "decimal", "sheet", "layer")}
+        options |= {
+            name: getattr(self, name)
+            for name in ("crs", "encoding", "decimal", "sheet", "layer", "where", "skip_unknown")
+        }
         if self.kind == "points":
             return read_points(paths["source"], window=paths["geometry"], case=self.case, **options)
-        of_areas = ("geometry_id", "strata", "dayfirst", "interpolate", "skip_unknown", "skip_unmatched")
+        of_areas = ("geometry_id", "strata", "dayfirst", "interpolate", "skip_unmatched", "zero")
         options |= {name: getattr(self, name) for name in of_areas}
         options |= {"per_case": self.kind == "cases", "rates_per": self.rates_per if self.rates else 1}
-        return read_areas(**paths, **options, time_unit=self.time_unit if self.kind == "cases" and self.time else None)
+        options |= {"cumulative": self.cumulative if self.kind == "counts" else None}
+        return read_areas(**paths, **options, time_unit=self.time_unit if self.kind == "counts" or self.time else None)
 
 
 def setting_of(role: str) -> str:
@@ -159,53 +178,6 @@ def setting_of(role: str) -> str:
     return "area_name" if role == "name" else role
 
 
-def _found(sheet: Sheet | None, role: str) -> str | None:
-    try:
-        return None if sheet is None or role not in USUAL_NAMES else sheet.find(role)
-    except DataError:
-        return None
-
-
-def _role_of(sheet: Sheet) -> str:
-    if sheet.geometry is not None:
-        return "geometry"
-    if _found(sheet, "rate") and not _found(sheet, "id"):
-        return "rates"
-    if _found(sheet, "population") and not (_found(sheet, "cases") or sheet.could_be_counts()):
-        return "population_table"
-    return "source"
-
-
-def _guess_columns(sheets: Mapping[str, Sheet]) -> dict[str, Any]:
-    main = sheets["source"]
-    found: dict[str, Any] = {role: _found(main, role) for roles in COLUMN_ROLES.values() for role in roles}
-    has_population = found["population"] or found["expected"]
-    if not has_population:
-        others = (sheets.get("population_table"), sheets.get("geometry"))
-        found["population"] = next(filter(None, (_found(sheet, "population") for sheet in others)), None)
-    if found["lon"] and found["lat"]:
-        found["x"] = found["y"] = None
-    elif found["x"] and found["y"]:
-        with suppress(DataError):
-            xy = gpd.points_from_xy(main.numbers(found["x"]), main.numbers(found["y"]))
-            if looks_like_degrees(xy.total_bounds):
-                found |= {"lon": found["x"], "lat": found["y"], "x": None, "y": None}
-    has_places = bool(found["lon"] or found["x"])
-    repeats = bool(found["id"]) and len(set(main.text(found["id"]))) < 0.9 * len(main.frame)
-    kind = "counts"
-    if not (found["cases"] or has_population or main.could_be_counts()):
-        if found["group"]:
-            kind = "points"
-        elif repeats or has_places:
-            kind = "cases"
-    if kind == "counts" and "geometry" in sheets:  # named columns would be taken in place of the shapes, unchecked
-        found |= dict.fromkeys(("lon", "lat", "x", "y"))
-    if kind == "cases" and has_places:
-        found["id"] = None
-    if kind != "counts" or not repeats:
-        found["time"] = None
-    people = sheets.get("population_table", main) if kind == "counts" else sheets.get("population_table")
-    strata = [c for c in main.frame.columns if header_key(c) in _STRATA and people and people.matches(c)]
-    strata = strata if repeats or kind == "cases" else []
-    columns = {setting_of(role): column for role, column in found.items()}
-    return columns | {"kind": kind, "strata": strata, "case": None, "geometry_id": None}
+def _source(name: str, files: Mapping[str, Path]) -> Path | str:
+    """An uploaded file or built-in boundaries, and never another path on the server."""
+    return name if name in NAMES else files[name]

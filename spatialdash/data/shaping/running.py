@@ -1,0 +1,103 @@
+"""Running totals, and short periods that are summed into longer ones."""
+
+import re
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from ..dates import read_periods
+from ..errors import DataError
+from ..limits import limits
+from ..periods import period_text
+from ..phrases import counted, literal, number
+from ..sheet import Sheet, header_key
+from .choosing import Condition
+from .combining import coarsened
+from .repeats import summed
+
+# A count that is not a running total falls about as often as it rises.
+_FEWEST_RISES, _MOST_FALLS = 8, 0.1
+_BACKLOG = 5
+
+
+def doubt_running_totals(sheet: Sheet, series: Sequence[str], time: str, cases: str, notes: list[str]) -> None:
+    """Warn if the counts in each of the `series` hardly ever fall."""
+    groups, when = sheet.groups(series), pd.factorize(read_periods(sheet, time, []), sort=True)[0]
+    order = np.lexsort((when, groups))
+    steps = np.diff(sheet.parsed(cases, whole=True)[order])[np.diff(groups[order]) == 0]
+    rises, falls = (steps > 0).sum(), (steps < 0).sum()
+    never_fall = when.max() > 1 and rises >= _FEWEST_RISES and falls <= _MOST_FALLS * (rises - _FEWEST_RISES)
+    if never_fall or (when.max() and re.search(r"cumul|(^|_)cum(_|$)|ytd|to_date", header_key(cases))):
+        notes.append(
+            f"{sheet.label}: the counts look like running totals, since they rise {counted(rises, 'time')} and fall "
+            f"{counted(falls, 'time')} from one period to the next. If they are, each case now counts many times and "
+            "clusters will be false: pass cumulative=True. If they are new cases, pass cumulative=False."
+        )
+
+
+def new_cases(
+    sheet: Sheet, series: Sequence[str], time: str, cases: str, where: Sequence[Condition], notes: list[str]
+) -> Sheet:
+    """`sheet` with each running total replaced by its rise, and with the rows that a series lacks before its last.
+
+    The periods that `where` asks for are chosen afterwards, since each rise needs the total before it.
+    """
+    groups = sheet.groups(series)
+    when, periods = pd.factorize(read_periods(sheet, time, []), sort=True)
+    shape = groups.max() + 1, len(periods)
+    limits.check("rows", shape[0] * shape[1], f"A row for each area in each of {len(periods):,} periods")
+    way_out = "Give each area one running total for each period, or name what tells them apart in strata=."
+    sheet.refuse(
+        pd.Series(groups * shape[1] + when).duplicated(keep=False).to_numpy(), time, "the period is repeated", way_out
+    )
+    rows, totals = np.full(shape, len(groups)), np.full(shape, np.nan)
+    rows[groups, when] = np.arange(len(groups))
+    totals[groups, when] = sheet.numbers(cases, negative=False, whole=True, offer=" with skip_unknown=True")
+    is_absent = np.isnan(totals)
+    stated = pd.DataFrame(totals).ffill(axis=1).fillna(0).to_numpy()
+    totals = np.minimum.accumulate(stated[:, ::-1], axis=1)[:, ::-1]
+    if (falls := np.diff(stated, prepend=0) < 0).any():
+        drops = -np.diff(stated, prepend=0)[groups, when]
+        notes.append(
+            f"{sheet.label}: a running total falls in {counted(falls.sum(), 'row')}, and most in "
+            f"{sheet.rows(np.arange(len(drops)) == drops.argmax(), series[0])}, by {number(drops.max())}. Each fall "
+            "was read as a correction and taken off the latest cases before it, so that the final totals hold."
+        )
+    new = np.diff(totals, prepend=0)
+    # An absent row takes its other columns from the next row of its series.
+    following = np.where(is_absent, shape[1], np.arange(shape[1]))
+    following = np.minimum.accumulate(following[:, ::-1], axis=1)[:, ::-1]
+    group, period = np.nonzero(following < shape[1])
+    if n_added := len(group) - len(groups):
+        notes.append(
+            f"{sheet.label} lacks {counted(n_added, 'row')} before or between an area's running totals, and no new "
+            "cases were counted there. That is wrong if small totals were suppressed."
+        )
+    # Columns such as the year of a date would be wrong in the added rows, so the choice is made by period.
+    samples = sheet.only(np.unique(when, return_index=True)[1])
+    texts, chosen = samples.text(time), np.ones(shape[1], bool)
+    for condition in where:
+        chosen &= condition.kept(samples, str(samples.find("where", condition.column)))
+    if not (rows_chosen := chosen[period]).any():
+        raise DataError(f"where= leaves no period of {sheet.label}. Choose other values.")
+    group, period, by_period = group[rows_chosen], period[rows_chosen], new.sum(axis=0)
+    if chosen[0] and shape[1] > 1 and by_period[0] > max(_BACKLOG * by_period[1:6].mean(), 20):
+        notes.append(
+            f"{sheet.label}: the first period has {counted(by_period[0], 'case')}, since a running total includes all "
+            f"earlier ones. That can look like an outbreak. Leave it out with "
+            f"where={literal({time: {'not': texts[0]}})}."
+        )
+    filled = sheet.only(rows[group, following[group, period]])
+    return filled.with_column(time, texts[period]).with_column(cases, new[group, period])
+
+
+def in_longer_periods(
+    sheet: Sheet, series: Sequence[str], time: str, unit: str, amounts: dict[str, np.ndarray], population: str | None
+) -> Sheet:
+    """`sheet` summed into periods of this `unit`. The population of a period that is partly observed is scaled down."""
+    codes, periods = pd.factorize(coarsened(read_periods(sheet, time, []), unit, each_case=False)[0])
+    sheet = sheet.with_column(time, np.array(list(map(period_text, periods)), object)[codes])
+    if population is not None:
+        amounts = amounts | {population: amounts[population] / np.bincount(sheet.groups([*series, time])).max()}
+    return summed(sheet, [*series, time], amounts)

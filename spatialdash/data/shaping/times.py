@@ -1,0 +1,156 @@
+"""Finding a table's periods, which may be spread over several columns, and what is doubtful about them."""
+
+import re
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..dates import WEEKLY, is_dated, month_number, read_periods
+from ..errors import DataError
+from ..phrases import literal, quoted
+from ..sheet import USUAL_NAMES, Sheet, header_key
+from .ids import key_name, loose, parts_of
+
+_UNITS = {
+    "week": WEEKLY,
+    "month": r"month|(^|_)(mon|mes|mês|mois)(_|$)",
+    "quarter": r"quarter|qtr|trimestre",
+    "day": r"(^|_)(day|dia)(_|$)",
+    "year": r"year|(^|_)(yr|ano|año|annee|année|jahr)(_|$)",
+}
+_MOST = {"week": 53, "month": 12, "quarter": 4, "day": 31}
+_TIME_LIKE = "|".join([*_UNITS.values(), "date|time|period|as_of|fecha"])
+_SAMPLED = 50
+
+
+def is_time_like(sheet: Sheet, column: str) -> bool:
+    """Whether a column holds periods, judged by its name or by having dates in it."""
+    key = header_key(column)
+    if key in USUAL_NAMES["time"]:
+        return True
+    texts = [text for text in sheet.only(slice(5000)).levels(column) if text][:_SAMPLED]
+    is_named = re.search(_TIME_LIKE, key) and not re.search("birth|(^|_)age(_|$)", key)
+    if is_named and (unit := _unit(column)) in _MOST and _numbers(texts, unit) is not None:
+        return True
+    return bool(texts) and all(is_dated(text) and (is_named or not text.isdigit()) for text in texts)
+
+
+def guess_time(sheet: Sheet, keys: Sequence[str], *, whole: bool = True) -> str | None:
+    """The periods that tell apart the rows with the same `keys`: wholly, or unless `whole` as well as any do."""
+    n_groups = sheet.groups(keys).max() + 1
+    if n_groups == len(sheet.frame):
+        return None
+    usual = [column for name in USUAL_NAMES["time"] for column in sheet.matches(name)]
+    others = [column for column in sheet.columns[:200] if column not in usual and is_time_like(sheet, column)]
+    found = [column for column in [*usual, *others] if column not in keys]
+    pairs = [[year, column] for column in found if (year := _year_beside(sheet, column))]
+    best = None
+    for columns in [*([column] for column in found), *pairs]:
+        if (n_told := sheet.groups([*keys, *columns]).max() + 1) > n_groups:
+            best, n_groups = columns, n_told
+        if n_groups == len(sheet.frame):
+            break
+    return (
+        key_name(best and (best if len(best) > 1 else best[0])) if n_groups == len(sheet.frame) or not whole else None
+    )
+
+
+def with_time(sheet: Sheet, name: str, notes: list[str]) -> tuple[Sheet, str]:
+    """`sheet` with its periods in one column, and that column. A week or month gets its year if it needs one."""
+    parts = parts_of(sheet, name)
+    if not parts:
+        column = str(sheet.find("time", name))
+        year = _year_beside(sheet, column)
+        if year is None or not (sheet.mmwr or _starts_again(sheet, year, column)):
+            return sheet, column
+        parts, name = [year, column], str(key_name([year, column]))
+        notes.append(f"{sheet.label}: {column!r} is counted within each year, so it was read together with {year!r}.")
+    groups = sheet.groups(parts)
+    distinct = sheet.only(np.unique(groups, return_index=True)[1])
+    years = [column for column in parts if _has_years(distinct, column)]
+    units = {_unit(column) or "": column for column in parts if column not in years}
+    layouts = {("week",): "{}-W{:0>2}", ("month",): "{}-{:0>2}", ("quarter",): "{}Q{}", ("day", "month"): "{0}-{2}-{1}"}
+    if len(years) != 1 or len(units) != len(parts) - 1 or tuple(sorted(units)) not in layouts:
+        raise DataError(
+            f"{sheet.label}: the columns {quoted(parts)} do not make a period. Give time= a column of years and one "
+            "whose name has 'week', 'month' or 'quarter' in it, or a year, a month and a day."
+        )
+    cells = [[text[:4] if is_dated(text) else text for text in distinct.text(years[0])]]
+    cells += [[_number(text, unit) for text in distinct.text(units[unit])] for unit in sorted(units)]
+    texts = [layouts[tuple(sorted(units))].format(*row) if all(row) else "" for row in zip(*cells, strict=True)]
+    return sheet.with_column(name, np.array(texts, object)[groups]), name
+
+
+def with_week_numbers(sheet: Sheet, column: str) -> Sheet:
+    """`sheet` with weeks like 202053 written so that the next one is 202101. As numbers, 47 would lie between."""
+    codes, texts = sheet.coded(column)
+    is_weekly = sheet.mmwr or _unit(column) == "week"
+    if not (is_weekly and all(re.fullmatch(r"(19|20)\d\d[0-5]\d", text) for text in texts)):
+        return sheet
+    if not sheet.mmwr and len({text[:4] for text in texts}) == 1:
+        return sheet
+    return sheet.with_column(column, np.array([f"{text[:4]}-W{text[4:]}" for text in texts], object)[codes])
+
+
+def doubt_periods(sheet: Sheet, time: str, cases: str | None, notes: list[str]) -> None:
+    """Warn of periods that are incomplete, or whose counts reach back into earlier ones."""
+    periods = read_periods(sheet, time, notes)
+    for column in sheet.named_like(_TIME_LIKE):
+        if marked := [text for text in sheet.levels(column) if re.search("(?i)partial|incomplete", text)]:
+            notes.append(
+                f"{sheet.label}: {quoted(marked)} will seem to have few cases, because it is incomplete. Leave it out "
+                f"with where={literal({column: {'not': marked}})}."
+            )
+        elif marked := [text for text in sheet.levels(column) if re.search("(?i)provisional|preliminary", text)]:
+            notes.append(f"{sheet.label}: the counts of {quoted(marked)} may be too low until late reports arrive.")
+    window = re.search(r"(?:^|_)(\d+)_?(day|week|year)", header_key(cases or ""))
+    if window and (distinct := periods.unique().sort_values()).size > 1 and distinct.dtype.kind in "iM":
+        step = distinct.diff().min()
+        days = step.days if distinct.dtype.kind == "M" else step * (7 if _unit(time) == "week" else 365)
+        if int(window[1]) * {"day": 1, "week": 7, "year": 365}[window[2]] > days:
+            notes.append(
+                f"{sheet.label}: {cases!r} seems to cover more time than one period. If so, the periods overlap, a "
+                "case counts in several of them, and p-values are far too small. Name the new cases of each period."
+            )
+
+
+def _unit(column: str) -> str | None:
+    return next((unit for unit, pattern in _UNITS.items() if re.search(pattern, header_key(column))), None)
+
+
+def _number(text: str, unit: str) -> str:
+    """The number of a week, month or quarter within its year, or the text unchanged."""
+    if unit == "month" and (month := month_number(text)):
+        return str(month)
+    return loose(re.sub(r"(?i)^(w|wk|week|se|semana|q|quarter) ?(?=\d)", "", text))
+
+
+def _numbers(texts: Sequence[str], unit: str) -> list[int] | None:
+    numbers = [_number(text, unit) for text in texts if text]
+    are_numbers = numbers and all(number.isdecimal() and int(number) <= _MOST[unit] for number in numbers)
+    return list(map(int, numbers)) if are_numbers else None
+
+
+def _has_years(sheet: Sheet, column: str) -> bool:
+    texts = [text for text in sheet.levels(column) if text]
+    is_year = [bool(re.fullmatch(r"(19|20)\d\d(\.0| .*)?", text)) for text in texts]
+    return 2 * sum(is_year) > len(texts)
+
+
+def _year_beside(sheet: Sheet, column: str) -> str | None:
+    """The column of years that goes with a column of weeks, months or quarters that has none."""
+    unit = _unit(column)
+    if unit not in ("week", "month", "quarter") or _numbers(sheet.levels(column), str(unit)) is None:
+        return None
+    years = [c for c in sheet.named_like(_UNITS["year"]) if c != column and "birth" not in header_key(c)]
+    words = set(header_key(column).split("_"))
+    years.sort(key=lambda year: -len(words & set(header_key(year).split("_"))))
+    return next((year for year in years if _has_years(sheet, year)), None)
+
+
+def _starts_again(sheet: Sheet, year: str, column: str) -> bool:
+    """Whether the weeks or months are out of order without their year. The weeks of a study are not."""
+    distinct = sheet.only(np.unique(sheet.groups([year, column]), return_index=True)[1])
+    pairs = zip(distinct.text(year), distinct.text(column), strict=True)
+    ordered = sorted((when[:4], int(_number(text, str(_unit(column))))) for when, text in pairs if when and text)
+    return bool((np.diff([number for _, number in dict.fromkeys(ordered)]) <= 0).any())

@@ -1,0 +1,163 @@
+"""Tables with a column for each period, or for each age and sex, turned into a row for each."""
+
+import re
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import NamedTuple, TypeAlias
+
+import numpy as np
+import pandas as pd
+
+from ..dates import WEEKLY, is_dated, month_number, read_periods
+from ..errors import DataError
+from ..limits import limits
+from ..periods import unit_of
+from ..phrases import counted, joined, listing, quoted
+from ..sheet import Sheet, as_text
+from .labels import AGE_BAND, Band, age_words, band_of, kind_of, sex_of
+
+# For what a run of columns has in common, such as "deaths" in deaths_2019, the column of each period or stratum.
+Runs: TypeAlias = dict[str, dict[tuple[str, ...], str]]
+
+PEOPLE = r"^(tot(al)?_?|res)?pop|population|persons|residents|inhabitants|person_years"
+_SUGGESTS = {"cases": r"case|death|count(?!y|r)|event|observed|[oó]bitos|casos|^n$", "population": PEOPLE}
+_SUGGESTS["expected"] = "expected"
+_NOT_COUNTS = re.compile(r"(?i)margin|annotation|percent|%|\b(rate|ratio|median|mean|moe|pct|share)\b")
+_FILLERS = {"", "x", "y", "yr", "year", "estimate", "total", "tot", "t", "all", "both", "sexes"}
+
+
+class Wide(NamedTuple):
+    """The `runs` of columns of a table, and the `names` of the columns that their headings will go into."""
+
+    runs: Runs
+    names: list[str]
+
+    def stem_for(self, role: str, name: str | None, *, or_else: bool) -> str | None:
+        """The run that has this `name` or suggests this role; `or_else` the one with bare headings, or the only one."""
+        stems = sorted(self.runs, key=lambda stem: -len(self.runs[stem]))
+        found = [stem for stem in stems if name is not None and stem == _stem(name)]
+        suggested = [stem for stem in stems if re.search(_SUGGESTS[role], stem)]
+        if role == "cases" and len(suggested) > 1 and not found:
+            suggested = [stem for stem in suggested if not re.search(_SUGGESTS["expected"], stem)]
+        found = found or ([""] if or_else and "" in stems else []) or suggested
+        if role == "cases" and len(found) > 1:
+            raise DataError(f"There are columns for each of {quoted(found)}. Choose one with cases={found[0]!r}.")
+        return next(iter(found), stems[0] if or_else and role != "cases" and len(stems) == 1 else None)
+
+
+def by_period(sheet: Sheet, time: str | None) -> Wide | None:
+    """The columns whose headings are periods. Their new column is called `time`, or else by what they are."""
+    runs: Runs = defaultdict(dict)
+    unit = None
+    for column in sheet.columns:
+        heading = as_text(column)
+        if split := _split_period(heading) or _split_period(sheet.captions.get(column, "")):
+            runs[_stem(split[0])].setdefault((split[1],), column)
+        elif numbered := re.fullmatch(r"(?i)(w|wk|week|se|semana|month)[ _]?(\d\d?)", heading):
+            runs[""][numbered[2],] = column
+            unit = "month" if numbered[1].lower() == "month" else "week"
+        elif month_number(heading) and sum(bool(month_number(as_text(c))) for c in sheet.columns) > 2:
+            runs[""][heading,] = column
+            unit = "month"
+    runs = {stem: run for stem, run in runs.items() if (len(run) > 1 or not stem) and not _NOT_COUNTS.search(stem)}
+    if not runs:
+        return None
+    names = [time or unit or _unit([key for (key,) in max(runs.values(), key=len)]), "period", "time"]
+    return Wide(runs, [next((name for name in names if not sheet.matches(name)), "period of the heading")])
+
+
+def by_stratum(sheet: Sheet, strata: Sequence[str]) -> Wide | None:
+    """The columns whose headings give the ages or sexes that these `strata` stand for."""
+    names = {kind: name for name in strata if (kind := kind_of(name)) in ("age", "sex")}
+    headings = {column: as_text(sheet.captions.get(column, column)) for column in sheet.columns}
+    is_compact = any(re.search(r"(?i)age\d{4}", heading) for heading in headings.values())
+    parts = {column: _split_stratum(heading, is_compact) for column, heading in headings.items()}
+    for kinds in ([*names], ["sex", "age"]) if names else ():
+        runs: Runs = defaultdict(dict)
+        for column, (stem, found) in parts.items():
+            if set(found) == set(kinds) and not _NOT_COUNTS.search(headings[column].replace("_", " ")):
+                runs[stem].setdefault(tuple(found[kind] for kind in kinds), column)
+        if "age" in kinds:
+            runs = {stem: _without_overlap(run, kinds.index("age")) for stem, run in runs.items()}
+        if runs := {stem: run for stem, run in runs.items() if len(run) > 1}:
+            return Wide(runs, [names.get(kind, kind) for kind in kinds])
+    return None
+
+
+def stacked(sheet: Sheet, wide: Wide, stems: Mapping[str, str], kept: Sequence[str], notes: list[str]) -> Sheet:
+    """A row for each cell of the first run, with the `kept` columns. `stems` gives the run of each new column."""
+    first = wide.runs[next(iter(stems.values()))]
+    n_rows, n_keys = len(sheet.frame), len(first)
+    what = f"{sheet.label}, with a row for each of its {n_keys:,} columns of counts,"
+    limits.check("rows", n_rows * n_keys, what)
+    limits.check("unpacked_mb", 8 * n_rows * n_keys * (len(kept) + len(stems) + 1) / 1e6, what)
+    row, key = np.divmod(np.arange(n_rows * n_keys), n_keys)
+    frame = sheet.frame[[column for column in kept if column not in (*stems, *wide.names)]].iloc[row]
+    for name, labels in zip(wide.names, zip(*first, strict=True), strict=True):
+        frame[name] = pd.Series(np.array(labels, object)[key], frame.index, object)
+    for name, stem in stems.items():
+        cells = sheet.frame[[wide.runs[stem][label] for label in first]].to_numpy()
+        frame[name] = pd.Series(cells.ravel(), frame.index, cells.dtype)
+    numbers, rows = pd.factorize(sheet.frame.index.to_flat_index().map(str))
+    headings = pd.Index(list(map(as_text, first.values())), object)
+    frame.index = pd.MultiIndex([rows, headings], [numbers[row], key], names=["row", "under"], verify_integrity=False)
+    notes.append(
+        f"{sheet.label} has a column for each {joined(wide.names)}, and the {next(iter(stems))} came from "
+        f"{counted(n_keys, 'column')}: {listing(headings, most=3)}."
+    )
+    return replace(sheet, frame=frame)
+
+
+def _stem(text: str) -> str:
+    words = re.findall(r"[^\W_]+", text.casefold())
+    return "_".join(word for word in words if word not in _FILLERS)
+
+
+def _split_period(heading: str) -> tuple[str, str] | None:
+    if is_dated(heading):
+        return "", heading
+    for pattern in (
+        r"(?P<stem>\D*?)(?P<period>\d.*)",
+        r"(?P<stem>.*[ _])(?P<period>\d{4})",
+        r"(?P<period>\d{4})[ _](?P<stem>\D+)",
+    ):
+        if (match := re.fullmatch(pattern, heading)) and is_dated(match["period"]):
+            return match["stem"], match["period"]
+    return None
+
+
+def _unit(texts: list[str]) -> str:
+    if all(re.search(rf"(?i)\d-?w\d|{WEEKLY}", text) for text in texts):
+        return "week"
+    try:
+        periods = read_periods(Sheet(pd.DataFrame({"period": texts}), "", dayfirst=False), "period", [])
+    except DataError:
+        return "date"
+    unit = unit_of(periods.sort_values()) if periods.dtype.kind != "M" else "date"
+    return "year" if periods.dtype.kind == "i" else unit
+
+
+def _split_stratum(heading: str, is_compact: bool) -> tuple[str, dict[str, str]]:
+    """What a heading such as "Total!!Male!!5 to 9 years" says besides an age and a sex, and those two."""
+    if is_compact:  # the Census Bureau's AGE04, AGE513 and AGE1014
+        heading = re.sub(r"(?i)age(\d{1,2}?)(\d\d|(?<=[05])[49])(?![\dp])", r"age \1-\2", heading)
+    says_age = re.search(r"(?i)age|year|anos|años", heading)
+    words = age_words(re.sub(r"[!:;,()]|\.(?!\d)", " ", heading)).split()
+    found = {"sex": sex} if (sex := next(filter(None, map(sex_of, words)), None)) else {}
+    rest = " ".join(word for word in words if not sex_of(word))
+    if (match := AGE_BAND.search(rest)) and (band := band_of(match[0])):
+        rest = rest[: match.start()] + " " + rest[match.end() :]
+        if re.search(r"\d", rest) or (match["only"] and _stem(rest) and not says_age):
+            return "", {}
+        found["age"] = str(band)
+    return _stem(rest), found
+
+
+def _without_overlap(run: dict[tuple[str, ...], str], at: int) -> dict[tuple[str, ...], str]:
+    """The narrowest age bands that follow each other. A census gives wider ones beside them, such as 65 and over."""
+    chain: list[Band] = []
+    for band in sorted(filter(None, {band_of(key[at]) for key in run})):
+        if not chain or band.first > chain[-1].last:
+            chain.append(band)
+    return {key: column for key, column in run.items() if band_of(key[at]) in chain}
