@@ -8,7 +8,7 @@ import pandas as pd
 from . import scales
 from .pictures import Picture
 from .report import Report
-from .shapes import projected
+from .shapes import is_world_map, projected
 
 AREAS_LISTED = 15
 
@@ -43,9 +43,11 @@ class AreaReport(Report):
         areas = self.result.areas
         shapes = projected(areas.geometry)
         missing = scales.missing_label(self.result.suppress)
-        feet = self.result.data.distance_unit == "ft"
+        feet, world = self.result.data.distance_unit == "ft", is_world_map(shapes.crs)
         return {
-            coloring.caption: Picture(shapes.total_bounds, meters=shapes.crs is not None, feet=feet, width=3.4)
+            coloring.caption: Picture(
+                shapes.total_bounds, meters=shapes.crs is not None, feet=feet, world=world, width=3.4
+            )
             .areas(shapes, areas[column], coloring.scale, coloring.title, missing)
             .png()
             for column, coloring in self.colorings().items()

@@ -15,7 +15,7 @@ from . import scales
 from .areas import AreaReport, Coloring
 from .pictures import Picture
 from .report import NO_CAUSE, NO_PERSON
-from .shapes import outline, projected, rings
+from .shapes import is_world_map, outline, projected, rings, unprojected
 from .tables import Columns, counts, facts, grid
 
 _ROWS_IN_A_NOTEBOOK = 5
@@ -69,10 +69,10 @@ class ClusterReport(AreaReport):
         own = self.result.data.table.geometry
         shapes = projected(own)
         around = gpd.GeoSeries(self._borders(shapes, self.result.clusters), crs=shapes.crs)
-        clusters = gpd.GeoDataFrame(self.table("clusters"), geometry=around)
-        return ({} if self._hides_people else super().layers()) | {
-            "clusters": clusters.to_crs(own.crs) if own.crs else clusters
-        }
+        clusters = gpd.GeoDataFrame(
+            self.table("clusters"), geometry=unprojected(around, own.crs) if own.crs else around
+        )
+        return ({} if self._hides_people else super().layers()) | {"clusters": clusters}
 
     def command_files(self) -> dict[str, str | None]:
         return ({} if self._hides_people else super().command_files()) | {"clusters.csv": "clusters"}
@@ -198,7 +198,9 @@ class ClusterReport(AreaReport):
         frame = edges or [shapes.total_bounds.reshape(2, 2)]
         corners = np.concatenate([*frame, *(ring for own in lines for ring in own)])
         bounds = [*corners.min(axis=0), *corners.max(axis=0)]
-        picture = Picture(bounds, meters=shapes.crs is not None, feet=data.distance_unit == "ft")
+        picture = Picture(
+            bounds, meters=shapes.crs is not None, feet=data.distance_unit == "ft", world=is_world_map(shapes.crs)
+        )
         picture.lines(edges, width=0.6)
         if not self.has_people:
             areas, coloring = self.printed_areas()

@@ -23,9 +23,14 @@ _DOTS_PER_INCH = 200
 
 
 class Picture:
-    """A map within `bounds`, on a plane in meters or in the data's own units. Its scale bar can be in `feet`."""
+    """A map within `bounds`, on a plane in meters or in the data's own units. Its scale bar can be in `feet`.
 
-    def __init__(self, bounds: Sequence[float], *, meters: bool, feet: bool = False, width: float = 7) -> None:
+    A map of the `world` has no scale bar.
+    """
+
+    def __init__(
+        self, bounds: Sequence[float], *, meters: bool, feet: bool = False, world: bool = False, width: float = 7
+    ) -> None:
         west, south, east, north = bounds
         self._span = max(east - west, north - south) or 1.0
         margin = self._span / 25
@@ -36,6 +41,8 @@ class Picture:
         )
         axes.set_axis_off()
         self._keys: list[Any] = []
+        if world:
+            return
         units = (FEET if feet else {"m": 1, "km": 1000}) if meters else {"units": 1}
         length, label = _scale_bar(self._span / 5, units)
         axes.plot([west, west + length], [south - 1.5 * margin] * 2, color=INK, linewidth=1.5)

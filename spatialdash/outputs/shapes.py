@@ -2,16 +2,73 @@
 
 import geopandas as gpd
 import numpy as np
+import pyproj
 import shapely
 
-from ..data.projection import on_local_plane
+from ..data.meridian import cut_at_meridian
+from ..data.projection import local_plane
+from ..stats.sphere import directions
 
 FEET = {"ft": 0.3048, "mi": 1609.344}  # in meters, for the scale bar of a map in feet
+# In degrees from a local plane's center. It stretches by a fifth at the first, and by 2.4 times at the second.
+_FAR, _TOO_FAR = 60, 120
+_SHARE_FAR = 0.1  # so that a country's few distant islands do not cost its map the scale bar
 
 
 def projected(shapes: gpd.GeoSeries) -> gpd.GeoSeries:
-    """Shapes on a plane of true scale, if they have a CRS."""
-    return on_local_plane(shapes) if shapes.crs else shapes
+    """Shapes on a plane of true scale, or on a world map if they span too much of the globe. No CRS, no change."""
+    if not shapes.crs:
+        return shapes
+    lon, lat = shapes.representative_point().to_crs(4326).get_coordinates().to_numpy().T
+    places = directions(lon, lat)
+    middle = places.mean(axis=0)
+    nearness, length = places @ middle, np.linalg.norm(middle)
+    far, too_far = (nearness <= length * np.cos(np.radians(angle)) for angle in (_FAR, _TOO_FAR))
+    if far.mean() > _SHARE_FAR or too_far.any():
+        return _on_world_map(shapes.to_crs(4326))
+    return shapes.to_crs(local_plane(lon, lat))
+
+
+def is_world_map(crs: pyproj.CRS | None) -> bool:
+    """Whether this is the projection of a world map, on which no scale bar is true."""
+    return bool(crs and crs.coordinate_operation and crs.coordinate_operation.method_name == "Equal Earth")
+
+
+def crosses_180(shapes: gpd.GeoSeries) -> bool:
+    """Whether the shapes lie on both sides of the 180th meridian, where a web map would tear them apart."""
+    return bool(shapes.crs and np.ptp(shapes.to_crs(4326).total_bounds[::2]) > 180)
+
+
+def globe(crs: pyproj.CRS) -> shapely.Geometry:
+    """The part of a world map's plane that shows the Earth."""
+    lon_0 = crs.to_json_dict()["conversion"]["parameters"][0]["value"]
+    edge = shapely.box(lon_0 - 179.999, -89.9, lon_0 + 179.999, 89.9).segmentize(0.1)
+    return gpd.GeoSeries([edge], crs=4326).to_crs(crs).iloc[0]
+
+
+def unprojected(drawn: gpd.GeoSeries, crs: pyproj.CRS) -> gpd.GeoSeries:
+    """Polygons that were made on the `projected` plane, in the data's own `crs`."""
+    if is_world_map(drawn.crs):  # what lies beyond the map's edge would come back on its other side
+        drawn = drawn.intersection(globe(drawn.crs))
+    shapes = drawn.to_crs(crs)
+    if crs.is_geographic and is_world_map(drawn.crs):
+        return gpd.GeoSeries(cut_at_meridian(shapes.to_numpy()), shapes.index, crs)
+    return shapes
+
+
+def _on_world_map(degrees: gpd.GeoSeries) -> gpd.GeoSeries:
+    """In the Equal Earth projection, centered on Greenwich, or on the Pacific if the shapes lie around that."""
+    shapes = cut_at_meridian(degrees.to_numpy())
+    west, _, east, _ = shapely.bounds(shapely.get_parts(shapes)).T
+    west, east = np.where(west > 180, [west - 360, east - 360], [west, east])  # points can run from 0 to 360
+    gap_at_greenwich, gap_at_180 = np.nanmin(np.maximum(west, -east)), 180 - np.nanmax(np.maximum(-west, east))
+    crs = pyproj.CRS(
+        proj="eqearth", lon_0=180 if gap_at_greenwich > max(gap_at_180, 0) else 0, datum="WGS84", units="m"
+    )
+    # A long straight border can bend only at its corners.
+    long = shapely.is_valid(shapes) & (shapely.length(shapes) > 2)
+    shapes[long] = shapely.segmentize(shapes[long], 2)
+    return gpd.GeoSeries(shapes, degrees.index, 4326).to_crs(crs)
 
 
 def drawable(shapes: np.ndarray, dot: float) -> np.ndarray:

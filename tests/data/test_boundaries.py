@@ -1,14 +1,21 @@
-"""The boundaries that come with the package."""
+"""The boundaries that come with the package, and the maps of them."""
 
 from pathlib import Path
 
+import geopandas as gpd
+import holoviews as hv
 import numpy as np
 import pytest
 import shapely
+from bokeh.events import Tap
+from bokeh.models import ScaleBar
 
 import spatialdash as sd
 from spatialdash.data.boundaries import CREDITS, NAMES, boundaries
 from spatialdash.data.formats.files import open_source
+from spatialdash.models.results import report_of
+from spatialdash.outputs.shapes import crosses_180, is_world_map, projected
+from spatialdash.views.maps.areas import AreaMap
 
 
 def square_km(shapes):
@@ -91,3 +98,58 @@ def test_a_name_opens_a_fresh_copy_unless_a_file_has_it(tmp_path, monkeypatch):
         open_source("us_states")
     with pytest.raises(sd.DataError, match=NAMES[0]):
         boundaries("counties")
+
+
+@pytest.fixture(scope="module")
+def world():
+    countries = boundaries("countries")[["id", "geometry"]]
+    hot = countries["id"].isin(["FJI", "TON", "WLF"])
+    return sd.read_areas(countries.assign(population=1000, cases=np.where(hot, 200, 50)))
+
+
+@pytest.mark.parametrize(
+    ("name", "ids", "is_world", "torn"),
+    [
+        ("countries", ".", True, True),
+        ("countries", "AUS|NZL|FJI|JPN|CHL|PER|USA", True, True),
+        ("countries", "FRA|DEU|ESP|FIN", False, False),
+        ("us_counties", ".", False, True),
+        ("us_states", "^0[4-9]|^[1-5]", False, False),
+    ],
+)
+def test_only_a_map_of_much_of_the_globe_is_a_world_map(name, ids, is_world, torn):
+    shapes = boundaries(name).loc[lambda frame: frame["id"].str.contains(ids)].geometry
+    drawn = projected(shapes)
+    assert (is_world_map(drawn.crs), crosses_180(drawn)) == (is_world, torn)
+    if is_world:  # the projection keeps areas, unless a shape is smeared across the map
+        assert np.allclose(drawn.area / 1e6, square_km(shapes), rtol=0.02)
+
+
+def test_a_shape_across_the_edge_of_a_world_map_is_cut():
+    boxes = gpd.GeoSeries([shapely.box(west, 0, west + 20, 10) for west in (-100, -10, 80, 170)], crs=4326)
+    drawn = projected(boxes)
+    assert np.allclose(drawn.area, drawn.area[0], rtol=1e-3)
+    assert len(drawn[3].geoms) == 2
+
+
+def test_a_world_map_has_no_scale_bar_and_its_clicks_find_their_place(world):
+    area_map, chosen = AreaMap(world), []
+    layer = area_map.colored(world.column("cases"), {}, "Cases")["areas"]
+    options = area_map.canvas.live_options(area_map.on_place(chosen.append))
+    figure = hv.render(hv.Overlay([layer.stand_in()]).opts(**options, backend="bokeh"), backend="bokeh")
+    assert not list(figure.select(ScaleBar))
+    x, y = gpd.GeoSeries.from_xy([-175], [67], crs=4326).to_crs(area_map.shapes.crs).get_coordinates().iloc[0]
+    assert world.column("id")[area_map.at(x, y)] == "RUS"
+    for beyond in (0, 1e6):  # the second is off the Earth
+        figure._trigger_event(Tap(figure, x=x - beyond, y=y))
+    (place,) = chosen
+    assert np.allclose(place.to_crs(4326).get_coordinates(), [[-175, 67]])
+
+
+def test_a_cluster_across_the_180th_meridian_is_saved_whole(world):
+    result = sd.Scan(world, checks=False).run()
+    assert sorted(result.clusters["areas"][0]) == ["FJI", "TON", "WLF"]
+    outline = report_of(result).layers()["clusters"].geometry[:1]
+    members = world.table[world.table["id"].isin(result.clusters["areas"][0])]
+    assert members.representative_point().within(outline[0]).all()
+    assert 1 < square_km(outline).sum() / square_km(members).sum() < 1.5

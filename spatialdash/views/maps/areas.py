@@ -99,7 +99,8 @@ class AreaMap:
         def clicked(event: Tap) -> None:
             if self.at(event.x, event.y, 0.1) is not None:
                 place = gpd.GeoSeries.from_xy([event.x], [event.y], crs=self.shapes.crs)
-                choose(place if place.crs else self.data.placement.to_xy(place))
+                if not shapes.is_world_map(place.crs) or place.within(shapes.globe(place.crs)).all():
+                    choose(place if place.crs else self.data.placement.to_xy(place))
 
         return lambda plot, element: plot.state.on_event(Tap, clicked)
 
@@ -129,4 +130,4 @@ def plot(result: Any, *, kind: str | None = None) -> hv.Overlay:
     maps = area_map.maps(result)
     if (kind := kind or report_of(result).usual_map) not in maps:
         raise ValueError(f"kind must be one of {', '.join(maps)}, not {kind!r}.")
-    return area_map.canvas.plot(maps[kind])
+    return area_map.canvas.plot(maps[kind], torn=shapes.crosses_180(area_map.shapes))

@@ -19,6 +19,7 @@ from bokeh.models import (
     ImperialLength,
     Legend,
     Metric,
+    MetricLength,
     PanTool,
     Range1d,
     ScaleBar,
@@ -26,7 +27,7 @@ from bokeh.models import (
 )
 
 from ...outputs.scales import BORDER, CASE, CONTROL, INK, MISSING
-from ...outputs.shapes import FEET
+from ...outputs.shapes import FEET, is_world_map
 from ..keyboard import MAP_KEYS
 from ..live import Layer
 from .drawing import Drawing
@@ -85,12 +86,16 @@ class _Plane(ccrs.Projection):
 
 
 class Canvas:
-    """The plane that a map is drawn on, in true meters if it has a CRS. Geometry is projected to it once."""
+    """The plane that a map is drawn on, in true meters if it has a CRS and is not a world map.
+
+    Geometry is projected to it once.
+    """
 
     def __init__(
         self, crs: pyproj.CRS | None, bounds: Sequence[float], margin_share: float = 0.04, *, feet: bool = False
     ) -> None:
         self._meters = crs is not None
+        self._world = is_world_map(crs)
         self._feet = feet
         self._ranges: list[Any] = []
         west, south, east, north = map(float, bounds)
@@ -121,13 +126,18 @@ class Canvas:
             "hooks": [self._follow if follower else self._fit, *([] if still else [self._furnish]), *hooks],
         }
 
-    def plot(self, layers: Mapping[str, Layer]) -> hv.Overlay:
-        """An overlay in GeoViews' usual projection, so that it lines up with tiles and other layers."""
+    def plot(self, layers: Mapping[str, Layer], *, torn: bool = False) -> hv.Overlay:
+        """An overlay in GeoViews' usual projection, so that it lines up with tiles and other layers.
+
+        A world map keeps its own projection, and so does one that would be `torn` at the 180th meridian.
+        """
         west, south, east, north = self._bounds.values()
         x, y = self._middle
         reach = max((east - west) / 4, (north - south) / 3) / 2  # The frame is 4 wide by 3 high.
         options: dict[str, Any] = {"xlabel": "", "ylabel": "", "padding": 0}
-        if not self._meters:
+        if self._world or torn:
+            options |= {"projection": self.crs, "show_bounds": False, "xaxis": None, "yaxis": None}
+        elif not self._meters:
             options |= {"projection": self.crs, "show_bounds": False}
         # The options go on the bottom element, as an overlay loses its own when it is combined with another.
         bottom, *others = (layer.element() for layer in layers.values() if not layer.backdrop)
@@ -165,7 +175,8 @@ class Canvas:
             "clim": (0, len(colors)),
             "clipping_colors": {"NaN": MISSING},
             "line_color": BORDER,
-            "line_width": 0.4,
+            # Thousands of borders would hide the colors. A large map draws its borders only when it is zoomed in.
+            "line_width": 0.4 if drawing.is_large else min(0.4, 8 / len(values) ** 0.5),
             "show_legend": False,
             "tools": [HoverTool(tooltips=[(label, f"@{key}") for label, key in zip(hover, texts, strict=True)])],
             **color_bar(title, labels, bar),
@@ -286,7 +297,8 @@ class Canvas:
         )
         for hover in figure.select(HoverTool):
             hover.visible = False
-        figure.add_layout(self._scale_bar(figure.x_range))
+        if not self._world:
+            figure.add_layout(self._scale_bar(figure.x_range))
         for annotation in figure.center:
             if isinstance(annotation, Legend | ScaleBar):
                 annotation.level = "overlay"
@@ -305,8 +317,8 @@ class Canvas:
             for end in ("start", "end"):
                 x_range.js_on_change(end, CustomJS(args={"feet": feet, "foot": foot}, code=code))
             return ScaleBar(unit="ft", dimensional=ImperialLength(include=list(FEET), ticks=ticks), **style)
-        if self._meters:
-            return ScaleBar(unit="m", **style)
+        if self._meters:  # left to itself, Bokeh writes 2,000 km as 2 Mm
+            return ScaleBar(unit="m", dimensional=MetricLength(include=["m", "km"], ticks=ticks), **style)
         return ScaleBar(unit="units", dimensional=Metric(base_unit="units", include=["units"], ticks=ticks), **style)
 
 

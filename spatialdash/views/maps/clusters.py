@@ -11,6 +11,7 @@ from ...models.clusters import ClusterResult
 from ...models.results import report_of
 from ...outputs import scales
 from ...outputs.clusters import ClusterReport
+from ...outputs.shapes import crosses_180
 from ..frame.host import prepare_notebook
 from ..live import Layer
 from .areas import AreaMap
@@ -81,7 +82,7 @@ def plot(result: ClusterResult, *, kind: str = "smr", period: object = None) -> 
     cluster_map = ClusterMap(result.data, result.suppress)
     layers = cluster_map.layers(result, None, kind, period)
     del layers["chosen"]
-    return cluster_map.canvas.plot(layers)
+    return cluster_map.canvas.plot(layers, torn=crosses_180(cluster_map.shapes))
 
 
 def _verdict(report: ClusterReport, row: dict) -> str:

@@ -17,7 +17,7 @@ from ...data.errors import DataError
 from ...data.phrases import listing, number
 from ...data.projection import as_crs
 from ...data.sheet import Sheet
-from ...outputs.shapes import projected
+from ...outputs.shapes import crosses_180, projected
 from ..frame.host import prepare_notebook
 from .canvas import Canvas
 from .drawing import Drawing
@@ -56,9 +56,9 @@ def column_map(
     shapes = projected(table.geometry.reset_index(drop=True).set_crs(as_crs(table.crs), allow_override=True))
     names = areas.labels if isinstance(areas, AreaData) else map(str, table.get("id", table.index))
     canvas = Canvas(shapes.crs, shapes.total_bounds)
-    return canvas.plot(
-        canvas.choropleth(Drawing(shapes), values, {"Area": list(names), "Value": texts}, title=_plain(title), **scale)
-    )
+    hover = {"Area": list(names), "Value": texts}
+    layers = canvas.choropleth(Drawing(shapes), values, hover, title=_plain(title), **scale)
+    return canvas.plot(layers, torn=crosses_180(shapes))
 
 
 def _plain(text: str) -> str:
