@@ -1,10 +1,12 @@
-"""Each model's time and peak memory at its usual size and at ten times that, each in a process of its own."""
+"""Time and peak memory: of each model at its usual size and at ten times that, and of reading five million counts."""
 
 import multiprocessing
 import resource
 import sys
 import time
 import warnings
+from pathlib import Path
+from tempfile import TemporaryDirectory
 
 import numpy as np
 import pandas as pd
@@ -57,15 +59,36 @@ def measure(work, times):
     model = WORK[work](table, times)
     began = time.perf_counter()
     model.run()
-    took, peak = time.perf_counter() - began, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-    return f"{took:.1f} s ({seconds(model):.1f}), {peak / (1e6 if sys.platform == 'darwin' else 1e3):,.0f} MB"
+    return f"{time.perf_counter() - began:.1f} s ({seconds(model):.1f}), {peak_memory()}"
+
+
+def peak_memory():
+    return f"{resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (1e6 if sys.platform == 'darwin' else 1e3):,.0f} MB"
+
+
+def write_counts(folder):
+    """The same counts of 5,000 areas on 1,000 days: a row for each, and running totals in a column for each day."""
+    rng = np.random.default_rng(0)
+    areas = pd.DataFrame({"id": range(5000), "x": rng.random(5000) * 1e5, "y": rng.random(5000) * 1e5, "pop": 50_000})
+    cases = pd.DataFrame(rng.poisson(2, (5000, 1000)), columns=pd.date_range("2020-01-01", periods=1000).date)
+    areas.to_csv(folder / "areas.csv", index=False)
+    cases.stack().rename_axis(["id", "date"]).rename("cases").to_csv(folder / "long.csv")
+    cases.cumsum(axis=1).to_csv(folder / "wide.csv", index_label="id")
+
+
+def measure_reading(folder, name):
+    warnings.simplefilter("ignore", sd.DataWarning)
+    began = time.perf_counter()
+    areas = sd.read_areas(folder / name, geometry=folder / "areas.csv", cumulative=name == "wide.csv")
+    return f"{areas}: {time.perf_counter() - began:.0f} s, {peak_memory()}"
 
 
 if __name__ == "__main__":
-    print(
-        "| model, at its usual size | time (and its estimate), peak memory | at ten times the size |\n| --- | --- | "
-        "--- |"
-    )
-    with multiprocessing.get_context("spawn").Pool(1, maxtasksperchild=1) as pool:
+    with multiprocessing.get_context("spawn").Pool(1, maxtasksperchild=1) as pool, TemporaryDirectory() as folder:
+        pool.apply(write_counts, (Path(folder),))
+        for name in ("long.csv", "wide.csv"):
+            print(pool.apply(measure_reading, (Path(folder), name)), flush=True)
+        print("| model, at its usual size | time (and its estimate), peak memory | at ten times the size |")
+        print("| --- | --- | --- |")
         for work in WORK:
             print(f"| {work} | {' | '.join(pool.apply(measure, (work, times)) for times in (1, 10))} |", flush=True)

@@ -32,6 +32,8 @@ class AreaData:
     ----------
     title, credit : str
         The title of the data set, and the source to credit for it.
+    map_credit : str
+        The source to credit for the shapes, if they are built in.
     meanings : dict
         Short descriptions of some of the other columns, which dashboards show.
     strata : tuple of str
@@ -49,6 +51,7 @@ class AreaData:
     """
 
     cases_only = False
+    map_credit = ""
 
     def __init__(
         self,

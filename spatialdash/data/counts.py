@@ -231,7 +231,7 @@ def read_areas(
         plane=plane,
     )
     areas.cases_only = tables.cases_only
-    areas.credit = CREDITS.get(tables.boundaries or "", "")
+    areas.map_credit = CREDITS.get(tables.boundaries or "", "")
     return areas
 
 

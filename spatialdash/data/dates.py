@@ -6,6 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
+from .errors import Remark
 from .phrases import listing, literal
 from .sheet import Sheet, header_key
 
@@ -86,7 +87,9 @@ def read_periods(sheet: Sheet, column: str, notes: list[str]) -> pd.Index:
         _doubt_overlap(starts, ends, written, sheet.label, column, notes)
     if frequency is None and all(number in _SERIALS for number in periods):
         periods = _EPOCH + pd.to_timedelta(periods, "D")
-        notes.append(f"{place}: {written[0]} is read as a spreadsheet's number for the date {periods[0].date()}.")
+        notes.append(
+            Remark(f"{place}: {written[0]} is read as a spreadsheet's number for the date {periods[0].date()}.")
+        )
     return periods[codes]
 
 
@@ -178,8 +181,10 @@ def _weeks_start_on_sunday(fields: list[dict[str, str]], sheet: Sheet, column: s
     if misfits(True) >= misfits(False):
         return False
     notes.append(
-        f"{sheet.label}, column {column!r}: the weeks were read as MMWR weeks, which start on Sunday, because the "
-        "years that have a week 53 do not fit ISO weeks."
+        Remark(
+            f"{sheet.label}, column {column!r}: the weeks were read as MMWR weeks, which start on Sunday, because the "
+            "years that have a week 53 do not fit ISO weeks."
+        )
     )
     return True
 

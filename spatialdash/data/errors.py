@@ -16,6 +16,10 @@ class DataWarning(UserWarning):
     """Part of the data was left out or repaired, or looks doubtful."""
 
 
+class Remark(str):
+    """A warning that only tells how a file was read, and has no bearing on a finding. Pages fold these away."""
+
+
 def warn(messages: Iterable[str], depth: int = 0) -> None:
     """Issue a `DataWarning` for each message, attributed to the caller's caller or to `depth` frames above that."""
     for message in () if _silent.get() else messages:

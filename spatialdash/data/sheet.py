@@ -59,8 +59,6 @@ class Sheet:
     remarks: str = ""
 
     def __post_init__(self) -> None:
-        for name, value in self.frame.attrs.pop("around", {}).items():
-            object.__setattr__(self, name, value)
         if self.frame.empty:
             raise DataError(f"{self.label} has no rows of data. Check that it is the right one.")
         if not self.frame.columns.is_unique:

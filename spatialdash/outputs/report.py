@@ -120,7 +120,12 @@ class Report:
         methods, _, references = result.methods.partition("\n\nReferences: ")
         page = _TEMPLATES.get_template("report.html").render(
             title=title or self.title,
-            about=[getattr(data, "title", ""), credit and f"from {credit}", datetime.date.today().isoformat()],
+            about=[
+                getattr(data, "title", ""),
+                credit and f"from {credit}",
+                getattr(data, "map_credit", "").rstrip("."),
+                datetime.date.today().isoformat(),
+            ],
             finding=result.summary,
             pictures={caption: base64.b64encode(png).decode() for caption, png in self.pictures().items()},
             warnings=doubts,

@@ -122,3 +122,36 @@ def test_the_scale_bar_of_a_map_in_feet_follows_the_zoom(page, launch, tmp_path)
         page.mouse.wheel(0, -400)
         page.wait_for_function(in_feet, arg=west + 1000)
         page.goto("about:blank")
+
+
+@pytest.mark.filterwarnings("ignore::spatialdash.DataWarning")
+def test_a_wonder_export_alone_reaches_a_scan_in_three_clicks(page, site, tmp_path):
+    counties = sd.datasets.north_carolina().table
+    rows = [
+        f'\t"{name} County, NC"\t"{id}"\t{"Suppressed" if k == 5 else int(cases) + 10}\t{int(people)}'
+        for k, (id, name, cases, people) in enumerate(counties[["id", "name", "cases", "population"]].values)
+    ]
+    rows += ['\t"Wrangell-Petersburg Census Area, AK"\t"02280"\t12\t7000', '"Total"\t\t\t1700\t340000', '"---"']
+    header = '"Notes"\t"County"\t"County Code"\tDeaths\tPopulation'
+    (path := tmp_path / "Underlying Cause of Death.txt").write_text("\n".join([header, *rows, '"Show Totals: True"']))
+    page.goto(f"{site}/data")
+    page.locator("input[type=file]").set_input_files(path)
+    page.get_by_text("Leave out rows with no shape", exact=True).click()
+    page.get_by_text("Leave out rows with no count", exact=True).click()
+    page.get_by_role("button", name="Scan").click()
+    areas = sd.read_areas(path, geometry="us_counties", skip_unknown=True, skip_unmatched=True)
+    expect(page.locator(".finding")).to_have_text(sd.Scan(areas).run().finding)
+
+
+def test_rows_are_chosen_on_the_page(page, site, tmp_path):
+    rows = [
+        f"{id},{cause},{cases},900" for id in ("CO", "UT") for cause, cases in (("I21", 7), ("I21.9", 4), ("I50", 1))
+    ]
+    (path := tmp_path / "causes.csv").write_text("\n".join(["State,Cause,Deaths,Population", *rows]))
+    page.goto(f"{site}/data")
+    page.locator("input[type=file]").set_input_files(path)
+    page.get_by_text("Only rows where Cause is I21", exact=True).click()
+    expect(page.locator(".finding")).to_contain_text("Read 14 cases in 2 areas, with a population of 1,800")
+    page.get_by_label("Choose rows by").select_option("Cause")
+    page.get_by_label("I50", exact=True).check()
+    expect(page.locator(".finding")).to_contain_text("Read 16 cases in 2 areas, with a population of 1,800")

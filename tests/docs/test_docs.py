@@ -50,6 +50,10 @@ def readers_files(tmp_path_factory):
         "places": places.assign(onset=pd.date_range("2020-01-03", periods=60, freq="5D")),
         "people": people.assign(diagnosis=["larynx", "lung", "lung"] * 20),
     }
+    days = pd.DataFrame({"date": pd.date_range("2021-01-03", periods=14), "times": range(1, 15)})
+    tables["series"] = counts.merge(days, "cross").eval("deaths = deaths * times").drop(columns="times")
+    tables["indicators"] = counts.merge(pd.DataFrame({"Sex": "Persons", "Age": ["0-9 yrs", "All ages"]}), "cross")
+    counts.rename(columns={"GEOID": "County Code"}).to_csv(folder / "wonder.txt", sep="\t", index=False)
     for name, rows in tables.items():
         rows.to_csv(folder / f"{name}.csv", index=False)
     by_age[["GEOID", "age", "deaths"]].to_excel(folder / "deaths.xlsx", index=False)

@@ -134,14 +134,13 @@ def _open_file(file: _File) -> Sheet:
 def _open_text(file: _File) -> Sheet | pd.DataFrame:
     if is_seer(file.path):
         return read_seer(file.path, file.notes)
-    name = file.path.name
     cells, delimiter = read_text(file.path, file.hints.encoding, file.notes)
-    return Sheet(find_table(cells, name, file.notes), name, all_text=True, delimiter=delimiter)
+    return find_table(cells, file.path.name, file.notes, delimiter)
 
 
 def _open_workbook(file: _File) -> Sheet:
     cells = read_workbook(file.path, file.hints.sheet, file.role, file.notes)
-    return Sheet(find_table(cells, file.path.name, file.notes), file.path.name, all_text=True)
+    return find_table(cells, file.path.name, file.notes)
 
 
 def _open_xls(file: _File) -> Sheet | pd.DataFrame:
@@ -186,7 +185,7 @@ def _open_unpacked(file: _File, unpacked: Path, called: str) -> Sheet:
         sheet = _open_file(replace(file, path=unpacked, notes=said))
     except DataError as error:
         raise DataError(str(error).replace(unpacked.name, called)) from error
-    file.notes.extend(note.replace(unpacked.name, file.path.name) for note in said)
+    file.notes.extend(type(note)(note.replace(unpacked.name, file.path.name)) for note in said)
     return replace(sheet, label=file.path.name)
 
 

@@ -5,10 +5,10 @@ import re
 import numpy as np
 import pandas as pd
 
-from ..errors import DataError
+from ..errors import DataError, Remark
 from ..numerals import readings
 from ..phrases import counted, listing, quoted
-from ..sheet import USUAL_NAMES, as_text, header_key, numbered, texts_of
+from ..sheet import USUAL_NAMES, Sheet, as_text, header_key, numbered, texts_of
 
 _ROWS_SEARCHED = 60
 _LONGEST_FOOTER = 500
@@ -16,7 +16,7 @@ _FOOTNOTE = re.compile(r"[-*#`†]|(?i:notes?|sources?)\b|.*:|(\S+\s+){3}")
 _KNOWN = {name for names in USUAL_NAMES.values() for name in names}
 
 
-def find_table(cells: pd.DataFrame, label: str, notes: list[str]) -> pd.DataFrame:
+def find_table(cells: pd.DataFrame, label: str, notes: list[str], delimiter: str | None = None) -> Sheet:
     """The rows below the header, with the header as column names and spreadsheet row numbers as the index."""
     filled = np.column_stack([texts_of(cells[column]) != "" for column in cells] or [np.zeros(len(cells), bool)])
     rows = np.flatnonzero(filled.any(axis=1))
@@ -35,8 +35,10 @@ def find_table(cells: pd.DataFrame, label: str, notes: list[str]) -> pd.DataFram
         header = [name or above for name, above in zip(header, top[at - 1], strict=True)]
     if others := [*rows[:at], *rows[at + 1 + any(captions) : first], *rows[last:]]:
         notes.append(
-            f"{label}: row {rows[at] + 1} was taken as the header, and these rows were skipped as titles or notes: "
-            f"{listing([row + 1 for row in others])}."
+            Remark(
+                f"{label}: row {rows[at] + 1} was taken as the header, and these rows were skipped as titles or notes: "
+                f"{listing([row + 1 for row in others])}."
+            )
         )
     body = rows[first:last]
     beyond = filled[body][:, [cell is None for cell in cells.iloc[rows[at]]]].any(axis=1)
@@ -48,11 +50,9 @@ def find_table(cells: pd.DataFrame, label: str, notes: list[str]) -> pd.DataFram
     kept = [k for k, name in enumerate(header) if name or filled[body, k].any()]
     names = numbered([" ".join(header[k].split()) or f"column_{k + 1}" for k in kept])
     table = _unpacked(cells.iloc[body, kept].set_axis(names, axis=1).set_axis(body + 1), label, notes)
-    table.attrs["around"] = {
-        "captions": {name: captions[k] for name, k in zip(names, kept, strict=True) if captions[k]},
-        "remarks": "\n".join(" ".join(filter(None, map(as_text, cells.iloc[row]))) for row in others[:_LONGEST_FOOTER]),
-    }
-    return table
+    remarks = "\n".join(" ".join(filter(None, map(as_text, cells.iloc[row]))) for row in others[:_LONGEST_FOOTER])
+    captioned = {name: captions[k] for name, k in zip(names, kept, strict=True) if captions[k]}
+    return Sheet(table, label, all_text=True, delimiter=delimiter, captions=captioned, remarks=remarks)
 
 
 def known_names(row: list[str]) -> int:
@@ -118,8 +118,10 @@ def _unpacked(table: pd.DataFrame, label: str, notes: list[str]) -> pd.DataFrame
     if flags := sorted({match[2] for match in flagged if match}):
         n_flagged = np.array(list(map(bool, flagged)))[codes].sum()
         notes.append(
-            f"{label} has {counted(n_flagged, 'number')} with a flag ({quoted(flags)}), such as p for provisional or "
-            "e for estimated. They were used as they stand."
+            Remark(
+                f"{label} has {counted(n_flagged, 'number')} with a flag ({quoted(flags)}), such as p for "
+                "provisional or e for estimated. They were used as they stand."
+            )
         )
     plain = np.array([match[1] if match else text for match, text in zip(flagged, texts, strict=True)], object)
     values = pd.DataFrame(plain[codes].reshape(len(table), -1), table.index, table.columns[1:], object)

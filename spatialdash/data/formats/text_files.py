@@ -10,7 +10,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from ..errors import DataError
+from ..errors import DataError, Remark
 from ..limits import limits
 
 _MARKS = {codecs.BOM_UTF32_LE: "utf-32", codecs.BOM_UTF16_LE: "utf-16", codecs.BOM_UTF16_BE: "utf-16"}
@@ -33,6 +33,8 @@ def read_text(path: Path, encoding: str | None, notes: list[str]) -> tuple[pd.Da
         head = text[:1_000_000]
         readers = {d: csv.reader(io.StringIO(head), delimiter=d, skipinitialspace=True) for d in delimiters}
         samples = {d: list(islice(reader, _ROWS_SAMPLED)) for d, reader in readers.items()}
+        if len(head) < len(text):  # the last row of the sample may be cut short
+            samples = {d: rows[:-1] or rows for d, rows in samples.items()}
         delimiter = max(samples, key=lambda d: _regularity(samples[d]))
         width = max(map(len, samples[delimiter]))
         limits.check("unpacked_mb", 8 * width * text.count("\n") / 1e6, path.name)
@@ -48,7 +50,8 @@ def read_text(path: Path, encoding: str | None, notes: list[str]) -> tuple[pd.Da
             "Quote any value that contains the delimiter, and close each quote."
         ) from error
     for k, row in enumerate(samples[delimiter][: len(cells)]):
-        cells.iloc[k, len(row) :] = None
+        if len(row) < width:
+            cells.iloc[k, len(row) :] = None
     if '"' in text and len(cells) < text.rstrip("\n").count("\n") + 1:
         _refuse_swallowed_rows(cells, delimiter, path.name)
     return cells, delimiter
@@ -95,7 +98,9 @@ def _decode(raw: bytes, name: str, encoding: str | None, notes: list[str]) -> st
             raise problem from error
     word = re.search(r"\w{0,20}[^\x00-\x7f]\w{0,20}", text)
     notes.append(
-        f"{name} is not UTF-8, and was read as {guess}. If {word and word[0]!r} looks wrong, name its encoding=."
+        Remark(
+            f"{name} is not UTF-8, and was read as {guess}. If {word and word[0]!r} looks wrong, name its encoding=."
+        )
     )
     return text
 

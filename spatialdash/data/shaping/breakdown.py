@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ..dates import read_periods
-from ..errors import DataError
+from ..errors import DataError, Remark
 from ..periods import gaps, period_text
 from ..phrases import counted, listing, literal, quoted
 from ..sheet import USUAL_NAMES, Sheet, group_numbers
@@ -57,8 +57,10 @@ class Breakdown:
             if differs.any() and column in _candidates(sheet, "name", name):
                 top = top.with_column(column, _commonest(sheet, column, areas))
                 notes.append(
-                    f"{sheet.label}, column {column!r}: the name differs within an area in "
-                    f"{sheet.rows(differs, column)}. The commonest spelling was used. Check that they are one place."
+                    Remark(
+                        f"{sheet.label}, column {column!r}: the name differs within an area in "
+                        f"{sheet.rows(differs, column)}. The commonest spelling was used. Check that it is one place."
+                    )
                 )
             elif differs.any():
                 top = top.without_columns([column])
@@ -108,7 +110,7 @@ def stratum_labels(sheet: Sheet, column: str, notes: list[str]) -> np.ndarray:
     sheet.refuse((texts == "")[codes], column, "the stratum is missing", "Fill it in, with 'unknown' if necessary.")
     labels = np.array([text.casefold() for text in texts], dtype=object)
     if len(set(labels)) < len(texts):
-        notes.append(f"{sheet.label}, column {column!r}: values that differ only in letter case were merged.")
+        notes.append(Remark(f"{sheet.label}, column {column!r}: values that differ only in letter case were merged."))
     return labels[codes]
 
 

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from ..errors import DataError
+from ..errors import DataError, Remark
 from ..sheet import MARKS_FOR_ZERO, Sheet
 
 _WORDS = r"(grand |sub-?|state |county |national )?(totals?|totale|totaal|gesamt|insgesamt|summe|sum)\b"
@@ -41,7 +41,9 @@ def without_totals(sheet: Sheet, id_column: str | None, labels: Iterable[str], n
             blank = np.any([sheet.text(key) == "" for key in keys] or [False], axis=0)
             no_id = column == id_column or (id_column is not None and sheet.text(id_column) == "")
             total = (says & (blank | (column in keys) | (says.sum() == 1))) | (may_say & no_id)
-            sheet = without(sheet, total, column, "of totals", notes)
+            said: list[str] = []
+            sheet = without(sheet, total, column, "of totals", said)
+            notes += map(Remark, said)
     return sheet
 
 

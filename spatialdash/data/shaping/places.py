@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from ..boundaries import NAMES
-from ..errors import DataError
+from ..errors import DataError, Remark
 from ..phrases import counted, listing, quoted
 from ..projection import as_crs, centroids, could_be_degrees, looks_like_degrees, on_local_plane
 from ..sheet import Sheet
@@ -174,8 +174,10 @@ def shapes_of(sheets: list[Sheet], crs: Any, notes: list[str]) -> gpd.GeoSeries 
         sheet.refuse(~finite.to_numpy(), None, "the shape's coordinates are not valid", "Export it again.")
         if shapes.crs is None and _seem_degrees(shapes):
             notes.append(
-                f"{sheet.label} has no coordinate system. Its coordinates look like longitude and latitude, and were "
-                "read that way. If they are not, give its crs=."
+                Remark(
+                    f"{sheet.label} has no coordinate system. Its coordinates look like longitude and latitude, and "
+                    "were read that way. If they are not, give its crs=."
+                )
             )
             shapes = shapes.set_crs(4326)
         _refuse_degrees_as_meters(shapes, sheet.label)

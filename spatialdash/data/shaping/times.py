@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..dates import WEEKLY, is_dated, month_number, read_periods
-from ..errors import DataError
+from ..errors import DataError, Remark
 from ..phrases import literal, quoted
 from ..sheet import USUAL_NAMES, Sheet, header_key
 from .ids import key_name, loose, parts_of
@@ -42,7 +42,7 @@ def guess_time(sheet: Sheet, keys: Sequence[str], *, whole: bool = True) -> str 
         return None
     usual = [column for name in USUAL_NAMES["time"] for column in sheet.matches(name)]
     others = [column for column in sheet.columns[:200] if column not in usual and is_time_like(sheet, column)]
-    found = [column for column in [*usual, *others] if column not in keys]
+    found = sorted((c for c in [*usual, *others] if c not in keys), key=lambda column: _unit(column) == "year")
     pairs = [[year, column] for column in found if (year := _year_beside(sheet, column))]
     best = None
     for columns in [*([column] for column in found), *pairs]:
@@ -64,7 +64,9 @@ def with_time(sheet: Sheet, name: str, notes: list[str]) -> tuple[Sheet, str]:
         if year is None or not (sheet.mmwr or _starts_again(sheet, year, column)):
             return sheet, column
         parts, name = [year, column], str(key_name([year, column]))
-        notes.append(f"{sheet.label}: {column!r} is counted within each year, so it was read together with {year!r}.")
+        notes.append(
+            Remark(f"{sheet.label}: {column!r} is counted within each year, so it was read together with {year!r}.")
+        )
     groups = sheet.groups(parts)
     distinct = sheet.only(np.unique(groups, return_index=True)[1])
     years = [column for column in parts if _has_years(distinct, column)]

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from ..dates import WEEKLY, is_dated, month_number, read_periods
-from ..errors import DataError
+from ..errors import DataError, Remark
 from ..limits import limits
 from ..periods import unit_of
 from ..phrases import counted, joined, listing, quoted
@@ -103,8 +103,10 @@ def stacked(sheet: Sheet, wide: Wide, stems: Mapping[str, str], kept: Sequence[s
     headings = pd.Index(list(map(as_text, first.values())), object)
     frame.index = pd.MultiIndex([rows, headings], [numbers[row], key], names=["row", "under"], verify_integrity=False)
     notes.append(
-        f"{sheet.label} has a column for each {joined(wide.names)}, and the {next(iter(stems))} came from "
-        f"{counted(n_keys, 'column')}: {listing(headings, most=3)}."
+        Remark(
+            f"{sheet.label} has a column for each {joined(wide.names)}, and the {next(iter(stems))} came from "
+            f"{counted(n_keys, 'column')}: {listing(headings, most=3)}."
+        )
     )
     return replace(sheet, frame=frame)
 
@@ -116,7 +118,7 @@ def _stem(text: str) -> str:
 
 def _split_period(heading: str) -> tuple[str, str] | None:
     if is_dated(heading):
-        return "", heading
+        return "", re.sub(r" *\[.*\]$", "", heading)  # the World Bank's "2019 [YR2019]"
     for pattern in (
         r"(?P<stem>\D*?)(?P<period>\d.*)",
         r"(?P<stem>.*[ _])(?P<period>\d{4})",

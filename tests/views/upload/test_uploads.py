@@ -67,3 +67,39 @@ def test_uploads_stay_in_their_folder_within_the_limit_and_are_deleted(monkeypat
     assert (name, path.read_bytes(), list(path.parent.iterdir())) == ("_up_a.csv", b"abcd", [path])
     uploads.close()
     assert not path.parent.exists()
+
+
+def first_reading(folder, **texts):
+    for name, text in texts.items():
+        (folder / f"{name}.csv").write_text(text)
+    files = {path.name: path for path in sorted(folder.iterdir())}
+    return Recipe().read(files, guess_files=True, guess_columns=True)
+
+
+@pytest.mark.parametrize(
+    ("header", "ids", "boundaries"),
+    [
+        ("County Code", ["08001", "08003", "08005"], "us_counties"),
+        ("State", ["CO", "UT", "DE"], "us_states"),
+        ("Location", ["FRA", "DEU", "ITA"], "countries"),
+        ("zip", ["08001", "08003", "08005"], None),
+        ("id", ["1", "2", "4"], None),
+    ],
+)
+def test_built_in_boundaries_are_guessed_only_from_telling_ids(tmp_path, header, ids, boundaries):
+    reading = first_reading(tmp_path, table=f"{header},Deaths,Population\n" + "".join(f"{id},5,900\n" for id in ids))
+    assert (reading.guesses["geometry"], reading.data is None) == (boundaries, boundaries is None)
+
+
+def test_running_totals_a_census_and_totals_among_the_rows_are_guessed(tmp_path):
+    series = "fips,Age,date,cases\n" + "".join(
+        f"{id},{age},2021-03-0{day},{day * size}\n"
+        for id in ("08001", "08003")
+        for age, size in (("0-9", 1), ("All ages", 3))
+        for day in range(1, 7)
+    )
+    census = "GEO_ID,B1E\nGeography,Estimate!!Total\n0500000US08001,900\n0500000US08003,800\n"
+    reading = first_reading(tmp_path, acs=census, series=series)
+    guessed = {"population_table": "acs.csv", "cumulative": True, "where": {"Age": "All ages"}}
+    assert reading.guesses | guessed == reading.guesses
+    assert list(reading.data.cells["cases"]) == [3] * 12

@@ -16,6 +16,7 @@ from ..unknown import with_proven_zeros
 from .tables import Tables
 
 _MANY_CASES = 10
+_BEDFORD = "51019"  # it kept its code when it took in a city, so an older table rightly has both
 
 
 def find_ids(tables: Tables, *, per_case: bool, by_place: bool) -> None:
@@ -182,13 +183,17 @@ def _one_edition(shapes: Sheet, ids: set[str]) -> Sheet:
     if "replaces" not in shapes.frame:
         return shapes
     replaced = _replaced(shapes)
-    new = {id for id, older in replaced.items() if id in ids or not older & ids}
-    unused = (set(replaced) - new).union(*(replaced[id] for id in new))
+    old = ids.intersection(set().union(*replaced.values()))
+    for _ in replaced:  # one old county of Connecticut stands for all of them, since the new regions cut across them
+        old = old.union(*(older for older in replaced.values() if older & old))
+    unused = set().union(*({id} if older & old else older for id, older in replaced.items()))
     return shapes.only(~np.isin(shapes.text("id"), list(unused - ids))).without_columns(["replaces"])
 
 
 def _doubt_editions(label: str, shapes: Sheet, ids: set[str], notes: list[str]) -> None:
-    if both := [(id, min(older & ids)) for id, older in _replaced(shapes).items() if id in ids and older & ids]:
+    if both := [
+        (id, min(older & ids)) for id, older in _replaced(shapes).items() if id in ids - {_BEDFORD} and older & ids
+    ]:
         notes.append(
             f"{label} has both the old and the new codes of counties that were redrawn, such as {both[0][1]!r} and "
             f"{both[0][0]!r}, so their shapes overlap. Check that no case is counted under both."

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from ...errors import DataError
+from ...errors import DataError, Remark
 from ...phrases import listing, quoted
 from ...sheet import Sheet
 from ..censuses import between_censuses
@@ -71,7 +71,7 @@ def _column_of(people: Sheet, name: str | None, key: str, notes: list[str]) -> s
     figures = [c for c in people.columns[:200] if c not in keys and not kind_of(c) and people.is_numeric(c)]
     for found in (totals, [c for c in people.named_like(PEOPLE) if c in figures], figures):
         if len(found) == 1 and found[0] in people.columns:
-            notes.append(f"{people.label}: the column {found[0]!r} was taken as the population.")
+            notes.append(Remark(f"{people.label}: the column {found[0]!r} was taken as the population."))
             return found[0]
     return None
 
@@ -106,8 +106,10 @@ def _in_same_strata(tables: Tables, people: Sheet, name: str) -> Sheet:
         return {label: next(str(wide) for wide in common if wide.holds(band)) for label, band in bands.items()}
 
     tables.notes.append(
-        f"The ages in {main.label} and {people.label} were put into the bands that both can give: "
-        f"{listing(common, most=24)}."
+        Remark(
+            f"The ages in {main.label} and {people.label} were put into the bands that both can give: "
+            f"{listing(common, most=24)}."
+        )
     )
     tables.main = _relabeled(main, ours, renaming(our_bands))
     tables.summable |= {f"{ours} as written", f"{theirs} as written"}
@@ -151,7 +153,7 @@ def _summed(tables: Tables, people: Sheet, keys: list[str], size: str) -> Sheet:
     sizes = people.parsed(size, whole=True)
     for column in filter(kind_of, labels):
         if len(totals := totals_among(people, column, people.groups(keys), [sizes])) == 1:
-            tables.notes.append(f"{people.label}: the rows whose {column!r} is {totals[0]!r} were used.")
+            tables.notes.append(Remark(f"{people.label}: the rows whose {column!r} is {totals[0]!r} were used."))
             rows = people.text(column) == totals[0]
             people, sizes = people.only(rows), sizes[rows]
     if not (labels := labels_within(people, keys, [size])):
@@ -162,5 +164,5 @@ def _summed(tables: Tables, people: Sheet, keys: list[str], size: str) -> Sheet:
         people.refuse(people.repeats([*keys, *parts]), keys[0], "the id is repeated", way_out)
     refuse_nested(people, parts, keys, sizes)
     if told := [column for column in distinct_labels(people, parts) if column not in tables.summable]:
-        tables.notes.append(f"{people.label}: the population was summed over {quoted(told)}.")
+        tables.notes.append(Remark(f"{people.label}: the population was summed over {quoted(told)}."))
     return summed(people, keys, {size: np.where(sizes >= 0, sizes, np.nan)})

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...errors import DataError
+from ...errors import DataError, Remark
 from ...phrases import quoted
 from ...sheet import Sheet
 from ..choosing import Condition
@@ -92,4 +92,6 @@ def _drop_empty_population(tables: Tables) -> None:
         texts = main.levels(found[0])
         if len(texts) < 5 and any(texts) and not any(re.search(r"\d", text) for text in texts):
             tables.main = main.without_columns(found)
-            tables.notes.append(f"{main.label}: the column {found[0]!r} holds only {quoted(texts)}, and was not used.")
+            tables.notes.append(
+                Remark(f"{main.label}: the column {found[0]!r} holds only {quoted(texts)}, and was not used.")
+            )

@@ -5,8 +5,8 @@ import re
 import numpy as np
 
 from ...phrases import number
-from ...sheet import USUAL_NAMES, Sheet
-from ..ids import parts_of
+from ...sheet import USUAL_NAMES, Sheet, header_key
+from ..ids import ID_LIKE, parts_of
 from ..labels import counterpart
 from ..times import is_time_like
 from ..unknown import with_proven_zeros
@@ -84,4 +84,5 @@ def _could_be_key(tables: Tables, people: Sheet, column: str) -> bool:
     named = [*filter(None, [tables.id, tables.time]), *tables.strata, *(c.column for c in tables.where)]
     is_named = any(column in (*people.matches(name), *parts_of(people, name)) for name in named)
     is_leading = people.columns.index(column) < _LEADING_COLUMNS and not re.search("(?i)pop", str(column))
-    return is_named or is_leading or not people.is_numeric(column) or is_time_like(people, column)
+    is_id = bool(re.search(ID_LIKE, header_key(column)))
+    return is_named or is_leading or is_id or not people.is_numeric(column) or is_time_like(people, column)
