@@ -206,12 +206,16 @@ def main(folder: Path) -> None:
     save("us_counties", counties)
     save("us_states", us_states(counties, states))
     save("countries", countries(packages[WORLD], packages[ISO]))
+    write_notices(packages, "boundaries", "NOTICES.txt")
+
+
+def write_notices(packages: dict[str, Path], what: str, name: str) -> None:
     notices = [
         f"{package}\n{'-' * len(package)}\n\n{next(root.rglob('LICENSE*')).read_text(encoding='utf-8').strip()}\n"
         for package, root in packages.items()
     ]
-    heading = "The boundaries in this folder were made from these packages. README.md says what each one gave.\n"
-    (BUNDLED / "NOTICES.txt").write_text("\n\n".join([heading, *notices]), encoding="utf-8")
+    heading = f"The {what} in this folder were made from these packages. README.md says what each one gave.\n"
+    (BUNDLED / name).write_text("\n\n".join([heading, *notices]), encoding="utf-8")
 
 
 if __name__ == "__main__":

@@ -27,6 +27,7 @@ from .methods.stone.model import Stone, StoneResult
 from .methods.tango.model import Tango, TangoResult
 from .models.choropleth import choropleth
 from .models.zone_list import zones
+from .outputs.document import report
 
 __all__ = [
     "AreaData",
@@ -64,6 +65,7 @@ __all__ = [
     "read_areas",
     "read_points",
     "read_satscan",
+    "report",
     "risk_prior",
     "sampling",
     "zones",

@@ -2,6 +2,7 @@
 
 import argparse
 import gc
+import os
 import re
 import shlex
 import signal
@@ -16,12 +17,14 @@ from .._version import __version__
 from ..data.errors import DataError, silently
 from ..data.shaping.choosing import Where, conditions_of, reworded
 from ..methods import METHODS
+from ..projects.archive import is_saved_project
 from ..runtime.remote import ClusterError, client_of
 from . import flags
 from .job import Job
 from .running import run
 
 _AGAIN = "SETTINGS.json"
+_PROJECT = "PROJECT.zip"
 _IMPLIED = {".json": _AGAIN, ".prm": "scan", ".zip": "scan"}
 
 
@@ -30,8 +33,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
     parser = _parser()
     arguments = list(sys.argv[1:] if arguments is None else arguments)
     if arguments[:1] == ["run"] and not _names_a_model(arguments):
-        implied = (_IMPLIED.get(Path(text).suffix.lower()) for text in arguments)
-        arguments[1:1] = list(filter(None, implied))[:1]
+        arguments[1:1] = list(filter(None, map(_implied, arguments)))[:1]
     # argparse would take a place west of Greenwich for a flag.
     arguments = [f"({text})" if re.fullmatch(r"-[\d.]+, ?-?[\d.]+", text) else text for text in arguments]
     options = vars(parser.parse_args(_without_greed(arguments)))
@@ -49,6 +51,12 @@ def main(arguments: Sequence[str] | None = None) -> None:
         parser.exit(130, "spatialdash: interrupted. Earlier output is as it was.\n")
     finally:
         signal.signal(signal.SIGTERM, before)
+
+
+def _implied(text: str) -> str | None:
+    """The command that a file's name stands for."""
+    path = Path(os.path.expanduser(text))
+    return _PROJECT if is_saved_project(path) else _IMPLIED.get(path.suffix.lower())
 
 
 def _without_greed(arguments: list[str]) -> list[str]:
@@ -84,7 +92,7 @@ def _parser() -> argparse.ArgumentParser:
 
     runs = commands.add_parser(
         "run",
-        help="run a model or a SaTScan project, and save its tables, map layer and report",
+        help="run a model, a saved project or a SaTScan project, and save its tables, map layer and report",
         epilog="For a SaTScan project, name its file in place of a model: spatialdash run project.prm",
     )
     models = runs.add_subparsers(dest="model", required=True, metavar="MODEL")
@@ -98,13 +106,22 @@ def _parser() -> argparse.ArgumentParser:
         )
         flags.add_method(command, method)
         _add_output(command)
-        command.add_argument(
-            "--case-locations", action="store_true", help="let the output show individual people and where they live"
-        )
+        _add_case_locations(command)
     again = models.add_parser(_AGAIN, prog="spatialdash run", help="repeat the run that wrote this file")
     again.add_argument("settings", metavar=_AGAIN)
     _add_output(again)
+    project = models.add_parser(_PROJECT, prog="spatialdash run", help="run every analysis that a page saved in this")
+    project.add_argument("project", metavar=_PROJECT)
+    _add_output(project)
+    _add_case_locations(project)
+    project.add_argument("--suppress", type=int, metavar="N", help="suppress counts above 0 and below this")
     return parser
+
+
+def _add_case_locations(command: argparse.ArgumentParser) -> None:
+    command.add_argument(
+        "--case-locations", action="store_true", help="let the output show individual people and where they live"
+    )
 
 
 def _add_scheduler(command: argparse.ArgumentParser) -> None:
@@ -119,14 +136,17 @@ def _add_output(command: argparse.ArgumentParser) -> None:
 
 
 def _run(options: dict[str, Any]) -> None:
+    notes: list[str] = []
     if options["model"] == _AGAIN:
         job, notes = Job.load(Path(options["settings"]))
+        jobs = [job]
+    elif options["model"] == _PROJECT:
+        jobs = Job.of_project(Path(options["project"]).expanduser(), options["suppress"], options["case_locations"])
     else:
-        job = Job.from_flags(options["model"].replace("-", "_"), options)
-        notes = []
+        jobs = [Job.from_flags(options["model"].replace("-", "_"), options)]
     if scheduler := _scheduler(options):
-        job = replace(job, settings=job.settings | {"workers": scheduler})
-    run(job, options["out"], notes, lambda text: print(f"Warning: {_with_flags(text)}", file=sys.stderr))
+        jobs = [replace(job, settings=job.settings | {"workers": scheduler}) for job in jobs]
+    run(jobs, options["out"], notes, lambda text: print(f"Warning: {_with_flags(text)}", file=sys.stderr))
 
 
 def _scheduler(options: dict[str, Any]) -> str | None:

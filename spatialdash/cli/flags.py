@@ -21,10 +21,12 @@ from ..datasets import bundled
 from ..methods import METHODS
 from ..methods.scan.satscan import read_satscan
 from ..models.method import Method
+from ..projects.archive import is_saved_project, read_saved
 from ..settings import Bandwidths, Centers, GammaPrior, Shares, Workers
 
 _EXAMPLES = {"new_york": bundled.new_york, "north_carolina": bundled.north_carolina}
-SOURCE_HELP = f"a table of counts, a line list, a SaTScan project, or an example: {' or '.join(_EXAMPLES)}"
+SOURCE_HELP = f"a table of counts, a line list, a saved or SaTScan project, or an example: {' or '.join(_EXAMPLES)}"
+READS_ITSELF = "A saved project says how its files are read. Leave out the flags for reading."
 FILES = ("geometry", "population_table", "rates", "window")
 LISTS = ("--id", "--geometry-id", "--time", "--where")
 
@@ -109,7 +111,7 @@ def add_method(parser: argparse.ArgumentParser, method: Method) -> None:
         group.add_argument(
             _flag(name), dest=f"setting_{name}", help=_help(parameter).replace("%", "%%"), **_kind(parameter)
         )
-    if "window" not in method.takes:
+    if method.needs_data:
         add_reading(parser, areas="areas" in method.takes, points="points" in method.takes)
 
 
@@ -161,6 +163,10 @@ def read(source: str, reading: dict[str, Any], points: bool) -> AreaData | Point
     """The data that these flags describe."""
     if Path(source).parent.resolve() == bundled.FOLDER.resolve() and not (reading or points):
         return _EXAMPLES[Path(source).stem]()  # with its title and credit
+    if is_saved_project(Path(source).expanduser()):
+        if reading:
+            raise DataError(READS_ITSELF)
+        return read_saved(Path(source).expanduser())[1]
     if is_project(Path(source).expanduser()):
         if reading:
             raise DataError(f"A SaTScan project says how its files are read. Leave {_flag(min(reading))} out.")

@@ -17,9 +17,12 @@ from ..data.formats.gis_files import shapefile_parts
 from ..data.satscan.folder import Folder
 from ..data.satscan.records import named_files
 from ..methods import METHODS
+from ..projects import archive
+from ..projects.archive import Project
 from . import flags
 
 # Raise it with any change that an older version would misread, and migrate the older files in `load`.
+# A saved project's settings.json is format 2, so the next one here is 3.
 FORMAT = 1
 
 
@@ -33,6 +36,7 @@ class Job:
     reading: dict[str, Any]
     settings: dict[str, Any]
     case_locations: bool = False
+    saved: tuple[Project, Any] | None = None  # if the source is a saved project: that, and its data
 
     @classmethod
     def from_flags(cls, model: str, options: dict[str, Any]) -> "Job":
@@ -45,13 +49,32 @@ class Job:
         given = {"source": options["source"]} | {role: reading.pop(role) for role in files}
         inputs = {role: Path(path).expanduser() for role, path in given.items()}
         settings = flags.given(options, "setting")
-        return cls(model, inputs, _checksums(inputs), reading, settings, options["case_locations"])
+        return cls(model, inputs, _checksums(inputs), reading, settings, options["case_locations"])._opened()
+
+    @classmethod
+    def of_project(cls, path: Path, suppress: int | None, case_locations: bool) -> list["Job"]:
+        """A run for each analysis in a saved project."""
+        project, data = archive.read_saved(path)
+        if not project.analyses:
+            raise DataError(
+                f"{path.name} was saved before any analysis was opened. Name one: spatialdash run scan {path.name}"
+            )
+        inputs = {"source": path}
+        checksums = _checksums(inputs)
+
+        def job(name: str) -> Job:
+            settings = {"suppress": suppress} if suppress is not None and METHODS[name].needs_data else {}
+            return cls(name, inputs, checksums, {}, settings, case_locations, (project, data))
+
+        return list(map(job, project.analyses))
 
     @classmethod
     def load(cls, path: Path) -> tuple["Job", list[str]]:
         """The run in a settings file, and what has changed since it was written."""
         try:
             stored = json.loads(path.read_bytes())
+            if "analyses" in stored:
+                raise DataError(f"{path.name} is part of a saved project. Give the project's zip, or zip its folder.")
             if stored["format_version"] > FORMAT:
                 raise DataError(
                     f"{path.name} is of format {stored['format_version']}, from a later version. Upgrade spatialdash."
@@ -88,33 +111,51 @@ class Job:
             raise DataError(
                 f"{path.name} is not a settings file that spatialdash wrote, or was changed ({error!r})."
             ) from error
-        return job, notes
+        return job._opened(), notes
+
+    def _opened(self) -> "Job":
+        if not archive.is_saved_project(source := self.inputs["source"]):
+            return self
+        if self.reading or len(self.inputs) > 1:
+            raise DataError(flags.READS_ITSELF)
+        return replace(self, saved=archive.read_saved(source))
 
     def build(self) -> Any:
         """The model, on its data."""
         method = METHODS[self.model]
-        source = os.fspath(self.inputs["source"])
-        reading = self.reading | {role: path for role, path in self.inputs.items() if role != "source"}
-        only_points = method.takes == ("points",)
-        data = (
-            source
-            if "window" in method.takes
-            else flags.read(source, reading, only_points or flags.are_points(reading))
-        )
-        if only_points and isinstance(data, AreaData):
-            raise DataError(
-                "This method needs individual cases and controls, and a SaTScan project has counts. Run a scan."
-            )
         try:
-            given = {name: flags.as_setting(method.model.param[name], value) for name, value in self.settings.items()}
-            return method.model(data, **method.project_settings(data) | given)
+            if self.saved:
+                project, data = self.saved
+                return project.model(self.model, data).copy(**self._given())
+            data = self._data()
+            return method.model(data, **method.project_settings(data) | self._given())
+        except DataError:
+            raise
         except (ValueError, TypeError) as error:
             cause = re.sub(r"^\w+ parameter '\w+\.(\w+)'", lambda found: "--" + found[1].replace("_", "-"), str(error))
             raise DataError(cause) from error
 
+    def _given(self) -> dict[str, Any]:
+        parameters = METHODS[self.model].model.param
+        return {name: flags.as_setting(parameters[name], value) for name, value in self.settings.items()}
+
+    def _data(self) -> Any:
+        method, source = METHODS[self.model], os.fspath(self.inputs["source"])
+        if not method.needs_data:
+            return source
+        reading = self.reading | {role: path for role, path in self.inputs.items() if role != "source"}
+        only_points = method.takes == ("points",)
+        data = flags.read(source, reading, only_points or flags.are_points(reading))
+        if only_points and isinstance(data, AreaData):
+            raise DataError(
+                "This method needs individual cases and controls, and a SaTScan project has counts. Run a scan."
+            )
+        return data
+
     def with_all(self, settings: dict[str, Any]) -> "Job":
-        """With every setting that a run used, so that no later default can change it."""
-        plain = {name: settings[name] for name in flags.settings_of(METHODS[self.model].model)}
+        """With every setting that a run used and that its inputs do not hold, so that no later default changes it."""
+        held = self.saved[0].analyses.get(self.model, {}) if self.saved else {}
+        plain = {name: settings[name] for name in flags.settings_of(METHODS[self.model].model) if name not in held}
         kept = {name: value for name, value in (plain | self.settings).items() if name != "workers"}
         return replace(self, settings=kept | {"seed": settings["seed"]})
 

@@ -1,7 +1,7 @@
 """Running a job, and putting its files in place all together or not at all."""
 
 import tempfile
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import closing
 from pathlib import Path, PureWindowsPath
 from typing import Any
@@ -10,26 +10,53 @@ from tqdm import tqdm
 
 from ..data.errors import DataError
 from ..data.satscan.project import ProjectData
+from ..methods import METHODS
 from ..methods.scan.satscan_report import SUFFIXES
 from ..models.results import report_of
+from ..outputs import document
 from .job import Job
 
 # Every file that a run can write. One that is left from an earlier run would be mistaken for this run's.
 _OUTPUTS = ("clusters.csv", "areas.csv", "grid.csv", "map.gpkg", "map.tif", "report.html", "settings.json")
 
 
-def run(job: Job, folder: Path, notes: list[str], say: Callable[[str], None]) -> None:
-    """Run `job` into `folder`. `say` gets each warning, the `notes` first."""
+def run(jobs: Sequence[Job], folder: Path, notes: list[str], say: Callable[[str], None]) -> None:
+    """Run one job into `folder`, or each of several into a folder there. `say` gets each warning, the `notes` first."""
+    folders = [folder] if len(jobs) == 1 else [folder / job.model for job in jobs]
     if folder.exists() and not folder.is_dir():
         raise DataError(f"{folder} is a file. Give --out a folder.")
+    models = [_model(job, own) for job, own in zip(jobs, folders, strict=True)]
+    if jobs[0].saved:
+        notes = [*notes, *jobs[0].saved[0].notes]
+    of_data = (text for model in models for text in getattr(getattr(model, model.data_name), "warnings", ()))
+    for text in dict.fromkeys([*notes, *of_data]):
+        say(text)
+    results = [_run_one(job, model, own, say) for job, model, own in zip(jobs, models, folders, strict=True)]
+    if len(jobs) > 1:
+        observed = [result for job, result in zip(jobs, results, strict=True) if METHODS[job.model].needs_data]
+        _report_together(observed or results, folder, jobs[0].case_locations, say)
+
+
+def _report_together(results: list[Any], folder: Path, case_locations: bool, say: Callable[[str], None]) -> None:
+    with tempfile.TemporaryDirectory(prefix=".draft-", dir=folder) as draft:
+        document.report(results, Path(draft, "report.html"), case_locations=case_locations)
+        _put_in_place(Path(draft), folder, list(_OUTPUTS), (folder / "settings.json").is_file())
+    if len(results) > 1 and results[0].suppress:
+        say(document.SUPPRESSED_APART)
+    print(f"Saved in {folder}: report.html, with every analysis of the data")
+
+
+def _model(job: Job, folder: Path) -> Any:
     outputs = [folder.resolve() / name for name in _OUTPUTS]
     if clash := [path for path in job.inputs.values() if path.resolve() in outputs]:
         raise DataError(f"The output would replace the input {clash[0].name}. Give --out another folder.")
     model = job.build()
     if job.case_locations and getattr(model, "suppress", None):
         raise DataError("Each case location is a count of one, so --case-locations cannot go with --suppress.")
-    for text in (*notes, *getattr(getattr(model, model.data_name), "warnings", ())):
-        say(text)
+    return model
+
+
+def _run_one(job: Job, model: Any, folder: Path, say: Callable[[str], None]) -> Any:
     result = _with_progress(model)
     folder.mkdir(parents=True, exist_ok=True)
     with tempfile.TemporaryDirectory(prefix=".draft-", dir=folder) as name:
@@ -54,6 +81,7 @@ def run(job: Job, folder: Path, notes: list[str], say: Callable[[str], None]) ->
     print(f"{result.summary}\nSaved in {folder}: {', '.join(written)}")
     if replaces:
         print("They replace an earlier run's files. To keep each run, give it its own --out folder.")
+    return result
 
 
 def _with_progress(model: Any) -> Any:

@@ -4,6 +4,7 @@ import copy
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
+from itertools import chain
 from typing import Any, Self
 
 import geopandas as gpd
@@ -18,9 +19,11 @@ from .phrases import counted
 from .placement import Placement
 from .projection import on_local_plane
 from .sheet import USUAL_NAMES, Sheet
+from .towns import NearestTowns
 
 _OWN_COLUMNS = ("id", "cases", "population", "expected", "x", "y", "geometry")
 _MOST_LEVELS = 12
+_ANONYMOUS_TOWN = 20_000
 _UNITS = {"m": 1, "km": 1000, "ft": 0.3048}
 COUNTS = ["cases", "population", "expected"]
 
@@ -222,6 +225,18 @@ class AreaData:
         pairs.flags.writeable = False
         return pairs
 
+    def places(self, groups: Sequence[Sequence[str]]) -> np.ndarray:
+        """For each group of ids, the largest town in or near those areas. It is "" without a coordinate system.
+
+        A group of people is named only after a town of 20,000 or more, which identifies nobody.
+        """
+        rows = pd.Index(self.column("id"), object).get_indexer(list(chain.from_iterable(groups)))
+        return self._towns.of(rows, np.array(list(map(len, groups)), int))
+
+    @cached_property
+    def _towns(self) -> NearestTowns:
+        return NearestTowns(self._table.geometry, _ANONYMOUS_TOWN if self.noun == "point" else 0)
+
     @property
     def neighbors(self) -> dict[str, list[str]]:
         """For each area's id, the ids of the areas that touch it (queen contiguity). An island has none."""
@@ -301,7 +316,7 @@ class AreaData:
         chosen : array of bool
         """
         part = copy.copy(self)
-        for name in ("_labels", "touching", "_cell_of_row", "_cells"):
+        for name in ("_labels", "touching", "_towns", "_cell_of_row", "_cells"):
             vars(part).pop(name, None)
         part._table = self._table[chosen].reset_index(drop=True)
         if self._rows is not None:

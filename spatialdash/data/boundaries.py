@@ -1,8 +1,10 @@
 """The boundaries that come with spatialdash. `scripts/build_boundaries.py` makes their files."""
 
+from functools import cache
 from pathlib import Path
 
 import geopandas as gpd
+import numpy as np
 
 from .errors import DataError
 from .phrases import quoted
@@ -27,3 +29,13 @@ def boundaries(name: str) -> gpd.GeoDataFrame:
     if name not in NAMES:
         raise DataError(f"There are no built-in boundaries called {name!r}. Choose one of {quoted(NAMES)}.")
     return gpd.read_parquet(Path(__file__).parent / "bundled" / f"{name}.parquet").set_crs(4326, allow_override=True)
+
+
+def backdrop(kind: str) -> np.ndarray:
+    """What a map shows around the data, in degrees: each "land", "lake", "country border" or "state border"."""
+    return _backdrop().geometry.to_numpy()[_backdrop()["kind"] == kind]
+
+
+@cache
+def _backdrop() -> gpd.GeoDataFrame:
+    return gpd.read_parquet(Path(__file__).parent / "bundled" / "backdrop.parquet")

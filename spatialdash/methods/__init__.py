@@ -6,7 +6,7 @@ from ..models.areas import kind_of
 from ..models.method import Method
 from . import bayes_cluster, besag_newell, disease_map, glm, power, risk, scan, scan_power, stone, tango
 
-_FOLDERS = (power, risk, disease_map, scan, scan_power, tango, stone, besag_newell, bayes_cluster, glm)
+_FOLDERS = (power, scan_power, disease_map, risk, scan, glm, stone, tango, besag_newell, bayes_cluster)
 METHODS: dict[str, Method] = {folder.METHOD.name: folder.METHOD for folder in _FOLDERS}
 
 

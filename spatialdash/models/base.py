@@ -120,6 +120,10 @@ class Model(Settings, Generic[R], metaclass=WithKeywords):
         values = values_of(self) | {"workers": address_of(self.workers)}
         return {name: value for name, value in values.items() if name != self.data_name}
 
+    def _unused(self) -> set[str]:
+        """The settings that have no bearing on a run with these settings, which its report leaves out."""
+        return set()
+
     def __getattr__(self, name: str) -> Any:
         if name in ("summary", "clusters", "grid", "plot", "save", "report"):
             raise AttributeError(f"{type(self).__name__} holds settings. Its result has {name}: use .run().{name}.")
@@ -158,6 +162,9 @@ class MonteCarloModel(Model[R]):
     n_simulations: int = param.Integer(
         999, bounds=(0, None), label="Monte Carlo replicates", doc="More replicates give a more precise p-value."
     )
+
+    def _unused(self) -> set[str]:
+        return set() if self.n_simulations else {"seed"}
 
     def _simulated(self, result: Any, null: Simulator[np.ndarray]) -> Generator[R, None, None]:
         """Yield the untested `result`, and then one with each further batch of `null` in its `_null`."""

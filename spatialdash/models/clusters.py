@@ -45,7 +45,10 @@ class ClusterResult(CheckedResult):
 
     @property
     def clusters(self) -> pd.DataFrame:
-        """The most likely cluster and then the secondary ones, numbered from 1, whether significant or not."""
+        """The most likely cluster and then the secondary ones, numbered from 1, whether significant or not.
+
+        `place` is the largest town in or near each one, if the data has a coordinate system.
+        """
         return self._shown(self._listed.assign(areas=self._listed["areas"].map(list).astype(object)))
 
     @cached_property
@@ -56,11 +59,15 @@ class ClusterResult(CheckedResult):
     def _listed(self) -> pd.DataFrame:
         table = self._marked.copy()
         table.insert(0, "cluster", np.arange(1, len(table) + 1))
+        # A cluster in time alone is the whole map, which no town stands for.
+        places = np.where(table["n_areas"] < len(self.data), self.data.places(list(table["areas"])), "")
+        places = pd.Series(places, table.index, str)
         if (hidden := self._hidden_cells) is None:
-            return table
+            return table.assign(place=places)
         # The rank of a suppressed cluster would bound its count, so the list ends before one that is not significant.
         unlisted = np.append(hidden.withheld & ~table["significant"], True)
-        return hide_zones(table, hidden, self._without_expected(hidden))[: max(int(unlisted.argmax()), 1)]
+        table = hide_zones(table, hidden, self._without_expected(hidden)).assign(place=places)
+        return table[: max(int(unlisted.argmax()), 1)]
 
     @property
     def standing(self) -> np.ndarray:

@@ -6,7 +6,15 @@ from importlib.resources import files
 from typing import Any
 
 from ..data.satscan.project import ProjectData
+from .areas import kind_of
 from .base import Model
+
+TASKS = {"plan": "Plan a study", "map": "Map rates", "find": "Find clusters"}
+_KINDS = {
+    "areas": "counts by area with a population or expected counts",
+    "cases": "dated cases with no population",
+    "points": "the locations of cases and controls",
+}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -19,12 +27,12 @@ class Method:
         The address of its page, and its name on the command line. Stored settings hold it, so it never changes.
     title, question, use, example : str
         Its card on the front page: a short name, the question that it answers, when to use it and what it opens on.
+    task : {"plan", "map", "find"}
+        What its user has come to do, by which the site is arranged. See `TASKS`.
     model : type
     takes : tuple of str
         The data that it takes: "areas" (counts with a population or expected counts), "cases" (cases alone, with
         dates), "points" (cases and controls) or "window" (a study area).
-    in_header : bool
-        Whether the site's header, which has little room, links to it.
     follows : str
         The name of a method whose page offers this one as a further question.
     from_project : callable
@@ -36,9 +44,9 @@ class Method:
     question: str
     use: str
     example: str
+    task: str
     model: type[Model[Any]]
     takes: tuple[str, ...] = ("areas",)
-    in_header: bool = True
     follows: str = ""
     from_project: Callable[[dict[str, Any]], dict[str, Any]] = lambda settings: {}
 
@@ -47,6 +55,19 @@ class Method:
         """The SVG on its card."""
         folder = self.model.__module__.rpartition(".")[0]
         return (files(folder) / "icon.svg").read_text(encoding="utf-8")
+
+    @property
+    def needs_data(self) -> bool:
+        """Whether it analyzes observed cases. A study that is only simulated does not."""
+        return "window" not in self.takes
+
+    def why_unsuited(self, data: Any) -> str:
+        """Why it cannot analyze `data`, or nothing if it can or needs none."""
+        if not self.needs_data or kind_of(data) in self.takes:
+            return ""
+        return (
+            f"It needs {' or '.join(_KINDS[kind] for kind in self.takes)}, and this data has {_KINDS[kind_of(data)]}."
+        )
 
     def project_settings(self, data: Any) -> dict[str, Any]:
         """The settings that came with `data`, if it was read from a SaTScan project."""

@@ -2,6 +2,7 @@
 
 import math
 import os
+from collections.abc import Set
 from dataclasses import dataclass, replace
 from pathlib import Path
 from pkgutil import resolve_name
@@ -10,7 +11,7 @@ from typing import Any, ClassVar, Self
 import numpy as np
 
 from .._version import __version__
-from ..data.errors import DataError, warn
+from ..data.errors import DataError
 from ..settings import detached
 from .wording import replicates
 
@@ -33,6 +34,7 @@ class Result:
     _plot: ClassVar[str] = "spatialdash.views.frame.plain:plot"
 
     _settings: dict[str, Any]
+    _unused: Set[str] = frozenset()
     _warnings: tuple[str, ...] = ()
     n_completed: int = 0
     version: str = __version__
@@ -41,6 +43,12 @@ class Result:
     def settings(self) -> dict[str, Any]:
         """The keyword arguments that repeat this run."""
         return {name: detached(value) for name, value in self._settings.items()}
+
+    @property
+    def settings_used(self) -> dict[str, Any]:
+        """Those of the `settings` that bore on this result, which its report lists."""
+        unused = {"workers", *self._unused}
+        return {name: value for name, value in self.settings.items() if value is not None and name not in unused}
 
     @property
     def seed(self) -> int:
@@ -124,7 +132,7 @@ class Result:
             Whether the file may hold the ids and locations of individual people.
         """
         path = Path(path).expanduser()
-        report_of(self._for_sharing(suppress, case_locations), case_locations).save(path, table)
+        report_of(for_sharing(self, suppress, case_locations), case_locations).save(path, table)
         return path
 
     def report(
@@ -145,19 +153,8 @@ class Result:
         suppress, case_locations
             As in `save`.
         """
-        path = Path(path).expanduser()
-        if path.suffix.lower() not in ("", ".html", ".htm"):
-            warn([f"{path.name} is HTML, whatever its name. Name it .html, and for a PDF print it from a browser."])
-        report_of(self._for_sharing(suppress, case_locations), case_locations).write(path, title)
-        return path
-
-    def _for_sharing(self, suppress: int | None, case_locations: bool) -> Self:
-        result = self if suppress is None else self.with_suppression(suppress)
-        if result.suppress and case_locations:
-            raise DataError(
-                "Each case location is a count of one, so it cannot go with suppression. Choose one of the two."
-            )
-        return result
+        write = resolve_name("spatialdash.outputs.document:report")
+        return write([self], path, title=title, suppress=suppress, case_locations=case_locations)
 
     def plot(self, *, title: str | None = None, **options: Any) -> Any:
         """The map, as a GeoViews overlay that composes with `*` and `+`.
@@ -219,6 +216,16 @@ class Marked(Result):
 def report_of(result: Result, case_locations: bool = False) -> Any:
     """The `Report` that puts `result` into tables, pictures and files."""
     return resolve_name(result._report)(result, case_locations)
+
+
+def for_sharing(result: Result, suppress: int | None, case_locations: bool) -> Result:
+    """`result` as a file may hold it."""
+    result = result if suppress is None else result.with_suppression(suppress)
+    if result.suppress and case_locations:
+        raise DataError(
+            "Each case location is a count of one, so it cannot go with suppression. Choose one of the two."
+        )
+    return result
 
 
 def with_status(result: Result, finding: str) -> str:

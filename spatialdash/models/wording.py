@@ -9,6 +9,8 @@ from ..data.areas import AreaData
 from ..data.periods import span_text, unit_of
 from ..data.phrases import counted, joined, number
 
+LONGER_UNITS = {"m": ("km", 1000), "ft": ("mi", 5280)}
+
 
 def percent(share: float) -> str:
     """A share as a whole percentage, rounded down so that 79.6% never reads as having reached 80%."""
@@ -38,14 +40,16 @@ def p_text(p_value: float, alpha: float) -> str:
 
 
 def zone_place(zone: pd.Series, data: AreaData) -> str:
-    """How many areas a zone has, and around which."""
+    """How many areas a zone has, in or near which town, and around which area."""
+    near = f" in or near {zone['place']}" if zone.get("place") else ""
     if data.noun == "point":  # the person at its center must not be identified
         shape = "an ellipse" if zone.get("axis_ratio", 1) > 1 else "a circle"
-        return f"{shape} of {zone['n_areas']:,} {'person' if zone['n_areas'] == 1 else 'people'}"
+        return f"{shape} of {zone['n_areas']:,} {'person' if zone['n_areas'] == 1 else 'people'}{near}"
     if not zone["center"]:
         return f"the whole map{_when(zone)}"
     center = data.labels[data.column("id") == zone["center"]][0]
-    return f"{counted(zone['n_areas'], data.noun)}{',' if zone['n_areas'] == 1 else ' around'} {center}{_when(zone)}"
+    joint = "," if zone["n_areas"] == 1 else f"{',' if near else ''} around"
+    return f"{counted(zone['n_areas'], data.noun)}{near}{joint} {center}{_when(zone)}"
 
 
 def _when(zone: pd.Series) -> str:
@@ -106,3 +110,9 @@ def cluster_sentence(
     if pd.isna(best[test]):
         return f"{found}."
     return f"{found} (p = {p_value}, from {replicates(result.n_completed)})."
+
+
+def distance(length: float, unit: str) -> str:
+    """A distance in the data's `unit`, written in km or miles once it is long enough."""
+    larger, size = LONGER_UNITS.get(unit, (unit, 1))
+    return f"{number(length / size, 4)} {larger}" if length >= size else f"{number(length, 4)} {unit}"

@@ -1,14 +1,14 @@
 """What the reports of counts by area share."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import geopandas as gpd
 import pandas as pd
 
 from . import scales
+from .insets import bounds_with, is_detailed, laid_out
 from .pictures import Picture
 from .report import Report
-from .shapes import is_world_map, projected
 
 AREAS_LISTED = 15
 
@@ -41,13 +41,12 @@ class AreaReport(Report):
 
     def pictures(self) -> dict[str, bytes]:
         areas = self.result.areas
-        shapes = projected(areas.geometry)
+        shapes, insets = laid_out(areas.geometry)
         missing = scales.missing_label(self.result.suppress)
-        feet, world = self.result.data.distance_unit == "ft", is_world_map(shapes.crs)
+        style: dict[str, Any] = {"feet": self.result.data.distance_unit == "ft", "insets": insets}
+        width = 7 if is_detailed(shapes, insets) else 3.4
         return {
-            coloring.caption: Picture(
-                shapes.total_bounds, meters=shapes.crs is not None, feet=feet, world=world, width=3.4
-            )
+            coloring.caption: Picture(bounds_with(shapes, insets), shapes.crs, **style, width=width)
             .areas(shapes, areas[column], coloring.scale, coloring.title, missing)
             .png()
             for column, coloring in self.colorings().items()

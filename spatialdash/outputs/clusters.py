@@ -1,6 +1,9 @@
 """What the reports of searches for clusters share."""
 
+import base64
 from collections.abc import Mapping
+from functools import cached_property
+from html import escape
 from typing import Any, NamedTuple
 
 import geopandas as gpd
@@ -13,12 +16,14 @@ from ..data.periods import span_text
 from ..models.wording import p_text
 from . import scales
 from .areas import AreaReport, Coloring
+from .insets import Inset, bounds_with, laid_out
 from .pictures import Picture
 from .report import NO_CAUSE, NO_PERSON
-from .shapes import is_world_map, outline, projected, rings, unprojected
-from .tables import Columns, counts, facts, grid
+from .shapes import close_up, outline, projected, rings, unprojected, without_gaps
+from .tables import Columns, counts, facts, grid, tag
 
 _ROWS_IN_A_NOTEBOOK = 5
+_IN_CAPTION = ("When", "Cases", "Expected", "p-value")
 
 
 class Outline(NamedTuple):
@@ -116,6 +121,8 @@ class ClusterReport(AreaReport):
         """Some of the result's `clusters`, as text."""
         data = self.result.data
         columns = {"#": self.texts(clusters["cluster"], "d")}
+        if any(places := list(clusters["place"])):
+            columns["Place"] = places
         if not self.has_people:
             labels = dict(zip(data.column("id"), data.labels, strict=True))
             columns["Around"] = [labels.get(center, "The whole map") for center in clusters["center"]]
@@ -145,6 +152,15 @@ class ClusterReport(AreaReport):
 
         return ["–" if pd.isna(value) else text(value) for value in values]
 
+    def name_of(self, cluster: Mapping[Any, Any]) -> str:
+        """A cluster's number and place."""
+        return f"Cluster {cluster['cluster']}" + (f", {cluster['place']}" if cluster["place"] else "")
+
+    def members(self, cluster: Mapping[Any, Any]) -> list[str]:
+        """The labels of a cluster's areas. People are not listed."""
+        data = self.result.data
+        return [] if self.has_people else list(data.labels[pd.Index(data.column("id")).get_indexer(cluster["areas"])])
+
     def preview(self) -> str:
         return grid(self.columns(self._strongest[:_ROWS_IN_A_NOTEBOOK])) if len(self._strongest) else ""
 
@@ -152,10 +168,12 @@ class ClusterReport(AreaReport):
         data, shown = self.result.data, self._strongest
         sections = {"The most likely and the secondary clusters": grid(self.columns(shown))} if len(shown) else {}
         significant = shown[: int(self.result.standing.sum())]
-        if len(significant) and not self.has_people and all(shown["center"]):
-            rows = pd.Index(data.column("id"))
-            members = [", ".join(data.labels[rows.get_indexer(ids)]) for ids in significant["areas"]]
-            sections["Their areas"] = facts({f"Cluster {k}": text for k, text in enumerate(members, 1)})
+        significant = significant[significant["n_areas"] < len(data)]
+        if len(significant):
+            sections["A closer look"] = self._close_ups(significant)
+        if len(significant) and not self.has_people:
+            names = {self.name_of(row): ", ".join(self.members(row)) for row in significant.to_dict("records")}
+            sections["Their areas"] = facts(names)
         return sections
 
     def pictures(self) -> dict[str, bytes]:
@@ -188,29 +206,58 @@ class ClusterReport(AreaReport):
         rows = pd.Index(self.result.data.column("id"))
         return [outline(shapes, list(rows.get_indexer(ids)), vague=self.has_people) for ids in clusters["areas"]]
 
-    def _cluster_map(self) -> bytes:
-        result = self.result
-        data = result.data
-        shapes = projected(data.table.geometry)
-        lines = list(map(rings, self._borders(shapes, result.clusters[: result.n_outlined])))
+    @cached_property
+    def _layout(self) -> tuple[gpd.GeoSeries, tuple[Inset, ...]]:
+        shapes = self.result.data.table.geometry
+        return (projected(shapes), ()) if self.has_people else laid_out(shapes)
+
+    @cached_property
+    def _outline_rings(self) -> list[list[np.ndarray]]:
+        shapes = self._layout[0]
+        middles = shapes.representative_point().get_coordinates().to_numpy()
+        borders = self._borders(shapes, self.result.clusters[: self.result.n_outlined])
+        return [rings(without_gaps(border, middles)) for border in borders]
+
+    def _close_ups(self, clusters: pd.DataFrame) -> str:
+        figures = []
+        columns = self.columns(clusters)
+        for k, cluster in enumerate(clusters.to_dict("records")):
+            png = base64.b64encode(self._cluster_map(cluster["cluster"] - 1)).decode()
+            told = [f"{title}: {texts[k]}" for title, texts in columns.items() if title in _IN_CAPTION]
+            caption = f"{self.name_of(cluster)}. {'. '.join(told)}."
+            picture = f'<img alt="{escape(self.name_of(cluster))}" src="data:image/png;base64,{png}">'
+            figures.append(f"<figure>{picture}{tag('figcaption', caption)}</figure>")
+        return f'<div class="close-ups">{"".join(figures)}</div>'
+
+    def _cluster_map(self, close_to: int | None = None) -> bytes:
+        """The whole map, or a close-up of the cluster in one row."""
+        data, lines = self.result.data, self._outline_rings
+        shapes, insets = self._layout
         boundary = data.boundary.to_crs(shapes.crs) if data.boundary is not None and shapes.crs else data.boundary
         edges = [] if boundary is None else rings(boundary.iloc[0])
-        frame = edges or [shapes.total_bounds.reshape(2, 2)]
+        frame = edges or [bounds_with(shapes, insets).reshape(2, 2)]
         corners = np.concatenate([*frame, *(ring for own in lines for ring in own)])
-        bounds = [*corners.min(axis=0), *corners.max(axis=0)]
-        picture = Picture(
-            bounds, meters=shapes.crs is not None, feet=data.distance_unit == "ft", world=is_world_map(shapes.crs)
-        )
+        bounds, width = np.concatenate([corners.min(axis=0), corners.max(axis=0)]), 7.0
+        if close_to is not None:
+            bounds, width = close_up(lines[close_to], bounds), 3.4
+        picture = Picture(bounds, shapes.crs, feet=data.distance_unit == "ft", insets=insets, width=width)
         picture.lines(edges, width=0.6)
         if not self.has_people:
-            areas, coloring = self.printed_areas()
-            picture.areas(shapes, areas["smr"], coloring.scale, coloring.title, scales.missing_label(result.suppress))
+            areas, coloring = self._printed
+            picture.areas(
+                shapes, areas["smr"], coloring.scale, coloring.title, scales.missing_label(self.result.suppress)
+            )
         elif self.case_locations:
             xy = shapes.get_coordinates().to_numpy()
             is_case = data.column("cases") > 0
             picture.people(xy[is_case], xy[~is_case])
         for label, rows, color, dashed in self.outlines().values():
-            picture.lines([ring for row in rows for ring in lines[row]], label, color=color, dashed=dashed)
-        for k, own in enumerate(lines, 1):
-            picture.number(k, own)
+            drawn = [ring for row in rows for ring in lines[row]]
+            picture.lines(drawn, label if close_to is None else "", color=color, dashed=dashed)
+        for row in sorted(range(len(lines)), key=lambda row: row != close_to):
+            picture.number(row + 1, lines[row])
         return picture.png()
+
+    @cached_property
+    def _printed(self) -> tuple[pd.DataFrame, Coloring]:
+        return self.printed_areas()

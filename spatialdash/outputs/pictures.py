@@ -7,6 +7,7 @@ from typing import Any
 
 import geopandas as gpd
 import numpy as np
+import pyproj
 import shapely
 from matplotlib.collections import LineCollection, PathCollection
 from matplotlib.colors import BoundaryNorm, ListedColormap
@@ -15,50 +16,64 @@ from matplotlib.image import imread, imsave
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from matplotlib.path import Path
+from matplotlib.patheffects import withStroke
 
+from ..data.towns import CREDIT
+from .context import COAST, LAND, TOWN, WATER, Context
+from .insets import Inset, inset_at
 from .scales import BORDER, CASE, CONTROL, GRAY, INK, MISSING, RED, Scale
-from .shapes import FEET, drawable, rings
+from .shapes import FEET, Bounds, drawable, is_world_map, rings
 
 _DOTS_PER_INCH = 200
 
 
 class Picture:
-    """A map within `bounds`, on a plane in meters or in the data's own units. Its scale bar can be in `feet`.
+    """A map within `bounds`, on the plane `crs` or in the data's own units. Its scale bar can be in `feet`.
 
-    A map of the `world` has no scale bar.
+    A world map has no scale bar. With a `crs`, the map has its surroundings and the names of towns.
     """
 
     def __init__(
-        self, bounds: Sequence[float], *, meters: bool, feet: bool = False, world: bool = False, width: float = 7
+        self,
+        bounds: Bounds,
+        crs: pyproj.CRS | None,
+        *,
+        feet: bool = False,
+        insets: Sequence[Inset] = (),
+        width: float = 7,
     ) -> None:
-        west, south, east, north = bounds
-        self._span = max(east - west, north - south) or 1.0
-        margin = self._span / 25
-        height = np.clip(width * (north - south + margin) / (east - west + margin), 0.35 * width, 4.2)
-        self._figure = Figure((width, height + 0.7), layout="constrained")
-        self._axes = axes = self._figure.add_subplot(
-            aspect=1, xlim=(west - margin, east + margin), ylim=(south - 2 * margin, north + margin)
+        corners = np.reshape(bounds, (2, 2))
+        self._span = float(np.ptp(corners, axis=0).max()) or 1.0
+        sides = np.ptp(corners, axis=0) + self._span / 16
+        height = np.clip(width * sides[1] / sides[0], 0.4 * width, min(4.6, width))
+        reach = np.array([width, height]) * max(sides / [width, height]) / 2
+        self._view = west, south, east, north = np.concatenate(
+            [corners.mean(axis=0) - reach, corners.mean(axis=0) + reach]
         )
-        axes.set_axis_off()
+        self._figure = Figure((width, height + 0.8), layout="constrained")
+        self._axes = self._figure.add_subplot(aspect=1, xlim=(west, east), ylim=(south, north), xticks=[], yticks=[])
+        self._axes.spines[:].set(color=COAST, linewidth=0.5)
+        self._per_point = (east - west) / (72 * width)
         self._keys: list[Any] = []
-        if world:
-            return
-        units = (FEET if feet else {"m": 1, "km": 1000}) if meters else {"units": 1}
-        length, label = _scale_bar(self._span / 5, units)
-        axes.plot([west, west + length], [south - 1.5 * margin] * 2, color=INK, linewidth=1.5)
-        axes.text(west + length + margin / 3, south - 1.5 * margin, label, size=7, va="center")
+        self._numbered: list[np.ndarray] = []
+        self._context = Context(crs, bounds, insets) if crs else None
+        if self._context:
+            self._surround(self._context)
+        if not is_world_map(crs):
+            units = (FEET if feet else {"m": 1, "km": 1000}) if crs else {"units": 1}
+            x, y = corners.mean(axis=0)
+            scale = getattr(inset_at(x, y, insets), "scale", 1)
+            self._scale_bar({name: scale * length for name, length in units.items()})
 
     def areas(self, shapes: gpd.GeoSeries, values: Any, scale: Scale, title: str, missing: str) -> "Picture":
         """Color each shape by its class."""
         style, classes = self._colors(scale, values)
         drawn = drawable(shapes.to_numpy(), self._span / 120)
-        paths = [
-            Path.make_compound_path(*(Path(ring, closed=True) for ring in rings(shape)))
-            for shape in shapely.orient_polygons(drawn)
-        ]
-        patches = PathCollection(
-            paths, array=classes, edgecolors=BORDER, linewidths=min(0.3, 6 / len(paths) ** 0.5), **style
-        )
+        in_view = shapely.intersects(shapely.envelope(drawn), shapely.box(*self._view))
+        typical = np.median(shapely.area(drawn[in_view])) ** 0.5 / self._per_point if in_view.any() else 0
+        edges = {"edgecolors": BORDER, "linewidths": min(0.3, typical / 70)}  # borders fade as areas shrink
+        classes = classes[in_view]
+        patches = PathCollection(list(map(_path, drawn[in_view])), array=classes, **edges, **style)
         self._bar(self._axes.add_collection(patches), scale, title)
         if np.ma.is_masked(classes):
             self._keys.append(Patch(color=MISSING, label=missing))
@@ -69,8 +84,9 @@ class Picture:
         style, classes = self._colors(scale, values)
         x, y = values["x"].to_numpy(), values["y"].to_numpy()
         inside = shapely.intersects_xy(window, *np.meshgrid(x, y))
-        self._bar(self._axes.pcolormesh(x, y, classes, **style), scale, title)
-        self._axes.pcolormesh(x, y, np.ma.masked_where(inside, inside), cmap=ListedColormap(["white"]))
+        mesh = self._axes.pcolormesh(x, y, classes, **style)
+        mesh.set_clip_path(_path(window), self._axes.transData)
+        self._bar(mesh, scale, title)
         if (np.ma.getmaskarray(classes) & inside).any():
             self._keys.append(Patch(color=MISSING, label="Suppressed"))
         return self.lines(rings(window), width=0.8)
@@ -90,14 +106,14 @@ class Picture:
         lines: Sequence[np.ndarray],
         label: str = "",
         *,
-        width: float = 1.6,
+        width: float = 1.2,
         dashed: bool = False,
         color: str = INK,
     ) -> "Picture":
         """Lines, with a key if they have a `label`."""
         style: dict[str, Any] = {
             "color": color,
-            "linewidth": 0.8 if dashed else width,
+            "linewidth": 0.7 if dashed else width,
             "linestyle": "dashed" if dashed else "solid",
         }
         self._axes.add_collection(LineCollection(lines, **style))
@@ -110,18 +126,59 @@ class Picture:
             self._keys.append(self._axes.scatter(xy[:, 0], xy[:, 1], s=size, color=color, linewidths=0, label=label))
 
     def number(self, number: int, lines: Sequence[np.ndarray]) -> None:
-        """A cluster's number, above its outline."""
-        x, y = max(np.concatenate(lines), key=lambda xy: xy[1])
-        box = {"facecolor": "white", "edgecolor": "none", "pad": 0.8}
-        self._axes.annotate(
-            str(number), (x, y), (0, 3), textcoords="offset points", size=8, weight="bold", ha="center", bbox=box
-        )
+        """A cluster's number above its outline, unless an earlier number is in the way."""
+        x, y = top = max(np.concatenate(lines), key=lambda xy: xy[1])
+        if any((np.abs(top - other) < 11 * self._per_point).all() for other in self._numbered):
+            return
+        self._numbered.append(top)
+        style: Any = {
+            "size": 7,
+            "weight": "bold",
+            "color": "white",
+            "bbox": {"facecolor": INK, "linewidth": 0, "pad": 1.5},
+        }
+        self._axes.annotate(str(number), (x, y), (0, 3), textcoords="offset points", ha="center", zorder=5, **style)
 
     def png(self) -> bytes:
         """The finished picture."""
+        if self._context:
+            self._name_towns(self._context)
         if self._keys:
             self._figure.legend(handles=self._keys, loc="outside upper center", ncols=3, fontsize=7, frameon=False)
         return as_png(self._figure)
+
+    def _surround(self, context: Context) -> None:
+        axes = self._axes
+        axes.set_facecolor(LAND)
+        if not context.water.is_empty:
+            axes.add_collection(
+                PathCollection([_path(context.water)], facecolors=WATER, edgecolors=COAST, linewidths=0.3, zorder=0)
+            )
+        axes.add_collection(LineCollection(context.borders, color=COAST, linewidth=0.5, zorder=0))
+        axes.add_collection(LineCollection(context.borders_above, color=BORDER, linewidth=0.35, zorder=1.5))
+        for inset in context.insets:
+            axes.annotate(inset.name, tuple(inset.frame[:2]), (2, 2), textcoords="offset points", size=5, color=TOWN)
+
+    def _name_towns(self, context: Context) -> None:
+        taken = np.reshape(self._numbered, (-1, 2))
+        towns = context.labels_in(self._view, 72 * self._figure.get_figwidth(), taken)
+        halo = [withStroke(linewidth=1.8, foreground="white")]
+        self._axes.scatter(towns["x"], towns["y"], s=5, color=TOWN, edgecolors="white", linewidths=0.4, zorder=4)
+        for name, x, y in towns[["name", "x", "y"]].to_numpy():
+            style: Any = {"size": 6.5, "color": TOWN, "ha": "center", "va": "top", "path_effects": halo, "zorder": 4}
+            self._axes.annotate(name, (x, y), (0, -2.5), textcoords="offset points", **style)
+        if len(towns):
+            self._axes.annotate(
+                CREDIT, (1, 0), (0, -3), "axes fraction", "offset points", size=4.5, ha="right", va="top", color=BORDER
+            )
+
+    def _scale_bar(self, units: Mapping[str, float]) -> None:
+        """It stands below the frame, where it covers nothing."""
+        west, south, east, _ = self._view
+        length, label = _round_length((east - west) / 6, units)
+        y = south - 5 * self._per_point
+        self._axes.plot([west, west + length], [y, y], color=INK, linewidth=1.5, clip_on=False, solid_capstyle="butt")
+        self._axes.text(west + length + 3 * self._per_point, y, label, size=6.5, va="center")
 
     def _colors(self, scale: Scale, values: Any) -> tuple[dict[str, Any], np.ndarray]:
         values = np.asarray(values, float)
@@ -168,10 +225,14 @@ def as_png(figure: Figure) -> bytes:
     return buffer.getvalue()
 
 
-def _scale_bar(longest: float, units: Mapping[str, float]) -> tuple[float, str]:
+def _path(shape: shapely.Geometry) -> Path:
+    return Path.make_compound_path(*(Path(ring, closed=True) for ring in rings(shapely.orient_polygons(shape))))
+
+
+def _round_length(longest: float, units: Mapping[str, float]) -> tuple[float, str]:
     """A round length in the largest of the `units` that fits, and its label."""
     unit = max((name for name in units if units[name] <= longest), key=units.__getitem__, default=next(iter(units)))
     most = longest / units[unit]
     power = 10 ** math.floor(math.log10(most))
     count = max(digit * power for digit in (1, 2, 5) if digit == 1 or digit * power <= most)
-    return count * units[unit], f"{count:g} {unit}"
+    return count * units[unit], f"{count:,.10g} {unit}"

@@ -1,16 +1,12 @@
 """How a result becomes files: its tables, its map layers, its pictures and its report."""
 
 import base64
-import datetime
 from collections.abc import Callable
-from html import escape
 from pathlib import Path
 from typing import Any
 
 import geopandas as gpd
-import jinja2
 import pandas as pd
-from markupsafe import Markup
 
 from ..data.phrases import counted
 from ..models.checks import CheckedResult
@@ -24,13 +20,6 @@ NO_CAUSE = (
     "can all produce an excess."
 )
 NO_PERSON = "It describes areas, and does not give any one person's risk."
-# Text is escaped as it is on the pages, by the standard library.
-_TEMPLATES = jinja2.Environment(
-    loader=jinja2.PackageLoader("spatialdash", "outputs"),
-    autoescape=True,
-    trim_blocks=True,
-    finalize=lambda text: text if isinstance(text, Markup) else Markup(escape(text)),
-)
 
 
 class Report:
@@ -107,36 +96,26 @@ class Report:
             else:
                 write_layers(self.layers(), draft, path.name)
 
-    def write(self, path: Path, title: str | None = None) -> None:
-        """Write the report: one HTML file, which runs no script and fetches nothing."""
+    def contents(self) -> dict[str, Any]:
+        """This result's part of a report, as report.html takes it. What concerns its data is not in it."""
         result = self.result
-        data = getattr(result, "data", None)
-        credit = getattr(data, "credit", "")
-        doubts = [*getattr(data, "warnings", ()), *result.warnings]
+        doubts = list(result.warnings)
         if not result.final:
             doubts.insert(
                 0, f"This run was stopped after {counted(result.n_completed, result.step)}, and is not final."
             )
         methods, _, references = result.methods.partition("\n\nReferences: ")
-        page = _TEMPLATES.get_template("report.html").render(
-            title=title or self.title,
-            about=[
-                getattr(data, "title", ""),
-                credit and f"from {credit}",
-                getattr(data, "map_credit", "").rstrip("."),
-                datetime.date.today().isoformat(),
-            ],
-            finding=result.summary,
-            pictures={caption: base64.b64encode(png).decode() for caption, png in self.pictures().items()},
-            warnings=doubts,
-            sections=self.sections() | self._checks(),
-            limits=[*self.limits(), self.suppression_note()] if result.suppress else self.limits(),
-            methods=methods,
-            references=references,
-            settings=facts(self._settings()),
-        )
-        with replacing(path) as draft:
-            draft.write_text(page, "utf-8", "replace")
+        return {
+            "title": self.title,
+            "finding": result.summary,
+            "pictures": {caption: base64.b64encode(png).decode() for caption, png in self.pictures().items()},
+            "warnings": doubts,
+            "sections": self.sections() | self._checks(),
+            "limits": [*self.limits(), self.suppression_note()] if result.suppress else self.limits(),
+            "methods": methods,
+            "references": references,
+            "settings": facts(self._settings()),
+        }
 
     def suppression_note(self) -> str:
         """What the report says when counts are suppressed."""
@@ -172,7 +151,7 @@ class Report:
         return [*self.table_names(), "plot()", "report(path)"]
 
     def _settings(self) -> dict[str, str]:
-        given = {name: value for name, value in self.result.settings.items() if value is not None and name != "workers"}
+        given = self.result.settings_used
         texts = {name: self._setting_text(given[name]) for name in sorted(given)}
         return {name: text for name, text in texts.items() if text} | {"spatialdash": self.result.version}
 

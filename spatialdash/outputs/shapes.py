@@ -1,5 +1,7 @@
 """Areas and clusters as they are drawn."""
 
+from collections.abc import Sequence
+
 import geopandas as gpd
 import numpy as np
 import pyproj
@@ -8,6 +10,8 @@ import shapely
 from ..data.meridian import cut_at_meridian
 from ..data.projection import local_plane
 from ..stats.sphere import directions
+
+Bounds = Sequence[float] | np.ndarray  # (west, south, east, north)
 
 FEET = {"ft": 0.3048, "mi": 1609.344}  # in meters, for the scale bar of a map in feet
 # In degrees from a local plane's center. It stretches by a fifth at the first, and by 2.4 times at the second.
@@ -93,6 +97,25 @@ def outline(shapes: gpd.GeoSeries, rows: list[int], *, vague: bool = False) -> s
     xy, step = shapely.get_coordinates(members), span / 100
     middle = step * np.round((xy.min(axis=0) + xy.max(axis=0)) / 2 / step)
     return shapely.Point(middle).buffer(step * max(np.ceil(np.hypot(*(xy - middle).T).max() / step + 0.5), 4))
+
+
+def without_gaps(shape: shapely.Geometry, middles: np.ndarray) -> shapely.Geometry:
+    """A cluster's outline without the holes that hold none of the areas' `middles`, such as lakes or absent areas."""
+
+    def filled(part: shapely.Polygon) -> shapely.Polygon:
+        holes = [ring for ring in part.interiors if shapely.contains_xy(shapely.Polygon(ring), *middles.T).any()]
+        return shapely.Polygon(part.exterior, holes)
+
+    parts = shapely.get_parts(shape)
+    return shapely.union_all(list(map(filled, parts))) if shapely.get_num_interior_rings(parts).any() else shape
+
+
+def close_up(lines: Sequence[np.ndarray], whole: Bounds) -> np.ndarray:
+    """The bounds of a view of some `lines`, with enough of the `whole` map around them to say where they are."""
+    corners = np.concatenate(lines)
+    low, high = corners.min(axis=0), corners.max(axis=0)
+    margin = max(0.2 * (high - low).max(), np.ptp(np.reshape(whole, (2, 2)), axis=0).max() / 50)
+    return np.concatenate([low - margin, high + margin])
 
 
 def rings(shape: shapely.Geometry) -> list[np.ndarray]:

@@ -44,9 +44,7 @@ class SurfaceReport(Report):
     def picture_of(self, values: Any, scale: scales.Scale, title: str) -> Picture:
         """A map of one layer of the grid."""
         window = self.result.window
-        return Picture(window.polygon.bounds, meters=window.crs is not None).surface(
-            values, window.polygon, scale, title
-        )
+        return Picture(window.polygon.bounds, window.crs).surface(values, window.polygon, scale, title)
 
 
 def _write_geotiff(result: Any, path: Path) -> None:

@@ -46,6 +46,7 @@ class LiveFigure:
         self._layers: Mapping[str, Layer] = {}
         self._sources: WeakKeyDictionary[Any, str] = WeakKeyDictionary()
         self._notes: WeakKeyDictionary[Any, Any] = WeakKeyDictionary()
+        self.canvas: Any = None  # of the map that it shows, if it shows one
         self._subject: object = None
         self._view: Sequence[float] | None = None
         self._columns: dict[str, Mapping[str, Any]] = {}
@@ -61,6 +62,8 @@ class LiveFigure:
         }
         if is_new:
             self._subject = subject
+            options = dict(options)
+            self.canvas = options.pop("canvas", None)
             self._sources.clear()
             self._hooks = [partial(self._adopt, name) for name in layers] + list(options.get("hooks", ()))
             if any(layer.backdrop for layer in layers.values()):
@@ -78,12 +81,12 @@ class LiveFigure:
             if changed := {key: values for key, values in new.items() if not _same(values, old[key])}:
                 if all(key.startswith("hover_") for key in changed):
                     dict.update(source.data, changed)  # This bypasses Bokeh, so nothing is sent.
-                    _write(self._notes[source], changed, whole=True)
+                    write(self._notes[source], changed, whole=True)
                 else:
-                    _write(source, changed)
+                    write(source, changed)
                     # Clear the hover text last sent, or Bokeh would see no change if it were sent again.
                     if source in self._notes and self._notes[source].data:
-                        _write(self._notes[source], {}, whole=True)
+                        write(self._notes[source], {}, whole=True)
         if any(source.document and not source.document.session_context for source in self._sources):
             pn.io.push_notebook(self.pane)
 
@@ -95,6 +98,7 @@ class LiveFigure:
         """Take the figure away."""
         self._layers = {}
         self._columns = {}
+        self.canvas = None
         self.pane.object = None
 
     def _adopt(self, name: str, plot: Any, element: hv.Element) -> None:
@@ -125,13 +129,14 @@ def _call_hook(figure: ref[LiveFigure], k: int, plot: Any, element: Any) -> None
         alive._hooks[k](plot, element)
 
 
-def _write(source: Any, columns: dict[str, Any], whole: bool = False) -> None:
+def write(source: Any, columns: dict[str, Any], whole: bool = False) -> None:
+    """Change some columns of a source, or its `whole` data, from any callback."""
     document = source.document
-    write = partial(source.update, data=columns) if whole else partial(source.data.update, columns)
+    change = partial(source.update, data=columns) if whole else partial(source.data.update, columns)
     if document is not None and document.session_context is not None and document is not pn.state.curdoc:
-        document.add_next_tick_callback(write)
+        document.add_next_tick_callback(change)
     else:
-        write()
+        change()
 
 
 def _same(new: Any, old: Any) -> bool:

@@ -200,8 +200,9 @@ def test_a_result_exports(tmp_path, result):
 def assert_reports(result, folder):
     for shown in (result, result.with_suppression(5)):
         page = shown.report(folder / "report.html").read_text(encoding="utf-8")
-        for part in (html.escape(shown.summary), "does not show", "References: ", "<th>seed</th><td>0</td>"):
+        for part in (html.escape(shown.summary), "does not show", "References: "):
             assert part in page
+        assert ("<th>seed</th><td>0</td>" in page) == bool(shown.n_planned)  # it bears on nothing else
         assert base64.b64decode(re.search('base64,([^"]+)', page)[1]).startswith(b"\x89PNG")
         assert not re.search(r"<script|https?:|\bnan\b", re.sub('base64,[^"]+', "", page))
 

@@ -26,7 +26,7 @@ def test_no_simulations_means_no_test(new_york, kind):
 def test_the_finding_says_where_how_many_and_how_sure(new_york):
     result = sd.Scan(new_york, fractpop=0.15).run()
     for part in (
-        "29 areas around Vestal town",
+        "29 areas in or near Binghamton, around Vestal town",
         "101 cases against 61.1 expected",
         f"p = {result.clusters['p_value'][0]}",
     ):

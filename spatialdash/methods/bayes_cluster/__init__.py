@@ -10,5 +10,6 @@ METHOD = Method(
     use="For posterior probabilities in place of p-values. Weighs every way to place a few clusters of high "
     "or low risk.",
     example="Opens on the New York tracts (Wakefield and Kim 2013).",
+    task="find",
     model=BayesCluster,
 )

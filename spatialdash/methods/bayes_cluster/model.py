@@ -146,6 +146,7 @@ class BayesCluster(AreaModel[BayesResult]):
             mean = partial(np.average, axis=0, weights=sweeps)
             yield BayesResult(
                 _settings=self._settings(),
+                _unused=self._unused(),
                 n_completed=int(sweeps.sum()),
                 data=self.areas,
                 cutoffs=cutoffs,

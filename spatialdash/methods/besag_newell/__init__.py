@@ -9,5 +9,6 @@ METHOD = Method(
     question="Where do k cases lie unusually close?",
     use="For a cluster of a size that you have in mind. Grows a circle from every area until it holds k cases.",
     example="Opens on the New York tracts (Besag and Newell 1991).",
+    task="find",
     model=BesagNewell,
 )

@@ -206,6 +206,7 @@ class BesagNewell(AreaModel[BesagNewellResult], MonteCarloModel[BesagNewellResul
         apart = [circle.chain for circle in remove_overlap(zones.areas, in_excess, len(cases))]
         untested = BesagNewellResult(
             _settings=self._settings(),
+            _unused=self._unused(),
             data=self.areas,
             _expected=expected[:, None],
             _candidates=table.iloc[order].reset_index(drop=True),

@@ -10,5 +10,6 @@ METHOD = Method(
     use="For a first look at counts by area. Smooths the SIRs of small areas, and maps the probability that "
     "each risk is raised.",
     example="Opens on leukemia in 281 New York census tracts (empirical Bayes).",
+    task="map",
     model=DiseaseMap,
 )

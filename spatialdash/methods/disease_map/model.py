@@ -253,6 +253,9 @@ class DiseaseMap(AreaModel[DiseaseMapResult]):
     )
     confidence: float = Probability(0.95, doc="The level of the intervals.")
 
+    def _unused(self) -> set[str]:
+        return {"seed"}
+
     def _steps(self) -> Generator[DiseaseMapResult, None, None]:
         notes: list[str] = []
         cases, expected = self._counts(notes)
@@ -289,6 +292,7 @@ class DiseaseMap(AreaModel[DiseaseMapResult]):
         prior_error[at_risk] = np.sqrt(leverages(fitted, basis) / fitted)
         yield DiseaseMapResult(
             _settings=self._settings(),
+            _unused=self._unused(),
             data=self.areas,
             shape=1 / dispersion if dispersion else math.inf,
             _coefficients=coefficients(design, eta - np.log(expected)),

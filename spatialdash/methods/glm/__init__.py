@@ -10,5 +10,6 @@ METHOD = Method(
     use="For counts with covariates. Adjusts for age, housing or exposure first, and then searches for "
     "clusters that remain.",
     example="Opens on the New York tracts, with three covariates to tick (Gómez-Rubio et al. 2019).",
+    task="find",
     model=GLMDetection,
 )

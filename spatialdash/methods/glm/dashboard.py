@@ -128,12 +128,7 @@ class GLMDashboard(ClusterDashboard):
                 f"Adjusted for {', '.join(result.settings['covariates'])}": maps[""],
                 "Unadjusted": glm_map.layers(result.unadjusted, None, kind, period),
             }
-        above: dict[str, Any] = {}
-        if len(maps) > 1:
-            above = {"show_legend": True, "legend_position": "top", "legend_cols": 1 if self.host.in_notebook else 2}
-        self.map_row.show(
-            glm_map.canvas, maps, (glm_map, kind, len(maps)), [center_on_click(self.model, glm_map)], **above
-        )
+        self.map_row.show(glm_map.canvas, maps, (glm_map, kind, len(maps)), [center_on_click(self.model, glm_map)])
 
     def _show_refit(self, result: GLMResult | None) -> None:
         self._refit.show(result if self._tabs.active == _REFIT_TAB else None)

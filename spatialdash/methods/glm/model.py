@@ -162,6 +162,7 @@ class GLMDetection(AreaModel[GLMResult], MonteCarloModel[GLMResult]):
         found = Found.of(self.areas, fitted, windows, centers.xy, centers.rows, best)
         untested = GLMResult(
             _settings=self._settings(),
+            _unused=self._unused(),
             data=self.areas,
             diagnostics=diagnose(fitted),
             _found=found,

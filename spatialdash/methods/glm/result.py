@@ -15,7 +15,7 @@ from ...data.phrases import counted, listing
 from ...models.clusters import ClusterResult
 from ...models.paragraphs import data_sentence, monte_carlo_sentence, paragraph
 from ...models.suppression import Release, doubts, rounded, terms_of, with_rounding
-from ...models.wording import cluster_sentence, sentences, zone_place
+from ...models.wording import cluster_sentence, distance, sentences, zone_place
 from ...models.zones import ZoneRules
 from .baselines import fit_design
 from .best_windows import Found
@@ -94,7 +94,7 @@ class GLMResult(ClusterResult):
             terms += f", with a random intercept by {settings['random_effect']}"
         around = "each area" if settings["centers"] is None else "the chosen centers"
         if settings["step"]:
-            around = f"the points of a grid with a step of {settings['step']:g} {self.data.distance_unit}"
+            around = f"the points of a grid with a step of {distance(settings['step'], self.data.distance_unit)}"
         when = " during runs of consecutive periods" if len(self.periods) else ""
         return paragraph(
             self,

@@ -28,7 +28,7 @@ def center_controls(controls: Controls, model: GLMDetection) -> list[Any]:
             "step",
             "Center the circles on a grid",
             start=lambda: limits["step"] * round(span / 20 / limits["step"]),
-            label=f"Step ({model.areas.distance_unit})",
+            label="Step",
             **limits,
         ),
     ]

@@ -10,6 +10,7 @@ METHOD = Method(
     use="For planning. Say how many cases and controls you expect and where they live, and see where the "
     "study would detect a raised risk.",
     example="Opens on lymphoma around a feedlot in Iowa (Buller et al. 2021).",
+    task="plan",
     model=PowerStudy,
     takes=("window",),
 )

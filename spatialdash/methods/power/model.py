@@ -187,6 +187,10 @@ class PowerStudy(SurfaceModel[PowerResult], MonteCarloModel[PowerResult]):
         warn(result.warnings)
         return result
 
+    def _unused(self) -> set[str]:
+        unused = {"test"} if self.correction == "max" else set()  # which is always calibrated
+        return unused if is_calibrated(self._settings()) else {"n_null_simulations"}
+
     def _nanoseconds(self) -> float:
         n_points = sum(group.total for group in (self.cases, self.controls) if group is not None and group.has_total)
         n_null = self.n_null_simulations if is_calibrated(self._settings()) else 0
@@ -198,7 +202,14 @@ class PowerStudy(SurfaceModel[PowerResult], MonteCarloModel[PowerResult]):
         design, example = self._design(window, smoothing.grid)
         tails = (yield from self._calibrate(design, smoothing)) if is_calibrated(self._settings()) else None
         simulator = StudySimulator(design, smoothing, self.alpha, self.correction, tails)
-        result = partial(PowerResult, _settings=self._settings(), window=window, _grid=smoothing.grid, _example=example)
+        result = partial(
+            PowerResult,
+            _settings=self._settings(),
+            _unused=self._unused(),
+            window=window,
+            _grid=smoothing.grid,
+            _example=example,
+        )
         with closing(simulate(simulator, self.n_simulations, seed=self._seed, workers=self.workers)) as batches:
             for tally in accumulate(batches):
                 yield result(n_completed=tally.n_simulated, _tally=tally) if tally.n_estimated else None

@@ -9,6 +9,7 @@ METHOD = Method(
     question="Where are cases denser than controls?",
     use="For addresses of cases and controls. Maps their relative risk, and outlines where it is significant.",
     example="Opens on a synthetic example: made-up people, with one planted cluster.",
+    task="map",
     model=RiskSurface,
     takes=("points",),
 )

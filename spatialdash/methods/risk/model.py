@@ -271,6 +271,12 @@ class RiskSurface(SurfaceModel[RiskResult], MonteCarloModel[RiskResult]):
     )
     suppress: int | None = suppression.setting()
 
+    def _unused(self) -> set[str]:
+        unused = super()._unused()
+        if self.bandwidths:
+            unused |= {"correction"} if self.bandwidths == "auto" else {"correction", "bandwidth"}
+        return unused | {"test"} if correction_of(self._settings()) == "max" else unused
+
     def _nanoseconds(self) -> float:
         n_bandwidths = len(_AUTO_FACTORS if self.bandwidths == "auto" else self.bandwidths or [None])
         return n_bandwidths * (self.n_simulations + 1) * self._surface_nanoseconds(len(self.points))
@@ -295,6 +301,7 @@ class RiskSurface(SurfaceModel[RiskResult], MonteCarloModel[RiskResult]):
             smoothings.sort(key=lambda own: own.bandwidth != surface.bandwidth)
         result = RiskResult(
             _settings=self._settings(),
+            _unused=self._unused(),
             data=self.points,
             window=self.points.window,
             _grid=smoothing.grid,

@@ -9,6 +9,7 @@ METHOD = Method(
     question="Is there a cluster here?",
     use="For counts by area. Tries circles of every size around every area, and tests the most likely cluster.",
     example="Opens on the New York tracts (Kulldorff's scan statistic).",
+    task="find",
     model=Scan,
     takes=("areas", "cases", "points"),
     from_project=dict,

@@ -11,6 +11,7 @@ from ...data.periods import unit_of
 from ...models.areas import kind_of
 from ...models.base import dashboard_type
 from ...models.method import Method
+from ...models.wording import distance
 from ...views.controls.widgets import Fold, button, section
 from ...views.frame.areas import Examples
 from ...views.frame.clusters import TABLE_TITLE, ClusterDashboard
@@ -201,7 +202,7 @@ class ScanDashboard(ClusterDashboard):
             {"high": "", "low": "low rates", "both": "high and low rates"}[settings["direction"]],
             {"circle": "", "ellipse": "ellipses", "flexible": "flexible zones"}[settings["shape"]],
             "" if family.has_denominator else "colors show the cluster's periods",
-            "" if settings["radius"] is None else f"within {settings['radius']:g} {result.data.distance_unit}",
+            "" if settings["radius"] is None else f"within {distance(settings['radius'], result.data.distance_unit)}",
         ]
         return ", ".join([*filter(None, unusual), super().describe(result)])
 

@@ -212,6 +212,24 @@ class Scan(AreaModel[ScanResult], MonteCarloModel[ScanResult]):
     def _defaults_for(self, data: Any) -> dict[str, Any]:
         return {"family": usual_family(data)}
 
+    def _unused(self) -> set[str]:
+        kind, family, data = self.searches_in, self._family, as_areas(self.areas)
+        is_daily = kind != "spatial" and unit_of(data.periods) == "day"
+        unused_when = [
+            (self.shape != "ellipse", {"penalty"}),
+            (kind == "spatial", {"prospective", "aggregate", "min_duration", "max_duration", "trend"}),
+            (kind == "temporal", {"fractpop", "radius", "size_by", "shape", "penalty", "max_areas", "iterative"}),
+            (not (is_daily and "weekday" in family.adjustments), {"weekday"}),
+            (self.direction == "low", {"min_cases", "min_risk"}),
+            (not family.can_vary(data), {"allow_overdispersion"}),
+            (not self.n_redraws, {"n_redraws"}),
+            (
+                not self.n_simulations,
+                {"alpha", "checks", "iterative", "allow_overdispersion", "n_redraws", "fractpops"},
+            ),
+        ]
+        return super()._unused().union(*(names for applies, names in unused_when if applies))
+
     def _nanoseconds(self) -> float:
         cells = self._cells()
         n_zones, n_areas = (1.0, 1) if cells.pooled else (self._rules.count(), len(cells.data))
@@ -267,6 +285,7 @@ class Scan(AreaModel[ScanResult], MonteCarloModel[ScanResult]):
         chosen = _zones_of(search, counts, found)
         untested = ScanResult(
             _settings=self._settings(),
+            _unused=self._unused(),
             data=cells.data,
             _expected=counts.means,
             _clusters=self._described(search, cells, counts, found, chosen),

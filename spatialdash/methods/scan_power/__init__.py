@@ -9,7 +9,7 @@ METHOD = Method(
     question="What could a scan have missed?",
     use="For when a scan finds nothing. Plants a cluster around each area in turn, and maps how often it is found.",
     example="Opens on the New York tracts.",
+    task="plan",
     model=ScanPower,
-    in_header=False,
     from_project=shared_with_scan,
 )

@@ -246,6 +246,9 @@ class ScanPower(AreaModel[ScanPowerResult], MonteCarloModel[ScanPowerResult]):
     min_cases: int = zone_settings.min_cases()
     min_risk: float | None = zone_settings.min_risk()
 
+    def _unused(self) -> set[str]:
+        return set() if self.shape == "ellipse" else {"penalty"}
+
     def _nanoseconds(self) -> float:
         n_zones = ZoneRules.of(self.areas, values_of(self)).count()
         each = replicate_nanoseconds(n_zones, len(self.areas) / 2) + 5000
@@ -274,6 +277,7 @@ class ScanPower(AreaModel[ScanPowerResult], MonteCarloModel[ScanPowerResult]):
             )
         result = ScanPowerResult(
             _settings=self._settings(),
+            _unused=self._unused(),
             data=data,
             critical_value=critical,
             _planted=planted,

@@ -10,7 +10,7 @@ METHOD = Method(
     use="For a focused test of a plant or a waste site that you suspect. Click it, and see whether the risk "
     "falls with distance.",
     example="Opens on the New York tracts (Stone 1988).",
+    task="find",
     model=Stone,
-    in_header=False,
     follows="scan",
 )

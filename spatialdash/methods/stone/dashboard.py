@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from ...data.areas import AreaData
+from ...models.wording import LONGER_UNITS
 from ...outputs.tables import tag
 from ...views.chart_parts import chart_options
 from ...views.charts import curve
@@ -55,8 +56,9 @@ class StoneDashboard(ClusterDashboard):
         self.map.show(stone_map.layers(result), stone_map.canvas.live_options(click), stone_map)
         if profile.empty:
             return self._profile.clear()
-        distance, ratio = profile["distance"].to_numpy(), profile["ratio"].to_numpy()
-        options = chart_options(f"Within this distance of the source ({result.data.distance_unit})", "Cumulative SIR")
+        unit, size = LONGER_UNITS.get(result.data.distance_unit, (result.data.distance_unit, 1))
+        distance, ratio = profile["distance"].to_numpy() / size, profile["ratio"].to_numpy()
+        options = chart_options(f"Within this distance of the source ({unit})", "Cumulative SIR")
         self._profile.show(curve(distance, ratio, distance[ratio.argmax()], "Highest"), options, stone_map)
 
 

@@ -156,6 +156,7 @@ class Stone(AreaModel[StoneResult], MonteCarloModel[StoneResult]):
         null = LargestRatio(chain, shares, whole_total(cases, notes))
         untested = StoneResult(
             _settings=self._settings(),
+            _unused=self._unused(),
             data=data,
             source=tuple(xy[0].tolist()),
             _profile=pd.DataFrame({"n_areas": ends + 1} | {name: values[ends] for name, values in profile.items()}),

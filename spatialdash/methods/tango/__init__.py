@@ -9,7 +9,7 @@ METHOD = Method(
     question="Do the cases cluster at all?",
     use="For one global test of the whole map: are nearby areas more alike than chance would make them?",
     example="Opens on the New York tracts (Tango 1995).",
+    task="find",
     model=Tango,
-    in_header=False,
     follows="scan",
 )

@@ -31,7 +31,7 @@ class TangoDashboard(AreaDashboard):
 
     def settings(self) -> list[Any]:
         model, controls = self.model, self.controls
-        label = f"Distance scale, kappa ({self.data.distance_unit})"
+        label = "Distance scale (kappa)"
         kappa = controls.slider(model, "kappa", label=label, **distance_range(self.data))
         return [section("Test"), kappa, controls.slider(model, "alpha"), self.simulations_control()]
 

@@ -172,6 +172,7 @@ class Tango(AreaModel[TangoResult], MonteCarloModel[TangoResult]):
             )
         result = TangoResult(
             _settings=self._settings(),
+            _unused=self._unused(),
             data=data,
             statistic=float(parts.sum()),
             p_value=p_value,

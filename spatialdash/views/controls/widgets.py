@@ -8,6 +8,7 @@ import panel as pn
 import param
 from bokeh.models import CustomJSTickFormatter
 
+from ...models.wording import LONGER_UNITS
 from ...outputs.scales import BLUE
 from ...outputs.tables import tag
 from ...runtime.internals import send_at_once
@@ -17,7 +18,11 @@ _LAYOUT = {"sizing_mode": "stretch_width", "margin": 0, "stylesheets": [STYLE]}
 UNLABELED = "label { position: absolute; width: 1px; height: 1px; overflow: hidden; opacity: 0; }"
 _BUTTON = f".bk-btn.bk-btn-primary {{ border-color: {BLUE} !important; background-color: {BLUE} !important; }}"
 _SLIDER = {"bar_color": BLUE, "tooltips": False}
-_NUMBER = "return tick.toLocaleString('en-US', tick < 100 ? {maximumSignificantDigits: 3} : {maximumFractionDigits: 0})"
+_NUMBER = """
+const [unit, size] = units[Number(tick >= units[1][1])], value = tick / size
+const digits = value < 100 ? {maximumSignificantDigits: 3} : {maximumFractionDigits: 0}
+return `${value.toLocaleString("en-US", digits)} ${unit}`.trim()
+"""
 
 
 class Controls:
@@ -45,8 +50,12 @@ class Controls:
         label: str | None = None,
         bounds: tuple[float, float] | None = None,
         step: float | None = None,
+        unit: str = "",
     ) -> pn.Column:
-        """A slider, for one `index` if the setting is a tuple. Its range grows to hold a value set from Python."""
+        """A slider, for one `index` if the setting is a tuple. Its range grows to hold a value set from Python.
+
+        A distance is shown with its `unit`, and in km or miles once it is long enough.
+        """
         parameter = owner.param[name]
         start, end = bounds or parameter.get_soft_bounds()
         whole = isinstance(parameter, param.Integer) or getattr(parameter, "whole", False)
@@ -55,7 +64,7 @@ class Controls:
             start=start,
             end=end,
             step=step or getattr(parameter, "step", None) or (1 if whole else (end - start) / 100),
-            format=CustomJSTickFormatter(code=_NUMBER),
+            format=CustomJSTickFormatter(args={"units": [(unit, 1), LONGER_UNITS.get(unit, (unit, 1))]}, code=_NUMBER),
             **_SLIDER,
         )
 

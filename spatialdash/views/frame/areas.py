@@ -85,7 +85,7 @@ class AreaDashboard(Dashboard):
     def maps(self) -> Any:
         if self.n_maps == 1:
             return super().maps()
-        self.map_row = MapRow(self.map, self.n_maps, bars_below=self.bars_below)
+        self.map_row = MapRow(self.map, self.n_maps, self.host.schedule, bars_below=self.bars_below)
         return self.map_row.layout
 
     def for_new_example(self) -> dict[str, Any]:
@@ -120,7 +120,7 @@ class AreaDashboard(Dashboard):
             "radius",
             "Limit the radius",
             start=lambda: limits["step"] * round(limits["bounds"][1] / 5 / limits["step"]),
-            label=f"Radius ({data.distance_unit})",
+            label="Radius",
             **limits,
         )
         if data.is_standardized and data.has_population:
@@ -203,7 +203,7 @@ def _with_button(check: Check, offered: Advice | None) -> str:
 
 def distance_range(data: AreaData) -> dict[str, Any]:
     """Round bounds and a step for a slider of distances up to half of the map."""
-    return distance_slider(data.ground.span or 1.0, 0.5)
+    return distance_slider(data.ground.span or 1.0, 0.5) | {"unit": data.distance_unit}
 
 
 @cache

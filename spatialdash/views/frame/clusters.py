@@ -7,11 +7,12 @@ from ...models.results import report_of
 from ..controls.widgets import section
 from ..maps.clusters import MOST_LISTED, ClusterMap
 from .areas import AreaDashboard, Examples
+from .cluster_card import ClusterCard
 from .details import titled
 from .table import RowTable
 from .timeline import Timeline
 
-TABLE_TITLE = "The most likely cluster, then the secondary ones. Choose a row to find it on the map."
+TABLE_TITLE = "The most likely cluster, then the secondary ones. Choose a row to go there."
 _COLUMN_HELP = {
     "Rel. risk": "Relative risk: observed cases divided by expected cases",
     "Odds ratio": "The odds of being a case inside the cluster, divided by the odds outside it",
@@ -35,6 +36,7 @@ class ClusterDashboard(AreaDashboard):
         self._chosen: frozenset[Any] | None = None
         self.timeline = Timeline(self.redraw)
         self.table = RowTable()
+        self._card = ClusterCard(lambda: self.table.param.update(chosen=-1))
         self.table.param.watch(self._choose, "chosen")
         super().__init__(model, examples)
 
@@ -44,6 +46,9 @@ class ClusterDashboard(AreaDashboard):
 
     def tools(self) -> list[Any]:
         return [self.timeline.slider]
+
+    def beside_map(self) -> list[Any]:
+        return [self._card.layout]
 
     def details(self) -> list[Any]:
         return [titled(TABLE_TITLE, self.table, share=5), *self.timeline.charts]
@@ -72,6 +77,12 @@ class ClusterDashboard(AreaDashboard):
         if row != self._chosen_row():
             self._chosen = None if row is None else self._members[row]
             self.redraw()
+            self.host.schedule(self._go_to_chosen)
+
+    def _go_to_chosen(self) -> None:
+        if self.result is not None:
+            row = self._chosen_row()
+            self.map_of(self.result).go_to(None if row is None else self.result.clusters["areas"][row])
 
     def _chosen_row(self) -> int | None:
         return self._members.index(self._chosen) if self._chosen in self._members else None
@@ -79,4 +90,5 @@ class ClusterDashboard(AreaDashboard):
     def _draw(self, result: ClusterResult) -> None:
         row = self._chosen_row()
         self.draw_map(result, row)
+        self._card.show(report_of(result), row)
         self.timeline.show(result, (row or 0) + 1, self.null_label, self.map_of(result))

@@ -21,13 +21,16 @@ from ..text import html
 from .address import Address
 from .downloads import Downloads
 from .host import Host, prepare_notebook
+from .map_tools import MapTools
+from .notes import notes
 from .page import as_page
 from .runner import EXPECTED, Run, Runner, State, TooLong
 from .status import StatusLine
 
 # A run that would take more seconds than this is not started by a slider.
 ASK_ABOVE = 30
-_ROOMY_MAP = 410  # pixels of height
+# In pixels of height. The last lets the contiguous United States be 650 pixels wide.
+_LEAST_MAP, _ROOMY_MAP, _DETAILED_MAP = 300, 430, 490
 _log = logging.getLogger(__name__)
 
 
@@ -64,7 +67,7 @@ class Dashboard:
         self.address: Address | None = None
         self.state: State = "running"
         self.controls = Controls()
-        self.map = LiveFigure(min_height=300)
+        self.map = LiveFigure()
         self.host = Host(self.close)
         self._runner = Runner(self._publish, self.host.schedule)
         self._finding = html(min_height=46)
@@ -77,6 +80,8 @@ class Dashboard:
             sizing_mode="stretch_height",
             styles={"padding": "12px 18px", "background": "#f7f8fa", "overflow-y": "auto"},
         )
+        self._map_tools = MapTools(self.host.schedule)
+        self._maps = pn.Row(self.maps(), *self.beside_map(), sizing_mode="stretch_both", min_height=_LEAST_MAP)
         main = pn.Column(
             pn.Row(self._finding, *self.beside_finding(), sizing_mode="stretch_width"),
             pn.Row(
@@ -89,7 +94,7 @@ class Dashboard:
             ),
             self._downloads.bar,
             self._messages,
-            self.maps(),
+            self._maps,
             sizing_mode="stretch_both",
             styles={"padding": "10px 16px 6px", "min-width": "0", "overflow-y": "auto"},
         )
@@ -116,6 +121,10 @@ class Dashboard:
 
     def beside_finding(self) -> list[Any]:
         """What stands to the right of the finding."""
+        return []
+
+    def beside_map(self) -> list[Any]:
+        """What stands to the right of the map."""
         return []
 
     def tools(self) -> list[Any]:
@@ -214,7 +223,12 @@ class Dashboard:
 
     def _bind(self) -> None:
         self.controls.release()
-        self._sidebar.objects = [*self._above_controls, *self.sidebar(), *keep_in_mind(self.caveat)]
+        self._sidebar.objects = [
+            *self._above_controls,
+            *self.sidebar(),
+            self._map_tools.layout,
+            *keep_in_mind(self.caveat),
+        ]
         self._watch(self.model)
 
     def _watch(self, owner: param.Parameterized) -> None:
@@ -276,6 +290,8 @@ class Dashboard:
                     result = self._as_shown(result)
                     self.show(result)
                     self.result = result
+                    self._map_tools.use(canvas := self.map.canvas)
+                    self._maps.min_height = _DETAILED_MAP if canvas and canvas.is_detailed else _LEAST_MAP
                 except Exception as failure:
                     _log.exception("A result could not be shown")
                     state, result, error = "failed", None, failure
@@ -303,8 +319,9 @@ class Dashboard:
         if state != "running" or result is not None:  # otherwise they stay, so that the map does not jump
             messages = [tag("p", explain(error), class_="error", role="alert")] if error and state != "asking" else []
             doubts = [*(self.address.warnings if self.address else ()), *(self.warnings(result) if result else ())]
-            messages += [tag("p", text, class_="warning") for text in doubts]
-            self._messages.object = "".join(messages)
+            self._messages.object = "".join(messages) + notes(
+                doubts, getattr(getattr(result, "data", None), "title", "")
+            )
         self.state = state
         self._downloads.update()
 

@@ -6,15 +6,17 @@ import tempfile
 from collections.abc import Callable, Sequence
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 import panel as pn
 
 from ...data.errors import silently
 from ...models.results import report_of
+from ...outputs import document
 from ...outputs.tables import tag
 from ..controls.widgets import UNLABELED, Controls, button
-from ..text import html
+from ..text import STYLE, html
+from .site import SITE
 
 _KINDS = {
     ".html": ("Report", "report"),
@@ -24,7 +26,10 @@ _KINDS = {
     ".geojson": ("GeoJSON", "map"),
     ".tif": ("GeoTIFF", "map"),
 }
-_SUPPRESSION = {"Show every count": None} | {f"Suppress counts from 1 to {n - 1}": n for n in (3, 5, 6, 10, 11, 16)}
+_THRESHOLDS = (3, 5, 6, 10, 11, 16)
+_OWN_LINE = {"flex": "1 1 100%"}
+_WRAPPING = ".bk-input-group.bk-inline { flex-wrap: wrap; }"
+_RAW = "A project keeps your files, columns and settings. It holds the raw counts, unsuppressed."
 
 
 class Downloads:
@@ -32,6 +37,7 @@ class Downloads:
 
     def __init__(self, model: Any, current: Callable[[], Any], more_formats: Sequence[str]) -> None:
         self._current = current
+        self._site = site = SITE.get()
         self.controls = Controls()
         kinds = _KINDS | {suffix: (suffix, "results") for suffix in more_formats}
         self._buttons = {
@@ -49,17 +55,28 @@ class Downloads:
         self._problem = html()
         parts = list(self._buttons.values())
         if "suppress" in model.param:
-            choice = self.controls.select(model, "suppress", _SUPPRESSION, help="")[0]
+            least = (site and site.least_suppression) or 0
+            thresholds = sorted({n for n in (0, *_THRESHOLDS, least, model.suppress or 0) if n >= least})
+            options = {f"Suppress counts from 1 to {n - 1}" if n else "Show every count": n or None for n in thresholds}
+            choice = self.controls.select(model, "suppress", options, help="")[0]
             choice.param.update(sizing_mode="fixed", width=200, height=28, stylesheets=[UNLABELED])
             parts.append(choice)
+        self._others = pn.widgets.CheckBoxGroup(inline=True, stylesheets=[STYLE, _WRAPPING], align="center", margin=0)
+        self._others.param.watch(lambda event: self.update(), "value")
+        self._caution = html(tag("p", document.SUPPRESSED_APART, class_="warning"), styles=_OWN_LINE, visible=False)
+        label = html(tag("p", "Also in the report:"), sizing_mode=None, align="center", margin=(0, 10, 0, 0))
+        self._together = pn.Row(label, self._others, styles=_OWN_LINE, visible=False)
         self.bar = pn.Row(
             *parts,
             self._people,
+            self._together,
+            self._caution,
+            *([project_button(site.project_writer, styles=_OWN_LINE)] if site and site.uses_uploads else []),
             self._problem,
             visible=False,
             sizing_mode="stretch_width",
             margin=(2, 0, 6, 0),
-            styles={"flex-wrap": "wrap"},
+            styles={"flex-wrap": "wrap", "row-gap": "6px"},
         )
         self.toggle = button("Save…", self._toggle, margin=(0, 0, 0, 8))
 
@@ -81,18 +98,50 @@ class Downloads:
             for suffix, download in self._buttons.items():
                 download.visible = suffix in offered
             self._people.visible = report.has_people and not result.suppress
+            others = list(self._companions(result))
+            self._others.param.update(options=others, value=[name for name in self._others.value if name in others])
+            self._together.visible = bool(others)
+            self._caution.visible = bool(result.suppress and self._others.value)
+
+    def _companions(self, result: Any) -> dict[str, Any]:
+        """The results that other pages were left with, if they are of the same data."""
+        left = self._site.other_results() if self._site else {}
+        return {title: other for title, other in left.items() if document.same_data(result, other)}
 
     async def _file(self, suffix: str) -> io.BytesIO:
         self._problem.object = ""
         people = self._people.visible and bool(self._people.value)
         try:  # on another thread, as this one serves every visitor
-            return await asyncio.to_thread(_contents, self._current(), suffix, people)
+            result = self._current()
+            ticked = [other for title, other in self._companions(result).items() if title in self._others.value]
+            others = [other.with_suppression(result.suppress) for other in ticked]
+            return await asyncio.to_thread(_contents, result, others, suffix, people)
         except Exception as error:
             self._problem.object = tag("p", f"It could not be saved: {error}", class_="error", role="alert")
             raise
 
 
-def _contents(result: Any, suffix: str, case_locations: bool) -> io.BytesIO:
+def project_button(writer: Callable[[], Callable[[IO[bytes]], None]], **layout: Any) -> pn.Row:
+    """*Save project*, beside its caution. `writer` gives what writes the project as it stands."""
+    note = html(tag("p", _RAW, class_="help"), align="center")
+
+    async def zipped() -> io.BytesIO:
+        content = io.BytesIO()
+        try:
+            await asyncio.to_thread(writer(), content)
+        except Exception as error:
+            note.object = tag("p", f"It could not be saved: {error}", class_="error", role="alert")
+            raise
+        content.seek(0)
+        return content
+
+    download = pn.widgets.FileDownload(
+        label="Save project", filename="project.zip", callback=zipped, height=28, margin=(0, 8, 0, 0)
+    )
+    return pn.Row(download, note, sizing_mode="stretch_width", **layout)
+
+
+def _contents(result: Any, others: list[Any], suffix: str, case_locations: bool) -> io.BytesIO:
     with tempfile.TemporaryDirectory(prefix="spatialdash-") as folder, silently():
-        write = result.report if suffix == ".html" else result.save
+        write = partial(document.report, [result, *others]) if suffix == ".html" else result.save
         return io.BytesIO(write(Path(folder, f"result{suffix}"), case_locations=case_locations).read_bytes())

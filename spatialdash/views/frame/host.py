@@ -3,6 +3,7 @@
 import asyncio
 import sys
 import threading
+import weakref
 from collections.abc import Callable
 from typing import Any
 
@@ -29,6 +30,8 @@ class Beacon(pn.reactive.ReactiveHTML):
 class Host:
     """Runs callbacks on the page's own event loop, and not before the browser can take their changes.
 
+    `on_close` is a method, which is called when the tab is closed if its object is still in use.
+
     Attributes
     ----------
     in_notebook : bool
@@ -40,7 +43,9 @@ class Host:
         document = pn.state.curdoc
         self._session = document if document is not None and document.session_context is not None else None
         if self._session is not None:
-            pn.state.on_session_destroyed(lambda context: on_close())
+            # Weakly, or the session would keep every page that its user has left.
+            closing = weakref.WeakMethod(on_close)
+            pn.state.on_session_destroyed(lambda context: (close := closing()) and close())
         self._loop = _event_loop(self._session)
         self._lock = threading.RLock()
         self._nudge: asyncio.TimerHandle | None = None

@@ -8,12 +8,14 @@ import param
 from ..text import STYLE
 from .details import SHRINKING
 
+_NAMES = ("Place", "Around", "Area")  # the columns that hold no figures
+
 
 class RowTable(pn.reactive.ReactiveHTML):
     """A plain table. Tabulator drops data that arrives while it is building, and would keep preliminary p-values."""
 
     # One dict, as Panel cannot change a list of lists to an empty one.
-    content = param.Dict({"columns": [], "rows": []}, doc="Each column's [title, help], and each row's cells.")
+    content = param.Dict({"columns": [], "rows": []}, doc="Each column's [title, help, class], and each row's cells.")
     chosen = param.Integer(-1, doc="The chosen row, or -1.")
 
     _stylesheets = [STYLE]
@@ -22,12 +24,15 @@ class RowTable(pn.reactive.ReactiveHTML):
         "render": "self.content()",
         "content": """
             const table = document.createElement("table"), head = table.createTHead().insertRow()
-            for (const [textContent, title] of data.content.columns)
-              head.append(Object.assign(document.createElement("th"), {textContent, title, scope: "col"}))
+            for (const [textContent, title, className] of data.content.columns)
+              head.append(Object.assign(document.createElement("th"), {textContent, title, className, scope: "col"}))
             const body = table.createTBody()
             data.content.rows.forEach((cells, k) => {
               const row = body.insertRow()
-              for (const text of cells) row.insertCell().textContent = text
+              cells.forEach((textContent, column) => {
+                const className = data.content.columns[column][2]
+                Object.assign(row.insertCell(), {textContent, className, title: className && textContent})
+              })
               row.tabIndex = k ? -1 : 0  // one stop for Tab, and then the arrows
               row.onclick = () => { data.chosen = data.chosen == k ? -1 : k }
               row.onkeydown = (event) => {
@@ -56,7 +61,7 @@ class RowTable(pn.reactive.ReactiveHTML):
     ) -> None:
         """Fill the table. `help` explains columns by their titles."""
         content = {
-            "columns": [[title, (help or {}).get(title, "")] for title in columns],
+            "columns": [[title, (help or {}).get(title, ""), "name" if title in _NAMES else ""] for title in columns],
             "rows": [list(cells) for cells in zip(*columns.values(), strict=True)],
         }
         self.param.update(content=content, chosen=-1 if chosen is None else chosen)

@@ -1,7 +1,5 @@
 """Short lessons for a projector. Each has a question, a slider or two, a picture and a conclusion."""
 
-import panel as pn
-
 from .confounding import ConfoundingLesson
 from .frame import Lesson
 from .growing_circle import GrowingCircleLesson
@@ -9,6 +7,8 @@ from .lineup import LineupLesson
 from .many_tests import ManyTestsLesson
 from .power_levers import PowerLeversLesson
 from .small_areas import SmallAreasLesson
+
+__all__ = ["LESSONS", "Lesson"]
 
 LESSONS: tuple[type[Lesson], ...] = (
     LineupLesson,
@@ -18,10 +18,3 @@ LESSONS: tuple[type[Lesson], ...] = (
     PowerLeversLesson,
     ConfoundingLesson,
 )
-
-
-def lesson_in_address() -> Lesson:
-    """The lesson whose number is in the page's address, or else the first."""
-    by_number = {str(k).encode(): kind for k, kind in enumerate(LESSONS, 1)}
-    asked = pn.state.session_args.get("lesson", [b"1"])[-1]
-    return by_number.get(asked, LESSONS[0])(LESSONS)

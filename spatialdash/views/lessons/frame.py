@@ -26,8 +26,8 @@ class Lesson:
     takeaway: ClassVar[str]
     experiment_type: ClassVar[type[Experiment]]
 
-    def __init__(self, course: Sequence[type["Lesson"]]) -> None:
-        self.experiment: Any = self.experiment_type()
+    def __init__(self, course: Sequence[type["Lesson"]], experiment: Experiment | None = None) -> None:
+        self.experiment: Any = experiment or self.experiment_type()
         self.controls = Controls()
         self.host = Host(self.close)
         self._runner = Runner(self._publish, self.host.schedule)

@@ -1,7 +1,7 @@
 """What every map of areas is made of: their projected shapes, the usual color scales, and outlines."""
 
 from collections.abc import Callable, Mapping, Sequence
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from typing import Any
 
 import geopandas as gpd
@@ -13,10 +13,12 @@ from bokeh.events import Tap
 from ...data.areas import AreaData
 from ...models.results import report_of
 from ...outputs import scales, shapes, tables
+from ...outputs.insets import bounds_with, is_detailed, laid_out, on_earth, placed
 from ..frame.host import prepare_notebook
 from ..live import Layer
 from .canvas import Canvas
 from .drawing import Drawing
+from .finder import Finder
 
 Hover = Mapping[str, Sequence[str]]
 
@@ -24,13 +26,18 @@ Hover = Mapping[str, Sequence[str]]
 class AreaMap:
     """Holds one data set's projected shapes, and makes layers on them for results with this `suppress`."""
 
-    def __init__(self, data: AreaData, suppress: int | None = None) -> None:
+    def __init__(self, data: AreaData, suppress: int | None = None, *, with_insets: bool = True) -> None:
         self.data = data
         self.suppress = suppress
-        self.shapes = shapes.projected(data.table.geometry)
+        own, has_areas = data.table.geometry, data.noun == "area"
+        self.shapes, self.insets = laid_out(own) if with_insets and has_areas else (shapes.projected(own), ())
         self.row = {id: row for row, id in enumerate(data.column("id"))}
         self.outline = lru_cache(maxsize=256)(self._outline_of)
-        self.canvas = Canvas(self.shapes.crs, self.shapes.total_bounds, feet=data.distance_unit == "ft")
+        bounds = bounds_with(self.shapes, self.insets)
+        self.canvas = canvas = Canvas(self.shapes.crs, bounds, feet=data.distance_unit == "ft", insets=self.insets)
+        if has_areas:  # people are not found by their ids
+            canvas.finder = Finder(bounds, canvas.context, data.labels, self.shapes.to_numpy())
+            canvas.is_detailed = is_detailed(self.shapes, self.insets)
         self.drawing = Drawing(self.shapes)
         self._texts: dict[bytes, dict[str, list[str]]] = {}
         self.ratio_scale = scales.ratio_scale(data)
@@ -51,6 +58,7 @@ class AreaMap:
     def prepare(self) -> None:
         """Work out now what the first map needs."""
         self.drawing.prepare()
+        self.canvas.prepare()
 
     def colored(
         self, values: Any, hover: Hover, title: str, scale: scales.Scale | None = None, **style: Any
@@ -58,6 +66,8 @@ class AreaMap:
         """The areas, by default on the one diverging scale of relative risks."""
         scale = scale or self.ratio_scale
         style.setdefault("always_key", bool(self.suppress))
+        if self.canvas.is_detailed:  # it is shown alone, and needs its height
+            style["bar"] = "right"
         return self.canvas.choropleth(
             self.drawing,
             np.asarray(values, float),
@@ -80,15 +90,20 @@ class AreaMap:
             for column, coloring in report.colorings().items()
         }
 
-    def highlight(self, ids: Sequence[str], width: float = 9) -> Layer:
+    def highlight(self, ids: Sequence[str], width: float = 7) -> Layer:
         """A yellow line around the chosen areas."""
         lines = self.outline(tuple(ids)) if len(ids) else []
         return self.canvas.lines(lines, on_top=True, color=scales.YELLOW, line_width=width, line_join="round")
 
+    def go_to(self, ids: Sequence[str] | None) -> None:
+        """Zoom to these areas, or with None to the whole map."""
+        viewport = self.canvas.viewport
+        viewport.go_to(None if ids is None else shapes.close_up(self.outline(tuple(ids)), viewport.whole))
+
     def marks(self, xy: np.ndarray) -> Layer:
         """Crosses at these of the data's (x, y)."""
         places = self.data.placement.from_xy(xy) if len(xy) else self.shapes[:0]
-        xy = (places.to_crs(self.shapes.crs) if self.shapes.crs else places).get_coordinates().to_numpy()
+        xy = (placed(places, self.shapes.crs, self.insets) if self.shapes.crs else places).get_coordinates().to_numpy()
         return self.canvas.points(
             xy, "", on_top=True, size=14 if len(xy) < 20 else 5, color=scales.INK, marker="x", line_width=2
         )
@@ -98,7 +113,7 @@ class AreaMap:
 
         def clicked(event: Tap) -> None:
             if self.at(event.x, event.y, 0.1) is not None:
-                place = gpd.GeoSeries.from_xy([event.x], [event.y], crs=self.shapes.crs)
+                place = on_earth(event.x, event.y, self.shapes.crs, self.insets)
                 if not shapes.is_world_map(place.crs) or place.within(shapes.globe(place.crs)).all():
                     choose(place if place.crs else self.data.placement.to_xy(place))
 
@@ -120,13 +135,18 @@ class AreaMap:
 
     def _outline_of(self, ids: tuple[str, ...]) -> list[np.ndarray]:
         vague = bool(self.suppress) and self.data.noun == "point"
-        return shapes.rings(shapes.outline(self.drawing.simple, [self.row[id] for id in ids], vague=vague))
+        outline = shapes.outline(self.drawing.simple, [self.row[id] for id in ids], vague=vague)
+        return shapes.rings(shapes.without_gaps(outline, self._middles))
+
+    @cached_property
+    def _middles(self) -> np.ndarray:
+        return self.shapes.representative_point().get_coordinates().to_numpy()
 
 
-def plot(result: Any, *, kind: str | None = None) -> hv.Overlay:
+def plot(result: Any, *, kind: str | None = None, insets: bool = True) -> hv.Overlay:
     """One of the maps of a result's `areas`, on its own."""
     prepare_notebook()
-    area_map = AreaMap(result.data, result.suppress)
+    area_map = AreaMap(result.data, result.suppress, with_insets=insets)
     maps = area_map.maps(result)
     if (kind := kind or report_of(result).usual_map) not in maps:
         raise ValueError(f"kind must be one of {', '.join(maps)}, not {kind!r}.")

@@ -1,5 +1,6 @@
-"""What all maps share: their plane, their kinds of layer, the scale bar and the tools."""
+"""What all maps share: their plane, their kinds of layer and the tools."""
 
+import re
 from collections.abc import Mapping, Sequence
 from functools import partial
 from typing import Any
@@ -12,47 +13,29 @@ import holoviews as hv
 import numpy as np
 import pyproj
 import shapely
-from bokeh.models import (
-    CustomJS,
-    FixedTicker,
-    HoverTool,
-    ImperialLength,
-    Legend,
-    Metric,
-    MetricLength,
-    PanTool,
-    Range1d,
-    ScaleBar,
-    WheelZoomTool,
-)
+from bokeh.models import CustomJS, FixedTicker, HoverTool, PanTool, WheelZoomTool
 
+from ...outputs.context import LAND, Context
+from ...outputs.insets import Inset
 from ...outputs.scales import BORDER, CASE, CONTROL, INK, MISSING
-from ...outputs.shapes import FEET, is_world_map
+from ...outputs.shapes import Bounds, is_world_map
 from ..keyboard import MAP_KEYS
 from ..live import Layer
 from .drawing import Drawing
+from .finder import Finder
+from .streets import Streets
+from .surroundings import add_labels, fade_borders, surround
+from .viewport import Viewport, add_scale_bar
 
 _MOST_POINTS_DRAWN = 1500
+_LEGEND_HEIGHT = 22
 
-# Keeps the same scale on both axes, whatever the shape of the frame, without undoing the user's zoom.
-_EQUAL_SCALES = """
-const [w, h] = [plot.inner_width, plot.inner_height], {x_range: x, y_range: y} = plot
-if (!(w > 0 && h > 0)) return
-const around = (low, high, length) => [(low + high - length) / 2, (low + high + length) / 2]
-const whole = Math.max((east - west) / w, (north - south) / h)
-const zoom = (x.end - x.start) / (x.reset_end - x.reset_start)
-for (const [range, low, high, pixels] of [[x, west, east, w], [y, south, north, h]]) {
-  const [reset_start, reset_end] = around(low, high, whole * pixels)
-  const [start, end] = around(range.start, range.end, zoom * whole * pixels)
-  range.setv({start, end, reset_start, reset_end})
-}
-"""
 # Bokeh does not clip its overlay canvas to the frame, so outlines would run over the margins.
 _CLIP_TOP_SHEET = """
 const view = cb_context.index.find_one(cb_obj), box = view?.frame.bbox, sheet = view?.canvas_view?.overlays?.el
 if (sheet) sheet.style.clipPath = `rect(${box.top}px ${box.right}px ${box.bottom}px ${box.left}px)`
 """
-# New data erases a legend's symbols, and Bokeh does not repaint a legend that is on the overlay canvas.
+# New data erases a legend's symbols, and Bokeh does not repaint them.
 _REPAINT_LEGEND = "cb_context.index.find_one(legend)?.request_paint()"
 
 
@@ -73,7 +56,7 @@ if gv.__version__.startswith("1.15.") and "lon_0" not in ccrs.PlateCarree().proj
 class _Plane(ccrs.Projection):
     """A CRS for cartopy, with room for our data. Cartopy clips to its bounds, which can be narrow or absent."""
 
-    def __init__(self, crs: Any, bounds: Sequence[float]) -> None:
+    def __init__(self, crs: Any, bounds: Bounds) -> None:
         super().__init__(crs)
         west, south, east, north = bounds
         margin = max(east - west, north - south, 1)
@@ -89,32 +72,52 @@ class Canvas:
     """The plane that a map is drawn on, in true meters if it has a CRS and is not a world map.
 
     Geometry is projected to it once.
+
+    Attributes
+    ----------
+    viewport : Viewport
+    finder : Finder
+    streets : Streets or None
+    is_detailed : bool
+        Whether the map needs the page to itself.
     """
 
     def __init__(
-        self, crs: pyproj.CRS | None, bounds: Sequence[float], margin_share: float = 0.04, *, feet: bool = False
+        self,
+        crs: pyproj.CRS | None,
+        bounds: Bounds,
+        margin_share: float = 0.025,
+        *,
+        feet: bool = False,
+        insets: Sequence[Inset] = (),
     ) -> None:
         self._meters = crs is not None
         self._world = is_world_map(crs)
-        self._feet = feet
-        self._ranges: list[Any] = []
+        self._unit = "ft" if feet else "m" if self._meters else "units"
+        self._insets = insets
         west, south, east, north = map(float, bounds)
+        self._bounds = west, south, east, north
         self.span = max(east - west, north - south) or 1.0
         self._middle = (west + east) / 2, (south + north) / 2
-        margin = self.span * margin_share
-        self._bounds = {
-            "west": west - margin,
-            "south": south - margin,
-            "east": east + margin,
-            "north": north + margin,
-        }
+        margin = self.span * (margin_share / 3 if insets else margin_share)
+        self.viewport = Viewport((west - margin, south - margin, east + margin, north + margin))
+        self.context = Context(crs, self._bounds, insets) if crs else None
+        self.finder = Finder(self._bounds, self.context)
+        self.streets = Streets(crs, insets) if crs and not self._world else None
+        self.is_detailed = False
+        self._drawing: Drawing | None = None
         # GeoViews needs a CRS. With none, any will do, as long as the map is drawn on the same one.
         self.crs = _Plane(crs or "EPSG:3857", bounds)
+
+    def prepare(self) -> None:
+        """Work out now what the first map needs of its surroundings."""
+        if self.context is not None:
+            _ = self.context.water, self.context.borders, self.context.borders_above, self.context.labels
 
     def live_options(self, *hooks: Any, follower: bool = False, still: bool = False) -> dict[str, Any]:
         """Overlay options for a map that fills its box.
 
-        A `follower` shares the zoom of the map already drawn. A `still` one has no scale bar and ignores keys.
+        A `follower` shares the zoom of the map already drawn. A `still` one has no surroundings and ignores keys.
         """
         return {
             **self._options(),
@@ -123,27 +126,37 @@ class Canvas:
             "show_bounds": False,
             "xaxis": None,
             "yaxis": None,
-            "hooks": [self._follow if follower else self._fit, *([] if still else [self._furnish]), *hooks],
+            "legend_position": "top",
+            "canvas": self,
+            "hooks": [self._follow if follower else self._lead, *([] if still else [self._furnish]), *hooks],
         }
 
     def plot(self, layers: Mapping[str, Layer], *, torn: bool = False) -> hv.Overlay:
         """An overlay in GeoViews' usual projection, so that it lines up with tiles and other layers.
 
-        A world map keeps its own projection, and so does one that would be `torn` at the 180th meridian.
+        A world map keeps its own projection, and so does one that has insets or would be `torn` at the 180th meridian.
         """
-        west, south, east, north = self._bounds.values()
+        west, south, east, north = self.viewport.whole
         x, y = self._middle
         reach = max((east - west) / 4, (north - south) / 3) / 2  # The frame is 4 wide by 3 high.
         options: dict[str, Any] = {"xlabel": "", "ylabel": "", "padding": 0}
-        if self._world or torn:
+        context = self.context
+        if self._world or torn or self._insets:
             options |= {"projection": self.crs, "show_bounds": False, "xaxis": None, "yaxis": None}
         elif not self._meters:
             options |= {"projection": self.crs, "show_bounds": False}
+        elif context is not None:
+            mercator = pyproj.CRS(3857)
+            context = Context(
+                mercator, pyproj.Transformer.from_crs(context.crs, mercator).transform_bounds(*self._bounds)
+            )
+        if context is not None:
+            options["hooks"] = [partial(_with_context, context)]
         # The options go on the bottom element, as an overlay loses its own when it is combined with another.
         bottom, *others = (layer.element() for layer in layers.values() if not layer.backdrop)
         bottom.extents = (x - 4 * reach, y - 3 * reach, x + 4 * reach, y + 3 * reach)
         bottom.opts(**options, apply_ranges=True, frame_width=600, data_aspect=1, backend="bokeh")
-        return hv.Overlay([bottom, *others]).opts(**self._options(), backend="bokeh")
+        return hv.Overlay([bottom, *others]).opts(**self._options(), legend_position="top", backend="bokeh")
 
     def choropleth(
         self,
@@ -165,6 +178,7 @@ class Canvas:
         The `ticks` label the boundaries `between` the classes, or else the classes themselves.
         `always_key` adds the legend's line even if no value is missing yet.
         """
+        self._drawing = drawing
         labels = {k + (1 if between else 0.5): text for k, text in enumerate(ticks or [f"{edge:g}" for edge in breaks])}
         classes = np.where(np.isnan(values), np.nan, np.digitize(values, breaks) + 0.5)
         texts = {f"hover_{k}": np.array(column, dtype=object) for k, column in enumerate(hover.values())}
@@ -175,8 +189,8 @@ class Canvas:
             "clim": (0, len(colors)),
             "clipping_colors": {"NaN": MISSING},
             "line_color": BORDER,
-            # Thousands of borders would hide the colors. A large map draws its borders only when it is zoomed in.
-            "line_width": 0.4 if drawing.is_large else min(0.4, 8 / len(values) ** 0.5),
+            "line_width": 0.5,
+            "line_alpha": 1 if drawing.are_points else min(1, 16 / len(values) ** 0.5),  # a live map follows its zoom
             "show_legend": False,
             "tools": [HoverTool(tooltips=[(label, f"@{key}") for label, key in zip(hover, texts, strict=True)])],
             **color_bar(title, labels, bar),
@@ -259,67 +273,47 @@ class Canvas:
         return Layer(lambda: element().opts(**style, backend="bokeh"), {"image": [image]}, backdrop=True)
 
     def _options(self) -> dict[str, Any]:
-        legend = {
-            "background_fill_alpha": 0.85,
-            "border_line_color": None,
-            "label_text_font_size": "12px",
-            "padding": 3,
-            "margin": 4,
-            "spacing": 6,
-        }
-        return {"legend_position": "top_left", "legend_opts": legend, "title": ""}
+        legend = {"border_line_color": None, "label_text_font_size": "12px", "padding": 0, "margin": 0, "spacing": 12}
+        return {"legend_opts": legend | {"location": "left", "label_height": 14, "glyph_height": 14}, "title": ""}
 
-    def _fit(self, plot: Any, element: hv.Overlay) -> None:
-        figure = plot.state
-        figure.name = "map"
-        west, south, east, north = self._bounds.values()
-        views = [{"start": a, "end": b, "reset_start": a, "reset_end": b} for a, b in ((west, east), (south, north))]
-        # A map that is drawn anew on this canvas keeps the zoom of the one before.
-        views = [{key: getattr(old, key) for key in views[0]} for old in self._ranges] or views
-        self._ranges = [figure.x_range, figure.y_range]
-        for axis, view in zip(self._ranges, views, strict=True):
-            axis.update(**view, min_interval=None)
-        equal_scales = CustomJS(args={"plot": figure, **self._bounds}, code=_EQUAL_SCALES)
-        for side in ("inner_width", "inner_height"):
-            figure.js_on_change(side, equal_scales)
+    def _lead(self, plot: Any, element: hv.Overlay) -> None:
+        plot.state.name = "map"
+        self.viewport.lead(plot.state)
 
     def _follow(self, plot: Any, element: hv.Overlay) -> None:
-        plot.state.x_range, plot.state.y_range = self._ranges
+        self.viewport.follow(plot.state)
 
     def _furnish(self, plot: Any, element: hv.Overlay) -> None:
         figure = plot.state
-        figure.update(outline_line_color=None, background_fill_color="#f3f5f7")
+        # Every map leaves room for a legend, so that maps side by side are of one size.
+        figure.update(outline_line_color=None, background_fill_color=LAND, min_border_top=_LEGEND_HEIGHT)
         for side in ("inner_width", "inner_height"):
             figure.js_on_change(side, CustomJS(code=_CLIP_TOP_SHEET), CustomJS(code=MAP_KEYS))
-        toolbar = figure.toolbar
-        toolbar.update(
-            logo=None, active_scroll=figure.select_one(WheelZoomTool), active_drag=figure.select_one(PanTool)
-        )
-        for hover in figure.select(HoverTool):
+        # `figure.select` would also find the tools of the maps that share this one's zoom.
+        tools = {type(tool): tool for tool in figure.tools}
+        figure.toolbar.update(logo=None, active_scroll=tools[WheelZoomTool], active_drag=tools[PanTool])
+        for hover in (tool for tool in figure.tools if isinstance(tool, HoverTool)):
             hover.visible = False
-        if not self._world:
-            figure.add_layout(self._scale_bar(figure.x_range))
-        for annotation in figure.center:
-            if isinstance(annotation, Legend | ScaleBar):
-                annotation.level = "overlay"
         for legend in figure.legend:
             repaint = CustomJS(args={"legend": legend}, code=_REPAINT_LEGEND)
             for renderer in (renderer for item in legend.items for renderer in item.renderers):
                 renderer.data_source.js_on_change("data", repaint)
+        named = {re.sub(r"_\d$", "", renderer.data_source.name or ""): renderer for renderer in figure.renderers}
+        if self._drawing is not None and "areas" in named and not self._drawing.are_points:
+            fade_borders(figure, named["areas"], self._drawing.shapes.to_numpy())
+        if self.context is not None:
+            surround(figure, self.context)
+        if self.streets is not None:
+            self.streets.attach(figure)
+        add_labels(figure, self.context, named.get("numbers"))
+        if not self._world:
+            add_scale_bar(figure, self._unit, self._insets)
 
-    def _scale_bar(self, x_range: Any) -> ScaleBar:
-        style = {"range": x_range, "location": "bottom_left", "border_line_color": None, "bar_length": 0.12}
-        ticks = [digit * 10.0**power for power in range(-6, 10) for digit in (1, 2, 5)]
-        if self._feet:  # Bokeh converts only within one system of units, so the bar follows a range in feet
-            foot = FEET["ft"]
-            feet = style["range"] = Range1d(x_range.start / foot, x_range.end / foot)
-            code = "feet.setv({start: cb_obj.start / foot, end: cb_obj.end / foot})"
-            for end in ("start", "end"):
-                x_range.js_on_change(end, CustomJS(args={"feet": feet, "foot": foot}, code=code))
-            return ScaleBar(unit="ft", dimensional=ImperialLength(include=list(FEET), ticks=ticks), **style)
-        if self._meters:  # left to itself, Bokeh writes 2,000 km as 2 Mm
-            return ScaleBar(unit="m", dimensional=MetricLength(include=["m", "km"], ticks=ticks), **style)
-        return ScaleBar(unit="units", dimensional=Metric(base_unit="units", include=["units"], ticks=ticks), **style)
+
+def _with_context(context: Context, plot: Any, element: hv.Element) -> None:
+    if not plot.state.select(name="credit"):  # two maps in one overlay share their surroundings
+        surround(plot.state, context)
+        add_labels(plot.state, context)
 
 
 def color_bar(title: str, ticks: Mapping[float, str], side: str = "right") -> dict[str, Any]:

@@ -59,8 +59,11 @@ class ClusterMap(AreaMap):
             row: self.outline(tuple(ids)) for row, ids in clusters["areas"].items() if row < n_outlined or row == chosen
         }
         layers = {"chosen": self.highlight(clusters["areas"][chosen] if chosen in lines else [])}
+        width = 1.6 if self.canvas.is_detailed else 2.4
         for name, (label, rows, color, dashed) in report.outlines().items():
-            style = {"line_width": 1.3, "line_dash": "dashed"} if dashed else {"line_width": 3, "line_join": "round"}
+            style = (
+                {"line_width": 1.2, "line_dash": "dashed"} if dashed else {"line_width": width, "line_join": "round"}
+            )
             layers[name] = self.canvas.lines(
                 [line for row in rows for line in lines.get(row, [])], label, on_top=True, color=color, **style
             )
@@ -68,7 +71,7 @@ class ClusterMap(AreaMap):
         return layers | {"numbers": self.canvas.labels(np.reshape(tops, (-1, 2)), [str(row + 1) for row in lines])}
 
 
-def plot(result: ClusterResult, *, kind: str = "smr", period: object = None) -> hv.Overlay:
+def plot(result: ClusterResult, *, kind: str = "smr", period: object = None, insets: bool = True) -> hv.Overlay:
     """The map on its own, colored by a column of `areas`, of all periods or of one."""
     prepare_notebook()
     if kind not in (kinds := report_of(result).colorings()):
@@ -79,7 +82,7 @@ def plot(result: ClusterResult, *, kind: str = "smr", period: object = None) -> 
         if len(matching) != 1:
             raise DataError(f"period={period!r} is not one of the result's .periods.")
         period = matching[0]
-    cluster_map = ClusterMap(result.data, result.suppress)
+    cluster_map = ClusterMap(result.data, result.suppress, with_insets=insets)
     layers = cluster_map.layers(result, None, kind, period)
     del layers["chosen"]
     return cluster_map.canvas.plot(layers, torn=crosses_180(cluster_map.shapes))

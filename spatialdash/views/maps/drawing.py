@@ -51,14 +51,14 @@ class Drawing:
     @cached_property
     def whole(self) -> dict[str, Any]:
         """Bokeh's columns for all of them."""
-        return _nested(self.polygons, self.span)
+        return nested(self.polygons, self.span)
 
     def within(self, view: Sequence[float] | None) -> tuple[np.ndarray, dict[str, Any]]:
         """The rows of the shapes in a `view`, and their columns. There are none while they are too many to draw."""
         rows = np.sort(self.tree.query(shapely.box(*(self.bounds if view is None else view))))
         rows = rows[: 0 if len(rows) > MOST_POLYGONS / 2 else None]
         span = self.span if view is None else view[2] - view[0]
-        return rows, _nested(self._simplified(self.shapes.to_numpy()[rows], span), span)
+        return rows, nested(self._simplified(self.shapes.to_numpy()[rows], span), span)
 
     @cached_property
     def picture(self) -> np.ndarray:
@@ -86,7 +86,7 @@ class Drawing:
         return drawable(polygons, span / 200)
 
 
-def _nested(polygons: np.ndarray, span: float) -> dict[str, Any]:
+def nested(polygons: np.ndarray, span: float) -> dict[str, Any]:
     """As plain lists of rounded numbers. An array for each ring would be a message of its own."""
     parts, owners = shapely.get_parts(polygons, return_index=True)
     rings, wholes = shapely.get_rings(parts, return_index=True)

@@ -1,6 +1,7 @@
 """Maps side by side, with one zoom."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 from typing import Any
 
 import panel as pn
@@ -12,9 +13,14 @@ from .canvas import Canvas
 
 
 class MapRow:
-    """`first` leads, and the others follow its zoom. They are all of one size, so that their scales agree."""
+    """`first` leads, and the others follow its zoom. They are all of one size, so that their scales agree.
 
-    def __init__(self, first: LiveFigure, n_maps: int, *, bars_below: bool) -> None:
+    Maps that are too detailed for that take turns in the first place, under a row of buttons.
+    """
+
+    def __init__(
+        self, first: LiveFigure, n_maps: int, schedule: Callable[[Callable[[], None]], None], *, bars_below: bool
+    ) -> None:
         self._hooks = [_tools_inside] if bars_below else []
         self._figures = [first, *(LiveFigure() for _ in range(n_maps - 1))]
         self._titles = [html(height=20) for _ in self._figures]
@@ -22,6 +28,10 @@ class MapRow:
             pn.Column(title, figure.pane, sizing_mode="stretch_both", styles=flexible())
             for title, figure in zip(self._titles, self._figures, strict=True)
         ]
+        self._turn = pn.widgets.RadioButtonGroup(options={"": 0}, height=26, margin=0, visible=False)
+        self._turn.param.watch(lambda event: schedule(lambda: self._show_again()), "value")
+        self._show_again: Callable[[], None] = lambda: None
+        self._columns[0].insert(0, self._turn)
         self.layout = pn.Row(*self._columns, sizing_mode="stretch_both", min_height=300, styles={"gap": "6px"})
 
     def show(
@@ -30,11 +40,16 @@ class MapRow:
         maps: Mapping[str, Mapping[str, Layer]],
         subject: object,
         hooks: Sequence[Any] = (),
-        **overrides: Any,
     ) -> None:
         """Put each title over its layers, and hide any map that is left. They are drawn anew for a new `subject`."""
+        self._show_again = partial(self.show, canvas, maps, subject, hooks)
+        self._turn.visible = takes_turns = canvas.is_detailed and len(maps) > 1
+        if takes_turns:
+            self._turn.options = {title: k for k, title in enumerate(maps)}
+            maps, subject = {"": list(maps.values())[self._turn.value]}, (subject, self._turn.value)
+        hooks = [*hooks, *([] if canvas.is_detailed else self._hooks)]
         for k, (title, layers) in enumerate(maps.items()):
-            options = canvas.live_options(*hooks, *self._hooks, follower=k > 0) | {"show_legend": k == 0} | overrides
+            options = canvas.live_options(*hooks, follower=k > 0) | {"show_legend": k == 0}
             self._figures[k].show(
                 {f"{name}_{k}" if k else name: layer for name, layer in layers.items()}, options, subject
             )

@@ -1,107 +1,86 @@
-"""The pages of the site: the front page, one for each method, one for a visitor's own files, and the lessons."""
+"""The site's pages by task, and the markup of those that are only text."""
 
-from collections.abc import Callable
 from importlib.resources import files
 from typing import Any, NamedTuple
 
-import panel as pn
-
-from ...data.areas import AreaData
-from ...data.points import PointData
-from ...methods import METHODS, suited_to
-from ...models.base import dashboard_type
-from ...models.method import Method
+from ...methods import METHODS
+from ...models.method import TASKS, Method
 from ...outputs.tables import tag
-from ..frame.page import as_page
-from ..lessons import lesson_in_address
-from ..text import html
-from ..upload.page import QUESTION, UploadPage
-
-Data = AreaData | PointData | None
+from ..upload.page import QUESTION
 
 
 class _Card(NamedTuple):
-    """What the front page says of a page that is not a method's."""
+    """What the site says of a page that is not a method's."""
 
     name: str
     title: str
     question: str
     use: str
-    example: str
-    in_header: bool = True
+    example: str = ""
 
     @property
     def icon(self) -> str:
         return (files("spatialdash.views.site") / f"{self.name}.svg").read_text(encoding="utf-8")
 
+    def why_unsuited(self, data: Any) -> str:
+        return ""
 
-_OTHERS = (
-    _Card(
-        "data",
-        "Your data",
-        QUESTION,
-        "Drop a table and its shapes, check the columns, and use any of these methods on them. Leave with a report.",
-        "CSV, Excel, Parquet or DBF, with a zipped shapefile, GeoPackage or GeoJSON. Or a SaTScan project.",
-    ),
-    _Card(
-        "teaching",
-        "Lessons",
-        "How does all this work?",
-        "For a class, or for yourself. Six short lessons on chance, the scan, power and covariates.",
-        "Each has one question, a slider or two, and letters large enough for a projector.",
-    ),
+
+_LESSONS = _Card(
+    "teaching",
+    "Lessons",
+    "How does all this work?",
+    "For a class, or for yourself. Six short lessons on chance, the scan, power and covariates.",
 )
+_UPLOAD = _Card(
+    "data",
+    "Your data",
+    QUESTION,
+    "Drop a table and its shapes, a SaTScan project or a project that you saved. Every page then uses that data.",
+)
+GROUPS: dict[str, list[Method | _Card]] = {
+    title: [method for method in METHODS.values() if method.task == task] for task, title in TASKS.items()
+}
+GROUPS |= {"Learn": [_LESSONS], "Your data": [_UPLOAD]}
+PAGES = {page.name: page for pages in GROUPS.values() for page in pages}
 
 
-def pages(
-    data: Data = None, suppress: int | None = None, workers: Any = None
-) -> dict[str, tuple[str, Callable[[], pn.Column]]]:
-    """Each route's title, and what makes a visitor's own copy of it: on `data`, or else on the examples."""
-
-    def page(route: str) -> Callable[[], pn.Column]:
-        return lambda: example_page(route, data, suppress, workers)  # Panel does not call a partial
-
-    front = ("spatialdash", lambda: front_page(data))
-    return {"/": front, "index": front} | {
-        route: (f"{card.title} | spatialdash", page(route)) for route, card in _cards(data).items()
-    }
+def why_unsuited(route: str, data: Any) -> str:
+    """Why a page cannot use `data`, if it cannot. None stands for the examples, of which each page has its own."""
+    return "" if data is None else PAGES[route].why_unsuited(data)
 
 
-def front_page(data: Data = None) -> pn.Column:
-    """Says which question each dashboard answers."""
-    cards = ""
-    for route, card in _cards(data).items():
-        example = card.example if data is None or route not in METHODS else ""
-        cards += (
-            f'<a class="card" href="./{route}">{card.icon}{tag("h2", card.question)}{tag("p", card.use)}'
-            f"{tag('p', example, class_='help')}{tag('p', f'{card.title} →', class_='open')}</a>"
+def front(data: Any) -> str:
+    """The front page, which says which question each page answers."""
+
+    def card(page: Method | _Card) -> str:
+        reason = why_unsuited(page.name, data)
+        return (
+            f'<a class="card{" unsuited" if reason else ""}" href="./{page.name}">{page.icon}'
+            f"{tag('h3', page.question)}{tag('p', reason or page.use)}"
+            f"{tag('p', page.example, class_='help') if data is None else ''}"
+            f"{tag('p', f'{page.title} →', class_='open')}</a>"
         )
-    start = "an example" if data is None else data.title or "your data"
-    intro = f"Pick your question. Each page starts on {start}, and its map follows the sliders."
-    intro += " Nothing goes to the internet."
-    title = tag("h1", "Disease clusters: plan a study, or test a map")
-    return as_page(
-        html(f'<main class="front">{title}{tag("p", intro)}<div class="cards">{cards}</div></main>'),
-        links=_header_links(data),
+
+    groups = "".join(
+        f'<section style="--cards: {len(pages)}">{tag("h2", title)}{"".join(map(card, pages))}</section>'
+        for title, pages in GROUPS.items()
     )
+    start = "an example" if data is None else data.title or "your data"
+    intro = f"Pick your question. Each analysis starts on {start}, and its map follows the sliders."
+    title = tag("h1", "Disease clusters: plan a study, or test a map")
+    return f'<main class="front">{title}{tag("p", intro)}<div class="tasks">{groups}</div></main>'
 
 
-def example_page(route: str, data: Data = None, suppress: int | None = None, workers: Any = None) -> pn.Column:
-    """One visitor's own copy of a page."""
-    if route == "data":
-        return UploadPage(_header_links(data), workers).layout
-    if route == "teaching":
-        return as_page(lesson_in_address().layout, links=_header_links(data), current=route)
-    method = METHODS[route]
-    dashboard = dashboard_type(method.model).on_site(method, data, suppress=suppress, workers=workers)
-    dashboard.use_address(on_site=True)
-    return as_page(dashboard.fill_window(), method.question, _header_links(data, route), route)
-
-
-def _header_links(data: Data, current: str = "") -> dict[str, str]:
-    """The header has no room for every page. The others are linked from the front page and from the scan."""
-    return {route: card.title for route, card in _cards(data).items() if card.in_header or route == current}
-
-
-def _cards(data: Data) -> dict[str, Method | _Card]:
-    return {**(METHODS if data is None else suited_to(data)), **{card.name: card for card in _OTHERS}}
+def unsuited(route: str, data: Any, switch: str) -> str:
+    """What stands in place of a method that cannot use `data`. `switch` labels a button that turns to other data."""
+    suited = "".join(
+        f"<li>{tag('a', method.title, href=f'./{name}')}: {tag('span', method.question)}</li>"
+        for name, method in METHODS.items()
+        if method.needs_data and not method.why_unsuited(data)
+    )
+    other = tag("button", switch, type="button", data_action="switch") if switch else ""
+    return (
+        f'<main class="front">{tag("p", f"{PAGES[route].title} does not suit this data.", class_="finding")}'
+        f"{tag('p', why_unsuited(route, data))}<p>These methods can use it:</p><ul>{suited}</ul>{other}</main>"
+    )

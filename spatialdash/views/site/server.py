@@ -11,7 +11,7 @@ import platform
 import secrets
 import signal
 import socket
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import partial
 from importlib.resources import files
 from typing import Any
@@ -21,7 +21,7 @@ from tornado.ioloop import PeriodicCallback
 
 from ...data.errors import DataError
 from ..frame.runner import close_all
-from .pages import Data, pages
+from .workspace import TITLES, Data, Workspace
 
 _LOOPBACK = "127.0.0.1"
 _USUAL_PORT = 5006
@@ -55,10 +55,13 @@ def serve(
             raise
         port = _free(address, 0)
     own = [_LOOPBACK, "localhost", *([] if _is_loopback(address) else [socket.gethostname()]), address]
-    site = pages(data, suppress, workers)
+
+    def page(route: str) -> Callable[[], pn.Column]:
+        return lambda: Workspace(route, data, suppress, workers).layout  # Panel does not call a partial
+
     server = pn.serve(
-        {route: page for route, (_, page) in site.items()},
-        title={route: title for route, (title, _) in site.items()},
+        {"/": page("index")} | {route: page(route) for route in TITLES},
+        title={"/": TITLES["index"]} | TITLES,
         check_unused_sessions_milliseconds=2000,  # so that a closed tab's work soon stops, and its uploads are deleted
         address=address,
         port=port,
@@ -111,9 +114,14 @@ def _login(open_to_all: bool) -> dict[str, Any]:
                 "@domains, or pass --open-to-all if the provider itself restricts it."
             )
         pn.config.authorize_callback = lambda details: is_listed(pn.state.user, users)
-    page = str(files("spatialdash.views.site") / "login.html")  # Panel's own page loads files from the internet.
-    method = {"basic_auth": password, "login_template": page} if password else {"oauth_provider": provider}
+    # Panel's own pages load files from the internet.
+    page, notice = (str(files("spatialdash.views.site") / name) for name in ("login.html", "notice.html"))
+    pn.config.auth_template = notice
+    method = {"basic_auth": password} if password else {"oauth_provider": provider}
     return method | {
+        "login_template": page,
+        "logout_template": notice,
+        "oauth_error_template": notice,
         "cookie_secret": os.environ.get("PANEL_COOKIE_SECRET") or secrets.token_urlsafe(32),
         "sign_sessions": True,
         "secret_key": secrets.token_bytes(32),

@@ -16,11 +16,11 @@ from ...data.shaping.times import is_time_like
 from ...data.shaping.wide import by_stratum
 from ...data.sheet import MARKS_FOR_ZERO, Sheet
 from ...outputs.tables import tag
+from ...projects.guesses import COLUMN_ROLES
+from ...projects.recipe import FILE_ROLES, Reading, Recipe, setting_of
 from ..controls.widgets import Controls, button, section
 from ..frame.details import flexible
 from ..text import html
-from .guesses import COLUMN_ROLES
-from .recipe import FILE_ROLES, Reading, Recipe, setting_of
 from .rows import RowChooser, choice_boxes, worded
 
 _KINDS = {"The count of an area": "counts", "One case (a line list)": "cases", "One case or control": "points"}

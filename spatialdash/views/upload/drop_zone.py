@@ -1,7 +1,6 @@
 """Taking files from the browser, piece by piece, into a folder that lasts as long as the tab."""
 
 import base64
-import re
 import tempfile
 from collections.abc import Callable
 from pathlib import Path
@@ -15,9 +14,8 @@ from ...data.formats.files import SUFFIXES
 from ...data.formats.gis_files import SHAPEFILE_PARTS
 from ...data.limits import limits
 from ...data.satscan.folder import SUFFIXES as PROJECT_SUFFIXES
+from ...projects.archive import MOST_FILES, safe_name
 from ..text import STYLE
-
-_MOST_FILES = 20
 
 
 class DropZone(pn.reactive.ReactiveHTML):
@@ -27,7 +25,8 @@ class DropZone(pn.reactive.ReactiveHTML):
     answer = param.Dict({}, doc="The piece's serial number, and whether to go on with its file.")
 
     _stylesheets = [STYLE]
-    _template = """<label id="zone" class="drop"><b>Drop your files here</b>, or click to choose them
+    _template = """<label id="zone" class="drop"><b>Drop your files or a saved project here</b>
+        <span>or click to choose them</span>
         <input id="chooser" type="file" multiple></input><span id="sending" class="help"></span></label>"""
     _scripts = {
         "render": """
@@ -51,7 +50,6 @@ class DropZone(pn.reactive.ReactiveHTML):
                 }
               }
               await ask({last: true})
-              window.onbeforeunload = (event) => event.preventDefault()  // the files go with the page, so ask first
               sending.textContent = chooser.value = ""
             }
             const queue = (files) => { state.queue = (state.queue ?? Promise.resolve()).then(() => send(files)) }
@@ -75,14 +73,29 @@ class Uploads:
         self._folder: tempfile.TemporaryDirectory[str] | None = None
 
     def remove(self, name: str) -> None:
-        """Delete one file."""
-        self.files.pop(name).unlink(missing_ok=True)
+        """Delete one file, if it is there."""
+        if name in self.files:
+            self.files.pop(name).unlink(missing_ok=True)
+
+    def new_folder(self) -> Path:
+        """An empty folder, which is deleted with the uploads."""
+        return Path(tempfile.mkdtemp(dir=self._own_folder()))
+
+    def replace(self, files: dict[str, Path]) -> None:
+        """Delete the files, and take these from a `new_folder` in their place."""
+        for name in list(self.files):
+            self.remove(name)
+        self.files.update(files)
 
     def close(self) -> None:
         """Delete them all."""
         self.files.clear()
         if self._folder is not None:
             self._folder.cleanup()
+
+    def _own_folder(self) -> Path:
+        self._folder = self._folder or tempfile.TemporaryDirectory(prefix="spatialdash-")
+        return Path(self._folder.name)
 
     def _receive(self, event: Any) -> None:
         piece = event.new
@@ -109,24 +122,14 @@ class Uploads:
                 f"{name} was not taken. It is not a {', '.join(SUFFIXES[:-1])} or .zip file, or part of a SaTScan "
                 "project."
             )
-        if len(self.files) >= _MOST_FILES and name not in self.files:
-            raise DataError(f"{name} was not taken, as there are {_MOST_FILES} files already. Remove some.")
-        self._folder = self._folder or tempfile.TemporaryDirectory(prefix="spatialdash-")
-        partial = Path(self._folder.name, "arriving")
+        if len(self.files) >= MOST_FILES and name not in self.files:
+            raise DataError(f"{name} was not taken, as there are {MOST_FILES} files already. Remove some.")
+        partial = self._own_folder() / "arriving"
         held = partial.stat().st_size if offset and partial.exists() else 0
         # The stated size allows an early refusal. The bytes are counted too, in case it is wrong.
         limits.check("upload_mb", max(size, held + len(content)) / 1e6, name)
         with partial.open("ab" if offset else "wb") as file:
             file.write(content)
         if held + len(content) >= size:
+            self.remove(name)
             self.files[name] = partial.replace(partial.with_name(name))
-
-
-def safe_name(name: str) -> str:
-    """A file's name, with nothing in it that a path or GDAL would act on."""
-    return (
-        re.sub(r'[\x00-\x1f/\\:*?"<>|!]', "_", name)
-        .encode("utf-8", "replace")[-200:]
-        .decode("utf-8", "ignore")
-        .lstrip(".")
-    )

@@ -1,27 +1,34 @@
-"""The page for a visitor's own files. Its dashboards open within it, so that the data stays in this tab."""
+"""The page for a visitor's own files, which stay in their tab."""
 
+from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import partial
-from typing import Any
+from pathlib import Path
+from typing import IO, Any
 
 import numpy as np
 import panel as pn
 
 from ...data.areas import AreaData
+from ...data.errors import DataError, Remark
 from ...data.phrases import counted
 from ...data.points import PointData
 from ...data.satscan.project import ProjectData
-from ...methods import METHODS, suited_to
+from ...methods import suited_to
 from ...models.areas import with_smr
-from ...models.base import dashboard_type
 from ...outputs import scales
 from ...outputs.scales import CONTROL
 from ...outputs.shapes import rings
 from ...outputs.tables import grid, tag
-from ..controls.widgets import Controls, button
-from ..frame.dashboard import Dashboard, explain
+from ...projects.archive import Project, is_saved_project, unpack
+from ...projects.guesses import COLUMN_ROLES
+from ...projects.recipe import FILE_ROLES, Reading, Recipe, setting_of
+from ...settings import values_of
+from ..controls.widgets import Controls
+from ..frame.dashboard import explain
 from ..frame.details import heading
+from ..frame.downloads import project_button
 from ..frame.host import Host
-from ..frame.page import as_page, header
 from ..frame.runner import Run, Runner, once
 from ..live import LiveFigure
 from ..maps.areas import AreaMap
@@ -29,37 +36,37 @@ from ..maps.canvas import Canvas
 from ..text import html
 from .controls import BOUNDARIES, column_controls, file_controls, for_page, questions
 from .drop_zone import Uploads
-from .guesses import COLUMN_ROLES
-from .recipe import FILE_ROLES, Reading, Recipe, setting_of
 from .rows import RowChooser
+from .samples import Sample
+from .welcome import INVITATION, welcome
 
 QUESTION = "What about my own data?"
 _ROWS_SHOWN = 5
-# Imported before any page is built, since a browser knows only the components that existed when it loaded the page.
-_DASHBOARDS = {route: dashboard_type(method.model) for route, method in METHODS.items()}
-_WELCOME = (
-    "Start with a table: counts by area, a line list (one row for each case), or cases and controls. It may be CSV, "
-    "Excel, Parquet, DBF, or from Stata, SPSS, SAS or R. Downloads from CDC WONDER, the Census Bureau, Eurostat and "
-    "others can be dropped as they are.",
-    "US counties, US states and countries need no shapes. For other areas, add a zipped shapefile, a GeoPackage, "
-    "GeoJSON, TopoJSON or KML, unless the table has coordinates. The population may come in a table of its own.",
-    "Or drop a SaTScan project: its .prm with the files that it names, as they are or in one zip.",
-    "The files go only to the computer that serves this page. They are for this tab alone, and are deleted when you "
-    "close it or leave this page.",
+_AGAIN = (
+    "This address is of an analysis of uploaded data, which an address never holds. Drop the files again, and the "
+    "analysis will have the same settings. Or drop a project that you saved."
 )
 
 
 class UploadPage:
-    """Files and their columns on the left, and on the right what was read. `links` are the site's other pages."""
+    """Files and their columns on the left, and on the right what was read.
 
-    def __init__(self, links: dict[str, str], workers: Any = None) -> None:
-        self._workers = workers
+    `use` is given the data of each reading, or None, and the saved project that it came from if it has just been
+    dropped. `project_writer` is for the button that saves one.
+    """
+
+    def __init__(
+        self,
+        use: Callable[[AreaData | PointData | None, Project | None], None],
+        project_writer: Callable[[], Callable[[IO[bytes]], None]],
+    ) -> None:
+        self._use = use
         self.recipe = Recipe()
         self.reading = Reading()
-        self.dashboard: Dashboard | None = None
         self.uploads = Uploads(self._arrived)
         self._controls = Controls()
-        self._links = links
+        self._notes: Sequence[str] = ()
+        self._is_shown = False
         self._refused: list[str] = []
         self._host = Host(self.close)
         self._runner = Runner(self._publish, self._host.schedule)
@@ -70,11 +77,13 @@ class UploadPage:
         self._chooser.param.watch(lambda event: self._host.schedule(self._show_controls), "column")
         self._choices = pn.Column(sizing_mode="stretch_width")
         self._status, self._preview = html(), html(styles={"overflow-x": "auto"})
-        self._onward = pn.Row(sizing_mode="stretch_width", margin=(6, 0), styles={"flex-wrap": "wrap"})
+        self._welcome = welcome(lambda sample: self._host.schedule(partial(self._try, sample)))
+        self._save = project_button(project_writer, margin=(0, 0, 10, 0), visible=False)
         self._map = LiveFigure(min_height=200)
         self._form = pn.Row(
             pn.Column(
                 self.uploads.zone,
+                self._save,
                 self._choices,
                 width=380,
                 sizing_mode="stretch_height",
@@ -82,7 +91,7 @@ class UploadPage:
             ),
             pn.Column(
                 self._status,
-                self._onward,
+                self._welcome,
                 self._map.pane,
                 self._preview,
                 sizing_mode="stretch_both",
@@ -92,30 +101,31 @@ class UploadPage:
             sizing_mode="stretch_both",
             styles={"min-height": "0"},
         )
-        self._tabs = pn.Row(
-            visible=False, sizing_mode="stretch_width", styles={"padding": "5px 16px", "background": "#e8edf2"}
-        )
-        self.layout = as_page(self._tabs, QUESTION, links, "data")
-        self.layout.append(self._form)
-        self._welcome()
+
+    def enter(self) -> pn.Row:
+        """The layout, ready to be shown."""
+        self._is_shown = True
+        self._show()
+        return self._form
+
+    def leave(self) -> None:
+        """Keep the files, and let go of the map."""
+        self._is_shown = False
+        self._map.clear()
+
+    def ask_again(self) -> None:
+        """Say that the address which was opened needs files that are not here."""
+        self._notes = [_AGAIN]
+
+    def project(self) -> Project:
+        """The files and how they are read."""
+        return Project(dict(self.uploads.files), self.recipe.copy())
 
     def close(self) -> None:
         """Stop the work, and delete the files."""
         self._runner.close()
-        self._leave_dashboard()
         self.uploads.close()
         self.reading = Reading()
-
-    def _welcome(self) -> None:
-        self._status.object = (
-            self._problems()
-            + tag("p", _WELCOME[0], class_="finding")
-            + "".join(tag("p", text, class_="prose") for text in _WELCOME[1:])
-        )
-        self._preview.object = ""
-        self._onward.clear()
-        self._choices.clear()
-        self._map.clear()
 
     def _problems(self) -> str:
         return "".join(
@@ -125,8 +135,14 @@ class UploadPage:
 
     def _arrived(self, refused: list[str]) -> None:
         self._refused = refused
+        self._notes = ()
         self._guess_files = self._guess_columns = True
         self._host.schedule(self._read)
+
+    def _try(self, sample: Sample) -> None:
+        (path := self.uploads.new_folder() / sample.name).write_bytes(sample.content)
+        self.uploads.replace({sample.name: path})
+        self._arrived([])
 
     def _remove(self, name: str) -> None:
         if name in self.uploads.files:
@@ -142,18 +158,37 @@ class UploadPage:
 
     def _read(self) -> None:
         self._runner.close()
-        self.reading = Reading()
-        if not self.uploads.files:
-            return self._welcome()
+        files = dict(self.uploads.files)
+        if not files:
+            return self._take(Reading())
         self._status.object = tag("p", "Reading…", class_="finding outdated", data_state="reading")
-        self._onward.clear()
-        guesses = {"guess_files": self._guess_files, "guess_columns": self._guess_columns}
-        self._runner.start(once(partial(self.recipe.copy().read, dict(self.uploads.files), **guesses)))
+        self._save.visible = False
+        if saved := next((name for name, path in files.items() if is_saved_project(path)), None):
+            # It leaves the list of files, so that one which cannot be opened does not stand in the way of the others.
+            path = self.uploads.files.pop(saved).replace(self.uploads.new_folder() / saved)
+            self._runner.start(once(partial(_opened, path, self.uploads.new_folder())))
+        else:
+            guesses = {"guess_files": self._guess_files, "guess_columns": self._guess_columns}
+            self._runner.start(once(partial(self.recipe.copy().read, files, **guesses)))
 
     def _publish(self, run: Run) -> None:
         if run.state == "running":
             return
-        self.reading = reading = run.result or Reading(error=explain(run.error) if run.error else "")
+        self._runner.close()  # so that it is published once
+        if isinstance(run.result, tuple):
+            project, reading = run.result
+            self.uploads.replace(project.files)
+            self._notes = project.notes
+            self._take(replace(reading, guesses=values_of(project.recipe)), project)
+        elif isinstance(run.result, str):  # why a project was refused
+            self._refused = [*self._refused, run.result]
+            self._guess_files = self._guess_columns = self.reading.data is None
+            self._read()
+        else:
+            self._take(run.result or Reading(error=explain(run.error) if run.error else ""))
+
+    def _take(self, reading: Reading, project: Project | None = None) -> None:
+        self.reading = reading
         self._controls.release()
         self._settling = True
         self.recipe.param.update(reading.guesses)
@@ -164,31 +199,34 @@ class UploadPage:
         with pn.io.hold():
             self._show_controls()
             self._preview.object = _preview(self.recipe, reading)
-            self._show(reading.data)
+            self._use(reading.data, project)
+            if self._is_shown:
+                self._show()
 
     def _show_controls(self) -> None:
         controls, recipe = self._controls, self.recipe
         controls.release()
+        if not self.uploads.files:
+            return self._choices.clear()
         self._choices.objects = [
             *questions(controls, recipe, self.reading),
             *file_controls(controls, recipe, self.uploads.files, self._remove),
             *column_controls(controls, recipe, self.reading, self._chooser),
         ]
 
-    def _show(self, data: AreaData | PointData | None) -> None:
+    def _show(self) -> None:
+        data = self.reading.data
+        self._welcome.visible = not self.uploads.files
+        self._save.visible = data is not None
+        self._map.pane.visible = data is not None
+        problems = self._problems() + "".join(tag("p", text, class_="warning") for text in self._notes)
         if data is None:
-            self._status.object = (
-                tag("p", "This needs your attention.", class_="finding", data_state="failed") + self._problems()
-            )
+            attention = tag("p", "This needs your attention.", class_="finding", data_state="failed")
+            invitation = tag("p", INVITATION, class_="finding")
+            self._status.object = attention + problems if self.uploads.files else problems + invitation
             return self._map.clear()
-        doubts = "".join(tag("p", for_page(text, self.recipe.kind), class_="warning") for text in data.warnings)
-        self._status.object = (
-            tag("p", _matched(data, self.recipe), class_="finding", data_state="read") + self._problems() + doubts
-        )
-        self._onward.objects = [
-            html(tag("p", "If that looks right, go on to:"), sizing_mode="fixed", width=175, height=20, align="center"),
-            *self._buttons(data, None, color="primary"),
-        ]
+        found = tag("p", _matched(data, self.recipe), class_="finding", data_state="read")
+        self._status.object = found + problems + _warnings(data.warnings, self.recipe.kind) + _onward(data)
         if isinstance(data, PointData):
             canvas = Canvas(data.window.crs, data.window.polygon.bounds)
             layers = {"window": canvas.lines(rings(data.window.polygon), color=CONTROL)} | canvas.people(
@@ -201,40 +239,30 @@ class UploadPage:
             layers = area_map.colored(areas["smr"], area_map.counts(areas), scales.SIR)
         self._map.show(layers, canvas.live_options(), canvas)
 
-    def _buttons(self, data: AreaData | PointData, current: str | None, **style: Any) -> list[Any]:
-        return [
-            button(
-                method.title,
-                partial(self._host.schedule, partial(self._open, route)),
-                margin=(0, 6, 0, 0),
-                **{"color": "primary" if route == current else "default"} | style,
-            )
-            for route, method in suited_to(data).items()
-        ]
 
-    def _open(self, route: str) -> None:
-        if (data := self.reading.data) is None:
-            return
-        suppress = getattr(self.dashboard and self.dashboard.model, "suppress", None)
-        self._leave_dashboard()
-        self.dashboard = _DASHBOARDS[route].on_site(METHODS[route], data, suppress=suppress, workers=self._workers)
-        back = button("← Files and columns", partial(self._host.schedule, self._back), margin=(0, 20, 0, 0))
-        self._tabs.param.update(objects=[back, *self._buttons(data, route)], visible=True)
-        # With no links, as leaving the page would lose the data.
-        self.layout[0].object = header(self.dashboard.question)
-        self.layout[-1] = self.dashboard.fill_window()
+def _opened(path: Path, folder: Path) -> tuple[Project, Reading] | str:
+    """A saved project and its reading, or why it cannot be opened. The zip is deleted."""
+    try:
+        project = unpack(path, folder)
+    except DataError as error:
+        return str(error)
+    finally:
+        path.unlink()
+    return project, project.recipe.read(project.files)
 
-    def _back(self) -> None:
-        self._leave_dashboard()
-        self._tabs.visible = False
-        self._map.clear()
-        self.layout[0].object = header(QUESTION, self._links, "data")
-        self.layout[-1] = self._form
-        self._show(self.reading.data)
 
-    def _leave_dashboard(self) -> None:
-        if self.dashboard is not None:
-            self.dashboard.close()
+def _warnings(warnings: Sequence[str], kind: str) -> str:
+    """Those that only tell how a file was read are folded into one line."""
+    remarks = [tag("li", for_page(text, kind)) for text in warnings if isinstance(text, Remark)]
+    doubts = [tag("p", for_page(text, kind), class_="warning") for text in warnings if not isinstance(text, Remark)]
+    summary = tag("summary", f"{counted(len(remarks), 'note')} on how the files were read")
+    folded = f'<details class="read-notes">{summary}<ul>{"".join(remarks)}</ul></details>' if remarks else ""
+    return "".join(doubts) + folded
+
+
+def _onward(data: AreaData | PointData) -> str:
+    links = (tag("a", m.title, href=f"./{route}", title=m.question) for route, m in suited_to(data).items())
+    return f'<nav class="onward" aria-label="Methods"><span>If that looks right, go on to:</span>{"".join(links)}</nav>'
 
 
 def _matched(data: AreaData | PointData, recipe: Recipe) -> str:

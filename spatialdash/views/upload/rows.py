@@ -8,8 +8,8 @@ import param
 from ...data.phrases import listing
 from ...data.shaping.choosing import Condition, Where, conditions_of, offered
 from ...data.sheet import Sheet
+from ...projects.recipe import Recipe
 from ..controls.widgets import Controls
-from .recipe import Recipe
 
 _MOST_VALUES = 60
 

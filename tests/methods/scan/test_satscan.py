@@ -12,7 +12,7 @@ import spatialdash as sd
 from spatialdash.cli import main
 from spatialdash.methods import METHODS
 from spatialdash.methods.scan.dashboard import ScanDashboard
-from spatialdash.views.upload.recipe import Recipe
+from spatialdash.projects.recipe import Recipe
 
 SETTINGS = {
     "CaseFile": "t.cas",

@@ -4,8 +4,8 @@ import shapely
 from test_contract import numbers
 
 import spatialdash as sd
+from spatialdash.projects.setting_texts import settings_in, texts_of
 from spatialdash.sampling import Clustered, Disc, Fixed, Normal, Poisson, Uniform
-from spatialdash.views.frame.address_text import settings_in, texts_of
 
 
 def again(model, start):

@@ -6,9 +6,9 @@ import pandas as pd
 import pytest
 
 import spatialdash as sd
+from spatialdash.projects.recipe import Recipe
 from spatialdash.views.upload.controls import for_page
 from spatialdash.views.upload.drop_zone import Uploads
-from spatialdash.views.upload.recipe import Recipe
 
 
 @pytest.fixture(scope="module")

@@ -8,18 +8,18 @@ from typing import Any
 
 import param
 
-from ...data.areas import AreaData
-from ...data.boundaries import NAMES
-from ...data.counts import read_areas
-from ...data.errors import DataError, silently
-from ...data.formats.files import SHAPES, Hints, open_source
-from ...data.formats.gis_files import SHAPEFILE_PARTS
-from ...data.points import PointData, read_points
-from ...data.satscan.folder import SUFFIXES as PROJECT_SUFFIXES
-from ...data.satscan.folder import Folder, is_project
-from ...data.sheet import Sheet
-from ...methods.scan.satscan import scan_of
-from ...settings import Settings
+from ..data.areas import AreaData
+from ..data.boundaries import NAMES
+from ..data.counts import read_areas
+from ..data.errors import DataError, silently
+from ..data.formats.files import SHAPES, Hints, is_table, open_source
+from ..data.formats.gis_files import SHAPEFILE_PARTS
+from ..data.points import PointData, read_points
+from ..data.satscan.folder import SUFFIXES as PROJECT_SUFFIXES
+from ..data.satscan.folder import Folder, is_project
+from ..data.sheet import Sheet
+from ..methods.scan.satscan import scan_of
+from ..settings import Settings
 from . import guesses
 from .guesses import COLUMN_ROLES
 
@@ -158,6 +158,8 @@ class Recipe(Settings):
         return {role: roles.get(role) for role in FILE_ROLES}
 
     def _data(self, files: Mapping[str, Path]) -> AreaData | PointData:
+        if is_table(self.population):  # the reader would open it
+            raise DataError(f"The population's column, {self.population!r}, is named like a file. Rename the column.")
         paths: dict[str, Any] = {role: (name := getattr(self, role)) and _source(name, files) for role in FILE_ROLES}
         options = {role: getattr(self, setting_of(role)) for role in COLUMN_ROLES[self.kind]}
         options |= {

@@ -7,14 +7,14 @@ from typing import Any
 
 import geopandas as gpd
 
-from ...data.errors import DataError
-from ...data.projection import looks_like_degrees
-from ...data.shaping.ids import ID_LIKE, fitting_boundaries, own_key, with_id
-from ...data.shaping.labels import counterpart, is_total, kind_of
-from ...data.shaping.places import degree_columns
-from ...data.shaping.times import guess_time, is_time_like
-from ...data.shaping.wide import PEOPLE, Wide, by_period, by_stratum
-from ...data.sheet import USUAL_NAMES, Sheet
+from ..data.errors import DataError
+from ..data.projection import looks_like_degrees
+from ..data.shaping.ids import ID_LIKE, fitting_boundaries, own_key, with_id
+from ..data.shaping.labels import counterpart, is_total, kind_of
+from ..data.shaping.places import degree_columns
+from ..data.shaping.times import guess_time, is_time_like
+from ..data.shaping.wide import PEOPLE, Wide, by_period, by_stratum
+from ..data.sheet import USUAL_NAMES, Sheet
 
 COLUMN_ROLES = {
     "counts": ("id", "cases", "population", "expected", "name", "time", "lon", "lat", "x", "y"),

@@ -1,4 +1,4 @@
-"""A model's settings as the texts of a page's address. Nothing in one can name a file, a host or anybody's data."""
+"""A model's settings as the texts of an address or a project. None can name a file, a host or anybody's data."""
 
 import json
 import re
@@ -10,12 +10,12 @@ import numpy as np
 import param
 import shapely
 
-from ... import sampling
-from ...data.projection import as_crs, local_plane
-from ...models.base import Model
-from ...settings import Centers, Coordinates, values_of
+from .. import sampling
+from ..data.projection import as_crs, local_plane
+from ..models.base import Model
+from ..settings import Centers, Coordinates, values_of
 
-_NEVER = {"name", "workers", "baseline", "areas", "points"}
+NEVER = {"name", "workers", "baseline", "areas", "points"}
 _SAMPLERS = {
     name: getattr(sampling, name) for name in ("Normal", "Disc", "Uniform", "Poisson", "Systematic", "Clustered", "Sum")
 }
@@ -24,7 +24,7 @@ _SAMPLERS = {
 def texts_of(model: Model[Any], names: Iterable[str]) -> dict[str, str]:
     """Those of these settings that can go in an address. One that holds data is written as "python"."""
     texts = {}
-    for name in sorted(set(names) - _NEVER):
+    for name in sorted(set(names) - NEVER):
         try:
             value = _plain(getattr(model, name))
             is_choice = isinstance(model.param[name], param.Selector) and value
@@ -40,9 +40,9 @@ def settings_in(model: Model[Any], texts: Mapping[str, str]) -> tuple[dict[str, 
     refused = []
     for name, text in texts.items():
         try:
-            if name in _NEVER:
+            if name in NEVER:
                 raise KeyError(name)
-            value = _value(model.param[name], _parsed(text))
+            value = _value(model.param[name], parsed(text))
             model.copy(**{name: value})
             settings[name] = value
         except Exception:  # each library raises its own exception for a bad value
@@ -50,7 +50,8 @@ def settings_in(model: Model[Any], texts: Mapping[str, str]) -> tuple[dict[str, 
     return settings, refused
 
 
-def _parsed(text: str) -> Any:
+def parsed(text: str) -> Any:
+    """The plain value that a text stands for."""
     try:
         return json.loads(text)
     except json.JSONDecodeError:

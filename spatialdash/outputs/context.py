@@ -1,0 +1,174 @@
+"""What lies around the data on a map: water, borders and towns. All of it is bundled, so no map needs the internet."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+import pyproj
+import shapely
+from scipy.spatial import KDTree
+
+from ..data.boundaries import backdrop
+from ..data.towns import towns, towns_within
+from .insets import Inset, placed
+from .shapes import Bounds, globe, is_world_map
+
+LAND, WATER, COAST, TOWN = "#f4f3ef", "#dbe2e8", "#b4bbc1", "#3f474f"
+# The bundled coasts are off by a few km, and by about 1 km in the United States. A closer map would show them wrongly.
+_LEAST_SPAN, _LEAST_SPAN_IN_THE_US = 100e3, 30e3
+_LEAST_SPAN_FOR_STATES = 1000e3
+_FURTHEST = 6500e3
+_DETAIL = 1200  # the span of a map, in the lengths of the smallest bends that are kept
+_MOST_TOWNS = 2000
+_PREFERENCE = 5  # a town in the study area is labeled before one outside it with this many times the people
+
+
+@dataclass(frozen=True, eq=False)
+class Context:
+    """The surroundings of the `bounds` on a plane in meters, as far as a wide window would show them."""
+
+    crs: pyproj.CRS
+    bounds: Bounds
+    insets: Sequence[Inset] = ()
+
+    @cached_property
+    def water(self) -> shapely.Geometry:
+        """The seas and the largest lakes."""
+        if not self._shows_coasts:
+            return shapely.Polygon()
+        land = shapely.union_all(self._drawn(backdrop("land")))
+        outer = globe(self.crs) if is_world_map(self.crs) else shapely.box(*self._extent)
+        water = outer - (land - shapely.union_all(self._drawn(backdrop("lake"))))
+        return water - shapely.union_all([shapely.box(*inset.frame) for inset in self.insets])
+
+    @cached_property
+    def borders(self) -> list[np.ndarray]:
+        """The borders between countries and between US states, and the frames of any insets."""
+        if not self._shows_coasts:
+            return []
+        frames = [shapely.box(*inset.frame) for inset in self.insets]
+        lines = self._drawn(backdrop("country border"))
+        if not (is_world_map(self.crs) or self.borders_above):
+            lines = np.append(lines, self._drawn(backdrop("state border")))
+        return _lines(
+            [
+                *shapely.difference(lines, shapely.union_all(frames) if frames else shapely.Polygon()),
+                *shapely.boundary(frames),
+            ]
+        )
+
+    @cached_property
+    def borders_above(self) -> list[np.ndarray]:
+        """The borders of US states on a map of many, where they are drawn over the data to help find one's way."""
+        is_wide = self._span >= _LEAST_SPAN_FOR_STATES and not is_world_map(self.crs)
+        return _lines(self._drawn(backdrop("state border"))) if is_wide else []
+
+    @cached_property
+    def towns(self) -> pd.DataFrame:
+        """Each town's `name`, `region`, `x` and `y`, in the order in which they deserve a label."""
+        table = towns_within(*self._degrees)
+        if self.insets:  # the towns of the neighbors would lie under the frames
+            table = towns()[towns()["region"].str.match("US-|PR|VI|GU|MP|AS")]
+        points = placed(gpd.GeoSeries.from_xy(table["lon"], table["lat"], crs=4326), self.crs, self.insets)
+        table = table.assign(x=points.x, y=points.y)
+        table = table[_inside(table, self._extent)]
+        rank = table["population"] * np.where(_inside(table, self.bounds), _PREFERENCE, 1)
+        return table.assign(rank=rank).sort_values("rank", ascending=False, kind="stable", ignore_index=True)
+
+    @cached_property
+    def labels(self) -> pd.DataFrame:
+        """The towns that a live map may label as it is zoomed: the largest, and those with no larger one nearby."""
+        table = self.towns
+        if len(table) <= _MOST_TOWNS:
+            return table
+        table = table[: 10 * _MOST_TOWNS]
+        xy = table[["x", "y"]].to_numpy()
+        distances, others = KDTree(xy).query(xy, 10)
+        room = np.where(others < np.arange(len(xy))[:, None], distances, 2 * distances[:, -1:]).min(axis=1)
+        return table.iloc[np.sort(np.argsort(-table["rank"].to_numpy() * room**2, kind="stable")[:_MOST_TOWNS])]
+
+    def labels_in(self, view: Bounds, points_wide: float, taken: np.ndarray) -> pd.DataFrame:
+        """The towns to label in a `view` that is so many points wide, away from each other and the `taken` places."""
+        per_point = (view[2] - view[0]) / points_wide
+        west, south, east, north = np.array(view) + per_point * np.array([25, 12, -25, -12])
+        table = self.towns[_inside(self.towns, (west, south, east, north))][:300]
+        boxes, chosen = [(x, y, 8.0, 9.0) for x, y in taken / per_point], []
+        for row, (name, x, y) in enumerate(
+            zip(table["name"], table["x"] / per_point, table["y"] / per_point, strict=True)
+        ):
+            half = 2 * len(name) + 6
+            if all(abs(x - other[0]) > half + other[2] or abs(y - other[1]) > 11 + other[3] for other in boxes):
+                boxes.append((x, y, half, 11))
+                chosen.append(row)
+        return table.iloc[chosen[: round(points_wide * (north - south) / per_point / 7000) + 1]]
+
+    @cached_property
+    def _span(self) -> float:
+        return float(np.ptp(np.reshape(self.bounds, (2, 2)), axis=0).max())
+
+    @cached_property
+    def _extent(self) -> np.ndarray:
+        corners = np.reshape(self.bounds, (2, 2))
+        width, height = np.ptp(corners, axis=0).clip(2000)
+        reach = np.array([max(0.75 * width, 2.2 * height), max(0.75 * height, 0.55 * width)])
+        reach = reach if is_world_map(self.crs) else np.maximum(reach.clip(max=_FURTHEST), [width / 1.9, height / 1.9])
+        return np.concatenate([corners.mean(axis=0) - reach, corners.mean(axis=0) + reach])
+
+    @cached_property
+    def _degrees(self) -> tuple[float, float, float, float]:
+        """A box of longitude and latitude around the extent. It may reach across the 180th meridian."""
+        to_degrees = pyproj.Transformer.from_crs(self.crs, 4326, always_xy=True).transform
+        if is_world_map(self.crs):
+            middle = to_degrees(0, 0)[0]
+            return middle - 179.99, -89.9, middle + 179.99, 89.9
+        west, south, east, north = self._extent
+        middle = to_degrees((west + east) / 2, (south + north) / 2)[0]
+        lon, lat = to_degrees(*np.meshgrid(np.linspace(west, east, 31), np.linspace(south, north, 31)))
+        known = np.isfinite(lon + lat)
+        if not (known.any() and np.isfinite(middle)):
+            return 0, 0, 0, 0
+        lon, lat = (lon[known] - middle + 180) % 360 - 180, lat[known]
+        if np.ptp(lon) > 300:  # a pole is in view
+            return (
+                middle - 179.99,
+                lat.min() if lat.mean() > 0 else -90,
+                middle + 179.99,
+                90 if lat.mean() > 0 else lat.max(),
+            )
+        pad = 0.03 * np.ptp(lon)
+        return middle + lon.min() - pad, lat.min() - pad, middle + lon.max() + pad, lat.max() + pad
+
+    @cached_property
+    def _shows_coasts(self) -> bool:
+        if self._span < _LEAST_SPAN_IN_THE_US or self._degrees[0] == self._degrees[2]:
+            return False
+        return self._span >= _LEAST_SPAN or self._is_american
+
+    @property
+    def _is_american(self) -> bool:
+        largest = towns_within(*self._degrees)[:20]
+        return not largest.empty and bool(largest["region"].str.startswith("US-").all())
+
+    def _drawn(self, shapes: np.ndarray) -> np.ndarray:
+        """The parts of some shapes in degrees that are in view, on the plane and simplified."""
+        west, south, east, north = self._degrees
+        turns = [turn for turn in (-360, 0, 360) if west + turn < 180 and east + turn > -180]
+        parts = np.concatenate([shapely.clip_by_rect(shapes, west + turn, south, east + turn, north) for turn in turns])
+        parts = shapely.get_parts(shapely.simplify(parts, self._span / _DETAIL / 2e5, preserve_topology=False))
+        drawn = (
+            gpd.GeoSeries(shapely.segmentize(parts[shapely.length(parts) > 0], 2), crs=4326).to_crs(self.crs).to_numpy()
+        )
+        drawn = shapely.get_parts(drawn[np.isfinite(shapely.bounds(drawn)).all(axis=1)])
+        drawn = drawn[shapely.length(drawn) > 8 * self._span / _DETAIL]
+        return shapely.make_valid(drawn, method="structure", keep_collapsed=False)
+
+
+def _lines(shapes: Sequence[shapely.Geometry] | np.ndarray) -> list[np.ndarray]:
+    return [shapely.get_coordinates(line) for line in shapely.get_parts(shapes) if line.length]
+
+
+def _inside(table: pd.DataFrame, box: Bounds) -> pd.Series:
+    return table["x"].between(box[0], box[2]) & table["y"].between(box[1], box[3])

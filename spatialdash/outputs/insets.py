@@ -1,0 +1,102 @@
+"""Insets for the distant parts of the United States. They are for display alone, and no statistic sees them."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import geopandas as gpd
+import numpy as np
+import pyproj
+import shapely
+
+from ..data.projection import local_plane
+from .shapes import is_world_map, projected
+
+# Each box is (west, south, east, north). Longitudes run on past -180, so that the Aleutians are in one piece.
+_CONTIGUOUS = (-125, 24.3, -66.8, 49.5)
+_MAIN_PLANE = pyproj.CRS(proj="aeqd", lon_0=-96, lat_0=38, datum="WGS84", units="m")
+_LEAST_WIDTH = 3e6
+_MANY_AREAS = 1000
+# Where each part is on the Earth, and where its frame is on the main plane, in km.
+_PARTS = {
+    "Alaska": ((-190, 51, -129.9, 72), (-2480, -1450, -1450, -680)),
+    "Hawaii": ((-179, 18, -154, 29), (-1420, -1450, -880, -1060)),
+    "Puerto Rico": ((-68, 17.5, -64.4, 18.6), (380, -1450, 1000, -1190)),
+    "Guam, N. Marianas": ((-216, 13, -213, 21), (1750, -1130, 2250, -760)),
+    "American Samoa": ((-172, -15, -168, -10), (1750, -1450, 2250, -1160)),
+}
+
+
+class Inset(NamedTuple):
+    """A part that is drawn in its own `frame`, at `scale` times its coordinates on its own plane plus `shift`."""
+
+    name: str
+    frame: np.ndarray
+    crs: pyproj.CRS
+    scale: float
+    shift: np.ndarray
+
+
+def laid_out(shapes: gpd.GeoSeries) -> tuple[gpd.GeoSeries, tuple[Inset, ...]]:
+    """The shapes as a map draws them, and its insets. Only a map of the whole United States has any."""
+    if not shapes.crs:
+        return shapes, ()
+    lon, lat = _degrees(shapes)
+    is_main = _within(_CONTIGUOUS, lon, lat)
+    rows = {name: inside for name, (box, _) in _PARTS.items() if (inside := _within(box, lon, lat)).any()}
+    is_american = rows and is_main.any() and np.any([is_main, *rows.values()], axis=0).all()
+    if not is_american or np.ptp(shapes[is_main].to_crs(_MAIN_PLANE).total_bounds[::2]) < _LEAST_WIDTH:
+        return projected(shapes), ()
+    insets = []
+    for name, inside in rows.items():
+        crs = local_plane(lon[inside], lat[inside])
+        corners, frame = (
+            shapes[inside].to_crs(crs).total_bounds.reshape(2, 2),
+            1000 * np.reshape(_PARTS[name][1], (2, 2)),
+        )
+        room = np.ptp(frame, axis=0) - [60e3, 130e3]  # with a margin, and a line for the name
+        scale = min(2, *(room / np.ptp(corners, axis=0).clip(1)))
+        shift = frame.mean(axis=0) + np.array([0, 35e3]) - scale * corners.mean(axis=0)
+        insets.append(Inset(name, frame.ravel().astype(float), crs, scale, shift))
+    return placed(shapes, _MAIN_PLANE, insets), tuple(insets)
+
+
+def placed(shapes: gpd.GeoSeries, crs: pyproj.CRS, insets: Sequence[Inset]) -> gpd.GeoSeries:
+    """Shapes on a map's plane, or in the inset that they belong to."""
+    drawn = shapes.to_crs(crs)
+    lon, lat = _degrees(shapes) if insets and len(shapes) else (np.empty(0), np.empty(0))
+    for inset in insets:
+        if (inside := _within(_PARTS[inset.name][0], lon, lat)).any():
+            own = shapes[inside].to_crs(inset.crs).affine_transform([inset.scale, 0, 0, inset.scale, *inset.shift])
+            drawn[inside] = own.to_numpy()
+    return drawn
+
+
+def inset_at(x: float, y: float, insets: Sequence[Inset]) -> Inset | None:
+    return next((inset for inset in insets if shapely.contains_xy(shapely.box(*inset.frame), x, y)), None)
+
+
+def on_earth(x: float, y: float, crs: pyproj.CRS | None, insets: Sequence[Inset]) -> gpd.GeoSeries:
+    """The place that a point of a map shows."""
+    if inset := inset_at(x, y, insets):
+        (x, y), crs = (np.array([x, y]) - inset.shift) / inset.scale, inset.crs
+    return gpd.GeoSeries.from_xy([x], [y], crs=crs)
+
+
+def bounds_with(shapes: gpd.GeoSeries, insets: Sequence[Inset]) -> np.ndarray:
+    """The box around the shapes and the frames of the insets."""
+    boxes = np.array([shapes.total_bounds, *(inset.frame for inset in insets)])
+    return np.concatenate([boxes[:, :2].min(axis=0), boxes[:, 2:].max(axis=0)])
+
+
+def is_detailed(shapes: gpd.GeoSeries, insets: Sequence[Inset]) -> bool:
+    """Whether a map is too fine to be read at a fraction of the page's width."""
+    return bool(insets) or len(shapes) >= _MANY_AREAS or is_world_map(shapes.crs)
+
+
+def _degrees(shapes: gpd.GeoSeries) -> np.ndarray:
+    return shapes.representative_point().to_crs(4326).get_coordinates().to_numpy().T
+
+
+def _within(box: Sequence[float], lon: np.ndarray, lat: np.ndarray) -> np.ndarray:
+    west, south, east, north = box
+    return ((lon - west) % 360 <= east - west) & (south <= lat) & (lat <= north)

@@ -1,0 +1,196 @@
+"""A saved project: one zip of the input files, how they are read, and the settings of each page."""
+
+import hashlib
+import json
+import re
+import shutil
+import tempfile
+import zipfile
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import IO, Any
+
+from .._version import __version__
+from ..data.areas import AreaData
+from ..data.boundaries import NAMES
+from ..data.errors import DataError
+from ..data.formats.archives import open_archive
+from ..data.limits import limits
+from ..data.points import PointData
+from ..methods import METHODS
+from ..settings import values_of
+from .recipe import FILE_ROLES, Recipe
+from .setting_texts import NEVER, parsed, settings_in
+
+# Format 1 is the settings.json of a single run. Raise this with any change that an older version would misread.
+FORMAT = 2
+MOST_FILES = 20
+_SETTINGS = "settings.json"
+_LARGEST_SETTINGS = 10_000_000  # bytes
+_README = """This is a spatialdash project.
+
+IT HOLDS THE RAW DATA. The files in inputs/ are exactly as they were given, with every count and every column.
+Nothing in them is suppressed, whatever the settings say. Store and share this zip as you would those files.
+
+To go on with the work, drop the zip on the page "Your data". To run its analyses and write their report:
+
+    spatialdash run project.zip --out results/
+"""
+
+
+@dataclass(frozen=True)
+class Project:
+    """Its `files` by name, their `recipe`, and each method's settings as the texts of an address.
+
+    Attributes
+    ----------
+    page : str
+        The page that its user was on.
+    suppress : int or None
+        The threshold of suppression, which every page shares.
+    notes : tuple of str
+        What has changed since it was saved.
+    """
+
+    files: dict[str, Path]
+    recipe: Recipe
+    analyses: dict[str, dict[str, str]] = field(default_factory=dict)
+    page: str = "data"
+    suppress: int | None = None
+    notes: tuple[str, ...] = ()
+
+    def write(self, target: Path | IO[bytes]) -> None:
+        """Write the zip."""
+        stored = {
+            "format_version": FORMAT,
+            "spatialdash": __version__,
+            "inputs": {name: {"sha256": _checksum(path)} for name, path in self.files.items()},
+            "reading": values_of(self.recipe),
+            "analyses": [
+                {"model": name, "settings": {setting: parsed(text) for setting, text in texts.items()}}
+                for name, texts in self.analyses.items()
+            ],
+            "suppress": self.suppress,
+            "page": self.page,
+        }
+        with zipfile.ZipFile(target, "w", zipfile.ZIP_DEFLATED) as archive:
+            archive.writestr("README.txt", _README)
+            archive.writestr(_SETTINGS, json.dumps(stored, indent=2) + "\n")
+            for name, path in self.files.items():
+                archive.write(path, f"inputs/{name}")
+
+    def model(self, name: str, data: AreaData | PointData) -> Any:
+        """The model of one method on the project's `data`, with any settings that were saved for it."""
+        method = METHODS[name]
+        if reason := method.why_unsuited(data):
+            raise DataError(f"The method {name} does not suit this project. {reason}")
+        model = method.model(data, **method.project_settings(data)) if method.needs_data else method.model(None)
+        settings, refused = settings_in(model, self.analyses.get(name, {}))
+        if refused:
+            raise DataError(
+                f"The project has a value of {refused[0]} that {name} cannot take. Correct it in its {_SETTINGS}."
+            )
+        return model.copy(**settings | ({"suppress": self.suppress} if "suppress" in model.param else {}))
+
+
+def is_saved_project(path: Path) -> bool:
+    """Whether a file is such a zip, as opposed to a zipped shapefile or SaTScan project."""
+    if path.suffix.lower() != ".zip":
+        return False
+    try:
+        with open_archive(path, OSError) as archive:
+            if (root := _root(archive)) is None:
+                return False
+            with archive.open(root + _SETTINGS) as settings:  # it may be a run's output, zipped with its inputs
+                return not re.search(rb'"format_version":\s*1\b', settings.read(1000))
+    except DataError:  # whichever reader is tried next gives the same reason
+        return False
+
+
+def unpack(path: Path, folder: Path) -> Project:
+    """Open a project, with its files in `folder`. Nothing in it can name a file elsewhere, or a scheduler."""
+    with open_archive(path) as archive:
+        root = _root(archive) or ""
+        try:
+            if archive.getinfo(root + _SETTINGS).file_size > _LARGEST_SETTINGS:
+                raise ValueError(f"its {_SETTINGS} is too large")
+            project, checksums = _described(json.loads(archive.read(root + _SETTINGS)), folder, path.name)
+            members = {name: archive.getinfo(f"{root}inputs/{name}") for name in project.files}
+        except DataError:
+            raise
+        except (ValueError, KeyError, TypeError, AttributeError, RecursionError) as error:
+            raise DataError(
+                f"{path.name} is not a project that spatialdash saved, or was changed ({str(error)[:200]}). "
+                "Unzip it, and use the files in its folder inputs."
+            ) from error
+        for name, member in members.items():
+            limits.check("upload_mb", member.file_size / 1e6, f"{name} in {path.name}")
+            with archive.open(member) as packed, project.files[name].open("wb") as target:
+                shutil.copyfileobj(packed, target)
+    changed = [
+        f"{name} has changed since this project was saved, so the results may differ."
+        for name, file in project.files.items()
+        if _checksum(file) != checksums[name]
+    ]
+    return replace(project, notes=(*changed, *project.notes))
+
+
+def read_saved(path: Path) -> tuple[Project, AreaData | PointData]:
+    """A project and its data. No unpacked file is left behind."""
+    with tempfile.TemporaryDirectory(prefix="spatialdash-") as folder:
+        project = unpack(path, Path(folder))
+        reading = project.recipe.read(project.files)
+    if reading.data is None:
+        raise DataError(f"The data in {path.name} cannot be read. {reading.error}")
+    return project, reading.data
+
+
+def safe_name(name: str) -> str:
+    """A file's name, with nothing in it that a path or GDAL would act on."""
+    return (
+        re.sub(r'[\x00-\x1f/\\:*?"<>|!]', "_", name)
+        .encode("utf-8", "replace")[-200:]
+        .decode("utf-8", "ignore")
+        .lstrip(".")
+    )
+
+
+def _root(archive: zipfile.ZipFile) -> str | None:
+    """Where the project lies in the zip. One that was unzipped and zipped again lies in a folder."""
+    names = archive.namelist()
+    roots = [found[1] for name in names if (found := re.fullmatch(r"(|[^/]+/)settings\.json", name))]
+    return next((root for root in roots[:10] if any(name.startswith(f"{root}inputs/") for name in names)), None)
+
+
+def _described(stored: dict[str, Any], folder: Path, called: str) -> tuple[Project, dict[str, str]]:
+    """The project that a settings.json describes, and the checksums of its files."""
+    if stored["format_version"] > FORMAT:
+        raise DataError(f"{called} is of format {stored['format_version']}, from a later version. Upgrade spatialdash.")
+    checksums = {name: entry["sha256"] for name, entry in stored["inputs"].items()}
+    if len(checksums) > MOST_FILES:
+        raise ValueError(f"it has more than {MOST_FILES} inputs")
+    recipe = Recipe(**stored["reading"])
+    outside = [name for name in checksums if not name or name != safe_name(name)]
+    outside += [name for role in FILE_ROLES if (name := getattr(recipe, role)) not in (None, *NAMES, *checksums)]
+    if outside:
+        raise ValueError(f"{outside[0]!r} is not a file inside it")
+    analyses = {}
+    for analysis in stored["analyses"]:
+        name, settings = analysis["model"], analysis["settings"]
+        if name not in METHODS:
+            raise ValueError(f"there is no method {name!r}")
+        if unknown := set(settings) - (set(METHODS[name].model.param) - NEVER - {"suppress"}):
+            raise ValueError(f"a project cannot set {min(unknown)!r}")
+        analyses[name] = {setting: json.dumps(value) for setting, value in settings.items()}
+    if (suppress := stored["suppress"]) is not None and not (isinstance(suppress, int) and suppress >= 2):
+        raise ValueError("suppress must be a whole number of 2 or more")
+    version = stored["spatialdash"]
+    older = f"This project was saved by spatialdash {version}, so the results may differ."
+    notes = () if version == __version__ else (older,)
+    files = {name: folder / name for name in checksums}
+    return Project(files, recipe, analyses, str(stored["page"]), suppress, notes), checksums
+
+
+def _checksum(path: Path) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()

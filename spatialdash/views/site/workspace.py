@@ -1,0 +1,317 @@
+"""One browser tab: its data, the page that it shows, and how it left the others."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
+from functools import partial
+from typing import IO, Any
+from urllib.parse import parse_qsl
+
+import panel as pn
+
+from ...data.areas import AreaData
+from ...data.points import PointData
+from ...methods import METHODS
+from ...models.areas import as_areas, kind_of
+from ...models.base import dashboard_type
+from ...projects.archive import Project
+from ...projects.setting_texts import texts_of
+from ..controls.widgets import button
+from ..frame.address import Address, as_query, asked_for
+from ..frame.dashboard import Dashboard
+from ..frame.host import Host
+from ..frame.page import LostNotice, window
+from ..frame.site import SITE
+from ..lessons import LESSONS, Lesson
+from ..text import html
+from ..upload.page import UploadPage
+from . import pages
+from .navigation import Navigation, header
+
+Data = AreaData | PointData | None
+
+TITLES = {"index": "spatialdash"} | {route: f"{page.title} | spatialdash" for route, page in pages.PAGES.items()}
+# Imported before any page is built, since a browser knows only the components that existed when it loaded the page.
+_DASHBOARDS = {route: dashboard_type(method.model) for route, method in METHODS.items()}
+# In the address of a page on uploads, so that reloading it never shows an example in their place.
+_OWN = {"data": "own"}
+_UPLOADS_GONE = (
+    "Your uploads were kept for this connection alone. Reload, and then drop the files again, or a project that you "
+    "saved."
+)
+
+
+@dataclass
+class _Left:
+    """How a method's page was left: what its `address` said, all of its `settings`, and any final `result`."""
+
+    address: dict[str, str] = field(default_factory=dict)
+    settings: dict[str, str] = field(default_factory=dict)
+    result: Any = None
+
+
+class Workspace:
+    """Shows the page `route`, and then others in its place. Without uploads they use `data`, or else the examples.
+
+    Attributes
+    ----------
+    layout : panel.Column
+    page : Dashboard, Lesson, UploadPage or None
+        None for a page that is only text.
+    suppress : int or None
+        The threshold that every page shares. It is never below `least_suppression`, which is the server's.
+    """
+
+    def __init__(self, route: str, data: Data = None, suppress: int | None = None, workers: Any = None) -> None:
+        self.route = route
+        self.page: Dashboard | Lesson | UploadPage | None = None
+        self.suppress = self.least_suppression = suppress
+        self._served, self._workers = data, workers
+        self._upload_page: UploadPage | None = None
+        self._uploaded: Data = None
+        self._own = False
+        self._outline: tuple[Any, ...] = ()
+        self._wanted: tuple[str, dict[str, str]] | None = None  # a page that waits for its files
+        self._left: dict[tuple[bool, str], _Left] = {}  # by whether it was on uploads, and by route
+        self._key = (False, route)
+        self._lesson, self._experiments = "1", dict[str, Any]()
+        self._n_visits = 0
+        self._host = Host(self.close)
+        self._navigation = Navigation(height=44, sizing_mode="stretch_width", margin=0, styles={"z-index": "100"})
+        self._navigation.param.watch(lambda event: self._host.schedule(partial(self._answer, event.new)), "asked")
+        self._lost = LostNotice(width=0, height=0, margin=0)
+        self._body = pn.Column(sizing_mode="stretch_both", styles={"min-height": "0", "z-index": "0"})
+        self.layout = window(self._navigation, self._body, self._lost, *self._host.parts)
+        texts = asked_for()
+        if route in METHODS and texts.get("data") == _OWN["data"]:
+            del texts["data"]
+            self._wanted = route, texts
+            self.upload_page.ask_again()
+            route = "data"
+        self._show(route, texts)
+        # The first address stays as it was typed, until a setting changes.
+        self._navigation.address = {"visit": 0, "route": self._wanted[0] if self._wanted else route}
+
+    @property
+    def data(self) -> Data:
+        """The data in use. None stands for the examples."""
+        return self._uploaded if self._own else self._served
+
+    @property
+    def uses_uploads(self) -> bool:
+        """Whether the data in use came from this tab. The server's own files are never handed out."""
+        return self._own
+
+    @property
+    def upload_page(self) -> UploadPage:
+        """The page that holds this tab's files."""
+        self._upload_page = self._upload_page or UploadPage(self._use, self.project_writer)
+        return self._upload_page
+
+    def go(self, route: str, texts: Mapping[str, str] | None = None, *, replaces: bool = False) -> None:
+        """Show a page as it was left, or with the settings in `texts`. It `replaces` this one in the history."""
+        self._leave()
+        self._show(route, texts)
+        self._visited(replaces)
+
+    def follow(self, route: str, make: Callable[[], Dashboard], way_back: str) -> None:
+        """Go to the page `route`, with the dashboard that `make` gives and a button labeled `way_back`."""
+        first, origin = self.page, self.route
+
+        def made() -> Dashboard:
+            dashboard = make()
+            dashboard.examples = getattr(first, "examples", {})  # so that its address names the example
+            back = partial(self._host.schedule, partial(self.go, origin))
+            dashboard.introduce(button(way_back, back, margin=(0, 0, 8, 0)))
+            return dashboard
+
+        def go() -> None:
+            if self.page is first:
+                self._leave()
+                self._show(route, {}, made)
+                self._visited(replaces=False)
+
+        self._host.schedule(go)
+
+    def write_address(self, texts: Mapping[str, str]) -> None:
+        """Put the present page's settings in the browser's address."""
+        if isinstance(self.page, Dashboard):  # and not while one is being built, when the address is another page's
+            self._navigation.address = self._navigation.address | {"query": self._query()}
+
+    def other_results(self) -> dict[str, Any]:
+        """The final results that other pages were left with, by the pages' titles."""
+        return {
+            METHODS[route].title: left.result
+            for (own, route), left in self._left.items()
+            if left.result is not None and own == self._own and route != self.route
+        }
+
+    def project_writer(self) -> Callable[[IO[bytes]], None]:
+        """What writes the uploads and the settings of each page that has used them, or has needed no data."""
+        self._remember()
+        analyses = {
+            route: left.settings for (own, route), left in self._left.items() if own == self._is_own(route, True)
+        }
+        return replace(self.upload_page.project(), analyses=analyses, page=self.route, suppress=self.suppress).write
+
+    def close(self) -> None:
+        """Stop the work, and delete the uploads."""
+        self._leave()
+        if self._upload_page is not None:
+            self._upload_page.close()
+        self._left.clear()
+        self._uploaded, self._own = None, False
+
+    def _answer(self, asked: dict[str, Any]) -> None:
+        route, texts = asked.get("route"), dict(parse_qsl(str(asked.get("query", ""))))
+        if asked.get("action") == "switch" and self._uploaded is not None:
+            self._leave()
+            self._own = not self._own
+            self.go(self.route, replaces=self.route not in METHODS)
+        elif isinstance(route, str) and route in TITLES:
+            from_history = bool(asked.get("from_history"))
+            if from_history and self._is_own(route, True):
+                self._leave()
+                self._own = texts.pop("data", None) == _OWN["data"] and self._uploaded is not None
+            # An entry of the history may be older than the settings that its page was left with.
+            was_left = (self._is_own(route, self._own), route) in self._left
+            replaces = from_history or (route == self.route and not texts)
+            self.go(route, None if was_left or not texts else texts, replaces=replaces)
+
+    def _use(self, data: Data, project: Project | None) -> None:
+        """Take what the upload page has read. It is None once the files are gone, or cannot be read."""
+        if is_elsewhere := self.route != "data":  # its user went on while the files were being read
+            self._leave()
+        if data is not None and (project or _outline(data) != self._outline):
+            self._left = {key: left for key, left in self._left.items() if not key[0]}
+            self._outline = _outline(data)
+        for (own, _), left in self._left.items():
+            left.result = None if own else left.result
+        self._uploaded, self._own = data, data is not None
+        if data is not None and project is not None:
+            self._left |= {
+                (self._is_own(name, True), name): _Left(texts, texts) for name, texts in project.analyses.items()
+            }
+            self._carry(max(project.suppress or 0, self.suppress or 0))
+            self._wanted = None
+            # Any notes on what has changed are on the upload page, and are to be seen.
+            page = project.page if project.page in METHODS and not project.notes else "data"
+            self.go(page, replaces=page == self.route)
+        elif data is not None and self._wanted is not None:
+            (route, texts), self._wanted = self._wanted, None
+            self._left[True, route] = _Left(texts, texts)
+            self._carry(max(int(texts["suppress"]) if texts.get("suppress", "").isdecimal() else 0, self.suppress or 0))
+            self.go(self.route, replaces=True)  # the columns are to be checked first
+        elif is_elsewhere:
+            self.go(self.route, replaces=True)
+        else:
+            self._draw_header()
+
+    @staticmethod
+    def _is_own(route: str, own: bool) -> bool:
+        """Whether a page would be on uploads. One that needs no data never is."""
+        return own and route in METHODS and METHODS[route].needs_data
+
+    def _carry(self, suppress: int | None) -> None:
+        least = max(suppress or 0, self.least_suppression or 0)
+        self.suppress = least if least >= 2 else None
+
+    def _remember(self) -> None:
+        if not isinstance(page := self.page, Dashboard) or page.address is None:
+            return
+        model = page.model
+        if "suppress" in model.param:
+            self._carry(model.suppress)
+        result = page.result if page.state == "final" and METHODS[self.route].needs_data else None
+        self._left[self._key] = _Left(page.address.texts, texts_of(model, set(model.param) - {"suppress"}), result)
+
+    def _leave(self) -> None:
+        self._remember()
+        page, self.page = self.page, None
+        if isinstance(page, UploadPage):
+            page.leave()
+        elif page is not None:
+            page.close()
+
+    def _show(self, route: str, texts: Mapping[str, str] | None, make: Callable[[], Dashboard] | None = None) -> None:
+        self.route, self._key = route, (self._is_own(route, self._own), route)
+        scrolling = {"sizing_mode": "stretch_both", "styles": {"overflow-y": "auto"}}
+        if route == "index":
+            body = html(pages.front(self.data), **scrolling)
+        elif route == "data":
+            self.page = self.upload_page
+            body = self.page.enter()
+        elif route == "teaching":
+            self.page = self._open_lesson((texts or {}).get("lesson", self._lesson))
+            body = self.page.layout
+        elif pages.why_unsuited(route, self.data):
+            body = html(pages.unsuited(route, self.data, self._switch()), **scrolling)
+        else:
+            self.page = self._open_dashboard(texts, make)
+            body = self.page.fill_window()
+        self._body.objects = [body]
+        self._draw_header()
+
+    def _open_lesson(self, number: str) -> Lesson:
+        kinds = {str(k): kind for k, kind in enumerate(LESSONS, 1)}
+        self._lesson = number if number in kinds else "1"
+        lesson = kinds[self._lesson](LESSONS, self._experiments.get(self._lesson))
+        self._experiments[self._lesson] = lesson.experiment
+        return lesson
+
+    def _open_dashboard(self, texts: Mapping[str, str] | None, make: Callable[[], Dashboard] | None) -> Dashboard:
+        if texts is None:
+            texts = self._left.get(self._key, _Left()).address
+            texts = {name: text for name, text in texts.items() if name != "suppress"}
+        settings = {"suppress": self.suppress, "workers": self._workers}
+        token = SITE.set(self)
+        try:
+            dashboard = make() if make else _DASHBOARDS[self.route].on_site(METHODS[self.route], self.data, **settings)
+            dashboard.address = address = Address(dashboard.model, dashboard.examples, True, dashboard.opening)
+        finally:
+            SITE.reset(token)
+        address.texts = dict(texts)
+        address.apply()
+        if make:
+            address.changed |= set(dashboard.model.param)
+        if self.suppress != self.least_suppression and "suppress" in dashboard.model.param:
+            address.changed.add("suppress")
+        if address.changed:
+            address.show(dashboard.model)
+        elif not address.warnings:
+            address.texts = {}
+        return dashboard
+
+    def _query(self) -> str:
+        if isinstance(self.page, Lesson):
+            return as_query({"lesson": self._lesson})
+        texts = self.page.address.texts if isinstance(self.page, Dashboard) and self.page.address else {}
+        return as_query((_OWN if self._key[0] else {}) | texts)
+
+    def _visited(self, replaces: bool) -> None:
+        self._n_visits += 1
+        self._navigation.address = {
+            "visit": self._n_visits,
+            "route": self.route,
+            "query": self._query(),
+            "title": TITLES[self.route],
+            "replaces": replaces,
+        }
+
+    def _switch(self) -> str:
+        """The label of the button that turns from the uploads to the server's data or back."""
+        if self._uploaded is None:
+            return ""
+        return "Use my data" if not self._own else "Use the examples" if self._served is None else "Use the site’s data"
+
+    def _draw_header(self) -> None:
+        in_use = "examples" if self.data is None else self.data.title or "untitled"
+        holds_uploads = bool(self._upload_page and self._upload_page.uploads.files)
+        markup = header(self.route, self.data, in_use, self._switch())
+        self._navigation.top = {"markup": markup, "routes": list(TITLES), "holds_uploads": holds_uploads}
+        self._lost.advice = _UPLOADS_GONE if holds_uploads else LostNotice.param.advice.default
+
+
+def _outline(data: AreaData | PointData) -> tuple[Any, ...]:
+    """What a page's settings depend on. They are kept as long as a new reading of the files leaves this the same."""
+    areas = as_areas(data)
+    return kind_of(data), list(areas.column("id")), list(areas.periods), areas.covariates(), areas.has_population

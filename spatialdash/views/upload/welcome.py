@@ -1,0 +1,52 @@
+"""What the upload page shows while it has no files."""
+
+import io
+from collections.abc import Callable
+from functools import partial
+
+import panel as pn
+
+from ...outputs.tables import grid, tag
+from ..controls.widgets import button
+from ..frame.details import flexible
+from ..text import html
+from .samples import SAMPLES, Sample
+
+INVITATION = "Start with a table of one of these three kinds. Its columns may have any names."
+_CARD = {"padding": "12px", "border": "1px solid #d5dbe1", "border-radius": "8px", "align-self": "stretch"}
+_NOTES = (
+    "The table may be CSV, Excel, Parquet, DBF, or from Stata, SPSS, SAS or R. Downloads from CDC WONDER, the Census "
+    "Bureau, Eurostat and others can be dropped as they are.",
+    "US counties, US states and countries need no shapes. For other areas, add a zipped shapefile, a GeoPackage, "
+    "GeoJSON, TopoJSON or KML, unless the table has coordinates. The population may come in a table of its own.",
+    "You can also drop a project that you saved here, or a SaTScan project: its .prm with the files that it names, as "
+    "they are or in one zip.",
+    "The files go only to the computer that serves this page. They are for this tab alone, and are deleted when you "
+    "close or reload it.",
+)
+
+
+def welcome(try_out: Callable[[Sample], None]) -> pn.Column:
+    """The top of each sample, with buttons to try it and to download it, and what else may be dropped."""
+
+    def card(sample: Sample) -> pn.Column:
+        top = grid({str(name): list(map(str, cells)) for name, cells in sample.table[:4].items()})
+        download = pn.widgets.FileDownload(
+            label="Download",
+            filename=sample.name,
+            callback=lambda: io.BytesIO(sample.content),
+            height=28,
+            margin=(0, 0, 0, 8),
+        )
+        return pn.Column(
+            html(f'<div class="sample">{tag("h2", sample.title)}{top}{tag("p", sample.about, class_="help")}</div>'),
+            pn.Row(
+                button("Try it", partial(try_out, sample), color="primary"), download, styles={"margin-top": "auto"}
+            ),
+            sizing_mode="stretch_width",
+            styles=flexible() | _CARD,
+        )
+
+    cards = pn.Row(*map(card, SAMPLES), sizing_mode="stretch_width", styles={"gap": "14px", "max-width": "1100px"})
+    notes = html("".join(tag("p", text, class_="prose") for text in _NOTES))
+    return pn.Column(cards, notes, sizing_mode="stretch_width", margin=(8, 0, 0, 0))
