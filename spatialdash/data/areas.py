@@ -1,7 +1,7 @@
 """Case counts by area, after they have been checked."""
 
 import copy
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from functools import cached_property
 from itertools import chain
@@ -19,11 +19,10 @@ from .phrases import counted
 from .placement import Placement
 from .projection import on_local_plane
 from .sheet import USUAL_NAMES, Sheet
-from .towns import NearestTowns
+from .towns import ANONYMOUS_TOWN, NearestTowns
 
 _OWN_COLUMNS = ("id", "cases", "population", "expected", "x", "y", "geometry")
 _MOST_LEVELS = 12
-_ANONYMOUS_TOWN = 20_000
 _UNITS = {"m": 1, "km": 1000, "ft": 0.3048}
 COUNTS = ["cases", "population", "expected"]
 
@@ -230,12 +229,18 @@ class AreaData:
 
         A group of people is named only after a town of 20,000 or more, which identifies nobody.
         """
-        rows = pd.Index(self.column("id"), object).get_indexer(list(chain.from_iterable(groups)))
-        return self._towns.of(rows, np.array(list(map(len, groups)), int))
+        return self._towns.of(self._rows_of(chain.from_iterable(groups)), np.array(list(map(len, groups)), int))
+
+    def is_region(self, ids: Sequence[str]) -> bool:
+        """Whether these areas contain the town that `places` gives them, and spread far beyond it."""
+        return self._towns.is_region(self._rows_of(ids))
+
+    def _rows_of(self, ids: Iterable[str]) -> np.ndarray:
+        return pd.Index(self.column("id"), object).get_indexer(list(ids))
 
     @cached_property
     def _towns(self) -> NearestTowns:
-        return NearestTowns(self._table.geometry, _ANONYMOUS_TOWN if self.noun == "point" else 0)
+        return NearestTowns(self._table.geometry, ANONYMOUS_TOWN if self.noun == "point" else 0)
 
     @property
     def neighbors(self) -> dict[str, list[str]]:

@@ -2,6 +2,7 @@
 
 from functools import cache
 from pathlib import Path
+from typing import Any
 
 import geopandas as gpd
 import numpy as np
@@ -16,6 +17,10 @@ STEPS_PER_DEGREE = 500
 _EARTH_KM = 6371
 _NEAR_KM = 40
 _NEIGHBORS = 8
+_PEOPLE_PER_KM2, _WIDEST_TOWN_KM = 2000, 5  # they say how far a town reaches from its center
+_KM_PER_DEGREE = 111
+_REGION_KM = 100
+ANONYMOUS_TOWN = 20_000  # people. The name of a town this large identifies nobody.
 
 
 @cache
@@ -35,8 +40,14 @@ def towns_within(west: float, south: float, east: float, north: float) -> pd.Dat
     return table[table["lat"].between(south, north) & ((table["lon"] - west) % 360 <= east - west)]
 
 
+def town_near(x: float, y: float, crs: Any) -> str:
+    """The town at or near a place where people live, or ""."""
+    nearest = NearestTowns(gpd.GeoSeries.from_xy([x], [y], crs=crs), ANONYMOUS_TOWN)
+    return nearest.of(np.array([0]), np.array([1]))[0]
+
+
 class NearestTowns:
-    """Names any group of `shapes` after the largest town in it, or else after the one that it is nearest to.
+    """Names any group of `shapes` after the largest town that reaches into it, or else after the nearest.
 
     A large town counts as nearer than a small one at the same distance, since it reaches further from its center.
     """
@@ -46,6 +57,7 @@ class NearestTowns:
         if not shapes.crs:
             return
         degrees = shapes.to_crs(4326)
+        self._bounds = degrees.bounds.to_numpy()
         west, south, east, north = degrees.total_bounds
         if not np.isfinite(west + south + east + north):
             return
@@ -73,14 +85,29 @@ class NearestTowns:
         order = np.lexsort((self._ranks[rows], np.repeat(np.arange(len(sizes)), sizes)))
         return self._names[rows[order[np.cumsum(sizes) - sizes]]]
 
+    def is_region(self, rows: np.ndarray) -> bool:
+        """Whether a group contains its town, and is too wide to be called near it."""
+        if not (self._ranks[rows] < 0).any():
+            return False
+        west, south, east, north = self._bounds[rows].T
+        width = (east.max() - west.min()) * np.cos(np.radians(south.mean()))
+        return bool(max(width, north.max() - south.min()) * _KM_PER_DEGREE > _REGION_KM)
+
 
 def _inside(degrees: gpd.GeoSeries, middles: np.ndarray, near: pd.DataFrame, places: np.ndarray) -> np.ndarray:
-    """Pairs of a town and the area that it lies in. An area that is only a point has the towns closest to it."""
+    """Pairs of a town and an area that it reaches into. An area that is only a point has the towns closest to it."""
     shapes = degrees.to_numpy()
+    reach = np.sqrt(near["population"].to_numpy(float) / _PEOPLE_PER_KM2 / np.pi).clip(max=_WIDEST_TOWN_KM)
     if shapely.area(shapes).any():
-        return shapely.STRtree(shapely.points(near[["lon", "lat"]])).query(shapes, "intersects")[::-1]
+        centers = shapely.points(near[["lon", "lat"]])
+        holding = shapely.STRtree(centers).query(shapes, "intersects")[::-1]
+        discs = shapely.buffer(centers, reach / _KM_PER_DEGREE + 1e-6, quad_segs=2)
+        town, area = reached = shapely.STRtree(discs).query(shapes, "intersects")[::-1]
+        # A county or a country is not named after a town that lies just over its border, in another one.
+        is_small = np.sqrt(shapely.area(shapes)) * _KM_PER_DEGREE < 2 * _WIDEST_TOWN_KM
+        return np.hstack([holding, reached[:, is_small[area] | ~np.isin(town, holding[0])]])
     tree = KDTree(middles)
-    spacing = tree.query(middles, 2)[0][:, 1].clip(max=5 * _NEAR_KM / _EARTH_KM)
+    spacing = np.nan_to_num(tree.query(middles, 2)[0][:, 1], posinf=0).clip(max=5 * _NEAR_KM / _EARTH_KM)
     distances, area = tree.query(places)
-    town = np.flatnonzero(distances <= spacing[area])
+    town = np.flatnonzero(distances <= np.maximum(spacing[area], reach / _EARTH_KM))
     return np.array([town, area[town]])

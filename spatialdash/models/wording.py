@@ -41,15 +41,18 @@ def p_text(p_value: float, alpha: float) -> str:
 
 def zone_place(zone: pd.Series, data: AreaData) -> str:
     """How many areas a zone has, in or near which town, and around which area."""
-    near = f" in or near {zone['place']}" if zone.get("place") else ""
+    near = ""
+    if zone.get("place"):
+        near = f" {'including' if data.is_region(zone['areas']) else 'in or near'} {zone['place']}"
     if data.noun == "point":  # the person at its center must not be identified
         shape = "an ellipse" if zone.get("axis_ratio", 1) > 1 else "a circle"
         return f"{shape} of {zone['n_areas']:,} {'person' if zone['n_areas'] == 1 else 'people'}{near}"
     if not zone["center"]:
         return f"the whole map{_when(zone)}"
     center = data.labels[data.column("id") == zone["center"]][0]
-    joint = "," if zone["n_areas"] == 1 else f"{',' if near else ''} around"
-    return f"{counted(zone['n_areas'], data.noun)}{near}{joint} {center}{_when(zone)}"
+    if zone["n_areas"] == 1:
+        return f"{counted(1, data.noun)}, {center}{near and f',{near}'}{_when(zone)}"
+    return f"{counted(zone['n_areas'], data.noun)}{near and f'{near},'} around {center}{_when(zone)}"
 
 
 def _when(zone: pd.Series) -> str:
@@ -115,4 +118,4 @@ def cluster_sentence(
 def distance(length: float, unit: str) -> str:
     """A distance in the data's `unit`, written in km or miles once it is long enough."""
     larger, size = LONGER_UNITS.get(unit, (unit, 1))
-    return f"{number(length / size, 4)} {larger}" if length >= size else f"{number(length, 4)} {unit}"
+    return f"{number(length / size, 4)} {larger}" if length >= size else f"{number(length)} {unit}"

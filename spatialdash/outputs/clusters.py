@@ -239,7 +239,7 @@ class ClusterReport(AreaReport):
         corners = np.concatenate([*frame, *(ring for own in lines for ring in own)])
         bounds, width = np.concatenate([corners.min(axis=0), corners.max(axis=0)]), 7.0
         if close_to is not None:
-            bounds, width = close_up(lines[close_to], bounds), 3.4
+            bounds, width = close_up(lines[close_to], bounds, 0.2 if self.has_people else 0.02), 3.4
         picture = Picture(bounds, shapes.crs, feet=data.distance_unit == "ft", insets=insets, width=width)
         picture.lines(edges, width=0.6)
         if not self.has_people:

@@ -1,5 +1,6 @@
 """What lies around the data on a map: water, borders and towns. All of it is bundled, so no map needs the internet."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -16,7 +17,7 @@ from ..data.towns import towns, towns_within
 from .insets import Inset, placed
 from .shapes import Bounds, globe, is_world_map
 
-LAND, WATER, COAST, TOWN = "#f4f3ef", "#dbe2e8", "#b4bbc1", "#3f474f"
+LAND, WATER, COAST, TOWN = "#efeee9", "#dbe2e8", "#b4bbc1", "#3f474f"
 # The bundled coasts are off by a few km, and by about 1 km in the United States. A closer map would show them wrongly.
 _LEAST_SPAN, _LEAST_SPAN_IN_THE_US = 100e3, 30e3
 _LEAST_SPAN_FOR_STATES = 1000e3
@@ -91,19 +92,30 @@ class Context:
         return table.iloc[np.sort(np.argsort(-table["rank"].to_numpy() * room**2, kind="stable")[:_MOST_TOWNS])]
 
     def labels_in(self, view: Bounds, points_wide: float, taken: np.ndarray) -> pd.DataFrame:
-        """The towns to label in a `view` that is so many points wide, away from each other and the `taken` places."""
+        """The towns to label in a `view` that is so many points wide, away from each other and the `taken` places.
+
+        The middle of each label is `dx` and `dy` points from its town.
+        """
         per_point = (view[2] - view[0]) / points_wide
-        west, south, east, north = np.array(view) + per_point * np.array([25, 12, -25, -12])
-        table = self.towns[_inside(self.towns, (west, south, east, north))][:300]
-        boxes, chosen = [(x, y, 8.0, 9.0) for x, y in taken / per_point], []
-        for row, (name, x, y) in enumerate(
-            zip(table["name"], table["x"] / per_point, table["y"] / per_point, strict=True)
-        ):
-            half = 2 * len(name) + 6
-            if all(abs(x - other[0]) > half + other[2] or abs(y - other[1]) > 11 + other[3] for other in boxes):
-                boxes.append((x, y, half, 11))
-                chosen.append(row)
-        return table.iloc[chosen[: round(points_wide * (north - south) / per_point / 7000) + 1]]
+        west, south, east, north = np.array(view) / per_point
+        table = self.towns[_inside(self.towns, view)][:300]
+        boxes = [(x, y + 6, 5.0, 5.0) for x, y in taken / per_point]  # each is a center and half of a size
+        chosen: dict[int, tuple[float, float]] = {}
+        dots: list[tuple[float, float]] = []
+        for row, name, x, y in zip(table.index, table["name"], table["x"], table["y"], strict=True):
+            if any(math.dist((x, y), dot) < 28 * per_point for dot in dots):
+                continue
+            wide = 1.8 * len(name) + 1
+            for dx, dy in ((wide + 3, 0), (-wide - 3, 0), (0, -7), (0, 6)):
+                across, up = x / per_point + dx, y / per_point + dy
+                is_inside = west + wide < across < east - wide and south + 5 < up < north - 5
+                if is_inside and all(abs(across - a) > wide + w or abs(up - u) > 4 + h for a, u, w, h in boxes):
+                    boxes.append((across, up, wide + 10, 14))
+                    chosen[row] = dx, dy
+                    dots.append((x, y))
+                    break
+        sides = pd.DataFrame(list(chosen.values()), list(chosen), ["dx", "dy"])
+        return table.join(sides, how="inner")[: round(points_wide * (north - south) / 7000) + 1]
 
     @cached_property
     def _span(self) -> float:

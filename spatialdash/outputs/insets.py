@@ -53,9 +53,9 @@ def laid_out(shapes: gpd.GeoSeries) -> tuple[gpd.GeoSeries, tuple[Inset, ...]]:
             shapes[inside].to_crs(crs).total_bounds.reshape(2, 2),
             1000 * np.reshape(_PARTS[name][1], (2, 2)),
         )
-        room = np.ptp(frame, axis=0) - [60e3, 130e3]  # with a margin, and a line for the name
+        room = np.ptp(frame, axis=0) - [40e3, 90e3]  # with a margin, and a line for the name
         scale = min(2, *(room / np.ptp(corners, axis=0).clip(1)))
-        shift = frame.mean(axis=0) + np.array([0, 35e3]) - scale * corners.mean(axis=0)
+        shift = frame.mean(axis=0) - np.array([0, 25e3]) - scale * corners.mean(axis=0)
         insets.append(Inset(name, frame.ravel().astype(float), crs, scale, shift))
     return placed(shapes, _MAIN_PLANE, insets), tuple(insets)
 

@@ -22,9 +22,10 @@ from ..data.towns import CREDIT
 from .context import COAST, LAND, TOWN, WATER, Context
 from .insets import Inset, inset_at
 from .scales import BORDER, CASE, CONTROL, GRAY, INK, MISSING, RED, Scale
-from .shapes import FEET, Bounds, drawable, is_world_map, rings
+from .shapes import FEET, Bounds, drawable, globe, is_world_map, outer_edge, rings
 
 _DOTS_PER_INCH = 200
+_MOST_WITH_EDGE = 5000
 
 
 class Picture:
@@ -70,11 +71,14 @@ class Picture:
         style, classes = self._colors(scale, values)
         drawn = drawable(shapes.to_numpy(), self._span / 120)
         in_view = shapely.intersects(shapely.envelope(drawn), shapely.box(*self._view))
-        typical = np.median(shapely.area(drawn[in_view])) ** 0.5 / self._per_point if in_view.any() else 0
-        edges = {"edgecolors": BORDER, "linewidths": min(0.3, typical / 70)}  # borders fade as areas shrink
+        typical = shapely.area(drawn[in_view]).mean() ** 0.5 / self._per_point if in_view.any() else 0
+        edges = {"edgecolors": BORDER, "linewidths": min(0.3, typical / 90)}  # borders fade as areas shrink
         classes = classes[in_view]
         patches = PathCollection(list(map(_path, drawn[in_view])), array=classes, **edges, **style)
         self._bar(self._axes.add_collection(patches), scale, title)
+        if in_view.sum() <= _MOST_WITH_EDGE:
+            edge = outer_edge(drawn[in_view], self._span)
+            self._axes.add_collection(LineCollection(edge, color=BORDER, linewidth=0.7, zorder=0.5))
         if np.ma.is_masked(classes):
             self._keys.append(Patch(color=MISSING, label=missing))
         return self
@@ -149,7 +153,9 @@ class Picture:
 
     def _surround(self, context: Context) -> None:
         axes = self._axes
-        axes.set_facecolor(LAND)
+        axes.set_facecolor("white" if is_world_map(context.crs) else LAND)
+        if is_world_map(context.crs):
+            axes.add_collection(PathCollection([_path(globe(context.crs))], facecolors=LAND, linewidths=0, zorder=0))
         if not context.water.is_empty:
             axes.add_collection(
                 PathCollection([_path(context.water)], facecolors=WATER, edgecolors=COAST, linewidths=0.3, zorder=0)
@@ -157,16 +163,17 @@ class Picture:
         axes.add_collection(LineCollection(context.borders, color=COAST, linewidth=0.5, zorder=0))
         axes.add_collection(LineCollection(context.borders_above, color=BORDER, linewidth=0.35, zorder=1.5))
         for inset in context.insets:
-            axes.annotate(inset.name, tuple(inset.frame[:2]), (2, 2), textcoords="offset points", size=5, color=TOWN)
+            corner = inset.frame[0], inset.frame[3]
+            axes.annotate(inset.name, corner, (2, -6), textcoords="offset points", size=5, color=TOWN)
 
     def _name_towns(self, context: Context) -> None:
         taken = np.reshape(self._numbered, (-1, 2))
         towns = context.labels_in(self._view, 72 * self._figure.get_figwidth(), taken)
         halo = [withStroke(linewidth=1.8, foreground="white")]
         self._axes.scatter(towns["x"], towns["y"], s=5, color=TOWN, edgecolors="white", linewidths=0.4, zorder=4)
-        for name, x, y in towns[["name", "x", "y"]].to_numpy():
-            style: Any = {"size": 6.5, "color": TOWN, "ha": "center", "va": "top", "path_effects": halo, "zorder": 4}
-            self._axes.annotate(name, (x, y), (0, -2.5), textcoords="offset points", **style)
+        for name, x, y, dx, dy in towns[["name", "x", "y", "dx", "dy"]].to_numpy():
+            style: Any = {"size": 6.5, "color": TOWN, "ha": "center", "va": "center", "path_effects": halo, "zorder": 4}
+            self._axes.annotate(name, (x, y), (dx, dy), textcoords="offset points", **style)
         if len(towns):
             self._axes.annotate(
                 CREDIT, (1, 0), (0, -3), "axes fraction", "offset points", size=4.5, ha="right", va="top", color=BORDER

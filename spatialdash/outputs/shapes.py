@@ -1,6 +1,7 @@
 """Areas and clusters as they are drawn."""
 
 from collections.abc import Sequence
+from functools import lru_cache
 
 import geopandas as gpd
 import numpy as np
@@ -43,6 +44,7 @@ def crosses_180(shapes: gpd.GeoSeries) -> bool:
     return bool(shapes.crs and np.ptp(shapes.to_crs(4326).total_bounds[::2]) > 180)
 
 
+@lru_cache(maxsize=4)
 def globe(crs: pyproj.CRS) -> shapely.Geometry:
     """The part of a world map's plane that shows the Earth."""
     lon_0 = crs.to_json_dict()["conversion"]["parameters"][0]["value"]
@@ -99,6 +101,13 @@ def outline(shapes: gpd.GeoSeries, rows: list[int], *, vague: bool = False) -> s
     return shapely.Point(middle).buffer(step * max(np.ceil(np.hypot(*(xy - middle).T).max() / step + 0.5), 4))
 
 
+def outer_edge(polygons: np.ndarray, span: float) -> list[np.ndarray]:
+    """The border around some valid `polygons`, without the specks and slivers that a map of this `span` cannot show."""
+    lines = shapely.get_rings(shapely.get_parts(shapely.union_all(polygons)))
+    kept = lines[shapely.area(shapely.polygons(lines)) > (span / 500) ** 2]
+    return list(map(shapely.get_coordinates, kept))
+
+
 def without_gaps(shape: shapely.Geometry, middles: np.ndarray) -> shapely.Geometry:
     """A cluster's outline without the holes that hold none of the areas' `middles`, such as lakes or absent areas."""
 
@@ -110,11 +119,11 @@ def without_gaps(shape: shapely.Geometry, middles: np.ndarray) -> shapely.Geomet
     return shapely.union_all(list(map(filled, parts))) if shapely.get_num_interior_rings(parts).any() else shape
 
 
-def close_up(lines: Sequence[np.ndarray], whole: Bounds) -> np.ndarray:
-    """The bounds of a view of some `lines`, with enough of the `whole` map around them to say where they are."""
+def close_up(lines: Sequence[np.ndarray], whole: Bounds, least: float = 0.02) -> np.ndarray:
+    """The bounds of a view of some `lines`, with at `least` this share of the `whole` map on each side."""
     corners = np.concatenate(lines)
     low, high = corners.min(axis=0), corners.max(axis=0)
-    margin = max(0.2 * (high - low).max(), np.ptp(np.reshape(whole, (2, 2)), axis=0).max() / 50)
+    margin = max(0.2 * (high - low).max(), np.ptp(np.reshape(whole, (2, 2)), axis=0).max() * least)
     return np.concatenate([low - margin, high + margin])
 
 

@@ -87,7 +87,7 @@ class BayesDashboard(AreaDashboard):
 
     def details(self) -> list[Any]:
         return [
-            titled("Likeliest to be at high risk. Choose a row to find it.", self.table, share=5),
+            titled("Likeliest to be at high risk. Choose a row to go there.", self.table, share=5),
             titled("How many clusters?", self._counts.pane, share=3, margin=(0, 0, 0, 16)),
             titled("Do the chains agree?", self._agreement.pane, share=3, margin=(0, 0, 0, 16)),
         ]
@@ -121,7 +121,12 @@ class BayesDashboard(AreaDashboard):
         chosen = self._listed[event.new] if 0 <= event.new < len(self._listed) else None
         if chosen != self._chosen:
             self._chosen = chosen
-            self.host.schedule(self._draw)
+            self.host.schedule(self._go_to_chosen)
+
+    def _go_to_chosen(self) -> None:
+        if self.result is not None:
+            self._draw()
+            self.map_of(self.result).go_to(None if self._chosen is None else [self._chosen])
 
     def _draw(self, result: BayesResult | None = None) -> None:
         if (result := result or self.result) is None:

@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from ...data.phrases import number
-from ...models.wording import chance
+from ...models.wording import chance, distance
 from ...outputs import scales
 from ...outputs.pictures import as_png
 from ...outputs.report import Report
@@ -49,7 +49,7 @@ class PowerReport(_OfDesign, SurfaceReport):
         means = result.simulations.mean()
         figures = {
             "Mean counts": f"{number(means['n_cases'])} cases and {number(means['n_controls'])} controls",
-            "Mean bandwidth": f"{number(means['bandwidth'])} {result.window.unit}",
+            "Mean bandwidth": distance(means["bandwidth"], result.window.unit),
             "Highest at one place": f"{chance(result.peak_power)} of studies show a raised risk there",
             "Anywhere": f"{result.map_power:.0%} of studies show a raised risk at some place",
             f"Area at {result.threshold:.0%} or more": f"{number(result.powered_area(), 2)} {result.area_unit}",

@@ -99,22 +99,21 @@ class SamplerControls:
 
     def _sliders(self, controls: Controls, part: Sampler, whose: str, window: Window) -> list[Any]:
         low, high = _USUAL_COUNTS[self._group]
-        units = {"n": "people", "n_clusters": "count", "sigma": window.unit, "radius": window.unit}
         sliders = []
-        for name, unit in units.items():
+        for name in ("n", "n_clusters", "sigma", "radius"):
             if (value := getattr(part, name, None)) is None:
                 continue
-            ranges = {
+            ranges: dict[str, Any] = {
                 "n": {"bounds": (low, max(high, 2 * int(np.max(value))))},
-                "sigma": distance_slider(window.span, 0.25),
-                "radius": distance_slider(window.span, 0.5),
+                "sigma": distance_slider(window.span, 0.25) | {"unit": window.unit},
+                "radius": distance_slider(window.span, 0.5) | {"unit": window.unit},
             }
             title = f"{part.param[name].label} of {whose}"
             if not isinstance(value, tuple):
-                sliders.append(controls.slider(part, name, label=f"{title} ({unit})", **ranges.get(name, {})))
+                sliders.append(controls.slider(part, name, label=title, **ranges.get(name, {})))
             elif len(value) <= _MOST_CENTERS_WITH_SLIDERS:
                 sliders += [
-                    controls.slider(part, name, index=k, label=f"{title}, center {k + 1} ({unit})", **ranges[name])
+                    controls.slider(part, name, index=k, label=f"{title}, center {k + 1}", **ranges[name])
                     for k in range(len(value))
                 ]
         return sliders

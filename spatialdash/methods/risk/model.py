@@ -14,13 +14,14 @@ import xarray as xr
 from ...data.errors import DataError
 from ...data.phrases import number
 from ...data.points import PointData
+from ...data.towns import town_near
 from ...models import suppression
 from ...models.base import MonteCarloModel
 from ...models.paragraphs import paragraph
 from ...models.results import Marked
 from ...models.signatures import data_setting
 from ...models.surfaces import SURFACE_REFERENCES, SurfaceModel, SurfaceResult, correction_of, is_calibrated
-from ...models.wording import p_text, replicates
+from ...models.wording import LONGER_UNITS, p_text, replicates
 from ...settings import Bandwidths
 from ...stats.montecarlo import p_from_counts, p_values, simulate
 from ...stats.surface.risk import WHOLE_MAP_STATISTICS, Estimator, Smoothing, Surface
@@ -121,8 +122,9 @@ class RiskResult(SurfaceResult, Marked):
         ratio = np.exp(min(surface.log_rr[peak], np.log(1e6)))
         digits = 6 if self.window.given_crs and self.window.given_crs.is_geographic else 4
         place = ", ".join(number(value, digits).replace(",", "") for value in (x, y))
+        town = town_near(grid.x[column], grid.y[row], self.window.crs)
         strongest = (
-            f"the clearest excess, near ({place}), has cases "
+            f"the clearest excess, {f'in or near {town} at' if town else 'near'} ({place}), has cases "
             f"{'over ' if ratio > 999_999 else ''}{number(ratio, 2)} times as dense as the controls would suggest"
         )
         if self.suppress and not self._enough_cases[peak]:
@@ -173,8 +175,10 @@ class RiskResult(SurfaceResult, Marked):
     @property
     def bandwidths_text(self) -> str:
         """The `bandwidths` in words, with their unit."""
-        *others, widest = (number(width).replace(",", "") for width in self.bandwidths)
-        return f"{', '.join(others)}{' and ' if others else ''}{widest} {self.window.unit}"
+        unit = self.window.unit
+        unit, size = LONGER_UNITS.get(unit, (unit, 1)) if max(self.bandwidths) >= 1000 else (unit, 1)
+        *others, widest = (number(width / size).replace(",", "") for width in self.bandwidths)
+        return f"{', '.join(others)}{' and ' if others else ''}{widest} {unit}"
 
     def _doubts_on_contours(self) -> list[str]:
         """A warning of contours that the test of the whole map does not support."""

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from ...data.phrases import counted, number
-from ...models.wording import p_text
+from ...models.wording import distance, p_text
 from ...outputs import scales
 from ...outputs.report import NO_CAUSE
 from ...outputs.surfaces import SurfaceReport
@@ -42,7 +42,7 @@ class RiskReport(SurfaceReport):
             "Whole-map test": f"p = {p_high} for high risk, and {p_low} for low"
             if result.n_completed
             else "not tested",
-            "Bandwidth": f"{number(result.bandwidth)} {result.window.unit}",
+            "Bandwidth": distance(result.bandwidth, result.window.unit),
         }
         if len(result.bandwidths) > 1:
             figures["Bandwidth"] += f", chosen from {result.bandwidths_text} for the clearest excess"

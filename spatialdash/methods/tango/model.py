@@ -16,7 +16,7 @@ from ...models.base import MonteCarloModel
 from ...models.checks import Advice, Background, Check, CheckedResult
 from ...models.paragraphs import MULTINOMIAL_NULL, data_sentence, monte_carlo_sentence, paragraph
 from ...models.suppression import hidden_areas, hide_areas
-from ...models.wording import p_text, replicates, sentences, summed_sentence
+from ...models.wording import distance, p_text, replicates, sentences, summed_sentence
 from ...settings import Positive
 from ...stats.montecarlo import p_values
 from .kernel import TangoIndex
@@ -94,7 +94,7 @@ class TangoResult(CheckedResult):
         if self.significant:
             verdict = "The cases are significantly clustered"
         return (
-            f"{verdict} at alpha {self.alpha:g} and a scale of {number(self.kappa)} {self.data.distance_unit}: "
+            f"{verdict} at alpha {self.alpha:g} and a scale of {distance(self.kappa, self.data.distance_unit)}: "
             f"Tango's index is {number(self.statistic)} (p = {', and '.join(tests)})."
         )
 

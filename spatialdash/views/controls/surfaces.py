@@ -32,7 +32,7 @@ def smoothing_controls(controls: Controls, model: SurfaceModel[Any], window: Win
         stored=lambda ticked: None if ticked else float(f"{present() or window.span / 20:.3g}"),
     )
     slider = controls.slider(
-        model, "bandwidth", label=f"Bandwidth ({window.unit})", **distance_slider(window.span, 0.2)
+        model, "bandwidth", label="Bandwidth", unit=window.unit, **distance_slider(window.span, 0.2)
     )
     return [
         automatic,

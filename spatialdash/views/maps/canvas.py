@@ -24,7 +24,7 @@ from ..live import Layer
 from .drawing import Drawing
 from .finder import Finder
 from .streets import Streets
-from .surroundings import add_labels, fade_borders, surround
+from .surroundings import add_edge, add_labels, fade_borders, surround
 from .viewport import Viewport, add_scale_bar
 
 _MOST_POINTS_DRAWN = 1500
@@ -301,13 +301,27 @@ class Canvas:
         named = {re.sub(r"_\d$", "", renderer.data_source.name or ""): renderer for renderer in figure.renderers}
         if self._drawing is not None and "areas" in named and not self._drawing.are_points:
             fade_borders(figure, named["areas"], self._drawing.shapes.to_numpy())
+            add_edge(figure, self._drawing.edge)
         if self.context is not None:
             surround(figure, self.context)
         if self.streets is not None:
             self.streets.attach(figure)
-        add_labels(figure, self.context, named.get("numbers"))
-        if not self._world:
-            add_scale_bar(figure, self._unit, self._insets)
+        corner = "" if self._world else self._free_corner()
+        add_labels(figure, self.context, named.get("numbers"), corner)
+        if corner:
+            add_scale_bar(figure, self._unit, corner, self._insets)
+
+    def _free_corner(self) -> str:
+        """Where a scale bar covers the least data. The credit has the bottom left, and any insets the bottom."""
+        if self._drawing is None:
+            return "bottom_right"
+        west, south, east, north = self._bounds
+        wide, high = 0.25 * (east - west), 0.06 * (north - south)
+        boxes = {} if self._insets else {"bottom_right": shapely.box(east - wide, south, east, south + high)}
+        boxes["top_right"] = shapely.box(east - wide, north - high, east, north)
+        boxes["top_left"] = shapely.box(west, north - high, west + wide, north)
+        covered = {corner: len(self._drawing.tree.query(box, "intersects")) for corner, box in boxes.items()}
+        return min(covered, key=covered.__getitem__)
 
 
 def _with_context(context: Context, plot: Any, element: hv.Element) -> None:

@@ -8,7 +8,7 @@ import geopandas as gpd
 import numpy as np
 import shapely
 
-from ...outputs.shapes import drawable
+from ...outputs.shapes import drawable, outer_edge
 
 MOST_POLYGONS = 5000
 _MOST_CORNERS = 60_000
@@ -29,7 +29,7 @@ class Drawing:
     def prepare(self) -> None:
         """Work out now what a live map needs."""
         if not self.are_points:
-            _ = self.picture if self.is_large else self.whole
+            _ = self.picture if self.is_large else (self.whole, self.edge)
 
     @cached_property
     def tree(self) -> shapely.STRtree:
@@ -52,6 +52,11 @@ class Drawing:
     def whole(self) -> dict[str, Any]:
         """Bokeh's columns for all of them."""
         return nested(self.polygons, self.span)
+
+    @cached_property
+    def edge(self) -> list[np.ndarray]:
+        """The outer border of all the shapes. A large map has none, as it would take seconds to find."""
+        return [] if self.is_large else outer_edge(self.polygons, self.span)
 
     def within(self, view: Sequence[float] | None) -> tuple[np.ndarray, dict[str, Any]]:
         """The rows of the shapes in a `view`, and their columns. There are none while they are too many to draw."""

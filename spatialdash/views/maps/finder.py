@@ -51,7 +51,7 @@ class Finder:
         else:
             assert self._context is not None
             shape = shapely.Point(self._context.towns[["x", "y"]].iloc[row])
-        view = close_up([np.reshape(shape.bounds, (2, 2))], self._whole)
+        view = close_up([np.reshape(shape.bounds, (2, 2))], self._whole, 0.05)
         return Found(names[row], shapely.get_coordinates(shapely.point_on_surface(shape))[0], view)
 
     @cached_property

@@ -79,10 +79,10 @@ class Viewport:
         return {"bounds": [list(map(float, bounds))], "x": [x], "y": [y], "move": [self._n_moves]}
 
 
-def add_scale_bar(figure: Any, unit: str, insets: Sequence[Inset]) -> None:
-    """A scale bar in km for a map in "m", in miles for one in "ft", or else in its own units."""
+def add_scale_bar(figure: Any, unit: str, corner: str, insets: Sequence[Inset]) -> None:
+    """A scale bar in a `corner`: in km for a map in "m", in miles for one in "ft", or in its own units."""
     x_range = figure.x_range
-    style = {"range": x_range, "location": "bottom_right", "border_line_color": None, "bar_length": 0.1, "padding": 3}
+    style = {"range": x_range, "border_line_color": None, "bar_length": 0.1, "padding": 3, "location": corner}
     style |= {"margin": 4, "background_fill_alpha": 0.7, "label_text_font_size": "11px", "label_location": "left"}
     ticks = [digit * 10.0**power for power in range(-6, 10) for digit in (1, 2, 5)]
     if unit == "ft":  # Bokeh converts only within one system of units, so the bar follows a range in feet
@@ -99,6 +99,6 @@ def add_scale_bar(figure: Any, unit: str, insets: Sequence[Inset]) -> None:
     bar = ScaleBar(unit=unit, dimensional=dimensional, level="overlay", **style)
     figure.add_layout(bar)
     if insets:  # each has a scale of its own
-        bar.update(syncable=False, location="top_right")
+        bar.syncable = False
         frames = [inset.frame.tolist() for inset in insets]
-        on_view_change(figure, CustomJS(args={"plot": figure, "bar": bar, "frames": frames}, code=_HIDE_IN_INSETS))
+        on_view_change(figure, _HIDE_IN_INSETS, bar=bar, frames=frames)
