@@ -27,7 +27,7 @@ _KINDS = {
     ".tif": ("GeoTIFF", "map"),
 }
 _THRESHOLDS = (3, 5, 6, 10, 11, 16)
-_OWN_LINE = {"flex": "1 1 100%"}
+_OWN_LINE, _WIDE = {"flex": "1 1 100%"}, {"flex": "1 1 400px"}
 _WRAPPING = ".bk-input-group.bk-inline { flex-wrap: wrap; }"
 _RAW = "A project keeps your files, columns and settings. It holds the raw counts, unsuppressed."
 
@@ -52,26 +52,28 @@ class Downloads:
             for suffix, (label, name) in kinds.items()
         }
         self._people = pn.widgets.CheckBoxGroup(options=["With case locations"], align="center", margin=(0, 10))
-        self._problem = html()
+        self._problem = html(styles=_OWN_LINE)
         parts = list(self._buttons.values())
         if "suppress" in model.param:
             least = (site and site.least_suppression) or 0
             thresholds = sorted({n for n in (0, *_THRESHOLDS, least, model.suppress or 0) if n >= least})
             options = {f"Suppress counts from 1 to {n - 1}" if n else "Show every count": n or None for n in thresholds}
             choice = self.controls.select(model, "suppress", options, help="")[0]
-            choice.param.update(sizing_mode="fixed", width=200, height=28, stylesheets=[UNLABELED])
+            choice.param.update(
+                sizing_mode="fixed", width=230, height=28, margin=(0, 16, 0, 0), stylesheets=[UNLABELED]
+            )
             parts.append(choice)
         self._others = pn.widgets.CheckBoxGroup(inline=True, stylesheets=[STYLE, _WRAPPING], align="center", margin=0)
         self._others.param.watch(lambda event: self.update(), "value")
-        self._caution = html(tag("p", document.SUPPRESSED_APART, class_="warning"), styles=_OWN_LINE, visible=False)
+        self._caution = html(styles=_OWN_LINE, visible=False)
         label = html(tag("p", "Also in the report:"), sizing_mode=None, align="center", margin=(0, 10, 0, 0))
-        self._together = pn.Row(label, self._others, styles=_OWN_LINE, visible=False)
+        self._together = pn.Row(label, self._others, align="center", margin=(0, 16, 0, 0), visible=False)
         self.bar = pn.Row(
             *parts,
             self._people,
             self._together,
+            *([project_button(site.project_writer, styles=_WIDE)] if site and site.uses_uploads else []),
             self._caution,
-            *([project_button(site.project_writer, styles=_OWN_LINE)] if site and site.uses_uploads else []),
             self._problem,
             visible=False,
             sizing_mode="stretch_width",
@@ -102,6 +104,7 @@ class Downloads:
             self._others.param.update(options=others, value=[name for name in self._others.value if name in others])
             self._together.visible = bool(others)
             self._caution.visible = bool(result.suppress and self._others.value)
+            self._caution.object = tag("p", document.SUPPRESSED_APART, class_="warning") * self._caution.visible
 
     def _companions(self, result: Any) -> dict[str, Any]:
         """The results that other pages were left with, if they are of the same data."""

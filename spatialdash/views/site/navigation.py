@@ -43,6 +43,16 @@ class Navigation(pn.reactive.ReactiveHTML):
               ask({route, query: link.search.slice(1)})
             }, {signal})
             document.addEventListener("keydown", (event) => { if (event.key == "Escape") closeMenus([]) }, {signal})
+            // A browser would otherwise leave the page, to open a file that is dropped on it.
+            const hasFiles = (event) => event.dataTransfer.types.includes("Files")
+            document.addEventListener("dragover", (event) => { if (hasFiles(event)) event.preventDefault() }, {signal})
+            document.addEventListener("drop", (event) => {
+              if (!hasFiles(event)) return
+              event.preventDefault()
+              window.droppedFiles = [...event.dataTransfer.files]
+              window.dispatchEvent(new Event("files-dropped"))
+              if (window.droppedFiles.length) ask({route: "data"})
+            }, {signal})
             window.addEventListener("popstate", () => {
               if (state.lost) return location.reload()
               clearTimeout(state.timer)
@@ -80,7 +90,7 @@ class Navigation(pn.reactive.ReactiveHTML):
 
 
 def header(route: str, data: Any, in_use: str, switch: str) -> str:
-    """The header's markup. `in_use` names the `data`, and `switch` labels a button that turns to other data."""
+    """The header's markup. `in_use` names any `data` that the page uses, and `switch` labels a button to change it."""
 
     def item(name: str, label: str) -> str:
         reason = why_unsuited(name, data)
@@ -102,9 +112,9 @@ def header(route: str, data: Any, in_use: str, switch: str) -> str:
         [
             tag("a", "spatialdash", class_="brand", href="./index"),
             f'<nav aria-label="Tasks">{"".join(parts)}</nav>',
-            tag("h1", question) if question else "",
-            tag("span", f"Data: {in_use}", class_="in-use", title=in_use),
-            tag("button", switch, type="button", data_action="switch") if switch else "",
-            tag("a", "Log out", href="./logout") if pn.state.user else "",
+            tag("h1", question, title=question) if question else "",
+            tag("span", f"Data: {in_use}", class_="in-use", title=in_use) if in_use else "",
+            tag("button", switch, type="button", data_action="switch") if switch and in_use else "",
+            tag("a", "Log out", href="./logout", class_="log-out") if pn.state.user else "",
         ]
     )

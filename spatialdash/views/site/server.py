@@ -11,6 +11,7 @@ import platform
 import secrets
 import signal
 import socket
+import warnings
 from collections.abc import Callable, Sequence
 from functools import partial
 from importlib.resources import files
@@ -73,6 +74,8 @@ def serve(
         verbose=False,
         **login,
     )
+    # Bokeh warns of this, needlessly, at the first click on a button that came with a change of page.
+    warnings.filterwarnings("ignore", "reference already known")
     server.start()
     _stop_on_signals(server.io_loop.asyncio_loop)
     PeriodicCallback(partial(_tidy_up, server, [0]), 3000).start()

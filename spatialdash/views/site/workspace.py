@@ -1,5 +1,6 @@
 """One browser tab: its data, the page that it shows, and how it left the others."""
 
+import json
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import partial
@@ -48,6 +49,14 @@ class _Left:
     settings: dict[str, str] = field(default_factory=dict)
     result: Any = None
 
+    def without(self, columns: set[str]) -> "_Left":
+        """Its settings, except any that names one of these `columns`."""
+
+        def kept(texts: dict[str, str]) -> dict[str, str]:
+            return {name: text for name, text in texts.items() if not any(json.dumps(c) in text for c in columns)}
+
+        return _Left(kept(self.address), kept(self.settings))
+
 
 class Workspace:
     """Shows the page `route`, and then others in its place. Without uploads they use `data`, or else the examples.
@@ -70,6 +79,7 @@ class Workspace:
         self._uploaded: Data = None
         self._own = False
         self._outline: tuple[Any, ...] = ()
+        self._covariates: set[str] = set()
         self._wanted: tuple[str, dict[str, str]] | None = None  # a page that waits for its files
         self._left: dict[tuple[bool, str], _Left] = {}  # by whether it was on uploads, and by route
         self._key = (False, route)
@@ -85,7 +95,7 @@ class Workspace:
         if route in METHODS and texts.get("data") == _OWN["data"]:
             del texts["data"]
             self._wanted = route, texts
-            self.upload_page.ask_again()
+            self.upload_page.ask_again(METHODS[route].title)
             route = "data"
         self._show(route, texts)
         # The first address stays as it was typed, until a setting changes.
@@ -181,11 +191,10 @@ class Workspace:
         """Take what the upload page has read. It is None once the files are gone, or cannot be read."""
         if is_elsewhere := self.route != "data":  # its user went on while the files were being read
             self._leave()
-        if data is not None and (project or _outline(data) != self._outline):
-            self._left = {key: left for key, left in self._left.items() if not key[0]}
-            self._outline = _outline(data)
         for (own, _), left in self._left.items():
             left.result = None if own else left.result
+        if data is not None:
+            self._keep_settings_for(data, keeps_any=project is None)
         self._uploaded, self._own = data, data is not None
         if data is not None and project is not None:
             self._left |= {
@@ -197,7 +206,7 @@ class Workspace:
             page = project.page if project.page in METHODS and not project.notes else "data"
             self.go(page, replaces=page == self.route)
         elif data is not None and self._wanted is not None:
-            (route, texts), self._wanted = self._wanted, None
+            route, texts = self._wanted
             self._left[True, route] = _Left(texts, texts)
             self._carry(max(int(texts["suppress"]) if texts.get("suppress", "").isdecimal() else 0, self.suppress or 0))
             self.go(self.route, replaces=True)  # the columns are to be checked first
@@ -205,6 +214,16 @@ class Workspace:
             self.go(self.route, replaces=True)
         else:
             self._draw_header()
+
+    def _keep_settings_for(self, data: AreaData | PointData, keeps_any: bool) -> None:
+        """Forget those settings of the pages on uploads that no longer fit."""
+        outline, covariates = _outline(data), set(as_areas(data).covariates())
+        self._left = {
+            (own, route): left.without(self._covariates - covariates) if own else left
+            for (own, route), left in self._left.items()
+            if not own or (keeps_any and outline == self._outline)
+        }
+        self._outline, self._covariates = outline, covariates
 
     @staticmethod
     def _is_own(route: str, own: bool) -> bool:
@@ -234,6 +253,8 @@ class Workspace:
 
     def _show(self, route: str, texts: Mapping[str, str] | None, make: Callable[[], Dashboard] | None = None) -> None:
         self.route, self._key = route, (self._is_own(route, self._own), route)
+        if self._key[0]:
+            self._wanted = None
         scrolling = {"sizing_mode": "stretch_both", "styles": {"overflow-y": "auto"}}
         if route == "index":
             body = html(pages.front(self.data), **scrolling)
@@ -305,6 +326,8 @@ class Workspace:
 
     def _draw_header(self) -> None:
         in_use = "examples" if self.data is None else self.data.title or "untitled"
+        if self.route == "teaching" or (self.route in METHODS and not METHODS[self.route].needs_data):
+            in_use = ""  # these pages make their own
         holds_uploads = bool(self._upload_page and self._upload_page.uploads.files)
         markup = header(self.route, self.data, in_use, self._switch())
         self._navigation.top = {"markup": markup, "routes": list(TITLES), "holds_uploads": holds_uploads}
@@ -314,4 +337,4 @@ class Workspace:
 def _outline(data: AreaData | PointData) -> tuple[Any, ...]:
     """What a page's settings depend on. They are kept as long as a new reading of the files leaves this the same."""
     areas = as_areas(data)
-    return kind_of(data), list(areas.column("id")), list(areas.periods), areas.covariates(), areas.has_population
+    return kind_of(data), list(areas.column("id")), list(areas.periods), areas.has_population

@@ -122,12 +122,14 @@ def column_controls(controls: Controls, recipe: Recipe, reading: Reading, choose
         sheets = [reading.sheets[role] for role in roles if role in reading.sheets]
         return {str(name): str(name) for sheet in sheets for name in sheet.columns[:_MOST_COLUMNS]}
 
-    made = []
+    made: list[Any] = []
+    coordinates: list[Any] = []  # apart, so that each pair shares a row
     for role in COLUMN_ROLES[recipe.kind]:
         options = columns("source", "population_table", "geometry") if role == "population" else columns("source")
         options |= {key: key} if role == "id" and (key := census_key(main)) else {}
         unset = "(automatic)" if role in ("id", "cases", "population", "time") and recipe.kind == "counts" else "(none)"
-        made.append(controls.select(recipe, setting_of(role), {unset: None} | options, help=""))
+        menu = controls.select(recipe, setting_of(role), {unset: None} | options, help="")
+        (coordinates if role in ("lon", "lat", "x", "y") else made).append(menu)
     if recipe.kind == "points":
         values = sorted(set(main.text(recipe.group)))[:30] if recipe.group in main.frame else []
         made.insert(1, controls.select(recipe, "case", {"(as it says)": None} | {v: v for v in values}, help=""))
@@ -153,6 +155,7 @@ def column_controls(controls: Controls, recipe: Recipe, reading: Reading, choose
         section("Columns"),
         controls.select(recipe, "kind", _KINDS, help=""),
         *_in_pairs(made),
+        *_in_pairs(coordinates),
         *strata,
         *chooser.controls(controls, recipe, main),
         controls.entry(recipe, "crs", help="Only for data that has none, such as 32618."),

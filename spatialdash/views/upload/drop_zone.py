@@ -2,6 +2,7 @@
 
 import base64
 import tempfile
+import zipfile
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -54,21 +55,25 @@ class DropZone(pn.reactive.ReactiveHTML):
             }
             const queue = (files) => { state.queue = (state.queue ?? Promise.resolve()).then(() => send(files)) }
             chooser.onchange = () => queue([...chooser.files])
-            zone.ondragover = (event) => event.preventDefault()
-            zone.ondrop = (event) => { event.preventDefault(); queue([...event.dataTransfer.files]) }
+            // The site's header catches a drop anywhere in the window, and on any page.
+            state.take = () => { if (window.droppedFiles?.length) queue(window.droppedFiles.splice(0)) }
+            window.addEventListener("files-dropped", state.take)
+            setTimeout(state.take)
         """,
+        "remove": 'window.removeEventListener("files-dropped", state.take)',
         "answer": "if (data.answer.serial == state.serial) state.waiting?.(data.answer.wanted)",
     }
 
 
 class Uploads:
-    """The `files` of one tab, by name. `arrived` is called after each drop, with what was refused."""
+    """The `files` of one tab, by name. After each drop, `arrived` gets the names taken and the reasons for refusals."""
 
-    def __init__(self, arrived: Callable[[list[str]], None]) -> None:
+    def __init__(self, arrived: Callable[[list[str], list[str]], None]) -> None:
         self.files: dict[str, Path] = {}
         self.zone = DropZone(sizing_mode="stretch_width", margin=(0, 0, 10, 0))
         self.zone.param.watch(self._receive, "piece")
         self._arrived = arrived
+        self._taken: list[str] = []
         self._refused: list[str] = []
         self._folder: tempfile.TemporaryDirectory[str] | None = None
 
@@ -101,8 +106,9 @@ class Uploads:
         piece = event.new
         wanted = True
         if piece.get("last"):
-            refused, self._refused = self._refused, []
-            self._arrived(refused)
+            taken, refused = self._taken, self._refused
+            self._taken, self._refused = [], []
+            self._arrived(taken, refused)
         else:
             try:
                 self._store(
@@ -131,5 +137,9 @@ class Uploads:
         with partial.open("ab" if offset else "wb") as file:
             file.write(content)
         if held + len(content) >= size:
+            if name.lower().endswith(".zip") and not zipfile.is_zipfile(partial):
+                partial.unlink()
+                raise DataError(f"{name} was not taken. It is damaged, or is not a zip file. Copy or zip it again.")
             self.remove(name)
             self.files[name] = partial.replace(partial.with_name(name))
+            self._taken.append(name)

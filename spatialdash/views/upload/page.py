@@ -16,10 +16,11 @@ from ...data.points import PointData
 from ...data.satscan.project import ProjectData
 from ...methods import suited_to
 from ...models.areas import with_smr
+from ...models.method import TASKS
 from ...outputs import scales
 from ...outputs.scales import CONTROL
 from ...outputs.shapes import rings
-from ...outputs.tables import grid, tag
+from ...outputs.tables import counts, grid, tag
 from ...projects.archive import Project, is_saved_project, unpack
 from ...projects.guesses import COLUMN_ROLES
 from ...projects.recipe import FILE_ROLES, Reading, Recipe, setting_of
@@ -30,7 +31,7 @@ from ..frame.details import heading
 from ..frame.downloads import project_button
 from ..frame.host import Host
 from ..frame.runner import Run, Runner, once
-from ..live import LiveFigure
+from ..live import Layer, LiveFigure
 from ..maps.areas import AreaMap
 from ..maps.canvas import Canvas
 from ..text import html
@@ -38,13 +39,14 @@ from .controls import BOUNDARIES, column_controls, file_controls, for_page, ques
 from .drop_zone import Uploads
 from .rows import RowChooser
 from .samples import Sample
-from .welcome import INVITATION, welcome
+from .welcome import INVITATION, file_notes, sample_cards
 
 QUESTION = "What about my own data?"
 _ROWS_SHOWN = 5
+_COUNTS = scales.EXCEEDANCE._replace(breaks=(1, 5, 20, 100, 500), percent=False)
 _AGAIN = (
-    "This address is of an analysis of uploaded data, which an address never holds. Drop the files again, and the "
-    "analysis will have the same settings. Or drop a project that you saved."
+    "This analysis was of uploaded files, which are deleted when their tab is closed or reloaded. Drop them again, and "
+    "the page “{}” will have the settings in this address. Or drop a project that you saved."
 )
 
 
@@ -67,6 +69,7 @@ class UploadPage:
         self._controls = Controls()
         self._notes: Sequence[str] = ()
         self._is_shown = False
+        self._sample = ""  # the name of the one that is being tried
         self._refused: list[str] = []
         self._host = Host(self.close)
         self._runner = Runner(self._publish, self._host.schedule)
@@ -77,12 +80,14 @@ class UploadPage:
         self._chooser.param.watch(lambda event: self._host.schedule(self._show_controls), "column")
         self._choices = pn.Column(sizing_mode="stretch_width")
         self._status, self._preview = html(), html(styles={"overflow-x": "auto"})
-        self._welcome = welcome(lambda sample: self._host.schedule(partial(self._try, sample)))
+        self._file_notes = file_notes()
+        self._samples = sample_cards(lambda sample: self._host.schedule(partial(self._try, sample)))
         self._save = project_button(project_writer, margin=(0, 0, 10, 0), visible=False)
         self._map = LiveFigure(min_height=200)
         self._form = pn.Row(
             pn.Column(
                 self.uploads.zone,
+                self._file_notes,
                 self._save,
                 self._choices,
                 width=380,
@@ -91,7 +96,7 @@ class UploadPage:
             ),
             pn.Column(
                 self._status,
-                self._welcome,
+                self._samples,
                 self._map.pane,
                 self._preview,
                 sizing_mode="stretch_both",
@@ -113,9 +118,9 @@ class UploadPage:
         self._is_shown = False
         self._map.clear()
 
-    def ask_again(self) -> None:
-        """Say that the address which was opened needs files that are not here."""
-        self._notes = [_AGAIN]
+    def ask_again(self, title: str) -> None:
+        """Say that the address which was opened, of the page with this `title`, needs files that are not here."""
+        self._notes = [_AGAIN.format(title)]
 
     def project(self) -> Project:
         """The files and how they are read."""
@@ -133,21 +138,34 @@ class UploadPage:
             for text in filter(None, [*self._refused, self.reading.error])
         )
 
-    def _arrived(self, refused: list[str]) -> None:
+    def _arrived(self, taken: list[str], refused: list[str]) -> None:
         self._refused = refused
-        self._notes = ()
+        files = self.uploads.files
+        # A drop that is refused must not undo the choice of columns, and a project may yet be refused.
+        if any(name in files and not is_saved_project(files[name]) for name in taken):
+            if self._sample not in taken:
+                self.uploads.remove(self._sample)  # or it would stay the table
+            self._start_over()
+        else:
+            self._host.schedule(self._read)
+
+    def _start_over(self) -> None:
+        self._notes, self._sample = (), ""
         self._guess_files = self._guess_columns = True
         self._host.schedule(self._read)
 
     def _try(self, sample: Sample) -> None:
         (path := self.uploads.new_folder() / sample.name).write_bytes(sample.content)
         self.uploads.replace({sample.name: path})
-        self._arrived([])
+        self._refused = []
+        self._start_over()
+        self._sample = sample.name
 
     def _remove(self, name: str) -> None:
         if name in self.uploads.files:
             self.uploads.remove(name)
-            self._arrived([])
+            self._refused = []
+            self._start_over()
 
     def _changed(self, *events: Any) -> None:
         if not self._settling:
@@ -178,11 +196,10 @@ class UploadPage:
         if isinstance(run.result, tuple):
             project, reading = run.result
             self.uploads.replace(project.files)
-            self._notes = project.notes
+            self._notes, self._sample = project.notes, ""
             self._take(replace(reading, guesses=values_of(project.recipe)), project)
         elif isinstance(run.result, str):  # why a project was refused
             self._refused = [*self._refused, run.result]
-            self._guess_files = self._guess_columns = self.reading.data is None
             self._read()
         else:
             self._take(run.result or Reading(error=explain(run.error) if run.error else ""))
@@ -216,7 +233,7 @@ class UploadPage:
 
     def _show(self) -> None:
         data = self.reading.data
-        self._welcome.visible = not self.uploads.files
+        self._samples.visible = self._file_notes.visible = not self.uploads.files
         self._save.visible = data is not None
         self._map.pane.visible = data is not None
         problems = self._problems() + "".join(tag("p", text, class_="warning") for text in self._notes)
@@ -234,10 +251,17 @@ class UploadPage:
             )
         else:
             area_map = AreaMap(data)
-            areas = with_smr(data.table)
-            canvas = area_map.canvas
-            layers = area_map.colored(areas["smr"], area_map.counts(areas), scales.SIR)
+            canvas, layers = area_map.canvas, _colored(area_map, data)
         self._map.show(layers, canvas.live_options(), canvas)
+
+
+def _colored(area_map: AreaMap, data: AreaData) -> dict[str, Layer]:
+    """The SIRs, or the counts if there is no population to compare them with."""
+    if data.cases_only:
+        cases = data.column("cases")
+        return area_map.colored(cases, {"Area": list(data.labels), "Cases": counts(cases)}, "Cases", _COUNTS)
+    areas = with_smr(data.table)
+    return area_map.colored(areas["smr"], area_map.counts(areas), scales.SIR)
 
 
 def _opened(path: Path, folder: Path) -> tuple[Project, Reading] | str:
@@ -261,8 +285,13 @@ def _warnings(warnings: Sequence[str], kind: str) -> str:
 
 
 def _onward(data: AreaData | PointData) -> str:
-    links = (tag("a", m.title, href=f"./{route}", title=m.question) for route, m in suited_to(data).items())
-    return f'<nav class="onward" aria-label="Methods"><span>If that looks right, go on to:</span>{"".join(links)}</nav>'
+    """The methods that suit `data`, by task. Planning comes last, since these cases have been observed already."""
+    groups = ""
+    for task in sorted(TASKS, key=lambda task: task == "plan"):
+        methods = [method for method in suited_to(data).values() if method.task == task]
+        if links := "".join(tag("a", m.title, href=f"./{m.name}", title=m.question) for m in methods):
+            groups += f"<div>{tag('p', TASKS[task], class_='section')}{links}</div>"
+    return f'<nav class="onward" aria-label="Methods"><p>If that looks right,<br>go on to:</p>{groups}</nav>'
 
 
 def _matched(data: AreaData | PointData, recipe: Recipe) -> str:
@@ -301,6 +330,6 @@ def _preview(recipe: Recipe, reading: Reading) -> str:
         if top.frame[name].dtype != "geometry"
     }
     return (
-        heading(f"The first of {counted(len(sheet.frame), 'row')} in {sheet.label}")
+        heading(f"The top of {sheet.label}, which has {counted(len(sheet.frame), 'row')}")
         + f'<div class="preview">{grid(columns)}</div>'
     )

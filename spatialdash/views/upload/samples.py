@@ -55,7 +55,7 @@ SAMPLES = (
     Sample(
         "Counts by area",
         "A row for each area, with its cases and its population or expected cases. This sample has the sudden infant "
-        "deaths and the births in North Carolina, 1974–78.",
+        "deaths and the births in North Carolina from 1974 to 1978.",
         "sample_counts.csv",
         _counts,
     ),

@@ -13,7 +13,7 @@ from ..text import html
 from .samples import SAMPLES, Sample
 
 INVITATION = "Start with a table of one of these three kinds. Its columns may have any names."
-_CARD = {"padding": "12px", "border": "1px solid #d5dbe1", "border-radius": "8px", "align-self": "stretch"}
+_CARD = {"padding": "12px", "border": "1px solid #d5dbe1", "border-radius": "8px"}
 _NOTES = (
     "The table may be CSV, Excel, Parquet, DBF, or from Stata, SPSS, SAS or R. Downloads from CDC WONDER, the Census "
     "Bureau, Eurostat and others can be dropped as they are.",
@@ -26,11 +26,16 @@ _NOTES = (
 )
 
 
-def welcome(try_out: Callable[[Sample], None]) -> pn.Column:
-    """The top of each sample, with buttons to try it and to download it, and what else may be dropped."""
+def file_notes() -> pn.pane.HTML:
+    """What may be dropped, and what becomes of it."""
+    return html("".join(tag("p", text, class_="prose") for text in _NOTES))
+
+
+def sample_cards(try_out: Callable[[Sample], None]) -> pn.Row:
+    """The top of each sample, with buttons to try it and to download it."""
 
     def card(sample: Sample) -> pn.Column:
-        top = grid({str(name): list(map(str, cells)) for name, cells in sample.table[:4].items()})
+        top = grid({str(name): list(map(str, cells)) for name, cells in sample.table[:8].items()})
         download = pn.widgets.FileDownload(
             label="Download",
             filename=sample.name,
@@ -45,8 +50,7 @@ def welcome(try_out: Callable[[Sample], None]) -> pn.Column:
             ),
             sizing_mode="stretch_width",
             styles=flexible() | _CARD,
+            stylesheets=[":host { align-self: stretch !important; height: auto !important; }"],  # all equally tall
         )
 
-    cards = pn.Row(*map(card, SAMPLES), sizing_mode="stretch_width", styles={"gap": "14px", "max-width": "1100px"})
-    notes = html("".join(tag("p", text, class_="prose") for text in _NOTES))
-    return pn.Column(cards, notes, sizing_mode="stretch_width", margin=(8, 0, 0, 0))
+    return pn.Row(*map(card, SAMPLES), sizing_mode="stretch_width", margin=(8, 0, 0, 0), styles={"gap": "14px"})

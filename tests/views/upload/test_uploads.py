@@ -51,8 +51,8 @@ def test_messages_name_the_pages_controls():
 
 
 def test_uploads_stay_in_their_folder_within_the_limit_and_are_deleted(monkeypatch):
-    refused = []
-    uploads = Uploads(refused.extend)
+    drops = []
+    uploads = Uploads(lambda taken, refused: drops.append((taken, refused)))
     monkeypatch.setattr(sd.limits, "upload_mb", 10e-6)
 
     def send(name, size, offset, content):
@@ -61,8 +61,11 @@ def test_uploads_stay_in_their_folder_within_the_limit_and_are_deleted(monkeypat
 
     assert [send("../up/a.csv", 4, 0, b"ab"), send("../up/a.csv", 4, 2, b"cd")] == [True, True]
     assert [send("big.csv", 11, 0, b"a"), send("liar.csv", 9, 0, b"a" * 11), send("run.py", 1, 0, b"a")] == [False] * 3
+    assert not send("cut.zip", 2, 0, b"PK")
     uploads.zone.piece = {"last": True}
-    assert ["past the limit" in text for text in refused] == [True, True, False]
+    ((taken, refused),) = drops
+    assert ["past the limit" in text for text in refused] == [True, True, False, False]
+    assert (taken, "damaged" in refused[3]) == (["_up_a.csv"], True)
     ((name, path),) = uploads.files.items()
     assert (name, path.read_bytes(), list(path.parent.iterdir())) == ("_up_a.csv", b"abcd", [path])
     uploads.close()
