@@ -9,6 +9,7 @@ from typing import Any
 from tqdm import tqdm
 
 from ..data.errors import DataError
+from ..data.phrases import listing
 from ..data.satscan.project import ProjectData
 from ..methods import METHODS
 from ..methods.scan.satscan_report import SUFFIXES
@@ -35,6 +36,9 @@ def run(jobs: Sequence[Job], folder: Path, notes: list[str], say: Callable[[str]
     if len(jobs) > 1:
         observed = [result for job, result in zip(jobs, results, strict=True) if METHODS[job.model].needs_data]
         _report_together(observed or results, folder, jobs[0].case_locations, say)
+    earlier = [name for name in METHODS if folder / name not in folders and (folder / name / "settings.json").is_file()]
+    if jobs[0].saved and earlier:
+        say(f"{folder} also holds an earlier run's {listing(earlier)}. To keep runs apart, give each its own --out.")
 
 
 def _report_together(results: list[Any], folder: Path, case_locations: bool, say: Callable[[str], None]) -> None:

@@ -48,7 +48,7 @@ class Result:
     def settings_used(self) -> dict[str, Any]:
         """Those of the `settings` that bore on this result, which its report lists."""
         unused = {"workers", *self._unused}
-        return {name: value for name, value in self.settings.items() if value is not None and name not in unused}
+        return {name: value for name, value in self.settings.items() if _is_set(value) and name not in unused}
 
     @property
     def seed(self) -> int:
@@ -211,6 +211,10 @@ class Marked(Result):
             f"With {replicates(planned)} no p-value can be as low as alpha {self.alpha:g}, so nothing can be "
             f"significant. Use at least {math.ceil(1 / self.alpha) - 1:,}.",
         )
+
+
+def _is_set(value: Any) -> bool:
+    return value is not None and not (isinstance(value, list | tuple) and not value)
 
 
 def report_of(result: Result, case_locations: bool = False) -> Any:

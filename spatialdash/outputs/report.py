@@ -152,8 +152,7 @@ class Report:
 
     def _settings(self) -> dict[str, str]:
         given = self.result.settings_used
-        texts = {name: self._setting_text(given[name]) for name in sorted(given)}
-        return {name: text for name, text in texts.items() if text} | {"spatialdash": self.result.version}
+        return {name: self._setting_text(given[name]) for name in sorted(given)} | {"spatialdash": self.result.version}
 
     def _setting_text(self, value: Any) -> str:
         if hasattr(value, "geometry"):

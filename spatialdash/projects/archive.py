@@ -115,12 +115,17 @@ def unpack(path: Path, folder: Path) -> Project:
             if archive.getinfo(root + _SETTINGS).file_size > _LARGEST_SETTINGS:
                 raise ValueError(f"its {_SETTINGS} is too large")
             project, checksums = _described(json.loads(archive.read(root + _SETTINGS)), folder, path.name)
+            if missing := [name for name in project.files if f"{root}inputs/{name}" not in archive.namelist()]:
+                raise ValueError(f"inputs/{missing[0]} is missing from it")
             members = {name: archive.getinfo(f"{root}inputs/{name}") for name in project.files}
         except DataError:
             raise
         except (ValueError, KeyError, TypeError, AttributeError, RecursionError) as error:
+            cause = f"its {_SETTINGS} lacks the entry {error}" if isinstance(error, KeyError) else str(error)
+            if isinstance(error, json.JSONDecodeError):
+                cause = f"line {error.lineno} of its {_SETTINGS} is not valid JSON"
             raise DataError(
-                f"{path.name} is not a project that spatialdash saved, or was changed ({str(error)[:200]}). "
+                f"{path.name} is not a project that spatialdash saved, or was changed ({cause[:200]}). "
                 "Unzip it, and use the files in its folder inputs."
             ) from error
         for name, member in members.items():
@@ -171,7 +176,9 @@ def _described(stored: dict[str, Any], folder: Path, called: str) -> tuple[Proje
         raise ValueError(f"it has more than {MOST_FILES} inputs")
     recipe = Recipe(**stored["reading"])
     outside = [name for name in checksums if not name or name != safe_name(name)]
-    outside += [name for role in FILE_ROLES if (name := getattr(recipe, role)) not in (None, *NAMES, *checksums)]
+    for role in FILE_ROLES:
+        if (name := getattr(recipe, role)) not in (None, *checksums, *(NAMES if role == "geometry" else ())):
+            outside.append(name)
     if outside:
         raise ValueError(f"{outside[0]!r} is not a file inside it")
     analyses = {}
