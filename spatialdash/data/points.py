@@ -13,7 +13,7 @@ import pandas as pd
 import shapely
 
 from .areas import AreaData
-from .errors import DataError, warn
+from .errors import DataError, Remark, warn
 from .formats.files import Hints, Source, open_source
 from .phrases import counted, quoted
 from .projection import as_crs, plane_for
@@ -27,6 +27,8 @@ MATCHED_SET = "matched_set"
 # Pairs of labels that are recognized without `case=`. The label of the cases comes first.
 _PLAIN_LABELS = (("case", "control"), ("cases", "controls"), ("1", "0"), ("true", "false"), ("yes", "no"))
 _UNKNOWN = ["na", "n/a", "nan", "null", "unknown", "missing", "?"]
+
+_NO_WINDOW = "No window was given, so the points' convex hull is used. Pass the study area as window=."
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -81,7 +83,9 @@ class PointData:
         table = self.table
         table.insert(0, "id", pd.Series(range(len(self)) if self._ids is None else self._ids).astype(str))
         table = table.assign(cases=self._is_case.astype(float), population=1.0, expected=self._is_case.mean())
-        areas = AreaData(table, title=self.title, warnings=self.warnings, noun="point")
+        # A search among the people themselves does not depend on the window.
+        notes = tuple(Remark(text) if text == _NO_WINDOW else text for text in self.warnings)
+        areas = AreaData(table, title=self.title, warnings=notes, noun="point")
         areas.boundary = gpd.GeoSeries([self.window.polygon], crs=self.window.crs)
         return areas
 
@@ -182,7 +186,7 @@ def read_points(
         points = gpd.GeoSeries.from_xy(*planar.T, crs=points.crs)
     if window is None:
         checked = _hull(points)
-        notes.append("No window was given, so the points' convex hull is used. Pass the study area as window=.")
+        notes.append(_NO_WINDOW)
     else:
         checked = read_window(window, points.crs)
         notes += checked.warnings

@@ -69,7 +69,7 @@ class NearestTowns:
         middles = directions(*degrees.representative_point().get_coordinates().to_numpy().T)
         places = directions(near["lon"].to_numpy(), near["lat"].to_numpy())
         distances, found = KDTree(places).query(middles, list(range(1, min(_NEIGHBORS, len(near)) + 1)))
-        remoteness = np.where(distances * _EARTH_KM <= _NEAR_KM, distances / people[found] ** 0.5, np.inf)
+        remoteness = np.where(distances * _EARTH_KM <= _NEAR_KM, distances / people[found] ** 0.25, np.inf)
         self._ranks = remoteness.min(axis=1)
         self._names[:] = np.where(
             np.isfinite(self._ranks), names[found[np.arange(len(found)), remoteness.argmin(axis=1)]], ""

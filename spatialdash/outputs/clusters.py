@@ -251,12 +251,14 @@ class ClusterReport(AreaReport):
             xy = shapes.get_coordinates().to_numpy()
             is_case = data.column("cases") > 0
             picture.people(xy[is_case], xy[~is_case])
+        if close_to is not None:
+            picture.lines(lines[close_to], width=3.5, color=scales.YELLOW)
         for label, rows, color, dashed in self.outlines().values():
             drawn = [ring for row in rows for ring in lines[row]]
             picture.lines(drawn, label if close_to is None else "", color=color, dashed=dashed)
         for row in sorted(range(len(lines)), key=lambda row: row != close_to):
             picture.number(row + 1, lines[row])
-        return picture.png()
+        return picture.png() if close_to is None else picture.png(150)  # there may be dozens
 
     @cached_property
     def _printed(self) -> tuple[pd.DataFrame, Coloring]:

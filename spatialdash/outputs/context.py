@@ -73,8 +73,8 @@ class Context:
         table = towns_within(*self._degrees)
         if self.insets:  # the towns of the neighbors would lie under the frames
             table = towns()[towns()["region"].str.match("US-|PR|VI|GU|MP|AS")]
-        points = placed(gpd.GeoSeries.from_xy(table["lon"], table["lat"], crs=4326), self.crs, self.insets)
-        table = table.assign(x=points.x, y=points.y)
+        x, y = placed(table["lon"].to_numpy(), table["lat"].to_numpy(), self.crs, self.insets)
+        table = table.assign(x=x, y=y)
         table = table[_inside(table, self._extent)]
         rank = table["population"] * np.where(_inside(table, self.bounds), _PREFERENCE, 1)
         return table.assign(rank=rank).sort_values("rank", ascending=False, kind="stable", ignore_index=True)
@@ -87,8 +87,9 @@ class Context:
             return table
         table = table[: 10 * _MOST_TOWNS]
         xy = table[["x", "y"]].to_numpy()
-        distances, others = KDTree(xy).query(xy, 10)
-        room = np.where(others < np.arange(len(xy))[:, None], distances, 2 * distances[:, -1:]).min(axis=1)
+        room = np.full(len(xy), np.inf)  # about how far each is from a larger one
+        for start in range(_MOST_TOWNS // 4, len(xy), 500):
+            room[start : start + 500] = KDTree(xy[:start]).query(xy[start : start + 500])[0]
         return table.iloc[np.sort(np.argsort(-table["rank"].to_numpy() * room**2, kind="stable")[:_MOST_TOWNS])]
 
     def labels_in(self, view: Bounds, points_wide: float, taken: np.ndarray) -> pd.DataFrame:
@@ -105,6 +106,7 @@ class Context:
         for row, name, x, y in zip(table.index, table["name"], table["x"], table["y"], strict=True):
             if any(math.dist((x, y), dot) < 28 * per_point for dot in dots):
                 continue
+            dots.append((x, y))  # even if it finds no room, so that a suburb is not named in its city's place
             wide = 1.8 * len(name) + 1
             for dx, dy in ((wide + 3, 0), (-wide - 3, 0), (0, -7), (0, 6)):
                 across, up = x / per_point + dx, y / per_point + dy
@@ -112,7 +114,6 @@ class Context:
                 if is_inside and all(abs(across - a) > wide + w or abs(up - u) > 4 + h for a, u, w, h in boxes):
                     boxes.append((across, up, wide + 10, 14))
                     chosen[row] = dx, dy
-                    dots.append((x, y))
                     break
         sides = pd.DataFrame(list(chosen.values()), list(chosen), ["dx", "dy"])
         return table.join(sides, how="inner")[: round(points_wide * (north - south) / 7000) + 1]

@@ -46,29 +46,27 @@ def laid_out(shapes: gpd.GeoSeries) -> tuple[gpd.GeoSeries, tuple[Inset, ...]]:
     is_american = rows and is_main.any() and np.any([is_main, *rows.values()], axis=0).all()
     if not is_american or np.ptp(shapes[is_main].to_crs(_MAIN_PLANE).total_bounds[::2]) < _LEAST_WIDTH:
         return projected(shapes), ()
-    insets = []
+    insets, drawn = [], shapes.to_crs(_MAIN_PLANE)
     for name, inside in rows.items():
         crs = local_plane(lon[inside], lat[inside])
-        corners, frame = (
-            shapes[inside].to_crs(crs).total_bounds.reshape(2, 2),
-            1000 * np.reshape(_PARTS[name][1], (2, 2)),
-        )
+        own = shapes[inside].to_crs(crs)
+        corners, frame = own.total_bounds.reshape(2, 2), 1000 * np.reshape(_PARTS[name][1], (2, 2))
         room = np.ptp(frame, axis=0) - [40e3, 90e3]  # with a margin, and a line for the name
         scale = min(2, *(room / np.ptp(corners, axis=0).clip(1)))
         shift = frame.mean(axis=0) - np.array([0, 25e3]) - scale * corners.mean(axis=0)
         insets.append(Inset(name, frame.ravel().astype(float), crs, scale, shift))
-    return placed(shapes, _MAIN_PLANE, insets), tuple(insets)
+        drawn[inside] = own.affine_transform([scale, 0, 0, scale, *shift]).to_numpy()
+    return drawn, tuple(insets)
 
 
-def placed(shapes: gpd.GeoSeries, crs: pyproj.CRS, insets: Sequence[Inset]) -> gpd.GeoSeries:
-    """Shapes on a map's plane, or in the inset that they belong to."""
-    drawn = shapes.to_crs(crs)
-    lon, lat = _degrees(shapes) if insets and len(shapes) else (np.empty(0), np.empty(0))
+def placed(lon: np.ndarray, lat: np.ndarray, crs: pyproj.CRS, insets: Sequence[Inset]) -> np.ndarray:
+    """The x and the y of some places on a map's plane, or in the inset that they belong to."""
+    xy = np.array(_from_degrees(crs).transform(lon, lat))
     for inset in insets:
-        if (inside := _within(_PARTS[inset.name][0], lon, lat)).any():
-            own = shapes[inside].to_crs(inset.crs).affine_transform([inset.scale, 0, 0, inset.scale, *inset.shift])
-            drawn[inside] = own.to_numpy()
-    return drawn
+        inside = _within(_PARTS[inset.name][0], lon, lat)
+        own = np.array(_from_degrees(inset.crs).transform(lon[inside], lat[inside]))
+        xy[:, inside] = inset.scale * own + inset.shift[:, None]
+    return xy
 
 
 def inset_at(x: float, y: float, insets: Sequence[Inset]) -> Inset | None:
@@ -91,6 +89,10 @@ def bounds_with(shapes: gpd.GeoSeries, insets: Sequence[Inset]) -> np.ndarray:
 def is_detailed(shapes: gpd.GeoSeries, insets: Sequence[Inset]) -> bool:
     """Whether a map is too fine to be read at a fraction of the page's width."""
     return bool(insets) or len(shapes) >= _MANY_AREAS or is_world_map(shapes.crs)
+
+
+def _from_degrees(crs: pyproj.CRS) -> pyproj.Transformer:
+    return pyproj.Transformer.from_crs(4326, crs, always_xy=True)
 
 
 def _degrees(shapes: gpd.GeoSeries) -> np.ndarray:

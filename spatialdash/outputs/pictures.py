@@ -120,7 +120,7 @@ class Picture:
             "linewidth": 0.7 if dashed else width,
             "linestyle": "dashed" if dashed else "solid",
         }
-        self._axes.add_collection(LineCollection(lines, **style))
+        self._axes.add_collection(LineCollection(lines, joinstyle="round", **style))
         self._keys += [Line2D([], [], label=label, **style)] if label and lines else []
         return self
 
@@ -136,20 +136,20 @@ class Picture:
             return
         self._numbered.append(top)
         style: Any = {
-            "size": 7,
+            "size": 6,
             "weight": "bold",
             "color": "white",
-            "bbox": {"facecolor": INK, "linewidth": 0, "pad": 1.5},
+            "bbox": {"facecolor": INK, "linewidth": 0, "pad": 1.2},
         }
         self._axes.annotate(str(number), (x, y), (0, 3), textcoords="offset points", ha="center", zorder=5, **style)
 
-    def png(self) -> bytes:
+    def png(self, dots_per_inch: int = _DOTS_PER_INCH) -> bytes:
         """The finished picture."""
         if self._context:
             self._name_towns(self._context)
         if self._keys:
             self._figure.legend(handles=self._keys, loc="outside upper center", ncols=3, fontsize=7, frameon=False)
-        return as_png(self._figure)
+        return as_png(self._figure, dots_per_inch)
 
     def _surround(self, context: Context) -> None:
         axes = self._axes
@@ -163,8 +163,8 @@ class Picture:
         axes.add_collection(LineCollection(context.borders, color=COAST, linewidth=0.5, zorder=0))
         axes.add_collection(LineCollection(context.borders_above, color=BORDER, linewidth=0.35, zorder=1.5))
         for inset in context.insets:
-            corner = inset.frame[0], inset.frame[3]
-            axes.annotate(inset.name, corner, (2, -6), textcoords="offset points", size=5, color=TOWN)
+            corner = inset.frame[2], inset.frame[3]
+            axes.annotate(inset.name, corner, (-2, -6), textcoords="offset points", ha="right", size=5, color=TOWN)
 
     def _name_towns(self, context: Context) -> None:
         taken = np.reshape(self._numbered, (-1, 2))
@@ -225,10 +225,10 @@ def side_by_side(pictures: Sequence[bytes]) -> bytes:
     return buffer.getvalue()
 
 
-def as_png(figure: Figure) -> bytes:
+def as_png(figure: Figure, dots_per_inch: int = _DOTS_PER_INCH) -> bytes:
     """The picture of a Matplotlib figure."""
     buffer = io.BytesIO()
-    figure.savefig(buffer, format="png", dpi=_DOTS_PER_INCH, metadata={"Software": None})
+    figure.savefig(buffer, format="png", dpi=dots_per_inch, metadata={"Software": None})
     return buffer.getvalue()
 
 

@@ -77,7 +77,7 @@ def test_the_scan_takes_a_radius_a_family_and_points(page, site):
     expect(status(page, "final")).to_contain_text("Bernoulli")
     page.get_by_text("Limit the radius").click()
     before = layer(page, "significant")
-    drag(page, "Radius (m)", 0.02)
+    drag(page, "Radius", 0.02)
     wait_for_change(page, "significant", before)
     page.get_by_label("Example").select_option("Synthetic cases and controls")
     expect(page.locator(".finding")).to_contain_text("a circle of")

@@ -12,7 +12,7 @@ import pandas as pd
 import xarray as xr
 
 from ...data.errors import DataError
-from ...data.phrases import number
+from ...data.phrases import joined, number
 from ...data.points import PointData
 from ...data.towns import town_near
 from ...models import suppression
@@ -21,7 +21,7 @@ from ...models.paragraphs import paragraph
 from ...models.results import Marked
 from ...models.signatures import data_setting
 from ...models.surfaces import SURFACE_REFERENCES, SurfaceModel, SurfaceResult, correction_of, is_calibrated
-from ...models.wording import LONGER_UNITS, p_text, replicates
+from ...models.wording import distance, p_text, replicates
 from ...settings import Bandwidths
 from ...stats.montecarlo import p_from_counts, p_values, simulate
 from ...stats.surface.risk import WHOLE_MAP_STATISTICS, Estimator, Smoothing, Surface
@@ -175,10 +175,7 @@ class RiskResult(SurfaceResult, Marked):
     @property
     def bandwidths_text(self) -> str:
         """The `bandwidths` in words, with their unit."""
-        unit = self.window.unit
-        unit, size = LONGER_UNITS.get(unit, (unit, 1)) if max(self.bandwidths) >= 1000 else (unit, 1)
-        *others, widest = (number(width / size).replace(",", "") for width in self.bandwidths)
-        return f"{', '.join(others)}{' and ' if others else ''}{widest} {unit}"
+        return joined([distance(width, self.window.unit) for width in self.bandwidths])
 
     def _doubts_on_contours(self) -> list[str]:
         """A warning of contours that the test of the whole map does not support."""

@@ -217,7 +217,7 @@ class ScanDashboard(ClusterDashboard):
         scan_map = self.map_of(result)
         kind = "oliveira_f" if result.n_redrawn else "smr"
         subject = scan_map, kind, result.settings["direction"], result.periods.empty
-        self.map.show(scan_map.layers(result, row, kind, self.timeline.period), scan_map.canvas.live_options(), subject)
+        self.map.show(scan_map.layers(result, row, kind, self.timeline.period), self.map_options(scan_map), subject)
 
     def _only_marks(self, names: set[str]) -> bool:
         return super()._only_marks(names) and not ("alpha" in names and (self.model.n_redraws or self.model.iterative))

@@ -66,8 +66,11 @@ class ClusterDashboard(AreaDashboard):
     def draw_map(self, result: ClusterResult, row: int | None) -> None:
         """Put `result` on the map, with the cluster in this row highlighted."""
         cluster_map = self.map_of(result)
-        options = cluster_map.canvas.live_options(cluster_map.on_click(self._choose_at))
-        self.map.show(cluster_map.layers(result, row), options, cluster_map)
+        self.map.show(cluster_map.layers(result, row), self.map_options(cluster_map), cluster_map)
+
+    def map_options(self, cluster_map: ClusterMap) -> dict[str, Any]:
+        """Those of a map on which a click in an outlined cluster chooses it, as its row does."""
+        return cluster_map.canvas.live_options(cluster_map.on_click(self._choose_at))
 
     def redraw(self) -> None:
         """Draw the same result again. It is scheduled, since a widget's callback does not hold the page's lock."""
@@ -81,7 +84,6 @@ class ClusterDashboard(AreaDashboard):
             self.host.schedule(self._go_to_chosen)
 
     def _choose_at(self, id: str) -> None:
-        """A click in an outlined cluster chooses it, as its row does."""
         outlined = self._members[: self.result.n_outlined]
         if (row := next((row for row, members in enumerate(outlined) if id in members), None)) is not None:
             self.table.chosen = row

@@ -102,8 +102,12 @@ class AreaMap:
 
     def marks(self, xy: np.ndarray) -> Layer:
         """Crosses at these of the data's (x, y)."""
-        places = self.data.placement.from_xy(xy) if len(xy) else self.shapes[:0]
-        xy = (placed(places, self.shapes.crs, self.insets) if self.shapes.crs else places).get_coordinates().to_numpy()
+        xy = np.reshape(xy, (-1, 2))
+        if len(xy) and self.shapes.crs:
+            degrees = self.data.placement.from_xy(xy).to_crs(4326)
+            xy = placed(degrees.x.to_numpy(), degrees.y.to_numpy(), self.shapes.crs, self.insets).T
+        elif len(xy):
+            xy = self.data.placement.from_xy(xy).get_coordinates().to_numpy()
         return self.canvas.points(
             xy, "", on_top=True, size=14 if len(xy) < 20 else 5, color=scales.INK, marker="x", line_width=2
         )

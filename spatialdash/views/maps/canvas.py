@@ -150,10 +150,12 @@ class Canvas:
             context = Context(
                 mercator, pyproj.Transformer.from_crs(context.crs, mercator).transform_bounds(*self._bounds)
             )
-        if context is not None:
-            options["hooks"] = [partial(_with_context, context)]
-        # The options go on the bottom element, as an overlay loses its own when it is combined with another.
-        bottom, *others = (layer.element() for layer in layers.values() if not layer.backdrop)
+        # The options go on the elements, as an overlay loses its own when it is combined with another.
+        elements = {name: layer.element() for name, layer in layers.items() if not layer.backdrop}
+        bottom, *others = elements.values()
+        edge = self._drawing.edge if self._insets and self._drawing else []
+        hook = partial(_with_context, context, edge, "numbers" in elements)
+        elements.get("numbers", bottom).opts(hooks=[hook], backend="bokeh")
         bottom.extents = (x - 4 * reach, y - 3 * reach, x + 4 * reach, y + 3 * reach)
         bottom.opts(**options, apply_ranges=True, frame_width=600, data_aspect=1, backend="bokeh")
         return hv.Overlay([bottom, *others]).opts(**self._options(), legend_position="top", backend="bokeh")
@@ -324,10 +326,15 @@ class Canvas:
         return min(covered, key=covered.__getitem__)
 
 
-def _with_context(context: Context, plot: Any, element: hv.Element) -> None:
-    if not plot.state.select(name="credit"):  # two maps in one overlay share their surroundings
+def _with_context(
+    context: Context | None, edge: Sequence[np.ndarray], is_numbers: bool, plot: Any, element: hv.Element
+) -> None:
+    if plot.state.select(name="credit"):  # two maps in one overlay share their surroundings
+        context = None
+    if context is not None:
         surround(plot.state, context)
-        add_labels(plot.state, context)
+        add_edge(plot.state, edge)
+    add_labels(plot.state, context, plot.handles["glyph_renderer"] if is_numbers else None)
 
 
 def color_bar(title: str, ticks: Mapping[float, str], side: str = "right") -> dict[str, Any]:

@@ -11,6 +11,8 @@ from ..live import Layer, LiveFigure
 from ..text import html
 from .canvas import Canvas
 
+_LOW = ".bk-btn { padding: 2px 12px; }"
+
 
 class MapRow:
     """`first` leads, and the others follow its zoom. They are all of one size, so that their scales agree.
@@ -28,10 +30,12 @@ class MapRow:
             pn.Column(title, figure.pane, sizing_mode="stretch_both", styles=flexible())
             for title, figure in zip(self._titles, self._figures, strict=True)
         ]
-        self._turn = pn.widgets.RadioButtonGroup(options={"": 0}, height=26, margin=0, visible=False)
-        self._turn.param.watch(lambda event: schedule(lambda: self._show_again()), "value")
+        self._schedule = schedule
         self._show_again: Callable[[], None] = lambda: None
-        self._columns[0].insert(0, self._turn)
+        self._turns: Any = None
+        # The buttons share the legend's line, since the map needs its height.
+        self._buttons = pn.Row(styles={"position": "absolute", "right": "130px", "z-index": "1"})
+        self._columns[0].insert(0, self._buttons)
         self.layout = pn.Row(*self._columns, sizing_mode="stretch_both", min_height=300, styles={"gap": "6px"})
 
     def show(
@@ -43,10 +47,10 @@ class MapRow:
     ) -> None:
         """Put each title over its layers, and hide any map that is left. They are drawn anew for a new `subject`."""
         self._show_again = partial(self.show, canvas, maps, subject, hooks)
-        self._turn.visible = takes_turns = canvas.is_detailed and len(maps) > 1
+        self._buttons.visible = takes_turns = canvas.is_detailed and len(maps) > 1
         if takes_turns:
-            self._turn.options = {title: k for k, title in enumerate(maps)}
-            maps, subject = {"": list(maps.values())[self._turn.value]}, (subject, self._turn.value)
+            turn = self._turn_among(list(maps))
+            maps, subject = {"": maps[turn]}, (subject, turn)
         hooks = [*hooks, *([] if canvas.is_detailed else self._hooks)]
         for k, (title, layers) in enumerate(maps.items()):
             options = canvas.live_options(*hooks, follower=k > 0) | {"show_legend": k == 0}
@@ -58,6 +62,15 @@ class MapRow:
             column.visible = k < len(maps)
             if not column.visible:
                 self._figures[k].clear()
+
+    def _turn_among(self, titles: list[str]) -> str:
+        """The title of the map that is chosen, which at first is the middle one."""
+        if self._turns is None or self._turns.options != titles:  # new options would lose the widget's value
+            middle = titles[(len(titles) - 1) // 2]
+            self._turns = pn.widgets.RadioButtonGroup(options=titles, value=middle, margin=0, stylesheets=[_LOW])
+            self._turns.param.watch(lambda event: self._schedule(lambda: self._show_again()), "value")
+            self._buttons.objects = [self._turns]
+        return self._turns.value
 
 
 def _tools_inside(plot: Any, element: Any) -> None:

@@ -31,6 +31,7 @@ plot.waiting = requestAnimationFrame(() => {
       const across = width * (x[k] - x_range.start) / x_range.span, up = height * (y[k] - y_range.start) / y_range.span
       if (!(across > 0 && across < width && up > 0 && up < height)) continue
       if (dots.some(([a, u]) => Math.hypot(a - across, u - up) < 3.2 * gap)) continue
+      dots.push([across, up])  // even if it finds no room, so that a suburb is not named in its city's place
       const wide = ruler.measureText(text[k]).width / 2 + 2
       const hasRoom = ([dx, dy]) => Math.abs(across + dx - width / 2) < width / 2 - wide
         && up + dy > 14 && up + dy < height
@@ -38,7 +39,6 @@ plot.waiting = requestAnimationFrame(() => {
       const side = sidesOf(wide).find(hasRoom)
       if (!side) continue
       boxes.push([across + side[0], up + side[1], wide + gap, 8 + gap])
-      dots.push([across, up])
       const label = {x: x[k], y: y[k], text: text[k], dx: side[0], dy: -side[1]}
       for (const key in kept) kept[key].push(label[key])
     }
@@ -68,9 +68,9 @@ def surround(figure: Any, context: Context) -> None:
     _lines(figure, context.borders, line_color=COAST, line_width=1, level="image")
     _lines(figure, context.borders_above, line_color=BORDER, line_width=0.7)
     for inset in context.insets:
-        x, y = inset.frame[[0, 3]]
-        style = {"text_font_size": "10px", "text_color": TOWN, "text_baseline": "top", "x_offset": 3, "y_offset": -3}
-        figure.add_layout(Label(x=x, y=y, text=inset.name, **style))
+        x, y = inset.frame[2:]
+        style = {"text_font_size": "10px", "text_color": TOWN, "text_baseline": "top", "text_align": "right"}
+        figure.add_layout(Label(x=x, y=y, text=inset.name, x_offset=-3, y_offset=-3, **style))
 
 
 def add_edge(figure: Any, lines: Sequence[np.ndarray]) -> None:
@@ -92,8 +92,8 @@ def add_labels(figure: Any, context: Context | None, numbers: Any = None, corner
         halo = {"text_color": "white", "text_outline_color": "white", "text_outline_width": 3, "text_alpha": 0.8}
         for style in (halo, {"text_color": TOWN}):
             _texts(figure, text_font_size="11px", **style, **on_top)
-        corner = {"x_units": "screen", "y_units": "screen", "text_font_size": "9px", "text_color": BORDER}
-        figure.add_layout(Label(x=3, y=1, text=CREDIT, name="credit", level="overlay", **corner))
+        small = {"x_units": "screen", "y_units": "screen", "text_font_size": "9px", "text_color": BORDER}
+        figure.add_layout(Label(x=3, y=1, text=CREDIT, name="credit", level="overlay", **small))
     if numbers is not None:
         numbers.visible = False
         sources |= {"numbers": numbers.data_source, "numbered": _local_source("shown numbers")}
