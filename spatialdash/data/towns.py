@@ -103,9 +103,13 @@ def _inside(degrees: gpd.GeoSeries, middles: np.ndarray, near: pd.DataFrame, pla
         holding = shapely.STRtree(centers).query(shapes, "intersects")[::-1]
         discs = shapely.buffer(centers, reach / _KM_PER_DEGREE + 1e-6, quad_segs=2)
         town, area = reached = shapely.STRtree(discs).query(shapes, "intersects")[::-1]
-        # A county or a country is not named after a town that lies just over its border, in another one.
+        # A county or a country is not named after a town just over its border. A port may lie off its coarse coast.
         is_small = np.sqrt(shapely.area(shapes)) * _KM_PER_DEGREE < 2 * _WIDEST_TOWN_KM
-        return np.hstack([holding, reached[:, is_small[area] | ~np.isin(town, holding[0])]])
+        regions = near["region"].to_numpy(object)
+        own = pd.DataFrame({"area": holding[1], "region": regions[holding[0]]}).value_counts().reset_index()
+        own = own.drop_duplicates("area").set_index("area")["region"].reindex(area)
+        is_port = ~np.isin(town, holding[0]) & (own.isna() | (own == regions[town])).to_numpy()
+        return np.hstack([holding, reached[:, is_small[area] | is_port]])
     tree = KDTree(middles)
     spacing = np.nan_to_num(tree.query(middles, 2)[0][:, 1], posinf=0).clip(max=5 * _NEAR_KM / _EARTH_KM)
     distances, area = tree.query(places)

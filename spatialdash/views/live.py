@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
-from weakref import WeakKeyDictionary, ref
+from weakref import WeakKeyDictionary, WeakSet, ref
 
 import holoviews as hv
 import holoviews.plotting.bokeh
@@ -14,6 +14,7 @@ from bokeh.events import RangesUpdate
 from bokeh.models import ColumnDataSource, CustomJS
 
 _TAKE_NOTES = "Object.assign(cb_obj.document.get_model_by_id(cb_obj.tags[0]).data, cb_obj.data)"
+_FIGURES: WeakSet["LiveFigure"] = WeakSet()
 
 
 @dataclass(frozen=True)
@@ -51,6 +52,7 @@ class LiveFigure:
         self._view: Sequence[float] | None = None
         self._columns: dict[str, Mapping[str, Any]] = {}
         self._hooks: list[Callable[..., None]] = []
+        _FIGURES.add(self)
 
     def show(self, layers: Mapping[str, Layer], options: Mapping[str, Any], subject: object = None) -> None:
         """Update the figure. It is drawn anew, with the overlay's `options`, only for a new `subject`."""
@@ -93,6 +95,10 @@ class LiveFigure:
     def shows(self, subject: object) -> bool:
         """Whether the figure is drawn, and of `subject`."""
         return bool(self._layers) and subject == self._subject
+
+    def is_in(self, document: Any) -> bool:
+        """Whether the figure is drawn in this Bokeh document."""
+        return any(source.document is document for source in self._sources)
 
     def clear(self) -> None:
         """Take the figure away."""
@@ -137,6 +143,13 @@ def write(source: Any, columns: dict[str, Any], whole: bool = False) -> None:
         document.add_next_tick_callback(change)
     else:
         change()
+
+
+def replace(source: Any, columns: dict[str, Any]) -> None:
+    """Give new data to a source that was added to a live figure beside its layers."""
+    write(source, columns, whole=True)
+    if (document := source.document) is not None and document.session_context is None:
+        pn.io.push_notebook(*(figure.pane for figure in list(_FIGURES) if figure.is_in(document)))
 
 
 def _same(new: Any, old: Any) -> bool:

@@ -61,6 +61,14 @@ def view(page):
     )
 
 
+def wait_for_view(page, test):
+    for _ in range(300):
+        if test(*view(page)[:4]):
+            return
+        page.wait_for_timeout(200)
+    raise AssertionError(f"The map stayed at {view(page)}.")
+
+
 def pixel(page, x, y):
     """Where a point of the map is in the window."""
     return page.evaluate(

@@ -1,5 +1,5 @@
 import nbformat
-from driving import drag, free_port, layer, settle, slider, wait_for_change
+from driving import drag, free_port, layer, settle, slider, view, wait_for_change, wait_for_view
 from playwright.sync_api import expect
 
 CELLS = [
@@ -44,6 +44,10 @@ def test_a_model_is_a_live_dashboard_offline(page, launch, tmp_path):
         run_cell(page, 0)
         settle(page)
         expect(page.locator(".rows tbody tr").first).to_contain_text("Vestal town")
+
+        whole = view(page)[0]
+        page.locator(".rows tbody tr").first.click()
+        wait_for_view(page, lambda west, *_: west > whole / 4)
 
         before = layer(page, "significant")
         value = drag(page, "fractpop", 0.05)

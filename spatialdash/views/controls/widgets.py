@@ -14,7 +14,8 @@ from ...outputs.tables import tag
 from ...runtime.internals import send_at_once
 from ..text import STYLE, html
 
-_LAYOUT = {"sizing_mode": "stretch_width", "margin": 0, "stylesheets": [STYLE]}
+_WRAPPING = ".bk-slider-title { white-space: normal; }"  # or a narrow sidebar would cut digits off the value
+_LAYOUT = {"sizing_mode": "stretch_width", "margin": 0, "stylesheets": [STYLE, _WRAPPING]}
 UNLABELED = "label { position: absolute; width: 1px; height: 1px; overflow: hidden; opacity: 0; }"
 _BUTTON = f".bk-btn.bk-btn-primary {{ border-color: {BLUE} !important; background-color: {BLUE} !important; }}"
 _SLIDER = {"bar_color": BLUE, "tooltips": False}

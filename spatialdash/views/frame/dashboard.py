@@ -31,6 +31,7 @@ from .status import StatusLine
 ASK_ABOVE = 30
 # In pixels of height. The last lets the contiguous United States be 650 pixels wide.
 _LEAST_MAP, _ROOMY_MAP, _DETAILED_MAP = 300, 430, 490
+_CELL = 800  # the height of a dashboard that does not fill a window
 _log = logging.getLogger(__name__)
 
 
@@ -214,12 +215,12 @@ class Dashboard:
                 main[-1].styles = main[-1].styles | {"flex": f"1 1 {_ROOMY_MAP}px"}
                 details.styles = {"flex": "0 1000 auto", "min-height": f"{self.details_height - self.details_slack}px"}
             main.append(details)
-            return pn.Row(self._sidebar, main, *self.host.parts, sizing_mode="stretch_width", height=760)
+            return pn.Row(self._sidebar, main, *self.host.parts, sizing_mode="stretch_width", height=_CELL)
         # A cell is too narrow for the details to stand beside the controls.
         above = pn.Row(self._sidebar, main, sizing_mode="stretch_both", styles={"min-height": "0"})
         whole = pn.Column(above, details, sizing_mode="stretch_both", styles={"min-width": "0"})
         self._sidebar.width = 260
-        return pn.Row(whole, *self.host.parts, sizing_mode="stretch_width", height=760)
+        return pn.Row(whole, *self.host.parts, sizing_mode="stretch_width", height=_CELL)
 
     def _bind(self) -> None:
         self.controls.release()
@@ -290,12 +291,20 @@ class Dashboard:
                     result = self._as_shown(result)
                     self.show(result)
                     self.result = result
-                    self._map_tools.use(canvas := self.map.canvas)
-                    self._maps.min_height = _DETAILED_MAP if canvas and canvas.is_detailed else _LEAST_MAP
+                    self._make_room(self.map.canvas)
                 except Exception as failure:
                     _log.exception("A result could not be shown")
                     state, result, error = "failed", None, failure
             self._report(state, result, error)
+
+    def _make_room(self, canvas: Any) -> None:
+        """Give the map its tools, and the height that it needs."""
+        self._map_tools.use(canvas)
+        is_detailed = canvas is not None and canvas.is_detailed
+        # As a style, since Panel works out the height of a row that it has not drawn yet from its parts.
+        self._maps.styles = self._maps.styles | {"min-height": f"{_DETAILED_MAP if is_detailed else _LEAST_MAP}px"}
+        if is_detailed and self.layout.height == _CELL:
+            self.layout.height += _DETAILED_MAP - _LEAST_MAP
 
     def _as_shown(self, result: Any) -> Any:
         return self.mark(result).with_suppression(getattr(self.model, "suppress", None))

@@ -14,7 +14,7 @@ from bokeh.events import RangesUpdate
 from bokeh.models import ColumnDataSource, CustomJS
 
 from ...outputs.insets import Inset
-from ..live import write
+from ..live import replace
 
 _OPENSTREETMAP = "https://tile.openstreetmap.org/{z}/{x}/{y}.png"
 _EQUATOR = 40_075_016.686  # in Web Mercator's meters
@@ -78,7 +78,7 @@ class Streets:
         is_wanted = self._shown and address and view[2] - view[0] <= WIDEST_VIEW and not has_inset
         columns = tiles(str(address), self._crs, view) if is_wanted else {name: [] for name in _COLUMNS}
         if columns["url"] != list(source.data["url"]):
-            write(source, columns, whole=True)
+            replace(source, columns)
 
 
 def tiles(address: str, crs: pyproj.CRS, view: Sequence[float]) -> dict[str, list[Any]]:

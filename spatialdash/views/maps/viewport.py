@@ -10,7 +10,7 @@ from bokeh.models import ColumnDataSource, CustomJS, ImperialLength, Metric, Met
 from ...outputs.insets import Inset
 from ...outputs.scales import YELLOW
 from ...outputs.shapes import FEET, Bounds
-from ..live import write
+from ..live import replace
 from .surroundings import on_view_change
 
 # Keeps the same scale on both axes, whatever the shape of the frame, without undoing the user's zoom.
@@ -71,7 +71,7 @@ class Viewport:
         """Show these `bounds`, or with None the whole map, and put a ring around one place."""
         self._n_moves += 1
         for destination in list(self._destinations):
-            write(destination, self._columns(self.whole if bounds is None else bounds, ring), whole=True)
+            replace(destination, self._columns(self.whole if bounds is None else bounds, ring))
 
     def _columns(self, bounds: Bounds, ring: np.ndarray | None) -> dict[str, Any]:
         x, y = (float("nan"),) * 2 if ring is None else map(float, ring)
