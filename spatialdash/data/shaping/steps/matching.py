@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from ...errors import DataError
+from ...errors import DataError, Remark
 from ...phrases import counted, quoted
 from ...sheet import USUAL_NAMES, Sheet
 from ..cleaning import without, without_totals
@@ -132,7 +132,9 @@ def _with_shapes(tables: Tables, main: Sheet, column: str, shapes: Sheet) -> She
     cases = None if tables.per_case else tables.column("cases")
     if tables.skip_unknown and cases is not None:  # a row with no count needs no shape
         unknown = unmatched & np.isnan(main.parsed(cases, whole=True))
-        main = without(main, unknown, column, f"with no shape and no number for {cases!r}", tables.notes)
+        told: list[str] = []
+        main = without(main, unknown, column, f"with no shape and no number for {cases!r}", told)
+        tables.notes.extend(map(Remark, told))
         ids, unmatched = ids[~unknown], unmatched[~unknown]
     if not tables.skip_unmatched:
         way_out = "Make the ids match, or leave those rows out with skip_unmatched=True."
