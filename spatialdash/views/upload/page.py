@@ -43,6 +43,7 @@ from .welcome import INVITATION, file_notes, sample_cards
 
 QUESTION = "What about my own data?"
 _ROWS_SHOWN = 5
+_LEAST_MAP, _DETAILED_MAP = 200, 490  # pixels of height
 _COUNTS = scales.EXCEEDANCE._replace(breaks=(1, 5, 20, 100, 500), percent=False)
 _AGAIN = (
     "This analysis was of uploaded files, which are deleted when their tab is closed or reloaded. Drop them again, and "
@@ -83,7 +84,7 @@ class UploadPage:
         self._file_notes = file_notes()
         self._samples = sample_cards(lambda sample: self._host.schedule(partial(self._try, sample)))
         self._save = project_button(project_writer, margin=(0, 0, 10, 0), visible=False)
-        self._map = LiveFigure(min_height=200)
+        self._map = LiveFigure(min_height=_LEAST_MAP)
         self._form = pn.Row(
             pn.Column(
                 self.uploads.zone,
@@ -252,6 +253,7 @@ class UploadPage:
         else:
             area_map = AreaMap(data)
             canvas, layers = area_map.canvas, _colored(area_map, data)
+        self._map.pane.min_height = _DETAILED_MAP if canvas.is_detailed else _LEAST_MAP
         self._map.show(layers, canvas.live_options(), canvas)
 
 
