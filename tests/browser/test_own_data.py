@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 from driving import layer, settle, view, visit, wait_for_change
 from playwright.sync_api import expect
+from test_workspace import go
 
 import spatialdash as sd
 
@@ -37,7 +38,7 @@ def test_from_upload_to_report_in_one_tab_alone(page, browser, launch, files, tm
         page.get_by_label("Cases", exact=True).select_option("SIDS")
         expect(page.locator(".finding")).to_contain_text("Read 667 cases in 100 areas")
 
-        page.get_by_role("button", name="Scan").click()
+        page.locator(".onward").get_by_role("link", name="Scan").click()
         expected = sd.Scan(sd.read_areas(files[0], geometry=files[1], cases="SIDS")).run()
         expect(page.locator(".finding")).to_have_text(expected.finding)
         settle(page)
@@ -51,7 +52,7 @@ def test_from_upload_to_report_in_one_tab_alone(page, browser, launch, files, tm
         before = layer(page, "areas")
         page.locator("select", has_text="Show every count").select_option("Suppress counts from 1 to 4")
         wait_for_change(page, "areas", before)
-        page.get_by_role("button", name="Model-based").click()
+        go(page, "glm")
         expect(page.get_by_text(MARKUP)).to_be_visible()
         settle(page)
         assert '"suppressed"' in layer(page, "areas")
@@ -76,7 +77,7 @@ def test_from_upload_to_report_in_one_tab_alone(page, browser, launch, files, tm
         report = context.new_page()
         report.goto((tmp_path / "report.html").as_uri())
         expect(report.locator(".finding")).to_have_text(expected.summary)
-        assert report.locator("img").evaluate("img => img.naturalWidth") > 1000
+        assert report.locator(".pictures img").evaluate("img => img.naturalWidth") > 1000
         assert report.pdf().startswith(b"%PDF")
 
 
@@ -97,10 +98,14 @@ def test_a_question_is_asked_and_answered(page, site, tmp_path):
 def test_serve_opens_the_dashboards_on_a_users_files(page, launch, files):
     with launch("spatialdash", "serve", files[0], "--geometry", files[1], "--cases", "SIDS", "--port", 0) as site:
         page.goto(site)
-        expect(page.locator(".card", has_text="Power study")).to_have_count(0)
+        expect(page.locator(".card.unsuited")).to_contain_text(["It needs the locations of cases and controls"])
+        expect(page.locator(".in-use")).to_have_text("Data: sids.csv")
         page.locator(".card", has_text="Which rates").click()
         expect(page.locator(".finding")).to_contain_text("Secret")
         settle(page)
+        page.get_by_role("button", name="Save…").click()
+        expect(page.get_by_text("GeoPackage")).to_be_visible()
+        assert page.get_by_text("Save project").count() == 0  # the server's own files are not handed out
         page.goto("about:blank")
 
 
@@ -138,7 +143,7 @@ def test_a_wonder_export_alone_reaches_a_scan_in_three_clicks(page, site, tmp_pa
     page.locator("input[type=file]").set_input_files(path)
     page.get_by_text("Leave out rows with no shape", exact=True).click()
     page.get_by_text("Leave out rows with no count", exact=True).click()
-    page.get_by_role("button", name="Scan").click()
+    page.locator(".onward").get_by_role("link", name="Scan").click()
     areas = sd.read_areas(path, geometry="us_counties", skip_unknown=True, skip_unmatched=True)
     expect(page.locator(".finding")).to_have_text(sd.Scan(areas).run().finding)
 

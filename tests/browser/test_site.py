@@ -80,7 +80,7 @@ def test_switch_sampler_move_the_source_and_read_off_a_sample_size(page, site):
     visit(page, site, "power")
     before = layer(page, "cases")
     page.get_by_label("Where the cases live").select_option("Disc, around a center")
-    expect(slider(page, "Radius of cases (m)")).to_be_visible()
+    expect(slider(page, "Radius of cases")).to_contain_text("1.67 km")
     wait_for_change(page, "cases", before)
     settle(page)
 
@@ -203,6 +203,9 @@ def test_panel_serve_shows_the_apps_and_a_users_own_model(page, launch, tmp_path
         site = f"http://127.0.0.1:{port}"
         page.goto(site)
         expect(page.locator(".card")).to_have_count(len(ROUTES))
+        page.locator(".card", has_text="Tango").click()
+        settle(page)
+        assert page.url == f"{site}/tango"
         for route in ("power", "disease_map", "own"):
             visit(page, site, route)
         for place in (".finding", ".rows tbody tr >> nth=0", ".bk-input-group >> nth=0"):

@@ -61,6 +61,13 @@ def test_without_a_login_there_is_no_page_and_no_websocket(page, launch):
         with ThreadPoolExecutor(1) as other:  # Playwright has this thread's loop
             other.submit(asyncio.run, connect()).result()
 
+        # The fixture fails the test if either of these pages asks anything of another host.
+        page.get_by_role("link", name="Log out").click()
+        expect(page.get_by_role("heading")).to_have_text("You have logged out")
+        assert page.request.get(f"{site}/tango", max_redirects=0).status == 302
+        page.get_by_role("link", name="Log in again").click()
+        expect(page.get_by_label("Password")).to_be_visible()
+
 
 def test_logging_in_never_leads_to_another_site(browser, launch):
     with launch("spatialdash", "serve", "--port", 0, env={"PANEL_BASIC_AUTH": "correct horse"}) as site:
