@@ -37,10 +37,11 @@ def monte_carlo_sentence(result: Marked, comparison: str, null: str) -> str:
 
 
 def paragraph(result: Result, references: Mapping[str, str], *sentences: str) -> str:
-    """The `sentences`, the version and the seed, and then those `references` whose citations they contain."""
+    """The `sentences`, the version and any seed, and then those `references` whose citations they contain."""
     text = " ".join(filter(None, sentences))
     cited = " ".join(reference for citation, reference in references.items() if citation in text)
-    return f"{text} We used spatialdash {result.version} with the random seed {result.seed}.\n\nReferences: {cited}"
+    seed = f" with the random seed {result.seed}" if "seed" in result.settings_used else ""
+    return f"{text} We used spatialdash {result.version}{seed}.\n\nReferences: {cited}"
 
 
 MULTINOMIAL_NULL = "the total number of cases was allocated to the areas in proportion to their expected counts"

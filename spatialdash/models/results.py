@@ -166,6 +166,8 @@ class Result:
         title : str, optional
         period : optional
             For a search in time, the one of its `periods` to show.
+        insets : bool, default True
+            For areas: whether a map of the whole United States moves Alaska, Hawaii and the territories into insets.
         """
         picture = resolve_name(self._plot)(self, **options)
         return picture if title is None else picture.opts(title=title.replace("{", "{{").replace("}", "}}"))

@@ -83,7 +83,8 @@ class RiskDashboard(Dashboard):
         return [tabs, titled(NULL_TITLE, self._null.pane, share=1, margin=(0, 0, 0, 16))]
 
     def warnings(self, result: RiskResult) -> Sequence[str]:
-        return result.data.warnings + result.warnings
+        advice = "Pass the study area as window=.", "Add the study area's shape to your data to use that instead."
+        return [text.replace(*advice) if advice[0] in text else text for text in result.data.warnings + result.warnings]
 
     def describe(self, result: RiskResult) -> str:
         return f"contours with {CORRECTIONS[correction_of(result.settings)]}, {super().describe(result)}"

@@ -45,7 +45,7 @@ class ScanDashboard(ClusterDashboard):
     example_fractpop = 0.15
     has_outbreak_example = True
     opening = ("trend",)
-    details_slack = 48
+    details_slack = 56
     more_formats = SUFFIXES
     column_help = {
         "Rel. risk": "Relative risk: the risk inside the cluster divided by the risk outside it",

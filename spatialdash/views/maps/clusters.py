@@ -11,7 +11,7 @@ from ...models.clusters import ClusterResult
 from ...models.results import report_of
 from ...outputs import scales
 from ...outputs.clusters import ClusterReport
-from ...outputs.shapes import crosses_180
+from ...outputs.shapes import crosses_180, rings
 from ..frame.host import prepare_notebook
 from ..live import Layer
 from .areas import AreaMap
@@ -33,8 +33,8 @@ class ClusterMap(AreaMap):
         if report.has_people:
             xy = self.shapes.get_coordinates().to_numpy()
             is_case = self.data.column("cases") > 0
-            shown = slice(0 if self.suppress else None)
-            return self.canvas.people(xy[is_case][shown], xy[~is_case][shown]) | self._outlines(report, chosen, None)
+            people = self.canvas.people(xy[is_case], xy[~is_case]) if not self.suppress else self._study_area()
+            return people | self._outlines(report, chosen, None)
         if period is None:
             areas = report.mapped_areas((chosen or 0) + 1)
         else:
@@ -49,6 +49,13 @@ class ClusterMap(AreaMap):
         values = areas[kind] if kind in areas else result.areas[kind]  # some columns are not by period
         layers = self.colored(values, hover, title, scale, **gaps) | self._outlines(report, chosen, period)
         return layers if (marks := report.marks()) is None else layers | {"centers": self.marks(marks)}
+
+    def _study_area(self) -> dict[str, Layer]:
+        """The border that stands for the people while their locations are suppressed."""
+        border = self.data.boundary
+        border = border.to_crs(self.shapes.crs) if border is not None and self.shapes.crs else border
+        lines = [] if border is None else rings(border.iloc[0])
+        return {"window": self.canvas.lines(lines, "Study area (locations are suppressed)", color=scales.CONTROL)}
 
     def _outlines(self, report: ClusterReport, chosen: int | None, period: object) -> dict[str, Layer]:
         clusters = report.result.clusters
