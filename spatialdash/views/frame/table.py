@@ -23,6 +23,17 @@ class RowTable(pn.reactive.ReactiveHTML):
     _scripts = {
         "render": "self.content()",
         "content": """
+            // Most sliders change few cells, and a new table takes the browser longer than the rest of the page.
+            const layout = JSON.stringify([data.content.columns, data.content.rows.length])
+            if (layout == state.layout && box.firstChild) {
+              const {rows} = box.firstChild.tBodies[0]
+              data.content.rows.forEach((cells, k) => cells.forEach((textContent, column) => {
+                const cell = rows[k].cells[column], title = cell.className && textContent
+                if (cell.textContent != textContent) Object.assign(cell, {textContent, title})
+              }))
+              return
+            }
+            state.layout = layout
             const table = document.createElement("table"), head = table.createTHead().insertRow()
             for (const [textContent, title, className] of data.content.columns)
               head.append(Object.assign(document.createElement("th"), {textContent, title, className, scope: "col"}))

@@ -297,6 +297,7 @@ class Canvas:
         for hover in (tool for tool in figure.tools if isinstance(tool, HoverTool)):
             hover.visible = False
         for legend in figure.legend:
+            legend.level = "overlay"  # or repainting it would repaint every area
             repaint = CustomJS(args={"legend": legend}, code=_REPAINT_LEGEND)
             for renderer in (renderer for item in legend.items for renderer in item.renderers):
                 renderer.data_source.js_on_change("data", repaint)

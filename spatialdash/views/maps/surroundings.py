@@ -18,8 +18,10 @@ _PIXELS_PER_TOWN = 24_000
 _ONCE_LAID_OUT = "if (plot.properties.inner_width.is_unset || plot.properties.inner_height.is_unset) return\n"
 # Takes the clusters' numbers and then the towns in order, and shows each on the first side that has room.
 _THIN_LABELS = """
-cancelAnimationFrame(plot.waiting)
-plot.waiting = requestAnimationFrame(() => {
+if (plot.isThinning) return
+plot.isThinning = true
+queueMicrotask(() => {  // once both axes have moved, and before the map is painted
+  plot.isThinning = false
   const {x_range, y_range, inner_width: width, inner_height: height} = plot
   // Each is a center and half of a size, in pixels. The first is the scale bar's.
   const boxes = corner ? [[corner.includes("left") ? 0 : width, corner.includes("top") ? height : 0, 210, 26]] : []
@@ -42,7 +44,7 @@ plot.waiting = requestAnimationFrame(() => {
       const label = {x: x[k], y: y[k], text: text[k], dx: side[0], dy: -side[1]}
       for (const key in kept) kept[key].push(label[key])
     }
-    if (JSON.stringify(kept) != JSON.stringify(shown.data)) shown.data = kept
+    if (shown.latest != (shown.latest = JSON.stringify(kept))) shown.data = kept
   }
   if (numbers) thin(numbers, numbered, Infinity, 0, (wide) => [[0, 9], [2 * wide, 2], [-2 * wide, 2], [0, -9]])
   if (towns) thin(towns, named, 1 + width * height / room, 14,
