@@ -14,13 +14,19 @@ _YEAR = r"(?P<y>(?:1[89]|2[01])\d\d)"
 _MONTH = r"(?P<m>0[1-9]|1[0-2])"
 _Y = r"(?P<y>\d{4})"
 _SHORT_Y = r"(?P<y>\d{4}|\d\d)"
-_NAME = r"(?P<m>[a-zç]{3,10})\.?"
-_WEEK = r"(?:w|wk|week|se|kw)[ -]?(?P<w>\d\d?)"
-_TIME = r"(?:[ t]\d\d?:\d\d[\d:.]*\s*(?:[ap]m|z|[+-][\d:]+)?)?"
-_DATE = r"\d{4}-\d\d-\d\d|\d\d?[/.]\d\d?[/.]\d{4}"
-_RANGE = re.compile(rf"(?:[a-z]+ ?\d\d? )?({_DATE}) ?(?:[-–/_]|to) ?({_DATE})")
-_SPAN = re.compile(r"(\d{4}) ?(?:[-–/]|to) ?(\d{4}|\d\d)")
-_ASIDE = re.compile(r" *(?:\(.*\)|\[.*\]|\*+|\b(?:provisional|preliminary|ending .*))$")
+_WORD = r"[a-zçäéû]{3,10}"
+_NAME = rf"(?P<m>{_WORD})\.?"
+_WEEK = r"(?:w|wk|(?:epi ?)?week|ew|se?|semana|kw)[ -]?(?P<w>\d\d?)"
+_TIME = r"(?:[ t:]\d\d?:\d\d[\d:.]*\s*(?:[ap]m|z|utc|[+-][\d:]+)?)?"
+_DATE = (
+    r"\d{4}[-/.]\d\d[-/.]\d\d|\d\d?[/.]\d\d?[/.](?:\d\d){1,2}|\d{8}"
+    rf"|(?:\d\d? )?{_WORD}\.? (?:\d\d?,? )?\d{{4}}"
+)
+_RANGE = re.compile(rf"(?:[a-z]+ ?\d\d? )??({_DATE}) ?(?:--?|[–/_]|to|a[lu]?|bis) ?({_DATE})")
+_SPAN = re.compile(r"(?:[a-z]+ )?(\d{4}) ?(?:[-–/]|to|_(?=\d{4})) ?(\d{4}|\d\d)")
+_POOLED_SEASONS = re.compile(r"^(\d{4})/\d\d ?[-–] ?(?:\d\d)?(\d\d)/\d\d$")  # 2014/15 - 16/17
+_LEAD = re.compile(r"^(?:week (?:ending|of|beginning|starting|commencing):? |[a-z]{3,6}day,? |[fc]y ?(?=\d{4}))")
+_ASIDE = re.compile(r" *(?:\(.*\)|\[.*\]|[*†¹²³⁴]+|\b(?:provisional|preliminary|ending .*)|(?<=^\d{4}) ?[per])$")
 # Tried in order, so 202003 is read as a month and not a number. Each has a pandas frequency, or None for numbers.
 _SPELLINGS = (
     (rf"{_YEAR}{_MONTH}(?P<d>[0-3]\d)", "D"),
@@ -28,8 +34,8 @@ _SPELLINGS = (
     (r"(?P<y>-?\d{1,9})(?:[.,]0+)?", None),
     (rf"{_Y}[-_/ ]*(?P<sunday>sun)?{_WEEK}", "D"),
     (rf"{_WEEK}[-_/, ]+{_Y}", "D"),
-    (rf"{_Y}[-/.](?P<m>\d\d?)[-/.](?P<d>\d\d?){_TIME}", "D"),
-    (rf"(?P<a>\d\d?)(?P<mark>[-/.])(?P<b>\d\d?)[-/.]{_SHORT_Y}{_TIME}", "D"),
+    (rf"{_Y}[-/._](?P<m>\d\d?)[-/._](?P<d>\d\d?){_TIME}", "D"),
+    (rf"(?P<a>\d\d?)(?P<mark>[-/._])(?P<b>\d\d?)[-/._]{_SHORT_Y}{_TIME}", "D"),
     (rf"(?P<d>\d\d?)\.?[- ]?{_NAME}[-, ]*{_SHORT_Y}{_TIME}", "D"),
     (rf"{_NAME} (?P<d>\d\d?),? {_Y}{_TIME}", "D"),
     (rf"{_Y}(?:[-/]|-?m)(?P<m>\d\d?)", "M"),
@@ -40,13 +46,15 @@ _SPELLINGS = (
     (rf"q(?P<q>[1-4])[- /]?{_Y}", "Q"),
 )
 # In a column of weeks, 2020-03 is the third week and 202003 is no month.
-_OF_WEEKS = ((rf"{_Y}[-/_ ](?P<w>\d\d?)", "D"), (rf"(?P<w>\d\d?)[-/]{_Y}", "D"), *_SPELLINGS[2:])
+_OF_WEEKS = ((rf"{_Y}[-/_ ](?P<w>\d\d?)", "D"), (rf"(?P<w>\d\d?)[-/]{_Y}", "D"), _SPELLINGS[0], *_SPELLINGS[2:])
 _MONTHS = (
     "january february march april may june july august september october november december",
     "janeiro fevereiro março abril maio junho julho agosto setembro outubro novembro dezembro",
     "enero febrero marzo abril mayo junio julio agosto septiembre octubre noviembre diciembre",
+    "janvier février mars avril mai juin juillet août septembre octobre novembre décembre",
+    "januar februar märz april mai juni juli august september oktober november dezember",
 )
-WEEKLY = r"week|^wk|semana"
+WEEKLY = r"week(?!day)|(^|_|epi)wk|semana|semaine|woche(?!ntag)|settimana|^(se|ew|kw|sem_not|sem_pri)$"
 _WAY_OUT = "Write them as years or other whole numbers, or all like 2020Q1, 2020-03, 2020-W09 or 2020-03-31."
 _EPOCH = pd.Timestamp(1899, 12, 30)  # the day from which spreadsheets count dates
 _SERIALS = range(20_000, 70_000)  # their day numbers from 1954 to 2091
@@ -66,7 +74,7 @@ def read_periods(sheet: Sheet, column: str, notes: list[str]) -> pd.Index:
         seasons = lasts - firsts == 1  # 2008-09 ends where 2009-10 begins
         if seasons.all() and set(firsts) & set(lasts):
             notes[-1] += " If the spans are pairs of whole years, and not seasons, they overlap: keep every second one."
-        _doubt_overlap(firsts, lasts + ~seasons, written, sheet.label, column, notes)
+        doubt_overlap(firsts, lasts + ~seasons, written, sheet.label, column, notes)
         return pd.Index(firsts)[codes]
     if all(months := list(map(month_number, texts))):
         return pd.Index(months)[codes]
@@ -80,11 +88,14 @@ def read_periods(sheet: Sheet, column: str, notes: list[str]) -> pd.Index:
     if (unread := pd.isna(parsed).reshape(-1, len(written)).any(axis=0)).any():
         others = f" Or leave those rows out with where={literal({column: {'not': written[unread][:20]}})}."
         way_out = _WAY_OUT + (others if unread.sum() <= 20 and not unread.all() else "")
-        sheet.refuse(unread[codes], column, "the period cannot be read", way_out)
+        problem = "the period cannot be read"
+        if frequency is None and all(_SPAN.fullmatch(_bare(text)) for text in written[unread]):
+            problem = "the period is a span of years, which may overlap the single years,"
+        sheet.refuse(unread[codes], column, problem, way_out)
     periods = pd.Index(list(parsed[: len(written)]))
     if len(parsed) > len(written):
         starts, ends = parsed.reshape(2, -1)
-        _doubt_overlap(starts, ends, written, sheet.label, column, notes)
+        doubt_overlap(starts, ends, written, sheet.label, column, notes)
     if frequency is None and all(number in _SERIALS for number in periods):
         periods = _EPOCH + pd.to_timedelta(periods, "D")
         notes.append(
@@ -95,10 +106,12 @@ def read_periods(sheet: Sheet, column: str, notes: list[str]) -> pd.Index:
 
 def is_dated(text: str) -> bool:
     """Whether this is a year, or a period with a year in it."""
-    text = _bare(text)
+    text = re.sub(r"^(\d{4})\.0$", r"\1", _bare(text))
     if text.isdigit() and len(text) < 6:
         return bool(re.fullmatch(r"(19|20)\d\d", text))
-    if _RANGE.fullmatch(text) or (_SPAN.fullmatch(text) and is_dated(text[:4])):
+    if ends := _RANGE.fullmatch(text):
+        return all(map(is_dated, ends.groups()))
+    if _SPAN.fullmatch(text) and is_dated(text[:4]):
         return True
     frequency, (parts,) = _fields([text], _SPELLINGS)
     return "w" in parts or (
@@ -107,14 +120,14 @@ def is_dated(text: str) -> bool:
 
 
 def month_number(name: str) -> int | None:
-    """The month of a name in English, Portuguese or Spanish, which may be cut short."""
+    """The month of a name in English, Portuguese, Spanish, French or German, which may be cut short."""
     name = name.lower().rstrip(".").replace("marco", "março")
     found = (k for names in _MONTHS for k, month in enumerate(names.split(), 1) if month.startswith(name))
     return next(found, None) if len(name) > 2 else None
 
 
 def _bare(text: str) -> str:
-    return _ASIDE.sub("", text.lower())
+    return _POOLED_SEASONS.sub(r"\1 - \2", _ASIDE.sub("", _LEAD.sub("", text.lower())))
 
 
 def _fields(texts: list[str], spellings: Sequence[tuple[str, str | None]]) -> tuple[str | None, list[dict[str, str]]]:
@@ -137,7 +150,7 @@ def _spans(texts: list[str]) -> np.ndarray | None:
     return np.column_stack([firsts, firsts + lengths]) if is_plain or is_even else None
 
 
-def _doubt_overlap(
+def doubt_overlap(
     starts: np.ndarray, ends: np.ndarray, written: np.ndarray, label: str, column: str, notes: list[str]
 ) -> None:
     """Warn of periods that overlap. One may start where another ends."""

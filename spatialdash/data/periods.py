@@ -85,5 +85,9 @@ def gaps(periods: pd.Index) -> list[str]:
     """The pairs of consecutive periods that are further apart than the closest pair."""
     counted = _countable(periods)
     steps = np.diff(counted.asi8 if isinstance(counted, pd.PeriodIndex) else counted)
-    after = np.flatnonzero(steps > min(steps, default=0))
+    is_gap = steps > min(steps, default=0)
+    if periods.dtype.kind == "i":  # week 202301 follows week 202252
+        weeks = np.asarray(periods % 100)
+        is_gap &= ~((periods[:-1] > 190_000) & np.isin(weeks[:-1], (52, 53)) & (weeks[:-1] + steps == 101))
+    after = np.flatnonzero(is_gap)
     return [f"{period_text(periods[k])} and {period_text(periods[k + 1])}" for k in after]

@@ -136,6 +136,7 @@ def test_a_world_map_has_no_scale_bar_and_its_clicks_find_their_place(world):
     area_map, chosen = AreaMap(world), []
     layer = area_map.colored(world.column("cases"), {}, "Cases")["areas"]
     options = area_map.canvas.live_options(area_map.on_place(chosen.append))
+    options.pop("canvas", None)  # it is for the page, and is not an option of HoloViews
     figure = hv.render(hv.Overlay([layer.stand_in()]).opts(**options, backend="bokeh"), backend="bokeh")
     assert not list(figure.select(ScaleBar))
     x, y = gpd.GeoSeries.from_xy([-175], [67], crs=4326).to_crs(area_map.shapes.crs).get_coordinates().iloc[0]

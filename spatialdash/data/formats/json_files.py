@@ -122,7 +122,7 @@ def _table(rows: list[Any], name: str, notes: list[str]) -> Sheet:
         frame = records(rows, name).set_axis(range(1, len(rows) + 1))
     elif all(isinstance(row, list) and len(row) == len(rows[0]) for row in rows):
         cells = pd.DataFrame(rows, dtype=object)
-        frame = find_table(cells.where(cells.notna(), ""), name, notes)
+        frame = find_table(cells.where(cells.notna(), ""), name, notes).frame
     else:
         raise DataError(
             f"{name} is not a table, since its rows differ in kind or in length. Download it as CSV instead."

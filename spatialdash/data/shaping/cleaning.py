@@ -27,7 +27,8 @@ def without(sheet: Sheet, rows: np.ndarray, column: str | None, why: str, notes:
 def without_totals(sheet: Sheet, id_column: str | None, labels: Iterable[str], notes: list[str]) -> Sheet:
     """Leave out rows that say "Total" in the id, in one of the `labels`, or anywhere if one of those is blank.
 
-    A column that says "Total" only once counts as a label too. A column that says it on every row is ignored.
+    A column that says "Total" only once counts as a label too. A column that says it on every row is ignored. In a
+    column that says nothing else, it marks the subtotals, which lack a label that all other rows have.
     """
     keys = [column for column in (id_column, *labels) if column is not None]
     for column in sheet.frame.columns:
@@ -39,6 +40,9 @@ def without_totals(sheet: Sheet, id_column: str | None, labels: Iterable[str], n
         )
         if may_say.any() and not may_say.all():
             blank = np.any([sheet.text(key) == "" for key in keys] or [False], axis=0)
+            if says.any() and not any(texts[np.unique(codes[~says])]):
+                gaps = (sheet.text(other) == "" for other in sheet.columns[:200])
+                blank = np.any([blank | np.zeros_like(says), *(gap for gap in gaps if not gap[~says].any())], axis=0)
             no_id = column == id_column or (id_column is not None and sheet.text(id_column) == "")
             total = (says & (blank | (column in keys) | (says.sum() == 1))) | (may_say & no_id)
             said: list[str] = []

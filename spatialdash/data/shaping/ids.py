@@ -59,7 +59,7 @@ def _without_check_digit(id: str) -> str:
 
 
 def _zip_code(id: str) -> str:
-    return loose(match[1] if (match := re.fullmatch(r"(\d{4,5}) ?[- ]? ?\d{4}", id)) else id)
+    return loose(match[1] if (match := re.fullmatch(r"(\d{4,5}) ?(?:[-– ]? ?\d{4}(?:\.0)?|-)", id)) else id)
 
 
 def _unique(ids: Iterable[str], key: Callable[[str], str]) -> dict[str, str]:
@@ -92,7 +92,7 @@ class Known:
         rules = [("leading zeros, a decimal point or letter case", _looked_up(rest, loose, self._loose))]
         rest = [id for id in rest if id not in rules[0][1]]
         is_postal = re.search("zip|postal|zcta", header_key(column))
-        plus_four = [id for id in rest if is_postal or re.fullmatch(r"\d{5}-\d{4}", id)]
+        plus_four = [id for id in rest if is_postal or re.fullmatch(r"\d{5}[-–]\d{4}", id)]
         rules.append(("the last four digits of a ZIP+4 code", _looked_up(plus_four, _zip_code, self._loose)))
         # Any one id could fit these by chance, so they must explain most of the column.
         if len(rest) > (n_matched := len(ids) - len(rest)):

@@ -4,8 +4,10 @@ import math
 import re
 from collections.abc import Collection, Iterable
 from functools import lru_cache
+from itertools import pairwise
 from typing import NamedTuple
 
+from ..dates import month_number
 from ..sheet import Sheet, header_key
 
 # The patterns of the `header_key` of a column that holds each kind of stratum.
@@ -20,15 +22,17 @@ SEXES = {
     "female": ("f", "female", "females", "woman", "women", "fem", "feminino", "femenino", "mujeres", "mulheres"),
 }
 _TOTAL = re.compile(r"total|overall|persons|both( sexes)?|all( (?!other)[\w ]+)?( \(.*\))?")
-_YEARS = re.compile(r"\b(aged?|ages|years?|yrs?|y|anos?|años?|ans|jahre|old|of)\b")
+_YEARS = re.compile(r"\b(aged?|ages|years?|yrs?|y|anos?|años?|ans|jahren?|old|of|de)\b")
 _AGE = r"\d{1,3}"
+_OLDER = "plus|p|over|ov|older|above|more|up|mais|m[aá]s|mehr|älter"
 AGE_BAND = re.compile(
-    rf"(?:under|less than|below|menor(?: de)?|lt|<) ?(?P<below>{_AGE})"
+    rf"(?:(?P<from>{_AGE}) ?(?:-|to|bis) ?)?(?:under|unter|less than|below|menor|menos|moins|lt|<) ?(?P<below>{_AGE})"
+    rf"|(?P<until>{_AGE}) (?:and|or|&) (?:under|younger|less)"
     rf"|(?:<=|≤) ?(?P<most>{_AGE})"
     rf"|(?:>=|≥|ge) ?(?P<least>{_AGE})"
     rf"|(?:>|over) ?(?P<above>{_AGE})"
-    rf"|(?P<open>{_AGE}) ?(?:\+|plus|(?:and|or|&) (?:over|older|above|more|up)|e mais|e \+|y más)"
-    rf"|(?P<first>{_AGE})(?: ?(?:-|to|and|a) ?| )(?P<last>{_AGE})"
+    rf"|(?P<open>{_AGE}) ?(?:-$|(?:(?:and|or|&|e|o|ou|et|und) )?(?:\+|(?:{_OLDER})\b))"
+    rf"|(?P<first>{_AGE})(?: ?(?:-|to|and|a|à|bis) ?| )(?P<last>{_AGE})"
     rf"|(?P<only>{_AGE})(?:\.\d+)?"
 )
 _OLDEST = 120
@@ -52,7 +56,7 @@ class Band(NamedTuple):
 
 def kind_of(column: str) -> str | None:
     """Whether a column's name says that it holds the age, sex, race or ethnicity."""
-    key = header_key(column)
+    key = header_key(re.sub(r"(?<=[a-z])(?=Age|Sex)|(?<=Age)(?=[A-Z])", "_", str(column)))
     is_figure = re.search("adjusted|rate|median|mean|standard", key)
     return next((kind for kind, pattern in KINDS.items() if re.search(pattern, key) and not is_figure), None)
 
@@ -82,12 +86,14 @@ def age_words(text: str) -> str:
 @lru_cache(maxsize=1024)
 def band_of(label: str) -> Band | None:
     """The ages that a label such as "7", "5 to 9 years", "Y_LT5" or "85+" stands for."""
-    match = AGE_BAND.fullmatch(age_words(label))
+    match = AGE_BAND.fullmatch(age_words(_as_range(label)))
     if not match:
         return None
     ages = {name: int(digits) for name, digits in match.groupdict().items() if digits}
-    if "below" in ages or "most" in ages:
-        band = Band(0, ages.get("most", ages.get("below", 0) - 1))
+    if "below" in ages:
+        band = Band(ages.get("from", 0), ages["below"] - 1)
+    elif "most" in ages or "until" in ages:
+        band = Band(0, *ages.values())
     elif "first" in ages:
         band = Band(ages["first"], ages["last"])
     else:
@@ -96,11 +102,29 @@ def band_of(label: str) -> Band | None:
     return band if band.first <= min(band.last, _OLDEST) else None
 
 
+def _as_range(label: str) -> str:
+    """Rewrite an interval such as "[5,15)", a code such as "A05-A14", or the date that a spreadsheet made of "5-9"."""
+    if cut := re.fullmatch(r"([\[(])(-?\d+|-Inf)(?:\.0)?, ?(\d+|[Ii]nf)(?:\.0)?([\])])", label):
+        first = 0 if cut[2].startswith("-") else int(cut[2]) + (cut[1] == "(")
+        return f"{first}-{int(cut[3]) - (cut[4] == ')')}" if cut[3].isdigit() else f"{first}+"
+    if date := re.fullmatch(r"(\d\d?)-([A-Za-z]{3})", label) or re.fullmatch(r"([A-Za-z]{3})-(\d\d?)", label):
+        day, name = sorted(date.groups())
+        if month := month_number(name):
+            return "{}-{}".format(*sorted((int(day), month)))
+    return re.sub(r"\bA(?=\d\d\b)", "", label)
+
+
 def bands_of(labels: Iterable[str]) -> dict[str, Band]:
     """The band of each label that is an age."""
     bands = {label: band for label in labels if (band := band_of(label))}
     if "1" in bands and Band(1, 4) in bands.values():  # CDC WONDER's code for infants
         bands["1"] = Band(0, 0)
+    ordered = sorted(set(bands.values()))
+    if len(ordered) > 2 and all(a.first < a.last == b.first for a, b in pairwise(ordered)):  # 0-5, 5-10, 10-15
+        return {label: Band(band.first, band.last - 1) for label, band in bands.items()}
+    for label, band in bands.items():
+        if re.match(r">\s*\d", label) and len(ordered) > 1 and ordered[-2].last == band.first - 2:  # 15-64, >65
+            bands[label] = Band(band.first - 1, band.last)
     return bands
 
 

@@ -16,7 +16,11 @@ from .times import is_time_like
 CAUSES = (
     r"cause|icd|diagnos|disease|(^|_)(sites?|cid|mcd|ucd)(_|$)|condition|pathogen|serotype|intent|mechanism|chapter"
 )
-MEASURES = r"measure|metric|indicator|(^|_)units?(_|$)|variable|statistic"
+_MEASURES = r"measure|metric|indicator|variable|statistic"
+_UNITS = re.compile(r"(?i)\b(number|count|rate|ratio|per|percent\w*|persons|nr|rt|pc|ths)(\b|_)|%")
+_EVERYONE = re.compile(
+    r"(?i)\b(ages?|causes?|sexes|genders|races|origins|sites|cancers?|persons|people|deaths|cases)\b"
+)
 _DERIVED = r"(^|_)(rate|ratio|percent|pct|interval|limit|ci|notes?|flags?|footnotes?|obs_status|trend)(_|$)|%|suppress"
 _CODED = rf"code|type|group|grp|_id$|{CAUSES}"
 _TELLING_CASES = 100
@@ -40,6 +44,13 @@ def labels_within(sheet: Sheet, keys: Sequence[str], amounts: Container[str | No
     return found
 
 
+def holds_measures(sheet: Sheet, column: str) -> bool:
+    """Whether a column says what each row measures. A unit may also be a place, such as a hospital's ward."""
+    if re.search(r"(^|_)units?(_|$)", header_key(column)) and any(map(_UNITS.search, sheet.levels(column))):
+        return True
+    return bool(re.search(_MEASURES, header_key(column)))
+
+
 def distinct_labels(sheet: Sheet, labels: Sequence[str]) -> list[str]:
     """`labels` without those that only repeat another, as a code repeats a name."""
     kept: list[str] = []
@@ -59,10 +70,15 @@ def totals_among(sheet: Sheet, column: str, cell: np.ndarray, amounts: Sequence[
         sums = ((np.bincount(cell, v * (codes == k)), np.bincount(cell, v)) for v in amounts)
         return all(np.allclose(2 * own, every, rtol=1e-3) for own, every in sums)
 
+    def is_named(k: int) -> bool:
+        """A label such as "All day" is no total if another label has more in some cell."""
+        if not (is_total(labels[k]) and re.match("(?i)all ", labels[k])) or _EVERYONE.search(labels[k]):
+            return is_total(labels[k])
+        own = np.bincount(cell, amounts[0] * (codes == k))[cell]
+        return not ((own > 0) & (amounts[0] > own)).any()
+
     is_half = np.isclose(2 * np.bincount(codes, amounts[0]), amounts[0].sum(), rtol=2e-3) & (len(labels) > 2)
-    found = [
-        label for k, label in enumerate(labels) if is_total(label) or (is_half[k] and amounts[0].any() and adds_up(k))
-    ]
+    found = [label for k, label in enumerate(labels) if is_named(k) or (is_half[k] and amounts[0].any() and adds_up(k))]
     return found if len(labels) > 1 else []
 
 

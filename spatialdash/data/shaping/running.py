@@ -10,7 +10,7 @@ from ..dates import read_periods
 from ..errors import DataError
 from ..limits import limits
 from ..periods import period_text
-from ..phrases import counted, literal, number
+from ..phrases import counted, listing, literal, number
 from ..sheet import Sheet, header_key
 from .choosing import Condition
 from .combining import coarsened
@@ -18,16 +18,23 @@ from .repeats import summed
 
 # A count that is not a running total falls about as often as it rises.
 _FEWEST_RISES, _MOST_FALLS = 8, 0.1
+_LARGE = 10
 _BACKLOG = 5
 
 
 def doubt_running_totals(sheet: Sheet, series: Sequence[str], time: str, cases: str, notes: list[str]) -> None:
     """Warn if the counts in each of the `series` hardly ever fall."""
-    groups, when = sheet.groups(series), pd.factorize(read_periods(sheet, time, []), sort=True)[0]
+    groups = sheet.groups(series)
+    when, periods = pd.factorize(read_periods(sheet, time, []), sort=True)
     order = np.lexsort((when, groups))
-    steps = np.diff(sheet.parsed(cases, whole=True)[order])[np.diff(groups[order]) == 0]
+    counts, follows = sheet.parsed(cases, whole=True)[order], np.diff(groups[order]) == 0
+    steps = np.diff(counts)[follows]
     rises, falls = (steps > 0).sum(), (steps < 0).sum()
-    never_fall = when.max() > 1 and rises >= _FEWEST_RISES and falls <= _MOST_FALLS * (rises - _FEWEST_RISES)
+    # A large count is seldom the same twice by chance, but a running total often is.
+    signs = rises + ((steps == 0) & (counts[1:][follows] >= _LARGE)).sum() * (rises > 1 and not falls)
+    # Every area may well rise from one year to the next, so two periods are enough only if they are dates.
+    is_series = len(periods) > 2 or (isinstance(periods, pd.DatetimeIndex) and not falls)
+    never_fall = is_series and signs >= _FEWEST_RISES and falls <= _MOST_FALLS * (signs - _FEWEST_RISES)
     if never_fall or (when.max() and re.search(r"cumul|(^|_)cum(_|$)|ytd|to_date", header_key(cases))):
         notes.append(
             f"{sheet.label}: the counts look like running totals, since they rise {counted(rises, 'time')} and fall "
@@ -55,16 +62,21 @@ def new_cases(
     rows[groups, when] = np.arange(len(groups))
     totals[groups, when] = sheet.numbers(cases, negative=False, whole=True, offer=" with skip_unknown=True")
     is_absent = np.isnan(totals)
-    stated = pd.DataFrame(totals).ffill(axis=1).fillna(0).to_numpy()
-    totals = np.minimum.accumulate(stated[:, ::-1], axis=1)[:, ::-1]
-    if (falls := np.diff(stated, prepend=0) < 0).any():
-        drops = -np.diff(stated, prepend=0)[groups, when]
+    if len(restarts := _restarts(totals, periods)):
+        notes.append(
+            f"{sheet.label}: the running totals were read as starting again each year, since most of them fall at "
+            f"{listing(list(map(period_text, periods[restarts])))}."
+        )
+    stated = [pd.DataFrame(part).ffill(axis=1).fillna(0).to_numpy() for part in np.split(totals, restarts, axis=1)]
+    rises = np.hstack([np.diff(part, prepend=0) for part in stated])
+    if (falls := rises < 0).any():
+        drops = -rises[groups, when]
         notes.append(
             f"{sheet.label}: a running total falls in {counted(falls.sum(), 'row')}, and most in "
             f"{sheet.rows(np.arange(len(drops)) == drops.argmax(), series[0])}, by {number(drops.max())}. Each fall "
             "was read as a correction and taken off the latest cases before it, so that the final totals hold."
         )
-    new = np.diff(totals, prepend=0)
+    new = np.hstack([np.diff(np.minimum.accumulate(part[:, ::-1], axis=1)[:, ::-1], prepend=0) for part in stated])
     # An absent row takes its other columns from the next row of its series.
     following = np.where(is_absent, shape[1], np.arange(shape[1]))
     following = np.minimum.accumulate(following[:, ::-1], axis=1)[:, ::-1]
@@ -90,6 +102,20 @@ def new_cases(
         )
     filled = sheet.only(rows[group, following[group, period]])
     return filled.with_column(time, texts[period]).with_column(cases, new[group, period])
+
+
+def _restarts(totals: np.ndarray, periods: pd.Index) -> np.ndarray:
+    """The periods that begin a year, and in which most totals collapse, as those for the year to date do."""
+    if isinstance(periods, pd.DatetimeIndex):  # a week belongs to the year of its middle day
+        turns = (np.diff(periods.year) > 0) | (np.diff((periods + pd.Timedelta(days=3)).year) > 0)
+    else:
+        turns = np.diff(periods.year if isinstance(periods, pd.PeriodIndex) else periods // 100) > 0
+    found = []
+    for k in np.flatnonzero(turns):
+        before, after = totals[:, k : k + 2][(totals[:, k] > 0) & ~np.isnan(totals[:, k + 1])].T
+        if 2 * after.sum() < before.sum() and (after < before).mean() > 0.5:
+            found.append(k + 1)
+    return np.array(found, int)
 
 
 def in_longer_periods(

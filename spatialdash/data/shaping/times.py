@@ -1,11 +1,12 @@
 """Finding a table's periods, which may be spread over several columns, and what is doubtful about them."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Container, Sequence
+from contextlib import suppress
 
 import numpy as np
 
-from ..dates import WEEKLY, is_dated, month_number, read_periods
+from ..dates import WEEKLY, doubt_overlap, is_dated, month_number, read_periods
 from ..errors import DataError, Remark
 from ..phrases import literal, quoted
 from ..sheet import USUAL_NAMES, Sheet, header_key
@@ -13,14 +14,15 @@ from .ids import key_name, loose, parts_of
 
 _UNITS = {
     "week": WEEKLY,
-    "month": r"month|(^|_)(mon|mes|mês|mois)(_|$)",
+    "month": r"month|monat|(^|_)(mon|mes|mês|mois|mese|maand)(_|$)",
     "quarter": r"quarter|qtr|trimestre",
     "day": r"(^|_)(day|dia)(_|$)",
-    "year": r"year|(^|_)(yr|ano|año|annee|année|jahr)(_|$)",
+    "year": r"year|jahr$|(^|_)(yr|ano|año|anio|anno|annee|année|jaar)(_|$)",
 }
 _MOST = {"week": 53, "month": 12, "quarter": 4, "day": 31}
 _TIME_LIKE = "|".join([*_UNITS.values(), "date|time|period|as_of|fecha"])
 _SAMPLED = 50
+_YEAR_AND_WEEK = re.compile(r"(19|20)\d\d[0-5]\d")
 
 
 def is_time_like(sheet: Sheet, column: str) -> bool:
@@ -31,6 +33,8 @@ def is_time_like(sheet: Sheet, column: str) -> bool:
     texts = [text for text in sheet.only(slice(5000)).levels(column) if text][:_SAMPLED]
     is_named = re.search(_TIME_LIKE, key) and not re.search("birth|(^|_)age(_|$)", key)
     if is_named and (unit := _unit(column)) in _MOST and _numbers(texts, unit) is not None:
+        return True
+    if texts and _unit(column) == "week" and all(map(_YEAR_AND_WEEK.fullmatch, texts)):
         return True
     return bool(texts) and all(is_dated(text) and (is_named or not text.isdigit()) for text in texts)
 
@@ -55,13 +59,16 @@ def guess_time(sheet: Sheet, keys: Sequence[str], *, whole: bool = True) -> str 
     )
 
 
-def with_time(sheet: Sheet, name: str, notes: list[str]) -> tuple[Sheet, str]:
-    """`sheet` with its periods in one column, and that column. A week or month gets its year if it needs one."""
+def with_time(sheet: Sheet, name: str, notes: list[str], strata: Container[str] = ()) -> tuple[Sheet, str]:
+    """`sheet` with its periods in one column, and that column.
+
+    A week or month gets its year if it needs one, unless the years are among the `strata`.
+    """
     parts = parts_of(sheet, name)
     if not parts:
         column = str(sheet.find("time", name))
         year = _year_beside(sheet, column)
-        if year is None or not (sheet.mmwr or _starts_again(sheet, year, column)):
+        if year is None or year in strata or not (sheet.mmwr or _starts_again(sheet, year, column)):
             return sheet, column
         parts, name = [year, column], str(key_name([year, column]))
         notes.append(
@@ -87,7 +94,7 @@ def with_week_numbers(sheet: Sheet, column: str) -> Sheet:
     """`sheet` with weeks like 202053 written so that the next one is 202101. As numbers, 47 would lie between."""
     codes, texts = sheet.coded(column)
     is_weekly = sheet.mmwr or _unit(column) == "week"
-    if not (is_weekly and all(re.fullmatch(r"(19|20)\d\d[0-5]\d", text) for text in texts)):
+    if not (is_weekly and all(map(_YEAR_AND_WEEK.fullmatch, texts))):
         return sheet
     if not sheet.mmwr and len({text[:4] for text in texts}) == 1:
         return sheet
@@ -105,6 +112,8 @@ def doubt_periods(sheet: Sheet, time: str, cases: str | None, notes: list[str]) 
             )
         elif marked := [text for text in sheet.levels(column) if re.search("(?i)provisional|preliminary", text)]:
             notes.append(f"{sheet.label}: the counts of {quoted(marked)} may be too low until late reports arrive.")
+    _doubt_new_year(sheet, time, notes)
+    _doubt_starts_and_ends(sheet, time, notes)
     window = re.search(r"(?:^|_)(\d+)_?(day|week|year)", header_key(cases or ""))
     if window and (distinct := periods.unique().sort_values()).size > 1 and distinct.dtype.kind in "iM":
         step = distinct.diff().min()
@@ -114,6 +123,38 @@ def doubt_periods(sheet: Sheet, time: str, cases: str | None, notes: list[str]) 
                 f"{sheet.label}: {cases!r} seems to cover more time than one period. If so, the periods overlap, a "
                 "case counts in several of them, and p-values are far too small. Name the new cases of each period."
             )
+
+
+def _doubt_new_year(sheet: Sheet, time: str, notes: list[str]) -> None:
+    """Warn of weeks or months that have no year, and that run from the end of one year into the next."""
+    unit, texts = _unit(time), sheet.levels(time)
+    numbers = _numbers(texts, unit or "week") if unit in ("week", "month", None) else None
+    if numbers is None or len(numbers) < 3 or min(numbers) > 1:
+        return
+    turns_once = (np.diff(numbers) < 0).sum() == 1 and numbers[-1] < numbers[0]
+    has_gap = np.diff(sorted(numbers)).max() > max(numbers) / 2
+    if max(numbers) in (12, 52, 53) and (turns_once or has_gap):
+        notes.append(
+            f"{sheet.label}, column {time!r}: the periods have no year, so {min(numbers)} was put before "
+            f"{max(numbers)}. If they run into a new year, they are now out of order. Write each with its year, as in "
+            "2020-W09 or 2020-03."
+        )
+
+
+def _doubt_starts_and_ends(sheet: Sheet, time: str, notes: list[str]) -> None:
+    """Warn of periods that overlap, if one column has their starts and another their ends."""
+    key = header_key(time)
+    starts, ends = (sheet.matches(re.sub("start|begin|end", word, key)) for word in ("start", "end"))
+    starts = starts or sheet.matches(key.replace("end", "begin"))
+    if not (starts and ends) or starts == ends:
+        return
+    distinct = sheet.only(np.unique(sheet.groups([starts[0], ends[0]]), return_index=True)[1])
+    with suppress(DataError):  # the other column is not needed, so it may hold anything
+        firsts, lasts = (read_periods(distinct, found[0], []) for found in (starts, ends))
+        if firsts.dtype == lasts.dtype and firsts.is_unique and lasts.is_unique:
+            is_years = lasts.dtype.kind == "i" and (lasts - firsts).min() > 1
+            ends_at = lasts + 1 if is_years else lasts
+            doubt_overlap(np.asarray(firsts), np.asarray(ends_at), distinct.text(time), sheet.label, time, notes)
 
 
 def _unit(column: str) -> str | None:

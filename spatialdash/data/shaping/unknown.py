@@ -14,6 +14,7 @@ from .cleaning import without
 _HIDDEN = re.compile(r"(?i)show suppressed: *(false|disabled|no)|suppress[^.\n]*\b(are|were) (hidden|omitted)")
 _NO_ZEROS = re.compile(r"(?i)show zero values: *(false|disabled|no)")
 _LOWEST_THRESHOLD = 5
+_SMALL_CODES, _FAR_FROM_ZERO = (-1, -7, -8, -9), 100
 
 
 def hides_rows(sheet: Sheet) -> bool:
@@ -73,11 +74,13 @@ def without_incomplete_areas(sheet: Sheet, key: str, unknown: np.ndarray, notes:
 
 
 def doubt_missing_codes(label: str, table: pd.DataFrame, notes: list[str]) -> None:
-    """Warn of values such as 9999 that lie far above the rest. Negative ones are refused where they are used."""
+    """Warn of values such as 9999 or -1 that lie far from the rest. Those like -999 are refused where they are used."""
     found = []
     for column in table.select_dtypes("number", exclude="timedelta"):
         values = table[column].to_numpy(float, na_value=np.nan)
-        if (codes := missing_codes(values) & (values > 0)).any():
+        small = np.isin(values, _SMALL_CODES)
+        stands_apart = (values > 0).any() and not (values[~small] < _FAR_FROM_ZERO).any()
+        if (codes := (missing_codes(values) & (values > 0)) | (small & stands_apart)).any():
             found.append(f"{as_text(values[codes][0])} in {column!r}")
     if found:
         notes.append(

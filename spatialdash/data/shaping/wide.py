@@ -24,7 +24,7 @@ PEOPLE = r"^(tot(al)?_?|res)?pop|population|persons|residents|inhabitants|person
 _SUGGESTS = {"cases": r"case|death|count(?!y|r)|event|observed|[oó]bitos|casos|^n$", "population": PEOPLE}
 _SUGGESTS["expected"] = "expected"
 _NOT_COUNTS = re.compile(r"(?i)margin|annotation|percent|%|\b(rate|ratio|median|mean|moe|pct|share)\b")
-_FILLERS = {"", "x", "y", "yr", "year", "estimate", "total", "tot", "t", "all", "both", "sexes"}
+_FILLERS = {"", "x", "y", "yr", "fy", "cy", "d", "year", "estimate", "total", "tot", "t", "all", "both", "sexes"}
 
 
 class Wide(NamedTuple):
@@ -60,6 +60,7 @@ def by_period(sheet: Sheet, time: str | None) -> Wide | None:
         elif month_number(heading) and sum(bool(month_number(as_text(c))) for c in sheet.columns) > 2:
             runs[""][heading,] = column
             unit = "month"
+    runs = {stem: _without_spans(run) for stem, run in runs.items()}
     runs = {stem: run for stem, run in runs.items() if (len(run) > 1 or not stem) and not _NOT_COUNTS.search(stem)}
     if not runs:
         return None
@@ -111,6 +112,52 @@ def stacked(sheet: Sheet, wide: Wide, stems: Mapping[str, str], kept: Sequence[s
     return replace(sheet, frame=frame)
 
 
+def unread_columns(sheet: Sheet, wide: Wide, stem: str) -> list[str]:
+    """The numeric columns among or beside a run whose headings have a number that was not understood."""
+    columns = sheet.columns
+    places = {column: k for k, column in enumerate(columns)}
+    own = [places[column] for column in wide.runs[stem].values()]
+    known = {column for run in wide.runs.values() for column in run.values()}
+    found = []
+    for column in columns[max(min(own) - 1, 0) : max(own) + 2]:
+        heading = as_text(sheet.captions.get(column, column))
+        if (
+            column in known
+            or re.search(f"(?i){PEOPLE}|total", heading)
+            or _NOT_COUNTS.search(heading.replace("_", " "))
+        ):
+            continue
+        if any(map(kind_of, wide.names)):
+            is_like = re.search(r"\d|(?i:unknown|ignorad)", heading) and "age" not in _split_stratum(heading, False)[1]
+        else:
+            is_like = re.search(r"(19|20)\d\d|\d[-/.]\d", heading)
+            if split := _split_period(heading):  # another figure for a period of the run, or a sum over several
+                is_like = None if {(split[1],), (split[1][:4],)} & set(wide.runs[stem]) else is_like
+        if is_like and sheet.is_numeric(column):
+            found.append(column)
+    return found
+
+
+def day_comes_first(wide: Wide, stem: str) -> bool | None:
+    """Which reading makes consecutive days of headings such as 4/1/20, 4/2/20 and 4/3/20, if only one does."""
+    headings = pd.DataFrame({"period": [key[0] for key in wide.runs[stem]]})
+    try:
+        one, other = (read_periods(Sheet(headings, "", dayfirst=first), "period", []) for first in (True, False))
+    except DataError:
+        return None
+    if not isinstance(one, pd.DatetimeIndex) or len(one) < 3:
+        return None
+    # The first of each month is a series too.
+    fits = [(abs(dates.diff()[1:].days) == 1).all() or (dates.day == 1).all() for dates in (one, other)]
+    return bool(fits[0]) if sum(fits) == 1 else None
+
+
+def _without_spans(run: dict[tuple[str, ...], str]) -> dict[tuple[str, ...], str]:
+    """A run of years without the columns that sum them, such as 2016-2018."""
+    spans = {key: re.fullmatch(r"(\d{4}) ?(?:[-–_]|to) ?(?:\d\d){1,2}", key[0]) for key in run}
+    return {key: column for key, column in run.items() if not ((span := spans[key]) and (span[1],) in run)}
+
+
 def _stem(text: str) -> str:
     words = re.findall(r"[^\W_]+", text.casefold())
     return "_".join(word for word in words if word not in _FILLERS)
@@ -122,6 +169,7 @@ def _split_period(heading: str) -> tuple[str, str] | None:
     for pattern in (
         r"(?P<stem>\D*?)(?P<period>\d.*)",
         r"(?P<stem>.*[ _])(?P<period>\d{4})",
+        r"(?P<stem>.*)[(\[](?P<period>\d.*)[)\]]",
         r"(?P<period>\d{4})[ _](?P<stem>\D+)",
     ):
         if (match := re.fullmatch(pattern, heading)) and is_dated(match["period"]):
@@ -145,14 +193,15 @@ def _split_stratum(heading: str, is_compact: bool) -> tuple[str, dict[str, str]]
     if is_compact:  # the Census Bureau's AGE04, AGE513 and AGE1014
         heading = re.sub(r"(?i)age(\d{1,2}?)(\d\d|(?<=[05])[49])(?![\dp])", r"age \1-\2", heading)
     says_age = re.search(r"(?i)age|year|anos|años", heading)
-    words = age_words(re.sub(r"[!:;,()]|\.(?!\d)", " ", heading)).split()
+    words = age_words(re.sub(r"[!:;,().]", " ", heading)).split()
     found = {"sex": sex} if (sex := next(filter(None, map(sex_of, words)), None)) else {}
     rest = " ".join(word for word in words if not sex_of(word))
     if (match := AGE_BAND.search(rest)) and (band := band_of(match[0])):
         rest = rest[: match.start()] + " " + rest[match.end() :]
         if re.search(r"\d", rest) or (match["only"] and _stem(rest) and not says_age):
             return "", {}
-        found["age"] = str(band)
+        is_open = match["only"] and re.search(r"\d[._]$", heading)  # R and others write 85+ as 85. or 85_
+        found["age"] = f"{band}+" if is_open else str(band)
     return _stem(rest), found
 
 

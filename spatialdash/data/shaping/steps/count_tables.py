@@ -13,7 +13,7 @@ from ...sheet import Sheet, header_key
 from ..cleaning import without, without_unknown
 from ..combining import with_population
 from ..labels import kind_of
-from ..repeats import CAUSES, MEASURES, distinct_labels, how_to_choose, labels_within, refuse_nested, summed
+from ..repeats import CAUSES, distinct_labels, holds_measures, how_to_choose, labels_within, refuse_nested, summed
 from ..running import doubt_running_totals, in_longer_periods, new_cases
 from ..times import doubt_periods, guess_time, is_time_like, with_time, with_week_numbers
 from ..unknown import advice_on_absent_rows, doubt_hidden_rows, hides_rows, without_incomplete_areas
@@ -117,10 +117,12 @@ def _sum_causes(tables: Tables, key: str, cases: str, *, has_own_people: bool, i
     size = tables.column("population") if has_own_people else None
     same_people = not size or size not in sizes or main.groups([*keys, size]).max() == main.groups(keys).max()
     same_people &= not (is_asked and any(kind_of(c) or is_time_like(main, c) for c in asked))
-    named = [header_key(column) for column in over if column not in asked]
-    if any(re.search(MEASURES, name) for name in named):
+    named = [column for column in over if column not in asked]
+    if any(holds_measures(main, column) for column in named):
         main.refuse(main.repeats(keys), key, "the id is repeated", how_to_choose(main, keys, amounts))
-    has_causes = any(re.search(CAUSES, name) for name in named)
+    if is_broken_down and has_own_people and size is None and not is_asked:
+        return  # expected counts add up, so the rows can stay as they are
+    has_causes = any(re.search(CAUSES, header_key(column)) for column in named)
     is_usual = (
         main.repeats(keys).mean() > 0.2 and same_people and (is_broken_down or (size is not None and size in sizes))
     )
@@ -211,6 +213,8 @@ def _fill_in(tables: Tables, key: str, cases: str) -> None:
         is_refused = n_lacking.all() or not tables.skip_unknown
         main.refuse((n_lacking > 0)[areas] & is_refused, key, problem, advice_on_absent_rows(main) + offer)
         tables.main = main = without_incomplete_areas(main, key, (n_lacking > 0)[areas], tables.notes)
+        if tables.shapes is not None and set(tables.shapes.levels(tables.shapes_key)) - tables.listed:
+            tables.notes.append(f"The shapes with no row of counts were left out. {advice_on_absent_rows(main)}")
     counts = main.numbers(cases, negative=False, whole=True, offer=_SKIP)
     if not (hides_rows(main) or tables.cumulative):
         doubt_hidden_rows(main.label, counts, n_lacking.sum(), tables.notes)
@@ -221,7 +225,7 @@ def _fill_in(tables: Tables, key: str, cases: str) -> None:
         )
     places = [found for role, name in tables.places.items() for found in main.matches(name or main.find(role) or "")]
     known = {cases, *keys, *places, *main.named_like(r"code|fips|(^|_)u?id$|lat|long")}
-    if unused := [name for name in main.columns if name not in known and main.is_numeric(name)]:
+    if unused := [c for c in main.columns if c not in known and main.is_numeric(c) and not is_time_like(main, c)]:
         tables.notes.append(
             f"{main.label} was read as cases alone, which only the permutation scan accepts. If one of "
             f"{quoted(unused)} is the population, name it with population=."

@@ -7,10 +7,12 @@ import pandas as pd
 
 from ...dates import read_periods
 from ...errors import DataError
+from ...phrases import quoted
 from ...sheet import USUAL_NAMES
 from ..breakdown import Breakdown, stratum_labels
 from ..cleaning import without, without_blanks, without_unknown
 from ..combining import coarsened, count_cases
+from ..labels import kind_of
 from ..times import doubt_periods, with_week_numbers
 from . import matching, population
 from .tables import Tables
@@ -47,6 +49,12 @@ def check(tables: Tables, by_place: bool) -> None:
     places = [main.find(role, name) for role, name in tables.places.items()] if by_place else []
     needed = [None if tables.skip_unmatched else tables.id_column, tables.time, *places, *tables.strata_columns()]
     tables.main = main = without_blanks(main, filter(None, needed), tables.skip_unknown, tables.notes)
+    if any(kind_of(name) == "age" for name in tables.strata):
+        for column in [c for c in main.named_like(r"^age_?(units?|type)$") if len(set(main.levels(c)) - {""}) > 1]:
+            tables.notes.append(
+                f"{main.label}, column {column!r} holds {quoted(main.levels(column))}, but every age was read as "
+                "years. Convert the other ages to years."
+            )
     # Identical rows are normal in a line list, unless some column is otherwise unique to each case.
     copies = pd.Series(main.groups(main.columns)).duplicated().to_numpy()
     n_distinct = (~copies).sum()
@@ -69,7 +77,7 @@ def count(tables: Tables) -> None:
         return fill_in(tables, None)
     if tables.people is None and tables.shapes is None:
         raise DataError("A line list needs a population. Give a population_table=, or a geometry= that has it.")
-    people, keys = population.matched(tables)
+    people, keys = population.matched(tables, per_case=True)
     if tables.shapes is not None:
         lacking = ~np.isin(people.text(keys[1]), tables.shapes.levels(tables.shapes_key))
         people = without(people, lacking, keys[1], "whose id has no shape", notes)

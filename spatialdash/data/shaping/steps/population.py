@@ -10,17 +10,18 @@ from ...errors import DataError, Remark
 from ...phrases import listing, quoted
 from ...sheet import Sheet
 from ..censuses import between_censuses
+from ..choosing import Condition
 from ..combining import time_of
 from ..ids import ID_LIKE, key_column, parts_of, respelled, with_id, with_zeros
-from ..labels import Band, bands_of, counterpart, in_terms_of, is_total, kind_of, merged_bands
+from ..labels import Band, band_of, bands_of, counterpart, in_terms_of, is_total, kind_of, merged_bands, sex_of
 from ..repeats import distinct_labels, how_to_choose, labels_within, refuse_nested, summed, totals_among
-from ..times import with_time
+from ..times import is_time_like, with_time
 from ..wide import PEOPLE
 from .matching import without_any_totals
 from .tables import Tables
 
 
-def matched(tables: Tables) -> tuple[Sheet, tuple[str, str]]:
+def matched(tables: Tables, *, per_case: bool = False) -> tuple[Sheet, tuple[str, str]]:
     """The table with the population, and the columns of ids in the main table and in it."""
     main, column, people, notes = tables.main, tables.id_column, tables.people, tables.notes
     if column is None:
@@ -37,7 +38,9 @@ def matched(tables: Tables) -> tuple[Sheet, tuple[str, str]]:
         tables.main = with_zeros(main, column, people.levels(key), notes)
         known = tables.main.levels(column)
     people = respelled(people, key, known, notes)
-    size = tables.names["population"] = _column_of(people, tables.names["population"], key, notes)
+    if not per_case:  # a few cases may share a sex or an age by chance
+        people = _like_the_cases(tables, people, key)
+    size = tables.names["population"] = _column_of(tables, people, key)
     for name in tables.strata:
         people = _in_same_strata(tables, people, name)
     if tables.time is not None and (
@@ -51,6 +54,32 @@ def matched(tables: Tables) -> tuple[Sheet, tuple[str, str]]:
     return without_any_totals(tables, people, key), (column, key)
 
 
+def _like_the_cases(tables: Tables, people: Sheet, key: str) -> Sheet:
+    """If all the counts are of one sex, age band or year, keep only the population of that one."""
+    main, strata = tables.main, tables.strata_columns()
+    is_timed = tables.time is not None or tables.interpolate
+    for ours in [column for column in main.columns[:200] if column not in strata]:
+        kind, theirs = kind_of(ours), counterpart(people, ours)
+        if theirs is None or not (kind or (not is_timed and is_time_like(main, ours))):
+            continue
+        label, *others = main.levels(ours)
+        if others or not label or is_total(label):
+            continue
+        (rows,) = Condition(theirs, [label], False).found(people, theirs)
+        if rows.any() and not rows.all() and people.repeats([key]).any():
+            people = people.only(rows)
+            tables.summable.add(theirs)
+            tables.notes.append(
+                Remark(f"{people.label}: the rows whose {theirs!r} is {label!r} were used, as in {main.label}.")
+            )
+        elif not rows.any() and ((kind == "sex" and sex_of(label)) or (kind == "age" and band_of(label))):
+            tables.notes.append(
+                f"{main.label} has only the {ours!r} {label!r}, but the population in {people.label} is of "
+                f"{quoted(people.levels(theirs))}. Check that the cases and the population are of the same people."
+            )
+    return people
+
+
 def interpolated(tables: Tables, people: Sheet, key: str, periods: pd.Index | None) -> Sheet:
     census = time_of(people, tables.time or "time")
     column = people.find("population", tables.names["population"])
@@ -62,16 +91,17 @@ def interpolated(tables: Tables, people: Sheet, key: str, periods: pd.Index | No
     return between_censuses(people, key, tables.strata, census, column, periods.unique())
 
 
-def _column_of(people: Sheet, name: str | None, key: str, notes: list[str]) -> str | None:
+def _column_of(tables: Tables, people: Sheet, key: str) -> str | None:
     """The column of population. Without a usual name, it is the only one that can be."""
-    if (column := people.find("population", name)) is not None or people.find("expected"):
+    if (column := people.find("population", tables.names["population"])) is not None or people.find("expected"):
         return column
     totals = [c for c, caption in people.captions.items() if re.fullmatch(r"(Estimate)?\W*Total\W*", caption)]
     keys = {key, *parts_of(people, key), *people.named_like(ID_LIKE), *filter(None, [time_of(people, "time")])}
     figures = [c for c in people.columns[:200] if c not in keys and not kind_of(c) and people.is_numeric(c)]
-    for found in (totals, [c for c in people.named_like(PEOPLE) if c in figures], figures):
+    values = people.named_like(r"^(obs_)?value$")
+    for found in (totals, [c for c in people.named_like(PEOPLE) if c in figures], figures, values):
         if len(found) == 1 and found[0] in people.columns:
-            notes.append(Remark(f"{people.label}: the column {found[0]!r} was taken as the population."))
+            tables.notes.append(Remark(f"{people.label}: the column {found[0]!r} was taken as the population."))
             return found[0]
     return None
 
@@ -101,6 +131,13 @@ def _in_same_strata(tables: Tables, people: Sheet, name: str) -> Sheet:
     refuse_nested(people.only(np.isin(people.text(theirs), list(their_bands))), [theirs], [], None)
     common = merged_bands([*our_bands.values(), *their_bands.values()])
     _refuse_misfit(main.label, people.label, our_bands, their_bands, common)
+    unheld = [wide for wide in common if not any(map(wide.holds, their_bands.values()))]
+    if unheld and not (tables.skip_unmatched or tables.skip_unknown):
+        raise DataError(
+            f"{main.label} has the ages {listing(unheld)}, for which {people.label} has no population. Its ages are "
+            f"{quoted(their_labels, most=24)}. If each of those stands for a band, write it like '5-14' or '85+'. "
+            "Otherwise add those ages there, or leave their cases out with skip_unmatched=True."
+        )
 
     def renaming(bands: dict[str, Band]) -> dict[str, str]:
         return {label: next(str(wide) for wide in common if wide.holds(band)) for label, band in bands.items()}

@@ -26,7 +26,8 @@ def reshape(tables: Tables) -> None:
     if tables.people is not None:
         tables.people = stack_people(tables, replace(tables.people, mmwr=tables.main.mmwr))
     if tables.time is not None:
-        tables.main, tables.time = with_time(tables.main, tables.time, tables.notes)
+        strata = [column for name in tables.strata for column in tables.main.matches(name)]
+        tables.main, tables.time = with_time(tables.main, tables.time, tables.notes, strata)
     for condition in waiting:
         if not _choose(tables, condition):
             _choose_elsewhere(tables, condition)

@@ -1,16 +1,18 @@
 """Deciding which columns of a wide table hold the cases and the population, and stacking them into rows."""
 
 import re
+from dataclasses import replace
 
 import numpy as np
 
-from ...phrases import number
+from ...errors import Remark
+from ...phrases import number, quoted
 from ...sheet import USUAL_NAMES, Sheet, header_key
 from ..ids import ID_LIKE, parts_of
 from ..labels import counterpart
 from ..times import is_time_like
 from ..unknown import with_proven_zeros
-from ..wide import Wide, by_period, by_stratum, stacked
+from ..wide import Wide, by_period, by_stratum, day_comes_first, stacked, unread_columns
 from .tables import Tables
 
 _LEADING_COLUMNS = 8
@@ -28,10 +30,26 @@ def stack_counts(tables: Tables) -> None:
         wide = by_period(main, time if lacks_time else None)
     if wide is None or (stem := wide.stem_for("cases", name, or_else=True)) is None:
         return
+    if is_by_period and name is None and tables.per_case is None and _has_only_flags(tables, wide, stem):
+        return
     stems = _stems(tables, wide, stem)
     totals = [*main.named_like(r"^(grand_)?total$"), *main.matches("cases")]
     used = {column for stem in stems.values() for column in wide.runs[stem].values()}.union(totals)
     tables.main = stacked(main, wide, stems, [c for c in main.frame.columns if c not in used], tables.notes)
+    named = [column for name in filter(None, [tables.id, *tables.names.values()]) for column in main.matches(name)]
+    if unread := [column for column in unread_columns(main, wide, stem) if column not in named]:
+        tables.notes.append(
+            f"{main.label}: the heading of {quoted(unread)} was not understood, so its counts were left out. If they "
+            "belong with the others, write its heading as theirs are written."
+        )
+    if is_by_period and main.dayfirst is None and (dayfirst := day_comes_first(wide, stem)) is not None:
+        tables.main = replace(tables.main, dayfirst=dayfirst)
+        tables.notes.append(
+            Remark(
+                f"{main.label}: the dates were read with the {'day' if dayfirst else 'month'} first, since they then "
+                f"follow each other. If that is wrong, pass dayfirst={not dayfirst}."
+            )
+        )
     tables.names |= {role: role for role in tables.names if role in stems}
     tables.summable |= set(wide.names)
     if is_by_period and (time is None or lacks_time):
@@ -51,6 +69,15 @@ def stack_people(tables: Tables, people: Sheet) -> Sheet:
     keys = [column for column in people.columns if column not in figures and _could_be_key(tables, people, column)]
     tables.names["population"] = "population"
     return stacked(people, wide, {"population": stem}, keys, tables.notes)
+
+
+def _has_only_flags(tables: Tables, wide: Wide, stem: str) -> bool:
+    """Whether this is a line list that says 1 or 0 for each period, as for a vaccination in each year."""
+    main = tables.main
+    ids = [column for name in ([tables.id] if tables.id else USUAL_NAMES["id"]) for column in main.matches(name)]
+    if not ids or tables.strata or tables.where or any(map(main.matches, USUAL_NAMES["population"])):
+        return False
+    return all(set(main.levels(c)) <= {"0", "1"} for c in wide.runs[stem].values()) and bool(main.repeats(ids).any())
 
 
 def _absent_strata(tables: Tables, sheet: Sheet) -> list[str]:
