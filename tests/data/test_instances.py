@@ -177,3 +177,11 @@ def test_running_totals_on_two_dates_get_a_warning():
     ids = list(map(str, range(12)))
     table = counts(ids=ids, date=["2021-03-01", "2021-03-02"]).assign(cases=np.tile([5, 9], len(ids)))
     assert "running totals" in said(table, geometry=shapes(ids))
+
+
+@pytest.mark.parametrize("total", [{"fips": "Total", "year": 24268, "week": 416}, {"fips": IDS[0], "week": "Total"}])
+def test_a_row_of_totals_does_not_part_a_week_from_its_year(total):
+    table = counts(week=[51, 52, 1])
+    table["year"] = 2022 + (table["week"] == 1)
+    with_total = pd.concat([table, table[:1].assign(**total)], ignore_index=True)
+    assert_alike(read(with_total, time="week"), read(table, time="week"))

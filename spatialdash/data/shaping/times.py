@@ -11,6 +11,7 @@ from ..errors import DataError, Remark
 from ..phrases import literal, quoted
 from ..sheet import USUAL_NAMES, Sheet, header_key
 from .ids import key_name, loose, parts_of
+from .labels import is_total
 
 _UNITS = {
     "week": WEEKLY,
@@ -87,6 +88,7 @@ def with_time(sheet: Sheet, name: str, notes: list[str], strata: Container[str] 
     cells = [[text[:4] if is_dated(text) else text for text in distinct.text(years[0])]]
     cells += [[_number(text, unit) for text in distinct.text(units[unit])] for unit in sorted(units)]
     texts = [layouts[tuple(sorted(units))].format(*row) if all(row) else "" for row in zip(*cells, strict=True)]
+    texts = [next(filter(is_total, row), text) for text, row in zip(texts, zip(*cells, strict=True), strict=True)]
     return sheet.with_column(name, np.array(texts, object)[groups]), name
 
 
@@ -183,7 +185,11 @@ def _has_years(sheet: Sheet, column: str) -> bool:
 def _year_beside(sheet: Sheet, column: str) -> str | None:
     """The column of years that goes with a column of weeks, months or quarters that has none."""
     unit = _unit(column)
-    if unit not in ("week", "month", "quarter") or _numbers(sheet.levels(column), str(unit)) is None:
+    if unit not in ("week", "month", "quarter"):
+        return None
+    texts = list(filter(None, sheet.levels(column)))
+    # A row of totals, or a code for an unknown week, must not hide what the column is.
+    if not 0 < len(texts) < 200 or sum(not _numbers([text], unit) for text in texts) > min(2, len(texts) // 3):
         return None
     years = [c for c in sheet.named_like(_UNITS["year"]) if c != column and "birth" not in header_key(c)]
     words = set(header_key(column).split("_"))
@@ -195,5 +201,5 @@ def _starts_again(sheet: Sheet, year: str, column: str) -> bool:
     """Whether the weeks or months are out of order without their year. The weeks of a study are not."""
     distinct = sheet.only(np.unique(sheet.groups([year, column]), return_index=True)[1])
     pairs = zip(distinct.text(year), distinct.text(column), strict=True)
-    ordered = sorted((when[:4], int(_number(text, str(_unit(column))))) for when, text in pairs if when and text)
+    ordered = sorted((when[:4], n) for when, text in pairs for n in _numbers([text], str(_unit(column))) or () if when)
     return bool((np.diff([number for _, number in dict.fromkeys(ordered)]) <= 0).any())

@@ -128,12 +128,11 @@ def unread_columns(sheet: Sheet, wide: Wide, stem: str) -> list[str]:
         ):
             continue
         if any(map(kind_of, wide.names)):
-            is_like = re.search(r"\d|(?i:unknown|ignorad)", heading) and "age" not in _split_stratum(heading, False)[1]
-        else:
-            is_like = re.search(r"(19|20)\d\d|\d[-/.]\d", heading)
-            if split := _split_period(heading):  # another figure for a period of the run, or a sum over several
-                is_like = None if {(split[1],), (split[1][:4],)} & set(wide.runs[stem]) else is_like
-        if is_like and sheet.is_numeric(column):
+            like, is_known = r"\d|(?i:unknown|ignorad)", "age" in _split_stratum(heading, False)[1]
+        else:  # it may be another figure for a period of the run, or a sum over several
+            _, period = _split_period(heading) or ("", "")
+            like, is_known = r"(19|20)\d\d|\d[-/.]\d", bool({(period,), (period[:4],)} & set(wide.runs[stem]))
+        if re.search(like, heading) and not is_known and sheet.is_numeric(column):
             found.append(column)
     return found
 
