@@ -26,7 +26,8 @@ from .window import Window, WindowSource, read_window, window_shapes
 MATCHED_SET = "matched_set"
 # Pairs of labels that are recognized without `case=`. The label of the cases comes first.
 _PLAIN_LABELS = (("case", "control"), ("cases", "controls"), ("1", "0"), ("true", "false"), ("yes", "no"))
-_UNKNOWN = ["na", "n/a", "nan", "null", "unknown", "missing", "?"]
+_UNKNOWN = ["na", "n/a", "nan", "null", "missing", "?", "-", "unknown", "unk", "not known", "not stated"]
+_UNKNOWN += ["desconocido", "ignorado", "inconnu", "unbekannt"]
 
 _NO_WINDOW = "No window was given, so the points' convex hull is used. Pass the study area as window=."
 
