@@ -15,6 +15,8 @@ from .methods.besag_newell.model import BesagNewell, BesagNewellResult
 from .methods.disease_map.model import DiseaseMap, DiseaseMapResult
 from .methods.glm.model import GLMDetection
 from .methods.glm.result import GLMResult
+from .methods.power.analyses import focused_test
+from .methods.power.curves import PowerCurves
 from .methods.power.model import PowerStudy
 from .methods.power.result import PowerResult
 from .methods.power.sizing import SampleSizeResult
@@ -42,6 +44,7 @@ __all__ = [
     "GLMDetection",
     "GLMResult",
     "PointData",
+    "PowerCurves",
     "PowerResult",
     "PowerStudy",
     "RiskResult",
@@ -59,6 +62,7 @@ __all__ = [
     "choropleth",
     "circle",
     "datasets",
+    "focused_test",
     "gamma_prior",
     "limits",
     "lognormal_prior",

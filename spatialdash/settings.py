@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from difflib import get_close_matches
 from functools import partial
+from numbers import Real as RealNumber
 from typing import Any, Self
 
 import geopandas as gpd
@@ -188,6 +189,18 @@ class Coordinates(param.Parameter):
         super().__set__(owner, _as_places(value, self.name))
 
 
+class Sources(param.Parameter):
+    """Places as `Coordinates` holds them, or a GeoSeries of points and lines if there are any lines."""
+
+    def __set__(self, owner: Any, value: Any) -> None:
+        shapes = _shapes_in(value)
+        if not (all(isinstance(shape, shapely.Geometry) for shape in shapes) and shapely.get_dimensions(shapes).any()):
+            return super().__set__(owner, _as_places(value, self.name))
+        if (shapely.get_dimensions(shapes) > 1).any() or not np.isfinite(shapely.bounds(shapes)).all():
+            raise ValueError(f"{self.name} must be points or lines. For polygons, pass their .centroid or .boundary.")
+        super().__set__(owner, gpd.GeoSeries(shapes.copy(), crs=getattr(value, "crs", None)))
+
+
 class Centers(param.Parameter):
     """None, the ids of areas as a tuple of text, or places as `Coordinates` holds them."""
 
@@ -212,6 +225,13 @@ def one_place(value: Any) -> Any:
     if len(places) != 1:
         raise ValueError(f"The place must be one (x, y), not {len(places)}.")
     return places
+
+
+def whole_number(value: Any, name: str) -> int:
+    """Check that `value` is a whole number above 0."""
+    if not isinstance(value, RealNumber) or not (value >= 1 and float(value).is_integer()):  # type: ignore[operator]
+        raise ValueError(f"{name} must be a whole number above 0, not {value!r}.")
+    return int(float(value))
 
 
 def _as_places(value: Any, name: str) -> Any:

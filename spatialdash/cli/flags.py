@@ -196,8 +196,12 @@ def _sampler(node: ast.expr) -> Any:
         return _sampler(node.left) + _sampler(node.right)
     if not (isinstance(node, ast.Call) and isinstance(node.func, ast.Name) and node.func.id in sampling.__all__):
         raise ValueError("it is no sampler")
-    named = {str(keyword.arg): ast.literal_eval(keyword.value) for keyword in node.keywords}
-    return getattr(sampling, node.func.id)(*map(ast.literal_eval, node.args), **named)
+
+    def value(part: ast.expr) -> Any:
+        return _sampler(part) if isinstance(part, ast.Call | ast.BinOp) else ast.literal_eval(part)
+
+    named = {str(keyword.arg): value(keyword.value) for keyword in node.keywords}
+    return getattr(sampling, node.func.id)(*map(value, node.args), **named)
 
 
 def _flag(name: str) -> str:

@@ -1,6 +1,14 @@
 """Example data. Some data sets are included in the package, and the others are downloaded on first use."""
 
-from .bundled import FORT_DODGE_DESIGNS, fort_dodge, new_york, north_carolina, synthetic_outbreak, synthetic_points
+from .bundled import (
+    FORT_DODGE_DESIGNS,
+    fort_dodge,
+    new_york,
+    north_carolina,
+    synthetic_outbreak,
+    synthetic_points,
+    syracuse,
+)
 from .fetched import navarre, new_mexico, new_york_unrounded, pennsylvania, scotland
 
 __all__ = [
@@ -15,4 +23,5 @@ __all__ = [
     "scotland",
     "synthetic_outbreak",
     "synthetic_points",
+    "syracuse",
 ]

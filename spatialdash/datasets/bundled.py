@@ -1,6 +1,7 @@
 """The examples that ship with the package."""
 
 from dataclasses import replace
+from functools import cache
 from pathlib import Path
 
 import numpy as np
@@ -46,6 +47,22 @@ def north_carolina() -> AreaData:
     """
     title = "Sudden infant deaths in North Carolina, 1974–78"
     return _bundled("north_carolina", title, "Cressie (1991)", {"nonwhite_share": "non-white births"})
+
+
+def syracuse() -> PowerStudy:
+    """A case-control study in the tracts of Onondaga County, New York, with an imaginary source in Syracuse.
+
+    The population is that of 1980, from `new_york`. Each analysis has a power in the middle of its range.
+    """
+    return PowerStudy.from_areas(_onondaga(), sources=[(406_200, 4_767_600)], relative_risk=3, sigma=2000)
+
+
+@cache
+def _onondaga() -> AreaData:
+    tracts = new_york()
+    county = tracts.only(np.char.startswith(tracts.column("id").astype(str), "36067"))
+    county.title = "Onondaga County, New York"
+    return county
 
 
 def fort_dodge(*, n_cases: int = 8, n_controls: int = 428) -> PowerStudy:

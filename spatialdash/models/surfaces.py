@@ -14,7 +14,7 @@ from ..data.errors import DataError
 from ..data.phrases import number
 from ..data.window import Window
 from ..settings import Choice, Positive
-from ..stats.surface.grid import Grid
+from ..stats.surface.grid import Grid, grid_over
 from ..stats.surface.risk import Smoothing
 from .base import Model, R
 from .results import Result
@@ -132,13 +132,6 @@ class SurfaceResult(Result):
         what = "log relative risk" if self._settings["adaptive"] else "difference of the densities' square roots"
         return f"the standardized {what}"
 
-    @property
-    def _window_text(self) -> str:
-        window = self.window
-        if window.given_crs is None:
-            return f"a study area of {number(window.polygon.area)} square units"
-        return f"a study area of {number(window.polygon.area / 1e6)} km² (coordinates in {window.given_crs.name})"
-
 
 class SurfaceModel(Model[R]):
     """A kernel estimate of relative risk, which is tested in each cell of a grid."""
@@ -165,7 +158,7 @@ class SurfaceModel(Model[R]):
         return self.resolution**2 * each_cell + 100 * n_points
 
     def _smoothing(self, window: Window) -> Smoothing:
-        grid = Grid(window.polygon, self.resolution)
+        grid = grid_over(window.polygon, self.resolution)
         if not grid.n_inside:
             raise DataError("No grid cell has its center in the window, which is too thin. Raise the resolution.")
         if self.test == "calibrated" and self.correction in ("sidak", "bonferroni"):
@@ -175,6 +168,13 @@ class SurfaceModel(Model[R]):
                 "asymptotic test."
             )
         return Smoothing(grid, self.bandwidth, self.adaptive, self.edge_correction)
+
+
+def window_text(window: Window) -> str:
+    """A study area, for a methods paragraph."""
+    if window.given_crs is None:
+        return f"a study area of {number(window.polygon.area)} square units"
+    return f"a study area of {number(window.polygon.area / 1e6)} km² (coordinates in {window.given_crs.name})"
 
 
 def is_calibrated(settings: Mapping[str, Any]) -> bool:

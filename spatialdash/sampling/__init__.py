@@ -6,7 +6,8 @@ coordinate system, and otherwise in its own units. Points that fall outside the 
 
 from .around import Disc, Normal
 from .base import Sampler, Sum
-from .from_data import AlongLines, Fixed, FromAreas, Jitter
+from .exposed import Exposed
+from .from_data import AlongLines, Fixed, FromAreas, Jitter, Resampled
 from .intensity import Intensity
 from .spread import Clustered, Poisson, Systematic, Uniform
 
@@ -14,12 +15,14 @@ __all__ = [
     "AlongLines",
     "Clustered",
     "Disc",
+    "Exposed",
     "Fixed",
     "FromAreas",
     "Intensity",
     "Jitter",
     "Normal",
     "Poisson",
+    "Resampled",
     "Sampler",
     "Sum",
     "Systematic",

@@ -1,6 +1,7 @@
 """Samplers that place people around centers, such as a source of pollution or a town."""
 
 from collections.abc import Sequence
+from typing import ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -9,7 +10,7 @@ from ..data.errors import DataError
 from ..data.phrases import counted, number
 from ..data.window import Window
 from ..settings import Coordinates, PerCenter
-from ..stats.surface.patterns import Draw, in_discs
+from ..stats.surface.patterns import Draw, Individuals, Rng, in_discs
 from .base import N_HELP, N_LABEL, Sampler, place_names
 
 
@@ -17,18 +18,39 @@ class _AroundCenters(Sampler):
     centers = Coordinates(doc="The (x, y) of each center.")
     n = PerCenter(100, whole=True, label=N_LABEL, doc=N_HELP)
 
-    def _each_point(self, window: Window, spread: str) -> tuple[np.ndarray, np.ndarray]:
-        """Each point's center, and that center's value of the setting `spread`."""
+    _spread: ClassVar[str]  # the setting that says how far people live from their center
+
+    def prepare(self, window: Window) -> Draw:
+        centers, spreads = self._on_plane(window)
+        order = np.arange(len(centers))
+        center = np.repeat(order, self.n) if isinstance(self.n, tuple) else np.resize(order, self.n)
+        origins, spread = centers[center], spreads[center]
+        return lambda rng, population: self._scatter(rng, origins, spread)
+
+    def individuals(self, window: Window) -> Individuals:
+        centers, spreads = self._on_plane(window)
+        weights = np.broadcast_to(self.n, len(centers)).astype(float)
+
+        def draw(rng: Rng, population: int, n: int) -> np.ndarray:
+            center = rng.choice(len(centers), n, p=weights / weights.sum())
+            return self._scatter(rng, centers[center], spreads[center])
+
+        return draw
+
+    @staticmethod
+    def _scatter(rng: Rng, origins: np.ndarray, spread: np.ndarray) -> np.ndarray:
+        raise NotImplementedError
+
+    def _on_plane(self, window: Window) -> tuple[np.ndarray, np.ndarray]:
+        """The centers, and the spread around each."""
         centers = window.to_plane(self.centers)
-        for name in ("n", spread):
+        for name in ("n", self._spread):
             if isinstance(values := getattr(self, name), tuple) and len(values) != len(centers):
                 raise DataError(
                     f"{type(self).__name__} has {counted(len(centers), 'center')} but {len(values)} values of "
                     f"{name}. Give one value, or one for each center."
                 )
-        order = np.arange(len(centers))
-        center = np.repeat(order, self.n) if isinstance(self.n, tuple) else np.resize(order, self.n)
-        return centers[center], np.broadcast_to(getattr(self, spread), len(centers))[center]
+        return centers, np.broadcast_to(getattr(self, self._spread), len(centers))
 
     def _places(self) -> str:
         return place_names(self.centers) + (f" ({_each(self.n)} of them)" if isinstance(self.n, tuple) else "")
@@ -46,14 +68,15 @@ class Normal(_AroundCenters):
         A single number is the total, which is divided evenly among the centers.
     """
 
+    _spread = "sigma"
     sigma = PerCenter(1.0, label="Sigma", doc="The standard deviation. 86% of the points lie within two sigmas.")
 
     def __init__(self, centers: ArrayLike, *, sigma: float | Sequence[float], n: int | Sequence[int]) -> None:
         super().__init__(centers=centers, sigma=sigma, n=n)
 
-    def prepare(self, window: Window) -> Draw:
-        origins, sigma = self._each_point(window, "sigma")
-        return lambda rng, population: origins + sigma[:, None] * rng.standard_normal(origins.shape)
+    @staticmethod
+    def _scatter(rng: Rng, origins: np.ndarray, spread: np.ndarray) -> np.ndarray:
+        return origins + spread[:, None] * rng.standard_normal(origins.shape)
 
     def describe(self, unit: str) -> str:
         spread = f"a standard deviation of {_each(self.sigma)} {unit}"
@@ -71,14 +94,15 @@ class Disc(_AroundCenters):
         A single number is the total, which is divided evenly among the centers.
     """
 
+    _spread = "radius"
     radius = PerCenter(1.0, label="Radius", doc="The points are uniform within this distance of a center.")
 
     def __init__(self, centers: ArrayLike, *, radius: float | Sequence[float], n: int | Sequence[int]) -> None:
         super().__init__(centers=centers, radius=radius, n=n)
 
-    def prepare(self, window: Window) -> Draw:
-        origins, radius = self._each_point(window, "radius")
-        return lambda rng, population: in_discs(rng, origins, radius)
+    @staticmethod
+    def _scatter(rng: Rng, origins: np.ndarray, spread: np.ndarray) -> np.ndarray:
+        return in_discs(rng, origins, spread)
 
     def describe(self, unit: str) -> str:
         return f"uniformly within {_each(self.radius)} {unit} of {self._places()}"

@@ -12,13 +12,16 @@ from ..data.errors import DataError
 from ..data.phrases import counted
 from ..data.window import Window, WindowSource, read_window
 from ..settings import Settings, values_of
-from ..stats.surface.patterns import Draw, Rng, new_population
+from ..stats.surface.patterns import Draw, Individuals, Rng, new_population
 
 N_LABEL, N_HELP = "Number", "How many people the study enrolls."
 # More candidate points than this in one draw suggests a mistake in the settings, and would fill the memory.
 _MOST_POINTS = 20_000_000
 # A mixture is sampled from a population this many times as large, so its split is very nearly multinomial.
 _POPULATION_PER_PERSON = 50
+# Beyond this size, only the people who are used are drawn. Below it, a seed gives the points that it always has.
+_LARGEST_POPULATION = 100_000
+_POOL, _MOST_EMPTY_POOLS = 1000, 20
 
 
 class Sampler(Settings):
@@ -58,6 +61,24 @@ class Sampler(Settings):
         """
         raise NotImplementedError
 
+    def individuals(self, window: Window) -> Individuals:
+        """Like `prepare`, but the function also takes a number of people, and draws each independently.
+
+        Parameters
+        ----------
+        window : Window
+        """
+        draw = (self.resized(_POOL) if "n" in self.param else self).prepare(window)
+
+        def pooled(rng: Rng, population: int, n: int) -> np.ndarray:
+            pools, size = [np.empty((0, 2))], 0
+            while size < n and (size or len(pools) <= _MOST_EMPTY_POOLS):
+                pools.append(draw(rng, population))
+                size += len(pools[-1])
+            return rng.permutation(np.concatenate(pools))[:n]
+
+        return pooled
+
     def describe(self, unit: str) -> str:
         """A phrase on how the points are placed, to follow "8 cases". `unit` is that of distances, such as "m"."""
         raise NotImplementedError
@@ -66,6 +87,11 @@ class Sampler(Settings):
     def total(self) -> int:
         """The intended number of points."""
         return int(np.sum(self.n))
+
+    @property
+    def drawn_per_person(self) -> float:
+        """At most about how many points are tried for each one that is kept."""
+        return 1
 
     @property
     def has_total(self) -> bool:
@@ -104,7 +130,7 @@ class Sampler(Settings):
         def short(value: Any) -> str:
             if isinstance(value, np.ndarray) and len(value) <= 4:
                 return str(value.tolist())
-            return repr(value) if value is None or isinstance(value, int | float | str | tuple) else "..."
+            return repr(value) if value is None or isinstance(value, int | float | str | tuple | Sampler) else "..."
 
         return f"{type(self).__name__}({', '.join(f'{k}={short(v)}' for k, v in values_of(self).items())})"
 
@@ -113,6 +139,17 @@ class Counted(Sampler):
     """A sampler whose number of points is a single setting, `n`."""
 
     n = param.Integer(100, bounds=(1, None), label=N_LABEL, doc=N_HELP)
+
+
+class Independent(Counted):
+    """A sampler of exactly `n` people, who are drawn by `individuals`."""
+
+    def prepare(self, window: Window) -> Draw:
+        draw, n = self.individuals(window), self.n
+        return lambda rng, population: draw(rng, population, n)
+
+    def individuals(self, window: Window) -> Individuals:
+        raise NotImplementedError
 
 
 class Sum(Sampler):
@@ -140,12 +177,30 @@ class Sum(Sampler):
     def total(self) -> int:
         return self.n or sum(part.total for part in self.parts)
 
+    @property
+    def drawn_per_person(self) -> float:
+        return max(part.drawn_per_person for part in self.parts)
+
+    def individuals(self, window: Window) -> Individuals:
+        draws = [part.individuals(window) for part in self.parts]
+        sizes = np.array([part.total for part in self.parts], float)
+
+        def draw(rng: Rng, population: int, n: int) -> np.ndarray:
+            counts = rng.multinomial(n, sizes / sizes.sum())
+            parts = [part(rng, population, count) for part, count in zip(draws, counts, strict=True)]
+            return rng.permutation(np.concatenate(parts))
+
+        return draw
+
     def prepare(self, window: Window) -> Draw:
         if self.n is None:
             draws = [part.prepare(window) for part in self.parts]
             return lambda rng, population: np.concatenate([draw(rng, population) for draw in draws])
         shares = Sum(self.parts)
         size = shares.total * math.ceil(_POPULATION_PER_PERSON * self.n / shares.total)
+        if size * self.drawn_per_person > _LARGEST_POPULATION:
+            anyone, n = self.individuals(window), self.n
+            return lambda rng, population: anyone(rng, population, n)
         everyone = shares.resized(size).prepare(window)
         sampled = self.n / size
 

@@ -1,6 +1,7 @@
 """Samplers that follow your own data: observed points, roads, or census areas."""
 
 from typing import Any
+from weakref import WeakKeyDictionary
 
 import geopandas as gpd
 import numpy as np
@@ -14,8 +15,11 @@ from ..data.formats.files import open_source
 from ..data.phrases import counted, number
 from ..data.window import Window
 from ..settings import Coordinates, Real
-from ..stats.surface.patterns import Draw, Pieces
-from .base import Counted, Sampler
+from ..stats.surface.patterns import Draw, Individuals, Pieces
+from .base import Independent, Sampler
+
+# Cutting a census into triangles takes longer than a whole run, and an `AreaData` never changes.
+_TRIANGLES: WeakKeyDictionary[AreaData, tuple[Any, Pieces]] = WeakKeyDictionary()
 
 
 class _Observed(Sampler):
@@ -26,6 +30,9 @@ class _Observed(Sampler):
     @property
     def total(self) -> int:
         return len(self.points)
+
+    def individuals(self, window: Window) -> Individuals:
+        return Resampled(self.points, sigma=getattr(self, "sigma", 0), n=1).individuals(window)
 
 
 class Fixed(_Observed):
@@ -72,7 +79,32 @@ class Jitter(_Observed):
         return f"at given locations, {_noise(self.sigma, unit)}"
 
 
-class AlongLines(Counted):
+class Resampled(Independent):
+    """People who live like a sample of them, such as a pilot study's controls: each is near one of `points`, at random.
+
+    Parameters
+    ----------
+    points : sequence of (x, y), or a GeoSeries
+    sigma : float
+        The standard deviation of each person's distance from their point, along each axis.
+    n : int
+    """
+
+    points = Coordinates(doc="The (x, y) of each point.")
+    sigma = Real(1.0, bounds=(0, None), label="Sigma", doc="How far each person lives from a point of the sample.")
+
+    def __init__(self, points: ArrayLike, *, sigma: float, n: int) -> None:
+        super().__init__(points=points, sigma=sigma, n=n)
+
+    def individuals(self, window: Window) -> Individuals:
+        points, sigma = window.to_plane(self.points), self.sigma
+        return lambda rng, population, n: points[rng.integers(len(points), size=n)] + rng.normal(0, sigma, (n, 2))
+
+    def describe(self, unit: str) -> str:
+        return f"by resampling {len(self.points):,} given locations, {_noise(self.sigma, unit)}"
+
+
+class AlongLines(Independent):
     """Points along roads or rivers: uniform by length over their parts in the window, then moved by Gaussian noise.
 
     Parameters
@@ -89,19 +121,19 @@ class AlongLines(Counted):
     def __init__(self, lines: Any, *, sigma: float, n: int) -> None:
         super().__init__(lines=lines, sigma=sigma, n=n)
 
-    def prepare(self, window: Window) -> Draw:
+    def individuals(self, window: Window) -> Individuals:
         lines = window.shapes_to_plane(_as_lines(self.lines))
         pieces = Pieces.of_lines(shapely.intersection(lines, window.polygon))
-        sigma, n = self.sigma, self.n
+        sigma = self.sigma
         if not pieces.weight:
             raise DataError("No line passes through the window. Check that both are in the same coordinates.")
-        return lambda rng, population: rng.normal(pieces.scatter(rng, n), sigma)
+        return lambda rng, population, n: rng.normal(pieces.scatter(rng, n), sigma)
 
     def describe(self, unit: str) -> str:
         return f"uniformly along given lines, {_noise(self.sigma, unit)}"
 
 
-class FromAreas(Counted):
+class FromAreas(Independent):
     """Points that follow a census: each picks an area in proportion to its population, and is uniform within it.
 
     An area that is partly outside the window is weighted by the part that is inside.
@@ -121,7 +153,16 @@ class FromAreas(Counted):
     def __init__(self, areas: Any, *, n: int, weight: str | None = None) -> None:
         super().__init__(areas=areas, n=n, weight=weight)
 
-    def prepare(self, window: Window) -> Draw:
+    def individuals(self, window: Window) -> Individuals:
+        kept = _TRIANGLES if isinstance(self.areas, AreaData) else None
+        key, pieces = (None, None) if kept is None else kept.get(self.areas, (None, None))
+        if pieces is None or key != (window, self.weight):
+            pieces = self._triangles(window)
+        if kept is not None:
+            kept[self.areas] = (window, self.weight), pieces
+        return lambda rng, population, n: pieces.scatter(rng, n)
+
+    def _triangles(self, window: Window) -> Pieces:
         sheet = open_source(self.areas.table if isinstance(self.areas, AreaData) else self.areas, "areas table")
         if sheet.geometry is None:
             raise DataError(f"{sheet.label} has no polygons to draw points in. Give it a geometry.")
@@ -134,8 +175,7 @@ class FromAreas(Counted):
         pieces = Pieces.of_polygons(shapely.intersection(polygons, window.polygon), weights / shapely.area(polygons))
         if not pieces.weight:
             raise DataError("No populated area overlaps the window. Check that both are in the same coordinates.")
-        n = self.n
-        return lambda rng, population: pieces.scatter(rng, n)
+        return pieces
 
     def describe(self, unit: str) -> str:
         return f"from given areas in proportion to {self.weight or 'population'}, and uniformly within each"

@@ -10,20 +10,19 @@ from ..data.phrases import counted, number
 from ..data.window import Window
 from ..settings import Coordinates, Real
 from ..stats.surface.grid import Grid
-from ..stats.surface.patterns import Draw, Pieces, Rng, in_discs
-from .base import Counted, place_names, refuse_too_many
+from ..stats.surface.patterns import Draw, Individuals, Pieces, Rng, in_discs
+from .base import Counted, Independent, place_names, refuse_too_many
 
 
-class Uniform(Counted):
+class Uniform(Independent):
     """Exactly `n` points, uniformly distributed in the window."""
 
     def __init__(self, n: int) -> None:
         super().__init__(n=n)
 
-    def prepare(self, window: Window) -> Draw:
+    def individuals(self, window: Window) -> Individuals:
         pieces = triangles(window)
-        n = self.n
-        return lambda rng, population: pieces.scatter(rng, n)
+        return lambda rng, population, n: pieces.scatter(rng, n)
 
     def describe(self, unit: str) -> str:
         return "uniformly over the window"
@@ -84,6 +83,9 @@ class Systematic(Counted):
             return points[grid.contains(points)]
 
         return draw
+
+    def individuals(self, window: Window) -> Individuals:
+        return Uniform(1).individuals(window)
 
     def describe(self, unit: str) -> str:
         return "on average, on a square lattice with a random offset"

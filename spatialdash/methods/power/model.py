@@ -1,37 +1,43 @@
 """The model: a design, and its simulated studies."""
 
+import math
+from collections import deque
 from collections.abc import Generator, Iterable
-from contextlib import closing
+from contextlib import ExitStack, closing
 from dataclasses import replace
 from functools import partial
 from itertools import accumulate
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 import param
 from numpy.typing import ArrayLike
 
+from ...data.areas import AreaData
 from ...data.errors import DataError, warn
-from ...data.window import Window, WindowSource, read_window
+from ...data.points import PointData
+from ...data.window import WindowSource, read_window
 from ...models.base import MonteCarloModel, last
 from ...models.signatures import data_setting
 from ...models.surfaces import SurfaceModel, is_calibrated
-from ...sampling import Clustered, Sampler
-from ...sampling.base import refuse_too_many
-from ...settings import Share
-from ...stats.montecarlo import random_stream, simulate
-from ...stats.surface.grid import Grid
-from ...stats.surface.patterns import Design, Study, new_population
+from ...sampling import Exposed, Sampler
+from ...settings import Real, Share, whole_number
+from ...stats.montecarlo import simulate
+from ...stats.surface.patterns import Design
 from ...stats.surface.risk import Smoothing
 from ...stats.surface.significance import NullTails
-from .kernel import NullSimulator, StudySimulator
-from .result import PowerResult
+from .analyses import ANALYSES, analyzed, nanoseconds, why_impossible
+from .curves import PowerCurves, curves
+from .design import CALIBRATION_STREAM, CHANCE_STREAM, CHECK_PLACES, n_drawn, redrawn, with_example
+from .kernel import NullSimulator, StudySimulator, Tally
+from .populations import Population
+from .result import COULD_BE_CHANCE, PowerResult
 from .sizing import SampleSizeResult, Sizing
+from .solving import risk_search
 
-# Stream 0 is the simulations'. With streams of their own, the cases stay put while the controls change.
-_CASE_STREAM, _EXAMPLE_STREAM, _CALIBRATION_STREAM = 1, 2, 3
-_CHECK_PLACES = "Check that they are in the window's coordinates, and that their center and spread suit it."
+_ROUGH_NULLS = 50
+_NOTABLE_POWER = 0.5
 
 
 class PowerStudy(SurfaceModel[PowerResult], MonteCarloModel[PowerResult]):
@@ -58,6 +64,12 @@ class PowerStudy(SurfaceModel[PowerResult], MonteCarloModel[PowerResult]):
         For multiple testing. "max" controls the family-wise error rate, and is always calibrated.
     null : bool, default False
         Draw the cases like the controls, so that every rejection is a false positive. See `false_positives`.
+    compare_analyses : bool, default False
+        Also find `power_by_analysis`, which the result then holds as `by_analysis` and gives in its summary.
+    geocoding_error : float, default 0
+        How far addresses are off: the standard deviation of their error along each axis.
+    share_unlocated : float, default 0
+        The share of cases and of controls that cannot be located. They are lost at random.
     bandwidth : float, optional
         The kernel's standard deviation. By default the oversmoothing rule picks it in each simulation.
     adaptive : bool, default False
@@ -106,11 +118,82 @@ class PowerStudy(SurfaceModel[PowerResult], MonteCarloModel[PowerResult]):
     null: bool = param.Boolean(
         False, label="Show false positives", doc="Simulate the null hypothesis: draw the cases like the controls."
     )
+    compare_analyses: bool = param.Boolean(
+        False, label="Compare the analyses", doc="Find the power of the whole-map test, the scan and a focused test."
+    )
+    geocoding_error: float = Real(
+        0.0, bounds=(0, None), label="Error in the addresses", doc="Its standard deviation, along each axis."
+    )
+    share_unlocated: float = Real(
+        0.0,
+        bounds=(0, 1),
+        inclusive_bounds=(True, False),
+        softbounds=(0, 0.5),
+        step=0.01,
+        label="Share not located",
+        doc="The share of people whose address cannot be placed on the map.",
+    )
     threshold: float = Share(0.8, softbounds=(0.5, 0.99), label="Target power", doc="The power that counts as enough.")
     n_simulations: int = param.Integer(
         1000, bounds=(1, None), label="Simulated studies", doc="More simulated studies give a smoother map."
     )
     n_null_simulations: int = param.Integer(1999, bounds=(1, None), doc="Monte Carlo replicates for a calibrated test.")
+
+    @classmethod
+    def from_areas(
+        cls,
+        areas: AreaData | PointData,
+        *,
+        sources: Any = None,
+        relative_risk: float = 3.0,
+        sigma: float | None = None,
+        radius: float | None = None,
+        n_cases: int = 100,
+        n_controls: int | None = None,
+        **settings: Any,
+    ) -> Self:
+        """A ready design in a real population, whose risk is raised near a source.
+
+        The controls follow the population, and the cases are `Exposed`. The cases are redrawn, the map's test is
+        calibrated, and the analyses are compared.
+
+        Parameters
+        ----------
+        areas : AreaData or PointData
+            A census with polygons, or a pilot study, whose controls then stand for the population. No observed case
+            is used.
+        sources : optional
+            Places in the coordinates of the areas' shapes, ids of areas, or points and lines as in `Exposed`.
+            By default, one place in the midst of the population.
+        relative_risk : float, default 3
+        sigma, radius : float, optional
+            As in `Exposed`. By default, a sigma that exposes about a tenth of the population.
+        n_cases : int, default 100
+        n_controls : int, optional
+            By default, four for each case.
+        **settings
+            Any others of `PowerStudy`.
+
+        Examples
+        --------
+        >>> import spatialdash as sd
+        >>> tracts = sd.datasets.new_york()
+        >>> study = sd.PowerStudy.from_areas(tracts, sources=["36007000100"], relative_risk=4, sigma=3000, n_cases=150)
+        >>> list(study.power_by_analysis(n_simulations=100).index)
+        ['surface', 'scan', 'focused']
+        """
+        population = Population(areas)
+        n_cases = whole_number(n_cases, "n_cases")
+        usual: dict[str, Any] = {
+            "cases": population.cases(sources, relative_risk, sigma, radius, n_cases),
+            "controls": population.people(
+                4 * n_cases if n_controls is None else whole_number(n_controls, "n_controls")
+            ),
+            "redraw_cases": True,
+            "test": "calibrated",
+            "compare_analyses": True,
+        }
+        return cls(population.window, **usual | settings)
 
     def false_positives(self) -> PowerResult:
         """How often each cell rejects when the cases are drawn like the controls.
@@ -127,13 +210,14 @@ class PowerStudy(SurfaceModel[PowerResult], MonteCarloModel[PowerResult]):
         ratio: float | None = None,
         n_controls: int | None = None,
         n_simulations: int = 2000,
+        analysis: str | None = None,
     ) -> pd.DataFrame:
         """Power at each number of cases, with the cases redrawn in every simulation.
 
         Parameters
         ----------
         n_cases : iterable of int
-        at, ratio, n_controls
+        at, ratio, n_controls, analysis
             As in `sample_size`.
         n_simulations : int, default 2000
             At each size.
@@ -144,7 +228,11 @@ class PowerStudy(SurfaceModel[PowerResult], MonteCarloModel[PowerResult]):
             `n_cases`, `n_controls`, `power`, its 95% Monte Carlo interval `power_low` to `power_high`, and
             `n_simulations`.
         """
-        sizing = Sizing(self, at=at, ratio=ratio, n_controls=n_controls, n_simulations=n_simulations)
+        options: dict[str, Any] = {"ratio": ratio, "n_controls": n_controls, "n_simulations": n_simulations}
+        sizing = Sizing(self, at=at, analysis=analysis, **options)
+        if analysis is not None:
+            risks = [self.cases.relative_risk] if isinstance(self.cases, Exposed) else None
+            return last(curves(self, analysis, n_cases, risks, **options)).table.drop(columns="relative_risk")
         curve = sizing.curve(n_cases)
         warn(sizing.notes)
         return curve
@@ -158,6 +246,7 @@ class PowerStudy(SurfaceModel[PowerResult], MonteCarloModel[PowerResult]):
         n_controls: int | None = None,
         max_cases: int = 1000,
         n_simulations: int = 2000,
+        analysis: str | None = None,
     ) -> SampleSizeResult:
         """The fewest cases that give `power`, with the cases redrawn in every simulation.
 
@@ -176,71 +265,171 @@ class PowerStudy(SurfaceModel[PowerResult], MonteCarloModel[PowerResult]):
             Where the search gives up.
         n_simulations : int, default 2000
             The most at any one size.
+        analysis : {"surface", "scan", "focused"}, optional
+            The analysis that the study will get. See `power_by_analysis`. Without it, the power is that of the map.
 
         Returns
         -------
         SampleSizeResult
             Its `n_cases` is None, and its `summary` says so, when no size in range is enough.
         """
-        sizing = Sizing(self, at=at, ratio=ratio, n_controls=n_controls, n_simulations=n_simulations)
+        sizing = Sizing(self, at=at, ratio=ratio, n_controls=n_controls, n_simulations=n_simulations, analysis=analysis)
         result = last(sizing.search(self.threshold if power is None else power, max_cases))
         warn(result.warnings)
         return result
 
+    def power_by_analysis(self, *, n_simulations: int | None = None) -> pd.DataFrame:
+        """The power of each analysis that the finished study might get, with the cases redrawn in every simulation.
+
+        "surface" is the whole-map test of `RiskSurface`, with this study's smoothing. "scan" is the Bernoulli `Scan`
+        at its defaults. "focused" is `focused_test`, of the cases' own source.
+
+        Parameters
+        ----------
+        n_simulations : int, optional
+            By default the study's.
+
+        Returns
+        -------
+        DataFrame
+            `power` and its 95% Monte Carlo interval, `low` to `high`, indexed by the analysis. An analysis that this
+            study cannot have is NaN, with a warning.
+        """
+        study = self.snapshot()
+        analyses, notes = study._possible_analyses()
+        n = self.n_simulations if n_simulations is None else whole_number(n_simulations, "n_simulations")
+        table = deque(analyzed(study, analyses, n), maxlen=1)[0].table(self.alpha)
+        warn(notes)
+        return table
+
+    def power_curves(
+        self,
+        n_cases: Iterable[int] | None = None,
+        *,
+        relative_risks: Iterable[float] | None = None,
+        analysis: str = "surface",
+        ratio: float | None = None,
+        n_controls: int | None = None,
+        n_simulations: int = 500,
+    ) -> PowerCurves:
+        """The picture for a grant: power against the number of cases, with a curve for each relative risk.
+
+        Parameters
+        ----------
+        n_cases : iterable of int, optional
+            By default from a quarter of the study's number to four times it.
+        relative_risks : iterable of float, optional
+            For `Exposed` cases. By default theirs, and those with half and one and a half times its excess.
+        analysis, ratio, n_controls
+            As in `sample_size`.
+        n_simulations : int, default 500
+            For each point of each curve.
+        """
+        options: dict[str, Any] = {"ratio": ratio, "n_controls": n_controls, "n_simulations": n_simulations}
+        return last(curves(self, analysis, n_cases, relative_risks, **options))
+
+    def detectable_risk(
+        self, power: float | None = None, *, analysis: str = "surface", max_risk: float = 100, n_simulations: int = 2000
+    ) -> float:
+        """The smallest relative risk that this many `Exposed` cases would show with `power`.
+
+        Parameters
+        ----------
+        power : float, optional
+            By default the study's `threshold`, 0.8.
+        analysis : {"surface", "scan", "focused"}
+            See `power_by_analysis`.
+        max_risk : float, default 100
+            Where the search gives up.
+        n_simulations : int, default 2000
+            For the run that confirms the answer.
+
+        Returns
+        -------
+        float
+            It is infinite, with a warning, if `max_risk` is not enough.
+        """
+        goal = self.threshold if power is None else power
+        found = deque(filter(None, risk_search(self, analysis, goal, max_risk, n_simulations)), maxlen=1)[0]
+        warn([] if found.is_found else [found.summary])
+        return found.relative_risk
+
     def _unused(self) -> set[str]:
         unused = {"test"} if self.correction == "max" else set()  # which is always calibrated
-        return unused if is_calibrated(self._settings()) else {"n_null_simulations"}
+        unused = unused if is_calibrated(self._settings()) else {"n_null_simulations"}
+        return unused | {name for name in ("geocoding_error", "share_unlocated") if not getattr(self, name)}
 
     def _nanoseconds(self) -> float:
-        n_points = sum(group.total for group in (self.cases, self.controls) if group is not None and group.has_total)
+        groups = [group for group in (self.cases, self.controls) if group is not None and group.has_total]
+        each = self._surface_nanoseconds(sum(map(n_drawn, groups)))
         n_null = self.n_null_simulations if is_calibrated(self._settings()) else 0
-        return (self.n_simulations + n_null) * self._surface_nanoseconds(n_points)
+        compared = nanoseconds(sum(group.total for group in groups)) + each if self.compare_analyses else 0
+        return (self.n_simulations + n_null) * each + self.n_simulations * compared
+
+    def _possible_analyses(self) -> tuple[list[str], tuple[str, ...]]:
+        """Those that this study can have, and why it cannot have the others."""
+        reasons = {name: why_impossible(self, name) for name in ANALYSES}
+        return [name for name in reasons if not reasons[name]], tuple(filter(None, reasons.values()))
 
     def _steps(self) -> Generator[PowerResult | None, None, None]:
         window = read_window(self.window, self.crs)
         smoothing = self._smoothing(window)
-        design, example = self._design(window, smoothing.grid)
-        tails = (yield from self._calibrate(design, smoothing)) if is_calibrated(self._settings()) else None
-        simulator = StudySimulator(design, smoothing, self.alpha, self.correction, tails)
-        result = partial(
+        anew = redrawn(self, window, smoothing.grid)
+        design, example = with_example(self, anew)
+        analyses, notes = self._possible_analyses() if self.compare_analyses else ([], ())
+        result: PowerResult | None = None
+        make = partial(
             PowerResult,
             _settings=self._settings(),
             _unused=self._unused(),
+            _warnings=notes,
+            _checking=not (self.redraw_cases or self.null),
             window=window,
             _grid=smoothing.grid,
             _example=example,
         )
-        with closing(simulate(simulator, self.n_simulations, seed=self._seed, workers=self.workers)) as batches:
+        with closing(self._tallies(design, smoothing)) as tallies, ExitStack() as stack:
+            compared = (
+                stack.enter_context(closing(analyzed(self, analyses, self.n_simulations))) if analyses else iter(())
+            )
+            statistics = None
+            for tally in tallies:
+                if result is not None:  # the first map comes first, and then the two take turns
+                    statistics = next(compared, statistics)
+                if tally is not None:
+                    result = make(n_completed=tally.n_simulated, _tally=tally)
+                yield result and replace(result, _statistics=statistics) if tally or analyses else None
+            assert result is not None
+            for statistics in compared:
+                yield replace(result, _statistics=statistics)
+        if not (self.redraw_cases or self.null):
+            doubts = self._doubts_on_draw(result, anew, smoothing)
+            yield replace(result, _statistics=statistics, _warnings=notes + doubts, _checking=False)
+
+    def _tallies(self, design: Design, smoothing: Smoothing) -> Generator[Tally | None, None, None]:
+        """The map's running sums. A calibrated map begins with a rough one, so that a slider has an answer at once."""
+        options: dict[str, Any] = {"seed": self._seed, "workers": self.workers}
+        simulator, n_shown = StudySimulator(design, smoothing, self.alpha, self.correction, None), 0
+        if is_calibrated(self._settings()):
+            n_rough = max(_ROUGH_NULLS, math.ceil(2 / self.alpha))
+            if 4 * n_rough < self.n_null_simulations and self.n_simulations > 4 * simulator.batch_size:
+                rough = replace(simulator, null_tails=(yield from self._calibrate(design, smoothing, n_rough)))
+                (tally,) = simulate(rough, n_shown := simulator.batch_size, **options)
+                yield tally if tally.n_estimated else None
+            tails = yield from self._calibrate(design, smoothing, self.n_null_simulations)
+            simulator = replace(simulator, null_tails=tails)
+        with closing(simulate(simulator, self.n_simulations, **options)) as batches:
             for tally in accumulate(batches):
-                yield result(n_completed=tally.n_simulated, _tally=tally) if tally.n_estimated else None
+                yield tally if tally.n_estimated and tally.n_simulated > n_shown else None
         if tally.n_estimated:
             return
         if np.concatenate(tally.records)[:, :2].all(axis=1).any():
             raise DataError(
                 "Most points coincide, so the bandwidth is zero. Give them some spread, or set a bandwidth."
             )
-        raise DataError(f"No simulation had both cases and controls in the window. {_CHECK_PLACES}")
+        raise DataError(f"No simulation had both cases and controls in the window. {CHECK_PLACES}")
 
-    def _design(self, window: Window, grid: Grid) -> tuple[Design, Study]:
-        """How each study is drawn, and one to show."""
-        if self.cases is None or self.controls is None:
-            raise DataError("Set both cases= and controls= to a sampler, such as sampling.Uniform(100).")
-        for group in (self.cases, self.controls):
-            refuse_too_many(group.total if group.has_total else 0, "Lower n.")
-        independent = all(part.independent for part in self.controls.parts)
-        design = Design(grid, self.cases.prepare(window), self.controls.prepare(window), self.null, independent)
-        example_rng = random_stream(self._seed, _EXAMPLE_STREAM)
-        population = new_population(example_rng)
-        cases = design.cases(random_stream(self._seed, _CASE_STREAM), population)
-        fixed = replace(design, cases=lambda rng, population: cases)
-        if any(isinstance(part, Clustered) for part in self.cases.parts):  # fixed cases fix their villages
-            fixed = replace(fixed, population=population)
-        if not (self.redraw_cases or grid.contains(cases).any()):
-            raise DataError(f"None of the cases fell in the window in their one draw. {_CHECK_PLACES}")
-        return design if self.redraw_cases else fixed, fixed(example_rng)
-
-    def _calibrate(self, design: Design, smoothing: Smoothing) -> Generator[None, None, NullTails]:
-        n = self.n_null_simulations
+    def _calibrate(self, design: Design, smoothing: Smoothing, n: int) -> Generator[None, None, NullTails]:
         if self.alpha / 2 * (n + 1) < 1:
             raise DataError(
                 f"{n:,} null simulations cannot give a p-value as low as half of alpha {self.alpha:g}. "
@@ -248,9 +437,25 @@ class PowerStudy(SurfaceModel[PowerResult], MonteCarloModel[PowerResult]):
             )
         tails = NullTails(smoothing.grid.n_inside, n, self.alpha, whole_map=self.correction == "max")
         simulator = NullSimulator(replace(design, null=True), smoothing)
-        batches = simulate(simulator, n, seed=self._seed, workers=self.workers, stream=_CALIBRATION_STREAM)
+        batches = simulate(simulator, n, seed=self._seed, workers=self.workers, stream=CALIBRATION_STREAM)
         with closing(batches):
             for scores in batches:
                 tails.add(scores)
                 yield None
         return tails
+
+    def _doubts_on_draw(self, result: PowerResult, anew: Design, smoothing: Smoothing) -> tuple[str, ...]:
+        """A warning if fixed cases promise power that cases with no cluster could promise too."""
+        if result.peak_power < min(_NOTABLE_POWER, self.threshold):
+            return ()
+
+        def peaks(design: Design, n: int) -> np.ndarray:
+            batches = simulate(
+                NullSimulator(design, smoothing), n, seed=self._seed, workers=self.workers, stream=CHANCE_STREAM
+            )
+            return np.concatenate([scores.max(axis=1) for scores in batches])
+
+        by_chance, usual = peaks(replace(anew, null=True), 100), peaks(anew, 25)
+        # The usual draw counts too, or the luckiest draws would be the ones that escape the warning.
+        scores = [result.simulations["max_score"].median(), *([np.median(usual)] if len(usual) else [])]
+        return (COULD_BE_CHANCE,) if len(by_chance) and min(scores) <= np.quantile(by_chance, 0.95) else ()

@@ -9,24 +9,27 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from ...data.errors import DataError
-from ...data.phrases import counted, number
+from ...data.phrases import counted, joined, number
 from ...models.paragraphs import paragraph
-from ...models.surfaces import CORRECTIONS, SURFACE_REFERENCES, SurfaceResult, is_calibrated
+from ...models.surfaces import CORRECTIONS, SurfaceResult, is_calibrated, window_text
 from ...models.wording import percent, replicates
 from ...sampling import Fixed
+from ...sampling.exposed import sources_on_plane
 from ...settings import one_place
 from ...stats.surface.patterns import Study
+from .analyses import ANALYSES, Statistics, analyses_text
+from .design import REFERENCES, group_text, losses_text, risk_text
 from .kernel import COUNTS, RECORDED, Tally
 
 # A loss of drawn points to the outside that is worth a warning. The realized counts are always reported.
 _NOTABLE_LOSS = 0.1
 # The largest score on a map with no cluster does not reach this.
 _BLATANT_SCORE = 5
-_REFERENCES = {
-    "Buller et al. 2021": "Buller ID, Brown DW, Myers TA, Jones RR, Machiela MJ (2021). Int J Health Geogr 20:13.",
-    **SURFACE_REFERENCES,
-}
 
+COULD_BE_CHANCE = (
+    "The cases were drawn only once, and a draw with no cluster could look the same, so this power may be that draw's "
+    "luck. Redraw the cases in every simulation (redraw_cases=True)."
+)
 WEAK_TEST = (
     "The cases stand out plainly, yet the asymptotic test seldom rejects. It has little power where controls are "
     "sparse. The calibrated test would have far more power here."
@@ -45,6 +48,19 @@ class PowerResult(SurfaceResult):
 
     _tally: Tally
     _example: Study
+    _statistics: Statistics | None = None
+    _checking: bool = False
+
+    @property
+    def by_analysis(self) -> pd.DataFrame | None:
+        """With `compare_analyses`, the table that `PowerStudy.power_by_analysis` gives. Otherwise None."""
+        return None if self._statistics is None else self._statistics.table(self._settings["alpha"])
+
+    @property
+    def pending(self) -> str:
+        if self._settings["compare_analyses"] and len(self._statistics or ()) < self.n_planned:
+            return "the power of each analysis"
+        return "whether chance could give these cases" if self._checking else ""
 
     @property
     def grid(self) -> xr.Dataset:
@@ -90,9 +106,18 @@ class PowerResult(SurfaceResult):
 
     @property
     def sources(self) -> np.ndarray:
-        """The centers of the cases' `source`, as rows of (x, y) on the grid's plane."""
+        """The centers of the cases' `source`, as rows of (x, y) on the grid's plane. Lines are in `source_lines`."""
+        return shapely.get_coordinates(self._source_shapes[shapely.get_dimensions(self._source_shapes) == 0])
+
+    @property
+    def source_lines(self) -> list[np.ndarray]:
+        """The corners of each source that is a line."""
+        return [shapely.get_coordinates(line) for line in shapely.get_parts(self._source_shapes) if line.length]
+
+    @property
+    def _source_shapes(self) -> np.ndarray:
         source = self._settings["cases"].source
-        return np.empty((0, 2)) if source is None else self.window.to_plane(source.centers)
+        return np.empty(0, object) if source is None else sources_on_plane(source.centers, self.window)
 
     @property
     def threshold(self) -> float:
@@ -138,7 +163,13 @@ class PowerResult(SurfaceResult):
     def summary(self) -> str:
         settings = self._settings
         n_cases, n_controls = self.simulations[["n_cases", "n_controls"]].mean().round()
-        design = f"With {counted(n_cases, 'case')} and {counted(n_controls, 'control')} at alpha {settings['alpha']:g}"
+        design = f"With {counted(n_cases, 'case')} and {counted(n_controls, 'control')}"
+        design += " located" if settings["share_unlocated"] else ""
+        if (risk := risk_text(settings["cases"])) and not settings["null"]:
+            design += f", and {risk},"
+        if settings["compare_analyses"] and not settings["null"]:
+            return f"{design.removesuffix(',')}, {self._comparison}"
+        design += f" at alpha {settings['alpha']:g}"
         if settings["correction"]:
             design += f" and {CORRECTIONS[settings['correction']]}"
         if settings["null"]:
@@ -161,13 +192,22 @@ class PowerResult(SurfaceResult):
         return f"{design}, {finding}, if the cases fall as they did in this one draw."
 
     @property
+    def _comparison(self) -> str:
+        start = f"the power at alpha {self._settings['alpha']:g} is"
+        if (table := self.by_analysis) is None:
+            return f"{start} being estimated for {joined(list(ANALYSES.values()))}."
+        powers = table["power"].dropna()
+        return f"{start} {joined([f'{percent(power)} for {ANALYSES[str(name)]}' for name, power in powers.items()])}."
+
+    @property
     def methods(self) -> str:
         return self.methods_with(self.summary)
 
     def methods_with(self, finding: str) -> str:
         # A search for a sample size ends the same paragraph with its own finding.
         settings = self._settings
-        cases, controls = self._group_text("cases"), self._group_text("controls")
+        cases, controls = (group_text(settings, group, self.window) for group in ("cases", "controls"))
+        where = window_text(self.window)
         no_cluster = "the case and control labels permuted"
         if all(part.independent for part in settings["controls"].parts):
             no_cluster = "the cases drawn from the same distribution as the controls"
@@ -181,26 +221,22 @@ class PowerResult(SurfaceResult):
             )
         return paragraph(
             self,
-            _REFERENCES,
-            f"We simulated {self.n_completed:,} case-control studies (Buller et al. 2021) in {self._window_text}.",
+            REFERENCES,
+            f"We simulated {self.n_completed:,} case-control studies (Buller et al. 2021) in {where}.",
             drawn,
-            "Points outside the study area were dropped.",
+            losses_text(settings, self.window),
             self._estimate_sentence(),
             self._test_sentence(
                 f"{replicates(settings['n_null_simulations'])} under the null hypothesis, with {no_cluster}"
             ),
+            "" if self._statistics is None else analyses_text(settings, self.window, self._statistics.analyses),
             finding,
         )
-
-    def _group_text(self, group: str) -> str:
-        sampler = self._settings[group]
-        total = f"{sampler.total:,} " if sampler.has_total else ""
-        return f"{total}{group} {sampler.describe(self.window.unit)}"
 
     @property
     def warnings(self) -> tuple[str, ...]:
         table = self.simulations
-        notes = list(self.window.warnings)
+        notes = [*self.window.warnings, *self._warnings]
         if failed := self.n_completed - self._tally.n_estimated:
             notes.append(
                 f"{failed:,} of {counted(self.n_completed, 'simulation')} gave no surface, having no cases or no "
@@ -214,7 +250,7 @@ class PowerResult(SurfaceResult):
                     f"Only {number(kept)} of {number(kept + lost)} {group} fall in the window on average, and the rest "
                     "are dropped. To keep them, widen the window or reduce their spread."
                 )
-        if not shapely.intersects_xy(self.window.polygon, *self.sources.T).all():
+        if not shapely.intersects(self.window.polygon, self._source_shapes).all():
             notes.append("The source is outside the window, so only the edge of its cluster can be found.")
         notes += self._doubts_on_bandwidth(table["bandwidth"].median())
         if not is_calibrated(self._settings) and table["max_score"].median() > _BLATANT_SCORE and self.map_power < 0.2:

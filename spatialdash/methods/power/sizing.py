@@ -1,7 +1,6 @@
 """Power against the number of cases, and the search for a sample size."""
 
 import math
-import numbers
 from collections.abc import Generator, Iterable
 from contextlib import closing
 from dataclasses import dataclass, replace
@@ -14,18 +13,30 @@ from scipy.special import ndtri
 from ...data.phrases import counted, number
 from ...data.window import Window, read_window
 from ...models.base import last
+from ...models.paragraphs import paragraph
 from ...models.results import Result
-from ...models.surfaces import CORRECTIONS, is_calibrated
+from ...models.surfaces import CORRECTIONS, is_calibrated, window_text
 from ...models.wording import percent
-from ...sampling import Sum
-from ...settings import one_place
-from ...stats.montecarlo import random_stream, share_interval
+from ...settings import one_place, values_of, whole_number
+from ...stats.montecarlo import share_interval
+from .analyses import ANALYSES, analyses_text
+from .design import (
+    NOT_RECORDED,
+    OF_THE_MAP,
+    REFERENCES,
+    check_controls,
+    fresh_seed,
+    group_text,
+    losses_text,
+    resized,
+    risk_text,
+)
 from .result import WEAK_TEST, PowerResult
+from .solving import trials
 
 # A size is abandoned once its power is this surely on one side of the goal.
 _SURE = 0.999
 _FEWEST_SIMULATIONS = 100
-_FRESH_SEED_STREAM = 4
 
 
 class Estimate(NamedTuple):
@@ -47,6 +58,8 @@ class SampleSizeResult(Result):
     ----------
     goal : float
         The power that was asked for.
+    analysis : str or None
+        The analysis whose power it is, or None for that of the power map.
     at : (x, y) or None
         The place, or None for the whole map.
     n_cases, n_controls : int or None
@@ -62,13 +75,14 @@ class SampleSizeResult(Result):
 
     goal: float
     at: tuple[float, float] | None
+    analysis: str | None = None
     n_cases: int | None = None
     n_controls: int | None = None
     power: float | None = None
     interval: tuple[float, float] | None = None
     _study: Any
     _estimates: tuple[Estimate, ...]
-    _last: PowerResult
+    _last: PowerResult | None = None
     _final: bool = False
 
     @property
@@ -96,29 +110,48 @@ class SampleSizeResult(Result):
         settings = self._settings
         goal = f"{number(100 * self.goal)}%"
         where = "somewhere on the map" if self.at is None else f"at ({self.at[0]:.7g}, {self.at[1]:.7g})"
+        where = f"a raised risk {where}"
         test = f"one-sided alpha {settings['alpha']:g}"
-        test += f", with {CORRECTIONS[settings['correction']]}" if settings["correction"] else ""
+        if self.analysis:
+            where = f"{risk_text(settings['cases']) or 'a raised risk'} by {ANALYSES[self.analysis]}"
+        elif settings["correction"]:
+            test += f", with {CORRECTIONS[settings['correction']]}"
         if not self.final:
             return f"Searching for {goal} power: {counted(len(self._estimates), 'size')} tried so far."
         if self.n_cases and self.n_controls and self.power and self.interval:
             return (
                 f"With {counted(self.n_cases, 'case')} and {counted(self.n_controls, 'control')} the study has "
-                f"at least {goal} power to show a raised risk {where} ({test}). A fresh simulation gave "
+                f"at least {goal} power to show {where} ({test}). A fresh simulation gave "
                 f"{percent(self.power)}, with a 95% Monte Carlo interval of "
                 f"{self.interval[0]:.0%} to {self.interval[1]:.0%}."
             )
         best = max(self._estimates, key=lambda estimate: estimate.power)
         most = max(self._estimates)
         return (
-            f"No size tried, up to {counted(most.n_cases, 'case')}, gives {goal} power to show a raised risk {where} "
+            f"No size tried, up to {counted(most.n_cases, 'case')}, gives {goal} power to show {where} "
             f"({test}). The best was {percent(best.power)}, with {counted(best.n_cases, 'case')} and "
             f"{counted(best.n_controls, 'control')}."
         )
 
     @property
     def methods(self) -> str:
-        search = "The number of cases was doubled and then bisected, and the size found was checked with a fresh seed. "
-        return self._last.methods_with(search + self.summary)
+        checked = "and the size found was checked with a fresh seed"
+        if self._last is not None:
+            return self._last.methods_with(
+                f"The number of cases was doubled and then bisected, {checked}. {self.summary}"
+            )
+        settings, window = self._settings, self.window
+        cases, controls = (group_text(settings, group, window) for group in ("cases", "controls"))
+        return paragraph(
+            self,
+            REFERENCES,
+            f"We simulated {self.n_completed:,} case-control studies in {window_text(window)}.",
+            f"Each had {cases}, and {controls}, both drawn anew in every study.",
+            losses_text(settings, window),
+            analyses_text(settings, window, [str(self.analysis)]),
+            f"The number of cases was found by probit regression on smaller simulations, {checked}.",
+            self.summary,
+        )
 
 
 class Sizing:
@@ -132,28 +165,28 @@ class Sizing:
         ratio: float | None = None,
         n_controls: int | None = None,
         n_simulations: int = 2000,
+        analysis: str | None = None,
     ) -> None:
-        if ratio is not None and n_controls is not None:
-            raise ValueError("Give a ratio of controls or a fixed n_controls, and not both.")
-        if ratio is not None and not 0 < ratio < math.inf:
-            raise ValueError(f"ratio is the number of controls for each case, and must be above 0, not {ratio}.")
+        check_controls(ratio, n_controls)
+        if analysis is not None and at is not None:
+            raise ValueError("at= asks for the power map at one place. Leave it out when you name an analysis.")
+        self._analysis = analysis
         self._at: tuple[float, float] | None = None
         if at is not None:
             window = read_window(study.window, study.crs)
             x, y = window.from_plane(window.to_plane(one_place(at)))[0].tolist()
             self._at = x, y
-        correction = study.correction or ("max" if at is None else None)
-        self._study = study.snapshot().copy(
-            redraw_cases=True, null=False, n_simulations=n_simulations, correction=correction
-        )
+        correction = study.correction or ("max" if at is None and analysis is None else None)
+        changes = {"n_simulations": n_simulations, "correction": correction, "compare_analyses": analysis is not None}
+        self._study = study.snapshot().copy(redraw_cases=True, null=False, **changes)
         self._ratio = ratio
-        self._n_controls = None if n_controls is None else _count(n_controls, "n_controls")
+        self._n_controls = None if n_controls is None else whole_number(n_controls, "n_controls")
         self.notes: tuple[str, ...] = ()
 
     def curve(self, n_cases: Iterable[int]) -> pd.DataFrame:
         """The power at each size."""
         estimates, notes = [], []
-        for n in [_count(n, "n_cases") for n in n_cases]:
+        for n in [whole_number(n, "n_cases") for n in n_cases]:
             study = self._resized(n)
             result = last(study.steps())
             estimates.append(self._estimate(study, result))
@@ -165,14 +198,16 @@ class Sizing:
         """Double the size until it is enough, bisect, and check with fresh seeds. Yields progress as `steps` does."""
         if not 0 < goal < 1:
             raise ValueError(f"power must lie between 0 and 1, such as 0.8, not {goal}.")
-        max_cases = _count(max_cases, "max_cases")
+        max_cases = whole_number(max_cases, "max_cases")
+        if self._analysis is not None:
+            yield from self._search_for_analysis(self._analysis, goal, max_cases)
+            return
         tried: dict[int, Estimate] = {}
         fields: dict[str, Any] = {}
 
         def is_enough(n: int, fresh: bool = False) -> Generator[SampleSizeResult | None, None, bool]:
             study = self._resized(n)
-            fresh_seed = int(random_stream(study.seed, _FRESH_SEED_STREAM, n).integers(2**32))
-            with closing(study.copy(seed=fresh_seed).steps() if fresh else study.steps()) as steps:
+            with closing(study.copy(seed=fresh_seed(study, n)).steps() if fresh else study.steps()) as steps:
                 for result in steps:
                     yield None
                     if result and not fresh and self._is_clear(result, goal):
@@ -213,17 +248,37 @@ class Sizing:
             **fields, _final=True, n_cases=n, n_controls=found.n_controls, power=found.power, interval=interval
         )
 
+    def _search_for_analysis(
+        self, analysis: str, goal: float, max_cases: int
+    ) -> Generator[SampleSizeResult | None, None, None]:
+        tried: dict[int, Estimate] = {}
+        sizes = 1, self._study.cases.total, max_cases
+        for trial in trials(
+            lambda n: self._resized(int(n)), analysis, goal, sizes, math.ceil, self._study.n_simulations
+        ):
+            if trial is None:
+                yield None
+                continue
+            study, n, last_trial = trial.study, int(trial.size), trial
+            tried[n] = Estimate(n, study.controls.total, *trial.power, trial.n_simulations)
+            result = SampleSizeResult(
+                _settings={name: value for name, value in values_of(study).items() if name not in NOT_RECORDED},
+                _unused=OF_THE_MAP,
+                _study=study,
+                _estimates=tuple(tried.values()),
+                n_completed=trial.n_simulations,
+                goal=goal,
+                at=None,
+                analysis=analysis,
+            )
+            yield result
+        if last_trial.confirms:
+            power, low, high = last_trial.power
+            result = replace(result, n_cases=n, n_controls=tried[n].n_controls, power=power, interval=(low, high))
+        yield replace(result, _final=True)
+
     def _resized(self, n_cases: int) -> Any:
-        study = self._study
-        cases, controls = study.cases.resized(n_cases), study.controls
-        if len(study.cases.parts) > 1 or (study.cases.source and len(study.cases.source.centers) > 1):
-            # No study can choose how many of its cases come from the hot spot.
-            cases = Sum(study.cases.parts, n=n_cases)
-        if self._n_controls is not None:
-            controls = controls if self._n_controls == controls.total else controls.resized(self._n_controls)
-        else:
-            controls = controls.resized(max(1, round(n_cases * (self._ratio or controls.total / study.cases.total))))
-        return study.copy(cases=cases, controls=controls)
+        return resized(self._study, n_cases, self._ratio, self._n_controls)
 
     def _hits(self, result: PowerResult) -> int:
         return round(result.n_completed * (result.map_power if self._at is None else result.power_at(self._at)))
@@ -242,9 +297,3 @@ class Sizing:
             shift = level_error * math.exp((ndtri(study.alpha) ** 2 - ndtri(power) ** 2) / 2)
             low, high = max(power - math.hypot(power - low, shift), 0), min(power + math.hypot(high - power, shift), 1)
         return Estimate(study.cases.total, study.controls.total, power, low, high, n)
-
-
-def _count(value: Any, name: str) -> int:
-    if not isinstance(value, numbers.Real) or not (value >= 1 and float(value).is_integer()):  # type: ignore[operator]
-        raise ValueError(f"{name} must be a whole number above 0, not {value!r}.")
-    return int(float(value))

@@ -20,7 +20,14 @@ from ...models.base import MonteCarloModel
 from ...models.paragraphs import paragraph
 from ...models.results import Marked
 from ...models.signatures import data_setting
-from ...models.surfaces import SURFACE_REFERENCES, SurfaceModel, SurfaceResult, correction_of, is_calibrated
+from ...models.surfaces import (
+    SURFACE_REFERENCES,
+    SurfaceModel,
+    SurfaceResult,
+    correction_of,
+    is_calibrated,
+    window_text,
+)
 from ...models.wording import distance, p_text, replicates
 from ...settings import Bandwidths
 from ...stats.montecarlo import p_from_counts, p_values, simulate
@@ -154,7 +161,7 @@ class RiskResult(SurfaceResult, Marked):
         return paragraph(
             self,
             SURFACE_REFERENCES,
-            f"Cases and controls were compared in {self._window_text}.",
+            f"Cases and controls were compared in {window_text(self.window)}.",
             self._estimate_sentence(self.bandwidth if is_search else None),
             search if is_search else "",
             self._test_sentence(null),

@@ -74,6 +74,14 @@ class Grid:
         return shapely.intersects_xy(_prepared(self._wkb, threading.get_ident()), x, y)
 
 
+def grid_over(window: shapely.Geometry, resolution: int) -> Grid:
+    """The grid, which is kept for the next run unless it is large."""
+    return (_kept if resolution <= 256 else Grid)(window, resolution)
+
+
+_kept = lru_cache(maxsize=8)(Grid)
+
+
 @brief_kernel
 def _cells(points: np.ndarray, west: float, south: float, dx: float, dy: float, n: int) -> np.ndarray:
     cells = np.empty(len(points), np.int64)

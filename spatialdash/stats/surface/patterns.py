@@ -12,6 +12,8 @@ from .grid import Grid
 Rng = np.random.Generator
 # The integer identifies the population that cases and controls share, such as the villages of a cluster process.
 Draw = Callable[[Rng, int], np.ndarray]
+# Draws the given number of people from that population, each independently of the others.
+Individuals = Callable[[Rng, int, int], np.ndarray]
 
 _MOST_DRAWS_FOR_NULL_CASES = 10_000
 
@@ -61,6 +63,18 @@ class Design:
         """The points in the window, and the number of the others."""
         inside = self.grid.contains(points)
         return (points, 0) if inside.all() else (points[inside], int((~inside).sum()))
+
+
+def geocoded(draw: Draw, error: float, share_unlocated: float) -> Draw:
+    """Loses a share of the people at random, and moves the others by normal noise with the SD `error`."""
+
+    def spoiled(rng: Rng, population: int) -> np.ndarray:
+        points = draw(rng, population)
+        if share_unlocated:
+            points = points[rng.random(len(points)) >= share_unlocated]
+        return points + error * rng.standard_normal(points.shape) if error else points
+
+    return spoiled if error or share_unlocated else draw
 
 
 def new_population(rng: Rng) -> int:

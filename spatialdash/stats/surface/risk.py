@@ -100,6 +100,22 @@ class Estimator:
             self._fixed(cases, controls, bandwidth)
         return Surface(rows[0], rows[1], rows[2], rows[3], rows[4], bandwidth)
 
+    def largest_scores(self, people: np.ndarray, orders: np.ndarray, n_cases: int) -> list[float]:
+        """The statistic of the whole-map test, with the first `n_cases` of each of the `orders` as the cases.
+
+        The first order is that of the `people`.
+        """
+        if self._smoothing.adaptive:
+            surfaces = (self(*np.split(people[order], [n_cases])) for order in orders)
+            return [surface.score.max() if surface else math.nan for surface in surfaces]
+        if (surface := self(people[:n_cases], people[n_cases:])) is None:
+            return [math.nan] * len(orders)
+        scores = [surface.score.max()]
+        for order in orders[1:]:  # the rule's bandwidth does not depend on the labels
+            self._fixed(people[order[:n_cases]], people[order[n_cases:]], surface.bandwidth)
+            scores.append(surface.score.max())
+        return scores
+
     def _fixed(self, cases: np.ndarray, controls: np.ndarray, bandwidth: float) -> None:
         smoothing, grid = self._smoothing, self._smoothing.grid
         if smoothing.correct_edges and bandwidth != self._bandwidth:

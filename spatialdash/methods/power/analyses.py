@@ -1,0 +1,197 @@
+"""The power of the analyses that a study may get: the risk surface's whole-map test, the scan and a focused test."""
+
+import math
+from collections.abc import Generator, Mapping, Sequence
+from contextlib import closing
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from ...data.errors import DataError
+from ...data.phrases import quoted
+from ...data.points import PointData
+from ...data.window import Window, read_window
+from ...models.wording import distance
+from ...sampling import Exposed, Sampler, Uniform
+from ...sampling.exposed import exposure_to
+from ...stats.exposure import score_test
+from ...stats.montecarlo import p_values, random_stream, share_interval, simulate
+from ...stats.surface.grid import Grid, grid_over
+from ...stats.surface.patterns import Design
+from ...stats.surface.risk import Smoothing, oversmoothing_bandwidth
+from .analyses_kernel import FOCUSED, MOST_SCANNED, SCAN, SURFACE, AnalysisSimulator
+from .design import ANALYSIS_STREAM, CHECK_PLACES, EXAMPLE_STREAM, redrawn
+
+ANALYSES = {"surface": "the risk surface's whole-map test", "scan": "the scan", "focused": "a focused test"}
+_USUAL_RESOLUTION = 128
+# With cells of half a bandwidth, counting people into them widens the kernel by only 1%.
+_COARSER, _CELLS_PER_BANDWIDTH, _FEWEST_CELLS = (48, 64, 96), 2, 500
+
+
+class Power(NamedTuple):
+    """A power, and its 95% Monte Carlo interval."""
+
+    power: float
+    low: float
+    high: float
+
+
+class FocusedTest(NamedTuple):
+    """The standardized sum of the cases' exposures, `z`, and its one-sided `p_value`."""
+
+    z: float
+    p_value: float
+
+
+def focused_test(
+    points: PointData, *, centers: Any, sigma: float | None = None, radius: float | None = None
+) -> FocusedTest:
+    """Do the cases live nearer to a source than the controls? This is the test that a power study calls "focused".
+
+    It is the score test of a relative risk of 1 in the model of `sampling.Exposed`. Its p-value holds only if the
+    sources and their reach were chosen before the cases were seen.
+
+    Parameters
+    ----------
+    points : PointData
+    centers, sigma, radius
+        As in `sampling.Exposed`, in the coordinates that the points were given in.
+
+    References
+    ----------
+    Diggle (1990), Journal of the Royal Statistical Society A 153:349.
+
+    Examples
+    --------
+    >>> import spatialdash as sd
+    >>> sd.focused_test(sd.datasets.synthetic_points(), centers=[(13_500, 4000)], sigma=600).p_value < 0.001
+    True
+    """
+    if points.matched_sets is not None:
+        raise DataError("The focused test cannot keep matched sets together. Use Scan, which does.")
+    model = Exposed(Uniform(1), centers=centers, relative_risk=1, sigma=sigma, radius=radius, n=1)
+    exposure = exposure_to(model.centers, points.window, sigma, radius)
+    of_cases, of_controls = exposure(points.cases), exposure(points.controls)
+    if max(of_cases.max(), of_controls.max()) < 1e-3:
+        raise DataError("Nobody lives within reach of a source. Check its coordinates, and sigma or radius.")
+    return FocusedTest(*score_test(of_cases, of_controls))
+
+
+@dataclass(frozen=True, eq=False)
+class Statistics:
+    """The `rows` of an `AnalysisSimulator`, which has run these `analyses`."""
+
+    analyses: Sequence[str]
+    rows: np.ndarray
+
+    def __add__(self, other: "Statistics") -> "Statistics":
+        return replace(self, rows=np.concatenate([self.rows, other.rows]))
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+    def power(self, analysis: str, alpha: float) -> Power:
+        """A study that could not be analyzed counts as finding nothing."""
+        if analysis not in self.analyses:
+            return Power(math.nan, math.nan, math.nan)
+        if analysis == "focused":
+            p, error = self.rows[:, FOCUSED], 0.0
+        else:
+            own = self.rows[:, SURFACE if analysis == "surface" else SCAN]
+            own = own[~np.isnan(own[:, 0])]
+            # The permutations of all the studies make one null distribution, whose own error widens the interval.
+            p = p_values(own[:, 0], own[:, 1:].ravel())
+            error = 1.96 * math.sqrt(alpha * (1 - alpha) / max(own[:, 1:].size, 1))
+        fewer, power, more = (float((p <= level).sum() / len(self)) for level in (alpha - error, alpha, alpha + error))
+        low, high = share_interval(round(power * len(self)), len(self))
+        return Power(
+            power,
+            max(power - math.hypot(power - low, power - fewer), 0),
+            min(power + math.hypot(high - power, more - power), 1),
+        )
+
+    def table(self, alpha: float) -> pd.DataFrame:
+        """The power of each analysis."""
+        return pd.DataFrame([self.power(name, alpha) for name in ANALYSES], pd.Index(list(ANALYSES), name="analysis"))
+
+
+def why_impossible(study: Any, analysis: str) -> str:
+    """Why the power of an analysis cannot be found for this study, if it cannot."""
+    if analysis not in ANALYSES:
+        raise ValueError(f"analysis must be one of {quoted(ANALYSES)}, not {analysis!r}.")
+    groups = [group for group in (study.cases, study.controls) if group is not None]
+    if analysis == "focused" and study.cases is not None and not _reach(study.cases):
+        return "A focused test needs a source, and these cases have none. Draw them with sampling.Exposed."
+    if analysis == "scan" and sum(group.total for group in groups if group.has_total) > 0.9 * MOST_SCANNED:
+        return "A study of so many people takes too long to scan again and again. Use fewer controls, or ScanPower."
+    return ""
+
+
+def analyzed(
+    study: Any, analyses: Sequence[str], n_simulations: int, stream: int = ANALYSIS_STREAM
+) -> Generator[Statistics, None, None]:
+    """Yield the statistics so far, as studies are drawn from a snapshot of a `PowerStudy`."""
+    window = read_window(study.window, study.crs)
+    design = redrawn(study, window, grid_over(window.polygon, _USUAL_RESOLUTION))
+    simulator = AnalysisSimulator(
+        design,
+        _smoothing(study, window, design) if "surface" in analyses else None,
+        "scan" in analyses,
+        exposure_to(study.cases.source.centers, window, **_reach(study.cases)) if "focused" in analyses else None,
+    )
+    so_far = Statistics(analyses, np.empty((0, FOCUSED + 1)))
+    with closing(simulate(simulator, n_simulations, seed=study.seed, workers=study.workers, stream=stream)) as batches:
+        for rows in batches:
+            yield (so_far := so_far + Statistics(analyses, rows))
+    if np.isnan(so_far.rows).all():
+        raise DataError(f"No simulated study had both cases and controls in the window. {CHECK_PLACES}")
+
+
+def nanoseconds(n_people: float) -> float:
+    """About how long all three analyses of one study take."""
+    return 600_000 + (n_people < MOST_SCANNED) * (2000 * n_people + 1.5 * n_people**2)
+
+
+def analyses_text(settings: Mapping[str, Any], window: Window, analyses: Sequence[str]) -> str:
+    """The sentences of a methods paragraph on these analyses."""
+    bandwidth = "from the oversmoothing rule (Terrell 1990)"
+    if settings["bandwidth"]:
+        bandwidth = f"of {distance(settings['bandwidth'], window.unit)}"
+    texts = {
+        "surface": "the whole-map test of the kernel relative risk surface (Kelsall and Diggle 1995), with "
+        f"{'an adaptive' if settings['adaptive'] else 'a'} bandwidth {bandwidth}",
+        "scan": "the Bernoulli spatial scan statistic (Kulldorff 1997), over circles of up to half of the people",
+        "focused": "a score test of the cases' exposure to the source, which was named beforehand (Diggle 1990)",
+    }
+    calibration = (
+        " Critical values for the search of the map came from two permutations of the case and control labels in each "
+        "simulated study, pooled over the studies (Giacomini et al. 2013)."
+    )
+    return (
+        f"Power was the share of studies that were significant at a one-sided level of {settings['alpha']:g} by "
+        f"{'; or by '.join(texts[name] for name in analyses)}.{calibration if set(analyses) != {'focused'} else ''}"
+    )
+
+
+def _reach(cases: Sampler) -> dict[str, Any]:
+    """The `sigma` and the `radius` of the exposure that suits the cases' source. It is empty if they have none."""
+    reach = {name: getattr(cases.source, name, None) for name in ("sigma", "radius")}
+    reach = {name: None if length is None else float(np.mean(length)) for name, length in reach.items()}
+    return reach if any(reach.values()) else {}
+
+
+def _smoothing(study: Any, window: Window, design: Design) -> Smoothing:
+    """The study's smoothing, on the coarsest grid that gives the same test."""
+    cases, controls, *_ = replace(design, null=False)(random_stream(study.seed, EXAMPLE_STREAM))
+    bandwidth = study.bandwidth or (oversmoothing_bandwidth(cases, controls) if len(cases) and len(controls) else 0)
+
+    def will_do(grid: Grid) -> bool:
+        return grid.n_inside >= _FEWEST_CELLS and _CELLS_PER_BANDWIDTH * max(grid.dx, grid.dy) <= bandwidth
+
+    coarse = (grid_over(window.polygon, resolution) for resolution in (() if study.adaptive else _COARSER))
+    grid = next(filter(will_do, coarse), None) or grid_over(window.polygon, max(study.resolution, _USUAL_RESOLUTION))
+    if not grid.n_inside:
+        raise DataError("No grid cell has its center in the window, which is too thin. Raise the resolution.")
+    return Smoothing(grid, study.bandwidth, study.adaptive, study.edge_correction)

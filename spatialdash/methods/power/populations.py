@@ -1,0 +1,113 @@
+"""A real population to plan a study in: a census, or the controls of a pilot study."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+from weakref import WeakKeyDictionary
+
+import geopandas as gpd
+import numpy as np
+import shapely
+
+from ...data.areas import AreaData
+from ...data.errors import DataError
+from ...data.phrases import listing
+from ...data.points import PointData
+from ...data.window import Window, read_window
+from ...models.areas import kind_of
+from ...sampling import Exposed, FromAreas, Resampled, Sampler
+from ...sampling.exposed import exposure_to, sources_on_plane
+from ...stats.surface.risk import oversmoothing_bandwidth
+
+# Without a sigma, the raised risk reaches so far that the population's mean exposure is this.
+_USUAL_EXPOSURE = 0.1
+_SURVEYED = 2000
+_WINDOWS: WeakKeyDictionary[Any, Window] = WeakKeyDictionary()
+
+
+@dataclass(frozen=True, eq=False)
+class Population:
+    """The people of a census, or those of whom a pilot study's controls are a sample. Its cases are never used."""
+
+    data: AreaData | PointData
+
+    def __post_init__(self) -> None:
+        if reason := why_no_population(self.data):
+            raise DataError(reason)
+
+    @property
+    def window(self) -> Window:
+        """Where they live. It is the same object each time, so that what was prepared for it can be used again."""
+        if isinstance(self.data, PointData):
+            return self.data.window
+        if self.data not in _WINDOWS:
+            shapes = self.data.table.geometry
+            _WINDOWS[self.data] = read_window(shapes.make_valid(method="structure", keep_collapsed=False))
+        return _WINDOWS[self.data]
+
+    def people(self, n: int) -> Sampler:
+        """The sampler of `n` of them."""
+        if isinstance(self.data, AreaData):
+            return FromAreas(self.data, n=n, weight=None if self.data.has_population else "expected")
+        controls = self.data.controls
+        # A quarter of a bandwidth parts people who share an address, and keeps the shape of the towns.
+        blur = oversmoothing_bandwidth(controls, controls) / 4 or self.window.span / 200
+        return Resampled(self.window.from_plane(controls), sigma=float(f"{blur:.2g}"), n=n)
+
+    def cases(self, sources: Any, relative_risk: float, sigma: float | None, radius: float | None, n: int) -> Exposed:
+        """The sampler of their cases. The sources and their reach have defaults."""
+        centers = self.usual_source if sources is None else self._places(sources)
+        cases = Exposed(self.people(n), centers=centers, relative_risk=relative_risk, sigma=1, n=n)
+        shapes = sources_on_plane(cases.centers, self.window)
+        if (far := shapely.distance(shapes, self.window.polygon) > self.window.span).any():
+            x, y = self.window.from_plane(shapely.get_coordinates(shapes[far])[:1])[0]
+            raise DataError(
+                f"The source at ({x:.7g}, {y:.7g}) is far off the map. Give it in the coordinates of the areas' "
+                "shapes, or as a GeoSeries with a CRS. In degrees, longitude comes first."
+            )
+        if sigma is None and radius is None:
+            sigma = self.usual_sigma(cases.centers)
+        return cases.copy(sigma=sigma, radius=radius)
+
+    @cached_property
+    def usual_source(self) -> np.ndarray:
+        """A place among the people: the one of a sample of them that is nearest to their median."""
+        nearest = np.hypot(*(self.sample - np.median(self.sample, axis=0)).T).argmin()
+        place = self.window.from_plane(self.sample[[nearest]])
+        return np.array([[float(f"{value:.7g}") for value in place[0]]])
+
+    def usual_sigma(self, centers: Any) -> float:
+        """A round sigma that exposes about a tenth of the people."""
+        sigmas = [float(f"{sigma:.2g}") for sigma in self.window.span * np.geomspace(0.001, 1, 61)]
+        exposures = (exposure_to(centers, self.window, sigma, None)(self.sample).mean() for sigma in sigmas)
+        return next(
+            (s for s, exposure in zip(sigmas, exposures, strict=True) if exposure >= _USUAL_EXPOSURE), sigmas[-1]
+        )
+
+    @cached_property
+    def sample(self) -> np.ndarray:
+        """Some of them, on the window's plane. They are always the same."""
+        return self.people(_SURVEYED).prepare(self.window)(np.random.default_rng(0), 0)
+
+    def _places(self, sources: Any) -> Any:
+        """Any ids of areas as the places of those areas."""
+        listed = [sources] if isinstance(sources, str) else sources
+        if not (isinstance(listed, list | tuple) and listed and all(isinstance(item, str) for item in listed)):
+            return sources
+        table = self.data.table.set_index("id") if isinstance(self.data, AreaData) else gpd.GeoDataFrame()
+        if unknown := [repr(id) for id in listed if id not in table.index]:
+            raise DataError(f"No area has the id {listing(unknown)}. Give a source as an area's id, or as (x, y).")
+        return table.geometry[list(listed)].representative_point()
+
+
+def why_no_population(data: AreaData | PointData) -> str:
+    """Why a study cannot be planned on `data`, if it cannot."""
+    if isinstance(data, PointData):
+        return ""
+    if not isinstance(data, AreaData):
+        raise TypeError(f"The areas are a {type(data).__name__}. Pass them through spatialdash.read_areas first.")
+    if kind_of(data) != "areas":
+        return "A study is planned on a population, and this data has only cases. Give it a population."
+    if not data.table.geom_type.str.endswith("Polygon").all():
+        return "A study is planned on areas with polygons, and these are points. Give the table its shapes."
+    return ""
