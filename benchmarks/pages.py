@@ -58,7 +58,9 @@ def rows(table):
                 ("scan", "fractpop", 200),
                 ("scan", "alpha", 100),
                 ("glm", "fractpop", 200),
+                ("power", "Number of cases", 200),
                 ("power", "Sigma", 200),
+                ("power", "alpha", 200),
             ):
                 with opened(browser, address, route) as page:
                     yield (

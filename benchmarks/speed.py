@@ -5,6 +5,7 @@ import runpy
 import statistics
 import timeit
 import warnings
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -52,6 +53,10 @@ def rows(yardstick):
     yield "the same with its checks, over the time without", f"{checked / poisson:.1f}×", "–"
     power = seconds(sd.datasets.fort_dodge(), 3)
     yield "power study, 8/428, 128² cells, 10,000 simulations", ratio(yardstick["power_seconds"](), power), "60×"
+    for analysis in ("surface", "scan", "focused"):
+        searches = [sd.datasets.syracuse().copy(seed=seed) for seed in range(5)]
+        took = [timeit.timeit(partial(study.sample_size, analysis=analysis), number=1) for study in searches]
+        yield f"sample size of the opening design, for {analysis!r}", f"{np.median(took):.1f} s", "5 s"
     glm = seconds(sd.GLMDetection(tracts, covariates=COVARIATES, fractpop=0.15, checks=False), 7)
     yield "Poisson GLM, New York, 999 bootstraps", ratio(one_fit_for_each_window(tracts, 0.15), glm), "300×"
     years = table.merge(pd.DataFrame({"year": range(2001, 2007)}), "cross")

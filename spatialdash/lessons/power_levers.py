@@ -1,51 +1,54 @@
-"""A study's power, as the sample size, the cluster's spread or alpha changes."""
+"""A study's power, as its size, the relative risk, the reach of that risk or alpha changes."""
 
 from collections.abc import Generator
 from dataclasses import dataclass
+from typing import Any
 
 import pandas as pd
 import param
-import shapely
 
+from .. import datasets
+from ..methods.power.analyses import all_analyzed
 from ..methods.power.model import PowerStudy
 from ..methods.power.result import PowerResult
 from ..models.base import last
-from ..models.wording import percent
-from ..sampling import Normal, Sum, Uniform
+from ..models.wording import distance, percent
 from .base import Experiment, shared
 
 LEVELS = {
-    "n_cases": (10, 20, 40, 60, 80, 120, 160),
-    "sigma": (250, 500, 750, 1000, 1500, 2000, 2500),
-    "alpha": (0.005, 0.01, 0.025, 0.05, 0.1, 0.15, 0.2),
+    "n_cases": (25, 50, 75, 100, 150, 200, 250),
+    "relative_risk": (1, 1.5, 2, 2.5, 3, 4, 5),
+    "sigma": (500, 1000, 1500, 2000, 3000),
+    "alpha": (0.005, 0.01, 0.025, 0.05, 0.1, 0.2),
 }
-USUAL = {"n_cases": 40, "sigma": 1000, "alpha": 0.05}
-_SOURCE = (0, 0)
-_RADIUS = 5000
+USUAL = {"n_cases": 100, "relative_risk": 3, "sigma": 2000, "alpha": 0.05}
 _CONTROLS_A_CASE = 4
 
 
-@shared
-def _study(n_cases: int, sigma: float, alpha: float) -> PowerResult:
-    """One case in five comes from the hot spot. The test is calibrated, so its false positive rate is alpha."""
-    study = PowerStudy(
-        shapely.Point(_SOURCE).buffer(_RADIUS),
-        crs="EPSG:3857",
-        cases=Sum([Uniform(4), Normal([_SOURCE], sigma=sigma, n=1)], n=n_cases),
-        controls=Uniform(_CONTROLS_A_CASE * n_cases),
+def _study(n_cases: int, relative_risk: float, sigma: float, alpha: float) -> PowerStudy:
+    study = datasets.syracuse()
+    return study.copy(
+        cases=study.cases.copy(n=n_cases, relative_risk=relative_risk, sigma=sigma),
+        controls=study.controls.resized(_CONTROLS_A_CASE * n_cases),
         alpha=alpha,
-        redraw_cases=True,
-        test="calibrated",
-        resolution=40,
-        n_simulations=500,
-        n_null_simulations=999,
     )
-    return last(study.steps())
+
+
+@shared
+def _map(**settings: Any) -> PowerResult:
+    study = _study(**settings)
+    return last(study.copy(resolution=64, n_simulations=300, n_null_simulations=599, compare_analyses=False).steps())
+
+
+@shared
+def _scan_power(**settings: Any) -> float:
+    study = _study(**settings)
+    return all_analyzed(study, ["scan"], 600).power("scan", study.alpha).power
 
 
 @dataclass(frozen=True)
 class Powers:
-    """The `result` at the `settings`, and the power at the source at each level of the `lever`."""
+    """The `result` at the `settings`, and the power of the scan at each level of the `lever`."""
 
     lever: str
     settings: dict[str, float]
@@ -54,27 +57,30 @@ class Powers:
 
     @property
     def summary(self) -> str:
-        n_cases, sigma, alpha = (self.settings[name] for name in USUAL)
+        n_cases, relative_risk, sigma, alpha = (self.settings[name] for name in USUAL)
         return (
-            f"With {n_cases} cases, a sigma of {sigma:,} m and an alpha of {alpha:g}, "
-            f"{percent(self.curve[self.settings[self.lever]])} of studies detect the raised risk at the source."
+            f"With {n_cases} cases, a relative risk of {relative_risk:g}, a sigma of {distance(sigma, 'm')} and an "
+            f"alpha of {alpha:g}, {percent(self.curve[self.settings[self.lever]])} of studies find a cluster."
         )
 
 
+def _lever(name: str, label: str) -> param.Selector:
+    return param.Selector(objects=list(LEVELS[name]), default=USUAL[name], label=label, doc="")
+
+
 class PowerLevers(Experiment):
-    """Only the setting that `lever` names is varied. The other two keep their usual values."""
+    """Only the setting that `lever` names is varied. The others keep their usual values."""
 
     lever = param.Selector(objects=list(LEVELS), label="Change", doc="")
-    n_cases = param.Selector(objects=list(LEVELS["n_cases"]), default=USUAL["n_cases"], label="Cases", doc="")
-    sigma = param.Selector(objects=list(LEVELS["sigma"]), default=USUAL["sigma"], label="Sigma (m)", doc="")
-    alpha = param.Selector(
-        objects=list(LEVELS["alpha"]), default=USUAL["alpha"], label="Significance level (alpha)", doc=""
-    )
+    n_cases = _lever("n_cases", "Cases")
+    relative_risk = _lever("relative_risk", "Relative risk")
+    sigma = _lever("sigma", "Sigma (m)")
+    alpha = _lever("alpha", "Significance level (alpha)")
 
     def _steps(self) -> Generator[Powers, None, None]:
         level = getattr(self, self.lever)
         powers = {}
         settings = USUAL | {self.lever: level}
         for other in sorted(LEVELS[self.lever], key=lambda other: abs(other - level)):
-            powers[other] = _study(**settings | {self.lever: other}).power_at(_SOURCE)
-            yield Powers(self.lever, settings, _study(**settings), pd.Series(powers).sort_index())
+            powers[other] = _scan_power(**settings | {self.lever: other})
+            yield Powers(self.lever, settings, _map(**settings), pd.Series(powers).sort_index())

@@ -11,5 +11,6 @@ METHODS: dict[str, Method] = {folder.METHOD.name: folder.METHOD for folder in _F
 
 
 def suited_to(data: AreaData | PointData) -> dict[str, Method]:
-    """The methods that take `data`."""
-    return {name: method for name, method in METHODS.items() if kind_of(data) in method.takes}
+    """The methods that take `data`, or plan a study in its population."""
+    kind = kind_of(data)
+    return {name: m for name, m in METHODS.items() if kind in m.takes or (m.planned and kind != "cases")}

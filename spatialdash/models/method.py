@@ -1,6 +1,6 @@
 """What the site and the command need to know of a method."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from importlib.resources import files
 from typing import Any
@@ -35,6 +35,9 @@ class Method:
         dates), "points" (cases and controls) or "window" (a study area).
     follows : str
         The name of a method whose page offers this one as a further question.
+    planned : callable
+        For a study that is only simulated: gives its model in the population of some data, or of None, and the
+        inputs that its settings may name.
     from_project : callable
         Picks the settings that it takes from those of a SaTScan project.
     """
@@ -48,6 +51,7 @@ class Method:
     model: type[Model[Any]]
     takes: tuple[str, ...] = ("areas",)
     follows: str = ""
+    planned: Callable[[Any], tuple[Any, Mapping[str, Any]]] | None = None
     from_project: Callable[[dict[str, Any]], dict[str, Any]] = lambda settings: {}
 
     @property

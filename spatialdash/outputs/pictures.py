@@ -124,6 +124,13 @@ class Picture:
         self._keys += [Line2D([], [], label=label, **style)] if label and lines else []
         return self
 
+    def marks(self, xy: np.ndarray, label: str) -> None:
+        """Crosses, with a key if there are any."""
+        if len(xy):
+            self._keys.append(
+                self._axes.scatter(xy[:, 0], xy[:, 1], s=30, color=INK, marker="x", label=label, zorder=3)
+            )
+
     def people(self, cases: np.ndarray, controls: np.ndarray) -> None:
         """Markers of the cases over those of the controls."""
         for xy, label, color, size in ((controls, "Controls", CONTROL, 2), (cases, "Cases", CASE, 8)):

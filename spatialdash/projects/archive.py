@@ -84,8 +84,11 @@ class Project:
         method = METHODS[name]
         if reason := method.why_unsuited(data):
             raise DataError(f"The method {name} does not suit this project. {reason}")
-        model = method.model(data, **method.project_settings(data)) if method.needs_data else method.model(None)
-        settings, refused = settings_in(model, self.analyses.get(name, {}))
+        if method.planned:
+            model, inputs = method.planned(data)
+        else:
+            model, inputs = method.model(data, **method.project_settings(data)), {}
+        settings, refused = settings_in(model, self.analyses.get(name, {}), inputs)
         if refused:
             raise DataError(
                 f"The project has a value of {refused[0]} that {name} cannot take. Correct it in its {_SETTINGS}."

@@ -3,6 +3,7 @@
 import json
 import re
 from collections.abc import Iterable, Mapping
+from types import MappingProxyType
 from typing import Any
 
 import geopandas as gpd
@@ -12,21 +13,29 @@ import shapely
 
 from .. import sampling
 from ..data.projection import as_crs, local_plane
+from ..data.window import Window
 from ..models.base import Model
-from ..settings import Centers, Coordinates, values_of
+from ..settings import Centers, Coordinates, Sources, values_of
 
 NEVER = {"name", "workers", "baseline", "areas", "points"}
-_SAMPLERS = {
-    name: getattr(sampling, name) for name in ("Normal", "Disc", "Uniform", "Poisson", "Systematic", "Clustered", "Sum")
-}
+_SAMPLERS = {name: getattr(sampling, name) for name in sampling.__all__ if name != "Sampler"}
+# A sampler's data is written only as the name of one of the page's own inputs.
+_DATA = ("areas", "points", "intensity")
+_WEIGHTS = (None, "expected")  # any other column could hold counts that are suppressed
+
+Inputs = Mapping[str, Any]
+_NONE: Inputs = MappingProxyType({})
 
 
-def texts_of(model: Model[Any], names: Iterable[str]) -> dict[str, str]:
-    """Those of these settings that can go in an address. One that holds data is written as "python"."""
+def texts_of(model: Model[Any], names: Iterable[str], inputs: Inputs = _NONE) -> dict[str, str]:
+    """Those of these settings that can go in an address. One that holds data is written as "python".
+
+    Data that is among the `inputs`, which the page has whenever it opens, is written as its name.
+    """
     texts = {}
     for name in sorted(set(names) - NEVER):
         try:
-            value = _plain(getattr(model, name))
+            value = _plain(getattr(model, name), inputs)
             is_choice = isinstance(model.param[name], param.Selector) and value
             texts[name] = value if is_choice else json.dumps(value, separators=(",", ":"))
         except TypeError:
@@ -34,7 +43,9 @@ def texts_of(model: Model[Any], names: Iterable[str]) -> dict[str, str]:
     return texts
 
 
-def settings_in(model: Model[Any], texts: Mapping[str, str]) -> tuple[dict[str, Any], list[str]]:
+def settings_in(
+    model: Model[Any], texts: Mapping[str, str], inputs: Inputs = _NONE
+) -> tuple[dict[str, Any], list[str]]:
     """The settings that `texts` give for `model`, and the names of those that it cannot take."""
     settings = {}
     refused = []
@@ -42,7 +53,7 @@ def settings_in(model: Model[Any], texts: Mapping[str, str]) -> tuple[dict[str, 
         try:
             if name in NEVER:
                 raise KeyError(name)
-            value = _value(model.param[name], parsed(text))
+            value = _value(model.param[name], parsed(text), inputs)
             model.copy(**{name: value})
             settings[name] = value
         except Exception:  # each library raises its own exception for a bad value
@@ -58,9 +69,31 @@ def parsed(text: str) -> Any:
         return text
 
 
-def _plain(value: Any) -> Any:
+def _named(value: Any, inputs: Inputs) -> dict[str, Any]:
+    """The input that `value` is, or of which it is the first rows."""
+    for name, given in inputs.items():
+        if value is given:
+            return {"input": name}
+        if (
+            isinstance(value, np.ndarray)
+            and isinstance(given, np.ndarray)
+            and np.array_equal(value, given[: len(value)])
+        ):
+            return {"input": name, "rows": len(value)}
+    raise TypeError(type(value))
+
+
+def _input(plain: dict[str, Any], inputs: Inputs) -> Any:
+    given = inputs[plain["input"]]
+    return given[: plain["rows"]] if "rows" in plain else given
+
+
+def _plain(value: Any, inputs: Inputs = _NONE) -> Any:
+    if isinstance(value, Window):
+        return _named(value, inputs)
     if isinstance(value, sampling.Sampler) and type(value) in _SAMPLERS.values():
-        return {"kind": type(value).__name__} | {name: _plain(part) for name, part in values_of(value).items()}
+        parts = {name: (_named if name in _DATA else _plain)(part, inputs) for name, part in values_of(value).items()}
+        return {"kind": type(value).__name__} | parts
     if isinstance(value, gpd.GeoSeries | shapely.Geometry):
         shapes = value if isinstance(value, gpd.GeoSeries) else gpd.GeoSeries([value])
         return {"shapes": [shape.wkt for shape in shapes], "crs": _plain(shapes.crs)}
@@ -68,7 +101,7 @@ def _plain(value: Any) -> Any:
         plane = [p.value for p in value.coordinate_operation.params[:2]] if value.coordinate_operation else []
         return ":".join(code) if (code := value.to_authority(min_confidence=100)) else plane
     if isinstance(value, list | tuple | np.ndarray):
-        return [_plain(part) for part in value]
+        return [_plain(part, inputs) for part in value]
     if value is None or isinstance(value, str | int | float):
         return value
     if isinstance(value, np.number):
@@ -76,24 +109,30 @@ def _plain(value: Any) -> Any:
     raise TypeError(type(value))
 
 
-def _value(parameter: param.Parameter, plain: Any) -> Any:
+def _value(parameter: param.Parameter, plain: Any, inputs: Inputs) -> Any:
     if parameter.name == "crs":
         return _crs(plain)
     if getattr(parameter, "class_", None) is sampling.Sampler:
-        return _sampler(plain)
-    if parameter.name == "window" or (isinstance(parameter, Centers | Coordinates) and isinstance(plain, dict)):
+        return _sampler(plain, inputs)
+    if parameter.name in _DATA or (parameter.name == "window" and "input" in plain):
+        return _input(plain, inputs)
+    if parameter.name == "weight" and plain not in _WEIGHTS:
+        raise ValueError(plain)
+    if parameter.name in ("window", "lines") or (
+        isinstance(parameter, Centers | Coordinates | Sources) and isinstance(plain, dict)
+    ):
         shapes = shapely.from_wkt(list(plain["shapes"]))
         crs = _crs(plain["crs"])
         return gpd.GeoSeries(shapes, crs=crs) if crs or parameter.name != "window" else shapes[0]
     return plain
 
 
-def _sampler(plain: dict[str, Any]) -> Any:
+def _sampler(plain: dict[str, Any], inputs: Inputs) -> Any:
     kind = _SAMPLERS[plain["kind"]]
     values = {name: value for name, value in plain.items() if name != "kind"}
     if kind is sampling.Sum:
-        return kind(list(map(_sampler, values.pop("samplers"))), **values)
-    return kind(**{name: _value(kind.param[name], value) for name, value in values.items()})
+        return kind([_sampler(part, inputs) for part in values.pop("samplers")], **values)
+    return kind(**{name: _value(kind.param[name], value, inputs) for name, value in values.items()})
 
 
 def _crs(plain: Any) -> Any:

@@ -18,6 +18,7 @@ from ..settings import Coordinates, Real
 from ..stats.surface.patterns import Draw, Individuals, Pieces
 from .base import Independent, Sampler
 
+_MANY_AREAS = 1000
 # Cutting a census into triangles takes longer than a whole run, and an `AreaData` never changes.
 _TRIANGLES: WeakKeyDictionary[AreaData, tuple[Any, Pieces]] = WeakKeyDictionary()
 
@@ -172,13 +173,22 @@ class FromAreas(Independent):
         weights = sheet.numbers(column, negative=False)
         polygons = shapely.make_valid(window.shapes_to_plane(sheet.geometry), method="structure")
         sheet.refuse(~(shapely.area(polygons) > 0), None, "the shape is not a polygon", "Give every area a polygon.")
-        pieces = Pieces.of_polygons(shapely.intersection(polygons, window.polygon), weights / shapely.area(polygons))
+        pieces = Pieces.of_polygons(_clipped(polygons, window), weights / shapely.area(polygons))
         if not pieces.weight:
             raise DataError("No populated area overlaps the window. Check that both are in the same coordinates.")
         return pieces
 
     def describe(self, unit: str) -> str:
         return f"from given areas in proportion to {self.weight or 'population'}, and uniformly within each"
+
+
+def _clipped(polygons: np.ndarray, window: Window) -> np.ndarray:
+    crossing = np.ones(len(polygons), bool)
+    if len(polygons) > _MANY_AREAS:  # cutting each by an intricate border would take minutes
+        crossing[shapely.STRtree(polygons).query(shapely.from_wkb(window.polygon.wkb), "contains_properly")] = False
+    clipped = polygons.copy()
+    clipped[crossing] = shapely.intersection(polygons[crossing], window.polygon)
+    return clipped
 
 
 def _noise(sigma: float, unit: str) -> str:

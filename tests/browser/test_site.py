@@ -16,9 +16,11 @@ def test_each_power_slider_changes_the_map(page, site):
     visit(page, site, "power")
     moves = {
         "Number of cases": 0.15,
-        "Number of controls": 0.3,
-        "Sigma of cases": 0.25,
-        "Sigma of controls": 0.5,
+        "Controls per case": 0.2,
+        "Relative risk": 0.8,
+        "Sigma": 0.3,
+        "Error in the addresses": 0.2,
+        "Share not located": 0.5,
         "alpha": 0.4,
     }
     for label, stop in moves.items():
@@ -77,7 +79,7 @@ def test_a_long_run_says_it_is_preliminary_and_can_be_stopped(page, site):
 
 
 def test_switch_sampler_move_the_source_and_read_off_a_sample_size(page, site):
-    visit(page, site, "power")
+    visit(page, site, "power?seed=0")
     before = layer(page, "cases")
     page.get_by_label("Where the cases live").select_option("Disc, around a center")
     expect(slider(page, "Radius of cases")).to_contain_text("1.67 km")
@@ -103,8 +105,10 @@ def test_switch_sampler_move_the_source_and_read_off_a_sample_size(page, site):
 
 def test_pin_a_preset_draw_a_window_and_see_false_positives(page, site):
     visit(page, site, "power")
+    page.get_by_label("Start from").select_option("Fort Dodge: 8 cases, 428 controls")
+    expect(page.locator(".finding")).to_contain_text(re.compile("^With 8 cases and 428 controls at alpha 0.025"))
     page.get_by_role("button", name="Pin").click()
-    page.get_by_label("The paper's designs").select_option("18 cases, 982 controls")
+    page.get_by_label("Start from").select_option("Fort Dodge: 18 cases, 982 controls")
     expect(page.locator(".finding")).to_contain_text(re.compile("^With 18 cases and 982 controls"))
     expect(page.get_by_text("On the right, pinned")).to_contain_text("With 8 cases and 428 controls")
     page.get_by_role("button", name="Unpin").click()

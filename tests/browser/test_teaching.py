@@ -40,7 +40,7 @@ def test_guess_and_reveal(page, site):
         (2, "Years", 1, "areas", "The 25 smallest counties have SIRs from 0.8 to 1"),
         (3, "Monte Carlo replicates", 1, "null", "of 999 replicates: p ="),
         (4, "Circles", 1, "significant", "of 1,300 circles"),
-        (5, "Cases", 0, "power", "With 10 cases"),
+        (5, "Cases", 0, "power", "With 25 cases"),
         (6, "Correlation", 1, "significant", "could be chance"),
     ],
 )

@@ -87,12 +87,15 @@ def test_the_flagged_circles_are_those_of_an_exact_test():
     assert list(alarms.flagged.index) == list(tested.index[tested["areas"].map(p_value) <= 0.05])
 
 
-@pytest.mark.parametrize(("lever", "sign"), [("n_cases", 1), ("sigma", -1), ("alpha", 1)])
-def test_each_lever_moves_power_the_way_that_the_lesson_says(lever, sign):
+@pytest.mark.parametrize("lever", ["n_cases", "relative_risk", "sigma", "alpha"])
+def test_each_lever_moves_power_the_way_that_the_lesson_says(lever):
     powers = answer(PowerLevers, lever=lever)
-    assert (sign * np.diff(powers.curve) >= 0).all()
+    assert (np.diff(powers.curve) >= 0).all()
     assert np.ptp(powers.curve.to_numpy()) > 0.4
-    assert powers.curve[powers.settings[lever]] == powers.result.power_at((0, 0))
+    assert (
+        powers.curve[powers.settings[lever]]
+        == sd.datasets.syracuse().power_by_analysis(n_simulations=600).loc["scan", "power"]
+    )
 
 
 def test_a_covariate_explains_the_cluster_only_if_it_follows_it():

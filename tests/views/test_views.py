@@ -17,7 +17,9 @@ from bokeh.models import LegendItem
 
 import spatialdash as sd
 from spatialdash.methods.power.maps import POWER_KINDS
-from spatialdash.models.base import dashboard_type
+from spatialdash.methods.power.populations import inputs_of
+from spatialdash.models.base import dashboard_type, last
+from spatialdash.projects.setting_texts import settings_in, texts_of
 
 
 def small_study():
@@ -171,7 +173,8 @@ def test_sliders_follow_the_model_even_to_a_new_sampler(screen):
     study = small_study()
     shown = screen(study)
     study.cases.n = 5000
-    assert shown.slider("Number of cases").value == shown.slider("Number of cases").end == 5000
+    slider = shown.slider("Number of cases")
+    assert (slider.value, slider.format.args["texts"][slider.value]) == (slider.end, "5,000")
     study.cases = sd.sampling.Normal([(3, 3)], sigma=0.5, n=12)
     shown.slider("Sigma of cases").value = 0.7
     assert shown.settle() == "final"
@@ -191,6 +194,23 @@ def test_every_pattern_in_the_menu_keeps_the_number_and_runs(screen):
         shown.slider("Where the cases").value = option
         assert (shown.settle(), study.cases.total) == ("final", 30)
     assert (study.cases.centers.tolist(), study.cases.radius) == ([[3, 3]], 1)
+
+
+def test_every_sampler_is_in_the_menu_and_survives_an_address_and_cases_follow_their_controls(screen):
+    opening = sd.datasets.syracuse().copy(n_simulations=4, compare_analyses=False, test="asymptotic", resolution=32)
+    study = opening.copy()
+    shown, kinds = screen(study), {"Sampler"}
+    for group in ("controls", "cases"):
+        for option in shown.slider(f"Where the {group}").options[::-1]:
+            shown.slider(f"Where the {group}").value = option
+            assert shown.settle() == "final"
+            kinds.add(type(getattr(study, group)).__name__)
+            assert group == "cases" or type(study.cases.base) is type(study.controls)
+            texts = texts_of(study, ["window", "cases", "controls"], shown.view.inputs)
+            settings, refused = settings_in(opening, texts, inputs_of(opening))
+            assert not refused
+            assert last(opening.copy(**settings).steps()).grid.equals(shown.view.result.grid)
+    assert kinds == set(sd.sampling.__all__)
 
 
 def test_each_center_and_each_part_has_its_sliders(screen):

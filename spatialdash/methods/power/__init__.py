@@ -1,16 +1,30 @@
 """The power of a case-control study to find a cluster."""
 
+from pkgutil import resolve_name
+from typing import Any
+
 from ...models.method import Method
 from .model import PowerStudy
+from .populations import inputs_of, why_no_population
+
+
+def _planned(data: Any) -> tuple[PowerStudy, dict[str, Any]]:
+    if data is None or why_no_population(data):
+        study = resolve_name("spatialdash.datasets:syracuse")()  # named, since the examples import the methods
+    else:
+        study = PowerStudy.from_areas(data)
+    return study, inputs_of(study)
+
 
 METHOD = Method(
     name="power",
     title="Power study",
     question="Could this study find a cluster?",
-    use="For planning. Say how many cases and controls you expect and where they live, and see where the "
-    "study would detect a raised risk.",
-    example="Opens on lymphoma around a feedlot in Iowa (Buller et al. 2021).",
+    use="For planning. Put a source in a population, choose a relative risk, and see how many cases each "
+    "analysis needs.",
+    example="Opens on an imaginary source in Syracuse, New York.",
     task="plan",
     model=PowerStudy,
     takes=("window",),
+    planned=_planned,
 )

@@ -1,6 +1,7 @@
 """The power of the analyses that a study may get: the risk surface's whole-map test, the scan and a focused test."""
 
 import math
+from collections import deque
 from collections.abc import Generator, Mapping, Sequence
 from contextlib import closing
 from dataclasses import dataclass, replace
@@ -147,6 +148,11 @@ def analyzed(
             yield (so_far := so_far + Statistics(analyses, rows))
     if np.isnan(so_far.rows).all():
         raise DataError(f"No simulated study had both cases and controls in the window. {CHECK_PLACES}")
+
+
+def all_analyzed(study: Any, analyses: Sequence[str], n_simulations: int) -> Statistics:
+    """The last that `analyzed` yields."""
+    return deque(analyzed(study, analyses, n_simulations), maxlen=1)[0]
 
 
 def nanoseconds(n_people: float) -> float:

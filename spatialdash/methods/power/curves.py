@@ -35,7 +35,7 @@ from .design import (
 _COLUMNS = ["relative_risk", "n_cases", "n_controls", "power", "power_low", "power_high", "n_simulations"]
 _SIZE_FACTORS = (0.25, 0.5, 1, 1.5, 2, 3, 4)
 _EXCESS_FACTORS = (0.5, 1, 1.5)
-_FIRST_ROUND = 100
+_ROUNDS = (100, 400)  # the simulated studies by the end of each round but the last
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -117,7 +117,7 @@ def curves(
     *,
     ratio: float | None = None,
     n_controls: int | None = None,
-    n_simulations: int = 500,
+    n_simulations: int = 1000,
 ) -> Generator[PowerCurves | None, None, None]:
     """Yield the curves as they fill in, roughly at first. See `PowerStudy.power_curves`."""
     check_controls(ratio, n_controls)
@@ -147,8 +147,7 @@ def curves(
     settings = {name: value for name, value in values_of(study).items() if name not in NOT_RECORDED}
     statistics: dict[int, Statistics] = {}
     rows: dict[int, tuple[float, ...]] = {}
-    first = min(_FIRST_ROUND, n_simulations)
-    for turn, n in enumerate(filter(None, (first, n_simulations - first))):
+    for turn, n in enumerate(np.diff([0, *(n for n in _ROUNDS if n < n_simulations), n_simulations]).tolist()):
         for k, (risk, design) in enumerate(designs):
             with closing(analyzed(design.copy(seed=fresh_seed(study, turn)), [analysis], n)) as steps:
                 for added in steps:  # noqa: B007

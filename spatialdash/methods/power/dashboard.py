@@ -1,11 +1,12 @@
 """The dashboard."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import partial
 from typing import Any
 
 import numpy as np
 import panel as pn
+import param
 
 from ... import datasets
 from ...data.errors import DataError
@@ -13,25 +14,33 @@ from ...data.window import Window, read_window
 from ...models.method import Method
 from ...models.surfaces import is_calibrated
 from ...outputs.tables import tag
+from ...sampling import Exposed, Fixed
 from ...views.chart_parts import chart_options
 from ...views.charts import curve
 from ...views.controls.surfaces import smoothing_controls, test_controls
-from ...views.controls.widgets import Controls, button, menu, section, with_help
+from ...views.controls.widgets import Controls, button, distance_slider, menu, section, with_help
 from ...views.frame.dashboard import Dashboard
-from ...views.frame.details import MethodsBox, flexible, titled
+from ...views.frame.details import MethodsBox, flexible, heading, titled
 from ...views.live import LiveFigure
 from ...views.maps.grids import GridMap
 from ...views.text import html
 from . import METHOD
+from .charts import AXES, bars, curve_layers, search_layers
+from .curves import PowerCurves
+from .exposure_controls import exposure_sliders, has_exposure_sliders, is_same_population
 from .maps import POWER_KINDS, power_layers
 from .model import PowerStudy
 from .place_controls import PlaceControls
+from .planning_panel import PlanningPanel
+from .populations import inputs_of, why_no_population
 from .report import PowerReport
 from .result import PowerResult
 from .sampler_controls import SamplerControls
-from .size_panel import SizePanel
+from .sizing import SampleSizeResult
 
 _OWN_DESIGN = "Your own design"
+_ROOMY_DETAILS = 190
+_OF_A_DESIGN = ("alpha", "redraw_cases", "test", "compare_analyses")
 _FALSE_POSITIVE_KINDS = {
     "Wrongly called low": "power_lower_tail",
     "Wrongly called high": "power",
@@ -40,15 +49,24 @@ _FALSE_POSITIVE_KINDS = {
 
 
 class PowerDashboard(Dashboard):
-    """A map of power, with a pinned one beside it. `designs` are studies to offer as presets."""
+    """A map of power, beside that of each analysis. `designs` are studies to offer as presets, by their names."""
 
     question = METHOD.question
     step_name = "simulation"
     reshaping = ("cases", "controls", "window", "crs", "samplers")
+    opening = ("window", "crs", "cases", "controls", *_OF_A_DESIGN)
+    details_height = 114
     caveat = "This simulates the design as you describe it. If people live elsewhere, the power differs."
 
-    def __init__(self, model: PowerStudy, about: str = "", designs: Sequence[Any] = ()) -> None:
-        self._designs = {f"{d.cases.total:,} cases, {d.controls.total:,} controls": d for d in designs}
+    def __init__(
+        self,
+        model: PowerStudy,
+        about: str = "",
+        designs: Mapping[str, PowerStudy] | None = None,
+        inputs: Mapping[str, Any] | None = None,
+    ) -> None:
+        self._designs = designs or {}
+        self.inputs = inputs_of(model) if inputs is None else inputs
         self._matched = _OWN_DESIGN
         self._grid_map: GridMap | None = None
         self._groups = {group: SamplerControls(model, group) for group in ("cases", "controls")}
@@ -56,9 +74,9 @@ class PowerDashboard(Dashboard):
         self._tabs = pn.Tabs(
             *((name, pn.Column(sizing_mode="stretch_width", margin=(8, 0))) for name in ("Design", "Test", "Place")),
             sizing_mode="stretch_width",
-            styles={"flex-shrink": "0"},
+            styles={"flex-shrink": "0", "max-height": "none"},
         )
-        self._preset = pn.widgets.Select(label="The paper's designs", options=[_OWN_DESIGN, *self._designs])
+        self._preset = pn.widgets.Select(label="Start from", options=[_OWN_DESIGN, *self._designs])
         self._preset.param.watch(self._choose_design, "value")
         self._presets = [with_help(self._preset, about)] if designs else []
         self._kind = menu("What the map shows", _FALSE_POSITIVE_KINDS if model.null else POWER_KINDS, 190, (0, 8, 0, 0))
@@ -70,28 +88,52 @@ class PowerDashboard(Dashboard):
         self._pinned.pane.visible = False
         self._window: Window | None = None
         self._lasting = Controls()  # those that outlive a change of sampler, as rebuilding them all is slow
-        self._switches = pn.Column(width=270, margin=(0, 0, 0, 16))
+        self._cases_follow = False
         self._facts = html()
-        self._areas = LiveFigure()
+        self._bars, self._chart_title = html(), html(height=22)
+        self._chart, self._areas = LiveFigure(), LiveFigure()
+        self._side = pn.Column(self._bars, self._chart_title, self._chart.pane, sizing_mode="stretch_both")
         super().__init__(model)
 
     @classmethod
     def on_site(cls, method: Method, data: Any = None, **settings: Any) -> Dashboard:
-        # The paper's 10,000 simulations are one choice away. A simulated study has no counts to suppress.
-        study = datasets.fort_dodge().copy(n_simulations=1000, workers=settings.get("workers"))
-        designs = [datasets.fort_dodge(n_cases=a, n_controls=b) for a, b in datasets.FORT_DODGE_DESIGNS]
-        return cls(study, "Lymphoma near a feedlot, Fort Dodge, Iowa.", designs)
+        assert method.planned is not None
+        study, inputs = method.planned(data)
+        study.workers = settings.get("workers")  # a simulated study has no counts to suppress
+        reason = "" if data is None else why_no_population(data)
+        name = "Syracuse, New York" if data is None or reason else f"The population of {data.title or 'your data'}"
+        designs = {name: study.copy()}
+        for n_cases, n_controls in datasets.FORT_DODGE_DESIGNS:
+            paper = datasets.fort_dodge(n_cases=n_cases, n_controls=n_controls)
+            designs[f"Fort Dodge: {n_cases:,} cases, {n_controls:,} controls"] = paper
+        about = "Click the map to move the source. Fort Dodge is the example of Buller et al. (2021)."
+        return cls(study, f"{reason} {about}", designs, inputs)
+
+    def before_opening(self) -> dict[str, Any]:
+        """An address that does not spell out its design is of the paper's first."""
+        paper = datasets.fort_dodge()
+        return {name: getattr(paper, name) for name in self.opening}
 
     def sidebar(self) -> list[Any]:
+        model = self.model
         try:
-            window = read_window(self.model.window, self.model.crs)
+            window = read_window(model.window, model.crs)
         except DataError:  # the run reports it
             window = None
         if window is None or window != self._window:
             self._window = window
             self._build_lasting(window)
-        groups = [group.build(window) for group in self._groups.values()] if window else []
-        self._tabs[0].objects = [*self._presets, *groups, self._alpha]
+        self._cases_follow = isinstance(model.cases, Exposed) and is_same_population(model.cases.base, model.controls)
+        parts = [self._alpha]
+        if window:
+            first = self.inputs.get("study area")
+            inputs = self.inputs if first and first.given_crs == window.given_crs else inputs_of(model)
+            groups = [group.build(window, inputs) for group in self._groups.values()]
+            if has_exposure_sliders(model):
+                parts = [*exposure_sliders(self.controls, model, window), self._alpha, *groups]
+            else:
+                parts = [*groups, self._alpha]
+        self._tabs[0].objects = [*self._presets, *parts, *self._spoilers]
         self._match_preset()
         return [self._tabs]
 
@@ -100,19 +142,23 @@ class PowerDashboard(Dashboard):
         controls.release()
         controls.watch(model, ["null"], self._name_kinds)
         self._alpha = controls.slider(model, "alpha")
+        self._spoilers = [section("What spoils a study"), controls.slider(model, "share_unlocated")]
+        if window:
+            reach = distance_slider(window.span, 0.1)
+            limits = {"bounds": (0, reach["bounds"][1]), "step": reach["step"], "unit": window.unit}
+            self._spoilers.insert(1, controls.slider(model, "geocoding_error", **limits))
         self._tabs[1].objects = [
-            controls.checkbox(model, "null"),
-            *test_controls(controls, model),
             controls.slider(model, "threshold"),
             controls.select(model, "n_simulations", {f"{n:,}": n for n in (200, 1000, 10_000)}),
+            controls.checkbox(model, "compare_analyses"),
+            section("The map"),
+            controls.checkbox(model, "redraw_cases"),
+            controls.checkbox(model, "null"),
+            *test_controls(controls, model),
             section("Smoothing"),
             *(smoothing_controls(controls, model, window, self._bandwidth) if window else []),
         ]
         self._tabs[2].objects = self._place.build(window)
-        self._switches.objects = [controls.checkbox(model, "redraw_cases").clone(margin=0)]
-
-    def beside_finding(self) -> list[Any]:
-        return [self._switches]
 
     def tools(self) -> list[Any]:
         again = button(
@@ -120,50 +166,64 @@ class PowerDashboard(Dashboard):
         )
         return [self._kind, again, self._pin]
 
+    def offer(self, result: PowerResult) -> str:
+        is_fixed = not (result.settings["redraw_cases"] or result.settings["null"])
+        return "Redraw the cases" if is_fixed and not isinstance(result.settings["cases"], Fixed) else ""
+
+    def accept(self) -> None:
+        self.model.redraw_cases = True
+
+    def warnings(self, result: PowerResult) -> Sequence[str]:
+        return [text.replace(" (redraw_cases=True)", "") for text in result.warnings]
+
     def maps(self) -> pn.Column:
         both = pn.Row(self.map.pane, self._pinned.pane, sizing_mode="stretch_both")
-        return pn.Column(self._caption, both, sizing_mode="stretch_both", min_height=300)
+        return pn.Column(self._caption, both, sizing_mode="stretch_both", min_height=300, styles=flexible())
+
+    def beside_map(self) -> list[Any]:
+        return [self._side]
 
     def details(self) -> list[Any]:
-        self._size = SizePanel(self.model, self.host.schedule, self._show_size)
+        self._planning = PlanningPanel(self.model, self.host.schedule, self._show_details)
         self._methods = MethodsBox()
-        tabs = pn.Tabs(
-            ("Sample size", self._size.layout),
-            ("The simulated studies", self._facts),
+        areas = titled("The area of the map with that much power", self._areas.pane, share=1, margin=(4, 0, 0, 16))
+        self._details = pn.Tabs(
+            ("Sample size", self._planning.layout),
+            ("The simulated studies", pn.Row(self._facts, areas, sizing_mode="stretch_both")),
             ("Methods paragraph", self._methods.layout),
             sizing_mode="stretch_both",
-            styles=flexible(2) | {"overflow": "auto"},
+            styles=flexible() | {"overflow": "auto"},
         )
-        self._charts = (
-            titled("The area with that much power", self._areas.pane, share=1, margin=(0, 0, 0, 16)),
-            titled("Power against the number of cases", self._size.chart.pane, share=1, margin=(0, 0, 0, 16)),
-        )
-        self._charts[1].visible = False
-        return [tabs, *self._charts]
+        self._details.param.watch(lambda event: self.host.schedule(self._show_details), "active")
+        return [self._details]
 
     def describe(self, result: PowerResult) -> str:
         return f"{'calibrated' if is_calibrated(result.settings) else 'asymptotic'} test, {super().describe(result)}"
 
     def show(self, result: PowerResult) -> None:
         self._draw(result)
-        levels = np.arange(5, 101)
-        areas = np.array([result.powered_area(level / 100) for level in levels])
-        self._areas.show(
-            curve(levels, areas, 100 * result.threshold, "Enough"),
-            chart_options("Power of at least (%)", result.area_unit),
-            result.area_unit,
-        )
-        self._facts.object = PowerReport(result).sections()["Figures"]
-        self._show_size(result)
+        settings = result.settings
+        title = tag("p", f"{'False positives' if settings['null'] else 'Power'} of each analysis", class_="heading")
+        self._bars.object = (title + bars(result.by_analysis, result.threshold)) * settings["compare_analyses"]
+        self._show_details(result)
 
     def close(self) -> None:
-        self._size.reset()
+        self._planning.reset()
         for controls in (self._lasting, *(group.controls for group in self._groups.values())):
             controls.release()
         super().close()
 
     def _changed(self, *events: Any) -> None:
-        self._size.reset()
+        model, names = self.model, {event.name for event in events}
+        of_controls = "controls" in names or any(event.obj in model.controls.parts for event in events)
+        if self._cases_follow and of_controls and "cases" not in names:  # or a relative risk of 1 would be a cluster
+            with param.parameterized.discard_events(model.cases):
+                model.cases.base = model.controls.copy()
+            if self.address is not None:
+                self.address.changed.add("cases")
+        if "compare_analyses" in names:
+            self._planning.suit_design()
+        self._planning.reset()
         self._match_preset()
         super()._changed(*events)
 
@@ -172,6 +232,9 @@ class PowerDashboard(Dashboard):
             return
         if self._grid_map is None or self._grid_map.window != result.window:
             self._grid_map = GridMap(result.window)
+            if isinstance(cases := result.settings["cases"], Exposed) and len(result.sources) == 1:
+                reach = max(5 * (cases.sigma or cases.radius / 2), 4 * result.simulations["bandwidth"].mean())
+                self._grid_map.canvas.viewport.open_on(result.sources[0, 0], result.sources[0, 1], reach)
         grid_map = self._grid_map
         kind = self._kind.value
         subject = (grid_map, kind, result.settings["null"], result.settings["resolution"])
@@ -193,15 +256,36 @@ class PowerDashboard(Dashboard):
         else:
             self._pinned.clear()
         self._pinned.pane.visible = self._caption.visible = bool(result)
+        self._show_details()
         self._pin.label = "Unpin" if result else "Pin"
         self.host.schedule(self._draw)
 
-    def _show_size(self, result: PowerResult | None = None) -> None:
-        size = self._size.result
-        result = result or self.result
-        self._charts[0].visible = size is None and not (result and result.settings["null"])
-        self._charts[1].visible = size is not None
-        self._methods.show(size if size and size.final else result)
+    def _show_details(self, result: PowerResult | None = None) -> None:
+        """Chart the answer of any search beside the map, and fill the tab that is open."""
+        answer, result = self._planning.answer, result or self.result
+        if isinstance(answer, PowerCurves):
+            title = "Power for each relative risk" if len(answer.relative_risks) > 1 else "Power"
+            legend = {"show_legend": True, "legend_position": "bottom_right"}
+            self._chart.show(curve_layers(answer), chart_options(*AXES) | legend, str(answer.relative_risks))
+        elif isinstance(answer, SampleSizeResult):
+            title = "The sizes tried"
+            self._chart.show(search_layers(answer.curve, answer.goal), chart_options(*AXES), "search")
+        else:
+            title, answer = "", None
+        self._chart_title.object = heading(title) if title else ""
+        self._chart.pane.visible = bool(title)
+        self._side.param.update(
+            visible=bool(title or self._bars.object) and not self._pinned_result,
+            styles={"flex": f"0 0 {'40%' if title else '170px'}", "min-width": "0", "padding": "4px 0 0 8px"},
+        )
+        self._methods.show(answer if answer and answer.final else result)
+        self.resize_details(_ROOMY_DETAILS if self._details.active else self.details_height)
+        if result is not None and self._details.active == 1:
+            self._facts.object = PowerReport(result).sections()["Figures"]
+            levels = np.arange(5, 101)
+            areas = np.array([result.powered_area(level / 100) for level in levels])
+            options = chart_options("Power of at least (%)", result.area_unit)
+            self._areas.show(curve(levels, areas, 100 * result.threshold, "Enough"), options, result.area_unit)
 
     def _bandwidth(self) -> float | None:
         return self.result and self.result.simulations["bandwidth"].mean()
@@ -223,7 +307,7 @@ class PowerDashboard(Dashboard):
 
     def _choose_design(self, event: Any) -> None:
         if event.new in self._designs and event.new != self._matched:
-            self._place.restore(self._designs[event.new])
+            self._place.restore(self._designs[event.new], _OF_A_DESIGN)
 
     def _name_kinds(self, *events: Any) -> None:
         """With no cluster, power is a rate of false positives, and the lower tail's is the one to see first."""

@@ -6,7 +6,7 @@ import holoviews as hv
 import numpy as np
 from bokeh.palettes import interp_palette
 
-from ...outputs.scales import INK, POWER
+from ...outputs.scales import INK, POWER, RED
 from ...views.frame.host import prepare_notebook
 from ...views.live import Layer
 from ...views.maps.canvas import color_bar
@@ -57,6 +57,7 @@ def power_layers(grid_map: GridMap, result: PowerResult, kind: str = "power") ->
         outline = grid_map.outline("enough", values, result.threshold, "Enough power")
     layers = {"power": image, **grid_map.people(*example_people(result), ", one draw"), **outline}
     if not null:
+        layers["source_lines"] = grid_map.canvas.lines(result.source_lines, on_top=True, color=RED, line_width=2.5)
         layers["source"] = grid_map.canvas.points(
             result.sources, "Source", color=INK, marker="x", size=13, line_width=2.5
         )

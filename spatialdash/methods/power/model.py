@@ -27,7 +27,7 @@ from ...stats.montecarlo import simulate
 from ...stats.surface.patterns import Design
 from ...stats.surface.risk import Smoothing
 from ...stats.surface.significance import NullTails
-from .analyses import ANALYSES, analyzed, nanoseconds, why_impossible
+from .analyses import ANALYSES, all_analyzed, analyzed, nanoseconds, why_impossible
 from .curves import PowerCurves, curves
 from .design import CALIBRATION_STREAM, CHANCE_STREAM, CHECK_PLACES, n_drawn, redrawn, with_example
 from .kernel import NullSimulator, StudySimulator, Tally
@@ -298,7 +298,7 @@ class PowerStudy(SurfaceModel[PowerResult], MonteCarloModel[PowerResult]):
         study = self.snapshot()
         analyses, notes = study._possible_analyses()
         n = self.n_simulations if n_simulations is None else whole_number(n_simulations, "n_simulations")
-        table = deque(analyzed(study, analyses, n), maxlen=1)[0].table(self.alpha)
+        table = all_analyzed(study, analyses, n).table(self.alpha)
         warn(notes)
         return table
 
@@ -310,7 +310,7 @@ class PowerStudy(SurfaceModel[PowerResult], MonteCarloModel[PowerResult]):
         analysis: str = "surface",
         ratio: float | None = None,
         n_controls: int | None = None,
-        n_simulations: int = 500,
+        n_simulations: int = 1000,
     ) -> PowerCurves:
         """The picture for a grant: power against the number of cases, with a curve for each relative risk.
 
@@ -322,7 +322,7 @@ class PowerStudy(SurfaceModel[PowerResult], MonteCarloModel[PowerResult]):
             For `Exposed` cases. By default theirs, and those with half and one and a half times its excess.
         analysis, ratio, n_controls
             As in `sample_size`.
-        n_simulations : int, default 500
+        n_simulations : int, default 1000
             For each point of each curve.
         """
         options: dict[str, Any] = {"ratio": ratio, "n_controls": n_controls, "n_simulations": n_simulations}

@@ -1,6 +1,6 @@
 """Moving a power study: its source by a click, its window by drawing, and the whole of it to another place."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import geopandas as gpd
@@ -13,7 +13,7 @@ from bokeh.models import LassoSelectTool
 from ...data.errors import DataError
 from ...data.window import Window, circle, read_window
 from ...outputs.tables import tag
-from ...sampling import Sampler
+from ...sampling import Exposed, Sampler
 from ...views.controls.widgets import button, section, with_help
 from ...views.text import html
 from .model import PowerStudy
@@ -31,7 +31,7 @@ class PlaceControls:
     def build(self, window: Window | None) -> list[Any]:
         """The controls for the present window."""
         hints = (
-            "Click the map to move the source, where the cases center.",
+            "Click the map to move the source.",
             "To draw a new window, choose the lasso beside the map and drag around an area.",
         )
         built = [
@@ -67,9 +67,10 @@ class PlaceControls:
         )
 
     def move_source(self, window: Window, x: float, y: float) -> None:
-        """Move the source's nearest center to (x, y) on the plane."""
+        """Move the source's nearest center to (x, y) on the plane. A source with lines becomes that point."""
         if (source := self._study.cases.source) is not None:
-            centers = window.to_plane(source.centers).copy()
+            has_lines = isinstance(source.centers, gpd.GeoSeries) and not (source.centers.geom_type == "Point").all()
+            centers = np.zeros((1, 2)) if has_lines else window.to_plane(source.centers).copy()
             centers[np.hypot(*(centers - (x, y)).T).argmin()] = x, y
             source.centers = window.from_plane(centers)
 
@@ -96,11 +97,13 @@ class PlaceControls:
             self._moved()
             self._study.param.update(window=outline, crs=None, **groups)
 
-    def restore(self, design: PowerStudy) -> None:
-        """Take the window, cases and controls of `design`."""
+    def restore(self, design: PowerStudy, settings: Sequence[str] = ()) -> None:
+        """Take the window, cases and controls of `design`, and its other `settings`."""
         design = design.copy()
         self._moved()
-        self._study.param.update({name: getattr(design, name) for name in ("window", "crs", "cases", "controls")})
+        self._study.param.update(
+            {name: getattr(design, name) for name in ("window", "crs", "cases", "controls", *settings)}
+        )
 
 
 def _carried(sampler: Sampler, old: Window, new: Window) -> Sampler:
@@ -109,7 +112,11 @@ def _carried(sampler: Sampler, old: Window, new: Window) -> Sampler:
     offset = shapely.get_coordinates(new.polygon.centroid) - shapely.get_coordinates(old.polygon.centroid)
     for part in carried.parts:
         if {"points", "lines", "areas", "intensity"} & set(part.param):
-            raise DataError(f"{type(part).__name__} holds data of this place. Choose another pattern first.")
+            raise DataError(
+                f"{type(part).__name__} holds data of this place. Choose another pattern for the controls first."
+            )
+        if isinstance(part, Exposed):
+            part.base = _carried(part.base, old, new)
         if getattr(part, "centers", None) is not None:
             part.centers = new.from_plane(old.to_plane(part.centers) + offset)
     return carried

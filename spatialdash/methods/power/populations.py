@@ -1,5 +1,6 @@
 """A real population to plan a study in: a census, or the controls of a pilot study."""
 
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -15,7 +16,7 @@ from ...data.phrases import listing
 from ...data.points import PointData
 from ...data.window import Window, read_window
 from ...models.areas import kind_of
-from ...sampling import Exposed, FromAreas, Resampled, Sampler
+from ...sampling import Exposed, FromAreas, Resampled, Sampler, Uniform
 from ...sampling.exposed import exposure_to, sources_on_plane
 from ...stats.surface.risk import oversmoothing_bandwidth
 
@@ -98,6 +99,37 @@ class Population:
         if unknown := [repr(id) for id in listed if id not in table.index]:
             raise DataError(f"No area has the id {listing(unknown)}. Give a source as an area's id, or as (x, y).")
         return table.geometry[list(listed)].representative_point()
+
+
+@dataclass(frozen=True)
+class _Slope:
+    """An intensity that is three times as high in the east as in the west."""
+
+    west: float
+    east: float
+
+    def __call__(self, x: np.ndarray, y: np.ndarray) -> np.ndarray:
+        return 1 + 2 * np.clip((x - self.west) / (self.east - self.west), 0, 1)
+
+
+def inputs_of(study: Any) -> dict[str, Any]:
+    """The data that a page can give to samplers, from the study as it opens. Nobody's own address is in `sample`."""
+    inputs: dict[str, Any] = {}
+    with suppress(DataError):  # the run reports it
+        window = inputs["study area"] = read_window(study.window, study.crs)
+        x = window.from_plane(shapely.get_coordinates(window.polygon.convex_hull))[:, 0]
+        inputs["slope"] = _Slope(x.min(), x.max())
+        people = study.controls
+        if isinstance(people, FromAreas):
+            inputs["census"] = people.areas
+        if isinstance(people, Resampled):
+            inputs["pilot"] = people.points
+        if people is None or not all(part.independent for part in people.parts):
+            people = Uniform(1)
+        sample = people.individuals(window)(np.random.default_rng(0), 0, _SURVEYED)
+        if len(sample := sample[shapely.intersects_xy(window.polygon, *sample.T)]):
+            inputs["sample"] = window.from_plane(sample)
+    return inputs
 
 
 def why_no_population(data: AreaData | PointData) -> str:

@@ -4,6 +4,8 @@ from typing import Any
 
 import geopandas as gpd
 import numpy as np
+import pandas as pd
+from matplotlib.colors import LinearSegmentedColormap, to_hex
 from matplotlib.figure import Figure
 
 from ...data.phrases import number
@@ -14,16 +16,23 @@ from ...outputs.report import Report
 from ...outputs.scales import GRAY, INK, RED
 from ...outputs.surfaces import SurfaceReport
 from ...outputs.tables import counts, facts, grid, with_interval
-from ...sampling.base import Sampler
+from ...sampling import Exposed, Sampler
 from . import METHOD
+from .curves import PowerCurves
 from .result import PowerResult
+
+NAMES = {"surface": "Whole-map test", "scan": "Scan", "focused": "Focused test"}
+# From light to dark, so that their order shows without color vision.
+_CURVE_COLORS = ("#7cc7b0", "#2a8fb0", "#17324d")
+_POWER = "Power (95% Monte Carlo interval)"
 
 
 class _OfDesign(Report):
     def limits(self) -> list[str]:
         return [
             "It is a simulation of the design as described. If cases or controls live elsewhere, the power differs.",
-            "It does not allow for geocoding errors, for confounding, or for bias in how the controls are chosen.",
+            "It does not allow for confounding, for bias in how the controls are chosen, or for errors in the "
+            "addresses beyond any that the methods state.",
         ]
 
     def _setting_text(self, value: Any) -> str:
@@ -33,13 +42,16 @@ class _OfDesign(Report):
 
 class PowerReport(_OfDesign, SurfaceReport):
     title = METHOD.question
-    tables = ("grid", "simulations")
+
+    def table_names(self) -> list[str]:
+        return ["grid", "simulations", *([] if self.result.by_analysis is None else ["by_analysis"])]
 
     def pictures(self) -> dict[str, bytes]:
         result = self.result
         power = result.grid["power"]
         picture = self.picture_of(power, scales.POWER, "False positives" if result.settings["null"] else "Power")
         picture.contour(power, result.threshold, "Enough power")
+        picture.lines(result.source_lines, "Source", color=RED).marks(result.sources, "Source")
         if self.case_locations:
             picture.people(*example_people(result))
         return {"The share of simulated studies that show a raised risk at each place.": picture.png()}
@@ -54,7 +66,10 @@ class PowerReport(_OfDesign, SurfaceReport):
             "Anywhere": f"{result.map_power:.0%} of studies show a raised risk at some place",
             f"Area at {result.threshold:.0%} or more": f"{number(result.powered_area(), 2)} {result.area_unit}",
         }
-        return {"Figures": facts(figures)}
+        if (table := result.by_analysis) is None:
+            return {"Figures": facts(figures)}
+        columns = {"Analysis": list(NAMES.values()), _POWER: with_interval(table, "power", "low", "high")}
+        return {"The power of each analysis": grid(columns), "Figures": facts(figures)}
 
 
 class SampleSizeReport(_OfDesign):
@@ -80,9 +95,52 @@ class SampleSizeReport(_OfDesign):
         columns = {
             "Cases": counts(curve["n_cases"]),
             "Controls": counts(curve["n_controls"]),
-            "Power (95% Monte Carlo interval)": with_interval(curve, "power", "power_low", "power_high"),
+            _POWER: with_interval(curve, "power", "power_low", "power_high"),
         }
         return {"Sizes tried": grid(columns)}
+
+
+class CurvesReport(_OfDesign):
+    title = "How does power grow with the number of cases?"
+    tables = ("table",)
+
+    def formats(self) -> list[str]:
+        return [".csv", ".png"]
+
+    def pictures(self) -> dict[str, bytes]:
+        result = self.result
+        figure = Figure((6, 3.8), layout="constrained")
+        axes = figure.add_subplot(xlabel="Number of cases", ylabel="Power (%)", ylim=(0, 101))
+        axes.set_title(f"{NAMES[result.analysis]}, one-sided alpha {result.settings['alpha']:g}", loc="left", size=10)
+        axes.spines[["top", "right"]].set_visible(False)
+        axes.axhline(100 * result.threshold, color=GRAY, linewidth=1, linestyle="dashed")
+        for rows, label, color in reversed(curve_styles(result)):
+            x, (power, low, high) = rows["n_cases"], 100 * rows[["power", "power_low", "power_high"]].to_numpy().T
+            axes.fill_between(x, low, high, color=color, alpha=0.18, linewidth=0)
+            axes.plot(x, power, "o-", color=color, markersize=3.5, label=label)
+        axes.set_xlim(left=0)
+        if isinstance(result.settings["cases"], Exposed):
+            figure.legend(title="Relative risk", loc="outside right center", frameon=False)
+        return {"Power against the number of cases. The bands are 95% Monte Carlo intervals.": as_png(figure, 300)}
+
+    def sections(self) -> dict[str, str]:
+        table = self.result.table
+        columns = {"Cases": counts(table["n_cases"]), "Controls": counts(table["n_controls"])}
+        if table["relative_risk"].notna().all():
+            columns = {"Relative risk": list(map(number, table["relative_risk"]))} | columns
+        return {"Power": grid(columns | {_POWER: with_interval(table, "power", "power_low", "power_high")})}
+
+
+def curve_styles(curves: PowerCurves) -> list[tuple[pd.DataFrame, str, str]]:
+    """The rows, the label and the color of each curve."""
+    table, risks = curves.table, curves.relative_risks
+    colors = LinearSegmentedColormap.from_list("", _CURVE_COLORS)(np.linspace(1, 0, len(risks))[::-1])
+    return [
+        (table, "", to_hex(color))
+        if np.isnan(risk)
+        else (table[table["relative_risk"] == risk], number(risk), to_hex(color))
+        for risk, color in zip(risks, colors, strict=True)
+    ]
 
 
 def example_people(result: PowerResult) -> tuple[np.ndarray, np.ndarray]:

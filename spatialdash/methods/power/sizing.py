@@ -71,7 +71,7 @@ class SampleSizeResult(Result):
     """
 
     _report = "spatialdash.methods.power.report:SampleSizeReport"
-    _plot = "spatialdash.methods.power.size_panel:plot"
+    _plot = "spatialdash.methods.power.charts:plot_search"
 
     goal: float
     at: tuple[float, float] | None

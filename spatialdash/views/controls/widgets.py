@@ -8,7 +8,8 @@ import panel as pn
 import param
 from bokeh.models import CustomJSTickFormatter
 
-from ...models.wording import LONGER_UNITS
+from ...data.phrases import number
+from ...models.wording import LONGER_UNITS, distance
 from ...outputs.scales import BLUE
 from ...outputs.tables import tag
 from ...runtime.internals import send_at_once
@@ -18,6 +19,7 @@ _WRAPPING = ".bk-slider-title { white-space: normal; }"  # or a narrow sidebar w
 _LAYOUT = {"sizing_mode": "stretch_width", "margin": 0, "stylesheets": [STYLE, _WRAPPING]}
 UNLABELED = "label { position: absolute; width: 1px; height: 1px; overflow: hidden; opacity: 0; }"
 _BUTTON = f".bk-btn.bk-btn-primary {{ border-color: {BLUE} !important; background-color: {BLUE} !important; }}"
+_ROUND = (10, 12, 15, 18, 20, 25, 30, 35, 40, 50, 60, 70, 80, 90)
 _SLIDER = {"bar_color": BLUE, "tooltips": False}
 _NUMBER = """
 const [unit, size] = units[Number(tick >= units[1][1])], value = tick / size
@@ -85,11 +87,24 @@ class Controls:
 
         return self._bind(widget, owner, name, shown, stored)
 
-    def stepped_slider(self, owner: param.Parameterized, name: str, levels: Sequence[float]) -> pn.Column:
-        """A slider that stops only at these `levels`, however far apart they are."""
-        texts = CustomJSTickFormatter(args={"texts": [f"{level:,}" for level in levels]}, code="return texts[tick]")
-        widget = pn.widgets.IntSlider(label=owner.param[name].label, end=len(levels) - 1, format=texts, **_SLIDER)
-        return self._bind(widget, owner, name, lambda value: {"value": levels.index(value)}, levels.__getitem__)
+    def stepped_slider(
+        self, owner: param.Parameterized, name: str, levels: Sequence[float], unit: str = "", label: str | None = None
+    ) -> pn.Column:
+        """A slider that stops at these `levels`, however far apart. It gains any other value that is set."""
+        stops: list[float] = []
+        widget = pn.widgets.IntSlider(label=label or owner.param[name].label, end=len(levels), **_SLIDER)
+
+        def shown(value: float | None) -> dict[str, Any]:
+            if value is None or isinstance(value, tuple):
+                return {}
+            if value in stops:
+                return {"value": stops.index(value)}
+            stops[:] = sorted({*levels, value})
+            texts = [distance(stop, unit) if unit else number(stop, 4) for stop in stops]
+            formatter = CustomJSTickFormatter(args={"texts": texts}, code="return texts[Math.round(tick)]")
+            return {"value": stops.index(value), "end": len(stops) - 1, "format": formatter}
+
+        return self._bind(widget, owner, name, shown, stops.__getitem__)
 
     def optional_slider(
         self, owner: param.Parameterized, name: str, question: str, *, start: Callable[[], float], **slider: Any
@@ -239,6 +254,13 @@ def distance_slider(span: float, share: float) -> dict[str, Any]:
     """Round bounds and a step for a slider of distances up to this share of a map's `span`."""
     step = 10.0 ** math.floor(math.log10(span / 1000))
     return {"bounds": (step, step * math.ceil(share * span / step)), "step": step}
+
+
+def round_numbers(low: float, high: float) -> list[Any]:
+    """Stops for a slider on a logarithmic scale. From 1 up, they are whole numbers."""
+    powers = range(math.floor(math.log10(low)) - 1, math.ceil(math.log10(high)))
+    stops = (float(f"{digits}e{power}") for power in powers for digits in _ROUND)
+    return [int(stop) if stop >= 1 else stop for stop in stops if low <= stop <= high and (stop < 1 or stop % 1 == 0)]
 
 
 def with_help(widget: pn.widgets.Widget, line: str) -> pn.Column:

@@ -1,7 +1,7 @@
 """Keeps a served page's address in step with its settings, so that the address opens the same result."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from typing import Any
 from urllib.parse import urlencode
 
@@ -32,8 +32,9 @@ class AddressBar(pn.reactive.ReactiveHTML):
 class Address:
     """Gives `model` the settings in the page's address, and keeps that in step.
 
-    `examples` are the data sets that one may choose. Any address with settings spells out the `opening` ones, so it
-    keeps its meaning if the site's defaults change.
+    `examples` are the data sets that one may choose. `opening` has the values that an address with other settings
+    stands for. Any such address spells out those that differ, so it keeps its meaning if the site's defaults change.
+    It may name the page's `inputs`.
 
     Attributes
     ----------
@@ -46,7 +47,14 @@ class Address:
     warnings : list of str
     """
 
-    def __init__(self, model: Model[Any], examples: Mapping[str, Any], on_site: bool, opening: Sequence[str]) -> None:
+    def __init__(
+        self,
+        model: Model[Any],
+        examples: Mapping[str, Any],
+        on_site: bool,
+        opening: Mapping[str, Any],
+        inputs: Mapping[str, Any],
+    ) -> None:
         self.bar = AddressBar(width=0, height=0, margin=0)
         self.model = model
         self.texts = asked_for()
@@ -54,17 +62,18 @@ class Address:
         self.warnings: list[str] = []
         self._site = SITE.get() if on_site else None
         self._examples = examples
-        self._opening = opening
+        self._opening = opening if on_site else {}
+        self._inputs = inputs
 
     def apply(self) -> None:
         """The example comes first, as choosing one resets other settings."""
         refused, texts = [], dict(self.texts)
-        plain = {name: self.model.param[name].default for name in self._opening if texts}
+        plain = dict(self._opening if texts else {})
         if (example := texts.pop("example", None)) is not None and example in self._examples:
             self.model.areas = self._examples[example]
         elif example is not None:
             refused.append("example")
-        settings, others = settings_in(self.model, texts)
+        settings, others = settings_in(self.model, texts, self._inputs)
         if (settings.get("suppress", math.inf) or 0) < (getattr(self.model, "suppress", None) or 0):
             del settings["suppress"]  # a link may hide more than the server does, and never less
             others.append("suppress")
@@ -80,12 +89,16 @@ class Address:
         data = getattr(model, "areas", None)
         chosen = [name for name, own in list(self._examples.items())[1:] if own is data]
         example = {"example": chosen[0]} if chosen else {}
-        opening = {name for name in self._opening if getattr(model, name) != model.param[name].default}
-        self.texts = example | texts_of(model, self.changed | opening)
+        opening = {name for name, plain in self._opening.items() if not _is(getattr(model, name), plain)}
+        self.texts = example | texts_of(model, self.changed | opening, self._inputs)
         if self._site is None:
             self.bar.query = as_query(self.texts)
         else:
             self._site.write_address(self.texts)
+
+
+def _is(value: Any, other: Any) -> bool:
+    return value is other or (isinstance(value, str | float) and value == other)
 
 
 def asked_for() -> dict[str, str]:

@@ -60,6 +60,7 @@ class Dashboard:
     step_name: ClassVar[str] = "replicate"  # what the status line counts
     more_formats: ClassVar[tuple[str, ...]] = ()  # suffixes that the method's report may add to the usual ones
     examples: Mapping[str, Any] = {}  # data sets to switch between
+    inputs: Mapping[str, Any] = {}  # data that a setting may hold, by its name in an address
 
     def __init__(self, model: Any) -> None:
         prepare_notebook()
@@ -84,7 +85,7 @@ class Dashboard:
         self._map_tools = MapTools(self.host.schedule)
         self._maps = pn.Row(self.maps(), *self.beside_map(), sizing_mode="stretch_both", min_height=_LEAST_MAP)
         main = pn.Column(
-            pn.Row(self._finding, *self.beside_finding(), sizing_mode="stretch_width"),
+            self._finding,
             pn.Row(
                 self._status,
                 *self.tools(),
@@ -119,10 +120,6 @@ class Dashboard:
     def details(self) -> list[Any]:
         """What stands below the map."""
         raise NotImplementedError
-
-    def beside_finding(self) -> list[Any]:
-        """What stands to the right of the finding."""
-        return []
 
     def beside_map(self) -> list[Any]:
         """What stands to the right of the map."""
@@ -176,14 +173,26 @@ class Dashboard:
         self.use_address()
         return as_page(self.fill_window(), self.question)
 
+    def new_address(self, on_site: bool) -> Address:
+        """What keeps an address in step with the settings."""
+        return Address(self.model, self.examples, on_site, self.before_opening(), self.inputs)
+
+    def before_opening(self) -> dict[str, Any]:
+        """The values of the `opening` settings, for an address that leaves them out."""
+        return {name: self.model.param[name].default for name in self.opening}
+
     def use_address(self, *, on_site: bool = False) -> None:
         """On a served page, take the settings in its address, and keep that in step from now on."""
         if pn.state.curdoc is None or pn.state.curdoc.session_context is None:
             return
-        self.address = Address(self.model, self.examples, on_site, self.opening if on_site else ())
+        self.address = self.new_address(on_site)
         self.host.parts.append(self.address.bar)
         self.layout.append(self.address.bar)
         self.address.apply()
+
+    def resize_details(self, height: int) -> None:
+        """Give the details this many pixels."""
+        self._below.height = height
 
     def introduce(self, *parts: Any) -> None:
         """Put these above the controls, for good."""
@@ -210,6 +219,7 @@ class Dashboard:
 
     def _laid_out(self, main: pn.Column) -> pn.Row:
         details = pn.Row(*self.details(), sizing_mode="stretch_width", height=self.details_height, margin=(2, 0, 0, 0))
+        self._below = details
         if not self.host.in_notebook:
             if self.details_slack:
                 main[-1].styles = main[-1].styles | {"flex": f"1 1 {_ROOMY_MAP}px"}

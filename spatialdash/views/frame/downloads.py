@@ -118,7 +118,7 @@ class Downloads:
             result = self._current()
             ticked = [other for title, other in self._companions(result).items() if title in self._others.value]
             others = [other.with_suppression(result.suppress) for other in ticked]
-            return await asyncio.to_thread(_contents, result, others, suffix, people)
+            return await asyncio.to_thread(contents, result, others, suffix, people)
         except Exception as error:
             self._problem.object = tag("p", f"It could not be saved: {error}", class_="error", role="alert")
             raise
@@ -144,7 +144,8 @@ def project_button(writer: Callable[[], Callable[[IO[bytes]], None]], **layout: 
     return pn.Row(download, note, sizing_mode="stretch_width", **layout)
 
 
-def _contents(result: Any, others: list[Any], suffix: str, case_locations: bool) -> io.BytesIO:
+def contents(result: Any, others: list[Any], suffix: str, case_locations: bool) -> io.BytesIO:
+    """The file that `result` saves under a suffix. A report holds the `others` too."""
     with tempfile.TemporaryDirectory(prefix="spatialdash-") as folder, silently():
         write = partial(document.report, [result, *others]) if suffix == ".html" else result.save
         return io.BytesIO(write(Path(folder, f"result{suffix}"), case_locations=case_locations).read_bytes())

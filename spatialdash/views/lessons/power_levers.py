@@ -12,19 +12,24 @@ from ..maps.grids import GridMap
 from .figures import Tile, arranged, key
 from .frame import Lesson
 
-_LEVERS = {"Sample size": "n_cases", "Sigma": "sigma", "Alpha": "alpha"}
-_AXES = {"n_cases": "Cases (with 4 controls each)", "sigma": "Sigma (m)", "alpha": "Significance level (alpha)"}
+_LEVERS = {"Sample size": "n_cases", "Relative risk": "relative_risk", "Sigma": "sigma", "Alpha": "alpha"}
+_AXES = {
+    "n_cases": "Cases (with 4 controls each)",
+    "relative_risk": "Relative risk at the source",
+    "sigma": "Sigma (m)",
+    "alpha": "Significance level (alpha)",
+}
 
 
 class PowerLeversLesson(Lesson):
     """One slider at a time, with the map of power beside its curve."""
 
     name = "Power"
-    question = "What do sample size, sigma and alpha each do to power?"
+    question = "What decides whether a study finds a cluster?"
     setup = (
-        "One case in five comes from a hot spot at the ×, and sigma is its spread. Power is how often a study finds it."
+        "The risk is raised near the × in a real county, and sigma is its reach. Power is how often a scan finds it."
     )
-    takeaway = "Power rises with sample size and falls with sigma. A larger alpha adds power and false positives."
+    takeaway = "Power rises with the cases, the relative risk and its reach. A larger alpha adds false positives too."
     experiment_type = PowerLevers
 
     def sliders(self) -> list[Any]:
@@ -39,7 +44,7 @@ class PowerLeversLesson(Lesson):
 
     def picture(self) -> Any:
         self._grid_map: GridMap | None = None
-        self._left, self._right = Tile("Power, and one study’s cases"), Tile("Power at the source")
+        self._left, self._right = Tile("Where the risk shows, and one study’s cases"), Tile("Power of the scan")
         parts = self._left.layout, self._right.layout, key("Never found", POWER.colors, "Always")
         return arranged(*parts, columns="1fr 1fr", rows="1fr auto")
 

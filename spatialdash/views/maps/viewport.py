@@ -46,11 +46,20 @@ class Viewport:
         self._ranges: list[Any] = []
         self._destinations: WeakSet[Any] = WeakSet()
         self._n_moves = 0
+        self._first_view = self.whole
+
+    def open_on(self, x: float, y: float, reach: float) -> None:
+        """Begin with a view of about this `reach` around a place, unless the whole map is hardly larger."""
+        corners = np.reshape(self.whole, (2, 2))
+        sides = np.ptp(corners, axis=0)
+        if (share := 2 * reach / sides.min()) < 0.8:
+            middle = np.clip([x, y], corners[0] + share * sides / 2, corners[1] - share * sides / 2)
+            self._first_view = [*(middle - share * sides / 2), *(middle + share * sides / 2)]
 
     def lead(self, figure: Any) -> None:
         """Fit the map to `figure`. A map that is drawn anew keeps the zoom of the one before."""
-        west, south, east, north = self.whole
-        views = [{"start": a, "end": b, "reset_start": a, "reset_end": b} for a, b in ((west, east), (south, north))]
+        keys = "start", "end", "reset_start", "reset_end"
+        views = [dict(zip(keys, [*self._first_view[k::2], *self.whole[k::2]], strict=True)) for k in (0, 1)]
         views = [{key: getattr(old, key) for key in views[0]} for old in self._ranges] or views
         self._ranges = [figure.x_range, figure.y_range]
         for axis, view in zip(self._ranges, views, strict=True):

@@ -17,7 +17,7 @@ from ...models.base import dashboard_type
 from ...projects.archive import Project
 from ...projects.setting_texts import texts_of
 from ..controls.widgets import button
-from ..frame.address import Address, as_query, asked_for
+from ..frame.address import as_query, asked_for
 from ..frame.dashboard import Dashboard
 from ..frame.host import Host
 from ..frame.page import LostNotice, window
@@ -156,7 +156,7 @@ class Workspace:
         }
 
     def project_writer(self) -> Callable[[IO[bytes]], None]:
-        """What writes the uploads and the settings of each page that has used them, or has needed no data."""
+        """What writes the uploads and the settings of each page that has used them."""
         self._remember()
         analyses = {
             route: left.settings for (own, route), left in self._left.items() if own == self._is_own(route, True)
@@ -227,8 +227,8 @@ class Workspace:
 
     @staticmethod
     def _is_own(route: str, own: bool) -> bool:
-        """Whether a page would be on uploads. One that needs no data never is."""
-        return own and route in METHODS and METHODS[route].needs_data
+        """Whether a page would be on uploads."""
+        return own and route in METHODS
 
     def _carry(self, suppress: int | None) -> None:
         least = max(suppress or 0, self.least_suppression or 0)
@@ -241,7 +241,9 @@ class Workspace:
         if "suppress" in model.param:
             self._carry(model.suppress)
         result = page.result if page.state == "final" and METHODS[self.route].needs_data else None
-        self._left[self._key] = _Left(page.address.texts, texts_of(model, set(model.param) - {"suppress"}), result)
+        self._left[self._key] = _Left(
+            page.address.texts, texts_of(model, set(model.param) - {"suppress"}, page.inputs), result
+        )
 
     def _leave(self) -> None:
         self._remember()
@@ -287,7 +289,7 @@ class Workspace:
         token = SITE.set(self)
         try:
             dashboard = make() if make else _DASHBOARDS[self.route].on_site(METHODS[self.route], self.data, **settings)
-            dashboard.address = address = Address(dashboard.model, dashboard.examples, True, dashboard.opening)
+            dashboard.address = address = dashboard.new_address(on_site=True)
         finally:
             SITE.reset(token)
         address.texts = dict(texts)
@@ -326,8 +328,8 @@ class Workspace:
 
     def _draw_header(self) -> None:
         in_use = "examples" if self.data is None else self.data.title or "untitled"
-        if self.route == "teaching" or (self.route in METHODS and not METHODS[self.route].needs_data):
-            in_use = ""  # these pages make their own
+        if self.route == "teaching":
+            in_use = ""  # the lessons make their own
         holds_uploads = bool(self._upload_page and self._upload_page.uploads.files)
         markup = header(self.route, self.data, in_use, self._switch())
         self._navigation.top = {"markup": markup, "routes": list(TITLES), "holds_uploads": holds_uploads}

@@ -47,6 +47,8 @@ def test_an_address_holds_no_data(new_york):
         ("window", "district.gpkg"),
         ("crs", "+init=grids/own:1"),
         ("cases", '{"kind":"FromAreas","areas":"tracts.gpkg","n":5}'),
+        ("cases", '{"kind":"Fixed","points":[[1,2]]}'),
+        ("cases", '{"kind":"AlongLines","lines":"roads.gpkg","sigma":1,"n":5}'),
         ("cases", "python"),
         ("alpha", "NaN"),
         ("alpha", "[" * 5000),
@@ -58,6 +60,13 @@ def test_an_address_holds_no_data(new_york):
 )
 def test_an_address_cannot_name_a_file_or_a_host_or_a_bad_value(name, text):
     assert settings_in(sd.datasets.fort_dodge(), {name: text, "seed": "3"}) == ({"seed": 3}, [name])
+
+
+def test_an_address_cannot_map_the_observed_cases_of_a_census(new_york):
+    text = '{"kind":"FromAreas","areas":{"input":"census"},"n":5,"weight":"cases"}'
+    study, inputs = sd.datasets.fort_dodge(), {"census": new_york}
+    assert settings_in(study, {"cases": text}, inputs) == ({}, ["cases"])
+    assert settings_in(study, {"cases": text.replace('"cases"', "null")}, inputs)[0]["cases"].areas is new_york
 
 
 def test_a_design_too_large_for_memory_is_refused():
