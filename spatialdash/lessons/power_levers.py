@@ -26,7 +26,7 @@ _CONTROLS_A_CASE = 4
 
 
 def _study(n_cases: int, relative_risk: float, sigma: float, alpha: float) -> PowerStudy:
-    study = datasets.syracuse()
+    study: Any = datasets.syracuse()
     return study.copy(
         cases=study.cases.copy(n=n_cases, relative_risk=relative_risk, sigma=sigma),
         controls=study.controls.resized(_CONTROLS_A_CASE * n_cases),

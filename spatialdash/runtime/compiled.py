@@ -6,16 +6,24 @@ from typing import Any
 import numba
 
 
-def kernel(function: Callable[..., Any], nogil: bool = True) -> Callable[..., Any]:
+def kernel(function: Callable[..., Any], nogil: bool = True, fastmath: Any = False) -> Callable[..., Any]:
     """Compile `function` as a serial loop that releases the GIL.
 
     numba's own parallel mode can abort the process when two threads enter it, so we use our own threads.
     Its cache notices edits to the kernel's own file only: keep kernels that call each other in one file.
     """
     try:
-        return numba.njit(cache=True, nogil=nogil, error_model="numpy")(function)
+        return numba.njit(cache=True, nogil=nogil, fastmath=fastmath, error_model="numpy")(function)
     except RuntimeError:  # no writable folder for the cache
-        return numba.njit(nogil=nogil, error_model="numpy")(function)
+        return numba.njit(nogil=nogil, fastmath=fastmath, error_model="numpy")(function)
+
+
+def vector_kernel(function: Callable[..., Any]) -> Callable[..., Any]:
+    """Compile a loop whose sums and products may be regrouped, which changes only their round-off.
+
+    That lets the processor work on several cells at once. Infinities and NaNs keep their meaning.
+    """
+    return kernel(function, fastmath={"reassoc", "contract"})
 
 
 def brief_kernel(function: Callable[..., Any]) -> Callable[..., Any]:

@@ -237,7 +237,8 @@ class PowerDashboard(Dashboard):
                 self._grid_map.canvas.viewport.open_on(result.sources[0, 0], result.sources[0, 1], reach)
         grid_map = self._grid_map
         kind = self._kind.value
-        subject = (grid_map, kind, result.settings["null"], result.settings["resolution"])
+        settings = result.settings
+        subject = (grid_map, kind, settings["null"], settings["resolution"])
         options = grid_map.canvas.live_options(partial(self._place.listen, result.window))
         self.map.show(power_layers(grid_map, result, kind), options, subject)
         pinned = self._pinned_result

@@ -1,6 +1,6 @@
 """Simulated case-control studies. Only running sums are kept, and not each study's risk surface."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,7 +8,7 @@ import numpy as np
 from ...runtime.compiled import kernel
 from ...stats.surface.patterns import Design, Study
 from ...stats.surface.risk import WHOLE_MAP_STATISTICS, Estimator, Smoothing, whole_map_statistics
-from ...stats.surface.significance import NullTails, cutoff, normal_tails
+from ...stats.surface.significance import cutoff, normal_tails
 
 COUNTS = ("n_cases", "n_controls", "n_cases_outside", "n_controls_outside", "n_high", "n_low")
 RECORDED = (*COUNTS, "bandwidth", *WHOLE_MAP_STATISTICS)
@@ -55,13 +55,13 @@ class Tally:
 
 @dataclass(frozen=True)
 class StudySimulator:
-    """Draws a study, estimates its risk surface, and tests each cell against `null_tails` or the normal tails."""
+    """Draws a study, estimates its risk surface, and tests each cell's score by `null_tails`, or else its z."""
 
     design: Design
     smoothing: Smoothing
     alpha: float
     correction: str | None
-    null_tails: NullTails | None
+    null_tails: Callable[[np.ndarray], np.ndarray] | None
     batch_size = 25
 
     def __call__(self, rng: np.random.Generator, count: int) -> Tally:

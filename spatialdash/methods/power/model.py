@@ -1,6 +1,5 @@
 """The model: a design, and its simulated studies."""
 
-import math
 from collections import deque
 from collections.abc import Generator, Iterable
 from contextlib import ExitStack, closing
@@ -26,7 +25,7 @@ from ...settings import Real, Share, whole_number
 from ...stats.montecarlo import simulate
 from ...stats.surface.patterns import Design
 from ...stats.surface.risk import Smoothing
-from ...stats.surface.significance import NullTails
+from ...stats.surface.significance import NullTails, normal_tails
 from .analyses import ANALYSES, all_analyzed, analyzed, nanoseconds, why_impossible
 from .curves import PowerCurves, curves
 from .design import CALIBRATION_STREAM, CHANCE_STREAM, CHECK_PLACES, n_drawn, redrawn, with_example
@@ -36,7 +35,7 @@ from .result import COULD_BE_CHANCE, PowerResult
 from .sizing import SampleSizeResult, Sizing
 from .solving import risk_search
 
-_ROUGH_NULLS = 50
+_MAP_FIRST = 8  # the batches of the map that come before those of the analyses take turns with them
 _NOTABLE_POWER = 0.5
 
 
@@ -393,8 +392,8 @@ class PowerStudy(SurfaceModel[PowerResult], MonteCarloModel[PowerResult]):
                 stack.enter_context(closing(analyzed(self, analyses, self.n_simulations))) if analyses else iter(())
             )
             statistics = None
-            for tally in tallies:
-                if result is not None:  # the first map comes first, and then the two take turns
+            for turn, tally in enumerate(tallies):
+                if turn >= _MAP_FIRST and result is not None:
                     statistics = next(compared, statistics)
                 if tally is not None:
                     result = make(n_completed=tally.n_simulated, _tally=tally)
@@ -411,12 +410,11 @@ class PowerStudy(SurfaceModel[PowerResult], MonteCarloModel[PowerResult]):
         options: dict[str, Any] = {"seed": self._seed, "workers": self.workers}
         simulator, n_shown = StudySimulator(design, smoothing, self.alpha, self.correction, None), 0
         if is_calibrated(self._settings()):
-            n_rough = max(_ROUGH_NULLS, math.ceil(2 / self.alpha))
-            if 4 * n_rough < self.n_null_simulations and self.n_simulations > 4 * simulator.batch_size:
-                rough = replace(simulator, null_tails=(yield from self._calibrate(design, smoothing, n_rough)))
+            if self.correction != "max" and self.n_simulations > 4 * simulator.batch_size:
+                rough = replace(simulator, null_tails=normal_tails)  # the scores are nearly normal
                 (tally,) = simulate(rough, n_shown := simulator.batch_size, **options)
                 yield tally if tally.n_estimated else None
-            tails = yield from self._calibrate(design, smoothing, self.n_null_simulations)
+            tails = yield from self._calibrate(design, smoothing)
             simulator = replace(simulator, null_tails=tails)
         with closing(simulate(simulator, self.n_simulations, **options)) as batches:
             for tally in accumulate(batches):
@@ -429,7 +427,8 @@ class PowerStudy(SurfaceModel[PowerResult], MonteCarloModel[PowerResult]):
             )
         raise DataError(f"No simulation had both cases and controls in the window. {CHECK_PLACES}")
 
-    def _calibrate(self, design: Design, smoothing: Smoothing, n: int) -> Generator[None, None, NullTails]:
+    def _calibrate(self, design: Design, smoothing: Smoothing) -> Generator[None, None, NullTails]:
+        n = self.n_null_simulations
         if self.alpha / 2 * (n + 1) < 1:
             raise DataError(
                 f"{n:,} null simulations cannot give a p-value as low as half of alpha {self.alpha:g}. "

@@ -145,6 +145,6 @@ def curve_styles(curves: PowerCurves) -> list[tuple[pd.DataFrame, str, str]]:
 
 def example_people(result: PowerResult) -> tuple[np.ndarray, np.ndarray]:
     """The cases and the controls of one simulated study."""
-    xy = result.example[["x", "y"]].to_numpy()
-    is_case = (result.example["group"] == "case").to_numpy()
+    example = result.example
+    xy, is_case = example[["x", "y"]].to_numpy(), (example["group"] == "case").to_numpy()
     return xy[is_case], xy[~is_case]

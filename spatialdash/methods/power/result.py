@@ -1,6 +1,7 @@
 """The result of a power study."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -94,8 +95,12 @@ class PowerResult(SurfaceResult):
         - `bandwidth`;
         - `max_log_rr`, `integral` (of the squared log relative risk), `max_score`, `min_score`: over the whole map.
         """
-        table = pd.DataFrame(np.concatenate(self._tally.records), columns=list(RECORDED))
-        return table.astype(dict.fromkeys(COUNTS, int))
+        return pd.DataFrame(self._recorded)
+
+    @cached_property
+    def _recorded(self) -> dict[str, np.ndarray]:
+        columns = zip(RECORDED, np.concatenate(self._tally.records).T, strict=True)
+        return {name: values.astype(int if name in COUNTS else float) for name, values in columns}
 
     @property
     def example(self) -> pd.DataFrame:
@@ -162,7 +167,7 @@ class PowerResult(SurfaceResult):
     @property
     def summary(self) -> str:
         settings = self._settings
-        n_cases, n_controls = self.simulations[["n_cases", "n_controls"]].mean().round()
+        n_cases, n_controls = (self._recorded[name].mean().round() for name in ("n_cases", "n_controls"))
         design = f"With {counted(n_cases, 'case')} and {counted(n_controls, 'control')}"
         design += " located" if settings["share_unlocated"] else ""
         if (risk := risk_text(settings["cases"])) and not settings["null"]:
@@ -244,7 +249,7 @@ class PowerResult(SurfaceResult):
                 "of the means."
             )
         for group in ("cases", "controls"):
-            kept, lost = table[[f"n_{group}", f"n_{group}_outside"]].mean()
+            kept, lost = (self._recorded[name].mean() for name in (f"n_{group}", f"n_{group}_outside"))
             if lost > (0 if isinstance(self._settings[group], Fixed) else _NOTABLE_LOSS) * (kept + lost):
                 notes.append(
                     f"Only {number(kept)} of {number(kept + lost)} {group} fall in the window on average, and the rest "

@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
-from ...runtime.compiled import kernel
+from ...runtime.compiled import kernel, vector_kernel
 from ..montecarlo import p_from_counts
 
-_SERIES = np.array([(-0.5) ** n / (math.factorial(n) * (2 * n + 1) * math.sqrt(math.tau)) for n in range(17, -1, -1)])
+_SERIES = tuple((-0.5) ** n / (math.factorial(n) * (2 * n + 1) * math.sqrt(math.tau)) for n in range(17, -1, -1))
 
 
 def cutoff(p: np.ndarray, alpha: float, correction: str | None) -> float:
@@ -23,15 +23,17 @@ def cutoff(p: np.ndarray, alpha: float, correction: str | None) -> float:
     return alpha
 
 
-@kernel
+@vector_kernel
 def normal_tails(z: np.ndarray) -> np.ndarray:
     """The upper and the lower normal tail of each z, as two rows."""
     tails = np.empty((2, len(z)))
     upper, lower = tails[0], tails[1]
     for cell in range(len(z)):  # most lie near 0, where a series is exact to round-off, and vectorizes
-        half = 0.0
-        for k in range(len(_SERIES)):
-            half = half * z[cell] ** 2 + _SERIES[k]
+        square, even, odd = z[cell] ** 2, 0.0, 0.0
+        for k in range(0, len(_SERIES), 2):  # two chains of products, which the processor overlaps
+            odd = odd * square**2 + _SERIES[k]
+            even = even * square**2 + _SERIES[k + 1]
+        half = even + odd * square
         upper[cell], lower[cell] = 0.5 - half * z[cell], 0.5 + half * z[cell]
     for cell in range(len(z)):
         if abs(z[cell]) > 1.5:

@@ -4,12 +4,14 @@ import math
 
 import numpy as np
 
-from ...runtime.compiled import kernel
+from ...runtime.compiled import kernel, vector_kernel
 
 # Smaller weights are set to zero, since products of two would be denormal numbers, which are slow.
 LEAST_WEIGHT = 1e-150
 # Above this, the weights set to zero make no difference. Below it, sums are redone with logarithms.
 LEAST_SUM = 1e-125
+_ROOT_HALF_BITS = int(np.float64(math.sqrt(0.5)).view(np.int64))
+_LOG_SERIES = tuple(2 / n for n in range(21, 0, -2))
 
 
 def workspace(resolution: int) -> np.ndarray:
@@ -45,18 +47,36 @@ def fixed_surface(
     _kernel_sums(cases, runs, step_x, step_y, work, f, shift_f)
     _kernel_sums(controls, runs, step_x, step_y, work, g, shift_g)
     for cell in range(n_cells):
-        log_rr[cell] = math.log(f[cell] / g[cell]) + shift_f[cell] - shift_g[cell]
+        z[cell] = f[cell] / g[cell]
+    _logarithms(z, log_rr)
     offset = _normalize(g, shift_g, edge, dx * dy) - _normalize(f, shift_f, edge, dx * dy)
     scale = 4 * math.pi * bandwidth**2 / (1 / len(cases) + 1 / len(controls))
     for cell in range(n_cells):  # in short loops, which the compiler turns into vector operations
         score[cell] = edge[cell] * math.sqrt(scale / narrow_edge[cell])
     for cell in range(n_cells):
-        log_rr[cell] += offset
+        log_rr[cell] += shift_f[cell] - shift_g[cell] + offset
+    for cell in range(n_cells):
         z[cell] = math.sqrt(g[cell])
     for cell in range(n_cells):
         unit, root_g = score[cell], z[cell]
         z[cell] = log_rr[cell] * root_g * unit
         score[cell] = 2 * (math.sqrt(f[cell]) - root_g) * unit
+
+
+@vector_kernel
+def _logarithms(values: np.ndarray, out: np.ndarray) -> None:
+    """The logarithms of positive, normal numbers, which are overwritten. The library's own takes them one at a time."""
+    bits = values.view(np.int64)
+    for k in range(len(out)):  # each becomes a power of 2, times a number between √½ and √2
+        power = (bits[k] - _ROOT_HALF_BITS) >> 52
+        bits[k] -= power << 52
+        out[k] = np.int32(power) * math.log(2)
+    for k in range(len(out)):
+        s = (values[k] - 1) / (values[k] + 1)
+        square, total = s * s, 0.0
+        for term in _LOG_SERIES:
+            total = total * square + term
+        out[k] += s * total
 
 
 @kernel
@@ -199,7 +219,7 @@ def _log_sum_exp(terms: np.ndarray, n: int) -> float:
     return largest + math.log(total)
 
 
-@kernel
+@vector_kernel
 def _normalize(sums: np.ndarray, shift: np.ndarray, edge: np.ndarray, cell_area: float) -> float:
     """Turn kernel sums into an edge-corrected density, and give the logarithm of what they were divided by."""
     top = -math.inf
@@ -207,12 +227,16 @@ def _normalize(sums: np.ndarray, shift: np.ndarray, edge: np.ndarray, cell_area:
         top = max(top, shift[cell])
         if top == 0:
             break
+    shifts = total = 0.0
     for cell in range(len(sums)):
+        shifts += abs(shift[cell])
+    for cell in range(len(sums) if shifts else 0):
         if shift[cell]:
             sums[cell] = math.exp(shift[cell] - top)
     for cell in range(len(sums)):
         sums[cell] /= edge[cell]
-    scale = 1 / (sums.sum() * cell_area)
+        total += sums[cell]
+    scale = 1 / (total * cell_area)
     for cell in range(len(sums)):
         sums[cell] *= scale
     return top - math.log(scale)

@@ -74,7 +74,7 @@ def test_a_focused_test_of_a_source_that_reaches_nobody_is_refused():
 
 
 def test_the_promised_power_is_that_of_the_real_analyses():
-    study, n_studies, rejections = design(alpha=0.1), 150, []
+    study, n_studies, rejections = design(4.5, alpha=0.1), 150, []
     for seed in range(n_studies):
         points = as_points(study.cases.sample(SQUARE, seed=seed), study.controls.sample(SQUARE, seed=1000 + seed))
         p_values = (
