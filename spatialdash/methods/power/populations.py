@@ -91,14 +91,25 @@ class Population:
         return self.people(_SURVEYED).prepare(self.window)(np.random.default_rng(0), 0)
 
     def _places(self, sources: Any) -> Any:
-        """Any ids of areas as the places of those areas."""
+        """Ids of areas, or their `x` and `y`, as places. Other sources stay as they are."""
         listed = [sources] if isinstance(sources, str) else sources
-        if not (isinstance(listed, list | tuple) and listed and all(isinstance(item, str) for item in listed)):
-            return sources
+        if not (hasattr(listed, "__len__") and len(listed) and all(isinstance(item, str) for item in listed)) or hasattr(
+            listed, "geometry"
+        ):
+            return self._from_xy(sources)
         table = self.data.table.set_index("id") if isinstance(self.data, AreaData) else gpd.GeoDataFrame()
         if unknown := [repr(id) for id in listed if id not in table.index]:
             raise DataError(f"No area has the id {listing(unknown)}. Give a source as an area's id, or as (x, y).")
         return table.geometry[list(listed)].representative_point()
+
+    def _from_xy(self, sources: Any) -> Any:
+        places = Exposed(Uniform(1), centers=sources, relative_risk=1, sigma=1, n=1).centers
+        if isinstance(self.data, PointData) or not isinstance(places, np.ndarray) or (np.abs(places) <= 180).all():
+            return places  # degrees in the wrong order must not pass for x and y near the middle of the map
+        of_shapes, of_xy = shapely.box(*self.data.table.total_bounds), shapely.multipoints(self.data.xy).envelope
+        if shapely.intersects_xy(of_xy, *places.T).all() and not shapely.intersects_xy(of_shapes, *places.T).any():
+            return self.data.placement.from_xy(places)
+        return places
 
 
 @dataclass(frozen=True)

@@ -183,6 +183,14 @@ def test_a_pilot_study_lends_its_controls_and_never_its_cases():
     assert study.controls.total == 200
 
 
+def test_a_source_may_be_an_id_or_a_place_in_either_of_the_areas_coordinates():
+    counties = sd.datasets.north_carolina()
+    county = counties.table.iloc[40]
+    for sources in (county["id"], counties.table["id"][40:41], [counties.xy[40]], county.geometry.centroid):
+        study = sd.PowerStudy.from_areas(counties, sources=sources)
+        assert county.geometry.contains(shapely.Point(study.window.from_plane(study.window.to_plane(study.cases.centers))))
+
+
 def test_a_source_or_a_census_that_cannot_be_used_is_refused(new_york):
     for sources, message in (([(-76, 43)], "far off the map"), (["nowhere"], "No area has the id 'nowhere'")):
         with pytest.raises(sd.DataError, match=message):
