@@ -216,7 +216,9 @@ class PowerDashboard(Dashboard):
     def _changed(self, *events: Any) -> None:
         model, names = self.model, {event.name for event in events}
         of_controls = "controls" in names or any(event.obj in getattr(model.controls, "parts", ()) for event in events)
-        if self._cases_follow and of_controls and "cases" not in names and model.controls is not None:  # or a relative risk of 1 would be a cluster
+        if (
+            self._cases_follow and of_controls and "cases" not in names and model.controls is not None
+        ):  # or a relative risk of 1 would be a cluster
             with param.parameterized.discard_events(model.cases):
                 model.cases.base = model.controls.copy()
             if self.address is not None:

@@ -93,9 +93,9 @@ class Population:
     def _places(self, sources: Any) -> Any:
         """Ids of areas, or their `x` and `y`, as places. Other sources stay as they are."""
         listed = [sources] if isinstance(sources, str) else sources
-        if not (hasattr(listed, "__len__") and len(listed) and all(isinstance(item, str) for item in listed)) or hasattr(
-            listed, "geometry"
-        ):
+        if not (
+            hasattr(listed, "__len__") and len(listed) and all(isinstance(item, str) for item in listed)
+        ) or hasattr(listed, "geometry"):
             return self._from_xy(sources)
         table = self.data.table.set_index("id") if isinstance(self.data, AreaData) else gpd.GeoDataFrame()
         if unknown := [repr(id) for id in listed if id not in table.index]:

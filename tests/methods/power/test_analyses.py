@@ -188,7 +188,9 @@ def test_a_source_may_be_an_id_or_a_place_in_either_of_the_areas_coordinates():
     county = counties.table.iloc[40]
     for sources in (county["id"], counties.table["id"][40:41], [counties.xy[40]], county.geometry.centroid):
         study = sd.PowerStudy.from_areas(counties, sources=sources)
-        assert county.geometry.contains(shapely.Point(study.window.from_plane(study.window.to_plane(study.cases.centers))))
+        assert county.geometry.contains(
+            shapely.Point(study.window.from_plane(study.window.to_plane(study.cases.centers)))
+        )
 
 
 def test_a_source_or_a_census_that_cannot_be_used_is_refused(new_york):
