@@ -72,7 +72,7 @@ def new_cases(
     if (falls := rises < 0).any():
         drops = -rises[groups, when]
         notes.append(
-            f"{sheet.label}: a running total falls in {counted(falls.sum(), 'row')}, and most in "
+            f"{sheet.label}: a running total falls in {counted(int(falls.sum()), 'row')}, and most in "
             f"{sheet.rows(np.arange(len(drops)) == drops.argmax(), series[0])}, by {number(drops.max())}. Each fall "
             "was read as a correction and taken off the latest cases before it, so that the final totals hold."
         )
