@@ -26,6 +26,8 @@ from .methods.scan.result import ScanResult
 from .methods.scan.satscan import read_satscan
 from .methods.scan_power.model import ScanPower, ScanPowerResult
 from .methods.stone.model import Stone, StoneResult
+from .methods.surveillance.model import Surveillance
+from .methods.surveillance.result import SurveillanceResult
 from .methods.tango.model import Tango, TangoResult
 from .models.choropleth import choropleth
 from .models.zone_list import zones
@@ -56,6 +58,8 @@ __all__ = [
     "ScanResult",
     "Stone",
     "StoneResult",
+    "Surveillance",
+    "SurveillanceResult",
     "Tango",
     "TangoResult",
     "__version__",

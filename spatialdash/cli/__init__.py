@@ -19,12 +19,13 @@ from ..data.shaping.choosing import Where, conditions_of, reworded
 from ..methods import METHODS
 from ..projects.archive import is_saved_project
 from ..runtime.remote import ClusterError, client_of
-from . import flags
+from . import flags, surveillance
 from .job import Job
 from .running import run
 
 _AGAIN = "SETTINGS.json"
 _PROJECT = "PROJECT.zip"
+_DAILY = "surveillance"
 _IMPLIED = {".json": _AGAIN, ".prm": "scan", ".zip": "scan"}
 
 
@@ -107,6 +108,11 @@ def _parser() -> argparse.ArgumentParser:
         flags.add_method(command, method)
         _add_output(command)
         _add_case_locations(command)
+    models.choices[_DAILY].add_argument(
+        "--exit-on-signal",
+        action="store_true",
+        help=f"end with status {surveillance.RAISED} if a signal is new or has gained a case",
+    )
     again = models.add_parser(_AGAIN, prog="spatialdash run", help="repeat the run that wrote this file")
     again.add_argument("settings", metavar=_AGAIN)
     _add_output(again)
@@ -137,16 +143,30 @@ def _add_output(command: argparse.ArgumentParser) -> None:
 
 def _run(options: dict[str, Any]) -> None:
     notes: list[str] = []
+    if options["model"] == _DAILY and options["setting_start"] is None:
+        notes = surveillance.carry_over(options["setting_previous"], options["out"])
     if options["model"] == _AGAIN:
         job, notes = Job.load(Path(options["settings"]))
         jobs = [job]
+        if job.model == _DAILY:
+            notes += surveillance.carry_over(job.settings.get("previous"), options["out"])
     elif options["model"] == _PROJECT:
         jobs = Job.of_project(Path(options["project"]).expanduser(), options["suppress"], options["case_locations"])
     else:
         jobs = [Job.from_flags(options["model"].replace("-", "_"), options)]
     if scheduler := _scheduler(options):
         jobs = [replace(job, settings=job.settings | {"workers": scheduler}) for job in jobs]
-    run(jobs, options["out"], notes, lambda text: print(f"Warning: {_with_flags(text)}", file=sys.stderr))
+    if jobs[0].model != _DAILY or options["model"] == _PROJECT:
+        return run(jobs, options["out"], notes, lambda text: _warn(_with_flags(text)))
+    is_raised, has_failed = surveillance.run(jobs[0], options["out"], notes, _with_flags, _warn)
+    if is_raised and options.get("exit_on_signal"):  # it comes first, since tomorrow's run will not raise it again
+        sys.exit(surveillance.RAISED)
+    if has_failed:
+        sys.exit(2)
+
+
+def _warn(text: str) -> None:
+    print(f"Warning: {text}", file=sys.stderr)
 
 
 def _scheduler(options: dict[str, Any]) -> str | None:
@@ -166,7 +186,7 @@ def _serve(options: dict[str, Any]) -> None:
         )
     data = None if options["source"] is None else flags.read(options["source"], reading, flags.are_points(reading))
     for text in getattr(data, "warnings", ()):
-        print(f"Warning: {_with_flags(text)}", file=sys.stderr)
+        _warn(_with_flags(text))
     if options["suppress"] is not None and options["suppress"] < 2:
         raise DataError("--suppress must be 2 or more, such as 5 to hide counts from 1 to 4.")
 

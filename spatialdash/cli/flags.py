@@ -91,7 +91,8 @@ _SAMPLER_HELP = ' A sampler, such as "Normal([(x, y)], sigma=800, n=8) + Uniform
 
 def settings_of(model: Any) -> list[str]:
     """The parameters that a flag can set."""
-    return [name for name in model.param if name not in ("name", model.data_name, "baseline")]
+    fitted = () if isinstance(getattr(model, "baseline", None), int) else ("baseline",)  # a regression, not a length
+    return [name for name in model.param if name not in ("name", model.data_name, *fitted)]
 
 
 def add_reading(parser: argparse.ArgumentParser, *, areas: bool, points: bool) -> None:

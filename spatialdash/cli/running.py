@@ -44,7 +44,7 @@ def run(jobs: Sequence[Job], folder: Path, notes: list[str], say: Callable[[str]
 def _report_together(results: list[Any], folder: Path, case_locations: bool, say: Callable[[str], None]) -> None:
     with tempfile.TemporaryDirectory(prefix=".draft-", dir=folder) as draft:
         document.report(results, Path(draft, "report.html"), case_locations=case_locations)
-        _put_in_place(Path(draft), folder, list(_OUTPUTS), (folder / "settings.json").is_file())
+        put_in_place(Path(draft), folder, list(_OUTPUTS), (folder / "settings.json").is_file())
     if len(results) > 1 and results[0].suppress:
         say(document.SUPPRESSED_APART)
     print(f"Saved in {folder}: report.html, with every analysis of the data")
@@ -79,7 +79,7 @@ def _run_one(job: Job, model: Any, folder: Path, say: Callable[[str], None]) -> 
         (draft / "settings.json").write_text(job.with_all(result.settings).as_json(folder), encoding="utf-8")
         written = sorted(path.name for path in draft.iterdir())
         replaces = (folder / "settings.json").is_file()
-        _put_in_place(draft, folder, list(dict.fromkeys([*_OUTPUTS, *as_satscan, *written])), replaces)
+        put_in_place(draft, folder, list(dict.fromkeys([*_OUTPUTS, *as_satscan, *written])), replaces)
     for text in result.warnings:
         say(text)
     print(f"{result.summary}\nSaved in {folder}: {', '.join(written)}")
@@ -104,7 +104,7 @@ def _satscan_names(data: Any) -> list[str]:
     return [stem + suffix for suffix in SUFFIXES]
 
 
-def _put_in_place(draft: Path, folder: Path, known: list[str], holds_a_run: bool) -> None:
+def put_in_place(draft: Path, folder: Path, known: list[str], holds_a_run: bool) -> None:
     """Earlier files are set aside, and come back if anything goes wrong. Only an earlier run's are cleared away."""
     names = [name for name in known if holds_a_run or (draft / name).exists()]
     moves = [(folder / name, draft / f"{name}.earlier") for name in names if (folder / name).is_file()]

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from functools import cached_property
 from itertools import chain
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import geopandas as gpd
 import numpy as np
@@ -15,6 +15,7 @@ import shapely
 from .design import measured
 from .errors import DataError
 from .ground import Ground
+from .periods import unit_of
 from .phrases import counted
 from .placement import Placement
 from .projection import on_local_plane
@@ -25,6 +26,15 @@ _OWN_COLUMNS = ("id", "cases", "population", "expected", "x", "y", "geometry")
 _MOST_LEVELS = 12
 _UNITS = {"m": 1, "km": 1000, "ft": 0.3048}
 COUNTS = ["cases", "population", "expected"]
+
+
+class LineList(NamedTuple):
+    """The rows of a line list that were counted. Their `dates` are as given, before any grouping into periods."""
+
+    sheet: Sheet
+    area_column: str
+    dates: pd.Index
+    strata: dict[str, np.ndarray]
 
 
 class AreaData:
@@ -50,9 +60,12 @@ class AreaData:
         The warnings that were raised when the data was read.
     cases_only : bool
         Whether the data has neither populations nor expected counts. Only the permutation scan accepts such data.
+    line_list : LineList or None
+        The rows behind the counts, if they were read from a line list with dates. Only `Surveillance` shows them.
     """
 
     cases_only = False
+    line_list: LineList | None = None
     map_credit = ""
 
     def __init__(
@@ -166,6 +179,13 @@ class AreaData:
     def has_population(self) -> bool:
         """Whether a population was given."""
         return bool(self._table["population"].notna().any())
+
+    @property
+    def has_days(self) -> bool:
+        """Whether the day of each case is known."""
+        if self.line_list is not None:
+            return isinstance(self.line_list.dates, pd.DatetimeIndex)
+        return isinstance(self.periods, pd.DatetimeIndex) and unit_of(self.periods) == "day"
 
     @property
     def has_polygons(self) -> bool:
@@ -328,6 +348,26 @@ class AreaData:
             part._rows = self._rows[self._rows["id"].isin(part._table["id"])].reset_index(drop=True)
         ground = replace(self.ground, places=self.ground.places[chosen], flat=self.ground.flat[chosen])
         vars(part).update(periods=self.periods, ground=ground)
+        return part
+
+    def with_cases(self, rows: pd.DataFrame, periods: pd.Index) -> Self:
+        """The same map with other cases, and no population. It has a row for each case, and none for an empty cell.
+
+        Parameters
+        ----------
+        rows : DataFrame
+            The `id`, `period` and `strata` of each case.
+        periods : Index
+            Every period, with or without a case.
+        """
+        part = copy.copy(self)
+        for name in ("_cell_of_row", "_cells"):
+            vars(part).pop(name, None)
+        totals = np.bincount(self._rows_of(rows["id"]), minlength=len(self)).astype(float)
+        part._table = self._table.assign(cases=totals, population=np.nan, expected=totals)
+        part._rows = rows.assign(cases=1.0, population=np.nan, expected=1.0)
+        part._timed, part.cases_only, part.line_list = True, True, None
+        vars(part).update(periods=periods, ground=self.ground, _towns=self._towns)
         return part
 
     def size_column(self, size_by: str | None) -> str:

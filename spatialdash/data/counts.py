@@ -231,6 +231,7 @@ def read_areas(
         plane=plane,
     )
     areas.cases_only = tables.cases_only
+    areas.line_list = tables.line_list
     areas.map_credit = CREDITS.get(tables.boundaries or "", "")
     return areas
 

@@ -20,6 +20,10 @@ class Remark(str):
     """A warning that only tells how a file was read, and has no bearing on a finding. Pages fold these away."""
 
 
+class OfPeriods(str):
+    """A warning about the periods into which dates were counted. It does not concern an analysis of the dates."""
+
+
 def warn(messages: Iterable[str], depth: int = 0) -> None:
     """Issue a `DataWarning` for each message, attributed to the caller's caller or to `depth` frames above that."""
     for message in () if _silent.get() else messages:

@@ -123,6 +123,27 @@ def synthetic_outbreak() -> AreaData:
     return described(areas, "Synthetic example: made-up counts, with one planted outbreak", "", {"year": "a trend"})
 
 
+def synthetic_line_list() -> AreaData:
+    """Simulated reports of an imaginary disease in the tracts of Onondaga County, New York, to 30 June 2024.
+
+    For 15 months there are about three cases a day, with more in summer and fewer at weekends, in proportion to the
+    population. From 14 June 2024, an outbreak in eight tracts of Syracuse adds about one case a day.
+    """
+    rng = np.random.default_rng(3)
+    tracts = _onondaga().table
+    days = pd.date_range("2023-04-01", "2024-06-30")
+    means = (3.3 - np.cos(2 * np.pi * days.day_of_year / 365)) * np.where(days.day_of_week < 5, 1, 0.6)
+    usual = days.repeat(rng.poisson(means))
+    extra = days[-17:].repeat(rng.poisson(1.1, 17))
+    near = tracts["id"][np.hypot(tracts["x"] - 406_200, tracts["y"] - 4_767_600).argsort()[:8]]
+    shares = tracts["population"] / tracts["population"].sum()
+    places = [*rng.choice(tracts["id"], len(usual), p=shares), *rng.choice(near, len(extra))]
+    rows = pd.DataFrame({"tract": places, "date": usual.append(extra)}).sort_values("date", kind="stable")
+    rows.insert(0, "case_id", [f"C{number:04}" for number in range(1, len(rows) + 1)])
+    areas = read_areas(rows, geometry=tracts[["id", "geometry"]], id="tract", per_case=True, time="date")
+    return described(areas, "Synthetic example: made-up cases, with an outbreak planted from 14 June 2024", "", {})
+
+
 def described(areas: AreaData, title: str, credit: str, meanings: dict[str, str]) -> AreaData:
     areas.title = title
     areas.credit = credit

@@ -35,6 +35,8 @@ class Model(Settings, Generic[R], metaclass=WithKeywords):
     data_name: ClassVar[str] = ""  # the setting that holds the data, and may be given first
     # The dashboard is named, not imported, so that a script loads neither Panel nor Bokeh.
     _dashboard: ClassVar[str] = "spatialdash.views.frame.plain:PlainDashboard"
+    # Settings that name a file, or a column that could identify people. An address or a project cannot set them.
+    local_settings: ClassVar[tuple[str, ...]] = ()
     open_dashboard = None
 
     seed: int | None = param.Integer(

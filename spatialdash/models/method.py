@@ -6,7 +6,7 @@ from importlib.resources import files
 from typing import Any
 
 from ..data.satscan.project import ProjectData
-from .areas import kind_of
+from .areas import as_areas, kind_of
 from .base import Model
 
 TASKS = {"plan": "Plan a study", "map": "Map rates", "find": "Find clusters"}
@@ -33,6 +33,8 @@ class Method:
     takes : tuple of str
         The data that it takes: "areas" (counts with a population or expected counts), "cases" (cases alone, with
         dates), "points" (cases and controls) or "window" (a study area).
+    needs_days : bool
+        Whether the data must also give the day of each case.
     follows : str
         The name of a method whose page offers this one as a further question.
     planned : callable
@@ -50,6 +52,7 @@ class Method:
     task: str
     model: type[Model[Any]]
     takes: tuple[str, ...] = ("areas",)
+    needs_days: bool = False
     follows: str = ""
     planned: Callable[[Any], tuple[Any, Mapping[str, Any]]] | None = None
     from_project: Callable[[dict[str, Any]], dict[str, Any]] = lambda settings: {}
@@ -67,6 +70,8 @@ class Method:
 
     def why_unsuited(self, data: Any) -> str:
         """Why it cannot analyze `data`, or nothing if it can or needs none."""
+        if self.needs_days and not as_areas(data).has_days:
+            return "It needs the date of each case: a line list, or daily counts."
         if not self.needs_data or kind_of(data) in self.takes:
             return ""
         return (

@@ -189,7 +189,9 @@ def _described(stored: dict[str, Any], folder: Path, called: str) -> tuple[Proje
         name, settings = analysis["model"], analysis["settings"]
         if name not in METHODS:
             raise ValueError(f"there is no method {name!r}")
-        if unknown := set(settings) - (set(METHODS[name].model.param) - NEVER - {"suppress"}):
+        model = METHODS[name].model
+        local = {setting for setting in model.local_settings if settings.get(setting) is not None}
+        if unknown := set(settings) - (set(model.param) - NEVER - local - {"suppress"}):
             raise ValueError(f"a project cannot set {min(unknown)!r}")
         analyses[name] = {setting: json.dumps(value) for setting, value in settings.items()}
     if (suppress := stored["suppress"]) is not None and not (isinstance(suppress, int) and suppress >= 2):

@@ -23,6 +23,7 @@ from spatialdash.models.results import report_of
 
 pytestmark = pytest.mark.filterwarnings("ignore::spatialdash.DataWarning")
 counties, people = cache(sd.datasets.north_carolina), cache(sd.datasets.synthetic_points)
+line_list = cache(sd.datasets.synthetic_line_list)
 
 
 def study(**settings):
@@ -35,6 +36,7 @@ EXAMPLES = {
     "scan with remedies": lambda: sd.Scan(
         sd.datasets.synthetic_outbreak(), trend="stratified", iterative=True, fractpop=0.1, n_simulations=70
     ),
+    "surveillance": lambda: sd.Surveillance(line_list(), start="2024-06-19", as_of="2024-06-20", n_simulations=130),
     "scan power": lambda: sd.ScanPower(counties(), fractpop=0.1, n_simulations=70),
     "tango": lambda: sd.Tango(counties(), kappa=30_000, n_simulations=300),
     "stone": lambda: sd.Stone(counties(), source="37007", n_simulations=300),
@@ -156,7 +158,7 @@ def test_a_result_cannot_be_changed(model):
 def test_a_misspelled_or_impossible_setting_is_refused(model):
     with pytest.raises(AttributeError, match=r"no setting 'sede'.*seed"):
         model.sede = 1
-    name = next(name for name in ("alpha", "p_no_cluster", "confidence") if name in model.param)
+    name = next(name for name in ("alpha", "p_no_cluster", "confidence", "signal") if name in model.param)
     for probability in (0, 1, float("nan")):
         with pytest.raises(ValueError, match=name):
             setattr(model, name, probability)

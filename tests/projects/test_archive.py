@@ -67,7 +67,8 @@ def test_the_files_the_columns_and_the_result_come_back(counts, tmp_path):
 @pytest.mark.parametrize("name", METHODS)
 def test_every_methods_settings_come_back(name, counts, new_york, tmp_path):
     method = METHODS[name]
-    data = sd.datasets.synthetic_points() if method.why_unsuited(new_york) else new_york
+    other = sd.datasets.synthetic_line_list if method.needs_days else sd.datasets.synthetic_points
+    data = other() if method.why_unsuited(new_york) else new_york
     model = (method.model(data) if method.needs_data else sd.datasets.fort_dodge()).copy(seed=11)
     texts = texts_of(model, set(model.param) - {"suppress"})
     Project(*counts, {name: texts}).write(tmp_path / "project.zip")

@@ -10,9 +10,9 @@ import pandas as pd
 import shapely
 
 from ..dates import WEEKLY, read_periods
-from ..errors import DataError
+from ..errors import DataError, OfPeriods
 from ..limits import limits
-from ..periods import evenly, period_text
+from ..periods import evenly, period_text, span_text
 from ..projection import on_local_plane
 from ..sheet import USUAL_NAMES, Sheet, header_key
 from .breakdown import stratum_labels
@@ -97,11 +97,13 @@ def count_cases(
                 f"{cases.label}: the dates fall only every {every.diff().min().days} days or so, and each was treated "
                 "as a period of that length. If they are single days, pass time_unit='day'."
             )
-        limits.check("rows", len(every) * len(people.frame), f"A row for each area in each of {len(every):,} periods")
+        span = f"{len(every):,} periods, from {span_text(every[0], every[-1])},"
+        limits.check("rows", len(every) * len(people.frame), f"A row for each area in each of {span}")
         held = np.unique(every.get_indexer(periods))
         if (gaps := np.diff(held)).max(initial=0) > max(len(every) / 2, 12):
             ends = " and ".join(period_text(every[k]) for k in held[gaps.argmax() :][:2])
-            notes.append(f"{cases.label} has no case between {ends}, so the counts there are 0. Check those dates.")
+            gap = f"{cases.label} has no case between {ends}, so the counts there are 0. Check those dates."
+            notes.append(OfPeriods(gap))
         own_time = time_of(people, time)
         rows, when = np.divmod(np.arange(len(people.frame) * len(every)), len(every))
         if own_time is not None:
@@ -201,9 +203,11 @@ def _doubt_ends(dates: pd.Index, unit: str, counts: np.ndarray | None, label: st
     )
     if per_day * max(unseen) > _TELLING_CASES:
         notes.append(
-            f"{label} runs from {period_text(first)} to {period_text(last)}, so its first or last "
-            f"{'week' if unit == 'mmwr' else unit} is incomplete and will seem to have few cases. Leave those "
-            "cases out, or count by days."
+            OfPeriods(
+                f"{label} runs from {period_text(first)} to {period_text(last)}, so its first or last "
+                f"{'week' if unit == 'mmwr' else unit} is incomplete and will seem to have few cases. Leave those "
+                "cases out, or count by days."
+            )
         )
 
 

@@ -88,23 +88,38 @@ class Controls:
         return self._bind(widget, owner, name, shown, stored)
 
     def stepped_slider(
-        self, owner: param.Parameterized, name: str, levels: Sequence[float], unit: str = "", label: str | None = None
+        self,
+        owner: param.Parameterized,
+        name: str,
+        levels: Sequence[Any],
+        unit: str = "",
+        label: str | None = None,
+        *,
+        unset: Any = None,
+        help: str | None = None,
     ) -> pn.Column:
-        """A slider that stops at these `levels`, however far apart. It gains any other value that is set."""
-        stops: list[float] = []
+        """A slider that stops at these `levels`, which are numbers or texts. It gains any other value that is set.
+
+        `unset` is the level that None stands for.
+        """
+        stops: list[Any] = []
         widget = pn.widgets.IntSlider(label=label or owner.param[name].label, end=len(levels), **_SLIDER)
 
-        def shown(value: float | None) -> dict[str, Any]:
+        def text(stop: Any) -> str:
+            return stop if isinstance(stop, str) else distance(stop, unit) if unit else number(stop, 4)
+
+        def shown(value: Any) -> dict[str, Any]:
+            value = unset if value is None else value
             if value is None or isinstance(value, tuple):
                 return {}
             if value in stops:
                 return {"value": stops.index(value)}
             stops[:] = sorted({*levels, value})
-            texts = [distance(stop, unit) if unit else number(stop, 4) for stop in stops]
+            texts = list(map(text, stops))
             formatter = CustomJSTickFormatter(args={"texts": texts}, code="return texts[Math.round(tick)]")
             return {"value": stops.index(value), "end": len(stops) - 1, "format": formatter}
 
-        return self._bind(widget, owner, name, shown, stops.__getitem__)
+        return self._bind(widget, owner, name, shown, stops.__getitem__, help)
 
     def optional_slider(
         self, owner: param.Parameterized, name: str, question: str, *, start: Callable[[], float], **slider: Any

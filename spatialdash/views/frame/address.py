@@ -73,6 +73,7 @@ class Address:
             self.model.areas = self._examples[example]
         elif example is not None:
             refused.append("example")
+        refused += [name for name in self.model.local_settings if texts.pop(name, "null") != "null"]
         settings, others = settings_in(self.model, texts, self._inputs)
         if (settings.get("suppress", math.inf) or 0) < (getattr(self.model, "suppress", None) or 0):
             del settings["suppress"]  # a link may hide more than the server does, and never less

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from ...areas import LineList
 from ...dates import read_periods
 from ...errors import DataError
 from ...phrases import quoted
@@ -73,6 +74,9 @@ def count(tables: Tables) -> None:
     if time is not None:
         tables.main = with_week_numbers(tables.main, time)
         doubt_periods(tables.main, time, None, notes)
+        if tables.id_column is not None:
+            strata = {column: stratum_labels(tables.main, column, []) for column in tables.strata_columns()}
+            tables.line_list = LineList(tables.main, tables.id_column, read_periods(tables.main, time, []), strata)
     if time is not None and tables.has_no_people():
         return fill_in(tables, None)
     if tables.people is None and tables.shapes is None:

@@ -66,6 +66,8 @@ def match_shapes(tables: Tables, by_place: bool) -> None:
             shapes = _one_edition(shapes, set())
         tables.id_column = tables.shapes_key = key = key_column(shapes, tables.geometry_id, None, None, notes)
         tables.shapes = with_id(shapes, key)
+        if key in main.frame:  # it may number the cases, and is about to hold their areas
+            main = main.with_column(f"{key}_original", main.text(key))
         tables.main = placed_in(main, tables.shapes.keyed(key), key, tables.places, tables.crs, notes)
         tables.crs = None  # it applied to the cases, and not to the shapes
     elif column is None:

@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field
 from typing import Any
 
+from ...areas import LineList
 from ...boundaries import NAMES
 from ...errors import DataError
 from ...limits import limits
@@ -65,6 +66,7 @@ class Tables:
     summable: set[str] = field(default_factory=set)  # the columns that may be summed over without asking
     postponed: list[Condition] = field(default_factory=list)
     boundaries: str | None = None
+    line_list: LineList | None = None
 
     def __post_init__(self) -> None:
         if (shapes := self.shapes) is None:

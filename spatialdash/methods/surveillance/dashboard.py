@@ -1,0 +1,175 @@
+"""The dashboard."""
+
+from functools import cache
+from typing import Any
+
+import pandas as pd
+import panel as pn
+
+from ... import datasets
+from ...data.errors import DataError
+from ...data.periods import period_text
+from ...models.method import Method
+from ...outputs.tables import grid, tag
+from ...views.controls.widgets import Fold, section
+from ...views.frame.areas import AreaDashboard, Examples
+from ...views.frame.dashboard import Dashboard
+from ...views.frame.details import SHRINKING, flexible, heading
+from ...views.frame.table import RowTable
+from ...views.live import LiveFigure
+from ...views.text import html
+from . import METHOD, charts
+from .maps import SignalMap
+from .model import REPLAYED, Surveillance
+from .report import SurveillanceReport
+from .result import SurveillanceResult
+
+_THRESHOLDS = (20, 30, 50, 100, 200, 365, 1000, 1825, 3650)
+_REPLAYS = (7, 14, REPLAYED, 91, 182, 365)
+_DAYS_OFFERED = 91  # by the slider, where there is no replay
+_COLUMN_HELP = {
+    "Signal": "A signal keeps its number from day to day",
+    "Status": "New: it shares no case with an earlier signal. Ongoing: it has gained a case. Unchanged: it has not",
+    "New": "Its cases that were in no earlier day's signal",
+    "Recurrence": "Recurrence interval: chance alone gives a cluster this strong once in this time",
+}
+_example = cache(datasets.synthetic_line_list)
+
+
+class SurveillanceDashboard(AreaDashboard):
+    """A slider for the day, that day's signals with their curves and cases, and a chart of the days replayed."""
+
+    question = METHOD.question
+    map_type = SignalMap
+    reshaping = ("areas", "start", "end")
+    step_name = "day"
+    details_height = 170
+    caveat = (
+        "A signal is a reason to look at its cases, and not yet an outbreak. A replay counts each case from its own "
+        "date, so with reporting delays a signal would have come later."
+    )
+
+    def __init__(self, model: Surveillance, examples: Examples | None = None) -> None:
+        self._more = Fold("More settings")
+        self._table, self._curve, self._replay = RowTable(), LiveFigure(), LiveFigure()
+        self._titles = {name: html(min_height=22) for name in ("table", "curve", "cases", "replay")}
+        self._cases = html(sizing_mode="stretch_both", styles={"overflow-y": "auto", "font-size": "12px", **SHRINKING})
+        self._chosen = 0
+        self._table.param.watch(self._choose, "chosen")
+        super().__init__(model, examples)
+
+    @classmethod
+    def on_site(cls, method: Method, data: Any = None, **settings: Any) -> Dashboard:
+        model = Surveillance(_example() if data is None else data, **settings)
+        if len(covered := _covered(model)):
+            model.param.update(start=covered[-REPLAYED:][0], end=covered[-1])
+        model.disease = names[0] if len(names := model.diseases) > 1 else None
+        return cls(model)
+
+    def settings(self) -> list[Any]:
+        model, controls = self.model, self.controls
+        covered = _covered(model)
+        diseases = {name: name for name in model.diseases}
+        lengths = {str(n): n for n in (7, 14, 21, 30, 60, 90, 120)}
+        others = [
+            controls.slider(model, "fractpop"),
+            *self.circle_controls()[:2],
+            controls.select(model, "max_duration", lengths, label="Maximum duration (days)", help=""),
+            controls.checkbox(model, "weekday", help=""),
+            self.simulations_control(),
+        ]
+        return [
+            *([controls.select(model, "disease", diseases | {"All together": None}, help="")] * (len(diseases) > 1)),
+            section("Surveillance"),
+            *(self._day_controls(covered) if len(covered) else []),
+            controls.stepped_slider(model, "signal", _THRESHOLDS, "days"),
+            *self._more.around(others),
+        ]
+
+    def _day_controls(self, covered: pd.DatetimeIndex) -> list[Any]:
+        model, controls = self.model, self.controls
+        last = pd.Timestamp(model.end or covered[-1])
+        days = pd.date_range(model.start, last) if model.start else covered[-_DAYS_OFFERED:]
+        texts = list(map(period_text, days)) or [period_text(last)]
+        starts = {f"The last {n} days": period_text(last - pd.Timedelta(days=n - 1)) for n in _REPLAYS}
+        starts = {label: start for label, start in starts.items() if start >= period_text(covered[0])}
+        return [
+            controls.stepped_slider(model, "as_of", texts, unset=texts[-1], help="Move it to see that day's analysis."),
+            controls.select(model, "start", {"One day alone": None} | starts, help=""),
+        ]
+
+    def beside_map(self) -> list[Any]:
+        curve = pn.Column(self._curve.pane, height=170, sizing_mode="stretch_width")
+        parts = self._titles["curve"], curve, self._titles["cases"], self._cases
+        styles = {"padding-left": "12px", "min-height": "0", "contain": "size"}
+        return [pn.Column(*parts, width=350, sizing_mode="stretch_height", styles=styles)]
+
+    def details(self) -> list[Any]:
+        def titled(name: str, body: Any, **layout: Any) -> pn.Column:
+            return pn.Column(self._titles[name], body, **layout)
+
+        self._table.height = 140
+        return [
+            titled("table", self._table, sizing_mode="stretch_both", styles=flexible()),
+            titled(
+                "replay", self._replay.pane, width=350, sizing_mode="stretch_height", styles={"padding-left": "12px"}
+            ),
+        ]
+
+    def mark(self, result: SurveillanceResult) -> SurveillanceResult:
+        day, signal = self.model.as_of or self.model.end or result.as_of, self.model.signal
+        return result.on(day, signal=signal) if result.has(day, signal) else result
+
+    def describe(self, result: SurveillanceResult) -> str:
+        return (result.replayed or f"one day, {super().describe(result)}").removesuffix(".")
+
+    def show(self, result: SurveillanceResult) -> None:
+        report = SurveillanceReport(result)
+        n_signals = len(report.signals)
+        cluster = (self._chosen if self._chosen < n_signals else 0) + 1 if n_signals else None
+        signal_map = self.map_of(result)
+        _, scale, days = report.mapped(cluster)
+        self.map.show(signal_map.layers(report, cluster), signal_map.canvas.live_options(), (signal_map, scale))
+        self._table.show(report.columns(), cluster - 1 if cluster and n_signals > 1 else None, _COLUMN_HELP)
+        self._curve.show(*charts.epidemic_curve(report.recent_curve(cluster), cluster is not None))
+        self._replay.show(*charts.replay(result.days, result.as_of, result.settings["signal"]))
+        name = f"signal {report.signals['signal'][cluster - 1]}" if cluster else "the whole map"
+        titles = {
+            "table": f"{'Signals' if n_signals else 'No signal'} on {period_text(result.as_of)}. "
+            + f"The map has the cases of {days}.",
+            "curve": f"Epidemic curve of {name}",
+            "cases": f"Line list of {name}" if cluster else "",
+            "replay": "Recurrence interval of each day's strongest cluster",
+        }
+        for part, title in titles.items():
+            self._titles[part].object = heading(title)
+        if result.suppress:
+            self._cases.object = tag("p", report.suppression_note(), class_="help")
+        else:
+            self._cases.object = grid(report.case_columns(cluster)) if cluster else ""
+
+    def _choose(self, event: Any) -> None:
+        if event.new >= 0 and event.new != self._chosen:
+            self._chosen = event.new
+            self.host.schedule(lambda: self.show(self.result) if self.result else None)
+
+    def _only_marks(self, names: set[str]) -> bool:
+        """A replay has every day already, and the clusters of every threshold that the page offers."""
+        model = self.model
+        is_replayed = bool(model.end and model.start and model.start <= (model.as_of or model.end) <= model.end)
+        marking = {"suppress", *(["as_of"] * is_replayed), *(["signal"] * (model.signal >= _THRESHOLDS[0]))}
+        return names <= marking
+
+    def _changed(self, *events: Any) -> None:
+        model = self.model
+        if [event.name for event in events] == ["start"]:  # the other days have to go with it
+            end = model.start and (model.end or _covered(model)[-1])
+            model.param.update(end=end, as_of=model.as_of and max(model.as_of, model.start or ""))
+        super()._changed(*events)
+
+
+def _covered(model: Surveillance) -> pd.DatetimeIndex:
+    try:
+        return model.covered
+    except DataError:  # the run shows it
+        return pd.DatetimeIndex([])

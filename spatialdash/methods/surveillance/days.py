@@ -1,0 +1,127 @@
+"""Which days are analyzed, and what is doubtful about their dates."""
+
+import datetime
+import re
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import param
+from scipy.special import bdtr
+
+from ...data.errors import DataError, Remark
+from ...data.periods import period_text
+from ...data.phrases import counted, number
+from .cases import Cases
+
+DAY = pd.Timedelta(days=1)
+_MOST_STRAYS = 3
+_SHORTEST_GAP = 30  # days
+_TELLING_CASES = 20  # a time in which this many were due, and none came, was not observed
+_LATEST_DAYS, _USUAL_WEEKS = 7, 8
+# The latest days look incomplete below this share of the usual cases, if chance rarely gives so few.
+_LOW_SHARE, _RARELY = 0.7, 0.002
+
+
+class Day(param.Parameter):
+    """None, or a date, which is held as text like "2024-06-28". It may be given as "today" or "yesterday"."""
+
+    def __set__(self, owner: Any, value: Any) -> None:
+        super().__set__(owner, None if value is None else period_text(_date(value, str(self.name))))
+
+
+def _date(value: Any, name: str) -> pd.Timestamp:
+    if isinstance(value, str) and value in ("today", "yesterday"):
+        return today() - DAY * (value == "yesterday")
+    is_written = isinstance(value, str) and re.fullmatch(r"\d{4}[-/]\d\d?[-/]\d\d?", value.strip())
+    with suppress(ValueError):
+        if (is_written or isinstance(value, datetime.date | np.datetime64)) and 1700 < pd.Timestamp(value).year < 2250:
+            return pd.Timestamp(pd.Timestamp(value).date())
+    raise ValueError(f"{name} must be a date like 2024-06-28, 'today' or 'yesterday', not {value!r}.")
+
+
+def today() -> pd.Timestamp:
+    return pd.Timestamp(datetime.date.today())
+
+
+def days_to(last: pd.Timestamp, n_days: int) -> pd.DatetimeIndex:
+    """`n_days` consecutive days that end on `last`."""
+    return pd.date_range(end=last, periods=n_days, name="period")
+
+
+def first_day(cases: Cases) -> pd.Timestamp:
+    """The first day that the data covers."""
+    return pd.Timestamp(cases.all_days[0]) if cases.sheet is not None else cases.data.periods[0]
+
+
+def last_day(cases: Cases) -> pd.Timestamp:
+    """The last day that the data covers. A date after today is a mistake, and so is one long after all the others."""
+    if first_day(cases) > today():
+        raise DataError("Every date in the data is after today. Check the dates, or name the day with as_of=.")
+    days = cases.all_days[cases.all_days <= today().to_datetime64()]
+    if n_strays := _n_strays(days):
+        return pd.Timestamp(days[-1 - n_strays])
+    periods = cases.data.periods
+    is_listed = cases.sheet is not None or (periods[-1] > today() and len(days) < len(cases.all_days))
+    return pd.Timestamp(days[-1]) if is_listed and len(days) else min(periods[-1], today())
+
+
+def _n_strays(days: np.ndarray) -> int:
+    """How many of the last cases stand alone after a gap. Those of recent days may be the first of a season."""
+    if len(days) <= _TELLING_CASES or today() - pd.Timestamp(days[-1]) < _SHORTEST_GAP * DAY:
+        return 0
+    gaps = np.diff(days).astype(int)
+    longest = max(_SHORTEST_GAP, 2 * gaps[:-_MOST_STRAYS][-365:].max(), _TELLING_CASES * np.median(gaps))
+    return max((n for n in range(1, _MOST_STRAYS + 1) if gaps[-n] > longest), default=0)
+
+
+def note_later_cases(cases: Cases, as_of: pd.Timestamp, is_given: bool, notes: list[str]) -> None:
+    """Say which cases were left out for being dated after the last day that is analyzed."""
+    later = cases.day > as_of.to_datetime64()
+    doubtful = later & (cases.day > today().to_datetime64()) if is_given else later
+    if doubtful.any():
+        notes.append(
+            f"Left out {counted(doubtful.sum(), 'case')} dated in the future or long after all the others, from "
+            f"{cases.day[doubtful].min()} on{cases.rows_text(doubtful)}. Correct the dates, or name a later day with "
+            "as_of=."
+        )
+    if n_others := (later & ~doubtful).sum():
+        notes.append(Remark(f"Left out {counted(n_others, 'case')} dated after {period_text(as_of)}."))
+
+
+def short_history(cases: Cases, days: pd.DatetimeIndex, baseline: int) -> list[str]:
+    """A warning if the data covers only these `days` of the baseline. A rare disease's first case may just be late."""
+    n_cases = ((cases.all_days >= days[0].to_datetime64()) & (cases.all_days <= days[-1].to_datetime64())).sum()
+    if len(days) == baseline or (cases.sheet is not None and n_cases * (baseline / len(days) - 1) < 5):
+        return []
+    return [
+        f"The data begins on {period_text(days[0])}, so the baseline has only {len(days):,} of its {baseline:,} days. "
+        "With less history, an outbreak is harder to tell from an area's usual level."
+    ]
+
+
+def incomplete_days(cases: Cases, days: pd.DatetimeIndex) -> list[str]:
+    """A warning if the last of these `days` have far fewer cases than the same weekdays of the weeks before."""
+    counts = cases.by_day(days)
+    n_empty = len(counts) - len(np.trim_zeros(counts, "b"))
+    shortfalls = []
+    for n_days in {*range(1, _LATEST_DAYS + 1), max(n_empty, 1)}:
+        end = len(counts) - max(n_days, _LATEST_DAYS)
+        if (n_weeks := min(end // 7, _USUAL_WEEKS)) < 2:
+            continue
+        before = counts[end - 7 * n_weeks : end]
+        usual = before.reshape(n_weeks, 7).mean(axis=0)[(np.arange(len(counts) - n_days, len(counts)) - end) % 7].sum()
+        seen = counts[-n_days:].sum()
+        if seen < _LOW_SHARE * usual:
+            # Given their sum, the latest cases are binomial against those of the weeks before.
+            chance = bdtr(seen, seen + round(usual * n_weeks), 1 / (1 + n_weeks))
+            shortfalls.append((chance, n_days, seen, usual))
+    chance, n_days, seen, usual = min(shortfalls, default=(1, 0, 0, 0))
+    if chance > _RARELY:
+        return []
+    latest = "day looks" if n_days == 1 else f"{n_days:,} days look"
+    return [
+        f"The last {latest} incomplete, with {counted(seen, 'case')} where about {number(usual, 2)} are usual. If "
+        "reports are still to come, a signal may be late, and areas that report sooner may give a false one."
+    ]

@@ -1,0 +1,40 @@
+"""The live map of a day's cases and signals."""
+
+from typing import Any
+
+import holoviews as hv
+import numpy as np
+
+from ...outputs import scales, tables
+from ...outputs.shapes import crosses_180
+from ...views.frame.host import prepare_notebook
+from ...views.live import Layer
+from ...views.maps.areas import AreaMap
+from .report import SurveillanceReport
+
+
+class SignalMap(AreaMap):
+    """Each area's cases, with the signals outlined."""
+
+    def layers(self, report: SurveillanceReport, cluster: int | None) -> dict[str, Layer]:
+        """The layers, bottom first, with the cases of the days of one signal, or of the latest days."""
+        cases, scale, days = report.mapped(cluster)
+        hover = {"Area": list(self.data.labels), "Cases": tables.counts(cases), "Dated": [days] * len(cases)}
+        areas = list(report.signals["areas"])
+        lines = [self.outline(tuple(ids)) for ids in areas]
+        tops = [max(np.concatenate(own), key=lambda xy: xy[1]) for own in lines]
+        style = {"color": scales.INK, "line_width": 2.4, "line_join": "round"}
+        return self.colored(cases, hover, "Cases", scale) | {
+            "chosen": self.highlight(areas[cluster - 1] if cluster and len(areas) > 1 else []),
+            "signals": self.canvas.lines([line for own in lines for line in own], "Signal", on_top=True, **style),
+            "numbers": self.canvas.labels(np.reshape(tops, (-1, 2)), list(map(str, report.signals["signal"]))),
+        }
+
+
+def plot(result: Any, *, insets: bool = True) -> hv.Overlay:
+    """The map on its own."""
+    prepare_notebook()
+    signal_map = SignalMap(result.data, result.suppress, with_insets=insets)
+    layers = signal_map.layers(SurveillanceReport(result), None)
+    del layers["chosen"]
+    return signal_map.canvas.plot(layers, torn=crosses_180(signal_map.shapes))

@@ -1,0 +1,240 @@
+"""What is shown and saved of the result."""
+
+import base64
+from collections.abc import Callable
+from functools import cached_property
+from html import escape
+from pathlib import Path
+from typing import Any
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from ...data.errors import DataError
+from ...data.periods import period_text, span_text
+from ...data.phrases import counted
+from ...outputs import scales
+from ...outputs.insets import Inset, bounds_with, laid_out
+from ...outputs.pictures import Picture, as_png
+from ...outputs.report import NO_CAUSE, Report
+from ...outputs.shapes import close_up, outline, projected, rings, unprojected, without_gaps
+from ...outputs.tables import Columns, counts, facts, grid, tag
+from . import METHOD
+from .memory import as_json
+from .result import STATUSES
+
+NEW_CASES = "#f2a900"
+HIGHEST_DRAWN = 10_000  # days. A longer recurrence interval is drawn at this.
+_FEW_CASES = scales.Scale((1, 2, 3, 5, 10), (scales.HIGH.colors[0], *scales.HIGH.colors[2:]))
+_MANY_CASES = _FEW_CASES._replace(breaks=(1, 10, 30, 100, 300))
+_MOST_DETAILED = 10
+_MOST_LISTED = 200
+_MANY_DAYS = 400
+
+
+class SurveillanceReport(Report):
+    """The day's signals, and for each a map, an epidemic curve and, if people may be shown, its line list."""
+
+    title = METHOD.question
+    tables = ("signals", "line_list", "areas", "history", "days")
+
+    def __init__(self, result: Any, case_locations: bool = False) -> None:
+        super().__init__(result, case_locations)
+        self.has_people = True
+        self.signals = result.signals
+
+    def table_names(self) -> list[str]:
+        return list(self.tables if self.result.n_planned > 1 else self.tables[:3])
+
+    def table(self, name: str) -> pd.DataFrame:
+        if name == "line_list" and not self.case_locations:
+            raise DataError("That table lists individual people. To save it, pass case_locations=True.")
+        return super().table(name)
+
+    def writers(self) -> dict[str, Callable[[Path], None]]:
+        def write_memory(path: Path) -> None:
+            if self.result.suppress:
+                raise DataError("The memory shows how many cases each signal has, so it cannot go with suppress=.")
+            path.write_text(as_json([self.result.memory]), encoding="utf-8")
+
+        return {".json": write_memory}
+
+    def command_files(self) -> dict[str, str | None]:
+        files: dict[str, str | None] = {"signals.csv": "history" if self.result.n_planned > 1 else "signals"}
+        return files | ({"line_list.csv": "line_list"} if self.case_locations else {})
+
+    def layers(self) -> dict[str, gpd.GeoDataFrame]:
+        areas = self.result.areas
+        shapes = projected(areas.geometry)
+        borders = gpd.GeoSeries(self._borders(shapes), crs=shapes.crs)
+        borders = unprojected(borders, areas.crs) if areas.crs and len(borders) else borders
+        return {"areas": areas} | (
+            {"signals": gpd.GeoDataFrame(self.signals, geometry=borders)} if len(borders) else {}
+        )
+
+    def columns(self) -> Columns:
+        """The day's signals, as text."""
+        signals, data = self.signals, self.result.data
+        labels = dict(zip(data.column("id"), data.labels, strict=True))
+        return {
+            "Signal": list(map(str, signals["signal"])),
+            "Status": list(signals["status"]),
+            "Place": [place or labels[center] for place, center in signals[["place", "center"]].to_numpy()],
+            "Areas": counts(signals["n_areas"]),
+            "Cases since": list(map(period_text, signals["start"])),
+            "Cases": counts(signals["cases"]),
+            "New": counts(signals["new_cases"]),
+            "Expected": counts(signals["expected"]),
+            "Recurrence": list(map(self.result.interval, signals["cluster"])),
+        }
+
+    def case_columns(self, cluster: int) -> Columns:
+        """A signal's cases as text, the new and the latest ones first. The line list's other columns are left out."""
+        cases = self.result.line_list
+        cases = cases[cases["cluster"] == cluster].sort_values(["new", "date"], ascending=False, kind="stable")
+        labels = dict(zip(self.result.data.column("id"), self.result.data.labels, strict=True))
+        columns = {"Case": list(cases["case_id"])} if any(cases["case_id"]) else {}
+        columns |= {"Date": list(map(period_text, cases["date"])), "Area": [labels[id] for id in cases["area"]]}
+        columns["New"] = ["new" if is_new else "" for is_new in cases["new"]]
+        return {title: texts[:_MOST_LISTED] for title, texts in columns.items()}
+
+    def mapped(self, cluster: int | None) -> tuple[np.ndarray, scales.Scale, str]:
+        """Each area's cases while a signal lasts, or lately, with their scale and the days that they are of."""
+        cases = self.result.during(cluster)["cases"].to_numpy()
+        scale = _FEW_CASES if np.nan_to_num(cases).max() < 30 else _MANY_CASES
+        return cases, scale, span_text(self.result.first_day(cluster), self.result.as_of)
+
+    def recent_curve(self, cluster: int | None) -> pd.DataFrame:
+        """The end of an epidemic curve: twice as many days as a cluster may last."""
+        return self.result.curve(cluster)[-2 * self.result.settings["max_duration"] :]
+
+    def preview(self) -> str:
+        return grid(self.columns()) if len(self.signals) else ""
+
+    def pictures(self) -> dict[str, bytes]:
+        days = span_text(self.result.first_day(None), self.result.as_of)
+        return {f"The cases of {days}{', with the signals outlined' * bool(len(self.signals))}.": self._map(None)}
+
+    def sections(self) -> dict[str, str]:
+        sections = {"Signals": grid(self.columns())} if len(self.signals) else {}
+        for signal in self.signals[:_MOST_DETAILED].to_dict("records"):
+            again = f", cluster {signal['cluster']}" * int((self.signals["signal"] == signal["signal"]).sum() > 1)
+            sections[f"Signal {signal['signal']}{again}: {STATUSES[signal['status']]}"] = self._details(signal)
+        if not (len(self.signals) or self.result.suppress):
+            sections["The whole map's cases"] = _figure(self._curve(None, 7), "The cases of each day.")
+        return sections | ({"The replay": self._replay()} if self.result.n_planned > 1 else {})
+
+    def limits(self) -> list[str]:
+        limits = [
+            "A signal is a reason to look at its cases, and not yet an outbreak. Duplicate reports, a change in "
+            "testing or an area that reports sooner than the others can all cause one.",
+            NO_CAUSE,
+            "A rise across the whole map is not detected, and nor is an excess that has lasted the whole baseline.",
+            "The recurrence interval is of one disease. Several diseases together give false alarms more often.",
+        ]
+        late = "A replay counts each case from its own date. With reporting delays, a signal would have come later."
+        return [*limits, late] if self.result.n_planned > 1 else limits
+
+    def suppression_note(self) -> str:
+        return "Every count is suppressed, whatever its size, since the counts of two days can differ by a single case."
+
+    def _details(self, signal: dict[Any, Any]) -> str:
+        cluster, data = signal["cluster"], self.result.data
+        pictures = _figure(self._map(cluster), f"The cases of {span_text(signal['start'], signal['end'])}.")
+        if not self.result.suppress:
+            pictures += _figure(self._curve(cluster, 3.4), "The epidemic curve of its areas.")
+        areas = data.labels[pd.Index(data.column("id")).get_indexer(signal["areas"])]
+        about = facts({"First raised": period_text(signal["first_raised"]), "Its areas": ", ".join(areas)})
+        cases = ""
+        if self.case_locations:
+            cases = grid(self.case_columns(cluster))
+            if signal["cases"] > _MOST_LISTED:
+                cases += tag(
+                    "p", f"These are {_MOST_LISTED} of its {counted(signal['cases'], 'case')}.", class_="about"
+                )
+        return f'<div class="close-ups">{pictures}</div>{about}{cases}'
+
+    def _replay(self) -> str:
+        history = self.result.history
+        signals = [own for _, own in history.groupby("signal")]
+        columns = {
+            "Signal": [str(own["signal"].iloc[0]) for own in signals],
+            "Place": [own["place"].iloc[0] or own["center"].iloc[0] for own in signals],
+            "First raised": [period_text(own["first_raised"].iloc[0]) for own in signals],
+            "Cases then": counts([own["cases"].iloc[0] for own in signals]),
+            "Last found": [period_text(own["as_of"].max()) for own in signals],
+            "Days raised": [str(own.loc[own["alert"], "as_of"].nunique()) for own in signals],
+        }
+        table = grid(columns) if signals else tag("p", "There was no signal on any day.")
+        if self.result.suppress:
+            return table
+        return _figure(self._recurrences(), "The recurrence interval of each day's strongest cluster.") + table
+
+    def _borders(self, shapes: gpd.GeoSeries) -> list[Any]:
+        rows = pd.Index(self.result.data.column("id"))
+        return [outline(shapes, list(rows.get_indexer(ids))) for ids in self.signals["areas"]]
+
+    @cached_property
+    def _layout(self) -> tuple[gpd.GeoSeries, tuple[Inset, ...], list[list[np.ndarray]]]:
+        shapes, insets = laid_out(self.result.data.table.geometry)
+        middles = shapes.representative_point().get_coordinates().to_numpy()
+        return shapes, insets, [rings(without_gaps(border, middles)) for border in self._borders(shapes)]
+
+    def _map(self, cluster: int | None) -> bytes:
+        """The whole map, or a close-up of one signal."""
+        shapes, insets, lines = self._layout
+        bounds, width = bounds_with(shapes, insets), 7.0
+        rows = range(len(lines)) if cluster is None else [cluster - 1]
+        if cluster is not None:
+            bounds, width = close_up(lines[cluster - 1], bounds, 0.02), 3.4
+        picture = Picture(bounds, shapes.crs, feet=self.result.data.distance_unit == "ft", insets=insets, width=width)
+        picture.areas(shapes, *self.mapped(cluster)[:2], "Cases", "Suppressed")
+        picture.lines([ring for row in rows for ring in lines[row]])
+        for row in rows:
+            picture.number(self.signals["signal"][row], lines[row])
+        return picture.png(150)
+
+    def _curve(self, cluster: int | None, width: float) -> bytes:
+        curve = self.recent_curve(cluster)
+        figure, axes = _chart(width, 3.6 if width < 5 else 2.2, "Cases")
+        axes.bar(curve.index, curve["cases"], color=scales.GRAY, label="Earlier cases")
+        axes.yaxis.set_major_locator(MaxNLocator(5, integer=True))
+        if cluster is not None:
+            during = curve[curve["during"]]
+            axes.bar(during.index, during["cases"], color=scales.RED, label="In the signal")
+            axes.bar(during.index, during["new_cases"], color=NEW_CASES, label="New in the signal")
+            axes.plot(curve.index, curve["expected"], color=scales.INK, linewidth=1.2, label="Expected")
+            figure.legend(loc="outside upper center", ncols=2, fontsize=7, frameon=False)
+        return as_png(figure, 150)
+
+    def _recurrences(self) -> bytes:
+        days = self.result.days
+        figure, axes = _chart(7, 2.2, "Recurrence interval (days)")
+        heights = days["recurrence"].clip(upper=HIGHEST_DRAWN)
+        colors = np.where(days["n_signals"] > 0, scales.RED, scales.GRAY)
+        axes.bar(days["as_of"], heights, 1 if len(days) > _MANY_DAYS else 0.8, color=list(colors))
+        axes.axhline(self.result.settings["signal"], color=scales.INK, linewidth=1, label="Signal threshold")
+        axes.set(yscale="log", ylim=(1, 1.2 * max(HIGHEST_DRAWN, self.result.settings["signal"])))
+        axes.yaxis.set_major_formatter(lambda value, place: f"{value:,.0f}{'+' if value == HIGHEST_DRAWN else ''}")
+        figure.legend(loc="outside upper center", fontsize=7, frameon=False)
+        return as_png(figure, 150)
+
+
+def _chart(width: float, height: float, label: str) -> tuple[Figure, Any]:
+    figure = Figure((width, height), layout="constrained")
+    axes = figure.add_subplot()
+    axes.set_ylabel(label, size=8)
+    axes.tick_params(labelsize=7)
+    axes.spines[["top", "right"]].set_visible(False)
+    locator = AutoDateLocator(minticks=3, maxticks=7)
+    axes.xaxis.set(major_locator=locator, major_formatter=ConciseDateFormatter(locator, show_offset=False))
+    return figure, axes
+
+
+def _figure(png: bytes, caption: str) -> str:
+    picture = f'<img alt="{escape(caption)}" src="data:image/png;base64,{base64.b64encode(png).decode()}">'
+    return f"<figure>{picture}{tag('figcaption', caption)}</figure>"
