@@ -54,7 +54,7 @@ class SurveillanceDashboard(AreaDashboard):
         self._table, self._curve, self._replay = RowTable(), LiveFigure(), LiveFigure()
         self._titles = {name: html(min_height=22) for name in ("table", "curve", "cases", "replay")}
         self._cases = html(sizing_mode="stretch_both", styles={"overflow-y": "auto", "font-size": "12px", **SHRINKING})
-        self._chosen = 0
+        self._chosen = -1  # the row of the signal that the map has gone to
         self._table.param.watch(self._choose, "chosen")
         super().__init__(model, examples)
 
@@ -121,22 +121,23 @@ class SurveillanceDashboard(AreaDashboard):
         return result.on(day, signal=signal) if result.has(day, signal) else result
 
     def describe(self, result: SurveillanceResult) -> str:
-        return (result.replayed or f"one day, {super().describe(result)}").removesuffix(".")
+        replayed = result.replayed.replace("The", "the", 1).removesuffix(".")
+        return replayed or f"one day, {super().describe(result)}"
 
     def show(self, result: SurveillanceResult) -> None:
         report = SurveillanceReport(result)
         n_signals = len(report.signals)
-        cluster = (self._chosen if self._chosen < n_signals else 0) + 1 if n_signals else None
+        self._chosen = self._chosen if self._chosen < n_signals else -1
+        cluster = max(self._chosen, 0) + 1 if n_signals else None
         signal_map = self.map_of(result)
         _, scale, days = report.mapped(cluster)
         self.map.show(signal_map.layers(report, cluster), signal_map.canvas.live_options(), (signal_map, scale))
-        self._table.show(report.columns(), cluster - 1 if cluster and n_signals > 1 else None, _COLUMN_HELP)
+        self._table.show(report.columns(), self._chosen, _COLUMN_HELP)
         self._curve.show(*charts.epidemic_curve(report.recent_curve(cluster), cluster is not None))
         self._replay.show(*charts.replay(result.days, result.as_of, result.settings["signal"]))
         name = f"signal {report.signals['signal'][cluster - 1]}" if cluster else "the whole map"
         titles = {
-            "table": f"{'Signals' if n_signals else 'No signal'} on {period_text(result.as_of)}. "
-            + f"The map has the cases of {days}.",
+            "table": f"{'Signals' if n_signals else 'No signal'}. The map has the cases of {days}.{' Choose a row to go there.' if n_signals else ''}",
             "curve": f"Epidemic curve of {name}",
             "cases": f"Line list of {name}" if cluster else "",
             "replay": "Recurrence interval of each day's strongest cluster",
@@ -149,9 +150,14 @@ class SurveillanceDashboard(AreaDashboard):
             self._cases.object = grid(report.case_columns(cluster)) if cluster else ""
 
     def _choose(self, event: Any) -> None:
-        if event.new >= 0 and event.new != self._chosen:
+        if event.new != self._chosen:
             self._chosen = event.new
-            self.host.schedule(lambda: self.show(self.result) if self.result else None)
+            self.host.schedule(self._go_to_chosen)
+
+    def _go_to_chosen(self) -> None:
+        if (result := self.result) is not None:
+            self.show(result)
+            self.map_of(result).go_to(result.signals["areas"].get(self._chosen))
 
     def _only_marks(self, names: set[str]) -> bool:
         """A replay has every day already, and the clusters of every threshold that the page offers."""

@@ -1,5 +1,6 @@
 """The live map of a day's cases and signals."""
 
+from itertools import pairwise
 from typing import Any
 
 import holoviews as hv
@@ -24,7 +25,9 @@ class SignalMap(AreaMap):
         lines = [self.outline(tuple(ids)) for ids in areas]
         tops = [max(np.concatenate(own), key=lambda xy: xy[1]) for own in lines]
         style = {"color": scales.INK, "line_width": 2.4, "line_join": "round"}
-        return self.colored(cases, hover, "Cases", scale) | {
+        classes = [f"{low}–{high - 1}" if high > low + 1 else str(low) for low, high in pairwise((0, *scale.breaks))]
+        colors = self.colored(cases, hover, "Cases", scale, ticks=[*classes, f"{scale.breaks[-1]}+"], between=False)
+        return colors | {
             "chosen": self.highlight(areas[cluster - 1] if cluster and len(areas) > 1 else []),
             "signals": self.canvas.lines([line for own in lines for line in own], "Signal", on_top=True, **style),
             "numbers": self.canvas.labels(np.reshape(tops, (-1, 2)), list(map(str, report.signals["signal"]))),

@@ -192,7 +192,7 @@ class SurveillanceReport(Report):
         if cluster is not None:
             bounds, width = close_up(lines[cluster - 1], bounds, 0.02), 3.4
         picture = Picture(bounds, shapes.crs, feet=self.result.data.distance_unit == "ft", insets=insets, width=width)
-        picture.areas(shapes, *self.mapped(cluster)[:2], "Cases", "Suppressed")
+        picture.areas(shapes, *self.mapped(cluster)[:2], "Cases (at least)", "Suppressed")
         picture.lines([ring for row in rows for ring in lines[row]])
         for row in rows:
             picture.number(self.signals["signal"][row], lines[row])

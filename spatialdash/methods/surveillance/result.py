@@ -271,8 +271,8 @@ class SurveillanceResult(Result):
         found += f" {zone_place(best, self.data)}"
         if self.suppress:
             return f"{found}."
-        gained = f", {best['new_cases']:,.0f} of them new" if best["status"] == "ongoing" else ""
-        return f"{found}, with {against_expected(best)}{gained}. Its recurrence interval is {self.interval()}."
+        its = f"It has gained {counted(best['new_cases'], 'case')}, and its" if best["status"] == "ongoing" else "Its"
+        return f"{found}, with {against_expected(best)}. {its} recurrence interval is {self.interval()}."
 
     @property
     def summary(self) -> str:

@@ -65,7 +65,7 @@ class AreaMap:
     ) -> dict[str, Layer]:
         """The areas, by default on the one diverging scale of relative risks."""
         scale = scale or self.ratio_scale
-        style.setdefault("always_key", bool(self.suppress))
+        style = {"always_key": bool(self.suppress), "ticks": scale.ticks} | style
         if self.canvas.is_detailed:  # it is shown alone, and needs its height
             style["bar"] = "right"
         return self.canvas.choropleth(
@@ -74,7 +74,6 @@ class AreaMap:
             hover,
             breaks=scale.breaks,
             colors=scale.colors,
-            ticks=scale.ticks,
             title=title,
             missing=scales.missing_label(self.suppress),
             **style,
