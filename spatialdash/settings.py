@@ -1,6 +1,7 @@
 """What models and samplers share: settings that are checked when set, and can be copied."""
 
 from collections.abc import Mapping
+from dataclasses import dataclass
 from difflib import get_close_matches
 from functools import partial
 from numbers import Real as RealNumber
@@ -8,6 +9,7 @@ from typing import Any, Self
 
 import geopandas as gpd
 import numpy as np
+import pandas as pd
 import param
 import shapely
 
@@ -81,12 +83,12 @@ class Choice(param.Selector):
 
     __slots__ = ["aliases"]
 
-    def __init__(self, *, aliases: Mapping[str, Any], **options: Any) -> None:
+    def __init__(self, *, aliases: Mapping[Any, Any], **options: Any) -> None:
         self.aliases = aliases
         super().__init__(**options)
 
     def __set__(self, owner: Any, value: Any) -> None:
-        super().__set__(owner, self.aliases.get(value, value) if isinstance(value, str) else value)
+        super().__set__(owner, self.aliases.get(value, value) if isinstance(value, str | bool) else value)
 
 
 class Workers(param.Parameter):
@@ -217,6 +219,43 @@ class Centers(param.Parameter):
             else:
                 value = _as_places(value, f"{self.name}, unless they are ids,")
         super().__set__(owner, value)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Rows:
+    """A table that a setting holds. Its columns are named by their roles, and its rows are numbered from 1."""
+
+    _table: pd.DataFrame
+
+    @property
+    def table(self) -> pd.DataFrame:
+        return self._table.copy()
+
+    def __repr__(self) -> str:
+        return f"a table of {len(self._table):,} row{'s' * (len(self._table) != 1)}"
+
+
+class Table(param.Parameter):
+    """None, or a DataFrame or a list of rows with these `columns`, in order. Those after the second may be left out."""
+
+    __slots__ = ["columns"]
+
+    def __init__(self, *, columns: tuple[str, ...], **options: Any) -> None:
+        self.columns = columns
+        super().__init__(**options)
+
+    def __set__(self, owner: Any, value: Any) -> None:
+        if value is None or (isinstance(value, Rows) and tuple(value.table.columns) == self.columns):
+            return super().__set__(owner, value)
+        is_rows = isinstance(value, list | tuple) and all(isinstance(row, list | tuple) for row in value)
+        table = pd.DataFrame(value if is_rows or isinstance(value, pd.DataFrame | np.ndarray) else None, dtype=object)
+        if table.empty or not 2 <= table.shape[1] <= len(self.columns):
+            raise ValueError(
+                f"{self.name} must be a DataFrame or a list of rows, whose columns are {', '.join(self.columns)}, in "
+                "that order. Those after the second may be left out."
+            )
+        table = table.set_axis(self.columns[: table.shape[1]], axis=1).set_axis(range(1, len(table) + 1))
+        super().__set__(owner, Rows(table.reindex(columns=self.columns)))
 
 
 def one_place(value: Any) -> Any:

@@ -16,10 +16,10 @@ from .design import measured
 from .errors import DataError
 from .ground import Ground
 from .periods import unit_of
-from .phrases import counted
+from .phrases import counted, quoted
 from .placement import Placement
 from .projection import on_local_plane
-from .sheet import USUAL_NAMES, Sheet
+from .sheet import USUAL_NAMES, Sheet, as_text
 from .towns import ANONYMOUS_TOWN, NearestTowns
 
 _OWN_COLUMNS = ("id", "cases", "population", "expected", "x", "y", "geometry")
@@ -369,6 +369,31 @@ class AreaData:
         part._timed, part.cases_only, part.line_list = True, True, None
         vars(part).update(periods=periods, ground=self.ground, _towns=self._towns)
         return part
+
+    def split(self, stratum: str) -> dict[str, Self]:
+        """The same areas and periods with the counts of each value of one of the `strata`.
+
+        Parameters
+        ----------
+        stratum : str
+        """
+        column = next((name for name in self.strata if name.casefold() == stratum.casefold()), None)
+        if column is None or self._rows is None or column not in self._rows:
+            has = f"Its strata are {quoted(self.strata)}." if self.strata else "It has none."
+            raise DataError(f"{stratum!r} is not among the data's strata. {has} Read the data with it in strata=.")
+        labels = pd.Series(Sheet(self._rows, self.title).text(column))
+        parts = {}
+        for _, rows in self._rows.groupby(labels.str.casefold().to_numpy()):
+            part = copy.copy(self)
+            for name in ("_cell_of_row", "_cells"):
+                vars(part).pop(name, None)
+            vars(part).update(periods=self.periods, ground=self.ground)
+            sums = rows.groupby("id")[COUNTS].sum().reindex(self._table["id"], fill_value=0).set_axis(self._table.index)
+            part._table = self._table.assign(**(sums if self.has_population else sums.assign(population=np.nan)))
+            part._rows = rows.reset_index(drop=True)
+            part.strata = tuple(name for name in self.strata if name != column)
+            parts[as_text(rows[column].iloc[0])] = part
+        return parts
 
     def size_column(self, size_by: str | None) -> str:
         """The column that measures a zone's size: `size_by`, or by default "population", or else "expected"."""

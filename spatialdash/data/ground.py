@@ -74,6 +74,10 @@ class Ground:
         """Any other rows of the data's (x, y), in the coordinates of `places`."""
         return xy if self.placement is None else self.locate(self.placement.from_xy(xy))
 
+    def flat_at(self, xy: np.ndarray) -> np.ndarray:
+        """The same in the coordinates of `flat`."""
+        return xy if self.placement is None or self.plane is None else self._on_plane(self.placement.from_xy(xy))
+
     def locate(self, points: gpd.GeoSeries) -> np.ndarray:
         """The same for points with a coordinate system, where there is a `placement`."""
         if self.is_sphere:

@@ -130,7 +130,7 @@ class Background:
     ) -> "Background":
         """That of clusters with these `members`, which are positions among the flattened cells."""
         clusters = np.zeros(cases.size, int)
-        for k, cells in enumerate(members[: max(n_clear, 1)], 1):
+        for k, cells in reversed(list(enumerate(members[: max(n_clear, 1)], 1))):  # the strongest wins
             clusters[cells] = k
         background = cls(data, cases, expected, clusters.reshape(cases.shape), n_clear, **others)
         return background._with_true_borders() if n_clear and len(cases) > 1 else background

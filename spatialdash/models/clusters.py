@@ -1,8 +1,9 @@
 """The result that every search for clusters gives."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
-from functools import cached_property
-from itertools import chain
+from functools import cached_property, partial
+from itertools import chain, compress
 from typing import Any
 
 import geopandas as gpd
@@ -25,9 +26,10 @@ _RUNNERS_UP = 3
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class ClusterResult(CheckedResult):
-    """Clusters that do not overlap, each tested against the null distribution of the largest statistic.
+    """Clusters, each tested against the null distribution of the largest statistic.
 
-    A cell is an area in a period. In a search in time, clusters may share areas but not cells.
+    A cell is an area in a period. Clusters share no cell, unless a scan's settings allow that. An area or a cell that
+    is in several is then marked with the strongest.
 
     Attributes
     ----------
@@ -148,7 +150,7 @@ class ClusterResult(CheckedResult):
         clusters = self._listed
         expected = self._expected.ravel()
         number = np.zeros(len(expected), int)
-        for k, cells in enumerate(self._members[: len(clusters)], 1):
+        for k, cells in reversed(list(enumerate(self._members[: len(clusters)], 1))):
             number[cells] = k
         table = with_smr(self.data.cells.assign(expected=expected))
         table["cluster"] = pd.Series(number, dtype="Int64").mask(number == 0)
@@ -190,14 +192,15 @@ class ClusterResult(CheckedResult):
             return None
         if self.data.noun == "point":
             everyone = np.ones(len(self.data), bool)
-            return Hidden(everyone, ~everyone, small(self._clusters["cases"].to_numpy(), self.suppress))
+            withheld = small(self._clusters["cases"].to_numpy(), self.suppress) | ~self._apart
+            return Hidden(everyone, ~everyone, withheld)
         release = self._release(self.suppress)
         n_periods = len(self.periods)
         if not n_periods:
-            return release.of_areas(self._members, self._wanted())
+            return self._of_clusters(release.of_areas)
         # The total of a cluster that lasts the whole study is a sum of the areas' totals.
-        members = [np.unique(cells // n_periods) for cells in self._members]
-        lasting = [own for own, cells in zip(members, self._members, strict=True) if len(own) * n_periods == len(cells)]
+        members = [(np.unique(cells // n_periods), cells) for cells in compress(self._members, self._apart)]
+        lasting = [own for own, cells in members if len(own) * n_periods == len(cells)]
         return release.of_areas(lasting, [True] * len(lasting))
 
     @cached_property
@@ -205,7 +208,24 @@ class ClusterResult(CheckedResult):
         """What is suppressed among the cells and the clusters."""
         if not self.suppress or self._hidden is None or self.periods.empty:
             return self._hidden
-        return self._release(self.suppress).of_cells(self._hidden, self._members, self._wanted())
+        return self._of_clusters(partial(self._release(self.suppress).of_cells, self._hidden))
+
+    @cached_property
+    def _apart(self) -> np.ndarray:
+        """Which clusters share no cell with a stronger one that is itself apart."""
+        taken = np.zeros(self._expected.size, bool)
+        apart = np.zeros(len(self._members), bool)
+        for k, cells in enumerate(self._members):
+            apart[k] = not taken[cells].any()
+            taken[cells] |= apart[k]
+        return apart
+
+    def _of_clusters(self, hide: Callable[[list[np.ndarray], list[bool]], Hidden]) -> Hidden:
+        """A cluster that overlaps another loses its total, since the difference of the two could be a small count."""
+        hidden = hide(list(compress(self._members, self._apart)), list(compress(self._wanted(), self._apart)))
+        withheld = ~self._apart
+        withheld[self._apart] = hidden.withheld
+        return hidden._replace(withheld=withheld)
 
     def _without_expected(self, hidden: Hidden) -> np.ndarray:
         """Which clusters have an expected count that would reveal a suppressed count."""

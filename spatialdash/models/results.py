@@ -204,9 +204,14 @@ class Marked(Result):
         return replace(self, _settings=self._settings | {"alpha": alpha})
 
     @property
+    def _has_tail(self) -> bool:
+        """Whether a p-value can be lower than that of the highest rank."""
+        return False
+
+    @property
     def warnings(self) -> tuple[str, ...]:
         planned = self.n_planned
-        if not planned or 1 / (1 + planned) <= self.alpha:
+        if not planned or 1 / (1 + planned) <= self.alpha or self._has_tail:
             return self._warnings
         return (
             *self._warnings,

@@ -31,6 +31,7 @@ _OF_ZONES = {
     "axis_ratio",
     "angle",
     "alpha_bonferroni",
+    "gini",
 }
 # The columns of clusters that do not depend on an expected count, or hardly.
 _WITHOUT_EXPECTED = _OF_ZONES - {"expected"} | {"cases", "p_value", "p_overdispersed", "p_adjusted", "recurrence"}
@@ -119,6 +120,8 @@ class Release:
         """Exact expected counts and a census give the rate of each stratum, and so its cases on the whole map."""
         if not self.data.strata:
             return False
+        if not set(self.data.strata) <= set(self.data.rows):  # they were summed when the data was read
+            return True
         totals = self.data.rows.groupby(list(self.data.strata), dropna=False, observed=True)["cases"].sum()
         return bool(small(totals.to_numpy(), self.below).any())
 

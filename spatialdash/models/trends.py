@@ -15,10 +15,14 @@ _DEGREES: dict[Any, int] = {"log_linear": 1, "quadratic": 2}
 
 @dataclass(frozen=True)
 class TimePattern:
-    """What the settings `trend` and `weekday` adjust the expected counts for. It is false if they adjust nothing."""
+    """What the settings `trend` and `weekday` adjust the expected counts for. It is false if they adjust nothing.
+
+    If `blurred`, a quarter of each day's expected count is that of the day before and a quarter that of the day after.
+    """
 
     trend: str | float | None = None
     weekday: bool = False
+    blurred: bool = False
 
     def __bool__(self) -> bool:
         return self.trend is not None or self.weekday
@@ -50,7 +54,8 @@ class TimePattern:
             return "The analysis was stratified by time: the expected counts and replicates kept each period's total."
         kinds = ["a log-linear time trend", "a log-quadratic time trend"][self.degree - 1 : self.degree]
         kinds += [f"a trend of {self.trend:g}% a year"] if isinstance(self.trend, float) else []
-        kinds += ["the day of the week"] if self.weekday else []
+        blurred = ", averaged with the adjacent days as in SaTScan" if self.blurred else ""
+        kinds += [f"the day of the week{blurred}"] if self.weekday else []
         return f"The expected counts were adjusted for {' and for '.join(kinds)}." if kinds else ""
 
     def check(self, periods: pd.Index, notes: list[str]) -> None:
@@ -75,6 +80,8 @@ class TimePattern:
         """The `expected` counts of areas by periods, each period multiplied by its own factor."""
         if not self:
             return expected
+        if self.blurred and not self.is_stratified:
+            return _blurred_weekdays(periods, cases, TimePattern(self.trend).adjusted(periods, cases, expected))
         if isinstance(self.trend, float):
             growth = np.log1p(self.trend / 100) * in_years(periods)
             expected = expected * np.exp((growth - growth.max()).clip(-500))
@@ -99,3 +106,13 @@ class TimePattern:
         joint = fit_periods(observed.ravel(), expected.ravel(), terms)
         coefficients = np.linalg.lstsq(terms[used], np.log(joint[used] / expected.ravel()[used]), rcond=None)[0]
         return max(float(coefficients[-1] / plain), 1.0)
+
+
+def _blurred_weekdays(periods: pd.Index, cases: np.ndarray, expected: np.ndarray) -> np.ndarray:
+    days = periods.day_of_week.to_numpy()
+    kept = np.ones(len(days))
+    np.subtract.at(kept, [0, -1], 0.25)  # the first and the last day lose a quarter to days outside the study
+    exposure = np.bincount(days, expected.sum(axis=0) * kept, 7)
+    rates = np.bincount(days, cases.sum(axis=0), 7) / np.where(exposure > 0, exposure, 1)
+    own = np.pad(expected * rates[days], ((0, 0), (1, 1)))
+    return (own[:, :-2] + 2 * own[:, 1:-1] + own[:, 2:]) / 4

@@ -89,9 +89,17 @@ def sentences(*texts: str) -> str:
 
 
 def cluster_sentence(
-    result: Any, covariates: Sequence[str] = (), sought: str = "more", remark: str = "", test: str = "p_value"
+    result: Any,
+    covariates: Sequence[str] = (),
+    sought: str = "more",
+    remark: str = "",
+    test: str = "p_value",
+    evidence: str = "",
 ) -> str:
-    """Where the most likely cluster is, its counts, any `remark` on them, and its p-value in the column `test`."""
+    """Where the most likely cluster is, its counts, any `remark` on them, and its p-value in the column `test`.
+
+    Any `evidence` is written in place of the p-value of a significant cluster.
+    """
     clusters, alpha = result.clusters, result.alpha
     adjusted = adjusted_for(covariates)
     if clusters.empty:
@@ -112,7 +120,8 @@ def cluster_sentence(
     found += f"{'the most likely is ' if n_significant > 1 else ''}{place}, with {counts}"
     if pd.isna(best[test]):
         return f"{found}."
-    return f"{found} (p = {p_value}, from {replicates(result.n_completed)})."
+    evidence = evidence or f"p = {p_value}, from {replicates(result.n_completed)}"
+    return f"{found} ({evidence})."
 
 
 def distance(length: float, unit: str) -> str:

@@ -23,6 +23,7 @@ from .shapes import close_up, outline, projected, rings, unprojected, without_ga
 from .tables import Columns, counts, facts, grid, tag
 
 _ROWS_IN_A_NOTEBOOK = 5
+_MOST_CLOSE_UPS = 50
 _IN_CAPTION = ("When", "Cases", "Expected", "p-value")
 
 
@@ -115,7 +116,11 @@ class ClusterReport(AreaReport):
 
     def verdict(self, cluster: Mapping[Any, Any]) -> str:
         """A tested cluster's p-value in hover text. It leaves alpha out, so that its slider redraws no area."""
-        return f"p = {p_text(cluster['p_value'], self.result.alpha)}"
+        return f"p = {self.p_text(cluster['p_value'])}".replace("= <", "< ")
+
+    def p_text(self, p_value: float) -> str:
+        """A p-value as this method writes it."""
+        return p_text(p_value, self.result.alpha)
 
     def columns(self, clusters: pd.DataFrame) -> Columns:
         """Some of the result's `clusters`, as text."""
@@ -148,7 +153,7 @@ class ClusterReport(AreaReport):
         """Figures in the format `spec`, or without one as p-values."""
 
         def text(value: float) -> str:
-            return format(value, spec).replace("inf", "∞") if spec else p_text(value, self.result.alpha)
+            return format(value, spec).replace("inf", "∞") if spec else self.p_text(value)
 
         return ["–" if pd.isna(value) else text(value) for value in values]
 
@@ -170,7 +175,8 @@ class ClusterReport(AreaReport):
         significant = shown[: int(self.result.standing.sum())]
         significant = significant[significant["n_areas"] < len(data)]
         if len(significant):
-            sections["A closer look"] = self._close_ups(significant)
+            some = f" at the first {_MOST_CLOSE_UPS}" if len(significant) > _MOST_CLOSE_UPS else ""
+            sections[f"A closer look{some}"] = self._close_ups(significant[:_MOST_CLOSE_UPS])
         if len(significant) and not self.has_people:
             names = {self.name_of(row): ", ".join(self.members(row)) for row in significant.to_dict("records")}
             sections["Their areas"] = facts(names)

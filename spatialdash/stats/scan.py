@@ -72,16 +72,21 @@ class Variation:
 
 @dataclass(frozen=True)
 class DealtUnevenly:
-    """Like `Dealt`, with risks that vary between replicates, and with one of the `totals` for each period if wanted."""
+    """Like `Dealt`, with risks that vary between replicates, and with one of the `totals` for each period if wanted.
+
+    With `by_area`, there is one for each area instead.
+    """
 
     expected: np.ndarray
     totals: np.ndarray
     variation: Variation = Variation()
+    by_area: bool = False
 
     def __call__(self, rng: np.random.Generator, count: int) -> np.ndarray:
-        means = self.variation.applied(rng, self.expected, count).reshape(count, -1, len(self.totals)).mT
-        shares = means / means.sum(axis=2, keepdims=True).clip(1e-300)
-        return rng.multinomial(self.totals, shares).mT.reshape(count, -1)
+        means = self.variation.applied(rng, self.expected, count)
+        means = means if self.by_area else means.reshape(count, -1, len(self.totals)).mT
+        counts = rng.multinomial(self.totals, means / means.sum(axis=2, keepdims=True).clip(1e-300))
+        return (counts if self.by_area else counts.mT).reshape(count, -1)
 
 
 @dataclass(frozen=True)

@@ -11,18 +11,19 @@ Logarithms are slow, so they are taken only if two quick bounds (screens) show t
    `log x <= x - 1`.
 """
 
+import itertools
 import math
 from collections.abc import Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 
 from ..runtime.compiled import kernel
 from ..runtime.lanes import LANES, above, filled, first_of, plus_row
 from .overlap import Candidate, remove_overlap
-from .zones import Rebuilt, Zones
+from .zones import Rebuilt, Zones, whole_map
 
 # An excess this small relative to the expected count is round-off.
 _ROUND_OFF = 1e-11
@@ -55,6 +56,7 @@ class Search:
 
     `expected` has a row for each area, and may have a column for each period. `runs` has rows of a first and a last
     period. With the `period_totals` of the cases, a zone is compared with the rest of the map during its own run alone.
+    With `whole_map`, that competes with the zones for a replicate's maximum.
     """
 
     zones: Zones | Rebuilt
@@ -62,6 +64,11 @@ class Search:
     statistic: Statistic = field(default_factory=Statistic)
     runs: np.ndarray = field(default_factory=lambda: np.zeros((1, 2), np.int64))
     period_totals: np.ndarray | None = None
+    whole_map: bool = False
+
+    def during(self, runs: np.ndarray) -> Self:
+        """The same search with only these rows of its `runs`."""
+        return replace(self, runs=self.runs[runs])
 
     @property
     def run_totals(self) -> np.ndarray:
@@ -85,13 +92,15 @@ class Search:
         """Non-overlapping zones, best first. They are chosen from all zones if `of_all`, or else from `candidates`."""
         sums = _so_far(cases)
 
-        def replace(candidate: Candidate, taken: np.ndarray) -> Candidate | None:
+        def next_best(candidate: Candidate, taken: np.ndarray) -> Candidate | None:
             if taken[self.zones.center(candidate.chain)]:
                 return None
             first, part, center = self.zones.around(candidate.chain, candidate.n_areas)
             return next(iter(self._best(first, part, np.array([center]), sums, taken, floor)), None)
 
-        return remove_overlap(self.zones.areas, self.candidates(cases, floor), len(cases), replace if of_all else None)
+        return remove_overlap(
+            self.zones.areas, self.candidates(cases, floor), len(cases), next_best if of_all else None
+        )
 
     def maxima(self, counts: np.ndarray, floor: float = 0) -> tuple[np.ndarray, np.ndarray]:
         """For up to `LANES` replicates, the largest statistic (at least `floor`), and its zone's chain and length."""
@@ -102,11 +111,15 @@ class Search:
         lanes, sizes = zip(*((self._lanes(counts), len(counts)) for counts in batches), strict=True)
         best = np.full((len(lanes), LANES), float(floor))
         where = np.zeros((len(lanes), LANES, 2), np.int64)
-        shared = self._expected, self.runs, self.run_totals, self.statistic, *self._levels
-        for first, part in self.zones.parts():
+        everything = [(-1, whole_map(len(self.expected)))] if self.whole_map else []
+        for first, part in itertools.chain(self.zones.parts(), everything):
             for k, sums in enumerate(lanes):
-                _maxima(part.arrays, part.tour, first, sums, *shared, best[k], where[k])
+                self._raise_maxima(first, part, sums, best[k], where[k])
         return best.ravel()[: sum(sizes)], where.reshape(-1, 2)[: sum(sizes)]
+
+    def _raise_maxima(self, first: int, part: Zones, sums: np.ndarray, best: np.ndarray, where: np.ndarray) -> None:
+        shared = self._expected, self.runs, self.run_totals, self.statistic, *self._levels
+        _maxima(part.arrays, part.tour, first, sums, *shared, best, where)
 
     def _lanes(self, counts: np.ndarray) -> np.ndarray:
         """Like `_so_far`, with the rows of `counts` side by side."""

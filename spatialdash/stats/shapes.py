@@ -31,7 +31,10 @@ class Ellipses:
 
     @classmethod
     def of(cls, xy: np.ndarray, size: np.ndarray, cap: float, weights: np.ndarray, **limits: Any) -> "Ellipses":
-        return cls(tuple(Circles.of(stretched(xy, *shape), size, cap, **limits) for shape in ELLIPSES), weights)
+        """The `limits` are those of `Circles.of`, with any `centers`."""
+        centers = limits.pop("centers", xy)
+        circles = (Circles.of(stretched(xy, *s), size, cap, centers=stretched(centers, *s), **limits) for s in ELLIPSES)
+        return cls(tuple(circles), weights)
 
     def __call__(self, centers: slice, n_areas: int | None = None) -> Zones:
         shapes = [circles(centers, n_areas) for circles in self.circles]
@@ -46,7 +49,7 @@ class Ellipses:
 
     @property
     def blocks(self) -> list[slice]:
-        return center_blocks(len(self.circles[0].centers), 200_000 // len(self.circles[0].centers))
+        return center_blocks(len(self.circles[0].centers), 200_000 // len(self.circles[0].rows))
 
 
 def flexible_zones(

@@ -255,6 +255,11 @@ def zones_reaching(xy: np.ndarray, size: np.ndarray, goal: float, *, workers: Wo
     return built(Circles.of(xy, size, goal=reached(goal)), workers)
 
 
+def whole_map(n_areas: int) -> Zones:
+    """One zone, of every area."""
+    return Zones(np.arange(n_areas, dtype=np.int32), np.arange(n_areas) == n_areas - 1, np.array([0, n_areas]))
+
+
 def allowed(cap: float) -> float:
     """The largest sum that counts as at most `cap`, allowing for round-off."""
     return cap * (1 + _CAP_TOLERANCE)

@@ -14,31 +14,32 @@ Choice = TypeVar("Choice")
 _OFF = ("", "n", "no", "false", "0")
 # These settings are refused when they are switched on in a kind of analysis that they affect.
 _UNSUPPORTED = {
-    "": """UseGridFile UseLocationsNetworkFile UseNeighborsFile UseMetaLocationsFile MultipleCoordinatesType
-        UseMaxCirclePopulationFileOption UseAdjustmentsByRRFile PerformStandardDrilldown
-        PerformBernoulliDrilldown PerformPowerEvaluation SimulatedDataMethodType UseReportOnlySmallerClusters
-        CriteriaForReportingSecondaryClusters""",
-    "spatial": "IsotonicScan ReportGiniClusters",
-    "space_time": "IterativeScan IncludePurelyTemporal IncludePurelySpatial SpatialAdjustmentType",
+    "": """UseNeighborsFile UseMetaLocationsFile MultipleCoordinatesType UseMaxCirclePopulationFileOption
+        PerformPowerEvaluation SimulatedDataMethodType""",
+    "spatial": "IsotonicScan",
+    "space_time": "IterativeScan",
     "temporal": "IterativeScan",
     "retrospective": "IncludeClusters",
-    "prospective": "AdjustForEarlierAnalyses ProspectiveFrequencyType",
+    "prospective": "AdjustForEarlierAnalyses",
     "low": "RiskLimitLowClusters MinimumCasesInLowRateClusters",
 }
 # These settings are supported, or only refine a setting above, or affect only the output or how the run is executed.
 _OTHERS = re.compile(
-    r"""(Case|Control|Population|Coordinates|Grid|MaxCirclePopulation|MultipleLocations|Results)File|PrecisionCaseTimes
+    r"""(Case|Control|Population)File\d*|(Coordinates|Grid|MaxCirclePopulation|MultipleLocations|Results)File
+    |\w+-Source(Type|(Linelist)?FieldMap|Delimiter|Grouper|Skip|FirstRowHeader)|PrecisionCaseTimes
     |(Start|End|ProspectiveStart)Date|(Coordinates|Analysis|Model|PValueReport|SpatialWindowShape|TimeTrend)Type|ScanAreas
     |TimeAggregation(Units|Length)|(StudyPeriod|GeographicalCoordinates)CheckType|MaxSpatialSizeIn\w+|\w+_Reported
     |UseDistanceFromCenterOption|NonCompactnessPenalty|MinimumTemporalClusterSize|MaxTemporalSize(Interpretation)?
     |Interval(Start|End)Range|RiskThreshold\w+|MinimumCasesInHighRateClusters|TimeTrendPercentage|TimeStratifiedAdjLength
     |EarlyTerminationThreshold|MonteCarloReps|IterativeScan(Max\w+)?|Drilldown\w+|\w*Oliveira\w*|NumBootstrapReplications
-    |ProspectiveFrequency|\w*Power(Eval|Est|Rep)\w+|CriticalValue\w*|\w+Filename|Ellipse(Shapes|Angles)|SpatialMaxima
+    |ProspectiveFrequency(Type)?|\w*Power(Eval|Est|Rep)\w+|CriticalValue\w*|\w+Filename|Ellipse(Shapes|Angles)|SpatialMaxima
     |(Report)?Gini\w+|Report(Gumbel|HierarchicalClusters|ClusterRank)|MultipleDataSetsPurposeType|DataSet\d+-Name
     |PurposeLocationsNetworkFile|Output\w+|\w+(ASCII|DBase|KML|KMZ|Viewer)|TemporalGraph\w+|Print\w+|ResultsTitle
     |\w*(LineList|Email)\w*|NumberParallelProcesses|SuppressWarnings|LogRunToHistoryFile|ExecutionType|Version
     |TimeTrendAdjustmentType|AdjustForWeeklyTrends|RiskLimitHighClusters
-    |ValidateParameters|RandomSeed|RandomlyGenerateSeed|(Grid|MaxCirclePopulation)File-Source\w+""",
+    |Use(Grid|LocationsNetwork|AdjustmentsByRR)File|UseReportOnlySmallerClusters|CriteriaForReportingSecondaryClusters
+    |IncludePurely(Temporal|Spatial)|SpatialAdjustmentType|Perform\w+Drilldown|ClusterSignificance\w+
+    |ValidateParameters|RandomSeed|RandomlyGenerateSeed""",
     re.VERBOSE | re.IGNORECASE,
 )
 
@@ -60,18 +61,22 @@ class Prm:
             key, equals, value = map(str.strip, line.partition("="))
             if not equals:
                 raise DataError(f"{name}, line {number}: {line[:60]!r} is not key=value. Save it from SaTScan again.")
-            value = re.sub(r"\s;.*", "", value).strip()
+            value = re.sub(r"\s;.*", "", value).strip()  # a lone ";" is a delimiter, and not a comment
             if entries.setdefault(key.lower(), (key, value))[1] != value:
                 raise DataError(f"{name}, line {number}: {key} is set twice, to different values. Remove one.")
         return cls(name, entries)
 
     def text(self, key: str, default: str | None = None) -> str:
         """The value of `key`, which is required unless there is a `default`."""
-        if value := self.entries.get(key.lower(), (key, ""))[1].strip('"'):
+        if value := self.raw(key).strip('"'):
             return value
         if default is None:
             raise DataError(f"{self.name} does not set {key}, which this analysis needs. Set it.")
         return default
+
+    def raw(self, key: str) -> str:
+        """The value of `key` with any quotation marks, or nothing."""
+        return self.entries.get(key.lower(), (key, ""))[1]
 
     def is_on(self, key: str, default: str = "n") -> bool:
         """Whether a switch or a code is anything but no or 0."""
@@ -85,7 +90,7 @@ class Prm:
 
     def number(self, key: str, default: float, low: float, high: float = math.inf, *, whole: bool = False) -> float:
         try:
-            value = float(self.text(key, str(default)))
+            value = float(self.text(key, str(default)).replace(",", "."))  # SaTScan writes its locale's decimal mark
         except ValueError:
             value = math.nan
         if not (low <= value <= high and math.isfinite(value)) or (whole and value % 1):
@@ -100,6 +105,17 @@ class Prm:
             raise self.refusal(key, f"Use {', '.join(f'{k} ({meaning})' for k, meaning in choices.items())}.")
         return choices[int(code)]
 
+    @property
+    def data_sets(self) -> dict[str, str]:
+        """For each data set, what the keys of its files end in, and its name."""
+        numbers = sorted(
+            int(key[8:]) for key in self.entries if re.fullmatch(r"casefile\d+", key) and self.text(key, "")
+        )
+        endings = {"": 1} | {str(number): number for number in numbers}
+        names = {ending: self.text(f"DataSet{k}-Name", f"Data Set #{k}") for ending, k in endings.items()}
+        are_distinct = len({name.casefold() for name in names.values()}) == len(names)
+        return names if are_distinct else {ending: f"Data Set #{k}" for ending, k in endings.items()}
+
     def refusal(self, key: str, way_out: str) -> DataError:
         return DataError(f"{self.name}: {key}={self.text(key, '')} is not supported. {way_out}")
 
@@ -112,8 +128,7 @@ class Prm:
         refused = [
             f"{key}={value}"
             for folded, (key, value) in self.entries.items()
-            if (value.lower() not in _OFF or (folded.endswith("-sourcetype") and value))
-            and acts.get(folded, not _OTHERS.fullmatch(key))
+            if value.lower() not in _OFF and acts.get(folded, not _OTHERS.fullmatch(key))
         ]
         if refused:
             raise DataError(

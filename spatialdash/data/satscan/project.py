@@ -21,11 +21,13 @@ from ..shaping.cleaning import without
 from ..shaping.rates import expected_from_cases
 from ..sheet import Sheet
 from .folder import Folder
+from .places import read_network, read_places
 from .prm import Prm
 from .records import covariates, read_records
 from .study import Study
 
 EARTH_KM = 6367
+DATA_SET = "data set"
 
 
 class ProjectData(AreaData):
@@ -63,31 +65,43 @@ class ProjectData(AreaData):
 def read_project(folder: Folder, prm: Prm, study: Study, family: str, placed: bool, notes: list[str]) -> ProjectData:
     """Read the data for this `family`. `placed` is false for a purely temporal analysis, which needs no coordinates."""
     files = _Files(folder, prm, study, notes)
-    if placed or prm.text("CoordinatesFile", ""):
-        places = files.places()
+    data_sets = prm.data_sets
+    if prm.text("CoordinatesFile", "") or (placed and not prm.is_on("UseLocationsNetworkFile")):
+        places = read_places(folder, prm, "CoordinatesFile", notes)
     else:
         notes.append(f"{prm.name} has no coordinates, so its locations are drawn in a row.")
-        keys = {"poisson": ["PopulationFile"], "binomial": ["CaseFile", "ControlFile"]}[family]
-        ids = sorted({id for key in keys for id in read_records(folder, prm, key, ["id"], []).text("id")})
-        places = gpd.GeoSeries.from_xy(np.arange(len(ids)), np.zeros(len(ids)), index=ids)
+        kinds = {"poisson": ["Population"], "binomial": ["Case", "Control"], "permutation": ["Case"]}[family]
+        sheets = [read_records(folder, prm, f"{kind}File{end}", ["id"], []) for kind in kinds for end in data_sets]
+        ids = {id for sheet in sheets for id in sheet.text("id")}
+        if placed:
+            links = read_network(folder, prm, [])
+            if (links["length"] == "")[links["to"] != ""].any():
+                raise DataError(f"{prm.name} has no coordinates to measure its links by. Give every link its length.")
+            ids |= {*links["from"], *links["to"]} - {""}
+        places = gpd.GeoSeries.from_xy(np.arange(len(ids)), np.zeros(len(ids)), index=sorted(ids))
     limits.check("areas", len(places), prm.name)
-    files = replace(files, ids=places.index)
-    cases = files.counts("CaseFile")
-    strata = covariates(cases)
-    rows = {"poisson": files.poisson, "binomial": files.binomial, "permutation": files.permutation}[family](cases)
+    parts, strata = [], {}
+    for ending, name in data_sets.items():
+        own = replace(files, ids=places.index, ending=ending)
+        cases = own.counts("CaseFile")
+        strata |= dict.fromkeys([] if family == "binomial" else covariates(cases))
+        part = {"poisson": own.poisson, "binomial": own.binomial, "permutation": own.permutation}[family](cases)
+        parts.append(part.assign(**{DATA_SET: name}) if len(data_sets) > 1 else part)
+        limits.check("rows", sum(map(len, parts)), "A row for each location in each period and data set")
+    rows = pd.concat(parts, ignore_index=True)
     table = rows.groupby("area")[COUNTS].sum().reindex(range(len(places)), fill_value=0)
     xy = (on_local_plane(places).get_coordinates() / 1000 if places.crs else places.get_coordinates()).to_numpy()
     table = table.assign(x=xy[:, 0], y=xy[:, 1], **({"population": np.nan} if family == "permutation" else {}))
     table.insert(0, "id", pd.Series(places.index, dtype=str))
     rows.insert(0, "id", table["id"].array[rows.pop("area")])
     timed = not study.periods.empty
+    untimed = rows.drop(columns="period") if len(parts) > 1 else None
     data = ProjectData(
         gpd.GeoDataFrame(table.rename_axis(None), geometry=places.reset_index(drop=True)),
         title=prm.name,
-        warnings=tuple(dict.fromkeys(note.replace("name its encoding=", "save it as UTF-8") for note in notes)),
-        rows=rows.assign(period=study.periods[rows["period"]]) if timed else None,
+        rows=rows.assign(period=study.periods[rows["period"]]) if timed else untimed,
         timed=timed,
-        strata=() if family == "binomial" else tuple(strata),
+        strata=(*([DATA_SET] if len(parts) > 1 else []), *strata),
     )
     data.prm = prm
     data.study = study
@@ -104,27 +118,12 @@ class _Files:
     study: Study
     notes: list[str]
     ids: pd.Index = None
-
-    def places(self) -> gpd.GeoSeries:
-        degrees = self.prm.choice("CoordinatesType", {0: "Cartesian", 1: "latitude and longitude"}, 1) != "Cartesian"
-        axes = ["latitude", "longitude"] if degrees else ["x", "y"]
-        sheet = read_records(self.folder, self.prm, "CoordinatesFile", ["id", *axes], self.notes)
-        if covariates(sheet):
-            raise DataError(f"{sheet.label} has more than two coordinates, which is not supported. Keep only two.")
-        table = pd.DataFrame({"id": sheet.text("id")} | {axis: sheet.numbers(axis) for axis in axes})
-        second_place = (table["id"].duplicated() & ~table.duplicated()).to_numpy()
-        sheet.refuse(second_place, None, "the id has a second location", "Give each id one location.")
-        for axis, most in zip(axes, (90, 180) if degrees else (1e12, 1e12), strict=True):
-            way_out = "Latitude comes first. If they are x and y, set CoordinatesType=0." if degrees else "Correct it."
-            sheet.refuse(table[axis].abs().to_numpy() > most, axis, "the value is out of range", way_out)
-        table = table.drop_duplicates().set_index("id").sort_index()
-        x, y = (table[axis] for axis in (axes[::-1] if degrees else axes))
-        return gpd.GeoSeries.from_xy(x, y, index=table.index, crs=4326 if degrees else None)
+    ending: str = ""  # of the keys of one data set's files
 
     def counts(self, key: str) -> Sheet:
         dated = self.study.precision != "none"
         columns = ["id", "count", "time"] if dated else ["id", "count"]
-        sheet = self._located(read_records(self.folder, self.prm, key, columns, self.notes))
+        sheet = self._located(read_records(self.folder, self.prm, key + self.ending, columns, self.notes))
         counts = sheet.numbers("count", negative=False, whole=True)
         sheet.refuse(counts % 1 > 0, "count", "the count is not a whole number", "Correct it.")
         periods = self.study.periods_of(sheet) if dated else np.zeros(len(counts), int)
@@ -136,8 +135,8 @@ class _Files:
         return without(sheet, outside, "time", "outside the study period", self.notes)
 
     def poisson(self, cases: Sheet) -> pd.DataFrame:
-        records = read_records(self.folder, self.prm, "PopulationFile", ["id", "time", "population"], self.notes)
-        people = self._located(records)
+        key = f"PopulationFile{self.ending}"
+        people = self._located(read_records(self.folder, self.prm, key, ["id", "time", "population"], self.notes))
         if len(covariates(cases)) != len(covariates(people)):
             raise DataError(
                 f"{cases.label} has {counted(len(covariates(cases)), 'covariate')} and {people.label} has "

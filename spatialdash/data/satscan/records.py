@@ -1,4 +1,4 @@
-"""The case, control, population and coordinates files, which have whitespace-separated fields and no header."""
+"""A project's files as tables. By default they have whitespace-separated fields and no header."""
 
 from collections.abc import Sequence
 
@@ -8,40 +8,60 @@ import pandas as pd
 from ..errors import DataError
 from ..formats.text_files import plain_text
 from ..sheet import Sheet
+from . import imported
 from .folder import Folder
 from .prm import Prm
 
+# The files that are read only if a switch is on.
+SWITCHES = {
+    "GridFile": "UseGridFile",
+    "LocationsNetworkFilename": "UseLocationsNetworkFile",
+    "AdjustmentsByKnownRelativeRisksFilename": "UseAdjustmentsByRRFile",
+}
 
-def read_records(folder: Folder, prm: Prm, key: str, columns: Sequence[str], notes: list[str]) -> Sheet:
-    """Read the file that `key` names. Any fields after `columns` are called "covariate 1", "covariate 2" and so on."""
+
+def read_records(
+    folder: Folder, prm: Prm, key: str, columns: Sequence[str], notes: list[str], n_optional: int = 0
+) -> Sheet:
+    """Read the file that `key` names. Any fields after `columns` are called "covariate 1", "covariate 2" and so on.
+
+    A row may lack the last `n_optional` columns, and then there are no covariates.
+    """
     named = prm.text(key)
     name = named.replace("\\", "/").rpartition("/")[2]
     if (raw := folder.find(named)) is None:
         raise DataError(f"{prm.name}: {key} is {named}, which was not found. Put {name} beside the .prm file.")
-    lines = {
-        k: fields
-        for k, line in enumerate(plain_text(raw, name, None, notes).split("\n"), 1)
-        if (fields := line.split())
-    }
+    if prm.text(f"{key}-SourceType", ""):
+        lines = imported.fields(folder, prm, key, name, raw, notes)
+        way_out = f"Fill them in, and check {key}-SourceFieldMap."
+    else:
+        numbered = enumerate(plain_text(raw, name, None, notes).split("\n"), 1)
+        lines = {k: fields for k, line in numbered if (fields := line.split())}
+        way_out = "Separate the fields with spaces, leave out any header, and use ids without spaces."
     widths = np.array([len(fields) for fields in lines.values()], int)
-    width = max(int(np.bincount(widths, minlength=1).argmax()), len(columns))
-    if (widths != width).any():
-        number = list(lines)[(widths != width).argmax()]
+    width = len(columns) if n_optional else max(int(np.bincount(widths, minlength=1).argmax()), len(columns))
+    if (wrong := (widths > width) | (widths < width - n_optional)).any():
+        number = list(lines)[wrong.argmax()]
         wanted = ", ".join(columns) + (" and covariates" if width > len(columns) else "")
         raise DataError(
             f"{name}, row {number}: {' '.join(lines[number])[:60]!r} does not have the {width} fields of a row: "
-            f"{wanted}. Separate the fields with spaces, leave out any header, and use ids without spaces."
+            f"{wanted}. {way_out}"
         )
     names = [*columns, *(f"covariate {k + 1}" for k in range(width - len(columns)))]
-    frame = pd.DataFrame(list(lines.values()), list(lines), names, dtype=object)
-    return Sheet(frame, name, all_text=True, row_ids=frame["id"].to_numpy(), decimal=".")
+    rows = [fields + [""] * (width - len(fields)) for fields in lines.values()]
+    frame = pd.DataFrame(rows, list(lines), names, dtype=object)
+    return Sheet(frame, name, all_text=True, row_ids=frame["id"].to_numpy() if "id" in frame else None, decimal=".")
 
 
 def named_files(folder: Folder) -> list[bytes]:
     """The contents of the files that a project names. A missing file is returned as empty."""
     prm = Prm.parse(folder.settings, folder.name)
-    names = (prm.text(f"{kind}File", "") for kind in ("Case", "Control", "Population", "Coordinates"))
-    return [folder.find(name) or b"" for name in names if name]
+    keys = [f"{kind}File" for kind in ("Case", "Control", "Population", "Coordinates")]
+    keys += [f"{kind}File{ending}" for ending in prm.data_sets if ending for kind in ("Case", "Control", "Population")]
+    keys += [key for key, switch in SWITCHES.items() if prm.is_on(switch)]
+    names = [name for key in keys if (name := prm.text(key, ""))]
+    names += [f"{name[:-4]}.dbf" for name in names if name.lower().endswith(".shp")]
+    return [folder.find(name) or b"" for name in names]
 
 
 def covariates(sheet: Sheet) -> list[str]:

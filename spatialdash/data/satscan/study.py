@@ -10,6 +10,7 @@ import pandas as pd
 
 from ..limits import limits
 from ..sheet import Sheet
+from .imported import UNDATED
 from .prm import Prm
 
 UNITS = {0: "none", 1: "year", 2: "month", 3: "day", 4: "generic"}
@@ -79,7 +80,7 @@ class Study:
 
     def periods_of(self, sheet: Sheet) -> np.ndarray:
         """The position of each case's period, or -1 outside the study."""
-        first, last, _, parts = self._read(sheet)
+        first, last, _, parts = self.spans(sheet, "time")
         way_out = f"PrecisionCaseTimes says that it is given by {self.precision}. Complete it, or change the setting."
         sheet.refuse(parts < _PARTS.get(self.precision, 0), "time", "the date is too coarse", way_out)
         inside = (last >= self.first) & (first <= self.last)
@@ -87,20 +88,25 @@ class Study:
 
     def censuses(self, sheet: Sheet) -> np.ndarray:
         """The day of each census. A year means 1 July, and a month means its 15th day."""
-        return self._read(sheet)[2]
+        undated = sheet.text("time") == UNDATED
+        middle = self.text((self.first + self.last) // 2)
+        return self.spans(sheet.with_column("time", np.where(undated, middle, sheet.text("time"))), "time")[2]
 
-    @cached_property
-    def _spans(self) -> pd.PeriodIndex:
-        return pd.period_range(*map(datetime.date.fromordinal, (self.first, self.last)), freq=self.unit[0].upper())
-
-    def _read(self, sheet: Sheet) -> np.ndarray:
-        codes, texts = pd.factorize(sheet.text("time"))
+    def spans(self, sheet: Sheet, column: str) -> np.ndarray:
+        """The first, last and middle day of each date in a column, and its number of parts."""
+        codes, texts = pd.factorize(sheet.text(column))
         ends = () if self.precision == "generic" else (self.first, self.last)
         years = tuple(datetime.date.fromordinal(day).year for day in ends)
         spans = [_span(text, self.precision, years) for text in texts]
         way_out = "Write a whole number." if self.precision == "generic" else _FORMS
-        sheet.refuse(np.array([span is None for span in spans])[codes], "time", "the date cannot be read", way_out)
-        return np.array(spans)[codes].T
+        sheet.refuse(
+            np.array([span is None for span in spans], bool)[codes], column, "the date cannot be read", way_out
+        )
+        return np.array(spans, int).reshape(-1, 4)[codes].T
+
+    @cached_property
+    def _spans(self) -> pd.PeriodIndex:
+        return pd.period_range(*map(datetime.date.fromordinal, (self.first, self.last)), freq=self.unit[0].upper())
 
 
 def _span(text: str, precision: str, years: tuple[int, ...]) -> tuple[int, int, int, int] | None:

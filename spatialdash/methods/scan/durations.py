@@ -1,7 +1,7 @@
 """The runs of periods that a scan in time tries."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -37,6 +37,10 @@ class Durations:
         if prospective:  # no cluster reaches the earlier steps, so one will do for them all
             firsts = np.union1d(0, firsts[-lengths[-1] :])
         return cls(firsts, n_periods, runs_of(len(firsts), lengths, to_the_end=prospective))
+
+    def with_whole_study(self) -> "Durations":
+        """With one more run, of every step."""
+        return replace(self, runs=np.vstack([self.runs, [0, len(self.firsts) - 1]]))
 
     @property
     def lengths(self) -> np.ndarray:

@@ -6,40 +6,42 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-import pandas as pd
 import param
 
 from ...data.areas import AreaData
-from ...data.errors import DataError
+from ...data.errors import DataError, warn
 from ...data.periods import unit_of
-from ...data.phrases import counted
+from ...data.phrases import counted, joined
 from ...data.points import PointData
 from ...models import checks as checking
 from ...models import zone_settings
 from ...models.areas import AreaModel, as_areas
 from ...models.base import MonteCarloModel
-from ...models.clusters import cluster_table
 from ...models.signatures import data_setting
 from ...models.trends import TimePattern
-from ...models.zones import NoZoneError, ZoneRules, replicate_nanoseconds
-from ...settings import Choice, Shares, Trend, values_of
+from ...models.zones import NoZoneError, replicate_nanoseconds
+from ...settings import Centers, Choice, Share, Shares, Table, Trend, values_of
 from ...stats.montecarlo import simulate
-from ...stats.overlap import Candidate
-from ...stats.ratios import against_the_rest
-from ...stats.scan import Dealt, DealtUnevenly, Maxima, Membership, Variation
-from ...stats.search import Search, Statistic
-from ...stats.shapes import ELLIPSES
-from ...stats.zones import MOST_HELD, Zones
+from ...stats.overlap import OVERLAPS
+from ...stats.scan import Dealt, DealtUnevenly, Maxima, Membership
+from ...stats.search import Search
+from ...stats.zones import MOST_HELD, Rebuilt, Zones, whole_map
 from ..scan_power.model import ScanPower, shared_with_scan
+from . import conflicts
 from .checking import checks_of
 from .durations import Durations
 from .families import FAMILIES, family_named, usual_family
-from .families.base import Cells, Counts, Family, Zone
+from .families.base import Cells, Counts, Family
+from .gini import USUAL_FRACTPOPS, gini_clusters
+from .known_risks import risks_of
 from .result import ScanResult
+from .searches import Searches
 from .sizes import Selection
+from .zones import ScanZones
 
-_ONE_ZONE = Zones(np.zeros(1, np.int32), np.ones(1, bool), np.arange(2))
 _MOST_ROUNDS = 10
+_OF_ZONES = {"fractpop", "radius", "size_by", "shape", "penalty", "max_areas", "centers", "network", "overlap"}
+_OF_ZONES |= {"reported_fractpop", "reported_radius", "iterative"}
 
 
 class Scan(AreaModel[ScanResult], MonteCarloModel[ScanResult]):
@@ -66,6 +68,11 @@ class Scan(AreaModel[ScanResult], MonteCarloModel[ScanResult]):
         The non-compactness penalty, which reduces the statistic of long ellipses.
     max_areas : int, optional
         A zone lies among this many areas nearest to its center. For flexible zones it is 10 by default.
+    centers : list of (x, y), GeoSeries or list of ids, optional
+        The points on which zones are centered, such as a grid. By default the areas.
+    network : DataFrame or list of rows, optional
+        Links along which distances are measured, such as roads: two ids and a length, which is by default the straight
+        distance. An id that no area has is a junction.
     min_cases : int, default 0
         The fewest cases in a cluster of high rates.
     min_risk : float, optional
@@ -73,6 +80,17 @@ class Scan(AreaModel[ScanResult], MonteCarloModel[ScanResult]):
     secondary : {"all", "per_center"}
         A secondary cluster shares no area with a more likely one. It is chosen from all such zones, as in
         SpatialEpi, or from the best zone of each center, as in SaTScan.
+    overlap : {"none", "no_centers", "not_own_center", "not_stronger_center", "not_both_centers", "any"}
+        What a secondary cluster may share with a stronger one: no area, neither center, not its own center, not the
+        stronger one's center, not both centers, or anything. All but the first choose among each center's best zone.
+    reported_fractpop, reported_radius : float, optional
+        Report only clusters within these smaller limits. The replicates keep the full ones, so the p-values hold even
+        if these were chosen after seeing the result.
+    gini : {"also", "only"} or bool, optional
+        In a spatial scan, report the significant clusters of the size limit with the highest Gini coefficient, beside
+        the usual clusters (also True) or in their place. This can resolve one large cluster into several.
+    gini_fractpops : list of float, optional
+        The limits that `gini` tries. By default 15, from 0.01 to 0.5.
     iterative : bool, default False
         Take each significant cluster's areas out and scan the rest again, so that it cannot mask a weaker one.
     analysis : {"spatial", "space_time", "temporal"}, optional
@@ -83,11 +101,28 @@ class Scan(AreaModel[ScanResult], MonteCarloModel[ScanResult]):
         How many periods make one step of time, counted back from the last.
     min_duration, max_duration : int, optional
         How many periods a cluster may last. By default from one to half of them.
+    purely_spatial, purely_temporal : bool, default False
+        In a space-time scan, also try each zone over the whole study period, or the whole map over each run of periods.
     trend : {"log_linear", "quadratic", "stratified"} or float, optional
         Adjust a Poisson scan in time for a fitted trend, for any pattern that the whole map shares ("stratified"), or
         for a known change in percent a year.
     weekday : bool, default False
         Adjust daily counts for the day of the week.
+    stratify_by_area : bool, default False
+        In a Poisson scan in time, keep each area's total, so that a risk that is always high is no cluster.
+    known_risks : DataFrame or list of rows, optional
+        Relative risks that multiply the expected counts: an id or "All", the risk, and any first and last period.
+    data_sets : str, optional
+        One of the data's `strata`, such as the disease. Each of its values is a data set with its own statistic.
+    combine : {"multivariate", "adjusted"}
+        Sum the statistics of the data sets with an excess, to find a cluster in any of them. Or sum them all, with a
+        deficit counting against an excess, to find one that they share.
+    p_values : {"monte_carlo", "auto", "gumbel"}
+        How `p_value` is found: by rank among the replicates, or from a Gumbel distribution fitted to them. "auto" is
+        SaTScan's default, which takes the Gumbel p-value for a rank below 10 in a search of space for high rates.
+    like_satscan : bool, default False
+        Follow SaTScan where it differs, as a project does: in the Poisson model's weekdays, the paths of a network, the
+        centers of an iterative scan, and clusters that share areas at different times.
     checks : bool, default True
         Check the assumptions, in the result's `checks`, and add `p_overdispersed`. That doubles the replicates.
     allow_overdispersion : bool, default False
@@ -120,6 +155,9 @@ class Scan(AreaModel[ScanResult], MonteCarloModel[ScanResult]):
     Kulldorff et al. (2005), A space-time permutation scan statistic. PLoS Medicine 2:e59.
     Kulldorff et al. (2006), An elliptic spatial scan statistic. Statistics in Medicine 25:3929.
     Tango and Takahashi (2005), A flexibly shaped spatial scan statistic. Int J Health Geogr 4:11.
+    Kulldorff et al. (2007), Multivariate scan statistics for disease surveillance. Statistics in Medicine 26:1824.
+    Abrams et al. (2010), Gumbel based p-value approximations for spatial scan statistics. Int J Health Geogr 9:61.
+    Han et al. (2016), Using Gini coefficient to determining optimal cluster reporting sizes. Int J Health Geogr 15:27.
     Oliveira et al. (2018), Border analysis for spatial clusters. Int J Health Geogr 17:5.
 
     Examples
@@ -148,6 +186,8 @@ class Scan(AreaModel[ScanResult], MonteCarloModel[ScanResult]):
     shape: str = zone_settings.shape()
     penalty: str = zone_settings.penalty()
     max_areas: int | None = zone_settings.max_areas()
+    centers: Any = Centers(None, doc="The ids or (x, y) points on which zones are centered. By default every area.")
+    network: Any = Table(columns=("from", "to", "length"), doc="Links along which distances are measured.")
     min_cases: int = zone_settings.min_cases()
     min_risk: float | None = zone_settings.min_risk()
     direction: str = param.Selector(
@@ -157,6 +197,25 @@ class Scan(AreaModel[ScanResult], MonteCarloModel[ScanResult]):
         objects=["all", "per_center"],
         label="Secondary clusters",
         doc="Choose secondary clusters from all zones, or from the best zone of each center.",
+    )
+    overlap: str = param.Selector(
+        objects=list(OVERLAPS), label="Overlap", doc="What a secondary cluster may share with a stronger one."
+    )
+    reported_fractpop: float | None = Share(
+        None,
+        softbounds=(0.01, 0.5),
+        label="Largest reported cluster",
+        doc="Report only clusters up to this share. The p-values still allow for every zone up to fractpop.",
+    )
+    reported_radius: float | None = param.Number(None, bounds=(0, None), doc="Report only clusters up to this radius.")
+    gini: str | None = Choice(
+        objects=[None, "also", "only"],
+        aliases={True: "also", False: None},
+        label="Gini clusters",
+        doc="Report the clusters of the size limit that best separates high rates from low ones.",
+    )
+    gini_fractpops: Sequence[float] = Shares(
+        USUAL_FRACTPOPS, doc="The size limits among which Gini clusters are sought."
     )
     iterative: bool = param.Boolean(
         False, label="Iterative scan", doc="Test each secondary cluster with the stronger ones taken out."
@@ -174,12 +233,40 @@ class Scan(AreaModel[ScanResult], MonteCarloModel[ScanResult]):
     max_duration: int | None = param.Integer(
         None, bounds=(1, None), label="Maximum duration", doc="The most periods that a cluster may last."
     )
+    purely_spatial: bool = param.Boolean(
+        False, label="Also clusters in space alone", doc="Also try each zone over the whole study period."
+    )
+    purely_temporal: bool = param.Boolean(
+        False, label="Also clusters in time alone", doc="Also try the whole map over each run of periods."
+    )
     trend: str | float | None = Trend(
         None,
         label="Adjust for a time trend",
         doc="A change over time that the whole map shares: log_linear, quadratic, stratified, or a yearly percentage.",
     )
     weekday: bool = param.Boolean(False, label="Adjust for the weekday", doc="Adjust for the day of the week.")
+    stratify_by_area: bool = param.Boolean(
+        False,
+        label="Adjust for each area's total",
+        doc="Look only for changes over time, and not for lasting excesses.",
+    )
+    known_risks: Any = Table(columns=("id", "risk", "start", "end"), doc="Relative risks that are known beforehand.")
+    data_sets: str | None = param.String(
+        None, label="Scan as separate data sets", doc="One of the strata, whose values each get their own statistic."
+    )
+    combine: str = param.Selector(
+        objects=["multivariate", "adjusted"],
+        label="A cluster is in",
+        doc="Find a cluster in any of the data sets (multivariate), or one that they share (adjusted).",
+    )
+    p_values: str = param.Selector(
+        objects=["monte_carlo", "auto", "gumbel"],
+        label="P-values",
+        doc="By rank among the replicates, from a fitted Gumbel distribution, or by that for a rank below 10 (auto).",
+    )
+    like_satscan: bool = param.Boolean(
+        False, label="Follow SaTScan exactly", doc="Follow SaTScan where it differs, even from its own definitions."
+    )
     checks: bool = checking.setting()
     allow_overdispersion: bool = param.Boolean(
         False, label="Allow for overdispersion", doc="Test clusters against risks that vary as much as this map's do."
@@ -192,6 +279,7 @@ class Scan(AreaModel[ScanResult], MonteCarloModel[ScanResult]):
         """The type of analysis: `analysis`, or the one that the other settings imply if that is None."""
         timing = (self.prospective, self.aggregate, self.min_duration, self.max_duration)
         in_time = family_named(self.family).needs_time or timing != (False, 1, 1, None) or self._pattern
+        in_time = in_time or self.stratify_by_area or self.purely_spatial or self.purely_temporal
         return self.analysis or ("space_time" if in_time else "spatial")
 
     def power(self, **settings: Any) -> ScanPower:
@@ -207,6 +295,9 @@ class Scan(AreaModel[ScanResult], MonteCarloModel[ScanResult]):
         ScanPower
             The model, which has yet to be run.
         """
+        names = ("centers", "network", "known_risks", "data_sets")
+        if left_out := [name for name in names if getattr(self, name) is not None]:
+            warn([f"The power is that of a scan without {joined(left_out)}."])
         return ScanPower(self.areas, **shared_with_scan(values_of(self)) | settings)
 
     def _defaults_for(self, data: Any) -> dict[str, Any]:
@@ -218,33 +309,43 @@ class Scan(AreaModel[ScanResult], MonteCarloModel[ScanResult]):
         unused_when = [
             (self.shape != "ellipse", {"penalty"}),
             (kind == "spatial", {"prospective", "aggregate", "min_duration", "max_duration", "trend"}),
-            (kind == "temporal", {"fractpop", "radius", "size_by", "shape", "penalty", "max_areas", "iterative"}),
+            (kind == "temporal", _OF_ZONES),
+            (not self.gini, {"gini_fractpops"}),
+            (self.data_sets is None, {"combine"}),
+            (self.overlap == "none", {"overlap"}),
+            (self.overlap != "none", {"secondary"}),
             (not (is_daily and "weekday" in family.adjustments), {"weekday"}),
             (self.direction == "low", {"min_cases", "min_risk"}),
             (not family.can_vary(data), {"allow_overdispersion"}),
             (not self.n_redraws, {"n_redraws"}),
             (
                 not self.n_simulations,
-                {"alpha", "checks", "iterative", "allow_overdispersion", "n_redraws", "fractpops"},
+                {"alpha", "checks", "iterative", "allow_overdispersion", "n_redraws", "fractpops", "p_values"},
             ),
         ]
-        return super()._unused().union(*(names for applies, names in unused_when if applies))
+        switches = ("purely_spatial", "purely_temporal", "like_satscan", "stratify_by_area")
+        switched_off = {name for name in switches if not getattr(self, name)}
+        return super()._unused().union(switched_off, *(names for applies, names in unused_when if applies))
 
     def _nanoseconds(self) -> float:
-        cells = self._cells()
-        n_zones, n_areas = (1.0, 1) if cells.pooled else (self._rules.count(), len(cells.data))
+        cells = self._cells([])
+        rules = ScanZones.of(cells.data, values_of(self))
+        n_zones, n_areas = (1.0, 1) if cells.pooled else (rules.count(), len(cells.data))
         n_runs, n_steps = (len(cells.time.runs), len(cells.time.firsts)) if cells.time else (1, 1)
         n_passes = 2 * n_runs if self.direction == "both" else n_runs
+        if self.data_sets is not None:  # their kernel is slower
+            n_passes = 8 * n_runs * len(cells.data.split(self.data_sets))
         replicate = replicate_nanoseconds(n_zones + 2 * n_areas, n_areas * n_steps, n_passes)
         search = n_zones * (12 * n_runs + (150 if n_zones > MOST_HELD else 0)) + 2e4 * n_areas
         others = sum(self._at_size(fractpop)._nanoseconds() for fractpop in self.fractpops)
         n_replicates = self.n_simulations * (2 if self._tries_overdispersion else 1)
         scan = (35 * n_zones + search + n_replicates * replicate) * (2 if self.iterative else 1)
-        return scan + self.n_redraws / 2 * search + others
+        n_searches = self.n_redraws / 2 + (len(self.gini_fractpops) if self.gini else 0)
+        return scan + n_searches * search + others
 
     def _steps(self) -> Generator[ScanResult | None, None, None]:
         notes: list[str] = []
-        cells = self._cells()
+        cells = self._cells(notes)
         if cells.time:
             cells.pattern.check(cells.data.periods, notes)
         elif len(periods := cells.data.periods) > 1 and self.analysis is None:
@@ -252,63 +353,59 @@ class Scan(AreaModel[ScanResult], MonteCarloModel[ScanResult]):
                 f"The data's {counted(len(periods), unit_of(periods))} were summed. To look for an outbreak, set "
                 "analysis='space_time'. To sum them without this warning, set analysis='spatial'."
             )
-        counts = self._family.counts(cells, notes)
-        result, null = yield from self._tested(cells, counts, notes)
+        searches = Searches.of(values_of(self), self._family, cells, notes)
+        result, reported = yield from self._tested(searches, notes)
         if self.n_simulations:
             if self.iterative:
                 result = yield from self._iterate(result, notes)
             if self.checks:
-                made = checks_of(self._family, cells, counts, *result.for_checks, values_of(self))
+                made = checks_of(self._family, cells, searches.counts, *result.for_checks, values_of(self))
                 result = replace(result, _checks=made)
-            result = yield from self._redraw(result, null, counts)
+            if self.gini:
+                limits = self._reported(searches), self.gini_fractpops, result.critical_value
+                result = result.with_gini((yield from gini_clusters(searches, *limits)))
+            result = yield from self._redraw(result, searches.null(reported), searches.counts)
             result = yield from self._repeat(result)
             yield replace(result, _pending="")
 
     def _tested(
-        self, cells: Cells, counts: Counts, notes: list[str]
-    ) -> Generator[ScanResult | None, None, tuple[ScanResult, Search]]:
-        """Search the map once, and test its clusters. It returns the result and the search of a replicate."""
-        zones = _ONE_ZONE if cells.pooled else self._rules.zones(notes)
+        self, searches: Searches, notes: list[str]
+    ) -> Generator[ScanResult | None, None, tuple[ScanResult, Zones | Rebuilt]]:
+        """Search the map once, and test its clusters. It returns the result and the zones that may be reported."""
+        zones = reported = whole_map(1) if searches.cells.pooled else searches.rules.zones(notes)
         yield None
-        sought = self.direction != "low", self.direction != "high", float(self.min_cases), float(self.min_risk or 0)
-        total = float(counts.cases.sum())
-        search = Search(zones, counts.expected, Statistic(total, counts.odds, *sought))
-        null = Search(zones, counts.drawn, Statistic(float(round(total)), counts.drawn_odds, *sought))
-        if cells.time:
-            runs = cells.time.runs
-            search = replace(search, runs=runs, period_totals=counts.cases.sum(axis=0) if counts.by_step else None)
-            null = replace(null, runs=runs, period_totals=counts.totals if counts.by_step else None)
-        if cells.pooled:
-            found = _apart_in_time(search, counts.cases, of_all=self.secondary == "all")
-        else:
-            found = search.clusters(counts.cases, of_all=self.secondary == "all")
-        chosen = _zones_of(search, counts, found)
+        if not searches.cells.pooled and (self.reported_fractpop, self.reported_radius) != (None, None):
+            try:
+                reported = self._reported(searches).zones([])
+            except NoZoneError as error:
+                raise NoZoneError("No zone is small enough to be reported. Raise reported_fractpop.") from error
+        chosen = searches.clusters(reported)
         untested = ScanResult(
             _settings=self._settings(),
             _unused=self._unused(),
-            data=cells.data,
-            _expected=counts.means,
-            _clusters=self._described(search, cells, counts, found, chosen),
-            _selection=Selection(self._family, cells, counts, search.statistic, chosen),
+            data=searches.cells.data,
+            _expected=searches.counts.means,
+            _clusters=searches.table(chosen),
+            _selection=Selection(searches, searches.observed(reported).statistic, chosen),
             _varied=np.empty(0) if self._tries_overdispersion else None,
             _warnings=tuple(notes),
             _pending="the checks" if self.n_simulations else "",
         )
-        with closing(self._simulated(untested, Maxima(null, counts.draw))) as results:
+        null = searches.null(zones)
+        with closing(self._simulated(untested, Maxima(null, searches.counts.draw))) as results:
             for result in results:
                 yield result
         if self.n_simulations and self._tries_overdispersion:
-            varied = yield from self._overdispersed_null(cells, counts, null)
-            result = replace(result, _varied=result.null if varied is None else varied)
-        return result, null
+            draw = searches.overdispersed()
+            result = replace(
+                result, _varied=result.null if draw is None else (yield from self._all(Maxima(null, draw)))
+            )
+        return result, reported
 
-    def _overdispersed_null(self, cells: Cells, counts: Counts, null: Search) -> Generator[None, None, Any]:
-        """The null distribution if risks vary as the whole map's do, clusters included. None if they do not vary."""
-        cases, means = (cells.in_rows(table) / counts.dispersion for table in (cells.given("cases"), counts.means))
-        variation = Variation.of(cases, means, cells.time.lengths if cells.time else np.ones(1))
-        if not variation:
-            return None
-        maxima = Maxima(null, self._family.overdispersed(counts, variation))
+    def _reported(self, searches: Searches) -> ScanZones:
+        return searches.rules.smaller(self.reported_fractpop, self.reported_radius)
+
+    def _all(self, maxima: Maxima) -> Generator[None, None, np.ndarray]:
         found = []
         with closing(simulate(maxima, self.n_simulations, seed=self._seed, workers=self.workers, stream=2)) as batches:
             for batch in batches:
@@ -325,10 +422,11 @@ class Scan(AreaModel[ScanResult], MonteCarloModel[ScanResult]):
                 note = f"The iterative scan ended after {_MOST_ROUNDS} rounds, so later p-values are conservative."
                 return replace(result, _warnings=(*notes, note))
             data = rounds[-1].data
-            scan = self.copy(areas=data.only(~np.isin(data.column("id"), rounds[-1].most_likely)), suppress=None)
+            rest = data.only(~np.isin(data.column("id"), rounds[-1].most_likely))
+            scan = self.copy(areas=rest, suppress=None)
             try:
-                cells = scan._cells()
-                later, _ = yield from _unseen(scan._tested(cells, scan._family.counts(cells, []), []))
+                searches = Searches.of(values_of(scan), scan._family, scan._cells([]), [])
+                later, _ = yield from _unseen(scan._tested(replace(searches, whole=result.data), []))
             except DataError:  # no cases or no zones are left
                 break
             rounds.append(later)
@@ -341,81 +439,29 @@ class Scan(AreaModel[ScanResult], MonteCarloModel[ScanResult]):
 
     @property
     def _pattern(self) -> TimePattern:
-        return TimePattern(self.trend, self.weekday)
+        return TimePattern(self.trend, self.weekday, self.weekday and self.like_satscan and self._family.uses_expected)
 
     @property
     def _tries_overdispersion(self) -> bool:
         return (self.checks or self.allow_overdispersion) and self._family.can_vary(as_areas(self.areas))
 
-    @property
-    def _rules(self) -> ZoneRules:
-        return ZoneRules.of(as_areas(self.areas), values_of(self))
-
-    def _cells(self) -> Cells:
+    def _cells(self, notes: list[str]) -> Cells:
         """Check that the settings go together, and give the cells that they search."""
-        family = family_named(self.family)
-        data = as_areas(self.areas)
-        kind = self.searches_in
-        if family.needs_time and data.noun == "point":
-            raise DataError("Cases and controls have no dates. Use family='bernoulli'.")
-        if family.needs_time and kind != "space_time":
-            raise DataError(f"The {family.title} model compares places with times. Use analysis='space_time'.")
-        if self.n_redraws and (kind == "temporal" or not family.has_denominator):
-            raise DataError("Oliveira's F needs a population at risk and a search in space. Set n_redraws=0.")
-        self._check_remedies(family, data, kind)
+        data, kind = as_areas(self.areas), self.searches_in
+        conflicts.check(values_of(self), kind, family_named(self.family), data)
+        risks = None if self.known_risks is None else risks_of(data, self.known_risks, notes)
         if kind == "spatial":
-            if self.prospective:
-                raise DataError("A prospective scan searches in time. Use analysis='space_time', or prospective=False.")
-            return Cells(data, None, pooled=False)
+            return Cells(data, None, pooled=False, risks=risks)
         time = Durations.of(len(data.periods), self.aggregate, self.min_duration, self.max_duration, self.prospective)
-        return Cells(data, time, kind == "temporal", self._pattern)
-
-    def _check_remedies(self, family: Family, data: AreaData, kind: str) -> None:
-        for name in ("trend", "weekday"):
-            if getattr(self, name) is Scan.param[name].default:
-                continue
-            if name not in family.adjustments:
-                raise DataError(
-                    f"The {family.title} model does not take {name}. Leave it out, or use family='poisson'."
-                )
-            if kind == "spatial":
-                raise DataError(f"{name} adjusts a search in time. Leave it out, or use analysis='space_time'.")
-        if kind == "temporal" and self._pattern.is_stratified:
-            raise DataError("A stratified trend leaves nothing to find in time alone. Use trend='log_linear'.")
-        if kind == "temporal" and self.iterative:
-            raise DataError("An iterative scan takes areas out, and a search in time alone has none. Leave it out.")
-        if self.allow_overdispersion and not family.can_vary(data):
-            raise DataError("Only counts by area with a population can allow for overdispersion. Leave that out.")
-
-    def _described(
-        self, search: Search, cells: Cells, counts: Counts, found: list[Candidate], chosen: list[Zone]
-    ) -> pd.DataFrame:
-        data = cells.data
-        cases, expected, totals = np.reshape([(zone.cases, zone.expected, zone.total) for zone in chosen], (-1, 3)).T
-        table = cluster_table(data, search.zones, found, cases, expected)
-        table["relative_risk"] = against_the_rest(cases, expected, totals)
-        if cells.time:
-            first, last = cells.time.periods(np.array([zone.run for zone in found], int))
-            table.insert(3, "start", data.periods[first])
-            table.insert(4, "end", data.periods[last])
-        if cells.pooled:
-            everywhere = pd.Series([tuple(data.column("id"))] * len(table), dtype=object)
-            table = table.assign(center="", n_areas=len(data), areas=everywhere)
-        elif self.shape == "ellipse":
-            shapes = np.array([zone.chain for zone in found], int) % len(ELLIPSES)
-            ratio, angle = ELLIPSES[shapes].T
-            llr = table["llr"] / self._rules.ellipse_weights[shapes]
-            table = table.assign(statistic=table["llr"], llr=llr, axis_ratio=ratio, angle=angle)
-        if self.direction != "high":
-            table["direction"] = pd.Series(np.where(cases > expected, "high", "low"), dtype=str)
-        return table.assign(**self._family.columns(table, counts))
+        time = time.with_whole_study() if self.purely_spatial else time
+        return Cells(data, time, kind == "temporal", self._pattern, risks, self.stratify_by_area)
 
     def _redraw(self, result: ScanResult, search: Search, counts: Counts) -> Generator[ScanResult, None, ScanResult]:
         if not self.n_redraws:
             return result
         draw: Any = Dealt(counts.cases / counts.cases.sum(), round(search.statistic.total))
-        if counts.by_step:
-            draw = DealtUnevenly(counts.cases, counts.totals)
+        if counts.by_step or counts.by_area:
+            draw = DealtUnevenly(counts.cases, counts.totals, by_area=counts.by_area)
         others = self._family.non_cases(counts)
         membership = Membership(search, draw, others, result.critical_value, self.secondary == "all")
         times = np.zeros(len(result.data), int)
@@ -443,18 +489,7 @@ class Scan(AreaModel[ScanResult], MonteCarloModel[ScanResult]):
         return result
 
     def _at_size(self, fractpop: float) -> "Scan":
-        return self.copy(fractpop=fractpop, fractpops=(), n_redraws=0, suppress=None, checks=False)
-
-
-def _zones_of(search: Search, counts: Counts, found: list[Candidate]) -> list[Zone]:
-    totals = search.run_totals
-    zones = []
-    for zone in found:
-        areas = search.zones.areas(zone.chain, zone.n_areas).copy()  # a view would keep every zone in memory
-        steps = range(*search.runs[zone.run] + (0, 1))
-        cells = areas, slice(steps.start, steps.stop)
-        zones.append(Zone(areas, steps, counts.cases[cells].sum(), counts.expected[cells].sum(), totals[zone.run]))
-    return zones
+        return self.copy(fractpop=fractpop, fractpops=(), n_redraws=0, suppress=None, checks=False, gini=None)
 
 
 def _unseen(steps: Generator[Any, None, Any]) -> Generator[None, None, Any]:
@@ -466,14 +501,3 @@ def _unseen(steps: Generator[Any, None, Any]) -> Generator[None, None, Any]:
             except StopIteration as end:
                 return end.value
             yield None
-
-
-def _apart_in_time(search: Search, cases: np.ndarray, of_all: bool) -> list[Candidate]:
-    """The best run of periods, and with `of_all` then the best that overlaps no earlier one."""
-    found: list[Candidate] = []
-    left = np.arange(len(search.runs))
-    while len(left) and (of_all or not found) and (best := replace(search, runs=search.runs[left]).candidates(cases)):
-        found.append(best[0]._replace(run=int(left[best[0].run])))
-        first, last = search.runs[found[-1].run]
-        left = left[(search.runs[left, 1] < first) | (search.runs[left, 0] > last)]
-    return found

@@ -7,11 +7,10 @@ from pathlib import Path
 import pandas as pd
 
 from ...data.satscan.project import ProjectData
-from ...models.wording import p_text
 from ...outputs import scales
 from ...outputs.areas import Coloring
 from ...outputs.clusters import ClusterReport
-from ...outputs.tables import Columns, chances, tag, with_interval
+from ...outputs.tables import Columns, chances, counts, grid, tag, with_interval
 from . import METHOD
 from .families import family_named
 from .result import ScanResult
@@ -35,6 +34,12 @@ class ScanReport(ClusterReport):
         self.directions = ("high", "low") if settings["direction"] == "both" else (settings["direction"],)
         if settings["fractpops"]:
             self.tables += ("survival",)
+        if settings["gini"]:
+            self.tables += ("gini",)
+        if settings["data_sets"] is not None:
+            self.tables += ("by_data_set",)
+        if settings["data_sets"] is not None or settings["stratify_by_area"]:
+            self.selection = ClusterReport.selection
 
     def formats(self) -> list[str]:
         from_project = isinstance(self.result.data, ProjectData) and not self.result.suppress
@@ -71,14 +76,37 @@ class ScanReport(ClusterReport):
         if "p_overdispersed" in clusters:
             own["Overdisp. p"] = self.texts(clusters["p_overdispersed"])
         if "recurrence" in clusters:
-            own["Recurrence"] = self.texts(clusters["recurrence"], ",.0f")
+            longest = self.result.settings["aggregate"] / (self.result.lowest_p_value or 1e-300)
+            texts = self.texts(clusters["recurrence"].clip(upper=longest), ",.0f")
+            own["Recurrence"] = [">" * (r > longest) + t for r, t in zip(clusters["recurrence"], texts, strict=True)]
+        if "gini" in clusters:
+            own["Gini"] = ["yes" if yes else "no" for yes in clusters["gini"]]
         sizes = [text.replace("inf", "∞").replace(" to ", "–") for text in with_interval(clusters, *COLUMNS)]
-        return {"Corrected (95% CI)": sizes} | shape | super().test_columns(clusters, **own)
+        corrected = {} if self.selection == ClusterReport.selection else {"Corrected (95% CI)": sizes}
+        return corrected | shape | super().test_columns(clusters, **own)
+
+    def p_text(self, p_value: float) -> str:
+        return str(self.result.p_text(p_value))
 
     def sections(self) -> dict[str, str]:
         sections = super().sections()
         if "survival" in self.tables:
             sections["Their p-values with other maximum cluster sizes"] = survival_strip(self.result)
+        if "by_data_set" in self.tables and len(own := self.result.by_data_set):
+            columns = {"#": self.texts(own["cluster"], "d"), "Data set": list(own["data_set"])}
+            columns |= {"Cases": counts(own["cases"]), "Expected": counts(own["expected"])}
+            sections["The clusters in each data set"] = grid(
+                columns | {"Rel. risk": self.texts(own["relative_risk"], ".2f")}
+            )
+        if len(gini := self.result.gini):
+            columns = {
+                "Maximum size": self.texts(gini["fractpop"], "g"),
+                "Clusters": self.texts(gini["n_clusters"], "d"),
+            }
+            chosen = ["yes" if yes else "" for yes in gini["chosen"]]
+            sections["The Gini coefficients"] = grid(
+                columns | {"Gini": self.texts(gini["gini"], ".4f"), "Chosen": chosen}
+            )
         return sections
 
 
@@ -94,7 +122,7 @@ def survival_strip(result: ScanResult) -> str:
     for cluster, found in survival.groupby("cluster"):
         rows += f"<tr>{tag('th', f'Cluster {cluster}', scope='row')}"
         for cell in found.to_dict("records"):
-            text = "–" if pd.isna(cell["p_value"]) else p_text(cell["p_value"], result.alpha)
+            text = "–" if pd.isna(cell["p_value"]) else result.p_text(cell["p_value"])
             title = f"{cell['share']:.0%} of its areas are in a significant cluster"
             rows += tag("td", text, title=title, class_="survives" if cell["significant"] else "")
         rows += "</tr>"

@@ -1,6 +1,5 @@
 """What a scan found, and how far its clusters' borders can be trusted."""
 
-import math
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, Self
@@ -10,36 +9,21 @@ import numpy as np
 import pandas as pd
 
 from ...data.periods import unit_of
-from ...data.phrases import counted, number
+from ...data.phrases import counted, joined, number
 from ...models.areas import with_smr
 from ...models.checks import count_clear
 from ...models.clusters import ClusterResult
-from ...models.paragraphs import data_sentence, monte_carlo_sentence, paragraph
 from ...models.suppression import Hidden, Release, rounded
 from ...models.trends import TimePattern
-from ...models.wording import cluster_sentence, p_text, sentences, summed_sentence
-from ...models.zones import ZoneRules
-from ...stats.montecarlo import critical_value, p_values
-from ..scan_power.model import SCAN_REFERENCES
-from .durations import usual_duration
+from ...models.wording import cluster_sentence, p_text, replicates, sentences, summed_sentence
 from .families import family_named
+from .families.permutation import Permutation
+from .gini import Gini
+from .paragraph import methods_paragraph, minimums
+from .significance import LOWEST_CHECKED, Significance
 from .sizes import COLUMNS, Selection
 
-_REFERENCES = SCAN_REFERENCES | {
-    "Kulldorff 2001": "Kulldorff M (2001). J R Stat Soc A 164:61.",
-    "Kulldorff et al. 2005": "Kulldorff M, Heffernan R, Hartman J, Assunção R, Mostashari F (2005). PLoS Med 2:e59.",
-    "Oliveira et al. 2018": "Oliveira FLP, Cançado ALF, de Souza G, et al. (2018). Int J Health Geogr 17:5.",
-    "Zhang et al. 2010": "Zhang Z, Assunção R, Kulldorff M (2010). J Probab Stat 2010:642379.",
-}
-_ITERATIVE = "After each significant cluster, its areas were removed and the scan was repeated (Zhang et al. 2010)."
-_OVERDISPERSED = (
-    "A second p-value allowed for overdispersion: in its replicates the risks varied by a gamma distribution, whose "
-    "variance was fitted to the whole map."
-)
-_CORRECTED = (
-    "The relative risks of significant clusters and their 95% confidence intervals were corrected for selection, by "
-    "conditioning on the count having been extreme enough to be reported."
-)
+_MOST_NAMED = 5
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -53,7 +37,8 @@ class ScanResult(ClusterResult):
     A Bernoulli scan adds `odds_ratio`. Report that for cases and controls, whose ratio was fixed by design.
     A scan in time adds `start` and `end`, and a prospective one the `recurrence` interval, in periods.
     Ellipses add `axis_ratio`, `angle` (degrees from east) and `statistic`, which is the `llr`
-    after the penalty. A scan for low rates adds `direction`.
+    after the penalty. A scan for low rates adds `direction`, one around given `centers` their `x` and `y`, and one for
+    Gini clusters marks them in `gini`. `p_gumbel` is the p-value from a Gumbel distribution fitted to the replicates.
 
     Attributes
     ----------
@@ -67,6 +52,7 @@ class ScanResult(ClusterResult):
     _selection: Selection
     _varied: np.ndarray | None = None  # the null distribution behind `p_overdispersed`, empty until it is complete
     _later: tuple["ScanResult", ...] = ()  # the further rounds of an iterative scan
+    _gini: pd.DataFrame | None = None
     _pending: str = ""
     _times_in: np.ndarray | None = None
     _others: tuple["ScanResult | None", ...] = ()
@@ -92,6 +78,32 @@ class ScanResult(ClusterResult):
         return table.sort_values(["cluster", "fractpop"], ignore_index=True)
 
     @property
+    def gini(self) -> pd.DataFrame:
+        """For each `fractpop` that `gini` tried: its `n_clusters`, their `gini` coefficient, and if it was `chosen`.
+
+        It is empty under suppression, as a coefficient would reveal a count.
+        """
+        empty = pd.DataFrame(columns=["fractpop", "n_clusters", "gini", "chosen"])
+        return empty if self._gini is None else self._unless_suppressed(self._gini).copy()
+
+    @property
+    def by_data_set(self) -> pd.DataFrame:
+        """The `cases`, `expected`, `relative_risk` and `llr` in each `data_set`, for each `cluster` on the map.
+
+        The `llr` of a deficit has a minus sign. It is empty under suppression.
+        """
+        rounds = [self, *self._later]
+        found = [
+            (own._selection.searches, zone)
+            for own in rounds
+            for zone in own._selection.zones[: None if own is rounds[-1] else 1]
+        ]
+        tables = [searches.by_data_set(zone) for searches, zone in found[: self.n_outlined]]
+        if self.suppress or not tables:
+            return pd.DataFrame(columns=["cluster", "data_set", "cases", "expected", "relative_risk", "llr"])
+        return pd.concat(dict(enumerate(tables, 1)), names=["cluster"]).reset_index("cluster").reset_index(drop=True)
+
+    @property
     def pending(self) -> str:
         return self._pending if self.n_completed == self.n_planned else ""
 
@@ -103,19 +115,67 @@ class ScanResult(ClusterResult):
     @property
     def critical_value(self) -> float:
         """What the statistic must exceed to be significant."""
-        return critical_value(self.null, self.alpha)
+        return self._significance(self.null).critical_value(self.alpha)
+
+    @property
+    def lowest_p_value(self) -> float:
+        """The p-value below which findings and reports give only a bound, since the Gumbel tail is unchecked there."""
+        return min(LOWEST_CHECKED, self.alpha) if self._has_tail else 0.0
+
+    def p_text(self, p_value: float) -> str:
+        """A p-value as this result's reports write it."""
+        lowest = self.lowest_p_value
+        return f"<{p_text(lowest, self.alpha)}" if p_value < lowest else p_text(p_value, self.alpha)
+
+    def recurrence_text(self, cluster: pd.Series) -> str:
+        """The recurrence interval of a row of `clusters`, in words."""
+        p_value, unit = cluster[self._test], unit_of(self.periods)
+        if p_value < self.lowest_p_value:
+            return f"more than {counted(round(self._settings['aggregate'] / self.lowest_p_value), unit)}"
+        if self._has_tail:
+            return counted(round(float(rounded(cluster["recurrence"], 2))), unit)
+        # If no replicate reached the cluster's statistic, the recurrence interval is only a lower bound.
+        bound = "at least " if p_value * (1 + self.n_completed) < 1.5 else ""
+        return f"{bound}{counted(round(cluster['recurrence']), unit)}"
 
     @property
     def finding(self) -> str:
         clusters, settings = self.clusters, self._settings
         sought = {"high": "more", "low": "fewer", "both": "more or fewer"}[settings["direction"]]
-        adjusted = [*self._pattern.names, *(["overdispersion"] if self._allows else [])]
-        finding = cluster_sentence(self, adjusted, sought, test=self._test)
+        others = {
+            "the known risks": settings["known_risks"] is not None,
+            "each area's total": settings["stratify_by_area"],
+            "overdispersion": self._allows,
+        }
+        adjusted = [*self._pattern.names, *(name for name, applies in others.items() if applies)]
+        finding = cluster_sentence(self, adjusted, sought, test=self._test, evidence=self._evidence(clusters))
         if clusters.empty:
-            limits = f" with {self._minimums}" if self._minimums else ""
+            limits = f" with {minimums(settings)}" if minimums(settings) else ""
             return sentences(finding.replace("no zone", f"no zone{limits}"), self._summed)
         best = clusters.iloc[0]
-        return sentences(finding, self._size(best), self._survival(best), self._summed, self._recurrence(best))
+        remarks = self._size(best), self._data_sets(best), self._survival(best), self._summed, self._recurrence(best)
+        return sentences(finding, *remarks)
+
+    def _evidence(self, clusters: pd.DataFrame) -> str:
+        """How the most likely cluster's p-value is written, if it is a Gumbel one."""
+        if not self._significance(self.null).extrapolates(self._strengths[:1]).any():
+            return ""
+        return f"{self._equation(clusters[self._test][0])}, by a Gumbel approximation to {replicates(self.n_completed)}"
+
+    def _equation(self, p_value: float) -> str:
+        return f"p = {self.p_text(p_value)}".replace("= <", "< ")
+
+    def _data_sets(self, best: pd.Series) -> str:
+        if self._settings["data_sets"] is None or self.suppress or not best["significant"]:
+            return ""
+        own = self._selection.searches.by_data_set(self._selection.zones[0])
+        own = own.sort_values("llr", ascending=best.get("direction") == "low")
+        risks = [
+            f"{number(risk)} for {name}"
+            for name, risk in zip(own["data_set"], own["relative_risk"], strict=True)
+            if pd.notna(risk)
+        ]
+        return f"Its relative risk is {joined(risks[:_MOST_NAMED]).replace('inf for', 'infinite for')}."
 
     @property
     def _summed(self) -> str:
@@ -128,9 +188,7 @@ class ScanResult(ClusterResult):
         ratio = "odds ratio" if self.data.noun == "point" else "relative risk"
         interval = f"95% confidence interval {low} to {high}"
         if best["rr_corrected"] == 1:
-            close = (
-                "only just significant, or only just above the minimum" if self._minimums else "only just significant"
-            )
+            close = "only just significant" + (", or only just above the minimum" if minimums(self._settings) else "")
             return f"It is {close}, so its true {ratio} is unclear ({interval})."
         return f"Corrected for selection, its {ratio} is {estimate} ({interval})."
 
@@ -139,50 +197,18 @@ class ScanResult(ClusterResult):
         if self._allows or not best["significant"] or pd.isna(p_value := best.get("p_overdispersed")):
             return ""
         verdict = "remains" if p_value <= self.alpha else "is no longer"
-        return f"It {verdict} significant if overdispersion is allowed for (p = {p_text(p_value, self.alpha)})."
+        return f"It {verdict} significant if overdispersion is allowed for ({self._equation(p_value)})."
 
     def _recurrence(self, best: pd.Series) -> str:
         if pd.isna(best.get("recurrence")):
             return ""
-        # If no replicate reached the cluster's statistic, the recurrence interval is only a lower bound.
-        bound = "at least " if best[self._test] * (1 + self.n_completed) < 1.5 else ""
-        interval = counted(round(best["recurrence"]), unit_of(self.periods))
-        return f"Its recurrence interval, the time between such signals by chance, is {bound}{interval}."
+        return f"Its recurrence interval, the time between such signals by chance, is {self.recurrence_text(best)}."
 
     @property
     def methods(self) -> str:
-        settings = self._settings
-        family = self._selection.family
-        kind = "spatial" if self.periods.empty else settings["analysis"] or "space_time"
-        name = {"spatial": "spatial", "space_time": "space-time", "temporal": "purely temporal"}[kind]
-        cited = family.citation
-        if settings["prospective"]:
-            name = f"prospective {name}"
-            cited += "; Kulldorff 2001"
-        rates = {"high": "high", "low": "low", "both": "high or low"}[settings["direction"]]
-        chosen_from = "all candidates" if settings["secondary"] == "all" else "the best candidate of each center"
-        border = (
-            "Uncertainty in the clusters' borders was assessed by how often each area was in a significant cluster "
-            f"in {settings['n_redraws']:,} bootstrap data sets (Oliveira et al. 2018)."
-        )
-        return paragraph(
-            self,
-            _REFERENCES,
-            data_sentence(self.data, family.uses_expected),
-            f"We used the {name} scan statistic with the {family.title} model ({cited}) to detect clusters of "
-            f"{rates} rates.",
-            "" if kind == "temporal" else ZoneRules.of(self.data, settings).sentence,
-            self._time_sentence(),
-            self._pattern.sentence,
-            f"A cluster of high rates had {self._minimums}." if self._minimums else "",
-            f"Secondary clusters were chosen from {chosen_from}, and did not overlap a more likely cluster.",
-            _ITERATIVE if settings["iterative"] and self.n_completed else "",
-            monte_carlo_sentence(self, "each cluster's log-likelihood ratio with the maximum", family.null_hypothesis),
-            _OVERDISPERSED if self._varied is not None and len(self._varied) else "",
-            "That p-value determined significance." if self._allows else "",
-            _CORRECTED if self.standing.any() else "",
-            border if settings["n_redraws"] and self.n_completed else "",
-        )
+        overdispersed = self._varied is not None and len(self._varied) > 0
+        gumbel = self._significance(self._null).kind if self._has_tail else ""
+        return methods_paragraph(self, self._selection.searches, gumbel, overdispersed, self._gini)
 
     def during(self, cluster: int = 1) -> gpd.GeoDataFrame:
         """Like `areas`, with the `cases`, `expected` and `smr` of the periods that a cluster lasts.
@@ -208,6 +234,8 @@ class ScanResult(ClusterResult):
     def with_alpha(self, alpha: float) -> Self:
         """The same result marked at another `alpha`. Nothing is simulated again, so it loses `oliveira_f`.
 
+        Any Gini clusters stay as they were chosen.
+
         Parameters
         ----------
         alpha : float
@@ -217,6 +245,14 @@ class ScanResult(ClusterResult):
         if alpha == self.alpha:
             return marked
         return replace(marked, _times_in=None, n_redrawn=0, _settings=marked.settings | {"n_redraws": 0})
+
+    def with_gini(self, gini: Gini) -> Self:
+        """This result with the Gini clusters, beside its own or in their place. If there are none, it keeps its own."""
+        selection = self._selection
+        keeps_own = self._settings["gini"] == "also" or not gini.clusters
+        zones, is_gini = gini.among(selection.zones if keeps_own else [])
+        table = selection.searches.table(zones).assign(gini=np.array(is_gini, bool))
+        return replace(self, _clusters=table, _selection=replace(selection, zones=zones), _gini=gini.table)
 
     @property
     def most_likely(self) -> tuple[str, ...]:
@@ -240,7 +276,20 @@ class ScanResult(ClusterResult):
 
     @property
     def _pattern(self) -> TimePattern:
-        return TimePattern(self._settings["trend"], self._settings["weekday"])
+        return self._selection.searches.cells.pattern
+
+    def _significance(self, null: np.ndarray) -> Significance:
+        kind = self._settings["p_values"]
+        suits_tail = self._settings["direction"] == "high" and not self._selection.searches.cells.pooled
+        return Significance(null, kind if kind != "auto" or suits_tail else "monte_carlo")
+
+    @property
+    def _has_tail(self) -> bool:
+        return self._significance(self.null).has_tail
+
+    @property
+    def _strengths(self) -> np.ndarray:
+        return self._clusters.get("statistic", self._clusters["llr"]).to_numpy()
 
     @property
     def _allows(self) -> bool:
@@ -251,29 +300,8 @@ class ScanResult(ClusterResult):
     def _test(self) -> str:
         return "p_overdispersed" if self._allows else "p_value"
 
-    @property
-    def _minimums(self) -> str:
-        settings = self._settings
-        limits = [f"at least {settings['min_cases']:,} cases"] if settings["min_cases"] > 1 else []
-        limits += [f"a relative risk of at least {settings['min_risk']:g}"] if settings["min_risk"] else []
-        return " and ".join(limits) if settings["direction"] != "low" else ""
-
-    def _time_sentence(self) -> str:
-        if self.periods.empty:
-            return "Counts were summed over all periods." if len(self.data.periods) else ""
-        step = self._settings["aggregate"]
-        longest = min(self._settings["max_duration"] or usual_duration(len(self.periods), step), len(self.periods))
-        shortest = math.ceil(self._settings["min_duration"] / step)
-        at_least = f"from {shortest} to " if shortest < longest // step else ""
-        if step == 1:
-            return f"A cluster could last {at_least}{counted(longest, 'period')}."
-        return (
-            f"A cluster could last {at_least}{counted(longest // step, 'step')} of {step} periods, counted from the "
-            "end."
-        )
-
     def _release(self, below: int) -> Release:
-        if not self._selection.family.has_denominator:
+        if not self._selection.searches.family.has_denominator or self._settings["stratify_by_area"]:
             return Release(self.data, below, None)
         is_fitted = self._pattern.degree or self._pattern.is_stratified
         return Release(self.data, below, self._expected, [self.data.cells["period"].astype(str)] if is_fitted else [])
@@ -286,7 +314,25 @@ class ScanResult(ClusterResult):
         return without
 
     def _shown(self, table: Any) -> Any:
-        return family_named(self._settings["family"]).suppressed(table) if self.suppress else table
+        if not self.suppress:
+            return table
+        settings = self._settings
+        table = family_named(settings["family"]).suppressed(table)
+        if settings["stratify_by_area"]:  # its expected counts, too, sum to each area's total
+            table = Permutation().suppressed(table)
+        if "p_gumbel" not in table:
+            return table
+        # A Gumbel p-value is the statistic in another form, and so is that of several data sets their counts.
+        hidden = ["p_gumbel", *(["llr", "statistic"] if settings["data_sets"] is not None else [])]
+        coarse = table.filter(["p_value", "p_overdispersed", "recurrence"] if self._has_tail else [])
+        table = table.assign(**{name: np.nan for name in hidden if name in table})
+        return table.assign(**{name: self._coarse(name, values) for name, values in coarse.items()})
+
+    def _coarse(self, name: str, values: pd.Series) -> np.ndarray:
+        if name == "recurrence":
+            return rounded(values.clip(upper=10 * self._settings["aggregate"] / self.lowest_p_value), 1)
+        coarse = rounded(values.clip(lower=self.lowest_p_value / 10), 1)
+        return np.where((coarse <= self.alpha) == (values <= self.alpha), coarse, rounded(values, 3))
 
     def _areas(self) -> gpd.GeoDataFrame:
         table = super()._areas()
@@ -307,12 +353,15 @@ class ScanResult(ClusterResult):
 
     def _with_p_values(self, found: pd.DataFrame) -> pd.DataFrame:
         table = super()._with_p_values(found)
+        statistics, significance = found.get("statistic", found["llr"]).to_numpy(), self._significance(self._null)
+        table["p_value"] = significance.p_values(statistics)
         if self._varied is not None:
-            varied = p_values(found.get("statistic", found["llr"]).to_numpy(), self._varied)
+            varied = self._significance(self._varied).p_values(statistics)
             table["p_overdispersed"] = np.maximum(varied, table["p_value"])
         table["significant"] = table[self._test] <= self.alpha
         sized = table[table["significant"] & (self.n_completed == self.n_planned)]
-        return self._with_recurrence(table.join(self._selection.sizes(sized, self.critical_value)))
+        table = self._with_recurrence(table.join(self._selection.sizes(sized, self.critical_value)))
+        return table.assign(p_gumbel=significance.gumbel(statistics))
 
     def _with_recurrence(self, table: pd.DataFrame) -> pd.DataFrame:
         if self._settings["prospective"]:

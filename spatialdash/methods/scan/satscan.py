@@ -5,16 +5,23 @@ import os
 import re
 from typing import Any
 
-from ...data.errors import warn
+from ...data.errors import DataError, warn
+from ...data.satscan.adjustments import read_known_risks
 from ...data.satscan.folder import Folder
+from ...data.satscan.places import read_network, read_places
 from ...data.satscan.prm import Prm
-from ...data.satscan.project import read_project
+from ...data.satscan.project import DATA_SET, read_project
 from ...data.satscan.study import Study
+from ...settings import values_of
+from ...stats.overlap import OVERLAPS
+from . import conflicts
 from .families import FAMILIES
 from .model import Scan
 
 _ANALYSES = {1: "spatial", 2: "temporal", 3: "space_time", 4: "prospective space_time", 6: "prospective temporal"}
 _ELLIPSES = {"EllipseShapes": "1.5,2,3,4,5", "EllipseAngles": "4,6,9,12,15"}
+_P_VALUES = {0: "auto", 1: "monte_carlo", 2: "monte_carlo", 3: "gumbel"}
+_FREQUENCIES = {1: ("day", 1), 2: ("day", 7), 3: ("month", 1), 4: ("month", 3), 5: ("year", 1)}
 _TRENDS = {0: "none", 2: "a given percentage", 3: "log_linear", 4: "stratified", 5: "quadratic"}
 
 
@@ -82,11 +89,10 @@ def scan_of(folder: Folder) -> Scan:
     prm.refuse_unsupported(kinds | ({"timed", *(prospective or ["retrospective"])} if timed else set()))
     if FAMILIES[family].needs_time and analysis != "space_time":
         raise prm.refusal("AnalysisType", "The space-time permutation model goes with 3 or 4.")
-    if analysis == "spatial" and not prm.is_on("ReportHierarchicalClusters", "y"):
-        raise prm.refusal("ReportHierarchicalClusters", "Set it to y.")
-    prm.choice("PValueReportType", {0: "default", 1: "standard Monte Carlo"}, 0)
-    if prm.is_on("ReportGumbel") and prm.is_on("PValueReportType"):
-        notes.append(f"{prm.name} has ReportGumbel=y. Only Monte Carlo p-values are given, so that column is missing.")
+    if prm.is_on("PerformStandardDrilldown") or prm.is_on("PerformBernoulliDrilldown"):
+        notes.append(
+            f"{prm.name} asks for a drilldown into its clusters, which was not run. The clusters are the same."
+        )
     study = Study.of(prm, timed)
     settings: dict[str, Any] = {
         "analysis": analysis,
@@ -95,21 +101,44 @@ def scan_of(folder: Folder) -> Scan:
         "direction": direction,
         "min_cases": int(prm.number("MinimumCasesInHighRateClusters", 2, 0, whole=True)),
         "secondary": "per_center",
+        "like_satscan": True,
         "n_simulations": int(prm.number("MonteCarloReps", 999, 0, whole=True)),
-        **(_in_space(prm) if analysis != "temporal" else {}),
-        **(_in_time(prm, study) if timed else {}),
-        **(_adjustments(prm, family, analysis) if timed else {"trend": None}),
+        "p_values": prm.choice("PValueReportType", _P_VALUES, 0),
+        **(_in_space(prm) | _neighbors(folder, prm, notes) if analysis != "temporal" else {}),
+        **(_in_time(prm, study, bool(prospective)) if timed else {}),
+        **(_adjustments(prm, family, analysis, notes) if timed else {"trend": None}),
     }
     if direction != "low" and prm.is_on("RiskLimitHighClusters"):
         settings["min_risk"] = prm.number("RiskThresholdHighClusters", 1, 1)
     if prm.is_on("IterativeScan"):
         settings |= {"iterative": True, "alpha": prm.number("IterativeScanMaxPValue", 0.05, 1e-9, 0.999)}
+    if analysis == "spatial":
+        settings |= _gini(prm, notes)
+    if analysis == "space_time":
+        settings |= {f"purely_{kind}": prm.is_on(f"IncludePurely{kind}") for kind in ("spatial", "temporal")}
+    if len(prm.data_sets) > 1:
+        combine = prm.choice("MultipleDataSetsPurposeType", {0: "multivariate", 1: "adjusted"}, 0)
+        settings |= {
+            "data_sets": DATA_SET,
+            "combine": combine,
+            "size_by": "population" if family == "binomial" else "expected",
+        }
     if (analysis, family) == ("spatial", "poisson") and prm.is_on("CalculateOliveira"):
         settings["n_redraws"] = int(prm.number("NumBootstrapReplications", 1000, 1, whole=True))
         settings["alpha"] = prm.number("OliveiraPvalueCutoff", 0.05, 1e-9, 0.999)
     data = read_project(folder, prm, study, family, analysis != "temporal", notes)
-    data.settings = settings
-    return Scan(data, **settings)
+    if prm.is_on("UseAdjustmentsByRRFile"):
+        if "known_risks" not in FAMILIES[family].adjustments:
+            raise prm.refusal("UseAdjustmentsByRRFile", f"The {FAMILIES[family].title} model does not take it.")
+        settings["known_risks"] = read_known_risks(folder, prm, study, data.column("id"), notes)
+    scan = Scan(data, **settings)
+    data.settings = {name: getattr(scan, name) for name in settings}
+    data.warnings = tuple(dict.fromkeys(note.replace("name its encoding=", "save it as UTF-8") for note in notes))
+    try:
+        conflicts.check(values_of(scan), analysis, FAMILIES[family], data)
+    except DataError as error:
+        raise DataError(f"{prm.name} has settings that are not supported together. {error}") from error
+    return scan
 
 
 def _in_space(prm: Prm) -> dict[str, Any]:
@@ -123,13 +152,60 @@ def _in_space(prm: Prm) -> dict[str, Any]:
     if settings["shape"] == "ellipse":
         settings["penalty"] = prm.choice("NonCompactnessPenalty", {0: "none", 1: "medium", 2: "strong"}, 1)
         for key, usual in _ELLIPSES.items():
-            if re.sub(r"\s|\.0+\b", "", prm.text(key, usual)) != usual:
+            if re.sub(r"\s|[.,]0+\b", "", prm.text(key, usual)) not in (usual, usual.replace(".", ",")):
                 raise prm.refusal(key, f"Set it to {usual}.")
+    settings["overlap"] = prm.choice("CriteriaForReportingSecondaryClusters", dict(enumerate(OVERLAPS)), 0)
+    if prm.is_on("UseReportOnlySmallerClusters"):
+        if prm.is_on(key := "UseMaxCirclePopulationFileOption_Reported"):
+            raise prm.refusal(key, "Switch it off.")
+        settings["reported_fractpop"] = prm.number("MaxSpatialSizeInPopulationAtRisk_Reported", 50, 1e-9, 100) / 100
+        if prm.is_on("UseDistanceFromCenterOption_Reported"):
+            settings["reported_radius"] = prm.number("MaxSpatialSizeInDistanceFromCenter_Reported", 1, 0)
     return settings
 
 
-def _in_time(prm: Prm, study: Study) -> dict[str, Any]:
+def _neighbors(folder: Folder, prm: Prm, notes: list[str]) -> dict[str, Any]:
+    settings: dict[str, Any] = {}
+    if prm.is_on("UseGridFile"):
+        grid = read_places(folder, prm, "GridFile", notes)
+        settings["centers"] = grid if grid.crs else grid.get_coordinates().to_numpy()
+    if prm.is_on("UseLocationsNetworkFile"):
+        if prm.text("PurposeLocationsNetworkFile", "1") != "1":
+            raise prm.refusal("PurposeLocationsNetworkFile", "Use 1, with which the file defines the network.")
+        settings["network"] = read_network(folder, prm, notes)
+        notes.append(
+            "On a network SaTScan measures the first path that it finds, which is not always the shortest. That was "
+            "done here too, and the p-values hold either way. For the shortest paths, set like_satscan=False."
+        )
+    return settings
+
+
+def _gini(prm: Prm, notes: list[str]) -> dict[str, Any]:
+    hierarchical = prm.is_on("ReportHierarchicalClusters", "y")
+    if not prm.is_on("ReportGiniClusters"):
+        if not hierarchical:
+            notes.append(f"{prm.name} asks for no secondary clusters. They are listed after the most likely one.")
+        return {}
+    if prm.is_on("IterativeScan"):
+        notes.append(f"{prm.name} asks for Gini clusters. Its iterative scan chooses the clusters, so there are none.")
+        return {}
+    prm.choice("GiniIndexClusterReportingType", {0: "the clusters of the best size"}, 0)
+    settings: dict[str, Any] = {"gini": "also" if hierarchical else "only"}
+    settings["alpha"] = min(prm.number("GiniIndexClustersPValueCutOff", 0.05, 1e-9, 1), 0.999)
+    if text := prm.text("SpatialMaxima", ""):
+        sizes = [float(size) if re.fullmatch(r"\s*\d+(\.\d*)?\s*", size) else 0 for size in text.split(",")]
+        if not all(0 < size <= 100 for size in sizes) or sizes != sorted(sizes):
+            raise prm.refusal("SpatialMaxima", "Write rising percentages between commas, with decimal points.")
+        settings["gini_fractpops"] = [size / 100 for size in sizes]
+    return settings
+
+
+def _in_time(prm: Prm, study: Study, prospective: bool) -> dict[str, Any]:
     step = int(prm.number("TimeAggregationLength", 1, 1, whole=True))
+    if prospective and prm.is_on("ProspectiveFrequencyType"):
+        unit, length = prm.choice("ProspectiveFrequencyType", _FREQUENCIES)
+        if (unit, length * prm.number("ProspectiveFrequency", 1, 1)) != (study.unit, step):
+            raise prm.refusal("ProspectiveFrequencyType", "Use 0, for an analysis in each step of time.")
     if prm.choice("MaxTemporalSizeInterpretation", {0: "percent", 1: "time"}, 0) == "percent":
         longest = study.length * prm.number("MaxTemporalSize", 50, 0, 100) / 100
     else:
@@ -140,19 +216,23 @@ def _in_time(prm: Prm, study: Study) -> dict[str, Any]:
     return {"aggregate": step, "min_duration": shortest, "max_duration": longest}
 
 
-def _adjustments(prm: Prm, family: str, analysis: str) -> dict[str, Any]:
+def _adjustments(prm: Prm, family: str, analysis: str, notes: list[str]) -> dict[str, Any]:
     trend: Any = prm.choice("TimeTrendAdjustmentType", _TRENDS, 0)
     if trend == "a given percentage":
         trend = prm.number("TimeTrendPercentage", 0, -99.999)
     if trend == "stratified" and (analysis == "temporal" or prm.number("TimeStratifiedAdjLength", 1, 0) != 1):
         raise prm.refusal("TimeTrendAdjustmentType", "It goes with a space-time scan and TimeStratifiedAdjLength=1.")
-    if prm.is_on("AdjustForWeeklyTrends") and FAMILIES[family].uses_expected:
-        raise prm.refusal(
-            "AdjustForWeeklyTrends",
-            "For this model SaTScan's expected counts differ from ours. Switch it off, and then set weekday=True.",
-        )
     settings = {"trend": None if trend == "none" else trend, "weekday": prm.is_on("AdjustForWeeklyTrends")}
-    for name, key in (("trend", "TimeTrendAdjustmentType"), ("weekday", "AdjustForWeeklyTrends")):
+    keys = {"trend": "TimeTrendAdjustmentType", "weekday": "AdjustForWeeklyTrends"}
+    if analysis == "space_time":
+        keys["stratify_by_area"] = "SpatialAdjustmentType"
+        settings["stratify_by_area"] = prm.choice("SpatialAdjustmentType", {0: "none", 1: "stratified"}, 0) != "none"
+    for name, key in keys.items():
         if prm.is_on(key) and name not in FAMILIES[family].adjustments:
             raise prm.refusal(key, f"The {FAMILIES[family].title} model does not take it. Switch it off.")
+    if settings["weekday"] and FAMILIES[family].uses_expected and trend != "stratified":
+        notes.append(
+            "In the Poisson model SaTScan averages each weekday's effect with the adjacent days', which leaves a part "
+            "of it unadjusted. That was done here too. To adjust fully, set like_satscan=False."
+        )
     return settings

@@ -7,7 +7,8 @@ import pandas as pd
 
 from ...stats.search import Statistic, would_report
 from ...stats.selection import corrected_ratio, counts_near
-from .families.base import Cells, Counts, Family, Zone
+from .families.base import Zone
+from .searches import Searches
 
 COLUMNS = ["rr_corrected", "rr_low", "rr_high"]
 
@@ -16,9 +17,7 @@ COLUMNS = ["rr_corrected", "rr_low", "rr_high"]
 class Selection:
     """How a scan chose its clusters, whose `zones` are in the order of their table."""
 
-    family: Family
-    cells: Cells
-    counts: Counts
+    searches: Searches
     statistic: Statistic
     zones: list[Zone]
 
@@ -28,18 +27,21 @@ class Selection:
         return pd.DataFrame(np.reshape(rows, (-1, 3)), clusters.index, COLUMNS)
 
     def _size(self, zone: Zone, row: pd.Series, critical: float) -> np.ndarray:
+        family, counts = self.searches.family, self.searches.counts
+        if len(self.searches.data_sets) > 1 or counts.by_area:  # no one count decides whether such a zone is reported
+            return np.full(3, np.nan)
         observed = round(zone.cases)
         possible = counts_near(observed, round(zone.total))
         sign = 1 if zone.cases > zone.expected else -1
         statistic = self.statistic._replace(total=zone.total, high=sign > 0, low=sign < 0)
         penalty = row.get("statistic", row["llr"]) / row["llr"]
         reported = would_report(possible.astype(float), zone.expected, statistic, critical / penalty)
-        log_chances = self.family.log_chances(self.counts, zone, possible)
+        log_chances = family.log_chances(counts, zone, possible)
         if not np.isfinite(log_chances[possible == observed]).all():  # fractional counts, rounded out of reach
             return np.full(3, np.nan)
         ratios = corrected_ratio(sign * (possible - observed), log_chances, reported)
-        if self.family.ratio:
+        if family.ratio:
             with np.errstate(divide="ignore"):
-                ratios[0] = np.clip(np.float64(row[self.family.ratio]) ** sign, ratios[1], ratios[0])
-        ratios = self.family.as_relative_risk(ratios**sign, self.counts, zone, self.cells)
+                ratios[0] = np.clip(np.float64(row[family.ratio]) ** sign, ratios[1], ratios[0])
+        ratios = family.as_relative_risk(ratios**sign, counts, zone, self.searches.cells)
         return np.array([ratios[0], *np.sort(ratios[1:])])

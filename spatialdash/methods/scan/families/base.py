@@ -16,16 +16,29 @@ from ..durations import Durations
 
 @dataclass(frozen=True)
 class Cells:
-    """Sums the data into the cells that are searched: areas by steps of `time`. If `pooled`, the map is one area."""
+    """Sums the data into the cells that are searched: areas by steps of `time`. If `pooled`, the map is one area.
+
+    The null hypothesis has a `pattern` in time, any known `risks` by area and period, and `by_area` each area's total.
+    """
 
     data: AreaData
     time: Durations | None
     pooled: bool
     pattern: TimePattern = field(default_factory=TimePattern)
+    risks: np.ndarray | None = None
+    by_area: bool = False
 
     def given(self, name: str) -> np.ndarray:
         """The cases, population or expected counts, with a row for each area and a column for each period."""
         return self.data.by_period(name) if self.time else self.data.column(name)[:, None]
+
+    @property
+    def expected(self) -> np.ndarray:
+        """Such a table of the expected counts, multiplied by any known `risks`."""
+        if self.risks is None:
+            return self.given("expected")
+        given = self.data.by_period("expected") if len(self.data.periods) else self.given("expected")
+        return given * self.risks if self.time else (given * self.risks).sum(axis=1, keepdims=True)
 
     def summed(self, table: np.ndarray) -> np.ndarray:
         """Such a table, summed into the cells."""
@@ -42,7 +55,7 @@ class Counts:
 
     `means` has the expected count of every area in every period, before any are summed. `drawn` has the cells'
     expected counts in a replicate, whose total is rounded. The `odds` are non-cases per case, if there are any.
-    `by_step` is whether the replicates keep the total of each step of time.
+    `by_step` is whether the replicates keep the total of each step of time, and `by_area` that of each area.
     """
 
     cases: np.ndarray
@@ -53,11 +66,14 @@ class Counts:
     odds: float = np.inf
     drawn_odds: float = np.inf
     by_step: bool = False
+    by_area: bool = False
 
     @property
     def totals(self) -> np.ndarray:
-        """The whole numbers of cases that a replicate keeps: that of each step, or one for them all."""
-        return np.atleast_1d(self.drawn.sum(axis=0 if self.by_step else None)).round().astype(int)
+        """The whole numbers of cases that a replicate keeps: that of each step or area, or one for them all."""
+        return (
+            np.atleast_1d(self.drawn.sum(axis=0 if self.by_step else 1 if self.by_area else None)).round().astype(int)
+        )
 
     @property
     def dispersion(self) -> float:
@@ -68,7 +84,8 @@ class Counts:
 class Zone(NamedTuple):
     """A cluster's `areas`, `steps` of time and counts, and the `total` of the cases that it is compared with.
 
-    That total includes its own cases.
+    That total includes its own cases. Its `strength` is its statistic. It has the position of its `center`, or -1 for
+    the whole map, and those of its `shape` among the ellipses and of its `run` among the runs of steps.
     """
 
     areas: np.ndarray
@@ -76,6 +93,10 @@ class Zone(NamedTuple):
     cases: float
     expected: float
     total: float
+    strength: float
+    center: int
+    shape: int
+    run: int
 
 
 class Family(ABC):
@@ -93,7 +114,7 @@ class Family(ABC):
     needs_time = False  # whether it can only search in space and time
     has_denominator = True  # whether it has people at risk, and so relative risks and Oliveira's F
     limits: tuple[str, ...] = ()  # what a report adds to "What this does not show"
-    adjustments: tuple[str, ...] = ()  # which of the settings `trend` and `weekday` it takes
+    adjustments: tuple[str, ...] = ()  # which of the `conflicts.ADJUSTMENTS` it takes
     ratio: str | None = "relative_risk"  # the column, if any, of the ratio that `log_chances` is tilted by
 
     def on(self, data: AreaData) -> "Family":

@@ -4,6 +4,7 @@ import numpy as np
 
 from ....data.areas import AreaData
 from ....data.errors import DataError
+from ....data.phrases import listing
 from ....models.areas import checked_counts, whole_total
 from ....models.paragraphs import MULTINOMIAL_NULL
 from ....stats.scan import Dealt, DealtUnevenly, Draw, Variation
@@ -22,7 +23,7 @@ class Poisson(Family):
     default_for = "areas"
     satscan_model = 0
     uses_expected = True
-    adjustments = ("trend", "weekday")
+    adjustments = ("trend", "weekday", "stratify_by_area", "known_risks")
 
     def suits(self, data: AreaData) -> bool:
         return data.noun == "area" and not data.cases_only
@@ -34,19 +35,30 @@ class Poisson(Family):
         cases = cells.summed(cells.given("cases"))
         total = float(cases.sum())
         drawn_total = whole_total(cases, notes)
-        expected = cells.pattern.adjusted(cells.data.periods, cells.given("cases"), cells.given("expected"))
+        given = cells.given("cases")
+        expected = cells.pattern.adjusted(cells.data.periods, given, cells.expected)
+        if cells.risks is not None and (impossible := ((given > 0) & (expected <= 0)).any(axis=1)).any():
+            raise DataError(
+                f"known_risks has a risk of 0 where there are cases: {listing(list(cells.data.labels[impossible]))}. "
+                "Raise the risk, or leave those cases out."
+            )
+        if cells.by_area:
+            expected = expected * given.sum(axis=1, keepdims=True) / expected.sum(axis=1, keepdims=True).clip(1e-300)
         shares = expected / expected.sum()
-        if cells.time and not cells.pattern.is_stratified:
+        by_step, by_area = cells.pattern.is_stratified, cells.by_area and not cells.pooled
+        if cells.time and not by_step:
             _doubt_months(cells.data, shares.sum(axis=0) * total, notes)
         by_cell = cells.summed(shares)
-        if not cells.pattern.is_stratified:
+        if not (by_step or by_area):
             return Counts(cases, by_cell * total, shares * total, Dealt(by_cell, drawn_total), by_cell * drawn_total)
-        totals = np.diff(cases.sum(axis=0).cumsum().round(), prepend=0).astype(int)  # whole, and with the right sum
-        drawn = by_cell * totals / by_cell.sum(axis=0).clip(1e-300)
-        return Counts(cases, by_cell * total, shares * total, DealtUnevenly(drawn, totals), drawn, by_step=True)
+        axis = 1 if by_area else 0
+        totals = np.diff(cases.sum(axis=axis).cumsum().round(), prepend=0).astype(int)  # whole, and with the right sum
+        drawn = by_cell * np.expand_dims(totals, axis) / by_cell.sum(axis=axis, keepdims=True).clip(1e-300)
+        draw = DealtUnevenly(drawn, totals, by_area=by_area)
+        return Counts(cases, by_cell * total, shares * total, draw, drawn, by_step=by_step, by_area=by_area)
 
     def overdispersed(self, counts: Counts, variation: Variation) -> Draw:
-        return DealtUnevenly(counts.drawn, counts.totals, variation)
+        return DealtUnevenly(counts.drawn, counts.totals, variation, counts.by_area)
 
     def as_relative_risk(self, ratios: np.ndarray, counts: Counts, zone: Zone, cells: Cells) -> np.ndarray:
         if not (cells.time and cells.pattern.is_regression):
