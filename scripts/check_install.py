@@ -47,7 +47,7 @@ def try_commands(programs: Path, folder: Path) -> None:
     """Run a scan of the bundled data, and fetch every page of the site."""
     command = [programs / "spatialdash", "run", "scan", "new_york", "--fractpop", "0.15", "--out", "results"]
     said = subprocess.check_output(command, cwd=folder, text=True)
-    if "29 areas around Vestal" not in said or not (folder / "results" / "report.html").is_file():
+    if "29 areas in or near Binghamton" not in said or not (folder / "results" / "report.html").is_file():
         sys.exit(f"The scan went wrong: {said}")
     command = [programs / "spatialdash", "serve", "--port", "0"]
     with subprocess.Popen(command, cwd=folder, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True) as server:

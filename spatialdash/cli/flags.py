@@ -15,6 +15,7 @@ from ..data.areas import AreaData
 from ..data.boundaries import NAMES as BOUNDARIES
 from ..data.counts import read_areas
 from ..data.errors import DataError
+from ..data.formats.files import Hints, open_source
 from ..data.points import PointData, read_points
 from ..data.satscan.folder import is_project
 from ..datasets import bundled
@@ -22,7 +23,7 @@ from ..methods import METHODS
 from ..methods.scan.satscan import read_satscan
 from ..models.method import Method
 from ..projects.archive import is_saved_project, read_saved
-from ..settings import Bandwidths, Centers, GammaPrior, Shares, Workers
+from ..settings import Bandwidths, Centers, GammaPrior, Shares, Table, Workers
 
 _EXAMPLES = {"new_york": bundled.new_york, "north_carolina": bundled.north_carolina}
 SOURCE_HELP = f"a table of counts, a line list, a saved or SaTScan project, or an example: {' or '.join(_EXAMPLES)}"
@@ -93,6 +94,21 @@ def settings_of(model: Any) -> list[str]:
     """The parameters that a flag can set."""
     fitted = () if isinstance(getattr(model, "baseline", None), int) else ("baseline",)  # a regression, not a length
     return [name for name in model.param if name not in ("name", model.data_name, *fitted)]
+
+
+def tables_of(model: Any) -> list[str]:
+    """The settings whose flag names a file."""
+    return [name for name in model.param if isinstance(model.param[name], Table)]
+
+
+def read_table(path: Path) -> Any:
+    """The table for such a setting."""
+    sheet = open_source(path, "table", Hints())
+    table = sheet.frame[sheet.columns]
+    # Only the sheet knows its decimal mark. Ids keep their own spelling.
+    return table.assign(
+        **{name: sheet.typed(name) for name in sheet.columns[1:] if sheet.decimal == "," or sheet.delimiter == ";"}
+    )
 
 
 def add_reading(parser: argparse.ArgumentParser, *, areas: bool, points: bool) -> None:
@@ -213,6 +229,8 @@ def _help(parameter: param.Parameter) -> str:
     text, default = parameter.doc, parameter.default
     if isinstance(parameter, param.ClassSelector):
         return text + _SAMPLER_HELP
+    if isinstance(parameter, Table):
+        return f"{text} A table with a header, whose columns are {', '.join(parameter.columns)}, in that order."
     if isinstance(default, tuple):
         default = " ".join(map(str, default))
     elif isinstance(default, bool):
@@ -228,7 +246,10 @@ def _kind(parameter: param.Parameter) -> dict[str, Any]:
     if isinstance(parameter, param.Number):
         return {"type": float, "metavar": "X"}
     if isinstance(parameter, param.Selector):
-        return {"choices": [*filter(None, parameter.objects), *getattr(parameter, "aliases", ())]}
+        aliases = [alias for alias in getattr(parameter, "aliases", ()) if isinstance(alias, str)]
+        return {"choices": [*filter(None, parameter.objects), *aliases]}
+    if isinstance(parameter, Table):
+        return _FILE
     if isinstance(parameter, Shares):
         return {"nargs": "+", "type": float, "metavar": "X"}
     if isinstance(parameter, Bandwidths):

@@ -47,8 +47,9 @@ class Job:
         is_built_in = reading.get("geometry") in NAMES and not os.path.isfile(reading["geometry"])
         files = [role for role in flags.FILES if role in reading and not (role == "geometry" and is_built_in)]
         given = {"source": options["source"]} | {role: reading.pop(role) for role in files}
-        inputs = {role: Path(path).expanduser() for role, path in given.items()}
         settings = flags.given(options, "setting")
+        given |= {name: settings.pop(name) for name in flags.tables_of(METHODS[model].model) if name in settings}
+        inputs = {role: Path(path).expanduser() for role, path in given.items()}
         return cls(model, inputs, _checksums(inputs), reading, settings, options["case_locations"])._opened()
 
     @classmethod
@@ -116,7 +117,7 @@ class Job:
     def _opened(self) -> "Job":
         if not archive.is_saved_project(source := self.inputs["source"]):
             return self
-        if self.reading or len(self.inputs) > 1:
+        if self.reading or set(self.inputs) & set(flags.FILES):
             raise DataError(flags.READS_ITSELF)
         return replace(self, saved=archive.read_saved(source))
 
@@ -137,13 +138,20 @@ class Job:
 
     def _given(self) -> dict[str, Any]:
         parameters = METHODS[self.model].model.param
-        return {name: flags.as_setting(parameters[name], value) for name, value in self.settings.items()}
+        tables = {name: flags.read_table(self.inputs[name]) for name in self._tables if name in self.inputs}
+        return {name: flags.as_setting(parameters[name], value) for name, value in self.settings.items()} | tables
+
+    @property
+    def _tables(self) -> list[str]:
+        return flags.tables_of(METHODS[self.model].model)
 
     def _data(self) -> Any:
         method, source = METHODS[self.model], os.fspath(self.inputs["source"])
         if not method.needs_data:
             return source
-        reading = self.reading | {role: path for role, path in self.inputs.items() if role != "source"}
+        reading = self.reading | {
+            role: path for role, path in self.inputs.items() if role not in ("source", *self._tables)
+        }
         only_points = method.takes == ("points",)
         data = flags.read(source, reading, only_points or flags.are_points(reading))
         if only_points and isinstance(data, AreaData):
@@ -156,6 +164,10 @@ class Job:
         """With every setting that a run used and that its inputs do not hold, so that no later default changes it."""
         held = self.saved[0].analyses.get(self.model, {}) if self.saved else {}
         plain = {name: settings[name] for name in flags.settings_of(METHODS[self.model].model) if name not in held}
+        # A table or a grid stays in the file that it came from.
+        plain = {
+            name: value for name, value in plain.items() if name not in self._tables and not hasattr(value, "shape")
+        }
         kept = {name: value for name, value in (plain | self.settings).items() if name != "workers"}
         return replace(self, settings=kept | {"seed": settings["seed"]})
 

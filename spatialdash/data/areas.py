@@ -370,6 +370,11 @@ class AreaData:
         vars(part).update(periods=periods, ground=self.ground, _towns=self._towns)
         return part
 
+    @property
+    def separable_strata(self) -> list[str]:
+        """Those of the `strata` that the `rows` still tell apart."""
+        return [name for name in self.strata if self._rows is not None and name in self._rows]
+
     def split(self, stratum: str) -> dict[str, Self]:
         """The same areas and periods with the counts of each value of one of the `strata`.
 
@@ -377,9 +382,9 @@ class AreaData:
         ----------
         stratum : str
         """
-        column = next((name for name in self.strata if name.casefold() == stratum.casefold()), None)
-        if column is None or self._rows is None or column not in self._rows:
-            has = f"Its strata are {quoted(self.strata)}." if self.strata else "It has none."
+        column = next((name for name in self.separable_strata if name.casefold() == stratum.casefold()), None)
+        if column is None or self._rows is None:
+            has = f"Its strata are {quoted(self.separable_strata)}." if self.separable_strata else "It has none."
             raise DataError(f"{stratum!r} is not among the data's strata. {has} Read the data with it in strata=.")
         labels = pd.Series(Sheet(self._rows, self.title).text(column))
         parts = {}

@@ -120,7 +120,7 @@ class Release:
         """Exact expected counts and a census give the rate of each stratum, and so its cases on the whole map."""
         if not self.data.strata:
             return False
-        if not set(self.data.strata) <= set(self.data.rows):  # they were summed when the data was read
+        if len(self.data.separable_strata) < len(self.data.strata):  # they were summed when the data was read
             return True
         totals = self.data.rows.groupby(list(self.data.strata), dropna=False, observed=True)["cases"].sum()
         return bool(small(totals.to_numpy(), self.below).any())

@@ -137,12 +137,12 @@ def _joint(
                 c[:] = 0
                 e[:] = 0
                 for k in range(starts[chain], starts[chain + 1]):
-                    area = np.uint32(members[k])
-                    if taken[area]:
+                    member = np.uint32(members[k])
+                    if taken[member]:
                         break
                     bounds[:] = 0
                     for own in range(n_sets):
-                        e[own] += means[area, own]
+                        e[own] += means[member, own]
                         # The second screen of `stats.search`, summed over the data sets.
                         mean, share = e[own], e[own] / totals[own, run]
                         scale = weights[chain] / (mean * (1 - share)) if 0 < share < 1 else 0.0
@@ -150,7 +150,7 @@ def _joint(
                         up = scale * (rising + (falling - rising) * share) if scale and sought.high else 0.0
                         down = scale * (falling + (rising - falling) * share) if scale and sought.low else 0.0
                         for lane in range(n_lanes):
-                            c[own, lane] += counts[area, own, lane]
+                            c[own, lane] += counts[member, own, lane]
                             excess = c[own, lane] - mean
                             bounds[lane] += excess * excess * (up if excess > 0 else down)
                     n_promising = 0

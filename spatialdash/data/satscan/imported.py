@@ -5,6 +5,7 @@ import io
 import re
 import tempfile
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 import shapely
@@ -58,12 +59,14 @@ def _delimited(prm: Prm, key: str, name: str, text: str) -> pd.DataFrame:
     n_skipped = int(prm.number(f"{key}-SourceSkip", 0, 0, whole=True))
     body = text.split("\n")[n_skipped:]
     limits.check("rows", len(body), name)
+    rows = {}
     if delimiter:
         reader = csv.reader(
             io.StringIO("\n".join(body)), delimiter=delimiter, quotechar=quote, skipinitialspace=True, strict=True
         )
         try:
-            rows = dict((reader.line_num + n_skipped, [cell.strip() for cell in row]) for row in reader)
+            for row in reader:
+                rows[reader.line_num + n_skipped] = [cell.strip() for cell in row]
         except csv.Error as error:
             number = reader.line_num + n_skipped
             raise DataError(f"{name}, row {number}: a quotation mark is out of place. Save the file again.") from error
@@ -75,7 +78,7 @@ def _delimited(prm: Prm, key: str, name: str, text: str) -> pd.DataFrame:
     return pd.DataFrame([row for _, row in filled], [k for k, _ in filled], dtype=object).fillna("")
 
 
-def _from_gis(folder: Folder, named: str, name: str, raw: bytes, kind: str) -> tuple[pd.DataFrame, object]:
+def _from_gis(folder: Folder, named: str, name: str, raw: bytes, kind: str) -> tuple[pd.DataFrame, Any]:
     """The table as text, and any shapes."""
     suffix = ".dbf" if kind == "dBase" else ".shp"
     stem = named.rpartition(".")[0] or named

@@ -61,7 +61,7 @@ class Prm:
             key, equals, value = map(str.strip, line.partition("="))
             if not equals:
                 raise DataError(f"{name}, line {number}: {line[:60]!r} is not key=value. Save it from SaTScan again.")
-            value = re.sub(r"\s;.*", "", value).strip()  # a lone ";" is a delimiter, and not a comment
+            value = re.sub(r"\s;.*", "", value).strip()
             if entries.setdefault(key.lower(), (key, value))[1] != value:
                 raise DataError(f"{name}, line {number}: {key} is set twice, to different values. Remove one.")
         return cls(name, entries)

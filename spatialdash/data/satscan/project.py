@@ -80,7 +80,8 @@ def read_project(folder: Folder, prm: Prm, study: Study, family: str, placed: bo
             ids |= {*links["from"], *links["to"]} - {""}
         places = gpd.GeoSeries.from_xy(np.arange(len(ids)), np.zeros(len(ids)), index=sorted(ids))
     limits.check("areas", len(places), prm.name)
-    parts, strata = [], {}
+    parts = []
+    strata: dict[str, None] = {}
     for ending, name in data_sets.items():
         own = replace(files, ids=places.index, ending=ending)
         cases = own.counts("CaseFile")

@@ -8,6 +8,7 @@ import panel as pn
 
 from ...data.areas import AreaData
 from ...data.periods import unit_of
+from ...data.satscan.project import ProjectData
 from ...models.areas import kind_of
 from ...models.base import dashboard_type
 from ...models.method import Method
@@ -34,7 +35,26 @@ _TRENDS = {
     "A log-linear trend": "log_linear",
     "A quadratic trend": "quadratic",
 }
+_OVERLAPS = {
+    "No area in common": "none",
+    "Neither holds the other's center": "no_centers",
+    "Its center is outside stronger ones": "not_own_center",
+    "It holds no stronger one's center": "not_stronger_center",
+    "They do not share both centers": "not_both_centers",
+    "Any overlap": "any",
+}
+_GINI = {"None": None, "Beside the usual clusters": "also", "In their place": "only"}
+_COMBINE = {"Any of them (multivariate)": "multivariate", "All of them (adjusted)": "adjusted"}
+_P_VALUES = {"Monte Carlo": "monte_carlo", "Gumbel if small (SaTScan)": "auto", "Gumbel": "gumbel"}
 _EDGES = {"n_redraws": 999, "fractpops": (0.01, 0.02, 0.05, 0.1, 0.2, 0.3, 0.5)}
+_NAMED = {"network": "along a network", "centers": "on a grid", "known_risks": "with known risks"}
+# Pairs of settings that cannot go together, though the page offers both.
+_RIVALS = (
+    ("gini", "iterative"),
+    ("purely_temporal", "iterative"),
+    ("data_sets", "min_risk"),
+    ("data_sets", "n_redraws"),
+)
 _MISSED = METHODS["scan_power"]
 
 
@@ -52,6 +72,7 @@ class ScanDashboard(ClusterDashboard):
         "Corrected (95% CI)": "The relative risk and its 95% confidence interval, allowing for the cluster's selection",
         "Overdisp. p": "The p-value if the risks of ordinary areas vary as much as this map's do",
         "Statistic": "The log-likelihood ratio, after the penalty for a long ellipse",
+        "Gini": "Whether it is a cluster of the size limit with the highest Gini coefficient",
         "Recurrence": "Recurrence interval: chance gives a signal this strong once in so many periods",
     }
     caveat = (
@@ -61,6 +82,7 @@ class ScanDashboard(ClusterDashboard):
 
     def __init__(self, model: Scan, examples: Examples | None = None) -> None:
         self._more, self._further = Fold("More settings"), Fold("Further questions")
+        self._reporting = Fold("Which clusters are reported")
         self._follow_up = FollowUp(self, "← Back to the scan")
         self._strip = html(styles={"overflow": "auto", **SHRINKING}, height=160)
         super().__init__(model, examples)
@@ -79,6 +101,7 @@ class ScanDashboard(ClusterDashboard):
             self._in_space(controls.slider(model, "fractpop")),
             controls.slider(model, "alpha"),
             *self._more.around(self._other_controls()),
+            *self._reporting.around(self._reporting_controls()),
             *(self._further.around(questions) if (questions := self._questions()) else []),
         ]
 
@@ -119,14 +142,44 @@ class ScanDashboard(ClusterDashboard):
         ]
         return [
             controls.select(model, "direction", _DIRECTIONS, help=""),
-            *([self._in_time(*durations)] if lengths else []),
+            *([self._in_time(*durations, *self._time_options())] if lengths else []),
+            *self._data_set_controls(),
             self._in_space(*self.shape_controls(), *self.circle_controls()),
             *([controls.select(model, "family", families)] if len(families) > 1 else []),
             *controls.optional_slider(model, "min_risk", "Ignore small excesses", start=lambda: 1.5),
-            controls.select(model, "secondary", _SECONDARY, help=""),
-            self._in_space(controls.checkbox(model, "iterative")),
             controls.when(model, self._can_vary, controls.checkbox(model, "allow_overdispersion")),
             self.simulations_control(),
+            controls.select(model, "p_values", _P_VALUES, help=""),
+            *([controls.checkbox(model, "like_satscan")] if isinstance(data, ProjectData) else []),
+        ]
+
+    def _suited(self, name: str, control: Any) -> Any:
+        return self.controls.when(self.model, lambda: name not in self._unsuited(), control)
+
+    def _time_options(self) -> list[Any]:
+        names = ("stratify_by_area", "purely_spatial", "purely_temporal")
+        return [self._suited(name, self.controls.checkbox(self.model, name, help="")) for name in names]
+
+    def _data_set_controls(self) -> list[Any]:
+        model, controls = self.model, self.controls
+        if not (strata := self.data.separable_strata):
+            return []
+        by = controls.select(model, "data_sets", {"No": None} | {f"By {name}": name for name in strata}, help="")
+        return [by, controls.when_set(model, "data_sets", controls.select(model, "combine", _COMBINE, help=""))]
+
+    def _reporting_controls(self) -> list[Any]:
+        model, controls = self.model, self.controls
+        smaller = controls.optional_slider(
+            model, "reported_fractpop", "Report only smaller clusters", start=lambda: model.fractpop / 2
+        )
+        return [
+            controls.when(
+                model, lambda: model.overlap == "none", controls.select(model, "secondary", _SECONDARY, help="")
+            ),
+            self._in_space(
+                controls.select(model, "overlap", _OVERLAPS, help=""), *smaller, controls.checkbox(model, "iterative")
+            ),
+            self._suited("gini", controls.select(model, "gini", _GINI)),
         ]
 
     def _questions(self) -> list[Any]:
@@ -191,6 +244,15 @@ class ScanDashboard(ClusterDashboard):
 
     def for_new_example(self) -> dict[str, Any]:
         reset = ("prospective", "aggregate", "min_duration", "max_duration", "weekday", "allow_overdispersion", *_EDGES)
+        reset += (
+            "stratify_by_area",
+            "purely_spatial",
+            "purely_temporal",
+            "known_risks",
+            "network",
+            "centers",
+            "data_sets",
+        )
         defaults = {name: Scan.param[name].default for name in reset}
         return super().for_new_example() | defaults | {"family": usual_family(self.model.areas)}
 
@@ -201,6 +263,7 @@ class ScanDashboard(ClusterDashboard):
             "" if family.default_for == "areas" else f"{family.title} model",
             {"high": "", "low": "low rates", "both": "high and low rates"}[settings["direction"]],
             {"circle": "", "ellipse": "ellipses", "flexible": "flexible zones"}[settings["shape"]],
+            *(text for name, text in _NAMED.items() if settings[name] is not None),
             "" if family.has_denominator else "colors show the cluster's periods",
             "" if settings["radius"] is None else f"within {distance(settings['radius'], result.data.distance_unit)}",
         ]
@@ -220,16 +283,22 @@ class ScanDashboard(ClusterDashboard):
         self.map.show(scan_map.layers(result, row, kind, self.timeline.period), self.map_options(scan_map), subject)
 
     def _only_marks(self, names: set[str]) -> bool:
-        return super()._only_marks(names) and not ("alpha" in names and (self.model.n_redraws or self.model.iterative))
+        model = self.model
+        return super()._only_marks(names) and not (
+            "alpha" in names and (model.n_redraws or model.iterative or model.gini)
+        )
 
     def _unsuited(self) -> dict[str, Any]:
         """The defaults of the remedies that the present family and type of analysis cannot take."""
         model = self.model
-        kind = model.searches_in
+        kind, needs_time = model.searches_in, family_named(model.family).needs_time
         suits = {
             "trend": self._takes("trend") and kind != "spatial" and (kind, model.trend) != ("temporal", "stratified"),
             "weekday": self._takes("weekday") and kind != "spatial",
             "iterative": kind != "temporal",
+            "gini": kind == "spatial",
+            "stratify_by_area": self._takes("stratify_by_area") and kind == "space_time",
+            **dict.fromkeys(("purely_spatial", "purely_temporal"), kind == "space_time" and not needs_time),
             "allow_overdispersion": self._can_vary(),
         }
         return {name: Scan.param[name].default for name, suited in suits.items() if not suited}
@@ -245,6 +314,11 @@ class ScanDashboard(ClusterDashboard):
             changes |= {"prospective": False} if model.searches_in == "spatial" else {}
         if names == {"family"} and needs_time:
             changes["analysis"] = "space_time"
+        for newer, older in (*_RIVALS, *(pair[::-1] for pair in _RIVALS)):
+            if names == {newer} and getattr(model, newer) and getattr(model, older):
+                changes[older] = Scan.param[older].default
+        if model.stratify_by_area and model.trend == "stratified":
+            changes |= {"stratify_by_area": False} if names == {"trend"} else {"trend": None}
         model.param.update(changes)
         if names & {"family", "analysis"}:
             model.param.update(self._unsuited())

@@ -278,8 +278,8 @@ class Scan(AreaModel[ScanResult], MonteCarloModel[ScanResult]):
     def searches_in(self) -> str:
         """The type of analysis: `analysis`, or the one that the other settings imply if that is None."""
         timing = (self.prospective, self.aggregate, self.min_duration, self.max_duration)
-        in_time = family_named(self.family).needs_time or timing != (False, 1, 1, None) or self._pattern
-        in_time = in_time or self.stratify_by_area or self.purely_spatial or self.purely_temporal
+        options = (self._pattern, self.stratify_by_area, self.purely_spatial, self.purely_temporal)
+        in_time = family_named(self.family).needs_time or timing != (False, 1, 1, None) or any(options)
         return self.analysis or ("space_time" if in_time else "spatial")
 
     def power(self, **settings: Any) -> ScanPower:

@@ -19,7 +19,7 @@ from .result import ScanResult
 SUFFIXES = (".col.txt", ".gis.txt", ".rr.txt")
 _DAYS = {"year": 365.2425, "month": 365.2425 / 12}
 _DECIMALS = {"LLR": 6, "TEST_STAT": 6, "LATITUDE": 6, "LONGITUDE": 6, "LOC_LAT": 6, "LOC_LONG": 6, "RECURR_INT": 0}
-_EXACT = {"X", "Y", "LOC_X", "LOC_Y", "P_VALUE", "OLIVEIRA_F", "OBSERVED", "CLU_OBS", "LOC_OBS"}
+_EXACT = {"X", "Y", "LOC_X", "LOC_Y", "OLIVEIRA_F", "OBSERVED", "CLU_OBS", "LOC_OBS"}
 
 
 def write_satscan(result: ScanResult, suffix: str, path: Path) -> None:
@@ -44,6 +44,8 @@ def _text(column: str, value: Any) -> str:
         return str(value)
     if not np.isfinite(value):
         return "NA" if np.isnan(value) else "infinity"
+    if column in ("P_VALUE", "GBL_PVALUE"):  # like SaTScan's, it has no exponent, and none is below 1e-17
+        return np.format_float_positional(max(value, 1e-17), 6, fractional=False, trim="-")
     if column in _EXACT:
         return np.format_float_positional(value, 12, trim="-")
     return f"{value:.{_DECIMALS.get(column, 2)}f}"
@@ -65,7 +67,9 @@ def _clusters(result: ScanResult) -> pd.DataFrame:
     for zone, areas in _listed(result):
         center = ids.get_indexer([zone["center"]])[0]
         place = {name: values[center] for name, values in places.items()}
-        place |= _extent(result, zone, center, areas)
+        if pd.notna(zone.get("x")):
+            place = dict(zip(places, _on_grid(result, zone), strict=True))
+        place = place | _extent(result, zone, center, areas) if result.settings["network"] is None else {}
         strength = {"LLR": zone["llr"]} if has_llr else {}
         if "statistic" in zone or not has_llr:
             strength["TEST_STAT"] = zone.get("statistic", zone["llr"])
@@ -76,7 +80,7 @@ def _clusters(result: ScanResult) -> pd.DataFrame:
             | dict(zip(("START_DATE", "END_DATE"), _dates(result, zone), strict=True))
             | {"NUMBER_LOC": zone["n_areas"], **strength, **_test(result, zone)}
             | _cluster_figures(result, names, zone, _during(result, zone)[2][areas].sum())
-            | {"GINI_CLUST": "F"}
+            | _is_gini(zone)
         )
     return pd.DataFrame(rows)
 
@@ -94,7 +98,7 @@ def _members(result: ScanResult) -> pd.DataFrame:
             | {name: values[rows] for name, values in places.items()}
             | ({"OLIVEIRA_F": areas["oliveira_f"].to_numpy()[rows]} if "oliveira_f" in areas else {})
         )
-        tables.append(pd.DataFrame(columns | {"GINI_CLUST": "F"}))
+        tables.append(pd.DataFrame(columns | _is_gini(zone)))
     return pd.concat(tables) if tables else pd.DataFrame()
 
 
@@ -115,16 +119,33 @@ def _places(result: ScanResult, degrees: str, planar: str) -> dict[str, np.ndarr
     return dict(zip(planar.split(), result.data.xy.T, strict=True))
 
 
+def _on_grid(result: ScanResult, zone: dict[str, Any]) -> np.ndarray:
+    xy = np.array([[zone["x"], zone["y"]]])
+    return (
+        result.data.placement.from_xy(xy).to_crs(4326).get_coordinates().to_numpy()[0, ::-1]
+        if _on_sphere(result)
+        else xy[0]
+    )
+
+
+def _is_gini(zone: dict[str, Any]) -> dict[str, str]:
+    return {"GINI_CLUST": "T" if zone.get("gini") else "F"}
+
+
 def _extent(result: ScanResult, zone: dict[str, Any], center: int, areas: np.ndarray) -> dict[str, float]:
     ground = result.data.ground
     places = ground.places
     span = max(cdist(part, places[areas]).max() for part in np.array_split(places[areas], 1 + len(areas) // 500))
-    lengths = np.array([cdist(places[[center]], places[areas]).max(), span])
+    middle, flat = places[[center]], ground.flat[[center]]
+    if pd.notna(zone.get("x")):
+        xy = np.array([[zone["x"], zone["y"]]])
+        middle, flat = ground.at(xy), ground.flat_at(xy)
+    lengths = np.array([cdist(middle, places[areas]).max(), span])
     radius, span = arc(lengths, ground.earth)
     if "axis_ratio" not in zone:
         return {"RADIUS": radius, "SPAN": span}
     ratio, angle = zone["axis_ratio"], zone["angle"]
-    minor = np.hypot(*stretched(ground.flat[areas] - ground.flat[center], ratio, angle).T).max()
+    minor = np.hypot(*stretched(ground.flat[areas] - flat, ratio, angle).T).max()
     return {"E_MINOR": minor, "E_MAJOR": ratio * minor, "E_ANGLE": angle, "E_SHAPE": ratio, "SPAN": span}
 
 
@@ -139,7 +160,10 @@ def _dates(result: ScanResult, zone: dict[str, Any]) -> list[str]:
 def _test(result: ScanResult, zone: dict[str, Any]) -> dict[str, float]:
     """A project's recurrence interval is in days, and any other in periods."""
     days = _DAYS.get(result.data.study.unit, 1) if isinstance(result.data, ProjectData) else 1
-    return {"P_VALUE": zone["p_value"]} | ({"RECURR_INT": days * zone["recurrence"]} if "recurrence" in zone else {})
+    recurrence = {"RECURR_INT": days * zone["recurrence"]} if "recurrence" in zone else {}
+    asks = isinstance(result.data, ProjectData) and result.data.prm.is_on("ReportGumbel")
+    gumbel = {"GBL_PVALUE": zone["p_gumbel"]} if asks and result.settings["p_values"] == "monte_carlo" else {}
+    return {"P_VALUE": zone["p_value"]} | recurrence | gumbel
 
 
 def _during(result: ScanResult, zone: dict[str, Any]) -> list[np.ndarray]:
@@ -152,12 +176,16 @@ def _during(result: ScanResult, zone: dict[str, Any]) -> list[np.ndarray]:
 
 
 def _cluster_figures(result: ScanResult, names: str, zone: dict[str, Any], people: float) -> dict[str, Any]:
-    return _figures(result, names, zone["cases"], zone["expected"], people, zone["relative_risk"])
+    return _figures(
+        result, names, zone["cases"], zone["expected"], people if zone["center"] else np.nan, zone["relative_risk"]
+    )
 
 
 def _figures(
     result: ScanResult, names: str, cases: Any, expected: Any, people: Any, risk: Any = None
 ) -> dict[str, Any]:
+    if result.settings["data_sets"] is not None:  # SaTScan gives no totals over several data sets
+        return {}
     if risk is None:
         risk = against_the_rest(cases, expected, result.data.column("cases").sum())
     figures = cases, expected, cases / np.where(expected > 0, expected, np.nan), risk, people

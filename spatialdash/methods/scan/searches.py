@@ -51,7 +51,9 @@ class Searches:
         parts = [counts for _, counts in self.data_sets.values()]
         if len(parts) == 1:
             return parts[0]
-        sums = {name: sum(getattr(part, name) for part in parts) for name in ("cases", "expected", "means", "drawn")}
+        sums: dict[str, Any] = {
+            name: sum(getattr(part, name) for part in parts) for name in ("cases", "expected", "means", "drawn")
+        }
         odds = sum(part.odds * part.cases.sum() for part in parts) / sums["cases"].sum()
         return replace(parts[0], **sums, odds=odds, draw=self._together([part.draw for part in parts]))
 
@@ -137,7 +139,7 @@ class Searches:
             first, last = time.periods(np.array([zone.run for zone in chosen], int))
             table.insert(3, "start", data.periods[first])
             table.insert(4, "end", data.periods[last])
-        if self.settings["centers"] is not None and not self.cells.pooled:
+        if on_grid and not self.cells.pooled:
             table[["x", "y"]] = np.vstack([self.rules.grid.xy, [np.nan] * 2])[[zone.center for zone in chosen]]
         if self.settings["shape"] == "ellipse" and not self.cells.pooled:
             shapes = np.array([zone.shape for zone in chosen], int)

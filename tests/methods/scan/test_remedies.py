@@ -70,7 +70,7 @@ def test_the_data_and_the_replicates_match_a_slow_scan(table, stratified, direct
     cases = areas.by_period("cases")
     expected = np.outer(table["population"], cases.sum(axis=0) if stratified else 0.8 ** np.arange(4))
     expected = expected * cases.sum() / expected.sum()
-    replicates = result._selection.counts.draw(random_stream(0, 0, 0), 5).reshape(5, -1, 4)
+    replicates = result._selection.searches.counts.draw(random_stream(0, 0, 0), 5).reshape(5, -1, 4)
     assert not stratified or (replicates.sum(axis=1) == cases.sum(axis=0)).all()
     theirs = [slow_best(table, own, expected, stratified, direction, min_risk) for own in (cases, *replicates)]
     np.testing.assert_allclose([result.clusters["llr"].to_numpy().max(initial=0), *result.null], theirs, atol=1e-8)

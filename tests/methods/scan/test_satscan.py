@@ -153,10 +153,10 @@ def test_an_upload_reaches_only_the_other_uploads(project, tmp_path):
 
 @pytest.mark.parametrize(
     "setting",
-    """UseGridFile=y IterativeScan=y TimeTrendAdjustmentType=1 ModelType=4 AnalysisType=5 CaseFile2=more.cas
-    CriteriaForReportingSecondaryClusters=2 IncludePurelySpatial=y PValueReportType=3 SpatialAdjustmentType=2
-    CaseFile-SourceType=0 NewInVersion12=y EndDate=2000/12/15 TimeAggregationUnits=4 MaxTemporalSize=1
-    UseDistanceFromCenterOption=off MonteCarloReps=many IncludeClusters=2 AdjustForWeeklyTrends=y""".split(),  # noqa: SIM905
+    """UseNeighborsFile=y IterativeScan=y TimeTrendAdjustmentType=1 ModelType=3 ModelType=4 ModelType=5 AnalysisType=5
+    CriteriaForReportingSecondaryClusters=6 PValueReportType=4 SpatialAdjustmentType=2
+    CaseFile-SourceType=3 NewInVersion12=y EndDate=2000/12/15 TimeAggregationUnits=4 MaxTemporalSize=1
+    UseDistanceFromCenterOption=off MonteCarloReps=many IncludeClusters=2""".split(),  # noqa: SIM905
 )
 def test_what_could_change_the_answer_is_refused_by_name(project, setting):
     with pytest.raises(sd.DataError, match=setting):

@@ -165,7 +165,7 @@ def outbreak(**settings):
 
 def test_a_planted_outbreak_is_found_in_its_years():
     for result in (outbreak(analysis="space_time"), outbreak(family="permutation")):
-        assert "6 areas around Catawba (37035) from 2016 to 2017" in result.summary
+        assert "6 areas including Gastonia, around Catawba (37035) from 2016 to 2017" in result.summary
         history, cells = result.history(), result.cells
         assert history["cases"][history["during"]].sum() == result.clusters["cases"][0]
         assert cells["expected"][cells["cluster"].eq(1).fillna(False)].sum() == pytest.approx(
@@ -207,8 +207,13 @@ def test_permutation_shuffles_within_strata():
         ],
         columns=["id", "x", "day", "age", "cases"],
     ).assign(y=0)
-    assert sd.Scan(sd.read_areas(rows, time="day", strata="age")).run().clusters.empty
-    assert sd.Scan(sd.read_areas(rows.drop(columns="age"), time="day")).run().standing.any()
+    with pytest.warns(sd.DataWarning, match="counted as 0"):
+        by_age, pooled = (
+            sd.read_areas(rows, time="day", strata="age"),
+            sd.read_areas(rows.drop(columns="age"), time="day"),
+        )
+    assert sd.Scan(by_age).run().clusters.empty
+    assert sd.Scan(pooled).run().standing.any()
 
 
 def test_cases_alone_count_the_days_that_have_no_row(new_york):
@@ -304,8 +309,11 @@ def test_counts_with_no_population_are_never_doubled_or_zeroed_in_silence():
         sd.read_areas(pd.concat([rows, rows]), time="year")
     with pytest.warns(sd.DataWarning, match="'Einwohner' is the population"):
         sd.read_areas(rows.assign(Einwohner=900), time="year")
+    suppressed = rows.assign(cases=["<5", 6, 7, 8])
     with pytest.raises(sd.DataError, match="not taken as zero"):
-        sd.read_areas(rows.assign(cases=["<5", 6, 7, 8]), time="year", skip_unknown=True)
+        sd.read_areas(suppressed, time="year")
+    with pytest.warns(sd.DataWarning, match="left out 2 rows of areas with a count that is not known"):
+        assert list(sd.read_areas(suppressed, time="year", skip_unknown=True).column("id")) == ["b"]
 
 
 @settings(max_examples=30)
