@@ -72,8 +72,8 @@ def run(
     known = _remembered(folder)
     outcomes = {name: _outcome(model, known, alone=len(models) == 1) for name, model in models.items()}
     results = {name: outcome for name, outcome in outcomes.items() if isinstance(outcome, SurveillanceResult)}
-    if len(outcomes) == 1 and not results:
-        raise DataError(str(*outcomes.values()))
+    if not results:
+        raise DataError(" ".join(warnings_of(outcomes, [])))
     used = [memories.memory_of(name or None, known, alone=len(models) == 1) for name in models]
     absent = [memory.disease or "unnamed cases" for memory in known if memory not in used]
     if absent and not job.settings.get("disease"):
@@ -81,7 +81,7 @@ def run(
         notes.append(Remark(text) if any(used) else f"{text} Check that it is the right folder.")
     renewed = [memory for name, memory in zip(models, used, strict=True) if name in results]
     kept = [memory for memory in known if memory not in renewed]
-    if results and not (is_replay or job.settings.get("as_of")):
+    if not (is_replay or job.settings.get("as_of")):
         last = max(result.as_of for result in results.values())
         if (today() - last).days > _STALE_DAYS:
             notes.append(
@@ -208,16 +208,15 @@ def _write(job: Job, outcomes: Outcomes, doubts: list[str], draft: Path, folder:
             result.report(draft / reports[name], title=title, case_locations=job.case_locations)
     page = digest(outcomes, reports, job.inputs["source"].name, doubts)
     (draft / "digest.html").write_text(page, "utf-8", "replace")
-    if results:
-        write_csv(table_of(outcomes, "history"), draft / "signals.csv")
-        if job.case_locations:
-            write_csv(table_of(outcomes, "line_list"), draft / "line_list.csv")
-        used = next(iter(results.values())).settings
-        previous = job.settings.get("previous")
-        given = {"disease": job.settings.get("disease"), "previous": previous and os.path.abspath(previous)}
-        days = {name: used[name] for name in ("as_of", "start", "end")}  # and not "yesterday"
-        job = replace(job, settings=job.settings | given | days).with_all(used)
-        (draft / "settings.json").write_text(job.as_json(folder), encoding="utf-8")
+    write_csv(table_of(outcomes, "history"), draft / "signals.csv")
+    if job.case_locations:
+        write_csv(table_of(outcomes, "line_list"), draft / "line_list.csv")
+    used = next(iter(results.values())).settings
+    previous = job.settings.get("previous")
+    given = {"disease": job.settings.get("disease"), "previous": previous and os.path.abspath(previous)}
+    days = {name: used[name] for name in ("as_of", "start", "end")}  # and not "yesterday"
+    job = replace(job, settings=job.settings | given | days).with_all(used)
+    (draft / "settings.json").write_text(job.as_json(folder), encoding="utf-8")
     return sorted(path.name for path in draft.iterdir())
 
 

@@ -50,6 +50,9 @@ def readers_files(tmp_path_factory):
         "places": places.assign(onset=pd.date_range("2020-01-03", periods=60, freq="5D")),
         "people": people.assign(diagnosis=["larynx", "lung", "lung"] * 20),
     }
+    reports = table[["GEOID"]].sample(400, replace=True, random_state=0)
+    onsets = pd.Timestamp("2024-06-30") - pd.to_timedelta(rng.integers(0, 400, 400), "D")
+    tables["reports"] = reports.assign(case_id=range(400), onset=onsets, disease=["mumps", "measles"] * 200)
     days = pd.DataFrame({"date": pd.date_range("2021-01-03", periods=14), "times": range(1, 15)})
     tables["series"] = counts.merge(days, "cross").eval("deaths = deaths * times").drop(columns="times")
     tables["indicators"] = counts.merge(pd.DataFrame({"Sex": "Persons", "Age": ["0-9 yrs", "All ages"]}), "cross")

@@ -136,8 +136,9 @@ class SurveillanceDashboard(AreaDashboard):
         self._curve.show(*charts.epidemic_curve(report.recent_curve(cluster), cluster is not None))
         self._replay.show(*charts.replay(result.days, result.as_of, result.settings["signal"]))
         name = f"signal {report.signals['signal'][cluster - 1]}" if cluster else "the whole map"
+        mapped = f"The map has the cases of {days}."
         titles = {
-            "table": f"{'Signals' if n_signals else 'No signal'}. The map has the cases of {days}.{' Choose a row to go there.' if n_signals else ''}",
+            "table": f"Signals. {mapped} Choose a row to go there." if n_signals else f"No signal. {mapped}",
             "curve": f"Epidemic curve of {name}",
             "cases": f"Line list of {name}" if cluster else "",
             "replay": "Recurrence interval of each day's strongest cluster",

@@ -37,15 +37,14 @@ def headline(outcomes: Outcomes) -> str:
     text += f": {joined(kinds)}." if kinds else "."
     if set(statuses) - {"unchanged"} and not any(result.signals["alert"].any() for result in results.values()):
         text += " An earlier run of this day has already raised what is new."
-    failed = [name or "the cases" for name in outcomes if name not in results]
-    return f"{text * bool(results)} The analysis of {joined(failed)} failed.".strip() if failed else text
+    failed = [name for name in outcomes if name not in results]
+    return f"{text} The analysis of {joined(failed)} failed." if failed else text
 
 
 def digest(outcomes: Outcomes, reports: Mapping[str, str], about: str, warnings: Sequence[str]) -> str:
     """The page. `reports` are the file names of the diseases' own reports."""
     results = _results(outcomes)
-    days = {period_text(result.as_of) for result in results.values()}
-    title = f"Surveillance digest{''.join(f' for {day}' for day in days)}"
+    title = f"Surveillance digest for {period_text(max(result.as_of for result in results.values()))}"
     parts = [tag("h1", title), tag("p", about, class_="about"), tag("p", headline(outcomes), class_="finding")]
     doubts = [text for text in warnings if not isinstance(text, Remark)]
     if signals := _signals(results):

@@ -207,6 +207,8 @@ class Surveillance(AreaModel[SurveillanceResult]):
             prospective=True,
             max_duration=max(self._longest(days), 1),
             secondary="per_center",
+            overlap="no_centers",
+            p_values="auto",
             checks=False,
             **{name: getattr(self, name) for name in _OF_THE_SCAN},
         )

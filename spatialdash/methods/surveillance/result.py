@@ -52,7 +52,7 @@ class ScannedDay:
         """The most likely cluster of a scan, and the others from the `lowest` recurrence interval on."""
         table = found.clusters
         table = table[(table["cluster"] == 1) | _reaches(table["recurrence"], lowest)]
-        rows = (dict(row) | {"interval": counted(round(row["recurrence"]), "day")} for _, row in table.iterrows())
+        rows = (dict(row) | {"interval": found.recurrence_text(row)} for _, row in table.iterrows())
         return cls(baseline, longest, tuple(rows), found.warnings)
 
 
