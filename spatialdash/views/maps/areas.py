@@ -65,7 +65,8 @@ class AreaMap:
     ) -> dict[str, Layer]:
         """The areas, by default on the one diverging scale of relative risks."""
         scale = scale or self.ratio_scale
-        style = {"always_key": bool(self.suppress), "ticks": scale.ticks} | style
+        style.setdefault("always_key", bool(self.suppress))
+        style.setdefault("ticks", scale.ticks)
         if self.canvas.is_detailed:  # it is shown alone, and needs its height
             style["bar"] = "right"
         return self.canvas.choropleth(
