@@ -71,6 +71,10 @@ class JointSearch(Search):
         found = zip(best[:, 0].tolist(), where[:, 0].tolist(), strict=True)
         return [Candidate(value, first + chain, n_areas, run) for value, (chain, n_areas, run) in found if n_areas]
 
+    @property
+    def _fits_bytes(self) -> bool:
+        return False
+
     def _raise_maxima(self, first: int, part: Zones, sums: np.ndarray, best: np.ndarray, where: np.ndarray) -> None:
         centers, taken = np.arange(len(part.lengths)), np.zeros(len(self.expected), bool)
         found = np.zeros((1, len(best), 3), np.int64)

@@ -9,6 +9,9 @@ Logarithms are slow, so they are taken only if two quick bounds (screens) show t
 2. Each of its cells (cases and non-cases, inside and outside) that is `d` above its expected count `E` adds at most
    `d²/(2E)`, because the second derivative is at most `1/E`. One that is `d` below adds at most `d²/E`, because
    `log x <= x - 1`.
+
+Where cases are sparse, the first screen takes a stride of several areas at once. No zone that ends within the stride
+has more cases than its last one, or a lower expected count than the one before it.
 """
 
 import itertools
@@ -33,6 +36,8 @@ _LADDER = np.append(0, 0.5 * 1.1 ** np.arange(70))
 # The lines meet where the first 14 bits of `e` change, which is four times in each doubling.
 _BITS_DROPPED = 50
 _N_LINES = 100
+_STRIDE = 8
+_MOST_IN_A_BYTE = 255
 
 
 class Statistic(NamedTuple):
@@ -121,15 +126,27 @@ class Search:
         shared = self._expected, self.runs, self.run_totals, self.statistic, *self._levels
         _maxima(part.arrays, part.tour, first, sums, *shared, best, where)
 
+    @property
+    def _fits_bytes(self) -> bool:
+        """Whether the kernel can take sums that wrap around."""
+        return not self.statistic.low
+
     def _lanes(self, counts: np.ndarray) -> np.ndarray:
         """Like `_so_far`, with the rows of `counts` side by side."""
         exact = np.promote_types(np.min_scalar_type(int(self.statistic.total) + 1), np.uint16)
         cells = counts.reshape(len(counts), len(self.expected), -1).T
         sums: np.ndarray = np.zeros((len(cells) + 1, len(self.expected), LANES), exact)
-        sums[1:, :, : len(counts)] = cells
+        if len(cells) > 1 and 8 * self.statistic.total < self.expected.size:  # most cells are empty
+            lane, area, step = np.unravel_index(np.flatnonzero(counts != 0), cells.T.shape)
+            sums[step + 1, area, lane] = cells[step, area, lane]
+        else:
+            sums[1:, :, : len(counts)] = cells
         sums[..., len(counts) :] = sums[..., :1]  # an empty lane would let every zone pass the first screen
         for period in range(2, len(sums)):
             sums[period] += sums[period - 1]
+        start = self.runs[:, 0].min()
+        if start and self._fits_bytes and (sums[-1] - sums[start]).sum(axis=0).max() < _MOST_IN_A_BYTE:
+            return sums.astype(np.uint8)  # the sums wrap around, but their differences within the runs are right
         return sums
 
     def _best(
@@ -244,7 +261,7 @@ def _best_of_centers(
         c0, c1, e0, e1 = cases[before], cases[after], expected[before], expected[after]
         for slot, center in enumerate(centers):
             for chain in range(firsts[center], firsts[center + 1]):
-                c = e = 0.0
+                c = e = tried = 0.0
                 goal = best[slot] * (1 + _ROUND_OFF) / weights[chain]  # the first of equal zones stays
                 for k in range(np.uint64(starts[chain]), np.uint64(starts[chain + 1])):
                     area = np.uint32(members[k])  # unsigned, to spare numba's test for a negative index
@@ -252,7 +269,10 @@ def _best_of_centers(
                         break
                     c += c1[area] - c0[area]
                     e += e1[area] - e0[area]
-                    if complete[k] and _could_beat(goal, c, e, statistic):
+                    if not complete[k] or (c == tried and not statistic.low):  # no new case, so no greater excess
+                        continue
+                    tried = c
+                    if _could_beat(goal, c, e, statistic):
                         llr = log_likelihood_ratio(c, e, statistic.total, statistic.odds)
                         if llr > goal:
                             best[slot], goal = weights[chain] * llr, llr * (1 + _ROUND_OFF)
@@ -281,6 +301,13 @@ def _reached(knots: np.ndarray, statistic: Statistic) -> np.ndarray:
 
 
 @kernel
+def _level(lines: np.ndarray, first_line: int, e: float, share: float, stretch: float, most: int) -> int:
+    """The first screen: the count that a zone with this expected count has to exceed."""
+    line = np.uint32(max(int(np.float64(e * stretch).view(np.int64) >> _BITS_DROPPED) - first_line, 0))
+    return min(int(lines[line, 0] * share + lines[line, 1] * e), most)
+
+
+@kernel
 def _maxima(
     zones: tuple[np.ndarray, ...],
     tour: np.ndarray,
@@ -297,7 +324,7 @@ def _maxima(
 ) -> None:
     members, complete, starts, _, weights = zones
     spare, spare_means = np.empty_like(cases[0]), np.empty_like(expected[0])
-    rung = 0
+    rung, most = 0, np.int64(np.iinfo(cases.dtype).max >> (cases.itemsize == 8))
     # For a deficit the lanes count down from the total, as it is an excess of the cases outside.
     for side in range(0 if overall.high else 1, 2 if overall.low else 1):
         sign = -1 if side else 1
@@ -317,6 +344,8 @@ def _maxima(
                     for lane in range(LANES):
                         spare[area, lane] = later[area, lane] - earlier[area, lane]
                 counts, means = spare, spare_means
+            # A stride seldom passes the screen once its own cases are fewer than a standard deviation of the zone's.
+            strides_from = (_STRIDE * means.mean()) ** 2
             for chain in tour:
                 if weights[chain] != weight:
                     weight = weights[chain]
@@ -330,21 +359,36 @@ def _maxima(
                 c, e = filled(counts, origin), 0.0
                 lines = levels[side, rung]
                 improved = False
-                for k in range(np.uint64(starts[chain]), np.uint64(starts[chain + 1])):
-                    member = np.uint32(members[k])
-                    c, e = plus_row(c, counts, member), e + means[member]
-                    line = np.uint32(max(int(np.float64(e * stretch).view(np.int64) >> _BITS_DROPPED) - first_line, 0))
-                    promising = above(c, np.int64(lines[line, 0] * share + lines[line, 1] * e))
-                    while promising and complete[k]:
-                        lane, count = first_of(c, promising)
-                        promising &= promising - 1
-                        inside = float(sign * (count - origin))
-                        if _could_beat(best[lane] / weight, inside, e, statistic):
-                            value = weight * log_likelihood_ratio(inside, e, statistic.total, statistic.odds)
-                            if value > best[lane]:
-                                best[lane] = value
-                                improved = True
-                                where[lane, 0], where[lane, 1] = first_chain + chain, np.int64(k) - starts[chain] + 1
+                first, end = np.uint64(starts[chain]), np.uint64(starts[chain + 1])
+                while first < end:
+                    stop = min(first + np.uint64(_STRIDE), end)
+                    if e >= strides_from and first + np.uint64(_STRIDE) <= end:
+                        further, added = c, 0.0
+                        for step in range(np.uint64(_STRIDE)):
+                            member = np.uint32(members[first + step])
+                            further, added = plus_row(further, counts, member), added + means[member]
+                        level = _level(lines, first_line, e + added if side else e, share, stretch, most)
+                        if not above(c if side else further, level):
+                            c, e, first = further, e + added, stop
+                            continue
+                    for k in range(first, stop):
+                        member = np.uint32(members[k])
+                        c, e = plus_row(c, counts, member), e + means[member]
+                        promising = above(c, _level(lines, first_line, e, share, stretch, most))
+                        while promising and complete[k]:
+                            lane, count = first_of(c, promising)
+                            promising &= promising - 1
+                            inside = float(sign * (count - origin))
+                            if _could_beat(best[lane] / weight, inside, e, statistic):
+                                value = weight * log_likelihood_ratio(inside, e, statistic.total, statistic.odds)
+                                if value > best[lane]:
+                                    best[lane] = value
+                                    improved = True
+                                    where[lane, 0], where[lane, 1] = (
+                                        first_chain + chain,
+                                        np.int64(k) - starts[chain] + 1,
+                                    )
+                    first = stop
                 if improved:
                     weight = math.nan
 

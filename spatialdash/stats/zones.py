@@ -95,6 +95,10 @@ class Zones:
         chosen = slice(starts[0], starts[-1])
         return Zones(self.members[chosen], self.complete[chosen], starts - starts[0])
 
+    def among(self, kept: np.ndarray) -> "Zones":
+        """The same chains with only the `kept` areas. If the others add nothing, the zones have the same sums."""
+        return Zones(*_among(self.members, self.complete, self.starts, kept), self.firsts, self.weights)
+
     def owners(self) -> np.ndarray:
         """For each place in `members`, its chain."""
         return np.repeat(np.arange(len(self.starts) - 1), np.diff(self.starts))
@@ -276,6 +280,23 @@ def _running_sums(values: np.ndarray, starts: np.ndarray) -> np.ndarray:
         for k in range(starts[center] + 1, starts[center + 1]):
             values[k] += values[k - 1]
     return values
+
+
+@kernel
+def _among(
+    members: np.ndarray, complete: np.ndarray, starts: np.ndarray, kept: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    left, ends, new_starts = np.empty_like(members), np.empty_like(complete), np.zeros_like(starts)
+    n = 0
+    for chain in range(len(starts) - 1):
+        for k in range(starts[chain], starts[chain + 1]):
+            if kept[members[k]]:
+                left[n], ends[n] = members[k], False
+                n += 1
+            if complete[k] and n > new_starts[chain]:
+                ends[n - 1] = True
+        new_starts[chain + 1] = n
+    return left[:n], ends[:n], new_starts
 
 
 @kernel

@@ -391,7 +391,7 @@ class Scan(AreaModel[ScanResult], MonteCarloModel[ScanResult]):
             _warnings=tuple(notes),
             _pending="the checks" if self.n_simulations else "",
         )
-        null = searches.null(zones)
+        null = searches.null(searches.shortened(zones))
         with closing(self._simulated(untested, Maxima(null, searches.counts.draw))) as results:
             for result in results:
                 yield result

@@ -77,6 +77,11 @@ class Searches:
         ]
         return replace(self._joined(parts), whole_map=self.settings["purely_temporal"])
 
+    def shortened(self, zones: Zones | Rebuilt) -> Zones | Rebuilt:
+        """The zones without the areas that have no case in any replicate, if those are many, as in a line list."""
+        possible = self.counts.drawn.any(axis=1)
+        return zones.among(possible) if isinstance(zones, Zones) and possible.mean() < 0.9 else zones
+
     def overdispersed(self) -> Draw | None:
         """How a replicate is drawn if risks vary as the whole map's do, clusters included. None if they do not vary."""
         draws, variations = [], []
