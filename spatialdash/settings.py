@@ -247,8 +247,10 @@ class Table(param.Parameter):
     def __set__(self, owner: Any, value: Any) -> None:
         if value is None or (isinstance(value, Rows) and tuple(value.table.columns) == self.columns):
             return super().__set__(owner, value)
-        is_rows = isinstance(value, list | tuple) and all(isinstance(row, list | tuple) for row in value)
-        table = pd.DataFrame(value if is_rows or isinstance(value, pd.DataFrame | np.ndarray) else None, dtype=object)
+        if isinstance(value, list | tuple) and all(isinstance(row, list | tuple) for row in value):
+            width = max(map(len, value), default=0)
+            value = pd.DataFrame([[*row, *[None] * (width - len(row))] for row in value], dtype=object)
+        table = pd.DataFrame(value if isinstance(value, pd.DataFrame | np.ndarray) else None, dtype=object)
         if table.empty or not 2 <= table.shape[1] <= len(self.columns):
             raise ValueError(
                 f"{self.name} must be a DataFrame or a list of rows, whose columns are {', '.join(self.columns)}, in "

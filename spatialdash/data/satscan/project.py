@@ -15,6 +15,7 @@ from ..errors import DataError
 from ..ground import Ground
 from ..limits import limits
 from ..phrases import counted, listing
+from ..placement import Placement
 from ..projection import on_local_plane
 from ..shaping.censuses import person_time
 from ..shaping.cleaning import without
@@ -53,6 +54,11 @@ class ProjectData(AreaData):
     @cached_property
     def distance_unit(self) -> str:
         return "km" if self.table.crs else "map units"
+
+    @cached_property
+    def placement(self) -> Placement:
+        shapes = self.table.geometry
+        return Placement(on_local_plane(shapes).crs, np.eye(2) / 1000) if shapes.crs else Placement(None)
 
     @cached_property
     def ground(self) -> Ground:

@@ -1,5 +1,6 @@
 """A scan's result as the text files that SaTScan writes: columns between spaces, in the order of its version 10."""
 
+import math
 from pathlib import Path
 from typing import Any
 
@@ -48,6 +49,8 @@ def _text(column: str, value: Any) -> str:
         return np.format_float_positional(max(value, 1e-17), 6, fractional=False, trim="-")
     if column in _EXACT:
         return np.format_float_positional(value, 12, trim="-")
+    if column not in _DECIMALS and 0 < abs(value) < 0.1:  # SaTScan keeps two digits of a small figure
+        return f"{value:.{1 - math.floor(math.log10(abs(value)))}f}"
     return f"{value:.{_DECIMALS.get(column, 2)}f}"
 
 

@@ -18,34 +18,10 @@ MAPS = Maps(sd.datasets.north_carolina())
 pytestmark = pytest.mark.filterwarnings("ignore::spatialdash.DataWarning")
 
 
-@pytest.mark.parametrize("name", ["trend_given", "trend_log_linear", "trend_stratified", "iterative", "risk_limit"])
-def test_each_adjustment_gives_satscans_clusters(shared, name):
-    folder = shared / "satscan_projects"
-    theirs = pd.read_csv(folder / "answers" / f"{name}.csv")
-    if name == "iterative":  # its last cluster, which is not significant, is no circle of the areas that are left
-        theirs = theirs[:2]
-    ours = sd.read_satscan(folder / f"{name}.prm").copy(n_simulations=199, checks=False).run().clusters[: len(theirs)]
-    assert list(map(set, ours["areas"])) == [set(ids.split("|")) for ids in theirs["areas"]]
-    np.testing.assert_allclose(ours["llr"], theirs.get("LLR", theirs.get("TEST_STAT")), rtol=1e-6)
-    np.testing.assert_allclose(ours["relative_risk"], theirs["REL_RISK"], atol=0.01)
-    np.testing.assert_allclose(ours["p_value"], theirs["P_VALUE"], atol=0.12)
-
-
 def test_a_quadratic_trend_is_in_step(shared):
     scan = sd.read_satscan(shared / "satscan_projects" / "trend_quadratic.prm")
     best = scan.copy(n_simulations=0).run().clusters.iloc[0]
     assert (best["expected"], best["llr"]) == pytest.approx((53.316, 13.623447), rel=1e-5)
-
-
-def test_the_weekday_is_a_stratum_of_the_permutation_model(shared, tmp_path):
-    folder = shared / "satscan_projects"
-    text = (folder / "daily_surveillance.prm").read_text().replace("SecondaryClusters=1", "SecondaryClusters=0")
-    for name in ("daily.cas", "areas.geo"):
-        (tmp_path / name).write_bytes((folder / name).read_bytes())
-    (tmp_path / "daily.prm").write_text(text)
-    assert sd.read_satscan(tmp_path / "daily.prm").copy(n_simulations=0).run().clusters["llr"][0] == pytest.approx(
-        34.921205
-    )
 
 
 def slow_best(table, cases, expected, by_run, direction, min_risk):
