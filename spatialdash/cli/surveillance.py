@@ -18,7 +18,7 @@ from ..data.satscan.folder import is_project
 from ..data.shaping.choosing import conditions_of
 from ..data.shaping.ids import loose
 from ..data.shaping.times import is_time_like
-from ..data.sheet import Sheet, header_key
+from ..data.sheet import Sheet
 from ..methods.surveillance import memory as memories
 from ..methods.surveillance.cases import column_of_diseases, diseases_in
 from ..methods.surveillance.days import today
@@ -27,6 +27,7 @@ from ..methods.surveillance.memory import Memory
 from ..methods.surveillance.model import Surveillance
 from ..methods.surveillance.result import SurveillanceResult
 from ..outputs.saving import replacing, write_csv
+from ..projects.setting_texts import parsed
 from .job import Job
 from .running import put_in_place
 
@@ -66,7 +67,9 @@ def run(
 
     `worded` spells a message's Python arguments as flags.
     """
-    is_replay = job.settings.get("start") is not None
+    saved = job.saved[0].analyses.get(job.model, {}) if job.saved else {}
+    given = {name: parsed(text) for name, text in saved.items()} | job.settings
+    is_replay = given.get("start") is not None
     _check(job, folder, is_replay)
     models = _models(job, notes)
     known = _remembered(folder)
@@ -76,12 +79,12 @@ def run(
         raise DataError(" ".join(warnings_of(outcomes, [])))
     used = [memories.memory_of(name or None, known, alone=len(models) == 1) for name in models]
     absent = [memory.disease or "unnamed cases" for memory in known if memory not in used]
-    if absent and not job.settings.get("disease"):
+    if absent and not given.get("disease"):
         text = f"The previous run also had {quoted(absent, 50)}, of which this data has no case."
         notes.append(Remark(text) if any(used) else f"{text} Check that it is the right folder.")
     renewed = [memory for name, memory in zip(models, used, strict=True) if name in results]
     kept = [memory for memory in known if memory not in renewed]
-    if not (is_replay or job.settings.get("as_of")):
+    if not (is_replay or given.get("as_of")):
         last = max(result.as_of for result in results.values())
         if (today() - last).days > _STALE_DAYS:
             notes.append(
@@ -165,9 +168,9 @@ def _chosen(sheet: Sheet, column: str, where: dict[str, Any]) -> list[str]:
 def _reading(sheet: Sheet, reading: dict[str, Any]) -> dict[str, Any]:
     """The flags for reading, with the column of dates and whether the table is a line list."""
     if "time" not in reading:
-        dated = [
-            column for column in sheet.columns if is_time_like(sheet, column) and "birth" not in header_key(column)
-        ]
+        named = sheet.named_like("(^|_)date(_|$)")  # which may hold a spreadsheet's day numbers
+        dated = [column for column in sheet.columns if column in named or is_time_like(sheet, column)]
+        dated = [column for column in dated if column not in sheet.named_like("birth|^dob$")]
         if len(dated) != 1:
             choices = f"It could be {quoted(dated)}." if dated else sheet.choices()
             raise DataError(f"{sheet.label}: name the column of each case's date with time=. {choices}")

@@ -19,6 +19,11 @@ Key: TypeAlias = str | Sequence[str]
 
 JOINER = " + "
 _CODES = r"code|fips|geo|(^|_)id\d*$|^iso|nuts|zip|zcta|postal|^cd_|^cod|ibge|cd$"
+# The names of a line list's column of case ids, the better first, since a person can be a case twice.
+OF_CASES = (
+    r"^(case|event|investigation|notification)_?(id|no\.?|num|number|#)$",
+    r"^(record|report|patient|person)_?(id|no\.?|num|number|#)$",
+)
 ID_LIKE = rf"{_CODES}|tract|county|state|munic|lsoa|msoa"
 # The parts of a Census Bureau id, and their widths.
 _PARTS = {
@@ -176,7 +181,8 @@ def own_key(main: Sheet, other: Sheet, notes: list[str]) -> str | None:
     """The column of `main` whose ids are in `other`: the one with a usual name, unless another fits far better."""
     known = [Known(with_id(other, column).levels(column)) for column in id_columns(other)]
     counts = {}
-    for column in id_columns(main):
+    of_cases = main.named_like("|".join(OF_CASES))  # case numbers can match the numbers of areas by chance
+    for column in [column for column in id_columns(main) if column not in of_cases] or id_columns(main):
         ids = with_id(main, column).levels(column)[: 2 * len(other.frame) + 1000]
         counts[column] = max((ids_of.count(ids, column) for ids_of in known), default=0)
         if len(counts) == 1 and counts[column] == len(ids) and header_key(column) in USUAL_NAMES["id"]:

@@ -11,16 +11,10 @@ from ...data.areas import AreaData
 from ...data.errors import DataError
 from ...data.limits import limits
 from ...data.phrases import quoted
-from ...data.shaping.ids import loose
+from ...data.shaping.ids import OF_CASES, loose
 from ...data.sheet import Sheet, group_numbers
 
 _OF_DISEASES = r"^(disease|condition|pathogen|organism|syndrome)(_?(name|code|group))?$"
-# In order of preference, since a person can be a case twice. A column that is only called "id" comes last.
-_OF_CASES = (
-    r"^(case|event|investigation|notification)_?(id|no\.?|num|number|#)$",
-    r"^(record|report|patient|person)_?(id|no\.?|num|number|#)$",
-    r"^id(_original)?$",
-)
 
 
 @dataclass(frozen=True, eq=False)
@@ -174,8 +168,13 @@ def _chosen(sheet: Sheet, column: str, disease: str | None, notes: list[str]) ->
 
 def _column_of_ids(sheet: Sheet, area_column: str, name: str | None) -> str | None:
     if name is not None:
-        return sheet.find("case_id", name)
-    found = (column for pattern in _OF_CASES for column in sheet.named_like(pattern) if column != area_column)
+        if (column := sheet.find("case_id", name)) != area_column:
+            return column
+        if not (given := sheet.matches(f"{column}_original")):  # which cases that were placed in areas keep
+            raise DataError(f"{sheet.label}: {column!r} holds the areas. Give case_id= the column of case ids.")
+        return given[0]
+    patterns = (*OF_CASES, r"^id(_original)?$")
+    found = (column for pattern in patterns for column in sheet.named_like(pattern) if column != area_column)
     return next((column for column in found if 2 * len(sheet.levels(column)) > len(sheet.frame)), None)
 
 

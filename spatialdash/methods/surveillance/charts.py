@@ -33,9 +33,10 @@ def replay(days: pd.DataFrame, as_of: pd.Timestamp, signal: float) -> tuple[dict
     heights = np.log10(days["recurrence"].to_numpy(float).clip(max=HIGHEST_DRAWN))
     top = np.log10([max(HIGHEST_DRAWN, signal)])
     ends = np.array([min(x, default=marked[0]) - _DAY / 2, max(x, default=marked[0]) + _DAY / 2])
+    width = _DAY * max(1, len(x) / 40)
     has_signal = days["n_signals"].to_numpy() > 0
     layers = {
-        "day": bars_layer(marked - 0.7 * _DAY, 1.08 * top, 1.4 * _DAY, "Day shown", "#ffe766"),
+        "day": bars_layer(marked - width / 2, 1.08 * top, width, "Day shown", "#ffe766"),
         "quiet": _bars(x, np.where(has_signal, np.nan, heights), "", GRAY),
         "raised": _bars(x, np.where(has_signal, np.nan_to_num(heights, nan=np.log10(signal)), np.nan), "Signal", RED),
         "threshold": line_layer({"x": ends, "y": np.log10([signal, signal])}, "Threshold", color=INK, line_width=1),

@@ -27,6 +27,7 @@ from .result import SurveillanceResult
 _THRESHOLDS = (20, 30, 50, 100, 200, 365, 1000, 1825, 3650)
 _REPLAYS = (7, 14, REPLAYED, 91, 182, 365)
 _DAYS_OFFERED = 91  # by the slider, where there is no replay
+_CHART_WIDTH = 350
 _COLUMN_HELP = {
     "Signal": "A signal keeps its number from day to day",
     "Status": "New: it shares no case with an earlier signal. Ongoing: it has gained a case. Unchanged: it has not",
@@ -57,6 +58,8 @@ class SurveillanceDashboard(AreaDashboard):
         self._chosen = -1  # the row of the signal that the map has gone to
         self._table.param.watch(self._choose, "chosen")
         super().__init__(model, examples)
+        if self.host.in_notebook:
+            self.resize_details(2 * self.details_height + 20)
 
     @classmethod
     def on_site(cls, method: Method, data: Any = None, **settings: Any) -> Dashboard:
@@ -99,22 +102,24 @@ class SurveillanceDashboard(AreaDashboard):
         ]
 
     def beside_map(self) -> list[Any]:
-        curve = pn.Column(self._curve.pane, height=170, sizing_mode="stretch_width")
-        parts = self._titles["curve"], curve, self._titles["cases"], self._cases
-        styles = {"padding-left": "12px", "min-height": "0", "contain": "size"}
-        return [pn.Column(*parts, width=350, sizing_mode="stretch_height", styles=styles)]
+        # A notebook's cell is too narrow for them, so there they stand below the map.
+        return [] if self.host.in_notebook else [self._stacked("curve", "cases", width=_CHART_WIDTH)]
 
     def details(self) -> list[Any]:
-        def titled(name: str, body: Any, **layout: Any) -> pn.Column:
-            return pn.Column(self._titles[name], body, **layout)
+        left, right = (("table", "cases"), ("curve", "replay")) if self.host.in_notebook else (("table",), ("replay",))
+        self._table.height = 90 if self.host.in_notebook else 140
+        return [self._stacked(*left), self._stacked(*right, width=_CHART_WIDTH)]
 
-        self._table.height = 140
-        return [
-            titled("table", self._table, sizing_mode="stretch_both", styles=flexible()),
-            titled(
-                "replay", self._replay.pane, width=350, sizing_mode="stretch_height", styles={"padding-left": "12px"}
-            ),
-        ]
+    def _stacked(self, *names: str, width: int | None = None) -> pn.Column:
+        """These parts under their titles, in a column that is `width` pixels wide or else takes the rest."""
+        curve = pn.Column(self._curve.pane, height=160, sizing_mode="stretch_width")
+        bodies = {"table": self._table, "curve": curve, "cases": self._cases, "replay": self._replay.pane}
+        return pn.Column(
+            *(part for name in names for part in (self._titles[name], bodies[name])),
+            width=width,
+            sizing_mode="stretch_height" if width else "stretch_both",
+            styles={"min-height": "0", "contain": "size"} | ({"padding-left": "12px"} if width else flexible()),
+        )
 
     def mark(self, result: SurveillanceResult) -> SurveillanceResult:
         day, signal = self.model.as_of or self.model.end or result.as_of, self.model.signal
@@ -136,19 +141,22 @@ class SurveillanceDashboard(AreaDashboard):
         self._curve.show(*charts.epidemic_curve(report.recent_curve(cluster), cluster is not None))
         self._replay.show(*charts.replay(result.days, result.as_of, result.settings["signal"]))
         name = f"signal {report.signals['signal'][cluster - 1]}" if cluster else "the whole map"
-        mapped = f"The map has the cases of {days}."
+        mapped = f"Mapped: cases of {days}."
         titles = {
-            "table": f"Signals. {mapped} Choose a row to go there." if n_signals else f"No signal. {mapped}",
+            "table": f"Signals: choose one to go there. {mapped}" if n_signals else f"No signal. {mapped}",
             "curve": f"Epidemic curve of {name}",
-            "cases": f"Line list of {name}" if cluster else "",
-            "replay": "Recurrence interval of each day's strongest cluster",
+            "cases": f"Line list of {name}" if cluster else "Line list",
+            "replay": "Recurrence interval, day by day",
         }
         for part, title in titles.items():
             self._titles[part].object = heading(title)
-        if result.suppress:
-            self._cases.object = tag("p", report.suppression_note(), class_="help")
+        if cluster and not result.suppress:
+            self._cases.object = grid(report.case_columns(cluster))
         else:
-            self._cases.object = grid(report.case_columns(cluster)) if cluster else ""
+            text = (
+                report.suppression_note() if result.suppress else "On a day with a signal, its cases are listed here."
+            )
+            self._cases.object = tag("p", text, class_="help")
 
     def _choose(self, event: Any) -> None:
         if event.new != self._chosen:

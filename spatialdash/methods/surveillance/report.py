@@ -10,7 +10,7 @@ from typing import Any
 import geopandas as gpd
 import numpy as np
 import pandas as pd
-from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
+from matplotlib.dates import AutoDateLocator, DateFormatter
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
@@ -230,8 +230,8 @@ def _chart(width: float, height: float, label: str) -> tuple[Figure, Any]:
     axes.set_ylabel(label, size=8)
     axes.tick_params(labelsize=7)
     axes.spines[["top", "right"]].set_visible(False)
-    locator = AutoDateLocator(minticks=3, maxticks=7)
-    axes.xaxis.set(major_locator=locator, major_formatter=ConciseDateFormatter(locator, show_offset=False))
+    locator = AutoDateLocator(minticks=2, maxticks=7)
+    axes.xaxis.set(major_locator=locator, major_formatter=DateFormatter("%d %b %Y" if width > 5 else "%d %b"))
     return figure, axes
 
 

@@ -284,11 +284,15 @@ class SurveillanceResult(Result):
         if len(self._planned) < 2 or not self.final:
             return ""
         firsts = [period_text(day) for day, own in self._followed[0].items() for _ in _new_numbers(own)]
-        raised = f"{counted(len(firsts), 'new signal')}{f', the first on {firsts[0]}' if firsts[1:] else ''}"
+        raised = "no new signal"
+        if firsts:
+            earlier = " or before" if firsts[0] == period_text(self._planned[0]) and not self._previous.as_of else ""
+            raised = (
+                f"{counted(len(firsts), 'new signal')}, {'the first ' if firsts[1:] else ''}on {firsts[0]}{earlier}"
+            )
         return (
-            f"The {len(self._planned):,} days from {span_text(*self._planned[[0, -1]])} gave {raised}"
-            f"{f', on {firsts[0]}' if len(firsts) == 1 else ''}. Chance alone gives at most about "
-            f"{number(len(self._planned) / self._settings['signal'], 2)} in that time."
+            f"The {len(self._planned):,} days from {span_text(*self._planned[[0, -1]])} gave {raised}. Chance alone "
+            f"gives at most about {number(len(self._planned) / self._settings['signal'], 2)} in that time."
         )
 
     @property

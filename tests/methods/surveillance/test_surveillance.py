@@ -193,8 +193,15 @@ def test_cases_that_are_placed_by_their_coordinates_keep_a_column_called_id():
     xy = counties.representative_point().get_coordinates().set_axis(["lon", "lat"], axis=1)
     rows = pd.concat([USUAL, OUTBREAK], ignore_index=True).rename(columns={"case_id": "id"})
     rows[["lon", "lat"]] = xy.to_numpy()[rows.pop("area").str[1:].astype(int)]
-    result = run(sd.read_areas(rows, geometry=counties, per_case=True, time="date"), 27)
-    assert result.line_list["case_id"].tolist() == OUTBREAK["case_id"].tolist()
+    areas = sd.read_areas(rows, geometry=counties, per_case=True, time="date")
+    for name in (None, "id"):
+        assert run(areas, 27, case_id=name).line_list["case_id"].tolist() == OUTBREAK["case_id"].tolist()
+
+
+def test_case_numbers_are_not_taken_for_numbered_areas():
+    rows = USUAL.assign(case_id=range(len(USUAL)), area=USUAL["area"].str[1:])
+    areas = sd.read_areas(rows, geometry=PLACES.assign(id=range(25)), per_case=True, time="date")
+    assert areas.column("cases").tolist() == read().column("cases").tolist()
 
 
 @pytest.mark.parametrize("typo", ["2024-12-30", "2025-04-30"])
