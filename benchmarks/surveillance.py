@@ -47,23 +47,26 @@ def false_alarms(n_years, rates, workers):
 
 
 def overhead(workers):
-    """2,000 areas, 365 days and 1,500 cases. The threshold keeps the replicates from stopping early."""
+    """2,000 areas, 365 days and 1,500 cases, with and without an outbreak. Without one, the replicates stop early."""
     rng = np.random.default_rng(0)
     places = pd.DataFrame(rng.uniform(0, 50_000, (2000, 2)), columns=["x", "y"]).assign(id=np.arange(2000).astype(str))
-    model = sd.Surveillance(null_line_list(places, None, 1500 / 365, 365, rng), workers=workers)
+    quiet = null_line_list(places, None, 1500 / 365, 365, rng)
+    rows = pd.concat([quiet.line_list.sheet.frame, pd.DataFrame({"id": "7", "date": quiet.periods[-8:]})])
+    outbreak = sd.read_areas(rows.reset_index(drop=True), geometry=places, per_case=True, time="date")
+    model = sd.Surveillance(outbreak, workers=workers)
     scan = model.scan
     runs = {
-        "its scan alone": lambda: scan.run().clusters,
-        "a day with every replicate": lambda: model.copy(signal=1.0001).run().line_list,
-        "a day without a signal": lambda: model.run().line_list,
+        "the scan alone": lambda: scan.run().clusters,
+        "a day with a signal": lambda: model.run().line_list,
+        "a day without one": lambda: model.copy(areas=quiet).run().line_list,
     }
     for name, run in runs.items():
         seconds = []
         for _ in range(3):
-            began = time.perf_counter()
+            began = time.process_time()
             run()
-            seconds.append(time.perf_counter() - began)
-        print(f"{name}: {min(seconds):.2f} s", flush=True)
+            seconds.append(time.process_time() - began)
+        print(f"{name}: {min(seconds):.2f} s of processor time", flush=True)
 
 
 if __name__ == "__main__":
@@ -73,5 +76,5 @@ if __name__ == "__main__":
     parser.add_argument("--workers", type=int)
     options = parser.parse_args()
     warnings.simplefilter("ignore", sd.DataWarning)
-    overhead(options.workers)
     false_alarms(options.years, options.rates, options.workers)
+    overhead(options.workers)

@@ -198,6 +198,8 @@ def _outcome(model: Surveillance | DataError, known: list[Memory], alone: bool) 
         return model.copy(previous=memory and replace(memory, is_repeated=True)).run()
     except DataError as error:
         return error
+    except Exception as error:  # whatever stops one disease, such as a lack of memory, the others go on
+        return DataError(f"The analysis failed ({type(error).__name__}: {error}).")
 
 
 def _write(job: Job, outcomes: Outcomes, doubts: list[str], draft: Path, folder: Path) -> list[str]:

@@ -33,7 +33,7 @@ class Day(param.Parameter):
 
 def _date(value: Any, name: str) -> pd.Timestamp:
     if isinstance(value, str) and value in ("today", "yesterday"):
-        return today() - DAY * (value == "yesterday")
+        return today() - DAY if value == "yesterday" else today()
     is_written = isinstance(value, str) and re.fullmatch(r"\d{4}[-/]\d\d?[-/]\d\d?", value.strip())
     with suppress(ValueError):
         if (is_written or isinstance(value, datetime.date | np.datetime64)) and 1700 < pd.Timestamp(value).year < 2250:

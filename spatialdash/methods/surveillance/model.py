@@ -125,7 +125,7 @@ class Surveillance(AreaModel[SurveillanceResult]):
     )
 
     def replay(self, *, start: Any = None, end: Any = None) -> pd.DataFrame:
-        """Each day's signals over past days, as a run on each of them would have given.
+        """Each day's signals over past days, as a run on each of them would have given. `previous` is not used.
 
         It shows when an outbreak would have been caught, and how often there would have been a false alarm. Each
         case counts from its own date, so reporting delays are left out. For a summary and a report as well, give
@@ -146,10 +146,11 @@ class Surveillance(AreaModel[SurveillanceResult]):
         Examples
         --------
         >>> import spatialdash as sd
-        >>> days = sd.Surveillance(sd.datasets.synthetic_line_list()).replay(start="2024-06-14")
-        >>> days.loc[days["status"] == "new", "as_of"]  # doctest: +SKIP
+        >>> days = sd.Surveillance(sd.datasets.synthetic_line_list()).replay(start="2024-06-18")
+        >>> days["status"].tolist()[:2], str(days["as_of"][0].date())
+        (['new', 'ongoing'], '2024-06-20')
         """
-        model = self.copy(as_of=end or self.end or self.as_of, end=None)
+        model = self.copy(as_of=end or self.end or self.as_of, end=None, previous=None)
         model.start = start or self.start or pd.Timestamp(model.as_of or self.covered[-1]) - (REPLAYED - 1) * DAY
         result = last(model.steps())
         warn(result.warnings)

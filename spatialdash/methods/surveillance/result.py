@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from pkgutil import resolve_name
 from typing import Any, NamedTuple, Self
 
 import geopandas as gpd
@@ -234,6 +235,11 @@ class SurveillanceResult(Result):
             )
         ends = {"end": period_text(self._planned[-1])} if self._settings["start"] else {}
         return replace(self, _settings=self._settings | ends | {"as_of": period_text(day), "signal": signal})
+
+    def replay(self, *, start: Any = None, end: Any = None) -> pd.DataFrame:
+        """Each day's signals over past days, with this result's data and settings. See `Surveillance.replay`."""
+        model = resolve_name("spatialdash.methods.surveillance.model:Surveillance")
+        return model(self.data, **self.settings).replay(start=start, end=end)
 
     def has(self, day: Any, signal: float) -> bool:
         """Whether `on` can give this `day` with this `signal` threshold."""

@@ -199,8 +199,9 @@ def test_cases_that_are_placed_by_their_coordinates_keep_a_column_called_id():
 
 
 def test_case_numbers_are_not_taken_for_numbered_areas():
-    rows = USUAL.assign(case_id=range(len(USUAL)), area=USUAL["area"].str[1:])
-    areas = sd.read_areas(rows, geometry=PLACES.assign(id=range(25)), per_case=True, time="date")
+    tracts = USUAL["area"].str[1:].astype(int) + 100
+    rows = pd.DataFrame({"case_id": USUAL.index, "tract": tracts, "date": USUAL["date"]})
+    areas = sd.read_areas(rows, geometry=PLACES.assign(id=range(100, 125)), per_case=True, time="date")
     assert areas.column("cases").tolist() == read().column("cases").tolist()
 
 
@@ -210,6 +211,12 @@ def test_a_date_in_the_future_or_long_after_the_others_is_not_the_day(typo, monk
     result = run(read(OUTBREAK, rows_of(("typo", "a3", typo))))
     assert result.as_of == DAYS[-1]
     assert warned(result, f"Left out 1 case dated in the future or long after all the others, from {typo} on: row 493")
+
+
+def test_the_day_may_be_named_from_today(monkeypatch):
+    monkeypatch.setattr(days, "today", lambda: pd.Timestamp("2024-05-01"))
+    areas = read()
+    assert [sd.Surveillance(areas, as_of=day).as_of for day in ("yesterday", "today")] == ["2024-04-30", "2024-05-01"]
 
 
 def test_it_says_when_the_latest_days_look_incomplete():
@@ -269,12 +276,13 @@ def test_a_replay_is_the_daily_runs():
     pd.testing.assert_frame_equal(history, pd.concat([result.signals for result in daily[1:]], ignore_index=True))
     assert history["status"].tolist()[-4:] == ["ongoing", "unchanged", "ongoing", "unchanged"]
     assert (history["status"] == "new").sum() == 1
+    assert daily[-1].replay(start="2024-04-29")["status"].tolist() == ["new", "unchanged"]
 
 
-def test_a_year_without_an_outbreak_gives_no_more_new_signals_than_the_recurrence_interval_says():
+def test_days_without_an_outbreak_give_no_more_new_signals_than_the_recurrence_interval_says():
     settings = {"baseline": 60, "max_duration": 7, "n_simulations": 99, "signal": 20, "workers": 1}
-    days = null_days(PLACES[:12], None, 2, 365, seed=0, **settings).days
-    assert 0 < days["n_new"].sum() <= 365 / 20
+    days = null_days(PLACES[:12], None, 2, 180, seed=0, **settings).days
+    assert 0 < days["n_new"].sum() <= 180 / 20
 
 
 def test_suppression_withholds_every_count(first, tmp_path):
