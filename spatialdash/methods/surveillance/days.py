@@ -104,6 +104,11 @@ def short_history(cases: Cases, days: pd.DatetimeIndex, baseline: int) -> list[s
 def incomplete_days(cases: Cases, days: pd.DatetimeIndex) -> list[str]:
     """A warning if the last of these `days` have far fewer cases than the same weekdays of the weeks before."""
     counts = cases.by_day(days)
+    # With next to nothing of the data in the baseline, there are no usual weeks to compare with.
+    if len(cases.all_days) >= _TELLING_CASES and days[min(14, len(days)) - 1] > cases.all_days[-1]:
+        return [
+            f"The data has no case after {cases.all_days[-1]}, so it looks incomplete. Check that it is up to date."
+        ]
     n_empty = len(counts) - len(np.trim_zeros(counts, "b"))
     shortfalls = []
     for n_days in {*range(1, _LATEST_DAYS + 1), max(n_empty, 1)}:

@@ -225,6 +225,14 @@ def test_it_says_when_the_latest_days_look_incomplete():
     long_after = sd.Surveillance(read(), as_of="2024-06-09").run()
     assert warned(long_after, "The last 40 days look incomplete")
     assert long_after.signals.empty
+    assert warned(sd.Surveillance(read(), as_of="2025-06-09").run(), "no case after 2024-04-30")
+
+
+def test_counts_without_any_case_give_no_signal():
+    counts = PLACES.assign(population=100, cases=0).merge(pd.DataFrame({"date": DAYS[:20]}), "cross")
+    result = run(sd.read_areas(counts, time="date"))
+    assert result.summary == "No signal on 2024-01-20: the last 10 days had fewer than 2 cases."
+    assert not result.curve(None)["expected"].any()
 
 
 @pytest.mark.parametrize(
