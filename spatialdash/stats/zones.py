@@ -97,7 +97,8 @@ class Zones:
 
     def among(self, kept: np.ndarray) -> "Zones":
         """The same chains with only the `kept` areas. If the others add nothing, the zones have the same sums."""
-        return Zones(*_among(self.members, self.complete, self.starts, kept), self.firsts, self.weights)
+        members, complete, starts = _among(self.members, self.complete, self.starts, kept)
+        return Zones(members, complete, starts, self.firsts, self.weights)
 
     def owners(self) -> np.ndarray:
         """For each place in `members`, its chain."""

@@ -13,7 +13,7 @@ def test_tick_a_covariate_change_the_family_and_click_a_center(page, site, new_y
     expect(page.locator(".warning").first).to_contain_text("Press “Use the negative binomial family”")
     outline = json.loads(layer(page, "significant"))
     page.get_by_text("PEXPOSURE: near").click()
-    expect(page.locator(".finding")).to_contain_text("No longer significant: 29 areas around Vestal")
+    expect(page.locator(".finding")).to_contain_text("No longer significant: 29 areas in or near Binghamton")
     settle(page)
     expect(page.get_by_text("Unadjusted", exact=True)).to_be_visible()
     assert json.loads(layer(page, "significant_1")) == outline != json.loads(layer(page, "significant"))

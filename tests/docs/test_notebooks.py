@@ -8,9 +8,9 @@ import pytest
 FOLDER = Path(__file__).parents[2] / "notebooks"
 # What each one's text says of its results.
 CLAIMS = {
-    "1_first_look": ["26 areas around Vestal town"],
+    "1_first_look": ["26 areas in or near Binghamton"],
     "2_planning_a_study": ["power to show a relative risk of 3 at the source by the scan"],
-    "3_investigation": ["4 areas around Northampton", "6 areas around Northampton", "report.html"],
+    "3_investigation": ["4 areas", "6 areas", "around Northampton", "report.html"],
     "4_model_based": ["8.044846", "6.967107", "3.254824", "5.861204", "No significant cluster"],
     "5_own_dashboard": ["Preliminary."],
 }

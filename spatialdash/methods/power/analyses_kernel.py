@@ -9,6 +9,7 @@ from ...runtime.compiled import kernel
 from ...stats.exposure import Exposure, score_test
 from ...stats.surface.patterns import Design
 from ...stats.surface.risk import Estimator, Smoothing
+from .kernel import drawn
 
 # The scan counts people in four fields of one integer: everyone, and the cases under each of three labelings.
 MOST_SCANNED = 2**16 - 1
@@ -34,8 +35,7 @@ class AnalysisSimulator:
     def __call__(self, rng: np.random.Generator, count: int) -> np.ndarray:
         estimate = Estimator(self.smoothing) if self.smoothing else None
         rows = np.full((count, FOCUSED + 1), np.nan)
-        for row in rows:
-            cases, controls, *_ = self.design(rng)
+        for row, (cases, controls, *_) in zip(rows, drawn(self.design, rng, count), strict=True):
             if not (len(cases) and len(controls)):
                 continue
             people, n_cases = np.concatenate([cases, controls]), len(cases)

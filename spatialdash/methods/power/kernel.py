@@ -71,7 +71,7 @@ class StudySimulator:
         mean, squares = np.zeros((2, grid.n_inside))
         records = np.full((count, len(RECORDED)), np.nan)
         n_estimated = 0
-        for record, (cases, controls, *outside) in zip(records, _drawn(self.design, rng, count), strict=True):
+        for record, (cases, controls, *outside) in zip(records, drawn(self.design, rng, count), strict=True):
             record[: len(COUNTS)] = len(cases), len(controls), *outside, 0, 0
             if (surface := estimate(cases, controls)) is None:
                 continue
@@ -100,11 +100,11 @@ class NullSimulator:
 
     def __call__(self, rng: np.random.Generator, count: int) -> np.ndarray:
         estimate = Estimator(self.smoothing)
-        surfaces = (estimate(*self.design(rng)[:2]) for _ in range(count))
+        surfaces = (estimate(*study[:2]) for study in drawn(self.design, rng, count))
         return np.reshape([surface.score.copy() for surface in surfaces if surface], (-1, self.smoothing.grid.n_inside))
 
 
-def _drawn(design: Design, rng: np.random.Generator, count: int) -> Iterator[Study]:
+def drawn(design: Design, rng: np.random.Generator, count: int) -> Iterator[Study]:
     """Draw studies in groups. Drawing holds the GIL, so doing it between kernels would stall the other threads."""
     held: list[Study] = []
     for done in range(1, count + 1):

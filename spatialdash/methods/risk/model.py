@@ -182,7 +182,10 @@ class RiskResult(SurfaceResult, Marked):
     @property
     def bandwidths_text(self) -> str:
         """The `bandwidths` in words, with their unit."""
-        return joined([distance(width, self.window.unit) for width in self.bandwidths])
+        texts = [distance(width, self.window.unit) for width in self.bandwidths]
+        unit = " " + texts[-1].partition(" ")[2]
+        is_shared = all(text.endswith(unit) for text in texts)
+        return joined([text.removesuffix(unit) for text in texts]) + unit if is_shared else joined(texts)
 
     def _doubts_on_contours(self) -> list[str]:
         """A warning of contours that the test of the whole map does not support."""

@@ -79,7 +79,7 @@ class Searches:
 
     def shortened(self, zones: Zones | Rebuilt) -> Zones | Rebuilt:
         """The zones without the areas that have no case in any replicate, if those are many, as in a line list."""
-        possible = self.counts.drawn.any(axis=1)
+        possible = self.counts.drawn.sum(axis=1) > 0
         return zones.among(possible) if isinstance(zones, Zones) and possible.mean() < 0.9 else zones
 
     def overdispersed(self) -> Draw | None:

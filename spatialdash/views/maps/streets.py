@@ -65,7 +65,10 @@ class Streets:
         )
         owner = tile_host() or "© OpenStreetMap contributors"
         source.js_on_change("data", CustomJS(args={"plot": figure, "owner": owner}, code=_SEE_THROUGH))
-        figure.on_event(RangesUpdate, lambda event: self._fill(source, (event.x0, event.y0, event.x1, event.y1)))
+        # The event itself is not sent, as in a notebook it would carry a new figure back with all its data.
+        tell = "source.tags = [cb_obj.x0, cb_obj.y0, cb_obj.x1, cb_obj.y1]"
+        figure.js_on_event(RangesUpdate, CustomJS(args={"source": source}, code=tell))
+        source.on_change("tags", lambda attr, old, new: self._fill(source, new))
 
     def show(self, shown: bool) -> None:
         self._shown = shown

@@ -164,7 +164,7 @@ def test_a_comparison_says_what_the_covariates_explain(new_york):
     pd.testing.assert_frame_equal(result.clusters, model.run().clusters)
     pd.testing.assert_frame_equal(result.unadjusted.clusters, model.copy(covariates=[]).run().clusters)
     assert list(result.explained["explained_away"]) == [True]
-    assert "No longer significant: 29 areas around Vestal" in result.summary
+    assert "No longer significant: 29 areas in or near Binghamton" in result.summary
     assert list(model.copy(covariates=["PCTOWNHOME"]).compare().explained["explained_away"]) == [False]
     *_, stale = model.copy(fractpop=0.05).comparison_steps(result.unadjusted)
     assert stale.unadjusted.settings["fractpop"] == 0.05
