@@ -22,25 +22,15 @@ KINDS = {
     "prospective": partial(sd.Scan, prospective=True),
     "purely temporal": partial(sd.Scan, analysis="temporal"),
     "permutation": partial(sd.Scan, family="permutation"),
-    "grid": partial(sd.Scan, centers=COUNTIES[["x", "y"]].to_numpy()[::4] + 9000),
-    "network": partial(sd.Scan, network=COUNTIES["id"].to_numpy()[sd.datasets.north_carolina().touching]),
-    "stratified by area": partial(sd.Scan, stratify_by_area=True),
-    "with purely spatial and temporal clusters": partial(sd.Scan, purely_spatial=True, purely_temporal=True),
     "Stone": partial(sd.Stone, source="37035"),
     "Tango": sd.Tango,
 }
-COMBINED = ("multivariate", "adjusted")
 
 
 def alarms(seed):
     cases = np.random.default_rng([seed, 7]).binomial(ROWS["population"], 0.0003)
     areas = sd.read_areas(ROWS.assign(cases=cases), geometry=COUNTIES[["id", "geometry"]], time="year")
     models = [model(areas, n_simulations=59, seed=seed, workers=1, checks=False) for model in KINDS.values()]
-    by_year = sd.read_areas(ROWS.assign(cases=cases), strata="year")
-    models[:0] = [
-        sd.Scan(by_year, data_sets="year", combine=kind, n_simulations=59, seed=seed, workers=1, checks=False)
-        for kind in COMBINED
-    ]
     with warnings.catch_warnings(action="ignore", category=sd.DataWarning):  # that the years were summed
         *searches, tango = (model.run() for model in models)
     return [*(result.standing.any() for result in searches), tango.significant, tango.p_value <= 0.05]
@@ -65,9 +55,7 @@ if __name__ == "__main__":
     with ProcessPoolExecutor() as pool:
         print("| test | false alarms |\n| --- | --- |")
         for kind, rate in zip(
-            [*(f"eight data sets, {kind}" for kind in COMBINED), *KINDS, "Tango, by chi-square"],
-            np.mean(list(pool.map(alarms, seeds)), axis=0),
-            strict=True,
+            [*KINDS, "Tango, by chi-square"], np.mean(list(pool.map(alarms, seeds)), axis=0), strict=True
         ):
             print(f"| {kind} | {rate:.1%} |")
         result = sd.ScanPower(tracts, fractpop=0.15, cluster_size=10).run()

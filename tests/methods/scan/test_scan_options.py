@@ -217,7 +217,9 @@ def test_each_new_kind_of_scan_holds_its_level(kind):
     drawn = drawn if result.settings["data_sets"] else drawn.sum(axis=2, keepdims=True)
     drawn = drawn if len(result.periods) else drawn.sum(axis=3)
     statistics = searches.null(searches.rules.zones([])).maxima_of(np.split(drawn.reshape(2048, -1), 32))[0]
-    assert 0.025 < (statistics > result.critical_value).mean() < 0.07
+    alarms = (statistics > result.critical_value).mean()
+    print(f"{kind}: {alarms:.1%}")
+    assert 0.025 < alarms < 0.07
 
 
 @pytest.mark.parametrize("rule", ["no_centers", "not_own_center", "not_stronger_center", "not_both_centers"])
