@@ -12,7 +12,9 @@ from .methods.bayes_cluster.model import BayesCluster
 from .methods.bayes_cluster.priors import gamma_prior, lognormal_prior, risk_prior
 from .methods.bayes_cluster.result import BayesResult
 from .methods.besag_newell.model import BesagNewell, BesagNewellResult
-from .methods.disease_map.model import DiseaseMap, DiseaseMapResult
+from .methods.disease_map.adjusted import adjusted_rates
+from .methods.disease_map.model import DiseaseMap
+from .methods.disease_map.result import DiseaseMapResult
 from .methods.glm.model import GLMDetection
 from .methods.glm.result import GLMResult
 from .methods.power.analyses import focused_test
@@ -63,6 +65,7 @@ __all__ = [
     "Tango",
     "TangoResult",
     "__version__",
+    "adjusted_rates",
     "choropleth",
     "circle",
     "datasets",

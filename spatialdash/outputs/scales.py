@@ -1,6 +1,8 @@
 """The colors and classes that live maps and printed ones share."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
+
+import numpy as np
 
 from ..data.areas import AreaData
 
@@ -53,6 +55,15 @@ def ratio_scale(data: AreaData) -> Scale:
     cases, expected = data.column("cases"), data.column("expected")
     close = ((cases > expected / 1.4) & (cases < expected * 1.4))[expected > 0].mean() >= 0.75
     return RATIO._replace(breaks=(0.8, 0.89, 0.95, 1.05, 1.12, 1.25)) if close else RATIO
+
+
+def rate_scale(rates: Any) -> Scale:
+    """Six classes of about equal size, with round limits."""
+    known = np.asarray(rates, float)[np.isfinite(rates)]
+    limits = np.quantile(known, np.arange(1, 6) / 6) if len(known) else np.ones(1)
+    digits = 2 if np.ptp(limits) > limits.max() / 3 else 3
+    breaks = tuple(sorted({float(f"{limit:.{digits}g}") for limit in limits} - {0})) or (1.0,)
+    return Scale(breaks, DETECTABLE.colors[1 : len(breaks) + 2])
 
 
 def missing_label(suppress: int | None) -> str:

@@ -1,4 +1,4 @@
-"""Empirical Bayes disease mapping."""
+"""Disease mapping: smoothed relative risks and age-adjusted rates."""
 
 from ...models.method import Method
 from .model import DiseaseMap
@@ -9,7 +9,7 @@ METHOD = Method(
     question="Which rates are more than noise?",
     use="For a first look at counts by area. Smooths the SIRs of small areas, and maps the probability that "
     "each risk is raised.",
-    example="Opens on leukemia in 281 New York census tracts (empirical Bayes).",
+    example="Opens on leukemia in 281 New York census tracts (BYM2).",
     task="map",
     model=DiseaseMap,
 )

@@ -5,7 +5,10 @@ from typing import Any
 import numpy as np
 import panel as pn
 
+from ... import datasets
+from ...data.areas import AreaData
 from ...data.phrases import number
+from ...models.results import report_of
 from ...models.wording import against_expected
 from ...outputs.tables import chances, tag, with_interval
 from ...views.chart_parts import chart_options
@@ -15,9 +18,13 @@ from ...views.frame.details import flexible, heading, titled
 from ...views.live import LiveFigure
 from ...views.text import html
 from . import METHOD
+from .adjusted import age_column
 from .charts import density, funnel
-from .model import DiseaseMap, DiseaseMapResult
+from .model import DiseaseMap
+from .result import DiseaseMapResult
+from .standards import TITLES
 
+_SMOOTHINGS = {"Toward neighbors (BYM2)": "bym2", "Toward the whole map (empirical Bayes)": "empirical_bayes"}
 _INTERVALS = (("smr", "smr_low", "smr_high"), ("rr_mean", "rr_low", "rr_high"))
 
 
@@ -28,10 +35,11 @@ class DiseaseMapDashboard(AreaDashboard):
     n_maps = 3
     bars_below = True
     marking = ("threshold",)
+    opening = ("smoothing",)
     details_height = 215
     caveat = (
-        "Smoothing uses the whole map and ignores neighbors, so it also shrinks a true excess in one small area. "
-        "Each probability is for one area alone. To test for a cluster, use the scan."
+        "Smoothing also shrinks a true excess in one small area. Each probability is for one area alone. To test for "
+        "a cluster, use the scan."
     )
 
     def __init__(self, model: DiseaseMap, examples: Examples | None = None) -> None:
@@ -41,12 +49,27 @@ class DiseaseMapDashboard(AreaDashboard):
         self._area.param.watch(lambda event: self.host.schedule(self._draw), "value")
         super().__init__(model, examples)
 
+    @classmethod
+    def starting_settings(cls, data: AreaData) -> dict[str, Any]:
+        return {"smoothing": "bym2" if _has_neighbors(data) else "empirical_bayes"}
+
+    @classmethod
+    def more_examples(cls) -> dict[str, Any]:
+        return {"A made-up registry, by age": datasets.synthetic_registry()}
+
+    def for_new_example(self) -> dict[str, Any]:
+        return super().for_new_example() | ({} if age_column(self.data) else {"standard": None})
+
     def settings(self) -> list[Any]:
         # A number stands for an area, as an id could be mistaken for the first option.
         labels = self.data.labels
         options = {"The likeliest above the threshold": -1} | {labels[row]: int(row) for row in np.argsort(labels)}
         self._area.param.update(options=options, value=-1)
+        model, controls, data = self.model, self.controls, self.data
+        standards = {"None": None} | {f"{title} standard": name for name, title in TITLES.items()}
         return [
+            *([controls.select(model, "smoothing", _SMOOTHINGS, help="")] if _has_neighbors(data) else []),
+            *([controls.select(model, "standard", standards, help="")] if age_column(data) else []),
             *self.covariate_controls(),
             section("Exceedance"),
             self.controls.slider(self.model, "threshold"),
@@ -67,6 +90,8 @@ class DiseaseMapDashboard(AreaDashboard):
         return result.with_threshold(self.model.threshold)
 
     def describe(self, result: DiseaseMapResult) -> str:
+        if len(result.parameters):
+            return f"BYM2, true risks differ by about {result.parameters['mean']['sigma']:.0%}"
         spread = f"true risks differ by about {result.shape**-0.5:.0%} (gamma shape {number(result.shape)})"
         return f"empirical Bayes, {spread if np.isfinite(result.shape) else 'no overdispersion'}"
 
@@ -82,9 +107,12 @@ class DiseaseMapDashboard(AreaDashboard):
         row = self._area.value if picked else area_map.row[result.likeliest]
         area = areas.iloc[row]
         titles = ("Before smoothing", "After smoothing", f"Is the relative risk above {result.threshold:g}?")
+        drawn = area_map.maps(result, bar="bottom")
+        if "rate" in drawn:
+            drawn["smr"], titles = drawn.pop("rate"), ("Age-adjusted, before smoothing", *titles[1:])
         maps = {
             title: layers | {"chosen": area_map.highlight([area["id"]], 3)}
-            for title, layers in zip(titles, area_map.maps(result, bar="bottom").values(), strict=True)
+            for title, layers in zip(titles, drawn.values(), strict=True)
         }
         click = area_map.on_click(lambda id: self._area.param.update(value=area_map.row[id]))
         self.map_row.show(area_map.canvas, maps, area_map, [click])
@@ -98,11 +126,17 @@ class DiseaseMapDashboard(AreaDashboard):
         figures = (
             f"SIR {raw}. Smoothed {smoothed}, {chances([area['exceedance']])[0]} likely above {result.threshold:g}."
         )
-        if not np.isfinite(result.shape):
+        if result.shape == np.inf:
             figures = f"SIR {raw}. With no overdispersion it has the regression's estimate, {smoothed}, and no curve."
+        if result.standard_title:
+            figures += f" Adjusted rate {report_of(result).rates(areas[row : row + 1])[0]}."
         if area.get("suppressed"):
             figures = "Its estimates are suppressed too, as they would reveal its count."
         if not area["expected"]:
             figures = "Nobody is at risk here, so there is no estimate."
         title = heading(f"{result.data.labels[row]}: {against_expected(area)}")
         self._about.object = title + tag("p", figures, class_="help figures")
+
+
+def _has_neighbors(data: AreaData) -> bool:
+    return data.has_polygons and len(data.touching) > 0

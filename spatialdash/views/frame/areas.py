@@ -50,12 +50,18 @@ class AreaDashboard(Dashboard):
             examples["Synthetic cases and controls"] = datasets.synthetic_points()
         if examples and cls.has_outbreak_example:
             examples["Synthetic outbreak, over ten years"] = datasets.synthetic_outbreak()
+        examples |= cls.more_examples() if examples else {}
         data = next(iter(examples.values()), data)
         start = cls.starting_settings(as_areas(data))
         # On a visitor's own data, the examples' fractpop could be less than one of a few areas holds.
         if cls.example_fractpop and (examples or len(data) > _MANY_AREAS):
             start["fractpop"] = cls.example_fractpop if examples else 0.01
         return cls(method.model(data, **start | method.project_settings(data) | settings), examples)
+
+    @classmethod
+    def more_examples(cls) -> dict[str, Any]:
+        """The examples that only this page offers."""
+        return {}
 
     @classmethod
     def starting_settings(cls, data: AreaData) -> dict[str, Any]:

@@ -1,0 +1,174 @@
+"""The BYM2 model for given hyperparameters: a sparse Gaussian approximation that is corrected for skewness.
+
+Each area's Poisson likelihood is replaced by a Gaussian term. Laplace's method would match its curvature at the mode,
+which lies above the mean when cases are few. So each term is chosen to give the area its exact mean and variance, given
+the other terms (expectation propagation, Minka 2001).
+"""
+
+import math
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ...runtime.compiled import kernel
+from ...stats.sparse import Factor
+
+# It makes a part with no cases to fit invertible, along the one direction that its constraint removes.
+_RIDGE = 1e-8
+_NODES, _WEIGHTS = np.polynomial.hermite_e.hermegauss(20)
+_MOST_SWEEPS = 60
+_SETTLED = 0.01  # in posterior standard deviations
+
+
+@dataclass(frozen=True)
+class Graph:
+    """The `precision` of the scaled spatial effect, and the connected `parts` of the map. An island is a part."""
+
+    precision: Any
+    parts: np.ndarray
+    is_island: np.ndarray
+
+    @classmethod
+    def of(cls, touching: np.ndarray, n_areas: int) -> "Graph":
+        """In each part, the geometric mean of the effect's variances is 1 (Freni-Sterrantino et al. 2018)."""
+        from scipy import sparse  # here, as it slows every start
+        from scipy.sparse.csgraph import connected_components
+
+        adjacent = sparse.csc_array((np.ones(len(touching)), touching.T.astype(np.int32)), (n_areas, n_areas))
+        n_neighbors = adjacent.sum(axis=0)
+        parts, is_island = connected_components(adjacent)[1], n_neighbors == 0
+        plain = cls((sparse.diags_array(n_neighbors + is_island) - adjacent).tocsc(), parts, is_island)
+        variances = plain.given(np.zeros(n_areas), np.zeros((n_areas, 0)))[1]
+        scales = np.exp(np.bincount(parts, np.log(variances)) / np.bincount(parts))
+        return cls(plain.precision.multiply(scales[parts]).tocsc(), parts, is_island)
+
+    def given(self, weights: np.ndarray, columns: np.ndarray) -> tuple[np.ndarray, np.ndarray, float]:
+        """For the precision plus `weights`, and effects that sum to 0 in each part: its covariance times the `columns`,
+        its variances, and its log determinant.
+        """
+        matrix = self.precision.copy()
+        matrix.setdiag(matrix.diagonal() + weights + _RIDGE)
+        factor = Factor(matrix)
+        solved = factor.solve(np.column_stack([~self.is_island, columns]))
+        sums = np.column_stack([np.bincount(self.parts, column) for column in solved.T])
+        totals = np.where(sums[:, 0] > 0, sums[:, 0], 1)
+        pull = solved[:, 0] / totals[self.parts]
+        constrained = solved[:, 1:] - pull[:, None] * sums[self.parts, 1:]
+        variances = factor.inverse_diagonal() - pull * solved[:, 0]
+        return constrained, variances, factor.log_determinant + float(np.log(totals).sum())
+
+
+class Fit(NamedTuple):
+    """The posterior for one value of the hyperparameters, whose log marginal likelihood is `evidence`.
+
+    An area's log relative risk has the density of its own likelihood times a Gaussian one from all the other areas,
+    with the mean and the variance in `others`. `own` has that density's log integral, mean and variance, and its mean
+    relative risk. `terms` are the precisions and the weighted means of the Gaussian terms.
+    """
+
+    evidence: float
+    others: np.ndarray
+    own: np.ndarray
+    terms: np.ndarray
+    coefficients: np.ndarray
+    covariance: np.ndarray
+    has_settled: bool
+
+
+@dataclass(frozen=True)
+class Bym2:
+    """The counts, the regression's `design`, and the `graph`. An area with no expected cases only links its neighbors."""
+
+    cases: np.ndarray
+    expected: np.ndarray
+    design: np.ndarray
+    graph: Graph
+
+    @property
+    def first_terms(self) -> np.ndarray:
+        """Each likelihood's curvature near its own mode."""
+        smoothed = np.where(self.expected > 0, self.cases + 0.5, 0)
+        overall = self.cases.sum() / self.expected.sum()
+        return np.array([smoothed, smoothed * np.log((self.cases + 0.5) / (self.expected + 0.5 / overall))])
+
+    def fit(self, sigma: float, phi: float, terms: np.ndarray) -> Fit:
+        """Improve these Gaussian `terms` until they settle."""
+        spatial, unstructured = sigma * math.sqrt(phi), sigma**2 * (1 - phi)
+        for sweep in range(_MOST_SWEEPS):
+            weights, pulls = terms / (1 + terms[0] * unstructured)  # with the unstructured effect integrated out
+            mean, variance, evidence, coefficients, covariance = self._smooth_part(spatial, weights, pulls)
+            # Without an area's own term. If that alone determines a coefficient, next to nothing is left.
+            without = 1 / (1 / variance - weights).clip(1e-6)
+            center = (mean / variance - pulls) * without
+            others = np.array([center, without + unstructured])
+            own = _own_moments(self.cases, self.expected, others, _NODES, _WEIGHTS)
+            evidence += (own[0] - (np.log(variance / without) + mean**2 / variance - center**2 / without) / 2).sum()
+            precision = 1 / others[1] + terms[0]
+            moved = np.abs(own[1] - (center / others[1] + terms[1]) / precision) * np.sqrt(precision)
+            has_settled = max(moved.max(), np.abs(own[2] * precision - 1).max()) < _SETTLED
+            wanted = np.array([(1 / own[2] - 1 / others[1]).clip(0), own[1] / own[2] - center / others[1]])
+            terms = terms + (wanted * (self.expected > 0) - terms) * (1 if sweep < 6 else 0.5)
+            if has_settled:
+                break
+        return Fit(float(evidence), others, own, terms, coefficients, covariance, bool(has_settled))
+
+    def _smooth_part(self, spatial: float, weights: np.ndarray, pulls: np.ndarray) -> tuple[Any, ...]:
+        """The mean and variance of the regression plus the spatial effect, the log integral, and the coefficients."""
+        weighted = weights[:, None] * self.design
+        solved, variances, log_determinant = self.graph.given(spatial**2 * weights, np.column_stack([pulls, weighted]))
+        rest = self.design - spatial**2 * solved[:, 1:]
+        information = weighted.T @ rest
+        covariance = np.linalg.inv(information)
+        coefficients = covariance @ (pulls @ rest)
+        mean = spatial**2 * solved[:, 0] + rest @ coefficients
+        variance = spatial**2 * variances + (rest @ covariance * rest).sum(axis=1)
+        evidence = (pulls @ mean - log_determinant - np.linalg.slogdet(information)[1]) / 2
+        return mean, variance, evidence, coefficients, covariance
+
+
+@kernel
+def _log_density(x: float, cases: float, expected: float, center: float, variance: float) -> float:
+    return cases * x - expected * math.exp(min(x, 300.0)) - (x - center) ** 2 / (2 * variance) - math.log(variance) / 2
+
+
+@kernel
+def _own_moments(
+    cases: np.ndarray, expected: np.ndarray, others: np.ndarray, nodes: np.ndarray, weights: np.ndarray
+) -> np.ndarray:
+    """By Gauss-Hermite quadrature around the mode."""
+    moments = np.empty((4, len(cases)))
+    for k in range(len(cases)):
+        y, e, center, variance = cases[k], expected[k], others[0, k], others[1, k]
+        # Newton's method cannot overshoot from a start above the mode.
+        mode = min(center + variance * y, max(center, math.log(y / e))) if y > 0 else center
+        for _ in range(400):
+            mean = e * math.exp(min(mode, 300.0))
+            step = (y - mean - (mode - center) / variance) / (mean + 1 / variance)
+            mode += step
+            if abs(step) < 1e-7:
+                break
+        at_mode = math.exp(min(mode, 300.0))
+        scale = 1 / math.sqrt(e * at_mode + 1 / variance)
+        total = first = second = risk = 0.0
+        for node in range(len(nodes)):
+            d = scale * nodes[node]
+            growth = math.expm1(min(d, 300.0))
+            change = y * d - e * at_mode * growth - d * (d + 2 * (mode - center)) / (2 * variance)
+            mass = weights[node] * math.exp(change + nodes[node] ** 2 / 2)
+            total, first, second, risk = total + mass, first + mass * d, second + mass * d * d, risk + mass * growth
+        moments[0, k] = _log_density(mode, y, e, center, variance) + math.log(scale * total / math.sqrt(2 * math.pi))
+        moments[1, k], moments[2, k] = mode + first / total, second / total - (first / total) ** 2
+        moments[3, k] = at_mode * (1 + risk / total)
+    return moments
+
+
+@kernel
+def add_densities(
+    densities: np.ndarray, points: np.ndarray, cases: np.ndarray, expected: np.ndarray, fit: np.ndarray, weight: float
+) -> None:
+    """Add a `weight` of each area's density at its `points`. `fit` has the rows of `others`, and the log integrals."""
+    for k in range(len(cases)):
+        for j in range(points.shape[1]):
+            log_density = _log_density(points[k, j], cases[k], expected[k], fit[0, k], fit[1, k]) - fit[2, k]
+            densities[k, j] += weight * math.exp(log_density) / math.sqrt(2 * math.pi)

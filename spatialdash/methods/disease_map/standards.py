@@ -1,0 +1,110 @@
+"""Standard populations, and how their age bands are matched to those of the data."""
+
+import math
+import re
+from collections.abc import Mapping
+from itertools import pairwise
+
+import numpy as np
+import pandas as pd
+
+from ...data.errors import DataError
+from ...data.phrases import listing, quoted
+from ...data.shaping.labels import Band, bands_of
+
+_OLDEST = 120
+
+
+def _bands(firsts: list[int], people: str) -> pd.Series:
+    labels = [str(Band(first, after - 1)) for first, after in pairwise([*firsts, math.inf])]
+    return pd.Series(list(map(float, people.split())), labels)
+
+
+TITLES = {"us2000": "US 2000", "europe2013": "European 2013", "who": "WHO world"}
+STANDARDS = {
+    # The standard million of Anderson and Rosenberg (1998), in 19 bands.
+    "us2000": _bands(
+        [0, 1, *range(5, 90, 5)],
+        "13818 55317 72533 73032 72169 66478 64529 71044 80762 81851 72118 62716 48454 38793 34264 31773 26999 17842 "
+        "15508",
+    ),
+    # Eurostat (2013), Revision of the European Standard Population.
+    "europe2013": _bands(
+        [0, 1, *range(5, 100, 5)],
+        "1000 4000 5500 5500 5500 6000 6000 6500 7000 7000 7000 7000 6500 6000 5500 5000 4000 2500 1500 800 200",
+    ),
+    # Ahmad et al. (2001), Age standardization of rates: a new WHO standard.
+    "who": _bands(
+        list(range(0, 105, 5)),
+        "8860 8690 8600 8470 8220 7930 7610 7150 6590 6040 5370 4550 3720 2960 2210 1520 910 440 150 40 5",
+    ),
+}
+
+
+def matched(labels: list[str], standard: pd.Series, notes: list[str]) -> tuple[np.ndarray, np.ndarray]:
+    """The group of each of the data's `labels`, and each group's share of the `standard` population."""
+    theirs = dict(
+        zip((str(label).strip().casefold() for label in standard.index), standard.to_numpy(float), strict=True)
+    )
+    if len(theirs) < len(standard) or not (np.isfinite(standard.to_numpy(float)) & (standard >= 0)).all():
+        raise DataError("A standard population needs one number, 0 or more, for each age band. Check the standard.")
+    if set(labels) <= set(theirs):
+        groups, people = np.arange(len(labels)), np.array([theirs[label] for label in labels])
+    else:
+        groups, people = _by_age(labels, theirs, notes)
+    if not people.sum():
+        raise DataError(f"The standard population has nobody of the ages {quoted(labels)}. Choose another standard.")
+    if (share := people.sum() / sum(theirs.values())) < 0.995:
+        notes.append(
+            f"The data's ages hold {share:.0%} of the standard population, so the rates are for those ages alone. They "
+            "cannot be compared with rates for all ages."
+        )
+    return groups, people / people.sum()
+
+
+def _by_age(labels: list[str], standard: Mapping[str, float], notes: list[str]) -> tuple[np.ndarray, np.ndarray]:
+    ours, theirs = _checked_bands(labels, "data"), _checked_bands(list(standard), "standard")
+    per_year, owner = np.zeros(_OLDEST + 2), np.full(_OLDEST + 2, -1)
+    for k, (label, band) in enumerate(theirs.items()):
+        owner[_years(band)] = k
+        years = slice(band.first, band.first + 1) if math.isinf(band.last) else _years(band)
+        per_year[years] = standard[label] / len(per_year[years])
+    if uncovered := [label for label, band in ours.items() if (owner[_years(band)] < 0).all()]:
+        raise DataError(f"The standard has no band for the ages {quoted(uncovered)}. Add it, or leave those rows out.")
+    # Bands that lie within one band of the standard are pooled, as its other users would have them.
+    owners = {band: tuple(np.unique(owner[_years(band)])) for band in ours.values()}
+    pools = list(dict.fromkeys(owners.values()))
+    people, held = np.zeros(len(pools)), np.full(_OLDEST + 2, -1)
+    for band, pool in owners.items():
+        people[pools.index(pool)] += per_year[_years(band)].sum()
+        held[_years(band)] = pools.index(pool)
+    if cut := [str(band) for band in theirs.values() if np.ptp(held[_years(band)][per_year[_years(band)] > 0]) > 0]:
+        notes.append(
+            f"The data's age bands cut through the standard's {listing(cut)}, whose people were spread evenly over its "
+            "years. The rates can differ slightly from published ones."
+        )
+    return np.array([pools.index(owners[ours[label]]) for label in labels]), people
+
+
+def _checked_bands(labels: list[str], whose: str) -> dict[str, Band]:
+    spelled = {label: _undotted(label) for label in labels}
+    read = bands_of(spelled.values())
+    if unread := [label for label in labels if spelled[label] not in read]:
+        raise DataError(
+            f"The {whose}'s {quoted(unread)} cannot be read as ages. Write them like '0-4' or '85+', leave out an "
+            "unknown age with where=, or give a standard with the data's own labels."
+        )
+    for younger, older in pairwise(sorted(set(read.values()))):
+        if older.first <= younger.last:
+            raise DataError(f"The {whose}'s ages {younger} and {older} overlap. Leave one out.")
+    return {label: read[spelled[label]] for label in labels}
+
+
+def _undotted(label: str) -> str:
+    """R writes the labels "under 40" and "40-59" with dots."""
+    ends = re.fullmatch(r"(\d+)\.(\d+)", label)
+    return f"{ends[1]}-{ends[2]}" if ends and int(ends[2]) > int(ends[1]) else re.sub(r"(?<=[a-z])\.", " ", label)
+
+
+def _years(band: Band) -> slice:
+    return slice(band.first, int(min(band.last, _OLDEST + 1)) + 1)
