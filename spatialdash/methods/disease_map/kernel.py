@@ -78,7 +78,7 @@ class Fit(NamedTuple):
 
 @dataclass(frozen=True)
 class Bym2:
-    """The counts, the regression's `design`, and the `graph`. An area with no expected cases only links its neighbors."""
+    """The counts, the regression's `design`, and the `graph`. An area with nobody at risk only links its neighbors."""
 
     cases: np.ndarray
     expected: np.ndarray

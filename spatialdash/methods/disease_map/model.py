@@ -156,8 +156,8 @@ class DiseaseMap(AreaModel[DiseaseMapResult]):
         data = self.areas
         if not (data.has_polygons and len(data.touching)):
             raise DataError(
-                "BYM2 smooths over areas that touch, and none do. Read the data with its polygons, as geometry=, or use "
-                "smoothing='empirical_bayes'."
+                "BYM2 smooths over areas that touch, and none do. Read the data with its polygons, as geometry=, or "
+                "use smoothing='empirical_bayes'."
             )
         graph = Graph.of(data.touching, len(data))
         if graph.is_island.mean() > 0.1:

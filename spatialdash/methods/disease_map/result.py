@@ -24,13 +24,13 @@ from .standards import TITLES
 _REFERENCES = {
     "Clayton and Kaldor 1987": "Clayton D, Kaldor J (1987). Biometrics 43:671.",
     "Riebler et al. 2016": "Riebler A, Sørbye SH, Simpson D, Rue H (2016). Stat Methods Med Res 25:1145.",
-    "Freni-Sterrantino et al. 2018": "Freni-Sterrantino A, Ventrucci M, Rue H (2018). Spat Spatiotemporal Epidemiol 26:25.",
+    "Freni-Sterrantino et al. 2018": "Freni-Sterrantino A, et al. (2018). Spat Spatiotemporal Epidemiol 26:25.",
     "Minka 2001": "Minka TP (2001). Uncertainty in Artificial Intelligence 17:362.",
     "Fay and Feuer 1997": "Fay MP, Feuer EJ (1997). Stat Med 16:791.",
 }
 _NEIGHBORS_TELL = (
-    "Under BYM2 an area's estimate depends on its neighbors' counts, so the estimates are rounded. A statistician could "
-    "still narrow down a suppressed count from them. Share the report, and not the saved tables or layers."
+    "Under BYM2 an area's estimate depends on its neighbors' counts, so the estimates are rounded. A statistician "
+    "could still narrow down a suppressed count from them. Share the report, and not the saved tables or layers."
 )
 
 

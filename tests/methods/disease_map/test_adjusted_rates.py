@@ -87,7 +87,7 @@ def test_the_interval_covers_the_true_rate():
 
 def test_ages_that_fit_badly_are_never_matched_in_silence():
     with pytest.warns(sd.DataWarning, match="cut through the standard's 15-19"):
-        rates = sd.adjusted_rates(by_age(["0-17", "18+"], [0, 10], [1000, 1000]))
+        rates = sd.adjusted_rates(by_age(["0-17", "18+"], [0, 10], [500, 1000]))
     assert rates["rate"][0] == pytest.approx(1000 * (1 - (214_700 + 0.6 * 72_169) / 1e6))
     with pytest.warns(sd.DataWarning, match="21% of the standard"):
         assert sd.adjusted_rates(by_age(["0-4", "5-14"], [1, 2], [100, 200]))["rate"][0] == pytest.approx(1000)

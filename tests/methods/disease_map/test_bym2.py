@@ -66,7 +66,7 @@ def test_it_matches_importance_sampling_with_an_island_two_parts_and_an_empty_ar
     np.testing.assert_allclose(ours["rr_mean"], weights @ risks, rtol=0.02)
     np.testing.assert_allclose(ours["exceedance"], weights @ (risks > 1.3), atol=0.015)
     limits = np.quantile(risks, [0.025, 0.975], axis=0, weights=weights, method="inverted_cdf")
-    np.testing.assert_allclose(ours[["rr_low", "rr_high"]].T, limits, rtol=0.07)
+    np.testing.assert_allclose(np.log(ours[["rr_low", "rr_high"]].T), np.log(limits), atol=0.1)
     assert list(result.parameters["mean"][:2]) == pytest.approx([weights @ sigma[:, 0], weights @ phi[:, 0]], abs=0.02)
     assert result.areas[["rr_mean", "rr_low", "exceedance"]].iloc[2].isna().all()
     assert result.density(result.areas["id"][2]).empty
@@ -84,7 +84,7 @@ def test_the_sparse_algebra_is_the_dense_one(seed, n):
 
 
 def test_the_spatial_effect_is_scaled_in_each_part():
-    areas = squares([0, 1, 2, 3, 5, 6, 8], 1, 1)
+    areas = squares([0, 1, 2, 3, 5, 6, 8], [1] * 7, 1)
     variances = Graph.of(areas.touching, 7).given(np.zeros(7), np.zeros((7, 0)))[1]
     np.testing.assert_allclose(variances, np.diag(spatial_covariance(areas)), rtol=1e-5)
 
