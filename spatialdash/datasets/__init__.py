@@ -11,6 +11,7 @@ from .bundled import (
     syracuse,
 )
 from .fetched import navarre, new_mexico, new_york_unrounded, pennsylvania, scotland
+from .registry import synthetic_registry
 
 __all__ = [
     "FORT_DODGE_DESIGNS",
@@ -25,5 +26,6 @@ __all__ = [
     "synthetic_line_list",
     "synthetic_outbreak",
     "synthetic_points",
+    "synthetic_registry",
     "syracuse",
 ]
