@@ -17,6 +17,8 @@ from .methods.disease_map.model import DiseaseMap
 from .methods.disease_map.result import DiseaseMapResult
 from .methods.glm.model import GLMDetection
 from .methods.glm.result import GLMResult
+from .methods.inquiry.model import Inquiry
+from .methods.inquiry.result import InquiryResult
 from .methods.power.analyses import focused_test
 from .methods.power.curves import PowerCurves
 from .methods.power.model import PowerStudy
@@ -47,6 +49,8 @@ __all__ = [
     "DiseaseMapResult",
     "GLMDetection",
     "GLMResult",
+    "Inquiry",
+    "InquiryResult",
     "PointData",
     "PowerCurves",
     "PowerResult",

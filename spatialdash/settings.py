@@ -108,6 +108,19 @@ class ColumnNames(param.List):
         super().__set__(owner, [value] if isinstance(value, str) else value)
 
 
+class Names(param.Parameter):
+    """None, or the ids or names of places as a tuple of text. One alone is taken as a list of one."""
+
+    def __set__(self, owner: Any, value: Any) -> None:
+        if value is not None:
+            listed = list(value) if pd.api.types.is_list_like(value) and np.ndim(value) < 2 else [value]
+            if not listed or not all(isinstance(k, str | int | np.integer) and not isinstance(k, bool) for k in listed):
+                raise ValueError(f"{self.name} must be an id or a name, or a list of one or more, not {value!r}.")
+            texts = [str(item).strip() for item in listed]
+            value = tuple(dict.fromkeys(sorted(texts) if isinstance(value, set | frozenset) else texts))
+        super().__set__(owner, value)
+
+
 class PerCenter(param.Parameter):
     """A finite number that is not negative, or a tuple of them with one for each center."""
 

@@ -23,7 +23,7 @@ from ..methods import METHODS
 from ..methods.scan.satscan import read_satscan
 from ..models.method import Method
 from ..projects.archive import is_saved_project, read_saved
-from ..settings import Bandwidths, Centers, GammaPrior, Shares, Table, Workers
+from ..settings import Bandwidths, Centers, GammaPrior, Names, Shares, Table, Workers
 
 _EXAMPLES = {"new_york": bundled.new_york, "north_carolina": bundled.north_carolina}
 SOURCE_HELP = f"a table of counts, a line list, a saved or SaTScan project, or an example: {' or '.join(_EXAMPLES)}"
@@ -202,9 +202,14 @@ def as_setting(parameter: param.Parameter, value: Any) -> Any:
             return _sampler(ast.parse(value.strip(), mode="eval").body)
         except (SyntaxError, ValueError, TypeError) as error:
             raise DataError(f"{_flag(str(parameter.name))} cannot be read ({error}).{_SAMPLER_HELP}") from error
-    if isinstance(parameter, Centers) and value and all(text.count(",") == 1 for text in value):
+    if isinstance(parameter, Centers) and value and all(map(_is_pair, value)):
         return [[float(part) for part in text.strip("()").split(",")] for text in value]
     return value
+
+
+def _is_pair(text: str) -> bool:
+    """Whether it is meant as x,y. A name such as "Fort Dodge, IA" has a comma too."""
+    return text.count(",") == 1 and not text.lstrip()[0].isalpha()
 
 
 def _sampler(node: ast.expr) -> Any:
@@ -256,6 +261,8 @@ def _kind(parameter: param.Parameter) -> dict[str, Any]:
         return {"nargs": "+", "metavar": "X_OR_AUTO"}
     if isinstance(parameter, GammaPrior):
         return {"nargs": 2, "type": float, "metavar": ("SHAPE", "RATE")}
+    if isinstance(parameter, Names):
+        return _COLUMNS | {"metavar": "ID_OR_NAME"}
     if isinstance(parameter, Centers):
         return _COLUMNS | {"metavar": "ID_OR_X,Y"}
     return _COLUMNS if isinstance(parameter, param.List) else {"metavar": "TEXT"}

@@ -18,7 +18,8 @@ from ..outputs import document
 from .job import Job
 
 # Every file that a run can write. One that is left from an earlier run would be mistaken for this run's.
-_OUTPUTS = ("clusters.csv", "areas.csv", "grid.csv", "map.gpkg", "map.tif", "report.html", "settings.json")
+_TABLES = ("clusters.csv", "areas.csv", "grid.csv", "ratios.csv")
+_OUTPUTS = (*_TABLES, "map.gpkg", "map.tif", "report.html", "residents.html", "settings.json")
 
 
 def run(jobs: Sequence[Job], folder: Path, notes: list[str], say: Callable[[str], None]) -> None:

@@ -60,11 +60,14 @@ class AreaData:
         The warnings that were raised when the data was read.
     cases_only : bool
         Whether the data has neither populations nor expected counts. Only the permutation scan accepts such data.
+    expected_from : {"data", "rates", "column"}
+        Whether the expected counts come from the data's own rates, from reference `rates`, or from a column.
     line_list : LineList or None
         The rows behind the counts, if they were read from a line list with dates. Only `Surveillance` shows them.
     """
 
     cases_only = False
+    expected_from = "data"
     line_list: LineList | None = None
     map_credit = ""
 

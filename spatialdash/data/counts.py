@@ -199,6 +199,7 @@ def read_areas(
     else:
         counts, used = _counts(parts, tables.names, rates is not None, notes)
         doubt_sums(parts, counts, notes)
+    is_supplied = "expected" in counts and not tables.cases_only
     if "expected" not in counts:
         counts["expected"] = expected_counts(
             parts, counts["cases"], counts["population"], rates, rates_per, hints.for_others, notes
@@ -231,6 +232,7 @@ def read_areas(
         plane=plane,
     )
     areas.cases_only = tables.cases_only
+    areas.expected_from = "rates" if rates is not None else "column" if is_supplied else "data"
     areas.line_list = tables.line_list
     areas.map_credit = CREDITS.get(tables.boundaries or "", "")
     return areas

@@ -1,5 +1,7 @@
 """The world's towns, by which clusters are named and maps are labeled. `scripts/build_context.py` makes their file."""
 
+import re
+import unicodedata
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -38,6 +40,22 @@ def towns_within(west: float, south: float, east: float, north: float) -> pd.Dat
     """The towns in a box of degrees, which may reach across the 180th meridian."""
     table = towns()
     return table[table["lat"].between(south, north) & ((table["lon"] - west) % 360 <= east - west)]
+
+
+def town_names(table: pd.DataFrame) -> list[str]:
+    """The name of each of some `towns`, with its state or country."""
+    return list(table["name"] + ", " + table["region"].str.removeprefix("US-"))
+
+
+def name_key(name: str) -> str:
+    """A name without letter case, accents or punctuation."""
+    letters = "".join(c for c in unicodedata.normalize("NFKD", name.casefold()) if not unicodedata.combining(c))
+    return " ".join(re.findall(r"\w+", letters))
+
+
+def reach_km(population: Any) -> Any:
+    """About how far a town of this population reaches from its center."""
+    return np.sqrt(population / _PEOPLE_PER_KM2 / np.pi)
 
 
 def town_near(x: float, y: float, crs: Any) -> str:
@@ -97,7 +115,7 @@ class NearestTowns:
 def _inside(degrees: gpd.GeoSeries, middles: np.ndarray, near: pd.DataFrame, places: np.ndarray) -> np.ndarray:
     """Pairs of a town and an area that it reaches into. An area that is only a point has the towns closest to it."""
     shapes = degrees.to_numpy()
-    reach = np.sqrt(near["population"].to_numpy(float) / _PEOPLE_PER_KM2 / np.pi).clip(max=_WIDEST_TOWN_KM)
+    reach = reach_km(near["population"].to_numpy(float)).clip(max=_WIDEST_TOWN_KM)
     if shapely.area(shapes).any():
         centers = shapely.points(near[["lon", "lat"]])
         holding = shapely.STRtree(centers).query(shapes, "intersects")[::-1]

@@ -4,9 +4,35 @@ from ..data.areas import AreaData
 from ..data.points import PointData
 from ..models.areas import kind_of
 from ..models.method import Method
-from . import bayes_cluster, besag_newell, disease_map, glm, power, risk, scan, scan_power, stone, surveillance, tango
+from . import (
+    bayes_cluster,
+    besag_newell,
+    disease_map,
+    glm,
+    inquiry,
+    power,
+    risk,
+    scan,
+    scan_power,
+    stone,
+    surveillance,
+    tango,
+)
 
-_FOLDERS = (power, scan_power, disease_map, risk, scan, surveillance, glm, stone, tango, besag_newell, bayes_cluster)
+_FOLDERS = (
+    power,
+    scan_power,
+    inquiry,
+    disease_map,
+    risk,
+    scan,
+    surveillance,
+    glm,
+    stone,
+    tango,
+    besag_newell,
+    bayes_cluster,
+)
 METHODS: dict[str, Method] = {folder.METHOD.name: folder.METHOD for folder in _FOLDERS}
 
 

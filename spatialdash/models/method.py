@@ -9,7 +9,7 @@ from ..data.satscan.project import ProjectData
 from .areas import as_areas, kind_of
 from .base import Model
 
-TASKS = {"plan": "Plan a study", "map": "Map rates", "find": "Find clusters"}
+TASKS = {"plan": "Plan a study", "answer": "Answer a concern", "map": "Map rates", "find": "Find clusters"}
 _KINDS = {
     "areas": "counts by area with a population or expected counts",
     "cases": "dated cases with no population",
@@ -27,7 +27,7 @@ class Method:
         The address of its page, and its name on the command line. Stored settings hold it, so it never changes.
     title, question, use, example : str
         Its card on the front page: a short name, the question that it answers, when to use it and what it opens on.
-    task : {"plan", "map", "find"}
+    task : {"plan", "answer", "map", "find"}
         What its user has come to do, by which the site is arranged. See `TASKS`.
     model : type
     takes : tuple of str

@@ -1,16 +1,31 @@
 """What the reports of counts by area share."""
 
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import geopandas as gpd
+import numpy as np
 import pandas as pd
 
+from ..data.areas import AreaData
 from . import scales
-from .insets import bounds_with, is_detailed, laid_out
+from .insets import Inset, bounds_with, is_detailed, laid_out, placed
 from .pictures import Picture
 from .report import Report
 
 AREAS_LISTED = 15
+
+
+def as_drawn(data: AreaData, xy: Any, crs: Any, insets: Sequence[Inset]) -> np.ndarray:
+    """Where some of the data's (x, y) are on a map that is drawn in `crs`."""
+    xy = np.reshape(xy, (-1, 2))
+    if not len(xy):
+        return xy
+    points = data.placement.from_xy(xy)
+    if not crs:
+        return points.get_coordinates().to_numpy()
+    degrees = points.to_crs(4326)
+    return placed(degrees.x.to_numpy(), degrees.y.to_numpy(), crs, insets).T
 
 
 class Coloring(NamedTuple):

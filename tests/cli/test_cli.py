@@ -59,6 +59,7 @@ def test_a_scan_is_the_python_call_and_repeats_exactly(capsys):
             [],
             "clusters",
         ),
+        ("inquiry counts.csv --geometry tracts.gpkg --radius 40000 --source", ["Wadesboro, NC"], "ratios"),
         ("stone counts.csv --geometry tracts.gpkg --source 37007", [], "clusters"),
         ("scan counts.csv --geometry tracts.gpkg --direction both --n-redraws 9 --fractpops 0.1 0.2", [], "clusters"),
         ("besag-newell counts.csv --geometry tracts.gpkg --k 20", [], "clusters"),

@@ -40,6 +40,10 @@ EXAMPLES = {
     "scan power": lambda: sd.ScanPower(counties(), fractpop=0.1, n_simulations=70),
     "tango": lambda: sd.Tango(counties(), kappa=30_000, n_simulations=300),
     "stone": lambda: sd.Stone(counties(), source="37007", n_simulations=300),
+    "inquiry": lambda: sd.Inquiry(counties(), study_area="Anson", n_simulations=300),
+    "inquiry in time": lambda: sd.Inquiry(
+        sd.datasets.synthetic_outbreak(), source="Hickory", radius=45_000, named_beforehand=True
+    ),
     "besag newell": lambda: sd.BesagNewell(counties(), n_simulations=300),
     "disease map": lambda: sd.DiseaseMap(counties(), covariates=["nonwhite_share"]),
     "bayes": lambda: sd.BayesCluster(counties(), narrow=(50, 50), n_iterations=2000),

@@ -19,7 +19,7 @@ from ..controls.widgets import Controls, keep_in_mind
 from ..live import LiveFigure
 from ..text import html
 from .address import Address
-from .downloads import Downloads
+from .downloads import Downloads, FormatNames
 from .host import Host, prepare_notebook
 from .map_tools import MapTools
 from .notes import notes
@@ -59,6 +59,7 @@ class Dashboard:
     details_slack: ClassVar[int] = 0  # the pixels that the details give up when warnings crowd the map
     step_name: ClassVar[str] = "replicate"  # what the status line counts
     more_formats: ClassVar[tuple[str, ...]] = ()  # suffixes that the method's report may add to the usual ones
+    format_names: ClassVar[FormatNames] = {}  # for formats that have names of their own, and come first
     examples: Mapping[str, Any] = {}  # data sets to switch between
     inputs: Mapping[str, Any] = {}  # data that a setting may hold, by its name in an address
 
@@ -76,7 +77,9 @@ class Dashboard:
         self._status = StatusLine(align="center", margin=0, styles={"flex": "1 1 330px"})
         self._messages = html()
         self._status.on_press(self._runner.stop, self._agree, self.accept)
-        self._downloads = Downloads(model, lambda: self.result if self.state == "final" else None, self.more_formats)
+        self._downloads = Downloads(
+            model, lambda: self.result if self.state == "final" else None, self.more_formats, self.format_names
+        )
         self._sidebar = pn.Column(
             width=300,
             sizing_mode="stretch_height",

@@ -3,7 +3,7 @@
 import asyncio
 import io
 import tempfile
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from pathlib import Path
 from typing import IO, Any
@@ -17,6 +17,8 @@ from ...outputs.tables import tag
 from ..controls.widgets import UNLABELED, Controls, button
 from ..text import STYLE, html
 from .site import SITE
+
+FormatNames = Mapping[str, tuple[str, str]]  # by suffix: a button's label, and the start of its file's name
 
 _KINDS = {
     ".html": ("Report", "report"),
@@ -35,11 +37,11 @@ _RAW = "A project keeps your files, columns and settings. It holds the raw count
 class Downloads:
     """A `toggle` that opens a `bar` of buttons. They work while `current()` gives a final result."""
 
-    def __init__(self, model: Any, current: Callable[[], Any], more_formats: Sequence[str]) -> None:
+    def __init__(self, model: Any, current: Callable[[], Any], more_formats: Sequence[str], names: FormatNames) -> None:
         self._current = current
         self._site = site = SITE.get()
         self.controls = Controls()
-        kinds = _KINDS | {suffix: (suffix, "results") for suffix in more_formats}
+        kinds = _KINDS | {suffix: (suffix, "results") for suffix in more_formats} | dict(names)
         self._buttons = {
             suffix: pn.widgets.FileDownload(
                 label=label,
@@ -49,7 +51,7 @@ class Downloads:
                 height=28,
                 margin=(0, 8, 0, 0),
             )
-            for suffix, (label, name) in kinds.items()
+            for suffix, (label, name) in sorted(kinds.items(), key=lambda kind: kind[0] not in names)
         }
         self._people = pn.widgets.CheckBoxGroup(options=["With case locations"], align="center", margin=(0, 10))
         self._problem = html(styles=_OWN_LINE)

@@ -13,7 +13,8 @@ from bokeh.events import Tap
 from ...data.areas import AreaData
 from ...models.results import report_of
 from ...outputs import scales, shapes, tables
-from ...outputs.insets import bounds_with, is_detailed, laid_out, on_earth, placed
+from ...outputs.areas import as_drawn
+from ...outputs.insets import bounds_with, is_detailed, laid_out, on_earth
 from ..frame.host import prepare_notebook
 from ..live import Layer
 from .canvas import Canvas
@@ -102,12 +103,7 @@ class AreaMap:
 
     def marks(self, xy: np.ndarray) -> Layer:
         """Crosses at these of the data's (x, y)."""
-        xy = np.reshape(xy, (-1, 2))
-        if len(xy) and self.shapes.crs:
-            degrees = self.data.placement.from_xy(xy).to_crs(4326)
-            xy = placed(degrees.x.to_numpy(), degrees.y.to_numpy(), self.shapes.crs, self.insets).T
-        elif len(xy):
-            xy = self.data.placement.from_xy(xy).get_coordinates().to_numpy()
+        xy = as_drawn(self.data, xy, self.shapes.crs, self.insets)
         return self.canvas.points(
             xy, "", on_top=True, size=14 if len(xy) < 20 else 5, color=scales.INK, marker="x", line_width=2
         )

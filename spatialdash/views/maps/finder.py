@@ -1,15 +1,13 @@
 """Finding an area or a town on a map by its name."""
 
-import re
-import unicodedata
 from collections.abc import Iterable
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 import shapely
 
+from ...data.towns import name_key, town_names
 from ...outputs.context import Context
 from ...outputs.shapes import Bounds, close_up
 
@@ -36,12 +34,12 @@ class Finder:
     @property
     def suggestions(self) -> list[str]:
         """Names to offer while the user types. Any other is found too, once it has been typed."""
-        towns = [] if self._context is None else _town_names(self._context.labels)
+        towns = [] if self._context is None else town_names(self._context.labels)
         return list(dict.fromkeys([*towns, *(self._labels if len(self._labels) <= _MOST_SUGGESTED else ())]))
 
     def find(self, name: str) -> Found | None:
         """The place with this name, or else one whose name begins with it or has it. Larger towns come first."""
-        wanted, (names, keys) = _key(name), self._names
+        wanted, (names, keys) = name_key(name), self._names
         tests = (lambda key: key == wanted, lambda key: key.startswith(f"{wanted} "), lambda key: wanted in key)
         row = next((k for test in tests for k, key in enumerate(keys) if test(key)), None) if wanted else None
         if row is None:
@@ -56,15 +54,5 @@ class Finder:
 
     @cached_property
     def _names(self) -> tuple[list[str], list[str]]:
-        names = [*([] if self._context is None else _town_names(self._context.towns)), *self._labels]
-        return names, list(map(_key, names))
-
-
-def _town_names(towns: pd.DataFrame) -> list[str]:
-    return list(towns["name"] + ", " + towns["region"].str.removeprefix("US-"))
-
-
-def _key(name: str) -> str:
-    """A name without letter case, accents or punctuation."""
-    letters = "".join(c for c in unicodedata.normalize("NFKD", name.casefold()) if not unicodedata.combining(c))
-    return " ".join(re.findall(r"\w+", letters))
+        names = [*([] if self._context is None else town_names(self._context.towns)), *self._labels]
+        return names, list(map(name_key, names))

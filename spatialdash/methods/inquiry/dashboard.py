@@ -1,0 +1,171 @@
+"""The dashboard."""
+
+from functools import cache
+from typing import Any
+
+import numpy as np
+import panel as pn
+
+from ... import datasets
+from ...data.areas import AreaData
+from ...data.errors import DataError
+from ...models.method import Method
+from ...outputs.tables import facts, grid, tag
+from ...views.controls.widgets import section, with_help
+from ...views.frame.areas import AreaDashboard, Examples, distance_range
+from ...views.frame.dashboard import Dashboard
+from ...views.frame.details import flexible, heading
+from ...views.frame.runner import State
+from ...views.maps.finder import Finder
+from ...views.text import html
+from . import METHOD
+from .maps import InquiryMap
+from .model import Inquiry
+from .names import Gazetteer
+from .report import FOR_RESIDENTS, InquiryReport
+from .result import InquiryResult
+
+_registry = cache(datasets.synthetic_registry)
+_ABSENT = {"period": "The data has no periods.", "stratum": "The data has no strata, such as age and sex."}
+_SMALL_PART = 0.05  # of the areas. The map zooms to a place that was typed if its bands hold fewer.
+
+
+class InquiryDashboard(AreaDashboard):
+    """A map on which to choose the place, beside its figures and over the same by period, stratum and distance."""
+
+    question = METHOD.question
+    map_type = InquiryMap
+    marking = ("alpha",)
+    details_height = 200
+    format_names = {".html": ("Technical appendix", "appendix"), FOR_RESIDENTS: ("Page for residents", "")}
+    caveat = (
+        "The map shows no rates, so that you can draw the place without them. Trying places until one is significant "
+        "is multiple testing. The page for residents always suppresses small counts."
+    )
+
+    def __init__(self, model: Inquiry, examples: Examples | None = None) -> None:
+        self._figures = html(sizing_mode="stretch_height", width=340, margin=(18, 0, 0, 16))
+        scrolling = {"sizing_mode": "stretch_both", "styles": flexible() | {"overflow-y": "auto"}}
+        self._tables = {name: html(**scrolling, margin=(0, 12, 0, 0)) for name in ("period", "stratum", "distance")}
+        self._name = pn.widgets.AutocompleteInput(
+            label="Town or area", restrict=False, case_sensitive=False, search_strategy="includes", min_characters=3
+        )
+        self._name.param.watch(lambda event: self.host.schedule(self._take_name), "value")
+        self._zooms = True
+        if model.study_area is None and model.source is None:
+            model.study_area = _middle(model.areas)
+        super().__init__(model, examples)
+
+    @classmethod
+    def on_site(cls, method: Method, data: Any = None, **settings: Any) -> Dashboard:
+        if data is None:
+            data, settings = _registry(), {"study_area": "Fort Dodge, IA"} | settings
+        return super().on_site(method, data, **settings)
+
+    def settings(self) -> list[Any]:
+        model, controls = self.model, self.controls
+        self._gazetteer = Gazetteer(self.data)
+        self._name.param.update(options=self._gazetteer.suggestions, placeholder="Type a name, and press Enter")
+        self._show_name()
+        limits = distance_range(self.data)
+        start = float(f"{limits['bounds'][1] / 4:.1g}")
+        return [
+            section("Place"),
+            with_help(self._name, ""),
+            controls.when(model, lambda: model.radius is None, _help("Or click areas to add or remove them.")),
+            controls.when_set(model, "radius", _help("Or click the source on the map.")),
+            *controls.optional_slider(model, "radius", "Use a source and a radius", start=lambda: start, **limits),
+            controls.checkbox(model, "named_beforehand"),
+            controls.entry(model, "disease", help=model.param.disease.doc),
+            section("Test"),
+            controls.slider(model, "n_bands"),
+            controls.slider(model, "power"),
+            controls.slider(model, "alpha"),
+            self.simulations_control(),
+        ]
+
+    def beside_map(self) -> list[Any]:
+        return [self._figures]
+
+    def details(self) -> list[Any]:
+        return list(self._tables.values())
+
+    def describe(self, result: InquiryResult) -> str:
+        return f"seed {result.seed}"
+
+    def show(self, result: InquiryResult) -> None:
+        inquiry_map, place = self.map_of(result), result.place
+        canvas = inquiry_map.canvas
+        canvas.finder = Finder(canvas.viewport.whole, None)  # one box for a place's name is enough
+        clicks = inquiry_map.on_click(self._toggle), inquiry_map.on_place(self._put_source)
+        self.map.show(inquiry_map.layers(result), canvas.live_options(*clicks), (inquiry_map, len(place.limits)))
+        if self._zooms:
+            near = place.bands < len(place.limits)
+            inquiry_map.go_to(result.data.column("id")[near] if near.mean() < _SMALL_PART else None)
+            self._zooms = False
+        report = InquiryReport(result)
+        reference = tag("p", f"Compared with {result.reference}.", class_="help", style="margin-top: 6px")
+        self._figures.object = heading("The study area") + facts(report.figures()) + reference
+        tables = report.breakdowns()
+        for name, pane in self._tables.items():
+            body = grid(tables[name]) if name in tables else tag("p", _ABSENT[name], class_="help")
+            tests = tag("p", report.distance_finding(), class_="help") if name == "distance" else ""
+            pane.object = heading(f"By {name}") + f'{tests}<div class="cluster">{body}</div>'
+
+    def _status_text(self, state: State, result: Any, error: Exception | None) -> str:
+        if state == "final" and not result.n_planned:
+            return "Final: nothing had to be simulated."
+        return super()._status_text(state, result, error)
+
+    def _changed(self, *events: Any) -> None:
+        """A place is either areas, or a source with a radius. Setting one clears the other."""
+        model, names = self.model, {event.name for event in events}
+        if "study_area" in names and model.study_area:
+            model.param.update(source=None, radius=None)
+        elif names & {"source", "radius"} and model.radius is not None and model.study_area:
+            start = {"source": model.study_area[0]} if model.source is None else {}
+            model.param.update(start, study_area=None)
+        elif "radius" in names and model.radius is None and model.study_area is None:
+            model.param.update(study_area=self._on_screen(), source=None)
+        self._show_name()
+        super()._changed(*events)
+
+    def _on_screen(self) -> list[str]:
+        return self.result.study_area if self.result and self.result.data is self.data else [_middle(self.data)]
+
+    def _typed(self) -> str:
+        """The name that the model holds, if it holds just one."""
+        chosen = self.model.study_area or self.model.source
+        return chosen[0] if isinstance(chosen, tuple) and len(chosen) == 1 else ""
+
+    def _show_name(self) -> None:
+        self._name.value = self._typed()
+
+    def _take_name(self) -> None:
+        if (name := (self._name.value or "").strip()) and name != self._typed():
+            self._zooms = True
+            self.model.param.update({"study_area" if self.model.radius is None else "source": name})
+
+    def _put_source(self, place: Any) -> None:
+        if self.model.radius is not None:
+            self.model.source = place
+
+    def _toggle(self, id: str) -> None:
+        if self.model.radius is not None:
+            return
+        try:  # from the model, as the map may not have caught up with the last click
+            rows = np.concatenate([self._gazetteer.find(name).rows for name in self.model.study_area])
+            chosen = set(self.data.column("id")[rows])
+        except DataError:
+            chosen = set(self._on_screen())
+        self.model.study_area = chosen ^ {id} or chosen
+
+
+def _help(text: str) -> Any:
+    return html(tag("p", text, class_="help"), margin=(-7, 0, 10, 0))
+
+
+def _middle(data: AreaData) -> str:
+    """An area to start from, chosen without a look at the cases."""
+    distances = np.hypot(*(data.xy - np.median(data.xy, axis=0)).T)
+    return data.column("id")[np.where(data.column("expected") > 0, distances, np.inf).argmin()]

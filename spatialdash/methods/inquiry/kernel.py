@@ -1,0 +1,98 @@
+"""The statistics of an inquiry, and their Monte Carlo replicates."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import betainc, gammaincinv, kl_div
+
+from ...runtime.lanes import LANES
+from ...stats.ratios import upper_tail
+from ...stats.scan import deal
+from ...stats.search import Search
+
+
+def detectable_ratio(expected: float, alpha: float, power: float) -> float:
+    """The smallest true ratio that the one-sided exact Poisson test finds with this `power`."""
+    from scipy.stats import poisson  # here, as it slows every start
+
+    critical = poisson.isf(alpha, expected) + 1
+    return float(gammaincinv(critical, power) / expected)
+
+
+def conditional_p(cases: float, expected: float, variance: float) -> float:
+    """The one-sided p-value if the `expected` count is itself an estimate with this `variance`.
+
+    The estimate is as precise as one from `expected² / variance` cases, and those are compared with the study area's
+    by the binomial test. In a single stratum this is the exact comparison of two Poisson counts.
+    """
+    if not (variance and cases):
+        return float(upper_tail(np.array(cases), np.array(expected)))
+    return float(betainc(cases, expected**2 / variance + 1, variance / (expected + variance)))
+
+
+@dataclass(frozen=True)
+class Bands:
+    """Tests whether a `total` of cases falls in distance bands by their expected `shares`. Each band has a score."""
+
+    shares: np.ndarray
+    scores: np.ndarray
+    total: int
+
+    def of(self, cases: np.ndarray) -> np.ndarray:
+        """The statistic of homogeneity, and the signed square root of that of trend, along the last axis."""
+        expected = cases.sum(axis=-1, keepdims=True) * self.shares
+        centered = self.scores - self.scores @ self.shares
+        homogeneity = ((cases - expected) ** 2 / expected).sum(axis=-1)
+        return np.stack([homogeneity, cases @ centered / np.sqrt(expected @ centered**2)], axis=-1)
+
+    def __call__(self, rng: np.random.Generator, count: int) -> np.ndarray:
+        return np.abs(self.of(deal(rng, self.total, self.shares, count)))
+
+
+@dataclass(frozen=True)
+class Anywhere:
+    """Simulates the largest log-likelihood ratio on the map: in any circle, or in the areas `inside` the study area.
+
+    The total of cases is fixed if the `search` has one. Otherwise the expected counts are Poisson means, and
+    circles that do not reach the `floor` are passed over.
+    """
+
+    search: Search
+    inside: np.ndarray
+    floor: float = 0.0
+
+    def of(self, cases: np.ndarray) -> np.ndarray:
+        """The study area's own log-likelihood ratio, which is 0 without an excess."""
+        total = self.search.statistic.total
+        observed, expected = cases[..., self.inside].sum(axis=-1), self.search.expected[self.inside].sum()
+        outside = 0 if math.isinf(total) else kl_div(np.maximum(total - observed, 0), total - expected)
+        return np.where(observed > expected, kl_div(observed, expected) + outside, 0)
+
+    def __call__(self, rng: np.random.Generator, count: int) -> np.ndarray:
+        means, total = self.search.expected, self.search.statistic.total
+        if math.isinf(total):  # the search of a whole batch at once needs a total
+            cases = rng.poisson(means, (count, len(means))).astype(float)
+            found = (self.search.candidates(row, self.floor) for row in cases)
+            maxima = np.array([max(zones)[0] if zones else 0.0 for zones in found])
+        else:
+            cases = deal(rng, round(total), means / means.sum(), count)
+            maxima = self.search.maxima(cases)[0]
+        return np.maximum(maxima, self.of(cases))
+
+
+@dataclass(frozen=True)
+class Replicates:
+    """Gives a row for each replicate: the statistics of homogeneity, trend and `Anywhere`, or NaN if not asked for."""
+
+    bands: Bands | None
+    anywhere: Anywhere | None
+    batch_size = LANES
+
+    def __call__(self, rng: np.random.Generator, count: int) -> np.ndarray:
+        statistics = np.full((count, 3), np.nan)
+        if self.bands is not None:
+            statistics[:, :2] = self.bands(rng, count)
+        if self.anywhere is not None:
+            statistics[:, 2] = self.anywhere(rng, count)
+        return statistics

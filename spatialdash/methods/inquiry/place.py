@@ -1,0 +1,113 @@
+"""The study area and its distance bands. They are drawn without a look at the cases."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from ...data.areas import AreaData
+from ...data.errors import DataError
+from ...data.phrases import counted, joined
+from ...models.centers import center_places
+from ...models.wording import distance
+from ...stats.zones import allowed
+from .names import Gazetteer
+
+_MOST_NAMED = 3
+_NEIGHBORS = 6  # about as many areas as surround another
+
+
+@dataclass(frozen=True)
+class Place:
+    """Which areas are `inside` the study area, and how far each area is from its `origin`.
+
+    Attributes
+    ----------
+    name, origin : str
+        What a sentence calls the study area, and the place from which distances are measured.
+    limits : ndarray
+        The outer limit of each band. Without a `source`, the first is 0 and stands for the study area itself.
+    towns : tuple of str
+        The towns that were named, for which these areas stand.
+    """
+
+    inside: np.ndarray
+    distances: np.ndarray
+    limits: np.ndarray
+    name: str
+    origin: str
+    source: tuple[float, float] | None = None
+    towns: tuple[str, ...] = ()
+
+    def __post_init__(self) -> None:
+        for values in (self.inside, self.distances, self.limits):
+            values.flags.writeable = False  # a result hands them out
+
+    @property
+    def bands(self) -> np.ndarray:
+        """Each area's band, from 0. An area beyond the last has the number of bands."""
+        bands = np.searchsorted(allowed(1) * self.limits, self.distances)
+        return bands if self.source else np.where(self.inside, 0, bands.clip(1))
+
+
+def named(data: AreaData, names: Sequence[str], n_bands: int, notes: list[str]) -> Place:
+    """The areas with these ids or names. They are the first band, and the others are rings around them."""
+    gazetteer = Gazetteer(data)
+    found = list(map(gazetteer.find, names))
+    inside = np.isin(np.arange(len(data)), np.concatenate([place.rows for place in found]))
+    for place in found:
+        if place.town and len(place.rows) > 1:
+            notes.append(
+                f"The boundary of {place.town} is not known, so the {len(place.rows):,} areas that a town of its size "
+                "would cover were taken. Check them on the map."
+            )
+    places = data.ground.places
+    distances = data.ground.between(places, places[inside][KDTree(places[inside]).query(places)[1]])
+    # The first ring is wide enough for one layer of neighbors, whose number grows with the study area's perimeter.
+    nearest = np.sort(distances[~inside])[: round(_NEIGHBORS * math.sqrt(inside.sum()))]
+    width = _rounded_up(nearest.max(initial=0) or 1)
+    towns = tuple(dict.fromkeys(place.town for place in found if place.town))
+    own = list(dict.fromkeys(gazetteer.names[inside]))
+    areas = counted(int(inside.sum()), "area")
+    if inside.all():
+        name = "the whole map"
+    elif len(own) > _MOST_NAMED:
+        name = (
+            f"the {areas} in and around {joined(towns)}" if towns else f"{own[0]} and {inside.sum() - 1:,} other areas"
+        )
+    elif len(own) < inside.sum() or np.isin(gazetteer.names[~inside], own).any():
+        name = f"{areas} of {joined(own)}"
+    else:
+        name = joined(own)
+    return Place(inside, distances, width * np.arange(n_bands), name, "the study area", towns=towns)
+
+
+def around(data: AreaData, source: Any, radius: float, n_bands: int, notes: list[str]) -> Place:
+    """The areas whose centers lie within `radius` of the `source`, in bands of equal width."""
+    if len(source) != 1:
+        raise DataError("An inquiry takes one source. Give source= an id, a name, or a place as x,y.")
+    gazetteer = Gazetteer(data)
+    if isinstance(source, tuple):
+        found = gazetteer.find(source[0])
+        xy, origin = found.xy[None], found.town or f"the center of {gazetteer.names[found.rows[0]]}"
+    else:
+        xy, _, (nearest,) = center_places(data, source, None, notes)
+        origin = f"the source in or near {gazetteer.names[nearest]}"
+    distances = data.ground.between(data.ground.places, data.ground.at(xy))
+    inside, unit = distances <= allowed(1) * radius, data.distance_unit
+    if not inside.any():
+        raise DataError(
+            f"No area has its center within {distance(radius, unit)} of {origin}. The nearest is "
+            f"{distance(distances.min(), unit)} away. Raise the radius, which is in {unit}."
+        )
+    name = f"the {counted(int(inside.sum()), 'area')} within {distance(radius, unit)} of {origin}"
+    return Place(inside, distances, np.linspace(0, radius, n_bands + 1)[1:], name, origin, tuple(xy[0].tolist()))
+
+
+def _rounded_up(length: float) -> float:
+    """To two significant digits."""
+    step = 10.0 ** (math.floor(math.log10(length)) - 1)
+    return step * math.ceil(length / step)

@@ -1,0 +1,153 @@
+"""What is shown and saved of the result. Its report is the technical appendix."""
+
+from collections.abc import Callable
+from pathlib import Path
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+
+from ...data.periods import unit_of
+from ...data.phrases import number
+from ...models.wording import LONGER_UNITS, p_text
+from ...outputs.areas import as_drawn
+from ...outputs.insets import bounds_with, laid_out
+from ...outputs.pictures import Picture
+from ...outputs.report import NO_CAUSE, NO_PERSON, Report
+from ...outputs.scales import Scale
+from ...outputs.shapes import close_up, outline, rings
+from ...outputs.tables import Columns, counts, facts, grid, tag, with_interval
+from . import METHOD
+
+FOR_RESIDENTS = "residents.html"
+_BLUES = ("#5b9bd0", "#7aafd8", "#93bedf", "#a9cbe5", "#bcd7eb", "#cde1f0", "#dbe9f4", "#e6f0f7")
+
+
+def band_colors(n_bands: int) -> tuple[str, ...]:
+    """A color for each band, the nearest first, and white for what lies beyond."""
+    return *(_BLUES[k] for k in np.linspace(0, len(_BLUES) - 1, n_bands).round().astype(int)), "#ffffff"
+
+
+class InquiryReport(Report):
+    title = f"{METHOD.question} Technical appendix"
+    tables = ("ratios", "by_period", "by_stratum", "by_distance", "distance_tests", "areas")
+
+    def layers(self) -> dict[str, gpd.GeoDataFrame]:
+        return {"areas": self.result.areas}
+
+    def formats(self) -> list[str]:
+        return [FOR_RESIDENTS, *super().formats()]
+
+    def writers(self) -> dict[str, Callable[[Path], None]]:
+        return {FOR_RESIDENTS: self.result.report_for_residents}
+
+    def command_files(self) -> dict[str, str | None]:
+        return {"ratios.csv": "ratios", FOR_RESIDENTS: None}
+
+    def figures(self) -> dict[str, str]:
+        """The study area's figures, by their names."""
+        result, settings = self.result, self.result.settings
+        if result.verdict == "suppressed":
+            return {"Observed cases": "suppressed"}
+        figures = {
+            "Observed cases": number(result.cases),
+            "Expected cases": number(result.expected),
+            "SIR (95% CI)": with_interval(result.ratios[:1], "sir", "sir_low", "sir_high")[0],
+            "p if named beforehand": p_text(result.p_value, result.alpha),
+        }
+        if not np.isnan(result.p_anywhere):
+            figures["p if drawn around the cases"] = p_text(result.p_anywhere, result.alpha)
+        return figures | {f"SIR detectable with {100 * settings['power']:g}% power": f"{result.detectable_sir:.2f}"}
+
+    def breakdowns(self) -> dict[str, Columns]:
+        """Each table that has rows, as text, by its `breakdown` in `ratios`."""
+        data = self.result.data
+        titles = {
+            "period": unit_of(data.periods).capitalize() if len(data.periods) else "",
+            "stratum": ", ".join(data.separable_strata).capitalize(),
+            "distance": "Distance",
+        }
+        return {
+            name: {
+                titles[name]: list(rows["group"]),
+                "Cases": counts(rows["cases"]),
+                "Expected": ["–" if pd.isna(value) else number(value) for value in rows["expected"]],
+                "SIR (95% CI)": with_interval(rows, "sir", "sir_low", "sir_high"),
+            }
+            for name, rows in self.result.ratios[1:].groupby("breakdown", sort=False)
+        }
+
+    def distance_finding(self) -> str:
+        """The tests of the bands, in a sentence."""
+        result = self.result
+        if (tests := result.distance_tests).empty:
+            if result.by_distance["cases"].isna().any():
+                return "The tests of the bands are suppressed, as they could reveal a count."
+            return "The bands were not tested, as that takes two of them and at least one case."
+        if tests["p_value"].isna().any():
+            return "The bands have not been tested, as their counts are small and need Monte Carlo replicates."
+        homogeneity, trend = (p_text(p_value, result.alpha) for p_value in tests["p_value"])
+        way = f" (the SIR {tests['direction'][1]} with distance)" if tests["p_value"][1] <= result.alpha else ""
+        how = " Both are simulated, as the counts are small." if tests["simulated"][0] else ""
+        return f"Homogeneity: p = {homogeneity}. Trend: p = {trend}{way}.{how}"
+
+    def preview(self) -> str:
+        return facts(self.figures())
+
+    def sections(self) -> dict[str, str]:
+        result = self.result
+        about = {"Compared with": result.reference, "Areas": "; ".join(result.data.labels[result.place.inside])}
+        sections = {f"By {name}": grid(columns) for name, columns in self.breakdowns().items()}
+        sections["By distance"] += tag("p", f"Distances are from {result.place.origin}. {self.distance_finding()}")
+        return {"The study area": facts(self.figures() | about)} | sections
+
+    def pictures(self) -> dict[str, bytes]:
+        return {"The study area and the distance bands. The colors do not show rates.": self.picture()}
+
+    def picture(self) -> bytes:
+        """The study area among its surroundings."""
+        data, place = self.result.data, self.result.place
+        shapes, insets = laid_out(data.table.geometry)
+        n_bands = len(place.limits)
+        unit, size = LONGER_UNITS.get(data.distance_unit, (data.distance_unit, 1))
+        limits = [float(f"{limit / size:.3g}") for limit in place.limits]
+        near = shapes[place.bands < n_bands].total_bounds.reshape(2, 2)
+        bounds = close_up([near], bounds_with(shapes, insets))
+        picture = Picture(bounds, shapes.crs, feet=data.distance_unit == "ft", insets=insets, width=5.5)
+        # Each area is drawn at its band's inner limit, which the scale puts in that band.
+        values, scale = np.array([-1, *limits])[place.bands], Scale(tuple(limits), band_colors(n_bands))
+        picture.areas(
+            shapes, values, scale, f"Distance from the {'source' if place.source else 'study area'} ({unit})", ""
+        )
+        picture.lines(rings(outline(shapes, list(np.flatnonzero(place.inside)))), "Study area", width=1.6)
+        if place.source:
+            picture.marks(as_drawn(data, place.source, shapes.crs, insets), "Source")
+        return picture.png()
+
+    def limits(self) -> list[str]:
+        result = self.result
+        selection = (
+            "The p-values hold only if the place, the disease and the years were chosen before the cases were seen."
+            if result.settings["named_beforehand"]
+            else "The search of the map allows for the choice among circles. It does not allow for an irregular border "
+            "that was fitted to the cases, or for the choice of disease or years. The SIR of a place that was chosen "
+            "for its cases is biased upward, and so is the evidence of a trend with distance."
+        )
+        limits = [
+            NO_CAUSE,
+            selection,
+            "A result that is not significant does not show that the risk is normal. See the upper confidence limit "
+            "and the detectable SIR, which is that of the test of a place named beforehand.",
+            "The intervals of single periods, strata and bands are not adjusted for their number. About 1 in 20 "
+            "excludes 1 by chance.",
+            "The tests allow for Poisson variation alone. Risks differ somewhat between ordinary places too, so for a "
+            "common disease a small excess can be significant without being unusual.",
+            NO_PERSON,
+        ]
+        whole = (
+            "This appendix shows every count, unlike the page for residents. Suppress small counts before sharing it."
+        )
+        return limits if result.suppress else [*limits, whole]
+
+    def _next_steps(self) -> list[str]:
+        return [*self.tables[1:4], "plot()", "report(path)", "report_for_residents(path)"]

@@ -1,0 +1,236 @@
+"""The answer in plain language, for the people who asked. Small counts are always suppressed in it."""
+
+import base64
+import datetime
+from html import escape
+from importlib.resources import files
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from ...data.errors import Remark
+from ...data.periods import period_text
+from ...data.phrases import counted, joined, number
+from ...data.shaping.labels import kind_of
+from ...outputs.saving import replacing
+from ...outputs.tables import grid, tag
+from .report import InquiryReport
+from .result import InquiryResult
+
+USUAL_THRESHOLD = 5
+_MOST_ROWS = 12
+_STYLE = "body { font-size: 16px; } h2 { font-size: 19px; } table { font-size: 14px; } table, img { max-width: 520px; }"
+_ANSWERS = {
+    "raised": "There were more cases than expected, and chance alone is an unlikely explanation. This does not tell "
+    "us why.",
+    "unconfirmed": "There were more cases than expected. We cannot tell from these numbers whether the risk here is "
+    "higher, or whether this is one of the places that are high by chance.",
+    "borderline": "There were more cases than expected, but the evidence is not clear. It could be chance, or it "
+    "could be a higher risk.",
+    "as_expected": "The number of cases is within the range that chance alone could give. This does not prove that "
+    "there is no added risk.",
+    "lower": "There were fewer cases than expected.",
+    "suppressed": "This page cannot give the numbers, because they could identify people who were ill. That is a "
+    "rule for all very small counts. It does not mean that the result is good or bad.",
+}
+_LIMITS = (
+    "It cannot say what caused anyone's illness, or whether the air, water or soil is safe. That takes other kinds of "
+    "study.",
+    "It counts people by the place on their record. Someone who moved away before becoming ill may be missed, and "
+    "someone who had just arrived may be counted.",
+    "It covers the whole area. A higher risk in one street, school or workplace could be hidden in the total.",
+    "It does not give any one person's risk. If you are worried about your own health, talk to your doctor.",
+)
+
+
+def write(result: InquiryResult, path: Path, title: str | None = None) -> Path:
+    """See `InquiryResult.report_for_residents`."""
+    page = _page(result.with_suppression(result.suppress or USUAL_THRESHOLD), title)
+    with replacing(path) as draft:
+        draft.write_text(page, "utf-8", "replace")
+    return path
+
+
+def _page(result: InquiryResult, title: str | None) -> str:
+    data, place = result.data, result.place
+    title = title or f"Were there more cases{result.of_disease} than expected in {place.name}?"
+    about = f"Data: {data.title or 'untitled'} · Prepared on {datetime.date.today().isoformat()}"
+    unfinished = "" if result.final else "The analysis was stopped early, so this answer is not final. "
+    png = base64.b64encode(InquiryReport(result).picture()).decode()
+    caption = "The black line is around the area that we studied. The shading shows distance, and not illness."
+    where = f'<figure><img alt="A map of {escape(place.name)}" src="data:image/png;base64,{png}">'
+    sections = {
+        "What we found": _paragraphs(_found(result)),
+        "Could it be chance?": _paragraphs(_chance(result)),
+        "Could a real increase have been missed?": _paragraphs(_missed(result)),
+        "The area that we studied": f"{_paragraphs(_area(result))}{where}{tag('figcaption', caption)}</figure>",
+        "A closer look": _closer_look(result),
+        "What this study cannot tell you": f"<ul>{''.join(tag('li', text) for text in _limits(result))}</ul>",
+        "Privacy and further details": _paragraphs(_details(result)),
+    }
+    body = "".join(f"<section>{tag('h2', heading)}{part}</section>" for heading, part in sections.items() if part)
+    style = (files("spatialdash.outputs") / "report.css").read_text(encoding="utf-8")
+    return (
+        '<!DOCTYPE html>\n<html lang="en"><head><meta charset="utf-8">'
+        '<meta http-equiv="Content-Security-Policy" content="default-src \'none\'; img-src data:; '
+        "style-src 'unsafe-inline'\">"
+        '<meta name="viewport" content="width=device-width, initial-scale=1"><link rel="icon" href="data:,">'
+        f"{tag('title', title)}<style>{style}{_STYLE}</style></head><body>{tag('h1', title)}{tag('p', about)}"
+        f"{tag('p', unfinished + _ANSWERS[result.verdict], class_='finding')}"
+        f"{body}{tag('p', data.map_credit, class_='about')}</body></html>\n"
+    )
+
+
+def _paragraphs(texts: list[str]) -> str:
+    return "".join(tag("p", text) for text in texts if text)
+
+
+def _about(expected: float) -> str:
+    return number(expected, 2)
+
+
+def _beside_usual(ratio: float) -> str:
+    """A ratio of risks in words."""
+    if ratio >= 2:
+        return f"{number(ratio, 2)} times as high"
+    if not (percent := round(100 * abs(ratio - 1))):
+        return "the same"
+    return f"{percent}% {'higher' if ratio > 1 else 'lower'}"
+
+
+def _found(result: InquiryResult) -> list[str]:
+    if result.verdict == "suppressed":
+        return []
+    data, periods = result.data, result.data.periods
+    when = f" from {period_text(periods[0])} to {period_text(periods[-1])}" if len(periods) > 1 else ""
+    found = (
+        f"The records show {counted(result.cases, 'case')}{result.of_disease} in this area{when}. "
+        f"The expected number was about {_about(result.expected)}."
+    )
+    if data.expected_from == "column":
+        return [found, "The expected number came with the records. It is the number that would be usual for this area."]
+    whose = "the other areas in these records" if data.expected_from == "data" else "a wider population"
+    allowed = joined(["the number of people who live here", *(f"their {kind_of(s) or s}" for s in data.strata)])
+    return [
+        found,
+        f"The expected number is what this area would have if people here became ill as often as people in {whose}. "
+        f"It takes account of {allowed}.",
+    ]
+
+
+def _chance(result: InquiryResult) -> list[str]:
+    if result.verdict == "suppressed":
+        return []
+    usual = "Counts go up and down by chance, even where the risk is the same as everywhere else."
+    if result.cases > result.expected:
+        usual += f" By chance alone, an area like this one would have this many cases or more {_often(result.p_value)}."
+    if result.cases:
+        limits = f"from {_beside_usual(result.sir_low)} to {_beside_usual(result.sir_high)}"
+    else:
+        limits = f"from much lower to {_beside_usual(result.sir_high)}"
+    texts = [usual, f"Compared with the usual risk, the numbers fit a risk here of anything {limits}."]
+    if result.is_imprecise:
+        texts[-1] += " The true range is wider, because there were few other people to compare this area with."
+    if result.verdict in ("as_expected", "lower"):
+        return texts
+    if result.settings["named_beforehand"]:
+        return [*texts, "This area was chosen for study before its cases were known, which makes the test a fair one."]
+    picked = (
+        "But we treated this area as one that came to attention because of its cases. Among many places, some will be "
+        "high by chance, and those are the ones that get noticed. The risk in such a place tends to look higher than "
+        "it is."
+    )
+    if np.isnan(result.p_anywhere):
+        return [*texts, f"{picked} This study has not allowed for that."]
+    often = _often(result.p_anywhere)
+    if result.p_anywhere < 1.5 / (1 + result.n_completed):  # no replicate reached it
+        often += " at most"
+    return [
+        *texts,
+        f"{picked} So we also asked how often chance alone would make at least one place in these records stand out "
+        f"this much. The answer is {often}.",
+    ]
+
+
+def _often(probability: float) -> str:
+    """A probability as a frequency."""
+    if probability < 0.00095:
+        return "less than 1 time in 1,000"
+    if probability > 0.995:
+        return "almost every time"
+    out_of = 1000 if probability < 0.0095 else 100
+    return f"about {counted(round(probability * out_of), 'time')} in {out_of:,}"
+
+
+def _missed(result: InquiryResult) -> list[str]:
+    if result.verdict not in ("as_expected", "lower", "borderline"):
+        return []
+    return [
+        f"Yes, if it was not large enough to stand out. If the risk here were {_beside_usual(result.detectable_sir)}, "
+        f"a study of this size would show signs of it {_often(result.settings['power'])}. A smaller increase would be "
+        "missed more often, and it could still matter."
+    ]
+
+
+def _area(result: InquiryResult) -> list[str]:
+    place = result.place
+    studied = f"We studied {place.name}."
+    if place.source:
+        return [f"{studied} An area counts as a whole if its middle is within that distance."]
+    if place.towns:
+        return [f"{studied} The records are kept by area, so they cannot separate {joined(place.towns)} from the rest."]
+    return [studied]
+
+
+def _closer_look(result: InquiryResult) -> str:
+    """The tables that are short, and not mostly hidden."""
+    tables, ratios = [], result.ratios
+    for name, columns in InquiryReport(result).breakdowns().items():
+        rows = ratios[ratios["breakdown"] == name]
+        if not 1 < len(rows) <= _MOST_ROWS or rows["suppressed"].mean() > 0.5:
+            continue
+        title = f"Distance from {result.place.origin}" if name == "distance" else next(iter(columns))
+        texts = {
+            title: list(rows["group"]),
+            "Cases": ["not shown" if pd.isna(value) else number(value) for value in rows["cases"]],
+            "Expected": ["not shown" if pd.isna(value) else _about(value) for value in rows["expected"]],
+        }
+        tables.append(grid(texts) + (_paragraphs([_by_distance(result)]) if name == "distance" else "<br>"))
+    caution = "Smaller counts vary more by chance, so one high or low line in a table says little on its own."
+    return tag("p", caution) + "".join(tables) if tables else ""
+
+
+def _by_distance(result: InquiryResult) -> str:
+    tests = result.distance_tests
+    if tests.empty or tests["p_value"].isna().any():
+        return ""
+    if tests["p_value"][1] > result.alpha:
+        return "These counts show no clear rise or fall with distance."
+    if tests["direction"][1] == "rises":
+        return "For the number of people, there were more cases farther away than close by."
+    closer = "For the number of people, there were more cases close by than farther away."
+    if result.settings["named_beforehand"]:
+        return f"{closer} That does not show what caused them."
+    return f"{closer} That pattern is common around any place that was noticed for its cases."
+
+
+def _limits(result: InquiryResult) -> list[str]:
+    unadjusted = not result.data.strata and result.data.expected_from != "column"
+    others = "how old people are, their habits and work" if unadjusted else "people's habits and work"
+    return [
+        _LIMITS[0],
+        f"It does not take account of other ways in which places differ, such as {others}, or how often they are "
+        "tested. These can raise or lower the count.",
+        *_LIMITS[1:],
+    ]
+
+
+def _details(result: InquiryResult) -> list[str]:
+    doubts = [note for note in (*result.data.warnings, *result.warnings) if not isinstance(note, Remark)]
+    noted = f" It also lists {counted(len(doubts), 'caution')} about these records or this study." if doubts else ""
+    return [
+        f"To protect privacy, this page does not show counts from 1 to {(result.suppress or 1) - 1}, or other numbers "
+        "from which they could be worked out.",
+        f"The office that gave you this page has a technical appendix with the methods.{noted}",
+    ]
