@@ -43,7 +43,7 @@ def published(comparison: Comparison, whole_map: float, n_inner_bands: int, belo
     hidden = [
         np.zeros(1, bool),
         *(_protected(table, below) for table in (comparison.periods, comparison.strata)),
-        np.append(_protected(comparison.bands[is_inner], below), protect(rings, below)[0][:-1]),
+        np.append(_protected(comparison.bands[is_inner], below), _hidden(rings, below)[:-1]),
     ]
     # An expected count at the other areas' rates would give their own count, where that is small.
     closed = [
@@ -56,7 +56,15 @@ def published(comparison: Comparison, whole_map: float, n_inner_bands: int, belo
 def _protected(table: pd.DataFrame, below: int) -> np.ndarray:
     """Where very few people live, a zero is hidden too, since suppression would mark one of them as a case."""
     cases, people = table["cases"].to_numpy(), table["population"].to_numpy()
-    return protect(cases, below, at_risk=people != 0)[0] | small(people, below)
+    return _hidden(cases, below, people != 0) | small(people, below)
+
+
+def _hidden(cases: np.ndarray, below: int, at_risk: np.ndarray | None = None) -> np.ndarray:
+    """The total gives the sum of the hidden counts, so that must not be small either."""
+    hidden = protect(cases, below, at_risk=at_risk)[0]
+    for row in np.argsort(cases, kind="stable"):
+        hidden[row] |= cases[row] > 0 and small(cases[hidden].sum(), below)
+    return hidden
 
 
 def _with_ratios(table: pd.DataFrame) -> pd.DataFrame:

@@ -124,12 +124,13 @@ def _chance(result: InquiryResult) -> list[str]:
         return []
     usual = "Counts go up and down by chance, even where the risk is the same as everywhere else."
     if result.cases > result.expected:
-        usual += f" By chance alone, an area like this one would have this many cases or more {_often(result.p_value)}."
-    if result.cases:
-        limits = f"from {_beside_usual(result.sir_low)} to {_beside_usual(result.sir_high)}"
-    else:
-        limits = f"from much lower to {_beside_usual(result.sir_high)}"
-    texts = [usual, f"Compared with the usual risk, the numbers fit a risk here of anything {limits}."]
+        usual += f" By chance alone, a count this high would turn up here {_often(result.p_value)}."
+    low = _beside_usual(result.sir_low) if result.cases else "much lower"
+    texts = [
+        usual,
+        "Taken on their own, the numbers suggest that the risk here, compared with the usual risk, is somewhere "
+        f"between {low} and {_beside_usual(result.sir_high)}.",
+    ]
     if result.is_imprecise:
         texts[-1] += " The true range is wider, because there were few other people to compare this area with."
     if result.verdict in ("as_expected", "lower"):
@@ -137,7 +138,7 @@ def _chance(result: InquiryResult) -> list[str]:
     if result.settings["named_beforehand"]:
         return [*texts, "This area was chosen for study before its cases were known, which makes the test a fair one."]
     picked = (
-        "But we treated this area as one that came to attention because of its cases. Among many places, some will be "
+        "We treated this area as one that came to attention because of its cases. Among many places, some will be "
         "high by chance, and those are the ones that get noticed. The risk in such a place tends to look higher than "
         "it is."
     )
@@ -146,10 +147,13 @@ def _chance(result: InquiryResult) -> list[str]:
     often = _often(result.p_anywhere)
     if result.p_anywhere < 1.5 / (1 + result.n_completed):  # no replicate reached it
         often += " at most"
+    meaning = "So chance is still an unlikely explanation."
+    if result.p_anywhere > result.alpha:
+        meaning = "That is too often to rule out chance. The cases of the coming years would be a fairer test."
     return [
         *texts,
         f"{picked} So we also asked how often chance alone would make at least one place in these records stand out "
-        f"this much. The answer is {often}.",
+        f"this much. The answer is {often}. {meaning}",
     ]
 
 
@@ -179,7 +183,7 @@ def _area(result: InquiryResult) -> list[str]:
     if place.source:
         return [f"{studied} An area counts as a whole if its middle is within that distance."]
     if place.towns:
-        return [f"{studied} The records are kept by area, so they cannot separate {joined(place.towns)} from the rest."]
+        return [f"{studied} The records are kept by area, and not by the boundary of {joined(place.towns)}."]
     return [studied]
 
 
@@ -191,6 +195,8 @@ def _closer_look(result: InquiryResult) -> str:
         if not 1 < len(rows) <= _MOST_ROWS or rows["suppressed"].mean() > 0.5:
             continue
         title = f"Distance from {result.place.origin}" if name == "distance" else next(iter(columns))
+        if name != "distance":
+            rows = _with_hidden_together(rows, result)
         texts = {
             title: list(rows["group"]),
             "Cases": ["not shown" if pd.isna(value) else number(value) for value in rows["cases"]],
@@ -199,6 +205,19 @@ def _closer_look(result: InquiryResult) -> str:
         tables.append(grid(texts) + (_paragraphs([_by_distance(result)]) if name == "distance" else "<br>"))
     caution = "Smaller counts vary more by chance, so one high or low line in a table says little on its own."
     return tag("p", caution) + "".join(tables) if tables else ""
+
+
+def _with_hidden_together(rows: pd.DataFrame, result: InquiryResult) -> pd.DataFrame:
+    """Hidden counts are the low ones, so the others alone would look alarming. The total gives their sum anyway."""
+    shown = rows[~rows["suppressed"]]
+    if len(rows) - len(shown) < 2:
+        return rows
+    together = {
+        "group": [f"{'; '.join(rows['group'][rows['suppressed']])} (together, for privacy)"],
+        "cases": result.cases - shown["cases"].sum(),
+        "expected": np.maximum(result.expected - shown["expected"].sum(skipna=False), 0),
+    }
+    return pd.concat([shown, pd.DataFrame(together)])
 
 
 def _by_distance(result: InquiryResult) -> str:
