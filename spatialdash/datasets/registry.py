@@ -51,8 +51,8 @@ def _people(counties: gpd.GeoDataFrame, rng: np.random.Generator) -> np.ndarray:
     """The population by county, year, age and sex. A county with large towns is larger, younger and growing."""
     near = towns()[towns()["region"] == "US-IA"]
     town, county = counties.sindex.query(gpd.points_from_xy(near["lon"], near["lat"]), "within")
-    totals = np.bincount(county, near["population"].to_numpy(float)[town], len(counties))
-    totals += rng.uniform(5000, 11_000, len(counties))
+    in_towns = np.bincount(county, near["population"].to_numpy(float)[town], len(counties))
+    totals = in_towns + rng.uniform(5000, 11_000, len(counties))
     urban = np.log(totals / np.median(totals))
     aging = 0.003 - 0.005 * urban + rng.normal(0, 0.002, len(counties))
     surviving = 1 / (1 + np.exp((_MIDDLE_AGES[:, None] - [79, 75]) / 7))

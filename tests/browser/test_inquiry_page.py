@@ -1,6 +1,6 @@
 import json
 
-from driving import layer, pixel, settle
+from driving import layer, pixel, settle, status
 from playwright.sync_api import expect
 
 import spatialdash as sd
@@ -22,9 +22,9 @@ def test_from_a_registry_and_a_towns_name_to_both_reports(page, site, tmp_path):
     page.goto(f"{site}/data")
     page.locator("input[type=file]").set_input_files(files)
     page.locator(".onward").get_by_role("link", name="Inquiry").click()
-    settle(page)
+    expect(status(page, "final")).to_be_visible()
     name = page.get_by_label("Town or area")
-    name.fill("Fort Dodge, IA")
+    name.press_sequentially("Fort Dodge, IA")
     name.press("Enter")
     expect(page.locator(".finding")).to_have_text(expected.finding)
     page.get_by_role("button", name="Save…").click()
@@ -39,6 +39,7 @@ def test_from_a_registry_and_a_towns_name_to_both_reports(page, site, tmp_path):
         )
         assert finding in download.value.path().read_text(encoding="utf-8")
 
+    settle(page)
     border = json.loads(layer(page, "study_area"))
     xs, ys = ([value for value in border[axis][0] if value is not None] for axis in ("xs", "ys"))
     page.mouse.click(*pixel(page, (min(xs) + max(xs)) / 2, max(ys) + 10_000))

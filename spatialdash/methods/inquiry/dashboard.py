@@ -45,13 +45,13 @@ class InquiryDashboard(AreaDashboard):
 
     def __init__(self, model: Inquiry, examples: Examples | None = None) -> None:
         self._figures = html(sizing_mode="stretch_height", width=340, margin=(18, 0, 0, 16))
-        scrolling = {"sizing_mode": "stretch_both", "styles": flexible() | {"overflow-y": "auto"}}
+        scrolling: dict[str, Any] = {"sizing_mode": "stretch_both", "styles": flexible() | {"overflow-y": "auto"}}
         self._tables = {name: html(**scrolling, margin=(0, 12, 0, 0)) for name in ("period", "stratum", "distance")}
         self._name = pn.widgets.AutocompleteInput(
             label="Town or area", restrict=False, case_sensitive=False, search_strategy="includes", min_characters=3
         )
         self._name.param.watch(lambda event: self.host.schedule(self._take_name), "value")
-        self._zooms = True
+        self._zooms = False
         if model.study_area is None and model.source is None:
             model.study_area = _middle(model.areas)
         super().__init__(model, examples)
@@ -134,9 +134,10 @@ class InquiryDashboard(AreaDashboard):
         return self.result.study_area if self.result and self.result.data is self.data else [_middle(self.data)]
 
     def _typed(self) -> str:
-        """The name that the model holds, if it holds just one."""
+        """The name that the model holds, if it holds just one. An id is not shown."""
         chosen = self.model.study_area or self.model.source
-        return chosen[0] if isinstance(chosen, tuple) and len(chosen) == 1 else ""
+        name = chosen[0] if isinstance(chosen, tuple) and len(chosen) == 1 else ""
+        return "" if name in self.data.column("id") else name
 
     def _show_name(self) -> None:
         self._name.value = self._typed()

@@ -96,7 +96,7 @@ class Inquiry(AreaModel[InquiryResult], MonteCarloModel[InquiryResult]):
 
     def _nanoseconds(self) -> float:
         n_zones = min(len(self.areas) ** 2 / 2, _MOST_ZONES)
-        each = 0.3 if self.areas.expected_from == "data" else 5
+        each = 0.3 if self.areas.expected_from == "data" else 7
         return 0.0 if self.named_beforehand else n_zones * (100 + each * self.n_simulations)
 
     def _steps(self) -> Generator[InquiryResult, None, None]:

@@ -50,7 +50,7 @@ class Gazetteer:
     @property
     def suggestions(self) -> list[str]:
         """Names to offer while the user types. Any other is found too, once it has been typed."""
-        areas = self._data.labels if len(self._data) <= _MOST_SUGGESTED else []
+        areas = list(self._data.labels) if len(self._data) <= _MOST_SUGGESTED else []
         return list(dict.fromkeys([*town_names(self._towns[:_MOST_SUGGESTED]), *areas]))
 
     def find(self, name: str) -> Found:

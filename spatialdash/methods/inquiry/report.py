@@ -32,6 +32,9 @@ class InquiryReport(Report):
     title = f"{METHOD.question} Technical appendix"
     tables = ("ratios", "by_period", "by_stratum", "by_distance", "distance_tests", "areas")
 
+    def table_names(self) -> list[str]:
+        return [name for name in self.tables if len(getattr(self.result, name))]
+
     def layers(self) -> dict[str, gpd.GeoDataFrame]:
         return {"areas": self.result.areas}
 
