@@ -44,7 +44,7 @@ class InquiryDashboard(AreaDashboard):
     )
 
     def __init__(self, model: Inquiry, examples: Examples | None = None) -> None:
-        self._figures = html(sizing_mode="stretch_height", width=340, margin=(18, 0, 0, 16))
+        self._figures = html(sizing_mode="stretch_height", width=290, margin=(18, 0, 0, 12))
         scrolling: dict[str, Any] = {"sizing_mode": "stretch_both", "styles": flexible() | {"overflow-y": "auto"}}
         self._tables = {name: html(**scrolling, margin=(0, 12, 0, 0)) for name in ("period", "stratum", "distance")}
         self._name = pn.widgets.AutocompleteInput(
@@ -105,12 +105,12 @@ class InquiryDashboard(AreaDashboard):
             self._zooms = False
         report = InquiryReport(result)
         reference = tag("p", f"Compared with {result.reference}.", class_="help", style="margin-top: 6px")
-        self._figures.object = heading("The study area") + facts(report.figures()) + reference
+        self._figures.object = heading("The study area") + _compact(facts(report.figures())) + reference
         tables = report.breakdowns()
         for name, pane in self._tables.items():
             body = grid(tables[name]) if name in tables else tag("p", _ABSENT[name], class_="help")
             tests = tag("p", report.distance_finding(), class_="help") if name == "distance" else ""
-            pane.object = heading(f"By {name}") + f'{tests}<div class="cluster">{body}</div>'
+            pane.object = heading(f"By {name}") + tests + _compact(body)
 
     def _status_text(self, state: State, result: Any, error: Exception | None) -> str:
         if state == "final" and not result.n_planned:
@@ -160,6 +160,11 @@ class InquiryDashboard(AreaDashboard):
         except DataError:
             chosen = set(self._on_screen())
         self.model.study_area = chosen ^ {id} or chosen
+
+
+def _compact(table: str) -> str:
+    """In the small type of a cluster's card, so that it fits in a notebook's cell."""
+    return f'<div class="cluster">{table}</div>'
 
 
 def _help(text: str) -> Any:

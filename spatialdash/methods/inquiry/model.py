@@ -83,8 +83,8 @@ class Inquiry(AreaModel[InquiryResult], MonteCarloModel[InquiryResult]):
     )
     named_beforehand: bool = param.Boolean(
         False,
-        label="Named before its cases were seen",
-        doc="If the place was chosen because of its cases, the test allows for every place that could have been.",
+        label="It was named beforehand",
+        doc="Only if nobody had seen its cases. Otherwise the test allows for every place that could have stood out.",
     )
     n_bands: int = param.Integer(
         3, bounds=(2, 8), label="Distance bands", doc="They divide the radius, or else surround the study area."
