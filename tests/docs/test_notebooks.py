@@ -1,4 +1,3 @@
-import re
 from pathlib import Path
 
 import nbclient
@@ -10,11 +9,10 @@ FOLDER = Path(__file__).parents[2] / "notebooks"
 CLAIMS = {
     "1_first_look": ["26 areas in or near Binghamton"],
     "2_planning_a_study": ["power to show a relative risk of 3 at the source by the scan"],
-    "3_investigation": ["4 areas", "6 areas", "around Northampton", "report.html"],
+    "3_investigation": ["90 cases against 59.8 expected", "on 7% of maps", "residents.html"],
     "4_model_based": ["8.044846", "6.967107", "3.254824", "5.861204", "No significant cluster"],
     "5_own_dashboard": ["Preliminary."],
 }
-FAILED_CHECKS = {"3_investigation": 3}
 OFFLINE = """
 import sys
 def refuse(event, arguments):
@@ -33,8 +31,7 @@ def test_a_notebook_runs_offline_and_shows_what_it_says(tmp_path, path):
     nbclient.execute(notebook, cwd=str(tmp_path), timeout=300)
     outputs = [output for cell in notebook.cells for output in cell.get("outputs", [])]
     told = "".join(output.text for output in outputs if output.get("name") == "stderr")
-    rest, n_failed = re.subn(r".*DataWarning: Failed check: .*\n(  .*\n)?", "", told)
-    assert (rest, n_failed) == ("", FAILED_CHECKS.get(path.stem, 0))
+    assert told == ""
     shown = [output.data for output in outputs if output.output_type == "execute_result"]
     assert any("ColorBar" in data.get("text/html", "") for data in shown)
     text = " ".join(data.get("text/plain", "") for data in shown)
