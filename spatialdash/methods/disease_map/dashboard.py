@@ -115,7 +115,7 @@ class DiseaseMapDashboard(AreaDashboard):
             for title, layers in zip(titles, drawn.values(), strict=True)
         }
         click = area_map.on_click(lambda id: self._area.param.update(value=area_map.row[id]))
-        self.map_row.show(area_map.canvas, maps, area_map, [click])
+        self.map_row.show(area_map.canvas, maps, (area_map, result.standard_title), [click])
         options = chart_options("Expected cases", "Relative risk") | {"logx": True, "show_legend": True}
         self._funnel.show(funnel(result.funnel, areas, row), options)
         self._density.show(

@@ -82,7 +82,6 @@ class ScanDashboard(ClusterDashboard):
 
     def __init__(self, model: Scan, examples: Examples | None = None) -> None:
         self._more, self._further = Fold("More settings"), Fold("Further questions")
-        self._reporting = Fold("Which clusters are reported")
         self._follow_up = FollowUp(self, "← Back to the scan")
         self._strip = html(styles={"overflow": "auto", **SHRINKING}, height=160)
         super().__init__(model, examples)
@@ -100,8 +99,7 @@ class ScanDashboard(ClusterDashboard):
             *self._time_controls(),
             self._in_space(controls.slider(model, "fractpop")),
             controls.slider(model, "alpha"),
-            *self._more.around(self._other_controls()),
-            *self._reporting.around(self._reporting_controls()),
+            *self._more.around([*self._other_controls(), section("Reported clusters"), *self._reporting_controls()]),
             *(self._further.around(questions) if (questions := self._questions()) else []),
         ]
 
