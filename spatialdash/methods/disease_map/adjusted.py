@@ -94,8 +94,8 @@ def rates_of(
     inhabited = people.any(axis=1)
     if (incomplete := inhabited & ((people == 0) & (shares > 0)).any(axis=1)).any():
         notes.append(
-            f"Nobody is in some age band in {counted(incomplete.sum(), 'area')}. That band counts as having no cases, "
-            "so those rates may be too low, and they are marked unreliable."
+            f"Nobody is in some age band in {counted(int(incomplete.sum()), 'area')}. That band counts as having "
+            "no cases, so those rates may be too low, and they are marked unreliable."
         )
     with np.errstate(divide="ignore", invalid="ignore"):
         low = np.where(rate > 0, _gamma_quantile(rate, variance, (1 - confidence) / 2), 0)

@@ -58,7 +58,8 @@ class Bym2Posterior:
         """Relative risks over nearly all of an area's posterior, and its density there."""
         if np.isnan(self.risks[row]):
             return np.empty(0), np.empty(0)
-        risks = np.linspace(*np.exp(np.interp([2e-4, 1 - 2e-4], self._cumulative[row], self.points[row])), 200)
+        low, high = np.exp(np.interp([2e-4, 1 - 2e-4], self._cumulative[row], self.points[row]))
+        risks = np.linspace(low, high, 200)
         logs = np.interp(np.log(risks), self.points[row], np.log(self.densities[row].clip(1e-300)))
         return risks, np.exp(logs) / risks
 

@@ -162,7 +162,7 @@ class DiseaseMap(AreaModel[DiseaseMapResult]):
         graph = Graph.of(data.touching, len(data))
         if graph.is_island.mean() > 0.1:
             notes.append(
-                f"{counted(graph.is_island.sum(), 'area')} touch no other, such as "
+                f"{counted(int(graph.is_island.sum()), 'area')} touch no other, such as "
                 f"{listing(list(data.labels[graph.is_island]))}, and are smoothed toward the whole map alone. If they "
                 "are not islands, the boundaries have gaps."
             )

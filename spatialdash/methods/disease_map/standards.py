@@ -16,7 +16,7 @@ _OLDEST = 120
 
 
 def _bands(firsts: list[int], people: str) -> pd.Series:
-    labels = [str(Band(first, after - 1)) for first, after in pairwise([*firsts, math.inf])]
+    labels = [str(Band(first, after - 1)) for first, after in zip(firsts, [*firsts[1:], math.inf], strict=True)]
     return pd.Series(list(map(float, people.split())), labels)
 
 

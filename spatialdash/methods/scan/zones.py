@@ -59,8 +59,8 @@ class ScanZones(ZoneRules):
             raise NoZoneError("No zone around the centers holds an area. Raise fractpop or radius, or add centers.")
         if (missed := ~reached & (self._size > 0)).any():
             notes.append(
-                f"No zone around the centers reaches {counted(missed.sum(), self.data.noun)}, which cannot be in any "
-                "cluster. To test the whole map, add centers."
+                f"No zone around the centers reaches {counted(int(missed.sum()), self.data.noun)}, which cannot be "
+                "in any cluster. To test the whole map, add centers."
             )
         return zones
 
@@ -149,7 +149,7 @@ class ScanZones(ZoneRules):
             )
         if (alone := ~np.isin(np.arange(len(ids)), ends)).any():
             notes.append(
-                f"The network leaves out {counted(alone.sum(), 'area')}, which can only be a cluster alone: "
+                f"The network leaves out {counted(int(alone.sum()), 'area')}, which can only be a cluster alone: "
                 f"{listing(list(self.data.labels[alone]))}. Add the links."
             )
         radius = math.inf if self.radius is None else self.radius
