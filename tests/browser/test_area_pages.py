@@ -28,7 +28,7 @@ def test_the_disease_map_zooms_together_and_answers_a_click(page, site, new_york
     inside = shapes[row].representative_point()
     page.mouse.click(*pixel(page, inside.x, inside.y))
     expect(page.locator(".heading", has_text=new_york.labels[row])).to_be_visible()
-    drawn = sd.DiseaseMap(new_york).run().density(new_york.column("id")[row])
+    drawn = sd.DiseaseMap(new_york, smoothing="bym2").run().density(new_york.column("id")[row])
     assert json.loads(layer(page, "density"))["y"] == pytest.approx(list(drawn["density"]))
 
     whole = view(page)
@@ -41,6 +41,14 @@ def test_the_disease_map_zooms_together_and_answers_a_click(page, site, new_york
     before = layer(page, "areas_1")
     page.get_by_text("PCTAGE65P").click()
     wait_for_change(page, "areas_1", before)
+    page.get_by_label("Smoothing").select_option("Toward the whole map (empirical Bayes)")
+    expect(status(page, "final")).to_contain_text("empirical Bayes")
+
+    page.get_by_label("Example").select_option("A made-up registry, by age")
+    page.get_by_label("Age-adjusted rates").select_option("US 2000 standard")
+    expect(page.locator(".figures")).to_contain_text("Adjusted rate")
+    visit(page, site, "disease_map?threshold=1.5")  # an address from before there was a choice
+    expect(status(page, "final")).to_contain_text("empirical Bayes")
 
 
 def test_besag_newell_follows_k(page, site, new_york):

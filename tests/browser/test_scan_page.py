@@ -16,7 +16,7 @@ def test_open_new_mexico_step_through_time_and_see_what_was_detectable(page, sit
     page.goto(f"{site}/data")
     page.locator("input[type=file]").set_input_files(tmp_path / "nm.zip")
     page.locator(".onward").get_by_role("link", name="Scan").click()
-    expect(page.locator(".finding")).to_contain_text("9 areas around Torrance from 1985 to 1989, with 236 cases")
+    expect(page.locator(".finding")).to_contain_text("Albuquerque, around Torrance from 1985 to 1989, with 236 cases")
     settle(page)
     cases, handle = sd.read_satscan(tmp_path / "nm.zip").areas.by_period("cases"), page.locator(".noUi-handle").last
     handle.press("End")

@@ -353,7 +353,7 @@ class Scan(AreaModel[ScanResult], MonteCarloModel[ScanResult]):
                 f"The data's {counted(len(periods), unit_of(periods))} were summed. To look for an outbreak, set "
                 "analysis='space_time'. To sum them without this warning, set analysis='spatial'."
             )
-        searches = Searches.of(values_of(self), self._family, cells, notes)
+        searches = Searches.of(self._settings(), self._family, cells, notes)
         result, reported = yield from self._tested(searches, notes)
         if self.n_simulations:
             if self.iterative:
@@ -425,7 +425,7 @@ class Scan(AreaModel[ScanResult], MonteCarloModel[ScanResult]):
             rest = data.only(~np.isin(data.column("id"), rounds[-1].most_likely))
             scan = self.copy(areas=rest, suppress=None)
             try:
-                searches = Searches.of(values_of(scan), scan._family, scan._cells([]), [])
+                searches = Searches.of(scan._settings(), scan._family, scan._cells([]), [])
                 later, _ = yield from _unseen(scan._tested(replace(searches, whole=result.data), []))
             except DataError:  # no cases or no zones are left
                 break

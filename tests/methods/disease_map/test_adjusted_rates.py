@@ -94,7 +94,7 @@ def test_ages_that_fit_badly_are_never_matched_in_silence():
     with pytest.warns(sd.DataWarning, match="Nobody is in some age band in 2 areas"):
         assert sd.adjusted_rates(by_age(["0-84", "85+"], [90, 0], [9000, 0]))["unreliable"].all()
     with pytest.raises(sd.DataError, match="'not stated' cannot be read as ages"):
-        sd.adjusted_rates(by_age(["0-64", "65+", "Not stated"], [1, 2, 3], [100, 200, 300]))
+        sd.adjusted_rates(by_age(["0-64", "65+", "Not stated"], [1, 2, 4], [100, 200, 50]))
     with pytest.raises(sd.DataError, match="needs the data by age"):
         sd.adjusted_rates(sd.datasets.new_york())
 
