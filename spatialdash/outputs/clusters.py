@@ -62,7 +62,7 @@ class ClusterReport(AreaReport):
         if name in ("areas", "cells"):
             self.refuse_people("table")
         table = super().table(name)
-        return table.drop(columns=["center", "areas"], errors="ignore") if self._hides_people else table
+        return table.drop(columns=["center", "areas", "x", "y"], errors="ignore") if self._hides_people else table
 
     def refuse_people(self, what: str) -> None:
         """Refuse to save individual people unless that was asked for."""

@@ -20,6 +20,7 @@ NO_CAUSE = (
     "can all produce an excess."
 )
 NO_PERSON = "It describes areas, and does not give any one person's risk."
+_MOST_PLACES = 20
 
 
 class Report:
@@ -155,6 +156,8 @@ class Report:
         return {name: self._setting_text(given[name]) for name in sorted(given)} | {"spatialdash": self.result.version}
 
     def _setting_text(self, value: Any) -> str:
+        if hasattr(value, "shape") and value.shape and len(value) > _MOST_PLACES:
+            return f"{len(value):,} places"
         if hasattr(value, "geometry"):
             value = value.to_wkt()
         value = value.tolist() if hasattr(value, "tolist") else value

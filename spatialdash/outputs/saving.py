@@ -11,8 +11,10 @@ from typing import Any
 import geopandas as gpd
 import numpy as np
 import pandas as pd
+import shapely
 
 from ..data.errors import DataError, warn
+from ..data.meridian import cut_at_meridian
 from ..data.numerals import readings
 from ..data.sheet import as_text
 
@@ -79,5 +81,12 @@ def write_layers(layers: dict[str, gpd.GeoDataFrame], path: Path, name: str) -> 
             warn([doubt], depth=2)
         numbers = layer.select_dtypes("float").columns
         layer[numbers] = layer[numbers].where(np.isfinite(layer[numbers]))
-        path.write_text(layer.to_json(drop_id=True, to_wgs84=layer.crs is not None, allow_nan=False), encoding="utf-8")
+        path.write_text(_as_rfc_7946(layer).to_json(drop_id=True, allow_nan=False), encoding="utf-8")
         return
+
+
+def _as_rfc_7946(layer: gpd.GeoDataFrame) -> gpd.GeoDataFrame:
+    """In degrees, cut at the 180th meridian, and with outer rings counterclockwise."""
+    shapes = layer.geometry.to_numpy() if layer.crs is None else cut_at_meridian(layer.to_crs(4326).geometry.to_numpy())
+    layer = layer.set_crs(None, allow_override=True)
+    return layer.set_geometry(gpd.GeoSeries(shapely.orient_polygons(shapes), layer.index, name=layer.geometry.name))

@@ -57,7 +57,7 @@ def unprojected(drawn: gpd.GeoSeries, crs: pyproj.CRS) -> gpd.GeoSeries:
     if is_world_map(drawn.crs):  # what lies beyond the map's edge would come back on its other side
         drawn = drawn.intersection(globe(drawn.crs))
     shapes = drawn.to_crs(crs)
-    if crs.is_geographic and is_world_map(drawn.crs):
+    if crs.is_geographic:
         return gpd.GeoSeries(cut_at_meridian(shapes.to_numpy()), shapes.index, crs)
     return shapes
 

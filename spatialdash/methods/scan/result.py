@@ -20,7 +20,7 @@ from .families import family_named
 from .families.permutation import Permutation
 from .gini import Gini
 from .paragraph import methods_paragraph, minimums
-from .significance import LOWEST_CHECKED, Significance
+from .significance import Significance
 from .sizes import COLUMNS, Selection
 
 _MOST_NAMED = 5
@@ -120,7 +120,7 @@ class ScanResult(ClusterResult):
     @property
     def lowest_p_value(self) -> float:
         """The p-value below which findings and reports give only a bound, since the Gumbel tail is unchecked there."""
-        return min(LOWEST_CHECKED, self.alpha) if self._has_tail else 0.0
+        return min(self._significance(self.null).lowest, self.alpha) if self._has_tail else 0.0
 
     def p_text(self, p_value: float) -> str:
         """A p-value as this result's reports write it."""

@@ -11,8 +11,8 @@ from ...stats.montecarlo import critical_value, p_values
 # With "auto", a cluster whose rank among the replicates is below this gets the Gumbel p-value.
 _FEW = 10
 _FEWEST_REPLICATES = 19
-# `benchmarks/gumbel.py` compares the fitted tail with the true one down to here, so no finding claims less.
-LOWEST_CHECKED = 1e-5
+# `benchmarks/gumbel.py` compares the fitted tail with the true one down to 1e-5, for 999 replicates.
+_LOWEST_CHECKED, _CHECKED_REPLICATES, _LOWEST_WITH_FEWER = 1e-5, 999, 1e-3
 
 
 @dataclass(frozen=True)
@@ -36,6 +36,11 @@ class Significance:
     def has_tail(self) -> bool:
         """Whether any p-value can be a Gumbel one."""
         return self.kind != "monte_carlo" and self._fit is not None
+
+    @property
+    def lowest(self) -> float:
+        """The smallest Gumbel p-value that a finding may state."""
+        return _LOWEST_CHECKED if len(self.null) >= _CHECKED_REPLICATES else _LOWEST_WITH_FEWER
 
     def gumbel(self, statistics: np.ndarray) -> np.ndarray:
         """The Gumbel p-values (Abrams et al. 2010), or NaN if the replicates cannot be fitted. None is 0."""
