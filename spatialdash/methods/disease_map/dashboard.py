@@ -25,6 +25,7 @@ from .result import DiseaseMapResult
 from .standards import TITLES
 
 _SMOOTHINGS = {"Toward neighbors (BYM2)": "bym2", "Toward the whole map (empirical Bayes)": "empirical_bayes"}
+_TICKS = [(size, f"{size:,.10g}") for power in range(-4, 8) for size in (10.0**power, 3 * 10.0**power)]
 _INTERVALS = (("smr", "smr_low", "smr_high"), ("rr_mean", "rr_low", "rr_high"))
 
 
@@ -116,7 +117,11 @@ class DiseaseMapDashboard(AreaDashboard):
         }
         click = area_map.on_click(lambda id: self._area.param.update(value=area_map.row[id]))
         self.map_row.show(area_map.canvas, maps, (area_map, result.standard_title), [click])
-        options = chart_options("Expected cases", "Relative risk") | {"logx": True, "show_legend": True}
+        options = chart_options("Expected cases", "Relative risk") | {
+            "logx": True,
+            "show_legend": True,
+            "xticks": _TICKS,
+        }
         self._funnel.show(funnel(result.funnel, areas, row), options)
         self._density.show(
             density(result.density(area["id"]), result.threshold, area["smr"]),
