@@ -353,7 +353,7 @@ class Scan(AreaModel[ScanResult], MonteCarloModel[ScanResult]):
                 f"The data's {counted(len(periods), unit_of(periods))} were summed. To look for an outbreak, set "
                 "analysis='space_time'. To sum them without this warning, set analysis='spatial'."
             )
-        searches = Searches.of(self._settings(), self._family, cells, notes)
+        searches = self._searches(cells, notes)
         result, reported = yield from self._tested(searches, notes)
         if self.n_simulations:
             if self.iterative:
@@ -402,6 +402,9 @@ class Scan(AreaModel[ScanResult], MonteCarloModel[ScanResult]):
             )
         return result, reported
 
+    def _searches(self, cells: Cells, notes: list[str]) -> Searches:
+        return Searches.of(self._settings(), self._family, cells, notes)
+
     def _reported(self, searches: Searches) -> ScanZones:
         return searches.rules.smaller(self.reported_fractpop, self.reported_radius)
 
@@ -425,7 +428,7 @@ class Scan(AreaModel[ScanResult], MonteCarloModel[ScanResult]):
             rest = data.only(~np.isin(data.column("id"), rounds[-1].most_likely))
             scan = self.copy(areas=rest, suppress=None)
             try:
-                searches = Searches.of(scan._settings(), scan._family, scan._cells([]), [])
+                searches = scan._searches(scan._cells([]), [])
                 later, _ = yield from _unseen(scan._tested(replace(searches, whole=result.data), []))
             except DataError:  # no cases or no zones are left
                 break
