@@ -25,8 +25,7 @@ _OUTPUTS = (*_TABLES, "map.gpkg", "map.tif", "report.html", "residents.html", "s
 def run(jobs: Sequence[Job], folder: Path, notes: list[str], say: Callable[[str], None]) -> None:
     """Run one job into `folder`, or each of several into a folder there. `say` gets each warning, the `notes` first."""
     folders = [folder] if len(jobs) == 1 else [folder / job.model for job in jobs]
-    if folder.exists() and not folder.is_dir():
-        raise DataError(f"{folder} is a file. Give --out a folder.")
+    refuse_file(folder)
     models = [_model(job, own) for job, own in zip(jobs, folders, strict=True)]
     if jobs[0].saved:
         notes = [*notes, *jobs[0].saved[0].notes]
@@ -51,10 +50,21 @@ def _report_together(results: list[Any], folder: Path, case_locations: bool, say
     print(f"Saved in {folder}: report.html, with every analysis of the data")
 
 
-def _model(job: Job, folder: Path) -> Any:
-    outputs = [folder.resolve() / name for name in _OUTPUTS]
+def refuse_file(folder: Path) -> None:
+    """Raise a `DataError` if the folder for the results is a file."""
+    if folder.exists() and not folder.is_dir():
+        raise DataError(f"{folder} is a file. Give --out a folder.")
+
+
+def protect_inputs(job: Job, folder: Path, names: Sequence[str]) -> None:
+    """Raise a `DataError` if a file of one of these `names` in `folder` is an input of the job."""
+    outputs = [folder.resolve() / name for name in names]
     if clash := [path for path in job.inputs.values() if path.resolve() in outputs]:
         raise DataError(f"The output would replace the input {clash[0].name}. Give --out another folder.")
+
+
+def _model(job: Job, folder: Path) -> Any:
+    protect_inputs(job, folder, _OUTPUTS)
     model = job.build()
     if job.case_locations and getattr(model, "suppress", None):
         raise DataError("Each case location is a count of one, so --case-locations cannot go with --suppress.")

@@ -29,7 +29,7 @@ from ..methods.surveillance.result import SurveillanceResult
 from ..outputs.saving import replacing, write_csv
 from ..projects.setting_texts import parsed
 from .job import Job
-from .running import put_in_place
+from .running import protect_inputs, put_in_place, refuse_file
 
 RAISED = 3  # the exit status of --exit-on-signal
 _STALE_DAYS = 7
@@ -42,8 +42,7 @@ def carry_over(previous: str | None, folder: Path) -> list[str]:
 
     The folder's own memory of a disease is kept unless it is older.
     """
-    if folder.exists() and not folder.is_dir():
-        raise DataError(f"{folder} is a file. Give --out a folder.")
+    refuse_file(folder)
     if previous is None:
         return []
     own, path = _remembered(folder), memories.memory_file(previous)
@@ -122,9 +121,7 @@ def _check(job: Job, folder: Path, is_replay: bool) -> None:
         raise DataError(
             "A replay stands apart from the daily runs. Leave --previous out, and give --out its own folder."
         )
-    outputs = [folder.resolve() / name for name in (*_OUTPUTS, memories.FILE)]
-    if clash := [path for path in job.inputs.values() if path.resolve() in outputs]:
-        raise DataError(f"The output would replace the input {clash[0].name}. Give --out another folder.")
+    protect_inputs(job, folder, (*_OUTPUTS, memories.FILE))
 
 
 def _models(job: Job, notes: list[str]) -> dict[str, Surveillance | DataError]:

@@ -8,7 +8,7 @@ import pandas as pd
 import param
 
 from .. import datasets
-from ..methods.power.analyses import all_analyzed
+from ..methods.power.analyses import analyzed
 from ..methods.power.model import PowerStudy
 from ..methods.power.result import PowerResult
 from ..models.base import last
@@ -43,7 +43,7 @@ def _map(**settings: Any) -> PowerResult:
 @shared
 def _scan_power(**settings: Any) -> float:
     study = _study(**settings)
-    return all_analyzed(study, ["scan"], 600).power("scan", study.alpha).power
+    return last(analyzed(study, ["scan"], 600)).power("scan", study.alpha).power
 
 
 @dataclass(frozen=True)

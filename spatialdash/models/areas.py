@@ -80,6 +80,11 @@ def check_trials(data: AreaData, model: str, notes: list[str]) -> None:
         )
 
 
+def has_neighbors(data: AreaData) -> bool:
+    """Whether any two of the polygons touch."""
+    return data.has_polygons and len(data.touching) > 0
+
+
 def kind_of(data: AreaData | PointData) -> str:
     """What `Method.takes` calls this data."""
     if isinstance(data, PointData):

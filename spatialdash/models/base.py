@@ -20,10 +20,11 @@ from .signatures import WithKeywords
 
 __all__ = ["Marked", "Model", "MonteCarloModel", "Result"]
 
+Step = TypeVar("Step")
 R = TypeVar("R", bound=Result)
 
 
-def last(steps: Generator[R | None, None, None]) -> R:
+def last(steps: Generator[Step | None, None, None]) -> Step:
     """The last result of `steps`."""
     with closing(steps):
         return deque(filter(None, steps), maxlen=1)[0]

@@ -158,9 +158,7 @@ class SurfaceModel(Model[R]):
         return self.resolution**2 * each_cell + 100 * n_points
 
     def _smoothing(self, window: Window) -> Smoothing:
-        grid = grid_over(window.polygon, self.resolution)
-        if not grid.n_inside:
-            raise DataError("No grid cell has its center in the window, which is too thin. Raise the resolution.")
+        grid = checked_grid(window, self.resolution)
         if self.test == "calibrated" and self.correction in ("sidak", "bonferroni"):
             raise DataError(
                 f"No Monte Carlo p-value is small enough for {CORRECTIONS[self.correction]} over {grid.n_inside:,} "
@@ -168,6 +166,14 @@ class SurfaceModel(Model[R]):
                 "asymptotic test."
             )
         return Smoothing(grid, self.bandwidth, self.adaptive, self.edge_correction)
+
+
+def checked_grid(window: Window, resolution: int) -> Grid:
+    """The grid over a window. Raises a `DataError` if no cell is inside."""
+    grid = grid_over(window.polygon, resolution)
+    if not grid.n_inside:
+        raise DataError("No grid cell has its center in the window, which is too thin. Raise the resolution.")
+    return grid
 
 
 def window_text(window: Window) -> str:

@@ -12,6 +12,7 @@ from ..data.errors import DataError
 from ..data.phrases import counted, listing
 from ..stats.shapes import ELLIPSES, Ellipses, flexible_zones
 from ..stats.zones import MOST_HELD, Circles, Rebuilt, Zones, allowed, built, built_or_not
+from .areas import has_neighbors
 from .zone_settings import PENALTIES, USUAL_AREAS
 
 _FEW_AREAS = 1000
@@ -147,7 +148,7 @@ class ZoneRules:
 
     def _flexible(self) -> Zones:
         data = self.data
-        if not (data.has_polygons and len(data.touching)):
+        if not has_neighbors(data):
             raise DataError(
                 "Flexible zones are made of areas that touch, and none do. Read the data with its polygons, as "
                 "geometry=, or use shape='ellipse'."

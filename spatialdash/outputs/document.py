@@ -4,6 +4,7 @@ import datetime
 import os
 from collections.abc import Iterable, Sequence
 from html import escape
+from importlib.resources import files
 from pathlib import Path
 from typing import Any
 
@@ -15,12 +16,21 @@ from ..data.points import PointData
 from ..models.areas import as_areas
 from ..models.results import Result, for_sharing, report_of
 from .saving import replacing
+from .tables import tag
 
 SUPPRESSED_APART = (
     "Small counts are suppressed in each analysis on its own. Comparing the analyses can still reveal one, for example "
     "where two clusters differ by a single area. Check for that before you publish them together."
 )
 _UNADJUSTED = "The p-values are not adjusted for running several analyses."
+_HEAD = """<!DOCTYPE html>
+<html lang="en">
+<head>
+<meta charset="utf-8">
+<meta http-equiv="Content-Security-Policy" content="default-src 'none'; img-src data:; style-src 'unsafe-inline'">
+<meta name="viewport" content="width=device-width, initial-scale=1">
+<link rel="icon" href="data:,">
+"""
 
 
 def report(
@@ -88,6 +98,12 @@ def same_data(one: Result, other: Result) -> bool:
     )
 
 
+def page_head(title: str, more_style: str = "") -> str:
+    """All that comes before the body of a report. Its policy lets the page run no script and fetch nothing."""
+    style = (files("spatialdash.outputs") / "report.css").read_text(encoding="utf-8")
+    return f"{_HEAD}{tag('title', title)}\n<style>{style}{more_style}</style>\n</head>"
+
+
 def _areas_of(result: Result) -> AreaData | None:
     data = getattr(result, "data", None)
     return as_areas(data) if isinstance(data, AreaData | PointData) else None
@@ -122,8 +138,10 @@ def _page(results: Sequence[Result], title: str | None, case_locations: bool, ca
     sources = [getattr(result, "data", None) for result in results]
     notes = dict.fromkeys(note for data in sources for note in getattr(data, "warnings", ()))
     name, credit, map_credit = (getattr(sources[0], part, "") for part in ("title", "credit", "map_credit"))
+    title = title or (analyses[0]["title"] if len(analyses) == 1 else f"Report of {len(analyses)} analyses")
     return templates.get_template("report.html").render(
-        title=title or (analyses[0]["title"] if len(analyses) == 1 else f"Report of {len(analyses)} analyses"),
+        head=page_head(title),
+        title=title,
         about=[name, credit and f"from {credit}", map_credit.rstrip("."), datetime.date.today().isoformat()],
         warnings=[note for note in notes if not isinstance(note, Remark)],
         remarks=[note for note in notes if isinstance(note, Remark)],

@@ -5,15 +5,15 @@ from typing import Any
 import numpy as np
 import panel as pn
 
-from ... import datasets
 from ...data.areas import AreaData
 from ...data.phrases import number
+from ...models.areas import has_neighbors
 from ...models.results import report_of
 from ...models.wording import against_expected
 from ...outputs.tables import chances, tag, with_interval
 from ...views.chart_parts import chart_options
 from ...views.controls.widgets import section, with_help
-from ...views.frame.areas import AreaDashboard, Examples
+from ...views.frame.areas import AreaDashboard, Examples, example_registry
 from ...views.frame.details import flexible, heading, titled
 from ...views.live import LiveFigure
 from ...views.text import html
@@ -52,11 +52,11 @@ class DiseaseMapDashboard(AreaDashboard):
 
     @classmethod
     def starting_settings(cls, data: AreaData) -> dict[str, Any]:
-        return {"smoothing": "bym2" if _has_neighbors(data) else "empirical_bayes"}
+        return {"smoothing": "bym2" if has_neighbors(data) else "empirical_bayes"}
 
     @classmethod
     def more_examples(cls) -> dict[str, Any]:
-        return {"A made-up registry, by age": datasets.synthetic_registry()}
+        return {"A made-up registry, by age": example_registry()}
 
     def for_new_example(self) -> dict[str, Any]:
         return super().for_new_example() | ({} if age_column(self.data) else {"standard": None})
@@ -69,7 +69,7 @@ class DiseaseMapDashboard(AreaDashboard):
         model, controls, data = self.model, self.controls, self.data
         standards = {"None": None} | {f"{title} standard": name for name, title in TITLES.items()}
         return [
-            *([controls.select(model, "smoothing", _SMOOTHINGS, help="")] if _has_neighbors(data) else []),
+            *([controls.select(model, "smoothing", _SMOOTHINGS, help="")] if has_neighbors(data) else []),
             *([controls.select(model, "standard", standards, help="")] if age_column(data) else []),
             *self.covariate_controls(),
             section("Exceedance"),
@@ -141,7 +141,3 @@ class DiseaseMapDashboard(AreaDashboard):
             figures = "Nobody is at risk here, so there is no estimate."
         title = heading(f"{result.data.labels[row]}: {against_expected(area)}")
         self._about.object = title + tag("p", figures, class_="help figures")
-
-
-def _has_neighbors(data: AreaData) -> bool:
-    return data.has_polygons and len(data.touching) > 0

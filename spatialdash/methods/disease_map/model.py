@@ -11,7 +11,7 @@ import param
 from ...data.design import design_matrix
 from ...data.errors import DataError
 from ...data.phrases import counted, listing, number
-from ...models.areas import AreaModel, note_fractions
+from ...models.areas import AreaModel, has_neighbors, note_fractions
 from ...settings import ColumnNames, Positive, Probability
 from ...stats.regression.diagnostics import leverages
 from ...stats.regression.distributions import NegativeBinomial, Poisson
@@ -154,7 +154,7 @@ class DiseaseMap(AreaModel[DiseaseMapResult]):
     ) -> Generator[None, None, dict[str, Any]]:
         """The fields of the result that BYM2 fills."""
         data = self.areas
-        if not (data.has_polygons and len(data.touching)):
+        if not has_neighbors(data):
             raise DataError(
                 "BYM2 smooths over areas that touch, and none do. Read the data with its polygons, as geometry=, or "
                 "use smoothing='empirical_bayes'."

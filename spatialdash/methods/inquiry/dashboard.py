@@ -1,18 +1,16 @@
 """The dashboard."""
 
-from functools import cache
 from typing import Any
 
 import numpy as np
 import panel as pn
 
-from ... import datasets
 from ...data.areas import AreaData
 from ...data.errors import DataError
 from ...models.method import Method
 from ...outputs.tables import facts, grid, tag
 from ...views.controls.widgets import section, with_help
-from ...views.frame.areas import AreaDashboard, Examples, distance_range
+from ...views.frame.areas import AreaDashboard, Examples, distance_range, example_registry
 from ...views.frame.dashboard import Dashboard
 from ...views.frame.details import flexible, heading
 from ...views.frame.runner import State
@@ -25,7 +23,6 @@ from .names import Gazetteer
 from .report import FOR_RESIDENTS, InquiryReport
 from .result import InquiryResult
 
-_registry = cache(datasets.synthetic_registry)
 _ABSENT = {"period": "The data has no periods.", "stratum": "The data has no strata, such as age and sex."}
 _SMALL_PART = 0.05  # of the areas. The map zooms to a place that was typed if its bands hold fewer.
 
@@ -59,7 +56,7 @@ class InquiryDashboard(AreaDashboard):
     @classmethod
     def on_site(cls, method: Method, data: Any = None, **settings: Any) -> Dashboard:
         if data is None:
-            data, settings = _registry(), {"study_area": "Fort Dodge, IA"} | settings
+            data, settings = example_registry(), {"study_area": "Fort Dodge, IA"} | settings
         return super().on_site(method, data, **settings)
 
     def settings(self) -> list[Any]:

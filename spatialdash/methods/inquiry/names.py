@@ -8,8 +8,6 @@ from typing import NamedTuple
 import geopandas as gpd
 import numpy as np
 import pandas as pd
-from scipy.sparse import coo_array
-from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
 
 from ...data.areas import AreaData
@@ -90,6 +88,9 @@ class Gazetteer:
 
     def _areas_called(self, key: str) -> list[Found]:
         """Areas that share a name and adjoin, such as the tracts of a city, are one place."""
+        from scipy.sparse import coo_array
+        from scipy.sparse.csgraph import connected_components  # here, as it slows every start
+
         matches = self._keys == key
         rows = np.flatnonzero(matches[:, :2].any(axis=1) if matches[:, :2].any() else matches.any(axis=1))
         if len(rows) < 2:

@@ -3,7 +3,6 @@
 import base64
 import datetime
 from html import escape
-from importlib.resources import files
 from pathlib import Path
 
 import numpy as np
@@ -13,6 +12,7 @@ from ...data.errors import Remark
 from ...data.periods import period_text
 from ...data.phrases import counted, joined, number
 from ...data.shaping.labels import kind_of
+from ...outputs.document import page_head
 from ...outputs.saving import replacing
 from ...outputs.tables import grid, tag
 from .report import InquiryReport
@@ -70,13 +70,8 @@ def _page(result: InquiryResult, title: str | None) -> str:
         "Privacy and further details": _paragraphs(_details(result)),
     }
     body = "".join(f"<section>{tag('h2', heading)}{part}</section>" for heading, part in sections.items() if part)
-    style = (files("spatialdash.outputs") / "report.css").read_text(encoding="utf-8")
     return (
-        '<!DOCTYPE html>\n<html lang="en"><head><meta charset="utf-8">'
-        '<meta http-equiv="Content-Security-Policy" content="default-src \'none\'; img-src data:; '
-        "style-src 'unsafe-inline'\">"
-        '<meta name="viewport" content="width=device-width, initial-scale=1"><link rel="icon" href="data:,">'
-        f"{tag('title', title)}<style>{style}{_STYLE}</style></head><body>{tag('h1', title)}{tag('p', about)}"
+        f"{page_head(title, _STYLE)}<body>{tag('h1', title)}{tag('p', about)}"
         f"{tag('p', unfinished + _ANSWERS[result.verdict], class_='finding')}"
         f"{body}{tag('p', data.map_credit, class_='about')}</body></html>\n"
     )

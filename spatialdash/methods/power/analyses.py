@@ -1,7 +1,6 @@
 """The power of the analyses that a study may get: the risk surface's whole-map test, the scan and a focused test."""
 
 import math
-from collections import deque
 from collections.abc import Generator, Mapping, Sequence
 from contextlib import closing
 from dataclasses import dataclass, replace
@@ -14,6 +13,7 @@ from ...data.errors import DataError
 from ...data.phrases import quoted
 from ...data.points import PointData
 from ...data.window import Window, read_window
+from ...models.surfaces import checked_grid
 from ...models.wording import distance
 from ...sampling import Exposed, Sampler, Uniform
 from ...sampling.exposed import exposure_to
@@ -150,11 +150,6 @@ def analyzed(
         raise DataError(f"No simulated study had both cases and controls in the window. {CHECK_PLACES}")
 
 
-def all_analyzed(study: Any, analyses: Sequence[str], n_simulations: int) -> Statistics:
-    """The last that `analyzed` yields."""
-    return deque(analyzed(study, analyses, n_simulations), maxlen=1)[0]
-
-
 def nanoseconds(n_people: float) -> float:
     """About how long all three analyses of one study take."""
     return 600_000 + (n_people < MOST_SCANNED) * (2000 * n_people + 1.5 * n_people**2)
@@ -197,7 +192,5 @@ def _smoothing(study: Any, window: Window, design: Design) -> Smoothing:
         return grid.n_inside >= _FEWEST_CELLS and _CELLS_PER_BANDWIDTH * max(grid.dx, grid.dy) <= bandwidth
 
     coarse = (grid_over(window.polygon, resolution) for resolution in (() if study.adaptive else _COARSER))
-    grid = next(filter(will_do, coarse), None) or grid_over(window.polygon, max(study.resolution, _USUAL_RESOLUTION))
-    if not grid.n_inside:
-        raise DataError("No grid cell has its center in the window, which is too thin. Raise the resolution.")
+    grid = next(filter(will_do, coarse), None) or checked_grid(window, max(study.resolution, _USUAL_RESOLUTION))
     return Smoothing(grid, study.bandwidth, study.adaptive, study.edge_correction)

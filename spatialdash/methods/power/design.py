@@ -60,6 +60,12 @@ def n_drawn(group: Sampler | None) -> float:
     return group.total * group.drawn_per_person if group is not None and group.has_total else 0
 
 
+def check_goal(goal: float) -> None:
+    """Check the power that a search is to reach."""
+    if not 0 < goal < 1:
+        raise ValueError(f"power must lie between 0 and 1, such as 0.8, not {goal}.")
+
+
 def check_controls(ratio: float | None, n_controls: int | None) -> None:
     """Check the arguments that say how many controls a study of another size has."""
     if ratio is not None and n_controls is not None:

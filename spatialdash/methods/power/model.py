@@ -1,6 +1,5 @@
 """The model: a design, and its simulated studies."""
 
-from collections import deque
 from collections.abc import Generator, Iterable
 from contextlib import ExitStack, closing
 from dataclasses import replace
@@ -26,7 +25,7 @@ from ...stats.montecarlo import simulate
 from ...stats.surface.patterns import Design
 from ...stats.surface.risk import Smoothing
 from ...stats.surface.significance import NullTails, normal_tails
-from .analyses import ANALYSES, all_analyzed, analyzed, nanoseconds, why_impossible
+from .analyses import ANALYSES, analyzed, nanoseconds, why_impossible
 from .curves import PowerCurves, curves
 from .design import CALIBRATION_STREAM, CHANCE_STREAM, CHECK_PLACES, n_drawn, redrawn, with_example
 from .kernel import NullSimulator, StudySimulator, Tally
@@ -297,7 +296,7 @@ class PowerStudy(SurfaceModel[PowerResult], MonteCarloModel[PowerResult]):
         study = self.snapshot()
         analyses, notes = study._possible_analyses()
         n = self.n_simulations if n_simulations is None else whole_number(n_simulations, "n_simulations")
-        table = all_analyzed(study, analyses, n).table(self.alpha)
+        table = last(analyzed(study, analyses, n)).table(self.alpha)
         warn(notes)
         return table
 
@@ -349,7 +348,7 @@ class PowerStudy(SurfaceModel[PowerResult], MonteCarloModel[PowerResult]):
             It is infinite, with a warning, if `max_risk` is not enough.
         """
         goal = self.threshold if power is None else power
-        found = deque(filter(None, risk_search(self, analysis, goal, max_risk, n_simulations)), maxlen=1)[0]
+        found = last(risk_search(self, analysis, goal, max_risk, n_simulations))
         warn([] if found.is_found else [found.summary])
         return found.relative_risk
 

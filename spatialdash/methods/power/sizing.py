@@ -25,6 +25,7 @@ from .design import (
     OF_THE_MAP,
     REFERENCES,
     check_controls,
+    check_goal,
     fresh_seed,
     group_text,
     losses_text,
@@ -196,8 +197,7 @@ class Sizing:
 
     def search(self, goal: float, max_cases: int = 1000) -> Generator[SampleSizeResult | None, None, None]:
         """Double the size until it is enough, bisect, and check with fresh seeds. Yields progress as `steps` does."""
-        if not 0 < goal < 1:
-            raise ValueError(f"power must lie between 0 and 1, such as 0.8, not {goal}.")
+        check_goal(goal)
         max_cases = whole_number(max_cases, "max_cases")
         if self._analysis is not None:
             yield from self._search_for_analysis(self._analysis, goal, max_cases)

@@ -13,7 +13,7 @@ from ...data.phrases import counted, number
 from ...models.wording import percent
 from ...settings import whole_number
 from .analyses import ANALYSES, Power, analyzed, why_impossible
-from .design import at_risk, fresh_seed, risk_text
+from .design import at_risk, check_goal, fresh_seed, risk_text
 
 _ROUGH, _CLOSER, _MOST_ROUGH = 200, 400, 10
 _LEAST_EXCESS = 0.01
@@ -45,8 +45,7 @@ def trials(
     Each size comes from a probit regression on the earlier trials. The last trial confirms the answer with
     `n_simulations` fresh studies, unless the greatest size is not enough.
     """
-    if not 0 < goal < 1:
-        raise ValueError(f"power must lie between 0 and 1, such as 0.8, not {goal}.")
+    check_goal(goal)
     least, size, most = sizes
     tried: list[Trial] = []
 

@@ -1,25 +1,19 @@
 """The digest: one page with the signals of every disease, to read each morning."""
 
 from collections.abc import Mapping, Sequence
-from importlib.resources import files
 
 import pandas as pd
 
 from ...data.errors import DataError, Remark
 from ...data.periods import period_text
 from ...data.phrases import counted, joined
+from ...outputs.document import page_head
 from ...outputs.tables import Columns, grid, tag
 from .report import SurveillanceReport
 from .result import SurveillanceResult
 
 # Each disease's result, or why it has none. The disease of a file that names none is "".
 Outcomes = Mapping[str, SurveillanceResult | DataError]
-_HEAD = (
-    '<!DOCTYPE html>\n<html lang="en">\n<head>\n<meta charset="utf-8">\n'
-    """<meta http-equiv="Content-Security-Policy" content="default-src 'none'; img-src data:; """
-    """style-src 'unsafe-inline'">\n<meta name="viewport" content="width=device-width, initial-scale=1">\n"""
-    '<link rel="icon" href="data:,">\n'
-)
 _KEY = (
     "A new signal shares no case with an earlier one. An ongoing one has gained a case, and an unchanged one has not. "
     "The recurrence interval is the time in which chance alone gives one cluster this strong of that disease."
@@ -60,9 +54,8 @@ def digest(outcomes: Outcomes, reports: Mapping[str, str], about: str, warnings:
     parts += [tag("h2", "What was analyzed"), f"<table><thead><tr>{head}</tr></thead>{rows}</table>"]
     if reports:
         parts.append(tag("p", "A link leads to the maps, the epidemic curves and the methods.", class_="about"))
-    style = (files("spatialdash.outputs") / "report.css").read_text(encoding="utf-8")
     body = "\n".join(parts)
-    return f"{_HEAD}{tag('title', title)}\n<style>{style}</style>\n</head>\n<body>\n{body}\n</body>\n</html>\n"
+    return f"{page_head(title)}\n<body>\n{body}\n</body>\n</html>\n"
 
 
 def warnings_of(outcomes: Outcomes, notes: Sequence[str]) -> list[str]:

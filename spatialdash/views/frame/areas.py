@@ -25,6 +25,7 @@ from .runner import State
 
 Examples = Mapping[str, AreaData | PointData]
 _MANY_AREAS = 10_000
+example_registry = cache(datasets.synthetic_registry)  # every visitor shares it
 
 
 class AreaDashboard(Dashboard):
