@@ -86,6 +86,7 @@ def _parser() -> argparse.ArgumentParser:
     serve.add_argument(
         "--host", action="append", default=[], metavar="NAME", help="a name that visitors use, such as a proxy's"
     )
+    serve.add_argument("--prefix", default="", metavar="PATH", help="serve under this subpath, such as /clusters")
     serve.add_argument("--open-to-all", action="store_true", help="let in anyone who can reach it, with no login")
     _add_scheduler(serve)
     flags.add_reading(serve, areas=True, points=True)
@@ -200,7 +201,7 @@ def _serve(options: dict[str, Any]) -> None:
             data=data,
             hosts=options["host"],
             workers=scheduler,
-            **{name: options[name] for name in ("show", "suppress", "address", "open_to_all")},
+            **{name: options[name] for name in ("show", "suppress", "address", "open_to_all", "prefix")},
         )
     except (OSError, OverflowError) as error:
         raise DataError(

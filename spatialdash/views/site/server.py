@@ -37,6 +37,7 @@ def serve(
     address: str = _LOOPBACK,
     hosts: Sequence[str] = (),
     open_to_all: bool = False,
+    prefix: str = "",
     workers: Any = None,
 ) -> None:
     """Serve until interrupted. With no `port`, use the usual one, or any free one if that is taken.
