@@ -1,87 +1,67 @@
 """Could this study find a cluster? Is there one here?"""
 
-from . import _moved, datasets, sampling  # noqa: F401
-from ._version import __version__
-from .data.areas import AreaData
-from .data.counts import read_areas
-from .data.errors import DataError, DataWarning
-from .data.limits import limits
-from .data.points import PointData, read_points
-from .data.window import circle
-from .methods.bayes_cluster.model import BayesCluster
-from .methods.bayes_cluster.priors import gamma_prior, lognormal_prior, risk_prior
-from .methods.bayes_cluster.result import BayesResult
-from .methods.besag_newell.model import BesagNewell, BesagNewellResult
-from .methods.disease_map.adjusted import adjusted_rates
-from .methods.disease_map.model import DiseaseMap
-from .methods.disease_map.result import DiseaseMapResult
-from .methods.glm.model import GLMDetection
-from .methods.glm.result import GLMResult
-from .methods.inquiry.model import Inquiry
-from .methods.inquiry.result import InquiryResult
-from .methods.power.analyses import focused_test
-from .methods.power.curves import PowerCurves
-from .methods.power.model import PowerStudy
-from .methods.power.result import PowerResult
-from .methods.power.sizing import SampleSizeResult
-from .methods.risk.model import RiskResult, RiskSurface
-from .methods.scan.model import Scan
-from .methods.scan.result import ScanResult
-from .methods.scan.satscan import read_satscan
-from .methods.scan_power.model import ScanPower, ScanPowerResult
-from .methods.stone.model import Stone, StoneResult
-from .methods.surveillance.model import Surveillance
-from .methods.surveillance.result import SurveillanceResult
-from .methods.tango.model import Tango, TangoResult
-from .models.choropleth import choropleth
-from .models.zone_list import zones
-from .outputs.document import report
+from importlib import import_module as _import
+from importlib.util import find_spec as _find
 
-__all__ = [
-    "AreaData",
-    "BayesCluster",
-    "BayesResult",
-    "BesagNewell",
-    "BesagNewellResult",
-    "DataError",
-    "DataWarning",
-    "DiseaseMap",
-    "DiseaseMapResult",
-    "GLMDetection",
-    "GLMResult",
-    "Inquiry",
-    "InquiryResult",
-    "PointData",
-    "PowerCurves",
-    "PowerResult",
-    "PowerStudy",
-    "RiskResult",
-    "RiskSurface",
-    "SampleSizeResult",
-    "Scan",
-    "ScanPower",
-    "ScanPowerResult",
-    "ScanResult",
-    "Stone",
-    "StoneResult",
-    "Surveillance",
-    "SurveillanceResult",
-    "Tango",
-    "TangoResult",
-    "__version__",
-    "adjusted_rates",
-    "choropleth",
-    "circle",
-    "datasets",
-    "focused_test",
-    "gamma_prior",
-    "limits",
-    "lognormal_prior",
-    "read_areas",
-    "read_points",
-    "read_satscan",
-    "report",
-    "risk_prior",
-    "sampling",
-    "zones",
-]
+from . import _moved  # noqa: F401
+from ._version import __version__ as __version__
+
+# A name is imported when it is first used, so that a script or a command waits only for the methods that it runs.
+# __init__.pyi lists the same names for editors.
+_PUBLIC = {
+    "data.areas": "AreaData",
+    "data.counts": "read_areas",
+    "data.errors": "DataError DataWarning",
+    "data.limits": "limits",
+    "data.points": "PointData read_points",
+    "data.window": "circle",
+    "methods.bayes_cluster.model": "BayesCluster",
+    "methods.bayes_cluster.priors": "gamma_prior lognormal_prior risk_prior",
+    "methods.bayes_cluster.result": "BayesResult",
+    "methods.besag_newell.model": "BesagNewell BesagNewellResult",
+    "methods.disease_map.adjusted": "adjusted_rates",
+    "methods.disease_map.model": "DiseaseMap",
+    "methods.disease_map.result": "DiseaseMapResult",
+    "methods.glm.model": "GLMDetection",
+    "methods.glm.result": "GLMResult",
+    "methods.inquiry.model": "Inquiry",
+    "methods.inquiry.result": "InquiryResult",
+    "methods.power.analyses": "focused_test",
+    "methods.power.curves": "PowerCurves",
+    "methods.power.model": "PowerStudy",
+    "methods.power.result": "PowerResult",
+    "methods.power.sizing": "SampleSizeResult",
+    "methods.risk.model": "RiskResult RiskSurface",
+    "methods.scan.model": "Scan",
+    "methods.scan.result": "ScanResult",
+    "methods.scan.satscan": "read_satscan",
+    "methods.scan_power.model": "ScanPower ScanPowerResult",
+    "methods.stone.model": "Stone StoneResult",
+    "methods.surveillance.model": "Surveillance",
+    "methods.surveillance.result": "SurveillanceResult",
+    "methods.tango.model": "Tango TangoResult",
+    "models.choropleth": "choropleth",
+    "models.zone_list": "zones",
+    "outputs.document": "report",
+}
+_HOMES = {name: module for module, names in _PUBLIC.items() for name in names.split()}
+_PACKAGES = ("datasets", "sampling")
+__all__ = sorted(["__version__", *_PACKAGES, *_HOMES])
+
+
+def __getattr__(name: str) -> object:
+    if name in _HOMES:
+        globals()[name] = getattr(_import(f"{__name__}.{_HOMES[name]}"), name)
+    elif name in _PACKAGES:
+        _import(f"{__name__}.{name}")
+    elif name.isidentifier() and not name.startswith("_") and _find(f"{__name__}.{name}"):
+        # Programs may reach a module through its parents, as in sd.data.window.Window.
+        for module in (name, *_PUBLIC):
+            _import(f"{__name__}.{module}")
+    else:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return globals()[name]
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})

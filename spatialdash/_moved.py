@@ -2,6 +2,9 @@
 
 import sys
 from importlib import import_module
+from importlib.machinery import ModuleSpec
+from types import ModuleType
+from typing import Any
 
 MOVED = {
     "models.bayes_cluster": "methods.bayes_cluster.model",
@@ -24,7 +27,20 @@ MOVED = {
     "models.tango": "methods.tango.model",
 }
 
-for old, new in MOVED.items():
-    sys.modules[f"spatialdash.{old}"] = module = import_module(f"spatialdash.{new}")
-    parent, _, name = old.rpartition(".")
-    setattr(import_module(f"spatialdash.{parent}"), name, module)
+
+class _OldNames:
+    """Finds a moved module when a program asks for it. Importing them all beforehand would slow every start."""
+
+    def find_spec(self, name: str, path: Any = None, target: Any = None) -> ModuleSpec | None:
+        package, _, old = name.partition(".")
+        loader: Any = self
+        return ModuleSpec(name, loader) if package == "spatialdash" and old in MOVED else None
+
+    def create_module(self, spec: ModuleSpec) -> None:
+        return None
+
+    def exec_module(self, module: ModuleType) -> None:
+        sys.modules[module.__name__] = import_module(f"spatialdash.{MOVED[module.__name__.partition('.')[2]]}")
+
+
+sys.meta_path.append(_OldNames())

@@ -16,7 +16,7 @@ PACKAGE = Path(spatialdash.__file__).parent
 SOURCES = {path.relative_to(PACKAGE).as_posix(): path.read_text(encoding="utf-8") for path in PACKAGE.rglob("*.py")}
 # From the top down. A module is in the first layer that matches it, and a method's other files are its model.
 LAYERS = {
-    "command": r"cli",
+    "command": r"cli|__main__",
     "site": r"views\.(site|upload|lessons)",
     "dashboard": r"methods\.\w+\.(\w*(dashboard|controls|panel|maps|charts))\b",
     "views": r"views",

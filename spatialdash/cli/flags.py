@@ -10,7 +10,6 @@ from typing import Any
 
 import param
 
-from .. import sampling
 from ..data.areas import AreaData
 from ..data.boundaries import NAMES as BOUNDARIES
 from ..data.counts import read_areas
@@ -20,9 +19,9 @@ from ..data.points import PointData, read_points
 from ..data.satscan.folder import is_project
 from ..datasets import bundled
 from ..methods import METHODS
-from ..methods.scan.satscan import read_satscan
 from ..models.method import Method
 from ..projects.archive import is_saved_project, read_saved
+from ..runtime.remote import client_of
 from ..settings import Bandwidths, Centers, GammaPrior, Names, Shares, Table, Workers
 
 _EXAMPLES = {"new_york": bundled.new_york, "north_carolina": bundled.north_carolina}
@@ -86,8 +85,38 @@ _OF_BOTH = {
     "sheet": ("the workbook's sheet", {"metavar": "NAME"}),
     "layer": ("the geometry's layer", {"metavar": "NAME"}),
 }
-NAMES = {*_OF_AREAS, *_OF_POINTS, *_OF_BOTH, *(name for method in METHODS.values() for name in method.model.param)}
+_declared = {*_OF_AREAS, *_OF_POINTS, *_OF_BOTH}
 _SAMPLER_HELP = ' A sampler, such as "Normal([(x, y)], sigma=800, n=8) + Uniform(20)".'
+
+
+def exists(name: str) -> bool:
+    """Whether an argument of this name is a flag of any command. Only a new name makes it import every model."""
+    return name in _declared or any(name in method.model.param for method in METHODS.values())
+
+
+def prepared(arguments: list[str]) -> list[str]:
+    """The words of a command line, written so that argparse does not mistake them."""
+    words: list[str] = []
+    for text in arguments:
+        if len(words) > 1 and words[-2] in LISTS and is_source(text):
+            words[-2:] = ["=".join(words[-2:])]  # or in `--id GEOID counts.csv` the file would be a column
+        is_western_place = re.fullmatch(r"-[\d.]+, ?-?[\d.]+", text)  # which would be taken for a flag
+        words.append(f"({text})" if is_western_place else text)
+    return words
+
+
+def add_scheduler(command: argparse.ArgumentParser) -> None:
+    """The flag for a Dask cluster."""
+    command.add_argument("--scheduler", metavar="ADDRESS", help="simulate on this Dask cluster: tcp://host:8786")
+
+
+def scheduler_of(options: dict[str, Any]) -> str | None:
+    """The scheduler's address, once it has answered."""
+    if (address := options["scheduler"]) is not None:
+        if ":" not in address or options.get("setting_workers"):
+            raise DataError("--scheduler takes an address such as tcp://host:8786, and cannot go with --workers.")
+        client_of(address)
+    return address
 
 
 def settings_of(model: Any) -> list[str]:
@@ -124,6 +153,7 @@ def add_method(parser: argparse.ArgumentParser, method: Method) -> None:
     parser.add_argument("source", type=source_path, metavar="FILE", help=sources.get(method.takes[0], SOURCE_HELP))
     group = parser.add_argument_group("settings")
     for name in settings_of(method.model):
+        _declared.add(name)
         parameter = method.model.param[name]
         group.add_argument(
             _flag(name), dest=f"setting_{name}", help=_help(parameter).replace("%", "%%"), **_kind(parameter)
@@ -187,6 +217,8 @@ def read(source: str, reading: dict[str, Any], points: bool) -> AreaData | Point
     if is_project(Path(source).expanduser()):
         if reading:
             raise DataError(f"A SaTScan project says how its files are read. Leave {_flag(min(reading))} out.")
+        from ..methods.scan.satscan import read_satscan
+
         return read_satscan(source).areas
     if others := set(reading) - {*_OF_BOTH, *(_OF_POINTS if points else _OF_AREAS)}:
         raise DataError(
@@ -214,6 +246,8 @@ def _is_pair(text: str) -> bool:
 
 def _sampler(node: ast.expr) -> Any:
     """Built from its parts, so that nothing in it is run."""
+    from .. import sampling
+
     if isinstance(node, ast.BinOp) and isinstance(node.op, ast.Add):
         return _sampler(node.left) + _sampler(node.right)
     if not (isinstance(node, ast.Call) and isinstance(node.func, ast.Name) and node.func.id in sampling.__all__):

@@ -1,6 +1,7 @@
 """Running a job, and putting its files in place all together or not at all."""
 
 import tempfile
+import threading
 from collections.abc import Callable, Sequence
 from contextlib import closing
 from pathlib import Path, PureWindowsPath
@@ -8,9 +9,11 @@ from typing import Any
 
 from tqdm import tqdm
 
+from ..data.boundaries import backdrop
 from ..data.errors import DataError
 from ..data.phrases import listing
 from ..data.satscan.project import ProjectData
+from ..data.towns import towns
 from ..methods import METHODS
 from ..methods.scan.satscan_report import SUFFIXES
 from ..models.results import report_of
@@ -26,6 +29,7 @@ def run(jobs: Sequence[Job], folder: Path, notes: list[str], say: Callable[[str]
     """Run one job into `folder`, or each of several into a folder there. `say` gets each warning, the `notes` first."""
     folders = [folder] if len(jobs) == 1 else [folder / job.model for job in jobs]
     refuse_file(folder)
+    threading.Thread(target=_unpack_surroundings).start()
     models = [_model(job, own) for job, own in zip(jobs, folders, strict=True)]
     if jobs[0].saved:
         notes = [*notes, *jobs[0].saved[0].notes]
@@ -39,6 +43,12 @@ def run(jobs: Sequence[Job], folder: Path, notes: list[str], say: Callable[[str]
     earlier = [name for name in METHODS if folder / name not in folders and (folder / name / "settings.json").is_file()]
     if jobs[0].saved and earlier:
         say(f"{folder} also holds an earlier run's {listing(earlier)}. To keep runs apart, give each its own --out.")
+
+
+def _unpack_surroundings() -> None:
+    """The report's maps need these, and another core can unpack them while the model runs."""
+    towns()
+    backdrop("land")
 
 
 def _report_together(results: list[Any], folder: Path, case_locations: bool, say: Callable[[str], None]) -> None:

@@ -31,7 +31,6 @@ from ..projects.setting_texts import parsed
 from .job import Job
 from .running import protect_inputs, put_in_place, refuse_file
 
-RAISED = 3  # the exit status of --exit-on-signal
 _STALE_DAYS = 7
 _OUTPUTS = ("digest.html", "signals.csv", "line_list.csv", "report.html", "settings.json")
 _REPORT = re.compile(r"report-[a-z0-9-]*[0-9a-f]{6}\.html")

@@ -3,6 +3,7 @@
 from dataclasses import replace
 from functools import cache
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -11,8 +12,9 @@ import shapely
 from ..data.areas import AreaData
 from ..data.counts import read_areas
 from ..data.points import PointData, read_points
-from ..methods.power.model import PowerStudy
-from ..sampling import Normal, Uniform
+
+if TYPE_CHECKING:  # the examples import what they need, so that a scan starts without the power study
+    from ..methods.power.model import PowerStudy
 
 FOLDER = Path(__file__).parents[1] / "data" / "bundled"
 FORT_DODGE_DESIGNS = ((8, 428), (18, 982), (2, 9998), (5, 23995), (92, 9908), (220, 23780), (183, 9817), (440, 23560))
@@ -49,11 +51,13 @@ def north_carolina() -> AreaData:
     return _bundled("north_carolina", title, "Cressie (1991)", {"nonwhite_share": "non-white births"})
 
 
-def syracuse() -> PowerStudy:
+def syracuse() -> "PowerStudy":
     """A case-control study in the tracts of Onondaga County, New York, with an imaginary source in Syracuse.
 
     The population is that of 1980, from `new_york`. Each analysis has a power in the middle of its range.
     """
+    from ..methods.power.model import PowerStudy
+
     return PowerStudy.from_areas(_onondaga(), sources=[(406_200, 4_767_600)], relative_risk=3, sigma=2000)
 
 
@@ -65,7 +69,7 @@ def _onondaga() -> AreaData:
     return county
 
 
-def fort_dodge(*, n_cases: int = 8, n_controls: int = 428) -> PowerStudy:
+def fort_dodge(*, n_cases: int = 8, n_controls: int = 428) -> "PowerStudy":
     """The design of the sparrpowR paper: lymphoma around a feedlot near Fort Dodge, Iowa.
 
     The cases lie around the feedlot and the controls around the town, in a window 10 km in radius.
@@ -80,6 +84,9 @@ def fort_dodge(*, n_cases: int = 8, n_controls: int = 428) -> PowerStudy:
     ----------
     Buller, Brown, Myers, Jones and Machiela (2021), International Journal of Health Geographics 20:13.
     """
+    from ..methods.power.model import PowerStudy
+    from ..sampling import Normal
+
     feedlot, town = (400803.967, 4708227.099), (404025.542, 4705676.390)
     return PowerStudy(
         shapely.Point(feedlot).buffer(10_000, quad_segs=30),
@@ -97,6 +104,8 @@ def synthetic_points() -> PointData:
     About 1,200 controls and 120 cases have the same distribution. Another 30 cases form a cluster around
     (13500, 4000), with a standard deviation of 600 m. The coordinates are meters from 0° N, 0° E, in the open sea.
     """
+    from ..sampling import Normal, Uniform
+
     valley = shapely.LineString([(4000, 7000), (10_000, 8000), (16_000, 5000)]).buffer(4200)
     window = valley.difference(shapely.Point(9500, 9800).buffer(1300))
     people = Normal([(5000, 7000), (15_000, 5500)], sigma=(1500, 1900), n=(500, 400)) + Uniform(300)

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from importlib.resources import files
+from pkgutil import resolve_name
 from typing import Any
 
 from ..data.satscan.project import ProjectData
@@ -29,7 +30,9 @@ class Method:
         Its card on the front page: a short name, the question that it answers, when to use it and what it opens on.
     task : {"plan", "answer", "map", "find"}
         What its user has come to do, by which the site is arranged. See `TASKS`.
-    model : type
+    model_name : str
+        Its model's module in `methods`, and the class. It is imported on first use, so that a command loads only the
+        method that it runs.
     takes : tuple of str
         The data that it takes: "areas" (counts with a population or expected counts), "cases" (cases alone, with
         dates), "points" (cases and controls) or "window" (a study area).
@@ -50,12 +53,17 @@ class Method:
     use: str
     example: str
     task: str
-    model: type[Model[Any]]
+    model_name: str
     takes: tuple[str, ...] = ("areas",)
     needs_days: bool = False
     follows: str = ""
     planned: Callable[[Any], tuple[Any, Mapping[str, Any]]] | None = None
     from_project: Callable[[dict[str, Any]], dict[str, Any]] = lambda settings: {}
+
+    @property
+    def model(self) -> type[Model[Any]]:
+        """The class of its model."""
+        return resolve_name(f"spatialdash.methods.{self.model_name}")
 
     @property
     def icon(self) -> str:

@@ -180,7 +180,7 @@ class Picture:
         self._axes.scatter(towns["x"], towns["y"], s=5, color=TOWN, edgecolors="white", linewidths=0.4, zorder=4)
         for name, x, y, dx, dy in towns[["name", "x", "y", "dx", "dy"]].to_numpy():
             style: Any = {"size": 6.5, "color": TOWN, "ha": "center", "va": "center", "path_effects": halo, "zorder": 4}
-            self._axes.annotate(name, (x, y), (dx, dy), textcoords="offset points", **style)
+            self._axes.annotate(name, (x, y), (dx, dy), textcoords="offset points", in_layout=False, **style)
         if len(towns):
             self._axes.annotate(
                 CREDIT, (1, 0), (0, -3), "axes fraction", "offset points", size=4.5, ha="right", va="top", color=BORDER
@@ -235,6 +235,9 @@ def side_by_side(pictures: Sequence[bytes]) -> bytes:
 def as_png(figure: Figure, dots_per_inch: int = _DOTS_PER_INCH) -> bytes:
     """The picture of a Matplotlib figure."""
     buffer = io.BytesIO()
+    if layout := figure.get_layout_engine():  # savefig would draw everything twice to lay it out
+        layout.execute(figure)
+        figure.set_layout_engine(None)
     figure.savefig(buffer, format="png", dpi=dots_per_inch, metadata={"Software": None})
     return buffer.getvalue()
 

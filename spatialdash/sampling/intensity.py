@@ -1,11 +1,10 @@
 """The sampler for a population whose density is known."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import param
-import xarray as xr
 
 from ..data.errors import DataError
 from ..data.window import Window
@@ -13,6 +12,9 @@ from ..stats.surface.grid import Grid
 from ..stats.surface.patterns import Draw, Rng
 from .base import N_LABEL, Sampler, refuse_too_many
 from .spread import triangles
+
+if TYPE_CHECKING:
+    import xarray as xr
 
 # The intensity's integral and maximum are estimated on a grid with this many cells on each side.
 _SURVEY = 512
@@ -40,7 +42,9 @@ class Intensity(Sampler):
     intensity = param.Parameter(doc="A function of x and y, or a raster.")
     n = param.Integer(None, bounds=(1, None), label=N_LABEL, doc="How many people the study enrolls, on average.")
 
-    def __init__(self, intensity: Callable[[Any, Any], Any] | xr.DataArray, *, n: int | None = None) -> None:
+    def __init__(self, intensity: "Callable[[Any, Any], Any] | xr.DataArray", *, n: int | None = None) -> None:
+        import xarray as xr  # here, as it slows every start
+
         is_raster = isinstance(intensity, xr.DataArray) and set(intensity.dims) == {"x", "y"} <= set(intensity.coords)
         if not (callable(intensity) or is_raster):
             raise ValueError("intensity must be a function of (x, y), or an xarray.DataArray with coordinates x and y.")
@@ -87,7 +91,7 @@ class Intensity(Sampler):
         return "on average, from an inhomogeneous Poisson process with a given intensity"
 
 
-def _lookup(raster: xr.DataArray) -> Callable[[np.ndarray, np.ndarray], np.ndarray]:
+def _lookup(raster: "xr.DataArray") -> Callable[[np.ndarray, np.ndarray], np.ndarray]:
     """The value of the raster's cell at each point, and NaN beyond its edge."""
     raster = raster.sortby(["x", "y"]).transpose("x", "y")
     values = np.pad(raster.to_numpy().astype(float), 1, constant_values=np.nan)

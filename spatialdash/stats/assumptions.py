@@ -5,6 +5,7 @@ import math
 import numpy as np
 from scipy.special import betaln, chdtrc, fdtrc, gammaincc, gammaln, ndtr, xlogy
 
+from .one_dimension import minimum
 from .ratios import upper_tail
 from .regression.fitting import refit
 
@@ -22,8 +23,6 @@ def extra_variance(cases: np.ndarray, expected: np.ndarray, groups: np.ndarray |
     It fits a negative binomial with one rate for each of the `groups`, and compares that with the Poisson fit by their
     likelihood ratio. Cox and Reid's (1987) adjustment allows for the rates having been estimated.
     """
-    from scipy.optimize import minimize_scalar  # here, as it slows every start
-
     groups = np.zeros(len(cases), int) if groups is None else groups
     used = (expected > 0) & (np.bincount(groups, cases * (expected > 0)) > 0)[groups]
     cases, expected = cases[used], expected[used]
@@ -46,8 +45,8 @@ def extra_variance(cases: np.ndarray, expected: np.ndarray, groups: np.ndarray |
         return poisson - value + np.log(np.bincount(groups, means / (1 + means / shape))).sum() / 2
 
     bounds = math.log(min(1e-3 / plain.max(), 1)), math.log(_LARGEST_VARIANCE)
-    best = minimize_scalar(loss, bounds=bounds, options={"xatol": 0.01})
-    return (math.exp(best.x), float(chdtrc(1, -2 * best.fun)) / 2) if best.fun < 0 else (0.0, 1.0)
+    best, least = minimum(loss, *bounds, tolerance=0.02)
+    return (math.exp(best), float(chdtrc(1, -2 * least)) / 2) if least < 0 else (0.0, 1.0)
 
 
 def nearest_neighbors(places: np.ndarray) -> np.ndarray:

@@ -5,6 +5,8 @@ import math
 import numpy as np
 from scipy.special import gammaln
 
+from .one_dimension import root
+
 _LARGEST_LOG = 40.0
 
 
@@ -21,7 +23,6 @@ def corrected_ratio(beyond: np.ndarray, log_chances: np.ndarray, reported: np.nd
     under the null hypothesis, and whether it would have been `reported`. A ratio `r` multiplies a count's probability
     by `r ** beyond`. The mid-p tail of the distribution of the reported counts is inverted.
     """
-    from scipy.optimize import brentq  # here, as it slows every start
 
     def ratio_at(level: float, possible: np.ndarray) -> float:
         steps, logs = beyond[possible], log_chances[possible]
@@ -34,7 +35,7 @@ def corrected_ratio(beyond: np.ndarray, log_chances: np.ndarray, reported: np.nd
 
         if excess(0) >= 0:
             return 1.0
-        return math.exp(brentq(excess, 0, _LARGEST_LOG, xtol=1e-8)) if excess(_LARGEST_LOG) > 0 else math.inf
+        return math.exp(root(excess, 0, _LARGEST_LOG, 1e-8)) if excess(_LARGEST_LOG) > 0 else math.inf
 
     feasible = np.isfinite(log_chances)
     ratios = [ratio_at(level, feasible & (reported | (beyond == 0))) for level in (0.5, 0.025, 0.975)]

@@ -1,7 +1,6 @@
 """Wakefield and Kim's Bayesian cluster model."""
 
 from ...models.method import Method
-from .model import BayesCluster
 
 METHOD = Method(
     name="bayes",
@@ -11,5 +10,5 @@ METHOD = Method(
     "or low risk.",
     example="Opens on the New York tracts (Wakefield and Kim 2013).",
     task="find",
-    model=BayesCluster,
+    model_name="bayes_cluster.model:BayesCluster",
 )

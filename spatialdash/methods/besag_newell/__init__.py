@@ -1,7 +1,6 @@
 """Besag and Newell's test: a circle of k cases around every area."""
 
 from ...models.method import Method
-from .model import BesagNewell
 
 METHOD = Method(
     name="besag_newell",
@@ -10,5 +9,5 @@ METHOD = Method(
     use="For a cluster of a size that you have in mind. Grows a circle from every area until it holds k cases.",
     example="Opens on the New York tracts (Besag and Newell 1991).",
     task="find",
-    model=BesagNewell,
+    model_name="besag_newell.model:BesagNewell",
 )

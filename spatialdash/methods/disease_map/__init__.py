@@ -1,7 +1,6 @@
 """Disease mapping: smoothed relative risks and age-adjusted rates."""
 
 from ...models.method import Method
-from .model import DiseaseMap
 
 METHOD = Method(
     name="disease_map",
@@ -11,5 +10,5 @@ METHOD = Method(
     "each risk is raised.",
     example="Opens on leukemia in 281 New York census tracts (BYM2).",
     task="map",
-    model=DiseaseMap,
+    model_name="disease_map.model:DiseaseMap",
 )

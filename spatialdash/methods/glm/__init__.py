@@ -1,7 +1,6 @@
 """Model-based cluster detection."""
 
 from ...models.method import Method
-from .model import GLMDetection
 
 METHOD = Method(
     name="glm",
@@ -11,5 +10,5 @@ METHOD = Method(
     "clusters that remain.",
     example="Opens on the New York tracts, with three covariates to tick (Gómez-Rubio et al. 2019).",
     task="find",
-    model=GLMDetection,
+    model_name="glm.model:GLMDetection",
 )

@@ -1,7 +1,6 @@
 """An inquiry into one place: are there more cases than expected?"""
 
 from ...models.method import Method
-from .model import Inquiry
 
 METHOD = Method(
     name="inquiry",
@@ -10,5 +9,5 @@ METHOD = Method(
     use="For a concern about one place. Name it, compare its cases with those expected, and save a page for residents.",
     example="Opens on a made-up registry.",
     task="answer",
-    model=Inquiry,
+    model_name="inquiry.model:Inquiry",
 )

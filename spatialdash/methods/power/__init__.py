@@ -4,11 +4,12 @@ from pkgutil import resolve_name
 from typing import Any
 
 from ...models.method import Method
-from .model import PowerStudy
-from .populations import inputs_of, why_no_population
 
 
-def _planned(data: Any) -> tuple[PowerStudy, dict[str, Any]]:
+def _planned(data: Any) -> tuple[Any, dict[str, Any]]:
+    from .model import PowerStudy
+    from .populations import inputs_of, why_no_population
+
     if data is None or why_no_population(data):
         study = resolve_name("spatialdash.datasets:syracuse")()  # named, since the examples import the methods
     else:
@@ -24,7 +25,7 @@ METHOD = Method(
     "analysis needs.",
     example="Opens on an imaginary source in Syracuse, New York.",
     task="plan",
-    model=PowerStudy,
+    model_name="power.model:PowerStudy",
     takes=("window",),
     planned=_planned,
 )

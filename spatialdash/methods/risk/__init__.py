@@ -1,7 +1,6 @@
 """The relative risk surface of observed cases and controls."""
 
 from ...models.method import Method
-from .model import RiskSurface
 
 METHOD = Method(
     name="risk",
@@ -10,6 +9,6 @@ METHOD = Method(
     use="For addresses of cases and controls. Maps their relative risk, and outlines where it is significant.",
     example="Opens on a synthetic example: made-up people, with one planted cluster.",
     task="map",
-    model=RiskSurface,
+    model_name="risk.model:RiskSurface",
     takes=("points",),
 )

@@ -1,7 +1,6 @@
 """The scan statistic, in space, in time or in both."""
 
 from ...models.method import Method
-from .model import Scan
 
 METHOD = Method(
     name="scan",
@@ -10,7 +9,7 @@ METHOD = Method(
     use="For counts by area. Tries circles of every size around every area, and tests the most likely cluster.",
     example="Opens on the New York tracts (Kulldorff's scan statistic).",
     task="find",
-    model=Scan,
+    model_name="scan.model:Scan",
     takes=("areas", "cases", "points"),
     from_project=dict,
 )

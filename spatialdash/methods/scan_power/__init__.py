@@ -1,7 +1,15 @@
 """The detectability map: the power of a scan, area by area."""
 
+from typing import Any
+
 from ...models.method import Method
-from .model import ScanPower, shared_with_scan
+
+
+def _from_project(settings: dict[str, Any]) -> dict[str, Any]:
+    from .model import shared_with_scan
+
+    return shared_with_scan(settings)
+
 
 METHOD = Method(
     name="scan_power",
@@ -10,6 +18,6 @@ METHOD = Method(
     use="For when a scan finds nothing. Plants a cluster around each area in turn, and maps how often it is found.",
     example="Opens on the New York tracts.",
     task="plan",
-    model=ScanPower,
-    from_project=shared_with_scan,
+    model_name="scan_power.model:ScanPower",
+    from_project=_from_project,
 )

@@ -8,7 +8,6 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy.optimize import isotonic_regression
 from scipy.special import bdtrc
 
 from ...runtime.lanes import LANES
@@ -97,6 +96,8 @@ class PowerCurves:
 
 def pooled(counts: np.ndarray, chances: np.ndarray) -> np.ndarray:
     """Average the `chances` of rungs with equal counts, and make them increase with the count (isotonic regression)."""
+    from scipy.optimize import isotonic_regression  # here, as it slows every start
+
     rung = np.cumsum(np.diff(counts, prepend=-1) > 0) - 1
     means = (np.bincount(rung, chances.ravel()) / np.bincount(rung))[rung].reshape(counts.shape)
     return np.array([isotonic_regression(row).x for row in means])

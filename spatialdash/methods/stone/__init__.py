@@ -1,7 +1,6 @@
 """Stone's focused test around a suspected source."""
 
 from ...models.method import Method
-from .model import Stone
 
 METHOD = Method(
     name="stone",
@@ -11,6 +10,6 @@ METHOD = Method(
     "falls with distance.",
     example="Opens on the New York tracts (Stone 1988).",
     task="find",
-    model=Stone,
+    model_name="stone.model:Stone",
     follows="scan",
 )

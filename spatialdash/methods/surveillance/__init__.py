@@ -1,7 +1,6 @@
 """Daily surveillance: a prospective scan of a line list, whose signals are followed from day to day."""
 
 from ...models.method import Method
-from .model import Surveillance
 
 METHOD = Method(
     name="surveillance",
@@ -10,7 +9,7 @@ METHOD = Method(
     use="For a line list with dates. Scans each day as it comes, and raises each signal once.",
     example="Opens on a made-up outbreak.",
     task="find",
-    model=Surveillance,
+    model_name="surveillance.model:Surveillance",
     takes=("cases", "areas"),
     needs_days=True,
 )

@@ -1,7 +1,6 @@
 """Tango's test of global clustering."""
 
 from ...models.method import Method
-from .model import Tango
 
 METHOD = Method(
     name="tango",
@@ -10,6 +9,6 @@ METHOD = Method(
     use="For one global test of the whole map: are nearby areas more alike than chance would make them?",
     example="Opens on the New York tracts (Tango 1995).",
     task="find",
-    model=Tango,
+    model_name="tango.model:Tango",
     follows="scan",
 )

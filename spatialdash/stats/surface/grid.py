@@ -4,8 +4,8 @@ import threading
 from functools import cached_property, lru_cache
 
 import numpy as np
+import scipy  # it imports scipy.ndimage on first use, which keeps every start quick
 import shapely
-from scipy.ndimage import binary_dilation, distance_transform_edt
 
 from ...runtime.compiled import brief_kernel
 
@@ -39,7 +39,7 @@ class Grid:
         border = shapely.get_coordinates(shapely.segmentize(in_cells, 0.5)) * (self.dx, self.dy)
         on_border = np.zeros_like(self.inside)
         on_border.flat[self.cells(border)] = True
-        self._near_border = binary_dilation(on_border, np.ones((3, 3)))
+        self._near_border = scipy.ndimage.binary_dilation(on_border, np.ones((3, 3)))
 
     def contains(self, points: np.ndarray) -> np.ndarray:
         """Whether each point lies in the window or on its border."""
@@ -61,7 +61,9 @@ class Grid:
 
     @cached_property
     def _nearest_inside(self) -> np.ndarray:
-        rows, columns = distance_transform_edt(~self.inside, (self.dy, self.dx), False, return_indices=True)
+        rows, columns = scipy.ndimage.distance_transform_edt(
+            ~self.inside, (self.dy, self.dx), False, return_indices=True
+        )
         return (self.inside.cumsum() - 1).reshape(self.inside.shape)[rows, columns].ravel()
 
     def image(self, values: np.ndarray) -> np.ndarray:
