@@ -5,73 +5,16 @@ They speak Bokeh's protocol without a browser, as ten browsers would take both c
 
 import argparse
 import asyncio
-import json
-import re
 import time
 
 import numpy as np
 import psutil
 from serving import server
-from tornado.httpclient import AsyncHTTPClient, HTTPRequest
-from tornado.websocket import websocket_connect
+from tab import Tab
 
 import spatialdash as sd
 
 FRACTPOPS = (0.02, 0.05, 0.1, 0.15, 0.3, 0.5)
-
-
-class Tab:
-    async def open(self, address, route):
-        page = (await AsyncHTTPClient().fetch(f"{address}/{route}", request_timeout=120)).body.decode()
-        token = re.search(r'"token":\s*"([^"]+)"', page)[1]
-        request = HTTPRequest(
-            f"{address.replace('http', 'ws')}/{route.split('?')[0]}/ws",
-            headers={"Origin": address},
-            request_timeout=120,
-        )
-        self.socket = await websocket_connect(request, subprotocols=["bokeh", token], max_message_size=10**9)
-        self.status, self.finding = {}, ""
-        await self.receive()
-        self.send("PULL-DOC-REQ", {})
-        self.document = json.dumps(await self.receive())
-        self.send(
-            "PATCH-DOC",
-            {"events": [self.message({"type": "event", "name": "document_ready", "values": {"type": "map"}})]},
-        )
-        return self
-
-    @staticmethod
-    def message(data):
-        return {"kind": "MessageSent", "msg_type": "bokeh_event", "msg_data": data}
-
-    def send(self, kind, content):
-        for part in ({"msgid": str(time.monotonic_ns()), "msgtype": kind}, {}, content):
-            self.socket.write_message(json.dumps(part))
-
-    async def receive(self):
-        header, _, content = [json.loads(await self.socket.read_message()) for _ in range(3)]
-        for _ in range(2 * header.get("num_buffers", 0)):
-            await self.socket.read_message()
-        assert header["msgtype"] != "ERROR", content
-        for event in content.get("events", ()):
-            if event.get("attr") == "text" and "finding" in event["new"]:
-                self.finding = event["new"]
-            if event.get("attr") == "content" and "state" in (entries := dict(event["new"]["entries"])):
-                self.status = entries
-        return content
-
-    async def until(self, state, text=""):
-        while not (self.status.get("state") == state and text in self.status["text"]):
-            assert self.status.get("state") != "failed"
-            await asyncio.wait_for(self.receive(), 60)
-
-    def change(self, model, attribute, value):
-        self.send(
-            "PATCH-DOC", {"events": [{"kind": "ModelChanged", "model": {"id": model}, "attr": attribute, "new": value}]}
-        )
-
-    def first(self, kind):
-        return re.search(rf'"name": "{kind}\d*", "id": "([\w-]+)"', self.document)[1]
 
 
 async def visitor(address, seed, findings, ready, seconds):
@@ -95,8 +38,8 @@ async def visitor(address, seed, findings, ready, seconds):
 async def crowd(address, findings, n_visitors, seconds):
     long = await Tab().open(address, "power?n_simulations=10000000")
     await long.until("asking")
-    long.change(long.first("StatusLine"), "pressed", {"type": "map", "entries": [["state", "asking"]]})
-    await long.until("running", "Rough")
+    long.press_status("asking")
+    await long.until("running", "Preliminary")
     listening = asyncio.create_task(long.until("final"))
     ready = asyncio.Barrier(n_visitors)
     found = await asyncio.gather(

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from .errors import DataError
+from .limits import check_step, claim
 from .numerals import missing_codes
 from .phrases import counted, literal
 from .sheet import Sheet, as_text
@@ -21,6 +22,9 @@ def design_matrix(sheet: Sheet, covariates: Sequence[str]) -> pd.DataFrame:
         column = str(sheet.find("a covariate", covariate))
         if column == "cases" or (column == "id" and pd.Index(sheet.row_ids).is_unique):
             raise DataError(f"The column {column!r} cannot be a covariate: it would explain every count. Leave it out.")
+        claim_regression(
+            len(sheet.frame), len(columns) + (len(levels(sheet, column)) if is_category(sheet, column) else 1)
+        )
         terms = _terms(sheet, column)
         if not terms or any(np.ptp(values) == 0 for values in terms.values()):
             raise DataError(f"The covariate {covariate!r} is the same in every area. Leave it out.")
@@ -40,6 +44,13 @@ def design_matrix(sheet: Sheet, covariates: Sequence[str]) -> pd.DataFrame:
             earlier = ", ".join(map(repr, dict.fromkeys(owners[:k])))
             raise DataError(f"The covariate {owners[k]!r} is a linear combination of {earlier}. Leave one out.")
     return pd.DataFrame(np.column_stack(columns), pd.Index(sheet.row_ids, name="id"), names)
+
+
+def claim_regression(n_rows: int, n_columns: int) -> None:
+    """On a server, claim the memory and the time of a fit."""
+    what, way_out = "A regression with so many coefficients", "Use fewer covariates, or ones with fewer categories."
+    claim(100 * n_rows * n_columns, what, way_out)
+    check_step(20 * n_rows * n_columns**2, what, way_out)
 
 
 def is_category(sheet: Sheet, column: str) -> bool:

@@ -28,7 +28,9 @@ class AreaModel(Model[R]):
     suppress: int | None = suppression.setting()
 
     def _counts(self, notes: list[str], *, rescaled: bool | None = None) -> tuple[np.ndarray, np.ndarray]:
-        return checked_counts(as_areas(self.areas), notes, rescaled=rescaled)
+        data = as_areas(self.areas)
+        self._claim("A map of so many areas", "Use fewer areas.", each_core=2500 * len(data))  # a batch of replicates
+        return checked_counts(data, notes, rescaled=rescaled)
 
 
 def check_any_cases(data: AreaData) -> None:

@@ -1,8 +1,9 @@
 """What the models that estimate a relative risk surface share."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
+from weakref import WeakKeyDictionary
 
 import numpy as np
 import param
@@ -11,6 +12,7 @@ import xarray as xr
 from scipy.spatial import KDTree
 
 from ..data.errors import DataError
+from ..data.limits import check_step
 from ..data.phrases import number
 from ..data.window import Window
 from ..settings import Choice, Positive
@@ -18,6 +20,8 @@ from ..stats.surface.grid import Grid, grid_over
 from ..stats.surface.risk import Smoothing
 from .base import Model, R
 from .results import Result
+
+_DEGREES = WeakKeyDictionary[Grid, tuple[Window, np.ndarray]]()
 
 CORRECTIONS = {
     None: "no correction for multiple testing",
@@ -66,8 +70,7 @@ class SurfaceResult(Result):
         window = self.window
         coords: dict[str, Any] = {"x": grid.x.copy(), "y": grid.y.copy()}
         if window.given_crs is not None and window.given_crs.is_geographic:
-            degrees = window.from_plane(np.stack(np.meshgrid(grid.x, grid.y), axis=-1).reshape(-1, 2))
-            lon, lat = degrees.T.reshape(2, *grid.inside.shape)
+            lon, lat = _in_degrees(grid, window).copy()
             coords |= {"lon": (("y", "x"), lon), "lat": (("y", "x"), lat)}
         return xr.Dataset(
             {name: (("y", "x"), grid.image(values)) for name, values in layers.items()},
@@ -157,6 +160,22 @@ class SurfaceModel(Model[R]):
             each_cell += 150 + 0.1 * n_points
         return self.resolution**2 * each_cell + 100 * n_points
 
+    def _claim_surfaces(
+        self, window: Window, n_points: float, n_in_a_batch: int, widths: Sequence[float | None]
+    ) -> None:
+        """On a server, claim the memory and the time of a batch of surfaces. None is the rule's bandwidth."""
+        n_bandwidths, is_narrow = len(widths), any(width and width < window.span / 300 for width in widths)
+        n_cells, what = self.resolution**2, "A surface of so many cells and people"
+        way_out = (
+            "Lower the resolution or the number of people" + ", or try fewer bandwidths" * (n_bandwidths > 1) + "."
+        )
+        each_core = (500 if self.adaptive else 110) * n_cells * n_bandwidths + 60 * n_cells + 150 * n_points
+        self._claim(what, way_out, shared=(100 + 40 * n_bandwidths) * n_cells, each_core=each_core)
+        each = self._surface_nanoseconds(n_points)
+        if self.adaptive and is_narrow:  # far from everyone, such kernels are summed one by one, in logarithms
+            each += 10 * n_cells * n_points
+        check_step(n_in_a_batch * n_bandwidths * each, what, way_out)
+
     def _smoothing(self, window: Window) -> Smoothing:
         grid = checked_grid(window, self.resolution)
         if self.test == "calibrated" and self.correction in ("sidak", "bonferroni"):
@@ -166,6 +185,14 @@ class SurfaceModel(Model[R]):
                 "asymptotic test."
             )
         return Smoothing(grid, self.bandwidth, self.adaptive, self.edge_correction)
+
+
+def _in_degrees(grid: Grid, window: Window) -> np.ndarray:
+    """The longitude and the latitude of each cell. Every preliminary result needs them, and a fine grid's are slow."""
+    if (known := _DEGREES.get(grid)) is None or known[0] is not window:
+        degrees = window.from_plane(np.stack(np.meshgrid(grid.x, grid.y), axis=-1).reshape(-1, 2))
+        known = _DEGREES[grid] = window, degrees.T.reshape(2, *grid.inside.shape)
+    return known[1]
 
 
 def checked_grid(window: Window, resolution: int) -> Grid:

@@ -9,6 +9,7 @@ import psutil
 
 from ..data.areas import AreaData
 from ..data.errors import DataError
+from ..data.limits import claim, is_bounded
 from ..data.phrases import counted, listing
 from ..stats.shapes import ELLIPSES, Ellipses, flexible_zones
 from ..stats.zones import MOST_HELD, Circles, Rebuilt, Zones, allowed, built, built_or_not
@@ -17,6 +18,8 @@ from .zone_settings import PENALTIES, USUAL_AREAS
 
 _FEW_AREAS = 1000
 _BYTES_A_ZONE = 20
+_BYTES_TO_BUILD, _BYTES_TO_WORK_ON = 11, 50  # for each zone, at the peak
+_ZONES, SMALLER_ZONES = "Trying so many zones", "Lower fractpop, or set a radius."
 _MOST_FLEXIBLE_AREAS = 60
 _MOST_FLEXIBLE_MEMBERS = 100_000_000
 
@@ -53,6 +56,7 @@ class ZoneRules:
     def zones(self, notes: list[str]) -> Zones | Rebuilt:
         """The zones of the chosen shape. If they are too many to hold, they are built again for each pass."""
         zones: Zones | Rebuilt
+        self.claim_zones()
         if self.shape == "flexible":
             zones = self._flexible()
         elif self.shape == "ellipse":
@@ -82,6 +86,12 @@ class ZoneRules:
             around_each = float(self._circles(centers=centers)(slice(None)).lengths.mean())
         return n * min(around_each, self.max_areas or n) * (len(ELLIPSES) if self.shape == "ellipse" else 1)
 
+    def claim_zones(self) -> None:
+        """On a server, claim the memory for `zones`."""
+        if is_bounded():  # since counting them takes time
+            most = _MOST_FLEXIBLE_MEMBERS if self.shape == "flexible" else MOST_HELD
+            claim(min(self.count(), most) * _BYTES_TO_BUILD, _ZONES, SMALLER_ZONES)
+
     def check_memory(self, n_zones: float) -> None:
         """Refuse more zones than fit in memory, for a model that holds a few figures for each."""
         if n_zones * _BYTES_A_ZONE > psutil.virtual_memory().total:
@@ -89,6 +99,7 @@ class ZoneRules:
                 f"This would hold about {n_zones / 1e6:,.0f} million zones, which do not fit in this computer's "
                 "memory. Lower fractpop or set a radius. Only Scan has no such limit."
             )
+        claim(n_zones * _BYTES_TO_WORK_ON, _ZONES, SMALLER_ZONES)
 
     def note_limits(self, zones: Zones | Rebuilt, notes: list[str]) -> None:
         """Add a note if the limits leave some areas untested, or allow no zone of more than one place."""

@@ -12,7 +12,7 @@ from ..data.phrases import counted
 from ..models.checks import CheckedResult
 from ..models.results import with_status
 from .pictures import side_by_side
-from .saving import replacing, write_csv, write_layers
+from .saving import Layer, replacing, write_csv, write_layers
 from .tables import facts, grid, tag
 
 NO_CAUSE = (
@@ -31,6 +31,7 @@ class Report:
 
     title: str
     tables: tuple[str, ...] = ()  # the result's attributes that can be saved as CSV, the main one first
+    way_to_save_less = "Choose another format, or save it from a script."  # if a file is too large for a page
     has_people = False  # whether `case_locations` makes a difference
 
     def __init__(self, result: Any, case_locations: bool = False) -> None:
@@ -49,6 +50,10 @@ class Report:
     def layers(self) -> dict[str, gpd.GeoDataFrame]:
         """The map layers, the main one first."""
         return {}
+
+    def saved_layers(self) -> dict[str, Layer]:
+        """The `layers`, unless there is a way to save them that takes less memory."""
+        return {title: Layer(table) for title, table in self.layers().items()}
 
     def pictures(self) -> dict[str, bytes]:
         """The report's PNGs, by their captions."""
@@ -95,7 +100,7 @@ class Report:
             elif suffix == ".png":
                 draft.write_bytes(side_by_side(list(self.pictures().values())))
             else:
-                write_layers(self.layers(), draft, path.name)
+                write_layers(self.saved_layers(), draft, path.name)
 
     def contents(self) -> dict[str, Any]:
         """This result's part of a report, as report.html takes it. What concerns its data is not in it."""

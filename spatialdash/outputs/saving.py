@@ -1,12 +1,13 @@
 """Writing tables and map layers to files."""
 
+import json
 import os
 import secrets
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import geopandas as gpd
 import numpy as np
@@ -14,9 +15,14 @@ import pandas as pd
 import shapely
 
 from ..data.errors import DataError, warn
+from ..data.limits import check_download
 from ..data.meridian import cut_at_meridian
 from ..data.numerals import readings
 from ..data.sheet import as_text
+
+# Text takes many times the memory of numbers, and making it holds up other threads.
+_ROWS_AT_ONCE = 5000
+_GEOPACKAGE_ROWS = 50_000
 
 
 @contextmanager
@@ -52,37 +58,69 @@ def _as_text_in_spreadsheets(text: str) -> str:
     return f"'{text}" if text.lstrip().startswith(("=", "+", "-", "@", "\uff1d")) and not readings(text) else text
 
 
+def _in_parts(table: Any, path: Path, size: int = _ROWS_AT_ONCE) -> Iterator[tuple[bool, Any]]:
+    """Some rows at a time to write to `path`, and whether they are the first. A page soon knows if it is too large."""
+    for first in range(0, len(table) or 1, size):
+        if first:
+            check_download(path.stat().st_size * len(table) / first)
+        yield not first, table.iloc[first : first + size]
+
+
 def write_csv(table: pd.DataFrame, path: Path) -> None:
     """Write a table so that a spreadsheet opens it unchanged."""
-    table = _plain(table, _as_text_in_spreadsheets).rename(columns=lambda name: _as_text_in_spreadsheets(str(name)))
-    table.to_csv(path, index=False, encoding="utf-8-sig", lineterminator="\n")  # the mark tells Excel of UTF-8
+    with path.open("w", encoding="utf-8-sig", newline="") as file:  # the mark tells Excel of UTF-8
+        for is_first, part in _in_parts(table, path):
+            part = _plain(part, _as_text_in_spreadsheets).rename(
+                columns=lambda name: _as_text_in_spreadsheets(str(name))
+            )
+            part.to_csv(file, header=is_first, index=False, lineterminator="\n")
 
 
-def write_layers(layers: dict[str, gpd.GeoDataFrame], path: Path, name: str) -> None:
+class Layer(NamedTuple):
+    """A `table` to save as a map. If it has no shapes, `with_shapes` gives them to some of its rows at a time."""
+
+    table: pd.DataFrame
+    with_shapes: Callable[[pd.DataFrame], gpd.GeoDataFrame] | None = None
+
+
+def write_layers(layers: Mapping[str, Layer], path: Path, name: str) -> None:
     """Write every layer to a GeoPackage, or the first to GeoJSON. `name` is what a warning calls the file."""
+    if path.suffix != ".gpkg":
+        return _write_geojson(next(iter(layers.values())), path, name)
     for title, layer in layers.items():
-        names = {}
-        taken = {"fid", "geom"}
-        # A GeoPackage ignores letter case in names. Our own columns are in lower case, and keep theirs.
-        for column in sorted(layer.columns, key=lambda column: not str(column).islower()):
-            new = str(column)
-            while new.lower() in taken:
-                new += "_"
-            names[column] = new
-            taken.add(new.lower())
-        layer = _plain(layer).rename(columns=names)
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "'crs' was not provided")
-            if path.suffix == ".gpkg":
-                layer.to_file(path, layer=title, driver="GPKG")
-                continue
-        if layer.crs is None:
-            doubt = f"{name} is in the data's own coordinates, as it has no coordinate system. Web maps expect degrees."
-            warn([doubt], depth=2)
-        numbers = layer.select_dtypes("float").columns
-        layer[numbers] = layer[numbers].where(np.isfinite(layer[numbers]))
-        path.write_text(_as_rfc_7946(layer).to_json(drop_id=True, allow_nan=False), encoding="utf-8")
-        return
+        # The first part decides the type of the shapes, so those that may be of several types are written together.
+        for is_first, part in _parts_of(layer, path, _GEOPACKAGE_ROWS if layer.with_shapes else len(layer.table) or 1):
+            with warnings.catch_warnings():
+                warnings.filterwarnings("ignore", "'crs' was not provided")
+                part.to_file(path, layer=title, driver="GPKG", mode="w" if is_first else "a")
+
+
+def _write_geojson(layer: Layer, path: Path, name: str) -> None:
+    with path.open("w", encoding="utf-8") as file:
+        file.write('{"type": "FeatureCollection", "features": [')
+        for is_first, part in _parts_of(layer, path, _ROWS_AT_ONCE):
+            numbers = part.select_dtypes("float").columns
+            part[numbers] = part[numbers].where(np.isfinite(part[numbers]))
+            features = list(_as_rfc_7946(part).iterfeatures(drop_id=True))
+            file.write(", " * (not is_first) + json.dumps(features, allow_nan=False)[1:-1])
+        file.write("]}")
+    if part.crs is None:
+        doubt = f"{name} is in the data's own coordinates, as it has no coordinate system. Web maps expect degrees."
+        warn([doubt], depth=3)
+
+
+def _parts_of(layer: Layer, path: Path, size: int) -> Iterator[tuple[bool, gpd.GeoDataFrame]]:
+    names = {}
+    taken = {"fid", "geom"}
+    # A GeoPackage ignores letter case in names. Our own columns are in lower case, and keep theirs.
+    for column in sorted(layer.table.columns, key=lambda column: not str(column).islower()):
+        new = str(column)
+        while new.lower() in taken:
+            new += "_"
+        names[column] = new
+        taken.add(new.lower())
+    for is_first, part in _in_parts(layer.table, path, size):
+        yield is_first, _plain(layer.with_shapes(part) if layer.with_shapes else part).rename(columns=names)
 
 
 def _as_rfc_7946(layer: gpd.GeoDataFrame) -> gpd.GeoDataFrame:

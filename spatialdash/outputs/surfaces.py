@@ -10,27 +10,42 @@ import numpy as np
 import pandas as pd
 import shapely
 
+from ..data.limits import claim
 from . import scales
 from .pictures import Picture
 from .report import Report
+from .saving import Layer
 
 
 class SurfaceReport(Report):
     """The report of a result that has a `window` and a `grid`."""
 
     has_people = True
+    way_to_save_less = "Choose GeoTIFF, which is the smallest, or lower the resolution, or save it from a script."
+
+    def __init__(self, result: Any, case_locations: bool = False) -> None:
+        super().__init__(result, case_locations)
+        claim(200 * result.settings["resolution"] ** 2, "Saving so fine a grid", "Lower the resolution.")
 
     def table(self, name: str) -> pd.DataFrame:
         if name != "grid":
             return super().table(name)
-        cells = self.result.grid.to_dataframe().reset_index()
-        return cells[shapely.intersects_xy(self.result.window.polygon, cells["x"], cells["y"])].reset_index(drop=True)
+        grid = self.result.grid
+        x, y = np.meshgrid(grid["x"], grid["y"])
+        inside = shapely.intersects_xy(self.result.window.polygon, x, y)
+        layers = {name: values.to_numpy() for name, values in grid.variables.items() if values.ndim == 2}
+        return pd.DataFrame({name: values[inside] for name, values in ({"y": y, "x": x} | layers).items()}, copy=False)
 
     def layers(self) -> dict[str, gpd.GeoDataFrame]:
-        cells = self.table("grid")
+        return {"grid": self._with_squares(self.table("grid"))}
+
+    def saved_layers(self) -> dict[str, Layer]:
+        return {"grid": Layer(self.table("grid"), self._with_squares)}
+
+    def _with_squares(self, cells: pd.DataFrame) -> gpd.GeoDataFrame:
         dx, dy = self.result.cell_size
         squares = shapely.box(cells["x"] - dx / 2, cells["y"] - dy / 2, cells["x"] + dx / 2, cells["y"] + dy / 2)
-        return {"grid": gpd.GeoDataFrame(cells, geometry=np.asarray(squares), crs=self.result.window.crs)}
+        return gpd.GeoDataFrame(cells, geometry=np.asarray(squares), crs=self.result.window.crs)
 
     def formats(self) -> list[str]:
         return [*super().formats(), ".tif"]

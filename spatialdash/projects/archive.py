@@ -15,7 +15,7 @@ from ..data.areas import AreaData
 from ..data.boundaries import NAMES
 from ..data.errors import DataError
 from ..data.formats.archives import open_archive
-from ..data.limits import limits
+from ..data.limits import check_download, limits
 from ..data.points import PointData
 from ..methods import METHODS
 from ..settings import values_of
@@ -78,6 +78,7 @@ class Project:
             archive.writestr(_SETTINGS, json.dumps(stored, indent=2) + "\n")
             for name, path in self.files.items():
                 archive.write(path, f"inputs/{name}")
+                check_download(sum(member.compress_size for member in archive.infolist()))
 
     def model(self, name: str, data: AreaData | PointData) -> Any:
         """The model of one method on the project's `data`, with any settings that were saved for it."""

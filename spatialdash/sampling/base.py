@@ -9,8 +9,10 @@ import param
 import shapely
 
 from ..data.errors import DataError
+from ..data.limits import claim
 from ..data.phrases import counted
 from ..data.window import Window, WindowSource, read_window
+from ..runtime.pool import check_stopped
 from ..settings import Settings, values_of
 from ..stats.surface.patterns import Draw, Individuals, Rng, new_population
 
@@ -73,6 +75,7 @@ class Sampler(Settings):
         def pooled(rng: Rng, population: int, n: int) -> np.ndarray:
             pools, size = [np.empty((0, 2))], 0
             while size < n and (size or len(pools) <= _MOST_EMPTY_POOLS):
+                check_stopped()
                 pools.append(draw(rng, population))
                 size += len(pools[-1])
             return rng.permutation(np.concatenate(pools))[:n]
@@ -242,6 +245,12 @@ def apportion(total: int, weights: Sequence[float]) -> tuple[int, ...]:
     counts = np.floor(exact).astype(int)
     counts[np.argsort(counts - exact, kind="stable")[: total - counts.sum()]] += 1
     return tuple(counts.tolist())
+
+
+def claim_points(n_points: float, way_out: str) -> None:
+    """Refuse a draw that would hold too many candidate points at once. On a server, claim their memory."""
+    refuse_too_many(n_points, way_out)
+    claim(150 * n_points, "Drawing so many points", way_out)
 
 
 def refuse_too_many(n_points: float, way_out: str) -> None:

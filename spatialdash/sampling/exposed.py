@@ -11,6 +11,7 @@ import shapely
 from ..data.errors import DataError
 from ..data.phrases import counted, number
 from ..data.window import Window
+from ..runtime.pool import check_stopped
 from ..settings import Positive, Real, Sources
 from ..stats.exposure import Exposure
 from ..stats.surface.patterns import Individuals, Rng
@@ -89,6 +90,7 @@ class Exposed(Independent):
             cases, n_tried = np.empty((0, 2)), 0
             while len(cases) < n:  # each person is kept in proportion to their risk
                 size = min(math.ceil(1.1 * highest * (n - len(cases))) + 8 + n_tried // 2, _MOST_AT_ONCE)
+                check_stopped()
                 refuse_too_many(n_tried, "Bring the relative risk nearer to 1, or lower n.")
                 if not len(people := anyone(rng, population, size)):
                     break

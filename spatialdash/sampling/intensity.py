@@ -10,7 +10,7 @@ from ..data.errors import DataError
 from ..data.window import Window
 from ..stats.surface.grid import Grid
 from ..stats.surface.patterns import Draw, Rng
-from .base import N_LABEL, Sampler, refuse_too_many
+from .base import N_LABEL, Sampler, claim_points
 from .spread import triangles
 
 if TYPE_CHECKING:
@@ -76,7 +76,7 @@ class Intensity(Sampler):
             raise DataError("The intensity is 0 all over the window. Check that both are in the same coordinates.")
         ceiling = _HEADROOM * surveyed.max() if callable(self.intensity) else float(self.intensity.max())
         n_candidates = ceiling * (window.polygon.area if self.n is None else self.n / surveyed.mean())
-        refuse_too_many(n_candidates, "Give the mean number of points as n=, or check the intensity's units.")
+        claim_points(n_candidates, "Give the mean number of points as n=, or check the intensity's units.")
 
         def draw(rng: Rng, population: int) -> np.ndarray:
             candidates = pieces.scatter(rng, rng.poisson(n_candidates))

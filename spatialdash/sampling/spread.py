@@ -11,7 +11,7 @@ from ..data.window import Window
 from ..settings import Coordinates, Real
 from ..stats.surface.grid import Grid
 from ..stats.surface.patterns import Draw, Individuals, Pieces, Rng, in_discs
-from .base import Counted, Independent, place_names, refuse_too_many
+from .base import Counted, Independent, claim_points, place_names
 
 
 class Uniform(Independent):
@@ -74,7 +74,7 @@ class Systematic(Counted):
     def prepare(self, window: Window) -> Draw:
         west, south, east, north = window.polygon.bounds
         spacing = math.sqrt(window.polygon.area / self.n)
-        refuse_too_many((east - west) * (north - south) / spacing**2, "Use Uniform for such a sparse window.")
+        claim_points((east - west) * (north - south) / spacing**2, "Use Uniform for such a sparse window.")
         lattice = np.mgrid[west:east:spacing, south:north:spacing].reshape(2, -1).T
         grid = sieve(window)
 
@@ -125,7 +125,7 @@ class Clustered(Counted):
         low, high = np.reshape(window.polygon.bounds, (2, 2)) + radius * np.array([[-1], [1]])
         n_parents = self.n_clusters * np.prod(high - low) / window.polygon.area
         kind = self.n_clusters, int(np.float64(radius).view(np.uint64))
-        refuse_too_many(n_parents * max(offspring, 1), "Make the radius smaller.")
+        claim_points(n_parents * max(offspring, 1), "Make the radius smaller.")
 
         def draw(rng: Rng, population: int) -> np.ndarray:
             villages = np.random.default_rng([population, *kind])

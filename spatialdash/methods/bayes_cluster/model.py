@@ -15,7 +15,7 @@ from ...data.errors import DataError
 from ...data.phrases import counted
 from ...models import zone_settings
 from ...models.areas import AreaModel
-from ...models.zones import ZoneRules
+from ...models.zones import SMALLER_ZONES, ZoneRules
 from ...runtime.pool import in_order
 from ...settings import GammaPrior, Probability, values_of
 from ...stats.montecarlo import disagreement, random_stream, simulate
@@ -110,6 +110,7 @@ class BayesCluster(AreaModel[BayesResult]):
                 "Check that they are not swapped, and that each is (shape, rate)."
             )
         zones = ZoneRules.of(self.areas, values_of(self)).circles(notes)
+        self._claim_chains(len(zones.members))
         layout = Layout.of(zones, self._touching(notes))
         cutoffs = crossings(narrow, wide)
         q, prior_in = yield from self._prior(layout)
@@ -130,7 +131,9 @@ class BayesCluster(AreaModel[BayesResult]):
             sums[3] += (1 - sums[2]) * outside
             return sums
 
-        target = Target.of(layout, log_bayes_factors(zones, cases, expected, narrow, wide), q, self.p_no_cluster)
+        log_factors = log_bayes_factors(zones, cases, expected, narrow, wide)
+        self._claim_chains(len(zones.members), n_tempered=1 + 2.4 * math.log(max(log_factors.max() / 8, 1)))
+        target = Target.of(layout, log_factors, q, self.p_no_cluster)
         if self.n_iterations is None:  # this is the run's own copy of the model
             self.n_iterations = 1000 * int(np.clip(_USUAL_WORK / target.cumulative.size / 1000, 4, 40))
         history = []
@@ -158,6 +161,12 @@ class BayesCluster(AreaModel[BayesResult]):
                 _zone_probabilities=np.minimum(mean(of_zones), 1),
                 _warnings=tuple(notes),
             )
+
+    def _claim_chains(self, n_zones: int, n_tempered: float = 1) -> None:
+        """A chain has a tempered copy for each cooling that the strongest Bayes factor needs."""
+        each_chain = 24 * n_zones + 4 * n_tempered * self.max_clusters * len(self.areas)
+        n_bytes = (40 + 24 * n_tempered) * n_zones + self.n_chains * each_chain
+        self._claim("Sampling among so many zones", f"{SMALLER_ZONES} Or lower n_chains.", shared=n_bytes)
 
     def _touching(self, notes: list[str]) -> np.ndarray:
         touching = self.areas.touching

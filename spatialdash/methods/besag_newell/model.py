@@ -22,7 +22,7 @@ from ...models.wording import against_expected, p_text, replicates, sentences, s
 from ...stats.montecarlo import p_values
 from ...stats.overlap import Candidate, remove_overlap
 from ...stats.ratios import upper_tail
-from ...stats.zones import reached, zones_reaching
+from ...stats.zones import Circles, reached, zones_reaching
 from .kernel import SmallestP, strength
 
 _REFERENCES = {"Besag and Newell 1991": "Besag J, Newell J (1991). J R Stat Soc A 154:143."}
@@ -196,6 +196,7 @@ class BesagNewell(AreaModel[BesagNewellResult], MonteCarloModel[BesagNewellResul
             raise DataError(f"k is {self.k:,}, but the whole map has only {number(cases.sum())} cases. Lower k.")
         note_fractions(cases, notes)
         total = whole_total(cases, []) if math.isclose(cases.sum(), expected.sum(), rel_tol=1e-3) else None
+        self._claim_circles(cases, expected)
         zones = zones_reaching(self.areas.ground.places, cases, self.k, workers=self.workers)
         circles = [Candidate(0, center, length) for center, length in enumerate(np.diff(zones.starts))]
         c, e = (zones.sums(values)[zones.starts[1:] - 1] for values in (cases, expected))
@@ -217,6 +218,16 @@ class BesagNewell(AreaModel[BesagNewellResult], MonteCarloModel[BesagNewellResul
         yield from self._simulated(
             untested, SmallestP.around(self.areas.ground.places, expected, self.k, total, self.workers)
         )
+
+    def _claim_circles(self, cases: np.ndarray, expected: np.ndarray) -> None:
+        places = self.areas.ground.places
+        some = places[:: max(len(places) // 16, 1)]
+        # Those of the replicates reach further.
+        goals = (cases, self.k), (expected, self.k + 6 * math.sqrt(self.k) + 20)
+        lengths = [
+            Circles.of(places, size, goal=goal, centers=some)(slice(None)).lengths.mean() for size, goal in goals
+        ]
+        self._claim("A circle of so many areas around each", "Lower k.", shared=25 * len(places) * sum(lengths))
 
     def _checked(self, cases: np.ndarray, expected: np.ndarray) -> tuple[Check, ...]:
         background = Background.of_quick_scan(self.areas, cases, expected, self.workers)

@@ -159,6 +159,7 @@ class DiseaseMap(AreaModel[DiseaseMapResult]):
                 "BYM2 smooths over areas that touch, and none do. Read the data with its polygons, as geometry=, or "
                 "use smoothing='empirical_bayes'."
             )
+        self._claim("BYM2 on so many areas", "Use smoothing='empirical_bayes'.", shared=12_000 * len(data))
         graph = Graph.of(data.touching, len(data))
         if graph.is_island.mean() > 0.1:
             notes.append(

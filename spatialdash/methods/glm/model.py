@@ -10,6 +10,7 @@ import numpy as np
 import param
 
 from ...data.errors import DataError, warn
+from ...data.limits import check_step, claim, is_bounded
 from ...data.periods import between, period_text
 from ...data.phrases import counted, listing
 from ...models import checks as checking
@@ -18,6 +19,7 @@ from ...models.areas import AreaModel, note_fractions
 from ...models.base import MonteCarloModel, last
 from ...models.centers import CenterPlaces, center_places
 from ...models.zones import ZoneRules
+from ...runtime.lanes import LANES
 from ...runtime.pool import in_order
 from ...settings import Centers, ColumnNames, Positive, values_of
 from ...stats.montecarlo import p_values
@@ -34,6 +36,7 @@ from .result import GLMResult
 
 _MOST_CANDIDATES = 2_000_000
 _CENTERS_AT_ONCE = 64
+_FEWER_PERIODS = "Set start, end or max_duration, or count by longer periods."
 
 
 class GLMDetection(AreaModel[GLMResult], MonteCarloModel[GLMResult]):
@@ -139,22 +142,33 @@ class GLMDetection(AreaModel[GLMResult], MonteCarloModel[GLMResult]):
         return all(np.array_equal(value, theirs[name]) for name, value in self._settings().items())
 
     def _nanoseconds(self) -> float:
+        replicate, n_windows = self._replicate()
+        return (self.n_simulations + 50) * replicate + 60 * n_windows
+
+    def _batch_nanoseconds(self) -> float:
+        """A family with no closed form has as few as one replicate in a batch."""
+        is_quick = family_for(self.family, self.random_effect).window_nanoseconds <= 1
+        return self._replicate()[0] * (LANES if is_quick else 1) if is_bounded() else 0
+
+    def _replicate(self) -> tuple[float, float]:
+        """The nanoseconds that one replicate takes, and the windows that it tries."""
         data = self.areas
         n_periods = max(len(data.periods), 1)
         lengths = np.ptp(self._runs(), axis=1) + 1
         n_centers = len(data) if self.centers is None else len(self.centers)
         if self.step:
-            n_centers = int((np.ptp(data.ground.flat, axis=0) / self.step + 1).prod())
+            n_centers = int(min((np.ptp(data.ground.flat, axis=0) / self.step + 1).prod(), 1e15))
         n_zones = ZoneRules.of(data, values_of(self)).count() * n_centers / len(data)
         each = family_for(self.family, self.random_effect).window_nanoseconds
         n_windows = np.minimum(n_zones * n_periods / lengths, n_centers * len(data)) * (lengths if each > 1 else 1)
         fitting = len(data) * n_periods * (300 + 30 * each)
-        return (self.n_simulations + 50) * (each * n_windows.sum() + fitting) + 60 * n_windows.sum()
+        return each * n_windows.sum() + fitting, n_windows.sum()
 
     def _steps(self) -> Generator[GLMResult | None, None, None]:
         notes: list[str] = []
         uses_expected = self.baseline is None and FAMILIES[self.family].uses_expected
         note_fractions(self._counts(notes, rescaled=True if uses_expected else None)[0], notes)
+        self._claim("A regression on so many counts", _FEWER_PERIODS, each_core=6000 * len(self.areas.cells))
         fitted = self._fit(notes)
         centers = center_places(self.areas, self.centers, self.step, notes)
         windows = self._windows(centers, notes)
@@ -203,7 +217,9 @@ class GLMDetection(AreaModel[GLMResult], MonteCarloModel[GLMResult]):
                 f"No period lies between start={start!r} and end={end!r}. The data runs from "
                 f"{period_text(periods[0])} to {period_text(periods[-1])}."
             )
-        runs = runs_of(len(chosen), range(1, min(self.max_duration or len(chosen), len(chosen)) + 1))
+        longest = min(self.max_duration or len(chosen), len(chosen))
+        claim(100 * len(chosen) * longest, "Trying so many runs of periods", _FEWER_PERIODS)
+        runs = runs_of(len(chosen), range(1, longest + 1))
         return chosen[np.unique(runs, axis=0)]  # in the order of their first periods, which decides ties
 
     def _windows(self, chosen: CenterPlaces, notes: list[str]) -> Windows:
@@ -217,6 +233,7 @@ class GLMDetection(AreaModel[GLMResult], MonteCarloModel[GLMResult]):
                 "end or max_duration, choose centers, or count by longer periods."
             )
         rules.check_memory(rules.count() * len(centers) / len(data))
+        check_step(self._batch_nanoseconds(), "This search", f"Lower fractpop. {_FEWER_PERIODS}")
         size = data.cells[data.size_column(self.size_by)].to_numpy().reshape(len(data), -1)
         places, reach = data.metric(self.radius)
         windows = Windows.around(centers, places, size, runs, self.fractpop, reach, self.min_areas, self.workers)

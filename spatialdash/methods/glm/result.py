@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import chdtrc
 
+from ...data.design import claim_regression
 from ...data.errors import DataError
 from ...data.errors import warn as warn_of
 from ...data.phrases import counted, listing
@@ -17,6 +18,7 @@ from ...models.paragraphs import data_sentence, monte_carlo_sentence, paragraph
 from ...models.suppression import Release, doubts, rounded, terms_of, with_rounding
 from ...models.wording import cluster_sentence, distance, sentences, zone_place
 from ...models.zones import ZoneRules
+from ...runtime.pool import check_stopped
 from .baselines import fit_design
 from .best_windows import Found
 from .diagnostics import Diagnostics
@@ -250,9 +252,11 @@ class GLMResult(ClusterResult):
             raise DataError("No cluster is significant. To refit with some all the same, name them: refit([1]).")
         if table.loc[table["cluster"].isin(numbers), ["cases", "expected"]].isna().any(axis=None):
             raise DataError("A cluster's count is suppressed, and its relative risk would reveal it. Refit without it.")
+        claim_regression(len(fitted.design), fitted.design.shape[1] + len(numbers))
         design = fitted.design.copy()
         cells = np.flatnonzero(fitted.baseline.at_risk)
         for number, key in zip(numbers, self._found.apart[self._rows(numbers)], strict=True):
+            check_stopped()
             term = np.isin(cells, self._found.cells(key)).astype(float)
             design.insert(design.shape[1], f"cluster {number}", term, allow_duplicates=True)
             if np.linalg.matrix_rank(design / design.abs().max()) < design.shape[1] or design.shape[1] >= len(design):

@@ -145,6 +145,8 @@ class Inquiry(AreaModel[InquiryResult], MonteCarloModel[InquiryResult]):
         expected = comparison.null
         total = float(cases.sum()) if self.areas.expected_from == "data" else math.inf
         cap = allowed(expected.sum() / 2)
+        n_zones = len(expected) * min(self._most_areas(place), len(expected))
+        self._claim("Comparing so large a study area with every other", "Choose a smaller one.", shared=11 * n_zones)
         circles = Circles.of(self.areas.ground.places, expected, cap, max_areas=self._most_areas(place))
         anywhere = Anywhere(Search(built(circles, self.workers), expected, Statistic(total)), place.inside)
         # Without an excess every replicate reaches the observed 0, and no circle has to be tried.

@@ -23,7 +23,7 @@ from ...stats.surface.grid import Grid, grid_over
 from ...stats.surface.patterns import Design
 from ...stats.surface.risk import Smoothing, oversmoothing_bandwidth
 from .analyses_kernel import FOCUSED, MOST_SCANNED, SCAN, SURFACE, AnalysisSimulator
-from .design import ANALYSIS_STREAM, CHECK_PLACES, EXAMPLE_STREAM, redrawn
+from .design import ANALYSIS_STREAM, CHECK_PLACES, EXAMPLE_STREAM, claim_studies, redrawn
 
 ANALYSES = {"surface": "the risk surface's whole-map test", "scan": "the scan", "focused": "a focused test"}
 _USUAL_RESOLUTION = 128
@@ -135,6 +135,7 @@ def analyzed(
 ) -> Generator[Statistics, None, None]:
     """Yield the statistics so far, as studies are drawn from a snapshot of a `PowerStudy`."""
     window = read_window(study.window, study.crs)
+    claim_studies(study, window, n_simulations)
     design = redrawn(study, window, grid_over(window.polygon, _USUAL_RESOLUTION))
     simulator = AnalysisSimulator(
         design,

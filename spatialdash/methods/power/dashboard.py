@@ -200,6 +200,10 @@ class PowerDashboard(Dashboard):
     def describe(self, result: PowerResult) -> str:
         return f"{'calibrated' if is_calibrated(result.settings) else 'asymptotic'} test, {super().describe(result)}"
 
+    def prepare(self, result: PowerResult) -> None:
+        if self.result is None or self.result.cell_size != result.cell_size:
+            _ = result.grid  # whose longitudes and latitudes are kept
+
     def show(self, result: PowerResult) -> None:
         self._draw(result)
         settings = result.settings
@@ -235,7 +239,7 @@ class PowerDashboard(Dashboard):
         if self._grid_map is None or self._grid_map.window != result.window:
             self._grid_map = GridMap(result.window)
             if isinstance(cases := result.settings["cases"], Exposed) and len(result.sources) == 1:
-                reach = max(5 * (cases.sigma or cases.radius / 2), 4 * result.simulations["bandwidth"].mean())
+                reach = max(5 * (cases.sigma or cases.radius / 2), 4 * result.recorded("bandwidth").mean())
                 self._grid_map.canvas.viewport.open_on(result.sources[0, 0], result.sources[0, 1], reach)
         grid_map = self._grid_map
         kind = self._kind.value
@@ -291,7 +295,7 @@ class PowerDashboard(Dashboard):
             self._areas.show(curve(levels, areas, 100 * result.threshold, "Enough"), options, result.area_unit)
 
     def _bandwidth(self) -> float | None:
-        return self.result and self.result.simulations["bandwidth"].mean()
+        return self.result and self.result.recorded("bandwidth").mean()
 
     def _forget_centers(self) -> None:
         for group in self._groups.values():

@@ -10,15 +10,18 @@ from ...data.errors import DataError
 from ...data.phrases import joined, number
 from ...data.window import Window
 from ...models.surfaces import SURFACE_REFERENCES
+from ...runtime.pool import check_stopped
 from ...sampling import Clustered, Exposed, Sampler, Sum
 from ...sampling.base import refuse_too_many
 from ...settings import whole_number
 from ...stats.montecarlo import random_stream
 from ...stats.surface.grid import Grid
-from ...stats.surface.patterns import Design, Study, geocoded, new_population
+from ...stats.surface.patterns import Design, Draw, Study, geocoded, new_population
+from .kernel import StudySimulator
 
 # Stream 0 is the simulations'. With streams of their own, the cases stay put while the controls change.
 CASE_STREAM, EXAMPLE_STREAM, CALIBRATION_STREAM, FRESH_SEED_STREAM, ANALYSIS_STREAM, CHANCE_STREAM = range(1, 7)
+_DRAWN_TOGETHER = 200_000  # people
 CHECK_PLACES = "Check that they are in the window's coordinates, and that their center and spread suit it."
 NOT_RECORDED = ("window", "workers")  # among the settings of a search
 OF_THE_MAP = frozenset({"test", "correction", "resolution", "n_null_simulations", "compare_analyses"})
@@ -38,8 +41,27 @@ def redrawn(study: Any, window: Window, grid: Grid) -> Design:
     draws = []
     for group in (study.cases, study.controls):
         refuse_too_many(n_drawn(group), "Lower n." if group.drawn_per_person == 1 else "Lower n or the relative risk.")
-        draws.append(geocoded(group.prepare(window), study.geocoding_error, study.share_unlocated))
+        draws.append(_stoppable(geocoded(group.prepare(window), study.geocoding_error, study.share_unlocated)))
     return Design(grid, draws[0], draws[1], study.null, all(part.independent for part in study.controls.parts))
+
+
+def _stoppable(draw: Draw) -> Draw:
+    def checked(rng: np.random.Generator, population: int) -> np.ndarray:
+        check_stopped()
+        return draw(rng, population)
+
+    return checked
+
+
+def claim_studies(study: Any, window: Window, n_studies: int) -> None:
+    """On a server, claim the memory and the time of a batch of studies."""
+    n_people = sum(group.total for group in (study.cases, study.controls) if group is not None and group.has_total)
+    study._claim_surfaces(window, n_people, min(n_studies, n_between_stops(n_people)), [study.bandwidth])
+
+
+def n_between_stops(n_people: float) -> int:
+    """The studies that are drawn together, and then analyzed with no chance to stop."""
+    return min(StudySimulator.batch_size, 1 + int(_DRAWN_TOGETHER / max(n_people, 1)))
 
 
 def with_example(study: Any, design: Design) -> tuple[Design, Study]:

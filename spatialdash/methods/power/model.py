@@ -23,12 +23,12 @@ from ...sampling import Exposed, Sampler
 from ...settings import Real, Share, whole_number
 from ...stats.montecarlo import simulate
 from ...stats.surface.patterns import Design
-from ...stats.surface.risk import Smoothing
+from ...stats.surface.risk import Estimator, Smoothing
 from ...stats.surface.significance import NullTails, normal_tails
 from .analyses import ANALYSES, analyzed, nanoseconds, why_impossible
 from .curves import PowerCurves, curves
-from .design import CALIBRATION_STREAM, CHANCE_STREAM, CHECK_PLACES, n_drawn, redrawn, with_example
-from .kernel import NullSimulator, StudySimulator, Tally
+from .design import CALIBRATION_STREAM, CHANCE_STREAM, CHECK_PLACES, claim_studies, n_drawn, redrawn, with_example
+from .kernel import NullSimulator, StudySimulator, Tally, drawn
 from .populations import Population
 from .result import COULD_BE_CHANCE, PowerResult
 from .sizing import SampleSizeResult, Sizing
@@ -36,6 +36,7 @@ from .solving import risk_search
 
 _MAP_FIRST = 8  # the batches of the map that come before those of the analyses take turns with them
 _NOTABLE_POWER = 0.5
+_BATCHES_JOINED = 1000
 
 
 class PowerStudy(SurfaceModel[PowerResult], MonteCarloModel[PowerResult]):
@@ -371,6 +372,8 @@ class PowerStudy(SurfaceModel[PowerResult], MonteCarloModel[PowerResult]):
 
     def _steps(self) -> Generator[PowerResult | None, None, None]:
         window = read_window(self.window, self.crs)
+        claim_studies(self, window, self.n_simulations + self.n_null_simulations * is_calibrated(self._settings()))
+        self._claim_replicates(330 if self.compare_analyses else 110)
         smoothing = self._smoothing(window)
         anew = redrawn(self, window, smoothing.grid)
         design, example = with_example(self, anew)
@@ -416,7 +419,7 @@ class PowerStudy(SurfaceModel[PowerResult], MonteCarloModel[PowerResult]):
             tails = yield from self._calibrate(design, smoothing)
             simulator = replace(simulator, null_tails=tails)
         with closing(simulate(simulator, self.n_simulations, **options)) as batches:
-            for tally in accumulate(batches):
+            for tally in accumulate(batches, _added):
                 yield tally if tally.n_estimated and tally.n_simulated > n_shown else None
         if tally.n_estimated:
             return
@@ -433,6 +436,11 @@ class PowerStudy(SurfaceModel[PowerResult], MonteCarloModel[PowerResult]):
                 f"{n:,} null simulations cannot give a p-value as low as half of alpha {self.alpha:g}. "
                 f"Set n_null_simulations to at least {np.ceil(2 / self.alpha) - 1:,.0f}."
             )
+        n_kept = 0 if self.correction == "max" else 2 * (self.alpha * n + 2)
+        way_out = "Lower the resolution, alpha or n_null_simulations, or use the asymptotic test."
+        # The scores of a batch are copied once, and the next may be waiting.
+        n_cells = smoothing.grid.n_inside
+        self._claim("Calibrating so many cells", way_out, shared=8 * n_kept * n_cells, each_core=800 * n_cells)
         tails = NullTails(smoothing.grid.n_inside, n, self.alpha, whole_map=self.correction == "max")
         simulator = NullSimulator(replace(design, null=True), smoothing)
         batches = simulate(simulator, n, seed=self._seed, workers=self.workers, stream=CALIBRATION_STREAM)
@@ -449,11 +457,29 @@ class PowerStudy(SurfaceModel[PowerResult], MonteCarloModel[PowerResult]):
 
         def peaks(design: Design, n: int) -> np.ndarray:
             batches = simulate(
-                NullSimulator(design, smoothing), n, seed=self._seed, workers=self.workers, stream=CHANCE_STREAM
+                _Peaks(design, smoothing), n, seed=self._seed, workers=self.workers, stream=CHANCE_STREAM
             )
-            return np.concatenate([scores.max(axis=1) for scores in batches])
+            return np.concatenate(list(batches))
 
         by_chance, usual = peaks(replace(anew, null=True), 100), peaks(anew, 25)
         # The usual draw counts too, or the luckiest draws would be the ones that escape the warning.
-        scores = [result.simulations["max_score"].median(), *([np.median(usual)] if len(usual) else [])]
+        scores = [result.recorded("max_score").median(), *([np.median(usual)] if len(usual) else [])]
         return (COULD_BE_CHANCE,) if len(by_chance) and min(scores) <= np.quantile(by_chance, 0.95) else ()
+
+
+class _Peaks(NullSimulator):
+    """Keeps only each study's largest score, as a batch of fine grids would fill the memory."""
+
+    def __call__(self, rng: np.random.Generator, count: int) -> np.ndarray:
+        estimate = Estimator(self.smoothing)
+        surfaces = (estimate(*study[:2]) for study in drawn(self.design, rng, count))
+        return np.array([surface.score.max() for surface in surfaces if surface])
+
+
+def _added(tally: Tally, batch: Tally) -> Tally:
+    """The records of many batches are joined, or each sum of a long run would copy a longer list of them."""
+    tally += batch
+    older, newer = tally.records[:-_BATCHES_JOINED], tally.records[-_BATCHES_JOINED:]
+    if len(newer) == _BATCHES_JOINED and len(newer[0]) == StudySimulator.batch_size:
+        return replace(tally, records=(*older, np.concatenate(newer)))
+    return tally

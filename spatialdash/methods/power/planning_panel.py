@@ -1,6 +1,5 @@
 """The part of the power dashboard that finds a sample size or a detectable risk, and draws the curves."""
 
-import asyncio
 from collections.abc import Callable, Generator
 from functools import partial
 from typing import Any
@@ -12,7 +11,7 @@ from ...outputs.tables import tag
 from ...sampling import Exposed
 from ...views.controls.widgets import button, menu
 from ...views.frame.dashboard import explain
-from ...views.frame.downloads import contents
+from ...views.frame.downloads import contents, prepared
 from ...views.frame.runner import Run, Runner, Schedule
 from ...views.text import html
 from .curves import PowerCurves, curves
@@ -133,7 +132,7 @@ class PlanningPanel:
             self._study.param.update({name: getattr(found, name) for name in names})
 
     async def _file(self, suffix: str) -> Any:
-        return await asyncio.to_thread(contents, self.answer, [], suffix, False)
+        return await prepared(partial(contents, self.answer, [], suffix, False), self._text)
 
 
 def _source(study: Any) -> Any:

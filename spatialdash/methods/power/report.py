@@ -58,7 +58,7 @@ class PowerReport(_OfDesign, SurfaceReport):
 
     def sections(self) -> dict[str, str]:
         result = self.result
-        means = result.simulations.mean()
+        means = {name: result.recorded(name).mean() for name in ("n_cases", "n_controls", "bandwidth")}
         figures = {
             "Mean counts": f"{number(means['n_cases'])} cases and {number(means['n_controls'])} controls",
             "Mean bandwidth": distance(means["bandwidth"], result.window.unit),

@@ -1,7 +1,6 @@
 """The result of a power study."""
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -95,12 +94,18 @@ class PowerResult(SurfaceResult):
         - `bandwidth`;
         - `max_log_rr`, `integral` (of the squared log relative risk), `max_score`, `min_score`: over the whole map.
         """
-        return pd.DataFrame(self._recorded)
+        return pd.DataFrame({name: self.recorded(name) for name in RECORDED})
 
-    @cached_property
-    def _recorded(self) -> dict[str, np.ndarray]:
-        columns = zip(RECORDED, np.concatenate(self._tally.records).T, strict=True)
-        return {name: values.astype(int if name in COUNTS else float) for name, values in columns}
+    def recorded(self, column: str) -> pd.Series:
+        """One column of `simulations`, which spares a long run the memory of them all.
+
+        Parameters
+        ----------
+        column : str
+        """
+        place = RECORDED.index(column)
+        values = np.concatenate([records[:, place] for records in self._tally.records])
+        return pd.Series(values.astype(int) if column in COUNTS else values, name=column, copy=False)
 
     @property
     def example(self) -> pd.DataFrame:
@@ -137,7 +142,7 @@ class PowerResult(SurfaceResult):
     @property
     def map_power(self) -> float:
         """The share of simulations that show a raised risk anywhere. With no correction, chance inflates it."""
-        return float((self.simulations["n_high"] > 0).mean())
+        return float((self.recorded("n_high") > 0).mean())
 
     def power_at(self, place: ArrayLike) -> float:
         """One-sided power in the cell at a place.
@@ -167,7 +172,7 @@ class PowerResult(SurfaceResult):
     @property
     def summary(self) -> str:
         settings = self._settings
-        n_cases, n_controls = (self._recorded[name].mean().round() for name in ("n_cases", "n_controls"))
+        n_cases, n_controls = (self.recorded(name).mean().round() for name in ("n_cases", "n_controls"))
         design = f"With {counted(n_cases, 'case')} and {counted(n_controls, 'control')}"
         design += " located" if settings["share_unlocated"] else ""
         if (risk := risk_text(settings["cases"])) and not settings["null"]:
@@ -240,7 +245,7 @@ class PowerResult(SurfaceResult):
 
     @property
     def warnings(self) -> tuple[str, ...]:
-        table = self.simulations
+        bandwidths = self.recorded("bandwidth")
         notes = [*self.window.warnings, *self._warnings]
         if failed := self.n_completed - self._tally.n_estimated:
             notes.append(
@@ -249,7 +254,7 @@ class PowerResult(SurfaceResult):
                 "of the means."
             )
         for group in ("cases", "controls"):
-            kept, lost = (self._recorded[name].mean() for name in (f"n_{group}", f"n_{group}_outside"))
+            kept, lost = (self.recorded(name).mean() for name in (f"n_{group}", f"n_{group}_outside"))
             if lost > (0 if isinstance(self._settings[group], Fixed) else _NOTABLE_LOSS) * (kept + lost):
                 notes.append(
                     f"Only {number(kept)} of {number(kept + lost)} {group} fall in the window on average, and the rest "
@@ -257,11 +262,15 @@ class PowerResult(SurfaceResult):
                 )
         if not shapely.intersects(self.window.polygon, self._source_shapes).all():
             notes.append("The source is outside the window, so only the edge of its cluster can be found.")
-        notes += self._doubts_on_bandwidth(table["bandwidth"].median())
-        if not is_calibrated(self._settings) and table["max_score"].median() > _BLATANT_SCORE and self.map_power < 0.2:
+        notes += self._doubts_on_bandwidth(bandwidths.median())
+        if (
+            not is_calibrated(self._settings)
+            and self.recorded("max_score").median() > _BLATANT_SCORE
+            and self.map_power < 0.2
+        ):
             notes.append(WEAK_TEST)
         people = np.concatenate(self._example[:2])
-        return (*notes, *self._on_empty_ground(self._power >= self.threshold, people, table["bandwidth"].mean()))
+        return (*notes, *self._on_empty_ground(self._power >= self.threshold, people, bandwidths.mean()))
 
     @property
     def _power(self) -> np.ndarray:

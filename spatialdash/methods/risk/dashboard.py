@@ -89,6 +89,10 @@ class RiskDashboard(Dashboard):
     def describe(self, result: RiskResult) -> str:
         return f"contours with {CORRECTIONS[correction_of(result.settings)]}, {super().describe(result)}"
 
+    def prepare(self, result: RiskResult) -> None:
+        if self.result is None or self.result.cell_size != result.cell_size:
+            _ = result.grid  # whose longitudes and latitudes are kept
+
     def show(self, result: RiskResult) -> None:
         if self._grid_map is None or self._grid_map.window is not result.window:
             self._grid_map = GridMap(result.window)

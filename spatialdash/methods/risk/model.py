@@ -288,9 +288,14 @@ class RiskSurface(SurfaceModel[RiskResult], MonteCarloModel[RiskResult]):
             unused |= {"correction"} if self.bandwidths == "auto" else {"correction", "bandwidth"}
         return unused | {"test"} if correction_of(self._settings()) == "max" else unused
 
+    @property
+    def _asked_widths(self) -> Any:
+        return (
+            [self.bandwidth] * len(_AUTO_FACTORS) if self.bandwidths == "auto" else self.bandwidths or [self.bandwidth]
+        )
+
     def _nanoseconds(self) -> float:
-        n_bandwidths = len(_AUTO_FACTORS if self.bandwidths == "auto" else self.bandwidths or [None])
-        return n_bandwidths * (self.n_simulations + 1) * self._surface_nanoseconds(len(self.points))
+        return len(self._asked_widths) * (self.n_simulations + 1) * self._surface_nanoseconds(len(self.points))
 
     def _steps(self) -> Generator[RiskResult, None, None]:
         if is_calibrated(self._settings()) and not self.n_simulations:
@@ -298,6 +303,9 @@ class RiskSurface(SurfaceModel[RiskResult], MonteCarloModel[RiskResult]):
                 "A calibrated test, the correction 'max' and bandwidths all need replicates. Set n_simulations above 0."
             )
         cases, controls = self.points.cases, self.points.controls
+        n_in_a_batch = min(self.n_simulations + 1, LabelShuffler.batch_size)
+        self._claim_surfaces(self.points.window, len(self.points), n_in_a_batch, self._asked_widths)
+        self._claim_replicates(200)
         smoothing = self._smoothing(self.points.window)
         surface = Estimator(smoothing)(cases, controls)
         if surface is None:

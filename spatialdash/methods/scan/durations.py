@@ -6,8 +6,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ...data.errors import DataError
+from ...data.limits import claim
 from ...data.phrases import counted
 from ...stats.periods import runs_of
+
+SHORTER = "Lower max_duration, or sum the periods into longer steps with aggregate."
 
 
 @dataclass(frozen=True)
@@ -36,6 +39,12 @@ class Durations:
             )
         if prospective:  # no cluster reaches the earlier steps, so one will do for them all
             firsts = np.union1d(0, firsts[-lengths[-1] :])
+        else:
+            claim(
+                100 * len(lengths) * (len(firsts) - lengths[len(lengths) // 2] + 1),
+                "Trying so many runs of periods",
+                SHORTER,
+            )
         return cls(firsts, n_periods, runs_of(len(firsts), lengths, to_the_end=prospective))
 
     def with_whole_study(self) -> "Durations":

@@ -10,6 +10,7 @@ import param
 
 from ...data.areas import AreaData
 from ...data.errors import DataError, warn
+from ...data.limits import check_step, is_bounded
 from ...data.periods import unit_of
 from ...data.phrases import counted, joined
 from ...data.points import PointData
@@ -19,7 +20,8 @@ from ...models.areas import AreaModel, as_areas
 from ...models.base import MonteCarloModel
 from ...models.signatures import data_setting
 from ...models.trends import TimePattern
-from ...models.zones import NoZoneError, replicate_nanoseconds
+from ...models.zones import SMALLER_ZONES, NoZoneError, replicate_nanoseconds
+from ...runtime.lanes import LANES
 from ...settings import Centers, Choice, Share, Shares, Table, Trend, values_of
 from ...stats.montecarlo import simulate
 from ...stats.overlap import OVERLAPS
@@ -29,7 +31,7 @@ from ...stats.zones import MOST_HELD, Rebuilt, Zones, whole_map
 from ..scan_power.model import ScanPower, shared_with_scan
 from . import conflicts
 from .checking import checks_of
-from .durations import Durations
+from .durations import SHORTER, Durations
 from .families import FAMILIES, family_named, usual_family
 from .families.base import Cells, Counts, Family
 from .gini import USUAL_FRACTPOPS, gini_clusters
@@ -40,6 +42,7 @@ from .sizes import Selection
 from .zones import ScanZones
 
 _MOST_ROUNDS = 10
+_REBUILT_AT_ONCE = 2e6  # zones
 _OF_ZONES = {"fractpop", "radius", "size_by", "shape", "penalty", "max_areas", "centers", "network", "overlap"}
 _OF_ZONES |= {"reported_fractpop", "reported_radius", "iterative"}
 
@@ -327,14 +330,29 @@ class Scan(AreaModel[ScanResult], MonteCarloModel[ScanResult]):
         switched_off = {name for name in switches if not getattr(self, name)}
         return super()._unused().union(switched_off, *(names for applies, names in unused_when if applies))
 
-    def _nanoseconds(self) -> float:
-        cells = self._cells([])
+    def _extent(self, cells: Cells) -> tuple[float, int, int, int, int]:
+        """The numbers of zones, areas, runs of periods, steps in time, and passes over the zones in a replicate."""
         rules = ScanZones.of(cells.data, values_of(self))
         n_zones, n_areas = (1.0, 1) if cells.pooled else (rules.count(), len(cells.data))
         n_runs, n_steps = (len(cells.time.runs), len(cells.time.firsts)) if cells.time else (1, 1)
         n_passes = 2 * n_runs if self.direction == "both" else n_runs
         if self.data_sets is not None:  # their kernel is slower
             n_passes = 8 * n_runs * len(cells.data.split(self.data_sets))
+        return n_zones, n_areas, n_runs, n_steps, n_passes
+
+    def _claim_search(self, cells: Cells) -> None:
+        n_zones, n_areas, n_runs, n_steps, n_passes = self._extent(cells)
+        n_cells = n_areas * n_steps * (1 if self.data_sets is None else len(cells.data.split(self.data_sets)))
+        way_out = SHORTER if cells.time else SMALLER_ZONES
+        each_cell = 2600 if self._tries_overdispersion else 1200  # in a batch of replicates
+        self._claim("A scan of so many areas and periods", way_out, each_core=each_cell * n_cells)
+        at_once = n_zones if n_zones <= MOST_HELD else _REBUILT_AT_ONCE
+        batch = LANES * replicate_nanoseconds(at_once + 2 * n_areas, n_cells, n_passes)
+        search = 12 * at_once * n_runs * max(min(self.n_redraws, Membership.batch_size) / 2, 1)
+        check_step(max(batch, search), "This scan", f"{SMALLER_ZONES} {SHORTER}" if cells.time else way_out)
+
+    def _nanoseconds(self) -> float:
+        n_zones, n_areas, n_runs, n_steps, n_passes = self._extent(self._cells([]))
         replicate = replicate_nanoseconds(n_zones + 2 * n_areas, n_areas * n_steps, n_passes)
         search = n_zones * (12 * n_runs + (150 if n_zones > MOST_HELD else 0)) + 2e4 * n_areas
         others = sum(self._at_size(fractpop)._nanoseconds() for fractpop in self.fractpops)
@@ -346,6 +364,8 @@ class Scan(AreaModel[ScanResult], MonteCarloModel[ScanResult]):
     def _steps(self) -> Generator[ScanResult | None, None, None]:
         notes: list[str] = []
         cells = self._cells(notes)
+        if is_bounded():  # since counting the zones takes time
+            self._claim_search(cells)
         if cells.time:
             cells.pattern.check(cells.data.periods, notes)
         elif len(periods := cells.data.periods) > 1 and self.analysis is None:

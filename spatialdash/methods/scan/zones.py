@@ -40,6 +40,8 @@ class ScanZones(ZoneRules):
         return self.centers is not None or (keeps_centers and self.network is None)
 
     def zones(self, notes: list[str]) -> Zones | Rebuilt:
+        if self.network is not None or self.has_grid:
+            self.claim_zones()
         if self.network is not None:
             zones = built_or_not(self._paths(notes), self.workers)
             self._check_fit(zones, notes)

@@ -9,7 +9,7 @@ import pandas as pd
 
 from ...data.areas import AreaData
 from ...data.errors import DataError
-from ...data.limits import limits
+from ...data.limits import claim, limits
 from ...data.phrases import quoted
 from ...data.shaping.ids import OF_CASES, loose
 from ...data.sheet import Sheet, group_numbers
@@ -113,6 +113,7 @@ class Cases:
 
     def as_areas(self, days: pd.DatetimeIndex) -> AreaData:
         """The cases of these consecutive `days`, as a scan takes them. Their order in the file makes no difference."""
+        claim(150 * len(self.data) * len(days), "A count for each area on each day", "Lower baseline.")
         kept = self.between(days[0], days[-1])
         rows = {"id": self.data.column("id")[self.area[kept]], "period": self.day[kept].astype(days.dtype)}
         rows |= {name: labels[kept] for name, labels in self.strata.items()}

@@ -20,7 +20,7 @@ from ...views.live import LiveFigure
 from ...views.text import html
 from . import METHOD, charts
 from .maps import SignalMap
-from .model import REPLAYED, Surveillance
+from .model import MOST_DAYS, REPLAYED, Surveillance
 from .report import SurveillanceReport
 from .result import SurveillanceResult
 
@@ -93,6 +93,7 @@ class SurveillanceDashboard(AreaDashboard):
         model, controls = self.model, self.controls
         last = pd.Timestamp(model.end or covered[-1])
         days = pd.date_range(model.start, last) if model.start else covered[-_DAYS_OFFERED:]
+        days = days[-MOST_DAYS:]  # the run refuses a longer replay
         texts = list(map(period_text, days)) or [period_text(last)]
         starts = {f"The last {n} days": period_text(last - pd.Timedelta(days=n - 1)) for n in _REPLAYS}
         starts = {label: start for label, start in starts.items() if start >= period_text(covered[0])}

@@ -26,7 +26,7 @@ from .result import LOWEST_MARKED, ScannedDay, SurveillanceResult
 
 _OF_THE_SCAN = ("fractpop", "radius", "min_duration", "min_cases", "weekday", "n_simulations", "seed", "workers")
 _ENOUGH_REPLICATES = 50  # once so many have reached the strongest cluster, its p-value is known well enough
-_MOST_DAYS = 3660
+MOST_DAYS = 3660
 REPLAYED = 28  # days, unless a replay is given its start
 
 
@@ -100,7 +100,7 @@ class Surveillance(AreaModel[SurveillanceResult]):
     as_of: Any = Day(
         None, label="Day", doc="The day of the analysis, like 2024-06-28 or yesterday. By default the data's last day."
     )
-    baseline: int = param.Integer(365, bounds=(4, _MOST_DAYS), doc="How many days are analyzed.")
+    baseline: int = param.Integer(365, bounds=(4, MOST_DAYS), doc="How many days are analyzed.")
     signal: float = Real(
         100,
         bounds=(1, None),
@@ -187,7 +187,7 @@ class Surveillance(AreaModel[SurveillanceResult]):
                 f"The day of the analysis, {period_text(as_of)}, must lie from start= to end=. Set start= to an "
                 "earlier day, or leave both out."
             )
-        if len(days) > _MOST_DAYS:
+        if len(days) > MOST_DAYS:
             raise DataError(f"That would replay {len(days):,} days. Set start= within ten years of the end.")
         if days[-1] < (first := first_day(cases)):
             raise DataError(

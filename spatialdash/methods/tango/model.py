@@ -9,6 +9,7 @@ import numpy as np
 
 from ...data.areas import AreaData
 from ...data.errors import DataError
+from ...data.limits import check_step
 from ...data.phrases import number
 from ...models import checks as checking
 from ...models.areas import AreaModel, whole_total, with_smr
@@ -158,6 +159,7 @@ class Tango(AreaModel[TangoResult], MonteCarloModel[TangoResult]):
         cases, expected = self._counts(notes, rescaled=True)
         if not np.ptp(data.xy[expected > 0], axis=0).any():
             raise DataError("Everyone at risk is in one place, so nothing can cluster. Check the coordinates.")
+        check_step(25 * len(data) ** 2, "Weighting every pair of so many areas", "Use fewer areas, or the scan.")
         kappa = self.kappa or usual_kappa(data)
         index = TangoIndex(
             data.ground.places, data.ground.earth, kappa, expected / expected.sum(), whole_total(cases, notes)

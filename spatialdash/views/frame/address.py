@@ -11,6 +11,7 @@ import param
 from ...data.phrases import listing
 from ...models.base import Model
 from ...projects.setting_texts import settings_in, texts_of
+from .ceilings import MOST_LETTERS, excess
 from .site import SITE
 
 
@@ -74,7 +75,12 @@ class Address:
         elif example is not None:
             refused.append("example")
         refused += [name for name in self.model.local_settings if texts.pop(name, "null") != "null"]
-        settings, others = settings_in(self.model, texts, self._inputs)
+        too_much = {
+            name: f"it has more than {MOST_LETTERS:,} characters" for name in texts if len(texts[name]) > MOST_LETTERS
+        }
+        settings, others = settings_in(self.model, {k: texts[k] for k in texts if k not in too_much}, self._inputs)
+        too_much |= {name: reason for name, value in settings.items() if (reason := excess(name, value))}
+        settings = {name: value for name, value in settings.items() if name not in too_much}
         if (settings.get("suppress", math.inf) or 0) < (getattr(self.model, "suppress", None) or 0):
             del settings["suppress"]  # a link may hide more than the server does, and never less
             others.append("suppress")
@@ -84,6 +90,11 @@ class Address:
                 f"This page cannot use the {listing(refused)} in its address, so the result may not be the one that "
                 "was meant."
             ]
+        self.warnings += [
+            f"This page cannot use the {name} in its address, as {reason}, so the result is not the one that was "
+            "meant. Ask for less, or use a script, which has no such limit."
+            for name, reason in too_much.items()
+        ]
 
     def show(self, model: Model[Any]) -> None:
         """Write the settings that have been changed."""

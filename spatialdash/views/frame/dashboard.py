@@ -20,11 +20,12 @@ from ..live import LiveFigure
 from ..text import html
 from .address import Address
 from .downloads import Downloads, FormatNames
-from .host import Host, prepare_notebook
+from .host import Host, is_served, prepare_notebook
 from .map_tools import MapTools
 from .notes import notes
 from .page import as_page
 from .runner import EXPECTED, Run, Runner, State, TooLong
+from .site import SITE
 from .status import StatusLine
 
 # A run that would take more seconds than this is not started by a slider.
@@ -69,6 +70,7 @@ class Dashboard:
         self.result: Any = None
         self.address: Address | None = None
         self.state: State = "running"
+        self._is_visitors = SITE.get() is not None  # a script's own settings have no bounds, until one is changed
         self.controls = Controls()
         self.map = LiveFigure()
         self.host = Host(self.close)
@@ -186,7 +188,7 @@ class Dashboard:
 
     def use_address(self, *, on_site: bool = False) -> None:
         """On a served page, take the settings in its address, and keep that in step from now on."""
-        if pn.state.curdoc is None or pn.state.curdoc.session_context is None:
+        if not is_served():
             return
         self.address = self.new_address(on_site)
         self.host.parts.append(self.address.bar)
@@ -254,6 +256,7 @@ class Dashboard:
 
     def _changed(self, *events: Any) -> None:
         names = {event.name for event in events}
+        self._is_visitors |= self.address is not None
         if self.address is not None:
             if all(event.obj is self.model for event in events):
                 self.address.changed |= names
@@ -277,7 +280,8 @@ class Dashboard:
             self._restart(agreed=True)
 
     def _restart(self, agreed: bool = False) -> None:
-        self._runner.start(self._in_background(None if agreed else self.model.copy(), self.steps()))
+        results = self._in_background(None if agreed else self.model.copy(), self.steps())
+        self._runner.start(results, is_visitors=self._is_visitors)
         with pn.io.hold():
             self._report("running", None)
 

@@ -6,16 +6,18 @@ import tempfile
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from pathlib import Path
-from typing import IO, Any
+from typing import Any
 
 import panel as pn
 
-from ...data.errors import silently
+from ...data.errors import DataError, silently
+from ...data.limits import Allowance, TooLargeToSend, check_download, claim, within
 from ...models.results import report_of
 from ...outputs import document
 from ...outputs.tables import tag
 from ..controls.widgets import UNLABELED, Controls, button
 from ..text import STYLE, html
+from .host import is_served
 from .site import SITE
 
 FormatNames = Mapping[str, tuple[str, str]]  # by suffix: a button's label, and the start of its file's name
@@ -31,6 +33,7 @@ _KINDS = {
 _THRESHOLDS = (3, 5, 6, 10, 11, 16)
 _OWN_LINE, _WIDE = {"flex": "1 1 100%"}, {"flex": "1 1 400px"}
 _WRAPPING = ".bk-input-group.bk-inline { flex-wrap: wrap; }"
+_COPIES, _SENDING = 6, 3  # what Panel and Bokeh hold of a file as they encode it, and for how many seconds
 _RAW = "A project keeps your files, columns and settings. It holds the raw counts, unsuppressed."
 
 
@@ -116,29 +119,50 @@ class Downloads:
     async def _file(self, suffix: str) -> io.BytesIO:
         self._problem.object = ""
         people = self._people.visible and bool(self._people.value)
-        try:  # on another thread, as this one serves every visitor
-            result = self._current()
-            ticked = [other for title, other in self._companions(result).items() if title in self._others.value]
-            others = [other.with_suppression(result.suppress) for other in ticked]
-            return await asyncio.to_thread(contents, result, others, suffix, people)
-        except Exception as error:
-            self._problem.object = tag("p", f"It could not be saved: {error}", class_="error", role="alert")
-            raise
+        result = self._current()
+        ticked = (
+            [other for title, other in self._companions(result).items() if title in self._others.value]
+            if result
+            else []
+        )
+        return await prepared(partial(contents, result, ticked, suffix, people), self._problem)
 
 
-def project_button(writer: Callable[[], Callable[[IO[bytes]], None]], **layout: Any) -> pn.Row:
+async def prepared(make: Callable[[], io.BytesIO], notice: pn.pane.HTML) -> io.BytesIO:
+    """A file for a download button, within a server's bounds. The `notice` tells of a failure."""
+    allowance = Allowance() if is_served() else None
+    try:
+        with within(allowance):  # on another thread, as this one serves every visitor
+            return await asyncio.to_thread(make)
+    except Exception as error:
+        notice.object = tag("p", f"It could not be saved: {error}", class_="error", role="alert")
+        if allowance and isinstance(error, DataError):
+            raise asyncio.CancelledError from error  # Panel then sends no file, and logs no error
+        raise
+    finally:
+        if allowance:
+            asyncio.get_running_loop().call_later(_SENDING, allowance.release)
+
+
+def _read(write: Callable[[Path], Any], suffix: str, way_out: str) -> io.BytesIO:
+    """The file that `write` makes. It is on the disk until its size is known."""
+    with tempfile.TemporaryDirectory(prefix="spatialdash-") as folder, silently():
+        path = Path(folder, f"result{suffix}")
+        try:
+            write(path)
+            check_download(path.stat().st_size)
+        except TooLargeToSend as error:
+            raise DataError(f"{error} {way_out}") from error
+        claim(_COPIES * path.stat().st_size, "Sending this file", way_out)
+        return io.BytesIO(path.read_bytes())
+
+
+def project_button(writer: Callable[[], Callable[[Path], None]], **layout: Any) -> pn.Row:
     """*Save project*, beside its caution. `writer` gives what writes the project as it stands."""
     note = html(tag("p", _RAW, class_="help"), align="center")
 
     async def zipped() -> io.BytesIO:
-        content = io.BytesIO()
-        try:
-            await asyncio.to_thread(writer(), content)
-        except Exception as error:
-            note.object = tag("p", f"It could not be saved: {error}", class_="error", role="alert")
-            raise
-        content.seek(0)
-        return content
+        return await prepared(partial(_read, writer(), ".zip", "Remove the files that are not in use."), note)
 
     download = pn.widgets.FileDownload(
         label="Save project", filename="project.zip", callback=zipped, height=28, margin=(0, 8, 0, 0)
@@ -148,6 +172,8 @@ def project_button(writer: Callable[[], Callable[[IO[bytes]], None]], **layout: 
 
 def contents(result: Any, others: list[Any], suffix: str, case_locations: bool) -> io.BytesIO:
     """The file that `result` saves under a suffix. A report holds the `others` too."""
-    with tempfile.TemporaryDirectory(prefix="spatialdash-") as folder, silently():
-        write = partial(document.report, [result, *others]) if suffix == ".html" else result.save
-        return io.BytesIO(write(Path(folder, f"result{suffix}"), case_locations=case_locations).read_bytes())
+    if result is None:  # a setting changed while the click was on its way
+        raise DataError("The result is not final yet. Wait for the run to end.")
+    others = [other.with_suppression(result.suppress) for other in others]
+    write = partial(document.report, [result, *others]) if suffix == ".html" else result.save
+    return _read(partial(write, case_locations=case_locations), suffix, report_of(result).way_to_save_less)

@@ -40,8 +40,7 @@ class Host:
     """
 
     def __init__(self, on_close: Callable[[], None]) -> None:
-        document = pn.state.curdoc
-        self._session = document if document is not None and document.session_context is not None else None
+        self._session = pn.state.curdoc if is_served() else None
         if self._session is not None:
             # Weakly, or the session would keep every page that its user has left.
             closing = weakref.WeakMethod(on_close)
@@ -94,6 +93,11 @@ class Host:
 
         document.add_next_tick_callback(toggle_tag)
         self._nudge = self._loop.call_later(2, self._flush, times - 1) if times > 1 else None
+
+
+def is_served() -> bool:
+    """Whether the page that is being built is a server's, and not a notebook's or a script's."""
+    return pn.state.curdoc is not None and pn.state.curdoc.session_context is not None
 
 
 def _event_loop(document: Any) -> asyncio.AbstractEventLoop | None:

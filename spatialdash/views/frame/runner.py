@@ -10,8 +10,10 @@ from typing import Any, Literal
 from weakref import WeakSet
 
 from ...data.errors import DataError
+from ...data.limits import FULL, Allowance, Busy, is_full, within
 from ...runtime.pool import Visit, on_behalf_of
 from ...runtime.remote import ClusterError
+from .host import is_served
 
 # Errors that are not bugs, and whose message is meant for the user.
 EXPECTED = (DataError, ClusterError)
@@ -20,6 +22,7 @@ Schedule = Callable[[Callable[[], None]], Any]
 
 # A run that ends within the first wait is shown once, with no flicker of a preliminary result.
 _FIRST_WAIT, _LATER_WAITS = 0.04, 0.35
+_MOST_DRAWING = 0.2  # the share of the event loop's time that one run's preliminary results may take
 
 # These threads mostly wait for the compute pool. They take one step at a time, so that visitors take turns.
 _steps = ThreadPoolExecutor(32, thread_name_prefix="spatialdash-runner")
@@ -36,8 +39,10 @@ class Run:
     """One stream of results, among which None means "still working", and how far it has come."""
 
     results: Generator[Any, None, None]
+    allowance: Allowance | None = None
     state: State = "running"
     result: Any = None
+    has_begun: bool = False
     unseen: bool = False
     visit: Visit = field(default_factory=Visit)
     error: Exception | None = None
@@ -54,6 +59,8 @@ class Runner:
         self._lock = threading.Lock()
         self._run: Run | None = None
         self._stepping = self._scheduled = False
+        self._is_served = is_served()
+        self._drawing = 0.0  # the seconds that the last result took to publish
         _runners.add(self)
 
     @property
@@ -61,11 +68,12 @@ class Runner:
         """How long ago the present run began."""
         return time.monotonic() - run.visit.began if (run := self._run) else 0
 
-    def start(self, results: Generator[Any, None, None]) -> None:
-        """Begin a new run. The one before it stops, and is never published again."""
+    def start(self, results: Generator[Any, None, None], *, is_visitors: bool = True) -> None:
+        """Begin a new run. The one before it stops, and is never published again. A visitor's run has bounds."""
+        allowance = Allowance() if self._is_served and is_visitors else None
         with self._lock:
             self.close()
-            self._run = run = Run(results)
+            self._run = run = Run(results, allowance)
             if not self._stepping:
                 self._stepping = True
                 _steps.submit(self._step, run)
@@ -104,7 +112,9 @@ class Runner:
     def _deliver(self) -> None:
         self._scheduled = False
         if run := self._run:
+            began = time.monotonic()
             self._publish(run)
+            self._drawing = time.monotonic() - began
 
     def _step(self, run: Run) -> None:
         try:
@@ -116,13 +126,18 @@ class Runner:
                 self._stepping = following is not None
             if following is not run:
                 run.results.close()
+                if run.allowance:
+                    run.allowance.release()
             if following:
                 _steps.submit(self._step, following)
 
     def _advance(self, run: Run) -> None:
         try:
             result = None
-            with on_behalf_of(run.visit):
+            if run.allowance and not run.has_begun and is_full():
+                raise Busy(FULL)
+            run.has_begun = True
+            with on_behalf_of(run.visit), within(run.allowance):
                 result = next(run.results)
         except StopIteration:
             self._end(run, "final")
@@ -133,13 +148,13 @@ class Runner:
             if not (isinstance(error, EXPECTED) or run.visit.stopped):
                 _log.exception("A run failed")
             run.error = error
-            self._end(run, "failed")
+            self._end(run, "stopped" if isinstance(error, Busy) else "failed")  # a stopped run can be started again
         else:
             if run.state == "running" and result is not None:
                 run.result = result
                 run.unseen = True
             if run.unseen and run is self._run and time.monotonic() >= run.due:
-                run.due = time.monotonic() + _LATER_WAITS
+                run.due = time.monotonic() + max(_LATER_WAITS, self._drawing / _MOST_DRAWING)
                 run.unseen = False
                 self.refresh()
 

@@ -2,7 +2,8 @@
 
 from collections.abc import Callable, Mapping
 from contextvars import ContextVar
-from typing import IO, Any, Protocol
+from pathlib import Path
+from typing import Any, Protocol
 
 
 class Site(Protocol):
@@ -23,7 +24,7 @@ class Site(Protocol):
     def other_results(self) -> dict[str, Any]:
         """The final results that other pages were left with, by the pages' titles."""
 
-    def project_writer(self) -> Callable[[IO[bytes]], None]:
+    def project_writer(self) -> Callable[[Path], None]:
         """What writes the project as it stands now. It may be called on another thread."""
 
 

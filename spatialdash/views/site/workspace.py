@@ -4,22 +4,25 @@ import json
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import partial
-from typing import IO, Any
+from pathlib import Path
+from typing import Any
 from urllib.parse import parse_qsl
 
 import panel as pn
 
 from ...data.areas import AreaData
+from ...data.limits import FULL, is_full
 from ...data.points import PointData
 from ...methods import METHODS
 from ...models.areas import as_areas, kind_of
 from ...models.base import dashboard_type
+from ...outputs.tables import tag
 from ...projects.archive import Project
 from ...projects.setting_texts import texts_of
 from ..controls.widgets import button
 from ..frame.address import as_query, asked_for
 from ..frame.dashboard import Dashboard
-from ..frame.host import Host
+from ..frame.host import Host, is_served
 from ..frame.page import LostNotice, window
 from ..frame.site import SITE
 from ..lessons import LESSONS, Lesson
@@ -155,7 +158,7 @@ class Workspace:
             if left.result is not None and own == self._own and route != self.route
         }
 
-    def project_writer(self) -> Callable[[IO[bytes]], None]:
+    def project_writer(self) -> Callable[[Path], None]:
         """What writes the uploads and the settings of each page that has used them."""
         self._remember()
         analyses = {
@@ -260,6 +263,8 @@ class Workspace:
         scrolling = {"sizing_mode": "stretch_both", "styles": {"overflow-y": "auto"}}
         if route == "index":
             body = html(pages.front(self.data), **scrolling)
+        elif is_served() and is_full():
+            body = html(tag("p", FULL, class_="error", role="alert"), margin=20, **scrolling)
         elif route == "data":
             self.page = self.upload_page
             body = self.page.enter()

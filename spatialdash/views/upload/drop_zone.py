@@ -18,6 +18,8 @@ from ...data.satscan.folder import SUFFIXES as PROJECT_SUFFIXES
 from ...projects.archive import MOST_FILES, safe_name
 from ..text import STYLE
 
+_MOST_MEMBERS = 20_000
+
 
 class DropZone(pn.reactive.ReactiveHTML):
     """Sends files in pieces. Panel's own widget holds whole files in memory, and trusts the browser on their size."""
@@ -140,6 +142,12 @@ class Uploads:
             if name.lower().endswith(".zip") and not zipfile.is_zipfile(partial):
                 partial.unlink()
                 raise DataError(f"{name} was not taken. It is damaged, or is not a zip file. Copy or zip it again.")
+            # Listing a zip's members takes ten times its size. Each has this mark in the directory.
+            if zipfile.is_zipfile(partial) and partial.read_bytes().count(b"PK\x01\x02") > _MOST_MEMBERS:
+                partial.unlink()
+                raise DataError(
+                    f"{name} was not taken, as it holds over {_MOST_MEMBERS:,} files. Zip only those in use."
+                )
             self.remove(name)
             self.files[name] = partial.replace(partial.with_name(name))
             self._taken.append(name)

@@ -1,10 +1,10 @@
 """The page for a visitor's own files, which stay in their tab."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Generator, Sequence
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import IO, Any
+from typing import Any
 
 import numpy as np
 import panel as pn
@@ -30,7 +30,7 @@ from ..frame.dashboard import explain
 from ..frame.details import heading
 from ..frame.downloads import project_button
 from ..frame.host import Host
-from ..frame.runner import Run, Runner, once
+from ..frame.runner import Run, Runner
 from ..live import Layer, LiveFigure
 from ..maps.areas import AreaMap
 from ..maps.canvas import Canvas
@@ -61,7 +61,7 @@ class UploadPage:
     def __init__(
         self,
         use: Callable[[AreaData | PointData | None, Project | None], None],
-        project_writer: Callable[[], Callable[[IO[bytes]], None]],
+        project_writer: Callable[[], Callable[[Path], None]],
     ) -> None:
         self._use = use
         self.recipe = Recipe()
@@ -70,6 +70,7 @@ class UploadPage:
         self._controls = Controls()
         self._notes: Sequence[str] = ()
         self._is_shown = False
+        self._area_map: AreaMap | None = None
         self._sample = ""  # the name of the one that is being tried
         self._refused: list[str] = []
         self._host = Host(self.close)
@@ -185,10 +186,20 @@ class UploadPage:
         if saved := next((name for name, path in files.items() if is_saved_project(path)), None):
             # It leaves the list of files, so that one which cannot be opened does not stand in the way of the others.
             path = self.uploads.files.pop(saved).replace(self.uploads.new_folder() / saved)
-            self._runner.start(once(partial(_opened, path, self.uploads.new_folder())))
+            self._runner.start(self._with_map(partial(_opened, path, self.uploads.new_folder())))
         else:
             guesses = {"guess_files": self._guess_files, "guess_columns": self._guess_columns}
-            self._runner.start(once(partial(self.recipe.copy().read, files, **guesses)))
+            self._runner.start(self._with_map(partial(self.recipe.copy().read, files, **guesses)))
+
+    def _with_map(self, read: Callable[[], Any]) -> Generator[Any, None, None]:
+        """Read, and lay out the map on the same thread, as a large one would hold up every visitor."""
+        found = read()
+        data = getattr(found[1] if isinstance(found, tuple) else found, "data", None)
+        if isinstance(data, AreaData):
+            area_map = AreaMap(data)
+            area_map.prepare()
+            self._area_map = area_map
+        yield found
 
     def _publish(self, run: Run) -> None:
         if run.state == "running":
@@ -251,7 +262,8 @@ class UploadPage:
                 data.cases, data.controls
             )
         else:
-            area_map = AreaMap(data)
+            area_map, self._area_map = self._area_map, None  # it is drawn only once
+            area_map = area_map if area_map and area_map.data is data else AreaMap(data)
             canvas, layers = area_map.canvas, _colored(area_map, data)
         self._map.pane.min_height = _DETAILED_MAP if canvas.is_detailed else _LEAST_MAP
         self._map.show(layers, canvas.live_options(), canvas)
