@@ -6,6 +6,7 @@ Models import this module, and therefore it imports those libraries only inside 
 
 from collections.abc import Callable
 from typing import Any
+from urllib.parse import urlsplit
 
 import numpy as np
 
@@ -24,6 +25,22 @@ class SendsTextOnly:
 
     def _update(self: Any, ref: str, model: Any) -> None:
         model.text = self._transform_object(self.object)["object"]
+
+
+class ReturnsToPrefix:
+    """A mixin for an OAuth login handler. Panel 1.9 leaves the server's prefix out of the address to return to."""
+
+    @property
+    def _redirect_uri(self: Any) -> str:
+        import panel as pn
+
+        uri = super()._redirect_uri  # type: ignore[misc]
+        return uri if pn.config.oauth_redirect_uri or urlsplit(uri).path else uri + self.application.prefix
+
+
+def add_first_route(server: Any, pattern: str, handler: type, options: dict[str, Any]) -> None:
+    """Add a route that comes before the pages of a Bokeh server. Its `extra_patterns` come after them."""
+    server._tornado.add_handlers(".*", [(pattern, handler, options)])
 
 
 def send_at_once(widget: Any) -> None:

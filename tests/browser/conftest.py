@@ -73,7 +73,7 @@ def browser(chromium):
 @pytest.fixture
 def page(browser):
     """A page that must end with no console error, and no request for anything beyond this machine."""
-    context = browser.new_context(viewport={"width": 1366, "height": 768})
+    context = browser.new_context(viewport={"width": 1366, "height": 768}, ignore_https_errors=True)
     context.set_default_timeout(PATIENCE_MS)
     problems = []
 

@@ -9,7 +9,7 @@ from tornado.httpclient import HTTPClientError, HTTPRequest
 from tornado.websocket import websocket_connect
 
 from spatialdash.cli import main
-from spatialdash.views.site.server import is_listed
+from spatialdash.views.site.login import is_listed
 
 
 @pytest.mark.parametrize("flags", [["--address", "0.0.0.0"], ["--host", "clusters.example.org"]])
@@ -29,8 +29,21 @@ def test_an_oauth_login_needs_a_list_of_users(capsys, monkeypatch):
     with pytest.raises(SystemExit):
         main(["serve"])
     assert "SPATIALDASH_USERS" in capsys.readouterr().err
+    monkeypatch.setenv("PANEL_OAUTH_PROVIDER", "keycloak")
+    with pytest.raises(SystemExit):
+        main(["serve"])
+    assert "Choose one of auth0" in capsys.readouterr().err
     users = ("epi", "A@Health.example", "a@unhealth.example", None)
     assert [is_listed(user, ["epi", "@health.example"]) for user in users] == [True, True, False, False]
+
+
+@pytest.mark.parametrize("prefix", ["https://example.org/a", "a//b", "a/../b", "a b", "a?b=1", "a+b", "100%", "é"])
+def test_a_prefix_is_a_plain_path(prefix, capsys, monkeypatch):
+    monkeypatch.setattr("spatialdash.views.site.server._free", None)
+    monkeypatch.setattr("gc.set_threshold", lambda threshold: None)
+    with pytest.raises(SystemExit):
+        main(["serve", "--prefix", prefix])
+    assert "--prefix takes a path such as /clusters" in capsys.readouterr().err
 
 
 def log_in(page, password):

@@ -10,6 +10,8 @@ import panel as pn
 import pytest
 import statsmodels.api as sm
 from bokeh.document import Document
+from panel.auth import GenericLoginHandler
+from tornado.web import Application
 
 from spatialdash.runtime import internals
 
@@ -24,6 +26,33 @@ import sys, spatialdash.runtime.internals
 print([name for name in ("panel", "bokeh", "holoviews", "statsmodels") if name in sys.modules])
 """
     assert printed(script) == "[]\n"
+
+
+def test_an_oauth_provider_is_told_to_return_to_the_prefix(monkeypatch):
+    class Handler(internals.ReturnsToPrefix, GenericLoginHandler):
+        pass
+
+    application = Application()
+    application.prefix = "/clusters"
+    handler = Handler(application, Mock(protocol="http", host="127.0.0.1", headers={}, root_path=""))
+    assert handler._redirect_uri == "http://127.0.0.1/clusters"
+    monkeypatch.setenv("PANEL_OAUTH_REDIRECT_URI", "https://example.org")
+    assert handler._redirect_uri == "https://example.org"
+
+
+def test_a_first_route_comes_before_a_servers_pages():
+    script = """
+import panel as pn
+from tornado.httpclient import AsyncHTTPClient
+from tornado.web import ErrorHandler
+from spatialdash.runtime.internals import add_first_route
+server = pn.serve({"/": "A page"}, address="127.0.0.1", start=False, show=False, verbose=False)
+add_first_route(server, "/", ErrorHandler, {"status_code": 410})
+server.start()
+fetch = lambda: AsyncHTTPClient().fetch(f"http://127.0.0.1:{server.port}/", raise_error=False)
+print(server.io_loop.run_sync(fetch).code)
+"""
+    assert printed(script) == "410\n"
 
 
 def test_a_pane_sends_its_new_text_and_nothing_else():

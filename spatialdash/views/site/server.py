@@ -6,22 +6,23 @@ import ctypes
 import errno
 import gc
 import ipaddress
-import os
 import platform
-import secrets
+import re
 import signal
 import socket
 import warnings
 from collections.abc import Callable, Sequence
 from functools import partial
-from importlib.resources import files
 from typing import Any
 
 import panel as pn
 from tornado.ioloop import PeriodicCallback
+from tornado.web import RedirectHandler
 
 from ...data.errors import DataError
+from ...runtime.internals import add_first_route
 from ..frame.runner import close_all
+from .login import login_options
 from .workspace import TITLES, Data, Workspace
 
 _LOOPBACK = "127.0.0.1"
@@ -42,9 +43,11 @@ def serve(
 ) -> None:
     """Serve until interrupted. With no `port`, use the usual one, or any free one if that is taken.
 
-    `hosts` are the names that visitors use, which may be a proxy's. The login is set by environment variables.
+    `hosts` are the names that visitors use, which may be a proxy's, and `prefix` is a subpath to serve under.
+    The login is set by environment variables.
     """
-    login = _login(open_to_all)
+    prefix = _subpath(prefix)
+    login = login_options(open_to_all)
     if (hosts or not _is_loopback(address)) and not (login or open_to_all):
         raise DataError(
             "Others could reach this server, and it has no login. Set PANEL_BASIC_AUTH to a password, or Panel's "
@@ -69,12 +72,19 @@ def serve(
         port=port,
         websocket_origin=[f"{name}:{port}" for name in own if ":" not in name] + _origins(hosts, port),
         use_xheaders=bool(hosts),
+        prefix=prefix,
+        cookie_path=prefix or "/",
+        # Bokeh would copy them all into one header of the websocket's request, which a proxy may refuse as too long.
+        include_cookies=["user"],
+        include_headers=[],
         location=False,
         start=False,
         show=False,
         verbose=False,
         **login,
     )
+    if prefix:  # Relative addresses, such as the login's, need the last slash.
+        add_first_route(server, re.escape(prefix), RedirectHandler, {"url": f"{prefix}/", "permanent": False})
     # Bokeh warns of this, needlessly, at the first click on a button that came with a change of page.
     warnings.filterwarnings("ignore", "reference already known")
     server.start()
@@ -84,7 +94,7 @@ def serve(
     shown = _LOOPBACK if address in ("0.0.0.0", "::") else address
     if ":" in shown:
         shown = f"[{shown}]"
-    print(f"spatialdash is at http://{shown}:{port}/  (Ctrl+C stops it)", flush=True)
+    print(f"spatialdash is at http://{shown}:{port}{prefix}/  (Ctrl+C stops it)", flush=True)
     if show:
         server.io_loop.add_callback(server.show, "/")
     with contextlib.suppress(KeyboardInterrupt):
@@ -92,50 +102,16 @@ def serve(
     close_all()
 
 
-def _login(open_to_all: bool) -> dict[str, Any]:
-    """Panel's login arguments. Secrets come from the environment, as other users can read a command line."""
-    password = os.environ.get("PANEL_BASIC_AUTH")
-    provider = os.environ.get("PANEL_OAUTH_PROVIDER")
-    if not (password or provider):
-        return {}
-    if password and provider:
-        raise DataError("PANEL_BASIC_AUTH and PANEL_OAUTH_PROVIDER are both set. Choose one login.")
-    if password and password.lower().endswith(".json") and not os.path.isfile(password):
+def _subpath(prefix: str) -> str:
+    """`prefix` with a slash before it and none after it. It is empty for the root."""
+    parts = prefix.strip("/").split("/") if prefix.strip("/") else []
+    # Bokeh puts it in regular expressions as it is.
+    if not all(re.fullmatch(r"([\w.~@-]|%[0-9A-Fa-f]{2})+", part, re.ASCII) and part.strip(".") for part in parts):
         raise DataError(
-            "PANEL_BASIC_AUTH names a file that is not there, and its name would be the password. Check it."
+            f"--prefix takes a path such as /clusters, with no host name, and not {prefix!r}. Between its slashes, use "
+            "letters, digits and - _ . ~ @. Write any other character as an address does, such as %20 for a space."
         )
-    if provider and not (os.environ.get("PANEL_OAUTH_KEY") and os.environ.get("PANEL_OAUTH_SECRET")):
-        raise DataError("PANEL_OAUTH_PROVIDER also needs PANEL_OAUTH_KEY and PANEL_OAUTH_SECRET. Set them.")
-    if pn.config.oauth_optional or pn.config.oauth_guest_endpoints:
-        raise DataError(
-            "Panel is set to let guests in, which is no login. Unset PANEL_OAUTH_OPTIONAL and "
-            "PANEL_OAUTH_GUEST_ENDPOINTS."
-        )
-    if provider and not open_to_all:
-        if not (users := os.environ.get("SPATIALDASH_USERS", "").replace(",", " ").split()):
-            raise DataError(
-                "Anyone with an account at that provider could log in. List who may in SPATIALDASH_USERS, as names or "
-                "@domains, or pass --open-to-all if the provider itself restricts it."
-            )
-        pn.config.authorize_callback = lambda details: is_listed(pn.state.user, users)
-    # Panel's own pages load files from the internet.
-    page, notice = (str(files("spatialdash.views.site") / name) for name in ("login.html", "notice.html"))
-    pn.config.auth_template = notice
-    method = {"basic_auth": password} if password else {"oauth_provider": provider}
-    return method | {
-        "login_template": page,
-        "logout_template": notice,
-        "oauth_error_template": notice,
-        "cookie_secret": os.environ.get("PANEL_COOKIE_SECRET") or secrets.token_urlsafe(32),
-        "sign_sessions": True,
-        "secret_key": secrets.token_bytes(32),
-    }
-
-
-def is_listed(user: str | None, users: Sequence[str]) -> bool:
-    """Whether a user's name, or its @domain, is among the `users`."""
-    name = (user or "").casefold()
-    return any(name == entry or (entry[0] == "@" and name.endswith(entry)) for entry in map(str.casefold, users))
+    return "".join(f"/{part}" for part in parts)
 
 
 def _origins(hosts: Sequence[str], port: int) -> list[str]:
