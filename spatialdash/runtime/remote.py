@@ -7,6 +7,7 @@ from collections.abc import Callable, Generator, Iterable
 from concurrent.futures import CancelledError
 from contextlib import suppress
 from itertools import islice
+from pkgutil import resolve_name
 from typing import Any
 
 from .._version import __version__
@@ -15,6 +16,8 @@ from .pool import Job, Outcome, Workers, check_stopped
 # How often the shared inputs are sent again, when every worker that held them has died.
 _MOST_RESENDS = 3
 _PATIENCE = 60  # seconds without any worker
+# The cluster is asked for this through the standard library, since it may be unable to load any function of ours.
+_VERSION = "spatialdash:__version__"
 _clients: dict[str, Any] = {}
 _connecting = threading.Lock()
 
@@ -46,6 +49,7 @@ def client_of(workers: Workers) -> Any:
                 _clients[workers] = Client(workers, timeout=10, set_as_default=False)
             except (OSError, ValueError) as error:
                 raise ClusterError(f"No Dask scheduler answers at {workers} ({error}). Is it running?") from error
+            _usable_workers(_clients[workers])
         return _clients[workers]
 
 
@@ -91,12 +95,35 @@ def on_cluster(work: Callable[[Job], Outcome], jobs: Iterable[Job], workers: Wor
 
 def _share(client: Any, work: Any) -> Any:
     deadline = time.monotonic() + _PATIENCE
-    while not client.nthreads():
+    while not _usable_workers(client):
         check_stopped()
         if time.monotonic() > deadline:
             raise ClusterError("The Dask cluster has no workers. Start some, or set workers=None.")
         time.sleep(0.2)
     return client.scatter([work], hash=False)[0]
+
+
+def _usable_workers(client: Any) -> int:
+    """How many workers there are, all with our version. One that lacks the package would die of its first batch."""
+    try:
+        answers = {"scheduler": client.run_on_scheduler(resolve_name, _VERSION)}
+    except ImportError as error:
+        answers = {"scheduler": error}
+    from_workers = client.run(resolve_name, _VERSION, on_error="return")
+    for name, answer in (
+        answers | {f"worker at {address}": answer for address, answer in from_workers.items()}
+    ).items():
+        if isinstance(answer, ImportError):
+            problem = f"cannot import spatialdash ({answer})"
+        elif isinstance(answer, str) and answer != __version__:
+            problem = f"has spatialdash {answer}"
+        else:
+            continue  # A worker that has just died is no reason to stop.
+        raise ClusterError(
+            f"The Dask {name} {problem}. Install spatialdash {__version__}, which this computer has, on the scheduler "
+            "and on every worker, and restart them."
+        )
+    return len(from_workers)
 
 
 def _wait(client: Any, future: Any) -> Any:
@@ -112,7 +139,10 @@ def _wait(client: Any, future: Any) -> Any:
     try:
         return future.result()
     except KilledWorker as error:
-        raise ClusterError("A batch keeps killing its Dask worker, which may have too little memory.") from error
+        raise ClusterError(
+            "A batch keeps killing its Dask worker, which may have too little memory, or may have joined during the "
+            "run without spatialdash. See the worker's log."
+        ) from error
 
 
 def _run(work: Callable[[Job], Outcome], job: Job, version: str) -> Outcome:

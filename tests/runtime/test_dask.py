@@ -3,7 +3,9 @@
 import os
 import pickle
 import signal
+import subprocess
 import sys
+from contextlib import contextmanager
 
 import pytest
 from distributed import Client, LocalCluster
@@ -70,6 +72,57 @@ def test_the_result_is_the_same_when_the_workers_are_killed_midway(client, new_y
             os.kill(pids.pop(), signal.SIGKILL)
     assert not pids
     assert numbers(result) == numbers(scan.run())
+
+
+@contextmanager
+def started(program, setup, *arguments):
+    """Dask's own scheduler or worker, in a process that first runs `setup`."""
+    script = f"import sys; {setup}; from distributed.cli.dask_{program} import main; main()"
+    flags = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
+    with subprocess.Popen([sys.executable, "-c", script, *flags, *map(str, arguments)]) as process:
+        try:
+            yield
+        finally:
+            process.kill()
+
+
+FLAWS = pytest.mark.parametrize(
+    ("setup", "problem"),
+    [
+        ("sys.modules['spatialdash'] = None", "cannot import spatialdash"),
+        ("import spatialdash; spatialdash.__version__ = '0.0.1'", "has spatialdash 0.0.1"),
+    ],
+    ids=["missing", "another version"],
+)
+
+
+@FLAWS
+def test_a_worker_without_this_version_is_named(setup, problem, new_york, screen, capsys, monkeypatch):
+    monkeypatch.setattr(remote, "_clients", {})
+    monkeypatch.setattr("spatialdash.views.site.server.serve", None)
+    with (
+        LocalCluster(n_workers=0, host="127.0.0.1", dashboard_address="127.0.0.1:0", silence_logs=100) as cluster,
+        Client(cluster, set_as_default=False) as client,
+        started("worker", setup, cluster.scheduler_address, "--no-nanny"),
+    ):
+        with pytest.raises(remote.ClusterError, match=f"worker at tcp://127.0.0.1:.* {problem}.*Install spatialdash"):
+            sd.Scan(new_york, workers=client).run()
+        page = screen(sd.Tango(new_york, workers=client))
+        assert (page.view.state, problem in page.text()) == ("failed", True)
+        with pytest.raises(SystemExit):
+            main(["serve", "--scheduler", cluster.scheduler_address])
+        assert problem in capsys.readouterr().err
+        remote._clients[cluster.scheduler_address].close()
+
+
+@FLAWS
+def test_a_scheduler_without_this_version_is_named(setup, problem, new_york, tmp_path):
+    with (
+        started("scheduler", setup, "--port", 0, "--scheduler-file", tmp_path / "scheduler.json"),
+        Client(scheduler_file=tmp_path / "scheduler.json", set_as_default=False) as client,
+        pytest.raises(remote.ClusterError, match=f"The Dask scheduler {problem}"),
+    ):
+        sd.Scan(new_york, workers=client).run()
 
 
 def test_without_dask_the_message_names_the_extra(new_york, monkeypatch):
