@@ -122,9 +122,9 @@ def test_a_colleague_sees_the_same_at_its_address_and_a_long_run_asks_first(page
     assert page.locator(".finding").inner_text() == finding
     expect(page.locator(".warning").first).to_contain_text("cannot use the alpha in its address")
 
-    page.goto(f"{site}/scan?n_simulations=90000000")
+    page.goto(f"{site}/scan?n_simulations=10000000")
     expect(status(page, "asking")).to_contain_text("minutes, so nothing was started")
     page.get_by_role("button", name="Run it").click()
-    expect(status(page, "running")).to_contain_text("of 90,000,000")
+    expect(status(page, "running")).to_contain_text("of 10,000,000")
     page.get_by_role("button", name="Stop").click()
     expect(status(page, "stopped")).to_be_visible()
