@@ -44,15 +44,57 @@ def filled(typer: Any, table: Any, value: Any) -> Any:
 
 
 @intrinsic
-def plus_row(typer: Any, lanes: Any, table: Any, row: Any) -> Any:
-    """The `lanes` plus a `row` of a contiguous `table` that has `LANES` columns. Sums wrap around."""
+def short_zeros(typer: Any) -> Any:
+    """Lanes of signed 16-bit zeros."""
 
     def code(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        rows = builder.bitcast(context.make_array(table)(context, builder, values[1]).data, values[0].type.as_pointer())
+        return context.get_value_type(signature.return_type)(None)
+
+    return _Lanes(types.int16)(), code
+
+
+def _resized(builder: Any, vector: Any, kind: Any) -> Any:
+    """A vector of signed integers, at the width of the vector type `kind`."""
+    given, wanted = vector.type.element.width, kind.element.width
+    return vector if given == wanted else (builder.sext if given < wanted else builder.trunc)(vector, kind)
+
+
+@intrinsic
+def plus_row(typer: Any, lanes: Any, table: Any, row: Any) -> Any:
+    """The `lanes` plus a `row` of a contiguous `table` that has `LANES` columns. Sums wrap around.
+
+    A table of a narrower type must be signed.
+    """
+
+    def code(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        data = context.make_array(table)(context, builder, values[1]).data
+        rows = builder.bitcast(data, context.get_value_type(_Lanes(table.dtype)).as_pointer())
         place = builder.gep(rows, [context.cast(builder, values[2], row, types.intp)])
-        return builder.add(values[0], builder.load(place, align=lanes.dtype.bitwidth // 8))
+        added = builder.load(place, align=table.dtype.bitwidth // 8)
+        return builder.add(values[0], _resized(builder, added, values[0].type))
 
     return lanes(lanes, table, row), code
+
+
+@intrinsic
+def plus(typer: Any, lanes: Any, signed: Any, number: Any) -> Any:
+    """The `lanes` plus some `signed` lanes of any width, and plus an integer. Sums wrap around."""
+
+    def code(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        both = builder.add(values[0], _resized(builder, values[1], values[0].type))
+        return builder.add(both, _repeated(context, builder, values[2], number, lanes))
+
+    return lanes(lanes, signed, number), code
+
+
+@intrinsic
+def larger(typer: Any, first: Any, second: Any) -> Any:
+    """The larger of each pair of signed lanes."""
+
+    def code(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.select(builder.icmp_signed(">", *values), *values)
+
+    return first(first, second), code
 
 
 @intrinsic

@@ -16,6 +16,10 @@ from .zones import Rebuilt
 # The most steps of the inversion sampler. A count with a mean of at most 30 never comes near this.
 _MOST_STEPS = 200
 _INVERSES = 1 / np.arange(_MOST_STEPS + 1).clip(1)
+# On a large map a batch starts from Poisson counts, whose sum is this many standard deviations short of the total.
+_MARGIN = 2.5
+_MANY_AREAS, _MANY_ROWS = 500, 16
+_LARGEST_INVERTED = 2000
 # Returns a row of cell counts for each replicate. A cell is an area, or an area in one period.
 Draw = Callable[[np.random.Generator, int], np.ndarray]
 
@@ -204,14 +208,76 @@ class Membership:
 
 def deal(rng: np.random.Generator, total: int | np.ndarray, shares: np.ndarray, count: int) -> np.ndarray:
     """`count` rows of multinomial counts, with one `total` or one for each row."""
+    totals = np.full(count, total, np.int64)
+    n_added = _MARGIN * math.sqrt(usual := np.median(totals)) if count else math.inf
+    if len(shares) < _MANY_AREAS or count < _MANY_ROWS or not n_added < min(usual / 2, 2 * len(shares)):
+        return _dealt_in_turn(rng, totals, shares)
+    counts = np.empty((len(shares), count))
+    too_many = _deal_poisson(rng, totals, shares * ((usual - n_added) / shares.sum()), counts)
+    if too_many.any():
+        counts.T[too_many] = _dealt_in_turn(rng, totals[too_many], shares)
+    return counts.T
+
+
+def _dealt_in_turn(rng: np.random.Generator, totals: np.ndarray, shares: np.ndarray) -> np.ndarray:
     areas = np.flatnonzero(shares > 0)
     own = shares[areas].astype(float)
     with np.errstate(divide="ignore"):
         chances = (own / np.subtract.accumulate(np.append(1, own[:-1])).clip(0)).clip(max=1)
         terms = chances, np.log1p(-chances), chances / (1 - chances)
-    counts = np.zeros((count, len(shares)))
-    _deal(rng, np.full(count, total, np.int64), areas, *terms, counts)
+    counts = np.zeros((len(totals), len(shares)))
+    _deal(rng, totals, areas, *terms, counts)
     return counts
+
+
+@kernel
+def _deal_poisson(rng: np.random.Generator, totals: np.ndarray, means: np.ndarray, counts: np.ndarray) -> np.ndarray:
+    """Fill a column of `counts` for each of the `totals`, and tell which columns have too many cases to be used.
+
+    Independent Poisson counts are multinomial given their sum, and stay so as the missing cases are added one by one.
+    An area's counts are drawn for all columns at once, by inversion.
+    """
+    n_areas, n_columns = counts.shape
+    uniforms, sums = np.empty(n_columns), np.zeros(n_columns)
+    for area, mean in enumerate(means):
+        row = counts[area]
+        if mean > _LARGEST_INVERTED:
+            for column in range(n_columns):
+                row[column] = rng.poisson(mean)
+        else:
+            highest = 0.0
+            for column in range(n_columns if mean else 0):
+                uniforms[column] = uniform = rng.random()
+                highest = max(highest, uniform)
+            drawn = max(int(mean - 9 * math.sqrt(mean)), 0)  # any fewer have a chance below 1e-18
+            row[:] = drawn
+            below = mass = math.exp(drawn * math.log(mean) - mean - math.lgamma(drawn + 1) if drawn else -mean)
+            while below < highest and (drawn < mean or mass > 1e-18):
+                for column in range(n_columns):
+                    row[column] += uniforms[column] > below
+                drawn += 1
+                mass *= mean / drawn
+                below += mass
+        for column in range(n_columns):
+            sums[column] += row[column]
+    ends, guide = np.empty(n_areas), np.empty(n_areas, np.int64)
+    end, last = 0.0, 0
+    for area in range(n_areas):
+        ends[area] = end = end + means[area]
+        last = area if means[area] else last
+    area = 0
+    for slot in range(n_areas):  # where to begin looking for a uniform number in this slot
+        while area < last and ends[area] <= slot / n_areas * end:
+            area += 1
+        guide[slot] = area
+    for column in range(n_columns):
+        for _ in range(totals[column] - int(sums[column])):
+            uniform = rng.random()
+            area = guide[min(int(uniform * n_areas), n_areas - 1)]
+            while area < last and ends[area] <= uniform * end:
+                area += 1
+            counts[area, column] += 1
+    return np.array([sums[column] > totals[column] for column in range(n_columns)])
 
 
 @kernel

@@ -10,8 +10,10 @@ Logarithms are slow, so they are taken only if two quick bounds (screens) show t
    `d²/(2E)`, because the second derivative is at most `1/E`. One that is `d` below adds at most `d²/E`, because
    `log x <= x - 1`.
 
-Where cases are sparse, the first screen takes a stride of several areas at once. No zone that ends within the stride
-has more cases than its last one, or a lower expected count than the one before it.
+The first screen takes a stride of several areas at once. It sums each area's residual, which is its count less the
+whole part of its expected count, and keeps the peak of those sums. The level less the expected count is concave too,
+so it is lowest at an end of the stride, and a peak below both ends rules out every zone between. A residual takes one
+byte, so a large map stays in the processor's cache. Only a stride that passes is walked again, area by area.
 """
 
 import itertools
@@ -24,7 +26,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from ..runtime.compiled import kernel
-from ..runtime.lanes import LANES, above, filled, first_of, plus_row
+from ..runtime.lanes import LANES, above, filled, first_of, larger, plus, plus_row, short_zeros
 from .overlap import Candidate, remove_overlap
 from .zones import Rebuilt, Zones, whole_map
 
@@ -36,7 +38,8 @@ _LADDER = np.append(0, 0.5 * 1.1 ** np.arange(70))
 # The lines meet where the first 14 bits of `e` change, which is four times in each doubling.
 _BITS_DROPPED = 50
 _N_LINES = 100
-_STRIDE = 8
+# A stride is half as long as the zone before it, within these bounds.
+_SHORTEST_STRIDE, _LONGEST_STRIDE = 8, 48
 _MOST_IN_A_BYTE = 255
 
 
@@ -133,7 +136,8 @@ class Search:
 
     def _lanes(self, counts: np.ndarray) -> np.ndarray:
         """Like `_so_far`, with the rows of `counts` side by side."""
-        exact = np.promote_types(np.min_scalar_type(int(self.statistic.total) + 1), np.uint16)
+        # A deficit's peak can pass the total, and a residual is tested with 128 added to it.
+        exact = np.min_scalar_type(int(self.statistic.total) * (2 if self.statistic.low else 1) + 256)
         cells = counts.reshape(len(counts), len(self.expected), -1).T
         sums: np.ndarray = np.zeros((len(cells) + 1, len(self.expected), LANES), exact)
         if len(cells) > 1 and 8 * self.statistic.total < self.expected.size:  # most cells are empty
@@ -308,6 +312,28 @@ def _level(lines: np.ndarray, first_line: int, e: float, share: float, stretch: 
 
 
 @kernel
+def _stride_level(lines: np.ndarray, stride: tuple[int, float, float, int, float, float, int]) -> int:
+    """The count that the peak of a stride has to exceed."""
+    first_line, e, whole, sign, share, stretch, most = stride
+    at_the_end = _level(lines, first_line, e + whole, share, stretch, most) - sign * int(whole)
+    return max(min(_level(lines, first_line, e, share, stretch, most), at_the_end), 0)
+
+
+@kernel
+def _residuals(counts: np.ndarray, means: np.ndarray, sign: int, residuals: np.ndarray, usable: np.ndarray) -> None:
+    """Fill `residuals`, and copy the `means` to `usable`, with NaN for an area whose residuals do not fit a byte."""
+    unsigned, is_wrapped = counts.dtype.type, counts.itemsize == 1
+    for area in range(len(means)):
+        shift, bits = unsigned(sign * math.floor(means[area])), unsigned(0)
+        for lane in range(LANES):
+            residual = unsigned(counts[area, lane] - shift)
+            residuals[area, lane] = np.int8(residual)
+            bits |= counts[area, lane] if is_wrapped else unsigned(residual + 128)
+        fits = max(bits, means[area]) <= 127 if is_wrapped else bits <= 255
+        usable[area] = means[area] if fits else math.nan
+
+
+@kernel
 def _maxima(
     zones: tuple[np.ndarray, ...],
     tour: np.ndarray,
@@ -324,7 +350,11 @@ def _maxima(
 ) -> None:
     members, complete, starts, _, weights = zones
     spare, spare_means = np.empty_like(cases[0]), np.empty_like(expected[0])
-    rung, most = 0, np.int64(np.iinfo(cases.dtype).max >> (cases.itemsize == 8))
+    room, usable = np.empty(spare.size + LANES, np.int8), np.empty(len(spare))
+    aligned = -np.int64(room.ctypes.data) % LANES  # so that a row is one line of the cache
+    residuals = room[aligned : aligned + spare.size].reshape(spare.shape)
+    rungs, rung = np.zeros(LANES, np.int64), 0
+    most = np.int64(np.iinfo(cases.dtype).max >> (cases.itemsize == 8))
     # For a deficit the lanes count down from the total, as it is an excess of the cases outside.
     for side in range(0 if overall.high else 1, 2 if overall.low else 1):
         sign = -1 if side else 1
@@ -344,33 +374,44 @@ def _maxima(
                     for lane in range(LANES):
                         spare[area, lane] = later[area, lane] - earlier[area, lane]
                 counts, means = spare, spare_means
-            # A stride seldom passes the screen once its own cases are fewer than a standard deviation of the zone's.
-            strides_from = (_STRIDE * means.mean()) ** 2
+            _residuals(counts, means, sign, residuals, usable)
             for chain in tour:
                 if weights[chain] != weight:
-                    weight = weights[chain]
-                    lowest = math.inf
+                    weight, rung = weights[chain], len(_LADDER)
                     for lane in range(LANES):
-                        lowest = min(lowest, best[lane])
-                    while rung + 1 < len(_LADDER) and _LADDER[rung + 1] * share * weight <= lowest:
-                        rung += 1
-                    while _LADDER[rung] * share * weight > lowest:
-                        rung -= 1
+                        own = rungs[lane]
+                        while own + 1 < len(_LADDER) and _LADDER[own + 1] * share * weight <= best[lane]:
+                            own += 1
+                        while _LADDER[own] * share * weight > best[lane]:
+                            own -= 1
+                        rungs[lane], rung = own, min(rung, own)
                 c, e = filled(counts, origin), 0.0
                 lines = levels[side, rung]
                 improved = False
                 first, end = np.uint64(starts[chain]), np.uint64(starts[chain + 1])
                 while first < end:
-                    stop = min(first + np.uint64(_STRIDE), end)
-                    if e >= strides_from and first + np.uint64(_STRIDE) <= end:
-                        further, added = c, 0.0
-                        for step in range(np.uint64(_STRIDE)):
-                            member = np.uint32(members[first + step])
-                            further, added = plus_row(further, counts, member), added + means[member]
-                        level = _level(lines, first_line, e + added if side else e, share, stretch, most)
-                        if not above(c if side else further, level):
-                            c, e, first = further, e + added, stop
-                            continue
+                    length = min(max((np.int64(first) - starts[chain]) // 2, _SHORTEST_STRIDE), _LONGEST_STRIDE)
+                    stop = min(first + np.uint64(length), end)
+                    if e:  # a chain's first stride nearly always passes
+                        further = peak = short_zeros()
+                        added = whole = 0.0
+                        for k in range(first, stop):
+                            member = np.uint32(members[k])
+                            further = plus_row(further, residuals, member)
+                            peak = larger(peak, further)
+                            added, whole = added + usable[member], whole + np.floor(usable[member])
+                        if not math.isnan(whole):
+                            highest, near = plus(c, peak, 0), e + added - whole if side else e
+                            stride = first_line, near, whole, sign, share, stretch, most
+                            promising = above(highest, _stride_level(lines, stride))
+                            while promising:  # the lowest rung let these through, so try each one's own
+                                lane, count = first_of(highest, promising)
+                                if count > _stride_level(levels[side, rungs[lane]], stride):
+                                    break
+                                promising &= promising - 1
+                            if not promising:
+                                c, e, first = plus(c, further, sign * int(whole)), e + added, stop
+                                continue
                     for k in range(first, stop):
                         member = np.uint32(members[k])
                         c, e = plus_row(c, counts, member), e + means[member]

@@ -89,6 +89,11 @@ class Zones:
         """The part with a chain's center, as in `parts`, and the center's index. A lone chain may stop at `n_areas`."""
         return 0, self, self.center(chain)
 
+    def first_chain(self, center: int) -> "Zones":
+        """A center's first chain, whose statistics have a weight of 1."""
+        first, after = self.arrays[3][center : center + 2]
+        return self.part(first, min(first + 1, after))
+
     def part(self, first: int, last: int) -> "Zones":
         """The chains from `first` up to, but not including, `last`."""
         starts = self.starts[first : last + 1]
@@ -206,6 +211,9 @@ class Rebuilt:
 
     def center(self, chain: int) -> int:
         return chain // len(self.build.weights)
+
+    def first_chain(self, center: int) -> Zones:
+        return self.build(slice(center, center + 1)).first_chain(0)
 
 
 def built(build: Builder, workers: Workers = None) -> Zones:

@@ -70,6 +70,8 @@ class Baseline:
 
     def in_cells(self, values: np.ndarray) -> np.ndarray:
         """`values` along their last axis, with 0 for the cells that are not at risk."""
+        if values.shape[-1] == len(self.at_risk):
+            return values
         spread = np.zeros((*values.shape[:-1], len(self.at_risk)), values.dtype)
         spread[..., self.at_risk] = values
         return spread
@@ -117,7 +119,7 @@ class BootstrapNull:
         if self.baseline.distribution.closed_form:
             return LANES
         work = len(self.windows.zones.members) * (np.ptp(self.windows.intervals, axis=1) + 1).sum()
-        return int(np.clip(2e6 // (work + 100 * len(self.baseline.at_risk)), 2, 32))
+        return int(np.clip(2e6 // (work + 100 * len(self.baseline.at_risk)), 2, LANES))
 
     def __call__(self, rng: np.random.Generator, count: int) -> np.ndarray:
         baseline, windows = self.baseline, self.windows

@@ -4,6 +4,7 @@ Given the number of cases in the planted areas, the locations of the cases do no
 Detection is therefore simulated at a ladder of such counts (its rungs), and averaged over their binomial distribution.
 """
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -12,13 +13,14 @@ from scipy.special import bdtrc
 
 from ...runtime.lanes import LANES
 from ...stats.scan import deal
-from ...stats.search import Search
+from ...stats.search import Search, would_report
 from ...stats.zones import Zones
 
 N_RUNGS = 32
 # The last rungs lie beyond where a pilot run always detected the cluster, in case it was lucky.
 _FAR_RUNGS = 4
 LARGEST_RISK = 1000
+_NEGLIGIBLE = 1e-9  # the chance that a replicate which counts as certain would have been a miss
 
 
 @dataclass(frozen=True)
@@ -33,13 +35,37 @@ class Detected:
         """Simulate one replicate for each of `LANES` case counts in the zone planted around one area."""
         center, held = job
         expected, zones = self.search.expected, self.search.zones
+        planted = self.planted.areas(center, self.planted.starts[center + 1] - self.planted.starts[center])
         inside = np.zeros(len(expected), bool)
-        inside[self.planted.areas(center, self.planted.starts[center + 1] - self.planted.starts[center])] = True
-        parts = ((expected * inside, held), (expected * ~inside, round(self.search.statistic.total) - held))
-        counts = sum(deal(rng, totals, part / part.sum(), LANES) for part, totals in parts if part.any())
-        where = self.search.maxima(np.asarray(counts), self.critical)[1]
-        overlaps = [n_areas and inside[zones.areas(chain, n_areas)].any() for chain, n_areas in where.tolist()]
-        return np.array(overlaps, bool)
+        inside[planted] = True
+        around, within = expected * ~inside, expected[planted]
+        own = deal(rng, held, within / within.sum(), LANES) if within.any() else np.zeros((LANES, len(planted)))
+        detected = self._is_certain(center, planted, own)
+        if not detected.all():
+            left = round(self.search.statistic.total) - held[~detected]
+            shape = len(left), len(expected)
+            counts = deal(rng, left, around / around.sum(), len(left)) if around.any() else np.zeros(shape)
+            counts[:, planted] = own[~detected]
+            found = self.search.maxima(counts, self.critical)[1].tolist()
+            detected[~detected] = [n_areas and inside[zones.areas(chain, n_areas)].any() for chain, n_areas in found]
+        return detected
+
+    def _is_certain(self, center: int, planted: np.ndarray, own: np.ndarray) -> np.ndarray:
+        """For which rows of counts in the planted areas the rest of the map need not be drawn.
+
+        An ordinary zone's statistic exceeds `t` with a probability of at most `exp(-t)`, by Chernoff's bound.
+        """
+        chain = self.search.zones.first_chain(center)
+        ends = np.flatnonzero(chain.complete[: len(planted)])
+        if not len(ends):
+            return np.zeros(len(own), bool)
+        zone = chain.members[: ends[-1] + 1]
+        cases, expected = own[:, np.isin(planted, zone)].sum(axis=1), self.search.expected[zone].sum()
+        return would_report(cases, expected, self.search.statistic, self._unbeatable) if expected else cases < 0
+
+    @cached_property
+    def _unbeatable(self) -> float:
+        return max(self.critical, math.log(self.search.zones.lengths.sum() / _NEGLIGIBLE))
 
 
 def pilot_counts(shares: np.ndarray, total: int) -> np.ndarray:

@@ -40,6 +40,7 @@ class Distribution(ABC):
 
     closed_form = False  # whether a window's statistic needs no fit
     estimates_theta = False  # whether theta is estimated by maximum likelihood
+    is_concave = False  # whether the log-likelihood is known to be so in the coefficients
 
     @abstractmethod
     def terms(self, cases: np.ndarray, eta: np.ndarray, theta: np.ndarray, basis: np.ndarray) -> Terms:
@@ -149,6 +150,7 @@ class NegativeBinomial(PoissonMixture):
     """The variance is `mean + theta * mean²`. A `fixed` theta is not estimated."""
 
     fixed: float | None = None
+    is_concave = True
 
     def terms(self, cases: np.ndarray, eta: np.ndarray, theta: np.ndarray, basis: np.ndarray) -> Terms:
         means = np.exp(eta)
@@ -157,6 +159,10 @@ class NegativeBinomial(PoissonMixture):
         return _summed(value, (cases - means) / spread, means * (1 + theta * cases) / spread**2, basis)
 
     def normalizer(self, cases: np.ndarray, theta: np.ndarray) -> np.ndarray:
+        if (most := cases.max()) < cases.shape[1] and ((whole := cases.astype(int)) == cases).all():
+            # A table for each possible count is quicker than a gamma function for each cell.
+            by_count = np.log1p(np.arange(-1, most).clip(0) * theta).cumsum(axis=1)
+            return by_count.ravel()[whole + by_count.shape[1] * np.arange(len(cases))[:, None]].sum(axis=1)
         shape = 1 / theta
         exact = gammaln(cases + shape) - gammaln(shape) - cases * np.log(shape)
         # At a large shape that difference is round-off, and Stirling's series is as good as exact.
@@ -305,4 +311,13 @@ class Binomial(Distribution):
 
 
 def _summed(values: np.ndarray, scores: np.ndarray, weights: np.ndarray, basis: np.ndarray) -> Terms:
-    return values.sum(axis=1), scores @ basis, (weights[:, None] * basis.T) @ basis
+    return values.sum(axis=1), scores @ basis, information_of(weights, basis)
+
+
+def information_of(weights: np.ndarray, basis: np.ndarray) -> np.ndarray:
+    """`basis.T @ diag(row) @ basis` for each row of `weights`."""
+    n_cells, n_terms = basis.shape
+    if n_terms > len(weights):
+        return (weights[:, None] * basis.T) @ basis
+    products = (basis[:, :, None] * basis[:, None]).reshape(n_cells, -1)
+    return (weights @ products).reshape(-1, n_terms, n_terms)

@@ -2,15 +2,16 @@
 
 A bootstrap needs a thousand fits that never fail. statsmodels takes one data set at a time, and wanders where the
 extra parameter is best at 0, which is common. That likelihood can also have a second peak. So the parameter is found
-on its profile: first on a grid, and then by golden sections.
+on its profile: first on a grid, then by golden sections, and last by a parabola.
 """
 
 import math
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from .distributions import Distribution
+from .distributions import Distribution, information_of
 
 # A step that promises less log-likelihood than this is the last. It leaves an error of about its square.
 _SETTLED = 1e-6
@@ -72,7 +73,7 @@ def refit(counts: np.ndarray, basis: np.ndarray, start: np.ndarray) -> np.ndarra
     for _ in range(_MAX_STEPS):
         score = (counts - fitted) @ basis
         if fitted.min() > _TINY * max(fitted.max(), 1):
-            step = np.linalg.solve((fitted[:, None] * basis.T) @ basis, score[..., None])[..., 0]
+            step = np.linalg.solve(information_of(fitted, basis), score[..., None])[..., 0]
         else:  # the information is root.T @ root, and forming it would lose the directions in which means are tiny
             root: Any = np.linalg.qr(np.concatenate([np.sqrt(fitted)[..., None] * basis, ridge], axis=1), mode="r")
             step = np.linalg.solve(root, np.linalg.solve(root.mT, score[..., None]))[..., 0]
@@ -106,36 +107,54 @@ def _profile(
     log_range: tuple[float, float],
     tolerance: float,
 ) -> Fits:
-    best = latest = _at(distribution, cases, basis, eta, np.full(len(cases), math.exp(log_range[0])))
+    at = partial(_at, distribution, cases, basis, settled=max(tolerance, _SETTLED) / 10)
+    best = latest = at(eta, np.full(len(cases), math.exp(log_range[0])))
     for log_theta in np.arange(log_range[0] + _GRID_STEP, log_range[1], _GRID_STEP):
-        latest = _at(distribution, cases, basis, latest.eta, np.full(len(cases), math.exp(log_theta)))
+        latest = at(latest.eta, np.full(len(cases), math.exp(log_theta)))
         best = _choose(latest.log_likelihood > best.log_likelihood, latest, best)
         if log_theta > 0 and (latest.log_likelihood < best.log_likelihood - 50).all():
             break
-    near, far = np.log(best.theta) - _GRID_STEP, np.log(best.theta) + _GRID_STEP
-    best = _at(distribution, cases, basis, best.eta, np.exp(near + _GOLDEN * (far - near)))
-    while abs(far - near).max() > tolerance:
-        inner, other = np.log(best.theta), far - _GOLDEN * (far - near)
-        trial = _at(distribution, cases, basis, best.eta, np.exp(other))
+    # Each end of the bracket is a row of places and a row of log-likelihoods, which are unknown at first.
+    near, far = (np.array([np.log(best.theta) + step, best.theta * np.nan]) for step in (-_GRID_STEP, _GRID_STEP))
+    best = at(best.eta, np.exp(near[0] + _GOLDEN * (far[0] - near[0])))
+    while abs(far[0] - near[0]).max() > 3 * math.sqrt(tolerance):  # a parabola's error is about the square of that
+        trial = at(best.eta, np.exp(far[0] - _GOLDEN * (far[0] - near[0])))
         better = trial.log_likelihood > best.log_likelihood
-        near, far = np.where(better, near, far), np.where(better, inner, other)
+        near, far = np.where(better, near, far), np.where(better, _point(best), _point(trial))
         best = _choose(better, trial, best)
-    return best
+    trial = at(best.eta, np.exp(_vertex(near, _point(best), far)))
+    return _choose(trial.log_likelihood > best.log_likelihood - _SETTLED, trial, best)
 
 
-def _at(distribution: Distribution, cases: np.ndarray, basis: np.ndarray, eta: np.ndarray, theta: np.ndarray) -> Fits:
+def _point(fits: Fits) -> np.ndarray:
+    return np.array([np.log(fits.theta), fits.log_likelihood])
+
+
+def _vertex(one: np.ndarray, highest: np.ndarray, other: np.ndarray) -> np.ndarray:
+    """Where the parabola through three points peaks, or the `highest` point's place if that cannot be told."""
+    (a, fall_a), (b, fall_b) = one - highest, other - highest
+    with np.errstate(divide="ignore", invalid="ignore"):
+        step = (a**2 * fall_b - b**2 * fall_a) / (a * fall_b - b * fall_a) / 2
+    return highest[0] + np.where(np.isfinite(step), step, 0)
+
+
+def _at(
+    distribution: Distribution,
+    cases: np.ndarray,
+    basis: np.ndarray,
+    eta: np.ndarray,
+    theta: np.ndarray,
+    settled: float = _SETTLED / 10,
+) -> Fits:
     """The best fits at these values of the extra parameter, by Newton's method from `eta`."""
     column = theta[:, None]
     value, score, information = distribution.terms(cases, eta, column, basis)
     for _ in range(_MAX_STEPS):
-        # The zero-inflated likelihood is not concave everywhere. Turning its curvature keeps the step uphill.
-        sizes, axes = np.linalg.eigh(information)
-        sizes = np.maximum(np.abs(sizes), 1e-12 * (1 + sizes[:, -1:]))
-        step = (axes @ ((score[:, None] @ axes)[:, 0] / sizes)[..., None])[..., 0]
+        step = _uphill(score, information, distribution.is_concave)
         change = step @ basis.T
         promise = (step * score).sum(axis=1)
         change /= np.maximum(np.abs(change).max(axis=1, keepdims=True) / 4, 1)
-        if (promise < _SETTLED / 10).all():
+        if (promise < settled).all():
             eta = np.maximum(eta + change, _LOWEST)
             value = value + promise / 2
             break
@@ -152,6 +171,16 @@ def _at(distribution: Distribution, cases: np.ndarray, basis: np.ndarray, eta: n
         if stalled:
             break
     return Fits(eta, theta, value + distribution.normalizer(cases, column))
+
+
+def _uphill(score: np.ndarray, information: np.ndarray, is_concave: bool) -> np.ndarray:
+    """Newton's step. Where a likelihood is not concave, turning its curvature keeps the step uphill."""
+    if is_concave:
+        ridge = 1e-12 * (1 + information.max(axis=(1, 2), keepdims=True)) * np.eye(score.shape[1])
+        return np.linalg.solve(information + ridge, score[..., None])[..., 0]
+    sizes, axes = np.linalg.eigh(information)
+    sizes = np.maximum(np.abs(sizes), 1e-12 * (1 + sizes[:, -1:]))
+    return (axes @ ((score[:, None] @ axes)[:, 0] / sizes)[..., None])[..., 0]
 
 
 def _choose(first: np.ndarray, a: Fits, b: Fits) -> Fits:

@@ -7,7 +7,8 @@ Running sums along a chain give each window a ceiling, and only windows whose ce
 fitted. With `U` the score and `I` the information at no effect, and `r = U / I`:
 
 - The binomial and the negative binomial have one form, whose information falls no faster than `exp(-gamma)`.
-  So for `r < 1` the statistic is at most `U² / I * (1 + r) / 2`.
+  So for `r < 1` the statistic is at most `U² / I * (1 + r) / 2`. By Jensen's inequality it is also at most that of one
+  binomial count with the same `U` and `I`, which is much closer and takes two logarithms.
 - With random intercepts the same serves, up to `U² / I`. So does `U² / 2J`, where `J` is the part of the information
   that only grows. These are approximations, and the tests hold them against fitting every window.
 - A zero's log-likelihood is convex in the relative risk, so up to a risk of 2 it lies below its chord, and beyond
@@ -108,12 +109,16 @@ def search(
     With a `floor` of 0 or more only the best of all is sought: a row is 0 unless it beats that and the rows before.
     """
     found, work = np.zeros((len(starts) - 1, 3)), _workspace(frozen)
-    ceilings, thetas = np.empty(len(frozen.cases)), np.empty(len(frozen.cases))
+    ceilings, thetas = np.empty(len(frozen.cases)), np.zeros(len(frozen.cases))
     for center in range(len(found)):
         chain = members[starts[center] : starts[center + 1]]
         best, gamma = max(floor, 0.0), 0.0
-        _ceilings(chain, complete[starts[center] :], frozen, lanes, best, work[0], ceilings, thetas)
-        while len(chain):
+        is_promising = True
+        if frozen.kind == LOGISTIC:
+            is_promising = _logistic_ceilings(chain, complete[starts[center] :], frozen.cases, lanes, best, ceilings)
+        else:
+            _ceilings(chain, complete[starts[center] :], frozen, lanes, best, work[0], ceilings, thetas)
+        while is_promising and len(chain):
             end = np.argmax(ceilings[: len(chain)])
             if ceilings[end] <= best:
                 break
@@ -131,8 +136,9 @@ def search(
 def along(chain: np.ndarray, complete: np.ndarray, frozen: Frozen, lanes: Lanes) -> np.ndarray:
     """The statistic and the coefficient, of either sign, of every window of a chain. NaN where none ends."""
     found, work = np.full((len(chain), 2), np.nan), _workspace(frozen)
-    ceilings, thetas, gamma = np.empty(len(chain)), np.empty(len(chain)), 0.0
-    _ceilings(chain, complete, frozen, lanes, -math.inf, work[0], ceilings, thetas)
+    ceilings, thetas, gamma = np.empty(len(chain)), np.zeros(len(chain)), 0.0
+    if frozen.kind != LOGISTIC:
+        _ceilings(chain, complete, frozen, lanes, -math.inf, work[0], ceilings, thetas)
     for end in range(len(chain)):
         if complete[end]:
             llr, gamma = _fit(frozen, chain[: end + 1], gamma, thetas[end], work)
@@ -144,6 +150,32 @@ def along(chain: np.ndarray, complete: np.ndarray, frozen: Frozen, lanes: Lanes)
 def _workspace(frozen: Frozen) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Each group's fixed part within the window, each group's last mode, and whether each cell is in the window."""
     return np.zeros(len(frozen.group_means)), np.zeros(len(frozen.group_means)), np.zeros(len(frozen.cases), np.bool_)
+
+
+@kernel
+def _logistic_ceilings(
+    chain: np.ndarray, complete: np.ndarray, cases: np.ndarray, lanes: Lanes, best: float, ceilings: np.ndarray
+) -> bool:
+    """Fill in each window's ceiling, if it could beat `best`, and tell whether any does."""
+    scores, weights = lanes.scores.ravel(), lanes.weights.ravel()
+    count = score = information = 0.0
+    is_promising = False
+    for end in range(np.uint64(len(chain))):
+        cell = np.uint32(chain[end])
+        count, score, information = count + cases[cell], score + scores[cell], information + weights[cell]
+        ceilings[end] = -math.inf
+        excess = max(score, 0.0)
+        is_bounded = (excess < information) & (excess**2 * (information + excess) <= 2 * best * information**2)
+        if is_bounded or not (complete[end] and excess):
+            continue
+        fitted = count - excess
+        trials = fitted / max(1 - information / fitted, 1e-7)
+        ceiling = math.inf
+        if fitted > 0 and trials > count:
+            ceiling = count * math.log(count / fitted) + (trials - count) * math.log1p(-excess / (trials - fitted))
+        ceilings[end] = ceiling * (1 + 1e-6)
+        is_promising |= ceilings[end] > best
+    return is_promising
 
 
 @kernel
@@ -183,8 +215,6 @@ def _ceilings(
                 ratio = max(score[lane], 0.0) / max(information[lane], 1e-300)
                 factor = min((1 + ratio) / 2, 1.0, information[lane] / max(2 * lasting[lane], 1e-300))
                 limit[lane] = score[lane] * ratio * factor
-            if frozen.kind == LOGISTIC and score[0] > 0 and score[0] >= information[0]:
-                limit[0] = math.inf
         top = best
         for lane in range(n_lanes):
             if frozen.kind == MIXED and lanes.thetas[lane] == 0 and limit[lane] - lanes.costs[lane] > max(top, 0.0):

@@ -4,8 +4,10 @@ import slow
 from scipy.stats import binom
 
 import spatialdash as sd
-from spatialdash.methods.scan_power.kernel import PowerCurves
+from spatialdash.methods.scan_power.kernel import Detected, PowerCurves
 from spatialdash.stats.montecarlo import p_values
+from spatialdash.stats.search import Search, Statistic
+from spatialdash.stats.zones import circular_zones, zones_reaching
 
 
 def scanned_power(areas, planted, risk, n_maps, null, **settings):
@@ -57,3 +59,21 @@ def test_places_where_nothing_can_be_found():
     )
     with pytest.raises(sd.DataError, match="Lower it"):
         sd.ScanPower(areas, cluster_size=7).run()
+
+
+def test_a_replicate_counts_as_certain_only_where_a_scan_detects_it(new_york, monkeypatch):
+    expected = new_york.column("expected")
+    search = Search(circular_zones(new_york.xy, expected, 0.15), expected, Statistic(574.0))
+    detect = Detected(search, zones_reaching(new_york.xy, np.ones(281), 5), 9.0)
+    jobs = [(center, np.linspace(0, 200, 64).astype(int)) for center in range(0, 281, 10)]
+    quick, certain = [], []
+    is_certain = Detected._is_certain
+    for job in jobs:
+        quick.append(detect(np.random.default_rng(0), job))
+    monkeypatch.setattr(
+        Detected, "_is_certain", lambda *given: certain.append(is_certain(*given)) or np.zeros(64, bool)
+    )
+    scanned = np.array([detect(np.random.default_rng(0), job) for job in jobs])
+    assert 0.5 < np.mean(certain) < np.mean(scanned)
+    assert scanned[np.array(certain)].all()
+    assert np.mean(quick) == pytest.approx(scanned.mean(), abs=0.01)
