@@ -82,7 +82,7 @@ def test_a_pages_python_runs(desk, page):
 def test_a_pages_commands_run(desk, monkeypatch, capsys, page):
     """Installing and serving have tests of their own. Here they stop short of that, and of any scheduler."""
     monkeypatch.setattr("spatialdash.views.site.server.serve", lambda *port, **options: print("spatialdash is at"))
-    monkeypatch.setattr(cli, "_scheduler", lambda options: None)
+    monkeypatch.setattr("spatialdash.cli.flags.scheduler_of", lambda options: None)
     extras = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["project"]["optional-dependencies"]
     for line in "".join(blocks(page, "sh")).splitlines():
         match shlex.split(line, comments=True):
