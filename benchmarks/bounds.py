@@ -23,6 +23,8 @@ from addresses import ROUTES, address
 from serving import server
 from tab import Tab
 
+from spatialdash.methods import METHODS
+
 HEAVY = [
     "risk?resolution=2048&n_simulations=3",
     "power?resolution=2048&n_simulations=3",
@@ -41,10 +43,12 @@ _PIECE = 2**20
 
 
 def uploads():
-    """Small files that unpack or reshape into something huge, and a large one that is read."""
+    """Small files that unpack or reshape into something huge, and large ones that are read."""
     rows = (f"{k % 2000},{k % 2000 % 45},{k % 2000 // 45},1000,{1500 + k // 2000},{k % 3}\n" for k in range(10**6))
     days = "".join(f"{k},{k % 45},{k // 45},{1950 + k % 70}-01-{1 + k % 28:02},1,100\n" for k in range(2000))
     yield "large.csv", f"id,x,y,population,year,cases\n{''.join(rows)}".encode()
+    places = (f"{k},{k % 250 * 900},{k // 250 * 900},1000,{k % 7}\n" for k in range(50_000))
+    yield "many.csv", f"id,x,y,population,cases\n{''.join(places)}".encode()
     yield "packed.csv.gz", gzip.compress(b"id,x,y,cases\n" + b"11,22,33,44\n" * 10**6) * 75
     yield "wide.csv.gz", gzip.compress((b"10," * 99 + b"10\n") * 10**5) * 10
     yield "sparse.csv", f"id,x,y,date,cases,population\n{days}".encode()
@@ -53,7 +57,8 @@ def uploads():
 class Watch:
     """Follows the server's memory and its log, and asks it for a plain file again and again."""
 
-    def __init__(self, site, child, cap_mb):
+    def __init__(self, site, child, cap_mb, is_verbose):
+        self.is_verbose = is_verbose
         self.peak_mb = self.longest_wait = 0
         self.lines, self.open_pages, self.worst, self.has_ended = [], set(), {}, False
         for work in (lambda: self.memory(child, cap_mb), lambda: self.ask(site), lambda: self.read(child)):
@@ -77,6 +82,8 @@ class Watch:
                 opener.open(f"{site}/static/extensions/panel/images/favicon.ico", timeout=120).close()
             if (waited := time.monotonic() - began) > self.longest_wait and not self.has_ended:
                 self.longest_wait, self.worst["wait"] = waited, set(self.open_pages)
+            if waited > 2 and self.is_verbose:
+                print(f"{waited:5.1f} s with no answer", flush=True)
             time.sleep(0.1)
 
     def read(self, child):
@@ -103,7 +110,8 @@ def buttons(tab):
 
 async def use_dashboard(tab, rng, patience, outcomes):
     def state():
-        return tab.status.get("state", "running")
+        line = tab.models[tab.first("StatusLine")]
+        return dict(line["content"]["entries"])["state"] if "content" in line else "running"
 
     await reached(lambda: state() != "running", patience)
     if state() == "asking":
@@ -152,6 +160,24 @@ async def upload(tab, name, content, outcomes):
     await download(tab, lambda name: name == "project.zip", outcomes)
 
 
+async def tour(tab, options, outcomes):
+    """Take the uploads to each method's page."""
+    navigation = tab.first("Navigation")
+    for route in METHODS:
+        tab.models = {navigation: tab.models[navigation]}
+        tab.change(navigation, "asked", {"type": "map", "entries": [["route", route]]})
+        await reached(
+            lambda route=route: f'["route", "{route}"]' in json.dumps(tab.models[navigation].get("address")), 60
+        )
+        await asyncio.sleep(0.5)
+        if tab.all("StatusLine"):
+            began, state = time.monotonic(), await use_dashboard(tab, random.Random(route), options.patience, outcomes)
+            if options.verbose:
+                print(
+                    f"{time.monotonic() - began:5.1f} s, {state}: {route} on uploads {errors_on(tab) or ''}", flush=True
+                )
+
+
 async def visitor(site, visits, watch, options, outcomes):
     async def listen(tab):
         while True:
@@ -170,6 +196,8 @@ async def visitor(site, visits, watch, options, outcomes):
         listening = asyncio.create_task(listen(tab))
         if file:
             await upload(tab, *file, outcomes)
+            if not errors_on(tab):
+                await tour(tab, options, outcomes)
         elif tab.all("StatusLine"):
             patience = options.patience * (4 if page in HEAVY else 1)
             state = await use_dashboard(tab, random.Random(page), patience, outcomes)
@@ -184,7 +212,8 @@ async def visitor(site, visits, watch, options, outcomes):
 
 async def crowd(site, watch, options):
     rng, outcomes = random.Random(options.seed), collections.Counter()
-    visits = [] if options.only_random else [*((page, None) for page in HEAVY), *(("data", f) for f in uploads())]
+    visits = [(page, None) for page in HEAVY if "heavy" not in options.skip]
+    visits += [] if "uploads" in options.skip else [("data", file) for file in uploads()]
     visits += [(address(rng, ROUTES[k % len(ROUTES)]), None) for k in range(options.count)]
     shared = iter(visits)
     await asyncio.gather(*(visitor(site, shared, watch, options, outcomes) for _ in range(options.visitors)))
@@ -198,11 +227,13 @@ if __name__ == "__main__":
     parser.add_argument("--visitors", type=int, default=3, help="how many at once")
     parser.add_argument("--patience", type=float, default=8, help="the seconds after which a run is stopped")
     parser.add_argument("--cap", type=float, default=4000, help="in MB of resident memory")
-    parser.add_argument("--only-random", action="store_true", help="leave out the heavy addresses and uploads")
+    parser.add_argument(
+        "--skip", nargs="+", default=(), choices=["heavy", "uploads"], help="the fixed visits to leave out"
+    )
     parser.add_argument("--verbose", action="store_true")
     options = parser.parse_args()
     with server() as (site, child):
-        watch = Watch(site, child, options.cap)
+        watch = Watch(site, child, options.cap, options.verbose)
         n_visits, outcomes = asyncio.run(crowd(site, watch, options))
         watch.has_ended = True
     log = "".join(watch.lines) + child.log

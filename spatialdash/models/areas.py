@@ -11,7 +11,7 @@ from ..data.phrases import listing, number
 from ..data.points import PointData
 from ..stats.ratios import exact_interval
 from . import suppression
-from .base import Model, R
+from .base import Model, R, claim_run
 from .signatures import data_setting
 
 _NOTABLE_DIFFERENCE = 0.05
@@ -29,7 +29,9 @@ class AreaModel(Model[R]):
 
     def _counts(self, notes: list[str], *, rescaled: bool | None = None) -> tuple[np.ndarray, np.ndarray]:
         data = as_areas(self.areas)
-        self._claim("A map of so many areas", "Use fewer areas.", each_core=2500 * len(data))  # a batch of replicates
+        claim_run(
+            self, "A map of so many areas", "Use fewer areas.", each_core=2500 * len(data)
+        )  # a batch of replicates
         return checked_counts(data, notes, rescaled=rescaled)
 
 

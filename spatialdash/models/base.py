@@ -120,13 +120,6 @@ class Model(Settings, Generic[R], metaclass=WithKeywords):
         """About how long a run takes on one core."""
         return 0.0
 
-    def _claim(self, what: str, way_out: str, *, shared: float = 0, each_core: float = 0) -> None:
-        """On a server, claim the bytes that a run is about to use. It takes fewer cores if they would need too many."""
-        cores = local_cores(self.workers) if is_local(self.workers) else 1
-        if (fitting := cores_that_fit(cores, each_core)) < cores:
-            self.workers = fitting  # this is the run's own copy of the model, and its result stays the same
-        claim(shared + fitting * each_core, what, way_out)
-
     def _settings(self) -> dict[str, Any]:
         values = values_of(self) | {"workers": address_of(self.workers)}
         return {name: value for name, value in values.items() if name != self.data_name}
@@ -178,7 +171,7 @@ class MonteCarloModel(Model[R]):
         return set() if self.n_simulations else {"seed"}
 
     def _claim_replicates(self, bytes_each: float) -> None:
-        self._claim("Keeping so many replicates", "Lower n_simulations.", shared=bytes_each * self.n_simulations)
+        claim_run(self, "Keeping so many replicates", "Lower n_simulations.", shared=bytes_each * self.n_simulations)
 
     def _simulated(self, result: Any, null: Simulator[np.ndarray]) -> Generator[R, None, None]:
         """Yield the untested `result`, and then one with each further batch of `null` in its `_null`."""
@@ -193,6 +186,14 @@ class MonteCarloModel(Model[R]):
 def dashboard_type(kind: type[Model[Any]]) -> Any:
     """The class of the dashboard of this kind of model."""
     return resolve_name(kind._dashboard)
+
+
+def claim_run(model: Model[Any], what: str, way_out: str, *, shared: float = 0, each_core: float = 0) -> None:
+    """On a server, claim the bytes that a run is about to use. It takes fewer cores if they would need too many."""
+    cores = local_cores(model.workers) if is_local(model.workers) else 1
+    if (fitting := cores_that_fit(cores, each_core)) < cores:
+        model.workers = fitting  # this is the run's own copy of the model, and its result stays the same
+    claim(shared + fitting * each_core, what, way_out)
 
 
 def seconds(model: Model[Any]) -> float:

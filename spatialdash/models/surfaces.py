@@ -18,7 +18,7 @@ from ..data.window import Window
 from ..settings import Choice, Positive
 from ..stats.surface.grid import Grid, grid_over
 from ..stats.surface.risk import Smoothing
-from .base import Model, R
+from .base import Model, R, claim_run
 from .results import Result
 
 _DEGREES = WeakKeyDictionary[Grid, tuple[Window, np.ndarray]]()
@@ -160,22 +160,6 @@ class SurfaceModel(Model[R]):
             each_cell += 150 + 0.1 * n_points
         return self.resolution**2 * each_cell + 100 * n_points
 
-    def _claim_surfaces(
-        self, window: Window, n_points: float, n_in_a_batch: int, widths: Sequence[float | None]
-    ) -> None:
-        """On a server, claim the memory and the time of a batch of surfaces. None is the rule's bandwidth."""
-        n_bandwidths, is_narrow = len(widths), any(width and width < window.span / 300 for width in widths)
-        n_cells, what = self.resolution**2, "A surface of so many cells and people"
-        way_out = (
-            "Lower the resolution or the number of people" + ", or try fewer bandwidths" * (n_bandwidths > 1) + "."
-        )
-        each_core = (500 if self.adaptive else 110) * n_cells * n_bandwidths + 60 * n_cells + 150 * n_points
-        self._claim(what, way_out, shared=(100 + 40 * n_bandwidths) * n_cells, each_core=each_core)
-        each = self._surface_nanoseconds(n_points)
-        if self.adaptive and is_narrow:  # far from everyone, such kernels are summed one by one, in logarithms
-            each += 10 * n_cells * n_points
-        check_step(n_in_a_batch * n_bandwidths * each, what, way_out)
-
     def _smoothing(self, window: Window) -> Smoothing:
         grid = checked_grid(window, self.resolution)
         if self.test == "calibrated" and self.correction in ("sidak", "bonferroni"):
@@ -185,6 +169,21 @@ class SurfaceModel(Model[R]):
                 "asymptotic test."
             )
         return Smoothing(grid, self.bandwidth, self.adaptive, self.edge_correction)
+
+
+def claim_surfaces(
+    model: SurfaceModel[Any], window: Window, n_points: float, n_in_a_batch: int, widths: Sequence[float | None]
+) -> None:
+    """On a server, claim the memory and the time of a batch of surfaces. None is the rule's bandwidth."""
+    n_bandwidths, is_narrow = len(widths), any(width and width < window.span / 300 for width in widths)
+    n_cells, what = model.resolution**2, "A surface of so many cells and people"
+    way_out = "Lower the resolution or the number of people" + ", or try fewer bandwidths" * (n_bandwidths > 1) + "."
+    each_core = (500 if model.adaptive else 110) * n_cells * n_bandwidths + 60 * n_cells + 200 * n_points
+    claim_run(model, what, way_out, shared=(100 + 40 * n_bandwidths) * n_cells, each_core=each_core)
+    each = model._surface_nanoseconds(n_points)
+    if model.adaptive and is_narrow:  # far from everyone, such kernels are summed one by one, in logarithms
+        each += 10 * n_cells * n_points
+    check_step(n_in_a_batch * n_bandwidths * each, what, way_out)
 
 
 def _in_degrees(grid: Grid, window: Window) -> np.ndarray:

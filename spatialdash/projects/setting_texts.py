@@ -124,7 +124,8 @@ def _value(parameter: param.Parameter, plain: Any, inputs: Inputs) -> Any:
         shapes = shapely.from_wkt(list(plain["shapes"]))
         crs = _crs(plain["crs"])
         return gpd.GeoSeries(shapes, crs=crs) if crs or parameter.name != "window" else shapes[0]
-    return plain
+    # Param takes true for a number, and numpy does not take it for a size.
+    return int(plain) if isinstance(plain, bool) and isinstance(parameter, param.Number) else plain
 
 
 def _sampler(plain: dict[str, Any], inputs: Inputs) -> Any:

@@ -15,6 +15,7 @@ from ...data.errors import DataError
 from ...data.phrases import counted
 from ...models import zone_settings
 from ...models.areas import AreaModel
+from ...models.base import claim_run
 from ...models.zones import SMALLER_ZONES, ZoneRules
 from ...runtime.pool import in_order
 from ...settings import GammaPrior, Probability, values_of
@@ -112,7 +113,13 @@ class BayesCluster(AreaModel[BayesResult]):
         zones = ZoneRules.of(self.areas, values_of(self)).circles(notes)
         self._claim_chains(len(zones.members))
         layout = Layout.of(zones, self._touching(notes))
-        cutoffs = crossings(narrow, wide)
+        try:
+            cutoffs = crossings(narrow, wide)
+        except (ValueError, OverflowError) as error:
+            raise DataError(
+                f"The priors {narrow} and {wide} are too extreme to say where a raised risk begins. Use smaller shapes "
+                "and rates."
+            ) from error
         q, prior_in = yield from self._prior(layout)
         prior_counts = np.append(self.p_no_cluster, (1 - self.p_no_cluster) * q[1:] / q[1:].sum())
         prior = {
@@ -165,8 +172,8 @@ class BayesCluster(AreaModel[BayesResult]):
     def _claim_chains(self, n_zones: int, n_tempered: float = 1) -> None:
         """A chain has a tempered copy for each cooling that the strongest Bayes factor needs."""
         each_chain = 24 * n_zones + 4 * n_tempered * self.max_clusters * len(self.areas)
-        n_bytes = (40 + 24 * n_tempered) * n_zones + self.n_chains * each_chain
-        self._claim("Sampling among so many zones", f"{SMALLER_ZONES} Or lower n_chains.", shared=n_bytes)
+        n_bytes = (70 + 24 * n_tempered) * n_zones + self.n_chains * each_chain
+        claim_run(self, "Sampling among so many zones", f"{SMALLER_ZONES} Or lower n_chains.", shared=n_bytes)
 
     def _touching(self, notes: list[str]) -> np.ndarray:
         touching = self.areas.touching

@@ -14,7 +14,7 @@ from ...data.errors import DataError
 from ...data.phrases import counted, number
 from ...models import checks as checking
 from ...models.areas import AreaModel, note_fractions, whole_total
-from ...models.base import MonteCarloModel
+from ...models.base import MonteCarloModel, claim_run
 from ...models.checks import SMOOTH_RISK, Advice, Background, Check, made
 from ...models.clusters import ClusterResult, cluster_table
 from ...models.paragraphs import data_sentence, paragraph
@@ -227,7 +227,7 @@ class BesagNewell(AreaModel[BesagNewellResult], MonteCarloModel[BesagNewellResul
         lengths = [
             Circles.of(places, size, goal=goal, centers=some)(slice(None)).lengths.mean() for size, goal in goals
         ]
-        self._claim("A circle of so many areas around each", "Lower k.", shared=25 * len(places) * sum(lengths))
+        claim_run(self, "A circle of so many areas around each", "Lower k.", shared=25 * len(places) * sum(lengths))
 
     def _checked(self, cases: np.ndarray, expected: np.ndarray) -> tuple[Check, ...]:
         background = Background.of_quick_scan(self.areas, cases, expected, self.workers)

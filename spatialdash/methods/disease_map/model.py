@@ -12,6 +12,7 @@ from ...data.design import design_matrix
 from ...data.errors import DataError
 from ...data.phrases import counted, listing, number
 from ...models.areas import AreaModel, has_neighbors, note_fractions
+from ...models.base import claim_run
 from ...settings import ColumnNames, Positive, Probability
 from ...stats.regression.diagnostics import leverages
 from ...stats.regression.distributions import NegativeBinomial, Poisson
@@ -159,7 +160,7 @@ class DiseaseMap(AreaModel[DiseaseMapResult]):
                 "BYM2 smooths over areas that touch, and none do. Read the data with its polygons, as geometry=, or "
                 "use smoothing='empirical_bayes'."
             )
-        self._claim("BYM2 on so many areas", "Use smoothing='empirical_bayes'.", shared=12_000 * len(data))
+        claim_run(self, "BYM2 on so many areas", "Use smoothing='empirical_bayes'.", shared=12_000 * len(data))
         graph = Graph.of(data.touching, len(data))
         if graph.is_island.mean() > 0.1:
             notes.append(

@@ -16,7 +16,7 @@ from ...data.phrases import counted, listing
 from ...models import checks as checking
 from ...models import zone_settings
 from ...models.areas import AreaModel, note_fractions
-from ...models.base import MonteCarloModel, last
+from ...models.base import MonteCarloModel, claim_run, last
 from ...models.centers import CenterPlaces, center_places
 from ...models.zones import ZoneRules
 from ...runtime.lanes import LANES
@@ -168,7 +168,12 @@ class GLMDetection(AreaModel[GLMResult], MonteCarloModel[GLMResult]):
         notes: list[str] = []
         uses_expected = self.baseline is None and FAMILIES[self.family].uses_expected
         note_fractions(self._counts(notes, rescaled=True if uses_expected else None)[0], notes)
-        self._claim("A regression on so many counts", _FEWER_PERIODS, each_core=6000 * len(self.areas.cells))
+        claim_run(
+            self,
+            "A regression on so many counts",
+            "Use fewer areas, or count by longer periods.",
+            each_core=6000 * len(self.areas.cells),
+        )
         fitted = self._fit(notes)
         centers = center_places(self.areas, self.centers, self.step, notes)
         windows = self._windows(centers, notes)

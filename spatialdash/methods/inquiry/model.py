@@ -10,7 +10,7 @@ import param
 
 from ...data.errors import DataError
 from ...models.areas import AreaModel, note_fractions
-from ...models.base import MonteCarloModel
+from ...models.base import MonteCarloModel, claim_run
 from ...settings import Centers, Names, Positive, Probability
 from ...stats.search import Search, Statistic
 from ...stats.zones import Circles, allowed, built
@@ -146,7 +146,9 @@ class Inquiry(AreaModel[InquiryResult], MonteCarloModel[InquiryResult]):
         total = float(cases.sum()) if self.areas.expected_from == "data" else math.inf
         cap = allowed(expected.sum() / 2)
         n_zones = len(expected) * min(self._most_areas(place), len(expected))
-        self._claim("Comparing so large a study area with every other", "Choose a smaller one.", shared=11 * n_zones)
+        claim_run(
+            self, "Comparing so large a study area with every other", "Choose a smaller one.", shared=11 * n_zones
+        )
         circles = Circles.of(self.areas.ground.places, expected, cap, max_areas=self._most_areas(place))
         anywhere = Anywhere(Search(built(circles, self.workers), expected, Statistic(total)), place.inside)
         # Without an excess every replicate reaches the observed 0, and no circle has to be tried.

@@ -2,6 +2,7 @@
 
 import base64
 import datetime
+import math
 from html import escape
 from pathlib import Path
 
@@ -163,7 +164,7 @@ def _often(probability: float) -> str:
 
 
 def _missed(result: InquiryResult) -> list[str]:
-    if result.verdict not in ("as_expected", "lower", "borderline"):
+    if result.verdict not in ("as_expected", "lower", "borderline") or math.isnan(result.detectable_sir):
         return []
     return [
         f"Yes, if it was not large enough to stand out. If the risk here were {_beside_usual(result.detectable_sir)}, "

@@ -13,7 +13,7 @@ from ...data.errors import DataError
 from ...data.phrases import quoted
 from ...data.points import PointData
 from ...data.window import Window, read_window
-from ...models.surfaces import checked_grid
+from ...models.surfaces import checked_grid, claim_surfaces
 from ...models.wording import distance
 from ...sampling import Exposed, Sampler, Uniform
 from ...sampling.exposed import exposure_to
@@ -23,7 +23,7 @@ from ...stats.surface.grid import Grid, grid_over
 from ...stats.surface.patterns import Design
 from ...stats.surface.risk import Smoothing, oversmoothing_bandwidth
 from .analyses_kernel import FOCUSED, MOST_SCANNED, SCAN, SURFACE, AnalysisSimulator
-from .design import ANALYSIS_STREAM, CHECK_PLACES, EXAMPLE_STREAM, claim_studies, redrawn
+from .design import ANALYSIS_STREAM, CHECK_PLACES, EXAMPLE_STREAM, n_between_stops, n_people, redrawn
 
 ANALYSES = {"surface": "the risk surface's whole-map test", "scan": "the scan", "focused": "a focused test"}
 _USUAL_RESOLUTION = 128
@@ -135,7 +135,7 @@ def analyzed(
 ) -> Generator[Statistics, None, None]:
     """Yield the statistics so far, as studies are drawn from a snapshot of a `PowerStudy`."""
     window = read_window(study.window, study.crs)
-    claim_studies(study, window, n_simulations)
+    claim_surfaces(study, window, n_people(study), min(n_simulations, n_between_stops(study)), [study.bandwidth])
     design = redrawn(study, window, grid_over(window.polygon, _USUAL_RESOLUTION))
     simulator = AnalysisSimulator(
         design,
@@ -151,9 +151,9 @@ def analyzed(
         raise DataError(f"No simulated study had both cases and controls in the window. {CHECK_PLACES}")
 
 
-def nanoseconds(n_people: float) -> float:
+def nanoseconds(size: float) -> float:
     """About how long all three analyses of one study take."""
-    return 600_000 + (n_people < MOST_SCANNED) * (2000 * n_people + 1.5 * n_people**2)
+    return 600_000 + (size < MOST_SCANNED) * (2000 * size + 1.5 * size**2)
 
 
 def analyses_text(settings: Mapping[str, Any], window: Window, analyses: Sequence[str]) -> str:

@@ -53,15 +53,14 @@ def _stoppable(draw: Draw) -> Draw:
     return checked
 
 
-def claim_studies(study: Any, window: Window, n_studies: int) -> None:
-    """On a server, claim the memory and the time of a batch of studies."""
-    n_people = sum(group.total for group in (study.cases, study.controls) if group is not None and group.has_total)
-    study._claim_surfaces(window, n_people, min(n_studies, n_between_stops(n_people)), [study.bandwidth])
+def n_people(study: Any) -> int:
+    """About how many cases and controls one study has, as far as that is known."""
+    return sum(group.total for group in (study.cases, study.controls) if group is not None and group.has_total)
 
 
-def n_between_stops(n_people: float) -> int:
+def n_between_stops(study: Any) -> int:
     """The studies that are drawn together, and then analyzed with no chance to stop."""
-    return min(StudySimulator.batch_size, 1 + int(_DRAWN_TOGETHER / max(n_people, 1)))
+    return min(StudySimulator.batch_size, 1 + _DRAWN_TOGETHER // max(n_people(study), 1))
 
 
 def with_example(study: Any, design: Design) -> tuple[Design, Study]:

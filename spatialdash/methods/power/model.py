@@ -16,9 +16,9 @@ from ...data.areas import AreaData
 from ...data.errors import DataError, warn
 from ...data.points import PointData
 from ...data.window import WindowSource, read_window
-from ...models.base import MonteCarloModel, last
+from ...models.base import MonteCarloModel, claim_run, last
 from ...models.signatures import data_setting
-from ...models.surfaces import SurfaceModel, is_calibrated
+from ...models.surfaces import SurfaceModel, claim_surfaces, is_calibrated
 from ...sampling import Exposed, Sampler
 from ...settings import Real, Share, whole_number
 from ...stats.montecarlo import simulate
@@ -27,7 +27,16 @@ from ...stats.surface.risk import Estimator, Smoothing
 from ...stats.surface.significance import NullTails, normal_tails
 from .analyses import ANALYSES, analyzed, nanoseconds, why_impossible
 from .curves import PowerCurves, curves
-from .design import CALIBRATION_STREAM, CHANCE_STREAM, CHECK_PLACES, claim_studies, n_drawn, redrawn, with_example
+from .design import (
+    CALIBRATION_STREAM,
+    CHANCE_STREAM,
+    CHECK_PLACES,
+    n_between_stops,
+    n_drawn,
+    n_people,
+    redrawn,
+    with_example,
+)
 from .kernel import NullSimulator, StudySimulator, Tally, drawn
 from .populations import Population
 from .result import COULD_BE_CHANCE, PowerResult
@@ -372,7 +381,8 @@ class PowerStudy(SurfaceModel[PowerResult], MonteCarloModel[PowerResult]):
 
     def _steps(self) -> Generator[PowerResult | None, None, None]:
         window = read_window(self.window, self.crs)
-        claim_studies(self, window, self.n_simulations + self.n_null_simulations * is_calibrated(self._settings()))
+        n_studies = self.n_simulations + self.n_null_simulations * is_calibrated(self._settings())
+        claim_surfaces(self, window, n_people(self), min(n_studies, n_between_stops(self)), [self.bandwidth])
         self._claim_replicates(330 if self.compare_analyses else 110)
         smoothing = self._smoothing(window)
         anew = redrawn(self, window, smoothing.grid)
@@ -440,7 +450,7 @@ class PowerStudy(SurfaceModel[PowerResult], MonteCarloModel[PowerResult]):
         way_out = "Lower the resolution, alpha or n_null_simulations, or use the asymptotic test."
         # The scores of a batch are copied once, and the next may be waiting.
         n_cells = smoothing.grid.n_inside
-        self._claim("Calibrating so many cells", way_out, shared=8 * n_kept * n_cells, each_core=800 * n_cells)
+        claim_run(self, "Calibrating so many cells", way_out, shared=8 * n_kept * n_cells, each_core=800 * n_cells)
         tails = NullTails(smoothing.grid.n_inside, n, self.alpha, whole_map=self.correction == "max")
         simulator = NullSimulator(replace(design, null=True), smoothing)
         batches = simulate(simulator, n, seed=self._seed, workers=self.workers, stream=CALIBRATION_STREAM)

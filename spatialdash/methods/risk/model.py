@@ -24,6 +24,7 @@ from ...models.surfaces import (
     SURFACE_REFERENCES,
     SurfaceModel,
     SurfaceResult,
+    claim_surfaces,
     correction_of,
     is_calibrated,
     window_text,
@@ -304,7 +305,7 @@ class RiskSurface(SurfaceModel[RiskResult], MonteCarloModel[RiskResult]):
             )
         cases, controls = self.points.cases, self.points.controls
         n_in_a_batch = min(self.n_simulations + 1, LabelShuffler.batch_size)
-        self._claim_surfaces(self.points.window, len(self.points), n_in_a_batch, self._asked_widths)
+        claim_surfaces(self, self.points.window, len(self.points), n_in_a_batch, self._asked_widths)
         self._claim_replicates(200)
         smoothing = self._smoothing(self.points.window)
         surface = Estimator(smoothing)(cases, controls)

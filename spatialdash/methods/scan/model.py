@@ -17,7 +17,7 @@ from ...data.points import PointData
 from ...models import checks as checking
 from ...models import zone_settings
 from ...models.areas import AreaModel, as_areas
-from ...models.base import MonteCarloModel
+from ...models.base import MonteCarloModel, claim_run
 from ...models.signatures import data_setting
 from ...models.trends import TimePattern
 from ...models.zones import SMALLER_ZONES, NoZoneError, replicate_nanoseconds
@@ -345,7 +345,7 @@ class Scan(AreaModel[ScanResult], MonteCarloModel[ScanResult]):
         n_cells = n_areas * n_steps * (1 if self.data_sets is None else len(cells.data.split(self.data_sets)))
         way_out = SHORTER if cells.time else SMALLER_ZONES
         each_cell = 2600 if self._tries_overdispersion else 1200  # in a batch of replicates
-        self._claim("A scan of so many areas and periods", way_out, each_core=each_cell * n_cells)
+        claim_run(self, "A scan of so many areas and periods", way_out, each_core=each_cell * n_cells)
         at_once = n_zones if n_zones <= MOST_HELD else _REBUILT_AT_ONCE
         batch = LANES * replicate_nanoseconds(at_once + 2 * n_areas, n_cells, n_passes)
         search = 12 * at_once * n_runs * max(min(self.n_redraws, Membership.batch_size) / 2, 1)
