@@ -57,7 +57,7 @@ class Downloads:
             for suffix, (label, name) in sorted(kinds.items(), key=lambda kind: kind[0] not in names)
         }
         self._people = pn.widgets.CheckBoxGroup(options=["With case locations"], align="center", margin=(0, 10))
-        self._problem = html(styles=_OWN_LINE)
+        self._problem = html(styles=_OWN_LINE, visible=False)
         parts = list(self._buttons.values())
         if "suppress" in model.param:
             least = (site and site.least_suppression) or 0
@@ -117,7 +117,7 @@ class Downloads:
         return {title: other for title, other in left.items() if document.same_data(result, other)}
 
     async def _file(self, suffix: str) -> io.BytesIO:
-        self._problem.object = ""
+        self._problem.param.update(object="", visible=False)
         people = self._people.visible and bool(self._people.value)
         result = self._current()
         ticked = (
@@ -136,6 +136,7 @@ async def prepared(make: Callable[[], io.BytesIO], notice: pn.pane.HTML) -> io.B
             return await asyncio.to_thread(make)
     except Exception as error:
         notice.object = tag("p", f"It could not be saved: {error}", class_="error", role="alert")
+        notice.visible = True  # which, unlike new text, makes the browser fit the map again
         if allowance and isinstance(error, DataError):
             raise asyncio.CancelledError from error  # Panel then sends no file, and logs no error
         raise
