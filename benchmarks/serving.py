@@ -26,6 +26,13 @@ def server(*arguments):
             process.log = process.communicate()[0]
 
 
+def wait_until_idle(process):
+    """Wait until a server has warmed its examples."""
+    for _ in range(300):
+        if process.cpu_percent(2) < 5:
+            return
+
+
 @contextmanager
 def chromium():
     with sync_playwright() as playwright:

@@ -353,6 +353,14 @@ class AreaData:
         vars(part).update(periods=self.periods, ground=ground)
         return part
 
+    def on_map_of(self, other: "AreaData") -> Self:
+        """This data, which need not work out distances and towns again, since `other` has the very same areas.
+
+        :meta private:
+        """
+        vars(self).update(placement=other.placement, ground=other.ground, _towns=other._towns)
+        return self
+
     def with_cases(self, rows: pd.DataFrame, periods: pd.Index) -> Self:
         """The same map with other cases, and no population. It has a row for each case, and none for an empty cell.
 

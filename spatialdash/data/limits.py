@@ -170,6 +170,11 @@ def claim(n_bytes: float, what: str, way_out: str) -> None:
         allowance.claim(n_bytes / 1e6, what, way_out)
 
 
+def claimed_mb() -> float:
+    """What the present work has claimed so far."""
+    return allowance.mb if (allowance := _present.get()) else 0
+
+
 def cores_that_fit(cores: int, bytes_each: float) -> int:
     """How many of these `cores` may work at once. It is at least one."""
     if (allowance := _present.get()) is None or not bytes_each:

@@ -1,9 +1,9 @@
 """What the experiments share: one map, and simulated counts on it."""
 
 import threading
-from collections.abc import Callable, Generator
+from collections.abc import Callable, Generator, Mapping, Sequence
 from functools import cache
-from typing import Any, TypeVar
+from typing import Any, ClassVar, TypeVar
 
 import numpy as np
 import param
@@ -21,6 +21,8 @@ T = TypeVar("T")
 
 class Experiment(Settings):
     """The same settings give the same answer, so that a class sees what the lecturer does."""
+
+    slow_settings: ClassVar[Sequence[Mapping[str, Any]]] = ()  # those whose answers a server prepares in advance
 
     seed = param.Integer(0, bounds=(0, None))
 
@@ -63,7 +65,7 @@ def made_up(rng: np.random.Generator, risk: Any = 1, *, times: float = 1, **colu
     weights = table["expected"].to_numpy() * risk
     expected = table["expected"] * total / table["expected"].sum()
     cases = deal(rng, total, weights / weights.sum(), 1)[0]
-    return AreaData(table.assign(cases=cases, expected=expected, **columns), name_column="name")
+    return AreaData(table.assign(cases=cases, expected=expected, **columns), name_column="name").on_map_of(counties())
 
 
 def inside(ids: Any) -> np.ndarray:

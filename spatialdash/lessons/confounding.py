@@ -2,7 +2,7 @@
 
 from collections.abc import Generator
 from dataclasses import dataclass
-from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -19,34 +19,43 @@ _CENTER, _N_AREAS = "37163", 9  # Sampson County and its nearest neighbors
 _RELATIVE_RISK = 2.2
 
 
+class Searched(NamedTuple):
+    """One search: the counties' `ratios`, the significant clusters `found`, and what it says of the planted one.
+
+    `p_value` is that of the strongest cluster that overlaps the planted one, or 1 if none does.
+    """
+
+    ratios: np.ndarray
+    found: list[list[str]]
+    expected: float
+    p_value: float
+
+    @classmethod
+    def of(cls, search: GLMResult, planted: tuple[str, ...]) -> "Searched":
+        areas, clusters = search.areas, search.clusters
+        p_value = min(clusters["p_value"][[bool(set(ids) & set(planted)) for ids in clusters["areas"]]], default=1.0)
+        found = list(clusters["areas"][clusters["significant"]])
+        return cls(areas["smr"].to_numpy(), found, areas["expected"][inside(planted)].sum(), p_value)
+
+
 @dataclass(frozen=True)
 class Adjusted:
-    """The result adjusted for the covariate. Its `unadjusted` is the result without it."""
+    """The unadjusted and the adjusted `searches`, the covariate, and the `cases` in the `planted` counties."""
 
-    result: GLMResult
+    searches: tuple[Searched, Searched]
+    poverty: np.ndarray
     planted: tuple[str, ...]
+    cases: float
 
     @property
-    def searches(self) -> tuple[GLMResult, GLMResult]:
-        """The unadjusted result and the adjusted one."""
-        assert self.result.unadjusted is not None
-        return self.result.unadjusted, self.result
-
-    @cached_property
     def counts(self) -> tuple[float, float, float]:
         """The observed cases in the planted counties, and their unadjusted and adjusted expected counts."""
-        before, after = (search.areas[inside(self.planted)] for search in self.searches)
-        return before["cases"].sum(), before["expected"].sum(), after["expected"].sum()
-
-    def p_value(self, search: GLMResult) -> float:
-        """The p-value of the strongest cluster that overlaps the planted one, or 1 if none does."""
-        clusters = search.clusters
-        return min(clusters["p_value"][[bool(set(ids) & set(self.planted)) for ids in clusters["areas"]]], default=1.0)
+        return self.cases, self.searches[0].expected, self.searches[1].expected
 
     @property
     def summary(self) -> str:
         cases, before, after = self.counts
-        p_value = self.p_value(self.result)
+        p_value = self.searches[1].p_value
         verdict = "It remains significant" if p_value <= ALPHA else "The remaining excess could be chance"
         return (
             f"The cluster has {counted(cases, 'case')} against {number(before, 2)} expected, or {number(after, 2)} "
@@ -57,13 +66,18 @@ class Adjusted:
 class Confounding(Experiment):
     """The cases stay as they are while the covariate changes."""
 
+    slow_settings = [{"correlation": k / 20} for k in range(20)]
+
     correlation = Real(0, bounds=(0, 0.95), step=0.05, label="Correlation of poverty with the cluster", doc="")
 
     def _steps(self) -> Generator[Adjusted, None, None]:
         planted = tuple(circles().set_index(["center", "n_areas"])["areas"][_CENTER, _N_AREAS])
         risk = np.where(inside(planted), _RELATIVE_RISK, 1)
         data = made_up(random_stream(self.seed), risk, poverty=self._covariate(inside(planted)))
-        yield Adjusted(last(GLMDetection(data, covariates=["poverty"], fractpop=FRACTPOP).comparison_steps()), planted)
+        result = last(GLMDetection(data, covariates=["poverty"], fractpop=FRACTPOP, checks=False).comparison_steps())
+        assert result.unadjusted is not None
+        searches = Searched.of(result.unadjusted, planted), Searched.of(result, planted)
+        yield Adjusted(searches, data.column("poverty"), planted, data.column("cases")[inside(planted)].sum())
 
     def _covariate(self, is_planted: np.ndarray) -> np.ndarray:
         """A covariate with exactly this `correlation`, and a mean of 0 and SD of 1 when weighted by births."""

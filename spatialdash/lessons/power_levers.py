@@ -2,15 +2,17 @@
 
 from collections.abc import Generator
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
+import numpy as np
 import pandas as pd
 import param
+import shapely
+import xarray as xr
 
 from .. import datasets
 from ..methods.power.analyses import analyzed
 from ..methods.power.model import PowerStudy
-from ..methods.power.result import PowerResult
 from ..models.base import last
 from ..models.wording import distance, percent
 from .base import Experiment, shared
@@ -34,10 +36,21 @@ def _study(n_cases: int, relative_risk: float, sigma: float, alpha: float) -> Po
     )
 
 
+class Drawn(NamedTuple):
+    """The map of `power` in the `window`, the `sources`, and the `cases` of one simulated study."""
+
+    power: xr.DataArray
+    window: shapely.Geometry
+    sources: np.ndarray
+    cases: np.ndarray
+
+
 @shared
-def _map(**settings: Any) -> PowerResult:
+def _map(**settings: Any) -> Drawn:
     study = _study(**settings)
-    return last(study.copy(resolution=64, n_simulations=300, n_null_simulations=599, compare_analyses=False).steps())
+    result = last(study.copy(resolution=64, n_simulations=300, n_null_simulations=599, compare_analyses=False).steps())
+    cases = result.example.query("group == 'case'")[["x", "y"]].to_numpy()
+    return Drawn(result.grid["power"], result.window.polygon, result.sources, cases)
 
 
 @shared
@@ -48,11 +61,11 @@ def _scan_power(**settings: Any) -> float:
 
 @dataclass(frozen=True)
 class Powers:
-    """The `result` at the `settings`, and the power of the scan at each level of the `lever`."""
+    """What is `drawn` at the `settings`, and the power of the scan at each level of the `lever`."""
 
     lever: str
     settings: dict[str, float]
-    result: PowerResult
+    drawn: Drawn
     curve: pd.Series
 
     @property
@@ -70,6 +83,8 @@ def _lever(name: str, label: str) -> param.Selector:
 
 class PowerLevers(Experiment):
     """Only the setting that `lever` names is varied. The others keep their usual values."""
+
+    slow_settings = [{"lever": lever, lever: level} for lever, levels in LEVELS.items() for level in levels]
 
     lever = param.Selector(objects=list(LEVELS), label="Change", doc="")
     n_cases = _lever("n_cases", "Cases")

@@ -4,6 +4,7 @@ from collections.abc import Generator
 from dataclasses import dataclass
 from functools import cached_property
 
+import numpy as np
 import pandas as pd
 import param
 
@@ -25,22 +26,27 @@ class Rates:
     @cached_property
     def areas(self) -> pd.DataFrame:
         """The result's table of areas, cached because the result builds it on every access."""
-        return self.result.areas
+        return pd.DataFrame(self.result.areas)
 
-    @property
-    def births(self) -> pd.Series:
+    @cached_property
+    def limits(self) -> pd.DataFrame:
+        """The limits of the funnel plot."""
+        return self.result.funnel
+
+    @cached_property
+    def births(self) -> np.ndarray:
         """Each county's births in a year."""
-        return self.areas["population"] / _YEARS_OF_DATA
+        return self.areas["population"].to_numpy() / _YEARS_OF_DATA
 
-    @property
+    @cached_property
     def smallest(self) -> pd.DataFrame:
         return self.areas.nsmallest(N_COMPARED, "population")
 
-    @property
+    @cached_property
     def largest(self) -> pd.DataFrame:
         return self.areas.nlargest(N_COMPARED, "population")
 
-    @property
+    @cached_property
     def summary(self) -> str:
         small, large = (f"{part['smr'].min():.1f} to {part['smr'].max():.1f}" for part in (self.smallest, self.largest))
         return (

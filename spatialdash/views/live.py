@@ -80,7 +80,7 @@ class LiveFigure:
             return
         for source, name in list(self._sources.items()):
             old, new = before[name], self._columns[name]
-            if changed := {key: values for key, values in new.items() if not _same(values, old[key])}:
+            if changed := {key: values for key, values in new.items() if not same(values, old[key])}:
                 if all(key.startswith("hover_") for key in changed):
                     dict.update(source.data, changed)  # This bypasses Bokeh, so nothing is sent.
                     write(self._notes[source], changed, whole=True)
@@ -152,11 +152,12 @@ def replace(source: Any, columns: dict[str, Any]) -> None:
         pn.io.push_notebook(*(figure.pane for figure in list(_FIGURES) if figure.is_in(document)))
 
 
-def _same(new: Any, old: Any) -> bool:
+def same(new: Any, old: Any) -> bool:
+    """Whether two columns are equal."""
     if new is old:
         return True
-    if isinstance(new, list) and new and isinstance(new[0], list):
+    if isinstance(new, list) and new and isinstance(new[0], list | str):
         return new == old
     if isinstance(new, list):
-        return len(new) == len(old) and all(map(_same, new, old))
+        return len(new) == len(old) and all(map(same, new, old))
     return np.array_equal(new, old, equal_nan=np.asarray(new).dtype.kind == "f")

@@ -92,3 +92,10 @@ def test_the_scan_takes_a_radius_a_family_and_points(page, site):
     settle(page)
     expect(slider(page, "Radius")).to_be_hidden()
     assert len(json.loads(layer(page, "cases"))["x"]) == len(sd.datasets.synthetic_points().cases)
+
+
+def test_the_map_is_drawn_while_the_first_result_is_awaited(page, site):
+    page.goto(f"{site}/scan_power?n_simulations=500000")
+    expect(status(page, "asking")).to_be_visible()
+    wait_for_change(page, "areas", None)
+    assert view(page)[4] > 200

@@ -21,9 +21,9 @@ def answer(kind, **settings):
 
 def test_only_the_real_map_follows_the_risk():
     weak, strong = (answer(Lineup, relative_risk=risk, seed=3) for risk in (1.1, 4))
-    for letter, scan in strong.scans.items():
-        assert scan.areas["cases"].equals(weak.scans[letter].areas["cases"]) == (letter != strong.real)
-    areas, planted = strong.scans[strong.real].areas, inside(strong.planted)
+    for letter, verdict in strong.verdicts.items():
+        assert (verdict.cases == weak.verdicts[letter].cases).all() == (letter != strong.real)
+    areas, planted = counties().table.assign(cases=strong.verdicts[strong.real].cases), inside(strong.planted)
     rates = [part["cases"].sum() / part["population"].sum() for part in (areas[planted], areas[~planted])]
     assert rates[0] / rates[1] == pytest.approx(4, rel=0.3)  # three standard errors
     assert f"map {strong.real}," in strong.summary
@@ -103,6 +103,5 @@ def test_a_covariate_explains_the_cluster_only_if_it_follows_it():
     assert apart.counts[:2] == pytest.approx(close.counts[:2])
     assert "remains significant" in apart.summary
     assert "could be chance" in close.summary
-    areas = close.result.areas
-    spread = np.cov(areas["poverty"], inside(close.planted), aweights=areas["population"])
+    spread = np.cov(close.poverty, inside(close.planted), aweights=counties().column("population"))
     assert spread[0, 1] / np.sqrt(spread[0, 0] * spread[1, 1]) == pytest.approx(0.9)

@@ -200,6 +200,9 @@ class PowerDashboard(Dashboard):
     def describe(self, result: PowerResult) -> str:
         return f"{'calibrated' if is_calibrated(result.settings) else 'asymptotic'} test, {super().describe(result)}"
 
+    def sketch(self) -> Any:
+        return self._window and GridMap.blank(self._window)
+
     def prepare(self, result: PowerResult) -> None:
         if self.result is None or self.result.cell_size != result.cell_size:
             _ = result.grid  # whose longitudes and latitudes are kept

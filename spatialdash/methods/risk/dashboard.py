@@ -6,7 +6,6 @@ from typing import Any
 import holoviews as hv
 import panel as pn
 
-from ... import datasets
 from ...data.phrases import counted
 from ...models.method import Method
 from ...models.surfaces import CORRECTIONS, correction_of
@@ -15,6 +14,7 @@ from ...views.chart_parts import chart_options
 from ...views.charts import histogram
 from ...views.controls.surfaces import smoothing_controls, test_controls
 from ...views.controls.widgets import section
+from ...views.frame.areas import example_points
 from ...views.frame.dashboard import Dashboard
 from ...views.frame.details import NULL_TITLE, MethodsBox, flexible, titled
 from ...views.frame.host import prepare_notebook
@@ -44,7 +44,7 @@ class RiskDashboard(Dashboard):
     @classmethod
     def on_site(cls, method: Method, data: Any = None, **settings: Any) -> Dashboard:
         settings |= {"test": "calibrated", "correction": "max", "bandwidths": "auto"}
-        return cls(RiskSurface(data or datasets.synthetic_points(), **settings))
+        return cls(RiskSurface(data or example_points(), **settings))
 
     def sidebar(self) -> list[Any]:
         model, controls = self.model, self.controls
@@ -88,6 +88,9 @@ class RiskDashboard(Dashboard):
 
     def describe(self, result: RiskResult) -> str:
         return f"contours with {CORRECTIONS[correction_of(result.settings)]}, {super().describe(result)}"
+
+    def sketch(self) -> Any:
+        return GridMap.blank(self.model.points.window)
 
     def prepare(self, result: RiskResult) -> None:
         if self.result is None or self.result.cell_size != result.cell_size:

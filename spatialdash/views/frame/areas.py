@@ -17,7 +17,9 @@ from ...models.method import Method
 from ...models.zone_settings import USUAL_AREAS
 from ...outputs.tables import tag
 from ..controls.widgets import distance_slider, section
+from ..live import Layer
 from ..maps.areas import AreaMap
+from ..maps.canvas import Canvas
 from ..maps.row import MapRow
 from ..text import html
 from .dashboard import Dashboard
@@ -25,7 +27,9 @@ from .runner import State
 
 Examples = Mapping[str, AreaData | PointData]
 _MANY_AREAS = 10_000
-example_registry = cache(datasets.synthetic_registry)  # every visitor shares it
+# Every visitor shares these.
+example_registry, example_points = cache(datasets.synthetic_registry), cache(datasets.synthetic_points)
+_example_outbreak = cache(datasets.synthetic_outbreak)
 
 
 class AreaDashboard(Dashboard):
@@ -48,9 +52,9 @@ class AreaDashboard(Dashboard):
     def on_site(cls, method: Method, data: Any = None, **settings: Any) -> Dashboard:
         examples: dict[str, Any] = {} if data is not None else dict(_examples())
         if examples and "points" in method.takes:
-            examples["Synthetic cases and controls"] = datasets.synthetic_points()
+            examples["Synthetic cases and controls"] = example_points()
         if examples and cls.has_outbreak_example:
-            examples["Synthetic outbreak, over ten years"] = datasets.synthetic_outbreak()
+            examples["Synthetic outbreak, over ten years"] = _example_outbreak()
         examples |= cls.more_examples() if examples else {}
         data = next(iter(examples.values()), data)
         start = cls.starting_settings(as_areas(data))
@@ -94,6 +98,13 @@ class AreaDashboard(Dashboard):
             return super().maps()
         self.map_row = MapRow(self.map, self.n_maps, self.host.schedule, bars_below=self.bars_below)
         return self.map_row.layout
+
+    def sketch(self) -> tuple[Canvas, Mapping[str, Layer]] | None:
+        if self.data.noun != "area":  # where people live may be shown only as a result allows
+            return None
+        area_map = AreaMap(self.data)
+        area_map.prepare()
+        return area_map.canvas, area_map.blank()
 
     def for_new_example(self) -> dict[str, Any]:
         """The settings that have to change with the data."""

@@ -1,6 +1,8 @@
 """The frame of every dashboard: controls beside a finding, its status, a map and details."""
 
 import logging
+import threading
+import time
 from collections.abc import Generator, Mapping, Sequence
 from contextlib import closing
 from typing import Any, ClassVar
@@ -14,9 +16,12 @@ from ...models.base import Model, seconds
 from ...models.method import Method
 from ...models.results import with_status
 from ...outputs.tables import tag
+from ...projects.setting_texts import texts_of
 from ...settings import Settings, values_of
 from ..controls.widgets import Controls, keep_in_mind
-from ..live import LiveFigure
+from ..live import Layer, LiveFigure
+from ..maps.canvas import Canvas
+from ..sharing import ANSWERS
 from ..text import html
 from .address import Address
 from .downloads import Downloads, FormatNames
@@ -33,6 +38,7 @@ ASK_ABOVE = 30
 # In pixels of height. The last lets the contiguous United States be 650 pixels wide.
 _LEAST_MAP, _ROOMY_MAP, _DETAILED_MAP = 300, 430, 490
 _CELL = 800  # the height of a dashboard that does not fill a window
+_SKETCH_AFTER = 0.5  # seconds. Drawing a map twice would delay a result that comes sooner.
 _log = logging.getLogger(__name__)
 
 
@@ -71,10 +77,12 @@ class Dashboard:
         self.address: Address | None = None
         self.state: State = "running"
         self._is_visitors = SITE.get() is not None  # a script's own settings have no bounds, until one is changed
+        self._is_on_examples = (site := SITE.get()) is not None and site.data is None
         self.controls = Controls()
         self.map = LiveFigure()
         self.host = Host(self.close)
         self._runner = Runner(self._publish, self.host.schedule)
+        self._sketcher = Runner(self._publish_sketch, self.host.schedule)
         self._finding = html(min_height=46)
         self._status = StatusLine(align="center", margin=0, styles={"flex": "1 1 330px"})
         self._messages = html()
@@ -109,6 +117,8 @@ class Dashboard:
         self.layout = self._laid_out(main)
         self._bind()
         self._restart()
+        if self._sketcher.is_served:
+            self._sketcher.start(self._sketch_if_slow(), is_visitors=self._is_visitors)
         model.open_dashboard = self
         if self.host.in_notebook:  # a saved notebook keeps only what is drawn first
             self._runner.publish_first(patience=10)
@@ -155,6 +165,10 @@ class Dashboard:
 
     def prepare(self, result: Any) -> None:
         """Do the slow work of `show` in advance. It runs on a background thread, and must not change the page."""
+
+    def sketch(self) -> tuple[Canvas, Mapping[str, Layer]] | None:
+        """A map of the study area alone, for while the first result is awaited. It runs on a background thread."""
+        return None
 
     def mark(self, result: Any) -> Any:
         """`result` under the model's present `marking` settings."""
@@ -219,6 +233,7 @@ class Dashboard:
         if self.model.open_dashboard is self:
             self.model.open_dashboard = None
         self._runner.close()
+        self._sketcher.close()
         self.controls.release()
         self._downloads.controls.release()
 
@@ -280,19 +295,46 @@ class Dashboard:
             self._restart(agreed=True)
 
     def _restart(self, agreed: bool = False) -> None:
-        results = self._in_background(None if agreed else self.model.copy(), self.steps())
+        steps = self.steps()
+        if question := self._shared_question():
+            steps = ANSWERS.steps(question, steps)
+        self._has_step = threading.Event()
+        results = self._in_background(None if agreed else self.model.copy(), steps, self._has_step)
         self._runner.start(results, is_visitors=self._is_visitors)
         with pn.io.hold():
             self._report("running", None)
 
+    def _shared_question(self) -> tuple[Any, ...] | None:
+        """All that the answer depends on, if it is of an example and an address could hold its settings."""
+        model = self.model
+        if not self._is_on_examples or model.seed is None:
+            return None
+        texts = texts_of(model, model.param, self.inputs)
+        example = getattr(getattr(model, model.data_name), "title", "")
+        return None if "python" in texts.values() else (type(self), example, *texts.items())
+
+    def _sketch_if_slow(self) -> Generator[Any, None, None]:
+        due = time.monotonic() + _SKETCH_AFTER
+        while not self._has_step.wait(0.02):
+            if time.monotonic() > due:
+                yield self.sketch()
+                return
+            yield None
+
+    def _publish_sketch(self, run: Run) -> None:
+        if run.result is not None and self.result is None:
+            canvas, layers = run.result
+            self.map.show(layers, canvas.live_options(), canvas)
+
     def _in_background(
-        self, to_time: Model[Any] | None, steps: Generator[Any, None, None]
+        self, to_time: Model[Any] | None, steps: Generator[Any, None, None], has_step: threading.Event
     ) -> Generator[Any, None, None]:
         with closing(steps):
             if to_time is not None and (estimate := seconds(to_time)) > ASK_ABOVE:
                 raise TooLong(duration(estimate))
             for step in steps:
                 if step is not None:
+                    has_step.set()
                     self.prepare(step)
                 yield step
 

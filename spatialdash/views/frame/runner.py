@@ -1,6 +1,7 @@
 """Runs a model in the background, so that only the newest run's results reach the page."""
 
 import logging
+import math
 import threading
 import time
 from collections.abc import Callable, Generator
@@ -59,9 +60,14 @@ class Runner:
         self._lock = threading.Lock()
         self._run: Run | None = None
         self._stepping = self._scheduled = False
-        self._is_served = is_served()
+        self.is_served = is_served()
         self._drawing = 0.0  # the seconds that the last result took to publish
         _runners.add(self)
+
+    @property
+    def is_running(self) -> bool:
+        """Whether the present run is in progress."""
+        return (run := self._run) is not None and run.state == "running"
 
     @property
     def seconds(self) -> float:
@@ -70,13 +76,21 @@ class Runner:
 
     def start(self, results: Generator[Any, None, None], *, is_visitors: bool = True) -> None:
         """Begin a new run. The one before it stops, and is never published again. A visitor's run has bounds."""
-        allowance = Allowance() if self._is_served and is_visitors else None
+        allowance = Allowance() if self.is_served and is_visitors else None
         with self._lock:
             self.close()
             self._run = run = Run(results, allowance)
             if not self._stepping:
                 self._stepping = True
                 _steps.submit(self._step, run)
+
+    def end_with(self, result: Any) -> None:
+        """Publish a final result that needed no run, on this thread. The run before it stops."""
+        with self._lock:
+            self.close()
+            self._run = run = Run(once(lambda: result), state="final", result=result)
+        run.ended.set()
+        self._publish(run)
 
     def stop(self) -> None:
         """End the run, and publish what it has so far."""
@@ -166,6 +180,16 @@ class Runner:
             run.visit.stopped = True
         run.ended.set()
         self.refresh()
+
+
+def is_any_running(*, of_visitors: bool = True) -> bool:
+    """Whether any visitor's run is in progress, or else any other run."""
+    return any(runner.is_running and runner.is_served == of_visitors for runner in list(_runners))
+
+
+def seconds_since_a_visit() -> float:
+    """How long ago the latest run began on any page that is still open."""
+    return min((runner.seconds for runner in list(_runners) if runner.is_served and runner.seconds), default=math.inf)
 
 
 def close_all() -> None:

@@ -12,6 +12,10 @@ class Site(Protocol):
     least_suppression: int | None
 
     @property
+    def data(self) -> Any:
+        """The data in use. None stands for the examples."""
+
+    @property
     def uses_uploads(self) -> bool:
         """Whether the data in use came from this tab, so that it may be handed back in a project."""
 

@@ -8,10 +8,12 @@ import panel as pn
 
 from ...lessons.base import Experiment
 from ...outputs.tables import tag
+from ...settings import values_of
 from ..controls.widgets import Controls, button
 from ..frame.dashboard import explain
 from ..frame.host import Host
 from ..frame.runner import Run, Runner
+from ..sharing import ANSWERS
 from ..text import STYLE, html, link
 
 _LARGE = [STYLE, (files("spatialdash.views.lessons") / "style.css").read_text(encoding="utf-8")]
@@ -81,7 +83,11 @@ class Lesson:
         self.controls.release()
 
     def _restart(self, *events: Any) -> None:
-        self._runner.start(self.experiment.steps())
+        question = question_of(self.experiment)
+        if (answer := ANSWERS.known(question)) is not None:
+            self._runner.end_with(answer)
+        else:
+            self._runner.start(ANSWERS.steps(question, self.experiment.steps()))
 
     def _publish(self, run: Run) -> None:
         if run.error:
@@ -91,6 +97,12 @@ class Lesson:
                 self.show(run.result)
                 said = self.say(run.result).replace("p = ", "p\u00a0=\u00a0")
                 self._said.object = tag("p", said, class_="said", role="status", data_state=run.state)
+
+
+def question_of(experiment: Experiment) -> tuple[Any, ...]:
+    """What its answer is shared under. A slider's steps leave round-off in a value, which differs by the way there."""
+    values = values_of(experiment).values()
+    return type(experiment), *(round(value, 9) if isinstance(value, float) else value for value in values)
 
 
 def large(markup: str = "") -> pn.pane.HTML:

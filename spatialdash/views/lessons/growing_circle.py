@@ -3,12 +3,13 @@
 from typing import Any
 
 import numpy as np
+from bokeh.models import Text
 
 from ...lessons.base import counties
-from ...lessons.growing_circle import MOST_SIMULATIONS, GrowingCircle, Grown, scan
+from ...lessons.growing_circle import MOST_SIMULATIONS, GrowingCircle, Grown
 from ...outputs.scales import GRAY, INK, RED
-from ..chart_parts import bars_layer, dots_layer, line_layer, mark_layers
-from .figures import CountyMap, Tile, arranged, ratio_key
+from .counties import CountyMaps, around, circles, county_at, cross
+from .figures import Marks, Tile, arranged, bars, dots, line, ratio_key
 from .frame import Lesson
 
 _SIMULATIONS = (0, 1, 2, 3, 5, 9, 19, 49, 99, 199, 499, MOST_SIMULATIONS)
@@ -35,29 +36,38 @@ class GrowingCircleLesson(Lesson):
         ]
 
     def picture(self) -> Any:
-        self._map = CountyMap(margin_share=0.035)
+        self._maps = CountyMaps()
         self._above = Tile("Grow the circle until its LLR peaks. Click to move it")
         self._growth, self._null = Tile("As the circle grows"), Tile("The largest LLR of each replicate")
         parts = self._above.layout, ratio_key(), self._growth.layout, self._null.layout
         return arranged(*parts, columns="1fr 1fr", rows="1.1fr auto 1fr", wide=parts[:2])
 
     def show(self, answer: Grown) -> None:
-        county_map, circle, circles = self._map, answer.circle, answer.circles
-        layers = county_map.ratios(scan().areas["smr"]) | {
-            "significant": county_map.around([circle["areas"]], width=3),
-            "runners_up": county_map.circles(circle.to_frame().T, color=RED, line_width=3),
-            "centers": county_map.marks(counties().xy[[county_map.row[circle["center"]]]]),
+        circle, data = answer.circle, counties()
+        layers = {
+            "significant": around([circle["areas"]], width=3),
+            "runners_up": circles(circle.to_frame().T, RED, 3),
+            "centers": cross(circle["center"]),
         }
-        click = county_map.on_click(lambda id: setattr(self.experiment, "center", id))
-        self._above.show_map(county_map.canvas, layers, click)
-        sizes, llr = circles["n_areas"].to_numpy(float), circles["llr"].to_numpy()
+        ratios = data.column("cases") / data.column("expected")
+        self._maps.show(self._above, ratios, layers, on_tap=self._move_to, margin=0.15)
+        sizes, llr = answer.circles["n_areas"].to_numpy(float), answer.circles["llr"].to_numpy()
         growth = {
-            "axis": line_layer({"x": sizes, "y": 0 * llr}, color=GRAY, line_width=1),
-            "grown": line_layer({"x": sizes, "y": np.where(sizes <= circle["n_areas"], llr, np.nan)}, color=INK),
-            "circle": dots_layer(np.array([float(circle["n_areas"])]), np.array([circle["llr"]]), color=RED, size=16),
+            "axis": line(sizes, 0 * llr, color=GRAY, width=1),
+            "grown": line(sizes, np.where(sizes <= circle["n_areas"], llr, np.nan), color=INK),
+            "circle": dots([circle["n_areas"]], [circle["llr"]], color=RED, size=16),
         }
-        self._growth.show_chart(growth, "Counties in the circle", "LLR", top=_EDGES[-1] + 1, ticks=(1, 5, 10, 15))
-        counts = np.histogram(np.minimum(answer.null, _EDGES[-1]), _EDGES)[0].astype(float)
-        null = {"null": bars_layer(_EDGES[:-1], counts, _EDGES[1], "", GRAY)}
-        null |= mark_layers(circle["llr"], 1.25 * max(counts.max(), 4), "Our circle", circle["llr"] > _EDGES.mean())
+        self._growth.show_chart(growth, "Counties in the circle", "LLR", top=_EDGES[-1] + 1, xticks=(1, 5, 10, 15))
+        counts = np.histogram(np.minimum(answer.null, _EDGES[-1]), _EDGES)[0]
+        x, height = float(circle["llr"]), 1.25 * max(counts.max(), 4)
+        side = "right" if x > _EDGES.mean() else "left"
+        label = {"x": [x], "y": [height], "text": [" Our circle "], "text_align": [side]}
+        null = {
+            "null": bars(_EDGES[:-1], counts, _EDGES[1], [GRAY] * len(counts)),
+            "mark": line([x, x], [0, height], color=RED),
+            "label": Marks(Text, label, {"text_baseline": "top", "text_color": RED}),
+        }
         self._null.show_chart(null, "LLR", "Replicates")
+
+    def _move_to(self, x: float, y: float) -> None:
+        self.experiment.center = county_at(x, y) or self.experiment.center

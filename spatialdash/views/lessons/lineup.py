@@ -4,11 +4,11 @@ from functools import partial
 from typing import Any
 
 import panel as pn
-from bokeh.events import Tap
 
 from ...lessons.lineup import LETTERS, Lineup, Suspects
 from ..controls.widgets import button
-from .figures import CountyMap, Tile, arranged, ratio_key
+from .counties import CountyMaps, around, highlight
+from .figures import Tile, arranged, ratio_key
 from .frame import Lesson
 
 
@@ -30,7 +30,7 @@ class LineupLesson(Lesson):
         return [self.controls.slider(self.experiment, "relative_risk"), *rows]
 
     def picture(self) -> Any:
-        self._map = CountyMap()
+        self._maps = CountyMaps()
         self._tiles = {letter: Tile() for letter in LETTERS}
         key = ratio_key()
         tiles = [tile.layout for tile in self._tiles.values()]
@@ -38,17 +38,16 @@ class LineupLesson(Lesson):
 
     def show(self, answer: Suspects) -> None:
         for letter, tile in self._tiles.items():
-            scan = answer.scans[letter]
+            verdict = answer.verdicts[letter]
             is_real = self._revealed and letter == answer.real
-            found = scan.clusters.query("significant")["areas"] if self._revealed else []
-            layers = self._map.ratios(scan.areas["smr"]) | {
-                "chosen": self._map.highlight(answer.planted if is_real else [], 11),
-                "significant": self._map.around(found),
+            layers = {
+                "chosen": highlight(answer.planted if is_real else [], 11),
+                "significant": around(verdict.found if self._revealed else []),
             }
-            tile.show_map(self._map.canvas, layers, partial(self._listen, letter))
+            self._maps.show(tile, verdict.ratios, layers, on_tap=partial(self._choose, letter))
             if self._revealed:
-                verdict = "real" if is_real else "chance"
-                tile.name(f"{letter}: {verdict}. The scan’s p = {answer.p_value(letter)}", chosen=is_real)
+                truth = "real" if is_real else "chance"
+                tile.name(f"{letter}: {truth}. The scan’s p = {verdict.p_value}", chosen=is_real)
             else:
                 tile.name(letter, chosen=letter == self._guess)
 
@@ -58,10 +57,7 @@ class LineupLesson(Lesson):
         verdict = "Right." if self._guess == answer.real else f"Not {self._guess}."
         return f"{verdict} {answer.summary}" if self._guess else answer.summary
 
-    def _listen(self, letter: str, plot: Any, element: Any) -> None:
-        plot.state.on_event(Tap, lambda event: self._choose(letter))
-
-    def _choose(self, letter: str) -> None:
+    def _choose(self, letter: str, *place: float) -> None:
         if not self._revealed:
             self._guess = letter
             self.refresh()

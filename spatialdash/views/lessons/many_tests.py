@@ -2,12 +2,10 @@
 
 from typing import Any
 
-import numpy as np
-
 from ...lessons.many_tests import Alarms, ManyTests, distinct_circles
 from ...outputs.scales import BLUE, INK, RED
-from ..chart_parts import dots_layer, line_layer
-from .figures import CountyMap, Tile, arranged, ratio_key
+from .counties import CountyMaps, circles
+from .figures import Tile, arranged, dots, line, ratio_key
 from .frame import Lesson
 
 _TESTED = (1, 2, 5, 10, 20, 50, 100, 200, 500)
@@ -30,21 +28,20 @@ class ManyTestsLesson(Lesson):
         ]
 
     def picture(self) -> Any:
-        self._map = CountyMap()
+        self._maps = CountyMaps()
         self._above = Tile("The circles that look significant")
         self._below = Tile("How often a map with no cluster has a false positive")
         return arranged(self._above.layout, ratio_key(), self._below.layout, columns="1fr", rows="1fr auto 1fr")
 
     def show(self, answer: Alarms) -> None:
-        outlines = {"significant": self._map.circles(answer.flagged, color=INK, line_width=2.5)}
-        self._above.show_map(self._map.canvas, self._map.ratios(answer.ratios) | outlines)
+        self._maps.show(self._above, answer.ratios, {"significant": circles(answer.flagged, INK, 2.5)})
         tested, share = answer.share.index.to_numpy(float), 100 * answer.share.to_numpy()
-        scan = {"x": tested[[0, -1]], "y": np.full(2, 100 * answer.scan_share)}
         here = answer.n_tested - 1
         layers = {
-            "each": line_layer({"x": tested, "y": share}, "Each circle alone", color=RED, line_width=4),
-            "scan": line_layer(scan, "The scan", color=BLUE, line_width=4),
-            "here": dots_layer(tested[[here]], share[[here]], color=INK, size=16),
+            "each": line(tested, share, "Each circle alone", color=RED, width=4),
+            "scan": line(tested[[0, -1]], [100 * answer.scan_share] * 2, "The scan", color=BLUE, width=4),
+            "here": dots(tested[[here]], share[[here]], color=INK, size=16),
         }
-        options = {"logx": True, "show_legend": True, "legend_position": "top_left"}
-        self._below.show_chart(layers, "Circles tested", "Maps (%)", top=108, ticks=(1, 10, 100, 1000), **options)
+        self._below.show_chart(
+            layers, "Circles tested", "Maps (%)", top=108, xticks=(1, 10, 100, 1000), logx=True, legend="top_left"
+        )

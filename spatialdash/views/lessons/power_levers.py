@@ -3,13 +3,13 @@
 from typing import Any
 
 import numpy as np
+from bokeh.models import Image, LinearColorMapper
+from bokeh.palettes import interp_palette
 
 from ...lessons.power_levers import LEVELS, PowerLevers, Powers
-from ...methods.power.maps import power_layers
-from ...outputs.scales import BLUE, INK, POWER
-from ..chart_parts import dots_layer, line_layer
-from ..maps.grids import GridMap
-from .figures import Tile, arranged, key
+from ...outputs.scales import BLUE, CASE, CONTROL, INK, POWER
+from ...outputs.shapes import rings
+from .figures import Marks, Tile, arranged, dots, key, line, outlines
 from .frame import Lesson
 
 _LEVERS = {"Sample size": "n_cases", "Relative risk": "relative_risk", "Sigma": "sigma", "Alpha": "alpha"}
@@ -43,19 +43,29 @@ class PowerLeversLesson(Lesson):
         return [controls.select(study, "lever", _LEVERS), *map(slider, LEVELS)]
 
     def picture(self) -> Any:
-        self._grid_map: GridMap | None = None
+        self._colors = LinearColorMapper(interp_palette(POWER.colors, 20), low=0, high=1, nan_color=(0, 0, 0, 0))
         self._left, self._right = Tile("Where the risk shows, and one study’s cases"), Tile("Power of the scan")
         parts = self._left.layout, self._right.layout, key("Never found", POWER.colors, "Always")
         return arranged(*parts, columns="1fr 1fr", rows="1fr auto")
 
     def show(self, answer: Powers) -> None:
-        grid_map = self._grid_map = self._grid_map or GridMap(answer.result.window)
-        layers = power_layers(grid_map, answer.result)
-        self._left.show_map(grid_map.canvas, {name: layers[name] for name in ("power", "window", "cases", "source")})
-        levels, power = answer.curve.index.to_numpy(float), 100 * answer.curve.to_numpy()
+        power, polygon = answer.drawn.power, answer.drawn.window
+        x, y = power["x"].to_numpy(), power["y"].to_numpy()
+        dx, dy = x[1] - x[0], y[1] - y[0]
+        place = {"x": x[0] - dx / 2, "y": y[0] - dy / 2, "dw": dx * len(x), "dh": dy * len(y)}
+        layers = {
+            "power": Marks(
+                Image, {"image": [power.to_numpy().astype(np.float32)]}, place | {"color_mapper": self._colors}
+            ),
+            "window": outlines(rings(polygon), CONTROL, 1.2),
+            "cases": dots(*answer.drawn.cases.T, color=CASE, size=5, line_color="white", line_width=0.5),
+            "source": dots(*answer.drawn.sources.T, color=INK, size=13, marker="x", line_width=2.5),
+        }
+        self._left.show_map(layers, tooltips=[("Power", "@image{0%}")])
+        levels, powers = answer.curve.index.to_numpy(float), 100 * answer.curve.to_numpy()
         here = np.flatnonzero(levels == answer.settings[answer.lever])
         curve = {
-            "curve": line_layer({"x": levels, "y": power}, color=BLUE, line_width=4),
-            "here": dots_layer(levels[here], power[here], color=INK, size=18),
+            "curve": line(levels, powers, color=BLUE, width=4),
+            "here": dots(levels[here], powers[here], color=INK, size=18),
         }
         self._right.show_chart(curve, _AXES[answer.lever], "Power (%)", top=105)

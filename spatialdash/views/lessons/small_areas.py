@@ -6,8 +6,8 @@ import numpy as np
 
 from ...lessons.small_areas import Rates, SmallAreas
 from ...outputs.scales import BLUE, GRAY, INK, RED
-from ..chart_parts import dots_layer, line_layer
-from .figures import CountyMap, Tile, arranged, ratio_key
+from .counties import CountyMaps, around
+from .figures import Tile, arranged, dots, line, ratio_key
 from .frame import Lesson
 
 _HIGHEST_SHOWN = 4
@@ -29,32 +29,31 @@ class SmallAreasLesson(Lesson):
         ]
 
     def picture(self) -> Any:
-        self._map = CountyMap()
+        self._maps = CountyMaps()
         self._above = Tile("The smallest counties are outlined")
         self._below = Tile("Each dot is a county. About 95% fall within the funnel")
         return arranged(self._above.layout, ratio_key(), self._below.layout, columns="1fr", rows="1fr auto 1.1fr")
 
     def show(self, answer: Rates) -> None:
-        areas, limits = answer.areas, answer.result.funnel
-        smallest = self._map.around([[id] for id in answer.smallest["id"]], width=2)
-        self._above.show_map(self._map.canvas, self._map.ratios(areas["smr"]) | {"significant": smallest})
+        areas, limits, births = answer.areas, answer.limits, answer.births
+        self._maps.show(self._above, areas["smr"], {"significant": around([[id] for id in answer.smallest["id"]], 2)})
         # The x axis is births per year, so that each county keeps its position as years are added.
-        births = limits["expected"].to_numpy() * answer.births.sum() / areas["expected"].sum()
+        along = limits["expected"].to_numpy() * births.sum() / areas["expected"].sum()
         layers = {
-            name: line_layer({"x": births, "y": limits[name].to_numpy()}, color=INK, line_dash=dash)
+            name: line(along, limits[name], color=INK, dash=dash)
             for name, dash in (("overall", "solid"), ("low_95", "dashed"), ("high_95", "dashed"))
         }
         groups = {"others": (areas, GRAY), "smallest": (answer.smallest, RED), "largest": (answer.largest, BLUE)}
         for name, (part, color) in groups.items():
-            x, y = answer.births[part.index].to_numpy(), np.minimum(part["smr"].to_numpy(), _HIGHEST_SHOWN)
-            layers[name] = dots_layer(x, y, "" if part is areas else name.capitalize(), color=color, size=10)
+            x, y = births[part.index], np.minimum(part["smr"].to_numpy(), _HIGHEST_SHOWN)
+            layers[name] = dots(x, y, "" if part is areas else name.capitalize(), color=color, size=10)
         self._below.show_chart(
             layers,
             "Births a year",
             "SIR",
             top=1.05 * _HIGHEST_SHOWN,
-            ticks=(50, 100, 200, 500, 1000, 2000, 4000),
+            xticks=(50, 100, 200, 500, 1000, 2000, 4000),
+            yticks=dict(enumerate("0123")) | {_HIGHEST_SHOWN: f"{_HIGHEST_SHOWN}+"},
             logx=True,
-            show_legend=True,
-            yticks=[*enumerate("0123"), (_HIGHEST_SHOWN, f"{_HIGHEST_SHOWN}+")],
+            legend="top_right",
         )

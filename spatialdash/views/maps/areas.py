@@ -81,6 +81,11 @@ class AreaMap:
             **style,
         )
 
+    def blank(self) -> dict[str, Layer]:
+        """The areas, with no figures."""
+        values, hover = np.zeros(len(self.data)), {"Area": list(self.data.labels)}
+        return self.canvas.choropleth(self.drawing, values, hover, breaks=(), colors=["#ffffff"], title="", bar="")
+
     def maps(self, result: Any, **style: Any) -> dict[str, dict[str, Layer]]:
         """The layers of each map that the result's report describes, by the column that it shows."""
         report = report_of(result)

@@ -178,7 +178,7 @@ class Canvas:
         """Areas colored by the class of their value. A `missing` one has its own color, and a line in the legend.
 
         The `ticks` label the boundaries `between` the classes, or else the classes themselves.
-        `always_key` adds the legend's line even if no value is missing yet.
+        `bar` is the side for the color bar, if any. `always_key` adds the legend's line before any value is missing.
         """
         self._drawing = drawing
         labels = {k + (1 if between else 0.5): text for k, text in enumerate(ticks or [f"{edge:g}" for edge in breaks])}
@@ -195,7 +195,7 @@ class Canvas:
             "line_alpha": 1 if drawing.are_points else min(1, 16 / len(values) ** 0.5),  # a live map follows its zoom
             "show_legend": False,
             "tools": [HoverTool(tooltips=[(label, f"@{key}") for label, key in zip(hover, texts, strict=True)])],
-            **color_bar(title, labels, bar),
+            **(color_bar(title, labels, bar) if bar else {}),
         }
 
         def element(rows: slice = slice(None)) -> hv.Element:

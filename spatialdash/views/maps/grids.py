@@ -24,6 +24,13 @@ class GridMap:
         self.window = window
         self.canvas = Canvas(window.crs, window.polygon.bounds)
 
+    @classmethod
+    def blank(cls, window: Window) -> tuple[Canvas, dict[str, Layer]]:
+        """A map of the border alone."""
+        canvas = cls(window).canvas
+        canvas.prepare()
+        return canvas, {"window": canvas.lines(rings(window.polygon), color=CONTROL, line_width=1.2)}
+
     def people(self, cases: np.ndarray, controls: np.ndarray, note: str = "") -> dict[str, Layer]:
         """The border of the study area, and the people in it."""
         window = self.canvas.lines(rings(self.window.polygon), color=CONTROL, line_width=1.2)

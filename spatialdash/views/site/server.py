@@ -16,6 +16,7 @@ from functools import partial
 from typing import Any
 
 import panel as pn
+from bokeh.settings import settings as bokeh_settings
 from tornado.ioloop import PeriodicCallback
 from tornado.web import RedirectHandler
 
@@ -23,6 +24,7 @@ from ...data.errors import DataError
 from ...runtime.internals import add_first_route
 from ..frame.runner import close_all
 from .login import login_options
+from .warming import warm_examples
 from .workspace import TITLES, Data, Workspace
 
 _LOOPBACK = "127.0.0.1"
@@ -87,6 +89,7 @@ def serve(
         add_first_route(server, re.escape(prefix), RedirectHandler, {"url": f"{prefix}/", "permanent": False})
     # Bokeh warns of this, needlessly, at the first click on a button that came with a change of page.
     warnings.filterwarnings("ignore", "reference already known")
+    bokeh_settings.perform_document_validation.set_value(False)  # it checks our own code, at every visit
     server.start()
     _stop_on_signals(server.io_loop.asyncio_loop)
     PeriodicCallback(partial(_tidy_up, server, [0]), 3000).start()
@@ -95,6 +98,7 @@ def serve(
     if ":" in shown:
         shown = f"[{shown}]"
     print(f"spatialdash is at http://{shown}:{port}{prefix}/  (Ctrl+C stops it)", flush=True)
+    server.io_loop.add_callback(_warm, server, suppress)
     if show:
         server.io_loop.add_callback(server.show, "/")
     with contextlib.suppress(KeyboardInterrupt):
@@ -124,6 +128,13 @@ def _is_loopback(address: str) -> bool:
         return address == "localhost" or ipaddress.ip_address(address).is_loopback
     except ValueError:
         return False
+
+
+async def _warm(server: Any, suppress: int | None) -> None:
+    await warm_examples(suppress)
+    if not server.get_sessions():  # or their pages could never be freed
+        gc.collect()
+        gc.freeze()
 
 
 def _tidy_up(server: Any, most_tabs: list[int]) -> None:
