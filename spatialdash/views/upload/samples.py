@@ -42,7 +42,14 @@ def _line_list() -> pd.DataFrame:
     days = np.concatenate([rng.integers(0, 84, 600), rng.integers(56, 63, 24)])
     onsets = (pd.Timestamp("2024-01-01") + pd.to_timedelta(days, "D")).strftime("%Y-%m-%d")
     cases = pd.DataFrame({"fips": [*usual, *rng.choice(outbreak, 24)], "date": onsets})
-    return cases.sort_values("date", kind="stable")
+    cases = cases.sort_values("date", kind="stable")
+    cases.insert(0, "case_id", [f"C{number:03}" for number in range(1, len(cases) + 1)])
+    return cases
+
+
+def _registry() -> pd.DataFrame:
+    rows = datasets.synthetic_registry().rows[["id", "year", "age", "sex", "cases", "population"]]
+    return pd.DataFrame(rows).astype({"cases": int, "population": int}).rename(columns={"id": "fips"})
 
 
 def _people() -> pd.DataFrame:
@@ -72,5 +79,12 @@ SAMPLES = (
         "cluster.",
         "sample_cases_and_controls.csv",
         _people,
+    ),
+    Sample(
+        "Counts by age, sex and year",
+        "A row for each area, stratum and period, so that the expected cases allow for age and sex. This sample is a "
+        "made-up registry for the counties of Iowa, and has one excess.",
+        "sample_registry.csv",
+        _registry,
     ),
 )

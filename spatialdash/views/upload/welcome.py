@@ -8,12 +8,12 @@ import panel as pn
 
 from ...outputs.tables import grid, tag
 from ..controls.widgets import button
-from ..frame.details import flexible
 from ..text import html
 from .samples import SAMPLES, Sample
 
-INVITATION = "Start with a table of one of these three kinds. Its columns may have any names."
-_CARD = {"padding": "12px", "border": "1px solid #d5dbe1", "border-radius": "8px"}
+INVITATION = "Start with a table of one of these kinds. Its columns may have any names."
+_WRAPPING = {"flex-wrap": "wrap", "gap": "14px"}
+_CARD = {"flex": "1 1 40%", "padding": "12px", "border": "1px solid #d5dbe1", "border-radius": "8px"}
 _NOTES = (
     "The table may be CSV, Excel, Parquet, DBF, or from Stata, SPSS, SAS or R. Downloads from CDC WONDER, the Census "
     "Bureau, Eurostat and others can be dropped as they are.",
@@ -35,7 +35,7 @@ def sample_cards(try_out: Callable[[Sample], None]) -> pn.Row:
     """The top of each sample, with buttons to try it and to download it."""
 
     def card(sample: Sample) -> pn.Column:
-        top = grid({str(name): list(map(str, cells)) for name, cells in sample.table[:8].items()})
+        top = grid({str(name): list(map(str, cells)) for name, cells in sample.table[:5].items()})
         download = pn.widgets.FileDownload(
             label="Download",
             filename=sample.name,
@@ -49,8 +49,8 @@ def sample_cards(try_out: Callable[[Sample], None]) -> pn.Row:
                 button("Try it", partial(try_out, sample), color="primary"), download, styles={"margin-top": "auto"}
             ),
             sizing_mode="stretch_width",
-            styles=flexible() | _CARD,
+            styles=_CARD,
             stylesheets=[":host { align-self: stretch !important; height: auto !important; }"],  # all equally tall
         )
 
-    return pn.Row(*map(card, SAMPLES), sizing_mode="stretch_width", margin=(8, 0, 0, 0), styles={"gap": "14px"})
+    return pn.Row(*map(card, SAMPLES), sizing_mode="stretch_width", margin=(8, 0, 0, 0), styles=_WRAPPING)
