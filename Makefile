@@ -8,7 +8,7 @@ QUICK := tests/methods/test_contract.py tests/methods/test_peers.py tests/test_l
 QUICK += --ignore tests/models/test_checks.py
 RELEASED := ../shared/released/check.py
 
-.PHONY: run lab docs test quick lint released installs oldest bench calibrate
+.PHONY: run lab docs pictures test quick lint released installs oldest bench calibrate
 
 run: $(VENV)/.product
 	$(BIN)/spatialdash serve $(ARGS)
@@ -19,6 +19,9 @@ lab: $(VENV)/.lab
 docs: $(VENV)/.dev
 	$(BIN)/sphinx-build -q --fail-on-warning docs site
 	@echo "The manual is at site/index.html"
+
+pictures: $(VENV)/.dev
+	$(BIN)/python scripts/make_pictures.py $(ARGS)
 
 test: $(VENV)/.dev
 	$(PYTEST) $(ARGS)

@@ -10,6 +10,7 @@ project, copyright = "spatialdash", "2026, the spatialdash developers"
 extensions = ["myst_parser", "sphinx.ext.autodoc", "sphinx.ext.napoleon"]
 html_theme, html_title = "furo", project
 html_theme_options = {"light_css_variables": {"color-brand-primary": "#17578f", "color-brand-content": "#17578f"}}
+html_static_path, html_css_files = ["wide.css"], ["wide.css"]
 myst_heading_anchors = 3
 default_role = "code"
 add_module_names = False

@@ -1,6 +1,7 @@
 """The examples in the README and the manual, run on files with the names that they use."""
 
 import re
+import runpy
 import shlex
 import shutil
 import subprocess
@@ -16,14 +17,27 @@ from test_satscan import FILES, SETTINGS
 
 import spatialdash as sd
 from spatialdash import cli
+from spatialdash.methods import METHODS
+from spatialdash.views.upload.samples import SAMPLES
 
 ROOT = Path(__file__).parents[2]
-PAGES = {path.name: path.read_text(encoding="utf-8") for path in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]}
+DOCS = ROOT / "docs"
+PAGES = {"README.md": (ROOT / "README.md").read_text(encoding="utf-8")}
+PAGES |= {path.relative_to(DOCS).as_posix(): path.read_text(encoding="utf-8") for path in sorted(DOCS.rglob("*.md"))}
 pytestmark = pytest.mark.filterwarnings("ignore::spatialdash.DataWarning")
 
 
 def blocks(page, language):
     return re.findall(rf"^```{language}\n(.*?)^```", PAGES[page], re.DOTALL | re.MULTILINE)
+
+
+def not_printed(page, printed):
+    """What a tutorial's last section quotes, and its code did not print."""
+    if not page.startswith("tutorials/"):
+        return []
+    quotations = re.findall("“([^”]+)”", " ".join(PAGES[page].split("## The same ")[1].split()))
+    assert quotations
+    return [text for text in quotations if text not in printed]
 
 
 @pytest.fixture(scope="module")
@@ -62,6 +76,8 @@ def readers_files(tmp_path_factory):
     by_age[["GEOID", "age", "deaths"]].to_excel(folder / "deaths.xlsx", index=False)
     for name, text in (FILES | {"project.prm": "\n".join(f"{k}={v}" for k, v in SETTINGS.items())}).items():
         (folder / name).write_text(text)
+    for sample in SAMPLES:
+        (folder / sample.name).write_bytes(sample.content)
     return folder
 
 
@@ -71,11 +87,12 @@ def desk(readers_files, tmp_path, monkeypatch):
 
 
 @pytest.mark.parametrize("page", [page for page in PAGES if blocks(page, "python") and page != "from_r.md"])
-def test_a_pages_python_runs(desk, page):
+def test_a_pages_python_runs(desk, capsys, page):
     names = {"__name__": __name__}
     for block in blocks(page, "python"):
         exec(compile(block, page, "exec"), names)
     assert names["sd"] is sd
+    assert not_printed(page, capsys.readouterr().out) == []
 
 
 @pytest.mark.parametrize("page", [page for page in PAGES if blocks(page, "sh")])
@@ -84,11 +101,13 @@ def test_a_pages_commands_run(desk, monkeypatch, capsys, page):
     monkeypatch.setattr("spatialdash.views.site.server.serve", lambda *port, **options: print("spatialdash is at"))
     monkeypatch.setattr("spatialdash.cli.flags.scheduler_of", lambda options: None)
     extras = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["project"]["optional-dependencies"]
+    printed = []
     for line in "".join(blocks(page, "sh")).splitlines():
         match shlex.split(line, comments=True):
             case ["spatialdash", command, *arguments]:
                 cli.main([command, *arguments])
-                assert {"run": "Saved in", "serve": "is at"}[command] in capsys.readouterr().out
+                printed.append(capsys.readouterr().out)
+                assert {"run": "Saved in", "serve": "is at"}[command] in printed[-1]
             case ["make", target]:
                 subprocess.run(["make", "--dry-run", target], cwd=ROOT, check=True, capture_output=True)
             case ["pip", "install", wanted]:
@@ -97,6 +116,26 @@ def test_a_pages_commands_run(desk, monkeypatch, capsys, page):
                 assert (ROOT / script).is_file()
             case words:
                 assert words[0] == "export"
+    assert not_printed(page, "".join(printed)) == []
+
+
+def test_the_pictures_shown_are_those_that_the_script_makes():
+    scenes = runpy.run_path(str(ROOT / "scripts" / "make_pictures.py"))["SCENES"]
+    made = {DOCS / "pictures" / f"{name}.png" for names in scenes.values() for name in names}
+    made.add(DOCS / "designs.png")  # by benchmarks/designs.py, along with its table
+    shown = set()
+    for page, text in PAGES.items():
+        for description, link in re.findall(r"!\[([^]]*)\]\(([^)]+)\)", text):
+            assert description, f"{link} has no alternative text in {page}."
+            shown.add(((DOCS / page).parent / link).resolve())
+    assert shown == {path.resolve() for path in made}
+    assert set(DOCS.rglob("*.png")) == made
+    assert sum(path.stat().st_size for path in made) < 3_000_000
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_a_page_other_than_a_tutorial_shows_each_methods_dashboard(method):
+    assert any(f"](pictures/{method}.png)" in text for page, text in PAGES.items() if page != "index.md")
 
 
 def test_the_readmes_links_lead_somewhere():
