@@ -84,7 +84,7 @@ def n_drawn(group: Sampler | None) -> float:
 def check_goal(goal: float) -> None:
     """Check the power that a search is to reach."""
     if not 0 < goal < 1:
-        raise ValueError(f"power must lie between 0 and 1, such as 0.8, not {goal}.")
+        raise DataError(f"power must lie between 0 and 1, such as 0.8, not {goal}.")
 
 
 def check_controls(ratio: float | None, n_controls: int | None) -> None:
