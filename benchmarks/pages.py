@@ -5,7 +5,8 @@ import tempfile
 import time
 from pathlib import Path
 
-from serving import chromium, server, with_polygons
+import psutil
+from serving import chromium, server, wait_until_idle, with_polygons
 
 _MAP = """window.Bokeh?.documents.flatMap(d => d.roots()).flatMap(root => [...root.references()])
     .findLast(model => model.name == "map")"""
@@ -25,7 +26,7 @@ def first_map(page, address, route="scan"):
 
 
 def latency(page, label, n_moves=10):
-    """The median milliseconds, and the most bytes that a move brought."""
+    """The median milliseconds, and the most bytes that a move brought. No move repeats a shared answer."""
     control = page.locator(".bk-input-group", has=page.locator(".bk-slider-title", has_text=label)).first
     track, times, sizes = control.locator(".noUi-base").bounding_box(), [], []
     for move in range(n_moves):
@@ -33,7 +34,9 @@ def latency(page, label, n_moves=10):
         page.wait_for_timeout(400)
         before = sum(page.received)
         page.evaluate("window.released = window.took = undefined")
-        page.mouse.click(track["x"] + (0.08 + move / 100 if move % 2 else 0.75) * track["width"], track["y"] + 4)
+        page.mouse.click(
+            track["x"] + (0.08 + move / 100 if move % 2 else 0.75 - move / 50) * track["width"], track["y"] + 4
+        )
         times.append(page.wait_for_function("() => window.took", polling=100).json_value())
         sizes.append(sum(page.received) - before)
     return statistics.median(times), max(sizes)
@@ -53,7 +56,8 @@ def opened(browser, address, route):
 def rows(table):
     """(work, measured, goal)"""
     with chromium() as browser, tempfile.TemporaryDirectory() as folder:
-        with server() as (address, _):
+        with server() as (address, child):
+            wait_until_idle(psutil.Process(child.pid))
             for route, label, goal in (
                 ("scan", "fractpop", 200),
                 ("scan", "alpha", 100),
@@ -69,9 +73,12 @@ def rows(table):
                         f"{goal} ms",
                     )
         with_polygons(table).to_parquet(path := Path(folder, "areas.parquet"))
-        with server(path) as (address, _), opened(browser, address, "scan") as page:
+        with server(path) as (address, child):
+            wait_until_idle(psutil.Process(child.pid))
+            page = opened(browser, address, "scan")
             whole = sum(page.received)
             took, size = latency(page, "fractpop")
+            page.close()
             yield (
                 f"the same for fractpop on {len(table):,} polygons",
                 f"{took:.0f} ms, with {size / whole:.0%} of the page's bytes",

@@ -8,12 +8,16 @@ import warnings
 from functools import partial
 from pathlib import Path
 
+import classroom
 import numpy as np
 import pages
 import pandas as pd
+import released
+import starting
 import statsmodels.api as sm
 
 import spatialdash as sd
+from spatialdash.models.zones import ZoneRules
 from spatialdash.runtime.pool import CORES
 
 COVARIATES = ["PCTOWNHOME", "PCTAGE65P", "PEXPOSURE"]
@@ -72,19 +76,37 @@ def rows(yardstick):
             f"{seconds(model, 3) / n_runs / poisson:.1f}×",
             "3×",
         )
-    yield from pages.rows(table)
+    large = sd.Scan(sd.read_areas(yardstick["table"](30_000)), checks=False)
+    took = timeit.timeit(large.run, number=1)
+    n_large, n_usual = (ZoneRules(model.areas, 0.5, None, None).zones([]).lengths.sum() for model in (large, scan))
+    each = took / n_large / (poisson / n_usual)
+    yield "scan of 30,000 areas: cost per zone, over that of 3,000", f"{took:.0f} s: {each:.1f}×", "2×"
 
 
-def load_yardstick(description):
-    parser = argparse.ArgumentParser(description=description)
+def yardstick_path(parser):
     parser.add_argument("--yardstick", type=Path, default=Path(__file__).parents[2] / "shared" / "yardstick.py")
     if not (path := parser.parse_args().yardstick).is_file():
         parser.error(f"there is no yardstick at {path}. Give its place with --yardstick.")
-    return runpy.run_path(str(path))
+    return str(path)
+
+
+def load_yardstick(description):
+    return runpy.run_path(yardstick_path(argparse.ArgumentParser(description=description)))
 
 
 if __name__ == "__main__":
     warnings.filterwarnings("ignore", "Failed check", sd.DataWarning)
+    parts = {
+        "starting": starting.rows,
+        "models": lambda: rows(runpy.run_path(path)),
+        "released": lambda: released.rows(path),
+        "pages": lambda: pages.rows(runpy.run_path(path)["table"](3000)),
+        "classroom": classroom.rows,
+    }
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--only", nargs="+", choices=parts, default=parts)
+    path = yardstick_path(parser)
     print(f"| work | measured on {CORES} cores | goal |\n| --- | --- | --- |")
-    for row in rows(load_yardstick(__doc__)):
-        print(f"| {' | '.join(row)} |", flush=True)
+    for name in parser.parse_args().only:
+        for row in parts[name]():
+            print(f"| {' | '.join(row)} |", flush=True)

@@ -33,6 +33,12 @@ class Advice(NamedTuple):
     text: str
     label: str = ""
     settings: tuple[tuple[str, Any], ...] = ()
+    in_words: str = ""
+
+    @property
+    def for_readers(self) -> str:
+        """The advice `in_words`, with no keywords for a script, as a report gives it."""
+        return self.in_words or (f"{self.label}, and run the analysis again." if self.settings else self.text)
 
 
 class Check(NamedTuple):

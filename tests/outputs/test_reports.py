@@ -74,3 +74,11 @@ def test_only_the_settings_that_bore_on_a_result_are_listed(areas, model, settin
     assert unused <= set(result.settings)
     # What is left out makes no difference.
     assert model(areas, **result.settings_used).run().summary == result.summary
+
+
+def test_a_report_gives_its_advice_in_words(new_york, tmp_path):
+    result = sd.Scan(new_york, fractpop=0.15).run()
+    assert "allow_overdispersion=True" in result.summary
+    text = result.report(tmp_path / "report.html").read_text(encoding="utf-8")
+    assert "Rely on the p-value that allows for overdispersion." in text
+    assert "allow_overdispersion=True" not in text

@@ -42,8 +42,8 @@ _AROUND = (
     r"\d{3}(?:\w\w|\w{4})US(\w+)",  # the Census Bureau's 0500000US08001
     r'="(\w+)"',  # a formula that keeps leading zeros
     r"([A-Z]{0,3}\d{2,}) *[-:– ] *[^\W\d].*",  # a name after the code
-    r".*[^\W\d].*[(\[](\d{4,}|[A-Z]{1,3}\d+|[A-Z]{2,3})[)\]]",  # a name before it
-    r".*[^\W\d].* [-:|–] (\d{4,})",
+    r"[\W\d]*[^\W\d].*[(\[](\d{4,}|[A-Z]{1,3}\d+|[A-Z]{2,3})[)\]]",  # a name before it
+    r"[\W\d]*[^\W\d].* [-:|–] (\d{4,})",
     r"(?:[A-Za-z]+|ZCTA5 )[ :/_-]?(\d{4,})",
     r"(?:US-|geoId/)(\w\w)",
 )

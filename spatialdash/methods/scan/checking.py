@@ -14,6 +14,7 @@ _ALLOW = Advice(
     "Rely on p_overdispersed. To mark clusters significant by it, set allow_overdispersion=True.",
     "Allow for overdispersion",
     (("allow_overdispersion", True),),
+    "Rely on the p-value that allows for overdispersion.",
 )
 _CASES_TOGETHER = Advice("Look for duplicate records, and for cases that were reported together or share a household.")
 

@@ -298,7 +298,7 @@ class SurveillanceResult(Result):
             )
         return (
             f"The {len(self._planned):,} days from {span_text(*self._planned[[0, -1]])} gave {raised}. Chance alone "
-            f"gives at most about {number(len(self._planned) / self._settings['signal'], 2)} in that time."
+            f"gives at most about {number(len(self._planned) / self._settings['signal'], 2)} new signals in that time."
         )
 
     @property

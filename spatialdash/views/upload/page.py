@@ -319,7 +319,7 @@ def _matched(data: AreaData | PointData, recipe: Recipe) -> str:
     if data.strata:
         text += f", standardized by {', '.join(data.strata)}"
     if data.cases_only:
-        text += ". With no population, it suits only the space-time permutation scan"
+        text += ". With no population, it suits only surveillance and the space-time permutation scan"
     if isinstance(data, ProjectData):
         return f"{text}. The scan opens with the settings of {data.title}."
     if recipe.kind == "cases":
