@@ -18,7 +18,7 @@ byte, so a large map stays in the processor's cache. Only a stride that passes i
 
 import itertools
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import NamedTuple, Self
@@ -27,6 +27,7 @@ import numpy as np
 
 from ..runtime.compiled import kernel
 from ..runtime.lanes import LANES, above, filled, first_of, larger, plus, plus_row, short_zeros
+from ..runtime.pool import check_stopped
 from .overlap import Candidate, remove_overlap
 from .zones import Rebuilt, Zones, whole_map
 
@@ -41,6 +42,7 @@ _N_LINES = 100
 # A stride is half as long as the zone before it, within these bounds.
 _SHORTEST_STRIDE, _LONGEST_STRIDE = 8, 48
 _MOST_IN_A_BYTE = 255
+_ZONES_IN_A_TURN = 200_000_000  # about half a second
 
 
 class Statistic(NamedTuple):
@@ -93,7 +95,8 @@ class Search:
         return [
             candidate
             for first, part in self.zones.parts()
-            for candidate in self._best(first, part, np.arange(len(part.lengths)), sums, taken, floor)
+            for centers in self._in_turns(len(part.lengths), part)
+            for candidate in self._best(first, part, centers, sums, taken, floor)
         ]
 
     def clusters(self, cases: np.ndarray, floor: float = 0, *, of_all: bool = True) -> list[Candidate]:
@@ -121,9 +124,18 @@ class Search:
         where = np.zeros((len(lanes), LANES, 2), np.int64)
         everything = [(-1, whole_map(len(self.expected)))] if self.whole_map else []
         for first, part in itertools.chain(self.zones.parts(), everything):
-            for k, sums in enumerate(lanes):
-                self._raise_maxima(first, part, sums, best[k], where[k])
+            for runs in self._in_turns(len(self.runs), part):
+                search = self if len(runs) == len(self.runs) else self.during(runs)
+                for k, sums in enumerate(lanes):
+                    search._raise_maxima(first, part, sums, best[k], where[k])
         return best.ravel()[: sum(sizes)], where.reshape(-1, 2)[: sum(sizes)]
+
+    def _in_turns(self, n_items: int, part: Zones) -> Iterator[np.ndarray]:
+        """The numbers of some centers or runs, in groups between which the search can be stopped."""
+        n_turns = min(len(part.members) * len(self.runs) // _ZONES_IN_A_TURN + 1, max(n_items, 1))
+        for turn in np.array_split(np.arange(n_items), n_turns) if n_turns > 1 else [np.arange(n_items)]:
+            check_stopped()
+            yield turn
 
     def _raise_maxima(self, first: int, part: Zones, sums: np.ndarray, best: np.ndarray, where: np.ndarray) -> None:
         shared = self._expected, self.runs, self.run_totals, self.statistic, *self._levels
@@ -448,10 +460,16 @@ def _offset_maxima(
             for lane in range(LANES):
                 c[lane] += counts[area, lane]
                 e[lane] += fitted[area, lane]
-                excess = c[lane] - e[lane]
-                promising |= excess * abs(excess) > 2 * e[lane] * best[lane]
+                promising |= _offset_could_beat(best[lane], c[lane], e[lane])
             if promising and complete[k]:
                 for lane in range(LANES):
-                    if c[lane] > e[lane] and (c[lane] - e[lane]) ** 2 > 2 * e[lane] * best[lane]:
+                    if _offset_could_beat(best[lane], c[lane], e[lane]):
                         best[lane] = max(best[lane], log_likelihood_ratio(c[lane], e[lane], math.inf, math.inf))
     return best
+
+
+@kernel
+def _offset_could_beat(best: float, c: float, e: float) -> bool:
+    """A screen for an excess over a fixed offset, from `log(1 + x) <= x (6 + x) / (6 + 4x)`."""
+    excess = c - e
+    return excess * abs(excess) * (c + 2 * e) > best * e * (4 * c + 2 * e)

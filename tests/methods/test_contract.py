@@ -58,7 +58,7 @@ EXAMPLES = {
         correction="max", n_null_simulations=99, cases=study().cases + sd.sampling.Poisson(3)
     ),
 }
-MODELS = {kind for kind in vars(sd).values() if isinstance(kind, type) and issubclass(kind, Model)}
+MODELS = {kind for kind in map(sd.__getattr__, sd._HOMES) if isinstance(kind, type) and issubclass(kind, Model)}
 
 
 @cache

@@ -84,3 +84,19 @@ def test_a_root_and_a_minimum_agree_with_scipys(shift):
     assert one_dimension.root(slope, -9, 9, 1e-8) == pytest.approx(brentq(slope, -9, 9), abs=1e-8)
     theirs = minimize_scalar(loss, bounds=(-5, 5), options={"xatol": 1e-8})
     assert one_dimension.minimum(loss, -5, 5, 1e-5) == pytest.approx((theirs.x, theirs.fun), abs=3e-4)
+
+
+def test_a_long_search_takes_turns_and_can_be_stopped_between_them(monkeypatch):
+    rng = np.random.default_rng(0)
+    expected, runs = np.full((40, 5), 3.0), np.array([[0, 0], [0, 2], [1, 1], [2, 4], [4, 4]])
+    search = Search(circular_zones(rng.random((40, 2)), np.ones(40), 0.5), expected, Statistic(600.0), runs)
+    counts = rng.multinomial(600, np.full(200, 1 / 200), 20)
+
+    def answers():
+        return search.maxima(counts)[0].tolist(), search.candidates(counts[0].reshape(40, 5))
+
+    at_once, turns = answers(), []
+    monkeypatch.setattr("spatialdash.stats.search._ZONES_IN_A_TURN", 1500)
+    monkeypatch.setattr("spatialdash.stats.search.check_stopped", lambda: turns.append(1))
+    assert answers() == at_once
+    assert len(turns) == 6

@@ -125,10 +125,8 @@ class BootstrapNull:
         baseline, windows = self.baseline, self.windows
         counts = baseline.distribution.draw(rng, baseline.eta, baseline.theta, count).astype(float)
         fits = fit(baseline.distribution, counts, baseline.basis, baseline.eta, _REPLICATE_TOLERANCE)
-        replicates = [
-            replace(baseline, cases=cases, eta=eta, theta=theta)
-            for cases, eta, theta in zip(counts, fits.eta, fits.theta, strict=True)
-        ]
+        fitted = () if baseline.distribution.closed_form else zip(counts, fits.eta, fits.theta, strict=True)
+        replicates = [replace(baseline, cases=cases, eta=eta, theta=theta) for cases, eta, theta in fitted]
         both = baseline.in_cells(np.array([counts, np.exp(fits.eta)]))
         maxima = np.zeros(count)
         for interval in range(len(windows.intervals)):
@@ -139,4 +137,4 @@ class BootstrapNull:
             chains = windows.cylinders(interval, circles)
             for k, replicate in enumerate(replicates):
                 maxima[k] = replicate.search(chains, maxima[k])[:, 0].max(initial=maxima[k])
-        return maxima / [replicate.scale for replicate in replicates]
+        return maxima / baseline.distribution.scale(fits.theta)

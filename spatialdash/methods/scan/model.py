@@ -10,7 +10,7 @@ import param
 
 from ...data.areas import AreaData
 from ...data.errors import DataError, warn
-from ...data.limits import check_step, is_bounded
+from ...data.limits import is_bounded
 from ...data.periods import unit_of
 from ...data.phrases import counted, joined
 from ...data.points import PointData
@@ -21,7 +21,6 @@ from ...models.base import MonteCarloModel, claim_run
 from ...models.signatures import data_setting
 from ...models.trends import TimePattern
 from ...models.zones import SMALLER_ZONES, NoZoneError, replicate_nanoseconds
-from ...runtime.lanes import LANES
 from ...settings import Centers, Choice, Share, Shares, Table, Trend, values_of
 from ...stats.montecarlo import simulate
 from ...stats.overlap import OVERLAPS
@@ -42,7 +41,6 @@ from .sizes import Selection
 from .zones import ScanZones
 
 _MOST_ROUNDS = 10
-_REBUILT_AT_ONCE = 2e6  # zones
 _OF_ZONES = {"fractpop", "radius", "size_by", "shape", "penalty", "max_areas", "centers", "network", "overlap"}
 _OF_ZONES |= {"reported_fractpop", "reported_radius", "iterative"}
 
@@ -341,15 +339,11 @@ class Scan(AreaModel[ScanResult], MonteCarloModel[ScanResult]):
         return n_zones, n_areas, n_runs, n_steps, n_passes
 
     def _claim_search(self, cells: Cells) -> None:
-        n_zones, n_areas, n_runs, n_steps, n_passes = self._extent(cells)
+        _, n_areas, _, n_steps, _ = self._extent(cells)
         n_cells = n_areas * n_steps * (1 if self.data_sets is None else len(cells.data.split(self.data_sets)))
         way_out = SHORTER if cells.time else SMALLER_ZONES
         each_cell = 2600 if self._tries_overdispersion else 1200  # in a batch of replicates
         claim_run(self, "A scan of so many areas and periods", way_out, each_core=each_cell * n_cells)
-        at_once = n_zones if n_zones <= MOST_HELD else _REBUILT_AT_ONCE
-        batch = LANES * replicate_nanoseconds(at_once + 2 * n_areas, n_cells, n_passes)
-        search = 12 * at_once * n_runs * max(min(self.n_redraws, Membership.batch_size) / 2, 1)
-        check_step(max(batch, search), "This scan", f"{SMALLER_ZONES} {SHORTER}" if cells.time else way_out)
 
     def _nanoseconds(self) -> float:
         n_zones, n_areas, n_runs, n_steps, n_passes = self._extent(self._cells([]))

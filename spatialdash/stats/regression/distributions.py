@@ -9,7 +9,7 @@ import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.special import expit, gammaln, log_expit, logit, wrightomega
@@ -82,8 +82,8 @@ class Distribution(ABC):
         """Each data set's `theta` if it is not estimated by maximum likelihood, given the Poisson `means`."""
         return np.zeros(len(cases))
 
-    def scale(self, theta: float) -> float:
-        """What the log-likelihood ratio is divided by."""
+    def scale(self, theta: Any) -> Any:
+        """What the log-likelihood ratio is divided by, for one `theta` or an array of them."""
         return 1.0
 
 
@@ -135,7 +135,7 @@ class QuasiPoisson(Poisson):
         pearson = ((cases - means) ** 2 / means).sum(axis=1) / (cases.shape[1] - n_terms)
         return np.maximum(pearson, 1e-9) - 1
 
-    def scale(self, theta: float) -> float:
+    def scale(self, theta: Any) -> Any:
         return 1 + theta
 
     def _frailty(self, rng: np.random.Generator, eta: np.ndarray, theta: float, count: int) -> np.ndarray:

@@ -90,7 +90,7 @@ def refit(counts: np.ndarray, basis: np.ndarray, start: np.ndarray) -> np.ndarra
                     break
                 change[overshot] /= 2
         logs += change
-        fitted = np.exp(logs)
+        fitted = fitted + growth if np.abs(change).max() < 1 and not overshot.any() else np.exp(logs)
         if not unsettled.any():
             return fitted
     raise ArithmeticError(

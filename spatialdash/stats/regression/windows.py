@@ -51,6 +51,8 @@ class Windows:
 
     def during(self, interval: int, values: np.ndarray) -> np.ndarray:
         """Each area's sum over an interval, of `values` whose last axis is the cells."""
+        if self.size.shape[1] == 1:
+            return values
         first, last = self.intervals[interval]
         return values.reshape(*values.shape[:-1], *self.size.shape)[..., first : last + 1].sum(axis=-1)
 
@@ -73,6 +75,8 @@ class Windows:
 
     def cells(self, interval: int, areas: np.ndarray) -> np.ndarray:
         """The cells of these areas during an interval, area by area."""
+        if self.size.shape[1] == 1:
+            return areas.astype(np.int32)
         first, last = self.intervals[interval]
         return (areas[:, None] * self.size.shape[1] + np.arange(first, last + 1)).astype(np.int32).ravel()
 

@@ -11,9 +11,9 @@ from ...runtime.compiled import kernel
 from .grid import Grid
 from .smoothing import edge_mass, workspace
 
-# The mass is interpolated to 1e-13 between Chebyshev nodes, in each quarter of a doubling of the bandwidth.
-_NODES = np.cos(np.pi * (np.arange(10) + 0.5) / 10) / 2 + 0.5
-_MOST_VALUES_KEPT, _MOST_CELLS = 8_000_000, 70_000
+# The mass is interpolated to 1e-13 between Chebyshev nodes, in each of 16 rungs in a doubling of the bandwidth.
+_NODES = np.cos(np.pi * (np.arange(7) + 0.5) / 7) / 2 + 0.5
+_MOST_VALUES_KEPT, _MOST_CELLS = 12_000_000, 70_000
 _RUNGS_PER_DOUBLING = 8
 
 
@@ -35,11 +35,11 @@ class EdgeMasses:
         grid = self._grid
         if bandwidth < 2 * max(grid.dx, grid.dy) or grid.n_inside > _MOST_CELLS:  # where the cap at 1 makes a kink
             return self.exact(bandwidth, work)
-        rung, part = divmod(4 * math.log2(bandwidth), 1)
+        rung, part = divmod(16 * math.log2(bandwidth), 1)
         if (table := self._tables.get(int(rung))) is None:
             if len(self._tables) * len(_NODES) * grid.n_inside > _MOST_VALUES_KEPT:
                 self._tables.clear()
-            table = self._tables[int(rung)] = np.array([self.exact(2 ** ((rung + node) / 4), work) for node in _NODES])
+            table = self._tables[int(rung)] = np.array([self.exact(2 ** ((rung + node) / 16), work) for node in _NODES])
         return _between_nodes(table, part)
 
 

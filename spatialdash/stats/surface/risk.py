@@ -133,9 +133,17 @@ def whole_map_statistics(surface: Surface, grid: Grid) -> tuple[float, float, fl
 
 @kernel
 def _extremes(log_rr: np.ndarray, score: np.ndarray, cell_area: float) -> tuple[float, float, float, float]:
-    top, squares, highest, lowest = log_rr[0], 0.0, score[0], score[0]
-    for cell in range(len(score)):
-        squares += log_rr[cell] ** 2
-        if log_rr[cell] > top or not lowest <= score[cell] <= highest:
-            top, highest, lowest = max(top, log_rr[cell]), max(highest, score[cell]), min(lowest, score[cell])
-    return top, squares * cell_area, highest, lowest
+    lowest, highest = _range(score)
+    return _range(log_rr)[1], np.dot(log_rr, log_rr) * cell_area, highest, lowest
+
+
+@kernel
+def _range(values: np.ndarray) -> tuple[float, float]:
+    """The least and the greatest. The compiler vectorizes that only for integers, so their bits are compared."""
+    bits, flip = values.view(np.int64), np.int64(2**63 - 1)
+    least, greatest = flip, ~flip
+    for k in range(len(bits)):
+        ordered = bits[k] ^ (bits[k] >> 63 & flip)
+        least, greatest = min(least, ordered), max(greatest, ordered)
+    ends = np.array([least ^ (least >> 63 & flip), greatest ^ (greatest >> 63 & flip)]).view(np.float64)
+    return ends[0], ends[1]

@@ -3,11 +3,18 @@
 import math
 
 import numpy as np
+from numpy.polynomial.chebyshev import Chebyshev, cheb2poly
+from scipy.special import erfcx
 
 from ...runtime.compiled import kernel, vector_kernel
 from ..montecarlo import p_from_counts
 
-_SERIES = tuple((-0.5) ** n / (math.factorial(n) * (2 * n + 1) * math.sqrt(math.tau)) for n in range(17, -1, -1))
+# The normal tail is exp(-z²/2) t times a polynomial in t = 4 / (4 + z), which is fitted here as far as z = 38.
+_FURTHEST = 38.0  # the tail beyond it is below the smallest normal number
+_RATIO = Chebyshev.interpolate(lambda t: erfcx((4 / t - 4) / math.sqrt(2)) / (2 * t), 19, [4 / (4 + _FURTHEST), 1])
+_SHIFT, _SCALE = map(float, _RATIO.mapparms())
+_TAIL_SERIES = tuple(cheb2poly(_RATIO.coef)[::-1].tolist())
+_EXP_SERIES = tuple(1 / math.factorial(n) for n in range(12, -1, -1))
 
 
 def cutoff(p: np.ndarray, alpha: float, correction: str | None) -> float:
@@ -28,17 +35,24 @@ def normal_tails(z: np.ndarray) -> np.ndarray:
     """The upper and the lower normal tail of each z, as two rows."""
     tails = np.empty((2, len(z)))
     upper, lower = tails[0], tails[1]
-    for cell in range(len(z)):  # most lie near 0, where a series is exact to round-off, and vectorizes
-        square, even, odd = z[cell] ** 2, 0.0, 0.0
-        for k in range(0, len(_SERIES), 2):  # two chains of products, which the processor overlaps
-            odd = odd * square**2 + _SERIES[k]
-            even = even * square**2 + _SERIES[k + 1]
-        half = even + odd * square
-        upper[cell], lower[cell] = 0.5 - half * z[cell], 0.5 + half * z[cell]
+    bits = lower.view(np.int64)
+    # The library's erfc takes one number at a time. These short loops are as exact, and vectorize.
     for cell in range(len(z)):
-        if abs(z[cell]) > 1.5:
-            small = 0.5 * math.erfc(abs(z[cell]) * math.sqrt(0.5))
-            upper[cell], lower[cell] = (small, 1 - small) if z[cell] > 0 else (1 - small, small)
+        exponent = -0.5 * min(z[cell] ** 2, _FURTHEST**2)
+        power = np.int32(exponent * (1 / math.log(2)) - 0.5)
+        rest, total = exponent - power * math.log(2), 0.0
+        for k in range(len(_EXP_SERIES)):
+            total = total * rest + _EXP_SERIES[k]
+        upper[cell], bits[cell] = total, max(np.int64(power) + 1023, 0) << 52
+    for cell in range(len(z)):
+        t = 4 / (4 + abs(z[cell]))
+        place, even, odd = _SHIFT + _SCALE * t, 0.0, 0.0
+        for k in range(0, len(_TAIL_SERIES), 2):  # two chains of products, which the processor overlaps
+            odd = odd * place**2 + _TAIL_SERIES[k]
+            even = even * place**2 + _TAIL_SERIES[k + 1]
+        small = upper[cell] * lower[cell] * t * (even + odd * place)
+        upper[cell] = small if z[cell] > 0 else 1 - small
+        lower[cell] = 1 - small if z[cell] > 0 else small
     return tails
 
 

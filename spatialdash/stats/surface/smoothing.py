@@ -42,23 +42,23 @@ def fixed_surface(
     shift_f, shift_g = spare[0][:n_cells], spare[1][:n_cells]
     step_x, step_y = dx / bandwidth, dy / bandwidth
 
-    _spread_out(_weights(len(work[0]), step_x), work[0])
-    _spread_out(_weights(len(work[0]), step_y), work[1])
-    _kernel_sums(cases, runs, step_x, step_y, work, f, shift_f)
-    _kernel_sums(controls, runs, step_x, step_y, work, g, shift_g)
+    kernels = _weights(len(work[0]), step_x), _weights(len(work[0]), step_y)
+    shift_f = shift_f[: _kernel_sums(cases, runs, step_x, step_y, kernels, work, f, shift_f)]
+    shift_g = shift_g[: _kernel_sums(controls, runs, step_x, step_y, kernels, work, g, shift_g)]
     for cell in range(n_cells):
         z[cell] = f[cell] / g[cell]
     _logarithms(z, log_rr)
     offset = _normalize(g, shift_g, edge, dx * dy) - _normalize(f, shift_f, edge, dx * dy)
     scale = 4 * math.pi * bandwidth**2 / (1 / len(cases) + 1 / len(controls))
+    for cell in range(len(shift_f)):
+        log_rr[cell] += shift_f[cell]
+    for cell in range(len(shift_g)):
+        log_rr[cell] -= shift_g[cell]
     for cell in range(n_cells):  # in short loops, which the compiler turns into vector operations
         score[cell] = edge[cell] * math.sqrt(scale / narrow_edge[cell])
     for cell in range(n_cells):
-        log_rr[cell] += shift_f[cell] - shift_g[cell] + offset
-    for cell in range(n_cells):
-        z[cell] = math.sqrt(g[cell])
-    for cell in range(n_cells):
-        unit, root_g = score[cell], z[cell]
+        unit, root_g = score[cell], math.sqrt(g[cell])
+        log_rr[cell] += offset
         z[cell] = log_rr[cell] * root_g * unit
         score[cell] = 2 * (math.sqrt(f[cell]) - root_g) * unit
 
@@ -143,12 +143,16 @@ def _kernel_sums(
     runs: np.ndarray,
     step_x: float,
     step_y: float,
+    kernels: tuple[np.ndarray, np.ndarray],
     work: np.ndarray,
     sums: np.ndarray,
     shift: np.ndarray,
-) -> None:
-    """The smoothed counts as `sums * exp(shift)`, which is never zero however far away the points are."""
-    across, down, counts, smoothed, along, weights = work[0], work[1], work[2], work[3], work[4], work[5]
+) -> int:
+    """The smoothed counts as `sums * exp(shift)`, which is never zero however far away the points are.
+
+    Gives the length of `shift`, which is 0 if no cell needs one.
+    """
+    across, counts, smoothed, along, weights = work[0], work[2], work[3], work[4], work[5]
     n = len(across)
     # Only rows that contain points are used, which is much faster with few cases.
     place = np.full(n, -1)
@@ -159,18 +163,28 @@ def _kernel_sums(
         if place[i] < 0:
             place[i], occupied[filled] = filled, i
             counts[filled].fill(0)
-            _copy(down[i], weights[filled])
+            _copy(kernels[1][n - 1 - i :], weights[filled])
             filled += 1
         counts[place[i], cell - i * n] += 1
-    np.dot(counts[:filled], across, along[:filled])
+    if 4 * len(points) < filled * n:  # most cells are empty, so adding each point's kernel beats the product
+        along[:filled].fill(0)
+        for cell in points:
+            row, first = np.uint64(place[cell // n]), np.uint64(n - 1 - cell % n)
+            for j in range(np.uint64(n)):
+                along[row, j] += kernels[0][first + j]
+    else:
+        _spread_out(kernels[0], across)
+        np.dot(counts[:filled], across, along[:filled])
     np.dot(weights[:filled].T, along[:filled], smoothed)
     _gather(smoothed, runs, sums)
-    shift.fill(0)
     underflow = False
     for cell in range(len(sums)):
         underflow |= sums[cell] < LEAST_SUM
-    if underflow:
-        _redo_far_cells(counts, occupied[:filled], runs, step_x, step_y, along, sums, shift)
+    if not underflow:
+        return 0
+    shift.fill(0)
+    _redo_far_cells(counts, occupied[:filled], runs, step_x, step_y, along, sums, shift)
+    return len(shift)
 
 
 @kernel
@@ -222,15 +236,10 @@ def _log_sum_exp(terms: np.ndarray, n: int) -> float:
 @vector_kernel
 def _normalize(sums: np.ndarray, shift: np.ndarray, edge: np.ndarray, cell_area: float) -> float:
     """Turn kernel sums into an edge-corrected density, and give the logarithm of what they were divided by."""
-    top = -math.inf
-    for cell in range(len(sums)):
+    top, total = -math.inf if len(shift) else 0.0, 0.0
+    for cell in range(len(shift)):
         top = max(top, shift[cell])
-        if top == 0:
-            break
-    shifts = total = 0.0
-    for cell in range(len(sums)):
-        shifts += abs(shift[cell])
-    for cell in range(len(sums) if shifts else 0):
+    for cell in range(len(shift)):
         if shift[cell]:
             sums[cell] = math.exp(shift[cell] - top)
     for cell in range(len(sums)):
