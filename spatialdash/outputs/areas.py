@@ -55,6 +55,8 @@ class AreaReport(Report):
         return {"areas": self.result.areas}
 
     def pictures(self) -> dict[str, bytes]:
+        if not any(coloring.caption for coloring in self.colorings().values()):
+            return {}
         areas = self.result.areas
         shapes, insets = laid_out(areas.geometry)
         missing = scales.missing_label(self.result.suppress)
