@@ -164,7 +164,7 @@ class QuasiPoisson(Family):
 class Binomial(Family):
     name = "binomial"
     title = "binomial"
-    window_nanoseconds = 30
+    window_nanoseconds = 6
     ratio = "odds_ratio"
     uses_expected = False
     dispersion_test = "Pearson's"
@@ -242,7 +242,7 @@ class NegativeBinomial(_Overdispersed):
     name = "negative_binomial"
     title = "negative binomial"
     distribution_type = distributions.NegativeBinomial
-    window_nanoseconds = 60
+    window_nanoseconds = 8
     parameter = "extra variation between areas"
 
     def result(self, baseline: Baseline, design: pd.DataFrame, offset: np.ndarray, start: pd.Series) -> Any:

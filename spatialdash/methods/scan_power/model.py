@@ -251,7 +251,7 @@ class ScanPower(AreaModel[ScanPowerResult], MonteCarloModel[ScanPowerResult]):
 
     def _nanoseconds(self) -> float:
         n_zones = ZoneRules.of(self.areas, values_of(self)).count()
-        each = replicate_nanoseconds(n_zones, len(self.areas) / 2) + 5000
+        each = replicate_nanoseconds(n_zones * 0.6, min(len(self.areas) / 2, 150 + len(self.areas) / 50)) + 5000
         return len(self.areas) * (self.n_simulations + LANES) * each
 
     def _steps(self) -> Generator[ScanPowerResult | None, None, None]:

@@ -23,6 +23,7 @@ Schedule = Callable[[Callable[[], None]], Any]
 
 # A run that ends within the first wait is shown once, with no flicker of a preliminary result.
 _FIRST_WAIT, _LATER_WAITS = 0.04, 0.35
+_FIRST_DRAWING = 0.06  # a run pauses so long after its first result, which leaves the cores to draw that
 _MOST_DRAWING = 0.2  # the share of the event loop's time that one run's preliminary results may take
 
 # These threads mostly wait for the compute pool. They take one step at a time, so that visitors take turns.
@@ -45,6 +46,7 @@ class Run:
     result: Any = None
     has_begun: bool = False
     unseen: bool = False
+    was_shown: bool = False
     visit: Visit = field(default_factory=Visit)
     error: Exception | None = None
     ended: threading.Event = field(default_factory=threading.Event)
@@ -171,6 +173,9 @@ class Runner:
                 run.due = time.monotonic() + max(_LATER_WAITS, self._drawing / _MOST_DRAWING)
                 run.unseen = False
                 self.refresh()
+                if self.is_served and not run.was_shown and not getattr(run.result, "final", True):
+                    run.ended.wait(_FIRST_DRAWING)
+                run.was_shown = True
 
     def _end(self, run: Run, state: State) -> None:
         with self._lock:

@@ -10,6 +10,7 @@ import platform
 import re
 import signal
 import socket
+import sys
 import warnings
 from collections.abc import Callable, Sequence
 from functools import partial
@@ -90,6 +91,7 @@ def serve(
     # Bokeh warns of this, needlessly, at the first click on a button that came with a change of page.
     warnings.filterwarnings("ignore", "reference already known")
     bokeh_settings.perform_document_validation.set_value(False)  # it checks our own code, at every visit
+    sys.setswitchinterval(0.001)  # the thread that serves pages waits this long for the GIL, many times in each answer
     server.start()
     _stop_on_signals(server.io_loop.asyncio_loop)
     PeriodicCallback(partial(_tidy_up, server, [0]), 3000).start()
