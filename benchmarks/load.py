@@ -6,10 +6,12 @@ They speak Bokeh's protocol without a browser, as ten browsers would take both c
 import argparse
 import asyncio
 import time
+import warnings
+from html import escape
 
 import numpy as np
 import psutil
-from serving import server
+from serving import server, wait_until_idle
 from tab import Tab
 
 import spatialdash as sd
@@ -62,15 +64,16 @@ if __name__ == "__main__":
     parser.add_argument("--visitors", type=int, default=10)
     parser.add_argument("--seconds", type=float, default=120)
     options, tracts = parser.parse_args(), sd.datasets.new_york()
+    warnings.simplefilter("ignore", sd.DataWarning)
     findings = {
-        (seed, fractpop): sd.Scan(tracts, seed=seed, fractpop=fractpop).run().summary
+        (seed, fractpop): escape(sd.Scan(tracts, seed=seed, fractpop=fractpop).run().finding)
         for seed in range(1, options.visitors + 1)
         for fractpop in FRACTPOPS
     }
     with server() as (address, child):
         process = psutil.Process(child.pid)
-        asyncio.run(crowd(address, findings, 1, 3))  # so that the start includes the libraries and the compiled code
-        start, _ = after_they_leave(process)
+        wait_until_idle(process)
+        start = process.memory_info().rss / 1e6
         waits, n_wrong, long_run = asyncio.run(crowd(address, findings, options.visitors, options.seconds))
         peak = process.memory_info().rss / 1e6
         end, busy = after_they_leave(process)

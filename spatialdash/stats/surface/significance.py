@@ -43,7 +43,7 @@ def normal_tails(z: np.ndarray) -> np.ndarray:
         rest, total = exponent - power * math.log(2), 0.0
         for k in range(len(_EXP_SERIES)):
             total = total * rest + _EXP_SERIES[k]
-        upper[cell], bits[cell] = total, max(np.int64(power) + 1023, 0) << 52
+        upper[cell], bits[cell] = total, max(int(power) + 1023, 0) * 2**52
     for cell in range(len(z)):
         t = 4 / (4 + abs(z[cell]))
         place, even, odd = _SHIFT + _SCALE * t, 0.0, 0.0
