@@ -59,7 +59,7 @@ class GrowingCircleLesson(Lesson):
         }
         self._growth.show_chart(growth, "Counties in the circle", "LLR", top=_EDGES[-1] + 1, xticks=(1, 5, 10, 15))
         counts = np.histogram(np.minimum(answer.null, _EDGES[-1]), _EDGES)[0]
-        x, height = float(circle["llr"]), 1.25 * max(counts.max(), 4)
+        x, height = float(circle["llr"]), 1.25 * counts.max(initial=4)
         side = "right" if x > _EDGES.mean() else "left"
         label = {"x": [x], "y": [height], "text": [" Our circle "], "text_align": [side]}
         null = {
