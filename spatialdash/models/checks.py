@@ -37,7 +37,7 @@ class Advice(NamedTuple):
 
     @property
     def for_readers(self) -> str:
-        """The advice `in_words`, with no keywords for a script, as a report gives it."""
+        """The advice `in_words`, with no keywords for a script, as a summary gives it."""
         return self.in_words or (f"{self.label}, and run the analysis again." if self.settings else self.text)
 
 
@@ -87,7 +87,7 @@ class CheckedResult(Marked):
     @property
     def summary(self) -> str:
         """The `finding`, and a caution for each check that failed."""
-        cautions = (f"Caution: {check.verdict}. {check.advice.text}" for check in self.failed_checks)
+        cautions = (f"Caution: {check.verdict}. {check.advice.for_readers}" for check in self.failed_checks)
         return " ".join([self.finding, *cautions])
 
     @property

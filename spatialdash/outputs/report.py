@@ -105,7 +105,7 @@ class Report:
     def contents(self) -> dict[str, Any]:
         """This result's part of a report, as report.html takes it. What concerns its data is not in it."""
         result = self.result
-        doubts = list(map(self._for_readers, result.warnings))
+        doubts = list(result.warnings)
         if not result.final:
             doubts.insert(
                 0, f"This run was stopped after {counted(result.n_completed, result.step)}, and is not final."
@@ -113,7 +113,7 @@ class Report:
         methods, _, references = result.methods.partition("\n\nReferences: ")
         return {
             "title": self.title,
-            "finding": self._for_readers(result.summary),
+            "finding": result.summary,
             "pictures": {caption: base64.b64encode(png).decode() for caption, png in self.pictures().items()},
             "warnings": doubts,
             "sections": self.sections() | self._checks(),
@@ -143,18 +143,13 @@ class Report:
         # Jupyter would read a $ in an area's name as mathematics.
         return f'<div class="tex2jax_ignore mathjax_ignore">{"".join(parts)}</div>'
 
-    def _for_readers(self, text: str) -> str:
-        for check in getattr(self.result, "failed_checks", ()):
-            text = text.replace(check.advice.text, check.advice.for_readers)
-        return text
-
     def _checks(self) -> dict[str, str]:
         if not isinstance(self.result, CheckedResult) or (checks := self.result.checks).empty:
             return {}
         columns = {
             "Check": [name.replace("_", " ").capitalize() for name in checks["check"]],
             "Result": ["passed" if passed else "failed" for passed in checks["passed"]],
-            "Finding": list(map(self._for_readers, checks["finding"])),
+            "Finding": list(checks["finding"]),
         }
         return {"Checks of the assumptions": grid(columns)}
 

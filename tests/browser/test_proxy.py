@@ -33,7 +33,7 @@ def nginx():
 
 
 @pytest.fixture
-def behind_nginx(nginx, launch, tmp_path):
+def behind_nginx(nginx, page, launch, tmp_path):
     """Serves the site behind the manual's block, after making `changes` to its text."""
 
     @contextmanager
@@ -67,6 +67,7 @@ def behind_nginx(nginx, launch, tmp_path):
                     assert process.poll() is None
                     time.sleep(0.05)
                 yield printed
+                page.goto("about:blank")  # or a page that is still loading would report that nginx has gone
             finally:
                 process.terminate()
 

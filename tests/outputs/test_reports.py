@@ -76,9 +76,8 @@ def test_only_the_settings_that_bore_on_a_result_are_listed(areas, model, settin
     assert model(areas, **result.settings_used).run().summary == result.summary
 
 
-def test_a_report_gives_its_advice_in_words(new_york, tmp_path):
+def test_a_finding_gives_its_advice_in_words_and_a_warning_names_the_setting(new_york):
     result = sd.Scan(new_york, fractpop=0.15).run()
-    assert "allow_overdispersion=True" in result.summary
-    text = result.report(tmp_path / "report.html").read_text(encoding="utf-8")
-    assert "Rely on the p-value that allows for overdispersion." in text
-    assert "allow_overdispersion=True" not in text
+    assert "Rely on the p-value that allows for overdispersion." in result.summary
+    assert "allow_overdispersion" not in result.summary
+    assert "allow_overdispersion=True" in "".join(result.warnings)

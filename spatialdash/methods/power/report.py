@@ -68,6 +68,7 @@ class PowerReport(_OfDesign, SurfaceReport):
         }
         if (table := result.by_analysis) is None:
             return {"Figures": facts(figures)}
+        table = table.assign(power=(100 * table["power"] + 1e-9) // 1 / 100)  # rounded down, as in the finding
         columns = {"Analysis": list(NAMES.values()), _POWER: with_interval(table, "power", "low", "high")}
         return {"The power of each analysis": grid(columns), "Figures": facts(figures)}
 

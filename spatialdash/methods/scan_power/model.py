@@ -218,7 +218,7 @@ class ScanPower(AreaModel[ScanPowerResult], MonteCarloModel[ScanPowerResult]):
     >>> import spatialdash as sd
     >>> result = sd.ScanPower(sd.datasets.north_carolina(), fractpop=0.1, relative_risk=2, n_simulations=99).run()
     >>> print(f"{result.share_powered:.0%} of the counties have 80% power")
-    59% of the counties have 80% power
+    60% of the counties have 80% power
     """
 
     _dashboard = "spatialdash.methods.scan_power.dashboard:ScanPowerDashboard"

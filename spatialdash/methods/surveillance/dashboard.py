@@ -34,6 +34,7 @@ _COLUMN_HELP = {
     "New": "Its cases that were in no earlier day's signal",
     "Recurrence": "Recurrence interval: chance alone gives a cluster this strong once in this time",
 }
+_TO_SEE = "To see them, press Save… and choose Show every count, unless the server forbids that."
 _example = cache(datasets.synthetic_line_list)
 
 
@@ -155,7 +156,9 @@ class SurveillanceDashboard(AreaDashboard):
             self._cases.object = grid(report.case_columns(cluster))
         else:
             text = (
-                report.suppression_note() if result.suppress else "On a day with a signal, its cases are listed here."
+                f"{report.suppression_note()} {_TO_SEE}"
+                if result.suppress
+                else "On a day with a signal, its cases are listed here."
             )
             self._cases.object = tag("p", text, class_="help")
 
