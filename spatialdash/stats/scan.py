@@ -213,7 +213,8 @@ def deal(rng: np.random.Generator, total: int | np.ndarray, shares: np.ndarray, 
     if len(shares) < _MANY_AREAS or count < _MANY_ROWS or not n_added < min(usual / 2, 2 * len(shares)):
         return _dealt_in_turn(rng, totals, shares)
     counts = np.empty((len(shares), count))
-    too_many = _deal_poisson(rng, totals, shares * ((usual - n_added) / shares.sum()), counts)
+    bits = rng.integers(2**64, size=(len(shares), (count + 1) // 2), dtype=np.uint64).view(np.uint32)
+    too_many = _deal_poisson(rng, bits, totals, shares * ((usual - n_added) / shares.sum()), counts)
     if too_many.any():
         counts.T[too_many] = _dealt_in_turn(rng, totals[too_many], shares)
     return counts.T
@@ -231,11 +232,13 @@ def _dealt_in_turn(rng: np.random.Generator, totals: np.ndarray, shares: np.ndar
 
 
 @kernel
-def _deal_poisson(rng: np.random.Generator, totals: np.ndarray, means: np.ndarray, counts: np.ndarray) -> np.ndarray:
+def _deal_poisson(
+    rng: np.random.Generator, bits: np.ndarray, totals: np.ndarray, means: np.ndarray, counts: np.ndarray
+) -> np.ndarray:
     """Fill a column of `counts` for each of the `totals`, and tell which columns have too many cases to be used.
 
     Independent Poisson counts are multinomial given their sum, and stay so as the missing cases are added one by one.
-    An area's counts are drawn for all columns at once, by inversion.
+    An area's counts are drawn for all columns at once, by inversion from 32 random `bits` each.
     """
     n_areas, n_columns = counts.shape
     uniforms, sums = np.empty(n_columns), np.zeros(n_columns)
@@ -245,10 +248,11 @@ def _deal_poisson(rng: np.random.Generator, totals: np.ndarray, means: np.ndarra
             for column in range(n_columns):
                 row[column] = rng.poisson(mean)
         else:
-            highest = 0.0
-            for column in range(n_columns if mean else 0):
-                uniforms[column] = uniform = rng.random()
-                highest = max(highest, uniform)
+            most_bits = np.uint32(0)
+            for column in range(n_columns):
+                uniforms[column] = (bits[area, column] + 0.5) / 2**32
+                most_bits = max(most_bits, bits[area, column])
+            highest = (most_bits + 0.5) / 2**32
             drawn = max(int(mean - 9 * math.sqrt(mean)), 0)  # any fewer have a chance below 1e-18
             row[:] = drawn
             below = mass = math.exp(drawn * math.log(mean) - mean - math.lgamma(drawn + 1) if drawn else -mean)

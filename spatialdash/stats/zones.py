@@ -16,7 +16,7 @@ from ..runtime.pool import Workers, check_stopped, in_order
 # Distances are held for a few centers at a time, never for all pairs.
 _DISTANCES_AT_ONCE = 2_000_000
 _AREA_BITS = 2**26 - 1
-_FIT_IN_CACHE = 4000
+_FIT_IN_CACHE = 600  # areas, in the first-level cache
 # The most chain members that are kept in memory, at five bytes each.
 MOST_HELD = 80_000_000
 # A share that equals the cap in exact arithmetic must still do so after round-off.

@@ -38,6 +38,7 @@ ASK_ABOVE = 30
 # In pixels of height. The last lets the contiguous United States be 650 pixels wide.
 _LEAST_MAP, _ROOMY_MAP, _DETAILED_MAP = 300, 430, 490
 _CELL = 800  # the height of a dashboard that does not fill a window
+_LONG = 0.5  # seconds
 _SKETCH_AFTER = 0.5  # seconds. Drawing a map twice would delay a result that comes sooner.
 _log = logging.getLogger(__name__)
 
@@ -332,6 +333,8 @@ class Dashboard:
         with closing(steps):
             if to_time is not None and (estimate := seconds(to_time)) > ASK_ABOVE:
                 raise TooLong(duration(estimate))
+            if to_time is None or estimate > _LONG:
+                self._runner.hurry()
             for step in steps:
                 if step is not None:
                     has_step.set()

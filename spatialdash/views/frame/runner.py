@@ -94,6 +94,11 @@ class Runner:
         run.ended.set()
         self._publish(run)
 
+    def hurry(self) -> None:
+        """The run will be long, so publish its first result as soon as there is one."""
+        if run := self._run:
+            run.due = 0
+
     def stop(self) -> None:
         """End the run, and publish what it has so far."""
         if self._run:
