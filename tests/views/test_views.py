@@ -16,6 +16,7 @@ import slow
 from bokeh.models import LegendItem
 
 import spatialdash as sd
+from spatialdash.methods.power.dashboard import PowerDashboard
 from spatialdash.methods.power.maps import POWER_KINDS
 from spatialdash.methods.power.populations import inputs_of
 from spatialdash.models.base import dashboard_type, last
@@ -275,3 +276,13 @@ def test_a_slider_stores_a_round_number_and_leaves_pythons_alone(screen, new_yor
     scan.fractpop = 1 / 9
     assert (scan.alpha, scan.fractpop, shown.slider("Maximum cluster size").value) == (0.1, 1 / 9, 1 / 9)
     shown.settle()
+
+
+def test_the_simulations_are_not_called_done_while_they_run():
+    study = sd.datasets.fort_dodge().copy(resolution=32, n_simulations=100)
+    dashboard = PowerDashboard(study)
+    dashboard.finished()
+    texts = [dashboard._status_text("running", result, None) for result in study.stream() if not result.final]
+    dashboard.close()
+    assert texts[0].startswith("Preliminary: 25 of 100")
+    assert texts[-1].startswith("The 100 simulations are done. Working on")

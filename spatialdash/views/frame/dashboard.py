@@ -410,7 +410,7 @@ class Dashboard:
         if state == "final":
             simulates = f"n_{result.step}s" in result.settings
             return f"Final: {f'{planned}, ' if simulates else ''}{self.describe(result)}."
-        if state == "running" and result.pending:
+        if state == "running" and result.pending and result.n_completed >= result.n_planned:
             return f"The {planned} are done. Working on {result.pending}."
         if state == "running":
             spent = self._runner.seconds
