@@ -32,7 +32,7 @@ async def visitor(address, seed, findings, ready, seconds):
         tab.change(slider, "value", fractpop)
         await tab.until("final", f"fractpop {fractpop:g}, ")
         waits.append(time.monotonic() - began)
-        n_wrong += findings[seed, fractpop] not in tab.finding or not tab.status["text"].endswith(f"seed {seed}.")
+        n_wrong += findings[seed, fractpop] not in tab.finding or f"seed {seed}." not in tab.status["text"]
     tab.socket.close()
     return waits, n_wrong
 
