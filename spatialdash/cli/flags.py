@@ -10,6 +10,7 @@ from typing import Any
 
 import param
 
+from .. import sampling
 from ..data.areas import AreaData
 from ..data.boundaries import NAMES as BOUNDARIES
 from ..data.counts import read_areas
@@ -19,6 +20,7 @@ from ..data.points import PointData, read_points
 from ..data.satscan.folder import is_project
 from ..datasets import bundled
 from ..methods import METHODS
+from ..methods.scan.satscan import read_satscan
 from ..models.method import Method
 from ..projects.archive import is_saved_project, read_saved
 from ..runtime.remote import client_of
@@ -217,8 +219,6 @@ def read(source: str, reading: dict[str, Any], points: bool) -> AreaData | Point
     if is_project(Path(source).expanduser()):
         if reading:
             raise DataError(f"A SaTScan project says how its files are read. Leave {_flag(min(reading))} out.")
-        from ..methods.scan.satscan import read_satscan
-
         return read_satscan(source).areas
     if others := set(reading) - {*_OF_BOTH, *(_OF_POINTS if points else _OF_AREAS)}:
         raise DataError(
@@ -246,8 +246,6 @@ def _is_pair(text: str) -> bool:
 
 def _sampler(node: ast.expr) -> Any:
     """Built from its parts, so that nothing in it is run."""
-    from .. import sampling
-
     if isinstance(node, ast.BinOp) and isinstance(node.op, ast.Add):
         return _sampler(node.left) + _sampler(node.right)
     if not (isinstance(node, ast.Call) and isinstance(node.func, ast.Name) and node.func.id in sampling.__all__):

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 
-_GOLDEN = (5**0.5 - 1) / 2
+GOLDEN = (5**0.5 - 1) / 2
 
 
 def root(rising: Callable[[float], float], low: float, high: float, tolerance: float) -> float:
@@ -15,10 +15,10 @@ def root(rising: Callable[[float], float], low: float, high: float, tolerance: f
 
 def minimum(loss: Callable[[float], float], low: float, high: float, tolerance: float) -> tuple[float, float]:
     """The place and the value of a function's only minimum between two bounds, by golden-section search."""
-    best = low + _GOLDEN * (high - low)
+    best = low + GOLDEN * (high - low)
     least, near, far = loss(best), high, low
     while abs(far - near) > tolerance:
-        other = far + _GOLDEN * (best - far)
+        other = far + GOLDEN * (best - far)
         if (value := loss(other)) < least:
             near, best, least = best, other, value
         else:

@@ -209,8 +209,10 @@ class Membership:
 def deal(rng: np.random.Generator, total: int | np.ndarray, shares: np.ndarray, count: int) -> np.ndarray:
     """`count` rows of multinomial counts, with one `total` or one for each row."""
     totals = np.full(count, total, np.int64)
-    n_added = _MARGIN * math.sqrt(usual := np.median(totals)) if count else math.inf
-    if len(shares) < _MANY_AREAS or count < _MANY_ROWS or not n_added < min(usual / 2, 2 * len(shares)):
+    if len(shares) < _MANY_AREAS or count < _MANY_ROWS:
+        return _dealt_in_turn(rng, totals, shares)
+    n_added = _MARGIN * math.sqrt(usual := np.median(totals))
+    if n_added >= min(usual / 2, 2 * len(shares)):
         return _dealt_in_turn(rng, totals, shares)
     counts = np.empty((len(shares), count))
     bits = rng.integers(2**64, size=(len(shares), (count + 1) // 2), dtype=np.uint64).view(np.uint32)

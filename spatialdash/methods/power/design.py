@@ -17,11 +17,10 @@ from ...settings import whole_number
 from ...stats.montecarlo import random_stream
 from ...stats.surface.grid import Grid
 from ...stats.surface.patterns import Design, Draw, Study, geocoded, new_population
-from .kernel import StudySimulator
+from .kernel import POINTS_HELD, StudySimulator
 
 # Stream 0 is the simulations'. With streams of their own, the cases stay put while the controls change.
 CASE_STREAM, EXAMPLE_STREAM, CALIBRATION_STREAM, FRESH_SEED_STREAM, ANALYSIS_STREAM, CHANCE_STREAM = range(1, 7)
-_DRAWN_TOGETHER = 200_000  # people
 CHECK_PLACES = "Check that they are in the window's coordinates, and that their center and spread suit it."
 NOT_RECORDED = ("window", "workers")  # among the settings of a search
 OF_THE_MAP = frozenset({"test", "correction", "resolution", "n_null_simulations", "compare_analyses"})
@@ -60,7 +59,7 @@ def n_people(study: Any) -> int:
 
 def n_between_stops(study: Any) -> int:
     """The studies that are drawn together, and then analyzed with no chance to stop."""
-    return min(StudySimulator.batch_size, 1 + _DRAWN_TOGETHER // max(n_people(study), 1))
+    return min(StudySimulator.batch_size, 1 + POINTS_HELD // max(n_people(study), 1))
 
 
 def with_example(study: Any, design: Design) -> tuple[Design, Study]:

@@ -12,7 +12,7 @@ from ...stats.surface.significance import cutoff, normal_tails
 
 COUNTS = ("n_cases", "n_controls", "n_cases_outside", "n_controls_outside", "n_high", "n_low")
 RECORDED = (*COUNTS, "bandwidth", *WHOLE_MAP_STATISTICS)
-_POINTS_HELD = 200_000
+POINTS_HELD = 200_000
 
 
 @dataclass(frozen=True)
@@ -99,9 +99,13 @@ class NullSimulator:
     batch_size = 25
 
     def __call__(self, rng: np.random.Generator, count: int) -> np.ndarray:
+        return np.reshape([scores.copy() for scores in self.scores(rng, count)], (-1, self.smoothing.grid.n_inside))
+
+    def scores(self, rng: np.random.Generator, count: int) -> Iterator[np.ndarray]:
+        """Each study's scores in turn, which are valid until the next are taken."""
         estimate = Estimator(self.smoothing)
         surfaces = (estimate(*study[:2]) for study in drawn(self.design, rng, count))
-        return np.reshape([surface.score.copy() for surface in surfaces if surface], (-1, self.smoothing.grid.n_inside))
+        return (surface.score for surface in surfaces if surface)
 
 
 def drawn(design: Design, rng: np.random.Generator, count: int) -> Iterator[Study]:
@@ -109,7 +113,7 @@ def drawn(design: Design, rng: np.random.Generator, count: int) -> Iterator[Stud
     held: list[Study] = []
     for done in range(1, count + 1):
         held.append(design(rng))
-        if done == count or len(held) * (len(held[0].cases) + len(held[0].controls)) > _POINTS_HELD:
+        if done == count or len(held) * (len(held[0].cases) + len(held[0].controls)) > POINTS_HELD:
             yield from held
             held = []
 

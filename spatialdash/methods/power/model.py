@@ -23,7 +23,7 @@ from ...sampling import Exposed, Sampler
 from ...settings import Real, Share, whole_number
 from ...stats.montecarlo import simulate
 from ...stats.surface.patterns import Design
-from ...stats.surface.risk import Estimator, Smoothing
+from ...stats.surface.risk import Smoothing
 from ...stats.surface.significance import NullTails, normal_tails
 from .analyses import ANALYSES, analyzed, nanoseconds, why_impossible
 from .curves import PowerCurves, curves
@@ -37,7 +37,7 @@ from .design import (
     redrawn,
     with_example,
 )
-from .kernel import NullSimulator, StudySimulator, Tally, drawn
+from .kernel import NullSimulator, StudySimulator, Tally
 from .populations import Population
 from .result import COULD_BE_CHANCE, PowerResult
 from .sizing import SampleSizeResult, Sizing
@@ -481,9 +481,7 @@ class _Peaks(NullSimulator):
     """Keeps only each study's largest score, as a batch of fine grids would fill the memory."""
 
     def __call__(self, rng: np.random.Generator, count: int) -> np.ndarray:
-        estimate = Estimator(self.smoothing)
-        surfaces = (estimate(*study[:2]) for study in drawn(self.design, rng, count))
-        return np.array([surface.score.max() for surface in surfaces if surface])
+        return np.array([scores.max() for scores in self.scores(rng, count)])
 
 
 def _added(tally: Tally, batch: Tally) -> Tally:

@@ -328,25 +328,21 @@ class Scan(AreaModel[ScanResult], MonteCarloModel[ScanResult]):
         switched_off = {name for name in switches if not getattr(self, name)}
         return super()._unused().union(switched_off, *(names for applies, names in unused_when if applies))
 
-    def _extent(self, cells: Cells) -> tuple[float, int, int, int, int]:
-        """The numbers of zones, areas, runs of periods, steps in time, and passes over the zones in a replicate."""
+    def _claim_search(self, cells: Cells) -> None:
+        n_cells = (1 if cells.pooled else len(cells.data)) * (len(cells.time.firsts) if cells.time else 1)
+        n_cells *= 1 if self.data_sets is None else len(cells.data.split(self.data_sets))
+        way_out = SHORTER if cells.time else SMALLER_ZONES
+        each_cell = 2600 if self._tries_overdispersion else 1200  # in a batch of replicates
+        claim_run(self, "A scan of so many areas and periods", way_out, each_core=each_cell * n_cells)
+
+    def _nanoseconds(self) -> float:
+        cells = self._cells([])
         rules = ScanZones.of(cells.data, values_of(self))
         n_zones, n_areas = (1.0, 1) if cells.pooled else (rules.count(), len(cells.data))
         n_runs, n_steps = (len(cells.time.runs), len(cells.time.firsts)) if cells.time else (1, 1)
         n_passes = 2 * n_runs if self.direction == "both" else n_runs
         if self.data_sets is not None:  # their kernel is slower
             n_passes = 8 * n_runs * len(cells.data.split(self.data_sets))
-        return n_zones, n_areas, n_runs, n_steps, n_passes
-
-    def _claim_search(self, cells: Cells) -> None:
-        _, n_areas, _, n_steps, _ = self._extent(cells)
-        n_cells = n_areas * n_steps * (1 if self.data_sets is None else len(cells.data.split(self.data_sets)))
-        way_out = SHORTER if cells.time else SMALLER_ZONES
-        each_cell = 2600 if self._tries_overdispersion else 1200  # in a batch of replicates
-        claim_run(self, "A scan of so many areas and periods", way_out, each_core=each_cell * n_cells)
-
-    def _nanoseconds(self) -> float:
-        n_zones, n_areas, n_runs, n_steps, n_passes = self._extent(self._cells([]))
         replicate = replicate_nanoseconds(n_zones + 2 * n_areas, n_areas * n_steps, n_passes)
         search = n_zones * (12 * n_runs + (150 if n_zones > MOST_HELD else 0)) + 2e4 * n_areas
         others = sum(self._at_size(fractpop)._nanoseconds() for fractpop in self.fractpops)
@@ -358,7 +354,7 @@ class Scan(AreaModel[ScanResult], MonteCarloModel[ScanResult]):
     def _steps(self) -> Generator[ScanResult | None, None, None]:
         notes: list[str] = []
         cells = self._cells(notes)
-        if is_bounded():  # since counting the zones takes time
+        if is_bounded():  # since splitting the data sets takes time
             self._claim_search(cells)
         if cells.time:
             cells.pattern.check(cells.data.periods, notes)

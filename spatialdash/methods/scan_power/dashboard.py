@@ -1,13 +1,11 @@
 """The dashboard."""
 
-from collections.abc import Generator
 from typing import Any
 
 import numpy as np
 import panel as pn
 
 from ...data.areas import AreaData
-from ...data.limits import claim
 from ...views.chart_parts import chart_options
 from ...views.charts import curve
 from ...views.controls.widgets import Fold, section
@@ -48,17 +46,6 @@ class ScanPowerDashboard(AreaDashboard):
             lambda event: self._choose(self._listed[event.new]) if event.new >= 0 else None, "chosen"
         )
         super().__init__(model, examples)
-
-    def steps(self) -> Generator[Any, None, None]:
-        model = self.model
-        n_planted = len(model.areas) * min(model.cluster_size, len(model.areas))
-        n_bytes, steps = 30 * n_planted + 300 * model.n_simulations, super().steps()
-
-        def claimed() -> Generator[Any, None, None]:
-            claim(n_bytes, "Planting so many clusters", "Lower cluster_size or n_simulations.")
-            yield from steps
-
-        return claimed()
 
     def settings(self) -> list[Any]:
         model, controls = self.model, self.controls

@@ -16,7 +16,7 @@ from ...data.errors import DataError
 from ...data.phrases import counted, listing, number
 from ...models import zone_settings
 from ...models.areas import AreaModel, row_of, whole_total
-from ...models.base import MonteCarloModel
+from ...models.base import MonteCarloModel, claim_run
 from ...models.paragraphs import data_sentence, paragraph
 from ...models.results import Result
 from ...models.suppression import hidden_areas, hide_areas
@@ -257,6 +257,8 @@ class ScanPower(AreaModel[ScanPowerResult], MonteCarloModel[ScanPowerResult]):
     def _steps(self) -> Generator[ScanPowerResult | None, None, None]:
         notes: list[str] = []
         data = self.areas
+        n_bytes = 30 * len(data) * min(self.cluster_size, len(data)) + 300 * self.n_simulations
+        claim_run(self, "Planting so many clusters", "Lower cluster_size or n_simulations.", shared=n_bytes)
         cases, expected = self._counts(notes, rescaled=True)
         if self.cluster_size >= len(data):
             raise DataError(

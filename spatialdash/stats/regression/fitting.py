@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..one_dimension import GOLDEN
 from .distributions import Distribution, information_of
 
 # A step that promises less log-likelihood than this is the last. It leaves an error of about its square.
@@ -19,7 +20,6 @@ _TINY = 1e-6
 _MAX_STEPS = 100
 _MAX_HALVINGS = 40
 _GRID_STEP = 1.25
-_GOLDEN = (math.sqrt(5) - 1) / 2
 # The linear predictor of a count that the covariates have put at 0.
 _LOWEST = -200
 # A fitted risk that is this small a part of the map's has run off toward zero.
@@ -116,9 +116,9 @@ def _profile(
             break
     # Each end of the bracket is a row of places and a row of log-likelihoods, which are unknown at first.
     near, far = (np.array([np.log(best.theta) + step, best.theta * np.nan]) for step in (-_GRID_STEP, _GRID_STEP))
-    best = at(best.eta, np.exp(near[0] + _GOLDEN * (far[0] - near[0])))
+    best = at(best.eta, np.exp(near[0] + GOLDEN * (far[0] - near[0])))
     while abs(far[0] - near[0]).max() > 3 * math.sqrt(tolerance):  # a parabola's error is about the square of that
-        trial = at(best.eta, np.exp(far[0] - _GOLDEN * (far[0] - near[0])))
+        trial = at(best.eta, np.exp(far[0] - GOLDEN * (far[0] - near[0])))
         better = trial.log_likelihood > best.log_likelihood
         near, far = np.where(better, near, far), np.where(better, _point(best), _point(trial))
         best = _choose(better, trial, best)

@@ -29,6 +29,7 @@ from .viewport import Viewport, add_scale_bar
 
 _MOST_POINTS_DRAWN = 1500
 _LEGEND_HEIGHT = 22
+_MARGIN = 0.025  # of the span
 
 # Bokeh does not clip its overlay canvas to the frame, so outlines would run over the margins.
 _CLIP_TOP_SHEET = """
@@ -86,7 +87,6 @@ class Canvas:
         self,
         crs: pyproj.CRS | None,
         bounds: Bounds,
-        margin_share: float = 0.025,
         *,
         feet: bool = False,
         insets: Sequence[Inset] = (),
@@ -99,7 +99,7 @@ class Canvas:
         self._bounds = west, south, east, north
         self.span = max(east - west, north - south) or 1.0
         self._middle = (west + east) / 2, (south + north) / 2
-        margin = self.span * (margin_share / 3 if insets else margin_share)
+        margin = self.span * (_MARGIN / 3 if insets else _MARGIN)
         self.viewport = Viewport((west - margin, south - margin, east + margin, north + margin))
         self.context = Context(crs, self._bounds, insets) if crs else None
         self.finder = Finder(self._bounds, self.context)
@@ -114,10 +114,10 @@ class Canvas:
         if self.context is not None:
             _ = self.context.water, self.context.borders, self.context.borders_above, self.context.labels
 
-    def live_options(self, *hooks: Any, follower: bool = False, still: bool = False) -> dict[str, Any]:
+    def live_options(self, *hooks: Any, follower: bool = False) -> dict[str, Any]:
         """Overlay options for a map that fills its box.
 
-        A `follower` shares the zoom of the map already drawn. A `still` one has no surroundings and ignores keys.
+        A `follower` shares the zoom of the map already drawn.
         """
         return {
             **self._options(),
@@ -128,7 +128,7 @@ class Canvas:
             "yaxis": None,
             "legend_position": "top",
             "canvas": self,
-            "hooks": [self._follow if follower else self._lead, *([] if still else [self._furnish]), *hooks],
+            "hooks": [self._follow if follower else self._lead, self._furnish, *hooks],
         }
 
     def plot(self, layers: Mapping[str, Layer], *, torn: bool = False) -> hv.Overlay:
