@@ -1,9 +1,12 @@
 """Compiling the inner loops with numba."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any
 
 import numba
+
+from .internals import distrust_cache
 
 
 def kernel(function: Callable[..., Any], nogil: bool = True, fastmath: Any = False) -> Callable[..., Any]:
@@ -13,9 +16,12 @@ def kernel(function: Callable[..., Any], nogil: bool = True, fastmath: Any = Fal
     Its cache notices edits to the kernel's own file only: keep kernels that call each other in one file.
     """
     try:
-        return numba.njit(cache=True, nogil=nogil, fastmath=fastmath, error_model="numpy")(function)
+        compiled = numba.njit(cache=True, nogil=nogil, fastmath=fastmath, error_model="numpy")(function)
     except RuntimeError:  # no writable folder for the cache
         return numba.njit(nogil=nogil, fastmath=fastmath, error_model="numpy")(function)
+    with suppress(AttributeError):  # compiling is switched off, or a later numba keeps its cache in another way
+        distrust_cache(compiled)
+    return compiled
 
 
 def vector_kernel(function: Callable[..., Any]) -> Callable[..., Any]:

@@ -1,10 +1,13 @@
-"""Every use of a private name of Panel, Bokeh, Param, HoloViews or statsmodels.
+"""Every use of a private name of Panel, Bokeh, Param, HoloViews, numba or statsmodels.
 
 A library may change these names in any release, so each has a test in tests/runtime/test_internals.py.
 Models import this module, and therefore it imports those libraries only inside functions.
 """
 
+import hashlib
 from collections.abc import Callable
+from contextlib import suppress
+from pathlib import Path
 from typing import Any
 from urllib.parse import urlsplit
 
@@ -38,7 +41,7 @@ class ReturnsToPrefix:
         return uri if pn.config.oauth_redirect_uri or urlsplit(uri).path else uri + self.application.prefix
 
 
-def add_first_route(server: Any, pattern: str, handler: type, options: dict[str, Any]) -> None:
+def add_first_route(server: Any, pattern: Any, handler: type, options: dict[str, Any]) -> None:
     """Add a route that comes before the pages of a Bokeh server. Its `extra_patterns` come after them."""
     server._tornado.add_handlers(".*", [(pattern, handler, options)])
 
@@ -64,6 +67,36 @@ def holoviews_is_loaded() -> bool:
     import holoviews as hv
 
     return hv.extension._loaded
+
+
+def distrust_cache(kernel: Any) -> None:
+    """Have numba take a damaged file of a kernel's cache for a missing one, and go on if it cannot write a new one."""
+    cache = kernel._cache
+    files = cache._cache_file
+    dump, load_index, load_data, data_path = files._dump, files._load_index, files._load_data, files._data_path
+    save = cache._save_overload
+
+    def dump_with_checksum(value: Any) -> bytes:
+        content = dump(value)
+        return content + hashlib.sha256(content).digest()  # pickle ignores what follows its end
+
+    def load_any_index() -> dict[Any, str]:
+        try:
+            return load_index()
+        except Exception:  # a damaged pickle can raise anything
+            return {}
+
+    def load_intact_data(name: str) -> Any:
+        # Damaged machine code can still unpickle, and would then crash the process or give a wrong answer.
+        content = Path(data_path(name)).read_bytes()
+        return load_data(name) if hashlib.sha256(content[:-32]).digest() == content[-32:] else None
+
+    def save_if_possible(*arguments: Any) -> None:
+        with suppress(OSError):
+            save(*arguments)
+
+    files._dump, files._load_index, files._load_data = dump_with_checksum, load_any_index, load_intact_data
+    cache._save_overload = save_if_possible
 
 
 def set_covariance(result: Any, matrix: np.ndarray) -> Any:

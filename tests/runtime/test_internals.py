@@ -13,7 +13,7 @@ from bokeh.document import Document
 from panel.auth import GenericLoginHandler
 from tornado.web import Application
 
-from spatialdash.runtime import internals
+from spatialdash.runtime import compiled, internals
 
 
 def printed(script):
@@ -135,3 +135,42 @@ def test_a_new_covariance_reaches_the_standard_errors(model):
     assert internals.set_covariance(result, matrix) is result
     np.testing.assert_allclose(result.cov_params(), matrix)
     np.testing.assert_allclose(result.bse, [2, 3])
+
+
+@pytest.fixture
+def fresh_kernel(tmp_path, monkeypatch):
+    """Makes one kernel again and again, as each new process would. Its cache is in `tmp_path`."""
+    monkeypatch.setattr("numba.config.CACHE_DIR", str(tmp_path))
+
+    def double(x):
+        return 2 * x
+
+    return lambda: compiled.kernel(double)
+
+
+DAMAGE = {
+    "empty": lambda content: b"",
+    "cut": lambda content: content[: len(content) // 2],
+    "garbage": lambda content: content[::-1],
+    "zeroed": lambda content: content[:100] + bytes(900) + content[1000:],  # an .nbc file then still unpickles
+}
+
+
+@pytest.mark.parametrize("suffix", ["nbi", "nbc"])
+@pytest.mark.parametrize("damage", DAMAGE.values(), ids=DAMAGE)
+def test_a_damaged_cache_is_rebuilt(fresh_kernel, tmp_path, suffix, damage):
+    fresh_kernel()(1)
+    (file,) = tmp_path.rglob(f"*.{suffix}")
+    file.write_bytes(damage(file.read_bytes()))
+    first, second = fresh_kernel(), fresh_kernel()
+    assert (first(4), second(4)) == (8, 8)
+    assert (len(first.stats.cache_hits), len(second.stats.cache_hits)) == (0, 1)
+
+
+@pytest.mark.parametrize("suffix", ["nbi", "nbc"])
+def test_a_damaged_cache_that_cannot_be_written_is_passed_over(fresh_kernel, tmp_path, monkeypatch, suffix):
+    fresh_kernel()(1)
+    (file,) = tmp_path.rglob(f"*.{suffix}")
+    file.write_bytes(b"")
+    monkeypatch.setattr("os.replace", Mock(side_effect=PermissionError))  # as root may write to a read-only file
+    assert (fresh_kernel()(4), file.read_bytes()) == (8, b"")
