@@ -4,7 +4,7 @@ import hashlib
 import json
 import re
 import shutil
-import tempfile
+import sys
 import zipfile
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -18,6 +18,7 @@ from ..data.formats.archives import open_archive
 from ..data.limits import check_download, limits
 from ..data.points import PointData
 from ..methods import METHODS
+from ..runtime.scratch import ScratchFolder
 from ..settings import values_of
 from .recipe import FILE_ROLES, Recipe
 from .setting_texts import NEVER, parsed, settings_in
@@ -134,6 +135,11 @@ def unpack(path: Path, folder: Path) -> Project:
             ) from error
         for name, member in members.items():
             limits.check("upload_mb", member.file_size / 1e6, f"{name} in {path.name}")
+            if project.files[name].exists():
+                raise DataError(
+                    f"{path.name} holds {name} and another file whose name differs only in letter case, which this "
+                    "computer cannot tell apart. Rename one of them, and save the project again."
+                )
             with archive.open(member) as packed, project.files[name].open("wb") as target:
                 shutil.copyfileobj(packed, target)
     changed = [
@@ -146,8 +152,8 @@ def unpack(path: Path, folder: Path) -> Project:
 
 def read_saved(path: Path) -> tuple[Project, AreaData | PointData]:
     """A project and its data. No unpacked file is left behind."""
-    with tempfile.TemporaryDirectory(prefix="spatialdash-") as folder:
-        project = unpack(path, Path(folder))
+    with ScratchFolder() as folder:
+        project = unpack(path, folder)
         reading = project.recipe.read(project.files)
     if reading.data is None:
         raise DataError(f"The data in {path.name} cannot be read. {reading.error}")
@@ -156,12 +162,14 @@ def read_saved(path: Path) -> tuple[Project, AreaData | PointData]:
 
 def safe_name(name: str) -> str:
     """A file's name, with nothing in it that a path or GDAL would act on."""
-    return (
+    name = (
         re.sub(r'[\x00-\x1f/\\:*?"<>|!]', "_", name)
         .encode("utf-8", "replace")[-200:]
         .decode("utf-8", "ignore")
         .lstrip(".")
     )
+    is_device = sys.platform == "win32" and re.match(r"(con|prn|aux|nul|com\d|lpt\d) *(\.|$)", name, re.IGNORECASE)
+    return f"_{name}" if is_device else name
 
 
 def _root(archive: zipfile.ZipFile) -> str | None:

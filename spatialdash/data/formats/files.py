@@ -3,7 +3,6 @@
 import os
 import re
 import shutil
-import tempfile
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from pathlib import Path, PurePosixPath
@@ -12,6 +11,7 @@ from typing import TypeAlias
 import geopandas as gpd
 import pandas as pd
 
+from ...runtime.scratch import ScratchFolder
 from ..boundaries import NAMES, boundaries
 from ..errors import DataError
 from ..limits import limits
@@ -154,7 +154,7 @@ def _open_gzip(file: _File) -> Sheet:
     suffix = Path(file.path.stem).suffix.lower()
     if suffix in (".gz", ".zip", ".kmz", ".tar"):
         raise DataError(f"{file.path.name} is an archive that has been compressed again. Unpack it first.")
-    with tempfile.TemporaryDirectory(prefix="spatialdash-") as folder:
+    with ScratchFolder() as folder:
         unpacked = Path(folder, f"content{suffix if suffix in _READERS else '.txt'}")
         with unpacked.open("wb") as target:
             unpack(file.path, target)
@@ -163,7 +163,7 @@ def _open_gzip(file: _File) -> Sheet:
 
 def _open_zip(file: _File) -> Sheet:
     """Read the one layer or table in a zip. It is unpacked under a fixed name, so paths in the zip are never used."""
-    with open_archive(file.path) as archive, tempfile.TemporaryDirectory(prefix="spatialdash-") as folder:
+    with open_archive(file.path) as archive, ScratchFolder() as folder:
         members = {PurePosixPath(name.replace("\\", "/")): name for name in archive.namelist()}
         chosen = _choose_member(list(members), file.path, file.hints.layer)
         parts = SHAPEFILE_PARTS if chosen.suffix.lower() == ".shp" else (chosen.suffix.lower(),)

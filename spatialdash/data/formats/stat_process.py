@@ -8,7 +8,6 @@ import os
 import pickle
 import subprocess
 import sys
-import tempfile
 import time
 from contextlib import suppress
 from pathlib import Path
@@ -29,7 +28,9 @@ _BASE_MB = 300
 
 def run_reader(function: str, path: Path, most_mb: float, **options: Any) -> tuple[Any, dict[str, Any]]:
     """The table and the metadata from one of pyreadstat's functions. A `MemoryError` means it passed `most_mb`."""
-    with tempfile.TemporaryDirectory(prefix="spatialdash-") as folder:
+    from ...runtime.scratch import ScratchFolder  # here, as the script has no package to import from
+
+    with ScratchFolder() as folder:
         answer = Path(folder, "answer")
         # -P keeps this folder's modules from hiding those of the libraries.
         command = [sys.executable, "-P", __file__, function, str(path.resolve()), json.dumps(options), str(answer)]

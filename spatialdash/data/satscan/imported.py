@@ -3,13 +3,13 @@
 import csv
 import io
 import re
-import tempfile
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 import shapely
 
+from ...runtime.scratch import ScratchFolder
 from ..errors import DataError
 from ..formats.gis_files import read_dbf, read_shapefile
 from ..formats.text_files import plain_text
@@ -86,7 +86,7 @@ def _from_gis(folder: Folder, named: str, name: str, raw: bytes, kind: str) -> t
     parts = {suffix: raw} | {part: folder.find(stem + part) for part in others}
     if lacking := [part for part in others[:-1] if parts[part] is None]:
         raise DataError(f"{name} came without its {' and '.join(lacking)}. Put them beside it.")
-    with tempfile.TemporaryDirectory() as copies:
+    with ScratchFolder() as copies:
         path = Path(copies, re.sub(r"[^\w -]", "_", name.rpartition(".")[0] or name)[:100] + suffix)
         for part, content in parts.items():
             if content is not None:

@@ -23,7 +23,9 @@ from tornado.web import RedirectHandler
 
 from ...data.errors import DataError
 from ...runtime.internals import add_first_route
+from ...runtime.scratch import keep_tidy
 from ..frame.runner import close_all
+from .hosts import refusing_route
 from .login import login_options
 from .warming import warm_examples
 from .workspace import TITLES, Data, Workspace
@@ -50,6 +52,7 @@ def serve(
     The login is set by environment variables.
     """
     prefix = _subpath(prefix)
+    hosts = [_host(host) for host in hosts]
     login = login_options(open_to_all)
     if (hosts or not _is_loopback(address)) and not (login or open_to_all):
         raise DataError(
@@ -63,6 +66,7 @@ def serve(
             raise
         port = _free(address, 0)
     own = [_LOOPBACK, "localhost", *([] if _is_loopback(address) else [socket.gethostname()]), address]
+    own = [name.lower() for name in own if ":" not in name]  # Bokeh's list cannot hold an IPv6 address
 
     def page(route: str) -> Callable[[], pn.Column]:
         return lambda: Workspace(route, data, suppress, workers).layout  # Panel does not call a partial
@@ -73,7 +77,7 @@ def serve(
         check_unused_sessions_milliseconds=2000,  # so that a closed tab's work soon stops, and its uploads are deleted
         address=address,
         port=port,
-        websocket_origin=[f"{name}:{port}" for name in own if ":" not in name] + _origins(hosts, port),
+        websocket_origin=[f"{name}:{port}" for name in own] + _origins(hosts, port),
         use_xheaders=bool(hosts),
         prefix=prefix,
         cookie_path=prefix or "/",
@@ -86,12 +90,14 @@ def serve(
         verbose=False,
         **login,
     )
+    add_first_route(server, *refusing_route([*own, *hosts], "--host"))
     if prefix:  # Relative addresses, such as the login's, need the last slash.
         add_first_route(server, re.escape(prefix), RedirectHandler, {"url": f"{prefix}/", "permanent": False})
     # Bokeh warns of this, needlessly, at the first click on a button that came with a change of page.
     warnings.filterwarnings("ignore", "reference already known")
     bokeh_settings.perform_document_validation.set_value(False)  # it checks our own code, at every visit
     sys.setswitchinterval(0.001)  # the thread that serves pages waits this long for the GIL, many times in each answer
+    keep_tidy()
     server.start()
     _stop_on_signals(server.io_loop.asyncio_loop)
     PeriodicCallback(partial(_tidy_up, server, [0]), 3000).start()
@@ -118,6 +124,16 @@ def _subpath(prefix: str) -> str:
             "letters, digits and - _ . ~ @. Write any other character as an address does, such as %20 for a space."
         )
     return "".join(f"/{part}" for part in parts)
+
+
+def _host(host: str) -> str:
+    """A value of --host, as a browser writes it."""
+    if not re.fullmatch(r"[\w.*-]+(:\d+)?", host, re.ASCII):
+        raise DataError(
+            f"--host takes a name such as clusters.example.org or clusters.example.org:8443, and not {host!r}. Leave "
+            "out https:// and any path. An IPv6 address needs no --host."
+        )
+    return host.lower()
 
 
 def _origins(hosts: Sequence[str], port: int) -> list[str]:

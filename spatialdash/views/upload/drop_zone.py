@@ -16,6 +16,7 @@ from ...data.formats.gis_files import SHAPEFILE_PARTS
 from ...data.limits import limits
 from ...data.satscan.folder import SUFFIXES as PROJECT_SUFFIXES
 from ...projects.archive import MOST_FILES, safe_name
+from ...runtime.scratch import ScratchFolder, keep_tidy
 from ..text import STYLE
 
 _MOST_MEMBERS = 20_000
@@ -77,7 +78,7 @@ class Uploads:
         self._arrived = arrived
         self._taken: list[str] = []
         self._refused: list[str] = []
-        self._folder: tempfile.TemporaryDirectory[str] | None = None
+        self._folder: ScratchFolder | None = None
 
     def remove(self, name: str) -> None:
         """Delete one file, if it is there."""
@@ -98,11 +99,13 @@ class Uploads:
         """Delete them all."""
         self.files.clear()
         if self._folder is not None:
-            self._folder.cleanup()
+            self._folder.close()
 
     def _own_folder(self) -> Path:
-        self._folder = self._folder or tempfile.TemporaryDirectory(prefix="spatialdash-")
-        return Path(self._folder.name)
+        if self._folder is None:
+            keep_tidy()  # again, since Bokeh may have built the page on a thread that cannot handle signals
+            self._folder = ScratchFolder()
+        return self._folder.path
 
     def _receive(self, event: Any) -> None:
         piece = event.new
@@ -149,5 +152,10 @@ class Uploads:
                     f"{name} was not taken, as it holds over {_MOST_MEMBERS:,} files. Zip only those in use."
                 )
             self.remove(name)
-            self.files[name] = partial.replace(partial.with_name(name))
+            target = partial.with_name(name)
+            # On Windows and macOS, Cases.csv would overwrite cases.csv, and both would stay on the list.
+            if target.exists():
+                partial.unlink()
+                raise DataError(f"{name} was not taken, as another file's name differs only in letter case. Rename it.")
+            self.files[name] = partial.replace(target)
             self._taken.append(name)
