@@ -4,11 +4,13 @@ GDAL picks its driver by content, and some drivers read other files or URLs. It 
 whose content has been checked against their suffix. The other formats of shapes are read without GDAL.
 """
 
+import os
 import re
 import sqlite3
 import struct
 from contextlib import closing
 from pathlib import Path
+from urllib.parse import quote
 
 import numpy as np
 import pandas as pd
@@ -25,7 +27,9 @@ def read_geopackage(path: Path, layer: str | None) -> pd.DataFrame:
     head = _head(path)
     if not (head.startswith(b"SQLite format 3\0") and head[68:70] == b"GP"):
         raise DataError(f"{path.name} is not a GeoPackage. Export it again from your GIS.")
-    with closing(sqlite3.connect(f"{path.resolve().as_uri()}?mode=ro&immutable=1", uri=True)) as database:
+    # Path.as_uri would make a network drive's server the address's host, which SQLite refuses.
+    address = f"file:{quote(os.fsencode(path.resolve()), safe='')}?mode=ro&immutable=1"
+    with closing(sqlite3.connect(address, uri=True)) as database:
         schema = database.execute("SELECT type, rootpage, sql FROM sqlite_master").fetchall()
         index = r'CREATE VIRTUAL TABLE "?[\w .-]+"? USING rtree\([\w ,]+\)'
         if any(

@@ -4,7 +4,7 @@ import os
 import re
 import zipfile
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path, PurePosixPath
 
@@ -19,11 +19,15 @@ SUFFIXES = (".prm", ".cas", ".ctl", ".pop", ".geo")
 
 @dataclass(frozen=True)
 class Folder:
-    """A project's `name`, its `settings` file, and `find`, which returns the bytes of a file it names, or None."""
+    """A project's `name`, its `settings` file, and `find`, which returns the bytes of a file it names, or None.
+
+    `find` adds to the `notes` when it takes a file that may not be the one that was meant.
+    """
 
     name: str
     settings: bytes
     find: Callable[[str], bytes | None]
+    notes: list[str] = field(default_factory=list)
 
     @classmethod
     def open(cls, path: str | os.PathLike[str], uploads: Mapping[str, Path] | None = None) -> "Folder":
@@ -32,7 +36,8 @@ class Folder:
         if path.suffix.lower() == ".zip":
             return _zipped(path)
         if uploads is None:
-            return cls(path.name, _read(path), partial(_on_disk, path.parent))
+            notes: list[str] = []
+            return cls(path.name, _read(path), partial(_on_disk, path.parent, notes), notes)
         files = {name: partial(_read, file) for name, file in uploads.items()}
         return cls(path.name, _read(path), partial(_among, files, ""))
 
@@ -62,7 +67,9 @@ def _read(path: Path) -> bytes:
         raise unreadable(path, error) from error
 
 
-def _on_disk(folder: Path, named: str) -> bytes | None:
+def _on_disk(folder: Path, notes: list[str], named: str) -> bytes | None:
+    if os.path.isfile(folder / named):
+        return _read(folder / named)
     for tail in _tails(named):
         path = Path("/") if tail.startswith("/") else folder
         for part in filter(None, tail.split("/")):
@@ -71,6 +78,12 @@ def _on_disk(folder: Path, named: str) -> bytes | None:
                 part = next((name for name in sorted(os.listdir(path)) if name.casefold() == part.casefold()), part)
             path /= part
         if os.path.isfile(path):
+            # Its drive may only be disconnected. A path in another system's form could never have been found.
+            if Path(named).is_absolute() and str(path).casefold() != str(Path(named)).casefold():
+                notes.append(
+                    f"{named} was not found, so {path} was read in its place. Check that it is not an old copy, and "
+                    "correct the path in the .prm file."
+                )
             return _read(path)
     return None
 

@@ -32,7 +32,7 @@ def read_satscan(prm_path: str | os.PathLike[str]) -> Scan:
     ----------
     prm_path : path
         A .prm file, or a zip that holds one and its files. A file that is not where the project says is sought
-        beside it, so paths from another computer do no harm.
+        beside it, with a warning if that path could be one of this computer's.
 
     Returns
     -------
@@ -131,6 +131,7 @@ def scan_of(folder: Folder) -> Scan:
         if "known_risks" not in FAMILIES[family].adjustments:
             raise prm.refusal("UseAdjustmentsByRRFile", f"The {FAMILIES[family].title} model does not take it.")
         settings["known_risks"] = read_known_risks(folder, prm, study, data.column("id"), notes)
+    notes += folder.notes
     scan = Scan(data, **settings)
     data.settings = {name: getattr(scan, name) for name in settings}
     data.warnings = tuple(dict.fromkeys(note.replace("name its encoding=", "save it as UTF-8") for note in notes))

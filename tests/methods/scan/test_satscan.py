@@ -1,6 +1,7 @@
 """SaTScan's projects, its answers and its output files."""
 
 import json
+import sys
 import zipfile
 
 import numpy as np
@@ -136,13 +137,25 @@ def test_a_project_opens_on_the_page_with_its_own_settings(project):
 
 
 def test_files_are_found_from_another_computer_and_in_a_zip(project, tmp_path):
-    path = project(CaseFile=r"C:\Users\Epi\My Data\T.CAS", PopulationFile=r"..\elsewhere\t.pop")
+    foreign = "/home/epi/T.CAS" if sys.platform == "win32" else r"C:\Users\Epi\My Data\T.CAS"
+    path = project(CaseFile=foreign, PopulationFile=r"..\elsewhere\t.pop")
     expected = sd.read_satscan(path).run().summary
     with zipfile.ZipFile(tmp_path / "p.zip", "w") as archive:
         archive.writestr("__MACOSX/study/._t.prm", "")
         for name in ("t.prm", *FILES):
             archive.write(tmp_path / name, f"study/{name}" if name != "t.geo" else f"maps/{name}")
     assert sd.read_satscan(tmp_path / "p.zip").run().summary == expected
+
+
+def test_an_absolute_path_is_tried_first_and_a_copy_is_used_only_with_a_warning(project, tmp_path_factory):
+    current = tmp_path_factory.mktemp("drive") / "t.cas"
+    current.write_text("a 40 2000/3/5\n")
+    path = project(CaseFile=current)
+    assert sd.read_satscan(path).areas.column("cases").sum() == 40
+    assert sd.read_satscan(project(CaseFile=current.with_name("T.CAS"))).areas.column("cases").sum() == 40
+    current.unlink()
+    with pytest.warns(sd.DataWarning, match="t.cas was read in its place. Check that it is not an old copy"):
+        assert sd.read_satscan(path).areas.column("cases").sum() == 11
 
 
 def test_an_upload_reaches_only_the_other_uploads(project, tmp_path):
