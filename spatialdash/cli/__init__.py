@@ -26,11 +26,11 @@ def main(arguments: Sequence[str] | None = None) -> None:
     for name, text in _COMMANDS.items():
         commands.add_parser(name, help=text)
     name = parser.parse_args(words[:1]).command
-    before = signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that drafts and uploads are cleared away
+    before = signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that it says what became of the output
     try:
         _carry_out(name, commands.choices[name], words[1:])
-    except KeyboardInterrupt:
-        parser.exit(130, "spatialdash: interrupted. Earlier output is as it was.\n")
+    except KeyboardInterrupt as error:
+        parser.exit(130, _told("interrupted.", error))
     finally:
         signal.signal(signal.SIGTERM, before)
     if is_program:
@@ -52,4 +52,10 @@ def _carry_out(name: str, parser: argparse.ArgumentParser, words: list[str]) -> 
     except (DataError, ClusterError) as error:
         parser.exit(2, f"spatialdash: {messages.with_flags(str(error))}\n")
     except OSError as error:
-        parser.exit(2, f"spatialdash: {error}. Check the path, its permissions and the free space.\n")
+        way_out = "Check the path, its permissions and the free space, and close any of its files in other programs."
+        parser.exit(2, _told(f"{error}. {way_out}", error))
+
+
+def _told(message: str, error: BaseException) -> str:
+    """The line for an error, with any note of what the output folder now holds."""
+    return " ".join(["spatialdash:", message, *getattr(error, "__notes__", ())]) + "\n"

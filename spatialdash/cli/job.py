@@ -24,6 +24,7 @@ from . import flags
 # Raise it with any change that an older version would misread, and migrate the older files in `load`.
 # A saved project's settings.json is format 2, so the next one here is 3.
 FORMAT = 1
+SETTINGS = "settings.json"
 
 
 @dataclass(frozen=True)
@@ -171,8 +172,12 @@ class Job:
         kept = {name: value for name, value in (plain | self.settings).items() if name != "workers"}
         return replace(self, settings=kept | {"seed": settings["seed"]})
 
-    def as_json(self, folder: Path) -> str:
-        """The text of its file in `folder`. Each input has two paths, so that either folder may be moved."""
+    def write(self, draft: Path, folder: Path, *, one_of_several: bool = False) -> None:
+        """Add its settings file to the other files in `draft`, which will be put in `folder`.
+
+        Each input has two paths, so that either folder may be moved. The list of outputs tells the next run which files
+        it may replace.
+        """
 
         def entry(role: str, path: Path) -> dict[str, str]:
             path = Path(os.path.abspath(path))
@@ -187,8 +192,10 @@ class Job:
             "reading": self.reading,
             "settings": self.settings,
             "case_locations": self.case_locations,
+            "outputs": sorted([SETTINGS, *(path.name for path in draft.iterdir())]),
+            "one_of_several": one_of_several,
         }
-        return json.dumps(stored, indent=2) + "\n"
+        (draft / SETTINGS).write_text(json.dumps(stored, indent=2) + "\n", encoding="utf-8")
 
 
 def _find(folder: Path, path: str, absolute_path: str, sha256: str) -> Path:

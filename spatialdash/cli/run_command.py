@@ -8,8 +8,10 @@ from pathlib import Path
 from typing import Any
 
 from ..methods import METHODS
+from ..outputs.folder import OutputFolder
 from ..projects.archive import is_saved_project
 from . import flags
+from .earlier import remove_drafts
 from .job import Job
 from .messages import warn, with_flags
 from .running import run
@@ -76,6 +78,12 @@ def _add_output(command: argparse.ArgumentParser) -> None:
 
 def carry_out(options: dict[str, Any]) -> None:
     """Run the analyses, and save their files."""
+    with OutputFolder(options["out"].expanduser(), warn) as out:
+        remove_drafts(out.path)
+        _run_into(out, options)
+
+
+def _run_into(out: OutputFolder, options: dict[str, Any]) -> None:
     notes: list[str] = []
     if options["model"] == _AGAIN:
         job, notes = Job.load(Path(options["settings"]))
@@ -84,30 +92,30 @@ def carry_out(options: dict[str, Any]) -> None:
         jobs = Job.of_project(Path(options["project"]).expanduser(), options["suppress"], options["case_locations"])
     else:
         if options["model"] == _DAILY and options["setting_start"] is None:
-            notes = _carry_over(options["setting_previous"], options["out"])
+            notes = _carry_over(options["setting_previous"], out)
         jobs = [Job.from_flags(options["model"].replace("-", "_"), options)]
     is_daily = jobs[0].model == _DAILY and options["model"] != _PROJECT
     if is_daily and options["model"] == _AGAIN:
-        notes += _carry_over(jobs[0].settings.get("previous"), options["out"])
+        notes += _carry_over(jobs[0].settings.get("previous"), out)
     if scheduler := flags.scheduler_of(options):
         jobs = [replace(job, settings=job.settings | {"workers": scheduler}) for job in jobs]
     if is_daily:
-        _run_daily(jobs[0], options, notes)
+        _run_daily(jobs[0], out, notes, bool(options.get("exit_on_signal")))
     else:
-        run(jobs, options["out"], notes, lambda text: warn(with_flags(text)))
+        run(jobs, out, notes, lambda text: warn(with_flags(text)))
 
 
-def _carry_over(previous: str | None, folder: Path) -> list[str]:
+def _carry_over(previous: str | None, out: OutputFolder) -> list[str]:
     from .surveillance import carry_over
 
-    return carry_over(previous, folder)
+    return carry_over(previous, out)
 
 
-def _run_daily(job: Job, options: dict[str, Any], notes: list[str]) -> None:
+def _run_daily(job: Job, out: OutputFolder, notes: list[str], exit_on_signal: bool) -> None:
     from . import surveillance
 
-    is_raised, has_failed = surveillance.run(job, options["out"], notes, with_flags, warn)
-    if is_raised and options.get("exit_on_signal"):  # it comes first, since tomorrow's run will not raise it again
+    is_raised, has_failed = surveillance.run(job, out, notes, with_flags, warn)
+    if is_raised and exit_on_signal:  # it comes first, since tomorrow's run will not raise it again
         sys.exit(RAISED)
     if has_failed:
         sys.exit(2)

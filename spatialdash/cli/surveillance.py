@@ -3,8 +3,6 @@
 import hashlib
 import os
 import re
-import shutil
-import tempfile
 from collections.abc import Callable
 from dataclasses import fields, replace
 from pathlib import Path
@@ -26,25 +24,23 @@ from ..methods.surveillance.digest_report import Outcomes, digest, headline, tab
 from ..methods.surveillance.memory import Memory
 from ..methods.surveillance.model import Surveillance
 from ..methods.surveillance.result import SurveillanceResult
-from ..outputs.saving import replacing, write_csv
+from ..outputs.folder import OutputFolder
+from ..outputs.saving import write_csv
 from ..projects.setting_texts import parsed
+from .earlier import REPORT, earlier_output, protect_inputs
 from .job import Job
-from .running import protect_inputs, put_in_place, refuse_file
 
 _STALE_DAYS = 7
-_OUTPUTS = ("digest.html", "signals.csv", "line_list.csv", "report.html", "settings.json")
-_REPORT = re.compile(r"report-[a-z0-9-]*[0-9a-f]{6}\.html")
 
 
-def carry_over(previous: str | None, folder: Path) -> list[str]:
-    """Before anything can fail, put the last run's memory in `folder`, for the next run to find. It gives any notes.
+def carry_over(previous: str | None, out: OutputFolder) -> list[str]:
+    """Before anything can fail, put the last run's memory in `out`, for the next run to find. It gives any notes.
 
     The folder's own memory of a disease is kept unless it is older.
     """
-    refuse_file(folder)
     if previous is None:
         return []
-    own, path = _remembered(folder), memories.memory_file(previous)
+    own, path = _remembered(out.path), memories.memory_file(previous)
     if not path.is_file():
         afresh = f"There is no {memories.FILE} in {previous}, so every signal is new. After the first day, check "
         return [] if own else [f"{afresh}--previous."]
@@ -53,13 +49,13 @@ def carry_over(previous: str | None, folder: Path) -> list[str]:
         other = latest.get(_key(memory), Memory())
         if (memory.as_of, memory.n_runs) > (other.as_of, other.n_runs):
             latest[_key(memory)] = memory.settled()
-    folder.mkdir(parents=True, exist_ok=True)
-    _remember(list(latest.values()), folder)
+    _remember(list(latest.values()), out.draft)
+    out.replace([memories.FILE], is_last=False)
     return []
 
 
 def run(
-    job: Job, folder: Path, notes: list[str], worded: Callable[[str], str], say: Callable[[str], None]
+    job: Job, out: OutputFolder, notes: list[str], worded: Callable[[str], str], say: Callable[[str], None]
 ) -> tuple[bool, bool]:
     """Analyze each disease, and save the digest. It gives whether a signal was raised, and whether a disease failed.
 
@@ -68,9 +64,11 @@ def run(
     saved = job.saved[0].analyses.get(job.model, {}) if job.saved else {}
     given = {name: parsed(text) for name, text in saved.items()} | job.settings
     is_replay = given.get("start") is not None
-    _check(job, folder, is_replay)
+    _check(job, out.path, is_replay)
+    earlier = earlier_output(out.path)
+    protect_inputs(job, out.path, [*earlier, memories.FILE])
     models = _models(job, notes)
-    known = _remembered(folder)
+    known = _remembered(out.path)
     outcomes = {name: _outcome(model, known, alone=len(models) == 1) for name, model in models.items()}
     results = {name: outcome for name, outcome in outcomes.items() if isinstance(outcome, SurveillanceResult)}
     if not results:
@@ -91,22 +89,16 @@ def run(
             )
     doubts = [type(text)(worded(text)) for text in warnings_of(outcomes, notes)]
 
-    folder.mkdir(parents=True, exist_ok=True)
-    for stale in folder.glob(".draft-*"):  # a killed run's, which may list people
-        shutil.rmtree(stale, ignore_errors=True)
-    with tempfile.TemporaryDirectory(prefix=".draft-", dir=folder) as name:
-        written = _write(job, outcomes, doubts, Path(name), folder)
-        earlier = [path.name for path in folder.iterdir() if _REPORT.fullmatch(path.name)]
-        names = list(dict.fromkeys([*_OUTPUTS, *earlier, *written]))
-        put_in_place(Path(name), folder, names, (folder / "digest.html").is_file())
+    _write(job, outcomes, doubts, out)
+    if not is_replay:  # it is not among the outputs that the settings list, so that no other kind of run removes it
+        _remember([*kept, *(result.memory for result in results.values())], out.draft)
     for text in doubts:
         say(text)
     told = [result.summary for result in results.values() if len(models) == 1 or len(result.history)]
-    print(*told, headline(outcomes), sep="\n")
-    print(f"Saved in {folder}: {', '.join([*written, *([] if is_replay else [memories.FILE])])}", flush=True)
+    print(*told, headline(outcomes), sep="\n", flush=True)  # before the memory records that these were raised
     is_raised = any(result.history["alert"].any() for result in results.values())
-    if not is_replay:  # last of all, so that a run that is killed has raised nothing
-        _remember([*kept, *(result.memory for result in results.values())], folder)
+    written = out.replace([*earlier, memories.FILE])
+    print(f"Saved in {out.path}: {', '.join(written)}")
     return is_raised, len(results) < len(outcomes)
 
 
@@ -120,7 +112,6 @@ def _check(job: Job, folder: Path, is_replay: bool) -> None:
         raise DataError(
             "A replay stands apart from the daily runs. Leave --previous out, and give --out its own folder."
         )
-    protect_inputs(job, folder, (*_OUTPUTS, memories.FILE))
 
 
 def _models(job: Job, notes: list[str]) -> dict[str, Surveillance | DataError]:
@@ -198,13 +189,14 @@ def _outcome(model: Surveillance | DataError, known: list[Memory], alone: bool) 
         return DataError(f"The analysis failed ({type(error).__name__}: {error}).")
 
 
-def _write(job: Job, outcomes: Outcomes, doubts: list[str], draft: Path, folder: Path) -> list[str]:
-    """Write every file but the memory, and give their names."""
+def _write(job: Job, outcomes: Outcomes, doubts: list[str], out: OutputFolder) -> None:
+    """Draft every file but the memory."""
+    draft = out.draft
     results = {name: outcome for name, outcome in outcomes.items() if isinstance(outcome, SurveillanceResult)}
     reports = {}
     for name, result in results.items():
         if len(outcomes) == 1 or len(result.history):
-            reports[name] = "report.html" if len(outcomes) == 1 else _report_name(name)
+            reports[name] = REPORT if len(outcomes) == 1 else _report_name(name)
             title = f"Surveillance{f' of {name}' * bool(name)}, {period_text(result.as_of)}"
             result.report(draft / reports[name], title=title, case_locations=job.case_locations)
     page = digest(outcomes, reports, job.inputs["source"].name, doubts)
@@ -216,9 +208,7 @@ def _write(job: Job, outcomes: Outcomes, doubts: list[str], draft: Path, folder:
     previous = job.settings.get("previous")
     given = {"disease": job.settings.get("disease"), "previous": previous and os.path.abspath(previous)}
     days = {name: used[name] for name in ("as_of", "start", "end")}  # and not "yesterday"
-    job = replace(job, settings=job.settings | given | days).with_all(used)
-    (draft / "settings.json").write_text(job.as_json(folder), encoding="utf-8")
-    return sorted(path.name for path in draft.iterdir())
+    replace(job, settings=job.settings | given | days).with_all(used).write(draft, out.path)
 
 
 def _report_name(disease: str) -> str:
@@ -236,8 +226,5 @@ def _remembered(folder: Path) -> list[Memory]:
     return memories.read_memories(path) if path.is_file() else []
 
 
-def _remember(kept: list[Memory], folder: Path) -> None:
-    with replacing(folder / memories.FILE) as draft, draft.open("w", encoding="utf-8") as file:
-        file.write(memories.as_json(sorted(kept, key=_key)))
-        file.flush()
-        os.fsync(file.fileno())
+def _remember(kept: list[Memory], draft: Path) -> None:
+    (draft / memories.FILE).write_text(memories.as_json(sorted(kept, key=_key)), encoding="utf-8")

@@ -4,8 +4,9 @@ import json
 import os
 import secrets
 import warnings
+import zlib
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -30,7 +31,11 @@ def replacing(path: Path) -> Iterator[Path]:
     """A draft to write, which takes the place of `path` only once it is whole."""
     if not path.parent.is_dir():
         raise DataError(f"There is no folder {os.fspath(path.parent)!r} to save {path.name} in. Make it first.")
-    draft = path.with_name(f"draft-{secrets.token_hex(6)}{path.suffix.lower()}")
+    start = f".draft-{zlib.crc32(os.fsencode(path.name)):08x}-"
+    for left in path.parent.glob(f"{start}*"):  # by a save that was killed, perhaps before counts were suppressed
+        with suppress(OSError):
+            left.unlink()
+    draft = path.with_name(f"{start}{secrets.token_hex(4)}{path.suffix.lower()}")
     try:
         yield draft
         draft.replace(path)

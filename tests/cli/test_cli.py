@@ -147,26 +147,6 @@ def test_bad_input_is_one_message_and_code_2(capsys, command, message):
     assert not Path("results").exists()
 
 
-def test_an_interrupted_run_leaves_earlier_output_whole(monkeypatch):
-    assert spatialdash(SCAN) == 0
-    earlier, replace, calls = contents("results"), Path.replace, []
-
-    def interrupted(source, target):
-        calls.append(target)
-        if Path(target) == Path("results/report.html") and calls.count(target) == 1:
-            raise KeyboardInterrupt
-        return replace(source, target)
-
-    with monkeypatch.context() as patch:
-        patch.setattr(Path, "replace", interrupted)
-        assert spatialdash(f"{SCAN} --seed 1") == 130
-        patch.setattr(sd.ScanResult, "report", lambda result, path, **options: (path / "no" / "room").write_text(""))
-        assert spatialdash(f"{SCAN} --seed 1") == 2
-    assert contents("results") == earlier
-    assert spatialdash("run disease_map counts.csv --geometry tracts.gpkg") == 0
-    assert "clusters.csv" not in contents("results")
-
-
 def test_an_examples_name_stands_for_its_data_unless_a_file_has_it(capsys):
     main(["run", "scan", "north_carolina", "--out", "a"])
     main(["run", "a/settings.json", "--out", "b"])

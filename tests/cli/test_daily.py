@@ -82,19 +82,16 @@ def test_a_late_report_is_raised_by_a_second_run_of_the_day():
     assert (signals("b"), signals("a")) == ([["mumps", "ongoing", 1, True]], [["mumps", "unchanged", 0, False]])
 
 
-@pytest.mark.parametrize("step", ["_models", "put_in_place", "_remember"])
+@pytest.mark.parametrize("step", ["_models", "_write", "headline"])
 def test_a_run_that_is_killed_loses_nothing_and_raises_nothing_twice(step, monkeypatch):
     def killed(flags):
         def die(*arguments):
-            if step == "_remember" and not Path(arguments[1], "digest.html").exists():
-                return remember(*arguments)
             raise KeyboardInterrupt
 
         with monkeypatch.context() as patch:
             patch.setattr(surveillance, step, die)
             assert morning(28, flags) == 130
 
-    remember = surveillance._remember
     killed("--out a")
     Path("a/.draft-left").mkdir(parents=True)
     assert (morning(27, "--out a"), Path("a/.draft-left").exists()) == (3, False)
