@@ -150,9 +150,9 @@ def test_files_are_found_from_another_computer_and_in_a_zip(project, tmp_path):
 def test_an_absolute_path_is_tried_first_and_a_copy_is_used_only_with_a_warning(project, tmp_path_factory):
     current = tmp_path_factory.mktemp("drive") / "t.cas"
     current.write_text("a 40 2000/3/5\n")
+    assert sd.read_satscan(project(CaseFile=current.with_name("T.CAS"))).areas.column("cases").sum() == 40
     path = project(CaseFile=current)
     assert sd.read_satscan(path).areas.column("cases").sum() == 40
-    assert sd.read_satscan(project(CaseFile=current.with_name("T.CAS"))).areas.column("cases").sum() == 40
     current.unlink()
     with pytest.warns(sd.DataWarning, match="t.cas was read in its place. Check that it is not an old copy"):
         assert sd.read_satscan(path).areas.column("cases").sum() == 11
