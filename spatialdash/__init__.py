@@ -42,7 +42,7 @@ _PUBLIC = {
     "methods.tango.model": "Tango TangoResult",
     "models.choropleth": "choropleth",
     "models.zone_list": "zones",
-    "outputs.document": "report",
+    "outputs.document": "report suppress_together",
 }
 _HOMES = {name: module for module, names in _PUBLIC.items() for name in names.split()}
 _PACKAGES = ("datasets", "sampling")

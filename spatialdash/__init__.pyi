@@ -46,3 +46,4 @@ from .methods.tango.model import TangoResult as TangoResult
 from .models.choropleth import choropleth as choropleth
 from .models.zone_list import zones as zones
 from .outputs.document import report as report
+from .outputs.document import suppress_together as suppress_together

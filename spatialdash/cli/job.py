@@ -20,6 +20,7 @@ from ..methods import METHODS
 from ..projects import archive
 from ..projects.archive import Project
 from . import flags
+from .messages import quoted
 
 # Raise it with any change that an older version would misread, and migrate the older files in `load`.
 # A saved project's settings.json is format 2, so the next one here is 3.
@@ -37,6 +38,7 @@ class Job:
     reading: dict[str, Any]
     settings: dict[str, Any]
     case_locations: bool = False
+    columns: tuple[str, ...] = ()  # those of the data's own that are saved while counts are suppressed
     saved: tuple[Project, Any] | None = None  # if the source is a saved project: that, and its data
 
     @classmethod
@@ -59,14 +61,15 @@ class Job:
         project, data = archive.read_saved(path)
         if not project.analyses:
             raise DataError(
-                f"{path.name} was saved before any analysis was opened. Name one: spatialdash run scan {path.name}"
+                f"{path.name} was saved before any analysis was opened. Name one: spatialdash run scan "
+                f"{quoted(path.name)}"
             )
         inputs = {"source": path}
         checksums = _checksums(inputs)
 
         def job(name: str) -> Job:
             settings = {"suppress": suppress} if suppress is not None and METHODS[name].needs_data else {}
-            return cls(name, inputs, checksums, {}, settings, case_locations, (project, data))
+            return cls(name, inputs, checksums, {}, settings, case_locations, saved=(project, data))
 
         return list(map(job, project.analyses))
 
@@ -89,6 +92,7 @@ class Job:
                 dict(stored["reading"]),
                 dict(stored["settings"]),
                 bool(stored["case_locations"]),
+                tuple(map(str, stored.get("columns", ()))),
             )
             unknown = {job.model} - set(METHODS)
             unknown = unknown or set(job.settings) - set(flags.settings_of(METHODS[job.model].model))
@@ -192,6 +196,7 @@ class Job:
             "reading": self.reading,
             "settings": self.settings,
             "case_locations": self.case_locations,
+            "columns": list(self.columns),
             "outputs": sorted([SETTINGS, *(path.name for path in draft.iterdir())]),
             "one_of_several": one_of_several,
         }

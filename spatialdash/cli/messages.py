@@ -7,6 +7,7 @@ import sys
 from contextlib import suppress
 from functools import partial
 
+from ..data.phrases import in_order
 from ..data.shaping.choosing import Where, conditions_of, reworded
 from . import flags
 
@@ -16,8 +17,8 @@ _ARGUMENT = rf"""(?<![\w'"-])([a-z_]+)=((?:, such as )?(?:{_TEXT})(?: or (?:{_TE
 
 
 def warn(text: str) -> None:
-    """Print a warning, as it is."""
-    print(f"Warning: {text}", file=sys.stderr)
+    """Print a warning."""
+    print(f"Warning: {in_order(text)}", file=sys.stderr)
 
 
 def with_flags(message: str) -> str:

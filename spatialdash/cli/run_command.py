@@ -40,7 +40,7 @@ def declare(runs: argparse.ArgumentParser, words: list[str]) -> list[str]:
         if name in (text.replace("-", "_") for text in words[:1]):  # each model's flags would have to import it
             flags.add_method(command, method)
         _add_output(command)
-        _add_case_locations(command)
+        _add_privacy(command)
     models.choices[_DAILY].add_argument(
         "--exit-on-signal",
         action="store_true",
@@ -52,7 +52,7 @@ def declare(runs: argparse.ArgumentParser, words: list[str]) -> list[str]:
     project = models.add_parser(_PROJECT, prog="spatialdash run", help="run every analysis that a page saved in this")
     project.add_argument("project", metavar=_PROJECT)
     _add_output(project)
-    _add_case_locations(project)
+    _add_privacy(project)
     project.add_argument("--suppress", type=int, metavar="N", help="suppress counts above 0 and below this")
     return words
 
@@ -63,7 +63,14 @@ def _implied(text: str) -> str | None:
     return _PROJECT if is_saved_project(path) else _IMPLIED.get(path.suffix.lower())
 
 
-def _add_case_locations(command: argparse.ArgumentParser) -> None:
+def _add_privacy(command: argparse.ArgumentParser) -> None:
+    command.add_argument(
+        "--keep-columns",
+        nargs="+",
+        action="extend",
+        metavar="COLUMN",
+        help="with --suppress, save these of the data's other columns too. Name none that holds counts",
+    )
     command.add_argument(
         "--case-locations", action="store_true", help="let the output show individual people and where they live"
     )
@@ -97,6 +104,8 @@ def _run_into(out: OutputFolder, options: dict[str, Any]) -> None:
     is_daily = jobs[0].model == _DAILY and options["model"] != _PROJECT
     if is_daily and options["model"] == _AGAIN:
         notes += _carry_over(jobs[0].settings.get("previous"), out)
+    if columns := options.get("keep_columns"):
+        jobs = [replace(job, columns=tuple(columns)) for job in jobs]
     if scheduler := flags.scheduler_of(options):
         jobs = [replace(job, settings=job.settings | {"workers": scheduler}) for job in jobs]
     if is_daily:

@@ -10,7 +10,7 @@ from tqdm import tqdm
 
 from ..data.boundaries import backdrop
 from ..data.errors import DataError
-from ..data.phrases import listing
+from ..data.phrases import in_order, listing, quoted
 from ..data.satscan.project import ProjectData
 from ..data.towns import towns
 from ..methods import METHODS
@@ -37,17 +37,28 @@ def run(jobs: Sequence[Job], out: OutputFolder, notes: list[str], say: Callable[
     for text in dict.fromkeys([*notes, *of_data]):
         say(text)
     results = list(map(_with_progress, models))
+    observed = [k for k, job in enumerate(jobs) if METHODS[job.model].needs_data]
+    for result in results:
+        for text in result.with_suppression(None).warnings:  # the analyst needs them all, whatever the files leave out
+            say(text)
+    if observed:
+        own = [results[k].with_suppression(results[k].suppress, columns=jobs[k].columns) for k in observed]
+        for k, result in zip(observed, document.suppress_together(own), strict=True):
+            results[k] = result
     for job, result, part in zip(jobs, results, parts, strict=True):
         _write(job, result, out.draft / part, say)
         job.with_all(result.settings).write(out.draft / part, out.path / part, one_of_several=len(jobs) > 1)
-        for text in result.warnings:
-            say(text)
-        print(result.summary)
+        print(in_order(result.summary))
     if len(jobs) > 1:
-        observed = [result for job, result in zip(jobs, results, strict=True) if METHODS[job.model].needs_data]
-        document.report(observed or results, out.draft / REPORT, case_locations=jobs[0].case_locations)
+        together = [results[k] for k in observed] or results
+        document.report(together, out.draft / REPORT, case_locations=jobs[0].case_locations)
     written = out.replace(earlier)
     print(f"Saved in {out.path}: {', '.join(written)}")
+    if left_out := max((report_of(result).left_out() for result in results), key=len):
+        print(
+            f"The data's other columns may hold small counts, and were left out: {quoted(left_out)}. To save any that "
+            "hold none, name them with --keep-columns."
+        )
     if earlier:
         print("They replace an earlier run's files. To keep each run, give it its own --out folder.")
     others = [name for name in METHODS if name not in parts and (out.path / name / SETTINGS).is_file()]

@@ -11,7 +11,7 @@ from typing import Any
 from ..data.errors import DataError, OfPeriods, Remark
 from ..data.formats.files import Hints, open_source
 from ..data.periods import period_text
-from ..data.phrases import quoted
+from ..data.phrases import in_order, quoted
 from ..data.satscan.folder import is_project
 from ..data.shaping.choosing import conditions_of
 from ..data.shaping.ids import loose
@@ -95,7 +95,7 @@ def run(
     for text in doubts:
         say(text)
     told = [result.summary for result in results.values() if len(models) == 1 or len(result.history)]
-    print(*told, headline(outcomes), sep="\n", flush=True)  # before the memory records that these were raised
+    print(in_order("\n".join([*told, headline(outcomes)])), flush=True)  # before the memory records them as raised
     is_raised = any(result.history["alert"].any() for result in results.values())
     written = out.replace([*earlier, memories.FILE])
     print(f"Saved in {out.path}: {', '.join(written)}")

@@ -16,7 +16,7 @@ from .design import measured
 from .errors import DataError
 from .ground import Ground
 from .periods import unit_of
-from .phrases import counted, quoted
+from .phrases import counted, in_order, quoted
 from .placement import Placement
 from .projection import on_local_plane
 from .sheet import USUAL_NAMES, Sheet, as_text
@@ -140,17 +140,28 @@ class AreaData:
 
     @cached_property
     def _labels(self) -> np.ndarray:
-        ids = self.column("id")
-        if self.name_column is None:
-            return ids if self.noun == "area" else f"{self.noun} " + ids
-        names = Sheet(self._table, self.title).text(self.name_column)
-        return np.where((names == "") | (names == ids), ids, names + " (" + ids + ")")
+        labels = ids = self.column("id")
+        if self.name_column is not None:
+            names = Sheet(self._table, self.title).text(self.name_column)
+            labels = np.where((names == "") | (names == ids), ids, names + " (" + ids + ")")
+        elif self.noun != "area":
+            labels = f"{self.noun} " + ids
+        return np.array(list(map(in_order, labels)), object)
 
     @property
     def numeric_columns(self) -> list[str]:
         """The other columns that hold numbers, and so could be covariates."""
         numeric = self._table.select_dtypes(["number", "bool"], exclude="timedelta").columns
         return [column for column in numeric if column not in _OWN_COLUMNS]
+
+    @property
+    def own_columns(self) -> list[str]:
+        """The other columns of `table` and `cells`, but for the areas' names. They may hold anything, even counts.
+
+        :meta private:
+        """
+        columns = dict.fromkeys([*self._table, *(self._rows if self._timed and self._rows is not None else ())])
+        return [name for name in columns if name not in (*_OWN_COLUMNS, self.name_column, *["period"] * self._timed)]
 
     def covariates(self, *, by_period: bool = False) -> list[str]:
         """The other columns that suit a regression: numbers, and categories with a few levels.
@@ -379,6 +390,18 @@ class AreaData:
         part._rows = rows.assign(cases=1.0, population=np.nan, expected=1.0)
         part._timed, part.cases_only, part.line_list = True, True, None
         vars(part).update(periods=periods, ground=self.ground, _towns=self._towns)
+        return part
+
+    def with_counts(self, cases: np.ndarray, expected: np.ndarray) -> Self:
+        """The same map with other counts for each area, and no strata or periods.
+
+        :meta private:
+        """
+        part = copy.copy(self)
+        for name in ("periods", "_cell_of_row", "_cells"):
+            vars(part).pop(name, None)
+        part._table = self._table.assign(cases=cases, expected=expected)
+        part._rows, part._timed, part.strata = None, False, ()
         return part
 
     @property

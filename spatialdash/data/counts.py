@@ -9,7 +9,7 @@ import pandas as pd
 
 from .areas import COUNTS, AreaData
 from .boundaries import CREDITS
-from .errors import DataError, warn
+from .errors import DataError, public, warn
 from .formats.files import Hints, Source, is_table, open_source
 from .limits import limits
 from .shaping.breakdown import Breakdown, break_down, doubt_sums
@@ -275,8 +275,10 @@ def _counts(
         raise DataError("rates= turns a population into expected counts. Pass population=, and leave expected= out.")
     if (has_rates or parts.strata) and {"population", "expected"} <= set(columns) and names["expected"] is None:
         notes.append(
-            f"{sheet.label}: the expected counts were calculated by indirect standardization, and the column "
-            f"{columns.pop('expected')!r} was not used. To use it, name it with expected=."
+            public(
+                f"{sheet.label}: the expected counts were calculated by indirect standardization, and the column "
+                f"{columns.pop('expected')!r} was not used. To use it, name it with expected=."
+            )
         )
     values = {
         role: sheet.numbers(column, negative=False, whole=role != "expected", offer=" with skip_unknown=True")
@@ -294,8 +296,12 @@ def _counts(
     population = values.get("population", np.full(len(cases), np.nan))
     if (cases > population).any():
         notes.append(
-            f"{sheet.label} has more cases than population in {sheet.rows(cases > population)}. "
-            "Check that the two columns are not swapped."
+            public(
+                f"{sheet.label} has more cases than population in {sheet.rows(cases > population)}. "
+                "Check that the two columns are not swapped.",
+                f"{sheet.label} has more cases than population in some rows. Check that the two columns are not "
+                "swapped.",
+            )
         )
     return {"cases": cases, "population": population} | values, list(columns.values())
 

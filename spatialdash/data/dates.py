@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from .errors import Remark
+from .errors import public, remark
 from .phrases import listing, literal
 from .sheet import Sheet, header_key
 
@@ -69,11 +69,12 @@ def read_periods(sheet: Sheet, column: str, notes: list[str]) -> pd.Index:
     texts = list(map(_bare, written))
     is_weekly = bool(re.search(WEEKLY, header_key(column)))
     if not is_weekly and (years := _spans(texts)) is not None:
-        notes.append(f"{place}: {written[0]!r} is read as a span of years, and is labeled by its first year.")
+        notes.append(public(f"{place}: {written[0]!r} is read as a span of years, and is labeled by its first year."))
         firsts, lasts = years.T
         seasons = lasts - firsts == 1  # 2008-09 ends where 2009-10 begins
         if seasons.all() and set(firsts) & set(lasts):
-            notes[-1] += " If the spans are pairs of whole years, and not seasons, they overlap: keep every second one."
+            overlap = "If the spans are pairs of whole years, and not seasons, they overlap: keep every second one."
+            notes[-1] = public(f"{notes[-1]} {overlap}")
         doubt_overlap(firsts, lasts + ~seasons, written, sheet.label, column, notes)
         return pd.Index(firsts)[codes]
     if all(months := list(map(month_number, texts))):
@@ -99,7 +100,7 @@ def read_periods(sheet: Sheet, column: str, notes: list[str]) -> pd.Index:
     if frequency is None and all(number in _SERIALS for number in periods):
         periods = _EPOCH + pd.to_timedelta(periods, "D")
         notes.append(
-            Remark(f"{place}: {written[0]} is read as a spreadsheet's number for the date {periods[0].date()}.")
+            remark(f"{place}: {written[0]} is read as a spreadsheet's number for the date {periods[0].date()}.")
         )
     return periods[codes]
 
@@ -161,9 +162,11 @@ def doubt_overlap(
             apart.append((end, start))
     if len(apart) < len(distinct):
         notes.append(
-            f"{label}, column {column!r}: the periods {listing(sorted(written), most=3)} overlap, so a case counts in "
-            "several of them and p-values are far too small. Keep periods that do not overlap, with "
-            f"where={literal({column: [distinct[span] for span in reversed(apart)]})}."
+            public(
+                f"{label}, column {column!r}: the periods {listing(sorted(written), most=3)} overlap, so a case counts "
+                "in several of them and p-values are far too small. Keep periods that do not overlap, with "
+                f"where={literal({column: [distinct[span] for span in reversed(apart)]})}."
+            )
         )
 
 
@@ -194,7 +197,7 @@ def _weeks_start_on_sunday(fields: list[dict[str, str]], sheet: Sheet, column: s
     if misfits(True) >= misfits(False):
         return False
     notes.append(
-        Remark(
+        remark(
             f"{sheet.label}, column {column!r}: the weeks were read as MMWR weeks, which start on Sunday, because the "
             "years that have a week 53 do not fit ISO weeks."
         )

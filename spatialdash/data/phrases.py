@@ -1,9 +1,24 @@
 """Formatting numbers and lists for messages and summaries."""
 
 import math
+import re
 from collections.abc import Iterable, Mapping, Sequence
 
 _MOST_LISTED = 5
+_DIRECTION_CONTROLS = re.compile("[\u202a-\u202e\u2066-\u2069]")
+_RIGHT_TO_LEFT = "[\u0590-\u08ff\u200f\ufb1d-\ufdff\ufe70-\ufefc\U00010800-\U00010fff\U0001e800-\U0001efff]"
+_END_OF_RIGHT_TO_LEFT = re.compile(f"{_RIGHT_TO_LEFT}(?!\u200e|[- '\"\u200c\u200d]*{_RIGHT_TO_LEFT})")
+
+
+def in_order(text: str) -> str:
+    """`text`, such that a user's words in it cannot change the order in which the others are shown.
+
+    The controls that reverse what follows are removed. An invisible mark ends each run of Arabic or Hebrew, which would
+    otherwise carry a following number to its other side.
+    """
+    if text.isascii():
+        return text
+    return _END_OF_RIGHT_TO_LEFT.sub("\\g<0>\u200e", _DIRECTION_CONTROLS.sub("", text))
 
 
 def listing(items: Sequence[object], total: int | None = None, most: int = _MOST_LISTED) -> str:

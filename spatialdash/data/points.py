@@ -13,7 +13,7 @@ import pandas as pd
 import shapely
 
 from .areas import AreaData
-from .errors import DataError, Remark, warn
+from .errors import DataError, public, remark, warn
 from .formats.files import Hints, Source, open_source
 from .phrases import counted, quoted
 from .projection import as_crs, plane_for
@@ -85,7 +85,7 @@ class PointData:
         table.insert(0, "id", pd.Series(range(len(self)) if self._ids is None else self._ids).astype(str))
         table = table.assign(cases=self._is_case.astype(float), population=1.0, expected=self._is_case.mean())
         # A search among the people themselves does not depend on the window.
-        notes = tuple(Remark(text) if text == _NO_WINDOW else text for text in self.warnings)
+        notes = tuple(remark(text) if text == _NO_WINDOW else text for text in self.warnings)
         areas = AreaData(table, title=self.title, warnings=notes, noun="point")
         areas.boundary = gpd.GeoSeries([self.window.polygon], crs=self.window.crs)
         return areas
@@ -187,7 +187,7 @@ def read_points(
         points = gpd.GeoSeries.from_xy(*planar.T, crs=points.crs)
     if window is None:
         checked = _hull(points)
-        notes.append(_NO_WINDOW)
+        notes.append(public(_NO_WINDOW))
     else:
         checked = read_window(window, points.crs)
         notes += checked.warnings
@@ -201,8 +201,11 @@ def read_points(
             )
     if not inside.all():
         notes.append(
-            f"{rows.label} has {counted((~inside).sum(), 'point')} outside the window, including "
-            f"{counted((~inside & is_case).sum(), 'case')}. These were left out: {rows.rows(~inside)}."
+            public(
+                f"{rows.label} has {counted((~inside).sum(), 'point')} outside the window, including "
+                f"{counted((~inside & is_case).sum(), 'case')}. These were left out: {rows.rows(~inside)}.",
+                f"{rows.label} has points outside the window, which were left out.",
+            )
         )
     sets = _matched_sets(rows, matched, is_case, inside, notes)
     warn(notes)
@@ -221,7 +224,9 @@ def _matched_sets(
     if name is None:
         for column in sheet.frame.columns:
             if re.fullmatch(r"(match(ed|ing)?_?(set|pair|group)?|pair|set)_?(id|no|number)?", header_key(column)):
-                notes.append(f"{sheet.label} has a column {column!r}. If it holds matched sets, name it with matched=.")
+                notes.append(
+                    public(f"{sheet.label} has a column {column!r}. If it holds matched sets, name it with matched=.")
+                )
         return None
     column = str(sheet.find("matched", name))
     labels = sheet.text(column)
@@ -234,8 +239,11 @@ def _matched_sets(
         )
     if one_sided.any():
         notes.append(
-            f"{sheet.label} has {counted(one_sided.sum(), 'matched set')} without both a case and a control, which can "
-            f"add no evidence: {quoted(names[one_sided])}."
+            public(
+                f"{sheet.label} has {counted(one_sided.sum(), 'matched set')} without both a case and a control, which "
+                f"can add no evidence: {quoted(names[one_sided])}.",
+                f"{sheet.label} has matched sets without both a case and a control, which can add no evidence.",
+            )
         )
     return sets
 
@@ -296,7 +304,7 @@ def _is_case(sheet: Sheet, group: str | None, case: object, notes: list[str]) ->
     if not marks or marks[0] not in found:
         raise DataError(f"{place} holds {values}. Say which of these marks a case with case=.")
     if len(found) > 2:
-        notes.append(f"{place} holds {values}. All values except {marks[0]!r} were treated as controls.")
+        notes.append(public(f"{place} holds {values}. All values except {marks[0]!r} were treated as controls."))
     return labels == marks[0]
 
 

@@ -9,7 +9,7 @@ import numpy as np
 import pyproj
 import shapely
 
-from .errors import DataError
+from .errors import DataError, public
 from .formats.files import Hints, Source, open_source
 from .projection import as_crs, could_be_degrees, local_plane, looks_like_degrees, plane_for
 from .shaping.places import locate
@@ -130,9 +130,11 @@ def read_window(source: WindowSource, crs: Any = None) -> Window:
             f"The window is not a valid polygon ({flaws[0] if flaws else 'once projected'}). Check the order of its "
             "corners, or repair it with shapely.make_valid."
         )
-    notes = [f"The window's border was repaired ({flaws[0]}), which hardly changed its area."] if flaws else []
+    notes = [public(f"The window's border was repaired ({flaws[0]}), which hardly changed its area.")] if flaws else []
     if given is None and looks_like_degrees(parts.total_bounds):
-        notes.append("The window was taken as planar, but it looks like degrees. If it is, pass crs='EPSG:4326'.")
+        notes.append(
+            public("The window was taken as planar, but it looks like degrees. If it is, pass crs='EPSG:4326'.")
+        )
     return Window(mended.union_all(), plane, given, tuple(notes))
 
 

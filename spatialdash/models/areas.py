@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ..data.areas import AreaData
-from ..data.errors import DataError
+from ..data.errors import DataError, public
 from ..data.phrases import listing, number
 from ..data.points import PointData
 from ..stats.ratios import exact_interval
@@ -54,13 +54,17 @@ def checked_counts(data: AreaData, notes: list[str], *, rescaled: bool | None = 
         totals = f"The expected counts sum to {number(expected.sum())} and the cases to {number(cases.sum())}"
         if rescaled:
             notes.append(
-                f"{totals}, so they were scaled to match. A cluster is an excess over the rest of this map, and "
-                "not over an outside rate."
+                public(
+                    f"{totals}, so they were scaled to match. A cluster is an excess over the rest of this map, and "
+                    "not over an outside rate."
+                )
             )
         else:
             notes.append(
-                f"{totals}. They are used as they are, so a difference in the overall rate can create or hide "
-                "clusters. To compare the areas with each other, scale the expected counts to the cases."
+                public(
+                    f"{totals}. They are used as they are, so a difference in the overall rate can create or hide "
+                    "clusters. To compare the areas with each other, scale the expected counts to the cases."
+                )
             )
     return cases, expected
 
@@ -79,8 +83,10 @@ def check_trials(data: AreaData, model: str, notes: list[str]) -> None:
         raise DataError("Everyone is a case, so there is nobody to compare with. Check the population column.")
     if data.is_standardized:
         notes.append(
-            f"The {model} compares the cases with the population alone, and does not use the strata or "
-            "the expected counts. To adjust for them, use family='poisson'."
+            public(
+                f"The {model} compares the cases with the population alone, and does not use the strata or "
+                "the expected counts. To adjust for them, use family='poisson'."
+            )
         )
 
 
@@ -116,8 +122,11 @@ def whole_total(cases: np.ndarray, notes: list[str]) -> int:
         raise DataError(f"The cases sum to {total:g}, which is less than one. Pass counts, and not rates.")
     if abs(total - round(total)) > _NEARLY_WHOLE:
         notes.append(
-            f"The cases sum to {total:g}, so each replicate has {round(total)}. The statistics use the "
-            "counts as they are. Check that they are counts, and not rates."
+            public(
+                f"The cases sum to {total:g}, so each replicate has {round(total)}. The statistics use the "
+                "counts as they are. Check that they are counts, and not rates.",
+                "The cases do not sum to a whole number. Check that they are counts, and not rates.",
+            )
         )
     return round(total)
 
@@ -125,7 +134,9 @@ def whole_total(cases: np.ndarray, notes: list[str]) -> int:
 def note_fractions(cases: np.ndarray, notes: list[str]) -> None:
     """Add a note if some counts are not whole numbers."""
     if (cases != cases.round()).any():
-        notes.append("Some counts are fractional. They are used as they are, though the model assumes whole numbers.")
+        notes.append(
+            public("Some counts are fractional. They are used as they are, though the model assumes whole numbers.")
+        )
 
 
 def with_smr(table: pd.DataFrame, confidence: float = 0.95) -> Any:

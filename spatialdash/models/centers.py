@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ..data.areas import AreaData
-from ..data.errors import DataError
+from ..data.errors import DataError, public
 from ..data.phrases import listing, number
 
 _MOST_CENTERS = 100_000
@@ -87,15 +87,19 @@ def _degrees_or_not(data: AreaData, pairs: np.ndarray, notes: list[str]) -> np.n
     shapes = data.table.geometry
     corners = shapes.total_bounds.reshape(2, 2)
     if _near(pairs, corners).all():
-        notes.append("The centers were taken as longitude and latitude. To say so, pass a GeoSeries with a CRS.")
+        notes.append(
+            public("The centers were taken as longitude and latitude. To say so, pass a GeoSeries with a CRS.")
+        )
         return data.placement.to_xy(gpd.GeoSeries.from_xy(*pairs.T, crs=shapes.crs))
     if (np.abs(pairs) <= 180).all() and _near(pairs, data.xy).all():
         if (swapped := _near(pairs[:, ::-1], corners) & ~_near(pairs, corners)).any():
             first, second = pairs[swapped][0]
             raise DataError(f"({first:g}, {second:g}) has its latitude first. Give it as ({second:g}, {first:g}).")
         notes.append(
-            f"The centers were taken as x and y, in {data.distance_unit}. As longitude and latitude they would be far "
-            "off the map: if they are degrees, check their signs."
+            public(
+                f"The centers were taken as x and y, in {data.distance_unit}. As longitude and latitude they would be "
+                "far off the map: if they are degrees, check their signs."
+            )
         )
     return pairs
 

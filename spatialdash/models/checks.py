@@ -10,6 +10,7 @@ import pandas as pd
 import param
 
 from ..data.areas import AreaData
+from ..data.errors import public
 from ..data.periods import in_years, unit_of
 from ..data.phrases import number
 from ..stats import assumptions
@@ -63,7 +64,7 @@ class Check(NamedTuple):
     @property
     def warning(self) -> str:
         """The `finding` among a result's warnings."""
-        return f"Failed check: {self.finding}"
+        return public(f"Failed check: {self.finding}")
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -75,14 +76,14 @@ class CheckedResult(Marked):
     @property
     def checks(self) -> pd.DataFrame:
         """Each `check` of an assumption, whether it `passed`, and its `finding`, which says what to do if not."""
-        rows = [(check.name, check.passed, check.finding) for check in self._checks]
+        rows = [(check.name, check.passed, check.finding) for check in self._shown_checks]
         types = {"check": str, "passed": bool, "finding": str}
         return pd.DataFrame(rows, columns=list(types)).astype(types)
 
     @property
     def failed_checks(self) -> list[Check]:
         """Those of the `checks` that failed, each with its advice."""
-        return [check for check in self._checks if not check.passed]
+        return [check for check in self._shown_checks if not check.passed]
 
     @property
     def summary(self) -> str:
@@ -91,8 +92,15 @@ class CheckedResult(Marked):
         return " ".join([self.finding, *cautions])
 
     @property
-    def warnings(self) -> tuple[str, ...]:
-        return (*super().warnings, *(check.warning for check in self.failed_checks))
+    def _all_warnings(self) -> tuple[str, ...]:
+        return (*super()._all_warnings, *(check.warning for check in self.failed_checks))
+
+    @property
+    def _shown_checks(self) -> tuple[Check, ...]:
+        """Their figures are equations in the counts, which a few hidden ones could be solved from."""
+        if (gate := self._gate) is None or not gate.has_few_hidden:
+            return self._checks
+        return () if gate.release.is_total_small else tuple(check._replace(evidence="") for check in self._checks)
 
 
 def setting() -> param.Boolean:

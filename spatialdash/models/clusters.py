@@ -1,10 +1,9 @@
 """The result that every search for clusters gives."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, field
-from functools import cached_property, partial
-from itertools import chain, compress
-from typing import Any
+from functools import cached_property
+from itertools import chain
+from typing import Any, ClassVar
 
 import geopandas as gpd
 import numpy as np
@@ -13,13 +12,14 @@ import pandas as pd
 from ..data.areas import AreaData
 from ..data.errors import DataError
 from ..data.phrases import listing
-from ..stats.disclosure import small
 from ..stats.montecarlo import p_values
 from ..stats.overlap import Candidate
 from ..stats.zones import Rebuilt, Zones
 from .areas import with_smr
 from .checks import CheckedResult
-from .suppression import Hidden, Release, hide_areas, hide_zones, rounded
+from .suppression import Claim, Gate
+from .suppression.clusters import ClusterList
+from .suppression.rounding import rounded_counts
 
 _RUNNERS_UP = 3
 
@@ -39,6 +39,7 @@ class ClusterResult(CheckedResult):
 
     _report = "spatialdash.outputs.clusters:ClusterReport"
     _plot = "spatialdash.views.maps.clusters:plot"
+    _chosen_by: ClassVar[str] = "likelihood"  # see ClusterList
 
     data: AreaData
     _expected: np.ndarray  # by cell, with a row for each area
@@ -64,12 +65,23 @@ class ClusterResult(CheckedResult):
         # A cluster in time alone is the whole map, which no town stands for.
         places = np.where(table["n_areas"] < len(self.data), self.data.places(list(table["areas"])), "")
         places = pd.Series(places, table.index, str)
-        if (hidden := self._hidden_cells) is None:
+        if (gate := self._gate) is None:
             return table.assign(place=places)
-        # The rank of a suppressed cluster would bound its count, so the list ends before one that is not significant.
-        unlisted = np.append(hidden.withheld & ~table["significant"], True)
-        table = hide_zones(table, hidden, self._without_expected(hidden)).assign(place=places)
-        return table[: max(int(unlisted.argmax()), 1)]
+        withheld = np.ones(len(table), bool)
+        withheld[self._listable.offered] = gate.withheld
+        # A cluster's rank bounds its count and those of its neighbors in the list. So a suppressed one is listed only
+        # if it is significant, and then only significant ones follow it.
+        is_unlisted = np.maximum.accumulate(withheld) & ~table["significant"]
+        table = gate.zones(table, withheld, self._without_expected(gate, withheld), self.alpha).assign(place=places)
+        return table[: int(np.append(is_unlisted, True).argmax())]
+
+    @property
+    def has_unlisted(self) -> bool:
+        """Whether suppression has left any cluster out of the list.
+
+        :meta private:
+        """
+        return len(self._listed) < len(self._clusters)
 
     @property
     def standing(self) -> np.ndarray:
@@ -87,7 +99,7 @@ class ClusterResult(CheckedResult):
 
         `significant` is whether the area's cluster is. It is never true where nobody is at risk.
         """
-        table = self._shown(hide_areas(self._areas(), self._hidden, self.data))
+        table = self._shown(self._published(self._areas(), **self._column_kinds))
         return self._unless_suppressed(table) if self.data.noun == "point" else table
 
     @property
@@ -95,7 +107,7 @@ class ClusterResult(CheckedResult):
         """Like `areas`, with a row for each area in each period."""
         if self.periods.empty:
             return pd.DataFrame(self.areas.drop(columns="geometry"))
-        return self._shown(hide_areas(self._cells(), self._hidden_cells, self.data))
+        return self._shown(self._published(self._cells(), **self._column_kinds, by_period=True))
 
     def history(self, cluster: int = 1) -> pd.DataFrame:
         """For each period, the `cases` and `expected` in a cluster's areas, and whether it is `during` the cluster.
@@ -111,14 +123,14 @@ class ClusterResult(CheckedResult):
         areas = np.unique(areas)
         cases, expected, given = (
             values[areas].sum(axis=0)
-            for values in (self.data.by_period("cases"), self._expected, self.data.by_period("expected"))
+            for values in (self.data.by_period("cases"), self._shown_expected, self.data.by_period("expected"))
         )
         table = pd.DataFrame({"cases": cases, "expected": expected}, self.periods)
         table[(expected + given == 0) & (not self.data.cases_only)] = np.nan
-        if (hidden := self._hidden_cells) is not None:
-            for column, cells in (("cases", hidden.rows), ("expected", hidden.closed)):
+        if (gate := self._gate) is not None:
+            for column, cells in (("cases", gate.hidden(by_period=True)), ("expected", gate.closed(by_period=True))):
                 table[column] = table[column].mask(cells.reshape(self._expected.shape)[areas].any(axis=0))
-            table["expected"] = rounded(table["expected"]) if hidden.is_fitted else table["expected"]
+            table["expected"] = rounded_counts(table["expected"]) if gate.is_rounded else table["expected"]
         return self._shown(table.assign(during=np.isin(np.arange(len(table)), periods)))
 
     @property
@@ -137,18 +149,18 @@ class ClusterResult(CheckedResult):
         return self.data.periods if "start" in self._clusters else self.data.periods[:0]
 
     def _areas(self) -> gpd.GeoDataFrame:
-        expected = self._expected.sum(axis=1)
+        expected = self._shown_expected.sum(axis=1)
         table = with_smr(self.data.table.assign(expected=expected))
         clusters = self._listed
         rows = pd.Index(self.data.column("id"), object).get_indexer(list(chain.from_iterable(clusters["areas"])))
-        number = np.zeros(len(table), int)
-        number[rows[::-1]] = np.repeat(clusters["cluster"].to_numpy(), clusters["n_areas"])[::-1]  # the strongest wins
+        number, sizes = np.zeros(len(table), int), self._clusters["n_areas"][: len(clusters)]
+        number[rows[::-1]] = np.repeat(clusters["cluster"].to_numpy(), sizes)[::-1]  # the strongest wins
         significant = np.append(False, clusters["significant"])[number] & (expected > 0)
         return table.assign(cluster=pd.arrays.IntegerArray(number, number == 0), significant=significant)
 
     def _cells(self) -> pd.DataFrame:
         clusters = self._listed
-        expected = self._expected.ravel()
+        expected = self._shown_expected.ravel()
         number = np.zeros(len(expected), int)
         for k, cells in reversed(list(enumerate(self._members[: len(clusters)], 1))):
             number[cells] = k
@@ -181,59 +193,39 @@ class ClusterResult(CheckedResult):
             for ids, (first, last) in zip(found["areas"], spans, strict=True)
         ]
 
-    def _release(self, below: int) -> Release:
-        """What this result publishes, from which suppressed counts must not follow."""
-        return Release(self.data, below, self._expected)
+    @property
+    def _shown_expected(self) -> np.ndarray:
+        return self._public_expected(self._expected)
+
+    @property
+    def _column_kinds(self) -> dict[str, tuple[str, ...]]:
+        """The columns that this method adds to the areas and the cells, as `Gate.table` takes them."""
+        return {"public": ("cluster", "significant"), "estimates": ()}
+
+    def _claim(self) -> Claim:
+        return self._listable.claim
 
     @cached_property
-    def _hidden(self) -> Hidden | None:
-        """What is suppressed among the areas."""
-        if not self.suppress:
-            return None
-        if self.data.noun == "point":
-            everyone = np.ones(len(self.data), bool)
-            withheld = small(self._clusters["cases"].to_numpy(), self.suppress) | ~self._apart
-            return Hidden(everyone, ~everyone, withheld)
-        release = self._release(self.suppress)
-        n_periods = len(self.periods)
-        if not n_periods:
-            return self._of_clusters(release.of_areas)
-        # The total of a cluster that lasts the whole study is a sum of the areas' totals.
-        members = [(np.unique(cells // n_periods), cells) for cells in compress(self._members, self._apart)]
-        lasting = [own for own, cells in members if len(own) * n_periods == len(cells)]
-        return release.of_areas(lasting, [True] * len(lasting))
+    def _listable(self) -> ClusterList:
+        """Under suppression no weaker clusters are listed than those on the map. Each would be one more total."""
+        significant, null = self._marked["significant"].to_numpy(), self.null
+        n_listable = int(significant.sum()) + _RUNNERS_UP
+        return ClusterList(
+            self.data,
+            self.suppress or 0,
+            self._expected,
+            not self.periods.empty,
+            self._members[:n_listable],
+            significant[:n_listable],
+            float(np.quantile(null, 1 - self.alpha)) if len(null) else np.inf,
+            self._settings.get("direction", "high"),
+            self._chosen_by,
+        )
 
-    @cached_property
-    def _hidden_cells(self) -> Hidden | None:
-        """What is suppressed among the cells and the clusters."""
-        if not self.suppress or self._hidden is None or self.periods.empty:
-            return self._hidden
-        return self._of_clusters(partial(self._release(self.suppress).of_cells, self._hidden))
-
-    @cached_property
-    def _apart(self) -> np.ndarray:
-        """Which clusters share no cell with a stronger one that is itself apart."""
-        taken = np.zeros(self._expected.size, bool)
-        apart = np.zeros(len(self._members), bool)
-        for k, cells in enumerate(self._members):
-            apart[k] = not taken[cells].any()
-            taken[cells] |= apart[k]
-        return apart
-
-    def _of_clusters(self, hide: Callable[[list[np.ndarray], list[bool]], Hidden]) -> Hidden:
-        """A cluster that overlaps another loses its total, since the difference of the two could be a small count."""
-        hidden = hide(list(compress(self._members, self._apart)), list(compress(self._wanted(), self._apart)))
-        withheld = ~self._apart
-        withheld[self._apart] = hidden.withheld
-        return hidden._replace(withheld=withheld)
-
-    def _without_expected(self, hidden: Hidden) -> np.ndarray:
+    def _without_expected(self, gate: Gate, withheld: np.ndarray) -> np.ndarray:
         """Which clusters have an expected count that would reveal a suppressed count."""
-        return np.array([hidden.closed[cells].any() for cells in self._members], bool)
-
-    def _wanted(self) -> list[bool]:
-        """Which clusters matter enough that another count may be suppressed in order to show theirs."""
-        return [k == 0 or stands for k, stands in enumerate(self.standing)]
+        closed = gate.closed(by_period=not self.periods.empty)
+        return np.array([closed[cells].any() for cells in self._members], bool)
 
     def _with_p_values(self, found: pd.DataFrame) -> pd.DataFrame:
         p_value = p_values(_strengths(found), self._null)

@@ -6,12 +6,12 @@ from ..data.areas import AreaData
 from ..data.periods import span_text
 from ..data.phrases import counted
 from .results import Marked, Result
-from .wording import replicates
+from .wording import cases_text, replicates
 
 
-def data_sentence(data: AreaData, uses_expected: bool = True) -> str:
-    """What was analyzed, and where the expected counts came from."""
-    cases = counted(data.column("cases").sum(), "case")
+def data_sentence(data: AreaData, below: int | None, uses_expected: bool = True) -> str:
+    """What was analyzed, and where the expected counts came from. A total `below` the threshold is not given."""
+    cases = cases_text(data.column("cases").sum(), below)
     distances = " Distances were great-circle distances." if data.ground.is_sphere else ""
     if data.noun == "point":
         return f"We analyzed {cases} among {len(data):,} people.{distances}"

@@ -2,8 +2,9 @@
 
 import math
 import os
-from collections.abc import Set
+from collections.abc import Iterable, Sequence, Set
 from dataclasses import dataclass, replace
+from functools import cached_property
 from pathlib import Path
 from pkgutil import resolve_name
 from typing import Any, ClassVar, Self
@@ -11,8 +12,10 @@ from typing import Any, ClassVar, Self
 import numpy as np
 
 from .._version import __version__
-from ..data.errors import DataError
+from ..data.errors import DataError, public
+from ..data.phrases import quoted
 from ..settings import detached
+from .suppression import Claim, Gate, gates_of, public_notes
 from .wording import replicates
 
 
@@ -36,6 +39,8 @@ class Result:
     _settings: dict[str, Any]
     _unused: Set[str] = frozenset()
     _warnings: tuple[str, ...] = ()
+    _columns: tuple[str, ...] = ()  # those of the user's own that may be published
+    _shared_gate: Gate | None = None  # if it is published together with other results
     n_completed: int = 0
     version: str = __version__
 
@@ -83,6 +88,12 @@ class Result:
     @property
     def warnings(self) -> tuple[str, ...]:
         """What this run left out, and reasons to doubt it."""
+        if self._gate is not None and self._gate.release.is_total_small:  # which the warnings are free to give
+            return public_notes(map(str, self._all_warnings), self.suppress)
+        return public_notes(self._all_warnings, self.suppress)
+
+    @property
+    def _all_warnings(self) -> tuple[str, ...]:
         return self._warnings
 
     @property
@@ -95,7 +106,7 @@ class Result:
         """The threshold of suppression. Counts above 0 and below it are hidden, with whatever would reveal them."""
         return self._settings.get("suppress")
 
-    def with_suppression(self, below: int | None) -> Self:
+    def with_suppression(self, below: int | None, *, columns: str | Sequence[str] | None = None) -> Self:
         """The same result with small counts suppressed in everything that it shows or saves.
 
         A study that was only simulated has no counts to hide.
@@ -104,10 +115,16 @@ class Result:
         ----------
         below : int or None
             5 hides counts from 1 to 4. None shows them again.
+        columns : str or list of str, optional
+            Those of the data's other columns to keep in the rows that are shown. The rest are left out, since they may
+            hold counts too. Name none that does.
         """
         if below is not None and not (below == int(below) and below >= 2):
             raise ValueError(f"suppress must be a whole number of 2 or more, such as 5 to hide 1 to 4, not {below!r}.")
-        return replace(self, _settings=self._settings | {"suppress": below}) if "suppress" in self._settings else self
+        names = self._columns if columns is None else _own_columns(self, columns)
+        if "suppress" not in self._settings or (below, names) == (self.suppress, self._columns):
+            return self
+        return replace(self, _settings=self._settings | {"suppress": below}, _columns=names, _shared_gate=None)
 
     def save(
         self,
@@ -115,6 +132,7 @@ class Result:
         *,
         table: str | None = None,
         suppress: int | None = None,
+        columns: str | Sequence[str] | None = None,
         case_locations: bool = False,
     ) -> Path:
         """Save a table, the map layer or a picture. An existing file is replaced only once the new one is complete.
@@ -126,13 +144,15 @@ class Result:
             .gis.txt and .rr.txt.
         table : str, optional
             What goes into a .csv, such as "areas". By default the clusters, or else the areas or the grid.
-        suppress : int, optional
+        suppress, columns : optional
             See `with_suppression`.
         case_locations : bool, default False
             Whether the file may hold the ids and locations of individual people.
         """
         path = Path(path).expanduser()
-        report_of(for_sharing(self, suppress, case_locations), case_locations).save(path, table)
+        shared = self.with_suppression(self.suppress if suppress is None else suppress, columns=columns)
+        refuse_locations(shared, case_locations)
+        report_of(shared, case_locations).save(path, table)
         return path
 
     def report(
@@ -172,6 +192,29 @@ class Result:
         picture = resolve_name(self._plot)(self, **options)
         return picture if title is None else picture.opts(title=title.replace("{", "{{").replace("}", "}}"))
 
+    def _claim(self) -> Claim | None:
+        """What it would publish of the counts by area, if it publishes any and has rules for suppressing them."""
+        return None
+
+    @cached_property
+    def _gate(self) -> Gate | None:
+        """What its tables pass through while counts are suppressed."""
+        if not self.suppress or self._shared_gate:
+            return self._shared_gate
+        claim = self._claim()
+        return None if claim is None else gates_of(_data_of(self), self.suppress, [claim], self._columns)[0]
+
+    @property
+    def _has_few_hidden(self) -> bool:
+        return self._gate is not None and self._gate.has_few_hidden
+
+    def _published(self, table: Any, **kinds: Any) -> Any:
+        """A table of areas or cells as it may be published. See `Gate.table`."""
+        return table if self._gate is None else self._gate.table(table, **kinds)
+
+    def _public_expected(self, expected: np.ndarray) -> np.ndarray:
+        return expected if self._gate is None else self._gate.expected(expected)
+
     def _unless_suppressed(self, table: Any) -> Any:
         """Suppression empties a table of overlapping zones, as two that differ by one area reveal its count."""
         return table[:0] if self.suppress else table
@@ -201,7 +244,9 @@ class Marked(Result):
         """
         if not 0 < alpha < 1:
             raise ValueError(f"alpha must lie between 0 and 1, not {alpha}.")
-        return replace(self, _settings=self._settings | {"alpha": alpha})
+        if alpha == self.alpha:
+            return self
+        return replace(self, _settings=self._settings | {"alpha": alpha}, _shared_gate=None)
 
     @property
     def _has_tail(self) -> bool:
@@ -209,15 +254,15 @@ class Marked(Result):
         return False
 
     @property
-    def warnings(self) -> tuple[str, ...]:
+    def _all_warnings(self) -> tuple[str, ...]:
         planned = self.n_planned
         if not planned or 1 / (1 + planned) <= self.alpha or self._has_tail:
             return self._warnings
-        return (
-            *self._warnings,
+        too_few = (
             f"With {replicates(planned)} no p-value can be as low as alpha {self.alpha:g}, so nothing can be "
-            f"significant. Use at least {math.ceil(1 / self.alpha) - 1:,}.",
+            f"significant. Use at least {math.ceil(1 / self.alpha) - 1:,}."
         )
+        return (*self._warnings, public(too_few))
 
 
 def _is_set(value: Any) -> bool:
@@ -229,14 +274,51 @@ def report_of(result: Result, case_locations: bool = False) -> Any:
     return resolve_name(result._report)(result, case_locations)
 
 
-def for_sharing(result: Result, suppress: int | None, case_locations: bool) -> Result:
-    """`result` as a file may hold it."""
-    result = result if suppress is None else result.with_suppression(suppress)
+def gate_of(result: Result) -> Gate | None:
+    """What the result's tables of areas pass through, if counts are suppressed."""
+    return result._gate
+
+
+def warnings_of(result: Result, data: Any = None) -> tuple[tuple[str, ...], tuple[str, ...]]:
+    """The warnings about a result's data, or else this `data`, and those about the analysis, as they may be shown."""
+    of_data = getattr(getattr(result, "data", data), "warnings", ())
+    return public_notes(of_data, result.suppress), public_notes(result.warnings, result.suppress)
+
+
+def as_one_release(results: Iterable[Result], below: int | None) -> list[Result]:
+    """Results of the same data, with small counts suppressed so that comparing them reveals none."""
+    results = [result.with_suppression(below) for result in results]
+    gates = [result._shared_gate for result in results if result.suppress]
+    if not below or (all(gates) and len({gate.release for gate in filter(None, gates)}) == 1):
+        return results  # they are already of one release, which may hold further results
+    claims = {k: claim for k, result in enumerate(results) if result.suppress and (claim := result._claim())}
+    if len(claims) > 1:
+        columns = {name for result in results for name in result._columns}
+        shared = gates_of(_data_of(results[min(claims)]), below, list(claims.values()), columns)
+        for k, gate in zip(claims, shared, strict=True):
+            results[k] = replace(results[k], _shared_gate=gate)
+    return results
+
+
+def refuse_locations(result: Result, case_locations: bool) -> None:
+    """Raise a `DataError` if case locations are asked for while counts are suppressed."""
     if result.suppress and case_locations:
         raise DataError(
             "Each case location is a count of one, so it cannot go with suppression. Choose one of the two."
         )
-    return result
+
+
+def _data_of(result: Any) -> Any:
+    return result.data
+
+
+def _own_columns(result: Result, columns: str | Sequence[str]) -> tuple[str, ...]:
+    names = (columns,) if isinstance(columns, str) else tuple(columns)
+    known = getattr(getattr(result, "data", None), "own_columns", [])
+    if unknown := [name for name in names if name not in known]:
+        has = f"Its other columns are {quoted(known, 30)}." if known else "It has none."
+        raise DataError(f"columns= names {quoted(unknown)}, which is not among the data's other columns. {has}")
+    return names
 
 
 def with_status(result: Result, finding: str) -> str:

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..data.errors import DataError
+from ..data.errors import DataError, public
 from ..data.periods import in_years, unit_of
 from ..stats.assumptions import fit_periods
 
@@ -68,7 +68,9 @@ class TimePattern:
         if len(periods) <= self.degree:
             raise DataError("A quadratic trend needs three periods or more. Use trend='log_linear'.")
         if isinstance(self.trend, float) and periods.dtype.kind == "i" and not 1700 < periods[0] < 2250:
-            notes.append("The periods are numbered and not dated, so the trend was applied as if they were years.")
+            notes.append(
+                public("The periods are numbered and not dated, so the trend was applied as if they were years.")
+            )
 
     def terms(self, periods: pd.Index) -> np.ndarray:
         """The design matrix of a regression of the periods' totals."""

@@ -3,11 +3,13 @@
 from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from ..data.areas import AreaData
 from ..data.periods import span_text, unit_of
-from ..data.phrases import counted, joined, number
+from ..data.phrases import counted, in_order, joined, number
+from ..stats.disclosure import small
 
 LONGER_UNITS = {"m": ("km", 1000), "ft": ("mi", 5280)}
 
@@ -20,6 +22,22 @@ def percent(share: float) -> str:
 def replicates(n: int) -> str:
     """A number of Monte Carlo replicates, in words."""
     return counted(n, "Monte Carlo replicate")
+
+
+def cases_text(total: float, below: int | None) -> str:
+    """A total of cases, unless it is itself small enough to suppress."""
+    return f"fewer than {below} cases" if below and small(np.array(total), below) else counted(total, "case")
+
+
+def small_counts(below: int) -> str:
+    """Which counts a threshold suppresses, as the end of a sentence that begins "counts"."""
+    return "of 0 or 1" if below == 2 else f"from 1 to {below - 1}"
+
+
+def unlisted_sentence(result: Any, adjusted: str = "") -> str:
+    """The finding of a search whose strongest zone is not significant, and may not be shown."""
+    verdict = f"No significant cluster at alpha {result.alpha:g}{adjusted}" if result.n_completed else "Not tested"
+    return f"{verdict}: the strongest zone is not shown, as that could reveal a small count."
 
 
 def chance(probability: float) -> str:
@@ -46,7 +64,9 @@ def zone_place(zone: pd.Series, data: AreaData) -> str:
         near = f" {'including' if data.is_region(zone['areas']) else 'in or near'} {zone['place']}"
     if data.noun == "point":  # the person at its center must not be identified
         shape = "an ellipse" if zone.get("axis_ratio", 1) > 1 else "a circle"
-        return f"{shape} of {zone['n_areas']:,} {'person' if zone['n_areas'] == 1 else 'people'}{near}"
+        if pd.isna(n_people := zone["n_areas"]):
+            return f"{shape} of a few people{near}"
+        return f"{shape} of {n_people:,.0f} {'person' if n_people == 1 else 'people'}{near}"
     if not zone["center"]:
         return f"the whole map{_when(zone)}"
     center = data.labels[data.column("id") == zone["center"]][0]
@@ -72,7 +92,7 @@ def against_expected(counts: pd.Series) -> str:
 
 def adjusted_for(covariates: Sequence[str]) -> str:
     """A clause that names the covariates, if there are any."""
-    return f" after adjusting for {joined(covariates)}" if covariates else ""
+    return f" after adjusting for {in_order(joined(covariates))}" if covariates else ""
 
 
 def summed_sentence(data: AreaData) -> str:
@@ -102,6 +122,8 @@ def cluster_sentence(
     """
     clusters, alpha = result.clusters, result.alpha
     adjusted = adjusted_for(covariates)
+    if clusters.empty and result.has_unlisted:
+        return unlisted_sentence(result, adjusted)
     if clusters.empty:
         return f"No cluster{adjusted}: no zone has {sought} cases than expected."
     best = clusters.iloc[0]

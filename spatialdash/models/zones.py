@@ -8,7 +8,7 @@ import numpy as np
 import psutil
 
 from ..data.areas import AreaData
-from ..data.errors import DataError
+from ..data.errors import DataError, public
 from ..data.limits import claim, is_bounded
 from ..data.phrases import counted, listing
 from ..stats.shapes import ELLIPSES, Ellipses, flexible_zones
@@ -106,8 +106,10 @@ class ZoneRules:
         data = self.data
         if (too_large := zones.lengths == 0).any():
             notes.append(
-                f"{counted(too_large.sum(), data.noun)} cannot be in any cluster, being too large for fractpop "
-                f"{self.fractpop:g}: {listing(list(data.labels[too_large]))}. Raise it to test every area."
+                public(
+                    f"{counted(too_large.sum(), data.noun)} cannot be in any cluster, being too large for fractpop "
+                    f"{self.fractpop:g}: {listing(list(data.labels[too_large]))}. Raise it to test every area."
+                )
             )
         if not (self.radius and isinstance(zones, Zones)):
             return
@@ -116,8 +118,10 @@ class ZoneRules:
         furthest = zones.members[zones.starts[1:][held] - 1]
         if (data.xy[nearest] == data.xy[furthest]).all():
             notes.append(
-                f"No circle reaches a second place, so only single {data.noun}s were tried. The radius, "
-                f"{self.radius:g}, is in {data.distance_unit}."
+                public(
+                    f"No circle reaches a second place, so only single {data.noun}s were tried. The radius, "
+                    f"{self.radius:g}, is in {data.distance_unit}."
+                )
             )
 
     @property

@@ -40,6 +40,7 @@ class AreaReport(Report):
     """The report of a result that has `data` and a table of `areas`. Pages draw the same maps from it."""
 
     tables: tuple[str, ...] = ("areas",)
+    has_own_columns = True
     usual_map = "smr"  # what `plot` draws by default
     hovers_counts = True  # whether an area's hover text begins with its counts
 

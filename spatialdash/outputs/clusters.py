@@ -1,9 +1,7 @@
 """What the reports of searches for clusters share."""
 
-import base64
 from collections.abc import Mapping
 from functools import cached_property
-from html import escape
 from typing import Any, NamedTuple
 
 import geopandas as gpd
@@ -20,7 +18,7 @@ from .insets import Inset, bounds_with, laid_out
 from .pictures import Picture
 from .report import NO_CAUSE, NO_PERSON
 from .shapes import close_up, outline, projected, rings, unprojected, without_gaps
-from .tables import Columns, counts, facts, grid, tag
+from .tables import Columns, captioned, counts, facts, grid
 
 _ROWS_IN_A_NOTEBOOK = 5
 _MOST_CLOSE_UPS = 50
@@ -131,7 +129,7 @@ class ClusterReport(AreaReport):
         if not self.has_people:
             labels = dict(zip(data.column("id"), data.labels, strict=True))
             columns["Around"] = [labels.get(center, "The whole map") for center in clusters["center"]]
-        columns["People" if self.has_people else "Areas"] = self.texts(clusters["n_areas"], ",")
+        columns["People" if self.has_people else "Areas"] = self.texts(clusters["n_areas"], ",.0f")
         if "start" in clusters:
             columns["When"] = [span_text(*ends) for ends in clusters[["start", "end"]].to_numpy(object)]
         columns |= {"Cases": counts(clusters["cases"]), "Expected": counts(clusters["expected"])}
@@ -173,7 +171,7 @@ class ClusterReport(AreaReport):
         data, shown = self.result.data, self._strongest
         sections = {"The most likely and the secondary clusters": grid(self.columns(shown))} if len(shown) else {}
         significant = shown[: int(self.result.standing.sum())]
-        significant = significant[significant["n_areas"] < len(data)]
+        significant = significant[significant["areas"].map(len) < len(data)]
         if len(significant):
             some = f" at the first {_MOST_CLOSE_UPS}" if len(significant) > _MOST_CLOSE_UPS else ""
             sections[f"A closer look{some}"] = self._close_ups(significant[:_MOST_CLOSE_UPS])
@@ -228,11 +226,9 @@ class ClusterReport(AreaReport):
         figures = []
         columns = self.columns(clusters)
         for k, cluster in enumerate(clusters.to_dict("records")):
-            png = base64.b64encode(self._cluster_map(cluster["cluster"] - 1)).decode()
             told = [f"{title}: {texts[k]}" for title, texts in columns.items() if title in _IN_CAPTION]
             caption = f"{self.name_of(cluster)}. {'. '.join(told)}."
-            picture = f'<img alt="{escape(self.name_of(cluster))}" src="data:image/png;base64,{png}">'
-            figures.append(f"<figure>{picture}{tag('figcaption', caption)}</figure>")
+            figures.append(captioned(self._cluster_map(cluster["cluster"] - 1), caption, self.name_of(cluster)))
         return f'<div class="close-ups">{"".join(figures)}</div>'
 
     def _cluster_map(self, close_to: int | None = None) -> bytes:

@@ -12,16 +12,13 @@ import numpy as np
 
 from ..data.areas import AreaData
 from ..data.errors import DataError, Remark, warn
+from ..data.phrases import in_order
 from ..data.points import PointData
 from ..models.areas import as_areas
-from ..models.results import Result, for_sharing, report_of
+from ..models.results import Result, as_one_release, refuse_locations, report_of, warnings_of
 from .saving import replacing
 from .tables import tag
 
-SUPPRESSED_APART = (
-    "Small counts are suppressed in each analysis on its own. Comparing the analyses can still reveal one, for example "
-    "where two clusters differ by a single area. Check for that before you publish them together."
-)
 _UNADJUSTED = "The p-values are not adjusted for running several analyses."
 _HEAD = """<!DOCTYPE html>
 <html lang="en">
@@ -51,6 +48,7 @@ def report(
     title : str, optional
     suppress : int, optional
         Suppress counts above 0 and below this. By default, the highest threshold of any result applies to them all.
+        The analyses are suppressed together, so that comparing them reveals no count.
     case_locations : bool, default False
         Whether the report may show where individual people live.
 
@@ -59,30 +57,58 @@ def report(
     DataError
         If the results are not of the same data.
 
-    Warns
-    -----
-    DataWarning
-        If counts are suppressed in several analyses, since comparing them may reveal a count that each one hides.
-
     Examples
     --------
     >>> import spatialdash as sd
     >>> areas = sd.datasets.north_carolina()
     >>> sd.report([sd.DiseaseMap(areas).run(), sd.Scan(areas).run()], "report.html")  # doctest: +SKIP
     """
-    results = _checked([results] if isinstance(results, Result) else list(results))
+    results = suppress_together([results] if isinstance(results, Result) else results, below=suppress)
     path = Path(path).expanduser()
     if path.suffix.lower() not in ("", ".html", ".htm"):
         warn([f"{path.name} is HTML, whatever its name. Name it .html, and for a PDF print it from a browser."])
-    if suppress is None:  # or one analysis would show what another hides
-        suppress = max(result.suppress or 0 for result in results) or None
-    results = [for_sharing(result, suppress, case_locations) for result in results]
-    cautions = [SUPPRESSED_APART] if sum(bool(result.suppress) for result in results) > 1 else []
-    page = _page(results, title, case_locations, [_UNADJUSTED, *cautions])
+    for result in results:
+        refuse_locations(result, case_locations)
+    page = _page(results, title, case_locations)
     with replacing(path) as draft:
         draft.write_text(page, "utf-8", "replace")
-    warn(cautions)
     return path
+
+
+def suppress_together(results: Iterable[Result], *, below: int | None = None) -> list[Result]:
+    """Suppress small counts in several analyses of the same data, so that comparing what they save reveals none.
+
+    A total that one analysis publishes, less the rows of another, could give a count that each hides on its own.
+    `report` does this by itself. Call it to save their tables and maps too.
+
+    Parameters
+    ----------
+    results : list of results
+        Where two totals cannot both be published, that of a named place is kept, or else the earlier result's.
+    below : int, optional
+        5 hides counts from 1 to 4. By default it is the highest threshold of any result.
+
+    Returns
+    -------
+    list of results
+        In the same order. One whose alpha or threshold of suppression is then changed stands alone again.
+
+    Raises
+    ------
+    DataError
+        If the results are not of the same data.
+
+    Examples
+    --------
+    >>> import spatialdash as sd
+    >>> areas = sd.datasets.north_carolina()
+    >>> results = [sd.DiseaseMap(areas).run(), sd.Inquiry(areas, study_area="Anson").run()]
+    >>> smoothed, inquiry = sd.suppress_together(results, below=5)
+    >>> inquiry.cases, smoothed.suppress
+    (15.0, 5)
+    """
+    results = _checked(list(results))
+    return as_one_release(results, max(result.suppress or 0 for result in results) or None if below is None else below)
 
 
 def same_data(one: Result, other: Result) -> bool:
@@ -123,7 +149,7 @@ def _checked(results: list[Any]) -> list[Result]:
     return results
 
 
-def _page(results: Sequence[Result], title: str | None, case_locations: bool, cautions: list[str]) -> str:
+def _page(results: Sequence[Result], title: str | None, case_locations: bool) -> str:
     import jinja2  # here, so that importing the package stays quick
     from markupsafe import Markup
 
@@ -132,12 +158,13 @@ def _page(results: Sequence[Result], title: str | None, case_locations: bool, ca
         autoescape=True,
         trim_blocks=True,
         # Text is escaped as it is on the pages, by the standard library.
-        finalize=lambda text: text if isinstance(text, Markup) else Markup(escape(text)),
+        finalize=lambda text: text if isinstance(text, Markup) else Markup(escape(in_order(text))),
     )
     analyses = [report_of(result, case_locations).contents() for result in results]
-    sources = [getattr(result, "data", None) for result in results]
-    notes = dict.fromkeys(note for data in sources for note in getattr(data, "warnings", ()))
-    name, credit, map_credit = (getattr(sources[0], part, "") for part in ("title", "credit", "map_credit"))
+    notes = dict.fromkeys(note for result in results for note in warnings_of(result)[0])
+    name, credit, map_credit = (
+        getattr(getattr(results[0], "data", None), part, "") for part in ("title", "credit", "map_credit")
+    )
     title = title or (analyses[0]["title"] if len(analyses) == 1 else f"Report of {len(analyses)} analyses")
     return templates.get_template("report.html").render(
         head=page_head(title),
@@ -145,6 +172,6 @@ def _page(results: Sequence[Result], title: str | None, case_locations: bool, ca
         about=[name, credit and f"from {credit}", map_credit.rstrip("."), datetime.date.today().isoformat()],
         warnings=[note for note in notes if not isinstance(note, Remark)],
         remarks=[note for note in notes if isinstance(note, Remark)],
-        cautions=cautions,
+        cautions=[_UNADJUSTED],
         analyses=analyses,
     )

@@ -2,11 +2,9 @@
 
 import json
 import os
-import shutil
 import signal
 import subprocess
 import sys
-import tempfile
 import time
 from collections.abc import Callable, Collection
 from contextlib import suppress
@@ -15,6 +13,7 @@ from typing import IO, Any, Self, cast
 
 from ..data.errors import DataError
 from ..data.phrases import listing
+from ..runtime.scratch import ScratchFolder
 from . import folder_writer
 
 _RETRY_SECONDS = 0.2
@@ -35,7 +34,8 @@ class OutputFolder:
         self._handlers: dict[int, Any] = {}
 
     def __enter__(self) -> Self:
-        self.draft = Path(tempfile.mkdtemp(prefix="spatialdash-"))
+        self._scratch = ScratchFolder()
+        self.draft = self._scratch.path
         self._writer = subprocess.Popen(
             [sys.executable, "-I", "-S", folder_writer.__file__, os.path.abspath(self.path), self.draft],
             stdin=subprocess.PIPE,
@@ -81,7 +81,7 @@ class OutputFolder:
     def __exit__(self, kind: object, error: BaseException | None, traceback: object) -> None:
         with suppress(OSError):
             self._writer.communicate()
-        shutil.rmtree(self.draft, ignore_errors=True)
+        self._scratch.close()
         for number, handler in self._handlers.items():
             signal.signal(number, handler)
         if error is None:

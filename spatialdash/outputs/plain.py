@@ -75,7 +75,7 @@ class PlainReport(Report):
         return sections
 
     def suppression_note(self) -> str:
-        return f"{_NO_RULES} are left out. Its finding and warnings are as it wrote them, and may hold small counts."
+        return f"{_NO_RULES} are left out. Its finding is as it wrote it, and may hold small counts."
 
     @property
     def null(self) -> np.ndarray:

@@ -10,7 +10,8 @@ import pandas as pd
 
 from ..data.phrases import counted
 from ..models.checks import CheckedResult
-from ..models.results import with_status
+from ..models.results import gate_of, warnings_of, with_status
+from ..models.wording import small_counts
 from .pictures import side_by_side
 from .saving import Layer, replacing, write_csv, write_layers
 from .tables import facts, grid, tag
@@ -32,6 +33,7 @@ class Report:
     title: str
     tables: tuple[str, ...] = ()  # the result's attributes that can be saved as CSV, the main one first
     way_to_save_less = "Choose another format, or save it from a script."  # if a file is too large for a page
+    has_own_columns = False  # whether its table of areas has the data's other columns
     has_people = False  # whether `case_locations` makes a difference
 
     def __init__(self, result: Any, case_locations: bool = False) -> None:
@@ -96,16 +98,27 @@ class Report:
             if suffix in own:
                 own[suffix](draft)
             elif suffix == ".csv":
-                write_csv(self.table(table or names[0]), draft)
+                write_csv(self._as_saved(self.table(table or names[0])), draft)
             elif suffix == ".png":
                 draft.write_bytes(side_by_side(list(self.pictures().values())))
             else:
-                write_layers(self.saved_layers(), draft, path.name)
+                layers = self.saved_layers().items()
+                write_layers(
+                    {k: layer._replace(table=self._as_saved(layer.table)) for k, layer in layers}, draft, path.name
+                )
+
+    def _as_saved(self, table: Any) -> Any:
+        return table if (gate := gate_of(self.result)) is None else gate.without_left_out(table)
+
+    def left_out(self) -> list[str]:
+        """The user's other columns that suppression keeps out of the saved tables."""
+        gate = gate_of(self.result)
+        return gate.left_out if gate and self.has_own_columns else []
 
     def contents(self) -> dict[str, Any]:
         """This result's part of a report, as report.html takes it. What concerns its data is not in it."""
         result = self.result
-        doubts = list(result.warnings)
+        doubts = list(warnings_of(result)[1])
         if not result.final:
             doubts.insert(
                 0, f"This run was stopped after {counted(result.n_completed, result.step)}, and is not final."
@@ -126,8 +139,10 @@ class Report:
     def suppression_note(self) -> str:
         """What the report says when counts are suppressed."""
         return (
-            f"Counts from 1 to {self.result.suppress - 1} are suppressed, together with any figures and other counts "
-            "from which they could be recovered. Figures that were fitted to the counts are rounded."
+            f"Counts {small_counts(self.result.suppress)} are suppressed, together with any figures and other counts "
+            "from which they could be recovered. Figures that were fitted to the counts are approximate. The "
+            "protection covers this report and the files saved with it, and not a comparison with other tables of the "
+            "same cases."
         )
 
     def as_html(self) -> str:
@@ -136,7 +151,7 @@ class Report:
         # The summary's cautions would repeat the warnings below it.
         finding = result.finding if isinstance(result, CheckedResult) else result.summary
         parts = [tag("p", with_status(result, finding), style="font-weight: 600")]
-        parts += [tag("p", f"Warning: {text}") for text in result.warnings]
+        parts += [tag("p", f"Warning: {text}") for text in warnings_of(result)[1]]
         ran = f" of {counted(result.n_completed, result.step)} with seed {result.seed}" if result.n_completed else ""
         onward = ", ".join(f".{name}" for name in self._next_steps())
         parts += [self.preview(), tag("p", f"{type(result).__name__}{ran}. It has {onward}.", style="opacity: 0.7")]

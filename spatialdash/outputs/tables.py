@@ -1,11 +1,12 @@
 """Results as tables of text, for a page or a report."""
 
+import base64
 from html import escape
 from typing import Any
 
 import pandas as pd
 
-from ..data.phrases import number
+from ..data.phrases import in_order, number
 from ..models.wording import chance
 
 Columns = dict[str, list[str]]
@@ -14,7 +15,15 @@ Columns = dict[str, list[str]]
 def tag(name: str, text: str, **attributes: str) -> str:
     """An HTML element around `text`, which stays text. `class_` stands for `class`."""
     pairs = "".join(f' {key.strip("_").replace("_", "-")}="{escape(value)}"' for key, value in attributes.items())
-    return f"<{name}{pairs}>{escape(text)}</{name}>"
+    return f"<{name}{pairs}>{escape(in_order(text))}</{name}>"
+
+
+def captioned(png: bytes, caption: str, alt: str | None = None) -> str:
+    """The markup of a picture over its caption."""
+    picture = (
+        f'<img alt="{escape(in_order(alt or caption))}" src="data:image/png;base64,{base64.b64encode(png).decode()}">'
+    )
+    return f"<figure>{picture}{tag('figcaption', caption)}</figure>"
 
 
 def facts(texts: dict[str, str]) -> str:

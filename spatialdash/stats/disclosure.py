@@ -1,123 +1,222 @@
-"""Cell suppression: which counts to hide, so that no small count can be recovered from published totals."""
+"""Cell suppression: which counts to hide, so that a reader who knows this rule cannot work out a small one.
 
-from collections.abc import Iterator, Sequence
-from typing import Any
+The published totals cut a table into groups. In each, the small counts are hidden, and then further counts until the
+hidden ones have *room*: their sum is far enough from its lowest and its highest possible value that any small count
+could be anything from 1 to just below the threshold. The further counts are taken in an order that does not depend on
+their values, and the rule looks only at their sum, so its choices tell the reader nothing more. A group that cannot
+be given room is hidden whole, with its zeros.
+
+Where totals cross, as those of areas and of periods do, a linear program also checks that each small count can change.
+"""
+
+from collections.abc import Sequence
 
 import numpy as np
 
-_ROWS_AT_ONCE = 2000
+from .recovery import crossed, pinned, solvable
 
 
 def small(counts: np.ndarray, below: int) -> np.ndarray:
-    """Which counts are small enough to suppress. Zeros are not, because they identify nobody."""
-    return (counts > 0) & (counts < below)
+    """Which counts are small enough to suppress. Zeros identify nobody, but if only 1s were hidden that would tell."""
+    return ((counts > 0) | (below == 2)) & (counts < below)
 
 
 def protect(
     counts: np.ndarray,
     below: int,
-    clusters: Sequence[np.ndarray] = (),
+    totals: Sequence[np.ndarray] = (),
     wanted: Sequence[bool] = (),
     margins: Sequence[np.ndarray] = (),
     hidden: np.ndarray | None = None,
     at_risk: np.ndarray | None = None,
+    *,
+    capped: np.ndarray | None = None,
+    order: np.ndarray | None = None,
+    fewest: int = 0,
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Which counts to hide in addition to those already `hidden`, and which cluster totals to withhold.
+    """Return which counts to hide, and which of the `totals` to withhold.
 
-    The grand total is public, and so are those of the `margins`. Each of those numbers every count's group, with -1
-    for none. The `clusters` do not overlap. If the totals would reveal a hidden count, another count is hidden too, but
-    a cluster that is not `wanted` loses its total. Only a count that is `at_risk` can stand in for a hidden one.
+    Parameters
+    ----------
+    counts : ndarray
+        Their grand total is taken to be public.
+    below : int
+    totals : list of ndarray
+        The positions of the counts in each total that is to be published. They may overlap.
+    wanted : list of bool
+        Whether further counts may be hidden for the sake of each total. Otherwise it is published only if it is also
+        safe beside the table that this function gives without any totals, which may have been published apart.
+    margins : list of ndarray
+        Totals that are public. Each margin numbers every count's group, with -1 for none. A count that they determine
+        whatever is hidden cannot be protected: see `exposed`.
+    hidden : ndarray of bool, optional
+        Counts to hide whatever they are.
+    at_risk : ndarray of bool, optional
+        The counts that the reader does not know to be 0.
+    capped : ndarray of bool, optional
+        Further counts to hide, which the reader knows to have a small sum, or a tiny population.
+    order : ndarray, optional
+        Where it is lowest, counts are hidden first. It must not depend on their values.
+    fewest : int
+        If any count is small, at least this many are hidden.
     """
-    hidden = small(counts, below) | (False if hidden is None else hidden)
-    withheld = np.array([small(counts[rows].sum(), below) for rows in clusters], bool)
-    at_risk = np.ones(len(counts), bool) if at_risk is None else at_risk
-    groups = [rows for margin in margins for rows in _members(margin)]
-    has_hidden = [np.isin(np.arange(-1, margin.max() + 1), margin[hidden]) for margin in margins]
-
-    def tells(rows: np.ndarray) -> bool:
-        secret = counts[rows][hidden[rows] & at_risk[rows]]
-        return len(secret) == 1 or (len(secret) > 1 and np.ptp(secret) == 0 and secret[0] in (1, below - 1))
-
-    def cover(rows: np.ndarray) -> bool:
-        """Hide the smallest count that is not 0. One whose groups already have hidden counts starts no new chain."""
-        shown = rows[~hidden[rows] & at_risk[rows]]
-        n_new = np.zeros(len(shown))
-        for margin, known in zip(margins, has_hidden, strict=True):
-            n_new += ~known[margin[shown] + 1]
-        chosen = shown[np.lexsort((counts[shown], n_new, counts[shown] == 0))[:1]]
-        hidden[chosen] = True
-        for margin, known in zip(margins, has_hidden, strict=True):
-            known[margin[chosen] + 1] = True
-        return bool(len(chosen))
-
+    none = np.zeros(len(counts), bool)
+    hidden, capped = (none if mask is None else mask for mask in (hidden, capped))
+    at_risk = ~none if at_risk is None else at_risk
+    order = np.arange(len(counts)) if order is None else order
+    withheld = np.zeros(len(totals), bool)
     while True:
-        before = hidden.sum() + withheld.sum()
-        rest = np.ones(len(counts), bool)
-        for k, rows in enumerate(clusters):
-            withheld[k] = withheld[k] or (tells(rows) and not (wanted[k] and cover(rows)))
-            rest[rows] = withheld[k]
-        for rows in groups:
-            if tells(rows):
-                cover(rows)
-        if tells(others := np.flatnonzero(rest)) and not cover(others):
-            withheld[np.flatnonzero(~withheld)[-1:]] = True
-        if hidden.sum() + withheld.sum() == before and len(margins):
-            owners = _owners(len(counts), [() if gone else rows for rows, gone in zip(clusters, withheld, strict=True)])
-            secret = np.flatnonzero(hidden & at_risk)
-            solved = secret[_solvable([labels[secret] for labels in (*margins, owners)])]
-            solved = solved[small(counts[solved], below)]
-            if unwanted := [k for k in owners[solved] if k >= 0 and not wanted[k]]:
-                withheld[unwanted] = True
-            elif len(solved) and not any(map(cover, _neighborhoods(solved, [*margins, owners]))):
-                withheld[np.flatnonzero(~withheld)[-1:]] = True
-        if hidden.sum() + withheld.sum() == before:
-            return hidden, withheld
+        table = _Table(counts, below, margins, hidden, capped, at_risk, order)
+        table.make_room(fewest)
+        alone = table.hidden.copy()
+        for k in np.flatnonzero(np.array(wanted, bool) & ~withheld).tolist():
+            withheld[k] = not table.publish(totals[k])
+        table.make_room()
+        for k in np.flatnonzero(~np.array(wanted, bool) & ~withheld).tolist():
+            withheld[k] = not (table.has_room_for(totals[k], alone) and table.publish(totals[k]))
+        revealed = table.free_pinned()
+        if not revealed.any() or withheld.all():
+            return table.needed(), withheld
+        published = np.flatnonzero(~withheld).tolist()
+        holders = [k for k in published if revealed[totals[k]].any()]
+        withheld[(holders or published)[-1]] = True
+
+
+def exposed(counts: np.ndarray, below: int, margins: Sequence[np.ndarray], at_risk: np.ndarray) -> bool:
+    """Whether these `margins` together give a small count away, even if every count is hidden."""
+    is_small = small(counts[at_risk], below)
+    return bool(is_small.any() and solvable([margin[at_risk] for margin in margins])[is_small].any())
+
+
+class _Table:
+    """Counts, the groups whose totals are published, and which counts are hidden so far."""
+
+    def __init__(
+        self,
+        counts: np.ndarray,
+        below: int,
+        margins: Sequence[np.ndarray],
+        blanket: np.ndarray,
+        capped: np.ndarray,
+        at_risk: np.ndarray,
+        order: np.ndarray,
+    ) -> None:
+        self.counts, self.below, self.at_risk, self.order = counts, below, at_risk, order
+        self.is_small = small(counts, below) & self.at_risk
+        # These are hidden whatever they are, so the reader cannot tell which of them are small.
+        self.blanket = blanket | capped
+        self.capped = capped.copy()
+        self.hidden = self.is_small | self.blanket
+        self.margins = [margin + 1 for margin in margins]
+        self.pieces = np.zeros(len(counts), int)  # the groups into which the published totals cut the table
+        is_whole = bool((counts == np.round(counts)).all())
+        self.lowest = int(is_whole and below > 2)
+        self.highest = below - int(is_whole)
+        # This is one more than a count needs in order to take every value. So the fact that a further count had to be
+        # hidden rules out no value either.
+        self.room = self.highest - self.lowest + 1
+
+    def publish(self, total: np.ndarray) -> bool:
+        """Accept a total, unless it and the earlier ones would give the sum of a piece with few cases."""
+        pieces = self._cut(total)
+        is_new = np.bincount(pieces, self.at_risk)[pieces] < np.bincount(self.pieces, self.at_risk)[self.pieces]
+        is_revealed = is_new & self.at_risk & small(np.bincount(pieces, self.counts), self.below)[pieces]
+        if (
+            is_revealed.any()
+        ):  # the refusal tells that the piece is small, and with its zeros would tell how it is split
+            self._hide_whole(is_revealed)
+            self.capped |= is_revealed
+            return False
+        self.pieces = pieces
+        return True
+
+    def has_room_for(self, total: np.ndarray, hidden_alone: np.ndarray) -> bool:
+        """Whether a total needs no further count to be hidden, here or in the table with `hidden_alone`."""
+        pieces = self._cut(total)
+        for hidden in (self.hidden & self.at_risk, hidden_alone & self.at_risk):
+            is_parted = np.bincount(pieces, hidden)[pieces] < np.bincount(self.pieces, hidden)[self.pieces]
+            if (hidden & is_parted & self._lacks_room(pieces, hidden)[pieces]).any():
+                return False
+        return True
+
+    def make_room(self, fewest: int = 0) -> None:
+        """Hide further counts until every group has room, and at least the `fewest` if any count is small."""
+        for _ in range(fewest - (self.hidden & self.at_risk).sum() if self.is_small.any() else 0):
+            self.hidden[self._next_in(np.arange(len(self.counts)), [])] = True
+        margins = [*self.margins, self.pieces]
+        members = list(map(_members, margins))
+        n_hidden = -1
+        while n_hidden < (n_hidden := self.hidden.sum()):
+            has_hidden = [np.bincount(margin, self.hidden & self.at_risk) > 0 for margin in margins]
+            for margin, groups in zip(margins, members, strict=True):
+                is_open = np.bincount(margin, self.at_risk & ~self.hidden) > 0
+                for group in np.flatnonzero(self._lacks_room(margin, self.hidden & self.at_risk) & is_open):
+                    self._widen(groups[group], list(zip(margins, has_hidden, strict=True)))
+
+    def free_pinned(self) -> np.ndarray:
+        """Hide whole groups until crossing totals pin no small count. Return those that nothing can free."""
+        margins = [*self.margins, self.pieces]
+        stuck = np.zeros(len(self.counts), bool)
+        while self.is_small.any() and sum(np.ptp(margin) > 0 for margin in margins) > 1:
+            self.make_room()
+            rows = np.flatnonzero(self.hidden & self.at_risk)
+            fall, rise = (room[rows] > 0 for room in self._ranges())
+            rows = rows[pinned([margin[rows] for margin in margins], fall, rise | self.blanket[rows])]
+            if not len(rows := rows[self.is_small[rows] & ~stuck[rows]]):
+                break
+            stuck[self.at_risk] |= solvable([margin[self.at_risk] for margin in margins]) & self.is_small[self.at_risk]
+            for row in rows[~stuck[rows]]:
+                groups = [(margin == margin[row]) & self.at_risk for margin in margins]
+                groups = [group for group in groups if not self.blanket[group].all()]
+                stuck[row] = not groups
+                self._hide_whole(min(groups, key=np.sum, default=[]))
+        return stuck
+
+    def needed(self) -> np.ndarray:
+        """The hidden counts, but for the large ones that the totals give anyway."""
+        rows = np.flatnonzero(self.hidden & self.at_risk)
+        known = rows[solvable([margin[rows] for margin in (*self.margins, self.pieces)])]
+        hidden = self.hidden.copy()
+        hidden[known[(self.counts[known] >= self.below) & ~self.blanket[known]]] = False
+        return hidden
+
+    def _cut(self, total: np.ndarray) -> np.ndarray:
+        inside = np.zeros(len(self.counts), int)
+        inside[total] = 1
+        return crossed([self.pieces, inside])
+
+    def _ranges(self) -> tuple[np.ndarray, np.ndarray]:
+        """How far each count could fall and rise, for all that the reader knows once it is hidden."""
+        is_large = self.counts >= self.below
+        lowest = np.where(self.blanket, 0, np.where(is_large, self.below, self.lowest))
+        rise = np.where(is_large | self.blanket, self.room, self.highest - self.counts)
+        return self.counts - lowest, rise * ~self.capped
+
+    def _lacks_room(self, margin: np.ndarray, hidden: np.ndarray) -> np.ndarray:
+        """For each group, whether the sum of its `hidden` counts tells too much of them."""
+        fall, rise = (np.bincount(margin, room * hidden) for room in self._ranges())
+        has_small = np.bincount(margin, hidden & (self.is_small | self.blanket)) > 0
+        return (np.bincount(margin, hidden) == 1) | (has_small & (np.minimum(fall, rise) < self.room))
+
+    def _widen(self, rows: np.ndarray, margins: list[tuple[np.ndarray, np.ndarray]]) -> None:
+        """Hide one more of a group's large counts, or the whole group if it has none left."""
+        chosen = self._next_in(rows, margins)
+        self.hidden[chosen] = True
+        for margin, has_hidden in margins:
+            has_hidden[margin[chosen]] = True
+        if not len(chosen) and ((self.is_small | self.blanket) & self.at_risk)[rows].any():
+            self._hide_whole(rows[self.at_risk[rows]])
+
+    def _next_in(self, rows: np.ndarray, margins: list[tuple[np.ndarray, np.ndarray]]) -> np.ndarray:
+        """The next large count to hide, if any. One whose other groups already have hidden counts starts no chain."""
+        rows = rows[~self.hidden[rows] & self.at_risk[rows] & (self.counts[rows] >= self.below)]
+        n_new = sum((~has_hidden[margin[rows]] for margin, has_hidden in margins), np.zeros(len(rows), int))
+        return rows[np.lexsort((self.order[rows], n_new))[:1]]
+
+    def _hide_whole(self, rows: np.ndarray | list[int]) -> None:
+        self.hidden[rows] = self.blanket[rows] = True
 
 
 def _members(margin: np.ndarray) -> list[np.ndarray]:
     """The rows of each group."""
-    rows = np.flatnonzero(margin >= 0)
-    rows = rows[np.argsort(margin[rows], kind="stable")]
-    return np.split(rows, np.flatnonzero(np.diff(margin[rows])) + 1)
-
-
-def _owners(n_counts: int, groups: Sequence[Any]) -> np.ndarray:
-    """Each count's group, or -1."""
-    owners = np.full(n_counts, -1)
-    for k, rows in enumerate(groups):
-        owners[np.asarray(rows, int)] = k
-    return owners
-
-
-def _neighborhoods(solved: np.ndarray, margins: Sequence[np.ndarray]) -> Iterator[np.ndarray]:
-    """Yield the counts that share the most groups with each `solved` one, and then those that share fewer."""
-    for least in range(len(margins), 0, -1):
-        for row in solved:
-            yield np.flatnonzero(sum(margin == margin[row] for margin in margins) >= least)
-
-
-def _solvable(margins: Sequence[np.ndarray]) -> np.ndarray:
-    """Which of the hidden counts the totals of their groups determine, in any linear combination.
-
-    They are those with a leverage of 1 in a regression on the groups. The counts in no group of a margin form one more,
-    whose total follows from the grand total. The largest margin is swept out first, so that the matrix stays small.
-    """
-    from scipy.sparse import csr_array, hstack  # here, as it slows every start
-
-    n = len(margins[0])
-    if not n:
-        return np.zeros(0, bool)
-    numbered = sorted((np.unique(margin, return_inverse=True)[1] for margin in margins), key=np.max)
-    *others, largest = (csr_array((np.ones(n), (np.arange(n), labels))) for labels in numbered)
-    terms, own = hstack(others, "csr"), numbered[-1]
-    sizes = np.bincount(own)
-    sums = largest.T @ terms
-    means = csr_array(sums / sizes[:, None])
-    values, axes = np.linalg.eigh((terms.T @ terms - sums.T @ means).toarray())
-    root = axes[:, values > 1e-7] / np.sqrt(values[values > 1e-7])
-    leverages = 1 / sizes[own]
-    centers = means @ root
-    for first in range(0, n, _ROWS_AT_ONCE):
-        rows = slice(first, first + _ROWS_AT_ONCE)
-        leverages[rows] += ((terms[rows] @ root - centers[own[rows]]) ** 2).sum(axis=1)
-    return leverages > 1 - 1e-7
+    return np.split(np.argsort(margin, kind="stable"), np.cumsum(np.bincount(margin))[:-1])

@@ -150,18 +150,3 @@ def test_least_squares_on_a_saved_surface_does_not_find_where_the_cases_live(tmp
     assert share_found(np.exp(hidden["log_rr"]) * exact["control_density"]) < 0.15
     assert np.corrcoef(hidden["log_rr"][shown], exact["log_rr"][shown])[0, 1] > 0.8
     assert (cdist(cells[shown], points.cases) <= 2.4).sum(axis=1).min() >= 5
-
-
-def test_expected_counts_are_rounded_if_they_would_give_a_small_stratums_exact_total(tmp_path):
-    rng = np.random.default_rng(0)
-    adults = COUNTIES.assign(age="adult", cases=rng.poisson(COUNTIES["population"] / 100))
-    children = COUNTIES.assign(age="child", population=rng.integers(50, 300, 100), cases=(COUNTIES.index < 2) * 1)
-    data = sd.read_areas(pd.concat([adults, children], ignore_index=True), strata="age")
-    result = sd.Scan(data, n_simulations=19).run()
-    census = np.column_stack([adults["population"], children["population"]])
-
-    def error(areas):
-        return abs(np.linalg.lstsq(census, areas["expected"], rcond=None)[0][1] * census[:, 1].sum() - 2)
-
-    assert error(result.areas) < 1e-6
-    assert error(saved(result, tmp_path, "areas")) > 0.01

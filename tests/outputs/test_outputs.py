@@ -163,8 +163,9 @@ def test_what_suppression_cannot_cover_is_withheld_or_said():
     areas = slow.line_of_areas([4, 30, 9, 60, 2, 41, 25, 18])
     result = sd.BesagNewell(areas, k=4, suppress=5).run()
     assert (len(result.clusters), "Raise k" in result.summary) == (0, True)
-    with pytest.warns(sd.DataWarning, match="could solve for them"):
-        sd.DiseaseMap(areas, suppress=5).run()
+    assert "replaced by shares of their published total" in sd.DiseaseMap(areas, suppress=5).run().methods
+    with pytest.warns(sd.DataWarning, match="could solve for the suppressed ones"):
+        sd.GLMDetection(areas, family="negative_binomial", n_simulations=19, suppress=5).run()
 
 
 def test_people_are_left_out_unless_asked_for(tmp_path):

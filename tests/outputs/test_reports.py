@@ -39,11 +39,9 @@ def test_each_analysis_has_its_own_finding_methods_and_settings(results, tmp_pat
 
 
 def test_the_strictest_suppression_applies_to_every_analysis(results, tmp_path):
-    with pytest.warns(sd.DataWarning, match="Comparing the analyses can still reveal"):
-        path = sd.report([results[0].with_suppression(10), results[1]], tmp_path / "report.html")
+    path = sd.report([results[0].with_suppression(10), results[1]], tmp_path / "report.html")
     page = path.read_text(encoding="utf-8")
     assert page.count("Counts from 1 to 9 are suppressed") == 2
-    assert "Comparing the analyses can still reveal" in page
 
 
 def test_only_results_of_the_same_data_go_together(results, areas, tmp_path):

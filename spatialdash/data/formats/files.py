@@ -13,7 +13,7 @@ import pandas as pd
 
 from ...runtime.scratch import ScratchFolder
 from ..boundaries import NAMES, boundaries
-from ..errors import DataError
+from ..errors import DataError, as_note
 from ..limits import limits
 from ..sheet import Sheet
 from .archives import open_archive, unpack
@@ -185,7 +185,7 @@ def _open_unpacked(file: _File, unpacked: Path, called: str) -> Sheet:
         sheet = _open_file(replace(file, path=unpacked, notes=said))
     except DataError as error:
         raise DataError(str(error).replace(unpacked.name, called)) from error
-    file.notes.extend(type(note)(note.replace(unpacked.name, file.path.name)) for note in said)
+    file.notes.extend(as_note(note).replaced(unpacked.name, file.path.name) for note in said)
     return replace(sheet, label=file.path.name)
 
 

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from ..errors import DataError
+from ..errors import DataError, public
 from ..limits import limits
 from ..meridian import cut_at_meridian
 from ..projection import could_be_degrees
@@ -52,7 +52,7 @@ def read_json(path: Path, layer: str | None, notes: list[str]) -> Sheet | pd.Dat
     bounds = geometry.total_bounds
     if named:
         if (crs := crs_by_code(text := _crs_name(named))) is None:
-            notes.append(unknown_crs(path.name, text))
+            notes.append(public(unknown_crs(path.name, text)))
     else:
         # Undoing TopoJSON's quantization can overshoot by a hair.
         planar = not could_be_degrees(bounds.round(3)) if is_topology else np.abs(bounds).max() > 360

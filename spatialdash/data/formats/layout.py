@@ -5,7 +5,7 @@ import re
 import numpy as np
 import pandas as pd
 
-from ..errors import DataError, Remark
+from ..errors import DataError, remark
 from ..numerals import readings
 from ..phrases import counted, listing, quoted
 from ..sheet import USUAL_NAMES, Sheet, as_text, header_key, numbered, texts_of
@@ -35,7 +35,7 @@ def find_table(cells: pd.DataFrame, label: str, notes: list[str], delimiter: str
         header = [name or above for name, above in zip(header, top[at - 1], strict=True)]
     if others := [*rows[:at], *rows[at + 1 + any(captions) : first], *rows[last:]]:
         notes.append(
-            Remark(
+            remark(
                 f"{label}: row {rows[at] + 1} was taken as the header, and these rows were skipped as titles or notes: "
                 f"{listing([row + 1 for row in others])}."
             )
@@ -118,7 +118,7 @@ def _unpacked(table: pd.DataFrame, label: str, notes: list[str]) -> pd.DataFrame
     if flags := sorted({match[2] for match in flagged if match}):
         n_flagged = np.array(list(map(bool, flagged)))[codes].sum()
         notes.append(
-            Remark(
+            remark(
                 f"{label} has {counted(n_flagged, 'number')} with a flag ({quoted(flags)}), such as p for "
                 "provisional or e for estimated. They were used as they stand."
             )

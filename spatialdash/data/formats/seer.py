@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from ..errors import DataError
+from ..errors import DataError, public
 from ..limits import limits
 from ..phrases import counted
 
@@ -46,7 +46,7 @@ def read_seer(path: Path, notes: list[str]) -> pd.DataFrame:
 
     fips, ages = number(6, 11), number(16, 18)
     age_label, how = _ages(int(ages.max()))
-    notes.append(f"{path.name} was read as a SEER population file. {how}")
+    notes.append(public(f"{path.name} was read as a SEER population file. {how}"))
     # The series that starts in 1969 has three races and no origin.
     has_three_races = (number(14, 15) == 9).all() and number(13, 14).max() < 4
     columns = {
@@ -61,8 +61,10 @@ def read_seer(path: Path, notes: list[str]) -> pd.DataFrame:
     frame = pd.DataFrame(columns, copy=False)
     if (evacuees := fips == _EVACUEES).any():
         notes.append(
-            f"{path.name}: {counted(evacuees.sum(), 'row')} with the code 99999 were left out. SEER uses it for the "
-            "people displaced by hurricanes Katrina and Rita in 2005, who are counted in no county."
+            public(
+                f"{path.name}: {counted(evacuees.sum(), 'row')} with the code 99999 were left out. SEER uses it for "
+                "the people displaced by hurricanes Katrina and Rita in 2005, who are counted in no county."
+            )
         )
         frame = frame[~evacuees]
         frame = frame.assign(fips=frame["fips"].cat.remove_categories("99999"))

@@ -10,7 +10,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from ..errors import DataError, Remark
+from ..errors import DataError, remark
 from ..limits import limits
 
 _MARKS = {codecs.BOM_UTF32_LE: "utf-32", codecs.BOM_UTF16_LE: "utf-16", codecs.BOM_UTF16_BE: "utf-16"}
@@ -98,7 +98,7 @@ def _decode(raw: bytes, name: str, encoding: str | None, notes: list[str]) -> st
             raise problem from error
     word = re.search(r"\w{0,20}[^\x00-\x7f]\w{0,20}", text)
     notes.append(
-        Remark(
+        remark(
             f"{name} is not UTF-8, and was read as {guess}. If {word and word[0]!r} looks wrong, name its encoding=."
         )
     )

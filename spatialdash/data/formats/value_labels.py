@@ -7,6 +7,7 @@ from typing import Any
 
 import pandas as pd
 
+from ..errors import public
 from ..limits import limits
 from ..phrases import listing
 from ..sheet import USUAL_NAMES, as_text, header_key
@@ -43,8 +44,10 @@ def with_labels(
             is_calendar = header_key(column) in _CALENDAR and len(named) == len(used)
             if not is_calendar and list(named) != [0]:
                 notes.append(
-                    f"{name}: the column {column!r} keeps its numbers, though some have labels ({meanings}). If one "
-                    "stands for an unknown value, declare it as missing in the file."
+                    public(
+                        f"{name}: the column {column!r} keeps its numbers, though some have labels ({meanings}). If "
+                        "one stands for an unknown value, declare it as missing in the file."
+                    )
                 )
         elif not _is_area_code(column, named):
             frame[column] = _as_labels(values, used, named)

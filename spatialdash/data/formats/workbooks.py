@@ -11,7 +11,7 @@ from typing import Any
 
 import pandas as pd
 
-from ..errors import DataError, Remark
+from ..errors import DataError, remark
 from ..limits import limits
 from ..phrases import quoted
 from ..sheet import USUAL_NAMES, as_text, header_key
@@ -92,7 +92,7 @@ def _choose(pages: dict[str, Any], sheet: str | None, role: str, name: str, note
         raise DataError(f"{name} has several sheets with a table: {quoted(best, most=20)}. {way_out}")
     if sum(is_table for is_table, *_ in scores.values()) > 1:
         other = " For another, name it with sheet=." if role == "table" else ""
-        notes.append(Remark(f"{name}: the sheet {best[0]!r} was read as the {role}. The sheets are {names}.{other}"))
+        notes.append(remark(f"{name}: the sheet {best[0]!r} was read as the {role}. The sheets are {names}.{other}"))
     return best[0]
 
 

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path, PurePosixPath
 
-from ..errors import DataError
+from ..errors import DataError, public
 from ..formats.archives import open_archive
 from ..formats.files import local_file, unreadable
 from ..limits import limits
@@ -81,8 +81,10 @@ def _on_disk(folder: Path, notes: list[str], named: str) -> bytes | None:
             # Its drive may only be disconnected. A path in another system's form could never have been found.
             if Path(named).is_absolute() and str(path).casefold() != str(Path(named)).casefold():
                 notes.append(
-                    f"{named} was not found, so {path} was read in its place. Check that it is not an old copy, and "
-                    "correct the path in the .prm file."
+                    public(
+                        f"{named} was not found, so {path} was read in its place. Check that it is not an old copy, "
+                        "and correct the path in the .prm file."
+                    )
                 )
             return _read(path)
     return None

@@ -11,7 +11,7 @@ import pandas as pd
 
 from ...stats.sphere import directions
 from ..areas import COUNTS, AreaData
-from ..errors import DataError
+from ..errors import DataError, public
 from ..ground import Ground
 from ..limits import limits
 from ..phrases import counted, listing
@@ -75,7 +75,7 @@ def read_project(folder: Folder, prm: Prm, study: Study, family: str, placed: bo
     if prm.text("CoordinatesFile", "") or (placed and not prm.is_on("UseLocationsNetworkFile")):
         places = read_places(folder, prm, "CoordinatesFile", notes)
     else:
-        notes.append(f"{prm.name} has no coordinates, so its locations are drawn in a row.")
+        notes.append(public(f"{prm.name} has no coordinates, so its locations are drawn in a row."))
         kinds = {"poisson": ["Population"], "binomial": ["Case", "Control"], "permutation": ["Case"]}[family]
         sheets = [read_records(folder, prm, f"{kind}File{end}", ["id"], []) for kind in kinds for end in data_sets]
         ids = {id for sheet in sheets for id in sheet.text("id")}
@@ -186,7 +186,9 @@ class _Files:
     def binomial(self, cases: Sheet) -> pd.DataFrame:
         controls = self.counts("ControlFile")
         for sheet in filter(covariates, (cases, controls)):
-            self.notes.append(f"The Bernoulli model takes no covariates, so those in {sheet.label} were not used.")
+            self.notes.append(
+                public(f"The Bernoulli model takes no covariates, so those in {sheet.label} were not used.")
+            )
         both = pd.concat([cases.frame.assign(cases=cases.frame["count"]), controls.frame.assign(cases=0.0)])
         both = both.rename(columns={"count": "population"})
         rows = both.groupby(["area", "period"], as_index=False)[["cases", "population"]].sum()
@@ -216,6 +218,8 @@ class _Files:
         seen = np.bincount(np.unique([area, census], axis=1)[0], minlength=len(self.ids))
         if lacking := list(self.ids[seen <= census.max()]):
             self.notes.append(
-                f"{people.label} has no row at some or all of its dates for {listing(lacking)}. The population there "
-                "is assumed to be 0 on those dates. If it was not, add the rows."
+                public(
+                    f"{people.label} has no row at some or all of its dates for {listing(lacking)}. The population "
+                    "there is assumed to be 0 on those dates. If it was not, add the rows."
+                )
             )

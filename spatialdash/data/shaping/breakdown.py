@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ..dates import read_periods
-from ..errors import DataError, Remark
+from ..errors import DataError, public, remark
 from ..periods import gaps, period_text
 from ..phrases import counted, listing, literal, quoted
 from ..sheet import USUAL_NAMES, Sheet, group_numbers
@@ -57,9 +57,10 @@ class Breakdown:
             if differs.any() and column in _candidates(sheet, "name", name):
                 top = top.with_column(column, _commonest(sheet, column, areas))
                 notes.append(
-                    Remark(
+                    remark(
                         f"{sheet.label}, column {column!r}: the name differs within an area in "
-                        f"{sheet.rows(differs, column)}. The commonest spelling was used. Check that it is one place."
+                        f"{sheet.rows(differs, column)}. The commonest spelling was used. Check that it is one place.",
+                        f"{sheet.label}: the name differs within some areas, and the commonest spelling was used.",
                     )
                 )
             elif differs.any():
@@ -97,8 +98,10 @@ def break_down(
     )
     if parts.periods is not None and (spaces := gaps(parts.periods.unique().sort_values())):
         notes.append(
-            f"{sheet.label}, column {time!r}: there are no rows between {listing(spaces)}. That time is treated as "
-            f"unobserved, and a cluster may span it. {advice_on_absent_rows(sheet)}"
+            public(
+                f"{sheet.label}, column {time!r}: there are no rows between {listing(spaces)}. That time is treated as "
+                f"unobserved, and a cluster may span it. {advice_on_absent_rows(sheet)}"
+            )
         )
     _doubt_missing_rows(parts, ids, notes)
     return replace(parts, further=_further_columns(parts, ids, amounts, notes))
@@ -110,7 +113,7 @@ def stratum_labels(sheet: Sheet, column: str, notes: list[str]) -> np.ndarray:
     sheet.refuse((texts == "")[codes], column, "the stratum is missing", "Fill it in, with 'unknown' if necessary.")
     labels = np.array([text.casefold() for text in texts], dtype=object)
     if len(set(labels)) < len(texts):
-        notes.append(Remark(f"{sheet.label}, column {column!r}: values that differ only in letter case were merged."))
+        notes.append(remark(f"{sheet.label}, column {column!r}: values that differ only in letter case were merged."))
     return labels[codes]
 
 
@@ -162,8 +165,10 @@ def _further_columns(parts: Breakdown, ids: np.ndarray, amounts: set[str], notes
         "Remove the duplicates, sum them, or name the column that tells them apart in strata= or time=.",
     )
     notes.append(
-        f"{sheet.label} is also broken down by {quoted(further)}, over which the cases and the "
-        "population were summed. To adjust for that too, name it in strata= or time=."
+        public(
+            f"{sheet.label} is also broken down by {quoted(further)}, over which the cases and the "
+            "population were summed. To adjust for that too, name it in strata= or time=."
+        )
     )
     return further
 
@@ -176,8 +181,10 @@ def doubt_sums(parts: Breakdown, counts: Mapping[str, np.ndarray], notes: list[s
         whole = np.all([np.isclose(2 * v, v.sum(), rtol=1e-3) | np.isnan(v) for v in counts.values()], axis=0)
         if whole.any():
             notes.append(
-                f"{sheet.label}: {sheet.rows(whole)} holds as many cases and people as all the others together. If it "
-                "is their total, every case now counts twice: leave it out."
+                public(
+                    f"{sheet.label}: {sheet.rows(whole)} holds as many cases and people as all the others together. If "
+                    "it is their total, every case now counts twice: leave it out."
+                )
             )
     if not columns:
         return
@@ -189,20 +196,27 @@ def doubt_sums(parts: Breakdown, counts: Mapping[str, np.ndarray], notes: list[s
             share = counts["cases"][np.isin(sheet.text(column), totals)].sum() / (counts["cases"].sum() or 1)
             wanted = {"not": totals} if column in parts.strata and share < 0.51 else totals[0]
             notes.append(
-                f"{sheet.label}, column {column!r} holds {quoted(totals)}. Those rows seem to be totals of the others. "
-                "If they are, a case now counts twice and p-values are far too small. Avoid that with "
-                f"where={literal({column: wanted})}."
+                public(
+                    f"{sheet.label}, column {column!r} holds {quoted(totals)}. Those rows seem to be totals of the "
+                    "others. If they are, a case now counts twice and p-values are far too small. Avoid that with "
+                    f"where={literal({column: wanted})}."
+                )
             )
         elif pair := overlapping(sheet.levels(column), ages=kind_of(column) == "age"):
             notes.append(
-                f"{sheet.label}, column {column!r}: {pair[0]!r} overlaps {pair[1]!r}, so some cases count twice and "
-                f"p-values are too small. Leave one out, for example with where={literal({column: {'not': pair[0]}})}."
+                public(
+                    f"{sheet.label}, column {column!r}: {pair[0]!r} overlaps {pair[1]!r}, so some cases count twice "
+                    "and p-values are too small. Leave one out, for example with "
+                    f"where={literal({column: {'not': pair[0]}})}."
+                )
             )
     for role in sorted(set(amounts) - {"cases"}):
         if np.bincount(cell).max() > 1 and pd.Series(amounts[role]).groupby(cell).nunique().max() == 1:
             notes.append(
-                f"{sheet.label}: in every area, all strata have the same {role}. If that is the area's total, it now "
-                "counts several times and nothing is standardized: give each stratum its own."
+                public(
+                    f"{sheet.label}: in every area, all strata have the same {role}. If that is the area's total, it "
+                    "now counts several times and nothing is standardized: give each stratum its own."
+                )
             )
 
 
@@ -217,7 +231,10 @@ def _doubt_missing_rows(parts: Breakdown, ids: np.ndarray, notes: list[str]) -> 
         labels = [parts.sheet.text(column)[row] for column in parts.strata]
         labels += [] if parts.periods is None else [period_text(parts.periods[row])]
         notes.append(
-            f"{parts.sheet.label} lacks {counted((~present).sum(), 'row')} that other areas have, such as "
-            f"{', '.join(labels)} for id {areas[1][area]!r}. Nobody is assumed to be at risk there. "
-            + advice_on_absent_rows(parts.sheet)
+            public(
+                f"{parts.sheet.label} lacks {counted((~present).sum(), 'row')} that other areas have, such as "
+                f"{', '.join(labels)} for id {areas[1][area]!r}. Nobody is assumed to be at risk there. "
+                + advice_on_absent_rows(parts.sheet),
+                f"{parts.sheet.label} lacks rows that other areas have. Nobody is assumed to be at risk there.",
+            )
         )

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from ..errors import DataError, Remark
+from ..errors import DataError, as_remark, public
 from ..sheet import MARKS_FOR_ZERO, Sheet
 
 _WORDS = r"(grand |sub-?|state |county |national )?(totals?|totale|totaal|gesamt|insgesamt|summe|sum)\b"
@@ -20,7 +20,12 @@ def without(sheet: Sheet, rows: np.ndarray, column: str | None, why: str, notes:
         return sheet
     if rows.all():
         raise DataError(f"{sheet.label} has only rows {why}, so none is left: {sheet.rows(rows, column)}.")
-    notes.append(f"{sheet.label}: left out {sheet.how_many(rows)} {why}: {sheet.rows(rows, column)}. {more}".strip())
+    notes.append(
+        public(
+            f"{sheet.label}: left out {sheet.how_many(rows)} {why}: {sheet.rows(rows, column)}. {more}".strip(),
+            f"{sheet.label}: some rows {why} were left out.",
+        )
+    )
     return sheet.only(~rows)
 
 
@@ -47,7 +52,7 @@ def without_totals(sheet: Sheet, id_column: str | None, labels: Iterable[str], n
             total = (says & (blank | (column in keys) | (says.sum() == 1))) | (may_say & no_id)
             said: list[str] = []
             sheet = without(sheet, total, column, "of totals", said)
-            notes += map(Remark, said)
+            notes += map(as_remark, said)
     return sheet
 
 

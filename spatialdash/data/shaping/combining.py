@@ -10,7 +10,7 @@ import pandas as pd
 import shapely
 
 from ..dates import WEEKLY, read_periods
-from ..errors import DataError, OfPeriods
+from ..errors import DataError, OfPeriods, public
 from ..limits import limits
 from ..periods import evenly, period_text, span_text
 from ..projection import on_local_plane
@@ -51,14 +51,20 @@ def with_population(
     unused = ~pd.Series(people.text(keys[1]), dtype=object).isin(counts.levels(keys[0])).to_numpy()
     if unused.any() and not has_shapes:  # the shapes without counts have a warning of their own
         notes.append(
-            f"{people.label} has {people.how_many(unused)} with no counts, left out: "
-            f"{people.rows(unused, keys[1])}. {advice_on_absent_rows(counts)}"
+            public(
+                f"{people.label} has {people.how_many(unused)} with no counts, left out: "
+                f"{people.rows(unused, keys[1])}. {advice_on_absent_rows(counts)}",
+                f"{people.label} has rows with no counts, which were left out.",
+            )
         )
     by_stratum = [index.droplevel(list(range(1 + len(strata), index.nlevels))) for index in (ours, theirs)]
     if strata and (left := ~by_stratum[1].isin(by_stratum[0]) & ~unused).any():
         notes.append(
-            f"{people.label} has {people.how_many(left)} of strata with no counts, whose people were left out: "
-            f"{people.rows(left, people.find('strata', strata[0]))}. {advice_on_absent_rows(counts)}"
+            public(
+                f"{people.label} has {people.how_many(left)} of strata with no counts, whose people were left out: "
+                f"{people.rows(left, people.find('strata', strata[0]))}. {advice_on_absent_rows(counts)}",
+                f"{people.label} has strata with no counts, whose people were left out.",
+            )
         )
     if skip_unknown:
         lacking |= ~(people.parsed(column, whole=True) >= 0)[places]
@@ -94,8 +100,10 @@ def count_cases(
             _doubt_ends(dates, unit, counts, cases.label, notes)
         elif counts is None and isinstance(every, pd.DatetimeIndex) and every.diff().min() > pd.Timedelta(days=1):
             notes.append(
-                f"{cases.label}: the dates fall only every {every.diff().min().days} days or so, and each was treated "
-                "as a period of that length. If they are single days, pass time_unit='day'."
+                public(
+                    f"{cases.label}: the dates fall only every {every.diff().min().days} days or so, and each was "
+                    "treated as a period of that length. If they are single days, pass time_unit='day'."
+                )
             )
         span = f"{len(every):,} periods, from {span_text(every[0], every[-1])},"
         limits.check("rows", len(every) * len(people.frame), f"A row for each area in each of {span}")
@@ -103,7 +111,9 @@ def count_cases(
         if (gaps := np.diff(held)).max(initial=0) > max(len(every) / 2, 12):
             ends = " and ".join(period_text(every[k]) for k in held[gaps.argmax() :][:2])
             gap = f"{cases.label} has no case between {ends}, so the counts there are 0. Check those dates."
-            notes.append(OfPeriods(gap))
+            notes.append(
+                public(OfPeriods(gap), f"{cases.label} has a long stretch of time with no case. Check its dates.")
+            )
         own_time = time_of(people, time)
         rows, when = np.divmod(np.arange(len(people.frame) * len(every)), len(every))
         if own_time is not None:
@@ -203,10 +213,13 @@ def _doubt_ends(dates: pd.Index, unit: str, counts: np.ndarray | None, label: st
     )
     if per_day * max(unseen) > _TELLING_CASES:
         notes.append(
-            OfPeriods(
-                f"{label} runs from {period_text(first)} to {period_text(last)}, so its first or last "
-                f"{'week' if unit == 'mmwr' else unit} is incomplete and will seem to have few cases. Leave those "
-                "cases out, or count by days."
+            public(
+                OfPeriods(
+                    f"{label} runs from {period_text(first)} to {period_text(last)}, so its first or last "
+                    f"{'week' if unit == 'mmwr' else unit} is incomplete and will seem to have few cases. Leave those "
+                    "cases out, or count by days."
+                ),
+                f"{label}: its first or last period is incomplete, and will seem to have few cases.",
             )
         )
 

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from ..boundaries import boundaries
-from ..errors import DataError, Remark
+from ..errors import DataError, public, remark
 from ..phrases import counted, quoted
 from ..sheet import USUAL_NAMES, Sheet, header_key
 
@@ -196,7 +196,7 @@ def own_key(main: Sheet, other: Sheet, notes: list[str]) -> str | None:
         usual = None
     if best is None or not counts[best] or (usual is not None and 2 * counts[usual] >= counts[best]):
         return usual
-    notes.append(Remark(f"{main.label} was matched to {other.label} on its column {best!r}."))
+    notes.append(remark(f"{main.label} was matched to {other.label} on its column {best!r}."))
     return best
 
 
@@ -238,7 +238,7 @@ def key_column(other: Sheet, named: str | None, like: str | None, ids: list[str]
         best = max(shared, key=lambda column: shared[column], default=None)
         if best is not None and shared[best] > (0 if best in id_columns(other) and not usual else len(ids) / 2):
             if best not in usual:
-                notes.append(Remark(f"{other.label} was matched on its column {best!r}, which holds the same ids."))
+                notes.append(remark(f"{other.label} was matched on its column {best!r}, which holds the same ids."))
             return best
         usual.sort(key=lambda column: -shared[column])
     if not usual:
@@ -262,9 +262,10 @@ def respelled(sheet: Sheet, column: str, known: Iterable[str] | None, notes: lis
     for ignored, found in theirs.spellings(ids, column) if theirs.ids else ():
         ours, other = next(iter(found.items()))
         notes.append(
-            Remark(
+            remark(
                 f"{sheet.label}, column {column!r}: {counted(len(found), 'id')} matched only after ignoring {ignored}, "
-                f"such as {ours!r} for {other!r}."
+                f"such as {ours!r} for {other!r}.",
+                f"{sheet.label}, column {column!r}: some ids matched only after ignoring {ignored}.",
             )
         )
         new = found | new
@@ -297,7 +298,9 @@ def doubt_nested_areas(label: str, ids: pd.Series, people: pd.Series, notes: lis
     ]
     if wholes:
         notes.append(
-            f"{label} has areas with as many people as the areas whose ids extend theirs: "
-            f"{quoted(dict.fromkeys(wholes))}. If they contain those areas, every case counts twice and p-values are "
-            "far too small. Keep only the rows of one level."
+            public(
+                f"{label} has areas with as many people as the areas whose ids extend theirs: "
+                f"{quoted(dict.fromkeys(wholes))}. If they contain those areas, every case counts twice and p-values "
+                "are far too small. Keep only the rows of one level."
+            )
         )

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from ..boundaries import NAMES
-from ..errors import DataError, Remark
+from ..errors import DataError, public, remark
 from ..phrases import counted, listing, quoted
 from ..projection import as_crs, centroids, could_be_degrees, looks_like_degrees, on_local_plane
 from ..sheet import Sheet
@@ -35,8 +35,10 @@ def join_shapes(counts: Sheet, shapes: Sheet, key: str, listed: Iterable[str], n
     positions = ids.get_indexer(counts.row_ids)
     if unused := list(map(repr, ids.difference(counts.row_ids).difference(list(listed)))):
         notes.append(
-            f"{shapes.label} has {counted(len(unused), 'shape')} with no row of counts, left out: "
-            f"{listing(unused)}. {advice_on_absent_rows(counts)}"
+            public(
+                f"{shapes.label} has {counted(len(unused), 'shape')} with no row of counts, left out: "
+                f"{listing(unused)}. {advice_on_absent_rows(counts)}"
+            )
         )
     return replace(shapes.only(positions), row_ids=counts.row_ids)
 
@@ -64,7 +66,9 @@ def locate(
         xy = np.column_stack([(sheet.parsed if is_optional else sheet.numbers)(column) for column in columns])
         both = f"{sheet.label}: the columns {columns[0]!r} and {columns[1]!r}"
         if is_optional and not ((np.abs(xy) < 1e100).all() and _follow(xy, centroids(shapes))):
-            notes.append(f"{both} do not match the shapes, so centroids were used. Name the columns to use them.")
+            notes.append(
+                public(f"{both} do not match the shapes, so centroids were used. Name the columns to use them.")
+            )
             continue
         in_degrees = crs is not None and crs.is_geographic
         if pair == _DEGREES or (shapes is None and in_degrees):
@@ -82,8 +86,10 @@ def locate(
         _refuse_degrees_as_meters(points, sheet.label)
         if not named and _are_degrees(points, shapes):
             notes.append(
-                f"{both} were taken as planar, but they look like degrees, which would stretch distances. "
-                "Pass them as lon= and lat= if they are, and as x= and y= if they are not."
+                public(
+                    f"{both} were taken as planar, but they look like degrees, which would stretch distances. "
+                    "Pass them as lon= and lat= if they are, and as x= and y= if they are not."
+                )
             )
         return Located(xy, points if shapes is None else shapes)
     if shapes is None:
@@ -94,8 +100,10 @@ def locate(
         )
     if shapes.crs is None and could_be_degrees(shapes.total_bounds):
         notes.append(
-            "The geometry has no coordinate system and was taken as planar, but it could be in degrees. "
-            "If it is, pass crs='EPSG:4326'."
+            public(
+                "The geometry has no coordinate system and was taken as planar, but it could be in degrees. "
+                "If it is, pass crs='EPSG:4326'."
+            )
         )
     return Located(centroids(shapes), shapes)
 
@@ -127,7 +135,7 @@ def _doubt_swap(points: gpd.GeoSeries, shapes: gpd.GeoSeries | None, both: str, 
         if np.median(swapped) < np.median(as_given) / 3:
             raise DataError(f"{both} are swapped: they match the shapes the other way round. Exchange lon= and lat=.")
     elif points.y.median() < -60:
-        notes.append(f"{both} put the data in Antarctica. Check that longitude and latitude are not swapped.")
+        notes.append(public(f"{both} put the data in Antarctica. Check that longitude and latitude are not swapped."))
 
 
 def _follow(xy: np.ndarray, middles: np.ndarray) -> bool:
@@ -174,7 +182,7 @@ def shapes_of(sheets: list[Sheet], crs: Any, notes: list[str]) -> gpd.GeoSeries 
         sheet.refuse(~finite.to_numpy(), None, "the shape's coordinates are not valid", "Export it again.")
         if shapes.crs is None and _seem_degrees(shapes):
             notes.append(
-                Remark(
+                remark(
                     f"{sheet.label} has no coordinate system. Its coordinates look like longitude and latitude, and "
                     "were read that way. If they are not, give its crs=."
                 )

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ..dates import read_periods
-from ..errors import DataError
+from ..errors import DataError, public
 from ..formats.files import Hints, Source, open_source
 from ..phrases import listing, number
 from ..sheet import Sheet, group_numbers
@@ -58,8 +58,12 @@ def expected_counts(
     parts.sheet.refuse(unexpected, None, "there are cases, but the reference rates expect none,", way_out)
     if not 1 / _IMPLAUSIBLE < (cases.sum() + 1) / (expected.sum() + 1) < _IMPLAUSIBLE:
         notes.append(
-            f"The reference rates expect {number(expected.sum())} cases, and there are {number(cases.sum())}. Check "
-            "that they cover as many years as the counts, and pass rates_per=100_000 if they are per 100,000."
+            public(
+                f"The reference rates expect {number(expected.sum())} cases, and there are {number(cases.sum())}. "
+                "Check that they cover as many years as the counts, and pass rates_per=100_000 if they are per "
+                "100,000.",
+                "The reference rates expect a very different number of cases. Check their years and their unit.",
+            )
         )
     return expected
 

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ..dates import read_periods
-from ..errors import DataError
+from ..errors import DataError, public
 from ..limits import limits
 from ..periods import period_text
 from ..phrases import counted, listing, literal, number
@@ -37,9 +37,11 @@ def doubt_running_totals(sheet: Sheet, series: Sequence[str], time: str, cases: 
     never_fall = is_series and signs >= _FEWEST_RISES and falls <= _MOST_FALLS * (signs - _FEWEST_RISES)
     if never_fall or (when.max() and re.search(r"cumul|(^|_)cum(_|$)|ytd|to_date", header_key(cases))):
         notes.append(
-            f"{sheet.label}: the counts look like running totals, since they rise {counted(rises, 'time')} and fall "
-            f"{counted(falls, 'time')} from one period to the next. If they are, each case now counts many times and "
-            "clusters will be false: pass cumulative=True. If they are new cases, pass cumulative=False."
+            public(
+                f"{sheet.label}: the counts look like running totals, since they rise {counted(rises, 'time')} and "
+                f"fall {counted(falls, 'time')} from one period to the next. If they are, each case now counts many "
+                "times and clusters will be false: pass cumulative=True. If they are new cases, pass cumulative=False."
+            )
         )
 
 
@@ -64,17 +66,23 @@ def new_cases(
     is_absent = np.isnan(totals)
     if len(restarts := _restarts(totals, periods)):
         notes.append(
-            f"{sheet.label}: the running totals were read as starting again each year, since most of them fall at "
-            f"{listing(list(map(period_text, periods[restarts])))}."
+            public(
+                f"{sheet.label}: the running totals were read as starting again each year, since most of them fall at "
+                f"{listing(list(map(period_text, periods[restarts])))}."
+            )
         )
     stated = [pd.DataFrame(part).ffill(axis=1).fillna(0).to_numpy() for part in np.split(totals, restarts, axis=1)]
     rises = np.hstack([np.diff(part, prepend=0) for part in stated])
     if (falls := rises < 0).any():
         drops = -rises[groups, when]
         notes.append(
-            f"{sheet.label}: a running total falls in {counted(int(falls.sum()), 'row')}, and most in "
-            f"{sheet.rows(np.arange(len(drops)) == drops.argmax(), series[0])}, by {number(drops.max())}. Each fall "
-            "was read as a correction and taken off the latest cases before it, so that the final totals hold."
+            public(
+                f"{sheet.label}: a running total falls in {counted(int(falls.sum()), 'row')}, and most in "
+                f"{sheet.rows(np.arange(len(drops)) == drops.argmax(), series[0])}, by {number(drops.max())}. Each "
+                "fall was read as a correction and taken off the latest cases before it, so that the final totals "
+                "hold.",
+                f"{sheet.label}: some running totals fall. Each fall was read as a correction of the cases before it.",
+            )
         )
     new = np.hstack([np.diff(np.minimum.accumulate(part[:, ::-1], axis=1)[:, ::-1], prepend=0) for part in stated])
     # An absent row takes its other columns from the next row of its series.
@@ -83,8 +91,10 @@ def new_cases(
     group, period = np.nonzero(following < shape[1])
     if n_added := len(group) - len(groups):
         notes.append(
-            f"{sheet.label} lacks {counted(n_added, 'row')} before or between an area's running totals, and no new "
-            "cases were counted there. That is wrong if small totals were suppressed."
+            public(
+                f"{sheet.label} lacks {counted(n_added, 'row')} before or between an area's running totals, and no new "
+                "cases were counted there. That is wrong if small totals were suppressed."
+            )
         )
     # Columns such as the year of a date would be wrong in the added rows, so the choice is made by period.
     samples = sheet.only(np.unique(when, return_index=True)[1])
@@ -96,9 +106,12 @@ def new_cases(
     group, period, by_period = group[rows_chosen], period[rows_chosen], new.sum(axis=0)
     if chosen[0] and shape[1] > 1 and by_period[0] > max(_BACKLOG * by_period[1:6].mean(), 20):
         notes.append(
-            f"{sheet.label}: the first period has {counted(by_period[0], 'case')}, since a running total includes all "
-            f"earlier ones. That can look like an outbreak. Leave it out with "
-            f"where={literal({time: {'not': texts[0]}})}."
+            public(
+                f"{sheet.label}: the first period has {counted(by_period[0], 'case')}, since a running total includes "
+                "all earlier ones. That can look like an outbreak. Leave it out with "
+                f"where={literal({time: {'not': texts[0]}})}.",
+                f"{sheet.label}: the first period holds all earlier cases too, which can look like an outbreak.",
+            )
         )
     filled = sheet.only(rows[group, following[group, period]])
     return filled.with_column(time, texts[period]).with_column(cases, new[group, period])

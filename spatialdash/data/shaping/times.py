@@ -7,7 +7,7 @@ from contextlib import suppress
 import numpy as np
 
 from ..dates import WEEKLY, doubt_overlap, is_dated, month_number, read_periods
-from ..errors import DataError, Remark
+from ..errors import DataError, public, remark
 from ..phrases import literal, quoted
 from ..sheet import USUAL_NAMES, Sheet, header_key
 from .ids import key_name, loose, parts_of
@@ -73,7 +73,7 @@ def with_time(sheet: Sheet, name: str, notes: list[str], strata: Container[str] 
             return sheet, column
         parts, name = [year, column], str(key_name([year, column]))
         notes.append(
-            Remark(f"{sheet.label}: {column!r} is counted within each year, so it was read together with {year!r}.")
+            remark(f"{sheet.label}: {column!r} is counted within each year, so it was read together with {year!r}.")
         )
     groups = sheet.groups(parts)
     distinct = sheet.only(np.unique(groups, return_index=True)[1])
@@ -109,11 +109,15 @@ def doubt_periods(sheet: Sheet, time: str, cases: str | None, notes: list[str]) 
     for column in sheet.named_like(_TIME_LIKE):
         if marked := [text for text in sheet.levels(column) if re.search("(?i)partial|incomplete", text)]:
             notes.append(
-                f"{sheet.label}: {quoted(marked)} will seem to have few cases, because it is incomplete. Leave it out "
-                f"with where={literal({column: {'not': marked}})}."
+                public(
+                    f"{sheet.label}: {quoted(marked)} will seem to have few cases, because it is incomplete. Leave it "
+                    f"out with where={literal({column: {'not': marked}})}."
+                )
             )
         elif marked := [text for text in sheet.levels(column) if re.search("(?i)provisional|preliminary", text)]:
-            notes.append(f"{sheet.label}: the counts of {quoted(marked)} may be too low until late reports arrive.")
+            notes.append(
+                public(f"{sheet.label}: the counts of {quoted(marked)} may be too low until late reports arrive.")
+            )
     _doubt_new_year(sheet, time, notes)
     _doubt_starts_and_ends(sheet, time, notes)
     window = re.search(r"(?:^|_)(\d+)_?(day|week|year)", header_key(cases or ""))
@@ -122,8 +126,10 @@ def doubt_periods(sheet: Sheet, time: str, cases: str | None, notes: list[str]) 
         days = step.days if distinct.dtype.kind == "M" else step * (7 if _unit(time) == "week" else 365)
         if int(window[1]) * {"day": 1, "week": 7, "year": 365}[window[2]] > days:
             notes.append(
-                f"{sheet.label}: {cases!r} seems to cover more time than one period. If so, the periods overlap, a "
-                "case counts in several of them, and p-values are far too small. Name the new cases of each period."
+                public(
+                    f"{sheet.label}: {cases!r} seems to cover more time than one period. If so, the periods overlap, a "
+                    "case counts in several of them, and p-values are far too small. Name the new cases of each period."
+                )
             )
 
 
@@ -137,9 +143,11 @@ def _doubt_new_year(sheet: Sheet, time: str, notes: list[str]) -> None:
     has_gap = np.diff(sorted(numbers)).max() > max(numbers) / 2
     if max(numbers) in (12, 52, 53) and (turns_once or has_gap):
         notes.append(
-            f"{sheet.label}, column {time!r}: the periods have no year, so {min(numbers)} was put before "
-            f"{max(numbers)}. If they run into a new year, they are now out of order. Write each with its year, as in "
-            "2020-W09 or 2020-03."
+            public(
+                f"{sheet.label}, column {time!r}: the periods have no year, so {min(numbers)} was put before "
+                f"{max(numbers)}. If they run into a new year, they are now out of order. Write each with its year, as "
+                "in 2020-W09 or 2020-03."
+            )
         )
 
 

@@ -6,6 +6,7 @@ from collections.abc import Iterable
 import numpy as np
 import pandas as pd
 
+from ..errors import public
 from ..numerals import missing_codes
 from ..phrases import counted, listing
 from ..sheet import MARKS_FOR_ZERO, Sheet, as_text
@@ -37,8 +38,11 @@ def doubt_hidden_rows(label: str, counts: np.ndarray, n_absent: int, notes: list
     """Warn if rows are about to be counted as 0 although the table has no small counts."""
     if n_absent and counts.min() >= _LOWEST_THRESHOLD:
         notes.append(
-            f"{label} lacks {counted(n_absent, 'row')}, which were counted as 0, yet it has no count below "
-            f"{counts.min():g}. If smaller counts were suppressed and their rows hidden, clusters may be false."
+            public(
+                f"{label} lacks {counted(n_absent, 'row')}, which were counted as 0, yet it has no count below "
+                f"{counts.min():g}. If smaller counts were suppressed and their rows hidden, clusters may be false.",
+                f"{label} lacks rows, which were counted as 0. If they were suppressed counts, clusters may be false.",
+            )
         )
 
 
@@ -62,7 +66,9 @@ def with_proven_zeros(sheet: Sheet, column: str, totals: Iterable[float], notes:
     counts = sheet.parsed(column, whole=True)
     if (counts == 0).any() or np.nansum(counts) not in set(totals):
         return sheet
-    notes.append(f"{sheet.label}: {dashes[0]!r} was read as 0, since the other counts add up to the table's total.")
+    notes.append(
+        public(f"{sheet.label}: {dashes[0]!r} was read as 0, since the other counts add up to the table's total.")
+    )
     return with_zeros_for(sheet, column, dashes)
 
 
@@ -84,6 +90,9 @@ def doubt_missing_codes(label: str, table: pd.DataFrame, notes: list[str]) -> No
             found.append(f"{as_text(values[codes][0])} in {column!r}")
     if found:
         notes.append(
-            f"{label} has values that look like codes for a missing value: {listing(found)}. They were taken as "
-            "numbers. If they are codes, empty those cells."
+            public(
+                f"{label} has values that look like codes for a missing value: {listing(found)}. They were taken as "
+                "numbers. If they are codes, empty those cells.",
+                f"{label} has values that look like codes for a missing value. They were taken as numbers.",
+            )
         )

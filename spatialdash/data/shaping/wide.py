@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from ..dates import WEEKLY, is_dated, month_number, read_periods
-from ..errors import DataError, Remark
+from ..errors import DataError, remark
 from ..limits import limits
 from ..periods import unit_of
 from ..phrases import counted, joined, listing, quoted
@@ -104,7 +104,7 @@ def stacked(sheet: Sheet, wide: Wide, stems: Mapping[str, str], kept: Sequence[s
     headings = pd.Index(list(map(as_text, first.values())), object)
     frame.index = pd.MultiIndex([rows, headings], [numbers[row], key], names=["row", "under"], verify_integrity=False)
     notes.append(
-        Remark(
+        remark(
             f"{sheet.label} has a column for each {joined(wide.names)}, and the {next(iter(stems))} came from "
             f"{counted(n_keys, 'column')}: {listing(headings, most=3)}."
         )

@@ -35,6 +35,7 @@ class BayesDashboard(AreaDashboard):
     """Maps of high and of low risk, over the likeliest areas, the number of clusters and the chains' agreement."""
 
     question = METHOD.question
+    refits_to_suppress = True
     n_maps = 2
     bars_below = True
     step_name = "iteration"

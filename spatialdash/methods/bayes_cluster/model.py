@@ -11,7 +11,7 @@ import pandas as pd
 import param
 from scipy.special import gammainc, gammaincc
 
-from ...data.errors import DataError
+from ...data.errors import DataError, public
 from ...data.phrases import counted
 from ...models import zone_settings
 from ...models.areas import AreaModel
@@ -144,6 +144,7 @@ class BayesCluster(AreaModel[BayesResult]):
         if self.n_iterations is None:  # this is the run's own copy of the model
             self.n_iterations = 1000 * int(np.clip(_USUAL_WORK / target.cumulative.size / 1000, 4, 40))
         history = []
+        refits: dict[bytes, BayesResult] = {}
         for chains in self._sample(target, self.n_iterations):
             if chains is None:
                 yield None
@@ -160,6 +161,7 @@ class BayesCluster(AreaModel[BayesResult]):
                 n_completed=int(sweeps.sum()),
                 data=self.areas,
                 cutoffs=cutoffs,
+                _refits=refits,
                 _areas=prior | dict(zip(("high", "low", "in_cluster", "relative_risk"), mean(of_areas), strict=True)),
                 _n_clusters=pd.DataFrame({"prior": prior_counts, "posterior": mean(counts)}).rename_axis("n_clusters"),
                 _convergence=pd.DataFrame(history, columns=["n_iterations", "r_hat", "error"]),
@@ -181,8 +183,11 @@ class BayesCluster(AreaModel[BayesResult]):
         n_alone = len(self.areas) - len(np.unique(pairs))
         if n_alone > len(self.areas) / 2 and self.max_clusters > 1:
             notes.append(
-                f"{counted(n_alone, 'area')} of {len(self.areas):,} touch no other, so clusters there are kept from "
-                "overlapping but may lie side by side. To keep them apart, give polygons that share their borders."
+                public(
+                    f"{counted(n_alone, 'area')} of {len(self.areas):,} touch no other, so clusters there are kept "
+                    "from overlapping but may lie side by side. To keep them apart, give polygons that share their "
+                    "borders."
+                )
             )
         return touching
 

@@ -6,12 +6,13 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 
-from ...data.areas import AreaData
+from ...data.errors import public
 from ...data.phrases import counted
 from ...models.areas import with_smr
 from ...models.paragraphs import data_sentence, paragraph
-from ...models.results import Result
-from ...models.suppression import doubts, hidden_areas, hide_areas
+from ...models.refitting import RefittedResult
+from ...models.suppression import Claim
+from ...models.suppression.rounding import rounded, rounded_chances
 from ...models.wording import chance
 from ...models.zone_list import zone_table
 from ...models.zones import ZoneRules
@@ -23,7 +24,7 @@ _REFERENCES = {"Wakefield and Kim 2013": "Wakefield J, Kim A (2013). Biostatisti
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class BayesResult(Result):
+class BayesResult(RefittedResult):
     """Probabilities of clusters of high and of low risk.
 
     Attributes
@@ -36,8 +37,8 @@ class BayesResult(Result):
     step = "iteration"
     _report = "spatialdash.methods.bayes_cluster.report:BayesReport"
     _plot = "spatialdash.views.maps.areas:plot"
+    _model = "spatialdash.methods.bayes_cluster.model:BayesCluster"
 
-    data: AreaData
     cutoffs: tuple[float, float]
     _areas: dict[str, np.ndarray]
     _n_clusters: pd.DataFrame
@@ -53,11 +54,20 @@ class BayesResult(Result):
         `high` and `low` are the posterior probabilities of being in a cluster of high or of low risk,
         `in_cluster` of being in any, and `relative_risk` is the posterior mean. The `prior_` columns hold their priors.
         """
-        table = with_smr(self.data.table)
-        at_risk = table["expected"] > 0
-        table = table.assign(**{name: np.where(at_risk, values, np.nan) for name, values in self._areas.items()})
-        hidden = hidden_areas(self.data, self.suppress)
-        return hide_areas(table, hidden, self.data, tuple(name for name in self._areas if name.startswith("prior_")))
+        table = with_smr(self.data.table.assign(expected=self._public_expected(self.data.column("expected"))))
+        columns = {name: np.where(table["expected"] > 0, values, np.nan) for name, values in self._fit._areas.items()}
+        priors = [name for name in columns if name.startswith("prior_")]
+        if self._is_rounded:  # each depends on the counts of the areas around it
+            columns |= {name: rounded_chances(columns[name], [0.5]) for name in ("high", "low", "in_cluster")}
+            columns["relative_risk"] = rounded(columns["relative_risk"])
+        return self._published(table.assign(**columns), public=priors, estimates=columns)
+
+    @property
+    def _is_rounded(self) -> bool:
+        return self._gate is not None and not self._gate.hides_nothing and self._fit is self
+
+    def _claim(self) -> Claim:
+        return Claim(expected=self.data.column("expected"))
 
     @property
     def methods(self) -> str:
@@ -66,18 +76,22 @@ class BayesResult(Result):
         return paragraph(
             self,
             _REFERENCES,
-            data_sentence(self.data),
+            data_sentence(self.data, self.suppress),
             f"We fitted a Bayesian cluster model (Wakefield and Kim 2013) with up to {settings['max_clusters']} "
             f"circular clusters, each holding at most {ZoneRules.of(self.data, settings).limits_text}. The prior "
             f"probability of no cluster was {settings['p_no_cluster']:g}. Relative risks had a {narrow} prior outside "
             f"clusters and a {wide} prior within them. The posterior was sampled by Markov chain Monte Carlo, with "
             f"{settings['n_chains']} chains and {self.n_completed:,} iterations in all (R-hat {self.r_hat:.3f}).",
+            self._refit_sentence,
         )
 
     @property
     def n_clusters(self) -> pd.Series:
         """The posterior probability of each number of clusters, high and low together, from 0."""
-        return self._n_clusters["posterior"].copy()
+        posterior = self._fit._n_clusters["posterior"].copy()
+        return (
+            pd.Series(rounded_chances(posterior), posterior.index, name="posterior") if self._is_rounded else posterior
+        )
 
     @property
     def prior_n_clusters(self) -> pd.Series:
@@ -99,17 +113,17 @@ class BayesResult(Result):
 
         `r_hat` is Gelman and Rubin's, and `error` is the standard error of the mean of the chains.
         """
-        return self._convergence.copy()
+        return self._fit._convergence.copy()
 
     @property
     def r_hat(self) -> float:
         """The last `r_hat` of `convergence`. It is 1 when the chains agree."""
-        return float(self._convergence["r_hat"].iloc[-1])
+        return float(self.convergence["r_hat"].iloc[-1])
 
     @property
     def monte_carlo_error(self) -> float:
         """The last `error` of `convergence`."""
-        return float(self._convergence["error"].iloc[-1])
+        return float(self.convergence["error"].iloc[-1])
 
     @property
     def converged(self) -> bool:
@@ -123,7 +137,7 @@ class BayesResult(Result):
         if table["high"].isna().all():
             return f"{any_cluster}. Every area is suppressed."
         text = f"{any_cluster}, against a prior of {chance(1 - self._settings['p_no_cluster'])}."
-        top = int(np.nanargmax(table["high"]))
+        top = int(np.nanargmax(np.where(table["high"].isna(), np.nan, self._fit._areas["high"])))
         highest = f"{self.data.labels[top]}, at {chance(table['high'][top])}"
         if n_high := (table["high"] > 0.5).sum():
             among = "most of all " if n_high > 1 else ""
@@ -132,20 +146,25 @@ class BayesResult(Result):
             text += f" No area is likely to be in a cluster of high risk: the likeliest is {highest}."
         if n_low := (table["low"] > 0.5).sum():
             text += f" Low risk is more likely than not in {counted(n_low, 'area')}."
-        return f"{text} Suppressed areas are not counted." if self.suppress else text
+        return f"{text} Suppressed areas are not counted." if self._gate and self._gate.hidden().any() else text
 
     @property
-    def warnings(self) -> tuple[str, ...]:
+    def _all_warnings(self) -> tuple[str, ...]:
         notes = list(self._warnings)
         most = self._settings["max_clusters"]
         if self.final and not self.converged:
             notes.append(
-                f"The chains disagree (R-hat {self.r_hat:.3f}, and a standard error of up to "
-                f"{self.monte_carlo_error:.3f}), so they have not converged. Raise n_iterations."
+                public(
+                    f"The chains disagree (R-hat {self.r_hat:.3f}, and a standard error of up to "
+                    f"{self.monte_carlo_error:.3f}), so they have not converged. Raise n_iterations."
+                )
             )
         if self.final and most > 1 and self.n_clusters[most] > 0.25:
             notes.append(
-                f"The probability of {most} clusters, which is the most allowed, is {chance(self.n_clusters[most])}. "
-                "Raise max_clusters, or widen the narrow prior if risk varies all over the map."
+                public(
+                    f"The probability of {most} clusters, which is the most allowed, is "
+                    f"{chance(self.n_clusters[most])}. Raise max_clusters, or widen the narrow prior if risk varies "
+                    "all over the map."
+                )
             )
-        return (*notes, *doubts(self.data, self.suppress))
+        return tuple(notes)

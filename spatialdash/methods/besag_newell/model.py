@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Generator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -18,7 +18,16 @@ from ...models.base import MonteCarloModel, claim_run
 from ...models.checks import SMOOTH_RISK, Advice, Background, Check, made
 from ...models.clusters import ClusterResult, cluster_table
 from ...models.paragraphs import data_sentence, paragraph
-from ...models.wording import against_expected, p_text, replicates, sentences, summed_sentence, zone_place
+from ...models.suppression import Claim
+from ...models.wording import (
+    against_expected,
+    p_text,
+    replicates,
+    sentences,
+    summed_sentence,
+    unlisted_sentence,
+    zone_place,
+)
 from ...stats.montecarlo import p_values
 from ...stats.overlap import Candidate, remove_overlap
 from ...stats.ratios import upper_tail
@@ -44,6 +53,7 @@ class BesagNewellResult(ClusterResult):
     """
 
     _report = "spatialdash.methods.besag_newell.report:BesagNewellReport"
+    _chosen_by = "count"
 
     _candidates: pd.DataFrame
 
@@ -56,6 +66,10 @@ class BesagNewellResult(ClusterResult):
     def _reveals(self) -> bool:
         """Whether knowing that a circle holds k cases would reveal a suppressed count."""
         return (self.suppress or 0) > self._settings["k"]
+
+    def _claim(self) -> Claim:
+        claim = super()._claim()
+        return replace(claim, bounded=None, capped=None) if self._reveals else claim
 
     @property
     def candidates(self) -> pd.DataFrame:
@@ -87,7 +101,7 @@ class BesagNewellResult(ClusterResult):
         return paragraph(
             self,
             _REFERENCES,
-            data_sentence(self.data),
+            data_sentence(self.data, self.suppress),
             "They were scaled to the observed total." if self._settings["rescale"] else "",
             f"A circle was grown around each area until it held {counted(self._settings['k'], 'case')} (Besag and "
             "Newell 1991). Its p-value was the Poisson probability of at least the observed count.",
@@ -108,6 +122,8 @@ class BesagNewellResult(ClusterResult):
         circles = f"circle of {counted(self._settings['k'], 'case')}"
         if self._reveals:
             return f"No {circles} can be shown while counts below {self.suppress} are suppressed. Raise k."
+        if clusters.empty and self.has_unlisted:
+            return unlisted_sentence(self)
         if clusters.empty:
             return f"No cluster: no {circles} has more than expected."
         best = clusters.iloc[0]

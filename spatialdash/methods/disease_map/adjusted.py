@@ -1,11 +1,13 @@
 """Directly age-adjusted rates."""
 
+from typing import NamedTuple
+
 import numpy as np
 import pandas as pd
 from scipy.special import gammaincinv
 
 from ...data.areas import AreaData
-from ...data.errors import DataError, warn
+from ...data.errors import DataError, public, warn
 from ...data.phrases import counted, quoted
 from ...data.shaping.labels import kind_of
 from ...data.sheet import Sheet
@@ -13,6 +15,18 @@ from .standards import STANDARDS, matched
 
 # With fewer cases, a rate's relative standard error is above about 23%.
 FEWEST_RELIABLE = 20
+
+
+class ByAge(NamedTuple):
+    """The `cases` and `people` of each area in each age band, and the bands' `shares` of the standard population."""
+
+    cases: np.ndarray
+    people: np.ndarray
+    shares: np.ndarray
+
+    def weights(self, per: float) -> np.ndarray:
+        """What each case adds to its area's rate for so many people."""
+        return per * self.shares / np.where(self.people > 0, self.people, np.inf)
 
 
 def adjusted_rates(
@@ -61,7 +75,7 @@ def adjusted_rates(
     if not (0 < per < np.inf and 0 < confidence < 1):
         raise ValueError(f"per must be above 0 and confidence between 0 and 1, not {per} and {confidence}.")
     notes: list[str] = []
-    table = rates_of(areas, standard, per, confidence, notes)
+    table = rates_of(areas, counts_by_age(areas, standard, notes), per, confidence, notes)
     warn(notes)
     return table
 
@@ -72,10 +86,8 @@ def age_column(data: AreaData) -> str | None:
     return ages[0] if len(ages) == 1 and data.has_population else None
 
 
-def rates_of(
-    data: AreaData, standard: str | pd.Series, per: float, confidence: float, notes: list[str]
-) -> pd.DataFrame:
-    """The table of `adjusted_rates`."""
+def counts_by_age(data: AreaData, standard: str | pd.Series, notes: list[str]) -> ByAge:
+    """The data in the age bands that it shares with the `standard`."""
     if not isinstance(standard, pd.Series) and standard not in STANDARDS:
         raise DataError(
             f"There is no standard {standard!r}. Choose one of {quoted(STANDARDS)}, or pass a Series by age."
@@ -89,23 +101,36 @@ def rates_of(
         np.bincount(cells, rows[name], len(data) * len(shares)).reshape(len(data), -1)
         for name in ("cases", "population")
     )
-    weights = per * shares / np.where(people > 0, people, np.inf)
+    return ByAge(cases, people, shares)
+
+
+def gamma_limits(cases: np.ndarray, weights: np.ndarray, confidence: float) -> tuple[np.ndarray, np.ndarray]:
+    """Fay and Feuer's limits for the weighted sum of each row of counts."""
     rate, variance, largest = (weights * cases).sum(axis=1), (weights**2 * cases).sum(axis=1), weights.max(axis=1)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        low = np.where(rate > 0, _gamma_quantile(rate, variance, (1 - confidence) / 2), 0)
+        return low, _gamma_quantile(rate + largest, variance + largest**2, (1 + confidence) / 2)
+
+
+def rates_of(data: AreaData, by_age: ByAge, per: float, confidence: float, notes: list[str]) -> pd.DataFrame:
+    """The table of `adjusted_rates`."""
+    cases, people, shares = by_age
+    weights = by_age.weights(per)
     inhabited = people.any(axis=1)
     if (incomplete := inhabited & ((people == 0) & (shares > 0)).any(axis=1)).any():
         notes.append(
-            f"Nobody is in some age band in {counted(int(incomplete.sum()), 'area')}. That band counts as having "
-            "no cases, so those rates may be too low, and they are marked unreliable."
+            public(
+                f"Nobody is in some age band in {counted(int(incomplete.sum()), 'area')}. That band counts as having "
+                "no cases, so those rates may be too low, and they are marked unreliable."
+            )
         )
-    with np.errstate(divide="ignore", invalid="ignore"):
-        low = np.where(rate > 0, _gamma_quantile(rate, variance, (1 - confidence) / 2), 0)
-        high = _gamma_quantile(rate + largest, variance + largest**2, (1 + confidence) / 2)
-        rates = {
-            "crude_rate": per * cases.sum(axis=1) / people.sum(axis=1),
-            "rate": rate,
-            "rate_low": low,
-            "rate_high": high,
-        }
+    low, high = gamma_limits(cases, weights, confidence)
+    rates = {
+        "crude_rate": per * cases.sum(axis=1) / np.where(inhabited, people.sum(axis=1), 1),
+        "rate": (weights * cases).sum(axis=1),
+        "rate_low": low,
+        "rate_high": high,
+    }
     return pd.DataFrame(
         {"id": data.table["id"], "cases": cases.sum(axis=1)}
         | {name: np.where(inhabited, values, np.nan) for name, values in rates.items()}

@@ -12,6 +12,7 @@ from ...models.results import report_of
 from ...models.wording import against_expected
 from ...outputs.tables import chances, tag, with_interval
 from ...views.chart_parts import chart_options
+from ...views.charts import emptied
 from ...views.controls.widgets import section, with_help
 from ...views.frame.areas import AreaDashboard, Examples, example_registry
 from ...views.frame.details import flexible, heading, titled
@@ -34,6 +35,7 @@ class DiseaseMapDashboard(AreaDashboard):
 
     question = METHOD.question
     n_maps = 3
+    refits_to_suppress = True
     bars_below = True
     marking = ("threshold",)
     opening = ("smoothing",)
@@ -122,11 +124,15 @@ class DiseaseMapDashboard(AreaDashboard):
             "show_legend": True,
             "xticks": _TICKS,
         }
-        self._funnel.show(funnel(result.funnel, areas, row), options)
-        self._density.show(
-            density(result.density(area["id"]), result.threshold, area["smr"]),
-            chart_options("Relative risk", "Density"),
-        )
+        if areas["smr"].isna().all():
+            self._funnel.show(*emptied("No area’s count can be shown."))
+        else:
+            self._funnel.show(funnel(result.funnel, areas, row), options)
+        if area.get("suppressed"):
+            self._density.show(*emptied("It would reveal this area’s count."))
+        else:
+            curve = density(result.density(area["id"]), result.threshold, area["smr"])
+            self._density.show(curve, chart_options("Relative risk", "Density"))
         (raw,), (smoothed,) = (with_interval(areas[row : row + 1], *names) for names in _INTERVALS)
         figures = (
             f"SIR {raw}. Smoothed {smoothed}, {chances([area['exceedance']])[0]} likely above {result.threshold:g}."

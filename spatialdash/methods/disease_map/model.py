@@ -9,7 +9,7 @@ import pandas as pd
 import param
 
 from ...data.design import design_matrix
-from ...data.errors import DataError
+from ...data.errors import DataError, public
 from ...data.phrases import counted, listing, number
 from ...models.areas import AreaModel, has_neighbors, note_fractions
 from ...models.base import claim_run
@@ -18,11 +18,11 @@ from ...stats.regression.diagnostics import leverages
 from ...stats.regression.distributions import NegativeBinomial, Poisson
 from ...stats.regression.fitting import VANISHED, fit, orthonormal_basis
 from ...stats.regression.results import coefficients
-from .adjusted import rates_of
+from .adjusted import counts_by_age, rates_of
 from .bym2 import posterior
 from .empirical_bayes import GammaPosterior
 from .kernel import Bym2, Graph
-from .result import DiseaseMapResult
+from .result import PER, DiseaseMapResult
 from .standards import STANDARDS
 
 _FEW_CASES = 30
@@ -102,7 +102,13 @@ class DiseaseMap(AreaModel[DiseaseMapResult]):
         notes: list[str] = []
         cases, expected = self._counts(notes)
         note_fractions(cases, notes)
-        rates = None if self.standard is None else rates_of(self.areas, self.standard, 1e5, self.confidence, notes)
+        shared: dict[str, Any] = {"_settings": self._settings(), "_unused": self._unused(), "data": self.areas}
+        if self.standard is not None:
+            by_age = counts_by_age(self.areas, self.standard, notes)
+            shared |= {
+                "_rates": rates_of(self.areas, by_age, PER, self.confidence, notes),
+                "_by_age": by_age,
+            }
         at_risk = expected > 0
         design = design_matrix(self.areas.sheet(at_risk, self.covariates), self.covariates)
         overall = cases.sum() / expected.sum()
@@ -115,25 +121,33 @@ class DiseaseMap(AreaModel[DiseaseMapResult]):
                 "The covariates single out areas with no cases, whose risk would be estimated as zero: "
                 f"{listing(list(self.areas.labels[at_risk][vanished]))}. Merge rare categories, or drop a covariate."
             )
-        shared: dict[str, Any] = {"_settings": self._settings(), "_unused": self._unused(), "_rates": rates}
         if self.smoothing == "bym2":
             fitted_by_bym2 = yield from self._bym2(design, basis, at_risk, notes)
-            yield DiseaseMapResult(**shared, **fitted_by_bym2, data=self.areas, shape=math.nan, _warnings=tuple(notes))
+            yield DiseaseMapResult(**shared, **fitted_by_bym2, _shape=math.nan, _warnings=tuple(notes))
             return
         if not dispersion:
             notes.append(
-                "The counts show no overdispersion, so the smoothing is total: each area gets the regression's "
-                "estimate and interval. Areas may still differ by more than that. Use the SIRs' confidence intervals."
+                public(
+                    "The counts show no overdispersion, so the smoothing is total: each area gets the regression's "
+                    "estimate and interval. Areas may still differ by more than that. Use the SIRs' confidence "
+                    "intervals."
+                )
             )
         elif 2 * (likelihood - fit(Poisson(), cases[None], basis, eta).log_likelihood[0]) < _CHI_SQUARE_95:
             notes.append(
-                "The overdispersion is not significant, so it is unclear how much the areas truly differ. The credible "
-                "intervals may be far too narrow, and the exceedance probabilities too extreme."
+                public(
+                    "The overdispersion is not significant, so it is unclear how much the areas truly differ. The "
+                    "credible intervals may be far too narrow, and the exceedance probabilities too extreme."
+                )
             )
         elif cases.sum() < _FEW_CASES:
             notes.append(
-                f"With {number(cases.sum())} cases in all, it is unclear how much the areas truly differ. The "
-                "credible intervals and the exceedance probabilities do not allow for that."
+                public(
+                    f"With {number(cases.sum())} cases in all, it is unclear how much the areas truly differ. The "
+                    "credible intervals and the exceedance probabilities do not allow for that.",
+                    "With so few cases in all, it is unclear how much the areas truly differ. The intervals do not "
+                    "allow for that.",
+                )
             )
         prior_mean, prior_error = np.full((2, len(at_risk)), np.nan)
         prior_mean[at_risk] = fitted / expected
@@ -142,8 +156,7 @@ class DiseaseMap(AreaModel[DiseaseMapResult]):
         counts = self.areas.column("cases"), self.areas.column("expected")
         yield DiseaseMapResult(
             **shared,
-            data=self.areas,
-            shape=shape,
+            _shape=shape,
             _coefficients=coefficients(design, eta - np.log(expected)),
             _prior_mean=prior_mean,
             _posterior=GammaPosterior(*counts, shape, prior_mean, prior_error),
@@ -164,9 +177,11 @@ class DiseaseMap(AreaModel[DiseaseMapResult]):
         graph = Graph.of(data.touching, len(data))
         if graph.is_island.mean() > 0.1:
             notes.append(
-                f"{counted(int(graph.is_island.sum()), 'area')} touch no other, such as "
-                f"{listing(list(data.labels[graph.is_island]))}, and are smoothed toward the whole map alone. If they "
-                "are not islands, the boundaries have gaps."
+                public(
+                    f"{counted(int(graph.is_island.sum()), 'area')} touch no other, such as "
+                    f"{listing(list(data.labels[graph.is_island]))}, and are smoothed toward the whole map alone. If "
+                    "they are not islands, the boundaries have gaps."
+                )
             )
         # An area where nobody is at risk has no estimate, so its covariates do not matter.
         full = np.tile(basis.mean(axis=0), (len(data), 1))
@@ -174,7 +189,9 @@ class DiseaseMap(AreaModel[DiseaseMapResult]):
         to_design = np.column_stack([coefficients(design, column) for column in basis.T])
         found = yield from posterior(Bym2(data.column("cases"), data.column("expected"), full, graph), to_design)
         if not found.has_settled:
-            notes.append("The approximation to the posterior did not settle, so use these estimates with caution.")
+            notes.append(
+                public("The approximation to the posterior did not settle, so use these estimates with caution.")
+            )
         parameters = found.parameters(list(design), self.confidence)
         means = pd.Series(parameters["mean"][2:].to_numpy(), design.columns)
         prior_mean = np.full(len(data), np.nan)

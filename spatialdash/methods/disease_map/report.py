@@ -8,6 +8,7 @@ from ...outputs.areas import AREAS_LISTED, AreaReport, Coloring
 from ...outputs.report import NO_CAUSE, NO_PERSON
 from ...outputs.tables import area_columns, chances, grid, with_interval
 from . import METHOD
+from .disclosure import FEWEST_PUBLISHED
 
 _RATE = "Age-adjusted rate per 100,000"
 _PARAMETERS = {"sigma": "Standard deviation of the log relative risks (sigma)", "phi": "Its spatial share (phi)"}
@@ -46,7 +47,13 @@ class DiseaseMapReport(AreaReport):
     def unreliable(self) -> str:
         """How many of the adjusted rates rest on few cases."""
         areas = self.result.areas.dropna(subset="rate")
-        return f"{int(areas['unreliable'].sum()):,} of {len(areas):,} are unreliable, as they rest on few cases."
+        text = f"{int(areas['unreliable'].sum()):,} of {len(areas):,} are unreliable, as they rest on few cases."
+        if self.result.suppress:
+            text += (
+                f" Those of fewer than {FEWEST_PUBLISHED} cases are withheld. Any that could reveal a count by age is "
+                "rounded to two digits, or withheld too."
+            )
+        return text
 
     def rates(self, areas: pd.DataFrame) -> list[str]:
         """The adjusted rates with their intervals, as text."""
@@ -65,7 +72,7 @@ class DiseaseMapReport(AreaReport):
 
     def sections(self) -> dict[str, str]:
         result = self.result
-        top = result.areas.dropna(subset="exceedance").nlargest(AREAS_LISTED, "exceedance")
+        top = result.areas.dropna(subset="exceedance").nlargest(AREAS_LISTED, ["exceedance", "rr_low"])
         level = f"{100 * result.settings['confidence']:g}%"
         columns = area_columns(result, top) | {
             f"SIR ({level} confidence interval)": with_interval(top, "smr", "smr_low", "smr_high"),

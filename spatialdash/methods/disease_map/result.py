@@ -1,23 +1,26 @@
 """Raw, adjusted and smoothed rates."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Self
+from typing import Any, Self
 
 import geopandas as gpd
 import numpy as np
 import pandas as pd
 
-from ...data.areas import AreaData
+from ...data.errors import public
 from ...models.areas import row_of, with_smr
 from ...models.paragraphs import data_sentence, paragraph
-from ...models.results import Result
-from ...models.suppression import Hidden, doubts, hidden_areas, hide_areas, rounded
+from ...models.refitting import RefittedResult
+from ...models.suppression import Claim
+from ...models.suppression.expected import terms_of
+from ...models.suppression.rounding import rounded, rounded_chances
 from ...models.wording import adjusted_for, against_expected, sentences
 from ...stats.ratios import funnel_limit
-from .adjusted import FEWEST_RELIABLE
+from .adjusted import FEWEST_RELIABLE, ByAge
 from .bym2 import Bym2Posterior
+from .disclosure import FEWEST_PUBLISHED, digits_of_rates
 from .empirical_bayes import GammaPosterior
 from .standards import TITLES
 
@@ -28,35 +31,45 @@ _REFERENCES = {
     "Minka 2001": "Minka TP (2001). Uncertainty in Artificial Intelligence 17:362.",
     "Fay and Feuer 1997": "Fay MP, Feuer EJ (1997). Stat Med 16:791.",
 }
-_NEIGHBORS_TELL = (
+PER = 100_000  # people, for each adjusted rate
+_EXCEEDANCE_CLASSES = (0.5, 0.8, 0.9, 0.95)  # as its map has them
+_RATES = ["rate", "rate_low", "rate_high"]
+_NEIGHBORS_TELL = public(
     "Under BYM2 an area's estimate depends on its neighbors' counts, so the estimates are rounded. A statistician "
     "could still narrow down a suppressed count from them. Share the report, and not the saved tables or layers."
 )
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class DiseaseMapResult(Result):
+class DiseaseMapResult(RefittedResult):
     """Raw and smoothed relative risks.
 
     Attributes
     ----------
     data : AreaData
-    shape : float
-        The shape of the gamma prior (SpatialEpi's `alpha`). The true risks scatter around the regression with a
-        coefficient of variation of `shape ** -0.5`. It is infinite where the counts vary no more than by chance.
-        BYM2 has none, and gives NaN.
     """
 
     _report = "spatialdash.methods.disease_map.report:DiseaseMapReport"
     _plot = "spatialdash.views.maps.areas:plot"
+    _model = "spatialdash.methods.disease_map.model:DiseaseMap"
 
-    data: AreaData
-    shape: float
+    _shape: float
     _coefficients: pd.Series
     _prior_mean: np.ndarray
     _posterior: GammaPosterior | Bym2Posterior
     _parameters: pd.DataFrame | None = None
     _rates: pd.DataFrame | None = None
+    _by_age: ByAge | None = None
+    _digits: dict[Any, np.ndarray] = field(default_factory=dict)  # of the rates, shared with this result's copies
+
+    @property
+    def shape(self) -> float:
+        """The shape of the gamma prior (SpatialEpi's `alpha`). BYM2 has none, and gives NaN.
+
+        The true risks scatter around the regression with a coefficient of variation of `shape ** -0.5`. It is infinite
+        where the counts vary no more than by chance.
+        """
+        return float(rounded(self._fit._shape)) if self.suppress else self._shape
 
     @property
     def threshold(self) -> float:
@@ -78,9 +91,9 @@ class DiseaseMapResult(Result):
     @property
     def coefficients(self) -> pd.Series:
         """The regression's coefficients, on the scale of the log relative risk."""
-        estimates = self._coefficients.rename("estimate").copy()
-        if self._hidden is not None and (self._hidden.is_fitted or self._parameters is not None):
-            estimates[:] = np.nan if self._hidden.closed.any() else rounded(estimates)
+        estimates = self._fit._coefficients.rename("estimate").copy()
+        if self._gate is not None:
+            estimates[:] = np.nan if self._gate.closed().any() else rounded(estimates)
         return estimates
 
     @property
@@ -90,12 +103,12 @@ class DiseaseMapResult(Result):
         `sigma` is the standard deviation of the log relative risks around the regression, and `phi` the share of that
         variance that is spatial. The coefficients follow. Empirical Bayes has no rows.
         """
-        if self._parameters is None:
+        if (table := self._fit._parameters) is None:
             return pd.DataFrame(columns=["mean", "sd", "low", "high"], dtype=float).rename_axis("parameter")
-        if self._hidden is None:
-            return self._parameters.copy()
-        table = self._parameters.apply(rounded, digits=2)
-        return table[:2] if self._hidden.closed.any() else table
+        if self._gate is None:
+            return table.copy()
+        table = table.apply(rounded, digits=2, marks=[1])
+        return table[:2] if self._gate.closed().any() else table
 
     @property
     def spatial_share(self) -> float:
@@ -111,7 +124,9 @@ class DiseaseMapResult(Result):
         `rr_low` to `rr_high` the credible interval, and `exceedance` the probability of exceeding the threshold.
         With a `standard`, it also has the columns of `adjusted_rates`.
         """
-        return hide_areas(self._areas(), self._hidden, self.data)
+        table = self.data.table.assign(expected=self._public_expected(self.data.column("expected")))
+        estimates = self._smoothed | self._adjusted
+        return self._published(with_smr(table, self._settings["confidence"]).assign(**estimates), estimates=estimates)
 
     @property
     def methods(self) -> str:
@@ -133,13 +148,16 @@ class DiseaseMapResult(Result):
             f"Rates were directly age-adjusted to {self.standard_title} standard population, with {level} gamma "
             f"intervals (Fay and Feuer 1997). Those of fewer than {FEWEST_RELIABLE} cases were marked unreliable."
         )
+        if self.suppress:
+            adjusted += f" Those of fewer than {FEWEST_PUBLISHED}, or that could reveal a count by age, were withheld."
         return paragraph(
             self,
             _REFERENCES,
-            data_sentence(self.data),
+            data_sentence(self.data, self.suppress),
             f"Standardized incidence ratios (SIRs) were computed with exact Poisson {level} confidence intervals.",
             smoothing,
             f"The exceedance probability is the posterior probability of a relative risk above {self.threshold:g}.",
+            self._refit_sentence,
             "" if self._rates is None else adjusted,
         )
 
@@ -148,19 +166,49 @@ class DiseaseMapResult(Result):
         """The name of the standard population in a sentence, or nothing if no rates were adjusted."""
         return "" if self._rates is None else f"the {TITLES[self._settings['standard']]}"
 
-    @cached_property
-    def _hidden(self) -> Hidden | None:
-        return hidden_areas(self.data, self.suppress, self._settings["covariates"])
+    def _claim(self) -> Claim:
+        terms = terms_of(self.data, self._settings["covariates"], by_period=False)
+        return Claim(expected=self.data.column("expected"), terms=terms)
 
-    def _areas(self) -> gpd.GeoDataFrame:
+    @property
+    def _settings_of_refit(self) -> dict[str, Any]:
+        return super()._settings_of_refit | {"standard": None}
+
+    @cached_property
+    def _exact(self) -> dict[str, np.ndarray]:
+        """The smoothed estimates before any rounding."""
         confidence = self._settings["confidence"]
         probabilities = {"rr_median": 0.5, "rr_low": (1 - confidence) / 2, "rr_high": (1 + confidence) / 2}
-        smoothed = {"rr_prior": self._prior_mean} | self._posterior.columns(probabilities, self.threshold)
-        rates = {} if self._rates is None else dict(self._rates.drop(columns=["id", "cases"]))
-        if self.suppress:  # exact figures would be equations in the counts of neighbors, or of age bands
-            rates |= {name: rounded(rates[name], 3) for name in rates if name != "unreliable"}
-            smoothed = smoothed if self._parameters is None else {k: rounded(v, 2) for k, v in smoothed.items()}
-        return with_smr(self.data.table, confidence).assign(**smoothed, **rates)
+        posterior = self._fit._posterior
+        if isinstance(posterior, GammaPosterior) and self._fit is self:
+            posterior = replace(posterior, expected=self._public_expected(posterior.expected))
+        return {"rr_prior": self._fit._prior_mean} | posterior.columns(probabilities, self.threshold)
+
+    @property
+    def _smoothed(self) -> dict[str, np.ndarray]:
+        if self._gate is None or self._gate.hides_nothing or self._fit is not self:
+            return self._exact
+        # Exact figures would be equations in the hidden counts, above all in those of an area's neighbors.
+        digits, limits = 3 if self._parameters is None else 2, [1, self.threshold]
+        return {
+            name: rounded_chances(values, [self._settings["confidence"], *_EXCEEDANCE_CLASSES])
+            if name == "exceedance"
+            else rounded(values, digits, limits if name in ("rr_low", "rr_high") else ())
+            for name, values in self._exact.items()
+        }
+
+    @property
+    def _adjusted(self) -> dict[str, Any]:
+        if self._rates is None:
+            return {}
+        rates = dict(self._rates.drop(columns=["id", "cases"]))
+        if self._gate is None or self._by_age is None:
+            return rates
+        below, broken_down = self._gate.release.below, self._gate.broken_down()
+        if (key := (below, broken_down.tobytes())) not in self._digits:
+            self._digits[key] = digits_of_rates(self._by_age, PER, self._settings["confidence"], below, broken_down)
+        digits = self._digits[key]
+        return rates | {name: np.where(digits > 0, rounded(rates[name], digits), np.nan) for name in _RATES}
 
     def density(self, id: str) -> pd.DataFrame:
         """The posterior `density` of one area's `relative_risk`, over the range that holds nearly all of it.
@@ -173,22 +221,20 @@ class DiseaseMapResult(Result):
             The area's id.
         """
         row = row_of(self.data, id)
-        risks, density = self._posterior.density(row)
+        risks, density = self._fit._posterior.density(row)
         table = pd.DataFrame({"relative_risk": risks, "density": density})
-        if self._hidden is not None and (self._hidden.rows[row] or self._parameters is not None):
-            return (
-                table[:0]
-                if self._hidden.rows[row]
-                else table.assign(relative_risk=rounded(risks), density=rounded(density, 2))
-            )
-        return table
+        if self._gate is None:
+            return table
+        return table[:0] if self._gate.hidden()[row] else table.assign(density=rounded(density, 2))
 
     @property
     def funnel(self) -> pd.DataFrame:
         """The 95% and 99.8% limits of a funnel plot of the SIRs, by `expected` count, around the `overall` SIR."""
         cases, expected = self.data.column("cases"), self.data.column("expected")
         overall = cases.sum() / expected.sum()
-        sizes = np.geomspace(expected[expected > 0].min() / 1.1, expected.max() * 1.1, 120)
+        ends = np.array([expected[expected > 0].min() / 1.1, expected.max() * 1.1])
+        smallest, largest = rounded(ends, 2) if self.suppress else ends
+        sizes = np.geomspace(smallest, largest, 120)
         tails = {"low_998": 0.001, "low_95": 0.025, "high_95": 0.975, "high_998": 0.999}
         limits = {name: funnel_limit(overall * sizes, tail) / sizes for name, tail in tails.items()}
         return pd.DataFrame({"expected": sizes, "overall": overall, **limits})
@@ -196,7 +242,9 @@ class DiseaseMapResult(Result):
     @property
     def likeliest(self) -> str:
         """The id of the area with the highest exceedance probability, among any whose SIR is above the threshold."""
-        table = self.areas.assign(is_above=lambda table: table["smr"] > self.threshold)
+        table = self.areas
+        table = table.assign(is_above=table["smr"] > self.threshold)
+        table["exceedance"] = np.where(table["exceedance"].isna(), np.nan, self._exact["exceedance"])  # without ties
         return table.sort_values(["is_above", "exceedance", "rr_mean", "smr_low"], ascending=False)["id"].iloc[0]
 
     @property
@@ -211,7 +259,8 @@ class DiseaseMapResult(Result):
                 f"The SIRs, {raw}, vary no more than chance would make them{adjusted_for(covariates)}. Each "
                 f"area's estimate is {'what the covariates predict' if covariates else 'the overall SIR'}, {smooth}."
             )
-        opening = "In the areas that are not suppressed, smoothing" if self.suppress else "Smoothing"
+        has_hidden = self._gate is not None and self._gate.hidden().any()
+        opening = "In the areas that are not suppressed, smoothing" if has_hidden else "Smoothing"
         using = f" with {', '.join(covariates)}" if covariates else ""
         level = self._settings["confidence"]
         raised = table[table["exceedance"] >= level]
@@ -241,10 +290,10 @@ class DiseaseMapResult(Result):
         return f"About {mean:.0%} of the variation is spatial ({interval})."
 
     @property
-    def warnings(self) -> tuple[str, ...]:
-        if self._parameters is not None and self._hidden is not None and self._hidden.rows.any():
-            return (*self._warnings, _NEIGHBORS_TELL)
-        return self._warnings + doubts(self.data, self.suppress)
+    def _all_warnings(self) -> tuple[str, ...]:
+        gate = self._gate
+        is_exposed = self._parameters is not None and gate and self._fit is self and 0 < gate.hidden().mean() < 1
+        return (*self._warnings, _NEIGHBORS_TELL) if is_exposed else self._warnings
 
 
 def _range(values: pd.Series) -> str:

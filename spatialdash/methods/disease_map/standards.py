@@ -8,7 +8,7 @@ from itertools import pairwise
 import numpy as np
 import pandas as pd
 
-from ...data.errors import DataError
+from ...data.errors import DataError, public
 from ...data.phrases import listing, quoted
 from ...data.shaping.labels import Band, bands_of
 
@@ -56,8 +56,10 @@ def matched(labels: list[str], standard: pd.Series, notes: list[str]) -> tuple[n
         raise DataError(f"The standard population has nobody of the ages {quoted(labels)}. Choose another standard.")
     if (share := people.sum() / sum(theirs.values())) < 0.995:
         notes.append(
-            f"The data's ages hold {share:.0%} of the standard population, so the rates are for those ages alone. They "
-            "cannot be compared with rates for all ages."
+            public(
+                f"The data's ages hold {share:.0%} of the standard population, so the rates are for those ages alone. "
+                "They cannot be compared with rates for all ages."
+            )
         )
     return groups, people / people.sum()
 
@@ -80,8 +82,10 @@ def _by_age(labels: list[str], standard: Mapping[str, float], notes: list[str]) 
         held[_years(band)] = pools.index(pool)
     if cut := [str(band) for band in theirs.values() if np.ptp(held[_years(band)][per_year[_years(band)] > 0]) > 0]:
         notes.append(
-            f"The data's age bands cut through the standard's {listing(cut)}, whose people were spread evenly over its "
-            "years. The rates can differ slightly from published ones."
+            public(
+                f"The data's age bands cut through the standard's {listing(cut)}, whose people were spread evenly over "
+                "its years. The rates can differ slightly from published ones."
+            )
         )
     return np.array([pools.index(owners[ours[label]]) for label in labels]), people
 

@@ -11,7 +11,7 @@ from scipy.special import ndtr, ndtri
 
 from ...data.areas import AreaData
 from ...data.design import design_matrix
-from ...data.errors import DataError
+from ...data.errors import DataError, public
 from ...data.phrases import counted, listing
 from ...stats.regression.fitting import VANISHED, fit, orthonormal_basis
 from ...stats.regression.results import coefficients
@@ -73,9 +73,12 @@ def fit_design(family: Family, start: Baseline, design: pd.DataFrame, offset: np
     log_risk = eta - offset
     if (vanished := (cases == 0) & (log_risk < np.median(log_risk[cases > 0]) + np.log(VANISHED))).any():
         notes.append(
-            f"The covariates single out {counted(vanished.sum(), 'count')} of 0, in "
-            f"{listing(list(design.index[vanished].unique()))}, so their risk is fitted as zero and some coefficient "
-            "has no finite estimate. Merge rare categories, or drop a covariate."
+            public(
+                f"The covariates single out {counted(vanished.sum(), 'count')} of 0, in "
+                f"{listing(list(design.index[vanished].unique()))}, so their risk is fitted as zero and some "
+                "coefficient has no finite estimate. Merge rare categories, or drop a covariate.",
+                "The covariates single out counts of 0, so some coefficient has no finite estimate.",
+            )
         )
     import statsmodels.tools.sm_exceptions  # noqa: F401  (first, as it would put its warning filters before ours)
 

@@ -13,7 +13,7 @@ import pandas as pd
 from scipy.special import ndtr
 
 from ...data.areas import AreaData
-from ...data.errors import DataError
+from ...data.errors import DataError, public
 from ...data.sheet import Sheet
 from ...models.areas import check_trials
 from ...runtime.internals import set_covariance
@@ -82,8 +82,10 @@ class Family:
         """Add a note if a user's own fit seems not to allow for the size of the `cells`."""
         if np.ptp(offset) == 0 and cells["expected"].max() > 1.01 * cells["expected"].min():
             notes.append(
-                "The baseline has no offset, so a large area looks like a cluster, unless a covariate holds its size. "
-                "Fit it with exposure=table['expected']."
+                public(
+                    "The baseline has no offset, so a large area looks like a cluster, unless a covariate holds its "
+                    "size. Fit it with exposure=table['expected']."
+                )
             )
 
     def result(self, baseline: Baseline, design: pd.DataFrame, offset: np.ndarray, start: pd.Series) -> Any:
@@ -147,8 +149,10 @@ class QuasiPoisson(Family):
     def check_fit(self, baseline: Baseline, design: pd.DataFrame, notes: list[str]) -> None:
         if baseline.scale < 1:
             notes.append(
-                f"The dispersion is {baseline.scale:.2f}, below 1, so this family gives smaller p-values than the "
-                "Poisson family would. Use the Poisson, unless you know why the counts are underdispersed."
+                public(
+                    f"The dispersion is {baseline.scale:.2f}, below 1, so this family gives smaller p-values than the "
+                    "Poisson family would. Use the Poisson, unless you know why the counts are underdispersed."
+                )
             )
 
     def result(self, baseline: Baseline, design: pd.DataFrame, offset: np.ndarray, start: pd.Series) -> Any:
@@ -187,7 +191,9 @@ class Binomial(Family):
     def check_own_fit(self, baseline: Baseline, cells: pd.DataFrame, offset: np.ndarray, notes: list[str]) -> None:
         if cells["population"].notna().all() and not np.allclose(baseline.distribution.trials, cells["population"]):
             notes.append(
-                "The baseline's trials are not the data's population. Its two columns must be cases and non-cases."
+                public(
+                    "The baseline's trials are not the data's population. Its two columns must be cases and non-cases."
+                )
             )
 
     def result(self, baseline: Baseline, design: pd.DataFrame, offset: np.ndarray, start: pd.Series) -> Any:
@@ -219,7 +225,7 @@ class _Overdispersed(Family):
                 "are 0 and others far from it. Try family='zero_inflated' or 'poisson', with no random effect."
             )
         if not baseline.theta:
-            notes.append(f"The {self.parameter} is estimated at zero, so the baseline is the Poisson one.")
+            notes.append(public(f"The {self.parameter} is estimated at zero, so the baseline is the Poisson one."))
 
     def allows_overdispersion(self, design: pd.DataFrame, baseline: Baseline) -> bool:
         return True
@@ -310,8 +316,10 @@ class RandomIntercepts(_Overdispersed):
         super().check_fit(baseline, design, notes)
         if baseline.theta and len(baseline.distribution.names) == design.index.nunique() < _FEW_AREAS:
             notes.append(
-                "With a random intercept for each of so few areas, p-values are a little too small: at alpha 0.05, "
-                "about 7% of maps of 41 areas had a false alarm."
+                public(
+                    "With a random intercept for each of so few areas, p-values are a little too small: at alpha 0.05, "
+                    "about 7% of maps of 41 areas had a false alarm."
+                )
             )
 
     def result(self, baseline: Baseline, design: pd.DataFrame, offset: np.ndarray, start: pd.Series) -> Any:

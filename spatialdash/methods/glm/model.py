@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import param
 
-from ...data.errors import DataError, warn
+from ...data.errors import DataError, public, warn
 from ...data.limits import check_step, claim, is_bounded
 from ...data.periods import between, period_text
 from ...data.phrases import counted, listing
@@ -255,7 +255,9 @@ class GLMDetection(AreaModel[GLMResult], MonteCarloModel[GLMResult]):
             rules.note_limits(windows.zones, notes)
         elif (empty := np.diff(windows.zones.starts) == 0).any() and self.step is None:
             untested = [f"({x:.8g}, {y:.8g})" for x, y in chosen.xy[empty]]
-            notes.append(f"No circle fits around {listing(untested)}, which went untested. Raise fractpop or radius.")
+            notes.append(
+                public(f"No circle fits around {listing(untested)}, which went untested. Raise fractpop or radius.")
+            )
         return windows
 
     def _search(self, windows: Windows, baseline: Baseline) -> Generator[None, None, np.ndarray]:
@@ -283,4 +285,4 @@ def _side_by_side(
         first = second = None
         for one, other in zip_longest(adjusted, unadjusted):
             first, second = one or first, other or second
-            yield replace(first, unadjusted=second) if first and second else None
+            yield first.compared_with(second) if first and second else None

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ...data.phrases import number
+from ...models.results import gate_of
 from ...outputs import scales
 from ...outputs.areas import Coloring
 from ...outputs.clusters import ClusterReport
@@ -60,6 +61,8 @@ def coefficient_columns(result: GLMResult) -> Columns:
 
 def diagnostic_facts(result: GLMResult) -> dict[str, str]:
     """The baseline's fit."""
+    if (gate := gate_of(result)) and gate.has_few_hidden:
+        return {"Diagnostics": "suppressed, as so few counts are hidden that they could be solved for from them"}
     found = result.diagnostics
     texts = {
         "AIC": "none, as there is no likelihood" if math.isnan(found.aic) else f"{found.aic:,.1f} (lower is better)",

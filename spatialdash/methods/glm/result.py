@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple, Self
+from typing import Any, NamedTuple, Self, cast
 
 import geopandas as gpd
 import numpy as np
@@ -10,12 +10,15 @@ import pandas as pd
 from scipy.special import chdtrc
 
 from ...data.design import claim_regression
-from ...data.errors import DataError
+from ...data.errors import DataError, public
 from ...data.errors import warn as warn_of
 from ...data.phrases import counted, listing
 from ...models.clusters import ClusterResult
 from ...models.paragraphs import data_sentence, monte_carlo_sentence, paragraph
-from ...models.suppression import Release, doubts, rounded, terms_of, with_rounding
+from ...models.results import as_one_release
+from ...models.suppression import Claim
+from ...models.suppression.expected import terms_of
+from ...models.suppression.rounding import rounded, rounded_counts, with_rounding
 from ...models.wording import cluster_sentence, distance, sentences, zone_place
 from ...models.zones import ZoneRules
 from ...runtime.pool import check_stopped
@@ -27,8 +30,10 @@ CHOSEN_BY_LOOKING = (
     "These clusters were chosen by looking at the same counts, so their ratios are overstated and their confidence "
     "intervals too narrow. They describe the clusters, but the evidence for a cluster is its p_value from the search."
 )
-
-
+_TOO_FEW_AREAS = public(
+    "The map has too few areas to hide enough counts for so many fitted figures, so a statistician could solve for "
+    "the suppressed ones. Use fewer covariates, or the scan."
+)
 _REFERENCES = {
     "Gómez-Rubio et al. 2019": "Gómez-Rubio V, Moraga P, Molitor J, Rowlingson B (2019). J Stat Softw 90(14)."
 }
@@ -101,7 +106,7 @@ class GLMResult(ClusterResult):
         return paragraph(
             self,
             _REFERENCES,
-            data_sentence(self.data, family.uses_expected),
+            data_sentence(self.data, self.suppress, family.uses_expected),
             f"We used model-based cluster detection (Gómez-Rubio et al. 2019). The baseline was a {family.title} "
             f"regression {terms}. Candidate clusters were circles centered on {around}{when}, holding less than "
             f"{ZoneRules.of(self.data, settings).limits_text}. Each was added to the baseline in turn as an indicator.",
@@ -112,29 +117,52 @@ class GLMResult(ClusterResult):
             ),
         )
 
-    def _release(self, below: int) -> Release:
+    def _claim(self) -> Claim:
         settings, fitted = self._settings, self._found.fitted
         terms = terms_of(self.data, settings["covariates"], by_period=True)
         if settings["baseline"] is not None:
             terms = [column for column in fitted.baseline.in_cells(fitted.design.to_numpy().T) if np.ptp(column)]
         if (groups := fitted.family.fitted_groups(fitted.design, fitted.baseline)) is not None:
             terms.append(fitted.baseline.in_cells(groups + 1).astype(str))
-        return Release(self.data, below, self._expected, terms)
+        return replace(super()._claim(), terms=terms, n_equations=self._n_equations)
+
+    @property
+    def _n_equations(self) -> int:
+        """How many figures are fitted to the single counts: each slope, and any parameter of the family's own."""
+        fitted = self._found.fitted
+        has_parameter = bool(self.diagnostics.extra) or not fitted.family.has_likelihood
+        return int((fitted.design.nunique() > 2).sum()) + has_parameter
+
+    def _shown(self, table: Any) -> Any:
+        if "p_nominal" not in table or not (self._has_few_hidden and self._n_equations):
+            return table
+        # The replicates are drawn from the fit, so with the seed an exact p-value would be a fingerprint of the counts.
+        return table.assign(**{name: rounded(table[name], 1, [self.alpha]) for name in ("p_value", "p_nominal")})
+
+    @property
+    def _column_kinds(self) -> dict[str, tuple[str, ...]]:
+        return super()._column_kinds | {"estimates": ("residual",)}
 
     def _as_published(self, coefficients: pd.DataFrame) -> pd.DataFrame:
         """Under suppression they are rounded, or left out if one would give the total of a group with few cases."""
-        if (hidden := self._hidden_cells) is None:
+        if (gate := self._gate) is None:
             return coefficients
-        return coefficients[:0] if hidden.closed.any() else with_rounding(coefficients)
+        return coefficients[:0] if gate.closed(by_period=bool(len(self.periods))).any() else with_rounding(coefficients)
 
     def _areas(self) -> gpd.GeoDataFrame:
         table, found = super()._areas(), self._found
         # An area's periods share its random intercept, so the variance of their sum exceeds the sum of their variances.
         variances = (found.variances - found.shared * found.means**2).reshape(len(table), -1).sum(axis=1)
-        return _with_residuals(table, variances + found.shared * table["expected"].to_numpy() ** 2)
+        return self._with_residuals(table, variances + found.shared * table["expected"].to_numpy() ** 2)
 
     def _cells(self) -> pd.DataFrame:
-        return _with_residuals(super()._cells(), self._found.variances)
+        return self._with_residuals(super()._cells(), self._found.variances)
+
+    def _with_residuals(self, table: Any, variances: np.ndarray) -> Any:
+        residuals = (table["cases"] - table["expected"]) / np.sqrt(np.where(variances > 0, variances, np.nan))
+        if (gate := self._gate) is not None:
+            residuals = rounded(residuals.mask(gate.closed(by_period=len(table) > len(self.data))).round(2))
+        return table.assign(residual=residuals)
 
     def profile(self, center: int | str = 0) -> pd.DataFrame:
         """The `llr` and `coefficient` of every window around one center. Suppression leaves no row.
@@ -197,16 +225,19 @@ class GLMResult(ClusterResult):
         before = self.unadjusted.clusters.query("significant")
         cells = [self.unadjusted._found.cells(key) for key in self.unadjusted._found.apart[before.index]]
         adjusted = np.array([self._found.means[rows].sum() for rows in cells], float)
-        if (hidden := self._hidden_cells) is not None:
-            adjusted = np.where([hidden.closed[rows].any() for rows in cells], np.nan, rounded(adjusted))
+        if (gate := self._gate) is not None:
+            closed = gate.closed(by_period=bool(len(self.periods)))
+            adjusted = np.where([closed[rows].any() for rows in cells], np.nan, rounded_counts(adjusted))
         return before.assign(
             adjusted_expected=adjusted,
             explained_away=np.array([not left[rows].any() for rows in cells], bool),
         )
 
     @property
-    def warnings(self) -> tuple[str, ...]:
-        return super().warnings + doubts(self.data, self.suppress)
+    def _all_warnings(self) -> tuple[str, ...]:
+        n_hidden = self._gate.hidden(by_period=bool(len(self.periods))).sum() if self._gate else 0
+        is_solvable = self._has_few_hidden and n_hidden < self._claim().fewest_hidden
+        return (*super()._all_warnings, *[_TOO_FEW_AREAS] * bool(is_solvable))
 
     @property
     def final(self) -> bool:
@@ -235,14 +266,29 @@ class GLMResult(ClusterResult):
     @property
     def summary(self) -> str:
         """The finding in plain words, and a caution if a check failed. Without replicates, the diagnostics' advice."""
-        return super().summary if self.n_planned else sentences(self.finding, self.diagnostics.advice)
+        if self.n_planned:
+            return super().summary
+        advice = self.diagnostics.advice
+        return sentences(self.finding, "The baseline fits poorly." if advice and self._has_few_hidden else advice)
 
     def with_alpha(self, alpha: float) -> Self:
-        return replace(super().with_alpha(alpha), unadjusted=self.unadjusted and self.unadjusted.with_alpha(alpha))
+        marked = super().with_alpha(alpha)
+        return marked if marked is self else marked.compared_with(self.unadjusted and self.unadjusted.with_alpha(alpha))
 
-    def with_suppression(self, below: int | None) -> Self:
-        unadjusted = self.unadjusted and self.unadjusted.with_suppression(below)
-        return replace(super().with_suppression(below), unadjusted=unadjusted)
+    def with_suppression(self, below: int | None, *, columns: str | Sequence[str] | None = None) -> Self:
+        shown = super().with_suppression(below, columns=columns)
+        return shown if shown is self else shown.compared_with(self.unadjusted)
+
+    def compared_with(self, unadjusted: "GLMResult | None") -> Self:
+        """This result beside that of the same search without covariates. Their counts are suppressed together.
+
+        :meta private:
+        """
+        if unadjusted is None:
+            return self
+        both = (replace(result, unadjusted=None, _shared_gate=None) for result in (self, unadjusted))
+        own, other = cast(list[Self], as_one_release(both, self.suppress))
+        return replace(own, unadjusted=other)
 
     def _refit(self, clusters: Sequence[int] | None = None) -> Refit:
         table = self.clusters
@@ -278,8 +324,3 @@ class GLMResult(ClusterResult):
         table["p_nominal"] = chdtrc(1, 2 * table["llr"])
         table["alpha_bonferroni"] = self.alpha / len(self._found.best)
         return table
-
-
-def _with_residuals(table: Any, variances: np.ndarray) -> Any:
-    spread = np.sqrt(np.where(variances > 0, variances, np.nan))
-    return table.assign(residual=(table["cases"] - table["expected"]) / spread)

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ...data.areas import AreaData
-from ...data.errors import DataError
+from ...data.errors import DataError, public
 from ...data.periods import period_text
 from ...data.phrases import listing, number
 from ...data.shaping.labels import bands_of, kind_of
@@ -63,7 +63,7 @@ def compare(data: AreaData, place: Place, notes: list[str]) -> Comparison:
         cells = pd.concat([strata, periods], axis=1)
         expected, null, variance = _at_others_rates(cells, inside, cases, given, people)
     else:
-        notes += _doubts_of_given(data, given[inside].sum())
+        notes += map(public, _doubts_of_given(data, given[inside].sum()))
     if not expected[inside].any():
         cause = "The other areas have no cases" if data.expected_from == "data" else "The reference rates are 0"
         raise DataError(
@@ -167,14 +167,17 @@ def _doubts_of_given(data: AreaData, own: float) -> list[str]:
 
 
 def _doubts(comparison: Comparison) -> list[str]:
-    doubts, strata = [], comparison.strata
+    doubts: list[str] = []
+    strata = comparison.strata
     if comparison.is_imprecise:
         doubts.append(
-            "The study area is large beside the other areas, so its expected count is itself uncertain, and the "
-            "confidence interval is too narrow. An excess is called significant only if it also passes a test that "
-            "allows for this. Reference rates from a larger population (rates=) would mend it."
+            public(
+                "The study area is large beside the other areas, so its expected count is itself uncertain, and the "
+                "confidence interval is too narrow. An excess is called significant only if it also passes a test that "
+                "allows for this. Reference rates from a larger population (rates=) would mend it."
+            )
         )
-    if ((strata["cases"] > 0) & (strata["expected"] == 0)).any():  # naming them would tell of small counts
+    if ((strata["cases"] > 0) & (strata["expected"] == 0)).any():  # even unnamed, it tells of a count
         doubts.append(
             "The study area has cases in a stratum whose reference rate is 0. They count toward its SIR, with none "
             "expected. Wider strata would give steadier rates."

@@ -1,70 +1,99 @@
 """Which of an inquiry's figures to suppress.
 
-The tables by period, stratum and distance each add up to a published total, and none crosses another. So each is
-protected against its own total, and a small total hides them all. No count of a single area is published.
+The gate decides on the totals of the study area and of the distance bands, since those are sums of areas. The tables by
+period, stratum and distance each add up to a published total, and none crosses another. So each is protected against
+its own total, and a suppressed total hides them all.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from ...models.suppression import with_rounding
+from ...models.suppression import Claim, Gate, Need, Total
+from ...models.suppression.rounding import rounded_counts, with_rounding
 from ...stats.disclosure import protect, small
 from ...stats.ratios import exact_interval
 from .comparison import Comparison
+from .place import Place
 
 FIGURES = ["cases", "expected", "sir", "sir_low", "sir_high"]
 
 
 class Tables(NamedTuple):
-    """The tables as they are published. `total` has one row."""
+    """The tables as they are published. `total` has one row.
+
+    `hidden_bands` has the cases and the expected count of the suppressed bands together, if those may be published.
+    """
 
     total: pd.DataFrame
     periods: pd.DataFrame
     strata: pd.DataFrame
     bands: pd.DataFrame
+    hidden_bands: tuple[float, float] | None = None
 
 
-def published(comparison: Comparison, whole_map: float, n_inner_bands: int, below: int | None) -> Tables:
-    """The tables with their ratios, and without counts `below` a threshold. `whole_map` is the total of all cases."""
+def claim(comparison: Comparison, place: Place) -> Claim:
+    """The totals of the study area, of all the bands together and of each band.
+
+    The bands are optional, so they are published only if they would also be safe beside a table of the areas.
+    """
+    bands = [place.bands < len(place.limits), *(place.bands == band - 1 for band in comparison.bands["band"])]
+    totals = [Total(np.flatnonzero(areas), Need.OPTIONAL) for areas in bands]
+    return Claim([Total(np.flatnonzero(place.inside), Need.NAMED_PLACE), *totals], broken_down=place.inside)
+
+
+def published(comparison: Comparison, place: Place, gate: Gate | None) -> Tables:
+    """The tables with their ratios, as the `gate` lets them out."""
     total = pd.DataFrame({"cases": [comparison.cases], "expected": comparison.expected})
     counts = total, comparison.periods, comparison.strata, comparison.bands
-    tables = list(map(_with_ratios, counts))
-    if not below:
-        return Tables(*tables)
-    outside = whole_map - comparison.cases
-    if small(np.array([comparison.cases, outside]), below).any():
-        return Tables(*(_blanked(table, np.ones(len(table), bool)) for table in tables))
-    # The bands within the study area add up to its total. The others, with what lies beyond them, add up to the rest.
-    cases = comparison.bands["cases"].to_numpy()
-    is_inner = comparison.bands["band"].to_numpy() <= n_inner_bands
-    rings = np.append(cases[~is_inner], outside - cases[~is_inner].sum())
-    hidden = [
-        np.zeros(1, bool),
-        *(_protected(table, below) for table in (comparison.periods, comparison.strata)),
-        np.append(_protected(comparison.bands[is_inner], below), _hidden(rings, below)[:-1]),
-    ]
-    # An expected count at the other areas' rates would give their own count, where that is small.
-    closed = [
-        small(table["elsewhere"].to_numpy(), below) & bool(comparison.variance) if "elsewhere" in table else False
-        for table in counts
-    ]
-    return Tables(*map(_blanked, tables, hidden, closed))
+    total, periods, strata, bands = map(_with_ratios, counts)
+    if gate is None:
+        return Tables(total, periods, strata, bands)
+    if gate.withheld[0]:
+        return Tables(_blanked(total, True), _blanked(periods, True), _blanked(strata, True), _blanked(bands, True))
+    hidden_bands = _protected_bands(comparison, place, gate)
+    together = bands[hidden_bands][["cases", "expected"]].sum()
+    return Tables(
+        _blanked(total, False),
+        _blanked(periods, *_protected(comparison, gate, by_period=True)),
+        _blanked(strata, *_protected(comparison, gate, by_period=False)),
+        _blanked(bands, hidden_bands),
+        None if gate.withheld[1] else (together["cases"], float(rounded_counts(together["expected"]))),
+    )
 
 
-def _protected(table: pd.DataFrame, below: int) -> np.ndarray:
-    """Where very few people live, a zero is hidden too, since suppression would mark one of them as a case."""
+def _protected(comparison: Comparison, gate: Gate, *, by_period: bool) -> tuple[np.ndarray, np.ndarray | bool]:
+    """The periods or the strata to hide, and those that lose only their expected counts."""
+    table, below = comparison.periods if by_period else comparison.strata, gate.release.below
     cases, people = table["cases"].to_numpy(), table["population"].to_numpy()
-    return _hidden(cases, below, people != 0) | small(people, below)
+    at_risk = (people != 0) | (cases > 0)
+    # Where very few people live, a zero is hidden too, since suppression would mark one of them as a case.
+    hidden = _hidden(cases, below, at_risk=at_risk, capped=small(people, below) & at_risk)
+    # An expected count at the other areas' rates gives their own count, so theirs is one more table to protect.
+    closed = _hidden(table["elsewhere"].to_numpy(), below) if comparison.variance else False
+    return hidden | (not gate.allows_breakdown(by_period=by_period)), closed
 
 
-def _hidden(cases: np.ndarray, below: int, at_risk: np.ndarray | None = None) -> np.ndarray:
-    """The total gives the sum of the hidden counts, so that must not be small either."""
-    hidden = protect(cases, below, at_risk=at_risk)[0]
-    for row in np.argsort(cases, kind="stable"):
-        hidden[row] |= cases[row] > 0 and small(cases[hidden].sum(), below)
-    return hidden
+def _protected_bands(comparison: Comparison, place: Place, gate: Gate) -> np.ndarray:
+    """The bands within the study area add up to its total, and the others to the rest of the bands or of the map."""
+    cases, withheld, below = comparison.bands["cases"].to_numpy(), gate.withheld[2:], gate.release.below
+    is_inner = comparison.bands["band"].to_numpy() <= (len(place.limits) if place.source else 1)
+    beyond = [gate.data.column("cases").sum() - cases.sum()] * bool(gate.withheld[1])
+    rings = _hidden(
+        np.append(cases[~is_inner], beyond), below, np.append(withheld[~is_inner], np.ones(len(beyond), bool))
+    )
+    return np.append(_hidden(cases[is_inner], below, withheld[is_inner]), rings[: (~is_inner).sum()])
+
+
+def _hidden(cases: np.ndarray, below: int, hidden: np.ndarray | None = None, **known: Any) -> np.ndarray:
+    """The rows next to a small one are hidden first, so that together they make a longer period or a wider band."""
+    if not len(cases):
+        return np.zeros(0, bool)
+    rows = np.arange(len(cases))
+    first = rows[small(cases, below) | (False if hidden is None else hidden)]
+    distances = np.abs(rows[:, None] - first).min(axis=1, initial=len(cases))
+    return protect(cases, below, hidden=hidden, order=distances, **known)[0]
 
 
 def _with_ratios(table: pd.DataFrame) -> pd.DataFrame:
@@ -74,7 +103,8 @@ def _with_ratios(table: pd.DataFrame) -> pd.DataFrame:
     return table.assign(sir=cases / expected, sir_low=low / expected, sir_high=high / expected)
 
 
-def _blanked(table: pd.DataFrame, hidden: np.ndarray, closed: np.ndarray | bool = False) -> pd.DataFrame:
+def _blanked(table: pd.DataFrame, hidden: np.ndarray | bool, closed: np.ndarray | bool = False) -> pd.DataFrame:
     """A hidden row loses its expected count too, from which the whole map's total would give the study area's."""
+    hidden = np.full(len(table), hidden)
     blanks = {name: table[name].mask(hidden if name == "cases" else hidden | closed) for name in FIGURES}
     return with_rounding(table.assign(**blanks), {"cases", "inner", "outer"}).assign(suppressed=hidden)

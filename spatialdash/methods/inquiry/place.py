@@ -9,7 +9,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from ...data.areas import AreaData
-from ...data.errors import DataError
+from ...data.errors import DataError, public
 from ...data.phrases import counted, joined
 from ...models.centers import center_places
 from ...models.wording import distance
@@ -61,8 +61,10 @@ def named(data: AreaData, names: Sequence[str], n_bands: int, notes: list[str]) 
     for place in found:
         if place.town and len(place.rows) > 1:
             notes.append(
-                f"The boundary of {place.town} is not known, so the {len(place.rows):,} areas that a town of its size "
-                "would cover were taken. Check them on the map."
+                public(
+                    f"The boundary of {place.town} is not known, so the {len(place.rows):,} areas that a town of its "
+                    "size would cover were taken. Check them on the map."
+                )
             )
     places = data.ground.places
     distances = data.ground.between(places, places[inside][KDTree(places[inside]).query(places)[1]])

@@ -20,6 +20,7 @@ from ...outputs.tables import Columns, counts, facts, grid, tag, with_interval
 from . import METHOD
 
 FOR_RESIDENTS = "residents.html"
+_MOST_NAMED = 8
 _BLUES = ("#5b9bd0", "#7aafd8", "#93bedf", "#a9cbe5", "#bcd7eb", "#cde1f0", "#dbe9f4", "#e6f0f7")
 
 
@@ -77,8 +78,25 @@ class InquiryReport(Report):
                 "Expected": ["–" if pd.isna(value) else number(value) for value in rows["expected"]],
                 "SIR (95% CI)": with_interval(rows, "sir", "sir_low", "sir_high"),
             }
-            for name, rows in self.result.ratios[1:].groupby("breakdown", sort=False)
+            for name, rows in self.rows().items()
         }
+
+    def rows(self) -> dict[str, pd.DataFrame]:
+        """The rows of each breakdown in `ratios`, with the suppressed ones together where their sum may be given."""
+        tables = self.result.ratios[1:].groupby("breakdown", sort=False)
+        return {str(name): self._with_hidden_together(rows, name == "distance") for name, rows in tables}
+
+    def _with_hidden_together(self, rows: pd.DataFrame, are_bands: bool) -> pd.DataFrame:
+        """Hidden counts are the low ones, so the others alone would look alarming. The total gives their sum anyway."""
+        result, is_hidden = self.result, rows["cases"].isna()
+        shown = rows[~is_hidden]
+        rest = result.cases - shown["cases"].sum(), np.maximum(result.expected - shown["expected"].sum(skipna=False), 0)
+        if not 1 < is_hidden.sum() < len(rows) or not (sums := result.hidden_bands if are_bands else rest):
+            return rows
+        names = list(rows["group"][is_hidden])
+        label = "; ".join(names) if len(names) <= _MOST_NAMED else f"The other {len(names)}"
+        together = {"group": [f"{label} (together, for privacy)"], "cases": sums[0], "expected": sums[1]}
+        return pd.concat([shown, pd.DataFrame(together)])
 
     def distance_finding(self) -> str:
         """The tests of the bands, in a sentence."""

@@ -1,9 +1,7 @@
 """The answer in plain language, for the people who asked. Small counts are always suppressed in it."""
 
-import base64
 import datetime
 import math
-from html import escape
 from pathlib import Path
 
 import numpy as np
@@ -13,9 +11,10 @@ from ...data.errors import Remark
 from ...data.periods import period_text
 from ...data.phrases import counted, joined, number
 from ...data.shaping.labels import kind_of
+from ...models.wording import small_counts
 from ...outputs.document import page_head
 from ...outputs.saving import replacing
-from ...outputs.tables import grid, tag
+from ...outputs.tables import captioned, grid, tag
 from .report import InquiryReport
 from .result import InquiryResult
 
@@ -58,14 +57,13 @@ def _page(result: InquiryResult, title: str | None) -> str:
     title = title or f"Were there more cases{result.of_disease} than expected in {place.name}?"
     about = f"Data: {data.title or 'untitled'} · Prepared on {datetime.date.today().isoformat()}"
     unfinished = "" if result.final else "The analysis was stopped early, so this answer is not final. "
-    png = base64.b64encode(InquiryReport(result).picture()).decode()
     caption = "The black line is around the area that we studied. The shading shows distance, and not illness."
-    where = f'<figure><img alt="A map of {escape(place.name)}" src="data:image/png;base64,{png}">'
+    where = captioned(InquiryReport(result).picture(), caption, f"A map of {place.name}")
     sections = {
         "What we found": _paragraphs(_found(result)),
         "Could it be chance?": _paragraphs(_chance(result)),
         "Could a real increase have been missed?": _paragraphs(_missed(result)),
-        "The area that we studied": f"{_paragraphs(_area(result))}{where}{tag('figcaption', caption)}</figure>",
+        "The area that we studied": _paragraphs(_area(result)) + where,
         "A closer look": _closer_look(result),
         "What this study cannot tell you": f"<ul>{''.join(tag('li', text) for text in _limits(result))}</ul>",
         "Privacy and further details": _paragraphs(_details(result)),
@@ -185,14 +183,12 @@ def _area(result: InquiryResult) -> list[str]:
 
 def _closer_look(result: InquiryResult) -> str:
     """The tables that are short, and not mostly hidden."""
-    tables, ratios = [], result.ratios
-    for name, columns in InquiryReport(result).breakdowns().items():
-        rows = ratios[ratios["breakdown"] == name]
-        if not 1 < len(rows) <= _MOST_ROWS or rows["suppressed"].mean() > 0.5:
+    tables, report = [], InquiryReport(result)
+    for name, columns in report.breakdowns().items():
+        rows = report.rows()[name]
+        if not 1 < len(rows) <= _MOST_ROWS or rows["cases"].isna().mean() > 0.5:
             continue
         title = f"Distance from {result.place.origin}" if name == "distance" else next(iter(columns))
-        if name != "distance":
-            rows = _with_hidden_together(rows, result)
         texts = {
             title: list(rows["group"]),
             "Cases": ["not shown" if pd.isna(value) else number(value) for value in rows["cases"]],
@@ -201,19 +197,6 @@ def _closer_look(result: InquiryResult) -> str:
         tables.append(grid(texts) + (_paragraphs([_by_distance(result)]) if name == "distance" else "<br>"))
     caution = "Smaller counts vary more by chance, so one high or low line in a table says little on its own."
     return tag("p", caution) + "".join(tables) if tables else ""
-
-
-def _with_hidden_together(rows: pd.DataFrame, result: InquiryResult) -> pd.DataFrame:
-    """Hidden counts are the low ones, so the others alone would look alarming. The total gives their sum anyway."""
-    shown = rows[~rows["suppressed"]]
-    if len(rows) - len(shown) < 2:
-        return rows
-    together = {
-        "group": [f"{'; '.join(rows['group'][rows['suppressed']])} (together, for privacy)"],
-        "cases": result.cases - shown["cases"].sum(),
-        "expected": np.maximum(result.expected - shown["expected"].sum(skipna=False), 0),
-    }
-    return pd.concat([shown, pd.DataFrame(together)])
 
 
 def _by_distance(result: InquiryResult) -> str:
@@ -245,7 +228,7 @@ def _details(result: InquiryResult) -> list[str]:
     doubts = [note for note in (*result.data.warnings, *result.warnings) if not isinstance(note, Remark)]
     noted = f" It also lists {counted(len(doubts), 'caution')} about these records or this study." if doubts else ""
     return [
-        f"To protect privacy, this page does not show counts from 1 to {(result.suppress or 1) - 1}, or other numbers "
+        f"To protect privacy, this page does not show counts {small_counts(result.suppress or 0)}, or other numbers "
         "from which they could be worked out.",
         f"The office that gave you this page has a technical appendix with the methods.{noted}",
     ]

@@ -13,15 +13,16 @@ from scipy.special import chdtrc
 
 from ...data.areas import AreaData
 from ...data.periods import period_text, span_text, unit_of
-from ...data.phrases import counted, joined, number
+from ...data.phrases import counted, in_order, joined, number
 from ...models.paragraphs import paragraph
 from ...models.results import Marked
-from ...models.suppression import rounded
-from ...models.wording import chance, distance, p_text, replicates, sentences
+from ...models.suppression import Claim
+from ...models.suppression.rounding import rounded
+from ...models.wording import chance, distance, p_text, replicates, sentences, small_counts
 from ...stats.montecarlo import p_values
 from ...stats.ratios import exact_interval, upper_tail
 from .comparison import Comparison
-from .disclosure import FIGURES, Tables, published
+from .disclosure import FIGURES, Tables, claim, published
 from .kernel import conditional_p, detectable_ratio
 from .place import Place
 
@@ -160,6 +161,14 @@ class InquiryResult(Marked):
         return self._tables.bands.copy()
 
     @property
+    def hidden_bands(self) -> tuple[float, float] | None:
+        """The cases and the expected count of the suppressed bands together, if those may be published.
+
+        :meta private:
+        """
+        return self._tables.hidden_bands
+
+    @property
     def distance_tests(self) -> pd.DataFrame:
         """The chi-square `statistic`, `df` and `p_value` of each `test` of the bands: "homogeneity" and "trend".
 
@@ -177,7 +186,7 @@ class InquiryResult(Marked):
     @property
     def ratios(self) -> pd.DataFrame:
         """The total and the three tables as one. Each row has its `breakdown`, and its `group` as text."""
-        total, periods, strata, bands = self._tables
+        total, periods, strata, bands, _ = self._tables
         names = self.data.separable_strata
         parts = {
             "total": (total, [self._place.name]),
@@ -199,9 +208,10 @@ class InquiryResult(Marked):
 
     @property
     def summary(self) -> str:
-        verdict, name = self.verdict, self._place.name
+        verdict, name = self.verdict, in_order(self._place.name)
         if verdict == "suppressed":
-            return f"The figures for {name} are suppressed, as they would reveal a count from 1 to {self._most_hidden}."
+            counts = small_counts(self.suppress or 0)
+            return f"The figures for {name} are suppressed, as they would reveal a count {counts}."
         towns = self._place.towns
         if towns and towns[0] not in name:
             name += f" (including {joined(towns)})"
@@ -243,7 +253,7 @@ class InquiryResult(Marked):
     @property
     def of_disease(self) -> str:
         """What follows the word "cases" in a report, such as " of lung cancer"."""
-        return f" of {disease}" if (disease := self._settings["disease"]) else ""
+        return f" of {in_order(disease)}" if (disease := self._settings["disease"]) else ""
 
     def report_for_residents(
         self, path: str | os.PathLike[str], *, title: str | None = None, suppress: int | None = None
@@ -262,12 +272,10 @@ class InquiryResult(Marked):
 
     @cached_property
     def _tables(self) -> Tables:
-        n_inner_bands = len(self._place.limits) if self._place.source else 1
-        return published(self._comparison, self.data.column("cases").sum(), n_inner_bands, self.suppress)
+        return published(self._comparison, self._place, self._gate)
 
-    @property
-    def _most_hidden(self) -> int:
-        return (self.suppress or 1) - 1
+    def _claim(self) -> Claim:
+        return claim(self._comparison, self._place)
 
     def _total(self, name: str) -> float:
         return float(self._tables.total[name].iloc[0])
@@ -276,7 +284,7 @@ class InquiryResult(Marked):
         """A figure that depends on the total, as it may be published."""
         if np.isnan(self.cases):
             return np.nan
-        return float(rounded(figure) if self.suppress else figure)
+        return float(rounded(figure, 3, [self.alpha]) if self.suppress else figure)
 
     def _simulated_p(self, column: int) -> float:
         observed = np.abs(self._observed[column])

@@ -84,7 +84,7 @@ class RiskDashboard(Dashboard):
 
     def warnings(self, result: RiskResult) -> Sequence[str]:
         advice = "Pass the study area as window=.", "Add the study area's shape to your data to use that instead."
-        return [text.replace(*advice) if advice[0] in text else text for text in result.data.warnings + result.warnings]
+        return [text.replace(*advice) if advice[0] in text else text for text in super().warnings(result)]
 
     def describe(self, result: RiskResult) -> str:
         return f"contours with {CORRECTIONS[correction_of(result.settings)]}, {super().describe(result)}"

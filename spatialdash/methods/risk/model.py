@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ...data.errors import DataError
+from ...data.errors import DataError, public
 from ...data.phrases import joined, number
 from ...data.points import PointData
 from ...data.towns import town_near
@@ -20,6 +20,7 @@ from ...models.base import MonteCarloModel
 from ...models.paragraphs import paragraph
 from ...models.results import Marked
 from ...models.signatures import data_setting
+from ...models.suppression.rounding import rounded
 from ...models.surfaces import (
     SURFACE_REFERENCES,
     SurfaceModel,
@@ -113,7 +114,7 @@ class RiskResult(SurfaceResult, Marked):
         null = self.null
         p = {name: float(p_values(s * np.array(observed[name]), s * null[name].values)) for name, s in signs.items()}
         table = pd.DataFrame({"statistic": observed, "p_value": p})
-        return table.assign(statistic=suppression.rounded(table["statistic"])) if self.suppress else table
+        return table.assign(statistic=rounded(table["statistic"])) if self.suppress else table
 
     @property
     def p_value(self) -> float:
@@ -171,13 +172,13 @@ class RiskResult(SurfaceResult, Marked):
         )
 
     @property
-    def warnings(self) -> tuple[str, ...]:
+    def _all_warnings(self) -> tuple[str, ...]:
         people = np.concatenate([self.data.cases, self.data.controls])
         return (
-            *self._doubts_on_bandwidth(self.bandwidth),
-            *super().warnings,
+            *map(public, self._doubts_on_bandwidth(self.bandwidth)),
+            *super()._all_warnings,
             *self._doubts_on_contours(),
-            *self._on_empty_ground(self._significant()[0], people, self.bandwidth),
+            *map(public, self._on_empty_ground(self._significant()[0], people, self.bandwidth)),
         )
 
     @property
@@ -195,15 +196,19 @@ class RiskResult(SurfaceResult, Marked):
         p_values = self.global_tests["p_value"][["max_score", "min_score"]]
         tails = zip(("high", "low"), self._significant(), p_values, strict=True)
         doubted = {side: p_text(p, self.alpha) for side, cells, p in tails if cells.any() and p > self.alpha}
-        notes = []
+        notes: list[str] = []
         if doubted:
             notes.append(
-                f"The contours of {' and of '.join(doubted)} risk could be due to chance (whole-map p = "
-                f"{' and '.join(doubted.values())}), since they come from testing each cell on its own. Use the "
-                "correction 'max', which allows for the whole map."
+                public(
+                    f"The contours of {' and of '.join(doubted)} risk could be due to chance (whole-map p = "
+                    f"{' and '.join(doubted.values())}), since they come from testing each cell on its own. Use the "
+                    "correction 'max', which allows for the whole map."
+                )
             )
         if self.data.matched_sets is not None and not is_calibrated(self._settings):
-            notes.append("The asymptotic contours ignore the matching. Use the correction 'max', which keeps the sets.")
+            notes.append(
+                public("The asymptotic contours ignore the matching. Use the correction 'max', which keeps the sets.")
+            )
         return notes
 
     def significant_area(self) -> tuple[float, float]:

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from ...data.phrases import counted, number
-from ...models.wording import distance, p_text
+from ...models.wording import cases_text, distance, p_text
 from ...outputs import scales
 from ...outputs.report import NO_CAUSE
 from ...outputs.surfaces import SurfaceReport
@@ -36,8 +36,9 @@ class RiskReport(SurfaceReport):
         result = self.result
         high, low = (f"{number(area, 2)} {result.area_unit}" for area in result.significant_area())
         p_high, p_low = (p_text(p, result.alpha) for p in result.global_tests["p_value"][["max_score", "min_score"]])
+        cases = cases_text(len(result.data.cases), result.suppress)
         figures = {
-            "People": f"{counted(len(result.data.cases), 'case')} and {counted(len(result.data.controls), 'control')}",
+            "People": f"{cases} and {counted(len(result.data.controls), 'control')}",
             "Within the contours": f"{high} high, and {low} low",
             "Whole-map test": f"p = {p_high} for high risk, and {p_low} for low"
             if result.n_completed

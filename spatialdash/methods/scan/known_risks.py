@@ -5,7 +5,7 @@ import pandas as pd
 
 from ...data.areas import AreaData
 from ...data.dates import read_periods
-from ...data.errors import DataError
+from ...data.errors import DataError, public
 from ...data.periods import period_text, span_text
 from ...data.phrases import listing
 from ...data.sheet import Sheet
@@ -20,14 +20,18 @@ def risks_of(data: AreaData, known: Rows, notes: list[str]) -> np.ndarray:
     rows = pd.Index(data.column("id")).get_indexer(names)
     everywhere = (rows < 0) & (np.char.lower(names.astype(str)) == "all")
     if unknown := list(dict.fromkeys(names[(rows < 0) & ~everywhere])):
-        notes.append(f"known_risks has ids that no area has, and that were not used: {listing(unknown)}. Check them.")
+        notes.append(
+            public(f"known_risks has ids that no area has, and that were not used: {listing(unknown)}. Check them.")
+        )
     n_periods = max(len(data.periods), 1)
     firsts, afters = _positions(sheet, start, data.periods, "left"), _positions(sheet, end, data.periods, "right")
     firsts, afters = np.where(firsts < 0, 0, firsts), np.where(afters < 0, n_periods, afters)
     if (outside := afters <= firsts).any():
         notes.append(
-            f"known_risks: none of the data's periods, {span_text(data.periods[0], data.periods[-1])}, lies between "
-            f"the start and the end in {sheet.rows(outside)}. Check the dates."
+            public(
+                f"known_risks: none of the data's periods, {span_text(data.periods[0], data.periods[-1])}, lies "
+                f"between the start and the end in {sheet.rows(outside)}. Check the dates."
+            )
         )
     product = np.ones((len(data), n_periods))
     for k in np.flatnonzero((rows >= 0) | everywhere):

@@ -9,7 +9,7 @@ import numpy as np
 import param
 
 from ...data.areas import AreaData
-from ...data.errors import DataError, warn
+from ...data.errors import DataError, public, warn
 from ...data.limits import is_bounded
 from ...data.periods import unit_of
 from ...data.phrases import counted, joined
@@ -360,8 +360,10 @@ class Scan(AreaModel[ScanResult], MonteCarloModel[ScanResult]):
             cells.pattern.check(cells.data.periods, notes)
         elif len(periods := cells.data.periods) > 1 and self.analysis is None:
             notes.append(
-                f"The data's {counted(len(periods), unit_of(periods))} were summed. To look for an outbreak, set "
-                "analysis='space_time'. To sum them without this warning, set analysis='spatial'."
+                public(
+                    f"The data's {counted(len(periods), unit_of(periods))} were summed. To look for an outbreak, set "
+                    "analysis='space_time'. To sum them without this warning, set analysis='spatial'."
+                )
             )
         searches = self._searches(cells, notes)
         result, reported = yield from self._tested(searches, notes)
@@ -432,7 +434,9 @@ class Scan(AreaModel[ScanResult], MonteCarloModel[ScanResult]):
         while rounds[-1].standing[:1].any():
             yield replace(result, _pending="the secondary clusters")
             if len(rounds) == _MOST_ROUNDS:
-                note = f"The iterative scan ended after {_MOST_ROUNDS} rounds, so later p-values are conservative."
+                note = public(
+                    f"The iterative scan ended after {_MOST_ROUNDS} rounds, so later p-values are conservative."
+                )
                 return replace(result, _warnings=(*notes, note))
             data = rounds[-1].data
             rest = data.only(~np.isin(data.column("id"), rounds[-1].most_likely))

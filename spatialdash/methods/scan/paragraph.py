@@ -94,7 +94,7 @@ def methods_paragraph(
     return paragraph(
         result,
         _REFERENCES,
-        data_sentence(result.data, family.uses_expected),
+        data_sentence(result.data, result.suppress, family.uses_expected),
         f"We used the {name} scan statistic with the {family.title} model ({cited}) to detect clusters of "
         f"{rates} rates.",
         "" if cells.pooled else searches.rules.sentence,

@@ -13,11 +13,11 @@ from ...data.phrases import counted, joined, number
 from ...models.areas import with_smr
 from ...models.checks import count_clear
 from ...models.clusters import ClusterResult
-from ...models.suppression import Hidden, Release, rounded
+from ...models.suppression import Claim, Gate
+from ...models.suppression.rounding import rounded, rounded_counts
 from ...models.trends import TimePattern
 from ...models.wording import cluster_sentence, p_text, replicates, sentences, summed_sentence
 from .families import family_named
-from .families.permutation import Permutation
 from .gini import Gini
 from .paragraph import methods_paragraph, minimums
 from .significance import Significance
@@ -223,11 +223,11 @@ class ScanResult(ClusterResult):
         if self.periods.empty:
             return areas
         chosen = (self.periods >= zone["start"]) & (self.periods <= zone["end"])
-        cases, expected = self.data.by_period("cases"), self._expected.copy()
-        if (hidden := self._hidden_cells) is not None:
-            cases[hidden.rows.reshape(cases.shape)] = np.nan
-            expected[hidden.closed.reshape(cases.shape)] = np.nan
-            expected = rounded(expected) if hidden.is_fitted else expected
+        cases, expected = self.data.by_period("cases"), self._shown_expected.copy()
+        if (gate := self._gate) is not None:
+            cases[gate.hidden(by_period=True).reshape(cases.shape)] = np.nan
+            expected[gate.closed(by_period=True).reshape(cases.shape)] = np.nan
+            expected = rounded_counts(expected) if gate.is_rounded else expected
         cases, expected = (counts[:, chosen].sum(axis=1) for counts in (cases, expected))
         return self._shown(with_smr(areas.assign(cases=cases, expected=expected)))
 
@@ -300,43 +300,51 @@ class ScanResult(ClusterResult):
     def _test(self) -> str:
         return "p_overdispersed" if self._allows else "p_value"
 
-    def _release(self, below: int) -> Release:
-        if not self._selection.searches.family.has_denominator or self._settings["stratify_by_area"]:
-            return Release(self.data, below, None)
-        is_fitted = self._pattern.degree or self._pattern.is_stratified
-        return Release(self.data, below, self._expected, [self.data.cells["period"].astype(str)] if is_fitted else [])
+    @property
+    def _column_kinds(self) -> dict[str, tuple[str, ...]]:
+        return super()._column_kinds | {"estimates": ("oliveira_f",) * (self._times_in is not None)}
 
-    def _without_expected(self, hidden: Hidden) -> np.ndarray:
+    def _claim(self) -> Claim:
+        claim = super()._claim()
+        if not self._selection.searches.family.has_denominator or self._settings["stratify_by_area"]:
+            return replace(claim, expected=None)
+        is_fitted = self._pattern.degree or self._pattern.is_stratified
+        return replace(claim, terms=[self.data.cells["period"].astype(str)]) if is_fitted else claim
+
+    def _without_expected(self, gate: Gate, withheld: np.ndarray) -> np.ndarray:
         # A later round's expected counts sum to the cases that the earlier clusters' areas left.
-        without = super()._without_expected(hidden)
-        if self._later and (len(self.periods) or hidden.withheld[: len(self._later)].any()):
+        without = super()._without_expected(gate, withheld)
+        if self._later and (len(self.periods) or withheld[: len(self._later)].any()):
             without[1:] = True
         return without
 
     def _shown(self, table: Any) -> Any:
-        if not self.suppress:
+        if self._gate is None:
             return table
         settings = self._settings
         table = family_named(settings["family"]).suppressed(table)
-        if settings["stratify_by_area"]:  # its expected counts, too, sum to each area's total
-            table = Permutation().suppressed(table)
         if "p_gumbel" not in table:
             return table
         # A Gumbel p-value is the statistic in another form, and so is that of several data sets their counts.
         hidden = ["p_gumbel", *(["llr", "statistic"] if settings["data_sets"] is not None else [])]
-        coarse = table.filter(["p_value", "p_overdispersed", "recurrence"] if self._has_tail else [])
+        coarse = ["p_value", "p_overdispersed", "recurrence"] if self._has_tail else []
+        if self._has_few_hidden:  # the variation that it allows for is fitted to the single counts
+            coarse += ["p_overdispersed", *["recurrence"] * self._allows]
         table = table.assign(**{name: np.nan for name in hidden if name in table})
-        return table.assign(**{name: self._coarse(name, values) for name, values in coarse.items()})
+        return table.assign(**{name: self._coarse(name, table[name]) for name in set(coarse) & set(table)})
 
     def _coarse(self, name: str, values: pd.Series) -> np.ndarray:
+        lowest = self.lowest_p_value / 10
         if name == "recurrence":
-            return rounded(values.clip(upper=10 * self._settings["aggregate"] / self.lowest_p_value), 1)
-        coarse = rounded(values.clip(lower=self.lowest_p_value / 10), 1)
-        return np.where((coarse <= self.alpha) == (values <= self.alpha), coarse, rounded(values, 3))
+            return rounded(values.clip(upper=self._settings["aggregate"] / lowest if lowest else None), 1)
+        return rounded(values.clip(lower=lowest), 1, [self.alpha])
 
     def _areas(self) -> gpd.GeoDataFrame:
         table = super()._areas()
-        return table if self._times_in is None else table.assign(oliveira_f=self._times_in / self.n_redrawn)
+        if self._times_in is None:
+            return table
+        shares = self._times_in / self.n_redrawn
+        return table.assign(oliveira_f=shares.round(1) if self.suppress else shares)
 
     @cached_property
     def _marked(self) -> pd.DataFrame:

@@ -5,7 +5,7 @@ import os
 import re
 from typing import Any
 
-from ...data.errors import DataError, warn
+from ...data.errors import DataError, as_note, public, warn
 from ...data.satscan.adjustments import read_known_risks
 from ...data.satscan.folder import Folder
 from ...data.satscan.places import read_network, read_places
@@ -91,7 +91,7 @@ def scan_of(folder: Folder) -> Scan:
         raise prm.refusal("AnalysisType", "The space-time permutation model goes with 3 or 4.")
     if prm.is_on("PerformStandardDrilldown") or prm.is_on("PerformBernoulliDrilldown"):
         notes.append(
-            f"{prm.name} asks for a drilldown into its clusters, which was not run. The clusters are the same."
+            public(f"{prm.name} asks for a drilldown into its clusters, which was not run. The clusters are the same.")
         )
     study = Study.of(prm, timed)
     settings: dict[str, Any] = {
@@ -134,7 +134,9 @@ def scan_of(folder: Folder) -> Scan:
     notes += folder.notes
     scan = Scan(data, **settings)
     data.settings = {name: getattr(scan, name) for name in settings}
-    data.warnings = tuple(dict.fromkeys(note.replace("name its encoding=", "save it as UTF-8") for note in notes))
+    data.warnings = tuple(
+        dict.fromkeys(as_note(note).replaced("name its encoding=", "save it as UTF-8") for note in notes)
+    )
     try:
         conflicts.check(values_of(scan), analysis, FAMILIES[family], data)
     except DataError as error:
@@ -175,8 +177,10 @@ def _neighbors(folder: Folder, prm: Prm, notes: list[str]) -> dict[str, Any]:
             raise prm.refusal("PurposeLocationsNetworkFile", "Use 1, with which the file defines the network.")
         settings["network"] = read_network(folder, prm, notes)
         notes.append(
-            "On a network SaTScan measures the first path that it finds, which is not always the shortest. That was "
-            "done here too, and the p-values hold either way. For the shortest paths, set like_satscan=False."
+            public(
+                "On a network SaTScan measures the first path that it finds, which is not always the shortest. That "
+                "was done here too, and the p-values hold either way. For the shortest paths, set like_satscan=False."
+            )
         )
     return settings
 
@@ -185,10 +189,14 @@ def _gini(prm: Prm, notes: list[str]) -> dict[str, Any]:
     hierarchical = prm.is_on("ReportHierarchicalClusters", "y")
     if not prm.is_on("ReportGiniClusters"):
         if not hierarchical:
-            notes.append(f"{prm.name} asks for no secondary clusters. They are listed after the most likely one.")
+            notes.append(
+                public(f"{prm.name} asks for no secondary clusters. They are listed after the most likely one.")
+            )
         return {}
     if prm.is_on("IterativeScan"):
-        notes.append(f"{prm.name} asks for Gini clusters. Its iterative scan chooses the clusters, so there are none.")
+        notes.append(
+            public(f"{prm.name} asks for Gini clusters. Its iterative scan chooses the clusters, so there are none.")
+        )
         return {}
     prm.choice("GiniIndexClusterReportingType", {0: "the clusters of the best size"}, 0)
     settings: dict[str, Any] = {"gini": "also" if hierarchical else "only"}
@@ -233,7 +241,9 @@ def _adjustments(prm: Prm, family: str, analysis: str, notes: list[str]) -> dict
             raise prm.refusal(key, f"The {FAMILIES[family].title} model does not take it. Switch it off.")
     if settings["weekday"] and FAMILIES[family].uses_expected and trend != "stratified":
         notes.append(
-            "In the Poisson model SaTScan averages each weekday's effect with the adjacent days', which leaves a part "
-            "of it unadjusted. That was done here too. To adjust fully, set like_satscan=False."
+            public(
+                "In the Poisson model SaTScan averages each weekday's effect with the adjacent days', which leaves a "
+                "part of it unadjusted. That was done here too. To adjust fully, set like_satscan=False."
+            )
         )
     return settings

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from ...data.areas import AreaData
-from ...data.errors import DataError
+from ...data.errors import DataError, public
 from ...data.phrases import counted, listing
 from ...data.sheet import Sheet
 from ...models.centers import CenterPlaces, center_places
@@ -61,8 +61,10 @@ class ScanZones(ZoneRules):
             raise NoZoneError("No zone around the centers holds an area. Raise fractpop or radius, or add centers.")
         if (missed := ~reached & (self._size > 0)).any():
             notes.append(
-                f"No zone around the centers reaches {counted(int(missed.sum()), self.data.noun)}, which cannot be "
-                "in any cluster. To test the whole map, add centers."
+                public(
+                    f"No zone around the centers reaches {counted(int(missed.sum()), self.data.noun)}, which cannot be "
+                    "in any cluster. To test the whole map, add centers."
+                )
             )
         return zones
 
@@ -146,13 +148,17 @@ class ScanZones(ZoneRules):
         ids = self.data.column("id")
         if junctions := list(nodes[len(ids) :]):
             notes.append(
-                f"The network has {counted(len(junctions), 'id')} that no area has, such as {listing(junctions)}. "
-                "Paths may pass through them, as junctions. If they are areas, correct their ids."
+                public(
+                    f"The network has {counted(len(junctions), 'id')} that no area has, such as {listing(junctions)}. "
+                    "Paths may pass through them, as junctions. If they are areas, correct their ids."
+                )
             )
         if (alone := ~np.isin(np.arange(len(ids)), ends)).any():
             notes.append(
-                f"The network leaves out {counted(int(alone.sum()), 'area')}, which can only be a cluster alone: "
-                f"{listing(list(self.data.labels[alone]))}. Add the links."
+                public(
+                    f"The network leaves out {counted(int(alone.sum()), 'area')}, which can only be a cluster alone: "
+                    f"{listing(list(self.data.labels[alone]))}. Add the links."
+                )
             )
         radius = math.inf if self.radius is None else self.radius
         limits = self._size, self._largest_size, radius, self.max_areas or len(ids), self.like_satscan

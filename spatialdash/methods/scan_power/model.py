@@ -19,7 +19,8 @@ from ...models.areas import AreaModel, row_of, whole_total
 from ...models.base import MonteCarloModel, claim_run
 from ...models.paragraphs import data_sentence, paragraph
 from ...models.results import Result
-from ...models.suppression import hidden_areas, hide_areas
+from ...models.suppression import Claim
+from ...models.suppression.rounding import rounded, rounded_chances, rounded_counts
 from ...models.wording import percent, replicates
 from ...models.zones import ZoneRules, replicate_nanoseconds
 from ...runtime.lanes import LANES
@@ -79,10 +80,18 @@ class ScanPowerResult(Result):
             "powered": self._power >= self.threshold,
             "detectable_rr": self._detectable,
         }
-        hidden = hidden_areas(self.data, self.suppress)
-        if hidden is not None and hidden.closed.any():  # it is a sum of expected counts, of which some are hidden
-            added["planted_expected"] = np.full(len(self.data), np.nan)
-        return hide_areas(self.data.table.assign(**added), hidden, self.data, tuple(added))
+        if (gate := self._gate) is not None and (gate.is_rounded or gate.closed().any()):
+            added |= {
+                # It is a sum of expected counts, of which some may be hidden.
+                "planted_expected": rounded_counts(self._planted_expected) * (np.nan if gate.closed().any() else 1),
+                "power": rounded_chances(self._power, [self.threshold]),
+                "detectable_rr": rounded(self._detectable, 3, [self.relative_risk]),
+            }
+        table = self.data.table.assign(expected=self._public_expected(self.data.column("expected")), **added)
+        return self._published(table, public=added)
+
+    def _claim(self) -> Claim:
+        return Claim(expected=self.data.column("expected"))
 
     @property
     def share_powered(self) -> float:
@@ -156,7 +165,7 @@ class ScanPowerResult(Result):
         return paragraph(
             self,
             SCAN_REFERENCES,
-            data_sentence(self.data),
+            data_sentence(self.data, self.suppress),
             "We estimated the power of the Poisson spatial scan statistic (Kulldorff 1997) by simulation.",
             ZoneRules.of(self.data, settings).sentence,
             f"Around each area in turn, we raised the risk in the nearest {counted(settings['cluster_size'], 'area')} "
@@ -168,7 +177,8 @@ class ScanPowerResult(Result):
 
     @cached_property
     def _planted_expected(self) -> np.ndarray:
-        return _shares(self._planted, self.data.column("expected")) * self.data.column("cases").sum()
+        expected = self._public_expected(self.data.column("expected"))
+        return _shares(self._planted, expected) * self.data.column("cases").sum()
 
     @cached_property
     def _power(self) -> np.ndarray:

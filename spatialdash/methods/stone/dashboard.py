@@ -8,7 +8,7 @@ from ...data.areas import AreaData
 from ...models.wording import LONGER_UNITS
 from ...outputs.tables import tag
 from ...views.chart_parts import chart_options
-from ...views.charts import curve
+from ...views.charts import curve, emptied
 from ...views.controls.widgets import section
 from ...views.frame.areas import Examples
 from ...views.frame.clusters import ClusterDashboard
@@ -55,7 +55,7 @@ class StoneDashboard(ClusterDashboard):
         click = stone_map.on_place(lambda place: self.model.param.update(source=place))
         self.map.show(stone_map.layers(result), stone_map.canvas.live_options(click), stone_map)
         if profile.empty:
-            return self._profile.clear()
+            return self._profile.show(*emptied("Each of its steps would give one area’s count."))
         unit, size = LONGER_UNITS.get(result.data.distance_unit, (result.data.distance_unit, 1))
         distance, ratio = profile["distance"].to_numpy() / size, profile["ratio"].to_numpy()
         options = chart_options(f"Within this distance of the source ({unit})", "Cumulative SIR")

@@ -17,7 +17,7 @@ from ...models.centers import center_places
 from ...models.checks import SMOOTH_RISK, Advice, Background, Check, made
 from ...models.clusters import ClusterResult, cluster_table
 from ...models.paragraphs import MULTINOMIAL_NULL, data_sentence, monte_carlo_sentence, paragraph
-from ...models.wording import against_expected, p_text, sentences, summed_sentence
+from ...models.wording import against_expected, p_text, sentences, summed_sentence, unlisted_sentence
 from ...models.zones import NoZoneError, ZoneRules
 from ...settings import Centers
 from ...stats.montecarlo import tie_level
@@ -33,7 +33,7 @@ _USE_GLM = Advice("Model-based detection around the source, with the negative bi
 class StoneResult(ClusterResult):
     """Whether the risk is raised around a source.
 
-    The one row of `clusters` is the circle with the largest SIR, which is its `statistic`.
+    The one row of `clusters` is the circle with the largest SIR, which is its `statistic`. Suppression may leave none.
     Its `center` is the area at the source, or nearest to it.
 
     Attributes
@@ -43,6 +43,7 @@ class StoneResult(ClusterResult):
     """
 
     _report = "spatialdash.methods.stone.report:StoneReport"
+    _chosen_by = "ratio"
 
     source: tuple[float, float]
     _profile: pd.DataFrame
@@ -50,12 +51,12 @@ class StoneResult(ClusterResult):
     @property
     def statistic(self) -> float:
         """The largest ratio of observed to expected cases."""
-        return float(self.strengths[0])
+        return float(next(iter(self.strengths), np.nan))
 
     @property
     def p_value(self) -> float:
         """The Monte Carlo p-value, which allows for every distance having been tried."""
-        return float(self.clusters["p_value"].iloc[0])
+        return float(next(iter(self.clusters["p_value"]), np.nan))
 
     @property
     def profile(self) -> pd.DataFrame:
@@ -67,6 +68,8 @@ class StoneResult(ClusterResult):
         return sentences(self._source_sentence(), summed_sentence(self.data))
 
     def _source_sentence(self) -> str:
+        if self.clusters.empty:
+            return unlisted_sentence(self)
         zone = self.clusters.iloc[0]
         source = f"the source at {self.data.labels[row_of(self.data, zone['center'])]}"
         found = f"the SIR is highest in the nearest {counted(zone['n_areas'], 'area')}, with {against_expected(zone)}"
@@ -85,7 +88,7 @@ class StoneResult(ClusterResult):
         return paragraph(
             self,
             _REFERENCES,
-            data_sentence(self.data),
+            data_sentence(self.data, self.suppress),
             "We used a focused test (Stone 1988). The areas were ordered by their distance from the source, up to "
             f"{ZoneRules.of(self.data, self._settings).limits_text}. The test statistic was the largest ratio of "
             "cumulative observed to cumulative expected cases.",

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ...data.areas import AreaData
-from ...data.errors import DataError
+from ...data.errors import DataError, public
 from ...data.limits import claim, limits
 from ...data.phrases import quoted
 from ...data.shaping.ids import OF_CASES, loose
@@ -131,8 +131,11 @@ class Cases:
         repeats = pd.Series(list(map(loose, self.ids))).duplicated().to_numpy() & (self.ids != "")
         if repeats.any():
             notes.append(
-                f"Some rows repeat an earlier row's {self.id_column!r}, and were counted as further cases"
-                f"{self.rows_text(repeats)}. Duplicates can cause a false signal, so remove any."
+                public(
+                    f"Some rows repeat an earlier row's {self.id_column!r}, and were counted as further cases"
+                    f"{self.rows_text(repeats)}. Duplicates can cause a false signal, so remove any.",
+                    "Some rows repeat an earlier row's id, and were counted as further cases.",
+                )
             )
 
 
@@ -159,7 +162,7 @@ def _chosen(sheet: Sheet, column: str, disease: str | None, notes: list[str]) ->
     if disease is None:
         if len(names) > 1:
             notes.append(
-                f"{sheet.label}: the cases of {quoted(names)} were scanned together. Choose one with disease=."
+                public(f"{sheet.label}: the cases of {quoted(names)} were scanned together. Choose one with disease=.")
             )
         return names[0] if len(names) == 1 and all(texts) else None, np.ones(len(codes), bool)
     if loose(disease) not in map(loose, names):

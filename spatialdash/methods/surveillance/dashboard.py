@@ -11,6 +11,7 @@ from ...data.errors import DataError
 from ...data.periods import period_text
 from ...models.method import Method
 from ...outputs.tables import grid, tag
+from ...views.charts import emptied
 from ...views.controls.widgets import Fold, section
 from ...views.frame.areas import AreaDashboard, Examples
 from ...views.frame.dashboard import Dashboard
@@ -140,8 +141,12 @@ class SurveillanceDashboard(AreaDashboard):
         _, scale, days = report.mapped(cluster)
         self.map.show(signal_map.layers(report, cluster), signal_map.canvas.live_options(), (signal_map, scale))
         self._table.show(report.columns(), self._chosen, _COLUMN_HELP)
-        self._curve.show(*charts.epidemic_curve(report.recent_curve(cluster), cluster is not None))
-        self._replay.show(*charts.replay(result.days, result.as_of, result.settings["signal"]))
+        if result.suppress:
+            self._curve.show(*emptied("It would give each day’s count."))
+            self._replay.show(*emptied("A recurrence interval would give a signal’s count."))
+        else:
+            self._curve.show(*charts.epidemic_curve(report.recent_curve(cluster), cluster is not None))
+            self._replay.show(*charts.replay(result.days, result.as_of, result.settings["signal"]))
         name = f"signal {report.signals['signal'][cluster - 1]}" if cluster else "the whole map"
         mapped = f"Mapped: cases of {days}."
         titles = {

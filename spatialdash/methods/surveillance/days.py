@@ -10,7 +10,7 @@ import pandas as pd
 import param
 from scipy.special import bdtr
 
-from ...data.errors import DataError, Remark
+from ...data.errors import DataError, public, remark
 from ...data.periods import period_text
 from ...data.phrases import counted, number
 from .cases import Cases
@@ -82,12 +82,20 @@ def note_later_cases(cases: Cases, as_of: pd.Timestamp, is_given: bool, notes: l
     doubtful = later & (cases.day > today().to_datetime64()) if is_given else later
     if doubtful.any():
         notes.append(
-            f"Left out {counted(doubtful.sum(), 'case')} dated in the future or long after all the others, from "
-            f"{cases.day[doubtful].min()} on{cases.rows_text(doubtful)}. Correct the dates, or name a later day with "
-            "as_of=."
+            public(
+                f"Left out {counted(doubtful.sum(), 'case')} dated in the future or long after all the others, from "
+                f"{cases.day[doubtful].min()} on{cases.rows_text(doubtful)}. Correct the dates, or name a later day "
+                "with as_of=.",
+                "Cases dated in the future, or long after all the others, were left out.",
+            )
         )
     if n_others := (later & ~doubtful).sum():
-        notes.append(Remark(f"Left out {counted(n_others, 'case')} dated after {period_text(as_of)}."))
+        notes.append(
+            remark(
+                f"Left out {counted(n_others, 'case')} dated after {period_text(as_of)}.",
+                f"Any cases dated after {period_text(as_of)} were left out.",
+            )
+        )
 
 
 def short_history(cases: Cases, days: pd.DatetimeIndex, baseline: int) -> list[str]:

@@ -14,7 +14,7 @@ import pandas as pd
 import param
 
 from ..._version import __version__
-from ...data.errors import DataError, Remark
+from ...data.errors import DataError, public, remark
 from ...data.periods import period_text, span_text
 from ...data.phrases import quoted
 from ...data.shaping.ids import loose
@@ -134,22 +134,28 @@ class Memory:
             )
         if day - as_of > DAY:
             notes.append(
-                f"There was no run for {span_text(as_of + DAY, day - DAY)}. A signal that came and went in that time "
-                "was missed, and a replay would show it."
+                public(
+                    f"There was no run for {span_text(as_of + DAY, day - DAY)}. A signal that came and went in that "
+                    "time was missed, and a replay would show it."
+                )
             )
         if self._is_of_other_cases(cases):
             notes.append(
-                "The previous run seems to be of other data, since its daily totals differ from this data's. If it "
-                "is, a signal may be wrongly marked as new or as ongoing."
+                public(
+                    "The previous run seems to be of other data, since its daily totals differ from this data's. If it "
+                    "is, a signal may be wrongly marked as new or as ongoing."
+                )
             )
         if self.signals and self.by_id != (cases.id_column is not None):
             notes.append(
-                "Only one of this run and the previous one had case ids, so their cases cannot be matched, and every "
-                "signal is raised as new."
+                public(
+                    "Only one of this run and the previous one had case ids, so their cases cannot be matched, and "
+                    "every signal is raised as new."
+                )
             )
         elif self.signals and not self.by_id and cases.sheet is not None:
             notes.append(
-                Remark(
+                remark(
                     "Cases were recognized by their areas and dates, so one whose date or address was corrected counts "
                     "as new. To avoid that, name a column of case ids with case_id=."
                 )

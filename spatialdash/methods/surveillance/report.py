@@ -1,9 +1,7 @@
 """What is shown and saved of the result."""
 
-import base64
 from collections.abc import Callable
 from functools import cached_property
-from html import escape
 from pathlib import Path
 from typing import Any
 
@@ -22,7 +20,7 @@ from ...outputs.insets import Inset, bounds_with, laid_out
 from ...outputs.pictures import Picture, as_png
 from ...outputs.report import NO_CAUSE, Report
 from ...outputs.shapes import close_up, outline, projected, rings, unprojected, without_gaps
-from ...outputs.tables import Columns, counts, facts, grid, tag
+from ...outputs.tables import Columns, captioned, counts, facts, grid, tag
 from . import METHOD
 from .memory import as_json
 from .result import STATUSES
@@ -125,7 +123,7 @@ class SurveillanceReport(Report):
             again = f", cluster {signal['cluster']}" * int((self.signals["signal"] == signal["signal"]).sum() > 1)
             sections[f"Signal {signal['signal']}{again}: {STATUSES[signal['status']]}"] = self._details(signal)
         if not (len(self.signals) or self.result.suppress):
-            sections["The whole map's cases"] = _figure(self._curve(None, 7), "The cases of each day.")
+            sections["The whole map's cases"] = captioned(self._curve(None, 7), "The cases of each day.")
         return sections | ({"The replay": self._replay()} if self.result.n_planned > 1 else {})
 
     def limits(self) -> list[str]:
@@ -144,9 +142,9 @@ class SurveillanceReport(Report):
 
     def _details(self, signal: dict[Any, Any]) -> str:
         cluster, data = signal["cluster"], self.result.data
-        pictures = _figure(self._map(cluster), f"The cases of {span_text(signal['start'], signal['end'])}.")
+        pictures = captioned(self._map(cluster), f"The cases of {span_text(signal['start'], signal['end'])}.")
         if not self.result.suppress:
-            pictures += _figure(self._curve(cluster, 3.4), "The epidemic curve of its areas.")
+            pictures += captioned(self._curve(cluster, 3.4), "The epidemic curve of its areas.")
         areas = data.labels[pd.Index(data.column("id")).get_indexer(signal["areas"])]
         about = facts({"First raised": period_text(signal["first_raised"]), "Its areas": ", ".join(areas)})
         cases = ""
@@ -172,7 +170,7 @@ class SurveillanceReport(Report):
         table = grid(columns) if signals else tag("p", "There was no signal on any day.")
         if self.result.suppress:
             return table
-        return _figure(self._recurrences(), "The recurrence interval of each day's strongest cluster.") + table
+        return captioned(self._recurrences(), "The recurrence interval of each day's strongest cluster.") + table
 
     def _borders(self, shapes: gpd.GeoSeries) -> list[Any]:
         rows = pd.Index(self.result.data.column("id"))
@@ -233,8 +231,3 @@ def _chart(width: float, height: float, label: str) -> tuple[Figure, Any]:
     locator = AutoDateLocator(minticks=2, maxticks=7)
     axes.xaxis.set(major_locator=locator, major_formatter=DateFormatter("%d %b %Y" if width > 5 else "%d %b"))
     return figure, axes
-
-
-def _figure(png: bytes, caption: str) -> str:
-    picture = f'<img alt="{escape(caption)}" src="data:image/png;base64,{base64.b64encode(png).decode()}">'
-    return f"<figure>{picture}{tag('figcaption', caption)}</figure>"

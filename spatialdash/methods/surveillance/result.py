@@ -11,9 +11,9 @@ import numpy as np
 import pandas as pd
 
 from ...data.areas import AreaData
-from ...data.errors import DataError
+from ...data.errors import DataError, public
 from ...data.periods import period_text, span_text
-from ...data.phrases import counted, joined, number
+from ...data.phrases import counted, in_order, joined, number
 from ...models.paragraphs import paragraph
 from ...models.results import Result
 from ...models.wording import against_expected, distance, replicates, sentences, zone_place
@@ -246,22 +246,23 @@ class SurveillanceResult(Result):
         return pd.Timestamp(day) in self._planned and signal >= self._lowest
 
     @property
-    def warnings(self) -> tuple[str, ...]:
+    def _all_warnings(self) -> tuple[str, ...]:
         if self.as_of not in self._scanned:
             return self._warnings
         day, settings = self._day, self._settings
-        notes = [*self._warnings, *short_history(self._cases, day.baseline, settings["baseline"])]
+        notes = [*self._warnings, *map(public, short_history(self._cases, day.baseline, settings["baseline"]))]
         if settings["min_duration"] <= day.longest < settings["max_duration"]:
-            notes.append(f"A cluster could last only {counted(day.longest, 'day')}, which is half of the baseline.")
-        if incomplete := incomplete_days(self._cases, day.baseline):
-            notes += ["The latest days look incomplete."] if self.suppress else incomplete
-        notes += day.warnings
-        # These count or list single cases.
-        return tuple(text for text in notes if not (self.suppress and text.startswith(("Left out", "Some rows"))))
+            notes.append(
+                public(f"A cluster could last only {counted(day.longest, 'day')}, which is half of the baseline.")
+            )
+        notes += (
+            public(text, "The latest days look incomplete.") for text in incomplete_days(self._cases, day.baseline)
+        )
+        return (*notes, *day.warnings)
 
     @property
     def finding(self) -> str:
-        when = f"{f'for {self.disease} ' if self.disease else ''}on {period_text(self.as_of)}"
+        when = f"{f'for {in_order(self.disease)} ' if self.disease else ''}on {period_text(self.as_of)}"
         if self.as_of not in self._scanned:
             return f"The scan {when} has yet to be done."
         if not (signals := self._today):

@@ -8,7 +8,7 @@ import geopandas as gpd
 import numpy as np
 
 from ...data.areas import AreaData
-from ...data.errors import DataError
+from ...data.errors import DataError, public
 from ...data.limits import check_step
 from ...data.phrases import number
 from ...models import checks as checking
@@ -16,7 +16,8 @@ from ...models.areas import AreaModel, whole_total, with_smr
 from ...models.base import MonteCarloModel
 from ...models.checks import Advice, Background, Check, CheckedResult
 from ...models.paragraphs import MULTINOMIAL_NULL, data_sentence, monte_carlo_sentence, paragraph
-from ...models.suppression import hidden_areas, hide_areas
+from ...models.suppression import Claim
+from ...models.suppression.rounding import rounded
 from ...models.wording import distance, p_text, replicates, sentences, summed_sentence
 from ...settings import Positive
 from ...stats.montecarlo import p_values
@@ -34,10 +35,8 @@ class TangoResult(CheckedResult):
     Attributes
     ----------
     data : AreaData
-    statistic : float
-        Tango's index.
-    p_value, df : float
-        From the chi-square approximation, which can be poor with few cases. Missing for more than 5,000 areas.
+    df : float
+        That of the chi-square approximation.
     kappa : float
         The distance scale that was used.
     """
@@ -46,12 +45,22 @@ class TangoResult(CheckedResult):
     _plot = "spatialdash.views.maps.areas:plot"
 
     data: AreaData
-    statistic: float
-    p_value: float
+    _statistic: float
+    _p_value: float
     df: float
     kappa: float
     _parts: np.ndarray
     _null: np.ndarray
+
+    @property
+    def statistic(self) -> float:
+        """Tango's index. It is an equation in the counts, so it is withheld while only a few are suppressed."""
+        return np.nan if self._has_few_hidden else self._shown(self._statistic)
+
+    @property
+    def p_value(self) -> float:
+        """From the chi-square approximation, which can be poor with few cases. Missing for more than 5,000 areas."""
+        return self._shown(np.maximum(self._p_value, self._lowest_shown), self.alpha)
 
     @property
     def null(self) -> np.ndarray:
@@ -63,7 +72,7 @@ class TangoResult(CheckedResult):
         """The Monte Carlo p-value, which needs no approximation."""
         # The index is rescaled, since it can be far smaller than the tolerance for ties.
         scale = self._null.mean() if len(self._null) and self._null.any() else 1
-        return float(p_values(np.array(self.statistic / scale), self._null / scale))
+        return self._shown(float(p_values(np.array(self._statistic / scale), self._null / scale)), self.alpha)
 
     @property
     def significant(self) -> bool:
@@ -74,10 +83,26 @@ class TangoResult(CheckedResult):
     def areas(self) -> gpd.GeoDataFrame:
         """The data, with `smr` and each area's `contribution`: its share of the index, unless counts are suppressed."""
         cases, expected = self.data.column("cases"), self.data.column("expected")
-        table = with_smr(self.data.table.assign(expected=expected * cases.sum() / expected.sum()))
+        table = with_smr(
+            self.data.table.assign(expected=self._public_expected(expected) * cases.sum() / expected.sum())
+        )
         if not self.suppress:  # each is an equation in its neighbors' counts
             table["contribution"] = self._parts / (self.statistic or np.nan)
-        return hide_areas(table, hidden_areas(self.data, self.suppress), self.data)
+        return self._published(table)
+
+    def _claim(self) -> Claim:
+        return Claim(expected=self.data.column("expected"))
+
+    def _shown(self, figure: float, *marks: float) -> float:
+        """Under suppression a figure is rounded, since it is an equation in the hidden counts."""
+        if (gate := self._gate) is None or gate.hides_nothing:
+            return figure
+        return float(rounded(figure, 1 if gate.has_few_hidden else 3, marks))
+
+    @property
+    def _lowest_shown(self) -> float:
+        """A tiny p-value is the index in another form."""
+        return min(0.001, self.alpha / 10) if self._has_few_hidden else 0.0
 
     @property
     def finding(self) -> str:
@@ -88,15 +113,17 @@ class TangoResult(CheckedResult):
         if self.n_completed:
             tests.append(f"{p_text(self.p_simulated, self.alpha)} from {replicates(self.n_completed)}")
         if not np.isnan(self.p_value):
-            tests.append(f"{p_text(self.p_value, self.alpha)} from the chi-square approximation")
+            bound = " or less" if self._p_value < self._lowest_shown else ""
+            tests.append(f"{p_text(self.p_value, self.alpha)}{bound} from the chi-square approximation")
+        index = "suppressed" if np.isnan(self.statistic) else number(self.statistic)
         if not tests:
-            return f"Not tested: Tango's index is {number(self.statistic)}."
+            return f"Not tested: Tango's index is {index}."
         verdict = "No significant clustering"
         if self.significant:
             verdict = "The cases are significantly clustered"
         return (
             f"{verdict} at alpha {self.alpha:g} and a scale of {distance(self.kappa, self.data.distance_unit)}: "
-            f"Tango's index is {number(self.statistic)} (p = {', and '.join(tests)})."
+            f"Tango's index is {index} (p = {', and '.join(tests)})."
         )
 
     @property
@@ -105,7 +132,7 @@ class TangoResult(CheckedResult):
         return paragraph(
             self,
             _REFERENCES,
-            data_sentence(self.data),
+            data_sentence(self.data, self.suppress),
             "We tested for global clustering with Tango's index (Tango 1995), weighting each pair of areas by "
             f"exp(−distance / {self.kappa:g} {self.data.distance_unit}).",
             monte_carlo_sentence(self, "the index with its values", MULTINOMIAL_NULL) if self.n_completed else "",
@@ -170,14 +197,16 @@ class Tango(AreaModel[TangoResult], MonteCarloModel[TangoResult]):
             p_value, df = index.chi_square(cases.sum() * parts.sum())
         else:
             notes.append(
-                f"With more than {MOST_FOR_CHI_SQUARE:,} areas the chi-square p_value is left out. Use p_simulated."
+                public(
+                    f"With more than {MOST_FOR_CHI_SQUARE:,} areas the chi-square p_value is left out. Use p_simulated."
+                )
             )
         result = TangoResult(
             _settings=self._settings(),
             _unused=self._unused(),
             data=data,
-            statistic=float(parts.sum()),
-            p_value=p_value,
+            _statistic=float(parts.sum()),
+            _p_value=p_value,
             df=df,
             kappa=index.kappa,
             _parts=parts,

@@ -14,6 +14,7 @@ from ...datasets.fetched import already_fetched
 from ...models.areas import AreaModel, as_areas
 from ...models.checks import Advice, Check
 from ...models.method import Method
+from ...models.results import report_of
 from ...models.zone_settings import USUAL_AREAS
 from ...outputs.tables import tag
 from ..controls.widgets import distance_slider, section
@@ -42,6 +43,7 @@ class AreaDashboard(Dashboard):
     has_outbreak_example: ClassVar[bool] = False
     n_maps: ClassVar[int] = 1  # more stand side by side, in `map_row`
     bars_below: ClassVar[bool] = False
+    refits_to_suppress: ClassVar[bool] = False  # then a new threshold starts a run, so that it holds up no other page
 
     def __init__(self, model: AreaModel[Any], examples: Examples | None = None) -> None:
         self.examples = examples or {}
@@ -179,11 +181,16 @@ class AreaDashboard(Dashboard):
     def prepare(self, result: Any) -> None:
         if self._area_map is None or self._area_map.data is not result.data:
             self.map_of(result).prepare()
+        if self.refits_to_suppress and result.suppress:
+            report_of(result).table("areas")
+
+    def _only_marks(self, names: set[str]) -> bool:
+        return super()._only_marks(names) and not (self.refits_to_suppress and "suppress" in names)
 
     def warnings(self, result: Any) -> Sequence[str]:
         offered = _remedy(result)
         on_page = {check.warning: _with_button(check, offered) for check in getattr(result, "failed_checks", ())}
-        return [on_page.get(text, text) for text in result.data.warnings + result.warnings]
+        return [on_page.get(text, text) for text in super().warnings(result)]
 
     def offer(self, result: Any) -> str:
         return remedy.label if (remedy := _remedy(result)) else ""

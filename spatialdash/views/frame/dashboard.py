@@ -5,6 +5,7 @@ import threading
 import time
 from collections.abc import Generator, Mapping, Sequence
 from contextlib import closing
+from itertools import chain
 from typing import Any, ClassVar
 
 import panel as pn
@@ -14,7 +15,7 @@ from ...data.errors import DataError
 from ...data.phrases import counted
 from ...models.base import Model, seconds
 from ...models.method import Method
-from ...models.results import with_status
+from ...models.results import warnings_of, with_status
 from ...outputs.tables import tag
 from ...projects.setting_texts import texts_of
 from ...settings import Settings, values_of
@@ -177,7 +178,7 @@ class Dashboard:
 
     def warnings(self, result: Any) -> Sequence[str]:
         """What to warn of beside `result`."""
-        return result.warnings
+        return list(chain(*warnings_of(result)))
 
     def describe(self, result: Any) -> str:
         """The settings behind `result` that its sentence leaves out."""

@@ -2,7 +2,6 @@
 
 import asyncio
 import io
-import tempfile
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from pathlib import Path
@@ -13,8 +12,10 @@ import panel as pn
 from ...data.errors import DataError, silently
 from ...data.limits import Allowance, TooLargeToSend, check_download, claim, within
 from ...models.results import report_of
+from ...models.wording import small_counts
 from ...outputs import document
 from ...outputs.tables import tag
+from ...runtime.scratch import ScratchFolder
 from ..controls.widgets import UNLABELED, Controls, button
 from ..text import STYLE, html
 from .host import is_served
@@ -34,6 +35,9 @@ _THRESHOLDS = (3, 5, 6, 10, 11, 16)
 _OWN_LINE, _WIDE = {"flex": "1 1 100%"}, {"flex": "1 1 400px"}
 _WRAPPING = ".bk-input-group.bk-inline { flex-wrap: wrap; }"
 _COPIES, _SENDING = 6, 3  # what Panel and Bokeh hold of a file as they encode it, and for how many seconds
+_KEEP = (
+    "Your other columns may hold small counts, so tables and layers leave them out. Tick any to keep that hold none."
+)
 _RAW = "A project keeps your files, columns and settings. It holds the raw counts, unsuppressed."
 
 
@@ -62,15 +66,15 @@ class Downloads:
         if "suppress" in model.param:
             least = (site and site.least_suppression) or 0
             thresholds = sorted({n for n in (0, *_THRESHOLDS, least, model.suppress or 0) if n >= least})
-            options = {f"Suppress counts from 1 to {n - 1}" if n else "Show every count": n or None for n in thresholds}
+            options = {f"Suppress counts {small_counts(n)}" if n else "Show every count": n or None for n in thresholds}
             choice = self.controls.select(model, "suppress", options, help="")[0]
             choice.param.update(
                 sizing_mode="fixed", width=230, height=28, margin=(0, 16, 0, 0), stylesheets=[UNLABELED]
             )
             parts.append(choice)
         self._others = pn.widgets.CheckBoxGroup(inline=True, stylesheets=[STYLE, _WRAPPING], align="center", margin=0)
-        self._others.param.watch(lambda event: self.update(), "value")
-        self._caution = html(styles=_OWN_LINE, visible=False)
+        self._columns = pn.widgets.CheckBoxGroup(inline=True, stylesheets=[STYLE, _WRAPPING], margin=0)
+        self._keeping = pn.Column(html(tag("p", _KEEP, class_="help")), self._columns, styles=_OWN_LINE, visible=False)
         label = html(tag("p", "Also in the report:"), sizing_mode=None, align="center", margin=(0, 10, 0, 0))
         self._together = pn.Row(label, self._others, align="center", margin=(0, 16, 0, 0), visible=False)
         self.bar = pn.Row(
@@ -78,7 +82,7 @@ class Downloads:
             self._people,
             self._together,
             *([project_button(site.project_writer, styles=_WIDE)] if site and site.uses_uploads else []),
-            self._caution,
+            self._keeping,
             self._problem,
             visible=False,
             sizing_mode="stretch_width",
@@ -108,8 +112,10 @@ class Downloads:
             others = list(self._companions(result))
             self._others.param.update(options=others, value=[name for name in self._others.value if name in others])
             self._together.visible = bool(others)
-            self._caution.visible = bool(result.suppress and self._others.value)
-            self._caution.object = tag("p", document.SUPPRESSED_APART, class_="warning") * self._caution.visible
+            # Where the server sets the least suppression, a visitor may not get around it by a column of counts.
+            columns = [] if self._site and self._site.least_suppression else report.left_out()
+            self._columns.param.update(options=columns, value=[name for name in self._columns.value if name in columns])
+            self._keeping.visible = bool(columns)
 
     def _companions(self, result: Any) -> dict[str, Any]:
         """The results that other pages were left with, if they are of the same data."""
@@ -120,6 +126,8 @@ class Downloads:
         self._problem.param.update(object="", visible=False)
         people = self._people.visible and bool(self._people.value)
         result = self._current()
+        if result and self._keeping.visible:
+            result = result.with_suppression(result.suppress, columns=self._columns.value)
         ticked = (
             [other for title, other in self._companions(result).items() if title in self._others.value]
             if result
@@ -147,8 +155,8 @@ async def prepared(make: Callable[[], io.BytesIO], notice: pn.pane.HTML) -> io.B
 
 def _read(write: Callable[[Path], Any], suffix: str, way_out: str) -> io.BytesIO:
     """The file that `write` makes. It is on the disk until its size is known."""
-    with tempfile.TemporaryDirectory(prefix="spatialdash-") as folder, silently():
-        path = Path(folder, f"result{suffix}")
+    with ScratchFolder() as folder, silently():
+        path = folder / f"result{suffix}"
         try:
             write(path)
             check_download(path.stat().st_size)

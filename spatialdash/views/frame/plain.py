@@ -1,6 +1,7 @@
 """The dashboard of a model that has none of its own, such as one that a user wrote."""
 
 from collections.abc import Sequence
+from itertools import chain
 from typing import Any
 
 import holoviews as hv
@@ -8,6 +9,7 @@ import panel as pn
 import param
 
 from ...models.base import Model
+from ...models.results import warnings_of
 from ...outputs.plain import PlainReport
 from ...settings import values_of
 from ..chart_parts import as_chart, chart_options
@@ -41,7 +43,7 @@ class PlainDashboard(Dashboard):
 
     def warnings(self, result: Any) -> Sequence[str]:
         data = values_of(self.model).get(self.model.data_name)
-        return (*getattr(data, "warnings", ()), *result.warnings)
+        return list(chain(*warnings_of(result, data)))
 
     def show(self, result: Any) -> None:
         report = PlainReport(result)

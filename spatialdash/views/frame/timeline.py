@@ -10,7 +10,7 @@ from ...data.periods import period_text
 from ...models.clusters import ClusterResult
 from ...outputs.scales import GRAY, INK, RED
 from ..chart_parts import bars_layer, chart_options, line_layer, text_layer
-from ..charts import histogram
+from ..charts import emptied, histogram
 from ..live import Layer, LiveFigure
 from ..text import STYLE
 from .details import NULL_TITLE, flexible, titled
@@ -64,7 +64,11 @@ class Timeline:
             ticks = list(enumerate(names))[:: 1 + len(names) * len(names[0]) // 24]
             legend = {"show_legend": True, "legend_position": "top", "legend_cols": 3}
             options = chart_options("", "Cases") | legend | {"xticks": ticks}
-            self._history.show(_over_time(history, self.slider.value, f"Cluster {cluster}"), options, subject)
+            is_hidden = np.zeros(1, bool) if history is None or not result.suppress else history["cases"].isna()
+            if is_hidden.all():
+                return self._history.show(*emptied("In every period, the cluster’s areas have a hidden count."))
+            name = f"Cluster {cluster}’s areas{' (gaps are suppressed)' * bool(is_hidden.any())}"
+            self._history.show(_over_time(history, self.slider.value, name), options, subject)
 
 
 def _over_time(history: pd.DataFrame | None, marked: int, name: str) -> dict[str, Layer]:
@@ -80,5 +84,5 @@ def _over_time(history: pd.DataFrame | None, marked: int, name: str) -> dict[str
         "outside": bars_layer(x - 0.4, np.where(history["during"], np.nan, cases), 0.8, "Cases", GRAY),
         "during": bars_layer(x - 0.4, np.where(history["during"], cases, np.nan), 0.8, "", RED),
         "expected": line_layer({"x": x, "y": history["expected"].to_numpy()}, "Expected", color=INK, line_width=1.5),
-        "name": text_layer(-0.5, top, f"{name}’s areas", text_align="left", text_baseline="top", text_color=RED),
+        "name": text_layer(-0.5, top, name, text_align="left", text_baseline="top", text_color=RED),
     }

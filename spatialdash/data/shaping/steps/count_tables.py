@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ...dates import read_periods
-from ...errors import DataError
+from ...errors import DataError, public
 from ...phrases import quoted
 from ...sheet import Sheet, header_key
 from ..cleaning import without, without_unknown
@@ -46,8 +46,10 @@ def complete(tables: Tables) -> None:
     _follow_time(tables, key, cases)
     if re.search(r"average|(^|_)(avg|mean)(_|$)", header_key(cases)):
         tables.notes.append(
-            f"{tables.main.label}: {cases!r} seems to be an average. The tests take it for a count, so they understate "
-            "the evidence. Multiply it by the number of years that it covers."
+            public(
+                f"{tables.main.label}: {cases!r} seems to be an average. The tests take it for a count, so they "
+                "understate the evidence. Multiply it by the number of years that it covers."
+            )
         )
     if cases_only:
         return _fill_in(tables, key, cases)
@@ -148,7 +150,7 @@ def _tell_of_sum(tables: Tables, columns: list[str], *, counted_once: bool, is_s
         note += " These causes overlap, since a death with several of them counts once for each."
     if is_short:
         note += " Suppressed rows are missing from the sums, so small areas will seem to have too few cases."
-    tables.notes.append(f"{note} To keep only some, choose them with where=.")
+    tables.notes.append(public(f"{note} To keep only some, choose them with where=."))
 
 
 def _series(tables: Tables, key: str) -> list[str]:
@@ -214,21 +216,28 @@ def _fill_in(tables: Tables, key: str, cases: str) -> None:
         main.refuse((n_lacking > 0)[areas] & is_refused, key, problem, advice_on_absent_rows(main) + offer)
         tables.main = main = without_incomplete_areas(main, key, (n_lacking > 0)[areas], tables.notes)
         if tables.shapes is not None and set(tables.shapes.levels(tables.shapes_key)) - tables.listed:
-            tables.notes.append(f"The shapes with no row of counts were left out. {advice_on_absent_rows(main)}")
+            tables.notes.append(
+                public(f"The shapes with no row of counts were left out. {advice_on_absent_rows(main)}")
+            )
     counts = main.numbers(cases, negative=False, whole=True, offer=_SKIP)
     if not (hides_rows(main) or tables.cumulative):
         doubt_hidden_rows(main.label, counts, n_lacking.sum(), tables.notes)
     if (again := pd.Series(main.groups(keys)).duplicated().to_numpy()).any():
         tables.notes.append(
-            f"{main.label}: {main.rows(again)} repeat a location and period, and were summed. "
-            "If they are totals or duplicates, those cases now count twice: remove them."
+            public(
+                f"{main.label}: {main.rows(again)} repeat a location and period, and were summed. "
+                "If they are totals or duplicates, those cases now count twice: remove them.",
+                f"{main.label}: some rows repeat a location and period, and were summed. Duplicates now count twice.",
+            )
         )
     places = [found for role, name in tables.places.items() for found in main.matches(name or main.find(role) or "")]
     known = {cases, *keys, *places, *main.named_like(r"code|fips|(^|_)u?id$|lat|long")}
     if unused := [c for c in main.columns if c not in known and main.is_numeric(c) and not is_time_like(main, c)]:
         tables.notes.append(
-            f"{main.label} was read as cases alone, which only the permutation scan accepts. If one of "
-            f"{quoted(unused)} is the population, name it with population=."
+            public(
+                f"{main.label} was read as cases alone, which only the permutation scan accepts. If one of "
+                f"{quoted(unused)} is the population, name it with population=."
+            )
         )
     is_whole = not hides_rows(main) and tables.listed <= set(main.levels(key))
     line_lists.fill_in(tables, counts, every_shape=is_whole)

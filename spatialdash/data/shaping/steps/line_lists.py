@@ -7,7 +7,7 @@ import pandas as pd
 
 from ...areas import LineList
 from ...dates import read_periods
-from ...errors import DataError
+from ...errors import DataError, public
 from ...phrases import quoted
 from ...sheet import USUAL_NAMES
 from ..breakdown import Breakdown, stratum_labels
@@ -37,8 +37,10 @@ def seems_one(tables: Tables) -> bool:
     seems = main.repeats(keys).any() if id_column else has_places(tables)
     if seems and (tables.people is not None or tables.shapes is not None or tables.time):
         tables.notes.append(
-            f"{main.label} has no column of cases, so it was read as a line list and each row was counted as one "
-            "case. If it has counts, name them with cases=."
+            public(
+                f"{main.label} has no column of cases, so it was read as a line list and each row was counted as one "
+                "case. If it has counts, name them with cases=."
+            )
         )
         return True
     return False
@@ -53,16 +55,22 @@ def check(tables: Tables, by_place: bool) -> None:
     if any(kind_of(name) == "age" for name in tables.strata):
         for column in [c for c in main.named_like(r"^age_?(units?|type)$") if len(set(main.levels(c)) - {""}) > 1]:
             tables.notes.append(
-                f"{main.label}, column {column!r} holds {quoted(main.levels(column))}, but every age was read as "
-                "years. Convert the other ages to years."
+                public(
+                    f"{main.label}, column {column!r} holds {quoted(main.levels(column))}, but every age was read as "
+                    "years. Convert the other ages to years.",
+                    f"{main.label}, column {column!r} holds other units, but every age was read as years.",
+                )
             )
     # Identical rows are normal in a line list, unless some column is otherwise unique to each case.
     copies = pd.Series(main.groups(main.columns)).duplicated().to_numpy()
     n_distinct = (~copies).sum()
     if n_distinct > 2 * copies.sum() > 0 and any(len(main.levels(column)) == n_distinct for column in main.columns):
         tables.notes.append(
-            f"{main.label}: {main.rows(copies)} repeat earlier rows, and were counted. "
-            "If they are duplicates, remove them."
+            public(
+                f"{main.label}: {main.rows(copies)} repeat earlier rows, and were counted. "
+                "If they are duplicates, remove them.",
+                f"{main.label}: some rows repeat earlier rows, and were counted.",
+            )
         )
 
 

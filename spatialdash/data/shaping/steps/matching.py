@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from ...errors import DataError, Remark
+from ...errors import DataError, as_remark, public
 from ...phrases import counted, quoted
 from ...sheet import USUAL_NAMES, Sheet
 from ..cleaning import without, without_totals
@@ -136,7 +136,7 @@ def _with_shapes(tables: Tables, main: Sheet, column: str, shapes: Sheet) -> She
         unknown = unmatched & np.isnan(main.parsed(cases, whole=True))
         told: list[str] = []
         main = without(main, unknown, column, f"with no shape and no number for {cases!r}", told)
-        tables.notes.extend(map(Remark, told))
+        tables.notes.extend(map(as_remark, told))
         ids, unmatched = ids[~unknown], unmatched[~unknown]
     if not tables.skip_unmatched:
         way_out = "Make the ids match, or leave those rows out with skip_unmatched=True."
@@ -199,6 +199,8 @@ def _doubt_editions(label: str, shapes: Sheet, ids: set[str], notes: list[str]) 
         (id, min(older & ids)) for id, older in _replaced(shapes).items() if id in ids - {_BEDFORD} and older & ids
     ]:
         notes.append(
-            f"{label} has both the old and the new codes of counties that were redrawn, such as {both[0][1]!r} and "
-            f"{both[0][0]!r}, so their shapes overlap. Check that no case is counted under both."
+            public(
+                f"{label} has both the old and the new codes of counties that were redrawn, such as {both[0][1]!r} and "
+                f"{both[0][0]!r}, so their shapes overlap. Check that no case is counted under both."
+            )
         )

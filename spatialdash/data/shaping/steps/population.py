@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from ...errors import DataError, Remark
+from ...errors import DataError, public, remark
 from ...phrases import listing, quoted
 from ...sheet import Sheet
 from ..censuses import between_censuses
@@ -70,12 +70,14 @@ def _like_the_cases(tables: Tables, people: Sheet, key: str) -> Sheet:
             people = people.only(rows)
             tables.summable.add(theirs)
             tables.notes.append(
-                Remark(f"{people.label}: the rows whose {theirs!r} is {label!r} were used, as in {main.label}.")
+                remark(f"{people.label}: the rows whose {theirs!r} is {label!r} were used, as in {main.label}.")
             )
         elif not rows.any() and ((kind == "sex" and sex_of(label)) or (kind == "age" and band_of(label))):
             tables.notes.append(
-                f"{main.label} has only the {ours!r} {label!r}, but the population in {people.label} is of "
-                f"{quoted(people.levels(theirs))}. Check that the cases and the population are of the same people."
+                public(
+                    f"{main.label} has only the {ours!r} {label!r}, but the population in {people.label} is of "
+                    f"{quoted(people.levels(theirs))}. Check that the cases and the population are of the same people."
+                )
             )
     return people
 
@@ -101,7 +103,7 @@ def _column_of(tables: Tables, people: Sheet, key: str) -> str | None:
     values = people.named_like(r"^(obs_)?value$")
     for found in (totals, [c for c in people.named_like(PEOPLE) if c in figures], figures, values):
         if len(found) == 1 and found[0] in people.columns:
-            tables.notes.append(Remark(f"{people.label}: the column {found[0]!r} was taken as the population."))
+            tables.notes.append(remark(f"{people.label}: the column {found[0]!r} was taken as the population."))
             return found[0]
     return None
 
@@ -143,7 +145,7 @@ def _in_same_strata(tables: Tables, people: Sheet, name: str) -> Sheet:
         return {label: next(str(wide) for wide in common if wide.holds(band)) for label, band in bands.items()}
 
     tables.notes.append(
-        Remark(
+        remark(
             f"The ages in {main.label} and {people.label} were put into the bands that both can give: "
             f"{listing(common, most=24)}."
         )
@@ -190,7 +192,7 @@ def _summed(tables: Tables, people: Sheet, keys: list[str], size: str) -> Sheet:
     sizes = people.parsed(size, whole=True)
     for column in filter(kind_of, labels):
         if len(totals := totals_among(people, column, people.groups(keys), [sizes])) == 1:
-            tables.notes.append(Remark(f"{people.label}: the rows whose {column!r} is {totals[0]!r} were used."))
+            tables.notes.append(remark(f"{people.label}: the rows whose {column!r} is {totals[0]!r} were used."))
             rows = people.text(column) == totals[0]
             people, sizes = people.only(rows), sizes[rows]
     if not (labels := labels_within(people, keys, [size])):
@@ -201,5 +203,5 @@ def _summed(tables: Tables, people: Sheet, keys: list[str], size: str) -> Sheet:
         people.refuse(people.repeats([*keys, *parts]), keys[0], "the id is repeated", way_out)
     refuse_nested(people, parts, keys, sizes)
     if told := [column for column in distinct_labels(people, parts) if column not in tables.summable]:
-        tables.notes.append(Remark(f"{people.label}: the population was summed over {quoted(told)}."))
+        tables.notes.append(remark(f"{people.label}: the population was summed over {quoted(told)}."))
     return summed(people, keys, {size: np.where(sizes >= 0, sizes, np.nan)})

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...errors import DataError, Remark
+from ...errors import DataError, remark
 from ...phrases import quoted
 from ...sheet import Sheet
 from ..choosing import Condition
@@ -94,5 +94,5 @@ def _drop_empty_population(tables: Tables) -> None:
         if len(texts) < 5 and any(texts) and not any(re.search(r"\d", text) for text in texts):
             tables.main = main.without_columns(found)
             tables.notes.append(
-                Remark(f"{main.label}: the column {found[0]!r} holds only {quoted(texts)}, and was not used.")
+                remark(f"{main.label}: the column {found[0]!r} holds only {quoted(texts)}, and was not used.")
             )

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...errors import Remark
+from ...errors import public, remark
 from ...phrases import number, quoted
 from ...sheet import USUAL_NAMES, Sheet, header_key
 from ..ids import ID_LIKE, parts_of
@@ -39,13 +39,15 @@ def stack_counts(tables: Tables) -> None:
     named = [column for name in filter(None, [tables.id, *tables.names.values()]) for column in main.matches(name)]
     if unread := [column for column in unread_columns(main, wide, stem) if column not in named]:
         tables.notes.append(
-            f"{main.label}: the heading of {quoted(unread)} was not understood, so its counts were left out. If they "
-            "belong with the others, write its heading as theirs are written."
+            public(
+                f"{main.label}: the heading of {quoted(unread)} was not understood, so its counts were left out. If "
+                "they belong with the others, write its heading as theirs are written."
+            )
         )
     if is_by_period and main.dayfirst is None and (dayfirst := day_comes_first(wide, stem)) is not None:
         tables.main = replace(tables.main, dayfirst=dayfirst)
         tables.notes.append(
-            Remark(
+            remark(
                 f"{main.label}: the dates were read with the {'day' if dayfirst else 'month'} first, since they then "
                 f"follow each other. If that is wrong, pass dayfirst={not dayfirst}."
             )
@@ -101,8 +103,11 @@ def _compare_total(tables: Tables, wide: Sheet, column: str) -> None:
     found = np.nansum(tables.main.parsed("cases", whole=True))
     if total and not np.isclose(found, total):
         tables.notes.append(
-            f"{wide.label}: the column {column!r} adds up to {number(total)}, and the columns that were read add up to "
-            f"{number(found)}. Check that none is missing. {wide.choices()}"
+            public(
+                f"{wide.label}: the column {column!r} adds up to {number(total)}, and the columns that were read add "
+                f"up to {number(found)}. Check that none is missing. {wide.choices()}",
+                f"{wide.label}: the column {column!r} differs from the sum of the columns that were read.",
+            )
         )
 
 

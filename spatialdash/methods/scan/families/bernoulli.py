@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ....data.areas import AreaData
-from ....data.errors import DataError
+from ....data.errors import DataError, public
 from ....data.points import MATCHED_SET, has_matched_sets
 from ....models.areas import check_trials, checked_counts, whole_total
 from ....stats.scan import Dealt, Draw, Picked, PickedUnevenly, Relabeled, Variation
@@ -139,5 +139,5 @@ def _whole(people: np.ndarray, n_cases: int, notes: list[str]) -> np.ndarray:
             "less than a billion. Use family='poisson', which gives the same answer for a rare outcome."
         )
     if (whole != people).any():
-        notes.append("Some populations are fractional. The replicates round them, and the statistics do not.")
+        notes.append(public("Some populations are fractional. The replicates round them, and the statistics do not."))
     return whole.astype(np.int64)

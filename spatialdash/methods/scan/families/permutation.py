@@ -1,7 +1,5 @@
 """The space-time permutation model, which needs only the places and dates of the cases."""
 
-from typing import Any
-
 import numpy as np
 
 from ....data.areas import AreaData
@@ -9,9 +7,6 @@ from ....models.areas import check_any_cases, whole_total
 from ....stats.scan import Shuffled
 from ....stats.selection import log_chances_in_strata
 from .base import Cells, Counts, Family, Zone
-
-_FROM_TOTALS: tuple[str, ...] = ("expected", "smr", "smr_low", "smr_high", "relative_risk", "llr", "statistic")
-_FROM_TOTALS += ("rr_corrected", "rr_low", "rr_high")
 
 
 class Permutation(Family):
@@ -64,7 +59,3 @@ class Permutation(Family):
             during = (zone.steps.start <= steps) & (steps < zone.steps.stop)
             tables.append([(inside & during).sum(), during.sum(), inside.sum(), len(areas)])
         return log_chances_in_strata(cases, np.array(tables))
-
-    def suppressed(self, table: Any) -> Any:
-        """The expected counts would reveal the totals of areas and periods, and so would all that rests on them."""
-        return table.assign(**{name: np.nan for name in _FROM_TOTALS if name in table})

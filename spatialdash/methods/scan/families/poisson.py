@@ -3,7 +3,7 @@
 import numpy as np
 
 from ....data.areas import AreaData
-from ....data.errors import DataError
+from ....data.errors import DataError, public
 from ....data.phrases import listing
 from ....models.areas import checked_counts, whole_total
 from ....models.paragraphs import MULTINOMIAL_NULL
@@ -75,6 +75,8 @@ def _doubt_months(data: AreaData, expected: np.ndarray, notes: list[str]) -> Non
         short = np.flatnonzero(data.periods.month[1:] == 2) + 1
         if ((expected[short] > 0.97 * expected[short - 1]) & (expected[short] > _MANY_IN_A_MONTH)).any():
             notes.append(
-                "February is expected to have as many cases as longer months. With this many cases, that alone can "
-                "create a cluster. Give person-days as the population, or use trend='stratified'."
+                public(
+                    "February is expected to have as many cases as longer months. With this many cases, that alone can "
+                    "create a cluster. Give person-days as the population, or use trend='stratified'."
+                )
             )

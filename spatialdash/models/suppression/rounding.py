@@ -1,0 +1,55 @@
+"""Rounding figures that were fitted to hidden counts, without changing what they mean."""
+
+from collections.abc import Collection, Sequence
+from typing import Any
+
+import numpy as np
+
+_MOST_FURTHER_DIGITS = 6
+# A probability is written as "under 0.1%" or "over 99.9%" beyond the outer two.
+_CERTAINTY = (0.001, 0.01, 0.99, 0.999)
+
+
+def rounded(values: Any, digits: int | np.ndarray = 3, marks: Sequence[float] = ()) -> np.ndarray:
+    """`values` to a few significant digits, or to as many more as keep each on its side of the `marks`."""
+    values = np.asarray(values, float)
+    sizes = np.abs(np.where(np.isfinite(values) & (values != 0), values, 1))
+    return _to_decimals(values, (digits - 1 - np.floor(np.log10(sizes))).clip(max=300), marks)
+
+
+def rounded_chances(values: Any, marks: Sequence[float] = ()) -> np.ndarray:
+    """Probabilities to the percent, or near 0 and 1 to the tenth of a percent. None becomes a certainty."""
+    values = np.asarray(values, float).clip(1e-4, 1 - 1e-4)
+    decimals = np.where((values < 0.01) | (values > 0.99), 3, 2)
+    return _to_decimals(values, decimals, [0, *_CERTAINTY, 1, *marks])
+
+
+def with_rounding(table: Any, exact: Collection[str] = (), alpha: float = 0.05) -> Any:
+    """`table` with its figures rounded, except in the `exact` columns. Exact ones would be equations in the counts.
+
+    A limit stays on its side of 1 and a p-value on its side of `alpha`, and an expected count keeps its whole digits.
+    """
+
+    def column(name: str) -> np.ndarray:
+        if name == "expected":
+            return rounded_counts(table[name])
+        return rounded(table[name], 3, [alpha] if name.startswith("p_") else [1] * name.endswith(("_low", "_high")))
+
+    return table.assign(**{name: column(name) for name in table.select_dtypes("float") if name not in exact})
+
+
+def rounded_counts(values: Any) -> np.ndarray:
+    """Expected counts to three digits, or to the case. Any coarser, they could pass the observed count."""
+    return np.where(np.asarray(values, float) < 100, rounded(values), np.round(values))
+
+
+def _to_decimals(values: np.ndarray, decimals: np.ndarray, marks: Sequence[float]) -> np.ndarray:
+    for _ in range(_MOST_FURTHER_DIGITS):
+        result = np.round(values * 10.0**decimals) / 10.0**decimals
+        has_crossed = np.zeros(values.shape, bool)
+        for mark in marks:
+            has_crossed |= ((result > mark) != (values > mark)) | ((result < mark) != (values < mark))
+        if not has_crossed.any():
+            return result
+        decimals = decimals + has_crossed
+    return np.where(has_crossed, values, result)
