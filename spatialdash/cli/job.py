@@ -105,8 +105,12 @@ class Job:
             notes = [
                 f"{inputs[role].name} has changed since these settings were saved, so the result may differ."
                 for role, entry in stored["inputs"].items()
-                if job.checksums[role] != entry["sha256"]
+                if entry["sha256"] not in (None, job.checksums[role])
             ]
+            if stored["inputs"]["source"]["sha256"] is None:
+                notes.append(
+                    "A run with suppressed counts keeps no checksums, so any change to its inputs goes unnoticed."
+                )
             if stored["spatialdash"] != __version__:
                 notes.append(
                     f"These settings were saved by spatialdash {stored['spatialdash']}, so the result may differ."
@@ -176,17 +180,19 @@ class Job:
         kept = {name: value for name, value in (plain | self.settings).items() if name != "workers"}
         return replace(self, settings=kept | {"seed": settings["seed"]})
 
-    def write(self, draft: Path, folder: Path, *, one_of_several: bool = False) -> None:
+    def write(self, draft: Path, folder: Path, *, one_of_several: bool = False, is_suppressed: bool = False) -> None:
         """Add its settings file to the other files in `draft`, which will be put in `folder`.
 
         Each input has two paths, so that either folder may be moved. The list of outputs tells the next run which files
         it may replace.
         """
 
-        def entry(role: str, path: Path) -> dict[str, str]:
+        def entry(role: str, path: Path) -> dict[str, str | None]:
             path = Path(os.path.abspath(path))
             near = os.path.relpath(path, folder.resolve()) if path.drive == folder.resolve().drive else path
-            return {"path": Path(near).as_posix(), "absolute_path": path.as_posix(), "sha256": self.checksums[role]}
+            # A reader could rebuild the input with each guess at the hidden counts, until its checksum matched.
+            checksum = None if is_suppressed else self.checksums[role]
+            return {"path": Path(near).as_posix(), "absolute_path": path.as_posix(), "sha256": checksum}
 
         stored = {
             "format_version": FORMAT,
@@ -203,7 +209,7 @@ class Job:
         (draft / SETTINGS).write_text(json.dumps(stored, indent=2) + "\n", encoding="utf-8")
 
 
-def _find(folder: Path, path: str, absolute_path: str, sha256: str) -> Path:
+def _find(folder: Path, path: str, absolute_path: str, sha256: str | None) -> Path:
     return near if (near := folder / path).is_file() else Path(absolute_path)
 
 

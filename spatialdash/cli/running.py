@@ -45,9 +45,12 @@ def run(jobs: Sequence[Job], out: OutputFolder, notes: list[str], say: Callable[
         own = [results[k].with_suppression(results[k].suppress, columns=jobs[k].columns) for k in observed]
         for k, result in zip(observed, document.suppress_together(own), strict=True):
             results[k] = result
+    is_suppressed = any(result.suppress for result in results)
     for job, result, part in zip(jobs, results, parts, strict=True):
         _write(job, result, out.draft / part, say)
-        job.with_all(result.settings).write(out.draft / part, out.path / part, one_of_several=len(jobs) > 1)
+        job.with_all(result.settings).write(
+            out.draft / part, out.path / part, one_of_several=len(jobs) > 1, is_suppressed=is_suppressed
+        )
         print(in_order(result.summary))
     if len(jobs) > 1:
         together = [results[k] for k in observed] or results

@@ -156,12 +156,22 @@ class AreaData:
 
     @property
     def own_columns(self) -> list[str]:
-        """The other columns of `table` and `cells`, but for the areas' names. They may hold anything, even counts.
+        """The other columns of `table` and `cells`, but for names and periods. They may hold anything, even counts.
 
         :meta private:
         """
-        columns = dict.fromkeys([*self._table, *(self._rows if self._timed and self._rows is not None else ())])
-        return [name for name in columns if name not in (*_OWN_COLUMNS, self.name_column, *["period"] * self._timed)]
+        by_period = [name for name in self._timed_rows() if name not in self.strata] if self._timed else []
+        known = {*_OWN_COLUMNS, self.name_column, *self.period_columns}
+        return [name for name in dict.fromkeys([*self._table, *by_period]) if name not in known]
+
+    @property
+    def period_columns(self) -> list[str]:
+        """`period`, and any column that repeats it.
+
+        :meta private:
+        """
+        rows = self._timed_rows() if self._timed else pd.DataFrame()
+        return [name for name in rows if name not in _OWN_COLUMNS and rows[name].equals(rows["period"])]
 
     def covariates(self, *, by_period: bool = False) -> list[str]:
         """The other columns that suit a regression: numbers, and categories with a few levels.

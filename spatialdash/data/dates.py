@@ -100,7 +100,10 @@ def read_periods(sheet: Sheet, column: str, notes: list[str]) -> pd.Index:
     if frequency is None and all(number in _SERIALS for number in periods):
         periods = _EPOCH + pd.to_timedelta(periods, "D")
         notes.append(
-            remark(f"{place}: {written[0]} is read as a spreadsheet's number for the date {periods[0].date()}.")
+            remark(
+                f"{place}: {written[0]} is read as a spreadsheet's number for the date {periods[0].date()}.",
+                f"{place}: the numbers were read as a spreadsheet's dates.",
+            )
         )
     return periods[codes]
 

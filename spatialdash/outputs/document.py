@@ -20,6 +20,9 @@ from .saving import replacing
 from .tables import tag
 
 _UNADJUSTED = "The p-values are not adjusted for running several analyses."
+_TOGETHER = (
+    "Comparing the analyses must reveal no small count, so more may be suppressed than in a report of one alone."
+)
 _HEAD = """<!DOCTYPE html>
 <html lang="en">
 <head>
@@ -92,11 +95,6 @@ def suppress_together(results: Iterable[Result], *, below: int | None = None) ->
     -------
     list of results
         In the same order. One whose alpha or threshold of suppression is then changed stands alone again.
-
-    Raises
-    ------
-    DataError
-        If the results are not of the same data.
 
     Examples
     --------
@@ -172,6 +170,6 @@ def _page(results: Sequence[Result], title: str | None, case_locations: bool) ->
         about=[name, credit and f"from {credit}", map_credit.rstrip("."), datetime.date.today().isoformat()],
         warnings=[note for note in notes if not isinstance(note, Remark)],
         remarks=[note for note in notes if isinstance(note, Remark)],
-        cautions=[_UNADJUSTED],
+        cautions=[_UNADJUSTED, *[_TOGETHER] * (sum(bool(result.suppress) for result in results) > 1)],
         analyses=analyses,
     )

@@ -35,7 +35,8 @@ class OutputFolder:
 
     def __enter__(self) -> Self:
         self._scratch = ScratchFolder()
-        self.draft = self._scratch.path
+        self.draft = self._scratch.path / "draft"
+        self.draft.mkdir()
         self._writer = subprocess.Popen(
             [sys.executable, "-I", "-S", folder_writer.__file__, os.path.abspath(self.path), self.draft],
             stdin=subprocess.PIPE,

@@ -11,24 +11,24 @@ import os
 import shutil
 import signal
 import sys
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 INTERRUPTS = [getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGHUP", "SIGBREAK") if hasattr(signal, name)]
 STAGE = ".spatialdash-exchange"
+_LOCK = ".spatialdash-lock"
 _JOURNAL = "journal.json"
 
 
 def lock(folder: Path) -> int | None:
-    """Return a descriptor that keeps other runs out until it is closed, or None if one is there. No file remains."""
-    if sys.platform == "win32":
-        try:
-            return os.open(folder / ".spatialdash-lock", os.O_CREAT | os.O_EXCL | os.O_TEMPORARY)
-        except FileExistsError:
-            with suppress(OSError):  # it can be deleted only if a power cut left it
-                (folder / ".spatialdash-lock").unlink()
-            return None
+    """Return a descriptor that keeps other runs out until it is closed, or None if one is there."""
+    if sys.platform == "win32":  # which cannot lock a folder, but refuses to delete a file that is open
+        with suppress(OSError):
+            (folder / _LOCK).unlink()
+        with suppress(FileExistsError, FileNotFoundError):
+            return os.open(folder / _LOCK, os.O_CREAT | os.O_EXCL | os.O_WRONLY)
+        return None
     import fcntl
 
     descriptor = os.open(folder, os.O_RDONLY)
@@ -43,14 +43,15 @@ def lock(folder: Path) -> int | None:
 def exchange(folder: Path, draft: Path, old: list[str], new: list[str]) -> None:
     """Take the `old` files out of `folder`, and put in the `new` ones from `draft`. A failure changes nothing."""
     stage = folder / STAGE
+    journal = draft.with_name(_JOURNAL)
+    journal.write_text(json.dumps({"old": old, "new": new}), encoding="utf-8")
+    sources = {stage / "new" / name: draft / name for name in new} | {stage / "unfinished": journal}
     try:
         # Copies that are made within the folder get its permissions. Moved files would keep those of the draft.
-        stage.mkdir()
-        for name in new:
-            (stage / "new" / name).parent.mkdir(parents=True, exist_ok=True)
-            _write(stage / "new" / name, draft / name)
-        (draft / _JOURNAL).write_text(json.dumps({"old": old, "new": new}), encoding="utf-8")
-        _write(stage / "unfinished", draft / _JOURNAL)
+        with ExitStack() as open_files:
+            unnamed = [_unnamed_copy(source, folder, open_files) for source in sources.values()]
+            for (target, source), descriptor in zip(sources.items(), unnamed, strict=True):
+                _put(source, descriptor, target)
         (stage / "unfinished").replace(stage / _JOURNAL)
         for name in old:
             _move(folder / name, stage / "old" / name)
@@ -78,11 +79,33 @@ def clear_up(folder: Path) -> None:
     shutil.rmtree(stage, ignore_errors=True)
 
 
-def _write(target: Path, source: Path) -> None:
-    with source.open("rb") as original, target.open("wb") as copy:
+def _unnamed_copy(source: Path, folder: Path, open_files: ExitStack) -> int | None:
+    """Linux can write a file before it has a name, so that the folder shows nothing of the slow part."""
+    if sys.platform != "linux":
+        return None
+    try:
+        descriptor = os.open(folder, os.O_TMPFILE | os.O_WRONLY, 0o666)
+    except OSError:
+        return None
+    _fill(open_files.enter_context(os.fdopen(descriptor, "wb")), source)
+    return descriptor
+
+
+def _put(source: Path, unnamed: int | None, target: Path) -> None:
+    """Make `target` a copy of `source`, if possible by giving a name to the `unnamed` one."""
+    target.parent.mkdir(parents=True, exist_ok=True)
+    if unnamed is not None:
+        with suppress(OSError):
+            return os.link(f"/proc/self/fd/{unnamed}", target, src_dir_fd=unnamed, follow_symlinks=True)
+    with target.open("wb") as copy:
+        _fill(copy, source)
+
+
+def _fill(copy: IO[bytes], source: Path) -> None:
+    with source.open("rb") as original:
         shutil.copyfileobj(original, copy)
-        copy.flush()
-        os.fsync(copy.fileno())  # a network drive may report a full disk only now
+    copy.flush()
+    os.fsync(copy.fileno())  # a network drive may report a full disk only now
 
 
 def _move(source: Path, target: Path) -> None:
@@ -124,9 +147,10 @@ def serve(folder: Path, draft: Path) -> None:
     finally:
         shutil.rmtree(draft, ignore_errors=True)
         if held is not None:
-            if sys.platform == "win32":  # where the lock is a file in the folder
-                os.close(held)
             with suppress(OSError):
+                if sys.platform == "win32":
+                    os.close(held)
+                    (folder / _LOCK).unlink()
                 for path in created:  # if nothing was saved
                     path.rmdir()
 

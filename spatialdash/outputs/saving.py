@@ -14,6 +14,7 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 import shapely
+from pyogrio.errors import DataLayerError, DataSourceError
 
 from ..data.errors import DataError, warn
 from ..data.limits import check_download
@@ -97,7 +98,12 @@ def write_layers(layers: Mapping[str, Layer], path: Path, name: str) -> None:
         for is_first, part in _parts_of(layer, path, _GEOPACKAGE_ROWS if layer.with_shapes else len(layer.table) or 1):
             with warnings.catch_warnings():
                 warnings.filterwarnings("ignore", "'crs' was not provided")
-                part.to_file(path, layer=title, driver="GPKG", mode="w" if is_first else "a")
+                try:
+                    part.to_file(path, layer=title, driver="GPKG", mode="w" if is_first else "a")
+                except (DataSourceError, DataLayerError) as error:  # GDAL does not pass on the system's own error
+                    raise OSError(
+                        f"{name} could not be written in {path.parent}, which may be full ({error})"
+                    ) from error
 
 
 def _write_geojson(layer: Layer, path: Path, name: str) -> None:

@@ -189,11 +189,12 @@ def test_a_second_run_waits_for_the_first(monkeypatch):
 
     def second():
         with OutputFolder(Path("results"), lambda text: is_waiting.set()):
-            order.append(sorted(set(texts_in("results")) & {"areas.csv"}))
+            order.append(Path("results/areas.csv").exists())
 
     def write(*arguments, real=running._write):
         thread.start()
         assert is_waiting.wait(60)
+        thread.join(1)  # long enough for it to ask again
         order.append("first")
         real(*arguments)
 
@@ -201,7 +202,7 @@ def test_a_second_run_waits_for_the_first(monkeypatch):
     monkeypatch.setattr(running, "_write", write)
     assert spatialdash(MAP) == 0
     thread.join()
-    assert order == ["first", ["areas.csv"]]
+    assert order == ["first", True]
 
 
 @pytest.mark.skipif(os.name == "nt", reason="Windows has no modes")

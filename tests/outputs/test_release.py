@@ -266,6 +266,38 @@ def test_rounding_changes_no_figures_meaning():
         assert np.sign(shown[name] - mark).equals(np.sign(exact[name] - mark))
 
 
+def test_a_hot_spot_is_not_hidden_to_cover_a_small_count():
+    cases, people = [2, 60, 10, *[20, 22, 18] * 4], [200, 960, 975, *[2000] * 12]
+    result = sd.DiseaseMap(slow.line_of_areas(cases, people), suppress=5).run()
+    assert list(result.areas["suppressed"][:3]) == [True, False, True]
+    assert re.search("Of those, 1 area is at least 95% likely.* with 60 cases", result.summary)
+
+
+def test_a_finding_says_if_a_hidden_area_stands_out():
+    result = sd.DiseaseMap(slow.line_of_areas([10, 30, *[10, 50, 90] * 4], [40, 3000, *[5000] * 12]))
+    shown = result.copy(threshold=3, suppress=11).run()
+    assert "Of those, no area is" in shown.summary
+    assert "At least one suppressed area is 95% likely to be above it." in shown.summary
+
+
+def test_a_large_band_with_a_small_area_is_given_roughly_and_alike_for_any_small_count(tmp_path):
+    pages = set()
+    for small in (1, 4):
+        areas = slow.line_of_areas([40, 60, small, 70, 80, 90, 50, 30 - small], [900, 900, 90, *[1000] * 4, 400])
+        result = sd.Inquiry(areas, study_area=areas.column("id")[1], named_beforehand=True, suppress=5).run()
+        assert result.by_distance["suppressed"][1]
+        pages.add(text_of(result.report_for_residents(tmp_path / "a.html")))
+    (page,) = pages
+    assert "about 332" in page
+
+
+def test_the_settings_of_a_suppressed_run_have_no_checksum_to_try_guesses_against(no_pictures, tmp_path, capsys):
+    assert spatialdash(f"run tango north_carolina --n-simulations 9 --suppress 5 --out {tmp_path}") == 0
+    assert not re.search("[0-9a-f]{64}", (tmp_path / "settings.json").read_text())
+    assert spatialdash(f"run {tmp_path / 'settings.json'} --out {tmp_path}") == 0
+    assert "keeps no checksums" in capsys.readouterr().err
+
+
 def test_a_small_total_of_the_whole_map_is_not_given(no_pictures, tmp_path):
     areas = slow.line_of_areas([1, 0, 0, 2, 0, 0], [100, 900, 300, 50, 200, 800])
     for model in (sd.Scan(areas), sd.DiseaseMap(areas), sd.Tango(areas), sd.Stone(areas, source=areas.column("id")[0])):

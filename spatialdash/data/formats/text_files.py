@@ -99,7 +99,8 @@ def _decode(raw: bytes, name: str, encoding: str | None, notes: list[str]) -> st
     word = re.search(r"\w{0,20}[^\x00-\x7f]\w{0,20}", text)
     notes.append(
         remark(
-            f"{name} is not UTF-8, and was read as {guess}. If {word and word[0]!r} looks wrong, name its encoding=."
+            f"{name} is not UTF-8, and was read as {guess}. If {word and word[0]!r} looks wrong, name its encoding=.",
+            f"{name} is not UTF-8, and was read as {guess}.",
         )
     )
     return text

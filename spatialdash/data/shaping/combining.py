@@ -132,7 +132,7 @@ def count_cases(
         way_out = f"The first is {first}. Add it there, correct the spelling, or leave those cases out"
         way_out += " with skip_unmatched=True." + (_CENSUSES if theirs.nlevels > 1 + len(strata) else "")
         cases.refuse(lacking & (not skip), None, f"{people.label} has no population for the case", way_out)
-        without(cases, lacking, None, f"of cases with no population, such as {first}", notes)
+        without(cases, lacking, None, "of cases with no population", notes, f"The first is {first}.")
     weights = None if counts is None else counts[~lacking]
     return table.with_column("cases", np.bincount(places[~lacking], weights, len(table.frame)))
 

@@ -143,10 +143,14 @@ class BayesResult(RefittedResult):
             among = "most of all " if n_high > 1 else ""
             text += f" High risk is more likely than not in {counted(n_high, 'area')}, {among}{highest}."
         else:
-            text += f" No area is likely to be in a cluster of high risk: the likeliest is {highest}."
+            none = "No area that is shown" if table["high"].isna().any() and self.suppress else "No area"
+            text += f" {none} is likely to be in a cluster of high risk: the likeliest is {highest}."
         if n_low := (table["low"] > 0.5).sum():
             text += f" Low risk is more likely than not in {counted(n_low, 'area')}."
-        return f"{text} Suppressed areas are not counted." if self._gate and self._gate.hidden().any() else text
+        if self._gate is None or not (hidden := self._gate.hidden()).any():
+            return text
+        is_high = (self._areas["high"][hidden] > 0.5).any()
+        return f"{text} Suppressed areas are not counted{', and at least one is likely at high risk' * bool(is_high)}."
 
     @property
     def _all_warnings(self) -> tuple[str, ...]:

@@ -254,7 +254,7 @@ class DiseaseMapResult(RefittedResult):
         if table["smr"].isna().all():
             return "Every area's count is suppressed, so there is nothing to show. Use larger areas or more years."
         raw, smooth = _range(table["smr"]), _range(table["rr_mean"])
-        if self.shape == math.inf:
+        if self.shape == self._shape == math.inf:
             return (
                 f"The SIRs, {raw}, vary no more than chance would make them{adjusted_for(covariates)}. Each "
                 f"area's estimate is {'what the covariates predict' if covariates else 'the overall SIR'}, {smooth}."
@@ -265,6 +265,12 @@ class DiseaseMapResult(RefittedResult):
         level = self._settings["confidence"]
         raised = table[table["exceedance"] >= level]
         how_many = {0: "No area is", 1: "1 area is"}.get(len(raised), f"{len(raised):,} areas are")
+        hidden_too = ""
+        if has_hidden:
+            how_many = f"Of those, {how_many[0].lower()}{how_many[1:]}"
+            exceedance = self._posterior.columns({}, self.threshold)["exceedance"]
+            is_raised = (exceedance[table["suppressed"]] >= level).any()
+            hidden_too = f"At least one suppressed area is {100 * level:g}% likely to be above it." if is_raised else ""
         borrowed = ""
         if n_borrowed := (raised["smr"] <= self.threshold).sum():
             source = "the covariates" if covariates else "the rest of the map"
@@ -277,7 +283,7 @@ class DiseaseMapResult(RefittedResult):
             f"likely to have a relative risk above {self.threshold:g}{borrowed}. {which} likeliest is "
             f"{self.data.labels[top]}, with {against_expected(table.iloc[top])}."
         )
-        return sentences(finding, self._spatial_sentence)
+        return sentences(finding, hidden_too, self._spatial_sentence)
 
     @property
     def _spatial_sentence(self) -> str:

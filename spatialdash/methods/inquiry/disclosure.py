@@ -5,42 +5,45 @@ period, stratum and distance each add up to a published total, and none crosses 
 its own total, and a suppressed total hides them all.
 """
 
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from ...models.suppression import Claim, Gate, Need, Total
-from ...models.suppression.rounding import rounded_counts, with_rounding
+from ...models.suppression.rounding import with_rounding
 from ...stats.disclosure import protect, small
 from ...stats.ratios import exact_interval
 from .comparison import Comparison
 from .place import Place
 
+_COUNTS = ["cases", "expected"]
 FIGURES = ["cases", "expected", "sir", "sir_low", "sir_high"]
 
 
 class Tables(NamedTuple):
     """The tables as they are published. `total` has one row.
 
-    `hidden_bands` has the cases and the expected count of the suppressed bands together, if those may be published.
+    `together` has the suppressed periods, or strata, as one row, since the total gives their sum anyway.
+    `approximate_bands` has the suppressed bands that are large enough to be given roughly.
     """
 
     total: pd.DataFrame
     periods: pd.DataFrame
     strata: pd.DataFrame
     bands: pd.DataFrame
-    hidden_bands: tuple[float, float] | None = None
+    together: Mapping[str, pd.DataFrame] = {}
+    approximate_bands: pd.DataFrame | None = None
 
 
 def claim(comparison: Comparison, place: Place) -> Claim:
-    """The totals of the study area, of all the bands together and of each band.
+    """The totals of the study area and of each band.
 
-    The bands are optional, so they are published only if they would also be safe beside a table of the areas.
+    A band is optional, so its exact total is published only if it would also be safe beside a table of the areas.
     """
-    bands = [place.bands < len(place.limits), *(place.bands == band - 1 for band in comparison.bands["band"])]
-    totals = [Total(np.flatnonzero(areas), Need.OPTIONAL) for areas in bands]
-    return Claim([Total(np.flatnonzero(place.inside), Need.NAMED_PLACE), *totals], broken_down=place.inside)
+    bands = [Total(np.flatnonzero(place.bands == band - 1), Need.OPTIONAL) for band in comparison.bands["band"]]
+    return Claim([Total(np.flatnonzero(place.inside), Need.NAMED_PLACE), *bands], broken_down=place.inside)
 
 
 def published(comparison: Comparison, place: Place, gate: Gate | None) -> Tables:
@@ -52,15 +55,19 @@ def published(comparison: Comparison, place: Place, gate: Gate | None) -> Tables
         return Tables(total, periods, strata, bands)
     if gate.withheld[0]:
         return Tables(_blanked(total, True), _blanked(periods, True), _blanked(strata, True), _blanked(bands, True))
-    hidden_bands = _protected_bands(comparison, place, gate)
-    together = bands[hidden_bands][["cases", "expected"]].sum()
-    return Tables(
-        _blanked(total, False),
-        _blanked(periods, *_protected(comparison, gate, by_period=True)),
-        _blanked(strata, *_protected(comparison, gate, by_period=False)),
-        _blanked(bands, hidden_bands),
-        None if gate.withheld[1] else (together["cases"], float(rounded_counts(together["expected"]))),
-    )
+    total = _blanked(total, False)
+    periods = _blanked(periods, *_protected(comparison, gate, by_period=True))
+    strata = _blanked(strata, *_protected(comparison, gate, by_period=False))
+    hidden = _protected_bands(comparison, place, gate)
+    sums = {
+        name: total[_COUNTS].iloc[0] - table.loc[~table["suppressed"], _COUNTS].sum(skipna=False)
+        for name, table in (("period", periods), ("stratum", strata))
+    }
+    together = {name: _blanked(_with_ratios(own.clip(lower=0).to_frame().T), False) for name, own in sums.items()}
+    # These sums hold nothing that the table of the areas would not.
+    roughly = np.bincount(place.bands, gate.stand_in().column("cases"))[bands["band"] - 1].round()
+    approximate = _with_ratios(bands.assign(cases=roughly)[hidden & (roughly >= 3 * gate.release.below)])
+    return Tables(total, periods, strata, _blanked(bands, hidden), together, _blanked(approximate, False))
 
 
 def _protected(comparison: Comparison, gate: Gate, *, by_period: bool) -> tuple[np.ndarray, np.ndarray | bool]:
@@ -72,18 +79,19 @@ def _protected(comparison: Comparison, gate: Gate, *, by_period: bool) -> tuple[
     hidden = _hidden(cases, below, at_risk=at_risk, capped=small(people, below) & at_risk)
     # An expected count at the other areas' rates gives their own count, so theirs is one more table to protect.
     closed = _hidden(table["elsewhere"].to_numpy(), below) if comparison.variance else False
+    closed |= by_period and gate.has_hidden_cells  # and the periods' totals were not allowed for in hiding those
     return hidden | (not gate.allows_breakdown(by_period=by_period)), closed
 
 
 def _protected_bands(comparison: Comparison, place: Place, gate: Gate) -> np.ndarray:
-    """The bands within the study area add up to its total, and the others to the rest of the bands or of the map."""
-    cases, withheld, below = comparison.bands["cases"].to_numpy(), gate.withheld[2:], gate.release.below
+    """The bands within the study area add up to its total, and the others, with what lies beyond, to the rest."""
+    cases, withheld, below = comparison.bands["cases"].to_numpy(), gate.withheld[1:], gate.release.below
     is_inner = comparison.bands["band"].to_numpy() <= (len(place.limits) if place.source else 1)
-    beyond = [gate.data.column("cases").sum() - cases.sum()] * bool(gate.withheld[1])
-    rings = _hidden(
-        np.append(cases[~is_inner], beyond), below, np.append(withheld[~is_inner], np.ones(len(beyond), bool))
-    )
-    return np.append(_hidden(cases[is_inner], below, withheld[is_inner]), rings[: (~is_inner).sum()])
+    beyond = gate.data.column("cases").sum() - cases.sum()
+    # What lies beyond is in no table, so it covers a hidden band at no cost.
+    is_cover = beyond > 0 and (withheld | small(cases, below))[~is_inner].any()
+    rings = _hidden(np.append(cases[~is_inner], beyond), below, np.append(withheld[~is_inner], is_cover))
+    return np.append(_hidden(cases[is_inner], below, withheld[is_inner]), rings[:-1])
 
 
 def _hidden(cases: np.ndarray, below: int, hidden: np.ndarray | None = None, **known: Any) -> np.ndarray:

@@ -18,15 +18,28 @@ from ...outputs.scales import Scale
 from ...outputs.shapes import close_up, outline, rings
 from ...outputs.tables import Columns, counts, facts, grid, tag, with_interval
 from . import METHOD
+from .disclosure import FIGURES
 
 FOR_RESIDENTS = "residents.html"
-_MOST_NAMED = 8
+_MOST_NAMED = 3
 _BLUES = ("#5b9bd0", "#7aafd8", "#93bedf", "#a9cbe5", "#bcd7eb", "#cde1f0", "#dbe9f4", "#e6f0f7")
 
 
 def band_colors(n_bands: int) -> tuple[str, ...]:
     """A color for each band, the nearest first, and white for what lies beyond."""
     return *(_BLUES[k] for k in np.linspace(0, len(_BLUES) - 1, n_bands).round().astype(int)), "#ffffff"
+
+
+def _with_hidden_together(rows: pd.DataFrame, together: pd.DataFrame, *, is_ordered: bool) -> pd.DataFrame:
+    hidden, shown = np.flatnonzero(rows["cases"].isna()), rows.dropna(subset="cases")
+    if not 1 < len(hidden) < len(rows):
+        return rows
+    names = list(rows["group"].iloc[hidden])
+    if is_ordered and np.ptp(hidden) < len(hidden):  # they follow each other
+        label, place = f"{names[0]} to {names[-1]}", hidden[0]
+    else:
+        label, place = "; ".join(names) if len(names) <= _MOST_NAMED else f"The other {len(names)}", len(shown)
+    return pd.concat([shown[:place], together.assign(group=f"{label} (together)"), shown[place:]])
 
 
 class InquiryReport(Report):
@@ -74,7 +87,7 @@ class InquiryReport(Report):
         return {
             name: {
                 titles[name]: list(rows["group"]),
-                "Cases": counts(rows["cases"]),
+                "Cases": [about + text for about, text in zip(rows["about"], counts(rows["cases"]), strict=True)],
                 "Expected": ["–" if pd.isna(value) else number(value) for value in rows["expected"]],
                 "SIR (95% CI)": with_interval(rows, "sir", "sir_low", "sir_high"),
             }
@@ -82,21 +95,20 @@ class InquiryReport(Report):
         }
 
     def rows(self) -> dict[str, pd.DataFrame]:
-        """The rows of each breakdown in `ratios`, with the suppressed ones together where their sum may be given."""
-        tables = self.result.ratios[1:].groupby("breakdown", sort=False)
-        return {str(name): self._with_hidden_together(rows, name == "distance") for name, rows in tables}
+        """The rows of each breakdown in `ratios`, with coarser figures in place of the suppressed ones.
 
-    def _with_hidden_together(self, rows: pd.DataFrame, are_bands: bool) -> pd.DataFrame:
-        """Hidden counts are the low ones, so the others alone would look alarming. The total gives their sum anyway."""
-        result, is_hidden = self.result, rows["cases"].isna()
-        shown = rows[~is_hidden]
-        rest = result.cases - shown["cases"].sum(), np.maximum(result.expected - shown["expected"].sum(skipna=False), 0)
-        if not 1 < is_hidden.sum() < len(rows) or not (sums := result.hidden_bands if are_bands else rest):
-            return rows
-        names = list(rows["group"][is_hidden])
-        label = "; ".join(names) if len(names) <= _MOST_NAMED else f"The other {len(names)}"
-        together = {"group": [f"{label} (together, for privacy)"], "cases": sums[0], "expected": sums[1]}
-        return pd.concat([shown, pd.DataFrame(together)])
+        Hidden counts are the low ones, so the others alone would look alarming. `about` goes before a rough count.
+        """
+        together, approximate = self.result.in_place_of_hidden
+        tables = {}
+        for name, rows in self.result.ratios[1:].assign(about="").groupby("breakdown", sort=False):
+            if name in together:
+                rows = _with_hidden_together(rows, together[name].assign(about=""), is_ordered=name == "period")
+            elif approximate is not None:
+                rows = rows.reset_index(drop=True)
+                rows.loc[approximate.index, [*FIGURES, "about"]] = approximate[FIGURES].assign(about="about ")
+            tables[str(name)] = rows
+        return tables
 
     def distance_finding(self) -> str:
         """The tests of the bands, in a sentence."""

@@ -186,17 +186,21 @@ def _closer_look(result: InquiryResult) -> str:
     tables, report = [], InquiryReport(result)
     for name, columns in report.breakdowns().items():
         rows = report.rows()[name]
-        if not 1 < len(rows) <= _MOST_ROWS or rows["cases"].isna().mean() > 0.5:
+        if not 1 < len(rows) <= _MOST_ROWS:
+            continue
+        if rows["cases"].isna().mean() > 0.5:
+            which = "distance" if name == "distance" else next(iter(columns)).lower()
+            tables.append(tag("p", f"The cases by {which} are not shown, to protect privacy."))
             continue
         title = f"Distance from {result.place.origin}" if name == "distance" else next(iter(columns))
         texts = {
             title: list(rows["group"]),
-            "Cases": ["not shown" if pd.isna(value) else number(value) for value in rows["cases"]],
+            "Cases": np.where(rows["cases"].isna(), "not shown", columns["Cases"]).tolist(),
             "Expected": ["not shown" if pd.isna(value) else _about(value) for value in rows["expected"]],
         }
         tables.append(grid(texts) + (_paragraphs([_by_distance(result)]) if name == "distance" else "<br>"))
     caution = "Smaller counts vary more by chance, so one high or low line in a table says little on its own."
-    return tag("p", caution) + "".join(tables) if tables else ""
+    return tag("p", caution) + "".join(tables) if tables and result.verdict != "suppressed" else ""
 
 
 def _by_distance(result: InquiryResult) -> str:
@@ -229,6 +233,6 @@ def _details(result: InquiryResult) -> list[str]:
     noted = f" It also lists {counted(len(doubts), 'caution')} about these records or this study." if doubts else ""
     return [
         f"To protect privacy, this page does not show counts {small_counts(result.suppress or 0)}, or other numbers "
-        "from which they could be worked out.",
+        "from which they could be worked out. That is why a table may show some lines together, or a count roughly.",
         f"The office that gave you this page has a technical appendix with the methods.{noted}",
     ]

@@ -1,6 +1,7 @@
 """The result."""
 
 import os
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
@@ -161,12 +162,12 @@ class InquiryResult(Marked):
         return self._tables.bands.copy()
 
     @property
-    def hidden_bands(self) -> tuple[float, float] | None:
-        """The cases and the expected count of the suppressed bands together, if those may be published.
+    def in_place_of_hidden(self) -> tuple[Mapping[str, pd.DataFrame], pd.DataFrame | None]:
+        """The suppressed periods, or strata, together as one row, and the suppressed bands that can be given roughly.
 
         :meta private:
         """
-        return self._tables.hidden_bands
+        return self._tables.together, self._tables.approximate_bands
 
     @property
     def distance_tests(self) -> pd.DataFrame:
@@ -186,7 +187,7 @@ class InquiryResult(Marked):
     @property
     def ratios(self) -> pd.DataFrame:
         """The total and the three tables as one. Each row has its `breakdown`, and its `group` as text."""
-        total, periods, strata, bands, _ = self._tables
+        total, periods, strata, bands, *_ = self._tables
         names = self.data.separable_strata
         parts = {
             "total": (total, [self._place.name]),

@@ -67,7 +67,8 @@ class ScanReport(ClusterReport):
         return self.result.during(cluster)  # over all periods together, every area would have an SIR of 1
 
     def printed_areas(self) -> tuple[pd.DataFrame, Coloring]:
-        if len(self.result.periods) and len(self.result.clusters):
+        # Under suppression most single periods are hidden, and their map would be gray.
+        if len(self.result.periods) and len(self.result.clusters) and not self.result.suppress:
             return self.result.during(1), Coloring("SIR while cluster 1 lasts", scales.RATIO)
         return super().printed_areas()
 

@@ -10,7 +10,7 @@ import pandas as pd
 import param
 from scipy.special import bdtr
 
-from ...data.errors import DataError, public, remark
+from ...data.errors import DataError, Remark, public
 from ...data.periods import period_text
 from ...data.phrases import counted, number
 from .cases import Cases
@@ -90,12 +90,7 @@ def note_later_cases(cases: Cases, as_of: pd.Timestamp, is_given: bool, notes: l
             )
         )
     if n_others := (later & ~doubtful).sum():
-        notes.append(
-            remark(
-                f"Left out {counted(n_others, 'case')} dated after {period_text(as_of)}.",
-                f"Any cases dated after {period_text(as_of)} were left out.",
-            )
-        )
+        notes.append(Remark(f"Left out {counted(n_others, 'case')} dated after {period_text(as_of)}."))
 
 
 def short_history(cases: Cases, days: pd.DatetimeIndex, baseline: int) -> list[str]:

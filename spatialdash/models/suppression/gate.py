@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from ...data.areas import AreaData
-from ...data.errors import Note, Remark, as_note, public
+from ...data.errors import Remark, as_note, public
 from ...stats.disclosure import small
 from .release import Claim, Hidden, Release
 from .rounding import with_rounding
@@ -32,17 +32,14 @@ def gates_of(data: AreaData, below: int, claims: Sequence[Claim], columns: Colle
 
 
 def public_notes(texts: Iterable[str], below: int | None) -> tuple[str, ...]:
-    """The warnings that may be shown at a threshold of suppression, and one that tells of any others."""
+    """The warnings that may be shown at a threshold of suppression, and one that tells of any that matter."""
     if not below:
         return tuple(texts)
     notes = list(map(as_note, texts))
     shown: list[str] = [public(type(note)(note.public)) for note in notes if note.public]
-    if withheld := [note for note in notes if not note.public]:
-        kind = Remark if all(isinstance(note, Remark) for note in withheld) else Note
-        what = (
-            "1 warning is left out, as it" if len(withheld) == 1 else f"{len(withheld)} warnings are left out, as they"
-        )
-        shown.append(public(kind(f"{what} could reveal a small count. Without suppression, every warning is shown.")))
+    if n_withheld := sum(not (note.public or isinstance(note, Remark)) for note in notes):
+        what = "1 warning is left out, as it" if n_withheld == 1 else f"{n_withheld} warnings are left out, as they"
+        shown.append(public(f"{what} could reveal a small count. Without suppression, every warning is shown."))
     return tuple(dict.fromkeys(shown))
 
 
@@ -106,7 +103,7 @@ class Gate:
         they depend on other rows' counts too. Any other column may hold counts, and is blank unless it was asked for.
         """
         hidden, closed = self.hidden(by_period=by_period), self.closed(by_period=by_period)
-        always = {*_OF_THE_MAP, *public, self.data.name_column, *["period"] * by_period}
+        always = {*_OF_THE_MAP, *public, self.data.name_column, *self.data.period_columns * by_period}
         blanks = dict.fromkeys({"cases", *estimates, *self.columns}, hidden) | {"expected": closed}
         blanks |= dict.fromkeys(_RATIOS, hidden | closed)
         table = _blanked(table, {name: blanks.get(name, True) for name in table if name not in always})
@@ -143,7 +140,12 @@ class Gate:
         places = [claim.broken_down for claim in release.claims[: self.number] if claim.broken_down is not None]
         if any((place & own).any() and (place != own).any() for place in places):
             return False
-        return not (by_period and release.has_cells and release.cells.rows.any())
+        return not (by_period and self.has_hidden_cells and release.cells.rows.reshape(len(own), -1)[own].any())
+
+    @property
+    def has_hidden_cells(self) -> bool:
+        """Whether any result of the release hides counts by area and period."""
+        return self.release.has_cells and bool(self.release.cells.rows.any())
 
     def broken_down(self) -> np.ndarray:
         """Which areas some result of the release gives by stratum."""

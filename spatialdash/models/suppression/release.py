@@ -11,8 +11,11 @@ import pandas as pd
 
 from ...data.areas import AreaData
 from ...stats.disclosure import exposed, protect, small
+from ...stats.ratios import upper_tail
 from ...stats.recovery import crossed
 from .expected import blurred_by_stratum, implied_groupings
+
+_STRIKING = 0.001  # the chance of so many cases
 
 
 class Need(IntEnum):
@@ -182,8 +185,6 @@ class Release:
                 fewest = max(fewest, claim.fewest_hidden)
             closed.append(own_closed)
             is_fitted.append(bool(groupings or len(claim.terms) or claim.n_equations))
-        # Little is lost with an area that expects a few cases. One that expects fewer and has many is a finding.
-        order = np.where(given >= self.below, given, 2 * given.max() - given)
         # People have no table, so nothing has to be hidden for the sake of their totals.
         wanted = [self._totals[number].need < Need.OPTIONAL or self.data.noun == "point" for number in totals]
         hidden, withheld = protect(
@@ -195,7 +196,7 @@ class Release:
             blanket,
             at_risk,
             capped=capped,
-            order=None if self.data.cases_only else order,
+            order=None if self.data.cases_only else self._order_of_hiding(cases, given),
             fewest=min(fewest, at_risk.sum() // 2),
         )
         withheld |= self.is_total_small
@@ -204,6 +205,13 @@ class Release:
         groups = crossed([np.zeros(len(cases), int), *(margin + 1 for margin in margins), *cuts])
         numbers = {number for number, is_withheld in zip(totals, withheld, strict=True) if is_withheld}
         return Hidden(hidden, numbers, closed, is_fitted, groups)
+
+    def _order_of_hiding(self, cases: np.ndarray, expected: np.ndarray) -> np.ndarray:
+        """Least is lost with an area that expects a few cases. A striking excess is a finding, and goes last."""
+        expected = expected * cases.sum() / expected.sum()
+        beyond = 2 * expected.max()
+        order = np.where(expected >= self.below, expected, beyond - expected)
+        return order + beyond * (upper_tail(cases, expected.clip(min=1e-9)) < _STRIKING)
 
     def _with_groupings(
         self,

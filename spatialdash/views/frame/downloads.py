@@ -35,9 +35,7 @@ _THRESHOLDS = (3, 5, 6, 10, 11, 16)
 _OWN_LINE, _WIDE = {"flex": "1 1 100%"}, {"flex": "1 1 400px"}
 _WRAPPING = ".bk-input-group.bk-inline { flex-wrap: wrap; }"
 _COPIES, _SENDING = 6, 3  # what Panel and Bokeh hold of a file as they encode it, and for how many seconds
-_KEEP = (
-    "Your other columns may hold small counts, so tables and layers leave them out. Tick any to keep that hold none."
-)
+_KEEP = "Your other columns may hold small counts, so saved tables leave them out. Tick those that are safe to keep."
 _RAW = "A project keeps your files, columns and settings. It holds the raw counts, unsuppressed."
 
 

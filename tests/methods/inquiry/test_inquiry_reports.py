@@ -89,7 +89,7 @@ def test_residents_see_small_years_together_and_the_appendix_has_them_apart(tmp_
     result = run(registry(), study_area="Fort Dodge")
     assert list(result.by_period["cases"][1:4]) == [6, 2, 13]
     page = " ".join(text_of(result.save(tmp_path / "residents.html")).split())
-    assert "2014; 2015; 2016 (together, for privacy) 21 18" in page
+    assert "2013 13 5.8 2014 to 2016 (together) 21 18 2017 7" in page
     assert "made-up" in page
     assert "2015 2 6.32" in " ".join(text_of(result.report(tmp_path / "appendix.html")).split())
 

@@ -322,7 +322,8 @@ def test_the_page_moves_through_a_replay_without_scanning_again(screen, monkeypa
     model.suppress = 5
     shown.settle()
     assert "<td>o8</td>" not in shown.text()
-    assert np.isnan(shown.source("cases")["top"]).all()
+    names = [part.name for part in shown.root.references()]
+    assert (names.count("cases"), names.count("new"), names.count("emptied")) == (0, 0, 2)
     model.start = None
     assert (shown.settle(), model.end, model.result.n_planned) == ("final", None, 1)
     shown.view.close()
