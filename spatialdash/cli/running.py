@@ -1,4 +1,4 @@
-"""Running a job, and putting its files in place all together or not at all."""
+"""Running a job, or those of a project, and writing their files."""
 
 import threading
 from collections.abc import Callable, Sequence
@@ -37,14 +37,11 @@ def run(jobs: Sequence[Job], out: OutputFolder, notes: list[str], say: Callable[
     for text in dict.fromkeys([*notes, *of_data]):
         say(text)
     results = list(map(_with_progress, models))
-    observed = [k for k, job in enumerate(jobs) if METHODS[job.model].needs_data]
     for result in results:
         for text in result.with_suppression(None).warnings:  # the analyst needs them all, whatever the files leave out
             say(text)
-    if observed:
-        own = [results[k].with_suppression(results[k].suppress, columns=jobs[k].columns) for k in observed]
-        for k, result in zip(observed, document.suppress_together(own), strict=True):
-            results[k] = result
+    observed = _suppressed_together(jobs, results)
+    results = [observed.get(job.model, result) for job, result in zip(jobs, results, strict=True)]
     is_suppressed = any(result.suppress for result in results)
     for job, result, part in zip(jobs, results, parts, strict=True):
         _write(job, result, out.draft / part, say)
@@ -53,15 +50,11 @@ def run(jobs: Sequence[Job], out: OutputFolder, notes: list[str], say: Callable[
         )
         print(in_order(result.summary))
     if len(jobs) > 1:
-        together = [results[k] for k in observed] or results
+        together = list(observed.values()) or results
         document.report(together, out.draft / REPORT, case_locations=jobs[0].case_locations)
     written = out.replace(earlier)
     print(f"Saved in {out.path}: {', '.join(written)}")
-    if left_out := max((report_of(result).left_out() for result in results), key=len):
-        print(
-            f"The data's other columns may hold small counts, and were left out: {quoted(left_out)}. To save any that "
-            "hold none, name them with --keep-columns."
-        )
+    _tell_of_columns(results)
     if earlier:
         print("They replace an earlier run's files. To keep each run, give it its own --out folder.")
     others = [name for name in METHODS if name not in parts and (out.path / name / SETTINGS).is_file()]
@@ -80,6 +73,24 @@ def _model(job: Job) -> Any:
     if job.case_locations and getattr(model, "suppress", None):
         raise DataError("Each case location is a count of one, so --case-locations cannot go with --suppress.")
     return model
+
+
+def _suppressed_together(jobs: Sequence[Job], results: list[Any]) -> dict[str, Any]:
+    """The results that are of the data, by their methods' names, as one release."""
+    observed = {
+        job.model: result.with_suppression(result.suppress, columns=job.columns)
+        for job, result in zip(jobs, results, strict=True)
+        if METHODS[job.model].needs_data
+    }
+    return dict(zip(observed, document.suppress_together(observed.values()), strict=True)) if observed else {}
+
+
+def _tell_of_columns(results: list[Any]) -> None:
+    if left_out := max((report_of(result).left_out() for result in results), key=len):
+        print(
+            f"The data's other columns may hold small counts, and were left out: {quoted(left_out)}. To save any that "
+            "hold none, name them with --keep-columns."
+        )
 
 
 def _write(job: Job, result: Any, draft: Path, say: Callable[[str], None]) -> None:

@@ -101,9 +101,7 @@ def write_layers(layers: Mapping[str, Layer], path: Path, name: str) -> None:
                 try:
                     part.to_file(path, layer=title, driver="GPKG", mode="w" if is_first else "a")
                 except (DataSourceError, DataLayerError) as error:  # GDAL does not pass on the system's own error
-                    raise OSError(
-                        f"{name} could not be written in {path.parent}, which may be full ({error})"
-                    ) from error
+                    raise OSError(f"{name} could not be written in {path.parent}, which may be full") from error
 
 
 def _write_geojson(layer: Layer, path: Path, name: str) -> None:

@@ -99,3 +99,13 @@ def test_the_map_is_drawn_while_the_first_result_is_awaited(page, site):
     expect(status(page, "asking")).to_be_visible()
     wait_for_change(page, "areas", None)
     assert view(page)[4] > 200
+
+
+def test_under_suppression_a_saved_table_has_only_the_other_columns_that_are_ticked(page, site):
+    visit(page, site, "tango?suppress=5")
+    page.get_by_role("button", name="Save…").click()
+    page.get_by_text("PEXPOSURE", exact=True).click()
+    with page.expect_download() as download:
+        page.get_by_text("Table (CSV)", exact=True).click()
+    header = download.value.path().read_text(encoding="utf-8").partition("\n")[0]
+    assert ("PEXPOSURE" in header, "PCTAGE65P" in header, "suppressed" in header) == (True, False, True)

@@ -20,6 +20,10 @@ from ...stats.zones import Zones
 
 _LARGEST_R_HAT = 1.01
 LARGEST_ERROR = 0.01
+_NEIGHBORS_TELL = public(
+    "An area's probabilities depend on the counts around it, so they are rounded. A statistician could still narrow "
+    "down a suppressed count from them. Share the report, and not the saved tables or layers."
+)
 _REFERENCES = {"Wakefield and Kim 2013": "Wakefield J, Kim A (2013). Biostatistics 14:752."}
 
 
@@ -171,4 +175,5 @@ class BayesResult(RefittedResult):
                     "all over the map."
                 )
             )
-        return tuple(notes)
+        is_exposed = self._is_rounded and self._gate and 0 < self._gate.hidden().mean() < 1
+        return (*notes, _NEIGHBORS_TELL) if is_exposed else tuple(notes)

@@ -48,8 +48,8 @@ def claim(comparison: Comparison, place: Place) -> Claim:
 
 def published(comparison: Comparison, place: Place, gate: Gate | None) -> Tables:
     """The tables with their ratios, as the `gate` lets them out."""
-    total = pd.DataFrame({"cases": [comparison.cases], "expected": comparison.expected})
-    counts = total, comparison.periods, comparison.strata, comparison.bands
+    whole = pd.DataFrame({"cases": [comparison.cases], "expected": comparison.expected})
+    counts = whole, comparison.periods, comparison.strata, comparison.bands
     total, periods, strata, bands = map(_with_ratios, counts)
     if gate is None:
         return Tables(total, periods, strata, bands)
