@@ -9,14 +9,16 @@ import os
 import shutil
 import signal
 import sys
+from contextlib import redirect_stdout
 from itertools import count
 from pathlib import Path
 
-from spatialdash.cli import main
+from spatialdash.cli import main, running
 from spatialdash.methods.surveillance.report import SurveillanceReport
 from spatialdash.outputs.areas import AreaReport
 from spatialdash.outputs.clusters import ClusterReport
 from spatialdash.outputs.folder import OutputFolder
+from spatialdash.runtime import scratch
 
 CHANGES = {"os.rename", "os.remove", "os.mkdir", "os.rmdir", "subprocess.Popen"}
 
@@ -70,13 +72,11 @@ def attempt(words, fatal_step):
 if __name__ == "__main__":
     for report in (AreaReport, ClusterReport, SurveillanceReport):  # drawing writes nothing, and takes the most time
         report.pictures = report.sections = lambda self: {}
-    import spatialdash.cli.run_command
-    import spatialdash.cli.running
-    import spatialdash.cli.surveillance
-
-    spatialdash.cli.running._unpack_surroundings = lambda: None
-    sys.dont_write_bytecode = True
+    running._unpack_surroundings = lambda: None
     shutil.copytree("results", "earlier")
+    with redirect_stdout(sys.stderr):  # so that no fork has to import or load anything
+        main([*sys.argv[1:], "--out", "rehearsal"])
+    scratch._remove_abandoned.cache_clear()  # each fork stands for a new process
     states = []
     for fatal_step in count():
         was_killed = attempt(sys.argv[1:], fatal_step)
