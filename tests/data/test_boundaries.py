@@ -33,6 +33,14 @@ def test_every_shape_is_sound_and_has_its_own_id_and_name(name, n):
     assert CREDITS[name].startswith("Boundaries: ")
 
 
+def test_zip_codes_are_points_with_five_digit_ids():
+    points = boundaries("us_zips").set_index("id").geometry
+    assert len(points) == points.index.nunique() == 33_791
+    assert points.index.str.fullmatch(r"\d{5}").all()
+    assert (points["02138"].x, points["02138"].y) == pytest.approx((-71.13, 42.38), abs=0.01)
+    assert "Census Bureau" in CREDITS["us_zips"]
+
+
 def test_either_set_of_counties_covers_the_same_land_once():
     counties = boundaries("us_counties").set_index("id")
     older = sorted({key for keys in counties["replaces"] if keys for key in keys.split(",")})
