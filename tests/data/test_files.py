@@ -345,7 +345,7 @@ def test_an_unnamed_total_and_unused_strata_are_doubted():
 
 def test_slips_in_geometry_are_handled_or_explained(tmp_path):
     degrees = shapes().to_crs(4326)
-    with pytest.raises(sd.DataError, match=r"tracts.shp in tracts.zip came without its .shx and .dbf"):
+    with pytest.raises(sd.DataError, match=r"tracts.shp came without its .shx and .dbf"):
         sd.read_areas(counts(), geometry=zipped(tmp_path, shapes(), parts=[".shp"]))
     bare = sd.read_areas(counts(), geometry=zipped(tmp_path, degrees, parts=[".shp", ".shx", ".dbf"]))
     assert "longitude and latitude, and were read that way" in bare.warnings[0]

@@ -172,6 +172,28 @@ def test_a_table_reads_alike_however_it_is_packed(tmp_path, name, content):
     assert open_source(path).label == name
 
 
+@pytest.mark.parametrize(
+    ("name", "content", "called"),
+    [
+        ("t.zip", lambda text: zip_of({"../a/deaths (2020).csv": text}), "deaths (2020).csv"),
+        ("t.zip", lambda text: zip_of({"..a:b!.csv": text}), "a_b_.csv"),
+        ("t.zip", lambda text: zip_of({"nul.csv": text}), "_nul.csv"),
+        ("deaths.2020.gz", gzip.compress, "deaths.2020"),
+    ],
+)
+def test_messages_name_the_file_that_was_unpacked(tmp_path, name, content, called):
+    read(save(tmp_path, name, content("id,cases\nZürich,3\n".encode("cp1252"))), notes := [])
+    assert notes[0].public == f"{called} is not UTF-8, and was read as cp1252."
+    with pytest.raises(sd.DataError) as error:
+        read(save(tmp_path, name, content(b"")))
+    assert str(error.value).startswith(f"{called} is empty")
+
+
+@pytest.mark.parametrize("name", ["t.xls", "t.xlsx", "t.csv"])
+def test_a_workbook_is_told_by_its_first_bytes(shared, tmp_path, name):
+    assert len(read(save(tmp_path, name, (shared / "format_files" / "deaths.xls").read_bytes()), sheet="arts")) >= 10
+
+
 def test_the_advice_on_a_zip_of_several_tables_works(tmp_path):
     path = save(tmp_path, "t.zip", zip_of({"a/t.csv": "id,n\n1,2", "b/t.csv": CSV, "metadata.csv": "id,m\n1,2"}))
     with pytest.raises(sd.DataError, match=r"2 layers \(a/t.csv, b/t.csv\). Choose one with layer=."):

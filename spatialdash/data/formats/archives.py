@@ -3,6 +3,7 @@
 import bz2
 import gzip
 import lzma
+import re
 import zipfile
 import zlib
 from collections.abc import Callable, Iterator
@@ -27,6 +28,14 @@ def open_archive(path: Path, *also_damage: type[Exception]) -> Iterator[zipfile.
             yield archive
     except damage as error:
         raise DataError(f"{path.name} is not a zip file, is damaged or has a password. Zip the files again.") from error
+
+
+def safe_name(name: str) -> str:
+    """A file's name, with nothing in it that a path, GDAL or Windows would act on."""
+    name = re.sub(r'[\x00-\x1f/\\:;*?"<>|!]', "_", name)
+    name = name.encode("utf-8", "replace")[-200:].decode("utf-8", "ignore").lstrip(".")
+    is_device = re.match(r"(con|prn|aux|nul|com\d|lpt\d) *(\.|$)", name, re.IGNORECASE)
+    return f"_{name}" if is_device or not name else name
 
 
 def unpack(path: Path, target: IO[bytes]) -> None:

@@ -13,10 +13,10 @@ import pandas as pd
 
 from ...runtime.scratch import ScratchFolder
 from ..boundaries import NAMES, boundaries
-from ..errors import DataError, as_note
+from ..errors import DataError
 from ..limits import limits
 from ..sheet import Sheet
-from .archives import open_archive, unpack
+from .archives import open_archive, safe_name, unpack
 from .gis_files import SHAPEFILE_PARTS, read_dbf, read_geopackage, read_shapefile
 from .json_files import read_json
 from .kml import read_kml
@@ -27,7 +27,7 @@ from .r_tables import read_r_table
 from .seer import is_seer, read_seer
 from .stat_files import read_stat_file
 from .text_files import read_text
-from .workbooks import read_workbook
+from .workbooks import read_workbook, workbook_kind
 
 Source: TypeAlias = str | os.PathLike[str] | pd.DataFrame | gpd.GeoSeries
 
@@ -117,9 +117,9 @@ def _numbered(frame: pd.DataFrame, label: str) -> Sheet:
     return Sheet(frame.set_axis(range(1, len(frame) + 1)), label)
 
 
-def _open_file(file: _File) -> Sheet:
+def _open_file(file: _File, *, or_text: bool = False) -> Sheet:
     name = file.path.name
-    if (reader := _READERS.get(file.path.suffix.lower())) is None:
+    if (reader := _READERS.get(file.path.suffix.lower(), _open_text if or_text else None)) is None:
         raise DataError(f"{name} is not a {', '.join(SUFFIXES[:-1])} or .zip file. Save it as one.")
     try:
         found = reader(file)
@@ -132,6 +132,9 @@ def _open_file(file: _File) -> Sheet:
 
 
 def _open_text(file: _File) -> Sheet | pd.DataFrame:
+    """Web sites often call a text file .xls, and people call a workbook .csv, so the first bytes decide."""
+    if workbook_kind(file.path):
+        return _open_workbook(file)
     if is_seer(file.path):
         return read_seer(file.path, file.notes)
     cells, delimiter = read_text(file.path, file.hints.encoding, file.notes)
@@ -143,50 +146,32 @@ def _open_workbook(file: _File) -> Sheet:
     return find_table(cells, file.path.name, file.notes)
 
 
-def _open_xls(file: _File) -> Sheet | pd.DataFrame:
-    with file.path.open("rb") as content:  # many web sites give this suffix to tab-separated text
-        is_workbook = content.read(2) in (b"PK", b"\xd0\xcf")
-    return _open_workbook(file) if is_workbook else _open_text(file)
-
-
 def _open_gzip(file: _File) -> Sheet:
     """Read a compressed file by the suffix before its .gz, and as text if that is not a known one."""
-    suffix = Path(file.path.stem).suffix.lower()
-    if suffix in (".gz", ".zip", ".kmz", ".tar"):
+    name = safe_name(file.path.stem)
+    if Path(name).suffix.lower() in (".gz", ".zip", ".kmz", ".tar"):
         raise DataError(f"{file.path.name} is an archive that has been compressed again. Unpack it first.")
     with ScratchFolder() as folder:
-        unpacked = Path(folder, f"content{suffix if suffix in _READERS else '.txt'}")
+        unpacked = Path(folder, name)
         with unpacked.open("wb") as target:
             unpack(file.path, target)
-        return _open_unpacked(file, unpacked, file.path.name)
+        return replace(_open_file(replace(file, path=unpacked), or_text=True), label=file.path.name)
 
 
 def _open_zip(file: _File) -> Sheet:
-    """Read the one layer or table in a zip. It is unpacked under a fixed name, so paths in the zip are never used."""
+    """Read the one layer or table in a zip. It is unpacked under a safe form of its name, without its folders."""
     with open_archive(file.path) as archive, ScratchFolder() as folder:
         members = {PurePosixPath(name.replace("\\", "/")): name for name in archive.namelist()}
         chosen = _choose_member(list(members), file.path, file.hints.layer)
         parts = SHAPEFILE_PARTS if chosen.suffix.lower() == ".shp" else (chosen.suffix.lower(),)
         stem = str(chosen.with_suffix("")).lower()
-        inner = PurePosixPath(stem).suffix
-        fixed = f"content{inner if parts == ('.gz',) and inner in _READERS else ''}"
+        unpacked = Path(folder, safe_name(chosen.stem) + chosen.suffix.lower())
         for inside, name in members.items():
             suffix = inside.suffix.lower()
             if suffix in parts and str(inside.with_suffix("")).lower() == stem:
-                with archive.open(name) as packed, Path(folder, fixed + suffix).open("wb") as target:
+                with archive.open(name) as packed, unpacked.with_suffix(suffix).open("wb") as target:
                     shutil.copyfileobj(packed, target)
-        return _open_unpacked(file, Path(folder, fixed + chosen.suffix.lower()), f"{chosen.name} in {file.path.name}")
-
-
-def _open_unpacked(file: _File, unpacked: Path, called: str) -> Sheet:
-    """Read what was unpacked from `file`, so that messages use the names that the user knows."""
-    said: list[str] = []
-    try:
-        sheet = _open_file(replace(file, path=unpacked, notes=said))
-    except DataError as error:
-        raise DataError(str(error).replace(unpacked.name, called)) from error
-    file.notes.extend(as_note(note).replaced(unpacked.name, file.path.name) for note in said)
-    return replace(sheet, label=file.path.name)
+        return replace(_open_file(replace(file, path=unpacked)), label=file.path.name)
 
 
 def _choose_member(members: list[PurePosixPath], path: Path, layer: str | None) -> PurePosixPath:
@@ -211,7 +196,7 @@ def _choose_member(members: list[PurePosixPath], path: Path, layer: str | None) 
 _READERS: dict[str, Callable[[_File], Sheet | pd.DataFrame]] = {
     **dict.fromkeys(TEXT, _open_text),
     **dict.fromkeys((".xlsx", ".xlsm"), _open_workbook),
-    ".xls": _open_xls,
+    ".xls": _open_text,
     ".shp": lambda file: read_shapefile(file.path, file.hints.encoding),
     ".dbf": lambda file: read_dbf(file.path, file.hints.encoding),
     ".gpkg": lambda file: read_geopackage(file.path, file.hints.layer),

@@ -57,10 +57,10 @@ def read_text(path: Path, encoding: str | None, notes: list[str]) -> tuple[pd.Da
     return cells, delimiter
 
 
-def plain_text(raw: bytes, name: str, encoding: str | None, notes: list[str]) -> str:
-    """A file's text, with Unix line ends."""
+def plain_text(raw: bytes, name: str, encoding: str | None, notes: list[str], *, has_setting: bool = True) -> str:
+    """A file's text, with Unix line ends. Messages offer `encoding=` only if the caller `has_setting`."""
     limits.check("rows", max(raw.count(b"\n"), raw.count(b"\r")) - 1, name)
-    text = _decode(raw, name, encoding, notes).replace("\0", "").lstrip("\ufeff")
+    text = _decode(raw, name, encoding, notes, has_setting).replace("\0", "").lstrip("\ufeff")
     return text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
 
 
@@ -75,7 +75,7 @@ def _refuse_swallowed_rows(cells: pd.DataFrame, delimiter: str, name: str) -> No
             raise DataError(f"{name}: a quote in row {row} is closed only in a later row, merging the rows. Remove it.")
 
 
-def _decode(raw: bytes, name: str, encoding: str | None, notes: list[str]) -> str:
+def _decode(raw: bytes, name: str, encoding: str | None, notes: list[str], has_setting: bool) -> str:
     marked = next((codec for mark, codec in _MARKS.items() if raw.startswith(mark)), None)
     if marked is None and raw[:200].count(0) > len(raw[:200]) / 4:
         marked = "utf-16-le" if raw[1:200:2].count(0) > raw[:200:2].count(0) else "utf-16-be"
@@ -86,10 +86,8 @@ def _decode(raw: bytes, name: str, encoding: str | None, notes: list[str]) -> st
         raise DataError(f"encoding={encoding!r} is unknown. Give a name such as 'cp1252' or 'utf-8'.") from error
     except UnicodeError as error:
         line = raw.count(b"\n", 0, getattr(error, "start", 0)) + 1
-        problem = DataError(
-            f"{name} is not {known or 'UTF-8'} text in line {line}. Save it as 'CSV UTF-8', or name its encoding=, "
-            "such as 'cp1252'."
-        )
+        way_out = "'CSV UTF-8', or name its encoding=, such as 'cp1252'" if has_setting else "UTF-8"
+        problem = DataError(f"{name} is not {known or 'UTF-8'} text in line {line}. Save it as {way_out}.")
         if known or (guess := _code_page(raw)) is None:
             raise problem from error
         try:
@@ -97,9 +95,10 @@ def _decode(raw: bytes, name: str, encoding: str | None, notes: list[str]) -> st
         except UnicodeError:
             raise problem from error
     word = re.search(r"\w{0,20}[^\x00-\x7f]\w{0,20}", text)
+    way_out = "name its encoding=" if has_setting else "save it as UTF-8"
     notes.append(
         remark(
-            f"{name} is not UTF-8, and was read as {guess}. If {word and word[0]!r} looks wrong, name its encoding=.",
+            f"{name} is not UTF-8, and was read as {guess}. If {word and word[0]!r} looks wrong, {way_out}.",
             f"{name} is not UTF-8, and was read as {guess}.",
         )
     )

@@ -19,6 +19,14 @@ from .layout import known_names
 
 Rows = Iterable[Iterable[Any]]
 
+_MARKS = {b"PK\x03\x04": "xlsx", b"\xd0\xcf\x11\xe0": "xls"}
+
+
+def workbook_kind(path: Path) -> str | None:
+    """The format that a file's first bytes show. Its end would mislead, as Excel embeds a zip in an .xls."""
+    with path.open("rb") as file:
+        return _MARKS.get(file.read(4))
+
 
 def read_workbook(path: Path, sheet: str | None, role: str, notes: list[str]) -> pd.DataFrame:
     """The cells of the named sheet, or of the sheet that best fits `role`. Formulas give their saved values."""
@@ -37,7 +45,7 @@ def read_workbook(path: Path, sheet: str | None, role: str, notes: list[str]) ->
 
 def _sheets(path: Path) -> Any:
     """Yield a dict that maps each sheet's name to a function that returns its rows."""
-    if not zipfile.is_zipfile(path):
+    if workbook_kind(path) != "xlsx":
         import xlrd
 
         limits.check("unpacked_mb", path.stat().st_size / 1e6, path.name)
@@ -87,7 +95,11 @@ def _choose(pages: dict[str, Any], sheet: str | None, role: str, name: str, note
         is_table = sum(sum(map(bool, row)) > 1 for row in top) > 1
         scores[title] = is_table, min(max(map(known_names, top), default=0), 2), suits.get(role, False)
     best = [title for title, score in scores.items() if score == max(scores.values())]
-    way_out = "Choose one with sheet=." if role == "table" else "Save the right one in a file of its own."
+    way_outs = {
+        "table": "Choose one with sheet=.",
+        "population table": "Choose one with sheet=, or save it in a file of its own.",
+    }
+    way_out = way_outs.get(role, "Save the right one in a file of its own.")
     if len(best) > 1 and scores[best[0]][0]:
         raise DataError(f"{name} has several sheets with a table: {quoted(best, most=20)}. {way_out}")
     if sum(is_table for is_table, *_ in scores.values()) > 1:

@@ -11,6 +11,7 @@ import shapely
 
 from ...runtime.scratch import ScratchFolder
 from ..errors import DataError
+from ..formats.archives import safe_name
 from ..formats.gis_files import read_dbf, read_shapefile
 from ..formats.text_files import plain_text
 from ..limits import limits
@@ -26,7 +27,7 @@ def fields(folder: Folder, prm: Prm, key: str, name: str, raw: bytes, notes: lis
     """The fields of each row by its number, in the order of a plain file. Blank fields at its end are left out."""
     kind = prm.choice(f"{key}-SourceType", _TYPES)
     if kind == "delimited text":
-        table, shapes = _delimited(prm, key, name, plain_text(raw, name, None, notes)), None
+        table, shapes = _delimited(prm, key, name, plain_text(raw, name, None, notes, has_setting=False)), None
     else:
         table, shapes = _from_gis(folder, prm.text(key), name, raw, kind)
     given = {"onecount": "1", "generatedid": [f"location{k + 1}" for k in range(len(table))]}
@@ -87,7 +88,7 @@ def _from_gis(folder: Folder, named: str, name: str, raw: bytes, kind: str) -> t
     if lacking := [part for part in others[:-1] if parts[part] is None]:
         raise DataError(f"{name} came without its {' and '.join(lacking)}. Put them beside it.")
     with ScratchFolder() as copies:
-        path = Path(copies, re.sub(r"[^\w -]", "_", name.rpartition(".")[0] or name)[:100] + suffix)
+        path = Path(copies, safe_name(name.rpartition(".")[0] or name) + suffix)
         for part, content in parts.items():
             if content is not None:
                 path.with_suffix(part).write_bytes(content)

@@ -55,7 +55,8 @@ class Prm:
     def parse(cls, raw: bytes, name: str) -> "Prm":
         """Parse the file. Section headings are ignored, because keys move between sections from version to version."""
         entries: dict[str, tuple[str, str]] = {}
-        for number, line in enumerate(map(str.strip, plain_text(raw, name, None, []).split("\n")), 1):
+        text = plain_text(raw, name, None, [], has_setting=False)
+        for number, line in enumerate(map(str.strip, text.split("\n")), 1):
             if not line or line[0] in ";#[":
                 continue
             key, equals, value = map(str.strip, line.partition("="))

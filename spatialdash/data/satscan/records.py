@@ -35,7 +35,7 @@ def read_records(
         lines = imported.fields(folder, prm, key, name, raw, notes)
         way_out = f"Fill them in, and check {key}-SourceFieldMap."
     else:
-        numbered = enumerate(plain_text(raw, name, None, notes).split("\n"), 1)
+        numbered = enumerate(plain_text(raw, name, None, notes, has_setting=False).split("\n"), 1)
         lines = {k: fields for k, line in numbered if (fields := line.split())}
         way_out = "Separate the fields with spaces, leave out any header, and use ids without spaces."
     widths = np.array([len(fields) for fields in lines.values()], int)

@@ -5,7 +5,7 @@ import os
 import re
 from typing import Any
 
-from ...data.errors import DataError, as_note, public, warn
+from ...data.errors import DataError, public, warn
 from ...data.satscan.adjustments import read_known_risks
 from ...data.satscan.folder import Folder
 from ...data.satscan.places import read_network, read_places
@@ -134,9 +134,7 @@ def scan_of(folder: Folder) -> Scan:
     notes += folder.notes
     scan = Scan(data, **settings)
     data.settings = {name: getattr(scan, name) for name in settings}
-    data.warnings = tuple(
-        dict.fromkeys(as_note(note).replaced("name its encoding=", "save it as UTF-8") for note in notes)
-    )
+    data.warnings = tuple(dict.fromkeys(notes))
     try:
         conflicts.check(values_of(scan), analysis, FAMILIES[family], data)
     except DataError as error:
