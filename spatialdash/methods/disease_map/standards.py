@@ -67,14 +67,21 @@ def matched(labels: list[str], standard: pd.Series, notes: list[str]) -> tuple[n
 def _by_age(labels: list[str], standard: Mapping[str, float], notes: list[str]) -> tuple[np.ndarray, np.ndarray]:
     ours, theirs = _checked_bands(labels, "data"), _checked_bands(list(standard), "standard")
     per_year, owner = np.zeros(_OLDEST + 2), np.full(_OLDEST + 2, -1)
+    open_from = min((band.first for band in theirs.values() if math.isinf(band.last)), default=None)
+    oldest = sorted(band for band in ours.values() if open_from is not None and band.last >= open_from)
     for k, (label, band) in enumerate(theirs.items()):
         owner[_years(band)] = k
-        years = slice(band.first, band.first + 1) if math.isinf(band.last) else _years(band)
+        years = _years(band)
+        if math.isinf(band.last):  # its people have no known ages, so they are put at the first that the data has
+            first = max(band.first, oldest[0].first if oldest else 0)
+            years = slice(first, first + 1)
         per_year[years] = standard[label] / len(per_year[years])
     if uncovered := [label for label, band in ours.items() if (owner[_years(band)] < 0).all()]:
         raise DataError(f"The standard has no band for the ages {quoted(uncovered)}. Add it, or leave those rows out.")
     # Bands that lie within one band of the standard are pooled, as its other users would have them.
     owners = {band: tuple(np.unique(owner[_years(band)])) for band in ours.values()}
+    # So are all that reach into its open band, whose people cannot be divided among them.
+    owners |= {band: owners[oldest[0]] for band in oldest}
     pools = list(dict.fromkeys(owners.values()))
     people, held = np.zeros(len(pools)), np.full(_OLDEST + 2, -1)
     for band, pool in owners.items():

@@ -52,6 +52,21 @@ def test_pennsylvania_matches_a_slow_version(shared):
         assert ours["unreliable"][id] == (own["cases"].sum() < 20)
 
 
+@pytest.mark.parametrize(
+    ("ages", "standard", "weights"),
+    [
+        (["0-79", "80-89", "90+"], "us2000", [966_650, 33_350]),
+        (["0-89", "90-99", "100+"], "us2000", [1]),
+        (["0-89", "90-99", "100+"], "europe2013", [99_000, 1000]),
+        (["0-59", "70-79", "80+"], pd.Series({"0-59": 3, "60+": 1}), [3, 1]),
+    ],
+)
+def test_the_bands_that_reach_into_the_standards_open_band_share_its_weight(ages, standard, weights):
+    rate = sd.adjusted_rates(by_age(ages, [10, 20, 60], [1000, 300, 100]), standard=standard)["rate"][0]
+    pooled = ([10, 80], [1000, 400]) if len(weights) == 2 else ([90], [1400])
+    assert rate == pytest.approx(slow_rate(*pooled, weights)[0])
+
+
 def test_the_standards_have_their_published_totals():
     assert {name: people.sum() for name, people in STANDARDS.items()} == {
         "us2000": 1e6,
