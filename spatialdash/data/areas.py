@@ -10,10 +10,10 @@ from typing import Any, NamedTuple, Self
 import geopandas as gpd
 import numpy as np
 import pandas as pd
-import shapely
 
+from ..stats.neighbors import touching_pairs
 from .design import measured
-from .errors import DataError
+from .errors import DataError, public
 from .ground import Ground
 from .periods import unit_of
 from .phrases import counted, in_order, quoted
@@ -256,17 +256,17 @@ class AreaData:
     @cached_property
     def touching(self) -> np.ndarray:
         """The pairs of areas that touch, as a sorted, read-only array of row numbers with each pair in both orders."""
-        # Comparing vertices alone would miss a vertex that lies on the side of another area.
-        shapes = shapely.make_valid(self._table.geometry.to_numpy())
-        tree = shapely.STRtree(shapes)
-        pairs = tree.query(shapes, "intersects").T
-        if (crs := self._table.crs) and crs.is_geographic:  # the two sides of the 180th meridian
-            turned = shapely.transform(shapes, lambda xy: xy + np.array([360, 0]))
-            across = tree.query(turned, "intersects").T
-            pairs = np.concatenate([pairs, across, across[:, ::-1]])
-        pairs = np.unique(pairs[pairs[:, 0] != pairs[:, 1]], axis=0)
+        in_degrees = bool(self._table.crs and self._table.crs.is_geographic)
+        pairs, self._n_gaps_closed = touching_pairs(self._table.geometry.to_numpy(), in_degrees=in_degrees)
         pairs.flags.writeable = False
         return pairs
+
+    def gap_warnings(self) -> list[str]:
+        """What a method that uses `touching` must say, if gaps in the boundaries were closed to find it."""
+        if not (len(self.touching) and self._n_gaps_closed):
+            return []
+        pairs = counted(self._n_gaps_closed, "pair")
+        return [public(f"The boundaries have tiny gaps, which were closed to join {pairs} of areas that nearly touch.")]
 
     def places(self, groups: Sequence[Sequence[str]]) -> np.ndarray:
         """For each group of ids, the largest town in or near those areas. It is "" without a coordinate system.

@@ -59,6 +59,7 @@ class ZoneRules:
         self.claim_zones()
         if self.shape == "flexible":
             zones = self._flexible()
+            notes += self.data.gap_warnings()
         elif self.shape == "ellipse":
             limits = {"radius": self.radius, "max_areas": self.max_areas}
             ellipses = Ellipses.of(

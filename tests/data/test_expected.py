@@ -156,6 +156,27 @@ def test_bad_periods_and_gaps_are_named():
         sd.read_areas(pd.concat([rows(year=year) for year in (2000, 2001, 2003)]), strata="age")
 
 
+def squares_apart(*corners):
+    shapes = [shapely.box(x, y, x + 1, y + 1) for x, y in corners]
+    return sd.read_areas(
+        gpd.GeoDataFrame({"id": list("abcd"), "cases": 5, "population": 90}, geometry=shapes, crs=3857)
+    )
+
+
+def test_tiny_gaps_are_closed_with_a_warning():
+    areas = squares_apart((0, 0), (1, 0), (0, 1.00001), (1, 1.00001))
+    assert all(len(ids) == 3 for ids in areas.neighbors.values())
+    with pytest.warns(sd.DataWarning, match="tiny gaps, which were closed to join 4 pairs"):
+        sd.Scan(areas, shape="flexible", n_simulations=0).run()
+    assert not areas.only(np.array([True, True, False, False])).gap_warnings()
+
+
+def test_a_strait_and_corners_that_nearly_meet_are_no_gaps():
+    areas = squares_apart((0, 0), (1, 0), (0, 1.01), (2.00001, 1.00001))
+    assert areas.neighbors == {"a": ["b"], "b": ["a"], "c": [], "d": []}
+    assert not areas.gap_warnings()
+
+
 def test_neighbors_meet_at_any_point_and_an_island_has_none():
     shapes = shapely.box([0, 2000, 3000, 9000], [0, 500, 1500, 0], [2000, 3000, 4000, 9900], [2000, 1500, 2500, 900])
     areas = sd.read_areas(gpd.GeoDataFrame({"id": list("abcd"), "cases": 1, "expected": 1}, geometry=shapes))

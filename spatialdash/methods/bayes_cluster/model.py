@@ -179,6 +179,7 @@ class BayesCluster(AreaModel[BayesResult]):
 
     def _touching(self, notes: list[str]) -> np.ndarray:
         touching = self.areas.touching
+        notes += self.areas.gap_warnings()
         pairs = touching[(self.areas.table.geom_type != "Point").to_numpy()[touching[:, 0]]]
         n_alone = len(self.areas) - len(np.unique(pairs))
         if n_alone > len(self.areas) / 2 and self.max_clusters > 1:

@@ -175,6 +175,7 @@ class DiseaseMap(AreaModel[DiseaseMapResult]):
             )
         claim_run(self, "BYM2 on so many areas", "Use smoothing='empirical_bayes'.", shared=12_000 * len(data))
         graph = Graph.of(data.touching, len(data))
+        notes += data.gap_warnings()
         if graph.is_island.mean() > 0.1:
             notes.append(
                 public(
