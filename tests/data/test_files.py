@@ -405,6 +405,9 @@ def test_a_file_cannot_reach_another(tmp_path):
     shapes().to_file(tmp_path / "view.gpkg")
     with closing(sqlite3.connect(tmp_path / "view.gpkg")) as database:
         database.execute("CREATE VIEW other AS SELECT 1")
+        assert len(sd.read_areas(counts(), geometry=tmp_path / "view.gpkg")) == 3  # as no layer uses it
+        database.execute("INSERT INTO gpkg_contents (table_name, data_type) VALUES ('OTHER', 'attributes')")
+        database.commit()
     with pytest.raises(sd.DataError, match="views or virtual tables"):
         sd.read_areas(counts(), geometry=tmp_path / "view.gpkg")
     assert len(sd.read_areas(counts(), geometry=zipped(tmp_path, shapes(), inside=f"../..{tmp_path}/escaped"))) == 3

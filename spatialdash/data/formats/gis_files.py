@@ -6,6 +6,7 @@ whose content has been checked against their suffix. The other formats of shapes
 
 import os
 import re
+import shutil
 import sqlite3
 import struct
 from contextlib import closing
@@ -16,11 +17,16 @@ import numpy as np
 import pandas as pd
 import pyogrio
 
+from ...runtime.scratch import ScratchFolder
 from ..errors import DataError
 from ..limits import limits
 from .layers import choose_layer
 
 SHAPEFILE_PARTS = (".shp", ".shx", ".dbf", ".prj", ".cpg")
+# A spatial index, which is the one kind of virtual table that reads nothing else. Its name may be quoted in any way.
+_INDEX = re.compile(
+    r"""CREATE VIRTUAL TABLE ("([^"]|"")+"|'([^']|'')+'|\[[^]]+]|\w+)\s+USING\s+rtree\s*\([\w\s,]+\)""", re.IGNORECASE
+)
 
 
 def read_geopackage(path: Path, layer: str | None) -> pd.DataFrame:
@@ -30,17 +36,31 @@ def read_geopackage(path: Path, layer: str | None) -> pd.DataFrame:
     # Path.as_uri would make a network drive's server the address's host, which SQLite refuses.
     address = f"file:{quote(os.fsencode(path.resolve()), safe='')}?mode=ro&immutable=1"
     with closing(sqlite3.connect(address, uri=True)) as database:
-        schema = database.execute("SELECT type, rootpage, sql FROM sqlite_master").fetchall()
-        index = r'CREATE VIRTUAL TABLE "?[\w .-]+"? USING rtree\([\w ,]+\)'
-        if any(
-            kind == "view" or (kind == "table" and not page and not re.fullmatch(index, str(sql)))
-            for kind, page, sql in schema
-        ):
-            raise DataError(
-                f"{path.name} holds views or virtual tables, which could read other files. Export the layer alone."
-            )
+        schema = database.execute("SELECT lower(type), name, rootpage, sql FROM sqlite_master").fetchall()
+        if any(kind == "table" and not page and not _INDEX.fullmatch(str(sql)) for kind, _, page, sql in schema):
+            raise _unsafe(path.name)
         _check_columns(database, path.name)
-    return _read(path, layer)
+    if not (views := [name for kind, name, *_ in schema if kind == "view"]):
+        return _read(path, layer)
+    # Views that are not layers, such as the specification's own for other databases, are hidden from GDAL.
+    with ScratchFolder() as folder:
+        copy = shutil.copyfile(path, folder / path.name)
+        with closing(sqlite3.connect(copy)) as database:
+            database.execute("PRAGMA synchronous = OFF")
+            for view in views:
+                database.execute(f"DROP VIEW {_identifier(view)}")
+            layers = {str(name).lower() for (name,) in database.execute("SELECT table_name FROM gpkg_contents")}
+        if layers.intersection(map(str.lower, views)):
+            raise _unsafe(path.name)
+        return _read(copy, layer)
+
+
+def _unsafe(name: str) -> DataError:
+    return DataError(f"{name} holds views or virtual tables, which could read other files. Export the layer alone.")
+
+
+def _identifier(name: str) -> str:
+    return '"{}"'.format(name.replace('"', '""'))
 
 
 def _check_columns(database: sqlite3.Connection, name: str) -> None:
@@ -49,7 +69,7 @@ def _check_columns(database: sqlite3.Connection, name: str) -> None:
         columns = database.execute("SELECT hidden, length(dflt_value) FROM pragma_table_xinfo(?)", [table]).fetchall()
         if any(hidden == 2 for hidden, _ in columns):
             raise DataError(f"{name} has columns that are computed by a formula. Export the layer to a new file.")
-        (n_rows,) = database.execute('SELECT count(*) FROM "{}"'.format(table.replace('"', '""'))).fetchone()
+        (n_rows,) = database.execute(f"SELECT count(*) FROM {_identifier(table)}").fetchone()
         limits.check("unpacked_mb", n_rows * sum(max(default or 0, 8) for _, default in columns) / 1e6, name)
 
 
