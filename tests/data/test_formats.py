@@ -23,8 +23,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import spatialdash as sd
-from spatialdash.data.formats import stat_process
+from spatialdash.data.formats import stat_files, stat_process
 from spatialdash.data.formats.files import Hints, open_source
+from spatialdash.data.formats.value_labels import with_labels
 
 CSV = b"id,cases\n01,3\n02,4\n"
 LONG = "x" * 30_000
@@ -192,6 +193,50 @@ def test_messages_name_the_file_that_was_unpacked(tmp_path, name, content, calle
 @pytest.mark.parametrize("name", ["t.xls", "t.xlsx", "t.csv"])
 def test_a_workbook_is_told_by_its_first_bytes(shared, tmp_path, name):
     assert len(read(save(tmp_path, name, (shared / "format_files" / "deaths.xls").read_bytes()), sheet="arts")) >= 10
+
+
+@pytest.mark.parametrize(
+    ("name", "column", "start"),
+    [
+        ("gpkg-test-5208.gpkg", "address", ["1300  SPRUCE ST"]),
+        ("tracts (2020).gpkg", "id", ["a", "b", "c"]),
+        ("from_arrow.rds", "cases", ["1", "5", "9"]),
+        ("with_glm.RData", "cases", ["1", "5", "9"]),
+    ],
+)
+def test_files_from_other_programs(shared, name, column, start):
+    assert texts(shared / "format_files" / name)[column][: len(start)] == start
+
+
+@pytest.mark.parametrize(
+    ("column", "labels", "takes_labels"),
+    [
+        ("month", ["Apr", "Dec", "Jan"], True),
+        ("month", ["Jan", "Feb", "Mar"], False),
+        ("year", ["2020"], True),
+        ("week", ["Week 1", "Week 10", "Week 2"], True),
+        ("cases", ["12", "7", "<5"], True),
+        ("onset", [f"Apr {year}" for year in range(1980, 2020)], True),
+    ],
+)
+def test_what_stata_has_encoded_is_read_from_its_labels(column, labels, takes_labels):
+    named = dict(enumerate(labels, 1))
+    frame = with_labels(pd.DataFrame({column: list(named)}), {column: named}, "t.dta", [])
+    assert list(frame[column]) == (labels if takes_labels else list(named))
+
+
+def test_only_the_formats_of_sas_itself_make_dates():
+    for shown in ("DTHFMT", "DATEGRP3.", "YEARCAT", "BEST12."):
+        assert stat_files._dates(np.array([1.0]), shown, stat_files._SAS) is None
+    for shown, number in {"YEAR4.": 1, "WEEKV9.": 1, "YYMMDDD10.": 1, "DATETIME20.3": 86_400, "DTYEAR": 86_400}.items():
+        assert stat_files._dates(np.array([number]), shown, stat_files._SAS) == np.datetime64("1960-01-02")
+
+
+def test_an_r_object_that_cannot_be_read_is_given_a_way_out(tmp_path):
+    packed = r_sequence(2).replace(b"compact_intseq", b"unknown_vector")
+    for column, way_out in ((packed, "version = 2"), (struct.pack(">i", 247), "save the table alone")):
+        with pytest.raises(sd.DataError, match=way_out):
+            read(save(tmp_path, "t.rds", rds(r_frame(2, n=column))))
 
 
 def test_the_advice_on_a_zip_of_several_tables_works(tmp_path):

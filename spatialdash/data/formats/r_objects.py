@@ -17,6 +17,8 @@ from .archives import unpack
 
 _VECTORS = {kind.value for kind in (Type.LGL, Type.INT, Type.REAL, Type.STR, Type.VEC)}
 _CHAR = Type.CHAR.value
+_KNOWN = {kind.value for kind in Type}
+_MARKERS = (250, 252)  # R's base namespace and its unbound value, which fitted models have and rdata does not know
 _HAS_ATTRIBUTES = 1 << 9
 _BYTES_PER_OBJECT = 300
 
@@ -35,7 +37,13 @@ class SavedObjects:
             if file.read(2) != b"X\n":
                 raise DataError(f"{path.name} is not in R's usual format. Save it again with saveRDS(table, file).")
             self._parser = _Parser(file, path.name)
-            saved = self._parser.parse_all()
+            try:
+                saved = self._parser.parse_all()
+            except (NotImplementedError, RecursionError) as error:
+                raise DataError(
+                    f"{path.name} holds a kind of R object that cannot be read, or is damaged. In R, save the table "
+                    "alone with saveRDS(table, file)."
+                ) from error
         self._encoding = encoding or saved.extra.encoding or "utf-8"
         self.objects = self._pairs(saved.object) if is_workspace else {"": saved.object}
 
@@ -84,7 +92,12 @@ class SavedObjects:
             return np.array([f"{number:.15g}" if number == number else None for number in numbers.tolist()], object)
         if kind.startswith("wrap_"):
             return self.values(state.value[0])
-        raise ValueError(f"it has a vector of the kind {kind!r}")
+        if kind.startswith("arrow::"):
+            return self.values(state)
+        raise DataError(
+            f"{self._name} has a column that only an R package can unpack ({kind[:60]!r}). In R, save the table again "
+            "with saveRDS(table, file, version = 2)."
+        )
 
     def _pairs(self, item: Any) -> dict[str, Any]:
         pairs = {}
@@ -105,6 +118,10 @@ class SavedObjects:
             raise DataError(
                 f"{self._name} has text that is not {encoding}. Name its encoding=, such as 'cp1252'."
             ) from error
+
+
+def _placeholder(kind: Type) -> RObject:
+    return RObject(RObjectInfo(kind, False, False, False, 0, 0), None, None)
 
 
 class _Parser(ParserXDR):
@@ -129,6 +146,11 @@ class _Parser(ParserXDR):
         if known := self._texts.get(key):
             return known
         self.file.seek(-len(key), 1)
+        if kind in _MARKERS:
+            self.file.seek(4, 1)
+            return _placeholder(Type.NILVALUE)
+        if kind is not None and kind not in _KNOWN:
+            raise NotImplementedError(kind)
         if kind in _VECTORS:
             if length < 0:
                 raise ValueError("a vector has no length")
@@ -138,7 +160,7 @@ class _Parser(ParserXDR):
             self.file.seek(8 + length, 1)
             if flags & _HAS_ATTRIBUTES:
                 self.parse_R_object(reference_list, bytecode_rep_list)
-            return RObject(RObjectInfo(Type.RAW, False, False, False, 0, 0), None, None)
+            return _placeholder(Type.RAW)
         item = super().parse_R_object(reference_list, bytecode_rep_list, info_int)
         if flags & 0xFFF == _CHAR and kind == _CHAR and length < 1000:
             self._texts[key] = item

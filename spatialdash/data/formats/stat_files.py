@@ -17,9 +17,15 @@ _DAY = 86_400
 # For each display format of dates: the day that counts as zero, and the seconds in one unit.
 _STATA = {r"%-?t?d": ("1960-01-01", _DAY), r"%-?t[cC]": ("1960-01-01", 0.001)}
 _SPSS = {r"[AEJS]?DATE|QYR|MOYR|WKYR|YMDHMS": ("1582-10-14", 1)}
+# SAS's own formats are named in full, since a user's format can have any other name, such as DTHFMT.
+_SAS_MOMENTS = """DATETIME|DATEAMPM|MDYAMPM|NLDATM[A-Z]{0,4}|DT(DATE|MONYY|WEEKV|WKDATX|YEAR|YYQC)|EURDFDT
+    |(E|B|IS)8601(D[NTXZ]|LX)"""
+_SAS_DAYS = """DATE|NLDATE[A-Z]{0,4}|(DDMMYY|MMDDYY|YYMMDD|YYMM|MMYY|YYQR?)[BCDNPS]?|YYMON|MONYY|YEAR|QTRR?|MONTH
+    |MONNAME|(YY)?WEEK[UVW]|(WEEK|WORD)DAT[EX]|(WEEK|JUL)?DAY|DOWNAME|JULIAN|MINGUO|NENGO|(E|B|IS)8601DA
+    |EURDF(DD|DE|DN|DWN|MN|MY|WDX|WKX)"""
 _SAS = {
-    r"DATETIME|DATEAMPM|MDYAMPM|NLDATM|DT[A-Z]|(E|B|IS)8601D[TZN]": ("1960-01-01", 1),
-    r"(NL)?DATE|DDMMYY|MMDDYY|YY(MM|MON|Q)|MMYY|MONYY|(WEEK|WORD)DAT|JULIAN|(E|B|IS)8601DA": ("1960-01-01", _DAY),
+    rf"(?ix)({_SAS_MOMENTS})[\d.]*$": ("1960-01-01", 1),
+    rf"(?ix)({_SAS_DAYS})[\d.]*$": ("1960-01-01", _DAY),
 }
 _KINDS: dict[str, tuple[str, dict[str, Any]]] = {
     ".dta": ("read_dta", _STATA),

@@ -7,6 +7,7 @@ from typing import Any
 
 import pandas as pd
 
+from ..dates import is_dated, month_number
 from ..errors import public
 from ..limits import limits
 from ..phrases import listing
@@ -39,7 +40,10 @@ def with_labels(
         limits.check("unpacked_mb", letters / 1e6, name)
         if not named:
             continue
-        if header_key(column) in {"n", *_MEASURES, *_CALENDAR} or len(own) < 2 or 2 * len(named) <= len(used):
+        is_numeric = header_key(column) in {"n", *_MEASURES, *_CALENDAR}
+        if len(named) == len(used) and _are_renumbered(named, is_numeric):
+            frame[column] = _as_labels(values, used, named)
+        elif is_numeric or len(own) < 2 or 2 * len(named) <= len(used):
             meanings = listing([f"{as_text(code)} is {label[:40]!r}" for code, label in sorted(named.items())])
             is_calendar = header_key(column) in _CALENDAR and len(named) == len(used)
             if not is_calendar and list(named) != [0]:
@@ -54,6 +58,17 @@ def with_labels(
         elif f"{column}_label" not in frame:
             frame[f"{column}_label"] = _as_labels(values, used, named)
     return frame
+
+
+def _are_renumbered(named: Mapping[Any, str], is_numeric: bool) -> bool:
+    """Whether the labels are the real periods or numbers. Stata's `encode` numbers them in alphabetical order."""
+    if all(map(is_dated, named.values())):
+        return not all(label.startswith(as_text(code).zfill(4)) for code, label in named.items())
+    for code, label in named.items() if is_numeric else ():
+        written = re.fullmatch(r"\D*(\d+\.?\d*)", label)  # such as "12", "<5" or "Week 10"
+        if (float(written[1]) if written else month_number(label)) not in (None, code):
+            return True
+    return False
 
 
 def _is_area_code(column: str, named: Mapping[Any, str]) -> bool:
