@@ -53,6 +53,8 @@ def settings_in(
         try:
             if name in NEVER:
                 raise KeyError(name)
+            if parsed(text) == "python" and texts_of(model, [name], inputs)[name] == "python":
+                continue  # the data came with the model, as a network does with a SaTScan project
             value = _value(model.param[name], parsed(text), inputs)
             model.copy(**{name: value})
             settings[name] = value

@@ -14,20 +14,23 @@ from ..formats.files import local_file, unreadable
 from ..limits import limits
 from ..phrases import listing
 
-SUFFIXES = (".prm", ".cas", ".ctl", ".pop", ".geo")
+# The suffixes that SaTScan gives to a project and to each kind of file that one can name.
+SUFFIXES = (".prm", ".cas", ".ctl", ".pop", ".geo", ".grd", ".ntk", ".adj", ".max", ".nbr", ".meta", ".ha")
 
 
 @dataclass(frozen=True)
 class Folder:
     """A project's `name`, its `settings` file, and `find`, which returns the bytes of a file it names, or None.
 
-    `find` adds to the `notes` when it takes a file that may not be the one that was meant.
+    `find` adds to the `notes` when it takes a file that may not be the one that was meant. `used` has the name
+    of the file that was opened, and of each upload that `find` has returned.
     """
 
     name: str
     settings: bytes
     find: Callable[[str], bytes | None]
     notes: list[str] = field(default_factory=list)
+    used: set[str] = field(default_factory=set)
 
     @classmethod
     def open(cls, path: str | os.PathLike[str], uploads: Mapping[str, Path] | None = None) -> "Folder":
@@ -37,9 +40,15 @@ class Folder:
             return _zipped(path)
         if uploads is None:
             notes: list[str] = []
-            return cls(path.name, _read(path), partial(_on_disk, path.parent, notes), notes)
-        files = {name: partial(_read, file) for name, file in uploads.items()}
-        return cls(path.name, _read(path), partial(_among, files, ""))
+            return cls(path.name, _read(path), partial(_on_disk, path.parent, notes), notes, {path.name})
+        used = {path.name}
+
+        def read(name: str) -> bytes:
+            used.add(name)
+            return _read(uploads[name])
+
+        files = {name: partial(read, name) for name in uploads}
+        return cls(path.name, _read(path), partial(_among, files, ""), used=used)
 
 
 def is_project(path: Path) -> bool:
@@ -116,4 +125,4 @@ def _zipped(path: Path) -> Folder:
             "with the files that it names."
         )
     (project,) = projects
-    return Folder(project.name, files[str(project)](), partial(_among, files, str(project.parent)))
+    return Folder(project.name, files[str(project)](), partial(_among, files, str(project.parent)), used={path.name})

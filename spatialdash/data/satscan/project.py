@@ -40,11 +40,14 @@ class ProjectData(AreaData):
     study : Study
     settings : dict
         The settings of the `Scan` that the project describes.
+    files_used : set of str
+        The names of the given files that were read: the .prm or its zip, and any uploads that it needs.
     """
 
     prm: Prm
     study: Study
     settings: dict[str, Any]
+    files_used: set[str]
 
     @cached_property
     def periods(self) -> pd.Index:

@@ -1,11 +1,12 @@
-"""A project's files as tables. By default they have whitespace-separated fields and no header."""
+"""A project's files as tables. By default they have whitespace-separated fields, and need no header."""
 
+import re
 from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
 
-from ..errors import DataError
+from ..errors import DataError, remark
 from ..formats.text_files import plain_text
 from ..sheet import Sheet
 from . import imported
@@ -18,6 +19,9 @@ SWITCHES = {
     "LocationsNetworkFilename": "UseLocationsNetworkFile",
     "AdjustmentsByKnownRelativeRisksFilename": "UseAdjustmentsByRRFile",
 }
+# A number or a date, or what is written where one is unknown.
+_VALUE = re.compile(r"\W*(\d.*|na|n/a|nan|null|none|missing|unknown|suppressed|[-.*?])\W*", re.IGNORECASE)
+_LINK_HEADER = re.compile(r"(?i)from(_?id)? to(_?id)?|source target|origin destination|(id|location)_?1 \3_?2")
 
 
 def read_records(
@@ -37,7 +41,10 @@ def read_records(
     else:
         numbered = enumerate(plain_text(raw, name, None, notes, has_setting=False).split("\n"), 1)
         lines = {k: fields for k, line in numbered if (fields := line.split())}
-        way_out = "Separate the fields with spaces, leave out any header, and use ids without spaces."
+        way_out = "Separate the fields with spaces, and use ids without spaces."
+    if lines and _is_header(lines[first := min(lines)], key):
+        said = f"{name}: row {first} was taken as a header, and skipped."
+        notes.append(remark(f"{said} It is {' '.join(lines.pop(first))[:60]!r}.", said))
     widths = np.array([len(fields) for fields in lines.values()], int)
     width = len(columns) if n_optional else max(int(np.bincount(widths, minlength=1).argmax()), len(columns))
     if (wrong := (widths > width) | (widths < width - n_optional)).any():
@@ -51,6 +58,13 @@ def read_records(
     rows = [fields + [""] * (width - len(fields)) for fields in lines.values()]
     frame = pd.DataFrame(rows, list(lines), names, dtype=object)
     return Sheet(frame, name, all_text=True, row_ids=frame["id"].to_numpy() if "id" in frame else None, decimal=".")
+
+
+def _is_header(fields: list[str], key: str) -> bool:
+    """Every row of data has a number, except a link with no length, whose header is known only by its words."""
+    if key == "LocationsNetworkFilename" and len(fields) < 3:
+        return bool(_LINK_HEADER.fullmatch(" ".join(fields)))
+    return len(fields) > 1 and not any(map(_VALUE.fullmatch, fields))
 
 
 def named_files(folder: Folder) -> list[bytes]:

@@ -177,6 +177,7 @@ class ScanDashboard(ClusterDashboard):
             self._in_space(
                 controls.select(model, "overlap", _OVERLAPS, help=""), *smaller, controls.checkbox(model, "iterative")
             ),
+            controls.when(model, lambda: model.iterative, controls.slider(model, "max_rounds")),
             self._suited("gini", controls.select(model, "gini", _GINI)),
         ]
 

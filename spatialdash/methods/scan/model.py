@@ -40,7 +40,6 @@ from .searches import Searches
 from .sizes import Selection
 from .zones import ScanZones
 
-_MOST_ROUNDS = 10
 _OF_ZONES = {"fractpop", "radius", "size_by", "shape", "penalty", "max_areas", "centers", "network", "overlap"}
 _OF_ZONES |= {"reported_fractpop", "reported_radius", "iterative"}
 
@@ -94,6 +93,8 @@ class Scan(AreaModel[ScanResult], MonteCarloModel[ScanResult]):
         The limits that `gini` tries. By default 15, from 0.01 to 0.5.
     iterative : bool, default False
         Take each significant cluster's areas out and scan the rest again, so that it cannot mask a weaker one.
+    max_rounds : int, default 10
+        The most scans that an iterative scan makes, counting the first.
     analysis : {"spatial", "space_time", "temporal"}, optional
         By default spatial, which sums over any periods, unless the family or a setting below asks for time.
     prospective : bool, default False
@@ -221,6 +222,9 @@ class Scan(AreaModel[ScanResult], MonteCarloModel[ScanResult]):
     iterative: bool = param.Boolean(
         False, label="Iterative scan", doc="Test each secondary cluster with the stronger ones taken out."
     )
+    max_rounds: int = param.Integer(
+        10, bounds=(1, None), softbounds=(1, 20), label="Most rounds", doc="The most scans of an iterative scan."
+    )
     analysis: str | None = param.Selector(
         objects=[None, "spatial", "space_time", "temporal"],
         label="Search in",
@@ -312,6 +316,7 @@ class Scan(AreaModel[ScanResult], MonteCarloModel[ScanResult]):
             (kind == "spatial", {"prospective", "aggregate", "min_duration", "max_duration", "trend"}),
             (kind == "temporal", _OF_ZONES),
             (not self.gini, {"gini_fractpops"}),
+            (not (self.iterative and self.n_simulations), {"max_rounds"}),
             (self.data_sets is None, {"combine"}),
             (self.overlap == "none", {"overlap"}),
             (self.overlap != "none", {"secondary"}),
@@ -433,10 +438,9 @@ class Scan(AreaModel[ScanResult], MonteCarloModel[ScanResult]):
         rounds = [result]
         while rounds[-1].standing[:1].any():
             yield replace(result, _pending="the secondary clusters")
-            if len(rounds) == _MOST_ROUNDS:
-                note = public(
-                    f"The iterative scan ended after {_MOST_ROUNDS} rounds, so later p-values are conservative."
-                )
+            if len(rounds) == self.max_rounds:
+                made = counted(self.max_rounds, "round")
+                note = public(f"The iterative scan ended after {made}, so later p-values are conservative.")
                 return replace(result, _warnings=(*notes, note))
             data = rounds[-1].data
             rest = data.only(~np.isin(data.column("id"), rounds[-1].most_likely))

@@ -112,6 +112,7 @@ def scan_of(folder: Folder) -> Scan:
         settings["min_risk"] = prm.number("RiskThresholdHighClusters", 1, 1)
     if prm.is_on("IterativeScan"):
         settings |= {"iterative": True, "alpha": prm.number("IterativeScanMaxPValue", 0.05, 1e-9, 0.999)}
+        settings["max_rounds"] = max(int(prm.number("IterativeScanMaxIterations", 10, 0, whole=True)), 1)
     if analysis == "spatial":
         settings |= _gini(prm, notes)
     if analysis == "space_time":
@@ -134,6 +135,7 @@ def scan_of(folder: Folder) -> Scan:
     notes += folder.notes
     scan = Scan(data, **settings)
     data.settings = {name: getattr(scan, name) for name in settings}
+    data.files_used = set(folder.used)
     data.warnings = tuple(dict.fromkeys(notes))
     try:
         conflicts.check(values_of(scan), analysis, FAMILIES[family], data)

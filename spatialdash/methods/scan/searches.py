@@ -102,7 +102,8 @@ class Searches:
             chosen = self._zones(search, search.clusters(self._cases, of_all=of_all))
         else:
             found = self._zones(search, sorted(search.candidates(self._cases), key=ranked))
-            spans = search.runs[[zone.run for zone in found]] * heeds_time
+            # SaTScan also takes two clusters to overlap if one starts in the period after the other's last.
+            spans = (search.runs[[zone.run for zone in found]] + np.array([0, 1])) * heeds_time
             if overlap == "none":
                 kept = by_cells([zone.areas for zone in found], spans, len(self.cells.data))
             else:
@@ -144,7 +145,9 @@ class Searches:
             first, last = time.periods(np.array([zone.run for zone in chosen], int))
             table.insert(3, "start", data.periods[first])
             table.insert(4, "end", data.periods[last])
-        if on_grid and not self.cells.pooled:
+        # The first round of an iterative scan has the same columns as the later ones.
+        has_xy = replace(self.rules, whole=data).has_grid if self.settings["iterative"] else on_grid
+        if has_xy and not self.cells.pooled:
             table[["x", "y"]] = np.vstack([self.rules.grid.xy, [np.nan] * 2])[[zone.center for zone in chosen]]
         if self.settings["shape"] == "ellipse" and not self.cells.pooled:
             shapes = np.array([zone.shape for zone in chosen], int)

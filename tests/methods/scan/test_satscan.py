@@ -98,6 +98,30 @@ def test_flexible_zones_are_smercs(shared):
     assert_same_share(ours["p_value"], 999, theirs["p_value"], 999)
 
 
+def test_a_header_row_is_skipped_in_any_file(project):
+    headers = {"t.geo": "FIPS\tX\tY", "t.pop": "Location ID Year Pop2020", "t.cas": '"id" "n" "date"'}
+    files = {name: f"{headers[name]}\n{text}" for name, text in FILES.items()} | {"t.ntk": "from to\na b\nb c\nc 007"}
+    with pytest.warns(sd.DataWarning) as caught:
+        scan = sd.read_satscan(project(files, UseLocationsNetworkFile="y", LocationsNetworkFilename="t.ntk"))
+    assert sum("row 1 was taken as a header" in str(warning.message) for warning in caught) == 4
+    assert list(scan.areas.column("cases")) == [1, 5, 4, 1]
+    with pytest.raises(sd.DataError, match="row 1"):
+        sd.read_satscan(project({"t.cas": "a NA\nb 4"}, AnalysisType=1, PrecisionCaseTimes=0))
+
+
+def test_a_project_tells_which_uploads_it_used(project, tmp_path):
+    project({"t.grd": "0 0", "t.adj": "a 2", "t.ntk": "a b"}, GridFile="T.GRD", UseGridFile="y")
+    files = {path.name: path for path in tmp_path.iterdir()}
+    assert Recipe().read(files, guess_files=True).data.files_used == set(files) - {"t.adj", "t.ntk"}
+
+
+def test_a_project_is_not_told_to_name_an_encoding(project, tmp_path):
+    path = project()
+    (tmp_path / "t.cas").write_bytes("Fläche n Tag\n".encode("cp1252") + FILES["t.cas"].encode())
+    with pytest.warns(sd.DataWarning):
+        assert sd.read_satscan(path).areas.warnings[0].endswith("looks wrong, save it as UTF-8.")
+
+
 def test_dates_and_person_days(project):
     scan = sd.read_satscan(project())
     assert (scan.max_duration, scan.min_cases, scan.secondary, list(scan.areas.column("id"))) == (

@@ -11,6 +11,7 @@ from test_satscan import FILES, project  # noqa: F401
 
 import spatialdash as sd
 from spatialdash.cli import main
+from spatialdash.projects.archive import read_saved
 
 pytestmark = pytest.mark.filterwarnings("ignore::spatialdash.DataWarning")
 PROJECTS = """daily_poisson daily_surveillance decimal_commas default_p gini gini_alone grid gumbel import_csv
@@ -44,6 +45,28 @@ def test_each_project_gives_satscans_table(shared, tmp_path, name):
     np.testing.assert_allclose(ours.filter(["X", "Y"]), theirs.filter(["X", "Y"]), rtol=2e-6)
     assert [date[:4] for date in ours["START_DATE"] + ours["END_DATE"]] == [date[:4] for date in theirs["START_DATE"]]
     assert [date[:4] for date in ours["END_DATE"]] == [date[:4] for date in theirs["END_DATE"]]
+
+
+def test_clusters_that_share_areas_need_a_period_between_them(shared):
+    folder = shared / "format_files" / "space_stratified"
+    clusters = sd.read_satscan(folder / "space_stratified.prm").copy(n_simulations=0).run().clusters
+    np.testing.assert_allclose(clusters["llr"][:2], pd.read_csv(folder / "answer.csv")["LLR"], atol=1e-6)
+
+
+@pytest.mark.parametrize(("n_rounds", "second_llr"), [(1, 16.807365), (2, 21.63475)])
+def test_an_iterative_scan_ends_after_the_projects_rounds(shared, n_rounds, second_llr):
+    scan = sd.read_satscan(shared / "format_files" / "one_iteration" / "one_iteration.prm")
+    assert scan.max_rounds == 1
+    result = scan.copy(max_rounds=n_rounds, n_simulations=19, checks=False).run()
+    assert result.clusters["llr"][1] == pytest.approx(second_llr)
+    assert any(f"ended after {n_rounds} round" in text for text in result.warnings)
+    center = scan.areas.table.set_index("id").loc[result.clusters["center"][0]]
+    assert list(result.clusters.loc[0, ["x", "y"]]) == list(center[["x", "y"]])
+
+
+def test_a_saved_project_keeps_the_network_of_its_satscan_project(shared):
+    saved, data = read_saved(shared / "format_files" / "saved_network_project.zip")
+    assert saved.model("scan", data).network is not None
 
 
 @pytest.mark.parametrize("suffix", [".col.txt", ".gis.txt", ".rr.txt"])
