@@ -81,7 +81,8 @@ def _by_age(labels: list[str], standard: Mapping[str, float], notes: list[str]) 
     # Bands that lie within one band of the standard are pooled, as its other users would have them.
     owners = {band: tuple(np.unique(owner[_years(band)])) for band in ours.values()}
     # So are all that reach into its open band, whose people cannot be divided among them.
-    owners |= {band: owners[oldest[0]] for band in oldest}
+    for band in oldest:
+        owners[band] = owners[oldest[0]]
     pools = list(dict.fromkeys(owners.values()))
     people, held = np.zeros(len(pools)), np.full(_OLDEST + 2, -1)
     for band, pool in owners.items():
