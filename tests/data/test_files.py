@@ -18,6 +18,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import spatialdash as sd
+from spatialdash.data.formats.files import open_source
 
 pytestmark = pytest.mark.filterwarnings("ignore::spatialdash.DataWarning")
 
@@ -162,6 +163,8 @@ def test_what_is_ambiguous_is_asked(tmp_path):
     with pytest.raises(sd.DataError, match=r"'Men', 'Women'\. Choose one with sheet="):
         sd.read_areas(path)
     assert len(sd.read_areas(path, sheet="Women")) == 2
+    with pytest.raises(sd.DataError, match="Choose one with sheet=, or save it in a file of its own"):
+        open_source(path, "population table")
 
 
 @pytest.mark.parametrize(

@@ -11,6 +11,7 @@ from test_reference import assert_same_share
 
 import spatialdash as sd
 from spatialdash.cli import main
+from spatialdash.data.satscan.folder import SUFFIXES
 from spatialdash.methods import METHODS
 from spatialdash.methods.scan.dashboard import ScanDashboard
 from spatialdash.projects.recipe import Recipe
@@ -112,6 +113,7 @@ def test_a_header_row_is_skipped_in_any_file(project):
 def test_a_project_tells_which_uploads_it_used(project, tmp_path):
     project({"t.grd": "0 0", "t.adj": "a 2", "t.ntk": "a b"}, GridFile="T.GRD", UseGridFile="y")
     files = {path.name: path for path in tmp_path.iterdir()}
+    assert all(name.endswith(SUFFIXES) for name in files)
     assert Recipe().read(files, guess_files=True).data.files_used == set(files) - {"t.adj", "t.ntk"}
 
 
