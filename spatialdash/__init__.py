@@ -11,7 +11,7 @@ from ._version import __version__ as __version__
 _PUBLIC = {
     "data.areas": "AreaData",
     "data.counts": "read_areas",
-    "data.errors": "DataError DataWarning",
+    "data.errors": "DataError DataWarning Note",
     "data.limits": "limits",
     "data.points": "PointData read_points",
     "data.window": "circle",

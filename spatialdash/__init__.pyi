@@ -7,6 +7,7 @@ from .data.areas import AreaData as AreaData
 from .data.counts import read_areas as read_areas
 from .data.errors import DataError as DataError
 from .data.errors import DataWarning as DataWarning
+from .data.errors import Note as Note
 from .data.limits import limits as limits
 from .data.points import PointData as PointData
 from .data.points import read_points as read_points

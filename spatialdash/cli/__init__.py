@@ -51,7 +51,7 @@ def _carry_out(name: str, parser: argparse.ArgumentParser, words: list[str]) -> 
         with silently():
             command.carry_out(options)
     except (DataError, ClusterError) as error:
-        parser.exit(2, f"spatialdash: {in_order(messages.with_flags(str(error)))}\n")
+        parser.exit(2, f"spatialdash: {in_order(messages.with_flags(getattr(error, 'note', error.args[0])))}\n")
     except OSError as error:
         way_out = "Check the path, its permissions and the free space, and close any of its files in other programs."
         parser.exit(2, _told(f"{error}. {way_out}", error))

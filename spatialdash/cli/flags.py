@@ -1,4 +1,4 @@
-"""Flags made from the readers' arguments and the models' parameters, and their values as Python's."""
+"""Flags made from the models' parameters, and their values as Python's."""
 
 import argparse
 import ast
@@ -12,88 +12,31 @@ import param
 
 from .. import sampling
 from ..data.areas import AreaData
-from ..data.boundaries import NAMES as BOUNDARIES
-from ..data.counts import read_areas
 from ..data.errors import DataError
-from ..data.formats.files import Hints, open_source
-from ..data.points import PointData, read_points
+from ..data.formats.files import Hints, is_table, open_source
+from ..data.points import PointData
+from ..data.reading.either import read_either
+from ..data.reading.files import open_files
+from ..data.reading.settings import CASES, COUNTS, POINTS
 from ..data.satscan.folder import is_project
 from ..datasets import bundled
-from ..methods import METHODS
 from ..methods.scan.satscan import read_satscan
 from ..models.method import Method
 from ..projects.archive import is_saved_project, read_saved
 from ..runtime.remote import client_of
 from ..settings import Bandwidths, Centers, GammaPrior, Names, Shares, Table, Workers
+from .messages import flag_of
+from .reading_flags import LISTS, add_reading, reading_of
 
 _EXAMPLES = {"new_york": bundled.new_york, "north_carolina": bundled.north_carolina}
 SOURCE_HELP = f"a table of counts, a line list, a saved or SaTScan project, or an example: {' or '.join(_EXAMPLES)}"
 READS_ITSELF = "A saved project says how its files are read. Leave out the flags for reading."
-FILES = ("geometry", "population_table", "rates", "window")
-LISTS = ("--id", "--geometry-id", "--time", "--where")
-
-
-def _condition(text: str) -> tuple[str, bool, str]:
-    if not (match := re.fullmatch(r"(.+?)(!?)=(.*)", text, re.DOTALL)):
-        raise argparse.ArgumentTypeError(f"{text!r} is not like Sex=Persons or Year!=2024")
-    return match[1], bool(match[2]), match[3]
-
 
 _YES_OR_NO: dict[str, Any] = {"action": argparse.BooleanOptionalAction}
 _COLUMN: dict[str, Any] = {"metavar": "COLUMN"}
 _COLUMNS: dict[str, Any] = {"nargs": "+", "action": "extend", **_COLUMN}
-_KEY: dict[str, Any] = {"nargs": "+", **_COLUMN}
 _FILE: dict[str, Any] = {"metavar": "FILE"}
-_OF_AREAS = {
-    "geometry": (f"a file of the areas' shapes or points, or built-in boundaries: {', '.join(BOUNDARIES)}", _FILE),
-    "id": ("the area ids, or their parts, such as STATE COUNTY", _KEY),
-    "geometry_id": ("the area ids in the geometry", _KEY),
-    "cases": ("the counts", _COLUMN),
-    "population": ("the people at risk", _COLUMN),
-    "expected": ("the expected counts", _COLUMN),
-    "name": ("the areas' names", _COLUMN),
-    "strata": ("what to standardize by, such as age and sex", _COLUMNS),
-    "time": ("the periods or dates, or their parts, such as year week", _KEY),
-    "cumulative": ("the counts are running totals", _YES_OR_NO),
-    "population_table": ("the population by id, if it is not in the table or the geometry", _FILE),
-    "rates": ("reference rates, in place of the data's own", _FILE),
-    "rates_per": ("how many people a rate is for, such as 100000", {"type": float, "metavar": "X"}),
-    "per_case": ("the table is a line list, with a row for each case", _YES_OR_NO),
-    "time_unit": ("what to group the dates into: day, week, mmwr, month, quarter or year", {"metavar": "UNIT"}),
-    "interpolate": ("the population table is of censuses: fill in the periods between them", _YES_OR_NO),
-    "zero": ("what the table writes for a count of 0, such as '-'", {"metavar": "TEXT"}),
-    "skip_unmatched": ("leave out rows whose id has no shape", _YES_OR_NO),
-    "dayfirst": ("read 03/04 as 3 April", _YES_OR_NO),
-}
-_OF_POINTS = {
-    "group": ("what tells cases from controls, if each row is a person", _COLUMN),
-    "case": ("the value of --group that marks a case", {"metavar": "VALUE"}),
-    "matched": ("the matched set of each case and its controls", _COLUMN),
-    "window": ("the study area of the cases and controls", _FILE),
-}
-_OF_BOTH = {
-    "where": (
-        "read only these rows. Repeat it for more values or columns, and write != to leave rows out",
-        {"nargs": "+", "action": "extend", "type": _condition, "metavar": "COLUMN=VALUE"},
-    ),
-    "skip_unknown": ("leave out rows whose count or group is blank or suppressed", _YES_OR_NO),
-    "x": ("planar x", _COLUMN),
-    "y": ("planar y", _COLUMN),
-    "lon": ("longitudes", _COLUMN),
-    "lat": ("latitudes", _COLUMN),
-    "crs": ("the coordinate system of data that has none, such as EPSG:32618", {"metavar": "CODE"}),
-    "encoding": ("the text's encoding, such as cp1252", {"metavar": "NAME"}),
-    "decimal": ("the decimal mark, '.' or ','", {"metavar": "MARK"}),
-    "sheet": ("the workbook's sheet", {"metavar": "NAME"}),
-    "layer": ("the geometry's layer", {"metavar": "NAME"}),
-}
-_declared = {*_OF_AREAS, *_OF_POINTS, *_OF_BOTH}
 _SAMPLER_HELP = ' A sampler, such as "Normal([(x, y)], sigma=800, n=8) + Uniform(20)".'
-
-
-def exists(name: str) -> bool:
-    """Whether an argument of this name is a flag of any command. Only a new name makes it import every model."""
-    return name in _declared or any(name in method.model.param for method in METHODS.values())
 
 
 def prepared(arguments: list[str]) -> list[str]:
@@ -142,26 +85,18 @@ def read_table(path: Path) -> Any:
     )
 
 
-def add_reading(parser: argparse.ArgumentParser, *, areas: bool, points: bool) -> None:
-    """The flags that say how to read a table."""
-    group = parser.add_argument_group("reading the data", "A column that is not named is found by its usual names.")
-    for name, (text, options) in ((_OF_AREAS if areas else {}) | (_OF_POINTS if points else {}) | _OF_BOTH).items():
-        group.add_argument(_flag(name), dest=f"reading_{name}", help=text, **options)
-
-
 def add_method(parser: argparse.ArgumentParser, method: Method) -> None:
     """A method's data, and a flag for each of its settings."""
     sources = {"window": "a file with the study area", "points": "a table of cases and controls"}
     parser.add_argument("source", type=source_path, metavar="FILE", help=sources.get(method.takes[0], SOURCE_HELP))
     group = parser.add_argument_group("settings")
     for name in settings_of(method.model):
-        _declared.add(name)
         parameter = method.model.param[name]
         group.add_argument(
-            _flag(name), dest=f"setting_{name}", help=_help(parameter).replace("%", "%%"), **_kind(parameter)
+            flag_of(name), dest=f"setting_{name}", help=_help(parameter).replace("%", "%%"), **_kind(parameter)
         )
     if method.needs_data:
-        add_reading(parser, areas="areas" in method.takes, points="points" in method.takes)
+        add_reading(parser, [COUNTS, CASES] * ("areas" in method.takes) + [POINTS] * ("points" in method.takes))
 
 
 def given(options: dict[str, Any], kind: str) -> dict[str, Any]:
@@ -174,29 +109,9 @@ def given(options: dict[str, Any], kind: str) -> dict[str, Any]:
     }
 
 
-def reading_of(options: dict[str, Any]) -> dict[str, Any]:
-    """The flags for reading that were given, as the arguments of a reader."""
-    reading = given(options, "reading")
-    for name in ("id", "geometry_id", "time"):
-        if len(reading.get(name, ())) == 1:
-            reading[name] = reading[name][0]
-    where: dict[str, Any] = {}
-    for column, negated, value in reading.get("where", ()):
-        wanted = where.setdefault(column, {"not": []} if negated else [])
-        if isinstance(wanted, dict) != negated:
-            raise DataError(f"--where has both = and != for {column!r}. List only the values to keep.")
-        (wanted["not"] if negated else wanted).append(value)
-    return reading | ({"where": where} if where else {})
-
-
 def is_source(text: str) -> bool:
     """Whether a word of the command line is a file or an example, and so does not belong to the flag before it."""
     return text in _EXAMPLES or (bool(Path(text).suffix) and os.path.isfile(os.path.expanduser(text)))
-
-
-def are_points(reading: dict[str, Any]) -> bool:
-    """Whether the flags are of cases and controls."""
-    return bool(set(reading) & set(_OF_POINTS))
 
 
 def source_path(text: str) -> str:
@@ -208,8 +123,8 @@ def source_path(text: str) -> str:
     return str(bundled.FOLDER / f"{text}.gpkg")
 
 
-def read(source: str, reading: dict[str, Any], points: bool) -> AreaData | PointData:
-    """The data that these flags describe."""
+def read(source: str, reading: dict[str, Any], points: bool | None = None) -> AreaData | PointData:
+    """The data that these flags describe. Whether it has cases and controls is guessed if `points` is None."""
     if Path(source).parent.resolve() == bundled.FOLDER.resolve() and not (reading or points):
         return _EXAMPLES[Path(source).stem]()  # with its title and credit
     if is_saved_project(Path(source).expanduser()):
@@ -218,13 +133,12 @@ def read(source: str, reading: dict[str, Any], points: bool) -> AreaData | Point
         return read_saved(Path(source).expanduser())[1]
     if is_project(Path(source).expanduser()):
         if reading:
-            raise DataError(f"A SaTScan project says how its files are read. Leave {_flag(min(reading))} out.")
+            raise DataError(f"A SaTScan project says how its files are read. Leave {flag_of(min(reading))} out.")
         return read_satscan(source).areas
-    if others := set(reading) - {*_OF_BOTH, *(_OF_POINTS if points else _OF_AREAS)}:
-        raise DataError(
-            f"{_flag(min(others))} is not for {'cases and controls' if points else 'counts by area'}. Leave it out."
-        )
-    return read_points(source, **reading) if points else read_areas(source, **reading)
+    if is_table(reading.get("population")):
+        reading = reading | {"population": None, "population_table": reading["population"]}
+    given = reading_of(source, reading, points)
+    return read_either(open_files(given), given)
 
 
 def as_setting(parameter: param.Parameter, value: Any) -> Any:
@@ -233,7 +147,7 @@ def as_setting(parameter: param.Parameter, value: Any) -> Any:
         try:
             return _sampler(ast.parse(value.strip(), mode="eval").body)
         except (SyntaxError, ValueError, TypeError) as error:
-            raise DataError(f"{_flag(str(parameter.name))} cannot be read ({error}).{_SAMPLER_HELP}") from error
+            raise DataError(f"{flag_of(str(parameter.name))} cannot be read ({error}).{_SAMPLER_HELP}") from error
     if isinstance(parameter, Centers) and value and all(map(_is_pair, value)):
         return [[float(part) for part in text.strip("()").split(",")] for text in value]
     return value
@@ -256,10 +170,6 @@ def _sampler(node: ast.expr) -> Any:
 
     named = {str(keyword.arg): value(keyword.value) for keyword in node.keywords}
     return getattr(sampling, node.func.id)(*map(value, node.args), **named)
-
-
-def _flag(name: str) -> str:
-    return "--" + name.replace("_", "-")
 
 
 def _help(parameter: param.Parameter) -> str:

@@ -14,6 +14,7 @@ from ..data.boundaries import NAMES
 from ..data.errors import DataError
 from ..data.formats.files import is_table, local_file
 from ..data.formats.gis_files import shapefile_parts
+from ..data.reading.settings import FILES
 from ..data.satscan.folder import Folder
 from ..data.satscan.records import named_files
 from ..methods import METHODS
@@ -21,6 +22,7 @@ from ..projects import archive
 from ..projects.archive import Project
 from . import flags
 from .messages import quoted
+from .reading_flags import as_keywords
 
 # Raise it with any change that an older version would misread, and migrate the older files in `load`.
 # A saved project's settings.json is format 2, so the next one here is 3.
@@ -44,11 +46,11 @@ class Job:
     @classmethod
     def from_flags(cls, model: str, options: dict[str, Any]) -> "Job":
         """The run that a command line asks for."""
-        reading = flags.reading_of(options)
+        reading = as_keywords(flags.given(options, "reading"))
         if is_table(reading.get("population")):
             reading["population_table"] = reading.pop("population")
         is_built_in = reading.get("geometry") in NAMES and not os.path.isfile(reading["geometry"])
-        files = [role for role in flags.FILES if role in reading and not (role == "geometry" and is_built_in)]
+        files = [role for role in FILES if reading.get(role) and not (role == "geometry" and is_built_in)]
         given = {"source": options["source"]} | {role: reading.pop(role) for role in files}
         settings = flags.given(options, "setting")
         given |= {name: settings.pop(name) for name in flags.tables_of(METHODS[model].model) if name in settings}
@@ -126,7 +128,7 @@ class Job:
     def _opened(self) -> "Job":
         if not archive.is_saved_project(source := self.inputs["source"]):
             return self
-        if self.reading or set(self.inputs) & set(flags.FILES):
+        if self.reading or set(self.inputs) & set(FILES) - {"source"}:
             raise DataError(flags.READS_ITSELF)
         return replace(self, saved=archive.read_saved(source))
 
@@ -162,7 +164,7 @@ class Job:
             role: path for role, path in self.inputs.items() if role not in ("source", *self._tables)
         }
         only_points = method.takes == ("points",)
-        data = flags.read(source, reading, only_points or flags.are_points(reading))
+        data = flags.read(source, reading, True if only_points else None if "points" in method.takes else False)
         if only_points and isinstance(data, AreaData):
             raise DataError(
                 "This method needs individual cases and controls, and a SaTScan project has counts. Run a scan."

@@ -1,55 +1,52 @@
 """Messages as the command shows them."""
 
-import ast
 import re
 import shlex
 import sys
-from contextlib import suppress
-from functools import partial
+from typing import Any
 
+from ..data.errors import Fix, as_note
 from ..data.phrases import in_order
-from ..data.shaping.choosing import Where, conditions_of, reworded
-from . import flags
+from ..data.shaping.choosing import conditions_of
 
-_TEXT = r"""'(?:[^'\\\n]|\\.)*'|"(?:[^"\\\n]|\\.)*\""""
-# An argument with the start of its value, or with texts: family='a' or 'b', and encoding=, such as 'c'.
-_ARGUMENT = rf"""(?<![\w'"-])([a-z_]+)=((?:, such as )?(?:{_TEXT})(?: or (?:{_TEXT}))*|True|False|\d|)"""
+SIGNS = {"in": "=", "not": "!=", "from": ">=", "to": "<="}
 
 
 def warn(text: str) -> None:
     """Print a warning."""
-    print(f"Warning: {in_order(text)}", file=sys.stderr)
+    print(f"Warning: {in_order(with_flags(text))}", file=sys.stderr)
 
 
 def with_flags(message: str) -> str:
-    """`message`, with the Python arguments that it names spelled as flags."""
+    """A message that calls each setting by its flag."""
+    return as_note(message).worded(flag_of, _as_flags)
 
-    def flag(found: re.Match[str]) -> str:
-        name, value = found[1].replace("_", "-"), found[2]
-        if not flags.exists(found[1]):
-            return found[0]
-        if value in ("True", "False"):
-            return f"--{name}" if value == "True" else f"--no-{name}"
-        space = " " if value and not value.startswith(",") else ""
-        return f"--{name}{space}{re.sub(_TEXT, _requoted, value)}"
 
-    def conditions(where: Where) -> str:
-        words = [f"{c.column}{'!' * c.negated}={value}" for c in conditions_of(where) for value in c.values]
-        return f"--where {' '.join(map(quoted, words))}"
+def flag_of(name: str) -> str:
+    """The flag of a setting."""
+    return "--" + name.replace("_", "-")
 
-    return reworded(message, conditions, partial(re.sub, _ARGUMENT, flag))
+
+def _as_flags(offer: Fix) -> str:
+    return " ".join(_as_flag(name, value) for name, value in offer.items())
+
+
+def _as_flag(name: str, value: Any) -> str:
+    if name == "where":
+        words = [f"{each.column}{SIGNS[each.test]}{text}" for each in conditions_of(value) for text in each.values]
+        return " ".join([flag_of(name), *map(quoted, words)])
+    if value is None:
+        return f"no {flag_of(name)}"
+    if value is True or value is False or value == []:
+        return flag_of(name if value else f"no_{name}")
+    # A text is in quotes even if it needs none, so that the sentence's full stop is not taken for part of it.
+    values = value if isinstance(value, list) else [value]
+    return " ".join([flag_of(name), *(_in_quotes(item) if isinstance(item, str) else str(item) for item in values)])
 
 
 def quoted(word: str) -> str:
     """`word` as it is typed in a command. Every shell takes double quotes, and cmd.exe takes no others."""
     return word if re.fullmatch(r"\w[\w=./:+-]*", word) else _in_quotes(word)
-
-
-def _requoted(literal: re.Match[str]) -> str:
-    """A Python text, in quotes even if it needs none, so that the sentence's full stop is not taken for part of it."""
-    with suppress(SyntaxError, ValueError):
-        return _in_quotes(ast.literal_eval(literal[0]))
-    return literal[0]
 
 
 def _in_quotes(word: str) -> str:

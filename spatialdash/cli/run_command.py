@@ -111,7 +111,7 @@ def _run_into(out: OutputFolder, options: dict[str, Any]) -> None:
     if is_daily:
         _run_daily(jobs[0], out, notes, bool(options.get("exit_on_signal")))
     else:
-        run(jobs, out, notes, lambda text: warn(with_flags(text)))
+        run(jobs, out, notes, warn)
 
 
 def _carry_over(previous: str | None, out: OutputFolder) -> list[str]:

@@ -36,6 +36,8 @@ def run(jobs: Sequence[Job], out: OutputFolder, notes: list[str], say: Callable[
     of_data = (text for model in models for text in getattr(getattr(model, model.data_name), "warnings", ()))
     for text in dict.fromkeys([*notes, *of_data]):
         say(text)
+    for description in dict.fromkeys(getattr(getattr(model, model.data_name), "description", "") for model in models):
+        print(f"{description}\n" * bool(description), end="")
     results = list(map(_with_progress, models))
     for result in results:
         for text in result.with_suppression(None).warnings:  # the analyst needs them all, whatever the files leave out

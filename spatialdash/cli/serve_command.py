@@ -4,8 +4,10 @@ import argparse
 from typing import Any
 
 from ..data.errors import DataError
+from ..data.reading.settings import CASES, COUNTS, POINTS
 from . import flags
-from .messages import warn, with_flags
+from .messages import warn
+from .reading_flags import add_reading, as_keywords
 
 
 def declare(serve: argparse.ArgumentParser, words: list[str]) -> list[str]:
@@ -20,21 +22,21 @@ def declare(serve: argparse.ArgumentParser, words: list[str]) -> list[str]:
     serve.add_argument("--prefix", default="", metavar="PATH", help="serve under this subpath, such as /clusters")
     serve.add_argument("--open-to-all", action="store_true", help="let in anyone who can reach it, with no login")
     flags.add_scheduler(serve)
-    flags.add_reading(serve, areas=True, points=True)
+    add_reading(serve, (COUNTS, CASES, POINTS))
     serve.add_argument("--suppress", type=int, metavar="N", help="suppress counts above 0 and below this")
     return words
 
 
 def carry_out(options: dict[str, Any]) -> None:
     """Serve until interrupted."""
-    reading = flags.reading_of(options)
+    reading = as_keywords(flags.given(options, "reading"))
     if reading and options["source"] is None:
         raise DataError(
             "Those flags say how to read a table. Name it first: spatialdash serve counts.csv --geometry tracts.zip"
         )
-    data = None if options["source"] is None else flags.read(options["source"], reading, flags.are_points(reading))
+    data = None if options["source"] is None else flags.read(options["source"], reading)
     for text in getattr(data, "warnings", ()):
-        warn(with_flags(text))
+        warn(text)
     if options["suppress"] is not None and options["suppress"] < 2:
         raise DataError("--suppress must be 2 or more, such as 5 to hide counts from 1 to 4.")
 

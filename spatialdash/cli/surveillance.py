@@ -8,14 +8,14 @@ from dataclasses import fields, replace
 from pathlib import Path
 from typing import Any
 
-from ..data.errors import DataError, OfPeriods, Remark
+from ..data.errors import DataError, OfPeriods, Remark, keyword
 from ..data.formats.files import Hints, open_source
 from ..data.periods import period_text
 from ..data.phrases import in_order, quoted
+from ..data.reading.guess_time import case_date
 from ..data.satscan.folder import is_project
 from ..data.shaping.choosing import conditions_of
 from ..data.shaping.ids import loose
-from ..data.shaping.times import is_time_like
 from ..data.sheet import Sheet
 from ..methods.surveillance import memory as memories
 from ..methods.surveillance.cases import column_of_diseases, diseases_in
@@ -155,13 +155,12 @@ def _chosen(sheet: Sheet, column: str, where: dict[str, Any]) -> list[str]:
 def _reading(sheet: Sheet, reading: dict[str, Any]) -> dict[str, Any]:
     """The flags for reading, with the column of dates and whether the table is a line list."""
     if "time" not in reading:
-        named = sheet.named_like("(^|_)date(_|$)")  # which may hold a spreadsheet's day numbers
-        dated = [column for column in sheet.columns if column in named or is_time_like(sheet, column)]
-        dated = [column for column in dated if column not in sheet.named_like("birth|^dob$")]
-        if len(dated) != 1:
-            choices = f"It could be {quoted(dated)}." if dated else sheet.choices()
-            raise DataError(f"{sheet.label}: name the column of each case's date with time=. {choices}")
-        reading = reading | {"time": dated[0]}
+        if (column := case_date(sheet)) is None:
+            raise DataError(
+                f"{sheet.label}: name the column of each case's date with {keyword('time')}. {sheet.choices()}",
+                code="no_time",
+            )
+        reading = reading | {"time": column}
     has_counts = "cases" in reading or bool(sheet.find("cases") or sheet.could_be_counts())
     reading = {"per_case": not has_counts} | reading
     # A line list keeps its own dates. Counting it by years saves a row for each area on each day of its history.

@@ -13,12 +13,14 @@ import pandas as pd
 
 from ..stats.neighbors import touching_pairs
 from .design import measured
-from .errors import DataError, public
+from .errors import DataError, fix, keyword, public
 from .ground import Ground
 from .periods import unit_of
 from .phrases import counted, in_order, quoted
 from .placement import Placement
 from .projection import on_local_plane
+from .reading.described import Described
+from .reading.subject import Subject
 from .sheet import USUAL_NAMES, Sheet, as_text
 from .towns import ANONYMOUS_TOWN, NearestTowns
 
@@ -37,7 +39,7 @@ class LineList(NamedTuple):
     strata: dict[str, np.ndarray]
 
 
-class AreaData:
+class AreaData(Described):
     """Checked case counts with one row for each area. Create one with `read_areas`.
 
     Attributes
@@ -70,6 +72,7 @@ class AreaData:
     expected_from = "data"
     line_list: LineList | None = None
     map_credit = ""
+    subject = Subject()
 
     def __init__(
         self,
@@ -96,6 +99,48 @@ class AreaData:
         self.noun = noun
         self.meanings: dict[str, str] = {}
         self.boundary: gpd.GeoSeries | None = None
+
+    @property
+    def description(self) -> str:
+        """One sentence that says what is counted, in whom, where and when."""
+        place = counted(len(self), "area") if self.noun == "area" else "one study area"
+        return self.subject.sentence(place, self.periods, self.strata)
+
+    @property
+    def ratio_name(self) -> str:
+        """What observed over expected cases is called: "SMR" for deaths, and otherwise "SIR"."""
+        return "SMR" if self.subject.noun == "deaths" else "SIR"
+
+    @property
+    def rate_unit(self) -> str:
+        """What a rate is per: "person-years" if the time is known, and otherwise a unit such as "people"."""
+        return self.subject.rate_unit(self.periods)
+
+    def read_from(self, origin: Any, warnings: tuple[str, ...]) -> Self:
+        """This data, once its reading is finished.
+
+        :meta private:
+        """
+        self.origin, self.warnings = origin, warnings
+        return self
+
+    def titled_as(self, other: Self) -> Self:
+        """This data, with the title and the credit of the data that it was chosen from.
+
+        :meta private:
+        """
+        self.title, self.credit, self.meanings = other.title, other.credit, other.meanings
+        self.subject = replace(
+            self.subject, noun=other.subject.noun, outcome=self.subject.outcome or other.subject.outcome
+        )
+        return self
+
+    def _copy(self, *stale: str) -> Self:
+        """A copy to change, without what was worked out from the rows and the `stale` properties."""
+        part = copy.copy(self)
+        for name in ("origin", "_cell_of_row", "_cells", *stale):
+            vars(part).pop(name, None)
+        return part
 
     @property
     def table(self) -> gpd.GeoDataFrame:
@@ -266,7 +311,12 @@ class AreaData:
         if not (len(self.touching) and self._n_gaps_closed):
             return []
         pairs = counted(self._n_gaps_closed, "pair")
-        return [public(f"The boundaries have tiny gaps, which were closed to join {pairs} of areas that nearly touch.")]
+        return [
+            public(
+                f"The boundaries have tiny gaps, which were closed to join {pairs} of areas that nearly touch.",
+                code="gaps_closed",
+            )
+        ]
 
     def places(self, groups: Sequence[Sequence[str]]) -> np.ndarray:
         """For each group of ids, the largest town in or near those areas. It is "" without a coordinate system.
@@ -309,13 +359,16 @@ class AreaData:
         rows = self._timed_rows()
         rows = rows[rows["cases"] > 0]
         if (rows["cases"] % 1).any():
-            raise DataError("The space-time permutation model needs whole counts, but some are fractional. Round them.")
+            raise DataError(
+                "The space-time permutation model needs whole counts, but some are fractional. Round them.",
+                code="fractional_counts",
+            )
         strata = [part for _, part in rows.groupby(list(self.strata), dropna=False)] if self.strata else [rows]
         return [tuple(np.repeat(self._cells_of(part), part["cases"].astype(int), axis=1)) for part in strata]
 
     def _timed_rows(self) -> pd.DataFrame:
         if self._rows is None or not self._timed:
-            raise DataError("The data has no periods. Read it with time=.")
+            raise DataError(f"The data has no periods. Read it with {keyword('time')}.", code="no_time")
         return self._rows
 
     @cached_property
@@ -348,7 +401,8 @@ class AreaData:
                 unit = "area and period" if by_period else "area"
                 raise DataError(
                     f"The column {name!r} differs between the rows of one {unit}, whose counts are summed. Give each "
-                    "area one value, such as its mean."
+                    "area one value, such as its mean.",
+                    code="column_varies",
                 )
         return sheet
 
@@ -364,9 +418,7 @@ class AreaData:
         ----------
         chosen : array of bool
         """
-        part = copy.copy(self)
-        for name in ("_labels", "touching", "_towns", "_cell_of_row", "_cells"):
-            vars(part).pop(name, None)
+        part = self._copy("_labels", "touching", "_towns")
         part._table = self._table[chosen].reset_index(drop=True)
         if self._rows is not None:
             part._rows = self._rows[self._rows["id"].isin(part._table["id"])].reset_index(drop=True)
@@ -392,9 +444,7 @@ class AreaData:
         periods : Index
             Every period, with or without a case.
         """
-        part = copy.copy(self)
-        for name in ("_cell_of_row", "_cells"):
-            vars(part).pop(name, None)
+        part = self._copy()
         totals = np.bincount(self._rows_of(rows["id"]), minlength=len(self)).astype(float)
         part._table = self._table.assign(cases=totals, population=np.nan, expected=totals)
         part._rows = rows.assign(cases=1.0, population=np.nan, expected=1.0)
@@ -407,9 +457,8 @@ class AreaData:
 
         :meta private:
         """
-        part = copy.copy(self)
-        for name in ("periods", "_cell_of_row", "_cells"):
-            vars(part).pop(name, None)
+        part = self._copy("periods")
+        part.subject = replace(self.subject, time=self.periods if len(self.periods) else self.subject.time)
         part._table = self._table.assign(cases=cases, expected=expected)
         part._rows, part._timed, part.strata = None, False, ()
         return part
@@ -429,25 +478,31 @@ class AreaData:
         column = next((name for name in self.separable_strata if name.casefold() == stratum.casefold()), None)
         if column is None or self._rows is None:
             has = f"Its strata are {quoted(self.separable_strata)}." if self.separable_strata else "It has none."
-            raise DataError(f"{stratum!r} is not among the data's strata. {has} Read the data with it in strata=.")
+            raise DataError(
+                f"{stratum!r} is not among the data's strata. {has} Read the data with it in {keyword('strata')}.",
+                code="no_column",
+            )
         labels = pd.Series(Sheet(self._rows, self.title).text(column))
         parts = {}
         for _, rows in self._rows.groupby(labels.str.casefold().to_numpy()):
-            part = copy.copy(self)
-            for name in ("_cell_of_row", "_cells"):
-                vars(part).pop(name, None)
+            part = self._copy()
             vars(part).update(periods=self.periods, ground=self.ground)
             sums = rows.groupby("id")[COUNTS].sum().reindex(self._table["id"], fill_value=0).set_axis(self._table.index)
             part._table = self._table.assign(**(sums if self.has_population else sums.assign(population=np.nan)))
             part._rows = rows.reset_index(drop=True)
             part.strata = tuple(name for name in self.strata if name != column)
+            rows_chosen = f"{column} is {as_text(rows[column].iloc[0])}"
+            part.subject = replace(self.subject, rows=" and ".join(filter(None, [self.subject.rows, rows_chosen])))
             parts[as_text(rows[column].iloc[0])] = part
         return parts
 
     def size_column(self, size_by: str | None) -> str:
         """The column that measures a zone's size: `size_by`, or by default "population", or else "expected"."""
         if size_by == "population" and not self.has_population:
-            raise DataError("The data has no population. Use size_by='expected', or read it with population=.")
+            raise DataError(
+                f"The data has no population. Use {fix(size_by='expected')}, or read it with {keyword('population')}.",
+                code="no_population",
+            )
         return size_by or ("population" if self.has_population else "expected")
 
     def size(self, size_by: str | None) -> np.ndarray:

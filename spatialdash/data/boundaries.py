@@ -28,7 +28,9 @@ def boundaries(name: str) -> gpd.GeoDataFrame:
     the ids of the older shapes that a newer one overlaps, joined by commas.
     """
     if name not in NAMES:
-        raise DataError(f"There are no built-in boundaries called {name!r}. Choose one of {quoted(NAMES)}.")
+        raise DataError(
+            f"There are no built-in boundaries called {name!r}. Choose one of {quoted(NAMES)}.", code="bad_setting"
+        )
     return gpd.read_parquet(Path(__file__).parent / "bundled" / f"{name}.parquet").set_crs(4326, allow_override=True)
 
 

@@ -2,12 +2,13 @@
 
 import re
 from collections.abc import Sequence
+from functools import lru_cache
 
 import numpy as np
 import pandas as pd
 
-from .errors import public, remark
-from .phrases import listing, literal
+from .errors import fix, public, remark, remedy
+from .phrases import listing
 from .sheet import Sheet, header_key
 
 _YEAR = r"(?P<y>(?:1[89]|2[01])\d\d)"
@@ -63,22 +64,35 @@ _DAY = pd.Timedelta(days=1)
 
 def read_periods(sheet: Sheet, column: str, notes: list[str]) -> pd.Index:
     """Each row's period, ignoring any time of day. Raises a `DataError` that names the rows without a valid one."""
+    said: list[str] = []
+    how = "periods", sheet.dayfirst, sheet.mmwr
+    periods, said = sheet.remembered(column, how, lambda: (_read_periods(sheet, column, said), said))
+    notes += said
+    return periods
+
+
+def _read_periods(sheet: Sheet, column: str, notes: list[str]) -> pd.Index:
     codes, written = sheet.coded(column)
     place = f"{sheet.label}, column {column!r}"
     sheet.refuse((written == "")[codes], column, "the period is missing", "Fill it in, or leave those rows out.")
     texts = list(map(_bare, written))
     is_weekly = bool(re.search(WEEKLY, header_key(column)))
     if not is_weekly and (years := _spans(texts)) is not None:
-        notes.append(public(f"{place}: {written[0]!r} is read as a span of years, and is labeled by its first year."))
+        notes.append(
+            public(
+                f"{place}: {written[0]!r} is read as a span of years, and is labeled by its first year.",
+                code="spans_of_years",
+            )
+        )
         firsts, lasts = years.T
         seasons = lasts - firsts == 1  # 2008-09 ends where 2009-10 begins
         if seasons.all() and set(firsts) & set(lasts):
             overlap = "If the spans are pairs of whole years, and not seasons, they overlap: keep every second one."
-            notes[-1] = public(f"{notes[-1]} {overlap}")
+            notes[-1] = public(f"{notes[-1]} {overlap}", code="spans_of_years")
         doubt_overlap(firsts, lasts + ~seasons, written, sheet.label, column, notes)
         return pd.Index(firsts)[codes]
-    if all(months := list(map(month_number, texts))):
-        return pd.Index(months)[codes]
+    if all(map(month_number, texts)):
+        return pd.Index(list(map(month_number, texts)))[codes]
     ranges = list(filter(None, map(_RANGE.fullmatch, texts)))
     if len(ranges) == len(texts):
         texts = [match[end] for end in (1, 2) for match in ranges]
@@ -87,12 +101,12 @@ def read_periods(sheet: Sheet, column: str, notes: list[str]) -> pd.Index:
     sundays = _weeks_start_on_sunday(fields, sheet, column, notes)
     parsed = np.array([_period(parts, frequency, dayfirst, sundays) for parts in fields], object)
     if (unread := pd.isna(parsed).reshape(-1, len(written)).any(axis=0)).any():
-        others = f" Or leave those rows out with where={literal({column: {'not': written[unread][:20]}})}."
+        others = remedy(f" Or leave those rows out with {fix(where={column: {'not': written[unread][:20]}})}.")
         way_out = _WAY_OUT + (others if unread.sum() <= 20 and not unread.all() else "")
         problem = "the period cannot be read"
         if frequency is None and all(_SPAN.fullmatch(_bare(text)) for text in written[unread]):
             problem = "the period is a span of years, which may overlap the single years,"
-        sheet.refuse(unread[codes], column, problem, way_out)
+        sheet.refuse(unread[codes], column, problem, way_out, "unreadable_period")
     periods = pd.Index(list(parsed[: len(written)]))
     if len(parsed) > len(written):
         starts, ends = parsed.reshape(2, -1)
@@ -103,11 +117,19 @@ def read_periods(sheet: Sheet, column: str, notes: list[str]) -> pd.Index:
             remark(
                 f"{place}: {written[0]} is read as a spreadsheet's number for the date {periods[0].date()}.",
                 f"{place}: the numbers were read as a spreadsheet's dates.",
+                code="spreadsheet_dates",
             )
         )
     return periods[codes]
 
 
+def last_years(labels: Sequence[str]) -> dict[int, int]:
+    """If the `labels` are spans of years, which go by their first year, the last year of each."""
+    years = _spans(list(map(_bare, labels)))
+    return {} if years is None else dict(years.tolist())
+
+
+@lru_cache(maxsize=1 << 14)
 def is_dated(text: str) -> bool:
     """Whether this is a year, or a period with a year in it."""
     text = re.sub(r"^(\d{4})\.0$", r"\1", _bare(text))
@@ -168,7 +190,8 @@ def doubt_overlap(
             public(
                 f"{label}, column {column!r}: the periods {listing(sorted(written), most=3)} overlap, so a case counts "
                 "in several of them and p-values are far too small. Keep periods that do not overlap, with "
-                f"where={literal({column: [distinct[span] for span in reversed(apart)]})}."
+                f"{fix(where={column: [distinct[span] for span in reversed(apart)]})}.",
+                code="periods_overlap",
             )
         )
 
@@ -181,8 +204,8 @@ def _day_comes_first(fields: list[dict[str, str]], sheet: Sheet, column: str, co
     if max(a.max(), b.max()) > 12:
         return bool((a > 12).sum() > (b > 12).sum())
     doubtful = (a != b) & np.array([parts.get("mark") != "." for parts in fields])
-    way_out = "The file does not show which. Pass dayfirst=True or dayfirst=False."
-    sheet.refuse(doubtful[codes], column, "either the day or the month could come first", way_out)
+    way_out = f"The file does not show which. Set {fix(dayfirst=True)} or {fix(dayfirst=False)}."
+    sheet.refuse(doubtful[codes], column, "either the day or the month could come first", way_out, "day_or_month")
     return True
 
 
@@ -202,7 +225,8 @@ def _weeks_start_on_sunday(fields: list[dict[str, str]], sheet: Sheet, column: s
     notes.append(
         remark(
             f"{sheet.label}, column {column!r}: the weeks were read as MMWR weeks, which start on Sunday, because the "
-            "years that have a week 53 do not fit ISO weeks."
+            "years that have a week 53 do not fit ISO weeks.",
+            code="mmwr_weeks",
         )
     )
     return True

@@ -5,10 +5,10 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from .errors import DataError
+from .errors import DataError, fix
 from .limits import check_step, claim
 from .numerals import missing_codes
-from .phrases import counted, literal
+from .phrases import counted
 from .sheet import Sheet, as_text
 
 _NOT_AVAILABLE = ["NA", "N/A", "n/a", "#N/A", "NaN", "nan", "NULL", "null", "."]
@@ -71,8 +71,8 @@ def measured(sheet: Sheet, column: str) -> np.ndarray:
     """A covariate as numbers. A code for a missing value, such as the Census Bureau's -666666666, is refused."""
     values = sheet.numbers(column)
     if (codes := missing_codes(values) & (values < 0)).any():
-        where = literal({column: {"not": list(map(as_text, np.unique(values[codes])))}})
-        way_out = f"Fill it in, or read the data without those rows, with where={where}."
+        where = {column: {"not": list(map(as_text, np.unique(values[codes])))}}
+        way_out = f"Fill it in, or read the data without those rows, with {fix(where=where)}."
         sheet.refuse(codes, column, "the value is a code for a missing value", way_out)
     return values
 

@@ -65,7 +65,8 @@ class Limits:
             unit = {"upload_mb": "MB for an upload", "unpacked_mb": "MB unpacked"}.get(name, name)
             raise DataError(
                 f"{what} is past the limit of {limit:,.10g} {unit}. Use less data, or raise the limit with the "
-                f"environment variable SPATIALDASH_MAX_{name.upper()} or with spatialdash.limits.{name}."
+                f"environment variable SPATIALDASH_MAX_{name.upper()} or with spatialdash.limits.{name}.",
+                code="past_limit",
             )
         check_stopped()
         claim(amount * _BYTES_TO_READ.get(name, 0), what, "Use fewer rows, columns or periods.")

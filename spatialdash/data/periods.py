@@ -29,7 +29,9 @@ def between(periods: pd.Index, start: object, end: object) -> np.ndarray:
                     value = pd.Period(str(value), "D" if hasattr(value, "year") else "Y")
                 low, high = value.start_time, value.end_time
         except ValueError as error:
-            raise DataError(f"{name}={limit!r} is not a period. Write it like {period_text(periods[0])}.") from error
+            raise DataError(
+                f"The {name} {limit!r} is not a period. Write it like {period_text(periods[0])}.", code="bad_setting"
+            ) from error
         chosen &= lasts >= low if name == "start" else firsts <= high
     return chosen
 
@@ -56,7 +58,7 @@ def unit_of(periods: pd.Index) -> str:
         return "quarter" if periods.freqstr.startswith("Q") else "month"
     if isinstance(periods, pd.DatetimeIndex):
         return {1: "day", 7: "week"}.get(periods.diff().min().days, "period")
-    return "year" if periods[0] > 1700 and periods[-1] < 2250 and periods.diff().max() == 1 else "period"
+    return "year" if periods[0] > 1700 and periods[-1] < 2250 and not periods.diff().min() > 1 else "period"
 
 
 def in_years(periods: pd.Index) -> np.ndarray:

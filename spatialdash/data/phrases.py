@@ -27,10 +27,10 @@ def listing(items: Sequence[object], total: int | None = None, most: int = _MOST
     return ", ".join(map(str, items[:most])) + (f" and {rest:,} more" if rest > 0 else "")
 
 
-def joined(items: Sequence[str]) -> str:
+def joined(items: Sequence[str], word: str = "and") -> str:
     """All of `items` as a sentence lists them: "age, sex and income"."""
     *others, last = items
-    return f"{', '.join(others)} and {last}" if others else last
+    return f"{', '.join(others)} {word} {last}" if others else last
 
 
 def quoted(items: Iterable[object], most: int = _MOST_LISTED) -> str:
@@ -59,4 +59,4 @@ def literal(value: object) -> str:
     if isinstance(value, Iterable) and not isinstance(value, str):
         items = list(map(literal, value))
         return items[0] if len(items) == 1 else f"[{', '.join(items)}]"
-    return repr(value)
+    return f"{value:_}" if type(value) is int and value >= 10_000 and value % 1000 == 0 else repr(value)

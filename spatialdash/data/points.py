@@ -1,11 +1,8 @@
 """Reading the locations of cases and controls."""
 
-import os
-import re
-import unicodedata
-from dataclasses import dataclass
-from functools import cached_property
-from typing import Any
+from dataclasses import dataclass, field, replace
+from functools import cached_property, partial
+from typing import Any, Self
 
 import geopandas as gpd
 import numpy as np
@@ -13,27 +10,31 @@ import pandas as pd
 import shapely
 
 from .areas import AreaData
-from .errors import DataError, public, remark, warn
-from .formats.files import Hints, Source, open_source
-from .phrases import counted, quoted
+from .errors import DataError, as_note, keyword, public, remark, warn
+from .formats.files import Source
+from .phrases import counted
 from .projection import as_crs, plane_for
-from .shaping.choosing import Where, conditions_of
-from .shaping.cleaning import without, without_totals
+from .reading.described import Described
+from .reading.files import Files, open_files
+from .reading.ledger import Ledger
+from .reading.origin import Origin
+from .reading.reader import read
+from .reading.settings import Reading
+from .reading.subject import Subject
+from .reading.wording import rows_in_words
+from .shaping.choosing import Where, rows_of
+from .shaping.cleaning import without_totals
+from .shaping.groups import are_cases, cases_among, known_people, matched_sets
 from .shaping.places import locate
-from .sheet import USUAL_NAMES, Sheet, as_text, header_key
-from .window import Window, WindowSource, read_window, window_shapes
+from .sheet import Sheet
+from .window import Window, WindowSource, outline_in, read_window
 
 MATCHED_SET = "matched_set"
-# Pairs of labels that are recognized without `case=`. The label of the cases comes first.
-_PLAIN_LABELS = (("case", "control"), ("cases", "controls"), ("1", "0"), ("true", "false"), ("yes", "no"))
-_UNKNOWN = ["na", "n/a", "nan", "null", "missing", "?", "-", "unknown", "unk", "not known", "not stated"]
-_UNKNOWN += ["desconocido", "ignorado", "inconnu", "unbekannt"]
-
-_NO_WINDOW = "No window was given, so the points' convex hull is used. Pass the study area as window=."
+_NO_WINDOW = f"No window was given, so the points' convex hull is used. Give the study area as {keyword('window')}."
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class PointData:
+class PointData(Described):
     """Checked locations of cases and controls within a study window. Create one with `read_points`.
 
     Attributes
@@ -51,6 +52,27 @@ class PointData:
     warnings: tuple[str, ...] = ()
     _ids: np.ndarray | None = None
     _sets: np.ndarray | None = None
+    subject: Subject = field(default_factory=lambda: Subject("cases and controls"))
+    origin: Origin | None = None
+
+    @property
+    def description(self) -> str:
+        """One sentence that says what is counted."""
+        return self.subject.sentence("one study area", pd.Index([]))
+
+    def read_from(self, origin: Origin, warnings: tuple[str, ...]) -> Self:
+        """The same, once its reading is finished.
+
+        :meta private:
+        """
+        return replace(self, origin=origin, warnings=warnings)
+
+    def titled_as(self, other: Self) -> Self:
+        """The same with the title of the data that it was chosen from.
+
+        :meta private:
+        """
+        return replace(self, title=other.title)
 
     @property
     def cases(self) -> np.ndarray:
@@ -85,8 +107,9 @@ class PointData:
         table.insert(0, "id", pd.Series(range(len(self)) if self._ids is None else self._ids).astype(str))
         table = table.assign(cases=self._is_case.astype(float), population=1.0, expected=self._is_case.mean())
         # A search among the people themselves does not depend on the window.
-        notes = tuple(remark(text) if text == _NO_WINDOW else text for text in self.warnings)
+        notes = tuple(remark(text) if as_note(text).code == "no_window" else text for text in self.warnings)
         areas = AreaData(table, title=self.title, warnings=notes, noun="point")
+        areas.subject = self.subject
         areas.boundary = gpd.GeoSeries([self.window.polygon], crs=self.window.crs)
         return areas
 
@@ -169,25 +192,37 @@ def read_points(
     >>> sd.read_points(people, group="diagnosis", case="larynx", window=shapely.box(0, 0, 10, 10))
     <PointData 1 case, 2 controls>
     """
-    notes: list[str] = []
-    hints = Hints(encoding, decimal, None, sheet, layer)
-    rows = open_source(source, "table", hints, notes)
-    for condition in conditions_of(where):
-        rows = rows.only(condition.kept(rows, str(rows.find("where", condition.column))))
+    given = Reading(**locals(), points=True)
+    points = read(open_files(given), given, apply_to_points)
+    warn(points.warnings)
+    return points
+
+
+def apply_to_points(files: Files, reading: Reading) -> tuple[PointData, Reading]:
+    """The cases and controls that a finished reading describes, and the reading with its ledger."""
+    notes, group, matched = list(files.notes), reading.group, reading.matched or None
+    places = {role: getattr(reading, role) or None for role in ("x", "y", "lon", "lat")}
+    ledger = Ledger(files.main, partial(cases_among, group, reading.case))
+    ledger.record("Only the chosen rows", rows := rows_of(files.main, reading.where))
     rows = without_totals(rows, rows.find("group", group), rows.matches("id"), notes)
-    places = {"x": x, "y": y, "lon": lon, "lat": lat}
-    rows = _known(rows, group, matched, places, skip_unknown, notes)
-    if isinstance(window, str | os.PathLike):
-        window = window_shapes(window, as_crs(crs), hints.for_others, notes)
-    is_case = _is_case(rows, group, case, notes)
-    planar, points, _ = locate([rows], places, crs, notes)
+    ledger.record("Without the rows of totals", rows)
+    rows = known_people(rows, group, matched, places, reading.skip_unknown, notes)
+    ledger.record("Without incomplete rows", rows)
+    window = reading.window if files.shapes is None else outline_in(files.shapes, as_crs(reading.crs))
+    window = None if window is False else window
+    is_case = are_cases(rows, group, reading.case, notes)
+    planar, points, _, coordinates = locate([rows], places, reading.crs, notes)
+    if not any(places.values()) and rows.geometry is None:
+        reading = reading.with_guess("Its name is a usual one for a coordinate.", **coordinates)
     if not (points.geom_type == "Point").all():
-        raise DataError(f"{rows.label} has polygons. Give each person a point, or use read_areas for counts.")
-    if points.crs is None or (x is not None and not points.crs.is_geographic):
+        raise DataError(
+            f"{rows.label} has polygons. Give each person a point, or use read_areas for counts.", code="not_points"
+        )
+    if points.crs is None or (reading.x and not points.crs.is_geographic):
         points = gpd.GeoSeries.from_xy(*planar.T, crs=points.crs)
     if window is None:
         checked = _hull(points)
-        notes.append(public(_NO_WINDOW))
+        notes.append(public(_NO_WINDOW, code="no_window"))
     else:
         checked = read_window(window, points.crs)
         notes += checked.warnings
@@ -197,7 +232,8 @@ def read_points(
         if not (inside & chosen).any():
             raise DataError(
                 f"{rows.label} has no {name} in the window. Check that the points and the window are in the same "
-                "coordinate system, and that the two coordinates are not swapped."
+                "coordinate system, and that the two coordinates are not swapped.",
+                code="outside_window",
             )
     if not inside.all():
         notes.append(
@@ -205,11 +241,16 @@ def read_points(
                 f"{rows.label} has {counted((~inside).sum(), 'point')} outside the window, including "
                 f"{counted((~inside & is_case).sum(), 'case')}. These were left out: {rows.rows(~inside)}.",
                 f"{rows.label} has points outside the window, which were left out.",
+                code="outside_window",
             )
         )
-    sets = _matched_sets(rows, matched, is_case, inside, notes)
-    warn(notes)
-    return PointData(xy[inside], is_case[inside], checked, rows.title, tuple(notes), _ids(rows)[inside], sets)
+    sets = matched_sets(rows, matched, is_case, inside, notes)
+    ledger.record("Without the points outside the study area", rows.only(inside))
+    column = str(rows.find("group", group))
+    origin = f"a case's {column} is {rows.text(column)[is_case][0]}" + f" in {rows.title}" * bool(rows.title)
+    subject = Subject("cases and controls", rows=rows_in_words(reading.where or {}), origin=origin)
+    data = PointData(xy[inside], is_case[inside], checked, rows.title, tuple(notes), _ids(rows)[inside], sets, subject)
+    return data, replace(reading, steps=ledger.closed())
 
 
 def has_matched_sets(data: AreaData) -> bool:
@@ -217,104 +258,17 @@ def has_matched_sets(data: AreaData) -> bool:
     return data.noun == "point" and MATCHED_SET in data.numeric_columns
 
 
-def _matched_sets(
-    sheet: Sheet, name: str | None, is_case: np.ndarray, inside: np.ndarray, notes: list[str]
-) -> np.ndarray | None:
-    """The number of the set of each person `inside` the window."""
-    if name is None:
-        for column in sheet.frame.columns:
-            if re.fullmatch(r"(match(ed|ing)?_?(set|pair|group)?|pair|set)_?(id|no|number)?", header_key(column)):
-                notes.append(
-                    public(f"{sheet.label} has a column {column!r}. If it holds matched sets, name it with matched=.")
-                )
-        return None
-    column = str(sheet.find("matched", name))
-    labels = sheet.text(column)
-    sets, names = pd.factorize(labels[inside])
-    share_of_cases = np.bincount(sets, is_case[inside]) / np.bincount(sets)
-    if (one_sided := share_of_cases % 1 == 0).all():
-        raise DataError(
-            f"{sheet.label}, column {column!r}: no set has both a case and a control. Name the column in which a case "
-            "and its controls have the same value."
-        )
-    if one_sided.any():
-        notes.append(
-            public(
-                f"{sheet.label} has {counted(one_sided.sum(), 'matched set')} without both a case and a control, which "
-                f"can add no evidence: {quoted(names[one_sided])}.",
-                f"{sheet.label} has matched sets without both a case and a control, which can add no evidence.",
-            )
-        )
-    return sets
-
-
-def _known(
-    sheet: Sheet, group: str | None, matched: str | None, places: dict[str, str | None], skip: bool, notes: list[str]
-) -> Sheet:
-    """The people about whom enough is known. The others are left out if `skip` is true, and otherwise refused."""
-    gaps = []
-    if (column := sheet.find("group", group)) is not None:
-        codes, texts = sheet.coded(column)
-        labels = np.array(list(map(_label, texts)), object)
-        gaps.append((column, (labels == "")[codes], "the group is missing"))
-        if len(set(labels) - {""}) > 2:
-            gaps.append((column, np.isin(labels, _UNKNOWN)[codes], "the group is not known"))
-    if matched is not None:
-        column = str(sheet.find("matched", matched))
-        gaps.append((column, sheet.text(column) == "", "the matched set is missing"))
-    for pair in (("x", "y"), ("lon", "lat")) if sheet.geometry is None else ():
-        columns = [
-            found
-            for role in pair
-            for name in ([places[role]] if places[role] else USUAL_NAMES[role])
-            for found in sheet.matches(str(name))
-        ]
-        if len(columns) == 2 and (any(map(places.get, pair)) or not any(places.values())):
-            gaps += [
-                (column, np.isin(sheet.text(column), ["", "NA", "N/A", "NaN", "NULL"]), "the value is missing")
-                for column in columns
-            ]
-            break
-    left = np.ones(len(sheet.frame), bool)
-    for column, rows, problem in gaps:
-        sheet.refuse(
-            rows[left] & (not skip), column, problem, "Fill it in, or leave those rows out with skip_unknown=True."
-        )
-        sheet = without(sheet, rows[left], column, f"with no known {column!r}", notes)
-        left &= ~rows
-    return sheet
-
-
 def _ids(sheet: Sheet) -> np.ndarray:
     choices = [*map(sheet.text, sheet.matches("id")), np.array(sheet.frame.index.map(str)), np.arange(len(sheet.frame))]
     return next(ids for ids in choices if len(set(ids) - {""}) == len(ids))
-
-
-def _is_case(sheet: Sheet, group: str | None, case: object, notes: list[str]) -> np.ndarray:
-    column = sheet.find("group", group)
-    if column is None:
-        raise DataError(f"{sheet.label} does not say who is a case. Name the column with group=. {sheet.choices()}")
-    labels = np.array([_label(text) for text in sheet.text(column)], dtype=object)
-    found = sorted(set(labels))
-    place = f"{sheet.label}, column {column!r}"
-    values = quoted(found)
-    marks = [_label(as_text(case))] if case is not None else [p[0] for p in _PLAIN_LABELS if set(found) == set(p)]
-    if len(found) == 1:
-        raise DataError(f"{place} holds only {values}. Both cases and controls are needed.")
-    if not marks or marks[0] not in found:
-        raise DataError(f"{place} holds {values}. Say which of these marks a case with case=.")
-    if len(found) > 2:
-        notes.append(public(f"{place} holds {values}. All values except {marks[0]!r} were treated as controls."))
-    return labels == marks[0]
-
-
-def _label(text: str) -> str:
-    return re.sub(r"\.0*$", "", unicodedata.normalize("NFKC", text).casefold())
 
 
 def _hull(points: gpd.GeoSeries) -> Window:
     plane = plane_for(points, points.crs)
     hull = shapely.convex_hull(shapely.multipoints((points.to_crs(plane) if plane else points).to_numpy()))
     if not hull.area:
-        raise DataError("The points lie on one line, so they enclose no area. Pass the study area as window=.")
+        raise DataError(
+            f"The points lie on one line, so they enclose no area. Give the study area as {keyword('window')}.",
+            code="no_window",
+        )
     return Window(hull, plane, points.crs)

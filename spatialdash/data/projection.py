@@ -7,7 +7,7 @@ import pyproj
 import shapely
 
 from ..stats.sphere import directions
-from .errors import DataError
+from .errors import DataError, keyword
 
 # UTM and national grids distort distances by less than this. Web Mercator does not, away from the equator.
 _SCALE_TOLERANCE = 0.01
@@ -20,7 +20,7 @@ def as_crs(crs: Any) -> pyproj.CRS | None:
     try:
         known = pyproj.CRS.from_user_input(crs)
     except pyproj.exceptions.CRSError as error:
-        raise DataError(f"crs={crs!r} is not a coordinate system. Give a code such as 'EPSG:4326'.") from error
+        raise DataError(f"{crs!r} is not a coordinate system. Give a code such as 'EPSG:4326'.") from error
     return known if known.is_geographic or known.is_projected else None
 
 
@@ -58,7 +58,9 @@ def plane_for(shapes: Any, crs: pyproj.CRS | None) -> pyproj.CRS | None:
         return None
     lon, lat = shapes.to_crs(4326).get_coordinates().to_numpy().T
     if not could_be_degrees(np.array([lon.min(), lat.min(), lon.max(), lat.max()])):
-        raise DataError(f"The coordinates do not fit {shapes.crs.name}. Check crs=, and that longitude comes first.")
+        raise DataError(
+            f"The coordinates do not fit {shapes.crs.name}. Check {keyword('crs')}, and that longitude comes first."
+        )
     in_meters = crs.is_projected and crs.axis_info[0].unit_conversion_factor == 1
     return crs if in_meters and is_true_to_scale(crs, lon, lat, _SCALE_TOLERANCE) else local_plane(lon, lat)
 

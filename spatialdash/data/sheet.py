@@ -4,16 +4,18 @@ import datetime
 import re
 import unicodedata
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
+from functools import lru_cache
 from numbers import Number
+from typing import Any, TypeVar
 
 import geopandas as gpd
 import numpy as np
 import pandas as pd
 
-from .errors import DataError
+from .errors import DataError, fix, remedy
 from .numerals import is_ambiguous, likely_mark, readings, shown_marks
 from .phrases import counted, listing, quoted
 
@@ -32,9 +34,11 @@ USUAL_NAMES = {
     "lon": ("lon", "longitude", "long", "lng"),
     "lat": ("lat", "latitude"),
 }
+_SETTINGS = set(USUAL_NAMES) - {"rate"}
 # Some tables write these for 0, and others for a count that is not known.
 MARKS_FOR_ZERO = ("-", "–", "\N{EM DASH}", "")
 _ROWS_SHOWN = 5
+T = TypeVar("T")
 # Sums and squares of numbers up to this stay finite.
 _LARGEST = 1e100
 
@@ -57,10 +61,13 @@ class Sheet:
     mmwr: bool = False
     captions: Mapping[str, str] = field(default_factory=dict)
     remarks: str = ""
+    _known: tuple[Any, dict[Any, Any]] = field(default=(None, {}), repr=False)  # a frame, and what is `remembered`
 
     def __post_init__(self) -> None:
+        if self._known[0] is not self.frame:
+            object.__setattr__(self, "_known", (self.frame, {}))
         if self.frame.empty:
-            raise DataError(f"{self.label} has no rows of data. Check that it is the right one.")
+            raise DataError(f"{self.label} has no rows of data. Check that it is the right one.", code="no_rows")
         if not self.frame.columns.is_unique:
             object.__setattr__(self, "frame", self.frame.set_axis(numbered(list(self.frame.columns)), axis=1))
 
@@ -98,14 +105,17 @@ class Sheet:
         if name is not None:
             found = self.matches(name)
             if not found:
-                raise DataError(f"{self.label} has no column {name!r} for {role}. {self.choices()}")
+                raise DataError(f"{self.label} has no column {name!r} for {role}. {self.choices()}", code="no_column")
         else:
             first, *others = USUAL_NAMES[role]
             found = self.matches(first) or [column for other in others for column in self.matches(other)]
         if len(found) > 1:
             names = {re.sub(r" #\d+$", "", str(column)) for column in found}
             which = f"named {names.pop()!r}" if len(names) == 1 else f"that could be {role}"
-            raise DataError(f"{self.label} has several columns {which}: {quoted(found)}. Choose one with {role}=.")
+            offers = " or ".join(fix(**{role: column}) for column in found[:4]) if role in _SETTINGS else "one"
+            raise DataError(
+                f"{self.label} has several columns {which}: {quoted(found)}. Choose {offers}.", code="several_columns"
+            )
         return found[0] if found else None
 
     def could_be_counts(self, *, plainly: bool = False) -> list[str]:
@@ -120,23 +130,38 @@ class Sheet:
     def keyed(self, column: str, way_out: str = "Give each area one shape: dissolve its polygons.") -> "Sheet":
         """This sheet with `column` as its ids, which must be present and unique."""
         ids = self.ids(column)
-        self.refuse(pd.Series(ids).duplicated(keep=False).to_numpy(), column, "the id is repeated", way_out)
+        self.refuse(
+            pd.Series(ids).duplicated(keep=False).to_numpy(), column, "the id is repeated", way_out, "repeated_id"
+        )
         return replace(self, row_ids=ids)
 
     def ids(self, column: str) -> np.ndarray:
         """A column of ids as text. Raises a `DataError` if any is blank."""
         ids = self.text(column)
-        self.refuse(ids == "", column, "the id is missing", "Give every row an id, or leave those rows out.")
+        self.refuse(
+            ids == "", column, "the id is missing", "Give every row an id, or leave those rows out.", "missing_id"
+        )
         return ids
 
     def text(self, column: str) -> np.ndarray:
-        return texts_of(self.frame[column])
+        codes, texts = self.coded(column)
+        return texts[codes]
 
     def coded(self, column: str) -> tuple[np.ndarray, np.ndarray]:
         """Each row's position among the column's distinct texts, and those texts in order of appearance."""
-        codes, texts = _coded(self.frame[column])
-        merged, distinct = pd.factorize(texts)
-        return merged[codes], distinct
+
+        def code() -> tuple[np.ndarray, np.ndarray]:
+            codes, texts = _coded(self.frame[column])
+            merged, distinct = pd.factorize(texts)
+            return merged[codes], distinct
+
+        return self.remembered(column, "coded", code)
+
+    def remembered(self, column: str, what: Hashable, work_out: Callable[[], T]) -> T:
+        """Something about a column, which is worked out only once. The caller must not change it."""
+        if (column, what) not in (known := self._known[1]):
+            known[column, what] = work_out()
+        return known[column, what]
 
     def levels(self, column: str) -> list[str]:
         return list(self.coded(column)[1])
@@ -152,16 +177,24 @@ class Sheet:
 
     def is_numeric(self, column: str) -> bool:
         """Whether most of a column's distinct values are numbers, as far as its first rows show."""
-        texts = [text for text in self.only(slice(2000)).levels(column) if text]
-        return 2 * sum(bool(readings(text)) for text in texts) > len(texts)
+
+        def judge() -> bool:
+            texts = [text for text in pd.unique(texts_of(self.frame[column].iloc[:2000])) if text]
+            return 2 * sum(bool(readings(text)) for text in texts) > len(texts)
+
+        return self.remembered(column, "is numeric", judge)
 
     def only(self, rows: np.ndarray | slice) -> "Sheet":
+        every = range(len(self.frame))
+        if every[rows] == every if isinstance(rows, slice) else rows.dtype == bool and rows.all():
+            return self
         return replace(self, frame=self.frame.iloc[rows], row_ids=None if self.row_ids is None else self.row_ids[rows])
 
     def with_column(self, column: str, values: np.ndarray) -> "Sheet":
         frame = self.frame.copy(deep=False)
         frame[column] = values
-        return replace(self, frame=frame)
+        unchanged = {key: value for key, value in list(self._known[1].items()) if key[0] != column}
+        return replace(self, frame=frame, _known=(frame, unchanged))
 
     def without_columns(self, columns: list[str]) -> "Sheet":
         return replace(self, frame=self.frame.drop(columns=columns))
@@ -179,13 +212,20 @@ class Sheet:
             self.refuse(odd, column, "the decimal mark differs from the other rows", "Use the same one in all.")
         if not marks and doubtful.any():
             marks = self._marks_elsewhere() or set(filter(None, [likely_mark(found, self.delimiter, whole=whole)]))
-            way_out = "The file does not show which. Give its decimal mark: decimal='.' or decimal=','."
+            way_out = f"The file does not show which. Give its decimal mark: {fix(decimal='.')} or {fix(decimal=',')}."
             problem = "the mark could be a decimal mark or a thousands separator"
-            self.refuse(doubtful & (len(marks) != 1), column, problem, way_out)
+            self.refuse(doubtful & (len(marks) != 1), column, problem, way_out, "decimal_mark")
         mark = min(marks, default=".")
         numbers = np.array([reading.get(mark, np.nan) for reading in found])[codes]
+        numbers[self._bottom_coded(column, numbers)] = np.nan
         numbers[native] = [float(value) if abs(value) < 1e308 else np.inf for value in cells.to_numpy(object)[native]]
         return numbers
+
+    def _bottom_coded(self, column: str, numbers: np.ndarray) -> np.ndarray:
+        """The cells such as "2,500-", if that means "this or less", as no other number is lower or negative."""
+        if not (negative := numbers < 0).any() or len(texts := self.only(negative).levels(column)) > 1:
+            return np.zeros(len(numbers), bool)
+        return negative & (texts[0].endswith("-") and not (np.abs(numbers) < -numbers[negative][0]).any())
 
     def _readings(self, column: str) -> tuple[np.ndarray, np.ndarray, list[dict[str, float]]]:
         """Which cells are numbers already, the code of each cell's text, and the possible readings of each text."""
@@ -202,24 +242,29 @@ class Sheet:
             marks |= shown_marks(found) if sum(map(bool, found)) > 0.7 * len(found) else set()
         return marks if len(marks) == 1 else set()
 
-    def numbers(self, column: str, *, negative: bool = True, whole: bool = False, offer: str = "") -> np.ndarray:
-        """A column as finite numbers. Otherwise a `DataError` names the rows, with `offer` in its advice."""
-        values = self.parsed(column, whole=whole)
+    def numbers(
+        self, column: str, *, negative: bool = True, whole: bool | None = None, counts: bool = False
+    ) -> np.ndarray:
+        """A column as finite numbers. Otherwise a `DataError` names the rows. Those of `counts` can be skipped."""
+        values = self.parsed(column, whole=counts if whole is None else whole)
+        leave_out = "leave those rows out" + f" with {fix(skip_unknown=True)}" * counts
         if (unknown := np.isnan(values)).any():
-            way_out = f"or leave those rows out{offer}. It is not taken as zero."
+            way_out = f"or {leave_out}. It is not taken as zero."
             texts = self.text(column)
-            if offer and (marks := [text for text in pd.unique(texts[unknown]) if text in MARKS_FOR_ZERO]):
+            if counts and (marks := [text for text in pd.unique(texts[unknown]) if text in MARKS_FOR_ZERO]):
                 mark = repr(marks[0]) if marks[0] else "a blank"
-                way_out += f" If {mark} means 0 in this table, and not a suppressed count, pass zero={marks[0]!r}."
-            written = texts != ""
-            self.refuse(unknown & written, column, "the value is not a number", f"Write plain numbers, {way_out}")
-            self.refuse(unknown, column, "the value is missing", f"Fill it in, {way_out}")
+                way_out += remedy(
+                    f" If {mark} means 0 in this table, and not a suppressed count, use {fix(zero=marks[0])}."
+                )
+            written = unknown & (texts != "")
+            self.refuse(written, column, "the value is not a number", f"Write plain numbers, {way_out}", "not_a_number")
+            self.refuse(unknown, column, "the value is missing", f"Fill it in, {way_out}", "missing_value")
         way_out = "Correct it, or leave those rows out."
         self.refuse(np.isfinite(values) & (np.abs(values) > _LARGEST), column, "the value is too large", way_out)
         self.refuse(np.isinf(values), column, "the value is infinite", way_out)
-        if not negative:
-            way_out = f"If it is a code for 'unknown', leave those rows out{offer}."
-            self.refuse(values < 0, column, "the value is negative", way_out)
+        if counts or not negative:
+            way_out = f"If it is a code for 'unknown', {leave_out}."
+            self.refuse(values < 0, column, "the value is negative", way_out, "negative_value")
         return values
 
     def typed(self, column: str) -> pd.Series:
@@ -230,14 +275,15 @@ class Sheet:
         distinct = set(self.levels(column)) - {""}
         if all(readings(text) and not re.match(r"0\d", text) for text in distinct):  # a leading zero makes it a code
             with suppress(DataError):  # the error is raised later if the column is used
-                return pd.Series(self.parsed(column), cells.index)
+                if not np.isnan(numbers := self.parsed(column))[self.text(column) != ""].any():
+                    return pd.Series(numbers, cells.index)
         return pd.Series(self.text(column), cells.index, dtype=str)
 
-    def refuse(self, bad: np.ndarray, column: str | None, problem: str, way_out: str) -> None:
+    def refuse(self, bad: np.ndarray, column: str | None, problem: str, way_out: str, code: str = "bad_value") -> None:
         """Raise a `DataError` that names the `bad` rows, if there are any."""
         if bad.any():
             place = self.label if column is None else f"{self.label}, column {column!r}"
-            raise DataError(f"{place}: {problem} in {self.rows(bad, column)}. {way_out}")
+            raise DataError(f"{place}: {problem} in {self.rows(bad, column)}. {way_out}", code=code)
 
     def rows(self, chosen: np.ndarray, column: str | None = None) -> str:
         """The first few chosen rows, each with its id and its value in `column`."""
@@ -277,6 +323,7 @@ class Sheet:
         return positions[np.sort(firsts)] if is_whole else positions, bool(is_whole)
 
 
+@lru_cache(maxsize=4096, typed=True)
 def header_key(name: object) -> str:
     """A column's name without letter case, and with its spaces and hyphens as underscores."""
     return re.sub(r"[\s_-]+", "_", as_text(name).casefold())

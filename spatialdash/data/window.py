@@ -9,10 +9,11 @@ import numpy as np
 import pyproj
 import shapely
 
-from .errors import DataError, public
+from .errors import DataError, fix, keyword, public
 from .formats.files import Hints, Source, open_source
 from .projection import as_crs, could_be_degrees, local_plane, looks_like_degrees, plane_for
 from .shaping.places import locate
+from .sheet import Sheet
 
 WindowSource = Any  # a shapely polygon, a `Window`, or a `Source`
 
@@ -69,7 +70,9 @@ class Window:
         if own is None:
             return shapely.transform(shapes.to_numpy(), self.to_plane)
         if self.crs is None and own.is_geographic:
-            raise DataError("The shapes are in degrees, but the window has no coordinate system. Give it a crs=.")
+            raise DataError(
+                f"The shapes are in degrees, but the window has no coordinate system. Give it a {keyword('crs')}."
+            )
         return shapely.force_2d((shapes if self.crs is None else shapes.to_crs(self.crs)).to_numpy())
 
     def from_plane(self, xy: np.ndarray) -> np.ndarray:
@@ -98,7 +101,9 @@ def circle(center: tuple[float, float], *, radius: float, crs: Any = "EPSG:4326"
         raise DataError(f"The radius is {radius}. Give it in meters, above 0 and up to 5,000,000.")
     lon, lat = gpd.GeoSeries([shapely.Point(center)], crs=as_crs(crs)).to_crs(4326).get_coordinates().to_numpy().T
     if not could_be_degrees(np.concatenate([lon, lat, lon, lat])):
-        raise DataError(f"{tuple(center)} is not a longitude and a latitude. Put the longitude first, or pass crs=.")
+        raise DataError(
+            f"{tuple(center)} is not a longitude and a latitude. Put the longitude first, or set {keyword('crs')}."
+        )
     disc = shapely.Point(0, 0).buffer(radius, quad_segs=30)
     return gpd.GeoSeries([disc], crs=local_plane(lon, lat, decimals=9)).to_crs(crs)
 
@@ -115,7 +120,7 @@ def read_window(source: WindowSource, crs: Any = None) -> Window:
     for part in parts:
         if not isinstance(part, shapely.Polygon | shapely.MultiPolygon) or part.is_empty:
             kind = "empty" if part is None or part.is_empty else f"a {part.geom_type}"
-            raise DataError(f"The window is {kind}. Pass a polygon, or spatialdash.circle((lon, lat), radius=meters).")
+            raise DataError(f"The window is {kind}. Give it a polygon, or make one with spatialdash.circle.")
     own = as_crs(parts.crs)
     parts = parts.force_2d().set_crs(own or crs, allow_override=True)
     given = crs or own
@@ -130,10 +135,21 @@ def read_window(source: WindowSource, crs: Any = None) -> Window:
             f"The window is not a valid polygon ({flaws[0] if flaws else 'once projected'}). Check the order of its "
             "corners, or repair it with shapely.make_valid."
         )
-    notes = [public(f"The window's border was repaired ({flaws[0]}), which hardly changed its area.")] if flaws else []
+    notes = (
+        [
+            public(
+                f"The window's border was repaired ({flaws[0]}), which hardly changed its area.", code="window_repaired"
+            )
+        ]
+        if flaws
+        else []
+    )
     if given is None and looks_like_degrees(parts.total_bounds):
         notes.append(
-            public("The window was taken as planar, but it looks like degrees. If it is, pass crs='EPSG:4326'.")
+            public(
+                f"The window was taken as planar, but it looks like degrees. If it is, set {fix(crs='EPSG:4326')}.",
+                code="no_crs",
+            )
         )
     return Window(mended.union_all(), plane, given, tuple(notes))
 
@@ -142,7 +158,10 @@ def window_shapes(
     source: Source, crs: pyproj.CRS | None, hints: Hints | None = None, notes: list[str] | None = None
 ) -> gpd.GeoSeries:
     """The polygons of a DataFrame or file, or the polygon whose vertices it lists."""
-    sheet = open_source(source, "window", hints, notes)
+    return outline_in(open_source(source, "window", hints, notes), crs)
+
+
+def outline_in(sheet: Sheet, crs: pyproj.CRS | None) -> gpd.GeoSeries:
     if sheet.geometry is not None:
         return sheet.geometry
     corners = locate([sheet], dict.fromkeys(["x", "y", "lon", "lat"]), crs, []).shapes

@@ -4,7 +4,6 @@ import hashlib
 import json
 import re
 import shutil
-import sys
 import zipfile
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -13,15 +12,16 @@ from typing import IO, Any
 from .._version import __version__
 from ..data.areas import AreaData
 from ..data.boundaries import NAMES
-from ..data.errors import DataError
-from ..data.formats.archives import open_archive
+from ..data.errors import DataError, as_note
+from ..data.formats.archives import open_archive, safe_name
 from ..data.limits import check_download, limits
 from ..data.points import PointData
+from ..data.reading.settings import FILES, Reading
 from ..methods import METHODS
 from ..runtime.scratch import ScratchFolder
-from ..settings import values_of
-from .recipe import FILE_ROLES, Recipe
 from .setting_texts import NEVER, parsed, settings_in
+from .stored_reading import as_stored, from_stored
+from .uploads import read_uploads
 
 # Format 1 is the settings.json of a single run. Raise this with any change that an older version would misread.
 FORMAT = 2
@@ -41,7 +41,7 @@ To go on with the work, drop the zip on the page "Your data". To run its analyse
 
 @dataclass(frozen=True)
 class Project:
-    """Its `files` by name, their `recipe`, and each method's settings as the texts of an address.
+    """Its `files` by name, their `reading`, and each method's settings as the texts of an address.
 
     Attributes
     ----------
@@ -54,7 +54,7 @@ class Project:
     """
 
     files: dict[str, Path]
-    recipe: Recipe
+    reading: Reading
     analyses: dict[str, dict[str, str]] = field(default_factory=dict)
     page: str = "data"
     suppress: int | None = None
@@ -66,7 +66,7 @@ class Project:
             "format_version": FORMAT,
             "spatialdash": __version__,
             "inputs": {name: {"sha256": _checksum(path)} for name, path in self.files.items()},
-            "reading": values_of(self.recipe),
+            "reading": as_stored(self.reading),
             "analyses": [
                 {"model": name, "settings": {setting: parsed(text) for setting, text in texts.items()}}
                 for name, texts in self.analyses.items()
@@ -154,22 +154,11 @@ def read_saved(path: Path) -> tuple[Project, AreaData | PointData]:
     """A project and its data. No unpacked file is left behind."""
     with ScratchFolder() as folder:
         project = unpack(path, folder)
-        reading = project.recipe.read(project.files)
-    if reading.data is None:
-        raise DataError(f"The data in {path.name} cannot be read. {reading.error}")
-    return project, reading.data
-
-
-def safe_name(name: str) -> str:
-    """A file's name, with nothing in it that a path or GDAL would act on."""
-    name = (
-        re.sub(r'[\x00-\x1f/\\:*?"<>|!]', "_", name)
-        .encode("utf-8", "replace")[-200:]
-        .decode("utf-8", "ignore")
-        .lstrip(".")
-    )
-    is_device = sys.platform == "win32" and re.match(r"(con|prn|aux|nul|com\d|lpt\d) *(\.|$)", name, re.IGNORECASE)
-    return f"_{name}" if is_device else name
+        outcome = read_uploads(project.reading, project.files)
+    if outcome.data is None:
+        error = as_note(outcome.error or "")
+        raise DataError(f"The data in {path.name} cannot be read. {error.marked}", code=error.code)
+    return project, outcome.data
 
 
 def _root(archive: zipfile.ZipFile) -> str | None:
@@ -186,10 +175,10 @@ def _described(stored: dict[str, Any], folder: Path, called: str) -> tuple[Proje
     checksums = {name: entry["sha256"] for name, entry in stored["inputs"].items()}
     if len(checksums) > MOST_FILES:
         raise ValueError(f"it has more than {MOST_FILES} inputs")
-    recipe = Recipe(**stored["reading"])
+    reading = from_stored(stored["reading"])
     outside = [name for name in checksums if not name or name != safe_name(name)]
-    for role in FILE_ROLES:
-        if (name := getattr(recipe, role)) not in (None, *checksums, *(NAMES if role == "geometry" else ())):
+    for role in FILES:
+        if (name := getattr(reading, role)) not in (None, False, *checksums, *(NAMES if role == "geometry" else ())):
             outside.append(name)
     if outside:
         raise ValueError(f"{outside[0]!r} is not a file inside it")
@@ -209,7 +198,7 @@ def _described(stored: dict[str, Any], folder: Path, called: str) -> tuple[Proje
     older = f"This project was saved by spatialdash {version}, so the results may differ."
     notes = () if version == __version__ else (older,)
     files = {name: folder / name for name in checksums}
-    return Project(files, recipe, analyses, str(stored["page"]), suppress, notes), checksums
+    return Project(files, reading, analyses, str(stored["page"]), suppress, notes), checksums
 
 
 def _checksum(path: Path) -> str:

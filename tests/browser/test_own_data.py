@@ -160,3 +160,23 @@ def test_rows_are_chosen_on_the_page(page, site, tmp_path):
     page.get_by_label("Choose rows by").select_option("Cause")
     page.get_by_label("I50", exact=True).check()
     expect(page.locator(".finding")).to_contain_text("Read 16 cases in 2 areas, with a population of 1,800")
+
+
+def test_a_registry_is_asked_about_and_a_corrected_file_keeps_the_answers(page, site, tmp_path):
+    ids, years = ["08001", "08003", "08005"], range(2017, 2022)
+    cases = pd.MultiIndex.from_product([ids, years, ["F", "M"], range(4)], names=["fips", "year", "sex", "k"])
+    cases = cases.to_frame(index=False).drop(columns="k")
+    cases.to_csv(registry := tmp_path / "registry.csv", index=False)
+    people = pd.DataFrame({"fips": ids * 2, "sex": sorted("FM" * 3), "population": range(1000, 7000, 1000)})
+    people.to_csv(census := tmp_path / "census.csv", index=False)
+    page.goto(f"{site}/data")
+    page.locator("input[type=file]").set_input_files([census, registry])
+    expect(page.locator(".warning", has_text="were not standardized")).to_be_visible()
+    assert page.locator(".onward").count() == 0
+    page.get_by_role("button", name="Standardize by sex").click()
+    expect(page.locator(".description")).to_contain_text("from 2017 to 2021, standardized by sex")
+    cases[cases["year"] != 2020].to_csv(registry, index=False)
+    page.locator("input[type=file]").set_input_files(registry)
+    expect(page.locator(".description")).to_contain_text("from 2017 to 2021 without 2020, standardized by sex")
+    page.locator(".read-notes summary").click()
+    expect(page.locator(".read-notes")).to_contain_text("Years of cases: 4")

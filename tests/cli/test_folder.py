@@ -18,10 +18,10 @@ from test_cli import spatialdash
 
 import spatialdash as sd
 from spatialdash.cli import running
+from spatialdash.data.reading.settings import Reading
 from spatialdash.outputs import folder_writer
 from spatialdash.outputs.folder import OutputFolder
 from spatialdash.projects.archive import Project
-from spatialdash.projects.recipe import Recipe
 
 MAP = "run disease_map counts.csv"
 DAILY = "run surveillance cases.csv --geometry counts.csv --baseline 60 --n-simulations 199 --as-of"
@@ -38,7 +38,7 @@ def files(tmp_path, monkeypatch):
     cases = [(f"a{7 * k % 24}", days[k // 2]) for k in range(140)]
     pd.DataFrame(cases, columns=["area", "onset"]).to_csv("cases.csv", index=False)
     analyses = {"disease_map": {}, "tango": {"n_simulations": "19"}}
-    Project({"counts.csv": Path("counts.csv")}, Recipe(source="counts.csv"), analyses).write(Path("project.zip"))
+    Project({"counts.csv": Path("counts.csv")}, Reading(source="counts.csv"), analyses).write(Path("project.zip"))
     fill(Path("results"), OWN)
 
 

@@ -8,8 +8,8 @@ import pytest
 from test_cli import spatialdash
 
 import spatialdash as sd
+from spatialdash.data.reading.settings import Reading
 from spatialdash.projects.archive import Project
-from spatialdash.projects.recipe import Recipe
 
 SCAN = {"fractpop": "0.2", "n_simulations": "19"}
 
@@ -24,7 +24,7 @@ def areas(tmp_path, monkeypatch):
 
 def save(analyses, **more):
     path = Path("counts.parquet")
-    Project({path.name: path}, Recipe(source=path.name, cases="ill"), analyses, **more).write(Path("project.zip"))
+    Project({path.name: path}, Reading(source=path.name, cases="ill"), analyses, **more).write(Path("project.zip"))
     path.unlink()
 
 

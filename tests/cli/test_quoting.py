@@ -6,22 +6,17 @@ import sys
 import pytest
 
 from spatialdash.cli.messages import quoted, with_flags
-
-
-@pytest.fixture(autouse=True)
-def _declared(monkeypatch):
-    monkeypatch.setattr("spatialdash.cli.flags.exists", lambda name: name != "other")
+from spatialdash.data.errors import fix, keyword
 
 
 @pytest.mark.parametrize("platform", ["win32", "linux"])
 @pytest.mark.parametrize(
     ("message", "shown"),
     [
-        ("Set analysis='space_time'.", 'Set --analysis "space_time".'),
-        ("Use family='zero_inflated' or 'poisson', then.", 'Use --family "zero_inflated" or "poisson", then.'),
-        ("Name its encoding=, such as 'cp1252'.", 'Name its --encoding, such as "cp1252".'),
-        ("Pass cases=\"Crohn's\" or n=5, not other='a'.", "Pass --cases \"Crohn's\" or --n 5, not other='a'."),
-        ("Pass where={'Sex': 'All', 'Age': {'not': '<1'}}.", 'Pass --where Sex=All "Age!=<1".'),
+        (f"Set {fix(analysis='space_time')}.", 'Set --analysis "space_time".'),
+        (f"Name its {keyword('encoding')}, not other='a'.", "Name its --encoding, not other='a'."),
+        (fix(cases="Crohn's", n_bands=5, strata=[]), '--cases "Crohn\'s" --n-bands 5 --no-strata'),
+        (fix(where={"Sex": "All", "Age": {"not": "<1"}, "Y": {"to": 9}}), '--where Sex=All "Age!=<1" "Y<=9"'),
     ],
 )
 def test_advice_has_double_quotes(monkeypatch, platform, message, shown):

@@ -1,6 +1,5 @@
 """Nothing is misread in silence, and each message's advice works when it is followed."""
 
-import ast
 import re
 import shlex
 
@@ -11,7 +10,6 @@ from agency import IDS, assert_alike, counts, saved, shapes
 
 import spatialdash as sd
 from spatialdash.cli import main
-from spatialdash.data.shaping.choosing import offered
 
 pytestmark = pytest.mark.filterwarnings("ignore::spatialdash.DataWarning")
 HIDDEN = '"---"\n"Show Zero Values: False"\n"Show Suppressed: False"\n"---"\n'
@@ -29,20 +27,22 @@ def said(table, **options):
         return str(error)
 
 
-def followed(table, about, advice, **options):
-    """The data as it is read once the argument `advice` is passed as the message `about` something writes it."""
-    message = said(table, **options)
-    assert re.search(about, message), message
-    if advice == "where":
-        return read(table, **options, where=offered(message)[0])
-    value = re.search(rf"\b{advice}=(True|'[^']*')", message)
-    assert value, message
-    return read(table, **options, **{advice: ast.literal_eval(value[1])})
+def notes(table, **options):
+    try:
+        return list(read(table, **options).warnings)
+    except sd.DataError as error:
+        return [error.note]
+
+
+def followed(table, code, setting, **options):
+    """The data as it is read with the first fix of this `setting` that the note with this `code` offers."""
+    (note,) = [note for note in notes(table, **options) if note.code == code]
+    return read(table, **options | next(fix for fix in note.fixes if setting in fix))
 
 
 def test_running_totals():
     totals = YEARS.assign(cases=YEARS.groupby("fips")["cases"].cumsum())
-    assert_alike(followed(totals, "look like running totals", "cumulative"), read(YEARS))
+    assert_alike(followed(totals, "running_totals", "cumulative"), read(YEARS))
     assert said(totals, cumulative=False) == ""
 
 
@@ -52,7 +52,7 @@ def test_ordinary_counts_are_rarely_taken_for_running_totals():
 
 def test_a_backlog_in_the_first_running_total():
     totals = YEARS.assign(cases=500 + YEARS.groupby("fips")["cases"].cumsum())
-    assert_alike(followed(totals, "first period has", "where", cumulative=True), read(YEARS.query("year > 2018")))
+    assert_alike(followed(totals, "backlog", "where", cumulative=True), read(YEARS.query("year > 2018")))
 
 
 @pytest.mark.parametrize(
@@ -65,7 +65,7 @@ def test_a_backlog_in_the_first_running_total():
 )
 def test_periods_that_overlap(periods, kept):
     table = counts(period=periods)
-    areas = followed(table, "overlap", "where")
+    areas = followed(table, "periods_overlap", "where")
     assert areas.table["cases"].sum() == table["cases"][table["period"].isin(np.array(periods)[kept])].sum()
     assert "overlap" not in " ".join(areas.warnings)
 
@@ -78,17 +78,18 @@ def test_a_rolling_sum_and_an_average_are_doubted():
 
 def test_a_partial_year_and_an_unknown_week():
     partial = YEARS.replace({"year": {2021: "2021 (provisional and partial)"}})
-    assert_alike(followed(partial, "incomplete", "where"), read(YEARS.query("year < 2021")))
+    assert_alike(followed(partial, "incomplete_period", "where"), read(YEARS.query("year < 2021")))
     weeks = counts(week=["2019W51", "2019W52", "2019W99"])
-    assert len(followed(weeks, "cannot be read", "where").periods) == 2
+    assert len(followed(weeks, "unreadable_period", "where").periods) == 2
 
 
 def test_a_year_that_was_left_out_of_the_population():
     cases, people = counts().drop(columns="population"), YEARS.drop(columns="cases")
-    areas = followed(cases, "differ in 'year'", "where", population_table=people)
-    assert list(areas.table["population"]) == list(people.query("year == 2021")["population"])
-    summed = read(cases, population_table=people, where={"year": [2020, 2021]})
-    assert summed.table["population"].sum() == people.query("year > 2019")["population"].sum()
+    (note,) = notes(cases, population_table=people)
+    of_all, of_last = (read(cases, population_table=people, **fix) for fix in note.fixes)
+    assert list(of_last.table["population"]) == list(people.query("year == 2021")["population"])
+    assert of_all.table["population"].sum() == people["population"].sum()
+    assert ("from 2018 to 2021" in of_all.description, of_all.rate_unit) == (True, "person-years")
 
 
 @pytest.mark.parametrize(
@@ -101,27 +102,30 @@ def test_a_year_that_was_left_out_of_the_population():
 )
 def test_causes_that_nest(causes):
     table = counts(Cause=causes).assign(population=5000)
-    assert_alike(followed(table, "count people twice", "where"), read(table[table["Cause"] == causes[0]]))
+    assert_alike(
+        followed(table, "totals_among_rows" if "All causes" in causes else "overlapping_rows", "where"),
+        read(table[table["Cause"] == causes[0]]),
+    )
 
 
 def test_different_measures_and_mixed_rows_are_not_summed():
     table = counts(Measure=["Deaths", "Incidence"]).assign(population=5000)
-    assert_alike(followed(table, "differ in 'Measure'", "where"), read(table[::2]))
+    assert_alike(followed(table, "repeated_id", "where"), read(table[::2]))
     table = counts(Age=["0-9 yrs", "All ages"], year=[2019, 2020])
     for options in ({}, {"time": "year"}):
-        assert_alike(followed(table, "'All ages'", "where", **options), read(table.query("Age == 'All ages'")))
+        assert_alike(followed(table, "totals_among_rows", "where", **options), read(table.query("Age == 'All ages'")))
 
 
 def test_a_total_among_the_strata():
     parts = counts(age=["0-44", "45+"])
     table = pd.concat([parts, parts.groupby("fips", as_index=False).sum().assign(age="All ages")], ignore_index=True)
-    assert_alike(followed(table, "counts twice", "where", strata="age"), read(parts, strata="age"))
+    assert_alike(read(table, strata="age"), read(parts, strata="age"))
 
 
 def test_hidden_rows_never_become_zeros(tmp_path):
     cases = YEARS.drop(columns="population").eval("cases = cases + 10").drop(5)
     path = saved(tmp_path, cases, below=HIDDEN)
-    areas = followed(path, "suppressed counts are hidden", "skip_unknown", time="year")
+    areas = followed(path, "hidden_rows", "skip_unknown", time="year")
     assert list(areas.table["id"]) == [IDS[0], *IDS[2:]]
     assert "If smaller counts were suppressed" in said(cases, time="year")
     for table in (YEARS.drop(5), counts()[1:]):
@@ -133,14 +137,14 @@ def test_hidden_rows_never_become_zeros(tmp_path):
 def test_a_suppressed_count_is_not_left_out_only_to_be_filled_with_zero(options):
     table = YEARS.drop(columns="population").astype({"cases": object})
     table.loc[4, "cases"] = "<5"
-    assert list(followed(table, "not a number", "skip_unknown", **options).table["id"]) == [IDS[0], *IDS[2:]]
+    assert list(followed(table, "not_a_number", "skip_unknown", **options).table["id"]) == [IDS[0], *IDS[2:]]
 
 
 @pytest.mark.parametrize("mark", ["-", ""])
 def test_a_mark_for_zero(tmp_path, mark):
     table = counts().assign(cases=[3, 0, 5, 1])
     marked = table.replace({"cases": {0: mark}})
-    assert_alike(followed(saved(tmp_path, marked), "means 0", "zero"), read(table))
+    assert_alike(followed(saved(tmp_path, marked), "not_a_number" if mark else "missing_value", "zero"), read(table))
     with_total = saved(tmp_path, marked, below="Total,9,\n")
     # A spreadsheet's sum passes over blanks, so only a dash is settled by the total.
     assert ("was read as 0" in said(with_total)) == bool(mark)
@@ -150,13 +154,13 @@ def test_a_mark_for_zero(tmp_path, mark):
 def test_rows_with_no_id_no_shape_or_no_population():
     table, people = counts(), counts().drop(columns="cases")
     for id in ("", "08999"):
-        areas = followed(pd.concat([table, table[:1].assign(fips=id)]), "row 0", "skip_unmatched")
+        areas = followed(pd.concat([table, table[:1].assign(fips=id)]), "no_shape", "skip_unmatched")
         assert_alike(areas, read(table))
         assert f"hold {table['cases'][0]} cases" in areas.warnings[0]
     cases = table.drop(columns="population")
-    assert_alike(followed(cases, "no population", "skip_unmatched", population_table=people[1:]), read(table[1:]))
+    assert_alike(followed(cases, "no_population", "skip_unmatched", population_table=people[1:]), read(table[1:]))
     gappy = people.assign(population=[":", *people["population"][1:]])
-    assert_alike(followed(cases, "not a number", "skip_unknown", population_table=gappy), read(table[1:]))
+    assert_alike(followed(cases, "not_a_number", "skip_unknown", population_table=gappy), read(table[1:]))
 
 
 def test_a_population_that_is_not_applicable_gives_way():
@@ -166,7 +170,7 @@ def test_a_population_that_is_not_applicable_gives_way():
 
 def test_a_column_of_counts_with_an_unusual_name():
     table = counts().rename(columns={"cases": "Number of births"}).assign(**{"Rate of cases": 1})
-    assert_alike(followed(table, "no column of cases", "cases"), read(counts()))
+    assert_alike(followed(table, "no_cases", "cases"), read(counts()))
 
 
 @pytest.mark.parametrize("code", [-666666666, -999, -9999])
@@ -175,7 +179,7 @@ def test_a_code_for_a_missing_covariate(code):
     table.loc[3, "income"] = code
     with pytest.raises(sd.DataError, match="code for a missing value in row 3") as caught:
         sd.GLMDetection(sd.read_areas(table), covariates=["income"], n_simulations=9).run()
-    areas = sd.read_areas(table, where=offered(str(caught.value))[0])
+    areas = sd.read_areas(table, where=caught.value.fixes[0]["where"])
     assert (len(areas), areas.covariate("income").min()) == (99, 20_000)
 
 
@@ -215,7 +219,7 @@ def test_the_command_gives_advice_that_can_be_pasted(tmp_path, capsys):
     words += [str(path), "--id", "ST", "COUNTY", "--n-simulations", "9"]
     with pytest.raises(SystemExit):
         main(words)
-    main([*words, *shlex.split(re.search(r"(--where .*)\.", capsys.readouterr().err)[1])])
+    main([*words, *shlex.split(re.search(r'(--where ".*?")', capsys.readouterr().err)[1])])
     main(["run", str(tmp_path / "out" / "settings.json"), "--out", str(tmp_path / "again")])
     first, again = (pd.read_csv(next((tmp_path / name).glob("*areas*.csv"))) for name in ("out", "again"))
     assert list(first["cases"]) == list(again["cases"]) == list(table["cases"][::2])

@@ -85,6 +85,8 @@ def test_a_stratum_with_nobody_needs_no_rate():
         (rows(), {"rates": RATES[["age"]]}, "needs a column 'rate'"),
         (rows(e=1), {"rates": RATES, "expected": "e"}, "leave expected= out"),
         (rows(), {"rates_per": 1000}, "can be used only with rates="),
+        (rows(age=["young", "All ages"] * 2), {}, "count people twice"),
+        (pd.concat([rows(), rows(age="T", cases=[9, 0, 6, 0], population=[200, 0, 220, 0])[::2]]), {}, "rows of 'T'"),
     ],
 )
 def test_what_is_refused(table, options, message):
@@ -97,11 +99,9 @@ def test_what_is_refused(table, options, message):
     [
         (rows()[1:], {}, "lacks 1 row .* young for id 'a'"),
         (rows(age=["young", "old", "Young", "old"]), {}, "only in letter case"),
-        (rows(age=["young", "All ages"] * 2), {}, "counts twice"),
-        (pd.concat([rows(), rows(age="T", cases=[9, 0, 6, 0], population=[200, 0, 220, 0])[::2]]), {}, "holds 'T'"),
         (rows(population=[200, 200, 220, 220]), {}, "all strata have the same population"),
         (rows(expected=1), {}, "calculated by indirect standardization"),
-        (rows(), {"rates": RATES, "rates_per": 100}, "as many years"),
+        (rows(), {"rates": RATES, "rates_per": 100}, "several years"),
     ],
 )
 def test_what_is_doubted(table, options, message):

@@ -333,7 +333,7 @@ def test_a_list_of_cases_is_not_misread():
         sd.read_areas(cases, **options)
     cases.loc[0, "onset"] = "1919-01-05"
     said = " ".join(sd.read_areas(pd.concat([cases, cases[1:2]]), skip_unknown=True, **options).warnings)
-    for doubt in ("of cases with no 'district'", "repeat earlier rows", "no case between 1919-01 and 2020-01"):
+    for doubt in ("of cases with no 'district'", "repeat earlier rows", "no case at all in 1920, 1921"):
         assert doubt in said
 
 

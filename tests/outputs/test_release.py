@@ -19,6 +19,7 @@ from test_cli import spatialdash
 
 import spatialdash as sd
 from spatialdash.data.errors import public
+from spatialdash.data.reading.settings import Reading
 from spatialdash.methods import METHODS
 from spatialdash.methods.disease_map.standards import STANDARDS
 from spatialdash.methods.inquiry.report import InquiryReport
@@ -29,7 +30,6 @@ from spatialdash.models.wording import chance
 from spatialdash.outputs.areas import AreaReport
 from spatialdash.outputs.clusters import ClusterReport
 from spatialdash.projects.archive import Project
-from spatialdash.projects.recipe import Recipe
 
 pytestmark = pytest.mark.filterwarnings("ignore::spatialdash.DataWarning")
 counties = cache(sd.datasets.north_carolina)
@@ -105,7 +105,7 @@ def test_a_projects_folder_is_one_release(no_pictures, tmp_path, monkeypatch):
     table = pd.DataFrame({"id": [f"a{k}" for k in range(12)], "x": range(0, 12_000, 1000), "y": 0, "population": 900})
     table.assign(cases=cases).to_csv("counts.csv", index=False)
     analyses = {"disease_map": {}, "inquiry": {"study_area": '["a0", "a1", "a2"]'}}
-    Project({"counts.csv": tmp_path / "counts.csv"}, Recipe(source="counts.csv"), analyses).write(tmp_path / "p.zip")
+    Project({"counts.csv": tmp_path / "counts.csv"}, Reading(source="counts.csv"), analyses).write(tmp_path / "p.zip")
     assert spatialdash("run p.zip --suppress 5") == 0
     assert pd.read_csv("results/inquiry/ratios.csv")["cases"][0] == 25
     assert pd.read_csv("results/disease_map/areas.csv")["cases"][:3].isna().sum() > 1

@@ -7,11 +7,11 @@ import pytest
 from test_contract import numbers
 
 import spatialdash as sd
+from spatialdash.data.reading.settings import Reading
 from spatialdash.methods import METHODS
 from spatialdash.projects.archive import Project, is_saved_project, read_saved, unpack
-from spatialdash.projects.recipe import Recipe
 from spatialdash.projects.setting_texts import texts_of
-from spatialdash.settings import values_of
+from spatialdash.projects.uploads import read_uploads
 
 TABLE = "Décès 1974.csv"
 # As the first version of the format wrote it. Never change this: users hold such files.
@@ -43,18 +43,24 @@ def counts(tmp_path_factory):
     table = sd.datasets.north_carolina().table[["id", "cases", "population", "nonwhite_share"]]
     path = tmp_path_factory.mktemp("inputs") / TABLE
     table.rename(columns={"cases": "SIDS"}).assign(cases=1).to_csv(path, sep=";", decimal=",", index=False)
-    return {TABLE: path}, Recipe(source=TABLE, geometry="us_counties", id="id", cases="SIDS")
+    return {TABLE: path}, Reading(source=TABLE, geometry="us_counties", id="id", cases="SIDS")
 
 
 def test_the_files_the_columns_and_the_result_come_back(counts, tmp_path):
-    files, recipe = counts
-    model = sd.GLMDetection(recipe.read(files).data, covariates=["nonwhite_share"], fractpop=0.1, n_simulations=19)
+    files, given = counts
+    data = read_uploads(given, files).data
+    model = sd.GLMDetection(data, covariates=["nonwhite_share"], fractpop=0.1, n_simulations=19)
     analyses = {"glm": texts_of(model, set(model.param) - {"suppress"})}
-    Project(files, recipe, analyses, "glm", suppress=5).write(path := tmp_path / "project.zip")
+    Project(files, data.origin.settled, analyses, "glm", suppress=5).write(path := tmp_path / "project.zip")
 
     project = unpack(path, tmp_path)
     assert project.files[TABLE].read_bytes() == files[TABLE].read_bytes()
-    assert (values_of(project.recipe), project.page, project.notes) == (values_of(recipe), "glm", ())
+    assert (project.reading.cases, project.reading.population, project.page, project.notes) == (
+        "SIDS",
+        "population",
+        "glm",
+        (),
+    )
     again = project.model("glm", read_saved(path)[1]).run()
     assert (again.suppress, again.data.column("cases").sum()) == (5, 667)
     assert numbers(again) == numbers(model.copy(suppress=5).run())
@@ -119,7 +125,7 @@ def test_an_edited_project_is_refused_with_the_cause(changes, message, tmp_path)
 
 def test_a_column_cannot_name_a_file_beside_the_project(tmp_path):
     (people := tmp_path / "people.csv").write_text(STATES)
-    with pytest.raises(sd.DataError, match="named like a file"):
+    with pytest.raises(sd.DataError, match="has no column"):
         read_saved(zipped(tmp_path, {"reading": FORMAT_2["reading"] | {"population": str(people)}}))
 
 

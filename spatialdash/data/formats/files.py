@@ -49,7 +49,7 @@ class Hints:
 
     def __post_init__(self) -> None:
         if self.decimal not in (None, ".", ","):
-            raise DataError(f"decimal={self.decimal!r} is not a decimal mark. Give '.' or ','.")
+            raise DataError(f"{self.decimal!r} is not a decimal mark. Give '.' or ','.")
 
     @property
     def for_others(self) -> "Hints":
@@ -98,7 +98,9 @@ def local_file(source: str | os.PathLike[str]) -> Path:
     """The path of an existing file. Requiring one keeps GDAL from fetching a URL or following a virtual path."""
     path = Path(source).expanduser()
     if not path.is_file():
-        raise DataError(f"There is no file at {os.fspath(source)!r}. Check the path and the working folder.")
+        raise DataError(
+            f"There is no file at {os.fspath(source)!r}. Check the path and the working folder.", code="no_file"
+        )
     return path
 
 
@@ -123,7 +125,9 @@ def _open_file(file: _File, *, or_text: bool = False) -> Sheet:
         raise DataError(f"{name} is not a {', '.join(SUFFIXES[:-1])} or .zip file. Save it as one.")
     try:
         found = reader(file)
-    except (DataError, PermissionError):
+    except DataError as error:
+        raise DataError(error.note, code="unreadable_file" if error.code == "other" else None) from error.__cause__
+    except PermissionError:
         raise
     except Exception as error:  # the libraries raise many kinds of error for a broken file
         cause = str(error).replace(str(file.path.resolve().parent), "")[:150] or type(error).__name__

@@ -18,7 +18,7 @@ import pandas as pd
 import pyogrio
 
 from ...runtime.scratch import ScratchFolder
-from ..errors import DataError
+from ..errors import DataError, keyword
 from ..limits import limits
 from .layers import choose_layer
 
@@ -119,4 +119,6 @@ def _read(path: Path, layer: str | None, encoding: str | None = None, **options:
         limits.check_table(about["features"], len(about["fields"]), path.name)
         return pyogrio.read_dataframe(path.resolve(), layer=layer, encoding=encoding, on_invalid="fix", **options)
     except UnicodeError as error:
-        raise DataError(f"{path.name} is not in its stated encoding. Name its encoding=, such as 'cp1252'.") from error
+        raise DataError(
+            f"{path.name} is not in its stated encoding. Name its {keyword('encoding')}, such as 'cp1252'."
+        ) from error

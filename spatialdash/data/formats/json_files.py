@@ -52,7 +52,7 @@ def read_json(path: Path, layer: str | None, notes: list[str]) -> Sheet | pd.Dat
     bounds = geometry.total_bounds
     if named:
         if (crs := crs_by_code(text := _crs_name(named))) is None:
-            notes.append(public(unknown_crs(path.name, text)))
+            notes.append(public(unknown_crs(path.name, text), code="unknown_crs"))
     else:
         # Undoing TopoJSON's quantization can overshoot by a hair.
         planar = not could_be_degrees(bounds.round(3)) if is_topology else np.abs(bounds).max() > 360

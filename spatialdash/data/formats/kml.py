@@ -29,7 +29,12 @@ def read_kml(path: Path, layer: str | None, notes: list[str]) -> Sheet:
         advice = "Open it in Google Earth, and save the places themselves as KML."
         if not rows:
             raise DataError(f"{path.name} only links to other files, and links are never followed. {advice}")
-        notes.append(public(f"{path.name} links to other files, which were not read. If shapes are missing: {advice}"))
+        notes.append(
+            public(
+                f"{path.name} links to other files, which were not read. If shapes are missing: {advice}",
+                code="linked_files",
+            )
+        )
     table = records(rows, path.name).drop(columns="geometry", errors="ignore")
     limits.check("unpacked_mb", sum(map(len, folders)) / 1e6, path.name)
     if len(set(folders)) > 1 and "folder" not in table:

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import pyproj
 
-from ..errors import DataError
+from ..errors import DataError, keyword
 from ..phrases import listing
 
 # As in "EPSG:4326", "urn:ogc:def:crs:ESRI::102003" and "http://www.opengis.net/def/crs/OGC/1.3/CRS84".
@@ -19,7 +19,8 @@ def choose_layer(layers: Sequence[str], layer: str | None, name: str) -> str:
     if not layers:
         raise DataError(f"{name} has no layers. Export it again.")
     if layer is None or layer not in layers:
-        raise DataError(f"{name} has {len(layers)} layers ({listing(layers, most=20)}). Choose one with layer=.")
+        text = f"{name} has {len(layers)} layers ({listing(layers, most=20)}). Choose one with {keyword('layer')}."
+        raise DataError(text, code="several_layers")
     return layer
 
 
@@ -41,5 +42,5 @@ def unknown_crs(name: str, text: str) -> str:
     """The warning for a coordinate system that was not used."""
     return (
         f"{name} gives its coordinate system as {text[:80]!r}, which is not a known code, so it was read with none. "
-        "Name it with crs=, such as crs='EPSG:27700'."
+        f"Name it with {keyword('crs')}, such as 'EPSG:27700'."
     )

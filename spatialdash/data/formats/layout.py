@@ -37,7 +37,8 @@ def find_table(cells: pd.DataFrame, label: str, notes: list[str], delimiter: str
         notes.append(
             remark(
                 f"{label}: row {rows[at] + 1} was taken as the header, and these rows were skipped as titles or notes: "
-                f"{listing([row + 1 for row in others])}."
+                f"{listing([row + 1 for row in others])}.",
+                code="header_found",
             )
         )
     body = rows[first:last]
@@ -120,7 +121,8 @@ def _unpacked(table: pd.DataFrame, label: str, notes: list[str]) -> pd.DataFrame
         notes.append(
             remark(
                 f"{label} has {counted(n_flagged, 'number')} with a flag ({quoted(flags)}), such as p for "
-                "provisional or e for estimated. They were used as they stand."
+                "provisional or e for estimated. They were used as they stand.",
+                code="flagged_values",
             )
         )
     plain = np.array([match[1] if match else text for match, text in zip(flagged, texts, strict=True)], object)

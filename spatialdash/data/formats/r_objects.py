@@ -11,7 +11,7 @@ from rdata.parser import RObject, RObjectInfo
 from rdata.parser import RObjectType as Type
 from rdata.parser._xdr import ParserXDR  # the public functions offer no way to check a size before it is allocated
 
-from ..errors import DataError
+from ..errors import DataError, keyword
 from ..limits import limits
 from .archives import unpack
 
@@ -116,7 +116,7 @@ class SavedObjects:
             return item.value.decode(encoding)
         except (UnicodeError, LookupError) as error:
             raise DataError(
-                f"{self._name} has text that is not {encoding}. Name its encoding=, such as 'cp1252'."
+                f"{self._name} has text that is not {encoding}. Name its {keyword('encoding')}, such as 'cp1252'."
             ) from error
 
 

@@ -72,7 +72,12 @@ def _frame(saved: "SavedObjects", table: Any, name: str, notes: list[str]) -> pd
         if _is(saved, item, "haven_labelled", "labelled") and (own := saved.attributes(item).get("labels")):
             labels[column] = dict(zip(saved.values(own), saved.attribute(own, "names"), strict=True))
     if nested:
-        notes.append(public(f"{name}: these columns hold lists or matrices, and were left out: {quoted(nested)}."))
+        notes.append(
+            public(
+                f"{name}: these columns hold lists or matrices, and were left out: {quoted(nested)}.",
+                code="column_not_used",
+            )
+        )
     if n_rows and isinstance(row_names[0], str):
         columns.setdefault("row_name", row_names)
     frame = with_labels(pd.DataFrame(columns, range(n_rows)), labels, name, notes)
@@ -99,7 +104,10 @@ def _column(saved: "SavedObjects", item: Any, values: np.ndarray, called: str, n
         if zone != "UTC" and zone not in zoneinfo.available_timezones():
             zone = "UTC"
             notes.append(
-                public(f"{called} names no known time zone, and was read in UTC. To keep its days, save it as a Date.")
+                public(
+                    f"{called} names no known time zone, and was read in UTC. To keep its days, save it as a Date.",
+                    code="unknown_time_zone",
+                )
             )
         return times.tz_convert(zone).tz_localize(None)
     if _is(saved, item, "haven_labelled_spss"):
@@ -158,5 +166,5 @@ def _crs(saved: "SavedObjects", shapes: Any, name: str, notes: list[str]) -> pyp
     # WKT can name files, either itself or in a PROJ string within it.
     if re.match(r"(PROJ|GEOG)CR?S\[", wkt) and not re.search(r"(?i)FILE|EXTENSION|REMARK|PROJ[ -]|=", wkt):
         return pyproj.CRS.from_wkt(wkt)
-    notes.append(public(unknown_crs(name, parts.get("input") or parts.get("proj4string") or wkt)))
+    notes.append(public(unknown_crs(name, parts.get("input") or parts.get("proj4string") or wkt), code="unknown_crs"))
     return None

@@ -46,7 +46,7 @@ def read_seer(path: Path, notes: list[str]) -> pd.DataFrame:
 
     fips, ages = number(6, 11), number(16, 18)
     age_label, how = _ages(int(ages.max()))
-    notes.append(public(f"{path.name} was read as a SEER population file. {how}"))
+    notes.append(public(f"{path.name} was read as a SEER population file. {how}", code="seer_population"))
     # The series that starts in 1969 has three races and no origin.
     has_three_races = (number(14, 15) == 9).all() and number(13, 14).max() < 4
     columns = {
@@ -63,7 +63,8 @@ def read_seer(path: Path, notes: list[str]) -> pd.DataFrame:
         notes.append(
             public(
                 f"{path.name}: {counted(evacuees.sum(), 'row')} with the code 99999 were left out. SEER uses it for "
-                "the people displaced by hurricanes Katrina and Rita in 2005, who are counted in no county."
+                "the people displaced by hurricanes Katrina and Rita in 2005, who are counted in no county.",
+                code="rows_left_out",
             )
         )
         frame = frame[~evacuees]

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..errors import DataError
+from ..errors import DataError, keyword
 from ..limits import limits
 from .stat_process import run_reader
 from .value_labels import with_labels
@@ -45,7 +45,9 @@ def read_stat_file(path: Path, encoding: str | None, notes: list[str]) -> pd.Dat
     except ValueError as error:
         if isinstance(error, DataError) or not re.search("codec|encoding|byte sequence|character set", str(error)):
             raise
-        raise DataError(f"{path.name} is not in its stated encoding. Name its encoding=, such as 'cp1252'.") from error
+        raise DataError(
+            f"{path.name} is not in its stated encoding. Name its {keyword('encoding')}, such as 'cp1252'."
+        ) from error
     labels = about["variable_value_labels"]
     for column, shown in about["original_variable_types"].items():
         if shown and about["readstat_variable_types"][column] != "string":

@@ -10,7 +10,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from ..errors import DataError, remark
+from ..errors import DataError, keyword, remark
 from ..limits import limits
 
 _MARKS = {codecs.BOM_UTF32_LE: "utf-32", codecs.BOM_UTF16_LE: "utf-16", codecs.BOM_UTF16_BE: "utf-16"}
@@ -83,10 +83,12 @@ def _decode(raw: bytes, name: str, encoding: str | None, notes: list[str], has_s
     try:
         return raw.decode(known or "utf-8")
     except LookupError as error:
-        raise DataError(f"encoding={encoding!r} is unknown. Give a name such as 'cp1252' or 'utf-8'.") from error
+        raise DataError(
+            f"The encoding {encoding!r} is unknown. Give {keyword('encoding')} a name such as 'cp1252' or 'utf-8'."
+        ) from error
     except UnicodeError as error:
         line = raw.count(b"\n", 0, getattr(error, "start", 0)) + 1
-        way_out = "'CSV UTF-8', or name its encoding=, such as 'cp1252'" if has_setting else "UTF-8"
+        way_out = f"'CSV UTF-8', or name its {keyword('encoding')}, such as 'cp1252'" if has_setting else "UTF-8"
         problem = DataError(f"{name} is not {known or 'UTF-8'} text in line {line}. Save it as {way_out}.")
         if known or (guess := _code_page(raw)) is None:
             raise problem from error
@@ -95,11 +97,12 @@ def _decode(raw: bytes, name: str, encoding: str | None, notes: list[str], has_s
         except UnicodeError:
             raise problem from error
     word = re.search(r"\w{0,20}[^\x00-\x7f]\w{0,20}", text)
-    way_out = "name its encoding=" if has_setting else "save it as UTF-8"
+    way_out = f"name its {keyword('encoding')}" if has_setting else "save it as UTF-8"
     notes.append(
         remark(
             f"{name} is not UTF-8, and was read as {guess}. If {word and word[0]!r} looks wrong, {way_out}.",
             f"{name} is not UTF-8, and was read as {guess}.",
+            code="encoding_guessed",
         )
     )
     return text

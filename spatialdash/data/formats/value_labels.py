@@ -50,7 +50,8 @@ def with_labels(
                 notes.append(
                     public(
                         f"{name}: the column {column!r} keeps its numbers, though some have labels ({meanings}). If "
-                        "one stands for an unknown value, declare it as missing in the file."
+                        "one stands for an unknown value, declare it as missing in the file.",
+                        code="labeled_numbers",
                     )
                 )
         elif not _is_area_code(column, named):

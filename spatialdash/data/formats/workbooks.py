@@ -11,7 +11,7 @@ from typing import Any
 
 import pandas as pd
 
-from ..errors import DataError, remark
+from ..errors import DataError, keyword, remark
 from ..limits import limits
 from ..phrases import quoted
 from ..sheet import USUAL_NAMES, as_text, header_key
@@ -80,7 +80,7 @@ def _choose(pages: dict[str, Any], sheet: str | None, role: str, name: str, note
     names = quoted(pages, most=20)
     if sheet is not None:
         if sheet not in pages:
-            raise DataError(f"{name} has no sheet {sheet!r}. Choose one of {names} with sheet=.")
+            raise DataError(f"{name} has no sheet {sheet!r}. Choose one of {names} with {keyword('sheet')}.")
         return sheet
     scores = {}
     for title, rows in pages.items():
@@ -96,15 +96,22 @@ def _choose(pages: dict[str, Any], sheet: str | None, role: str, name: str, note
         scores[title] = is_table, min(max(map(known_names, top), default=0), 2), suits.get(role, False)
     best = [title for title, score in scores.items() if score == max(scores.values())]
     way_outs = {
-        "table": "Choose one with sheet=.",
-        "population table": "Choose one with sheet=, or save it in a file of its own.",
+        "table": f"Choose one with {keyword('sheet')}.",
+        "population table": f"Choose one with {keyword('sheet')}, or save it in a file of its own.",
     }
     way_out = way_outs.get(role, "Save the right one in a file of its own.")
     if len(best) > 1 and scores[best[0]][0]:
-        raise DataError(f"{name} has several sheets with a table: {quoted(best, most=20)}. {way_out}")
+        raise DataError(
+            f"{name} has several sheets with a table: {quoted(best, most=20)}. {way_out}", code="several_sheets"
+        )
     if sum(is_table for is_table, *_ in scores.values()) > 1:
-        other = " For another, name it with sheet=." if role == "table" else ""
-        notes.append(remark(f"{name}: the sheet {best[0]!r} was read as the {role}. The sheets are {names}.{other}"))
+        other = f" For another, name it with {keyword('sheet')}." if role == "table" else ""
+        notes.append(
+            remark(
+                f"{name}: the sheet {best[0]!r} was read as the {role}. The sheets are {names}.{other}",
+                code="sheet_guessed",
+            )
+        )
     return best[0]
 
 

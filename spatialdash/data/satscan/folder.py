@@ -92,7 +92,8 @@ def _on_disk(folder: Path, notes: list[str], named: str) -> bytes | None:
                 notes.append(
                     public(
                         f"{named} was not found, so {path} was read in its place. Check that it is not an old copy, "
-                        "and correct the path in the .prm file."
+                        "and correct the path in the .prm file.",
+                        code="file_replaced",
                     )
                 )
             return _read(path)

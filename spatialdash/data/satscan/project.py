@@ -78,7 +78,9 @@ def read_project(folder: Folder, prm: Prm, study: Study, family: str, placed: bo
     if prm.text("CoordinatesFile", "") or (placed and not prm.is_on("UseLocationsNetworkFile")):
         places = read_places(folder, prm, "CoordinatesFile", notes)
     else:
-        notes.append(public(f"{prm.name} has no coordinates, so its locations are drawn in a row."))
+        notes.append(
+            public(f"{prm.name} has no coordinates, so its locations are drawn in a row.", code="no_locations")
+        )
         kinds = {"poisson": ["Population"], "binomial": ["Case", "Control"], "permutation": ["Case"]}[family]
         sheets = [read_records(folder, prm, f"{kind}File{end}", ["id"], []) for kind in kinds for end in data_sets]
         ids = {id for sheet in sheets for id in sheet.text("id")}
@@ -190,7 +192,10 @@ class _Files:
         controls = self.counts("ControlFile")
         for sheet in filter(covariates, (cases, controls)):
             self.notes.append(
-                public(f"The Bernoulli model takes no covariates, so those in {sheet.label} were not used.")
+                public(
+                    f"The Bernoulli model takes no covariates, so those in {sheet.label} were not used.",
+                    code="column_not_used",
+                )
             )
         both = pd.concat([cases.frame.assign(cases=cases.frame["count"]), controls.frame.assign(cases=0.0)])
         both = both.rename(columns={"count": "population"})
@@ -223,6 +228,7 @@ class _Files:
             self.notes.append(
                 public(
                     f"{people.label} has no row at some or all of its dates for {listing(lacking)}. The population "
-                    "there is assumed to be 0 on those dates. If it was not, add the rows."
+                    "there is assumed to be 0 on those dates. If it was not, add the rows.",
+                    code="missing_rows",
                 )
             )

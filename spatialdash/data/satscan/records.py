@@ -44,7 +44,7 @@ def read_records(
         way_out = "Separate the fields with spaces, and use ids without spaces."
     if lines and _is_header(lines[first := min(lines)], key):
         said = f"{name}: row {first} was taken as a header, and skipped."
-        notes.append(remark(f"{said} It is {' '.join(lines.pop(first))[:60]!r}.", said))
+        notes.append(remark(f"{said} It is {' '.join(lines.pop(first))[:60]!r}.", said, code="header_found"))
     widths = np.array([len(fields) for fields in lines.values()], int)
     width = len(columns) if n_optional else max(int(np.bincount(widths, minlength=1).argmax()), len(columns))
     if (wrong := (widths > width) | (widths < width - n_optional)).any():

@@ -7,12 +7,12 @@ import numpy as np
 import pandas as pd
 
 from ..dates import read_periods
-from ..errors import DataError, public, remark
+from ..errors import DataError, fix, keyword, public, remark
 from ..periods import gaps, period_text
-from ..phrases import counted, listing, literal, quoted
+from ..phrases import counted, listing, quoted
 from ..sheet import USUAL_NAMES, Sheet, group_numbers
-from .labels import kind_of, overlapping
-from .repeats import how_to_choose, totals_among
+from .labels import kind_in, overlapping
+from .repeats import how_to_choose
 from .unknown import advice_on_absent_rows
 
 
@@ -45,7 +45,9 @@ class Breakdown:
         sheet, ids = self.sheet, self.sheet.row_ids
         if not self.columns or ids is None:
             return sheet
-        where = {column for role, given in places.items() for column in _candidates(sheet, role, given)}
+        found = {role: _candidates(sheet, role, given) for role, given in places.items()}
+        pairs = [pair for pair in (("x", "y"), ("lon", "lat")) if all(map(found.get, pair))]
+        where = {column for pair in pairs for role in pair for column in found[role]}
         areas = pd.factorize(ids)[0]
         firsts = np.unique(areas, return_index=True)[1]
         top = sheet.only(firsts)
@@ -61,6 +63,7 @@ class Breakdown:
                         f"{sheet.label}, column {column!r}: the name differs within an area in "
                         f"{sheet.rows(differs, column)}. The commonest spelling was used. Check that it is one place.",
                         f"{sheet.label}: the name differs within some areas, and the commonest spelling was used.",
+                        code="name_differs",
                     )
                 )
             elif differs.any():
@@ -73,21 +76,30 @@ def break_down(
     id_column: str | None,
     strata: Sequence[str],
     time: str | None,
-    counts: Mapping[str, str | None],
+    amounts: set[str],
     notes: list[str],
 ) -> Breakdown:
-    """Check the columns that distinguish the rows of `sheet`. `counts` holds the columns named for counts."""
+    """Check the columns that distinguish the rows of `sheet`. `amounts` are its columns of counts."""
     columns = [str(sheet.find("strata", name)) for name in strata]
-    amounts = {column for role, name in counts.items() for column in _candidates(sheet, role, name)}
     if not columns and time is None:
         if id_column is None:
             return Breakdown(sheet)
         way_out = how_to_choose(sheet, [id_column], amounts) or "Give each area one row."
-        return Breakdown(sheet.keyed(id_column, f"{way_out} If they are by age, sex or period, pass strata= or time=."))
+        return Breakdown(
+            sheet.keyed(
+                id_column, f"{way_out} If they are by age, sex or period, set {keyword('strata')} or {keyword('time')}."
+            )
+        )
     if id_column is None:
-        raise DataError(f"{sheet.label} needs ids to show which rows belong to each area. Pass id=. {sheet.choices()}")
+        raise DataError(
+            f"{sheet.label} needs ids to show which rows belong to each area. Set {keyword('id')}. {sheet.choices()}",
+            code="no_ids",
+        )
     if clash := [repr(column) for column in columns if column in {id_column, time, *amounts}]:
-        raise DataError(f"strata= names {listing(clash)}, which has another role. Name columns such as age and sex.")
+        raise DataError(
+            f"{keyword('strata')} names {listing(clash)}, which has another role. Name columns such as age and sex.",
+            code="bad_setting",
+        )
     ids = sheet.ids(id_column)
     sheet = replace(sheet, row_ids=ids)
     parts = Breakdown(
@@ -96,15 +108,20 @@ def break_down(
         time,
         None if time is None else read_periods(sheet, time, notes),
     )
+    _doubt_missing_rows(parts, ids, notes)
+    return replace(parts, further=_further_columns(parts, ids, amounts, notes))
+
+
+def doubt_gaps(parts: Breakdown, notes: list[str]) -> None:
+    """Warn of periods that the table lacks."""
     if parts.periods is not None and (spaces := gaps(parts.periods.unique().sort_values())):
         notes.append(
             public(
-                f"{sheet.label}, column {time!r}: there are no rows between {listing(spaces)}. That time is treated as "
-                f"unobserved, and a cluster may span it. {advice_on_absent_rows(sheet)}"
+                f"{parts.sheet.label}, column {parts.time!r}: there are no rows between {listing(spaces)}. That time "
+                f"is treated as unobserved, and a cluster may span it. {advice_on_absent_rows(parts.sheet)}",
+                code="missing_periods",
             )
         )
-    _doubt_missing_rows(parts, ids, notes)
-    return replace(parts, further=_further_columns(parts, ids, amounts, notes))
 
 
 def stratum_labels(sheet: Sheet, column: str, notes: list[str]) -> np.ndarray:
@@ -113,7 +130,12 @@ def stratum_labels(sheet: Sheet, column: str, notes: list[str]) -> np.ndarray:
     sheet.refuse((texts == "")[codes], column, "the stratum is missing", "Fill it in, with 'unknown' if necessary.")
     labels = np.array([text.casefold() for text in texts], dtype=object)
     if len(set(labels)) < len(texts):
-        notes.append(remark(f"{sheet.label}, column {column!r}: values that differ only in letter case were merged."))
+        notes.append(
+            remark(
+                f"{sheet.label}, column {column!r}: values that differ only in letter case were merged.",
+                code="letter_case",
+            )
+        )
     return labels[codes]
 
 
@@ -162,12 +184,14 @@ def _further_columns(parts: Breakdown, ids: np.ndarray, amounts: set[str], notes
         _repeated([*keys, *map(sheet.text, further)]),
         None,
         f"the same id and {quoted(parts.columns)} are repeated",
-        "Remove the duplicates, sum them, or name the column that tells them apart in strata= or time=.",
+        f"Remove the duplicates, sum them, or name the column that tells them apart in {keyword('strata')} or "
+        f"{keyword('time')}.",
     )
     notes.append(
         public(
             f"{sheet.label} is also broken down by {quoted(further)}, over which the cases and the "
-            "population were summed. To adjust for that too, name it in strata= or time=."
+            f"population were summed. To adjust for that too, name it in {keyword('strata')} or {keyword('time')}.",
+            code="rows_summed",
         )
     )
     return further
@@ -183,7 +207,8 @@ def doubt_sums(parts: Breakdown, counts: Mapping[str, np.ndarray], notes: list[s
             notes.append(
                 public(
                     f"{sheet.label}: {sheet.rows(whole)} holds as many cases and people as all the others together. If "
-                    "it is their total, every case now counts twice: leave it out."
+                    "it is their total, every case now counts twice: leave it out.",
+                    code="total_area",
                 )
             )
     if not columns:
@@ -191,23 +216,13 @@ def doubt_sums(parts: Breakdown, counts: Mapping[str, np.ndarray], notes: list[s
     cell = group_numbers([np.asarray(sheet.row_ids), *parts.keys[len(parts.strata) :]], len(sheet.frame))
     amounts = {role: values for role, values in counts.items() if not np.isnan(values).all()}
     for column in columns:
-        if totals := totals_among(sheet, column, cell, list(amounts.values())):
-            # The other rows can stand in for the total only if they are the whole of it.
-            share = counts["cases"][np.isin(sheet.text(column), totals)].sum() / (counts["cases"].sum() or 1)
-            wanted = {"not": totals} if column in parts.strata and share < 0.51 else totals[0]
-            notes.append(
-                public(
-                    f"{sheet.label}, column {column!r} holds {quoted(totals)}. Those rows seem to be totals of the "
-                    "others. If they are, a case now counts twice and p-values are far too small. Avoid that with "
-                    f"where={literal({column: wanted})}."
-                )
-            )
-        elif pair := overlapping(sheet.levels(column), ages=kind_of(column) == "age"):
+        if pair := overlapping(sheet.levels(column), ages=kind_in(sheet, column) == "age"):
             notes.append(
                 public(
                     f"{sheet.label}, column {column!r}: {pair[0]!r} overlaps {pair[1]!r}, so some cases count twice "
                     "and p-values are too small. Leave one out, for example with "
-                    f"where={literal({column: {'not': pair[0]}})}."
+                    f"{fix(where={column: {'not': pair[0]}})}.",
+                    code="overlapping_rows",
                 )
             )
     for role in sorted(set(amounts) - {"cases"}):
@@ -215,7 +230,8 @@ def doubt_sums(parts: Breakdown, counts: Mapping[str, np.ndarray], notes: list[s
             notes.append(
                 public(
                     f"{sheet.label}: in every area, all strata have the same {role}. If that is the area's total, it "
-                    "now counts several times and nothing is standardized: give each stratum its own."
+                    "now counts several times and nothing is standardized: give each stratum its own.",
+                    code="same_population",
                 )
             )
 
@@ -236,5 +252,6 @@ def _doubt_missing_rows(parts: Breakdown, ids: np.ndarray, notes: list[str]) -> 
                 f"{', '.join(labels)} for id {areas[1][area]!r}. Nobody is assumed to be at risk there. "
                 + advice_on_absent_rows(parts.sheet),
                 f"{parts.sheet.label} lacks rows that other areas have. Nobody is assumed to be at risk there.",
+                code="missing_rows",
             )
         )

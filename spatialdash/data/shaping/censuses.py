@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ..dates import read_periods
-from ..errors import DataError
+from ..errors import DataError, keyword
 from ..limits import limits
 from ..periods import period_text
 from ..sheet import Sheet, group_numbers
@@ -22,7 +22,7 @@ def between_censuses(
     labels = [people.text(key), *(stratum_labels(people, str(people.find("strata", name)), []) for name in strata)]
     group = group_numbers(labels, len(people.frame))
     dates = _middles(read_periods(people, time, []))
-    way_out = "Give each one row, or name the column that tells them apart in strata=."
+    way_out = f"Give each one row, or name the column that tells them apart in {keyword('strata')}."
     repeated = pd.MultiIndex.from_arrays([group, dates]).duplicated(keep=False)
     people.refuse(repeated, key, "the census is repeated", way_out)
     firsts = np.unique(group, return_index=True)[1]
@@ -32,7 +32,8 @@ def between_censuses(
     if max(wanted.min() - dates.max(), dates.min() - wanted.max()) > _FURTHEST_YEARS:
         raise DataError(
             f"The periods, such as {period_text(periods[0])}, lie far from every census in {people.label}. "
-            "Write both as years or dates."
+            "Write both as years or dates.",
+            code="no_population",
         )
     groups = np.split(np.lexsort((dates, group)), np.bincount(group).cumsum()[:-1])
     values = [np.interp(wanted, dates[rows], counts[rows]) for rows in groups]

@@ -1,15 +1,15 @@
 """Choosing rows by their values, as `where=` asks."""
 
-import ast
-import re
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
+import pandas as pd
 
 from ..dates import is_dated, read_periods
-from ..errors import DataError
+from ..errors import DataError, keyword
+from ..numerals import readings
 from ..periods import between
 from ..phrases import quoted
 from ..sheet import Sheet, as_text
@@ -18,80 +18,119 @@ from .labels import band_of, bands_of, kind_of, sex_of
 
 Where: TypeAlias = Mapping[str, Any]
 
-_TEXT = r"""(?:'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*"|[\d ,:\[\]])"""
-_OFFER = re.compile(rf"where=(\{{(?:{_TEXT}|\{{{_TEXT}+\}})+\}})")
+_TESTS = ("in", "not", "from", "to")
+_SHAPE = "Write it like {'Sex': 'Persons', 'Age': {'not': 'All ages'}, 'Year': {'from': 2015, 'to': 2019}}."
 
 
 class Condition(NamedTuple):
-    """The rows whose `column` has one of the `values`, or with `negated` the other rows."""
+    """The rows whose `column` is "in" the `values`, is "not", or runs "from" or "to" the one value, inclusive."""
 
     column: str
     values: list[str]
-    negated: bool
+    test: str = "in"
 
     @property
     def has_several(self) -> bool:
-        return self.negated or len(self.values) > 1
+        return self.test != "in" or len(self.values) > 1
 
     def found(self, sheet: Sheet, column: str) -> list[np.ndarray]:
-        """For each of the values, the rows that have it."""
+        """For each of the values, the rows that have it, or that lie within it if it is the end of a range."""
         codes, texts = sheet.coded(column)
-        return [_fitting(sheet, column, codes, texts, value)[codes] for value in self.values]
+        if self.test in ("from", "to"):
+            return [_within(sheet, column, self.values[0], is_first=self.test == "from")[codes]]
+        names = np.array(list(map(loose, texts)), object)
+        exact = ((value, names == loose(value)) for value in self.values)
+        return [(fits if fits.any() else _alike(sheet, column, value))[codes] for value, fits in exact]
+
+    def fits(self, sheet: Sheet, column: str) -> np.ndarray:
+        """The chosen rows, if there are any."""
+        return np.any(self.found(sheet, column), axis=0) != (self.test == "not")
 
     def kept(self, sheet: Sheet, column: str) -> np.ndarray:
         """The chosen rows. A value that no row has is refused, as it is probably misspelled."""
         found = self.found(sheet, column)
         if absent := [value for value, rows in zip(self.values, found, strict=True) if not rows.any()]:
+            which = {"from": "from", "to": "up to"}.get(self.test, "with")
             raise DataError(
-                f"{sheet.label}, column {column!r} has no row with {quoted(absent)}. Give where= one of its values: "
-                f"{quoted(sheet.levels(column), most=20)}."
+                f"{sheet.label}, column {column!r} has no row {which} {quoted(absent)}. Choose among its values: "
+                f"{quoted(sheet.levels(column), most=20)}.",
+                code="no_such_value",
             )
-        kept = np.any(found, axis=0) != self.negated
-        if not kept.any():
-            raise DataError(f"where= leaves no row of {sheet.label}. Leave out fewer values of {column!r}.")
-        return kept
+        return np.any(found, axis=0) != (self.test == "not")
+
+
+def chosen(sheet: Sheet, rows: np.ndarray) -> Sheet:
+    """These `rows` of `sheet`, of which there must be some."""
+    if not rows.any():
+        raise DataError(f"{keyword('where')} leaves no row of {sheet.label}. Choose other values.", code="no_rows_left")
+    return sheet.only(rows)
+
+
+def rows_of(sheet: Sheet, where: Where | None) -> Sheet:
+    """The rows that `where` chooses, from a table that has all of its columns."""
+    rows = [each.kept(sheet, str(sheet.find("where", each.column))) for each in conditions_of(where)]
+    return chosen(sheet, np.all(rows, axis=0)) if rows else sheet
 
 
 def conditions_of(where: Where | None) -> list[Condition]:
-    conditions = []
-    shape = "Write it like where={'Sex': 'Persons', 'Year': [2019, 2020], 'Age': {'not': 'All ages'}}."
     if not isinstance(where, Mapping | None):
-        raise DataError(f"where= is a {type(where).__name__}. {shape}")
+        raise DataError(f"{keyword('where')} is a {type(where).__name__}. {_SHAPE}", code="bad_setting")
+    conditions = []
     for column, wanted in (where or {}).items():
-        negated = isinstance(wanted, Mapping) and list(wanted) == ["not"]
-        wanted = wanted["not"] if negated else wanted
-        values = list(wanted) if isinstance(wanted, Iterable) and not isinstance(wanted, str) else [wanted]
-        if isinstance(wanted, Mapping) or callable(wanted) or not values:
-            raise DataError(f"where= has no values for {column!r}. {shape}")
-        conditions.append(Condition(column, list(map(as_text, values)), negated))
+        for test, values in _tests(wanted).items():
+            listed = _listed(values)
+            is_sound = test in ("in", "not") or (test in _TESTS and len(listed) == 1)
+            if not (is_sound and listed) or isinstance(values, Mapping) or callable(values):
+                raise DataError(f"{keyword('where')} has no values for {column!r}. {_SHAPE}", code="bad_setting")
+            conditions.append(Condition(column, list(map(as_text, listed)), test))
     return conditions
 
 
-def offered(message: str) -> list[Where]:
-    """The choices of rows that a message suggests."""
-    return [where for text in _OFFER.findall(message) if (where := _read_offer(text))]
+def plain_where(where: Where) -> dict[str, Any]:
+    """`where` once it has been checked, with only lists, texts and whole numbers in it."""
+    if isinstance(where, Mapping):
+        where = {column: {test: _plain(v) for test, v in _tests(wanted).items()} for column, wanted in where.items()}
+    conditions_of(where)
+    return {column: tests["in"] if list(tests) == ["in"] else tests for column, tests in where.items()}
 
 
-def reworded(message: str, offer: Callable[[Where], str], rest: Callable[[str], str]) -> str:
-    """`message`, with `offer` applied to each choice of rows that it suggests, and `rest` to the text between."""
-    parts = _OFFER.split(message)
-    return "".join(
-        offer(where) if k % 2 and (where := _read_offer(part)) else rest(part) for k, part in enumerate(parts)
-    )
+def narrowed(where: Where | None, further: Where) -> dict[str, Any]:
+    """`where` with the `further` choices, which must be among the rows that it leaves."""
+    both = dict(where or {})
+    for column, wanted in further.items():
+        old, new = _tests(both[column]) if column in both else {}, _tests(wanted)
+        tests = old | new
+        if "not" in old and "not" in new:
+            tests["not"] = list(dict.fromkeys([*_listed(old["not"]), *_listed(new["not"])]))
+        if "in" in old and "not" in new:
+            left_out = {loose(as_text(value)) for value in _listed(new["not"])}
+            left = [value for value in _listed(old["in"]) if loose(as_text(value)) not in left_out]
+            tests = old | {"in": left} if 0 < len(left) == len(_listed(old["in"])) - len(left_out) else tests
+        for end in {"from", "to"} & set(old) & set(new):
+            limit = Sheet(pd.DataFrame({column: [new[end]]}), "")
+            tests[end] = new[end] if _within(limit, column, as_text(old[end]), is_first=end == "from")[0] else old[end]
+        both[column] = tests
+    return plain_where(both)
 
 
-def _read_offer(text: str) -> Where | None:
-    with suppress(ValueError, SyntaxError, TypeError):
-        where = ast.literal_eval(text)
-        return where if conditions_of(where) else None
-    return None
+def _tests(wanted: Any) -> dict[str, Any]:
+    return dict(wanted) if isinstance(wanted, Mapping) and wanted else {"in": wanted}
 
 
-def _fitting(sheet: Sheet, column: str, codes: np.ndarray, texts: np.ndarray, value: str) -> np.ndarray:
-    """Which texts are `value`; or else the same sex, or ages or periods within it, so that 2021 chooses its days."""
-    fits = np.array([loose(text) == loose(value) for text in texts])
-    if fits.any():
-        return fits
+def _listed(values: Any) -> list[Any]:
+    return list(values) if isinstance(values, Iterable) and not isinstance(values, str) else [values]
+
+
+def _plain(values: Any) -> Any:
+    if isinstance(values, Mapping) or callable(values):
+        return values
+    listed = [value if type(value) is int else as_text(value) for value in _listed(values)]
+    return listed[0] if len(listed) == 1 else listed
+
+
+def _alike(sheet: Sheet, column: str, value: str) -> np.ndarray:
+    """Which of a column's texts are the same sex as `value`, or ages or periods within it, as days are within 2021."""
+    texts = sheet.coded(column)[1]
     if kind_of(column) == "sex" and sex_of(value):
         return np.array([sex_of(text) == sex_of(value) for text in texts])
     if kind_of(column) == "age" and (wanted := band_of(value)):
@@ -99,10 +138,36 @@ def _fitting(sheet: Sheet, column: str, codes: np.ndarray, texts: np.ndarray, va
         fits = np.array([bool(band and wanted.holds(band)) for band in bands])
         is_cut = any(b and b.first <= wanted.last and wanted.first <= b.last and not wanted.holds(b) for b in bands)
         return fits & (not is_cut)
-    if is_dated(value) and (dated := np.array(list(map(is_dated, texts)))).any():
-        with suppress(DataError):
-            firsts = np.unique(codes, return_index=True)[1]
-            periods = read_periods(sheet.only(firsts[dated]), column, [])
-            if periods.dtype.kind != "i" or value.isdigit():  # a month does not choose a whole year
-                fits[dated] = between(periods, value, value)
+    return _during(sheet, column, value, value) if is_dated(value) else np.zeros(len(texts), bool)
+
+
+def _within(sheet: Sheet, column: str, end: str, *, is_first: bool) -> np.ndarray:
+    """Which of a column's texts lie on the inner side of one `end` of a range of periods, ages, numbers or codes."""
+    texts = sheet.coded(column)[1]
+    if kind_of(column) == "age" and (limit := band_of(end)):
+        bands = list(map(bands_of(texts).get, texts))
+        edge = limit.first if is_first else limit.last + 1
+        if cut := [text for text, band in zip(texts, bands, strict=True) if band and band.first < edge <= band.last]:
+            raise DataError(
+                f"{sheet.label}, column {column!r}: the age {end} lies within the band {cut[0]!r}. Choose ages at "
+                "which a band begins or ends.",
+                code="no_such_value",
+            )
+        return np.array([bool(b and (b.first >= limit.first if is_first else b.last <= limit.last)) for b in bands])
+    if is_dated(end) and any(map(is_dated, texts)):
+        return _during(sheet, column, *((end, None) if is_first else (None, end)))
+    if "." in readings(end):
+        numbers = np.array([readings(text).get(".", np.nan) for text in texts])
+        return numbers >= readings(end)["."] if is_first else numbers <= readings(end)["."]
+    starts = np.array([text[: len(end)].casefold() for text in texts], object)  # so that C34 takes in C34.9
+    return (starts >= end.casefold() if is_first else starts <= end.casefold()) & (texts != "")
+
+
+def _during(sheet: Sheet, column: str, start: str | None, end: str | None) -> np.ndarray:
+    codes, texts = sheet.coded(column)
+    fits, dated = np.zeros(len(texts), bool), np.array(list(map(is_dated, texts)))
+    with suppress(DataError):
+        periods = read_periods(sheet.only(np.unique(codes, return_index=True)[1][dated]), column, [])
+        if periods.dtype.kind != "i" or start != end or str(start).isdigit():  # a month does not choose a whole year
+            fits[dated] = between(periods, start, end)
     return fits

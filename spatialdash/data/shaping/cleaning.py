@@ -1,39 +1,49 @@
 """Leaving out rows, always with a warning: rows of totals, and unusable rows if the user asks for that."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Container, Iterable
 
 import numpy as np
 
-from ..errors import DataError, as_remark, public
+from ..errors import DataError, Note, Remark, detail, fix, public, remedy
 from ..sheet import MARKS_FOR_ZERO, Sheet
+from .labels import TOTAL_WORDS
 
-_WORDS = r"(grand |sub-?|state |county |national )?(totals?|totale|totaal|gesamt|insgesamt|summe|sum)\b"
-_TOTAL = re.compile(rf"(?i){_WORDS}:?( \(.*\))?")
+_TOTAL = re.compile(rf"(?i){TOTAL_WORDS}:?( \(.*\))?")
 # These could be the name of a place, so they mark a total only in the id column or where the id is blank.
-_LOOSE_TOTAL = re.compile(rf"(?i){_WORDS}.*|all \w+|(state|nation)-?wide|overall")
+_LOOSE_TOTAL = re.compile(rf"(?i){TOTAL_WORDS}.*|all( \w+)?|(state|nation)-?wide|overall")
 
 
-def without(sheet: Sheet, rows: np.ndarray, column: str | None, why: str, notes: list[str], more: str = "") -> Sheet:
-    """`sheet` without `rows`. A warning that lists them is added to `notes`."""
+def without(
+    sheet: Sheet,
+    rows: np.ndarray,
+    column: str | None,
+    why: str,
+    notes: list[str],
+    more: str = "",
+    *,
+    kind: type[Note] = Note,
+    code: str = "rows_left_out",
+) -> Sheet:
+    """`sheet` without `rows`. A warning of this `kind`, which lists them, is added to `notes`."""
     if not rows.any():
         return sheet
+    listed = sheet.rows(rows, column)
     if rows.all():
-        raise DataError(f"{sheet.label} has only rows {why}, so none is left: {sheet.rows(rows, column)}.")
-    notes.append(
-        public(
-            f"{sheet.label}: left out {sheet.how_many(rows)} {why}: {sheet.rows(rows, column)}. {more}".strip(),
-            f"{sheet.label}: some rows {why} were left out.",
-        )
-    )
+        raise DataError(f"{sheet.label} has only rows {why}, so none is left: {listed}.", code="no_rows_left")
+    text = f"{sheet.label}: left out {sheet.how_many(rows)} {why}{detail(f': {listed}')}. {more}".strip()
+    notes.append(public(kind(text), f"{sheet.label}: some rows {why} were left out.", code=code))
     return sheet.only(~rows)
 
 
-def without_totals(sheet: Sheet, id_column: str | None, labels: Iterable[str], notes: list[str]) -> Sheet:
+def without_totals(
+    sheet: Sheet, id_column: str | None, labels: Iterable[str], notes: list[str], places: Container[str] = ()
+) -> Sheet:
     """Leave out rows that say "Total" in the id, in one of the `labels`, or anywhere if one of those is blank.
 
     A column that says "Total" only once counts as a label too. A column that says it on every row is ignored. In a
-    column that says nothing else, it marks the subtotals, which lack a label that all other rows have.
+    column that says nothing else, it marks the subtotals, which lack a label that all other rows have. The names of
+    `places`, such as All Saints, never mark a total.
     """
     keys = [column for column in (id_column, *labels) if column is not None]
     for column in sheet.frame.columns:
@@ -41,7 +51,8 @@ def without_totals(sheet: Sheet, id_column: str | None, labels: Iterable[str], n
             continue
         codes, texts = sheet.coded(column)
         says, may_say = (
-            np.array([bool(words.fullmatch(text)) for text in texts])[codes] for words in (_TOTAL, _LOOSE_TOTAL)
+            np.array([bool(words.fullmatch(text)) and text not in places for text in texts])[codes]
+            for words in (_TOTAL, _LOOSE_TOTAL)
         )
         if may_say.any() and not may_say.all():
             blank = np.any([sheet.text(key) == "" for key in keys] or [False], axis=0)
@@ -50,9 +61,7 @@ def without_totals(sheet: Sheet, id_column: str | None, labels: Iterable[str], n
                 blank = np.any([blank | np.zeros_like(says), *(gap for gap in gaps if not gap[~says].any())], axis=0)
             no_id = column == id_column or (id_column is not None and sheet.text(id_column) == "")
             total = (says & (blank | (column in keys) | (says.sum() == 1))) | (may_say & no_id)
-            said: list[str] = []
-            sheet = without(sheet, total, column, "of totals", said)
-            notes += map(as_remark, said)
+            sheet = without(sheet, total, column, "of totals", notes, kind=Remark, code="total_rows")
     return sheet
 
 
@@ -60,9 +69,9 @@ def without_blanks(sheet: Sheet, columns: Iterable[str], skip: bool, notes: list
     """Leave out the cases with a blank in any of `columns` if `skip` is true, and otherwise raise an error."""
     for column in columns:
         blank = sheet.text(column) == ""
-        way_out = "Fill it in, or leave those cases out with skip_unknown=True."
-        sheet.refuse(blank & (not skip), column, "the value is missing", way_out)
-        sheet = without(sheet, blank, column, f"of cases with no {column!r}", notes)
+        way_out = f"Fill it in, or leave those cases out with {fix(skip_unknown=True)}."
+        sheet.refuse(blank & (not skip), column, "the value is missing", way_out, "missing_value")
+        sheet = without(sheet, blank, column, f"of cases with no {column!r}", notes, code="incomplete_cases")
     return sheet
 
 
@@ -73,6 +82,8 @@ def without_unknown(sheet: Sheet, columns: Iterable[str], notes: list[str]) -> S
         unknown = ~(sheet.parsed(column, whole=True) >= 0)
         more = bias
         if unknown.any() and (marks := set(sheet.only(unknown).levels(column)) & set(MARKS_FOR_ZERO) - {""}):
-            more = f"If {min(marks)!r} means 0 in this table, keep its rows with zero={min(marks)!r}. {bias}"
-        sheet = without(sheet, unknown, column, f"with no number for {column!r}", notes, more)
+            more = (
+                remedy(f"If {min(marks)!r} means 0 in this table, keep its rows with {fix(zero=min(marks))}. ") + bias
+            )
+        sheet = without(sheet, unknown, column, f"with no number for {column!r}", notes, more, code="unknown_counts")
     return sheet

@@ -1,7 +1,7 @@
 """Building one table of counts from a separate population table, or from a line list."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import geopandas as gpd
@@ -10,19 +10,19 @@ import pandas as pd
 import shapely
 
 from ..dates import WEEKLY, read_periods
-from ..errors import DataError, OfPeriods, public
+from ..errors import DataError, OfPeriods, fix, keyword, public
 from ..limits import limits
 from ..periods import evenly, period_text, span_text
 from ..projection import on_local_plane
-from ..sheet import USUAL_NAMES, Sheet, header_key
+from ..sheet import Sheet, header_key
 from .breakdown import stratum_labels
 from .cleaning import without
 from .places import locate, shapes_of
+from .times import period_column
 from .unknown import advice_on_absent_rows
 
 TIME_UNITS = {"day": "D", "week": "W", "mmwr": "W-SAT", "month": "M", "quarter": "Q", "year": "Y"}
 _TELLING_CASES = 8
-_CENSUSES = " If it holds censuses, fill in the periods between them with interpolate=True."
 
 
 def with_population(
@@ -43,11 +43,18 @@ def with_population(
     periods = None if time is None else read_periods(counts, time, [])
     ours, theirs = _keys(counts, people, keys, strata, time, periods)
     places = theirs.get_indexer(ours)
-    way_out = "Add it there, spell its id and strata the same way, or leave those rows out with skip_unmatched=True."
-    if theirs.nlevels > 1 + len(strata):  # the population table has periods
-        way_out += _CENSUSES
+    way_out = (
+        f"Add it there, spell its id and strata the same way, or leave those rows out with {fix(skip_unmatched=True)}."
+    )
     lacking = places < 0
-    counts.refuse(lacking & (not skip_unmatched), keys[0], f"{people.label} has no population for this row,", way_out)
+    way_out = _with_censuses(way_out, ours[lacking], theirs, len(strata))
+    counts.refuse(
+        lacking & (not skip_unmatched),
+        keys[0],
+        f"{people.label} has no population for this row,",
+        way_out,
+        "no_population",
+    )
     unused = ~pd.Series(people.text(keys[1]), dtype=object).isin(counts.levels(keys[0])).to_numpy()
     if unused.any() and not has_shapes:  # the shapes without counts have a warning of their own
         notes.append(
@@ -55,6 +62,7 @@ def with_population(
                 f"{people.label} has {people.how_many(unused)} with no counts, left out: "
                 f"{people.rows(unused, keys[1])}. {advice_on_absent_rows(counts)}",
                 f"{people.label} has rows with no counts, which were left out.",
+                code="areas_without_counts",
             )
         )
     by_stratum = [index.droplevel(list(range(1 + len(strata), index.nlevels))) for index in (ours, theirs)]
@@ -64,13 +72,14 @@ def with_population(
                 f"{people.label} has {people.how_many(left)} of strata with no counts, whose people were left out: "
                 f"{people.rows(left, people.find('strata', strata[0]))}. {advice_on_absent_rows(counts)}",
                 f"{people.label} has strata with no counts, whose people were left out.",
+                code="strata_without_counts",
             )
         )
     if skip_unknown:
         lacking |= ~(people.parsed(column, whole=True) >= 0)[places]
     counts = without(counts, lacking, keys[0], f"with no population in {people.label}", notes)
     used, back = np.unique(places[~lacking], return_inverse=True)
-    sizes = people.only(used).numbers(column, negative=False, whole=True, offer=" with skip_unknown=True")
+    sizes = people.only(used).numbers(column, counts=True)
     return counts.with_column(name, sizes[back])
 
 
@@ -83,9 +92,13 @@ def count_cases(
     unit: str | None,
     skip: bool,
     notes: list[str],
-    counts: np.ndarray | None = None,
+    counts: np.ndarray | None,
+    observed: Callable[[pd.Index, pd.Index], pd.Index],
 ) -> Sheet:
-    """`people` with "cases" summed from `cases`, by period if there is a `time`. Without `counts`, a row is a case."""
+    """`people` with "cases" summed from `cases`, by period if there is a `time`. Without `counts`, a row is a case.
+
+    `observed` is given the period of each case and all from the first to the last, and gives those that were observed.
+    """
     if time is None:
         ours, theirs = _keys(cases, people, keys, strata, None, None)
         places = theirs.get_indexer(ours)
@@ -102,9 +115,11 @@ def count_cases(
             notes.append(
                 public(
                     f"{cases.label}: the dates fall only every {every.diff().min().days} days or so, and each was "
-                    "treated as a period of that length. If they are single days, pass time_unit='day'."
+                    f"treated as a period of that length. If they are single days, set {fix(time_unit='day')}.",
+                    code="spaced_dates",
                 )
             )
+        every = observed(periods, every)
         span = f"{len(every):,} periods, from {span_text(every[0], every[-1])},"
         limits.check("rows", len(every) * len(people.frame), f"A row for each area in each of {span}")
         held = np.unique(every.get_indexer(periods))
@@ -112,9 +127,13 @@ def count_cases(
             ends = " and ".join(period_text(every[k]) for k in held[gaps.argmax() :][:2])
             gap = f"{cases.label} has no case between {ends}, so the counts there are 0. Check those dates."
             notes.append(
-                public(OfPeriods(gap), f"{cases.label} has a long stretch of time with no case. Check its dates.")
+                public(
+                    OfPeriods(gap),
+                    f"{cases.label} has a long stretch of time with no case. Check its dates.",
+                    code="time_without_cases",
+                )
             )
-        own_time = time_of(people, time)
+        own_time = period_column(people, time)
         rows, when = np.divmod(np.arange(len(people.frame) * len(every)), len(every))
         if own_time is not None:
             given = read_periods(people, own_time, [])
@@ -130,8 +149,11 @@ def count_cases(
         labels = [keys[0], *(str(cases.find("strata", name)) for name in strata), *([time] if time else [])]
         first = ", ".join(repr(cases.text(column)[lacking][0]) for column in labels)
         way_out = f"The first is {first}. Add it there, correct the spelling, or leave those cases out"
-        way_out += " with skip_unmatched=True." + (_CENSUSES if theirs.nlevels > 1 + len(strata) else "")
-        cases.refuse(lacking & (not skip), None, f"{people.label} has no population for the case", way_out)
+        way_out += f" with {fix(skip_unmatched=True)}."
+        way_out = _with_censuses(way_out, ours[lacking], theirs, len(strata))
+        cases.refuse(
+            lacking & (not skip), None, f"{people.label} has no population for the case", way_out, "no_population"
+        )
         without(cases, lacking, None, "of cases with no population", notes, f"The first is {first}.")
     weights = None if counts is None else counts[~lacking]
     return table.with_column("cases", np.bincount(places[~lacking], weights, len(table.frame)))
@@ -143,10 +165,15 @@ def placed_in(
     """`cases` with a column `key` for the id of the polygon each lies in. A case on a border goes to the first."""
     polygons = shapes_of([shapes], None, notes) if shapes.geometry is not None else None
     if polygons is None or (polygons.geom_type == "Point").any():
-        raise DataError(f"{shapes.label} has no polygons to count the cases into. Pass polygons as geometry=.")
+        raise DataError(
+            f"{shapes.label} has no polygons to count the cases into. Give it polygons as {keyword('geometry')}.",
+            code="no_polygons",
+        )
     points = locate([cases], names, crs, [])[1]
     if points.crs is not None and polygons.crs is None:
-        raise DataError(f"{shapes.label} has no coordinate system, so degrees cannot be placed in it. Add its .prj.")
+        raise DataError(
+            f"{shapes.label} has no coordinate system, so degrees cannot be placed in it. Add its .prj.", code="no_crs"
+        )
     if polygons.crs is not None:
         points = points.set_crs(points.crs or polygons.crs)
         polygons = on_local_plane(polygons)
@@ -161,18 +188,14 @@ def placed_in(
     owner = found(points)
     if (outside := owner == len(polygons)).mean() > 0.5:
         swapped = (found(gpd.GeoSeries.from_xy(points.y, points.x, crs=points.crs)) < len(polygons)).mean() > 0.5
-        cause = "Check their coordinates and crs=."
+        cause = f"Check their coordinates and {keyword('crs')}."
         if swapped:
             cause = "Their two coordinates are swapped: exchange the columns."
-        raise DataError(f"{cases.label}: most cases lie in no polygon of {shapes.label}. {cause}")
+        raise DataError(
+            f"{cases.label}: most cases lie in no polygon of {shapes.label}. {cause}", code="outside_shapes"
+        )
     cases = cases.with_column(key, np.append(shapes.text(key), "")[owner])
     return without(cases, outside, None, f"of cases that lie in no polygon of {shapes.label}", notes)
-
-
-def time_of(people: Sheet, time: str) -> str | None:
-    """The column of periods in a population table, for counts whose periods are in `time`."""
-    found = [column for name in (time, *USUAL_NAMES["time"]) for column in people.matches(name)]
-    return next(iter(found), None)
 
 
 def _keys(
@@ -187,13 +210,25 @@ def _keys(
         [table.text(key), *(stratum_labels(table, str(table.find("strata", name)), []) for name in strata)]
         for table, key in zip((sheet, people), keys, strict=True)
     )
-    if time is not None and periods is not None and (own := time_of(people, time)) is not None:
+    if time is not None and periods is not None and (own := period_column(people, time)) is not None:
         theirs.append(read_periods(people, own, []))
         ours.append(_like(periods, theirs[-1]))
     index = pd.MultiIndex.from_arrays(theirs)
-    way_out = "Give each one row, or name the column that tells them apart in strata= or time=."
-    people.refuse(index.duplicated(keep=False), keys[1], "the id is repeated", way_out)
+    way_out = (
+        f"Give each one row, or name the column that tells them apart in {keyword('strata')} or {keyword('time')}."
+    )
+    people.refuse(index.duplicated(keep=False), keys[1], "the id is repeated", way_out, "repeated_id")
     return pd.MultiIndex.from_arrays(ours), index
+
+
+def _with_censuses(way_out: str, lacking: pd.MultiIndex, theirs: pd.MultiIndex, n_strata: int) -> str:
+    """`way_out`, unless whole periods lack a population. Leaving those rows out would not be what anyone wants."""
+    if theirs.nlevels == 1 + n_strata or lacking.get_level_values(-1).isin(theirs.get_level_values(-1)).all():
+        return way_out
+    return (
+        f"It lacks that period. If it holds censuses, fill in the periods between them with {fix(interpolate=True)}. "
+        f"Otherwise add that period there, or choose the others with {keyword('where')}."
+    )
 
 
 def _like(periods: pd.Index, given: Any) -> pd.Index:
@@ -220,6 +255,7 @@ def _doubt_ends(dates: pd.Index, unit: str, counts: np.ndarray | None, label: st
                     "cases out, or count by days."
                 ),
                 f"{label}: its first or last period is incomplete, and will seem to have few cases.",
+                code="incomplete_period",
             )
         )
 
@@ -234,7 +270,11 @@ def coarsened(periods: pd.Index, unit: str | None, *, each_case: bool = True) ->
     if isinstance(periods, pd.PeriodIndex) and unit in ("month", "quarter", "year")[periods.freqstr != "M" :]:
         periods = periods.start_time
     if unit is not None and (unit not in TIME_UNITS or not isinstance(periods, pd.DatetimeIndex)):
-        raise DataError(f"time_unit={unit!r} must be one of {', '.join(TIME_UNITS)}, and needs a column of dates.")
+        raise DataError(
+            f"{keyword('time_unit')} is {unit!r}, but must be one of {', '.join(TIME_UNITS)}, and needs a column of "
+            "dates.",
+            code="bad_setting",
+        )
     if isinstance(periods, pd.DatetimeIndex):
         periods = periods.to_period(TIME_UNITS[unit or "day"])
     if not isinstance(periods, pd.PeriodIndex):

@@ -5,7 +5,7 @@ import re
 from collections import Counter, defaultdict
 from collections.abc import Callable, Collection, Iterable, Sequence
 from functools import cached_property
-from typing import TypeAlias
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -14,10 +14,12 @@ from ..boundaries import boundaries
 from ..errors import DataError, public, remark
 from ..phrases import counted, quoted
 from ..sheet import USUAL_NAMES, Sheet, header_key
+from .names import bare_name_key, county_codes, is_name, name_key
 
 Key: TypeAlias = str | Sequence[str]
 
 JOINER = " + "
+_MOST_RIVALS = 6
 _CODES = r"code|fips|geo|(^|_)id\d*$|^iso|nuts|zip|zcta|postal|^cd_|^cod|ibge|cd$"
 # The names of a line list's column of case ids, the better first, since a person can be a case twice.
 OF_CASES = (
@@ -37,6 +39,7 @@ _HINTS = {
     "us_counties": r"county|fips|geo_?id|geo\.id",
     "us_states": r"state|fips|geo_?id",
     "countries": r"country|iso|m49",
+    "us_zips": r"zip|zcta",
 }
 _AROUND = (
     r"\d{3}(?:\w\w|\w{4})US(\w+)",  # the Census Bureau's 0500000US08001
@@ -91,6 +94,14 @@ class Known:
     def _unchecked(self) -> dict[str, str]:
         return _unique(self.ids, _without_check_digit)
 
+    @cached_property
+    def _names(self) -> dict[str, str]:
+        return _unique(self.ids, name_key)
+
+    @cached_property
+    def _bare_names(self) -> dict[str, str]:
+        return _unique(self.ids, bare_name_key)
+
     def spellings(self, ids: Collection[str], column: str = "") -> list[tuple[str, dict[str, str]]]:
         """For each thing that has to be ignored, the known id of each of the other `ids` that then matches."""
         rest = [id for id in ids if id and id not in self.ids]
@@ -99,6 +110,11 @@ class Known:
         is_postal = re.search("zip|postal|zcta", header_key(column))
         plus_four = [id for id in rest if is_postal or re.fullmatch(r"\d{5}[-–]\d{4}", id)]
         rules.append(("the last four digits of a ZIP+4 code", _looked_up(plus_four, _zip_code, self._loose)))
+        if names := [id for id in rest if is_name(id)]:
+            alike = _looked_up(names, bare_name_key, self._bare_names) | _looked_up(names, name_key, self._names)
+            rules.append(("spaces, punctuation, accents or a word such as County", alike))
+            rules.append(("that they are names, and not codes", county_codes(names, self.ids)))
+            rest = [id for id in rest if id not in alike and id not in rules[-1][1]]
         # Any one id could fit these by chance, so they must explain most of the column.
         if len(rest) > (n_matched := len(ids) - len(rest)):
             around = "a prefix or a name beside the code"
@@ -169,35 +185,89 @@ def census_key(sheet: Sheet) -> str | None:
     return key_name(parts) if len(parts) > 1 else None
 
 
+def county_and_state(sheet: Sheet) -> str | None:
+    """The name of an id that is split into the names of a county and of its state."""
+    counties, states = (
+        [column for column in sheet.named_like(pattern) if not sheet.is_numeric(column)]
+        for pattern in ("county|parish|^ctyname$", "(^|_)(state|st|stname)(_|$)")
+    )
+    return key_name([counties[0], states[0]]) if counties and states and counties[0] != states[0] else None
+
+
 def id_columns(sheet: Sheet) -> list[str]:
     """The columns that could hold ids, with the likeliest first. Numbers need a name that suggests an id."""
     usual = [column for name in USUAL_NAMES["id"] for column in sheet.matches(name)]
     texts = [column for column in sheet.columns[:200] if not sheet.is_numeric(column)]
-    named = [*sheet.named_like(_CODES), *filter(None, [census_key(sheet)]), *sheet.named_like(ID_LIKE)]
+    named = [*sheet.named_like(_CODES), *filter(None, [census_key(sheet), county_and_state(sheet)])]
+    named += sheet.named_like(ID_LIKE)
     return list(dict.fromkeys([*usual, *named, *texts]))
 
 
-def own_key(main: Sheet, other: Sheet, notes: list[str]) -> str | None:
-    """The column of `main` whose ids are in `other`: the one with a usual name, unless another fits far better."""
-    known = [Known(with_id(other, column).levels(column)) for column in id_columns(other)]
-    counts = {}
-    of_cases = main.named_like("|".join(OF_CASES))  # case numbers can match the numbers of areas by chance
-    for column in [column for column in id_columns(main) if column not in of_cases] or id_columns(main):
+class Match(NamedTuple):
+    """How many of the ids in a table's `column` are in `theirs`, which is a column of another table."""
+
+    column: str
+    theirs: str
+    n_found: int
+    n_ids: int
+
+
+def own_key(main: Sheet, other: Sheet) -> tuple[str | None, str | None]:
+    """The column of `main` whose ids are in `other`, and any rival that fits too but puts rows in other areas.
+
+    A column with a usual name is taken unless another fits far better, or is a likelier match and disagrees with it.
+    """
+    known = {column: Known(with_id(other, column).levels(column)) for column in id_columns(other)}
+
+    def match(column: str) -> Match:
         ids = with_id(main, column).levels(column)[: 2 * len(other.frame) + 1000]
-        counts[column] = max((ids_of.count(ids, column) for ids_of in known), default=0)
-        if len(counts) == 1 and counts[column] == len(ids) and header_key(column) in USUAL_NAMES["id"]:
-            return column
-    best = next((column for column, count in counts.items() if count >= 0.8 * max(counts.values())), None)
-    try:
-        usual = main.find("id")
-    except DataError:
-        if best is None or not counts[best]:
-            raise
-        usual = None
-    if best is None or not counts[best] or (usual is not None and 2 * counts[usual] >= counts[best]):
-        return usual
-    notes.append(remark(f"{main.label} was matched to {other.label} on its column {best!r}."))
-    return best
+        counts = {theirs: ids_of.count(ids, column) for theirs, ids_of in known.items()}
+        return Match(column, max(counts, key=counts.__getitem__, default=""), max(counts.values(), default=0), len(ids))
+
+    of_cases = main.named_like("|".join(OF_CASES))  # case numbers can match the numbers of areas by chance
+    columns = [column for column in id_columns(main) if column not in of_cases] or id_columns(main)
+    usual = [column for column in columns if header_key(column) in USUAL_NAMES["id"]][:1]
+    matches = list(map(match, usual))
+    if matches and matches[0].n_found == matches[0].n_ids:  # only a column with as many ids can compete with it
+        columns = [c for c in columns if len(with_id(main, c).levels(c)) == matches[0].n_ids][:_MOST_RIVALS]
+    matches += [match(column) for column in columns if column not in usual]
+    if not (most := max((found.n_found for found in matches), default=0)):
+        return _numeric_key(main, other) or main.find("id"), None
+    best = next(found for found in matches if found.n_found >= (0.5 if found.column in usual else 0.8) * most)
+    for rival in [found for found in matches if found is not best and found.n_found >= best.n_found]:
+        ours, theirs = (_rows_matched(main, other, found) for found in (best, rival))
+        if ((ours != theirs) & (ours >= 0) & (theirs >= 0)).sum() > 0.1 * len(ours):
+            if rival.theirs == best.theirs:  # such as the county of residence, and that of the hospital
+                return best.column, None if best.column in usual else rival.column
+            # Short codes and row numbers match by chance far more often than long codes and names do.
+            lengths = [np.mean(list(map(len, with_id(main, c).levels(c)))) for c in (best.column, rival.column)]
+            if rival.n_found / rival.n_ids > best.n_found / best.n_ids:
+                return rival.column, None
+            return (rival.column, best.column) if lengths[1] > lengths[0] else (best.column, rival.column)
+    return best.column, None
+
+
+def _rows_matched(main: Sheet, other: Sheet, match: Match) -> np.ndarray:
+    """For each row of `main`, the first row of `other` that it matches, or -1."""
+    theirs = with_id(other, match.theirs).text(match.theirs)
+    codes, ids = respelled(with_id(main, match.column), match.column, theirs, []).coded(match.column)
+    rows = {id: row for row, id in reversed(list(enumerate(theirs))) if id}
+    return np.array([rows.get(id, -1) for id in ids])[codes]
+
+
+def _numeric_key(main: Sheet, other: Sheet) -> str | None:
+    """A column of numbers with no telling name, if all its values are the ids in one column of `other`."""
+    keys = [column for column in other.columns[:200] if len(other.levels(column)) == len(other.frame)]
+    figures = {column for names in USUAL_NAMES.values() for name in names for column in main.matches(name)}
+    for column in [column for column in main.columns[:200] if column not in figures]:
+        ids = main.levels(column)
+        if 2 * len(ids) > len(other.frame) and all(id.isdigit() for id in ids):
+            namesakes = other.matches(column)
+            is_numbering = sorted(map(int, ids)) in (list(range(len(ids))), list(range(1, len(ids) + 1)))
+            for theirs in [key for key in keys if key in namesakes or not is_numbering]:
+                if Known(other.levels(theirs)).count(ids) == len(ids):
+                    return column
+    return None
 
 
 def fitting_boundaries(sheet: Sheet) -> str | None:
@@ -208,6 +278,8 @@ def fitting_boundaries(sheet: Sheet) -> str | None:
     )
     best, best_score = None, (0, 0.0)
     for name, hint in _HINTS.items():
+        if name == "us_zips" and not sheet.named_like(hint):
+            continue
         shapes = Sheet(boundaries(name), name)
         known = [Known(shapes.levels(column)) for column in shapes.columns if column != "replaces"]
         for column, ids in columns.items():
@@ -219,13 +291,11 @@ def fitting_boundaries(sheet: Sheet) -> str | None:
     return best
 
 
-def key_column(other: Sheet, named: str | None, like: str | None, ids: list[str] | None, notes: list[str]) -> str:
-    """The column of `other` that holds ids: the `named` one, or one called `like`, or the one that holds `ids`.
+def key_column(other: Sheet, like: str | None, ids: list[str] | None) -> str:
+    """The column of `other` that holds ids: one called `like`, or the one that holds `ids`.
 
     It may be a key in several columns, which `with_id` adds.
     """
-    if named is not None:
-        return str(with_id(other, named).find("geometry_id", named))
     namesakes = [] if like is None else [like] if parts_of(other, like) else other.matches(like)[:1]
     usual = [*namesakes, *(column for name in USUAL_NAMES["id"] for column in other.matches(name))]
     if ids is not None:
@@ -237,14 +307,13 @@ def key_column(other: Sheet, named: str | None, like: str | None, ids: list[str]
                 return column
         best = max(shared, key=lambda column: shared[column], default=None)
         if best is not None and shared[best] > (0 if best in id_columns(other) and not usual else len(ids) / 2):
-            if best not in usual:
-                notes.append(remark(f"{other.label} was matched on its column {best!r}, which holds the same ids."))
             return best
         usual.sort(key=lambda column: -shared[column])
     if not usual:
         raise DataError(
             f"{other.label} has no column with the ids, such as {ids[0] if ids else 'id'!r}. Check that it is for the "
-            f"same areas, and call its column of ids {like or 'id'!r}. {other.choices()}"
+            f"same areas, and call its column of ids {like or 'id'!r}. {other.choices()}",
+            code="no_ids",
         )
     return usual[0]
 
@@ -266,6 +335,7 @@ def respelled(sheet: Sheet, column: str, known: Iterable[str] | None, notes: lis
                 f"{sheet.label}, column {column!r}: {counted(len(found), 'id')} matched only after ignoring {ignored}, "
                 f"such as {ours!r} for {other!r}.",
                 f"{sheet.label}, column {column!r}: some ids matched only after ignoring {ignored}.",
+                code="ids_respelled",
             )
         )
         new = found | new
@@ -301,6 +371,7 @@ def doubt_nested_areas(label: str, ids: pd.Series, people: pd.Series, notes: lis
             public(
                 f"{label} has areas with as many people as the areas whose ids extend theirs: "
                 f"{quoted(dict.fromkeys(wholes))}. If they contain those areas, every case counts twice and p-values "
-                "are far too small. Keep only the rows of one level."
+                "are far too small. Keep only the rows of one level.",
+                code="nested_areas",
             )
         )

@@ -21,7 +21,22 @@ SEXES = {
     "male": ("m", "male", "males", "man", "men", "masc", "masculino", "hombres", "homens"),
     "female": ("f", "female", "females", "woman", "women", "fem", "feminino", "femenino", "mujeres", "mulheres"),
 }
-_TOTAL = re.compile(r"total|overall|persons|both( sexes)?|all( (?!other)[\w ]+)?( \(.*\))?")
+# The words for a total. A label with only these is one wherever it stands.
+TOTAL_WORDS = r"(grand |sub-?|state |county |national )?(totals?|totale|totaal|gesamt|insgesamt|summe|sum)\b"
+# These are totals among strata or causes. "All day" could be a part too, unlike a label that names `EVERYONE`.
+_TOTAL = re.compile(rf"({TOTAL_WORDS}|overall|persons|both( sexes| genders)?|all( (?!other)[\w ]+)?)( \(.*\))?")
+EVERYONE = re.compile(r"(?i)\b(ages?|causes?|sexes|genders|races|origins|sites|cancers?|persons|people|deaths|cases)\b")
+CAUSES = (
+    r"cause|icd|diagnos|disease|(^|_)(sites?|cid|mcd|ucd)(_|$)|^cancer(_type)?$|condition|pathogen|serotype|intent|"
+    r"mechanism|chapter"
+)
+# The causes that only one sex can have, by name or by ICD-10 code.
+_OF_ONE_SEX = {
+    "male": re.compile(r"(?i)prostat|\btest(is|es|icular)\b|\bpeni(s|le)\b|^C6[0-3]|^male\b"),
+    "female": re.compile(
+        r"(?i)cervi(x|cal cancer)|\bovar(y|ies|ian)|\buter|endometri|vulva|vagina|^C5[1-8]|\bfemale\b"
+    ),
+}
 _YEARS = re.compile(r"\b(aged?|ages|years?|yrs?|y|anos?|años?|ans|jahren?|old|of|de)\b")
 _AGE = r"\d{1,3}"
 _OLDER = "plus|p|over|ov|older|above|more|up|mais|m[aá]s|mehr|älter"
@@ -57,14 +72,40 @@ class Band(NamedTuple):
 def kind_of(column: str) -> str | None:
     """Whether a column's name says that it holds the age, sex, race or ethnicity."""
     key = header_key(re.sub(r"(?<=[a-z])(?=Age|Sex)|(?<=Age)(?=[A-Z])", "_", str(column)))
-    is_figure = re.search("adjusted|rate|median|mean|standard", key)
+    is_figure = re.search("adjusted|rate|median|mean|standard", key) or is_total(key.replace("_", " "))
     return next((kind for kind, pattern in KINDS.items() if re.search(pattern, key) and not is_figure), None)
+
+
+def kind_in(sheet: Sheet, column: str) -> str | None:
+    """The kind of stratum that a column holds, by its labels if they show it, and otherwise by its name."""
+    if sheet.frame[column].dtype.kind == "O" and 1 < len(labels := sheet.levels(column)) <= _OLDEST:
+        parts = [label for label in labels if label and not is_total(label) and label not in ("T", "U", "Unknown")]
+        if len(parts) > 1 and all(map(sex_of, parts)):
+            return "sex"
+        bands = sorted(bands_of(parts).values())
+        follow = all(younger.last + 1 == older.first for younger, older in pairwise(bands))
+        # Other classes of numbers, such as of income or of beds, seldom start at 0 and stay open at an old age.
+        if len(bands) == len(parts) > 1 and follow and bands[0].first == 0 and bands[-1].first >= 60:
+            return "age" if math.isinf(bands[-1].last) and not sheet.is_numeric(column) else kind_of(column)
+    return kind_of(column)
+
+
+def is_cause(column: str) -> bool:
+    """Whether a column's name says that it holds each case's disease, site or cause of death."""
+    key = header_key(column)
+    return bool(re.search(CAUSES, key)) and not re.search("date|year|(^|_)age(_|$)", key)
+
+
+def only_sex_of(causes: Iterable[str]) -> str | None:
+    """The sex that alone can have all of these `causes`, if there is one."""
+    return next((sex for sex, pattern in _OF_ONE_SEX.items() if all(map(pattern.search, causes))), None)
 
 
 def counterpart(sheet: Sheet, name: str) -> str | None:
     """The column called `name`, or else the one that holds the same kind of stratum, as "Gender" does for "sex"."""
     kind = kind_of(name)
     alike = [column for column in sheet.columns if kind and kind_of(column) == kind]
+    alike = alike or [column for column in sheet.columns[:200] if kind and kind_in(sheet, column) == kind]
     alike = [column for column in alike if f"{column}".removesuffix(" Code") == column] or alike
     return next(iter(sheet.matches(name)), alike[0] if len(alike) == 1 else None)
 
@@ -117,15 +158,25 @@ def _as_range(label: str) -> str:
 def bands_of(labels: Iterable[str]) -> dict[str, Band]:
     """The band of each label that is an age."""
     bands = {label: band for label in labels if (band := band_of(label))}
-    if "1" in bands and Band(1, 4) in bands.values():  # CDC WONDER's code for infants
-        bands["1"] = Band(0, 0)
+    if Band(1, 4) in bands.values():  # then infants may be written as 0-1, or by CDC WONDER's code 1
+        bands |= {label: Band(0, 0) for label, band in bands.items() if label == "1" or band == Band(0, 1)}
     ordered = sorted(set(bands.values()))
+    firsts = [band.first for band in ordered]
+    if len(firsts) > 4 and all(band.first == band.last for band in ordered[:-1]) and _are_lower_bounds(firsts):
+        lasts = dict(zip(firsts, [*(first - 1 for first in firsts[1:]), math.inf], strict=True))
+        return {label: Band(band.first, lasts[band.first]) for label, band in bands.items()}
     if len(ordered) > 2 and all(a.first < a.last == b.first for a, b in pairwise(ordered)):  # 0-5, 5-10, 10-15
         return {label: Band(band.first, band.last - 1) for label, band in bands.items()}
     for label, band in bands.items():
         if re.match(r">\s*\d", label) and len(ordered) > 1 and ordered[-2].last == band.first - 2:  # 15-64, >65
             bands[label] = Band(band.first - 1, band.last)
     return bands
+
+
+def _are_lower_bounds(ages: list[int]) -> bool:
+    """Whether sorted ages such as 0, 1, 5, 10 and 15 each stand for the band that begins there."""
+    steps = {older - younger for younger, older in pairwise(age for age in ages if age > 1)}
+    return ages[0] == 0 and steps <= {5, 10} and all(age % 5 == 0 or age == 1 for age in ages)
 
 
 def merged_bands(bands: Iterable[Band]) -> list[Band]:

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from ..boundaries import NAMES
-from ..errors import DataError, public, remark
+from ..errors import DataError, detail, fix, keyword, public, question, remark
 from ..phrases import counted, listing, quoted
 from ..projection import as_crs, centroids, could_be_degrees, looks_like_degrees, on_local_plane
 from ..sheet import Sheet
@@ -19,11 +19,15 @@ _PLANAR, _DEGREES = ("x", "y"), ("lon", "lat")
 
 
 class Located(NamedTuple):
-    """The `xy` and the shape of each row. `plane` is the projection of `xy`, if they came from columns of degrees."""
+    """The `xy` and the shape of each row. `plane` is the projection of `xy`, if they came from columns of degrees.
+
+    `columns` holds those that were used, by their roles.
+    """
 
     xy: np.ndarray
     shapes: gpd.GeoSeries
     plane: Any = None
+    columns: Mapping[str, str] = {}
 
 
 def join_shapes(counts: Sheet, shapes: Sheet, key: str, listed: Iterable[str], notes: list[str]) -> Sheet:
@@ -36,8 +40,9 @@ def join_shapes(counts: Sheet, shapes: Sheet, key: str, listed: Iterable[str], n
     if unused := list(map(repr, ids.difference(counts.row_ids).difference(list(listed)))):
         notes.append(
             public(
-                f"{shapes.label} has {counted(len(unused), 'shape')} with no row of counts, left out: "
-                f"{listing(unused)}. {advice_on_absent_rows(counts)}"
+                f"{shapes.label} has {counted(len(unused), 'shape')} with no row of counts, left out"
+                f"{detail(f': {listing(unused)}')}. {advice_on_absent_rows(counts)}",
+                code="areas_without_counts",
             )
         )
     return replace(shapes.only(positions), row_ids=counts.row_ids)
@@ -54,7 +59,7 @@ def locate(
     shapes = shapes_of(sheets, crs, notes)
     named = [pair for pair in (_PLANAR, _DEGREES) if any(names[role] is not None for role in pair)]
     if len(named) > 1:
-        raise DataError("Both x, y and lon, lat were given. Pass one pair.")
+        raise DataError("Both planar coordinates and degrees were named. Name one pair.", code="bad_setting")
     for pair in named or (_PLANAR, _DEGREES):
         found = _find_pair(sheets, pair, names)
         if found is None and pair == _DEGREES and shapes is None:
@@ -67,9 +72,13 @@ def locate(
         both = f"{sheet.label}: the columns {columns[0]!r} and {columns[1]!r}"
         if is_optional and not ((np.abs(xy) < 1e100).all() and _follow(xy, centroids(shapes))):
             notes.append(
-                public(f"{both} do not match the shapes, so centroids were used. Name the columns to use them.")
+                public(
+                    f"{both} do not match the shapes, so centroids were used. Name the columns to use them.",
+                    code="centroids_used",
+                )
             )
             continue
+        used = dict(zip(pair, columns, strict=True))
         in_degrees = crs is not None and crs.is_geographic
         if pair == _DEGREES or (shapes is None and in_degrees):
             way_out = "Check that longitude and latitude are not swapped, and that they are in degrees."
@@ -81,28 +90,32 @@ def locate(
             points = gpd.GeoSeries.from_xy(*xy.T, crs=crs if in_degrees else 4326)
             _doubt_swap(points, shapes, both, notes)
             planar = on_local_plane(points)
-            return Located(planar.get_coordinates().to_numpy(), points if shapes is None else shapes, planar.crs)
+            return Located(planar.get_coordinates().to_numpy(), points if shapes is None else shapes, planar.crs, used)
         points = gpd.GeoSeries.from_xy(*xy.T, crs=crs)
         _refuse_degrees_as_meters(points, sheet.label)
         if not named and _are_degrees(points, shapes):
             notes.append(
-                public(
-                    f"{both} were taken as planar, but they look like degrees, which would stretch distances. "
-                    "Pass them as lon= and lat= if they are, and as x= and y= if they are not."
+                question(
+                    f"{both} were taken as planar, but they look like degrees, which would stretch distances. If they "
+                    f"are degrees, choose {fix(lon=columns[0], lat=columns[1])}. If not, choose {fix(**used)}.",
+                    code="planar_or_degrees",
                 )
             )
-        return Located(xy, points if shapes is None else shapes)
+            used = {}
+        return Located(xy, points if shapes is None else shapes, columns=used)
     if shapes is None:
         raise DataError(
-            f"{sheets[0].label} has no locations for its rows. Name its coordinates with x= and y=, or lon= and "
-            f"lat=, or give it a geometry=. That can be a file of shapes, or one of {quoted(NAMES)}. "
-            + sheets[0].choices()
+            f"{sheets[0].label} has no locations for its rows. Name its coordinates with {keyword('x')} and "
+            f"{keyword('y')}, or {keyword('lon')} and {keyword('lat')}, or give it a {keyword('geometry')}. That can "
+            f"be a file of shapes, or one of {quoted(NAMES)}. " + sheets[0].choices(),
+            code="no_locations",
         )
     if shapes.crs is None and could_be_degrees(shapes.total_bounds):
         notes.append(
             public(
                 "The geometry has no coordinate system and was taken as planar, but it could be in degrees. "
-                "If it is, pass crs='EPSG:4326'."
+                f"If it is, set {fix(crs='EPSG:4326')}.",
+                code="no_crs",
             )
         )
     return Located(centroids(shapes), shapes)
@@ -124,7 +137,8 @@ def _refuse_degrees_as_meters(shapes: gpd.GeoSeries, label: str) -> None:
     if shapes.crs and shapes.crs.is_projected and _seem_degrees(shapes):
         raise DataError(
             f"{label} is said to be in {shapes.crs.name}, but its coordinates look like degrees. Read that way, the "
-            "whole map would be tiny. If they are degrees, give it the coordinate system EPSG:4326."
+            "whole map would be tiny. If they are degrees, give it the coordinate system EPSG:4326.",
+            code="wrong_crs",
         )
 
 
@@ -133,9 +147,18 @@ def _doubt_swap(points: gpd.GeoSeries, shapes: gpd.GeoSeries | None, both: str, 
         lon, lat = shapes.representative_point().to_crs(4326).get_coordinates().to_numpy().T
         as_given, swapped = np.hypot(points.x - lon, points.y - lat), np.hypot(points.y - lon, points.x - lat)
         if np.median(swapped) < np.median(as_given) / 3:
-            raise DataError(f"{both} are swapped: they match the shapes the other way round. Exchange lon= and lat=.")
+            raise DataError(
+                f"{both} are swapped: they match the shapes the other way round. Exchange {keyword('lon')} and "
+                f"{keyword('lat')}.",
+                code="swapped_coordinates",
+            )
     elif points.y.median() < -60:
-        notes.append(public(f"{both} put the data in Antarctica. Check that longitude and latitude are not swapped."))
+        notes.append(
+            public(
+                f"{both} put the data in Antarctica. Check that longitude and latitude are not swapped.",
+                code="swapped_coordinates",
+            )
+        )
 
 
 def _follow(xy: np.ndarray, middles: np.ndarray) -> bool:
@@ -156,7 +179,9 @@ def _find_pair(
         if len(columns) == 2:
             return sheet, columns
     if given:
-        raise DataError(f"Only one of {pair[0]} and {pair[1]} was found. Pass both. {sheets[0].choices()}")
+        raise DataError(
+            f"Only one of {pair[0]} and {pair[1]} was found. Pass both. {sheets[0].choices()}", code="no_locations"
+        )
     return None
 
 
@@ -174,8 +199,9 @@ def shapes_of(sheets: list[Sheet], crs: Any, notes: list[str]) -> gpd.GeoSeries 
         own = as_crs(shapes.crs)
         if own and crs and not own.equals(crs, ignore_axis_order=True):
             raise DataError(
-                f"{sheet.label} is in {own.name}, but crs= says {crs.name}. Leave crs= out, or convert the "
-                "frame with .to_crs()."
+                f"{sheet.label} is in {own.name}, but {keyword('crs')} says {crs.name}. Leave {keyword('crs')} out, or "
+                "convert the frame with .to_crs().",
+                code="wrong_crs",
             )
         shapes = shapes.force_2d().set_crs(own or crs, allow_override=True)
         finite = np.isfinite(shapes.bounds).all(axis=1) & (shapes.bounds.abs() < 1e12).all(axis=1)
@@ -184,7 +210,8 @@ def shapes_of(sheets: list[Sheet], crs: Any, notes: list[str]) -> gpd.GeoSeries 
             notes.append(
                 remark(
                     f"{sheet.label} has no coordinate system. Its coordinates look like longitude and latitude, and "
-                    "were read that way. If they are not, give its crs=."
+                    f"were read that way. If they are not, give its {keyword('crs')}.",
+                    code="no_crs",
                 )
             )
             shapes = shapes.set_crs(4326)
@@ -192,7 +219,8 @@ def shapes_of(sheets: list[Sheet], crs: Any, notes: list[str]) -> gpd.GeoSeries 
         if shapes.crs and shapes.crs.is_geographic and not could_be_degrees(shapes.total_bounds):
             raise DataError(
                 f"{sheet.label} is said to be in degrees ({shapes.crs.name}), but its coordinates are out of "
-                "their range. Check that longitude comes first, or give it its true coordinate system."
+                "their range. Check that longitude comes first, or give it its true coordinate system.",
+                code="wrong_crs",
             )
         return shapes
     return None

@@ -1,5 +1,6 @@
 """Expected counts by indirect standardization, at the data's own rates or at reference rates."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from numbers import Real
 from typing import TypeAlias
@@ -8,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from ..dates import read_periods
-from ..errors import DataError, public
+from ..errors import DataError, fix, keyword, public
 from ..formats.files import Hints, Source, open_source
 from ..phrases import listing, number
 from ..sheet import Sheet, group_numbers
@@ -21,26 +22,31 @@ Rates: TypeAlias = Source | pd.Series | float
 _IMPLAUSIBLE = 4
 
 
-def expected_counts(
-    parts: Breakdown,
-    cases: np.ndarray,
-    population: np.ndarray,
-    rates: Rates | None,
-    per: float,
-    hints: Hints,
-    notes: list[str],
-) -> np.ndarray:
-    """Each row's population times the rate of its stratum."""
-    if not 0 < per < np.inf or (rates is None and per != 1):
-        raise DataError(f"rates_per={per!r} must be a number above 0, and can be used only with rates=.")
-    if rates is None:
-        stratum = group_numbers(list(parts.strata.values()), len(cases))
-        people = np.bincount(stratum, population)
-        return population * np.bincount(stratum, cases)[stratum] / np.where(people > 0, people, 1)[stratum]
+def open_rates(rates: Rates, strata: Sequence[str], hints: Hints, notes: list[str]) -> Sheet:
+    """The reference rates as a table. The levels of a Series that have no names are taken to be the `strata`."""
+    if isinstance(rates, Real):
+        rates = pd.DataFrame({"rate": [rates]})
+    elif isinstance(rates, pd.Series):
+        unnamed = rates.index.nlevels == len(strata) and not any(rates.index.names)
+        rates = (rates.rename_axis(list(strata)) if unnamed else rates).to_frame("rate")
+    return open_source(rates, "table of rates", hints, notes)
 
-    reference = open_source(_as_table(rates, parts), "table of rates", hints, notes)
+
+def at_own_rates(parts: Breakdown, cases: np.ndarray, population: np.ndarray) -> np.ndarray:
+    """Each row's population times the rate of its stratum in the whole table."""
+    stratum = group_numbers(list(parts.strata.values()), len(cases))
+    people = np.bincount(stratum, population)
+    return population * np.bincount(stratum, cases)[stratum] / np.where(people > 0, people, 1)[stratum]
+
+
+def at_reference_rates(
+    parts: Breakdown, population: np.ndarray, reference: Sheet, per: float, notes: list[str]
+) -> np.ndarray:
+    """Each row's population times the `reference` rate of its stratum."""
     ours, theirs = _keys(parts, reference, notes)
-    way_out = f"Give each stratum one rate, or name every stratifying column in strata=. {reference.choices()}"
+    way_out = (
+        f"Give each stratum one rate, or name every stratifying column in {keyword('strata')}. {reference.choices()}"
+    )
     reference.refuse(theirs.duplicated(keep=False), None, "the stratum is repeated", way_out)
     rate = np.append(_rates(reference, per), np.nan)[theirs.get_indexer(ours)]
     unknown = np.isnan(rate) & (population > 0)
@@ -48,24 +54,31 @@ def expected_counts(
         lacking, known = _stratum_names(ours[unknown].unique()), _stratum_names(theirs)
         raise DataError(
             f"{reference.label} has no rate for {lacking}, first needed in {parts.sheet.rows(unknown)}. "
-            f"Its strata are {known}. Spell the strata the same way in both tables, or add the rates."
+            f"Its strata are {known}. Spell the strata the same way in both tables, or add the rates.",
+            code="no_rate",
         )
-    expected = np.where(population > 0, population * rate, 0)
+    return np.where(population > 0, population * rate, 0)
+
+
+def check_expected(parts: Breakdown, cases: np.ndarray, expected: np.ndarray, years: float, notes: list[str]) -> None:
+    """Check the counts that reference rates expect. The cases are known to cover this many `years`, or else 1."""
     area = np.arange(len(cases)) if parts.sheet.row_ids is None else parts.sheet.row_ids
     cell = group_numbers([area, *([] if parts.periods is None else [np.asarray(parts.periods)])], len(cases))
     unexpected = (np.bincount(cell, expected)[cell] == 0) & (cases > 0)
     way_out = "Merge that stratum with another, or give it a rate above 0."
     parts.sheet.refuse(unexpected, None, "there are cases, but the reference rates expect none,", way_out)
-    if not 1 / _IMPLAUSIBLE < (cases.sum() + 1) / (expected.sum() + 1) < _IMPLAUSIBLE:
-        notes.append(
-            public(
-                f"The reference rates expect {number(expected.sum())} cases, and there are {number(cases.sum())}. "
-                "Check that they cover as many years as the counts, and pass rates_per=100_000 if they are per "
-                "100,000.",
-                "The reference rates expect a very different number of cases. Check their years and their unit.",
-            )
+    ratio = (cases.sum() + 1) / (expected.sum() + 1)
+    totals = f"The reference rates expect {number(expected.sum())} cases, and there are {number(cases.sum())}."
+    instead = "The reference rates expect a very different number of cases. Check their years and their unit."
+    if years > 1.5 and 0.67 < ratio / years < 1.5:
+        way_out = f"The cases cover {number(years)} years. If the rates are yearly, choose {fix(years=years)}."
+        notes.append(public(f"{totals} {way_out}", instead, code="rates_for_one_year"))
+    elif not 1 / _IMPLAUSIBLE < ratio < _IMPLAUSIBLE:
+        way_out = (
+            f"If they are yearly and the cases are of several years, say how many with {keyword('years')}. If they "
+            f"are per 100,000, choose {fix(rates_per=100_000)}."
         )
-    return expected
+        notes.append(public(f"{totals} {way_out}", instead, code="implausible_rates"))
 
 
 def expected_from_cases(
@@ -86,15 +99,6 @@ def expected_from_cases(
 
 def _stratum_names(keys: pd.MultiIndex) -> str:
     return listing([repr(", ".join(map(str, key[1:]))) for key in keys])
-
-
-def _as_table(rates: Rates, parts: Breakdown) -> Source:
-    if isinstance(rates, Real):
-        rates = pd.DataFrame({"rate": [rates]})
-    elif isinstance(rates, pd.Series):
-        unnamed = rates.index.nlevels == len(parts.strata) and not any(rates.index.names)
-        rates = (rates.rename_axis(list(parts.strata)) if unnamed else rates).to_frame("rate")
-    return rates
 
 
 def _keys(parts: Breakdown, reference: Sheet, notes: list[str]) -> tuple[pd.MultiIndex, pd.MultiIndex]:
@@ -119,13 +123,19 @@ def _rates(reference: Sheet, per: float) -> np.ndarray:
         given = reference.text(column) != ""
         if given.any():
             rates[given] = replace(reference, frame=reference.frame[given]).numbers(column, negative=False) / per
-        way_out = "If the rates are per 100,000, pass rates_per=100_000."
+        way_out = f"If the rates are per 100,000, set {fix(rates_per=100_000)}."
         reference.refuse(rates > 1, column, "the rate is more than one case per person", way_out)
         return rates
     columns = [reference.find("cases"), reference.find("population")]
     if None in columns:
-        raise DataError(f"{reference.label} needs a column 'rate', or 'cases' and 'population'. {reference.choices()}")
+        raise DataError(
+            f"{reference.label} needs a column 'rate', or 'cases' and 'population'. {reference.choices()}",
+            code="no_rate",
+        )
     if per != 1:
-        raise DataError(f"{reference.label} has cases and a population, and no rate. Leave rates_per out.")
+        raise DataError(
+            f"{reference.label} has cases and a population, and no rate. Leave {keyword('rates_per')} out.",
+            code="bad_setting",
+        )
     cases, people = (reference.numbers(str(column), negative=False) for column in columns)
     return cases / np.where(people > 0, people, np.nan)

@@ -7,23 +7,18 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from ..errors import DataError
-from ..phrases import literal, quoted
+from ..errors import DataError, fix
+from ..phrases import quoted
 from ..sheet import Sheet, header_key
-from .labels import is_total, kind_of, overlapping
+from .labels import CAUSES, EVERYONE, is_total, kind_in, overlapping
 from .times import is_time_like
 
-CAUSES = (
-    r"cause|icd|diagnos|disease|(^|_)(sites?|cid|mcd|ucd)(_|$)|condition|pathogen|serotype|intent|mechanism|chapter"
-)
 _MEASURES = r"measure|metric|indicator|variable|statistic"
 _UNITS = re.compile(r"(?i)\b(number|count|rate|ratio|per|percent\w*|persons|nr|rt|pc|ths)(\b|_)|%")
-_EVERYONE = re.compile(
-    r"(?i)\b(ages?|causes?|sexes|genders|races|origins|sites|cancers?|persons|people|deaths|cases)\b"
-)
 _DERIVED = r"(^|_)(rate|ratio|percent|pct|interval|limit|ci|notes?|flags?|footnotes?|obs_status|trend)(_|$)|%|suppress"
 _CODED = rf"code|type|group|grp|_id$|{CAUSES}"
-_TELLING_CASES = 100
+_TELLING_CASES, _TELLING_CELLS = 100, 12
+_MOST_OFFERS, _MOST_SUMMED = 3, 40
 
 
 def labels_within(sheet: Sheet, keys: Sequence[str], amounts: Container[str | None]) -> list[str]:
@@ -37,7 +32,12 @@ def labels_within(sheet: Sheet, keys: Sequence[str], amounts: Container[str | No
         key = header_key(column)
         if column in keys or column in amounts or re.search(_DERIVED, key):
             continue
-        if not sheet.is_numeric(column) or kind_of(column) or re.search(_CODED, key) or is_time_like(sheet, column):
+        if (
+            not sheet.is_numeric(column)
+            or kind_in(sheet, column)
+            or re.search(_CODED, key)
+            or is_time_like(sheet, column)
+        ):
             codes, texts = sheet.coded(column)
             if len(texts) < len(codes) and (codes != codes[firsts]).any():
                 found.append(column)
@@ -60,65 +60,93 @@ def distinct_labels(sheet: Sheet, labels: Sequence[str]) -> list[str]:
     return kept
 
 
+def adds_up(sheet: Sheet, column: str, label: str, cell: np.ndarray, amounts: Sequence[np.ndarray]) -> bool:
+    """Whether the rows with this `label` hold as much as the others, in every `cell` whose amounts are all known."""
+    is_own = sheet.text(column) == label
+    for values in amounts:
+        own, others = (np.bincount(cell, np.where(rows, values, 0)) for rows in (is_own, ~is_own))
+        known = ~np.isnan(own + others) & (np.bincount(cell, is_own) > 0)
+        if not (own[known].any() and np.allclose(own[known], others[known], rtol=2e-3)):
+            return False
+    return True
+
+
 def totals_among(sheet: Sheet, column: str, cell: np.ndarray, amounts: Sequence[np.ndarray]) -> list[str]:
     """The labels that are totals of the others, by their name or by adding up in every `cell`."""
     codes, labels = sheet.coded(column)
-    amounts = [np.nan_to_num(values) for values in amounts]
-    amounts = amounts[:1] if amounts[0].sum() > _TELLING_CASES else amounts  # this many cases would not match by chance
+    counts = np.nan_to_num(amounts[0])
+    amounts = amounts[:1] if counts.sum() > _TELLING_CASES else amounts  # this many cases would not match by chance
 
-    def adds_up(k: int) -> bool:
-        sums = ((np.bincount(cell, v * (codes == k)), np.bincount(cell, v)) for v in amounts)
-        return all(np.allclose(2 * own, every, rtol=1e-3) for own, every in sums)
-
-    def is_named(k: int) -> bool:
+    def is_named(label: str) -> bool:
         """A label such as "All day" is no total if another label has more in some cell."""
-        if not (is_total(labels[k]) and re.match("(?i)all ", labels[k])) or _EVERYONE.search(labels[k]):
-            return is_total(labels[k])
-        own = np.bincount(cell, amounts[0] * (codes == k))[cell]
-        return not ((own > 0) & (amounts[0] > own)).any()
+        if not (is_total(label) and re.match("(?i)all ", label)) or EVERYONE.search(label):
+            return is_total(label)
+        own = np.bincount(cell, counts * (labels[codes] == label))[cell]
+        return not ((own > 0) & (counts > own)).any()
 
-    is_half = np.isclose(2 * np.bincount(codes, amounts[0]), amounts[0].sum(), rtol=2e-3) & (len(labels) > 2)
-    found = [label for k, label in enumerate(labels) if is_named(k) or (is_half[k] and amounts[0].any() and adds_up(k))]
-    return found if len(labels) > 1 else []
+    largest = labels[np.bincount(codes, counts).argmax()]
+    is_sum = len(labels) > 2 and adds_up(sheet, column, largest, cell, amounts)
+    return [label for label in labels if is_named(label) or (is_sum and label == largest)] if len(labels) > 1 else []
+
+
+def near_total(sheet: Sheet, column: str, cell: np.ndarray, counts: np.ndarray) -> str | None:
+    """A label with a little more than all the others in every `cell`, as a total has if it includes the unknown."""
+    codes, labels = sheet.coded(column)
+    counts = np.nan_to_num(counts)
+    sums = np.bincount(codes, counts)
+    largest = sums.argmax()
+    own, others = (np.bincount(cell, counts * rows) for rows in (codes == largest, codes != largest))
+    has_parts = len(labels) > 2 and np.sort(sums)[-2] < 0.9 * others.sum()  # unlike two sexes and a few unknown
+    is_near = has_parts and (others > 0).sum() >= _TELLING_CELLS and own.sum() < 1.2 * others.sum()
+    return labels[largest] if is_near and (own >= others).all() else None
+
+
+def total_or_parts(sheet: Sheet, column: str, totals: Sequence[str]) -> str:
+    """The message for a column that holds `totals` beside their parts, with the two ways to choose."""
+    return (
+        f"{sheet.label}, column {column!r}: the rows of {quoted(totals)} seem to be totals of the others, so a sum "
+        f"over its rows would count people twice. Choose the total with {fix(where={column: totals[0]})}, or the "
+        f"other rows with {fix(where={column: {'not': totals}})}."
+    )
 
 
 def refuse_nested(sheet: Sheet, labels: Sequence[str], keys: Sequence[str], counts: np.ndarray | None) -> None:
     """Refuse to sum over labels of which one includes another."""
     for column in labels:
-        totals = [] if counts is None else totals_among(sheet, column, sheet.groups(keys), [counts])
-        pair = overlapping(sheet.levels(column), ages=kind_of(column) == "age")
-        if totals or pair:
-            problem = (
-                f"{totals[0]!r} is the total of the others"
-                if totals or not pair
-                else f"{pair[0]!r} overlaps {pair[1]!r}"
-            )
+        if counts is not None and (totals := totals_among(sheet, column, sheet.groups(keys), [counts])):
+            raise DataError(total_or_parts(sheet, column, totals), code="totals_among_rows")
+        if pair := overlapping(sheet.levels(column), ages=kind_in(sheet, column) == "age"):
             raise DataError(
-                f"{sheet.label}, column {column!r}: {problem}, so a sum over its rows would count people twice. Choose "
-                f"rows that do not overlap, for example with where={literal({column: (totals or pair or [])[0]})}."
+                f"{sheet.label}, column {column!r}: {pair[0]!r} overlaps {pair[1]!r}, so a sum over its rows would "
+                f"count people twice. Choose rows that do not overlap, such as {fix(where={column: pair[0]})} or "
+                f"{fix(where={column: {'not': pair[0]}})}.",
+                code="overlapping_rows",
             )
 
 
 def how_to_choose(sheet: Sheet, keys: Sequence[str], amounts: Container[str | None]) -> str:
-    """What tells apart the rows with the same `keys`, and a way to choose among them. Empty if nothing does."""
+    """What tells apart the rows with the same `keys`, and the ways to choose among them. Empty if nothing does."""
     labels = labels_within(sheet, keys, amounts)
     if not labels or sheet.repeats([*keys, *labels]).any():
         return ""
-    labels = distinct_labels(sheet, labels)
+    # A column that is not needed to tell the rows apart may be an outcome, by which they must not be chosen.
+    for column in sorted(labels, key=lambda c: not (kind_in(sheet, c) or is_time_like(sheet, c)))[::-1]:
+        others = [other for other in labels if other != column]
+        labels = labels if sheet.repeats([*keys, *others]).any() else others
     times = [column for column in labels if is_time_like(sheet, column)]
     labels = [column for column in labels if column not in times] or times
-    # The example must be a combination that occurs, so it is taken from the row that has the most totals.
-    scores = sum(
-        np.array([is_total(text) or text in ("", "T") for text in sheet.levels(c)])[sheet.coded(c)[0]] + 0
-        for c in labels
-    )
-    row = len(sheet.frame) - 1 if labels == times else int(np.argmax(scores))
-    example = {column: sheet.only(slice(row, row + 1)).text(column)[0] for column in labels}
     listed = "; ".join(f"{column!r} ({quoted(sheet.levels(column), most=4)})" for column in labels)
-    return (
-        f"The rows differ in {listed}. Choose among them, for example with where={literal(example)}. To sum several "
-        "values, list them there."
-    )
+    if labels == times and len(periods := sheet.levels(times[0])) <= _MOST_SUMMED:
+        return (
+            f"The rows differ in {listed}. Choose the periods that the cases are of: {fix(where={times[0]: periods})} "
+            f"if they are of them all, or one such as {fix(where={times[0]: periods[-1]})} if they are of it alone."
+        )
+    # Each offer must be a combination that occurs. Those with the most totals come first.
+    combinations = sheet.only(np.unique(sheet.groups(labels), return_index=True)[1])
+    offers = [dict(zip(labels, row, strict=True)) for row in zip(*map(combinations.text, labels), strict=True)]
+    offers.sort(key=lambda offer: -sum(is_total(text) or text in ("", "T") for text in offer.values()))
+    shown = " or ".join(fix(where=offer) for offer in offers[: len(offers) if len(offers) <= _MOST_OFFERS else 1])
+    return f"The rows differ in {listed}. Choose among them, such as {shown}. To sum several values, list them all."
 
 
 def summed(sheet: Sheet, keys: Sequence[str], amounts: dict[str, np.ndarray]) -> Sheet:

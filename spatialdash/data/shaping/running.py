@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 
 from ..dates import read_periods
-from ..errors import DataError, public
+from ..errors import DataError, fix, keyword, public, question
 from ..limits import limits
 from ..periods import period_text
-from ..phrases import counted, listing, literal, number
+from ..phrases import counted, listing, number
 from ..sheet import Sheet, header_key
 from .choosing import Condition
 from .combining import coarsened
@@ -23,7 +23,7 @@ _BACKLOG = 5
 
 
 def doubt_running_totals(sheet: Sheet, series: Sequence[str], time: str, cases: str, notes: list[str]) -> None:
-    """Warn if the counts in each of the `series` hardly ever fall."""
+    """Ask what the counts are, if those in each of the `series` hardly ever fall."""
     groups = sheet.groups(series)
     when, periods = pd.factorize(read_periods(sheet, time, []), sort=True)
     order = np.lexsort((when, groups))
@@ -35,14 +35,17 @@ def doubt_running_totals(sheet: Sheet, series: Sequence[str], time: str, cases: 
     # Every area may well rise from one year to the next, so two periods are enough only if they are dates.
     is_series = len(periods) > 2 or (isinstance(periods, pd.DatetimeIndex) and not falls)
     never_fall = is_series and signs >= _FEWEST_RISES and falls <= _MOST_FALLS * (signs - _FEWEST_RISES)
-    if never_fall or (when.max() and re.search(r"cumul|(^|_)cum(_|$)|ytd|to_date", header_key(cases))):
-        notes.append(
-            public(
-                f"{sheet.label}: the counts look like running totals, since they rise {counted(rises, 'time')} and "
-                f"fall {counted(falls, 'time')} from one period to the next. If they are, each case now counts many "
-                "times and clusters will be false: pass cumulative=True. If they are new cases, pass cumulative=False."
-            )
-        )
+    is_named = when.max() and re.search(r"cumul|(^|_)cum(_|$)|ytd|to_date", header_key(cases))
+    text = (
+        f"{sheet.label}: the counts look like running totals, since they rise {counted(rises, 'time')} and fall "
+        f"{counted(falls, 'time')} from one period to the next. If they are, each case would count many times and "
+        f"clusters would be false: choose {fix(cumulative=True)}. If they are new cases, as in a growing outbreak, "
+        f"choose {fix(cumulative=False)}."
+    )
+    if never_fall and is_named:
+        raise DataError(text, code="running_totals")
+    if never_fall or is_named:
+        notes.append(question(text, code="running_totals"))
 
 
 def new_cases(
@@ -56,23 +59,28 @@ def new_cases(
     when, periods = pd.factorize(read_periods(sheet, time, []), sort=True)
     shape = groups.max() + 1, len(periods)
     limits.check("rows", shape[0] * shape[1], f"A row for each area in each of {len(periods):,} periods")
-    way_out = "Give each area one running total for each period, or name what tells them apart in strata=."
+    way_out = f"Give each area one running total for each period, or name what tells them apart in {keyword('strata')}."
     sheet.refuse(
         pd.Series(groups * shape[1] + when).duplicated(keep=False).to_numpy(), time, "the period is repeated", way_out
     )
     rows, totals = np.full(shape, len(groups)), np.full(shape, np.nan)
     rows[groups, when] = np.arange(len(groups))
-    totals[groups, when] = sheet.numbers(cases, negative=False, whole=True, offer=" with skip_unknown=True")
+    totals[groups, when] = sheet.numbers(cases, counts=True)
     is_absent = np.isnan(totals)
     if len(restarts := _restarts(totals, periods)):
         notes.append(
             public(
                 f"{sheet.label}: the running totals were read as starting again each year, since most of them fall at "
-                f"{listing(list(map(period_text, periods[restarts])))}."
+                f"{listing(list(map(period_text, periods[restarts])))}.",
+                code="running_totals_restart",
             )
         )
     stated = [pd.DataFrame(part).ffill(axis=1).fillna(0).to_numpy() for part in np.split(totals, restarts, axis=1)]
     rises = np.hstack([np.diff(part, prepend=0) for part in stated])
+    stops = np.hstack([(part[:, -1:] == 0) & (np.diff(part, prepend=0) <= -_LARGE) for part in stated])
+    way_out = "Read as a correction, that would erase all of its cases. Leave out the periods that were not reported."
+    problem = "the running total falls back to 0, and stops there,"
+    sheet.refuse(stops[groups, when], cases, problem, way_out, "running_total_stops")
     if (falls := rises < 0).any():
         drops = -rises[groups, when]
         notes.append(
@@ -82,6 +90,7 @@ def new_cases(
                 "fall was read as a correction and taken off the latest cases before it, so that the final totals "
                 "hold.",
                 f"{sheet.label}: some running totals fall. Each fall was read as a correction of the cases before it.",
+                code="running_totals_fall",
             )
         )
     new = np.hstack([np.diff(np.minimum.accumulate(part[:, ::-1], axis=1)[:, ::-1], prepend=0) for part in stated])
@@ -93,7 +102,8 @@ def new_cases(
         notes.append(
             public(
                 f"{sheet.label} lacks {counted(n_added, 'row')} before or between an area's running totals, and no new "
-                "cases were counted there. That is wrong if small totals were suppressed."
+                "cases were counted there. That is wrong if small totals were suppressed.",
+                code="missing_rows",
             )
         )
     # Columns such as the year of a date would be wrong in the added rows, so the choice is made by period.
@@ -102,15 +112,18 @@ def new_cases(
     for condition in where:
         chosen &= condition.kept(samples, str(samples.find("where", condition.column)))
     if not (rows_chosen := chosen[period]).any():
-        raise DataError(f"where= leaves no period of {sheet.label}. Choose other values.")
+        raise DataError(
+            f"{keyword('where')} leaves no period of {sheet.label}. Choose other values.", code="no_rows_left"
+        )
     group, period, by_period = group[rows_chosen], period[rows_chosen], new.sum(axis=0)
     if chosen[0] and shape[1] > 1 and by_period[0] > max(_BACKLOG * by_period[1:6].mean(), 20):
         notes.append(
             public(
                 f"{sheet.label}: the first period has {counted(by_period[0], 'case')}, since a running total includes "
                 "all earlier ones. That can look like an outbreak. Leave it out with "
-                f"where={literal({time: {'not': texts[0]}})}.",
+                f"{fix(where={time: {'not': texts[0]}})}.",
                 f"{sheet.label}: the first period holds all earlier cases too, which can look like an outbreak.",
+                code="backlog",
             )
         )
     filled = sheet.only(rows[group, following[group, period]])

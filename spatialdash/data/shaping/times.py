@@ -3,13 +3,15 @@
 import re
 from collections.abc import Container, Sequence
 from contextlib import suppress
+from itertools import chain
 
 import numpy as np
+import pandas as pd
 
 from ..dates import WEEKLY, doubt_overlap, is_dated, month_number, read_periods
-from ..errors import DataError, public, remark
-from ..phrases import literal, quoted
-from ..sheet import USUAL_NAMES, Sheet, header_key
+from ..errors import DataError, fix, keyword, public, remark
+from ..phrases import quoted
+from ..sheet import USUAL_NAMES, Sheet, header_key, texts_of
 from .ids import key_name, loose, parts_of
 from .labels import is_total
 
@@ -21,7 +23,7 @@ _UNITS = {
     "year": r"year|jahr$|(^|_)(yr|ano|año|anio|anno|annee|année|jaar)(_|$)",
 }
 _MOST = {"week": 53, "month": 12, "quarter": 4, "day": 31}
-_TIME_LIKE = "|".join([*_UNITS.values(), "date|time|period|as_of|fecha"])
+_TIME_LIKE = "|".join([*_UNITS.values(), "date|time|period|as_of|fecha|datum"])
 _SAMPLED = 50
 _YEAR_AND_WEEK = re.compile(r"(19|20)\d\d[0-5]\d")
 
@@ -31,7 +33,11 @@ def is_time_like(sheet: Sheet, column: str) -> bool:
     key = header_key(column)
     if key in USUAL_NAMES["time"]:
         return True
-    texts = [text for text in sheet.only(slice(5000)).levels(column) if text][:_SAMPLED]
+    return sheet.remembered(column, "is time", lambda: _has_periods(key, column, sheet.frame[column].iloc[:5000]))
+
+
+def _has_periods(key: str, column: str, cells: pd.Series) -> bool:
+    texts = [text for text in pd.unique(texts_of(cells)) if text][:_SAMPLED]
     is_named = re.search(_TIME_LIKE, key) and not re.search("birth|(^|_)age(_|$)", key)
     if is_named and (unit := _unit(column)) in _MOST and _numbers(texts, unit) is not None:
         return True
@@ -40,8 +46,8 @@ def is_time_like(sheet: Sheet, column: str) -> bool:
     return bool(texts) and all(is_dated(text) and (is_named or not text.isdigit()) for text in texts)
 
 
-def guess_time(sheet: Sheet, keys: Sequence[str], *, whole: bool = True) -> str | None:
-    """The periods that tell apart the rows with the same `keys`: wholly, or unless `whole` as well as any do."""
+def guess_time(sheet: Sheet, keys: Sequence[str]) -> str | None:
+    """The periods that best tell apart the rows with the same `keys`, if any do."""
     n_groups = sheet.groups(keys).max() + 1
     if n_groups == len(sheet.frame):
         return None
@@ -49,15 +55,22 @@ def guess_time(sheet: Sheet, keys: Sequence[str], *, whole: bool = True) -> str 
     others = [column for column in sheet.columns[:200] if column not in usual and is_time_like(sheet, column)]
     found = sorted((c for c in [*usual, *others] if c not in keys), key=lambda column: _unit(column) == "year")
     pairs = [[year, column] for column in found if (year := _year_beside(sheet, column))]
+    days = [column for column in found if _unit(column) in ("day", None) and _numbers(sheet.levels(column), "day")]
+    pairs += [[*pair, day] for pair in pairs if _unit(pair[1]) == "month" for day in days]
     best = None
     for columns in [*([column] for column in found), *pairs]:
         if (n_told := sheet.groups([*keys, *columns]).max() + 1) > n_groups:
             best, n_groups = columns, n_told
         if n_groups == len(sheet.frame):
             break
-    return (
-        key_name(best and (best if len(best) > 1 else best[0])) if n_groups == len(sheet.frame) or not whole else None
-    )
+    return key_name(best)
+
+
+def period_column(people: Sheet, time: str | None = None) -> str | None:
+    """The column of periods in a population table: the one called as the counts' `time` is, or one that has dates."""
+    named = [column for name in filter(None, (time, *USUAL_NAMES["time"])) for column in people.matches(name)]
+    dated = (c for c in people.columns[:200] if is_time_like(people, c) and is_dated(people.levels(c)[0]))
+    return next(chain(named, dated), None)
 
 
 def with_time(sheet: Sheet, name: str, notes: list[str], strata: Container[str] = ()) -> tuple[Sheet, str]:
@@ -73,17 +86,25 @@ def with_time(sheet: Sheet, name: str, notes: list[str], strata: Container[str] 
             return sheet, column
         parts, name = [year, column], str(key_name([year, column]))
         notes.append(
-            remark(f"{sheet.label}: {column!r} is counted within each year, so it was read together with {year!r}.")
+            remark(
+                f"{sheet.label}: {column!r} is counted within each year, so it was read together with {year!r}.",
+                code="year_added",
+            )
         )
     groups = sheet.groups(parts)
     distinct = sheet.only(np.unique(groups, return_index=True)[1])
     years = [column for column in parts if _has_years(distinct, column)]
-    units = {_unit(column) or "": column for column in parts if column not in years}
+    units = {
+        _unit(column) or "day" * bool(_numbers(distinct.levels(column), "day")): column
+        for column in parts
+        if column not in years
+    }
     layouts = {("week",): "{}-W{:0>2}", ("month",): "{}-{:0>2}", ("quarter",): "{}Q{}", ("day", "month"): "{0}-{2}-{1}"}
     if len(years) != 1 or len(units) != len(parts) - 1 or tuple(sorted(units)) not in layouts:
         raise DataError(
-            f"{sheet.label}: the columns {quoted(parts)} do not make a period. Give time= a column of years and one "
-            "whose name has 'week', 'month' or 'quarter' in it, or a year, a month and a day."
+            f"{sheet.label}: the columns {quoted(parts)} do not make a period. Give {keyword('time')} a column of "
+            "years and one whose name has 'week', 'month' or 'quarter' in it, or a year, a month and a day.",
+            code="unreadable_period",
         )
     cells = [[text[:4] if is_dated(text) else text for text in distinct.text(years[0])]]
     cells += [[_number(text, unit) for text in distinct.text(units[unit])] for unit in sorted(units)]
@@ -111,12 +132,16 @@ def doubt_periods(sheet: Sheet, time: str, cases: str | None, notes: list[str]) 
             notes.append(
                 public(
                     f"{sheet.label}: {quoted(marked)} will seem to have few cases, because it is incomplete. Leave it "
-                    f"out with where={literal({column: {'not': marked}})}."
+                    f"out with {fix(where={column: {'not': marked}})}.",
+                    code="incomplete_period",
                 )
             )
         elif marked := [text for text in sheet.levels(column) if re.search("(?i)provisional|preliminary", text)]:
             notes.append(
-                public(f"{sheet.label}: the counts of {quoted(marked)} may be too low until late reports arrive.")
+                public(
+                    f"{sheet.label}: the counts of {quoted(marked)} may be too low until late reports arrive.",
+                    code="provisional_period",
+                )
             )
     _doubt_new_year(sheet, time, notes)
     _doubt_starts_and_ends(sheet, time, notes)
@@ -128,7 +153,9 @@ def doubt_periods(sheet: Sheet, time: str, cases: str | None, notes: list[str]) 
             notes.append(
                 public(
                     f"{sheet.label}: {cases!r} seems to cover more time than one period. If so, the periods overlap, a "
-                    "case counts in several of them, and p-values are far too small. Name the new cases of each period."
+                    "case counts in several of them, and p-values are far too small. Name the new cases of each "
+                    "period.",
+                    code="periods_overlap",
                 )
             )
 
@@ -146,7 +173,8 @@ def _doubt_new_year(sheet: Sheet, time: str, notes: list[str]) -> None:
             public(
                 f"{sheet.label}, column {time!r}: the periods have no year, so {min(numbers)} was put before "
                 f"{max(numbers)}. If they run into a new year, they are now out of order. Write each with its year, as "
-                "in 2020-W09 or 2020-03."
+                "in 2020-W09 or 2020-03.",
+                code="periods_out_of_order",
             )
         )
 

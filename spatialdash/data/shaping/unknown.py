@@ -42,6 +42,7 @@ def doubt_hidden_rows(label: str, counts: np.ndarray, n_absent: int, notes: list
                 f"{label} lacks {counted(n_absent, 'row')}, which were counted as 0, yet it has no count below "
                 f"{counts.min():g}. If smaller counts were suppressed and their rows hidden, clusters may be false.",
                 f"{label} lacks rows, which were counted as 0. If they were suppressed counts, clusters may be false.",
+                code="hidden_rows",
             )
         )
 
@@ -67,7 +68,10 @@ def with_proven_zeros(sheet: Sheet, column: str, totals: Iterable[float], notes:
     if (counts == 0).any() or np.nansum(counts) not in set(totals):
         return sheet
     notes.append(
-        public(f"{sheet.label}: {dashes[0]!r} was read as 0, since the other counts add up to the table's total.")
+        public(
+            f"{sheet.label}: {dashes[0]!r} was read as 0, since the other counts add up to the table's total.",
+            code="dash_as_zero",
+        )
     )
     return with_zeros_for(sheet, column, dashes)
 
@@ -94,5 +98,6 @@ def doubt_missing_codes(label: str, table: pd.DataFrame, notes: list[str]) -> No
                 f"{label} has values that look like codes for a missing value: {listing(found)}. They were taken as "
                 "numbers. If they are codes, empty those cells.",
                 f"{label} has values that look like codes for a missing value. They were taken as numbers.",
+                code="missing_codes",
             )
         )

@@ -10,12 +10,14 @@ import numpy as np
 import pandas as pd
 
 from ..dates import WEEKLY, is_dated, month_number, read_periods
-from ..errors import DataError, remark
+from ..errors import DataError, fix, remark
 from ..limits import limits
 from ..periods import unit_of
 from ..phrases import counted, joined, listing, quoted
 from ..sheet import Sheet, as_text
-from .labels import AGE_BAND, Band, age_words, band_of, kind_of, sex_of
+from .ids import Known
+from .labels import AGE_BAND, Band, age_words, band_of, is_total, kind_of, sex_of
+from .times import is_time_like
 
 # For what a run of columns has in common, such as "deaths" in deaths_2019, the column of each period or stratum.
 Runs: TypeAlias = dict[str, dict[tuple[str, ...], str]]
@@ -42,7 +44,11 @@ class Wide(NamedTuple):
             suggested = [stem for stem in suggested if not re.search(_SUGGESTS["expected"], stem)]
         found = found or ([""] if or_else and "" in stems else []) or suggested
         if role == "cases" and len(found) > 1:
-            raise DataError(f"There are columns for each of {quoted(found)}. Choose one with cases={found[0]!r}.")
+            raise DataError(
+                f"There are columns for each of {quoted(found)}. Choose "
+                f"{' or '.join(fix(cases=stem) for stem in found[:4])}.",
+                code="several_columns",
+            )
         return next(iter(found), stems[0] if or_else and role != "cases" and len(stems) == 1 else None)
 
 
@@ -86,6 +92,29 @@ def by_stratum(sheet: Sheet, strata: Sequence[str]) -> Wide | None:
     return None
 
 
+def by_area(sheet: Sheet, known: Sequence[Known]) -> Wide | None:
+    """The columns whose headings are areas, if most of the numeric ones are `known` ids. Their total is not one."""
+    headings = {as_text(column): column for column in sheet.columns if not is_time_like(sheet, column)}
+    n_known = max((ids.count(list(headings)) for ids in known), default=0)
+    if n_known < 2 or 2 * n_known <= len(headings):
+        return None
+    run = {
+        (heading,): column
+        for heading, column in headings.items()
+        if sheet.is_numeric(column) or any(ids.count([heading]) for ids in known)
+    }
+    return Wide(
+        {
+            "": {
+                key: column
+                for key, column in run.items()
+                if not is_total(key[0]) or any(key[0] in ids.ids for ids in known)
+            }
+        },
+        ["area"],
+    )
+
+
 def stacked(sheet: Sheet, wide: Wide, stems: Mapping[str, str], kept: Sequence[str], notes: list[str]) -> Sheet:
     """A row for each cell of the first run, with the `kept` columns. `stems` gives the run of each new column."""
     first = wide.runs[next(iter(stems.values()))]
@@ -106,7 +135,8 @@ def stacked(sheet: Sheet, wide: Wide, stems: Mapping[str, str], kept: Sequence[s
     notes.append(
         remark(
             f"{sheet.label} has a column for each {joined(wide.names)}, and the {next(iter(stems))} came from "
-            f"{counted(n_keys, 'column')}: {listing(headings, most=3)}."
+            f"{counted(n_keys, 'column')}: {listing(headings, most=3)}.",
+            code="columns_stacked",
         )
     )
     return replace(sheet, frame=frame)

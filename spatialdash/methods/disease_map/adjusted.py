@@ -7,7 +7,7 @@ import pandas as pd
 from scipy.special import gammaincinv
 
 from ...data.areas import AreaData
-from ...data.errors import DataError, public, warn
+from ...data.errors import DataError, keyword, public, warn
 from ...data.phrases import counted, quoted
 from ...data.shaping.labels import kind_of
 from ...data.sheet import Sheet
@@ -15,10 +15,11 @@ from .standards import STANDARDS, matched
 
 # With fewer cases, a rate's relative standard error is above about 23%.
 FEWEST_RELIABLE = 20
+_PLAIN_UNITS = ("person-years", "people", "births")  # any other is of a period that is not a year
 
 
 class ByAge(NamedTuple):
-    """The `cases` and `people` of each area in each age band, and the bands' `shares` of the standard population."""
+    """The `cases` and `people` (in the data's `rate_unit`) by area and age band, and the standard's `shares`."""
 
     cases: np.ndarray
     people: np.ndarray
@@ -34,7 +35,7 @@ def adjusted_rates(
 ) -> pd.DataFrame:
     """Each area's directly age-adjusted rate, with Fay and Feuer's gamma confidence interval.
 
-    Cases and people are summed over any other strata and over the periods, so with years it is a rate per person-year.
+    Cases and people are summed over any other strata and over the periods, and `areas.rate_unit` says what a rate is per.
 
     Parameters
     ----------
@@ -43,7 +44,7 @@ def adjusted_rates(
     standard : {"us2000", "europe2013", "who"} or Series
         The standard population. A Series has its people by age band, or by the data's own labels of one stratum.
     per : float, default 100,000
-        How many people a rate is for.
+        How many of that unit, such as person-years, a rate is for.
     confidence : float, default 0.95
 
     Returns
@@ -101,7 +102,15 @@ def counts_by_age(data: AreaData, standard: str | pd.Series, notes: list[str]) -
         np.bincount(cells, rows[name], len(data) * len(shares)).reshape(len(data), -1)
         for name in ("cases", "population")
     )
-    return ByAge(cases, people, shares)
+    if data.rate_unit not in _PLAIN_UNITS:
+        notes.append(
+            public(
+                f"The rates are per {data.rate_unit}, so they cannot be compared with yearly rates. For rates per "
+                f"person-year, say how many years the cases cover with {keyword('years')}.",
+                code="rate_not_yearly",
+            )
+        )
+    return ByAge(cases, people * data.subject.years_per_person(data.periods), shares)
 
 
 def gamma_limits(cases: np.ndarray, weights: np.ndarray, confidence: float) -> tuple[np.ndarray, np.ndarray]:

@@ -140,7 +140,7 @@ class DiseaseMapDashboard(AreaDashboard):
         if result.shape == np.inf:
             figures = f"SIR {raw}. With no overdispersion it has the regression's estimate, {smoothed}, and no curve."
         if result.standard_title:
-            figures += f" Adjusted rate {report_of(result).rates(areas[row : row + 1])[0]}."
+            figures += f" Adjusted rate {result.per}: {report_of(result).rates(areas[row : row + 1])[0]}."
         if area.get("suppressed"):
             figures = "Its estimates are suppressed too, as they would reveal its count."
         if not area["expected"]:

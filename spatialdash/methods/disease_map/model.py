@@ -45,7 +45,7 @@ class DiseaseMap(AreaModel[DiseaseMapResult]):
     confidence : float, default 0.95
         The level of the confidence and credible intervals.
     standard : {"us2000", "europe2013", "who"}, optional
-        Also give each area's directly age-adjusted rate per 100,000, for this standard population.
+        Also give each area's directly age-adjusted rate per 100,000 of the data's `rate_unit`, for this standard.
     suppress : int, optional
         As in `Scan`.
     seed, workers

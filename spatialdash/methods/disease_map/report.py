@@ -10,7 +10,6 @@ from ...outputs.tables import area_columns, chances, grid, with_interval
 from . import METHOD
 from .disclosure import FEWEST_PUBLISHED
 
-_RATE = "Age-adjusted rate per 100,000"
 _PARAMETERS = {"sigma": "Standard deviation of the log relative risks (sigma)", "phi": "Its spatial share (phi)"}
 _ACROSS_BORDERS = (
     "Smoothing toward neighbors blurs a sharp border, and can raise an area that merely adjoins an excess."
@@ -41,7 +40,11 @@ class DiseaseMapReport(AreaReport):
         if not self.result.standard_title:
             return colorings
         caption = f"Rates adjusted to {self.result.standard_title} standard, and not smoothed. {self.unreliable}"
-        return colorings | {"rate": Coloring(_RATE, scales.rate_scale(self.result.areas["rate"]), caption)}
+        return colorings | {"rate": Coloring(self._rate_title, scales.rate_scale(self.result.areas["rate"]), caption)}
+
+    @property
+    def _rate_title(self) -> str:
+        return f"Age-adjusted rate {self.result.per}"
 
     @property
     def unreliable(self) -> str:
@@ -68,7 +71,7 @@ class DiseaseMapReport(AreaReport):
         return {
             "Smoothed": with_interval(areas, "rr_mean", "rr_low", "rr_high"),
             "Exceedance": [f"{text} above {self.result.threshold:g}" for text in chances(areas["exceedance"])],
-        } | ({_RATE: self.rates(areas)} if self.result.standard_title else {})
+        } | ({self._rate_title: self.rates(areas)} if self.result.standard_title else {})
 
     def sections(self) -> dict[str, str]:
         result = self.result
@@ -79,7 +82,7 @@ class DiseaseMapReport(AreaReport):
             f"Smoothed ({level} credible interval)": with_interval(top, "rr_mean", "rr_low", "rr_high"),
             "Exceedance": chances(top["exceedance"]),
         }
-        columns |= {_RATE: self.rates(top)} if result.standard_title else {}
+        columns |= {self._rate_title: self.rates(top)} if result.standard_title else {}
         sections = {f"The areas most likely to have a relative risk above {result.threshold:g}": grid(columns)}
         if len(parameters := result.parameters):
             names = {"Parameter": [_PARAMETERS.get(name, name) for name in parameters.index]}

@@ -31,7 +31,7 @@ _REFERENCES = {
     "Minka 2001": "Minka TP (2001). Uncertainty in Artificial Intelligence 17:362.",
     "Fay and Feuer 1997": "Fay MP, Feuer EJ (1997). Stat Med 16:791.",
 }
-PER = 100_000  # people, for each adjusted rate
+PER = 100_000  # of the data's `rate_unit`, for each adjusted rate
 _EXCEEDANCE_CLASSES = (0.5, 0.8, 0.9, 0.95)  # as its map has them
 _RATES = ["rate", "rate_low", "rate_high"]
 _NEIGHBORS_TELL = public(
@@ -145,8 +145,9 @@ class DiseaseMapResult(RefittedResult):
                 "was approximated by expectation propagation (Minka 2001) over a grid of those two parameters."
             )
         adjusted = (
-            f"Rates were directly age-adjusted to {self.standard_title} standard population, with {level} gamma "
-            f"intervals (Fay and Feuer 1997). Those of fewer than {FEWEST_RELIABLE} cases were marked unreliable."
+            f"Rates {self.per} were directly age-adjusted to {self.standard_title} standard population, with {level} "
+            f"gamma intervals (Fay and Feuer 1997). Those of fewer than {FEWEST_RELIABLE} cases were marked "
+            "unreliable."
         )
         if self.suppress:
             adjusted += f" Those of fewer than {FEWEST_PUBLISHED}, or that could reveal a count by age, were withheld."
@@ -165,6 +166,11 @@ class DiseaseMapResult(RefittedResult):
     def standard_title(self) -> str:
         """The name of the standard population in a sentence, or nothing if no rates were adjusted."""
         return "" if self._rates is None else f"the {TITLES[self._settings['standard']]}"
+
+    @property
+    def per(self) -> str:
+        """What an adjusted rate is per, such as "per 100,000 person-years"."""
+        return f"per {PER:,} {self.data.rate_unit}"
 
     def _claim(self) -> Claim:
         terms = terms_of(self.data, self._settings["covariates"], by_period=False)

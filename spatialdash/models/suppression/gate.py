@@ -36,7 +36,7 @@ def public_notes(texts: Iterable[str], below: int | None) -> tuple[str, ...]:
     if not below:
         return tuple(texts)
     notes = list(map(as_note, texts))
-    shown: list[str] = [public(type(note)(note.public)) for note in notes if note.public]
+    shown: list[str] = [public(note.public) for note in notes if note.public]
     if n_withheld := sum(not (note.public or isinstance(note, Remark)) for note in notes):
         what = "1 warning is left out, as it" if n_withheld == 1 else f"{n_withheld} warnings are left out, as they"
         shown.append(public(f"{what} could reveal a small count. Without suppression, every warning is shown."))

@@ -234,6 +234,13 @@ class Controls:
         control.insert(0, html(tag("p", owner.param[name].label), margin=(0, 0, 3, 0)))
         return control
 
+    def picker(self, owner: param.Parameterized, name: str, options: Mapping[str, Any], label: str = "") -> pn.Column:
+        """A box in which any number of many options are found by typing. With none picked, it says "All"."""
+        widget = pn.widgets.MultiChoice(
+            label=label or owner.param[name].label, options=dict(options), placeholder="All", search_option_limit=50
+        )
+        return self._bind(widget, owner, name, help="")
+
     def _bind(
         self,
         widget: pn.widgets.Widget,

@@ -1,98 +1,95 @@
-"""The controls that say how uploaded files are read."""
+"""The controls that say how uploaded files are read. They are made from the settings of a `Reading`."""
 
-import re
 from collections.abc import Callable, Mapping
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 import panel as pn
+import param
 
+from ...data.errors import Fix, as_note
+from ...data.reading.settings import CASES, COUNTS, FILES, POINTS, SETTINGS, Reading
+from ...data.reading.wording import fix_in_words
 from ...data.satscan.folder import is_project
-from ...data.shaping.choosing import reworded
-from ...data.shaping.ids import census_key
-from ...data.shaping.labels import kind_of
+from ...data.shaping.ids import census_key, county_and_state
+from ...data.shaping.labels import kind_in
 from ...data.shaping.times import is_time_like
 from ...data.shaping.wide import by_stratum
-from ...data.sheet import MARKS_FOR_ZERO, Sheet
+from ...data.sheet import Sheet
+from ...outputs.scales import BLUE
 from ...outputs.tables import tag
-from ...projects.guesses import COLUMN_ROLES
-from ...projects.recipe import FILE_ROLES, Reading, Recipe, setting_of
+from ...projects.uploads import Outcome
 from ..controls.widgets import Controls, button, section
 from ..frame.details import flexible
 from ..text import html
-from .rows import RowChooser, choice_boxes, worded
+from .rows import RowChooser, choice_boxes
 
-_KINDS = {"The count of an area": "counts", "One case (a line list)": "cases", "One case or control": "points"}
-BOUNDARIES = {"US counties": "us_counties", "US states": "us_states", "Countries": "countries"}
-_UNITS = {"(as they are)": None, "day": "day", "week from Monday": "week", "MMWR week": "mmwr"}
-_UNITS |= {unit: unit for unit in ("month", "quarter", "year")}
-_TOTALS = {"(as they seem)": None, "New cases": False, "Running totals": True}
-_MOST_COLUMNS = 2000
-_CODE_PAGES = (1252, 1250, 1251, 1253, 1254, 1257, 932, 949, 950)
-_ENCODINGS = (*(f"cp{page}" for page in _CODE_PAGES), "gb18030", "mac_roman")
-# Asked only once a message has named them.
-_QUESTIONS: dict[str, Mapping[str, Any] | None] = {
-    "decimal": {"Not sure": None, "A point: 1,234.5": ".", "A comma: 1.234,5": ","},
-    "dayfirst": {"Not sure": None, "3 April": True, "March 4": False},
-    "encoding": {"Guess": None} | {name: name for name in _ENCODINGS},
-    "rates_per": {"person": 1} | {f"{n:,} people": n for n in (1000, 10_000, 100_000)},
-    "cumulative": _TOTALS,
-    "zero": {"0": None} | {mark or "A blank cell": mark for mark in MARKS_FOR_ZERO},
-    "interpolate": None,
-    "skip_unknown": None,
-    "skip_unmatched": None,
-    "sheet": None,
-    "layer": None,
+BOUNDARIES = {
+    "US counties": "us_counties",
+    "US states": "us_states",
+    "US ZIP codes": "us_zips",
+    "Countries": "countries",
 }
+_KINDS = {"The count of an area": COUNTS, "One case (a line list)": CASES, "One case or control": POINTS}
+_MOST_COLUMNS = 2000
+# These get a control only once a message has named them, or they have been set.
+_ON_DEMAND = [
+    "decimal",
+    "dayfirst",
+    "encoding",
+    "rates_per",
+    "zero",
+    "interpolate",
+    "skip_unknown",
+    "skip_unmatched",
+    "sheet",
+    "layer",
+]
+_WRAPPING = f".bk-btn {{ white-space: normal !important; text-align: left; color: {BLUE}; border: 1px solid {BLUE}; }}"
 
 
-def for_page(message: str, kind: str = "counts") -> str:
-    """`message`, with the Python arguments that it names spelled as the page's controls."""
-    return reworded(message, lambda where: f"“{worded(where)}”", partial(_with_labels, kind))
+def field_of(setting: str) -> str:
+    """The form's parameter for a setting. Param keeps `name` for itself."""
+    return "area_name" if setting == "name" else setting
 
 
-def _label(name: str, kind: str) -> str:
-    return "Leave out rows with a blank" if name == "skip_unknown" and kind != "counts" else Recipe.param[name].label
+_FIELDS: dict[str, Any] = {field_of(name): param.Parameter(a.default, label=a.label) for name, a in SETTINGS.items()}
+Form = param.parameterized_class("Form", _FIELDS | {"kind": param.Parameter(label=SETTINGS["per_case"].label)})
 
 
-def _with_labels(kind: str, message: str) -> str:
-    def label(found: re.Match[str]) -> str:
-        name = {"per_case": "kind", "window": "geometry"}.get(found[1], setting_of(found[1]))
-        return f"“{_label(name, kind)}”" if name in Recipe.param else found[0]
-
-    message = re.sub(
-        r": decimal='\.' or decimal=','| or dayfirst=False",
-        "",
-        message.replace("Give its decimal mark", "Choose its decimal="),
+def labels_for(reading: Reading) -> dict[str, str]:
+    """The labels that differ for this kind of table."""
+    if reading.kind == COUNTS:
+        return {}
+    return {"skip_unknown": "Leave out rows with a blank"} | (
+        {"window": "Shapes (study area)"} if reading.points else {}
     )
-    return (
-        re.sub(r"(?<![\w'\"-])([a-z_]+)=(?:True|100_000|'[-–\N{EM DASH}]?')?", label, message)
-        .replace("Pass ", "Choose ")
-        .replace("pass “", "set “")
-    )
 
 
-def questions(controls: Controls, recipe: Recipe, reading: Reading) -> list[Any]:
-    """Controls for what the files leave open, if they do."""
-    said = " ".join([reading.error, *getattr(reading.data, "warnings", ())])
-    made = choice_boxes(controls, recipe, said)
-    for name, options in _QUESTIONS.items():
-        if f"{name}=" in said or getattr(recipe, name) != Recipe.param[name].default:
-            if Recipe.param[name].default is False:
-                made.append(controls.checkbox(recipe, name, label=_label(name, recipe.kind), help=""))
+def questions(controls: Controls, form: Any, outcome: Outcome, follow: Callable[[Fix], None]) -> list[Any]:
+    """A button for each remedy that is offered, and controls for what else the files leave open."""
+    notes, labels = list(map(as_note, outcome.notes)), labels_for(outcome.reading)
+    offers = {fix_in_words(offer): offer for note in notes for offer in note.fixes if not set(offer) & set(_ON_DEMAND)}
+    options = {"height": None, "sizing_mode": "stretch_width", "margin": (0, 0, 6, 0), "stylesheets": [_WRAPPING]}
+    made: list[Any] = [button(label, partial(follow, offer), **options) for label, offer in offers.items()]
+    for name in _ON_DEMAND:
+        about = SETTINGS[name]
+        if any(name in note.settings for note in notes) or getattr(form, name) != about.default:
+            if about.default is False:
+                made.append(controls.checkbox(form, name, label=labels.get(name), help=""))
+            elif about.options:
+                unsure = {} if about.default else {"Not sure": None}
+                made.append(controls.select(form, name, unsure | dict(about.options), help=""))
             else:
-                made.append(
-                    controls.select(recipe, name, options, help="") if options else controls.entry(recipe, name)
-                )
+                made.append(controls.entry(form, name))
     return [section("To decide"), *made] if made else []
 
 
 def file_controls(
-    controls: Controls, recipe: Recipe, files: Mapping[str, Path], remove: Callable[[str], None]
+    controls: Controls, form: Any, reading: Reading, files: Mapping[str, Path], remove: Callable[[str], None]
 ) -> list[Any]:
     """The files, and what each is for."""
-    names = list(files)
     listed = [
         pn.Row(
             html(tag("p", name, class_="help"), align="center"),
@@ -100,70 +97,93 @@ def file_controls(
             sizing_mode="stretch_width",
             margin=(0, 0, 4, 0),
         )
-        for name in names
+        for name in files
     ]
-    if recipe.source in files and is_project(files[recipe.source]):
-        projects = {name: name for name in names if is_project(files[name])}
-        return [*listed, controls.select(recipe, "source", projects, label="SaTScan project", help="")]
-    roles = FILE_ROLES if recipe.kind != "points" and len(names) > 1 else ("source", "geometry")
-    options = {"None": None} | {name: name for name in names}
-    labels = {"geometry": "Shapes (study area)"} if recipe.kind == "points" else {}
-    built_in = {"geometry": BOUNDARIES} if recipe.kind != "points" else {}
-    menus = [controls.select(recipe, r, options | built_in.get(r, {}), label=labels.get(r), help="") for r in roles]
-    return [*listed, section("Files"), *_in_pairs(menus)]
+    if reading.source in files and is_project(files[reading.source]):
+        projects = {name: name for name in files if is_project(files[name])}
+        menu = controls.select(form, "source", projects, label="SaTScan project", help="", unset=lambda: reading.source)
+        return [section("Files"), *listed, menu]
+    roles = [role for role in FILES if role != "window"] if not reading.points and len(files) > 1 else FILES[:2]
+    menus = []
+    for role in roles:
+        options = {name: name for name in files} | (BOUNDARIES if role == "geometry" and not reading.points else {})
+        is_window = role == "geometry" and reading.points
+        menus.append(_menu(controls, form, reading, role, options, "window" if is_window else role))
+    return [section("Files"), *listed, *_in_pairs(menus)]
 
 
-def column_controls(controls: Controls, recipe: Recipe, reading: Reading, chooser: RowChooser) -> list[Any]:
+def column_controls(controls: Controls, form: Any, outcome: Outcome, chooser: RowChooser) -> list[Any]:
     """Which column is which, and which rows to read."""
-    if (main := reading.sheets.get("source")) is None:
+    if (files := outcome.files) is None:
         return []
+    reading, main, shapes = outcome.reading, files.main, files.shapes_for(outcome.reading)
 
-    def columns(*roles: str) -> dict[str, Any]:
-        sheets = [reading.sheets[role] for role in roles if role in reading.sheets]
-        return {str(name): str(name) for sheet in sheets for name in sheet.columns[:_MOST_COLUMNS]}
+    def columns(*sheets: Sheet | None) -> dict[str, Any]:
+        return {str(name): str(name) for sheet in filter(None, sheets) for name in sheet.columns[:_MOST_COLUMNS]}
 
-    made: list[Any] = []
-    coordinates: list[Any] = []  # apart, so that each pair shares a row
-    for role in COLUMN_ROLES[recipe.kind]:
-        options = columns("source", "population_table", "geometry") if role == "population" else columns("source")
-        options |= {key: key} if role == "id" and (key := census_key(main)) else {}
-        unset = "(automatic)" if role in ("id", "cases", "population", "time") and recipe.kind == "counts" else "(none)"
-        menu = controls.select(recipe, setting_of(role), {unset: None} | options, help="")
-        (coordinates if role in ("lon", "lat", "x", "y") else made).append(menu)
-    if recipe.kind == "points":
-        values = sorted(set(main.text(recipe.group)))[:30] if recipe.group in main.frame else []
-        made.insert(1, controls.select(recipe, "case", {"(as it says)": None} | {v: v for v in values}, help=""))
-    elif recipe.geometry:
-        made.append(controls.select(recipe, "geometry_id", {"(what matches)": None} | columns("geometry"), help=""))
-    is_timed = recipe.kind != "points" and (recipe.time or len(getattr(reading.data, "periods", ())))
-    if is_timed or recipe.time_unit:
-        made.append(controls.select(recipe, "time_unit", _UNITS, help=""))
-    if is_timed and recipe.kind == "counts" and recipe.cumulative is None:  # once it is set, it is among the questions
-        made.append(controls.select(recipe, "cumulative", _TOTALS, help=""))
-    top, taken = main.only(slice(5000)), (recipe.id, recipe.cases, recipe.population, recipe.time, recipe.area_name)
-    few = [
-        str(c)
-        for c in main.columns[:200]
-        if c not in taken and 1 < len(top.levels(c)) <= (120 if kind_of(c) else min(120, len(main.frame) / 3))
-    ]
-    few = [c for c in few if recipe.id not in main.frame or kind_of(c) or _varies(top, recipe.id, c)]
-    few += [kind for kind in ("age", "sex") if not any(kind_of(c) == kind for c in few) and by_stratum(main, [kind])]
-    strata = (
-        [controls.checklist(recipe, "strata", {c: c for c in few}, help="")] if few and recipe.kind != "points" else []
-    )
-    return [
+    options = {name: columns(main) for name, about in SETTINGS.items() if about.holds in ("column", "key")}
+    options["id"] |= {key: key for key in (census_key(main), county_and_state(main)) if key}
+    options |= dict.fromkeys(("population", "expected", "name"), columns(main, files.people, shapes))
+    options["geometry_id"] = columns(shapes)
+    groups = sorted(main.levels(reading.group))[:30] if reading.group in main.frame else []
+    options["case"] = {value: value for value in groups}
+    if reading.time or reading.time_unit:
+        options |= {name: dict(SETTINGS[name].options) for name in ("time_unit", "cumulative")}
+    menus = {
+        name: _menu(controls, form, reading, name, options[name])
+        for name, about in SETTINGS.items()
+        if options.get(name) and reading.kind in about.suits
+    }
+    coordinates = [menus.pop(name) for name in ("lon", "lat", "x", "y")]  # apart, so that each pair shares a row
+    kind = next(label for label, own in _KINDS.items() if own == reading.kind)
+    made = [
         section("Columns"),
-        controls.select(recipe, "kind", _KINDS, help=""),
-        *_in_pairs(made),
+        controls.select(form, "kind", {f"{kind} (auto)" if form.kind is None else "(auto)": None} | _KINDS, help=""),
+        *_in_pairs(list(menus.values())),
         *_in_pairs(coordinates),
-        *strata,
-        *chooser.controls(controls, recipe, main),
-        controls.entry(recipe, "crs", help="Only for data that has none, such as 32618."),
     ]
+    if not reading.points and (strata := _possible_strata(main, reading)):
+        made.append(controls.checklist(form, "strata", {column: column for column in strata}, help=""))
+    made += [*chooser.controls(controls, form, main, reading), *choice_boxes(controls, form)]
+    if not reading.points:
+        found = f"The dates cover {reading.years}. " if "years" in reading.reasons else ""
+        made.append(
+            controls.entry(form, "years", help=f"{found}A rate per year needs it, unless the rows are by year.")
+        )
+    return [*made, controls.entry(form, "crs", help="Only for data that has none, such as EPSG:32618.")]
 
 
-def _varies(sheet: Sheet, key: str, column: str) -> bool:
-    return sheet.groups([key, column]).max() > sheet.groups([key]).max() and not is_time_like(sheet, column)
+def _menu(controls: Controls, form: Any, reading: Reading, name: str, options: dict[str, Any], shown: str = "") -> Any:
+    """A list whose first entry leaves a setting to be guessed, and says what the guess for the `shown` setting is."""
+    guess = getattr(reading, shown or name) if (shown or name) in reading.reasons else None
+    label = next((text for text, value in options.items() if value == guess), guess)
+    can_lack = SETTINGS[name].holds in ("file", "column", "key") and name not in (
+        "source",
+        "cases",
+        "geometry_id",
+        "group",
+    )
+    choices = {f"{label} (auto)" if guess else _unset(reading, name): None} | ({"(none)": False} if can_lack else {})
+    return controls.select(form, field_of(name), choices | options, label=labels_for(reading).get(shown), help="")
+
+
+def _unset(reading: Reading, name: str) -> str:
+    is_sought = SETTINGS[name].holds in ("file", "column", "key") and getattr(reading, name) is None
+    return "(none found)" if is_sought and reading.steps else "(auto)"
+
+
+def _possible_strata(main: Sheet, reading: Reading) -> list[str]:
+    top, taken = main.only(slice(5000)), (reading.id, reading.cases, reading.population, reading.time, reading.name)
+
+    def could_be(column: str) -> bool:
+        if kind_in(top, column):
+            return 1 < len(top.levels(column)) <= 120
+        varies = reading.id not in main.frame or top.groups([reading.id, column]).max() > top.groups([reading.id]).max()
+        return varies and 1 < len(top.levels(column)) <= min(120, len(main.frame) / 3) and not is_time_like(top, column)
+
+    found = [str(column) for column in main.columns[:200] if column not in taken and could_be(column)]
+    kinds = {kind_in(top, column) for column in found if column in top.frame}
+    return found + [kind for kind in ("age", "sex") if kind not in kinds and by_stratum(main, [kind])]
 
 
 def _in_pairs(made: list[Any]) -> list[pn.Row]:

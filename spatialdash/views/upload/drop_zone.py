@@ -11,11 +11,12 @@ import panel as pn
 import param
 
 from ...data.errors import DataError
+from ...data.formats.archives import safe_name
 from ...data.formats.files import SUFFIXES
 from ...data.formats.gis_files import SHAPEFILE_PARTS
 from ...data.limits import limits
 from ...data.satscan.folder import SUFFIXES as PROJECT_SUFFIXES
-from ...projects.archive import MOST_FILES, safe_name
+from ...projects.archive import MOST_FILES
 from ...runtime.scratch import ScratchFolder, keep_tidy
 from ..text import STYLE
 

@@ -6,28 +6,22 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import panel as pn
 
 from ...data.areas import AreaData
-from ...data.errors import DataError, Remark
-from ...data.phrases import counted
+from ...data.boundaries import NAMES
+from ...data.errors import DataError, Fix, as_note
 from ...data.points import PointData
-from ...data.satscan.project import ProjectData
-from ...methods import suited_to
+from ...data.reading.settings import CASES, FILES, POINTS, SETTINGS, Reading
 from ...models.areas import with_smr
-from ...models.method import TASKS
 from ...outputs import scales
 from ...outputs.scales import CONTROL
 from ...outputs.shapes import rings
-from ...outputs.tables import counts, grid, tag
+from ...outputs.tables import counts, tag
 from ...projects.archive import Project, is_saved_project, unpack
-from ...projects.guesses import COLUMN_ROLES
-from ...projects.recipe import FILE_ROLES, Reading, Recipe, setting_of
-from ...settings import values_of
+from ...projects.uploads import Outcome, read_uploads
 from ..controls.widgets import Controls
 from ..frame.dashboard import explain
-from ..frame.details import heading
 from ..frame.downloads import project_button
 from ..frame.host import Host
 from ..frame.runner import Run, Runner
@@ -35,14 +29,14 @@ from ..live import Layer, LiveFigure
 from ..maps.areas import AreaMap
 from ..maps.canvas import Canvas
 from ..text import html
-from .controls import BOUNDARIES, column_controls, file_controls, for_page, questions
+from . import account
+from .controls import Form, column_controls, field_of, file_controls, questions
 from .drop_zone import Uploads
 from .rows import RowChooser
 from .samples import Sample
 from .welcome import INVITATION, file_notes, sample_cards
 
 QUESTION = "What about my own data?"
-_ROWS_SHOWN = 5
 _LEAST_MAP, _DETAILED_MAP = 200, 490  # pixels of height
 _COUNTS = scales.EXCEEDANCE._replace(breaks=(1, 5, 20, 100, 500), percent=False)
 _AGAIN = (
@@ -64,8 +58,10 @@ class UploadPage:
         project_writer: Callable[[], Callable[[Path], None]],
     ) -> None:
         self._use = use
-        self.recipe = Recipe()
-        self.reading = Reading()
+        self.form = Form()
+        self.outcome = Outcome()
+        self._chosen: dict[str, Any] = {}  # what the user has set, by the form's names. The rest is guessed.
+        self._waits = False  # for an answer to one of the outcome's questions
         self.uploads = Uploads(self._arrived)
         self._controls = Controls()
         self._notes: Sequence[str] = ()
@@ -76,8 +72,7 @@ class UploadPage:
         self._host = Host(self.close)
         self._runner = Runner(self._publish, self._host.schedule)
         self._settling = False
-        self._guess_files = self._guess_columns = True
-        self.recipe.param.watch(self._changed, list(self.recipe.param))
+        self.form.param.watch(self._changed, list(self.form.param))
         self._chooser = RowChooser()
         self._chooser.param.watch(lambda event: self._host.schedule(self._show_controls), "column")
         self._choices = pn.Column(sizing_mode="stretch_width")
@@ -126,19 +121,14 @@ class UploadPage:
 
     def project(self) -> Project:
         """The files and how they are read."""
-        return Project(dict(self.uploads.files), self.recipe.copy())
+        origin = getattr(self.outcome.data, "origin", None)
+        return Project(dict(self.uploads.files), origin.settled if origin else self.outcome.reading)
 
     def close(self) -> None:
         """Stop the work, and delete the files."""
         self._runner.close()
         self.uploads.close()
-        self.reading = Reading()
-
-    def _problems(self) -> str:
-        return "".join(
-            tag("p", for_page(text, self.recipe.kind), class_="error", role="alert")
-            for text in filter(None, [*self._refused, self.reading.error])
-        )
+        self.outcome = Outcome()
 
     def _arrived(self, taken: list[str], refused: list[str]) -> None:
         self._refused = refused
@@ -147,40 +137,53 @@ class UploadPage:
         if any(name in files and not is_saved_project(files[name]) for name in taken):
             if self._sample not in taken:
                 self.uploads.remove(self._sample)  # or it would stay the table
-            self._start_over()
+            self._files_changed()
         else:
             self._host.schedule(self._read)
 
-    def _start_over(self) -> None:
+    def _files_changed(self) -> None:
+        """What the user has chosen stays, as long as the table that it was chosen for does."""
         self._notes, self._sample = (), ""
-        self._guess_files = self._guess_columns = True
+        files, roles = self.uploads.files, [role for role in FILES if role in self._chosen]
+        if self.outcome.reading.source not in files:
+            self._chosen = {}
+        for role in [role for role in roles if self._chosen.get(role) not in (*files, *NAMES)]:
+            self._chosen.pop(role, None)
         self._host.schedule(self._read)
 
     def _try(self, sample: Sample) -> None:
         (path := self.uploads.new_folder() / sample.name).write_bytes(sample.content)
         self.uploads.replace({sample.name: path})
         self._refused = []
-        self._start_over()
+        self._files_changed()
         self._sample = sample.name
 
     def _remove(self, name: str) -> None:
         if name in self.uploads.files:
             self.uploads.remove(name)
             self._refused = []
-            self._start_over()
+            self._files_changed()
 
     def _changed(self, *events: Any) -> None:
         if not self._settling:
-            self._refused = []
-            if any(event.name in FILE_ROLES for event in events):
-                self._guess_columns = True
-            self._host.schedule(self._read)
+            self._choose({event.name: event.new for event in events})
+
+    def _follow(self, offer: Fix) -> None:
+        settings = {field_of(name): value for name, value in offer.items()}
+        self._choose({"kind": CASES} if settings.get("per_case") else settings)
+
+    def _choose(self, settings: dict[str, Any]) -> None:
+        self._refused = []
+        if "source" in settings:  # the columns were chosen for another table
+            self._chosen = {role: name for role, name in self._chosen.items() if role in FILES}
+        self._chosen |= settings
+        self._host.schedule(self._read)
 
     def _read(self) -> None:
         self._runner.close()
         files = dict(self.uploads.files)
         if not files:
-            return self._take(Reading())
+            return self._take(Outcome())
         self._status.object = tag("p", "Reading…", class_="finding outdated", data_state="reading")
         self._save.visible = False
         if saved := next((name for name, path in files.items() if is_saved_project(path)), None):
@@ -188,8 +191,7 @@ class UploadPage:
             path = self.uploads.files.pop(saved).replace(self.uploads.new_folder() / saved)
             self._runner.start(self._with_map(partial(_opened, path, self.uploads.new_folder())))
         else:
-            guesses = {"guess_files": self._guess_files, "guess_columns": self._guess_columns}
-            self._runner.start(self._with_map(partial(self.recipe.copy().read, files, **guesses)))
+            self._runner.start(self._with_map(partial(read_form, dict(self._chosen), files, self.outcome)))
 
     def _with_map(self, read: Callable[[], Any]) -> Generator[Any, None, None]:
         """Read, and lay out the map on the same thread, as a large one would hold up every visitor."""
@@ -206,56 +208,61 @@ class UploadPage:
             return
         self._runner.close()  # so that it is published once
         if isinstance(run.result, tuple):
-            project, reading = run.result
+            project, outcome = run.result
             self.uploads.replace(project.files)
-            self._notes, self._sample = project.notes, ""
-            self._take(replace(reading, guesses=values_of(project.recipe)), project)
+            self._notes, self._sample, self._chosen = project.notes, "", _as_chosen(project.reading)
+            self._take(outcome, project)
         elif isinstance(run.result, str):  # why a project was refused
             self._refused = [*self._refused, run.result]
             self._read()
         else:
-            self._take(run.result or Reading(error=explain(run.error) if run.error else ""))
+            self._take(run.result or Outcome(error=as_note(explain(run.error)) if run.error else None))
 
-    def _take(self, reading: Reading, project: Project | None = None) -> None:
-        self.reading = reading
+    def _take(self, outcome: Outcome, project: Project | None = None) -> None:
+        self.outcome, reading = outcome, outcome.reading
+        self._waits = bool(outcome.questions) and project is None  # a project opens as it was saved
         self._controls.release()
         self._settling = True
-        self.recipe.param.update(reading.guesses)
+        usual = {name: self.form.param[name].default for name in self.form.param if name != "name"}
+        self.form.param.update(usual | self._chosen | {"strata": list(reading.strata or ())})
         self._settling = False
-        # Until the files have opened, there are no columns to guess from.
-        self._guess_files = False
-        self._guess_columns = self._guess_columns and "kind" not in reading.guesses
         with pn.io.hold():
             self._show_controls()
-            self._preview.object = _preview(self.recipe, reading)
-            self._use(reading.data, project)
+            self._preview.object = (
+                account.preview(outcome.files.main, reading) + account.plain_table(outcome) if outcome.files else ""
+            )
+            self._use(None if self._waits else outcome.data, project)
             if self._is_shown:
                 self._show()
 
     def _show_controls(self) -> None:
-        controls, recipe = self._controls, self.recipe
+        controls, form, outcome = self._controls, self.form, self.outcome
         controls.release()
         if not self.uploads.files:
             return self._choices.clear()
         self._choices.objects = [
-            *questions(controls, recipe, self.reading),
-            *file_controls(controls, recipe, self.uploads.files, self._remove),
-            *column_controls(controls, recipe, self.reading, self._chooser),
+            *questions(controls, form, outcome, self._follow),
+            *file_controls(controls, form, outcome.reading, self.uploads.files, self._remove),
+            *column_controls(controls, form, outcome, self._chooser),
         ]
 
     def _show(self) -> None:
-        data = self.reading.data
+        outcome, reading = self.outcome, self.outcome.reading
+        data = None if self._waits else outcome.data
         self._samples.visible = self._file_notes.visible = not self.uploads.files
-        self._save.visible = data is not None
-        self._map.pane.visible = data is not None
-        problems = self._problems() + "".join(tag("p", text, class_="warning") for text in self._notes)
+        self._save.visible = self._map.pane.visible = data is not None
+        problems = account.messages([*self._refused, *filter(None, [outcome.error])], reading, "error")
+        problems += account.messages(
+            [*self._notes, *(note for note in outcome.notes if note is not outcome.error)], reading
+        )
         if data is None:
-            attention = tag("p", "This needs your attention.", class_="finding", data_state="failed")
+            text = "Choose how to read this, under “To decide”." if self._waits else "This needs your attention."
+            attention = tag("p", text, class_="finding", data_state="failed")
             invitation = tag("p", INVITATION, class_="finding")
             self._status.object = attention + problems if self.uploads.files else problems + invitation
             return self._map.clear()
-        found = tag("p", _matched(data, self.recipe), class_="finding", data_state="read")
-        self._status.object = found + problems + _warnings(data.warnings, self.recipe.kind) + _onward(data)
+        fold = account.account(reading, outcome.notes)
+        self._status.object = account.finding(data, reading) + problems + fold + account.onward(data)
         if isinstance(data, PointData):
             canvas = Canvas(data.window.crs, data.window.polygon.bounds)
             layers = {"window": canvas.lines(rings(data.window.polygon), color=CONTROL)} | canvas.people(
@@ -278,72 +285,30 @@ def _colored(area_map: AreaMap, data: AreaData) -> dict[str, Layer]:
     return area_map.colored(areas["smr"], area_map.counts(areas), scales.SIR)
 
 
-def _opened(path: Path, folder: Path) -> tuple[Project, Reading] | str:
-    """A saved project and its reading, or why it cannot be opened. The zip is deleted."""
+def read_form(chosen: dict[str, Any], files: dict[str, Path], last: Outcome) -> Outcome:
+    """Read the files with what has been `chosen` on the form. The `last` outcome's controls stay if that is refused."""
+    settings = {name: chosen[field_of(name)] for name in SETTINGS if field_of(name) in chosen}
+    try:
+        given = Reading(**settings)
+    except DataError as error:
+        return replace(last, data=None, error=error.note)
+    if kind := chosen.get("kind"):
+        given = replace(given, per_case=kind == CASES, points=kind == POINTS).for_its_kind()
+    return read_uploads(given, files)
+
+
+def _as_chosen(reading: Reading) -> dict[str, Any]:
+    """A saved project's settings, by the form's names."""
+    chosen = {field_of(name): value for name, value in reading.keywords().items() if name != "per_case"}
+    return {"kind": reading.kind} | chosen
+
+
+def _opened(path: Path, folder: Path) -> tuple[Project, Outcome] | str:
+    """A saved project and what came of reading it, or why it cannot be opened. The zip is deleted."""
     try:
         project = unpack(path, folder)
     except DataError as error:
-        return str(error)
+        return error.note
     finally:
         path.unlink()
-    return project, project.recipe.read(project.files)
-
-
-def _warnings(warnings: Sequence[str], kind: str) -> str:
-    """Those that only tell how a file was read are folded into one line."""
-    remarks = [tag("li", for_page(text, kind)) for text in warnings if isinstance(text, Remark)]
-    doubts = [tag("p", for_page(text, kind), class_="warning") for text in warnings if not isinstance(text, Remark)]
-    summary = tag("summary", f"{counted(len(remarks), 'note')} on how the files were read")
-    folded = f'<details class="read-notes">{summary}<ul>{"".join(remarks)}</ul></details>' if remarks else ""
-    return "".join(doubts) + folded
-
-
-def _onward(data: AreaData | PointData) -> str:
-    """The methods that suit `data`, by task. Planning comes last, since these cases have been observed already."""
-    groups = ""
-    for task in sorted(TASKS, key=lambda task: task == "plan"):
-        methods = [method for method in suited_to(data).values() if method.task == task]
-        if links := "".join(tag("a", m.title, href=f"./{m.name}", title=m.question) for m in methods):
-            groups += f"<div>{tag('p', TASKS[task], class_='section')}{links}</div>"
-    return f'<nav class="onward" aria-label="Methods"><p>If that looks right,<br>go on to:</p>{groups}</nav>'
-
-
-def _matched(data: AreaData | PointData, recipe: Recipe) -> str:
-    if isinstance(data, PointData):
-        return f"Read {counted(len(data.cases), 'case')} and {counted(len(data.controls), 'control')}."
-    text = f"Read {counted(data.column('cases').sum(), 'case')} in {counted(len(data), 'area')}"
-    if len(data.periods):
-        text += f" and {counted(len(data.periods), 'period')}"
-    if data.has_population:
-        text += f", with a population of {np.sum(data.column('population')) / max(len(data.periods), 1):,.0f}"
-    if data.strata:
-        text += f", standardized by {', '.join(data.strata)}"
-    if data.cases_only:
-        text += ". With no population, it suits only surveillance and the space-time permutation scan"
-    if isinstance(data, ProjectData):
-        return f"{text}. The scan opens with the settings of {data.title}."
-    if recipe.kind == "cases":
-        text += ". It was read as a line list, with each row counted as one case"
-    if recipe.kind == "counts" and recipe.cumulative:
-        text += ". The counts were read as running totals"
-    shapes = {
-        name: f"the built-in map of {title.replace('Countries', 'countries')}" for title, name in BOUNDARIES.items()
-    }.get(recipe.geometry, recipe.geometry)
-    return text + (f". Each of these areas was matched to a shape in {shapes}." if shapes else ".")
-
-
-def _preview(recipe: Recipe, reading: Reading) -> str:
-    if (sheet := reading.sheets.get("source")) is None:
-        return ""
-    top = sheet.only(slice(_ROWS_SHOWN))
-    roles = {getattr(recipe, name): Recipe.param[name].label for name in map(setting_of, COLUMN_ROLES[recipe.kind])}
-    roles |= dict.fromkeys(recipe.strata, "Stratum")
-    columns = {
-        f"{name} → {roles[name]}" if name in roles else str(name): [text[:40] for text in top.text(name)]
-        for name in top.frame.columns[:60]
-        if top.frame[name].dtype != "geometry"
-    }
-    return (
-        heading(f"The top of {sheet.label}, which has {counted(len(sheet.frame), 'row')}")
-        + f'<div class="preview">{grid(columns)}</div>'
-    )
+    return project, read_uploads(project.reading, project.files)

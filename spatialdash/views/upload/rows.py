@@ -3,89 +3,63 @@
 from functools import partial
 from typing import Any
 
+import numpy as np
 import param
 
-from ...data.phrases import listing
-from ...data.shaping.choosing import Condition, Where, conditions_of, offered
+from ...data.reading.settings import Reading
+from ...data.reading.wording import fix_in_words
+from ...data.shaping.choosing import conditions_of
 from ...data.sheet import Sheet
-from ...projects.recipe import Recipe
 from ..controls.widgets import Controls
 
-_MOST_VALUES = 60
+_MOST_BOXES, _MOST_VALUES = 30, 20_000
 
 
-def worded(where: Where) -> str:
-    """A choice of rows, as the label of its box."""
+def choice_boxes(controls: Controls, form: Any) -> list[Any]:
+    """A ticked box for each choice of rows that the user has made."""
 
-    def words(condition: Condition) -> str:
-        values = listing([value or "blank" for value in condition.values], most=3)
-        return f"{condition.column} is {'not ' * condition.negated}{values}"
+    def without(column: str, ticked: bool) -> dict[str, Any]:
+        return {other: wanted for other, wanted in form.where.items() if other != column}
 
-    return "Only rows where " + " and ".join(map(words, conditions_of(where)))
-
-
-def choice_boxes(controls: Controls, recipe: Recipe, said: str) -> list[Any]:
-    """A ticked box for each choice that is in force, and an empty one for each that a message suggests."""
-
-    def stored(where: Where, ticked: bool) -> dict[str, Any]:
-        others = {column: wanted for column, wanted in recipe.where.items() if column not in where}
-        return others | (
-            {column: _both(recipe.where.get(column), new) for column, new in where.items()} if ticked else {}
-        )
-
-    def is_in_force(where: Where, present: Where) -> bool:
-        return all(present.get(column) == wanted for column, wanted in where.items())
-
-    choices = [*({column: wanted} for column, wanted in recipe.where.items()), *offered(said)]
     return [
         controls.checkbox(
-            recipe, "where", label=label, help="", ticked=partial(is_in_force, where), stored=partial(stored, where)
+            form, "where", label=fix_in_words({"where": {column: wanted}}), help="", stored=partial(without, column)
         )
-        for label, where in {worded(where): where for where in choices}.items()
+        for column, wanted in (form.where or {}).items()
     ]
 
 
-def _both(old: Any, new: Any) -> Any:
-    """What is left of a column's `old` choice once the `new` one is made too."""
-    if old is None or not isinstance(new, dict):
-        return new
-    before, now = conditions_of({"old": old, "new": new})
-    if before.negated:
-        return {"not": [*before.values, *now.values]}
-    return [value for value in before.values if value not in now.values] or old
-
-
 class RowChooser(param.Parameterized):
-    """A list of the columns that have few values, and a box for each value of the one that is open."""
+    """A list of the columns whose values repeat, and the values of the one that is open."""
 
     column = param.String(None, label="Choose rows by")
     values = param.List([], label="Read the rows with")
 
-    def controls(self, controls: Controls, recipe: Recipe, sheet: Sheet) -> list[Any]:
-        top = sheet.only(slice(5000))
-        figures = {recipe.cases, recipe.population, recipe.expected}
-        few = [c for c in sheet.columns[:200] if c not in figures and 2 * len(top.levels(c)) <= len(top.frame)]
-        levels = {
-            str(c): found
-            for c in few
-            if len(top.levels(c)) <= _MOST_VALUES and 1 < len(found := sheet.levels(c)) <= _MOST_VALUES
-        }
-        if not levels:
+    def controls(self, controls: Controls, form: Any, sheet: Sheet, reading: Reading) -> list[Any]:
+        figures = {reading.cases, reading.population, reading.expected}
+        most = min(len(sheet.frame) / 2, _MOST_VALUES)
+        columns = {str(c): c for c in sheet.columns[:200] if c not in figures and 1 < len(sheet.levels(c)) <= most}
+        if not columns:
             return []
-        self.column = self.column if self.column in levels else None
-        made = [controls.select(self, "column", {"(read every row)": None} | {c: c for c in levels}, help="")]
-        if (column := self.column) is not None:
-            self.values = levels[column]
-            for condition in conditions_of(recipe.where):
-                if condition.column == column:
-                    self.values = [value for value in self.values if (value in condition.values) != condition.negated]
-            made.append(controls.checklist(self, "values", {v or "(blank)": v for v in levels[column]}, help=""))
-            controls.watch(self, ["values"], partial(self._store, recipe, column, levels[column]))
+        self.column = self.column if self.column in columns else None
+        made = [controls.select(self, "column", {"(read every row)": None} | {c: c for c in columns}, help="")]
+        if (column := self.column) is None:
+            return made
+        codes, labels = sheet.coded(columns[column])
+        conditions = [each for each in conditions_of(form.where) if each.column == column]
+        rows = np.all([np.ones(len(codes), bool), *(each.fits(sheet, columns[column]) for each in conditions)], axis=0)
+        options = {label or "(blank)": label for label in sorted(labels)}
+        self.values = list(labels[np.unique(codes[rows])]) if conditions or len(labels) <= _MOST_BOXES else []
+        if len(labels) <= _MOST_BOXES:
+            made.append(controls.checklist(self, "values", options, help=""))
+        else:
+            made.append(controls.picker(self, "values", options))
+        controls.watch(self, ["values"], partial(self._store, form, column, list(labels)))
         return made
 
-    def _store(self, recipe: Recipe, column: str, levels: list[str], event: Any) -> None:
-        if self.values:
-            others = [value for value in levels if value not in self.values]
-            where = {name: wanted for name, wanted in recipe.where.items() if name != column}
+    def _store(self, form: Any, column: str, labels: list[str], event: Any) -> None:
+        if self.values or len(labels) > _MOST_BOXES:
+            others = [label for label in labels if label not in self.values]
+            where = {name: wanted for name, wanted in (form.where or {}).items() if name != column}
             wanted = self.values if len(self.values) <= len(others) else {"not": others}
-            recipe.where = where | ({column: wanted} if others else {})
+            form.where = where | ({column: wanted} if others and self.values else {})

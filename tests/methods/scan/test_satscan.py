@@ -11,10 +11,11 @@ from test_reference import assert_same_share
 
 import spatialdash as sd
 from spatialdash.cli import main
+from spatialdash.data.reading.settings import Reading
 from spatialdash.data.satscan.folder import SUFFIXES
 from spatialdash.methods import METHODS
 from spatialdash.methods.scan.dashboard import ScanDashboard
-from spatialdash.projects.recipe import Recipe
+from spatialdash.projects.uploads import read_uploads
 
 SETTINGS = {
     "CaseFile": "t.cas",
@@ -114,7 +115,7 @@ def test_a_project_tells_which_uploads_it_used(project, tmp_path):
     project({"t.grd": "0 0", "t.adj": "a 2", "t.ntk": "a b"}, GridFile="T.GRD", UseGridFile="y")
     files = {path.name: path for path in tmp_path.iterdir()}
     assert all(name.endswith(SUFFIXES) for name in files)
-    assert Recipe().read(files, guess_files=True).data.files_used == set(files) - {"t.adj", "t.ntk"}
+    assert read_uploads(Reading(), files).data.files_used == set(files) - {"t.adj", "t.ntk"}
 
 
 def test_a_project_is_not_told_to_name_an_encoding(project, tmp_path):
@@ -186,8 +187,8 @@ def test_an_absolute_path_is_tried_first_and_a_copy_is_used_only_with_a_warning(
 
 def test_an_upload_reaches_only_the_other_uploads(project, tmp_path):
     files = {"t.prm": project(CaseFile=tmp_path / "t.cas")} | {name: tmp_path / name for name in ("t.pop", "t.geo")}
-    assert "was not found" in Recipe().read(files, guess_files=True).error
-    assert len(Recipe().read(files | {"t.cas": tmp_path / "t.cas"}, guess_files=True).data) == 4
+    assert "was not found" in read_uploads(Reading(), files).error
+    assert len(read_uploads(Reading(), files | {"t.cas": tmp_path / "t.cas"}).data) == 4
 
 
 @pytest.mark.parametrize(

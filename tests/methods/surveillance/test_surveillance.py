@@ -8,12 +8,13 @@ import pytest
 from surveillance import null_days
 
 import spatialdash as sd
+from spatialdash.data.reading.settings import Reading
 from spatialdash.methods import METHODS, suited_to
 from spatialdash.methods.surveillance import days
 from spatialdash.methods.surveillance.dashboard import SurveillanceDashboard
 from spatialdash.projects.archive import Project, read_saved
-from spatialdash.projects.recipe import Recipe
 from spatialdash.projects.setting_texts import texts_of
+from spatialdash.projects.uploads import read_uploads
 
 pytestmark = pytest.mark.filterwarnings("ignore::spatialdash.DataWarning")
 PLACES = pd.DataFrame([(f"a{k}", 1000 * (k % 5), 1100 * (k // 5)) for k in range(25)], columns=["id", "x", "y"])
@@ -333,16 +334,16 @@ def test_a_project_keeps_the_replay_and_neither_it_nor_an_address_can_name_a_fil
     pd.concat([USUAL, OUTBREAK]).to_csv(tmp_path / "cases.csv", index=False)
     PLACES.to_csv(tmp_path / "places.csv", index=False)
     files = {name: tmp_path / name for name in ("cases.csv", "places.csv")}
-    recipe = Recipe(source="cases.csv", geometry="places.csv", kind="cases", id="area", time="date")
-    page = SurveillanceDashboard.on_site(METHODS["surveillance"], recipe.read(files).data, as_of="2024-04-27")
+    reading = Reading(source="cases.csv", geometry="places.csv", per_case=True, id="area", time="date")
+    page = SurveillanceDashboard.on_site(METHODS["surveillance"], read_uploads(reading, files).data, as_of="2024-04-27")
     page.close()
     texts = texts_of(page.model, set(page.model.param) - {"suppress"})
-    Project(files, recipe, {"surveillance": texts}).write(tmp_path / "project.zip")
+    Project(files, reading, {"surveillance": texts}).write(tmp_path / "project.zip")
     project, data = read_saved(tmp_path / "project.zip")
     model = project.model("surveillance", data)
     assert (model.start, model.as_of, model.end) == ("2024-04-03", "2024-04-27", "2024-04-30")
     for name in ("previous", "case_id", "disease_column"):
-        Project(files, recipe, {"surveillance": {name: '"date"'}}).write(tmp_path / "project.zip")
+        Project(files, reading, {"surveillance": {name: '"date"'}}).write(tmp_path / "project.zip")
         with pytest.raises(sd.DataError, match=f"cannot set '{name}'"):
             read_saved(tmp_path / "project.zip")
         address = page.new_address(on_site=False)

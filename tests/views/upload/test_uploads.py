@@ -6,8 +6,8 @@ import pandas as pd
 import pytest
 
 import spatialdash as sd
-from spatialdash.projects.recipe import Recipe
-from spatialdash.views.upload.controls import for_page
+from spatialdash.data.reading.settings import Reading
+from spatialdash.projects.uploads import read_uploads
 from spatialdash.views.upload.drop_zone import Uploads
 
 
@@ -39,15 +39,9 @@ def files(tmp_path_factory):
 )
 def test_the_first_guess_reads_usual_files(files, dropped, guessed, n_cases):
     chosen = {name: path for start in dropped for name, path in files.items() if name.startswith(start)}
-    reading = Recipe().read(chosen, guess_files=True, guess_columns=True)
-    assert (reading.error, reading.guesses | guessed) == ("", reading.guesses)
-    assert getattr(reading.data, "as_areas", reading.data).column("cases").sum() == n_cases
-
-
-def test_messages_name_the_pages_controls():
-    assert for_page("Pass id=, or leave them out with skip_unknown=True.") == (
-        "Choose “Area id”, or leave them out with “Leave out rows with no count”."
-    )
+    outcome = read_uploads(Reading(), chosen)
+    assert (outcome.error, {name: getattr(outcome.reading, name) for name in guessed}) == (None, guessed)
+    assert getattr(outcome.data, "as_areas", outcome.data).column("cases").sum() == n_cases
 
 
 def test_uploads_stay_in_their_folder_within_the_limit_and_are_deleted(monkeypatch):
@@ -76,7 +70,7 @@ def first_reading(folder, **texts):
     for name, text in texts.items():
         (folder / f"{name}.csv").write_text(text)
     files = {path.name: path for path in sorted(folder.iterdir())}
-    return Recipe().read(files, guess_files=True, guess_columns=True)
+    return read_uploads(Reading(), files)
 
 
 @pytest.mark.parametrize(
@@ -85,16 +79,16 @@ def first_reading(folder, **texts):
         ("County Code", ["08001", "08003", "08005"], "us_counties"),
         ("State", ["CO", "UT", "DE"], "us_states"),
         ("Location", ["FRA", "DEU", "ITA"], "countries"),
-        ("zip", ["08001", "08003", "08005"], None),
+        ("zip", ["08001", "08003", "08005"], "us_zips"),
         ("id", ["1", "2", "4"], None),
     ],
 )
 def test_built_in_boundaries_are_guessed_only_from_telling_ids(tmp_path, header, ids, boundaries):
-    reading = first_reading(tmp_path, table=f"{header},Deaths,Population\n" + "".join(f"{id},5,900\n" for id in ids))
-    assert (reading.guesses["geometry"], reading.data is None) == (boundaries, boundaries is None)
+    outcome = first_reading(tmp_path, table=f"{header},Deaths,Population\n" + "".join(f"{id},5,900\n" for id in ids))
+    assert (outcome.reading.geometry, outcome.data is None) == (boundaries, boundaries is None)
 
 
-def test_running_totals_a_census_and_totals_among_the_rows_are_guessed(tmp_path):
+def test_a_census_is_guessed_but_running_totals_and_unproven_totals_are_asked_about(tmp_path):
     series = "fips,Age,date,cases\n" + "".join(
         f"{id},{age},2021-03-0{day},{day * size}\n"
         for id in ("08001", "08003")
@@ -102,7 +96,10 @@ def test_running_totals_a_census_and_totals_among_the_rows_are_guessed(tmp_path)
         for day in range(1, 7)
     )
     census = "GEO_ID,B1E\nGeography,Estimate!!Total\n0500000US08001,900\n0500000US08003,800\n"
-    reading = first_reading(tmp_path, acs=census, series=series)
-    guessed = {"population_table": "acs.csv", "cumulative": True, "where": {"Age": "All ages"}}
-    assert reading.guesses | guessed == reading.guesses
-    assert list(reading.data.cells["cases"]) == [3] * 12
+    outcome = first_reading(tmp_path, acs=census, series=series)
+    assert (outcome.reading.population_table, outcome.error.code) == ("acs.csv", "totals_among_rows")
+    files = {path.name: path for path in tmp_path.iterdir()}
+    totals = outcome.error.fixes[0]
+    (question,) = read_uploads(Reading(**totals), files).questions
+    assert (question.code, [fix.cases for fix in question.fixes]) == ("running_totals", [36, 126])
+    assert list(read_uploads(Reading(**totals, **question.fixes[0]), files).data.cells["cases"]) == [3] * 12

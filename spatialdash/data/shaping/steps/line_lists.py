@@ -1,57 +1,32 @@
 """Counting a line list into areas and periods, and filling in a table of cases that has no population."""
 
+from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
 
 from ...areas import LineList
 from ...dates import read_periods
-from ...errors import DataError, public
-from ...phrases import quoted
+from ...errors import DataError, keyword, public
+from ...periods import unit_of
+from ...phrases import listing, quoted
+from ...reading.ledger import sum_of
 from ...sheet import USUAL_NAMES
 from ..breakdown import Breakdown, stratum_labels
-from ..cleaning import without, without_blanks, without_unknown
+from ..cleaning import without
 from ..combining import coarsened, count_cases
+from ..coverage import covered, date_columns, dates_in, observed, without_strays, years_of
 from ..labels import kind_of
-from ..times import doubt_periods, with_week_numbers
+from ..times import doubt_periods, with_time, with_week_numbers
 from . import matching, population
 from .tables import Tables
 
 
-def has_places(tables: Tables) -> bool:
+def _doubt(tables: Tables) -> None:
+    """Warn of ages in other units than years, and of duplicates."""
     main = tables.main
-    named = any(name is not None for name in tables.places.values())
-    usual = any(main.find(a) and main.find(b) for a, b in (("x", "y"), ("lon", "lat")))
-    return tables.shapes is not None and bool(named or usual or main.geometry is not None)
-
-
-def seems_one(tables: Tables) -> bool:
-    """Whether the main table seems to be a line list, which is then said in a note."""
-    main = tables.main
-    named = any(name is not None and role != "population" for role, name in tables.names.items())
-    if named or tables.cumulative or any(map(tables.column, tables.names)) or main.could_be_counts():
-        return False
-    id_column = None if tables.id is None and has_places(tables) else main.find("id", tables.id)
-    keys = [column for name in (id_column, *tables.strata, tables.time) if name for column in main.matches(name)]
-    seems = main.repeats(keys).any() if id_column else has_places(tables)
-    if seems and (tables.people is not None or tables.shapes is not None or tables.time):
-        tables.notes.append(
-            public(
-                f"{main.label} has no column of cases, so it was read as a line list and each row was counted as one "
-                "case. If it has counts, name them with cases=."
-            )
-        )
-        return True
-    return False
-
-
-def check(tables: Tables, by_place: bool) -> None:
-    """Refuse or leave out the cases with a blank that is needed, and warn of duplicates."""
-    main = tables.main
-    places = [main.find(role, name) for role, name in tables.places.items()] if by_place else []
-    needed = [None if tables.skip_unmatched else tables.id_column, tables.time, *places, *tables.strata_columns()]
-    tables.main = main = without_blanks(main, filter(None, needed), tables.skip_unknown, tables.notes)
     if any(kind_of(name) == "age" for name in tables.strata):
         for column in [c for c in main.named_like(r"^age_?(units?|type)$") if len(set(main.levels(c)) - {""}) > 1]:
             tables.notes.append(
@@ -59,6 +34,7 @@ def check(tables: Tables, by_place: bool) -> None:
                     f"{main.label}, column {column!r} holds {quoted(main.levels(column))}, but every age was read as "
                     "years. Convert the other ages to years.",
                     f"{main.label}, column {column!r} holds other units, but every age was read as years.",
+                    code="age_units",
                 )
             )
     # Identical rows are normal in a line list, unless some column is otherwise unique to each case.
@@ -70,15 +46,20 @@ def check(tables: Tables, by_place: bool) -> None:
                 f"{main.label}: {main.rows(copies)} repeat earlier rows, and were counted. "
                 "If they are duplicates, remove them.",
                 f"{main.label}: some rows repeat earlier rows, and were counted.",
+                code="repeated_rows",
             )
         )
 
 
 def count(tables: Tables) -> None:
     """Replace the line list with a table of counts."""
-    time, unit, notes = tables.time, tables.time_unit, tables.notes
-    if time is None and unit is not None:
-        raise DataError("time_unit= groups dates into periods. Name their column with time=.")
+    reading, time, notes = tables.reading, tables.time, tables.notes
+    if time is None and reading.time_unit is not None:
+        raise DataError(
+            f"{keyword('time_unit')} groups dates into periods. Name their column with {keyword('time')}.",
+            code="no_time",
+        )
+    _doubt(tables)
     if time is not None:
         tables.main = with_week_numbers(tables.main, time)
         doubt_periods(tables.main, time, None, notes)
@@ -87,24 +68,56 @@ def count(tables: Tables) -> None:
             tables.line_list = LineList(tables.main, tables.id_column, read_periods(tables.main, time, []), strata)
     if time is not None and tables.has_no_people():
         return fill_in(tables, None)
-    if tables.people is None and tables.shapes is None:
-        raise DataError("A line list needs a population. Give a population_table=, or a geometry= that has it.")
-    people, keys = population.matched(tables, per_case=True)
+    if tables.has_no_people():
+        raise DataError(
+            f"A line list needs a population or dates. Give a {keyword('population_table')}, or a "
+            f"{keyword('geometry')} that has it, or name the column of dates with {keyword('time')}.",
+            code="no_population",
+        )
+    people, keys = population.matched(tables)
     if tables.shapes is not None:
         lacking = ~np.isin(people.text(keys[1]), tables.shapes.levels(tables.shapes_key))
-        people = without(people, lacking, keys[1], "whose id has no shape", notes)
-    if tables.interpolate:
-        dates = None if time is None else coarsened(read_periods(tables.main, time, []), unit)[1]
+        people = without(people, lacking, keys[1], "whose id has no shape", notes, code="unmatched_rows")
+    if reading.interpolate:
+        dates = None if time is None else coarsened(read_periods(tables.main, time, []), reading.time_unit)[1]
         people = population.interpolated(tables, people, keys[1], dates)
-    counted = count_cases(tables.main, people, keys, tables.strata, time, unit, tables.skip_unmatched, notes)
-    tables.main, tables.id_column = counted, keys[1]
-    tables.names["cases"] = "cases"
+    periods = partial(_observed, tables)
+    counted = count_cases(
+        tables.main, people, keys, tables.strata, time, reading.time_unit, reading.skip_unmatched, notes, None, periods
+    )
+    tables.id_column, tables.names["cases"], tables.ledger.cases_in = keys[1], "cases", sum_of(["cases"])
+    tables.keep(counted, "Without the cases that have no population")
     tables.places = dict.fromkeys(tables.places)
     if tables.people is None:  # the shapes have become the table
         tables.shapes = None
-    if tables.skip_unknown:
-        filled = [column for column in map(tables.column, tables.names) if column and any(counted.levels(column))]
-        tables.main = without_unknown(counted, filled, notes)
+
+
+def coverages(tables: Tables) -> dict[str, pd.Index]:
+    """For each column that could be the cases' date, the years or months that it covers."""
+    dates = {column: without_strays(dates_in(tables.main, column)) for column in date_columns(tables.whole)}
+    whole = {column: without_strays(_whole_dates(tables, column)) for column in dates}
+    return {column: covered(own, tables.where, whole[column]) for column, own in dates.items() if own is not None}
+
+
+def _whole_dates(tables: Tables, column: str) -> pd.Index | None:
+    """The dates of all of a line list's cases, whether or not their rows were chosen."""
+    with suppress(DataError):
+        return dates_in(*with_time(tables.whole, column, []))
+    return None
+
+
+def _observed(tables: Tables, held: pd.Index, every: pd.Index) -> pd.Index:
+    """The periods to count the cases into. With a population, they are those in which its people were at risk."""
+    whole = None if tables.has_no_people() else _whole_dates(tables, str(tables.time))
+    if whole is not None and every.dtype.kind == "i" and unit_of(every) == "year":
+        seen = covered(held, tables.where, pd.Index(years_of(whole)))
+    else:
+        seen = observed(every, held, tables.where, whole)
+    if len(lacking := observed(every, held, tables.where, None).difference(seen)):
+        years = listing(np.unique(years_of(lacking)).tolist())
+        text = f"{tables.main.label} has no case at all in {years}, so that time was taken to be unobserved. Check its dates."
+        tables.notes.append(public(text, code="missing_periods"))
+    return seen
 
 
 def fill_in(tables: Tables, counts: np.ndarray | None, *, every_shape: bool = True) -> None:
@@ -112,8 +125,9 @@ def fill_in(tables: Tables, counts: np.ndarray | None, *, every_shape: bool = Tr
     main, key, strata = tables.main, tables.id_column, tables.strata_columns()
     if key is None:
         raise DataError(
-            f"{main.label} has no population, and no location ids. Name them with id=, or give a geometry= to "
-            f"count the cases into. {main.choices()}"
+            f"{main.label} has no population, and no location ids. Name them with {keyword('id')}, or give a "
+            f"{keyword('geometry')} to count the cases into. {main.choices()}",
+            code="no_ids",
         )
     ids = main.ids(key)
     matching.settle_boundaries(tables)
@@ -123,7 +137,7 @@ def fill_in(tables: Tables, counts: np.ndarray | None, *, every_shape: bool = Tr
     else:
         own_key = tables.shapes_key
         areas = tables.shapes.keyed(own_key)
-        if not every_shape or tables.boundaries in ("us_states", "countries"):
+        if not every_shape or tables.boundaries not in (None, "us_counties"):
             areas = areas.only(np.isin(areas.text(own_key), main.levels(key)))
         tables.shapes = None
         if not any(map(areas.matches, filter(None, tables.places.values()))):
@@ -136,6 +150,8 @@ def fill_in(tables: Tables, counts: np.ndarray | None, *, every_shape: bool = Tr
         levels = pd.DataFrame({name: stratum_labels(main, name, []) for name in strata}).drop_duplicates()
         areas = replace(areas, frame=areas.frame.merge(levels, "cross"))
     keys = key, own_key
-    tables.main = count_cases(main, areas, keys, strata, tables.time, tables.time_unit, False, tables.notes, counts)
-    tables.id_column, tables.cases_only = own_key, True
-    tables.names["cases"] = "cases"
+    unit, periods = tables.reading.time_unit, partial(_observed, tables)
+    counted = count_cases(main, areas, keys, strata, tables.time, unit, False, tables.notes, counts, periods)
+    tables.id_column, tables.names["cases"], tables.ledger.cases_in = own_key, "cases", sum_of(["cases"])
+    tables.keep(counted, "A row for each area and period")
+    tables.cases_only = True

@@ -1,63 +1,129 @@
 """Bringing a separate table of population into the same areas, strata and periods as the cases."""
 
-import re
 from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
-from ...errors import DataError, public, remark
+from ...errors import DataError, Remark, fix, keyword, public, remark
 from ...phrases import listing, quoted
 from ...sheet import Sheet
+from ..breakdown import break_down
 from ..censuses import between_censuses
 from ..choosing import Condition
-from ..combining import time_of
-from ..ids import ID_LIKE, key_column, parts_of, respelled, with_id, with_zeros
-from ..labels import Band, band_of, bands_of, counterpart, in_terms_of, is_total, kind_of, merged_bands, sex_of
-from ..repeats import distinct_labels, how_to_choose, labels_within, refuse_nested, summed, totals_among
-from ..times import is_time_like, with_time
-from ..wide import PEOPLE
+from ..cleaning import without
+from ..ids import key_column, parts_of, respelled, with_id, with_zeros
+from ..labels import Band, band_of, bands_of, counterpart, in_terms_of, is_total, kind_in, kind_of, merged_bands, sex_of
+from ..rates import at_reference_rates
+from ..repeats import adds_up, distinct_labels, how_to_choose, labels_within, refuse_nested, summed, totals_among
+from ..times import is_time_like, period_column, with_time
 from .matching import without_any_totals
 from .tables import Tables
 
+_CENSUS_AGES = {"0": "All ages", "18": "85+"} | {str(k): f"{5 * k - 5}-{5 * k - 1}" for k in range(1, 18)}
 
-def matched(tables: Tables, *, per_case: bool = False) -> tuple[Sheet, tuple[str, str]]:
+
+def matched(tables: Tables) -> tuple[Sheet, tuple[str, str]]:
     """The table with the population, and the columns of ids in the main table and in it."""
     main, column, people, notes = tables.main, tables.id_column, tables.people, tables.notes
     if column is None:
-        raise DataError(f"{main.label} needs area ids to be matched to a population. Pass id=. {main.choices()}")
+        raise DataError(
+            f"{main.label} needs area ids to be matched to a population. Name them with {keyword('id')}. "
+            f"{main.choices()}",
+            code="no_ids",
+        )
+    _doubt_everyone(tables, people or tables.shapes)
     if people is None:
         assert tables.shapes is not None
         return tables.shapes, (column, tables.shapes_key)
-    known = main.levels(column) if tables.shapes is None else tables.shapes.levels(tables.shapes_key)
-    key = key_column(
-        people, None, tables.id if parts_of(people, tables.id or "") else column, main.levels(column), notes
-    )
+    key = key_of(tables, people)
     people = with_id(people, key)
     if tables.shapes is None:
         tables.main = with_zeros(main, column, people.levels(key), notes)
-        known = tables.main.levels(column)
-    people = respelled(people, key, known, notes)
-    if not per_case:  # a few cases may share a sex or an age by chance
+    known = tables.main.levels(column) if tables.shapes is None else tables.shapes.levels(tables.shapes_key)
+    people = _with_census_ages(tables, _without_copies(tables, respelled(people, key, known, notes), key), key)
+    if not tables.reading.per_case:  # a few cases may share a sex or an age by chance
         people = _like_the_cases(tables, people, key)
-    size = tables.names["population"] = _column_of(tables, people, key)
     for name in tables.strata:
         people = _in_same_strata(tables, people, name)
-    if tables.time is not None and (
-        own := tables.time if parts_of(people, tables.time) else time_of(people, tables.time)
-    ):
-        people = with_time(people, own, notes)[0]
-    keys = [key, *(str(people.find("strata", name)) for name in tables.strata)]
-    keys += filter(None, [tables.time and time_of(people, tables.time)])
-    if size is not None:
-        people = _summed(tables, people, keys, size)
-    return without_any_totals(tables, people, key), (column, key)
+    people, time = _in_periods(tables, people)
+    strata = [str(people.find("strata", counterpart(people, name) or name)) for name in tables.strata_of_people]
+    keys = [key, *(str(people.find("strata", name)) for name in tables.strata), *filter(None, [time])]
+    size = people.find("population", tables.names["population"] or None)
+    people = without_any_totals(
+        tables, people if size is None else _summed(tables, people, [*keys, *strata], size), key
+    )
+    return _with_expected(tables, people, keys, strata, time) if strata else people, (column, key)
+
+
+def key_of(tables: Tables, people: Sheet) -> str:
+    """The population table's column of ids. It may be a key in several columns, which `with_id` adds."""
+    column = str(tables.id_column)
+    return key_column(people, tables.id if parts_of(people, tables.id or "") else column, tables.main.levels(column))
+
+
+def _doubt_everyone(tables: Tables, people: Sheet | None) -> None:
+    """Warn if the cases were chosen by sex or age, and the population cannot be."""
+    for condition in [each for each in tables.where if kind_of(each.column) and each.test != "not"]:
+        is_everyone = is_total(condition.values[0]) or (kind_of(condition.column) == "sex" and condition.has_several)
+        if people is not None and not (is_everyone or counterpart(people, condition.column)):
+            text = (
+                f"The cases were chosen by {condition.column!r}, but the population in {people.label} is not given by "
+                "it. Unless it counts only the same people, every rate is too low."
+            )
+            tables.notes.append(public(text, code="population_of_everyone"))
+
+
+def _without_copies(tables: Tables, people: Sheet, key: str) -> Sheet:
+    """Leave out the few rows that repeat another in every column. If most do, a column may be missing."""
+    if not people.repeats([key]).any():
+        return people
+    copies = pd.Series(people.groups(people.columns[:200])).duplicated().to_numpy()
+    why = "that repeat an earlier row"
+    return without(people, copies & (copies.mean() < 0.25), key, why, tables.notes, kind=Remark, code="repeated_rows")
+
+
+def _with_census_ages(tables: Tables, people: Sheet, key: str) -> Sheet:
+    """Spell out the Census Bureau's codes for age: 0 is everyone, and 1 to 18 are bands of five years."""
+    column, size = counterpart(people, "age"), tables.column("population", people)
+    if column is None or size is None or set(people.levels(column)) != set(_CENSUS_AGES):
+        return people
+    if not adds_up(people, column, "0", people.groups([key]), [people.parsed(size, whole=True)]):
+        return people
+    text = f"{people.label}, column {column!r} was read as the Census Bureau's codes, in which 1 means ages 0 to 4."
+    tables.notes.append(remark(text, code="coded_ages"))
+    return _relabeled(people, column, _CENSUS_AGES)
+
+
+def _in_periods(tables: Tables, people: Sheet) -> tuple[Sheet, str | None]:
+    """The population with its periods in one column, and that column. One census serves every period."""
+    if tables.time is None:
+        return people, None
+    if (own := tables.time if parts_of(people, tables.time) else period_column(people, tables.time)) is None:
+        return people, None
+    people, time = with_time(people, own, tables.notes)
+    if len(census := people.levels(time)) > 1 or tables.reading.interpolate:
+        return people, period_column(people, tables.time)
+    if tables.main.levels(tables.time) != census:
+        text = f"{people.label}: the population of {census[0]} was used for every period."
+        tables.notes.append(remark(text, code="one_census"))
+    return people.without_columns([c for c in people.columns[:200] if c == time or is_time_like(people, c)]), None
+
+
+def _with_expected(tables: Tables, people: Sheet, keys: list[str], strata: list[str], time: str | None) -> Sheet:
+    """The population summed over the `strata` that the cases lack, with the cases that the reference rates expect."""
+    assert tables.rates is not None
+    size = str(people.find("population", tables.names["population"] or None))
+    parts = break_down(people, keys[0], [*tables.strata, *strata], time, {size}, [])
+    sizes = parts.sheet.numbers(size, counts=True)
+    expected = at_reference_rates(parts, sizes, tables.rates, tables.reading.rates_per, tables.notes)
+    return summed(people, keys, {size: sizes, "expected": expected})
 
 
 def _like_the_cases(tables: Tables, people: Sheet, key: str) -> Sheet:
     """If all the counts are of one sex, age band or year, keep only the population of that one."""
     main, strata = tables.main, tables.strata_columns()
-    is_timed = tables.time is not None or tables.interpolate
+    is_timed = tables.time is not None or tables.reading.interpolate
     for ours in [column for column in main.columns[:200] if column not in strata]:
         kind, theirs = kind_of(ours), counterpart(people, ours)
         if theirs is None or not (kind or (not is_timed and is_time_like(main, ours))):
@@ -65,47 +131,37 @@ def _like_the_cases(tables: Tables, people: Sheet, key: str) -> Sheet:
         label, *others = main.levels(ours)
         if others or not label or is_total(label):
             continue
-        (rows,) = Condition(theirs, [label], False).found(people, theirs)
+        (rows,) = Condition(theirs, [label]).found(people, theirs)
         if rows.any() and not rows.all() and people.repeats([key]).any():
             people = people.only(rows)
             tables.summable.add(theirs)
             tables.notes.append(
-                remark(f"{people.label}: the rows whose {theirs!r} is {label!r} were used, as in {main.label}.")
+                remark(
+                    f"{people.label}: the rows whose {theirs!r} is {label!r} were used, as in {main.label}.",
+                    code="population_chosen",
+                )
             )
         elif not rows.any() and ((kind == "sex" and sex_of(label)) or (kind == "age" and band_of(label))):
             tables.notes.append(
                 public(
                     f"{main.label} has only the {ours!r} {label!r}, but the population in {people.label} is of "
-                    f"{quoted(people.levels(theirs))}. Check that the cases and the population are of the same people."
+                    f"{quoted(people.levels(theirs))}. Check that the cases and the population are of the same people.",
+                    code="population_of_others",
                 )
             )
     return people
 
 
 def interpolated(tables: Tables, people: Sheet, key: str, periods: pd.Index | None) -> Sheet:
-    census = time_of(people, tables.time or "time")
-    column = people.find("population", tables.names["population"])
+    census = period_column(people, tables.time)
+    column = people.find("population", tables.names["population"] or None)
     if periods is None or census is None or column is None:
         raise DataError(
-            "interpolate=True needs the periods of the cases, named with time=, and the population and the date "
-            f"of each census in {people.label}. {people.choices()}"
+            f"{keyword('interpolate')} needs the periods of the cases, named with {keyword('time')}, and the "
+            f"population and the date of each census in {people.label}. {people.choices()}",
+            code="bad_setting",
         )
     return between_censuses(people, key, tables.strata, census, column, periods.unique())
-
-
-def _column_of(tables: Tables, people: Sheet, key: str) -> str | None:
-    """The column of population. Without a usual name, it is the only one that can be."""
-    if (column := people.find("population", tables.names["population"])) is not None or people.find("expected"):
-        return column
-    totals = [c for c, caption in people.captions.items() if re.fullmatch(r"(Estimate)?\W*Total\W*", caption)]
-    keys = {key, *parts_of(people, key), *people.named_like(ID_LIKE), *filter(None, [time_of(people, "time")])}
-    figures = [c for c in people.columns[:200] if c not in keys and not kind_of(c) and people.is_numeric(c)]
-    values = people.named_like(r"^(obs_)?value$")
-    for found in (totals, [c for c in people.named_like(PEOPLE) if c in figures], figures, values):
-        if len(found) == 1 and found[0] in people.columns:
-            tables.notes.append(remark(f"{people.label}: the column {found[0]!r} was taken as the population."))
-            return found[0]
-    return None
 
 
 def _in_same_strata(tables: Tables, people: Sheet, name: str) -> Sheet:
@@ -115,7 +171,8 @@ def _in_same_strata(tables: Tables, people: Sheet, name: str) -> Sheet:
     if theirs is None:
         raise DataError(
             f"{people.label} has no column {name!r}, so it cannot give the population of each stratum. Use a table "
-            f"that has, or leave {name!r} out of strata=. {people.choices()}"
+            f"that has, or leave {name!r} out of {keyword('strata')}. {people.choices()}",
+            code="no_column",
         )
     if not people.matches(name):
         people = replace(people, frame=people.frame.rename(columns={theirs: name}))
@@ -134,11 +191,12 @@ def _in_same_strata(tables: Tables, people: Sheet, name: str) -> Sheet:
     common = merged_bands([*our_bands.values(), *their_bands.values()])
     _refuse_misfit(main.label, people.label, our_bands, their_bands, common)
     unheld = [wide for wide in common if not any(map(wide.holds, their_bands.values()))]
-    if unheld and not (tables.skip_unmatched or tables.skip_unknown):
+    if unheld and not (tables.reading.skip_unmatched or tables.reading.skip_unknown):
         raise DataError(
             f"{main.label} has the ages {listing(unheld)}, for which {people.label} has no population. Its ages are "
             f"{quoted(their_labels, most=24)}. If each of those stands for a band, write it like '5-14' or '85+'. "
-            "Otherwise add those ages there, or leave their cases out with skip_unmatched=True."
+            f"Otherwise add those ages there, or leave their cases out with {fix(skip_unmatched=True)}.",
+            code="no_population",
         )
 
     def renaming(bands: dict[str, Band]) -> dict[str, str]:
@@ -147,7 +205,8 @@ def _in_same_strata(tables: Tables, people: Sheet, name: str) -> Sheet:
     tables.notes.append(
         remark(
             f"The ages in {main.label} and {people.label} were put into the bands that both can give: "
-            f"{listing(common, most=24)}."
+            f"{listing(common, most=24)}.",
+            code="ages_merged",
         )
     )
     tables.main = _relabeled(main, ours, renaming(our_bands))
@@ -166,7 +225,8 @@ def _refuse_misfit(label: str, other: str, ours: dict[str, Band], theirs: dict[s
         if spans[0] != spans[1] or is_everyone:
             raise DataError(
                 f"The age bands of {label} ({listing(sorted(sides[0]))}) and of {other} ({listing(sorted(sides[1]))}) "
-                "do not begin and end at the same ages. Use a population in single years, or in the same bands."
+                "do not begin and end at the same ages. Use a population in single years, or in the same bands.",
+                code="ages_differ",
             )
 
 
@@ -177,6 +237,14 @@ def _relabeled(sheet: Sheet, column: str, new: dict[str, str]) -> Sheet:
     if len(set(labels)) < len(labels):
         sheet = sheet.with_column(f"{column} as written", texts[codes])
     return sheet.with_column(column, labels[codes])
+
+
+def _totals_or_parts(people: Sheet, is_total: np.ndarray, keys: list[str], size: str, sizes: np.ndarray) -> Sheet:
+    """One row for each of the `keys`: its total, or the sum of its parts where no total is known."""
+    groups = people.groups([key for key in keys if key in people.frame])
+    has_total = (np.bincount(groups, is_total & (sizes >= 0)) > 0) | (np.bincount(groups, ~is_total) == 0)
+    rows = is_total == has_total[groups]
+    return summed(people.only(rows), [key for key in keys if key in people.frame], {size: sizes[rows]})
 
 
 def _summed(tables: Tables, people: Sheet, keys: list[str], size: str) -> Sheet:
@@ -190,18 +258,23 @@ def _summed(tables: Tables, people: Sheet, keys: list[str], size: str) -> Sheet:
     if not labels or people.repeats([*keys, *labels]).any():
         return people  # duplicates are refused when the tables are joined
     sizes = people.parsed(size, whole=True)
-    for column in filter(kind_of, labels):
+    for column in [column for column in labels if kind_in(people, column)]:
         if len(totals := totals_among(people, column, people.groups(keys), [sizes])) == 1:
-            tables.notes.append(remark(f"{people.label}: the rows whose {column!r} is {totals[0]!r} were used."))
-            rows = people.text(column) == totals[0]
-            people, sizes = people.only(rows), sizes[rows]
+            text = f"{people.label}: the rows whose {column!r} is {totals[0]!r} were used."
+            tables.notes.append(remark(text, code="population_totals"))
+            others = [*keys, *distinct_labels(people, [column, *labels])[1:]]
+            people = _totals_or_parts(people, people.text(column) == totals[0], others, size, sizes)
+            sizes = people.parsed(size, whole=True)
     if not (labels := labels_within(people, keys, [size])):
         return people
-    parts = [column for column in labels if kind_of(column) or column in tables.summable]
+    parts = [column for column in labels if kind_in(people, column) or column in tables.summable]
+    tables.is_person_time |= any(is_time_like(people, column) for column in parts)
     if people.repeats([*keys, *parts]).any():
         way_out = how_to_choose(people, [*keys, *parts], [size])
-        people.refuse(people.repeats([*keys, *parts]), keys[0], "the id is repeated", way_out)
+        people.refuse(people.repeats([*keys, *parts]), keys[0], "the id is repeated", way_out, "repeated_id")
     refuse_nested(people, parts, keys, sizes)
     if told := [column for column in distinct_labels(people, parts) if column not in tables.summable]:
-        tables.notes.append(remark(f"{people.label}: the population was summed over {quoted(told)}."))
+        tables.notes.append(
+            remark(f"{people.label}: the population was summed over {quoted(told)}.", code="population_summed")
+        )
     return summed(people, keys, {size: np.where(sizes >= 0, sizes, np.nan)})

@@ -1,56 +1,88 @@
 """The first step: choosing rows, and giving each table a row for each count and a column for each key."""
 
 import re
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
 
-from ...errors import DataError, remark
+from ...errors import DataError, fix, keyword, remark
 from ...phrases import quoted
+from ...reading.ledger import Ledger, sum_of
+from ...reading.wording import rows_in_words
 from ...sheet import Sheet
-from ..choosing import Condition
+from ..choosing import Condition, chosen
 from ..ids import with_id
 from ..labels import counterpart, is_total, kind_of
 from ..times import is_time_like, with_time
 from ..unknown import with_zeros_for
-from .stacking import stack_counts, stack_people
+from .stacking import layout_of, stack_counts, stack_people
 from .tables import Tables
 
 
 def reshape(tables: Tables) -> None:
     """Rows are chosen both before and after the columns are stacked, since stacking makes new columns to choose by."""
-    tables.main = replace(tables.main, mmwr=tables.time_unit == "mmwr")
-    waiting = [condition for condition in tables.where if not _choose(tables, condition)]
-    if not tables.per_case:
-        stack_counts(tables)
+    reading = tables.reading
+    tables.whole = tables.main = replace(tables.main, mmwr=reading.time_unit == "mmwr")
+    if reading.per_case:
+        layout, tables.ledger = None, Ledger(tables.main, lambda sheet: len(sheet.frame), per_case=True)
+    else:
+        layout = layout_of(tables)
+        tables.ledger = Ledger(tables.main, sum_of(layout.columns if layout else _cases_column(tables)))
+    waiting = _choose(tables, tables.where)
+    if layout:
+        stack_counts(tables, layout)
     if tables.people is not None:
         tables.people = stack_people(tables, replace(tables.people, mmwr=tables.main.mmwr))
+    _set_aside_strata(tables)
     if tables.time is not None:
-        strata = [column for name in tables.strata for column in tables.main.matches(name)]
-        tables.main, tables.time = with_time(tables.main, tables.time, tables.notes, strata)
-    for condition in waiting:
-        if not _choose(tables, condition):
-            _choose_elsewhere(tables, condition)
+        read_time(tables, tables.time)
+    for condition in _choose(tables, waiting):
+        _choose_elsewhere(tables, condition)
     if tables.people is not None:
         tables.people = _people_chosen(tables, tables.people)
     tables.main = with_id(tables.main, tables.id)
     _drop_empty_population(tables)
-    if tables.zero and (cases := tables.column("cases")):
-        tables.main = with_zeros_for(tables.main, cases, tables.zero)
+    if reading.zero is not None and (cases := tables.column("cases")):
+        tables.main = with_zeros_for(tables.main, cases, [reading.zero])
 
 
-def _choose(tables: Tables, condition: Condition) -> bool:
-    """Apply a condition to the main table, if that has its column."""
-    main = tables.main
-    if not main.matches(condition.column):
-        return False
-    column = str(main.find("where", condition.column))
-    if tables.cumulative and is_time_like(main, column):
-        tables.postponed.append(condition)  # a period's new cases need the total before it
-    else:
-        tables.main = main.only(condition.kept(main, column))
-    tables.summable |= {column} if condition.has_several else set()
-    return True
+def read_time(tables: Tables, name: str) -> None:
+    """Put the periods into one column, which is then `tables.time`."""
+    strata = [column for stratum in tables.strata for column in tables.main.matches(stratum)]
+    tables.main, tables.time = with_time(tables.main, name, tables.notes, strata)
+
+
+def _cases_column(tables: Tables) -> list[str]:
+    with suppress(DataError):  # the inference asks which of several it is
+        return list(filter(None, [tables.column("cases")]))
+    return []
+
+
+def _choose(tables: Tables, conditions: list[Condition]) -> list[Condition]:
+    """Apply the conditions whose columns the main table has, and return the others."""
+    main, others = tables.main, []
+    rows = np.ones(len(main.frame), bool)
+    for condition in conditions:
+        if not main.matches(condition.column):
+            others.append(condition)
+            continue
+        column = str(main.find("where", condition.column))
+        if tables.reading.cumulative and is_time_like(main, column):
+            tables.postponed.append(condition)  # a period's new cases need the total before it
+        else:
+            rows &= _kept(tables, condition, main, column)
+            choice = rows_in_words({column: {condition.test: condition.values}})
+            tables.keep(chosen(main, rows), f"Only rows where {choice}")
+        tables.summable |= {column} if condition.has_several else set()
+    return others
+
+
+def _kept(tables: Tables, condition: Condition, main: Sheet, column: str) -> np.ndarray:
+    """The chosen rows. Both sexes may be chosen even if every case is of one, so as to keep the whole population."""
+    if kind_of(column) == "sex" and condition.test == "in" and tables.people is not None:
+        return rows if (rows := condition.fits(main, column)).any() else condition.kept(main, column)
+    return condition.kept(main, column)
 
 
 def _choose_elsewhere(tables: Tables, condition: Condition) -> None:
@@ -61,38 +93,50 @@ def _choose_elsewhere(tables: Tables, condition: Condition) -> None:
     if tables.shapes is not None and tables.shapes.matches(name):
         tables.postponed.append(condition)
     else:
-        raise DataError(f"{main.label} has no column {name!r} for where=. {main.choices()}")
+        raise DataError(
+            f"{main.label} has no column {name!r} for {keyword('where')}. {main.choices()}", code="no_column"
+        )
 
 
 def _people_chosen(tables: Tables, people: Sheet) -> Sheet:
     """The population of the chosen rows, as far as its table has their columns."""
+    is_timed = tables.time is not None or tables.reading.interpolate or tables.reading.cumulative
     for condition in tables.where:
         if (column := counterpart(people, condition.column)) is None:
             continue
         is_shared = bool(tables.main.matches(condition.column))
-        is_timed = tables.time is not None or tables.interpolate or tables.cumulative
         if is_shared and is_timed and is_time_like(people, column):
             continue  # the rows are matched by their periods later
-        found = condition.found(people, column)
         # Cases of one sex or age must not be set against everyone. Other values, such as a unit, may differ.
         must_have = not is_shared or (kind_of(column) and not is_total(condition.values[0]))
-        if condition.negated and not np.any(found, axis=0).all():
-            people = people.only(~np.any(found, axis=0))
-        elif not condition.negated and (must_have or all(rows.any() for rows in found)):
+        if condition.test != "in":
+            people = people.only(rows) if (rows := condition.fits(people, column)).any() else people
+        elif must_have or all(rows.any() for rows in condition.found(people, column)):
             people = people.only(condition.kept(people, column))
         tables.summable |= {column} if condition.has_several else set()
-        if not is_shared and len(people.levels(column)) == 1 and is_time_like(people, column):
-            people = people.without_columns([column])  # one year's population then serves every period
     return people
+
+
+def _set_aside_strata(tables: Tables) -> None:
+    """With reference rates, the cases need not be given by the strata of the population."""
+    if tables.rates is not None and tables.people is not None:
+        tables.strata_of_people = [name for name in tables.strata if not tables.main.matches(name)]
+        tables.strata = [name for name in tables.strata if name not in tables.strata_of_people]
+    elif tables.people is not None:
+        for name in [n for n in tables.strata if not counterpart(tables.main, n) and counterpart(tables.people, n)]:
+            raise DataError(
+                f"{tables.main.label} has no column {name!r}, so its own rates by {name} are not known. Give reference "
+                f"{keyword('rates')} by {name}, or choose {fix(strata=[])}. {tables.main.choices()}",
+                code="no_column",
+            )
 
 
 def _drop_empty_population(tables: Tables) -> None:
     """A column of population that only says "Not Applicable" gives way to one from elsewhere, or to none."""
     main = tables.main
-    if tables.names["population"] is None and len(found := main.matches("population")) == 1:
+    if len(found := main.matches("population")) == 1:
         texts = main.levels(found[0])
         if len(texts) < 5 and any(texts) and not any(re.search(r"\d", text) for text in texts):
             tables.main = main.without_columns(found)
-            tables.notes.append(
-                remark(f"{main.label}: the column {found[0]!r} holds only {quoted(texts)}, and was not used.")
-            )
+            text = f"{main.label}: the column {found[0]!r} holds only {quoted(texts)}, and was not used."
+            tables.notes.append(remark(text, code="column_not_used"))

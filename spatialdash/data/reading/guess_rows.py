@@ -1,0 +1,152 @@
+"""Guessing what to do with the further rows of an area: totals beside their parts, one sex alone, and strata."""
+
+import numpy as np
+
+from ..errors import DataError, fix, public, question, remark
+from ..phrases import joined
+from ..shaping.choosing import Condition, narrowed
+from ..shaping.labels import counterpart, is_cause, is_total, kind_in, kind_of, only_sex_of, sex_of
+from ..shaping.repeats import adds_up, how_to_choose, labels_within, near_total, total_or_parts, totals_among
+from ..shaping.steps.tables import Tables
+from ..shaping.times import is_time_like
+from ..shaping.wide import by_stratum
+from .draft import Draft
+
+# So many cases are not all of one sex by chance, and do not add up to another row's by chance.
+_TELLING_OF_SEX, _TELLING_OF_TOTALS = 20, 100
+_NEARLY_ALL = 0.97
+
+
+def totals(draft: Draft) -> None:
+    """Choose between a total and its parts where they are proven to be the same cases, and otherwise ask."""
+    if draft.reading.per_case or draft.tables.id_column is None:
+        return
+    for column in [*draft.tables.strata_columns(), *_labels(draft.tables)]:
+        if not is_time_like(draft.tables.main, column):
+            _choose_total_or_parts(draft, column)
+
+
+def _choose_total_or_parts(draft: Draft, column: str) -> None:
+    tables, main = draft.tables, draft.tables.main
+    cell = main.groups([str(tables.id_column), *filter(None, [tables.time])])
+    amounts = [main.parsed(name, whole=True) for name in _own_amounts(tables)]
+    if not (found := totals_among(main, column, cell, amounts)):
+        if label := near_total(main, column, cell, amounts[0]):
+            choices = f" If they are not, choose {fix(where={column: main.levels(column)})}."
+            if not any(column in main.matches(each.column) for each in tables.where):
+                draft.notes.append(question(total_or_parts(main, column, [label]) + choices, code="totals_among_rows"))
+        return
+    is_telling = len(found) == 1 and (is_total(found[0]) or amounts[0].sum() > _TELLING_OF_TOTALS)
+    if not (is_telling and not np.isnan(amounts[0]).any() and adds_up(main, column, found[0], cell, amounts[:1])):
+        raise DataError(total_or_parts(main, column, found), code="totals_among_rows")
+    # The parts allow standardization, if they divide the people too.
+    divides_people = kind_in(main, column) and adds_up(main, column, found[0], cell, amounts[1:2])
+    keeps_parts = divides_people or column in tables.strata_columns()
+    proof = f"rows of {found[0]!r} hold the sum of the others in every area"
+    _choose_rows(draft, f"The {proof}.", column, {"not": found[0]} if keeps_parts else found[0])
+    text = f"{main.label}, column {column!r}: the {proof}, so {'they' if keeps_parts else 'the others'} were left out."
+    draft.notes.append(remark(text, code="total_rows"))
+
+
+def _choose_rows(draft: Draft, reason: str, column: str, wanted: object) -> None:
+    reasons = " ".join(filter(None, [draft.reading.reasons.get("where"), reason]))
+    draft.guess(reasons, where=narrowed(draft.reading.where, {column: wanted}))
+    draft.look()
+
+
+def _own_amounts(tables: Tables) -> list[str]:
+    return tables.amounts() if tables.people is None else tables.amounts()[:1]
+
+
+def _labels(tables: Tables) -> list[str]:
+    return labels_within(tables.main, tables.keys(), tables.amounts())
+
+
+def _has_people_by(draft: Draft, column: str) -> bool:
+    """Whether the population is broken down by the same thing as this column of the main table."""
+    if (people := draft.files.people) is not None:
+        return bool(counterpart(people, column) or by_stratum(people, [column]))
+    return not draft.reading.per_case and len(draft.tables.amounts()) > 1 and column in draft.tables.main.frame
+
+
+def one_sex(draft: Draft) -> None:
+    """Keep only the population of one sex, if the cases are proven to be of that sex alone."""
+    tables, main = draft.tables, draft.tables.main
+    if tables.has_no_people() or any(kind_of(each.column) == "sex" for each in tables.where):
+        return
+    causes = [main.levels(column) for column in main.columns[:200] if is_cause(column)]
+    sex = next(filter(None, map(only_sex_of, causes)), None)
+    reason = f"Only {sex}s can have this disease."
+    label, share = sex, 1.0
+    if (column := counterpart(main, "sex")) is not None:
+        codes, labels = main.coded(column)
+        cases = None if draft.reading.per_case else np.nan_to_num(main.parsed(str(tables.column("cases")), whole=True))
+        tally = np.bincount(codes, cases)
+        label, share = labels[tally.argmax()], tally.max() / (tally.sum() or 1)
+        if not (sex and sex_of(label) == sex):
+            reason = f"Every case is {sex_of(label) or f'of the sex {label!r}'}."
+            label = label if tally.sum() >= _TELLING_OF_SEX else None
+        if cases is not None and len(labels) == 1:
+            return  # the population is matched to it later
+    if not label or is_total(label) or share < _NEARLY_ALL:
+        return
+    if not _has_people_by(draft, column or "sex"):
+        text = f"{reason} Unless the population counts only that sex, every rate is too low."
+        draft.notes += [public(text, code="population_of_everyone")] * (share == 1 and bool(draft.reading.per_case))
+        return
+    people = draft.files.people or main
+    theirs = counterpart(people, "sex")
+    if Condition(theirs, [label]).fits(people, theirs).mean() in (0, 1) if theirs else not sex_of(label):
+        return
+    sexes = ["male", "female"] if sex_of(label) else [text for text in people.levels(str(theirs)) if text.isdigit()]
+    everyone = f"For rates in everyone, choose {fix(where={column or theirs or 'sex': sexes})}."
+    if share == 1:
+        _choose_rows(draft, reason, column or theirs or "sex", label)
+        draft.notes.append(public(f"{reason} So only the population of that sex was used. {everyone}", code="one_sex"))
+    else:
+        text = (
+            f"Nearly every case is {sex_of(label) or f'of the sex {label!r}'}. For rates in that sex, choose "
+            f"{fix(where={column: label})}. {everyone}"
+        )
+        draft.notes.append(question(text, code="one_sex"))
+
+
+def strata(draft: Draft) -> None:
+    """Standardize a table of counts by the ages and sexes that its rows are of. Ask if it could be left crude."""
+    tables, main = draft.tables, draft.tables.main
+    if not draft.is_open("strata") or tables.id_column is None:
+        return
+    if (rates := tables.rates) and (kinds := [c for c in rates.columns if kind_of(c) and len(rates.levels(c)) > 1]):
+        draft.guess("The reference rates are given by these.", strata=[counterpart(main, c) or c for c in kinds])
+        return draft.look()
+    columns = [c for c in main.columns[:200] if len(main.levels(c)) > 1] if draft.reading.per_case else _labels(tables)
+    found: dict[str, str] = {}
+    for column in [column for column in columns if kind_in(main, column) and _has_people_by(draft, column)]:
+        if tables.rates is None or counterpart(tables.rates, column):
+            found.setdefault(str(kind_in(main, column)), column)
+    listed = {column for name in draft.given.where or () for column in main.matches(name)}
+    if not (draft.reading.per_case or draft.given.time or set(found.values()) <= listed):
+        draft.guess("The cases and the population are both given by these.", strata=list(found.values()))
+        draft.look()
+    elif usual := [column for kind, column in found.items() if kind in ("age", "sex")]:
+        text = (
+            f"The cases and the population are both given by {joined(usual)}, but were not standardized, so an area "
+            f"can look like a cluster merely because of who lives there. Choose {fix(strata=usual)} or "
+            f"{fix(strata=[])}."
+        )
+        draft.notes.append(question(text, code="not_standardized"))
+
+
+def refuse_unexplained(draft: Draft) -> None:
+    """Ask about further rows that would be summed only because the periods or the strata were guessed."""
+    tables, main = draft.tables, draft.tables.main
+    if draft.reading.per_case or draft.given.time or draft.given.strata or len(tables.keys()) < 2:
+        return
+    keys, size = tables.keys(), tables.column("population") if tables.people is None else None
+    explained = [c for c in _labels(tables) if c in tables.summable or is_cause(c) or kind_in(main, c)]
+    explained += [c for c in _labels(tables) if draft.reading.cumulative and is_time_like(main, c)]
+    repeats = main.repeats([*keys, *explained])
+    same_people = size and main.groups([*keys, *explained, size]).max() == main.groups([*keys, *explained]).max()
+    if repeats.any() and (not same_people or any(is_time_like(main, c) for c in _labels(tables))):
+        way_out = how_to_choose(main, [*keys, *explained], tables.amounts()) or "Give each one row."
+        main.refuse(repeats, keys[0], "the id is repeated", way_out, "repeated_id")

@@ -1,0 +1,49 @@
+"""Guessing the settings that a reading leaves open. It is the same for a script, the command and a page.
+
+A guess that changes what is counted needs proof in the tables. Without it, the user is asked.
+"""
+
+from contextlib import suppress
+
+from ..errors import DataError
+from ..shaping.steps.matching import match
+from . import guess_columns, guess_kind, guess_rows, guess_time
+from .draft import Draft
+from .files import Files
+from .settings import Reading
+
+
+def infer(files: Files, given: Reading) -> tuple[Reading, list[str]]:
+    """The reading with its open settings filled in, and notes on any that could be settled in another way."""
+    draft = Draft(files, given)
+    _fill_in(draft)
+    return draft.reading, draft.notes
+
+
+def as_far_as_possible(files: Files, given: Reading) -> Reading:
+    """The reading with what can be guessed before any fault in the files stops it."""
+    draft = Draft(files, given)
+    with suppress(DataError):
+        _fill_in(draft)
+    return draft.reading
+
+
+def _fill_in(draft: Draft) -> None:
+    guess_kind.cases_and_controls(draft)
+    if draft.reading.points:
+        return
+    guess_kind.boundaries(draft)
+    draft.look(matched=False)
+    guess_columns.cases(draft)
+    guess_kind.line_list(draft)
+    guess_columns.ids(draft)
+    match(draft.tables)
+    guess_columns.own_population(draft)
+    guess_time.periods(draft)
+    guess_rows.totals(draft)
+    guess_rows.one_sex(draft)
+    guess_rows.strata(draft)
+    guess_rows.refuse_unexplained(draft)
+    guess_columns.population_and_expected(draft)
+    guess_kind.cases_alone(draft)
+    guess_time.years(draft)

@@ -1,0 +1,77 @@
+"""Reading opened files: infer, apply, and try each remedy before it is offered."""
+
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import replace
+from typing import Any
+
+from ..errors import DataError, Fix, Note, as_note
+from ..phrases import counted, joined
+from ..shaping.choosing import narrowed
+from ..shaping.steps.reshaping import reshape
+from ..shaping.steps.tables import Tables
+from .files import Files
+from .inference import as_far_as_possible, infer
+from .origin import Origin
+from .settings import Reading
+
+Apply = Callable[[Files, Reading], tuple[Any, Reading]]
+
+# The settings that change which cases are counted.
+_COUNTING = {"where", "zero", "cumulative", "skip_unknown", "skip_unmatched", "per_case", "cases", "interpolate"}
+# Faults that a remedy can cause, as opposed to those that only come to light once it is followed.
+_HARMFUL = {"no_rows_left", "running_total_stops"}
+
+
+def read(files: Files, given: Reading, apply: Apply) -> Any:
+    """The data in the `files`. `apply` makes it from the finished reading."""
+    try:
+        data, reading, notes = _attempt(files, given, apply)
+    except DataError as error:
+        raise DataError(_with_tried_fixes(error.note, files, given, apply)) from error.__cause__
+    notes = [_with_tried_fixes(note, files, given, apply) for note in notes]
+    return data.read_from(Origin(files, given, reading, read, apply), tuple(notes))
+
+
+def _attempt(files: Files, given: Reading, apply: Apply) -> tuple[Any, Reading, list[Note]]:
+    reading, doubts = infer(files, given)
+    data, reading = apply(files, reading)
+    return data, reading, list(map(as_note, dict.fromkeys([*doubts, *data.warnings])))
+
+
+def _amount_kept(offer: Fix, files: Files, given: Reading) -> str:
+    """How many cases a fix keeps. If another fault follows it, only those of the chosen rows and column are known."""
+    if offer.cases is not None:
+        return counted(offer.cases, "case")
+    with suppress(DataError):
+        if {"where", "cases"} & set(offer) and not given.points:
+            reshape(tables := Tables(files, as_far_as_possible(files, replace(given, **offer))))
+            return f"at most {counted(cases, 'case')}" if (cases := tables.ledger.closed()[-1][2]) else ""
+    return ""
+
+
+def _with_tried_fixes(note: Note, files: Files, given: Reading, apply: Apply) -> Note:
+    """`note` with only the fixes that mend its fault, and with the number of cases that each would keep."""
+
+    def tried(offer: Fix) -> Fix | None:
+        offer = Fix(offer | ({"where": narrowed(given.where, offer["where"])} if "where" in offer else {}))
+        if not _COUNTING & set(offer):
+            return offer
+        try:
+            _, reading, faults = _attempt(files, replace(given, **offer), apply)
+            offer.cases = reading.steps[-1][2]
+        except DataError as error:
+            faults = [error.note]
+        remains = any(
+            fault.code in _HARMFUL or (fault.code, fault.fixes) == (note.code, note.fixes) for fault in faults
+        )
+        return None if remains or offer.cases == 0 else offer
+
+    if not note.fixes:
+        return note
+    offers = list(map(tried, note.fixes))
+    amounts = [_amount_kept(offer, files, given) for offer in offers if offer]
+    if not (amounts and all(amounts)):
+        return note.with_fixes(offers)
+    start = "The choice above would keep" if len(amounts) == 1 else "In their order, the choices above would keep"
+    return note.with_fixes(offers, f" {start} {joined(amounts)}.")

@@ -1,0 +1,70 @@
+"""Matching the names of places, which two tables seldom spell alike. A name that fits two places matches neither."""
+
+import re
+import unicodedata
+from collections import Counter, defaultdict
+from collections.abc import Collection, Set
+from functools import cache
+
+from ..boundaries import boundaries
+
+_KIND_OF_PLACE = re.compile(r"(?i) (county|co\.?|parish|(city and )?borough|census area|municipio|municipality|city)$")
+
+
+def is_name(id: str) -> bool:
+    """Whether an id is made of words. Punctuation may matter in a code."""
+    return bool(re.search(r"[^\W\d]{3}", id)) and not re.search(r"\d", id)
+
+
+def name_key(name: str) -> str:
+    """A name without its letter case, accents, spaces and punctuation."""
+    plain = re.sub(r"\bsaint(e?)\b", r"st\1", name.casefold().replace("&", "and"))
+    return re.sub(r"[\W_]", "", unicodedata.normalize("NFKD", plain))
+
+
+def bare_name_key(name: str) -> str:
+    """The `name_key` without a last word such as County."""
+    return name_key(_KIND_OF_PLACE.sub("", name))
+
+
+def county_codes(names: Collection[str], among: Set[str]) -> dict[str, str]:
+    """The FIPS code of each name such as "Hyde, North Carolina" that is of one county `among` these codes.
+
+    Names without a state must nearly all be found in one state.
+    """
+    if not any(len(code) == 5 and code.isdigit() for code in among):
+        return {}
+    counties, states, built_in = _counties()
+    if 2 * len(built_in.intersection(names)) > len(names):  # they match the built-in names, and so stay the ids
+        return {}
+    places = {}
+    for name in names:
+        first, _, last = (part.strip() for part in name.rpartition(","))
+        county, state = (first, last) if name_key(last) in states else (last, first)
+        places[name] = (county, states[name_key(state)]) if county and name_key(state) in states else (name, "")
+
+    def codes_of(county: str, state: str) -> set[str]:
+        found = {code for code in counties.get(name_key(county), ()) if code in among and code.startswith(state)}
+        return found or {c for c in counties.get(bare_name_key(county), ()) if c in among and c.startswith(state)}
+
+    stateless = [county for county, state in places.values() if not state]
+    tally = Counter(state for county in stateless for state in {code[:2] for code in codes_of(county, "")})
+    (likeliest, most), (_, second) = [*tally.most_common(2), ("", 0), ("", 0)][:2]
+    usual = likeliest if most > max(second, 2) and most >= 0.8 * len(stateless) else "none"
+    found = {name: codes_of(county, state or usual) for name, (county, state) in places.items()}
+    taken = {code for codes in found.values() if len(codes) == 1 for code in codes}
+    # Beside "Baltimore city", a bare "Baltimore" is the county.
+    found = {name: codes - taken if len(codes) > 1 else codes for name, codes in found.items()}
+    return {name: min(codes) for name, codes in found.items() if len(codes) == 1}
+
+
+@cache
+def _counties() -> tuple[dict[str, set[str]], dict[str, str], set[str]]:
+    """The codes of the counties by both keys of their names, those of the states, and the counties' full names."""
+    counties, states = boundaries("us_counties"), boundaries("us_states")
+    codes = defaultdict(set)
+    for code, name in zip(counties["id"], counties["name"], strict=True):
+        for key in (name_key, bare_name_key):
+            codes[key(name.rpartition(",")[0])].add(code)
+    of_states = {name_key(name): code for column in ("name", "postal") for name, code in states[[column, "id"]].values}
+    return dict(codes), of_states, set(counties["name"])

@@ -1,0 +1,80 @@
+"""Summing the rows that divide an area's cases by something other than its strata and periods, such as by cause."""
+
+import re
+
+import pandas as pd
+
+from ...errors import keyword, public
+from ...phrases import joined, quoted
+from ...sheet import header_key
+from ..labels import is_cause, kind_in
+from ..repeats import distinct_labels, holds_measures, how_to_choose, labels_within, refuse_nested, summed
+from ..times import is_time_like
+from .tables import Tables
+
+
+def sum_parts(tables: Tables, *, has_own_people: bool, is_short: bool) -> None:
+    """Sum the rows that may be summed without asking. Any that still repeat are dealt with by `break_down`.
+
+    `is_short` says that some rows with unknown counts are missing.
+    """
+    main, keys, amounts, cases = tables.main, tables.keys(), tables.amounts(), str(tables.column("cases"))
+    labels = labels_within(main, keys, amounts)
+    if not labels or main.repeats([*keys, *labels]).any():
+        return
+    is_broken_down = bool(tables.time or tables.strata)
+    times = [column for column in labels if is_time_like(main, column)]
+    kinds = [column for column in labels if kind_in(main, column)]
+    allowed = tables.summable | set(times if tables.reading.time is False else ())
+    allowed |= set(kinds if tables.reading.strata == [] or not has_own_people else ())
+    # Ages, sexes and periods divide the people too, so they are left for the strata and the time.
+    if has_own_people or not is_broken_down:
+        keys += [column for column in (*times, *kinds) if column not in allowed]
+    if not main.repeats(keys).any():
+        return
+    over = [column for column in labels if column not in keys]
+    unasked = [column for column in over if column not in allowed]
+    is_asked = not main.repeats([*keys, *(column for column in over if column in allowed)]).any()
+    size = tables.column("population") if has_own_people else None
+    size = size if size and any(main.levels(size)) else None
+    dividing = [column for column in over if column in allowed and column in (*times, *kinds)]
+    same_people = not size or main.groups([*keys, *dividing, size]).max() == main.groups([*keys, *dividing]).max()
+    has_causes = any(map(is_cause, over))
+    if any(holds_measures(main, column) for column in unasked) or (has_causes and not (same_people or is_asked)):
+        main.refuse(
+            main.repeats(keys), keys[0], "the id is repeated", how_to_choose(main, keys, amounts), "repeated_id"
+        )
+    if is_broken_down and has_own_people and size is None and not is_asked:
+        return  # expected counts add up, so the rows can stay as they are
+    is_usual = main.repeats(keys).mean() > 0.2 and (is_broken_down or size is not None)
+    if not (is_asked or (same_people and (is_usual or has_causes))):
+        return
+    others = [
+        column for column in amounts if column not in (cases, size) and has_own_people and any(main.levels(column))
+    ]
+    values = {column: main.numbers(column, counts=True) for column in [cases, *others]}
+    refuse_nested(main, over, keys, values[cases])
+    if size:  # the people who are at risk of several causes count once
+        sizes = pd.Series(main.numbers(size, counts=True))
+        groups = main.groups([*keys, *dividing])
+        is_first = ~pd.Series(groups).duplicated()
+        values[size] = (
+            sizes.groupby(groups).transform("max") * is_first if same_people or has_causes else sizes
+        ).to_numpy()
+    tables.is_person_time |= bool(size) and any(column in times for column in dividing)
+    told = [column for column in distinct_labels(main, over) if not str(column).endswith(" as written")]
+    tables.keep(summed(main, keys, values), f"Summed over {joined(list(map(str, told or over)))}")
+    if told:
+        _tell_of_sum(
+            tables, told, counted_once=not (size and dividing) and (same_people or has_causes), is_short=is_short
+        )
+
+
+def _tell_of_sum(tables: Tables, columns: list[str], *, counted_once: bool, is_short: bool) -> None:
+    people = ", and the population was counted once" if counted_once else " with the population"
+    note = f"{tables.main.label} is also broken down by {quoted(columns)}, over which the cases were summed{people}."
+    if any(re.search(r"multiple|(^|_)mcd(_|$)", header_key(column)) for column in columns):
+        note += " These causes overlap, since a death with several of them counts once for each."
+    if is_short:
+        note += " Suppressed rows are missing from the sums, so small areas will seem to have too few cases."
+    tables.notes.append(public(f"{note} To keep only some, use {keyword('where')}.", code="rows_summed"))
