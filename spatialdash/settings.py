@@ -53,6 +53,11 @@ def values_of(settings: Settings) -> dict[str, Any]:
     return {name: getattr(settings, name) for name in settings.param if name != "name"}
 
 
+def labels_of(settings: Settings | type[Settings]) -> dict[str, str]:
+    """What a page or a report calls each setting, by its name."""
+    return {name: settings.param[name].label for name in settings.param if name != "name"}
+
+
 def _rebuild(cls: type, values: dict[str, Any]) -> Any:
     return cls(**values)
 

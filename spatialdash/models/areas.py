@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ..data.areas import AreaData
-from ..data.errors import DataError, public
+from ..data.errors import DataError, fix, keyword, public
 from ..data.phrases import listing, number
 from ..data.points import PointData
 from ..stats.ratios import exact_interval
@@ -46,8 +46,9 @@ def checked_counts(data: AreaData, notes: list[str], *, rescaled: bool | None = 
     check_any_cases(data)
     if data.cases_only:
         raise DataError(
-            "The data has cases alone, which suits only Scan with family='permutation'. For anything else, read it "
-            "with population= or expected=."
+            f"The data has cases alone, which suits only the scan with {fix(family='permutation')}. For anything else, "
+            f"read it with {keyword('population')} or {keyword('expected')}.",
+            code="cases_only",
         )
     cases, expected = data.column("cases"), data.column("expected")
     if rescaled is not None and abs(expected.sum() / cases.sum() - 1) > _NOTABLE_DIFFERENCE:
@@ -56,14 +57,16 @@ def checked_counts(data: AreaData, notes: list[str], *, rescaled: bool | None = 
             notes.append(
                 public(
                     f"{totals}, so they were scaled to match. A cluster is an excess over the rest of this map, and "
-                    "not over an outside rate."
+                    "not over an outside rate.",
+                    code="expected_rescaled",
                 )
             )
         else:
             notes.append(
                 public(
                     f"{totals}. They are used as they are, so a difference in the overall rate can create or hide "
-                    "clusters. To compare the areas with each other, scale the expected counts to the cases."
+                    "clusters. To compare the areas with each other, scale the expected counts to the cases.",
+                    code="expected_total_differs",
                 )
             )
     return cases, expected
@@ -73,11 +76,15 @@ def check_trials(data: AreaData, model: str, notes: list[str]) -> None:
     """Check that each area's population can be its number of trials. `model` names the model in the messages."""
     cases, people = data.column("cases"), data.column("population")
     if not data.has_population:
-        raise DataError(f"The {model} needs a population. Read the data with one, or use family='poisson'.")
+        raise DataError(
+            f"The {model} needs a population. Read the data with one, or use {fix(family='poisson')}.",
+            code="no_population",
+        )
     if (cases > people).any():
         raise DataError(
             f"There are more cases than people in {listing(list(data.labels[cases > people]))}. For the "
-            f"{model} the population is cases and non-cases together. Correct it, or use family='poisson'."
+            f"{model} the population is cases and non-cases together. Correct it, or use {fix(family='poisson')}.",
+            code="more_cases_than_people",
         )
     if (cases == people).all():
         raise DataError("Everyone is a case, so there is nobody to compare with. Check the population column.")
@@ -85,7 +92,8 @@ def check_trials(data: AreaData, model: str, notes: list[str]) -> None:
         notes.append(
             public(
                 f"The {model} compares the cases with the population alone, and does not use the strata or "
-                "the expected counts. To adjust for them, use family='poisson'."
+                f"the expected counts. To adjust for them, use {fix(family='poisson')}.",
+                code="strata_unused",
             )
         )
 
@@ -119,13 +127,14 @@ def whole_total(cases: np.ndarray, notes: list[str]) -> int:
     """The number of cases in each Monte Carlo replicate: the observed total, rounded."""
     total = float(cases.sum())
     if round(total) == 0:
-        raise DataError(f"The cases sum to {total:g}, which is less than one. Pass counts, and not rates.")
+        raise DataError(f"The cases sum to {total:g}, which is less than one. Give counts, and not rates.")
     if abs(total - round(total)) > _NEARLY_WHOLE:
         notes.append(
             public(
                 f"The cases sum to {total:g}, so each replicate has {round(total)}. The statistics use the "
                 "counts as they are. Check that they are counts, and not rates.",
                 "The cases do not sum to a whole number. Check that they are counts, and not rates.",
+                code="fractional_total",
             )
         )
     return round(total)
@@ -135,7 +144,10 @@ def note_fractions(cases: np.ndarray, notes: list[str]) -> None:
     """Add a note if some counts are not whole numbers."""
     if (cases != cases.round()).any():
         notes.append(
-            public("Some counts are fractional. They are used as they are, though the model assumes whole numbers.")
+            public(
+                "Some counts are fractional. They are used as they are, though the model assumes whole numbers.",
+                code="fractional_counts",
+            )
         )
 
 

@@ -10,7 +10,7 @@ from typing import Any, ClassVar, Generic, Self, TypeVar
 import numpy as np
 import param
 
-from ..data.errors import warn
+from ..data.errors import keyword, warn
 from ..data.limits import claim, cores_that_fit
 from ..runtime.pool import is_local, local_cores
 from ..runtime.remote import address_of, client_of, n_threads
@@ -171,7 +171,12 @@ class MonteCarloModel(Model[R]):
         return set() if self.n_simulations else {"seed"}
 
     def _claim_replicates(self, bytes_each: float) -> None:
-        claim_run(self, "Keeping so many replicates", "Lower n_simulations.", shared=bytes_each * self.n_simulations)
+        claim_run(
+            self,
+            "Keeping so many replicates",
+            f"Lower {keyword('n_simulations')}.",
+            shared=bytes_each * self.n_simulations,
+        )
 
     def _simulated(self, result: Any, null: Simulator[np.ndarray]) -> Generator[R, None, None]:
         """Yield the untested `result`, and then one with each further batch of `null` in its `_null`."""

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ..data.areas import AreaData
-from ..data.errors import DataError, public
+from ..data.errors import DataError, keyword, public
 from ..data.phrases import listing, number
 
 _MOST_CENTERS = 100_000
@@ -27,14 +27,16 @@ def center_places(data: AreaData, centers: Any, step: float | None, notes: list[
     xy = data.xy
     ground = data.ground
     if centers is not None and step is not None:
-        raise DataError("centers and step each say where the circles are centered. Set one of them to None.")
+        raise DataError(
+            f"{keyword('centers')} and {keyword('step')} each say where the circles are centered. Leave one out."
+        )
     if centers is None and step is None:
         return CenterPlaces(xy, ground.places, np.arange(len(xy)))
     if isinstance(centers, tuple):
         rows = pd.Index(data.column("id")).get_indexer(centers)
         if unknown := [repr(id) for id, row in zip(centers, rows, strict=True) if row < 0]:
             raise DataError(
-                f"centers has ids that no area has: {listing(unknown)}. "
+                f"{keyword('centers')} has ids that no area has: {listing(unknown)}. "
                 f"The ids are {listing(list(data.column('id')))}. Give coordinates as a list of pairs, [(x, y)]."
             )
         return CenterPlaces(xy[rows], ground.places[rows], rows)
@@ -53,7 +55,7 @@ def _grid(data: AreaData, step: float) -> np.ndarray:
     if counts.prod() > _MOST_CENTERS:
         raise DataError(
             f"A step of {step:g} {data.distance_unit} gives {counts.prod():,.0f} centers, on a map that is "
-            f"{number(data.ground.span)} {data.distance_unit} across. Raise step."
+            f"{number(data.ground.span)} {data.distance_unit} across. Raise {keyword('step')}."
         )
     axes = ((a + b) / 2 + spacing * (np.arange(n) - (n - 1) / 2) for a, b, n in zip(low, high, counts, strict=True))
     return np.column_stack([axis.ravel() for axis in np.meshgrid(*axes)])
@@ -88,7 +90,10 @@ def _degrees_or_not(data: AreaData, pairs: np.ndarray, notes: list[str]) -> np.n
     corners = shapes.total_bounds.reshape(2, 2)
     if _near(pairs, corners).all():
         notes.append(
-            public("The centers were taken as longitude and latitude. To say so, pass a GeoSeries with a CRS.")
+            public(
+                "The centers were taken as longitude and latitude. To say so, pass a GeoSeries with a CRS.",
+                code="centers_in_degrees",
+            )
         )
         return data.placement.to_xy(gpd.GeoSeries.from_xy(*pairs.T, crs=shapes.crs))
     if (np.abs(pairs) <= 180).all() and _near(pairs, data.xy).all():
@@ -98,7 +103,8 @@ def _degrees_or_not(data: AreaData, pairs: np.ndarray, notes: list[str]) -> np.n
         notes.append(
             public(
                 f"The centers were taken as x and y, in {data.distance_unit}. As longitude and latitude they would be "
-                "far off the map: if they are degrees, check their signs."
+                "far off the map: if they are degrees, check their signs.",
+                code="centers_on_plane",
             )
         )
     return pairs

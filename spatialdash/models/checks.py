@@ -10,9 +10,10 @@ import pandas as pd
 import param
 
 from ..data.areas import AreaData
-from ..data.errors import public
+from ..data.errors import Note, as_note, public
 from ..data.periods import in_years, unit_of
 from ..data.phrases import number
+from ..data.reading.wording import in_words
 from ..stats import assumptions
 from ..stats.search import Search, Statistic
 from ..stats.zones import Circles, allowed, built
@@ -39,7 +40,7 @@ class Advice(NamedTuple):
     @property
     def for_readers(self) -> str:
         """The advice `in_words`, with no keywords for a script, as a summary gives it."""
-        return self.in_words or (f"{self.label}, and run the analysis again." if self.settings else self.text)
+        return self.in_words or (f"{self.label}, and run the analysis again." if self.settings else in_words(self.text))
 
 
 class Check(NamedTuple):
@@ -57,14 +58,14 @@ class Check(NamedTuple):
         return f"{self.verdict[0].upper()}{self.verdict[1:]}{self.evidence}."
 
     @property
-    def finding(self) -> str:
+    def finding(self) -> Note:
         """The `statement`, and what to do if the check failed."""
-        return self.statement if self.passed else f"{self.statement} {self.advice.text}"
+        return Note(self.statement if self.passed else f"{self.statement} {as_note(self.advice.text).marked}")
 
     @property
-    def warning(self) -> str:
+    def warning(self) -> Note:
         """The `finding` among a result's warnings."""
-        return public(f"Failed check: {self.finding}")
+        return public(f"Failed check: {self.finding.marked}", code=f"failed_{self.name}")
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -76,14 +77,14 @@ class CheckedResult(Marked):
     @property
     def checks(self) -> pd.DataFrame:
         """Each `check` of an assumption, whether it `passed`, and its `finding`, which says what to do if not."""
-        rows = [(check.name, check.passed, check.finding) for check in self._shown_checks]
+        rows = [(check.name, check.passed, str(check.finding)) for check in self.shown_checks]
         types = {"check": str, "passed": bool, "finding": str}
         return pd.DataFrame(rows, columns=list(types)).astype(types)
 
     @property
     def failed_checks(self) -> list[Check]:
         """Those of the `checks` that failed, each with its advice."""
-        return [check for check in self._shown_checks if not check.passed]
+        return [check for check in self.shown_checks if not check.passed]
 
     @property
     def summary(self) -> str:
@@ -96,8 +97,11 @@ class CheckedResult(Marked):
         return (*super()._all_warnings, *(check.warning for check in self.failed_checks))
 
     @property
-    def _shown_checks(self) -> tuple[Check, ...]:
-        """Their figures are equations in the counts, which a few hidden ones could be solved from."""
+    def shown_checks(self) -> tuple[Check, ...]:
+        """The checks as they may be published. A few hidden counts could be solved from their figures.
+
+        :meta private:
+        """
         if (gate := self._gate) is None or not gate.has_few_hidden:
             return self._checks
         return () if gate.release.is_total_small else tuple(check._replace(evidence="") for check in self._checks)

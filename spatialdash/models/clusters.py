@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from ..data.areas import AreaData
-from ..data.errors import DataError
+from ..data.errors import DataError, keyword
 from ..data.phrases import listing
 from ..stats.montecarlo import p_values
 from ..stats.overlap import Candidate
@@ -118,7 +118,7 @@ class ClusterResult(CheckedResult):
             Its number in `clusters`.
         """
         if self.periods.empty:
-            raise DataError("The search had no periods. Read the data with time=, and search in time.")
+            raise DataError(f"The search had no periods. Read the data with {keyword('time')}, and search in time.")
         areas, periods = np.divmod(self._members[self._rows([cluster])[0]], len(self.periods))
         areas = np.unique(areas)
         cases, expected, given = (

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 from functools import cached_property
 from pkgutil import resolve_name
-from typing import Any, ClassVar, Self
+from typing import Any, Self
 
 from ..data.areas import AreaData
 from .base import last
@@ -17,8 +17,6 @@ class RefittedResult(Result):
     Each estimate is then an equation in the hidden counts. If those are few, the published estimates come from the
     same model, fitted to stand-ins for them that follow from the published figures.
     """
-
-    _model: ClassVar[str]  # named, since it imports its result
 
     data: AreaData
     _refits: dict[bytes, Any] = field(default_factory=dict)  # shared with the copies of this result

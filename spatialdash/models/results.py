@@ -12,9 +12,9 @@ from typing import Any, ClassVar, Self
 import numpy as np
 
 from .._version import __version__
-from ..data.errors import DataError, public
+from ..data.errors import DataError, keyword, public
 from ..data.phrases import quoted
-from ..settings import detached
+from ..settings import detached, labels_of
 from .suppression import Claim, Gate, gates_of, public_notes
 from .wording import replicates
 
@@ -35,6 +35,7 @@ class Result:
     # What reports and draws this kind of result. They are named, not imported, so that a script loads no Bokeh.
     _report: ClassVar[str] = "spatialdash.outputs.plain:PlainReport"
     _plot: ClassVar[str] = "spatialdash.views.frame.plain:plot"
+    _model: ClassVar[str] = "spatialdash.models.base:MonteCarloModel"  # whose labels its report gives the settings
 
     _settings: dict[str, Any]
     _unused: Set[str] = frozenset()
@@ -87,7 +88,7 @@ class Result:
 
     @property
     def warnings(self) -> tuple[str, ...]:
-        """What this run left out, and reasons to doubt it."""
+        """What this run left out, and reasons to doubt it. Each is a `Note`."""
         if self._gate is not None and self._gate.release.is_total_small:  # which the warnings are free to give
             return public_notes(map(str, self._all_warnings), self.suppress)
         return public_notes(self._all_warnings, self.suppress)
@@ -262,7 +263,7 @@ class Marked(Result):
             f"With {replicates(planned)} no p-value can be as low as alpha {self.alpha:g}, so nothing can be "
             f"significant. Use at least {math.ceil(1 / self.alpha) - 1:,}."
         )
-        return (*self._warnings, public(too_few))
+        return (*self._warnings, public(too_few, code="too_few_replicates"))
 
 
 def _is_set(value: Any) -> bool:
@@ -272,6 +273,11 @@ def _is_set(value: Any) -> bool:
 def report_of(result: Result, case_locations: bool = False) -> Any:
     """The `Report` that puts `result` into tables, pictures and files."""
     return resolve_name(result._report)(result, case_locations)
+
+
+def setting_labels(result: Result) -> dict[str, str]:
+    """What a report calls the result's settings."""
+    return labels_of(resolve_name(result._model))
 
 
 def gate_of(result: Result) -> Gate | None:
@@ -317,7 +323,9 @@ def _own_columns(result: Result, columns: str | Sequence[str]) -> tuple[str, ...
     known = getattr(getattr(result, "data", None), "own_columns", [])
     if unknown := [name for name in names if name not in known]:
         has = f"Its other columns are {quoted(known, 30)}." if known else "It has none."
-        raise DataError(f"columns= names {quoted(unknown)}, which is not among the data's other columns. {has}")
+        raise DataError(
+            f"{keyword('columns')} names {quoted(unknown)}, which is not among the data's other columns. {has}"
+        )
     return names
 
 

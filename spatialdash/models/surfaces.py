@@ -11,7 +11,7 @@ import shapely
 import xarray as xr
 from scipy.spatial import KDTree
 
-from ..data.errors import DataError
+from ..data.errors import DataError, keyword, public
 from ..data.limits import check_step
 from ..data.phrases import number
 from ..data.window import Window
@@ -81,15 +81,22 @@ class SurfaceResult(Result):
     def _doubts_on_bandwidth(self, bandwidth: float) -> list[str]:
         if bandwidth < max(self._grid.dx, self._grid.dy):
             return [
-                "The bandwidth is smaller than a grid cell, so the grid is too coarse for this result to be trusted. "
-                "Raise the resolution, or use a smaller window."
+                public(
+                    "The bandwidth is smaller than a grid cell, so the grid is too coarse for this result to be "
+                    f"trusted. Raise {keyword('resolution')}, or use a smaller window.",
+                    code="coarse_grid",
+                )
             ]
         parts = shapely.get_parts(self.window.polygon)
         by_rule = not (self._settings["bandwidth"] or self._settings.get("bandwidths"))
         if len(parts) > 1 and by_rule and bandwidth > np.sqrt(shapely.area(parts).max()) / 2:
             return [
-                f"The rule chose a bandwidth of {number(bandwidth)} {self.window.unit} from the gaps between the "
-                "window's parts, which smooths away any cluster within one. Set a smaller bandwidth."
+                public(
+                    f"The rule chose a bandwidth of {number(bandwidth)} {self.window.unit} from the gaps between the "
+                    f"window's parts, which smooths away any cluster within one. Give {keyword('bandwidth')} a smaller "
+                    "value.",
+                    code="bandwidth_from_gaps",
+                )
             ]
         return []
 
@@ -103,8 +110,12 @@ class SurfaceResult(Result):
         if share < 0.1:
             return ()
         return (
-            f"Of the area that shows a raised risk, {share:.0%} is over three bandwidths from anyone, where the "
-            "estimate only compares the tails of kernels. Disregard that part, or fit the window to where people live.",
+            public(
+                f"Of the area that shows a raised risk, {share:.0%} is over three bandwidths from anyone, where the "
+                "estimate only compares the tails of kernels. Disregard that part, or fit the window to where people "
+                "live.",
+                code="empty_ground",
+            ),
         )
 
     def _estimate_sentence(self, chosen: float | None = None) -> str:
@@ -177,7 +188,11 @@ def claim_surfaces(
     """On a server, claim the memory and the time of a batch of surfaces. None is the rule's bandwidth."""
     n_bandwidths, is_narrow = len(widths), any(width and width < window.span / 300 for width in widths)
     n_cells, what = model.resolution**2, "A surface of so many cells and people"
-    way_out = "Lower the resolution or the number of people" + ", or try fewer bandwidths" * (n_bandwidths > 1) + "."
+    way_out = (
+        f"Lower {keyword('resolution')} or the number of people"
+        + ", or try fewer bandwidths" * (n_bandwidths > 1)
+        + "."
+    )
     each_core = (500 if model.adaptive else 110) * n_cells * n_bandwidths + 60 * n_cells + 200 * n_points
     claim_run(model, what, way_out, shared=(100 + 40 * n_bandwidths) * n_cells, each_core=each_core)
     each = model._surface_nanoseconds(n_points)
@@ -198,7 +213,7 @@ def checked_grid(window: Window, resolution: int) -> Grid:
     """The grid over a window. Raises a `DataError` if no cell is inside."""
     grid = grid_over(window.polygon, resolution)
     if not grid.n_inside:
-        raise DataError("No grid cell has its center in the window, which is too thin. Raise the resolution.")
+        raise DataError(f"No grid cell has its center in the window, which is too thin. Raise {keyword('resolution')}.")
     return grid
 
 

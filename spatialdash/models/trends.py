@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..data.errors import DataError, public
+from ..data.errors import DataError, fix, keyword, public
 from ..data.periods import in_years, unit_of
 from ..stats.assumptions import fit_periods
 
@@ -62,14 +62,20 @@ class TimePattern:
         """Refuse `periods` that it cannot be fitted to."""
         if self.weekday and unit_of(periods) != "day":
             raise DataError(
-                f"weekday needs counts by day, and these are by {unit_of(periods)}. Read the dates with "
-                "time_unit='day', or set weekday=False."
+                f"{keyword('weekday')} needs counts by day, and these are by {unit_of(periods)}. Read the dates with "
+                f"{fix(time_unit='day')}, or set {fix(weekday=False)}.",
+                code="needs_days",
             )
         if len(periods) <= self.degree:
-            raise DataError("A quadratic trend needs three periods or more. Use trend='log_linear'.")
+            raise DataError(
+                f"A quadratic trend needs three periods or more. Use {fix(trend='log_linear')}.", code="too_few_periods"
+            )
         if isinstance(self.trend, float) and periods.dtype.kind == "i" and not 1700 < periods[0] < 2250:
             notes.append(
-                public("The periods are numbered and not dated, so the trend was applied as if they were years.")
+                public(
+                    "The periods are numbered and not dated, so the trend was applied as if they were years.",
+                    code="undated_periods",
+                )
             )
 
     def terms(self, periods: pd.Index) -> np.ndarray:

@@ -115,17 +115,18 @@ def cluster_sentence(
     remark: str = "",
     test: str = "p_value",
     evidence: str = "",
+    zone: str = "zone",
 ) -> str:
     """Where the most likely cluster is, its counts, any `remark` on them, and its p-value in the column `test`.
 
-    Any `evidence` is written in place of the p-value of a significant cluster.
+    Any `evidence` is written in place of the p-value of a significant cluster. `zone` says what was tried.
     """
     clusters, alpha = result.clusters, result.alpha
     adjusted = adjusted_for(covariates)
     if clusters.empty and result.has_unlisted:
         return unlisted_sentence(result, adjusted)
     if clusters.empty:
-        return f"No cluster{adjusted}: no zone has {sought} cases than expected."
+        return f"No cluster{adjusted}: no {zone} has {sought} cases than expected."
     best = clusters.iloc[0]
     kind = "deficit" if best.get("direction") == "low" else "excess"
     place = zone_place(best, result.data)

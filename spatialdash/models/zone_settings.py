@@ -23,7 +23,7 @@ size_by = partial(
     param.Selector,
     objects=[None, "population", "expected"],
     label="Cluster size is a share of",
-    doc="What fractpop is a share of. By default the population, if the data has one.",
+    doc="What the maximum cluster size is a share of. By default the population, if the data has one.",
 )
 shape = partial(
     param.Selector,

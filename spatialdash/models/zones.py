@@ -8,7 +8,7 @@ import numpy as np
 import psutil
 
 from ..data.areas import AreaData
-from ..data.errors import DataError, public
+from ..data.errors import DataError, fix, keyword, public
 from ..data.limits import claim, is_bounded
 from ..data.phrases import counted, listing
 from ..stats.shapes import ELLIPSES, Ellipses, flexible_zones
@@ -19,7 +19,7 @@ from .zone_settings import PENALTIES, USUAL_AREAS
 _FEW_AREAS = 1000
 _BYTES_A_ZONE = 20
 _BYTES_TO_BUILD, _BYTES_TO_WORK_ON = 11, 50  # for each zone, at the peak
-_ZONES, SMALLER_ZONES = "Trying so many zones", "Lower fractpop, or set a radius."
+_ZONES, SMALLER_ZONES = "Trying so many zones", f"Lower {keyword('fractpop')}, or set {keyword('radius')}."
 _MOST_FLEXIBLE_AREAS = 60
 _MOST_FLEXIBLE_MEMBERS = 100_000_000
 
@@ -98,7 +98,7 @@ class ZoneRules:
         if n_zones * _BYTES_A_ZONE > psutil.virtual_memory().total:
             raise DataError(
                 f"This would hold about {n_zones / 1e6:,.0f} million zones, which do not fit in this computer's "
-                "memory. Lower fractpop or set a radius. Only Scan has no such limit."
+                f"memory. Lower {keyword('fractpop')} or set {keyword('radius')}. Only the scan has no such limit."
             )
         claim(n_zones * _BYTES_TO_WORK_ON, _ZONES, SMALLER_ZONES)
 
@@ -108,8 +108,10 @@ class ZoneRules:
         if (too_large := zones.lengths == 0).any():
             notes.append(
                 public(
-                    f"{counted(too_large.sum(), data.noun)} cannot be in any cluster, being too large for fractpop "
-                    f"{self.fractpop:g}: {listing(list(data.labels[too_large]))}. Raise it to test every area."
+                    f"{counted(too_large.sum(), data.noun)} cannot be in any cluster, being too large for a maximum "
+                    f"size of {self.fractpop:g}: {listing(list(data.labels[too_large]))}. Raise {keyword('fractpop')} "
+                    "to test every area.",
+                    code="areas_too_large",
                 )
             )
         if not (self.radius and isinstance(zones, Zones)):
@@ -121,7 +123,8 @@ class ZoneRules:
             notes.append(
                 public(
                     f"No circle reaches a second place, so only single {data.noun}s were tried. The radius, "
-                    f"{self.radius:g}, is in {data.distance_unit}."
+                    f"{self.radius:g}, is in {data.distance_unit}.",
+                    code="radius_too_small",
                 )
             )
 
@@ -136,6 +139,11 @@ class ZoneRules:
         return f"{100 * self.fractpop:g}% of the {size}{radius}"
 
     @property
+    def centers_text(self) -> str:
+        """What the zones are centered on."""
+        return f"each {self.data.noun}"
+
+    @property
     def sentence(self) -> str:
         """The shape and the limits of a scan's zones, for a methods paragraph."""
         kind = {
@@ -146,7 +154,7 @@ class ZoneRules:
         most = self.max_areas or (USUAL_AREAS if self.shape == "flexible" else None)
         among = f" and limited to its {most:,} nearest" if most else ""
         return (
-            f"Candidate clusters were {kind} centered on each {self.data.noun}{among}, holding at most "
+            f"Candidate clusters were {kind} centered on {self.centers_text}{among}, holding at most "
             f"{self.limits_text}."
         )
 
@@ -167,7 +175,8 @@ class ZoneRules:
         if not has_neighbors(data):
             raise DataError(
                 "Flexible zones are made of areas that touch, and none do. Read the data with its polygons, as "
-                "geometry=, or use shape='ellipse'."
+                f"{keyword('geometry')}, or use {fix(shape='ellipse')}.",
+                code="no_neighbors",
             )
         most = min(self.max_areas or USUAL_AREAS, len(data))
         if most <= _MOST_FLEXIBLE_AREAS:
@@ -177,14 +186,15 @@ class ZoneRules:
             if zones is not None:
                 return zones
         raise DataError(
-            f"There are too many flexible zones of up to {most} areas: each added area doubles them. Lower max_areas."
+            f"There are too many flexible zones of up to {most} areas: each added area doubles them. Lower "
+            f"{keyword('max_areas')}."
         )
 
     def _check_fit(self, zones: Zones | Rebuilt, notes: list[str]) -> None:
         if not self._size[zones.lengths > 0].any():
             raise NoZoneError(
-                f"No zone fits within fractpop {self.fractpop:g}: every area, together with any at the same "
-                "coordinates, holds too large a share. Raise fractpop."
+                f"No zone fits within a maximum cluster size of {self.fractpop:g}: every area, together with any at "
+                f"the same coordinates, holds too large a share. Raise {keyword('fractpop')}."
             )
         self.note_limits(zones, notes)
 

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from ..data.errors import DataError
+from ..data.errors import DataError, fix
 from ..data.periods import span_text
 from ..models.wording import p_text
 from . import scales
@@ -66,7 +66,8 @@ class ClusterReport(AreaReport):
         """Refuse to save individual people unless that was asked for."""
         if self._hides_people:
             raise DataError(
-                f"That {what} lists individual people and where they live. To save it, pass case_locations=True."
+                f"That {what} lists individual people and where they live. To save it, use {fix(case_locations=True)}.",
+                code="lists_people",
             )
 
     def layers(self) -> dict[str, gpd.GeoDataFrame]:

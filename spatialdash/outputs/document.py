@@ -11,9 +11,10 @@ from typing import Any
 import numpy as np
 
 from ..data.areas import AreaData
-from ..data.errors import DataError, Remark, warn
+from ..data.errors import DataError, Note, Remark, warn
 from ..data.phrases import in_order
 from ..data.points import PointData
+from ..data.reading.wording import in_words
 from ..models.areas import as_areas
 from ..models.results import Result, as_one_release, refuse_locations, report_of, warnings_of
 from .saving import replacing
@@ -69,7 +70,8 @@ def report(
     results = suppress_together([results] if isinstance(results, Result) else results, below=suppress)
     path = Path(path).expanduser()
     if path.suffix.lower() not in ("", ".html", ".htm"):
-        warn([f"{path.name} is HTML, whatever its name. Name it .html, and for a PDF print it from a browser."])
+        advice = "Name it .html, and for a PDF print it from a browser."
+        warn([Note(f"{path.name} is HTML, whatever its name. {advice}", "report_suffix")])
     for result in results:
         refuse_locations(result, case_locations)
     page = _page(results, title, case_locations)
@@ -168,8 +170,8 @@ def _page(results: Sequence[Result], title: str | None, case_locations: bool) ->
         head=page_head(title),
         title=title,
         about=[name, credit and f"from {credit}", map_credit.rstrip("."), datetime.date.today().isoformat()],
-        warnings=[note for note in notes if not isinstance(note, Remark)],
-        remarks=[note for note in notes if isinstance(note, Remark)],
+        warnings=[in_words(note) for note in notes if not isinstance(note, Remark)],
+        remarks=[in_words(note) for note in notes if isinstance(note, Remark)],
         cautions=[_UNADJUSTED, *[_TOGETHER] * (sum(bool(result.suppress) for result in results) > 1)],
         analyses=analyses,
     )

@@ -9,7 +9,7 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 
-from ..data.errors import DataError
+from ..data.errors import DataError, fix
 from ..data.phrases import number
 from ..models.results import Marked, null_of
 from .pictures import null_histogram
@@ -91,7 +91,10 @@ class PlainReport(Report):
 
     def _refuse_suppressed(self) -> None:
         if self.result.suppress:
-            raise DataError(f"{_NO_RULES} are not saved. To save every count, set suppress=None.")
+            raise DataError(
+                f"{_NO_RULES} are not saved. To save every count, set {fix(suppress=None)}.",
+                code="no_suppression_rules",
+            )
 
     def _next_steps(self) -> list[str]:
         return [*self._figures, *self._frames, "save(path)", "report(path)"]

@@ -9,8 +9,9 @@ import geopandas as gpd
 import pandas as pd
 
 from ..data.phrases import counted
+from ..data.reading.wording import in_words
 from ..models.checks import CheckedResult
-from ..models.results import gate_of, warnings_of, with_status
+from ..models.results import gate_of, setting_labels, warnings_of, with_status
 from ..models.wording import small_counts
 from .pictures import side_by_side
 from .saving import Layer, replacing, write_csv, write_layers
@@ -118,7 +119,7 @@ class Report:
     def contents(self) -> dict[str, Any]:
         """This result's part of a report, as report.html takes it. What concerns its data is not in it."""
         result = self.result
-        doubts = list(warnings_of(result)[1])
+        doubts = list(map(self.in_words, warnings_of(result)[1]))
         if not result.final:
             doubts.insert(
                 0, f"This run was stopped after {counted(result.n_completed, result.step)}, and is not final."
@@ -135,6 +136,10 @@ class Report:
             "references": references,
             "settings": facts(self._settings()),
         }
+
+    def in_words(self, note: str) -> str:
+        """A warning or a finding for the report's readers, who see no keywords."""
+        return in_words(note, setting_labels(self.result))
 
     def suppression_note(self) -> str:
         """What the report says when counts are suppressed."""
@@ -159,12 +164,12 @@ class Report:
         return f'<div class="tex2jax_ignore mathjax_ignore">{"".join(parts)}</div>'
 
     def _checks(self) -> dict[str, str]:
-        if not isinstance(self.result, CheckedResult) or (checks := self.result.checks).empty:
+        if not isinstance(self.result, CheckedResult) or not (checks := self.result.shown_checks):
             return {}
         columns = {
-            "Check": [name.replace("_", " ").capitalize() for name in checks["check"]],
-            "Result": ["passed" if passed else "failed" for passed in checks["passed"]],
-            "Finding": list(checks["finding"]),
+            "Check": [check.name.replace("_", " ").capitalize() for check in checks],
+            "Result": ["passed" if check.passed else "failed" for check in checks],
+            "Finding": [self.in_words(check.finding) for check in checks],
         }
         return {"Checks of the assumptions": grid(columns)}
 
@@ -172,12 +177,15 @@ class Report:
         return [*self.table_names(), "plot()", "report(path)"]
 
     def _settings(self) -> dict[str, str]:
-        given = self.result.settings_used
-        return {name: self._setting_text(given[name]) for name in sorted(given)} | {"spatialdash": self.result.version}
+        given, labels = self.result.settings_used, setting_labels(self.result)
+        texts = {labels.get(name, name): self._setting_text(value) for name, value in given.items()}
+        return dict(sorted(texts.items())) | {"spatialdash": self.result.version}
 
     def _setting_text(self, value: Any) -> str:
         if hasattr(value, "shape") and value.shape and len(value) > _MOST_PLACES:
             return f"{len(value):,} places"
+        if isinstance(value, bool):
+            return "yes" if value else "no"
         if hasattr(value, "geometry"):
             value = value.to_wkt()
         value = value.tolist() if hasattr(value, "tolist") else value

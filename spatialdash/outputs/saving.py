@@ -16,7 +16,7 @@ import pandas as pd
 import shapely
 from pyogrio.errors import DataLayerError, DataSourceError
 
-from ..data.errors import DataError, warn
+from ..data.errors import DataError, Note, warn
 from ..data.limits import check_download
 from ..data.meridian import cut_at_meridian
 from ..data.numerals import readings
@@ -115,7 +115,7 @@ def _write_geojson(layer: Layer, path: Path, name: str) -> None:
         file.write("]}")
     if part.crs is None:
         doubt = f"{name} is in the data's own coordinates, as it has no coordinate system. Web maps expect degrees."
-        warn([doubt], depth=3)
+        warn([Note(doubt, "no_crs")], depth=3)
 
 
 def _parts_of(layer: Layer, path: Path, size: int) -> Iterator[tuple[bool, gpd.GeoDataFrame]]:

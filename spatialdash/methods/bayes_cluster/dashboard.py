@@ -95,7 +95,7 @@ class BayesDashboard(AreaDashboard):
 
     def describe(self, result: BayesResult) -> str:
         agreement = f"the chains {'agree' if result.converged else 'disagree'} (R-hat {result.r_hat:.3f})"
-        return f"{agreement}, fractpop {result.settings['fractpop']:g}, {super().describe(result)}"
+        return f"{agreement}, maximum size {result.settings['fractpop']:g}, {super().describe(result)}"
 
     def show(self, result: BayesResult) -> None:
         self._draw(result)

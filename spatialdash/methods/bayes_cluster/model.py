@@ -11,7 +11,7 @@ import pandas as pd
 import param
 from scipy.special import gammainc, gammaincc
 
-from ...data.errors import DataError, public
+from ...data.errors import DataError, keyword, public
 from ...data.phrases import counted
 from ...models import zone_settings
 from ...models.areas import AreaModel
@@ -96,7 +96,9 @@ class BayesCluster(AreaModel[BayesResult]):
     n_iterations: int | None = param.Integer(
         None, bounds=(100, None), label="Iterations", doc="Of all chains together. More converge better."
     )
-    n_chains: int = param.Integer(4, bounds=(2, 100), doc="Markov chains, whose agreement shows convergence.")
+    n_chains: int = param.Integer(
+        4, bounds=(2, 100), label="Chains", doc="Markov chains, whose agreement shows convergence."
+    )
 
     def _nanoseconds(self) -> float:
         return ZoneRules.of(self.areas, values_of(self)).count() * (2000 + 3 * (self.n_iterations or 4000))
@@ -175,7 +177,9 @@ class BayesCluster(AreaModel[BayesResult]):
         """A chain has a tempered copy for each cooling that the strongest Bayes factor needs."""
         each_chain = 24 * n_zones + 4 * n_tempered * self.max_clusters * len(self.areas)
         n_bytes = (70 + 24 * n_tempered) * n_zones + self.n_chains * each_chain
-        claim_run(self, "Sampling among so many zones", f"{SMALLER_ZONES} Or lower n_chains.", shared=n_bytes)
+        claim_run(
+            self, "Sampling among so many zones", f"{SMALLER_ZONES} Or lower {keyword('n_chains')}.", shared=n_bytes
+        )
 
     def _touching(self, notes: list[str]) -> np.ndarray:
         touching = self.areas.touching
@@ -187,7 +191,8 @@ class BayesCluster(AreaModel[BayesResult]):
                 public(
                     f"{counted(n_alone, 'area')} of {len(self.areas):,} touch no other, so clusters there are kept "
                     "from overlapping but may lie side by side. To keep them apart, give polygons that share their "
-                    "borders."
+                    "borders.",
+                    code="few_touch",
                 )
             )
         return touching

@@ -6,7 +6,7 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 
-from ...data.errors import public
+from ...data.errors import keyword, public
 from ...data.phrases import counted
 from ...models.areas import with_smr
 from ...models.paragraphs import data_sentence, paragraph
@@ -22,7 +22,8 @@ _LARGEST_R_HAT = 1.01
 LARGEST_ERROR = 0.01
 _NEIGHBORS_TELL = public(
     "An area's probabilities depend on the counts around it, so they are rounded. A statistician could still narrow "
-    "down a suppressed count from them. Share the report, and not the saved tables or layers."
+    "down a suppressed count from them. Share the report, and not the saved tables or layers.",
+    code="rounded_estimates",
 )
 _REFERENCES = {"Wakefield and Kim 2013": "Wakefield J, Kim A (2013). Biostatistics 14:752."}
 
@@ -164,15 +165,17 @@ class BayesResult(RefittedResult):
             notes.append(
                 public(
                     f"The chains disagree (R-hat {self.r_hat:.3f}, and a standard error of up to "
-                    f"{self.monte_carlo_error:.3f}), so they have not converged. Raise n_iterations."
+                    f"{self.monte_carlo_error:.3f}), so they have not converged. Raise {keyword('n_iterations')}.",
+                    code="not_converged",
                 )
             )
         if self.final and most > 1 and self.n_clusters[most] > 0.25:
             notes.append(
                 public(
                     f"The probability of {most} clusters, which is the most allowed, is "
-                    f"{chance(self.n_clusters[most])}. Raise max_clusters, or widen the narrow prior if risk varies "
-                    "all over the map."
+                    f"{chance(self.n_clusters[most])}. Raise {keyword('max_clusters')}, or widen {keyword('narrow')} "
+                    "if risk varies all over the map.",
+                    code="most_clusters_reached",
                 )
             )
         is_exposed = self._is_rounded and self._gate and 0 < self._gate.hidden().mean() < 1

@@ -10,7 +10,7 @@ import pandas as pd
 import param
 from scipy.special import xlogy
 
-from ...data.errors import DataError
+from ...data.errors import DataError, Note, fix, keyword
 from ...data.phrases import counted, number
 from ...models import checks as checking
 from ...models.areas import AreaModel, note_fractions, whole_total
@@ -36,7 +36,7 @@ from .kernel import SmallestP, strength
 
 _REFERENCES = {"Besag and Newell 1991": "Besag J, Newell J (1991). J R Stat Soc A 154:143."}
 _RESCALE = Advice(
-    "To compare the areas with each other, and not with the outside rates, set rescale=True.",
+    Note(f"To compare the areas with each other, and not with the outside rates, set {fix(rescale=True)}."),
     "Scale the expected counts",
     (("rescale", True),),
 )
@@ -53,6 +53,7 @@ class BesagNewellResult(ClusterResult):
     """
 
     _report = "spatialdash.methods.besag_newell.report:BesagNewellReport"
+    _model = "spatialdash.methods.besag_newell.model:BesagNewell"
     _chosen_by = "count"
 
     _candidates: pd.DataFrame
@@ -121,7 +122,7 @@ class BesagNewellResult(ClusterResult):
         clusters, alpha = self.clusters, self.alpha
         circles = f"circle of {counted(self._settings['k'], 'case')}"
         if self._reveals:
-            return f"No {circles} can be shown while counts below {self.suppress} are suppressed. Raise k."
+            return f"No {circles} can be shown while counts below {self.suppress} are suppressed. Use larger ones."
         if clusters.empty and self.has_unlisted:
             return unlisted_sentence(self)
         if clusters.empty:
@@ -209,7 +210,10 @@ class BesagNewell(AreaModel[BesagNewellResult], MonteCarloModel[BesagNewellResul
         if self.rescale:
             expected = expected * cases.sum() / expected.sum()
         if cases.sum() < reached(self.k):
-            raise DataError(f"k is {self.k:,}, but the whole map has only {number(cases.sum())} cases. Lower k.")
+            raise DataError(
+                f"A circle is to hold {self.k:,} cases, but the whole map has only {number(cases.sum())} cases. Lower "
+                f"{keyword('k')}."
+            )
         note_fractions(cases, notes)
         total = whole_total(cases, []) if math.isclose(cases.sum(), expected.sum(), rel_tol=1e-3) else None
         self._claim_circles(cases, expected)
@@ -243,7 +247,12 @@ class BesagNewell(AreaModel[BesagNewellResult], MonteCarloModel[BesagNewellResul
         lengths = [
             Circles.of(places, size, goal=goal, centers=some)(slice(None)).lengths.mean() for size, goal in goals
         ]
-        claim_run(self, "A circle of so many areas around each", "Lower k.", shared=25 * len(places) * sum(lengths))
+        claim_run(
+            self,
+            "A circle of so many areas around each",
+            f"Lower {keyword('k')}.",
+            shared=25 * len(places) * sum(lengths),
+        )
 
     def _checked(self, cases: np.ndarray, expected: np.ndarray) -> tuple[Check, ...]:
         background = Background.of_quick_scan(self.areas, cases, expected, self.workers)

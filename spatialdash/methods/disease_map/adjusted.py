@@ -35,7 +35,7 @@ def adjusted_rates(
 ) -> pd.DataFrame:
     """Each area's directly age-adjusted rate, with Fay and Feuer's gamma confidence interval.
 
-    Cases and people are summed over any other strata and over the periods, and `areas.rate_unit` says what a rate is per.
+    Cases and people are summed over any other strata and the periods. `areas.rate_unit` says what a rate is per.
 
     Parameters
     ----------
@@ -130,7 +130,8 @@ def rates_of(data: AreaData, by_age: ByAge, per: float, confidence: float, notes
         notes.append(
             public(
                 f"Nobody is in some age band in {counted(int(incomplete.sum()), 'area')}. That band counts as having "
-                "no cases, so those rates may be too low, and they are marked unreliable."
+                "no cases, so those rates may be too low, and they are marked unreliable.",
+                code="empty_age_band",
             )
         )
     low, high = gamma_limits(cases, weights, confidence)
@@ -150,13 +151,15 @@ def rates_of(data: AreaData, by_age: ByAge, per: float, confidence: float, notes
 def _stratum(data: AreaData, standard: pd.Series) -> str:
     strata = data.separable_strata
     if not data.has_population:
-        raise DataError("A rate needs a population. Read the data with population=.")
+        raise DataError(f"A rate needs a population. Read the data with {keyword('population')}.")
     if standard.index.name in strata:
         return str(standard.index.name)
     if column := age_column(data) or (len(strata) == 1 and not kind_of(strata[0]) and strata[0]):
         return column
     has = f"Its strata are {quoted(strata)}." if strata else "It has no strata."
-    raise DataError(f"An adjusted rate needs the data by age. {has} Read it with a column called age in strata=.")
+    raise DataError(
+        f"An adjusted rate needs the data by age. {has} Read it with a column called age in {keyword('strata')}."
+    )
 
 
 def _gamma_quantile(mean: np.ndarray, variance: np.ndarray, probability: float) -> np.ndarray:

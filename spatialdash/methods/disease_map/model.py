@@ -9,7 +9,7 @@ import pandas as pd
 import param
 
 from ...data.design import design_matrix
-from ...data.errors import DataError, public
+from ...data.errors import DataError, fix, keyword, public
 from ...data.phrases import counted, listing, number
 from ...models.areas import AreaModel, has_neighbors, note_fractions
 from ...models.base import claim_run
@@ -130,14 +130,16 @@ class DiseaseMap(AreaModel[DiseaseMapResult]):
                 public(
                     "The counts show no overdispersion, so the smoothing is total: each area gets the regression's "
                     "estimate and interval. Areas may still differ by more than that. Use the SIRs' confidence "
-                    "intervals."
+                    "intervals.",
+                    code="no_overdispersion",
                 )
             )
         elif 2 * (likelihood - fit(Poisson(), cases[None], basis, eta).log_likelihood[0]) < _CHI_SQUARE_95:
             notes.append(
                 public(
                     "The overdispersion is not significant, so it is unclear how much the areas truly differ. The "
-                    "credible intervals may be far too narrow, and the exceedance probabilities too extreme."
+                    "credible intervals may be far too narrow, and the exceedance probabilities too extreme.",
+                    code="unclear_overdispersion",
                 )
             )
         elif cases.sum() < _FEW_CASES:
@@ -147,6 +149,7 @@ class DiseaseMap(AreaModel[DiseaseMapResult]):
                     "credible intervals and the exceedance probabilities do not allow for that.",
                     "With so few cases in all, it is unclear how much the areas truly differ. The intervals do not "
                     "allow for that.",
+                    code="few_cases",
                 )
             )
         prior_mean, prior_error = np.full((2, len(at_risk)), np.nan)
@@ -170,10 +173,11 @@ class DiseaseMap(AreaModel[DiseaseMapResult]):
         data = self.areas
         if not has_neighbors(data):
             raise DataError(
-                "BYM2 smooths over areas that touch, and none do. Read the data with its polygons, as geometry=, or "
-                "use smoothing='empirical_bayes'."
+                "BYM2 smooths over areas that touch, and none do. Read the data with its polygons, as "
+                f"{keyword('geometry')}, or use {fix(smoothing='empirical_bayes')}.",
+                code="no_neighbors",
             )
-        claim_run(self, "BYM2 on so many areas", "Use smoothing='empirical_bayes'.", shared=12_000 * len(data))
+        claim_run(self, "BYM2 on so many areas", f"Use {fix(smoothing='empirical_bayes')}.", shared=12_000 * len(data))
         graph = Graph.of(data.touching, len(data))
         notes += data.gap_warnings()
         if graph.is_island.mean() > 0.1:
@@ -181,7 +185,8 @@ class DiseaseMap(AreaModel[DiseaseMapResult]):
                 public(
                     f"{counted(int(graph.is_island.sum()), 'area')} touch no other, such as "
                     f"{listing(list(data.labels[graph.is_island]))}, and are smoothed toward the whole map alone. If "
-                    "they are not islands, the boundaries have gaps."
+                    "they are not islands, the boundaries have gaps.",
+                    code="islands",
                 )
             )
         # An area where nobody is at risk has no estimate, so its covariates do not matter.
@@ -191,7 +196,10 @@ class DiseaseMap(AreaModel[DiseaseMapResult]):
         found = yield from posterior(Bym2(data.column("cases"), data.column("expected"), full, graph), to_design)
         if not found.has_settled:
             notes.append(
-                public("The approximation to the posterior did not settle, so use these estimates with caution.")
+                public(
+                    "The approximation to the posterior did not settle, so use these estimates with caution.",
+                    code="not_converged",
+                )
             )
         parameters = found.parameters(list(design), self.confidence)
         means = pd.Series(parameters["mean"][2:].to_numpy(), design.columns)

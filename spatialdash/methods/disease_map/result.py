@@ -36,7 +36,8 @@ _EXCEEDANCE_CLASSES = (0.5, 0.8, 0.9, 0.95)  # as its map has them
 _RATES = ["rate", "rate_low", "rate_high"]
 _NEIGHBORS_TELL = public(
     "Under BYM2 an area's estimate depends on its neighbors' counts, so the estimates are rounded. A statistician "
-    "could still narrow down a suppressed count from them. Share the report, and not the saved tables or layers."
+    "could still narrow down a suppressed count from them. Share the report, and not the saved tables or layers.",
+    code="rounded_estimates",
 )
 
 

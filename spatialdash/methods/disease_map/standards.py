@@ -8,7 +8,7 @@ from itertools import pairwise
 import numpy as np
 import pandas as pd
 
-from ...data.errors import DataError, public
+from ...data.errors import DataError, keyword, public
 from ...data.phrases import listing, quoted
 from ...data.shaping.labels import Band, bands_of
 
@@ -58,7 +58,8 @@ def matched(labels: list[str], standard: pd.Series, notes: list[str]) -> tuple[n
         notes.append(
             public(
                 f"The data's ages hold {share:.0%} of the standard population, so the rates are for those ages alone. "
-                "They cannot be compared with rates for all ages."
+                "They cannot be compared with rates for all ages.",
+                code="some_ages_only",
             )
         )
     return groups, people / people.sum()
@@ -92,7 +93,8 @@ def _by_age(labels: list[str], standard: Mapping[str, float], notes: list[str]) 
         notes.append(
             public(
                 f"The data's age bands cut through the standard's {listing(cut)}, whose people were spread evenly over "
-                "its years. The rates can differ slightly from published ones."
+                "its years. The rates can differ slightly from published ones.",
+                code="age_bands_cut",
             )
         )
     return np.array([pools.index(owners[ours[label]]) for label in labels]), people
@@ -104,7 +106,7 @@ def _checked_bands(labels: list[str], whose: str) -> dict[str, Band]:
     if unread := [label for label in labels if spelled[label] not in read]:
         raise DataError(
             f"The {whose}'s {quoted(unread)} cannot be read as ages. Write them like '0-4' or '85+', leave out an "
-            "unknown age with where=, or give a standard with the data's own labels."
+            f"unknown age with {keyword('where')}, or give a standard with the data's own labels."
         )
     for younger, older in pairwise(sorted(set(read.values()))):
         if older.first <= younger.last:

@@ -78,6 +78,7 @@ def fit_design(family: Family, start: Baseline, design: pd.DataFrame, offset: np
                 f"{listing(list(design.index[vanished].unique()))}, so their risk is fitted as zero and some "
                 "coefficient has no finite estimate. Merge rare categories, or drop a covariate.",
                 "The covariates single out counts of 0, so some coefficient has no finite estimate.",
+                code="vanished_counts",
             )
         )
     import statsmodels.tools.sm_exceptions  # noqa: F401  (first, as it would put its warning filters before ours)

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
+from ...data.errors import Note, fix, keyword
 from ...models.checks import SMOOTH_RISK, Advice, Background, Check, made
 from .best_windows import Found
 from .diagnostics import Diagnostics
@@ -41,7 +42,7 @@ def _family_advice(name: str, settings: Mapping[str, Any]) -> Advice:
         return Advice(f"Fit your baseline as a {FAMILIES[name].title} regression.")
     alone = ", with no random effect" if settings["random_effect"] else ""
     remedy = (("family", name), ("random_effect", None))
-    return Advice(f"Try family='{name}'{alone}.", f"Use the {FAMILIES[name].title} family", remedy)
+    return Advice(Note(f"Try {fix(family=name)}{alone}."), f"Use the {FAMILIES[name].title} family", remedy)
 
 
 def _time_advice(periods: Any, settings: Mapping[str, Any]) -> dict[str, Advice]:
@@ -50,6 +51,6 @@ def _time_advice(periods: Any, settings: Mapping[str, Any]) -> dict[str, Advice]
     is_numbered = periods.dtype.kind == "i"
     if settings["baseline"] is None and (is_numbered or len(periods) <= _MOST_PERIODS_AS_LEVELS):
         remedy = (("covariates", [*settings["covariates"], "period"]),)
-        by_period = Advice("Add 'period' to the covariates.", "Adjust for the trend", remedy)
+        by_period = Advice(Note(f"Add 'period' to {keyword('covariates')}."), "Adjust for the trend", remedy)
         advice |= dict.fromkeys(["trend"] if is_numbered else advice, by_period)
     return advice

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import ndtr
 
+from ...data.errors import Note
 from ...data.phrases import number
 from ...stats.regression.diagnostics import too_many_zeros
 from ...stats.regression.distributions import Distribution
@@ -99,4 +100,4 @@ def _advice(fitted: Fitted, dispersion: float, p_spread: float, zero: np.ndarray
         gain=lambda: 2 * (rivals[better] - likelihood(baseline.distribution)),
     )
     advice = family.advice(misfit)
-    return advice, better if advice and better != family.name else ""
+    return Note(advice, "poor_fit"), better if advice and better != family.name else ""

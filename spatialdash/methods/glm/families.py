@@ -13,7 +13,7 @@ import pandas as pd
 from scipy.special import ndtr
 
 from ...data.areas import AreaData
-from ...data.errors import DataError, public
+from ...data.errors import DataError, fix, public
 from ...data.sheet import Sheet
 from ...models.areas import check_trials
 from ...runtime.internals import set_covariance
@@ -84,7 +84,8 @@ class Family:
             notes.append(
                 public(
                     "The baseline has no offset, so a large area looks like a cluster, unless a covariate holds its "
-                    "size. Fit it with exposure=table['expected']."
+                    "size. Fit it with the expected counts as its exposure.",
+                    code="no_offset",
                 )
             )
 
@@ -128,7 +129,7 @@ class Family:
         """What to do about the `misfit`, if anything."""
         blames_zeros = misfit.extra_zeros and (misfit.better == "zero_inflated" or not misfit.overdispersed)
         cause = misfit.zeros_text if blames_zeros else misfit.spread_text
-        return f"{cause}. Unless clusters are the cause, the p-values are too small: try family='{misfit.better}'."
+        return f"{cause}. Unless clusters are the cause, the p-values are too small: try {fix(family=misfit.better)}."
 
 
 class Poisson(Family):
@@ -151,7 +152,8 @@ class QuasiPoisson(Family):
             notes.append(
                 public(
                     f"The dispersion is {baseline.scale:.2f}, below 1, so this family gives smaller p-values than the "
-                    "Poisson family would. Use the Poisson, unless you know why the counts are underdispersed."
+                    "Poisson family would. Use the Poisson, unless you know why the counts are underdispersed.",
+                    code="underdispersed",
                 )
             )
 
@@ -162,7 +164,7 @@ class QuasiPoisson(Family):
         return True
 
     def advice(self, misfit: Misfit) -> str:
-        return f"{misfit.zeros_text}: try family='{misfit.better}'." if misfit.extra_zeros else ""
+        return f"{misfit.zeros_text}: try {fix(family=misfit.better)}." if misfit.extra_zeros else ""
 
 
 class Binomial(Family):
@@ -182,7 +184,9 @@ class Binomial(Family):
     def distribution(self, data: AreaData, sheet: Sheet, notes: list[str]) -> Distribution:
         check_trials(data, "binomial family", notes)
         trials = sheet.numbers("population")
-        sheet.refuse(sheet.numbers("cases") > trials, None, "there are more cases than people", "Use family='poisson'.")
+        sheet.refuse(
+            sheet.numbers("cases") > trials, None, "there are more cases than people", f"Use {fix(family='poisson')}."
+        )
         return distributions.Binomial(trials)
 
     def offset(self, sheet: Sheet) -> np.ndarray:
@@ -192,7 +196,8 @@ class Binomial(Family):
         if cells["population"].notna().all() and not np.allclose(baseline.distribution.trials, cells["population"]):
             notes.append(
                 public(
-                    "The baseline's trials are not the data's population. Its two columns must be cases and non-cases."
+                    "The baseline's trials are not the data's population. Its two columns must be cases and non-cases.",
+                    code="other_trials",
                 )
             )
 
@@ -221,11 +226,18 @@ class _Overdispersed(Family):
         distribution = baseline.distribution
         if baseline.theta > np.exp(distribution.log_range(np.exp(baseline.eta)[None])[1] - 1):
             raise DataError(
-                f"The baseline did not converge: the {self.parameter} is too large to estimate, as some counts "
-                "are 0 and others far from it. Try family='zero_inflated' or 'poisson', with no random effect."
+                f"The baseline did not converge: the {self.parameter} is too large to estimate, as some counts are 0 "
+                f"and others far from it. Try {fix(family='zero_inflated')} or {fix(family='poisson')}, with no random "
+                "effect.",
+                code="not_converged",
             )
         if not baseline.theta:
-            notes.append(public(f"The {self.parameter} is estimated at zero, so the baseline is the Poisson one."))
+            notes.append(
+                public(
+                    f"The {self.parameter} is estimated at zero, so the baseline is the Poisson one.",
+                    code="zero_parameter",
+                )
+            )
 
     def allows_overdispersion(self, design: pd.DataFrame, baseline: Baseline) -> bool:
         return True
@@ -240,7 +252,7 @@ class _Overdispersed(Family):
             )
         return (
             f"Another family fits these counts better, with an AIC lower by {gain:.0f}: try "
-            f"family='{misfit.better}'{self.switching}."
+            f"{fix(family=misfit.better)}{self.switching}."
         )
 
 
@@ -318,7 +330,8 @@ class RandomIntercepts(_Overdispersed):
             notes.append(
                 public(
                     "With a random intercept for each of so few areas, p-values are a little too small: at alpha 0.05, "
-                    "about 7% of maps of 41 areas had a false alarm."
+                    "about 7% of maps of 41 areas had a false alarm.",
+                    code="few_random_intercepts",
                 )
             )
 
@@ -359,7 +372,9 @@ def family_for(name: str, random_effect: str | None) -> Family:
     if random_effect is None:
         return FAMILIES[name]
     if not FAMILIES[name].takes_random_effect:
-        raise DataError(f"A random effect goes with family='poisson', not {name!r}. Change one of the two.")
+        raise DataError(
+            f"A random effect goes with the Poisson family, and not the {FAMILIES[name].title}. Change one of the two."
+        )
     return RandomIntercepts(random_effect)
 
 

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import param
 
-from ...data.errors import DataError, public, warn
+from ...data.errors import DataError, keyword, public, warn
 from ...data.limits import check_step, claim, is_bounded
 from ...data.periods import between, period_text
 from ...data.phrases import counted, listing
@@ -36,7 +36,7 @@ from .result import GLMResult
 
 _MOST_CANDIDATES = 2_000_000
 _CENTERS_AT_ONCE = 64
-_FEWER_PERIODS = "Set start, end or max_duration, or count by longer periods."
+_FEWER_PERIODS = f"Set {keyword('start')}, {keyword('end')} or {keyword('max_duration')}, or count by longer periods."
 
 
 class GLMDetection(AreaModel[GLMResult], MonteCarloModel[GLMResult]):
@@ -202,10 +202,16 @@ class GLMDetection(AreaModel[GLMResult], MonteCarloModel[GLMResult]):
         if self.baseline is None:
             return from_covariates(self.areas, self.family, self.covariates, self.random_effect, notes)
         if self.covariates or self.random_effect:
-            raise DataError("baseline takes the place of covariates and random_effect. Pass one or the other.")
+            raise DataError(
+                f"{keyword('baseline')} takes the place of {keyword('covariates')} and {keyword('random_effect')}. "
+                "Give one or the other."
+            )
         fitted = from_result(self.areas, self.baseline, notes)
         if self.family not in ("poisson", fitted.family.name):
-            raise DataError(f"family is {self.family!r}, but the baseline is {fitted.family.name!r}. Leave family out.")
+            raise DataError(
+                f"The family is {self.family!r}, but the baseline is {fitted.family.name!r}. Leave {keyword('family')} "
+                "out."
+            )
         return fitted
 
     def _runs(self) -> np.ndarray:
@@ -214,12 +220,15 @@ class GLMDetection(AreaModel[GLMResult], MonteCarloModel[GLMResult]):
         start, end = self.start, self.end
         if periods.empty:
             if (start, end, self.max_duration) != (None, None, None):
-                raise DataError("start, end and max_duration need periods, and the data has none. Read it with time=.")
+                raise DataError(
+                    f"{keyword('start')}, {keyword('end')} and {keyword('max_duration')} need periods, and the data "
+                    f"has none. Read it with {keyword('time')}."
+                )
             return np.zeros((1, 2), int)
         chosen = np.flatnonzero(between(periods, start, end))
         if not len(chosen):
             raise DataError(
-                f"No period lies between start={start!r} and end={end!r}. The data runs from "
+                f"No period lies between {keyword('start')} and {keyword('end')}. The data runs from "
                 f"{period_text(periods[0])} to {period_text(periods[-1])}."
             )
         longest = min(self.max_duration or len(chosen), len(chosen))
@@ -234,21 +243,23 @@ class GLMDetection(AreaModel[GLMResult], MonteCarloModel[GLMResult]):
         runs = self._runs()
         if len(runs) * len(centers) > _MOST_CANDIDATES:
             raise DataError(
-                f"{counted(len(centers), 'center')} and {len(runs):,} runs of periods are too many to try. Set start, "
-                "end or max_duration, choose centers, or count by longer periods."
+                f"{counted(len(centers), 'center')} and {len(runs):,} runs of periods are too many to try. Set "
+                f"{keyword('start')}, {keyword('end')} or {keyword('max_duration')}, choose centers, or count by "
+                "longer periods."
             )
         rules.check_memory(rules.count() * len(centers) / len(data))
-        check_step(self._batch_nanoseconds(), "This search", f"Lower fractpop. {_FEWER_PERIODS}")
+        check_step(self._batch_nanoseconds(), "This search", f"Lower {keyword('fractpop')}. {_FEWER_PERIODS}")
         size = data.cells[data.size_column(self.size_by)].to_numpy().reshape(len(data), -1)
         places, reach = data.metric(self.radius)
         windows = Windows.around(centers, places, size, runs, self.fractpop, reach, self.min_areas, self.workers)
         if not windows.zones.sums(size.sum(axis=1))[windows.zones.complete].any():
-            limits, way_out = f"fractpop {self.fractpop:g}", "Raise fractpop"
+            limits, way_out = f"a maximum cluster size of {self.fractpop:g}", f"Raise {keyword('fractpop')}"
             if self.radius is not None:
-                limits, way_out = f"{limits} and radius {self.radius:g}", f"{way_out} or radius"
+                limits, way_out = f"{limits} and a radius of {self.radius:g}", f"{way_out} or {keyword('radius')}"
             if self.min_areas > 1:
                 raise DataError(
-                    f"No zone of {self.min_areas} areas fits within {limits}. {way_out}, or lower min_areas."
+                    f"No zone of {self.min_areas} areas fits within {limits}. {way_out}, or lower "
+                    f"{keyword('min_areas')}."
                 )
             raise DataError(f"No zone fits within {limits}. {way_out}.")
         if self.centers is None and self.step is None:
@@ -256,7 +267,11 @@ class GLMDetection(AreaModel[GLMResult], MonteCarloModel[GLMResult]):
         elif (empty := np.diff(windows.zones.starts) == 0).any() and self.step is None:
             untested = [f"({x:.8g}, {y:.8g})" for x, y in chosen.xy[empty]]
             notes.append(
-                public(f"No circle fits around {listing(untested)}, which went untested. Raise fractpop or radius.")
+                public(
+                    f"No circle fits around {listing(untested)}, which went untested. Raise {keyword('fractpop')} or "
+                    f"{keyword('radius')}.",
+                    code="empty_centers",
+                )
             )
         return windows
 

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ...data.areas import AreaData
-from ...data.errors import DataError
+from ...data.errors import DataError, keyword
 from ...data.sheet import as_text
 from ...stats.regression import distributions
 from ...stats.regression.distributions import Distribution
@@ -67,7 +67,7 @@ def from_result(data: AreaData, result: Any, notes: list[str]) -> Fitted:
     if not (np.isfinite(eta).all() and _shortfall(baseline) < _LOOSE):
         raise DataError(
             "The baseline is not at its maximum likelihood: it did not converge, or it is penalized or constrained. "
-            "Fit it again with more iterations, or name its columns in covariates=."
+            f"Fit it again with more iterations, or name its columns in {keyword('covariates')}."
         )
     family = FAMILIES[own.family]
     family.check_own_fit(baseline, cells[at_risk], offset, notes)

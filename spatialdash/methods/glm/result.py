@@ -10,12 +10,13 @@ import pandas as pd
 from scipy.special import chdtrc
 
 from ...data.design import claim_regression
-from ...data.errors import DataError, public
+from ...data.errors import DataError, keyword, public
 from ...data.errors import warn as warn_of
 from ...data.phrases import counted, listing
+from ...data.reading.wording import in_words
 from ...models.clusters import ClusterResult
 from ...models.paragraphs import data_sentence, monte_carlo_sentence, paragraph
-from ...models.results import as_one_release
+from ...models.results import as_one_release, setting_labels
 from ...models.suppression import Claim
 from ...models.suppression.expected import terms_of
 from ...models.suppression.rounding import rounded, rounded_counts, with_rounding
@@ -28,11 +29,12 @@ from .diagnostics import Diagnostics
 
 CHOSEN_BY_LOOKING = (
     "These clusters were chosen by looking at the same counts, so their ratios are overstated and their confidence "
-    "intervals too narrow. They describe the clusters, but the evidence for a cluster is its p_value from the search."
+    "intervals too narrow. They describe the clusters, but the evidence for a cluster is its p-value from the search."
 )
 _TOO_FEW_AREAS = public(
     "The map has too few areas to hide enough counts for so many fitted figures, so a statistician could solve for "
-    "the suppressed ones. Use fewer covariates, or the scan."
+    "the suppressed ones. Use fewer covariates, or the scan.",
+    code="too_few_to_hide",
 )
 _REFERENCES = {
     "Gómez-Rubio et al. 2019": "Gómez-Rubio V, Moraga P, Molitor J, Rowlingson B (2019). J Stat Softw 90(14)."
@@ -65,6 +67,7 @@ class GLMResult(ClusterResult):
     """
 
     _report = "spatialdash.methods.glm.report:GLMReport"
+    _model = "spatialdash.methods.glm.model:GLMDetection"
 
     diagnostics: Diagnostics
     unadjusted: "GLMResult | None" = None
@@ -220,7 +223,9 @@ class GLMResult(ClusterResult):
         p-value may be only just above alpha, so compare `cases` with `adjusted_expected` to see what is left.
         """
         if self.unadjusted is None:
-            raise DataError("There is nothing to compare with. Set covariates, and use GLMDetection.compare().")
+            raise DataError(
+                f"There is nothing to compare with. Set {keyword('covariates')}, and use GLMDetection.compare()."
+            )
         left = self.cells["significant"].to_numpy()
         before = self.unadjusted.clusters.query("significant")
         cells = [self.unadjusted._found.cells(key) for key in self.unadjusted._found.apart[before.index]]
@@ -268,7 +273,7 @@ class GLMResult(ClusterResult):
         """The finding in plain words, and a caution if a check failed. Without replicates, the diagnostics' advice."""
         if self.n_planned:
             return super().summary
-        advice = self.diagnostics.advice
+        advice = in_words(self.diagnostics.advice, setting_labels(self))
         return sentences(self.finding, "The baseline fits poorly." if advice and self._has_few_hidden else advice)
 
     def with_alpha(self, alpha: float) -> Self:
@@ -317,7 +322,12 @@ class GLMResult(ClusterResult):
         described = described.assign(
             **dict(zip((fitted.family.ratio, "low", "high"), terms, strict=True))
         ).reset_index()
-        return Refit(described, self._as_published(coefficients), new.result, " ".join([CHOSEN_BY_LOOKING, *notes]))
+        return Refit(
+            described,
+            self._as_published(coefficients),
+            new.result,
+            " ".join([CHOSEN_BY_LOOKING, *map(in_words, notes)]),
+        )
 
     def _with_p_values(self, found: pd.DataFrame) -> pd.DataFrame:
         table = super()._with_p_values(found)

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ...data.areas import AreaData
-from ...data.errors import DataError, public
+from ...data.errors import DataError, Note, keyword, public
 from ...data.periods import period_text
 from ...data.phrases import listing, number
 from ...data.shaping.labels import bands_of, kind_of
@@ -63,12 +63,12 @@ def compare(data: AreaData, place: Place, notes: list[str]) -> Comparison:
         cells = pd.concat([strata, periods], axis=1)
         expected, null, variance = _at_others_rates(cells, inside, cases, given, people)
     else:
-        notes += map(public, _doubts_of_given(data, given[inside].sum()))
+        notes += _doubts_of_given(data, given[inside].sum())
     if not expected[inside].any():
         cause = "The other areas have no cases" if data.expected_from == "data" else "The reference rates are 0"
         raise DataError(
             f"{cause} among people like those of {place.name}, so none is expected there and there is no ratio. Read "
-            "the data with rates= from a larger population."
+            f"the data with {keyword('rates')} from a larger population."
         )
     counts = pd.DataFrame({"cases": cases, "expected": expected, "population": people})
     own = counts.mul(inside, axis=0).assign(elsewhere=cases * ~inside)
@@ -96,7 +96,7 @@ def _at_others_rates(
     if inside.all():
         raise DataError(
             "The study area is the whole map, so no other areas are left to compare it with. Choose fewer areas, or "
-            "read the data with rates=."
+            f"read the data with {keyword('rates')}."
         )
     cell = group_numbers([cells.iloc[:, k].to_numpy() for k in range(cells.shape[1])], len(cases))
 
@@ -108,7 +108,7 @@ def _at_others_rates(
         which = f" in {listing(_labels(cells[lacking].drop_duplicates()))}" if cells.shape[1] else ""
         raise DataError(
             f"The other areas have nobody at risk{which}, so they give no rate for the study area. Merge strata, "
-            "leave those rows out with where=, or read the data with rates=."
+            f"leave those rows out with {keyword('where')}, or read the data with {keyword('rates')}."
         )
     others, everywhere = (np.where(total > 0, total, np.inf) for total in (sums(given * ~inside), sums(given)))
     variance = float((cases * (sums(given * inside) / others) ** 2)[~inside].sum())
@@ -154,14 +154,20 @@ def _doubts_of_given(data: AreaData, own: float) -> list[str]:
     cases, expected = data.column("cases").sum(), data.column("expected").sum()
     if abs(cases / expected - 1) > _NOTABLE_DIFFERENCE and own < expected / 2:
         return [
-            f"The whole map has {number(cases)} cases against {number(expected)} expected, so part of any difference "
-            "in the study area is shared by the whole map."
+            public(
+                f"The whole map has {number(cases)} cases against {number(expected)} expected, so part of any "
+                "difference in the study area is shared by the whole map.",
+                code="whole_map_differs",
+            )
         ]
     if data.expected_from == "column" and np.isclose(cases, expected, 1e-3) and own > _LARGE_SHARE * expected:
         return [
-            "The supplied expected counts seem to rest on this map's own rates, and the study area is "
-            f"{own / expected:.0%} of it, which draws the SIR toward 1. To compare it with the other areas alone, read "
-            "the data with its populations instead."
+            public(
+                "The supplied expected counts seem to rest on this map's own rates, and the study area is "
+                f"{own / expected:.0%} of it, which draws the SIR toward 1. To compare it with the other areas alone, "
+                "read the data with its populations instead.",
+                code="expected_from_own_rates",
+            )
         ]
     return []
 
@@ -174,12 +180,16 @@ def _doubts(comparison: Comparison) -> list[str]:
             public(
                 "The study area is large beside the other areas, so its expected count is itself uncertain, and the "
                 "confidence interval is too narrow. An excess is called significant only if it also passes a test that "
-                "allows for this. Reference rates from a larger population (rates=) would mend it."
+                f"allows for this. Reference rates from a larger population ({keyword('rates')}) would mend it.",
+                code="imprecise_reference",
             )
         )
     if ((strata["cases"] > 0) & (strata["expected"] == 0)).any():  # even unnamed, it tells of a count
         doubts.append(
-            "The study area has cases in a stratum whose reference rate is 0. They count toward its SIR, with none "
-            "expected. Wider strata would give steadier rates."
+            Note(
+                "The study area has cases in a stratum whose reference rate is 0. They count toward its SIR, with none "
+                "expected. Wider strata would give steadier rates.",
+                "zero_reference_rate",
+            )
         )
     return doubts

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import param
 
-from ...data.errors import DataError
+from ...data.errors import DataError, keyword
 from ...models.areas import AreaModel, note_fractions
 from ...models.base import MonteCarloModel, claim_run
 from ...settings import Centers, Names, Positive, Probability
@@ -133,8 +133,8 @@ class Inquiry(AreaModel[InquiryResult], MonteCarloModel[InquiryResult]):
         if given == ["source", "radius"] and self.radius:
             return around(self.areas, self.source, self.radius, self.n_bands, notes)
         raise DataError(
-            "Say which place the inquiry is about: give either study_area=, with ids or names, or both source= and "
-            f"radius=, in {self.areas.distance_unit}."
+            f"Say which place the inquiry is about: give either {keyword('study_area')}, with ids or names, or both "
+            f"{keyword('source')} and {keyword('radius')}, in {self.areas.distance_unit}."
         )
 
     def _most_areas(self, place: Place) -> int:

@@ -9,7 +9,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from ...data.areas import AreaData
-from ...data.errors import DataError, public
+from ...data.errors import DataError, keyword, public
 from ...data.phrases import counted, joined
 from ...models.centers import center_places
 from ...models.wording import distance
@@ -63,7 +63,8 @@ def named(data: AreaData, names: Sequence[str], n_bands: int, notes: list[str]) 
             notes.append(
                 public(
                     f"The boundary of {place.town} is not known, so the {len(place.rows):,} areas that a town of its "
-                    "size would cover were taken. Check them on the map."
+                    "size would cover were taken. Check them on the map.",
+                    code="town_boundary_unknown",
                 )
             )
     places = data.ground.places
@@ -90,7 +91,7 @@ def named(data: AreaData, names: Sequence[str], n_bands: int, notes: list[str]) 
 def around(data: AreaData, source: Any, radius: float, n_bands: int, notes: list[str]) -> Place:
     """The areas whose centers lie within `radius` of the `source`, in bands of equal width."""
     if len(source) != 1:
-        raise DataError("An inquiry takes one source. Give source= an id, a name, or a place as x,y.")
+        raise DataError(f"An inquiry takes one source. Give {keyword('source')} an id, a name, or a place as x,y.")
     gazetteer = Gazetteer(data)
     if isinstance(source, tuple):
         found = gazetteer.find(source[0])
@@ -103,7 +104,7 @@ def around(data: AreaData, source: Any, radius: float, n_bands: int, notes: list
     if not inside.any():
         raise DataError(
             f"No area has its center within {distance(radius, unit)} of {origin}. The nearest is "
-            f"{distance(distances.min(), unit)} away. Raise the radius, which is in {unit}."
+            f"{distance(distances.min(), unit)} away. Raise {keyword('radius')}, which is in {unit}."
         )
     name = f"the {counted(int(inside.sum()), 'area')} within {distance(radius, unit)} of {origin}"
     return Place(inside, distances, np.linspace(0, radius, n_bands + 1)[1:], name, origin, tuple(xy[0].tolist()))

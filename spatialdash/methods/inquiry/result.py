@@ -46,6 +46,7 @@ class InquiryResult(Marked):
     """
 
     _report = "spatialdash.methods.inquiry.report:InquiryReport"
+    _model = "spatialdash.methods.inquiry.model:Inquiry"
     _plot = "spatialdash.methods.inquiry.maps:plot"
 
     data: AreaData

@@ -124,9 +124,9 @@ def why_impossible(study: Any, analysis: str) -> str:
         raise ValueError(f"analysis must be one of {quoted(ANALYSES)}, not {analysis!r}.")
     groups = [group for group in (study.cases, study.controls) if group is not None]
     if analysis == "focused" and study.cases is not None and not _reach(study.cases):
-        return "A focused test needs a source, and these cases have none. Draw them with sampling.Exposed."
+        return "A focused test needs a source, and these cases have none. Draw them around one (Exposed)."
     if analysis == "scan" and sum(group.total for group in groups if group.has_total) > 0.9 * MOST_SCANNED:
-        return "A study of so many people takes too long to scan again and again. Use fewer controls, or ScanPower."
+        return "A study of so many people takes too long to scan again and again. Use fewer controls."
     return ""
 
 

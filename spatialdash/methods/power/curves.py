@@ -49,6 +49,7 @@ class PowerCurves(Result):
     """
 
     _report = "spatialdash.methods.power.report:CurvesReport"
+    _model = "spatialdash.methods.power.model:PowerStudy"
     _plot = "spatialdash.methods.power.charts:plot_curves"
 
     analysis: str

@@ -1,6 +1,6 @@
 """The dashboard."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from functools import partial
 from typing import Any
 
@@ -172,9 +172,6 @@ class PowerDashboard(Dashboard):
 
     def accept(self) -> None:
         self.model.redraw_cases = True
-
-    def warnings(self, result: PowerResult) -> Sequence[str]:
-        return [text.replace(" (redraw_cases=True)", "") for text in result.warnings]
 
     def maps(self) -> pn.Column:
         both = pn.Row(self.map.pane, self._pinned.pane, sizing_mode="stretch_both")

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ...data.errors import DataError
+from ...data.errors import DataError, keyword
 from ...data.phrases import joined, number
 from ...data.window import Window
 from ...models.surfaces import SURFACE_REFERENCES
@@ -36,10 +36,15 @@ REFERENCES = {
 def redrawn(study: Any, window: Window, grid: Grid) -> Design:
     """The design in which both groups are drawn anew for each study."""
     if study.cases is None or study.controls is None:
-        raise DataError("Set both cases= and controls= to a sampler, such as sampling.Uniform(100).")
+        raise DataError(
+            f"Set both {keyword('cases')} and {keyword('controls')} to a sampler, such as sampling.Uniform(100)."
+        )
     draws = []
     for group in (study.cases, study.controls):
-        refuse_too_many(n_drawn(group), "Lower n." if group.drawn_per_person == 1 else "Lower n or the relative risk.")
+        refuse_too_many(
+            n_drawn(group),
+            "Draw fewer people." if group.drawn_per_person == 1 else "Draw fewer people, or lower the relative risk.",
+        )
         draws.append(_stoppable(geocoded(group.prepare(window), study.geocoding_error, study.share_unlocated)))
     return Design(grid, draws[0], draws[1], study.null, all(part.independent for part in study.controls.parts))
 

@@ -13,7 +13,7 @@ import param
 from numpy.typing import ArrayLike
 
 from ...data.areas import AreaData
-from ...data.errors import DataError, warn
+from ...data.errors import DataError, Note, keyword, warn
 from ...data.points import PointData
 from ...data.window import WindowSource, read_window
 from ...models.base import MonteCarloModel, claim_run, last
@@ -117,7 +117,7 @@ class PowerStudy(SurfaceModel[PowerResult], MonteCarloModel[PowerResult]):
     _dashboard = "spatialdash.methods.power.dashboard:PowerDashboard"
 
     window: WindowSource = data_setting(object, doc="The study area.", kw_only=False)
-    crs: Any = param.Parameter(doc="The coordinate system of the window and the samplers.")
+    crs: Any = param.Parameter(label="Coordinate system", doc="The coordinate system of the window and the samplers.")
     cases: Sampler | None = param.ClassSelector(class_=Sampler, instantiate=False, doc="Where the cases live.")
     controls: Sampler | None = param.ClassSelector(class_=Sampler, instantiate=False, doc="Where the controls live.")
     redraw_cases: bool = param.Boolean(
@@ -145,7 +145,9 @@ class PowerStudy(SurfaceModel[PowerResult], MonteCarloModel[PowerResult]):
     n_simulations: int = param.Integer(
         1000, bounds=(1, None), label="Simulated studies", doc="More simulated studies give a smoother map."
     )
-    n_null_simulations: int = param.Integer(1999, bounds=(1, None), doc="Monte Carlo replicates for a calibrated test.")
+    n_null_simulations: int = param.Integer(
+        1999, bounds=(1, None), label="Null simulations", doc="Monte Carlo replicates for a calibrated test."
+    )
 
     @classmethod
     def from_areas(
@@ -359,7 +361,7 @@ class PowerStudy(SurfaceModel[PowerResult], MonteCarloModel[PowerResult]):
         """
         goal = self.threshold if power is None else power
         found = last(risk_search(self, analysis, goal, max_risk, n_simulations))
-        warn([] if found.is_found else [found.summary])
+        warn([] if found.is_found else [Note(found.summary, "goal_not_reached")])
         return found.relative_risk
 
     def _unused(self) -> set[str]:
@@ -377,7 +379,9 @@ class PowerStudy(SurfaceModel[PowerResult], MonteCarloModel[PowerResult]):
     def _possible_analyses(self) -> tuple[list[str], tuple[str, ...]]:
         """Those that this study can have, and why it cannot have the others."""
         reasons = {name: why_impossible(self, name) for name in ANALYSES}
-        return [name for name in reasons if not reasons[name]], tuple(filter(None, reasons.values()))
+        return [name for name in reasons if not reasons[name]], tuple(
+            Note(reason, "analysis_impossible") for reason in reasons.values() if reason
+        )
 
     def _steps(self) -> Generator[PowerResult | None, None, None]:
         window = read_window(self.window, self.crs)
@@ -435,7 +439,7 @@ class PowerStudy(SurfaceModel[PowerResult], MonteCarloModel[PowerResult]):
             return
         if np.concatenate(tally.records)[:, :2].all(axis=1).any():
             raise DataError(
-                "Most points coincide, so the bandwidth is zero. Give them some spread, or set a bandwidth."
+                f"Most points coincide, so the bandwidth is zero. Give them some spread, or set {keyword('bandwidth')}."
             )
         raise DataError(f"No simulation had both cases and controls in the window. {CHECK_PLACES}")
 
@@ -444,10 +448,13 @@ class PowerStudy(SurfaceModel[PowerResult], MonteCarloModel[PowerResult]):
         if self.alpha / 2 * (n + 1) < 1:
             raise DataError(
                 f"{n:,} null simulations cannot give a p-value as low as half of alpha {self.alpha:g}. "
-                f"Set n_null_simulations to at least {np.ceil(2 / self.alpha) - 1:,.0f}."
+                f"Set {keyword('n_null_simulations')} to at least {np.ceil(2 / self.alpha) - 1:,.0f}."
             )
         n_kept = 0 if self.correction == "max" else 2 * (self.alpha * n + 2)
-        way_out = "Lower the resolution, alpha or n_null_simulations, or use the asymptotic test."
+        way_out = (
+            f"Lower {keyword('resolution')}, {keyword('alpha')} or {keyword('n_null_simulations')}, "
+            "or use the asymptotic test."
+        )
         # The scores of a batch are copied once, and the next may be waiting.
         n_cells = smoothing.grid.n_inside
         claim_run(self, "Calibrating so many cells", way_out, shared=8 * n_kept * n_cells, each_core=800 * n_cells)

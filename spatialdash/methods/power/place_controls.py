@@ -11,6 +11,7 @@ from bokeh.events import SelectionGeometry, Tap
 from bokeh.models import LassoSelectTool
 
 from ...data.errors import DataError
+from ...data.reading.wording import in_words
 from ...data.window import Window, circle, read_window
 from ...outputs.tables import tag
 from ...sampling import Exposed, Sampler
@@ -92,7 +93,7 @@ class PlaceControls:
             new = read_window(outline)
             groups = {group: _carried(getattr(self._study, group), old, new) for group in ("cases", "controls")}
         except DataError as error:
-            self._problem.object = tag("p", str(error), class_="error", role="alert")
+            self._problem.object = tag("p", in_words(error.note), class_="error", role="alert")
         else:
             self._moved()
             self._study.param.update(window=outline, crs=None, **groups)

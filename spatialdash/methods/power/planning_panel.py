@@ -15,6 +15,7 @@ from ...views.frame.downloads import contents, prepared
 from ...views.frame.runner import Run, Runner, Schedule
 from ...views.text import html
 from .curves import PowerCurves, curves
+from .model import PowerStudy
 from .report import NAMES
 from .sizing import SampleSizeResult, Sizing
 from .solving import DetectableRisk, risk_search
@@ -99,7 +100,7 @@ class PlanningPanel:
 
     def _publish(self, run: Run) -> None:
         if run.error:
-            self._show(None, tag("p", explain(run.error), class_="error", role="alert"), searching=False)
+            self._show(None, tag("p", explain(run.error, PowerStudy), class_="error", role="alert"), searching=False)
         elif answer := run.result:
             text = answer.summary
             if isinstance(answer, PowerCurves) and not answer.final:

@@ -8,7 +8,7 @@ import shapely
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from ...data.errors import DataError
+from ...data.errors import DataError, Note, as_note, fix
 from ...data.phrases import counted, joined, number
 from ...models.paragraphs import paragraph
 from ...models.surfaces import CORRECTIONS, SurfaceResult, is_calibrated, window_text
@@ -26,13 +26,15 @@ _NOTABLE_LOSS = 0.1
 # The largest score on a map with no cluster does not reach this.
 _BLATANT_SCORE = 5
 
-COULD_BE_CHANCE = (
+COULD_BE_CHANCE = Note(
     "The cases were drawn only once, and a draw with no cluster could look the same, so this power may be that draw's "
-    "luck. Redraw the cases in every simulation (redraw_cases=True)."
+    f"luck. Use {fix(redraw_cases=True)}.",
+    "cases_drawn_once",
 )
-WEAK_TEST = (
+WEAK_TEST = Note(
     "The cases stand out plainly, yet the asymptotic test seldom rejects. It has little power where controls are "
-    "sparse. The calibrated test would have far more power here."
+    "sparse. The calibrated test would have far more power here.",
+    "weak_test",
 )
 
 
@@ -44,6 +46,7 @@ class PowerResult(SurfaceResult):
     """
 
     _report = "spatialdash.methods.power.report:PowerReport"
+    _model = "spatialdash.methods.power.model:PowerStudy"
     _plot = "spatialdash.methods.power.maps:plot"
 
     _tally: Tally
@@ -246,22 +249,32 @@ class PowerResult(SurfaceResult):
     @property
     def warnings(self) -> tuple[str, ...]:
         bandwidths = self.recorded("bandwidth")
-        notes = [*self.window.warnings, *self._warnings]
+        notes: list[str] = [*map(as_note, self.window.warnings), *self._warnings]
         if failed := self.n_completed - self._tally.n_estimated:
             notes.append(
-                f"{failed:,} of {counted(self.n_completed, 'simulation')} gave no surface, having no cases or no "
-                "controls in the window, or coincident points. They count as finding nothing, and are left out "
-                "of the means."
+                Note(
+                    f"{failed:,} of {counted(self.n_completed, 'simulation')} gave no surface, having no cases or no "
+                    "controls in the window, or coincident points. They count as finding nothing, and are left out "
+                    "of the means.",
+                    "no_surface",
+                )
             )
         for group in ("cases", "controls"):
             kept, lost = (self.recorded(name).mean() for name in (f"n_{group}", f"n_{group}_outside"))
             if lost > (0 if isinstance(self._settings[group], Fixed) else _NOTABLE_LOSS) * (kept + lost):
                 notes.append(
-                    f"Only {number(kept)} of {number(kept + lost)} {group} fall in the window on average, and the rest "
-                    "are dropped. To keep them, widen the window or reduce their spread."
+                    Note(
+                        f"Only {number(kept)} of {number(kept + lost)} {group} fall in the window on average, and the "
+                        "rest are dropped. To keep them, widen the window or reduce their spread.",
+                        "outside_window",
+                    )
                 )
         if not shapely.intersects(self.window.polygon, self._source_shapes).all():
-            notes.append("The source is outside the window, so only the edge of its cluster can be found.")
+            notes.append(
+                Note(
+                    "The source is outside the window, so only the edge of its cluster can be found.", "source_outside"
+                )
+            )
         notes += self._doubts_on_bandwidth(bandwidths.median())
         if (
             not is_calibrated(self._settings)

@@ -10,6 +10,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from scipy.special import ndtri
 
+from ...data.errors import Note, as_note
 from ...data.phrases import counted, number
 from ...data.window import Window, read_window
 from ...models.base import last
@@ -72,6 +73,7 @@ class SampleSizeResult(Result):
     """
 
     _report = "spatialdash.methods.power.report:SampleSizeReport"
+    _model = "spatialdash.methods.power.model:PowerStudy"
     _plot = "spatialdash.methods.power.charts:plot_search"
 
     goal: float
@@ -191,7 +193,9 @@ class Sizing:
             study = self._resized(n)
             result = last(study.steps())
             estimates.append(self._estimate(study, result))
-            notes += [f"At {counted(n, 'case')}: {note}" for note in result.warnings]
+            notes += [
+                Note(f"At {counted(n, 'case')}: {as_note(note).marked}", as_note(note).code) for note in result.warnings
+            ]
         self.notes = tuple(notes)
         return pd.DataFrame(estimates, columns=list(Estimate._fields))
 

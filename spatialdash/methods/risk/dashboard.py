@@ -1,6 +1,5 @@
 """The dashboard."""
 
-from collections.abc import Sequence
 from typing import Any
 
 import holoviews as hv
@@ -81,10 +80,6 @@ class RiskDashboard(Dashboard):
             styles=flexible(2),
         )
         return [tabs, titled(NULL_TITLE, self._null.pane, share=1, margin=(0, 0, 0, 16))]
-
-    def warnings(self, result: RiskResult) -> Sequence[str]:
-        advice = "Pass the study area as window=.", "Add the study area's shape to your data to use that instead."
-        return [text.replace(*advice) if advice[0] in text else text for text in super().warnings(result)]
 
     def describe(self, result: RiskResult) -> str:
         return f"contours with {CORRECTIONS[correction_of(result.settings)]}, {super().describe(result)}"

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ...data.errors import DataError, public
+from ...data.errors import DataError, fix, keyword, public
 from ...data.phrases import joined, number
 from ...data.points import PointData
 from ...data.towns import town_near
@@ -53,6 +53,7 @@ class RiskResult(SurfaceResult, Marked):
     """
 
     _report = "spatialdash.methods.risk.report:RiskReport"
+    _model = "spatialdash.methods.risk.model:RiskSurface"
     _plot = "spatialdash.methods.risk.dashboard:plot"
 
     data: PointData
@@ -175,10 +176,10 @@ class RiskResult(SurfaceResult, Marked):
     def _all_warnings(self) -> tuple[str, ...]:
         people = np.concatenate([self.data.cases, self.data.controls])
         return (
-            *map(public, self._doubts_on_bandwidth(self.bandwidth)),
+            *self._doubts_on_bandwidth(self.bandwidth),
             *super()._all_warnings,
             *self._doubts_on_contours(),
-            *map(public, self._on_empty_ground(self._significant()[0], people, self.bandwidth)),
+            *self._on_empty_ground(self._significant()[0], people, self.bandwidth),
         )
 
     @property
@@ -201,13 +202,17 @@ class RiskResult(SurfaceResult, Marked):
             notes.append(
                 public(
                     f"The contours of {' and of '.join(doubted)} risk could be due to chance (whole-map p = "
-                    f"{' and '.join(doubted.values())}), since they come from testing each cell on its own. Use the "
-                    "correction 'max', which allows for the whole map."
+                    f"{' and '.join(doubted.values())}), since they come from testing each cell on its own. Use "
+                    f"{fix(correction='max')}, which allows for the whole map.",
+                    code="contours_by_chance",
                 )
             )
         if self.data.matched_sets is not None and not is_calibrated(self._settings):
             notes.append(
-                public("The asymptotic contours ignore the matching. Use the correction 'max', which keeps the sets.")
+                public(
+                    f"The asymptotic contours ignore the matching. Use {fix(correction='max')}, which keeps the sets.",
+                    code="matching_ignored",
+                )
             )
         return notes
 
@@ -306,7 +311,8 @@ class RiskSurface(SurfaceModel[RiskResult], MonteCarloModel[RiskResult]):
     def _steps(self) -> Generator[RiskResult, None, None]:
         if is_calibrated(self._settings()) and not self.n_simulations:
             raise DataError(
-                "A calibrated test, the correction 'max' and bandwidths all need replicates. Set n_simulations above 0."
+                "A calibrated test, a correction for the whole map and a search of bandwidths all need replicates. Set "
+                f"{keyword('n_simulations')} above 0."
             )
         cases, controls = self.points.cases, self.points.controls
         n_in_a_batch = min(self.n_simulations + 1, LabelShuffler.batch_size)
@@ -315,7 +321,7 @@ class RiskSurface(SurfaceModel[RiskResult], MonteCarloModel[RiskResult]):
         smoothing = self._smoothing(self.points.window)
         surface = Estimator(smoothing)(cases, controls)
         if surface is None:
-            raise DataError("Most points coincide, so the bandwidth is zero. Set a bandwidth.")
+            raise DataError(f"Most points coincide, so the bandwidth is zero. Set {keyword('bandwidth')}.")
         smoothings = [replace(smoothing, bandwidth=width) for width in self._widths(surface.bandwidth, smoothing)]
         surfaces = [surface]
         if self.bandwidths:
@@ -347,10 +353,15 @@ class RiskSurface(SurfaceModel[RiskResult], MonteCarloModel[RiskResult]):
         if self.bandwidths is None:
             return [usual]
         if self.correction not in (None, "max"):
-            raise DataError(f"bandwidths has its own correction, 'max'. Leave out correction={self.correction!r}.")
+            raise DataError(
+                f"A search of bandwidths has its own correction. Use {fix(correction='max')}.",
+                code="conflicting_settings",
+            )
         if self.bandwidths == "auto":
             cell = max(smoothing.grid.dx, smoothing.grid.dy)
             return sorted({max(factor * usual, min(cell, usual)) for factor in _AUTO_FACTORS})
         if self.bandwidth is not None:
-            raise DataError("bandwidth and a list of bandwidths cannot both be used. Set one of them to None.")
+            raise DataError(
+                f"{keyword('bandwidth')} and a list in {keyword('bandwidths')} cannot both be used. Leave one out."
+            )
         return self.bandwidths

@@ -6,12 +6,16 @@ from typing import Any
 
 import numpy as np
 
+from ...data.errors import Note, fix
 from ...models.checks import SMOOTH_RISK, Advice, Background, Check, made
 from .families import FAMILIES
 from .families.base import Cells, Counts, Family
 
 _ALLOW = Advice(
-    "Rely on p_overdispersed. To mark clusters significant by it, set allow_overdispersion=True.",
+    Note(
+        "Rely on the p-value that allows for overdispersion. "
+        f"To mark clusters significant by it, set {fix(allow_overdispersion=True)}."
+    ),
     "Allow for overdispersion",
     (("allow_overdispersion", True),),
     "Rely on the p-value that allows for overdispersion.",
@@ -54,8 +58,7 @@ def _time_advice(family: Family, cells: Cells) -> dict[str, Advice]:
 
     def advice(label: str, **settings: Any) -> Advice:
         settings = switch | settings
-        keywords = " and ".join(f"{name}={value!r}" for name, value in settings.items())
-        return Advice(f"Adjust for it with {keywords}.", label, tuple(settings.items()))
+        return Advice(Note(f"Adjust for it with {fix(**settings)}."), label, tuple(settings.items()))
 
     if cells.pooled:  # any other pattern is what a search in time alone looks for
         return {

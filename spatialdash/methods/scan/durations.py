@@ -5,12 +5,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ...data.errors import DataError
+from ...data.errors import DataError, fix, keyword
 from ...data.limits import claim
 from ...data.phrases import counted
 from ...stats.periods import runs_of
 
-SHORTER = "Lower max_duration, or sum the periods into longer steps with aggregate."
+SHORTER = f"Lower {keyword('max_duration')}, or sum the periods into longer steps with {keyword('aggregate')}."
 
 
 @dataclass(frozen=True)
@@ -28,14 +28,20 @@ class Durations:
         if len(firsts) < 2:
             raise DataError(
                 f"A search in time needs two steps or more, and the data has {counted(n_periods, 'period')}. "
-                + ("Lower aggregate." if n_periods > 1 else "Read it with time=, or use analysis='spatial'.")
+                + (
+                    f"Lower {keyword('aggregate')}."
+                    if n_periods > 1
+                    else f"Read it with {keyword('time')}, or use {fix(analysis='spatial')}."
+                ),
+                code="too_few_periods",
             )
         longest = longest or usual_duration(n_periods, aggregate)
         lengths = range(math.ceil(shortest / aggregate), min(longest // aggregate, len(firsts)) + 1)
         if not lengths:
             raise DataError(
                 f"No cluster can last from {shortest} to {counted(min(longest, n_periods), 'period')} in steps of "
-                f"{aggregate}. Raise max_duration, or lower min_duration or aggregate."
+                f"{aggregate}. Raise {keyword('max_duration')}, or lower {keyword('min_duration')} or "
+                f"{keyword('aggregate')}."
             )
         if prospective:  # no cluster reaches the earlier steps, so one will do for them all
             firsts = np.union1d(0, firsts[-lengths[-1] :])

@@ -5,8 +5,8 @@ import pandas as pd
 
 from ...data.areas import AreaData
 from ...data.dates import read_periods
-from ...data.errors import DataError, public
-from ...data.periods import period_text, span_text
+from ...data.errors import DataError, keyword, public
+from ...data.periods import period_text
 from ...data.phrases import listing
 from ...data.sheet import Sheet
 from ...settings import Rows
@@ -14,14 +14,18 @@ from ...settings import Rows
 
 def risks_of(data: AreaData, known: Rows, notes: list[str]) -> np.ndarray:
     """The product of the `known` risks, with a row for each area and a column for each period, if it has any."""
-    sheet = Sheet(known.table, "known_risks")
+    sheet = Sheet(known.table, "The table of known risks")
     id, risk, start, end = sheet.frame.columns
     names, risks = sheet.ids(id), sheet.numbers(risk, negative=False)
     rows = pd.Index(data.column("id")).get_indexer(names)
     everywhere = (rows < 0) & (np.char.lower(names.astype(str)) == "all")
     if unknown := list(dict.fromkeys(names[(rows < 0) & ~everywhere])):
         notes.append(
-            public(f"known_risks has ids that no area has, and that were not used: {listing(unknown)}. Check them.")
+            public(
+                f"{keyword('known_risks')} has ids that no area has, and that were not used: {listing(unknown)}. Check "
+                "them.",
+                code="unknown_ids",
+            )
         )
     n_periods = max(len(data.periods), 1)
     firsts, afters = _positions(sheet, start, data.periods, "left"), _positions(sheet, end, data.periods, "right")
@@ -29,8 +33,10 @@ def risks_of(data: AreaData, known: Rows, notes: list[str]) -> np.ndarray:
     if (outside := afters <= firsts).any():
         notes.append(
             public(
-                f"known_risks: none of the data's periods, {span_text(data.periods[0], data.periods[-1])}, lies "
-                f"between the start and the end in {sheet.rows(outside)}. Check the dates."
+                f"{keyword('known_risks')}: none of the data's periods, "
+                f"{data.subject.span(data.periods[0], data.periods[-1])}, lies between the start and the end in "
+                f"{sheet.rows(outside)}. Check the dates.",
+                code="risks_outside_periods",
             )
         )
     product = np.ones((len(data), n_periods))
@@ -46,7 +52,10 @@ def _positions(sheet: Sheet, column: str, periods: pd.Index, side: str) -> np.nd
     if not (given := texts != "").any():
         return positions
     if periods.empty:
-        raise DataError("known_risks has dates, and the data has none. Leave them out, or read the data with time=.")
+        raise DataError(
+            f"{keyword('known_risks')} has dates, and the data has none. Leave them out, or read the data with "
+            f"{keyword('time')}."
+        )
     positions = pd.Index([period_text(period) for period in periods]).get_indexer(texts)
     others = given & (positions < 0)
     positions[positions >= 0] += side == "right"

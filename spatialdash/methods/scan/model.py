@@ -9,7 +9,7 @@ import numpy as np
 import param
 
 from ...data.areas import AreaData
-from ...data.errors import DataError, public, warn
+from ...data.errors import DataError, Note, fix, keyword, public, warn
 from ...data.limits import is_bounded
 from ...data.periods import unit_of
 from ...data.phrases import counted, joined
@@ -207,7 +207,7 @@ class Scan(AreaModel[ScanResult], MonteCarloModel[ScanResult]):
         None,
         softbounds=(0.01, 0.5),
         label="Largest reported cluster",
-        doc="Report only clusters up to this share. The p-values still allow for every zone up to fractpop.",
+        doc="Report only clusters up to this share. The p-values still allow for every zone up to the maximum size.",
     )
     reported_radius: float | None = param.Number(None, bounds=(0, None), doc="Report only clusters up to this radius.")
     gini: str | None = Choice(
@@ -217,7 +217,7 @@ class Scan(AreaModel[ScanResult], MonteCarloModel[ScanResult]):
         doc="Report the clusters of the size limit that best separates high rates from low ones.",
     )
     gini_fractpops: Sequence[float] = Shares(
-        USUAL_FRACTPOPS, doc="The size limits among which Gini clusters are sought."
+        USUAL_FRACTPOPS, label="Gini size limits", doc="The size limits among which Gini clusters are sought."
     )
     iterative: bool = param.Boolean(
         False, label="Iterative scan", doc="Test each secondary cluster with the stronger ones taken out."
@@ -234,7 +234,9 @@ class Scan(AreaModel[ScanResult], MonteCarloModel[ScanResult]):
         False, label="Prospective", doc="For surveillance: try only clusters that last to the final period."
     )
     aggregate: int = param.Integer(1, bounds=(1, None), label="Time step", doc="How many periods are summed into one.")
-    min_duration: int = param.Integer(1, bounds=(1, None), doc="The fewest periods that a cluster may last.")
+    min_duration: int = param.Integer(
+        1, bounds=(1, None), label="Minimum duration", doc="The fewest periods that a cluster may last."
+    )
     max_duration: int | None = param.Integer(
         None, bounds=(1, None), label="Maximum duration", doc="The most periods that a cluster may last."
     )
@@ -276,8 +278,12 @@ class Scan(AreaModel[ScanResult], MonteCarloModel[ScanResult]):
     allow_overdispersion: bool = param.Boolean(
         False, label="Allow for overdispersion", doc="Test clusters against risks that vary as much as this map's do."
     )
-    n_redraws: int = param.Integer(0, bounds=(0, None), doc="Bootstrap data sets for Oliveira's F.")
-    fractpops: Sequence[float] = Shares((), doc="Other maximum cluster sizes, to see which clusters survive them.")
+    n_redraws: int = param.Integer(
+        0, bounds=(0, None), label="Bootstrap data sets", doc="Bootstrap data sets for Oliveira's F."
+    )
+    fractpops: Sequence[float] = Shares(
+        (), label="Other maximum sizes", doc="Other maximum cluster sizes, to see which clusters survive them."
+    )
 
     @property
     def searches_in(self) -> str:
@@ -302,7 +308,14 @@ class Scan(AreaModel[ScanResult], MonteCarloModel[ScanResult]):
         """
         names = ("centers", "network", "known_risks", "data_sets")
         if left_out := [name for name in names if getattr(self, name) is not None]:
-            warn([f"The power is that of a scan without {joined(left_out)}."])
+            warn(
+                [
+                    Note(
+                        f"The power is that of a scan without {joined(list(map(keyword, left_out)))}.",
+                        "settings_unused",
+                    )
+                ]
+            )
         return ScanPower(self.areas, **shared_with_scan(values_of(self)) | settings)
 
     def _defaults_for(self, data: Any) -> dict[str, Any]:
@@ -367,7 +380,8 @@ class Scan(AreaModel[ScanResult], MonteCarloModel[ScanResult]):
             notes.append(
                 public(
                     f"The data's {counted(len(periods), unit_of(periods))} were summed. To look for an outbreak, set "
-                    "analysis='space_time'. To sum them without this warning, set analysis='spatial'."
+                    f"{fix(analysis='space_time')}. To sum them without this warning, set {fix(analysis='spatial')}.",
+                    code="periods_summed",
                 )
             )
         searches = self._searches(cells, notes)
@@ -395,7 +409,9 @@ class Scan(AreaModel[ScanResult], MonteCarloModel[ScanResult]):
             try:
                 reported = self._reported(searches).zones([])
             except NoZoneError as error:
-                raise NoZoneError("No zone is small enough to be reported. Raise reported_fractpop.") from error
+                raise NoZoneError(
+                    f"No zone is small enough to be reported. Raise {keyword('reported_fractpop')}."
+                ) from error
         chosen = searches.clusters(reported)
         untested = ScanResult(
             _settings=self._settings(),
@@ -440,7 +456,9 @@ class Scan(AreaModel[ScanResult], MonteCarloModel[ScanResult]):
             yield replace(result, _pending="the secondary clusters")
             if len(rounds) == self.max_rounds:
                 made = counted(self.max_rounds, "round")
-                note = public(f"The iterative scan ended after {made}, so later p-values are conservative.")
+                note = public(
+                    f"The iterative scan ended after {made}, so later p-values are conservative.", code="rounds_ended"
+                )
                 return replace(result, _warnings=(*notes, note))
             data = rounds[-1].data
             rest = data.only(~np.isin(data.column("id"), rounds[-1].most_likely))

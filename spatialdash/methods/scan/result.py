@@ -47,6 +47,7 @@ class ScanResult(ClusterResult):
     """
 
     _report = "spatialdash.methods.scan.report:ScanReport"
+    _model = "spatialdash.methods.scan.model:Scan"
 
     n_redrawn: int = 0
     _selection: Selection
@@ -148,10 +149,12 @@ class ScanResult(ClusterResult):
             "overdispersion": self._allows,
         }
         adjusted = [*self._pattern.names, *(name for name, applies in others.items() if applies)]
-        finding = cluster_sentence(self, adjusted, sought, test=self._test, evidence=self._evidence(clusters))
+        zone = f"zone with {minimums(settings)}" if minimums(settings) else "zone"
+        finding = cluster_sentence(
+            self, adjusted, sought, test=self._test, evidence=self._evidence(clusters), zone=zone
+        )
         if clusters.empty:
-            limits = f" with {minimums(settings)}" if minimums(settings) else ""
-            return sentences(finding.replace("no zone", f"no zone{limits}"), self._summed)
+            return sentences(finding, self._summed)
         best = clusters.iloc[0]
         remarks = self._size(best), self._data_sets(best), self._survival(best), self._summed, self._recurrence(best)
         return sentences(finding, *remarks)

@@ -5,7 +5,7 @@ import os
 import re
 from typing import Any
 
-from ...data.errors import DataError, public, warn
+from ...data.errors import DataError, fix, public, warn
 from ...data.satscan.adjustments import read_known_risks
 from ...data.satscan.folder import Folder
 from ...data.satscan.places import read_network, read_places
@@ -91,7 +91,10 @@ def scan_of(folder: Folder) -> Scan:
         raise prm.refusal("AnalysisType", "The space-time permutation model goes with 3 or 4.")
     if prm.is_on("PerformStandardDrilldown") or prm.is_on("PerformBernoulliDrilldown"):
         notes.append(
-            public(f"{prm.name} asks for a drilldown into its clusters, which was not run. The clusters are the same.")
+            public(
+                f"{prm.name} asks for a drilldown into its clusters, which was not run. The clusters are the same.",
+                code="no_drilldown",
+            )
         )
     study = Study.of(prm, timed)
     settings: dict[str, Any] = {
@@ -140,7 +143,9 @@ def scan_of(folder: Folder) -> Scan:
     try:
         conflicts.check(values_of(scan), analysis, FAMILIES[family], data)
     except DataError as error:
-        raise DataError(f"{prm.name} has settings that are not supported together. {error}") from error
+        raise DataError(
+            f"{prm.name} has settings that are not supported together. {error.note.marked}", code=error.code
+        ) from error
     return scan
 
 
@@ -179,7 +184,9 @@ def _neighbors(folder: Folder, prm: Prm, notes: list[str]) -> dict[str, Any]:
         notes.append(
             public(
                 "On a network SaTScan measures the first path that it finds, which is not always the shortest. That "
-                "was done here too, and the p-values hold either way. For the shortest paths, set like_satscan=False."
+                "was done here too, and the p-values hold either way. For the shortest paths, set "
+                f"{fix(like_satscan=False)}.",
+                code="first_paths",
             )
         )
     return settings
@@ -190,12 +197,18 @@ def _gini(prm: Prm, notes: list[str]) -> dict[str, Any]:
     if not prm.is_on("ReportGiniClusters"):
         if not hierarchical:
             notes.append(
-                public(f"{prm.name} asks for no secondary clusters. They are listed after the most likely one.")
+                public(
+                    f"{prm.name} asks for no secondary clusters. They are listed after the most likely one.",
+                    code="secondary_listed",
+                )
             )
         return {}
     if prm.is_on("IterativeScan"):
         notes.append(
-            public(f"{prm.name} asks for Gini clusters. Its iterative scan chooses the clusters, so there are none.")
+            public(
+                f"{prm.name} asks for Gini clusters. Its iterative scan chooses the clusters, so there are none.",
+                code="no_gini",
+            )
         )
         return {}
     prm.choice("GiniIndexClusterReportingType", {0: "the clusters of the best size"}, 0)
@@ -243,7 +256,8 @@ def _adjustments(prm: Prm, family: str, analysis: str, notes: list[str]) -> dict
         notes.append(
             public(
                 "In the Poisson model SaTScan averages each weekday's effect with the adjacent days', which leaves a "
-                "part of it unadjusted. That was done here too. To adjust fully, set like_satscan=False."
+                f"part of it unadjusted. That was done here too. To adjust fully, set {fix(like_satscan=False)}.",
+                code="weekday_averaged",
             )
         )
     return settings

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from ...data.areas import AreaData
+from ...data.errors import Note
 from ...stats.joint import JointSearch, Together
 from ...stats.overlap import Candidate, by_cells, by_centers, ranked
 from ...stats.ratios import against_the_rest
@@ -38,7 +39,9 @@ class Searches:
         parts = {"": cells.data} if settings["data_sets"] is None else cells.data.split(settings["data_sets"])
         if any(part.column("cases").any() for part in parts.values()):
             for name in [name for name, part in parts.items() if not part.column("cases").any()]:
-                notes.append(f"The data set {name!r} has no cases, so it adds nothing to the scan.")
+                notes.append(
+                    Note(f"The data set {name!r} has no cases, so it adds nothing to the scan.", "empty_data_set")
+                )
                 del parts[name]
         own = {name: replace(cells, data=part) for name, part in parts.items()}
         data_sets = {name: (part, family.counts(part, notes)) for name, part in own.items()}

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from ...data.areas import AreaData
-from ...data.errors import DataError, public
+from ...data.errors import DataError, keyword, public
 from ...data.phrases import counted, listing
 from ...data.sheet import Sheet
 from ...models.centers import CenterPlaces, center_places
@@ -58,12 +58,16 @@ class ScanZones(ZoneRules):
         for _, part in zones.parts():
             reached[part.members] = True
         if not self._size[reached].any():
-            raise NoZoneError("No zone around the centers holds an area. Raise fractpop or radius, or add centers.")
+            raise NoZoneError(
+                f"No zone around the centers holds an area. Raise {keyword('fractpop')} or {keyword('radius')}, or add "
+                f"{keyword('centers')}."
+            )
         if (missed := ~reached & (self._size > 0)).any():
             notes.append(
                 public(
                     f"No zone around the centers reaches {counted(int(missed.sum()), self.data.noun)}, which cannot be "
-                    "in any cluster. To test the whole map, add centers."
+                    "in any cluster. To test the whole map, add centers.",
+                    code="areas_unreached",
                 )
             )
         return zones
@@ -99,8 +103,12 @@ class ScanZones(ZoneRules):
         if self.network is not None:
             paths = "the first paths found, as in SaTScan," if self.like_satscan else "the shortest paths"
             return f"{sentence} Distances were the lengths of {paths} along a network."
-        each = f"each {self.data.noun}"
-        return sentence if self.centers is None else sentence.replace(each, f"{len(self.grid.xy):,} given points", 1)
+        return sentence
+
+    @property
+    def centers_text(self) -> str:
+        is_given = self.centers is not None and self.network is None
+        return f"{len(self.grid.xy):,} given points" if is_given else super().centers_text
 
     @property
     def _size(self) -> np.ndarray:
@@ -150,14 +158,16 @@ class ScanZones(ZoneRules):
             notes.append(
                 public(
                     f"The network has {counted(len(junctions), 'id')} that no area has, such as {listing(junctions)}. "
-                    "Paths may pass through them, as junctions. If they are areas, correct their ids."
+                    "Paths may pass through them, as junctions. If they are areas, correct their ids.",
+                    code="network_junctions",
                 )
             )
         if (alone := ~np.isin(np.arange(len(ids)), ends)).any():
             notes.append(
                 public(
                     f"The network leaves out {counted(int(alone.sum()), 'area')}, which can only be a cluster alone: "
-                    f"{listing(list(self.data.labels[alone]))}. Add the links."
+                    f"{listing(list(self.data.labels[alone]))}. Add the links.",
+                    code="network_incomplete",
                 )
             )
         radius = math.inf if self.radius is None else self.radius

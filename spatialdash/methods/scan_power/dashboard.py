@@ -83,7 +83,7 @@ class ScanPowerDashboard(AreaDashboard):
 
     def describe(self, result: ScanPowerResult) -> str:
         settings = result.settings
-        return f"fractpop {settings['fractpop']:g}, alpha {settings['alpha']:g}, seed {result.seed}"
+        return f"maximum size {settings['fractpop']:g}, alpha {settings['alpha']:g}, seed {result.seed}"
 
     def show(self, result: ScanPowerResult) -> None:
         area_map = self.map_of(result)

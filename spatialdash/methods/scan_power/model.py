@@ -12,7 +12,7 @@ import pandas as pd
 import param
 
 from ...data.areas import AreaData
-from ...data.errors import DataError
+from ...data.errors import DataError, keyword
 from ...data.phrases import counted, listing, number
 from ...models import zone_settings
 from ...models.areas import AreaModel, row_of, whole_total
@@ -50,6 +50,7 @@ class ScanPowerResult(Result):
     """
 
     _report = "spatialdash.methods.scan_power.report:ScanPowerReport"
+    _model = "spatialdash.methods.scan_power.model:ScanPower"
     _plot = "spatialdash.views.maps.areas:plot"
 
     data: AreaData
@@ -142,7 +143,7 @@ class ScanPowerResult(Result):
     @property
     def summary(self) -> str:
         if self._curves is None:
-            return "Not simulated: n_simulations is 0."
+            return "Not simulated: the number of simulations is 0."
         risk = self.relative_risk
         rise = {2.0: "A doubling of risk", 3.0: "A tripling of risk"}.get(risk, f"A relative risk of {risk:g}")
         share = self.share_powered
@@ -268,11 +269,17 @@ class ScanPower(AreaModel[ScanPowerResult], MonteCarloModel[ScanPowerResult]):
         notes: list[str] = []
         data = self.areas
         n_bytes = 30 * len(data) * min(self.cluster_size, len(data)) + 300 * self.n_simulations
-        claim_run(self, "Planting so many clusters", "Lower cluster_size or n_simulations.", shared=n_bytes)
+        claim_run(
+            self,
+            "Planting so many clusters",
+            f"Lower {keyword('cluster_size')} or {keyword('n_simulations')}.",
+            shared=n_bytes,
+        )
         cases, expected = self._counts(notes, rescaled=True)
         if self.cluster_size >= len(data):
             raise DataError(
-                f"cluster_size is {self.cluster_size:,}, and the map has {counted(len(data), 'area')}. Lower it."
+                f"A cluster is to hold {self.cluster_size:,} areas, and the map has {len(data):,}. Lower "
+                f"{keyword('cluster_size')}."
             )
         total = whole_total(cases, notes)
         shares = expected / expected.sum()
@@ -285,7 +292,8 @@ class ScanPower(AreaModel[ScanPowerResult], MonteCarloModel[ScanPowerResult]):
         critical = critical_value(np.concatenate([[], *null]), self.alpha)
         if null and critical == np.inf:
             raise DataError(
-                f"With so few simulations no p-value can be as low as alpha {self.alpha:g}. Raise n_simulations."
+                f"With so few simulations no p-value can be as low as alpha {self.alpha:g}. Raise "
+                f"{keyword('n_simulations')}."
             )
         result = ScanPowerResult(
             _settings=self._settings(),

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ...data.errors import DataError
+from ...data.errors import DataError, keyword
 from ...data.phrases import counted
 from ...models import checks as checking
 from ...models import zone_settings
@@ -43,6 +43,7 @@ class StoneResult(ClusterResult):
     """
 
     _report = "spatialdash.methods.stone.report:StoneReport"
+    _model = "spatialdash.methods.stone.model:Stone"
     _chosen_by = "ratio"
 
     source: tuple[float, float]
@@ -141,13 +142,16 @@ class Stone(AreaModel[StoneResult], MonteCarloModel[StoneResult]):
         data = self.areas
         cases, expected = self._counts(notes, rescaled=True)
         if self.source is None or len(self.source) != 1:
-            raise DataError("Stone's test needs one source. Give source= an id, or a place as x,y.")
+            raise DataError(f"Stone's test needs one source. Give {keyword('source')} an id, or a place as x,y.")
         xy, place, (nearest,) = center_places(data, self.source, None, notes)
         shares = expected / expected.sum()
         places, reach = data.metric(self.radius)
         chain = circular_zones(places, data.size(self.size_by), self.fractpop, radius=reach, centers=place)
         if not shares[chain.members].any():
-            raise NoZoneError("Nobody at risk is within the limits around the source. Raise fractpop or radius.")
+            raise NoZoneError(
+                f"Nobody at risk is within the limits around the source. Raise {keyword('fractpop')} or "
+                f"{keyword('radius')}."
+            )
         observed = chain.sums(cases)
         expected = chain.sums(shares) * cases.sum()
         ratios = ratios_so_far(chain, cases, shares * cases.sum())

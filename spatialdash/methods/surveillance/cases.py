@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ...data.areas import AreaData
-from ...data.errors import DataError, public
+from ...data.errors import DataError, keyword, public
 from ...data.limits import claim, limits
 from ...data.phrases import quoted
 from ...data.shaping.ids import OF_CASES, loose
@@ -44,11 +44,13 @@ class Cases:
         if not data.has_days:
             raise DataError(
                 "Surveillance needs the date of each case. Read a line list or daily counts, and name the column of "
-                "dates with time=."
+                f"dates with {keyword('time')}."
             )
         if (listed := data.line_list) is None:
             if case_id is not None:
-                raise DataError("case_id= names a column of a line list, and this data has counts. Leave it out.")
+                raise DataError(
+                    f"{keyword('case_id')} names a column of a line list, and this data has counts. Leave it out."
+                )
             return cls._of_counts(data, disease)
         sheet = listed.sheet
         area = pd.Index(data.column("id")).get_indexer(sheet.text(listed.area_column))
@@ -113,7 +115,7 @@ class Cases:
 
     def as_areas(self, days: pd.DatetimeIndex) -> AreaData:
         """The cases of these consecutive `days`, as a scan takes them. Their order in the file makes no difference."""
-        claim(150 * len(self.data) * len(days), "A count for each area on each day", "Lower baseline.")
+        claim(150 * len(self.data) * len(days), "A count for each area on each day", f"Lower {keyword('baseline')}.")
         kept = self.between(days[0], days[-1])
         rows = {"id": self.data.column("id")[self.area[kept]], "period": self.day[kept].astype(days.dtype)}
         rows |= {name: labels[kept] for name, labels in self.strata.items()}
@@ -135,6 +137,7 @@ class Cases:
                     f"Some rows repeat an earlier row's {self.id_column!r}, and were counted as further cases"
                     f"{self.rows_text(repeats)}. Duplicates can cause a false signal, so remove any.",
                     "Some rows repeat an earlier row's id, and were counted as further cases.",
+                    code="repeated_case_ids",
                 )
             )
 
@@ -146,7 +149,9 @@ def column_of_diseases(sheet: Sheet, name: str | None) -> str | None:
     if len(found := sheet.named_like(_OF_DISEASES)) > 1:
         n_kinds = sheet.groups(found).max() + 1
         if any(len(sheet.levels(column)) < n_kinds for column in found):  # and not just a name beside its code
-            raise DataError(f"{sheet.label} has the columns {quoted(found)}. Choose one with disease_column=.")
+            raise DataError(
+                f"{sheet.label} has the columns {quoted(found)}. Choose one with {keyword('disease_column')}."
+            )
     return next(iter(found), None)
 
 
@@ -162,7 +167,11 @@ def _chosen(sheet: Sheet, column: str, disease: str | None, notes: list[str]) ->
     if disease is None:
         if len(names) > 1:
             notes.append(
-                public(f"{sheet.label}: the cases of {quoted(names)} were scanned together. Choose one with disease=.")
+                public(
+                    f"{sheet.label}: the cases of {quoted(names)} were scanned together. Choose one with "
+                    f"{keyword('disease')}.",
+                    code="diseases_together",
+                )
             )
         return names[0] if len(names) == 1 and all(texts) else None, np.ones(len(codes), bool)
     if loose(disease) not in map(loose, names):
@@ -175,7 +184,9 @@ def _column_of_ids(sheet: Sheet, area_column: str, name: str | None) -> str | No
         if (column := sheet.find("case_id", name)) != area_column:
             return column
         if not (given := sheet.matches(f"{column}_original")):  # which cases that were placed in areas keep
-            raise DataError(f"{sheet.label}: {column!r} holds the areas. Give case_id= the column of case ids.")
+            raise DataError(
+                f"{sheet.label}: {column!r} holds the areas. Give {keyword('case_id')} the column of case ids."
+            )
         return given[0]
     patterns = (*OF_CASES, r"^id(_original)?$")
     found = (column for pattern in patterns for column in sheet.named_like(pattern) if column != area_column)

@@ -129,8 +129,7 @@ class SurveillanceDashboard(AreaDashboard):
         return result.on(day, signal=signal) if result.has(day, signal) else result
 
     def describe(self, result: SurveillanceResult) -> str:
-        replayed = result.replayed.replace("The", "the", 1).removesuffix(".")
-        return replayed or f"one day, {super().describe(result)}"
+        return f"the {result.replay_clause}" if result.replay_clause else f"one day, {super().describe(result)}"
 
     def show(self, result: SurveillanceResult) -> None:
         report = SurveillanceReport(result)

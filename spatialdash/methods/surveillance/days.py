@@ -10,7 +10,7 @@ import pandas as pd
 import param
 from scipy.special import bdtr
 
-from ...data.errors import DataError, Remark, public
+from ...data.errors import DataError, Remark, keyword, public
 from ...data.periods import period_text
 from ...data.phrases import counted, number
 from .cases import Cases
@@ -58,7 +58,9 @@ def first_day(cases: Cases) -> pd.Timestamp:
 def last_day(cases: Cases) -> pd.Timestamp:
     """The last day that the data covers. A date after today is a mistake, and so is one long after all the others."""
     if first_day(cases) > today():
-        raise DataError("Every date in the data is after today. Check the dates, or name the day with as_of=.")
+        raise DataError(
+            f"Every date in the data is after today. Check the dates, or name the day with {keyword('as_of')}."
+        )
     days = cases.all_days[cases.all_days <= today().to_datetime64()]
     if n_strays := _n_strays(days):
         return pd.Timestamp(days[-1 - n_strays])
@@ -85,12 +87,13 @@ def note_later_cases(cases: Cases, as_of: pd.Timestamp, is_given: bool, notes: l
             public(
                 f"Left out {counted(doubtful.sum(), 'case')} dated in the future or long after all the others, from "
                 f"{cases.day[doubtful].min()} on{cases.rows_text(doubtful)}. Correct the dates, or name a later day "
-                "with as_of=.",
+                f"with {keyword('as_of')}.",
                 "Cases dated in the future, or long after all the others, were left out.",
+                code="future_dates",
             )
         )
     if n_others := (later & ~doubtful).sum():
-        notes.append(Remark(f"Left out {counted(n_others, 'case')} dated after {period_text(as_of)}."))
+        notes.append(Remark(f"Left out {counted(n_others, 'case')} dated after {period_text(as_of)}.", "later_cases"))
 
 
 def short_history(cases: Cases, days: pd.DatetimeIndex, baseline: int) -> list[str]:
@@ -99,8 +102,11 @@ def short_history(cases: Cases, days: pd.DatetimeIndex, baseline: int) -> list[s
     if len(days) == baseline or (cases.sheet is not None and n_cases * (baseline / len(days) - 1) < 5):
         return []
     return [
-        f"The data begins on {period_text(days[0])}, so the baseline has only {len(days):,} of its {baseline:,} days. "
-        "With less history, an outbreak is harder to tell from an area's usual level."
+        public(
+            f"The data begins on {period_text(days[0])}, so the baseline has only {len(days):,} of its {baseline:,} "
+            "days. With less history, an outbreak is harder to tell from an area's usual level.",
+            code="short_history",
+        )
     ]
 
 

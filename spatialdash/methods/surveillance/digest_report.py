@@ -4,11 +4,14 @@ from collections.abc import Mapping, Sequence
 
 import pandas as pd
 
-from ...data.errors import DataError, Remark
+from ...data.errors import DataError, Note, Remark, as_note
 from ...data.periods import period_text
 from ...data.phrases import counted, joined
+from ...data.reading.wording import in_words
 from ...outputs.document import page_head
 from ...outputs.tables import Columns, grid, tag
+from ...settings import labels_of
+from .model import Surveillance
 from .report import SurveillanceReport
 from .result import SurveillanceResult
 
@@ -40,7 +43,7 @@ def digest(outcomes: Outcomes, reports: Mapping[str, str], about: str, warnings:
     results = _results(outcomes)
     title = f"Surveillance digest for {period_text(max(result.as_of for result in results.values()))}"
     parts = [tag("h1", title), tag("p", about, class_="about"), tag("p", headline(outcomes), class_="finding")]
-    doubts = [text for text in warnings if not isinstance(text, Remark)]
+    doubts = [in_words(text, labels_of(Surveillance)) for text in warnings if not isinstance(text, Remark)]
     if signals := _signals(results):
         parts += [tag("h2", "Signals"), grid(signals), tag("p", _KEY, class_="about")]
     if doubts:
@@ -62,11 +65,15 @@ def warnings_of(outcomes: Outcomes, notes: Sequence[str]) -> list[str]:
     """The `notes`, and each failure and warning once. One that is not of every disease names those that it is of."""
     diseases: dict[str, list[str]] = {}
     for name, outcome in outcomes.items():
-        texts = [str(outcome)] if isinstance(outcome, DataError) else [*outcome.data.warnings, *outcome.warnings]
+        texts = [outcome.note] if isinstance(outcome, DataError) else [*outcome.data.warnings, *outcome.warnings]
         for text in dict.fromkeys(texts):
             diseases.setdefault(text, []).append(name)
-    own = [text if len(of) == len(outcomes) else type(text)(f"{joined(of)}: {text}") for text, of in diseases.items()]
+    own = [text if len(of) == len(outcomes) else _of_diseases(as_note(text), of) for text, of in diseases.items()]
     return [*notes, *own]
+
+
+def _of_diseases(note: Note, diseases: list[str]) -> Note:
+    return type(note)(f"{joined(diseases)}: {note.marked}", note.code)
 
 
 def table_of(outcomes: Outcomes, table: str) -> pd.DataFrame:

@@ -14,7 +14,7 @@ import pandas as pd
 import param
 
 from ..._version import __version__
-from ...data.errors import DataError, public, remark
+from ...data.errors import DataError, keyword, public, remark
 from ...data.periods import period_text, span_text
 from ...data.phrases import quoted
 from ...data.shaping.ids import loose
@@ -122,7 +122,10 @@ class Memory:
         """Refuse the memory of another disease, another map or a later day than `day`, and note any other doubt."""
         if not self.as_of:
             return
-        as_of, way_out = pd.Timestamp(self.as_of), "To start afresh, leave previous= out, and save in another folder."
+        as_of, way_out = (
+            pd.Timestamp(self.as_of),
+            f"To start afresh, leave {keyword('previous')} out, and save in another folder.",
+        )
         if self.disease and cases.disease and loose(self.disease) != loose(cases.disease):
             raise DataError(f"The previous run was of {self.disease!r}, and not of {cases.disease!r}. {way_out}")
         if len(self.areas) == _AREAS_SAMPLED and _of_areas(cases).isdisjoint(self.areas):
@@ -130,34 +133,38 @@ class Memory:
         if as_of > day:
             raise DataError(
                 f"The previous run was as of {self.as_of}, which is later than {period_text(day)}. Check that the data "
-                f"is the latest, or name the day with as_of=. {way_out}"
+                f"is the latest, or name the day with {keyword('as_of')}. {way_out}"
             )
         if day - as_of > DAY:
             notes.append(
                 public(
                     f"There was no run for {span_text(as_of + DAY, day - DAY)}. A signal that came and went in that "
-                    "time was missed, and a replay would show it."
+                    "time was missed, and a replay would show it.",
+                    code="days_missed",
                 )
             )
         if self._is_of_other_cases(cases):
             notes.append(
                 public(
                     "The previous run seems to be of other data, since its daily totals differ from this data's. If it "
-                    "is, a signal may be wrongly marked as new or as ongoing."
+                    "is, a signal may be wrongly marked as new or as ongoing.",
+                    code="other_previous_run",
                 )
             )
         if self.signals and self.by_id != (cases.id_column is not None):
             notes.append(
                 public(
                     "Only one of this run and the previous one had case ids, so their cases cannot be matched, and "
-                    "every signal is raised as new."
+                    "every signal is raised as new.",
+                    code="case_ids_differ",
                 )
             )
         elif self.signals and not self.by_id and cases.sheet is not None:
             notes.append(
                 remark(
                     "Cases were recognized by their areas and dates, so one whose date or address was corrected counts "
-                    "as new. To avoid that, name a column of case ids with case_id=."
+                    f"as new. To avoid that, name a column of case ids with {keyword('case_id')}.",
+                    code="no_case_ids",
                 )
             )
 
@@ -187,13 +194,16 @@ def recalled(previous: str | Memory | None, disease: str | None) -> Memory:
     path = memory_file(previous)
     if not path.is_file():
         raise DataError(
-            f"There is no {FILE} at {previous!r}. Give previous= an earlier run's folder, or on the first day leave it "
-            "out."
+            f"There is no {FILE} at {previous!r}. Give {keyword('previous')} an earlier run's folder, or on the first "
+            "day leave it out."
         )
     memories = read_memories(path)
     if (memory := memory_of(disease, memories, alone=True)) is None:
         names = quoted(memory.disease for memory in memories)
-        raise DataError(f"The previous run was of {names}. Choose one with disease=, or leave previous= out.")
+        raise DataError(
+            f"The previous run was of {names}. Choose one with {keyword('disease')}, or leave {keyword('previous')} "
+            "out."
+        )
     return memory
 
 

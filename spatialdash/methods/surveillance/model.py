@@ -8,7 +8,7 @@ from typing import Any
 import pandas as pd
 import param
 
-from ...data.errors import DataError, warn
+from ...data.errors import DataError, keyword, warn
 from ...data.periods import period_text
 from ...data.phrases import counted
 from ...models import zone_settings
@@ -108,7 +108,9 @@ class Surveillance(AreaModel[SurveillanceResult]):
         label="Signal threshold",
         doc="The recurrence interval in days: chance alone gives a signal about once in this time.",
     )
-    previous: Any = Previous(None, doc="The folder of the last run, whose signals are not raised again.")
+    previous: Any = Previous(
+        None, label="Previous run", doc="The folder of the last run, whose signals are not raised again."
+    )
     disease: str | None = param.String(None, label="Disease", doc="Analyze only this disease.")
     disease_column: str | None = param.String(None, doc="The column of diseases, if it has no usual name.")
     case_id: str | None = param.String(None, doc="The column of case ids, if it has no usual name.")
@@ -184,14 +186,17 @@ class Surveillance(AreaModel[SurveillanceResult]):
         days = pd.date_range(self.start or as_of, self.end or as_of)
         if as_of not in days or (self.end and not self.start):
             raise DataError(
-                f"The day of the analysis, {period_text(as_of)}, must lie from start= to end=. Set start= to an "
-                "earlier day, or leave both out."
+                f"The day of the analysis, {period_text(as_of)}, must lie from {keyword('start')} to {keyword('end')}. "
+                f"Set {keyword('start')} to an earlier day, or leave both out."
             )
         if len(days) > MOST_DAYS:
-            raise DataError(f"That would replay {len(days):,} days. Set start= within ten years of the end.")
+            raise DataError(
+                f"That would replay {len(days):,} days. Set {keyword('start')} within ten years of the end."
+            )
         if days[-1] < (first := first_day(cases)):
             raise DataError(
-                f"The data begins on {period_text(first)}, after {period_text(days[-1])}. Name a later day with as_of=."
+                f"The data begins on {period_text(first)}, after {period_text(days[-1])}. Name a later day with "
+                f"{keyword('as_of')}."
             )
         return days, as_of
 

@@ -12,7 +12,7 @@ from matplotlib.dates import AutoDateLocator, DateFormatter
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from ...data.errors import DataError
+from ...data.errors import DataError, fix, keyword
 from ...data.periods import period_text, span_text
 from ...data.phrases import counted
 from ...outputs import scales
@@ -50,13 +50,17 @@ class SurveillanceReport(Report):
 
     def table(self, name: str) -> pd.DataFrame:
         if name == "line_list" and not self.case_locations:
-            raise DataError("That table lists individual people. To save it, pass case_locations=True.")
+            raise DataError(
+                f"That table lists individual people. To save it, use {fix(case_locations=True)}.", code="lists_people"
+            )
         return super().table(name)
 
     def writers(self) -> dict[str, Callable[[Path], None]]:
         def write_memory(path: Path) -> None:
             if self.result.suppress:
-                raise DataError("The memory shows how many cases each signal has, so it cannot go with suppress=.")
+                raise DataError(
+                    f"The memory shows how many cases each signal has, so it cannot go with {keyword('suppress')}."
+                )
             path.write_text(as_json([self.result.memory]), encoding="utf-8")
 
         return {".json": write_memory}

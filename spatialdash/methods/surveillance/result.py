@@ -74,6 +74,7 @@ class SurveillanceResult(Result):
 
     step = "day"
     _report = "spatialdash.methods.surveillance.report:SurveillanceReport"
+    _model = "spatialdash.methods.surveillance.model:Surveillance"
     _plot = "spatialdash.methods.surveillance.maps:plot"
 
     data: AreaData
@@ -250,13 +251,17 @@ class SurveillanceResult(Result):
         if self.as_of not in self._scanned:
             return self._warnings
         day, settings = self._day, self._settings
-        notes = [*self._warnings, *map(public, short_history(self._cases, day.baseline, settings["baseline"]))]
+        notes = [*self._warnings, *short_history(self._cases, day.baseline, settings["baseline"])]
         if settings["min_duration"] <= day.longest < settings["max_duration"]:
             notes.append(
-                public(f"A cluster could last only {counted(day.longest, 'day')}, which is half of the baseline.")
+                public(
+                    f"A cluster could last only {counted(day.longest, 'day')}, which is half of the baseline.",
+                    code="short_duration",
+                )
             )
         notes += (
-            public(text, "The latest days look incomplete.") for text in incomplete_days(self._cases, day.baseline)
+            public(text, "The latest days look incomplete.", code="incomplete_days")
+            for text in incomplete_days(self._cases, day.baseline)
         )
         return (*notes, *day.warnings)
 
@@ -288,6 +293,14 @@ class SurveillanceResult(Result):
     @property
     def replayed(self) -> str:
         """How many signals a replay raised and when, beside the number that chance alone would give."""
+        return self.replay_clause and f"The {self.replay_clause}."
+
+    @property
+    def replay_clause(self) -> str:
+        """What follows "the" in `replayed`.
+
+        :meta private:
+        """
         if len(self._planned) < 2 or not self.final:
             return ""
         firsts = [period_text(day) for day, own in self._followed[0].items() for _ in _new_numbers(own)]
@@ -298,8 +311,8 @@ class SurveillanceResult(Result):
                 f"{counted(len(firsts), 'new signal')}, {'the first ' if firsts[1:] else ''}on {firsts[0]}{earlier}"
             )
         return (
-            f"The {len(self._planned):,} days from {span_text(*self._planned[[0, -1]])} gave {raised}. Chance alone "
-            f"gives at most about {number(len(self._planned) / self._settings['signal'], 2)} new signals in that time."
+            f"{len(self._planned):,} days from {span_text(*self._planned[[0, -1]])} gave {raised}. Chance alone "
+            f"gives at most about {number(len(self._planned) / self._settings['signal'], 2)} new signals in that time"
         )
 
     @property

@@ -42,6 +42,7 @@ class TangoResult(CheckedResult):
     """
 
     _report = "spatialdash.methods.tango.report:TangoReport"
+    _model = "spatialdash.methods.tango.model:Tango"
     _plot = "spatialdash.views.maps.areas:plot"
 
     data: AreaData
@@ -198,7 +199,9 @@ class Tango(AreaModel[TangoResult], MonteCarloModel[TangoResult]):
         else:
             notes.append(
                 public(
-                    f"With more than {MOST_FOR_CHI_SQUARE:,} areas the chi-square p_value is left out. Use p_simulated."
+                    f"With more than {MOST_FOR_CHI_SQUARE:,} areas the chi-square p-value is left out. Use the "
+                    "simulated one.",
+                    code="no_chi_square",
                 )
             )
         result = TangoResult(

@@ -34,12 +34,17 @@ def gates_of(data: AreaData, below: int, claims: Sequence[Claim], columns: Colle
 def public_notes(texts: Iterable[str], below: int | None) -> tuple[str, ...]:
     """The warnings that may be shown at a threshold of suppression, and one that tells of any that matter."""
     if not below:
-        return tuple(texts)
+        return tuple(map(as_note, texts))
     notes = list(map(as_note, texts))
     shown: list[str] = [public(note.public) for note in notes if note.public]
     if n_withheld := sum(not (note.public or isinstance(note, Remark)) for note in notes):
         what = "1 warning is left out, as it" if n_withheld == 1 else f"{n_withheld} warnings are left out, as they"
-        shown.append(public(f"{what} could reveal a small count. Without suppression, every warning is shown."))
+        shown.append(
+            public(
+                f"{what} could reveal a small count. Without suppression, every warning is shown.",
+                code="warnings_withheld",
+            )
+        )
     return tuple(dict.fromkeys(shown))
 
 

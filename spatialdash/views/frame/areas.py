@@ -8,6 +8,7 @@ import panel as pn
 
 from ... import datasets
 from ...data.areas import AreaData
+from ...data.errors import as_note
 from ...data.phrases import counted
 from ...data.points import PointData
 from ...datasets.fetched import already_fetched
@@ -189,8 +190,8 @@ class AreaDashboard(Dashboard):
 
     def warnings(self, result: Any) -> Sequence[str]:
         offered = _remedy(result)
-        on_page = {check.warning: _with_button(check, offered) for check in getattr(result, "failed_checks", ())}
-        return [on_page.get(text, text) for text in super().warnings(result)]
+        on_page = {check.warning.code: _with_button(check, offered) for check in getattr(result, "failed_checks", ())}
+        return [on_page.get(as_note(note).code, note) for note in super().warnings(result)]
 
     def offer(self, result: Any) -> str:
         return remedy.label if (remedy := _remedy(result)) else ""

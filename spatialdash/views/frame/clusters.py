@@ -54,7 +54,7 @@ class ClusterDashboard(AreaDashboard):
         return [titled(TABLE_TITLE, self.table, share=5), *self.timeline.charts]
 
     def describe(self, result: ClusterResult) -> str:
-        return f"fractpop {result.settings['fractpop']:g}, {super().describe(result)}"
+        return f"maximum size {result.settings['fractpop']:g}, {super().describe(result)}"
 
     def show(self, result: ClusterResult) -> None:
         clusters = result.clusters[: max(MOST_LISTED, result.n_outlined)]

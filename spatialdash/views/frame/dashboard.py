@@ -13,12 +13,13 @@ import param
 
 from ...data.errors import DataError
 from ...data.phrases import counted
+from ...data.reading.wording import in_words
 from ...models.base import Model, seconds
 from ...models.method import Method
 from ...models.results import warnings_of, with_status
 from ...outputs.tables import tag
 from ...projects.setting_texts import texts_of
-from ...settings import Settings, values_of
+from ...settings import Settings, labels_of, values_of
 from ..controls.widgets import Controls, keep_in_mind
 from ..live import Layer, LiveFigure
 from ..maps.canvas import Canvas
@@ -389,11 +390,10 @@ class Dashboard:
             "offer": self.offer(result) if state == "final" else "",
         }
         if state != "running" or result is not None:  # otherwise they stay, so that the map does not jump
-            messages = [tag("p", explain(error), class_="error", role="alert")] if error and state != "asking" else []
+            failure = explain(error, self.model) if error and state != "asking" else ""
+            alert = tag("p", failure, class_="error", role="alert") if failure else ""
             doubts = [*(self.address.warnings if self.address else ()), *(self.warnings(result) if result else ())]
-            self._messages.object = "".join(messages) + notes(
-                doubts, getattr(getattr(result, "data", None), "title", "")
-            )
+            self._messages.object = alert + notes(doubts, labels_of(self.model))
         self.state = state
         self._downloads.update()
 
@@ -422,8 +422,10 @@ class Dashboard:
         return f"Stopped, not final: {result.n_completed:,} of {planned}."
 
 
-def explain(error: Exception) -> str:
-    """What to say on the page of a failure."""
+def explain(error: Exception, model: Settings | type[Settings] = Settings) -> str:
+    """What to say on the page of a failure. The `model`'s settings are called by their labels."""
+    if isinstance(error, DataError):
+        return in_words(error.note, labels_of(model))
     if isinstance(error, EXPECTED):
         return str(error)
     return f"The analysis failed ({type(error).__name__}: {error}). Change a setting to try again."

@@ -11,6 +11,7 @@ import panel as pn
 
 from ...data.errors import DataError, silently
 from ...data.limits import Allowance, TooLargeToSend, check_download, claim, within
+from ...data.reading.wording import in_words
 from ...models.results import report_of
 from ...models.wording import small_counts
 from ...outputs import document
@@ -31,6 +32,7 @@ _KINDS = {
     ".geojson": ("GeoJSON", "map"),
     ".tif": ("GeoTIFF", "map"),
 }
+_LABELS = {"case_locations": "With case locations", "suppress": "Small counts"}
 _THRESHOLDS = (3, 5, 6, 10, 11, 16)
 _OWN_LINE, _WIDE = {"flex": "1 1 100%"}, {"flex": "1 1 400px"}
 _WRAPPING = ".bk-input-group.bk-inline { flex-wrap: wrap; }"
@@ -58,7 +60,7 @@ class Downloads:
             )
             for suffix, (label, name) in sorted(kinds.items(), key=lambda kind: kind[0] not in names)
         }
-        self._people = pn.widgets.CheckBoxGroup(options=["With case locations"], align="center", margin=(0, 10))
+        self._people = pn.widgets.CheckBoxGroup(options=[_LABELS["case_locations"]], align="center", margin=(0, 10))
         self._problem = html(styles=_OWN_LINE, visible=False)
         parts = list(self._buttons.values())
         if "suppress" in model.param:
@@ -141,7 +143,8 @@ async def prepared(make: Callable[[], io.BytesIO], notice: pn.pane.HTML) -> io.B
         with within(allowance):  # on another thread, as this one serves every visitor
             return await asyncio.to_thread(make)
     except Exception as error:
-        notice.object = tag("p", f"It could not be saved: {error}", class_="error", role="alert")
+        reason = in_words(error.note, _LABELS) if isinstance(error, DataError) else error
+        notice.object = tag("p", f"It could not be saved: {reason}", class_="error", role="alert")
         notice.visible = True  # which, unlike new text, makes the browser fit the map again
         if allowance and isinstance(error, DataError):
             raise asyncio.CancelledError from error  # Panel then sends no file, and logs no error
@@ -159,7 +162,7 @@ def _read(write: Callable[[Path], Any], suffix: str, way_out: str) -> io.BytesIO
             write(path)
             check_download(path.stat().st_size)
         except TooLargeToSend as error:
-            raise DataError(f"{error} {way_out}") from error
+            raise DataError(f"{error.note.marked} {way_out}", code=error.code) from error
         claim(_COPIES * path.stat().st_size, "Sending this file", way_out)
         return io.BytesIO(path.read_bytes())
 

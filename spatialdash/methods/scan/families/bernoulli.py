@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ....data.areas import AreaData
-from ....data.errors import DataError, public
+from ....data.errors import DataError, fix, public
 from ....data.points import MATCHED_SET, has_matched_sets
 from ....models.areas import check_trials, checked_counts, whole_total
 from ....stats.scan import Dealt, Draw, Picked, PickedUnevenly, Relabeled, Variation
@@ -43,7 +43,10 @@ class Bernoulli(Family):
         check_trials(cells.data, "Bernoulli model", notes)
         people = cells.summed(cells.given("population"))
         if (cases > people).any():
-            raise DataError("Some period has more cases than people. Correct it, or use family='poisson'.")
+            raise DataError(
+                f"Some period has more cases than people. Correct it, or use {fix(family='poisson')}.",
+                code="more_cases_than_people",
+            )
         whole = _whole(people, drawn_total, notes)
         return Counts(
             cases=cases,
@@ -113,7 +116,9 @@ class Matched(Bernoulli):
         return log_chances_in_strata(cases, np.column_stack([cases_inside, n_cases, inside, n_people]))
 
     def non_cases(self, counts: Counts) -> Dealt:
-        raise DataError("Oliveira's F cannot keep matched sets together. Set n_redraws=0.")
+        raise DataError(
+            f"Oliveira's F cannot keep matched sets together. Set {fix(n_redraws=0)}.", code="conflicting_settings"
+        )
 
     def columns(self, clusters: pd.DataFrame, counts: Counts) -> dict[str, Any]:
         """Mantel and Haenszel's odds ratio."""
@@ -136,8 +141,14 @@ def _whole(people: np.ndarray, n_cases: int, notes: list[str]) -> np.ndarray:
     if not n_cases < whole.sum() < _MOST_PEOPLE:
         raise DataError(
             f"The population sums to {whole.sum():,.0f}, and the Bernoulli model needs more people than cases, but "
-            "less than a billion. Use family='poisson', which gives the same answer for a rare outcome."
+            f"less than a billion. Use {fix(family='poisson')}, which gives the same answer for a rare outcome.",
+            code="population_unsuited",
         )
     if (whole != people).any():
-        notes.append(public("Some populations are fractional. The replicates round them, and the statistics do not."))
+        notes.append(
+            public(
+                "Some populations are fractional. The replicates round them, and the statistics do not.",
+                code="fractional_population",
+            )
+        )
     return whole.astype(np.int64)

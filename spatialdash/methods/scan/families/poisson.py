@@ -3,7 +3,7 @@
 import numpy as np
 
 from ....data.areas import AreaData
-from ....data.errors import DataError, public
+from ....data.errors import DataError, fix, keyword, public
 from ....data.phrases import listing
 from ....models.areas import checked_counts, whole_total
 from ....models.paragraphs import MULTINOMIAL_NULL
@@ -30,7 +30,9 @@ class Poisson(Family):
 
     def counts(self, cells: Cells, notes: list[str]) -> Counts:
         if cells.data.noun == "point":
-            raise DataError("Cases and controls have no expected counts. Use family='bernoulli'.")
+            raise DataError(
+                f"Cases and controls have no expected counts. Use {fix(family='bernoulli')}.", code="no_expected"
+            )
         checked_counts(cells.data, notes, rescaled=True)
         cases = cells.summed(cells.given("cases"))
         total = float(cases.sum())
@@ -39,8 +41,8 @@ class Poisson(Family):
         expected = cells.pattern.adjusted(cells.data.periods, given, cells.expected)
         if cells.risks is not None and (impossible := ((given > 0) & (expected <= 0)).any(axis=1)).any():
             raise DataError(
-                f"known_risks has a risk of 0 where there are cases: {listing(list(cells.data.labels[impossible]))}. "
-                "Raise the risk, or leave those cases out."
+                f"{keyword('known_risks')} has a risk of 0 where there are cases: "
+                f"{listing(list(cells.data.labels[impossible]))}. Raise the risk, or leave those cases out."
             )
         if cells.by_area:
             expected = expected * given.sum(axis=1, keepdims=True) / expected.sum(axis=1, keepdims=True).clip(1e-300)
@@ -77,6 +79,7 @@ def _doubt_months(data: AreaData, expected: np.ndarray, notes: list[str]) -> Non
             notes.append(
                 public(
                     "February is expected to have as many cases as longer months. With this many cases, that alone can "
-                    "create a cluster. Give person-days as the population, or use trend='stratified'."
+                    f"create a cluster. Give person-days as the population, or use {fix(trend='stratified')}.",
+                    code="short_february",
                 )
             )
