@@ -12,11 +12,14 @@ import shapely
 from ..data.areas import AreaData
 from ..data.counts import read_areas
 from ..data.points import PointData, read_points
+from ..data.reading.subject import Subject
 
 if TYPE_CHECKING:  # the examples import what they need, so that a scan starts without the power study
     from ..methods.power.model import PowerStudy
 
 FOLDER = Path(__file__).parents[1] / "data" / "bundled"
+LEUKEMIA = Subject(outcome="leukemia", years=5, time=pd.RangeIndex(1978, 1983))
+MADE_UP = Subject(outcome="an imaginary disease")
 FORT_DODGE_DESIGNS = ((8, 428), (18, 982), (2, 9998), (5, 23995), (92, 9908), (220, 23780), (183, 9817), (440, 23560))
 
 
@@ -34,7 +37,7 @@ def new_york() -> AreaData:
     Converted from the R package spData (Bivand, Nowosad and Lovelace; CC0).
     """
     meanings = {"PCTOWNHOME": "homeowners", "PCTAGE65P": "aged 65 or more", "PEXPOSURE": "near a waste site"}
-    return _bundled("new_york", "Leukemia in upstate New York, 1978–82", "Waller and Gotway (2004)", meanings)
+    return _bundled("new_york", "Leukemia in upstate New York, 1978–82", "Waller and Gotway (2004)", meanings, LEUKEMIA)
 
 
 def north_carolina() -> AreaData:
@@ -48,7 +51,8 @@ def north_carolina() -> AreaData:
     Converted from the R package spData (Bivand, Nowosad and Lovelace; CC0).
     """
     title = "Sudden infant deaths in North Carolina, 1974–78"
-    return _bundled("north_carolina", title, "Cressie (1991)", {"nonwhite_share": "non-white births"})
+    subject = Subject("deaths", "sudden infant death syndrome", denominator="births", time=pd.RangeIndex(1974, 1979))
+    return _bundled("north_carolina", title, "Cressie (1991)", {"nonwhite_share": "non-white births"}, subject)
 
 
 def syracuse() -> "PowerStudy":
@@ -113,7 +117,8 @@ def synthetic_points() -> PointData:
     controls = people.sample(window, seed=2)
     table = pd.DataFrame(np.concatenate([cases, controls]), columns=["x", "y"])
     points = read_points(table.assign(case=table.index < len(cases)), window=window, crs="EPSG:3857")
-    return replace(points, title="Synthetic example: made-up people, with one planted cluster")
+    subject = replace(points.subject, outcome=MADE_UP.outcome, origin="")
+    return replace(points, title="Synthetic example: made-up people, with one planted cluster", subject=subject)
 
 
 def synthetic_outbreak() -> AreaData:
@@ -129,7 +134,9 @@ def synthetic_outbreak() -> AreaData:
     risk = 1.03 ** (rows["year"] - 2011) * np.where(rows["id"].isin(near) & rows["year"].isin([2016, 2017]), 2, 1)
     rows["cases"] = np.random.default_rng(1).poisson(0.001 * risk * rows["population"])
     areas = read_areas(rows, geometry=counties[["id", "name", "geometry"]], time="year")
-    return described(areas, "Synthetic example: made-up counts, with one planted outbreak", "", {"year": "a trend"})
+    return described(
+        areas, "Synthetic example: made-up counts, with one planted outbreak", "", {"year": "a trend"}, MADE_UP
+    )
 
 
 def synthetic_line_list() -> AreaData:
@@ -150,16 +157,19 @@ def synthetic_line_list() -> AreaData:
     rows = pd.DataFrame({"tract": places, "date": usual.append(extra)}).sort_values("date", kind="stable")
     rows.insert(0, "case_id", [f"C{number:04}" for number in range(1, len(rows) + 1)])
     areas = read_areas(rows, geometry=tracts[["id", "geometry"]], id="tract", per_case=True, time="date")
-    return described(areas, "Synthetic example: made-up cases, with an outbreak planted from 14 June 2024", "", {})
+    return described(
+        areas, "Synthetic example: made-up cases, with an outbreak planted from 14 June 2024", "", {}, MADE_UP
+    )
 
 
-def described(areas: AreaData, title: str, credit: str, meanings: dict[str, str]) -> AreaData:
+def described(areas: AreaData, title: str, credit: str, meanings: dict[str, str], subject: Subject) -> AreaData:
     areas.title = title
     areas.credit = credit
     areas.meanings = meanings
+    areas.subject = subject
     return areas
 
 
-def _bundled(stem: str, title: str, authors: str, meanings: dict[str, str]) -> AreaData:
+def _bundled(stem: str, title: str, authors: str, meanings: dict[str, str], subject: Subject) -> AreaData:
     credit = f"{authors}, through the R package spData (CC0)"
-    return described(read_areas(FOLDER / f"{stem}.gpkg"), title, credit, meanings)
+    return described(read_areas(FOLDER / f"{stem}.gpkg"), title, credit, meanings, subject)

@@ -1,10 +1,13 @@
 """The data sets of SpatialEpi and DClusterm. They are downloaded, as their license bars bundling them here."""
 
+import pandas as pd
+
 from ..data.areas import AreaData
 from ..data.counts import read_areas
 from ..data.downloads import fetch, is_kept
 from ..data.formats.r_files import polygons, read_r
-from .bundled import described
+from ..data.reading.subject import Subject
+from .bundled import LEUKEMIA, described
 
 _DEGREES = {"x": "lon", "y": "lat"}
 # In the order of their FIPS codes. Cibola, split off in 1981, is within Valencia.
@@ -28,7 +31,8 @@ def pennsylvania() -> AreaData:
     places = source["geo"].rename(columns=_DEGREES).merge(source["smoking"], on="county")
     shapes = polygons(source["spatial.polygon"], 4326)[["geometry"]].join(places)
     areas = read_areas(source["data"], geometry=shapes, id="county", strata=["race", "gender", "age"])
-    return _described(areas, "Lung cancer in Pennsylvania, 2002", "SpatialEpi", smoking="smokers")
+    subject = Subject(outcome="lung cancer", time=pd.Index([2002]))
+    return _described(areas, "Lung cancer in Pennsylvania, 2002", "SpatialEpi", subject, smoking="smokers")
 
 
 def scotland() -> AreaData:
@@ -42,7 +46,8 @@ def scotland() -> AreaData:
     """
     source = read_r(fetch("scotland.rda"))["scotland"]
     areas = read_areas(polygons(source["spatial.polygon"]).join(source["data"]), id="county.names")
-    return _described(areas, "Lip cancer in Scotland, 1975–80", "SpatialEpi", AFF="outdoor work")
+    subject = Subject(outcome="lip cancer in men", time=pd.RangeIndex(1975, 1981))
+    return _described(areas, "Lip cancer in Scotland, 1975–80", "SpatialEpi", subject, AFF="outdoor work")
 
 
 def new_york_unrounded(*, merged: bool = False) -> AreaData:
@@ -65,11 +70,13 @@ def new_york_unrounded(*, merged: bool = False) -> AreaData:
         table.loc[outer, ["cases", "population"]] += table.loc[inner, ["cases", "population"]].to_numpy()
         table.loc[outer, "geometry"] = table.geometry[outer].union(table.geometry[inner], align=False)
         table = table.drop(inner)
-    return _described(read_areas(table, id="censustract.FIPS"), "Leukemia in upstate New York, 1978–82", "SpatialEpi")
+    return _described(
+        read_areas(table, id="censustract.FIPS"), "Leukemia in upstate New York, 1978–82", "SpatialEpi", LEUKEMIA
+    )
 
 
 def navarre() -> AreaData:
-    """Brain cancer in the 40 health zones of Navarre, Spain. Many have no cases.
+    """Deaths of men from brain cancer in the 40 health zones of Navarre, Spain, 1988–1994. Many zones have none.
 
     References
     ----------
@@ -77,7 +84,8 @@ def navarre() -> AreaData:
     """
     source = read_r(fetch("Navarre.RData"))["brainnav"]
     table = polygons(source, 23030).join(source.data[["ZBS", "NAME", "OBSERVED", "EXPECTED"]])
-    return _described(read_areas(table, id="ZBS"), "Brain cancer in Navarre", "DClusterm")
+    subject = Subject("deaths", "brain cancer in men", time=pd.RangeIndex(1988, 1995))
+    return _described(read_areas(table, id="ZBS"), "Brain cancer in Navarre", "DClusterm", subject)
 
 
 def new_mexico() -> AreaData:
@@ -94,7 +102,13 @@ def new_mexico() -> AreaData:
     shapes = polygons(source.sp, 4267).rename(columns=_DEGREES)
     shapes = shapes.assign(id=[f"35{area.ID[0]}" for area in source.sp.polygons]).sort_values("id")
     areas = read_areas(counts, geometry=shapes.assign(name=_NEW_MEXICO.split(", ")), time="Year")
-    return _described(areas, "Brain cancer in New Mexico, 1973–91", "DClusterm", IDLANL="near Los Alamos")
+    return _described(
+        areas,
+        "Brain cancer in New Mexico, 1973–91",
+        "DClusterm",
+        Subject(outcome="brain cancer"),
+        IDLANL="near Los Alamos",
+    )
 
 
 def already_fetched() -> list[AreaData]:
@@ -108,5 +122,5 @@ def already_fetched() -> list[AreaData]:
     return [load() for name, load in loaders.items() if is_kept(name)]
 
 
-def _described(areas: AreaData, title: str, package: str, **meanings: str) -> AreaData:
-    return described(areas, title, f"the R package {package}", meanings)
+def _described(areas: AreaData, title: str, package: str, subject: Subject, **meanings: str) -> AreaData:
+    return described(areas, title, f"the R package {package}", meanings, subject)

@@ -8,7 +8,7 @@ from ..data.areas import AreaData
 from ..data.boundaries import CREDITS, boundaries
 from ..data.counts import read_areas
 from ..data.towns import towns
-from .bundled import described
+from .bundled import MADE_UP, described
 
 _IOWA, _WEBSTER = "19", "19187"
 _YEARS = np.arange(2013, 2023)
@@ -44,7 +44,9 @@ def synthetic_registry() -> AreaData:
     rows = keys.to_frame(index=False).assign(cases=rng.poisson(rates * people).ravel(), population=people.ravel())
     areas = read_areas(rows, geometry=counties, strata=["age", "sex"], time="year")
     areas.map_credit = CREDITS["us_counties"]
-    return described(areas, "Synthetic example: a made-up registry on the counties of Iowa", "", {"year": "a trend"})
+    return described(
+        areas, "Synthetic example: a made-up registry on the counties of Iowa", "", {"year": "a trend"}, MADE_UP
+    )
 
 
 def _people(counties: gpd.GeoDataFrame, rng: np.random.Generator) -> np.ndarray:

@@ -39,6 +39,8 @@ class Model(Settings, Generic[R], metaclass=WithKeywords):
     _dashboard: ClassVar[str] = "spatialdash.views.frame.plain:PlainDashboard"
     # Settings that name a file, or a column that could identify people. An address or a project cannot set them.
     local_settings: ClassVar[tuple[str, ...]] = ()
+    # Settings that say what the cases are of. A page clears them when its data turns to another outcome.
+    outcome_settings: ClassVar[tuple[str, ...]] = ()
     open_dashboard = None
 
     seed: int | None = param.Integer(

@@ -3,20 +3,18 @@
 from collections.abc import Mapping
 
 from ..data.areas import AreaData
-from ..data.periods import span_text
 from ..data.phrases import counted
-from .results import Marked, Result
-from .wording import cases_text, replicates
+from .results import Marked, Result, description_of
+from .wording import cases_text, noun_of, replicates
 
 
 def data_sentence(data: AreaData, below: int | None, uses_expected: bool = True) -> str:
     """What was analyzed, and where the expected counts came from. A total `below` the threshold is not given."""
-    cases = cases_text(data.column("cases").sum(), below)
+    cases = cases_text(data.column("cases").sum(), below, noun_of(data))
     distances = " Distances were great-circle distances." if data.ground.is_sphere else ""
     if data.noun == "point":
         return f"We analyzed {cases} among {len(data):,} people.{distances}"
-    when = f" ({span_text(data.periods[0], data.periods[-1])})" if len(data.periods) else ""
-    text = f"We analyzed {cases} in {counted(len(data), 'area')}{when}.{distances}"
+    text = f"We analyzed {cases} in {counted(len(data), 'area')}.{distances}"
     if not uses_expected:
         return text
     if data.strata and data.has_population:
@@ -37,11 +35,13 @@ def monte_carlo_sentence(result: Marked, comparison: str, null: str) -> str:
 
 
 def paragraph(result: Result, references: Mapping[str, str], *sentences: str) -> str:
-    """The `sentences`, the version and any seed, and then those `references` whose citations they contain."""
+    """What was counted, the `sentences`, the version and any seed, and then the `references` that they cite."""
     text = " ".join(filter(None, sentences))
     cited = " ".join(reference for citation, reference in references.items() if citation in text)
     seed = f" with the random seed {result.seed}" if "seed" in result.settings_used else ""
-    return f"{text} We used spatialdash {result.version}{seed}.\n\nReferences: {cited}"
+    return (
+        f"{description_of(result)} {text} We used spatialdash {result.version}{seed}.\n\nReferences: {cited}".lstrip()
+    )
 
 
 MULTINOMIAL_NULL = "the total number of cases was allocated to the areas in proportion to their expected counts"

@@ -16,7 +16,7 @@ from ..data.errors import DataError, keyword, public
 from ..data.phrases import quoted
 from ..settings import detached, labels_of
 from .suppression import Claim, Gate, gates_of, public_notes
-from .wording import replicates
+from .wording import replicates, sentences
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -100,7 +100,7 @@ class Result:
     @property
     def methods(self) -> str:
         """A paragraph for a paper: the method, the settings, the seed and the citations."""
-        return f"We used spatialdash {self.version} with the random seed {self.seed}."
+        return sentences(description_of(self), f"We used spatialdash {self.version} with the random seed {self.seed}.")
 
     @property
     def suppress(self) -> int | None:
@@ -273,6 +273,11 @@ def _is_set(value: Any) -> bool:
 def report_of(result: Result, case_locations: bool = False) -> Any:
     """The `Report` that puts `result` into tables, pictures and files."""
     return resolve_name(result._report)(result, case_locations)
+
+
+def description_of(result: Result) -> str:
+    """What the result counted. A study that was only simulated has no description."""
+    return getattr(getattr(result, "data", None), "description", "")
 
 
 def setting_labels(result: Result) -> dict[str, str]:

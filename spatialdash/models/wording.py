@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ..data.areas import AreaData
-from ..data.periods import span_text, unit_of
+from ..data.periods import unit_of
 from ..data.phrases import counted, in_order, joined, number
 from ..stats.disclosure import small
 
@@ -24,9 +24,24 @@ def replicates(n: int) -> str:
     return counted(n, "Monte Carlo replicate")
 
 
-def cases_text(total: float, below: int | None) -> str:
+def noun_of(data: AreaData) -> str:
+    """What one of the data's counts is of: "case" or "death"."""
+    return "death" if data.subject.noun == "deaths" else "case"
+
+
+def ratio_in_full(data: AreaData) -> str:
+    """What the data's `ratio_name` stands for."""
+    return f"standardized {'mortality' if data.subject.noun == 'deaths' else 'incidence'} ratio"
+
+
+def period_label(data: AreaData, period: object) -> str:
+    """One period in words. A span of years has both of its ends."""
+    return data.subject.span(period, period)
+
+
+def cases_text(total: float, below: int | None, noun: str = "case") -> str:
     """A total of cases, unless it is itself small enough to suppress."""
-    return f"fewer than {below} cases" if below and small(np.array(total), below) else counted(total, "case")
+    return f"fewer than {below} {noun}s" if below and small(np.array(total), below) else counted(total, noun)
 
 
 def small_counts(below: int) -> str:
@@ -68,25 +83,25 @@ def zone_place(zone: pd.Series, data: AreaData) -> str:
             return f"{shape} of a few people{near}"
         return f"{shape} of {n_people:,.0f} {'person' if n_people == 1 else 'people'}{near}"
     if not zone["center"]:
-        return f"the whole map{_when(zone)}"
+        return f"the whole map{_when(zone, data)}"
     center = data.labels[data.column("id") == zone["center"]][0]
     if zone["n_areas"] == 1:
-        return f"{counted(1, data.noun)}, {center}{near and f',{near}'}{_when(zone)}"
-    return f"{counted(zone['n_areas'], data.noun)}{near and f'{near},'} around {center}{_when(zone)}"
+        return f"{counted(1, data.noun)}, {center}{near and f',{near}'}{_when(zone, data)}"
+    return f"{counted(zone['n_areas'], data.noun)}{near and f'{near},'} around {center}{_when(zone, data)}"
 
 
-def _when(zone: pd.Series) -> str:
+def _when(zone: pd.Series, data: AreaData) -> str:
     if "start" not in zone:
         return ""
     word = "on" if isinstance(zone["start"], pd.Timestamp) else "in"
-    if zone["start"] != zone["end"]:
+    if zone["start"] != zone["end"] or zone["end"] in data.subject.last_years:
         word = "from"
-    return f" {word} {span_text(zone['start'], zone['end'])}"
+    return f" {word} {data.subject.span(zone['start'], zone['end'])}"
 
 
-def against_expected(counts: pd.Series) -> str:
+def against_expected(counts: pd.Series, data: AreaData) -> str:
     """A zone's or an area's cases beside its expected count."""
-    cases = "a suppressed count" if pd.isna(counts["cases"]) else counted(counts["cases"], "case")
+    cases = "a suppressed count" if pd.isna(counts["cases"]) else counted(counts["cases"], noun_of(data))
     return cases if pd.isna(counts["expected"]) else f"{cases} against {number(counts['expected'])} expected"
 
 
@@ -126,11 +141,11 @@ def cluster_sentence(
     if clusters.empty and result.has_unlisted:
         return unlisted_sentence(result, adjusted)
     if clusters.empty:
-        return f"No cluster{adjusted}: no {zone} has {sought} cases than expected."
+        return f"No cluster{adjusted}: no {zone} has {sought} {noun_of(result.data)}s than expected."
     best = clusters.iloc[0]
     kind = "deficit" if best.get("direction") == "low" else "excess"
     place = zone_place(best, result.data)
-    counts = against_expected(best) + remark
+    counts = against_expected(best, result.data) + remark
     if not result.n_completed:
         return f"Not tested: the strongest {kind}{adjusted} is in {place}, with {counts}."
     p_value = p_text(best[test], alpha)

@@ -46,7 +46,7 @@ class AreaReport(Report):
 
     def colorings(self) -> dict[str, Coloring]:
         """The maps, by the column that each shows."""
-        return {"smr": Coloring(scales.SIR, scales.ratio_scale(self.result.data))}
+        return {"smr": Coloring(scales.ratio_title(self.result.data), scales.ratio_scale(self.result.data))}
 
     def hover(self, areas: pd.DataFrame) -> dict[str, list[str]]:
         """The method's own lines in each area's hover text."""

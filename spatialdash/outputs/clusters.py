@@ -10,8 +10,7 @@ import pandas as pd
 import shapely
 
 from ..data.errors import DataError, fix
-from ..data.periods import span_text
-from ..models.wording import p_text
+from ..models.wording import p_text, ratio_in_full
 from . import scales
 from .areas import AreaReport, Coloring
 from .insets import Inset, bounds_with, laid_out
@@ -111,7 +110,7 @@ class ClusterReport(AreaReport):
 
     def printed_areas(self) -> tuple[pd.DataFrame, Coloring]:
         """The table that colors the printed map, and how."""
-        return self.result.areas, Coloring(scales.SIR, scales.ratio_scale(self.result.data))
+        return self.result.areas, Coloring(scales.ratio_title(self.result.data), scales.ratio_scale(self.result.data))
 
     def verdict(self, cluster: Mapping[Any, Any]) -> str:
         """A tested cluster's p-value in hover text. It leaves alpha out, so that its slider redraws no area."""
@@ -132,7 +131,7 @@ class ClusterReport(AreaReport):
             columns["Around"] = [labels.get(center, "The whole map") for center in clusters["center"]]
         columns["People" if self.has_people else "Areas"] = self.texts(clusters["n_areas"], ",.0f")
         if "start" in clusters:
-            columns["When"] = [span_text(*ends) for ends in clusters[["start", "end"]].to_numpy(object)]
+            columns["When"] = [data.subject.span(*ends) for ends in clusters[["start", "end"]].to_numpy(object)]
         columns |= {"Cases": counts(clusters["cases"]), "Expected": counts(clusters["expected"])}
         title, ratio = ("Odds ratio", "odds_ratio") if self.has_people else ("Rel. risk", "relative_risk")
         return columns | {title: self.texts(clusters[ratio], ".2f")} | self.test_columns(clusters)
@@ -185,7 +184,8 @@ class ClusterReport(AreaReport):
         if self.has_people:
             return {"The strongest clusters.": self._cluster_map()}
         caption = (
-            "Standardized incidence ratios. Small areas look extreme by chance: trust the outlines, not the colors."
+            f"{ratio_in_full(self.result.data).capitalize()}s. "
+            "Small areas look extreme by chance: trust the outlines, not the colors."
         )
         return {caption: self._cluster_map()} | super().pictures()
 

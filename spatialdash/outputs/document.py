@@ -16,7 +16,7 @@ from ..data.phrases import in_order
 from ..data.points import PointData
 from ..data.reading.wording import in_words
 from ..models.areas import as_areas
-from ..models.results import Result, as_one_release, refuse_locations, report_of, warnings_of
+from ..models.results import Result, as_one_release, description_of, refuse_locations, report_of, warnings_of
 from .saving import replacing
 from .tables import tag
 
@@ -169,6 +169,7 @@ def _page(results: Sequence[Result], title: str | None, case_locations: bool) ->
     return templates.get_template("report.html").render(
         head=page_head(title),
         title=title,
+        description=description_of(results[0]),
         about=[name, credit and f"from {credit}", map_credit.rstrip("."), datetime.date.today().isoformat()],
         warnings=[in_words(note) for note in notes if not isinstance(note, Remark)],
         remarks=[in_words(note) for note in notes if isinstance(note, Remark)],

@@ -2,6 +2,8 @@
 
 import io
 import math
+import textwrap
+import warnings
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -25,6 +27,7 @@ from .scales import BORDER, CASE, CONTROL, GRAY, INK, MISSING, RED, Scale
 from .shapes import FEET, Bounds, drawable, globe, is_world_map, outer_edge, rings
 
 _DOTS_PER_INCH = 200
+_LETTERS_PER_INCH = 13  # in a heading, with room for capitals
 _MOST_WITH_EDGE = 5000
 
 
@@ -222,14 +225,29 @@ def null_histogram(null: np.ndarray, observed: float | None) -> bytes:
     return as_png(figure)
 
 
-def side_by_side(pictures: Sequence[bytes]) -> bytes:
-    """Several PNGs as one."""
+def side_by_side(pictures: Sequence[bytes], heading: str = "") -> bytes:
+    """Several PNGs as one, under any `heading`."""
     images = [imread(io.BytesIO(png)) for png in pictures]
     buffer = io.BytesIO()
     height = max(map(len, images))
     padded = [np.pad(image, ((height - len(image), 0), (0, 0), (0, 0)), constant_values=1) for image in images]
-    imsave(buffer, np.hstack(padded), format="png", dpi=_DOTS_PER_INCH)
+    whole = np.hstack(padded)
+    if heading:
+        whole = np.vstack([_lettered(heading, whole.shape[1]), whole])
+    imsave(buffer, whole, format="png", dpi=_DOTS_PER_INCH, metadata={"Description": heading} if heading else None)
     return buffer.getvalue()
+
+
+def _lettered(text: str, width: int) -> np.ndarray:
+    """An image of `text` that is `width` pixels wide, with as many lines as it needs."""
+    inches = width / _DOTS_PER_INCH
+    lines = textwrap.wrap(text, int(_LETTERS_PER_INCH * inches))
+    # The half pixel keeps the width from being rounded down.
+    figure = Figure(((width + 0.5) / _DOTS_PER_INCH, 0.12 + 0.16 * len(lines)))
+    figure.text(0.5, 0.45, "\n".join(lines), size=9, color=INK, ha="center", va="center", parse_math=False)
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")  # the file's description has such letters in any case
+        return imread(io.BytesIO(as_png(figure)))[:, :width]
 
 
 def as_png(figure: Figure, dots_per_inch: int = _DOTS_PER_INCH) -> bytes:

@@ -11,7 +11,7 @@ import pandas as pd
 from ..data.phrases import counted
 from ..data.reading.wording import in_words
 from ..models.checks import CheckedResult
-from ..models.results import gate_of, setting_labels, warnings_of, with_status
+from ..models.results import description_of, gate_of, setting_labels, warnings_of, with_status
 from ..models.wording import small_counts
 from .pictures import side_by_side
 from .saving import Layer, replacing, write_csv, write_layers
@@ -101,7 +101,7 @@ class Report:
             elif suffix == ".csv":
                 write_csv(self._as_saved(self.table(table or names[0])), draft)
             elif suffix == ".png":
-                draft.write_bytes(side_by_side(list(self.pictures().values())))
+                draft.write_bytes(side_by_side(list(self.pictures().values()), description_of(self.result)))
             else:
                 layers = self.saved_layers().items()
                 write_layers(
@@ -155,7 +155,8 @@ class Report:
         result = self.result
         # The summary's cautions would repeat the warnings below it.
         finding = result.finding if isinstance(result, CheckedResult) else result.summary
-        parts = [tag("p", with_status(result, finding), style="font-weight: 600")]
+        parts = [tag("p", description, style="opacity: 0.7")] if (description := description_of(result)) else []
+        parts.append(tag("p", with_status(result, finding), style="font-weight: 600"))
         parts += [tag("p", f"Warning: {text}") for text in warnings_of(result)[1]]
         ran = f" of {counted(result.n_completed, result.step)} with seed {result.seed}" if result.n_completed else ""
         onward = ", ".join(f".{name}" for name in self._next_steps())

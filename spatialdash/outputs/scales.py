@@ -14,8 +14,6 @@ DIVERGING = ("#9cc3df", "#bed8ea", "#deebf4", "#fbfbf9", "#fce1cf", "#f6b496", "
 
 
 SIR = "SIR (observed ÷ expected)"
-
-
 class Scale(NamedTuple):
     """The limits between classes, and a color for each class."""
 
@@ -48,6 +46,11 @@ DETECTABLE = Scale(
 )
 CONTRIBUTION = HIGH._replace(breaks=(0.002, 0.005, 0.01, 0.02, 0.05, 0.1))
 POWER = Scale((0.2, 0.4, 0.6, 0.8), ("#ffffff", "#eef5b0", "#b5dfa5", "#6cc3a8", "#2a9db0"), True)
+
+
+def ratio_title(data: AreaData) -> str:
+    """The title of a legend of SIRs or SMRs."""
+    return f"{data.ratio_name} (observed ÷ expected)"
 
 
 def ratio_scale(data: AreaData) -> Scale:

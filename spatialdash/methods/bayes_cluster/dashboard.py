@@ -24,7 +24,7 @@ _VIEWS = {
         "prior_high": "High risk, before the data (note the finer scale)",
         "prior_low": "Low risk, before the data",
     },
-    "Relative risk": {"smr": "Observed (SIR)", "relative_risk": "Estimated (posterior mean)"},
+    "Relative risk": {"smr": "Observed ÷ expected", "relative_risk": "Estimated (posterior mean)"},
 }
 _BELIEFS = {"narrow": (1.1, 1.2, 1.4), "wide": (2, 3)}
 _DEFAULT_BELIEFS = {"narrow": "0.96 to 1.04", "wide": "0.26 to 4.7"}

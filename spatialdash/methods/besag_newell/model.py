@@ -128,7 +128,7 @@ class BesagNewellResult(ClusterResult):
         if clusters.empty:
             return f"No cluster: no {circles} has more than expected."
         best = clusters.iloc[0]
-        found = f"{zone_place(best, self.data)}, with {against_expected(best)}"
+        found = f"{zone_place(best, self.data)}, with {against_expected(best, self.data)}"
         alone = p_text(best["p_value"], alpha)
         if not (n_significant := clusters["significant"].sum()):
             return f"No significant cluster at alpha {alpha:g}: the strongest {circles} is {found} (p = {alone})."

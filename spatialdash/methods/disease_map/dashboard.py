@@ -108,7 +108,7 @@ class DiseaseMapDashboard(AreaDashboard):
         areas = result.areas
         picked = self._area.value >= 0 and result.data is self.data
         row = self._area.value if picked else area_map.row[result.likeliest]
-        area = areas.iloc[row]
+        area, ratio = areas.iloc[row], result.data.ratio_name
         titles = ("Before smoothing", "After smoothing", f"Is the relative risk above {result.threshold:g}?")
         drawn = area_map.maps(result, bar="bottom")
         if "rate" in drawn:
@@ -127,23 +127,25 @@ class DiseaseMapDashboard(AreaDashboard):
         if areas["smr"].isna().all():
             self._funnel.show(*emptied("No area’s count can be shown."))
         else:
-            self._funnel.show(funnel(result.funnel, areas, row), options)
+            self._funnel.show(funnel(result.funnel, areas, row, ratio), options, ratio)
         if area.get("suppressed"):
             self._density.show(*emptied("It would reveal this area’s count."))
         else:
-            curve = density(result.density(area["id"]), result.threshold, area["smr"])
+            curve = density(result.density(area["id"]), result.threshold, area["smr"], ratio)
             self._density.show(curve, chart_options("Relative risk", "Density"))
         (raw,), (smoothed,) = (with_interval(areas[row : row + 1], *names) for names in _INTERVALS)
         figures = (
-            f"SIR {raw}. Smoothed {smoothed}, {chances([area['exceedance']])[0]} likely above {result.threshold:g}."
+            f"{ratio} {raw}. Smoothed {smoothed}, {chances([area['exceedance']])[0]} likely above {result.threshold:g}."
         )
         if result.shape == np.inf:
-            figures = f"SIR {raw}. With no overdispersion it has the regression's estimate, {smoothed}, and no curve."
+            figures = (
+                f"{ratio} {raw}. With no overdispersion it has the regression's estimate, {smoothed}, and no curve."
+            )
         if result.standard_title:
             figures += f" Adjusted rate {result.per}: {report_of(result).rates(areas[row : row + 1])[0]}."
         if area.get("suppressed"):
             figures = "Its estimates are suppressed too, as they would reveal its count."
         if not area["expected"]:
             figures = "Nobody is at risk here, so there is no estimate."
-        title = heading(f"{result.data.labels[row]}: {against_expected(area)}")
+        title = heading(f"{result.data.labels[row]}: {against_expected(area, result.data)}")
         self._about.object = title + tag("p", figures, class_="help figures")

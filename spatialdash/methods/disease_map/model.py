@@ -129,7 +129,8 @@ class DiseaseMap(AreaModel[DiseaseMapResult]):
             notes.append(
                 public(
                     "The counts show no overdispersion, so the smoothing is total: each area gets the regression's "
-                    "estimate and interval. Areas may still differ by more than that. Use the SIRs' confidence "
+                    "estimate and interval. Areas may still differ by more than that. "
+                    f"Use the {self.areas.ratio_name}s' confidence "
                     "intervals.",
                     code="no_overdispersion",
                 )

@@ -33,7 +33,7 @@ class DiseaseMapReport(AreaReport):
         ratio = scales.ratio_scale(self.result.data)
         exceedance = f"The probability that the relative risk is above {self.result.threshold:g}."
         colorings = {
-            "smr": Coloring(scales.SIR, ratio, "Before smoothing."),
+            "smr": Coloring(scales.ratio_title(self.result.data), ratio, "Before smoothing."),
             "rr_mean": Coloring("Smoothed relative risk", ratio, "After smoothing."),
             "exceedance": Coloring("Exceedance probability", scales.EXCEEDANCE, exceedance),
         }
@@ -78,7 +78,7 @@ class DiseaseMapReport(AreaReport):
         top = result.areas.dropna(subset="exceedance").nlargest(AREAS_LISTED, ["exceedance", "rr_low"])
         level = f"{100 * result.settings['confidence']:g}%"
         columns = area_columns(result, top) | {
-            f"SIR ({level} confidence interval)": with_interval(top, "smr", "smr_low", "smr_high"),
+            f"{result.data.ratio_name} ({level} confidence interval)": with_interval(top, "smr", "smr_low", "smr_high"),
             f"Smoothed ({level} credible interval)": with_interval(top, "rr_mean", "rr_low", "rr_high"),
             "Exceedance": chances(top["exceedance"]),
         }

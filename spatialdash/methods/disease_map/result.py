@@ -16,7 +16,7 @@ from ...models.refitting import RefittedResult
 from ...models.suppression import Claim
 from ...models.suppression.expected import terms_of
 from ...models.suppression.rounding import rounded, rounded_chances
-from ...models.wording import adjusted_for, against_expected, sentences
+from ...models.wording import adjusted_for, against_expected, ratio_in_full, sentences
 from ...stats.ratios import funnel_limit
 from .adjusted import FEWEST_RELIABLE, ByAge
 from .bym2 import Bym2Posterior
@@ -156,7 +156,8 @@ class DiseaseMapResult(RefittedResult):
             self,
             _REFERENCES,
             data_sentence(self.data, self.suppress),
-            f"Standardized incidence ratios (SIRs) were computed with exact Poisson {level} confidence intervals.",
+            f"{ratio_in_full(self.data).capitalize()}s ({self.data.ratio_name}s) were computed with "
+            f"exact Poisson {level} confidence intervals.",
             smoothing,
             f"The exceedance probability is the posterior probability of a relative risk above {self.threshold:g}.",
             self._refit_sentence,
@@ -260,11 +261,11 @@ class DiseaseMapResult(RefittedResult):
         covariates = self._settings["covariates"]
         if table["smr"].isna().all():
             return "Every area's count is suppressed, so there is nothing to show. Use larger areas or more years."
-        raw, smooth = _range(table["smr"]), _range(table["rr_mean"])
+        raw, smooth, ratio = _range(table["smr"]), _range(table["rr_mean"]), self.data.ratio_name
         if self.shape == self._shape == math.inf:
             return (
-                f"The SIRs, {raw}, vary no more than chance would make them{adjusted_for(covariates)}. Each "
-                f"area's estimate is {'what the covariates predict' if covariates else 'the overall SIR'}, {smooth}."
+                f"The {ratio}s, {raw}, vary no more than chance would make them{adjusted_for(covariates)}. Each area's "
+                f"estimate is {'what the covariates predict' if covariates else 'the overall ' + ratio}, {smooth}."
             )
         has_hidden = self._gate is not None and self._gate.hidden().any()
         opening = "In the areas that are not suppressed, smoothing" if has_hidden else "Smoothing"
@@ -283,12 +284,13 @@ class DiseaseMapResult(RefittedResult):
             source = "the covariates" if covariates else "the rest of the map"
             borrowed = f", {n_borrowed} of them because of {source} and not their own cases"
         top = row_of(self.data, self.likeliest)
-        which = "Of those with an SIR above it, the" if table["exceedance"].max() > table["exceedance"][top] else "The"
+        is_outranked = table["exceedance"].max() > table["exceedance"][top]
+        which = f"Of those with an {ratio} above it, the" if is_outranked else "The"
         finding = (
-            f"{opening}{using} turns SIRs of {raw} into relative risks of {smooth}. {how_many} at least "
+            f"{opening}{using} turns {ratio}s of {raw} into relative risks of {smooth}. {how_many} at least "
             f"{100 * level:g}% "
             f"likely to have a relative risk above {self.threshold:g}{borrowed}. {which} likeliest is "
-            f"{self.data.labels[top]}, with {against_expected(table.iloc[top])}."
+            f"{self.data.labels[top]}, with {against_expected(table.iloc[top], self.data)}."
         )
         return sentences(finding, hidden_too, self._spatial_sentence)
 

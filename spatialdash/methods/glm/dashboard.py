@@ -19,7 +19,7 @@ from .report import coefficient_columns, diagnostic_facts
 from .result import GLMResult
 from .window_controls import center_controls, center_on_click, period_controls
 
-_COLORINGS = {"SIR": "smr", "Residuals": "residual"}
+_COLORINGS = {"Observed ÷ expected": "smr", "Residuals": "residual"}
 _REFIT_TAB = 3
 
 

@@ -11,7 +11,7 @@ import param
 
 from ...data.errors import DataError, keyword, public, warn
 from ...data.limits import check_step, claim, is_bounded
-from ...data.periods import between, period_text
+from ...data.periods import between
 from ...data.phrases import counted, listing
 from ...models import checks as checking
 from ...models import zone_settings
@@ -229,7 +229,7 @@ class GLMDetection(AreaModel[GLMResult], MonteCarloModel[GLMResult]):
         if not len(chosen):
             raise DataError(
                 f"No period lies between {keyword('start')} and {keyword('end')}. The data runs from "
-                f"{period_text(periods[0])} to {period_text(periods[-1])}."
+                f"{self.areas.subject.span(periods[0], periods[-1])}."
             )
         longest = min(self.max_duration or len(chosen), len(chosen))
         claim(100 * len(chosen) * longest, "Trying so many runs of periods", _FEWER_PERIODS)

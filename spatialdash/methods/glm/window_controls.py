@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from ...data.periods import period_text
+from ...models.wording import period_label
 from ...outputs.tables import tag
 from ...views.controls.widgets import Controls, button, section
 from ...views.frame.areas import distance_range
@@ -36,7 +37,7 @@ def center_controls(controls: Controls, model: GLMDetection) -> list[Any]:
 
 def period_controls(controls: Controls, model: GLMDetection) -> list[Any]:
     """The time within which clusters lie, if the data has periods."""
-    periods = {period_text(period): period_text(period) for period in model.areas.periods}
+    periods = {period_label(model.areas, period): period_text(period) for period in model.areas.periods}
     if not periods:
         return []
     lengths = {str(n): n for n in range(1, min(len(periods), 25))}

@@ -164,8 +164,8 @@ def _doubts_of_given(data: AreaData, own: float) -> list[str]:
         return [
             public(
                 "The supplied expected counts seem to rest on this map's own rates, and the study area is "
-                f"{own / expected:.0%} of it, which draws the SIR toward 1. To compare it with the other areas alone, "
-                "read the data with its populations instead.",
+                f"{own / expected:.0%} of it, which draws the {data.ratio_name} toward 1. To compare it with the other "
+                "areas alone, read the data with its populations instead.",
                 code="expected_from_own_rates",
             )
         ]
@@ -187,8 +187,8 @@ def _doubts(comparison: Comparison) -> list[str]:
     if ((strata["cases"] > 0) & (strata["expected"] == 0)).any():  # even unnamed, it tells of a count
         doubts.append(
             Note(
-                "The study area has cases in a stratum whose reference rate is 0. They count toward its SIR, with none "
-                "expected. Wider strata would give steadier rates.",
+                "The study area has cases in a stratum whose reference rate is 0. They count toward its ratio, with "
+                "none expected. Wider strata would give steadier rates.",
                 "zero_reference_rate",
             )
         )

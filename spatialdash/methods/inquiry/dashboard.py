@@ -73,7 +73,7 @@ class InquiryDashboard(AreaDashboard):
             controls.when_set(model, "radius", _help("Or click the source on the map.")),
             *controls.optional_slider(model, "radius", "Use a source and a radius", start=lambda: start, **limits),
             controls.checkbox(model, "named_beforehand"),
-            controls.entry(model, "disease", help=model.param.disease.doc),
+            controls.entry(model, "disease", help=_disease_help(self.data)),
             section("Test"),
             controls.slider(model, "n_bands"),
             controls.slider(model, "power"),
@@ -157,6 +157,11 @@ class InquiryDashboard(AreaDashboard):
         except DataError:
             chosen = set(self._on_screen())
         self.model.study_area = chosen ^ {id} or chosen
+
+
+def _disease_help(data: AreaData) -> str:
+    outcome = data.subject.outcome
+    return f"If this is empty, the reports say “{outcome}”." if outcome else Inquiry.param.disease.doc
 
 
 def _compact(table: str) -> str:

@@ -46,7 +46,7 @@ class Inquiry(AreaModel[InquiryResult], MonteCarloModel[InquiryResult]):
     power : float, default 0.8
         The power with which `detectable_sir` would be found.
     disease : str, optional
-        What the cases are of, for the reports.
+        What the cases are of, for the reports. By default, the outcome that the data names, if it names one.
     alpha : float, default 0.05
         The significance level. The test of an excess is one-sided.
     n_simulations, suppress, seed, workers
@@ -73,6 +73,7 @@ class Inquiry(AreaModel[InquiryResult], MonteCarloModel[InquiryResult]):
     """
 
     _dashboard = "spatialdash.methods.inquiry.dashboard:InquiryDashboard"
+    outcome_settings = ("disease",)
 
     study_area: Any = Names(None, label="Study area", doc="The ids or names of its areas, or the name of a town.")
     source: Any = Centers(
@@ -90,7 +91,11 @@ class Inquiry(AreaModel[InquiryResult], MonteCarloModel[InquiryResult]):
         3, bounds=(2, 8), label="Distance bands", doc="They divide the radius, or else surround the study area."
     )
     power: float = Probability(
-        0.8, softbounds=(0.5, 0.99), step=0.01, label="Power", doc="The chance of finding the smallest detectable SIR."
+        0.8,
+        softbounds=(0.5, 0.99),
+        step=0.01,
+        label="Power",
+        doc="The chance of finding the smallest detectable ratio.",
     )
     disease: str | None = param.String(None, label="Disease", doc="What the cases are of, for the reports.")
 

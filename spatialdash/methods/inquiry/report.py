@@ -9,7 +9,7 @@ import pandas as pd
 
 from ...data.periods import unit_of
 from ...data.phrases import number
-from ...models.wording import LONGER_UNITS, p_text
+from ...models.wording import LONGER_UNITS, noun_of, p_text
 from ...outputs.areas import as_drawn
 from ...outputs.insets import bounds_with, laid_out
 from ...outputs.pictures import Picture
@@ -64,17 +64,18 @@ class InquiryReport(Report):
     def figures(self) -> dict[str, str]:
         """The study area's figures, by their names."""
         result, settings = self.result, self.result.settings
+        noun, ratio = noun_of(result.data), result.data.ratio_name
         if result.verdict == "suppressed":
-            return {"Observed cases": "suppressed"}
+            return {f"Observed {noun}s": "suppressed"}
         figures = {
-            "Observed cases": number(result.cases),
-            "Expected cases": number(result.expected),
-            "SIR (95% CI)": with_interval(result.ratios[:1], "sir", "sir_low", "sir_high")[0],
+            f"Observed {noun}s": number(result.cases),
+            f"Expected {noun}s": number(result.expected),
+            f"{ratio} (95% CI)": with_interval(result.ratios[:1], "sir", "sir_low", "sir_high")[0],
             "p if named beforehand": p_text(result.p_value, result.alpha),
         }
         if not np.isnan(result.p_anywhere):
             figures["p if drawn around the cases"] = p_text(result.p_anywhere, result.alpha)
-        return figures | {f"SIR detectable with {100 * settings['power']:g}% power": f"{result.detectable_sir:.2f}"}
+        return figures | {f"{ratio} detectable with {100 * settings['power']:g}% power": f"{result.detectable_sir:.2f}"}
 
     def breakdowns(self) -> dict[str, Columns]:
         """Each table that has rows, as text, by its `breakdown` in `ratios`."""
@@ -89,7 +90,7 @@ class InquiryReport(Report):
                 titles[name]: list(rows["group"]),
                 "Cases": [about + text for about, text in zip(rows["about"], counts(rows["cases"]), strict=True)],
                 "Expected": ["–" if pd.isna(value) else number(value) for value in rows["expected"]],
-                "SIR (95% CI)": with_interval(rows, "sir", "sir_low", "sir_high"),
+                f"{data.ratio_name} (95% CI)": with_interval(rows, "sir", "sir_low", "sir_high"),
             }
             for name, rows in self.rows().items()
         }
@@ -120,7 +121,8 @@ class InquiryReport(Report):
         if tests["p_value"].isna().any():
             return "The bands have not been tested, as their counts are small and need Monte Carlo replicates."
         homogeneity, trend = (p_text(p_value, result.alpha) for p_value in tests["p_value"])
-        way = f" (the SIR {tests['direction'][1]} with distance)" if tests["p_value"][1] <= result.alpha else ""
+        way = f" (the {result.data.ratio_name} {tests['direction'][1]} with distance)"
+        way = way if tests["p_value"][1] <= result.alpha else ""
         how = " Both are simulated, as the counts are small." if tests["simulated"][0] else ""
         return f"Homogeneity: p = {homogeneity}. Trend: p = {trend}{way}.{how}"
 
@@ -158,19 +160,19 @@ class InquiryReport(Report):
         return picture.png()
 
     def limits(self) -> list[str]:
-        result = self.result
+        result, ratio = self.result, self.result.data.ratio_name
         selection = (
             "The p-values hold only if the place, the disease and the years were chosen before the cases were seen."
             if result.settings["named_beforehand"]
             else "The search of the map allows for the choice among circles. It does not allow for an irregular border "
-            "that was fitted to the cases, or for the choice of disease or years. The SIR of a place that was chosen "
-            "for its cases is biased upward, and so is the evidence of a trend with distance."
+            f"that was fitted to the cases, or for the choice of disease or years. The {ratio} of a place that was "
+            "chosen for its cases is biased upward, and so is the evidence of a trend with distance."
         )
         limits = [
             NO_CAUSE,
             selection,
             "A result that is not significant does not show that the risk is normal. See the upper confidence limit "
-            "and the detectable SIR, which is that of the test of a place named beforehand.",
+            f"and the detectable {ratio}, which is that of the test of a place named beforehand.",
             "The intervals of single periods, strata and bands are not adjusted for their number. About 1 in 20 "
             "excludes 1 by chance.",
             "The tests allow for Poisson variation alone. Risks differ somewhat between ordinary places too, so for a "

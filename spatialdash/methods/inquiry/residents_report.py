@@ -2,16 +2,17 @@
 
 import datetime
 import math
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
+from ...data.areas import AreaData
 from ...data.errors import Remark
-from ...data.periods import period_text
 from ...data.phrases import counted, joined, number
 from ...data.shaping.labels import kind_of
-from ...models.wording import small_counts
+from ...models.wording import noun_of, small_counts
 from ...outputs.document import page_head
 from ...outputs.saving import replacing
 from ...outputs.tables import captioned, grid, tag
@@ -22,15 +23,15 @@ USUAL_THRESHOLD = 5
 _MOST_ROWS = 12
 _STYLE = "body { font-size: 16px; } h2 { font-size: 19px; } table { font-size: 14px; } table, img { max-width: 520px; }"
 _ANSWERS = {
-    "raised": "There were more cases than expected, and chance alone is an unlikely explanation. This does not tell "
+    "raised": "There were more {cases} than expected, and chance alone is an unlikely explanation. This does not tell "
     "us why.",
-    "unconfirmed": "There were more cases than expected. We cannot tell from these numbers whether the risk here is "
+    "unconfirmed": "There were more {cases} than expected. We cannot tell from these numbers whether the risk here is "
     "higher, or whether this is one of the places that are high by chance.",
-    "borderline": "There were more cases than expected, but the evidence is not clear. It could be chance, or it "
+    "borderline": "There were more {cases} than expected, but the evidence is not clear. It could be chance, or it "
     "could be a higher risk.",
-    "as_expected": "The number of cases is within the range that chance alone could give. This does not prove that "
+    "as_expected": "The number of {cases} is within the range that chance alone could give. This does not prove that "
     "there is no added risk.",
-    "lower": "There were fewer cases than expected.",
+    "lower": "There were fewer {cases} than expected.",
     "suppressed": "This page cannot give the numbers, because they could identify people who were ill. That is a "
     "rule for all very small counts. It does not mean that the result is good or bad.",
 }
@@ -54,9 +55,10 @@ def write(result: InquiryResult, path: Path, title: str | None = None) -> Path:
 
 def _page(result: InquiryResult, title: str | None) -> str:
     data, place = result.data, result.place
-    title = title or f"Were there more cases{result.of_disease} than expected in {place.name}?"
+    title = title or f"Were there more {noun_of(data)}s{result.of_disease} than expected in {place.name}?"
     about = f"Data: {data.title or 'untitled'} · Prepared on {datetime.date.today().isoformat()}"
     unfinished = "" if result.final else "The analysis was stopped early, so this answer is not final. "
+    answer = _ANSWERS[result.verdict].format(cases=f"{noun_of(data)}s")
     caption = "The black line is around the area that we studied. The shading shows distance, and not illness."
     where = captioned(InquiryReport(result).picture(), caption, f"A map of {place.name}")
     sections = {
@@ -70,10 +72,17 @@ def _page(result: InquiryResult, title: str | None) -> str:
     }
     body = "".join(f"<section>{tag('h2', heading)}{part}</section>" for heading, part in sections.items() if part)
     return (
-        f"{page_head(title, _STYLE)}<body>{tag('h1', title)}{tag('p', about)}"
-        f"{tag('p', unfinished + _ANSWERS[result.verdict], class_='finding')}"
+        f"{page_head(title, _STYLE)}<body>{tag('h1', title)}{tag('p', _counted(data), class_='description')}"
+        f"{tag('p', about, class_='about')}"
+        f"{tag('p', unfinished + answer, class_='finding')}"
         f"{body}{tag('p', data.map_credit, class_='about')}</body></html>\n"
     )
+
+
+def _counted(data: AreaData) -> str:
+    """The data's description without its file, or the standardization, which the page explains further on."""
+    plain = replace(data.subject, origin="")
+    return f"What was counted: {plain.sentence(counted(len(data), 'area'), data.periods)}"
 
 
 def _paragraphs(texts: list[str]) -> str:
@@ -96,19 +105,21 @@ def _beside_usual(ratio: float) -> str:
 def _found(result: InquiryResult) -> list[str]:
     if result.verdict == "suppressed":
         return []
-    data, periods = result.data, result.data.periods
-    when = f" from {period_text(periods[0])} to {period_text(periods[-1])}" if len(periods) > 1 else ""
+    data = result.data
+    when = f" {when}" if (when := data.subject.when(data.periods)) else ""
     found = (
-        f"The records show {counted(result.cases, 'case')}{result.of_disease} in this area{when}. "
+        f"The records show {counted(result.cases, noun_of(data))}{result.of_disease} in this area{when}. "
         f"The expected number was about {_about(result.expected)}."
     )
     if data.expected_from == "column":
         return [found, "The expected number came with the records. It is the number that would be usual for this area."]
     whose = "the other areas in these records" if data.expected_from == "data" else "a wider population"
-    allowed = joined(["the number of people who live here", *(f"their {kind_of(s) or s}" for s in data.strata)])
+    happened = "died of this" if noun_of(data) == "death" else "became ill"
+    size = "the number of births here" if data.subject.denominator == "births" else "the number of people who live here"
+    allowed = joined([size, *(f"their {kind_of(s) or s}" for s in data.strata)])
     return [
         found,
-        f"The expected number is what this area would have if people here became ill as often as people in {whose}. "
+        f"The expected number is what this area would have if people here {happened} as often as people in {whose}. "
         f"It takes account of {allowed}.",
     ]
 

@@ -13,13 +13,23 @@ import pandas as pd
 from scipy.special import chdtrc
 
 from ...data.areas import AreaData
-from ...data.periods import period_text, span_text, unit_of
+from ...data.periods import unit_of
 from ...data.phrases import counted, in_order, joined, number
 from ...models.paragraphs import paragraph
 from ...models.results import Marked
 from ...models.suppression import Claim
 from ...models.suppression.rounding import rounded
-from ...models.wording import chance, distance, p_text, replicates, sentences, small_counts
+from ...models.wording import (
+    chance,
+    distance,
+    noun_of,
+    p_text,
+    period_label,
+    ratio_in_full,
+    replicates,
+    sentences,
+    small_counts,
+)
 from ...stats.montecarlo import p_values
 from ...stats.ratios import exact_interval, upper_tail
 from .comparison import Comparison
@@ -192,7 +202,7 @@ class InquiryResult(Marked):
         names = self.data.separable_strata
         parts = {
             "total": (total, [self._place.name]),
-            "period": (periods, list(map(period_text, periods.get("period", [])))),
+            "period": (periods, [period_label(self.data, period) for period in periods.get("period", [])]),
             "stratum": (strata, list(map(", ".join, strata[names].to_numpy()))),
             "distance": (bands, list(map(self._band_label, bands["inner"], bands["outer"]))),
         }
@@ -218,8 +228,9 @@ class InquiryResult(Marked):
         if towns and towns[0] not in name:
             name += f" (including {joined(towns)})"
         found = (
-            f"{name[0].upper()}{name[1:]} had {counted(self.cases, 'case')} against {number(self.expected)} expected: "
-            f"SIR {self.sir:.2f} (95% confidence interval {self.sir_low:.2f} to {self.sir_high:.2f})."
+            f"{name[0].upper()}{name[1:]} had {counted(self.cases, noun_of(self.data))} against "
+            f"{number(self.expected)} expected: {self.data.ratio_name} {self.sir:.2f} (95% confidence interval "
+            f"{self.sir_low:.2f} to {self.sir_high:.2f})."
         )
         return sentences(found, self._conclusion(verdict))
 
@@ -237,25 +248,26 @@ class InquiryResult(Marked):
     @property
     def methods(self) -> str:
         data, place, settings = self.data, self._place, self._settings
-        when = f" ({span_text(data.periods[0], data.periods[-1])})" if len(data.periods) else ""
+        ratio = data.ratio_name
         return paragraph(
             self,
             _REFERENCES,
-            f"We compared the observed with the expected cases{self.of_disease} in {place.name}{when}, on a map of "
-            f"{counted(len(data), 'area')}.",
+            f"We compared the observed with the expected {noun_of(data)}s{self.of_disease} in {place.name}, on a map "
+            f"of {counted(len(data), 'area')}.",
             "An area was included if its center lay within that distance." if place.source else "",
-            f"The comparison was with {self.reference}. The standardized incidence ratio (SIR) has an exact Poisson "
-            f"95% confidence interval (Breslow and Day 1987). An excess was tested by the one-sided exact test at a "
-            f"significance level of {self.alpha:g}, and the smallest detectable SIR is that which this test finds with "
-            f"{100 * settings['power']:g}% power.",
+            f"The comparison was with {self.reference}. The {ratio_in_full(data)} ({ratio}) has an exact Poisson 95% "
+            "confidence interval (Breslow and Day 1987). An excess was tested by the one-sided exact test at a "
+            f"significance level of {self.alpha:g}, and the smallest detectable {ratio} is that which this test finds "
+            f"with {100 * settings['power']:g}% power.",
             self._selection_method(),
             self._bands_method(),
         )
 
     @property
     def of_disease(self) -> str:
-        """What follows the word "cases" in a report, such as " of lung cancer"."""
-        return f" of {in_order(disease)}" if (disease := self._settings["disease"]) else ""
+        """What follows the word "cases" or "deaths" in a report, such as " of lung cancer"."""
+        disease = self._settings["disease"] or self.data.subject.outcome
+        return f" {'from' if noun_of(self.data) == 'death' else 'of'} {in_order(disease)}" if disease else ""
 
     def report_for_residents(
         self, path: str | os.PathLike[str], *, title: str | None = None, suppress: int | None = None
@@ -303,7 +315,7 @@ class InquiryResult(Marked):
         if verdict == "as_expected":
             return (
                 f"That could be due to chance ({p_value}). The data had {100 * self._settings['power']:g}% power to "
-                f"show an SIR of {self.detectable_sir:.2f}."
+                f"show an {self.data.ratio_name} of {self.detectable_sir:.2f}."
             )
         anywhere = f"chance gives such an excess somewhere on {chance(self.p_anywhere)} of maps"
         if verdict == "borderline":

@@ -69,7 +69,7 @@ class ScanReport(ClusterReport):
     def printed_areas(self) -> tuple[pd.DataFrame, Coloring]:
         # Under suppression most single periods are hidden, and their map would be gray.
         if len(self.result.periods) and len(self.result.clusters) and not self.result.suppress:
-            return self.result.during(1), Coloring("SIR while cluster 1 lasts", scales.RATIO)
+            return self.result.during(1), Coloring(f"{self.result.data.ratio_name} while cluster 1 lasts", scales.RATIO)
         return super().printed_areas()
 
     def test_columns(self, clusters: pd.DataFrame, **own: list[str]) -> Columns:

@@ -24,7 +24,7 @@ class StoneDashboard(ClusterDashboard):
 
     question = METHOD.question
     has_outbreak_example = True
-    null_label = "Largest SIR in each replicate"
+    null_label = "Largest ratio in each replicate"
     caveat = (
         "The p-value is valid only if you chose the source before you saw the cases. Clicking around until one is "
         "significant is multiple testing: to search, use the scan."
@@ -58,7 +58,7 @@ class StoneDashboard(ClusterDashboard):
             return self._profile.show(*emptied("Each of its steps would give one area’s count."))
         unit, size = LONGER_UNITS.get(result.data.distance_unit, (result.data.distance_unit, 1))
         distance, ratio = profile["distance"].to_numpy() / size, profile["ratio"].to_numpy()
-        options = chart_options(f"Within this distance of the source ({unit})", "Cumulative SIR")
+        options = chart_options(f"Within this distance of the source ({unit})", f"Cumulative {result.data.ratio_name}")
         self._profile.show(curve(distance, ratio, distance[ratio.argmax()], "Highest"), options, stone_map)
 
 

@@ -73,7 +73,10 @@ class StoneResult(ClusterResult):
             return unlisted_sentence(self)
         zone = self.clusters.iloc[0]
         source = f"the source at {self.data.labels[row_of(self.data, zone['center'])]}"
-        found = f"the SIR is highest in the nearest {counted(zone['n_areas'], 'area')}, with {against_expected(zone)}"
+        nearest = counted(zone["n_areas"], "area")
+        found = (
+            f"the {self.data.ratio_name} is highest in the nearest {nearest}, with {against_expected(zone, self.data)}"
+        )
         if not self.n_completed:
             return f"Not tested: around {source}, {found}."
         p_value = p_text(zone["p_value"], self.alpha)

@@ -42,7 +42,9 @@ def digest(outcomes: Outcomes, reports: Mapping[str, str], about: str, warnings:
     """The page. `reports` are the file names of the diseases' own reports."""
     results = _results(outcomes)
     title = f"Surveillance digest for {period_text(max(result.as_of for result in results.values()))}"
-    parts = [tag("h1", title), tag("p", about, class_="about"), tag("p", headline(outcomes), class_="finding")]
+    description = next(iter(results.values())).data.description
+    parts = [tag("h1", title), tag("p", description, class_="description"), tag("p", about, class_="about")]
+    parts.append(tag("p", headline(outcomes), class_="finding"))
     doubts = [in_words(text, labels_of(Surveillance)) for text in warnings if not isinstance(text, Remark)]
     if signals := _signals(results):
         parts += [tag("h2", "Signals"), grid(signals), tag("p", _KEY, class_="about")]

@@ -95,6 +95,7 @@ class Surveillance(AreaModel[SurveillanceResult]):
     """
 
     _dashboard = "spatialdash.methods.surveillance.dashboard:SurveillanceDashboard"
+    outcome_settings = ("disease",)
     local_settings = ("previous", "disease_column", "case_id")
 
     as_of: Any = Day(

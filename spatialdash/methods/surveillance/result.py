@@ -284,7 +284,7 @@ class SurveillanceResult(Result):
         if self.suppress:
             return f"{found}."
         its = f"It has gained {counted(best['new_cases'], 'case')}, and its" if best["status"] == "ongoing" else "Its"
-        return f"{found}, with {against_expected(best)}. {its} recurrence interval is {self.interval()}."
+        return f"{found}, with {against_expected(best, self.data)}. {its} recurrence interval is {self.interval()}."
 
     @property
     def summary(self) -> str:
@@ -364,8 +364,8 @@ class SurveillanceResult(Result):
         if not (best := self._strongest(self.as_of)):
             return f": {self._day.reason or 'no zone has more cases than expected'}"
         return (
-            f". The strongest cluster, with {against_expected(pd.Series(best))}, has a recurrence interval of "
-            f"{best['interval']}, and a signal needs {self._settings['signal']:,g}"
+            f". The strongest cluster, with {against_expected(pd.Series(best), self.data)}, has a recurrence interval "
+            f"of {best['interval']}, and a signal needs {self._settings['signal']:,g}"
         )
 
     def _strongest(self, day: pd.Timestamp) -> Mapping[str, Any]:

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from ...models.wording import ratio_in_full
 from ...views.chart_parts import chart_options
 from ...views.charts import histogram
 from ...views.controls.widgets import section
@@ -43,7 +44,7 @@ class TangoDashboard(AreaDashboard):
 
     def show(self, result: TangoResult) -> None:
         area_map = self.map_of(result)
-        titles = {"smr": "Standardized incidence ratio", "contribution": "What makes the index large"}
+        titles = {"smr": ratio_in_full(result.data).capitalize(), "contribution": "What makes the index large"}
         maps = {titles[column]: layers for column, layers in area_map.maps(result).items()}
         self.map_row.show(area_map.canvas, maps, area_map)
         self._null.show(

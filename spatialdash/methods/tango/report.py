@@ -2,6 +2,7 @@
 
 import pandas as pd
 
+from ...models.wording import ratio_in_full
 from ...outputs import scales
 from ...outputs.areas import AreaReport, Coloring
 from ...outputs.report import NO_CAUSE
@@ -13,7 +14,11 @@ class TangoReport(AreaReport):
 
     def colorings(self) -> dict[str, Coloring]:
         colorings = {
-            "smr": Coloring(scales.SIR, scales.ratio_scale(self.result.data), "Standardized incidence ratios.")
+            "smr": Coloring(
+                scales.ratio_title(self.result.data),
+                scales.ratio_scale(self.result.data),
+                f"{ratio_in_full(self.result.data).capitalize()}s.",
+            )
         }
         if not self.result.suppress:
             colorings["contribution"] = Coloring(

@@ -16,6 +16,7 @@ from ...models.areas import AreaModel, as_areas
 from ...models.checks import Advice, Check
 from ...models.method import Method
 from ...models.results import report_of
+from ...models.wording import noun_of
 from ...models.zone_settings import USUAL_AREAS
 from ...outputs.tables import tag
 from ..controls.widgets import distance_slider, section
@@ -83,8 +84,7 @@ class AreaDashboard(Dashboard):
 
     def sidebar(self) -> list[Any]:
         data = self.data
-        about = f"{counted(len(data), data.noun)} and {counted(data.column('cases').sum(), 'case')}"
-        about += f", standardized by {', '.join(data.strata)}." if data.strata else "."
+        about = f"{counted(len(data), data.noun)} and {counted(data.column('cases').sum(), noun_of(data))}."
         about += f" From {data.credit}." if data.credit else ""
         if self.examples:
             choice = self.controls.select(self.model, "areas", self.examples, label="Example", help=about)

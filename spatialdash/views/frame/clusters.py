@@ -59,7 +59,7 @@ class ClusterDashboard(AreaDashboard):
     def show(self, result: ClusterResult) -> None:
         clusters = result.clusters[: max(MOST_LISTED, result.n_outlined)]
         self._members = [frozenset([*row["areas"], row.get("start")]) for row in clusters.to_dict("records")]
-        self.timeline.use(result.periods)
+        self.timeline.use(result)
         self._draw(result)
         self.table.show(report_of(result).columns(clusters), self._chosen_row(), _COLUMN_HELP | self.column_help)
 

@@ -86,6 +86,7 @@ class Dashboard:
         self.host = Host(self.close)
         self._runner = Runner(self._publish, self.host.schedule)
         self._sketcher = Runner(self._publish_sketch, self.host.schedule)
+        self._description = html()
         self._finding = html(min_height=46)
         self._status = StatusLine(align="center", margin=0, styles={"flex": "1 1 330px"})
         self._messages = html()
@@ -101,6 +102,7 @@ class Dashboard:
         self._map_tools = MapTools(self.host.schedule)
         self._maps = pn.Row(self.maps(), *self.beside_map(), sizing_mode="stretch_both", min_height=_LEAST_MAP)
         main = pn.Column(
+            self._description,
             self._finding,
             pn.Row(
                 self._status,
@@ -130,6 +132,11 @@ class Dashboard:
     def on_site(cls, method: Method, data: Any = None, **settings: Any) -> "Dashboard":
         """The dashboard that the site opens: on `data`, or else on the method's example."""
         raise NotImplementedError
+
+    @property
+    def given_data(self) -> Any:
+        """The data that the model has now, if it takes any."""
+        return getattr(self.model, self.model.data_name, None)
 
     def sidebar(self) -> list[Any]:
         """The controls, made with `self.controls`."""
@@ -377,6 +384,10 @@ class Dashboard:
         """Say where the run stands. `result` is its latest, or None while the screen shows an older run's."""
         if state != "failed" and result is not None and result.final:
             state = "final"
+        # It describes what is on screen, which may still be of the data that the model had before.
+        data = self.given_data if self.result is None else getattr(self.result, "data", self.given_data)
+        description = getattr(data, "description", "")
+        self._description.object = tag("p", description, class_="description") if description else ""
         if self.result is not None:
             finding = with_status(self.result, self.result.finding)
             self._finding.object = tag("p", finding, class_="finding outdated" if result is None else "finding")

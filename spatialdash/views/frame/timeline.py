@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 import panel as pn
 
-from ...data.periods import period_text
 from ...models.clusters import ClusterResult
+from ...models.wording import period_label
 from ...outputs.scales import GRAY, INK, RED
 from ..chart_parts import bars_layer, chart_options, line_layer, text_layer
 from ..charts import emptied, histogram
@@ -41,11 +41,11 @@ class Timeline:
         """The period that the slider is at, or None for all."""
         return self._periods[self.slider.value] if 0 <= self.slider.value < len(self._periods) else None
 
-    def use(self, periods: pd.Index) -> None:
+    def use(self, result: ClusterResult) -> None:
         """Take the periods of a new result."""
-        if not self._periods.equals(periods):
+        if not self._periods.equals(periods := result.periods):
             self._periods = periods
-            options = {period_text(period): k for k, period in enumerate(periods)}
+            options = {period_label(result.data, period): k for k, period in enumerate(periods)}
             self.slider.param.update(options=_ALL_PERIODS | options, value=-1, visible=bool(options))
             self.charts[0].visible = not options
             self.charts[1].visible = bool(options)
@@ -60,7 +60,7 @@ class Timeline:
         )
         if len(self._periods):
             history = result.history(cluster) if len(strengths) else None
-            names = list(map(period_text, self._periods))
+            names = [period_label(result.data, period) for period in self._periods]
             ticks = list(enumerate(names))[:: 1 + len(names) * len(names[0]) // 24]
             legend = {"show_legend": True, "legend_position": "top", "legend_cols": 3}
             options = chart_options("", "Cases") | legend | {"xticks": ticks}

@@ -52,7 +52,7 @@ class AreaMap:
                 "Area": list(self.data.labels),
                 "Cases": tables.counts(areas["cases"]),
                 "Expected": tables.counts(areas["expected"]),
-                "SIR (95% CI)": tables.with_interval(areas, "smr", "smr_low", "smr_high"),
+                f"{self.data.ratio_name} (95% CI)": tables.with_interval(areas, "smr", "smr_low", "smr_high"),
             }
         return dict(self._texts[figures])
 
