@@ -371,7 +371,7 @@ def _is_native(values: np.ndarray) -> np.ndarray:
 
 def as_text(value: object) -> str:
     """A cell as text. A whole number has no decimal point, and a missing value is an empty string."""
-    if pd.api.types.is_scalar(value) and pd.isna(value):
+    if not isinstance(value, str) and pd.api.types.is_scalar(value) and pd.isna(value):
         return ""
     if isinstance(value, float | np.floating) and value.is_integer():
         return str(int(value))

@@ -102,6 +102,12 @@ def test_cases_of_one_sex_against_a_population_of_both_get_a_warning():
     assert "population_of_everyone" in codes(read(registry(), geometry=shapes(population=900), where={"sex": "F"}))
 
 
+def test_choosing_a_region_of_a_line_list_leaves_out_the_other_areas():
+    cases = registry().assign(state=lambda table: table["fips"].str[:2])
+    data = read_registry(cases, where={"state": "08"})
+    assert (list(data.column("id")), "areas_without_counts" in codes(data)) == (IDS[:3], False)
+
+
 def test_a_line_list_is_not_standardized_without_asking():
     (question,) = [note for note in read_registry(registry(), strata=None).warnings if note.code == "not_standardized"]
     standardized, crude = (read(registry(), population_table=CENSUS, **fix) for fix in question.fixes)

@@ -50,6 +50,8 @@ def without_totals(
         if sheet.frame[column].dtype.kind in "biufM" or sheet.frame[column].dtype == "geometry":
             continue
         codes, texts = sheet.coded(column)
+        if not any(map(_LOOSE_TOTAL.fullmatch, texts)):
+            continue
         says, may_say = (
             np.array([bool(words.fullmatch(text)) and text not in places for text in texts])[codes]
             for words in (_TOTAL, _LOOSE_TOTAL)

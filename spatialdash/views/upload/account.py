@@ -86,7 +86,8 @@ def plain_table(outcome: Outcome) -> str:
         return ""
     columns = {"id": ["37001", "37001", "37003"], "year": ["2020", "2021", "2020"]}
     columns |= {"cases": ["13", "9", "4"], "population": ["171,415", "173,877", "36,444"]}
-    return f'{heading("If nothing here fits, save a plain table like this example")}<div class="preview">{grid(columns)}</div>'
+    title = heading("If nothing here fits, save a plain table like this example")
+    return f'{title}<div class="preview">{grid(columns)}</div>'
 
 
 def onward(data: AreaData | PointData) -> str:

@@ -9,15 +9,16 @@ import pandas as pd
 
 from ...areas import LineList
 from ...dates import read_periods
-from ...errors import DataError, keyword, public
+from ...errors import DataError, Remark, keyword, public
 from ...periods import unit_of
 from ...phrases import listing, quoted
 from ...reading.ledger import sum_of
-from ...sheet import USUAL_NAMES
+from ...sheet import USUAL_NAMES, Sheet
 from ..breakdown import Breakdown, stratum_labels
 from ..cleaning import without
 from ..combining import coarsened, count_cases
 from ..coverage import covered, date_columns, dates_in, observed, without_strays, years_of
+from ..ids import respelled, with_id
 from ..labels import kind_of
 from ..times import doubt_periods, with_time, with_week_numbers
 from . import matching, population
@@ -78,6 +79,7 @@ def count(tables: Tables) -> None:
     if tables.shapes is not None:
         lacking = ~np.isin(people.text(keys[1]), tables.shapes.levels(tables.shapes_key))
         people = without(people, lacking, keys[1], "whose id has no shape", notes, code="unmatched_rows")
+    people = _without_other_regions(tables, people, keys)
     if reading.interpolate:
         dates = None if time is None else coarsened(read_periods(tables.main, time, []), reading.time_unit)[1]
         people = population.interpolated(tables, people, keys[1], dates)
@@ -90,6 +92,24 @@ def count(tables: Tables) -> None:
     tables.places = dict.fromkeys(tables.places)
     if tables.people is None:  # the shapes have become the table
         tables.shapes = None
+
+
+def _without_other_regions(tables: Tables, people: Sheet, keys: tuple[str, str]) -> Sheet:
+    """Leave out the areas that a choice such as of one region excludes, which would otherwise seem to have no cases."""
+    whole = with_id(tables.whole, tables.id)
+    if tables.id is None or keys[0] not in whole.frame:
+        return people
+    n_areas = len(whole.levels(keys[0]))
+    for condition in tables.where:
+        for column in whole.matches(condition.column):
+            is_of_areas = len(whole.frame) > 3 * n_areas and whole.groups([keys[0], column]).max() < n_areas
+            if (is_of_areas or column == keys[0]) and not (rows := condition.fits(whole, column)).all():
+                others = respelled(whole.only(~rows), keys[0], people.levels(keys[1]), []).levels(keys[0])
+                outside = np.isin(people.text(keys[1]), others)
+                why = f"of the areas with another {column!r}"
+                people = without(people, outside, keys[1], why, tables.notes, kind=Remark, code="other_regions")
+                tables.listed |= set(others)
+    return people
 
 
 def coverages(tables: Tables) -> dict[str, pd.Index]:
@@ -115,7 +135,7 @@ def _observed(tables: Tables, held: pd.Index, every: pd.Index) -> pd.Index:
         seen = observed(every, held, tables.where, whole)
     if len(lacking := observed(every, held, tables.where, None).difference(seen)):
         years = listing(np.unique(years_of(lacking)).tolist())
-        text = f"{tables.main.label} has no case at all in {years}, so that time was taken to be unobserved. Check its dates."
+        text = f"{tables.main.label} has no case at all in {years}, so that time counts as unobserved. Check its dates."
         tables.notes.append(public(text, code="missing_periods"))
     return seen
 
