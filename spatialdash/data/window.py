@@ -10,7 +10,7 @@ import pyproj
 import shapely
 
 from .errors import DataError, fix, keyword, public
-from .formats.files import Hints, Source, open_source
+from .formats.files import open_source
 from .projection import as_crs, could_be_degrees, local_plane, looks_like_degrees, plane_for
 from .shaping.places import locate
 from .sheet import Sheet
@@ -116,7 +116,11 @@ def read_window(source: WindowSource, crs: Any = None) -> Window:
     if isinstance(source, Window):
         return source
     crs = as_crs(crs)
-    parts = gpd.GeoSeries([source]) if isinstance(source, shapely.Geometry) else window_shapes(source, crs)
+    parts = (
+        gpd.GeoSeries([source])
+        if isinstance(source, shapely.Geometry)
+        else outline_in(open_source(source, "window"), crs)
+    )
     for part in parts:
         if not isinstance(part, shapely.Polygon | shapely.MultiPolygon) or part.is_empty:
             kind = "empty" if part is None or part.is_empty else f"a {part.geom_type}"
@@ -154,14 +158,8 @@ def read_window(source: WindowSource, crs: Any = None) -> Window:
     return Window(mended.union_all(), plane, given, tuple(notes))
 
 
-def window_shapes(
-    source: Source, crs: pyproj.CRS | None, hints: Hints | None = None, notes: list[str] | None = None
-) -> gpd.GeoSeries:
-    """The polygons of a DataFrame or file, or the polygon whose vertices it lists."""
-    return outline_in(open_source(source, "window", hints, notes), crs)
-
-
 def outline_in(sheet: Sheet, crs: pyproj.CRS | None) -> gpd.GeoSeries:
+    """The polygons of a table, or the polygon whose vertices it lists."""
     if sheet.geometry is not None:
         return sheet.geometry
     corners = locate([sheet], dict.fromkeys(["x", "y", "lon", "lat"]), crs, []).shapes

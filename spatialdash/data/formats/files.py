@@ -51,11 +51,6 @@ class Hints:
         if self.decimal not in (None, ".", ","):
             raise DataError(f"{self.decimal!r} is not a decimal mark. Give '.' or ','.")
 
-    @property
-    def for_others(self) -> "Hints":
-        """The hints that also apply to the files other than the main table."""
-        return replace(self, sheet=None)
-
 
 @dataclass(frozen=True)
 class _File:

@@ -14,7 +14,7 @@ from ..boundaries import CREDITS
 from ..errors import DataError, fix, keyword, public
 from ..limits import limits
 from ..shaping.breakdown import Breakdown, break_down, doubt_gaps, doubt_sums
-from ..shaping.coverage import in_years
+from ..shaping.coverage import length_in_years
 from ..shaping.ids import doubt_nested_areas
 from ..shaping.places import join_shapes, locate
 from ..shaping.rates import at_own_rates, at_reference_rates, check_expected, expected_from_cases
@@ -142,7 +142,7 @@ def _counts(tables: Tables, parts: Breakdown, columns: dict[str, str], subject: 
         expected = at_reference_rates(parts, people, tables.rates, tables.reading.rates_per, notes)
     expected = expected * subject.years_per_person(pd.Index([]) if parts.periods is None else parts.periods.unique())
     is_open = tables.reading.per_case and subject.years is None and subject.time is not None
-    check_expected(parts, cases, expected, in_years(subject.time) if is_open else 1, notes)
+    check_expected(parts, cases, expected, length_in_years(subject.time) if is_open else 1, notes)
     return counts | {"expected": expected}
 
 

@@ -3,12 +3,13 @@
 import re
 from collections.abc import Mapping
 from contextlib import suppress
+from functools import lru_cache
 from pathlib import Path
 
 import numpy as np
 
 from ..errors import DataError, fix, public
-from ..formats.files import SHAPES, SUFFIXES, open_source
+from ..formats.files import SHAPES, SUFFIXES, Hints, open_source
 from ..formats.gis_files import SHAPEFILE_PARTS
 from ..shaping.labels import kind_in
 from ..shaping.places import degree_columns
@@ -28,7 +29,11 @@ _FEWEST_PEOPLE = 100  # in a usual row of a census
 def with_files(given: Reading, paths: Mapping[str, Path]) -> Reading:
     """`given` with a file for each role that is open, where the files show what they are for."""
     taken = [getattr(given, role) for role in FILES]
-    found = {name: _role(given, path) for name, path in _tables(paths).items() if name not in taken}
+    found = {
+        name: _role(path, path.stat().st_mtime_ns, given.hints)
+        for name, path in _tables(paths).items()
+        if name not in taken
+    }
     roles: dict[str, str] = {}
     # A table that shows no role may be the cases, and a table of places may be the cases or the areas' centers.
     for role, kinds in (
@@ -72,11 +77,13 @@ def _tables(paths: Mapping[str, Path]) -> dict[str, Path]:
     }
 
 
-def _role(given: Reading, path: Path) -> str:
+@lru_cache(maxsize=64)
+def _role(path: Path, changed_at: int, hints: Hints) -> str:
+    """It is kept until the file changes, since a page reads its files again after each choice."""
     suffix = path.suffix.lower()
     if suffix not in SHAPES or suffix == ".json":
         with suppress(DataError):  # the error is given when it is opened for its role
-            return _role_of(open_source(path, "table", given.hints))
+            return _role_of(open_source(path, "table", hints))
     if suffix in (*SHAPES, ".zip"):
         return "geometry"
     return "population_table" if re.search(r"(?i)(^|[\W_])pop", path.name) else "other"

@@ -4,7 +4,7 @@ import pandas as pd
 
 from ..errors import DataError, fix, keyword, question, remark
 from ..phrases import number
-from ..shaping.coverage import date_columns, dates_in, in_years
+from ..shaping.coverage import date_columns, dates_in, length_in_years
 from ..shaping.ids import JOINER
 from ..shaping.labels import counterpart
 from ..shaping.steps.line_lists import coverages
@@ -68,7 +68,7 @@ def years(draft: Draft) -> None:
     is_summed = tables.people is not None and census is not None and len(tables.people.levels(census)) > 1
     if is_summed or tables.has_no_people() or denominator_of(tables) != "people":
         return
-    lengths = {column: in_years(span) for column, span in coverages(tables).items()}
+    lengths = {column: length_in_years(span) for column, span in coverages(tables).items()}
     if not lengths or max(lengths.values()) < 1:
         return
     (column, length), *_ = lengths.items()

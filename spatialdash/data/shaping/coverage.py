@@ -95,7 +95,7 @@ def covered(dates: pd.Index, choices: Sequence[Condition], whole: pd.Index | Non
     return _without_empty_ends(observed(every, held, choices, whole), held)
 
 
-def in_years(periods: pd.Index) -> float:
+def length_in_years(periods: pd.Index) -> float:
     """The length of the time that `covered` gives."""
     years = len(periods) / (12 if isinstance(periods, pd.PeriodIndex) else 1)
     return int(years) if years.is_integer() else round(years, 4)
