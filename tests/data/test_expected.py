@@ -101,7 +101,7 @@ def test_what_is_refused(table, options, message):
         (rows(age=["young", "old", "Young", "old"]), {}, "only in letter case"),
         (rows(population=[200, 200, 220, 220]), {}, "all strata have the same population"),
         (rows(expected=1), {}, "calculated by indirect standardization"),
-        (rows(), {"rates": RATES, "rates_per": 100}, "several years"),
+        (rows(), {"rates": RATES, "rates_per": 100}, "how many years"),
     ],
 )
 def test_what_is_doubted(table, options, message):

@@ -51,7 +51,10 @@ def test_five_years_of_cases_and_one_census_give_a_rate_per_person_year():
     data = read_registry(registry())
     assert crude_rate(data) == pytest.approx(600 / 5 / CENSUS["population"].sum())
     assert (data.rate_unit, data.reading.years) == ("person-years", 5)
-    assert data.description == "Cases of every site, in 4 areas, from 2017 to 2021, standardized by age and sex."
+    assert (
+        data.description
+        == "Cases of any site in the table, in 4 areas, from 2017 to 2021, standardized by age and sex."
+    )
     assert read_registry(registry(), years=1).subject.years == 1
 
 
@@ -106,6 +109,62 @@ def test_choosing_a_region_of_a_line_list_leaves_out_the_other_areas():
     cases = registry().assign(state=lambda table: table["fips"].str[:2])
     data = read_registry(cases, where={"state": "08"})
     assert (list(data.column("id")), "areas_without_counts" in codes(data)) == (IDS[:3], False)
+
+
+def test_years_are_not_counted_twice_or_against_the_dates():
+    pooled, yearly = counts().drop(columns="population"), counts(year=range(2017, 2022)).drop(columns="cases")
+    summed = read(pooled, population_table=yearly, where={"year": range(2017, 2022)}, years=5)
+    assert crude_rate(summed) == pytest.approx(pooled["cases"].sum() / yearly["population"].sum())
+    assert "years_differ" in codes(read_registry(registry(), where={"diagnosed": 2018}, years=5))
+    with pytest.raises(sd.DataError) as caught:
+        read_registry(registry(), years=(2018, 2019))
+    assert caught.value.code == "years_differ"
+
+
+def test_parts_of_years_count_as_such():
+    cases = registry().assign(month=lambda table: table["diagnosed"].str[5:7].astype(int))
+    fiscal = cases[cases["diagnosed"].between("2017-07", "2021-07")]
+    for time in ({}, {"time": "diagnosed", "time_unit": "year"}):
+        assert read_registry(fiscal, **time).reading.years == 4
+    summers = read_registry(cases, where={"month": [6, 7, 8]})
+    assert (summers.rate_unit, "month is 6, 7 or 8" in summers.description) == ("people", True)
+    weeks = counts(week=pd.date_range("2021-01-04", periods=13, freq="7D").strftime("%Y-%m-%d")).assign(population=100)
+    assert list(read(weeks, time_unit="year").column("population")) == [25] * 4
+    assert list(map(str, read(weeks, time_unit="month").periods)) == ["2021-01", "2021-02", "2021-03"]
+
+
+def test_a_subtotal_of_ages_is_left_out_of_either_table():
+    table = counts(age=["0-64", "65-74", "75+"])
+    older = table.query("age != '0-64'").groupby("fips", as_index=False).sum().assign(age="65+")
+    both = pd.concat([table, older], ignore_index=True)
+    apart = read(both.drop(columns="population"), population_table=both.drop(columns="cases"))
+    for data in (read(both), apart):
+        assert_alike(data, read(table))
+
+
+def test_a_total_is_not_used_once_one_of_its_parts_is_left_out():
+    parts = counts(site=["Lung", "Colon", "Skin"]).assign(population=5000)
+    totals = parts.groupby(["fips", "population"], as_index=False).sum().assign(site="All sites")
+    data = read(pd.concat([parts, totals]), where={"site": {"not": "Lung"}})
+    assert data.column("cases").sum() == parts.query("site != 'Lung'")["cases"].sum()
+
+
+def test_diseases_of_one_sex_in_a_table_of_counts():
+    table = counts(sex=SEXES).assign(site=["Ovary", "Prostate"] * 4)
+    both = read(table.drop(columns="sex"), where={"site": ["Ovary", "Prostate"]})
+    assert both.column("population").sum() == table["population"].sum()
+    men = table.assign(site="Prostate", cases=[0, 3] * 4)
+    totals = men.groupby(["fips", "site"], as_index=False).sum().assign(sex="Both sexes")
+    assert_alike(read(pd.concat([men, totals])), read(men.query("sex == 'M'")))
+
+
+def test_two_letters_are_countries_or_states_as_their_heading_says():
+    table = pd.DataFrame({"country": ["CA", "DE", "IN"], "cases": 5, "population": 900})
+    assert sd.read_areas(table).reading.geometry == "countries"
+    assert list(sd.read_areas(table.assign(country=[124, 276, 356])).column("name")) == ["Canada", "Germany", "India"]
+    with pytest.raises(sd.DataError) as caught:
+        sd.read_areas(table.rename(columns={"country": "place"}))
+    assert caught.value.code == "no_locations"
 
 
 def test_a_line_list_is_not_standardized_without_asking():

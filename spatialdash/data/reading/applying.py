@@ -43,7 +43,8 @@ def apply(files: Files, reading: Reading) -> tuple[AreaData, Reading]:
         count_tables.complete(tables)
     count_tables.skip_unknown(tables)
     matching.settle_boundaries(tables)
-    areas = _assembled(tables, replace(subject, denominator=denominator_of(tables)))
+    subject = replace(subject, denominator=denominator_of(tables), n_years_summed=tables.n_years_summed)
+    areas = _assembled(tables, subject)
     return areas, replace(tables.reading, steps=tables.ledger.closed())
 
 

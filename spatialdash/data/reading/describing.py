@@ -4,10 +4,11 @@ from typing import Any
 
 import pandas as pd
 
-from ..dates import last_years
-from ..phrases import joined
+from ..dates import is_dated, last_years
+from ..errors import DataError, fix, keyword, public
+from ..phrases import counted, joined
 from ..shaping.choosing import conditions_of
-from ..shaping.coverage import date_columns, dates_in
+from ..shaping.coverage import date_columns, dates_in, length_in_years, years_of
 from ..shaping.labels import counterpart, is_cause, is_total, kind_of
 from ..shaping.steps.line_lists import coverages
 from ..shaping.steps.tables import Tables
@@ -36,11 +37,12 @@ def subject_of(tables: Tables) -> Subject:
         telling = [column, *causes, *(value for c in main.named_like("^measure") for value in main.levels(c)[:1])]
         origin = f"the column{'s' * ('cases' in tables.stacked)} {column!r}" if column else "the counts"
     time, time_column = _time(tables)
+    _check_years(tables, None if time_column and last_years(main.levels(time_column)) else time)
     return Subject(
         noun="deaths" if any(DEATHS.search(header_key(name)) for name in telling if name) else "cases",
         outcome=outcome,
         every=causes[0] if len(outcomes) > 1 and not any(map(is_cause, reading.where or ())) else "",
-        rows=rows_in_words(_rows(tables, causes if outcome else [], is_dated=time is not None or bool(tables.time))),
+        rows=rows_in_words(_rows(tables, causes if outcome else [], has_time=time is not None or bool(tables.time))),
         origin=f"{origin} of {main.title}" if main.title else "" if reading.per_case or column == "cases" else origin,
         denominator=denominator_of(tables),
         years=len(reading.years) if isinstance(reading.years, list) else reading.years,
@@ -49,12 +51,32 @@ def subject_of(tables: Tables) -> Subject:
     )
 
 
-def _rows(tables: Tables, causes: list[str], *, is_dated: bool) -> dict[str, Any]:
+def _check_years(tables: Tables, time: pd.Index | None) -> None:
+    """Compare the years that were given with the `time` that the table's own dates show, if it has any."""
+    years, label = tables.reading.years, tables.main.label
+    if years is None or time is None or "years" in tables.reading.reasons:
+        return
+    shown, length = Subject().when(time), length_in_years(time)
+    way_out = f"To keep only some years, use {keyword('where')}."
+    if isinstance(years, list) and tables.reading.per_case and not set(years_of(time)) <= set(years):
+        raise DataError(
+            f"{label} has cases {shown}, and {keyword('years')} only says how long the cases took. {way_out}",
+            code="years_differ",
+        )
+    given = len(years) if isinstance(years, list) else years
+    # One year is the way to say that a population is in person-years, and a census's year says nothing of the cases.
+    if given != 1 and not 0.8 < given / length < 1.25 and (tables.reading.per_case or date_columns(tables.main)):
+        text = f"{label} has cases {shown}, but the rates are for {counted(given, 'year')}. Choose {fix(years=length)}."
+        tables.notes.append(public(f"{text} {way_out}", code="years_differ"))
+
+
+def _rows(tables: Tables, causes: list[str], *, has_time: bool) -> dict[str, Any]:
     """The choices of rows, but for totals and times, and any sex, age or cause that all the rows share."""
-    main, rows = tables.main, {}
+    main, sheets, rows = tables.main, list(filter(None, (tables.main, tables.people))), {}
     for name, wanted in (tables.reading.where or {}).items():
-        is_time = is_dated and any(is_time_like(main, column) for column in main.matches(name))
+        is_time = has_time and any(is_time_like(sheet, c) for sheet in sheets for c in sheet.matches(name))
         conditions = conditions_of({name: wanted})
+        is_time = is_time and all(is_dated(value) for each in conditions for value in each.values)
         if not (is_time or all(each.test == "not" and all(map(is_total, each.values)) for each in conditions)):
             rows[name] = wanted
     chosen = {column for name in rows for column in main.matches(name)}

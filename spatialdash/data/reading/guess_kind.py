@@ -82,7 +82,7 @@ def line_list(draft: Draft) -> None:
         draft.guess("It has no column of counts, and its rows are places or repeat their areas.", per_case=True)
         text = (
             f"{main.label} has no column of cases, so it was read as a line list and each row was counted as one "
-            f"case. If it has counts, change {keyword('per_case')} and name them with {keyword('cases')}."
+            f"case. If it has counts, name them with {keyword('cases')}."
         )
         draft.notes.append(remark(text, code="line_list"))
     if not draft.reading.per_case:

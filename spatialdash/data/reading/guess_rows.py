@@ -4,8 +4,18 @@ import numpy as np
 
 from ..errors import DataError, fix, public, question, remark
 from ..phrases import joined
-from ..shaping.choosing import Condition, narrowed
-from ..shaping.labels import counterpart, is_cause, is_total, kind_in, kind_of, only_sex_of, sex_of
+from ..shaping.choosing import Condition, conditions_of, narrowed
+from ..shaping.labels import (
+    SEXES,
+    counterpart,
+    is_cause,
+    is_total,
+    kind_in,
+    kind_of,
+    only_sex_of,
+    sex_of,
+    subtotal_bands,
+)
 from ..shaping.repeats import adds_up, how_to_choose, labels_within, near_total, total_or_parts, totals_among
 from ..shaping.steps.tables import Tables
 from ..shaping.times import is_time_like
@@ -31,11 +41,15 @@ def _choose_total_or_parts(draft: Draft, column: str) -> None:
     cell = main.groups([str(tables.id_column), *filter(None, [tables.time])])
     amounts = [main.parsed(name, whole=True) for name in _own_amounts(tables)]
     if not (found := totals_among(main, column, cell, amounts)):
+        _drop_subtotals(draft, column, cell, amounts[0])
         if label := near_total(main, column, cell, amounts[0]):
             choices = f" If they are not, choose {fix(where={column: main.levels(column)})}."
             if not any(column in main.matches(each.column) for each in tables.where):
                 draft.notes.append(question(total_or_parts(main, column, [label]) + choices, code="totals_among_rows"))
         return
+    given = [each for each in conditions_of(draft.given.where) if column in main.matches(each.column)]
+    if any(each.test != "in" for each in given) and all(map(is_total, found)):
+        return _choose_rows(draft, f"The rows of {found[0]!r} include what was left out.", column, {"not": found})
     is_telling = len(found) == 1 and (is_total(found[0]) or amounts[0].sum() > _TELLING_OF_TOTALS)
     if not (is_telling and not np.isnan(amounts[0]).any() and adds_up(main, column, found[0], cell, amounts[:1])):
         raise DataError(total_or_parts(main, column, found), code="totals_among_rows")
@@ -46,6 +60,17 @@ def _choose_total_or_parts(draft: Draft, column: str) -> None:
     _choose_rows(draft, f"The {proof}.", column, {"not": found[0]} if keeps_parts else found[0])
     text = f"{main.label}, column {column!r}: the {proof}, so {'they' if keeps_parts else 'the others'} were left out."
     draft.notes.append(remark(text, code="total_rows"))
+
+
+def _drop_subtotals(draft: Draft, column: str, cell: np.ndarray, cases: np.ndarray) -> None:
+    """Leave out an age band such as 65+, if it is proven to be the sum of narrower ones."""
+    main = draft.tables.main
+    for label, parts in subtotal_bands(main.levels(column) if kind_in(main, column) == "age" else ()).items():
+        rows = np.isin(main.text(column), [label, *parts])
+        if not np.isnan(cases[rows]).any() and adds_up(main.only(rows), column, label, cell[rows], [cases[rows]]):
+            reason = f"The rows of {label!r} hold the sum of narrower bands in every area"
+            _choose_rows(draft, f"{reason}.", column, {"not": label})
+            draft.notes.append(remark(f"{reason}, and were left out.", code="total_rows"))
 
 
 def _choose_rows(draft: Draft, reason: str, column: str, wanted: object) -> None:
@@ -72,43 +97,55 @@ def _has_people_by(draft: Draft, column: str) -> bool:
 def one_sex(draft: Draft) -> None:
     """Keep only the population of one sex, if the cases are proven to be of that sex alone."""
     tables, main = draft.tables, draft.tables.main
-    if tables.has_no_people() or any(kind_of(each.column) == "sex" for each in tables.where):
+    if tables.has_no_people() or any(kind_of(name) == "sex" for name in draft.given.where or ()):
         return
-    causes = [main.levels(column) for column in main.columns[:200] if is_cause(column)]
-    sex = next(filter(None, map(only_sex_of, causes)), None)
-    reason = f"Only {sex}s can have this disease."
-    label, share = sex, 1.0
-    if (column := counterpart(main, "sex")) is not None:
-        codes, labels = main.coded(column)
-        cases = None if draft.reading.per_case else np.nan_to_num(main.parsed(str(tables.column("cases")), whole=True))
-        tally = np.bincount(codes, cases)
-        label, share = labels[tally.argmax()], tally.max() / (tally.sum() or 1)
-        if not (sex and sex_of(label) == sex):
-            reason = f"Every case is {sex_of(label) or f'of the sex {label!r}'}."
-            label = label if tally.sum() >= _TELLING_OF_SEX else None
-        if cases is not None and len(labels) == 1:
-            return  # the population is matched to it later
-    if not label or is_total(label) or share < _NEARLY_ALL:
+    column = counterpart(main, "sex")
+    if (found := _usual_sex(draft, column)) is None:
         return
-    if not _has_people_by(draft, column or "sex"):
+    labels, share, reason = found
+    people = draft.files.people or main
+    theirs = counterpart(people, "sex")
+    is_known = Condition(theirs, labels).fits(people, theirs).any() if theirs else any(map(sex_of, labels))
+    if not (is_known and _has_people_by(draft, column or "sex")):
         text = f"{reason} Unless the population counts only that sex, every rate is too low."
         draft.notes += [public(text, code="population_of_everyone")] * (share == 1 and bool(draft.reading.per_case))
         return
-    people = draft.files.people or main
-    theirs = counterpart(people, "sex")
-    if Condition(theirs, [label]).fits(people, theirs).mean() in (0, 1) if theirs else not sex_of(label):
+    if theirs and len(people.levels(theirs)) == 1:
         return
-    sexes = ["male", "female"] if sex_of(label) else [text for text in people.levels(str(theirs)) if text.isdigit()]
-    everyone = f"For rates in everyone, choose {fix(where={column or theirs or 'sex': sexes})}."
+    name = column or theirs or "sex"
+    codes = [
+        label
+        for label in (*labels, *(people.levels(theirs) if theirs else ()))
+        if not (sex_of(label) or is_total(label))
+    ]
+    everyone = f"For rates in everyone, choose {fix(where={name: list(dict.fromkeys([*SEXES, *codes]))})}."
     if share == 1:
-        _choose_rows(draft, reason, column or theirs or "sex", label)
+        _choose_rows(draft, reason, name, labels)
         draft.notes.append(public(f"{reason} So only the population of that sex was used. {everyone}", code="one_sex"))
     else:
-        text = (
-            f"Nearly every case is {sex_of(label) or f'of the sex {label!r}'}. For rates in that sex, choose "
-            f"{fix(where={column: label})}. {everyone}"
-        )
+        text = f"{reason} For rates in that sex, choose {fix(where={name: labels})}. {everyone}"
         draft.notes.append(question(text, code="one_sex"))
+
+
+def _usual_sex(draft: Draft, column: str | None) -> tuple[list[str], float, str] | None:
+    """The labels of the sex that all or nearly all of the cases have, their share, and the evidence in words."""
+    main = draft.tables.main
+    sex = next(filter(None, (only_sex_of(main.levels(c)) for c in main.columns[:200] if is_cause(c))), None)
+    by_disease = f"Only {sex}s can have this disease."
+    if column is None:
+        return ([sex], 1, by_disease) if sex else None
+    codes, labels = main.coded(column)
+    cases = None if draft.reading.per_case else main.parsed(str(draft.tables.column("cases")), whole=True)
+    if cases is not None and (len(labels) == 1 or np.isnan(cases).any()):
+        return None  # the population is matched to its one sex later, and an unknown count may be of either
+    tally = np.bincount(codes, cases)
+    label, share = labels[tally.argmax()], tally.max() / (tally.sum() or 1)
+    if not label or is_total(label) or share < _NEARLY_ALL:
+        return None
+    if sex and share == 1 and sex_of(label) in (sex, None):  # the population may write that sex in another way
+        return [label] if sex_of(label) else [label, sex], share, by_disease
+    evidence = f"{'Every' if share == 1 else 'Nearly every'} case is {sex_of(label) or f'of the sex {label!r}'}."
+    return ([label], share, evidence) if tally.sum() >= _TELLING_OF_SEX else None
 
 
 def strata(draft: Draft) -> None:

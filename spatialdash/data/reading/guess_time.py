@@ -2,14 +2,16 @@
 
 import pandas as pd
 
-from ..errors import DataError, fix, keyword, question, remark
-from ..phrases import number
-from ..shaping.coverage import date_columns, dates_in, length_in_years
+from ..dates import is_dated
+from ..errors import DataError, Note, fix, keyword, question, remark
+from ..phrases import listing, number
+from ..shaping.coverage import date_columns, dates_in, is_rare, length_in_years, years_of
 from ..shaping.ids import JOINER
 from ..shaping.labels import counterpart
 from ..shaping.steps.line_lists import coverages
 from ..shaping.steps.reshaping import read_time
-from ..shaping.times import guess_time, period_column
+from ..shaping.steps.tables import Tables
+from ..shaping.times import guess_time, is_time_like, period_column
 from ..sheet import Sheet
 from .draft import Draft
 from .subject import denominator_of
@@ -60,27 +62,52 @@ def _several_periods(draft: Draft) -> pd.Index | None:
 
 
 def years(draft: Draft) -> None:
-    """Find how many years of a line list's cases are set against one census."""
-    tables, reading = draft.tables, draft.reading
-    if not (reading.per_case and draft.is_open("years") and tables.time is None and tables.rates is None):
+    """Find how many years a line list covers, if it is set against one census or counted by calendar years."""
+    tables, main = draft.tables, draft.tables.main
+    if not (draft.reading.per_case and draft.is_open("years") and _needs_years(tables)):
         return
-    census = None if tables.people is None else period_column(tables.people)
-    is_summed = tables.people is not None and census is not None and len(tables.people.levels(census)) > 1
-    if is_summed or tables.has_no_people() or denominator_of(tables) != "people":
-        return
-    lengths = {column: length_in_years(span) for column, span in coverages(tables).items()}
+    spans = {column: span for column, span in coverages(tables).items() if tables.time in (None, column)}
+    lengths = {column: length_in_years(span) for column, span in spans.items()}
     if not lengths or max(lengths.values()) < 1:
         return
     (column, length), *_ = lengths.items()
+    if tables.time and length == len(set(years_of(spans[column]))):
+        return
     if max(lengths.values()) > 1.25 * min(lengths.values()) or max(lengths.values()) - min(lengths.values()) >= 1:
         offers = " or ".join(f"{fix(years=own)} as in {name!r}" for name, own in lengths.items())
-        text = f"The dates in {tables.main.label} cover different times. For rates per year, choose {offers}."
-        draft.notes.append(question(text, code="several_dates"))
-        return
+        text = f"The dates in {main.label} cover different times. For rates per year, choose {offers}."
+        return draft.notes.append(question(text, code="several_dates"))
     draft.guess(f"The dates in {column!r} cover that many years.", years=length)
     if length != 1:
         text = (
-            f"{tables.main.label} covers {number(length)} years, so a rate counts each person that many times. If the "
+            f"{main.label} covers {number(length)} years, so a rate counts each person that many times. If the "
             f"population is in person-years already, set {keyword('years')} to 1."
         )
         draft.notes.append(remark(text, code="years_covered"))
+    _doubt_rare_years(draft, column, spans[column])
+
+
+def _needs_years(tables: Tables) -> bool:
+    """Whether the population is of people at one time, and the chosen rows are not those of a season."""
+    people, main = tables.people, tables.main
+    census = None if people is None else period_column(people)
+    is_summed = people is not None and census is not None and len(people.levels(census)) > 1
+    of_time = [each for each in tables.where if any(is_time_like(main, c) for c in main.matches(each.column))]
+    is_season = not all(is_dated(value) for each in of_time for value in each.values)
+    if is_season or tables.rates is not None or tables.has_no_people() or denominator_of(tables) != "people":
+        return False
+    return tables.reading.time_unit == "year" if tables.time else not is_summed
+
+
+def _doubt_rare_years(draft: Draft, column: str, span: pd.Index) -> None:
+    """Warn of years with next to no cases, which may be mistyped or only partly covered."""
+    dates = dates_in(draft.tables.main, column)
+    if dates is None or not (rare := sorted(set(years_of(dates[is_rare(dates)]).tolist()))):
+        return
+    counted = [year for year in rare if year in years_of(span)]
+    effect = "They count as time at risk" if counted == rare else "Those far from the rest add no time at risk"
+    text = (
+        f"{draft.tables.main.label} has next to no cases in {listing(rare)}. {effect}. If those dates are wrong, or "
+        f"those years were not covered, choose {fix(where={column: {'not': rare}})}."
+    )
+    draft.notes.append(Note(text, "rare_years"))

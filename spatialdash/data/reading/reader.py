@@ -55,6 +55,8 @@ def _with_tried_fixes(note: Note, files: Files, given: Reading, apply: Apply) ->
 
     def tried(offer: Fix) -> Fix | None:
         offer = Fix(offer | ({"where": narrowed(given.where, offer["where"])} if "where" in offer else {}))
+        if all(getattr(given, name, None) == value for name, value in offer.items()):
+            return None
         if not _COUNTING & set(offer):
             return offer
         try:

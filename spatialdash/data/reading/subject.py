@@ -37,6 +37,8 @@ class Subject:
     denominator : {"people", "births", "person-years"}
     years : float or None
         How many years the cases cover, if that was given or found.
+    n_years_summed : int
+        Of how many years the populations were summed into one row.
     time : Index or None
         The years or months that were covered, if the data has no periods to say so.
     last_years : dict
@@ -50,13 +52,14 @@ class Subject:
     origin: str = ""
     denominator: str = "people"
     years: float | None = None
+    n_years_summed: int = 1
     time: pd.Index | None = None
     last_years: Mapping[int, int] = field(default_factory=dict)
 
     def sentence(self, place: str, periods: pd.Index, strata: tuple[str, ...] = ()) -> str:
         """The description of data that lies in this `place`, such as "100 areas"."""
         what = self.noun.capitalize() + (f" of {self.outcome}" if self.outcome and not self.rows else "")
-        what += f" of every {self.every}" * bool(self.every)
+        what += f" of any {self.every} in the table" * bool(self.every)
         what += f" where {self.rows}" * bool(self.rows) + f" ({self.origin})" * bool(self.origin)
         parts = [
             what,
@@ -88,7 +91,9 @@ class Subject:
 
     def years_per_person(self, periods: pd.Index) -> float:
         """What to multiply the population of a row by, to get the `rate_unit`."""
-        return self.years / max(len(periods), 1) if self.years else 1.0
+        if not self.years or (self.denominator == "person-years" and self.n_years_summed == 1):
+            return 1.0
+        return self.years / max(len(periods), 1) / self.n_years_summed
 
     def rate_unit(self, periods: pd.Index) -> str:
         """What a rate is per, such as "person-years" or "births"."""
@@ -103,6 +108,6 @@ class Subject:
 def denominator_of(tables: "Tables") -> str:
     """What the population counts, by the name of its column."""
     name = header_key(tables.stacked.get("population") or tables.reading.population or "")
-    if re.search(r"person_?(years|time)|^p_?y(ea)?rs$|^pyar$", name) or tables.is_person_time:
+    if re.search(r"person_?(years|time)|^p_?y(ea)?rs$|^pyar$", name) or tables.n_years_summed > 1:
         return "person-years"
     return "births" if re.search("births", name) else "people"

@@ -1,5 +1,6 @@
 """Choosing rows by their values, as `where=` asks."""
 
+import re
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from typing import Any, NamedTuple, TypeAlias
@@ -14,7 +15,7 @@ from ..periods import between
 from ..phrases import quoted
 from ..sheet import Sheet, as_text
 from .ids import loose
-from .labels import band_of, bands_of, kind_of, sex_of
+from .labels import band_of, bands_of, is_cause, is_total, kind_of, sex_of
 
 Where: TypeAlias = Mapping[str, Any]
 
@@ -102,6 +103,8 @@ def narrowed(where: Where | None, further: Where) -> dict[str, Any]:
         tests = old | new
         if "not" in old and "not" in new:
             tests["not"] = list(dict.fromkeys([*_listed(old["not"]), *_listed(new["not"])]))
+        if "in" in new and all(is_total(as_text(value)) for value in _listed(old.get("not", ()))):
+            tests = {test: values for test, values in tests.items() if test != "not" or test in new}
         if "in" in old and "not" in new:
             left_out = {loose(as_text(value)) for value in _listed(new["not"])}
             left = [value for value in _listed(old["in"]) if loose(as_text(value)) not in left_out]
@@ -138,6 +141,8 @@ def _alike(sheet: Sheet, column: str, value: str) -> np.ndarray:
         fits = np.array([bool(band and wanted.holds(band)) for band in bands])
         is_cut = any(b and b.first <= wanted.last and wanted.first <= b.last and not wanted.holds(b) for b in bands)
         return fits & (not is_cut)
+    if is_cause(column) and re.fullmatch(r"(?i)[A-Z]\d\d", value):  # C50 takes in C50.4
+        return np.array([text.upper().startswith(value.upper()) for text in texts])
     return _during(sheet, column, value, value) if is_dated(value) else np.zeros(len(texts), bool)
 
 

@@ -143,7 +143,7 @@ def count_cases(
         places = pd.MultiIndex.from_arrays([rows, when]).get_indexer(
             pd.MultiIndex.from_arrays([theirs.get_indexer(ours), every.get_indexer(periods)])
         )
-        texts = np.array(list(map(period_text, every)), object)
+        texts = written(every, time)
         table = people.only(rows).with_column(time, texts[when]) if len(rows) else people
     if (lacking := places < 0).any():
         labels = [keys[0], *(str(cases.find("strata", name)) for name in strata), *([time] if time else [])]
@@ -258,6 +258,14 @@ def _doubt_ends(dates: pd.Index, unit: str, counts: np.ndarray | None, label: st
                 code="incomplete_period",
             )
         )
+
+
+def written(periods: pd.Index, column: str) -> np.ndarray:
+    """`periods` as texts that read the same again in this `column`. In one of weeks, 2021-03 would be a week."""
+    codes, distinct = pd.factorize(periods)
+    if isinstance(distinct, pd.PeriodIndex) and distinct.freqstr == "M" and re.search(WEEKLY, header_key(column)):
+        distinct = distinct.strftime("%b %Y")
+    return np.array(list(map(period_text, distinct)), object)[codes]
 
 
 def coarsened(periods: pd.Index, unit: str | None, *, each_case: bool = True) -> tuple[pd.Index, pd.Index]:

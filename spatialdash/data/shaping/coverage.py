@@ -17,7 +17,8 @@ from .choosing import Condition
 from .times import is_time_like
 
 _OF_BIRTHS = re.compile(r"birth|born|(^|_)[dy]ob(_|$)|naci|nasc|naiss|geburt")
-_OF_FOLLOW_UP = re.compile(r"death|died|(^|_)dod(_|$)|follow|last_|discharg|updat|extract|export")
+_OF_FOLLOW_UP = re.compile(r"follow|last_|discharg|updat|extract|export")
+_OF_DEATHS = re.compile(r"death|died|(^|_)dod(_|$)")
 _SAMPLED = 20_000
 _STRAY = 0.03  # of a usual year's cases
 # Time in which this many cases would be expected, and which has none, was not observed.
@@ -30,6 +31,9 @@ def date_columns(sheet: Sheet) -> list[str]:
     found = [c for c in sheet.columns[:200] if c in named or is_time_like(sheet, c)]
     found = [c for c in found if not _OF_BIRTHS.search(header_key(c)) and dates_in(sheet, c) is not None]
     found = [column for column in found if not _OF_FOLLOW_UP.search(header_key(column))] or found
+    # If everyone died, the table may be one of deaths.
+    of_some = [c for c in found if _OF_DEATHS.search(header_key(c)) and (sheet.text(c) == "").mean() > 0.02]
+    found = [column for column in found if column not in of_some] or found
     return [column for column in found if len(sheet.levels(column)) > 1] or found
 
 
@@ -56,11 +60,17 @@ def years_of(periods: pd.Index) -> np.ndarray:
 
 
 def without_strays(dates: pd.Index | None) -> pd.Index | None:
-    """`dates` without those of any year that has next to none of them, such as a mistyped one."""
+    """`dates` without those of a year that has next to none of them and stands alone, as a mistyped one does."""
     if dates is None:
         return None
+    years = years_of(dates)
+    return dates[~is_rare(dates) | np.isin(years - 1, years) | np.isin(years + 1, years)]
+
+
+def is_rare(dates: pd.Index) -> np.ndarray:
+    """Which dates lie in a year that has next to none of them."""
     year, counts = np.unique(years_of(dates), return_inverse=True, return_counts=True)[1:]
-    return dates[counts[year] > _STRAY * np.median(counts[year])]
+    return counts[year] <= _STRAY * np.median(counts[year])
 
 
 def observed(every: pd.Index, held: pd.Index, choices: Sequence[Condition], whole: pd.Index | None) -> pd.Index:

@@ -26,7 +26,7 @@ OF_CASES = (
     r"^(case|event|investigation|notification)_?(id|no\.?|num|number|#)$",
     r"^(record|report|patient|person)_?(id|no\.?|num|number|#)$",
 )
-ID_LIKE = rf"{_CODES}|tract|county|state|munic|lsoa|msoa"
+ID_LIKE = rf"{_CODES}|tract|county|country|state|munic|lsoa|msoa"
 # The parts of a Census Bureau id, and their widths.
 _PARTS = {
     r"^(state|st)_?(fp|fips|code|ansi|fips_code|num|no|id)?(\d\d)?$": 2,
@@ -276,19 +276,23 @@ def fitting_boundaries(sheet: Sheet) -> str | None:
     finest = max(
         (len(ids) for column, ids in columns.items() if header_key(column) in USUAL_NAMES["id"][1:]), default=0
     )
-    best, best_score = None, (0, 0.0)
+    scores: dict[str, tuple[int, float]] = {}
     for name, hint in _HINTS.items():
         if name == "us_zips" and not sheet.named_like(hint):
             continue
         shapes = Sheet(boundaries(name), name)
         known = [Known(shapes.levels(column)) for column in shapes.columns if column != "replaces"]
         for column, ids in columns.items():
-            is_code = with_id(sheet, column).is_numeric(column)
-            if len(ids) > 0.8 * finest and (not is_code or re.search(hint, header_key(column))):
+            # Numbers need a name that speaks for these boundaries, and letters one that does not speak for others.
+            is_telling = with_id(sheet, column).is_numeric(column) or re.search(
+                "|".join(_HINTS.values()), header_key(column)
+            )
+            if len(ids) > 0.8 * finest and (not is_telling or re.search(hint, header_key(column))):
                 count = max(ids_of.count(ids, column) for ids_of in known)
-                if count > 0.6 * len(ids) and count > 1 and (count, count / len(ids)) > best_score:
-                    best, best_score = name, (count, count / len(ids))
-    return best
+                if count > 0.6 * len(ids) and count > 1:
+                    scores[name] = max(scores.get(name, (0, 0)), (count, count / len(ids)))
+    best = [name for name, score in scores.items() if score == max(scores.values())]
+    return best[0] if len(best) == 1 else None
 
 
 def key_column(other: Sheet, like: str | None, ids: list[str] | None) -> str:

@@ -18,8 +18,41 @@ KINDS = {
     "ethnicity": r"(^|_)(origin|hispanic|ethnic\w*)(_|$)",
 }
 SEXES = {
-    "male": ("m", "male", "males", "man", "men", "masc", "masculino", "hombres", "homens"),
-    "female": ("f", "female", "females", "woman", "women", "fem", "feminino", "femenino", "mujeres", "mulheres"),
+    "male": (
+        "m",
+        "male",
+        "males",
+        "man",
+        "men",
+        "masc",
+        "masculino",
+        "hombre",
+        "hombres",
+        "homem",
+        "homens",
+        "homme",
+        "hommes",
+        "masculin",
+        "männlich",
+    ),
+    "female": (
+        "f",
+        "female",
+        "females",
+        "woman",
+        "women",
+        "fem",
+        "feminino",
+        "femenino",
+        "mujer",
+        "mujeres",
+        "mulher",
+        "mulheres",
+        "femme",
+        "femmes",
+        "féminin",
+        "weiblich",
+    ),
 }
 # The words for a total. A label with only these is one wherever it stands.
 TOTAL_WORDS = r"(grand |sub-?|state |county |national )?(totals?|totale|totaal|gesamt|insgesamt|summe|sum)\b"
@@ -96,8 +129,10 @@ def is_cause(column: str) -> bool:
     return bool(re.search(CAUSES, key)) and not re.search("date|year|(^|_)age(_|$)", key)
 
 
-def only_sex_of(causes: Iterable[str]) -> str | None:
+def only_sex_of(causes: Collection[str]) -> str | None:
     """The sex that alone can have all of these `causes`, if there is one."""
+    if any(re.search(r"(?i)excl|except|without|other than|\b(non|not|all|and|or)\b|[&+]", cause) for cause in causes):
+        return None
     return next((sex for sex, pattern in _OF_ONE_SEX.items() if all(map(pattern.search, causes))), None)
 
 
@@ -177,6 +212,18 @@ def _are_lower_bounds(ages: list[int]) -> bool:
     """Whether sorted ages such as 0, 1, 5, 10 and 15 each stand for the band that begins there."""
     steps = {older - younger for younger, older in pairwise(age for age in ages if age > 1)}
     return ages[0] == 0 and steps <= {5, 10} and all(age % 5 == 0 or age == 1 for age in ages)
+
+
+def subtotal_bands(labels: Iterable[str]) -> dict[str, list[str]]:
+    """Each age band that narrower ones make up exactly, with the labels of those."""
+    bands, found = bands_of(labels), {}
+    for label, wide in bands.items():
+        parts = sorted((band, own) for own, band in bands.items() if wide.holds(band) and band != wide)
+        parts = [(band, own) for band, own in parts if not any(band.holds(b) and b != band for b, _ in parts)]
+        edges = [wide.first, *(edge for band, _ in parts for edge in (band.first, band.last + 1)), wide.last + 1]
+        if parts and edges[::2] == edges[1::2]:
+            found[label] = [own for _, own in parts]
+    return found
 
 
 def merged_bands(bands: Iterable[Band]) -> list[Band]:

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from ..dates import read_periods
-from ..errors import DataError, fix, keyword, public
+from ..errors import DataError, fix, keyword, public, remedy
 from ..formats.files import Hints, Source, open_source
 from ..phrases import listing, number
 from ..sheet import Sheet, group_numbers
@@ -74,10 +74,8 @@ def check_expected(parts: Breakdown, cases: np.ndarray, expected: np.ndarray, ye
         way_out = f"The cases cover {number(years)} years. If the rates are yearly, choose {fix(years=years)}."
         notes.append(public(f"{totals} {way_out}", instead, code="rates_for_one_year"))
     elif not 1 / _IMPLAUSIBLE < ratio < _IMPLAUSIBLE:
-        way_out = (
-            f"If they are yearly and the cases are of several years, say how many with {keyword('years')}. If they "
-            f"are per 100,000, choose {fix(rates_per=100_000)}."
-        )
+        way_out = f"If they are yearly, say how many years the cases cover with {keyword('years')}."
+        way_out += remedy(f" If they are per 100,000, choose {fix(rates_per=100_000)}.")
         notes.append(public(f"{totals} {way_out}", instead, code="implausible_rates"))
 
 

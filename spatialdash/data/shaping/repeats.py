@@ -85,8 +85,9 @@ def totals_among(sheet: Sheet, column: str, cell: np.ndarray, amounts: Sequence[
         return not ((own > 0) & (counts > own)).any()
 
     largest = labels[np.bincount(codes, counts).argmax()]
-    is_sum = len(labels) > 2 and adds_up(sheet, column, largest, cell, amounts)
-    return [label for label in labels if is_named(label) or (is_sum and label == largest)] if len(labels) > 1 else []
+    if (named := list(filter(is_named, labels))) and len(labels) > 1:
+        return named
+    return [largest] if len(labels) > 2 and adds_up(sheet, column, largest, cell, amounts) else []
 
 
 def near_total(sheet: Sheet, column: str, cell: np.ndarray, counts: np.ndarray) -> str | None:

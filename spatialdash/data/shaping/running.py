@@ -13,13 +13,14 @@ from ..periods import period_text
 from ..phrases import counted, listing, number
 from ..sheet import Sheet, header_key
 from .choosing import Condition
-from .combining import coarsened
+from .combining import coarsened, written
 from .repeats import summed
 
 # A count that is not a running total falls about as often as it rises.
 _FEWEST_RISES, _MOST_FALLS = 8, 0.1
 _LARGE = 10
 _BACKLOG = 5
+_DAYS = {"day": 1, "week": 7, "mmwr": 7, "month": 30, "quarter": 91, "year": 365}
 
 
 def doubt_running_totals(sheet: Sheet, series: Sequence[str], time: str, cases: str, notes: list[str]) -> None:
@@ -148,8 +149,13 @@ def in_longer_periods(
     sheet: Sheet, series: Sequence[str], time: str, unit: str, amounts: dict[str, np.ndarray], population: str | None
 ) -> Sheet:
     """`sheet` summed into periods of this `unit`. The population of a period that is partly observed is scaled down."""
-    codes, periods = pd.factorize(coarsened(read_periods(sheet, time, []), unit, each_case=False)[0])
-    sheet = sheet.with_column(time, np.array(list(map(period_text, periods)), object)[codes])
+    dates = read_periods(sheet, time, [])
+    sheet = sheet.with_column(time, written(coarsened(dates, unit, each_case=False)[0], time))
     if population is not None:
-        amounts = amounts | {population: amounts[population] / np.bincount(sheet.groups([*series, time])).max()}
+        n_parts = np.bincount(sheet.groups([*series, time])).max()
+        if dates.nunique() > 1:  # even the longest period may be partly observed
+            starts = getattr(dates, "start_time", dates).unique().sort_values()
+            n_whole = _DAYS[unit] / np.median(starts.diff().days[1:])
+            n_parts = n_parts if n_parts > 0.75 * n_whole or n_whole < 2 else round(n_whole)
+        amounts = amounts | {population: amounts[population] / n_parts}
     return summed(sheet, [*series, time], amounts)

@@ -132,7 +132,7 @@ def column_controls(controls: Controls, form: Any, outcome: Outcome, chooser: Ro
     menus = {
         name: _menu(controls, form, reading, name, options[name])
         for name, about in SETTINGS.items()
-        if options.get(name) and reading.kind in about.suits
+        if options.get(name) and (reading.kind in about.suits or (name == "cases" and form.kind is None))
     }
     coordinates = [menus.pop(name) for name in ("lon", "lat", "x", "y")]  # apart, so that each pair shares a row
     kind = next(label for label, own in _KINDS.items() if own == reading.kind)

@@ -102,7 +102,8 @@ def _without_other_regions(tables: Tables, people: Sheet, keys: tuple[str, str])
     n_areas = len(whole.levels(keys[0]))
     for condition in tables.where:
         for column in whole.matches(condition.column):
-            is_of_areas = len(whole.frame) > 3 * n_areas and whole.groups([keys[0], column]).max() < n_areas
+            is_telling = len(whole.frame) > 3 * n_areas or len(whole.levels(column)) == n_areas < len(whole.frame)
+            is_of_areas = is_telling and whole.groups([keys[0], column]).max() < n_areas
             if (is_of_areas or column == keys[0]) and not (rows := condition.fits(whole, column)).all():
                 others = respelled(whole.only(~rows), keys[0], people.levels(keys[1]), []).levels(keys[0])
                 outside = np.isin(people.text(keys[1]), others)

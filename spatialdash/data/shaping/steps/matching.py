@@ -87,6 +87,7 @@ def _match_shapes(tables: Tables) -> None:
         )
     shapes = with_id(shapes, tables.reading.geometry_id)
     key = tables.shapes_key = str(shapes.find("geometry_id", tables.reading.geometry_id))
+    shapes = shapes.only(shapes.text(key) != "") if tables.boundaries else shapes  # some lack some kinds of code
     if column is None and is_by_place(tables):
         if tables.boundaries:
             shapes = _one_edition(shapes, set() if tables.people is None else _areas_of(tables.people, shapes))

@@ -13,7 +13,18 @@ from ..censuses import between_censuses
 from ..choosing import Condition
 from ..cleaning import without
 from ..ids import key_column, parts_of, respelled, with_id, with_zeros
-from ..labels import Band, band_of, bands_of, counterpart, in_terms_of, is_total, kind_in, kind_of, merged_bands, sex_of
+from ..labels import (
+    Band,
+    band_of,
+    bands_of,
+    counterpart,
+    in_terms_of,
+    is_total,
+    kind_in,
+    kind_of,
+    merged_bands,
+    sex_of,
+)
 from ..rates import at_reference_rates
 from ..repeats import adds_up, distinct_labels, how_to_choose, labels_within, refuse_nested, summed, totals_among
 from ..times import is_time_like, period_column, with_time
@@ -181,9 +192,14 @@ def _in_same_strata(tables: Tables, people: Sheet, name: str) -> Sheet:
     if {label.casefold() for label in our_labels} <= {label.casefold() for label in their_labels}:
         return people
     if kind_of(name) != "age":
-        return _relabeled(
-            people, theirs, dict(zip(their_labels, in_terms_of(their_labels, our_labels, name), strict=True))
-        )
+        new = dict(zip(their_labels, in_terms_of(their_labels, our_labels, name), strict=True))
+        if not {label.casefold() for label in our_labels} & {label.casefold() for label in new.values()}:
+            raise DataError(
+                f"The {name!r} is written as {quoted(our_labels)} in {main.label}, and as {quoted(their_labels)} in "
+                f"{people.label}. Codes are not guessed, so write it the same way in both.",
+                code="strata_differ",
+            )
+        return _relabeled(people, theirs, new)
     our_bands, their_bands = bands_of(our_labels), bands_of(their_labels)
     if not (our_bands and their_bands):
         return people
@@ -268,7 +284,7 @@ def _summed(tables: Tables, people: Sheet, keys: list[str], size: str) -> Sheet:
     if not (labels := labels_within(people, keys, [size])):
         return people
     parts = [column for column in labels if kind_in(people, column) or column in tables.summable]
-    tables.is_person_time |= any(is_time_like(people, column) for column in parts)
+    tables.n_years_summed = max([1, *(len(people.levels(c)) for c in parts if is_time_like(people, c))])
     if people.repeats([*keys, *parts]).any():
         way_out = how_to_choose(people, [*keys, *parts], [size])
         people.refuse(people.repeats([*keys, *parts]), keys[0], "the id is repeated", way_out, "repeated_id")

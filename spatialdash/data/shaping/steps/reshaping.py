@@ -6,14 +6,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...errors import DataError, fix, keyword, remark
+from ...errors import DataError, Remark, fix, keyword, remark
 from ...phrases import quoted
 from ...reading.ledger import Ledger, sum_of
 from ...reading.wording import rows_in_words
 from ...sheet import Sheet
 from ..choosing import Condition, chosen
+from ..cleaning import without
 from ..ids import with_id
-from ..labels import counterpart, is_total, kind_of
+from ..labels import SEXES, counterpart, is_total, kind_of, subtotal_bands
 from ..times import is_time_like, with_time
 from ..unknown import with_zeros_for
 from .stacking import layout_of, stack_counts, stack_people
@@ -40,7 +41,7 @@ def reshape(tables: Tables) -> None:
     for condition in _choose(tables, waiting):
         _choose_elsewhere(tables, condition)
     if tables.people is not None:
-        tables.people = _people_chosen(tables, tables.people)
+        tables.people = _people_chosen(tables, _without_subtotals(tables, tables.people))
     tables.main = with_id(tables.main, tables.id)
     _drop_empty_population(tables)
     if reading.zero is not None and (cases := tables.column("cases")):
@@ -78,11 +79,12 @@ def _choose(tables: Tables, conditions: list[Condition]) -> list[Condition]:
     return others
 
 
-def _kept(tables: Tables, condition: Condition, main: Sheet, column: str) -> np.ndarray:
+def _kept(tables: Tables, condition: Condition, sheet: Sheet, column: str) -> np.ndarray:
     """The chosen rows. Both sexes may be chosen even if every case is of one, so as to keep the whole population."""
-    if kind_of(column) == "sex" and condition.test == "in" and tables.people is not None:
-        return rows if (rows := condition.fits(main, column)).any() else condition.kept(main, column)
-    return condition.kept(main, column)
+    is_lenient = (
+        kind_of(column) == "sex" and condition.test == "in" and (tables.people or set(SEXES) <= set(condition.values))
+    )
+    return rows if is_lenient and (rows := condition.fits(sheet, column)).any() else condition.kept(sheet, column)
 
 
 def _choose_elsewhere(tables: Tables, condition: Condition) -> None:
@@ -98,6 +100,14 @@ def _choose_elsewhere(tables: Tables, condition: Condition) -> None:
         )
 
 
+def _without_subtotals(tables: Tables, people: Sheet) -> Sheet:
+    """Leave out an age band such as 65+, if it stands beside the bands that make it up."""
+    if (column := counterpart(people, "age")) is None:
+        return people
+    rows = np.isin(people.text(column), list(subtotal_bands(people.levels(column))))
+    return without(people, rows, column, "of subtotals", tables.notes, kind=Remark, code="total_rows")
+
+
 def _people_chosen(tables: Tables, people: Sheet) -> Sheet:
     """The population of the chosen rows, as far as its table has their columns."""
     is_timed = tables.time is not None or tables.reading.interpolate or tables.reading.cumulative
@@ -109,12 +119,20 @@ def _people_chosen(tables: Tables, people: Sheet) -> Sheet:
             continue  # the rows are matched by their periods later
         # Cases of one sex or age must not be set against everyone. Other values, such as a unit, may differ.
         must_have = not is_shared or (kind_of(column) and not is_total(condition.values[0]))
+        if is_shared and condition.test == "not" and _is_subtotal(tables.main, condition):
+            continue
         if condition.test != "in":
             people = people.only(rows) if (rows := condition.fits(people, column)).any() else people
         elif must_have or all(rows.any() for rows in condition.found(people, column)):
-            people = people.only(condition.kept(people, column))
+            people = people.only(_kept(tables, condition, people, column))
         tables.summable |= {column} if condition.has_several else set()
     return people
+
+
+def _is_subtotal(main: Sheet, condition: Condition) -> bool:
+    """Whether ages that were left out as a band are still in the table, as narrower bands."""
+    column = main.matches(condition.column)[0]
+    return kind_of(column) == "age" and not condition.fits(main, column).all()
 
 
 def _set_aside_strata(tables: Tables) -> None:

@@ -2,12 +2,13 @@
 
 import re
 
+import numpy as np
 import pandas as pd
 
 from ...errors import keyword, public
 from ...phrases import joined, quoted
-from ...sheet import header_key
-from ..labels import is_cause, kind_in
+from ...sheet import Sheet, header_key
+from ..labels import SEXES, is_cause, kind_in, only_sex_of
 from ..repeats import distinct_labels, holds_measures, how_to_choose, labels_within, refuse_nested, summed
 from ..times import is_time_like
 from .tables import Tables
@@ -54,20 +55,28 @@ def sum_parts(tables: Tables, *, has_own_people: bool, is_short: bool) -> None:
     ]
     values = {column: main.numbers(column, counts=True) for column in [cases, *others]}
     refuse_nested(main, over, keys, values[cases])
-    if size:  # the people who are at risk of several causes count once
-        sizes = pd.Series(main.numbers(size, counts=True))
-        groups = main.groups([*keys, *dividing])
-        is_first = ~pd.Series(groups).duplicated()
-        values[size] = (
-            sizes.groupby(groups).transform("max") * is_first if same_people or has_causes else sizes
-        ).to_numpy()
-    tables.is_person_time |= bool(size) and any(column in times for column in dividing)
+    if size and (same_people or has_causes):
+        values[size] = _counted_once(main, size, [*keys, *dividing], [column for column in over if is_cause(column)])
+    elif size:
+        values[size] = main.numbers(size, counts=True)
+    tables.n_years_summed *= max([1, *(len(main.levels(column)) for column in dividing if size and column in times)])
     told = [column for column in distinct_labels(main, over) if not str(column).endswith(" as written")]
     tables.keep(summed(main, keys, values), f"Summed over {joined(list(map(str, told or over)))}")
     if told:
         _tell_of_sum(
             tables, told, counted_once=not (size and dividing) and (same_people or has_causes), is_short=is_short
         )
+
+
+def _counted_once(sheet: Sheet, size: str, keys: list[str], causes: list[str]) -> np.ndarray:
+    """The people at risk of any of the causes, in the first of the rows that have the same `keys`, and otherwise 0."""
+    sizes, groups = pd.Series(sheet.numbers(size, counts=True)), sheet.groups(keys)
+    people = sizes.groupby(groups).transform("max")
+    for column in causes if sizes.ne(people).any() else ():  # those at risk of a disease of one sex are of that sex
+        codes, labels = sheet.coded(column)
+        sexes = np.array([only_sex_of([label]) for label in labels], object)[codes]
+        people = np.maximum(people, sum(sizes.where(sexes == sex, 0).groupby(groups).transform("max") for sex in SEXES))
+    return np.where(pd.Series(groups).duplicated(), 0, people)
 
 
 def _tell_of_sum(tables: Tables, columns: list[str], *, counted_once: bool, is_short: bool) -> None:

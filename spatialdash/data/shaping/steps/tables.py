@@ -46,7 +46,7 @@ class Tables:
         self.summable: set[str] = set()  # the columns that may be summed over without asking
         self.postponed: list[Condition] = []
         self.strata_of_people: list[str] = []  # those by which only the population and the rates are given
-        self.is_person_time = False  # whether the populations of several years were summed
+        self.n_years_summed = 1  # of how many years the populations were summed
         self.cases_only = False
         self.line_list: LineList | None = None
         if self.shapes is not None:
