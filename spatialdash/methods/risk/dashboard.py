@@ -53,6 +53,7 @@ class RiskDashboard(Dashboard):
         return [
             section("Data"),
             html(tag("p", points.title) + tag("p", about, class_="help"), margin=(0, 0, 10, 0)),
+            *self.row_controls,
             section("Test"),
             controls.slider(model, "alpha"),
             *test_controls(controls, model),

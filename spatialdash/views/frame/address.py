@@ -11,6 +11,7 @@ import param
 from ...data.phrases import listing
 from ...models.base import Model
 from ...projects.setting_texts import settings_in, texts_of
+from ..filters import IN_ADDRESS, Filters
 from .ceilings import MOST_LETTERS, excess
 from .site import SITE
 
@@ -35,7 +36,7 @@ class Address:
 
     `examples` are the data sets that one may choose. `opening` has the values that an address with other settings
     stands for. Any such address spells out those that differ, so it keeps its meaning if the site's defaults change.
-    It may name the page's `inputs`.
+    It may name the page's `inputs`, and the rows that its `filters` choose.
 
     Attributes
     ----------
@@ -55,6 +56,7 @@ class Address:
         on_site: bool,
         opening: Mapping[str, Any],
         inputs: Mapping[str, Any],
+        filters: Filters | None = None,
     ) -> None:
         self.bar = AddressBar(width=0, height=0, margin=0)
         self.model = model
@@ -65,6 +67,7 @@ class Address:
         self._examples = examples
         self._opening = opening if on_site else {}
         self._inputs = inputs
+        self._filters = filters
 
     def apply(self) -> None:
         """The example comes first, as choosing one resets other settings."""
@@ -74,6 +77,8 @@ class Address:
             self.model.areas = self._examples[example]
         elif example is not None:
             refused.append("example")
+        if self._filters and (rows := texts.pop(IN_ADDRESS, None)):
+            self._filters.choose_text(rows)
         refused += [name for name in self.model.local_settings if texts.pop(name, "null") != "null"]
         too_much = {
             name: f"it has more than {MOST_LETTERS:,} characters" for name in texts if len(texts[name]) > MOST_LETTERS
@@ -98,11 +103,12 @@ class Address:
 
     def show(self, model: Model[Any]) -> None:
         """Write the settings that have been changed."""
-        data = getattr(model, "areas", None)
+        data = self._filters.source if self._filters else getattr(model, "areas", None)
         chosen = [name for name, own in list(self._examples.items())[1:] if own is data]
         example = {"example": chosen[0]} if chosen else {}
         opening = {name for name, plain in self._opening.items() if not _is(getattr(model, name), plain)}
-        self.texts = example | texts_of(model, self.changed | opening, self._inputs)
+        rows = self._filters.texts if self._filters else {}
+        self.texts = example | rows | texts_of(model, self.changed | opening, self._inputs)
         if self._site is None:
             self.bar.query = as_query(self.texts)
         else:

@@ -87,10 +87,12 @@ class AreaDashboard(Dashboard):
         about = f"{counted(len(data), data.noun)} and {counted(data.column('cases').sum(), noun_of(data))}."
         about += f" From {data.credit}." if data.credit else ""
         if self.examples:
-            choice = self.controls.select(self.model, "areas", self.examples, label="Example", help=about)
+            source = self.filters and self.filters.source  # the present example may have only some of its rows
+            examples = {name: self.model.areas if own is source else own for name, own in self.examples.items()}
+            choice = self.controls.select(self.model, "areas", examples, label="Example", help=about)
         else:
             choice = html(tag("p", data.title) + tag("p", about, class_="help"), margin=(0, 0, 12, 0))
-        return [section("Data"), choice, *self.settings()]
+        return [section("Data"), choice, *self.row_controls, *self.settings()]
 
     def settings(self) -> list[Any]:
         """The model's own controls."""
@@ -206,7 +208,7 @@ class AreaDashboard(Dashboard):
         return f"{text} Checks passed: {sum(passed)} of {len(passed)}." if len(passed) else text
 
     def _changed(self, *events: Any) -> None:
-        if self.examples and any(event.name == "areas" for event in events):
+        if self.examples and self.has_new_data and any(event.name == "areas" for event in events):
             self.model.param.update(self.for_new_example())
         if [event.name for event in events] == ["shape"] and events[0].old == "flexible":
             self.model.max_areas = None  # it would cut circles short

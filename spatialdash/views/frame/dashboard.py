@@ -13,6 +13,7 @@ import param
 
 from ...data.errors import DataError
 from ...data.phrases import counted
+from ...data.reading.described import Described
 from ...data.reading.wording import in_words
 from ...models.base import Model, seconds
 from ...models.method import Method
@@ -21,6 +22,7 @@ from ...outputs.tables import tag
 from ...projects.setting_texts import texts_of
 from ...settings import Settings, labels_of, values_of
 from ..controls.widgets import Controls, keep_in_mind
+from ..filters import Filters, outcome_of
 from ..live import Layer, LiveFigure
 from ..maps.canvas import Canvas
 from ..sharing import ANSWERS
@@ -32,7 +34,7 @@ from .map_tools import MapTools
 from .notes import notes
 from .page import as_page
 from .runner import EXPECTED, Run, Runner, State, TooLong
-from .site import SITE
+from .site import SITE, Site
 from .status import StatusLine
 
 # A run that would take more seconds than this is not started by a slider.
@@ -53,6 +55,8 @@ class Dashboard:
     layout : panel.Row
     address : Address or None
         On a served page.
+    filters : Filters or None
+        What chooses among the rows of the data, unless that is not allowed.
     result : Result or None
         What is on screen.
     state : {"running", "final", "stopped", "failed", "asking"}
@@ -84,6 +88,10 @@ class Dashboard:
         self.controls = Controls()
         self.map = LiveFigure()
         self.host = Host(self.close)
+        # The site changes the data by opening the page anew. Anywhere else, the dashboard changes its model's.
+        self._owns_filters = site is None or site.data is None
+        self.filters: Filters | None = site.filters if site and not self._owns_filters else self._own_filters(site)
+        self._selected = self.filters and self.filters.value
         self._runner = Runner(self._publish, self.host.schedule)
         self._sketcher = Runner(self._publish_sketch, self.host.schedule)
         self._description = html()
@@ -139,7 +147,7 @@ class Dashboard:
         return getattr(self.model, self.model.data_name, None)
 
     def sidebar(self) -> list[Any]:
-        """The controls, made with `self.controls`."""
+        """The controls, made with `self.controls`. Any `row_controls` that are not among them come first."""
         raise NotImplementedError
 
     def details(self) -> list[Any]:
@@ -204,7 +212,7 @@ class Dashboard:
 
     def new_address(self, on_site: bool) -> Address:
         """What keeps an address in step with the settings."""
-        return Address(self.model, self.examples, on_site, self.before_opening(), self.inputs)
+        return Address(self.model, self.examples, on_site, self.before_opening(), self.inputs, self._filters_in_address)
 
     def before_opening(self) -> dict[str, Any]:
         """The values of the `opening` settings, for an address that leaves them out."""
@@ -228,6 +236,12 @@ class Dashboard:
         self._above_controls = list(parts)
         self._sidebar.objects = [*parts, *self._sidebar]
 
+    def continue_from(self, first: "Dashboard") -> None:
+        """Take the examples and the chosen rows of the page that led here, so that the address names them."""
+        self.examples = first.examples
+        if self._owns_filters and self.filters and first.filters and first.filters.value is self.given_data:
+            self.filters.continue_from(first.filters)
+
     def finished(self) -> Any:
         """What will be on screen once the present run has ended. See `Model.result`."""
         if (run := self._runner.wait()) is None:
@@ -244,6 +258,8 @@ class Dashboard:
             self.model.open_dashboard = None
         self._runner.close()
         self._sketcher.close()
+        if self.filters and self._owns_filters:
+            self.filters.close()
         self.controls.release()
         self._downloads.controls.release()
 
@@ -264,13 +280,50 @@ class Dashboard:
 
     def _bind(self) -> None:
         self.controls.release()
+        self.row_controls = [self.filters.view(self.controls)] if self.filters else []
+        controls = self.sidebar()
         self._sidebar.objects = [
             *self._above_controls,
-            *self.sidebar(),
+            *(part for part in self.row_controls if part not in controls),
+            *controls,
             self._map_tools.layout,
             *keep_in_mind(self.caveat),
         ]
         self._watch(self.model)
+        if self.filters:
+            self.controls.watch(self.filters, ["is_reading"], self._rows_chosen)
+
+    def _own_filters(self, site: Site | None) -> Filters | None:
+        """Where a server suppresses counts there are none, as the difference of two selections would reveal them."""
+        is_enforced = site.least_suppression if site else is_served() and getattr(self.model, "suppress", None)
+        has_rows = isinstance(self.given_data, Described) and not is_enforced
+        return Filters(self.given_data, self.host.schedule) if has_rows else None
+
+    @property
+    def _filters_in_address(self) -> Filters | None:
+        return self.filters if self._owns_filters else None
+
+    def _rows_chosen(self, event: Any) -> None:
+        """The run waits while the rows are read, and goes on with the same data if they are refused."""
+        assert self.filters is not None
+        selected, earlier = self.filters.value, self._selected
+        if self.filters.is_reading or selected is earlier:
+            self._show_address()
+            self._restart()
+        elif self._owns_filters and selected is not self.given_data:
+            self._selected = selected
+            is_other = self.filters.is_from_controls and outcome_of(selected) != outcome_of(earlier)
+            cleared = {name: self.model.param[name].default for name in self.model.outcome_settings if is_other}
+            self.model.param.update(cleared | {self.model.data_name: selected})
+
+    @property
+    def has_new_data(self) -> bool:
+        """Whether the model has just been given other data, as opposed to other rows of the same data."""
+        return self.filters is None or self.given_data is not self._selected
+
+    def _show_address(self) -> None:
+        if self.address is not None:
+            self.address.show(self.model)
 
     def _watch(self, owner: param.Parameterized) -> None:
         self.controls.watch(owner, list(owner.param), self._changed)
@@ -282,6 +335,9 @@ class Dashboard:
     def _changed(self, *events: Any) -> None:
         names = {event.name for event in events}
         self._is_visitors |= self.address is not None
+        if self.model.data_name in names and self.filters and self._owns_filters and self.has_new_data:
+            self.filters.use(self.given_data)
+            self._selected = self.given_data
         if self.address is not None:
             if all(event.obj is self.model for event in events):
                 self.address.changed |= names
@@ -305,6 +361,9 @@ class Dashboard:
             self._restart(agreed=True)
 
     def _restart(self, agreed: bool = False) -> None:
+        if self.filters and self.filters.is_reading:
+            self._runner.close()
+            return self._report("running", None)
         steps = self.steps()
         if question := self._shared_question():
             steps = ANSWERS.steps(question, steps)
@@ -317,7 +376,7 @@ class Dashboard:
     def _shared_question(self) -> tuple[Any, ...] | None:
         """All that the answer depends on, if it is of an example and an address could hold its settings."""
         model = self.model
-        if not self._is_on_examples or model.seed is None:
+        if not self._is_on_examples or model.seed is None or (self.filters and self.filters.selection):
             return None
         texts = texts_of(model, model.param, self.inputs)
         example = getattr(getattr(model, model.data_name), "title", "")

@@ -16,6 +16,10 @@ class Site(Protocol):
         """The data in use. None stands for the examples."""
 
     @property
+    def filters(self) -> Any:
+        """The `Filters` of the data in use, which its pages share. None if it offers no choices."""
+
+    @property
     def uses_uploads(self) -> bool:
         """Whether the data in use came from this tab, so that it may be handed back in a project."""
 

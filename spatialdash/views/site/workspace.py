@@ -13,6 +13,7 @@ import panel as pn
 from ...data.areas import AreaData
 from ...data.limits import FULL, is_full
 from ...data.points import PointData
+from ...data.satscan.project import ProjectData
 from ...methods import METHODS
 from ...models.areas import as_areas, kind_of
 from ...models.base import dashboard_type
@@ -20,6 +21,7 @@ from ...outputs.tables import tag
 from ...projects.archive import Project
 from ...projects.setting_texts import texts_of
 from ..controls.widgets import button
+from ..filters import IN_ADDRESS, Filters, Selection, outcome_of
 from ..frame.address import as_query, asked_for
 from ..frame.dashboard import Dashboard
 from ..frame.host import Host, is_served
@@ -46,11 +48,15 @@ _UPLOADS_GONE = (
 
 @dataclass
 class _Left:
-    """How a method's page was left: what its `address` said, all of its `settings`, and any final `result`."""
+    """How a method's page was left: what its `address` said, all of its `settings`, and any final `result`.
+
+    `outcome` is what its data then counted, if that is known.
+    """
 
     address: dict[str, str] = field(default_factory=dict)
     settings: dict[str, str] = field(default_factory=dict)
     result: Any = None
+    outcome: tuple[Any, ...] | None = None
 
     def without(self, columns: set[str]) -> "_Left":
         """Its settings, except any that names one of these `columns`."""
@@ -58,7 +64,38 @@ class _Left:
         def kept(texts: dict[str, str]) -> dict[str, str]:
             return {name: text for name, text in texts.items() if not any(json.dumps(c) in text for c in columns)}
 
+        return _Left(kept(self.address), kept(self.settings), outcome=self.outcome)
+
+    def for_data(self, data: Data, route: str) -> "_Left":
+        """Its settings, except any that say what the cases are of, if this `data` counts something else."""
+        if data is None or self.outcome in (None, outcome_of(data)):
+            return self
+
+        def kept(texts: dict[str, str]) -> dict[str, str]:
+            return {name: text for name, text in texts.items() if name not in METHODS[route].model.outcome_settings}
+
         return _Left(kept(self.address), kept(self.settings))
+
+
+@dataclass(frozen=True)
+class _Outline:
+    """What a page's settings depend on: the `kind` of data, and the `ids` of its areas."""
+
+    kind: tuple[Any, ...]
+    ids: frozenset[str]
+
+    @classmethod
+    def of(cls, data: AreaData | PointData) -> "_Outline":
+        areas = as_areas(data)
+        # A SaTScan project brings settings of its own, which those of another must not override.
+        project = (data.prm.name, repr(data.settings)) if isinstance(data, ProjectData) else None
+        periods = areas.periods.dtype if len(areas.periods) else None
+        kind = kind_of(data), areas.has_population, str(periods), areas.distance_unit, project
+        return cls(kind, frozenset(areas.column("id")))
+
+    def is_like(self, other: "_Outline") -> bool:
+        """Whether one could be a correction of the other, such as the same file without a year or a few areas."""
+        return self.kind == other.kind and 2 * len(self.ids & other.ids) > min(len(self.ids), len(other.ids))
 
 
 class Workspace:
@@ -81,14 +118,19 @@ class Workspace:
         self._upload_page: UploadPage | None = None
         self._uploaded: Data = None
         self._own = False
-        self._outline: tuple[Any, ...] = ()
+        self._outline: _Outline | None = None
         self._covariates: set[str] = set()
+        self._selection: Selection = {}  # of the uploads, which outlasts a reading that fails
         self._wanted: tuple[str, dict[str, str]] | None = None  # a page that waits for its files
         self._left: dict[tuple[bool, str], _Left] = {}  # by whether it was on uploads, and by route
         self._key = (False, route)
+        self._shown_data: Data = None  # that on which the present page was opened
         self._lesson, self._experiments = "1", dict[str, Any]()
         self._n_visits = 0
         self._host = Host(self.close)
+        # By whether they are of the uploads. The difference of two selections would reveal counts that a server hides.
+        self._filters = {} if data is None or suppress else {False: self._filters_of(data)}
+        self._waiting: Callable[[], None] | None = None  # what opens a page that waits for its rows
         self._navigation = Navigation(height=44, sizing_mode="stretch_width", margin=0, styles={"z-index": "100"})
         self._navigation.param.watch(lambda event: self._host.schedule(partial(self._answer, event.new)), "asked")
         self._lost = LostNotice(width=0, height=0, margin=0)
@@ -106,8 +148,13 @@ class Workspace:
 
     @property
     def data(self) -> Data:
-        """The data in use. None stands for the examples."""
-        return self._uploaded if self._own else self._served
+        """The data in use, with only its chosen rows. None stands for the examples."""
+        return self._data(self._own)
+
+    @property
+    def filters(self) -> Filters | None:
+        """What chooses among the rows of the data in use, for all of its pages."""
+        return self._filters.get(self._own)
 
     @property
     def uses_uploads(self) -> bool:
@@ -129,10 +176,11 @@ class Workspace:
     def follow(self, route: str, make: Callable[[], Dashboard], way_back: str) -> None:
         """Go to the page `route`, with the dashboard that `make` gives and a button labeled `way_back`."""
         first, origin = self.page, self.route
+        assert isinstance(first, Dashboard)
 
         def made() -> Dashboard:
             dashboard = make()
-            dashboard.examples = getattr(first, "examples", {})  # so that its address names the example
+            dashboard.continue_from(first)
             back = partial(self._host.schedule, partial(self.go, origin))
             dashboard.introduce(button(way_back, back, margin=(0, 0, 8, 0)))
             return dashboard
@@ -161,10 +209,15 @@ class Workspace:
     def project_writer(self) -> Callable[[Path], None]:
         """What writes the uploads and the settings of each page that has used them."""
         self._remember()
+        project, data = self.upload_page.project(), self._data(own=True)
+        if data is not None and data is not self._uploaded and data.origin is not None:
+            project = replace(project, reading=data.origin.settled)
         analyses = {
-            route: left.settings for (own, route), left in self._left.items() if own == self._is_own(route, True)
+            route: left.for_data(data, route).settings
+            for (own, route), left in self._left.items()
+            if own == self._is_own(route, True)
         }
-        return replace(self.upload_page.project(), analyses=analyses, page=self.route, suppress=self.suppress).write
+        return replace(project, analyses=analyses, page=self.route, suppress=self.suppress).write
 
     def close(self) -> None:
         """Stop the work, and delete the uploads."""
@@ -172,7 +225,26 @@ class Workspace:
         if self._upload_page is not None:
             self._upload_page.close()
         self._left.clear()
+        while self._filters:
+            self._filters.popitem()[1].close()
         self._uploaded, self._own = None, False
+
+    def _data(self, own: bool) -> Data:
+        return self._filters[own].value if own in self._filters else self._uploaded if own else self._served
+
+    def _filters_of(self, data: AreaData | PointData) -> Filters:
+        filters = Filters(data, self._host.schedule)
+        filters.param.watch(lambda event: self._host.schedule(partial(self._rows_chosen, filters)), "is_reading")
+        return filters
+
+    def _rows_chosen(self, filters: Filters) -> None:
+        """Open the page anew on the chosen rows, just as its address would."""
+        if filters is not self.filters or filters.is_reading or self.route not in METHODS:
+            return
+        if self._waiting is not None:
+            self._waiting()
+        elif filters.value is not self._shown_data:
+            self.go(self.route, replaces=True)
 
     def _answer(self, asked: dict[str, Any]) -> None:
         route, texts = asked.get("route"), dict(parse_qsl(str(asked.get("query", ""))))
@@ -196,12 +268,18 @@ class Workspace:
             self._leave()
         for (own, _), left in self._left.items():
             left.result = None if own else left.result
+        if earlier := self._filters.pop(True, None):
+            earlier.close()
+            self._selection = earlier.wanted
         if data is not None:
-            self._keep_settings_for(data, keeps_any=project is None)
+            is_correction = self._keep_settings_for(data, keeps_any=project is None)
+            self._filters[True] = self._filters_of(data)
+            self._filters[True].choose(self._selection if is_correction else {})
         self._uploaded, self._own = data, data is not None
         if data is not None and project is not None:
             self._left |= {
-                (self._is_own(name, True), name): _Left(texts, texts) for name, texts in project.analyses.items()
+                (self._is_own(name, True), name): _Left(texts, texts, outcome=outcome_of(data))
+                for name, texts in project.analyses.items()
             }
             self._carry(max(project.suppress or 0, self.suppress or 0))
             self._wanted = None
@@ -210,6 +288,7 @@ class Workspace:
             self.go(page, replaces=page == self.route)
         elif data is not None and self._wanted is not None:
             route, texts = self._wanted
+            texts = self._with_rows_chosen(texts)
             self._left[True, route] = _Left(texts, texts)
             self._carry(max(int(texts["suppress"]) if texts.get("suppress", "").isdecimal() else 0, self.suppress or 0))
             self.go(self.route, replaces=True)  # the columns are to be checked first
@@ -218,15 +297,24 @@ class Workspace:
         else:
             self._draw_header()
 
-    def _keep_settings_for(self, data: AreaData | PointData, keeps_any: bool) -> None:
-        """Forget those settings of the pages on uploads that no longer fit."""
-        outline, covariates = _outline(data), set(as_areas(data).covariates())
+    def _keep_settings_for(self, data: AreaData | PointData, keeps_any: bool) -> bool:
+        """Forget those settings of the pages on uploads that no longer fit, and say whether the others were kept."""
+        outline, covariates = _Outline.of(data), set(as_areas(data).covariates())
+        is_correction = keeps_any and self._outline is not None and outline.is_like(self._outline)
         self._left = {
             (own, route): left.without(self._covariates - covariates) if own else left
             for (own, route), left in self._left.items()
-            if not own or (keeps_any and outline == self._outline)
+            if not own or is_correction
         }
         self._outline, self._covariates = outline, covariates
+        return is_correction
+
+    def _with_rows_chosen(self, texts: Mapping[str, str]) -> dict[str, str]:
+        """Begin to read any rows that an address names, and give the rest of it."""
+        others = dict(texts)
+        if self.filters and (rows := others.pop(IN_ADDRESS, None)):
+            self.filters.choose_text(rows)
+        return others
 
     @staticmethod
     def _is_own(route: str, own: bool) -> bool:
@@ -244,9 +332,9 @@ class Workspace:
         if "suppress" in model.param:
             self._carry(model.suppress)
         result = page.result if page.state == "final" and METHODS[self.route].needs_data else None
-        self._left[self._key] = _Left(
-            page.address.texts, texts_of(model, set(model.param) - {"suppress"}, page.inputs), result
-        )
+        settings = texts_of(model, set(model.param) - {"suppress"}, page.inputs)
+        outcome = None if self._shown_data is None else outcome_of(self._shown_data)
+        self._left[self._key] = _Left(page.address.texts, settings, result, outcome)
 
     def _leave(self) -> None:
         self._remember()
@@ -260,6 +348,8 @@ class Workspace:
         self.route, self._key = route, (self._is_own(route, self._own), route)
         if self._key[0]:
             self._wanted = None
+        texts = self._with_rows_chosen(texts) if route in METHODS and texts is not None else texts
+        self._shown_data, self._waiting = self.data, None
         scrolling = {"sizing_mode": "stretch_both", "styles": {"overflow-y": "auto"}}
         if route == "index":
             body = html(pages.front(self.data), **scrolling)
@@ -271,6 +361,9 @@ class Workspace:
         elif route == "teaching":
             self.page = self._open_lesson((texts or {}).get("lesson", self._lesson))
             body = self.page.layout
+        elif self.filters and self.filters.is_reading:
+            self._waiting = partial(self.go, route, texts, replaces=True)
+            body = html(self.filters.status, margin=20, **scrolling)
         elif pages.why_unsuited(route, self.data):
             body = html(pages.unsuited(route, self.data, self._switch()), **scrolling)
         else:
@@ -288,7 +381,7 @@ class Workspace:
 
     def _open_dashboard(self, texts: Mapping[str, str] | None, make: Callable[[], Dashboard] | None) -> Dashboard:
         if texts is None:
-            texts = self._left.get(self._key, _Left()).address
+            texts = self._left.get(self._key, _Left()).for_data(self.data, self.route).address
             texts = {name: text for name, text in texts.items() if name != "suppress"}
         settings = {"suppress": self.suppress, "workers": self._workers}
         token = SITE.set(self)
@@ -303,7 +396,7 @@ class Workspace:
             address.changed |= set(dashboard.model.param)
         if self.suppress != self.least_suppression and "suppress" in dashboard.model.param:
             address.changed.add("suppress")
-        if address.changed:
+        if address.changed or (dashboard.filters and dashboard.filters.wanted):
             address.show(dashboard.model)
         elif not address.warnings:
             address.texts = {}
@@ -313,7 +406,8 @@ class Workspace:
         if isinstance(self.page, Lesson):
             return as_query({"lesson": self._lesson})
         texts = self.page.address.texts if isinstance(self.page, Dashboard) and self.page.address else {}
-        return as_query((_OWN if self._key[0] else {}) | texts)
+        rows = self.filters.texts if self.filters and self.route in METHODS else {}
+        return as_query((_OWN if self._key[0] else {}) | rows | texts)
 
     def _visited(self, replaces: bool) -> None:
         self._n_visits += 1
@@ -339,9 +433,3 @@ class Workspace:
         markup = header(self.route, self.data, in_use, self._switch())
         self._navigation.top = {"markup": markup, "routes": list(TITLES), "holds_uploads": holds_uploads}
         self._lost.advice = _UPLOADS_GONE if holds_uploads else LostNotice.param.advice.default
-
-
-def _outline(data: AreaData | PointData) -> tuple[Any, ...]:
-    """What a page's settings depend on. They are kept as long as a new reading of the files leaves this the same."""
-    areas = as_areas(data)
-    return kind_of(data), list(areas.column("id")), list(areas.periods), areas.has_population

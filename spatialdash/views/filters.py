@@ -1,0 +1,217 @@
+"""Controls that choose among the rows of data that has been read: a site, a sex, ages or a range of periods."""
+
+import json
+from collections.abc import Mapping
+from functools import partial
+from typing import Any
+
+import panel as pn
+import param
+
+from ..data.errors import DataError, silently
+from ..data.reading.origin import PERIOD
+from ..data.reading.wording import in_words
+from ..data.shaping.labels import kind_of
+from .controls.widgets import Controls, button
+from .frame.runner import Run, Runner, Schedule, once
+from .text import html, tag
+
+# The values that are chosen of each column. For the period, they are the first and the last, and either may be None.
+Selection = dict[str, list[Any]]
+IN_ADDRESS = "select"
+_NOT_A_CHOICE = "The address asks for rows that this data does not offer."
+_WRAPPING = ".choices__item { overflow-wrap: anywhere; word-break: normal !important; }"
+
+
+class _Field(param.Parameterized):
+    """What one widget holds."""
+
+    value = param.Parameter()
+
+
+class Filters(param.Parameterized):
+    """The `value` is the `source` with only the chosen rows. They are read on another thread.
+
+    `schedule` calls a function on the page's own event loop. A choice that is refused changes nothing but `error`.
+    """
+
+    source = param.Parameter(doc="The data with all of its rows.")
+    value = param.Parameter(doc="The selected data.")
+    selection = param.Dict({}, doc="What `value` was selected by.")
+    options = param.Dict({}, doc="The values that can be chosen, by column. It is empty until they have been found.")
+    wanted = param.Dict({}, doc="The selection that the controls show, which may not have been read yet.")
+    is_reading = param.Boolean(False)
+    is_open = param.Boolean(False, doc="Whether the controls are unfolded.")
+    error = param.String("")
+
+    def __init__(self, source: Any, schedule: Schedule) -> None:
+        super().__init__()
+        self.is_from_controls = False  # whether the latest choice was made on the page, and not by an address
+        self._finder = Runner(self._take_options, schedule)
+        self._reader = Runner(self._take_data, schedule)
+        self.use(source)
+
+    @property
+    def texts(self) -> dict[str, str]:
+        """The selection as part of an address."""
+        return {IN_ADDRESS: json.dumps(self.wanted, separators=(",", ":"))} if self.wanted else {}
+
+    def use(self, source: Any) -> None:
+        """Start afresh on other data, with nothing chosen."""
+        self.close()
+        self.param.update(source=source, value=source, selection={}, wanted={}, options={}, is_reading=False, error="")
+        if source.origin is not None:
+            self._finder.start(once(partial(_options_of, source)))
+
+    def continue_from(self, other: "Filters") -> None:
+        """Take over the source and the selection of `other`, without reading them again."""
+        self.use(other.source)
+        self.param.update(value=other.value, selection=other.selection, wanted=other.selection, is_open=other.is_open)
+
+    def choose(self, selection: Any, *, is_from_controls: bool = False) -> None:
+        """Begin to read these rows."""
+        if selection != self.wanted:
+            self.is_from_controls = is_from_controls
+            self.param.update(wanted=selection, is_reading=True, is_open=True, error="")
+            self._reader.start(once(partial(_selected, self.source, selection)))
+
+    def choose_text(self, text: str) -> None:
+        """Begin to read the rows that an address names."""
+        try:
+            selection = json.loads(text)
+        except (ValueError, RecursionError):
+            selection = None
+        if isinstance(selection, dict) and all(isinstance(values, list) for values in selection.values()):
+            self.choose(selection)
+        else:
+            self.param.update(error=_NOT_A_CHOICE)
+
+    def close(self) -> None:
+        """Stop the work."""
+        self._finder.close()
+        self._reader.close()
+
+    def view(self, controls: Controls) -> pn.Column:
+        """New widgets, which work until the `controls` are released. They take no room if there is no choice."""
+        toggle = button("", lambda: self.param.update(is_open=not self.is_open), margin=(0, 0, 10, 0))
+        fields, status = pn.Column(sizing_mode="stretch_width"), html(margin=(0, 0, 8, 0))
+
+        def show_fields(*events: Any) -> None:
+            fields.objects = [self._control(controls, column) for column in self.options]
+
+        def show_state(*events: Any) -> None:
+            chosen = f" ({len(self.wanted)} chosen)" if self.wanted else ""
+            toggle.param.update(label=f"Choose rows{chosen} {'▾' if self.is_open else '▸'}", visible=bool(self.options))
+            fields.visible = self.is_open
+            status.param.update(object=self.status, visible=bool(self.status))
+
+        show_fields()
+        show_state()
+        controls.watch(self, ["options"], show_fields)
+        controls.watch(self, ["options", "wanted", "is_open", "is_reading", "error"], show_state)
+        return pn.Column(toggle, fields, status, sizing_mode="stretch_width")
+
+    @property
+    def status(self) -> str:
+        """The markup that tells of a reading in progress, or of one that was refused."""
+        if self.is_reading:
+            return tag("p", "Choosing the rows…", class_="status", role="status", data_state="choosing")
+        return tag("p", f"That choice was not applied. {self.error}", class_="error", role="alert") * bool(self.error)
+
+    def _control(self, controls: Controls, column: str) -> Any:
+        if column != PERIOD:
+            # The widget holds texts, since a browser would give numbers back as texts.
+            values = {str(value): value for value in self.options[column]}
+            field = self._field(
+                controls, column, lambda texts: [values[text] for text in texts], partial(_texts, values)
+            )
+            control = controls.picker(field, "value", {text: text for text in values}, column[:1].upper() + column[1:])
+            control[0].stylesheets = [*control[0].stylesheets, _WRAPPING]
+            return control
+        periods = {str(period): period for period in self.options[PERIOD]}
+        last_years = self.source.subject.last_years
+        ends = {str(last_years.get(period, period)): period for period in periods.values()}
+        return pn.Row(
+            self._end_control(controls, 0, "From", {"The first": None} | periods),
+            self._end_control(controls, 1, "To", {"The last": None} | ends),
+            sizing_mode="stretch_width",
+            styles={"gap": "10px"},
+        )
+
+    def _end_control(self, controls: Controls, end: int, label: str, options: Mapping[str, Any]) -> Any:
+        def stored(period: Any) -> list[Any]:
+            ends = list(self.wanted.get(PERIOD, [None, None]))
+            ends[end] = period
+            return [] if ends == [None, None] else ends
+
+        def shown(ends: list[Any]) -> Any:
+            return ends[end] if len(ends) == 2 and ends[end] in options.values() else None
+
+        return controls.select(self._field(controls, PERIOD, stored, shown), "value", options, label=label, help="")
+
+    def _field(self, controls: Controls, column: str, stored: Any, shown: Any) -> _Field:
+        """A value in step with one column's choice. `stored` and `shown` translate to the selection and from it."""
+        field = _Field(value=shown(self.wanted.get(column, [])))
+
+        def choose(event: Any) -> None:
+            if event.new != shown(self.wanted.get(column, [])):
+                wanted = self.wanted | {column: stored(event.new)}
+                self.choose({name: values for name, values in wanted.items() if values}, is_from_controls=True)
+
+        controls.watch(field, ["value"], choose)
+        controls.watch(self, ["wanted"], lambda event: field.param.update(value=shown(self.wanted.get(column, []))))
+        return field
+
+    def _take_options(self, run: Run) -> None:
+        if run.state != "running":
+            self._finder.close()  # so that it is published once
+            self.options = run.result or {}
+
+    def _take_data(self, run: Run) -> None:
+        if run.state == "running":
+            return
+        self._reader.close()
+        if run.error is None:
+            self.param.update(value=run.result, selection=self.wanted, is_reading=False)
+        else:
+            reason = in_words(run.error.note) if isinstance(run.error, DataError) else "The rows could not be read."
+            self.param.update(wanted=self.selection, is_reading=False, error=reason)
+
+
+def outcome_of(data: Any) -> tuple[Any, ...]:
+    """What tells one outcome from another. Choosing a sex, ages, periods or areas leaves it the same."""
+    subject, reading = getattr(data, "subject", None), getattr(data, "reading", None)
+    if subject is None or reading is None:
+        return (getattr(data, "title", ""),)
+    # Any other column may name the outcome, whatever it is called.
+    where = {} if subject.outcome else dict(reading.where or {})
+    neutral = (reading.id, reading.name, data.origin.time_column) if where else ()
+    rows = {name: values for name, values in where.items() if name not in neutral and not kind_of(name)}
+    return data.title, subject.noun, subject.outcome, reading.cases, reading.case, rows
+
+
+def _options_of(data: Any) -> Selection:
+    return {column: data.origin.choices[column] for column in data.origin.distinct_choices}
+
+
+def _selected(source: Any, selection: Selection) -> Any:
+    """Only what the controls offer may be chosen, since an address can name anything."""
+    options = _options_of(source) if source.origin else {}
+    for column, values in selection.items():
+        offered = [*options.get(column, ()), *[None] * (column == PERIOD)]
+        is_sound = len(values) == 2 if column == PERIOD else 0 < len(values) <= len(offered)
+        if not (column in options and is_sound and all(value in offered for value in values)):
+            raise DataError(_NOT_A_CHOICE, code="no_such_value")
+    if not selection:
+        return source
+    if PERIOD in selection and None not in (ends := selection[PERIOD]) and ends[0] > ends[1]:
+        raise DataError("The first period comes after the last.", code="no_rows_left")
+    choices = {name: tuple(values) if name == PERIOD else values for name, values in selection.items()}
+    with silently():
+        data = source.select(**choices)
+    outcome_of(data)  # the first call can be slow, so it is made on this thread
+    return data
+
+
+def _texts(offered: Mapping[str, Any], values: list[Any]) -> list[str]:
+    return [text for text in map(str, values) if text in offered]
