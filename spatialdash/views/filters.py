@@ -20,7 +20,6 @@ from .text import html, tag
 Selection = dict[str, list[Any]]
 IN_ADDRESS = "select"
 _NOT_A_CHOICE = "The address asks for rows that this data does not offer."
-_WRAPPING = ".choices__item { overflow-wrap: anywhere; word-break: normal !important; }"
 
 
 class _Field(param.Parameterized):
@@ -125,9 +124,7 @@ class Filters(param.Parameterized):
             field = self._field(
                 controls, column, lambda texts: [values[text] for text in texts], partial(_texts, values)
             )
-            control = controls.picker(field, "value", {text: text for text in values}, column[:1].upper() + column[1:])
-            control[0].stylesheets = [*control[0].stylesheets, _WRAPPING]
-            return control
+            return controls.picker(field, "value", {text: text for text in values}, column[:1].upper() + column[1:])
         periods = {str(period): period for period in self.options[PERIOD]}
         last_years = self.source.subject.last_years
         ends = {str(last_years.get(period, period)): period for period in periods.values()}

@@ -1,6 +1,6 @@
 import json
 
-from driving import layer, pixel, settle, status
+from driving import layer, pixel, settle, status, visit
 from playwright.sync_api import expect
 
 import spatialdash as sd
@@ -44,3 +44,13 @@ def test_from_a_registry_and_a_towns_name_to_both_reports(page, site, tmp_path):
     xs, ys = ([value for value in border[axis][0] if value is not None] for axis in ("xs", "ys"))
     page.mouse.click(*pixel(page, (min(xs) + max(xs)) / 2, max(ys) + 10_000))
     expect(page.locator(".finding")).to_contain_text("Humboldt County and Webster County had")
+
+
+def test_chosen_rows_are_in_the_address(page, site):
+    visit(page, site, "inquiry")
+    page.get_by_role("button", name="Choose rows").click()
+    page.get_by_label("From", exact=True).select_option("2020")
+    expect(page.locator(".description")).to_contain_text("from 2020 to 2022")
+    page.wait_for_url(lambda address: "select=" in address)
+    page.reload()
+    expect(page.locator(".description")).to_contain_text("from 2020 to 2022")

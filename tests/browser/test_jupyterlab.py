@@ -52,10 +52,10 @@ def test_a_model_is_a_live_dashboard_offline(page, launch, tmp_path):
         before = layer(page, "significant")
         value = drag(page, "fractpop", 0.05)
         wait_for_change(page, "significant", before)
-        expect(page.locator(".status")).to_contain_text(f"fractpop {value},")
+        expect(page.locator(".status")).to_contain_text(f"maximum size {value},")
 
         slider(page, "fractpop").locator(".noUi-handle").press("ArrowUp")  # which JupyterLab must leave alone
-        expect(page.locator(".status")).to_contain_text(f"fractpop {float(value) + 0.01:g},")
+        expect(page.locator(".status")).to_contain_text(f"maximum size {float(value) + 0.01:g},")
         settle(page)
 
         run_cell(page, 1)
@@ -65,7 +65,7 @@ def test_a_model_is_a_live_dashboard_offline(page, launch, tmp_path):
 
         run_cell(page, 2)
         expect(slider(page, "fractpop")).to_contain_text("0.4")
-        expect(page.locator(".status")).to_contain_text("fractpop 0.4,")
+        expect(page.locator(".status")).to_contain_text("maximum size 0.4,")
         run_cell(page, 3)
         expect(page.locator(".rows")).to_contain_text("(37")
         assert "Northampton" in layer(page, "areas")

@@ -57,7 +57,7 @@ def test_a_quick_drag_ends_on_the_last_values_result(page, site, new_york):
     expect(page.locator(".finding")).to_have_text(expected.finding)
     page.wait_for_timeout(1500)  # time for a stale result to arrive, if one could
     expect(slider(page, "fractpop")).to_contain_text("0.05")
-    assert "fractpop 0.05," in status(page, "final").inner_text()
+    assert "maximum size 0.05," in status(page, "final").inner_text()
     assert page.locator(".finding").inner_text() == expected.finding
     expect(page.locator(".rows tbody tr").first).to_contain_text(str(expected.clusters["p_value"][0]))
     assert layer(page, "areas").count('"1, ') == expected.clusters["n_areas"][0]
@@ -218,7 +218,7 @@ def test_panel_serve_shows_the_apps_and_a_users_own_model(page, launch, tmp_path
         expect(page.locator(".warning").first).to_contain_text(MARKUP)
         expect(page.locator(".rows tbody tr")).to_have_count(0)
         drag(page, "fractpop", 0)
-        expect(page.locator(".error")).to_contain_text("Raise fractpop")
+        expect(page.locator(".error")).to_contain_text("Raise “Maximum cluster size")
         drag(page, "fractpop", 1)
         settle(page)
         assert page.locator("img").count() == page.locator(".error").count() == 0

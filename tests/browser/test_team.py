@@ -115,7 +115,7 @@ def test_a_colleague_sees_the_same_at_its_address_and_a_long_run_asks_first(page
     settle(page)
     page.locator(".noUi-handle").first.press("Home")
     page.wait_for_url("**/scan?example=*fractpop=0.01*")
-    expect(status(page, "final")).to_contain_text("fractpop 0.01")
+    expect(status(page, "final")).to_contain_text("maximum size 0.01")
     finding, address = page.locator(".finding").inner_text(), page.url
     page.goto(f"{address}&alpha=7")
     settle(page)

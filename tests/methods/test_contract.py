@@ -19,7 +19,7 @@ from matplotlib.image import imread
 import spatialdash as sd
 from spatialdash.methods import METHODS
 from spatialdash.models.base import Model
-from spatialdash.models.results import report_of
+from spatialdash.models.results import description_of, report_of
 
 pytestmark = pytest.mark.filterwarnings("ignore::spatialdash.DataWarning")
 counties, people = cache(sd.datasets.north_carolina), cache(sd.datasets.synthetic_points)
@@ -208,9 +208,12 @@ def assert_reports(result, folder):
         page = shown.report(folder / "report.html").read_text(encoding="utf-8")
         for part in (html.escape(shown.summary), "does not show", "References: "):
             assert part in page
-        assert ("<th>seed</th><td>0</td>" in page) == bool(shown.n_planned)  # it bears on nothing else
+        assert ("<th>Random seed</th><td>0</td>" in page) == bool(shown.n_planned)  # it bears on nothing else
+        assert all(note.code != "other" for note in shown.warnings)
+        assert html.escape(description_of(shown)) in page.partition('class="finding"')[0]
+        assert shown.methods.startswith(description_of(shown))
         assert base64.b64decode(re.search('base64,([^"]+)', page)[1]).startswith(b"\x89PNG")
-        assert not re.search(r"<script|https?:|\bnan\b", re.sub('base64,[^"]+', "", page))
+        assert not re.search(r"<script|https?:|\bnan\b|\x00", re.sub('base64,[^"]+', "", page))
 
 
 def test_a_result_has_a_report(tmp_path, result):

@@ -41,9 +41,12 @@ def test_overdispersion_is_told_everywhere_and_a_cluster_alone_is_not(name, tmp_
     with pytest.warns(sd.DataWarning, match="Failed check: The counts are overdispersed"):
         result = model.run()
     assert list(result.checks) == ["check", "passed", "finding"]
-    finding = result.checks.set_index("check").loc["overdispersion", "finding"]
+    warning = next(note for note in result.warnings if note.code == "failed_overdispersion")
+    assert result.checks.set_index("check").loc["overdispersion", "finding"] in warning
     assert "Caution: the counts are overdispersed" in result.summary
-    assert html.escape(finding) in result.report(tmp_path / "report.html").read_text(encoding="utf-8")
+    page = result.report(tmp_path / "report.html").read_text(encoding="utf-8")
+    assert html.escape(result.failed_checks[0].statement) in page
+    assert not any(f"{name}=" in page for name in warning.settings)
     unchecked = model.copy(checks=False).run()
     assert (len(unchecked.checks), unchecked.warnings, unchecked.summary) == (0, (), unchecked.finding)
     clustered = [run(TESTS[name], MAPS.counts(rng, 5000, MAPS.planted(rng, 2), outside_rate=1)) for _ in range(20)]

@@ -162,7 +162,7 @@ def test_a_small_cluster_is_reported_without_its_figures():
 def test_what_suppression_cannot_cover_is_withheld_or_said():
     areas = slow.line_of_areas([4, 30, 9, 60, 2, 41, 25, 18])
     result = sd.BesagNewell(areas, k=4, suppress=5).run()
-    assert (len(result.clusters), "Raise k" in result.summary) == (0, True)
+    assert (len(result.clusters), "Use larger ones" in result.summary) == (0, True)
     assert "replaced by shares of their published total" in sd.DiseaseMap(areas, suppress=5).run().methods
     with pytest.warns(sd.DataWarning, match="could solve for the suppressed ones"):
         sd.GLMDetection(areas, family="negative_binomial", n_simulations=19, suppress=5).run()

@@ -6,6 +6,7 @@ from html import escape
 import pytest
 
 import spatialdash as sd
+from spatialdash.models.results import setting_labels
 
 pytestmark = pytest.mark.filterwarnings("ignore::spatialdash.DataWarning")
 
@@ -21,7 +22,7 @@ def results(areas):
 
 
 def listed(part):
-    return set(re.findall(r"<th[^>]*>(\w+)</th>", part.rpartition("Settings</h")[2]))
+    return set(re.findall(r"<th[^>]*>([^<]+)</th>", part.rpartition("Settings</h")[2]))
 
 
 def test_each_analysis_has_its_own_finding_methods_and_settings(results, tmp_path):
@@ -34,7 +35,7 @@ def test_each_analysis_has_its_own_finding_methods_and_settings(results, tmp_pat
         assert f'id="analysis-{number}"' in part
         assert escape(result.summary) in top
         assert escape(result.methods.partition("\n")[0]) in part
-        assert listed(part) == {*result.settings_used, "spatialdash"}
+        assert listed(part) == {*map(setting_labels(result).get, result.settings_used), "spatialdash"}
     assert not re.search(r'<script|(src|href)="(?!data:|#)', page)
 
 

@@ -120,5 +120,5 @@ def test_a_mixture_draws_only_the_people_that_it_uses():
 def test_the_guard_counts_the_people_who_are_tried_and_not_kept():
     cases = Exposed(Uniform(1), centers=[(5, 5)], relative_risk=1e9, radius=1e-6, n=50)
     for sampler in (cases, Sum([cases], n=5)):
-        with pytest.raises(sd.DataError, match="Lower n or the relative risk"):
+        with pytest.raises(sd.DataError, match="lower the relative risk"):
             sd.PowerStudy(SQUARE, cases=sampler, controls=Uniform(9)).run()

@@ -228,14 +228,14 @@ def test_a_failure_is_a_message_and_the_page_goes_on(screen):
     shown = screen(scan)
     scan.fractpop = 0.01
     assert shown.settle() == "failed"
-    assert "Raise fractpop" in shown.text()
+    assert "Raise “Maximum cluster size" in shown.text()
     assert "earlier settings" in shown.text()
     scan.suppress = 5
     shown.loop.run_until_complete(asyncio.sleep(0.05))
     assert shown.source("areas")["hover_1"][0] == "suppressed"
     scan.fractpop = 0.4
     assert shown.settle() == "final"
-    assert "Raise fractpop" not in shown.text()
+    assert "Raise “Maximum cluster size" not in shown.text()
 
 
 def test_a_closed_dashboard_is_freed_though_its_model_lives():

@@ -114,7 +114,7 @@ def _found(result: InquiryResult) -> list[str]:
     if data.expected_from == "column":
         return [found, "The expected number came with the records. It is the number that would be usual for this area."]
     whose = "the other areas in these records" if data.expected_from == "data" else "a wider population"
-    happened = "died of this" if noun_of(data) == "death" else "became ill"
+    happened = "died from this cause" if noun_of(data) == "death" else "became ill"
     size = "the number of births here" if data.subject.denominator == "births" else "the number of people who live here"
     allowed = joined([size, *(f"their {kind_of(s) or s}" for s in data.strata)])
     return [

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Mapping, Sequence
+from html import escape
 from typing import Any
 
 import panel as pn
@@ -19,6 +20,10 @@ _WRAPPING = ".bk-slider-title { white-space: normal; }"  # or a narrow sidebar w
 _LAYOUT = {"sizing_mode": "stretch_width", "margin": 0, "stylesheets": [STYLE, _WRAPPING]}
 UNLABELED = "label { position: absolute; width: 1px; height: 1px; overflow: hidden; opacity: 0; }"
 _BUTTON = f".bk-btn.bk-btn-primary {{ border-color: {BLUE} !important; background-color: {BLUE} !important; }}"
+_PICKER = """
+.choices__item { overflow-wrap: anywhere; word-break: normal !important; }
+.choices__list--multiple:not(:empty) + input::placeholder { color: transparent; }
+"""
 _ROUND = (10, 12, 15, 18, 20, 25, 30, 35, 40, 50, 60, 70, 80, 90)
 _SLIDER = {"bar_color": BLUE, "tooltips": False}
 _NUMBER = """
@@ -236,10 +241,13 @@ class Controls:
 
     def picker(self, owner: param.Parameterized, name: str, options: Mapping[str, Any], label: str = "") -> pn.Column:
         """A box in which any number of many options are found by typing. With none picked, it says "All"."""
+        escaped = {escape(text, quote=False): value for text, value in options.items()}  # the widget renders markup
         widget = pn.widgets.MultiChoice(
-            label=label or owner.param[name].label, options=dict(options), placeholder="All", search_option_limit=50
+            label=label or owner.param[name].label, options=escaped, placeholder="All", search_option_limit=50
         )
-        return self._bind(widget, owner, name, help="")
+        control = self._bind(widget, owner, name, help="")
+        widget.stylesheets = [*widget.stylesheets, _PICKER]
+        return control
 
     def _bind(
         self,

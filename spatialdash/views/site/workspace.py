@@ -170,6 +170,8 @@ class Workspace:
     def go(self, route: str, texts: Mapping[str, str] | None = None, *, replaces: bool = False) -> None:
         """Show a page as it was left, or with the settings in `texts`. It `replaces` this one in the history."""
         self._leave()
+        if self.filters and route != self.route:
+            self.filters.error = ""  # it belongs to the page on which the choice was made
         self._show(route, texts)
         self._visited(replaces)
 

@@ -302,7 +302,7 @@ def test_far_cells_are_finite_and_a_coarse_grid_is_warned_of():
         ({"window": shapely.Polygon()}, "window is empty"),
         ({"window": shapely.Point(0, 0)}, "window is a Point"),
         ({"window": shapely.Polygon([(0, 0), (1, 1), (1, 0), (0, 1)])}, "make_valid"),
-        ({"window": shapely.box(0, 0, 1e-3, 1e-3) | shapely.box(9, 9, 9.001, 9.001)}, "Raise the resolution"),
+        ({"window": shapely.box(0, 0, 1e-3, 1e-3) | shapely.box(9, 9, 9.001, 9.001)}, "Raise resolution"),
         ({"crs": "nonsense"}, "not a coordinate system"),
         ({"window": shapely.box(4e5, 4e6, 5e5, 5e6), "crs": 4326}, "do not fit WGS 84"),
         ({"cases": Normal([(42, -94)], sigma=1, n=5), "crs": 4326}, "longitude comes first"),

@@ -57,7 +57,7 @@ def test_places_where_nothing_can_be_found():
         "would have been detected in 83% of the areas (by a spatial scan, with a power of 80% or more), and not in 6."
         in result.summary
     )
-    with pytest.raises(sd.DataError, match="Lower it"):
+    with pytest.raises(sd.DataError, match="Lower cluster_size"):
         sd.ScanPower(areas, cluster_size=7).run()
 
 

@@ -70,5 +70,5 @@ def test_an_address_cannot_map_the_observed_cases_of_a_census(new_york):
 
 
 def test_a_design_too_large_for_memory_is_refused():
-    with pytest.raises(sd.DataError, match="Lower n"):
+    with pytest.raises(sd.DataError, match="fewer people"):
         sd.datasets.fort_dodge().copy(controls=Uniform(200_000_000)).run()
