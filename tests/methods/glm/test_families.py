@@ -276,7 +276,7 @@ def test_a_category_with_no_cases_is_named():
 def test_settings_that_do_not_go_together():
     areas = slow.line_of_areas([3, 1, 4, 1, 5, 9], same="a", gappy=[*"aabb", None, "c"])
     for options, message in [
-        ({"family": "binomial", "random_effect": "id"}, "goes with family='poisson'"),
+        ({"family": "binomial", "random_effect": "id"}, "goes with the Poisson family"),
         ({"random_effect": "same"}, "has one group"),
         ({"random_effect": "gappy"}, "group is missing in row 4"),
         ({"covariates": ["cases"]}, "cannot be a covariate"),
@@ -311,4 +311,5 @@ def test_the_advice_names_the_family_that_made_the_data(truth, family, advised):
         slow.line_of_areas(rng.poisson(6 * risk, 200)), family=family, fractpop=0.02, n_simulations=0
     )
     result = model.run()
-    assert f"try family='{advised}'" in result.summary if advised else result.summary == result.finding
+    assert (result.summary == result.finding) == (advised is None)
+    assert not advised or result.diagnostics.advice.fixes == [{"family": advised}]

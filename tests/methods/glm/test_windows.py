@@ -128,7 +128,7 @@ def test_a_grid_is_the_same_as_its_points_and_a_radius_bounds_it(new_york):
     [
         ({"centers": ["nope"]}, "no area has: 'nope'"),
         ({"centers": [(-76.1, 43.0)]}, "far off the map"),
-        ({"centers": "36007000100", "step": 5000}, "Set one of them to None"),
+        ({"centers": "36007000100", "step": 5000}, "Leave one out"),
         ({"step": 5}, "Raise step"),
         ({"min_areas": 200}, "lower min_areas"),
         ({"start": 1980}, "the data has none"),

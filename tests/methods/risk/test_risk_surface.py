@@ -102,7 +102,7 @@ def test_a_cluster_where_no_control_lives_is_found():
 
 def test_coincident_points_need_a_bandwidth():
     together = points([(3, 3)] * 4, [(3, 3)] * 9)
-    with pytest.raises(sd.DataError, match="Set a bandwidth"):
+    with pytest.raises(sd.DataError, match="Set bandwidth"):
         sd.RiskSurface(together).run()
     result = sd.RiskSurface(together, bandwidth=1, n_simulations=19).run()
     assert result.p_value == 1

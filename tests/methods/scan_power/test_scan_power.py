@@ -46,7 +46,7 @@ def test_the_power_is_the_binomial_mean_of_the_chances():
 
 def test_places_where_nothing_can_be_found():
     areas = slow.line_of_areas([0, 2, 5, 5, 5, 5, 60], population=[0, 40, 100, 100, 100, 100, 1200])
-    with pytest.warns(sd.DataWarning, match="too large for fractpop"):
+    with pytest.warns(sd.DataWarning, match="Raise fractpop"):
         result = sd.Scan(areas, alpha=0.1).power(cluster_size=1, relative_risk=5).run()
     table = result.areas
     assert np.isnan(table["power"][0])
