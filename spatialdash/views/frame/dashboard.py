@@ -117,14 +117,14 @@ class Dashboard:
                 *self.tools(),
                 self._downloads.toggle,
                 sizing_mode="stretch_width",
-                min_height=32,
+                min_height=30,
                 styles={"flex-wrap": "wrap"},
             ),
             self._downloads.bar,
             self._messages,
             self._maps,
             sizing_mode="stretch_both",
-            styles={"padding": "10px 16px 6px", "min-width": "0", "overflow-y": "auto"},
+            styles={"padding": "4px 16px 2px", "min-width": "0", "overflow-y": "auto"},
         )
         self._above_controls: list[Any] = []
         self.layout = self._laid_out(main)
@@ -446,7 +446,7 @@ class Dashboard:
         # It describes what is on screen, which may still be of the data that the model had before.
         data = self.given_data if self.result is None else getattr(self.result, "data", self.given_data)
         description = getattr(data, "description", "")
-        self._description.object = tag("p", description, class_="description") if description else ""
+        self._description.object = tag("p", description, class_="description compact") if description else ""
         if self.result is not None:
             finding = with_status(self.result, self.result.finding)
             self._finding.object = tag("p", finding, class_="finding outdated" if result is None else "finding")
