@@ -14,6 +14,8 @@ DIVERGING = ("#9cc3df", "#bed8ea", "#deebf4", "#fbfbf9", "#fce1cf", "#f6b496", "
 
 
 SIR = "SIR (observed ÷ expected)"
+
+
 class Scale(NamedTuple):
     """The limits between classes, and a color for each class."""
 
