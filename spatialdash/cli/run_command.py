@@ -13,7 +13,7 @@ from ..projects.archive import is_saved_project
 from . import flags
 from .earlier import remove_drafts
 from .job import Job
-from .messages import warn, with_flags
+from .messages import warn
 from .running import run
 
 _AGAIN = "SETTINGS.json"
@@ -123,7 +123,7 @@ def _carry_over(previous: str | None, out: OutputFolder) -> list[str]:
 def _run_daily(job: Job, out: OutputFolder, notes: list[str], exit_on_signal: bool) -> None:
     from . import surveillance
 
-    is_raised, has_failed = surveillance.run(job, out, notes, with_flags, warn)
+    is_raised, has_failed = surveillance.run(job, out, notes, warn)
     if is_raised and exit_on_signal:  # it comes first, since tomorrow's run will not raise it again
         sys.exit(RAISED)
     if has_failed:

@@ -8,7 +8,7 @@ from dataclasses import fields, replace
 from pathlib import Path
 from typing import Any
 
-from ..data.errors import DataError, OfPeriods, Remark, keyword
+from ..data.errors import DataError, OfPeriods, Remark, as_note, keyword
 from ..data.formats.files import Hints, open_source
 from ..data.periods import period_text
 from ..data.phrases import in_order, quoted
@@ -54,13 +54,8 @@ def carry_over(previous: str | None, out: OutputFolder) -> list[str]:
     return []
 
 
-def run(
-    job: Job, out: OutputFolder, notes: list[str], worded: Callable[[str], str], say: Callable[[str], None]
-) -> tuple[bool, bool]:
-    """Analyze each disease, and save the digest. It gives whether a signal was raised, and whether a disease failed.
-
-    `worded` spells a message's Python arguments as flags.
-    """
+def run(job: Job, out: OutputFolder, notes: list[str], say: Callable[[str], None]) -> tuple[bool, bool]:
+    """Analyze each disease, and save the digest. It gives whether a signal was raised, and whether a disease failed."""
     saved = job.saved[0].analyses.get(job.model, {}) if job.saved else {}
     given = {name: parsed(text) for name, text in saved.items()} | job.settings
     is_replay = given.get("start") is not None
@@ -72,7 +67,7 @@ def run(
     outcomes = {name: _outcome(model, known, alone=len(models) == 1) for name, model in models.items()}
     results = {name: outcome for name, outcome in outcomes.items() if isinstance(outcome, SurveillanceResult)}
     if not results:
-        raise DataError(" ".join(warnings_of(outcomes, [])))
+        raise DataError(" ".join(as_note(text).marked for text in warnings_of(outcomes, [])))
     used = [memories.memory_of(name or None, known, alone=len(models) == 1) for name in models]
     absent = [memory.disease or "unnamed cases" for memory in known if memory not in used]
     if absent and not given.get("disease"):
@@ -87,7 +82,7 @@ def run(
                 f"The data ends on {period_text(last)}, so that day was analyzed. Check that the file is up to date, "
                 "or name the day with --as-of."
             )
-    doubts = [type(text)(worded(text)) for text in warnings_of(outcomes, notes)]
+    doubts = warnings_of(outcomes, notes)
 
     _write(job, outcomes, doubts, out)
     if not is_replay:  # it is not among the outputs that the settings list, so that no other kind of run removes it

@@ -104,7 +104,9 @@ class AreaData(Described):
     def description(self) -> str:
         """One sentence that says what is counted, in whom, where and when."""
         place = counted(len(self), "area") if self.noun == "area" else "one study area"
-        return self.subject.sentence(place, self.periods, self.strata)
+        # Once one sex has been chosen, there is nothing to standardize by it.
+        single = [name for name in self.separable_strata if self._rows is not None and self._rows[name].nunique() == 1]
+        return self.subject.sentence(place, self.periods, tuple(name for name in self.strata if name not in single))
 
     @property
     def ratio_name(self) -> str:
@@ -130,9 +132,10 @@ class AreaData(Described):
         :meta private:
         """
         self.title, self.credit, self.meanings = other.title, other.credit, other.meanings
-        self.subject = replace(
-            self.subject, noun=other.subject.noun, outcome=self.subject.outcome or other.subject.outcome
-        )
+        own, theirs = self.subject, other.subject
+        self.subject = replace(own, noun=theirs.noun, outcome=own.outcome or theirs.outcome, origin=theirs.origin)
+        if own.time is None and not len(self.periods):  # an example's time is known, though its table lacks it
+            self.subject = replace(self.subject, time=theirs.time, years=theirs.years, denominator=theirs.denominator)
         return self
 
     def _copy(self, *stale: str) -> Self:

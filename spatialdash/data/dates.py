@@ -80,7 +80,7 @@ def _read_periods(sheet: Sheet, column: str, notes: list[str]) -> pd.Index:
     if not is_weekly and (years := _spans(texts)) is not None:
         notes.append(
             public(
-                f"{place}: {written[0]!r} is read as a span of years, and is labeled by its first year.",
+                f"{place}: {written[0]!r} is read as a span of years, and tables give its first year.",
                 code="spans_of_years",
             )
         )

@@ -13,9 +13,6 @@ GRAY, RED, BLUE, YELLOW = "#a9b4bf", "#b2182b", "#17578f", "#ffd000"
 DIVERGING = ("#9cc3df", "#bed8ea", "#deebf4", "#fbfbf9", "#fce1cf", "#f6b496", "#e27d68")
 
 
-SIR = "SIR (observed ÷ expected)"
-
-
 class Scale(NamedTuple):
     """The limits between classes, and a color for each class."""
 

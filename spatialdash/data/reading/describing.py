@@ -26,7 +26,8 @@ def subject_of(tables: Tables) -> Subject:
     causes = [column for column in main.columns[:200] if is_cause(column)]
     # A column of names says more than its twin with the codes.
     outcomes = max((main.levels(c) for c in causes), key=lambda names: len(str(names[0])), default=[])
-    is_named = len(outcomes) == 1 or (len(outcomes) <= _MOST_OUTCOMES and any(map(is_cause, reading.where or ())))
+    is_chosen = any(map(is_cause, reading.where or ()))
+    is_named = len(outcomes) == 1 or (len(outcomes) <= _MOST_OUTCOMES and is_chosen)
     outcome = joined(outcomes) if outcomes and is_named and all(outcomes) and not is_total(outcomes[0]) else ""
 
     column = tables.stacked.get("cases", reading.cases)
@@ -41,8 +42,9 @@ def subject_of(tables: Tables) -> Subject:
     return Subject(
         noun="deaths" if any(DEATHS.search(header_key(name)) for name in telling if name) else "cases",
         outcome=outcome,
-        every=causes[0] if len(outcomes) > 1 and not any(map(is_cause, reading.where or ())) else "",
-        rows=rows_in_words(_rows(tables, causes if outcome else [], has_time=time is not None or bool(tables.time))),
+        is_outcome_chosen=is_chosen,
+        every=causes[0] if len(outcomes) > 1 and not is_chosen else "",
+        rows=rows_in_words(_rows(tables, has_time=time is not None or bool(tables.time))),
         origin=f"{origin} of {main.title}" if main.title else "" if reading.per_case or column == "cases" else origin,
         denominator=denominator_of(tables),
         years=len(reading.years) if isinstance(reading.years, list) else reading.years,
@@ -70,8 +72,8 @@ def _check_years(tables: Tables, time: pd.Index | None) -> None:
         tables.notes.append(public(f"{text} {way_out}", code="years_differ"))
 
 
-def _rows(tables: Tables, causes: list[str], *, has_time: bool) -> dict[str, Any]:
-    """The choices of rows, but for totals and times, and any sex, age or cause that all the rows share."""
+def _rows(tables: Tables, *, has_time: bool) -> dict[str, Any]:
+    """The choices of rows, but for totals and times, and any sex or age that all the rows share."""
     main, sheets, rows = tables.main, list(filter(None, (tables.main, tables.people))), {}
     for name, wanted in (tables.reading.where or {}).items():
         is_time = has_time and any(is_time_like(sheet, c) for sheet in sheets for c in sheet.matches(name))
@@ -83,7 +85,7 @@ def _rows(tables: Tables, causes: list[str], *, has_time: bool) -> dict[str, Any
     for column in [c for c in main.columns[:200] if kind_of(c) in ("sex", "age") and c not in chosen]:
         if not tables.reading.per_case and len(labels := main.levels(column)) == 1 and labels[0]:
             rows |= {} if is_total(labels[0]) or any(kind_of(c) == kind_of(column) for c in rows) else {column: labels}
-    return {causes[0]: main.levels(causes[0])} | rows if rows and causes and not chosen & set(causes) else rows
+    return rows
 
 
 def _time(tables: Tables) -> tuple[pd.Index | None, str | None]:

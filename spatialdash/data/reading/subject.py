@@ -28,6 +28,8 @@ class Subject:
     noun : {"cases", "deaths"}
     outcome : str
         The disease, site or cause, if the table or the choice of its rows names one.
+    is_outcome_chosen : bool
+        Whether the choice of `rows` names it.
     every : str
         Otherwise, any column of several diseases that are counted together.
     rows : str
@@ -47,6 +49,7 @@ class Subject:
 
     noun: str = "cases"
     outcome: str = ""
+    is_outcome_chosen: bool = False
     every: str = ""
     rows: str = ""
     origin: str = ""
@@ -58,7 +61,8 @@ class Subject:
 
     def sentence(self, place: str, periods: pd.Index, strata: tuple[str, ...] = ()) -> str:
         """The description of data that lies in this `place`, such as "100 areas"."""
-        what = self.noun.capitalize() + (f" of {self.outcome}" if self.outcome and not self.rows else "")
+        is_named = self.outcome and not self.is_outcome_chosen
+        what = self.noun.capitalize() + f" {'from' if self.noun == 'deaths' else 'of'} {self.outcome}" * bool(is_named)
         what += f" of any {self.every} in the table" * bool(self.every)
         what += f" where {self.rows}" * bool(self.rows) + f" ({self.origin})" * bool(self.origin)
         parts = [

@@ -20,6 +20,7 @@ LARGEST = {
     "n_iterations": 100_000_000,
     "n": 10_000_000,
     "n_clusters": 1_000_000,
+    "max_rounds": 100,
     "seed": 2**128,
 }
 MOST_VALUES = {"bandwidths": 20, "fractpops": 100, "gini_fractpops": 100, "covariates": 100}

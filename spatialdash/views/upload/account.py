@@ -42,6 +42,8 @@ def _amounts(data: AreaData | PointData, reading: Reading) -> str:
         text += ". With no population, it suits only surveillance and the space-time permutation scan"
     if isinstance(data, ProjectData):
         return f"{text}. The scan opens with the settings of {data.title}."
+    if reading.per_case:
+        text += ". It was read as a line list, with each row counted as one case"
     if reading.cumulative:
         text += ". The counts were read as running totals"
     built_in = {

@@ -282,7 +282,7 @@ def _colored(area_map: AreaMap, data: AreaData) -> dict[str, Layer]:
         cases = data.column("cases")
         return area_map.colored(cases, {"Area": list(data.labels), "Cases": counts(cases)}, "Cases", _COUNTS)
     areas = with_smr(data.table)
-    return area_map.colored(areas["smr"], area_map.counts(areas), scales.SIR)
+    return area_map.colored(areas["smr"], area_map.counts(areas), scales.ratio_title(data))
 
 
 def read_form(chosen: dict[str, Any], files: dict[str, Path], last: Outcome) -> Outcome:

@@ -87,7 +87,7 @@ def test_gaps_count_as_not_observed(outbreak):
     rows = outbreak.cells[["id", "year", "cases", "population", "x", "y"]]
     with pytest.warns(sd.DataWarning) as caught:
         areas = sd.read_areas(rows.query("year != 2013 and not (id == '37035' and year == 2016)"), time="year")
-    assert ["between 2012 and 2014" in str(caught[0].message), "lacks 1 row" in str(caught[1].message)] == [True] * 2
+    assert {warning.message.args[0].code for warning in caught} == {"missing_periods", "missing_rows"}
     result = sd.GLMDetection(areas, covariates=["year"], centers="37035", n_simulations=99).run()
     hole = result.cells.query("id == '37035' and period == 2016").iloc[0]
     assert (hole["cluster"], hole["significant"], np.isnan(hole["smr"])) == (1, False, True)
