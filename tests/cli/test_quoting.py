@@ -18,6 +18,7 @@ from spatialdash.data.errors import fix, keyword
         (fix(cases="Crohn's", n_bands=5, strata=[]), '--cases "Crohn\'s" --n-bands 5 --no-strata'),
         (fix(where={"Sex": "All", "Age": {"not": "<1"}, "Y": {"to": 9}}), '--where Sex=All "Age!=<1" "Y<=9"'),
     ],
+    ids=["a text", "a name", "several", "rows"],
 )
 def test_advice_has_double_quotes(monkeypatch, platform, message, shown):
     monkeypatch.setattr("sys.platform", platform)

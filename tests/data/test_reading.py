@@ -167,6 +167,22 @@ def test_two_letters_are_countries_or_states_as_their_heading_says():
     assert caught.value.code == "no_locations"
 
 
+def test_a_population_is_known_by_its_values():
+    cases = counts(age=["0-14", "15-64", "65+"], year=[2019, 2020])
+    people = cases.drop(columns="cases").replace({"0-14": 0, "15-64": 15, "65+": 65}).rename(columns={"year": "rok"})
+    assert_alike(read(cases.drop(columns="population"), population_table=people), read(cases))
+    yearly = counts(year=[2019, 2020])
+    wide = yearly.pivot(index="fips", columns="year", values="population").set_axis(["P19", "P20"], axis=1)
+    assert_alike(read(yearly.drop(columns="population"), population_table=wide), read(yearly))
+
+
+def test_dates_of_birth_are_known_by_their_values():
+    assert (
+        read(registry().assign(fdn=lambda table: "1960" + table["diagnosed"].str[-6:-2] + "01")).reading.time
+        == "diagnosed"
+    )
+
+
 def test_a_line_list_is_not_standardized_without_asking():
     (question,) = [note for note in read_registry(registry(), strata=None).warnings if note.code == "not_standardized"]
     standardized, crude = (read(registry(), population_table=CENSUS, **fix) for fix in question.fixes)

@@ -1,6 +1,6 @@
 """Tables with several rows for an area: one for each stratum, each period, or both."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Container, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -25,6 +25,7 @@ class Breakdown:
     time: str | None = None
     periods: pd.Index | None = None
     further: Sequence[str] = ()
+    amounts: Container[str] = ()  # the columns of counts, which may be called x or y
 
     @property
     def columns(self) -> list[str]:
@@ -45,7 +46,10 @@ class Breakdown:
         sheet, ids = self.sheet, self.sheet.row_ids
         if not self.columns or ids is None:
             return sheet
-        found = {role: _candidates(sheet, role, given) for role, given in places.items()}
+        found = {
+            role: [c for c in _candidates(sheet, role, given) if c not in self.amounts]
+            for role, given in places.items()
+        }
         pairs = [pair for pair in (("x", "y"), ("lon", "lat")) if all(map(found.get, pair))]
         where = {column for pair in pairs for role in pair for column in found[role]}
         areas = pd.factorize(ids)[0]
@@ -109,7 +113,7 @@ def break_down(
         None if time is None else read_periods(sheet, time, notes),
     )
     _doubt_missing_rows(parts, ids, notes)
-    return replace(parts, further=_further_columns(parts, ids, amounts, notes))
+    return replace(parts, further=_further_columns(parts, ids, amounts, notes), amounts=amounts)
 
 
 def doubt_gaps(parts: Breakdown, notes: list[str]) -> None:

@@ -20,6 +20,7 @@ _OF_BIRTHS = re.compile(r"birth|born|(^|_)[dy]ob(_|$)|naci|nasc|naiss|geburt")
 _OF_FOLLOW_UP = re.compile(r"follow|last_|discharg|updat|extract|export")
 _OF_DEATHS = re.compile(r"death|died|(^|_)dod(_|$)")
 _SAMPLED = 20_000
+_OF_A_LIFETIME = 25  # dates that are this many years before the others are births, whatever they are called
 _STRAY = 0.03  # of a usual year's cases
 # Time in which this many cases would be expected, and which has none, was not observed.
 _TELLING_CASES = 8
@@ -30,6 +31,8 @@ def date_columns(sheet: Sheet) -> list[str]:
     named = sheet.named_like("(^|_)date(_|$)")  # which may hold a spreadsheet's day numbers
     found = [c for c in sheet.columns[:200] if c in named or is_time_like(sheet, c)]
     found = [c for c in found if not _OF_BIRTHS.search(header_key(c)) and dates_in(sheet, c) is not None]
+    middles = {column: np.median(years_of(dates_in(sheet, column))) for column in found}
+    found = [c for c in found if middles[c] > max(middles.values()) - _OF_A_LIFETIME]
     found = [column for column in found if not _OF_FOLLOW_UP.search(header_key(column))] or found
     # If everyone died, the table may be one of deaths.
     of_some = [c for c in found if _OF_DEATHS.search(header_key(c)) and (sheet.text(c) == "").mean() > 0.02]

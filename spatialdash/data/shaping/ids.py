@@ -96,11 +96,11 @@ class Known:
 
     @cached_property
     def _names(self) -> dict[str, str]:
-        return _unique(self.ids, name_key)
+        return _unique(filter(is_name, self.ids), name_key)
 
     @cached_property
     def _bare_names(self) -> dict[str, str]:
-        return _unique(self.ids, bare_name_key)
+        return _unique(filter(is_name, self.ids), bare_name_key)
 
     def spellings(self, ids: Collection[str], column: str = "") -> list[tuple[str, dict[str, str]]]:
         """For each thing that has to be ignored, the known id of each of the other `ids` that then matches."""

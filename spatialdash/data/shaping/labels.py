@@ -198,14 +198,20 @@ def bands_of(labels: Iterable[str]) -> dict[str, Band]:
     ordered = sorted(set(bands.values()))
     firsts = [band.first for band in ordered]
     if len(firsts) > 4 and all(band.first == band.last for band in ordered[:-1]) and _are_lower_bounds(firsts):
-        lasts = dict(zip(firsts, [*(first - 1 for first in firsts[1:]), math.inf], strict=True))
-        return {label: Band(band.first, lasts[band.first]) for label, band in bands.items()}
+        return from_lower_bounds(bands)
     if len(ordered) > 2 and all(a.first < a.last == b.first for a, b in pairwise(ordered)):  # 0-5, 5-10, 10-15
         return {label: Band(band.first, band.last - 1) for label, band in bands.items()}
     for label, band in bands.items():
         if re.match(r">\s*\d", label) and len(ordered) > 1 and ordered[-2].last == band.first - 2:  # 15-64, >65
             bands[label] = Band(band.first - 1, band.last)
     return bands
+
+
+def from_lower_bounds(ages: dict[str, Band]) -> dict[str, Band]:
+    """The bands that begin at these ages, each of which ends where the next begins."""
+    firsts = sorted({age.first for age in ages.values()})
+    lasts = dict(zip(firsts, [*(first - 1 for first in firsts[1:]), math.inf], strict=True))
+    return {label: Band(age.first, lasts[age.first]) for label, age in ages.items()}
 
 
 def _are_lower_bounds(ages: list[int]) -> bool:

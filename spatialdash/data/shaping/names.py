@@ -12,8 +12,8 @@ _KIND_OF_PLACE = re.compile(r"(?i) (county|co\.?|parish|(city and )?borough|cens
 
 
 def is_name(id: str) -> bool:
-    """Whether an id is made of words. Punctuation may matter in a code."""
-    return bool(re.search(r"[^\W\d]{3}", id)) and not re.search(r"\d", id)
+    """Whether an id is made of words, and at most one number. Punctuation may matter in a code."""
+    return bool(re.search(r"[^\W\d]{3}", id)) and len(re.findall(r"\d+", id)) < 2
 
 
 def name_key(name: str) -> str:

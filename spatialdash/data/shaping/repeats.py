@@ -17,7 +17,7 @@ _MEASURES = r"measure|metric|indicator|variable|statistic"
 _UNITS = re.compile(r"(?i)\b(number|count|rate|ratio|per|percent\w*|persons|nr|rt|pc|ths)(\b|_)|%")
 _DERIVED = r"(^|_)(rate|ratio|percent|pct|interval|limit|ci|notes?|flags?|footnotes?|obs_status|trend)(_|$)|%|suppress"
 _CODED = rf"code|type|group|grp|_id$|{CAUSES}"
-_TELLING_CASES, _TELLING_CELLS = 100, 12
+_TELLING_CASES, _TELLING_CELLS = 100, 6
 _MOST_OFFERS, _MOST_SUMMED = 3, 40
 
 

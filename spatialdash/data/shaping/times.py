@@ -12,7 +12,7 @@ from ..dates import WEEKLY, doubt_overlap, is_dated, month_number, read_periods
 from ..errors import DataError, fix, keyword, public, remark
 from ..phrases import quoted
 from ..sheet import USUAL_NAMES, Sheet, header_key, texts_of
-from .ids import key_name, loose, parts_of
+from .ids import ID_LIKE, key_name, loose, parts_of
 from .labels import is_total
 
 _UNITS = {
@@ -30,20 +30,28 @@ _YEAR_AND_WEEK = re.compile(r"(19|20)\d\d[0-5]\d")
 
 def is_time_like(sheet: Sheet, column: str) -> bool:
     """Whether a column holds periods, judged by its name or by having dates in it."""
-    key = header_key(column)
-    if key in USUAL_NAMES["time"]:
+    if header_key(column) in USUAL_NAMES["time"]:
         return True
-    return sheet.remembered(column, "is time", lambda: _has_periods(key, column, sheet.frame[column].iloc[:5000]))
+    return sheet.remembered(column, "is time", lambda: _has_periods(sheet, column))
 
 
-def _has_periods(key: str, column: str, cells: pd.Series) -> bool:
+def _has_periods(sheet: Sheet, column: str) -> bool:
+    key, cells = header_key(column), sheet.frame[column].iloc[:5000]
     texts = [text for text in pd.unique(texts_of(cells)) if text][:_SAMPLED]
     is_named = re.search(_TIME_LIKE, key) and not re.search("birth|(^|_)age(_|$)", key)
     if is_named and (unit := _unit(column)) in _MOST and _numbers(texts, unit) is not None:
         return True
     if texts and _unit(column) == "week" and all(map(_YEAR_AND_WEEK.fullmatch, texts)):
         return True
-    return bool(texts) and all(is_dated(text) and (is_named or not text.isdigit()) for text in texts)
+    if not (texts and all(map(is_dated, texts))):
+        return False
+    if is_named or not any(map(str.isdigit, texts)):
+        return True
+    # Under any other name, numbers are years if they are evenly spaced and every one has as many rows as the rest.
+    codes, labels = sheet.coded(column)
+    is_grid = len(labels) == len(texts) > 1 and all(map(str.isdigit, texts)) and np.ptp(np.bincount(codes)) == 0
+    steps = set(np.diff(sorted(map(int, texts)))) if is_grid and len(codes) > 2 * len(labels) else set()
+    return steps in ({1}, {5}, {10}) and not re.search(f"{ID_LIKE}|pop|post|birth|born|cohort", key)
 
 
 def guess_time(sheet: Sheet, keys: Sequence[str]) -> str | None:

@@ -48,10 +48,14 @@ def without_any_totals(tables: Tables, sheet: Sheet, id_column: str | None) -> S
 
 def _places_named_all(tables: Tables, sheet: Sheet, id_column: str | None) -> set[str]:
     """The ids such as All Saints that are places, since they have a shape or hold too little to be a total."""
-    if id_column is None or not (ids := {id for id in sheet.levels(id_column) if re.match("(?i)all", id)}):
+    ids = (
+        set() if id_column is None else {id for id in sheet.levels(id_column) if re.match("(?i)all|total|overall", id)}
+    )
+    if id_column is None or not ids:
         return set()
     if tables.shapes is not None:
         return {id for column in tables.shapes.columns[:200] for id in ids.intersection(tables.shapes.levels(column))}
+    ids = {id for id in ids if id.casefold().startswith("all")}
     amount = tables.column("population", sheet) or tables.column("cases", sheet)
     sizes = np.nan_to_num(sheet.parsed(amount, whole=True)) if amount else np.ones(len(sheet.frame))
     return {id for id in ids if 0 < sizes[sheet.text(id_column) == id].sum() < 0.45 * sizes.sum()}

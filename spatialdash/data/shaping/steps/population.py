@@ -7,7 +7,7 @@ import pandas as pd
 
 from ...errors import DataError, Remark, fix, keyword, public, remark
 from ...phrases import listing, quoted
-from ...sheet import Sheet
+from ...sheet import Sheet, header_key
 from ..breakdown import break_down
 from ..censuses import between_censuses
 from ..choosing import Condition
@@ -18,6 +18,7 @@ from ..labels import (
     band_of,
     bands_of,
     counterpart,
+    from_lower_bounds,
     in_terms_of,
     is_total,
     kind_in,
@@ -91,15 +92,19 @@ def _without_copies(tables: Tables, people: Sheet, key: str) -> Sheet:
         return people
     copies = pd.Series(people.groups(people.columns[:200])).duplicated().to_numpy()
     why = "that repeat an earlier row"
-    return without(people, copies & (copies.mean() < 0.25), key, why, tables.notes, kind=Remark, code="repeated_rows")
+    return without(people, copies & (copies.mean() < 0.4), key, why, tables.notes, kind=Remark, code="repeated_rows")
 
 
 def _with_census_ages(tables: Tables, people: Sheet, key: str) -> Sheet:
     """Spell out the Census Bureau's codes for age: 0 is everyone, and 1 to 18 are bands of five years."""
     column, size = counterpart(people, "age"), tables.column("population", people)
-    if column is None or size is None or set(people.levels(column)) != set(_CENSUS_AGES):
+    if column is None or size is None or {"0", *people.levels(column)} != set(_CENSUS_AGES):
         return people
-    if not adds_up(people, column, "0", people.groups([key]), [people.parsed(size, whole=True)]):
+    if "0" in people.levels(column):  # SEER has the same codes, in which 0 is the infants
+        is_census = adds_up(people, column, "0", people.groups([key]), [people.parsed(size, whole=True)])
+    else:
+        is_census = header_key(column) == "agegrp"
+    if not is_census:
         return people
     text = f"{people.label}, column {column!r} was read as the Census Bureau's codes, in which 1 means ages 0 to 4."
     tables.notes.append(remark(text, code="coded_ages"))
@@ -203,6 +208,10 @@ def _in_same_strata(tables: Tables, people: Sheet, name: str) -> Sheet:
     our_bands, their_bands = bands_of(our_labels), bands_of(their_labels)
     if not (our_bands and their_bands):
         return people
+    firsts = {band.first for band in their_bands.values() if band.first == band.last}
+    are_starts = len(firsts) == len(their_bands) and 0 in firsts and 2 * len(firsts) < max(firsts)
+    if are_starts and all(band.first in firsts and band.last > band.first for band in our_bands.values() if band.first):
+        their_bands = from_lower_bounds(their_bands)
     refuse_nested(people.only(np.isin(people.text(theirs), list(their_bands))), [theirs], [], None)
     common = merged_bands([*our_bands.values(), *their_bands.values()])
     _refuse_misfit(main.label, people.label, our_bands, their_bands, common)

@@ -12,10 +12,10 @@ from ...reading.ledger import sum_of
 from ...sheet import USUAL_NAMES, Sheet, header_key
 from ..coverage import dates_in, years_of
 from ..ids import ID_LIKE, Known, id_columns, parts_of, with_id
-from ..labels import counterpart, is_total
+from ..labels import counterpart, is_total, kind_of
 from ..times import is_time_like, period_column
 from ..unknown import with_proven_zeros
-from ..wide import PEOPLE, Wide, by_area, by_period, by_stratum, day_comes_first, stacked, unread_columns
+from ..wide import Wide, by_area, by_period, by_stratum, day_comes_first, stacked, unread_columns
 from .tables import Tables
 
 _LEADING_COLUMNS = 8
@@ -109,11 +109,7 @@ def stack_people(tables: Tables, people: Sheet) -> Sheet:
 
 def _with_whole_years(tables: Tables, people: Sheet) -> Sheet:
     """`people` with headings such as POP_08 written as POP_2008, if they give every year that the cases have."""
-    short = {
-        c: match
-        for c in people.columns
-        if (match := re.fullmatch(r"(\D+)(\d\d)", str(c))) and re.search(PEOPLE, header_key(c))
-    }
+    short = {c: match for c in people.columns if (match := re.fullmatch(r"(\D+)(\d\d)", str(c))) and not kind_of(c)}
     time = tables.time if tables.time and tables.main.matches(tables.time) else period_column(tables.main)
     if (
         len(short) < 2
