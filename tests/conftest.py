@@ -1,4 +1,5 @@
 import asyncio
+import gc
 import os
 import shutil
 from pathlib import Path
@@ -17,6 +18,7 @@ settings.register_profile(
     suppress_health_check=[HealthCheck.too_slow],
 )
 settings.load_profile("seeded")
+gc.set_threshold(100_000)  # as the command does. With so many libraries loaded, each full collection is slow.
 
 ROOT = Path(__file__).parents[1]
 

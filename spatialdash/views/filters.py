@@ -129,8 +129,8 @@ class Filters(param.Parameterized):
         last_years = self.source.subject.last_years
         ends = {str(last_years.get(period, period)): period for period in periods.values()}
         return pn.Row(
-            self._end_control(controls, 0, "From", {"The first": None} | periods),
-            self._end_control(controls, 1, "To", {"The last": None} | ends),
+            self._end_control(controls, 0, "First period", {"The first": None} | periods),
+            self._end_control(controls, 1, "Last period", {"The last": None} | ends),
             sizing_mode="stretch_width",
             styles={"gap": "10px"},
         )

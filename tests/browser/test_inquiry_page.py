@@ -49,7 +49,7 @@ def test_from_a_registry_and_a_towns_name_to_both_reports(page, site, tmp_path):
 def test_chosen_rows_are_in_the_address(page, site):
     visit(page, site, "inquiry")
     page.get_by_role("button", name="Choose rows").click()
-    page.get_by_label("From", exact=True).select_option("2020")
+    page.get_by_label("First period", exact=True).select_option("2020")
     expect(page.locator(".description")).to_contain_text("from 2020 to 2022")
     page.wait_for_url(lambda address: "select=" in address)
     page.reload()

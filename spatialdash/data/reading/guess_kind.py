@@ -27,7 +27,7 @@ def cases_and_controls(draft: Draft) -> None:
         draft.guess("", points=_are_cases_and_controls(draft))
     if not draft.reading.points:
         return
-    if not draft.reading.window and draft.reading.geometry:
+    if draft.is_open("window") and draft.reading.geometry:
         draft.guess("It is the only file of shapes.", window=draft.reading.geometry, geometry=None)
     if draft.is_open("group") and (column := group_column(draft.files.main)):
         draft.guess("Its name suggests that it tells cases from controls.", group=column)

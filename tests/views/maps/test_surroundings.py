@@ -117,7 +117,7 @@ def test_a_tile_lies_where_its_numbers_say():
 
 
 def test_how_a_file_was_read_folds_into_one_line_and_stays_text():
-    markup = notes([Remark("<b>a.csv</b> is in cp1252."), Remark("Totals were left out."), "Cases are missing."])
+    markup = notes([Remark("<b>a.csv</b> is in cp1252."), Remark("Totals were left out."), "Cases are missing."], {})
     shown, folded = markup.split("<details")
     assert (shown.count("warning"), "Cases are missing." in shown) == (1, True)
     assert "2 notes" in folded
