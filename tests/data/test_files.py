@@ -496,6 +496,14 @@ OPTIONS = [
 ]
 
 
+@pytest.mark.parametrize("name", [2020, "2020"])
+def test_a_column_of_a_frame_may_be_called_by_a_number(name):
+    table = pd.DataFrame({"id": list("abc"), 2020: [0, 1, 2], 2010: 9, "x": [0, 500, 0], "y": [0, 0, 500]})
+    areas = sd.read_areas(table, cases=name, population=2010)
+    assert list(areas.column("cases")) == [0, 1, 2]
+    assert list(areas.column("population")) == [9, 9, 9]
+
+
 @settings(max_examples=250)
 @given(tables(), st.sampled_from([*OPTIONS, None]), st.sampled_from([None, ",", ";"]))
 def test_no_table_raises_anything_but_a_data_error(tmp_path_factory, table, options, delimiter):

@@ -72,7 +72,10 @@ def open_source(
         source = gpd.GeoDataFrame(geometry=source.rename("geometry"))
     if isinstance(source, pd.DataFrame):
         limits.check("rows", len(source), f"The {role}")
-        sheet = Sheet(_with_index(source).set_axis(source.index), f"The {role}")
+        frame = _with_index(source).set_axis(source.index)
+        # The readers go by the text of a heading, so a column called 2020 becomes "2020", as it is in a file.
+        headings = {column: str(column) for column in frame.columns if pd.api.types.is_number(column)}
+        sheet = Sheet(frame.rename(columns=headings) if headings else frame, f"The {role}")
     elif not isinstance(source, str | os.PathLike):
         raise DataError(f"The {role} is a {type(source).__name__}. Pass a path or a (Geo)DataFrame.")
     elif isinstance(source, str) and source in NAMES and not os.path.isfile(source):
