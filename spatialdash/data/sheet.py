@@ -143,6 +143,10 @@ class Sheet:
         )
         return ids
 
+    def usual(self, role: str) -> list[str]:
+        """The columns that have one of a role's usual names, in the order of those names."""
+        return [column for name in USUAL_NAMES[role] for column in self.matches(name)]
+
     def text(self, column: str) -> np.ndarray:
         codes, texts = self.coded(column)
         return texts[codes]

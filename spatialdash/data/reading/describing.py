@@ -14,7 +14,7 @@ from ..shaping.steps.line_lists import coverages
 from ..shaping.steps.tables import Tables
 from ..shaping.times import is_time_like, period_column
 from ..sheet import Sheet, header_key
-from .subject import DEATHS, Subject, denominator_of
+from .subject import DEATHS, Subject
 from .wording import rows_in_words
 
 _MOST_OUTCOMES = 3
@@ -46,7 +46,6 @@ def subject_of(tables: Tables) -> Subject:
         every=causes[0] if len(outcomes) > 1 and not is_chosen else "",
         rows=rows_in_words(_rows(tables, has_time=time is not None or bool(tables.time))),
         origin=f"{origin} of {main.title}" if main.title else "" if reading.per_case or column == "cases" else origin,
-        denominator=denominator_of(tables),
         years=len(reading.years) if isinstance(reading.years, list) else reading.years,
         time=pd.Index(sorted(reading.years)) if isinstance(reading.years, list) else time,
         last_years=last_years(main.levels(time_column)) if time_column else {},

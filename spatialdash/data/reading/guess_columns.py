@@ -10,7 +10,7 @@ from ..shaping.steps.population import key_of
 from ..shaping.steps.tables import AMOUNTS
 from ..shaping.times import is_time_like
 from ..shaping.wide import PEOPLE
-from ..sheet import USUAL_NAMES, Sheet, header_key
+from ..sheet import Sheet, header_key
 from .draft import Draft
 
 _USUAL = "Its name is a usual one."
@@ -43,7 +43,7 @@ def id_column(draft: Draft, *, per_case: bool) -> tuple[str | None, str | None]:
         return main.find("id", name), None
     other = tables.shapes or tables.people
     column, rival = (main.find("id"), None) if other is None else own_key(main, other)
-    usual = [found for name in USUAL_NAMES["id"] for found in main.matches(name)]
+    usual = main.usual("id")
     if not (per_case and column in usual[:1]):
         return column, rival
     # In a line list, a column that differs on each of many rows is probably the cases' own number.

@@ -63,7 +63,7 @@ def boundaries(draft: Draft) -> None:
         return
     if people is not None and (people.geometry is not None or coordinates(people)):
         return
-    if coordinates(main) and (reading.id or main.could_be_counts() or any(map(main.matches, USUAL_NAMES["id"]))):
+    if coordinates(main) and (reading.id or main.could_be_counts() or main.usual("id")):
         return
     ids = with_id(main, reading.id) if reading.id else main
     if reading.id and (column := ids.find("id", reading.id)):
@@ -107,7 +107,7 @@ def _is_by_place(draft: Draft) -> bool:
         return False
     if tables.shapes is not None:
         return tables.shapes.geometry is not None and bool((tables.shapes.geometry.geom_type != "Point").any())
-    usual = [column for name in USUAL_NAMES["id"] for column in main.matches(name)]
+    usual = main.usual("id")
     return tables.people is None and not any(main.repeats([column]).any() for column in usual)
 
 

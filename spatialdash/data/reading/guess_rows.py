@@ -180,10 +180,11 @@ def refuse_unexplained(draft: Draft) -> None:
     if draft.reading.per_case or draft.given.time or draft.given.strata or len(tables.keys()) < 2:
         return
     keys, size = tables.keys(), tables.column("population") if tables.people is None else None
-    explained = [c for c in _labels(tables) if c in tables.summable or is_cause(c) or kind_in(main, c)]
-    explained += [c for c in _labels(tables) if draft.reading.cumulative and is_time_like(main, c)]
+    labels = _labels(tables)
+    explained = [c for c in labels if c in tables.summable or is_cause(c) or kind_in(main, c)]
+    explained += [c for c in labels if draft.reading.cumulative and is_time_like(main, c)]
     repeats = main.repeats([*keys, *explained])
     same_people = size and main.groups([*keys, *explained, size]).max() == main.groups([*keys, *explained]).max()
-    if repeats.any() and (not same_people or any(is_time_like(main, c) for c in _labels(tables))):
+    if repeats.any() and (not same_people or any(is_time_like(main, c) for c in labels)):
         way_out = how_to_choose(main, [*keys, *explained], tables.amounts()) or "Give each one row."
         main.refuse(repeats, keys[0], "the id is repeated", way_out, "repeated_id")

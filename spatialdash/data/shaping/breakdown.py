@@ -10,7 +10,7 @@ from ..dates import read_periods
 from ..errors import DataError, fix, keyword, public, remark
 from ..periods import gaps, period_text
 from ..phrases import counted, listing, quoted
-from ..sheet import USUAL_NAMES, Sheet, group_numbers
+from ..sheet import Sheet, group_numbers
 from .labels import kind_in, overlapping
 from .repeats import how_to_choose
 from .unknown import advice_on_absent_rows
@@ -162,7 +162,7 @@ def _commonest(sheet: Sheet, column: str, areas: np.ndarray) -> np.ndarray:
 
 
 def _candidates(sheet: Sheet, role: str, name: str | None) -> list[str]:
-    return [column for usual in (USUAL_NAMES[role] if name is None else [name]) for column in sheet.matches(usual)]
+    return sheet.usual(role) if name is None else sheet.matches(name)
 
 
 def _repeated(keys: Sequence[np.ndarray]) -> np.ndarray:

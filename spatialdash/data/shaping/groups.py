@@ -19,7 +19,7 @@ _UNKNOWN += ["desconocido", "ignorado", "inconnu", "unbekannt"]
 
 def group_column(sheet: Sheet) -> str | None:
     """The column that could tell cases from controls: one with a usual name, or an outcome with two values."""
-    usual = [column for name in USUAL_NAMES["group"] for column in sheet.matches(name)]
+    usual = sheet.usual("group")
     outcomes = [c for c in sheet.named_like("outcome|diagnos|result") if len(set(sheet.levels(c)) - {""}) == 2]
     plain = [column for column in (*usual, *outcomes) if has_plain_labels(sheet, column)]
     return next(iter(sheet.matches("group") or plain or usual or outcomes), None)

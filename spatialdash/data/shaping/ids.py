@@ -196,7 +196,7 @@ def county_and_state(sheet: Sheet) -> str | None:
 
 def id_columns(sheet: Sheet) -> list[str]:
     """The columns that could hold ids, with the likeliest first. Numbers need a name that suggests an id."""
-    usual = [column for name in USUAL_NAMES["id"] for column in sheet.matches(name)]
+    usual = sheet.usual("id")
     texts = [column for column in sheet.columns[:200] if not sheet.is_numeric(column)]
     named = [*sheet.named_like(_CODES), *filter(None, [census_key(sheet), county_and_state(sheet)])]
     named += sheet.named_like(ID_LIKE)
@@ -301,7 +301,7 @@ def key_column(other: Sheet, like: str | None, ids: list[str] | None) -> str:
     It may be a key in several columns, which `with_id` adds.
     """
     namesakes = [] if like is None else [like] if parts_of(other, like) else other.matches(like)[:1]
-    usual = [*namesakes, *(column for name in USUAL_NAMES["id"] for column in other.matches(name))]
+    usual = [*namesakes, *other.usual("id")]
     if ids is not None:
         shared = {}
         for column in dict.fromkeys([*usual, *id_columns(other), *other.columns[:200]]):

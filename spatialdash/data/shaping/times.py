@@ -59,7 +59,7 @@ def guess_time(sheet: Sheet, keys: Sequence[str]) -> str | None:
     n_groups = sheet.groups(keys).max() + 1
     if n_groups == len(sheet.frame):
         return None
-    usual = [column for name in USUAL_NAMES["time"] for column in sheet.matches(name)]
+    usual = sheet.usual("time")
     others = [column for column in sheet.columns[:200] if column not in usual and is_time_like(sheet, column)]
     found = sorted((c for c in [*usual, *others] if c not in keys), key=lambda column: _unit(column) == "year")
     pairs = [[year, column] for column in found if (year := _year_beside(sheet, column))]

@@ -126,7 +126,7 @@ def settle_boundaries(tables: Tables) -> None:
 
 def _with_names(main: Sheet, column: str, shapes: Sheet) -> Sheet:
     """`main` with a column of names, if no table has one but they stand in the id's cell or in its twin column."""
-    if any(sheet.matches(name) for sheet in (main, shapes) for name in USUAL_NAMES["name"]):
+    if main.usual("name") or shapes.usual("name"):
         return main
     if str(column).endswith(" Code") and (twin := main.matches(column.removesuffix(" Code"))):
         return main.with_column("name", main.text(twin[0]))

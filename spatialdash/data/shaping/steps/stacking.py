@@ -9,7 +9,7 @@ import numpy as np
 from ...errors import fix, public, remark
 from ...phrases import joined, number, quoted
 from ...reading.ledger import sum_of
-from ...sheet import USUAL_NAMES, Sheet, header_key
+from ...sheet import Sheet, header_key
 from ..coverage import dates_in, years_of
 from ..ids import ID_LIKE, Known, id_columns, parts_of, with_id
 from ..labels import counterpart, is_total, kind_of
@@ -39,7 +39,7 @@ def layout_of(tables: Tables) -> Layout | None:
     main, name, time = tables.main, tables.names["cases"], tables.time
     if name is not None and main.matches(name):
         return None
-    lacks_cases = name is not None or not any(map(main.matches, USUAL_NAMES["cases"]))
+    lacks_cases = name is not None or not main.usual("cases")
     lacks_time = time is not None and not (main.matches(time) or parts_of(main, time))
     wide, by = by_stratum(main, _absent_strata(tables, main)), "stratum"
     if wide is None and (lacks_time or lacks_cases):
@@ -97,7 +97,7 @@ def stack_counts(tables: Tables, layout: Layout) -> None:
 def stack_people(tables: Tables, people: Sheet) -> Sheet:
     """The population table, stacked on the same terms. Only the columns that could be keys are kept."""
     name, people = tables.names["population"], _with_whole_years(tables, people)
-    has_column = any(map(people.matches, USUAL_NAMES["population"] if name is None else [name]))
+    has_column = bool(people.usual("population") if name is None else people.matches(name))
     wide = by_stratum(people, _absent_strata(tables, people)) or (None if has_column else by_period(people, None))
     if wide is None or (stem := wide.stem_for("population", name, or_else=name is None or has_column)) is None:
         return people
@@ -127,8 +127,8 @@ def _with_whole_years(tables: Tables, people: Sheet) -> Sheet:
 def _has_only_flags(tables: Tables, wide: Wide, stem: str) -> bool:
     """Whether this is a line list that says 1 or 0 for each period, as for a vaccination in each year."""
     main = tables.main
-    ids = [column for name in ([tables.id] if tables.id else USUAL_NAMES["id"]) for column in main.matches(name)]
-    if not ids or tables.strata or tables.where or any(map(main.matches, USUAL_NAMES["population"])):
+    ids = main.matches(tables.id) if tables.id else main.usual("id")
+    if not ids or tables.strata or tables.where or main.usual("population"):
         return False
     return all(set(main.levels(c)) <= {"0", "1"} for c in wide.runs[stem].values()) and bool(main.repeats(ids).any())
 
