@@ -19,6 +19,7 @@ from ..stats.search import Search, Statistic
 from ..stats.zones import Circles, allowed, built
 from .results import Marked
 from .trends import TimePattern
+from .wording import p_text, sentences
 
 _LEVEL = 0.05
 # A cluster that is too weak to be found still adds some correlation and some trend, so those checks are stricter.
@@ -30,12 +31,16 @@ _MOST_QUICK_ZONES = 2_000_000
 
 
 class Advice(NamedTuple):
-    """What to do about a failed check. If new `settings` are the remedy, `label` is for the button that sets them."""
+    """What to do about a failed check. If new `settings` are the remedy, `label` is for the button that sets them.
+
+    A verdict that the failure puts in doubt ends with the `next_step`.
+    """
 
     text: str
     label: str = ""
     settings: tuple[tuple[str, Any], ...] = ()
     in_words: str = ""
+    next_step: str = ""
 
     @property
     def for_readers(self) -> str:
@@ -89,8 +94,11 @@ class CheckedResult(Marked):
     @property
     def summary(self) -> str:
         """The `finding`, and a caution for each check that failed."""
-        cautions = (f"Caution: {check.verdict}. {check.advice.for_readers}" for check in self.failed_checks)
-        return " ".join([self.finding, *cautions])
+        return sentences(self.finding, self._cautions)
+
+    @property
+    def _cautions(self) -> str:
+        return sentences(*(f"Caution: {check.verdict}. {check.advice.for_readers}" for check in self.failed_checks))
 
     @property
     def _all_warnings(self) -> tuple[str, ...]:
@@ -180,11 +188,11 @@ class Background:
             of_cells, p_cells = assumptions.extra_variance(cases[outside].ravel(), expected[outside].ravel(), periods)
             # The two tests share the level, and most of it goes to the areas.
             p_value, variance = min((p_value / 0.8, variance), (p_cells / 0.2, of_cells))
+        figures = f"{self._where} ({_p(p_value, _OVERDISPERSION_LEVEL)})"
         if p_value > _OVERDISPERSION_LEVEL:
-            return Check("overdispersion", True, "there is no clear overdispersion", f"{self._where} ({_p(p_value)})")
+            return Check("overdispersion", True, "there is no clear overdispersion", figures)
         evidence = (
-            f": true risks vary by about {100 * math.sqrt(variance):.0f}%{self._where} ({_p(p_value)}), which makes "
-            "p-values too small"
+            f": true risks vary by about {100 * math.sqrt(variance):.0f}%{figures}, which makes p-values too small"
         )
         return Check("overdispersion", False, "the counts are overdispersed", evidence, advice)
 
@@ -199,7 +207,7 @@ class Background:
         variance = assumptions.extra_variance(cases, means)[0]
         residuals = (cases - means) / np.sqrt(means * (1 + variance * means))
         index, p_value = assumptions.morans_i(residuals, self.data.ground.places[used])
-        figures = f"{self._where} (Moran's I = {index:.2f}, {_p(p_value)})"
+        figures = f"{self._where} (Moran's I = {index:.2f}, {_p(p_value, _STRICT_LEVEL)})"
         if p_value > _STRICT_LEVEL:
             return Check("spatial_correlation", True, "there is no clear spatial correlation", figures)
         evidence = f"{figures}, which alone can create a cluster"
@@ -239,19 +247,23 @@ class Background:
         for kind, (p_value, change) in found.items():
             if kind in advice and p_value <= _STRICT_LEVEL:
                 where = "" if kind == "weekday" else self._where
-                evidence = f"{where} ({_p(p_value)}), which alone can create a cluster"
+                evidence = f"{where} ({_p(p_value, _STRICT_LEVEL)}), which alone can create a cluster"
                 return Check("time_trend", False, f"the overall rate {change}", evidence, advice[kind])
-        return Check("time_trend", True, "there is no clear pattern in time", self._where)
+        smallest = min((p_value for kind, (p_value, _) in found.items() if kind in advice), default=1.0)
+        figures = f"{self._where} ({_p(smallest, _STRICT_LEVEL)})"
+        return Check("time_trend", True, "there is no clear pattern in time", figures)
 
     def expected_total(self, advice: Advice) -> Check:
         """Whether the cases add up to the expected total, both with the clusters and without them."""
         totals = [(self.cases[cells].sum(), self.expected[cells].sum()) for cells in (slice(None), self._outside)]
         ratio, ratio_outside = (cases / max(expected, 1e-300) for cases, expected in totals)
         p_value = max(assumptions.poisson_test(*pair) for pair in totals)
-        if p_value > _LEVEL or (ratio > 1) != (ratio_outside > 1):
-            return Check("expected_total", True, "the total of cases agrees with the expected total")
+        p_value = p_value if (ratio > 1) == (ratio_outside > 1) else 1.0
+        figures = f" ({_p(p_value, _LEVEL)})"
+        if p_value > _LEVEL:
+            return Check("expected_total", True, "the total of cases agrees with the expected total", figures)
         verdict = f"the whole map has {number(100 * abs(ratio - 1), 2)}% {'more' if ratio > 1 else 'fewer'} cases"
-        evidence = f" ({_p(p_value)}), which alone can {'create' if ratio > 1 else 'hide'} a cluster"
+        evidence = f"{figures}, which alone can {'create' if ratio > 1 else 'hide'} a cluster"
         return Check("expected_total", False, f"{verdict} than expected", evidence, advice)
 
     def _with_true_borders(self) -> "Background":
@@ -299,8 +311,10 @@ def made(*checks: Check | None) -> tuple[Check, ...]:
     return tuple(check for check in checks if check is not None)
 
 
-def _p(p_value: float) -> str:
-    return "p < 0.001" if p_value < 0.001 else f"p = {number(min(p_value, 1), 2)}"
+def _p(p_value: float, level: float) -> str:
+    """A check's p-value beside its level, which is not alpha."""
+    equation = "p < 0.001" if p_value < 0.001 else f"p = {p_text(min(p_value, 1), level)}"
+    return f"{equation}; this check fails at {level:g}"
 
 
 SMOOTH_RISK = Advice("Look for a covariate that explains it.")

@@ -72,7 +72,7 @@ def p_text(p_value: float, alpha: float) -> str:
     return next((text for text in texts if (float(text) <= alpha) == (p_value <= alpha)), repr(p_value))
 
 
-def zone_place(zone: pd.Series, data: AreaData) -> str:
+def zone_place(zone: pd.Series, data: AreaData, *, with_center: bool = True) -> str:
     """How many areas a zone has, in or near which town, and around which area."""
     near = ""
     if zone.get("place"):
@@ -84,6 +84,8 @@ def zone_place(zone: pd.Series, data: AreaData) -> str:
         return f"{shape} of {n_people:,.0f} {'person' if n_people == 1 else 'people'}{near}"
     if not zone["center"]:
         return f"the whole map{_when(zone, data)}"
+    if not with_center:
+        return f"{counted(zone['n_areas'], data.noun)}{near}{_when(zone, data)}"
     center = data.labels[data.column("id") == zone["center"]][0]
     if zone["n_areas"] == 1:
         return f"{counted(1, data.noun)}, {center}{near and f',{near}'}{_when(zone, data)}"

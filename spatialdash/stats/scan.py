@@ -5,12 +5,13 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.special import expit, logit
 
 from ..runtime.compiled import kernel
 from ..runtime.lanes import LANES
-from .assumptions import extra_variance
 from .montecarlo import permutation_within
 from .search import Search
+from .variation.model import Variation
 from .zones import Rebuilt
 
 # The most steps of the inversion sampler. A count with a mean of at most 30 never comes near this.
@@ -45,36 +46,6 @@ class Dealt:
 
 
 @dataclass(frozen=True)
-class Variation:
-    """The relative variance of gamma-distributed risks: `between` areas, and `within` an area for each period."""
-
-    between: float = 0.0
-    within: np.ndarray | float = 0.0
-
-    @classmethod
-    def of(cls, cases: np.ndarray, expected: np.ndarray, lengths: np.ndarray) -> "Variation":
-        """Fit it to a whole map of areas by periods, for replicates whose steps have these `lengths` in periods."""
-        of_areas = extra_variance(cases.sum(axis=1), expected.sum(axis=1))[0]
-        n_periods = cases.shape[1]
-        if n_periods == 1:
-            return cls(of_areas)
-        of_cells = extra_variance(cases.ravel(), expected.ravel())[0]
-        within = max(of_cells - of_areas, 0) / (1 - 1 / n_periods)
-        return cls(max(of_areas - within / n_periods, 0), within / lengths)
-
-    def __bool__(self) -> bool:
-        return bool(self.between or np.any(self.within))
-
-    def applied(self, rng: np.random.Generator, expected: np.ndarray, count: int) -> np.ndarray:
-        """`count` copies of the `expected` counts, each multiplied by its own risks."""
-        means = np.repeat(expected[None], count, axis=0)
-        for variance, shape in ((self.between, (*means.shape[:2], 1)), (self.within, means.shape)):
-            if np.any(variance):
-                means *= rng.gamma(1 / variance, variance, shape) + 1e-100
-        return means
-
-
-@dataclass(frozen=True)
 class DealtUnevenly:
     """Like `Dealt`, with risks that vary between replicates, and with one of the `totals` for each period if wanted.
 
@@ -83,11 +54,13 @@ class DealtUnevenly:
 
     expected: np.ndarray
     totals: np.ndarray
-    variation: Variation = Variation()
+    variation: Variation | None = None
     by_area: bool = False
 
     def __call__(self, rng: np.random.Generator, count: int) -> np.ndarray:
-        means = self.variation.applied(rng, self.expected, count)
+        means = np.repeat(self.expected[None], count, axis=0)
+        if self.variation is not None:
+            means *= np.exp(self.variation.log_risks(rng, count))
         means = means if self.by_area else means.reshape(count, -1, len(self.totals)).mT
         counts = rng.multinomial(self.totals, means / means.sum(axis=2, keepdims=True).clip(1e-300))
         return (counts if self.by_area else counts.mT).reshape(count, -1)
@@ -106,7 +79,7 @@ class Picked:
 
 @dataclass(frozen=True)
 class PickedUnevenly:
-    """Like `Picked`, with risks that vary between replicates. People are then added or removed to reach the total."""
+    """Like `Picked`, with odds that vary between replicates. People are then added or removed to reach the total."""
 
     people: np.ndarray
     total: int
@@ -114,9 +87,13 @@ class PickedUnevenly:
 
     def __call__(self, rng: np.random.Generator, count: int) -> np.ndarray:
         people = self.people.ravel()
-        means = self.variation.applied(rng, self.people.astype(float), count).reshape(count, -1)
-        means *= self.total / means.sum(axis=1, keepdims=True)
-        counts = rng.binomial(people, (means / people.clip(1)).clip(max=1))
+        share = self.total / people.sum()
+        # A small change in the log risk is one of `1 / (1 - share)` times as much in the log odds.
+        log_odds = self.variation.log_risks(rng, count) / (1 - share) + logit(share)
+        log_odds = np.broadcast_to(log_odds, (count, *self.people.shape)).reshape(count, -1)
+        for _ in range(2):  # toward the total
+            log_odds = log_odds + logit(share) - logit(expit(log_odds) @ people / people.sum())[:, None]
+        counts = rng.binomial(people, expit(log_odds))
         for row in counts:
             if (surplus := row.sum() - self.total) > 0:
                 row -= rng.multivariate_hypergeometric(row, surplus)

@@ -85,12 +85,12 @@ class Search:
         """For each run, the total of cases in the statistic."""
         if self.period_totals is None:
             return np.full(len(self.runs), float(self.statistic.total))
-        so_far = np.append(0.0, self.period_totals.cumsum())
-        return so_far[self.runs[:, 1] + 1] - so_far[self.runs[:, 0]]
+        sums = np.append(0.0, self.period_totals.cumsum())
+        return sums[self.runs[:, 1] + 1] - sums[self.runs[:, 0]]
 
     def candidates(self, cases: np.ndarray, floor: float = 0) -> list[Candidate]:
         """Each center's best zone, if its statistic is above `floor`."""
-        sums = _so_far(cases)
+        sums = self._sums(cases)
         taken = np.zeros(len(cases), bool)
         return [
             candidate
@@ -101,7 +101,7 @@ class Search:
 
     def clusters(self, cases: np.ndarray, floor: float = 0, *, of_all: bool = True) -> list[Candidate]:
         """Non-overlapping zones, best first. They are chosen from all zones if `of_all`, or else from `candidates`."""
-        sums = _so_far(cases)
+        sums = self._sums(cases)
 
         def next_best(candidate: Candidate, taken: np.ndarray) -> Candidate | None:
             if taken[self.zones.center(candidate.chain)]:
@@ -146,8 +146,12 @@ class Search:
         """Whether the kernel can take sums that wrap around."""
         return not self.statistic.low
 
+    def _sums(self, cases: np.ndarray) -> np.ndarray:
+        """A data set as `_best` takes it."""
+        return so_far(cases)
+
     def _lanes(self, counts: np.ndarray) -> np.ndarray:
-        """Like `_so_far`, with the rows of `counts` side by side."""
+        """Like `so_far`, with the rows of `counts` side by side."""
         # A deficit's peak can pass the total, and a residual is tested with 128 added to it.
         exact = np.min_scalar_type(int(self.statistic.total) * (2 if self.statistic.low else 1) + 256)
         cells = counts.reshape(len(counts), len(self.expected), -1).T
@@ -176,7 +180,7 @@ class Search:
 
     @cached_property
     def _expected(self) -> np.ndarray:
-        return _so_far(self.expected)
+        return so_far(self.expected)
 
     @cached_property
     def _levels(self) -> tuple[np.ndarray, int]:
@@ -194,7 +198,7 @@ def offset_maxima(zones: Zones, counts: np.ndarray, fitted: np.ndarray) -> np.nd
     return _offset_maxima(*zones.arrays[:3], _side_by_side(counts), _side_by_side(fitted))[: len(counts)]
 
 
-def _so_far(values: np.ndarray) -> np.ndarray:
+def so_far(values: np.ndarray) -> np.ndarray:
     """Each area's cumulative sums, with a row for the start of each period and one for the end of the last."""
     sums = np.zeros((values.size // len(values) + 1, len(values)))
     np.cumsum(values.reshape(len(values), -1).T, axis=0, out=sums[1:])

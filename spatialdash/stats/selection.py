@@ -3,7 +3,7 @@
 import math
 
 import numpy as np
-from scipy.special import gammaln
+from scipy.special import gammaln, ndtri
 
 from .one_dimension import root
 
@@ -42,6 +42,15 @@ def corrected_ratio(beyond: np.ndarray, log_chances: np.ndarray, reported: np.nd
     # For a large count at the very threshold the interval would shrink to 1 alone. It keeps the plain one's lower end.
     ratios[2] = max(ratios[2], ratio_at(0.025, feasible))
     return np.array(ratios)
+
+
+def widened(ratios: np.ndarray, variance: float) -> np.ndarray:
+    """An estimate and its limits, with this further `variance` of its logarithm. The lower limit stays at least 1."""
+    estimate, low, high = np.log(ratios)
+    if math.isinf(estimate):
+        return np.exp([estimate, max(low - ndtri(0.975) * math.sqrt(variance), 0), high])
+    below, above = np.hypot([estimate - low, high - estimate], ndtri(0.975) * math.sqrt(variance))
+    return np.array([ratios[0], math.exp(max(estimate - below, 0)), math.exp(estimate + above)])
 
 
 def log_hypergeometric(cases: np.ndarray, total: int, inside: int, everyone: int) -> np.ndarray:

@@ -7,20 +7,22 @@ from typing import Any
 import numpy as np
 
 from ...data.errors import Note, fix
-from ...models.checks import SMOOTH_RISK, Advice, Background, Check, made
+from ...models.checks import Advice, Background, Check, made
 from .families import FAMILIES
 from .families.base import Cells, Counts, Family
 
+_ALLOWED_FOR = "The verdict allows for that."
 _ALLOW = Advice(
-    Note(
-        "Rely on the p-value that allows for overdispersion. "
-        f"To mark clusters significant by it, set {fix(allow_overdispersion=True)}."
-    ),
+    Note(f"{_ALLOWED_FOR} To let it also decide which clusters are significant, set {fix(allow_overdispersion=True)}."),
     "Allow for overdispersion",
     (("allow_overdispersion", True),),
-    "Rely on the p-value that allows for overdispersion.",
+    _ALLOWED_FOR,
 )
-_CASES_TOGETHER = Advice("Look for duplicate records, and for cases that were reported together or share a household.")
+_CORRELATED = Advice(f"{_ALLOWED_FOR} A covariate may explain it.")
+_CASES_TOGETHER = Advice(
+    "Look for duplicate records, and for cases that were reported together or share a household.",
+    next_step="Next, look for duplicate or linked cases, which could explain it.",
+)
 
 
 def checks_of(
@@ -42,14 +44,15 @@ def checks_of(
         )
     if not family.has_denominator:
         return (background.overdispersion(_CASES_TOGETHER),)
-    overdispersion = background.overdispersion(_ALLOW)
-    if settings["allow_overdispersion"] and not overdispersion.passed:
-        overdispersion = Check("overdispersion", True, "the counts are overdispersed, and the test allows for that")
-    return made(
-        background.time_trend(_time_advice(family, cells)) if cells.time else None,
-        overdispersion,
-        None if cells.pooled else background.spatial_correlation(SMOOTH_RISK),
+    of_variation = made(
+        background.overdispersion(_ALLOW), None if cells.pooled else background.spatial_correlation(_CORRELATED)
     )
+    if settings["allow_overdispersion"]:
+        of_variation = tuple(
+            check if check.passed else Check(check.name, True, f"{check.verdict}, and the test allows for that")
+            for check in of_variation
+        )
+    return made(background.time_trend(_time_advice(family, cells)) if cells.time else None, *of_variation)
 
 
 def _time_advice(family: Family, cells: Cells) -> dict[str, Advice]:
@@ -58,7 +61,8 @@ def _time_advice(family: Family, cells: Cells) -> dict[str, Advice]:
 
     def advice(label: str, **settings: Any) -> Advice:
         settings = switch | settings
-        return Advice(Note(f"Adjust for it with {fix(**settings)}."), label, tuple(settings.items()))
+        step = f"Next, {label.lower()}, which could explain it."
+        return Advice(Note(f"Adjust for it with {fix(**settings)}."), label, tuple(settings.items()), next_step=step)
 
     if cells.pooled:  # any other pattern is what a search in time alone looks for
         return {

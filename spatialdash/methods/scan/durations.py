@@ -58,6 +58,11 @@ class Durations:
         return replace(self, runs=np.vstack([self.runs, [0, len(self.firsts) - 1]]))
 
     @property
+    def has_whole_study(self) -> bool:
+        """Whether any run is of every step."""
+        return bool((np.ptp(self.runs, axis=1) == len(self.firsts) - 1).any())
+
+    @property
     def lengths(self) -> np.ndarray:
         """How many periods each step has."""
         return np.diff(self.firsts, append=self.n_periods)

@@ -1,9 +1,9 @@
 """The model: its settings, the search and the Monte Carlo test."""
 
-from collections.abc import Generator, Sequence
+from collections.abc import Callable, Generator, Sequence
 from contextlib import closing, suppress
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import param
@@ -18,23 +18,24 @@ from ...models import checks as checking
 from ...models import zone_settings
 from ...models.areas import AreaModel, as_areas
 from ...models.base import MonteCarloModel, claim_run
+from ...models.results import null_of
 from ...models.signatures import data_setting
 from ...models.trends import TimePattern
 from ...models.zones import SMALLER_ZONES, NoZoneError, replicate_nanoseconds
 from ...settings import Centers, Choice, Share, Shares, Table, Trend, values_of
-from ...stats.montecarlo import simulate
+from ...stats.montecarlo import Simulator, simulate
 from ...stats.overlap import OVERLAPS
 from ...stats.scan import Dealt, DealtUnevenly, Maxima, Membership
-from ...stats.search import Search
 from ...stats.zones import MOST_HELD, Rebuilt, Zones, whole_map
 from ..scan_power.model import ScanPower, shared_with_scan
 from . import conflicts
 from .checking import checks_of
 from .durations import SHORTER, Durations
 from .families import FAMILIES, family_named, usual_family
-from .families.base import Cells, Counts, Family
+from .families.base import Cells, Family
 from .gini import USUAL_FRACTPOPS, gini_clusters
 from .known_risks import risks_of
+from .ordinary import OrdinaryTest
 from .result import ScanResult
 from .searches import Searches
 from .sizes import Selection
@@ -42,6 +43,16 @@ from .zones import ScanZones
 
 _OF_ZONES = {"fractpop", "radius", "size_by", "shape", "penalty", "max_areas", "centers", "network", "overlap"}
 _OF_ZONES |= {"reported_fractpop", "reported_radius", "iterative"}
+_Judge = Callable[[ScanResult], ScanResult]
+
+
+class _Tested(NamedTuple):
+    """A result, all `zones` and those that may be `reported`, and any test against ordinary variation that decided."""
+
+    result: ScanResult
+    zones: Zones | Rebuilt
+    reported: Zones | Rebuilt
+    judge: _Judge | None
 
 
 class Scan(AreaModel[ScanResult], MonteCarloModel[ScanResult]):
@@ -126,9 +137,11 @@ class Scan(AreaModel[ScanResult], MonteCarloModel[ScanResult]):
         Follow SaTScan where it differs, as a project does: in the Poisson model's weekdays, the paths of a network, the
         centers of an iterative scan, and clusters that share areas at different times.
     checks : bool, default True
-        Check the assumptions, in the result's `checks`, and add `p_overdispersed`. That doubles the replicates.
+        Check the assumptions, in the result's `checks`, and test the clusters against ordinary variation, which gives
+        `p_overdispersed` and the `verdict`. That takes a second set of replicates.
     allow_overdispersion : bool, default False
-        Mark clusters significant by `p_overdispersed`, and not by `p_value`.
+        Mark clusters significant by `p_overdispersed`. They are then sought by its own statistic, which draws them more
+        sharply, and the clusters of the plain search that share no area with them follow.
     n_redraws : int, default 0
         Bootstrap data sets for Oliveira's F (`oliveira_f`), which shows how certain a cluster's border is.
     fractpops : list of float, optional
@@ -364,8 +377,10 @@ class Scan(AreaModel[ScanResult], MonteCarloModel[ScanResult]):
         replicate = replicate_nanoseconds(n_zones + 2 * n_areas, n_areas * n_steps, n_passes)
         search = n_zones * (12 * n_runs + (150 if n_zones > MOST_HELD else 0)) + 2e4 * n_areas
         others = sum(self._at_size(fractpop)._nanoseconds() for fractpop in self.fractpops)
-        n_replicates = self.n_simulations * (2 if self._tries_overdispersion else 1)
-        scan = (35 * n_zones + search + n_replicates * replicate) * (2 if self.iterative else 1)
+        n_replicates = self.n_simulations * (4 if self._tries_overdispersion else 1)
+        scan = ((135 if self._tries_overdispersion else 35) * n_zones + search + n_replicates * replicate) * (
+            2 if self.iterative else 1
+        )
         n_searches = self.n_redraws / 2 + (len(self.gini_fractpops) if self.gini else 0)
         return scan + n_searches * search + others
 
@@ -384,25 +399,29 @@ class Scan(AreaModel[ScanResult], MonteCarloModel[ScanResult]):
                     code="periods_summed",
                 )
             )
-        searches = self._searches(cells, notes)
-        result, reported = yield from self._tested(searches, notes)
-        if self.n_simulations:
-            if self.iterative:
-                result = yield from self._iterate(result, notes)
-            if self.checks:
-                made = checks_of(self._family, cells, searches.counts, *result.for_checks, values_of(self))
-                result = replace(result, _checks=made)
-            if self.gini:
-                limits = self._reported(searches), self.gini_fractpops, result.critical_value
-                result = result.with_gini((yield from gini_clusters(searches, *limits)))
-            result = yield from self._redraw(result, searches.null(reported), searches.counts)
-            result = yield from self._repeat(result)
-            yield replace(result, _pending="")
+        result, zones, reported, judge = yield from self._tested(self._searches(cells, notes), notes)
+        if not self.n_simulations:
+            return
+        searches = result.searches
+        if self.iterative:
+            result = yield from self._iterate(result, notes)
+        if self.checks:
+            made = checks_of(self._family, cells, searches.counts, *result.for_checks, values_of(self))
+            result = replace(result, _checks=made)
+        critical = result.plain_critical_value(self.alpha) if searches.weighted is None else result.critical_value
+        if self.gini:
+            gini = yield from gini_clusters(searches, self._reported(searches), self.gini_fractpops, critical)
+            result = result.with_gini(gini) if judge is None else judge(result.with_gini(gini))
+        if self._tries_overdispersion and judge is None:
+            test = OrdinaryTest.of(searches, zones, result.strongest)
+            yield None
+            result = (yield from self._judge(test, result))(result)
+        result = yield from self._redraw(result, reported, critical)
+        result = yield from self._repeat(result)
+        yield replace(result, _pending="")
 
-    def _tested(
-        self, searches: Searches, notes: list[str]
-    ) -> Generator[ScanResult | None, None, tuple[ScanResult, Zones | Rebuilt]]:
-        """Search the map once, and test its clusters. It returns the result and the zones that may be reported."""
+    def _tested(self, searches: Searches, notes: list[str]) -> Generator[ScanResult | None, None, _Tested]:
+        """Search the map once, and test its clusters by whatever decides that they are significant."""
         zones = reported = whole_map(1) if searches.cells.pooled else searches.rules.zones(notes)
         yield None
         if not searches.cells.pooled and (self.reported_fractpop, self.reported_radius) != (None, None):
@@ -422,18 +441,25 @@ class Scan(AreaModel[ScanResult], MonteCarloModel[ScanResult]):
             _selection=Selection(searches, searches.observed(reported).statistic, chosen),
             _varied=np.empty(0) if self._tries_overdispersion else None,
             _warnings=tuple(notes),
-            _pending="the checks" if self.n_simulations else "",
+            _pending=("the verdict" if self._tries_overdispersion else "the checks") if self.n_simulations else "",
         )
         null = searches.null(searches.shortened(zones))
         with closing(self._simulated(untested, Maxima(null, searches.counts.draw))) as results:
             for result in results:
                 yield result
-        if self.n_simulations and self._tries_overdispersion:
-            draw = searches.overdispersed()
-            result = replace(
-                result, _varied=result.null if draw is None else (yield from self._all(Maxima(null, draw)))
-            )
-        return result, reported
+        if not (self.allow_overdispersion and self.n_simulations):
+            return _Tested(result, zones, reported, None)
+        test = OrdinaryTest.of(searches, zones, result.strongest)
+        judge = yield from self._judge(test, result)
+        result = judge(result)
+        if test.searching.weighted is not None:
+            result = judge(result.led_by(test.searching, reported))
+        return _Tested(result, zones, reported, judge)
+
+    def _judge(self, test: OrdinaryTest, result: ScanResult) -> Generator[None, None, _Judge]:
+        """Simulate the `test`, and return what applies it to the clusters of this scan's results."""
+        varied = (yield from self._all(test.replicates)) if test.parts else null_of(result)
+        return lambda own: own.judged(test.columns(own.untested), varied, test.variation)
 
     def _searches(self, cells: Cells, notes: list[str]) -> Searches:
         return Searches.of(self._settings(), self._family, cells, notes)
@@ -441,7 +467,7 @@ class Scan(AreaModel[ScanResult], MonteCarloModel[ScanResult]):
     def _reported(self, searches: Searches) -> ScanZones:
         return searches.rules.smaller(self.reported_fractpop, self.reported_radius)
 
-    def _all(self, maxima: Maxima) -> Generator[None, None, np.ndarray]:
+    def _all(self, maxima: Simulator[np.ndarray]) -> Generator[None, None, np.ndarray]:
         found = []
         with closing(simulate(maxima, self.n_simulations, seed=self._seed, workers=self.workers, stream=2)) as batches:
             for batch in batches:
@@ -462,10 +488,10 @@ class Scan(AreaModel[ScanResult], MonteCarloModel[ScanResult]):
                 return replace(result, _warnings=(*notes, note))
             data = rounds[-1].data
             rest = data.only(~np.isin(data.column("id"), rounds[-1].most_likely))
-            scan = self.copy(areas=rest, suppress=None)
+            scan = self.copy(areas=rest, suppress=None, checks=False)
             try:
                 searches = scan._searches(scan._cells([]), [])
-                later, _ = yield from _unseen(scan._tested(replace(searches, whole=result.data), []))
+                later, *_ = yield from _unseen(scan._tested(replace(searches, whole=result.data), []))
             except DataError:  # no cases or no zones are left
                 break
             rounds.append(later)
@@ -495,14 +521,18 @@ class Scan(AreaModel[ScanResult], MonteCarloModel[ScanResult]):
         time = time.with_whole_study() if self.purely_spatial else time
         return Cells(data, time, kind == "temporal", self._pattern, risks, self.stratify_by_area)
 
-    def _redraw(self, result: ScanResult, search: Search, counts: Counts) -> Generator[ScanResult, None, ScanResult]:
+    def _redraw(
+        self, result: ScanResult, zones: Zones | Rebuilt, critical: float
+    ) -> Generator[ScanResult, None, ScanResult]:
         if not self.n_redraws:
             return result
+        searches, counts = result.searches, result.searches.counts
+        search = searches.null(zones) if searches.weighted is None else searches.choosing(zones)
         draw: Any = Dealt(counts.cases / counts.cases.sum(), round(search.statistic.total))
         if counts.by_step or counts.by_area:
             draw = DealtUnevenly(counts.cases, counts.totals, by_area=counts.by_area)
         others = self._family.non_cases(counts)
-        membership = Membership(search, draw, others, result.critical_value, self.secondary == "all")
+        membership = Membership(search, draw, others, critical, self.secondary == "all")
         times = np.zeros(len(result.data), int)
         with closing(simulate(membership, self.n_redraws, seed=self._seed, workers=self.workers, stream=1)) as batches:
             for batch in batches:

@@ -6,9 +6,10 @@ from typing import Any
 
 import pandas as pd
 
-from ...data.phrases import counted, joined
+from ...data.phrases import counted, joined, number
 from ...models.clusters import ClusterResult
 from ...models.paragraphs import data_sentence, monte_carlo_sentence, paragraph
+from ...stats.variation.model import Variation
 from ..scan_power.model import SCAN_REFERENCES
 from .durations import usual_duration
 from .searches import Searches
@@ -20,13 +21,10 @@ _REFERENCES = SCAN_REFERENCES | {
     "Abrams et al. 2010": "Abrams AM, Kleinman K, Kulldorff M (2010). Int J Health Geogr 9:61.",
     "Han et al. 2016": "Han J, Zhu L, Kulldorff M, et al. (2016). Int J Health Geogr 15:27.",
     "Oliveira et al. 2018": "Oliveira FLP, Cançado ALF, de Souza G, et al. (2018). Int J Health Geogr 17:5.",
+    "Riebler et al. 2016": "Riebler A, Sørbye SH, Simpson D, Rue H (2016). Stat Methods Med Res 25:1145.",
     "Zhang et al. 2010": "Zhang Z, Assunção R, Kulldorff M (2010). J Probab Stat 2010:642379.",
 }
 _ITERATIVE = "After each significant cluster, its areas were removed and the scan was repeated (Zhang et al. 2010)."
-_OVERDISPERSED = (
-    "A second p-value allowed for overdispersion: in its replicates the risks varied by a gamma distribution, whose "
-    "variance was fitted to the whole map."
-)
 _CORRECTED = (
     "The relative risks of significant clusters and their 95% confidence intervals were corrected for selection, by "
     "conditioning on the count having been extreme enough to be reported."
@@ -52,9 +50,9 @@ _COMBINED = {
 
 
 def methods_paragraph(
-    result: ClusterResult, searches: Searches, gumbel: str, overdispersed: bool, gini: pd.DataFrame | None
+    result: ClusterResult, searches: Searches, gumbel: str, ordinary: str, gini: pd.DataFrame | None
 ) -> str:
-    """`gumbel` is the kind of any Gumbel p-values, and `gini` the table of any Gini coefficients."""
+    """`gumbel` is the kind of any Gumbel p-values, `ordinary` any `ordinary_sentence`, and `gini` any Gini table."""
     settings, family, cells = result.settings, searches.family, searches.cells
     name = "purely temporal" if cells.pooled else "space-time" if cells.time else "spatial"
     cited = family.citation
@@ -84,10 +82,13 @@ def methods_paragraph(
         != "only",
         _ITERATIVE: settings["iterative"] and tested,
     }
+    is_corrected = result.standing.any() and len(searches.data_sets) == 1 and not cells.by_area
     of_tests = {
-        _OVERDISPERSED: overdispersed,
-        "That p-value determined significance.": overdispersed and settings["allow_overdispersion"],
-        _CORRECTED: result.standing.any() and len(searches.data_sets) == 1 and not cells.by_area,
+        ordinary: ordinary,
+        "The significant clusters were chosen by the weighted statistic.": searches.weighted is not None,
+        "That p-value determined significance.": ordinary and settings["allow_overdispersion"],
+        _CORRECTED: is_corrected,
+        "The intervals also allowed for ordinary variation.": ordinary and is_corrected,
         "Uncertainty in the clusters' borders was assessed by how often each area was in a significant cluster "
         f"in {settings['n_redraws']:,} bootstrap data sets (Oliveira et al. 2018).": settings["n_redraws"] and tested,
     }
@@ -105,6 +106,24 @@ def methods_paragraph(
         monte_carlo_sentence(result, "each cluster's log-likelihood ratio with the maximum", family.null_hypothesis),
         _GUMBEL[gumbel],
         *(text for text, applies in of_tests.items() if applies),
+    )
+
+
+def ordinary_sentence(variation: Variation | None, varies: bool) -> str:
+    """How the clusters were tested against ordinary variation. The fitted `variation` is given if it may be shown."""
+    if not varies:
+        return "The risks did not vary measurably, so the p-value against ordinary variation was the same."
+    fitted = ""
+    if variation is not None and not variation.is_slight:
+        fitted = (
+            f" (standard deviation {number(variation.sigma, 2)}, of whose variance {variation.phi:.0%} was spatial)"
+        )
+    in_time = ", and independently over time" if variation is not None and variation.within.any() else ""
+    return (
+        "A second p-value allowed for ordinary variation. In its replicates the log risks varied as in a BYM2 model "
+        f"(Riebler et al. 2016), or a smoother one, that was fitted to the whole map{fitted}{in_time}. Its statistic "
+        "weighted the areas by the precision of that model. A cluster was called unusual if its strongest part was "
+        "significant by this test."
     )
 
 

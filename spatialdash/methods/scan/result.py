@@ -9,21 +9,25 @@ import numpy as np
 import pandas as pd
 
 from ...data.periods import unit_of
-from ...data.phrases import counted, joined, number
+from ...data.phrases import counted
 from ...models.areas import with_smr
 from ...models.checks import count_clear
 from ...models.clusters import ClusterResult
 from ...models.suppression import Claim, Gate
 from ...models.suppression.rounding import rounded, rounded_counts
 from ...models.trends import TimePattern
-from ...models.wording import cluster_sentence, p_text, replicates, sentences, summed_sentence
+from ...models.verdicts import verdict_of
+from ...models.wording import p_text, sentences
+from ...stats.variation.model import Variation
+from ...stats.zones import Rebuilt, Zones
 from .families import family_named
+from .families.base import Zone
+from .finding import details, finding
 from .gini import Gini
-from .paragraph import methods_paragraph, minimums
+from .paragraph import methods_paragraph, ordinary_sentence
+from .searches import Searches
 from .significance import Significance
 from .sizes import COLUMNS, Selection
-
-_MOST_NAMED = 5
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -31,11 +35,16 @@ class ScanResult(ClusterResult):
     """The clusters of a `Scan`. `relative_risk` is the risk inside a cluster over the risk outside it.
 
     That is too high, since the cluster was selected for it. A significant cluster also has `rr_corrected`, which allows
-    for the selection, with its 95% confidence interval from `rr_low` to `rr_high`. `p_overdispersed` is the p-value if
-    the risks of ordinary areas vary as much as this map's do.
+    for the selection, with its 95% confidence interval from `rr_low` to `rr_high`.
+
+    `p_value` tests a cluster against chance, and `p_overdispersed` against the ordinary variation of this map's risks,
+    by the `weighted_statistic` of its strongest part, whose ids are in `core`. The `verdict` is "unusual" if it passes
+    both, "ordinary" if it passes only the first, and otherwise "chance". Where the checks were skipped, a significant
+    cluster has no verdict. Points, and cases with no population, have only the first test.
 
     A Bernoulli scan adds `odds_ratio`. Report that for cases and controls, whose ratio was fixed by design.
-    A scan in time adds `start` and `end`, and a prospective one the `recurrence` interval, in periods.
+    A scan in time adds `start` and `end`, and whether the excess is `lasting`, so that those dates mean little.
+    A prospective one adds the `recurrence` interval, in periods.
     Ellipses add `axis_ratio`, `angle` (degrees from east) and `statistic`, which is the `llr`
     after the penalty. A scan for low rates adds `direction`, one around given `centers` their `x` and `y`, and one for
     Gini clusters marks them in `gini`. `p_gumbel` is the p-value from a Gumbel distribution fitted to the replicates.
@@ -52,6 +61,7 @@ class ScanResult(ClusterResult):
     n_redrawn: int = 0
     _selection: Selection
     _varied: np.ndarray | None = None  # the null distribution behind `p_overdispersed`, empty until it is complete
+    _variation: Variation | None = None  # None if the risks do not vary measurably
     _later: tuple["ScanResult", ...] = ()  # the further rounds of an iterative scan
     _gini: pd.DataFrame | None = None
     _pending: str = ""
@@ -93,13 +103,7 @@ class ScanResult(ClusterResult):
 
         The `llr` of a deficit has a minus sign. It is empty under suppression.
         """
-        rounds = [self, *self._later]
-        found = [
-            (own._selection.searches, zone)
-            for own in rounds
-            for zone in own._selection.zones[: None if own is rounds[-1] else 1]
-        ]
-        tables = [searches.by_data_set(zone) for searches, zone in found[: self.n_outlined]]
+        tables = [own._selection.searches.by_data_set(zone) for own, zone in self._zones[: self.n_outlined]]
         if self.suppress or not tables:
             return pd.DataFrame(columns=["cluster", "data_set", "cases", "expected", "relative_risk", "llr"])
         return pd.concat(dict(enumerate(tables, 1)), names=["cluster"]).reset_index("cluster").reset_index(drop=True)
@@ -112,6 +116,17 @@ class ScanResult(ClusterResult):
     def null(self) -> np.ndarray:
         """The largest statistic of each replicate, under the null hypothesis that decides what is significant."""
         return self._varied.copy() if self._varied is not None and self._allows else self._null.copy()
+
+    @property
+    def strengths(self) -> np.ndarray:
+        """Each cluster's test statistic, to compare with `null`."""
+        return self.clusters["weighted_statistic"].to_numpy(copy=True) if self._allows else super().strengths
+
+    @property
+    def n_outlined(self) -> int:
+        """How many clusters a map shows: those that are more than chance, and the next few."""
+        is_beyond_chance = (self._marked["p_value"] <= self.alpha).to_numpy()
+        return super().n_outlined + int((is_beyond_chance & ~self.standing).sum())
 
     @property
     def critical_value(self) -> float:
@@ -141,77 +156,48 @@ class ScanResult(ClusterResult):
 
     @property
     def finding(self) -> str:
-        clusters, settings = self.clusters, self._settings
-        sought = {"high": "more", "low": "fewer", "both": "more or fewer"}[settings["direction"]]
-        others = {
-            "the known risks": settings["known_risks"] is not None,
-            "each area's total": settings["stratify_by_area"],
-            "overdispersion": self._allows,
-        }
-        adjusted = [*self._pattern.names, *(name for name, applies in others.items() if applies)]
-        zone = f"zone with {minimums(settings)}" if minimums(settings) else "zone"
-        finding = cluster_sentence(
-            self, adjusted, sought, test=self._test, evidence=self._evidence(clusters), zone=zone
-        )
-        if clusters.empty:
-            return sentences(finding, self._summed)
-        best = clusters.iloc[0]
-        remarks = self._size(best), self._data_sets(best), self._survival(best), self._summed, self._recurrence(best)
-        return sentences(finding, *remarks)
-
-    def _evidence(self, clusters: pd.DataFrame) -> str:
-        """How the most likely cluster's p-value is written, if it is a Gumbel one."""
-        if not self._significance(self.null).extrapolates(self._strengths[:1]).any():
-            return ""
-        return f"{self._equation(clusters[self._test][0])}, by a Gumbel approximation to {replicates(self.n_completed)}"
-
-    def _equation(self, p_value: float) -> str:
-        return f"p = {self.p_text(p_value)}".replace("= <", "< ")
-
-    def _data_sets(self, best: pd.Series) -> str:
-        if self._settings["data_sets"] is None or self.suppress or not best["significant"]:
-            return ""
-        own = self._selection.searches.by_data_set(self._selection.zones[0])
-        own = own.sort_values("llr", ascending=best.get("direction") == "low")
-        risks = [
-            f"{number(risk)} for {name}"
-            for name, risk in zip(own["data_set"], own["relative_risk"], strict=True)
-            if pd.notna(risk)
-        ]
-        return f"Its relative risk is {joined(risks[:_MOST_NAMED]).replace('inf for', 'infinite for')}."
+        """The verdict, its evidence and the next step, in at most 45 words."""
+        return finding(self)
 
     @property
-    def _summed(self) -> str:
-        return summed_sentence(self.data) if self.periods.empty else ""
+    def summary(self) -> str:
+        """The `finding`, the cluster's size, the tally of the clusters, and a caution for each check that failed."""
+        return sentences(self.finding, details(self, self.adjustments), self._cautions)
 
-    def _size(self, best: pd.Series) -> str:
-        if pd.isna(best["rr_corrected"]):
-            return ""
-        estimate, low, high = (number(best[name]).replace("inf", "infinity") for name in COLUMNS)
-        ratio = "odds ratio" if self.data.noun == "point" else "relative risk"
-        interval = f"95% confidence interval {low} to {high}"
-        if best["rr_corrected"] == 1:
-            close = "only just significant" + (", or only just above the minimum" if minimums(self._settings) else "")
-            return f"It is {close}, so its true {ratio} is unclear ({interval})."
-        return f"Corrected for selection, its {ratio} is {estimate} ({interval})."
+    @property
+    def adjustments(self) -> list[str]:
+        """What the test that decides significance was adjusted for.
 
-    def _survival(self, best: pd.Series) -> str:
-        """Whether a significant cluster would still be so if the counts were overdispersed."""
-        if self._allows or not best["significant"] or pd.isna(p_value := best.get("p_overdispersed")):
-            return ""
-        verdict = "remains" if p_value <= self.alpha else "is no longer"
-        return f"It {verdict} significant if overdispersion is allowed for ({self._equation(p_value)})."
+        :meta private:
+        """
+        others = {
+            "the known risks": self._settings["known_risks"] is not None,
+            "each area's total": self._settings["stratify_by_area"],
+            "overdispersion": self._allows,
+        }
+        return [*self._pattern.names, *(name for name, applies in others.items() if applies)]
 
-    def _recurrence(self, best: pd.Series) -> str:
-        if pd.isna(best.get("recurrence")):
-            return ""
-        return f"Its recurrence interval, the time between such signals by chance, is {self.recurrence_text(best)}."
+    @property
+    def extrapolates(self) -> bool:
+        """Whether the most likely cluster's p-value is a Gumbel one.
+
+        :meta private:
+        """
+        return bool(self._significance(self._null).extrapolates(_statistics(self._clusters)[:1]).any())
+
+    @property
+    def has_power(self) -> bool:
+        """Whether `Scan.power` can say what this scan could have missed.
+
+        :meta private:
+        """
+        return self._selection.searches.family.can_vary(self.data) and not self._selection.searches.cells.pooled
 
     @property
     def methods(self) -> str:
-        overdispersed = self._varied is not None and len(self._varied) > 0
         gumbel = self._significance(self._null).kind if self._has_tail else ""
-        return methods_paragraph(self, self._selection.searches, gumbel, overdispersed, self._gini)
+        ordinary = ordinary_sentence(None if self._has_few_hidden else self._variation, bool(self._variation))
+        return methods_paragraph(self, self._selection.searches, gumbel, ordinary * self._is_judged, self._gini)
 
     def during(self, cluster: int = 1) -> gpd.GeoDataFrame:
         """Like `areas`, with the `cases`, `expected` and `smr` of the periods that a cluster lasts.
@@ -237,7 +223,7 @@ class ScanResult(ClusterResult):
     def with_alpha(self, alpha: float) -> Self:
         """The same result marked at another `alpha`. Nothing is simulated again, so it loses `oliveira_f`.
 
-        Any Gini clusters stay as they were chosen.
+        Any Gini clusters, and those of `allow_overdispersion`, keep the borders with which they were chosen.
 
         Parameters
         ----------
@@ -247,7 +233,7 @@ class ScanResult(ClusterResult):
         marked = super().with_alpha(alpha)
         if alpha == self.alpha:
             return marked
-        return replace(marked, _times_in=None, n_redrawn=0, _settings=marked.settings | {"n_redraws": 0})
+        return replace(marked._in_order(), _times_in=None, n_redrawn=0, _settings=marked.settings | {"n_redraws": 0})
 
     def with_gini(self, gini: Gini) -> Self:
         """This result with the Gini clusters, beside its own or in their place. If there are none, it keeps its own."""
@@ -257,6 +243,33 @@ class ScanResult(ClusterResult):
         table = selection.searches.table(zones).assign(gini=np.array(is_gini, bool))
         return replace(self, _clusters=table, _selection=replace(selection, zones=zones), _gini=gini.table)
 
+    def judged(self, columns: dict[str, Any], varied: np.ndarray, variation: Variation | None) -> Self:
+        """This result with the `columns` and the null distribution of the test against ordinary `variation`.
+
+        :meta private:
+        """
+        result = replace(self, _clusters=self._clusters.assign(**columns), _varied=varied, _variation=variation)
+        return result._in_order()
+
+    def led_by(self, weighted: Searches, zones: Zones | Rebuilt) -> Self:
+        """This result with the significant clusters of a `weighted` search, in place of those that they overlap.
+
+        :meta private:
+        """
+        found = weighted.clusters(zones, self.critical_value)
+        found = [zone for zone in found if zone.strength > self.plain_critical_value(self.alpha)]
+        found += [zone for zone in self._selection.zones if not any(map(zone.overlaps, found))]
+        selection = replace(self._selection, searches=weighted, zones=found)
+        return replace(self, _clusters=weighted.table(found), _selection=selection)
+
+    def _in_order(self) -> Self:
+        """If `p_overdispersed` decides, the clusters that are more than chance come first, and in its order."""
+        if not self._allows or self._later:
+            return self
+        order = np.lexsort([self._p_values["p_overdispersed"], self._p_values["p_value"] > self.alpha])
+        selection = replace(self._selection, zones=[self._selection.zones[row] for row in order])
+        return replace(self, _clusters=self._clusters.iloc[order].reset_index(drop=True), _selection=selection)
+
     @property
     def most_likely(self) -> tuple[str, ...]:
         """The ids of the most likely cluster's areas."""
@@ -265,17 +278,44 @@ class ScanResult(ClusterResult):
     @property
     def for_checks(self) -> tuple[list[np.ndarray], int]:
         """The cells of each cluster, and how many of them every check sets aside."""
-        return self._members, count_clear(self._marked["p_value"].to_numpy(), self.n_completed)
+        p_values = self._p_values["p_value"].to_numpy()
+        members = [self._members[row] for row in np.argsort(p_values, kind="stable")]
+        return members, count_clear(p_values, self.n_completed)
 
     def followed_by(self, later: list["ScanResult"]) -> Self:
         """This first round of an iterative scan, with the clusters of the `later` rounds as its secondary ones."""
-        tables = [self._untested, *(own._untested for own in later)]
+        tables = [self.untested, *(own.untested for own in later)]
         return replace(self, _clusters=_chained(tables), _later=tuple(later))
 
     @property
-    def _untested(self) -> pd.DataFrame:
-        """This round's clusters, without their p-values."""
-        return self._clusters
+    def untested(self) -> pd.DataFrame:
+        """The clusters, without their p-values and without suppression.
+
+        :meta private:
+        """
+        return self._clusters.copy()
+
+    @property
+    def searches(self) -> Searches:
+        """What the first round compared.
+
+        :meta private:
+        """
+        return self._selection.searches
+
+    @property
+    def strongest(self) -> Zone | None:
+        """The zone of the most likely cluster, if there is one.
+
+        :meta private:
+        """
+        return next(iter(self._selection.zones), None)
+
+    @property
+    def _zones(self) -> list[tuple["ScanResult", Zone]]:
+        """Each cluster's zone, with the round that found it."""
+        rounds = [self, *self._later]
+        return [(own, zone) for own in rounds for zone in own._selection.zones[: None if own is rounds[-1] else 1]]
 
     @property
     def _pattern(self) -> TimePattern:
@@ -291,13 +331,14 @@ class ScanResult(ClusterResult):
         return self._significance(self.null).has_tail
 
     @property
-    def _strengths(self) -> np.ndarray:
-        return self._clusters.get("statistic", self._clusters["llr"]).to_numpy()
+    def _is_judged(self) -> bool:
+        """Whether `p_overdispersed` is known."""
+        return self._varied is not None and len(self._varied) > 0
 
     @property
     def _allows(self) -> bool:
         """Whether significance rests on `p_overdispersed`, which it can only once that is known."""
-        return self._settings["allow_overdispersion"] and self._varied is not None and len(self._varied) > 0
+        return self._settings["allow_overdispersion"] and self._is_judged
 
     @property
     def _test(self) -> str:
@@ -329,10 +370,12 @@ class ScanResult(ClusterResult):
         if "p_gumbel" not in table:
             return table
         # A Gumbel p-value is the statistic in another form, and so is that of several data sets their counts.
-        hidden = ["p_gumbel", *(["llr", "statistic"] if settings["data_sets"] is not None else [])]
+        # A core tells which of a cluster's areas have the most cases.
+        hidden = ["p_gumbel", "core", *(["llr", "statistic"] if settings["data_sets"] is not None else [])]
         coarse = ["p_value", "p_overdispersed", "recurrence"] if self._has_tail else []
         if self._has_few_hidden:  # the variation that it allows for is fitted to the single counts
             coarse += ["p_overdispersed", *["recurrence"] * self._allows]
+            hidden += ["weighted_statistic"]
         table = table.assign(**{name: np.nan for name in hidden if name in table})
         return table.assign(**{name: self._coarse(name, table[name]) for name in set(coarse) & set(table)})
 
@@ -350,34 +393,64 @@ class ScanResult(ClusterResult):
         return table.assign(oliveira_f=shares.round(1) if self.suppress else shares)
 
     @cached_property
-    def _marked(self) -> pd.DataFrame:
-        if not self._later:
-            return self._with_p_values(self._clusters)
-        later = [own.with_alpha(self.alpha)._marked for own in self._later]
-        table = _chained([self._with_p_values(self._clusters[:1]), *later])
-        # A round is reached only if the one before was significant, so its p-value cannot be the smaller.
-        for name in table.filter(["p_value", "p_overdispersed"]):
-            table[name] = table[name].cummax()
-        table["significant"] = table[self._test] <= self.alpha
-        table.loc[~table["significant"], COLUMNS] = np.nan
-        return self._with_recurrence(table)
-
-    def _with_p_values(self, found: pd.DataFrame) -> pd.DataFrame:
-        table = super()._with_p_values(found)
-        statistics, significance = found.get("statistic", found["llr"]).to_numpy(), self._significance(self._null)
-        table["p_value"] = significance.p_values(statistics)
+    def _p_values(self) -> pd.DataFrame:
+        """Each cluster's p-values, from the replicates of the round that found it."""
+        significance, statistics = self._significance(self._null), _statistics(self._clusters)
+        table = pd.DataFrame(
+            {"p_value": significance.p_values(statistics), "p_gumbel": significance.gumbel(statistics)}
+        )
         if self._varied is not None:
-            varied = self._significance(self._varied).p_values(statistics)
-            table["p_overdispersed"] = np.maximum(varied, table["p_value"])
-        table["significant"] = table[self._test] <= self.alpha
-        sized = table[table["significant"] & (self.n_completed == self.n_planned)]
-        table = self._with_recurrence(table.join(self._selection.sizes(sized, self.critical_value)))
-        return table.assign(p_gumbel=significance.gumbel(statistics))
+            weighted = self._clusters.get("weighted_statistic", statistics)
+            table["p_overdispersed"] = self._significance(self._varied).p_values(np.asarray(weighted, float))
+        if self._later:
+            # A round is reached only if the one before was significant, so its p-value cannot be the smaller.
+            by_round = _chained([table, *(own._p_values for own in self._later)])
+            names = list({"p_value", self._test})
+            table[["p_gumbel", *names]] = by_round[["p_gumbel"]].join(by_round[names].cummax())
+        if self._varied is not None:
+            table["p_overdispersed"] = np.maximum(table["p_overdispersed"], table["p_value"])
+        return table
 
-    def _with_recurrence(self, table: pd.DataFrame) -> pd.DataFrame:
+    @cached_property
+    def _marked(self) -> pd.DataFrame:
+        found, p_values = self._clusters, self._p_values
+        table = found.drop(columns=["weighted_statistic", "core"], errors="ignore")
+        table = table.assign(areas=found["areas"].map(list).astype(object), p_value=p_values["p_value"])
+        table["significant"] = p_values[self._test] <= self.alpha
+        against_variation = p_values["p_value"] * np.nan
+        if self._varied is not None:
+            table["p_overdispersed"] = against_variation = p_values["p_overdispersed"]
+        elif not self._selection.searches.family.can_vary(self.data):
+            against_variation = p_values["p_value"]
+        verdicts = [verdict_of(*pair, self.alpha) for pair in zip(table["p_value"], against_variation, strict=True)]
+        table["verdict"] = pd.Series(verdicts, dtype=object)
+        table[COLUMNS] = self._sizes(table)
         if self._settings["prospective"]:
             table["recurrence"] = self._settings["aggregate"] / table[self._test]
-        return table
+        table["p_gumbel"] = p_values["p_gumbel"]
+        if self._varied is not None:
+            table["weighted_statistic"] = found.get("weighted_statistic", np.nan)
+            table["core"] = found["core"].map(list).astype(object) if "core" in found else None
+        return table.drop(columns="extra_variance", errors="ignore")
+
+    def _sizes(self, table: pd.DataFrame) -> np.ndarray:
+        sizes, zones = np.full((len(table), len(COLUMNS)), np.nan), self._zones
+        for row in np.flatnonzero(table["significant"] & (self.n_completed == self.n_planned)):
+            own, zone = zones[row]
+            sizes[row] = own._selection.size(zone, table.iloc[row], own.plain_critical_value(self.alpha))
+        return sizes
+
+    def plain_critical_value(self, alpha: float) -> float:
+        """What the plain statistic must exceed to be more than chance.
+
+        :meta private:
+        """
+        return self._significance(self._null).critical_value(alpha)
+
+
+def _statistics(clusters: pd.DataFrame) -> np.ndarray:
+    """The plain statistics, after any penalty."""
+    return clusters.get("statistic", clusters["llr"]).to_numpy()
 
 
 def _chained(rounds: list[pd.DataFrame]) -> pd.DataFrame:

@@ -13,9 +13,10 @@ from ...data.errors import Note
 from ...stats.joint import JointSearch, Together
 from ...stats.overlap import Candidate, by_cells, by_centers, ranked
 from ...stats.ratios import against_the_rest
-from ...stats.scan import Draw, Variation
-from ...stats.search import Search, Statistic
+from ...stats.scan import Draw
+from ...stats.search import Search, Statistic, log_likelihood_ratio
 from ...stats.shapes import ELLIPSES
+from ...stats.variation.weighted_search import WeightedSearch
 from ...stats.zones import Rebuilt, Zones, whole_map
 from .families.base import Cells, Counts, Family, Zone
 from .zones import ScanZones
@@ -26,6 +27,7 @@ class Searches:
     """What a scan with these `settings` compares. `data_sets` has the cells and counts of each, or of the only one.
 
     In a later round of an iterative scan, `whole` is the data before any areas were taken out.
+    With a `weighted` search, the clusters are chosen by its statistic.
     """
 
     settings: Mapping[str, Any]
@@ -33,6 +35,7 @@ class Searches:
     cells: Cells
     data_sets: dict[str, tuple[Cells, Counts]]
     whole: AreaData | None = None
+    weighted: WeightedSearch | None = None
 
     @classmethod
     def of(cls, settings: Mapping[str, Any], family: Family, cells: Cells, notes: list[str]) -> "Searches":
@@ -70,7 +73,16 @@ class Searches:
 
     def observed(self, zones: Zones | Rebuilt) -> Search:
         """The search of the data."""
-        return self._joined([self._search(zones, c, c.expected, c.odds, c.cases) for _, c in self.data_sets.values()])
+        return self._joined([self.of_counts(zones, counts) for _, counts in self.data_sets.values()])
+
+    def of_counts(self, zones: Zones | Rebuilt, counts: Counts) -> Search:
+        """The search of one data set, or of their sum."""
+        return self._search(zones, counts, counts.expected, counts.odds, counts.cases)
+
+    def choosing(self, zones: Zones | Rebuilt) -> Search:
+        """The search that chooses the clusters."""
+        plain = self.observed(zones)
+        return plain if self.weighted is None else self.weighted.like(plain, self.settings["workers"])
 
     def null(self, zones: Zones | Rebuilt) -> Search:
         """The search of a replicate, whose total is a whole number."""
@@ -85,26 +97,17 @@ class Searches:
         possible = self.counts.drawn.sum(axis=1) > 0
         return zones.among(possible) if isinstance(zones, Zones) and possible.mean() < 0.9 else zones
 
-    def overdispersed(self) -> Draw | None:
-        """How a replicate is drawn if risks vary as the whole map's do, clusters included. None if they do not vary."""
-        draws, variations = [], []
-        for cells, counts in self.data_sets.values():
-            cases, means = (cells.in_rows(table) / counts.dispersion for table in (cells.given("cases"), counts.means))
-            variations.append(Variation.of(cases, means, cells.time.lengths if cells.time else np.ones(1)))
-            draws.append(self.family.overdispersed(counts, variations[-1]))
-        return self._together(draws) if any(variations) else None
-
-    def clusters(self, zones: Zones | Rebuilt) -> list[Zone]:
-        """The most likely cluster and then the secondary ones."""
-        search, overlap = self.observed(zones), self.settings["overlap"]
+    def clusters(self, zones: Zones | Rebuilt, floor: float = 0) -> list[Zone]:
+        """The most likely cluster and then the secondary ones, as far as their statistics are above `floor`."""
+        search, overlap = self.choosing(zones), self.settings["overlap"]
         of_all = self.settings["secondary"] == "all"
         if self.cells.pooled:
-            return self._zones(search, _apart_in_time(search, self._cases, of_all), has_center=False)
+            return self._zones(search, _apart_in_time(search, self._cases, of_all, floor), has_center=False)
         heeds_time = self.settings["like_satscan"] and not of_all and self.cells.time is not None
         if overlap == "none" and not heeds_time:
-            chosen = self._zones(search, search.clusters(self._cases, of_all=of_all))
+            chosen = self._zones(search, search.clusters(self._cases, floor, of_all=of_all))
         else:
-            found = self._zones(search, sorted(search.candidates(self._cases), key=ranked))
+            found = self._zones(search, sorted(search.candidates(self._cases, floor), key=ranked))
             # SaTScan also takes two clusters to overlap if one starts in the period after the other's last.
             spans = (search.runs[[zone.run for zone in found]] + np.array([0, 1])) * heeds_time
             if overlap == "none":
@@ -114,14 +117,14 @@ class Searches:
                 kept = by_centers([zone.center for zone in found], held, spans, overlap)
             chosen = [found[k] for k in kept]
         if self.settings["purely_temporal"]:
-            in_time = self.observed(whole_map(len(self.cells.data)))
-            chosen += self._zones(in_time, in_time.candidates(self._cases), has_center=False)
+            in_time = self.choosing(whole_map(len(self.cells.data)))
+            chosen += self._zones(in_time, in_time.candidates(self._cases, floor), has_center=False)
             chosen.sort(key=lambda zone: -round(zone.strength, 9))
         return chosen
 
     def separate(self, zones: Zones | Rebuilt, floor: float) -> list[Zone]:
         """Of each center's best zone, those above `floor` that share no area with a stronger one."""
-        search = self.observed(zones)
+        search = self.choosing(zones)
         return self._zones(search, search.clusters(self._cases, floor, of_all=False))
 
     def table(self, chosen: list[Zone]) -> pd.DataFrame:
@@ -157,6 +160,8 @@ class Searches:
             ratio, angle = ELLIPSES[shapes].T
             llr = strengths / self.rules.ellipse_weights[shapes]
             table = table.assign(statistic=strengths, llr=llr, axis_ratio=ratio, angle=angle)
+        if time and self.family.has_denominator and not (self.cells.pooled or self.cells.by_area):
+            table["lasting"] = np.array(list(map(self._is_lasting, chosen)), bool)
         if self.settings["direction"] != "high":
             table["direction"] = pd.Series(["high" if self._is_high(zone) else "low" for zone in chosen], dtype=str)
         return table.assign(**self.family.columns(table, self.counts))
@@ -177,12 +182,25 @@ class Searches:
     def _joint(self) -> JointSearch:
         """The data sets' statistics, for a zone that is given."""
         zones = whole_map(len(self.counts.cases))
-        parts = [self._search(zones, c, c.expected, c.odds, c.cases) for _, c in self.data_sets.values()]
+        parts = [self.of_counts(zones, counts) for _, counts in self.data_sets.values()]
         return JointSearch.of(parts, self.settings["combine"] == "adjusted")
 
     @cached_property
     def _cases(self) -> np.ndarray:
         return np.hstack([counts.cases for _, counts in self.data_sets.values()])
+
+    def _llr(self, cases: float, expected: float, total: float) -> float:
+        return log_likelihood_ratio(cases, expected, total, self.counts.odds)
+
+    def _is_lasting(self, zone: Zone) -> bool:
+        """Whether the same areas over the whole study are at least as likely a cluster as during these periods."""
+        counts = self.counts
+        cases, expected = counts.cases[zone.areas].sum(), counts.expected[zone.areas].sum()
+        if len(zone.steps) == counts.cases.shape[1]:
+            return True
+        if zone.center < 0 or (cases > expected) != (zone.cases > zone.expected):
+            return False
+        return self._llr(cases, expected, counts.cases.sum()) >= self._llr(zone.cases, zone.expected, zone.total)
 
     def _is_high(self, zone: Zone) -> bool:
         if len(self.data_sets) == 1:
@@ -221,17 +239,20 @@ class Searches:
             areas = search.zones.areas(chain, n_areas).copy()  # a view would keep every zone in memory
             steps = range(*search.runs[run] + (0, 1))
             cells = areas, slice(steps.start, steps.stop)
-            figures = counts.cases[cells].sum(), counts.expected[cells].sum(), totals[run], strength
+            figures = counts.cases[cells].sum(), counts.expected[cells].sum(), totals[run]
+            if self.weighted is not None:  # a zone's strength is its plain statistic, whatever has chosen it
+                penalty = self.rules.ellipse_weights[chain % n_shapes] if n_shapes > 1 and has_center else 1
+                strength = penalty * self._llr(*figures)
             center = search.zones.center(chain) if has_center else -1
-            zones.append(Zone(areas, steps, *figures, center, chain % n_shapes, run))
+            zones.append(Zone(areas, steps, *figures, strength, center, chain % n_shapes, run))
         return zones
 
 
-def _apart_in_time(search: Search, cases: np.ndarray, of_all: bool) -> list[Candidate]:
+def _apart_in_time(search: Search, cases: np.ndarray, of_all: bool, floor: float) -> list[Candidate]:
     """The best run of periods, and with `of_all` then the best that overlaps no earlier one."""
     found: list[Candidate] = []
     left = np.arange(len(search.runs))
-    while len(left) and (of_all or not found) and (best := search.during(left).candidates(cases)):
+    while len(left) and (of_all or not found) and (best := search.during(left).candidates(cases, floor)):
         found.append(best[0]._replace(run=int(left[best[0].run])))
         first, last = search.runs[found[-1].run]
         left = left[(search.runs[left, 1] < first) | (search.runs[left, 0] > last)]

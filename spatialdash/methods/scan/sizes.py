@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ...stats.search import Statistic, would_report
-from ...stats.selection import corrected_ratio, counts_near
+from ...stats.selection import corrected_ratio, counts_near, widened
 from .families.base import Zone
 from .searches import Searches
 
@@ -21,12 +21,8 @@ class Selection:
     statistic: Statistic
     zones: list[Zone]
 
-    def sizes(self, clusters: pd.DataFrame, critical: float) -> pd.DataFrame:
-        """The `COLUMNS` of some `clusters`, whose statistics are above the `critical` value."""
-        rows = [self._size(self.zones[k], row, critical) for k, row in clusters.iterrows()]
-        return pd.DataFrame(np.reshape(rows, (-1, 3)), clusters.index, COLUMNS)
-
-    def _size(self, zone: Zone, row: pd.Series, critical: float) -> np.ndarray:
+    def size(self, zone: Zone, row: pd.Series, critical: float) -> np.ndarray:
+        """The `COLUMNS` of a cluster with this `row` in the table, whose statistic is above the `critical` value."""
         family, counts = self.searches.family, self.searches.counts
         if len(self.searches.data_sets) > 1 or counts.by_area:  # no one count decides whether such a zone is reported
             return np.full(3, np.nan)
@@ -43,5 +39,8 @@ class Selection:
         if family.ratio:
             with np.errstate(divide="ignore"):
                 ratios[0] = np.clip(np.float64(row[family.ratio]) ** sign, ratios[1], ratios[0])
+        if variance := np.nan_to_num(row.get("extra_variance", 0.0)):
+            ratios = widened(ratios, variance / counts.dispersion**2)
+            ratios[1] = ratios[1] if row["verdict"] == "unusual" else 1.0
         ratios = family.as_relative_risk(ratios**sign, counts, zone, self.searches.cells)
         return np.array([ratios[0], *np.sort(ratios[1:])])

@@ -20,7 +20,7 @@ _RATIOS = ["smr", "smr_low", "smr_high"]
 # The columns of clusters that do not depend on their cases, and those that do not depend on an expected count.
 _OF_A_ZONE = {"cluster", "center", "n_areas", "areas", "start", "end", "x", "y", "axis_ratio", "angle"}
 _OF_A_ZONE |= {"significant", "direction", "alpha_bonferroni", "gini"}
-_P_VALUES = {"p_value", "p_overdispersed", "p_adjusted", "recurrence"}
+_P_VALUES = {"p_value", "p_overdispersed", "p_adjusted", "recurrence", "verdict"}
 # With fewer hidden counts than this, or than this share of them, a few fitted figures could be solved for them.
 _FEW, _SMALL_SHARE = 20, 0.25
 

@@ -1,6 +1,7 @@
 """What every family of scan has to provide."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -10,7 +11,8 @@ from scipy.special import gammaln, xlogy
 
 from ....data.areas import AreaData
 from ....models.trends import TimePattern
-from ....stats.scan import Draw, Variation
+from ....stats.scan import Draw
+from ....stats.variation.model import Variation
 from ..durations import Durations
 
 
@@ -47,6 +49,18 @@ class Cells:
     def in_rows(self, table: np.ndarray) -> np.ndarray:
         """Such a table, summed into one row if the map is one area."""
         return table.sum(axis=0, keepdims=True) if self.pooled else table
+
+    def rows_of(self, members: Iterable[Sequence[str]]) -> list[np.ndarray]:
+        """The rows of the areas in each of these groups of ids."""
+        rows = {id: row for row, id in enumerate(self.data.column("id"))}
+        return [np.array([rows[id] for id in ids]) for ids in members]
+
+    def steps_of(self, clusters: pd.DataFrame) -> np.ndarray:
+        """The first and the last step of each cluster."""
+        if self.time is None:
+            return np.zeros((len(clusters), 2), int)
+        periods = np.column_stack([self.data.periods.get_indexer(clusters[end]) for end in ("start", "end")])
+        return self.time.step_of_period[periods]
 
 
 @dataclass(frozen=True)
@@ -97,6 +111,12 @@ class Zone(NamedTuple):
     center: int
     shape: int
     run: int
+
+    def overlaps(self, other: "Zone") -> bool:
+        """Whether they share an area. Clusters in time alone overlap only each other, by sharing a step."""
+        if self.center < 0 or other.center < 0:
+            return self.center == other.center and bool(set(self.steps) & set(other.steps))
+        return bool(np.isin(self.areas, other.areas).any())
 
 
 class Family(ABC):

@@ -9,8 +9,9 @@ from ....data.areas import AreaData
 from ....data.errors import DataError, fix, public
 from ....data.points import MATCHED_SET, has_matched_sets
 from ....models.areas import check_trials, checked_counts, whole_total
-from ....stats.scan import Dealt, Draw, Picked, PickedUnevenly, Relabeled, Variation
+from ....stats.scan import Dealt, Draw, Picked, PickedUnevenly, Relabeled
 from ....stats.selection import log_chances_in_strata, log_hypergeometric, mantel_haenszel_sums
+from ....stats.variation.model import Variation
 from .base import Cells, Counts, Family, Zone
 
 # numpy's limit on a hypergeometric draw.

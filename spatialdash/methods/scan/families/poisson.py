@@ -7,7 +7,8 @@ from ....data.errors import DataError, fix, keyword, public
 from ....data.phrases import listing
 from ....models.areas import checked_counts, whole_total
 from ....models.paragraphs import MULTINOMIAL_NULL
-from ....stats.scan import Dealt, DealtUnevenly, Draw, Variation
+from ....stats.scan import Dealt, DealtUnevenly, Draw
+from ....stats.variation.model import Variation
 from .base import Cells, Counts, Family, Zone
 
 _MANY_IN_A_MONTH = 300

@@ -1,0 +1,121 @@
+"""Two ways in which the log risks of neighboring areas can be alike, as Gaussian Markov random fields."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from ..sparse import Factor, Triangle
+
+# An area's spacing from its neighbors counts as at least this share of the mean, so that places may coincide.
+_LEAST_SPACING = 0.01
+
+
+@dataclass(frozen=True)
+class Field:
+    """A spatial effect whose level is free, and whose variances have a geometric mean of 1, as BYM2's do.
+
+    `pinned` is its `precision` with one area held in place, which changes no difference between areas. Both have been
+    multiplied by `scale`. `shares` are the values of phi, its share of the whole variance, that a
+    fit tries.
+    """
+
+    precision: Any
+    pinned: Triangle
+    scale: float
+    shares: tuple[float, ...]
+
+    @classmethod
+    def of(cls, precision: Any, shares: tuple[float, ...]) -> "Field":
+        """Scale a `precision` whose rows sum to 0."""
+        n = precision.shape[0]
+        factor = _with_diagonal(precision, np.arange(n) == 0)
+        with_mean = factor.solve(np.full(n, 1 / n))
+        variances = factor.inverse_diagonal() - 2 * with_mean + with_mean.mean()
+        scale = np.exp(np.log(variances).mean()) if n > 1 else 1.0
+        triangle = factor.triangle()
+        return cls(precision.tocsc() * scale, replace(triangle, pivots=triangle.pivots * scale), scale, shares)
+
+    def factor(self, variance: float, weights: np.ndarray) -> Factor:
+        """That of the effect's precision at this `variance`, plus the `weights` on its diagonal."""
+        return _with_diagonal(self.precision / variance, weights)
+
+    def log_determinant(self, variance: float) -> float:
+        """That of the effect's precision at this `variance`, up to a constant that depends on the map alone."""
+        return float(
+            np.log(self.pinned.pivots).sum() - np.log(self.scale) - (len(self.pinned.pivots) - 1) * np.log(variance)
+        )
+
+
+@dataclass(frozen=True)
+class Neighbors:
+    """The fields on a map of areas with the centers `xy`, and with any pairs that are `touching`, in both orders."""
+
+    xy: np.ndarray
+    touching: np.ndarray | None = None
+
+    @cached_property
+    def rough(self) -> Field:
+        """BYM2's intrinsic autoregression, among the areas that touch.
+
+        Islands, and areas without polygons, are joined to their natural neighbors.
+        """
+        from scipy.sparse.csgraph import connected_components  # here, as it slows every start
+
+        touching = np.empty((0, 2), int) if self.touching is None else self.touching
+        n_parts, parts = connected_components(self._differences(touching))
+        if n_parts > 1:
+            touching = np.concatenate([touching, self._natural[np.ptp(parts[self._natural], axis=1) > 0]])
+        return Field.of(self._differences(touching), (0.02, 0.3, 0.6, 0.8, 0.98))
+
+    @cached_property
+    def smooth(self) -> Field:
+        """A surface that resists bending, and so has gradients and broad hills. It bends less where areas are small."""
+        one, other = self._natural.T
+        squares = ((self.xy[one] - self.xy[other]) ** 2).sum(axis=1)
+        spacing = np.sqrt(np.bincount(one, squares) / np.bincount(one))
+        spacing = (spacing / (spacing.mean() or 1)).clip(_LEAST_SPACING)
+        differences = self._differences(self._natural)
+        return Field.of(differences @ differences.multiply(1 / spacing[:, None]), (0.8, 0.95, 0.99, 0.998))
+
+    @cached_property
+    def _natural(self) -> np.ndarray:
+        return natural_neighbors(self.xy)
+
+    def _differences(self, pairs: np.ndarray) -> Any:
+        """The graph's Laplacian, which sums each area's differences from its neighbors."""
+        from scipy import sparse
+
+        n = len(self.xy)
+        adjacent = sparse.csc_array((np.ones(len(pairs)), pairs.T.astype(np.int32)), (n, n))
+        return (sparse.diags_array(adjacent.sum(axis=0)) - adjacent).tocsc()
+
+
+def _with_diagonal(matrix: Any, added: np.ndarray) -> Factor:
+    from scipy import sparse
+
+    return Factor((matrix + sparse.diags_array(added.astype(float))).tocsc())
+
+
+def natural_neighbors(xy: np.ndarray) -> np.ndarray:
+    """The pairs of places that are neighbors, each in both orders. They connect the whole map, islands included.
+
+    They are the sides of the Delaunay triangles, except a side that faces an angle of over 120 degrees, as the long
+    ones along a map's border do.
+    """
+    from scipy.spatial import Delaunay  # here, as it slows every start
+
+    if len(xy) < 4:
+        return np.argwhere(~np.eye(len(xy), dtype=bool))
+    order = np.lexsort(xy.T)  # so that the rows' order does not matter
+    scaled = (xy[order] - xy.min(axis=0)) / (np.ptp(xy, axis=0).max() or 1)
+    # Qhull moves each place by a hair, so that places in one line or on one spot have triangles too.
+    corners = Delaunay(scaled, qhull_options="QJ").simplices
+    sides = np.sort(np.stack([corners, np.roll(corners, 1, axis=1)], axis=-1))
+    lengths = np.linalg.norm(scaled[sides[..., 0]] - scaled[sides[..., 1]], axis=-1)
+    one, other = np.roll(lengths, 1, axis=1), np.roll(lengths, 2, axis=1)
+    is_long = lengths**2 > (one**2 + other**2 + one * other) * (1 + 1e-6)
+    codes = sides @ np.array([len(xy), 1])
+    pairs = order[np.column_stack(np.divmod(np.setdiff1d(codes, codes[is_long]), len(xy)))]
+    return np.concatenate([pairs, pairs[:, ::-1]])

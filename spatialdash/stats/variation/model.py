@@ -1,0 +1,177 @@
+"""Ordinary variation: how much the true risks of a map's areas differ, and how alike neighbors are.
+
+The log risks are normal with the covariance `sigma² ((1 - phi) I + phi K)`. `K` is that of BYM2's spatial effect
+(Riebler et al. 2016), or of a smoother one if that fits better. In time, each area's risk also varies independently
+from period to period.
+"""
+
+import dataclasses
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cache
+
+import numpy as np
+
+from ..assumptions import extra_variance
+from ..sparse import Factor
+from .fields import Field, Neighbors
+
+# Each sigma that a fit tries is this many times the one before.
+_STEP = 1.1
+_LARGEST_SIGMA = 3.0
+# Below this, divided by the square root of the cases, variation is slight even beside the chance in half of the map.
+_NEGLIGIBLE = 0.5
+# Only a map whose variation is mostly spatial is tried with the smoother field.
+_MOSTLY_SPATIAL = 0.6
+_CLEARLY_WORSE = 4.0  # in twice the log likelihood
+# A fit to the whole map takes a true cluster for variation, and loses power. A fit outside the strongest zone raises
+# false alarms. Discounting this share of that zone's weight in the likelihood keeps the level: see docs/validation.md.
+_DISCOUNT = 0.3
+
+
+@dataclass(frozen=True)
+class Variation:
+    """The standard deviation `sigma` of areas' log risks, and the share `phi` of their variance that is a `field`'s.
+
+    `within` is the further variance of an area's log risk in each step of time. If `is_slight`, the areas' lasting
+    risks do not vary measurably.
+    """
+
+    field: Field
+    sigma: float
+    phi: float
+    within: np.ndarray = dataclasses.field(default_factory=lambda: np.zeros(1))
+    is_slight: bool = False
+
+    @classmethod
+    def fitted(
+        cls,
+        neighbors: Neighbors,
+        cases: np.ndarray,
+        expected: np.ndarray,
+        strongest: np.ndarray | None = None,
+        lengths: np.ndarray | None = None,
+    ) -> "Variation":
+        """Fit it to a whole map, by restricted maximum likelihood in Laplace's approximation.
+
+        `cases` and `expected` have the same total, a row for each area, and may have a column for each period.
+        `strongest` has the rows of the map's most likely cluster, and `lengths` the periods in each step of time.
+        """
+        cases, expected = (counts.reshape(len(counts), -1) for counts in (cases, expected))
+        n_areas, n_periods = cases.shape
+        within = 0.0
+        if n_periods > 1:
+            areas = np.repeat(np.arange(n_areas), n_periods)
+            within = math.log1p(extra_variance(cases.ravel(), expected.ravel(), areas)[0])
+        precisions, ratios = area_means(cases[..., None], expected, within)
+        # The likelihood is expanded around the risks that an independent gamma distribution would give.
+        observed = precisions * (1 + ratios[:, 0])
+        start = extra_variance(observed, precisions)[0]
+        risks = (1 + start * observed) / (1 + start * precisions)
+        logs = np.log(risks) + (1 + ratios[:, 0]) / risks - 1
+        inside = np.isin(np.arange(n_areas), [] if strongest is None else strongest)
+
+        def loss(variation: Variation) -> float:
+            weights, factor, spread = variation.weighed(precisions * risks)
+            columns = np.column_stack([logs, inside])
+            weighted = weights[:, None] * columns
+            (of_map, of_both), (_, of_zone) = weighted.T @ (columns - factor.solve(weighted))
+            return spread + of_map - discounted(of_both, of_zone)
+
+        best = best_fit(neighbors, loss, cases.sum(), math.sqrt(start))
+        return replace(best, within=within / (np.ones(n_periods) if lengths is None else lengths))
+
+    def __bool__(self) -> bool:
+        return bool(self.within.any() or not self.is_slight)
+
+    @property
+    def spatial(self) -> float:
+        """The variance of the part that neighbors share."""
+        return self.sigma**2 * self.phi
+
+    @property
+    def independent(self) -> float:
+        """The variance of the part that is an area's own."""
+        return self.sigma**2 * (1 - self.phi)
+
+    def weighed(self, precisions: np.ndarray) -> tuple[np.ndarray, Factor, float]:
+        """For ratios that chance alone leaves with these `precisions`: their weights `W`, and the factor of `M`.
+
+        The precision of their contrasts is `P = W - W M⁻¹ W`. The last item is the log determinant of the contrasts'
+        covariance, up to a constant.
+        """
+        weights = precisions / (1 + self.independent * precisions)
+        factor = self.field.factor(self.spatial, weights)
+        spread = np.log1p(self.independent * precisions).sum() - self.field.log_determinant(self.spatial)
+        return weights, factor, float(spread + factor.log_determinant)
+
+    def log_risks(self, rng: np.random.Generator, count: int) -> np.ndarray:
+        """`count` tables of log risks, with a row for each area, and a column for each step if those differ."""
+        shared = self.field.pinned.normals(rng, count).T
+        shared -= shared.mean(axis=1, keepdims=True)
+        own = rng.standard_normal(shared.shape)
+        logs = (math.sqrt(self.spatial) * shared + math.sqrt(self.independent) * own)[..., None]
+        if not self.within.any():
+            return logs
+        return logs + np.sqrt(self.within) * rng.standard_normal((*shared.shape, len(self.within))) - self.within / 2
+
+    def variance_of(self, contrast: np.ndarray) -> float:
+        """The variance of a weighted sum of the cells' log risks. The weights sum to 0."""
+        by_area = contrast.sum(axis=1)
+        shared = by_area @ self.field.pinned.solve(by_area[:, None])[:, 0]
+        return float(self.spatial * shared + self.independent * by_area @ by_area + (contrast**2 * self.within).sum())
+
+
+def area_means(cases: np.ndarray, expected: np.ndarray, within: np.ndarray | float) -> tuple[np.ndarray, np.ndarray]:
+    """The precision of each area's mean of `cases / expected - 1` over the steps, and that mean in each data set.
+
+    The data sets are along the last axis of `cases`.
+    """
+    shrinking = 1 / (1 + within * expected)
+    precisions = (expected * shrinking).sum(axis=1)
+    sums = np.einsum("atk,at->ak", cases, shrinking) - precisions[:, None]
+    return precisions, sums / np.where(precisions > 0, precisions, np.inf)[:, None]
+
+
+def discounted(excess: float, information: float) -> float:
+    """How much of twice the negative log likelihood a fit forgives the strongest zone."""
+    return _DISCOUNT * excess**2 / information if information > 1e-9 else 0.0
+
+
+def best_fit(neighbors: Neighbors, loss: Callable[[Variation], float], n_cases: float, start: float) -> Variation:
+    """The variation with the least `loss`, among each field's shares and a ladder of sigmas around `start`."""
+
+    def rung_of(sigma: float) -> int:
+        return round(math.log(min(sigma, _LARGEST_SIGMA), _STEP))
+
+    lowest, highest = rung_of(_NEGLIGIBLE / math.sqrt(n_cases)), rung_of(_LARGEST_SIGMA)
+
+    def best_of(field: Field, rung: int) -> tuple[float, Variation]:
+        def at(rung: int, phi: float) -> Variation:
+            return Variation(field, _STEP**rung, phi, is_slight=rung == lowest)
+
+        @cache
+        def loss_at(rung: int, phi: float) -> float:
+            return loss(at(rung, phi))
+
+        fits: list[tuple[float, int, float]] = []
+        for phi in field.shares:
+            stride = 1
+            while True:  # downhill, in strides that double for as long as that helps
+                further = (min(rung + stride, highest), max(rung - stride, lowest))
+                better = next((other for other in further if loss_at(other, phi) < loss_at(rung, phi)), None)
+                if better is None and stride == 1:
+                    break
+                rung, stride = (rung, 1) if better is None else (better, 2 * stride)
+            fits.append((loss_at(rung, phi), rung, phi))
+            if fits[-1][0] > min(fits)[0] + _CLEARLY_WORSE:
+                break
+        least, rung, phi = min(fits)
+        return least, at(rung, phi)
+
+    least, rough = best_of(neighbors.rough, rung_of(max(start, _STEP**lowest)))
+    if rough.is_slight or rough.phi < _MOSTLY_SPATIAL:
+        return rough
+    other, smooth = best_of(neighbors.smooth, rung_of(rough.sigma))
+    return smooth if other < least else rough

@@ -1,0 +1,340 @@
+"""The scan against ordinary variation, which weights the areas as that null model does.
+
+The Poisson statistic is a weak test of such a null, since the variation of the largest areas then sets the critical
+value. With `r = cases / expected - 1`, `P` the precision of its contrasts under a `Variation`, and `a` a zone's
+indicator, the zone's excess is `U = a'Pr` and its information is `E = a'Pa`. They take the places of the Poisson
+statistic's excess and expected count: the statistic is `(E + U) log(1 + U / E) - U`.
+
+In time, a zone that has a share `f` of its weight during a run has `E = f(1 - f)` times its weight, for the contrast
+with its own other periods, plus `f²` times the information of its areas. That is exact if each area has the same share.
+"""
+
+import math
+from collections.abc import Sequence
+from contextlib import closing
+from dataclasses import dataclass, fields, replace
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+
+from ...runtime.compiled import kernel
+from ...runtime.lanes import LANES, above, filled, first_of, larger, plus_row
+from ...runtime.pool import Workers, in_order
+from ..overlap import Candidate
+from ..search import Search, Statistic, so_far
+from ..sparse import Triangle
+from ..zones import Builder, Rebuilt, Zones, center_blocks
+from .information import Paths, information
+from .model import Variation, area_means
+
+# The replicates' excesses are summed as whole numbers, from this middle of their range.
+_MIDDLE = 2**30
+_STRIDE = 16
+# A zone with less information than this share of its weight is the whole map, up to round-off.
+_NO_INFORMATION = 1e-9
+
+
+@dataclass(frozen=True)
+class Weights:
+    """Turns the counts of cells into terms of `U`, under a `variation` around their `expected` counts.
+
+    A count's variance by chance alone is its mean times the `dispersion`. With `by_area` the null keeps each area's
+    total, and with `by_step` that of each step of time.
+    """
+
+    variation: Variation
+    expected: np.ndarray
+    dispersion: float
+    by_area: bool
+    by_step: bool
+    of_areas: np.ndarray
+    triangle: Triangle
+
+    @classmethod
+    def of(
+        cls,
+        variation: Variation,
+        expected: np.ndarray,
+        dispersion: float = 1.0,
+        *,
+        by_area: bool = False,
+        by_step: bool = False,
+    ) -> "Weights":
+        """`expected` has a row for each area, and may have a column for each step. It sums to the cases."""
+        expected = expected.reshape(len(expected), -1) / dispersion
+        of_areas, factor, _ = variation.weighed((expected / (1 + variation.within * expected)).sum(axis=1))
+        return cls(variation, expected, dispersion, by_area, by_step, of_areas * (not by_area), factor.triangle())
+
+    @cached_property
+    def of_cells(self) -> np.ndarray:
+        return self.expected / (1 + self.variation.within * self.expected)
+
+    def terms(self, counts: np.ndarray) -> np.ndarray:
+        """`Pr` for each row of `counts`, as an array of areas by steps by rows."""
+        cases = counts.reshape(len(counts), *self.expected.shape).transpose(1, 2, 0) / self.dispersion
+        precisions, means = area_means(cases, self.expected, self.variation.within)
+        weighted = self.of_areas[:, None] * means
+        lasting = weighted - self.of_areas[:, None] * self.triangle.solve(weighted)
+        if self.expected.shape[1] == 1:
+            return lasting[:, None]
+        levels = 1 + means - lasting / np.where(precisions > 0, precisions, np.inf)[:, None]
+        cases /= (1 + self.variation.within * self.expected)[..., None]
+        return cases - self.of_cells[..., None] * levels[:, None]
+
+    def information_of(self, inside: np.ndarray) -> float:
+        """`a'Pa` for any one set of areas, over all steps."""
+        weighted = self.of_areas * inside
+        return max(float(weighted.sum() - weighted @ self.triangle.solve(weighted[:, None])[:, 0]), 0.0)
+
+    def informed(self, zones: Zones | Rebuilt, workers: Workers = None) -> Zones | Rebuilt:
+        """The same zones, with their information."""
+        paths = Paths.of(self.triangle, self.of_areas)
+        if isinstance(zones, Rebuilt):
+            return replace(zones, build=_InformedBuilder(zones.build, self.of_areas, paths))
+        n_chains = len(zones.starts) - 1
+        blocks = center_blocks(n_chains, n_chains)
+        parts = (zones.part(block.start, min(block.stop, n_chains)) for block in blocks)
+        with closing(in_order(lambda part: information(part, self.of_areas, paths), parts, workers)) as forms:
+            return _Informed.of(zones, np.concatenate(list(forms)))
+
+
+@dataclass(frozen=True, kw_only=True)
+class _Informed(Zones):
+    """Zones with the `information` of the one that ends at each place in `members`."""
+
+    information: np.ndarray
+
+    @classmethod
+    def of(cls, zones: Zones, forms: np.ndarray) -> "_Informed":
+        return cls(*(getattr(zones, field.name) for field in fields(Zones)), information=forms)
+
+
+@dataclass(frozen=True)
+class _InformedBuilder:
+    build: Builder
+    of_areas: np.ndarray
+    paths: Paths
+
+    @property
+    def weights(self) -> np.ndarray:
+        return self.build.weights
+
+    @property
+    def blocks(self) -> list[slice]:
+        return self.build.blocks
+
+    def __call__(self, centers: slice, n_areas: int | None = None) -> Zones:
+        zones = self.build(centers, n_areas)
+        return _Informed.of(zones, information(zones, self.of_areas, self.paths))
+
+
+@dataclass(frozen=True, kw_only=True)
+class WeightedSearch(Search):
+    """A `Search` by the weighted statistic.
+
+    A zone of the data must also have more cases than expected, or fewer, and meet the `statistic`'s minimums. Those of
+    a replicate need not, which can only make a p-value larger.
+    """
+
+    weights: Weights
+
+    @classmethod
+    def of(cls, plain: Search, weights: Weights, workers: Workers = None) -> Self:
+        """The search of the same zones and runs as a `plain` one."""
+        settings: dict[str, Any] = {field.name: getattr(plain, field.name) for field in fields(Search)}
+        settings["zones"] = weights.informed(plain.zones, workers)
+        return cls(**settings, weights=weights)
+
+    def like(self, plain: Search, workers: Workers = None) -> Self:
+        """With the same weights, the search of another's zones and runs. Zones that it has are not informed again."""
+        if isinstance(self.zones, Zones) and getattr(plain.zones, "members", None) is self.zones.members:
+            return replace(self, runs=plain.runs, whole_map=plain.whole_map)
+        return self.of(plain, self.weights, workers)
+
+    def best_within(self, cases: np.ndarray, clusters: Sequence[tuple[np.ndarray, np.ndarray]]) -> list[Candidate]:
+        """For each cluster, given by its areas and by rows of `runs`, the best zone within those.
+
+        If no such zone has an excess, its strength is 0 and it has no areas.
+        """
+        sums, found = self._sums(cases), [Candidate(0.0, 0, 0)] * len(clusters)
+        for first, part in self.zones.parts():
+            centers = np.flatnonzero(part.lengths)
+            nearest = part.members[part.starts[part.arrays[3][centers]]]
+            has_one_start = part.firsts is None  # ellipses around a point of a grid can start from different areas
+            for k, (areas, runs) in enumerate(clusters):
+                outside = np.ones(len(cases), bool)
+                outside[areas] = False
+                if len(near := centers[~outside[nearest]] if has_one_start else centers):
+                    best, where = self._of_centers(part, near, sums, outside, found[k].strength, runs)
+                    chain, n_areas, run = where[best.argmax()].tolist()
+                    found[k] = Candidate(float(best.max()), first + chain, n_areas, run) if n_areas else found[k]
+        return found
+
+    def _sums(self, cases: np.ndarray) -> np.ndarray:
+        return np.stack([so_far(self.weights.terms(cases.reshape(1, -1))[..., 0]), so_far(cases), self._expected])
+
+    def _best(
+        self, first: int, part: Zones, centers: np.ndarray, sums: np.ndarray, taken: np.ndarray, floor: float
+    ) -> list[Candidate]:
+        best, where = self._of_centers(part, centers, sums, taken, floor, np.arange(len(self.runs)))
+        found = zip(best.tolist(), where.tolist(), strict=True)
+        return [Candidate(value, first + chain, n_areas, run) for value, (chain, n_areas, run) in found if n_areas]
+
+    def _of_centers(
+        self, part: Zones, centers: np.ndarray, sums: np.ndarray, taken: np.ndarray, floor: float, runs: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        sought = self.run_totals, self.statistic, runs, centers, taken, float(floor)
+        return _best_of_centers(*self._shared(part), sums, *sought)
+
+    def _lanes(self, counts: np.ndarray) -> np.ndarray:
+        terms = self.weights.terms(counts).transpose(1, 0, 2)
+        sums = np.zeros((len(terms) + 1, len(self.expected), LANES), np.float32)
+        np.cumsum(terms, axis=0, out=sums[1:, :, : len(counts)])
+        sums[..., len(counts) :] = sums[..., :1]  # an empty lane would let every zone pass the screen
+        return sums
+
+    def _raise_maxima(self, first: int, part: Zones, sums: np.ndarray, best: np.ndarray, where: np.ndarray) -> None:
+        signs = np.array([1, -1])[[self.statistic.high, self.statistic.low]]
+        reach = float(np.ptp(sums, axis=0).sum(axis=0).max())  # no zone's excess is larger
+        _maxima(*self._shared(part), part.tour, first, sums, signs, _MIDDLE / 2 / (reach or 1), best, where)
+
+    def _shared(self, part: Zones) -> tuple[Any, ...]:
+        # The one zone of the whole map comes without information, and has none over all periods.
+        forms = part.information if isinstance(part, _Informed) else np.zeros(len(part.members), np.float32)
+        return part.arrays, forms, self._weights_so_far, self.runs, self._whole_weight
+
+    @cached_property
+    def _weights_so_far(self) -> np.ndarray:
+        return so_far(self.weights.of_cells)
+
+    @cached_property
+    def _whole_weight(self) -> float:
+        return float(self.weights.of_cells.sum()) if self.weights.by_step else math.inf
+
+
+@kernel
+def weighted_statistic(excess: float, information: float) -> float:
+    """The statistic of `U` and `E`. Beside high neighbors a deficit can pass `E`, and it then goes on in a line."""
+    if excess <= -information:
+        return -excess
+    return (information + excess) * math.log1p(excess / information) - excess
+
+
+@kernel
+def _during(form: float, in_run: float, in_all: float, whole: float) -> float:
+    """`E` during a run, or infinity if there is none. Where each step keeps its total, `whole` is the map's weight."""
+    share = in_run / in_all
+    during = share * (share * form + (in_all - in_run) * (1 - in_all / whole))
+    return during if during > _NO_INFORMATION * in_run else math.inf
+
+
+@kernel
+def _best_of_centers(
+    zones: tuple[np.ndarray, ...],
+    forms: np.ndarray,
+    weights: np.ndarray,
+    runs: np.ndarray,
+    whole: float,
+    sums: np.ndarray,
+    totals: np.ndarray,
+    sought: Statistic,
+    tried: np.ndarray,
+    centers: np.ndarray,
+    taken: np.ndarray,
+    floor: float,
+) -> tuple[np.ndarray, np.ndarray]:
+    members, complete, starts, firsts, penalties = zones
+    best, where = np.full(len(centers), floor), np.zeros((len(centers), 3), np.int64)
+    for run in tried:
+        before, after = runs[run, 0], runs[run, 1] + 1
+        for slot, center in enumerate(centers):
+            for chain in range(firsts[center], firsts[center + 1]):
+                u = c = e = in_run = in_all = 0.0
+                for k in range(starts[chain], starts[chain + 1]):
+                    area = members[k]
+                    if taken[area]:
+                        break
+                    u += sums[0, after, area] - sums[0, before, area]
+                    c += sums[1, after, area] - sums[1, before, area]
+                    e += sums[2, after, area] - sums[2, before, area]
+                    in_run += weights[after, area] - weights[before, area]
+                    in_all += weights[-1, area]
+                    is_high = u > 0 and c > e and sought.high and c >= sought.min_cases
+                    is_high &= c * (totals[run] - e) >= sought.min_risk * e * (totals[run] - c) or not sought.min_risk
+                    if complete[k] and (is_high or (u < 0 and c < e and sought.low)):
+                        during = _during(forms[k], in_run, in_all, whole)
+                        if penalties[chain] * u * u > best[slot] * during:
+                            value = penalties[chain] * weighted_statistic(u, during)
+                            if value > best[slot] * (1 + 1e-6):  # the first of equal zones stays
+                                best[slot] = value
+                                where[slot, 0], where[slot, 1], where[slot, 2] = chain, k - starts[chain] + 1, run
+    return best, where
+
+
+@kernel
+def _maxima(
+    zones: tuple[np.ndarray, ...],
+    forms: np.ndarray,
+    weights: np.ndarray,
+    runs: np.ndarray,
+    whole: float,
+    tour: np.ndarray,
+    first_chain: int,
+    sums: np.ndarray,
+    signs: np.ndarray,
+    scale: float,
+    best: np.ndarray,
+    where: np.ndarray,
+) -> None:
+    """A stride of zones is screened at once: the statistic is at most `U²/2E` for an excess, and `U²/E` otherwise."""
+    members, complete, starts, _, penalties = zones
+    terms, all_steps = np.empty(sums.shape[1:], np.uint32), weights[-1]
+    for sign in signs:
+        slack = 2.0 if sign > 0 else 1.0
+        for before, last in runs:
+            run_steps = weights[last + 1] - weights[before]
+            is_whole_study = last + 1 - before == len(weights) - 1
+            for area in range(len(terms)):
+                for lane in range(LANES):
+                    term = sign * scale * (sums[last + 1, area, lane] - sums[before, area, lane])
+                    terms[area, lane] = np.int32(np.rint(term))
+            for chain in tour:
+                penalty, lowest = penalties[chain], best.min()
+                u, in_run, in_all = filled(terms, _MIDDLE), 0.0, 0.0
+                for first in range(starts[chain], starts[chain + 1], _STRIDE):
+                    stride = np.uint64(first), np.uint64(min(first + _STRIDE, starts[chain + 1]))
+                    at_first, peak, least = (u, in_run, in_all), filled(terms, 0), math.inf
+                    for k in range(*stride):
+                        member = np.uint32(members[k])
+                        u = plus_row(u, terms, member)
+                        peak = larger(peak, u)
+                        in_run, in_all = in_run + run_steps[member], in_all + all_steps[member]
+                        least = min(least, forms[k] if is_whole_study else _during(forms[k], in_run, in_all, whole))
+                    bound = slack * least / penalty * scale**2
+                    promising = above(peak, _MIDDLE + int(min(math.sqrt(bound * lowest), _MIDDLE)))
+                    while promising:
+                        lane, highest = first_of(peak, promising)
+                        if float(highest - _MIDDLE) ** 2 > bound * best[lane]:
+                            break
+                        promising &= promising - 1
+                    if not promising:
+                        continue
+                    u, in_run, in_all = at_first
+                    for k in range(*stride):
+                        member = np.uint32(members[k])
+                        u = plus_row(u, terms, member)
+                        in_run, in_all = in_run + run_steps[member], in_all + all_steps[member]
+                        during = _during(forms[k], in_run, in_all, whole)
+                        if not complete[k] or during == math.inf:
+                            continue
+                        bound = slack * during / penalty * scale**2
+                        passing = promising & above(u, _MIDDLE + int(min(math.sqrt(bound * lowest), _MIDDLE)))
+                        while passing:
+                            lane, reached = first_of(u, passing)
+                            passing &= passing - 1
+                            if float(reached - _MIDDLE) ** 2 > bound * best[lane]:
+                                value = penalty * weighted_statistic(sign * (reached - _MIDDLE) / scale, during)
+                                if value > best[lane]:
+                                    best[lane] = value
+                                    where[lane, 0], where[lane, 1] = first_chain + chain, int(k) - starts[chain] + 1
