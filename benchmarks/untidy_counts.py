@@ -1,5 +1,7 @@
 """Made-up maps that break the assumptions of a test, and clean ones with and without a cluster."""
 
+from functools import cached_property
+
 import numpy as np
 import pandas as pd
 from scipy.spatial.distance import cdist
@@ -14,11 +16,34 @@ class Maps:
         self.places = pd.DataFrame(areas.table[["id", "x", "y", "population"]])
         self.shares = (self.places["population"] / self.places["population"].sum()).to_numpy()
         self.distances = cdist(areas.xy, areas.xy)
+        self.areas = areas
 
     def zone(self, center, share=0.06):
         """The areas nearest to a center that together just reach this share of the population."""
         order = self.distances[center].argsort()
         return np.isin(np.arange(len(order)), order[: self.shares[order].cumsum().searchsorted(share) + 1])
+
+    def nearest(self, rng, n_areas=5):
+        """An area that is chosen at random, and those nearest to it."""
+        return self.distances[rng.integers(len(self.shares))].argsort().argsort() < n_areas
+
+    def bym2(self, rng, sigma=0.2, phi=0.8):
+        """Log-normal risks, with the share `phi` of their variance an autoregression among the areas that touch."""
+        shared = self._autoregression @ rng.normal(size=self._autoregression.shape[1])
+        return np.exp(sigma * (phi**0.5 * shared + (1 - phi) ** 0.5 * rng.normal(size=len(shared))))
+
+    @cached_property
+    def _autoregression(self):
+        adjacent = np.zeros(self.distances.shape)
+        adjacent[tuple(self.areas.touching.T)] = 1
+        values, vectors = np.linalg.eigh(np.diag(adjacent.sum(axis=0)) - adjacent)
+        root = vectors[:, values > 1e-9] / np.sqrt(values[values > 1e-9])
+        return root / np.exp(np.log((root**2).sum(axis=1)).mean() / 2)
+
+    def on_polygons(self, rng, n_cases, risks=1.0):
+        """Like `counts`, on the map's polygons in place of their centers."""
+        table = self.areas.table[["id", "population", "geometry"]]
+        return sd.read_areas(table.assign(cases=rng.poisson(n_cases * self.shares * risks)))
 
     def planted(self, rng, risk, share=0.06):
         """Risks that are raised in one zone, placed at random."""

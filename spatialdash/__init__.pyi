@@ -37,7 +37,7 @@ from .methods.scan.model import Scan as Scan
 from .methods.scan.result import ScanResult as ScanResult
 from .methods.scan.satscan import read_satscan as read_satscan
 from .methods.scan_power.model import ScanPower as ScanPower
-from .methods.scan_power.model import ScanPowerResult as ScanPowerResult
+from .methods.scan_power.result import ScanPowerResult as ScanPowerResult
 from .methods.stone.model import Stone as Stone
 from .methods.stone.model import StoneResult as StoneResult
 from .methods.surveillance.model import Surveillance as Surveillance

@@ -40,6 +40,8 @@ class Method:
         Whether the data must also give the day of each case.
     follows : str
         The name of a method whose page offers this one as a further question.
+    takes_after : str
+        The name of a method whose latest settings its page takes, as `from_project` picks them.
     planned : callable
         For a study that is only simulated: gives its model in the population of some data, or of None, and the
         inputs that its settings may name.
@@ -57,6 +59,7 @@ class Method:
     takes: tuple[str, ...] = ("areas",)
     needs_days: bool = False
     follows: str = ""
+    takes_after: str = ""
     planned: Callable[[Any], tuple[Any, Mapping[str, Any]]] | None = None
     from_project: Callable[[dict[str, Any]], dict[str, Any]] = lambda settings: {}
 

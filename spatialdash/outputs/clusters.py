@@ -21,7 +21,7 @@ from .tables import Columns, captioned, counts, facts, grid
 
 _ROWS_IN_A_NOTEBOOK = 5
 _MOST_CLOSE_UPS = 50
-_IN_CAPTION = ("When", "Cases", "Expected", "p-value")
+_IN_CAPTION = ("When", "Cases", "Expected", "p-value", "Verdict")
 
 
 class Outline(NamedTuple):
@@ -31,6 +31,7 @@ class Outline(NamedTuple):
     rows: list[int]
     color: str = scales.INK
     dashed: bool = False
+    thin: bool = False
 
 
 class ClusterReport(AreaReport):
@@ -139,13 +140,13 @@ class ClusterReport(AreaReport):
     def test_columns(self, clusters: pd.DataFrame, **own: list[str]) -> Columns:
         """The last of the `columns`. A method's `own` ones come after the p-value."""
         title, statistic = ("Statistic", "statistic") if "statistic" in clusters else ("LLR", "llr")
+        columns = {title: self.texts(clusters[statistic], ".2f"), "p-value": self.texts(clusters["p_value"]), **own}
+        return columns | self.conclusions(clusters)
+
+    def conclusions(self, clusters: pd.DataFrame) -> Columns:
+        """The very last of the `columns`."""
         verdicts = ["yes" if yes else "no" for yes in clusters["significant"]]
-        return {
-            title: self.texts(clusters[statistic], ".2f"),
-            "p-value": self.texts(clusters["p_value"]),
-            **own,
-            "Significant": verdicts if self.result.n_completed else ["–"] * len(clusters),
-        }
+        return {"Significant": verdicts if self.result.n_completed else ["–"] * len(clusters)}
 
     def texts(self, values: pd.Series, spec: str = "") -> list[str]:
         """Figures in the format `spec`, or without one as p-values."""
@@ -256,9 +257,11 @@ class ClusterReport(AreaReport):
             picture.people(xy[is_case], xy[~is_case])
         if close_to is not None:
             picture.lines(lines[close_to], width=3.5, color=scales.YELLOW)
-        for label, rows, color, dashed in self.outlines().values():
+        for label, rows, color, dashed, thin in self.outlines().values():
             drawn = [ring for row in rows for ring in lines[row]]
-            picture.lines(drawn, label if close_to is None else "", color=color, dashed=dashed)
+            picture.lines(
+                drawn, label if close_to is None else "", color=color, dashed=dashed, width=0.7 if thin else 1.6
+            )
         for row in sorted(range(len(lines)), key=lambda row: row != close_to):
             picture.number(row + 1, lines[row])
         return picture.png() if close_to is None else picture.png(150)  # there may be dozens

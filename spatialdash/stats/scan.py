@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from typing import Protocol
 
 import numpy as np
 from scipy.special import expit, logit
@@ -11,7 +12,6 @@ from ..runtime.compiled import kernel
 from ..runtime.lanes import LANES
 from .montecarlo import permutation_within
 from .search import Search
-from .variation.model import Variation
 from .zones import Rebuilt
 
 # The most steps of the inversion sampler. A count with a mean of at most 30 never comes near this.
@@ -23,6 +23,13 @@ _MANY_AREAS, _MANY_ROWS = 500, 16
 _LARGEST_INVERTED = 2000
 # Returns a row of cell counts for each replicate. A cell is an area, or an area in one period.
 Draw = Callable[[np.random.Generator, int], np.ndarray]
+
+
+class Risks(Protocol):
+    """Risks that differ between cells, such as those of ordinary variation."""
+
+    def log_risks(self, rng: np.random.Generator, count: int) -> np.ndarray:
+        """`count` tables, with a row for each area, and one column or one for each step of time."""
 
 
 @dataclass(frozen=True)
@@ -54,13 +61,13 @@ class DealtUnevenly:
 
     expected: np.ndarray
     totals: np.ndarray
-    variation: Variation | None = None
+    risks: Risks | None = None
     by_area: bool = False
 
     def __call__(self, rng: np.random.Generator, count: int) -> np.ndarray:
         means = np.repeat(self.expected[None], count, axis=0)
-        if self.variation is not None:
-            means *= np.exp(self.variation.log_risks(rng, count))
+        if self.risks is not None:
+            means *= np.exp(self.risks.log_risks(rng, count))
         means = means if self.by_area else means.reshape(count, -1, len(self.totals)).mT
         counts = rng.multinomial(self.totals, means / means.sum(axis=2, keepdims=True).clip(1e-300))
         return (counts if self.by_area else counts.mT).reshape(count, -1)
@@ -83,16 +90,18 @@ class PickedUnevenly:
 
     people: np.ndarray
     total: int
-    variation: Variation
+    risks: Risks
 
     def __call__(self, rng: np.random.Generator, count: int) -> np.ndarray:
         people = self.people.ravel()
         share = self.total / people.sum()
         # A small change in the log risk is one of `1 / (1 - share)` times as much in the log odds.
-        log_odds = self.variation.log_risks(rng, count) / (1 - share) + logit(share)
+        log_odds = self.risks.log_risks(rng, count) / (1 - share) + logit(share)
         log_odds = np.broadcast_to(log_odds, (count, *self.people.shape)).reshape(count, -1)
-        for _ in range(2):  # toward the total
-            log_odds = log_odds + logit(share) - logit(expit(log_odds) @ people / people.sum())[:, None]
+        for _ in range(4):  # toward the total, by Newton's method
+            chances = expit(log_odds)
+            step = (self.total - chances @ people) / ((chances * (1 - chances)) @ people).clip(1e-9)
+            log_odds = log_odds + step.clip(-2, 2)[:, None]
         counts = rng.binomial(people, expit(log_odds))
         for row in counts:
             if (surplus := row.sum() - self.total) > 0:

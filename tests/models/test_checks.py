@@ -56,11 +56,12 @@ def test_overdispersion_is_told_everywhere_and_a_cluster_alone_is_not(name, tmp_
 def test_the_scan_of_new_york_warns_and_says_that_its_cluster_does_not_survive(new_york):
     result = run(sd.Scan, new_york, fractpop=0.15)
     assert "overdispersion" in failed(result)
-    assert "no longer significant if overdispersion is allowed for" in result.finding
+    assert result.finding.startswith("Within ordinary variation: 29 areas in or near Binghamton")
     allowed = remedied(result, sd.Scan)
     assert (result.standing.sum(), allowed.standing.sum()) == (1, 0)
     assert "overdispersion" not in failed(allowed)
-    assert allowed.clusters["p_value"].equals(result.clusters["p_value"])
+    assert sorted(allowed.clusters["p_value"]) == list(result.clusters["p_value"])
+    assert allowed.finding == result.finding
 
 
 def test_the_poisson_result_streams_first(new_york):
@@ -125,6 +126,12 @@ def test_smooth_risk_is_told_where_the_family_allows_only_for_independent_variat
     data = MAPS.counts(rng, 20_000, MAPS.smooth(rng, reach=150_000))
     result = run(sd.GLMDetection, data, family="negative_binomial", fractpop=0.05, n_simulations=19)
     assert failed(result) == {"spatial_correlation"}
+
+
+def test_a_check_states_its_level(new_york):
+    findings = run(sd.Scan, new_york).checks.set_index("check")["finding"]
+    assert "this check fails at 0.07" in findings["overdispersion"]
+    assert "this check fails at 0.02" in findings["spatial_correlation"]
 
 
 def test_no_check_depends_on_alpha(new_york):

@@ -31,7 +31,8 @@ def test_the_finding_says_where_how_many_and_how_sure(new_york):
         f"p = {result.clusters['p_value'][0]}",
     ):
         assert part in result.summary
-    assert result.with_alpha(0.0001).summary.startswith("No significant cluster at alpha 0.0001")
+    assert result.with_alpha(0.0001).summary.startswith("Could be chance")
+    assert "No significant cluster at alpha 0.0001" in result.with_alpha(0.0001).summary
 
 
 def test_a_p_value_is_never_rounded_across_alpha():

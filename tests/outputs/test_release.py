@@ -311,7 +311,7 @@ def test_a_weak_cluster_with_few_cases_is_not_located_and_the_finding_says_so():
     result = sd.Scan(slow.line_of_areas([3, 20, 21, 19, 22, 18, 20], [120, *[2000] * 6]), suppress=5).run()
     assert result.with_suppression(None).clusters["cases"][0] == 3
     assert (len(result.clusters), result.areas["cluster"].count()) == (0, 0)
-    assert result.finding.startswith("No significant cluster at alpha 0.05: the strongest zone is not shown")
+    assert result.finding.startswith("Could be chance: the strongest zone is not shown")
 
 
 def test_a_small_cluster_of_people_does_not_give_its_size(tmp_path):

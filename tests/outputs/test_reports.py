@@ -77,6 +77,6 @@ def test_only_the_settings_that_bore_on_a_result_are_listed(areas, model, settin
 
 def test_a_finding_gives_its_advice_in_words_and_a_warning_names_the_setting(new_york):
     result = sd.Scan(new_york, fractpop=0.15).run()
-    assert "Rely on the p-value that allows for overdispersion." in result.summary
+    assert "The verdict allows for that." in result.summary
     assert "allow_overdispersion" not in result.summary
     assert "allow_overdispersion=True" in "".join(result.warnings)

@@ -52,6 +52,7 @@ _NAMED = {"network": "along a network", "centers": "on a grid", "known_risks": "
 _RIVALS = (
     ("gini", "iterative"),
     ("purely_temporal", "iterative"),
+    ("purely_spatial", "prospective"),
     ("data_sets", "min_risk"),
     ("data_sets", "n_redraws"),
 )
@@ -64,13 +65,14 @@ class ScanDashboard(ClusterDashboard):
     question = METHOD.question
     example_fractpop = 0.15
     has_outbreak_example = True
-    opening = ("trend",)
+    opening = ("trend", "purely_spatial")
     details_slack = 56
     more_formats = SUFFIXES
     column_help = {
         "Rel. risk": "Relative risk: the risk inside the cluster divided by the risk outside it",
         "Corrected (95% CI)": "The relative risk and its 95% confidence interval, allowing for the cluster's selection",
-        "Overdisp. p": "The p-value if the risks of ordinary areas vary as much as this map's do",
+        "Verdict": "Whether it is unusual, more than chance but within this map's ordinary variation, or chance",
+        "p with variation": "The p-value if the true risks vary as much as this map's do, with neighbors as alike",
         "Statistic": "The log-likelihood ratio, after the penalty for a long ellipse",
         "Gini": "Whether it is a cluster of the size limit with the highest Gini coefficient",
         "Recurrence": "Recurrence interval: chance gives a signal this strong once in so many periods",
@@ -89,8 +91,12 @@ class ScanDashboard(ClusterDashboard):
     @classmethod
     def starting_settings(cls, data: AreaData) -> dict[str, Any]:
         in_time = len(data.periods) > 1
-        adjusts = in_time and "trend" in family_named(usual_family(data)).adjustments
-        return {"analysis": "space_time" if in_time else None, "trend": "stratified" if adjusts else None}
+        family = family_named(usual_family(data))
+        return {
+            "analysis": "space_time" if in_time else None,
+            "trend": "stratified" if in_time and "trend" in family.adjustments else None,
+            "purely_spatial": in_time and not family.needs_time,  # or a lasting excess would be cut to an episode
+        }
 
     def settings(self) -> list[Any]:
         model, controls = self.model, self.controls
@@ -232,8 +238,7 @@ class ScanDashboard(ClusterDashboard):
 
     def offer(self, result: Any) -> str:
         found_none = result.n_completed > 0 and not result.standing.any()
-        has_power = result.data.noun == "area" and not result.data.cases_only
-        return super().offer(result) or (f"{_MISSED.question} →" if found_none and has_power else "")
+        return super().offer(result) or (f"{_MISSED.question} →" if found_none and result.has_power else "")
 
     def details(self) -> list[Any]:
         self._beside = pn.Row(*self.timeline.charts, sizing_mode="stretch_both", styles=flexible(2))
@@ -253,7 +258,7 @@ class ScanDashboard(ClusterDashboard):
             "data_sets",
         )
         defaults = {name: Scan.param[name].default for name in reset}
-        return super().for_new_example() | defaults | {"family": usual_family(self.model.areas)}
+        return defaults | super().for_new_example() | {"family": usual_family(self.model.areas)}
 
     def describe(self, result: Any) -> str:
         settings = result.settings
@@ -266,6 +271,7 @@ class ScanDashboard(ClusterDashboard):
             "" if family.has_denominator else "colors show the cluster's periods",
             "" if settings["radius"] is None else f"within {distance(settings['radius'], result.data.distance_unit)}",
         ]
+        unusual.append(f"alpha {result.alpha:g}")
         return ", ".join([*filter(None, unusual), super().describe(result)])
 
     def show(self, result: Any) -> None:
@@ -278,13 +284,13 @@ class ScanDashboard(ClusterDashboard):
     def draw_map(self, result: Any, row: int | None) -> None:
         scan_map = self.map_of(result)
         kind = "oliveira_f" if result.n_redrawn else "smr"
-        subject = scan_map, kind, result.settings["direction"], result.periods.empty
+        subject = scan_map, kind, result.settings["direction"], result.periods.empty, result.has_verdicts
         self.map.show(scan_map.layers(result, row, kind, self.timeline.period), self.map_options(scan_map), subject)
 
     def _only_marks(self, names: set[str]) -> bool:
         model = self.model
         return super()._only_marks(names) and not (
-            "alpha" in names and (model.n_redraws or model.iterative or model.gini)
+            "alpha" in names and (model.n_redraws or model.iterative or model.gini or model.allow_overdispersion)
         )
 
     def _unsuited(self) -> dict[str, Any]:
@@ -311,6 +317,8 @@ class ScanDashboard(ClusterDashboard):
         if names == {"analysis"} and model.searches_in != "space_time" and not self.data.cases_only:
             changes |= {"family": usual_family(model.areas)} if needs_time else {}
             changes |= {"prospective": False} if model.searches_in == "spatial" else {}
+        if names == {"analysis"} and model.searches_in == "space_time" and not needs_time:
+            changes["purely_spatial"] = True
         if names == {"family"} and needs_time:
             changes["analysis"] = "space_time"
         for newer, older in (*_RIVALS, *(pair[::-1] for pair in _RIVALS)):

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Generator, Sequence
 from contextlib import closing, suppress
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 import param
@@ -27,7 +27,6 @@ from ...stats.montecarlo import Simulator, simulate
 from ...stats.overlap import OVERLAPS
 from ...stats.scan import Dealt, DealtUnevenly, Maxima, Membership
 from ...stats.zones import MOST_HELD, Rebuilt, Zones, whole_map
-from ..scan_power.model import ScanPower, shared_with_scan
 from . import conflicts
 from .checking import checks_of
 from .durations import SHORTER, Durations
@@ -40,6 +39,9 @@ from .result import ScanResult
 from .searches import Searches
 from .sizes import Selection
 from .zones import ScanZones
+
+if TYPE_CHECKING:
+    from ..scan_power.model import ScanPower
 
 _OF_ZONES = {"fractpop", "radius", "size_by", "shape", "penalty", "max_areas", "centers", "network", "overlap"}
 _OF_ZONES |= {"reported_fractpop", "reported_radius", "iterative"}
@@ -254,7 +256,7 @@ class Scan(AreaModel[ScanResult], MonteCarloModel[ScanResult]):
         None, bounds=(1, None), label="Maximum duration", doc="The most periods that a cluster may last."
     )
     purely_spatial: bool = param.Boolean(
-        False, label="Also clusters in space alone", doc="Also try each zone over the whole study period."
+        False, label="Also lasting clusters", doc="Also try each zone over the whole study period."
     )
     purely_temporal: bool = param.Boolean(
         False, label="Also clusters in time alone", doc="Also try the whole map over each run of periods."
@@ -306,8 +308,8 @@ class Scan(AreaModel[ScanResult], MonteCarloModel[ScanResult]):
         in_time = family_named(self.family).needs_time or timing != (False, 1, 1, None) or any(options)
         return self.analysis or ("space_time" if in_time else "spatial")
 
-    def power(self, **settings: Any) -> ScanPower:
-        """What could this scan have missed? The `ScanPower` of a spatial Poisson scan with the same zones and alpha.
+    def power(self, **settings: Any) -> "ScanPower":
+        """What could this scan have missed? The `ScanPower` of a scan with the same settings.
 
         Parameters
         ----------
@@ -319,17 +321,24 @@ class Scan(AreaModel[ScanResult], MonteCarloModel[ScanResult]):
         ScanPower
             The model, which has yet to be run.
         """
-        names = ("centers", "network", "known_risks", "data_sets")
-        if left_out := [name for name in names if getattr(self, name) is not None]:
-            warn(
-                [
-                    Note(
-                        f"The power is that of a scan without {joined(list(map(keyword, left_out)))}.",
-                        "settings_unused",
-                    )
-                ]
-            )
+        from ..scan_power.model import ScanPower, shared_with_scan, why_no_power  # here, as it is built on the scan
+
+        if unknown := why_no_power(values_of(self) | settings):
+            text = f"The power is not known for {joined(list(unknown))}, so it is that of a scan without that."
+            warn([Note(text, "settings_unused")])
         return ScanPower(self.areas, **shared_with_scan(values_of(self)) | settings)
+
+    def prepared(self, notes: list[str]) -> Searches:
+        """Check the settings and the data, and give what the scan compares.
+
+        :meta private:
+        """
+        cells = self._cells(notes)
+        if is_bounded():  # since splitting the data sets takes time
+            self._claim_search(cells)
+        if cells.time:
+            cells.pattern.check(cells.data.periods, notes)
+        return Searches.of(self._settings(), self._family, cells, notes)
 
     def _defaults_for(self, data: Any) -> dict[str, Any]:
         return {"family": usual_family(data)}
@@ -386,12 +395,9 @@ class Scan(AreaModel[ScanResult], MonteCarloModel[ScanResult]):
 
     def _steps(self) -> Generator[ScanResult | None, None, None]:
         notes: list[str] = []
-        cells = self._cells(notes)
-        if is_bounded():  # since splitting the data sets takes time
-            self._claim_search(cells)
-        if cells.time:
-            cells.pattern.check(cells.data.periods, notes)
-        elif len(periods := cells.data.periods) > 1 and self.analysis is None:
+        searches = self.prepared(notes)
+        cells = searches.cells
+        if not cells.time and len(periods := cells.data.periods) > 1 and self.analysis is None:
             notes.append(
                 public(
                     f"The data's {counted(len(periods), unit_of(periods))} were summed. To look for an outbreak, set "
@@ -399,7 +405,7 @@ class Scan(AreaModel[ScanResult], MonteCarloModel[ScanResult]):
                     code="periods_summed",
                 )
             )
-        result, zones, reported, judge = yield from self._tested(self._searches(cells, notes), notes)
+        result, zones, reported, judge = yield from self._tested(searches, notes)
         if not self.n_simulations:
             return
         searches = result.searches
@@ -461,9 +467,6 @@ class Scan(AreaModel[ScanResult], MonteCarloModel[ScanResult]):
         varied = (yield from self._all(test.replicates)) if test.parts else null_of(result)
         return lambda own: own.judged(test.columns(own.untested), varied, test.variation)
 
-    def _searches(self, cells: Cells, notes: list[str]) -> Searches:
-        return Searches.of(self._settings(), self._family, cells, notes)
-
     def _reported(self, searches: Searches) -> ScanZones:
         return searches.rules.smaller(self.reported_fractpop, self.reported_radius)
 
@@ -490,7 +493,7 @@ class Scan(AreaModel[ScanResult], MonteCarloModel[ScanResult]):
             rest = data.only(~np.isin(data.column("id"), rounds[-1].most_likely))
             scan = self.copy(areas=rest, suppress=None, checks=False)
             try:
-                searches = scan._searches(scan._cells([]), [])
+                searches = scan.prepared([])
                 later, *_ = yield from _unseen(scan._tested(replace(searches, whole=result.data), []))
             except DataError:  # no cases or no zones are left
                 break

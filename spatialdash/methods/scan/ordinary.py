@@ -47,16 +47,14 @@ class OrdinaryTest:
         data_sets = [(cells, searches.counts)]
         if len(searches.data_sets) > 1 and settings["combine"] == "multivariate":
             data_sets += searches.data_sets.values()
-        data = cells.data
-        neighbors = Neighbors(data.ground.flat, data.touching if data.has_polygons else None)
-        neighbors = Neighbors(np.zeros((1, 2))) if cells.pooled else neighbors
-        weights = [_weights(own, counts, neighbors, strongest) for own, counts in data_sets]
+        neighbors = neighbors_of(cells)
+        weights = [weights_of(own, counts, neighbors, strongest) for own, counts in data_sets]
         if not any(own.variation for own in weights):
             return cls(searches, ())
         parts = []
         for (_, counts), own in zip(data_sets, weights, strict=True):
             plain = replace(searches.of_counts(zones, counts), whole_map=settings["purely_temporal"])
-            parts.append((counts, WeightedSearch.of(_with_whole_study(plain, cells), own, settings["workers"])))
+            parts.append((counts, WeightedSearch.of(with_whole_study(plain, cells), own, settings["workers"])))
         return cls(searches, tuple(parts))
 
     @property
@@ -120,14 +118,23 @@ class OrdinaryTest:
         return search.weights.variation.variance_of(inside / inside.sum() - outside / outside.sum())
 
 
-def _weights(cells: Cells, counts: Counts, neighbors: Neighbors, strongest: Zone | None) -> Weights:
+def neighbors_of(cells: Cells) -> Neighbors:
+    """In time alone, the map is one area."""
+    data = cells.data
+    if cells.pooled:
+        return Neighbors(np.zeros((1, 2)))
+    return Neighbors(data.ground.flat, data.touching if data.has_polygons else None)
+
+
+def weights_of(cells: Cells, counts: Counts, neighbors: Neighbors, strongest: Zone | None) -> Weights:
+    """Those of the variation that fits one data set."""
     cases, means = (cells.in_rows(table) / counts.dispersion for table in (cells.given("cases"), counts.means))
     lengths = cells.time.lengths if cells.time else None
     variation = Variation.fitted(neighbors, cases, means, strongest and strongest.areas, lengths)
     return Weights.of(variation, counts.expected, counts.dispersion, by_area=counts.by_area, by_step=counts.by_step)
 
 
-def _with_whole_study(search: Search, cells: Cells) -> Search:
+def with_whole_study(search: Search, cells: Cells) -> Search:
     """A lasting excess does not stand out against the same areas' other periods, so it is tested over them all."""
     if cells.time is None or cells.pooled or cells.by_area or cells.time.has_whole_study:
         return search

@@ -10,11 +10,13 @@ from ...data.phrases import counted, joined, number
 from ...models.clusters import ClusterResult
 from ...models.paragraphs import data_sentence, monte_carlo_sentence, paragraph
 from ...stats.variation.model import Variation
-from ..scan_power.model import SCAN_REFERENCES
 from .durations import usual_duration
 from .searches import Searches
 
-_REFERENCES = SCAN_REFERENCES | {
+REFERENCES = {
+    "Kulldorff 1997": "Kulldorff M (1997). Commun Stat Theory Methods 26:1481.",
+    "Kulldorff et al. 2006": "Kulldorff M, Huang L, Pickle L, Duczmal L (2006). Stat Med 25:3929.",
+    "Tango and Takahashi 2005": "Tango T, Takahashi K (2005). Int J Health Geogr 4:11.",
     "Kulldorff 2001": "Kulldorff M (2001). J R Stat Soc A 164:61.",
     "Kulldorff et al. 2005": "Kulldorff M, Heffernan R, Hartman J, Assunção R, Mostashari F (2005). PLoS Med 2:e59.",
     "Kulldorff et al. 2007": "Kulldorff M, Mostashari F, Duczmal L, et al. (2007). Stat Med 26:1824.",
@@ -94,7 +96,7 @@ def methods_paragraph(
     }
     return paragraph(
         result,
-        _REFERENCES,
+        REFERENCES,
         data_sentence(result.data, result.suppress, family.uses_expected),
         f"We used the {name} scan statistic with the {family.title} model ({cited}) to detect clusters of "
         f"{rates} rates.",

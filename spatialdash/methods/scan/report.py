@@ -4,12 +4,14 @@ from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 
 from ...data.satscan.project import ProjectData
+from ...models.verdicts import VERDICTS
 from ...outputs import scales
 from ...outputs.areas import Coloring
-from ...outputs.clusters import ClusterReport
+from ...outputs.clusters import ClusterReport, Outline
 from ...outputs.tables import Columns, chances, counts, grid, tag, with_interval
 from . import METHOD
 from .families import family_named
@@ -17,7 +19,12 @@ from .result import ScanResult
 from .satscan_report import SUFFIXES, write_satscan
 from .sizes import COLUMNS
 
-_INDEPENDENT = "The overdispersed p-value allows for risks that vary, but not for neighbors that are alike."
+_VERDICTS = (
+    "A cluster is unusual if it stands out even among areas whose true risks differ as much as this map's do. One "
+    "within ordinary variation may have a real excess, and a cause, but the counts alone do not single it out. A "
+    "hazard that is spread over much of the map is taken for ordinary variation."
+)
+_IN_A_TABLE = {"unusual": "unusual", "ordinary": "ordinary variation", "chance": "chance"}
 
 
 class ScanReport(ClusterReport):
@@ -30,7 +37,7 @@ class ScanReport(ClusterReport):
         self._family = family_named(settings["family"])
         self.assumptions += self._family.limits
         if "p_overdispersed" in result.clusters:
-            self.assumptions = (_INDEPENDENT, *self._family.limits)
+            self.assumptions = (_VERDICTS, *self._family.limits)
         self.directions = ("high", "low") if settings["direction"] == "both" else (settings["direction"],)
         if settings["fractpops"]:
             self.tables += ("survival",)
@@ -72,10 +79,50 @@ class ScanReport(ClusterReport):
             return self.result.during(1), Coloring(f"{self.result.data.ratio_name} while cluster 1 lasts", scales.RATIO)
         return super().printed_areas()
 
+    def outlines(self) -> dict[str, Outline]:
+        """One style for each verdict. A cluster whose verdict is awaited or suppressed has a line with no key."""
+        result = self.result
+        clusters = result.clusters[: result.n_outlined]
+        verdicts = np.where(
+            clusters["verdict"].notna(), clusters["verdict"], np.where(clusters["significant"], "", "chance")
+        )
+        sides = np.array(clusters.get("direction", ["high"] * len(clusters)), str)
+        strongest, labels = "unusual", {"high": VERDICTS["unusual"], "low": "Unusually low"}
+        if not result.has_verdicts:
+            strongest, labels = "", {"high": "More than chance", "low": "Lower than chance"}
+
+        def rows(chosen: np.ndarray) -> list[int]:
+            return np.flatnonzero(chosen).tolist()
+
+        names = {"high": ("significant", scales.INK), "low": ("significantly_low", scales.LOW_INK)}
+        outlines = {
+            names[side][0]: Outline(labels[side], rows((verdicts == strongest) & (sides == side)), names[side][1])
+            for side in self.directions
+        }
+        if "p_overdispersed" in clusters:
+            outlines["ordinary"] = Outline(VERDICTS["ordinary"], rows(verdicts == "ordinary"), thin=True)
+        if result.has_verdicts:
+            outlines["undecided"] = Outline("", rows(verdicts == ""), scales.MISSING)
+        return outlines | {"runners_up": Outline(VERDICTS["chance"], rows(verdicts == "chance"), dashed=True)}
+
+    def columns(self, clusters: pd.DataFrame) -> Columns:
+        """The verdict comes first, where no narrow window can cut it off."""
+        columns = super().columns(clusters)
+        if "lasting" in clusters:
+            is_lasting = clusters["lasting"].eq(True) & clusters["verdict"].isin(["unusual", "ordinary"])
+            columns["When"] = [when + " (lasting)" * yes for when, yes in zip(columns["When"], is_lasting, strict=True)]
+        return {"#": columns["#"], "Verdict": columns["Verdict"]} | columns
+
+    def conclusions(self, clusters: pd.DataFrame) -> Columns:
+        undecided = np.where(clusters["significant"], "more than chance", "chance" if self.result.n_completed else "–")
+        return {
+            "Verdict": [_IN_A_TABLE.get(*pair) for pair in zip(clusters["verdict"], undecided.tolist(), strict=True)]
+        }
+
     def test_columns(self, clusters: pd.DataFrame, **own: list[str]) -> Columns:
         shape = {"Axis ratio": self.texts(clusters["axis_ratio"], "g")} if "axis_ratio" in clusters else {}
         if "p_overdispersed" in clusters:
-            own["Overdisp. p"] = self.texts(clusters["p_overdispersed"])
+            own["p with variation"] = self.texts(clusters["p_overdispersed"])
         if "recurrence" in clusters:
             longest = self.result.settings["aggregate"] / (self.result.lowest_p_value or 1e-300)
             texts = self.texts(clusters["recurrence"].clip(upper=longest), ",.0f")

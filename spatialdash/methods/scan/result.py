@@ -186,6 +186,14 @@ class ScanResult(ClusterResult):
         return bool(self._significance(self._null).extrapolates(_statistics(self._clusters)[:1]).any())
 
     @property
+    def has_verdicts(self) -> bool:
+        """Whether its significant clusters get a verdict, as they do unless the test for it was skipped.
+
+        :meta private:
+        """
+        return self._varied is not None or not self.searches.family.can_vary(self.data)
+
+    @property
     def has_power(self) -> bool:
         """Whether `Scan.power` can say what this scan could have missed.
 
@@ -346,7 +354,8 @@ class ScanResult(ClusterResult):
 
     @property
     def _column_kinds(self) -> dict[str, tuple[str, ...]]:
-        return super()._column_kinds | {"estimates": ("oliveira_f",) * (self._times_in is not None)}
+        public = (*super()._column_kinds["public"], "verdict")
+        return {"public": public, "estimates": ("oliveira_f",) * (self._times_in is not None)}
 
     def _claim(self) -> Claim:
         claim = super()._claim()
@@ -387,6 +396,7 @@ class ScanResult(ClusterResult):
 
     def _areas(self) -> gpd.GeoDataFrame:
         table = super()._areas()
+        table["verdict"] = table["cluster"].map(self._listed.set_index("cluster")["verdict"]).astype(object)
         if self._times_in is None:
             return table
         shares = self._times_in / self.n_redrawn
@@ -420,7 +430,7 @@ class ScanResult(ClusterResult):
         against_variation = p_values["p_value"] * np.nan
         if self._varied is not None:
             table["p_overdispersed"] = against_variation = p_values["p_overdispersed"]
-        elif not self._selection.searches.family.can_vary(self.data):
+        elif self.has_verdicts:
             against_variation = p_values["p_value"]
         verdicts = [verdict_of(*pair, self.alpha) for pair in zip(table["p_value"], against_variation, strict=True)]
         table["verdict"] = pd.Series(verdicts, dtype=object)

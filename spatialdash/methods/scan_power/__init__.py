@@ -19,5 +19,6 @@ METHOD = Method(
     example="Opens on the New York tracts.",
     task="plan",
     model_name="scan_power.model:ScanPower",
+    takes_after="scan",
     from_project=_from_project,
 )

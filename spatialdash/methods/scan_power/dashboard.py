@@ -6,17 +6,19 @@ import numpy as np
 import panel as pn
 
 from ...data.areas import AreaData
+from ...outputs.tables import tag
 from ...views.chart_parts import chart_options
 from ...views.charts import curve
 from ...views.controls.widgets import Fold, section
 from ...views.frame.areas import AreaDashboard, Examples
-from ...views.frame.details import flexible, heading, titled
+from ...views.frame.details import flexible, titled
 from ...views.frame.table import RowTable
 from ...views.live import LiveFigure
 from ...views.text import html
 from . import METHOD
-from .model import ScanPower, ScanPowerResult
+from .model import OF_THE_TEST, ScanPower
 from .report import ScanPowerReport
+from .result import ScanPowerResult
 
 _ROWS = 50
 
@@ -31,8 +33,8 @@ class ScanPowerDashboard(AreaDashboard):
     example_fractpop = 0.15
     has_outbreak_example = True
     caveat = (
-        "This assumes a spatial Poisson scan for high rates, and one round cluster that lasts the whole study. "
-        "It uses the population and the number of cases, but not where the cases occurred."
+        "This assumes one round cluster, and a scan with the settings of the last one that you ran. Being called "
+        "unusual takes more than being detected: allow for overdispersion to see that power."
     )
 
     def __init__(self, model: ScanPower, examples: Examples | None = None) -> None:
@@ -56,6 +58,7 @@ class ScanPowerDashboard(AreaDashboard):
             section("The scan"),
             controls.slider(model, "fractpop"),
             controls.slider(model, "alpha"),
+            controls.checkbox(model, "allow_overdispersion", help=""),
             *self._more.around(
                 [
                     controls.slider(model, "threshold"),
@@ -69,6 +72,9 @@ class ScanPowerDashboard(AreaDashboard):
     @classmethod
     def starting_settings(cls, data: AreaData) -> dict[str, Any]:
         return {"cluster_size": min(max(len(data) // 16, 1), 15)}
+
+    def for_new_example(self) -> dict[str, Any]:
+        return super().for_new_example() | {name: ScanPower.param[name].default for name in OF_THE_TEST}
 
     def details(self) -> list[Any]:
         return [
@@ -103,7 +109,7 @@ class ScanPowerDashboard(AreaDashboard):
             table["relative_risk"].to_numpy(), 100 * np.nan_to_num(table["power"]), result.relative_risk, "Planted"
         )
         self._curve.show(layers, chart_options("Relative risk", "Power (%)"))
-        self._about.object = heading(f"Planted around {result.data.labels[area_map.row[id]]}, outlined in yellow")
+        self._about.object = tag("p", f"{result.around(id)} It is outlined in yellow.", class_="heading")
 
     def _choose(self, id: str) -> None:
         if id != self._chosen:

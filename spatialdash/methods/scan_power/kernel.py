@@ -5,6 +5,7 @@ Detection is therefore simulated at a ladder of such counts (its rungs), and ave
 """
 
 import math
+from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -87,8 +88,30 @@ def ladders(shares: np.ndarray, total: int, pilot: np.ndarray, detected: np.ndar
     return np.minimum(np.hstack([near, far]).round(), total).astype(int)
 
 
+class Curves(ABC):
+    """The power of each planted zone at any relative risk."""
+
+    @abstractmethod
+    def power(self, risks: np.ndarray | float) -> np.ndarray:
+        """At one relative risk, or at one for each zone."""
+
+    @abstractmethod
+    def only(self, rows: np.ndarray) -> "Curves":
+        """Those of some zones."""
+
+    def detectable(self, goal: float) -> np.ndarray:
+        """The relative risk at which the power reaches `goal`. Infinite if it does not by `LARGEST_RISK`."""
+        at_most = self.power(LARGEST_RISK)
+        low, high = np.zeros(len(at_most)), np.full(len(at_most), np.log(LARGEST_RISK))
+        for _ in range(13):
+            middle = (low + high) / 2
+            reaches = self.power(np.exp(middle)) >= goal
+            low, high = np.where(reaches, low, middle), np.where(reaches, middle, high)
+        return np.where(at_most >= goal, np.exp(high), np.inf)
+
+
 @dataclass(frozen=True)
-class PowerCurves:
+class PowerCurves(Curves):
     """For each planted zone, the probabilities of detection (`chances`) at the case `counts` of its ladder."""
 
     shares: np.ndarray
@@ -97,20 +120,11 @@ class PowerCurves:
     chances: np.ndarray
 
     def power(self, risks: np.ndarray | float) -> np.ndarray:
-        """The power at one relative risk, or at one for each zone. Detection is interpolated between the rungs."""
+        """Detection is interpolated between the rungs."""
         share = (risks * self.shares / (1 + (risks - 1) * self.shares))[:, None].clip(0, 1)
         counts, n = self.counts, self.total
         above = n * share * bdtrc(counts - 1, n - 1, share) - counts * bdtrc(counts, n, share)  # E max(cases - rung, 0)
         return (self.chances[:, 0] - (self._slopes * np.diff(above)).sum(axis=1)).clip(0, 1)
-
-    def detectable(self, goal: float) -> np.ndarray:
-        """The relative risk at which the power reaches `goal`. Infinite if it does not by `LARGEST_RISK`."""
-        low, high = np.zeros(len(self.shares)), np.full(len(self.shares), np.log(LARGEST_RISK))
-        for _ in range(13):
-            middle = (low + high) / 2
-            reaches = self.power(np.exp(middle)) >= goal
-            low, high = np.where(reaches, low, middle), np.where(reaches, middle, high)
-        return np.where(self.power(LARGEST_RISK) >= goal, np.exp(high), np.inf)
 
     def only(self, rows: np.ndarray) -> "PowerCurves":
         return PowerCurves(self.shares[rows], self.total, self.counts[rows], self.chances[rows])

@@ -1,203 +1,55 @@
-"""The model and its result."""
+"""The model."""
 
+from collections import ChainMap
 from collections.abc import Generator, Mapping
 from contextlib import closing
-from dataclasses import dataclass, replace
-from functools import cached_property
-from typing import Any, Self
+from copy import copy
+from dataclasses import replace
+from functools import partial
+from typing import Any
 
-import geopandas as gpd
 import numpy as np
-import pandas as pd
 import param
 
-from ...data.areas import AreaData
 from ...data.errors import DataError, keyword
-from ...data.phrases import counted, listing, number
+from ...data.phrases import joined
 from ...models import zone_settings
-from ...models.areas import AreaModel, row_of, whole_total
+from ...models.areas import AreaModel
 from ...models.base import MonteCarloModel, claim_run
-from ...models.paragraphs import data_sentence, paragraph
-from ...models.results import Result
-from ...models.suppression import Claim
-from ...models.suppression.rounding import rounded, rounded_chances, rounded_counts
-from ...models.wording import percent, replicates
 from ...models.zones import ZoneRules, replicate_nanoseconds
 from ...runtime.lanes import LANES
 from ...settings import Probability, Real, values_of
 from ...stats.montecarlo import critical_value, simulate, simulate_each
-from ...stats.scan import Dealt, Maxima
-from ...stats.search import Search, Statistic
+from ...stats.scan import Maxima
 from ...stats.zones import Zones, zones_reaching
-from .kernel import LARGEST_RISK, N_RUNGS, Detected, PowerCurves, ladders, pilot_counts, pooled
+from ..scan.families.base import Cells
+from ..scan.model import Scan
+from ..scan.ordinary import neighbors_of, weights_of, with_whole_study
+from ..scan.searches import Searches
+from .kernel import LARGEST_RISK, N_RUNGS, Curves, Detected, PowerCurves, ladders, pilot_counts, pooled
+from .refitting import Refitting
+from .result import ScanPowerResult
+from .trials import N_PILOT_TURNS, Planting, Trial, Trials, curves_in_turns
 
-SCAN_REFERENCES = {
-    "Kulldorff 1997": "Kulldorff M (1997). Commun Stat Theory Methods 26:1481.",
-    "Kulldorff et al. 2006": "Kulldorff M, Huang L, Pickle L, Duczmal L (2006). Stat Med 25:3929.",
-    "Tango and Takahashi 2005": "Tango T, Takahashi K (2005). Int J Health Geogr 4:11.",
-}
+# The settings that go only into a scan's test. A page has no control for them, and takes them from its scan.
+_OF_TIME = ["analysis", "prospective", "aggregate", "min_duration", "max_duration", "purely_spatial", "purely_temporal"]
+_OF_TIME += ["trend", "weekday", "stratify_by_area"]
+OF_THE_TEST = ("family", "direction", "centers", "network", "known_risks", *_OF_TIME)
 
 
-@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class ScanPowerResult(Result):
-    """The power of a scan around each area.
-
-    Attributes
-    ----------
-    data : AreaData
-    critical_value : float
-        The value that the scan statistic must exceed to be significant.
-    """
-
-    _report = "spatialdash.methods.scan_power.report:ScanPowerReport"
-    _model = "spatialdash.methods.scan_power.model:ScanPower"
-    _plot = "spatialdash.views.maps.areas:plot"
-
-    data: AreaData
-    critical_value: float
-    _planted: Zones
-    _curves: PowerCurves | None
-
-    @property
-    def relative_risk(self) -> float:
-        """The risk whose `power` is mapped."""
-        return self._settings["relative_risk"]
-
-    @property
-    def threshold(self) -> float:
-        """The power that counts as enough."""
-        return self._settings["threshold"]
-
-    @property
-    def areas(self) -> gpd.GeoDataFrame:
-        """The data, with `power`, whether it is `powered`, and the `detectable_rr` that reaches `threshold`.
-
-        That is infinite where no relative risk up to 1,000 does. Both are missing where nobody in the planted cluster
-        is at risk. `planted_expected` is that cluster's expected count.
-        """
-        added = {
-            "planted_expected": self._planted_expected,
-            "power": self._power,
-            "powered": self._power >= self.threshold,
-            "detectable_rr": self._detectable,
-        }
-        if (gate := self._gate) is not None and (gate.is_rounded or gate.closed().any()):
-            added |= {
-                # It is a sum of expected counts, of which some may be hidden.
-                "planted_expected": rounded_counts(self._planted_expected) * (np.nan if gate.closed().any() else 1),
-                "power": rounded_chances(self._power, [self.threshold]),
-                "detectable_rr": rounded(self._detectable, 3, [self.relative_risk]),
-            }
-        table = self.data.table.assign(expected=self._public_expected(self.data.column("expected")), **added)
-        return self._published(table, public=added)
-
-    def _claim(self) -> Claim:
-        return Claim(expected=self.data.column("expected"))
-
-    @property
-    def share_powered(self) -> float:
-        """The share of the areas, among those with a `power`, where it reaches `threshold`."""
-        known = self._power[~np.isnan(self._power)]
-        return float(np.mean(known >= self.threshold)) if len(known) else np.nan
-
-    def planted(self, id: str) -> list[str]:
-        """The ids of the cluster that is planted around one area.
-
-        Parameters
-        ----------
-        id : str
-            The area's id.
-        """
-        row = row_of(self.data, id)
-        return list(self.data.column("id")[self._planted.areas(row, self._planted.lengths[row])])
-
-    def curve(self, id: str) -> pd.DataFrame:
-        """One area's `power` at each `relative_risk`, as far as it still rises.
-
-        Parameters
-        ----------
-        id : str
-            The area's id.
-        """
-        row = row_of(self.data, id)
-        top = 1.5 * max(self.relative_risk, np.nan_to_num(self._detectable[row], nan=2, posinf=2) * 1.2)
-        risks = np.linspace(1, top, 80)
-        power = np.full(len(risks), np.nan)
-        if self._curves is not None and not np.isnan(self._power[row]):
-            power = self._curves.only(np.full(len(risks), row)).power(risks)
-        return pd.DataFrame({"relative_risk": risks, "power": power})
-
-    def with_target(self, relative_risk: float | None = None, threshold: float | None = None) -> Self:
-        """The same result at another `relative_risk` or `threshold`. Nothing is simulated again.
-
-        Parameters
-        ----------
-        relative_risk, threshold : float, optional
-            As in `ScanPower`. One that is left out stays as it is.
-        """
-        changes = {"relative_risk": relative_risk, "threshold": threshold}
-        changes = {name: value for name, value in changes.items() if value is not None}
-        ScanPower(self.data).copy(**changes)  # which checks them
-        return replace(self, _settings=self._settings | changes)
-
-    @property
-    def summary(self) -> str:
-        if self._curves is None:
-            return "Not simulated: the number of simulations is 0."
-        risk = self.relative_risk
-        rise = {2.0: "A doubling of risk", 3.0: "A tripling of risk"}.get(risk, f"A relative risk of {risk:g}")
-        share = self.share_powered
-        short = np.flatnonzero(self._power < self.threshold)
-        where = {0.0: "none", 1.0: "all"}.get(share, percent(share) if share >= 0.01 else "under 1%")
-        text = (
-            f"{rise} over {counted(self._settings['cluster_size'], 'area')} would have been detected in {where} of "
-            "the areas"
-        )
-        text += f" (by a spatial scan, with a power of {percent(self.threshold)} or more)"
-        if 0 < share < 1:
-            text += f", and not in {listing(list(self.data.labels[short[np.argsort(self._power[short])]]), most=2)}"
-        typical = np.nanmedian(self._detectable)
-        needed = number(typical, 3) if typical < np.inf else f"over {LARGEST_RISK:,}"
-        return f"{text}. The median detectable relative risk is {needed}."
-
-    @property
-    def methods(self) -> str:
-        settings = self._settings
-        return paragraph(
-            self,
-            SCAN_REFERENCES,
-            data_sentence(self.data, self.suppress),
-            "We estimated the power of the Poisson spatial scan statistic (Kulldorff 1997) by simulation.",
-            ZoneRules.of(self.data, settings).sentence,
-            f"Around each area in turn, we raised the risk in the nearest {counted(settings['cluster_size'], 'area')} "
-            f"and simulated {counted(self.n_planned, 'data set')} with the observed total number of cases. Power was "
-            "the probability that the most likely cluster overlapped those areas and was significant at a level of "
-            f"{settings['alpha']:g}. The critical value came from {replicates(_n_null(self.n_planned))} under the null "
-            "hypothesis.",
-        )
-
-    @cached_property
-    def _planted_expected(self) -> np.ndarray:
-        expected = self._public_expected(self.data.column("expected"))
-        return _shares(self._planted, expected) * self.data.column("cases").sum()
-
-    @cached_property
-    def _power(self) -> np.ndarray:
-        return self._where_known(self._curves and self._curves.power(self.relative_risk))
-
-    @cached_property
-    def _detectable(self) -> np.ndarray:
-        return self._where_known(self._curves and self._curves.detectable(self.threshold))
-
-    def _where_known(self, values: Any) -> np.ndarray:
-        return np.where(self._planted_expected > 0, np.nan if values is None else values, np.nan)
+def _as_in_scan(name: str) -> Any:
+    return copy(Scan.param[name])
 
 
 class ScanPower(AreaModel[ScanPowerResult], MonteCarloModel[ScanPowerResult]):
     """What could a scan have missed? Plants a cluster around each area in turn, and maps how often it is found.
 
-    It is found when the most likely cluster of a spatial Poisson scan for high rates is significant and overlaps it.
-    The population and the total of cases are the data's own. Where the cases were observed plays no part.
+    It is found when the most likely cluster of a `Scan` with the same settings is significant and overlaps it. The
+    population and the total of cases are the data's own. Where the cases were observed plays no part, except that with
+    `allow_overdispersion` the simulated risks vary as much as the data's do.
+
+    The planted cluster lasts for the whole study. A prospective scan, or one that keeps each area's total, looks for
+    a change, and gets one that lasts for its longest duration, up to the last period.
 
     Parameters
     ----------
@@ -212,6 +64,10 @@ class ScanPower(AreaModel[ScanPowerResult], MonteCarloModel[ScanPowerResult]):
         Simulated data sets for each area, rounded up to a multiple of 64. Ten times as many Monte Carlo replicates
         under the null hypothesis give the critical value.
     fractpop, radius, size_by, shape, penalty, max_areas, min_cases, min_risk, alpha, suppress, seed, workers
+        As in `Scan`.
+    allow_overdispersion, family, direction, centers, network, known_risks, analysis, prospective, aggregate
+        As in `Scan`. The scan is one for high rates, or for both kinds, with a population and a search in space.
+    min_duration, max_duration, purely_spatial, purely_temporal, trend, weekday, stratify_by_area
         As in `Scan`.
 
     See Also
@@ -256,14 +112,46 @@ class ScanPower(AreaModel[ScanPowerResult], MonteCarloModel[ScanPowerResult]):
     max_areas: int | None = zone_settings.max_areas()
     min_cases: int = zone_settings.min_cases()
     min_risk: float | None = zone_settings.min_risk()
+    allow_overdispersion: bool = _as_in_scan("allow_overdispersion")
+    family: str = _as_in_scan("family")
+    direction: str = _as_in_scan("direction")
+    centers: Any = _as_in_scan("centers")
+    network: Any = _as_in_scan("network")
+    known_risks: Any = _as_in_scan("known_risks")
+    analysis: str | None = _as_in_scan("analysis")
+    prospective: bool = _as_in_scan("prospective")
+    aggregate: int = _as_in_scan("aggregate")
+    min_duration: int = _as_in_scan("min_duration")
+    max_duration: int | None = _as_in_scan("max_duration")
+    purely_spatial: bool = _as_in_scan("purely_spatial")
+    purely_temporal: bool = _as_in_scan("purely_temporal")
+    trend: str | float | None = _as_in_scan("trend")
+    weekday: bool = _as_in_scan("weekday")
+    stratify_by_area: bool = _as_in_scan("stratify_by_area")
+
+    @property
+    def _scan(self) -> Scan:
+        return Scan(self.areas, **shared_with_scan(values_of(self), as_given=True), checks=False)
+
+    @property
+    def _is_plain(self) -> bool:
+        """Whether it is a Poisson scan for high rates around each area, in space alone."""
+        is_usual = (self.family, self.direction, self._scan.searches_in) == ("poisson", "high", "spatial")
+        return is_usual and self.centers is None and not self.allow_overdispersion
 
     def _unused(self) -> set[str]:
-        return set() if self.shape == "ellipse" else {"penalty"}
+        usual = {name for name in OF_THE_TEST if getattr(self, name) is ScanPower.param[name].default}
+        return self._scan._unused() | usual | (set() if self.allow_overdispersion else {"allow_overdispersion"})
 
     def _nanoseconds(self) -> float:
+        n_areas = len(self.areas)
+        if not self._is_plain:
+            few, many = (self._scan.copy(n_simulations=n)._nanoseconds() for n in (0, 1))
+            each = (many - few + 5000) * (2 if self.allow_overdispersion else 1)
+            return n_areas * (self.n_simulations + N_PILOT_TURNS * LANES) * each
         n_zones = ZoneRules.of(self.areas, values_of(self)).count()
-        each = replicate_nanoseconds(n_zones * 0.6, min(len(self.areas) / 2, 150 + len(self.areas) / 50)) + 5000
-        return len(self.areas) * (self.n_simulations + LANES) * each
+        each = replicate_nanoseconds(n_zones * 0.6, min(n_areas / 2, 150 + n_areas / 50)) + 5000
+        return n_areas * (self.n_simulations + LANES) * each
 
     def _steps(self) -> Generator[ScanPowerResult | None, None, None]:
         notes: list[str] = []
@@ -275,26 +163,20 @@ class ScanPower(AreaModel[ScanPowerResult], MonteCarloModel[ScanPowerResult]):
             f"Lower {keyword('cluster_size')} or {keyword('n_simulations')}.",
             shared=n_bytes,
         )
-        cases, expected = self._counts(notes, rescaled=True)
+        scan = self._scan
+        if unsuited := why_no_power(values_of(scan)):
+            raise DataError(f"The power is not known for {joined(list(unsuited))}. Leave that out.", code="no_power")
+        searches = scan.prepared(notes)
         if self.cluster_size >= len(data):
             raise DataError(
                 f"A cluster is to hold {self.cluster_size:,} areas, and the map has {len(data):,}. Lower "
                 f"{keyword('cluster_size')}."
             )
-        total = whole_total(cases, notes)
-        shares = expected / expected.sum()
-        statistic = Statistic(float(total), min_cases=float(self.min_cases), min_risk=float(self.min_risk or 0))
-        search = Search(ZoneRules.of(data, values_of(self)).zones(notes), shares * total, statistic)
+        counts, cells = searches.counts, searches.cells
+        search = searches.null(searches.rules.zones(notes))
         planted = zones_reaching(data.metric(None)[0], np.ones(len(data)), self.cluster_size, workers=self.workers)
-        options: dict[str, Any] = {"seed": self.seed, "workers": self.workers}
-        maxima = Maxima(search, Dealt(shares, total))
-        null = yield from _gathered(simulate(maxima, _n_null(self.n_simulations), **options))
-        critical = critical_value(np.concatenate([[], *null]), self.alpha)
-        if null and critical == np.inf:
-            raise DataError(
-                f"With so few simulations no p-value can be as low as alpha {self.alpha:g}. Raise "
-                f"{keyword('n_simulations')}."
-            )
+        during = _planted_steps(cells, self.prospective)
+        critical = yield from self._critical(Maxima(search, counts.draw), _n_null(self.n_simulations))
         result = ScanPowerResult(
             _settings=self._settings(),
             _unused=self._unused(),
@@ -302,13 +184,61 @@ class ScanPower(AreaModel[ScanPowerResult], MonteCarloModel[ScanPowerResult]):
             critical_value=critical,
             _planted=planted,
             _curves=None,
+            _expected=counts.expected[:, during].sum(axis=1),
+            _test=_test_name(searches),
+            _zones=searches.rules.sentence,
+            _n_null=_n_null(self.n_simulations),
+            _n_periods=0 if cells.time is None or during.all() else int(cells.time.lengths[during].sum()),
             _warnings=tuple(notes),
         )
         if not self.n_simulations:
             yield result
             return
-        detect = Detected(search, planted, critical)
-        held = _shares(planted, expected)
+        shares = (
+            _shares(planted, counts.drawn[:, during].sum(axis=1)) * counts.drawn[:, during].sum() / counts.drawn.sum()
+        )
+        planting = Planting(planted, during, shares, search.statistic.total, counts.drawn_odds)
+        trial = Trial(planting, partial(searches.family.overdispersed, counts), None, search, critical)
+        done = 0
+        with closing(self._by_counts(trial) if self._is_plain else self._by_trials(trial, searches)) as turns:
+            for curves in turns:
+                done += LANES if curves else 0
+                yield replace(result, _curves=curves, n_completed=min(done, self.n_simulations)) if curves else None
+
+    @property
+    def _options(self) -> dict[str, Any]:
+        return {"seed": self.seed, "workers": self.workers}
+
+    def _critical(self, maxima: Maxima, n_replicates: int) -> Generator[None, None, float]:
+        null = yield from _gathered(simulate(maxima, n_replicates, **self._options))
+        critical = critical_value(np.concatenate([[], *null]), self.alpha)
+        if null and critical == np.inf:
+            raise DataError(
+                f"With so few simulations no p-value can be as low as alpha {self.alpha:g}. Raise "
+                f"{keyword('n_simulations')}."
+            )
+        return critical
+
+    def _by_trials(self, trial: Trial, searches: Searches) -> Generator[Curves | None, None, None]:
+        def plain(risks: np.ndarray) -> Generator[tuple[Trial, np.ndarray], None, None]:
+            yield trial, np.arange(len(risks))
+
+        trials: Trials = plain
+        if self.allow_overdispersion:
+            cells, neighbors = searches.cells, neighbors_of(searches.cells)
+            weights = weights_of(
+                cells, searches.counts, neighbors, next(iter(searches.clusters(trial.search.zones)), None)
+            )
+            varied = replace(trial, variation=weights.variation, search=with_whole_study(trial.search, cells))
+            # Each of many variations needs a critical value, and their errors average out along a curve.
+            critical_of = partial(self._critical, n_replicates=min(_n_null(self.n_simulations), round(50 / self.alpha)))
+            trials = Refitting(varied, weights, neighbors, self._seed, critical_of)
+        return curves_in_turns(trial.planting, trials, -(-self.n_simulations // LANES), **self._options)
+
+    def _by_counts(self, trial: Trial) -> Generator[Curves | None, None, None]:
+        search, options = replace(trial.search, expected=trial.search.expected[:, 0]), self._options
+        detect = Detected(search, trial.planting.planted, trial.critical)
+        held, total = trial.planting.shares, round(trial.planting.total)
         # A zone that holds nobody, or everybody, has the same number of cases at any relative risk.
         is_fixed = ((held <= 0) | (held >= 1))[:, None]
         fixed_count = np.where(held > 0.5, total, 0)[:, None]
@@ -319,15 +249,49 @@ class ScanPower(AreaModel[ScanPowerResult], MonteCarloModel[ScanPowerResult]):
         for turn, done in enumerate(range(LANES, self.n_simulations + LANES, LANES)):
             jobs = enumerate(np.tile(counts, LANES // N_RUNGS))
             seen = yield from _gathered(simulate_each(detect, jobs, stream=2 + turn, **options))
-            hits += np.reshape(seen, (len(data), -1, N_RUNGS)).sum(axis=1)
-            curves = PowerCurves(held, total, counts, pooled(counts, hits * N_RUNGS / done))
-            yield replace(result, _curves=curves, n_completed=min(done, self.n_simulations))
+            hits += np.reshape(seen, (len(held), -1, N_RUNGS)).sum(axis=1)
+            yield PowerCurves(held, total, counts, pooled(counts, hits * N_RUNGS / done))
 
 
-def shared_with_scan(settings: Mapping[str, Any]) -> dict[str, Any]:
-    """Those of a scan's `settings` that mean the same to its `ScanPower`."""
-    shared = set(ScanPower.param) - {"areas", "n_simulations"}
-    return {name: value for name, value in settings.items() if name in shared}
+def why_no_power(settings: Mapping[str, Any]) -> dict[str, dict[str, Any]]:
+    """What a scan with these `settings` has whose power is not simulated, each with the settings to use instead."""
+    in_space = {name: Scan.param[name].default for name in _OF_TIME}
+    unknown = {
+        "a search for low rates alone": (settings.get("direction") == "low", {"direction": "high"}),
+        "the permutation model": (settings.get("family") == "permutation", in_space | {"family": "poisson"}),
+        "a search in time alone": (settings.get("analysis") == "temporal", in_space),
+        "separate data sets": (settings.get("data_sets") is not None, {}),
+    }
+    return {what: instead for what, (applies, instead) in unknown.items() if applies}
+
+
+def shared_with_scan(settings: Mapping[str, Any], *, as_given: bool = False) -> dict[str, Any]:
+    """Those of a scan's `settings` that its `ScanPower` shares. Unless `as_given`, they have a known power."""
+    shared = set(ScanPower.param) & set(Scan.param) - {"areas", "name", "n_simulations"}
+    replaced = {} if as_given else dict(ChainMap(*why_no_power(settings).values()))
+    return {name: value for name, value in settings.items() if name in shared} | replaced
+
+
+def _planted_steps(cells: Cells, prospective: bool) -> np.ndarray:
+    """Whether the planted cluster is there in each step of time."""
+    if cells.time is None:
+        return np.ones(1, bool)
+    lengths, steps = np.ptp(cells.time.runs, axis=1) + 1, np.arange(len(cells.time.firsts))
+    if not (prospective or cells.by_area):
+        return steps >= 0
+    return steps >= len(steps) - lengths[lengths < len(steps)].max(initial=1)
+
+
+def _test_name(searches: Searches) -> str:
+    settings, family = searches.settings, searches.family
+    words = {
+        "two-sided": settings["direction"] == "both",
+        "prospective": settings["prospective"],
+        family.title: family.default_for != "areas",
+        "space-time scan" if searches.cells.time else "spatial scan": True,
+        "that allows for ordinary variation": settings["allow_overdispersion"],
+    }
+    return " ".join(word for word, applies in words.items() if applies)
 
 
 def _n_null(n_simulations: int) -> int:

@@ -40,7 +40,7 @@ class ScanPowerReport(AreaReport):
     def limits(self) -> list[str]:
         return [
             "It does not say whether there is a cluster. It says where a scan that found none could have missed one.",
-            "It assumes one round cluster of this size that lasts the whole study. A detection need only overlap it.",
+            "It assumes one round cluster of this size. A detection need only overlap it.",
         ]
 
 

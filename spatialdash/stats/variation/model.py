@@ -170,6 +170,8 @@ def best_fit(neighbors: Neighbors, loss: Callable[[Variation], float], n_cases: 
         least, rung, phi = min(fits)
         return least, at(rung, phi)
 
+    if len(neighbors.xy) == 1:
+        return Variation(neighbors.rough, _STEP**lowest, neighbors.rough.shares[0], is_slight=True)
     least, rough = best_of(neighbors.rough, rung_of(max(start, _STEP**lowest)))
     if rough.is_slight or rough.phi < _MOSTLY_SPATIAL:
         return rough

@@ -66,6 +66,11 @@ class Weights:
         of_areas, factor, _ = variation.weighed((expected / (1 + variation.within * expected)).sum(axis=1))
         return cls(variation, expected, dispersion, by_area, by_step, of_areas * (not by_area), factor.triangle())
 
+    def under(self, variation: Variation) -> "Weights":
+        """Those of the same cells under another variation."""
+        kept = {"by_area": self.by_area, "by_step": self.by_step}
+        return self.of(variation, self.expected * self.dispersion, self.dispersion, **kept)
+
     @cached_property
     def of_cells(self) -> np.ndarray:
         return self.expected / (1 + self.variation.within * self.expected)

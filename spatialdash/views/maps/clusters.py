@@ -66,11 +66,10 @@ class ClusterMap(AreaMap):
             row: self.outline(tuple(ids)) for row, ids in clusters["areas"].items() if row < n_outlined or row == chosen
         }
         layers = {"chosen": self.highlight(clusters["areas"][chosen] if chosen in lines else [])}
-        width = 1.6 if self.canvas.is_detailed else 2.4
-        for name, (label, rows, color, dashed) in report.outlines().items():
-            style = (
-                {"line_width": 1.2, "line_dash": "dashed"} if dashed else {"line_width": width, "line_join": "round"}
-            )
+        width = 2.0 if self.canvas.is_detailed else 3.0
+        for name, (label, rows, color, dashed, thin) in report.outlines().items():
+            solid = {"line_width": 1.4 if thin else width, "line_join": "round"}
+            style = {"line_width": 1.2, "line_dash": "dashed"} if dashed else solid
             layers[name] = self.canvas.lines(
                 [line for row in rows for line in lines.get(row, [])], label, on_top=True, color=color, **style
             )

@@ -40,6 +40,7 @@ TITLES = {"index": "spatialdash"} | {route: f"{page.title} | spatialdash" for ro
 _DASHBOARDS = {route: dashboard_type(method.model) for route, method in METHODS.items()}
 # In the address of a page on uploads, so that reloading it never shows an example in their place.
 _OWN = {"data": "own"}
+_OF_THE_DATA = ("example", IN_ADDRESS)  # in an address
 _UPLOADS_GONE = (
     "Your uploads were kept for this connection alone. Reload, and then drop the files again, or a project that you "
     "saved."
@@ -336,6 +337,7 @@ class Workspace:
         result = page.result if page.state == "final" and METHODS[self.route].needs_data else None
         settings = texts_of(model, set(model.param) - {"suppress"}, page.inputs)
         outcome = None if self._shown_data is None else outcome_of(self._shown_data)
+        self._left.pop(self._key, None)  # so that the pages are in the order in which they were left
         self._left[self._key] = _Left(page.address.texts, settings, result, outcome)
 
     def _leave(self) -> None:
@@ -382,9 +384,13 @@ class Workspace:
         return lesson
 
     def _open_dashboard(self, texts: Mapping[str, str] | None, make: Callable[[], Dashboard] | None) -> Dashboard:
+        origin = self._taken_after() if texts is None else None
         if texts is None:
             texts = self._left.get(self._key, _Left()).for_data(self.data, self.route).address
             texts = {name: text for name, text in texts.items() if name != "suppress"}
+        if origin is not None:
+            texts = {name: text for name, text in texts.items() if name not in _OF_THE_DATA}
+            texts |= {name: text for name, text in origin.address.items() if name in _OF_THE_DATA}
         settings = {"suppress": self.suppress, "workers": self._workers}
         token = SITE.set(self)
         try:
@@ -394,6 +400,8 @@ class Workspace:
             SITE.reset(token)
         address.texts = dict(texts)
         address.apply()
+        if origin is not None:
+            dashboard.model.param.update(METHODS[self.route].from_project(origin.result.settings | settings))
         if make:
             address.changed |= set(dashboard.model.param)
         if self.suppress != self.least_suppression and "suppress" in dashboard.model.param:
@@ -403,6 +411,13 @@ class Workspace:
         elif not address.warnings:
             address.texts = {}
         return dashboard
+
+    def _taken_after(self) -> _Left | None:
+        """The analysis of areas whose settings this page takes, if that was run since this page was left."""
+        own, earlier = self._key[0], METHODS[self.route].takes_after
+        latest = [key for key in self._left if key in ((own, self.route), (own, earlier))][-1:]
+        result = self._left[own, earlier].result if latest == [(own, earlier)] else None
+        return self._left[own, earlier] if result is not None and result.data.noun == "area" else None
 
     def _query(self) -> str:
         if isinstance(self.page, Lesson):

@@ -158,7 +158,7 @@ def test_matched_sets_keep_the_level_where_ignoring_them_does_not(model, own):
         studies = (read(matched_people(np.random.default_rng(k), n_clustered), **options) for k in range(n_maps))
         results = [model(points, n_simulations=39, seed=k, **own).run() for k, points in enumerate(studies)]
         assert ("within each matched set" in results[0].methods) == bool(options)
-        return np.mean([not result.summary.startswith("No signif") for result in results])
+        return np.mean([not result.summary.startswith(("No signif", "Could be chance")) for result in results])
 
     assert alarms(150, matched="trio") <= 0.09
     assert alarms(30) > 0.2

@@ -183,7 +183,7 @@ def test_steps_are_counted_back_from_the_end_and_recurrence_is_in_periods():
     result = outbreak(prospective=True, aggregate=2, min_duration=4, max_duration=6)
     assert (set(result.clusters["start"]), set(result.clusters["end"])) == ({2015, 2017}, {2020})
     assert list(result.clusters["recurrence"]) == list(2 / result.clusters["p_value"])
-    assert result.finding.endswith("is at least 200 years.")
+    assert "is at least 200 years." in result.summary
 
 
 def test_time_alone_finds_two_outbreaks():
@@ -334,6 +334,6 @@ def test_suppression_hides_what_a_permutation_scan_expects_and_who_is_a_case():
     result = outbreak(family="permutation", suppress=5)
     for table in (result.clusters, result.areas, result.cells, result.history(), result.during()):
         assert table["expected"].isna().all()
-    assert "115 cases in 6 areas" in result.summary
+    assert "115 cases, in 6 areas" in result.summary
     people = sd.Scan(slow.line_of_areas([1, 0, 0, 1, 1, 0], population=1), family="binomial", suppress=5).run()
     assert people.areas["suppressed"].all()

@@ -296,7 +296,9 @@ def test_gumbel_p_values_extend_the_ranks(new_york):
     np.testing.assert_allclose(gumbel.clusters["p_value"], theirs, rtol=1e-5)
     by_rank = ranks.clusters["p_value"]
     np.testing.assert_allclose(auto.clusters["p_value"], np.where(by_rank < 0.01, theirs, by_rank), rtol=1e-5)
-    assert "(p < 0.00001, by a Gumbel approximation to 999 Monte Carlo replicates)" in auto.summary
+    unchecked = sd.Scan(areas, p_values="auto", checks=False).run()
+    assert "(p < 0.00001)" in unchecked.finding
+    assert "by a Gumbel approximation to 999 Monte Carlo replicates" in auto.summary
     assert "Gumbel" in auto.methods
     assert "Gumbel" not in ranks.summary + ranks.methods
     assert auto.with_alpha(1e-4).clusters["rr_corrected"][0] > 1

@@ -11,8 +11,7 @@ from scipy.special import gammaln, xlogy
 
 from ....data.areas import AreaData
 from ....models.trends import TimePattern
-from ....stats.scan import Draw
-from ....stats.variation.model import Variation
+from ....stats.scan import Draw, Risks
 from ..durations import Durations
 
 
@@ -153,7 +152,7 @@ class Family(ABC):
         """Whether it can draw `overdispersed` replicates of this data."""
         return self.has_denominator and data.noun == "area"
 
-    def overdispersed(self, counts: Counts, variation: Variation) -> Draw:
+    def overdispersed(self, counts: Counts, risks: Risks) -> Draw:
         """How a replicate is drawn if the risks vary."""
         raise NotImplementedError
 

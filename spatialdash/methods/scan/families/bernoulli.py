@@ -9,9 +9,8 @@ from ....data.areas import AreaData
 from ....data.errors import DataError, fix, public
 from ....data.points import MATCHED_SET, has_matched_sets
 from ....models.areas import check_trials, checked_counts, whole_total
-from ....stats.scan import Dealt, Draw, Picked, PickedUnevenly, Relabeled
+from ....stats.scan import Dealt, Draw, Picked, PickedUnevenly, Relabeled, Risks
 from ....stats.selection import log_chances_in_strata, log_hypergeometric, mantel_haenszel_sums
-from ....stats.variation.model import Variation
 from .base import Cells, Counts, Family, Zone
 
 # numpy's limit on a hypergeometric draw.
@@ -59,9 +58,9 @@ class Bernoulli(Family):
             drawn_odds=(whole.sum() - drawn_total) / drawn_total,
         )
 
-    def overdispersed(self, counts: Counts, variation: Variation) -> Draw:
+    def overdispersed(self, counts: Counts, risks: Risks) -> Draw:
         people = (counts.drawn * (1 + counts.drawn_odds)).round().astype(np.int64)
-        return PickedUnevenly(people, int(counts.totals[0]), variation)
+        return PickedUnevenly(people, int(counts.totals[0]), risks)
 
     def log_chances(self, counts: Counts, zone: Zone, cases: np.ndarray) -> np.ndarray:
         total = round(zone.total)

@@ -7,8 +7,7 @@ from ....data.errors import DataError, fix, keyword, public
 from ....data.phrases import listing
 from ....models.areas import checked_counts, whole_total
 from ....models.paragraphs import MULTINOMIAL_NULL
-from ....stats.scan import Dealt, DealtUnevenly, Draw
-from ....stats.variation.model import Variation
+from ....stats.scan import Dealt, DealtUnevenly, Draw, Risks
 from .base import Cells, Counts, Family, Zone
 
 _MANY_IN_A_MONTH = 300
@@ -60,8 +59,8 @@ class Poisson(Family):
         draw = DealtUnevenly(drawn, totals, by_area=by_area)
         return Counts(cases, by_cell * total, shares * total, draw, drawn, by_step=by_step, by_area=by_area)
 
-    def overdispersed(self, counts: Counts, variation: Variation) -> Draw:
-        return DealtUnevenly(counts.drawn, counts.totals, variation, counts.by_area)
+    def overdispersed(self, counts: Counts, risks: Risks) -> Draw:
+        return DealtUnevenly(counts.drawn, counts.totals, risks, counts.by_area)
 
     def as_relative_risk(self, ratios: np.ndarray, counts: Counts, zone: Zone, cells: Cells) -> np.ndarray:
         if not (cells.time and cells.pattern.is_regression):
