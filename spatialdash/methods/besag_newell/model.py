@@ -47,9 +47,9 @@ _USE_SCAN = Advice("The scan has a p-value that allows for that.")
 class BesagNewellResult(ClusterResult):
     """The circles of a `BesagNewell`, smallest p-value first.
 
-    `p_value` and `significant` are not adjusted for multiple testing, so most maps with no cluster have some circle
-    below 0.05. `p_adjusted` allows for every circle having been tried. `null` holds `-log` of the smallest p-value
-    in each Monte Carlo replicate.
+    `p_value` is not adjusted for multiple testing, so most maps with no cluster have some circle below 0.05.
+    `p_adjusted` allows for every circle having been tried, and `significant` goes by it unless `n_simulations` is 0.
+    `null` holds `-log` of the smallest p-value in each Monte Carlo replicate.
     """
 
     _report = "spatialdash.methods.besag_newell.report:BesagNewellReport"
@@ -90,8 +90,9 @@ class BesagNewellResult(ClusterResult):
 
     @property
     def n_outlined(self) -> int:
-        """How many circles a map shows: those that are flagged."""
-        return int(self.clusters["significant"].sum())
+        """How many circles a map shows: those that are significant, if only before the adjustment."""
+        clusters = self.clusters
+        return int((clusters["significant"] | (clusters["p_value"] <= self.alpha)).sum())
 
     @property
     def methods(self) -> str:
@@ -111,7 +112,7 @@ class BesagNewellResult(ClusterResult):
 
     @property
     def chance_of_any(self) -> float:
-        """The share of Monte Carlo replicates in which some circle is `significant` before adjustment."""
+        """The share of Monte Carlo replicates in which some circle is significant before adjustment."""
         return float(np.mean(self._null >= -math.log(self.alpha))) if len(self._null) else math.nan
 
     @property
@@ -130,23 +131,24 @@ class BesagNewellResult(ClusterResult):
         best = clusters.iloc[0]
         found = f"{zone_place(best, self.data)}, with {against_expected(best, self.data)}"
         alone = p_text(best["p_value"], alpha)
-        if not (n_significant := clusters["significant"].sum()):
+        if not (n_flagged := self.n_outlined):
             return f"No significant cluster at alpha {alpha:g}: the strongest {circles} is {found} (p = {alone})."
-        flagged = f"{counted(n_significant, 'separate circle')} flagged at alpha {alpha:g}"
         if not self.n_completed:
+            flagged = f"{counted(n_flagged, 'separate circle')} flagged at alpha {alpha:g}"
             return f"{flagged}, not adjusted for multiple testing. The strongest is {found} (p = {alone})."
         n_standing = self.standing.sum()
+        verdict = counted(n_standing, "significant cluster") if n_standing else "No significant cluster"
         return (
-            f"{flagged}, of which {n_standing or 'none'} {'remain' if n_standing > 1 else 'remains'} significant after "
-            f"adjusting for multiple testing. The strongest is {found} (p = {alone} unadjusted, "
-            f"{p_text(best['p_adjusted'], alpha)} adjusted)."
+            f"{verdict} at alpha {alpha:g}, after adjusting for multiple testing. The strongest circle is {found} "
+            f"(p = {alone} unadjusted, {p_text(best['p_adjusted'], alpha)} adjusted)."
         )
 
     def _with_p_values(self, found: pd.DataFrame) -> pd.DataFrame:
         p_value = upper_tail(found["cases"].to_numpy(), found["expected"].to_numpy())
         p_adjusted = p_values(_minus_log_p(found), self._null)
         table = super()._with_p_values(found)
-        return table.assign(p_value=p_value, significant=p_value <= self.alpha, p_adjusted=p_adjusted)
+        deciding = np.maximum(p_value, p_adjusted) if self._settings["n_simulations"] else p_value
+        return table.assign(p_value=p_value, significant=deciding <= self.alpha, p_adjusted=p_adjusted)
 
 
 def _minus_log_p(found: pd.DataFrame) -> np.ndarray:
@@ -167,9 +169,9 @@ class BesagNewell(AreaModel[BesagNewellResult], MonteCarloModel[BesagNewellResul
     rescale : bool, default False
         Scale the expected counts to the total of the cases, so that an error in outside rates creates no cluster.
     alpha : float, default 0.05
-        Circles whose unadjusted p-value is at most this are marked significant.
+        Circles whose adjusted p-value is at most this are marked significant.
     n_simulations : int, default 999
-        Monte Carlo replicates for `p_adjusted`. 0 skips it.
+        Monte Carlo replicates for `p_adjusted`. With 0, `significant` goes by the unadjusted p-value.
     checks, suppress, seed, workers
         As in `Scan`.
 

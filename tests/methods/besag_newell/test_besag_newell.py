@@ -1,4 +1,5 @@
 import numpy as np
+import pandas as pd
 import pytest
 import slow
 from hypothesis import given
@@ -50,7 +51,20 @@ def test_one_area_holds_every_case_and_an_empty_one_is_never_significant():
     result = sd.BesagNewell(slow.line_of_areas([0, 0, 900, 0, 0, 0], [1000, 0, 1000, 1000, 1000, 1000]), k=5).run()
     assert result.clusters["cases"].tolist() == [900]
     assert list(result.areas["significant"]) == [k == 2 for k in range(6)]
-    assert "1 remains significant" in result.summary
+    assert "1 significant cluster" in result.summary
+
+
+def test_the_saved_tables_mark_as_significant_what_the_finding_does(tmp_path):
+    north_carolina = sd.datasets.north_carolina()
+    result = slow.quietly(sd.BesagNewell(north_carolina, k=20, n_simulations=199))
+    result.save(tmp_path / "circles.csv")
+    saved = pd.read_csv(tmp_path / "circles.csv")
+    marked = saved[saved["significant"]]
+    assert 0 < len(marked) == (saved["p_adjusted"] <= 0.05).sum() < (saved["p_value"] <= 0.05).sum()
+    assert result.finding.startswith(f"{len(marked)} significant cluster")
+    assert result.areas["significant"].sum() == marked["n_areas"].sum()
+    unadjusted = slow.quietly(sd.BesagNewell(north_carolina, k=20, n_simulations=0))
+    assert unadjusted.clusters["significant"].sum() == result.n_outlined == (saved["p_value"] <= 0.05).sum()
 
 
 @pytest.mark.parametrize(("cases", "message"), [([0, 0, 0], "no cases at all"), ([1, 2, 3], "only 6 cases. Lower k")])
