@@ -11,7 +11,7 @@ import shapely
 import xarray as xr
 
 from .. import datasets
-from ..methods.power.analyses import analyzed
+from ..methods.power.analyses import Statistics, analyzed
 from ..methods.power.model import PowerStudy
 from ..models.base import last
 from ..models.wording import distance, percent
@@ -37,7 +37,7 @@ def _study(n_cases: int, relative_risk: float, sigma: float, alpha: float) -> Po
 
 
 class Drawn(NamedTuple):
-    """The map of `power` in the `window`, the `sources`, and the `cases` of one simulated study."""
+    """How often each place is in the scan's significant cluster, the `sources`, and the `cases` of one study."""
 
     power: xr.DataArray
     window: shapely.Geometry
@@ -46,17 +46,25 @@ class Drawn(NamedTuple):
 
 
 @shared
-def _map(**settings: Any) -> Drawn:
-    study = _study(**settings)
-    result = last(study.copy(resolution=64, n_simulations=300, n_null_simulations=599, compare_analyses=False).steps())
-    cases = result.example.query("group == 'case'")[["x", "y"]].to_numpy()
-    return Drawn(result.grid["power"], result.window.polygon, result.sources, cases)
+def _scans(**settings: Any) -> Statistics:
+    """The simulated studies behind both the map and the sentence."""
+    return last(analyzed(_study(**settings), ["scan"], 600))
 
 
 @shared
-def _scan_power(**settings: Any) -> float:
-    study = _study(**settings)
-    return last(analyzed(study, ["scan"], 600)).power("scan", study.alpha).power
+def _map(**settings: Any) -> Drawn:
+    scans = _scans(**settings)
+    one = last(
+        _study(**settings).copy(resolution=64, n_simulations=1, test="asymptotic", compare_analyses=False).steps()
+    )
+    cells = one.grid["power"]
+    x, y = np.meshgrid(cells["x"], cells["y"])
+    n_covering = np.zeros(cells.shape)
+    for center_x, center_y, radius in scans.significant_circles(settings["alpha"]):
+        n_covering += np.hypot(x - center_x, y - center_y) <= radius
+    shares = cells.copy(data=n_covering / len(scans)).where(cells.notnull())
+    cases = one.example.query("group == 'case'")[["x", "y"]].to_numpy()
+    return Drawn(shares, one.window.polygon, one.sources, cases)
 
 
 @dataclass(frozen=True)
@@ -97,5 +105,6 @@ class PowerLevers(Experiment):
         powers = {}
         settings = USUAL | {self.lever: level}
         for other in sorted(LEVELS[self.lever], key=lambda other: abs(other - level)):
-            powers[other] = _scan_power(**settings | {self.lever: other})
+            changed = settings | {self.lever: other}
+            powers[other] = _scans(**changed).power("scan", changed["alpha"]).power
             yield Powers(self.lever, settings, _map(**settings), pd.Series(powers).sort_index())

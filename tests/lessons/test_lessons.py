@@ -91,6 +91,8 @@ def test_the_flagged_circles_are_those_of_an_exact_test():
 def test_each_lever_moves_power_the_way_that_the_lesson_says(lever):
     powers = answer(PowerLevers, lever=lever)
     assert (np.diff(powers.curve) >= 0).all()
+    said = powers.curve[powers.settings[lever]]
+    assert 0.8 * said < powers.drawn.power.max() <= said  # the map is of the same scans as the sentence
     assert np.ptp(powers.curve.to_numpy()) > 0.4
     assert (
         powers.curve[powers.settings[lever]]

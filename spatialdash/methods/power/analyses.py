@@ -9,8 +9,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from ...data.errors import DataError
-from ...data.phrases import quoted
+from ...data.errors import DataError, Note, keyword
+from ...data.phrases import counted, quoted
 from ...data.points import PointData
 from ...data.window import Window, read_window
 from ...models.surfaces import checked_grid, claim_surfaces
@@ -22,13 +22,16 @@ from ...stats.montecarlo import p_values, random_stream, share_interval, simulat
 from ...stats.surface.grid import Grid, grid_over
 from ...stats.surface.patterns import Design
 from ...stats.surface.risk import Smoothing, oversmoothing_bandwidth
-from .analyses_kernel import FOCUSED, MOST_SCANNED, SCAN, SURFACE, AnalysisSimulator
+from .analyses_kernel import CIRCLE, FOCUSED, MOST_SCANNED, SCAN, SURFACE, AnalysisSimulator
 from .design import ANALYSIS_STREAM, CHECK_PLACES, EXAMPLE_STREAM, n_between_stops, n_people, redrawn
 
 ANALYSES = {"surface": "the risk surface's whole-map test", "scan": "the scan", "focused": "a focused test"}
 _USUAL_RESOLUTION = 128
 # With cells of half a bandwidth, counting people into them widens the kernel by only 1%.
 _COARSER, _CELLS_PER_BANDWIDTH, _FEWEST_CELLS = (48, 64, 96), 2, 500
+# How many of the pooled permutations should lie beyond the critical value, and the fewest that will do.
+_WANTED_IN_TAIL, _FEWEST_IN_TAIL = 10, 5
+_MOST_PERMUTATIONS = 100  # of one study
 
 
 class Power(NamedTuple):
@@ -88,23 +91,31 @@ class Statistics:
     rows: np.ndarray
 
     def __add__(self, other: "Statistics") -> "Statistics":
-        return replace(self, rows=np.concatenate([self.rows, other.rows]))
+        width = max(self.rows.shape[1], other.rows.shape[1])  # their numbers of permutations may differ
+        parts = (np.pad(s.rows, ((0, 0), (0, width - s.rows.shape[1])), constant_values=np.nan) for s in (self, other))
+        return replace(self, rows=np.concatenate(list(parts)))
 
     def __len__(self) -> int:
         return len(self.rows)
+
+    def significant_circles(self, alpha: float) -> np.ndarray:
+        """The x, y and radius of the scan's most likely cluster, in each study in which it is significant."""
+        return self.rows[self._p_values("scan")[0] <= alpha, CIRCLE]
+
+    def _p_values(self, analysis: str) -> tuple[np.ndarray, float]:
+        """Each study's p-value, and the size of the null distribution, which pools the permutations of them all."""
+        if analysis == "focused":
+            return self.rows[:, FOCUSED], math.inf
+        own = self.rows[:, SURFACE if analysis == "surface" else SCAN]
+        observed, null = own[:, 0], own[:, 1:][~np.isnan(own[:, 1:])]
+        return np.where(np.isnan(observed), np.nan, p_values(observed, null)), max(len(null), 1)
 
     def power(self, analysis: str, alpha: float) -> Power:
         """A study that could not be analyzed counts as finding nothing."""
         if analysis not in self.analyses:
             return Power(math.nan, math.nan, math.nan)
-        if analysis == "focused":
-            p, error = self.rows[:, FOCUSED], 0.0
-        else:
-            own = self.rows[:, SURFACE if analysis == "surface" else SCAN]
-            own = own[~np.isnan(own[:, 0])]
-            # The permutations of all the studies make one null distribution, whose own error widens the interval.
-            p = p_values(own[:, 0], own[:, 1:].ravel())
-            error = 1.96 * math.sqrt(alpha * (1 - alpha) / max(own[:, 1:].size, 1))
+        p, n_null = self._p_values(analysis)
+        error = 1.96 * math.sqrt(alpha * (1 - alpha) / n_null)  # that of the null distribution widens the interval
         fewer, power, more = (float((p <= level).sum() / len(self)) for level in (alpha - error, alpha, alpha + error))
         low, high = share_interval(round(power * len(self)), len(self))
         return Power(
@@ -114,8 +125,21 @@ class Statistics:
         )
 
     def table(self, alpha: float) -> pd.DataFrame:
-        """The power of each analysis."""
-        return pd.DataFrame([self.power(name, alpha) for name in ANALYSES], pd.Index(list(ANALYSES), name="analysis"))
+        """The power of each analysis. It is NaN while there are too few permutations for any p-value to reach alpha."""
+        table = pd.DataFrame([self.power(name, alpha) for name in ANALYSES], pd.Index(list(ANALYSES), name="analysis"))
+        if alpha * (1 + self.rows[:, SCAN][:, 1:].size) < 1:
+            table.loc[["surface", "scan"]] = np.nan
+        return table
+
+
+def n_permutations(alpha: float, n_simulations: int) -> int:
+    """How often each study's labels are permuted, so that all of them together give a critical value at alpha."""
+    return min(2 * math.ceil(_WANTED_IN_TAIL / (2 * alpha * n_simulations) - 1e-9), _MOST_PERMUTATIONS) or 2
+
+
+def fewest_studies(alpha: float) -> int:
+    """The fewest simulated studies whose permutations can give a critical value at alpha."""
+    return math.ceil(_FEWEST_IN_TAIL / (alpha * _MOST_PERMUTATIONS) - 1e-9)
 
 
 def why_impossible(study: Any, analysis: str) -> str:
@@ -124,9 +148,17 @@ def why_impossible(study: Any, analysis: str) -> str:
         raise ValueError(f"analysis must be one of {quoted(ANALYSES)}, not {analysis!r}.")
     groups = [group for group in (study.cases, study.controls) if group is not None]
     if analysis == "focused" and study.cases is not None and not _reach(study.cases):
-        return "A focused test needs a source, and these cases have none. Draw them around one (Exposed)."
+        text = "A focused test needs a source, and these cases have none. Draw them around one (Exposed)."
+        return Note(text, "analysis_impossible")
     if analysis == "scan" and sum(group.total for group in groups if group.has_total) > 0.9 * MOST_SCANNED:
-        return "A study of so many people takes too long to scan again and again. Use fewer controls."
+        text = "A study of so many people takes too long to scan again and again. Use fewer controls."
+        return Note(text, "analysis_impossible")
+    if analysis != "focused" and study.n_simulations < (fewest := fewest_studies(study.alpha)):
+        return Note(
+            f"{counted(study.n_simulations, 'simulation')} cannot give the power of a search of the map at alpha "
+            f"{study.alpha:g}. Set {keyword('n_simulations')} to at least {fewest:,}.",
+            "too_few_replicates",
+        )
     return ""
 
 
@@ -142,8 +174,9 @@ def analyzed(
         _smoothing(study, window, design) if "surface" in analyses else None,
         "scan" in analyses,
         exposure_to(study.cases.source.centers, window, **_reach(study.cases)) if "focused" in analyses else None,
+        2 if set(analyses) == {"focused"} else n_permutations(study.alpha, n_simulations),
     )
-    so_far = Statistics(analyses, np.empty((0, FOCUSED + 1)))
+    so_far = Statistics(analyses, np.empty((0, 0)))
     with closing(simulate(simulator, n_simulations, seed=study.seed, workers=study.workers, stream=stream)) as batches:
         for rows in batches:
             yield (so_far := so_far + Statistics(analyses, rows))
@@ -168,7 +201,7 @@ def analyses_text(settings: Mapping[str, Any], window: Window, analyses: Sequenc
         "focused": "a score test of the cases' exposure to the source, which was named beforehand (Diggle 1990)",
     }
     calibration = (
-        " Critical values for the search of the map came from two permutations of the case and control labels in each "
+        " Critical values for the search of the map came from permutations of the case and control labels in each "
         "simulated study, pooled over the studies (Giacomini et al. 2013)."
     )
     return (

@@ -6,6 +6,7 @@ import numpy as np
 from scipy.special import xlogy
 
 from ...runtime.compiled import kernel
+from ...runtime.pool import check_stopped
 from ...stats.exposure import Exposure, score_test
 from ...stats.surface.patterns import Design
 from ...stats.surface.risk import Estimator, Smoothing
@@ -13,7 +14,7 @@ from .kernel import drawn
 
 # The scan counts people in four fields of one integer: everyone, and the cases under each of three labelings.
 MOST_SCANNED = 2**16 - 1
-SURFACE, SCAN, FOCUSED = slice(0, 3), slice(3, 6), 6
+FOCUSED, CIRCLE, SURFACE, SCAN = 0, slice(1, 4), slice(4, None, 2), slice(5, None, 2)
 # Distances are binned by the first bits of their squares, in rings that each add at most 6% to a circle's area.
 _SHIFT, _N_RINGS = 48, 224
 
@@ -22,54 +23,67 @@ _SHIFT, _N_RINGS = 48, 224
 class AnalysisSimulator:
     """Returns a row for each study. An analysis that is left out, or that a study cannot have, is NaN.
 
-    Under `SURFACE` and `SCAN` are the study's statistic and then those of two permutations of its labels. Under
-    `FOCUSED` is a p-value.
+    Under `SURFACE` and `SCAN` are the study's statistic and then those of `n_permutations` of its labels, which is an
+    even number. Under `FOCUSED` is a p-value, and under `CIRCLE` the x, y and radius of the scan's most likely cluster.
     """
 
     design: Design
     smoothing: Smoothing | None
     scans: bool
     exposure: Exposure | None
+    n_permutations: int = 2
     batch_size = 25
 
     def __call__(self, rng: np.random.Generator, count: int) -> np.ndarray:
         estimate = Estimator(self.smoothing) if self.smoothing else None
-        rows = np.full((count, FOCUSED + 1), np.nan)
+        rows = np.full((count, SURFACE.start + 2 * (1 + self.n_permutations)), np.nan)
         for row, (cases, controls, *_) in zip(rows, drawn(self.design, rng, count), strict=True):
             if not (len(cases) and len(controls)):
                 continue
             people, n_cases = np.concatenate([cases, controls]), len(cases)
-            orders = np.array([np.arange(len(people)), rng.permutation(len(people)), rng.permutation(len(people))])
+            permutations = [rng.permutation(len(people)) for _ in range(self.n_permutations)]
+            orders = np.array([np.arange(len(people)), *permutations])
             if estimate:
                 row[SURFACE] = estimate.largest_scores(people, orders, n_cases)
             if self.scans and len(people) <= MOST_SCANNED:
-                row[SCAN] = largest_ratios(people, orders[:, :n_cases])
+                row[SCAN], row[CIRCLE] = largest_ratios(people, orders[:, :n_cases])
             if self.exposure:
                 row[FOCUSED] = score_test(*np.split(self.exposure(people), [n_cases]))[1]
         return rows
 
 
-def largest_ratios(people: np.ndarray, cases: np.ndarray) -> np.ndarray:
-    """The Bernoulli scan's statistic for each of three rows of `cases`, over circles of up to half the `people`."""
-    fields = np.ones(len(people), np.uint64)
-    for k, rows in enumerate(cases, 1):
-        fields[rows] += np.uint64(1 << 16 * k)
+def largest_ratios(people: np.ndarray, cases: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The Bernoulli scan's statistic for each row of `cases`, over circles of up to half the `people`.
+
+    It also returns the x, y and radius of the first row's best circle.
+    """
     counts = np.arange(len(people) + 1.0)
     x, y = np.ascontiguousarray(people.T)
-    return _search(x, y, fields, cases.shape[1], xlogy(counts, counts))
+    found = []
+    for three in np.split(cases, range(3, len(cases), 3)):
+        check_stopped()
+        fields = np.ones(len(people), np.uint64)
+        for k, rows in enumerate(three, 1):
+            fields[rows] += np.uint64(1 << 16 * k)
+        found.append(_search(x, y, fields, cases.shape[1], xlogy(counts, counts)))
+    return np.concatenate([best[:3] for best in found])[: len(cases)], found[0][3:]
 
 
 @kernel
 def _search(x: np.ndarray, y: np.ndarray, fields: np.ndarray, n_cases: int, xlogx: np.ndarray) -> np.ndarray:
-    """Counts the people in rings around each, and sorts only a ring that could hold the edge of a better circle."""
+    """Counts the people in rings around each, and sorts only a ring that could hold the edge of a better circle.
+
+    Returns the statistic of each labeling, and then the x, y and radius of the first one's circle.
+    """
     n = len(x)
     squares = np.empty(n)
     bits = squares.view(np.int64)
     squares[0] = (x.max() - x.min()) ** 2 + (y.max() - y.min()) ** 2
     innermost = (bits[0] >> _SHIFT) - _N_RINGS + 1
-    rings, sums, best = np.empty(n, np.uint8), np.empty(_N_RINGS, np.uint64), np.zeros(3)
+    rings, sums, best = np.empty(n, np.uint8), np.empty(_N_RINGS, np.uint64), np.zeros(6)
     members = np.empty(n, np.int64)
     for center in range(n):
+        best_before = best[0]
         for k in range(n):
             squares[k] = (x[k] - x[center]) ** 2 + (y[k] - y[center]) ** 2
         for k in range(n):
@@ -91,6 +105,8 @@ def _search(x: np.ndarray, y: np.ndarray, fields: np.ndarray, n_cases: int, xlog
             within += added
             if 2 * _field(within, 0) >= n:
                 break
+        if best[0] > best_before:
+            best[3], best[4] = x[center], y[center]
     return best
 
 
@@ -121,6 +137,8 @@ def _walk(
         if place + 1 == n_members or squares[order[place + 1]] > squares[order[place]]:
             for labeling in range(3):
                 ratio = _ratio(_field(within, labeling + 1), size, n_cases, len(rings), xlogx)
+                if labeling == 0 and ratio > best[0]:
+                    best[5] = np.sqrt(squares[order[place]])
                 best[labeling] = max(best[labeling], ratio)
 
 

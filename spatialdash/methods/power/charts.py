@@ -4,13 +4,12 @@ import holoviews as hv
 import numpy as np
 import pandas as pd
 
-from ...models.wording import percent
 from ...outputs.scales import GRAY, INK, RED
 from ...outputs.tables import tag
 from ...views.chart_parts import as_chart, line_layer
 from ...views.live import Layer
 from .curves import PowerCurves
-from .report import NAMES, curve_styles
+from .report import NAMES, curve_styles, power_texts
 from .sizing import SampleSizeResult
 
 AXES = "Number of cases", "Power (%)"
@@ -26,10 +25,9 @@ def bars(table: pd.DataFrame | None, goal: float) -> str:
     rows = []
     for name, label in NAMES.items():
         power, low, high = (np.nan,) * 3 if table is None else table.loc[name].to_numpy(float)
-        known = not np.isnan(power)
         places = np.nan_to_num([power, low, high, goal])
         style = "; ".join(f"--{key}: {x:.1%}" for key, x in zip(("power", "low", "high", "goal"), places, strict=True))
-        figure = f"{percent(power)} ({100 * low:.0f} to {100 * high:.0f})" if known else "–"
+        (figure,) = power_texts([(power, low, high)])
         parts = tag("b", label), tag("span", figure), tag("div", "", style=style), tag("p", _HELP[name], class_="help")
         rows.append(f'<div class="analysis">{"".join(parts)}</div>')
     key = tag("p", "Black lines are 95% intervals, and red is the target.", class_="help")

@@ -19,7 +19,7 @@ from ...models.surfaces import window_text
 from ...models.wording import percent
 from ...sampling import Exposed
 from ...settings import values_of, whole_number
-from .analyses import ANALYSES, Statistics, analyses_text, analyzed, why_impossible
+from .analyses import ANALYSES, Statistics, analyses_text, analyzed, fewest_studies, why_impossible
 from .design import (
     NOT_RECORDED,
     OF_THE_MAP,
@@ -148,7 +148,8 @@ def curves(
     settings = {name: value for name, value in values_of(study).items() if name not in NOT_RECORDED}
     statistics: dict[int, Statistics] = {}
     rows: dict[int, tuple[float, ...]] = {}
-    for turn, n in enumerate(np.diff([0, *(n for n in _ROUNDS if n < n_simulations), n_simulations]).tolist()):
+    rounds = [n for n in _ROUNDS if fewest_studies(study.alpha) <= n < n_simulations]
+    for turn, n in enumerate(np.diff([0, *rounds, n_simulations]).tolist()):
         for k, (risk, design) in enumerate(designs):
             with closing(analyzed(design.copy(seed=fresh_seed(study, turn)), [analysis], n)) as steps:
                 for added in steps:  # noqa: B007

@@ -34,7 +34,7 @@ from .place_controls import PlaceControls
 from .planning_panel import PlanningPanel
 from .populations import inputs_of, why_no_population
 from .report import PowerReport
-from .result import PowerResult
+from .result import WEAK_TEST, PowerResult
 from .sampler_controls import SamplerControls
 from .sizing import SampleSizeResult
 
@@ -167,11 +167,14 @@ class PowerDashboard(Dashboard):
         return [self._kind, again, self._pin]
 
     def offer(self, result: PowerResult) -> str:
+        if WEAK_TEST in result.warnings:
+            return "Use the calibrated test"
         is_fixed = not (result.settings["redraw_cases"] or result.settings["null"])
         return "Redraw the cases" if is_fixed and not isinstance(result.settings["cases"], Fixed) else ""
 
     def accept(self) -> None:
-        self.model.redraw_cases = True
+        is_weak = self.result is not None and WEAK_TEST in self.result.warnings
+        self.model.param.update({"test": "calibrated"} if is_weak else {"redraw_cases": True})
 
     def maps(self) -> pn.Column:
         both = pn.Row(self.map.pane, self._pinned.pane, sizing_mode="stretch_both")

@@ -13,19 +13,20 @@ import param
 from numpy.typing import ArrayLike
 
 from ...data.areas import AreaData
-from ...data.errors import DataError, Note, keyword, warn
+from ...data.errors import DataError, Note, fix, keyword, warn
 from ...data.points import PointData
 from ...data.window import WindowSource, read_window
 from ...models.base import MonteCarloModel, claim_run, last
 from ...models.signatures import data_setting
 from ...models.surfaces import SurfaceModel, claim_surfaces, is_calibrated
+from ...models.wording import percent
 from ...sampling import Exposed, Sampler
 from ...settings import Real, Share, whole_number
 from ...stats.montecarlo import simulate
 from ...stats.surface.patterns import Design
 from ...stats.surface.risk import Smoothing
 from ...stats.surface.significance import NullTails, normal_tails
-from .analyses import ANALYSES, analyzed, nanoseconds, why_impossible
+from .analyses import ANALYSES, analyzed, n_permutations, nanoseconds, why_impossible
 from .curves import PowerCurves, curves
 from .design import (
     CALIBRATION_STREAM,
@@ -45,6 +46,7 @@ from .solving import risk_search
 
 _MAP_FIRST = 8  # the batches of the map that come before those of the analyses take turns with them
 _NOTABLE_POWER = 0.5
+_SMALL_CLUSTER = 0.025  # as a share of the map
 _BATCHES_JOINED = 1000
 
 
@@ -305,9 +307,9 @@ class PowerStudy(SurfaceModel[PowerResult], MonteCarloModel[PowerResult]):
             `power` and its 95% Monte Carlo interval, `low` to `high`, indexed by the analysis. An analysis that this
             study cannot have is NaN, with a warning.
         """
-        study = self.snapshot()
-        analyses, notes = study._possible_analyses()
         n = self.n_simulations if n_simulations is None else whole_number(n_simulations, "n_simulations")
+        study = self.snapshot().copy(n_simulations=n)
+        analyses, notes = study._possible_analyses()
         table = last(analyzed(study, analyses, n)).table(self.alpha)
         warn(notes)
         return table
@@ -374,14 +376,14 @@ class PowerStudy(SurfaceModel[PowerResult], MonteCarloModel[PowerResult]):
         each = self._surface_nanoseconds(sum(map(n_drawn, groups)))
         n_null = self.n_null_simulations if is_calibrated(self._settings()) else 0
         compared = nanoseconds(sum(group.total for group in groups)) + each if self.compare_analyses else 0
+        compared *= (1 + n_permutations(self.alpha, self.n_simulations)) / 3
         return (self.n_simulations + n_null) * each + self.n_simulations * compared
 
     def _possible_analyses(self) -> tuple[list[str], tuple[str, ...]]:
         """Those that this study can have, and why it cannot have the others."""
         reasons = {name: why_impossible(self, name) for name in ANALYSES}
-        return [name for name in reasons if not reasons[name]], tuple(
-            Note(reason, "analysis_impossible") for reason in reasons.values() if reason
-        )
+        notes = dict.fromkeys(filter(None, reasons.values()))
+        return [name for name in reasons if not reasons[name]], tuple(notes)
 
     def _steps(self) -> Generator[PowerResult | None, None, None]:
         window = read_window(self.window, self.crs)
@@ -392,6 +394,7 @@ class PowerStudy(SurfaceModel[PowerResult], MonteCarloModel[PowerResult]):
         anew = redrawn(self, window, smoothing.grid)
         design, example = with_example(self, anew)
         analyses, notes = self._possible_analyses() if self.compare_analyses else ([], ())
+        notes += self._doubts_on_fdr()
         result: PowerResult | None = None
         make = partial(
             PowerResult,
@@ -399,6 +402,7 @@ class PowerStudy(SurfaceModel[PowerResult], MonteCarloModel[PowerResult]):
             _unused=self._unused(),
             _warnings=notes,
             _checking=not (self.redraw_cases or self.null),
+            _comparing=bool(analyses),
             window=window,
             _grid=smoothing.grid,
             _example=example,
@@ -466,6 +470,18 @@ class PowerStudy(SurfaceModel[PowerResult], MonteCarloModel[PowerResult]):
                 tails.add(scores)
                 yield None
         return tails
+
+    def _doubts_on_fdr(self) -> tuple[str, ...]:
+        """A warning if the smallest Monte Carlo p-value passes the correction only when much of the map has it."""
+        least_share = 1 / (self.alpha * (self.n_null_simulations + 1))
+        if self.correction != "fdr" or self.test != "calibrated" or least_share <= _SMALL_CLUSTER:
+            return ()
+        text = (
+            f"With {self.n_null_simulations:,} null simulations, the Benjamini-Hochberg correction finds nothing that "
+            f"covers less than {percent(min(least_share, 1))} of the map, so the power may be far too low. Raise "
+            f"{keyword('n_null_simulations')}, or use {fix(correction='max')}."
+        )
+        return (Note(text, "too_few_replicates"),)
 
     def _doubts_on_draw(self, result: PowerResult, anew: Design, smoothing: Smoothing) -> tuple[str, ...]:
         """A warning if fixed cases promise power that cases with no cluster could promise too."""

@@ -9,13 +9,13 @@ from matplotlib.colors import LinearSegmentedColormap, to_hex
 from matplotlib.figure import Figure
 
 from ...data.phrases import number
-from ...models.wording import chance, distance
+from ...models.wording import distance, percent
 from ...outputs import scales
 from ...outputs.pictures import as_png
 from ...outputs.report import Report
 from ...outputs.scales import GRAY, INK, RED
 from ...outputs.surfaces import SurfaceReport
-from ...outputs.tables import counts, facts, grid, with_interval
+from ...outputs.tables import counts, facts, grid
 from ...sampling import Exposed, Sampler
 from . import METHOD
 from .curves import PowerCurves
@@ -25,6 +25,7 @@ NAMES = {"surface": "Whole-map test", "scan": "Scan", "focused": "Focused test"}
 # From light to dark, so that their order shows without color vision.
 _CURVE_COLORS = ("#7cc7b0", "#2a8fb0", "#17324d")
 _POWER = "Power (95% Monte Carlo interval)"
+_ESTIMATE = ["power", "power_low", "power_high"]
 
 
 class _OfDesign(Report):
@@ -62,15 +63,27 @@ class PowerReport(_OfDesign, SurfaceReport):
         figures = {
             "Mean counts": f"{number(means['n_cases'])} cases and {number(means['n_controls'])} controls",
             "Mean bandwidth": distance(means["bandwidth"], result.window.unit),
-            "Highest at one place": f"{chance(result.peak_power)} of studies show a raised risk there",
-            "Anywhere": f"{result.map_power:.0%} of studies show a raised risk at some place",
-            f"Area at {result.threshold:.0%} or more": f"{number(result.powered_area(), 2)} {result.area_unit}",
+            **self._shares(),
+            f"Area at {percent(result.threshold)} or more": f"{number(result.powered_area(), 2)} {result.area_unit}",
         }
         if (table := result.by_analysis) is None:
             return {"Figures": facts(figures)}
-        table = table.assign(power=(100 * table["power"] + 1e-9) // 1 / 100)  # rounded down, as in the finding
-        columns = {"Analysis": list(NAMES.values()), _POWER: with_interval(table, "power", "low", "high")}
+        columns = {"Analysis": list(NAMES.values()), _POWER: power_texts(table)}
         return {"The power of each analysis": grid(columns), "Figures": facts(figures)}
+
+    def _shares(self) -> dict[str, str]:
+        """With no correction, chance alone raises some place in most studies, so that share is not given as a power."""
+        result = self.result
+        if result.settings["null"]:
+            peak, anywhere = (f"{number(100 * share, 2)}%" for share in (result.peak_power, result.map_power))
+            return {
+                "Highest at one place": f"{peak} of studies wrongly show a raised risk there",
+                "False positives anywhere": f"{anywhere} of studies wrongly show a raised risk at some place",
+            }
+        shares = {"Highest at one place": f"{percent(result.peak_power)} of studies show a raised risk there"}
+        if result.settings["correction"]:
+            shares["Anywhere, after the correction"] = f"{percent(result.map_power)} of studies show a raised risk"
+        return shares
 
 
 class SampleSizeReport(_OfDesign):
@@ -96,7 +109,7 @@ class SampleSizeReport(_OfDesign):
         columns = {
             "Cases": counts(curve["n_cases"]),
             "Controls": counts(curve["n_controls"]),
-            _POWER: with_interval(curve, "power", "power_low", "power_high"),
+            _POWER: power_texts(curve[_ESTIMATE]),
         }
         return {"Sizes tried": grid(columns)}
 
@@ -116,7 +129,7 @@ class CurvesReport(_OfDesign):
         axes.spines[["top", "right"]].set_visible(False)
         axes.axhline(100 * result.threshold, color=GRAY, linewidth=1, linestyle="dashed")
         for rows, label, color in reversed(curve_styles(result)):
-            x, (power, low, high) = rows["n_cases"], 100 * rows[["power", "power_low", "power_high"]].to_numpy().T
+            x, (power, low, high) = rows["n_cases"], 100 * rows[_ESTIMATE].to_numpy().T
             axes.fill_between(x, low, high, color=color, alpha=0.18, linewidth=0)
             axes.plot(x, power, "o-", color=color, markersize=3.5, label=label)
         axes.set_xlim(left=0)
@@ -129,7 +142,15 @@ class CurvesReport(_OfDesign):
         columns = {"Cases": counts(table["n_cases"]), "Controls": counts(table["n_controls"])}
         if table["relative_risk"].notna().all():
             columns = {"Relative risk": list(map(number, table["relative_risk"]))} | columns
-        return {"Power": grid(columns | {_POWER: with_interval(table, "power", "power_low", "power_high")})}
+        return {"Power": grid(columns | {_POWER: power_texts(table[_ESTIMATE])})}
+
+
+def power_texts(estimates: Any) -> list[str]:
+    """Rows of a power and its two limits as text. The power is rounded down, as it is in a finding."""
+    return [
+        "–" if np.isnan(power) else f"{percent(power)} ({100 * low:.0f} to {100 * high:.0f})"
+        for power, low, high in np.asarray(estimates, float)
+    ]
 
 
 def curve_styles(curves: PowerCurves) -> list[tuple[pd.DataFrame, str, str]]:

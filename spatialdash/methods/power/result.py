@@ -7,6 +7,7 @@ import pandas as pd
 import shapely
 import xarray as xr
 from numpy.typing import ArrayLike
+from scipy.special import ndtri
 
 from ...data.errors import DataError, Note, as_note, fix
 from ...data.phrases import counted, joined, number
@@ -23,8 +24,10 @@ from .kernel import COUNTS, RECORDED, Tally
 
 # A loss of drawn points to the outside that is worth a warning. The realized counts are always reported.
 _NOTABLE_LOSS = 0.1
-# The largest score on a map with no cluster does not reach this.
-_BLATANT_SCORE = 5
+# A cell with this score stands out plainly, and so does one whose score exceeds a stricter critical value by 1.
+_PLAIN_SCORE = 3.5
+# The share of all studies in which the asymptotic test may miss such a cell without a warning.
+_NOTABLE_MISSES = 1 / 3
 
 COULD_BE_CHANCE = Note(
     "The cases were drawn only once, and a draw with no cluster could look the same, so this power may be that draw's "
@@ -32,8 +35,8 @@ COULD_BE_CHANCE = Note(
     "cases_drawn_once",
 )
 WEAK_TEST = Note(
-    "The cases stand out plainly, yet the asymptotic test seldom rejects. It has little power where controls are "
-    "sparse. The calibrated test would have far more power here.",
+    "The cases stand out plainly, yet the asymptotic test often misses them. It is weak where controls are sparse, and "
+    f"more controls elsewhere can make it weaker. For far more power, use {fix(test='calibrated')}.",
     "weak_test",
 )
 
@@ -53,6 +56,7 @@ class PowerResult(SurfaceResult):
     _example: Study
     _statistics: Statistics | None = None
     _checking: bool = False
+    _comparing: bool = False
 
     @property
     def by_analysis(self) -> pd.DataFrame | None:
@@ -61,7 +65,7 @@ class PowerResult(SurfaceResult):
 
     @property
     def pending(self) -> str:
-        if self._settings["compare_analyses"] and len(self._statistics or ()) < self.n_planned:
+        if self._comparing and len(self._statistics or ()) < self.n_planned:
             return "the power of each analysis"
         return "whether chance could give these cases" if self._checking else ""
 
@@ -207,9 +211,8 @@ class PowerResult(SurfaceResult):
     @property
     def _comparison(self) -> str:
         start = f"the power at alpha {self._settings['alpha']:g} is"
-        if (table := self.by_analysis) is None:
-            return f"{start} being estimated for {joined(list(ANALYSES.values()))}."
-        powers = table["power"].dropna()
+        if (table := self.by_analysis) is None or (powers := table["power"].dropna()).empty:
+            return f"{start} {'not known' if self.final else 'being estimated'} for {joined(list(ANALYSES.values()))}."
         return f"{start} {joined([f'{percent(power)} for {ANALYSES[str(name)]}' for name, power in powers.items()])}."
 
     @property
@@ -276,14 +279,23 @@ class PowerResult(SurfaceResult):
                 )
             )
         notes += self._doubts_on_bandwidth(bandwidths.median())
-        if (
-            not is_calibrated(self._settings)
-            and self.recorded("max_score").median() > _BLATANT_SCORE
-            and self.map_power < 0.2
-        ):
+        if self.share_missed > _NOTABLE_MISSES:
             notes.append(WEAK_TEST)
         people = np.concatenate(self._example[:2])
         return (*notes, *self._on_empty_ground(self._power >= self.threshold, people, bandwidths.mean()))
+
+    @property
+    def share_missed(self) -> float:
+        """The share of studies whose cases stand out plainly, and in which the asymptotic test finds nothing.
+
+        :meta private:
+        """
+        settings = self._settings
+        if is_calibrated(settings) or settings["null"]:
+            return 0.0
+        level = settings["alpha"] / (self._grid.n_inside if settings["correction"] else 1)
+        stands_out = self.recorded("max_score") > max(_PLAIN_SCORE, 1 - ndtri(level))
+        return float((stands_out & (self.recorded("n_high") == 0)).mean())
 
     @property
     def _power(self) -> np.ndarray:

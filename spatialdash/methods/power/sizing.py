@@ -39,6 +39,7 @@ from .solving import trials
 # A size is abandoned once its power is this surely on one side of the goal.
 _SURE = 0.999
 _FEWEST_SIMULATIONS = 100
+_MOSTLY_MISSED = 0.6
 
 
 class Estimate(NamedTuple):
@@ -208,6 +209,7 @@ class Sizing:
             return
         tried: dict[int, Estimate] = {}
         fields: dict[str, Any] = {}
+        shares_missed: list[float] = []
 
         def is_enough(n: int, fresh: bool = False) -> Generator[SampleSizeResult | None, None, bool]:
             study = self._resized(n)
@@ -219,7 +221,8 @@ class Sizing:
             tried[n] = self._estimate(study, result)
             # A weak test shows at the sizes that fail, and is why the answer is so large.
             notes = result.warnings
-            if WEAK_TEST in fields.get("_warnings", ()) and WEAK_TEST not in notes:
+            shares_missed.append(result.share_missed)
+            if max(shares_missed) > _MOSTLY_MISSED and WEAK_TEST not in notes:
                 notes += (WEAK_TEST,)
             last_result = replace(result, _settings=result.settings | {"seed": study.seed})
             fields.update(_settings=last_result.settings, _study=study, _last=last_result, _warnings=notes)

@@ -54,7 +54,7 @@ def trials(
 
     def attempt(size: float, n: int, is_check: bool = False) -> Generator[Trial | None, None, Trial]:
         study = study_of(size)
-        if reason := why_impossible(study, analysis):
+        if reason := why_impossible(study.copy(n_simulations=n_simulations), analysis):
             raise DataError(reason)
         n = n if is_check else min(max(n, math.ceil(5 / study.alpha)), n_simulations)
         with closing(analyzed(study.copy(seed=fresh_seed(study, len(tried))), [analysis], n)) as steps:

@@ -44,7 +44,7 @@ class PowerLeversLesson(Lesson):
 
     def picture(self) -> Any:
         self._colors = LinearColorMapper(interp_palette(POWER.colors, 20), low=0, high=1, nan_color=(0, 0, 0, 0))
-        self._left, self._right = Tile("Where the risk shows, and one study’s cases"), Tile("Power of the scan")
+        self._left, self._right = Tile("Where the scan finds it, and one study’s cases"), Tile("Power of the scan")
         parts = self._left.layout, self._right.layout, key("Never found", POWER.colors, "Always")
         return arranged(*parts, columns="1fr 1fr", rows="1fr auto")
 
@@ -53,15 +53,14 @@ class PowerLeversLesson(Lesson):
         x, y = power["x"].to_numpy(), power["y"].to_numpy()
         dx, dy = x[1] - x[0], y[1] - y[0]
         place = {"x": x[0] - dx / 2, "y": y[0] - dy / 2, "dw": dx * len(x), "dh": dy * len(y)}
+        shares = np.floor(100 * power.to_numpy() + 1e-9) / 100  # rounded down, as in the sentence
         layers = {
-            "power": Marks(
-                Image, {"image": [power.to_numpy().astype(np.float32)]}, place | {"color_mapper": self._colors}
-            ),
+            "power": Marks(Image, {"image": [shares.astype(np.float32)]}, place | {"color_mapper": self._colors}),
             "window": outlines(rings(polygon), CONTROL, 1.2),
             "cases": dots(*answer.drawn.cases.T, color=CASE, size=5, line_color="white", line_width=0.5),
             "source": dots(*answer.drawn.sources.T, color=INK, size=13, marker="x", line_width=2.5),
         }
-        self._left.show_map(layers, tooltips=[("Power", "@image{0%}")])
+        self._left.show_map(layers, tooltips=[("In the cluster found", "@image{0%} of studies")])
         levels, powers = answer.curve.index.to_numpy(float), 100 * answer.curve.to_numpy()
         here = np.flatnonzero(levels == answer.settings[answer.lever])
         curve = {

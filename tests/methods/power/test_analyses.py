@@ -12,6 +12,7 @@ from scipy.stats import pearson3, skew
 
 import spatialdash as sd
 from spatialdash.methods.power.analyses_kernel import largest_ratios
+from spatialdash.methods.power.report import PowerReport
 from spatialdash.methods.power.result import COULD_BE_CHANCE
 from spatialdash.models.base import last
 from spatialdash.sampling import Exposed, Normal, Uniform
@@ -39,8 +40,9 @@ def test_the_simulated_scan_has_the_statistic_of_the_real_one(seed, n, share, n_
     rng = np.random.default_rng(seed)
     homes = 500 + rng.normal(size=(n_homes, 2)).clip(-4, 4) * rng.choice([0.01, 1, 100], (n_homes, 1))
     people = homes[rng.integers(n_homes, size=n)]  # some share an address
-    cases = np.array([rng.permutation(n)[: max(round(share * n), 1)] for _ in range(3)])
-    for rows, found in zip(cases, largest_ratios(people, cases), strict=True):
+    cases = np.array([rng.permutation(n)[: max(round(share * n), 1)] for _ in range(5)])
+    ratios, (x, y, radius) = largest_ratios(people, cases)
+    for rows, found in zip(cases, ratios, strict=True):
         gaps = np.linalg.norm(people[:, None] - people, axis=2)
         inside = (gaps[:, None, :] <= gaps[:, :, None]).reshape(-1, n)
         size, c, total = inside.sum(axis=1), inside[:, rows].sum(axis=1), len(rows)
@@ -50,6 +52,40 @@ def test_the_simulated_scan_has_the_statistic_of_the_real_one(seed, n, share, n_
             return sum(k * np.log(np.maximum(k, 1) / size) for k in (cases, size - cases))
 
         assert found == pytest.approx(np.max(fit(c, size) + fit(total - c, n - size) - fit(total, n), initial=0))
+    if ratios[0]:
+        within = np.hypot(*(people - (x, y)).T) <= radius * (1 + 1e-12)
+        size, c = within.sum(), within[cases[0]].sum()
+        assert ratios[0] == pytest.approx(fit(c, size) + fit(total - c, n - size) - fit(total, n))
+
+
+def test_a_small_alpha_gets_enough_permutations_or_a_warning():
+    study = design(relative_risk=30, alpha=0.002)
+    few, many = (study.power_by_analysis(n_simulations=n).loc[["surface", "scan"]] for n in (100, 500))
+    assert (few["power"] > 0.3).all()
+    assert ((few["low"] < many["high"]) & (many["low"] < few["high"])).all()
+    with pytest.warns(sd.DataWarning, match="10 simulations cannot give the power .* at least 25"):
+        result = study.copy(n_simulations=10, compare_analyses=True).run()
+    assert result.by_analysis["power"].isna().tolist() == [True, True, False]
+    assert "the scan" not in result.summary
+    with pytest.warns(sd.DataWarning, match="covers less than 20% of the map"):
+        design(test="calibrated", correction="fdr", n_null_simulations=99, n_simulations=5).run()
+
+
+def test_more_controls_that_weaken_the_asymptotic_test_get_a_warning():
+    study = sd.datasets.fort_dodge(n_cases=8, n_controls=2000).copy(n_simulations=40, resolution=48)
+    with pytest.warns(sd.DataWarning, match="asymptotic test often misses"):
+        weak = study.run()
+    (advice,) = next(note.fixes for note in weak.warnings if note.code == "weak_test")
+    assert weak.peak_power < 0.1
+    assert last(study.copy(n_null_simulations=199, **advice).steps()).peak_power > 0.9
+
+
+def test_a_report_gives_no_chance_finding_as_power_and_rounds_as_its_finding_does():
+    result = last(design(n_simulations=70, compare_analyses=True).steps())
+    text = " ".join(PowerReport(result).sections().values())
+    assert "nywhere" not in text
+    assert re.findall(r"<td>(\d+%) \(", text) == re.findall(r"(\d+%) for", result.summary)
+    assert f"{int(100 * result.peak_power + 1e-9)}% of studies" in text
 
 
 def test_and_it_is_that_of_the_scan_model():
@@ -57,7 +93,7 @@ def test_and_it_is_that_of_the_scan_model():
     cases, controls = study.cases.sample(SQUARE, seed=1), study.controls.sample(SQUARE, seed=2)
     rows = np.tile(np.arange(len(cases)), (3, 1))
     real = sd.Scan(as_points(cases, controls), n_simulations=0).run().clusters["llr"][0]
-    assert largest_ratios(np.concatenate([cases, controls]), rows)[0] == pytest.approx(real)
+    assert largest_ratios(np.concatenate([cases, controls]), rows)[0][0] == pytest.approx(real)
 
 
 @pytest.mark.parametrize("n_cases", [3, 7, 11])

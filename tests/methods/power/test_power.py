@@ -144,7 +144,7 @@ def test_a_design_with_no_cluster_has_no_power(cases, controls):
 def test_a_cluster_where_controls_are_sparse_is_not_missed_silently():
     model = sd.datasets.fort_dodge(n_cases=11, n_controls=588).copy(redraw_cases=True, n_simulations=50, resolution=64)
     model.cases.centers = [(404_654, 4_712_027)]
-    with pytest.warns(sd.DataWarning, match="little power where controls are sparse"):
+    with pytest.warns(sd.DataWarning, match="weak where controls are sparse"):
         assert model.run().peak_power < 0.1
     assert model.copy(correction="max", n_null_simulations=399).run().peak_power > 0.9
 
