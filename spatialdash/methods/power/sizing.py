@@ -39,7 +39,7 @@ from .solving import trials
 # A size is abandoned once its power is this surely on one side of the goal.
 _SURE = 0.999
 _FEWEST_SIMULATIONS = 100
-_MOSTLY_MISSED = 0.6
+_MOSTLY_MISSED = 0.8
 
 
 class Estimate(NamedTuple):
