@@ -26,6 +26,8 @@ from .towns import ANONYMOUS_TOWN, NearestTowns
 
 _OWN_COLUMNS = ("id", "cases", "population", "expected", "x", "y", "geometry")
 _MOST_LEVELS = 12
+# With this share of cases, the Poisson model overstates the variance of a count by a ninth.
+_COMMON = 0.1
 _UNITS = {"m": 1, "km": 1000, "ft": 0.3048}
 COUNTS = ["cases", "population", "expected"]
 
@@ -251,6 +253,26 @@ class AreaData(Described):
     def has_population(self) -> bool:
         """Whether a population was given."""
         return bool(self._table["population"].notna().any())
+
+    @property
+    def is_prevalence(self) -> bool:
+        """Whether the cases are a share of those tested: they are of a weighted survey, or a tenth of the people."""
+        cases, people, subject = self.column("cases"), self.column("population"), self.subject
+        if self.noun != "area" or not (cases <= people).all() or not cases.sum() < people.sum():
+            return False
+        if self._rows is not None and (self._rows["cases"] > self._rows["population"]).any():
+            return False
+        is_person_time = subject.years or (subject.denominator == "person-years" and subject.n_years_summed == 1)
+        is_common = min(cases.sum(), self.column("expected").sum()) >= _COMMON * people.sum() * (1 - 1e-9)
+        return bool(subject.weights or (is_common and not is_person_time))
+
+    @property
+    def is_crude_prevalence(self) -> bool:
+        """Whether it is a prevalence that is not standardized, so that the Bernoulli model loses no adjustment.
+
+        :meta private:
+        """
+        return self.is_prevalence and not self.is_standardized
 
     @property
     def has_days(self) -> bool:

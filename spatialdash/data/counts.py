@@ -23,6 +23,7 @@ def read_areas(
     cases: str | None = None,
     population: Source | None = None,
     expected: str | None = None,
+    weights: str | None = None,
     strata: str | Sequence[str] | None = None,
     rates: Rates | None = None,
     rates_per: float = 1,
@@ -73,6 +74,10 @@ def read_areas(
         The columns of the population at risk and of expected counts. Without `expected`, the expected counts come
         from the overall rate in each stratum. Without either, name the `time` column; only the permutation scan
         accepts such data. A file or DataFrame given as `population` is treated as `population_table`.
+    weights : str, optional
+        The column of survey weights. Each row is then a respondent, and `cases` says who is a case, by 1 and 0 or by
+        yes and no. An area gets the cases and the population of a simple random sample with its weighted prevalence
+        and the same precision. Clustered sampling is not allowed for.
     strata : str or list of str, optional
         Columns such as age and sex, by which the expected counts are indirectly standardized.
     rates : path, DataFrame, Series or float, optional

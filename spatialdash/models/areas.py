@@ -9,10 +9,11 @@ from ..data.areas import AreaData
 from ..data.errors import DataError, fix, keyword, public
 from ..data.phrases import listing, number
 from ..data.points import PointData
-from ..stats.ratios import exact_interval
+from ..stats.ratios import binomial_interval, exact_interval
 from . import suppression
 from .base import Model, R, claim_run
 from .signatures import data_setting
+from .suppression.gate import PREVALENCES
 
 _NOTABLE_DIFFERENCE = 0.05
 # Fractional counts whose total is this close to a whole number are taken to sum to it.
@@ -151,10 +152,19 @@ def note_fractions(cases: np.ndarray, notes: list[str]) -> None:
         )
 
 
-def with_smr(table: pd.DataFrame, confidence: float = 0.95) -> Any:
-    """`table` with the SIR in `smr` and its exact confidence interval, which are missing where no case is expected."""
+def with_smr(table: pd.DataFrame, confidence: float = 0.95, *, of: AreaData | None = None) -> Any:
+    """`table` with the SIR in `smr` and its exact confidence interval, which are missing where no case is expected.
+
+    If the table is `of` a prevalence, the interval is binomial, and the `prevalence` is added with its own.
+    """
     cases, expected = table["cases"].to_numpy(float), table["expected"].to_numpy(float)
     expected = np.where(expected > 0, expected, np.nan)
-    counts, back = np.unique(cases, return_inverse=True)
-    low, high = (limit[back] for limit in exact_interval(counts, confidence))
-    return table.assign(smr=cases / expected, smr_low=low / expected, smr_high=high / expected)
+    shares = {}
+    if of is not None and of.is_prevalence:
+        people = table["population"].where(table["population"] > 0).to_numpy(float)
+        low, high = binomial_interval(cases, people, confidence)
+        shares = dict(zip(PREVALENCES, np.array([cases, low, high]) / people, strict=True))
+    else:
+        counts, back = np.unique(cases, return_inverse=True)
+        low, high = (limit[back] for limit in exact_interval(counts, confidence))
+    return table.assign(smr=cases / expected, smr_low=low / expected, smr_high=high / expected, **shares)

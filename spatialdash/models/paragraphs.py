@@ -15,6 +15,12 @@ def data_sentence(data: AreaData, below: int | None, uses_expected: bool = True)
     if data.noun == "point":
         return f"We analyzed {cases} among {len(data):,} people.{distances}"
     text = f"We analyzed {cases} in {counted(len(data), 'area')}.{distances}"
+    if data.subject.weights:
+        text += (
+            " These were effective counts: each area's weighted prevalence was applied to its effective sample size "
+            "(Kish 1965), corrected for any association of the weights with the outcome. Clustered sampling was not "
+            "allowed for."
+        )
     if not uses_expected:
         return text
     if data.strata and data.has_population:
@@ -37,6 +43,7 @@ def monte_carlo_sentence(result: Marked, comparison: str, null: str) -> str:
 def paragraph(result: Result, references: Mapping[str, str], *sentences: str) -> str:
     """What was counted, the `sentences`, the version and any seed, and then the `references` that they cite."""
     text = " ".join(filter(None, sentences))
+    references = {**references, "Kish 1965": "Kish L (1965). Survey Sampling. Wiley."}
     cited = " ".join(reference for citation, reference in references.items() if citation in text)
     seed = f" with the random seed {result.seed}" if "seed" in result.settings_used else ""
     return (

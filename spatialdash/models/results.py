@@ -12,11 +12,15 @@ from typing import Any, ClassVar, Self
 import numpy as np
 
 from .._version import __version__
-from ..data.errors import DataError, keyword, public
+from ..data.areas import AreaData
+from ..data.errors import DataError, as_note, keyword, public
 from ..data.phrases import quoted
 from ..settings import detached, labels_of
 from .suppression import Claim, Gate, gates_of, public_notes
 from .wording import replicates, sentences
+
+# The effective counts of a survey are meant to be fractional.
+_OF_FRACTIONS = {"fractional_counts", "fractional_total", "fractional_population"}
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -89,9 +93,12 @@ class Result:
     @property
     def warnings(self) -> tuple[str, ...]:
         """What this run left out, and reasons to doubt it. Each is a `Note`."""
+        notes = self._all_warnings
+        if isinstance(data := getattr(self, "data", None), AreaData) and data.subject.weights:
+            notes = tuple(note for note in notes if as_note(note).code not in _OF_FRACTIONS)
         if self._gate is not None and self._gate.release.is_total_small:  # which the warnings are free to give
-            return public_notes(map(str, self._all_warnings), self.suppress)
-        return public_notes(self._all_warnings, self.suppress)
+            return public_notes(map(str, notes), self.suppress)
+        return public_notes(notes, self.suppress)
 
     @property
     def _all_warnings(self) -> tuple[str, ...]:

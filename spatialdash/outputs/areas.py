@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ..data.areas import AreaData
+from ..models.wording import ratio_in_full
 from . import scales
 from .insets import Inset, bounds_with, is_detailed, laid_out, placed
 from .pictures import Picture
@@ -36,17 +37,40 @@ class Coloring(NamedTuple):
     caption: str = ""
 
 
+def raw_colorings(data: AreaData) -> dict[str, Coloring]:
+    """How the unsmoothed figures are mapped, by their columns."""
+    colorings = {"smr": Coloring(scales.ratio_title(data), scales.ratio_scale(data))}
+    if data.is_prevalence:
+        colorings["prevalence"] = Coloring("Prevalence", scales.prevalence_scale(data))
+    return colorings
+
+
+def raw_column(data: AreaData) -> str:
+    """The one of the `raw_colorings` that a map opens on."""
+    return "prevalence" if data.is_crude_prevalence else "smr"
+
+
+def raw_caption(data: AreaData) -> str:
+    """What the `raw_column` holds."""
+    return "Prevalence" if data.is_crude_prevalence else f"{ratio_in_full(data).capitalize()}s"
+
+
 class AreaReport(Report):
     """The report of a result that has `data` and a table of `areas`. Pages draw the same maps from it."""
 
     tables: tuple[str, ...] = ("areas",)
     has_own_columns = True
-    usual_map = "smr"  # what `plot` draws by default
+    usual_map = ""  # what `plot` draws by default, if not the `raw_column`
     hovers_counts = True  # whether an area's hover text begins with its counts
+
+    @property
+    def main_column(self) -> str:
+        """The column that a map opens on."""
+        return self.usual_map or raw_column(self.result.data)
 
     def colorings(self) -> dict[str, Coloring]:
         """The maps, by the column that each shows."""
-        return {"smr": Coloring(scales.ratio_title(self.result.data), scales.ratio_scale(self.result.data))}
+        return raw_colorings(self.result.data)
 
     def hover(self, areas: pd.DataFrame) -> dict[str, list[str]]:
         """The method's own lines in each area's hover text."""

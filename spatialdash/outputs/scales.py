@@ -68,6 +68,16 @@ def rate_scale(rates: Any) -> Scale:
     return Scale(breaks, DETECTABLE.colors[1 : len(breaks) + 2])
 
 
+def prevalence_scale(data: AreaData) -> Scale:
+    """Round classes around the whole map's prevalence. They rest on its totals alone, and so reveal no area's count."""
+    overall = data.column("cases").sum() / data.column("population").sum()
+    room = min(overall, 1 - overall)
+    step = next((step for step in (0.1, 0.05, 0.02, 0.01, 0.005, 0.002) if 3.5 * step <= room), 0.001)
+    breaks = (round(step * (round(overall / step) + k), 3) for k in range(-3, 4))
+    inside = tuple(edge for edge in breaks if 0 < edge < 1)
+    return Scale(inside, DETECTABLE.colors[: len(inside) + 1], True)
+
+
 def missing_label(suppress: int | None) -> str:
     """What the gray areas of a map are."""
     return "Suppressed, or nobody at risk" if suppress else "Nobody at risk"

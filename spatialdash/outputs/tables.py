@@ -49,6 +49,12 @@ def with_interval(table: pd.DataFrame, *columns: str) -> list[str]:
     return ["–" if pd.isna(a) else f"{a:.2f} ({b:.2f} to {c:.2f})" for a, b, c in table[list(columns)].to_numpy(float)]
 
 
+def with_percent_interval(table: pd.DataFrame, *columns: str) -> list[str]:
+    """Shares with their intervals, from three columns."""
+    rows = 100 * table[list(columns)].to_numpy(float)
+    return ["–" if pd.isna(a) else f"{a:.1f}% ({b:.1f} to {c:.1f})" for a, b, c in rows]
+
+
 def chances(values: Any) -> list[str]:
     """Probabilities."""
     return ["–" if pd.isna(value) else chance(value) for value in values]

@@ -18,7 +18,7 @@ from ..shaping.coverage import length_in_years
 from ..shaping.ids import doubt_nested_areas
 from ..shaping.places import join_shapes, locate
 from ..shaping.rates import at_own_rates, at_reference_rates, check_expected, expected_from_cases
-from ..shaping.steps import count_tables, line_lists, matching
+from ..shaping.steps import count_tables, line_lists, matching, surveys
 from ..shaping.steps.reshaping import reshape
 from ..shaping.steps.tables import AMOUNTS, Tables
 from ..shaping.times import is_time_like
@@ -37,7 +37,9 @@ def apply(files: Files, reading: Reading) -> tuple[AreaData, Reading]:
     reshape(tables)
     matching.match(tables)
     subject = subject_of(tables)
-    if reading.per_case:
+    if reading.weights:
+        surveys.weigh(tables)
+    elif reading.per_case:
         line_lists.count(tables)
     else:
         count_tables.complete(tables)
@@ -69,7 +71,8 @@ def _assembled(tables: Tables, subject: Subject) -> AreaData:
     columns = _columns(tables)
     parts = break_down(main, id_column, tables.strata, tables.time, set(columns.values()), notes)
     chosen_by = [column for each in tables.where for column in tables.whole.matches(each.column)]
-    if not (tables.reading.per_case or any(is_time_like(tables.whole, column) for column in chosen_by)):
+    is_of_people = tables.reading.per_case or tables.reading.weights
+    if not (is_of_people or any(is_time_like(tables.whole, column) for column in chosen_by)):
         doubt_gaps(parts, notes)
     limits.check("areas", len(main.frame) if id_column is None else len(main.levels(id_column)), main.label)
     counts = _counts(tables, parts, columns, subject)
@@ -86,7 +89,8 @@ def _assembled(tables: Tables, subject: Subject) -> AreaData:
     own = dict(rows.groupby("id", sort=False)[COUNTS].sum(min_count=1).reset_index()) | {"x": xy[:, 0], "y": xy[:, 1]}
     table = pd.DataFrame(own | _other_columns(sheets, taken, own))
     doubt_missing_codes(main.label, table.drop(columns=["x", "y", "expected"]), notes)
-    doubt_nested_areas(main.label, table["id"], table["population"], notes)
+    if not tables.reading.weights:  # the sizes of samples say nothing of which area lies in which
+        doubt_nested_areas(main.label, table["id"], table["population"], notes)
     others = _other_columns([main], {id_column, *columns.values()}, dict(rows)) if parts.columns else {}
     areas = AreaData(
         gpd.GeoDataFrame(table, geometry=shapes),
@@ -130,12 +134,14 @@ def _counts(tables: Tables, parts: Breakdown, columns: dict[str, str], subject: 
     values = {role: sheet.numbers(column, whole=role != "expected", counts=True) for role, column in columns.items()}
     cases, people = values["cases"], values.get("population", np.full(len(sheet.frame), np.nan))
     counts = {"cases": cases, "population": people} | values
-    _doubt_counts(sheet.label, tables.stacked.get("cases", columns["cases"]), cases, people, notes)
+    if not tables.reading.weights:
+        _doubt_counts(sheet.label, tables.stacked.get("cases", columns["cases"]), cases, people, notes)
     if tables.cases_only:
         cells = sheet.text(str(tables.id_column)), np.asarray(parts.periods)
         return counts | {"expected": expected_from_cases(cases, *cells, list(parts.strata.values()))}
     _check_at_risk(parts, columns, values, notes)
-    doubt_sums(parts, counts, notes)
+    if not tables.reading.weights:
+        doubt_sums(parts, counts, notes)
     if tables.rates is None:
         return counts if "expected" in counts else counts | {"expected": at_own_rates(parts, cases, people)}
     expected = values.get("expected")
@@ -155,6 +161,12 @@ def _doubt_counts(label: str, column: str, cases: np.ndarray, people: np.ndarray
             "evidence. Multiply it by the number of years that it covers."
         )
         return notes.append(public(text, code="averages_as_counts"))
+    if re.search(r"(^|_)(weighted|wtd)(_|$)", header_key(column)):
+        text = (
+            f"{label}: {column!r} seems to be a weighted count. The tests take it for a number of people, so they find "
+            f"clusters that are not there. Read the survey's respondents, and name their {keyword('weights')}."
+        )
+        return notes.append(public(text, code="weighted_counts"))
     is_fractional = (cases % 1 > 0).sum() > 0.5 * (cases > 0).sum()
     # Fractional counts, such as cases shared among areas, still grow with the population.
     varies = len(cases) > 2 and np.ptp(people) > 0 and np.ptp(cases) > 0

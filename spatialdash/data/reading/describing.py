@@ -46,6 +46,7 @@ def subject_of(tables: Tables) -> Subject:
         every=causes[0] if len(outcomes) > 1 and not is_chosen else "",
         rows=rows_in_words(_rows(tables, has_time=time is not None or bool(tables.time))),
         origin=f"{origin} of {main.title}" if main.title else "" if reading.per_case or column == "cases" else origin,
+        weights=str(reading.weights or ""),
         years=len(reading.years) if isinstance(reading.years, list) else reading.years,
         time=pd.Index(sorted(reading.years)) if isinstance(reading.years, list) else time,
         last_years=last_years(main.levels(time_column)) if time_column else {},

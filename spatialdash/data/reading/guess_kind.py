@@ -37,7 +37,10 @@ def _are_cases_and_controls(draft: Draft) -> bool:
     files, main = draft.files, draft.files.main
     if set(draft.reading.keywords()) & {"group", "case", "matched"}:
         return True
-    if set(draft.reading.keywords()) & {"per_case", "cases", "population", "population_table", "time", "id"}:
+    if (
+        set(draft.reading.keywords()) & {"per_case", "cases", "population", "population_table", "time", "id"}
+        or draft.reading.weights
+    ):
         return False
     has_counts = main.could_be_counts() or any(map(main.matches, (*USUAL_NAMES["population"], "expected")))
     if has_counts or not (coordinates(main) or main.geometry is not None) or (group := group_column(main)) is None:

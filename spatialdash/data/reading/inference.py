@@ -7,7 +7,7 @@ from contextlib import suppress
 
 from ..errors import DataError
 from ..shaping.steps.matching import match
-from . import guess_columns, guess_kind, guess_rows, guess_time
+from . import guess_columns, guess_kind, guess_rows, guess_survey, guess_time
 from .draft import Draft
 from .files import Files
 from .settings import Reading
@@ -33,6 +33,9 @@ def _fill_in(draft: Draft) -> None:
     if draft.reading.points:
         return
     guess_kind.boundaries(draft)
+    if draft.reading.weights:
+        return _fill_in_survey(draft)
+    draft.notes += guess_survey.unnamed_weights(draft.files.main, draft.given)
     draft.look(matched=False)
     guess_columns.cases(draft)
     guess_kind.line_list(draft)
@@ -47,3 +50,14 @@ def _fill_in(draft: Draft) -> None:
     guess_columns.population_and_expected(draft)
     guess_kind.cases_alone(draft)
     guess_time.years(draft)
+
+
+def _fill_in_survey(draft: Draft) -> None:
+    """Respondents are pooled over any periods and strata that were not named."""
+    if draft.reading.per_case is not False:
+        draft.guess("With survey weights, each row is a respondent.", per_case=False)
+    draft.look(matched=False)
+    guess_columns.cases(draft)
+    guess_survey.outcome(draft)
+    guess_columns.ids(draft)
+    guess_survey.group_sizes(draft)

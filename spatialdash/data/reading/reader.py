@@ -11,6 +11,7 @@ from ..shaping.choosing import narrowed
 from ..shaping.steps.reshaping import reshape
 from ..shaping.steps.tables import Tables
 from .files import Files
+from .guess_survey import unnamed_weights
 from .inference import as_far_as_possible, infer
 from .origin import Origin
 from .settings import Reading
@@ -21,6 +22,8 @@ Apply = Callable[[Files, Reading], tuple[Any, Reading]]
 _COUNTING = {"where", "zero", "cumulative", "skip_unknown", "skip_unmatched", "per_case", "cases", "interpolate"}
 # Faults that a remedy can cause, as opposed to those that only come to light once it is followed.
 _HARMFUL = {"no_rows_left", "running_total_stops"}
+# Faults that a survey's respondents have, if they are read without their weights.
+_OF_SURVEYS = {"no_cases", "no_population", "repeated_id"}
 
 
 def read(files: Files, given: Reading, apply: Apply) -> Any:
@@ -28,7 +31,10 @@ def read(files: Files, given: Reading, apply: Apply) -> Any:
     try:
         data, reading, notes = _attempt(files, given, apply)
     except DataError as error:
-        raise DataError(_with_tried_fixes(error.note, files, given, apply)) from error.__cause__
+        note = _with_tried_fixes(error.note, files, given, apply)
+        for doubt in unnamed_weights(files.main, given) if note.code in _OF_SURVEYS else ():
+            note = Note(f"{note.marked} {as_note(doubt).marked}", note.code)
+        raise DataError(note) from error.__cause__
     notes = [_with_tried_fixes(note, files, given, apply) for note in notes]
     return data.read_from(Origin(files, given, reading, read, apply), tuple(notes))
 

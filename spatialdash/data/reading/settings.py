@@ -70,6 +70,7 @@ class Reading:
     cases: Any = _setting("column", (COUNTS,), "Cases", "the counts")
     population: Any = _setting("column", _AREAS, "Population", "the people at risk")
     expected: Any = _setting("column", _AREAS, "Expected cases", "the expected counts")
+    weights: Any = _setting("column", _AREAS, "Survey weights", "survey weights, if each row is a respondent")
     name: Any = _setting("column", _AREAS, "Area name", "the areas' names")
     time: Any = _setting("key", _AREAS, "Period or date", "the periods or dates, or their parts, such as year week")
     group: Any = _setting("column", (POINTS,), "Case or control", "what tells cases from controls")
@@ -177,7 +178,7 @@ class Reading:
 
         :meta private:
         """
-        return POINTS if self.points else CASES if self.per_case else COUNTS
+        return POINTS if self.points else CASES if self.per_case and not self.weights else COUNTS
 
     @property
     def hints(self) -> Hints:

@@ -36,6 +36,8 @@ class Subject:
         The choice of rows, in words.
     origin : str
         The column and the file that the counts came from, in words.
+    weights : str
+        The column of survey weights, if the counts are effective ones.
     denominator : {"people", "births", "person-years"}
     years : float or None
         How many years the cases cover, if that was given or found.
@@ -53,6 +55,7 @@ class Subject:
     every: str = ""
     rows: str = ""
     origin: str = ""
+    weights: str = ""
     denominator: str = "people"
     years: float | None = None
     n_years_summed: int = 1
@@ -70,6 +73,7 @@ class Subject:
             f"in {place}",
             self.when(periods),
             strata and f"standardized by {joined(list(map(str, strata)))}",
+            self.weights and f"as effective counts from a survey weighted by {self.weights!r}",
         ]
         return in_order(", ".join(part for part in parts if part) + ".")
 

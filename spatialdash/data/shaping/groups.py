@@ -12,7 +12,7 @@ from ..sheet import USUAL_NAMES, Sheet, as_text, header_key
 from .cleaning import without
 
 # Pairs of labels that are recognized without `case=`. The label of the cases comes first.
-_PLAIN_LABELS = (("case", "control"), ("cases", "controls"), ("1", "0"), ("true", "false"), ("yes", "no"))
+PLAIN_LABELS = (("case", "control"), ("cases", "controls"), ("1", "0"), ("true", "false"), ("yes", "no"))
 _UNKNOWN = ["na", "n/a", "nan", "null", "missing", "?", "-", "unknown", "unk", "not known", "not stated"]
 _UNKNOWN += ["desconocido", "ignorado", "inconnu", "unbekannt"]
 
@@ -27,8 +27,8 @@ def group_column(sheet: Sheet) -> str | None:
 
 def has_plain_labels(sheet: Sheet, column: str) -> bool:
     """Whether it is clear which of a column's values marks a case."""
-    labels = set(map(_label, sheet.levels(column))) - {"", *_UNKNOWN}
-    return any(labels == set(pair) for pair in _PLAIN_LABELS)
+    labels = set(map(plain_label, sheet.levels(column))) - {"", *_UNKNOWN}
+    return any(labels == set(pair) for pair in PLAIN_LABELS)
 
 
 def matched_sets(
@@ -75,7 +75,7 @@ def known_people(
     gaps = []
     if (column := sheet.find("group", group)) is not None:
         codes, texts = sheet.coded(column)
-        labels = np.array(list(map(_label, texts)), object)
+        labels = np.array(list(map(plain_label, texts)), object)
         gaps.append((column, (labels == "")[codes], "the group is missing"))
         if len(set(labels) - {""}) > 2:
             gaps.append((column, np.isin(labels, _UNKNOWN)[codes], "the group is not known"))
@@ -115,11 +115,11 @@ def are_cases(sheet: Sheet, group: str | None, case: object, notes: list[str]) -
             f"{sheet.label} does not say who is a case. Name the column with {keyword('group')}. {sheet.choices()}",
             code="no_group",
         )
-    labels = np.array([_label(text) for text in sheet.text(column)], dtype=object)
+    labels = np.array([plain_label(text) for text in sheet.text(column)], dtype=object)
     found = sorted(set(labels))
     place = f"{sheet.label}, column {column!r}"
     values = quoted(found)
-    marks = [_label(as_text(case))] if case is not None else [p[0] for p in _PLAIN_LABELS if set(found) == set(p)]
+    marks = [plain_label(as_text(case))] if case is not None else [p[0] for p in PLAIN_LABELS if set(found) == set(p)]
     if len(found) == 1:
         raise DataError(f"{place} holds only {values}. Both cases and controls are needed.", code="one_group")
     if not marks or marks[0] not in found:
@@ -140,9 +140,10 @@ def cases_among(group: str | None, case: str | None, sheet: Sheet) -> float:
     if (column := sheet.find("group", group)) is None:
         return 0
     codes, texts = sheet.coded(column)
-    marks = [pair[0] for pair in _PLAIN_LABELS] if case is None else [_label(case)]
-    return float(np.isin(list(map(_label, texts)), marks)[codes].sum())
+    marks = [pair[0] for pair in PLAIN_LABELS] if case is None else [plain_label(case)]
+    return float(np.isin(list(map(plain_label, texts)), marks)[codes].sum())
 
 
-def _label(text: str) -> str:
+def plain_label(text: str) -> str:
+    """A label without its letter case, or the decimal zeros of a whole number."""
     return re.sub(r"\.0*$", "", unicodedata.normalize("NFKC", text).casefold())

@@ -59,7 +59,8 @@ class BayesResult(RefittedResult):
         `high` and `low` are the posterior probabilities of being in a cluster of high or of low risk,
         `in_cluster` of being in any, and `relative_risk` is the posterior mean. The `prior_` columns hold their priors.
         """
-        table = with_smr(self.data.table.assign(expected=self._public_expected(self.data.column("expected"))))
+        expected = self._public_expected(self.data.column("expected"))
+        table = with_smr(self.data.table.assign(expected=expected), of=self.data)
         columns = {name: np.where(table["expected"] > 0, values, np.nan) for name, values in self._fit._areas.items()}
         priors = [name for name in columns if name.startswith("prior_")]
         if self._is_rounded:  # each depends on the counts of the areas around it

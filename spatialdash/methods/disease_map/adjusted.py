@@ -135,6 +135,8 @@ def rates_of(data: AreaData, by_age: ByAge, per: float, confidence: float, notes
             )
         )
     low, high = gamma_limits(cases, weights, confidence)
+    if data.is_prevalence:  # the gamma limit knows of no ceiling
+        high = np.minimum(high, per)
     rates = {
         "crude_rate": per * cases.sum(axis=1) / np.where(inhabited, people.sum(axis=1), 1),
         "rate": (weights * cases).sum(axis=1),

@@ -14,6 +14,7 @@ import pandas as pd
 from scipy.special import expit, log_expit, ndtr
 
 from ...runtime.pool import check_stopped
+from .binomial import as_log_odds_ratio, as_risk
 from .kernel import Bym2, Fit, add_densities
 
 _SIGMA_RATE = -math.log(0.01)  # the prior probability of sigma > 1 is 1%
@@ -27,8 +28,9 @@ _OFFSETS = np.sinh(np.linspace(-4.6, 4.6, 121)) / 5
 
 @dataclass(frozen=True)
 class Bym2Posterior:
-    """Each area's `densities` at its `points`, which are log relative risks, and the grid that they were mixed over.
+    """Each area's `densities` at its `points`, and the grid that they were mixed over.
 
+    The points are log relative risks, or log odds ratios for binomial counts with these expected `shares`.
     `grid` has the whole-number position of each of its points, which `origin` and `steps` turn into hyperparameters.
     """
 
@@ -42,12 +44,13 @@ class Bym2Posterior:
     coefficients: np.ndarray
     errors: np.ndarray
     has_settled: bool
+    shares: np.ndarray
 
     def columns(self, probabilities: dict[str, float], threshold: float) -> dict[str, np.ndarray]:
         """The mean relative risk, its quantiles for these `probabilities`, and the chance of exceeding `threshold`."""
         below = self._cumulative
-        quantiles = {name: np.exp(_along(p, below, self.points)) for name, p in probabilities.items()}
-        exceedance = 1 - _along(math.log(threshold), self.points, below)
+        quantiles = {name: as_risk(_along(p, below, self.points), self.shares) for name, p in probabilities.items()}
+        exceedance = 1 - _along(as_log_odds_ratio(threshold, self.shares), self.points, below)
         return {
             "rr_mean": self.risks.copy(),
             **quantiles,
@@ -58,10 +61,11 @@ class Bym2Posterior:
         """Relative risks over nearly all of an area's posterior, and its density there."""
         if np.isnan(self.risks[row]):
             return np.empty(0), np.empty(0)
-        low, high = np.exp(np.interp([2e-4, 1 - 2e-4], self._cumulative[row], self.points[row]))
+        share = self.shares[row]
+        low, high = as_risk(np.interp([2e-4, 1 - 2e-4], self._cumulative[row], self.points[row]), share)
         risks = np.linspace(low, high, 200)
-        logs = np.interp(np.log(risks), self.points[row], np.log(self.densities[row].clip(1e-300)))
-        return risks, np.exp(logs) / risks
+        logs = np.interp(as_log_odds_ratio(risks, share), self.points[row], np.log(self.densities[row].clip(1e-300)))
+        return risks, np.exp(logs) / (risks * (1 - share * risks).clip(1e-12))
 
     def parameters(self, names: list[str], confidence: float) -> pd.DataFrame:
         """The mean, standard deviation and credible interval of sigma, phi and the coefficients with these `names`."""
@@ -136,10 +140,10 @@ def posterior(model: Bym2, to_design: np.ndarray) -> Generator[None, None, Bym2P
     means, variances, risks = np.array([fit.own[1:] for fit in fits]).transpose(1, 0, 2)
     mean = weights @ means
     points = mean[:, None] + np.sqrt(weights @ (variances + (means - mean) ** 2))[:, None] * _OFFSETS
-    densities = np.zeros_like(points)
+    densities, counts = np.zeros_like(points), np.array([model.cases, model.expected, model.shares], float)
     for weight, fit in zip(weights, fits, strict=True):
         if weight > 1e-5:
-            add_densities(densities, points, model.cases, model.expected, np.vstack([fit.others, fit.own[:1]]), weight)
+            add_densities(densities, points, counts, np.vstack([fit.others, fit.own[:1]]), weight)
             yield None
     unknown = np.where(model.expected > 0, 0, np.nan)
     return Bym2Posterior(
@@ -153,6 +157,7 @@ def posterior(model: Bym2, to_design: np.ndarray) -> Generator[None, None, Bym2P
         np.array([to_design @ fit.coefficients for fit in fits]),
         np.sqrt([np.diag(to_design @ fit.covariance @ to_design.T) for fit in fits]),
         bool(weights @ [fit.has_settled for fit in fits] > 0.99),
+        model.shares,
     )
 
 
@@ -194,8 +199,8 @@ def _axes(log_density: Callable[[np.ndarray], float], mode: np.ndarray) -> np.nd
     return np.array([first, standardized(second - correlation * first)])
 
 
-def _along(x: float, xs: np.ndarray, ys: np.ndarray) -> np.ndarray:
+def _along(x: float | np.ndarray, xs: np.ndarray, ys: np.ndarray) -> np.ndarray:
     """Like `np.interp`, for each row."""
-    after = (xs <= x).sum(axis=1, keepdims=True).clip(1, xs.shape[1] - 1)
+    after = (xs <= np.reshape(x, (-1, 1))).sum(axis=1, keepdims=True).clip(1, xs.shape[1] - 1)
     (x0, x1), (y0, y1) = (np.take_along_axis(table, after + np.array([-1, 0]), 1).T for table in (xs, ys))
     return y0 + (y1 - y0) * ((x - x0) / (x1 - x0).clip(1e-300)).clip(0, 1)

@@ -10,7 +10,8 @@ from ...data.phrases import number
 from ...models.areas import has_neighbors
 from ...models.results import report_of
 from ...models.wording import against_expected
-from ...outputs.tables import chances, tag, with_interval
+from ...outputs.areas import raw_column
+from ...outputs.tables import tag, with_interval
 from ...views.chart_parts import chart_options
 from ...views.charts import emptied
 from ...views.controls.widgets import section, with_help
@@ -26,6 +27,7 @@ from .result import DiseaseMapResult
 from .standards import TITLES
 
 _SMOOTHINGS = {"Toward neighbors (BYM2)": "bym2", "Toward the whole map (empirical Bayes)": "empirical_bayes"}
+_FAMILIES = {"A share of those tested (binomial)": "binomial", "Rare events (Poisson)": "poisson"}
 _TICKS = [(size, f"{size:,.10g}") for power in range(-4, 8) for size in (10.0**power, 3 * 10.0**power)]
 _INTERVALS = (("smr", "smr_low", "smr_high"), ("rr_mean", "rr_low", "rr_high"))
 
@@ -38,7 +40,7 @@ class DiseaseMapDashboard(AreaDashboard):
     refits_to_suppress = True
     bars_below = True
     marking = ("threshold",)
-    opening = ("smoothing",)
+    opening = ("smoothing", "family")
     details_height = 215
     caveat = (
         "Smoothing also shrinks a true excess in one small area. Each probability is for one area alone. To test for "
@@ -54,7 +56,11 @@ class DiseaseMapDashboard(AreaDashboard):
 
     @classmethod
     def starting_settings(cls, data: AreaData) -> dict[str, Any]:
-        return {"smoothing": "bym2" if has_neighbors(data) else "empirical_bayes"}
+        is_binomial = data.is_prevalence and (data.column("expected") < data.column("population").clip(1e-9)).all()
+        return {
+            "smoothing": "bym2" if has_neighbors(data) else "empirical_bayes",
+            "family": "binomial" if is_binomial else "poisson",
+        }
 
     @classmethod
     def more_examples(cls) -> dict[str, Any]:
@@ -69,9 +75,11 @@ class DiseaseMapDashboard(AreaDashboard):
         options = {"The likeliest above the threshold": -1} | {labels[row]: int(row) for row in np.argsort(labels)}
         self._area.param.update(options=options, value=-1)
         model, controls, data = self.model, self.controls, self.data
+        has_families = data.is_prevalence or model.family != "poisson"
         standards = {"None": None} | {f"{title} standard": name for name, title in TITLES.items()}
         return [
             *([controls.select(model, "smoothing", _SMOOTHINGS, help="")] if has_neighbors(data) else []),
+            *([controls.select(model, "family", _FAMILIES, help="")] if has_families else []),
             *([controls.select(model, "standard", standards, help="")] if age_column(data) else []),
             *self.covariate_controls(),
             section("Exceedance"),
@@ -93,10 +101,14 @@ class DiseaseMapDashboard(AreaDashboard):
         return result.with_threshold(self.model.threshold)
 
     def describe(self, result: DiseaseMapResult) -> str:
+        is_binomial = result.settings["family"] == "binomial"
         if len(result.parameters):
-            return f"BYM2, true risks differ by about {result.parameters['mean']['sigma']:.0%}"
-        spread = f"true risks differ by about {result.shape**-0.5:.0%} (gamma shape {number(result.shape)})"
-        return f"empirical Bayes, {spread if np.isfinite(result.shape) else 'no overdispersion'}"
+            model = "binomial BYM2, true odds" if is_binomial else "BYM2, true risks"
+            return f"{model} differ by about {result.parameters['mean']['sigma']:.0%}"
+        spread = f"true risks differ by about {result.shape**-0.5:.0%}"
+        spread += "" if is_binomial else f" (gamma shape {number(result.shape)})"
+        spread = spread if np.isfinite(result.shape) else "no overdispersion"
+        return f"{'binomial ' * is_binomial}empirical Bayes, {spread}"
 
     def show(self, result: DiseaseMapResult) -> None:
         self._draw(result)
@@ -109,14 +121,15 @@ class DiseaseMapDashboard(AreaDashboard):
         picked = self._area.value >= 0 and result.data is self.data
         row = self._area.value if picked else area_map.row[result.likeliest]
         area, ratio = areas.iloc[row], result.data.ratio_name
-        titles = ("Before smoothing", "After smoothing", f"Is the relative risk above {result.threshold:g}?")
-        drawn = area_map.maps(result, bar="bottom")
-        if "rate" in drawn:
-            drawn["smr"], titles = drawn.pop("rate"), ("Age-adjusted, before smoothing", *titles[1:])
-        maps = {
-            title: layers | {"chosen": area_map.highlight([area["id"]], 3)}
-            for title, layers in zip(titles, drawn.values(), strict=True)
-        }
+        report = report_of(result)
+        question = f"Is the relative risk above {result.threshold:g}?"
+        if result.has_outside_level:
+            question = f"Is it above {f'{result.threshold:g} × ' * (result.threshold != 1)}the whole map’s risk?"
+        first = {"Before smoothing": raw_column(result.data)}
+        first = {"Age-adjusted, before smoothing": "rate"} if result.standard_title else first
+        columns = first | {"After smoothing": report.main_column, question: next(iter(report.comparisons))}
+        drawn, chosen = area_map.maps(result, bar="bottom"), {"chosen": area_map.highlight([area["id"]], 3)}
+        maps = {title: drawn[column] | chosen for title, column in columns.items()}
         click = area_map.on_click(lambda id: self._area.param.update(value=area_map.row[id]))
         self.map_row.show(area_map.canvas, maps, (area_map, result.standard_title), [click])
         options = chart_options("Expected cases", "Relative risk") | {
@@ -133,16 +146,20 @@ class DiseaseMapDashboard(AreaDashboard):
         else:
             curve = density(result.density(area["id"]), result.threshold, area["smr"], ratio)
             self._density.show(curve, chart_options("Relative risk", "Density"))
-        (raw,), (smoothed,) = (with_interval(areas[row : row + 1], *names) for names in _INTERVALS)
-        figures = (
-            f"{ratio} {raw}. Smoothed {smoothed}, {chances([area['exceedance']])[0]} likely above {result.threshold:g}."
-        )
+        own = areas[row : row + 1]
+        (raw,), (smoothed,) = (with_interval(own, *names) for names in _INTERVALS)
+        if result.data.is_crude_prevalence:
+            ratio, ((raw,), (smoothed,)) = "Prevalence", report.prevalences(own).values()
+        likely = [report.exceedances(own, column)[0] for column in report.comparisons]
+        above = "to have a relative risk above" if result.data.is_crude_prevalence else "above"
+        figures = f"{ratio} {raw}. Smoothed {smoothed}, {likely[0]} likely {above} {result.threshold:g}"
+        figures += f" against the map, {likely[1]} against outside rates." if result.has_outside_level else "."
         if result.shape == np.inf:
             figures = (
                 f"{ratio} {raw}. With no overdispersion it has the regression's estimate, {smoothed}, and no curve."
             )
         if result.standard_title:
-            figures += f" Adjusted rate {result.per}: {report_of(result).rates(areas[row : row + 1])[0]}."
+            figures += f" Adjusted rate {result.per}: {report.rates(own)[0]}."
         if area.get("suppressed"):
             figures = "Its estimates are suppressed too, as they would reveal its count."
         if not area["expected"]:

@@ -1,6 +1,6 @@
 """The BYM2 model for given hyperparameters: a sparse Gaussian approximation that is corrected for skewness.
 
-Each area's Poisson likelihood is replaced by a Gaussian term. Laplace's method would match its curvature at the mode,
+Each area's likelihood is replaced by a Gaussian term. Laplace's method would match its curvature at the mode,
 which lies above the mean when cases are few. So each term is chosen to give the area its exact mean and variance, given
 the other terms (expectation propagation, Minka 2001).
 """
@@ -78,12 +78,17 @@ class Fit(NamedTuple):
 
 @dataclass(frozen=True)
 class Bym2:
-    """The counts, the regression's `design`, and the `graph`. An area with nobody at risk only links its neighbors."""
+    """The counts, the regression's `design`, and the `graph`. An area with nobody at risk only links its neighbors.
+
+    With `shares`, which are the expected cases per person, the counts are binomial and the effects are log odds ratios.
+    Shares of 0 give the Poisson model.
+    """
 
     cases: np.ndarray
     expected: np.ndarray
     design: np.ndarray
     graph: Graph
+    shares: np.ndarray
 
     @property
     def first_terms(self) -> np.ndarray:
@@ -102,7 +107,7 @@ class Bym2:
             without = 1 / (1 / variance - weights).clip(1e-6)
             center = (mean / variance - pulls) * without
             others = np.array([center, without + unstructured])
-            own = _own_moments(self.cases, self.expected, others, _NODES, _WEIGHTS)
+            own = _own_moments(self.cases, self.expected, self.shares, others, _NODES, _WEIGHTS)
             evidence += (own[0] - (np.log(variance / without) + mean**2 / variance - center**2 / without) / 2).sum()
             precision = 1 / others[1] + terms[0]
             moved = np.abs(own[1] - (center / others[1] + terms[1]) / precision) * np.sqrt(precision)
@@ -128,36 +133,59 @@ class Bym2:
 
 
 @kernel
-def _log_density(x: float, cases: float, expected: float, center: float, variance: float) -> float:
-    return cases * x - expected * math.exp(min(x, 300.0)) - (x - center) ** 2 / (2 * variance) - math.log(variance) / 2
+def _risk(x: float, share: float) -> float:
+    """The relative risk at a log odds ratio."""
+    odds_ratio = math.exp(min(x, 300.0))
+    return odds_ratio / (1 - share + share * odds_ratio)
+
+
+@kernel
+def _cumulant(mean: float, share: float, growth: float) -> float:
+    """How much the log-likelihood's normalizing term rises, as the odds of a count with this `mean` grow."""
+    return mean * (math.log1p(share * growth) / share if share > 0 else growth)
+
+
+@kernel
+def _log_density(x: float, cases: float, expected: float, share: float, center: float, variance: float) -> float:
+    likelihood = cases * x - _cumulant(expected, share, math.expm1(min(x, 300.0)))
+    return likelihood - (x - center) ** 2 / (2 * variance) - math.log(variance) / 2
 
 
 @kernel
 def _own_moments(
-    cases: np.ndarray, expected: np.ndarray, others: np.ndarray, nodes: np.ndarray, weights: np.ndarray
+    cases: np.ndarray,
+    expected: np.ndarray,
+    shares: np.ndarray,
+    others: np.ndarray,
+    nodes: np.ndarray,
+    weights: np.ndarray,
 ) -> np.ndarray:
     """By Gauss-Hermite quadrature around the mode."""
     moments = np.empty((4, len(cases)))
     for k in range(len(cases)):
-        y, e, center, variance = cases[k], expected[k], others[0, k], others[1, k]
-        # Newton's method cannot overshoot from a start above the mode.
+        y, e, share, center, variance = cases[k], expected[k], shares[k], others[0, k], others[1, k]
+        # Newton's method cannot overshoot from above a Poisson count's mode. A binomial count needs short steps.
         mode = min(center + variance * y, max(center, math.log(y / e))) if y > 0 else center
+        mode, longest = (0.0, 1.0) if share > 0 else (mode, math.inf)
         for _ in range(400):
-            mean = e * math.exp(min(mode, 300.0))
-            step = (y - mean - (mode - center) / variance) / (mean + 1 / variance)
-            mode += step
+            at_mode = _risk(mode, share)
+            step = (y - e * at_mode - (mode - center) / variance) / (e * at_mode * (1 - share * at_mode) + 1 / variance)
+            mode += max(min(step, longest), -longest)
             if abs(step) < 1e-7:
                 break
-        at_mode = math.exp(min(mode, 300.0))
-        scale = 1 / math.sqrt(e * at_mode + 1 / variance)
+        at_mode = _risk(mode, share)
+        chance = min(share * at_mode, 1 - 1e-12)
+        scale = 1 / math.sqrt(e * at_mode * (1 - chance) + 1 / variance)
         total = first = second = risk = 0.0
         for node in range(len(nodes)):
             d = scale * nodes[node]
             growth = math.expm1(min(d, 300.0))
-            change = y * d - e * at_mode * growth - d * (d + 2 * (mode - center)) / (2 * variance)
+            change = y * d - _cumulant(e * at_mode, chance, growth) - d * (d + 2 * (mode - center)) / (2 * variance)
             mass = weights[node] * math.exp(change + nodes[node] ** 2 / 2)
-            total, first, second, risk = total + mass, first + mass * d, second + mass * d * d, risk + mass * growth
-        moments[0, k] = _log_density(mode, y, e, center, variance) + math.log(scale * total / math.sqrt(2 * math.pi))
+            total, first, second = total + mass, first + mass * d, second + mass * d * d
+            risk += mass * growth * (1 - chance) / (1 + chance * growth)
+        at_peak = _log_density(mode, y, e, share, center, variance)
+        moments[0, k] = at_peak + math.log(scale * total / math.sqrt(2 * math.pi))
         moments[1, k], moments[2, k] = mode + first / total, second / total - (first / total) ** 2
         moments[3, k] = at_mode * (1 + risk / total)
     return moments
@@ -165,10 +193,13 @@ def _own_moments(
 
 @kernel
 def add_densities(
-    densities: np.ndarray, points: np.ndarray, cases: np.ndarray, expected: np.ndarray, fit: np.ndarray, weight: float
+    densities: np.ndarray, points: np.ndarray, counts: np.ndarray, fit: np.ndarray, weight: float
 ) -> None:
-    """Add a `weight` of each area's density at its `points`. `fit` has the rows of `others`, and the log integrals."""
-    for k in range(len(cases)):
+    """Add a `weight` of each area's density at its `points`.
+
+    `counts` has the rows of cases, expected counts and shares, and `fit` those of `others` and the log integrals.
+    """
+    for k in range(len(points)):
         for j in range(points.shape[1]):
-            log_density = _log_density(points[k, j], cases[k], expected[k], fit[0, k], fit[1, k]) - fit[2, k]
-            densities[k, j] += weight * math.exp(log_density) / math.sqrt(2 * math.pi)
+            log_density = _log_density(points[k, j], counts[0, k], counts[1, k], counts[2, k], fit[0, k], fit[1, k])
+            densities[k, j] += weight * math.exp(log_density - fit[2, k]) / math.sqrt(2 * math.pi)

@@ -11,7 +11,7 @@ import param
 from ...data.design import design_matrix
 from ...data.errors import DataError, fix, keyword, public
 from ...data.phrases import counted, listing, number
-from ...models.areas import AreaModel, has_neighbors, note_fractions
+from ...models.areas import AreaModel, check_trials, has_neighbors, note_fractions
 from ...models.base import claim_run
 from ...settings import ColumnNames, Positive, Probability
 from ...stats.regression.diagnostics import leverages
@@ -19,6 +19,7 @@ from ...stats.regression.distributions import NegativeBinomial, Poisson
 from ...stats.regression.fitting import VANISHED, fit, orthonormal_basis
 from ...stats.regression.results import coefficients
 from .adjusted import counts_by_age, rates_of
+from .binomial import BetaPosterior, as_risk, fit_beta_binomial
 from .bym2 import posterior
 from .empirical_bayes import GammaPosterior
 from .kernel import Bym2, Graph
@@ -38,10 +39,12 @@ class DiseaseMap(AreaModel[DiseaseMapResult]):
     smoothing : {"empirical_bayes", "bym2"}
         Empirical Bayes pulls each area toward the whole map, and ignores neighbors. BYM2 also pulls it toward the areas
         that it touches, as far as the data shows that neighbors are alike. It needs polygons.
+    family : {"poisson", "binomial"}
+        The binomial model is for a prevalence: the population is those tested, and the cases are some of them.
     covariates : list of str, optional
         Columns of numbers or categories that help to predict the risk. The estimates are not adjusted for them.
     threshold : float, default 1
-        The relative risk that `exceedance` is the probability of exceeding.
+        The relative risk that `exceedance` and `exceedance_map` are the probabilities of exceeding.
     confidence : float, default 0.95
         The level of the confidence and credible intervals.
     standard : {"us2000", "europe2013", "who"}, optional
@@ -77,6 +80,9 @@ class DiseaseMap(AreaModel[DiseaseMapResult]):
     smoothing: str = param.Selector(
         objects=["empirical_bayes", "bym2"], label="Smoothing", doc="Toward the whole map, or toward neighbors too."
     )
+    family: str = param.Selector(
+        objects=["poisson", "binomial"], label="Counts", doc="Binomial if the cases are a large share of those tested."
+    )
     covariates: Sequence[str] = ColumnNames([], item_type=str, label="Covariates", doc="Columns that predict the risk.")
     threshold: float = Positive(
         1.0,
@@ -110,6 +116,7 @@ class DiseaseMap(AreaModel[DiseaseMapResult]):
                 "_by_age": by_age,
             }
         at_risk = expected > 0
+        shares = self._shares()
         design = design_matrix(self.areas.sheet(at_risk, self.covariates), self.covariates)
         overall = cases.sum() / expected.sum()
         cases, expected = cases[at_risk], expected[at_risk]
@@ -122,53 +129,74 @@ class DiseaseMap(AreaModel[DiseaseMapResult]):
                 f"{listing(list(self.areas.labels[at_risk][vanished]))}. Merge rare categories, or drop a covariate."
             )
         if self.smoothing == "bym2":
-            fitted_by_bym2 = yield from self._bym2(design, basis, at_risk, notes)
+            fitted_by_bym2 = yield from self._bym2(design, basis, at_risk, shares, notes)
             yield DiseaseMapResult(**shared, **fitted_by_bym2, _shape=math.nan, _warnings=tuple(notes))
             return
-        if not dispersion:
-            notes.append(
-                public(
-                    "The counts show no overdispersion, so the smoothing is total: each area gets the regression's "
-                    "estimate and interval. Areas may still differ by more than that. "
-                    f"Use the {self.areas.ratio_name}s' confidence "
-                    "intervals.",
-                    code="no_overdispersion",
-                )
-            )
-        elif 2 * (likelihood - fit(Poisson(), cases[None], basis, eta).log_likelihood[0]) < _CHI_SQUARE_95:
-            notes.append(
-                public(
-                    "The overdispersion is not significant, so it is unclear how much the areas truly differ. The "
-                    "credible intervals may be far too narrow, and the exceedance probabilities too extreme.",
-                    code="unclear_overdispersion",
-                )
-            )
-        elif cases.sum() < _FEW_CASES:
-            notes.append(
-                public(
-                    f"With {number(cases.sum())} cases in all, it is unclear how much the areas truly differ. The "
-                    "credible intervals and the exceedance probabilities do not allow for that.",
-                    "With so few cases in all, it is unclear how much the areas truly differ. The intervals do not "
-                    "allow for that.",
-                    code="few_cases",
-                )
-            )
-        prior_mean, prior_error = np.full((2, len(at_risk)), np.nan)
-        prior_mean[at_risk] = fitted / expected
-        prior_error[at_risk] = np.sqrt(leverages(fitted, basis) / fitted)
-        shape = 1 / dispersion if dispersion else math.inf
         counts = self.areas.column("cases"), self.areas.column("expected")
+        effects, error = np.full((2, len(at_risk)), np.nan)
+        found: GammaPosterior | BetaPosterior
+        if self.family == "binomial":
+            effects[at_risk], error[at_risk], size, gain = fit_beta_binomial(cases, expected, shares[at_risk], basis)
+            found = BetaPosterior(counts[0], self.areas.column("population"), shares, size, effects, error)
+        else:
+            effects[at_risk], error[at_risk] = eta - np.log(expected), np.sqrt(leverages(fitted, basis) / fitted)
+            gain = likelihood - fit(Poisson(), cases[None], basis, eta).log_likelihood[0] if dispersion else 0
+            found = GammaPosterior(*counts, 1 / dispersion if dispersion else math.inf, np.exp(effects), error)
         yield DiseaseMapResult(
             **shared,
-            _shape=shape,
-            _coefficients=coefficients(design, eta - np.log(expected)),
-            _prior_mean=prior_mean,
-            _posterior=GammaPosterior(*counts, shape, prior_mean, prior_error),
-            _warnings=tuple(notes),
+            _shape=found.shape,
+            _coefficients=coefficients(design, effects[at_risk]),
+            _prior_mean=as_risk(effects, shares),
+            _posterior=found,
+            _warnings=(*notes, *self._doubts_on_spread(found.shape, gain)),
         )
 
+    def _shares(self) -> np.ndarray:
+        """Each area's expected cases per person in the binomial model, and 0 in the Poisson model."""
+        data = self.areas
+        if self.family == "poisson":
+            return np.zeros(len(data))
+        check_trials(data, "binomial model", [])  # its warning does not apply, as the expected counts are used
+        expected, people = data.column("expected"), data.column("population")
+        if (too_many := (expected >= people) & (expected > 0)).any():
+            raise DataError(
+                f"Everyone is expected to be a case in {listing(list(data.labels[too_many]))}. Check the expected "
+                f"counts, or use {fix(family='poisson')}.",
+                code="more_cases_than_people",
+            )
+        return expected / np.where(people > 0, people, 1)
+
+    def _doubts_on_spread(self, shape: float, gain: float) -> list[str]:
+        """Any warning on an empirical Bayes prior, whose overdispersion raised the log-likelihood by `gain`."""
+        if shape == math.inf:
+            text = (
+                "The counts show no overdispersion, so the smoothing is total: each area gets the regression's "
+                "estimate and interval. Areas may still differ by more than that. "
+                f"Use the {self.areas.ratio_name}s' confidence intervals."
+            )
+            if self.family == "poisson" and self.areas.is_prevalence:
+                text += f" The Poisson model misses differences in a prevalence, so use {fix(family='binomial')}."
+            return [public(text, code="no_overdispersion")]
+        if 2 * gain < _CHI_SQUARE_95:
+            text = (
+                "The overdispersion is not significant, so it is unclear how much the areas truly differ. The "
+                "credible intervals may be far too narrow, and the exceedance probabilities too extreme."
+            )
+            return [public(text, code="unclear_overdispersion")]
+        if (total := self.areas.column("cases").sum()) >= _FEW_CASES:
+            return []
+        return [
+            public(
+                f"With {number(total)} cases in all, it is unclear how much the areas truly differ. The "
+                "credible intervals and the exceedance probabilities do not allow for that.",
+                "With so few cases in all, it is unclear how much the areas truly differ. The intervals do not "
+                "allow for that.",
+                code="few_cases",
+            )
+        ]
+
     def _bym2(
-        self, design: pd.DataFrame, basis: np.ndarray, at_risk: np.ndarray, notes: list[str]
+        self, design: pd.DataFrame, basis: np.ndarray, at_risk: np.ndarray, shares: np.ndarray, notes: list[str]
     ) -> Generator[None, None, dict[str, Any]]:
         """The fields of the result that BYM2 fills."""
         data = self.areas
@@ -194,7 +222,8 @@ class DiseaseMap(AreaModel[DiseaseMapResult]):
         full = np.tile(basis.mean(axis=0), (len(data), 1))
         full[at_risk] = basis
         to_design = np.column_stack([coefficients(design, column) for column in basis.T])
-        found = yield from posterior(Bym2(data.column("cases"), data.column("expected"), full, graph), to_design)
+        model = Bym2(data.column("cases"), data.column("expected"), full, graph, shares)
+        found = yield from posterior(model, to_design)
         if not found.has_settled:
             notes.append(
                 public(
@@ -205,5 +234,5 @@ class DiseaseMap(AreaModel[DiseaseMapResult]):
         parameters = found.parameters(list(design), self.confidence)
         means = pd.Series(parameters["mean"][2:].to_numpy(), design.columns)
         prior_mean = np.full(len(data), np.nan)
-        prior_mean[at_risk] = np.exp(design.to_numpy() @ means.to_numpy())
+        prior_mean[at_risk] = as_risk(design.to_numpy() @ means.to_numpy(), shares[at_risk])
         return {"_coefficients": means, "_prior_mean": prior_mean, "_posterior": found, "_parameters": parameters}

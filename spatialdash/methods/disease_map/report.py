@@ -1,16 +1,24 @@
 """What is shown and saved of the result."""
 
+import math
+
 import pandas as pd
 
 from ...data.phrases import number
+from ...models.suppression.gate import PREVALENCES
+from ...models.wording import chance
 from ...outputs import scales
-from ...outputs.areas import AREAS_LISTED, AreaReport, Coloring
+from ...outputs.areas import AREAS_LISTED, AreaReport, Coloring, raw_column
 from ...outputs.report import NO_CAUSE, NO_PERSON
-from ...outputs.tables import area_columns, chances, grid, with_interval
+from ...outputs.tables import Columns, area_columns, chances, grid, with_interval, with_percent_interval
 from . import METHOD
 from .disclosure import FEWEST_PUBLISHED
+from .result import SMOOTHED_PREVALENCES
 
-_PARAMETERS = {"sigma": "Standard deviation of the log relative risks (sigma)", "phi": "Its spatial share (phi)"}
+_OUTSIDE_RATES = (
+    "Outside rates that are a little too low, or that are of other years or another registry, raise every area alike. "
+    "To see which areas stand out, use the comparison with the whole map."
+)
 _ACROSS_BORDERS = (
     "Smoothing toward neighbors blurs a sharp border, and can raise an area that merely adjoins an excess."
 )
@@ -19,7 +27,32 @@ _ACROSS_BORDERS = (
 class DiseaseMapReport(AreaReport):
     title = METHOD.question
     tables = ("areas", "coefficients")
-    usual_map = "rr_mean"
+
+    @property
+    def main_column(self) -> str:
+        return "smoothed_prevalence" if self.result.data.is_crude_prevalence else "rr_mean"
+
+    @property
+    def comparisons(self) -> dict[str, str]:
+        """The columns of exceedance probabilities that differ, each with what it is against, as the end of a phrase."""
+        if not self.result.has_outside_level:
+            return {"exceedance": ""}
+        return {"exceedance_map": " against the whole map", "exceedance": " against the outside rates"}
+
+    def exceedances(self, areas: pd.DataFrame, column: str) -> list[str]:
+        """Probabilities as text. One that the finding does not count is never rounded up to its level."""
+        level = self.result.settings["confidence"]
+        return [
+            f"{math.floor(1000 * value) / 10:g}%" if value < level and text == chance(level) else text
+            for value, text in zip(areas[column], chances(areas[column]), strict=True)
+        ]
+
+    def prevalences(self, areas: pd.DataFrame) -> Columns:
+        """The raw and the smoothed prevalence with their intervals, if the data is of one."""
+        if not self.result.data.is_prevalence:
+            return {}
+        columns = {"Prevalence": PREVALENCES, "Smoothed prevalence": SMOOTHED_PREVALENCES}
+        return {title: with_percent_interval(areas, *names) for title, names in columns.items()}
 
     def table_names(self) -> list[str]:
         return [*self.tables, *(["parameters"] if len(self.result.parameters) else [])]
@@ -30,13 +63,16 @@ class DiseaseMapReport(AreaReport):
         return self.result.parameters.reset_index() if name == "parameters" else super().table(name)
 
     def colorings(self) -> dict[str, Coloring]:
-        ratio = scales.ratio_scale(self.result.data)
-        exceedance = f"The probability that the relative risk is above {self.result.threshold:g}."
-        colorings = {
-            "smr": Coloring(scales.ratio_title(self.result.data), ratio, "Before smoothing."),
-            "rr_mean": Coloring("Smoothed relative risk", ratio, "After smoothing."),
-            "exceedance": Coloring("Exceedance probability", scales.EXCEEDANCE, exceedance),
-        }
+        data = self.result.data
+        colorings = super().colorings()
+        colorings["rr_mean"] = colorings["smr"]._replace(title="Smoothed relative risk")
+        if data.is_prevalence:
+            colorings["smoothed_prevalence"] = colorings["prevalence"]._replace(title="Smoothed prevalence")
+        for column, caption in ((raw_column(data), "Before smoothing."), (self.main_column, "After smoothing.")):
+            colorings[column] = colorings[column]._replace(caption=caption)
+        exceedance = f"The probability that the relative risk is above {self.result.threshold:g}"
+        for column, against in self.comparisons.items():
+            colorings[column] = Coloring("Exceedance probability", scales.EXCEEDANCE, f"{exceedance}{against}.")
         if not self.result.standard_title:
             return colorings
         caption = f"Rates adjusted to {self.result.standard_title} standard, and not smoothed. {self.unreliable}"
@@ -68,24 +104,33 @@ class DiseaseMapReport(AreaReport):
         return ["–" if pd.isna(area["rate"]) else text(area) for area in areas.to_dict("records")]
 
     def hover(self, areas: pd.DataFrame) -> dict[str, list[str]]:
-        return {
-            "Smoothed": with_interval(areas, "rr_mean", "rr_low", "rr_high"),
-            "Exceedance": [f"{text} above {self.result.threshold:g}" for text in chances(areas["exceedance"])],
-        } | ({self._rate_title: self.rates(areas)} if self.result.standard_title else {})
+        lines = {"Smoothed": with_interval(areas, "rr_mean", "rr_low", "rr_high")}
+        if self.result.data.is_prevalence:
+            lines["Smoothed prevalence"] = with_percent_interval(areas, *SMOOTHED_PREVALENCES)
+        for column, against in self.comparisons.items():
+            texts = self.exceedances(areas, column)
+            lines[f"Exceedance{against}"] = [f"{text} above {self.result.threshold:g}" for text in texts]
+        return lines | ({self._rate_title: self.rates(areas)} if self.result.standard_title else {})
 
     def sections(self) -> dict[str, str]:
         result = self.result
-        top = result.areas.dropna(subset="exceedance").nlargest(AREAS_LISTED, ["exceedance", "rr_low"])
+        top = result.areas.dropna(subset="exceedance").nlargest(AREAS_LISTED, ["exceedance_map", "rr_low"])
         level = f"{100 * result.settings['confidence']:g}%"
-        columns = area_columns(result, top) | {
+        estimates = {
             f"{result.data.ratio_name} ({level} confidence interval)": with_interval(top, "smr", "smr_low", "smr_high"),
             f"Smoothed ({level} credible interval)": with_interval(top, "rr_mean", "rr_low", "rr_high"),
-            "Exceedance": chances(top["exceedance"]),
         }
+        if result.data.is_crude_prevalence:
+            estimates = {f"{title} ({level} interval)": texts for title, texts in self.prevalences(top).items()}
+        columns = area_columns(result, top) | estimates
+        for column, against in self.comparisons.items():
+            columns[f"Exceedance{against}"] = self.exceedances(top, column)
         columns |= {self._rate_title: self.rates(top)} if result.standard_title else {}
         sections = {f"The areas most likely to have a relative risk above {result.threshold:g}": grid(columns)}
         if len(parameters := result.parameters):
-            names = {"Parameter": [_PARAMETERS.get(name, name) for name in parameters.index]}
+            effects = "odds ratios" if result.settings["family"] == "binomial" else "relative risks"
+            titles = {"sigma": f"Standard deviation of the log {effects} (sigma)", "phi": "Its spatial share (phi)"}
+            names = {"Parameter": [titles.get(name, name) for name in parameters.index]}
             figures = [f"{number(mean)} ({number(low)} to {number(high)})" for mean, _, low, high in parameters.values]
             sections["The model"] = grid(names | {f"Posterior mean ({level} credible interval)": figures})
         return sections
@@ -95,6 +140,7 @@ class DiseaseMapReport(AreaReport):
             "It is not a test for a cluster. Each probability is for one area alone, and some are high by chance.",
             "Smoothing also shrinks a true excess in a small area.",
             *([_ACROSS_BORDERS] if len(self.result.parameters) else []),
+            *([_OUTSIDE_RATES] if self.result.has_outside_level else []),
             NO_CAUSE,
             NO_PERSON,
         ]

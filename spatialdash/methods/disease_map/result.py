@@ -9,7 +9,8 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 
-from ...data.errors import public
+from ...data.errors import fix, public
+from ...data.phrases import number
 from ...models.areas import row_of, with_smr
 from ...models.paragraphs import data_sentence, paragraph
 from ...models.refitting import RefittedResult
@@ -17,8 +18,9 @@ from ...models.suppression import Claim
 from ...models.suppression.expected import terms_of
 from ...models.suppression.rounding import rounded, rounded_chances
 from ...models.wording import adjusted_for, against_expected, ratio_in_full, sentences
-from ...stats.ratios import funnel_limit
+from ...stats.ratios import binomial_funnel_limit, funnel_limit
 from .adjusted import FEWEST_RELIABLE, ByAge
+from .binomial import BetaPosterior
 from .bym2 import Bym2Posterior
 from .disclosure import FEWEST_PUBLISHED, digits_of_rates
 from .empirical_bayes import GammaPosterior
@@ -34,10 +36,18 @@ _REFERENCES = {
 PER = 100_000  # of the data's `rate_unit`, for each adjusted rate
 _EXCEEDANCE_CLASSES = (0.5, 0.8, 0.9, 0.95)  # as its map has them
 _RATES = ["rate", "rate_low", "rate_high"]
+SMOOTHED_PREVALENCES = {"smoothed_prevalence": "rr_mean", "smoothed_low": "rr_low", "smoothed_high": "rr_high"}
+# Expected counts whose total is this close to that of the cases are the map's own.
+_SAME_LEVEL = 1e-3
 _NEIGHBORS_TELL = public(
     "Under BYM2 an area's estimate depends on its neighbors' counts, so the estimates are rounded. A statistician "
     "could still narrow down a suppressed count from them. Share the report, and not the saved tables or layers.",
     code="rounded_estimates",
+)
+_CUT_OFF = public(
+    "So many of the people are cases that the Poisson model smooths too much, and its limits had to be cut off at "
+    f"100%. Unless one person can be several cases, use {fix(family='binomial')}.",
+    code="common_outcome",
 )
 
 
@@ -57,7 +67,7 @@ class DiseaseMapResult(RefittedResult):
     _shape: float
     _coefficients: pd.Series
     _prior_mean: np.ndarray
-    _posterior: GammaPosterior | Bym2Posterior
+    _posterior: GammaPosterior | BetaPosterior | Bym2Posterior
     _parameters: pd.DataFrame | None = None
     _rates: pd.DataFrame | None = None
     _by_age: ByAge | None = None
@@ -68,7 +78,7 @@ class DiseaseMapResult(RefittedResult):
         """The shape of the gamma prior (SpatialEpi's `alpha`). BYM2 has none, and gives NaN.
 
         The true risks scatter around the regression with a coefficient of variation of `shape ** -0.5`. It is infinite
-        where the counts vary no more than by chance.
+        where the counts vary no more than by chance. The binomial model gives the shape with its prior's variation.
         """
         return float(rounded(self._fit._shape)) if self.suppress else self._shape
 
@@ -76,6 +86,22 @@ class DiseaseMapResult(RefittedResult):
     def threshold(self) -> float:
         """The relative risk that `exceedance` is the probability of exceeding."""
         return self._settings["threshold"]
+
+    @property
+    def overall(self) -> float:
+        """The whole map's SIR, which `exceedance_map` judges an area against. Without outside rates it is 1."""
+        overall = float(self.data.column("cases").sum() / self.data.column("expected").sum())
+        if self._gate is not None and self._gate.release.is_total_small:
+            return math.nan
+        return overall if abs(overall - 1) > _SAME_LEVEL else 1.0
+
+    @property
+    def has_outside_level(self) -> bool:
+        """Whether the map's own level differs from that of the expected counts, so that there are two comparisons.
+
+        :meta private:
+        """
+        return abs(self.overall - 1) > 0
 
     def with_threshold(self, threshold: float) -> Self:
         """The same result at another `threshold`. Nothing is fitted again.
@@ -91,7 +117,7 @@ class DiseaseMapResult(RefittedResult):
 
     @property
     def coefficients(self) -> pd.Series:
-        """The regression's coefficients, on the scale of the log relative risk."""
+        """The regression's coefficients, on the scale of the log relative risk, or if binomial the log odds ratio."""
         estimates = self._fit._coefficients.rename("estimate").copy()
         if self._gate is not None:
             estimates[:] = np.nan if self._gate.closed().any() else rounded(estimates)
@@ -123,23 +149,32 @@ class DiseaseMapResult(RefittedResult):
         `smr` is the standardized incidence ratio (SIR), and `smr_low` to `smr_high` its exact confidence interval.
         `rr_prior` is the regression's prediction. `rr_mean` and `rr_median` are the posterior mean and median,
         `rr_low` to `rr_high` the credible interval, and `exceedance` the probability of exceeding the threshold.
-        With a `standard`, it also has the columns of `adjusted_rates`.
+        `exceedance_map` is that of exceeding the threshold times the map's `overall` SIR, which an error in the level
+        of outside rates does not change. With a `standard`, it also has the columns of `adjusted_rates`. For a
+        prevalence it has `prevalence`, from `prevalence_low` to `prevalence_high`, and `smoothed_prevalence`, from
+        `smoothed_low` to `smoothed_high`.
         """
         table = self.data.table.assign(expected=self._public_expected(self.data.column("expected")))
         estimates = self._smoothed | self._adjusted
-        return self._published(with_smr(table, self._settings["confidence"]).assign(**estimates), estimates=estimates)
+        table = with_smr(table, self._settings["confidence"], of=self.data)
+        table = self._published(table.assign(**estimates), estimates=estimates)
+        if not self.data.is_prevalence:
+            return table
+        share = table["expected"] / table["population"]  # as published, so that these reveal nothing more
+        return table.assign(**{name: (table[own] * share).clip(upper=1) for name, own in SMOOTHED_PREVALENCES.items()})
 
     @property
     def methods(self) -> str:
         covariates, level = self._settings["covariates"], f"{100 * self._settings['confidence']:g}%"
         terms = f" on {', '.join(covariates)}" if covariates else ""
-        smoothing = (
-            "They were smoothed by empirical Bayes (Clayton and Kaldor 1987), with a gamma prior estimated by negative "
-            f"binomial regression{terms}."
-        )
+        is_binomial = self._settings["family"] == "binomial"
+        prior = "gamma prior estimated by negative binomial regression"
+        prior = "beta prior estimated by beta-binomial regression" if is_binomial else prior
+        smoothing = f"They were smoothed by empirical Bayes (Clayton and Kaldor 1987), with a {prior}{terms}."
         if self._parameters is not None:
             smoothing = (
-                f"They were smoothed by a Poisson regression{terms} with the BYM2 random effect (Riebler et al. 2016). "
+                f"They were smoothed by a {'logistic' if is_binomial else 'Poisson'} regression{terms} with the BYM2 "
+                "random effect (Riebler et al. 2016). "
                 "Areas that touch were neighbors, and the spatial effect was scaled within each connected part of the "
                 "map (Freni-Sterrantino et al. 2018). The priors were flat for the coefficients, exponential for the "
                 "standard deviation, with a 1% chance of exceeding 1, and uniform for the spatial share. The posterior "
@@ -157,9 +192,11 @@ class DiseaseMapResult(RefittedResult):
             _REFERENCES,
             data_sentence(self.data, self.suppress),
             f"{ratio_in_full(self.data).capitalize()}s ({self.data.ratio_name}s) were computed with "
-            f"exact Poisson {level} confidence intervals.",
+            f"exact {'binomial' if self.data.is_prevalence else 'Poisson'} {level} confidence intervals.",
             smoothing,
             f"The exceedance probability is the posterior probability of a relative risk above {self.threshold:g}.",
+            f"It was also found against the whole map, whose {self.data.ratio_name} was {number(self.overall, 4)}."
+            * self.has_outside_level,
             self._refit_sentence,
             "" if self._rates is None else adjusted,
         )
@@ -190,7 +227,23 @@ class DiseaseMapResult(RefittedResult):
         posterior = self._fit._posterior
         if isinstance(posterior, GammaPosterior) and self._fit is self:
             posterior = replace(posterior, expected=self._public_expected(posterior.expected))
-        return {"rr_prior": self._fit._prior_mean} | posterior.columns(probabilities, self.threshold)
+        columns = {"rr_prior": self._fit._prior_mean} | posterior.columns(probabilities, self.threshold)
+        if self.data.is_prevalence:  # the Poisson model knows of no ceiling
+            columns |= {name: np.minimum(columns[name], self._ceiling) for name in columns if name != "exceedance"}
+        return columns | {"exceedance_map": self._against_map(posterior)}
+
+    @property
+    def _ceiling(self) -> np.ndarray:
+        """The relative risks at which everyone would be a case."""
+        expected = self._public_expected(self.data.column("expected"))
+        return self.data.column("population") / np.where(expected > 0, expected, np.nan)
+
+    def _against_map(self, posterior: GammaPosterior | BetaPosterior | Bym2Posterior) -> np.ndarray:
+        return posterior.columns({}, self.threshold * self._level)["exceedance"]
+
+    @property
+    def _level(self) -> float:
+        return self.overall if self.has_outside_level else 1.0
 
     @property
     def _smoothed(self) -> dict[str, np.ndarray]:
@@ -200,7 +253,7 @@ class DiseaseMapResult(RefittedResult):
         digits, limits = 3 if self._parameters is None else 2, [1, self.threshold]
         return {
             name: rounded_chances(values, [self._settings["confidence"], *_EXCEEDANCE_CLASSES])
-            if name == "exceedance"
+            if name.startswith("exceedance")
             else rounded(values, digits, limits if name in ("rr_low", "rr_high") else ())
             for name, values in self._exact.items()
         }
@@ -245,15 +298,19 @@ class DiseaseMapResult(RefittedResult):
         sizes = np.geomspace(smallest, largest, 120)
         tails = {"low_998": 0.001, "low_95": 0.025, "high_95": 0.975, "high_998": 0.999}
         limits = {name: funnel_limit(overall * sizes, tail) / sizes for name, tail in tails.items()}
+        if self.data.is_prevalence:
+            share = cases.sum() / self.data.column("population").sum()
+            people = overall * sizes / share
+            limits = {name: binomial_funnel_limit(people, share, tail) / sizes for name, tail in tails.items()}
         return pd.DataFrame({"expected": sizes, "overall": overall, **limits})
 
     @property
     def likeliest(self) -> str:
-        """The id of the area with the highest exceedance probability, among any whose SIR is above the threshold."""
+        """The id of the area with the highest `exceedance_map`, among any whose own SIR is that high."""
         table = self.areas
-        table = table.assign(is_above=table["smr"] > self.threshold)
-        table["exceedance"] = np.where(table["exceedance"].isna(), np.nan, self._exact["exceedance"])  # without ties
-        return table.sort_values(["is_above", "exceedance", "rr_mean", "smr_low"], ascending=False)["id"].iloc[0]
+        table = table.assign(is_above=table["smr"] > self.threshold * self._level)
+        table["exact"] = np.where(table["exceedance"].isna(), np.nan, self._exact["exceedance_map"])  # without ties
+        return table.sort_values(["is_above", "exact", "rr_mean", "smr_low"], ascending=False)["id"].iloc[0]
 
     @property
     def summary(self) -> str:
@@ -261,38 +318,55 @@ class DiseaseMapResult(RefittedResult):
         covariates = self._settings["covariates"]
         if table["smr"].isna().all():
             return "Every area's count is suppressed, so there is nothing to show. Use larger areas or more years."
-        raw, smooth, ratio = _range(table["smr"]), _range(table["rr_mean"]), self.data.ratio_name
+        ratio = self.data.ratio_name
+        names = f"{ratio}s", "relative risks", ratio
+        raw, smooth = _range(table["smr"]), _range(table["rr_mean"])
+        if self.data.is_crude_prevalence:
+            names = "prevalences", "estimates", "prevalence"
+            raw, smooth = _range(table["prevalence"], ".1%"), _range(table["smoothed_prevalence"], ".1%")
         if self.shape == self._shape == math.inf:
-            return (
-                f"The {ratio}s, {raw}, vary no more than chance would make them{adjusted_for(covariates)}. Each area's "
-                f"estimate is {'what the covariates predict' if covariates else 'the overall ' + ratio}, {smooth}."
+            return sentences(
+                f"The {names[0]}, {raw}, vary no more than chance would make them{adjusted_for(covariates)}. Each "
+                f"area's estimate is {'what the covariates predict' if covariates else 'the overall ' + names[2]}, "
+                f"{smooth}.",
+                self._outside_sentence(table),
             )
         has_hidden = self._gate is not None and self._gate.hidden().any()
         opening = "In the areas that are not suppressed, smoothing" if has_hidden else "Smoothing"
         using = f" with {', '.join(covariates)}" if covariates else ""
         level = self._settings["confidence"]
-        raised = table[table["exceedance"] >= level]
-        how_many = {0: "No area is", 1: "1 area is"}.get(len(raised), f"{len(raised):,} areas are")
+        raised = table[table["exceedance_map"] >= level]
+        how_many = _areas_are(len(raised))
+        how_many = f"of those, {how_many}" if has_hidden else how_many
         hidden_too = ""
-        if has_hidden:
-            how_many = f"Of those, {how_many[0].lower()}{how_many[1:]}"
-            exceedance = self._posterior.columns({}, self.threshold)["exceedance"]
-            is_raised = (exceedance[table["suppressed"]] >= level).any()
-            hidden_too = f"At least one suppressed area is {100 * level:g}% likely to be above it." if is_raised else ""
+        if has_hidden and (self._against_map(self._posterior)[table["suppressed"]] >= level).any():
+            hidden_too = f"At least one suppressed area is {100 * level:g}% likely to be above it."
         borrowed = ""
-        if n_borrowed := (raised["smr"] <= self.threshold).sum():
+        if n_borrowed := (raised["smr"] <= self.threshold * self._level).sum():
             source = "the covariates" if covariates else "the rest of the map"
             borrowed = f", {n_borrowed} of them because of {source} and not their own cases"
         top = row_of(self.data, self.likeliest)
-        is_outranked = table["exceedance"].max() > table["exceedance"][top]
+        is_outranked = table["exceedance_map"].max() > table["exceedance_map"][top]
         which = f"Of those with an {ratio} above it, the" if is_outranked else "The"
+        against = " against the whole map" if self.has_outside_level else ""
         finding = (
-            f"{opening}{using} turns {ratio}s of {raw} into relative risks of {smooth}. {how_many} at least "
-            f"{100 * level:g}% "
-            f"likely to have a relative risk above {self.threshold:g}{borrowed}. {which} likeliest is "
+            f"{opening}{using} turns {names[0]} of {raw} into {names[1]} of {smooth}. "
+            f"{how_many[0].upper()}{how_many[1:]} at least {100 * level:g}% likely to have a relative risk above "
+            f"{self.threshold:g}{against}{borrowed}. {which} likeliest is "
             f"{self.data.labels[top]}, with {against_expected(table.iloc[top], self.data)}."
         )
-        return sentences(finding, hidden_too, self._spatial_sentence)
+        return sentences(finding, hidden_too, self._outside_sentence(table), self._spatial_sentence)
+
+    def _outside_sentence(self, table: pd.DataFrame) -> str:
+        """How the whole map compares with the outside rates, and how many areas are raised against those."""
+        if not self.has_outside_level:
+            return ""
+        level, gap = self._settings["confidence"], self.overall - 1
+        how_many = _areas_are(int((table["exceedance"] >= level).sum()))
+        return (
+            f"The whole map is {number(100 * abs(gap), 2)}% {'above' if gap > 0 else 'below'} the outside rates, and "
+            f"against those {how_many} {100 * level:g}% likely to be above {self.threshold:g}."
+        )
 
     @property
     def _spatial_sentence(self) -> str:
@@ -308,9 +382,15 @@ class DiseaseMapResult(RefittedResult):
     def _all_warnings(self) -> tuple[str, ...]:
         gate = self._gate
         is_exposed = self._parameters is not None and gate and self._fit is self and 0 < gate.hidden().mean() < 1
-        return (*self._warnings, _NEIGHBORS_TELL) if is_exposed else self._warnings
+        is_poisson = self.data.is_prevalence and self._settings["family"] == "poisson"
+        is_cut_off = is_poisson and (self._exact["rr_high"] >= self._ceiling).any()
+        return (*self._warnings, *([_NEIGHBORS_TELL] if is_exposed else []), *([_CUT_OFF] if is_cut_off else []))
 
 
-def _range(values: pd.Series) -> str:
-    low, high = f"{values.min():.2f}", f"{values.max():.2f}"
+def _range(values: pd.Series, spec: str = ".2f") -> str:
+    low, high = format(values.min(), spec), format(values.max(), spec)
     return low if low == high else f"{low} to {high}"
+
+
+def _areas_are(n_areas: int) -> str:
+    return {0: "no area is", 1: "1 area is"}.get(n_areas, f"{n_areas:,} areas are")

@@ -5,6 +5,7 @@ from typing import Any
 
 import panel as pn
 
+from ...data.areas import AreaData
 from ...outputs.tables import facts, grid, tag
 from ...views.controls.widgets import menu, section
 from ...views.frame.areas import Examples
@@ -47,6 +48,10 @@ class GLMDashboard(ClusterDashboard):
         self._coloring = menu("What the map shows", _COLORINGS, 170)
         self._coloring.param.watch(lambda event: self.redraw(), "value")
         super().__init__(model, examples)
+
+    @classmethod
+    def starting_settings(cls, data: AreaData) -> dict[str, Any]:
+        return {"family": "binomial"} if data.is_crude_prevalence else {}
 
     def settings(self) -> list[Any]:
         model, controls = self.model, self.controls

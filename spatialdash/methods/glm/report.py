@@ -22,6 +22,7 @@ class GLMReport(ClusterReport):
     title = METHOD.question
     tables = (*ClusterReport.tables, "candidates", "coefficients")
     assumptions = ()
+    usual_map = "smr"  # the map is of the excess over the baseline, even for a prevalence
 
     def colorings(self) -> dict[str, Coloring]:
         return super().colorings() | {"residual": Coloring("Pearson residual", scales.RESIDUAL)}

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from ...models.wording import ratio_in_full
+from ...outputs.areas import raw_caption, raw_column
 from ...views.chart_parts import chart_options
 from ...views.charts import histogram
 from ...views.controls.widgets import section
@@ -44,8 +44,8 @@ class TangoDashboard(AreaDashboard):
 
     def show(self, result: TangoResult) -> None:
         area_map = self.map_of(result)
-        titles = {"smr": ratio_in_full(result.data).capitalize(), "contribution": "What makes the index large"}
-        maps = {titles[column]: layers for column, layers in area_map.maps(result).items()}
+        titles = {raw_column(result.data): raw_caption(result.data), "contribution": "What makes the index large"}
+        maps = {titles[column]: layers for column, layers in area_map.maps(result).items() if column in titles}
         self.map_row.show(area_map.canvas, maps, area_map)
         self._null.show(
             histogram(result.null, result.statistic, "Observed"), chart_options("Tango’s index in each replicate")

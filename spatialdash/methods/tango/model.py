@@ -85,7 +85,8 @@ class TangoResult(CheckedResult):
         """The data, with `smr` and each area's `contribution`: its share of the index, unless counts are suppressed."""
         cases, expected = self.data.column("cases"), self.data.column("expected")
         table = with_smr(
-            self.data.table.assign(expected=self._public_expected(expected) * cases.sum() / expected.sum())
+            self.data.table.assign(expected=self._public_expected(expected) * cases.sum() / expected.sum()),
+            of=self.data,
         )
         if not self.suppress:  # each is an equation in its neighbors' counts
             table["contribution"] = self._parts / (self.statistic or np.nan)

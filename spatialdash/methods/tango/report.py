@@ -2,9 +2,8 @@
 
 import pandas as pd
 
-from ...models.wording import ratio_in_full
 from ...outputs import scales
-from ...outputs.areas import AreaReport, Coloring
+from ...outputs.areas import AreaReport, Coloring, raw_caption
 from ...outputs.report import NO_CAUSE
 from . import METHOD
 
@@ -13,13 +12,9 @@ class TangoReport(AreaReport):
     title = METHOD.question
 
     def colorings(self) -> dict[str, Coloring]:
-        colorings = {
-            "smr": Coloring(
-                scales.ratio_title(self.result.data),
-                scales.ratio_scale(self.result.data),
-                f"{ratio_in_full(self.result.data).capitalize()}s.",
-            )
-        }
+        data, column = self.result.data, self.main_column
+        colorings = super().colorings()
+        colorings[column] = colorings[column]._replace(caption=f"{raw_caption(data)}.")
         if not self.result.suppress:
             colorings["contribution"] = Coloring(
                 "Share of the index", scales.CONTRIBUTION, "Each area’s share of the index."

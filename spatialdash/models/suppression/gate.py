@@ -17,6 +17,7 @@ from .rounding import with_rounding
 # The columns of areas and cells that tell nothing of the cases.
 _OF_THE_MAP = {"id", "population", "x", "y", "geometry"}
 _RATIOS = ["smr", "smr_low", "smr_high"]
+PREVALENCES = ["prevalence", "prevalence_low", "prevalence_high"]
 # The columns of clusters that do not depend on their cases, and those that do not depend on an expected count.
 _OF_A_ZONE = {"cluster", "center", "n_areas", "areas", "start", "end", "x", "y", "axis_ratio", "angle"}
 _OF_A_ZONE |= {"significant", "direction", "alpha_bonferroni", "gini"}
@@ -110,7 +111,7 @@ class Gate:
         hidden, closed = self.hidden(by_period=by_period), self.closed(by_period=by_period)
         always = {*_OF_THE_MAP, *public, self.data.name_column, *self.data.period_columns * by_period}
         blanks = dict.fromkeys({"cases", *estimates, *self.columns}, hidden) | {"expected": closed}
-        blanks |= dict.fromkeys(_RATIOS, hidden | closed)
+        blanks |= dict.fromkeys(_RATIOS, hidden | closed) | dict.fromkeys(PREVALENCES * self.data.is_prevalence, hidden)
         table = _blanked(table, {name: blanks.get(name, True) for name in table if name not in always})
         if self.is_rounded:
             table = with_rounding(table, set(table) - {"expected", *_RATIOS})

@@ -12,6 +12,7 @@ from bokeh.events import Tap
 
 from ...data.areas import AreaData
 from ...models.results import report_of
+from ...models.suppression.gate import PREVALENCES
 from ...outputs import scales, shapes, tables
 from ...outputs.areas import as_drawn
 from ...outputs.insets import bounds_with, is_detailed, laid_out, on_earth
@@ -54,6 +55,8 @@ class AreaMap:
                 "Expected": tables.counts(areas["expected"]),
                 f"{self.data.ratio_name} (95% CI)": tables.with_interval(areas, "smr", "smr_low", "smr_high"),
             }
+            if self.data.is_prevalence and PREVALENCES[0] in areas:
+                self._texts[figures]["Prevalence (95% CI)"] = tables.with_percent_interval(areas, *PREVALENCES)
         return dict(self._texts[figures])
 
     def prepare(self) -> None:
@@ -153,6 +156,6 @@ def plot(result: Any, *, kind: str | None = None, insets: bool = True) -> hv.Ove
     prepare_notebook()
     area_map = AreaMap(result.data, result.suppress, with_insets=insets)
     maps = area_map.maps(result)
-    if (kind := kind or report_of(result).usual_map) not in maps:
+    if (kind := kind or report_of(result).main_column) not in maps:
         raise ValueError(f"kind must be one of {', '.join(maps)}, not {kind!r}.")
     return area_map.canvas.plot(maps[kind], torn=shapes.crosses_180(area_map.shapes))

@@ -71,7 +71,7 @@ def account(reading: Reading, notes: Sequence[str]) -> str:
         ledger, decisions = reading.ledger, reading.decisions
         (_, _, first), (_, _, last) = reading.steps[0], reading.steps[-1]
         summary = f"How the files were read: {last:,.0f} of the table's {counted(first, 'case')} are analyzed"
-        summary = summary if last <= first else "How the files were read"
+        summary = summary if last <= first and not reading.weights else "How the files were read"
         amounts = {
             name.capitalize(): [f"{value:,.1f}".removesuffix(".0") for value in ledger[name]]
             for name in ("rows", "cases")

@@ -14,6 +14,7 @@ from ...data.reading.wording import fix_in_words
 from ...data.satscan.folder import is_project
 from ...data.shaping.ids import census_key, county_and_state
 from ...data.shaping.labels import kind_in
+from ...data.shaping.steps.surveys import outcome_columns
 from ...data.shaping.times import is_time_like
 from ...data.shaping.wide import by_stratum
 from ...data.sheet import Sheet
@@ -125,6 +126,8 @@ def column_controls(controls: Controls, form: Any, outcome: Outcome, chooser: Ro
     options["id"] |= {key: key for key in (census_key(main), county_and_state(main)) if key}
     options |= dict.fromkeys(("population", "expected", "name"), columns(main, files.people, shapes))
     options["geometry_id"] = columns(shapes)
+    if reading.weights is None and not outcome_columns(main):  # it cannot be a survey's respondents
+        del options["weights"]
     groups = sorted(main.levels(reading.group))[:30] if reading.group in main.frame else []
     options["case"] = {value: value for value in groups}
     if reading.time or reading.time_unit:

@@ -15,6 +15,7 @@ from ...data.points import PointData
 from ...data.reading.settings import CASES, FILES, POINTS, SETTINGS, Reading
 from ...models.areas import with_smr
 from ...outputs import scales
+from ...outputs.areas import raw_colorings, raw_column
 from ...outputs.scales import CONTROL
 from ...outputs.shapes import rings
 from ...outputs.tables import counts, tag
@@ -277,12 +278,13 @@ class UploadPage:
 
 
 def _colored(area_map: AreaMap, data: AreaData) -> dict[str, Layer]:
-    """The SIRs, or the counts if there is no population to compare them with."""
+    """The SIRs or the prevalence, or the counts if there is no population to compare them with."""
     if data.cases_only:
         cases = data.column("cases")
         return area_map.colored(cases, {"Area": list(data.labels), "Cases": counts(cases)}, "Cases", _COUNTS)
-    areas = with_smr(data.table)
-    return area_map.colored(areas["smr"], area_map.counts(areas), scales.ratio_title(data))
+    areas, column = with_smr(data.table, of=data), raw_column(data)
+    title, scale, _ = raw_colorings(data)[column]
+    return area_map.colored(areas[column], area_map.counts(areas), title, scale)
 
 
 def read_form(chosen: dict[str, Any], files: dict[str, Path], last: Outcome) -> Outcome:

@@ -18,6 +18,7 @@ from ..labels import SEXES, counterpart, is_total, kind_of, subtotal_bands
 from ..times import is_time_like, with_time
 from ..unknown import with_zeros_for
 from .stacking import layout_of, stack_counts, stack_people
+from .surveys import with_outcomes_as_numbers
 from .tables import Tables
 
 
@@ -27,6 +28,10 @@ def reshape(tables: Tables) -> None:
     tables.whole = tables.main = replace(tables.main, mmwr=reading.time_unit == "mmwr")
     if reading.per_case:
         layout, tables.ledger = None, Ledger(tables.main, lambda sheet: len(sheet.frame), per_case=True)
+    elif reading.weights:
+        for column in (outcomes := _cases_column(tables)):
+            tables.main = with_outcomes_as_numbers(tables.main, column)
+        layout, tables.ledger = None, Ledger(tables.main, sum_of(outcomes))
     else:
         layout = layout_of(tables)
         tables.ledger = Ledger(tables.main, sum_of(layout.columns if layout else _cases_column(tables)))
