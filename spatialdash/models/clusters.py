@@ -150,7 +150,7 @@ class ClusterResult(CheckedResult):
 
     def _areas(self) -> gpd.GeoDataFrame:
         expected = self._shown_expected.sum(axis=1)
-        table = with_smr(self.data.table.assign(expected=expected))
+        table = with_smr(self.data.table.assign(expected=expected), of=self.data)
         clusters = self._listed
         rows = pd.Index(self.data.column("id"), object).get_indexer(list(chain.from_iterable(clusters["areas"])))
         number, sizes = np.zeros(len(table), int), self._clusters["n_areas"][: len(clusters)]
@@ -164,7 +164,7 @@ class ClusterResult(CheckedResult):
         number = np.zeros(len(expected), int)
         for k, cells in reversed(list(enumerate(self._members[: len(clusters)], 1))):
             number[cells] = k
-        table = with_smr(self.data.cells.assign(expected=expected))
+        table = with_smr(self.data.cells.assign(expected=expected), of=self.data)
         table["cluster"] = pd.Series(number, dtype="Int64").mask(number == 0)
         table["significant"] = np.append(False, clusters["significant"])[number] & (expected > 0)
         return table

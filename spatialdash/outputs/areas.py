@@ -50,9 +50,9 @@ def raw_column(data: AreaData) -> str:
     return "prevalence" if data.is_crude_prevalence else "smr"
 
 
-def raw_caption(data: AreaData) -> str:
-    """What the `raw_column` holds."""
-    return "Prevalence" if data.is_crude_prevalence else f"{ratio_in_full(data).capitalize()}s"
+def raw_caption(data: AreaData, column: str) -> str:
+    """What one of the `raw_colorings` shows."""
+    return "Prevalence" if column == "prevalence" else f"{ratio_in_full(data).capitalize()}s"
 
 
 class AreaReport(Report):

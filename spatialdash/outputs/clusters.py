@@ -10,9 +10,9 @@ import pandas as pd
 import shapely
 
 from ..data.errors import DataError, fix
-from ..models.wording import p_text, ratio_in_full
+from ..models.wording import p_text
 from . import scales
-from .areas import AreaReport, Coloring
+from .areas import AreaReport, Coloring, raw_caption
 from .insets import Inset, bounds_with, laid_out
 from .pictures import Picture
 from .report import NO_CAUSE, NO_PERSON
@@ -111,7 +111,7 @@ class ClusterReport(AreaReport):
 
     def printed_areas(self) -> tuple[pd.DataFrame, Coloring]:
         """The table that colors the printed map, and how."""
-        return self.result.areas, Coloring(scales.ratio_title(self.result.data), scales.ratio_scale(self.result.data))
+        return self.result.areas, self.colorings()[self.main_column]
 
     def verdict(self, cluster: Mapping[Any, Any]) -> str:
         """A tested cluster's p-value in hover text. It leaves alpha out, so that its slider redraws no area."""
@@ -185,7 +185,7 @@ class ClusterReport(AreaReport):
         if self.has_people:
             return {"The strongest clusters.": self._cluster_map()}
         caption = (
-            f"{ratio_in_full(self.result.data).capitalize()}s. "
+            f"{raw_caption(self.result.data, self.main_column)}. "
             "Small areas look extreme by chance: trust the outlines, not the colors."
         )
         return {caption: self._cluster_map()} | super().pictures()
@@ -249,7 +249,11 @@ class ClusterReport(AreaReport):
         if not self.has_people:
             areas, coloring = self._printed
             picture.areas(
-                shapes, areas["smr"], coloring.scale, coloring.title, scales.missing_label(self.result.suppress)
+                shapes,
+                areas[self.main_column],
+                coloring.scale,
+                coloring.title,
+                scales.missing_label(self.result.suppress),
             )
         elif self.case_locations:
             xy = shapes.get_coordinates().to_numpy()

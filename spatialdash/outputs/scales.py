@@ -44,6 +44,7 @@ DETECTABLE = Scale(
     ("#ffffff", "#fff7d6", "#fee9a3", "#fed166", "#fda546", "#ec7728", "#c84e0c", "#8c2d04"),
 )
 CONTRIBUTION = HIGH._replace(breaks=(0.002, 0.005, 0.01, 0.02, 0.05, 0.1))
+_PREVALENCE = ("#ffffff", "#fff7d6", "#feecae", "#fedb88", "#fdc269", "#fba652", "#f28a46", "#e06c42")
 POWER = Scale((0.2, 0.4, 0.6, 0.8), ("#ffffff", "#eef5b0", "#b5dfa5", "#6cc3a8", "#2a9db0"), True)
 
 
@@ -75,7 +76,7 @@ def prevalence_scale(data: AreaData) -> Scale:
     step = next((step for step in (0.1, 0.05, 0.02, 0.01, 0.005, 0.002) if 3.5 * step <= room), 0.001)
     breaks = (round(step * (round(overall / step) + k), 3) for k in range(-3, 4))
     inside = tuple(edge for edge in breaks if 0 < edge < 1)
-    return Scale(inside, DETECTABLE.colors[: len(inside) + 1], True)
+    return Scale(inside, _PREVALENCE[: len(inside) + 1], True)
 
 
 def missing_label(suppress: int | None) -> str:

@@ -161,6 +161,16 @@ def test_rows_are_chosen_on_the_page(page, site, tmp_path):
     page.get_by_label("I50", exact=True).check()
     expect(page.locator(".finding")).to_contain_text("Read 16 cases in 2 areas, with a population of 1,800")
 
+    rows = [f"{id},{'yes' if k % 3 else 'no'},{1 + k % 2}" for id in ("CO", "UT", "NM") for k in range(30)]
+    (path := tmp_path / "survey.csv").write_text("\n".join(["State,Positive,Weight", *rows]))
+    page.get_by_role("button", name="Remove").click()
+    expect(page.get_by_role("button", name="Remove")).to_have_count(0)
+    page.locator("input[type=file]").set_input_files(path)
+    page.get_by_role("button", name="Survey weights: Weight").click()
+    expect(page.locator(".finding")).to_contain_text("Read 54 cases in 3 areas, with a population of 81")
+    page.locator(".onward").get_by_role("link", name="Scan").click()
+    expect(page.locator(".status")).to_contain_text("Bernoulli model")
+
 
 def test_a_registry_is_asked_about_and_a_corrected_file_keeps_the_answers(page, site, tmp_path):
     ids, years = ["08001", "08003", "08005"], range(2017, 2022)

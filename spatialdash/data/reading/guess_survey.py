@@ -56,6 +56,6 @@ def unnamed_weights(sheet: Sheet, given: Reading) -> list[str]:
         return []
     text = (
         f"{sheet.label}: the column {found[0]!r} seems to hold survey weights, and was not used. If the rows are the "
-        f"respondents of a survey, choose {fix(weights=found[0])}. Otherwise choose {fix(weights=False)}."
+        f"respondents of a survey, choose {fix(weights=found[0])}. If they are not, choose {fix(weights=False)}."
     )
     return [question(text, code="weights_not_used")]

@@ -31,7 +31,7 @@ def funnel(limits: pd.DataFrame, areas: pd.DataFrame, chosen: int, ratio_name: s
     }
 
 
-def density(table: pd.DataFrame, threshold: float, raw: float, ratio_name: str) -> dict[str, Layer]:
+def density(table: pd.DataFrame, threshold: float, label: str, raw: float, ratio_name: str) -> dict[str, Layer]:
     """A posterior density, shaded above the `threshold`, with the `raw` SIR marked below it."""
     x, y = table["relative_risk"].to_numpy(float), table["density"].to_numpy(float)
     edge = np.concatenate([[threshold], x[x > threshold]]) if len(x) and x[-1] > threshold else np.full(1, threshold)
@@ -42,5 +42,5 @@ def density(table: pd.DataFrame, threshold: float, raw: float, ratio_name: str) 
         "density": line_layer({"x": x, "y": y}, color=BLUE),
         "raw_ratio": dots_layer(np.array([raw]), np.zeros(1), color=INK, marker="triangle", size=13),
         "raw_label": text_layer(raw, 0, f"{ratio_name}\n", text_align="center", text_baseline="bottom", text_color=INK),
-        **mark_layers(threshold, 1.2 * y.max(initial=0.1), "Threshold", bool(len(x)) and threshold > x.mean()),
+        **mark_layers(threshold, 1.2 * y.max(initial=0.1), label, bool(len(x)) and threshold > x.mean()),
     }

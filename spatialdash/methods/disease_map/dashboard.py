@@ -144,8 +144,9 @@ class DiseaseMapDashboard(AreaDashboard):
         if area.get("suppressed"):
             self._density.show(*emptied("It would reveal this area’s count."))
         else:
-            curve = density(result.density(area["id"]), result.threshold, area["smr"], ratio)
-            self._density.show(curve, chart_options("Relative risk", "Density"))
+            level, label = (result.overall, "Against the map") if result.has_outside_level else (1, "Threshold")
+            curve = density(result.density(area["id"]), level * result.threshold, label, area["smr"], ratio)
+            self._density.show(curve, chart_options("Relative risk", "Density"), result.has_outside_level)
         own = areas[row : row + 1]
         (raw,), (smoothed,) = (with_interval(own, *names) for names in _INTERVALS)
         if result.data.is_crude_prevalence:

@@ -55,6 +55,7 @@ class GLMDashboard(ClusterDashboard):
 
     def settings(self) -> list[Any]:
         model, controls = self.model, self.controls
+        self._coloring.options = {"Prevalence": "prevalence"} | _COLORINGS if self.data.is_prevalence else _COLORINGS
         return [
             *self._baseline_controls(),
             section("Search"),
@@ -125,7 +126,7 @@ class GLMDashboard(ClusterDashboard):
 
     def draw_map(self, result: Any, row: int | None) -> None:
         glm_map = self.map_of(result)
-        kind = self._coloring.value
+        kind = self._coloring.value if self._coloring.value in result.areas else "smr"  # its data may be the last one
         period = self.timeline.period
         maps = {"": glm_map.layers(result, row, kind, period)}
         if result.unadjusted is not None:

@@ -6,11 +6,13 @@ its own total, and a suppressed total hides them all.
 """
 
 from collections.abc import Mapping
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from ...data.areas import AreaData
 from ...models.suppression import Claim, Gate, Need, Total
 from ...models.suppression.rounding import with_rounding
 from ...stats.disclosure import protect, small
@@ -46,11 +48,13 @@ def claim(comparison: Comparison, place: Place) -> Claim:
     return Claim([Total(np.flatnonzero(place.inside), Need.NAMED_PLACE), *bands], broken_down=place.inside)
 
 
-def published(comparison: Comparison, place: Place, gate: Gate | None) -> Tables:
+def published(comparison: Comparison, place: Place, gate: Gate | None, data: AreaData) -> Tables:
     """The tables with their ratios, as the `gate` lets them out."""
     whole = pd.DataFrame({"cases": [comparison.cases], "expected": comparison.expected})
+    whole["population"] = data.column("population")[place.inside].sum()
     counts = whole, comparison.periods, comparison.strata, comparison.bands
-    total, periods, strata, bands = map(_with_ratios, counts)
+    with_ratios = partial(_with_ratios, is_prevalence=data.is_prevalence)
+    total, periods, strata, bands = map(with_ratios, counts)
     if gate is None:
         return Tables(total, periods, strata, bands)
     if gate.withheld[0]:
@@ -59,14 +63,15 @@ def published(comparison: Comparison, place: Place, gate: Gate | None) -> Tables
     periods = _blanked(periods, *_protected(comparison, gate, by_period=True))
     strata = _blanked(strata, *_protected(comparison, gate, by_period=False))
     hidden = _protected_bands(comparison, place, gate)
-    sums = {
-        name: total[_COUNTS].iloc[0] - table.loc[~table["suppressed"], _COUNTS].sum(skipna=False)
-        for name, table in (("period", periods), ("stratum", strata))
-    }
-    together = {name: _blanked(_with_ratios(own.clip(lower=0).to_frame().T), False) for name, own in sums.items()}
+    together = {}
+    for name, table, exact in (("period", periods, comparison.periods), ("stratum", strata, comparison.strata)):
+        rest = total[_COUNTS].iloc[0] - table.loc[~table["suppressed"], _COUNTS].sum(skipna=False)
+        people = exact["population"].to_numpy()[table["suppressed"].to_numpy(bool)].sum()
+        together[name] = _blanked(with_ratios(rest.clip(lower=0).to_frame().T.assign(population=people)), False)
     # These sums hold nothing that the table of the areas would not.
     roughly = np.bincount(place.bands, gate.stand_in().column("cases"))[bands["band"] - 1].round()
-    approximate = _with_ratios(bands.assign(cases=roughly)[hidden & (roughly >= 3 * gate.release.below)])
+    rough_bands = bands.assign(cases=roughly, population=comparison.bands["population"])
+    approximate = with_ratios(rough_bands[hidden & (roughly >= 3 * gate.release.below)])
     return Tables(total, periods, strata, _blanked(bands, hidden), together, _blanked(approximate, False))
 
 
@@ -104,9 +109,11 @@ def _hidden(cases: np.ndarray, below: int, hidden: np.ndarray | None = None, **k
     return protect(cases, below, hidden=hidden, order=distances, **known)[0]
 
 
-def _with_ratios(table: pd.DataFrame) -> pd.DataFrame:
+def _with_ratios(table: pd.DataFrame, *, is_prevalence: bool) -> pd.DataFrame:
     cases, expected = table["cases"].to_numpy(), table["expected"].where(table["expected"] > 0)
     low, high = exact_interval(cases, 0.95)
+    if is_prevalence:  # the Poisson limit knows of no ceiling
+        high = np.minimum(high, table["population"].to_numpy())
     table = table.drop(columns=["population", "elsewhere"], errors="ignore")
     return table.assign(sir=cases / expected, sir_low=low / expected, sir_high=high / expected)
 

@@ -286,7 +286,7 @@ class InquiryResult(Marked):
 
     @cached_property
     def _tables(self) -> Tables:
-        return published(self._comparison, self._place, self._gate)
+        return published(self._comparison, self._place, self._gate, self.data)
 
     def _claim(self) -> Claim:
         return claim(self._comparison, self._place)

@@ -91,8 +91,9 @@ class ScanDashboard(ClusterDashboard):
     @classmethod
     def starting_settings(cls, data: AreaData) -> dict[str, Any]:
         in_time = len(data.periods) > 1
-        family = family_named(usual_family(data))
-        return {
+        # Only the Poisson model can adjust for a trend.
+        family = family_named("binomial" if data.is_crude_prevalence and not in_time else usual_family(data))
+        return ({"family": family.name} if data.is_crude_prevalence else {}) | {
             "analysis": "space_time" if in_time else None,
             "trend": "stratified" if in_time and "trend" in family.adjustments else None,
             "purely_spatial": in_time and not family.needs_time,  # or a lasting excess would be cut to an episode
@@ -258,7 +259,7 @@ class ScanDashboard(ClusterDashboard):
             "data_sets",
         )
         defaults = {name: Scan.param[name].default for name in reset}
-        return defaults | super().for_new_example() | {"family": usual_family(self.model.areas)}
+        return defaults | {"family": usual_family(self.model.areas)} | super().for_new_example()
 
     def describe(self, result: Any) -> str:
         settings = result.settings
@@ -283,7 +284,7 @@ class ScanDashboard(ClusterDashboard):
 
     def draw_map(self, result: Any, row: int | None) -> None:
         scan_map = self.map_of(result)
-        kind = "oliveira_f" if result.n_redrawn else "smr"
+        kind = "oliveira_f" if result.n_redrawn else None
         subject = scan_map, kind, result.settings["direction"], result.periods.empty, result.has_verdicts
         self.map.show(scan_map.layers(result, row, kind, self.timeline.period), self.map_options(scan_map), subject)
 

@@ -76,7 +76,10 @@ class ScanReport(ClusterReport):
     def printed_areas(self) -> tuple[pd.DataFrame, Coloring]:
         # Under suppression most single periods are hidden, and their map would be gray.
         if len(self.result.periods) and len(self.result.clusters) and not self.result.suppress:
-            return self.result.during(1), Coloring(f"{self.result.data.ratio_name} while cluster 1 lasts", scales.RATIO)
+            name, scale, _ = self.colorings()[self.main_column]
+            if self.main_column == "smr":
+                name, scale = self.result.data.ratio_name, scales.RATIO
+            return self.result.during(1), Coloring(f"{name} while cluster 1 lasts", scale)
         return super().printed_areas()
 
     def outlines(self) -> dict[str, Outline]:

@@ -226,7 +226,9 @@ class ScanResult(ClusterResult):
             expected[gate.closed(by_period=True).reshape(cases.shape)] = np.nan
             expected = rounded_counts(expected) if gate.is_rounded else expected
         cases, expected = (counts[:, chosen].sum(axis=1) for counts in (cases, expected))
-        return self._shown(with_smr(areas.assign(cases=cases, expected=expected)))
+        if self.data.is_prevalence:
+            areas["population"] = self.data.by_period("population")[:, chosen].sum(axis=1)
+        return self._shown(with_smr(areas.assign(cases=cases, expected=expected), of=self.data))
 
     def with_alpha(self, alpha: float) -> Self:
         """The same result marked at another `alpha`. Nothing is simulated again, so it loses `oliveira_f`.

@@ -44,7 +44,8 @@ class TangoDashboard(AreaDashboard):
 
     def show(self, result: TangoResult) -> None:
         area_map = self.map_of(result)
-        titles = {raw_column(result.data): raw_caption(result.data), "contribution": "What makes the index large"}
+        raw = raw_column(result.data)
+        titles = {raw: raw_caption(result.data, raw), "contribution": "What makes the index large"}
         maps = {titles[column]: layers for column, layers in area_map.maps(result).items() if column in titles}
         self.map_row.show(area_map.canvas, maps, area_map)
         self._null.show(

@@ -14,7 +14,7 @@ class TangoReport(AreaReport):
     def colorings(self) -> dict[str, Coloring]:
         data, column = self.result.data, self.main_column
         colorings = super().colorings()
-        colorings[column] = colorings[column]._replace(caption=f"{raw_caption(data)}.")
+        colorings[column] = colorings[column]._replace(caption=f"{raw_caption(data, column)}.")
         if not self.result.suppress:
             colorings["contribution"] = Coloring(
                 "Share of the index", scales.CONTRIBUTION, "Each area’s share of the index."

@@ -23,7 +23,7 @@ class ClusterMap(AreaMap):
     """Makes the layers for any search of one data set, as the result's report describes them."""
 
     def layers(
-        self, result: Any, chosen: int | None = None, kind: str = "smr", period: object = None
+        self, result: Any, chosen: int | None = None, kind: str | None = None, period: object = None
     ) -> dict[str, Layer]:
         """The layers, bottom first. `chosen` is the row of a cluster to highlight.
 
@@ -39,6 +39,7 @@ class ClusterMap(AreaMap):
             areas = report.mapped_areas((chosen or 0) + 1)
         else:
             areas = result.cells.loc[lambda cells: cells["period"] == period]
+        kind = kind or report.main_column
         title, scale, _ = report.colorings()[kind]
         if kind == "smr" and len(result.periods):  # single periods are noisier than their sum, and share its scale
             scale = scales.RATIO
@@ -77,10 +78,10 @@ class ClusterMap(AreaMap):
         return layers | {"numbers": self.canvas.labels(np.reshape(tops, (-1, 2)), [str(row + 1) for row in lines])}
 
 
-def plot(result: ClusterResult, *, kind: str = "smr", period: object = None, insets: bool = True) -> hv.Overlay:
+def plot(result: ClusterResult, *, kind: str | None = None, period: object = None, insets: bool = True) -> hv.Overlay:
     """The map on its own, colored by a column of `areas`, of all periods or of one."""
     prepare_notebook()
-    if kind not in (kinds := report_of(result).colorings()):
+    if kind is not None and kind not in (kinds := report_of(result).colorings()):
         raise ValueError(f"kind must be {' or '.join(map(repr, kinds))}, not {kind!r}.")
     if period is not None:
         periods = result.periods

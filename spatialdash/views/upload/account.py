@@ -44,6 +44,8 @@ def _amounts(data: AreaData | PointData, reading: Reading) -> str:
         return f"{text}. The scan opens with the settings of {data.title}."
     if reading.per_case:
         text += ". It was read as a line list, with each row counted as one case"
+    if reading.weights:
+        text += ". These are effective counts, after weighting"
     if reading.cumulative:
         text += ". The counts were read as running totals"
     built_in = {

@@ -139,6 +139,7 @@ def column_controls(controls: Controls, form: Any, outcome: Outcome, chooser: Ro
     }
     coordinates = [menus.pop(name) for name in ("lon", "lat", "x", "y")]  # apart, so that each pair shares a row
     kind = next(label for label, own in _KINDS.items() if own == reading.kind)
+    kind = "One respondent of a survey" if reading.weights else kind
     made = [
         section("Columns"),
         controls.select(form, "kind", {f"{kind} (auto)" if form.kind is None else "(auto)": None} | _KINDS, help=""),

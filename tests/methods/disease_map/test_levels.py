@@ -83,6 +83,18 @@ def test_the_poisson_model_says_when_it_fails_a_prevalence(cases, code):
     assert slow.quietly(sd.DiseaseMap(result.data, **advice)).shape < np.inf
 
 
+def test_searches_map_the_prevalence_and_an_inquiry_stops_at_everyone(counties):
+    areas = survey(counties)
+    scan = slow.quietly(sd.Scan(areas, n_simulations=0, checks=False))
+    assert scan.settings["family"] == "poisson"
+    assert report_of(scan).printed_areas()[1].title == "Prevalence"
+    assert scan.areas["prevalence_high"].max() == 1
+    everyone = areas.table.query("cases == population").iloc[0]
+    inquiry = slow.quietly(sd.Inquiry(areas, study_area=everyone["id"], named_beforehand=True))
+    ratios = inquiry.ratios.iloc[0]
+    assert ratios["sir_high"] * ratios["expected"] == pytest.approx(everyone["population"])
+
+
 def test_an_adjusted_prevalence_stops_at_everyone():
     rows = {"id": list("AABB"), "age": ["0-64", "65+"] * 2, "cases": [9, 5, 4, 3], "population": [10, 5, 9, 6]}
     areas = sd.read_areas(pd.DataFrame(rows).assign(x=[0, 0, 1, 1], y=0), strata="age")
