@@ -4,7 +4,7 @@ import pytest
 import slow
 
 import spatialdash as sd
-from spatialdash.stats.surveys import effective_scales
+from spatialdash.data.shaping.steps.surveys import effective_scales
 
 
 def respondents(seed=0, n_areas=12, n=50, prevalence=0.3):
