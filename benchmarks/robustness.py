@@ -8,6 +8,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import robustness_rates
 import robustness_verdicts
 import shapely
 from untidy_counts import Maps
@@ -145,6 +146,7 @@ def tight_cluster(maps, rng):
 SIZES = (5000, 50_000)
 ROWS = {
     **robustness_verdicts.ROWS,
+    **robustness_rates.ROWS,
     **{f"untidy: risks vary by 10%, {n:,} cases": partial(overdispersed, n_cases=n) for n in SIZES},
     **{f"untidy: a rise of 3% a year, {n:,} cases": partial(rising, n_cases=n) for n in SIZES},
     "untidy: the same, prospective, 5,000 cases": partial(rising, n_cases=5000, prospective=True),

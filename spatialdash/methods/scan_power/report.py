@@ -8,7 +8,7 @@ from ...data.phrases import number
 from ...models.wording import percent
 from ...outputs import scales
 from ...outputs.areas import AREAS_LISTED, AreaReport, Coloring
-from ...outputs.tables import chances, counts, grid
+from ...outputs.tables import counts, grid
 from . import METHOD
 
 
@@ -29,7 +29,7 @@ class ScanPowerReport(AreaReport):
         return {
             "Around": list(self.result.data.labels[areas.index]),
             "Expected": counts(areas["planted_expected"]),
-            "Power": chances(areas["power"]),
+            "Power": ["–" if pd.isna(power) else percent(power) for power in areas["power"]],
             "Detectable risk": list(map(_risk, areas["detectable_rr"])),
         }
 
