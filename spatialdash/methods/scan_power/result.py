@@ -1,38 +1,26 @@
 """The result."""
 
-from collections.abc import Generator, Mapping
-from contextlib import closing
 from dataclasses import dataclass, replace
 from functools import cached_property
+from pkgutil import resolve_name
 from typing import Any, Self
 
 import geopandas as gpd
 import numpy as np
 import pandas as pd
-import param
 
 from ...data.areas import AreaData
-from ...data.errors import DataError, keyword
+from ...data.periods import unit_of
 from ...data.phrases import counted, listing, number
-from ...models import zone_settings
-from ...models.areas import AreaModel, row_of, whole_total
-from ...models.base import MonteCarloModel, claim_run
+from ...models.areas import row_of
 from ...models.paragraphs import data_sentence, paragraph
 from ...models.results import Result
 from ...models.suppression import Claim
 from ...models.suppression.rounding import rounded, rounded_chances, rounded_counts
 from ...models.wording import percent, replicates
-from ...models.zones import ZoneRules, replicate_nanoseconds
-from ...runtime.lanes import LANES
-from ...settings import Probability, Real, values_of
-from ...stats.montecarlo import critical_value, simulate, simulate_each
-from ...stats.scan import Dealt, Maxima
-from ...stats.search import Search, Statistic
-from ...stats.zones import Zones, zones_reaching
+from ...stats.zones import Zones
 from ..scan.paragraph import REFERENCES
 from .kernel import LARGEST_RISK, Curves
-from pkgutil import resolve_name
-from ...data.periods import unit_of
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -228,5 +216,3 @@ class ScanPowerResult(Result):
 
     def _where_known(self, values: Any) -> np.ndarray:
         return np.where(self._planted_expected > 0, np.nan if values is None else values, np.nan)
-
-

@@ -70,14 +70,24 @@ class Neighbors:
         return Field.of(self._differences(touching), (0.02, 0.3, 0.6, 0.8, 0.98))
 
     @cached_property
-    def smooth(self) -> Field:
-        """A surface that resists bending, and so has gradients and broad hills. It bends less where areas are small."""
+    def rolling(self) -> Field:
+        """A smoother field, with hills as broad as the map."""
+        return self._smooth(20)
+
+    @cached_property
+    def hilly(self) -> Field:
+        """One with narrower hills."""
+        return self._smooth(120)
+
+    def _smooth(self, tension: float) -> Field:
+        """A surface that resists bending, less so among small areas. Its `tension` levels the broadest hills."""
         one, other = self._natural.T
         squares = ((self.xy[one] - self.xy[other]) ** 2).sum(axis=1)
         spacing = np.sqrt(np.bincount(one, squares) / np.bincount(one))
         spacing = (spacing / (spacing.mean() or 1)).clip(_LEAST_SPACING)
         differences = self._differences(self._natural)
-        return Field.of(differences @ differences.multiply(1 / spacing[:, None]), (0.8, 0.95, 0.99, 0.998))
+        bending = differences @ differences.multiply(1 / spacing[:, None])
+        return Field.of(bending + differences * (tension / len(spacing)), (0.8, 0.95, 0.99, 0.998))
 
     @cached_property
     def _natural(self) -> np.ndarray:

@@ -24,6 +24,8 @@ _LARGEST_SIGMA = 3.0
 _NEGLIGIBLE = 0.5
 # Only a map whose variation is mostly spatial is tried with the smoother field.
 _MOSTLY_SPATIAL = 0.6
+# Higher hills than this would give some replicates such extreme ratios that the test would lose its power.
+_HIGHEST_ROLLING = 0.3
 _CLEARLY_WORSE = 4.0  # in twice the log likelihood
 # A fit to the whole map takes a true cluster for variation, and loses power. A fit outside the strongest zone raises
 # false alarms. Discounting this share of that zone's weight in the likelihood keeps the level: see docs/validation.md.
@@ -175,5 +177,7 @@ def best_fit(neighbors: Neighbors, loss: Callable[[Variation], float], n_cases: 
     least, rough = best_of(neighbors.rough, rung_of(max(start, _STEP**lowest)))
     if rough.is_slight or rough.phi < _MOSTLY_SPATIAL:
         return rough
-    other, smooth = best_of(neighbors.smooth, rung_of(rough.sigma))
+    other, smooth = best_of(neighbors.rolling, rung_of(rough.sigma))
+    if smooth.sigma > _HIGHEST_ROLLING and other < least + _CLEARLY_WORSE:
+        other, smooth = best_of(neighbors.hilly, rung_of(rough.sigma))
     return smooth if other < least else rough
