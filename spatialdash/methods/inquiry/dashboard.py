@@ -3,13 +3,14 @@
 from typing import Any
 
 import numpy as np
-import panel as pn
 
 from ...data.areas import AreaData
 from ...data.errors import DataError
+from ...models.gazetteer import Gazetteer
 from ...models.method import Method
 from ...outputs.tables import facts, grid, tag
-from ...views.controls.widgets import section, with_help
+from ...views.controls.place_box import PlaceBox, as_source
+from ...views.controls.widgets import section
 from ...views.frame.areas import AreaDashboard, Examples, distance_range, example_registry
 from ...views.frame.dashboard import Dashboard
 from ...views.frame.details import flexible, heading
@@ -19,7 +20,6 @@ from ...views.text import html
 from . import METHOD
 from .maps import InquiryMap
 from .model import Inquiry
-from .names import Gazetteer
 from .report import FOR_RESIDENTS, InquiryReport
 from .result import InquiryResult
 
@@ -44,13 +44,8 @@ class InquiryDashboard(AreaDashboard):
         self._figures = html(sizing_mode="stretch_height", width=290, margin=(18, 0, 0, 12))
         scrolling: dict[str, Any] = {"sizing_mode": "stretch_both", "styles": flexible() | {"overflow-y": "auto"}}
         self._tables = {name: html(**scrolling, margin=(0, 12, 0, 0)) for name in ("period", "stratum", "distance")}
-        self._name = pn.widgets.AutocompleteInput(
-            label="Town or area", restrict=False, case_sensitive=False, search_strategy="includes", min_characters=3
-        )
-        self._name.param.watch(lambda event: self.host.schedule(self._take_name), "value")
+        self._name = PlaceBox("Town or area", self._take_name, lambda work: self.host.schedule(work))
         self._zooms = False
-        if model.study_area is None and model.source is None:
-            model.study_area = _middle(model.areas)
         super().__init__(model, examples)
 
     @classmethod
@@ -62,15 +57,14 @@ class InquiryDashboard(AreaDashboard):
     def settings(self) -> list[Any]:
         model, controls = self.model, self.controls
         self._gazetteer = Gazetteer(self.data)
-        self._name.param.update(options=self._gazetteer.suggestions, placeholder="Type a name, and press Enter")
         self._show_name()
         limits = distance_range(self.data)
         start = float(f"{limits['bounds'][1] / 4:.1g}")
         return [
             section("Place"),
-            with_help(self._name, ""),
+            self._name.control(self._gazetteer),
             controls.when(model, lambda: model.radius is None, _help("Or click areas to add or remove them.")),
-            controls.when_set(model, "radius", _help("Or click the source on the map.")),
+            controls.when_set(model, "radius", _help("Or type coordinates, or click the source on the map.")),
             *controls.optional_slider(model, "radius", "Use a source and a radius", start=lambda: start, **limits),
             controls.checkbox(model, "named_beforehand"),
             controls.entry(model, "disease", help=_disease_help(self.data)),
@@ -80,6 +74,21 @@ class InquiryDashboard(AreaDashboard):
             controls.slider(model, "alpha"),
             self.simulations_control(),
         ]
+
+    def awaited(self) -> str:
+        if self.model.study_area is not None or self.model.source is not None:
+            return ""
+        if self.model.radius is not None:
+            return "Type the source, or click it on the map."
+        return "Type the name of a town or an area, or click areas on the map."
+
+    def clicks(self, area_map: Any) -> list[Any]:
+        area_map.canvas.finder = Finder(area_map.canvas.viewport.whole, None)  # one box for a place's name is enough
+        return [area_map.on_click(self._toggle), area_map.on_place(self._put_source)]
+
+    def before_opening(self) -> dict[str, Any]:
+        """An address with other settings and no place was made when the page opened on the middle of the map."""
+        return {"study_area": _middle(self.data)} if self.awaited() else {}
 
     def beside_map(self) -> list[Any]:
         return [self._figures]
@@ -92,10 +101,8 @@ class InquiryDashboard(AreaDashboard):
 
     def show(self, result: InquiryResult) -> None:
         inquiry_map, place = self.map_of(result), result.place
-        canvas = inquiry_map.canvas
-        canvas.finder = Finder(canvas.viewport.whole, None)  # one box for a place's name is enough
-        clicks = inquiry_map.on_click(self._toggle), inquiry_map.on_place(self._put_source)
-        self.map.show(inquiry_map.layers(result), canvas.live_options(*clicks), (inquiry_map, len(place.limits)))
+        options = inquiry_map.canvas.live_options(*self.clicks(inquiry_map))
+        self.map.show(inquiry_map.layers(result), options, (inquiry_map, len(place.limits)))
         if self._zooms:
             near = place.bands < len(place.limits)
             inquiry_map.go_to(result.data.column("id")[near] if near.mean() < _SMALL_PART else None)
@@ -117,32 +124,28 @@ class InquiryDashboard(AreaDashboard):
     def _changed(self, *events: Any) -> None:
         """A place is either areas, or a source with a radius. Setting one clears the other."""
         model, names = self.model, {event.name for event in events}
-        if "study_area" in names and model.study_area:
-            model.param.update(source=None, radius=None)
-        elif names & {"source", "radius"} and model.radius is not None and model.study_area:
+        if names & {"source", "radius"} and model.radius is not None and model.study_area:
             start = {"source": model.study_area[0]} if model.source is None else {}
             model.param.update(start, study_area=None)
+        elif "study_area" in names and model.study_area:
+            model.param.update(source=None, radius=None)
         elif "radius" in names and model.radius is None and model.study_area is None:
-            model.param.update(study_area=self._on_screen(), source=None)
+            model.param.update(study_area=self._on_screen() or None, source=None)
         self._show_name()
         super()._changed(*events)
 
     def _on_screen(self) -> list[str]:
-        return self.result.study_area if self.result and self.result.data is self.data else [_middle(self.data)]
-
-    def _typed(self) -> str:
-        """The name that the model holds, if it holds just one. An id is not shown."""
-        chosen = self.model.study_area or self.model.source
-        name = chosen[0] if isinstance(chosen, tuple) and len(chosen) == 1 else ""
-        return "" if name in self.data.column("id") else name
+        return self.result.study_area if self.result and self.result.data is self.data else []
 
     def _show_name(self) -> None:
-        self._name.value = self._typed()
+        self._name.show(self.model.study_area or self.model.source, self.data)
 
-    def _take_name(self) -> None:
-        if (name := (self._name.value or "").strip()) and name != self._typed():
-            self._zooms = True
-            self.model.param.update({"study_area" if self.model.radius is None else "source": name})
+    def _take_name(self, text: str) -> None:
+        self._zooms = True
+        if self.model.radius is None:
+            self.model.study_area = text
+        else:
+            self.model.source = as_source(text, self.data)
 
     def _put_source(self, place: Any) -> None:
         if self.model.radius is not None:
@@ -152,7 +155,7 @@ class InquiryDashboard(AreaDashboard):
         if self.model.radius is not None:
             return
         try:  # from the model, as the map may not have caught up with the last click
-            rows = np.concatenate([self._gazetteer.find(name).rows for name in self.model.study_area])
+            rows = [row for name in self.model.study_area or () for row in self._gazetteer.find(name).rows]
             chosen = set(self.data.column("id")[rows])
         except DataError:
             chosen = set(self._on_screen())
@@ -174,6 +177,6 @@ def _help(text: str) -> Any:
 
 
 def _middle(data: AreaData) -> str:
-    """An area to start from, chosen without a look at the cases."""
+    """The area in the middle of the map, of those in which anybody is at risk."""
     distances = np.hypot(*(data.xy - np.median(data.xy, axis=0)).T)
     return data.column("id")[np.where(data.column("expected") > 0, distances, np.inf).argmin()]

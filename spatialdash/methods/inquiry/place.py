@@ -12,9 +12,9 @@ from ...data.areas import AreaData
 from ...data.errors import DataError, keyword, public
 from ...data.phrases import counted, joined
 from ...models.centers import center_places
+from ...models.gazetteer import Gazetteer
 from ...models.wording import distance
 from ...stats.zones import allowed
-from .names import Gazetteer
 
 _MOST_NAMED = 3
 _NEIGHBORS = 6  # about as many areas as surround another

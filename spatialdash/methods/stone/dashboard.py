@@ -5,16 +5,16 @@ from typing import Any
 import numpy as np
 
 from ...data.areas import AreaData
+from ...models.gazetteer import Gazetteer
 from ...models.wording import LONGER_UNITS
-from ...outputs.tables import tag
 from ...views.chart_parts import chart_options
 from ...views.charts import curve, emptied
+from ...views.controls.place_box import PlaceBox, as_source
 from ...views.controls.widgets import section
 from ...views.frame.areas import Examples
 from ...views.frame.clusters import ClusterDashboard
 from ...views.frame.details import titled
 from ...views.live import LiveFigure
-from ...views.text import html
 from . import METHOD
 from .model import Stone
 
@@ -32,13 +32,27 @@ class StoneDashboard(ClusterDashboard):
 
     def __init__(self, model: Stone, examples: Examples | None = None) -> None:
         self._profile = LiveFigure()
-        if model.source is None:
+        self._box = PlaceBox("Town, area or coordinates", self._take, lambda work: self.host.schedule(work))
+        if model.source is None and examples:
             model.source = _middle(model.areas)
         super().__init__(model, examples)
 
     def settings(self) -> list[Any]:
-        hint = tag("p", "Click the map to put the source there. It is marked ×.", class_="answer")
-        return [section("Source"), html(hint, margin=(0, 0, 12, 0)), *self.circle_controls(), *self.test_controls()]
+        self._box.show(self.model.source, self.data)
+        box = self._box.control(Gazetteer(self.data), "Or click the map to put the source there. It is marked ×.")
+        return [section("Source"), box, *self.circle_controls(), *self.test_controls()]
+
+    def awaited(self) -> str:
+        if self.model.source is not None:
+            return ""
+        return "Type the source, or click it on the map. No rates are shown until you have chosen it."
+
+    def clicks(self, area_map: Any) -> list[Any]:
+        return [area_map.on_place(lambda place: self.model.param.update(source=place))]
+
+    def before_opening(self) -> dict[str, Any]:
+        """An address with other settings and no source was made when the page opened on the middle of the map."""
+        return {"source": _middle(self.data)} if self.awaited() else {}
 
     def for_new_example(self) -> dict[str, Any]:
         return super().for_new_example() | {"source": _middle(self.data)}
@@ -52,14 +66,21 @@ class StoneDashboard(ClusterDashboard):
     def draw_map(self, result: Any, row: int | None) -> None:
         stone_map = self.map_of(result)
         profile = result.profile
-        click = stone_map.on_place(lambda place: self.model.param.update(source=place))
-        self.map.show(stone_map.layers(result), stone_map.canvas.live_options(click), stone_map)
+        self.map.show(stone_map.layers(result), stone_map.canvas.live_options(*self.clicks(stone_map)), stone_map)
         if profile.empty:
             return self._profile.show(*emptied("Each of its steps would give one area’s count."))
         unit, size = LONGER_UNITS.get(result.data.distance_unit, (result.data.distance_unit, 1))
         distance, ratio = profile["distance"].to_numpy() / size, profile["ratio"].to_numpy()
         options = chart_options(f"Within this distance of the source ({unit})", f"Cumulative {result.data.ratio_name}")
         self._profile.show(curve(distance, ratio, distance[ratio.argmax()], "Highest"), options, stone_map)
+
+    def _take(self, text: str) -> None:
+        self.model.source = as_source(text, self.data)
+
+    def _changed(self, *events: Any) -> None:
+        if any(event.name == "source" for event in events):
+            self._box.show(self.model.source, self.data)
+        super()._changed(*events)
 
 
 def _middle(data: AreaData) -> str:

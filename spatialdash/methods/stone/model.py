@@ -13,9 +13,10 @@ from ...models import checks as checking
 from ...models import zone_settings
 from ...models.areas import AreaModel, row_of, whole_total
 from ...models.base import MonteCarloModel
-from ...models.centers import center_places
+from ...models.centers import CenterPlaces, center_places
 from ...models.checks import SMOOTH_RISK, Advice, Background, Check, made
 from ...models.clusters import ClusterResult, cluster_table
+from ...models.gazetteer import Gazetteer
 from ...models.paragraphs import MULTINOMIAL_NULL, data_sentence, monte_carlo_sentence, paragraph
 from ...models.wording import against_expected, p_text, sentences, summed_sentence, unlisted_sentence
 from ...models.zones import NoZoneError, ZoneRules
@@ -106,8 +107,8 @@ class Stone(AreaModel[StoneResult], MonteCarloModel[StoneResult]):
     Parameters
     ----------
     areas : AreaData
-    source : id, (x, y) or GeoSeries
-        An area, or one place. The p-value holds only if it was chosen before the cases were seen.
+    source : id, name, (x, y) or GeoSeries
+        An area, a town, or one place. The p-value holds only if it was chosen before the cases were seen.
     fractpop : float, default 1
     radius, size_by, alpha, n_simulations, checks, suppress, seed, workers
         As in `Scan`.
@@ -131,7 +132,7 @@ class Stone(AreaModel[StoneResult], MonteCarloModel[StoneResult]):
 
     _dashboard = "spatialdash.methods.stone.dashboard:StoneDashboard"
 
-    source: Any = Centers(None, label="Source", doc="The id of an area, or a place as x,y.")
+    source: Any = Centers(None, label="Source", doc="The id or name of an area, a town, or a place as x,y.")
     fractpop: float = zone_settings.fractpop(default=1.0, softbounds=(0.01, 1))
     radius: float | None = zone_settings.radius()
     size_by: str | None = zone_settings.size_by()
@@ -145,8 +146,10 @@ class Stone(AreaModel[StoneResult], MonteCarloModel[StoneResult]):
         data = self.areas
         cases, expected = self._counts(notes, rescaled=True)
         if self.source is None or len(self.source) != 1:
-            raise DataError(f"Stone's test needs one source. Give {keyword('source')} an id, or a place as x,y.")
-        xy, place, (nearest,) = center_places(data, self.source, None, notes)
+            raise DataError(
+                f"Stone's test needs one source. Give {keyword('source')} an id, a name, or a place as x,y."
+            )
+        xy, place, (nearest,) = self._source(notes)
         shares = expected / expected.sum()
         places, reach = data.metric(self.radius)
         chain = circular_zones(places, data.size(self.size_by), self.fractpop, radius=reach, centers=place)
@@ -176,6 +179,13 @@ class Stone(AreaModel[StoneResult], MonteCarloModel[StoneResult]):
             _checks=self._checked(cases, shares) if self.checks else (),
         )
         yield from self._simulated(untested, null)
+
+    def _source(self, notes: list[str]) -> CenterPlaces:
+        data = self.areas
+        if not isinstance(self.source, tuple) or self.source[0] in data.column("id"):
+            return center_places(data, self.source, None, notes)
+        found = Gazetteer(data).find(self.source[0])
+        return CenterPlaces(found.xy[None], data.ground.at(found.xy[None]), found.rows[:1])
 
     def _checked(self, cases: np.ndarray, shares: np.ndarray) -> tuple[Check, ...]:
         background = Background.of_quick_scan(self.areas, cases, shares, self.workers)

@@ -1,7 +1,8 @@
 """What the dashboards of counts by area share: the choice of data, and the controls of circles and covariates."""
 
+import threading
 from collections.abc import Mapping, Sequence
-from functools import cache
+from functools import cache, partial
 from typing import Any, ClassVar
 
 import panel as pn
@@ -26,7 +27,7 @@ from ..maps.canvas import Canvas
 from ..maps.row import MapRow
 from ..text import html
 from .dashboard import Dashboard
-from .runner import State
+from .runner import Run, State, once
 
 Examples = Mapping[str, AreaData | PointData]
 _MANY_AREAS = 10_000
@@ -111,6 +112,17 @@ class AreaDashboard(Dashboard):
         area_map.prepare()
         return area_map.canvas, area_map.blank()
 
+    def awaited(self) -> str:
+        """What the user has to choose before anything can be run, as a request. Until then the map is blank."""
+        return ""
+
+    def clicks(self, area_map: Any) -> Sequence[Any]:
+        """The hooks by which a click on the blank map makes that choice."""
+        return ()
+
+    def finished(self) -> Any:
+        return None if self.awaited() else super().finished()
+
     def for_new_example(self) -> dict[str, Any]:
         """The settings that have to change with the data."""
         changes: dict[str, Any] = {name: None for name in ("radius", "size_by") if name in self.model.param}
@@ -187,6 +199,38 @@ class AreaDashboard(Dashboard):
         if self.refits_to_suppress and result.suppress:
             report_of(result).table("areas")
 
+    def _restart(self, agreed: bool = False) -> None:
+        if not self.awaited():
+            return super()._restart(agreed)
+        self._has_step = threading.Event()
+        self._has_step.set()  # a sketch would take no clicks
+        self._runner.start(once(partial(self._prepared_map, self.data)), is_visitors=self._is_visitors)
+        self._report("running", None)
+
+    def _prepared_map(self, data: AreaData) -> AreaMap:
+        area_map = self._area_map
+        if area_map is None or area_map.data is not data:
+            area_map = self._area_map = self.map_type(data, self.model.suppress)
+            area_map.prepare()
+        return area_map
+
+    def _publish(self, run: Run) -> None:
+        with pn.io.hold():
+            if isinstance(area_map := run.result, AreaMap):
+                self.result = None
+                options = area_map.canvas.live_options(*self.clicks(area_map))
+                self.map.show(area_map.blank(), options, (area_map, "blank"))
+                self._make_room(area_map.canvas)
+                self._report("waiting", None)
+            else:
+                super()._publish(run)
+
+    def _report(self, state: State, result: Any, error: Exception | None = None) -> None:
+        if state == "waiting" or (result is not None and self._below.styles.get("opacity") == "0"):
+            for part in (self._below, *self._maps[1:]):  # they keep their room, so that the map does not jump
+                part.styles = part.styles | {"opacity": "0" if state == "waiting" else "1"}
+        super()._report(state, result, error)
+
     def _only_marks(self, names: set[str]) -> bool:
         return super()._only_marks(names) and not (self.refits_to_suppress and "suppress" in names)
 
@@ -203,6 +247,8 @@ class AreaDashboard(Dashboard):
             self.model.param.update(dict(remedy.settings))
 
     def _status_text(self, state: State, result: Any, error: Exception | None) -> str:
+        if state == "waiting":
+            return self.awaited()
         text = super()._status_text(state, result, error)
         passed = getattr(result, "checks", {}).get("passed", ())
         return f"{text} Checks passed: {sum(passed)} of {len(passed)}." if len(passed) else text

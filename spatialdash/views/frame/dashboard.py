@@ -59,7 +59,7 @@ class Dashboard:
         What chooses among the rows of the data, unless that is not allowed.
     result : Result or None
         What is on screen.
-    state : {"running", "final", "stopped", "failed", "asking"}
+    state : {"running", "final", "stopped", "failed", "asking", "waiting"}
     """
 
     question: str

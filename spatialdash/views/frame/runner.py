@@ -18,7 +18,7 @@ from .host import is_served
 
 # Errors that are not bugs, and whose message is meant for the user.
 EXPECTED = (DataError, ClusterError)
-State = Literal["running", "final", "stopped", "failed", "asking"]
+State = Literal["running", "final", "stopped", "failed", "asking", "waiting"]
 Schedule = Callable[[Callable[[], None]], Any]
 
 # A run that ends within the first wait is shown once, with no flicker of a preliminary result.

@@ -10,10 +10,10 @@ import numpy as np
 import pandas as pd
 from scipy.spatial import KDTree
 
-from ...data.areas import AreaData
-from ...data.errors import DataError
-from ...data.phrases import listing, quoted
-from ...data.towns import name_key, reach_km, town_names, towns_within
+from ..data.areas import AreaData
+from ..data.errors import DataError
+from ..data.phrases import listing, quoted
+from ..data.towns import name_key, reach_km, town_names, towns_within
 
 _MOST_SUGGESTED = 4000
 _MOST_CANDIDATES = 8

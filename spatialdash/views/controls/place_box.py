@@ -1,0 +1,63 @@
+"""The box in which a place is typed: the name of a town or an area, an id, or a pair of coordinates."""
+
+import re
+from collections.abc import Callable
+from typing import Any
+
+import geopandas as gpd
+import panel as pn
+
+from ...data.areas import AreaData
+from ...models.gazetteer import Gazetteer
+from .widgets import with_help
+
+_NUMBER = r"[-+]?\d{1,12}(?:\.\d+)?"
+_PAIR = re.compile(rf"\(?\s*({_NUMBER})\s*[,;\s]\s*({_NUMBER})\s*\)?")
+
+
+class PlaceBox:
+    """Has `schedule` call `take` with each new text that is entered."""
+
+    def __init__(self, label: str, take: Callable[[str], None], schedule: Callable[[Callable[[], None]], Any]) -> None:
+        self._take = take
+        self._shown = ""
+        self._box = pn.widgets.AutocompleteInput(
+            label=label,
+            placeholder="Type a name, and press Enter",
+            restrict=False,
+            case_sensitive=False,
+            search_strategy="includes",
+            min_characters=3,
+        )
+        self._box.param.watch(lambda event: schedule(self._entered), "value")
+
+    def control(self, gazetteer: Gazetteer, help: str = "") -> pn.Column:
+        """The box, which suggests the names in a `gazetteer`."""
+        self._box.options = gazetteer.suggestions
+        return with_help(self._box, help)
+
+    def show(self, setting: Any, data: AreaData) -> None:
+        """Show the name that a `setting` holds, if it holds just one. An area's id is shown with its name."""
+        name = setting[0] if isinstance(setting, tuple) and len(setting) == 1 else ""
+        self._shown = self._box.value = next(iter(data.labels[data.column("id") == name]), name)
+
+    def _entered(self) -> None:
+        if (text := (self._box.value or "").strip()) and text != self._shown:
+            self._take(text)
+
+
+def as_source(text: str, data: AreaData) -> Any:
+    """What a typed text stands for: itself, unless it is two numbers.
+
+    Those are degrees if they lie on the map as such, in either order. Otherwise they are the data's x and y.
+    """
+    if not (pair := _PAIR.fullmatch(text)) or text in data.column("id"):
+        return text
+    first, second = map(float, pair.groups())
+    if (shapes := data.table.geometry).crs:
+        west, south, east, north = shapes.to_crs(4326).total_bounds
+        margin = max(east - west, north - south) / 10
+        for lon, lat in (first, second), (second, first):
+            if west - margin <= lon <= east + margin and south - margin <= lat <= north + margin and abs(lat) <= 90:
+                return gpd.GeoSeries.from_xy([lon], [lat], crs=4326)
+    return first, second
