@@ -25,11 +25,12 @@ _UNITS_IN_A_KM = {"m": 1000, "km": 1, "ft": 3280.84}
 
 
 class Found(NamedTuple):
-    """The `rows` of the areas that a name stands for, and its (x, y). A town keeps its name in `town`."""
+    """The `rows` of the areas that a name stands for, and its (x, y). A town has its name and `population`."""
 
     rows: np.ndarray
     xy: np.ndarray
     town: str = ""
+    population: float = 0
 
 
 class Gazetteer:
@@ -50,6 +51,11 @@ class Gazetteer:
         """Names to offer while the user types. Any other is found too, once it has been typed."""
         areas = list(self._data.labels) if len(self._data) <= _MOST_SUGGESTED else []
         return list(dict.fromkeys([*town_names(self._towns[:_MOST_SUGGESTED]), *areas]))
+
+    @property
+    def townspeople(self) -> np.ndarray:
+        """For each area, the population of the towns whose centers lie in it."""
+        return np.bincount(self._towns["row"], self._towns["population"], len(self._data))
 
     def find(self, name: str) -> Found:
         """The one place with this id or name. Letter case, accents and a last word such as "County" may be left out."""
@@ -138,7 +144,7 @@ class Gazetteer:
             xy = np.array([town.x, town.y])
             distances = data.ground.between(data.ground.places, data.ground.at(xy[None]))
             covered = np.flatnonzero(distances < reach_km(town.population) * _UNITS_IN_A_KM.get(data.distance_unit, 0))
-            found.append(Found(np.append(town.row, covered[covered != town.row]), xy, name))
+            found.append(Found(np.append(town.row, covered[covered != town.row]), xy, name, float(town.population)))
         return found
 
     def _described(self, place: Found) -> str:

@@ -1,5 +1,6 @@
 """Working out the `Subject` of the tables that are being read."""
 
+import re
 from typing import Any
 
 import pandas as pd
@@ -50,7 +51,19 @@ def subject_of(tables: Tables) -> Subject:
         years=len(reading.years) if isinstance(reading.years, list) else reading.years,
         time=pd.Index(sorted(reading.years)) if isinstance(reading.years, list) else time,
         last_years=last_years(main.levels(time_column)) if time_column else {},
+        censuses=_censuses(tables),
     )
+
+
+def _censuses(tables: Tables) -> tuple[int, ...]:
+    """The years in the population's table, or else the one in the name of its column, as in "POP2010"."""
+    people = tables.people
+    if people is not None and (column := period_column(people)) and (dates := dates_in(people, column)) is not None:
+        years = {*years_of(dates).tolist(), *last_years(people.levels(column)).values()}
+    else:
+        name = "" if "population" in tables.stacked else str(tables.reading.population or "")
+        years = set(map(int, re.findall(r"(?<!\d)\d{4}(?!\d)", name)))
+    return tuple(sorted(year for year in years if 1700 < year < 2250))
 
 
 def _check_years(tables: Tables, time: pd.Index | None) -> None:

@@ -47,6 +47,8 @@ class Subject:
         The years or months that were covered, if the data has no periods to say so.
     last_years : dict
         For periods that are spans of years, and go by their first year, the last year of each.
+    censuses : tuple of int
+        The years for which the population is given, in order, if its table or its column says.
     """
 
     noun: str = "cases"
@@ -61,6 +63,7 @@ class Subject:
     n_years_summed: int = 1
     time: pd.Index | None = None
     last_years: Mapping[int, int] = field(default_factory=dict)
+    censuses: tuple[int, ...] = ()
 
     def sentence(self, place: str, periods: pd.Index, strata: tuple[str, ...] = ()) -> str:
         """The description of data that lies in this `place`, such as "100 areas"."""

@@ -18,9 +18,10 @@ from ...views.frame.runner import State
 from ...views.maps.finder import Finder
 from ...views.text import html
 from . import METHOD
+from .findings import towns_of
 from .maps import InquiryMap
 from .model import Inquiry
-from .report import FOR_RESIDENTS, InquiryReport
+from .report import FOR_RESIDENTS, REST_AS_USUAL, InquiryReport
 from .result import InquiryResult
 
 _ABSENT = {"period": "The data has no periods.", "stratum": "The data has no strata, such as age and sex."}
@@ -68,6 +69,7 @@ class InquiryDashboard(AreaDashboard):
             *controls.optional_slider(model, "radius", "Use a source and a radius", start=lambda: start, **limits),
             controls.checkbox(model, "named_beforehand"),
             controls.entry(model, "disease", help=_disease_help(self.data)),
+            controls.number(model, "n_diseases"),
             section("Test"),
             controls.slider(model, "n_bands"),
             controls.slider(model, "power"),
@@ -99,6 +101,11 @@ class InquiryDashboard(AreaDashboard):
     def describe(self, result: InquiryResult) -> str:
         return f"seed {result.seed}"
 
+    def prepare(self, result: InquiryResult) -> None:
+        super().prepare(result)
+        if result.final:
+            InquiryReport(result).figures()  # the detectable ratio takes several fits, and the result keeps it
+
     def show(self, result: InquiryResult) -> None:
         inquiry_map, place = self.map_of(result), result.place
         options = inquiry_map.canvas.live_options(*self.clicks(inquiry_map))
@@ -109,11 +116,12 @@ class InquiryDashboard(AreaDashboard):
             self._zooms = False
         report = InquiryReport(result)
         reference = tag("p", f"Compared with {result.reference}.", class_="help", style="margin-top: 6px")
-        self._figures.object = heading("The study area") + _compact(facts(report.figures())) + reference
+        self._figures.object = heading("The study area") + _compact(facts(report.figures())) + reference + _town(report)
+        findings = {"period": report.trend_finding(), "distance": report.distance_finding()}
         tables = report.breakdowns()
         for name, pane in self._tables.items():
             body = grid(tables[name]) if name in tables else tag("p", _ABSENT[name], class_="help")
-            tests = tag("p", report.distance_finding(), class_="help") if name == "distance" else ""
+            tests = tag("p", findings[name], class_="help") if findings.get(name) else ""
             pane.object = heading(f"By {name}") + tests + _compact(body)
 
     def _status_text(self, state: State, result: Any, error: Exception | None) -> str:
@@ -165,6 +173,13 @@ class InquiryDashboard(AreaDashboard):
 def _disease_help(data: AreaData) -> str:
     outcome = data.subject.outcome
     return f"If this is empty, the reports say “{outcome}”." if outcome else Inquiry.param.disease.doc
+
+
+def _town(report: InquiryReport) -> str:
+    if not (figures := report.town_figures()):
+        return ""
+    title = tag("h3", f"{towns_of(report.result)} alone", class_="heading", style="margin: 8px 0 2px")
+    return title + _compact(facts(figures)) + tag("p", REST_AS_USUAL, class_="help")
 
 
 def _compact(table: str) -> str:

@@ -1,23 +1,39 @@
 """The statistics of an inquiry, and their Monte Carlo replicates."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import betainc, gammaincinv, kl_div
+from scipy.special import betainc, kl_div
 
 from ...runtime.lanes import LANES
 from ...stats.ratios import upper_tail
 from ...stats.scan import deal
 from ...stats.search import Search
 
+# The columns of a replicate's statistics.
+HOMOGENEITY, TREND, ANYWHERE, WEIGHTED = range(4)
+_MOST_CASES = 1e12
 
-def detectable_ratio(expected: float, alpha: float, power: float) -> float:
-    """The smallest true ratio that the one-sided exact Poisson test finds with this `power`."""
-    from scipy.stats import poisson  # here, as it slows every start
 
-    critical = poisson.isf(alpha, expected) + 1
-    return float(gammaincinv(critical, power) / expected)
+def least_count(passes: Callable[[float], bool], start: float) -> float:
+    """The smallest whole count from `start` on that `passes`, as every larger one does. It is infinite if none does."""
+    failing, passing = start - 1, start
+    while not passes(passing):
+        failing, passing = passing, passing + 2 * (passing - failing)
+        if passing > _MOST_CASES:
+            return math.inf
+    while passing - failing > 1:
+        middle = (failing + passing) // 2
+        failing, passing = (failing, middle) if passes(middle) else (middle, passing)
+    return passing
+
+
+def likelihood_ratio(observed: np.ndarray, expected: float, total: float) -> np.ndarray:
+    """A zone's log-likelihood ratio, which is 0 without an excess. The `total` is infinite unless it is fixed."""
+    outside = 0 if math.isinf(total) else kl_div(np.maximum(total - observed, 0), total - expected)
+    return np.where(observed > expected, kl_div(observed, expected) + outside, 0)
 
 
 def conditional_p(cases: float, expected: float, variance: float) -> float:
@@ -64,10 +80,8 @@ class Anywhere:
 
     def of(self, cases: np.ndarray) -> np.ndarray:
         """The study area's own log-likelihood ratio, which is 0 without an excess."""
-        total = self.search.statistic.total
         observed, expected = cases[..., self.inside].sum(axis=-1), self.search.expected[self.inside].sum()
-        outside = 0 if math.isinf(total) else kl_div(np.maximum(total - observed, 0), total - expected)
-        return np.where(observed > expected, kl_div(observed, expected) + outside, 0)
+        return likelihood_ratio(observed, expected, self.search.statistic.total)
 
     def __call__(self, rng: np.random.Generator, count: int) -> np.ndarray:
         means, total = self.search.expected, self.search.statistic.total
@@ -83,16 +97,19 @@ class Anywhere:
 
 @dataclass(frozen=True)
 class Replicates:
-    """Gives a row for each replicate: the statistics of homogeneity, trend and `Anywhere`, or NaN if not asked for."""
+    """Gives a row for each replicate: the statistics of the bands and of both tests, or NaN if not asked for."""
 
     bands: Bands | None
     anywhere: Anywhere | None
+    weighted: Callable[[np.random.Generator, int], np.ndarray] | None
     batch_size = LANES
 
     def __call__(self, rng: np.random.Generator, count: int) -> np.ndarray:
-        statistics = np.full((count, 3), np.nan)
+        statistics = np.full((count, 4), np.nan)
         if self.bands is not None:
-            statistics[:, :2] = self.bands(rng, count)
+            statistics[:, [HOMOGENEITY, TREND]] = self.bands(rng, count)
         if self.anywhere is not None:
-            statistics[:, 2] = self.anywhere(rng, count)
+            statistics[:, ANYWHERE] = self.anywhere(rng, count)
+        if self.weighted is not None:
+            statistics[:, WEIGHTED] = self.weighted(rng, count)
         return statistics

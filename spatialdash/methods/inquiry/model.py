@@ -13,21 +13,28 @@ from ...models.areas import AreaModel, note_fractions
 from ...models.base import MonteCarloModel, claim_run
 from ...settings import Centers, Names, Positive, Probability
 from ...stats.search import Search, Statistic
+from ...stats.variation import Neighbors
+from ...stats.weighted_search import WeightedSearch
 from ...stats.zones import Circles, allowed, built
 from .comparison import Comparison, compare
 from .kernel import Anywhere, Bands, Replicates
+from .ordinary import MapCounts, Weighted
 from .place import Place, around, named
+from .population import census_notes
 from .result import InquiryResult
 
 _LEAST_EXPECTED = 5  # in a band, for the chi-square distribution to hold
 _MOST_ZONES, _LEAST_AREAS = 2_000_000, 50
+# A weaker log-likelihood ratio has an interval that includes 1, so no verdict turns on it.
+_WEAKEST = 1.9
 
 
 class Inquiry(AreaModel[InquiryResult], MonteCarloModel[InquiryResult]):
     """Are there too many cases in one place? Its standardized incidence ratio (SIR), with an exact interval.
 
     The expected cases are at the rates of all the other areas, in each stratum and period. If the data was read with
-    `rates` or with a column of expected counts, those are used instead.
+    `rates` or with a column of expected counts, those are used instead. An excess is called raised only if it is more
+    than both chance and the ordinary variation between the map's areas would give.
 
     Parameters
     ----------
@@ -41,6 +48,9 @@ class Inquiry(AreaModel[InquiryResult], MonteCarloModel[InquiryResult]):
     named_beforehand : bool, default False
         Whether the place was chosen before anyone had seen its cases. If not, the result also says how often chance
         gives such an excess somewhere on the map, and judges the excess by that.
+    n_diseases : int, default 1
+        How many diseases, or groups of people, were looked at before this one was chosen. The verdict divides `alpha`
+        by it.
     n_bands : int, default 3
         The number of distance bands. They divide the `radius` equally, or else are the study area and rings around it.
     power : float, default 0.8
@@ -87,6 +97,12 @@ class Inquiry(AreaModel[InquiryResult], MonteCarloModel[InquiryResult]):
         label="It was named beforehand",
         doc="Only if nobody had seen its cases. Otherwise the test allows for every place that could have stood out.",
     )
+    n_diseases: int = param.Integer(
+        1,
+        bounds=(1, None),
+        label="Diseases looked at",
+        doc="Count each disease or group that could have stood out. The verdict allows for them all.",
+    )
     n_bands: int = param.Integer(
         3, bounds=(2, 8), label="Distance bands", doc="They divide the radius, or else surround the study area."
     )
@@ -101,8 +117,9 @@ class Inquiry(AreaModel[InquiryResult], MonteCarloModel[InquiryResult]):
 
     def _nanoseconds(self) -> float:
         n_zones = min(len(self.areas) ** 2 / 2, _MOST_ZONES)
-        each = 0.3 if self.areas.expected_from == "data" else 7
-        return 0.0 if self.named_beforehand else n_zones * (100 + each * self.n_simulations)
+        each = 1 if self.areas.expected_from == "data" else 8
+        search = 0.0 if self.named_beforehand else n_zones * (500 + each * self.n_simulations)
+        return search + 200.0 * len(self.areas) * self.n_simulations
 
     def _steps(self) -> Generator[InquiryResult, None, None]:
         notes: list[str] = []
@@ -110,10 +127,18 @@ class Inquiry(AreaModel[InquiryResult], MonteCarloModel[InquiryResult]):
         note_fractions(cases, notes)
         place = self._place(notes)
         comparison = compare(self.areas, place, notes)
+        notes += census_notes(self.areas)
+        counts = MapCounts(cases, comparison.null, place.inside, self.areas.expected_from == "data")
         bands, of_bands = _bands(comparison)
         is_sparse = bands is not None and bands.total * bands.shares.min() < _LEAST_EXPECTED
         anywhere = None if self.named_beforehand else self._anywhere(place, comparison, cases)
-        is_simulated = is_sparse or anywhere is not None
+        weighted = self._weighted(counts)
+        test = weighted and weighted.test()
+        if test and anywhere:
+            circles = Search(anywhere.search.zones, test.draw.expected[:, 0], Statistic(float(cases.sum())))
+            test = replace(test, search=WeightedSearch.of(circles, test.weights, self.workers))
+        strengths = [anywhere.of(cases) if anywhere else np.nan, test.of(cases[None])[0] if test else np.nan]
+        is_simulated = is_sparse or anywhere or test
         untested = InquiryResult(
             _settings=self._settings(),
             _unused=self._unused() if is_simulated else {"seed", "n_simulations"},
@@ -121,14 +146,16 @@ class Inquiry(AreaModel[InquiryResult], MonteCarloModel[InquiryResult]):
             data=self.areas,
             _place=place,
             _comparison=comparison,
-            _observed=np.append(of_bands, np.nan if anywhere is None else anywhere.of(cases)),
+            _counts=counts,
+            _weighted=weighted,
+            _observed=np.append(of_bands, strengths),
             _is_sparse=bool(is_sparse),
             _most_areas=self._most_areas(place),
         )
         if not is_simulated:
             yield untested
             return
-        null = Replicates(bands if is_sparse else None, anywhere)
+        null = Replicates(bands if is_sparse else None, anywhere, test)
         yield from self._simulated(replace(untested, _n_planned=self.n_simulations), null)
 
     def _place(self, notes: list[str]) -> Place:
@@ -142,6 +169,12 @@ class Inquiry(AreaModel[InquiryResult], MonteCarloModel[InquiryResult]):
             f"{keyword('source')} and {keyword('radius')}, in {self.areas.distance_unit}."
         )
 
+    def _weighted(self, counts: MapCounts) -> Weighted | None:
+        """One area that was named beforehand has a test that needs neither its neighbors nor replicates."""
+        if not counts.shows_variation or (self.named_beforehand and counts.inside.sum() == 1):
+            return None
+        return Weighted.fitted(counts, Neighbors.of(self.areas.xy))
+
     def _most_areas(self, place: Place) -> int:
         """On a large map, the circles are limited in their number of areas too."""
         return max(_MOST_ZONES // len(self.areas), _LEAST_AREAS, int(place.inside.sum()))
@@ -152,12 +185,12 @@ class Inquiry(AreaModel[InquiryResult], MonteCarloModel[InquiryResult]):
         cap = allowed(expected.sum() / 2)
         n_zones = len(expected) * min(self._most_areas(place), len(expected))
         claim_run(
-            self, "Comparing so large a study area with every other", "Choose a smaller one.", shared=11 * n_zones
+            self, "Comparing so large a study area with every other", "Choose a smaller one.", shared=15 * n_zones
         )
         circles = Circles.of(self.areas.ground.places, expected, cap, max_areas=self._most_areas(place))
         anywhere = Anywhere(Search(built(circles, self.workers), expected, Statistic(total)), place.inside)
-        # Without an excess every replicate reaches the observed 0, and no circle has to be tried.
-        return replace(anywhere, floor=0.99 * float(anywhere.of(cases)) or math.inf)
+        # Without an excess every replicate reaches the observed 0.
+        return replace(anywhere, floor=min(0.99 * float(anywhere.of(cases)) or math.inf, _WEAKEST))
 
 
 def _bands(comparison: Comparison) -> tuple[Bands | None, np.ndarray]:

@@ -15,6 +15,7 @@ from ...models.centers import center_places
 from ...models.gazetteer import Gazetteer
 from ...models.wording import distance
 from ...stats.zones import allowed
+from .population import town_share
 
 _MOST_NAMED = 3
 _NEIGHBORS = 6  # about as many areas as surround another
@@ -32,6 +33,8 @@ class Place:
         The outer limit of each band. Without a `source`, the first is 0 and stands for the study area itself.
     towns : tuple of str
         The towns that were named, for which these areas stand.
+    town_share : float
+        The share of the study area's people who live in those towns. It is NaN unless only towns were named.
     """
 
     inside: np.ndarray
@@ -41,10 +44,16 @@ class Place:
     origin: str
     source: tuple[float, float] | None = None
     towns: tuple[str, ...] = ()
+    town_share: float = math.nan
 
     def __post_init__(self) -> None:
         for values in (self.inside, self.distances, self.limits):
             values.flags.writeable = False  # a result hands them out
+
+    @property
+    def has_small_town(self) -> bool:
+        """Whether most of the study area's people live outside the town that was named."""
+        return self.town_share < 0.5
 
     @property
     def bands(self) -> np.ndarray:
@@ -85,7 +94,8 @@ def named(data: AreaData, names: Sequence[str], n_bands: int, notes: list[str]) 
         name = f"{areas} of {joined(own)}"
     else:
         name = joined(own)
-    return Place(inside, distances, width * np.arange(n_bands), name, "the study area", towns=towns)
+    share = town_share(data, found, gazetteer.townspeople, notes) if towns else math.nan
+    return Place(inside, distances, width * np.arange(n_bands), name, "the study area", towns=towns, town_share=share)
 
 
 def around(data: AreaData, source: Any, radius: float, n_bands: int, notes: list[str]) -> Place:

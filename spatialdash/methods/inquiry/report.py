@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ...data.periods import unit_of
-from ...data.phrases import number
+from ...data.phrases import counted, number
 from ...models.wording import LONGER_UNITS, noun_of, p_text
 from ...outputs.areas import as_drawn
 from ...outputs.insets import bounds_with, laid_out
@@ -19,8 +19,10 @@ from ...outputs.shapes import close_up, outline, rings
 from ...outputs.tables import Columns, counts, facts, grid, tag, with_interval
 from . import METHOD
 from .disclosure import FIGURES
+from .findings import ratio_text, share_text, towns_of, trend_sentence
 
 FOR_RESIDENTS = "residents.html"
+REST_AS_USUAL = "If the rest of the study area is at the usual risk."
 _MOST_NAMED = 3
 _BLUES = ("#5b9bd0", "#7aafd8", "#93bedf", "#a9cbe5", "#bcd7eb", "#cde1f0", "#dbe9f4", "#e6f0f7")
 
@@ -44,7 +46,7 @@ def _with_hidden_together(rows: pd.DataFrame, together: pd.DataFrame, *, is_orde
 
 class InquiryReport(Report):
     title = f"{METHOD.question} Technical appendix"
-    tables = ("ratios", "by_period", "by_stratum", "by_distance", "distance_tests", "areas")
+    tables = ("ratios", "by_period", "by_stratum", "by_distance", "trend", "distance_tests", "areas")
 
     def table_names(self) -> list[str]:
         return [name for name in self.tables if len(getattr(self.result, name))]
@@ -65,17 +67,46 @@ class InquiryReport(Report):
         """The study area's figures, by their names."""
         result, settings = self.result, self.result.settings
         noun, ratio = noun_of(result.data), result.data.ratio_name
+        level = result.alpha / settings["n_diseases"]
         if result.verdict == "suppressed":
             return {f"Observed {noun}s": "suppressed"}
         figures = {
             f"Observed {noun}s": number(result.cases),
             f"Expected {noun}s": number(result.expected),
             f"{ratio} (95% CI)": with_interval(result.ratios[:1], "sir", "sir_low", "sir_high")[0],
-            "p if named beforehand": p_text(result.p_value, result.alpha),
+            "p if named beforehand": p_text(result.p_value, level),
         }
         if not np.isnan(result.p_anywhere):
-            figures["p if drawn around the cases"] = p_text(result.p_anywhere, result.alpha)
-        return figures | {f"{ratio} detectable with {100 * settings['power']:g}% power": f"{result.detectable_sir:.2f}"}
+            figures["p if drawn around the cases"] = p_text(result.p_anywhere, level)
+        if result.allows_for_variation and not np.isnan(result.detectable_sir):
+            figures["p with ordinary variation"] = p_text(result.p_overdispersed, level)
+        if settings["n_diseases"] > 1:
+            figures[f"p needed for {settings['n_diseases']:,} diseases"] = number(level, 2)
+        return figures | self._detectable(result.detectable_sir)
+
+    def town_figures(self) -> dict[str, str]:
+        """The same for a named town that is only a part of the study area."""
+        result = self.result
+        if result.verdict == "suppressed" or not result.town_share < 1:
+            return {}
+        figures = {"Share of the people": share_text(result.town_share)}
+        if not np.isnan(result.town_sir_high):
+            limits = map(ratio_text, (result.town_sir_low, result.town_sir_high))
+            figures[f"95% CI of its {result.data.ratio_name}"] = " to ".join(limits)
+        return figures | self._detectable(result.town_detectable_sir)
+
+    def _detectable(self, ratio: float) -> dict[str, str]:
+        name = f"{self.result.data.ratio_name} detectable with {100 * self.result.settings['power']:g}% power"
+        return {} if np.isnan(ratio) else {name: "none" if np.isinf(ratio) else ratio_text(ratio)}
+
+    def trend_finding(self) -> str:
+        """The trend over the periods, in a sentence, or why there is none."""
+        periods = self.result.by_period
+        if len(periods) < 3:
+            return ""
+        if periods["expected"].isna().any():
+            return trend_sentence(self.result) or "The trend is not given, as too many periods are suppressed."
+        return trend_sentence(self.result) or "There are too few cases to estimate a trend."
 
     def breakdowns(self) -> dict[str, Columns]:
         """Each table that has rows, as text, by its `breakdown` in `ratios`."""
@@ -134,7 +165,12 @@ class InquiryReport(Report):
         about = {"Compared with": result.reference, "Areas": "; ".join(result.data.labels[result.place.inside])}
         sections = {f"By {name}": grid(columns) for name, columns in self.breakdowns().items()}
         sections["By distance"] += tag("p", f"Distances are from {result.place.origin}. {self.distance_finding()}")
-        return {"The study area": facts(self.figures() | about)} | sections
+        if trend := self.trend_finding():
+            sections["By period"] += tag("p", trend)
+        town = (
+            {f"{towns_of(result)} alone": facts(own) + tag("p", REST_AS_USUAL)} if (own := self.town_figures()) else {}
+        )
+        return {"The study area": facts(self.figures() | about)} | town | sections
 
     def pictures(self) -> dict[str, bytes]:
         return {"The study area and the distance bands. The colors do not show rates.": self.picture()}
@@ -162,21 +198,25 @@ class InquiryReport(Report):
     def limits(self) -> list[str]:
         result, ratio = self.result, self.result.data.ratio_name
         selection = (
-            "The p-values hold only if the place, the disease and the years were chosen before the cases were seen."
+            "The p-values hold only if the place and the years were chosen before the cases were seen."
             if result.settings["named_beforehand"]
             else "The search of the map allows for the choice among circles. It does not allow for an irregular border "
-            f"that was fitted to the cases, or for the choice of disease or years. The {ratio} of a place that was "
+            f"that was fitted to the cases, or for the choice of years. The {ratio} of a place that was "
             "chosen for its cases is biased upward, and so is the evidence of a trend with distance."
         )
         limits = [
             NO_CAUSE,
             selection,
-            "A result that is not significant does not show that the risk is normal. See the upper confidence limit "
-            f"and the detectable {ratio}, which is that of the test of a place named beforehand.",
+            f"The verdict assumes that {counted(result.settings['n_diseases'], 'disease')} in all had been looked at.",
+            "A verdict other than unusual does not show that the risk is normal. See the upper confidence limit and "
+            f"the detectable {ratio}.",
             "The intervals of single periods, strata and bands are not adjusted for their number. About 1 in 20 "
             "excludes 1 by chance.",
-            "The tests allow for Poisson variation alone. Risks differ somewhat between ordinary places too, so for a "
-            "common disease a small excess can be significant without being unusual.",
+            "Ordinary variation is how much this map's areas differ, whatever the causes. An excess within it can be "
+            "real, and can matter. The confidence intervals allow for chance alone."
+            if result.allows_for_variation
+            else "The tests allow for chance alone, as the map has too few other areas to show how much they ordinarily "
+            "differ. For a common disease, a small excess can be significant without being unusual.",
             NO_PERSON,
         ]
         whole = (

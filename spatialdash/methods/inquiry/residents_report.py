@@ -9,13 +9,15 @@ import numpy as np
 import pandas as pd
 
 from ...data.areas import AreaData
-from ...data.errors import Remark
+from ...data.errors import Remark, as_note
 from ...data.phrases import counted, joined, number
 from ...data.shaping.labels import kind_of
 from ...models.wording import noun_of, small_counts
 from ...outputs.document import page_head
 from ...outputs.saving import replacing
 from ...outputs.tables import captioned, grid, tag
+from .findings import lead, share_text, towns_of
+from .population import OUTDATED, ROUGH_SHARE
 from .report import InquiryReport
 from .result import InquiryResult
 
@@ -23,8 +25,12 @@ USUAL_THRESHOLD = 5
 _MOST_ROWS = 12
 _STYLE = "body { font-size: 16px; } h2 { font-size: 19px; } table { font-size: 14px; } table, img { max-width: 520px; }"
 _ANSWERS = {
-    "raised": "There were more {cases} than expected, and chance alone is an unlikely explanation. This does not tell "
-    "us why.",
+    "raised": "There were more {cases} than expected, and chance alone is an unlikely explanation.{beyond} This does "
+    "not tell us why.",
+    "ordinary": "There were more {cases} than expected, and more than chance alone would give. But places differ for "
+    "many everyday reasons, and this area does not clearly stand out from the others.",
+    "cannot_tell": "These records cannot say whether {town} has too many {cases}. They are kept for the whole of "
+    "{area}, and only about {share} of the people there live in {town}.",
     "unconfirmed": "There were more {cases} than expected. We cannot tell from these numbers whether the risk here is "
     "higher, or whether this is one of the places that are high by chance.",
     "borderline": "There were more {cases} than expected, but the evidence is not clear. It could be chance, or it "
@@ -55,16 +61,19 @@ def write(result: InquiryResult, path: Path, title: str | None = None) -> Path:
 
 def _page(result: InquiryResult, title: str | None) -> str:
     data, place = result.data, result.place
-    title = title or f"Were there more {noun_of(data)}s{result.of_disease} than expected in {place.name}?"
+    asked_about = towns_of(result) if result.verdict == "cannot_tell" else place.name
+    title = title or f"Were there more {noun_of(data)}s{result.of_disease} than expected in {asked_about}?"
     about = f"Data: {data.title or 'untitled'} · Prepared on {datetime.date.today().isoformat()}"
     unfinished = "" if result.final else "The analysis was stopped early, so this answer is not final. "
-    answer = _ANSWERS[result.verdict].format(cases=f"{noun_of(data)}s")
     caption = "The black line is around the area that we studied. The shading shows distance, and not illness."
     where = captioned(InquiryReport(result).picture(), caption, f"A map of {place.name}")
     sections = {
-        "What we found": _paragraphs(_found(result)),
+        "What we found": _paragraphs([*_found(result), *_notes(result, OUTDATED)]),
         "Could it be chance?": _paragraphs(_chance(result)),
+        "Do other places differ as much?": _paragraphs(_variation(result)),
+        f"What does this mean for {towns_of(result)}?": _paragraphs(_town(result)),
         "Could a real increase have been missed?": _paragraphs(_missed(result)),
+        "Has it changed over time?": _paragraphs(_trend(result)),
         "The area that we studied": _paragraphs(_area(result)) + where,
         "A closer look": _closer_look(result),
         "What this study cannot tell you": f"<ul>{''.join(tag('li', text) for text in _limits(result))}</ul>",
@@ -74,9 +83,33 @@ def _page(result: InquiryResult, title: str | None) -> str:
     return (
         f"{page_head(title, _STYLE)}<body>{tag('h1', title)}{tag('p', _counted(data), class_='description')}"
         f"{tag('p', about, class_='about')}"
-        f"{tag('p', unfinished + answer, class_='finding')}"
+        f"{tag('p', unfinished + _answer(result), class_='finding')}"
         f"{body}{tag('p', data.map_credit, class_='about')}</body></html>\n"
     )
+
+
+def _answer(result: InquiryResult) -> str:
+    if result.verdict == "suppressed":
+        return _ANSWERS["suppressed"]
+    answer = _ANSWERS[result.verdict].format(
+        cases=f"{noun_of(result.data)}s",
+        beyond=" The difference is also larger than is usual between places." * result.allows_for_variation,
+        town=towns_of(result),
+        area=result.place.name,
+        share=share_text(result.town_share),
+    )
+    if result.verdict == "raised" and result.place.has_small_town:
+        answer += f" This is about the whole of {result.place.name}, and may or may not be true of {towns_of(result)}."
+    return f"{lead(result)}: {answer[0].lower()}{answer[1:]}"
+
+
+def _notes(result: InquiryResult, code: str) -> list[str]:
+    return [note for note in result.warnings if as_note(note).code == code]
+
+
+def _here(result: InquiryResult) -> str:
+    """Where the figures apply. A resident of a town would take "here" to mean the town."""
+    return f"in {result.place.name} as a whole" if result.place.towns and result.town_share != 1 else "here"
 
 
 def _counted(data: AreaData) -> str:
@@ -107,8 +140,9 @@ def _found(result: InquiryResult) -> list[str]:
         return []
     data = result.data
     when = f" {when}" if (when := data.subject.when(data.periods)) else ""
+    where = "in this area" if _here(result) == "here" else _here(result)
     found = (
-        f"The records show {counted(result.cases, noun_of(data))}{result.of_disease} in this area{when}. "
+        f"The records show {counted(result.cases, noun_of(data))}{result.of_disease} {where}{when}. "
         f"The expected number was about {_about(result.expected)}."
     )
     if data.expected_from == "column":
@@ -129,19 +163,20 @@ def _chance(result: InquiryResult) -> list[str]:
         return []
     usual = "Counts go up and down by chance, even where the risk is the same as everywhere else."
     if result.cases > result.expected:
-        usual += f" By chance alone, a count this high would turn up here {_often(result.p_value)}."
+        usual += f" By chance alone, a count this high would turn up in this area {_often(result.p_value)}."
     low = _beside_usual(result.sir_low) if result.cases else "much lower"
     texts = [
         usual,
-        "Taken on their own, the numbers suggest that the risk here, compared with the usual risk, is somewhere "
-        f"between {low} and {_beside_usual(result.sir_high)}.",
+        f"Taken on their own, the numbers suggest that the risk {_here(result)}, compared with the usual risk, is "
+        f"somewhere between {low} and {_beside_usual(result.sir_high)}.",
     ]
     if result.is_imprecise:
         texts[-1] += " The true range is wider, because there were few other people to compare this area with."
-    if result.verdict in ("as_expected", "lower"):
+    if result.verdict in ("as_expected", "lower") or (result.verdict == "cannot_tell" and result.sir_low <= 1):
         return texts
     if result.settings["named_beforehand"]:
-        return [*texts, "This area was chosen for study before its cases were known, which makes the test a fair one."]
+        fair = "This area was chosen for study before its cases were known, which makes the test a fair one."
+        return [*texts, fair, _diseases(result, result.p_value)]
     picked = (
         "We treated this area as one that came to attention because of its cases. Among many places, some will be "
         "high by chance, and those are the ones that get noticed. The risk in such a place tends to look higher than "
@@ -152,14 +187,70 @@ def _chance(result: InquiryResult) -> list[str]:
     often = _often(result.p_anywhere)
     if result.p_anywhere < 1.5 / (1 + result.n_completed):  # no replicate reached it
         often += " at most"
-    meaning = "So chance is still an unlikely explanation."
+    meaning = "So chance is still an unlikely explanation." if result.settings["n_diseases"] == 1 else ""
     if result.p_anywhere > result.alpha:
         meaning = "That is too often to rule out chance. The cases of the coming years would be a fairer test."
     return [
         *texts,
         f"{picked} So we also asked how often chance alone would make at least one place in these records stand out "
         f"this much. The answer is {often}. {meaning}",
+        _diseases(result, result.p_anywhere),
     ]
+
+
+def _diseases(result: InquiryResult, p_value: float) -> str:
+    if (n_diseases := result.settings["n_diseases"]) == 1:
+        return ""
+    meaning = "chance is still an unlikely explanation"
+    if p_value > result.alpha / n_diseases or result.verdict == "borderline":
+        meaning = "we cannot rule out chance"
+    return (
+        f"We looked at {n_diseases:,} diseases or groups. The more we look at, the more likely it is that one of them "
+        f"is high by chance. When we allow for that, {meaning}."
+    )
+
+
+def _variation(result: InquiryResult) -> list[str]:
+    if result.verdict not in ("raised", "ordinary"):
+        return []
+    usual = "Even where nothing is wrong, places differ in things such as people's habits, work and health care."
+    if not result.allows_for_variation:
+        return [f"{usual} These records have too few other places to show how large such differences usually are."]
+    meaning = "The difference in this area is larger than that would explain."
+    if result.verdict == "ordinary":
+        meaning = (
+            "Such differences could explain the count in this area. The higher risk may still be real, and matter."
+        )
+    return [f"{usual} So we measured how much the places in these records differ from each other. {meaning}"]
+
+
+def _town(result: InquiryResult) -> list[str]:
+    if result.verdict == "suppressed" or not result.town_share < 1:
+        return []
+    town, cases = towns_of(result), f"{noun_of(result.data)}s"
+    share = f"About {share_text(result.town_share)} of the people in {result.place.name} live in {town}."
+    if _notes(result, ROUGH_SHARE):
+        share += " That is a rough estimate, and the true share may be smaller."
+    texts = [f"{share} The records do not say which of the {cases} were there."]
+    if not math.isnan(result.town_sir_high):
+        low = _beside_usual(result.town_sir_low) if result.town_sir_low else "much lower"
+        texts.append(
+            f"If the rest of the area has the usual risk, the risk in {town} could be anywhere between {low} and "
+            f"{_beside_usual(result.town_sir_high)}."
+        )
+    if result.place.has_small_town:
+        texts.append(f"An answer for the town itself would take a count of its {cases} by their home addresses.")
+    return texts
+
+
+def _trend(result: InquiryResult) -> list[str]:
+    if (table := result.trend).empty:
+        return []
+    trend, counts = table.iloc[0], f"Compared with the expected number, the {noun_of(result.data)}s {_here(result)}"
+    if trend["p_value"] > 0.05:
+        return [f"{counts} show no clear rise or fall over time."]
+    way = "rose" if trend["percent_change"] > 0 else "fell"
+    return [f"{counts} {way} by about {number(abs(trend['percent_change']), 2)}% a {trend['per']}."]
 
 
 def _often(probability: float) -> str:
@@ -173,12 +264,17 @@ def _often(probability: float) -> str:
 
 
 def _missed(result: InquiryResult) -> list[str]:
-    if result.verdict not in ("as_expected", "lower", "borderline") or math.isnan(result.detectable_sir):
+    if result.verdict in ("raised", "suppressed") or math.isnan(result.detectable_sir):
         return []
+    if math.isinf(result.detectable_sir):
+        return ["Yes. This study could not have shown that an increase of any size was unusual."]
+    where, ratio = _here(result), result.detectable_sir
+    if result.town_share < 1:
+        where, ratio = f"in {towns_of(result)} alone", result.town_detectable_sir
     return [
-        f"Yes, if it was not large enough to stand out. If the risk here were {_beside_usual(result.detectable_sir)}, "
-        f"a study of this size would show signs of it {_often(result.settings['power'])}. A smaller increase would be "
-        "missed more often, and it could still matter."
+        f"Yes, if it was not large enough to stand out. If the risk {where} were {_beside_usual(ratio)}, this study "
+        f"would call it unusual {_often(result.settings['power'])}. A smaller increase would be missed more often, and "
+        "it could still matter."
     ]
 
 

@@ -1,5 +1,6 @@
 """The result."""
 
+import math
 import os
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -13,34 +14,26 @@ import pandas as pd
 from scipy.special import chdtrc
 
 from ...data.areas import AreaData
+from ...data.errors import keyword, public
 from ...data.periods import unit_of
-from ...data.phrases import counted, in_order, joined, number
-from ...models.paragraphs import paragraph
+from ...data.phrases import in_order, joined
 from ...models.results import Marked
 from ...models.suppression import Claim
-from ...models.suppression.rounding import rounded
-from ...models.wording import (
-    chance,
-    distance,
-    noun_of,
-    p_text,
-    period_label,
-    ratio_in_full,
-    replicates,
-    sentences,
-    small_counts,
-)
-from ...stats.montecarlo import p_values
-from ...stats.ratios import exact_interval, upper_tail
+from ...models.suppression.rounding import rounded, with_rounding
+from ...models.wording import distance, noun_of, period_label, replicates
+from ...stats.ratios import upper_tail
+from . import findings
 from .comparison import Comparison
 from .disclosure import FIGURES, Tables, claim, published
-from .kernel import conditional_p, detectable_ratio
+from .evidence import Evidence
+from .kernel import ANYWHERE, HOMOGENEITY, TREND
+from .ordinary import MapCounts, Weighted
+from .paragraph import methods
 from .place import Place
+from .trend import trend_of
 
-_REFERENCES = {
-    "Breslow and Day 1987": "Breslow NE, Day NE (1987). Statistical Methods in Cancer Research, volume 2. IARC.",
-    "Kulldorff 1997": "Kulldorff M (1997). Commun Stat Theory Methods 26:1481.",
-}
+# If a town's risk would have to be higher than this to show, the records cannot answer for it.
+_TOWN_RISK = 2
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -62,11 +55,13 @@ class InquiryResult(Marked):
     data: AreaData
     _place: Place
     _comparison: Comparison
+    _counts: MapCounts
+    _weighted: Weighted | None
     _observed: np.ndarray  # the statistics, in the order of the columns of `_null`
     _is_sparse: bool
     _most_areas: int
     _n_planned: int = 0
-    _null: np.ndarray = field(default_factory=lambda: np.empty((0, 3)))
+    _null: np.ndarray = field(default_factory=lambda: np.empty((0, 4)))
 
     @property
     def n_planned(self) -> int:
@@ -119,12 +114,53 @@ class InquiryResult(Marked):
 
         It is NaN for a place that was named beforehand.
         """
-        return self._shown(self._simulated_p(2))
+        return self._shown(self._evidence.simulated_p(ANYWHERE))
+
+    @property
+    def p_overdispersed(self) -> float:
+        """How often ordinary variation between areas, together with chance, gives at least as strong an excess.
+
+        Unless the place was named beforehand, it also allows for a search of the map. It is NaN if there are fewer than
+        five other areas, and it is suppressed while so few counts are hidden that it could single out their values.
+        """
+        return np.nan if self._has_few_hidden else self._shown(self._evidence.p_overdispersed)
+
+    @property
+    def allows_for_variation(self) -> bool:
+        """Whether the map has enough other areas for the verdict to allow for ordinary variation."""
+        return self._counts.shows_variation
 
     @property
     def detectable_sir(self) -> float:
-        """The smallest true SIR that the one-sided exact test finds with the asked `power`."""
-        return self._shown(detectable_ratio(self._comparison.expected, self.alpha, self._settings["power"]))
+        """The smallest true SIR of the study area that would be called "raised" with the asked `power`.
+
+        It allows for whatever the verdict does: a search of the map, ordinary variation and the number of diseases.
+        It is infinite if no excess could be called so, as with too few replicates.
+        """
+        return self._shown(self._public_detectable)
+
+    @property
+    def town_share(self) -> float:
+        """The share of the study area's people who live in the town that was named. It is NaN if none was."""
+        return self._place.town_share
+
+    @property
+    def town_sir_low(self) -> float:
+        """The lower 95% limit of the town's own SIR, if the rest of the study area is at the usual risk.
+
+        Both limits are NaN for a small town in an area with significantly few cases, where the rest cannot be so.
+        """
+        return self._town_limit(self.sir_low)
+
+    @property
+    def town_sir_high(self) -> float:
+        """The upper limit that goes with `town_sir_low`."""
+        return self._town_limit(self.sir_high)
+
+    @property
+    def town_detectable_sir(self) -> float:
+        """The SIR that the town alone would need, for the study area to reach `detectable_sir`."""
+        return self._in_town(self.detectable_sir)
 
     @property
     def is_imprecise(self) -> bool:
@@ -135,28 +171,37 @@ class InquiryResult(Marked):
     def verdict(self) -> str:
         """The conclusion that both reports put into words.
 
-        - "raised": the test and the interval both show an excess, and any search of the map allows for it.
-        - "unconfirmed": they show one, but the place was drawn around its cases, and it is not rare on a whole map.
+        - "raised": the excess is more than chance and ordinary variation between areas would give.
+        - "ordinary": it is more than chance, but within ordinary variation.
+        - "unconfirmed": the test and the interval show an excess, but chance could give it among all the places or
+          diseases that might have stood out.
         - "borderline": the one-sided test and the two-sided interval disagree, or the expected count is too uncertain.
         - "as_expected", or "lower" if the whole interval is below 1.
+        - "cannot_tell": the study area is not raised, but the town that was named has less than half of its people, and
+          twice the risk there would be missed.
         - "suppressed": the count is too small to publish, and a conclusion could give it away.
         """
         if np.isnan(self.cases):
             return "suppressed"
-        own = self._comparison
-        low, high = exact_interval(np.array(own.cases), 0.95)
-        p_value, p_cautious = (conditional_p(own.cases, own.expected, variance) for variance in (0, own.variance))
-        signs = [p_value <= self.alpha, low > own.expected]
-        if not any(signs):
-            return "lower" if high < own.expected and not self.is_imprecise else "as_expected"
-        if not all(signs) or (self.is_imprecise and p_cautious > self.alpha):
-            return "borderline"
-        return "raised" if self._settings["named_beforehand"] or self._simulated_p(2) <= self.alpha else "unconfirmed"
+        verdict = self._evidence.verdict
+        if verdict != "raised" and self._place.has_small_town and not self._in_town(self._detectable) <= _TOWN_RISK:
+            return "cannot_tell"
+        return verdict
 
     @property
     def by_period(self) -> pd.DataFrame:
         """A row for each `period`, if the data has periods."""
         return self._tables.periods.copy()
+
+    @property
+    def trend(self) -> pd.DataFrame:
+        """One row with the SIR's `percent_change` `per` year, from `change_low` to `change_high`, and its `p_value`.
+
+        Over less than two years, the change is per period. There is no row with fewer than three periods. Suppressed
+        periods count as one, so that the trend tells nothing of them.
+        """
+        table = trend_of(self._tables.periods, self._tables.together.get("period"), self.data.periods)
+        return with_rounding(table) if self.suppress else table
 
     @property
     def by_stratum(self) -> pd.DataFrame:
@@ -187,11 +232,12 @@ class InquiryResult(Marked):
         The p-values are `simulated` if a band expects fewer than 5 cases. The trend's `direction` is "falls" or "rises"
         with distance. There are no rows if there is only one band or no case, or if a band is suppressed.
         """
-        homogeneity, slope, _ = self._observed
+        homogeneity, slope = self._observed[[HOMOGENEITY, TREND]]
         statistics = np.array([homogeneity, slope**2])
         df = np.array([(self._comparison.bands["expected"] > 0).sum() - 1, 1])
         table = pd.DataFrame({"test": ["homogeneity", "trend"], "statistic": statistics, "df": df})
-        table["p_value"] = list(map(self._simulated_p, (0, 1))) if self._is_sparse else chdtrc(df, statistics)
+        simulated = map(self._evidence.simulated_p, (HOMOGENEITY, TREND))
+        table["p_value"] = list(simulated) if self._is_sparse else chdtrc(df, statistics)
         table = table.assign(simulated=self._is_sparse, direction=["", "falls" if slope < 0 else "rises"])
         return table[:0] if np.isnan(homogeneity) or self._tables.bands["cases"].isna().any() else table
 
@@ -219,20 +265,13 @@ class InquiryResult(Marked):
         return table.assign(in_study_area=place.inside.copy(), distance=place.distances.copy(), band=band)
 
     @property
+    def finding(self) -> str:
+        """The verdict, its evidence and the next step, in at most 45 words."""
+        return findings.finding(self)
+
+    @property
     def summary(self) -> str:
-        verdict, name = self.verdict, in_order(self._place.name)
-        if verdict == "suppressed":
-            counts = small_counts(self.suppress or 0)
-            return f"The figures for {name} are suppressed, as they would reveal a count {counts}."
-        towns = self._place.towns
-        if towns and towns[0] not in name:
-            name += f" (including {joined(towns)})"
-        found = (
-            f"{name[0].upper()}{name[1:]} had {counted(self.cases, noun_of(self.data))} against "
-            f"{number(self.expected)} expected: {self.data.ratio_name} {self.sir:.2f} (95% confidence interval "
-            f"{self.sir_low:.2f} to {self.sir_high:.2f})."
-        )
-        return sentences(found, self._conclusion(verdict))
+        return findings.summary(self)
 
     @property
     def reference(self) -> str:
@@ -247,21 +286,7 @@ class InquiryResult(Marked):
 
     @property
     def methods(self) -> str:
-        data, place, settings = self.data, self._place, self._settings
-        ratio = data.ratio_name
-        return paragraph(
-            self,
-            _REFERENCES,
-            f"We compared the observed with the expected {noun_of(data)}s{self.of_disease} in {place.name}, on a map "
-            f"of {counted(len(data), 'area')}.",
-            "An area was included if its center lay within that distance." if place.source else "",
-            f"The comparison was with {self.reference}. The {ratio_in_full(data)} ({ratio}) has an exact Poisson 95% "
-            "confidence interval (Breslow and Day 1987). An excess was tested by the one-sided exact test at a "
-            f"significance level of {self.alpha:g}, and the smallest detectable {ratio} is that which this test finds "
-            f"with {100 * settings['power']:g}% power.",
-            self._selection_method(),
-            self._bands_method(),
-        )
+        return methods(self, self._evidence, self._most_areas)
 
     @property
     def of_disease(self) -> str:
@@ -288,6 +313,41 @@ class InquiryResult(Marked):
     def _tables(self) -> Tables:
         return published(self._comparison, self._place, self._gate, self.data)
 
+    @cached_property
+    def _evidence(self) -> Evidence:
+        tests = self._comparison, self._counts, self._weighted, self._observed, self._null
+        return Evidence(*tests, self._settings["named_beforehand"], self.alpha, self._settings["n_diseases"])
+
+    @cached_property
+    def _detectable(self) -> float:
+        return self._evidence.detectable(self._settings["power"])
+
+    @cached_property
+    def _public_detectable(self) -> float:
+        """It rests on the other areas' counts. If few of those are hidden, it is that of values that stand for them."""
+        if self._gate is None or not self._has_few_hidden:
+            return self._detectable
+        return self._evidence.with_others(self._gate.stand_in().column("cases")).detectable(self._settings["power"])
+
+    @property
+    def _all_warnings(self) -> tuple[str, ...]:
+        evidence, planned = self._evidence, self.n_planned
+        is_simulated = not evidence.named_beforehand or self._weighted is not None
+        if evidence.n_diseases == 1 or not (planned and is_simulated) or 1 / (1 + planned) <= evidence.level:
+            return super()._all_warnings
+        too_few = (
+            f"With {replicates(planned)} no p-value can be as low as the {evidence.level:.2g} that "
+            f"{evidence.n_diseases:,} diseases call for, so no excess can be called unusual. Raise "
+            f"{keyword('n_simulations')} to at least {math.ceil(1 / evidence.level) - 1:,}."
+        )
+        return (*self._warnings, public(too_few, code="too_few_replicates"))
+
+    def _in_town(self, ratio: float) -> float:
+        return float(np.maximum(1 + (ratio - 1) / self.town_share, 0))
+
+    def _town_limit(self, limit: float) -> float:
+        return np.nan if self._place.has_small_town and self.sir_high < 1 else self._in_town(limit)
+
     def _claim(self) -> Claim:
         return claim(self._comparison, self._place)
 
@@ -298,60 +358,8 @@ class InquiryResult(Marked):
         """A figure that depends on the total, as it may be published."""
         if np.isnan(self.cases):
             return np.nan
-        return float(rounded(figure, 3, [self.alpha]) if self.suppress else figure)
-
-    def _simulated_p(self, column: int) -> float:
-        observed = np.abs(self._observed[column])
-        return np.nan if np.isnan(observed) else float(p_values(observed, self._null[:, column]))
+        return float(rounded(figure, 3, [self.alpha, self._evidence.level]) if self.suppress else figure)
 
     def _band_label(self, inner: float, outer: float) -> str:
         first, last = (distance(float(rounded(length)), self.data.distance_unit) for length in (inner, outer))
         return "Study area" if not outer else f"{first} to {last}" if inner else f"Up to {last}"
-
-    def _conclusion(self, verdict: str) -> str:
-        p_value = f"one-sided p = {p_text(self.p_value, self.alpha)}"
-        if verdict == "lower":
-            return "That is significantly fewer than expected."
-        if verdict == "as_expected":
-            return (
-                f"That could be due to chance ({p_value}). The data had {100 * self._settings['power']:g}% power to "
-                f"show an {self.data.ratio_name} of {self.detectable_sir:.2f}."
-            )
-        anywhere = f"chance gives such an excess somewhere on {chance(self.p_anywhere)} of maps"
-        if verdict == "borderline":
-            borderline = f"The evidence of an excess is borderline ({p_value})"
-            return f"{borderline}." if np.isnan(self.p_anywhere) else f"{borderline}, and {anywhere}."
-        if self._settings["named_beforehand"]:
-            return f"The excess is significant for a place that was named beforehand ({p_value})."
-        if verdict == "raised":
-            return (
-                "The excess is significant even for a place that was drawn around its cases "
-                f"(p = {p_text(self.p_anywhere, self.alpha)}, allowing for a search of the map)."
-            )
-        beforehand = f"That is significant for a place named beforehand ({p_value})"
-        if np.isnan(self.p_anywhere):
-            return f"{beforehand}. The choice of this place has not been allowed for."
-        return f"{beforehand}, but {anywhere}."
-
-    def _selection_method(self) -> str:
-        if self._settings["named_beforehand"]:
-            return "The study area was named before its cases were seen."
-        chosen = "The study area was treated as having been chosen after its cases were seen."
-        if np.isnan(self.p_anywhere):
-            return chosen
-        most = f" and {self._most_areas:,} areas" if self._most_areas < len(self.data) else ""
-        null = "the total of cases was fixed" if self.data.expected_from == "data" else "the counts were Poisson"
-        return (
-            f"{chosen} Its log-likelihood ratio (Kulldorff 1997) was therefore compared with the largest among the "
-            f"study area and all circles of up to half of the expected cases{most}, in {replicates(self.n_completed)} "
-            f"under the null hypothesis, in which {null}."
-        )
-
-    def _bands_method(self) -> str:
-        if self.distance_tests.empty:
-            return ""
-        how = f"from {replicates(self.n_completed)}" if self._is_sparse else "from the chi-square distribution"
-        return (
-            "Distance bands were tested for homogeneity and for a linear trend in their order (Breslow and Day 1987), "
-            f"conditional on their total, with p-values {how}."
-        )

@@ -1,0 +1,107 @@
+"""An inquiry's tests taken together: the verdict that they give, and the excess that they would have found."""
+
+import math
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+from scipy.special import gammaincinv
+
+from ...stats.montecarlo import critical_value, p_values
+from ...stats.ratios import exact_interval
+from .comparison import Comparison
+from .kernel import ANYWHERE, WEIGHTED, conditional_p, least_count
+from .ordinary import MapCounts, Weighted, p_of_one_area
+
+
+@dataclass(frozen=True)
+class Evidence:
+    """The tests of the study area, before any suppression.
+
+    `observed` has the statistics, and `null` a row of them for each replicate. `weighted` is None if one area was named
+    beforehand, or if the map cannot show ordinary variation.
+    """
+
+    comparison: Comparison
+    counts: MapCounts
+    weighted: Weighted | None
+    observed: np.ndarray
+    null: np.ndarray
+    named_beforehand: bool
+    alpha: float
+    n_diseases: int
+
+    @property
+    def level(self) -> float:
+        """The significance level for each disease, by Bonferroni's rule."""
+        return self.alpha / self.n_diseases
+
+    def simulated_p(self, column: int) -> float:
+        """The Monte Carlo p-value of one of the statistics. It is NaN if that was not simulated."""
+        observed = np.abs(self.observed[column])
+        return np.nan if np.isnan(observed) else float(p_values(observed, self.null[:, column]))
+
+    @property
+    def p_chance(self) -> float:
+        """The p-value against chance alone, which allows for any search of the map."""
+        return self._p_exact(self.comparison.cases) if self.named_beforehand else self.simulated_p(ANYWHERE)
+
+    @property
+    def p_overdispersed(self) -> float:
+        """The p-value against ordinary variation. Chance is a part of that, so it is never below `p_chance`."""
+        if not self.counts.shows_variation:
+            return np.nan
+        own = self._p_alone(self.comparison.cases) if self.weighted is None else self.simulated_p(WEIGHTED)
+        return float(np.maximum(own, self.p_chance))
+
+    @property
+    def verdict(self) -> str:
+        """The verdict on the study area as a whole. See `InquiryResult.verdict`."""
+        own = self.comparison
+        low, high = exact_interval(np.array(own.cases), 0.95)
+        if conditional_p(own.cases, own.expected, 0) > self.alpha and low <= own.expected:
+            return "lower" if high < own.expected and not own.is_imprecise else "as_expected"
+        if not self._is_excess(own.cases):
+            return "borderline"
+        if not self.p_chance <= self.level or (self.weighted is not None and not len(self.null)):
+            return "unconfirmed"
+        return "ordinary" if self.p_overdispersed > self.level else "raised"
+
+    def detectable(self, power: float) -> float:
+        """The smallest true ratio that gives the verdict "raised" with this `power`, if the other areas stay the same.
+
+        It is NaN until there are replicates, if any are needed, and infinite if no count would give that verdict.
+        """
+        if not len(self.null) and not (self.named_beforehand and self.weighted is None):
+            return np.nan
+        anywhere, weighted = (critical_value(self.null[:, column], self.level) for column in (ANYWHERE, WEIGHTED))
+
+        def passes(count: float) -> bool:
+            if not self._is_excess(count):
+                return False
+            if not self.named_beforehand:
+                return self.counts.with_place(count).likelihood_ratio > anywhere
+            is_alone = self.weighted is None and self.counts.shows_variation
+            return max(self._p_exact(count), self._p_alone(count) if is_alone else 0) <= self.level
+
+        count = least_count(passes, math.floor(self.comparison.expected) + 1)
+        if self.weighted is not None:
+            count = self.weighted.critical_count(weighted, count)
+        return float(gammaincinv(count, power) / self.comparison.expected) if math.isfinite(count) else math.inf
+
+    def with_others(self, cases: np.ndarray) -> Self:
+        """The same tests, with these `cases` in the areas outside the study area."""
+        counts = replace(self.counts, cases=np.where(self.counts.inside, self.counts.cases, cases))
+        return replace(self, counts=counts, weighted=self.weighted and replace(self.weighted, counts=counts))
+
+    def _is_excess(self, count: float) -> bool:
+        """Whether both the exact test and the confidence interval would show an excess."""
+        low, _ = exact_interval(np.array(count), 0.95)
+        return bool(low > self.comparison.expected and self._p_exact(count) <= self.alpha)
+
+    def _p_exact(self, count: float) -> float:
+        own = self.comparison
+        return max(conditional_p(count, own.expected, variance) for variance in {0, own.variance * own.is_imprecise})
+
+    def _p_alone(self, count: float) -> float:
+        return p_of_one_area(count, self.comparison.expected, self.counts)

@@ -1,0 +1,167 @@
+"""The tests of a study area against ordinary variation: how much the true risks of the map's areas differ anyway."""
+
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+from scipy.special import betainc, kl_div, ndtri, stdtr
+
+from ...stats.ratios import upper_tail
+from ...stats.scan import DealtUnevenly
+from ...stats.search import Search
+from ...stats.variation import Neighbors, Variation
+from ...stats.weighted_search import Weights
+from .kernel import least_count, likelihood_ratio
+
+FEWEST_OTHERS = 5
+# In the fit, the study area counts as at most this many standard deviations above the other areas. A far larger excess
+# would inflate the fitted variation until it passed for ordinary.
+FARTHEST = 6
+_MOST_REFITS = 8
+
+
+@dataclass(frozen=True)
+class MapCounts:
+    """Each area's `cases`, its `expected` count if the study area is like the rest, and whether it is `inside` that.
+
+    If `is_internal`, the expected counts rest on the map's own rates, and sum to its cases.
+    """
+
+    cases: np.ndarray
+    expected: np.ndarray
+    inside: np.ndarray
+    is_internal: bool
+
+    def with_place(self, count: float) -> Self:
+        """The same map with this many cases in the study area, at one relative risk throughout it."""
+        shares = self.expected * self.inside / self.expected[self.inside].sum()
+        cases = np.where(self.inside, count * shares, self.cases)
+        scale = cases.sum() / self.expected.sum() if self.is_internal else 1
+        return replace(self, cases=cases, expected=scale * self.expected)
+
+    @property
+    def likelihood_ratio(self) -> float:
+        """The study area's log-likelihood ratio against chance alone."""
+        total = self.cases.sum() if self.is_internal else math.inf
+        return float(likelihood_ratio(self.cases[self.inside].sum(), self.expected[self.inside].sum(), total))
+
+    @cached_property
+    def others(self) -> np.ndarray:
+        """Which areas outside the study area have anybody at risk."""
+        return ~self.inside & (self.expected > 0)
+
+    @property
+    def shows_variation(self) -> bool:
+        """Whether there are enough other areas to tell how much areas ordinarily differ."""
+        return bool(self.others.sum() >= FEWEST_OTHERS and self.cases[self.others].sum() >= 1)
+
+    @cached_property
+    def level(self) -> float:
+        """The ratio of the other areas' cases to their expected counts."""
+        return float(self.cases[self.others].sum() / self.expected[self.others].sum())
+
+    @cached_property
+    def variance(self) -> float:
+        """The relative variance of the other areas' true risks, at which Pearson's statistic equals its mean."""
+        from scipy.optimize import brentq  # here, as it slows every start
+
+        cases, means = self.cases[self.others], self.level * self.expected[self.others]
+
+        def surplus(variance: float) -> float:
+            return ((cases - means) ** 2 / (means + variance * means**2)).sum() - (len(cases) - 1)
+
+        largest = ((cases / means - 1) ** 2).sum() / (len(cases) - 1)
+        return float(brentq(surplus, 0, 2 * largest)) if surplus(0) > 0 else 0.0
+
+
+def p_of_one_area(count: float, expected: float, counts: MapCounts) -> float:
+    """The p-value of one area that was named beforehand, which `expected` this many cases at the reference rates.
+
+    It is the negative binomial tail, whose normal score is referred to t because the variance is an estimate.
+    """
+    mean, variance = expected if counts.is_internal else expected * counts.level, counts.variance
+    if variance and count:
+        tail = betainc(count, 1 / variance, variance * mean / (1 + variance * mean))
+    else:
+        tail = upper_tail(np.array(count), np.array(mean))
+    return float(stdtr(counts.others.sum() - 1, ndtri(tail)))
+
+
+@dataclass(frozen=True)
+class Weighted:
+    """The scan's weighted statistic for the study area, under a `variation` that is fitted to the whole map."""
+
+    counts: MapCounts
+    variation: Variation
+
+    @classmethod
+    def fitted(cls, counts: MapCounts, neighbors: Neighbors) -> Self:
+        mean = counts.level * counts.expected[counts.inside].sum()
+        most = mean * (1 + FARTHEST * math.sqrt(counts.variance + 1 / mean))
+        capped = np.where(counts.inside, most / max(counts.cases[counts.inside].sum(), most), 1) * counts.cases
+        expected = counts.expected * capped.sum() / counts.expected.sum()
+        return cls(counts, Variation.fitted(neighbors, capped, expected))
+
+    @property
+    def expected(self) -> np.ndarray:
+        """The expected counts, scaled to the map's cases."""
+        return self.counts.expected * self.counts.cases.sum() / self.counts.expected.sum()
+
+    def test(self) -> "WeightedTest":
+        """What gives the statistic of the data and of replicates."""
+        weights, inside = Weights.of(self.variation, self.expected), self.counts.inside
+        draw = DealtUnevenly(self.expected[:, None], np.array([round(self.counts.cases.sum())]), self.variation)
+        return WeightedTest(weights, inside, weights.information_of(inside), draw)
+
+    def critical_count(self, critical: float, least: float) -> float:
+        """The fewest cases, from `least` on, at which the study area's statistic would pass the `critical` value.
+
+        The other areas keep their cases. The variation is fitted anew at each trial, as an excess adds to it.
+        """
+        count = least
+        for _ in range(_MOST_REFITS):
+            if not math.isfinite(count + critical):
+                break
+            trial = self.fitted(self.counts.with_place(count), self.variation.neighbors)
+            needed = trial._needed(critical, count)
+            if needed <= count + 0.01 * (count - trial.expected[self.counts.inside].sum()):
+                return needed
+            count = needed
+        return count if math.isfinite(critical) else math.inf
+
+    def _needed(self, critical: float, least: float) -> float:
+        """The same under this fit. Each further case then adds the same amount to the excess."""
+        test, inside = self.test(), self.counts.inside
+        excess, count = float(test.excess(self.counts.cases[None])[0]), self.counts.cases[inside].sum()
+        each = test.information / self.expected[inside].sum()
+        return least_count(lambda trial: bool(test.statistic(excess + each * (trial - count)) > critical), least)
+
+
+@dataclass(frozen=True)
+class WeightedTest:
+    """Simulates the study area's weighted statistic, or with a `search` the largest of that and any circle's."""
+
+    weights: Weights
+    inside: np.ndarray
+    information: float
+    draw: DealtUnevenly
+    search: Search | None = None
+
+    def excess(self, cases: np.ndarray) -> np.ndarray:
+        """The study area's weighted excess in each row of `cases`."""
+        return self.weights.terms(cases)[self.inside, 0].sum(axis=0)
+
+    def statistic(self, excess: np.ndarray | float) -> np.ndarray:
+        """The statistic of a weighted excess. It is 0 for a deficit."""
+        return kl_div(self.information + np.maximum(excess, 0), self.information)
+
+    def of(self, cases: np.ndarray) -> np.ndarray:
+        """The study area's statistic in each row of `cases`."""
+        return self.statistic(self.excess(cases))
+
+    def __call__(self, rng: np.random.Generator, count: int) -> np.ndarray:
+        cases = self.draw(rng, count)
+        own = self.of(cases)
+        return own if self.search is None else np.maximum(own, self.search.maxima(cases)[0])
