@@ -215,8 +215,8 @@ class InquiryReport(Report):
             "Ordinary variation is how much this map's areas differ, whatever the causes. An excess within it can be "
             "real, and can matter. The confidence intervals allow for chance alone."
             if result.allows_for_variation
-            else "The tests allow for chance alone, as the map has too few other areas to show how much they ordinarily "
-            "differ. For a common disease, a small excess can be significant without being unusual.",
+            else "The tests allow for chance alone, as the map has too few other areas to show how much they "
+            "ordinarily differ. For a common disease, a small excess can be significant without being unusual.",
             NO_PERSON,
         ]
         whole = (

@@ -218,9 +218,7 @@ def _variation(result: InquiryResult) -> list[str]:
         return [f"{usual} These records have too few other places to show how large such differences usually are."]
     meaning = "The difference in this area is larger than that would explain."
     if result.verdict == "ordinary":
-        meaning = (
-            "Such differences could explain the count in this area. The higher risk may still be real, and matter."
-        )
+        meaning = "Such differences could explain this area's count. A higher risk here is still possible."
     return [f"{usual} So we measured how much the places in these records differ from each other. {meaning}"]
 
 
