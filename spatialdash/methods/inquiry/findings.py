@@ -173,5 +173,5 @@ def _of_the_town(result: "InquiryResult") -> str:
     ratio, shown = result.data.ratio_name, result.town_detectable_sir
     if math.isnan(result.town_sir_high):
         return f"It would take an {ratio} of {ratio_text(shown)} in the town to show." if math.isfinite(shown) else ""
-    limits = f"The town's {ratio} could be {_town_limits(result, 'to')}"
-    return f"{limits}, and it would take {ratio_text(shown)} to show." if math.isfinite(shown) else f"{limits}."
+    limits = f"If the rest is usual, the town's {ratio} is {_town_limits(result, 'to')}"
+    return f"{limits}, and only {ratio_text(shown)} would show." if math.isfinite(shown) else f"{limits}."

@@ -234,7 +234,8 @@ def _town(result: InquiryResult) -> list[str]:
         low = _beside_usual(result.town_sir_low) if result.town_sir_low else "much lower"
         texts.append(
             f"If the rest of the area has the usual risk, the risk in {town} could be anywhere between {low} and "
-            f"{_beside_usual(result.town_sir_high)}."
+            f"{_beside_usual(result.town_sir_high)}. The true range is wider, because "
+            "the risk in the rest may differ too."
         )
     if result.place.has_small_town:
         texts.append(f"An answer for the town itself would take a count of its {cases} by their home addresses.")

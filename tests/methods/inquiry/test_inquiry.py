@@ -113,7 +113,8 @@ def test_reference_rates_and_supplied_counts_are_used_as_they_are():
 def test_the_detectable_sir_has_the_asked_power(expected, alpha, power):
     areas = in_a_row([0, 1000], [expected * 1000, 1e6])
     result = run(areas, study_area="a0", power=power).with_alpha(alpha)
-    critical = next(count for count in range(999) if stats.poisson.sf(count - 1, expected) <= alpha)
+    level = min(alpha, 0.025)  # the interval has to exclude 1 too
+    critical = next(count for count in range(999) if stats.poisson.sf(count - 1, expected) <= level)
     assert stats.poisson.sf(critical - 1, result.detectable_sir * expected) == pytest.approx(power)
 
 
