@@ -58,9 +58,12 @@ class Reader:
         self.page.locator(".onward").wait_for()
         self.look()
 
-    def go_on(self, title):
+    def go_on(self, title, waits_for_a_place=False):
         self.page.locator(".onward").get_by_text(title, exact=True).click()
-        self.wait()
+        if waits_for_a_place:
+            expect(DRIVING["status"](self.page, "waiting")).to_be_visible()
+        else:
+            self.wait()
 
     def go_to(self, task, title):
         self.page.locator("header summary", has_text=task).click()
@@ -179,7 +182,7 @@ def clusters(reader):
 def inquiry(reader):
     reader.load("Counts by age, sex and year")
     reader.look("registry")
-    reader.go_on("Inquiry")
+    reader.go_on("Inquiry", waits_for_a_place=True)
     reader.type("Disease", "an imaginary disease")
     reader.type("Town or area", "Fort Dodge")
     reader.wait("Webster")

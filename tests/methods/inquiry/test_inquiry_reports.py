@@ -71,7 +71,7 @@ def test_a_small_total_gives_the_same_reports_whatever_it_is(tmp_path):
     ("cases", "beforehand", "phrases"),
     [
         (0, True, ["fewer cases than expected", "between much lower and 63% lower"]),
-        (11, True, ["does not prove that there is no added risk", "If the risk here were 92% higher"]),
+        (11, True, ["does not prove that there is no added risk", "If the risk here were 2.1 times as high"]),
         (16, True, ["the evidence is not clear"]),
         (19, True, ["chance alone is an unlikely explanation", "about 7 times in 1,000"]),
         (19, False, ["We cannot tell", "too often to rule out chance"]),

@@ -20,7 +20,7 @@ def varied(seed, n_areas=40, mean=200, spread=0.15):
 
 
 def with_first(count, cases):
-    return in_a_row([count, *cases[1:]])
+    return in_a_row([count, *cases[1:]], 10**5)
 
 
 def test_one_named_area_equals_the_slow_version():
@@ -110,7 +110,7 @@ def test_a_map_of_few_areas_cannot_show_ordinary_variation():
 
 
 def test_a_small_town_gets_its_own_limits(tmp_path):
-    result = run(registry(), study_area="Ankeny")
+    result = run(registry(), study_area="Ankeny", suppress=5)
     residents = registry().table.set_index("id")["population"]["19153"] / 10
     people = sd.data.towns.towns().query("name == 'Ankeny'")["population"].item()
     assert (result.verdict, result.town_share) == ("cannot_tell", pytest.approx(people / residents))
@@ -132,7 +132,7 @@ def test_a_towns_share_of_births_is_only_estimated():
 
 
 @pytest.mark.parametrize(
-    "place", [{"study_area": "Ankeny"}, {"study_area": "Fort Dodge"}, {"source": "West Des Moines", "radius": 60_000}]
+    "place", [{"study_area": "Ankeny"}, {"study_area": "Fort Dodge"}, {"source": "Storm Lake", "radius": 60_000}]
 )
 @pytest.mark.parametrize("settings", [{"named_beforehand": False}, {"n_diseases": 4}])
 def test_a_finding_has_at_most_45_words(place, settings):
@@ -158,7 +158,7 @@ def test_the_trend_tells_nothing_of_hidden_years():
         rows = pd.concat([rows, rows.assign(id="rest", x=1000, cases=400, population=5e4)]).assign(y=0)
         return run(sd.read_areas(rows, time="year"), study_area="town", suppress=suppress).trend
 
-    first, second = [2, 4, 9, 12, 20], [4, 2, 9, 12, 20]
+    first, second = [2, 4, 12, 9, 8], [4, 2, 12, 9, 8]
     assert len(trend(first, 5)) == 1
     assert trend(first, 5).equals(trend(second, 5))
     assert not trend(first, None).equals(trend(second, None))
