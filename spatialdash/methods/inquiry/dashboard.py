@@ -42,7 +42,12 @@ class InquiryDashboard(AreaDashboard):
     )
 
     def __init__(self, model: Inquiry, examples: Examples | None = None) -> None:
-        self._figures = html(sizing_mode="stretch_height", width=290, margin=(18, 0, 0, 12))
+        self._figures = html(
+            sizing_mode="stretch_height",
+            width=290,
+            margin=(18, 0, 0, 12),
+            styles={"overflow-y": "auto", "min-height": "0", "contain": "size"},
+        )
         scrolling: dict[str, Any] = {"sizing_mode": "stretch_both", "styles": flexible() | {"overflow-y": "auto"}}
         self._tables = {name: html(**scrolling, margin=(0, 12, 0, 0)) for name in ("period", "stratum", "distance")}
         self._name = PlaceBox("Town or area", self._take_name, lambda work: self.host.schedule(work))

@@ -103,7 +103,7 @@ def trend_sentence(result: "InquiryResult") -> str:
     change, low, high = (f"{trend[name]:+,.1f}%" for name in ("percent_change", "change_low", "change_high"))
     way = "rises" if trend["percent_change"] > 0 else "falls"
     way = f"{way} over time" if trend["p_value"] <= 0.05 else "shows no clear trend"
-    return f"The {ratio} {way}: {change} a {trend['per']} (95% CI {low} to {high})."
+    return f"The area's {ratio} {way}: {change} a {trend['per']} (95% CI {low} to {high})."
 
 
 def _verdict(result: "InquiryResult", name: str, towns: str, with_interval: bool) -> str:
@@ -172,6 +172,6 @@ def _town_limits(result: "InquiryResult", word: str) -> str:
 def _of_the_town(result: "InquiryResult") -> str:
     ratio, shown = result.data.ratio_name, result.town_detectable_sir
     if math.isnan(result.town_sir_high):
-        return f"It would take an {ratio} of {ratio_text(shown)} in the town to show." if math.isfinite(shown) else ""
-    limits = f"If the rest is usual, the town's {ratio} is {_town_limits(result, 'to')}"
-    return f"{limits}, and only {ratio_text(shown)} would show." if math.isfinite(shown) else f"{limits}."
+        return f"The town would need an {ratio} of {ratio_text(shown)} to stand out." * math.isfinite(shown)
+    limits = f"If the rest has the usual risk, the town's {ratio} is {_town_limits(result, 'to')}."
+    return sentences(limits, f"It would take {ratio_text(shown)} to stand out." * math.isfinite(shown))

@@ -20,7 +20,7 @@ class PlaceBox:
 
     def __init__(self, label: str, take: Callable[[str], None], schedule: Callable[[Callable[[], None]], Any]) -> None:
         self._take = take
-        self._shown = ""
+        self._shown = self._entering = ""
         self._box = pn.widgets.AutocompleteInput(
             label=label,
             placeholder="Type a name, and press Enter",
@@ -38,12 +38,16 @@ class PlaceBox:
 
     def show(self, setting: Any, data: AreaData) -> None:
         """Show the name that a `setting` holds, if it holds just one. An area's id is shown with its name."""
-        name = setting[0] if isinstance(setting, tuple) and len(setting) == 1 else ""
+        name = setting[0] if isinstance(setting, tuple) and len(setting) == 1 else self._entering
         self._shown = self._box.value = next(iter(data.labels[data.column("id") == name]), name)
 
     def _entered(self) -> None:
         if (text := (self._box.value or "").strip()) and text != self._shown:
-            self._take(text)
+            self._entering = text  # coordinates stay in the box, though the setting does not hold them as text
+            try:
+                self._take(text)
+            finally:
+                self._entering = ""
 
 
 def as_source(text: str, data: AreaData) -> Any:

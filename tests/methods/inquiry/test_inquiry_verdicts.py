@@ -149,7 +149,7 @@ def test_the_trend_equals_a_poisson_regression():
     fit = model.fit(scale=max(model.fit(scale="X2").scale, 1.0))
     slow = [*100 * np.expm1([fit.params["period"], *fit.conf_int().loc["period"]]), fit.pvalues["period"]]
     np.testing.assert_allclose(result.trend.iloc[0, :4].astype(float), slow, rtol=1e-5)
-    assert "The SIR rises over time" in result.summary
+    assert "SIR rises over time" in result.summary
 
 
 def test_the_trend_tells_nothing_of_hidden_years():
