@@ -36,6 +36,16 @@ class Evidence:
         """The significance level for each disease, by Bonferroni's rule."""
         return self.alpha / self.n_diseases
 
+    @property
+    def is_simulated(self) -> bool:
+        """Whether the verdict on an excess rests on replicates."""
+        return not self.named_beforehand or self.weighted is not None
+
+    @property
+    def lacks_replicates(self) -> bool:
+        """Whether there are too few of them for any p-value to reach the level."""
+        return self.is_simulated and 1 / (1 + len(self.null)) > self.level
+
     def simulated_p(self, column: int) -> float:
         """The Monte Carlo p-value of one of the statistics. It is NaN if that was not simulated."""
         observed = np.abs(self.observed[column])
@@ -63,16 +73,17 @@ class Evidence:
             return "lower" if high < own.expected and not own.is_imprecise else "as_expected"
         if not self._is_excess(own.cases):
             return "borderline"
-        if not self.p_chance <= self.level or (self.weighted is not None and not len(self.null)):
+        if self.lacks_replicates or self.p_chance > self.level:
             return "unconfirmed"
         return "ordinary" if self.p_overdispersed > self.level else "raised"
 
-    def detectable(self, power: float) -> float:
+    def detectable(self, power: float, *, refits: bool = True) -> float:
         """The smallest true ratio that gives the verdict "raised" with this `power`, if the other areas stay the same.
 
-        It is NaN until there are replicates, if any are needed, and infinite if no count would give that verdict.
+        It is NaN while there are too few replicates, and infinite if no count would give that verdict. Without `refits`
+        of the variation it is quicker, and somewhat too small.
         """
-        if not len(self.null) and not (self.named_beforehand and self.weighted is None):
+        if self.lacks_replicates:
             return np.nan
         anywhere, weighted = (critical_value(self.null[:, column], self.level) for column in (ANYWHERE, WEIGHTED))
 
@@ -85,13 +96,15 @@ class Evidence:
             return max(self._p_exact(count), self._p_alone(count) if is_alone else 0) <= self.level
 
         count = least_count(passes, math.floor(self.comparison.expected) + 1)
-        if self.weighted is not None:
-            count = self.weighted.critical_count(weighted, count)
+        if self.weighted is not None and math.isfinite(count):
+            count = (self.weighted.critical_count if refits else self.weighted.needed)(weighted, count)
         return float(gammaincinv(count, power) / self.comparison.expected) if math.isfinite(count) else math.inf
 
     def with_others(self, cases: np.ndarray) -> Self:
         """The same tests, with these `cases` in the areas outside the study area."""
         counts = replace(self.counts, cases=np.where(self.counts.inside, self.counts.cases, cases))
+        if counts.shows_variation != self.counts.shows_variation:
+            return self
         return replace(self, counts=counts, weighted=self.weighted and replace(self.weighted, counts=counts))
 
     def _is_excess(self, count: float) -> bool:

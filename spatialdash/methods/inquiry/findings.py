@@ -41,7 +41,7 @@ def lead(result: "InquiryResult") -> str:
 
 
 def is_untested(result: "InquiryResult") -> bool:
-    """Whether the verdict needs replicates, and there are none."""
+    """Whether the verdict needs replicates, and there are too few."""
     return math.isnan(result.detectable_sir)
 
 
@@ -140,7 +140,7 @@ def _evidence(result: "InquiryResult") -> str:
     if verdict == "lower":
         return "."
     if is_untested(result):
-        return ". The verdict needs Monte Carlo replicates."
+        return ". The verdict needs more Monte Carlo replicates."
     if result.settings["n_diseases"] > 1:
         return f". Chance can give such an excess{'' if is_named else ' somewhere'}{_p(result, p_chance)}."
     return f", but chance gives such an excess somewhere on {chance(result.p_anywhere)} of maps."

@@ -122,17 +122,15 @@ class Weighted:
         """
         count = least
         for _ in range(_MOST_REFITS):
-            if not math.isfinite(count + critical):
-                break
             trial = self.fitted(self.counts.with_place(count), self.variation.neighbors)
-            needed = trial._needed(critical, count)
-            if needed <= count + 0.01 * (count - trial.expected[self.counts.inside].sum()):
+            needed = trial.needed(critical, count)
+            if math.isinf(needed) or needed <= count + 0.01 * (count - trial.expected[self.counts.inside].sum()):
                 return needed
             count = needed
-        return count if math.isfinite(critical) else math.inf
+        return count
 
-    def _needed(self, critical: float, least: float) -> float:
-        """The same under this fit. Each further case then adds the same amount to the excess."""
+    def needed(self, critical: float, least: float) -> float:
+        """The same count under the present fit, in which each further case adds the same to the excess."""
         test, inside = self.test(), self.counts.inside
         excess, count = float(test.excess(self.counts.cases[None])[0]), self.counts.cases[inside].sum()
         each = test.information / self.expected[inside].sum()

@@ -16,7 +16,7 @@ from ...models.wording import noun_of, small_counts
 from ...outputs.document import page_head
 from ...outputs.saving import replacing
 from ...outputs.tables import captioned, grid, tag
-from .findings import lead, share_text, towns_of
+from .findings import is_untested, lead, share_text, towns_of
 from .population import OUTDATED, ROUGH_SHARE
 from .report import InquiryReport
 from .result import InquiryResult
@@ -182,7 +182,7 @@ def _chance(result: InquiryResult) -> list[str]:
         "high by chance, and those are the ones that get noticed. The risk in such a place tends to look higher than "
         "it is."
     )
-    if np.isnan(result.p_anywhere):
+    if is_untested(result):
         return [*texts, f"{picked} This study has not allowed for that."]
     often = _often(result.p_anywhere)
     if result.p_anywhere < 1.5 / (1 + result.n_completed):  # no replicate reached it
@@ -199,7 +199,7 @@ def _chance(result: InquiryResult) -> list[str]:
 
 
 def _diseases(result: InquiryResult, p_value: float) -> str:
-    if (n_diseases := result.settings["n_diseases"]) == 1:
+    if (n_diseases := result.settings["n_diseases"]) == 1 or is_untested(result):
         return ""
     meaning = "chance is still an unlikely explanation"
     if p_value > result.alpha / n_diseases or result.verdict == "borderline":

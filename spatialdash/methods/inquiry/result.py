@@ -135,7 +135,7 @@ class InquiryResult(Marked):
         """The smallest true SIR of the study area that would be called "raised" with the asked `power`.
 
         It allows for whatever the verdict does: a search of the map, ordinary variation and the number of diseases.
-        It is infinite if no excess could be called so, as with too few replicates.
+        It is NaN if there are too few replicates to call any excess so.
         """
         return self._shown(self._public_detectable)
 
@@ -320,20 +320,20 @@ class InquiryResult(Marked):
 
     @cached_property
     def _detectable(self) -> float:
-        return self._evidence.detectable(self._settings["power"])
+        return self._evidence.detectable(self._settings["power"], refits=self.final)
 
     @cached_property
     def _public_detectable(self) -> float:
         """It rests on the other areas' counts. If few of those are hidden, it is that of values that stand for them."""
         if self._gate is None or not self._has_few_hidden:
             return self._detectable
-        return self._evidence.with_others(self._gate.stand_in().column("cases")).detectable(self._settings["power"])
+        evidence = self._evidence.with_others(self._gate.stand_in().column("cases"))
+        return evidence.detectable(self._settings["power"], refits=self.final)
 
     @property
     def _all_warnings(self) -> tuple[str, ...]:
         evidence, planned = self._evidence, self.n_planned
-        is_simulated = not evidence.named_beforehand or self._weighted is not None
-        if evidence.n_diseases == 1 or not (planned and is_simulated) or 1 / (1 + planned) <= evidence.level:
+        if evidence.n_diseases == 1 or not (planned and evidence.is_simulated) or 1 / (1 + planned) <= evidence.level:
             return super()._all_warnings
         too_few = (
             f"With {replicates(planned)} no p-value can be as low as the {evidence.level:.2g} that "

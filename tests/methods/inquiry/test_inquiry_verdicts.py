@@ -100,7 +100,7 @@ def test_the_verdict_allows_for_the_number_of_diseases(tmp_path):
     assert "we cannot rule out chance" in text_of(many.report_for_residents(tmp_path / "a.html"))
     with pytest.warns(sd.DataWarning, match="n_simulations= to at least 599"):
         result = run(areas, study_area="a0", n_diseases=30, named_beforehand=False, n_simulations=99)
-    assert result.detectable_sir == np.inf
+    assert (result.finding.split(":")[0], np.isnan(result.detectable_sir)) == ("Not tested", True)
 
 
 def test_a_map_of_few_areas_cannot_show_ordinary_variation():
