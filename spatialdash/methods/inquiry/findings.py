@@ -6,18 +6,16 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ...data.phrases import counted, in_order, joined, number
+from ...models.verdicts import VERDICTS, brief
 from ...models.wording import chance, noun_of, p_text, sentences, small_counts
 
 if TYPE_CHECKING:
     from .result import InquiryResult
 
-_MOST_WORDS = 45
 _LEADS = {
-    "raised": "Unusual",
-    "ordinary": "Within ordinary variation",
-    "unconfirmed": "Could be chance",
-    "borderline": "Could be chance",
-    "as_expected": "Could be chance",
+    "raised": VERDICTS["unusual"],
+    "ordinary": VERDICTS["ordinary"],
+    **dict.fromkeys(["unconfirmed", "borderline", "as_expected"], VERDICTS["chance"]),
     "lower": "Fewer than expected",
     "cannot_tell": "Cannot tell",
 }
@@ -51,8 +49,7 @@ def finding(result: "InquiryResult") -> str:
         return summary(result)
     name, towns = in_order(result.place.name), towns_of(result)
     wordings = [(name, towns, True), (name, towns, False), ("the study area", towns, False)]
-    texts = [_verdict(result, *wording) for wording in [*wordings, ("the study area", "the town", False)]]
-    return next((text for text in texts if len(text.split()) <= _MOST_WORDS), texts[-1])
+    return brief(_verdict(result, *wording) for wording in [*wordings, ("the study area", "the town", False)])
 
 
 def summary(result: "InquiryResult") -> str:

@@ -12,8 +12,8 @@ from ...data.errors import DataError, keyword
 from ...models.areas import AreaModel, note_fractions
 from ...models.base import MonteCarloModel, claim_run
 from ...settings import Centers, Names, Positive, Probability
+from ...stats.fields import Neighbors
 from ...stats.search import Search, Statistic
-from ...stats.variation import Neighbors
 from ...stats.weighted_search import WeightedSearch
 from ...stats.zones import Circles, allowed, built
 from .comparison import Comparison, compare
@@ -173,7 +173,8 @@ class Inquiry(AreaModel[InquiryResult], MonteCarloModel[InquiryResult]):
         """One area that was named beforehand has a test that needs neither its neighbors nor replicates."""
         if not counts.shows_variation or (self.named_beforehand and counts.inside.sum() == 1):
             return None
-        return Weighted.fitted(counts, Neighbors.of(self.areas.xy))
+        data = self.areas
+        return Weighted.fitted(counts, Neighbors(data.ground.flat, data.touching if data.has_polygons else None))
 
     def _most_areas(self, place: Place) -> int:
         """On a large map, the circles are limited in their number of areas too."""

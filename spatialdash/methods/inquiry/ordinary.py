@@ -8,10 +8,11 @@ from typing import Self
 import numpy as np
 from scipy.special import betainc, kl_div, ndtri, stdtr
 
+from ...stats.fields import Neighbors
 from ...stats.ratios import upper_tail
 from ...stats.scan import DealtUnevenly
 from ...stats.search import Search
-from ...stats.variation import Neighbors, Variation
+from ...stats.variation import Variation
 from ...stats.weighted_search import Weights
 from .kernel import least_count, likelihood_ratio
 
@@ -94,6 +95,7 @@ class Weighted:
     """The scan's weighted statistic for the study area, under a `variation` that is fitted to the whole map."""
 
     counts: MapCounts
+    neighbors: Neighbors
     variation: Variation
 
     @classmethod
@@ -102,7 +104,7 @@ class Weighted:
         most = mean * (1 + FARTHEST * math.sqrt(counts.variance + 1 / mean))
         capped = np.where(counts.inside, most / max(counts.cases[counts.inside].sum(), most), 1) * counts.cases
         expected = counts.expected * capped.sum() / counts.expected.sum()
-        return cls(counts, Variation.fitted(neighbors, capped, expected))
+        return cls(counts, neighbors, Variation.fitted(neighbors, capped, expected, np.flatnonzero(counts.inside)))
 
     @property
     def expected(self) -> np.ndarray:
@@ -122,7 +124,7 @@ class Weighted:
         """
         count = least
         for _ in range(_MOST_REFITS):
-            trial = self.fitted(self.counts.with_place(count), self.variation.neighbors)
+            trial = self.fitted(self.counts.with_place(count), self.neighbors)
             needed = trial.needed(critical, count)
             if math.isinf(needed) or needed <= count + 0.01 * (count - trial.expected[self.counts.inside].sum()):
                 return needed

@@ -9,7 +9,8 @@ from test_inquiry import by_age_and_year, in_a_row, registry, run
 from test_inquiry_reports import text_of
 
 import spatialdash as sd
-from spatialdash.stats.variation import Neighbors, Variation
+from spatialdash.stats.fields import Neighbors
+from spatialdash.stats.variation import Variation
 from spatialdash.views.controls.place_box import as_source
 from spatialdash.views.site.workspace import Workspace
 
@@ -40,8 +41,8 @@ def test_several_areas_equal_a_dense_version(beforehand):
     cases = np.round(varied(3, n) * np.where(np.isin(np.arange(n), [6, 7]), 1.5, 1))
     areas, total = in_a_row(cases), cases.sum()
     result = run(areas, study_area=["a6", "a7"], named_beforehand=beforehand, n_simulations=1999)
-    fit = Variation.fitted(Neighbors.of(areas.xy), cases, expected := np.full(n, total / n))
-    covariance = fit.independent * np.eye(n) + fit.spatial * np.linalg.pinv(fit.neighbors.precision.toarray())
+    fit = Variation.fitted(Neighbors(areas.xy), cases, expected := np.full(n, total / n), np.array([6, 7]))
+    covariance = fit.independent * np.eye(n) + fit.spatial * np.linalg.pinv(fit.field.precision.toarray())
     inverse = np.linalg.inv(np.diag(1 / expected) + covariance)
     precision = inverse - np.outer(inverse.sum(0), inverse.sum(0)) / inverse.sum()
     circles = [np.argsort(np.abs(x - center))[:size] for center in x for size in range(1, n // 2 + 1)]
