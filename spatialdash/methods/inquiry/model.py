@@ -12,9 +12,9 @@ from ...data.errors import DataError, keyword
 from ...models.areas import AreaModel, note_fractions
 from ...models.base import MonteCarloModel, claim_run
 from ...settings import Centers, Names, Positive, Probability
-from ...stats.fields import Neighbors
 from ...stats.search import Search, Statistic
-from ...stats.weighted_search import WeightedSearch
+from ...stats.variation.fields import Neighbors
+from ...stats.variation.weighted_search import WeightedSearch
 from ...stats.zones import Circles, allowed, built
 from .comparison import Comparison, compare
 from .kernel import Anywhere, Bands, Replicates
@@ -174,7 +174,8 @@ class Inquiry(AreaModel[InquiryResult], MonteCarloModel[InquiryResult]):
         if not counts.shows_variation or (self.named_beforehand and counts.inside.sum() == 1):
             return None
         data = self.areas
-        return Weighted.fitted(counts, Neighbors(data.ground.flat, data.touching if data.has_polygons else None))
+        neighbors = Neighbors(data.ground.flat, data.touching if data.has_polygons else None)
+        return Weighted.fitted(counts, neighbors, was_picked=not self.named_beforehand)
 
     def _most_areas(self, place: Place) -> int:
         """On a large map, the circles are limited in their number of areas too."""

@@ -8,12 +8,12 @@ from typing import Self
 import numpy as np
 from scipy.special import betainc, kl_div, ndtri, stdtr
 
-from ...stats.fields import Neighbors
 from ...stats.ratios import upper_tail
 from ...stats.scan import DealtUnevenly
 from ...stats.search import Search
-from ...stats.variation import Variation
-from ...stats.weighted_search import Weights
+from ...stats.variation.fields import Neighbors
+from ...stats.variation.model import Variation
+from ...stats.variation.weighted_search import Weights
 from .kernel import least_count, likelihood_ratio
 
 FEWEST_OTHERS = 5
@@ -92,19 +92,24 @@ def p_of_one_area(count: float, expected: float, counts: MapCounts) -> float:
 
 @dataclass(frozen=True)
 class Weighted:
-    """The scan's weighted statistic for the study area, under a `variation` that is fitted to the whole map."""
+    """The scan's weighted statistic for the study area, under a `variation` that is fitted to the whole map.
+
+    If the study area `was_picked` for its cases, the fit discounts it as it does a scan's most likely cluster.
+    """
 
     counts: MapCounts
     neighbors: Neighbors
+    was_picked: bool
     variation: Variation
 
     @classmethod
-    def fitted(cls, counts: MapCounts, neighbors: Neighbors) -> Self:
+    def fitted(cls, counts: MapCounts, neighbors: Neighbors, was_picked: bool) -> Self:
         mean = counts.level * counts.expected[counts.inside].sum()
         most = mean * (1 + FARTHEST * math.sqrt(counts.variance + 1 / mean))
         capped = np.where(counts.inside, most / max(counts.cases[counts.inside].sum(), most), 1) * counts.cases
         expected = counts.expected * capped.sum() / counts.expected.sum()
-        return cls(counts, neighbors, Variation.fitted(neighbors, capped, expected, np.flatnonzero(counts.inside)))
+        strongest = np.flatnonzero(counts.inside) if was_picked else None
+        return cls(counts, neighbors, was_picked, Variation.fitted(neighbors, capped, expected, strongest))
 
     @property
     def expected(self) -> np.ndarray:
@@ -124,7 +129,7 @@ class Weighted:
         """
         count = least
         for _ in range(_MOST_REFITS):
-            trial = self.fitted(self.counts.with_place(count), self.neighbors)
+            trial = self.fitted(self.counts.with_place(count), self.neighbors, self.was_picked)
             needed = trial.needed(critical, count)
             if math.isinf(needed) or needed <= count + 0.01 * (count - trial.expected[self.counts.inside].sum()):
                 return needed

@@ -9,8 +9,8 @@ from test_inquiry import by_age_and_year, in_a_row, registry, run
 from test_inquiry_reports import text_of
 
 import spatialdash as sd
-from spatialdash.stats.fields import Neighbors
-from spatialdash.stats.variation import Variation
+from spatialdash.stats.variation.fields import Neighbors
+from spatialdash.stats.variation.model import Variation
 from spatialdash.views.controls.place_box import as_source
 from spatialdash.views.site.workspace import Workspace
 
@@ -41,7 +41,9 @@ def test_several_areas_equal_a_dense_version(beforehand):
     cases = np.round(varied(3, n) * np.where(np.isin(np.arange(n), [6, 7]), 1.5, 1))
     areas, total = in_a_row(cases), cases.sum()
     result = run(areas, study_area=["a6", "a7"], named_beforehand=beforehand, n_simulations=1999)
-    fit = Variation.fitted(Neighbors(areas.xy), cases, expected := np.full(n, total / n), np.array([6, 7]))
+    fit = Variation.fitted(
+        Neighbors(areas.xy), cases, expected := np.full(n, total / n), None if beforehand else [6, 7]
+    )
     covariance = fit.independent * np.eye(n) + fit.spatial * np.linalg.pinv(fit.field.precision.toarray())
     inverse = np.linalg.inv(np.diag(1 / expected) + covariance)
     precision = inverse - np.outer(inverse.sum(0), inverse.sum(0)) / inverse.sum()
