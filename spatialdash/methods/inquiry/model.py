@@ -133,7 +133,7 @@ class Inquiry(AreaModel[InquiryResult], MonteCarloModel[InquiryResult]):
         is_sparse = bands is not None and bands.total * bands.shares.min() < _LEAST_EXPECTED
         anywhere = None if self.named_beforehand else self._anywhere(place, comparison, cases)
         weighted = self._weighted(counts)
-        test = weighted and weighted.test()
+        test = weighted.test() if weighted else None
         if test and anywhere:
             circles = Search(anywhere.search.zones, test.draw.expected[:, 0], Statistic(float(cases.sum())))
             test = replace(test, search=WeightedSearch.of(circles, test.weights, self.workers))
@@ -148,7 +148,7 @@ class Inquiry(AreaModel[InquiryResult], MonteCarloModel[InquiryResult]):
             _comparison=comparison,
             _counts=counts,
             _weighted=weighted,
-            _observed=np.append(of_bands, strengths),
+            _observed=np.array([*of_bands, *strengths], float),
             _is_sparse=bool(is_sparse),
             _most_areas=self._most_areas(place),
         )
