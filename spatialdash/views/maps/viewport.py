@@ -16,11 +16,14 @@ from .surroundings import on_view_change
 # Keeps the same scale on both axes, whatever the shape of the frame, without undoing the user's zoom.
 # A new destination is fitted to the frame, and again if a panel that opens with it changes the frame.
 _FIT = """
+plot.is_due ||= cb_obj == destination  // a destination can come before the map has been laid out
+if (plot.properties.inner_width.is_unset || plot.properties.inner_height.is_unset) return
 const [w, h] = [plot.inner_width, plot.inner_height], {x_range: x, y_range: y} = plot
 if (!(w > 0 && h > 0)) return
 const around = (low, high, length) => [(low + high - length) / 2, (low + high + length) / 2]
 const scaleOf = ([west, south, east, north]) => Math.max((east - west) / w, (north - south) / h)
-const isNew = cb_obj == destination
+const isNew = plot.is_due
+plot.is_due = false
 const isThere = isNew || plot.arrived == `${x.start} ${y.end}`
 const view = isThere ? destination.data.bounds[0] : [x.start, y.start, x.end, y.end]
 const scale = isThere ? scaleOf(view) : scaleOf(whole) * (x.end - x.start) / (x.reset_end - x.reset_start)
