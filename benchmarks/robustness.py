@@ -8,6 +8,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import robustness_inquiry
 import robustness_rates
 import robustness_verdicts
 import shapely
@@ -146,6 +147,7 @@ def tight_cluster(maps, rng):
 SIZES = (5000, 50_000)
 ROWS = {
     **robustness_verdicts.ROWS,
+    **robustness_inquiry.ROWS,
     **robustness_rates.ROWS,
     **{f"untidy: risks vary by 10%, {n:,} cases": partial(overdispersed, n_cases=n) for n in SIZES},
     **{f"untidy: a rise of 3% a year, {n:,} cases": partial(rising, n_cases=n) for n in SIZES},

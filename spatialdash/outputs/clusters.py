@@ -15,7 +15,7 @@ from . import scales
 from .areas import AreaReport, Coloring, raw_caption
 from .insets import Inset, bounds_with, laid_out
 from .pictures import Picture
-from .report import NO_CAUSE, NO_PERSON
+from .report import NO_CAUSE, NO_PERSON, SingledOut
 from .shapes import close_up, outline, projected, rings, unprojected, without_gaps
 from .tables import Columns, captioned, counts, facts, grid
 
@@ -44,6 +44,7 @@ class ClusterReport(AreaReport):
     multiple_testing = (
         "The p-values are adjusted for the zones that were tried, but not for any other settings, diseases or years."
     )
+    basis = "tests groups of neighboring areas against chance alone, allowing for a search of the map"
     selection = "Its relative risk is overstated, since it was chosen for being extreme."
     assumptions: tuple[str, ...] = (
         "It assumes that counts outside clusters vary only by chance. Overdispersion makes the p-values too small.",
@@ -100,6 +101,17 @@ class ClusterReport(AreaReport):
             )
         others = list(range(n_significant, len(clusters)))
         return outlines | {"runners_up": Outline(self.runner_up_label, others, dashed=True)}
+
+    def singled_out(self) -> SingledOut | None:
+        if self.has_people or not self.result.n_completed:
+            return None
+        return SingledOut(self.high_areas(self.result.clusters["significant"]), self.basis)
+
+    def high_areas(self, chosen: pd.Series) -> frozenset[str]:
+        """The ids in those of the `chosen` clusters that are of high rates."""
+        clusters = self.result.clusters[chosen]
+        is_high = (clusters.get("direction", "high") == "high") & (clusters["center"] != "")
+        return frozenset(id for ids in clusters["areas"][is_high] for id in ids)
 
     def marks(self) -> np.ndarray | None:
         """The (x, y) of any places that a live map marks with a cross."""

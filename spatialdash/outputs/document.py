@@ -17,6 +17,7 @@ from ..data.points import PointData
 from ..data.reading.wording import in_words
 from ..models.areas import as_areas
 from ..models.results import Result, as_one_release, description_of, refuse_locations, report_of, warnings_of
+from .agreement import agreement
 from .saving import replacing
 from .tables import tag
 
@@ -160,7 +161,9 @@ def _page(results: Sequence[Result], title: str | None, case_locations: bool) ->
         # Text is escaped as it is on the pages, by the standard library.
         finalize=lambda text: text if isinstance(text, Markup) else Markup(escape(in_order(text))),
     )
-    analyses = [report_of(result, case_locations).contents() for result in results]
+    reports = [report_of(result, case_locations) for result in results]
+    analyses = [own.contents() for own in reports]
+    places, reasons = agreement(reports) if len(reports) > 1 else ([], [])
     notes = dict.fromkeys(note for result in results for note in warnings_of(result)[0])
     name, credit, map_credit = (
         getattr(getattr(results[0], "data", None), part, "") for part in ("title", "credit", "map_credit")
@@ -175,4 +178,6 @@ def _page(results: Sequence[Result], title: str | None, case_locations: bool) ->
         remarks=[in_words(note) for note in notes if isinstance(note, Remark)],
         cautions=[_UNADJUSTED, *[_TOGETHER] * (sum(bool(result.suppress) for result in results) > 1)],
         analyses=analyses,
+        places=places,
+        reasons=reasons,
     )

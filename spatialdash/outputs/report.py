@@ -3,7 +3,7 @@
 import base64
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import geopandas as gpd
 import pandas as pd
@@ -23,6 +23,17 @@ NO_CAUSE = (
 )
 NO_PERSON = "It describes areas, and does not give any one person's risk."
 _MOST_PLACES = 20
+
+
+class SingledOut(NamedTuple):
+    """The `ids` of the areas that an analysis calls high, and any that are high but `ordinary`.
+
+    The `basis` says what it asks, as the rest of a sentence that begins "Analysis 1".
+    """
+
+    ids: frozenset[str]
+    basis: str
+    ordinary: frozenset[str] = frozenset()
 
 
 class Report:
@@ -69,6 +80,10 @@ class Report:
     def limits(self) -> list[str]:
         """What the result does not show."""
         return [NO_CAUSE]
+
+    def singled_out(self) -> SingledOut | None:
+        """For comparing it with the other analyses of a report. None if it does not judge areas."""
+        return None
 
     def preview(self) -> str:
         """The markup of a small table for a notebook, if there is one."""
@@ -134,7 +149,7 @@ class Report:
             "limits": [*self.limits(), self.suppression_note()] if result.suppress else self.limits(),
             "methods": methods,
             "references": references,
-            "settings": facts(self._settings()),
+            "settings": facts(self.setting_texts()),
         }
 
     def in_words(self, note: str) -> str:
@@ -177,7 +192,8 @@ class Report:
     def _next_steps(self) -> list[str]:
         return [*self.table_names(), "plot()", "report(path)"]
 
-    def _settings(self) -> dict[str, str]:
+    def setting_texts(self) -> dict[str, str]:
+        """The settings that bore on the result, by their labels."""
         given, labels = self.result.settings_used, setting_labels(self.result)
         texts = {labels.get(name, name): self._setting_text(value) for name, value in given.items()}
         return dict(sorted(texts.items())) | {"spatialdash": self.result.version}

@@ -5,7 +5,7 @@ import pandas as pd
 
 from ...outputs import scales
 from ...outputs.areas import AREAS_LISTED, AreaReport, Coloring
-from ...outputs.report import NO_CAUSE, NO_PERSON
+from ...outputs.report import NO_CAUSE, NO_PERSON, SingledOut
 from ...outputs.tables import area_columns, chances, grid
 from . import METHOD
 
@@ -14,6 +14,10 @@ class BayesReport(AreaReport):
     title = METHOD.question
     tables = ("areas", "n_clusters")
     usual_map = "high"
+
+    def singled_out(self) -> SingledOut:
+        basis = "gives each area's probability of being in a cluster, which depends on its priors, and counts one half"
+        return SingledOut(frozenset(self.result.areas.query("high > 0.5")["id"]), f"{basis} as enough")
 
     def colorings(self) -> dict[str, Coloring]:
         colorings = super().colorings()

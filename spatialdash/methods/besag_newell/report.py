@@ -20,6 +20,7 @@ class BesagNewellReport(ClusterReport):
     multiple_testing = (
         "Only the adjusted p-value allows for all the circles that were tried, and not for other values of k."
     )
+    basis = "tests circles that hold a fixed number of cases, against chance alone"
     assumptions = ()
 
     def test_columns(self, clusters: pd.DataFrame, **own: list[str]) -> Columns:

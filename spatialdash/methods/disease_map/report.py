@@ -9,7 +9,7 @@ from ...models.suppression.gate import PREVALENCES
 from ...models.wording import chance
 from ...outputs import scales
 from ...outputs.areas import AREAS_LISTED, AreaReport, Coloring, raw_column
-from ...outputs.report import NO_CAUSE, NO_PERSON
+from ...outputs.report import NO_CAUSE, NO_PERSON, SingledOut
 from ...outputs.tables import Columns, area_columns, chances, grid, with_interval, with_percent_interval
 from . import METHOD
 from .disclosure import FEWEST_PUBLISHED
@@ -61,6 +61,11 @@ class DiseaseMapReport(AreaReport):
         if name == "coefficients":
             return self.result.coefficients.rename_axis("term").reset_index()
         return self.result.parameters.reset_index() if name == "parameters" else super().table(name)
+
+    def singled_out(self) -> SingledOut:
+        areas = self.result.areas
+        basis = "asks of each single area whether its risk is above the map's, as that of many ordinary areas is"
+        return SingledOut(frozenset(areas["id"][areas["exceedance_map"] >= self.result.settings["confidence"]]), basis)
 
     def colorings(self) -> dict[str, Coloring]:
         data = self.result.data

@@ -21,6 +21,7 @@ _EXTRA = {"alpha": "Overdispersion (alpha)", "zero_share": "Share of extra zeros
 class GLMReport(ClusterReport):
     title = METHOD.question
     tables = (*ClusterReport.tables, "candidates", "coefficients")
+    basis = "tests groups of neighboring areas against its regression, so it leaves out what that explains"
     assumptions = ()
     usual_map = "smr"  # the map is of the excess over the baseline, even for a prevalence
 

@@ -13,7 +13,7 @@ from ...models.wording import LONGER_UNITS, noun_of, p_text
 from ...outputs.areas import as_drawn
 from ...outputs.insets import bounds_with, laid_out
 from ...outputs.pictures import Picture
-from ...outputs.report import NO_CAUSE, NO_PERSON, Report
+from ...outputs.report import NO_CAUSE, NO_PERSON, Report, SingledOut
 from ...outputs.scales import Scale
 from ...outputs.shapes import close_up, outline, rings
 from ...outputs.tables import Columns, counts, facts, grid, tag, with_interval
@@ -156,6 +156,13 @@ class InquiryReport(Report):
         way = way if tests["p_value"][1] <= result.alpha else ""
         how = " Both are simulated, as the counts are small." if tests["simulated"][0] else ""
         return f"Homogeneity: p = {homogeneity}. Trend: p = {trend}{way}.{how}"
+
+    def singled_out(self) -> SingledOut | None:
+        if (verdict := self.result.verdict) == "suppressed":
+            return None
+        ids, none = frozenset(self.result.study_area), frozenset[str]()
+        basis = f"tests only {self.result.place.name}, against chance and ordinary variation"
+        return SingledOut(ids if verdict == "raised" else none, basis, ids if verdict == "ordinary" else none)
 
     def preview(self) -> str:
         return facts(self.figures())

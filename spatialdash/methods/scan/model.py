@@ -465,7 +465,7 @@ class Scan(AreaModel[ScanResult], MonteCarloModel[ScanResult]):
     def _judge(self, test: OrdinaryTest, result: ScanResult) -> Generator[None, None, _Judge]:
         """Simulate the `test`, and return what applies it to the clusters of this scan's results."""
         varied = (yield from self._all(test.replicates)) if test.parts else null_of(result)
-        return lambda own: own.judged(test.columns(own.untested), varied, test.variation)
+        return lambda own: own.judged(test, varied)
 
     def _reported(self, searches: Searches) -> ScanZones:
         return searches.rules.smaller(self.reported_fractpop, self.reported_radius)

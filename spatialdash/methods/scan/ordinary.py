@@ -74,11 +74,12 @@ class OrdinaryTest:
         draw = self.searches.family.overdispersed
         return Largest(tuple(Maxima(search, draw(counts, search.weights.variation)) for counts, search in self.parts))
 
-    def columns(self, clusters: pd.DataFrame) -> dict[str, Any]:
+    def columns(self, clusters: pd.DataFrame, is_candidate: np.ndarray) -> dict[str, Any]:
         """Each cluster's `core` with its `weighted_statistic`, and the `extra_variance` of its log relative risk.
 
         The core is the strongest zone within the cluster, during its periods or over the whole study. A cluster that
         the plain search has drawn too wide is thus not missed. Every core is compared with the replicates' maxima.
+        The variance is found only for a cluster that `is_candidate` for significance.
         """
         if not self.parts:
             statistics = clusters.get("statistic", clusters["llr"])
@@ -103,7 +104,9 @@ class OrdinaryTest:
         return {
             "weighted_statistic": statistics,
             "core": pd.Series(cores, clusters.index, object),
-            "extra_variance": [self._extra_variance(*cluster) for cluster in zip(members, steps, strict=True)],
+            "extra_variance": [
+                self._extra_variance(members[k], steps[k]) if own else 0.0 for k, own in enumerate(is_candidate)
+            ],
         }
 
     def _extra_variance(self, areas: np.ndarray, steps: np.ndarray) -> float:

@@ -12,6 +12,7 @@ from ...models.verdicts import VERDICTS
 from ...outputs import scales
 from ...outputs.areas import Coloring
 from ...outputs.clusters import ClusterReport, Outline
+from ...outputs.report import SingledOut
 from ...outputs.tables import Columns, chances, counts, grid, tag, with_interval
 from . import METHOD
 from .families import family_named
@@ -107,6 +108,16 @@ class ScanReport(ClusterReport):
         if result.has_verdicts:
             outlines["undecided"] = Outline("", rows(verdicts == ""), scales.MISSING)
         return outlines | {"runners_up": Outline(VERDICTS["chance"], rows(verdicts == "chance"), dashed=True)}
+
+    def singled_out(self) -> SingledOut | None:
+        clusters = self.result.clusters
+        if (plain := super().singled_out()) is None or "p_overdispersed" not in clusters:
+            return plain
+        unusual, ordinary = (self.high_areas(clusters["verdict"].eq(verdict)) for verdict in ("unusual", "ordinary"))
+        basis = (
+            "asks whether neighboring areas stand out even from the map's ordinary variation, which is a strict test"
+        )
+        return SingledOut(unusual, basis, ordinary - unusual)
 
     def columns(self, clusters: pd.DataFrame) -> Columns:
         """The verdict comes first, where no narrow window can cut it off."""

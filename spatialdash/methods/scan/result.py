@@ -24,6 +24,7 @@ from .families import family_named
 from .families.base import Zone
 from .finding import details, finding
 from .gini import Gini
+from .ordinary import OrdinaryTest
 from .paragraph import methods_paragraph, ordinary_sentence
 from .searches import Searches
 from .significance import Significance
@@ -253,12 +254,14 @@ class ScanResult(ClusterResult):
         table = selection.searches.table(zones).assign(gini=np.array(is_gini, bool))
         return replace(self, _clusters=table, _selection=replace(selection, zones=zones), _gini=gini.table)
 
-    def judged(self, columns: dict[str, Any], varied: np.ndarray, variation: Variation | None) -> Self:
-        """This result with the `columns` and the null distribution of the test against ordinary `variation`.
+    def judged(self, test: OrdinaryTest, varied: np.ndarray) -> Self:
+        """This result with a `test` against ordinary variation, whose null distribution is `varied`.
 
         :meta private:
         """
-        result = replace(self, _clusters=self._clusters.assign(**columns), _varied=varied, _variation=variation)
+        is_candidate = replace(self, _varied=None)._p_values["p_value"].to_numpy() < 1
+        clusters = self._clusters.assign(**test.columns(self._clusters, is_candidate))
+        result = replace(self, _clusters=clusters, _varied=varied, _variation=test.variation)
         return result._in_order()
 
     def led_by(self, weighted: Searches, zones: Zones | Rebuilt) -> Self:
@@ -294,16 +297,13 @@ class ScanResult(ClusterResult):
 
     def followed_by(self, later: list["ScanResult"]) -> Self:
         """This first round of an iterative scan, with the clusters of the `later` rounds as its secondary ones."""
-        tables = [self.untested, *(own.untested for own in later)]
+        tables = [self._clusters, *(own._untested for own in later)]
         return replace(self, _clusters=_chained(tables), _later=tuple(later))
 
     @property
-    def untested(self) -> pd.DataFrame:
-        """The clusters, without their p-values and without suppression.
-
-        :meta private:
-        """
-        return self._clusters.copy()
+    def _untested(self) -> pd.DataFrame:
+        """This round's clusters, without their p-values."""
+        return self._clusters
 
     @property
     def searches(self) -> Searches:

@@ -193,10 +193,10 @@ class ScanPowerResult(Result):
             f"We estimated the power of the {self._test} (Kulldorff 1997) by simulation.",
             self._zones,
             f"Around each area in turn, we raised the risk in the nearest {counted(settings['cluster_size'], 'area')}"
-            f"{self._when} and simulated {counted(self.n_planned, 'data set')} with the observed total number of cases. Power was "
-            "the probability that the most likely cluster overlapped those areas and was significant at a level of "
-            f"{settings['alpha']:g}. The critical value came from {replicates(self._n_null)} under the null "
-            "hypothesis.",
+            f"{self._when} and simulated {counted(self.n_planned, 'data set')} with the observed total number of "
+            "cases. Power was the probability that the most likely cluster overlapped those areas and was significant "
+            f"at a level of {settings['alpha']:g}. The critical value came from {replicates(self._n_null)} under the "
+            "null hypothesis.",
             variation if settings["allow_overdispersion"] else "",
         )
 

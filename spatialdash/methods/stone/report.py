@@ -9,6 +9,7 @@ from . import METHOD
 class StoneReport(ClusterReport):
     title = METHOD.question
     tables = ("clusters", "areas", "profile")
+    basis = "tests only the areas around its source, against chance alone"
     assumptions = (
         *ClusterReport.assumptions,
         "The p-value is valid only if the source was chosen before the cases were seen.",
