@@ -1,5 +1,6 @@
 """What the models of counts by area share: their data, and the checks of it."""
 
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -122,6 +123,12 @@ def row_of(data: AreaData, id: str) -> int:
     if str(id) not in ids:
         raise KeyError(f"No area has the id {id!r}. The ids are {listing(ids)}.")
     return ids.index(str(id))
+
+
+def rows_of(data: AreaData, groups: Iterable[Sequence[str]]) -> list[np.ndarray]:
+    """The rows of the areas in each of these `groups` of ids."""
+    rows = {id: row for row, id in enumerate(data.column("id"))}
+    return [np.array([rows[id] for id in ids], int) for ids in groups]
 
 
 def whole_total(cases: np.ndarray, notes: list[str]) -> int:

@@ -15,7 +15,7 @@ from ..data.phrases import listing
 from ..stats.montecarlo import p_values
 from ..stats.overlap import Candidate
 from ..stats.zones import Rebuilt, Zones
-from .areas import with_smr
+from .areas import rows_of, with_smr
 from .checks import CheckedResult
 from .suppression import Claim, Gate
 from .suppression.clusters import ClusterList
@@ -183,14 +183,14 @@ class ClusterResult(CheckedResult):
     @cached_property
     def _members(self) -> list[np.ndarray]:
         """Each cluster's cells."""
-        rows = pd.Index(self.data.column("id"))
         periods, found = self.periods, self._clusters
+        members = rows_of(self.data, found["areas"])
         if periods.empty:
-            return [rows.get_indexer(ids) for ids in found["areas"]]
+            return members
         spans = zip(*(periods.get_indexer(found[end]) for end in ("start", "end")), strict=True)
         return [
-            (rows.get_indexer(ids)[:, None] * len(periods) + np.arange(first, last + 1)).ravel()
-            for ids, (first, last) in zip(found["areas"], spans, strict=True)
+            (rows[:, None] * len(periods) + np.arange(first, last + 1)).ravel()
+            for rows, (first, last) in zip(members, spans, strict=True)
         ]
 
     @property

@@ -69,7 +69,11 @@ class DealtUnevenly:
         if self.risks is not None:
             means *= np.exp(self.risks.log_risks(rng, count))
         means = means if self.by_area else means.reshape(count, -1, len(self.totals)).mT
-        counts = rng.multinomial(self.totals, means / means.sum(axis=2, keepdims=True).clip(1e-300))
+        if self.risks is None:
+            counts = rng.multinomial(self.totals, means / means.sum(axis=2, keepdims=True).clip(1e-300))
+        else:
+            rows = np.ascontiguousarray(means).reshape(-1, means.shape[2])
+            counts = _deal_rows(rng, np.tile(self.totals, count), rows).reshape(means.shape)
         return (counts if self.by_area else counts.mT).reshape(count, -1)
 
 
@@ -270,6 +274,48 @@ def _deal_poisson(
                 area += 1
             counts[area, column] += 1
     return np.array([sums[column] > totals[column] for column in range(n_columns)])
+
+
+@kernel
+def _deal_rows(rng: np.random.Generator, totals: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """Multinomial counts for rows that each have their own `weights`. As in `_deal_poisson`, most come at once."""
+    counts = np.zeros(weights.shape, np.int64)
+    for row in range(len(totals)):
+        total, ends = totals[row], np.cumsum(weights[row])
+        if not total:
+            continue
+        scale = max(total - _MARGIN * math.sqrt(total), 0.0) / ends[-1]
+        while True:
+            for cell in range(len(ends)):
+                counts[row, cell] = _poisson(rng, scale * weights[row, cell])
+            if counts[row].sum() <= total:
+                break
+        for _ in range(total - counts[row].sum()):
+            counts[row, _first_reaching(ends, (1 - rng.random()) * ends[-1])] += 1
+    return counts
+
+
+@kernel
+def _poisson(rng: np.random.Generator, mean: float) -> int:
+    if mean > 30:
+        return rng.poisson(mean)
+    uniform, drawn = rng.random(), 0
+    if uniform > 1 - mean:  # by inversion, and any less would give 0
+        mass = math.exp(-mean)
+        while uniform > mass and drawn < _MOST_STEPS:
+            uniform -= mass
+            drawn += 1
+            mass *= mean * _INVERSES[drawn]
+    return drawn
+
+
+@kernel
+def _first_reaching(ordered: np.ndarray, value: float) -> int:
+    low, high = 0, len(ordered) - 1
+    while low < high:
+        middle = (low + high) // 2
+        low, high = (middle + 1, high) if ordered[middle] < value else (low, middle)
+    return low
 
 
 @kernel

@@ -59,10 +59,11 @@ def test_the_edges_and_a_clicked_source(page, site, new_york):
 
 def test_one_click_applies_a_remedy_and_the_address_keeps_it(page, site):
     visit(page, site, "scan")
-    expect(page.locator(".finding")).to_contain_text("no longer significant if overdispersion is allowed for")
+    expect(page.locator(".finding")).to_contain_text("Within ordinary variation")
     expect(page.locator(".warning", has_text="overdispersed")).to_contain_text("Press “Allow for overdispersion”")
     page.get_by_role("button", name="Allow for overdispersion").click()
-    expect(page.locator(".finding")).to_contain_text("No significant cluster at alpha 0.05 after adjusting")
+    expect(page.locator(".warning", has_text="Press")).to_have_count(0)
+    expect(page.locator(".finding")).to_contain_text("Within ordinary variation")
     settle(page)
     expect(page.locator(".warning", has_text="overdispersed")).to_have_count(0)
     assert not any(json.loads(layer(page, "significant"))["xs"][0])

@@ -504,6 +504,14 @@ def test_a_column_of_a_frame_may_be_called_by_a_number(name):
     assert list(areas.column("population")) == [9, 9, 9]
 
 
+@pytest.mark.parametrize("first", range(5))
+def test_any_column_of_a_frame_may_be_called_0(first):
+    columns = {"id": list("abc"), "cases": [0, 1, 2], "population": 9, "x": [0, 500, 0], "y": [0, 0, 500]}
+    numbers = dict(zip(columns, [(k - first) % 5 for k in range(5)], strict=True))
+    table = sd.read_areas(pd.DataFrame(columns).rename(columns=numbers), **numbers).table
+    assert table[list(columns)].to_dict("list") == pd.DataFrame(columns).to_dict("list")
+
+
 @settings(max_examples=250)
 @given(tables(), st.sampled_from([*OPTIONS, None]), st.sampled_from([None, ",", ";"]))
 def test_no_table_raises_anything_but_a_data_error(tmp_path_factory, table, options, delimiter):

@@ -165,7 +165,8 @@ def test_alpha_marks_again_without_running(screen, new_york, monkeypatch):
     monkeypatch.setattr(sd.Scan, "steps", None)
     shown.slider("Significance level").value = 0.15
     shown.settle()
-    assert "2 significant clusters at alpha 0.15" in shown.text()
+    assert "alpha 0.15" in shown.text()
+    assert model.result.standing.sum() == 2
     assert len(shown.source("significant")["xs"][0]) > len(outline)
     assert shown.source("areas")["xs"] is geometry
 

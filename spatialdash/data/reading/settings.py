@@ -233,13 +233,20 @@ def _checked(name: str, holds: str, value: Any) -> Any:
     if holds == "rows":
         return plain_where(value) or None
     if holds == "columns":
-        return [value] if isinstance(value, str) else [] if value is False else list(value)
+        return [] if value is False else list(map(_as_name, [value] if isinstance(value, str | int) else value))
     if name == "years":
         return _checked_years(value)
     value = key_name(value) if holds == "key" else value
     if holds in ("key", "column") and not isinstance(value, str | int):
         raise DataError(f"{name} must be the name of a column, and not a {type(value).__name__}.", code="bad_setting")
+    if holds in ("key", "column"):
+        return _as_name(value)
     return as_text(value) if name in ("zero", "case") else value
+
+
+def _as_name(column: Any) -> Any:
+    """A frame's column may be called by a number, and 0 must not pass for False."""
+    return str(column) if isinstance(column, int) and not isinstance(column, bool) else column
 
 
 def _checked_years(value: Any) -> float | list[int]:

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ...models.areas import rows_of
 from ...stats.scan import Maxima
 from ...stats.search import Search
 from ...stats.variation.fields import Neighbors
@@ -85,7 +86,7 @@ class OrdinaryTest:
             statistics = clusters.get("statistic", clusters["llr"])
             return {"weighted_statistic": statistics, "core": clusters["areas"], "extra_variance": 0.0}
         cells, ids = self.searches.cells, self.searches.cells.data.column("id")
-        members = [np.zeros(1, int) if cells.pooled else rows for rows in cells.rows_of(clusters["areas"])]
+        members = [np.zeros(1, int) if cells.pooled else rows for rows in rows_of(cells.data, clusters["areas"])]
         steps = cells.steps_of(clusters)
         statistics, cores = np.zeros(len(clusters)), list(clusters["areas"])
         directions = np.array(clusters.get("direction", ["high"] * len(clusters)), str)

@@ -76,7 +76,7 @@ class Refitting:
         weights, factor, spread = variation.weighed(self._precisions)
         weighted = weights[:, None] * self._probes
         of_map = (weighted * (self._probes - factor.solve(weighted))).sum(axis=0).mean()
-        forms = information(planting.planted, weights, Paths.of(factor.triangle(), weights))
+        forms = information(planting.planted, weights, Paths.of(factor, weights))
         return spread + of_map, forms[planting.planted.starts[1:] - 1]
 
 

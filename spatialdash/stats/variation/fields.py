@@ -1,12 +1,13 @@
 """Two ways in which the log risks of neighboring areas can be alike, as Gaussian Markov random fields."""
 
+import math
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from ..sparse import Factor, Triangle
+from .triangle import Triangle
 
 # An area's spacing from its neighbors counts as at least this share of the mean, so that places may coincide.
 _LEAST_SPACING = 0.01
@@ -16,36 +17,34 @@ _LEAST_SPACING = 0.01
 class Field:
     """A spatial effect whose level is free, and whose variances have a geometric mean of 1, as BYM2's do.
 
-    `pinned` is its `precision` with one area held in place, which changes no difference between areas. Both have been
-    multiplied by `scale`. `shares` are the values of phi, its share of the whole variance, that a
+    Its precision is `scale` times the `matrix`. `shares` are the values of phi, its share of the whole variance, that a
     fit tries.
     """
 
-    precision: Any
-    pinned: Triangle
+    matrix: Triangle
     scale: float
     shares: tuple[float, ...]
 
     @classmethod
-    def of(cls, precision: Any, shares: tuple[float, ...]) -> "Field":
-        """Scale a `precision` whose rows sum to 0."""
-        n = precision.shape[0]
-        factor = _with_diagonal(precision, np.arange(n) == 0)
-        with_mean = factor.solve(np.full(n, 1 / n))
-        variances = factor.inverse_diagonal() - 2 * with_mean + with_mean.mean()
-        scale = np.exp(np.log(variances).mean()) if n > 1 else 1.0
-        triangle = factor.triangle()
-        return cls(precision.tocsc() * scale, replace(triangle, pivots=triangle.pivots * scale), scale, shares)
+    def of(cls, matrix: Any, shares: tuple[float, ...]) -> "Field":
+        """From a sparse `matrix` whose rows sum to 0."""
+        plain, n = cls(Triangle.of(matrix), 1.0, shares), matrix.shape[0]
+        with_mean = plain.pinned.solve(np.full((n, 1), 1 / n))[:, 0]
+        variances = plain.pinned.inverse_diagonal() - 2 * with_mean + with_mean.mean()
+        return replace(plain, scale=float(np.exp(np.log(variances).mean()))) if n > 1 else plain
 
-    def factor(self, variance: float, weights: np.ndarray) -> Factor:
-        """That of the effect's precision at this `variance`, plus the `weights` on its diagonal."""
-        return _with_diagonal(self.precision / variance, weights)
+    @cached_property
+    def pinned(self) -> Triangle:
+        """The factors of the precision with one area held in place, which changes no difference between areas."""
+        return self.factor(1, np.arange(len(self.matrix.places)) == 0)
+
+    def factor(self, variance: float, weights: np.ndarray) -> Triangle:
+        """Those of the effect's precision at this `variance`, plus the `weights` on its diagonal."""
+        return self.matrix.factorized(self.scale / variance, weights)
 
     def log_determinant(self, variance: float) -> float:
         """That of the effect's precision at this `variance`, up to a constant that depends on the map alone."""
-        return float(
-            np.log(self.pinned.pivots).sum() - np.log(self.scale) - (len(self.pinned.pivots) - 1) * np.log(variance)
-        )
+        return self.pinned.log_determinant - (len(self.matrix.places) - 1) * math.log(variance)
 
 
 @dataclass(frozen=True)
@@ -100,12 +99,6 @@ class Neighbors:
         n = len(self.xy)
         adjacent = sparse.csc_array((np.ones(len(pairs)), pairs.T.astype(np.int32)), (n, n))
         return (sparse.diags_array(adjacent.sum(axis=0)) - adjacent).tocsc()
-
-
-def _with_diagonal(matrix: Any, added: np.ndarray) -> Factor:
-    from scipy import sparse
-
-    return Factor((matrix + sparse.diags_array(added.astype(float))).tocsc())
 
 
 def natural_neighbors(xy: np.ndarray) -> np.ndarray:

@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ...runtime.compiled import kernel, vector_kernel
-from ..sparse import Triangle
 from ..zones import Zones
+from .triangle import Triangle
 
 
 class Paths(NamedTuple):
@@ -33,7 +33,7 @@ class Paths(NamedTuple):
         numbers, depths, ends, onward = _stretches(parents)
         starts = np.append(0, depths[triangle.places].cumsum())
         lower = triangle.starts, triangle.rows, triangle.values
-        values = _vectors(*lower, 1 / np.sqrt(triangle.pivots), parents, triangle.places, weights, starts)
+        values = _vectors(*lower, 1 / np.sqrt(triangle.diagonal), parents, triangle.places, weights, starts)
         return cls(numbers[triangle.places], starts, values, ends, onward)
 
 

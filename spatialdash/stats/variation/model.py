@@ -14,8 +14,8 @@ from functools import cache
 import numpy as np
 
 from ..assumptions import extra_variance
-from ..sparse import Factor
 from .fields import Field, Neighbors
+from .triangle import Triangle
 
 # Each sigma that a fit tries is this many times the one before.
 _STEP = 1.1
@@ -97,7 +97,7 @@ class Variation:
         """The variance of the part that is an area's own."""
         return self.sigma**2 * (1 - self.phi)
 
-    def weighed(self, precisions: np.ndarray) -> tuple[np.ndarray, Factor, float]:
+    def weighed(self, precisions: np.ndarray) -> tuple[np.ndarray, Triangle, float]:
         """For ratios that chance alone leaves with these `precisions`: their weights `W`, and the factor of `M`.
 
         The precision of their contrasts is `P = W - W M⁻¹ W`. The last item is the log determinant of the contrasts'

@@ -23,14 +23,15 @@ from ...runtime.lanes import LANES, above, filled, first_of, larger, plus_row
 from ...runtime.pool import Workers, in_order
 from ..overlap import Candidate
 from ..search import Search, Statistic, so_far
-from ..sparse import Triangle
 from ..zones import Builder, Rebuilt, Zones, center_blocks
 from .information import Paths, information
 from .model import Variation, area_means
+from .triangle import Triangle
 
 # The replicates' excesses are summed as whole numbers, from this middle of their range.
 _MIDDLE = 2**30
 _STRIDE = 16
+_MANY_CENTERS, _FULL_LENGTH = 1000, 128
 # A zone with less information than this share of its weight is the whole map, up to round-off.
 _NO_INFORMATION = 1e-9
 
@@ -64,7 +65,7 @@ class Weights:
         """`expected` has a row for each area, and may have a column for each step. It sums to the cases."""
         expected = expected.reshape(len(expected), -1) / dispersion
         of_areas, factor, _ = variation.weighed((expected / (1 + variation.within * expected)).sum(axis=1))
-        return cls(variation, expected, dispersion, by_area, by_step, of_areas * (not by_area), factor.triangle())
+        return cls(variation, expected, dispersion, by_area, by_step, of_areas * (not by_area), factor)
 
     def under(self, variation: Variation) -> "Weights":
         """Those of the same cells under another variation."""
@@ -93,10 +94,11 @@ class Weights:
         return max(float(weighted.sum() - weighted @ self.triangle.solve(weighted[:, None])[:, 0]), 0.0)
 
     def informed(self, zones: Zones | Rebuilt, workers: Workers = None) -> Zones | Rebuilt:
-        """The same zones, with their information."""
+        """The same zones with their information. On a map of many centers, the large ones are thinned."""
         paths = Paths.of(self.triangle, self.of_areas)
         if isinstance(zones, Rebuilt):
             return replace(zones, build=_InformedBuilder(zones.build, self.of_areas, paths))
+        zones = _thinned(zones, 0) if len(zones.lengths) >= _MANY_CENTERS else zones
         n_chains = len(zones.starts) - 1
         blocks = center_blocks(n_chains, n_chains)
         parts = (zones.part(block.start, min(block.stop, n_chains)) for block in blocks)
@@ -130,8 +132,20 @@ class _InformedBuilder:
         return self.build.blocks
 
     def __call__(self, centers: slice, n_areas: int | None = None) -> Zones:
-        zones = self.build(centers, n_areas)
+        zones = _thinned(self.build(centers, n_areas), centers.start * len(self.weights))
         return _Informed.of(zones, information(zones, self.of_areas, self.paths))
+
+
+def _thinned(zones: Zones, first_chain: int) -> Zones:
+    """Large zones around neighboring centers are nearly the same, so only every second chain goes on to each doubling.
+
+    A zone of any size then still holds about `_FULL_LENGTH` of the centers that reach that size.
+    """
+    numbers = first_chain + 1 + np.arange(len(zones.starts) - 1)
+    lengths = np.minimum(np.diff(zones.starts), _FULL_LENGTH * (numbers & -numbers))
+    starts = np.append(0, lengths.cumsum())
+    kept = np.arange(starts[-1]) + np.repeat(zones.starts[:-1] - starts[:-1], lengths)
+    return replace(zones, members=zones.members[kept], complete=zones.complete[kept], starts=starts)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -143,17 +157,18 @@ class WeightedSearch(Search):
     """
 
     weights: Weights
+    plain_zones: Zones | Rebuilt
 
     @classmethod
     def of(cls, plain: Search, weights: Weights, workers: Workers = None) -> Self:
         """The search of the same zones and runs as a `plain` one."""
         settings: dict[str, Any] = {field.name: getattr(plain, field.name) for field in fields(Search)}
         settings["zones"] = weights.informed(plain.zones, workers)
-        return cls(**settings, weights=weights)
+        return cls(**settings, weights=weights, plain_zones=plain.zones)
 
     def like(self, plain: Search, workers: Workers = None) -> Self:
         """With the same weights, the search of another's zones and runs. Zones that it has are not informed again."""
-        if isinstance(self.zones, Zones) and getattr(plain.zones, "members", None) is self.zones.members:
+        if plain.zones is self.plain_zones:
             return replace(self, runs=plain.runs, whole_map=plain.whole_map)
         return self.of(plain, self.weights, workers)
 

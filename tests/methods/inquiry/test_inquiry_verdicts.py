@@ -44,7 +44,8 @@ def test_several_areas_equal_a_dense_version(beforehand):
     fit = Variation.fitted(
         Neighbors(areas.xy), cases, expected := np.full(n, total / n), None if beforehand else [6, 7]
     )
-    covariance = fit.independent * np.eye(n) + fit.spatial * np.linalg.pinv(fit.field.precision.toarray())
+    centered = np.eye(n) - 1 / n
+    covariance = fit.independent * np.eye(n) + fit.spatial * centered @ fit.field.pinned.solve(centered)
     inverse = np.linalg.inv(np.diag(1 / expected) + covariance)
     precision = inverse - np.outer(inverse.sum(0), inverse.sum(0)) / inverse.sum()
     circles = [np.argsort(np.abs(x - center))[:size] for center in x for size in range(1, n // 2 + 1)]

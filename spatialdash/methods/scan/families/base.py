@@ -1,7 +1,6 @@
 """What every family of scan has to provide."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -48,11 +47,6 @@ class Cells:
     def in_rows(self, table: np.ndarray) -> np.ndarray:
         """Such a table, summed into one row if the map is one area."""
         return table.sum(axis=0, keepdims=True) if self.pooled else table
-
-    def rows_of(self, members: Iterable[Sequence[str]]) -> list[np.ndarray]:
-        """The rows of the areas in each of these groups of ids."""
-        rows = {id: row for row, id in enumerate(self.data.column("id"))}
-        return [np.array([rows[id] for id in ids]) for ids in members]
 
     def steps_of(self, clusters: pd.DataFrame) -> np.ndarray:
         """The first and the last step of each cluster."""
