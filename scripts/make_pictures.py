@@ -160,7 +160,7 @@ def plan(reader):
     reader.read_report("Report", "power_report")
 
 
-@scene("counts", "disease_map", "scan", "scan_overdispersed", "scan_report")
+@scene("counts", "disease_map", "scan", "scan_report")
 def clusters(reader):
     reader.load("Counts by area")
     reader.look("counts")
@@ -168,11 +168,8 @@ def clusters(reader):
     reader.look("disease_map")
     reader.go_to("Find clusters", "Scan")
     reader.slide("Maximum cluster size", 0.15)
-    reader.wait("2 significant clusters")
+    reader.wait("40 cases against 15.8 expected")
     reader.look("scan")
-    reader.press("Allow for overdispersion")
-    reader.wait("No significant cluster")
-    reader.look("scan_overdispersed", sidebar=False)
     reader.press("Save…")
     reader.page.get_by_label("Disease map").check()
     reader.read_report("Report", "scan_report")

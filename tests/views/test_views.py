@@ -161,13 +161,13 @@ def test_a_choropleth_keeps_gaps_zeros_and_constants():
 def test_alpha_marks_again_without_running(screen, new_york, monkeypatch):
     scan = sd.Scan(new_york, fractpop=0.15)
     shown = screen(scan)
-    outline, geometry = shown.source("significant")["xs"][0], shown.source("areas")["xs"]
+    outline, geometry = shown.source("ordinary")["xs"][0], shown.source("areas")["xs"]
     monkeypatch.setattr(sd.Scan, "steps", None)
     shown.slider("Significance level").value = 0.15
     shown.settle()
     assert "alpha 0.15" in shown.text()
-    assert model.result.standing.sum() == 2
-    assert len(shown.source("significant")["xs"][0]) > len(outline)
+    assert scan.result.standing.sum() == 2
+    assert len(shown.source("ordinary")["xs"][0]) > len(outline)
     assert shown.source("areas")["xs"] is geometry
 
 
