@@ -17,6 +17,8 @@ from .signatures import data_setting
 from .suppression.gate import PREVALENCES
 
 _NOTABLE_DIFFERENCE = 0.05
+# Where this share of the people are cases, a Poisson test is far too cautious.
+VERY_COMMON = 0.3
 # Fractional counts whose total is this close to a whole number are taken to sum to it.
 _NEARLY_WHOLE = 0.01
 

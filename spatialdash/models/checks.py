@@ -56,6 +56,7 @@ class Check(NamedTuple):
     verdict: str
     evidence: str = ""
     advice: Advice = Advice("")
+    is_allowed_for: bool = False  # whether it passed only because the test allows for what was found
 
     @property
     def statement(self) -> str:
@@ -124,7 +125,12 @@ def setting() -> param.Boolean:
 
 def count_clear(p_values: np.ndarray, n_replicates: int) -> int:
     """How many clusters every check sets aside. The level is fixed, so that no check depends on alpha."""
-    return int((p_values <= max(_LEVEL, 1 / (1 + n_replicates))).sum())
+    return int((p_values <= clear_level(n_replicates)).sum())
+
+
+def clear_level(n_replicates: int) -> float:
+    """The p-value up to which a cluster is set aside."""
+    return max(_LEVEL, 1 / (1 + n_replicates))
 
 
 @dataclass(frozen=True)

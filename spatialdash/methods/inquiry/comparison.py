@@ -1,6 +1,6 @@
 """The observed and expected cases of a study area, in all and by period, stratum and distance band."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -11,6 +11,7 @@ from ...data.periods import period_text
 from ...data.phrases import listing, number
 from ...data.shaping.labels import bands_of, kind_of
 from ...data.sheet import Sheet, group_numbers
+from ...models.areas import VERY_COMMON
 from .place import Place
 
 _NOTABLE_DIFFERENCE = 0.05
@@ -42,10 +43,21 @@ class Comparison:
     strata: pd.DataFrame
     bands: pd.DataFrame
 
+    def in_units_of(self, dispersion: float) -> "Comparison":
+        """With the totals divided by their `dispersion`, so that the Poisson tests suit them."""
+        totals = {name: getattr(self, name) / dispersion for name in ("cases", "expected", "variance")}
+        return replace(self, **totals)
+
     @property
     def is_imprecise(self) -> bool:
         """Whether the other areas are too small for the expected count to be taken as known."""
         return self.variance > _IMPRECISE * self.expected
+
+
+def dispersion_of(data: AreaData) -> float:
+    """A count's variance over its mean. It is taken as 1 unless a very large share of the people are cases."""
+    share = data.column("cases").sum() / data.column("population").sum() if data.is_prevalence else 0
+    return float(1 - share) if share >= VERY_COMMON else 1.0
 
 
 def compare(data: AreaData, place: Place, notes: list[str]) -> Comparison:

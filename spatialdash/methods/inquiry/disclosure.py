@@ -17,7 +17,7 @@ from ...models.suppression import Claim, Gate, Need, Total
 from ...models.suppression.rounding import with_rounding
 from ...stats.disclosure import protect, small
 from ...stats.ratios import exact_interval
-from .comparison import Comparison
+from .comparison import Comparison, dispersion_of
 from .place import Place
 
 _COUNTS = ["cases", "expected"]
@@ -53,7 +53,7 @@ def published(comparison: Comparison, place: Place, gate: Gate | None, data: Are
     whole = pd.DataFrame({"cases": [comparison.cases], "expected": comparison.expected})
     whole["population"] = data.column("population")[place.inside].sum()
     counts = whole, comparison.periods, comparison.strata, comparison.bands
-    with_ratios = partial(_with_ratios, is_prevalence=data.is_prevalence)
+    with_ratios = partial(_with_ratios, data=data)
     total, periods, strata, bands = map(with_ratios, counts)
     if gate is None:
         return Tables(total, periods, strata, bands)
@@ -109,10 +109,11 @@ def _hidden(cases: np.ndarray, below: int, hidden: np.ndarray | None = None, **k
     return protect(cases, below, hidden=hidden, order=distances, **known)[0]
 
 
-def _with_ratios(table: pd.DataFrame, *, is_prevalence: bool) -> pd.DataFrame:
+def _with_ratios(table: pd.DataFrame, *, data: AreaData) -> pd.DataFrame:
+    dispersion = dispersion_of(data)
     cases, expected = table["cases"].to_numpy(), table["expected"].where(table["expected"] > 0)
-    low, high = exact_interval(cases, 0.95)
-    if is_prevalence:  # the Poisson limit knows of no ceiling
+    low, high = (limit * dispersion for limit in exact_interval(cases / dispersion, 0.95))
+    if data.is_prevalence:  # the Poisson limit knows of no ceiling
         high = np.minimum(high, table["population"].to_numpy())
     table = table.drop(columns=["population", "elsewhere"], errors="ignore")
     return table.assign(sir=cases / expected, sir_low=low / expected, sir_high=high / expected)

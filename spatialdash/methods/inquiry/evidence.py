@@ -102,7 +102,9 @@ class Evidence:
 
     def with_others(self, cases: np.ndarray) -> Self:
         """The same tests, with these `cases` in the areas outside the study area."""
-        counts = replace(self.counts, cases=np.where(self.counts.inside, self.counts.cases, cases))
+        counts = replace(
+            self.counts, cases=np.where(self.counts.inside, self.counts.cases, cases / self.counts.dispersion)
+        )
         if counts.shows_variation != self.counts.shows_variation:
             return self
         return replace(self, counts=counts, weighted=self.weighted and replace(self.weighted, counts=counts))

@@ -7,11 +7,13 @@ import numpy as np
 
 from ...data.phrases import counted, in_order, joined, number
 from ...models.verdicts import VERDICTS, brief
-from ...models.wording import chance, noun_of, p_text, sentences, small_counts
+from ...models.wording import against_expected, chance, noun_of, p_text, period_label, sentences, small_counts
+from ...stats.ratios import upper_tail
 
 if TYPE_CHECKING:
     from .result import InquiryResult
 
+_RARE_PEAK = 0.01
 _LEADS = {
     "raised": VERDICTS["unusual"],
     "ordinary": VERDICTS["ordinary"],
@@ -62,7 +64,7 @@ def summary(result: "InquiryResult") -> str:
         name += f" (including {towns})"
     shown = _would_have_shown(result) if result.verdict in ("ordinary", "unconfirmed", "borderline", "lower") else ""
     town = town_sentence(result) if result.verdict != "cannot_tell" else ""
-    return sentences(_verdict(result, name, towns, True), shown, town, trend_sentence(result))
+    return sentences(_verdict(result, name, towns, True), shown, town, trend_sentence(result), peak_sentence(result))
 
 
 def towns_of(result: "InquiryResult") -> str:
@@ -101,6 +103,22 @@ def trend_sentence(result: "InquiryResult") -> str:
     way = "rises" if trend["percent_change"] > 0 else "falls"
     way = f"{way} over time" if trend["p_value"] <= 0.05 else "shows no clear trend"
     return f"The area's {ratio} {way}: {change} a {trend['per']} (95% CI {low} to {high})."
+
+
+def peak_sentence(result: "InquiryResult") -> str:
+    """One period that is far higher than the study area's others, which its total could hide."""
+    rows = result.by_period.dropna(subset=["cases", "expected"]).query("expected > 0")
+    if len(rows) < 3:
+        return ""
+    cases, expected = (rows[name].to_numpy(float) for name in ("cases", "expected"))
+    tails = upper_tail(cases, expected * ((cases.sum() - cases) / (expected.sum() - expected)).clip(1))
+    if tails.min() * len(rows) > _RARE_PEAK:
+        return ""
+    peak = rows.iloc[tails.argmin()]
+    return (
+        f"It was highest in {period_label(result.data, peak['period'])}, with {against_expected(peak, result.data)}, "
+        "which a scan in space and time can test."
+    )
 
 
 def _verdict(result: "InquiryResult", name: str, towns: str, with_interval: bool) -> str:

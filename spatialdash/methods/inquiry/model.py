@@ -16,7 +16,7 @@ from ...stats.search import Search, Statistic
 from ...stats.variation.fields import Neighbors
 from ...stats.variation.weighted_search import WeightedSearch
 from ...stats.zones import Circles, allowed, built
-from .comparison import Comparison, compare
+from .comparison import Comparison, compare, dispersion_of
 from .kernel import Anywhere, Bands, Replicates
 from .ordinary import MapCounts, Weighted
 from .place import Place, around, named
@@ -128,10 +128,12 @@ class Inquiry(AreaModel[InquiryResult], MonteCarloModel[InquiryResult]):
         place = self._place(notes)
         comparison = compare(self.areas, place, notes)
         notes += census_notes(self.areas)
-        counts = MapCounts(cases, comparison.null, place.inside, self.areas.expected_from == "data")
+        dispersion, is_internal = dispersion_of(self.areas), self.areas.expected_from == "data"
+        cases = cases / dispersion
+        counts = MapCounts(cases, comparison.null / dispersion, place.inside, is_internal, dispersion)
         bands, of_bands = _bands(comparison)
         is_sparse = bands is not None and bands.total * bands.shares.min() < _LEAST_EXPECTED
-        anywhere = None if self.named_beforehand else self._anywhere(place, comparison, cases)
+        anywhere = None if self.named_beforehand else self._anywhere(place, counts)
         weighted = self._weighted(counts)
         test = weighted.test() if weighted else None
         if test and anywhere:
@@ -181,8 +183,8 @@ class Inquiry(AreaModel[InquiryResult], MonteCarloModel[InquiryResult]):
         """On a large map, the circles are limited in their number of areas too."""
         return max(_MOST_ZONES // len(self.areas), _LEAST_AREAS, int(place.inside.sum()))
 
-    def _anywhere(self, place: Place, comparison: Comparison, cases: np.ndarray) -> Anywhere:
-        expected = comparison.null
+    def _anywhere(self, place: Place, counts: MapCounts) -> Anywhere:
+        cases, expected = counts.cases, counts.expected
         total = float(cases.sum()) if self.areas.expected_from == "data" else math.inf
         cap = allowed(expected.sum() / 2)
         n_zones = len(expected) * min(self._most_areas(place), len(expected))

@@ -21,19 +21,24 @@ FEWEST_OTHERS = 5
 # would inflate the fitted variation until it passed for ordinary.
 FARTHEST = 6
 _MOST_REFITS = 8
+# Another area is outlying if ordinary variation gives one as high on less than this share of maps.
+_OUTLYING = 1e-4
+_AREAS_TO_AN_OUTLIER, _MOST_OUTLIERS = 10, 10
 
 
 @dataclass(frozen=True)
 class MapCounts:
     """Each area's `cases`, its `expected` count if the study area is like the rest, and whether it is `inside` that.
 
-    If `is_internal`, the expected counts rest on the map's own rates, and sum to its cases.
+    If `is_internal`, the expected counts rest on the map's own rates, and sum to its cases. Both have been
+    divided by any `dispersion`, which is a count's variance over its mean, so that the Poisson tests suit them.
     """
 
     cases: np.ndarray
     expected: np.ndarray
     inside: np.ndarray
     is_internal: bool
+    dispersion: float = 1.0
 
     def with_place(self, count: float) -> Self:
         """The same map with this many cases in the study area, at one relative risk throughout it."""
@@ -50,8 +55,31 @@ class MapCounts:
 
     @cached_property
     def others(self) -> np.ndarray:
-        """Which areas outside the study area have anybody at risk."""
-        return ~self.inside & (self.expected > 0)
+        """Which areas outside the study area have anybody at risk, and are not `outlying`."""
+        return ~self.inside & (self.expected > 0) & ~self.outlying
+
+    @cached_property
+    def outlying(self) -> np.ndarray:
+        """The few other areas whose counts are so high that they are no part of ordinary variation, and would swell it.
+
+        Several could hide each other, so the highest are all left out at first, and then taken back one by one.
+        """
+        rows = np.flatnonzero(~self.inside & (self.expected > 0))
+        cases, expected = self.cases[rows], self.expected[rows]
+        outlying = np.zeros(len(self.cases), bool)
+        if len(rows) < _AREAS_TO_AN_OUTLIER or not cases.any():
+            return outlying
+        means = expected * cases.sum() / expected.sum()
+        order = np.argsort((means - cases) / np.sqrt(means + _variance(cases, means) * means**2))
+        for n_out in range(min(len(rows) // _AREAS_TO_AN_OUTLIER, _MOST_OUTLIERS), 0, -1):
+            out, rest = order[:n_out], order[n_out:]
+            if cases[rest].sum() >= 1:
+                means = expected * cases[rest].sum() / expected[rest].sum()
+                tails = _tail(cases[out], means[out], _variance(cases[rest], means[rest]))
+                if tails.max() * len(rows) < _OUTLYING:
+                    outlying[rows[out]] = True
+                    break
+        return outlying
 
     @property
     def shows_variation(self) -> bool:
@@ -65,16 +93,26 @@ class MapCounts:
 
     @cached_property
     def variance(self) -> float:
-        """The relative variance of the other areas' true risks, at which Pearson's statistic equals its mean."""
-        from scipy.optimize import brentq  # here, as it slows every start
+        """The relative variance of the other areas' true risks."""
+        return _variance(self.cases[self.others], self.level * self.expected[self.others])
 
-        cases, means = self.cases[self.others], self.level * self.expected[self.others]
 
-        def surplus(variance: float) -> float:
-            return ((cases - means) ** 2 / (means + variance * means**2)).sum() - (len(cases) - 1)
+def _variance(cases: np.ndarray, means: np.ndarray) -> float:
+    """The relative variance of the true risks at which Pearson's statistic equals its mean."""
+    from scipy.optimize import brentq  # here, as it slows every start
 
-        largest = ((cases / means - 1) ** 2).sum() / (len(cases) - 1)
-        return float(brentq(surplus, 0, 2 * largest)) if surplus(0) > 0 else 0.0
+    def surplus(variance: float) -> float:
+        return ((cases - means) ** 2 / (means + variance * means**2)).sum() - (len(cases) - 1)
+
+    largest = ((cases / means - 1) ** 2).sum() / (len(cases) - 1)
+    return float(brentq(surplus, 0, 2 * largest)) if surplus(0) > 0 else 0.0
+
+
+def _tail(cases: np.ndarray, means: np.ndarray, variance: float) -> np.ndarray:
+    """The negative binomial probability of at least so many `cases`."""
+    if not variance:
+        return upper_tail(cases, means)
+    return np.where(cases > 0, betainc(cases.clip(1e-300), 1 / variance, variance * means / (1 + variance * means)), 1)
 
 
 def p_of_one_area(count: float, expected: float, counts: MapCounts) -> float:
@@ -82,11 +120,8 @@ def p_of_one_area(count: float, expected: float, counts: MapCounts) -> float:
 
     It is the negative binomial tail, whose normal score is referred to t because the variance is an estimate.
     """
-    mean, variance = expected if counts.is_internal else expected * counts.level, counts.variance
-    if variance and count:
-        tail = betainc(count, 1 / variance, variance * mean / (1 + variance * mean))
-    else:
-        tail = upper_tail(np.array(count), np.array(mean))
+    mean = expected if counts.is_internal else expected * counts.level
+    tail = _tail(np.array(count), np.array(mean), counts.variance)
     return float(stdtr(counts.others.sum() - 1, ndtri(tail)))
 
 
@@ -107,6 +142,7 @@ class Weighted:
         mean = counts.level * counts.expected[counts.inside].sum()
         most = mean * (1 + FARTHEST * math.sqrt(counts.variance + 1 / mean))
         capped = np.where(counts.inside, most / max(counts.cases[counts.inside].sum(), most), 1) * counts.cases
+        capped = np.where(counts.outlying, counts.level * counts.expected, capped)
         expected = counts.expected * capped.sum() / counts.expected.sum()
         strongest = np.flatnonzero(counts.inside) if was_picked else None
         return cls(counts, neighbors, was_picked, Variation.fitted(neighbors, capped, expected, strongest))

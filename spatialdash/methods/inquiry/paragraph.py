@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 from ...data.phrases import counted
 from ...models.paragraphs import paragraph
 from ...models.wording import noun_of, ratio_in_full, replicates
+from .comparison import dispersion_of
 from .evidence import Evidence
 from .findings import share_text, towns_of
 from .ordinary import FARTHEST, FEWEST_OTHERS
@@ -12,6 +13,10 @@ from .ordinary import FARTHEST, FEWEST_OTHERS
 if TYPE_CHECKING:
     from .result import InquiryResult
 
+_COMMON = (
+    "As the outcome was common, the counts were divided by the share of the people who were not cases for the interval "
+    "and the tests, which gives them a binomial variance."
+)
 _REFERENCES = {
     "Breslow and Day 1987": "Breslow NE, Day NE (1987). Statistical Methods in Cancer Research, volume 2. IARC.",
     "Kulldorff 1997": "Kulldorff M (1997). Commun Stat Theory Methods 26:1481.",
@@ -32,6 +37,7 @@ def methods(result: "InquiryResult", evidence: Evidence, most_areas: int) -> str
         f"The comparison was with {result.reference}. The {ratio_in_full(data)} ({ratio}) has an exact Poisson 95% "
         "confidence interval (Breslow and Day 1987). An excess was tested by the one-sided exact test at a "
         f"significance level of {result.alpha:g}.",
+        _COMMON if dispersion_of(data) < 1 else "",
         _selection(result, most_areas),
         _variation(result, evidence),
         _diseases(evidence),

@@ -106,7 +106,8 @@ class InquiryResult(Marked):
     @property
     def p_value(self) -> float:
         """The one-sided exact Poisson p-value. It holds only for a place that was named beforehand."""
-        return self._shown(upper_tail(np.array(self._comparison.cases), np.array(self._comparison.expected)))
+        own = self._evidence.comparison
+        return self._shown(upper_tail(np.array(own.cases), np.array(own.expected)))
 
     @property
     def p_anywhere(self) -> float:
@@ -315,20 +316,26 @@ class InquiryResult(Marked):
 
     @cached_property
     def _evidence(self) -> Evidence:
-        tests = self._comparison, self._counts, self._weighted, self._observed, self._null
+        comparison = self._comparison.in_units_of(self._counts.dispersion)
+        tests = comparison, self._counts, self._weighted, self._observed, self._null
         return Evidence(*tests, self._settings["named_beforehand"], self.alpha, self._settings["n_diseases"])
 
     @cached_property
     def _detectable(self) -> float:
-        return self._evidence.detectable(self._settings["power"], refits=self.final)
+        return self._detectable_by(self._evidence)
+
+    def _detectable_by(self, evidence: Evidence) -> float:
+        """It is infinite if it would take more cases than there are people."""
+        ratio = evidence.detectable(self._settings["power"], refits=self.final)
+        people = self.data.column("population")[self._place.inside].sum()
+        return np.inf if self.data.is_prevalence and ratio * self._comparison.expected > people else ratio
 
     @cached_property
     def _public_detectable(self) -> float:
         """It rests on the other areas' counts. If few of those are hidden, it is that of values that stand for them."""
         if self._gate is None or not self._has_few_hidden:
             return self._detectable
-        evidence = self._evidence.with_others(self._gate.stand_in().column("cases"))
-        return evidence.detectable(self._settings["power"], refits=self.final)
+        return self._detectable_by(self._evidence.with_others(self._gate.stand_in().column("cases")))
 
     @property
     def _all_warnings(self) -> tuple[str, ...]:

@@ -49,7 +49,9 @@ def checks_of(
     )
     if settings["allow_overdispersion"]:
         of_variation = tuple(
-            check if check.passed else Check(check.name, True, f"{check.verdict}, and the test allows for that")
+            check
+            if check.passed
+            else Check(check.name, True, f"{check.verdict}, and the test allows for that", is_allowed_for=True)
             for check in of_variation
         )
     return made(background.time_trend(_time_advice(family, cells)) if cells.time else None, *of_variation)
@@ -61,7 +63,7 @@ def _time_advice(family: Family, cells: Cells) -> dict[str, Advice]:
 
     def advice(label: str, **settings: Any) -> Advice:
         settings = switch | settings
-        step = f"Next, {label.lower()}, which could explain it."
+        step = f"Next, {label.lower()}, and scan again."
         return Advice(Note(f"Adjust for it with {fix(**settings)}."), label, tuple(settings.items()), next_step=step)
 
     if cells.pooled:  # any other pattern is what a search in time alone looks for

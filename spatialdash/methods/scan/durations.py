@@ -1,6 +1,7 @@
 """The runs of periods that a scan in time tries."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -58,6 +59,12 @@ class Durations:
         return replace(self, runs=np.vstack([self.runs, [0, len(self.firsts) - 1]]))
 
     @property
+    def longest(self) -> int:
+        """The most steps in a run, apart from one of the whole study."""
+        lengths = np.ptp(self.runs, axis=1) + 1
+        return int(lengths[lengths < len(self.firsts)].max(initial=1))
+
+    @property
     def has_whole_study(self) -> bool:
         """Whether any run is of every step."""
         return bool((np.ptp(self.runs, axis=1) == len(self.firsts) - 1).any())
@@ -76,9 +83,9 @@ class Durations:
         """The step that each period belongs to."""
         return self.firsts.searchsorted(np.arange(self.n_periods), "right") - 1
 
-    def periods(self, runs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The first and the last period of these rows of `runs`."""
-        first, last = self.runs[runs].T
+    def periods(self, spans: Sequence[range]) -> tuple[np.ndarray, np.ndarray]:
+        """The first and the last period of each of these `spans` of steps."""
+        first, last = np.array([(steps[0], steps[-1]) for steps in spans], int).reshape(-1, 2).T
         return self.firsts[first], np.append(self.firsts, self.n_periods)[last + 1] - 1
 
 

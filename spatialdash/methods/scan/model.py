@@ -1,6 +1,6 @@
 """The model: its settings, the search and the Monte Carlo test."""
 
-from collections.abc import Callable, Generator, Sequence
+from collections.abc import Generator, Sequence
 from contextlib import closing, suppress
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -18,7 +18,6 @@ from ...models import checks as checking
 from ...models import zone_settings
 from ...models.areas import AreaModel, as_areas
 from ...models.base import MonteCarloModel, claim_run
-from ...models.results import null_of
 from ...models.signatures import data_setting
 from ...models.trends import TimePattern
 from ...models.zones import SMALLER_ZONES, NoZoneError, replicate_nanoseconds
@@ -34,10 +33,10 @@ from .families import FAMILIES, family_named, usual_family
 from .families.base import Cells, Family
 from .gini import USUAL_FRACTPOPS, gini_clusters
 from .known_risks import risks_of
-from .ordinary import OrdinaryTest
 from .result import ScanResult
 from .searches import Searches
 from .sizes import Selection
+from .verdict.judging import Judge
 from .zones import ScanZones
 
 if TYPE_CHECKING:
@@ -45,7 +44,6 @@ if TYPE_CHECKING:
 
 _OF_ZONES = {"fractpop", "radius", "size_by", "shape", "penalty", "max_areas", "centers", "network", "overlap"}
 _OF_ZONES |= {"reported_fractpop", "reported_radius", "iterative"}
-_Judge = Callable[[ScanResult], ScanResult]
 
 
 class _Tested(NamedTuple):
@@ -54,7 +52,7 @@ class _Tested(NamedTuple):
     result: ScanResult
     zones: Zones | Rebuilt
     reported: Zones | Rebuilt
-    judge: _Judge | None
+    judge: Judge | None
 
 
 class Scan(AreaModel[ScanResult], MonteCarloModel[ScanResult]):
@@ -396,6 +394,7 @@ class Scan(AreaModel[ScanResult], MonteCarloModel[ScanResult]):
     def _steps(self) -> Generator[ScanResult | None, None, None]:
         notes: list[str] = []
         searches = self.prepared(notes)
+        notes += self._family.doubts(searches.cells.data)
         cells = searches.cells
         if not cells.time and len(periods := cells.data.periods) > 1 and self.analysis is None:
             notes.append(
@@ -417,11 +416,9 @@ class Scan(AreaModel[ScanResult], MonteCarloModel[ScanResult]):
         critical = result.plain_critical_value(self.alpha) if searches.weighted is None else result.critical_value
         if self.gini:
             gini = yield from gini_clusters(searches, self._reported(searches), self.gini_fractpops, critical)
-            result = result.with_gini(gini) if judge is None else judge(result.with_gini(gini))
+            result = result.with_gini(gini) if judge is None else result.with_gini(gini).judged(judge)
         if self._tries_overdispersion and judge is None:
-            test = OrdinaryTest.of(searches, zones, result.strongest)
-            yield None
-            result = (yield from self._judge(test, result))(result)
+            result = result.judged((yield from result.judging(zones, self._all)))
         result = yield from self._redraw(result, reported, critical)
         result = yield from self._repeat(result)
         yield replace(result, _pending="")
@@ -455,17 +452,11 @@ class Scan(AreaModel[ScanResult], MonteCarloModel[ScanResult]):
                 yield result
         if not (self.allow_overdispersion and self.n_simulations):
             return _Tested(result, zones, reported, None)
-        test = OrdinaryTest.of(searches, zones, result.strongest)
-        judge = yield from self._judge(test, result)
-        result = judge(result)
-        if test.searching.weighted is not None:
-            result = judge(result.led_by(test.searching, reported))
+        judge = yield from result.judging(zones, self._all)
+        result = result.judged(judge)
+        if (weighted := judge.test.searching).weighted is not None:
+            result = result.led_by(weighted, reported).judged(judge)
         return _Tested(result, zones, reported, judge)
-
-    def _judge(self, test: OrdinaryTest, result: ScanResult) -> Generator[None, None, _Judge]:
-        """Simulate the `test`, and return what applies it to the clusters of this scan's results."""
-        varied = (yield from self._all(test.replicates)) if test.parts else null_of(result)
-        return lambda own: own.judged(test, varied)
 
     def _reported(self, searches: Searches) -> ScanZones:
         return searches.rules.smaller(self.reported_fractpop, self.reported_radius)

@@ -125,6 +125,8 @@ class ScanReport(ClusterReport):
         if "lasting" in clusters:
             is_lasting = clusters["lasting"].eq(True) & clusters["verdict"].isin(["unusual", "ordinary"])
             columns["When"] = [when + " (lasting)" * yes for when, yes in zip(columns["When"], is_lasting, strict=True)]
+        in_part = [self.result.small_core(number) is not None for number in clusters["cluster"]]
+        columns["Verdict"] = [text + " in part" * yes for text, yes in zip(columns["Verdict"], in_part, strict=True)]
         return {"#": columns["#"], "Verdict": columns["Verdict"]} | columns
 
     def conclusions(self, clusters: pd.DataFrame) -> Columns:
@@ -145,7 +147,9 @@ class ScanReport(ClusterReport):
             own["Gini"] = ["yes" if yes else "no" for yes in clusters["gini"]]
         sizes = [text.replace("inf", "∞").replace(" to ", "–") for text in with_interval(clusters, *COLUMNS)]
         corrected = {} if self.selection == ClusterReport.selection else {"Corrected (95% CI)": sizes}
-        return corrected | shape | super().test_columns(clusters, **own)
+        tests = super().test_columns(clusters, **own)
+        statistic = next(iter(tests))  # it matters least, so it comes last
+        return {title: tests[title] for title in tests if title != statistic} | corrected | shape | tests
 
     def p_text(self, p_value: float) -> str:
         return str(self.result.p_text(p_value))

@@ -1,5 +1,6 @@
 """What a scan found, and how far its clusters' borders can be trusted."""
 
+from collections.abc import Generator
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, Self
@@ -22,13 +23,14 @@ from ...stats.variation.model import Variation
 from ...stats.zones import Rebuilt, Zones
 from .families import family_named
 from .families.base import Zone
-from .finding import details, finding
 from .gini import Gini
-from .ordinary import OrdinaryTest
 from .paragraph import methods_paragraph, ordinary_sentence
 from .searches import Searches
 from .significance import Significance
 from .sizes import COLUMNS, Selection
+from .verdict.finding import details, finding
+from .verdict.judging import Judge, Simulate, statistics_of
+from .verdict.ordinary import OrdinaryTest
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -184,7 +186,7 @@ class ScanResult(ClusterResult):
 
         :meta private:
         """
-        return bool(self._significance(self._null).extrapolates(_statistics(self._clusters)[:1]).any())
+        return bool(self._significance(self._null).extrapolates(statistics_of(self._clusters)[:1]).any())
 
     @property
     def has_verdicts(self) -> bool:
@@ -193,6 +195,15 @@ class ScanResult(ClusterResult):
         :meta private:
         """
         return self._varied is not None or not self.searches.family.can_vary(self.data)
+
+    @property
+    def shows_variation(self) -> bool:
+        """Whether the risks vary outside the clusters too, unless that was not checked.
+
+        :meta private:
+        """
+        checks = [check for check in self._checks if check.name != "time_trend"]
+        return not checks or any(check.is_allowed_for or not check.passed for check in checks)
 
     @property
     def has_power(self) -> bool:
@@ -254,14 +265,25 @@ class ScanResult(ClusterResult):
         table = selection.searches.table(zones).assign(gini=np.array(is_gini, bool))
         return replace(self, _clusters=table, _selection=replace(selection, zones=zones), _gini=gini.table)
 
-    def judged(self, test: OrdinaryTest, varied: np.ndarray) -> Self:
-        """This result with a `test` against ordinary variation, whose null distribution is `varied`.
+    def judging(self, zones: Zones | Rebuilt, simulate: Simulate) -> Generator[None, None, Judge]:
+        """Prepare the test against ordinary variation, for a search of these `zones`.
+
+        :meta private:
+        """
+        found, plain = self._selection.zones, self._significance(self._null)
+        test = OrdinaryTest.of(self.searches, zones, next(iter(found), None))
+        yield None
+        judge = yield from Judge.of(test, plain, simulate)
+        return (yield from judge.with_second_look(self.searches.table(found), found, plain, simulate))
+
+    def judged(self, judge: Judge) -> Self:
+        """This result with the verdicts of that test.
 
         :meta private:
         """
         is_candidate = replace(self, _varied=None)._p_values["p_value"].to_numpy() < 1
-        clusters = self._clusters.assign(**test.columns(self._clusters, is_candidate))
-        result = replace(self, _clusters=clusters, _varied=varied, _variation=test.variation)
+        clusters = self._clusters.assign(**judge.columns(self._clusters, is_candidate))
+        result = replace(self, _clusters=clusters, _varied=judge.null.null, _variation=judge.test.variation)
         return result._in_order()
 
     def led_by(self, weighted: Searches, zones: Zones | Rebuilt) -> Self:
@@ -314,12 +336,27 @@ class ScanResult(ClusterResult):
         return self._selection.searches
 
     @property
-    def strongest(self) -> Zone | None:
-        """The zone of the most likely cluster, if there is one.
+    def left_for_variation(self) -> tuple[Zone | None, list[Zone]]:
+        """The strongest cluster that is not unusual, and those that are.
 
         :meta private:
         """
-        return next(iter(self._selection.zones), None)
+        zones, is_unusual = self._selection.zones, self._marked["verdict"] == "unusual"
+        others = (zones[row] for row in np.flatnonzero(~is_unusual))
+        return next(others, None), [zones[row] for row in np.flatnonzero(is_unusual)]
+
+    def small_core(self, cluster: int) -> pd.Series | None:
+        """An unusual cluster's core as a row of `clusters`, if it has less than half of the cluster's expected cases.
+
+        :meta private:
+        """
+        row = self._clusters.iloc[cluster - 1]
+        if (core := row.get("core_zone")) is None or self._marked["verdict"][cluster - 1] != "unusual":
+            return None
+        if not isinstance(core, Zone) or 2 * core.expected >= row["expected"]:
+            return None
+        found = self.searches.table([core]).iloc[0]
+        return pd.concat([found, pd.Series({"place": self.data.places([found["areas"]])[0]})])
 
     @property
     def _zones(self) -> list[tuple["ScanResult", Zone]]:
@@ -407,13 +444,12 @@ class ScanResult(ClusterResult):
     @cached_property
     def _p_values(self) -> pd.DataFrame:
         """Each cluster's p-values, from the replicates of the round that found it."""
-        significance, statistics = self._significance(self._null), _statistics(self._clusters)
+        significance, statistics = self._significance(self._null), statistics_of(self._clusters)
         table = pd.DataFrame(
             {"p_value": significance.p_values(statistics), "p_gumbel": significance.gumbel(statistics)}
         )
         if self._varied is not None:
-            weighted = self._clusters.get("weighted_statistic", statistics)
-            table["p_overdispersed"] = self._significance(self._varied).p_values(np.asarray(weighted, float))
+            table["p_overdispersed"] = self._clusters.get("p_variation", np.nan)
         if self._later:
             # A round is reached only if the one before was significant, so its p-value cannot be the smaller.
             by_round = _chained([table, *(own._p_values for own in self._later)])
@@ -426,7 +462,7 @@ class ScanResult(ClusterResult):
     @cached_property
     def _marked(self) -> pd.DataFrame:
         found, p_values = self._clusters, self._p_values
-        table = found.drop(columns=["weighted_statistic", "core"], errors="ignore")
+        table = found.drop(columns=["p_variation", "weighted_statistic", "core", "core_zone"], errors="ignore")
         table = table.assign(areas=found["areas"].map(list).astype(object), p_value=p_values["p_value"])
         table["significant"] = p_values[self._test] <= self.alpha
         against_variation = p_values["p_value"] * np.nan
@@ -458,11 +494,6 @@ class ScanResult(ClusterResult):
         :meta private:
         """
         return self._significance(self._null).critical_value(alpha)
-
-
-def _statistics(clusters: pd.DataFrame) -> np.ndarray:
-    """The plain statistics, after any penalty."""
-    return clusters.get("statistic", clusters["llr"]).to_numpy()
 
 
 def _chained(rounds: list[pd.DataFrame]) -> pd.DataFrame:

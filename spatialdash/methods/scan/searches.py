@@ -102,12 +102,12 @@ class Searches:
         search, overlap = self.choosing(zones), self.settings["overlap"]
         of_all = self.settings["secondary"] == "all"
         if self.cells.pooled:
-            return self._zones(search, _apart_in_time(search, self._cases, of_all, floor), has_center=False)
+            return self.zones_of(search, _apart_in_time(search, self._cases, of_all, floor), has_center=False)
         heeds_time = self.settings["like_satscan"] and not of_all and self.cells.time is not None
         if overlap == "none" and not heeds_time:
-            chosen = self._zones(search, search.clusters(self._cases, floor, of_all=of_all))
+            chosen = self.zones_of(search, search.clusters(self._cases, floor, of_all=of_all))
         else:
-            found = self._zones(search, sorted(search.candidates(self._cases, floor), key=ranked))
+            found = self.zones_of(search, sorted(search.candidates(self._cases, floor), key=ranked))
             # SaTScan also takes two clusters to overlap if one starts in the period after the other's last.
             spans = (search.runs[[zone.run for zone in found]] + np.array([0, 1])) * heeds_time
             if overlap == "none":
@@ -118,14 +118,14 @@ class Searches:
             chosen = [found[k] for k in kept]
         if self.settings["purely_temporal"]:
             in_time = self.choosing(whole_map(len(self.cells.data)))
-            chosen += self._zones(in_time, in_time.candidates(self._cases, floor), has_center=False)
+            chosen += self.zones_of(in_time, in_time.candidates(self._cases, floor), has_center=False)
             chosen.sort(key=lambda zone: -round(zone.strength, 9))
         return chosen
 
     def separate(self, zones: Zones | Rebuilt, floor: float) -> list[Zone]:
         """Of each center's best zone, those above `floor` that share no area with a stronger one."""
         search = self.choosing(zones)
-        return self._zones(search, search.clusters(self._cases, floor, of_all=False))
+        return self.zones_of(search, search.clusters(self._cases, floor, of_all=False))
 
     def table(self, chosen: list[Zone]) -> pd.DataFrame:
         """A row for each cluster, without its p-values."""
@@ -148,7 +148,7 @@ class Searches:
             }
         )
         if time:
-            first, last = time.periods(np.array([zone.run for zone in chosen], int))
+            first, last = time.periods([zone.steps for zone in chosen])
             table.insert(3, "start", data.periods[first])
             table.insert(4, "end", data.periods[last])
         # The first round of an iterative scan has the same columns as the later ones.
@@ -231,7 +231,8 @@ class Searches:
     def _together(self, draws: list[Draw]) -> Draw:
         return draws[0] if len(draws) == 1 else Together(tuple(draws), 1 if self.cells.pooled else len(self.cells.data))
 
-    def _zones(self, search: Search, found: list[Candidate], *, has_center: bool = True) -> list[Zone]:
+    def zones_of(self, search: Search, found: list[Candidate], *, has_center: bool = True) -> list[Zone]:
+        """The areas, steps and counts of what a `search` has `found`."""
         totals, counts = search.run_totals, self.counts
         n_shapes = len(ELLIPSES) if self.settings["shape"] == "ellipse" else 1
         zones = []

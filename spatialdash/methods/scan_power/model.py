@@ -15,7 +15,7 @@ from ...data.errors import DataError, keyword
 from ...data.phrases import joined
 from ...models import zone_settings
 from ...models.areas import AreaModel
-from ...models.base import MonteCarloModel, claim_run
+from ...models.base import MonteCarloModel, claim_run, last
 from ...models.zones import ZoneRules, replicate_nanoseconds
 from ...runtime.lanes import LANES
 from ...settings import Probability, Real, values_of
@@ -24,8 +24,8 @@ from ...stats.scan import Maxima
 from ...stats.zones import Zones, zones_reaching
 from ..scan.families.base import Cells
 from ..scan.model import Scan
-from ..scan.ordinary import neighbors_of, weights_of, with_whole_study
 from ..scan.searches import Searches
+from ..scan.verdict.ordinary import neighbors_of, weights_of, with_whole_study
 from .kernel import LARGEST_RISK, N_RUNGS, Curves, Detected, PowerCurves, ladders, pilot_counts, pooled
 from .refitting import Refitting
 from .result import ScanPowerResult
@@ -35,6 +35,7 @@ from .trials import N_PILOT_TURNS, Planting, Trial, Trials, curves_in_turns
 _OF_TIME = ["analysis", "prospective", "aggregate", "min_duration", "max_duration", "purely_spatial", "purely_temporal"]
 _OF_TIME += ["trend", "weekday", "stratify_by_area"]
 OF_THE_TEST = ("family", "direction", "centers", "network", "known_risks", *_OF_TIME)
+_N_TO_SET_ASIDE = 199  # replicates
 
 
 def _as_in_scan(name: str) -> Any:
@@ -226,9 +227,9 @@ class ScanPower(AreaModel[ScanPowerResult], MonteCarloModel[ScanPowerResult]):
         trials: Trials = plain
         if self.allow_overdispersion:
             cells, neighbors = searches.cells, neighbors_of(searches.cells)
-            weights = weights_of(
-                cells, searches.counts, neighbors, next(iter(searches.clusters(trial.search.zones)), None)
-            )
+            # The data's own unusual clusters are no part of the ordinary variation that is simulated.
+            scanned = last(self._scan.copy(n_simulations=_N_TO_SET_ASIDE, suppress=None).steps())
+            weights = weights_of(cells, searches.counts, neighbors, *scanned.left_for_variation)
             varied = replace(trial, variation=weights.variation, search=with_whole_study(trial.search, cells))
             # Each of many variations needs a critical value, and their errors average out along a curve.
             critical_of = partial(self._critical, n_replicates=min(_n_null(self.n_simulations), round(50 / self.alpha)))
@@ -276,10 +277,8 @@ def _planted_steps(cells: Cells, prospective: bool) -> np.ndarray:
     """Whether the planted cluster is there in each step of time."""
     if cells.time is None:
         return np.ones(1, bool)
-    lengths, steps = np.ptp(cells.time.runs, axis=1) + 1, np.arange(len(cells.time.firsts))
-    if not (prospective or cells.by_area):
-        return steps >= 0
-    return steps >= len(steps) - lengths[lengths < len(steps)].max(initial=1)
+    steps = np.arange(len(cells.time.firsts))
+    return steps >= (len(steps) - cells.time.longest if prospective or cells.by_area else 0)
 
 
 def _test_name(searches: Searches) -> str:

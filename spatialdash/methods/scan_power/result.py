@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from ...data.areas import AreaData
+from ...data.errors import keyword, public
 from ...data.periods import unit_of
 from ...data.phrases import counted, listing, number
 from ...models.areas import row_of
@@ -177,7 +178,19 @@ class ScanPowerResult(Result):
             text += f", and not in {listing(list(self.data.labels[short[np.argsort(self._power[short])]]), most=2)}"
         typical = np.nanmedian(self._detectable)
         needed = number(typical, 3) if typical < np.inf else f"over {LARGEST_RISK:,}"
-        return f"{text}. The median detectable relative risk is {needed}."
+        more = "" if self._settings["allow_overdispersion"] else " Being called unusual can take more."
+        return f"{text}. The median detectable relative risk is {needed}.{more}"
+
+    @property
+    def _all_warnings(self) -> tuple[str, ...]:
+        cases, people = (self.data.column(name).sum() for name in ("cases", "population"))
+        if not self.data.is_prevalence or self.relative_risk * cases <= people:
+            return self._warnings
+        text = (
+            f"So many of the people are cases that the risk cannot be {self.relative_risk:g} times as high. The power "
+            f"is about that for a cluster in which everyone is a case. Lower {keyword('relative_risk')}."
+        )
+        return (*self._warnings, public(text, code="impossible_risk"))
 
     @property
     def methods(self) -> str:

@@ -87,6 +87,11 @@ class Variation:
     def __bool__(self) -> bool:
         return bool(self.within.any() or not self.is_slight)
 
+    def is_like(self, other: "Variation") -> bool:
+        """Whether it is within about one step of the fit from `other`."""
+        is_near = np.allclose(self.within, other.within, rtol=0.2, atol=0) and self.field is other.field
+        return bool(is_near and abs(math.log(self.sigma / other.sigma, _STEP)) < 1.5)
+
     @property
     def spatial(self) -> float:
         """The variance of the part that neighbors share."""

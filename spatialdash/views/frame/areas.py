@@ -272,6 +272,8 @@ def _with_button(check: Check, offered: Advice | None) -> str:
         return check.finding
     if check.advice != offered:
         return f"{check.statement} Its remedy is offered after “{offered and offered.label}”."
+    if check.advice.in_words:
+        return f"{check.statement} {check.advice.in_words} Press “{check.advice.label}” to redraw the clusters by it."
     return f"{check.statement} Press “{check.advice.label}”."
 
 

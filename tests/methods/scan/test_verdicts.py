@@ -145,6 +145,48 @@ def test_one_town_with_ten_times_the_deaths_is_unusual():
     assert 1 < best["rr_low"] < 10 < best["rr_high"]
 
 
+def test_one_cluster_does_not_make_a_second_pass_for_ordinary():
+    first, second = (MAPS.distances[center].argsort().argsort() < 6 for center in (20, 90))
+    data = MAPS.counts(np.random.default_rng(0), 6000, np.where(first, 6, 1) * np.where(second, 2, 1))
+    result = scan(data, fractpop=0.2)
+    assert all(result.areas["verdict"][zone].eq("unusual").mean() > 0.5 for zone in (first, second))
+    best = result.clusters.iloc[0]
+    assert best["rr_high"] / best["rr_low"] < 2  # nor does it widen its own interval
+
+
+def test_an_outlying_area_does_not_make_an_inquirys_place_pass_for_ordinary():
+    small, large = MAPS.shares.argsort()[[5, -10]]
+    risks = np.ones(100)
+    risks[[small, large]] = 25, 1.8
+    data = MAPS.counts(np.random.default_rng(0), 6000, risks)
+    for is_named in (False, True):
+        inquiry = sd.Inquiry(data, study_area=MAPS.places["id"][large], named_beforehand=is_named, n_simulations=99)
+        assert inquiry.run().verdict == "raised"
+
+
+def test_a_finding_is_about_the_core_if_only_that_is_unusual():
+    rng = np.random.default_rng(0)
+    rows = MAPS.places.merge(pd.DataFrame({"year": range(2011, 2021)}), "cross")
+    risks = np.repeat(np.exp(-MAPS.distances[40] / 300_000), 10)
+    cases = rng.poisson(rows["population"] * 0.01 * risks)
+    near = MAPS.distances[40].argsort()[:8]
+    village = (rows["id"] == MAPS.places["id"][near[MAPS.shares[near].argmin()]]) & rows["year"].between(2016, 2017)
+    result = scan(sd.read_areas(rows.assign(cases=cases + 35 * village), time="year"), purely_spatial=True)
+    assert result.clusters["n_areas"][0] > 10
+    assert result.finding.startswith("Unusual: 1 area")
+    assert ("from 2016 to 2017" in result.finding, "lasting" in result.finding) == (True, False)
+    assert report_of(result).columns(result.clusters)["Verdict"][0] == "unusual in part"
+
+
+def test_on_a_survey_the_inquiry_and_the_bernoulli_scan_agree():
+    cases = np.append(52, np.random.default_rng(0).binomial(60, 0.5, 39))
+    data = slow.line_of_areas(cases, population=60)
+    inquiry = sd.Inquiry(data, study_area=data.column("id")[0], n_simulations=99).run()
+    assert (inquiry.verdict, scan(data, family="bernoulli").clusters["verdict"][0]) == ("raised", "unusual")
+    assert 1 < inquiry.sir_low < inquiry.sir_high <= 60 / inquiry.expected
+    assert "common_outcome" in [note.code for note in scan(data).warnings]
+
+
 def test_the_finding_the_table_the_map_and_the_report_agree(tmp_path):
     rng = np.random.default_rng(4)
     data = MAPS.on_polygons(rng, 20_000, MAPS.bym2(rng, phi=0) * np.where(MAPS.nearest(rng, 3), 3, 1))

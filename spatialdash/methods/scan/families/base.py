@@ -142,6 +142,10 @@ class Family(ABC):
     def counts(self, cells: Cells, notes: list[str]) -> Counts:
         """Check the data, and give the counts that the scan compares."""
 
+    def doubts(self, data: AreaData) -> list[str]:
+        """Why another family would suit this data better."""
+        return []
+
     def can_vary(self, data: AreaData) -> bool:
         """Whether it can draw `overdispersed` replicates of this data."""
         return self.has_denominator and data.noun == "area"

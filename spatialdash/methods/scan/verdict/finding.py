@@ -5,10 +5,10 @@ from typing import Any
 
 import pandas as pd
 
-from ...data.periods import unit_of
-from ...data.phrases import counted, joined, number
-from ...models.verdicts import VERDICTS, brief
-from ...models.wording import (
+from ....data.periods import unit_of
+from ....data.phrases import counted, joined, number
+from ....models.verdicts import VERDICTS, brief
+from ....models.wording import (
     adjusted_for,
     against_expected,
     noun_of,
@@ -17,11 +17,12 @@ from ...models.wording import (
     summed_sentence,
     zone_place,
 )
-from .paragraph import minimums
-from .sizes import COLUMNS
+from ..paragraph import minimums
+from ..sizes import COLUMNS
 
 _MOST_NAMED = 5
 _UNTESTED = "It was not tested against ordinary variation. Next, run the checks."
+_FEW_AREAS = 12
 _LOOK_AT_POWER = "Next, see what the scan could have missed."
 
 
@@ -56,77 +57,89 @@ def details(result: Any, adjustments: list[str]) -> str:
         recurrence = (
             f"Its recurrence interval, the time between such signals by chance, is {result.recurrence_text(best)}."
         )
-    about = _core(result, best), _size(result, best), _data_sets(result, best), recurrence
+    about = _whole(result, best), _size(result, best), _data_sets(result, best), recurrence
     return sentences(*about, _tally(result, clusters, adjustments), summed)
 
 
 def _wordings(result: Any, clusters: pd.DataFrame, best: pd.Series) -> Iterator[str]:
-    """From the fullest to the shortest."""
-    data = result.data
+    """From the fullest to the shortest. If only a small core makes the cluster unusual, they are about that."""
+    data, numbered = result.data, f"cluster {best['cluster']}"
+    core = result.small_core(best["cluster"])
+    zone, part = best, ""
+    if core is not None:
+        zone, part = (
+            (best, "Only a part of it is unusual.") if result.suppress else (core, f"It is part of {numbered}.")
+        )
     kind = "deficit" if best.get("direction") == "low" else "excess"
-    numbered = f"cluster {best['cluster']}"
-    counts = against_expected(best, data)
-    places = [zone_place(best, data, with_center=wanted) for wanted in (True, not best["place"])]
-    places = [f"{numbered}, {place}" if best["cluster"] > 1 else place for place in places]
-    lasting = ""
-    if pd.notna(best.get("lasting")) and best["lasting"] and best["verdict"] != "chance":
-        is_whole = (best["start"], best["end"]) == (data.periods[0], data.periods[-1])
-        lasting = f"The {kind} is lasting" + ("." if is_whole else f", across the other {unit_of(data.periods)}s too.")
-    n_unusual = int((clusters["verdict"] == "unusual").sum())
-    others = f"{counted(n_unusual - 1, 'other cluster')} {'is' if n_unusual == 2 else 'are'} unusual too."
+    counts = against_expected(zone, data)
+    places = [zone_place(zone, data, with_center=wanted) for wanted in (True, not zone["place"])]
+    places = [f"{numbered}, {place}" if best["cluster"] > 1 and zone is best else place for place in places]
+    n_others = int((clusters["verdict"] == "unusual").sum()) - 1
+    others = f"{counted(n_others, 'other cluster')} {'is' if n_others == 1 else 'are'} unusual too." * (n_others > 0)
+    duration = "" if best["verdict"] == "chance" or (part and zone is best) else _duration(result, zone, kind)
     lead, evidence, step = _judgment(result, best)
-    optional = [lasting, others if n_unusual > 1 else "", _core(result, best, briefly=True)]
-    for n_kept in (3, 2, 1):
-        for place in places if n_kept > 1 else (*places, numbered):
-            found = f"{place}{',' * (',' in place)} had {counts}"
-            if lead in (VERDICTS["chance"], "Not tested"):
-                found = f"the strongest {kind} is {counts}, in {place}"
-            yield sentences(f"{lead}: {found}{evidence}.", *optional[:n_kept], step)
+    brief_evidence = _equation(result, best, "p_overdispersed" if "p_overdispersed" in best else "p_value")
+
+    def wording(place: str, evidence: str, *remarks: str) -> str:
+        found = f"{place}{',' * (',' in place)} had {counts}"
+        if lead in (VERDICTS["chance"], "Not tested"):
+            found = f"the strongest {kind} is {counts}, in {place}"
+        return sentences(f"{lead}: {found}{evidence}.", *remarks, step)
+
+    yield from (wording(place, evidence, duration, part, others) for place in places)
+    yield from (wording(place, brief_evidence, duration, part, others) for place in places)
+    yield from (wording(place, brief_evidence, duration, part) for place in (*places, numbered))
+
+
+def _duration(result: Any, zone: pd.Series, kind: str) -> str:
+    """Whether its dates may mislead."""
+    if pd.isna(zone.get("lasting")):
+        return ""
+    periods, cells = result.data.periods, result.searches.cells
+    if zone["lasting"]:
+        is_whole = (zone["start"], zone["end"]) == (periods[0], periods[-1])
+        return f"The {kind} is lasting" + ("." if is_whole else f", across the other {unit_of(periods)}s too.")
+    first, last = cells.steps_of(zone.to_frame().T)[0]
+    return "It may have lasted longer." if last - first + 1 == cells.time.longest > 1 else ""
+
+
+def _equation(result: Any, best: pd.Series, name: str) -> str:
+    return "" if pd.isna(best[name]) else f" (p = {result.p_text(best[name])})".replace("= <", "< ")
 
 
 def _judgment(result: Any, best: pd.Series) -> tuple[str, str, str]:
     """The verdict's words, what follows the counts, and the next step."""
-
-    def p(name: str, remark: str = "") -> str:
-        if pd.isna(best[name]):
-            return ""
-        return f" (p = {result.p_text(best[name])}{remark})".replace("= <", "< ")
-
     if not result.n_completed:
         return "Not tested", "", ""
-    data, verdict = result.data, best["verdict"]
-    doubts = (check.advice.next_step for check in result.failed_checks)
-    verify = f"Next, verify its {noun_of(data)}s" + (" and population." if data.noun == "area" else " and controls.")
-    step = next(filter(None, doubts), "Next, verify its cases and dates." if data.cases_only else verify)
+    data, verdict, by_chance = result.data, best["verdict"], _equation(result, best, "p_value")
+    others = "dates" if data.cases_only else "population" if data.noun == "area" else "controls"
+    verify = f"Next, verify its {noun_of(data)}s and {others}."
     if pd.isna(verdict):
         if not best["significant"]:  # its figures are suppressed
             return VERDICTS["chance"], "", ""
-        untested = "" if pd.notna(best.get("p_overdispersed")) or best.get("suppressed") else _UNTESTED
-        return "More than chance", p("p_value"), untested if result.final else ""
+        if best.get("suppressed"):
+            return "More than chance", "", f"Its verdict is suppressed too. {verify}"
+        return "More than chance", by_chance, "" if result.has_verdicts else _UNTESTED
     if verdict == "chance":
-        return (
-            VERDICTS[verdict],
-            p("p_value"),
-            _LOOK_AT_POWER if result.has_power else "This does not rule a cluster out.",
-        )
-    if verdict == "ordinary":
-        kind = "periods" if result.settings["stratify_by_area"] or not best["center"] else "areas"
-        evidence = f". That is more than chance{p('p_value')}, but {kind} here can differ this much"
-        return VERDICTS[verdict], evidence + p("p_overdispersed"), "Next, check known risk factors, and monitor it."
+        return VERDICTS[verdict], by_chance, _LOOK_AT_POWER if result.has_power else "This does not rule a cluster out."
+    step = next(filter(None, (check.advice.next_step for check in result.failed_checks)), verify)
     if "p_overdispersed" not in best:
-        return VERDICTS[verdict], f", more than chance explains{p('p_value')}", step
-    return VERDICTS[verdict], f", beyond ordinary variation{p('p_overdispersed')}", step
+        return VERDICTS[verdict], f", more than chance explains{by_chance}", step
+    by_variation, beyond = _equation(result, best, "p_overdispersed"), f". That is more than chance{by_chance}, but"
+    if verdict == "unusual":
+        return VERDICTS[verdict], f", beyond ordinary variation{by_variation}", step
+    if len(data) < _FEW_AREAS or not result.shows_variation:  # the cluster itself is then the only sign of variation
+        return VERDICTS[verdict], f"{beyond} the data is too thin to exclude variation{by_variation}", verify
+    kind = "periods" if result.settings["stratify_by_area"] or not best["center"] else "areas"
+    step = "Next, check known risk factors, and monitor it."
+    return VERDICTS[verdict], f"{beyond} {kind} here can differ this much{by_variation}", step
 
 
-def _core(result: Any, best: pd.Series, briefly: bool = False) -> str:
-    """Which areas are the unusual ones, if they are no more than half of the cluster."""
-    core, data = best.get("core"), result.data
-    if not isinstance(core, list) or best["verdict"] != "unusual" or 2 * len(core) > best["n_areas"]:
+def _whole(result: Any, best: pd.Series) -> str:
+    """The cluster of which the finding gave only the core."""
+    if result.suppress or result.small_core(best["cluster"]) is None:
         return ""
-    first = data.labels[data.column("id") == core[0]][0]
-    if briefly:
-        return f"Its core is {first if len(core) == 1 else counted(len(core), 'area')}."
-    return "" if len(core) == 1 else f"The areas that stand out most are the {len(core):,} around {first}."
+    return f"That cluster is {zone_place(best, result.data)}, with {against_expected(best, result.data)}."
 
 
 def _size(result: Any, best: pd.Series) -> str:

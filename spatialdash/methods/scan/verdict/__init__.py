@@ -1,0 +1,1 @@
+"""The test of the clusters against ordinary variation, and the finding that leads with its verdict."""

@@ -1,0 +1,171 @@
+"""The test of a scan's clusters against the ordinary variation of its map."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from ....models.areas import rows_of
+from ....stats.scan import Maxima
+from ....stats.search import Search
+from ....stats.variation.fields import Neighbors
+from ....stats.variation.model import Variation
+from ....stats.variation.weighted_search import WeightedSearch, Weights
+from ....stats.zones import Rebuilt, Zones, whole_map
+from ..families.base import Cells, Counts, Zone
+from ..searches import Searches
+
+
+@dataclass(frozen=True)
+class Largest:
+    """Simulates the largest statistic in any of several tests, each with its own replicates."""
+
+    tests: tuple[Maxima, ...]
+
+    @property
+    def batch_size(self) -> int:
+        return self.tests[0].batch_size
+
+    def __call__(self, rng: np.random.Generator, count: int) -> np.ndarray:
+        return np.max([test(rng, count) for test in self.tests], axis=0)
+
+
+@dataclass(frozen=True)
+class OrdinaryTest:
+    """A weighted search of the counts of all data sets together, and in a multivariate scan of each one as well.
+
+    There are no `parts` if the risks do not vary measurably. The test is then the plain one.
+    """
+
+    searches: Searches
+    zones: Zones | Rebuilt
+    neighbors: Neighbors
+    parts: tuple[tuple[Counts, WeightedSearch], ...]
+
+    @classmethod
+    def of(cls, searches: Searches, zones: Zones | Rebuilt, strongest: Zone | None) -> "OrdinaryTest":
+        """`strongest` is the most likely cluster of the plain search of these `zones`."""
+        untested = cls(searches, zones, neighbors_of(searches.cells), ())
+        return untested._with(untested._fitted(strongest))
+
+    def without(self, aside: Sequence[Zone], strongest: Zone | None) -> "OrdinaryTest | None":
+        """The test under the variation that is left if some zones are set `aside`. None if that is about the same."""
+        weights = self._fitted(strongest, aside)
+        pairs = zip(weights, self.parts, strict=True)
+        is_same = all(new.variation.is_like(search.weights.variation) for new, (_, search) in pairs)
+        return None if is_same else self._with(weights)
+
+    @property
+    def _data_sets(self) -> list[tuple[Cells, Counts]]:
+        searches = self.searches
+        is_multivariate = len(searches.data_sets) > 1 and searches.settings["combine"] == "multivariate"
+        return [(searches.cells, searches.counts), *(searches.data_sets.values() if is_multivariate else ())]
+
+    def _fitted(self, strongest: Zone | None, aside: Sequence[Zone] = ()) -> list[Weights]:
+        return [weights_of(cells, counts, self.neighbors, strongest, aside) for cells, counts in self._data_sets]
+
+    def _with(self, weights: list[Weights]) -> "OrdinaryTest":
+        if not any(own.variation for own in weights):
+            return replace(self, parts=())
+        settings, parts = self.searches.settings, []
+        for (cells, counts), own in zip(self._data_sets, weights, strict=True):
+            plain = replace(self.searches.of_counts(self.zones, counts), whole_map=settings["purely_temporal"])
+            parts.append((counts, WeightedSearch.of(with_whole_study(plain, cells), own, settings["workers"])))
+        return replace(self, parts=tuple(parts))
+
+    @property
+    def variation(self) -> Variation | None:
+        """That of all data sets together."""
+        return self.parts[0][1].weights.variation if self.parts else None
+
+    @property
+    def searching(self) -> Searches:
+        """The scan's searches, weighted if one weighted search serves them."""
+        if len(self.searches.data_sets) > 1 or not self.parts:
+            return self.searches
+        return replace(self.searches, weighted=self.parts[0][1])
+
+    @property
+    def replicates(self) -> Largest:
+        draw = self.searches.family.overdispersed
+        return Largest(tuple(Maxima(search, draw(counts, search.weights.variation)) for counts, search in self.parts))
+
+    def cores(self, clusters: pd.DataFrame) -> list[Zone | None]:
+        """The strongest zone within each cluster, in its periods or the whole study, by the weighted statistic.
+
+        A cluster that the plain search has drawn too wide is thus not missed. It is None where there is no such excess.
+        """
+        cells, cores = self.searches.cells, dict[int, Zone]()
+        members, steps = self._members(clusters), cells.steps_of(clusters)
+        directions = np.array(clusters.get("direction", ["high"] * len(clusters)), str)
+        has_center = (clusters["center"] != "").to_numpy()
+        for counts, search in self.parts:
+            for direction, in_space in set(zip(directions, has_center, strict=True)):
+                rows = np.flatnonzero((directions == direction) & (has_center == in_space))
+                sought = search.statistic._replace(high=direction == "high", low=direction == "low")
+                own = replace(
+                    search, zones=search.zones if in_space else whole_map(len(counts.cases)), statistic=sought
+                )
+                within = [(members[row], _runs_within(search, steps[row], len(counts.cases.T))) for row in rows]
+                for row, found in zip(rows.tolist(), own.best_within(counts.cases, within), strict=True):
+                    if found.strength > (cores[row].strength if row in cores else 0):
+                        cores[row] = self.searches.zones_of(own, [found], has_center=in_space)[0]
+        return [cores.get(row) for row in range(len(clusters))]
+
+    def extra_variances(self, clusters: pd.DataFrame) -> np.ndarray:
+        """What ordinary variation adds to the variance of each cluster's log relative risk."""
+        variances, counts = np.zeros(len(clusters)), self.searches.counts
+        if (variation := self.variation) is None:
+            return variances
+        steps = np.arange(counts.expected.shape[1])
+        spans = self.searches.cells.steps_of(clusters)
+        for row, (areas, (first, last)) in enumerate(zip(self._members(clusters), spans, strict=True)):
+            during = (first <= steps) & (steps <= last)
+            inside = np.zeros(counts.expected.shape)
+            inside[areas] = counts.expected[areas] * during
+            outside = counts.expected * (during | (not counts.by_step)) - inside
+            if inside.any() and outside.any():
+                variances[row] = variation.variance_of(inside / inside.sum() - outside / outside.sum())
+        return variances
+
+    def _members(self, clusters: pd.DataFrame) -> list[np.ndarray]:
+        cells = self.searches.cells
+        return [np.zeros(1, int) if cells.pooled else rows for rows in rows_of(cells.data, clusters["areas"])]
+
+
+def neighbors_of(cells: Cells) -> Neighbors:
+    """In time alone, the map is one area."""
+    data = cells.data
+    if cells.pooled:
+        return Neighbors(np.zeros((1, 2)))
+    return Neighbors(data.ground.flat, data.touching if data.has_polygons else None)
+
+
+def weights_of(
+    cells: Cells, counts: Counts, neighbors: Neighbors, strongest: Zone | None, aside: Sequence[Zone] = ()
+) -> Weights:
+    """Those of the variation that fits one data set, in which each zone that is set `aside` has a risk of its own."""
+    cases, means = (cells.in_rows(table) / counts.dispersion for table in (cells.given("cases"), counts.means))
+    steps = cells.time.step_of_period if cells.time else np.zeros(1, int)
+    groups = np.zeros(means.shape, int)
+    for number, zone in enumerate(aside, 1):
+        groups[np.ix_(zone.areas, np.isin(steps, zone.steps))] = number
+    if aside:
+        observed, expected = (np.bincount(groups.ravel(), table.ravel()) for table in (cases, means))
+        means = means * (observed / expected.clip(1e-300)).clip(1e-9)[groups]
+    lengths = cells.time.lengths if cells.time else None
+    variation = Variation.fitted(neighbors, cases, means, strongest and strongest.areas, lengths)
+    return Weights.of(variation, counts.expected, counts.dispersion, by_area=counts.by_area, by_step=counts.by_step)
+
+
+def with_whole_study(search: Search, cells: Cells) -> Search:
+    """A lasting excess does not stand out against the same areas' other periods, so it is tested over them all."""
+    if cells.time is None or cells.pooled or cells.by_area or cells.time.has_whole_study:
+        return search
+    return replace(search, runs=cells.time.with_whole_study().runs)
+
+
+def _runs_within(search: Search, steps: np.ndarray, n_steps: int) -> np.ndarray:
+    first, last = search.runs.T
+    return np.flatnonzero(((steps[0] <= first) & (last <= steps[1])) | (last - first + 1 == n_steps))
