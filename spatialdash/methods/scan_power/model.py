@@ -25,7 +25,7 @@ from ...stats.zones import Zones, zones_reaching
 from ..scan.families.base import Cells
 from ..scan.model import Scan
 from ..scan.searches import Searches
-from ..scan.verdict.ordinary import neighbors_of, weights_of, with_whole_study
+from ..scan.verdict.ordinary import neighbors_of, weights_of, with_own_risks, with_whole_study
 from .kernel import LARGEST_RISK, N_RUNGS, Curves, Detected, PowerCurves, ladders, pilot_counts, pooled
 from .refitting import Refitting
 from .result import ScanPowerResult
@@ -229,7 +229,9 @@ class ScanPower(AreaModel[ScanPowerResult], MonteCarloModel[ScanPowerResult]):
             cells, neighbors = searches.cells, neighbors_of(searches.cells)
             # The data's own unusual clusters are no part of the ordinary variation that is simulated.
             scanned = last(self._scan.copy(n_simulations=_N_TO_SET_ASIDE, suppress=None).steps())
-            weights = weights_of(cells, searches.counts, neighbors, *scanned.left_for_variation)
+            strongest, unusual = scanned.left_for_variation
+            fitted = weights_of(cells, with_own_risks(cells, searches.counts, unusual), neighbors, strongest)
+            weights = replace(fitted, expected=searches.counts.expected / fitted.dispersion).under(fitted.variation)
             varied = replace(trial, variation=weights.variation, search=with_whole_study(trial.search, cells))
             # Each of many variations needs a critical value, and their errors average out along a curve.
             critical_of = partial(self._critical, n_replicates=min(_n_null(self.n_simulations), round(50 / self.alpha)))

@@ -47,14 +47,14 @@ class OrdinaryTest:
     def of(cls, searches: Searches, zones: Zones | Rebuilt, strongest: Zone | None) -> "OrdinaryTest":
         """`strongest` is the most likely cluster of the plain search of these `zones`."""
         untested = cls(searches, zones, neighbors_of(searches.cells), ())
-        return untested._with(untested._fitted(strongest))
+        return untested._with(untested._fitted(strongest, ()))
 
     def without(self, aside: Sequence[Zone], strongest: Zone | None) -> "OrdinaryTest | None":
         """The test under the variation that is left if some zones are set `aside`. None if that is about the same."""
-        weights = self._fitted(strongest, aside)
-        pairs = zip(weights, self.parts, strict=True)
-        is_same = all(new.variation.is_like(search.weights.variation) for new, (_, search) in pairs)
-        return None if is_same else self._with(weights)
+        fitted = self._fitted(strongest, aside)
+        pairs = zip(fitted, self.parts, strict=True)
+        is_same = all(new.variation.is_like(search.weights.variation) for (_, new), (_, search) in pairs)
+        return None if is_same else self._with(fitted)
 
     @property
     def _data_sets(self) -> list[tuple[Cells, Counts]]:
@@ -62,14 +62,15 @@ class OrdinaryTest:
         is_multivariate = len(searches.data_sets) > 1 and searches.settings["combine"] == "multivariate"
         return [(searches.cells, searches.counts), *(searches.data_sets.values() if is_multivariate else ())]
 
-    def _fitted(self, strongest: Zone | None, aside: Sequence[Zone] = ()) -> list[Weights]:
-        return [weights_of(cells, counts, self.neighbors, strongest, aside) for cells, counts in self._data_sets]
+    def _fitted(self, strongest: Zone | None, aside: Sequence[Zone]) -> list[tuple[Counts, Weights]]:
+        data_sets = [(cells, with_own_risks(cells, counts, aside)) for cells, counts in self._data_sets]
+        return [(counts, weights_of(cells, counts, self.neighbors, strongest)) for cells, counts in data_sets]
 
-    def _with(self, weights: list[Weights]) -> "OrdinaryTest":
-        if not any(own.variation for own in weights):
+    def _with(self, fitted: list[tuple[Counts, Weights]]) -> "OrdinaryTest":
+        if not any(own.variation for _, own in fitted):
             return replace(self, parts=())
-        settings, parts = self.searches.settings, []
-        for (cells, counts), own in zip(self._data_sets, weights, strict=True):
+        cells, settings, parts = self.searches.cells, self.searches.settings, []
+        for counts, own in fitted:
             plain = replace(self.searches.of_counts(self.zones, counts), whole_map=settings["purely_temporal"])
             parts.append((counts, WeightedSearch.of(with_whole_study(plain, cells), own, settings["workers"])))
         return replace(self, parts=tuple(parts))
@@ -142,18 +143,22 @@ def neighbors_of(cells: Cells) -> Neighbors:
     return Neighbors(data.ground.flat, data.touching if data.has_polygons else None)
 
 
-def weights_of(
-    cells: Cells, counts: Counts, neighbors: Neighbors, strongest: Zone | None, aside: Sequence[Zone] = ()
-) -> Weights:
-    """Those of the variation that fits one data set, in which each zone that is set `aside` has a risk of its own."""
-    cases, means = (cells.in_rows(table) / counts.dispersion for table in (cells.given("cases"), counts.means))
-    steps = cells.time.step_of_period if cells.time else np.zeros(1, int)
-    groups = np.zeros(means.shape, int)
+def with_own_risks(cells: Cells, counts: Counts, aside: Sequence[Zone]) -> Counts:
+    """The same counts, with each zone that is set `aside` expected to have the cases that it has."""
+    if not aside:
+        return counts
+    groups = np.zeros(counts.expected.shape, int)
     for number, zone in enumerate(aside, 1):
-        groups[np.ix_(zone.areas, np.isin(steps, zone.steps))] = number
-    if aside:
-        observed, expected = (np.bincount(groups.ravel(), table.ravel()) for table in (cases, means))
-        means = means * (observed / expected.clip(1e-300)).clip(1e-9)[groups]
+        groups[np.ix_(zone.areas, zone.steps)] = number
+    cases, expected = (np.bincount(groups.ravel(), table.ravel()) for table in (counts.cases, counts.expected))
+    risks = (cases / expected.clip(1e-300)).clip(1e-3)[groups]
+    by_period = risks[:, cells.time.step_of_period] if cells.time else risks
+    return replace(counts, expected=counts.expected * risks, drawn=counts.drawn * risks, means=counts.means * by_period)
+
+
+def weights_of(cells: Cells, counts: Counts, neighbors: Neighbors, strongest: Zone | None) -> Weights:
+    """Those of the variation that fits one data set."""
+    cases, means = (cells.in_rows(table) / counts.dispersion for table in (cells.given("cases"), counts.means))
     lengths = cells.time.lengths if cells.time else None
     variation = Variation.fitted(neighbors, cases, means, strongest and strongest.areas, lengths)
     return Weights.of(variation, counts.expected, counts.dispersion, by_area=counts.by_area, by_step=counts.by_step)
