@@ -68,12 +68,12 @@ class ScanDashboard(ClusterDashboard):
     opening = ("trend", "purely_spatial")
     details_slack = 56
     more_formats = SUFFIXES
+    only_on_card = ("LLR", "Statistic")
     column_help = {
         "Rel. risk": "Relative risk: the risk inside the cluster divided by the risk outside it",
         "Corrected (95% CI)": "The relative risk and its 95% confidence interval, allowing for the cluster's selection",
         "Verdict": "Whether it is unusual, more than chance but within this map's ordinary variation, or chance",
         "p with variation": "The p-value if the true risks vary as much as this map's do, with neighbors as alike",
-        "Statistic": "The log-likelihood ratio, after the penalty for a long ellipse",
         "Gini": "Whether it is a cluster of the size limit with the highest Gini coefficient",
         "Recurrence": "Recurrence interval: chance gives a signal this strong once in so many periods",
     }

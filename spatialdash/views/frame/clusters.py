@@ -29,6 +29,7 @@ class ClusterDashboard(AreaDashboard):
     map_type = ClusterMap
     details_height = 190
     column_help: ClassVar[dict[str, str]] = {}
+    only_on_card: ClassVar[tuple[str, ...]] = ()  # the columns that the table has no room for
     null_label: ClassVar[str] = "Largest LLR in each replicate"
 
     def __init__(self, model: Any, examples: Examples | None = None) -> None:
@@ -61,7 +62,9 @@ class ClusterDashboard(AreaDashboard):
         self._members = [frozenset([*row["areas"], row.get("start")]) for row in clusters.to_dict("records")]
         self.timeline.use(result)
         self._draw(result)
-        self.table.show(report_of(result).columns(clusters), self._chosen_row(), _COLUMN_HELP | self.column_help)
+        columns = report_of(result).columns(clusters)
+        columns = {title: texts for title, texts in columns.items() if title not in self.only_on_card}
+        self.table.show(columns, self._chosen_row(), _COLUMN_HELP | self.column_help)
 
     def draw_map(self, result: ClusterResult, row: int | None) -> None:
         """Put `result` on the map, with the cluster in this row highlighted."""

@@ -149,7 +149,7 @@ def with_own_risks(cells: Cells, counts: Counts, aside: Sequence[Zone]) -> Count
         return counts
     groups = np.zeros(counts.expected.shape, int)
     for number, zone in enumerate(aside, 1):
-        groups[np.ix_(zone.areas, zone.steps)] = number
+        groups[zone.areas, zone.steps.start : zone.steps.stop] = number
     cases, expected = (np.bincount(groups.ravel(), table.ravel()) for table in (counts.cases, counts.expected))
     risks = (cases / expected.clip(1e-300)).clip(1e-3)[groups]
     by_period = risks[:, cells.time.step_of_period] if cells.time else risks
