@@ -41,6 +41,7 @@ class Advice(NamedTuple):
     settings: tuple[tuple[str, Any], ...] = ()
     in_words: str = ""
     next_step: str = ""
+    is_reassuring: bool = False  # whether the finding already allows for the failure
 
     @property
     def for_readers(self) -> str:
@@ -56,12 +57,15 @@ class Check(NamedTuple):
     verdict: str
     evidence: str = ""
     advice: Advice = Advice("")
+    harm: str = ""  # what a failure does, as the end of the `statement`
     is_allowed_for: bool = False  # whether it passed only because the test allows for what was found
 
     @property
     def statement(self) -> str:
         """What was found, in a sentence."""
-        return f"{self.verdict[0].upper()}{self.verdict[1:]}{self.evidence}."
+        return (
+            f"{self.verdict[0].upper()}{self.verdict[1:]}{self.evidence}{self.harm * (not self.advice.is_reassuring)}."
+        )
 
     @property
     def finding(self) -> Note:
@@ -94,12 +98,17 @@ class CheckedResult(Marked):
 
     @property
     def summary(self) -> str:
-        """The `finding`, and a caution for each check that failed."""
-        return sentences(self.finding, self._cautions)
+        """The `finding`, any further details, and a caution for each check that failed."""
+        cautions = (f"Caution: {check.verdict}. {check.advice.for_readers}" for check in self.failed_checks)
+        return sentences(self.account, *cautions)
 
     @property
-    def _cautions(self) -> str:
-        return sentences(*(f"Caution: {check.verdict}. {check.advice.for_readers}" for check in self.failed_checks))
+    def account(self) -> str:
+        """The `summary` without its cautions.
+
+        :meta private:
+        """
+        return self.finding
 
     @property
     def _all_warnings(self) -> tuple[str, ...]:
@@ -197,10 +206,9 @@ class Background:
         figures = f"{self._where} ({_p(p_value, _OVERDISPERSION_LEVEL)})"
         if p_value > _OVERDISPERSION_LEVEL:
             return Check("overdispersion", True, "there is no clear overdispersion", figures)
-        evidence = (
-            f": true risks vary by about {100 * math.sqrt(variance):.0f}%{figures}, which makes p-values too small"
-        )
-        return Check("overdispersion", False, "the counts are overdispersed", evidence, advice)
+        evidence = f": true risks vary by about {100 * math.sqrt(variance):.0f}%{figures}"
+        harm = ", which makes p-values too small"
+        return Check("overdispersion", False, "the counts are overdispersed", evidence, advice, harm)
 
     def spatial_correlation(self, advice: Advice) -> Check | None:
         """Whether neighbors are alike, by Moran's I of the Pearson residuals. None if there are too few areas."""
@@ -216,8 +224,8 @@ class Background:
         figures = f"{self._where} (Moran's I = {index:.2f}, {_p(p_value, _STRICT_LEVEL)})"
         if p_value > _STRICT_LEVEL:
             return Check("spatial_correlation", True, "there is no clear spatial correlation", figures)
-        evidence = f"{figures}, which alone can create a cluster"
-        return Check("spatial_correlation", False, "neighboring areas have similar risks", evidence, advice)
+        harm = ", which alone can create a cluster"
+        return Check("spatial_correlation", False, "neighboring areas have similar risks", figures, advice, harm)
 
     def time_trend(self, advice: dict[str, Advice]) -> Check | None:
         """Whether the periods' totals follow the expected ones, once the `pattern` is fitted to them.
@@ -320,7 +328,7 @@ def made(*checks: Check | None) -> tuple[Check, ...]:
 def _p(p_value: float, level: float) -> str:
     """A check's p-value beside its level, which is not alpha."""
     equation = "p < 0.001" if p_value < 0.001 else f"p = {p_text(min(p_value, 1), level)}"
-    return f"{equation}; this check fails at {level:g}"
+    return f"{equation}, level {level:g}"
 
 
 SMOOTH_RISK = Advice("Look for a covariate that explains it.")

@@ -169,7 +169,7 @@ class Report:
         """The result in a notebook. It needs no scripts or styles, so it also shows in one that is not trusted."""
         result = self.result
         # The summary's cautions would repeat the warnings below it.
-        finding = result.finding if isinstance(result, CheckedResult) else result.summary
+        finding = result.account if isinstance(result, CheckedResult) else result.summary
         parts = [tag("p", description, style="opacity: 0.7")] if (description := description_of(result)) else []
         parts.append(tag("p", with_status(result, finding), style="font-weight: 600"))
         parts += [tag("p", f"Warning: {text}") for text in warnings_of(result)[1]]

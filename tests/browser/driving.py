@@ -21,8 +21,8 @@ def status(page, state):
     return page.locator(f".status[data-state={state}]")
 
 
-def settle(page):
-    expect(status(page, "final")).to_be_visible()
+def settle(page, state="final"):
+    expect(status(page, state)).to_be_visible()
     page.wait_for_function(f"() => ({_MODEL})('map')?.inner_width > 0")
     _wait_for_layout(page)
 

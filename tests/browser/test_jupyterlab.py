@@ -49,9 +49,9 @@ def test_a_model_is_a_live_dashboard_offline(page, launch, tmp_path):
         page.locator(".rows tbody tr").first.click()
         wait_for_view(page, lambda west, *_: west > whole / 4)
 
-        before = layer(page, "significant")
+        before = layer(page, "ordinary")
         value = drag(page, "fractpop", 0.05)
-        wait_for_change(page, "significant", before)
+        wait_for_change(page, "ordinary", before)
         expect(page.locator(".status")).to_contain_text(f"maximum size {value},")
 
         slider(page, "fractpop").locator(".noUi-handle").press("ArrowUp")  # which JupyterLab must leave alone

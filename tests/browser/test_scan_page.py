@@ -16,7 +16,7 @@ def test_open_new_mexico_step_through_time_and_see_what_was_detectable(page, sit
     page.goto(f"{site}/data")
     page.locator("input[type=file]").set_input_files(tmp_path / "nm.zip")
     page.locator(".onward").get_by_role("link", name="Scan").click()
-    expect(page.locator(".finding")).to_contain_text("Albuquerque, around Torrance from 1985 to 1989, with 236 cases")
+    expect(page.locator(".finding")).to_contain_text("Albuquerque, around Torrance from 1985 to 1989, had 236 cases")
     settle(page)
     cases, handle = sd.read_satscan(tmp_path / "nm.zip").areas.by_period("cases"), page.locator(".noUi-handle").last
     handle.press("End")
@@ -25,7 +25,7 @@ def test_open_new_mexico_step_through_time_and_see_what_was_detectable(page, sit
         counts = [f"{n:.0f}" for n in cases[:, year - 1973]]
         while json.loads(shown := layer(page, "areas"))["hover_1"] != counts:
             wait_for_change(page, "areas", shown)
-        assert any(json.loads(layer(page, "significant"))["xs"][0]) == (year == 1989)
+        assert any(json.loads(layer(page, "ordinary"))["xs"][0]) == (year == 1989)
         handle.press("ArrowLeft")
 
     expect(page.get_by_role("button", name="What could a scan have missed? →")).to_be_hidden()
@@ -50,8 +50,7 @@ def test_the_edges_and_a_clicked_source(page, site, new_york):
     expect(page.locator(".strip tr", has_text="Cluster 1").locator(".survives")).to_have_count(4)
     assert "hover_5" in json.loads(layer(page, "areas"))
     page.get_by_role("button", name="Is the risk raised near a source?").click()
-    expect(page.locator(".finding")).to_contain_text("around the source at")
-    settle(page)
+    settle(page, "waiting")
     source = AreaMap(new_york).shapes[0].centroid
     page.mouse.click(*pixel(page, source.x, source.y))
     expect(page.locator(".finding")).to_contain_text("source at Binghamton")
@@ -60,9 +59,9 @@ def test_the_edges_and_a_clicked_source(page, site, new_york):
 def test_one_click_applies_a_remedy_and_the_address_keeps_it(page, site):
     visit(page, site, "scan")
     expect(page.locator(".finding")).to_contain_text("Within ordinary variation")
-    expect(page.locator(".warning", has_text="overdispersed")).to_contain_text("Press “Allow for overdispersion”")
+    expect(page.locator(".warning", has_text="overdispersed")).to_contain_text("The verdict allows for that")
     page.get_by_role("button", name="Allow for overdispersion").click()
-    expect(page.locator(".warning", has_text="Press")).to_have_count(0)
+    expect(status(page, "final")).to_contain_text("after adjusting for overdispersion")
     expect(page.locator(".finding")).to_contain_text("Within ordinary variation")
     settle(page)
     expect(page.locator(".warning", has_text="overdispersed")).to_have_count(0)
@@ -71,14 +70,18 @@ def test_one_click_applies_a_remedy_and_the_address_keeps_it(page, site):
     page.wait_for_url("**/scan?allow_overdispersion=true")
     page.reload()
     expect(page.locator(".finding")).to_have_text(finding)
+    settle(page)
+    page.locator("a[href*=scan_power]").first.dispatch_event("click")  # from the header, and not by the scan's button
+    expect(page.get_by_label("Allow for overdispersion")).to_be_checked()
+    page.wait_for_url("**/scan_power?*allow_overdispersion=true*")
 
 
 def test_the_scan_opens_adjusted_for_time_unless_its_address_says_otherwise(page, site):
     visit(page, site, "scan")
     page.get_by_label("Example").select_option("Synthetic outbreak, over ten years")
-    expect(page.locator(".finding")).to_contain_text("after adjusting for the time trend")
+    expect(status(page, "final")).to_contain_text("after adjusting for the time trend")
     settle(page)
     assert page.locator(".rows").evaluate("table => table.scrollWidth <= table.clientWidth")
     visit(page, site, "scan?example=Synthetic+outbreak,+over+ten+years&analysis=space_time")
     expect(page.locator(".finding")).to_contain_text("from 2016 to 2017")
-    expect(page.locator(".finding")).not_to_contain_text("time trend")
+    expect(status(page, "final")).not_to_contain_text("time trend")

@@ -31,8 +31,8 @@ def test_each_power_slider_changes_the_map(page, site):
         assert layer(page, "power") != before
 
 
-@pytest.mark.parametrize("route", ["scan", "glm"])
-def test_fractpop_and_alpha_change_the_outlines_and_keep_the_zoom(page, site, route):
+@pytest.mark.parametrize(("route", "outline"), [("scan", "ordinary"), ("glm", "significant")])
+def test_fractpop_and_alpha_change_the_outlines_and_keep_the_zoom(page, site, route, outline):
     visit(page, site, route)
     whole = view(page)
     page.mouse.move(790, 500)
@@ -41,9 +41,9 @@ def test_fractpop_and_alpha_change_the_outlines_and_keep_the_zoom(page, site, ro
     zoomed = view(page)
     assert zoomed[1] - zoomed[0] < 0.9 * (whole[1] - whole[0])
     for label, stop in (("alpha", 0.7), ("fractpop", 0.05)):
-        before = layer(page, "significant")
+        before = layer(page, outline)
         drag(page, label, stop)
-        wait_for_change(page, "significant", before)
+        wait_for_change(page, outline, before)
         settle(page)
     # The checks' warnings come with the last result, and the map is laid out again a moment after them.
     wait_for_height(page, zoomed[5])

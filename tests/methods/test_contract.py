@@ -40,7 +40,7 @@ EXAMPLES = {
     "scan power": lambda: sd.ScanPower(counties(), fractpop=0.1, n_simulations=70),
     "tango": lambda: sd.Tango(counties(), kappa=30_000, n_simulations=300),
     "stone": lambda: sd.Stone(counties(), source="37007", n_simulations=300),
-    "inquiry": lambda: sd.Inquiry(counties(), source="Wadesboro", radius=45_000, n_simulations=300),
+    "inquiry": lambda: sd.Inquiry(counties(), source="Roanoke Rapids", radius=45_000, n_simulations=300),
     "inquiry in time": lambda: sd.Inquiry(
         sd.datasets.synthetic_outbreak(), study_area="Catawba", named_beforehand=True
     ),

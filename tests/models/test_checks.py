@@ -48,7 +48,7 @@ def test_overdispersion_is_told_everywhere_and_a_cluster_alone_is_not(name, tmp_
     assert html.escape(result.failed_checks[0].statement) in page
     assert not any(f"{name}=" in page for name in warning.settings)
     unchecked = model.copy(checks=False).run()
-    assert (len(unchecked.checks), unchecked.warnings, unchecked.summary) == (0, (), unchecked.finding)
+    assert (len(unchecked.checks), unchecked.warnings, "Caution" in unchecked.summary) == (0, (), False)
     clustered = [run(TESTS[name], MAPS.counts(rng, 5000, MAPS.planted(rng, 2), outside_rate=1)) for _ in range(20)]
     assert np.mean([result.checks["passed"] for result in clustered], axis=0).min() >= 0.85
 
@@ -130,8 +130,8 @@ def test_smooth_risk_is_told_where_the_family_allows_only_for_independent_variat
 
 def test_a_check_states_its_level(new_york):
     findings = run(sd.Scan, new_york).checks.set_index("check")["finding"]
-    assert "this check fails at 0.07" in findings["overdispersion"]
-    assert "this check fails at 0.02" in findings["spatial_correlation"]
+    assert "level 0.07" in findings["overdispersion"]
+    assert "level 0.02" in findings["spatial_correlation"]
 
 
 def test_no_check_depends_on_alpha(new_york):
@@ -159,11 +159,12 @@ def test_a_page_offers_the_remedy(screen, model, label, setting):
     model = model(np.random.default_rng(6)).copy(n_simulations=99)
     shown = screen(model)
     assert shown.view.offer(model.result).startswith(label)
-    assert f"“{label}" in shown.text()
+    told = "The verdict allows for that" if setting == "allow_overdispersion" else f"“{label}"
+    assert told in shown.text()
     shown.view.accept()
     shown.settle()
     assert model.result.settings[setting]
-    assert f"“{label}" not in shown.text()
+    assert told not in shown.text()
 
 
 def lattice(rng, risks, periods=(2020,), mean=20):

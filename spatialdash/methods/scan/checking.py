@@ -17,8 +17,9 @@ _ALLOW = Advice(
     "Allow for overdispersion",
     (("allow_overdispersion", True),),
     _ALLOWED_FOR,
+    is_reassuring=True,
 )
-_CORRELATED = Advice(f"{_ALLOWED_FOR} A covariate may explain it.")
+_CORRELATED = Advice(f"{_ALLOWED_FOR} A covariate may explain it.", is_reassuring=True)
 _CASES_TOGETHER = Advice(
     "Look for duplicate records, and for cases that were reported together or share a household.",
     next_step="Next, look for duplicate or linked cases, which could explain it.",

@@ -12,7 +12,7 @@ from ...data.satscan.project import ProjectData
 from ...models.areas import kind_of
 from ...models.base import dashboard_type
 from ...models.method import Method
-from ...models.wording import distance
+from ...models.wording import adjusted_for, distance
 from ...views.controls.widgets import Fold, button, section
 from ...views.frame.areas import Examples
 from ...views.frame.clusters import TABLE_TITLE, ClusterDashboard
@@ -272,7 +272,7 @@ class ScanDashboard(ClusterDashboard):
             "" if family.has_denominator else "colors show the cluster's periods",
             "" if settings["radius"] is None else f"within {distance(settings['radius'], result.data.distance_unit)}",
         ]
-        unusual.append(f"alpha {result.alpha:g}")
+        unusual += [adjusted_for(result.adjustments).strip(), f"alpha {result.alpha:g}"]
         return ", ".join([*filter(None, unusual), super().describe(result)])
 
     def show(self, result: Any) -> None:

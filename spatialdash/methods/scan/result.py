@@ -41,7 +41,7 @@ class ScanResult(ClusterResult):
     for the selection, with its 95% confidence interval from `rr_low` to `rr_high`.
 
     `p_value` tests a cluster against chance, and `p_overdispersed` against the ordinary variation of this map's risks,
-    by the `weighted_statistic` of its strongest part, whose ids are in `core`. The `verdict` is "unusual" if it passes
+    by the `weighted_statistic` of its strongest part, which is its `core`. The `verdict` is "unusual" if it passes
     both, "ordinary" if it passes only the first, and otherwise "chance". Where the checks were skipped, a significant
     cluster has no verdict. Points, and cases with no population, have only the first test.
 
@@ -163,9 +163,12 @@ class ScanResult(ClusterResult):
         return finding(self)
 
     @property
-    def summary(self) -> str:
-        """The `finding`, the cluster's size, the tally of the clusters, and a caution for each check that failed."""
-        return sentences(self.finding, details(self, self.adjustments), self._cautions)
+    def account(self) -> str:
+        """The `finding`, the cluster's size, and the tally of the clusters.
+
+        :meta private:
+        """
+        return sentences(self.finding, details(self, self.adjustments))
 
     @property
     def adjustments(self) -> list[str]:
@@ -241,6 +244,21 @@ class ScanResult(ClusterResult):
         if self.data.is_prevalence:
             areas["population"] = self.data.by_period("population")[:, chosen].sum(axis=1)
         return self._shown(with_smr(areas.assign(cases=cases, expected=expected), of=self.data))
+
+    def core(self, cluster: int = 1) -> list[str]:
+        """The ids of the part of a cluster that stands out most from ordinary variation, and so gives its verdict.
+
+        Under suppression it is the whole cluster, as a core would tell which areas have the most cases.
+
+        Parameters
+        ----------
+        cluster : int, default 1
+            Its number in `clusters`.
+        """
+        row = self._clusters.iloc[self._rows([cluster])[0]]
+        if self.suppress or not isinstance(core := row.get("core_zone"), Zone) or core.center < 0:
+            return list(row["areas"])
+        return list(self.data.column("id")[core.areas])
 
     def with_alpha(self, alpha: float) -> Self:
         """The same result marked at another `alpha`. Nothing is simulated again, so it loses `oliveira_f`.
@@ -418,8 +436,7 @@ class ScanResult(ClusterResult):
         if "p_gumbel" not in table:
             return table
         # A Gumbel p-value is the statistic in another form, and so is that of several data sets their counts.
-        # A core tells which of a cluster's areas have the most cases.
-        hidden = ["p_gumbel", "core", *(["llr", "statistic"] if settings["data_sets"] is not None else [])]
+        hidden = ["p_gumbel", *(["llr", "statistic"] if settings["data_sets"] is not None else [])]
         coarse = ["p_value", "p_overdispersed", "recurrence"] if self._has_tail else []
         if self._has_few_hidden:  # the variation that it allows for is fitted to the single counts
             coarse += ["p_overdispersed", *["recurrence"] * self._allows]
@@ -435,7 +452,7 @@ class ScanResult(ClusterResult):
 
     def _areas(self) -> gpd.GeoDataFrame:
         table = super()._areas()
-        table["verdict"] = table["cluster"].map(self._listed.set_index("cluster")["verdict"]).astype(object)
+        table["verdict"] = table["cluster"].map(self._listed.set_index("cluster")["verdict"])
         if self._times_in is None:
             return table
         shares = self._times_in / self.n_redrawn
@@ -462,7 +479,7 @@ class ScanResult(ClusterResult):
     @cached_property
     def _marked(self) -> pd.DataFrame:
         found, p_values = self._clusters, self._p_values
-        table = found.drop(columns=["p_variation", "weighted_statistic", "core", "core_zone"], errors="ignore")
+        table = found.drop(columns=["p_variation", "weighted_statistic", "core_zone"], errors="ignore")
         table = table.assign(areas=found["areas"].map(list).astype(object), p_value=p_values["p_value"])
         table["significant"] = p_values[self._test] <= self.alpha
         against_variation = p_values["p_value"] * np.nan
@@ -471,14 +488,13 @@ class ScanResult(ClusterResult):
         elif self.has_verdicts:
             against_variation = p_values["p_value"]
         verdicts = [verdict_of(*pair, self.alpha) for pair in zip(table["p_value"], against_variation, strict=True)]
-        table["verdict"] = pd.Series(verdicts, dtype=object)
+        table["verdict"] = pd.Series(verdicts, dtype=None if any(verdicts) else object)
         table[COLUMNS] = self._sizes(table)
         if self._settings["prospective"]:
             table["recurrence"] = self._settings["aggregate"] / table[self._test]
         table["p_gumbel"] = p_values["p_gumbel"]
         if self._varied is not None:
             table["weighted_statistic"] = found.get("weighted_statistic", np.nan)
-            table["core"] = found["core"].map(list).astype(object) if "core" in found else None
         return table.drop(columns="extra_variance", errors="ignore")
 
     def _sizes(self, table: pd.DataFrame) -> np.ndarray:

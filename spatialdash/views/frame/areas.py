@@ -270,10 +270,10 @@ def _with_button(check: Check, offered: Advice | None) -> str:
     """A failed check's warning, with a button's name in place of the keywords for a script."""
     if not check.advice.settings:
         return check.finding
+    if check.advice.is_reassuring:  # the button is then no urgent matter
+        return f"{check.statement} {check.advice.in_words}"
     if check.advice != offered:
         return f"{check.statement} Its remedy is offered after “{offered and offered.label}”."
-    if check.advice.in_words:
-        return f"{check.statement} {check.advice.in_words} Press “{check.advice.label}” to redraw the clusters by it."
     return f"{check.statement} Press “{check.advice.label}”."
 
 

@@ -63,7 +63,7 @@ def test_the_statistic_of_each_core_equals_the_dense_one():
     for cluster in result.clusters[:8].itertuples():
         is_within = ~(np.array(zones) & ~np.isin(data.column("id"), cluster.areas)).any(axis=1)
         assert cluster.weighted_statistic == pytest.approx(values[is_within].max(), 1e-5)
-        assert set(cluster.core) <= set(cluster.areas)
+        assert set(result.core(cluster.cluster)) <= set(cluster.areas)
 
 
 @settings(max_examples=12, deadline=None)
@@ -238,8 +238,9 @@ def test_allowing_for_variation_draws_a_cluster_by_the_weighted_statistic():
     zone = MAPS.distances[40].argsort().argsort() < 3
     slope = np.exp(-MAPS.distances[40] / 250_000)
     data = MAPS.on_polygons(np.random.default_rng(6), 50_000, slope * np.where(zone, 1.9, 1))
-    plain, allowed = (scan(data, allow_overdispersion=allow).clusters.iloc[0] for allow in (False, True))
-    assert set(allowed["areas"]) == set(plain["core"]) == set(MAPS.places["id"][zone])
+    results = [scan(data, allow_overdispersion=allow) for allow in (False, True)]
+    plain, allowed = (result.clusters.iloc[0] for result in results)
+    assert set(allowed["areas"]) == set(results[0].core()) == set(MAPS.places["id"][zone])
     assert plain["n_areas"] > 6
     assert plain["verdict"] == allowed["verdict"] == "unusual"
 

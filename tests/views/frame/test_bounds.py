@@ -29,6 +29,7 @@ from spatialdash.views.upload.drop_zone import Uploads
 
 # Before you add a setting here, make sure of what the comment says of it.
 WITHOUT_CEILING = {
+    "n_diseases",
     # These are compared with, or multiply, other numbers, and so cost nothing.
     *("suppress", "min_cases", "min_risk", "min_areas", "min_duration", "aggregate", "threshold", "signal"),
     *("kappa", "sigma", "geocoding_error", "reported_radius"),

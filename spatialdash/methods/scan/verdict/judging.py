@@ -63,15 +63,9 @@ class Judge:
                 cores[row], p_values[row] = later_cores[row], retested[row]
         variances = np.zeros(len(clusters))
         variances[is_candidate] = (self.second or self).test.extra_variances(clusters[is_candidate])
-        ids = self.test.searches.cells.data.column("id")
-        members = [
-            tuple(ids[core.areas]) if core and core.center >= 0 else own
-            for core, own in zip(cores, clusters["areas"], strict=True)
-        ]
         return {
             "p_variation": p_values,
             "weighted_statistic": statistics,
-            "core": pd.Series(members, clusters.index, object),
             "core_zone": pd.Series(cores, clusters.index, object),
             "extra_variance": variances,
         }
