@@ -24,6 +24,7 @@ def test_five_percent_of_null_maps_have_a_cluster(new_york, model, settings, n_m
             fractpop=0.15,
             n_simulations=199,
             seed=seed,
+            checks=False,
             **settings,
         )
         .run()

@@ -54,7 +54,8 @@ def test_false_alarms_on_shuffled_cases_and_controls():
     )
     maps = (sd.read_areas(table.assign(cases=rng.binomial(table["population"], 0.4))) for _ in range(400))
     p = [
-        sd.Scan(m, family="binomial", n_simulations=59, seed=k).run().clusters["p_value"][0] for k, m in enumerate(maps)
+        sd.Scan(m, family="binomial", n_simulations=59, seed=k, checks=False).run().clusters["p_value"][0]
+        for k, m in enumerate(maps)
     ]
     print(f"false alarms: {np.mean(np.array(p) <= 0.05):.1%}")
     assert 0.02 <= np.mean(np.array(p) <= 0.05) <= 0.08

@@ -154,7 +154,7 @@ def test_the_false_alarm_rate_holds(kind):
     alarms, kind = 0, {"analysis": None if "family" in kind else "spatial"} | kind
     for seed in range(n_maps):
         areas = slow.with_cases(template, rng.binomial(rows["population"], 0.04))
-        alarms += sd.Scan(areas, n_simulations=19, alpha=0.25, seed=seed, **kind).run().standing.any()
+        alarms += sd.Scan(areas, n_simulations=19, alpha=0.25, seed=seed, checks=False, **kind).run().standing.any()
     low, high = binom.interval(0.995, n_maps, 0.25)
     assert low <= alarms <= high
 

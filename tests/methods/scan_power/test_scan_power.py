@@ -25,7 +25,7 @@ def scanned_power(areas, planted, risk, n_maps, null, **settings):
 def test_it_agrees_with_scanning_planted_data_sets_at_five_areas_of_new_york(new_york):
     """benchmarks/scans.py does the same with more data sets."""
     result = sd.ScanPower(new_york, fractpop=0.15, cluster_size=10, relative_risk=2.2, n_simulations=384).run()
-    areas, null, n = result.areas, sd.Scan(new_york, fractpop=0.15, n_simulations=9999).run().null, 100
+    areas, null, n = result.areas, sd.Scan(new_york, fractpop=0.15, n_simulations=9999, checks=False).run().null, 100
     for row in (0, 70, 140, 210, 280):
         planted, power = result.planted(areas["id"][row]), areas["power"][row]
         assert (planted[0], len(planted)) == (areas["id"][row], 10)

@@ -29,10 +29,9 @@ from spatialdash.views.upload.drop_zone import Uploads
 
 # Before you add a setting here, make sure of what the comment says of it.
 WITHOUT_CEILING = {
-    "n_diseases",
     # These are compared with, or multiply, other numbers, and so cost nothing.
     *("suppress", "min_cases", "min_risk", "min_areas", "min_duration", "aggregate", "threshold", "signal"),
-    *("kappa", "sigma", "geocoding_error", "reported_radius"),
+    *("kappa", "sigma", "geocoding_error", "reported_radius", "n_diseases"),
     # The size of the data bounds these, or the code that allocates for them calls `claim` or refuses them.
     *("radius", "max_areas", "max_duration", "k", "cluster_size", "step", "bandwidth", "relative_risk", "n_tested"),
 }
