@@ -166,6 +166,8 @@ def test_rows_are_chosen_on_the_page(page, site, tmp_path):
     page.get_by_role("button", name="Remove").click()
     expect(page.get_by_role("button", name="Remove")).to_have_count(0)
     page.locator("input[type=file]").set_input_files(path)
+    expect(page.locator(".error")).to_contain_text("seems to hold survey weights")
+    page.wait_for_timeout(500)  # a click is lost if it comes in the instant in which the button is drawn
     page.get_by_role("button", name="Survey weights: Weight").click()
     expect(page.locator(".finding")).to_contain_text("Read 54 cases in 3 areas, with a population of 81")
     page.locator(".onward").get_by_role("link", name="Scan").click()
