@@ -159,12 +159,11 @@ def test_a_page_offers_the_remedy(screen, model, label, setting):
     model = model(np.random.default_rng(6)).copy(n_simulations=99)
     shown = screen(model)
     assert shown.view.offer(model.result).startswith(label)
-    told = "The verdict allows for that" if setting == "allow_overdispersion" else f"“{label}"
-    assert told in shown.text()
+    assert f"“{label}" in shown.text()
     shown.view.accept()
     shown.settle()
     assert model.result.settings[setting]
-    assert told not in shown.text()
+    assert f"“{label}" not in shown.text()
 
 
 def lattice(rng, risks, periods=(2020,), mean=20):
