@@ -143,7 +143,6 @@ class Report:
         return {
             "title": self.title,
             "finding": result.summary,
-            "brief": result.finding,
             "pictures": {caption: base64.b64encode(png).decode() for caption, png in self.pictures().items()},
             "warnings": doubts,
             "sections": self.sections() | self._checks(),

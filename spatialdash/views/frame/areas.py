@@ -271,7 +271,9 @@ def _with_button(check: Check, offered: Advice | None) -> str:
     if not check.advice.settings:
         return check.finding
     if check.advice.is_reassuring:  # the button is then no urgent matter
-        button = f" Press “{check.advice.label}” to redraw the clusters by it." * (check.advice == offered)
+        button = f" Press “{check.advice.label}” to let it also decide which clusters are significant." * (
+            check.advice == offered
+        )
         return f"{check.statement} {check.advice.in_words}{button}"
     if check.advice != offered:
         return f"{check.statement} Its remedy is offered after “{offered and offered.label}”."
