@@ -17,6 +17,7 @@ import starting
 import statsmodels.api as sm
 
 import spatialdash as sd
+from spatialdash.data.boundaries import boundaries
 from spatialdash.models.zones import ZoneRules
 from spatialdash.runtime.pool import CORES
 
@@ -55,6 +56,7 @@ def rows(yardstick):
     yield "Poisson scan, 3,000 areas, 999 replicates", ratio(yardstick["scan_seconds"](table), poisson), "100×"
     checked = seconds(scan.copy(checks=True), 7)
     yield "the same with its checks, over the time without", f"{checked / poisson:.1f}×", "–"
+    yield "all US counties, whose risks vary: with the verdict, over the time without", verdict_ratio(), "3×"
     power = seconds(sd.datasets.fort_dodge(), 3)
     yield "power study, 8/428, 128² cells, 10,000 simulations", ratio(yardstick["power_seconds"](), power), "60×"
     for analysis in ("surface", "scan", "focused"):
@@ -81,6 +83,20 @@ def rows(yardstick):
     n_large, n_usual = (ZoneRules(model.areas, 0.5, None, None).zones([]).lengths.sum() for model in (large, scan))
     each = took / n_large / (poisson / n_usual)
     yield "scan of 30,000 areas: cost per zone, over that of 3,000", f"{took:.0f} s: {each:.1f}×", "2×"
+
+
+def verdict_ratio():
+    """On made-up counts, whose risks vary by 10% from county to county and by 15% over broad regions."""
+    counties = boundaries("us_counties").query("id < '60' and replaces == ''")
+    x, y = counties.to_crs(5070).centroid.get_coordinates().to_numpy().T
+    rng = np.random.default_rng(0)
+    population = rng.lognormal(10.2, 1.4, len(counties)).round()
+    risks = np.exp(rng.normal(0, 0.1, len(counties)) + 0.15 * np.sin(x / 3e5) * np.cos(y / 4e5))
+    table = counties[["id", "geometry"]].assign(population=population, cases=rng.poisson(6e-4 * population * risks))
+    with warnings.catch_warnings(action="ignore", category=sd.DataWarning):
+        scan = sd.Scan(sd.read_areas(table))
+        plain, judged = seconds(scan.copy(checks=False), 5), seconds(scan, 5)
+    return f"{judged:.2f} s against {plain:.2f} s: {judged / plain:.1f}×"
 
 
 def yardstick_path(parser):
