@@ -11,6 +11,7 @@ from ..data.errors import DataError, fix, keyword, public
 from ..data.phrases import listing, number
 from ..data.points import PointData
 from ..stats.ratios import binomial_interval, exact_interval
+from ..stats.variation.fields import Neighbors
 from . import suppression
 from .base import Model, R, claim_run
 from .signatures import data_setting
@@ -177,3 +178,8 @@ def with_smr(table: pd.DataFrame, confidence: float = 0.95, *, of: AreaData | No
         counts, back = np.unique(cases, return_inverse=True)
         low, high = (limit[back] for limit in exact_interval(counts, confidence))
     return table.assign(smr=cases / expected, smr_low=low / expected, smr_high=high / expected, **shares)
+
+
+def neighbors_on_map(data: AreaData) -> Neighbors:
+    """The neighbors over which ordinary variation is correlated."""
+    return Neighbors(data.ground.flat, data.touching if data.has_polygons else None)

@@ -141,7 +141,7 @@ class ClusterResult(CheckedResult):
     @property
     def strengths(self) -> np.ndarray:
         """Each cluster's test statistic, to compare with `null`."""
-        return _strengths(self.clusters).copy()
+        return statistics_of(self.clusters)
 
     @property
     def periods(self) -> pd.Index:
@@ -228,14 +228,15 @@ class ClusterResult(CheckedResult):
         return np.array([closed[cells].any() for cells in self._members], bool)
 
     def _with_p_values(self, found: pd.DataFrame) -> pd.DataFrame:
-        p_value = p_values(_strengths(found), self._null)
+        p_value = p_values(statistics_of(found), self._null)
         return found.assign(
             areas=found["areas"].map(list).astype(object), p_value=p_value, significant=p_value <= self.alpha
         )
 
 
-def _strengths(found: pd.DataFrame) -> np.ndarray:
-    return found["statistic" if "statistic" in found else "llr"].to_numpy()
+def statistics_of(clusters: pd.DataFrame) -> np.ndarray:
+    """The statistic of each cluster, after any penalty."""
+    return clusters["statistic" if "statistic" in clusters else "llr"].to_numpy(copy=True)
 
 
 def cluster_table(

@@ -125,32 +125,21 @@ def sentences(*texts: str) -> str:
     return " ".join(filter(None, texts))
 
 
-def cluster_sentence(
-    result: Any,
-    covariates: Sequence[str] = (),
-    sought: str = "more",
-    remark: str = "",
-    test: str = "p_value",
-    evidence: str = "",
-    zone: str = "zone",
-) -> str:
-    """Where the most likely cluster is, its counts, any `remark` on them, and its p-value in the column `test`.
-
-    Any `evidence` is written in place of the p-value of a significant cluster. `zone` says what was tried.
-    """
+def cluster_sentence(result: Any, covariates: Sequence[str] = (), remark: str = "") -> str:
+    """Where the most likely cluster is, its counts, any `remark` on them, and its p-value."""
     clusters, alpha = result.clusters, result.alpha
     adjusted = adjusted_for(covariates)
     if clusters.empty and result.has_unlisted:
         return unlisted_sentence(result, adjusted)
     if clusters.empty:
-        return f"No cluster{adjusted}: no {zone} has {sought} {noun_of(result.data)}s than expected."
+        return f"No cluster{adjusted}: no zone has more {noun_of(result.data)}s than expected."
     best = clusters.iloc[0]
     kind = "deficit" if best.get("direction") == "low" else "excess"
     place = zone_place(best, result.data)
     counts = against_expected(best, result.data) + remark
     if not result.n_completed:
         return f"Not tested: the strongest {kind}{adjusted} is in {place}, with {counts}."
-    p_value = p_text(best[test], alpha)
+    p_value = p_text(best["p_value"], alpha)
     if not (n_significant := clusters["significant"].sum()):
         return (
             f"No significant cluster at alpha {alpha:g}{adjusted}: the strongest {kind}, {counts} in {place}, "
@@ -158,10 +147,9 @@ def cluster_sentence(
         )
     found = f"{counted(n_significant, 'significant cluster')} at alpha {alpha:g}{adjusted}: "
     found += f"{'the most likely is ' if n_significant > 1 else ''}{place}, with {counts}"
-    if pd.isna(best[test]):
+    if pd.isna(best["p_value"]):
         return f"{found}."
-    evidence = evidence or f"p = {p_value}, from {replicates(result.n_completed)}"
-    return f"{found} ({evidence})."
+    return f"{found} (p = {p_value}, from {replicates(result.n_completed)})."
 
 
 def distance(length: float, unit: str) -> str:

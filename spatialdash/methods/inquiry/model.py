@@ -9,11 +9,10 @@ import numpy as np
 import param
 
 from ...data.errors import DataError, keyword
-from ...models.areas import AreaModel, note_fractions
+from ...models.areas import AreaModel, neighbors_on_map, note_fractions
 from ...models.base import MonteCarloModel, claim_run
 from ...settings import Centers, Names, Positive, Probability
 from ...stats.search import Search, Statistic
-from ...stats.variation.fields import Neighbors
 from ...stats.variation.weighted_search import WeightedSearch
 from ...stats.zones import Circles, allowed, built
 from .comparison import Comparison, compare, dispersion_of
@@ -175,9 +174,7 @@ class Inquiry(AreaModel[InquiryResult], MonteCarloModel[InquiryResult]):
         """One area that was named beforehand has a test that needs neither its neighbors nor replicates."""
         if not counts.shows_variation or (self.named_beforehand and counts.inside.sum() == 1):
             return None
-        data = self.areas
-        neighbors = Neighbors(data.ground.flat, data.touching if data.has_polygons else None)
-        return Weighted.fitted(counts, neighbors, was_picked=not self.named_beforehand)
+        return Weighted.fitted(counts, neighbors_on_map(self.areas), was_picked=not self.named_beforehand)
 
     def _most_areas(self, place: Place) -> int:
         """On a large map, the circles are limited in their number of areas too."""

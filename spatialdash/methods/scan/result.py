@@ -13,7 +13,7 @@ from ...data.periods import unit_of
 from ...data.phrases import counted
 from ...models.areas import with_smr
 from ...models.checks import count_clear
-from ...models.clusters import ClusterResult
+from ...models.clusters import ClusterResult, statistics_of
 from ...models.suppression import Claim, Gate
 from ...models.suppression.rounding import rounded, rounded_counts
 from ...models.trends import TimePattern
@@ -29,7 +29,7 @@ from .searches import Searches
 from .significance import Significance
 from .sizes import COLUMNS, Selection
 from .verdict.finding import details, finding
-from .verdict.judging import Judge, Simulate, statistics_of
+from .verdict.judging import Judge, Simulate
 from .verdict.ordinary import OrdinaryTest
 
 
@@ -310,7 +310,8 @@ class ScanResult(ClusterResult):
         :meta private:
         """
         found = weighted.clusters(zones, self.critical_value)
-        found = [zone for zone in found if zone.strength > self.plain_critical_value(self.alpha)]
+        by_chance = self.plain_critical_value(self.alpha)
+        found = [zone for zone in found if zone.strength > by_chance]
         found += [zone for zone in self._selection.zones if not any(map(zone.overlaps, found))]
         selection = replace(self._selection, searches=weighted, zones=found)
         return replace(self, _clusters=weighted.table(found), _selection=selection)

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ....models.checks import clear_level
+from ....models.clusters import statistics_of
 from ....stats.montecarlo import Simulator
 from ..families.base import Zone
 from ..significance import Significance
@@ -75,11 +76,6 @@ class Judge:
             return [None] * len(clusters), statistics_of(clusters)
         cores = self.test.cores(clusters)
         return cores, _strengths(cores)
-
-
-def statistics_of(clusters: pd.DataFrame) -> np.ndarray:
-    """The plain statistics, after any penalty."""
-    return clusters.get("statistic", clusters["llr"]).to_numpy(copy=True)
 
 
 def _strengths(cores: list[Zone | None]) -> np.ndarray:

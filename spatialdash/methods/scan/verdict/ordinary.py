@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from ....models.areas import rows_of
+from ....models.areas import neighbors_on_map, rows_of
 from ....stats.scan import Maxima
 from ....stats.search import Search
 from ....stats.variation.fields import Neighbors
@@ -137,10 +137,9 @@ class OrdinaryTest:
 
 def neighbors_of(cells: Cells) -> Neighbors:
     """In time alone, the map is one area."""
-    data = cells.data
     if cells.pooled:
         return Neighbors(np.zeros((1, 2)))
-    return Neighbors(data.ground.flat, data.touching if data.has_polygons else None)
+    return neighbors_on_map(cells.data)
 
 
 def with_own_risks(cells: Cells, counts: Counts, aside: Sequence[Zone]) -> Counts:
