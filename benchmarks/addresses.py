@@ -8,7 +8,7 @@ import param
 
 from spatialdash import sampling
 from spatialdash.methods import METHODS
-from spatialdash.projects.setting_texts import NEVER
+from spatialdash.projects.setting_texts import stored_settings
 
 ROUTES = [*METHODS, "teaching", "data", "index"]
 TOWN = [-94.17, 42.5]  # the middle of the window of a power study that names no other
@@ -24,7 +24,7 @@ def address(rng, route):
     if route not in METHODS:
         return f"{route}?{urlencode({'lesson': _text(rng.choice([*range(1, 7)] * 4 + MALFORMED))})}"
     parameters = METHODS[route].model.param
-    names = rng.sample(sorted(set(parameters) - NEVER), rng.randint(1, 4))
+    names = rng.sample(sorted(stored_settings(METHODS[route].model)), rng.randint(1, 4))
     texts = {name: _text(value(rng, parameters[name])) for name in names}
     if rng.random() < 0.3:
         texts["example"] = rng.choice(_EXAMPLES)

@@ -24,7 +24,7 @@ from ..methods.scan.satscan import read_satscan
 from ..models.method import Method
 from ..projects.archive import is_saved_project, read_saved
 from ..runtime.remote import client_of
-from ..settings import Bandwidths, Centers, GammaPrior, Names, Shares, Table, Workers
+from ..settings import Centers, Table, form_of
 from .messages import flag_of
 from .reading_flags import LISTS, add_reading, reading_of
 
@@ -32,10 +32,6 @@ _EXAMPLES = {"new_york": bundled.new_york, "north_carolina": bundled.north_carol
 SOURCE_HELP = f"a table of counts, a line list, a saved or SaTScan project, or an example: {' or '.join(_EXAMPLES)}"
 READS_ITSELF = "A saved project says how its files are read. Leave out the flags for reading."
 
-_YES_OR_NO: dict[str, Any] = {"action": argparse.BooleanOptionalAction}
-_COLUMN: dict[str, Any] = {"metavar": "COLUMN"}
-_COLUMNS: dict[str, Any] = {"nargs": "+", "action": "extend", **_COLUMN}
-_FILE: dict[str, Any] = {"metavar": "FILE"}
 _SAMPLER_HELP = ' A sampler, such as "Normal([(x, y)], sigma=800, n=8) + Uniform(20)".'
 
 
@@ -66,8 +62,7 @@ def scheduler_of(options: dict[str, Any]) -> str | None:
 
 def settings_of(model: Any) -> list[str]:
     """The parameters that a flag can set."""
-    fitted = () if isinstance(getattr(model, "baseline", None), int) else ("baseline",)  # a regression, not a length
-    return [name for name in model.param if name not in ("name", model.data_name, *fitted)]
+    return [name for name in model.param if form_of(model.param[name]).flag is not None]
 
 
 def tables_of(model: Any) -> list[str]:
@@ -93,7 +88,10 @@ def add_method(parser: argparse.ArgumentParser, method: Method) -> None:
     for name in settings_of(method.model):
         parameter = method.model.param[name]
         group.add_argument(
-            flag_of(name), dest=f"setting_{name}", help=_help(parameter).replace("%", "%%"), **_kind(parameter)
+            flag_of(name),
+            dest=f"setting_{name}",
+            help=_help(parameter).replace("%", "%%"),
+            **form_of(parameter).flag or {},
         )
     if method.needs_data:
         add_reading(parser, [COUNTS, CASES] * ("areas" in method.takes) + [POINTS] * ("points" in method.takes))
@@ -183,28 +181,3 @@ def _help(parameter: param.Parameter) -> str:
     elif isinstance(default, bool):
         default = "on" if default else "off"
     return text if default in (None, [], "") or "By default" in text else f"{text} (default: {default})"
-
-
-def _kind(parameter: param.Parameter) -> dict[str, Any]:
-    if isinstance(parameter, param.Boolean):
-        return _YES_OR_NO
-    if isinstance(parameter, param.Integer | Workers):
-        return {"type": int, "metavar": "N"}
-    if isinstance(parameter, param.Number):
-        return {"type": float, "metavar": "X"}
-    if isinstance(parameter, param.Selector):
-        aliases = [alias for alias in getattr(parameter, "aliases", ()) if isinstance(alias, str)]
-        return {"choices": [*filter(None, parameter.objects), *aliases]}
-    if isinstance(parameter, Table):
-        return _FILE
-    if isinstance(parameter, Shares):
-        return {"nargs": "+", "type": float, "metavar": "X"}
-    if isinstance(parameter, Bandwidths):
-        return {"nargs": "+", "metavar": "X_OR_AUTO"}
-    if isinstance(parameter, GammaPrior):
-        return {"nargs": 2, "type": float, "metavar": ("SHAPE", "RATE")}
-    if isinstance(parameter, Names):
-        return _COLUMNS | {"metavar": "ID_OR_NAME"}
-    if isinstance(parameter, Centers):
-        return _COLUMNS | {"metavar": "ID_OR_X,Y"}
-    return _COLUMNS if isinstance(parameter, param.List) else {"metavar": "TEXT"}

@@ -12,6 +12,7 @@ import shapely
 from ..data.areas import AreaData
 from ..data.counts import read_areas
 from ..data.points import PointData, read_points
+from ..data.reading.described import example, made_by
 from ..data.reading.subject import Subject
 
 if TYPE_CHECKING:  # the examples import what they need, so that a scan starts without the power study
@@ -23,6 +24,7 @@ MADE_UP = Subject(outcome="an imaginary disease")
 FORT_DODGE_DESIGNS = ((8, 428), (18, 982), (2, 9998), (5, 23995), (92, 9908), (220, 23780), (183, 9817), (440, 23560))
 
 
+@example
 def new_york() -> AreaData:
     """Leukemia in 281 census tracts of eight counties in upstate New York, 1978–1982.
 
@@ -40,6 +42,7 @@ def new_york() -> AreaData:
     return _bundled("new_york", "Leukemia in upstate New York, 1978–82", "Waller and Gotway (2004)", meanings, LEUKEMIA)
 
 
+@example
 def north_carolina() -> AreaData:
     """Sudden infant deaths in the 100 counties of North Carolina, 1974–1978.
 
@@ -70,7 +73,7 @@ def _onondaga() -> AreaData:
     tracts = new_york()
     county = tracts.only(np.char.startswith(tracts.column("id").astype(str), "36067"))
     county.title = "Onondaga County, New York"
-    return county
+    return made_by(county, "sd.datasets.syracuse().controls.areas")
 
 
 def fort_dodge(*, n_cases: int = 8, n_controls: int = 428) -> "PowerStudy":
@@ -102,6 +105,7 @@ def fort_dodge(*, n_cases: int = 8, n_controls: int = 428) -> "PowerStudy":
     )
 
 
+@example
 def synthetic_points() -> PointData:
     """Simulated cases and controls in an imaginary valley with two towns and a lake.
 
@@ -121,6 +125,7 @@ def synthetic_points() -> PointData:
     return replace(points, title="Synthetic example: made-up people, with one planted cluster", subject=subject)
 
 
+@example
 def synthetic_outbreak() -> AreaData:
     """Simulated yearly counts of an imaginary disease in the counties of North Carolina, from 2011 to 2020.
 
@@ -139,6 +144,7 @@ def synthetic_outbreak() -> AreaData:
     )
 
 
+@example
 def synthetic_line_list() -> AreaData:
     """Simulated reports of an imaginary disease in the tracts of Onondaga County, New York, to 30 June 2024.
 

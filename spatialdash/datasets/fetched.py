@@ -6,6 +6,7 @@ from ..data.areas import AreaData
 from ..data.counts import read_areas
 from ..data.downloads import fetch, is_kept
 from ..data.formats.r_files import polygons, read_r
+from ..data.reading.described import example
 from ..data.reading.subject import Subject
 from .bundled import LEUKEMIA, described
 
@@ -18,6 +19,7 @@ _NEW_MEXICO = (
 )
 
 
+@example
 def pennsylvania() -> AreaData:
     """Lung cancer in the 67 counties of Pennsylvania in 2002, standardized by race, gender and age.
 
@@ -35,6 +37,7 @@ def pennsylvania() -> AreaData:
     return _described(areas, "Lung cancer in Pennsylvania, 2002", "SpatialEpi", subject, smoking="smokers")
 
 
+@example
 def scotland() -> AreaData:
     """Lip cancer among men in 56 districts of Scotland, 1975–1980. Coordinates are in km, with no CRS.
 
@@ -50,6 +53,7 @@ def scotland() -> AreaData:
     return _described(areas, "Lip cancer in Scotland, 1975–80", "SpatialEpi", subject, AFF="outdoor work")
 
 
+@example
 def new_york_unrounded(*, merged: bool = False) -> AreaData:
     """SpatialEpi's version of `new_york`: 592 cases, with unknown addresses shared out as fractional counts.
 
@@ -75,6 +79,7 @@ def new_york_unrounded(*, merged: bool = False) -> AreaData:
     )
 
 
+@example
 def navarre() -> AreaData:
     """Deaths of men from brain cancer in the 40 health zones of Navarre, Spain, 1988–1994. Many zones have none.
 
@@ -88,6 +93,7 @@ def navarre() -> AreaData:
     return _described(read_areas(table, id="ZBS"), "Brain cancer in Navarre", "DClusterm", subject)
 
 
+@example
 def new_mexico() -> AreaData:
     """Brain cancer in 32 counties of New Mexico by year, 1973–1991, with expected counts by age and sex.
 

@@ -14,7 +14,9 @@ from ..data.errors import keyword, warn
 from ..data.limits import claim, cores_that_fit
 from ..runtime.pool import is_local, local_cores
 from ..runtime.remote import address_of, client_of, n_threads
-from ..settings import Probability, Settings, Workers, values_of
+from ..settings import Probability, Settings, Workers, form, values_of
+from ..settings.base import check_links, is_same
+from ..settings.forms import MOST_REPLICATES
 from ..stats.montecarlo import Simulator, simulate
 from .results import Marked, Result, with_replicates
 from .signatures import WithKeywords
@@ -44,7 +46,12 @@ class Model(Settings, Generic[R], metaclass=WithKeywords):
     open_dashboard = None
 
     seed: int | None = param.Integer(
-        0, bounds=(0, None), allow_None=True, label="Random seed", doc="The same seed gives the same result."
+        0,
+        bounds=(0, None),
+        allow_None=True,
+        label="Random seed",
+        doc="The same seed gives the same result.",
+        metadata=form(ceiling=2**128),
     )
     workers: Any = Workers(None, doc="How many cores to use. By default all of them.")
 
@@ -55,10 +62,14 @@ class Model(Settings, Generic[R], metaclass=WithKeywords):
             raise TypeError(f"{type(self).__name__} takes {takes} by keyword.")
         if data:
             settings[name] = data[0]
-        if name and not isinstance(settings[name], type(self).param[name].class_):
-            kind = type(settings[name]).__name__
+        super().__init__(**settings)
+
+    def _completed(self, values: dict[str, Any]) -> dict[str, Any]:
+        name = self.data_name
+        if name and not isinstance(values[name], type(self).param[name].class_):
+            kind = type(values[name]).__name__
             raise TypeError(f"{name} is a {kind}. Pass it through spatialdash.read_{name} first.")
-        super().__init__(**self._defaults_for(settings.get(name)) | settings)
+        return self._defaults_for(values.get(name)) | values
 
     def run(self) -> R:
         """Run the analysis to its end.
@@ -85,6 +96,15 @@ class Model(Settings, Generic[R], metaclass=WithKeywords):
         """
         return None if self.open_dashboard is None else self.open_dashboard.finished()
 
+    @property
+    def code(self) -> str:
+        """A script that reads the data, runs these settings and leaves `result`.
+
+        What Python cannot spell out, such as a DataFrame that was read or a fitted baseline, stands under a name, and
+        a comment says to set it.
+        """
+        return resolve_name("spatialdash.projects.script:script_of")(self)
+
     def stream(self) -> Generator[R, None, None]:
         """Yield preliminary results as the replicates come in. Close the generator to stop the run.
 
@@ -104,6 +124,7 @@ class Model(Settings, Generic[R], metaclass=WithKeywords):
 
     def snapshot(self) -> Self:
         """A copy with a definite seed, which is drawn now if `seed` is None."""
+        check_links(self)
         return self.copy(seed=secrets.randbits(32) if self.seed is None else self.seed)
 
     def _steps(self) -> Generator[R | None, None, None]:
@@ -150,7 +171,9 @@ class Model(Settings, Generic[R], metaclass=WithKeywords):
         return self.__panel__()._repr_mimebundle_(include, exclude)
 
     def __repr__(self) -> str:
-        return f"{type(self).__name__}({', '.join(f'{k}={v!r}' for k, v in self._settings().items())})"
+        data = [_brief(getattr(self, self.data_name))] if self.data_name else []
+        changed = [f"{name}={_brief(value)}" for name, value in changed_settings(self).items()]
+        return f"{type(self).__name__}({', '.join([*data, *changed])})"
 
     __str__ = __repr__
 
@@ -166,7 +189,11 @@ class MonteCarloModel(Model[R]):
         doc="The chance of a false alarm that you accept.",
     )
     n_simulations: int = param.Integer(
-        999, bounds=(0, None), label="Monte Carlo replicates", doc="More replicates give a more precise p-value."
+        999,
+        bounds=(0, None),
+        label="Monte Carlo replicates",
+        doc="More replicates give a more precise p-value.",
+        metadata=form(ceiling=MOST_REPLICATES),
     )
 
     def _unused(self) -> set[str]:
@@ -188,6 +215,25 @@ class MonteCarloModel(Model[R]):
             for batch in batches:
                 result = with_replicates(result, batch)
                 yield result
+
+
+def defaults_of(model: Model[Any]) -> dict[str, Any]:
+    """The value that each setting has if it is left out, given the model's data."""
+    usual = {name: type(model).param[name].default for name in model._settings()}
+    return usual | model._defaults_for(getattr(model, model.data_name, None))
+
+
+def changed_settings(model: Model[Any]) -> dict[str, Any]:
+    """The settings that differ from their defaults, apart from the data."""
+    defaults = defaults_of(model)
+    return {name: value for name, value in model._settings().items() if not is_same(value, defaults[name])}
+
+
+def _brief(value: Any) -> str:
+    """The `repr` of a value, or its type if that would take several lines or spell out many shapes."""
+    text = repr(value.tolist() if isinstance(value, np.ndarray) else value)
+    is_long = "\n" in text or (len(text) > 300 and not isinstance(value, Settings))
+    return f"<{type(value).__name__}>" if is_long else text
 
 
 def dashboard_type(kind: type[Model[Any]]) -> Any:

@@ -6,10 +6,16 @@ from typing import Any, dataclass_transform
 import param
 from param.parameterized import ParameterizedMetaclass
 
+from ..settings import form
 
-def data_setting(kinds: Any, *, doc: str, kw_only: bool) -> Any:
-    """The setting that holds a model's data. To a type checker it is required, and may be given by position."""
-    return param.ClassSelector(class_=kinds, allow_None=False, instantiate=False, doc=doc)
+
+def data_setting(kinds: Any, *, doc: str, kw_only: bool, read: Any = None) -> Any:
+    """The setting that holds a model's data. To a type checker it is required, and may be given by position.
+
+    An address can hold it only if there is a way to `read` it.
+    """
+    written = form(flag=None, read=read, is_stored=read is not None)
+    return param.ClassSelector(class_=kinds, allow_None=False, instantiate=False, doc=doc, metadata=written)
 
 
 @dataclass_transform(eq_default=False, kw_only_default=True, field_specifiers=(data_setting,))

@@ -19,7 +19,7 @@ from ..data.points import PointData
 from ..data.reading.settings import FILES, Reading
 from ..methods import METHODS
 from ..runtime.scratch import ScratchFolder
-from .setting_texts import NEVER, parsed, settings_in
+from .setting_texts import parsed, settings_in, stored_settings
 from .stored_reading import as_stored, from_stored
 from .uploads import read_uploads
 
@@ -189,7 +189,7 @@ def _described(stored: dict[str, Any], folder: Path, called: str) -> tuple[Proje
             raise ValueError(f"there is no method {name!r}")
         model = METHODS[name].model
         local = {setting for setting in model.local_settings if settings.get(setting) is not None}
-        if unknown := set(settings) - (set(model.param) - NEVER - local - {"suppress"}):
+        if unknown := set(settings) - (stored_settings(model) - local - {"suppress"}):
             raise ValueError(f"a project cannot set {min(unknown)!r}")
         analyses[name] = {setting: json.dumps(value) for setting, value in settings.items()}
     if (suppress := stored["suppress"]) is not None and not (isinstance(suppress, int) and suppress >= 2):

@@ -12,11 +12,12 @@ from ..data.window import Window
 from ..settings import Coordinates, PerCenter
 from ..stats.surface.patterns import Draw, Individuals, Rng, in_discs
 from .base import N_HELP, N_LABEL, Sampler, place_names
+from .forms import PEOPLE
 
 
 class _AroundCenters(Sampler):
     centers = Coordinates(doc="The (x, y) of each center.")
-    n = PerCenter(100, whole=True, label=N_LABEL, doc=N_HELP)
+    n = PerCenter(100, whole=True, label=N_LABEL, doc=N_HELP, metadata=PEOPLE)
 
     _spread: ClassVar[str]  # the setting that says how far people live from their center
 

@@ -15,6 +15,7 @@ from ..data.window import Window, WindowSource, read_window
 from ..runtime.pool import check_stopped
 from ..settings import Settings, values_of
 from ..stats.surface.patterns import Draw, Individuals, Rng, new_population
+from .forms import PEOPLE, SAMPLERS
 
 N_LABEL, N_HELP = "Number", "How many people the study enrolls."
 # More candidate points than this in one draw suggests a mistake in the settings, and would fill the memory.
@@ -141,7 +142,7 @@ class Sampler(Settings):
 class Counted(Sampler):
     """A sampler whose number of points is a single setting, `n`."""
 
-    n = param.Integer(100, bounds=(1, None), label=N_LABEL, doc=N_HELP)
+    n = param.Integer(100, bounds=(1, None), label=N_LABEL, doc=N_HELP, metadata=PEOPLE)
 
 
 class Independent(Counted):
@@ -166,8 +167,10 @@ class Sum(Sampler):
         only set their proportions.
     """
 
-    samplers = param.Parameter((), doc="The samplers that are added.")
-    n = param.Integer(None, bounds=(1, None), label=N_LABEL, doc="The total. The parts' numbers set proportions.")
+    samplers = param.Parameter((), doc="The samplers that are added.", metadata=SAMPLERS)
+    n = param.Integer(
+        None, bounds=(1, None), label=N_LABEL, doc="The total. The parts' numbers set proportions.", metadata=PEOPLE
+    )
 
     def __init__(self, samplers: Sequence[Sampler], *, n: int | None = None) -> None:
         super().__init__(samplers=tuple(part for sampler in samplers for part in sampler._addends()), n=n)

@@ -16,6 +16,7 @@ from ..settings import Positive, Real, Sources
 from ..stats.exposure import Exposure
 from ..stats.surface.patterns import Individuals, Rng
 from .base import Independent, Sampler, place_names, refuse_too_many
+from .forms import SAMPLER
 
 _MOST_AT_ONCE = 500_000
 
@@ -54,7 +55,7 @@ class Exposed(Independent):
     0.7 of the cases live in a quarter of the area
     """
 
-    base = param.ClassSelector(class_=Sampler, instantiate=False, doc="Where the population lives.")
+    base = param.ClassSelector(class_=Sampler, instantiate=False, doc="Where the population lives.", metadata=SAMPLER)
     centers = Sources(doc="The sources, as points or lines.")
     relative_risk = Real(
         1.0, bounds=(0, None), label="Relative risk", doc="The risk at the source, relative to that far from it."

@@ -15,8 +15,10 @@ from ..data.formats.files import open_source
 from ..data.phrases import counted, number
 from ..data.window import Window
 from ..settings import Coordinates, Real
+from ..settings.forms import INPUT, form, read_shapes
 from ..stats.surface.patterns import Draw, Individuals, Pieces
 from .base import Independent, Sampler
+from .forms import WEIGHT
 
 _MANY_AREAS = 1000
 # Cutting a census into triangles takes longer than a whole run, and an `AreaData` never changes.
@@ -26,7 +28,7 @@ _TRIANGLES: WeakKeyDictionary[AreaData, tuple[Any, Pieces]] = WeakKeyDictionary(
 class _Observed(Sampler):
     independent = False
 
-    points = Coordinates(doc="The (x, y) of each point.")
+    points = Coordinates(doc="The (x, y) of each point.", metadata=INPUT)
 
     @property
     def total(self) -> int:
@@ -91,7 +93,7 @@ class Resampled(Independent):
     n : int
     """
 
-    points = Coordinates(doc="The (x, y) of each point.")
+    points = Coordinates(doc="The (x, y) of each point.", metadata=INPUT)
     sigma = Real(1.0, bounds=(0, None), label="Sigma", doc="How far each person lives from a point of the sample.")
 
     def __init__(self, points: ArrayLike, *, sigma: float, n: int) -> None:
@@ -116,7 +118,7 @@ class AlongLines(Independent):
     n : int
     """
 
-    lines = param.Parameter(doc="The lines.")
+    lines = param.Parameter(doc="The lines.", metadata=form(read=read_shapes))
     sigma = Real(1.0, bounds=(0, None), label="Sigma", doc="The standard deviation of the distance from a line.")
 
     def __init__(self, lines: Any, *, sigma: float, n: int) -> None:
@@ -148,8 +150,8 @@ class FromAreas(Independent):
         The column of weights for the areas. By default, the population.
     """
 
-    areas = param.Parameter(doc="The polygons.")
-    weight = param.String(None, allow_None=True, doc="The column of weights for the areas.")
+    areas = param.Parameter(doc="The polygons.", metadata=INPUT)
+    weight = param.String(None, allow_None=True, doc="The column of weights for the areas.", metadata=WEIGHT)
 
     def __init__(self, areas: Any, *, n: int, weight: str | None = None) -> None:
         super().__init__(areas=areas, n=n, weight=weight)

@@ -8,9 +8,11 @@ import param
 
 from ..data.errors import DataError
 from ..data.window import Window
+from ..settings.forms import INPUT
 from ..stats.surface.grid import Grid
 from ..stats.surface.patterns import Draw, Rng
 from .base import N_LABEL, Sampler, claim_points
+from .forms import PEOPLE
 from .spread import triangles
 
 if TYPE_CHECKING:
@@ -39,8 +41,10 @@ class Intensity(Sampler):
     Lewis and Shedler (1979), Naval Research Logistics Quarterly 26:403.
     """
 
-    intensity = param.Parameter(doc="A function of x and y, or a raster.")
-    n = param.Integer(None, bounds=(1, None), label=N_LABEL, doc="How many people the study enrolls, on average.")
+    intensity = param.Parameter(doc="A function of x and y, or a raster.", metadata=INPUT)
+    n = param.Integer(
+        None, bounds=(1, None), label=N_LABEL, doc="How many people the study enrolls, on average.", metadata=PEOPLE
+    )
 
     def __init__(self, intensity: "Callable[[Any, Any], Any] | xr.DataArray", *, n: int | None = None) -> None:
         import xarray as xr  # here, as it slows every start

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from ..data.phrases import counted, number
 from ..data.window import Window
-from ..settings import Coordinates, Real
+from ..settings import Coordinates, Real, form
 from ..stats.surface.grid import Grid
 from ..stats.surface.patterns import Draw, Individuals, Pieces, Rng, in_discs
 from .base import Counted, Independent, claim_points, place_names
@@ -111,7 +111,12 @@ class Clustered(Counted):
     """
 
     n_clusters = param.Integer(
-        10, bounds=(1, None), softbounds=(1, 100), label="Clusters", doc="The mean number of villages in the window."
+        10,
+        bounds=(1, None),
+        softbounds=(1, 100),
+        label="Clusters",
+        doc="The mean number of villages in the window.",
+        metadata=form(ceiling=1_000_000),
     )
     radius = Real(1.0, bounds=(0, None), label="Radius", doc="The radius of each village.")
 

@@ -1,12 +1,21 @@
 """What counts by area and case-control points both know of how they were read."""
 
-from typing import TYPE_CHECKING, Any, Self
+from collections.abc import Callable
+from functools import wraps
+from keyword import iskeyword
+from typing import TYPE_CHECKING, Any, ParamSpec, Self, TypeVar
+from weakref import WeakKeyDictionary
 
 from ..errors import DataError
 
 if TYPE_CHECKING:
     from .origin import Origin
     from .settings import Reading
+
+P = ParamSpec("P")
+T = TypeVar("T")
+# The calls that made data without a file of the user's. As an attribute, a call would pass to changed copies.
+_CALLS = WeakKeyDictionary[Any, str]()
 
 
 class Described:
@@ -41,4 +50,34 @@ class Described:
         """
         if self.origin is None:
             raise DataError("This data was not read from a table, so it has no rows to choose among.", code="no_column")
-        return self.origin.select(choices).titled_as(self)
+        selected = self.origin.select(choices).titled_as(self)
+        return made_by(selected, f"{_CALLS[self]}.select({_arguments(choices)})") if self in _CALLS else selected
+
+
+def made_by(data: T, call: str) -> T:
+    """`data`, noting the Python expression that makes it. An empty `call` notes nothing."""
+    if call:
+        _CALLS[data] = call
+    return data
+
+
+def call_of(data: Any) -> str:
+    """The Python expression that makes or reads `data`, or nothing if that is not known."""
+    reading = getattr(data, "reading", None)
+    return _CALLS.get(data) or (reading.code if reading else "")
+
+
+def example(make: Callable[P, T]) -> Callable[P, T]:
+    """Marks a function of `datasets`, so that a model's `code` can call it again."""
+
+    @wraps(make)
+    def noted(*nothing: P.args, **options: P.kwargs) -> T:
+        return made_by(make(*nothing, **options), f"sd.datasets.{make.__name__}({_arguments(options)})")
+
+    return noted
+
+
+def _arguments(values: dict[str, Any]) -> str:
+    if all(name.isidentifier() and not iskeyword(name) for name in values):
+        return ", ".join(f"{name}={value!r}" for name, value in values.items())
+    return f"**{values!r}"

@@ -19,6 +19,7 @@ from ...models.base import claim_run
 from ...models.zones import SMALLER_ZONES, ZoneRules
 from ...runtime.pool import in_order
 from ...settings import GammaPrior, Probability, values_of
+from ...settings.forms import form
 from ...stats.montecarlo import disagreement, random_stream, simulate
 from .kernel import Layout, PriorDraws, crossings, log_bayes_factors
 from .result import BayesResult
@@ -94,7 +95,11 @@ class BayesCluster(AreaModel[BayesResult]):
         doc="How sure you were, before the data, that there is no cluster.",
     )
     n_iterations: int | None = param.Integer(
-        None, bounds=(100, None), label="Iterations", doc="Of all chains together. More converge better."
+        None,
+        bounds=(100, None),
+        label="Iterations",
+        doc="Of all chains together. More converge better.",
+        metadata=form(ceiling=100_000_000),
     )
     n_chains: int = param.Integer(
         4, bounds=(2, 100), label="Chains", doc="Markov chains, whose agreement shows convergence."

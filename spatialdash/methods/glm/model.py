@@ -22,6 +22,7 @@ from ...models.zones import ZoneRules
 from ...runtime.lanes import LANES
 from ...runtime.pool import in_order
 from ...settings import Centers, ColumnNames, Positive, values_of
+from ...settings.forms import form
 from ...stats.montecarlo import p_values
 from ...stats.periods import runs_of
 from ...stats.regression.windows import Windows
@@ -99,7 +100,9 @@ class GLMDetection(AreaModel[GLMResult], MonteCarloModel[GLMResult]):
     random_effect: str | None = param.String(
         None, label="Random intercept", doc="A column of groups that each get a random intercept, or id for each area."
     )
-    baseline: Any = param.Parameter(None, doc="Your own fitted statsmodels result.")
+    baseline: Any = param.Parameter(
+        None, doc="Your own fitted statsmodels result.", metadata=form(flag=None, is_stored=False)
+    )
     centers: Any = Centers(label="Centers", doc="Where the circles are centered. By default at every area.")
     step: float | None = Positive(None, doc="Center the circles on a grid of this spacing.")
     fractpop: float = zone_settings.fractpop()

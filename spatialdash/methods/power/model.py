@@ -21,7 +21,9 @@ from ...models.signatures import data_setting
 from ...models.surfaces import SurfaceModel, claim_surfaces, is_calibrated
 from ...models.wording import percent
 from ...sampling import Exposed, Sampler
+from ...sampling.forms import SAMPLER
 from ...settings import Real, Share, whole_number
+from ...settings.forms import MOST_REPLICATES, form, read_crs, read_outline
 from ...stats.montecarlo import simulate
 from ...stats.surface.patterns import Design
 from ...stats.surface.risk import Smoothing
@@ -118,10 +120,18 @@ class PowerStudy(SurfaceModel[PowerResult], MonteCarloModel[PowerResult]):
     data_name = "window"
     _dashboard = "spatialdash.methods.power.dashboard:PowerDashboard"
 
-    window: WindowSource = data_setting(object, doc="The study area.", kw_only=False)
-    crs: Any = param.Parameter(label="Coordinate system", doc="The coordinate system of the window and the samplers.")
-    cases: Sampler | None = param.ClassSelector(class_=Sampler, instantiate=False, doc="Where the cases live.")
-    controls: Sampler | None = param.ClassSelector(class_=Sampler, instantiate=False, doc="Where the controls live.")
+    window: WindowSource = data_setting(object, doc="The study area.", kw_only=False, read=read_outline)
+    crs: Any = param.Parameter(
+        label="Coordinate system",
+        doc="The coordinate system of the window and the samplers.",
+        metadata=form(read=read_crs),
+    )
+    cases: Sampler | None = param.ClassSelector(
+        class_=Sampler, instantiate=False, doc="Where the cases live.", metadata=SAMPLER
+    )
+    controls: Sampler | None = param.ClassSelector(
+        class_=Sampler, instantiate=False, doc="Where the controls live.", metadata=SAMPLER
+    )
     redraw_cases: bool = param.Boolean(
         False, label="Redraw the cases each time", doc="Unless the cases are redrawn, power rests on one draw of them."
     )
@@ -145,10 +155,18 @@ class PowerStudy(SurfaceModel[PowerResult], MonteCarloModel[PowerResult]):
     )
     threshold: float = Share(0.8, softbounds=(0.5, 0.99), label="Target power", doc="The power that counts as enough.")
     n_simulations: int = param.Integer(
-        1000, bounds=(1, None), label="Simulated studies", doc="More simulated studies give a smoother map."
+        1000,
+        bounds=(1, None),
+        label="Simulated studies",
+        doc="More simulated studies give a smoother map.",
+        metadata=form(ceiling=MOST_REPLICATES),
     )
     n_null_simulations: int = param.Integer(
-        1999, bounds=(1, None), label="Null simulations", doc="Monte Carlo replicates for a calibrated test."
+        1999,
+        bounds=(1, None),
+        label="Null simulations",
+        doc="Monte Carlo replicates for a calibrated test.",
+        metadata=form(ceiling=1_000_000),
     )
 
     @classmethod

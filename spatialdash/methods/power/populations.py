@@ -14,6 +14,7 @@ from ...data.areas import AreaData
 from ...data.errors import DataError
 from ...data.phrases import listing
 from ...data.points import PointData
+from ...data.reading.described import call_of, made_by
 from ...data.window import Window, read_window
 from ...models.areas import kind_of
 from ...sampling import Exposed, FromAreas, Resampled, Sampler, Uniform
@@ -43,7 +44,8 @@ class Population:
             return self.data.window
         if self.data not in _WINDOWS:
             shapes = self.data.table.geometry
-            _WINDOWS[self.data] = read_window(shapes.make_valid(method="structure", keep_collapsed=False))
+            window, call = read_window(shapes.make_valid(method="structure", keep_collapsed=False)), call_of(self.data)
+            _WINDOWS[self.data] = made_by(window, call and f"sd.PowerStudy.from_areas({call}).window")
         return _WINDOWS[self.data]
 
     def people(self, n: int) -> Sampler:

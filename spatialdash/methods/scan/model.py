@@ -22,11 +22,12 @@ from ...models.signatures import data_setting
 from ...models.trends import TimePattern
 from ...models.zones import SMALLER_ZONES, NoZoneError, replicate_nanoseconds
 from ...settings import Centers, Choice, Share, Shares, Table, Trend, values_of
+from ...settings.forms import form
 from ...stats.montecarlo import Simulator, simulate
 from ...stats.overlap import OVERLAPS
 from ...stats.scan import Dealt, DealtUnevenly, Maxima, Membership
 from ...stats.zones import MOST_HELD, Rebuilt, Zones, whole_map
-from . import conflicts
+from . import rules
 from .checking import checks_of
 from .durations import SHORTER, Durations
 from .families import FAMILIES, family_named, usual_family
@@ -41,9 +42,6 @@ from .zones import ScanZones
 
 if TYPE_CHECKING:
     from ..scan_power.model import ScanPower
-
-_OF_ZONES = {"fractpop", "radius", "size_by", "shape", "penalty", "max_areas", "centers", "network", "overlap"}
-_OF_ZONES |= {"reported_fractpop", "reported_radius", "iterative"}
 
 
 class _Tested(NamedTuple):
@@ -236,7 +234,12 @@ class Scan(AreaModel[ScanResult], MonteCarloModel[ScanResult]):
         False, label="Iterative scan", doc="Test each secondary cluster with the stronger ones taken out."
     )
     max_rounds: int = param.Integer(
-        10, bounds=(1, None), softbounds=(1, 20), label="Most rounds", doc="The most scans of an iterative scan."
+        10,
+        bounds=(1, None),
+        softbounds=(1, 20),
+        label="Most rounds",
+        doc="The most scans of an iterative scan.",
+        metadata=form(ceiling=100),
     )
     analysis: str | None = param.Selector(
         objects=[None, "spatial", "space_time", "temporal"],
@@ -292,7 +295,11 @@ class Scan(AreaModel[ScanResult], MonteCarloModel[ScanResult]):
         False, label="Allow for overdispersion", doc="Test clusters against risks that vary as much as this map's do."
     )
     n_redraws: int = param.Integer(
-        0, bounds=(0, None), label="Bootstrap data sets", doc="Bootstrap data sets for Oliveira's F."
+        0,
+        bounds=(0, None),
+        label="Bootstrap data sets",
+        doc="Bootstrap data sets for Oliveira's F.",
+        metadata=form(ceiling=1_000_000),
     )
     fractpops: Sequence[float] = Shares(
         (), label="Other maximum sizes", doc="Other maximum cluster sizes, to see which clusters survive them."
@@ -342,29 +349,7 @@ class Scan(AreaModel[ScanResult], MonteCarloModel[ScanResult]):
         return {"family": usual_family(data)}
 
     def _unused(self) -> set[str]:
-        kind, family, data = self.searches_in, self._family, as_areas(self.areas)
-        is_daily = kind != "spatial" and unit_of(data.periods) == "day"
-        unused_when = [
-            (self.shape != "ellipse", {"penalty"}),
-            (kind == "spatial", {"prospective", "aggregate", "min_duration", "max_duration", "trend"}),
-            (kind == "temporal", _OF_ZONES),
-            (not self.gini, {"gini_fractpops"}),
-            (not (self.iterative and self.n_simulations), {"max_rounds"}),
-            (self.data_sets is None, {"combine"}),
-            (self.overlap == "none", {"overlap"}),
-            (self.overlap != "none", {"secondary"}),
-            (not (is_daily and "weekday" in family.adjustments), {"weekday"}),
-            (self.direction == "low", {"min_cases", "min_risk"}),
-            (not family.can_vary(data), {"allow_overdispersion"}),
-            (not self.n_redraws, {"n_redraws"}),
-            (
-                not self.n_simulations,
-                {"alpha", "checks", "iterative", "allow_overdispersion", "n_redraws", "fractpops", "p_values"},
-            ),
-        ]
-        switches = ("purely_spatial", "purely_temporal", "like_satscan", "stratify_by_area")
-        switched_off = {name for name in switches if not getattr(self, name)}
-        return super()._unused().union(switched_off, *(names for applies, names in unused_when if applies))
+        return super()._unused() | rules.unused(self)
 
     def _claim_search(self, cells: Cells) -> None:
         n_cells = (1 if cells.pooled else len(cells.data)) * (len(cells.time.firsts) if cells.time else 1)
@@ -375,8 +360,8 @@ class Scan(AreaModel[ScanResult], MonteCarloModel[ScanResult]):
 
     def _nanoseconds(self) -> float:
         cells = self._cells([])
-        rules = ScanZones.of(cells.data, values_of(self))
-        n_zones, n_areas = (1.0, 1) if cells.pooled else (rules.count(), len(cells.data))
+        zones = ScanZones.of(cells.data, values_of(self))
+        n_zones, n_areas = (1.0, 1) if cells.pooled else (zones.count(), len(cells.data))
         n_runs, n_steps = (len(cells.time.runs), len(cells.time.firsts)) if cells.time else (1, 1)
         n_passes = 2 * n_runs if self.direction == "both" else n_runs
         if self.data_sets is not None:  # their kernel is slower
@@ -507,7 +492,7 @@ class Scan(AreaModel[ScanResult], MonteCarloModel[ScanResult]):
     def _cells(self, notes: list[str]) -> Cells:
         """Check that the settings go together, and give the cells that they search."""
         data, kind = as_areas(self.areas), self.searches_in
-        conflicts.check(values_of(self), kind, family_named(self.family), data)
+        rules.check(self)
         risks = None if self.known_risks is None else risks_of(data, self.known_risks, notes)
         if kind == "spatial":
             return Cells(data, None, pooled=False, risks=risks)

@@ -6,15 +6,15 @@ import re
 from typing import Any
 
 from ...data.errors import DataError, fix, public, warn
+from ...data.reading.described import made_by
 from ...data.satscan.adjustments import read_known_risks
 from ...data.satscan.folder import Folder
 from ...data.satscan.places import read_network, read_places
 from ...data.satscan.prm import Prm
 from ...data.satscan.project import DATA_SET, read_project
 from ...data.satscan.study import Study
-from ...settings import values_of
 from ...stats.overlap import OVERLAPS
-from . import conflicts
+from . import rules
 from .families import FAMILIES
 from .model import Scan
 
@@ -72,6 +72,7 @@ def read_satscan(prm_path: str | os.PathLike[str]) -> Scan:
     ['A']
     """
     scan = scan_of(Folder.open(prm_path))
+    made_by(scan.areas, f"sd.read_satscan({os.fspath(prm_path)!r}).areas")
     warn(scan.areas.warnings)
     return scan
 
@@ -136,12 +137,12 @@ def scan_of(folder: Folder) -> Scan:
             raise prm.refusal("UseAdjustmentsByRRFile", f"The {FAMILIES[family].title} model does not take it.")
         settings["known_risks"] = read_known_risks(folder, prm, study, data.column("id"), notes)
     notes += folder.notes
-    scan = Scan(data, **settings)
+    scan = Scan(made_by(data, f"sd.read_satscan({prm.name!r}).areas"), **settings)
     data.settings = {name: getattr(scan, name) for name in settings}
     data.files_used = set(folder.used)
     data.warnings = tuple(dict.fromkeys(notes))
     try:
-        conflicts.check(values_of(scan), analysis, FAMILIES[family], data)
+        rules.check(scan)
     except DataError as error:
         raise DataError(
             f"{prm.name} has settings that are not supported together. {error.note.marked}", code=error.code

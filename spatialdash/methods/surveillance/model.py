@@ -16,6 +16,7 @@ from ...models.areas import AreaModel
 from ...models.base import last, seconds
 from ...models.zones import NoZoneError
 from ...settings import Real
+from ...settings.forms import MOST_REPLICATES, form
 from ...stats.montecarlo import tie_level
 from ..scan.model import Scan
 from ..scan.result import ScanResult
@@ -124,7 +125,11 @@ class Surveillance(AreaModel[SurveillanceResult]):
     min_cases: int = param.Integer(2, bounds=(1, None), label="Minimum cases", doc="The fewest cases in a cluster.")
     weekday: bool = param.Boolean(True, label="Adjust for the weekday", doc="Adjust for the day of the week.")
     n_simulations: int = param.Integer(
-        999, bounds=(1, None), label="Monte Carlo replicates", doc="More replicates give a more precise p-value."
+        999,
+        bounds=(1, None),
+        label="Monte Carlo replicates",
+        doc="More replicates give a more precise p-value.",
+        metadata=form(ceiling=MOST_REPLICATES),
     )
 
     def replay(self, *, start: Any = None, end: Any = None) -> pd.DataFrame:

@@ -10,9 +10,9 @@ import param
 
 from ...data.phrases import listing
 from ...models.base import Model
+from ...projects.ceilings import MOST_LETTERS, excess
 from ...projects.setting_texts import settings_in, texts_of
 from ..filters import IN_ADDRESS, Filters
-from .ceilings import MOST_LETTERS, excess
 from .site import SITE
 
 
@@ -84,7 +84,7 @@ class Address:
             name: f"it has more than {MOST_LETTERS:,} characters" for name in texts if len(texts[name]) > MOST_LETTERS
         }
         settings, others = settings_in(self.model, {k: texts[k] for k in texts if k not in too_much}, self._inputs)
-        too_much |= {name: reason for name, value in settings.items() if (reason := excess(name, value))}
+        too_much |= {name: why for name, value in settings.items() if (why := excess(self.model.param[name], value))}
         settings = {name: value for name, value in settings.items() if name not in too_much}
         if (settings.get("suppress", math.inf) or 0) < (getattr(self.model, "suppress", None) or 0):
             del settings["suppress"]  # a link may hide more than the server does, and never less

@@ -22,8 +22,8 @@ from spatialdash.methods import METHODS
 from spatialdash.models.base import last
 from spatialdash.outputs import saving
 from spatialdash.runtime.pool import Visit, on_behalf_of
-from spatialdash.settings import Bandwidths, ColumnNames, PerCenter, Shares
-from spatialdash.views.frame import address, ceilings, downloads, runner
+from spatialdash.settings import Bandwidths, ColumnNames, PerCenter, Shares, form_of
+from spatialdash.views.frame import address, downloads, runner
 from spatialdash.views.lessons import LESSONS
 from spatialdash.views.upload.drop_zone import Uploads
 
@@ -78,9 +78,9 @@ def test_every_number_and_list_that_a_visitor_can_set_has_a_bound():
     for name, setting in (pair for owner in owners for pair in owner.param.objects(False).items()):
         is_number = isinstance(setting, param.Number | PerCenter)
         if is_number and (getattr(setting, "bounds", None) or (None, None))[1] is None:
-            unbounded |= {name} - set(ceilings.LARGEST)
+            unbounded |= set() if form_of(setting).ceiling else {name}
         if isinstance(setting, Shares | Bandwidths | ColumnNames | param.List):
-            unbounded |= {name} - set(ceilings.MOST_VALUES)
+            unbounded |= set() if form_of(setting).most_values else {name}
     assert unbounded == WITHOUT_CEILING
 
 

@@ -127,7 +127,7 @@ class Family(ABC):
     needs_time = False  # whether it can only search in space and time
     has_denominator = True  # whether it has people at risk, and so relative risks and Oliveira's F
     limits: tuple[str, ...] = ()  # what a report adds to "What this does not show"
-    adjustments: tuple[str, ...] = ()  # which of the `conflicts.ADJUSTMENTS` it takes
+    adjustments: tuple[str, ...] = ()  # which of trend, weekday, stratify_by_area and known_risks it takes
     ratio: str | None = "relative_risk"  # the column, if any, of the ratio that `log_chances` is tilted by
 
     def on(self, data: AreaData) -> "Family":

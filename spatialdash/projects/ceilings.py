@@ -1,6 +1,7 @@
 """The most that an address or an uploaded project may ask of a page. A script has no such limits.
 
-These are checked before a value reaches the controls. What settings cost together is left to `data.limits`.
+Each setting has its own `ceiling`. The limits here apply to them all.
+They are checked before a value reaches the controls. What settings cost together is left to `data.limits`.
 """
 
 from collections.abc import Iterator
@@ -8,22 +9,12 @@ from typing import Any
 
 import geopandas as gpd
 import numpy as np
+import param
 import shapely
 
-from ...settings import Settings, values_of
+from ..settings import Settings, form_of, values_of
+from ..settings.forms import Form, as_input
 
-# By the setting's name, in any model or sampler.
-LARGEST = {
-    "n_simulations": 10_000_000,
-    "n_null_simulations": 1_000_000,
-    "n_redraws": 1_000_000,
-    "n_iterations": 100_000_000,
-    "n": 10_000_000,
-    "n_clusters": 1_000_000,
-    "max_rounds": 100,
-    "seed": 2**128,
-}
-MOST_VALUES = {"bandwidths": 20, "fractpops": 100, "gini_fractpops": 100, "covariates": 100}
 MOST_LETTERS = 1_000_000
 MOST_SAMPLERS, MOST_SOURCES, MOST_CORNERS = 20, 1000, 10_000
 # Whole numbers beyond the first do not survive in a browser. Powers of the others overflow or vanish.
@@ -31,31 +22,33 @@ _LARGEST_WHOLE, _LARGEST_REAL, _SMALLEST_REAL = 2**53, 1e30, 1e-30
 _MOST_CROSSING_CORNERS = 500  # mending a border takes time in proportion to the square of this
 
 
-def excess(name: str, value: Any) -> str:
+def excess(setting: param.Parameter, value: Any) -> str:
     """How the `value` of a setting is more than a page takes, as the end of a sentence, or nothing."""
-    parts = list(_parts(name, value))
+    parts = list(_parts(setting, value))
     if sum(isinstance(part, Settings) for _, part in parts) > MOST_SAMPLERS:
         return f"it has more than {MOST_SAMPLERS} samplers"
     if isinstance(value, Settings):
-        places = (part for own, part in parts if own in ("centers", "lines") and part is not None)
+        written = (part for own, part in parts if form_of(own).write is not as_input)
+        places = (part for part in written if isinstance(part, np.ndarray | gpd.GeoSeries))
         if sum(map(_n_corners, places)) > MOST_SOURCES:
             return f"it has more than {MOST_SOURCES:,} centers or corners"
-    return next(filter(None, (_excess("it" if own == name else f"its {own}", own, part) for own, part in parts)), "")
+    reasons = (_excess("it" if own is setting else f"its {own.name}", form_of(own), part) for own, part in parts)
+    return next(filter(None, reasons), "")
 
 
-def _parts(name: str, value: Any) -> Iterator[tuple[str, Any]]:
-    yield name, value
+def _parts(setting: param.Parameter, value: Any) -> Iterator[tuple[param.Parameter, Any]]:
+    yield setting, value
     if isinstance(value, Settings):
-        for own, part in values_of(value).items():
-            yield from _parts(own, part)
+        for name, part in values_of(value).items():
+            yield from _parts(type(value).param[name], part)
     elif isinstance(value, list | tuple):
         for part in value:
-            yield from _parts(name, part)
+            yield from _parts(setting, part)
 
 
-def _excess(subject: str, name: str, value: Any) -> str:
-    if isinstance(value, list | tuple) and len(value) > MOST_VALUES.get(name, np.inf):
-        return f"{subject} has more than {MOST_VALUES[name]} values"
+def _excess(subject: str, form: Form, value: Any) -> str:
+    if isinstance(value, list | tuple) and len(value) > (form.most_values or np.inf):
+        return f"{subject} has more than {form.most_values} values"
     if isinstance(value, gpd.GeoSeries | shapely.Geometry):
         if (n_corners := _n_corners(value)) > MOST_CORNERS:
             return f"{subject} has more than {MOST_CORNERS:,} corners"
@@ -67,7 +60,7 @@ def _excess(subject: str, name: str, value: Any) -> str:
         value = float(np.abs(value).max(initial=1))
     if not isinstance(value, int | float) or value == np.inf:  # a radius may be infinite
         return ""
-    largest = LARGEST.get(name, _LARGEST_WHOLE if isinstance(value, int) else _LARGEST_REAL)
+    largest = form.ceiling or (_LARGEST_WHOLE if isinstance(value, int) else _LARGEST_REAL)
     if not abs(value) <= largest:
         return f"{subject} is beyond {largest:,}" if largest < 1e15 else f"{subject} is beyond {largest:.0e}"
     return f"{subject} is nearer to zero than {_SMALLEST_REAL:g}" if 0 < abs(value) < _SMALLEST_REAL else ""

@@ -1,11 +1,10 @@
-"""What models and samplers share: settings that are checked when set, and can be copied."""
+"""The kinds of setting. Each checks its value when it is set, and holds it in one usual form."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from difflib import get_close_matches
 from functools import partial
 from numbers import Real as RealNumber
-from typing import Any, Self
+from typing import Any
 
 import geopandas as gpd
 import numpy as np
@@ -13,60 +12,9 @@ import pandas as pd
 import param
 import shapely
 
+from .forms import WHOLE_NUMBER, Form, Inputs, as_plain, read_places, several
 
-class Settings(param.Parameterized):
-    """A Param class that refuses a misspelled setting, which would otherwise be ignored."""
-
-    def __init__(self, **settings: Any) -> None:
-        if unknown := [name for name in settings if name not in type(self).param]:
-            raise TypeError(self._no_setting(unknown[0]))
-        super().__init__(**settings)
-
-    def __setattr__(self, name: str, value: Any) -> None:
-        if not (name.startswith("_") or hasattr(type(self), name)):
-            raise AttributeError(self._no_setting(name))
-        super().__setattr__(name, value)
-
-    @classmethod
-    def _no_setting(cls, name: str) -> str:
-        known = sorted(set(cls.param) - {"name"})
-        guess = "".join(f" Did you mean {alike}?" for alike in get_close_matches(name, known, 1))
-        return f"{cls.__name__} has no setting {name!r}.{guess} It has {', '.join(known)}."
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        # Copies and pickles hold the values alone, and not the widgets that watch them.
-        return _rebuild, (type(self), values_of(self))
-
-    def copy(self, **changes: Any) -> Self:
-        """A copy that no later change to this object, or to a sampler in it, can reach.
-
-        Parameters
-        ----------
-        **changes
-            Settings to give the copy.
-        """
-        return _rebuild(type(self), {name: detached(value) for name, value in values_of(self).items()} | changes)
-
-
-def values_of(settings: Settings) -> dict[str, Any]:
-    """Each setting's present value, by its name."""
-    return {name: getattr(settings, name) for name in settings.param if name != "name"}
-
-
-def labels_of(settings: Settings | type[Settings]) -> dict[str, str]:
-    """What a page or a report calls each setting, by its name."""
-    return {name: settings.param[name].label for name in settings.param if name != "name"}
-
-
-def _rebuild(cls: type, values: dict[str, Any]) -> Any:
-    return cls(**values)
-
-
-def detached(value: Any) -> Any:
-    """A copy of `value` if it could be changed in place, as a list or a sampler can, and otherwise `value`."""
-    if isinstance(value, list | tuple):
-        return type(value)(map(detached, value))
-    return value.copy() if isinstance(value, Settings) else value
+_MOST_ROWS_WRITTEN = 300  # a longer table would not fit in an address
 
 
 class Real(param.Number):
@@ -99,6 +47,8 @@ class Choice(param.Selector):
 class Workers(param.Parameter):
     """None for every core, a number of cores, a Dask client or its scheduler's address."""
 
+    form = Form(WHOLE_NUMBER, is_stored=False)
+
     def __set__(self, owner: Any, value: Any) -> None:
         is_cluster = hasattr(value, "scatter") or (isinstance(value, str) and ":" in value)
         if not (value is None or is_cluster or (isinstance(value, int | np.integer) and value >= 1)):
@@ -109,12 +59,16 @@ class Workers(param.Parameter):
 class ColumnNames(param.List):
     """A list of column names. One name alone is taken as a list of one."""
 
+    form = Form(several("COLUMN"), most_values=100)
+
     def __set__(self, owner: Any, value: Any) -> None:
         super().__set__(owner, [value] if isinstance(value, str) else value)
 
 
 class Names(param.Parameter):
     """None, or the ids or names of places as a tuple of text. One alone is taken as a list of one."""
+
+    form = Form(several("ID_OR_NAME"))
 
     def __set__(self, owner: Any, value: Any) -> None:
         if value is not None:
@@ -148,6 +102,8 @@ class PerCenter(param.Parameter):
 class Shares(param.Parameter):
     """Numbers above 0 and at most 1, held as a sorted tuple."""
 
+    form = Form({"nargs": "+", "type": float, "metavar": "X"}, most_values=100)
+
     def __set__(self, owner: Any, value: Any) -> None:
         numbers = _as_numbers(value)
         if numbers.shape != np.shape(value) or numbers.ndim != 1 or not ((numbers > 0) & (numbers <= 1)).all():
@@ -173,6 +129,8 @@ class Trend(param.Parameter):
 class Bandwidths(param.Parameter):
     """None, "auto", or distances above 0, held as a sorted tuple."""
 
+    form = Form({"nargs": "+", "metavar": "X_OR_AUTO"}, most_values=20)
+
     def __set__(self, owner: Any, value: Any) -> None:
         if value is None or list(np.ravel(value).astype(str)) == ["auto"]:
             return super().__set__(owner, None if value is None else "auto")
@@ -184,6 +142,8 @@ class Bandwidths(param.Parameter):
 
 class GammaPrior(param.Parameter):
     """The shape and the rate of a gamma distribution, held as a plain pair."""
+
+    form = Form({"nargs": 2, "type": float, "metavar": ("SHAPE", "RATE")})
 
     def __set__(self, owner: Any, value: Any) -> None:
         numbers = _as_numbers(value)
@@ -198,6 +158,7 @@ class Coordinates(param.Parameter):
     """One or more (x, y) pairs, held as a read-only array, or as a GeoSeries if they came with a CRS."""
 
     __slots__ = ["optional"]
+    form = Form(read=read_places)
 
     def __init__(self, *, optional: bool = False, **options: Any) -> None:
         self.optional = optional
@@ -212,6 +173,8 @@ class Coordinates(param.Parameter):
 class Sources(param.Parameter):
     """Places as `Coordinates` holds them, or a GeoSeries of points and lines if there are any lines."""
 
+    form = Form(read=read_places)
+
     def __set__(self, owner: Any, value: Any) -> None:
         shapes = _shapes_in(value)
         if not (all(isinstance(shape, shapely.Geometry) for shape in shapes) and shapely.get_dimensions(shapes).any()):
@@ -223,6 +186,8 @@ class Sources(param.Parameter):
 
 class Centers(param.Parameter):
     """None, the ids of areas as a tuple of text, or places as `Coordinates` holds them."""
+
+    form = Form(several("ID_OR_X,Y"), read=read_places)
 
     def __set__(self, owner: Any, value: Any) -> None:
         if value is not None:
@@ -253,10 +218,19 @@ class Rows:
         return f"a table of {len(self._table):,} row{'s' * (len(self._table) != 1)}"
 
 
+def _as_rows(value: Rows | None, inputs: Inputs) -> Any:
+    if value is None:
+        return None
+    if len(table := value.table) > _MOST_ROWS_WRITTEN:
+        raise TypeError(value)
+    return as_plain(table.astype(object).where(table.notna(), None).to_numpy())
+
+
 class Table(param.Parameter):
     """None, or a DataFrame or a list of rows with these `columns`, in order. Those after the second may be left out."""
 
     __slots__ = ["columns"]
+    form = Form({"metavar": "FILE"}, write=_as_rows)
 
     def __init__(self, *, columns: tuple[str, ...], **options: Any) -> None:
         self.columns = columns
