@@ -10,6 +10,7 @@ from typing import Any, NamedTuple, Self
 import geopandas as gpd
 import numpy as np
 import pandas as pd
+import shapely
 
 from ..stats.neighbors import touching_pairs
 from .design import measured
@@ -41,6 +42,12 @@ class LineList(NamedTuple):
     strata: dict[str, np.ndarray]
 
 
+def labels_from(ids: np.ndarray, names: np.ndarray) -> np.ndarray:
+    """Each name with its id, or the id alone where there is no other name."""
+    labels = np.where((names == "") | (names == ids), ids, names + " (" + ids + ")")
+    return np.array(list(map(in_order, labels)), object)
+
+
 class AreaData(Described):
     """Checked case counts with one row for each area. Create one with `read_areas`.
 
@@ -60,6 +67,8 @@ class AreaData(Described):
         The word for one row in a sentence: "area", or "point" for case-control data.
     boundary : GeoSeries or None
         The study area, if the rows are points.
+    left_out : GeoSeries
+        The shapes of the areas that were left out when the data was read, by their labels. Only maps use them.
     warnings : tuple of str
         The warnings that were raised when the data was read.
     cases_only : bool
@@ -101,6 +110,7 @@ class AreaData(Described):
         self.noun = noun
         self.meanings: dict[str, str] = {}
         self.boundary: gpd.GeoSeries | None = None
+        self.left_out = gpd.GeoSeries([], crs=table.crs)
 
     @property
     def description(self) -> str:
@@ -190,13 +200,11 @@ class AreaData(Described):
 
     @cached_property
     def _labels(self) -> np.ndarray:
-        labels = ids = self.column("id")
+        ids = self.column("id")
         if self.name_column is not None:
-            names = Sheet(self._table, self.title).text(self.name_column)
-            labels = np.where((names == "") | (names == ids), ids, names + " (" + ids + ")")
-        elif self.noun != "area":
-            labels = f"{self.noun} " + ids
-        return np.array(list(map(in_order, labels)), object)
+            return labels_from(ids, Sheet(self._table, self.title).text(self.name_column))
+        ids = ids if self.noun == "area" else f"{self.noun} " + ids
+        return labels_from(ids, ids)
 
     @property
     def numeric_columns(self) -> list[str]:
@@ -445,6 +453,8 @@ class AreaData(Described):
         """
         part = self._copy("_labels", "touching", "_towns")
         part._table = self._table[chosen].reset_index(drop=True)
+        if len(self.left_out):
+            part.left_out = self.left_out[self.left_out.within(shapely.box(*part._table.total_bounds))]
         if self._rows is not None:
             part._rows = self._rows[self._rows["id"].isin(part._table["id"])].reset_index(drop=True)
         ground = replace(self.ground, places=self.ground.places[chosen], flat=self.ground.flat[chosen])

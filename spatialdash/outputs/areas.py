@@ -13,6 +13,7 @@ from . import scales
 from .insets import Inset, bounds_with, is_detailed, laid_out, placed
 from .pictures import Picture
 from .report import Report
+from .shapes import Bounds, projected
 
 AREAS_LISTED = 15
 
@@ -27,6 +28,28 @@ def as_drawn(data: AreaData, xy: Any, crs: Any, insets: Sequence[Inset]) -> np.n
         return points.get_coordinates().to_numpy()
     degrees = points.to_crs(4326)
     return placed(degrees.x.to_numpy(), degrees.y.to_numpy(), crs, insets).T
+
+
+class Layout(NamedTuple):
+    """The `shapes` of the areas as a map draws them, and those that were `left_out` of the data."""
+
+    shapes: gpd.GeoSeries
+    left_out: gpd.GeoSeries
+    insets: tuple[Inset, ...]
+    bounds: np.ndarray
+    feet: bool
+
+    @classmethod
+    def of(cls, data: AreaData, *, with_insets: bool = True) -> "Layout":
+        both = gpd.GeoSeries(pd.concat([data.table.geometry, data.left_out], ignore_index=True))
+        drawn, insets = laid_out(both) if with_insets and data.noun == "area" else (projected(both), ())
+        left_out = drawn.iloc[len(data) :].set_axis(data.left_out.index)
+        return cls(drawn.iloc[: len(data)], left_out, insets, bounds_with(drawn, insets), data.distance_unit == "ft")
+
+    def picture(self, width: float, bounds: Bounds | None = None) -> Picture:
+        """A picture of the whole map or of a part, which so far has only the areas that were left out."""
+        bounds = self.bounds if bounds is None else bounds
+        return Picture(bounds, self.shapes.crs, feet=self.feet, insets=self.insets, width=width).left_out(self.left_out)
 
 
 class Coloring(NamedTuple):
@@ -83,13 +106,12 @@ class AreaReport(Report):
         if not any(coloring.caption for coloring in self.colorings().values()):
             return {}
         areas = self.result.areas
-        shapes, insets = laid_out(areas.geometry)
+        layout = Layout.of(self.result.data)
         missing = scales.missing_label(self.result.suppress)
-        style: dict[str, Any] = {"feet": self.result.data.distance_unit == "ft", "insets": insets}
-        width = 7 if is_detailed(shapes, insets) else 3.4
+        width = 7 if is_detailed(layout.shapes, layout.insets) else 3.4
         return {
-            coloring.caption: Picture(bounds_with(shapes, insets), shapes.crs, **style, width=width)
-            .areas(shapes, areas[column], coloring.scale, coloring.title, missing)
+            coloring.caption: layout.picture(width)
+            .areas(layout.shapes, areas[column], coloring.scale, coloring.title, missing)
             .png()
             for column, coloring in self.colorings().items()
             if coloring.caption

@@ -12,9 +12,7 @@ import shapely
 from ..data.errors import DataError, fix
 from ..models.wording import p_text
 from . import scales
-from .areas import AreaReport, Coloring, raw_caption
-from .insets import Inset, bounds_with, laid_out
-from .pictures import Picture
+from .areas import AreaReport, Coloring, Layout, raw_caption
 from .report import NO_CAUSE, NO_PERSON, SingledOut
 from .shapes import close_up, outline, projected, rings, unprojected, without_gaps
 from .tables import Columns, captioned, counts, facts, grid
@@ -225,13 +223,12 @@ class ClusterReport(AreaReport):
         return [outline(shapes, list(rows.get_indexer(ids)), vague=self.has_people) for ids in clusters["areas"]]
 
     @cached_property
-    def _layout(self) -> tuple[gpd.GeoSeries, tuple[Inset, ...]]:
-        shapes = self.result.data.table.geometry
-        return (projected(shapes), ()) if self.has_people else laid_out(shapes)
+    def _layout(self) -> Layout:
+        return Layout.of(self.result.data)
 
     @cached_property
     def _outline_rings(self) -> list[list[np.ndarray]]:
-        shapes = self._layout[0]
+        shapes = self._layout.shapes
         middles = shapes.representative_point().get_coordinates().to_numpy()
         borders = self._borders(shapes, self.result.clusters[: self.result.n_outlined])
         return [rings(without_gaps(border, middles)) for border in borders]
@@ -248,15 +245,15 @@ class ClusterReport(AreaReport):
     def _cluster_map(self, close_to: int | None = None) -> bytes:
         """The whole map, or a close-up of the cluster in one row."""
         data, lines = self.result.data, self._outline_rings
-        shapes, insets = self._layout
+        shapes = self._layout.shapes
         boundary = data.boundary.to_crs(shapes.crs) if data.boundary is not None and shapes.crs else data.boundary
         edges = [] if boundary is None else rings(boundary.iloc[0])
-        frame = edges or [bounds_with(shapes, insets).reshape(2, 2)]
+        frame = edges or [self._layout.bounds.reshape(2, 2)]
         corners = np.concatenate([*frame, *(ring for own in lines for ring in own)])
         bounds, width = np.concatenate([corners.min(axis=0), corners.max(axis=0)]), 7.0
         if close_to is not None:
             bounds, width = close_up(lines[close_to], bounds, 0.2 if self.has_people else 0.02), 3.4
-        picture = Picture(bounds, shapes.crs, feet=data.distance_unit == "ft", insets=insets, width=width)
+        picture = self._layout.picture(width, bounds)
         picture.lines(edges, width=0.6)
         if not self.has_people:
             areas, coloring = self._printed

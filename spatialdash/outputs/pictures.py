@@ -23,7 +23,7 @@ from matplotlib.patheffects import withStroke
 from ..data.towns import CREDIT
 from .context import COAST, LAND, TOWN, WATER, Context
 from .insets import Inset, inset_at
-from .scales import BORDER, CASE, CONTROL, GRAY, INK, MISSING, RED, Scale
+from .scales import BORDER, CASE, CONTROL, GRAY, INK, LEFT_OUT, MISSING, RED, Scale
 from .shapes import FEET, Bounds, drawable, globe, is_world_map, outer_edge, rings
 
 _DOTS_PER_INCH = 200
@@ -84,6 +84,20 @@ class Picture:
             self._axes.add_collection(LineCollection(edge, color=BORDER, linewidth=0.7, zorder=0.5))
         if np.ma.is_masked(classes):
             self._keys.append(Patch(color=MISSING, label=missing))
+        return self
+
+    def left_out(self, shapes: gpd.GeoSeries) -> "Picture":
+        """Hatch the areas that are not in the data, or cross them out if they are points."""
+        drawn = shapes.to_numpy()[shapely.intersects(shapes.envelope.to_numpy(), shapely.box(*self._view))]
+        if not len(drawn):
+            return self
+        if not shapely.area(drawn).any():
+            x, y = shapely.get_coordinates(shapely.centroid(drawn)).T
+            self._keys.append(self._axes.scatter(x, y, s=30, c=CONTROL, marker=r"$\otimes$", lw=0, label=LEFT_OUT))
+            return self
+        style: dict[str, Any] = {"facecolor": "white", "edgecolor": BORDER, "linewidth": 0.3, "hatch": "//////"}
+        self._axes.add_collection(PathCollection(list(map(_path, drawable(drawn, self._span / 120))), **style))
+        self._keys.append(Patch(label=LEFT_OUT, **style))
         return self
 
     def surface(self, values: Any, window: shapely.Geometry, scale: Scale, title: str) -> "Picture":

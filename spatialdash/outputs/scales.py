@@ -9,6 +9,7 @@ from ..data.areas import AreaData
 INK, MISSING, LOW_INK = "#1b1f24", "#9aa0a6", "#0b5cad"
 BORDER, CASE, CONTROL = "#7d858d", "#7b3294", "#59616a"
 GRAY, RED, BLUE, YELLOW = "#a9b4bf", "#b2182b", "#17578f", "#ffd000"
+LEFT_OUT = "Left out (no data)"
 # Blue to red, which color-blind readers can tell apart, and light enough for black lines to show on.
 DIVERGING = ("#9cc3df", "#bed8ea", "#deebf4", "#fbfbf9", "#fce1cf", "#f6b496", "#e27d68")
 

@@ -27,6 +27,7 @@ class Layer:
 
     A layer that is `on_top` is on Bokeh's overlay canvas, so that changing it does not repaint every area.
     A `backdrop` stands for the areas of a large map that are not in view, so a live map has to follow its view.
+    `finish` is a HoloViews hook, for what the element's options cannot say.
     """
 
     element: Callable[[], hv.Element]
@@ -35,6 +36,7 @@ class Layer:
     in_view: Callable[[Sequence[float] | None], Mapping[str, Any]] | None = None
     on_top: bool = False
     backdrop: bool = False
+    finish: Callable[[Any, hv.Element], None] | None = None
 
 
 class LiveFigure:
@@ -111,6 +113,8 @@ class LiveFigure:
         source = plot.handles["source"]
         source.name = name
         plot.state.output_backend = "canvas"  # WebGL is slower without a graphics card, and garbles thin lines
+        if finish := self._layers[name].finish:
+            finish(plot, element)
         if self._layers[name].on_top:
             plot.handles["glyph_renderer"].level = "overlay"
         if "hover_0" in self._columns[name]:

@@ -19,6 +19,7 @@ from ..shaping.ids import doubt_nested_areas
 from ..shaping.places import join_shapes, locate
 from ..shaping.rates import at_own_rates, at_reference_rates, check_expected, expected_from_cases
 from ..shaping.steps import count_tables, line_lists, matching, surveys
+from ..shaping.steps.left_out import Candidates
 from ..shaping.steps.reshaping import reshape
 from ..shaping.steps.tables import AMOUNTS, Tables
 from ..shaping.times import is_time_like
@@ -36,7 +37,7 @@ def apply(files: Files, reading: Reading) -> tuple[AreaData, Reading]:
     _check_settings(tables)
     reshape(tables)
     matching.match(tables)
-    subject = subject_of(tables)
+    subject, candidates = subject_of(tables), Candidates(tables)
     if reading.weights:
         surveys.weigh(tables)
     elif reading.per_case:
@@ -47,6 +48,7 @@ def apply(files: Files, reading: Reading) -> tuple[AreaData, Reading]:
     matching.settle_boundaries(tables)
     subject = replace(subject, denominator=denominator_of(tables), n_years_summed=tables.n_years_summed)
     areas = _assembled(tables, subject)
+    areas.left_out = candidates.left_out_of(areas)
     return areas, replace(tables.reading, steps=tables.ledger.closed())
 
 

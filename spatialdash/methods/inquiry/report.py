@@ -10,9 +10,7 @@ import pandas as pd
 from ...data.periods import unit_of
 from ...data.phrases import counted, number
 from ...models.wording import LONGER_UNITS, noun_of, p_text
-from ...outputs.areas import as_drawn
-from ...outputs.insets import bounds_with, laid_out
-from ...outputs.pictures import Picture
+from ...outputs.areas import Layout, as_drawn
 from ...outputs.report import NO_CAUSE, NO_PERSON, Report, SingledOut
 from ...outputs.scales import Scale
 from ...outputs.shapes import close_up, outline, rings
@@ -185,13 +183,13 @@ class InquiryReport(Report):
     def picture(self) -> bytes:
         """The study area among its surroundings."""
         data, place = self.result.data, self.result.place
-        shapes, insets = laid_out(data.table.geometry)
+        layout = Layout.of(data)
+        shapes = layout.shapes
         n_bands = len(place.limits)
         unit, size = LONGER_UNITS.get(data.distance_unit, (data.distance_unit, 1))
         limits = [float(f"{limit / size:.3g}") for limit in place.limits]
         near = shapes[place.bands < n_bands].total_bounds.reshape(2, 2)
-        bounds = close_up([near], bounds_with(shapes, insets))
-        picture = Picture(bounds, shapes.crs, feet=data.distance_unit == "ft", insets=insets, width=5.5)
+        picture = layout.picture(5.5, close_up([near], layout.bounds))
         # Each area is drawn at its band's inner limit, which the scale puts in that band.
         values, scale = np.array([-1, *limits])[place.bands], Scale(tuple(limits), band_colors(n_bands))
         picture.areas(
@@ -199,7 +197,7 @@ class InquiryReport(Report):
         )
         picture.lines(rings(outline(shapes, list(np.flatnonzero(place.inside)))), "Study area", width=1.6)
         if place.source:
-            picture.marks(as_drawn(data, place.source, shapes.crs, insets), "Source")
+            picture.marks(as_drawn(data, place.source, shapes.crs, layout.insets), "Source")
         return picture.png()
 
     def limits(self) -> list[str]:

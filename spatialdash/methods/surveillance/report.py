@@ -16,8 +16,8 @@ from ...data.errors import DataError, fix, keyword
 from ...data.periods import period_text, span_text
 from ...data.phrases import counted
 from ...outputs import scales
-from ...outputs.insets import Inset, bounds_with, laid_out
-from ...outputs.pictures import Picture, as_png
+from ...outputs.areas import Layout
+from ...outputs.pictures import as_png
 from ...outputs.report import NO_CAUSE, Report
 from ...outputs.shapes import close_up, outline, projected, rings, unprojected, without_gaps
 from ...outputs.tables import Columns, captioned, counts, facts, grid, tag
@@ -181,20 +181,20 @@ class SurveillanceReport(Report):
         return [outline(shapes, list(rows.get_indexer(ids))) for ids in self.signals["areas"]]
 
     @cached_property
-    def _layout(self) -> tuple[gpd.GeoSeries, tuple[Inset, ...], list[list[np.ndarray]]]:
-        shapes, insets = laid_out(self.result.data.table.geometry)
-        middles = shapes.representative_point().get_coordinates().to_numpy()
-        return shapes, insets, [rings(without_gaps(border, middles)) for border in self._borders(shapes)]
+    def _layout(self) -> tuple[Layout, list[list[np.ndarray]]]:
+        layout = Layout.of(self.result.data)
+        middles = layout.shapes.representative_point().get_coordinates().to_numpy()
+        return layout, [rings(without_gaps(border, middles)) for border in self._borders(layout.shapes)]
 
     def _map(self, cluster: int | None) -> bytes:
         """The whole map, or a close-up of one signal."""
-        shapes, insets, lines = self._layout
-        bounds, width = bounds_with(shapes, insets), 7.0
+        layout, lines = self._layout
+        bounds, width = layout.bounds, 7.0
         rows = range(len(lines)) if cluster is None else [cluster - 1]
         if cluster is not None:
             bounds, width = close_up(lines[cluster - 1], bounds, 0.02), 3.4
-        picture = Picture(bounds, shapes.crs, feet=self.result.data.distance_unit == "ft", insets=insets, width=width)
-        picture.areas(shapes, *self.mapped(cluster)[:2], "Cases (at least)", "Suppressed")
+        picture = layout.picture(width, bounds)
+        picture.areas(layout.shapes, *self.mapped(cluster)[:2], "Cases (at least)", "Suppressed")
         picture.lines([ring for row in rows for ring in lines[row]])
         for row in rows:
             picture.number(self.signals["signal"][row], lines[row])

@@ -14,8 +14,8 @@ from ...data.areas import AreaData
 from ...models.results import report_of
 from ...models.suppression.gate import PREVALENCES
 from ...outputs import scales, shapes, tables
-from ...outputs.areas import as_drawn
-from ...outputs.insets import bounds_with, is_detailed, laid_out, on_earth
+from ...outputs.areas import Layout, as_drawn
+from ...outputs.insets import is_detailed, on_earth
 from ..frame.host import prepare_notebook
 from ..live import Layer
 from .canvas import Canvas
@@ -31,13 +31,12 @@ class AreaMap:
     def __init__(self, data: AreaData, suppress: int | None = None, *, with_insets: bool = True) -> None:
         self.data = data
         self.suppress = suppress
-        own, has_areas = data.table.geometry, data.noun == "area"
-        self.shapes, self.insets = laid_out(own) if with_insets and has_areas else (shapes.projected(own), ())
+        self.shapes, left_out, self.insets, bounds, feet = Layout.of(data, with_insets=with_insets)
         self.row = {id: row for row, id in enumerate(data.column("id"))}
         self.outline = lru_cache(maxsize=256)(self._outline_of)
-        bounds = bounds_with(self.shapes, self.insets)
-        self.canvas = canvas = Canvas(self.shapes.crs, bounds, feet=data.distance_unit == "ft", insets=self.insets)
-        if has_areas:  # people are not found by their ids
+        self.canvas = canvas = Canvas(self.shapes.crs, bounds, feet=feet, insets=self.insets)
+        self._left_out = canvas.left_out(left_out)
+        if data.noun == "area":  # people are not found by their ids
             canvas.finder = Finder(bounds, canvas.context, data.labels, self.shapes.to_numpy())
             canvas.is_detailed = is_detailed(self.shapes, self.insets)
         self.drawing = Drawing(self.shapes)
@@ -73,7 +72,7 @@ class AreaMap:
         style.setdefault("ticks", scale.ticks)
         if self.canvas.is_detailed:  # it is shown alone, and needs its height
             style["bar"] = "right"
-        return self.canvas.choropleth(
+        layers = self.canvas.choropleth(
             self.drawing,
             np.asarray(values, float),
             hover,
@@ -83,11 +82,13 @@ class AreaMap:
             missing=scales.missing_label(self.suppress),
             **style,
         )
+        return layers | self._left_out
 
     def blank(self) -> dict[str, Layer]:
         """The areas, with no figures."""
         values, hover = np.zeros(len(self.data)), {"Area": list(self.data.labels)}
-        return self.canvas.choropleth(self.drawing, values, hover, breaks=(), colors=["#ffffff"], title="", bar="")
+        layers = self.canvas.choropleth(self.drawing, values, hover, breaks=(), colors=["#ffffff"], title="", bar="")
+        return layers | self._left_out
 
     def maps(self, result: Any, **style: Any) -> dict[str, dict[str, Layer]]:
         """The layers of each map that the result's report describes, by the column that it shows."""

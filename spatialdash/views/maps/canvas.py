@@ -17,7 +17,7 @@ from bokeh.models import CustomJS, FixedTicker, HoverTool, PanTool, WheelZoomToo
 
 from ...outputs.context import LAND, Context
 from ...outputs.insets import Inset
-from ...outputs.scales import BORDER, CASE, CONTROL, INK, MISSING
+from ...outputs.scales import BORDER, CASE, CONTROL, INK, LEFT_OUT, MISSING
 from ...outputs.shapes import Bounds, is_world_map
 from ..keyboard import MAP_KEYS
 from ..live import Layer
@@ -155,7 +155,9 @@ class Canvas:
         bottom, *others = elements.values()
         edge = self._drawing.edge if self._insets and self._drawing else []
         hook = partial(_with_context, context, edge, "numbers" in elements)
-        elements.get("numbers", bottom).opts(hooks=[hook], backend="bokeh")
+        for name, element in elements.items():
+            hooks = [layers[name].finish, hook if element is elements.get("numbers", bottom) else None]
+            element.opts(hooks=list(filter(None, hooks)), backend="bokeh")
         bottom.extents = (x - 4 * reach, y - 3 * reach, x + 4 * reach, y + 3 * reach)
         bottom.opts(**options, apply_ranges=True, frame_width=600, data_aspect=1, backend="bokeh")
         return hv.Overlay([bottom, *others]).opts(**self._options(), legend_position="top", backend="bokeh")
@@ -221,6 +223,28 @@ class Canvas:
         if always_key or np.isnan(values).any():  # An invisible marker adds the line to the legend.
             layers["missing"] = self.points(np.array([self._middle]), missing, size=0, marker="square", color=MISSING)
         return layers
+
+    def left_out(self, shapes: gpd.GeoSeries) -> dict[str, Layer]:
+        """The areas that are not in the data, if there are any: hatched, or crossed out if they are points."""
+        if shapes.empty:
+            return {}
+        drawing, names = Drawing(shapes), {"area": np.array(shapes.index, object)}
+        drawn = shapes.to_numpy() if drawing.are_points else drawing.polygons
+
+        def element(rows: slice = slice(None)) -> hv.Element:
+            frame = gpd.GeoDataFrame({"area": names["area"][rows]}, geometry=drawn[rows])
+            kind, style = (gv.Points, {"marker": "circle_x", "size": 8}) if drawing.are_points else (gv.Polygons, {})
+            hover = HoverTool(
+                tooltips=[("Area", "@area"), ("Left out", "of every statistic, as it had no usable data")]
+            )
+            style |= {"color": "white", "line_color": BORDER, "line_width": 0.7, "show_legend": True, "tools": [hover]}
+            return kind(frame, vdims=["area"], crs=self.crs, label=LEFT_OUT).opts(**style, backend="bokeh")
+
+        if drawing.are_points:
+            return {"left_out": Layer(element, {})}
+        return {
+            "left_out": Layer(element, {}, partial(element, slice(1)), lambda _: names | drawing.whole, finish=_hatch)
+        }
 
     def people(self, cases: np.ndarray, controls: np.ndarray, note: str = "") -> dict[str, Layer]:
         """Markers for the cases, drawn over markers for the controls."""
@@ -336,6 +360,10 @@ def _with_context(
         surround(plot.state, context)
         add_edge(plot.state, edge)
     add_labels(plot.state, context, plot.handles["glyph_renderer"] if is_numbers else None)
+
+
+def _hatch(plot: Any, element: hv.Element) -> None:
+    plot.handles["glyph"].update(hatch_pattern="/", hatch_color=BORDER, hatch_scale=6, hatch_weight=1)
 
 
 def color_bar(title: str, ticks: Mapping[float, str], side: str = "right") -> dict[str, Any]:

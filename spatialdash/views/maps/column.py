@@ -17,6 +17,7 @@ from ...data.errors import DataError
 from ...data.phrases import listing, number
 from ...data.projection import as_crs
 from ...data.sheet import Sheet
+from ...outputs.areas import Layout
 from ...outputs.shapes import crosses_180, projected
 from ..frame.host import prepare_notebook
 from .canvas import Canvas
@@ -53,12 +54,16 @@ def column_map(
             _edges(values, scheme, n_classes, log) if breaks is None else np.array(breaks, float), colors or "YlOrBr"
         )
         values = np.nextafter(values, -np.inf)  # mapclassify's limits belong to the class below
-    shapes = projected(table.geometry.reset_index(drop=True).set_crs(as_crs(table.crs), allow_override=True))
-    names = areas.labels if isinstance(areas, AreaData) else map(str, table.get("id", table.index))
-    canvas = Canvas(shapes.crs, shapes.total_bounds)
-    hover = {"Area": list(names), "Value": texts}
+    if isinstance(areas, AreaData):
+        shapes, left_out, _, bounds, _ = Layout.of(areas, with_insets=False)
+        names = list(areas.labels)
+    else:
+        shapes = projected(table.geometry.reset_index(drop=True).set_crs(as_crs(table.crs), allow_override=True))
+        left_out, bounds, names = shapes[:0], shapes.total_bounds, list(map(str, table.get("id", table.index)))
+    canvas = Canvas(shapes.crs, bounds)
+    hover = {"Area": names, "Value": texts}
     layers = canvas.choropleth(Drawing(shapes), values, hover, title=_plain(title), **scale)
-    return canvas.plot(layers, torn=crosses_180(shapes))
+    return canvas.plot(layers | canvas.left_out(left_out), torn=crosses_180(shapes))
 
 
 def _plain(text: str) -> str:
