@@ -109,6 +109,23 @@ class ClusterResult(CheckedResult):
             return pd.DataFrame(self.areas.drop(columns="geometry"))
         return self._shown(self._published(self._cells(), **self._column_kinds, by_period=True))
 
+    def summed_over(self, chosen: np.ndarray) -> gpd.GeoDataFrame:
+        """Like `areas`, with the counts of the `chosen` periods: one mask for all areas, or a row for each.
+
+        A sum is missing if one of its cells is suppressed.
+
+        :meta private:
+        """
+        areas, cases, expected = self.areas, self.data.by_period("cases"), self._shown_expected.copy()
+        if (gate := self._gate) is not None:
+            cases[gate.hidden(by_period=True).reshape(cases.shape)] = np.nan
+            expected[gate.closed(by_period=True).reshape(cases.shape)] = np.nan
+            expected = rounded_counts(expected) if gate.is_rounded else expected
+        cases, expected = (counts.sum(axis=1, where=chosen) for counts in (cases, expected))
+        if self.data.is_prevalence:
+            areas["population"] = self.data.by_period("population").sum(axis=1, where=chosen)
+        return self._shown(with_smr(areas.assign(cases=cases, expected=expected), of=self.data))
+
     def history(self, cluster: int = 1) -> pd.DataFrame:
         """For each period, the `cases` and `expected` in a cluster's areas, and whether it is `during` the cluster.
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from functools import cached_property
+from textwrap import wrap
 from typing import Any, NamedTuple
 
 import geopandas as gpd
@@ -10,7 +11,10 @@ import pandas as pd
 import shapely
 
 from ..data.errors import DataError, fix
-from ..models.wording import p_text
+from ..data.phrases import listing
+from ..models.areas import rows_of
+from ..models.suppression.gate import PREVALENCES
+from ..models.wording import p_text, sentences
 from . import scales
 from .areas import AreaReport, Coloring, Layout, raw_caption
 from .report import NO_CAUSE, NO_PERSON, SingledOut
@@ -19,6 +23,8 @@ from .tables import Columns, captioned, counts, facts, grid
 
 _ROWS_IN_A_NOTEBOOK = 5
 _MOST_CLOSE_UPS = 50
+_BY_PERIOD = ("smr", "prevalence")
+_LONGEST_LIST = 70  # letters of clusters' periods, which fit under a small map
 _IN_CAPTION = ("When", "Cases", "Expected", "p-value", "Verdict")
 
 
@@ -32,6 +38,15 @@ class Outline(NamedTuple):
     thin: bool = False
 
 
+class Mapped(NamedTuple):
+    """The `areas` that color a map, and how. In a search in time, `when` and the `note` say for which periods."""
+
+    areas: pd.DataFrame
+    coloring: Coloring
+    when: list[str]
+    note: str = ""
+
+
 class ClusterReport(AreaReport):
     """A map with the clusters outlined, and their table. Pages show the same ones."""
 
@@ -39,6 +54,7 @@ class ClusterReport(AreaReport):
     significant_label = "Significant cluster"
     runner_up_label = "Next strongest, not significant"
     directions: tuple[str, ...] = ("high",)
+    is_flat_overall = False  # whether every area has an SIR of 1 over all periods together
     multiple_testing = (
         "The p-values are adjusted for the zones that were tried, but not for any other settings, diseases or years."
     )
@@ -115,13 +131,24 @@ class ClusterReport(AreaReport):
         """The (x, y) of any places that a live map marks with a cross."""
         return None
 
-    def mapped_areas(self, cluster: int) -> pd.DataFrame:
-        """The table that colors a live map of all periods, while this cluster is chosen."""
-        return self.result.areas
+    def mapped(self, column: str, chosen: int | None = None, period: object = None) -> Mapped:
+        """What colors a map by this `column`, in one `period` or while the cluster in one row is `chosen`.
 
-    def printed_areas(self) -> tuple[pd.DataFrame, Coloring]:
-        """The table that colors the printed map, and how."""
-        return self.result.areas, self.colorings()[self.main_column]
+        Without a period, each outlined cluster has the counts of its own periods. The other areas have those of the
+        chosen cluster's periods, or else of all.
+        """
+        result, coloring = self.result, self.colorings()[column]
+        areas, periods, span = result.areas, result.periods, result.data.subject.span
+        if periods.empty:
+            return Mapped(areas, coloring, [])
+        if column == "smr":  # single periods are noisier than their sum, and share its scale
+            coloring = coloring._replace(scale=scales.RATIO)
+        when = span(periods[0], periods[-1])
+        if period is not None and column in (cells := result.cells):
+            areas, when = cells[cells["period"] == period], span(period, period)
+        if period is not None or column not in _BY_PERIOD or result.clusters.empty:
+            return Mapped(areas, coloring, [when] * len(areas), f"Every area is colored for {when}.\n ")
+        return self._in_own_periods(areas, coloring, chosen)
 
     def verdict(self, cluster: Mapping[Any, Any]) -> str:
         """A tested cluster's p-value in hover text. It leaves alpha out, so that its slider redraws no area."""
@@ -194,9 +221,11 @@ class ClusterReport(AreaReport):
     def pictures(self) -> dict[str, bytes]:
         if self.has_people:
             return {"The strongest clusters.": self._cluster_map()}
-        caption = (
-            f"{raw_caption(self.result.data, self.main_column)}. "
-            "Small areas look extreme by chance: trust the outlines, not the colors."
+        note = self.mapped(self.main_column).note.replace("\n", " ").strip()
+        caption = sentences(
+            f"{raw_caption(self.result.data, self.main_column)}.",
+            note,
+            "Small areas look extreme by chance: trust the outlines, not the colors.",
         )
         return {caption: self._cluster_map()} | super().pictures()
 
@@ -217,6 +246,36 @@ class ClusterReport(AreaReport):
     @property
     def _strongest(self) -> pd.DataFrame:
         return self.result.clusters[: max(self.result.n_outlined, 1)]
+
+    def _in_own_periods(self, areas: pd.DataFrame, coloring: Coloring, chosen: int | None) -> Mapped:
+        result, span = self.result, self.result.data.subject.span
+        clusters, periods, standing = result.clusters, result.periods, result.standing
+        # A row for each cluster with its first and last period, and a last row for the other areas.
+        ends = np.column_stack([periods.get_indexer(clusters[end]) for end in ("start", "end")])
+        ends = np.vstack([ends, [0, len(periods) - 1]])
+        # Under suppression most single periods are hidden, and the other areas would be gray.
+        if self.is_flat_overall or (chosen is not None and not result.suppress):
+            ends[-1] = ends[chosen or 0]
+        members = rows_of(result.data, clusters["areas"])
+        rows = sorted({*range(min(result.n_outlined, len(clusters))), chosen or 0})
+        owners = np.full(len(areas), -1)
+        # Where clusters share an area, the one that is painted last shows. One of the whole map would hide the rest.
+        for row in sorted(rows, key=lambda row: (row == chosen, standing[row], len(members[row]) < len(areas), -row)):
+            owners[members[row]] = row
+        steps = np.arange(len(periods))
+        is_during = (steps >= ends[owners, :1]) & (steps <= ends[owners, 1:])
+        # An area's total can be published though some of its periods are not.
+        is_total = is_during.all(axis=1)
+        summed = result.summed_over(is_during)
+        counted = [name for name in ("cases", "expected", "smr", "smr_low", "smr_high", *PREVALENCES) if name in areas]
+        areas = areas.assign(**{name: areas[name].where(is_total, summed[name]) for name in counted})
+        areas["cluster"] = areas["cluster"].mask(owners >= 0, owners + 1)
+        texts = {row: span(*periods[ends[row]]) for row in np.unique(owners).tolist()}
+        rest = f", and the other areas for {texts[-1]}" if -1 in texts else ""
+        spans = [f"{row + 1} ({texts[row]})" for row in sorted(texts, key=lambda row: row != chosen) if row >= 0]
+        n_listed = max(int((np.cumsum([len(text) + 2 for text in spans]) < _LONGEST_LIST).sum()), 1)
+        note = f"Clusters are colored for their own periods{rest}.\nCluster {listing(spans, most=n_listed)}."
+        return Mapped(areas, coloring, [texts[row] for row in owners.tolist()], note)
 
     def _borders(self, shapes: gpd.GeoSeries, clusters: pd.DataFrame) -> list[shapely.Geometry]:
         rows = pd.Index(self.result.data.column("id"))
@@ -256,14 +315,9 @@ class ClusterReport(AreaReport):
         picture = self._layout.picture(width, bounds)
         picture.lines(edges, width=0.6)
         if not self.has_people:
-            areas, coloring = self._printed
-            picture.areas(
-                shapes,
-                areas[self.main_column],
-                coloring.scale,
-                coloring.title,
-                scales.missing_label(self.result.suppress),
-            )
+            areas, (title, scale, _), _, note = self.mapped(self.main_column, close_to)
+            title = "\n".join([title, *(part for line in note.splitlines() for part in wrap(line, int(17 * width)))])
+            picture.areas(shapes, areas[self.main_column], scale, title, scales.missing_label(self.result.suppress))
         elif self.case_locations:
             xy = shapes.get_coordinates().to_numpy()
             is_case = data.column("cases") > 0
@@ -278,7 +332,3 @@ class ClusterReport(AreaReport):
         for row in sorted(range(len(lines)), key=lambda row: row != close_to):
             picture.number(row + 1, lines[row])
         return picture.png() if close_to is None else picture.png(150)  # there may be dozens
-
-    @cached_property
-    def _printed(self) -> tuple[pd.DataFrame, Coloring]:
-        return self.printed_areas()

@@ -226,7 +226,7 @@ class Picture:
             drawn, ax=self._axes, location="bottom", shrink=shrink, aspect=35, pad=0.01, panchor=False
         )
         bar.set_ticks(range(1, len(scale.colors)), labels=scale.ticks, size=7)
-        bar.set_label(title, size=8)
+        bar.set_label(title, size=7 if "\n" in title else 8)
 
 
 def null_histogram(null: np.ndarray, observed: float | None) -> bytes:

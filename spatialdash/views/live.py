@@ -11,7 +11,7 @@ import holoviews.plotting.bokeh
 import numpy as np
 import panel as pn
 from bokeh.events import RangesUpdate
-from bokeh.models import ColumnDataSource, CustomJS
+from bokeh.models import ColumnDataSource, CustomJS, Title
 
 _TAKE_NOTES = "Object.assign(cb_obj.document.get_model_by_id(cb_obj.tags[0]).data, cb_obj.data)"
 _FIGURES: WeakSet["LiveFigure"] = WeakSet()
@@ -27,7 +27,7 @@ class Layer:
 
     A layer that is `on_top` is on Bokeh's overlay canvas, so that changing it does not repaint every area.
     A `backdrop` stands for the areas of a large map that are not in view, so a live map has to follow its view.
-    `finish` is a HoloViews hook, for what the element's options cannot say.
+    `finish` is a HoloViews hook, for what the element's options cannot say. A `note` stands under the figure.
     """
 
     element: Callable[[], hv.Element]
@@ -37,6 +37,7 @@ class Layer:
     on_top: bool = False
     backdrop: bool = False
     finish: Callable[[Any, hv.Element], None] | None = None
+    note: str = ""
 
 
 class LiveFigure:
@@ -49,6 +50,7 @@ class LiveFigure:
         self._layers: Mapping[str, Layer] = {}
         self._sources: WeakKeyDictionary[Any, str] = WeakKeyDictionary()
         self._notes: WeakKeyDictionary[Any, Any] = WeakKeyDictionary()
+        self._captions: WeakKeyDictionary[Any, Any] = WeakKeyDictionary()
         self.canvas: Any = None  # of the map that it shows, if it shows one
         self._subject: object = None
         self._view: Sequence[float] | None = None
@@ -82,6 +84,8 @@ class LiveFigure:
             return
         for source, name in list(self._sources.items()):
             old, new = before[name], self._columns[name]
+            if source in self._captions:
+                _in_turn(source, partial(self._captions[source].update, text=layers[name].note))
             if changed := {key: values for key, values in new.items() if not same(values, old[key])}:
                 if all(key.startswith("hover_") for key in changed):
                     dict.update(source.data, changed)  # This bypasses Bokeh, so nothing is sent.
@@ -115,6 +119,8 @@ class LiveFigure:
         plot.state.output_backend = "canvas"  # WebGL is slower without a graphics card, and garbles thin lines
         if finish := self._layers[name].finish:
             finish(plot, element)
+        if note := self._layers[name].note:
+            self._captions[source] = add_note(note, plot)
         if self._layers[name].on_top:
             plot.handles["glyph_renderer"].level = "overlay"
         if "hover_0" in self._columns[name]:
@@ -139,10 +145,21 @@ def _call_hook(figure: ref[LiveFigure], k: int, plot: Any, element: Any) -> None
         alive._hooks[k](plot, element)
 
 
+def add_note(text: str, plot: Any, element: Any = None) -> Title:
+    """Put a text under a figure. With the text given, this is a HoloViews hook."""
+    note = Title(text=text, text_font_size="11px", text_font_style="normal", standoff=3, name="note")
+    plot.state.add_layout(note, "below")
+    return note
+
+
 def write(source: Any, columns: dict[str, Any], whole: bool = False) -> None:
     """Change some columns of a source, or its `whole` data, from any callback."""
+    _in_turn(source, partial(source.update, data=columns) if whole else partial(source.data.update, columns))
+
+
+def _in_turn(source: Any, change: Callable[[], Any]) -> None:
+    """Make a change now, or as soon as the source's page can be changed."""
     document = source.document
-    change = partial(source.update, data=columns) if whole else partial(source.data.update, columns)
     if document is not None and document.session_context is not None and document is not pn.state.curdoc:
         document.add_next_tick_callback(change)
     else:

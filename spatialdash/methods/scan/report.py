@@ -37,6 +37,7 @@ class ScanReport(ClusterReport):
         settings = result.settings
         self._family = family_named(settings["family"])
         self.assumptions += self._family.limits
+        self.is_flat_overall = not self._family.has_denominator
         if "p_overdispersed" in result.clusters:
             self.assumptions = (_VERDICTS, *self._family.limits)
         self.directions = ("high", "low") if settings["direction"] == "both" else (settings["direction"],)
@@ -68,20 +69,6 @@ class ScanReport(ClusterReport):
 
     def hover(self, areas: pd.DataFrame) -> dict[str, list[str]]:
         return {"Oliveira’s F": chances(self.result.areas["oliveira_f"])} if self.result.n_redrawn else {}
-
-    def mapped_areas(self, cluster: int) -> pd.DataFrame:
-        if self._family.has_denominator or not len(self.result.clusters):
-            return self.result.areas
-        return self.result.during(cluster)  # over all periods together, every area would have an SIR of 1
-
-    def printed_areas(self) -> tuple[pd.DataFrame, Coloring]:
-        # Under suppression most single periods are hidden, and their map would be gray.
-        if len(self.result.periods) and len(self.result.clusters) and not self.result.suppress:
-            name, scale, _ = self.colorings()[self.main_column]
-            if self.main_column == "smr":
-                name, scale = self.result.data.ratio_name, scales.RATIO
-            return self.result.during(1), Coloring(f"{name} while cluster 1 lasts", scale)
-        return super().printed_areas()
 
     def outlines(self) -> dict[str, Outline]:
         """One style for each verdict. A cluster whose verdict is awaited or suppressed has a line with no key."""

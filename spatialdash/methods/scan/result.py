@@ -11,11 +11,10 @@ import pandas as pd
 
 from ...data.periods import unit_of
 from ...data.phrases import counted
-from ...models.areas import with_smr
 from ...models.checks import count_clear
 from ...models.clusters import ClusterResult, statistics_of
 from ...models.suppression import Claim, Gate
-from ...models.suppression.rounding import rounded, rounded_counts
+from ...models.suppression.rounding import rounded
 from ...models.trends import TimePattern
 from ...models.verdicts import verdict_of
 from ...models.wording import p_text, sentences
@@ -231,19 +230,9 @@ class ScanResult(ClusterResult):
             Its number in `clusters`.
         """
         zone = self._clusters.iloc[self._rows([cluster])[0]]
-        areas = self.areas
         if self.periods.empty:
-            return areas
-        chosen = (self.periods >= zone["start"]) & (self.periods <= zone["end"])
-        cases, expected = self.data.by_period("cases"), self._shown_expected.copy()
-        if (gate := self._gate) is not None:
-            cases[gate.hidden(by_period=True).reshape(cases.shape)] = np.nan
-            expected[gate.closed(by_period=True).reshape(cases.shape)] = np.nan
-            expected = rounded_counts(expected) if gate.is_rounded else expected
-        cases, expected = (counts[:, chosen].sum(axis=1) for counts in (cases, expected))
-        if self.data.is_prevalence:
-            areas["population"] = self.data.by_period("population")[:, chosen].sum(axis=1)
-        return self._shown(with_smr(areas.assign(cases=cases, expected=expected), of=self.data))
+            return self.areas
+        return self.summed_over((self.periods >= zone["start"]) & (self.periods <= zone["end"]))
 
     def core(self, cluster: int = 1) -> list[str]:
         """The ids of the part of a cluster that stands out most from ordinary variation, and so gives its verdict.

@@ -20,7 +20,7 @@ from ...outputs.insets import Inset
 from ...outputs.scales import BORDER, CASE, CONTROL, INK, LEFT_OUT, MISSING
 from ...outputs.shapes import Bounds, is_world_map
 from ..keyboard import MAP_KEYS
-from ..live import Layer
+from ..live import Layer, add_note
 from .drawing import Drawing
 from .finder import Finder
 from .streets import Streets
@@ -156,7 +156,8 @@ class Canvas:
         edge = self._drawing.edge if self._insets and self._drawing else []
         hook = partial(_with_context, context, edge, "numbers" in elements)
         for name, element in elements.items():
-            hooks = [layers[name].finish, hook if element is elements.get("numbers", bottom) else None]
+            hooks = [layers[name].finish, layers[name].note and partial(add_note, layers[name].note)]
+            hooks += [hook] * (element is elements.get("numbers", bottom))
             element.opts(hooks=list(filter(None, hooks)), backend="bokeh")
         bottom.extents = (x - 4 * reach, y - 3 * reach, x + 4 * reach, y + 3 * reach)
         bottom.opts(**options, apply_ranges=True, frame_width=600, data_aspect=1, backend="bokeh")

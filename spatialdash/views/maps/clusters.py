@@ -1,5 +1,6 @@
 """The map of a search for clusters: each area's SIR, with the clusters outlined."""
 
+from dataclasses import replace
 from typing import Any
 
 import holoviews as hv
@@ -35,20 +36,17 @@ class ClusterMap(AreaMap):
             is_case = self.data.column("cases") > 0
             people = self.canvas.people(xy[is_case], xy[~is_case]) if not self.suppress else self._study_area()
             return people | self._outlines(report, chosen, None)
-        if period is None:
-            areas = report.mapped_areas((chosen or 0) + 1)
-        else:
-            areas = result.cells.loc[lambda cells: cells["period"] == period]
         kind = kind or report.main_column
-        title, scale, _ = report.colorings()[kind]
-        if kind == "smr" and len(result.periods):  # single periods are noisier than their sum, and share its scale
-            scale = scales.RATIO
+        areas, (title, scale, _), when, note = report.mapped(kind, chosen, period)
         verdicts = {row["cluster"]: _verdict(report, row) for row in result.clusters[:MOST_LISTED].to_dict("records")}
         in_cluster = [verdicts.get(k, "a weaker one" if k else "none") for k in areas["cluster"].fillna(0).tolist()]
-        hover = self.counts(areas) | {"Cluster": in_cluster} | report.hover(areas)
+        own = report.hover(areas)
+        if when and period is None:  # a method's own figures are not summed over a cluster's periods
+            own = {label: [f"{text} (all periods)" for text in texts] for label, texts in own.items()}
+        hover = self.counts(areas) | ({"When": when} if when else {}) | {"Cluster": in_cluster} | own
         gaps = {"always_key": True} if len(result.periods) and not self.data.by_period("expected").all() else {}
-        values = areas[kind] if kind in areas else result.areas[kind]  # some columns are not by period
-        layers = self.colored(values, hover, title, scale, **gaps) | self._outlines(report, chosen, period)
+        layers = self.colored(areas[kind], hover, title, scale, **gaps) | self._outlines(report, chosen, period)
+        layers["areas"] = replace(layers["areas"], note=note)
         return layers if (marks := report.marks()) is None else layers | {"centers": self.marks(marks)}
 
     def _study_area(self) -> dict[str, Layer]:

@@ -87,7 +87,7 @@ def test_searches_map_the_prevalence_and_an_inquiry_stops_at_everyone(counties):
     areas = survey(counties)
     scan = slow.quietly(sd.Scan(areas, n_simulations=0, checks=False))
     assert scan.settings["family"] == "poisson"
-    assert report_of(scan).printed_areas()[1].title == "Prevalence"
+    assert report_of(scan).mapped(report_of(scan).main_column).coloring.title == "Prevalence"
     assert scan.areas["prevalence_high"].max() == 1
     everyone = areas.table.query("cases == population").iloc[0]
     inquiry = slow.quietly(sd.Inquiry(areas, study_area=everyone["id"], named_beforehand=True))
