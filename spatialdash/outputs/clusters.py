@@ -19,9 +19,9 @@ from . import scales
 from .areas import AreaReport, Coloring, Layout, raw_caption
 from .report import NO_CAUSE, NO_PERSON, SingledOut
 from .shapes import close_up, outline, projected, rings, unprojected, without_gaps
-from .tables import Columns, captioned, counts, facts, grid
+from .tables import Columns, captioned, counts, facts, grid, tag
 
-_ROWS_IN_A_NOTEBOOK = 5
+_ROWS_IN_A_NOTEBOOK, _MOST_IN_A_NOTEBOOK = 5, 20
 _MOST_CLOSE_UPS = 50
 _BY_PERIOD = ("smr", "prevalence")
 _LONGEST_LIST = 70  # letters of clusters' periods, which fit under a small map
@@ -203,7 +203,14 @@ class ClusterReport(AreaReport):
         return [] if self.has_people else list(data.labels[pd.Index(data.column("id")).get_indexer(cluster["areas"])])
 
     def preview(self) -> str:
-        return grid(self.columns(self._strongest[:_ROWS_IN_A_NOTEBOOK])) if len(self._strongest) else ""
+        """Every cluster that the finding counts, or if they are few, the next strongest too."""
+        clusters = self.result.clusters
+        is_counted = (clusters["significant"] | (clusters["p_value"] <= self.result.alpha)).to_numpy()
+        shown = clusters[is_counted | (np.arange(len(clusters)) < min(_ROWS_IN_A_NOTEBOOK, len(self._strongest)))]
+        table = grid(self.columns(shown[:_MOST_IN_A_NOTEBOOK])) if len(shown) else ""
+        if (n_more := len(shown) - _MOST_IN_A_NOTEBOOK) > 0:
+            table += tag("p", f"These are the first {_MOST_IN_A_NOTEBOOK}. The table .clusters has {n_more:,} more.")
+        return table
 
     def sections(self) -> dict[str, str]:
         data, shown = self.result.data, self._strongest

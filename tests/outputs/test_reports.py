@@ -4,6 +4,7 @@ import re
 from html import escape
 
 import pytest
+import slow
 
 import spatialdash as sd
 from spatialdash.models.results import setting_labels
@@ -80,3 +81,13 @@ def test_a_finding_gives_its_advice_in_words_and_a_warning_names_the_setting(new
     assert "The verdict allows for that." in result.summary
     assert "allow_overdispersion" not in result.summary
     assert "allow_overdispersion=True" in "".join(result.warnings)
+
+
+@pytest.mark.parametrize(("n_clusters", "more"), [(6, None), (23, "has 3 more")])
+@pytest.mark.parametrize(("kind", "settings"), [(sd.Scan, {"fractpop": 0.03}), (sd.BesagNewell, {"k": 50})])
+def test_a_notebook_lists_the_clusters_that_it_announces(kind, settings, n_clusters, more):
+    areas = slow.line_of_areas([5, 5, 60, 5, 5, 5, 5] * n_clusters)
+    page = slow.quietly(kind(areas, n_simulations=99, checks=False, **settings))._repr_html_()
+    assert f"{n_clusters} significant clusters" in page
+    assert page.count("<tr>") - 1 >= min(n_clusters, 20)
+    assert more in page if more else "These are the first" not in page
