@@ -87,7 +87,7 @@ def drawable(shapes: np.ndarray, dot: float) -> np.ndarray:
 
 
 def outline(shapes: gpd.GeoSeries, rows: list[int], *, vague: bool = False) -> shapely.Geometry:
-    """The polygon around some projected `shapes`. A `vague` one is a circle that points at nobody."""
+    """The polygon around some projected `shapes`, and no others. A `vague` one is a circle that points at nobody."""
     west, south, east, north = shapes.total_bounds
     span = max(east - west, north - south) or 1.0
     members = shapely.make_valid(shapes.to_numpy()[rows], method="structure")
@@ -95,10 +95,30 @@ def outline(shapes: gpd.GeoSeries, rows: list[int], *, vague: bool = False) -> s
         # Widened by a hair, to close the slivers between borders that do not quite meet.
         return shapely.union_all(members).buffer(span / 20_000, join_style="bevel")
     if not vague:
-        return shapely.GeometryCollection(list(members)).convex_hull.buffer(span / max(25, 5 * len(shapes) ** 0.5))
+        return _around_points(shapes, rows, span / max(25, 5 * len(shapes) ** 0.5))
     xy, step = shapely.get_coordinates(members), span / 100
     middle = step * np.round((xy.min(axis=0) + xy.max(axis=0)) / 2 / step)
     return shapely.Point(middle).buffer(step * max(np.ceil(np.hypot(*(xy - middle).T).max() / step + 0.5), 4))
+
+
+def _around_points(shapes: gpd.GeoSeries, rows: list[int], margin: float) -> shapely.Geometry:
+    """A `margin` around shapes of which some are points. It stops halfway to any other place."""
+    members = shapes.to_numpy()[rows]
+    is_flat = shapely.area(members) == 0
+    own = shapely.centroid(members[is_flat])
+    points = shapely.multipoints(own)
+    around = (points.convex_hull if is_flat.all() else points).buffer(margin)
+    near = np.setdiff1d(shapes.sindex.query(around, "dwithin", distance=margin), rows)
+    # Places at the very same spot cannot be told apart, and the member counts.
+    sites = np.concatenate([own, shapely.point_on_surface(shapes.to_numpy()[near])])
+    xy, firsts = np.unique(shapely.get_coordinates(sites).round(int(7 - np.log10(margin))), axis=0, return_index=True)
+    if (is_other := firsts >= len(own)).any():
+        cells = shapely.get_parts(shapely.voronoi_polygons(shapely.multipoints(xy), extend_to=around, ordered=True))
+        around = around - shapely.union_all(shapely.make_valid(cells[is_other], method="structure"))
+        parts = shapely.get_parts(around)
+        around = shapely.multipolygons(parts[shapely.intersects(parts, points)])
+    # Short sides stay in their place when the outline is saved in another projection.
+    return shapely.union_all([around.segmentize(margin / 2), *drawable(members[~is_flat], margin)])
 
 
 def outer_edge(polygons: np.ndarray, span: float) -> list[np.ndarray]:

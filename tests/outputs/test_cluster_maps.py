@@ -1,3 +1,4 @@
+import geopandas as gpd
 import holoviews as hv
 import numpy as np
 import pandas as pd
@@ -5,6 +6,7 @@ import pytest
 
 import spatialdash as sd
 from spatialdash.models.results import report_of
+from spatialdash.outputs.shapes import outline, without_gaps
 
 EARLY, LATE = ["3", "4"], ["15", "16"]
 
@@ -54,3 +56,24 @@ def test_a_map_of_periods_shows_only_sums_of_published_counts(two_outbreaks):
     assert mapped.areas["cases"].isna().any()
     for id, cases, when in zip(mapped.areas["id"], mapped.areas["cases"], mapped.when, strict=True):
         np.testing.assert_equal(cases, published.loc[id, int(when[:4]) : int(when[-4:])].sum(skipna=False))
+
+
+@pytest.mark.parametrize("layout", ["scattered", "grid", "line"])
+def test_an_outline_of_points_holds_its_members_and_no_others(layout):
+    rng = np.random.default_rng(0)
+    xy = {
+        "scattered": np.vstack([rng.uniform(0, 1, (60, 2)), rng.normal(0.5, 0.003, (40, 2))]),
+        "grid": np.argwhere(np.ones((10, 10))) / 10,
+        "line": np.column_stack([np.linspace(0, 1, 100) ** 4, np.zeros(100)]),
+    }[layout]
+    shapes = gpd.GeoSeries.from_xy(*xy.T)
+    for size in (1, 1, 2, 3, 10, 50, 99, 100):
+        rows = sorted(rng.choice(100, size, replace=False))
+        assert list(np.flatnonzero(shapes.intersects(without_gaps(outline(shapes, rows), xy)))) == rows
+
+
+def test_a_saved_cluster_of_one_village_holds_only_that_village():
+    lon, lat = np.vstack([np.argwhere(np.ones((5, 5))) / 5, [[0.5, 0.5], [0.504, 0.5], [0.5, 0.504], [0.497, 0.498]]]).T
+    table = pd.DataFrame({"lon": lon - 83, "lat": lat + 40, "population": 1000, "cases": [10] * 25 + [60, 5, 5, 5]})
+    layers = report_of(sd.Scan(sd.read_areas(table), n_simulations=0, checks=False).run()).layers()
+    assert list(layers["areas"]["id"][layers["areas"].intersects(layers["clusters"].geometry[0])]) == ["25"]
