@@ -13,7 +13,11 @@ import panel as pn
 from bokeh.events import RangesUpdate
 from bokeh.models import ColumnDataSource, CustomJS, Title
 
-_TAKE_NOTES = "Object.assign(cb_obj.document.get_model_by_id(cb_obj.tags[0]).data, cb_obj.data)"
+# The repaint draws nothing, but brings an open tooltip up to date.
+_TAKE_NOTES = """
+Object.assign(cb_obj.document.get_model_by_id(cb_obj.tags[0]).data, cb_obj.data)
+cb_context.index.find_one(cb_obj.document.get_model_by_id(cb_obj.tags[1]))?.request_paint()
+"""
 _FIGURES: WeakSet["LiveFigure"] = WeakSet()
 
 
@@ -38,6 +42,7 @@ class Layer:
     backdrop: bool = False
     finish: Callable[[Any, hv.Element], None] | None = None
     note: str = ""
+    hover_labels: Sequence[str] = ()
 
 
 class LiveFigure:
@@ -60,7 +65,7 @@ class LiveFigure:
 
     def show(self, layers: Mapping[str, Layer], options: Mapping[str, Any], subject: object = None) -> None:
         """Update the figure. It is drawn anew, with the overlay's `options`, only for a new `subject`."""
-        is_new = not self.shows(subject)
+        is_new = not self.shows(subject) or _hover_labels(layers) != _hover_labels(self._layers)
         before = self._columns
         self._layers = layers
         self._columns = {
@@ -87,14 +92,7 @@ class LiveFigure:
             if source in self._captions:
                 _in_turn(source, partial(self._captions[source].update, text=layers[name].note))
             if changed := {key: values for key, values in new.items() if not same(values, old[key])}:
-                if all(key.startswith("hover_") for key in changed):
-                    dict.update(source.data, changed)  # This bypasses Bokeh, so nothing is sent.
-                    write(self._notes[source], changed, whole=True)
-                else:
-                    write(source, changed)
-                    # Clear the hover text last sent, or Bokeh would see no change if it were sent again.
-                    if source in self._notes and self._notes[source].data:
-                        write(self._notes[source], {}, whole=True)
+                _in_turn(source, partial(_send, source, self._notes.get(source), changed))
         if any(source.document and not source.document.session_context for source in self._sources):
             pn.io.push_notebook(self.pane)
 
@@ -125,7 +123,7 @@ class LiveFigure:
             plot.handles["glyph_renderer"].level = "overlay"
         if "hover_0" in self._columns[name]:
             # New hover text goes through a second source, as any change to the first would repaint every area.
-            self._notes[source] = notes = ColumnDataSource(tags=[source.id])
+            self._notes[source] = notes = ColumnDataSource(tags=[source.id, plot.state.id])
             notes.js_on_change("data", CustomJS(code=_TAKE_NOTES))
             source.js_on_change("tags", CustomJS(args={"notes": notes}, code=""))  # This adds it to the page.
         self._sources[source] = name
@@ -140,9 +138,26 @@ class LiveFigure:
         plot.state.on_event(RangesUpdate, moved)
 
 
+def _hover_labels(layers: Mapping[str, Layer]) -> list[str]:
+    return [label for layer in layers.values() for label in layer.hover_labels]
+
+
 def _call_hook(figure: ref[LiveFigure], k: int, plot: Any, element: Any) -> None:
     if (alive := figure()) is not None:
         alive._hooks[k](plot, element)
+
+
+def _send(source: Any, notes: Any, changed: dict[str, Any]) -> None:
+    """Change some columns of a source. If they are all hover text, they go through its `notes`."""
+    # Of the changes that a page holds back, only the last to `notes` is sent, so each repeats the earlier ones.
+    changed = ({} if notes is None else dict(notes.data)) | changed
+    if notes is not None and all(key.startswith("hover_") for key in changed):
+        dict.update(source.data, changed)  # This bypasses Bokeh, so nothing is sent.
+        notes.data = changed
+    else:
+        source.data.update(changed)
+        if notes is not None:
+            notes.data = {}
 
 
 def add_note(text: str, plot: Any, element: Any = None) -> Title:

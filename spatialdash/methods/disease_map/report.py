@@ -114,7 +114,9 @@ class DiseaseMapReport(AreaReport):
             lines["Smoothed prevalence"] = with_percent_interval(areas, *SMOOTHED_PREVALENCES)
         for column, against in self.comparisons.items():
             texts = self.exceedances(areas, column)
-            lines[f"Exceedance{against}"] = [f"{text} above {self.result.threshold:g}" for text in texts]
+            lines[f"Exceedance{against}"] = [
+                text if text == "–" else f"{text} above {self.result.threshold:g}" for text in texts
+            ]
         return lines | ({self._rate_title: self.rates(areas)} if self.result.standard_title else {})
 
     def sections(self) -> dict[str, str]:

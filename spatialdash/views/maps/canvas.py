@@ -36,6 +36,11 @@ _CLIP_TOP_SHEET = """
 const view = cb_context.index.find_one(cb_obj), box = view?.frame.bbox, sheet = view?.canvas_view?.overlays?.el
 if (sheet) sheet.style.clipPath = `rect(${box.top}px ${box.right}px ${box.bottom}px ${box.left}px)`
 """
+# Bokeh stops updating a tooltip once its map is resized, and can leave one behind when a map is replaced.
+_CLOSE_TOOLTIPS = """
+cb_context.index.find_one(cb_obj)?.tool_views.forEach(tool => tool.ttmodels?.forEach(tooltip => tooltip.clear()))
+document.querySelectorAll("body > .bk-Tooltip").forEach(tooltip => tooltip.remove())
+"""
 # New data erases a legend's symbols, and Bokeh does not repaint them.
 _REPAINT_LEGEND = "cb_context.index.find_one(legend)?.request_paint()"
 
@@ -215,10 +220,10 @@ class Canvas:
             return {name: column[rows] for name, column in columns.items()} | corners
 
         if drawing.are_points:
-            layers = {"areas": Layer(element, columns)}
+            layers = {"areas": Layer(element, columns, hover_labels=list(hover))}
         else:
             # GeoViews takes a millisecond for each polygon, so a live map gives it one, and fills in the rest itself.
-            layers = {"areas": Layer(element, columns, stand_in=partial(element, slice(1)), in_view=in_view)}
+            layers = {"areas": Layer(element, columns, partial(element, slice(1)), in_view, hover_labels=list(hover))}
         if drawing.is_large:
             layers = {"picture": self._picture(drawing, classes, colors)} | layers
         if always_key or np.isnan(values).any():  # An invisible marker adds the line to the legend.
@@ -316,6 +321,7 @@ class Canvas:
         figure.update(outline_line_color=None, background_fill_color=LAND, min_border_top=_LEGEND_HEIGHT)
         for side in ("inner_width", "inner_height"):
             figure.js_on_change(side, CustomJS(code=_CLIP_TOP_SHEET), CustomJS(code=MAP_KEYS))
+            figure.js_on_change(side, CustomJS(code=_CLOSE_TOOLTIPS))
         # `figure.select` would also find the tools of the maps that share this one's zoom.
         tools = {type(tool): tool for tool in figure.tools}
         figure.toolbar.update(logo=None, active_scroll=tools[WheelZoomTool], active_drag=tools[PanTool])

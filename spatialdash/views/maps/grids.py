@@ -6,7 +6,7 @@ import geoviews as gv
 import holoviews as hv
 import numpy as np
 import xarray as xr
-from bokeh.models import CustomJSHover, HoverTool
+from bokeh.models import CustomJS, CustomJSHover, HoverTool
 from bokeh.palettes import interp_palette
 from contourpy import contour_generator
 
@@ -15,6 +15,9 @@ from ...outputs.scales import CONTROL, DIVERGING, INK
 from ...outputs.shapes import rings
 from ..live import Layer
 from .canvas import Canvas, color_bar
+
+# A cell that is outside the window, or suppressed, has no tooltip.
+_HAS_VALUE = "export default (args, tool, {value}) => !Number.isNaN(value)"
 
 
 class GridMap:
@@ -58,10 +61,11 @@ class GridMap:
         """A grid of `values`. `as_text` is JavaScript that turns `value` into hover text."""
 
         def element() -> hv.Element:
-            formatter = CustomJSHover(
-                code=f'return Number.isNaN(value) ? "outside the window, or suppressed" : {as_text}'
+            hover = HoverTool(
+                tooltips=[(title, "@image{custom}")],
+                formatters={"@image": CustomJSHover(code=f"return {as_text}")},
+                filters={"@image": CustomJS(code=_HAS_VALUE)},
             )
-            hover = HoverTool(tooltips=[(title, "@image{custom}")], formatters={"@image": formatter})
             options = {"clim": (0, 1), "clipping_colors": {"NaN": (0, 0, 0, 0)}, "tools": [hover] if title else []}
             image = gv.Image(values.reset_coords(drop=True).rename("value"), ["x", "y"], crs=self.canvas.crs)
             return image.opts(**options | style, backend="bokeh")
