@@ -13,6 +13,7 @@ import shapely
 from scipy.spatial import KDTree
 
 from ..stats.sphere import directions
+from .boundaries import boundaries
 
 CREDIT = "Towns: GeoNames (CC BY 4.0)"
 STEPS_PER_DEGREE = 500
@@ -22,6 +23,8 @@ _NEIGHBORS = 8
 _PEOPLE_PER_KM2, _WIDEST_TOWN_KM = 2000, 5  # they say how far a town reaches from its center
 _KM_PER_DEGREE = 111
 _REGION_KM = 100
+_BORDER_DEGREES = 0.03  # by which the bundled borders may be off
+VILLAGE = 5000  # people. A smaller town is not what its name means, if an area has that name too.
 ANONYMOUS_TOWN = 20_000  # people. The name of a town this large identifies nobody.
 
 
@@ -51,6 +54,39 @@ def name_key(name: str) -> str:
     """A name without letter case, accents or punctuation."""
     letters = "".join(c for c in unicodedata.normalize("NFKD", name.casefold()) if not unicodedata.combining(c))
     return " ".join(re.findall(r"\w+", letters))
+
+
+def spellings(name: str) -> list[str]:
+    """The key of a name, and then its keys with any state or country at its end written in the other ways."""
+    others = [f"{place} {key}" for place, keys, _ in split_region(name) for key in keys]
+    return list(dict.fromkeys([name_key(name), *others]))
+
+
+def split_region(name: str) -> list[tuple[str, list[str], shapely.Geometry]]:
+    """Each way to read a name as a place in a state or a country: the place's key, the region's keys and its shape."""
+    key = name_key(name)
+    return [
+        (key.removesuffix(f" {own}"), keys, shape)
+        for keys, shape in (_regions() if " " in key else ())
+        for own in keys
+        if key.endswith(f" {own}")
+    ]
+
+
+def is_in(shapes: gpd.GeoSeries, region: shapely.Geometry) -> bool:
+    """Whether any of some shapes lies in a `region` that is given in degrees."""
+    middles = shapes.representative_point().to_crs(4326).to_numpy() if shapes.crs else np.empty(0, object)
+    return bool(np.any(shapely.dwithin(middles, region, _BORDER_DEGREES)))
+
+
+@cache
+def _regions() -> list[tuple[list[str], shapely.Geometry]]:
+    states, countries = boundaries("us_states"), boundaries("countries")
+    rows = [
+        *states[["geometry", "postal", "name"]].to_numpy(),
+        *countries[["geometry", "iso2", "id", "name"]].to_numpy(),
+    ]
+    return [([name_key(name) for name in names if isinstance(name, str) and name], shape) for shape, *names in rows]
 
 
 def reach_km(population: Any) -> Any:

@@ -13,7 +13,7 @@ from scipy.spatial import KDTree
 from ..data.areas import AreaData
 from ..data.errors import DataError
 from ..data.phrases import listing, quoted
-from ..data.towns import name_key, reach_km, town_names, towns_within
+from ..data.towns import VILLAGE, is_in, name_key, reach_km, spellings, split_region, town_names, towns_within
 
 _MOST_SUGGESTED = 4000
 _MOST_CANDIDATES = 8
@@ -58,15 +58,11 @@ class Gazetteer:
         return np.bincount(self._towns["row"], self._towns["population"], len(self._data))
 
     def find(self, name: str) -> Found:
-        """The one place with this id or name. Letter case, accents and a last word such as "County" may be left out."""
-        if name in self._ids:
-            return self._found(np.array([self._ids[name]]))
-        if len(labeled := np.flatnonzero(self._data.labels == name)) == 1 and name not in self._names:
-            return self._found(labeled)
-        areas = self._areas_called(name_key(name))
-        # A town in an area of the same name is that area.
-        towns = [town for town in self._towns_called(name_key(name)) if not any(town.rows[0] in a.rows for a in areas)]
-        if len(found := [*areas, *towns]) == 1:
+        """The one place with this id or name. Letter case, accents and a last word such as "County" may be left out.
+
+        A US state or a country may follow the name, in full or by its code.
+        """
+        if len(found := self.matches(name)) == 1:
             return found[0]
         if not found:
             raise self._unknown(name)
@@ -74,6 +70,30 @@ class Gazetteer:
         raise DataError(
             f"{name!r} could be {len(found)} places: {candidates}. Give one in full, or by the ids of its areas."
         )
+
+    def matches(self, name: str) -> list[Found]:
+        """Every place that a name could stand for, the areas first."""
+        if name in self._ids:
+            return [self._found(np.array([self._ids[name]]))]
+        if len(labeled := np.flatnonzero(self._data.labels == name)) == 1 and name not in self._names:
+            return [self._found(labeled)]
+        for key in spellings(name):
+            areas = self._areas_called(key)
+            # A town in an area of the same name is that area, and a village elsewhere needs its state to be meant.
+            towns = [
+                town
+                for town in self._towns_called(key)
+                if not any(town.rows[0] in area.rows or town.population < VILLAGE for area in areas)
+            ]
+            if areas or towns:
+                return [*areas, *towns]
+        shapes = self._data.table.geometry  # for areas whose names do not say where they are
+        return [
+            area
+            for place, _, region in split_region(name)
+            for area in self._areas_called(place)
+            if is_in(shapes.iloc[area.rows], region)
+        ]
 
     def _found(self, rows: np.ndarray) -> Found:
         return Found(rows, self._data.xy[rows].mean(axis=0))
@@ -87,10 +107,10 @@ class Gazetteer:
     @cached_property
     def _keys(self) -> np.ndarray:
         """For each area, its name in full, without its state, and also without a last word such as "County"."""
-        spellings = []
+        keys = []
         for name, _, state in (text.partition(", ") for text in self._names):
-            spellings.append(list(map(name_key, (f"{name} {state}", name, _KIND_OF_AREA.sub("", name)))))
-        return np.array(spellings, object)
+            keys.append(list(map(name_key, (f"{name} {state}", name, _KIND_OF_AREA.sub("", name)))))
+        return np.array(keys, object)
 
     def _areas_called(self, key: str) -> list[Found]:
         """Areas that share a name and adjoin, such as the tracts of a city, are one place."""
@@ -133,8 +153,8 @@ class Gazetteer:
 
     @cached_property
     def _town_keys(self) -> np.ndarray:
-        spellings = self._towns["name"], town_names(self._towns)
-        return np.array([list(map(name_key, names)) for names in spellings], object)
+        forms = self._towns["name"], town_names(self._towns)
+        return np.array([list(map(name_key, names)) for names in forms], object)
 
     def _towns_called(self, key: str) -> list[Found]:
         """A town is known only as a point. It gets the area there, and any others that a town of its size covers."""
@@ -155,7 +175,27 @@ class Gazetteer:
             return repr(label)
         return f"{self._names[place.rows[0]]!r} (the ids {listing(ids, most=2)})"
 
+    def _is_left_out(self, name: str) -> bool:
+        """Whether this is the name of an area that a map hatches, or of a town in one."""
+        shapes, wanted = self._data.left_out, set(spellings(name))
+        names = [label.rpartition(" (")[0] or label for label in shapes.index]
+        if len(shapes) and shapes.crs:
+            degrees = shapes.to_crs(4326)
+            near = towns_within(*degrees.total_bounds)
+            names += town_names(
+                near.iloc[degrees.sindex.query(gpd.points_from_xy(near["lon"], near["lat"]), "within")[0]]
+            )
+        forms = (
+            form for text in names for form in (text, text.split(",")[0], _KIND_OF_AREA.sub("", text.split(",")[0]))
+        )
+        return not wanted.isdisjoint(map(name_key, forms))
+
     def _unknown(self, name: str) -> DataError:
+        if self._is_left_out(name):
+            return DataError(
+                f"{name!r} is in an area that was left out when the data was read, as the data's warnings explain. "
+                "Add its counts and population, or choose another place."
+            )
         known = {name_key(text.split(",")[0]): text for text in [*town_names(self._towns), *self._names]}
         alike = [known[key] for key in get_close_matches(name_key(name.split(",")[0]), known, 3, 0.7)]
         way_out = f"Did you mean {quoted(alike)}?" if alike else f"The areas are {listing(list(self._data.labels))}."

@@ -21,6 +21,19 @@ for (const manager of model.document.roots().filter((root) => root._document_cha
   manager._document_changed = (event) => event.sync === false || send.call(manager, event)
 }
 """
+# Bokeh's autocomplete takes its first suggestion on Enter, so this JavaScript makes that the text as it was typed.
+# It needs `source` to be the box, and has to run whenever its text changes.
+SUGGEST_AS_TYPED = """
+const view = cb_context.index.find_one(source)
+if (!view?.input_el?.matches(":focus") || source.value_input == source.value) return
+view.compute_completions = (typed) => {
+  const others = Object.getPrototypeOf(view).compute_completions.call(view, typed).filter((text) => text != typed)
+  return others.length ? [typed, ...others] : []
+}
+source.setv({min_characters: 3}, {sync: false})
+view._hover_index = 0
+view._toggle_menu()
+"""
 
 
 class SendsTextOnly:

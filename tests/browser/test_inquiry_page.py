@@ -25,8 +25,12 @@ def test_from_a_registry_and_a_towns_name_to_both_reports(page, site, tmp_path):
     expect(status(page, "waiting")).to_contain_text("Type the name of a town")
     expect(page.locator(".finding")).to_have_text("Are there too many cases in our town?")
     name = page.get_by_label("Town or area")
-    name.press_sequentially("Fort Dodge, IA")
+    name.press_sequentially("Marsh")
     name.press("Enter")
+    expect(page.get_by_text("is called 'Marsh'")).to_be_visible()  # and not Marshalltown, its first suggestion
+    name.fill("Fort Do")
+    for key in ("ArrowDown", "Enter"):
+        name.press(key)
     expect(page.locator(".finding")).to_have_text(expected.finding)
     page.get_by_role("button", name="Save…").click()
     for label, write in (

@@ -10,6 +10,7 @@ import panel as pn
 import pytest
 import statsmodels.api as sm
 from bokeh.document import Document
+from bokeh.settings import bokehjs_path
 from panel.auth import GenericLoginHandler
 from tornado.web import Application
 
@@ -125,6 +126,13 @@ def test_panel_sends_a_notebooks_changes_through_the_method_that_we_replace():
     assert re.search(r"_document_listener=\w+=>this\._document_changed\(", source)  # It is looked up at each change.
     assert "}_document_changed(" in source
     assert "manager._document_changed =" in internals.STOP_ECHOES
+
+
+def test_bokehs_autocomplete_takes_the_suggestion_that_we_reset():
+    """tests/browser/test_inquiry_page.py checks that Enter takes what was typed."""
+    source = (bokehjs_path() / "js" / "bokeh-widgets.min.js").read_text(encoding="utf-8")
+    assert "this.menu.children[this._hover_index].textContent" in source
+    assert re.search(r"}_toggle_menu\(\){.{0,200}this\.compute_completions\(", source)
 
 
 @pytest.mark.parametrize("model", [sm.NegativeBinomial, sm.ZeroInflatedPoisson])

@@ -9,10 +9,25 @@ import panel as pn
 
 from ...data.areas import AreaData
 from ...models.gazetteer import Gazetteer
+from ...runtime.internals import SUGGEST_AS_TYPED
 from .widgets import with_help
 
 _NUMBER = r"[-+]?\d{1,12}(?:\.\d+)?"
 _PAIR = re.compile(rf"\(?\s*({_NUMBER})\s*[,;\s]\s*({_NUMBER})\s*\)?")
+
+
+def name_box(label: str, placeholder: str = "") -> pn.widgets.AutocompleteInput:
+    """A box that suggests its `options`. Enter takes what was typed, unless the user has moved to a suggestion."""
+    box = pn.widgets.AutocompleteInput(
+        label=label,
+        placeholder=placeholder,
+        restrict=False,
+        case_sensitive=False,
+        search_strategy="includes",
+        min_characters=1000,  # nothing is suggested until the script has run, which lowers this
+    )
+    box.jscallback(value_input=SUGGEST_AS_TYPED)
+    return box
 
 
 class PlaceBox:
@@ -21,14 +36,7 @@ class PlaceBox:
     def __init__(self, label: str, take: Callable[[str], None], schedule: Callable[[Callable[[], None]], Any]) -> None:
         self._take = take
         self._shown = self._entering = ""
-        self._box = pn.widgets.AutocompleteInput(
-            label=label,
-            placeholder="Type a name, and press Enter",
-            restrict=False,
-            case_sensitive=False,
-            search_strategy="includes",
-            min_characters=3,
-        )
+        self._box = name_box(label, "Type a name, and press Enter")
         self._box.param.watch(lambda event: schedule(self._entered), "value")
 
     def control(self, gazetteer: Gazetteer, help: str = "") -> pn.Column:

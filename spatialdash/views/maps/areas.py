@@ -37,7 +37,7 @@ class AreaMap:
         self.canvas = canvas = Canvas(self.shapes.crs, bounds, feet=feet, insets=self.insets)
         self._left_out = canvas.left_out(left_out)
         if data.noun == "area":  # people are not found by their ids
-            canvas.finder = Finder(bounds, canvas.context, data.labels, self.shapes.to_numpy())
+            canvas.finder = Finder(bounds, canvas.context, data, self.shapes.to_numpy())
             canvas.is_detailed = is_detailed(self.shapes, self.insets)
         self.drawing = Drawing(self.shapes)
         self._texts: dict[bytes, dict[str, list[str]]] = {}

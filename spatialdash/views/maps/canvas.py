@@ -370,7 +370,7 @@ def _with_context(
 
 
 def _hatch(plot: Any, element: hv.Element) -> None:
-    plot.handles["glyph"].update(hatch_pattern="/", hatch_color=BORDER, hatch_scale=6, hatch_weight=1)
+    plot.handles["glyph"].update(hatch_pattern="/", hatch_color=BORDER, hatch_scale=9, hatch_weight=1)
 
 
 def color_bar(title: str, ticks: Mapping[float, str], side: str = "right") -> dict[str, Any]:
