@@ -12,7 +12,7 @@ import shapely
 from .areas import AreaData
 from .errors import DataError, as_note, keyword, public, remark, warn
 from .formats.files import Source
-from .phrases import counted
+from .phrases import counted, number
 from .projection import as_crs, plane_for
 from .reading.described import Described
 from .reading.files import Files, open_files
@@ -30,6 +30,7 @@ from .sheet import Sheet
 from .window import Window, WindowSource, outline_in, read_window
 
 MATCHED_SET = "matched_set"
+_FEW_FAR = 5  # places, or one in a hundred if that is more
 _NO_WINDOW = f"No window was given, so the points' convex hull is used. Give the study area as {keyword('window')}."
 
 
@@ -176,7 +177,7 @@ def read_points(
     Warns
     -----
     DataWarning
-        For points outside the window, which are left out.
+        For points outside the window, which are left out. Without a window, for a few points far from the others.
 
     See Also
     --------
@@ -223,6 +224,7 @@ def apply_to_points(files: Files, reading: Reading) -> tuple[PointData, Reading]
     if window is None:
         checked = _hull(points)
         notes.append(public(_NO_WINDOW, code="no_window"))
+        _doubt_far_points(rows, checked.to_plane(points), notes)
     else:
         checked = read_window(window, points.crs)
         notes += checked.warnings
@@ -261,6 +263,40 @@ def has_matched_sets(data: AreaData) -> bool:
 def _ids(sheet: Sheet) -> np.ndarray:
     choices = [*map(sheet.text, sheet.matches("id")), np.array(sheet.frame.index.map(str)), np.arange(len(sheet.frame))]
     return next(ids for ids in choices if len(set(ids) - {""}) == len(ids))
+
+
+def _doubt_far_points(rows: Sheet, xy: np.ndarray, notes: list[str]) -> None:
+    """Warn if a few points stretch the window that is made around them all."""
+    if not (is_far := _far_points(xy)).any():
+        return
+    times = np.ptp(xy, axis=0).max() / np.ptp(xy[~is_far], axis=0).max()
+    advice = (
+        "A risk surface then has the other points in a corner, on few cells, and can miss or invent a cluster. Correct "
+        f"any wrong coordinates, or give the study area as {keyword('window')}, which leaves out what lies beyond it."
+    )
+    notes.append(
+        public(
+            f"{rows.label} has {counted(is_far.sum(), 'point')} far from all the others: {rows.rows(is_far)}. That "
+            f"makes the study window {number(times, 2)} times as wide. {advice}",
+            f"{rows.label} has one or more points far from all the others, which stretch the study window. {advice}",
+            code="far_points",
+        )
+    )
+
+
+def _far_points(xy: np.ndarray) -> np.ndarray:
+    """Which points are among a few that lie further from the rest than the rest is wide. A second town is too many."""
+    places, place_of = np.unique(xy, axis=0, return_inverse=True)  # a geocoder puts all its failures on one spot
+    order = np.hypot(*(places - np.median(places, axis=0)).T).argsort()
+    places, n = places[order], len(places)
+    lows, highs = np.minimum.accumulate(places), np.maximum.accumulate(places)
+    for n_near in range(n - min(n // 10, max(_FEW_FAR, n // 100)), n):
+        low, high, others = lows[n_near - 1], highs[n_near - 1], places[n_near:]
+        if np.hypot(*(others - others.clip(low, high)).T).min() > (high - low).max():
+            is_far = np.isin(place_of, order[n_near:])
+            if is_far.mean() <= 0.1:
+                return is_far
+    return np.zeros(len(xy), bool)
 
 
 def _hull(points: gpd.GeoSeries) -> Window:
