@@ -198,7 +198,10 @@ class Result:
             For areas: whether a map of the whole United States moves Alaska, Hawaii and the territories into insets.
         """
         picture = resolve_name(self._plot)(self, **options)
-        return picture if title is None else picture.opts(title=title.replace("{", "{{").replace("}", "}}"))
+        if title is not None:
+            for part in picture.traverse():  # an overlay loses its own options when it is combined with another
+                part.opts(title=title.replace("{", "{{").replace("}", "}}"))
+        return picture
 
     def _claim(self) -> Claim | None:
         """What it would publish of the counts by area, if it publishes any and has rules for suppressing them."""

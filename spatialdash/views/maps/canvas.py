@@ -29,6 +29,8 @@ from .viewport import Viewport, add_scale_bar
 
 _MOST_POINTS_DRAWN = 1500
 _LEGEND_HEIGHT = 22
+_LEGEND: dict[str, Any] = {"border_line_color": None, "label_text_font_size": "12px", "padding": 0, "margin": 0}
+_LEGEND |= {"spacing": 12, "location": "left", "label_height": 14, "glyph_height": 14}
 _MARGIN = 0.025  # of the span
 
 # Bokeh does not clip its overlay canvas to the frame, so outlines would run over the margins.
@@ -125,7 +127,8 @@ class Canvas:
         A `follower` shares the zoom of the map already drawn.
         """
         return {
-            **self._options(),
+            "legend_opts": _LEGEND,
+            "title": "",
             "projection": self.crs,
             "responsive": True,
             "show_bounds": False,
@@ -157,16 +160,23 @@ class Canvas:
             )
         # The options go on the elements, as an overlay loses its own when it is combined with another.
         elements = {name: layer.element() for name, layer in layers.items() if not layer.backdrop}
-        bottom, *others = elements.values()
+        # A layout joins the axes that have one label, which is right only for maps of one place.
+        first, place = next(iter(elements)), str(self._bounds)
+        bottom = elements[first] = elements[first].redim.label(
+            **{d.name: d.name + place for d in elements[first].kdims}
+        )
         edge = self._drawing.edge if self._insets and self._drawing else []
-        hook = partial(_with_context, context, edge, "numbers" in elements)
+        hooks = {name: [layer.finish, layer.note and partial(add_note, layer.note)] for name, layer in layers.items()}
+        hooks["numbers" if "numbers" in elements else first] += [
+            partial(_with_context, context, edge, "numbers" in elements)
+        ]
+        hooks[list(elements)[-1]] += [partial(_in_any_overlay, place)]
         for name, element in elements.items():
-            hooks = [layers[name].finish, layers[name].note and partial(add_note, layers[name].note)]
-            hooks += [hook] * (element is elements.get("numbers", bottom))
-            element.opts(hooks=list(filter(None, hooks)), backend="bokeh")
+            legend = {} if isinstance(element, gv.Image | gv.Labels) else {"legend_position": "top"}
+            element.opts(hooks=list(filter(None, hooks[name])), **legend, backend="bokeh")
         bottom.extents = (x - 4 * reach, y - 3 * reach, x + 4 * reach, y + 3 * reach)
-        bottom.opts(**options, apply_ranges=True, frame_width=600, data_aspect=1, backend="bokeh")
-        return hv.Overlay([bottom, *others]).opts(**self._options(), legend_position="top", backend="bokeh")
+        bottom.opts(**options, title="", apply_ranges=True, frame_width=600, data_aspect=1, backend="bokeh")
+        return hv.Overlay(list(elements.values())).opts(legend_opts=_LEGEND, backend="bokeh")
 
     def choropleth(
         self,
@@ -244,7 +254,9 @@ class Canvas:
                 tooltips=[("Area", "@area"), ("Left out", "of every statistic, as it had no usable data")]
             )
             style |= {"color": "white", "line_color": BORDER, "line_width": 0.7, "show_legend": True, "tools": [hover]}
-            return kind(frame, vdims=["area"], crs=self.crs, label=LEFT_OUT).opts(**style, backend="bokeh")
+            return kind(frame, vdims=["area"], crs=self.crs, label=LEFT_OUT).opts(
+                **style, apply_ranges=False, backend="bokeh"
+            )
 
         if drawing.are_points:
             return {"left_out": Layer(element, {})}
@@ -304,10 +316,6 @@ class Canvas:
         element = partial(gv.Image, image[::-1], bounds=tuple(drawing.bounds), crs=self.crs)
         return Layer(lambda: element().opts(**style, backend="bokeh"), {"image": [image]}, backdrop=True)
 
-    def _options(self) -> dict[str, Any]:
-        legend = {"border_line_color": None, "label_text_font_size": "12px", "padding": 0, "margin": 0, "spacing": 12}
-        return {"legend_opts": legend | {"location": "left", "label_height": 14, "glyph_height": 14}, "title": ""}
-
     def _lead(self, plot: Any, element: hv.Overlay) -> None:
         plot.state.name = "map"
         self.viewport.lead(plot.state)
@@ -361,12 +369,22 @@ class Canvas:
 def _with_context(
     context: Context | None, edge: Sequence[np.ndarray], is_numbers: bool, plot: Any, element: hv.Element
 ) -> None:
-    if plot.state.select(name="credit"):  # two maps in one overlay share their surroundings
+    # Two maps in one overlay share their surroundings. `select` would also find those of a map with the same zoom.
+    if any(part.name == "credit" for part in plot.state.center):
         context = None
     if context is not None:
         surround(plot.state, context)
         add_edge(plot.state, edge)
     add_labels(plot.state, context, plot.handles["glyph_renderer"] if is_numbers else None)
+
+
+def _in_any_overlay(place: str, plot: Any, element: hv.Element) -> None:
+    """Style the legend, and keep other plots off the axes if they are named after a layer of the user's."""
+    for legend in plot.state.legend:
+        legend.update(**_LEGEND)
+    for axis in (plot.state.x_range, plot.state.y_range):
+        if axis.tags and place not in str(axis.tags[0]):
+            axis.tags = [(), *axis.tags[1:]]
 
 
 def _hatch(plot: Any, element: hv.Element) -> None:

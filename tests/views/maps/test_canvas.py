@@ -35,3 +35,16 @@ def test_drawing_a_map_leaves_cartopys_projections_as_they_were(plot):
     crs = ccrs.PlateCarree(30)
     assert copy.deepcopy(crs) == crs
     assert len({"lon_0", "pm"} & set(crs.proj4_params)) == 1
+
+
+def test_a_plot_keeps_its_title_legend_and_surroundings_among_others(new_york):
+    north, south = (sd.Scan(areas, n_simulations=0).run() for areas in (new_york, sd.datasets.north_carolina()))
+    points = gv.Points([(-76.0, 42.5)])
+    plots = points * north.plot(title="A"), south.plot(title="B"), south.plot(title="C")
+    figures = [figure for figure, *_ in hv.render(plots[0] + plots[1] + plots[2]).children]
+    assert [figure.title.text for figure in figures] == ["A", "B", "C"]
+    for figure in figures:
+        assert [type(part).__name__ for part in figure.above + figure.right] == ["Legend", "ColorBar"]
+        assert {"water", "town names"} <= {renderer.data_source.name for renderer in figure.renderers}
+    assert figures[0].y_range.start > figures[1].y_range.end
+    assert figures[1].x_range is figures[2].x_range
