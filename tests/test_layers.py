@@ -109,6 +109,7 @@ areas = sd.datasets.north_carolina()
 models = [kind(areas) for kind in (sd.Scan, sd.GLMDetection, sd.BesagNewell, sd.DiseaseMap, sd.BayesCluster)]
 for model in (sd.datasets.fort_dodge().copy(n_simulations=2), *models):
     model.run().save("result.csv")
+areas._repr_html_()
 print([name for name in ("panel", "bokeh", "holoviews", "geoviews") if name in sys.modules])
 """
     done = subprocess.run([sys.executable, "-c", script], cwd=tmp_path, capture_output=True, text=True, check=True)

@@ -5,6 +5,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from functools import cached_property
 from itertools import chain
+from pkgutil import resolve_name
 from typing import Any, NamedTuple, Self
 
 import geopandas as gpd
@@ -558,6 +559,9 @@ class AreaData(Described):
 
     def __len__(self) -> int:
         return len(self._table)
+
+    def _repr_html_(self) -> str:
+        return resolve_name("spatialdash.outputs.previews:as_html")(self)
 
     def __repr__(self) -> str:
         title = f"{self.title}: " if self.title else ""

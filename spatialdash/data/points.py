@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
+from pkgutil import resolve_name
 from typing import Any, Self
 
 import geopandas as gpd
@@ -116,6 +117,9 @@ class PointData(Described):
 
     def __len__(self) -> int:
         return len(self._xy)
+
+    def _repr_html_(self) -> str:
+        return resolve_name("spatialdash.outputs.previews:as_html")(self)
 
     def __repr__(self) -> str:
         title = f"{self.title}: " if self.title else ""

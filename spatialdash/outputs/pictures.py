@@ -28,7 +28,7 @@ from .shapes import FEET, Bounds, drawable, globe, is_world_map, outer_edge, rin
 
 _DOTS_PER_INCH = 200
 _LETTERS_PER_INCH = 13  # in a heading, with room for capitals
-_MOST_WITH_EDGE = 5000
+_MOST_WITH_EDGE = 100  # areas, times the square of the width in inches. The edge of more is slow to find.
 
 
 class Picture:
@@ -79,7 +79,7 @@ class Picture:
         classes = classes[in_view]
         patches = PathCollection(list(map(_path, drawn[in_view])), array=classes, **edges, **style)
         self._bar(self._axes.add_collection(patches), scale, title)
-        if in_view.sum() <= _MOST_WITH_EDGE:
+        if in_view.sum() <= _MOST_WITH_EDGE * self._figure.get_figwidth() ** 2:
             edge = outer_edge(drawn[in_view], self._span)
             self._axes.add_collection(LineCollection(edge, color=BORDER, linewidth=0.7, zorder=0.5))
         if np.ma.is_masked(classes):
