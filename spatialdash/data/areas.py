@@ -76,6 +76,8 @@ class AreaData(Described):
         Whether the data has neither populations nor expected counts. Only the permutation scan accepts such data.
     expected_from : {"data", "rates", "column"}
         Whether the expected counts come from the data's own rates, from reference `rates`, or from a column.
+    planted : tuple of str
+        The ids of the areas in the cluster that `simulate` planted, if there is one.
     line_list : LineList or None
         The rows behind the counts, if they were read from a line list with dates. Only `Surveillance` shows them.
     """
@@ -84,6 +86,7 @@ class AreaData(Described):
     expected_from = "data"
     line_list: LineList | None = None
     map_credit = ""
+    planted: tuple[str, ...] = ()
     subject = Subject()
 
     def __init__(
@@ -468,6 +471,7 @@ class AreaData(Described):
         :meta private:
         """
         vars(self).update(placement=other.placement, ground=other.ground, _towns=other._towns)
+        self._plane = other._plane
         return self
 
     def with_cases(self, rows: pd.DataFrame, periods: pd.Index) -> Self:

@@ -10,9 +10,9 @@ import param
 
 from .. import datasets
 from ..data.areas import AreaData
+from ..datasets.simulated import dealt_cases
 from ..models.zone_list import zones
 from ..settings import Settings
-from ..stats.scan import deal
 
 FRACTPOP = 0.15
 ALPHA = 0.05
@@ -62,9 +62,8 @@ def made_up(rng: np.random.Generator, risk: Any = 1, *, times: float = 1, **colu
     """The counties with `times` as many cases, drawn in proportion to births times each county's relative `risk`."""
     table = counties().table[["id", "name", "population", "expected", "x", "y", "geometry"]]
     total = round(times * table["expected"].sum())
-    weights = table["expected"].to_numpy() * risk
     expected = table["expected"] * total / table["expected"].sum()
-    cases = deal(rng, total, weights / weights.sum(), 1)[0]
+    cases = dealt_cases(rng, total, table["expected"].to_numpy() * risk)
     return AreaData(table.assign(cases=cases, expected=expected, **columns), name_column="name").on_map_of(counties())
 
 
