@@ -148,6 +148,7 @@ class AreaData(Described):
         :meta private:
         """
         self.title, self.credit, self.meanings = other.title, other.credit, other.meanings
+        self.map_credit = other.map_credit
         own, theirs = self.subject, other.subject
         self.subject = replace(own, noun=theirs.noun, outcome=own.outcome or theirs.outcome, origin=theirs.origin)
         if own.time is None and not len(self.periods):  # an example's time is known, though its table lacks it

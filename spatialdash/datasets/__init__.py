@@ -11,7 +11,7 @@ from .bundled import (
     syracuse,
 )
 from .fetched import navarre, new_mexico, new_york_unrounded, pennsylvania, scotland
-from .registry import synthetic_registry
+from .registry import synthetic_cancer_registry, synthetic_registry, write_cancer_registry
 
 __all__ = [
     "FORT_DODGE_DESIGNS",
@@ -23,9 +23,11 @@ __all__ = [
     "north_carolina",
     "pennsylvania",
     "scotland",
+    "synthetic_cancer_registry",
     "synthetic_line_list",
     "synthetic_outbreak",
     "synthetic_points",
     "synthetic_registry",
     "syracuse",
+    "write_cancer_registry",
 ]
