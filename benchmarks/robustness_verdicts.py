@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 import spatialdash as sd
-from spatialdash.methods.scan.dashboard import ScanDashboard
+from spatialdash.methods.scan.dashboard import ScanView
 from spatialdash.models.base import last
 
 VARIATIONS = {
@@ -79,7 +79,7 @@ def prevalence(maps, rng, risk=1.0):
 def lasting(maps, rng, during):
     """With the settings on which the scan's page opens, and with a script's."""
     data = maps.yearly(rng, 5000, risks=maps.planted(rng, 1.6), during=during)
-    scans = {"on the page": ScanDashboard.starting_settings(data), "in a script": {"analysis": "space_time"}}
+    scans = {"on the page": ScanView.starting_settings(data), "in a script": {"analysis": "space_time"}}
     findings = {name: scan(rng, data, fractpop=0.2, **settings).finding for name, settings in scans.items()}
     return {
         f"called lasting {name}": np.nan if text.startswith("Could be") else "is lasting" in text

@@ -41,9 +41,13 @@ _PUBLIC = {
     "methods.surveillance.model": "Surveillance",
     "methods.surveillance.result": "SurveillanceResult",
     "methods.tango.model": "Tango TangoResult",
+    "datasets.simulated": "simulate",
     "models.choropleth": "choropleth",
     "models.zone_list": "zones",
     "outputs.document": "report suppress_together",
+    "views.filters": "Filters",
+    "views.lessons.export": "export_lessons",
+    "views.site.team": "Site",
 }
 _HOMES = {name: module for module, names in _PUBLIC.items() for name in names.split()}
 _PACKAGES = ("datasets", "sampling")
@@ -57,7 +61,7 @@ def __getattr__(name: str) -> object:
         _import(f"{__name__}.{name}")
     elif name.isidentifier() and not name.startswith("_") and _find(f"{__name__}.{name}"):
         # Programs may reach a module through its parents, as in sd.data.window.Window.
-        for module in (name, *_PUBLIC):
+        for module in (name, *(module for module in _PUBLIC if not module.startswith("views."))):
             _import(f"{__name__}.{module}")
     else:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

@@ -12,6 +12,7 @@ from .data.limits import limits as limits
 from .data.points import PointData as PointData
 from .data.points import read_points as read_points
 from .data.window import circle as circle
+from .datasets.simulated import simulate as simulate
 from .methods.bayes_cluster.model import BayesCluster as BayesCluster
 from .methods.bayes_cluster.priors import gamma_prior as gamma_prior
 from .methods.bayes_cluster.priors import lognormal_prior as lognormal_prior
@@ -48,3 +49,6 @@ from .models.choropleth import choropleth as choropleth
 from .models.zone_list import zones as zones
 from .outputs.document import report as report
 from .outputs.document import suppress_together as suppress_together
+from .views.filters import Filters as Filters
+from .views.lessons.export import export_lessons as export_lessons
+from .views.site.team import Site as Site

@@ -4,6 +4,8 @@ import asyncio
 
 import panel as pn
 
+from spatialdash.views.parts.status import StatusLine
+
 
 class Screen:
     """A model's rendered dashboard, on an event loop as in a notebook."""
@@ -31,8 +33,11 @@ class Screen:
 
     def text(self):
         return " ".join(
-            [self.view._status.content["text"], *(pane.object for pane in self.view.layout.select(pn.pane.HTML))]
+            [
+                self.view.dashboard.select(StatusLine)[0].content["text"],
+                *(pane.object for pane in self.view.dashboard.select(pn.pane.HTML)),
+            ]
         )
 
     def slider(self, label):
-        return next(w for w in self.view.layout.select(pn.widgets.Widget) if w.label.startswith(label))
+        return next(w for w in self.view.dashboard.select(pn.widgets.Widget) if w.label.startswith(label))

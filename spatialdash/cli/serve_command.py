@@ -9,6 +9,8 @@ from . import flags
 from .messages import warn
 from .reading_flags import add_reading, as_keywords
 
+_SEVERAL: dict[str, Any] = {"nargs": "+", "action": "extend"}
+
 
 def declare(serve: argparse.ArgumentParser, words: list[str]) -> list[str]:
     """Add its flags, and give the `words` to parse."""
@@ -24,6 +26,10 @@ def declare(serve: argparse.ArgumentParser, words: list[str]) -> list[str]:
     flags.add_scheduler(serve)
     add_reading(serve, (COUNTS, CASES, POINTS))
     serve.add_argument("--suppress", type=int, metavar="N", help="suppress counts above 0 and below this")
+    serve.add_argument("--title", default="spatialdash", help="the name of your site, for its header")
+    serve.add_argument("--logo", metavar="FILE", help="a picture for its header")
+    serve.add_argument("--pages", metavar="NAME", **_SEVERAL, help="the pages to offer, such as scan inquiry data")
+    serve.add_argument("--layers", metavar="FILE", **_SEVERAL, help="your own shapes for every map, such as factories")
     return words
 
 
@@ -34,22 +40,28 @@ def carry_out(options: dict[str, Any]) -> None:
         raise DataError(
             "Those flags say how to read a table. Name it first: spatialdash serve counts.csv --geometry tracts.zip"
         )
-    data = None if options["source"] is None else flags.read(options["source"], reading)
-    for text in getattr(data, "warnings", ()):
-        warn(text)
     if options["suppress"] is not None and options["suppress"] < 2:
         raise DataError("--suppress must be 2 or more, such as 5 to hide counts from 1 to 4.")
 
     scheduler = flags.scheduler_of(options)
-    from ..views.site.server import serve  # here, so that --help and bad input are quick
+    from ..views.site.server import serve  # here, so that --help and bad flags are quick
+    from ..views.site.team import Site
 
+    def read() -> Any:
+        data = flags.read(options["source"], reading)
+        for text in data.warnings:
+            warn(text)
+        return data
+
+    looks = {name: options[name] for name in ("pages", "title", "logo", "layers", "suppress")}
+    site = Site(None if options["source"] is None else read, **looks)
     try:
         serve(
             options["port"],
-            data=data,
+            site=site,
             hosts=options["host"],
             workers=scheduler,
-            **{name: options[name] for name in ("show", "suppress", "address", "open_to_all", "prefix")},
+            **{name: options[name] for name in ("show", "address", "open_to_all", "prefix")},
         )
     except (OSError, OverflowError) as error:
         raise DataError(

@@ -13,6 +13,7 @@ from ..data.areas import AreaData
 from ..data.boundaries import CREDITS, boundaries
 from ..data.counts import read_areas
 from ..data.errors import silently
+from ..data.reading.described import example
 from ..data.towns import towns
 from .bundled import MADE_UP, described, new_york
 
@@ -49,6 +50,7 @@ class _Files(NamedTuple):
     factories: gpd.GeoDataFrame
 
 
+@example
 def synthetic_registry() -> AreaData:
     """A made-up registry of an imaginary disease in the 99 counties of Iowa, by age, sex and year from 2013 to 2022.
 
@@ -81,6 +83,7 @@ def synthetic_registry() -> AreaData:
     )
 
 
+@example
 def synthetic_cancer_registry() -> AreaData:
     """A made-up registry of five cancer sites in 281 census tracts of upstate New York, from 2018 to 2022.
 

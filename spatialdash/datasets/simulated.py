@@ -11,6 +11,7 @@ import pandas as pd
 from ..data.areas import COUNTS, AreaData
 from ..data.errors import DataError, keyword, public, warn
 from ..data.phrases import quoted
+from ..data.reading.described import as_arguments, call_of, made_by
 from ..data.shaping.labels import is_cause
 from ..data.sheet import header_key
 from ..models.gazetteer import Gazetteer
@@ -65,8 +66,7 @@ def simulate(
     Examples
     --------
     >>> import spatialdash as sd
-    >>> from spatialdash.datasets.simulated import simulate
-    >>> exercise = simulate(sd.datasets.north_carolina(), center="Wake", relative_risk=2, n_areas=3, seed=1)
+    >>> exercise = sd.simulate(sd.datasets.north_carolina(), center="Wake", relative_risk=2, n_areas=3, seed=1)
     >>> exercise.planted
     ('37183', '37063', '37101')
     """
@@ -101,7 +101,8 @@ def simulate(
     made_up.meanings = {name: meaning for name, meaning in areas.meanings.items() if name not in revealing}
     made_up.map_credit, made_up.expected_from, made_up.left_out = areas.map_credit, areas.expected_from, areas.left_out
     warn([public(text, code="columns_left_out")] if revealing else [])
-    return made_up
+    asked = {"center": center, "relative_risk": relative_risk, "n_areas": n_areas, "variation": variation, "seed": seed}
+    return made_by(made_up, call_of(areas) and f"sd.simulate({call_of(areas)}, {as_arguments(asked)})")
 
 
 def dealt_cases(rng: np.random.Generator, total: int, weights: np.ndarray) -> np.ndarray:

@@ -1,9 +1,11 @@
 """What every model can do."""
 
+import os
 import secrets
 from collections import deque
-from collections.abc import Generator
+from collections.abc import Generator, Mapping
 from contextlib import closing
+from pathlib import Path
 from pkgutil import resolve_name
 from typing import Any, ClassVar, Generic, Self, TypeVar
 
@@ -15,7 +17,7 @@ from ..data.limits import claim, cores_that_fit
 from ..runtime.pool import is_local, local_cores
 from ..runtime.remote import address_of, client_of, n_threads
 from ..settings import Probability, Settings, Workers, form, values_of
-from ..settings.base import check_links, is_same
+from ..settings.base import is_same, refusal_of
 from ..settings.forms import MOST_REPLICATES
 from ..stats.montecarlo import Simulator, simulate
 from .results import Marked, Result, with_replicates
@@ -37,13 +39,12 @@ class Model(Settings, Generic[R], metaclass=WithKeywords):
     """Settings for an analysis. Constructing one computes nothing."""
 
     data_name: ClassVar[str] = ""  # the setting that holds the data, and may be given first
-    # The dashboard is named, not imported, so that a script loads neither Panel nor Bokeh.
-    _dashboard: ClassVar[str] = "spatialdash.views.frame.plain:PlainDashboard"
+    # The view is named, not imported, so that a script loads neither Panel nor Bokeh.
+    _view: ClassVar[str] = "spatialdash.views.frame.plain:PlainView"
     # Settings that name a file, or a column that could identify people. An address or a project cannot set them.
     local_settings: ClassVar[tuple[str, ...]] = ()
     # Settings that say what the cases are of. A page clears them when its data turns to another outcome.
     outcome_settings: ClassVar[tuple[str, ...]] = ()
-    open_dashboard = None
 
     seed: int | None = param.Integer(
         0,
@@ -84,17 +85,42 @@ class Model(Settings, Generic[R], metaclass=WithKeywords):
         return result
 
     @property
+    def view(self) -> Any:
+        """The model's live parts, as a `View`, such as `view.map`. Asking for it starts a run in the background."""
+        session = resolve_name("spatialdash.views.frame.host:present_session")()
+        shared = self.views.get(None) if session else self.open_dashboard
+        return self.views.get(session) or shared or view_type(type(self))(self)
+
+    @property
+    def views(self) -> dict[Any, Any]:
+        """The open views, by the session of the visitor that each belongs to, if any.
+
+        :meta private:
+        """
+        if "_views" not in vars(self):
+            self._views: dict[Any, Any] = {}
+        return self._views
+
+    @property
+    def open_dashboard(self) -> Any:
+        """The view that was opened last, if any is open.
+
+        :meta private:
+        """
+        return next(reversed(self.views.values()), None)
+
+    @property
     def result(self) -> R | None:
-        """The result in this model's latest dashboard, or None if none is open. It waits for a run in progress.
+        """The result in this model's `view`, or None if that is not open. It waits for a run in progress.
 
         It is not `final` if the run was stopped.
 
         Raises
         ------
         DataError
-            If the present settings gave no result, so that the dashboard still shows that of earlier ones.
+            If the present settings gave no result, so that the view still shows that of earlier ones.
         """
-        return None if self.open_dashboard is None else self.open_dashboard.finished()
+        return self.view.wait() if self.views else None
 
     @property
     def code(self) -> str:
@@ -104,6 +130,41 @@ class Model(Settings, Generic[R], metaclass=WithKeywords):
         a comment says to set it.
         """
         return resolve_name("spatialdash.projects.script:script_of")(self)
+
+    def export(
+        self,
+        path: str | os.PathLike[str],
+        *,
+        vary: Mapping[str, Any] | None = None,
+        title: str | None = None,
+        text: str = "",
+        layers: Any = None,
+    ) -> Path:
+        """Write one HTML file, whose sliders work without a server or the internet.
+
+        It holds the finding, the maps and the main table of every combination of the values. With `suppress`, they
+        are suppressed together, so that comparing them reveals no count. No person's location is in it.
+
+        Parameters
+        ----------
+        path : path
+        vary : dict, optional
+            For each setting that gets a slider, its values, as in `{"fractpop": [0.05, 0.15, 0.5]}`. They may be a
+            dict by their labels, which is the way to vary the data: `{"areas": {"No cluster": a, "A cluster": b}}`.
+        title : str, optional
+            By default the question that the model answers.
+        text : str, optional
+            A few sentences below the title, such as what a class is to try.
+        layers : list or dict, optional
+            Your own shapes for the maps. By default those of the model's `view`, if it is open.
+
+        Returns
+        -------
+        Path
+        """
+        if layers is None and self.open_dashboard is not None:
+            layers = self.open_dashboard.own_layers
+        return resolve_name("spatialdash.outputs.exporting.model:export")(self, path, vary or {}, title, text, layers)
 
     def stream(self) -> Generator[R, None, None]:
         """Yield preliminary results as the replicates come in. Close the generator to stop the run.
@@ -124,7 +185,8 @@ class Model(Settings, Generic[R], metaclass=WithKeywords):
 
     def snapshot(self) -> Self:
         """A copy with a definite seed, which is drawn now if `seed` is None."""
-        check_links(self)
+        if refusal := refusal_of(self):
+            raise refusal
         return self.copy(seed=secrets.randbits(32) if self.seed is None else self.seed)
 
     def _steps(self) -> Generator[R | None, None, None]:
@@ -162,10 +224,12 @@ class Model(Settings, Generic[R], metaclass=WithKeywords):
 
     def servable(self, title: str | None = None) -> Any:
         """Under `panel serve`, make this model's dashboard the page, with this `title` on its tab."""
-        return dashboard_type(type(self))(self).as_page().servable(title=title or type(self).__name__)
+        return resolve_name("spatialdash.views.frame.page:as_page")(self.view).servable(
+            title=title or type(self).__name__
+        )
 
     def __panel__(self) -> Any:
-        return dashboard_type(type(self))(self).layout
+        return self.view.dashboard
 
     def _repr_mimebundle_(self, include: Any = None, exclude: Any = None) -> Any:
         return self.__panel__()._repr_mimebundle_(include, exclude)
@@ -236,9 +300,9 @@ def _brief(value: Any) -> str:
     return f"<{type(value).__name__}>" if is_long else text
 
 
-def dashboard_type(kind: type[Model[Any]]) -> Any:
-    """The class of the dashboard of this kind of model."""
-    return resolve_name(kind._dashboard)
+def view_type(kind: type[Model[Any]]) -> Any:
+    """The class of the view of this kind of model."""
+    return resolve_name(kind._view)
 
 
 def claim_run(model: Model[Any], what: str, way_out: str, *, shared: float = 0, each_core: float = 0) -> None:

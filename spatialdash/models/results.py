@@ -3,11 +3,11 @@
 import math
 import os
 from collections.abc import Iterable, Sequence, Set
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
 from pkgutil import resolve_name
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 
@@ -16,11 +16,34 @@ from ..data.areas import AreaData
 from ..data.errors import DataError, as_note, keyword, public
 from ..data.phrases import quoted
 from ..settings import detached, labels_of
+from ..settings.layers import MapLayer, map_layers
 from .suppression import Claim, Gate, gates_of, public_notes
 from .wording import replicates, sentences
 
 # The effective counts of a survey are meant to be fractional.
 _OF_FRACTIONS = {"fractional_counts", "fractional_total", "fractional_population"}
+
+
+class Shown(NamedTuple):
+    """What a result's maps show: the user's `layers`, and what a page has chosen for its own.
+
+    Attributes
+    ----------
+    kinds : tuple of str
+        What colors each map, as `plot` takes it. By default the report decides.
+    period : optional
+        The one period that is shown.
+    cluster : int or None
+        The number of the cluster or signal that is chosen.
+    is_on_screen : bool
+        Whether the pictures are those of the page and no others.
+    """
+
+    layers: tuple[MapLayer, ...] = ()
+    kinds: tuple[str, ...] = ()
+    period: Any = None
+    cluster: int | None = None
+    is_on_screen: bool = False
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -46,6 +69,7 @@ class Result:
     _warnings: tuple[str, ...] = ()
     _columns: tuple[str, ...] = ()  # those of the user's own that may be published
     _shared_gate: Gate | None = None  # if it is published together with other results
+    _on_maps: Shown = field(default_factory=Shown)
     n_completed: int = 0
     version: str = __version__
 
@@ -133,6 +157,17 @@ class Result:
         if "suppress" not in self._settings or (below, names) == (self.suppress, self._columns):
             return self
         return replace(self, _settings=self._settings | {"suppress": below}, _columns=names, _shared_gate=None)
+
+    def with_layers(self, layers: Any) -> Self:
+        """The same result with your own shapes on its maps, in `plot`, in saved pictures and in reports.
+
+        Parameters
+        ----------
+        layers : list or dict
+            GeoDataFrames or files of points, lines or polygons, such as factories or roads. The keys of a dict are
+            their titles in the legend. A few points are labeled by a column called `name`.
+        """
+        return as_shown(self, self._on_maps._replace(layers=map_layers(layers)))
 
     def save(
         self,
@@ -293,6 +328,16 @@ def description_of(result: Result) -> str:
 def setting_labels(result: Result) -> dict[str, str]:
     """What a report calls the result's settings."""
     return labels_of(resolve_name(result._model))
+
+
+def shown_of(result: Result) -> Shown:
+    """What the result's maps show."""
+    return result._on_maps
+
+
+def as_shown(result: Any, shown: Shown) -> Any:
+    """`result`, whose maps show this."""
+    return result if shown == shown_of(result) else replace(result, _on_maps=shown)
 
 
 def gate_of(result: Result) -> Gate | None:

@@ -103,19 +103,27 @@ class AreaReport(Report):
         return {"areas": self.result.areas}
 
     def pictures(self) -> dict[str, bytes]:
-        if not any(coloring.caption for coloring in self.colorings().values()):
+        """Those that a page shows, and unless it is the page that is pictured, those that have a caption."""
+        usual = [column for column, coloring in self.colorings().items() if coloring.caption]
+        shown = self.shown
+        return self.maps_of(shown.kinds if shown.is_on_screen and shown.kinds else [*usual, *shown.kinds])
+
+    def maps_of(self, columns: Sequence[str]) -> dict[str, bytes]:
+        """A plain map of each of these columns, by its caption."""
+        if not columns:
             return {}
-        areas = self.result.areas
+        areas, colorings = self.result.areas, self.colorings()
         layout = Layout.of(self.result.data)
         missing = scales.missing_label(self.result.suppress)
-        width = 7 if is_detailed(layout.shapes, layout.insets) else 3.4
-        return {
-            coloring.caption: layout.picture(width)
-            .areas(layout.shapes, areas[column], coloring.scale, coloring.title, missing)
-            .png()
-            for column, coloring in self.colorings().items()
-            if coloring.caption
-        }
+        width = (
+            7 if is_detailed(layout.shapes, layout.insets) or (len(columns) == 1 and self.shown.is_on_screen) else 3.4
+        )
+        pictures = {}
+        for column in dict.fromkeys(columns):
+            title, scale, caption = colorings[column]
+            picture = layout.picture(width).areas(layout.shapes, areas[column], scale, title, missing)
+            pictures[caption or f"{title}."] = self.printed(picture)
+        return pictures
 
     def command_files(self) -> dict[str, str | None]:
         return {"areas.csv": "areas"}

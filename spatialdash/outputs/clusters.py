@@ -228,13 +228,15 @@ class ClusterReport(AreaReport):
     def pictures(self) -> dict[str, bytes]:
         if self.has_people:
             return {"The strongest clusters.": self._cluster_map()}
-        note = self.mapped(self.main_column).note.replace("\n", " ").strip()
+        column, period = self._column, self.shown.period
+        title = raw_caption(self.result.data, column) if column == self.main_column else self.colorings()[column].title
         caption = sentences(
-            f"{raw_caption(self.result.data, self.main_column)}.",
-            note,
+            f"{title}.",
+            self.mapped(column, self._chosen, period).note.replace("\n", " ").strip(),
             "Small areas look extreme by chance: trust the outlines, not the colors.",
         )
-        return {caption: self._cluster_map()} | super().pictures()
+        others = [] if self.shown.is_on_screen else [k for k, own in self.colorings().items() if own.caption]
+        return {caption: self._cluster_map()} | self.maps_of([other for other in others if other != column])
 
     def limits(self) -> list[str]:
         limits = [
@@ -245,6 +247,14 @@ class ClusterReport(AreaReport):
             *self.assumptions,
         ]
         return limits if self.has_people else [*limits, NO_PERSON]
+
+    @property
+    def _column(self) -> str:
+        return next(iter(self.shown.kinds), self.main_column)
+
+    @property
+    def _chosen(self) -> int | None:
+        return self.shown.cluster and self.shown.cluster - 1
 
     @property
     def _hides_people(self) -> bool:
@@ -310,32 +320,38 @@ class ClusterReport(AreaReport):
 
     def _cluster_map(self, close_to: int | None = None) -> bytes:
         """The whole map, or a close-up of the cluster in one row."""
-        data, lines = self.result.data, self._outline_rings
+        data, lines, clusters = self.result.data, dict(enumerate(self._outline_rings)), self.result.clusters
+        column, chosen, period = self.main_column, close_to, None
+        if close_to is None:
+            column, chosen, period = self._column, self._chosen, self.shown.period
         shapes = self._layout.shapes
         boundary = data.boundary.to_crs(shapes.crs) if data.boundary is not None and shapes.crs else data.boundary
         edges = [] if boundary is None else rings(boundary.iloc[0])
         frame = edges or [self._layout.bounds.reshape(2, 2)]
-        corners = np.concatenate([*frame, *(ring for own in lines for ring in own)])
+        corners = np.concatenate([*frame, *(ring for own in lines.values() for ring in own)])
+        if period is not None:
+            lines = {row: own for row, own in lines.items() if clusters["start"][row] <= period <= clusters["end"][row]}
         bounds, width = np.concatenate([corners.min(axis=0), corners.max(axis=0)]), 7.0
         if close_to is not None:
             bounds, width = close_up(lines[close_to], bounds, 0.2 if self.has_people else 0.02), 3.4
         picture = self._layout.picture(width, bounds)
         picture.lines(edges, width=0.6)
         if not self.has_people:
-            areas, (title, scale, _), _, note = self.mapped(self.main_column, close_to)
+            areas, (title, scale, _), _, note = self.mapped(column, chosen, period)
             title = "\n".join([title, *(part for line in note.splitlines() for part in wrap(line, int(17 * width)))])
-            picture.areas(shapes, areas[self.main_column], scale, title, scales.missing_label(self.result.suppress))
+            picture.areas(shapes, areas[column], scale, title, scales.missing_label(self.result.suppress))
         elif self.case_locations:
             xy = shapes.get_coordinates().to_numpy()
             is_case = data.column("cases") > 0
             picture.people(xy[is_case], xy[~is_case])
-        if close_to is not None:
-            picture.lines(lines[close_to], width=3.5, color=scales.YELLOW)
+        if chosen in lines and (close_to is not None or self.shown.is_on_screen):
+            picture.lines(lines[chosen], width=3.5, color=scales.YELLOW)
         for label, rows, color, dashed, thin in self.outlines().values():
-            drawn = [ring for row in rows for ring in lines[row]]
+            drawn = [ring for row in rows for ring in lines.get(row, [])]
             picture.lines(
                 drawn, label if close_to is None else "", color=color, dashed=dashed, width=0.7 if thin else 1.6
             )
-        for row in sorted(range(len(lines)), key=lambda row: row != close_to):
+        for row in sorted(lines, key=lambda row: row != chosen):
             picture.number(row + 1, lines[row])
-        return picture.png() if close_to is None else picture.png(150)  # there may be dozens
+        # There may be dozens of close-ups.
+        return self.printed(picture) if close_to is None else self.printed(picture, 150, is_close_up=True)

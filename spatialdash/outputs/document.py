@@ -127,8 +127,12 @@ def same_data(one: Result, other: Result) -> bool:
 
 def page_head(title: str, more_style: str = "") -> str:
     """All that comes before the body of a report. Its policy lets the page run no script and fetch nothing."""
-    style = (files("spatialdash.outputs") / "report.css").read_text(encoding="utf-8")
-    return f"{_HEAD}{tag('title', title)}\n<style>{style}{more_style}</style>\n</head>"
+    return f"{_HEAD}{tag('title', title)}\n<style>{report_style()}{more_style}</style>\n</head>"
+
+
+def report_style() -> str:
+    """The stylesheet of a report."""
+    return (files("spatialdash.outputs") / "templates" / "report.css").read_text(encoding="utf-8")
 
 
 def _areas_of(result: Result) -> AreaData | None:
@@ -155,7 +159,7 @@ def _page(results: Sequence[Result], title: str | None, case_locations: bool) ->
     from markupsafe import Markup
 
     templates = jinja2.Environment(
-        loader=jinja2.PackageLoader("spatialdash", "outputs"),
+        loader=jinja2.PackageLoader("spatialdash", "outputs/templates"),
         autoescape=True,
         trim_blocks=True,
         # Text is escaped as it is on the pages, by the standard library.

@@ -21,12 +21,15 @@ from matplotlib.path import Path
 from matplotlib.patheffects import withStroke
 
 from ..data.towns import CREDIT
+from ..settings.layers import MapLayer
 from .context import COAST, LAND, TOWN, WATER, Context
 from .insets import Inset, inset_at
+from .own_layers import on_map
 from .scales import BORDER, CASE, CONTROL, GRAY, INK, LEFT_OUT, MISSING, RED, Scale
 from .shapes import FEET, Bounds, drawable, globe, is_world_map, outer_edge, rings
 
 _DOTS_PER_INCH = 200
+_MARKERS = {"triangle": "^", "square": "s", "diamond": "D"}
 _LETTERS_PER_INCH = 13  # in a heading, with room for capitals
 _MOST_WITH_EDGE = 100  # areas, times the square of the width in inches. The edge of more is slow to find.
 
@@ -46,6 +49,7 @@ class Picture:
         insets: Sequence[Inset] = (),
         width: float = 7,
     ) -> None:
+        self._place = crs, bounds, insets
         corners = np.reshape(bounds, (2, 2))
         self._span = float(np.ptp(corners, axis=0).max()) or 1.0
         sides = np.ptp(corners, axis=0) + self._span / 16
@@ -153,6 +157,26 @@ class Picture:
         for xy, label, color, size in ((controls, "Controls", CONTROL, 2), (cases, "Cases", CASE, 8)):
             self._keys.append(self._axes.scatter(xy[:, 0], xy[:, 1], s=size, color=color, linewidths=0, label=label))
 
+    def own_layers(self, layers: Sequence[MapLayer]) -> list[str]:
+        """Draw the user's layers, and give a warning for each that cannot be drawn."""
+        drawn, problems = on_map(layers, *self._place)
+        halo = [withStroke(linewidth=1.8, foreground="white")]
+        for own in drawn:
+            self.lines(own.lines, "" if len(own.points) else own.title, width=0.9, color=own.color)
+            if len(own.points):
+                style: Any = {"marker": _MARKERS[own.marker], "edgecolors": "white", "linewidths": 0.5, "zorder": 4.5}
+                size = np.clip(600 / len(own.points), 8, 36)
+                self._keys.append(
+                    self._axes.scatter(
+                        own.points[:, 0], own.points[:, 1], s=size, color=own.color, label=own.title, **style
+                    )
+                )
+            for name, xy in zip(own.names, own.points, strict=True) if own.is_named else ():
+                style = {"size": 6.5, "color": own.color, "ha": "center", "path_effects": halo, "parse_math": False}
+                self._axes.annotate(name, xy, (0, 5), textcoords="offset points", in_layout=False, zorder=4.5, **style)
+                self._numbered.append(xy)
+        return problems
+
     def number(self, number: int, lines: Sequence[np.ndarray]) -> None:
         """A cluster's number above its outline, unless an earlier number is in the way."""
         x, y = top = max(np.concatenate(lines), key=lambda xy: xy[1])
@@ -172,7 +196,9 @@ class Picture:
         if self._context:
             self._name_towns(self._context)
         if self._keys:
-            self._figure.legend(handles=self._keys, loc="outside upper center", ncols=3, fontsize=7, frameon=False)
+            style: Any = {"ncols": 3 if self._figure.get_figwidth() > 5 else 2, "fontsize": 7, "frameon": False}
+            for text in self._figure.legend(handles=self._keys, loc="outside upper center", **style).get_texts():
+                text.set_parse_math(False)  # a layer's title is the user's text
         return as_png(self._figure, dots_per_inch)
 
     def _surround(self, context: Context) -> None:

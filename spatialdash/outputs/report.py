@@ -8,12 +8,13 @@ from typing import Any, NamedTuple
 import geopandas as gpd
 import pandas as pd
 
+from ..data.errors import warn
 from ..data.phrases import counted
 from ..data.reading.wording import in_words
 from ..models.checks import CheckedResult
-from ..models.results import description_of, gate_of, setting_labels, warnings_of, with_status
+from ..models.results import description_of, gate_of, setting_labels, shown_of, warnings_of, with_status
 from ..models.wording import small_counts
-from .pictures import side_by_side
+from .pictures import Picture, side_by_side
 from .saving import Layer, replacing, write_csv, write_layers
 from .tables import facts, grid, tag
 
@@ -51,6 +52,8 @@ class Report:
     def __init__(self, result: Any, case_locations: bool = False) -> None:
         self.result = result
         self.case_locations = case_locations
+        self.shown = shown_of(result)
+        self.layer_warnings: list[str] = []  # of the pictures that have been made
 
     def table_names(self) -> list[str]:
         """The tables that this result has."""
@@ -72,6 +75,12 @@ class Report:
     def pictures(self) -> dict[str, bytes]:
         """The report's PNGs, by their captions."""
         return {}
+
+    def printed(self, picture: Picture, dots_per_inch: int = 200, *, is_close_up: bool = False) -> bytes:
+        """The PNG of a map, with the user's own layers."""
+        problems = picture.own_layers(self.shown.layers)
+        self.layer_warnings += [] if is_close_up else [note for note in problems if note not in self.layer_warnings]
+        return picture.png(dots_per_inch)
 
     def sections(self) -> dict[str, str]:
         """The markup of the report's tables, by their headings."""
@@ -117,6 +126,7 @@ class Report:
                 write_csv(self._as_saved(self.table(table or names[0])), draft)
             elif suffix == ".png":
                 draft.write_bytes(side_by_side(list(self.pictures().values()), description_of(self.result)))
+                warn(self.layer_warnings)
             else:
                 layers = self.saved_layers().items()
                 write_layers(
@@ -134,7 +144,8 @@ class Report:
     def contents(self) -> dict[str, Any]:
         """This result's part of a report, as report.html takes it. What concerns its data is not in it."""
         result = self.result
-        doubts = list(map(self.in_words, warnings_of(result)[1]))
+        pictures = {caption: base64.b64encode(png).decode() for caption, png in self.pictures().items()}
+        doubts = list(map(self.in_words, [*warnings_of(result)[1], *self.layer_warnings]))
         if not result.final:
             doubts.insert(
                 0, f"This run was stopped after {counted(result.n_completed, result.step)}, and is not final."
@@ -143,7 +154,7 @@ class Report:
         return {
             "title": self.title,
             "finding": result.summary,
-            "pictures": {caption: base64.b64encode(png).decode() for caption, png in self.pictures().items()},
+            "pictures": pictures,
             "warnings": doubts,
             "sections": self.sections() | self._checks(),
             "limits": [*self.limits(), self.suppression_note()] if result.suppress else self.limits(),

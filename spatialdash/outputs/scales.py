@@ -46,6 +46,7 @@ DETECTABLE = Scale(
 )
 CONTRIBUTION = HIGH._replace(breaks=(0.002, 0.005, 0.01, 0.02, 0.05, 0.1))
 _PREVALENCE = ("#ffffff", "#fff7d6", "#feecae", "#fedb88", "#fdc269", "#fba652", "#f28a46", "#e06c42")
+FALSE_POSITIVES = Scale((0.025, 0.05, 0.1, 0.2), ("#ffffff", "#fde7b5", "#fbd08e", "#f6b26b", "#e0604a"), True)
 POWER = Scale((0.2, 0.4, 0.6, 0.8), ("#ffffff", "#eef5b0", "#b5dfa5", "#6cc3a8", "#2a9db0"), True)
 
 

@@ -43,6 +43,14 @@ class SendsTextOnly:
         model.text = self._transform_object(self.object)["object"]
 
 
+class TellsOfRendering:
+    """A mixin for a layout with a method `before_rendering`, which is given "server", "notebook" or "file"."""
+
+    def _get_model(self: Any, doc: Any, root: Any = None, parent: Any = None, comm: Any = None) -> Any:
+        self.before_rendering("server" if doc.session_context is not None else "notebook" if comm else "file")
+        return super()._get_model(doc, root, parent, comm)  # type: ignore[misc]
+
+
 class ReturnsToPrefix:
     """A mixin for an OAuth login handler. Panel 1.9 leaves the server's prefix out of the address to return to."""
 

@@ -1,5 +1,6 @@
 """What models and samplers share: settings that are checked when set, can follow a widget, and can be copied."""
 
+from contextlib import nullcontext, suppress
 from difflib import get_close_matches
 from functools import partial
 from typing import Any, Self
@@ -122,11 +123,18 @@ def links_of(settings: param.Parameterized) -> dict[str, Link]:
     return vars(settings).get("_links", {})
 
 
-def check_links(settings: Settings) -> None:
-    """Raise a `DataError` if a setting, or one of a sampler's, has refused the value that it follows."""
-    for part in with_parts(settings):
-        if refusal := next((link.refusal for link in links_of(part).values() if link.refusal), None):
-            raise refusal
+def set_by_hand(settings: param.Parameterized, name: str, value: Any) -> None:
+    """Set a setting from one of our controls. If it follows a widget, that moves, and so the link lasts."""
+    source = links_of(settings).get(name, Link(None)).source
+    owner, name = (settings, name) if source is None else (source.owner, source.name)
+    with suppress(ValueError) if source is not None else nullcontext():  # the widget does not offer that value
+        setattr(owner, name, value)
+
+
+def refusal_of(settings: Settings) -> DataError | None:
+    """Why a setting, or one of a sampler's, has refused the value that it follows, if one has."""
+    refusals = (link.refusal for part in with_parts(settings) for link in links_of(part).values())
+    return next(filter(None, refusals), None)
 
 
 def with_parts(settings: Settings) -> list[Settings]:

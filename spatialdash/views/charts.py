@@ -8,7 +8,14 @@ import numpy as np
 
 from ..outputs.scales import GRAY, INK
 from .chart_parts import chart_options, line_layer, mark_layers, text_layer
-from .live import Layer
+from .live import Layer, LiveFigure
+
+
+class Chart(LiveFigure):
+    """A live chart. On a dark page its lightness is turned over, since Bokeh's canvas cannot follow a theme."""
+
+    def __init__(self) -> None:
+        super().__init__(styles={"filter": "var(--chart-filter)"})
 
 
 def histogram(values: np.ndarray, marked: float | None, label: str) -> dict[str, Layer]:

@@ -1,7 +1,7 @@
 """Controls that choose among the rows of data that has been read: a site, a sex, ages or a range of periods."""
 
 import json
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from functools import partial
 from typing import Any
 
@@ -9,17 +9,20 @@ import panel as pn
 import param
 
 from ..data.errors import DataError, silently
+from ..data.reading.described import Described
 from ..data.reading.origin import PERIOD
 from ..data.reading.wording import in_words
 from ..data.shaping.labels import kind_of
 from .controls.widgets import Controls, button
+from .frame.host import Host, prepare_notebook
 from .frame.runner import Run, Runner, Schedule, once
+from .parts.part import Part
 from .text import html, tag
 
 # The values that are chosen of each column. For the period, they are the first and the last, and either may be None.
 Selection = dict[str, list[Any]]
 IN_ADDRESS = "select"
-_NOT_A_CHOICE = "The address asks for rows that this data does not offer."
+_NOT_A_CHOICE = "The data does not offer those rows."
 
 
 class _Field(param.Parameterized):
@@ -29,9 +32,25 @@ class _Field(param.Parameterized):
 
 
 class Filters(param.Parameterized):
-    """The `value` is the `source` with only the chosen rows. They are read on another thread.
+    """Widgets that choose among the rows of data, such as a site, a sex, ages or a range of periods.
 
-    `schedule` calls a function on the page's own event loop. A choice that is refused changes nothing but `error`.
+    It goes in any Panel layout. Its `value` is the data with only the chosen rows, so a model can follow
+    `chosen.param.value`. The rows are read in the background. A choice that cannot be read changes nothing, and the
+    widgets say why.
+
+    Parameters
+    ----------
+    source : AreaData or PointData
+        Data that was read from a table. There is a widget for each of its `choices`.
+
+    Examples
+    --------
+    >>> import spatialdash as sd
+    >>> chosen = sd.Filters(sd.datasets.synthetic_registry())
+    >>> scan = sd.Scan(chosen.param.value, analysis="spatial")
+    >>> chosen.select(period=(2017, 2019))
+    >>> len(scan.areas.periods)
+    3
     """
 
     source = param.Parameter(doc="The data with all of its rows.")
@@ -43,12 +62,42 @@ class Filters(param.Parameterized):
     is_open = param.Boolean(False, doc="Whether the controls are unfolded.")
     error = param.String("")
 
-    def __init__(self, source: Any, schedule: Schedule) -> None:
+    def __init__(self, source: Any, *, schedule: Schedule | None = None) -> None:
+        if not isinstance(source, Described):
+            raise TypeError(f"The data is a {type(source).__name__}. Pass it through spatialdash.read_areas first.")
         super().__init__()
         self.is_from_controls = False  # whether the latest choice was made on the page, and not by an address
-        self._finder = Runner(self._take_options, schedule)
-        self._reader = Runner(self._take_data, schedule)
+        self._host = None if schedule else Host(self.close)
+        self._layout: Part | None = None
+        schedule = self._host.schedule if self._host else schedule
+        assert schedule is not None
+        self._finder, self._reader = Runner(self._take_options, schedule), Runner(self._take_data, schedule)
         self.use(source)
+        if self._host:  # so that the widgets are there when it is first shown
+            self._finish(self._finder, self._take_options)
+
+    def select(self, /, **choices: Any) -> None:
+        """Choose these rows in place of any others, and wait until `value` has them.
+
+        Parameters
+        ----------
+        **choices
+            A value or a list of values for any of the widgets, and for `period` one value or the first and the last.
+        """
+        lists = {name: list(value) if isinstance(value, list | tuple) else [value] for name, value in choices.items()}
+        self.choose({name: [*values[:1], *values[-1:]] if name == PERIOD else values for name, values in lists.items()})
+        if (run := self._finish(self._reader, self._take_data)) and run.error:
+            raise run.error
+
+    def __panel__(self) -> Part:
+        if self._layout is None:
+            prepare_notebook()
+            none = html(tag("p", "This data has no rows to choose among.", class_="help"))
+            self._layout = Part(*(self._widgets(Controls()) if self.options else [none]))
+        return self._layout
+
+    def _repr_mimebundle_(self, include: Any = None, exclude: Any = None) -> Any:
+        return self.__panel__()._repr_mimebundle_(include, exclude)
 
     @property
     def texts(self) -> dict[str, str]:
@@ -73,6 +122,10 @@ class Filters(param.Parameterized):
             self.is_from_controls = is_from_controls
             self.param.update(wanted=selection, is_reading=True, is_open=True, error="")
             self._reader.start(once(partial(_selected, self.source, selection)))
+            if self._host and not self._host.has_loop:  # a script goes on with the new rows
+                self._reader.wait()
+                with self._host.lock:
+                    self._finish(self._reader, self._take_data)
 
     def choose_text(self, text: str) -> None:
         """Begin to read the rows that an address names."""
@@ -90,25 +143,42 @@ class Filters(param.Parameterized):
         self._finder.close()
         self._reader.close()
 
-    def view(self, controls: Controls) -> pn.Column:
-        """New widgets, which work until the `controls` are released. They take no room if there is no choice."""
-        toggle = button("", lambda: self.param.update(is_open=not self.is_open), margin=(0, 0, 10, 0))
-        fields, status = pn.Column(sizing_mode="stretch_width"), html(margin=(0, 0, 8, 0))
+    def folded(self, controls: Controls) -> pn.Column:
+        """New widgets behind a button. They work until the `controls` are released, and need some choice to show.
 
-        def show_fields(*events: Any) -> None:
-            fields.objects = [self._control(controls, column) for column in self.options]
+        :meta private:
+        """
+        toggle = button("", lambda: self.param.update(is_open=not self.is_open), margin=(0, 0, 10, 0))
+        fields, status = self._widgets(controls)
 
         def show_state(*events: Any) -> None:
             chosen = f" ({len(self.wanted)} chosen)" if self.wanted else ""
             toggle.param.update(label=f"Choose rows{chosen} {'▾' if self.is_open else '▸'}", visible=bool(self.options))
             fields.visible = self.is_open
+
+        show_state()
+        controls.watch(self, ["options", "wanted", "is_open"], show_state)
+        return pn.Column(toggle, fields, status, sizing_mode="stretch_width")
+
+    def _widgets(self, controls: Controls) -> tuple[pn.Column, pn.pane.HTML]:
+        fields, status = pn.Column(sizing_mode="stretch_width"), html(margin=(0, 0, 8, 0))
+
+        def show_fields(*events: Any) -> None:
+            fields.objects = [self._control(controls, column) for column in self.options]
+
+        def show_status(*events: Any) -> None:
             status.param.update(object=self.status, visible=bool(self.status))
 
         show_fields()
-        show_state()
+        show_status()
         controls.watch(self, ["options"], show_fields)
-        controls.watch(self, ["options", "wanted", "is_open", "is_reading", "error"], show_state)
-        return pn.Column(toggle, fields, status, sizing_mode="stretch_width")
+        controls.watch(self, ["is_reading", "error"], show_status)
+        return fields, status
+
+    def _finish(self, runner: Runner, take: Callable[[Run], None]) -> Run | None:
+        if run := runner.wait():
+            take(run)
+        return run
 
     @property
     def status(self) -> str:

@@ -1,7 +1,5 @@
 """Keyboard control of what Bokeh offers only to the mouse: moving and clicking a map, and switching tabs."""
 
-import panel as pn
-
 # For a CustomJS on a figure. Enter sends a click at the crosshair, so every click handler also works by keyboard.
 MAP_KEYS = """
 const view = cb_context.index.find_one(cb_obj)
@@ -43,34 +41,29 @@ view.el.onkeydown = (event) => {
 }
 """
 
-
-class PageKeys(pn.reactive.ReactiveHTML):
-    """Corrects the Tab order, lets Enter and the space bar open a tab, and labels sliders for screen readers."""
-
-    _template = '<div id="keys"></div>'
-    _scripts = {
-        "render": """
-            const root = view.root.el
-            root.onkeyup = () => {
-              let focused = document.activeElement
-              while (focused?.shadowRoot?.activeElement) focused = focused.shadowRoot.activeElement
-              const title = focused?.role == "slider" && focused.getRootNode().querySelector(".bk-slider-title")
-              if (title) [focused.ariaLabel, focused.ariaValueText] = title.textContent.split(/: (?=[^:]*$)/)
-            }
-            // In the Tab order, Bokeh puts tab headers after their contents, and includes each figure's event layer.
-            const mendOrder = (part) => {
-              if (part.header_el?.previousElementSibling) part.shadow_el.prepend(part.header_el)
-              if (part.canvas_view) part.canvas_view.events_el.tabIndex = -1
-              for (const child of part.child_views ?? []) mendOrder(child)
-            }
-            root.onkeydown = (event) => {
-              if (event.key == "Tab") mendOrder(view.root)
-              const [target] = event.composedPath()
-              if (!target.classList?.contains("bk-tab") || !["Enter", " "].includes(event.key)) return
-              event.preventDefault()
-              target.click()
-            }
-            // Otherwise JupyterLab would treat the arrows, Enter and letters as its own shortcuts.
-            root.dataset.lmSuppressShortcuts = true
-        """
-    }
+# For the script of a component. It corrects the Tab order, lets Enter and the space bar open a tab, and labels sliders
+# for screen readers.
+PAGE_KEYS = """
+const root = view.root.el
+root.onkeyup = () => {
+  let focused = document.activeElement
+  while (focused?.shadowRoot?.activeElement) focused = focused.shadowRoot.activeElement
+  const title = focused?.role == "slider" && focused.getRootNode().querySelector(".bk-slider-title")
+  if (title) [focused.ariaLabel, focused.ariaValueText] = title.textContent.split(/: (?=[^:]*$)/)
+}
+// In the Tab order, Bokeh puts tab headers after their contents, and includes each figure's event layer.
+const mendOrder = (part) => {
+  if (part.header_el?.previousElementSibling) part.shadow_el.prepend(part.header_el)
+  if (part.canvas_view) part.canvas_view.events_el.tabIndex = -1
+  for (const child of part.child_views ?? []) mendOrder(child)
+}
+root.onkeydown = (event) => {
+  if (event.key == "Tab") mendOrder(view.root)
+  const [target] = event.composedPath()
+  if (!target.classList?.contains("bk-tab") || !["Enter", " "].includes(event.key)) return
+  event.preventDefault()
+  target.click()
+}
+// Otherwise JupyterLab would treat the arrows, Enter and letters as its own shortcuts.
+root.dataset.lmSuppressShortcuts = true
+"""

@@ -8,9 +8,11 @@ import panel as pn
 from ..outputs.tables import tag
 from ..runtime.internals import SendsTextOnly
 
-__all__ = ["STYLE", "html", "link", "tag"]
+__all__ = ["STYLE", "THEME", "html", "link", "tag"]
 
-STYLE = (files("spatialdash.views") / "style.css").read_text(encoding="utf-8")
+# The colors alone, which widgets need too, and those with the styles of our own text.
+THEME = (files("spatialdash.views") / "theme.css").read_text(encoding="utf-8")
+STYLE = THEME + (files("spatialdash.views") / "style.css").read_text(encoding="utf-8")
 
 
 class _Pane(SendsTextOnly, pn.pane.HTML):

@@ -23,8 +23,8 @@ from spatialdash.stats.surface.edges import EdgeMasses
 from spatialdash.stats.surface.grid import Grid
 from spatialdash.stats.surface.significance import normal_tails
 from spatialdash.stats.surface.smoothing import workspace
-from spatialdash.views.frame.dashboard import duration
 from spatialdash.views.maps import drawing
+from spatialdash.views.parts.status import duration
 
 
 def scattered(n, seed=0):

@@ -38,8 +38,8 @@ def test_pages_share_a_choice_and_a_disease_does_not_outlast_its_site():
             tab.filters.choose(tab.filters.wanted | choice)
             await settled(tab.filters)
             assert (tab.page.model.disease, tab.page.model.n_bands) == (disease, 2)
-        assert tab.page.finished().of_disease == " of <b>Lung"
-        assert "&lt;b&gt;Lung" in tab.page.layout.select(pn.widgets.MultiChoice)[0].options
+        assert tab.page.wait().of_disease == " of <b>Lung"
+        assert "&lt;b&gt;Lung" in tab.page.dashboard.select(pn.widgets.MultiChoice)[0].options
         tab.filters.choose_text('{"id":["A"]}')
         await settled(tab.filters)
         assert tab.filters.error
@@ -54,7 +54,7 @@ def test_pages_share_a_choice_and_a_disease_does_not_outlast_its_site():
 def test_a_server_that_suppresses_offers_no_choice():
     tab = Workspace("index", data := read(), suppress=5)
     tab.go("disease_map", {"select": '{"sex":["F"]}'})
-    assert (tab.page.filters, tab.page.model.areas, len(tab.page.address.warnings)) == (None, data, 1)
+    assert (tab.page.filters, tab.page.model.areas, len(tab.address.warnings)) == (None, data, 1)
     tab.close()
 
 

@@ -54,7 +54,7 @@ def test_the_oldest_and_the_largest_answers_are_not_kept(monkeypatch):
 
 def null_of(workspace, **settings):
     workspace.page.model.param.update(**settings)
-    result = workspace.page.finished()
+    result = workspace.page.wait()
     workspace.close()
     return result._null
 

@@ -16,11 +16,12 @@ import slow
 from bokeh.models import LegendItem
 
 import spatialdash as sd
-from spatialdash.methods.power.dashboard import PowerDashboard
+from spatialdash.methods.power.dashboard import PowerView
 from spatialdash.methods.power.maps import POWER_KINDS
 from spatialdash.methods.power.populations import inputs_of
-from spatialdash.models.base import dashboard_type, last
+from spatialdash.models.base import last, view_type
 from spatialdash.projects.setting_texts import settings_in, texts_of
+from spatialdash.views.parts.status import text_of
 
 
 def small_study():
@@ -241,7 +242,7 @@ def test_a_failure_is_a_message_and_the_page_goes_on(screen):
 
 def test_a_closed_dashboard_is_freed_though_its_model_lives():
     study = small_study()
-    view = dashboard_type(type(study))(study)
+    view = view_type(type(study))(study)
     view._runner.publish_first(patience=120)
     view.close()
     view = weakref.ref(view)
@@ -281,9 +282,10 @@ def test_a_slider_stores_a_round_number_and_leaves_pythons_alone(screen, new_yor
 
 def test_the_simulations_are_not_called_done_while_they_run():
     study = sd.datasets.fort_dodge().copy(resolution=32, n_simulations=100)
-    dashboard = PowerDashboard(study)
-    dashboard.finished()
-    texts = [dashboard._status_text("running", result, None) for result in study.stream() if not result.final]
+    dashboard = PowerView(study)
+    dashboard.wait()
+    dashboard.state = "running"
+    texts = [text_of(dashboard, result) for result in study.stream() if not result.final]
     dashboard.close()
     assert texts[0].startswith("Preliminary: 25 of 100")
     assert texts[-1].startswith("The 100 simulations are done. Working on")

@@ -51,7 +51,7 @@ class Described:
         if self.origin is None:
             raise DataError("This data was not read from a table, so it has no rows to choose among.", code="no_column")
         selected = self.origin.select(choices).titled_as(self)
-        return made_by(selected, f"{_CALLS[self]}.select({_arguments(choices)})") if self in _CALLS else selected
+        return made_by(selected, f"{_CALLS[self]}.select({as_arguments(choices)})") if self in _CALLS else selected
 
 
 def made_by(data: T, call: str) -> T:
@@ -72,12 +72,13 @@ def example(make: Callable[P, T]) -> Callable[P, T]:
 
     @wraps(make)
     def noted(*nothing: P.args, **options: P.kwargs) -> T:
-        return made_by(make(*nothing, **options), f"sd.datasets.{make.__name__}({_arguments(options)})")
+        return made_by(make(*nothing, **options), f"sd.datasets.{make.__name__}({as_arguments(options)})")
 
     return noted
 
 
-def _arguments(values: dict[str, Any]) -> str:
+def as_arguments(values: dict[str, Any]) -> str:
+    """These keyword arguments, as Python."""
     if all(name.isidentifier() and not iskeyword(name) for name in values):
         return ", ".join(f"{name}={value!r}" for name, value in values.items())
     return f"**{values!r}"

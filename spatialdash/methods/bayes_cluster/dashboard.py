@@ -1,18 +1,20 @@
-"""The dashboard."""
+"""Its view, and the parts that draw it."""
 
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from ...models.results import Shown
 from ...outputs.scales import BLUE, GRAY, INK, RED
 from ...outputs.tables import area_columns, chances
 from ...views.chart_parts import bars_layer, chart_options, line_layer, text_layer
+from ...views.charts import Chart
 from ...views.controls.widgets import menu, section
-from ...views.frame.areas import AreaDashboard, Examples
-from ...views.frame.details import titled
-from ...views.frame.table import RowTable
-from ...views.live import Layer, LiveFigure
+from ...views.frame.areas import AreaView
+from ...views.live import Layer
+from ...views.parts.areas import AreaParts, Row
+from ...views.parts.details import titled
 from . import METHOD
 from .model import BayesCluster
 from .priors import risk_prior
@@ -31,28 +33,23 @@ _DEFAULT_BELIEFS = {"narrow": "0.96 to 1.04", "wide": "0.26 to 4.7"}
 _AREAS_LISTED = 50
 
 
-class BayesDashboard(AreaDashboard):
+class BayesParts(AreaParts):
     """Maps of high and of low risk, over the likeliest areas, the number of clusters and the chains' agreement."""
 
-    question = METHOD.question
-    refits_to_suppress = True
     n_maps = 2
     bars_below = True
     step_name = "iteration"
+    shares = (5, 6)
+    least_details = 170
     caveat = (
         "These are posterior probabilities, not p-values. If risk varies everywhere, a narrow prior outside "
         "clusters turns that variation into clusters: widen it, and see which remain."
     )
 
-    def __init__(self, model: BayesCluster, examples: Examples | None = None) -> None:
-        self._counts, self._agreement = LiveFigure(), LiveFigure()
-        self._view = menu("What the maps show", list(_VIEWS), 210)
-        self._view.param.watch(lambda event: self.host.schedule(self._draw), "value")
-        self._listed: list[str] = []
-        self._chosen: str | None = None
-        self.table = RowTable()
-        self.table.param.watch(self._choose, "chosen")
-        super().__init__(model, examples)
+    def build(self) -> None:
+        self._counts, self._agreement = Chart(), Chart()
+        self._kind = menu("What the maps show", list(_VIEWS), 210)
+        self._kind.param.watch(lambda event: self.redraw(), "value")
 
     def settings(self) -> list[Any]:
         model, controls = self.model, self.controls
@@ -84,26 +81,19 @@ class BayesDashboard(AreaDashboard):
         ]
 
     def tools(self) -> list[Any]:
-        return [self._view]
-
-    def details(self) -> list[Any]:
-        return [
-            titled("Likeliest to be at high risk. Choose a row to go there.", self.table, share=5),
-            titled("How many clusters?", self._counts.pane, share=3, margin=(0, 0, 0, 16)),
-            titled("Do the chains agree?", self._agreement.pane, share=3, margin=(0, 0, 0, 16)),
-        ]
+        return [self._kind]
 
     def describe(self, result: BayesResult) -> str:
         agreement = f"the chains {'agree' if result.converged else 'disagree'} (R-hat {result.r_hat:.3f})"
         return f"{agreement}, maximum size {result.settings['fractpop']:g}, {super().describe(result)}"
 
     def show(self, result: BayesResult) -> None:
-        self._draw(result)
         areas = result.areas.dropna(subset="high").nlargest(_AREAS_LISTED, "high")
-        self._listed = list(areas["id"])
+        self.list_rows([Row((id,)) for id in areas["id"]])
+        self._draw_maps(result)
         ranks = {"#": [str(rank) for rank in range(1, len(areas) + 1)]}
         columns = ranks | area_columns(result, areas) | {"High": chances(areas["high"])}
-        self.table.show(columns, self._listed.index(self._chosen) if self._chosen in self._listed else None)
+        self.table.show(columns, self.chosen_row)
         self._counts.show(
             _paired_bars(100 * result.prior_n_clusters, 100 * result.n_clusters, ("Prior", "Posterior")),
             chart_options("Clusters, high and low", "Probability (%)")
@@ -118,26 +108,30 @@ class BayesDashboard(AreaDashboard):
             chart_options("Iterations (thousands)", "Error (% points)"),
         )
 
-    def _choose(self, event: Any) -> None:
-        chosen = self._listed[event.new] if 0 <= event.new < len(self._listed) else None
-        if chosen != self._chosen:
-            self._chosen = chosen
-            self.host.schedule(self._go_to_chosen)
+    def tables(self) -> list[Any]:
+        return [titled("Likeliest to be at high risk. Choose a row to go there.", self.table, share=1)]
 
-    def _go_to_chosen(self) -> None:
-        if self.result is not None:
-            self._draw()
-            self.map_of(self.result).go_to(None if self._chosen is None else [self._chosen])
+    def charts(self) -> list[Any]:
+        return [
+            titled("How many clusters?", self._counts.pane, share=1, width=200),
+            titled("Do the chains agree?", self._agreement.pane, share=1, width=200),
+        ]
 
-    def _draw(self, result: BayesResult | None = None) -> None:
-        if (result := result or self.result) is None:
-            return
-        area_map = self.map_of(result)
-        view = self._view.value
+    def shown(self) -> Shown:
+        return Shown(kinds=self.map_row.in_sight(_VIEWS[self._kind.value]))
+
+    def _draw_maps(self, result: BayesResult) -> None:
+        area_map, kind = self.map_of(result), self._kind.value
         maps = area_map.maps(result, bar="bottom")
-        chosen = {"chosen": area_map.highlight([self._chosen] if self._chosen in area_map.row else [], 4)}
-        shown = {title: maps[column] | chosen for column, title in _VIEWS[view].items()}
-        self.map_row.show(area_map.canvas, shown, (area_map, view))
+        chosen = {"chosen": area_map.highlight(self.selected_on(area_map), 4)}
+        shown = {title: maps[column] | chosen for column, title in _VIEWS[kind].items()}
+        self.map_row.show(area_map.canvas, shown, (area_map, kind))
+
+
+class BayesView(AreaView):
+    question = METHOD.question
+    parts_type = BayesParts
+    refits_to_suppress = True
 
 
 def _paired_bars(first: pd.Series, second: pd.Series, labels: tuple[str, str]) -> dict[str, Layer]:

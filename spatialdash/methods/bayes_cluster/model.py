@@ -73,7 +73,7 @@ class BayesCluster(AreaModel[BayesResult]):
     Probability of any cluster: 1.00
     """
 
-    _dashboard = "spatialdash.methods.bayes_cluster.dashboard:BayesDashboard"
+    _view = "spatialdash.methods.bayes_cluster.dashboard:BayesView"
 
     fractpop: float = zone_settings.fractpop(default=0.15)
     radius: float | None = zone_settings.radius()

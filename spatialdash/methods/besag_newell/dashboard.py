@@ -1,4 +1,4 @@
-"""The dashboard."""
+"""Its view, and the parts that draw it."""
 
 import math
 from typing import Any
@@ -6,14 +6,14 @@ from typing import Any
 from ...data.areas import AreaData
 from ...models.wording import chance
 from ...views.controls.widgets import section
-from ...views.frame.clusters import ClusterDashboard
+from ...views.frame.areas import AreaView
+from ...views.parts.clusters import ClusterParts
 from . import METHOD
 
 
-class BesagNewellDashboard(ClusterDashboard):
+class BesagNewellParts(ClusterParts):
     """A slider for k, and the circles that are significant after adjusting for multiple testing."""
 
-    question = METHOD.question
     null_label = "Smallest p in each replicate (−log)"
     column_help = {
         "Unadjusted p": "The probability of this many cases in this one circle, under the null hypothesis",
@@ -38,12 +38,18 @@ class BesagNewellDashboard(ClusterDashboard):
     def _has_outside_rates(self) -> bool:
         return not math.isclose(self.data.column("cases").sum(), self.data.column("expected").sum())
 
-    @classmethod
-    def starting_settings(cls, data: AreaData) -> dict[str, Any]:
-        return {"k": max(round(data.column("cases").sum() / 30), 2)}
-
     def describe(self, result: Any) -> str:
         text = f"k {result.settings['k']:,}, seed {result.seed}"
         if not result.n_completed:
             return text
         return f"{text}. Before adjustment, {chance(result.chance_of_any)} of replicates have a significant circle"
+
+
+class BesagNewellView(AreaView):
+    question = METHOD.question
+    parts_type = BesagNewellParts
+    marking = ("alpha",)
+
+    @classmethod
+    def starting_settings(cls, data: AreaData) -> dict[str, Any]:
+        return {"k": max(round(data.column("cases").sum() / 30), 2)}

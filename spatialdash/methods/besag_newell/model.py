@@ -192,7 +192,7 @@ class BesagNewell(AreaModel[BesagNewellResult], MonteCarloModel[BesagNewellResul
     37131 0.001
     """
 
-    _dashboard = "spatialdash.methods.besag_newell.dashboard:BesagNewellDashboard"
+    _view = "spatialdash.methods.besag_newell.dashboard:BesagNewellView"
 
     k: int = param.Integer(10, bounds=(1, None), label="k (cases)", doc="Each circle grows to hold this many cases.")
     rescale: bool = param.Boolean(

@@ -1,4 +1,4 @@
-"""The dashboard."""
+"""Its view, and the parts that draw it."""
 
 from typing import Any
 
@@ -8,21 +8,20 @@ import panel as pn
 from ...data.areas import AreaData
 from ...data.phrases import number
 from ...models.areas import has_neighbors
-from ...models.results import report_of
+from ...models.results import Shown, report_of
 from ...models.wording import against_expected
 from ...outputs.areas import raw_column
 from ...outputs.tables import tag, with_interval
 from ...views.chart_parts import chart_options
-from ...views.charts import emptied
+from ...views.charts import Chart, emptied
 from ...views.controls.widgets import section, with_help
-from ...views.frame.areas import AreaDashboard, Examples, example_registry
-from ...views.frame.details import flexible, heading, titled
-from ...views.live import LiveFigure
+from ...views.frame.areas import AreaView, example_registry
+from ...views.parts.areas import AreaParts
+from ...views.parts.details import heading, titled
 from ...views.text import html
 from . import METHOD
 from .adjusted import age_column
 from .charts import density, funnel
-from .model import DiseaseMap
 from .result import DiseaseMapResult
 from .standards import TITLES
 
@@ -32,42 +31,22 @@ _TICKS = [(size, f"{size:,.10g}") for power in range(-4, 8) for size in (10.0**p
 _INTERVALS = (("smr", "smr_low", "smr_high"), ("rr_mean", "rr_low", "rr_high"))
 
 
-class DiseaseMapDashboard(AreaDashboard):
+class DiseaseMapParts(AreaParts):
     """SIRs, smoothed risks and exceedance probabilities, over a funnel plot and one area's posterior."""
 
-    question = METHOD.question
     n_maps = 3
-    refits_to_suppress = True
     bars_below = True
-    marking = ("threshold",)
-    opening = ("smoothing", "family")
-    details_height = 215
+    shares = (0, 1)
+    least_details = 210
     caveat = (
         "Smoothing also shrinks a true excess in one small area. Each probability is for one area alone. To test for "
         "a cluster, use the scan."
     )
 
-    def __init__(self, model: DiseaseMap, examples: Examples | None = None) -> None:
-        self._funnel, self._density = LiveFigure(), LiveFigure()
-        self._about = html()
+    def build(self) -> None:
+        self._funnel, self._density, self._about = Chart(), Chart(), html()
         self._area = pn.widgets.Select(label="Area")
-        self._area.param.watch(lambda event: self.host.schedule(self._draw), "value")
-        super().__init__(model, examples)
-
-    @classmethod
-    def starting_settings(cls, data: AreaData) -> dict[str, Any]:
-        is_binomial = data.is_prevalence and (data.column("expected") < data.column("population").clip(1e-9)).all()
-        return {
-            "smoothing": "bym2" if has_neighbors(data) else "empirical_bayes",
-            "family": "binomial" if is_binomial else "poisson",
-        }
-
-    @classmethod
-    def more_examples(cls) -> dict[str, Any]:
-        return {"A made-up registry, by age": example_registry()}
-
-    def for_new_example(self) -> dict[str, Any]:
-        return super().for_new_example() | ({} if age_column(self.data) else {"standard": None})
+        self._area.param.watch(self._area_chosen, "value")
 
     def settings(self) -> list[Any]:
         # A number stands for an area, as an id could be mistaken for the first option.
@@ -88,18 +67,6 @@ class DiseaseMapDashboard(AreaDashboard):
             with_help(self._area, "Or click it on a map, to see its posterior distribution."),
         ]
 
-    def details(self) -> list[Any]:
-        title = "Funnel plot: by chance alone, small areas vary more (95% and 99.8% limits)"
-        return [
-            titled(title, self._funnel.pane, share=1),
-            pn.Column(
-                self._about, self._density.pane, sizing_mode="stretch_both", styles=flexible(), margin=(0, 0, 0, 16)
-            ),
-        ]
-
-    def mark(self, result: DiseaseMapResult) -> DiseaseMapResult:
-        return result.with_threshold(self.model.threshold)
-
     def describe(self, result: DiseaseMapResult) -> str:
         is_binomial = result.settings["family"] == "binomial"
         if len(result.parameters):
@@ -111,26 +78,16 @@ class DiseaseMapDashboard(AreaDashboard):
         return f"{'binomial ' * is_binomial}empirical Bayes, {spread}"
 
     def show(self, result: DiseaseMapResult) -> None:
-        self._draw(result)
-
-    def _draw(self, result: DiseaseMapResult | None = None) -> None:
-        if (result := result or self.result) is None:
-            return
-        area_map = self.map_of(result)
-        areas = result.areas
-        picked = self._area.value >= 0 and result.data is self.data
-        row = self._area.value if picked else area_map.row[result.likeliest]
+        area_map, areas = self.map_of(result), result.areas
+        selected = self.selected_on(area_map)
+        row = area_map.row[selected[0] if selected else result.likeliest]
+        if result.data is self.data:
+            self._area.value = row if selected else -1
         area, ratio = areas.iloc[row], result.data.ratio_name
         report = report_of(result)
-        question = f"Is the relative risk above {result.threshold:g}?"
-        if result.has_outside_level:
-            question = f"Is it above {f'{result.threshold:g} × ' * (result.threshold != 1)}the whole map’s risk?"
-        first = {"Before smoothing": raw_column(result.data)}
-        first = {"Age-adjusted, before smoothing": "rate"} if result.standard_title else first
-        columns = first | {"After smoothing": report.main_column, question: next(iter(report.comparisons))}
-        drawn, chosen = area_map.maps(result, bar="bottom"), {"chosen": area_map.highlight([area["id"]], 3)}
-        maps = {title: drawn[column] | chosen for title, column in columns.items()}
-        click = area_map.on_click(lambda id: self._area.param.update(value=area_map.row[id]))
+        drawn, chosen = area_map.maps(result, bar="bottom"), {"chosen": area_map.highlight(selected or [area["id"]], 3)}
+        maps = {title: drawn[column] | chosen for title, column in _maps_of(result).items()}
+        click = area_map.on_click(lambda id: self.select([id], zooms=False))
         self.map_row.show(area_map.canvas, maps, (area_map, result.standard_title), [click])
         options = chart_options("Expected cases", "Relative risk") | {
             "logx": True,
@@ -167,3 +124,55 @@ class DiseaseMapDashboard(AreaDashboard):
             figures = "Nobody is at risk here, so there is no estimate."
         title = heading(f"{result.data.labels[row]}: {against_expected(area, result.data)}")
         self._about.object = title + tag("p", figures, class_="help figures")
+
+    def charts(self) -> list[Any]:
+        title = "Funnel plot: by chance alone, small areas vary more (95% and 99.8% limits)"
+        return [
+            titled(title, self._funnel.pane, share=1, width=320),
+            titled(self._about, self._density.pane, share=1, width=320),
+        ]
+
+    def shown(self) -> Shown:
+        return Shown(kinds=self.map_row.in_sight({column: title for title, column in _maps_of(self.result).items()}))
+
+    def _area_chosen(self, event: Any) -> None:
+        ids = [self.data.column("id")[event.new]] if event.new >= 0 else []
+        if getattr(self.result, "data", None) is self.data and ids != self.selected_on(self.map_of(self.result))[:1]:
+            self.select(ids, zooms=False)
+
+
+class DiseaseMapView(AreaView):
+    question = METHOD.question
+    parts_type = DiseaseMapParts
+    refits_to_suppress = True
+    marking = ("threshold",)
+    opening = ("smoothing", "family")
+
+    @classmethod
+    def starting_settings(cls, data: AreaData) -> dict[str, Any]:
+        is_binomial = data.is_prevalence and (data.column("expected") < data.column("population").clip(1e-9)).all()
+        return {
+            "smoothing": "bym2" if has_neighbors(data) else "empirical_bayes",
+            "family": "binomial" if is_binomial else "poisson",
+        }
+
+    @classmethod
+    def more_examples(cls) -> dict[str, Any]:
+        return {"A made-up registry, by age": example_registry()}
+
+    def for_new_example(self) -> dict[str, Any]:
+        return super().for_new_example() | ({} if age_column(self.data) else {"standard": None})
+
+    def mark(self, result: DiseaseMapResult) -> DiseaseMapResult:
+        return result.with_threshold(self.model.threshold)
+
+
+def _maps_of(result: DiseaseMapResult) -> dict[str, str]:
+    """The column of each of the three maps, by its title."""
+    report = report_of(result)
+    question = f"Is the relative risk above {result.threshold:g}?"
+    if result.has_outside_level:
+        question = f"Is it above {f'{result.threshold:g} × ' * (result.threshold != 1)}the whole map’s risk?"
+    first = {"Before smoothing": raw_column(result.data)}
+    first = {"Age-adjusted, before smoothing": "rate"} if result.standard_title else first
+    return first | {"After smoothing": report.main_column, question: next(iter(report.comparisons))}

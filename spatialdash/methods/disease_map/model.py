@@ -75,7 +75,7 @@ class DiseaseMap(AreaModel[DiseaseMapResult]):
     SIR 4.73, smoothed 2.31
     """
 
-    _dashboard = "spatialdash.methods.disease_map.dashboard:DiseaseMapDashboard"
+    _view = "spatialdash.methods.disease_map.dashboard:DiseaseMapView"
 
     smoothing: str = param.Selector(
         objects=["empirical_bayes", "bym2"], label="Smoothing", doc="Toward the whole map, or toward neighbors too."

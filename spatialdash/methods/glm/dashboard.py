@@ -1,20 +1,18 @@
-"""The dashboard."""
+"""Its view, and the parts that draw it."""
 
-from collections.abc import Generator
+from collections.abc import Generator, Mapping
 from typing import Any
 
-import panel as pn
-
 from ...data.areas import AreaData
+from ...models.results import Shown
 from ...outputs.tables import facts, grid, tag
 from ...views.controls.widgets import menu, section
-from ...views.frame.areas import Examples
-from ...views.frame.clusters import ClusterDashboard
-from ...views.frame.details import flexible
+from ...views.frame.areas import AreaView
+from ...views.parts.clusters import ClusterParts
+from ...views.parts.details import scrolling, tabs
 from ...views.text import html
 from . import METHOD
 from .families import FAMILIES
-from .model import GLMDetection
 from .refit_panel import RefitPanel
 from .report import coefficient_columns, diagnostic_facts
 from .result import GLMResult
@@ -24,15 +22,11 @@ _COLORINGS = {"Observed ÷ expected": "smr", "Residuals": "residual"}
 _REFIT_TAB = 3
 
 
-class GLMDashboard(ClusterDashboard):
+class GLMParts(ClusterParts):
     """The adjusted map beside the unadjusted one, over the clusters, the baseline and its diagnostics."""
 
-    question = METHOD.question
     n_maps = 2
-    reshaping = ("areas", "baseline")
-    by_period = True
-    example_fractpop = 0.15
-    has_outbreak_example = True
+    least_details = 170
     column_help = {
         "Rel. risk": "Relative risk against the baseline. The scan's is against the rest of the map, and so is higher",
         "LLR": "Log-likelihood ratio against the baseline: the strength of the evidence. It differs from the scan's",
@@ -43,15 +37,19 @@ class GLMDashboard(ClusterDashboard):
         "any map. A cluster that a covariate explains is still an excess: the covariate may be its cause."
     )
 
-    def __init__(self, model: GLMDetection, examples: Examples | None = None) -> None:
-        self._coefficients, self._diagnostics = html(), html()
+    def build(self) -> None:
+        super().build()
+        self._coefficients, self._diagnostics, self._refit = html(), html(), RefitPanel(self.host.schedule)
         self._coloring = menu("What the map shows", _COLORINGS, 170)
         self._coloring.param.watch(lambda event: self.redraw(), "value")
-        super().__init__(model, examples)
-
-    @classmethod
-    def starting_settings(cls, data: AreaData) -> dict[str, Any]:
-        return {"family": "binomial"} if data.is_crude_prevalence else {}
+        self._tabs = tabs(
+            ("Clusters", self.table),
+            ("Coefficients", scrolling(self._coefficients)),
+            ("Diagnostics", scrolling(self._diagnostics)),
+            ("Refit with the clusters", scrolling(self._refit.layout)),
+            share=1,
+        )
+        self._tabs.param.watch(lambda event: self.host.schedule(lambda: self._show_refit(self.result)), "active")
 
     def settings(self) -> list[Any]:
         model, controls = self.model, self.controls
@@ -79,35 +77,13 @@ class GLMDashboard(ClusterDashboard):
         controls.when(model, lambda: FAMILIES[model.family].takes_random_effect, random)
         return [*self.covariate_controls(), controls.select(model, "family", families, help=""), random]
 
-    def for_new_example(self) -> dict[str, Any]:
-        unset = dict.fromkeys(("random_effect", "baseline", "centers", "step", "start", "end", "max_duration"))
-        family = {} if FAMILIES[self.model.family].suits(self.data) else {"family": "poisson"}
-        return super().for_new_example() | unset | family
-
     def tools(self) -> list[Any]:
         return [*super().tools(), self._coloring]
 
     def maps(self) -> Any:
         row = super().maps()
-        row.styles |= {"flex-direction": "row-reverse"}  # the unadjusted map comes first
+        self.map_row.reverse()  # the unadjusted map comes first
         return row
-
-    def details(self) -> list[Any]:
-        self._refit = RefitPanel(self.host.schedule)
-        scrolling = {"sizing_mode": "stretch_width", "height": 154, "styles": {"overflow": "auto"}}
-        self._tabs = pn.Tabs(
-            ("Clusters", self.table),
-            ("Coefficients", pn.Column(self._coefficients, **scrolling)),
-            ("Diagnostics", pn.Column(self._diagnostics, **scrolling)),
-            ("Refit with the clusters", pn.Column(self._refit.layout, **scrolling)),
-            sizing_mode="stretch_both",
-            styles=flexible(5),
-        )
-        self._tabs.param.watch(lambda event: self.host.schedule(lambda: self._show_refit(self.result)), "active")
-        return [self._tabs, *self.timeline.charts]
-
-    def steps(self) -> Generator[Any, None, None]:
-        return self.model.comparison_steps(self.result and (self.result.unadjusted or self.result))
 
     def describe(self, result: Any) -> str:
         family = FAMILIES[result.diagnostics.family].label
@@ -125,10 +101,8 @@ class GLMDashboard(ClusterDashboard):
         super().close()
 
     def draw_map(self, result: Any, row: int | None) -> None:
-        glm_map = self.map_of(result)
-        kind = self._coloring.value if self._coloring.value in result.areas else "smr"  # its data may be the last one
-        period = self.timeline.period
-        maps = {"": glm_map.layers(result, row, kind, period)}
+        glm_map, kind, period = self.map_of(result), self._kind(result), self.timeline.period
+        maps = {"": self.layers_of(result, row, kind)}
         if result.unadjusted is not None:
             maps = {
                 f"Adjusted for {', '.join(result.settings['covariates'])}": maps[""],
@@ -139,12 +113,42 @@ class GLMDashboard(ClusterDashboard):
     def _show_refit(self, result: GLMResult | None) -> None:
         self._refit.show(result if self._tabs.active == _REFIT_TAB else None)
 
-    def _changed(self, *events: Any) -> None:
-        # Of two settings that cannot go together, the newer one wins.
-        names = {event.name for event in events}
-        model = self.model
-        if "family" in names and "random_effect" not in names and not FAMILIES[model.family].takes_random_effect:
-            model.random_effect = None
-        if "step" in names and "centers" not in names and model.step is not None:
-            model.centers = None
-        super()._changed(*events)
+    def tables(self) -> list[Any]:
+        return [self._tabs]
+
+    def shown(self) -> Shown:
+        return super().shown()._replace(kinds=(self._kind(self.result),))
+
+    def _kind(self, result: GLMResult) -> str:
+        return self._coloring.value if self._coloring.value in result.areas else "smr"  # its data may be the last one
+
+
+class GLMView(AreaView):
+    question = METHOD.question
+    parts_type = GLMParts
+    reshaping = ("areas", "baseline")
+    marking = ("alpha",)
+    by_period = True
+    example_fractpop = 0.15
+    has_outbreak_example = True
+
+    @classmethod
+    def starting_settings(cls, data: AreaData) -> dict[str, Any]:
+        return {"family": "binomial"} if data.is_crude_prevalence else {}
+
+    def for_new_example(self) -> dict[str, Any]:
+        unset = dict.fromkeys(("random_effect", "baseline", "centers", "step", "start", "end", "max_duration"))
+        family = {} if FAMILIES[self.model.family].suits(self.data) else {"family": "poisson"}
+        return super().for_new_example() | unset | family
+
+    def steps(self) -> Generator[Any, None, None]:
+        return self.model.comparison_steps(self.result and (self.result.unadjusted or self.result))
+
+    def giving_way(self, replaced: Mapping[str, Any]) -> dict[str, Any]:
+        """Of two settings that cannot go together, the newer one wins."""
+        model, changes = self.model, dict[str, Any]()
+        if "family" in replaced and "random_effect" not in replaced and not FAMILIES[model.family].takes_random_effect:
+            changes["random_effect"] = None
+        if "step" in replaced and "centers" not in replaced and model.step is not None:
+            changes["centers"] = None
+        return changes

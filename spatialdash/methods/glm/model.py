@@ -89,7 +89,7 @@ class GLMDetection(AreaModel[GLMResult], MonteCarloModel[GLMResult]):
     [True]
     """
 
-    _dashboard = "spatialdash.methods.glm.dashboard:GLMDashboard"
+    _view = "spatialdash.methods.glm.dashboard:GLMView"
 
     covariates: Sequence[str] = ColumnNames(
         [], item_type=str, label="Covariates", doc="Columns to adjust for, to see whether they explain a cluster."

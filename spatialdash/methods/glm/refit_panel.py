@@ -4,8 +4,8 @@ import panel as pn
 
 from ...data.phrases import number
 from ...outputs.tables import grid, tag
-from ...views.frame.dashboard import explain
 from ...views.frame.runner import Run, Runner, Schedule, once
+from ...views.parts.finding import explain
 from ...views.text import html
 from .report import intervals
 from .result import GLMResult

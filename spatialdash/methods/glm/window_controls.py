@@ -8,8 +8,8 @@ from ...data.periods import period_text
 from ...models.wording import period_label
 from ...outputs.tables import tag
 from ...views.controls.widgets import Controls, button, section
-from ...views.frame.areas import distance_range
 from ...views.maps.areas import AreaMap
+from ...views.parts.areas import distance_range
 from ...views.text import html
 from .model import GLMDetection
 

@@ -1,21 +1,26 @@
-"""The dashboard."""
+"""Its view, and the parts that draw it."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from ...data.areas import AreaData
 from ...data.errors import DataError
 from ...models.gazetteer import Gazetteer
 from ...models.method import Method
+from ...outputs.scales import GRAY, RED
 from ...outputs.tables import facts, grid, tag
+from ...views.chart_parts import bars_layer, chart_options
+from ...views.charts import Chart
 from ...views.controls.place_box import PlaceBox, as_source
 from ...views.controls.widgets import section
-from ...views.frame.areas import AreaDashboard, Examples, distance_range, example_registry
-from ...views.frame.dashboard import Dashboard
-from ...views.frame.details import flexible, heading
-from ...views.frame.runner import State
+from ...views.frame.areas import AreaView, example_registry
+from ...views.frame.view import View
 from ...views.maps.finder import Finder
+from ...views.parts.areas import AreaParts, distance_range
+from ...views.parts.details import heading, scrolling, titled
 from ...views.text import html
 from . import METHOD
 from .findings import towns_of
@@ -28,37 +33,24 @@ _ABSENT = {"period": "The data has no periods.", "stratum": "The data has no str
 _SMALL_PART = 0.05  # of the areas. The map zooms to a place that was typed if its bands hold fewer.
 
 
-class InquiryDashboard(AreaDashboard):
+class InquiryParts(AreaParts):
     """A map on which to choose the place, beside its figures and over the same by period, stratum and distance."""
 
-    question = METHOD.question
     map_type = InquiryMap
-    marking = ("alpha",)
-    details_height = 200
+    shares = (1, 0)
+    least_details = 200
     format_names = {".html": ("Technical appendix", "appendix"), FOR_RESIDENTS: ("Page for residents", "")}
     caveat = (
         "The map shows no rates, so that you can draw the place without them. Trying places until one is significant "
         "is multiple testing. The page for residents always suppresses small counts."
     )
 
-    def __init__(self, model: Inquiry, examples: Examples | None = None) -> None:
-        self._figures = html(
-            sizing_mode="stretch_height",
-            width=290,
-            margin=(18, 0, 0, 12),
-            styles={"overflow-y": "auto", "min-height": "0", "contain": "size"},
-        )
-        scrolling: dict[str, Any] = {"sizing_mode": "stretch_both", "styles": flexible() | {"overflow-y": "auto"}}
-        self._tables = {name: html(**scrolling, margin=(0, 12, 0, 0)) for name in ("period", "stratum", "distance")}
-        self._name = PlaceBox("Town or area", self._take_name, lambda work: self.host.schedule(work))
+    def build(self) -> None:
+        self._figures, self._chart = html(), Chart()
+        self._tables = {name: html() for name in ("period", "stratum", "distance")}
+        self._name = PlaceBox("Town or area", self._take_name, self.host.schedule)
         self._zooms = False
-        super().__init__(model, examples)
-
-    @classmethod
-    def on_site(cls, method: Method, data: Any = None, **settings: Any) -> Dashboard:
-        if data is None:
-            data, settings = example_registry(), {"study_area": "Fort Dodge, IA"} | settings
-        return super().on_site(method, data, **settings)
+        self.lasting.watch(self.model, ["study_area", "source"], lambda *events: self._show_name())
 
     def settings(self) -> list[Any]:
         model, controls = self.model, self.controls
@@ -82,29 +74,9 @@ class InquiryDashboard(AreaDashboard):
             self.simulations_control(),
         ]
 
-    def awaited(self) -> str:
-        if self.model.study_area is not None or self.model.source is not None:
-            return ""
-        if self.model.radius is not None:
-            return "Type the source, or click it on the map."
-        return "Type the name of a town or an area, or click areas on the map."
-
     def clicks(self, area_map: Any) -> list[Any]:
         area_map.canvas.finder = Finder(area_map.canvas.viewport.whole, None)  # one box for a place's name is enough
         return [area_map.on_click(self._toggle), area_map.on_place(self._put_source)]
-
-    def before_opening(self) -> dict[str, Any]:
-        """An address with other settings and no place was made when the page opened on the middle of the map."""
-        return {"study_area": _middle(self.data)} if self.awaited() else {}
-
-    def beside_map(self) -> list[Any]:
-        return [self._figures]
-
-    def details(self) -> list[Any]:
-        return list(self._tables.values())
-
-    def describe(self, result: InquiryResult) -> str:
-        return f"seed {result.seed}"
 
     def prepare(self, result: InquiryResult) -> None:
         super().prepare(result)
@@ -114,11 +86,14 @@ class InquiryDashboard(AreaDashboard):
     def show(self, result: InquiryResult) -> None:
         inquiry_map, place = self.map_of(result), result.place
         options = inquiry_map.canvas.live_options(*self.clicks(inquiry_map))
-        self.map.show(inquiry_map.layers(result), options, (inquiry_map, len(place.limits)))
+        chosen = {"chosen": inquiry_map.highlight(self.selected_on(inquiry_map), 4)}
+        self.map.show(inquiry_map.layers(result) | chosen, options, (inquiry_map, len(place.limits)))
         if self._zooms:
             near = place.bands < len(place.limits)
             inquiry_map.go_to(result.data.column("id")[near] if near.mean() < _SMALL_PART else None)
             self._zooms = False
+        if "chart_contents" in vars(self):  # the dashboard has none
+            self._show_chart(result.by_distance)
         report = InquiryReport(result)
         reference = tag("p", f"Compared with {result.reference}.", class_="help", style="margin-top: 6px")
         self._figures.object = heading("The study area") + _compact(facts(report.figures())) + reference + _town(report)
@@ -128,27 +103,6 @@ class InquiryDashboard(AreaDashboard):
             body = grid(tables[name]) if name in tables else tag("p", _ABSENT[name], class_="help")
             tests = tag("p", findings[name], class_="help") if findings.get(name) else ""
             pane.object = heading(f"By {name}") + tests + _compact(body)
-
-    def _status_text(self, state: State, result: Any, error: Exception | None) -> str:
-        if state == "final" and not result.n_planned:
-            return "Final: nothing had to be simulated."
-        return super()._status_text(state, result, error)
-
-    def _changed(self, *events: Any) -> None:
-        """A place is either areas, or a source with a radius. Setting one clears the other."""
-        model, names = self.model, {event.name for event in events}
-        if names & {"source", "radius"} and model.radius is not None and model.study_area:
-            start = {"source": model.study_area[0]} if model.source is None else {}
-            model.param.update(start, study_area=None)
-        elif "study_area" in names and model.study_area:
-            model.param.update(source=None, radius=None)
-        elif "radius" in names and model.radius is None and model.study_area is None:
-            model.param.update(study_area=self._on_screen() or None, source=None)
-        self._show_name()
-        super()._changed(*events)
-
-    def _on_screen(self) -> list[str]:
-        return self.result.study_area if self.result and self.result.data is self.data else []
 
     def _show_name(self) -> None:
         self._name.show(self.model.study_area or self.model.source, self.data)
@@ -171,8 +125,70 @@ class InquiryDashboard(AreaDashboard):
             rows = [row for name in self.model.study_area or () for row in self._gazetteer.find(name).rows]
             chosen = set(self.data.column("id")[rows])
         except DataError:
-            chosen = set(self._on_screen())
+            chosen = set(self.view.on_screen())
         self.model.study_area = chosen ^ {id} or chosen
+
+    def beside_map(self) -> list[Any]:
+        return [titled("", scrolling(self._figures), share=0, width=290)]
+
+    def tables(self) -> list[Any]:
+        return [titled("", scrolling(table), share=1, width=280) for table in self._tables.values()]
+
+    def charts(self) -> list[Any]:
+        if self.result is not None:
+            self._show_chart(self.result.by_distance)
+        return [titled("Cases in each distance band", self._chart.pane, share=1)]
+
+    def status_text(self, usual: str) -> str:
+        is_exact = self.view.state == "final" and not self.result.n_planned
+        return "Final: nothing had to be simulated." if is_exact else super().status_text(usual)
+
+    def _show_chart(self, bands: pd.DataFrame) -> None:
+        x = np.arange(1.0, len(bands) + 1)
+        layers = {
+            "cases": bars_layer(x - 0.4, bands["cases"].to_numpy(float), 0.4, "Observed (unless suppressed)", RED),
+            "expected": bars_layer(x, bands["expected"].to_numpy(float), 0.4, "Expected", GRAY),
+        }
+        options = chart_options("Band, from the nearest", "Cases") | {"show_legend": True, "xticks": list(x)}
+        self._chart.show(layers, options | {"legend_position": "top"}, len(bands))
+
+
+class InquiryView(AreaView):
+    question = METHOD.question
+    parts_type = InquiryParts
+    marking = ("alpha",)
+
+    @classmethod
+    def on_site(cls, method: Method, data: Any = None, **settings: Any) -> View:
+        if data is None:
+            data, settings = example_registry(), {"study_area": "Fort Dodge, IA"} | settings
+        return super().on_site(method, data, **settings)
+
+    def awaited(self) -> str:
+        if self.model.study_area is not None or self.model.source is not None:
+            return ""
+        if self.model.radius is not None:
+            return "Type the source, or click it on the map."
+        return "Type the name of a town or an area, or click areas on the map."
+
+    def before_opening(self) -> dict[str, Any]:
+        """An address with other settings and no place was made when the page opened on the middle of the map."""
+        return {"study_area": _middle(self.data)} if self.awaited() else {}
+
+    def on_screen(self) -> list[str]:
+        """The study area that the map shows."""
+        return self.result.study_area if self.result and self.result.data is self.data else []
+
+    def giving_way(self, replaced: Mapping[str, Any]) -> dict[str, Any]:
+        """A place is either areas, or a source with a radius. Setting one clears the other."""
+        model = self.model
+        if replaced.keys() & {"source", "radius"} and model.radius is not None and model.study_area:
+            return {"study_area": None} | ({"source": model.study_area[0]} if model.source is None else {})
+        if "study_area" in replaced and model.study_area:
+            return {"source": None, "radius": None}
+        if "radius" in replaced and model.radius is None and model.study_area is None:
+            return {"study_area": self.on_screen() or None, "source": None}
+        return {}
 
 
 def _disease_help(data: AreaData) -> str:

@@ -9,6 +9,7 @@ from ...outputs.shapes import crosses_180
 from ...views.frame.host import prepare_notebook
 from ...views.live import Layer
 from ...views.maps.areas import AreaMap
+from ...views.maps.live_map import plot_of
 from .report import band_colors
 from .result import InquiryResult
 
@@ -38,4 +39,4 @@ def plot(result: InquiryResult, *, insets: bool = True) -> hv.Overlay:
     """The map on its own."""
     prepare_notebook()
     inquiry_map = InquiryMap(result.data, with_insets=insets)
-    return inquiry_map.canvas.plot(inquiry_map.layers(result), torn=crosses_180(inquiry_map.shapes))
+    return plot_of(result, inquiry_map.canvas, inquiry_map.layers(result), torn=crosses_180(inquiry_map.shapes))

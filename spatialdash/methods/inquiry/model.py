@@ -81,7 +81,7 @@ class Inquiry(AreaModel[InquiryResult], MonteCarloModel[InquiryResult]):
     >>> result.report_for_residents("residents.html")  # doctest: +SKIP
     """
 
-    _dashboard = "spatialdash.methods.inquiry.dashboard:InquiryDashboard"
+    _view = "spatialdash.methods.inquiry.dashboard:InquiryView"
     outcome_settings = ("disease",)
 
     study_area: Any = Names(None, label="Study area", doc="The ids or names of its areas, or the name of a town.")

@@ -198,7 +198,7 @@ class InquiryReport(Report):
         picture.lines(rings(outline(shapes, list(np.flatnonzero(place.inside)))), "Study area", width=1.6)
         if place.source:
             picture.marks(as_drawn(data, place.source, shapes.crs, layout.insets), "Source")
-        return picture.png()
+        return self.printed(picture)
 
     def limits(self) -> list[str]:
         result, ratio = self.result, self.result.data.ratio_name

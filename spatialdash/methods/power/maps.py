@@ -11,7 +11,8 @@ from ...views.frame.host import prepare_notebook
 from ...views.live import Layer
 from ...views.maps.canvas import color_bar
 from ...views.maps.grids import GridMap
-from .report import example_people
+from ...views.maps.live_map import plot_of
+from .report import ENOUGH_COLORS, example_people, power_contour
 from .result import PowerResult
 
 POWER_KINDS = {
@@ -45,16 +46,16 @@ def power_layers(grid_map: GridMap, result: PowerResult, kind: str = "power") ->
     elif kind == "sufficient":
         bar = color_bar("Power", {0.25: "Too little", 0.75: "Enough"})
         enough = (values >= result.threshold).where(values.notnull())
-        image = grid_map.image(enough, "Power", 'value ? "enough" : "too little"', cmap=["#ffffff", "#6cc3a8"], **bar)
+        image = grid_map.image(enough, "Power", 'value ? "enough" : "too little"', cmap=list(ENOUGH_COLORS), **bar)
     elif null:
         ticks = {k / 20: f"{k / 20:.0%}" for k in range(5)} | {0.25: "25%+"}
         bar = color_bar("False positives", ticks)
         image = grid_map.image(values, "False positives", _PERCENT, cmap=list(_ALARM_COLORS), clim=(0, 0.25), **bar)
-        outline = grid_map.outline("enough", values, 2 * result.settings["alpha"], "Twice alpha or more")
+        outline = grid_map.outline("enough", values, *power_contour(result))
     else:
         bar = color_bar("Power", {k / 5: f"{k / 5:.0%}" for k in range(6)})
         image = grid_map.image(values, "Power", _PERCENT, cmap=list(_POWER_COLORS), **bar)
-        outline = grid_map.outline("enough", values, result.threshold, "Enough power")
+        outline = grid_map.outline("enough", values, *power_contour(result))
     layers = {"power": image, **grid_map.people(*example_people(result), ", one draw"), **outline}
     if not null:
         layers["source_lines"] = grid_map.canvas.lines(result.source_lines, on_top=True, color=RED, line_width=2.5)
@@ -68,4 +69,4 @@ def plot(result: PowerResult, **options: Any) -> hv.Overlay:
     """One of the maps on its own."""
     prepare_notebook()
     grid_map = GridMap(result.window)
-    return grid_map.canvas.plot(power_layers(grid_map, result, **options))
+    return plot_of(result, grid_map.canvas, power_layers(grid_map, result, **options))

@@ -118,7 +118,7 @@ class PowerStudy(SurfaceModel[PowerResult], MonteCarloModel[PowerResult]):
     """
 
     data_name = "window"
-    _dashboard = "spatialdash.methods.power.dashboard:PowerDashboard"
+    _view = "spatialdash.methods.power.dashboard:PowerView"
 
     window: WindowSource = data_setting(object, doc="The study area.", kw_only=False, read=read_outline)
     crs: Any = param.Parameter(

@@ -98,13 +98,11 @@ class PlaceControls:
             self._moved()
             self._study.param.update(window=outline, crs=None, **groups)
 
-    def restore(self, design: PowerStudy, settings: Sequence[str] = ()) -> None:
-        """Take the window, cases and controls of `design`, and its other `settings`."""
+    def restore(self, design: PowerStudy, settings: Sequence[str] = ("window", "crs", "cases", "controls")) -> None:
+        """Take these `settings` of `design`."""
         design = design.copy()
         self._moved()
-        self._study.param.update(
-            {name: getattr(design, name) for name in ("window", "crs", "cases", "controls", *settings)}
-        )
+        self._study.param.update({name: getattr(design, name) for name in settings})
 
 
 def _carried(sampler: Sampler, old: Window, new: Window) -> Sampler:

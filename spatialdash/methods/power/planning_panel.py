@@ -9,10 +9,10 @@ import panel as pn
 from ...data.errors import DataError
 from ...outputs.tables import tag
 from ...sampling import Exposed
-from ...views.controls.widgets import button, menu
-from ...views.frame.dashboard import explain
-from ...views.frame.downloads import contents, prepared
+from ...views.controls.widgets import button, download, menu
 from ...views.frame.runner import Run, Runner, Schedule
+from ...views.parts.downloads import contents, prepared
+from ...views.parts.finding import explain
 from ...views.text import html
 from .curves import PowerCurves, curves
 from .model import PowerStudy
@@ -45,19 +45,10 @@ class PlanningPanel:
         self._detect = button("Find the detectable risk", partial(self._start, self._detectable_risk), margin=_GAP)
         self._draw = button("Draw the power curves", partial(self._start, self._curves), margin=_GAP)
         self._stop = button("Stop the search", self.reset, margin=_GAP)
-        self._use = button("Use it", self._adopt, margin=0)
-        files = [
-            pn.widgets.FileDownload(
-                label=label,
-                filename=f"power_curves{suffix}",
-                callback=partial(self._file, suffix),
-                height=28,
-                margin=_GAP,
-            )
-            for suffix, label in _FILES.items()
-        ]
+        self._use = button("Use it", self._adopt, margin=_GAP)
+        files = (download(label, f"planning{suffix}", partial(self._file, suffix)) for suffix, label in _FILES.items())
         self._files = pn.Row(*files)
-        self._text = html(margin=(0, 8, 0, 0))
+        self._text = html(margin=(0, 8, 0, 0), styles={"flex": "1 1 300px"})
         self._searching = False
         self.suit_design()
         for choice in (self._analysis, self._controls):
@@ -65,7 +56,7 @@ class PlanningPanel:
         parts = self._analysis, self._controls, self._find, self._detect, self._draw, self._stop
         self.layout = pn.Column(
             pn.Row(*parts, margin=(6, 0, 2, 0), sizing_mode="stretch_width", styles={"flex-wrap": "wrap"}),
-            pn.Row(self._text, self._use, self._files, sizing_mode="stretch_width"),
+            pn.Row(self._text, self._use, self._files, sizing_mode="stretch_width", styles={"flex-wrap": "wrap"}),
             sizing_mode="stretch_width",
         )
         self._arrange(tag("p", _INVITATION, class_="help"))
@@ -73,6 +64,10 @@ class PlanningPanel:
     def suit_design(self) -> None:
         """Choose the analysis that a new design is likeliest to get."""
         self._analysis.value = NAMES["scan"] if self._study.compare_analyses else _AT_SOURCE
+
+    def close(self) -> None:
+        """Stop any search."""
+        self._runner.close()
 
     def reset(self) -> None:
         """Stop, and take away an answer that no longer belongs to the settings."""
@@ -122,7 +117,7 @@ class PlanningPanel:
         self._draw.visible = is_idle and self._analysis.value in _ANALYSES
         self._detect.visible = self._draw.visible and isinstance(self._study.cases, Exposed)
         self._use.visible = is_idle and bool(getattr(answer, "n_cases", None) or getattr(answer, "is_found", False))
-        self._files.visible = is_idle and isinstance(answer, PowerCurves)
+        self._files.visible = is_idle and answer is not None
 
     def _adopt(self) -> None:
         if isinstance(self.answer, DetectableRisk):

@@ -8,12 +8,14 @@ import pandas as pd
 from matplotlib.colors import LinearSegmentedColormap, to_hex
 from matplotlib.figure import Figure
 
+from ...data.errors import DataError, keyword
 from ...data.phrases import number
 from ...models.wording import distance, percent
 from ...outputs import scales
-from ...outputs.pictures import as_png
+from ...outputs.pictures import Picture, as_png
 from ...outputs.report import Report
 from ...outputs.scales import GRAY, INK, RED
+from ...outputs.shapes import rings
 from ...outputs.surfaces import SurfaceReport
 from ...outputs.tables import counts, facts, grid
 from ...sampling import Exposed, Sampler
@@ -24,6 +26,16 @@ from .result import PowerResult
 NAMES = {"surface": "Whole-map test", "scan": "Scan", "focused": "Focused test"}
 # From light to dark, so that their order shows without color vision.
 _CURVE_COLORS = ("#7cc7b0", "#2a8fb0", "#17324d")
+ENOUGH_COLORS = ("#ffffff", "#6cc3a8")
+_TAILS = {"power_lower_tail": ", lower tail", "power_two_sided": ", two-sided"}
+_CAPTIONS = {
+    "power": "The share of simulated studies that show a raised risk at each place.",
+    "power_lower_tail": "The share of simulated studies that show a lowered risk at each place.",
+    "power_two_sided": "The share of simulated studies that show a raised or a lowered risk at each place.",
+    "sufficient": "Where the study has enough power.",
+    "pattern": "One simulated study.",
+    "log_rr_mean": "The estimated relative risk, as its geometric mean over the simulated studies.",
+}
 _POWER = "Power (95% Monte Carlo interval)"
 _ESTIMATE = ["power", "power_low", "power_high"]
 
@@ -48,14 +60,33 @@ class PowerReport(_OfDesign, SurfaceReport):
         return ["grid", "simulations", *([] if self.result.by_analysis is None else ["by_analysis"])]
 
     def pictures(self) -> dict[str, bytes]:
+        shown = self.shown
+        kinds = shown.kinds if shown.is_on_screen and shown.kinds else ("power", *shown.kinds)
+        kinds = tuple(kind for kind in kinds if kind != "pattern" or shown.is_on_screen or self.case_locations)
+        return {_CAPTIONS[kind]: self._map(kind) for kind in dict.fromkeys(kinds)}
+
+    def _map(self, kind: str) -> bytes:
         result = self.result
-        power = result.grid["power"]
-        picture = self.picture_of(power, scales.POWER, "False positives" if result.settings["null"] else "Power")
-        picture.contour(power, result.threshold, "Enough power")
+        values, is_null = result.grid[kind if kind in result.grid else "power"], result.settings["null"]
+        if kind == "log_rr_mean":
+            picture = self.picture_of(np.exp(values), scales.RATIO, "Mean relative risk")
+        elif kind == "sufficient":
+            picture = self.picture_of(values, scales.Scale((result.threshold,), ENOUGH_COLORS, True), "Power")
+        elif kind == "pattern":
+            if not self.case_locations:
+                raise DataError(
+                    f"This map shows only where people live. Choose {keyword('case_locations')}, or another map."
+                )
+            picture = Picture(result.window.polygon.bounds, result.window.crs).lines(rings(result.window.polygon))
+        else:
+            title = ("False positives" if is_null else "Power") + _TAILS.get(kind, "")
+            picture = self.picture_of(values, scales.FALSE_POSITIVES if is_null else scales.POWER, title)
+            level, label = power_contour(result)
+            picture.contour(values, level, label)
         picture.lines(result.source_lines, "Source", color=RED).marks(result.sources, "Source")
         if self.case_locations:
             picture.people(*example_people(result))
-        return {"The share of simulated studies that show a raised risk at each place.": picture.png()}
+        return self.printed(picture)
 
     def sections(self) -> dict[str, str]:
         result = self.result
@@ -96,13 +127,8 @@ class SampleSizeReport(_OfDesign):
         return {"window": gpd.GeoDataFrame(figures, geometry=[window.polygon], crs=window.crs)}
 
     def pictures(self) -> dict[str, bytes]:
-        curve = self.result.curve
-        figure = Figure((6, 3), layout="constrained")
-        axes = figure.add_subplot(xlabel="Number of cases", ylabel="Power (%)")
-        axes.vlines(curve["n_cases"], 100 * curve["power_low"], 100 * curve["power_high"], color=GRAY, linewidth=4)
-        axes.plot(curve["n_cases"], 100 * curve["power"], color=INK)
-        axes.axhline(100 * self.result.goal, color=RED, linewidth=1)
-        return {"Power at each size tried.": as_png(figure)}
+        chart = _search_chart(self.result.curve, "n_cases", "Number of cases", self.result.goal)
+        return {"Power at each size tried.": chart}
 
     def sections(self) -> dict[str, str]:
         curve = self.result.curve
@@ -112,6 +138,23 @@ class SampleSizeReport(_OfDesign):
             _POWER: power_texts(curve[_ESTIMATE]),
         }
         return {"Sizes tried": grid(columns)}
+
+
+class DetectableRiskReport(_OfDesign):
+    title = "What relative risk could this study show?"
+    tables = ("curve",)
+
+    def formats(self) -> list[str]:
+        return [".csv", ".png"]
+
+    def pictures(self) -> dict[str, bytes]:
+        chart = _search_chart(self.result.curve, "relative_risk", "Relative risk", self.result.goal)
+        return {"Power at each relative risk tried.": chart}
+
+    def sections(self) -> dict[str, str]:
+        curve = self.result.curve
+        columns = {"Relative risk": list(map(number, curve["relative_risk"])), _POWER: power_texts(curve[_ESTIMATE])}
+        return {"Risks tried": grid(columns)}
 
 
 class CurvesReport(_OfDesign):
@@ -145,6 +188,12 @@ class CurvesReport(_OfDesign):
         return {"Power": grid(columns | {_POWER: power_texts(table[_ESTIMATE])})}
 
 
+def power_contour(result: PowerResult) -> tuple[float, str]:
+    """The level that a map of power outlines, and its label."""
+    is_null = result.settings["null"]
+    return (2 * result.settings["alpha"], "Twice alpha or more") if is_null else (result.threshold, "Enough power")
+
+
 def power_texts(estimates: Any) -> list[str]:
     """Rows of a power and its two limits as text. The power is rounded down, as it is in a finding."""
     return [
@@ -163,6 +212,15 @@ def curve_styles(curves: PowerCurves) -> list[tuple[pd.DataFrame, str, str]]:
         else (table[table["relative_risk"] == risk], number(risk), to_hex(color))
         for risk, color in zip(risks, colors, strict=True)
     ]
+
+
+def _search_chart(curve: pd.DataFrame, column: str, label: str, goal: float) -> bytes:
+    figure = Figure((6, 3), layout="constrained")
+    axes = figure.add_subplot(xlabel=label, ylabel="Power (%)")
+    axes.vlines(curve[column], 100 * curve["power_low"], 100 * curve["power_high"], color=GRAY, linewidth=4)
+    axes.plot(curve[column], 100 * curve["power"], color=INK)
+    axes.axhline(100 * goal, color=RED, linewidth=1)
+    return as_png(figure)
 
 
 def example_people(result: PowerResult) -> tuple[np.ndarray, np.ndarray]:

@@ -14,27 +14,23 @@ from ...data.errors import Note, as_note
 from ...data.phrases import counted, number
 from ...data.window import Window, read_window
 from ...models.base import last
-from ...models.paragraphs import paragraph
 from ...models.results import Result
-from ...models.surfaces import CORRECTIONS, is_calibrated, window_text
+from ...models.surfaces import CORRECTIONS, is_calibrated
 from ...models.wording import percent
 from ...settings import one_place, values_of, whole_number
 from ...stats.montecarlo import share_interval
-from .analyses import ANALYSES, analyses_text
+from .analyses import ANALYSES
 from .design import (
     NOT_RECORDED,
     OF_THE_MAP,
-    REFERENCES,
     check_controls,
     check_goal,
     fresh_seed,
-    group_text,
-    losses_text,
     resized,
     risk_text,
 )
 from .result import WEAK_TEST, PowerResult
-from .solving import trials
+from .solving import search_methods, trials
 
 # A size is abandoned once its power is this surely on one side of the goal.
 _SURE = 0.999
@@ -144,18 +140,8 @@ class SampleSizeResult(Result):
             return self._last.methods_with(
                 f"The number of cases was doubled and then bisected, {checked}. {self.summary}"
             )
-        settings, window = self._settings, self.window
-        cases, controls = (group_text(settings, group, window) for group in ("cases", "controls"))
-        return paragraph(
-            self,
-            REFERENCES,
-            f"We simulated {self.n_completed:,} case-control studies in {window_text(window)}.",
-            f"Each had {cases}, and {controls}, both drawn anew in every study.",
-            losses_text(settings, window),
-            analyses_text(settings, window, [str(self.analysis)]),
-            f"The number of cases was found by probit regression on smaller simulations, {checked}.",
-            self.summary,
-        )
+        search = f"The number of cases was found by probit regression on smaller simulations, {checked}."
+        return search_methods(self, self.window, str(self.analysis), search)
 
 
 class Sizing:

@@ -3,17 +3,23 @@
 import math
 from collections.abc import Callable, Generator
 from contextlib import closing
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 from scipy.special import ndtri
 
 from ...data.errors import DataError
 from ...data.phrases import counted, number
+from ...data.window import Window, read_window
+from ...models.paragraphs import paragraph
+from ...models.results import Result
+from ...models.surfaces import window_text
 from ...models.wording import percent
-from ...settings import whole_number
-from .analyses import ANALYSES, Power, analyzed, why_impossible
-from .design import at_risk, check_goal, fresh_seed, risk_text
+from ...settings import values_of, whole_number
+from .analyses import ANALYSES, Power, analyses_text, analyzed, why_impossible
+from .design import NOT_RECORDED, REFERENCES, at_risk, check_goal, fresh_seed, group_text, losses_text, risk_text
 
 _ROUGH, _CLOSER, _MOST_ROUGH = 200, 400, 10
 _LEAST_EXCESS = 0.01
@@ -86,13 +92,41 @@ def trials(
         trial = yield from attempt(size, n_simulations, is_check=True)
 
 
-class DetectableRisk(NamedTuple):
-    """Where the search for a relative risk stands, after its latest `trial`."""
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class DetectableRisk(Result):
+    """Where the search for a relative risk stands, after these `trials`."""
+
+    _report = "spatialdash.methods.power.report:DetectableRiskReport"
+    _model = "spatialdash.methods.power.model:PowerStudy"
 
     analysis: str
     goal: float
-    trial: Trial
-    final: bool = False
+    trials: tuple[Trial, ...]
+    _final: bool = False
+
+    @property
+    def final(self) -> bool:
+        return self._final
+
+    @property
+    def trial(self) -> Trial:
+        return self.trials[-1]
+
+    @property
+    def window(self) -> Window:
+        return read_window(self.trial.study.window, self.trial.study.crs)
+
+    @property
+    def curve(self) -> pd.DataFrame:
+        rows = sorted((trial.study.cases.relative_risk, *trial.power, trial.n_simulations) for trial in self.trials)
+        return pd.DataFrame(rows, columns=["relative_risk", "power", "power_low", "power_high", "n_simulations"])
+
+    @property
+    def methods(self) -> str:
+        search = (
+            "The relative risk was found by probit regression on smaller simulations, and checked with a fresh seed."
+        )
+        return search_methods(self, self.window, self.analysis, search)
 
     @property
     def is_found(self) -> bool:
@@ -120,6 +154,22 @@ class DetectableRisk(NamedTuple):
         )
 
 
+def search_methods(result: Any, window: Window, analysis: str, search: str) -> str:
+    """The methods paragraph of a search, which the sentence `search` describes."""
+    settings = result.settings
+    cases, controls = (group_text(settings, group, window) for group in ("cases", "controls"))
+    return paragraph(
+        result,
+        REFERENCES,
+        f"We simulated {result.n_completed:,} case-control studies in {window_text(window)}.",
+        f"Each had {cases}, and {controls}, both drawn anew in every study.",
+        losses_text(settings, window),
+        analyses_text(settings, window, [analysis]),
+        search,
+        result.summary,
+    )
+
+
 def risk_search(
     study: Any, analysis: str, goal: float, max_risk: float = 100, n_simulations: int = 2000
 ) -> Generator[DetectableRisk | None, None, None]:
@@ -137,9 +187,20 @@ def risk_search(
         return at_risk(study, round(1 + excess, 10))
 
     sizes = _LEAST_EXCESS, study.cases.relative_risk - 1, max_risk - 1
+    tried: tuple[Trial, ...] = ()
     for trial in trials(study_of, analysis, goal, sizes, rounded_up, whole_number(n_simulations, "n_simulations")):
-        yield trial and (found := DetectableRisk(analysis, goal, trial))
-    yield found._replace(final=True)
+        if trial is None:
+            yield None
+        else:
+            tried = (*tried, trial)
+            settings = {k: v for k, v in values_of(trial.study).items() if k not in NOT_RECORDED} | {"seed": study.seed}
+            n_done = sum(each.n_simulations for each in tried)
+            yield (
+                found := DetectableRisk(
+                    _settings=settings, analysis=analysis, goal=goal, trials=tried, n_completed=n_done
+                )
+            )
+    yield replace(found, _final=True)
 
 
 def _aim(tried: list[Trial], goal: float) -> float:

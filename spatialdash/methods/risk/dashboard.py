@@ -1,49 +1,42 @@
-"""The dashboard."""
+"""Its view, and the parts that draw it."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import holoviews as hv
-import panel as pn
 
 from ...data.phrases import counted
 from ...models.method import Method
 from ...models.surfaces import CORRECTIONS, correction_of
 from ...outputs.tables import tag
 from ...views.chart_parts import chart_options
-from ...views.charts import histogram
+from ...views.charts import Chart, histogram
 from ...views.controls.surfaces import smoothing_controls, test_controls
 from ...views.controls.widgets import section
 from ...views.frame.areas import example_points
-from ...views.frame.dashboard import Dashboard
-from ...views.frame.details import NULL_TITLE, MethodsBox, flexible, titled
 from ...views.frame.host import prepare_notebook
-from ...views.live import Layer, LiveFigure
+from ...views.frame.view import View
+from ...views.live import Layer
 from ...views.maps.grids import GridMap
+from ...views.maps.live_map import plot_of
+from ...views.parts.base import Drawing, Parts
+from ...views.parts.details import NULL_TITLE, CopyBox, methods_of, scrolling, tabs, titled
 from ...views.text import html
 from . import METHOD
 from .model import RiskResult, RiskSurface
 from .report import RiskReport
 
 
-class RiskDashboard(Dashboard):
+class RiskParts(Parts):
     """A map of relative risk with tolerance contours, over its figures and the null distribution."""
 
-    question = METHOD.question
-    reshaping = ("points",)
-    marking = ("alpha",)
-    opening = ("bandwidths",)
+    shares = (2, 1)
+    least_details = 180
     caveat = "Where few people live, the colors are extreme by chance: trust the contours."
 
-    def __init__(self, model: RiskSurface) -> None:
+    def build(self) -> None:
         self._grid_map: GridMap | None = None
-        self._facts = html()
-        self._null = LiveFigure()
-        super().__init__(model)
-
-    @classmethod
-    def on_site(cls, method: Method, data: Any = None, **settings: Any) -> Dashboard:
-        settings |= {"test": "calibrated", "correction": "max", "bandwidths": "auto"}
-        return cls(RiskSurface(data or example_points(), **settings))
+        self._facts, self._methods, self._null = html(), CopyBox(), Chart()
 
     def sidebar(self) -> list[Any]:
         model, controls = self.model, self.controls
@@ -72,21 +65,11 @@ class RiskDashboard(Dashboard):
         """The rule's bandwidth, which a search over several has as its last but one."""
         return self.result and self.result.bandwidths[-2:][0]
 
-    def details(self) -> list[Any]:
-        self._methods = MethodsBox()
-        tabs = pn.Tabs(
-            ("Figures", self._facts),
-            ("Methods paragraph", self._methods.layout),
-            sizing_mode="stretch_both",
-            styles=flexible(2),
-        )
-        return [tabs, titled(NULL_TITLE, self._null.pane, share=1, margin=(0, 0, 0, 16))]
-
     def describe(self, result: RiskResult) -> str:
         return f"contours with {CORRECTIONS[correction_of(result.settings)]}, {super().describe(result)}"
 
-    def sketch(self) -> Any:
-        return GridMap.blank(self.model.points.window)
+    def sketch(self) -> Drawing:
+        return GridMap.blank(self.model.points.window, self.map)
 
     def prepare(self, result: RiskResult) -> None:
         if self.result is None or self.result.cell_size != result.cell_size:
@@ -106,26 +89,41 @@ class RiskDashboard(Dashboard):
             chart_options("Largest score in each replicate"),
         )
         self._facts.object = RiskReport(result).sections()["Figures"]
-        self._methods.show(result)
+        self._methods.show(methods_of(result))
 
-    def _changed(self, *events: Any) -> None:
-        # Of two settings that cannot go together, the newer one wins.
-        names = {event.name for event in events}
-        model = self.model
+    def tables(self) -> list[Any]:
+        return [tabs(("Figures", scrolling(self._facts)), ("Methods paragraph", self._methods.layout), share=1)]
+
+    def charts(self) -> list[Any]:
+        return [titled(NULL_TITLE, self._null.pane, share=1)]
+
+
+class RiskView(View):
+    question = METHOD.question
+    parts_type = RiskParts
+    reshaping = ("points",)
+    marking = ("alpha",)
+    opening = ("bandwidths",)
+
+    @classmethod
+    def on_site(cls, method: Method, data: Any = None, **settings: Any) -> View:
+        settings |= {"test": "calibrated", "correction": "max", "bandwidths": "auto"}
+        return cls(RiskSurface(data or example_points(), **settings))
+
+    def giving_way(self, replaced: Mapping[str, Any]) -> dict[str, Any]:
+        """A search of several bandwidths needs the whole map's test."""
+        model, names = self.model, set(replaced)
         if names == {"bandwidths"} and model.bandwidths:
-            model.param.update(test="calibrated", correction="max")
-        elif (names == {"correction"} and model.correction != "max") or (
-            names == {"bandwidth"} and model.bandwidths != "auto"
-        ):
-            model.bandwidths = None
-        super()._changed(*events)
+            return {"test": "calibrated", "correction": "max"}
+        has_other_test = names == {"correction"} and model.correction != "max"
+        return {"bandwidths": None} if has_other_test or (names == {"bandwidth"} and model.bandwidths != "auto") else {}
 
 
 def plot(result: RiskResult) -> hv.Overlay:
     """The map on its own."""
     prepare_notebook()
     grid_map = GridMap(result.window)
-    return grid_map.canvas.plot(_layers(grid_map, result))
+    return plot_of(result, grid_map.canvas, _layers(grid_map, result))
 
 
 def _layers(grid_map: GridMap, result: RiskResult) -> dict[str, Layer]:

@@ -285,7 +285,7 @@ class RiskSurface(SurfaceModel[RiskResult], MonteCarloModel[RiskResult]):
     """
 
     data_name = "points"
-    _dashboard = "spatialdash.methods.risk.dashboard:RiskDashboard"
+    _view = "spatialdash.methods.risk.dashboard:RiskView"
 
     points: PointData = data_setting(PointData, doc="The cases and controls.", kw_only=False)
     bandwidths: Sequence[float] | str | None = Bandwidths(

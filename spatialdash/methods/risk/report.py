@@ -30,7 +30,7 @@ class RiskReport(SurfaceReport):
         picture.contour(grid["low"], 0.5, "Significantly low", dashed=True)
         if self.case_locations:
             picture.people(self.result.data.cases, self.result.data.controls)
-        return {"The density of cases divided by the density of controls.": picture.png()}
+        return {"The density of cases divided by the density of controls.": self.printed(picture)}
 
     def sections(self) -> dict[str, str]:
         result = self.result

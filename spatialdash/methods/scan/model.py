@@ -182,7 +182,7 @@ class Scan(AreaModel[ScanResult], MonteCarloModel[ScanResult]):
     29 areas, 101 cases, 61.1 expected
     """
 
-    _dashboard = "spatialdash.methods.scan.dashboard:ScanDashboard"
+    _view = "spatialdash.methods.scan.dashboard:ScanView"
 
     areas: AreaData | PointData = data_setting(  # type: ignore[assignment]
         (AreaData, PointData), doc="Counts by area, or cases and controls.", kw_only=False

@@ -89,7 +89,7 @@ class ScanPower(AreaModel[ScanPowerResult], MonteCarloModel[ScanPowerResult]):
     60% of the counties have 80% power
     """
 
-    _dashboard = "spatialdash.methods.scan_power.dashboard:ScanPowerDashboard"
+    _view = "spatialdash.methods.scan_power.dashboard:ScanPowerView"
 
     cluster_size: int = param.Integer(
         5, bounds=(1, None), softbounds=(1, 40), label="Cluster size (areas)", doc="The areas in the planted cluster."

@@ -130,7 +130,7 @@ class Stone(AreaModel[StoneResult], MonteCarloModel[StoneResult]):
     (1.13, 0.36)
     """
 
-    _dashboard = "spatialdash.methods.stone.dashboard:StoneDashboard"
+    _view = "spatialdash.methods.stone.dashboard:StoneView"
 
     source: Any = Centers(None, label="Source", doc="The id or name of an area, a town, or a place as x,y.")
     fractpop: float = zone_settings.fractpop(default=1.0, softbounds=(0.01, 1))

@@ -1,5 +1,6 @@
-"""The dashboard."""
+"""Its view, and the parts that draw it."""
 
+from collections.abc import Mapping
 from functools import cache
 from typing import Any
 
@@ -10,14 +11,14 @@ from ... import datasets
 from ...data.errors import DataError
 from ...data.periods import period_text
 from ...models.method import Method
+from ...models.results import Shown
 from ...outputs.tables import grid, tag
-from ...views.charts import emptied
+from ...views.charts import Chart, emptied
 from ...views.controls.widgets import Fold, section
-from ...views.frame.areas import AreaDashboard, Examples
-from ...views.frame.dashboard import Dashboard
-from ...views.frame.details import SHRINKING, flexible, heading
-from ...views.frame.table import RowTable
-from ...views.live import LiveFigure
+from ...views.frame.areas import AreaView
+from ...views.frame.view import View
+from ...views.parts.areas import AreaParts, Row
+from ...views.parts.details import heading, scrolling, titled
 from ...views.text import html
 from . import METHOD, charts
 from .maps import SignalMap
@@ -39,37 +40,23 @@ _TO_SEE = "To see them, press Save… and choose Show every count, unless the se
 _example = cache(datasets.synthetic_line_list)
 
 
-class SurveillanceDashboard(AreaDashboard):
+class SurveillanceParts(AreaParts):
     """A slider for the day, that day's signals with their curves and cases, and a chart of the days replayed."""
 
-    question = METHOD.question
     map_type = SignalMap
-    reshaping = ("areas", "start", "end")
     step_name = "day"
-    details_height = 170
+    shares = (2, 1)
+    least_details = 160
+    rows_come_and_go = True
     caveat = (
         "A signal is a reason to look at its cases, and not yet an outbreak. A replay counts each case from its own "
         "date, so with reporting delays a signal would have come later."
     )
 
-    def __init__(self, model: Surveillance, examples: Examples | None = None) -> None:
-        self._more = Fold("More settings")
-        self._table, self._curve, self._replay = RowTable(), LiveFigure(), LiveFigure()
+    def build(self) -> None:
+        self._more, self._curve, self._replay = Fold("More settings"), Chart(), Chart()
         self._titles = {name: html(min_height=22) for name in ("table", "curve", "cases", "replay")}
-        self._cases = html(sizing_mode="stretch_both", styles={"overflow-y": "auto", "font-size": "12px", **SHRINKING})
-        self._chosen = -1  # the row of the signal that the map has gone to
-        self._table.param.watch(self._choose, "chosen")
-        super().__init__(model, examples)
-        if self.host.in_notebook:
-            self.resize_details(2 * self.details_height + 20)
-
-    @classmethod
-    def on_site(cls, method: Method, data: Any = None, **settings: Any) -> Dashboard:
-        model = Surveillance(_example() if data is None else data, **settings)
-        if len(covered := _covered(model)):
-            model.param.update(start=covered[-REPLAYED:][0], end=covered[-1])
-        model.disease = names[0] if len(names := model.diseases) > 1 else None
-        return cls(model)
+        self._cases = html(styles={"font-size": "12px"})
 
     def settings(self) -> list[Any]:
         model, controls = self.model, self.controls
@@ -104,42 +91,21 @@ class SurveillanceDashboard(AreaDashboard):
             controls.select(model, "start", {"One day alone": None} | starts, help=""),
         ]
 
-    def beside_map(self) -> list[Any]:
-        # A notebook's cell is too narrow for them, so there they stand below the map.
-        return [] if self.host.in_notebook else [self._stacked("curve", "cases", width=_CHART_WIDTH)]
-
-    def details(self) -> list[Any]:
-        left, right = (("table", "cases"), ("curve", "replay")) if self.host.in_notebook else (("table",), ("replay",))
-        self._table.height = 90 if self.host.in_notebook else 140
-        return [self._stacked(*left), self._stacked(*right, width=_CHART_WIDTH)]
-
-    def _stacked(self, *names: str, width: int | None = None) -> pn.Column:
-        """These parts under their titles, in a column that is `width` pixels wide or else takes the rest."""
-        curve = pn.Column(self._curve.pane, height=160, sizing_mode="stretch_width")
-        bodies = {"table": self._table, "curve": curve, "cases": self._cases, "replay": self._replay.pane}
-        return pn.Column(
-            *(part for name in names for part in (self._titles[name], bodies[name])),
-            width=width,
-            sizing_mode="stretch_height" if width else "stretch_both",
-            styles={"min-height": "0", "contain": "size"} | ({"padding-left": "12px"} if width else flexible()),
-        )
-
-    def mark(self, result: SurveillanceResult) -> SurveillanceResult:
-        day, signal = self.model.as_of or self.model.end or result.as_of, self.model.signal
-        return result.on(day, signal=signal) if result.has(day, signal) else result
-
     def describe(self, result: SurveillanceResult) -> str:
         return f"the {result.replay_clause}" if result.replay_clause else f"one day, {super().describe(result)}"
 
     def show(self, result: SurveillanceResult) -> None:
         report = SurveillanceReport(result)
         n_signals = len(report.signals)
-        self._chosen = self._chosen if self._chosen < n_signals else -1
-        cluster = max(self._chosen, 0) + 1 if n_signals else None
+        self.list_rows([Row(tuple(areas)) for areas in report.signals["areas"]])
+        cluster = self.shown().cluster
         signal_map = self.map_of(result)
         _, scale, days = report.mapped(cluster)
-        self.map.show(signal_map.layers(report, cluster), signal_map.canvas.live_options(), (signal_map, scale))
-        self._table.show(report.columns(), self._chosen, _COLUMN_HELP)
+        layers = signal_map.layers(report, cluster)
+        if self.chosen_row is None and self._picked is None and (selected := self.selected_on(signal_map)):
+            layers["chosen"] = signal_map.highlight(selected)
+        self.map.show(layers, signal_map.canvas.live_options(), (signal_map, scale))
+        self.table.show(report.columns(), self.chosen_row, _COLUMN_HELP)
         if result.suppress:
             self._curve.show(*emptied("It would give each day’s count."))
             self._replay.show(*emptied("A recurrence interval would give a signal’s count."))
@@ -166,29 +132,52 @@ class SurveillanceDashboard(AreaDashboard):
             )
             self._cases.object = tag("p", text, class_="help")
 
-    def _choose(self, event: Any) -> None:
-        if event.new != self._chosen:
-            self._chosen = event.new
-            self.host.schedule(self._go_to_chosen)
+    def beside_map(self) -> list[Any]:
+        curve = pn.Column(self._curve.pane, height=160, sizing_mode="stretch_width")
+        cases = self._titles["cases"], scrolling(self._cases)
+        return [titled(self._titles["curve"], curve, *cases, share=0, width=_CHART_WIDTH)]
 
-    def _go_to_chosen(self) -> None:
-        if (result := self.result) is not None:
-            self.show(result)
-            self.map_of(result).go_to(result.signals["areas"].get(self._chosen))
+    def tables(self) -> list[Any]:
+        return [titled(self._titles["table"], self.table, share=1)]
 
-    def _only_marks(self, names: set[str]) -> bool:
+    def charts(self) -> list[Any]:
+        return [titled(self._titles["replay"], self._replay.pane, share=1)]
+
+    def shown(self) -> Shown:
+        return Shown(cluster=(self.chosen_row or 0) + 1 if self._rows else None)
+
+
+class SurveillanceView(AreaView):
+    question = METHOD.question
+    parts_type = SurveillanceParts
+    reshaping = ("areas", "start", "end")
+
+    @classmethod
+    def on_site(cls, method: Method, data: Any = None, **settings: Any) -> View:
+        model = Surveillance(_example() if data is None else data, **settings)
+        if len(covered := _covered(model)):
+            model.param.update(start=covered[-REPLAYED:][0], end=covered[-1])
+        model.disease = names[0] if len(names := model.diseases) > 1 else None
+        return cls(model)
+
+    def mark(self, result: SurveillanceResult) -> SurveillanceResult:
+        day, signal = self.model.as_of or self.model.end or result.as_of, self.model.signal
+        return result.on(day, signal=signal) if result.has(day, signal) else result
+
+    def only_marks(self, names: set[str]) -> bool:
         """A replay has every day already, and the clusters of every threshold that the page offers."""
         model = self.model
         is_replayed = bool(model.end and model.start and model.start <= (model.as_of or model.end) <= model.end)
         marking = {"suppress", *(["as_of"] * is_replayed), *(["signal"] * (model.signal >= _THRESHOLDS[0]))}
         return names <= marking
 
-    def _changed(self, *events: Any) -> None:
+    def giving_way(self, replaced: Mapping[str, Any]) -> dict[str, Any]:
+        """The other days have to go with the start of a replay."""
         model = self.model
-        if [event.name for event in events] == ["start"]:  # the other days have to go with it
-            end = model.start and (model.end or _covered(model)[-1])
-            model.param.update(end=end, as_of=model.as_of and max(model.as_of, model.start or ""))
-        super()._changed(*events)
+        if list(replaced) != ["start"]:
+            return {}
+        end = model.start and (model.end or _covered(model)[-1])
+        return {"end": end, "as_of": model.as_of and max(model.as_of, model.start or "")}
 
 
 def _covered(model: Surveillance) -> pd.DatetimeIndex:

@@ -11,6 +11,7 @@ from ...outputs.shapes import crosses_180
 from ...views.frame.host import prepare_notebook
 from ...views.live import Layer
 from ...views.maps.areas import AreaMap
+from ...views.maps.live_map import plot_of
 from .report import SurveillanceReport
 
 
@@ -40,4 +41,4 @@ def plot(result: Any, *, insets: bool = True) -> hv.Overlay:
     signal_map = SignalMap(result.data, result.suppress, with_insets=insets)
     layers = signal_map.layers(SurveillanceReport(result), None)
     del layers["chosen"]
-    return signal_map.canvas.plot(layers, torn=crosses_180(signal_map.shapes))
+    return plot_of(result, signal_map.canvas, layers, torn=crosses_180(signal_map.shapes))

@@ -95,7 +95,7 @@ class Surveillance(AreaModel[SurveillanceResult]):
     (['new'], ['ongoing'])
     """
 
-    _dashboard = "spatialdash.methods.surveillance.dashboard:SurveillanceDashboard"
+    _view = "spatialdash.methods.surveillance.dashboard:SurveillanceView"
     outcome_settings = ("disease",)
     local_settings = ("previous", "disease_column", "case_id")
 

@@ -118,7 +118,7 @@ class SurveillanceReport(Report):
         return grid(self.columns()) if len(self.signals) else ""
 
     def pictures(self) -> dict[str, bytes]:
-        days = span_text(self.result.first_day(None), self.result.as_of)
+        days = span_text(self.result.first_day(self._chosen), self.result.as_of)
         return {f"The cases of {days}{', with the signals outlined' * bool(len(self.signals))}.": self._map(None)}
 
     def sections(self) -> dict[str, str]:
@@ -176,6 +176,11 @@ class SurveillanceReport(Report):
             return table
         return captioned(self._recurrences(), "The recurrence interval of each day's strongest cluster.") + table
 
+    @property
+    def _chosen(self) -> int | None:
+        """The signal whose days color the whole map, as they do on the page."""
+        return self.shown.cluster if self.shown.is_on_screen else None
+
     def _borders(self, shapes: gpd.GeoSeries) -> list[Any]:
         rows = pd.Index(self.result.data.column("id"))
         return [outline(shapes, list(rows.get_indexer(ids))) for ids in self.signals["areas"]]
@@ -194,11 +199,11 @@ class SurveillanceReport(Report):
         if cluster is not None:
             bounds, width = close_up(lines[cluster - 1], bounds, 0.02), 3.4
         picture = layout.picture(width, bounds)
-        picture.areas(layout.shapes, *self.mapped(cluster)[:2], "Cases (at least)", "Suppressed")
+        picture.areas(layout.shapes, *self.mapped(cluster or self._chosen)[:2], "Cases (at least)", "Suppressed")
         picture.lines([ring for row in rows for ring in lines[row]])
         for row in rows:
             picture.number(self.signals["signal"][row], lines[row])
-        return picture.png(150)
+        return self.printed(picture, 150, is_close_up=cluster is not None)
 
     def _curve(self, cluster: int | None, width: float) -> bytes:
         curve = self.recent_curve(cluster)

@@ -171,7 +171,7 @@ class Tango(AreaModel[TangoResult], MonteCarloModel[TangoResult]):
     (0.00472, True)
     """
 
-    _dashboard = "spatialdash.methods.tango.dashboard:TangoDashboard"
+    _view = "spatialdash.methods.tango.dashboard:TangoView"
 
     kappa: float | None = Positive(
         None, label="Kappa", doc="The distance over which nearby areas are thought to share their risk."

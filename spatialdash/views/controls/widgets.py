@@ -14,12 +14,12 @@ from ...models.wording import LONGER_UNITS, distance
 from ...outputs.scales import BLUE
 from ...outputs.tables import tag
 from ...runtime.internals import send_at_once
-from ..text import STYLE, html
+from ...settings.base import links_of, set_by_hand
+from ..text import THEME, html
 
 _WRAPPING = ".bk-slider-title { white-space: normal; }"  # or a narrow sidebar would cut digits off the value
-_LAYOUT = {"sizing_mode": "stretch_width", "margin": 0, "stylesheets": [STYLE, _WRAPPING]}
+_LAYOUT = {"sizing_mode": "stretch_width", "margin": 0, "stylesheets": [THEME, _WRAPPING]}
 UNLABELED = "label { position: absolute; width: 1px; height: 1px; overflow: hidden; opacity: 0; }"
-_BUTTON = f".bk-btn.bk-btn-primary {{ border-color: {BLUE} !important; background-color: {BLUE} !important; }}"
 _PICKER = """
 .choices__item { overflow-wrap: anywhere; word-break: normal !important; }
 .choices__list--multiple:not(:empty) + input::placeholder { color: transparent; }
@@ -263,13 +263,14 @@ class Controls:
 
         def to_widget(*events: Any) -> None:
             if not (from_widget and getattr(owner, name) == from_widget[-1]):  # an echo would disturb a drag
-                widget.param.update(**shown(getattr(owner, name)))
+                link = links_of(owner).get(name)  # an expression cannot be set
+                widget.param.update(**shown(getattr(owner, name)), disabled=bool(link and link.source is None))
 
         def to_owner(event: Any) -> None:
             if (value := stored(event.new)) != getattr(owner, name):
                 from_widget.append(value)
                 try:
-                    setattr(owner, name, value)
+                    set_by_hand(owner, name, value)
                 finally:
                     from_widget.pop()
 
@@ -302,14 +303,20 @@ def with_help(widget: pn.widgets.Widget, line: str) -> pn.Column:
 
 def button(label: str, action: Callable[[], None], **options: Any) -> pn.widgets.Button:
     """A button that calls `action`."""
-    usual = {"height": 28, "margin": 0, "stylesheets": [_BUTTON]}
+    usual = {"height": 28, "margin": 0, "stylesheets": [THEME]}
     return pn.widgets.Button(label=label, on_click=lambda event: action(), **usual | options)
+
+
+def download(label: str, filename: str, make: Callable[[], Any], **options: Any) -> pn.widgets.FileDownload:
+    """A button that saves the file that `make` gives."""
+    usual = {"height": 28, "margin": (0, 8, 0, 0), "stylesheets": [THEME]}
+    return pn.widgets.FileDownload(label=label, filename=filename, callback=make, **usual | options)
 
 
 def menu(label: str, options: Any, width: int, margin: Any = 0) -> pn.widgets.Select:
     """A drop-down list in a row of buttons. Its `label` is for screen readers alone."""
     return pn.widgets.Select(
-        label=label, options=options, width=width, height=28, margin=margin, stylesheets=[UNLABELED]
+        label=label, options=options, width=width, height=28, margin=margin, stylesheets=[THEME, UNLABELED]
     )
 
 

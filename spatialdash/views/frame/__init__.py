@@ -1,1 +1,1 @@
-"""What every dashboard is built from: its layout, background runs, status, address and downloads."""
+"""What runs a model behind a page: its view, background runs, address and dashboard."""

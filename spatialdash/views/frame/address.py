@@ -12,6 +12,7 @@ from ...data.phrases import listing
 from ...models.base import Model
 from ...projects.ceilings import MOST_LETTERS, excess
 from ...projects.setting_texts import settings_in, texts_of
+from ...settings.base import is_same
 from ..filters import IN_ADDRESS, Filters
 from .site import SITE
 
@@ -106,7 +107,7 @@ class Address:
         data = self._filters.source if self._filters else getattr(model, "areas", None)
         chosen = [name for name, own in list(self._examples.items())[1:] if own is data]
         example = {"example": chosen[0]} if chosen else {}
-        opening = {name for name, plain in self._opening.items() if not _is(getattr(model, name), plain)}
+        opening = {name for name, plain in self._opening.items() if not is_same(getattr(model, name), plain)}
         rows = self._filters.texts if self._filters else {}
         self.texts = example | rows | texts_of(model, self.changed | opening, self._inputs)
         if self._site is None:
@@ -115,14 +116,23 @@ class Address:
             self._site.write_address(self.texts)
 
 
-def _is(value: Any, other: Any) -> bool:
-    return value is other or (isinstance(value, str | float) and value == other)
+def address_of(view: Any, *, on_site: bool) -> Address:
+    """An address that follows the settings of a view."""
+    address = Address(view.model, view.examples, on_site, view.before_opening(), view.inputs, view.own_filters)
+
+    def follow(event: Any) -> None:
+        view.is_visitors = True
+        address.changed |= event.new
+        address.show(view.model)
+
+    view.param.watch(follow, "edited", onlychanged=False)
+    return address
 
 
 def asked_for() -> dict[str, str]:
     """The texts in the address with which this tab was opened."""
     texts = {name: values[-1].decode("utf-8", "replace") for name, values in pn.state.session_args.items()}
-    return {name: text for name, text in texts.items() if not name.startswith(("bokeh-", "_"))}
+    return {name: text for name, text in texts.items() if name != "theme" and not name.startswith(("bokeh-", "_"))}
 
 
 def as_query(texts: Mapping[str, str]) -> str:

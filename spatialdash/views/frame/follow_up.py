@@ -7,48 +7,49 @@ from typing import Any
 from ...outputs.tables import tag
 from ..controls.widgets import button
 from ..text import html
-from .dashboard import Dashboard
-from .site import SITE
+from .dashboard import fill_window
+from .view import View
 
 
 class FollowUp:
-    """Opens dashboards within the layout of the `first`, until their user presses the button `way_back`.
+    """Opens another view in place of the `first` one's dashboard or map, until its user presses `way_back`.
 
     On the site, each is its method's own page.
     """
 
-    def __init__(self, first: Dashboard, way_back: str) -> None:
+    def __init__(self, first: View, way_back: str) -> None:
         self._first = first
-        self._site = SITE.get()
         self._way_back = way_back
-        self._other: Dashboard | None = None
+        self._other: View | None = None
         self._hidden: list[Any] = []
 
-    def open(self, make: Callable[[], Dashboard], route: str) -> None:
-        """`route` is that dashboard's page on the site."""
-        if self._site is None:
+    def open(self, make: Callable[[], View], route: str) -> None:
+        """`route` is that view's page on the site."""
+        if self._first.site is None:
             self._first.host.schedule(partial(self._go, make))
         else:
-            self._site.follow(route, make, self._way_back)
+            self._first.site.follow(route, make, self._way_back)
 
     def close(self) -> None:
-        """Stop the other dashboard's work."""
+        """Stop the other view's work."""
         if self._other is not None:
             self._other.close()
         self._other = None
 
-    def _go(self, make: Callable[[], Dashboard]) -> None:
-        first = self._first
-        if self._other is None:
-            self._hidden = list(first.layout)
+    def _go(self, make: Callable[[], View]) -> None:
+        first, is_first = self._first, self._other is None
+        holder = first.dashboard if "dashboard" in vars(first) else first.map
         self.close()
         self._other = other = make()
-        other.introduce(
-            button(self._way_back, partial(first.host.schedule, self._come_back), margin=(0, 0, 8, 0)),
+        other.layers = first.layers
+
+        def come_back() -> None:
+            self.close()
+            holder.fill(*self._hidden)
+
+        other.parts.introduce(
+            button(self._way_back, partial(first.host.schedule, come_back), margin=(0, 0, 8, 0)),
             html(tag("p", other.question, class_="heading"), margin=(0, 0, 6, 0)),
         )
-        first.layout.objects = [other.fill_window(), *first.host.parts]
-
-    def _come_back(self) -> None:
-        self.close()
-        self._first.layout.objects = self._hidden
+        earlier = holder.fill(fill_window(other.dashboard))
+        self._hidden = earlier if is_first else self._hidden

@@ -1,4 +1,4 @@
-"""Where a dashboard is shown (a server, a notebook or a script), and how to reach it from another thread."""
+"""Where a view is shown (a server, a notebook or a script), and how to reach it from another thread."""
 
 import asyncio
 import sys
@@ -9,22 +9,13 @@ from typing import Any
 
 import holoviews as hv
 import panel as pn
-import param
 from bokeh.models import UIElement
 from panel.io.notebook import patch_inline_stylesheets
 
-from ...runtime.internals import STOP_ECHOES, add_render_hook, holoviews_is_loaded
-from ..keyboard import PageKeys
+from ...runtime.internals import add_render_hook, holoviews_is_loaded
 
 _FLUSH = "spatialdash-flush"
-
-
-class Beacon(pn.reactive.ReactiveHTML):
-    """Tells Python when a notebook has drawn it."""
-
-    drawn = param.Boolean(False)
-    _template = '<div id="beacon"></div>'
-    _scripts = {"render": STOP_ECHOES + "setTimeout(() => { data.drawn = true }, 200)"}
+_LONGEST_HOLD = 15  # seconds, as a notebook may never draw an output
 
 
 class Host:
@@ -35,45 +26,59 @@ class Host:
     Attributes
     ----------
     in_notebook : bool
-    parts : list
-        Invisible components that the layout must include, for scheduling and for the keyboard.
+    session : bokeh.document.Document or None
+        That of a served page.
+    lock : threading.RLock
+        Held while the parts change. Only a script needs it, since it has no event loop.
     """
 
     def __init__(self, on_close: Callable[[], None]) -> None:
-        self._session = pn.state.curdoc if is_served() else None
-        if self._session is not None:
+        self.session = present_session()
+        if self.session is not None:
             # Weakly, or the session would keep every page that its user has left.
             closing = weakref.WeakMethod(on_close)
             pn.state.on_session_destroyed(lambda context: (close := closing()) and close())
-        self._loop = _event_loop(self._session)
-        self._lock = threading.RLock()
+        self._loop = _event_loop(self.session)
+        self.lock = threading.RLock()
         self._nudge: asyncio.TimerHandle | None = None
         self._waiting: list[Callable[[], None]] = []
-        self.in_notebook = self._session is None and _has_kernel()
-        self._beacons = [Beacon(width=0, height=0, margin=0)] if self.in_notebook else []
-        self.parts = [*self._beacons, PageKeys(width=0, height=0, margin=0)]
-        for beacon in self._beacons:
-            beacon.param.watch(lambda event: self.schedule(lambda: None), "drawn")
+        self.in_notebook = self.session is None and _has_kernel()
+        self._hold: asyncio.TimerHandle | None = None
+
+    @property
+    def has_loop(self) -> bool:
+        """Whether callbacks wait for an event loop. In a script they are called at once."""
+        return self._loop is not None
+
+    def hold(self) -> None:
+        """Keep callbacks waiting until `release`. A notebook reorders what is sent before its output is drawn."""
+        if self._hold is not None:
+            self._hold.cancel()
+        self._hold = self._loop.call_later(_LONGEST_HOLD, self.release) if self._loop else None
+
+    def release(self) -> None:
+        """Let the callbacks run again."""
+        self._hold = None
+        self.schedule(lambda: None)
 
     def schedule(self, callback: Callable[[], None]) -> None:
         """Call `callback` soon. Safe from any thread."""
         if self._loop is None:
-            with self._lock:
+            with self.lock:
                 self._on_loop(callback)
         elif not self._loop.is_closed():
             self._loop.call_soon_threadsafe(self._on_loop, callback)
 
     def _on_loop(self, callback: Callable[[], None]) -> None:
-        if self._session is not None:
-            if self._session.session_context is not None:
-                self._session.add_next_tick_callback(lambda: pn.state.onload(callback))
+        if self.session is not None:
+            if self.session.session_context is not None:
+                self.session.add_next_tick_callback(lambda: pn.state.onload(callback))
                 if self._nudge is not None:
                     self._nudge.cancel()
                 self._nudge = self._loop.call_later(1, self._flush, 3) if self._loop else None
             return
-        # A notebook reorders the messages that are sent before its output is drawn.
         self._waiting.append(callback)
-        while self._waiting and all(beacon.drawn for beacon in self._beacons):
+        while self._waiting and self._hold is None:
             self._waiting.pop(0)()
 
     def _flush(self, times: int) -> None:
@@ -81,7 +86,7 @@ class Host:
 
         Panel can leave a postponed message in its queue until the next message is sent.
         """
-        document = self._session
+        document = self.session
         if document is None or document.session_context is None or self._loop is None:
             return
 
@@ -93,6 +98,11 @@ class Host:
 
         document.add_next_tick_callback(toggle_tag)
         self._nudge = self._loop.call_later(2, self._flush, times - 1) if times > 1 else None
+
+
+def present_session() -> Any:
+    """The document of the visitor whose page is being built or changed, if any."""
+    return pn.state.curdoc if is_served() else None
 
 
 def is_served() -> bool:

@@ -6,7 +6,19 @@ import panel as pn
 import param
 
 from ...outputs.tables import tag
+from ..parts.part import Part
 from ..text import STYLE, html
+from .address import address_of
+from .dashboard import fill_window
+from .host import is_served
+
+# Panel takes the colors of every component from these.
+_COLORS = {
+    "--design-background-color": "light-dark(#ffffff, #16191d)",
+    "--design-background-text-color": "light-dark(#1b1f24, #e4e8ec)",
+    "--design-surface-color": "light-dark(#f3f5f7, #262b31)",
+    "--design-surface-text-color": "light-dark(#1b1f24, #e4e8ec)",
+}
 
 
 class LostNotice(pn.reactive.ReactiveHTML):
@@ -27,12 +39,23 @@ class LostNotice(pn.reactive.ReactiveHTML):
     }
 
 
-def as_page(body: Any, question: str) -> pn.Column:
-    """A dashboard that stands alone, outside the site: `body` below a header with its `question`."""
-    top = html(f"<header>{tag('span', 'spatialdash', class_='brand')}{tag('h1', question)}</header>", height=44)
-    return window(top, body, LostNotice(width=0, height=0, margin=0))
+def as_page(view: Any) -> pn.Column:
+    """A dashboard that stands alone, outside the site. Its address holds its settings."""
+    title = tag("span", "spatialdash", class_="brand") + tag("h1", view.question)
+    parts = [html(f"<header>{title}</header>"), fill_window(view.dashboard), LostNotice(width=0, height=0, margin=0)]
+    if is_served():
+        address = address_of(view, on_site=False)
+        address.apply()
+        view.notes = address.warnings
+        parts.append(address.bar)
+    return window(*parts)
 
 
 def window(*parts: Any) -> pn.Column:
-    """A column that fills the window."""
-    return pn.Column(*parts, sizing_mode="stretch_both", styles={"height": "100vh"})
+    """A column that fills the window. It is dark if the browser prefers that, or the address has `theme=dark`."""
+    asked = pn.state.session_args.get("theme", [b""])[-1]
+    scheme = {b"dark": "dark", b"default": "light", b"light": "light"}.get(asked, "light dark")
+    styles = {"height": "100dvh", "color-scheme": scheme, "background": "var(--design-background-color)"} | _COLORS
+    return pn.Column(
+        Part(*parts, sizing_mode="stretch_both", styles={"min-height": "0"}), sizing_mode="stretch_both", styles=styles
+    )

@@ -1,55 +1,42 @@
-"""The dashboard of a model that has none of its own, such as one that a user wrote."""
+"""The view of a model that has none of its own, such as one that a user wrote."""
 
-from collections.abc import Sequence
-from itertools import chain
 from typing import Any
 
 import holoviews as hv
-import panel as pn
 import param
 
 from ...models.base import Model
-from ...models.results import warnings_of
 from ...outputs.plain import PlainReport
-from ...settings import values_of
 from ..chart_parts import as_chart, chart_options
-from ..charts import histogram
+from ..charts import Chart, histogram
 from ..controls.widgets import section
+from ..parts.base import Parts
+from ..parts.details import NULL_TITLE, heading, scrolling, titled
 from ..text import html
-from .dashboard import Dashboard
-from .details import NULL_TITLE, heading, titled
+from .view import View
 
 
-class PlainDashboard(Dashboard):
-    """A control for each simple setting, beside the result's figures, its tables and its null distribution."""
+class PlainParts(Parts):
+    """A control for each simple setting, the result's figures and tables, and its null distribution."""
 
-    details_height = 330  # the heading, and the least height of the figure
+    shares = (0, 1)
+    least_details = 200
 
-    def __init__(self, model: Model[Any]) -> None:
-        self.question = (type(model).__doc__ or "").strip().partition("\n")[0] or type(model).__name__
-        self._tables = html()
-        super().__init__(model)
+    def build(self) -> None:
+        self._tables, self._null = html(), Chart()
+        self._null_box = titled(NULL_TITLE, self._null.pane, share=1, visible=False)
 
     def sidebar(self) -> list[Any]:
         names = [name for name in self.model.param if name not in ("name", self.model.data_name, "suppress")]
         return [section("Settings"), *filter(None, map(self._control, names))]
 
-    def maps(self) -> Any:
-        return pn.Column(self._tables, sizing_mode="stretch_both", styles={"overflow": "auto"})
-
-    def details(self) -> list[Any]:
-        self._null = titled(NULL_TITLE, self.map.pane, share=1, visible=False)
-        return [self._null]
-
-    def warnings(self, result: Any) -> Sequence[str]:
-        data = values_of(self.model).get(self.model.data_name)
-        return list(chain(*warnings_of(result, data)))
-
     def show(self, result: Any) -> None:
         report = PlainReport(result)
         self._tables.object = "".join(heading(title) + table for title, table in report.sections().items())
-        self._null.visible = bool(len(report.null))
-        self.map.show(histogram(report.null, report.observed, "Observed"), chart_options("Statistic in each replicate"))
+        self._null_box.visible = bool(len(report.null))
+        self._null.show(
+            histogram(report.null, report.observed, "Observed"), chart_options("Statistic in each replicate")
+        )
 
     def _control(self, name: str) -> Any:
         """A setting of any other kind is set from Python."""
@@ -65,6 +52,23 @@ class PlainDashboard(Dashboard):
             has_range = None not in parameter.get_soft_bounds() and getattr(model, name) is not None
             return controls.slider(model, name) if has_range else controls.number(model, name)
         return controls.entry(model, name, help=parameter.doc or "") if isinstance(parameter, param.String) else None
+
+    def maps(self) -> Any:
+        """Nothing says what to map, so the tables stand in its place."""
+        return titled("", scrolling(self._tables), share=1)
+
+    def charts(self) -> list[Any]:
+        return [self._null_box]
+
+
+class PlainView(View):
+    """The view of a model that has none of its own."""
+
+    parts_type = PlainParts
+
+    def __init__(self, model: Model[Any]) -> None:
+        self.question = (type(model).__doc__ or "").strip().partition("\n")[0] or type(model).__name__
+        super().__init__(model)
 
 
 def plot(result: Any, **options: Any) -> hv.Overlay:

@@ -33,7 +33,10 @@ _log = logging.getLogger(__name__)
 
 
 class TooLong(Exception):
-    """A run is not begun until its user agrees. The message is about how long it would take."""
+    """A run is not begun until its user agrees, as it would take about this many `seconds`."""
+
+    def __init__(self, seconds: float) -> None:
+        self.seconds = seconds
 
 
 @dataclass
@@ -72,9 +75,18 @@ class Runner:
         return (run := self._run) is not None and run.state == "running"
 
     @property
+    def has_run(self) -> bool:
+        """Whether there is a present run, even one that has ended."""
+        return self._run is not None
+
+    @property
     def seconds(self) -> float:
         """How long ago the present run began."""
         return time.monotonic() - run.visit.began if (run := self._run) else 0
+
+    def has(self, run: Run) -> bool:
+        """Whether `run` is the present one."""
+        return run is self._run
 
     def start(self, results: Generator[Any, None, None], *, is_visitors: bool = True) -> None:
         """Begin a new run. The one before it stops, and is never published again. A visitor's run has bounds."""

@@ -23,6 +23,7 @@ class ConfoundingLesson(Lesson):
     setup = "These simulated counts have one true cluster. The slider changes simulated poverty, but not the cases."
     takeaway = "It does so when it is high where the excess is. The excess is real, and the covariate may cause it."
     experiment_type = Confounding
+    exported = {"correlation": (0, 0.2, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 0.95)}
 
     def sliders(self) -> list[Any]:
         return [self.controls.slider(self.experiment, "correlation"), self.again("New map")]

@@ -15,7 +15,7 @@ from bokeh.events import Tap
 from ...outputs.scales import INK, RATIO
 from ...outputs.tables import tag
 from ..live import same, write
-from .frame import large
+from .frame import LESSON_STYLE, large
 
 # Text on a canvas cannot be sized relative to the window. This keeps it a little smaller than the text around it.
 _FIT_LETTERS = """
@@ -68,8 +68,7 @@ class Tile:
         self._pane = pn.pane.Bokeh(sizing_mode="stretch_both", margin=0)
         self._subject: object = None
         self._sources: dict[str, Any] = {}
-        styles = {"min-width": "0", "min-height": "0"}
-        self.layout = pn.Column(self._title, self._pane, sizing_mode="stretch_both", styles=styles)
+        self.layout = pn.Column(self._title, self._pane, sizing_mode="stretch_both", css_classes=["tile"])
         self.name(title)
 
     def name(self, title: str, *, chosen: bool = False) -> None:
@@ -93,7 +92,7 @@ class Tile:
             plot.add_tools(models.HoverTool(tooltips=list(tooltips), renderers=renderers[:1]))
         if on_tap:
             plot.on_event(Tap, lambda event: on_tap(event.x, event.y))
-        self._pane.object = plot
+        self._pane.param.update(object=plot, styles={"background": "var(--map-paper)", "border-radius": "4px"})
 
     def show_chart(
         self,
@@ -107,8 +106,9 @@ class Tile:
         logx: bool = False,
         legend: str = "",
     ) -> None:
-        """Draw a chart. `top` fixes the y axis while the data changes. A new `xlabel` redraws the chart."""
-        if self._updated(layers, xlabel):
+        """Draw a chart. `top` fixes the y axis while the data changes."""
+        if self._updated(layers, "chart"):
+            self._pane.object.below[0].axis_label = xlabel or None
             return
         renderers = self._renderers(layers)
         below, left = _axis(xlabel, xticks, 6), _axis(ylabel, yticks, 3)
@@ -131,7 +131,8 @@ class Tile:
             center=keys,
         )
         plot.js_on_change("outer_width", models.CustomJS(args={"letters": letters}, code=_FIT_LETTERS))
-        self._pane.object = plot
+        self._pane.param.update(object=plot, styles={"filter": "var(--chart-filter)"})
+        self.layout.css_classes = ["tile", "chart"]
 
     def _updated(self, layers: Mapping[str, Marks], subject: object) -> bool:
         """If the figure is of this `subject`, send it the columns that have changed."""
@@ -154,11 +155,13 @@ class Tile:
 
 
 def arranged(*parts: Any, columns: str, rows: str, wide: Sequence[Any] = ()) -> pn.Column:
-    """A grid, with CSS's sizes of `columns` and `rows`. The `wide` parts take a whole row."""
+    """A grid, with CSS's sizes of `columns` and `rows`. The `wide` parts take a whole row, as all do on a phone."""
     for part in wide:
         part.styles = part.styles | {"grid-column": "1 / -1"}
-    grid = {"display": "grid", "grid-template-columns": columns, "grid-template-rows": rows, "gap": "0.6vh 1.5vw"}
-    return pn.Column(*parts, sizing_mode="stretch_both", styles=grid | {"min-width": "0", "min-height": "0"})
+    sizes = {"--columns": columns, "--rows": rows}
+    return pn.Column(
+        *parts, sizing_mode="stretch_both", styles=sizes, css_classes=["picture"], stylesheets=[LESSON_STYLE]
+    )
 
 
 def key(low: str, colors: Sequence[str], high: str) -> pn.pane.HTML:
@@ -180,6 +183,7 @@ def _fill(source: Any, columns: Mapping[str, Any]) -> None:
 
 def _plot(name: str, renderers: list[Any], **options: Any) -> Any:
     bare = {"toolbar_location": None, "outline_line_color": None, "title": None, "sizing_mode": "stretch_both"}
+    bare |= {"background_fill_color": None, "border_fill_color": None}
     return models.Plot(name=name, renderers=renderers, **bare, **options)
 
 

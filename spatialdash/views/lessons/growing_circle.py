@@ -6,7 +6,7 @@ import numpy as np
 from bokeh.models import Text
 
 from ...lessons.base import counties
-from ...lessons.growing_circle import MOST_SIMULATIONS, GrowingCircle, Grown
+from ...lessons.growing_circle import MOST_AREAS, MOST_SIMULATIONS, GrowingCircle, Grown
 from ...outputs.scales import GRAY, INK, RED
 from .counties import CountyMaps, around, circles, county_at, cross
 from .figures import Marks, Tile, arranged, bars, dots, line, ratio_key
@@ -24,6 +24,7 @@ class GrowingCircleLesson(Lesson):
     setup = "These are real infant deaths. The log likelihood ratio (LLR) measures the evidence for an excess."
     takeaway = "The p-value is how often the best circle under the null hypothesis is as strong as the observed one."
     experiment_type = GrowingCircle
+    exported = {"n_areas": range(1, MOST_AREAS + 1), "n_simulations": _SIMULATIONS}
 
     def sliders(self) -> list[Any]:
         table = counties().table.sort_values("name")

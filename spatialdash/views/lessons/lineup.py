@@ -9,7 +9,7 @@ from ...lessons.lineup import LETTERS, Lineup, Suspects
 from ..controls.widgets import button
 from .counties import CountyMaps, around, highlight
 from .figures import Tile, arranged, ratio_key
-from .frame import Lesson
+from .frame import Lesson, Pose
 
 
 class LineupLesson(Lesson):
@@ -20,9 +20,11 @@ class LineupLesson(Lesson):
     setup = "Five of these maps vary only by chance. In the other, a few neighboring counties have a raised risk."
     takeaway = "Chance produces patches that look like clusters. A statistical test tells them from a real one."
     experiment_type = Lineup
+    exported = {"relative_risk": (1.2, 1.5, 1.8, 2.2, 3), "seed": range(3)}
+
+    _revealed = False
 
     def sliders(self) -> list[Any]:
-        self._hide()
         self.controls.watch(self.experiment, ["seed"], self._hide)
         guesses = [button(letter, partial(self._choose, letter), height=None) for letter in LETTERS]
         reveal = button("Reveal", self._reveal, color="primary", height=None)
@@ -30,11 +32,23 @@ class LineupLesson(Lesson):
         return [self.controls.slider(self.experiment, "relative_risk"), *rows]
 
     def picture(self) -> Any:
+        self._hide()
         self._maps = CountyMaps()
         self._tiles = {letter: Tile() for letter in LETTERS}
         key = ratio_key()
         tiles = [tile.layout for tile in self._tiles.values()]
         return arranged(*tiles, key, columns="1fr 1fr", rows="1fr 1fr 1fr auto", wide=[key])
+
+    def poses(self) -> list[Pose]:
+        return [
+            pose._replace(labels={**pose.labels, "The answer": shown}, is_first=pose.is_first and shown == "hidden")
+            for pose in super().poses()
+            for shown in ("hidden", "revealed")
+        ]
+
+    def draw(self, answer: Any, pose: Pose | None = None, state: str = "final") -> None:
+        self._revealed = self._revealed if pose is None else pose.labels["The answer"] == "revealed"
+        super().draw(answer, pose, state)
 
     def show(self, answer: Suspects) -> None:
         for letter, tile in self._tiles.items():

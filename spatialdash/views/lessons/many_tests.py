@@ -1,5 +1,6 @@
 """The lesson on multiple testing."""
 
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from ...lessons.many_tests import Alarms, ManyTests, distinct_circles
@@ -20,9 +21,13 @@ class ManyTestsLesson(Lesson):
     takeaway = "Each test adds to the risk of a false positive. The scan adjusts for them all, and keeps it at alpha."
     experiment_type = ManyTests
 
+    @property
+    def exported(self) -> Mapping[str, Sequence[Any]]:
+        return {"n_tested": (*_TESTED, len(distinct_circles())), "alpha": (0.01, 0.05, 0.1), "seed": range(3)}
+
     def sliders(self) -> list[Any]:
         return [
-            self.controls.stepped_slider(self.experiment, "n_tested", (*_TESTED, len(distinct_circles()))),
+            self.controls.stepped_slider(self.experiment, "n_tested", self.exported["n_tested"]),
             self.controls.slider(self.experiment, "alpha"),
             self.again("New map"),
         ]

@@ -6,11 +6,11 @@ import numpy as np
 from bokeh.models import Image, LinearColorMapper
 from bokeh.palettes import interp_palette
 
-from ...lessons.power_levers import LEVELS, PowerLevers, Powers
+from ...lessons.power_levers import LEVELS, USUAL, PowerLevers, Powers
 from ...outputs.scales import BLUE, CASE, CONTROL, INK, POWER
 from ...outputs.shapes import rings
 from .figures import Marks, Tile, arranged, dots, key, line, outlines
-from .frame import Lesson
+from .frame import Lesson, Pose
 
 _LEVERS = {"Sample size": "n_cases", "Relative risk": "relative_risk", "Sigma": "sigma", "Alpha": "alpha"}
 _AXES = {
@@ -41,6 +41,13 @@ class PowerLeversLesson(Lesson):
             )
 
         return [controls.select(study, "lever", _LEVERS), *map(slider, LEVELS)]
+
+    def poses(self) -> list[Pose]:
+        def pose(title: str, lever: str, level: float) -> Pose:
+            labels = dict([("Change", title), self.slider_says(lever, level)])
+            return Pose({"lever": lever, lever: level}, labels, level == USUAL[lever])
+
+        return [pose(title, lever, level) for title, lever in _LEVERS.items() for level in LEVELS[lever]]
 
     def picture(self) -> Any:
         self._colors = LinearColorMapper(interp_palette(POWER.colors, 20), low=0, high=1, nan_color=(0, 0, 0, 0))

@@ -11,6 +11,7 @@ from .figures import Tile, arranged, dots, line, ratio_key
 from .frame import Lesson
 
 _HIGHEST_SHOWN = 4
+_YEARS = (1, 2, 5, 10, 20, 50, 100)
 
 
 class SmallAreasLesson(Lesson):
@@ -21,10 +22,11 @@ class SmallAreasLesson(Lesson):
     setup = "Every county here has exactly the same risk. Only the number of births differs."
     takeaway = "A rate based on few cases varies widely by chance. An extreme rate may only mean a small population."
     experiment_type = SmallAreas
+    exported = {"years": _YEARS, "seed": range(3)}
 
     def sliders(self) -> list[Any]:
         return [
-            self.controls.stepped_slider(self.experiment, "years", (1, 2, 5, 10, 20, 50, 100)),
+            self.controls.stepped_slider(self.experiment, "years", _YEARS),
             self.again("New map"),
         ]
 

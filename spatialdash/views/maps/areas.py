@@ -21,6 +21,7 @@ from ..live import Layer
 from .canvas import Canvas
 from .drawing import Drawing
 from .finder import Finder
+from .live_map import plot_of
 
 Hover = Mapping[str, Sequence[str]]
 
@@ -159,4 +160,4 @@ def plot(result: Any, *, kind: str | None = None, insets: bool = True) -> hv.Ove
     maps = area_map.maps(result)
     if (kind := kind or report_of(result).main_column) not in maps:
         raise ValueError(f"kind must be one of {', '.join(maps)}, not {kind!r}.")
-    return area_map.canvas.plot(maps[kind], torn=shapes.crosses_180(area_map.shapes))
+    return plot_of(result, area_map.canvas, maps[kind], torn=shapes.crosses_180(area_map.shapes))

@@ -45,6 +45,13 @@ document.querySelectorAll("body > .bk-Tooltip").forEach(tooltip => tooltip.remov
 """
 # New data erases a legend's symbols, and Bokeh does not repaint them.
 _REPAINT_LEGEND = "cb_context.index.find_one(legend)?.request_paint()"
+# Bokeh lets a legend run past a narrow map.
+_WRAP_LEGEND = """
+const widths = legend.items.map((item) => 40 + 6 * (item.label.value ?? "").length)
+const fits = widths.reduce((sum, width) => sum + width, 0) < cb_obj.outer_width + 10
+const ncols = fits ? "auto" : Math.max(1, Math.floor(cb_obj.outer_width / Math.max(...widths)))
+legend.setv({ncols, spacing: fits ? 12 : 3}, {sync: false})
+"""
 
 
 class _PlateCarreeParameters(dict[str, Any]):
@@ -83,6 +90,8 @@ class Canvas:
 
     Attributes
     ----------
+    plane : pyproj.CRS or None
+    insets : list of Inset
     viewport : Viewport
     finder : Finder
     streets : Streets or None
@@ -98,10 +107,11 @@ class Canvas:
         feet: bool = False,
         insets: Sequence[Inset] = (),
     ) -> None:
+        self.plane = crs
         self._meters = crs is not None
         self._world = is_world_map(crs)
         self._unit = "ft" if feet else "m" if self._meters else "units"
-        self._insets = insets
+        self.insets = insets
         west, south, east, north = map(float, bounds)
         self._bounds = west, south, east, north
         self.span = max(east - west, north - south) or 1.0
@@ -149,7 +159,7 @@ class Canvas:
         reach = max((east - west) / 4, (north - south) / 3) / 2  # The frame is 4 wide by 3 high.
         options: dict[str, Any] = {"xlabel": "", "ylabel": "", "padding": 0}
         context = self.context
-        if self._world or torn or self._insets:
+        if self._world or torn or self.insets:
             options |= {"projection": self.crs, "show_bounds": False, "xaxis": None, "yaxis": None}
         elif not self._meters:
             options |= {"projection": self.crs, "show_bounds": False}
@@ -165,7 +175,7 @@ class Canvas:
         bottom = elements[first] = elements[first].redim.label(
             **{d.name: d.name + place for d in elements[first].kdims}
         )
-        edge = self._drawing.edge if self._insets and self._drawing else []
+        edge = self._drawing.edge if self.insets and self._drawing else []
         hooks = {name: [layer.finish, layer.note and partial(add_note, layer.note)] for name, layer in layers.items()}
         hooks["numbers" if "numbers" in elements else first] += [
             partial(_with_context, context, edge, "numbers" in elements)
@@ -337,6 +347,7 @@ class Canvas:
             hover.visible = False
         for legend in figure.legend:
             legend.level = "overlay"  # or repainting it would repaint every area
+            figure.js_on_change("outer_width", CustomJS(args={"legend": legend}, code=_WRAP_LEGEND))
             repaint = CustomJS(args={"legend": legend}, code=_REPAINT_LEGEND)
             for renderer in (renderer for item in legend.items for renderer in item.renderers):
                 renderer.data_source.js_on_change("data", repaint)
@@ -351,7 +362,7 @@ class Canvas:
         corner = "" if self._world else self._free_corner()
         add_labels(figure, self.context, named.get("numbers"), corner)
         if corner:
-            add_scale_bar(figure, self._unit, corner, self._insets)
+            add_scale_bar(figure, self._unit, corner, self.insets)
 
     def _free_corner(self) -> str:
         """Where a scale bar covers the least data. The credit has the bottom left, and any insets the bottom."""
@@ -359,7 +370,7 @@ class Canvas:
             return "bottom_right"
         west, south, east, north = self._bounds
         wide, high = 0.25 * (east - west), 0.06 * (north - south)
-        boxes = {} if self._insets else {"bottom_right": shapely.box(east - wide, south, east, south + high)}
+        boxes = {} if self.insets else {"bottom_right": shapely.box(east - wide, south, east, south + high)}
         boxes["top_right"] = shapely.box(east - wide, north - high, east, north)
         boxes["top_left"] = shapely.box(west, north - high, west + wide, north)
         covered = {corner: len(self._drawing.tree.query(box, "intersects")) for corner, box in boxes.items()}

@@ -16,6 +16,7 @@ from ...outputs.shapes import crosses_180, rings
 from ..frame.host import prepare_notebook
 from ..live import Layer
 from .areas import AreaMap
+from .live_map import plot_of
 
 MOST_LISTED = 100
 
@@ -90,7 +91,7 @@ def plot(result: ClusterResult, *, kind: str | None = None, period: object = Non
     cluster_map = ClusterMap(result.data, result.suppress, with_insets=insets)
     layers = cluster_map.layers(result, None, kind, period)
     del layers["chosen"]
-    return cluster_map.canvas.plot(layers, torn=crosses_180(cluster_map.shapes))
+    return plot_of(result, cluster_map.canvas, layers, torn=crosses_180(cluster_map.shapes))
 
 
 def _verdict(report: ClusterReport, row: dict) -> str:

@@ -1,5 +1,6 @@
 """The layers of maps of values on a grid."""
 
+from collections.abc import Callable
 from typing import Any
 
 import geoviews as gv
@@ -13,7 +14,7 @@ from contourpy import contour_generator
 from ...data.window import Window
 from ...outputs.scales import CONTROL, DIVERGING, INK
 from ...outputs.shapes import rings
-from ..live import Layer
+from ..live import Layer, LiveFigure
 from .canvas import Canvas, color_bar
 
 # A cell that is outside the window, or suppressed, has no tooltip.
@@ -28,11 +29,12 @@ class GridMap:
         self.canvas = Canvas(window.crs, window.polygon.bounds)
 
     @classmethod
-    def blank(cls, window: Window) -> tuple[Canvas, dict[str, Layer]]:
-        """A map of the border alone."""
+    def blank(cls, window: Window, live_map: LiveFigure) -> Callable[[], None]:
+        """What draws the border alone on a `live_map`."""
         canvas = cls(window).canvas
         canvas.prepare()
-        return canvas, {"window": canvas.lines(rings(window.polygon), color=CONTROL, line_width=1.2)}
+        layers = {"window": canvas.lines(rings(window.polygon), color=CONTROL, line_width=1.2)}
+        return lambda: live_map.show(layers, canvas.live_options(), canvas)
 
     def people(self, cases: np.ndarray, controls: np.ndarray, note: str = "") -> dict[str, Layer]:
         """The border of the study area, and the people in it."""

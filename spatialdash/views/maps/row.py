@@ -6,12 +6,22 @@ from typing import Any
 
 import panel as pn
 
-from ..frame.details import flexible, heading
-from ..live import Layer, LiveFigure
-from ..text import html
+from ..live import Layer
+from ..parts.details import flexible, heading
+from ..text import THEME, html
 from .canvas import Canvas
+from .live_map import LiveMap
 
-_LOW = ".bk-btn { padding: 2px 12px; }"
+_LOW = ".bk-btn { padding: 2px 12px; } .bk-btn-group { flex-wrap: wrap; }"
+_EQUAL_CELLS = {
+    "display": "grid",
+    "grid-template-columns": "repeat(auto-fit, minmax(min(280px, 100%), 1fr))",
+    "grid-auto-rows": "minmax(var(--least), 1fr)",
+    "gap": "6px",
+    "flex": "1 1 320px",
+    "min-width": "0",
+}
+_FILLED = ":host > div { height: auto; align-self: stretch; }"
 
 
 class MapRow:
@@ -20,23 +30,20 @@ class MapRow:
     Maps that are too detailed for that take turns in the first place, under a row of buttons.
     """
 
-    def __init__(
-        self, first: LiveFigure, n_maps: int, schedule: Callable[[Callable[[], None]], None], *, bars_below: bool
-    ) -> None:
+    def __init__(self, first: LiveMap, n_maps: int, view: Any, *, bars_below: bool) -> None:
         self._hooks = [_tools_inside] if bars_below else []
-        self._figures = [first, *(LiveFigure() for _ in range(n_maps - 1))]
+        self._figures = [first, *(LiveMap(view) for _ in range(n_maps - 1))]
         self._titles = [html(height=20) for _ in self._figures]
         self._columns = [
-            pn.Column(title, figure.pane, sizing_mode="stretch_both", styles=flexible())
+            pn.Column(title, figure.pane, sizing_mode="stretch_both", styles=flexible() | {"min-height": "0"})
             for title, figure in zip(self._titles, self._figures, strict=True)
         ]
-        self._schedule = schedule
+        self._schedule = view.host.schedule
         self._show_again: Callable[[], None] = lambda: None
         self._turns: Any = None
-        # The buttons share the legend's line, since the map needs its height.
-        self._buttons = pn.Row(styles={"position": "absolute", "right": "130px", "z-index": "1"})
+        self._buttons = pn.Row(sizing_mode="stretch_width", margin=(0, 0, 2, 0))
         self._columns[0].insert(0, self._buttons)
-        self.layout = pn.Row(*self._columns, sizing_mode="stretch_both", min_height=300, styles={"gap": "6px"})
+        self.layout = pn.Row(*self._columns, sizing_mode="stretch_both", styles=_EQUAL_CELLS, stylesheets=[_FILLED])
 
     def show(
         self,
@@ -63,11 +70,20 @@ class MapRow:
             if not column.visible:
                 self._figures[k].clear()
 
+    def reverse(self) -> None:
+        """Put the leading map last."""
+        self._columns[0].styles = self._columns[0].styles | {"order": "1"}
+
+    def in_sight(self, titles: Mapping[str, str]) -> tuple[str, ...]:
+        """The keys of those of the maps with these `titles` that are on screen."""
+        turn = self._turns.value if self._buttons.visible and self._turns is not None else None
+        return tuple(key for key, title in titles.items() if turn in (None, title))
+
     def _turn_among(self, titles: list[str]) -> str:
         """The title of the map that is chosen, which at first is the middle one."""
         if self._turns is None or self._turns.options != titles:  # new options would lose the widget's value
             middle = titles[(len(titles) - 1) // 2]
-            self._turns = pn.widgets.RadioButtonGroup(options=titles, value=middle, margin=0, stylesheets=[_LOW])
+            self._turns = pn.widgets.RadioButtonGroup(options=titles, value=middle, margin=0, stylesheets=[THEME, _LOW])
             self._turns.param.watch(lambda event: self._schedule(lambda: self._show_again()), "value")
             self._buttons.objects = [self._turns]
         return self._turns.value

@@ -6,7 +6,8 @@ import panel as pn
 
 from ...runtime.scratch import keep_tidy
 from ..frame.host import is_served
-from .workspace import Data, Workspace
+from .left import Data
+from .workspace import Workspace
 
 __all__ = ["example_page", "front_page"]
 

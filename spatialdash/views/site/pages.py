@@ -6,7 +6,9 @@ from typing import Any, NamedTuple
 from ...methods import METHODS
 from ...models.method import TASKS, Method
 from ...outputs.tables import tag
+from ...settings.layers import MapLayer
 from ..upload.page import QUESTION
+from .source import Source
 
 
 class _Card(NamedTuple):
@@ -45,12 +47,37 @@ GROUPS |= {"Learn": [_LESSONS], "Your data": [_UPLOAD]}
 PAGES = {page.name: page for pages in GROUPS.values() for page in pages}
 
 
+PAGE = "page"  # in the address of a site that has one path
+
+
+class Offer(NamedTuple):
+    """What a site offers. It `has_one_path` under `panel serve`, where a script has one address for all its pages."""
+
+    routes: tuple[str, ...] = tuple(PAGES)
+    title: str = "spatialdash"
+    logo: str = ""
+    layers: tuple[MapLayer, ...] = ()
+    source: Source | None = None
+    has_one_path: bool = False
+
+    @property
+    def groups(self) -> dict[str, list[Method | _Card]]:
+        """Its pages, by task."""
+        groups = {title: [page for page in pages if page.name in self.routes] for title, pages in GROUPS.items()}
+        return {title: pages for title, pages in groups.items() if pages}
+
+    @property
+    def titles(self) -> dict[str, str]:
+        """What a browser's tab says of each page, by its route."""
+        return {"index": self.title} | {route: f"{PAGES[route].title} | {self.title}" for route in self.routes}
+
+
 def why_unsuited(route: str, data: Any) -> str:
     """Why a page cannot use `data`, if it cannot. None stands for the examples, of which each page has its own."""
     return "" if data is None else PAGES[route].why_unsuited(data)
 
 
-def front(data: Any) -> str:
+def front(offer: Offer, data: Any) -> str:
     """The front page, which says which question each page answers."""
 
     def card(page: Method | _Card) -> str:
@@ -64,20 +91,20 @@ def front(data: Any) -> str:
 
     groups = "".join(
         f'<section style="--cards: {len(pages)}">{tag("h2", title)}{"".join(map(card, pages))}</section>'
-        for title, pages in GROUPS.items()
+        for title, pages in offer.groups.items()
     )
     start = "an example" if data is None else data.title or "your data"
     intro = f"Pick your question. Each analysis starts on {start}, and its map follows the sliders."
-    title = tag("h1", "Disease clusters: plan a study, or test a map")
+    title = tag("h1", "Disease clusters: plan a study, or test a map" if offer.title == Offer().title else offer.title)
     return f'<main class="front">{title}{tag("p", intro)}<div class="tasks">{groups}</div></main>'
 
 
-def unsuited(route: str, data: Any, switch: str) -> str:
+def unsuited(offer: Offer, route: str, data: Any, switch: str) -> str:
     """What stands in place of a method that cannot use `data`. `switch` labels a button that turns to other data."""
     suited = "".join(
         f"<li>{tag('a', method.title, href=f'./{name}')}: {tag('span', method.question)}</li>"
         for name, method in METHODS.items()
-        if method.needs_data and not method.why_unsuited(data)
+        if name in offer.routes and method.needs_data and not method.why_unsuited(data)
     )
     other = tag("button", switch, type="button", data_action="switch") if switch else ""
     return (

@@ -26,9 +26,11 @@ from ...runtime.internals import add_first_route
 from ...runtime.scratch import keep_tidy
 from ..frame.runner import close_all
 from .hosts import refusing_route
+from .keeping import KEEPER
 from .login import login_options
+from .team import Site
 from .warming import warm_examples
-from .workspace import TITLES, Data, Workspace
+from .workspace import Workspace
 
 _LOOPBACK = "127.0.0.1"
 _USUAL_PORT = 5006
@@ -38,8 +40,7 @@ def serve(
     port: int | None = None,
     *,
     show: bool = False,
-    data: Data = None,
-    suppress: int | None = None,
+    site: Site,
     address: str = _LOOPBACK,
     hosts: Sequence[str] = (),
     open_to_all: bool = False,
@@ -51,7 +52,8 @@ def serve(
     `hosts` are the names that visitors use, which may be a proxy's, and `prefix` is a subpath to serve under.
     The login is set by environment variables.
     """
-    prefix = _subpath(prefix)
+    prefix, titles = _subpath(prefix), site.offer.titles
+    _ = KEEPER.minutes  # which refuses a bad value now, and not on a page
     hosts = [_host(host) for host in hosts]
     login = login_options(open_to_all)
     if (hosts or not _is_loopback(address)) and not (login or open_to_all):
@@ -69,11 +71,13 @@ def serve(
     own = [name.lower() for name in own if ":" not in name]  # Bokeh's list cannot hold an IPv6 address
 
     def page(route: str) -> Callable[[], pn.Column]:
-        return lambda: Workspace(route, data, suppress, workers).layout  # Panel does not call a partial
+        return lambda: (
+            Workspace(route, None, site.suppress, workers, site.offer).layout
+        )  # Panel does not call a partial
 
     server = pn.serve(
-        {"/": page("index")} | {route: page(route) for route in TITLES},
-        title={"/": TITLES["index"]} | TITLES,
+        {"/": page("index")} | {route: page(route) for route in titles},
+        title={"/": titles["index"]} | titles,
         check_unused_sessions_milliseconds=2000,  # so that a closed tab's work soon stops, and its uploads are deleted
         address=address,
         port=port,
@@ -106,7 +110,7 @@ def serve(
     if ":" in shown:
         shown = f"[{shown}]"
     print(f"spatialdash is at http://{shown}:{port}{prefix}/  (Ctrl+C stops it)", flush=True)
-    server.io_loop.add_callback(_warm, server, suppress)
+    server.io_loop.add_callback(_warm, server, site.suppress)
     if show:
         server.io_loop.add_callback(server.show, "/")
     with contextlib.suppress(KeyboardInterrupt):

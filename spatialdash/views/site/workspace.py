@@ -1,8 +1,7 @@
 """One browser tab: its data, the page that it shows, and how it left the others."""
 
-import json
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -12,91 +11,42 @@ import panel as pn
 
 from ...data.areas import AreaData
 from ...data.limits import FULL, is_full
+from ...data.phrases import counted
 from ...data.points import PointData
-from ...data.satscan.project import ProjectData
 from ...methods import METHODS
-from ...models.areas import as_areas, kind_of
-from ...models.base import dashboard_type
+from ...models.areas import as_areas
+from ...models.base import view_type
 from ...outputs.tables import tag
 from ...projects.archive import Project
 from ...projects.setting_texts import texts_of
+from ...settings.layers import MapLayer
 from ..controls.widgets import button
 from ..filters import IN_ADDRESS, Filters, Selection, outcome_of
-from ..frame.address import as_query, asked_for
-from ..frame.dashboard import Dashboard
+from ..frame.address import Address, address_of, as_query, asked_for
+from ..frame.dashboard import fill_window
 from ..frame.host import Host, is_served
 from ..frame.page import LostNotice, window
+from ..frame.runner import Run, Runner, once
 from ..frame.site import SITE
+from ..frame.view import View
 from ..lessons import LESSONS, Lesson
 from ..text import html
 from ..upload.page import UploadPage
 from . import pages
+from .keeping import KEEPER, Key, Work
+from .left import Data, Left, Outline
 from .navigation import Navigation, header
+from .pages import PAGE, Offer
 
-Data = AreaData | PointData | None
-
-TITLES = {"index": "spatialdash"} | {route: f"{page.title} | spatialdash" for route, page in pages.PAGES.items()}
 # Imported before any page is built, since a browser knows only the components that existed when it loaded the page.
-_DASHBOARDS = {route: dashboard_type(method.model) for route, method in METHODS.items()}
+_VIEWS = {route: view_type(method.model) for route, method in METHODS.items()}
 # In the address of a page on uploads, so that reloading it never shows an example in their place.
 _OWN = {"data": "own"}
 _OF_THE_DATA = ("example", IN_ADDRESS)  # in an address
-_UPLOADS_GONE = (
-    "Your uploads were kept for this connection alone. Reload, and then drop the files again, or a project that you "
-    "saved."
-)
-
-
-@dataclass
-class _Left:
-    """How a method's page was left: what its `address` said, all of its `settings`, and any final `result`.
-
-    `outcome` is what its data then counted, if that is known.
-    """
-
-    address: dict[str, str] = field(default_factory=dict)
-    settings: dict[str, str] = field(default_factory=dict)
-    result: Any = None
-    outcome: tuple[Any, ...] | None = None
-
-    def without(self, columns: set[str]) -> "_Left":
-        """Its settings, except any that names one of these `columns`."""
-
-        def kept(texts: dict[str, str]) -> dict[str, str]:
-            return {name: text for name, text in texts.items() if not any(json.dumps(c) in text for c in columns)}
-
-        return _Left(kept(self.address), kept(self.settings), outcome=self.outcome)
-
-    def for_data(self, data: Data, route: str) -> "_Left":
-        """Its settings, except any that say what the cases are of, if this `data` counts something else."""
-        if data is None or self.outcome in (None, outcome_of(data)):
-            return self
-
-        def kept(texts: dict[str, str]) -> dict[str, str]:
-            return {name: text for name, text in texts.items() if name not in METHODS[route].model.outcome_settings}
-
-        return _Left(kept(self.address), kept(self.settings))
-
-
-@dataclass(frozen=True)
-class _Outline:
-    """What a page's settings depend on: the `kind` of data, and the `ids` of its areas."""
-
-    kind: tuple[Any, ...]
-    ids: frozenset[str]
-
-    @classmethod
-    def of(cls, data: AreaData | PointData) -> "_Outline":
-        areas = as_areas(data)
-        # A SaTScan project brings settings of its own, which those of another must not override.
-        project = (data.prm.name, repr(data.settings)) if isinstance(data, ProjectData) else None
-        periods = areas.periods.dtype if len(areas.periods) else None
-        kind = kind_of(data), areas.has_population, str(periods), areas.distance_unit, project
-        return cls(kind, frozenset(areas.column("id")))
-
-    def is_like(self, other: "_Outline") -> bool:
-        """Whether one could be a correction of the other, such as the same file without a year or a few areas."""
-        return self.kind == other.kind and 2 * len(self.ids & other.ids) > min(len(self.ids), len(other.ids))
+_UPLOADS_GONE = "Your uploads were kept for this connection alone. Reload, and then drop the files again."
+_IN_OTHER_TAB = "This tab does not use your own data, which you loaded in another tab."
+_OUTDATED = "The data’s files have changed, but cannot be read, so this is the earlier data. The server’s log says why."
+_LOOK_EVERY = 2000  # milliseconds between looks at a team's files
 
 
 class Workspace:
@@ -105,47 +55,67 @@ class Workspace:
     Attributes
     ----------
     layout : panel.Column
-    page : Dashboard, Lesson, UploadPage or None
+    page : View, Lesson, UploadPage or None
         None for a page that is only text.
+    address : Address or None
+        That of a view.
     suppress : int or None
         The threshold that every page shares. It is never below `least_suppression`, which is the server's.
     """
 
-    def __init__(self, route: str, data: Data = None, suppress: int | None = None, workers: Any = None) -> None:
-        self.route = route
-        self.page: Dashboard | Lesson | UploadPage | None = None
+    def __init__(
+        self,
+        route: str,
+        data: Data = None,
+        suppress: int | None = None,
+        workers: Any = None,
+        offer: Offer | None = None,
+    ) -> None:
+        self.route, self.offer = route, offer or Offer()
+        self.address: Address | None = None
+        self.page: View | Lesson | UploadPage | None = None
         self.suppress = self.least_suppression = suppress
-        self._served, self._workers = data, workers
+        self._loaded = self.offer.source and self.offer.source.latest
+        self._served, self._workers = self._loaded.data if self._loaded else data, workers
+        self._layers: tuple[MapLayer, ...] = self.offer.layers
+        self._user = pn.state.user
+        self._browser: Key | None = None
+        self._restoring: Work | None = None  # whose files are being read
+        self._pending = ""  # why a page cannot be shown yet
+        self._has_other_tab = False
         self._upload_page: UploadPage | None = None
         self._uploaded: Data = None
         self._own = False
-        self._outline: _Outline | None = None
+        self._outline: Outline | None = None
         self._covariates: set[str] = set()
         self._selection: Selection = {}  # of the uploads, which outlasts a reading that fails
         self._wanted: tuple[str, dict[str, str]] | None = None  # a page that waits for its files
-        self._left: dict[tuple[bool, str], _Left] = {}  # by whether it was on uploads, and by route
+        self._left: dict[tuple[bool, str], Left] = {}  # by whether it was on uploads, and by route
         self._key = (False, route)
         self._shown_data: Data = None  # that on which the present page was opened
         self._lesson, self._experiments = "1", dict[str, Any]()
         self._n_visits = 0
-        self._host = Host(self.close)
+        self._host = Host(self._disconnect)
+        self._reader = Runner(self._take_reading, self._host.schedule)
         # By whether they are of the uploads. The difference of two selections would reveal counts that a server hides.
-        self._filters = {} if data is None or suppress else {False: self._filters_of(data)}
+        self._filters = {} if self._served is None or suppress else {False: self._filters_of(self._served)}
         self._waiting: Callable[[], None] | None = None  # what opens a page that waits for its rows
-        self._navigation = Navigation(height=44, sizing_mode="stretch_width", margin=0, styles={"z-index": "100"})
+        self._navigation = Navigation(sizing_mode="stretch_width", margin=0, styles={"z-index": "100"})
+        self._notice = html()
         self._navigation.param.watch(lambda event: self._host.schedule(partial(self._answer, event.new)), "asked")
         self._lost = LostNotice(width=0, height=0, margin=0)
         self._body = pn.Column(sizing_mode="stretch_both", styles={"min-height": "0", "z-index": "0"})
-        self.layout = window(self._navigation, self._body, self._lost, *self._host.parts)
-        texts = asked_for()
-        if route in METHODS and texts.get("data") == _OWN["data"]:
+        self.layout = window(self._navigation, self._notice, self._body, self._lost)
+        texts = {name: text for name, text in asked_for().items() if name != PAGE}
+        if texts.get("data") == _OWN["data"] and "data" in self.offer.routes:
             del texts["data"]
-            self._wanted = route, texts
-            self.upload_page.ask_again(METHODS[route].title)
-            route = "data"
+            self._wanted, self._pending = (route, texts), "Looking for your files…"
+        if self._host.session is not None and self.offer.source:
+            self._host.session.add_periodic_callback(self._look_at_files, _LOOK_EVERY)
+            self._look_at_files()
         self._show(route, texts)
         # The first address stays as it was typed, until a setting changes.
-        self._navigation.address = {"visit": 0, "route": self._wanted[0] if self._wanted else route}
+        self._navigation.address = {"visit": 0, "route": route}
 
     @property
     def data(self) -> Data:
@@ -165,7 +135,7 @@ class Workspace:
     @property
     def upload_page(self) -> UploadPage:
         """The page that holds this tab's files."""
-        self._upload_page = self._upload_page or UploadPage(self._use, self.project_writer)
+        self._upload_page = self._upload_page or UploadPage(self._use, self.project_writer, KEEPER.minutes)
         return self._upload_page
 
     def go(self, route: str, texts: Mapping[str, str] | None = None, *, replaces: bool = False) -> None:
@@ -176,16 +146,16 @@ class Workspace:
         self._show(route, texts)
         self._visited(replaces)
 
-    def follow(self, route: str, make: Callable[[], Dashboard], way_back: str) -> None:
+    def follow(self, route: str, make: Callable[[], View], way_back: str) -> None:
         """Go to the page `route`, with the dashboard that `make` gives and a button labeled `way_back`."""
         first, origin = self.page, self.route
-        assert isinstance(first, Dashboard)
+        assert isinstance(first, View)
 
-        def made() -> Dashboard:
+        def made() -> View:
             dashboard = make()
             dashboard.continue_from(first)
             back = partial(self._host.schedule, partial(self.go, origin))
-            dashboard.introduce(button(way_back, back, margin=(0, 0, 8, 0)))
+            dashboard.parts.introduce(button(way_back, back, margin=(0, 0, 8, 0)))
             return dashboard
 
         def go() -> None:
@@ -198,7 +168,7 @@ class Workspace:
 
     def write_address(self, texts: Mapping[str, str]) -> None:
         """Put the present page's settings in the browser's address."""
-        if isinstance(self.page, Dashboard):  # and not while one is being built, when the address is another page's
+        if isinstance(self.page, View):  # and not while one is being built, when the address is another page's
             self._navigation.address = self._navigation.address | {"query": self._query()}
 
     def other_results(self) -> dict[str, Any]:
@@ -222,21 +192,107 @@ class Workspace:
         }
         return replace(project, analyses=analyses, page=self.route, suppress=self.suppress).write
 
-    def close(self) -> None:
+    def work(self) -> Work:
+        """What the tab gets back if it is reloaded."""
+        if self._restoring is not None:
+            return replace(self._restoring, uploads=self.upload_page.held())
+        self._remember()
+        selection = self._filters[True].wanted if True in self._filters else self._selection
+        left = {key: replace(left, result=None) for key, left in self._left.items()}
+        layers = tuple(layer for layer in self._layers if layer.is_dropped)
+        uploads = self._upload_page.held() if self._upload_page else None
+        return Work(uploads, self._own, selection, left, self.suppress, layers)
+
+    def forget(self) -> None:
+        """Delete the uploads, the dropped layers and every page's settings, and go to the page for new files."""
+
+        def start_afresh() -> None:
+            self._leave()
+            self._left.clear()
+            self._layers, self._selection, self._outline = self.offer.layers, {}, None
+            self._restoring, self._wanted, self._pending, self._has_other_tab = None, None, "", False
+            self.route = "data" if "data" in self.offer.routes else "index"
+            self.upload_page.forget()
+            self.go(self.route, replaces=True)
+
+        if self._upload_page is not None:
+            self._upload_page.uploads.replace({})  # at once, even if this tab's connection has dropped
+        self._left.clear()
+        self._layers = self.offer.layers
+        self._host.schedule(start_afresh)
+
+    def close(self, *, keeps_files: bool = False) -> None:
         """Stop the work, and delete the uploads."""
         self._leave()
+        self._reader.close()
         if self._upload_page is not None:
-            self._upload_page.close()
+            self._upload_page.close(keeps_files=keeps_files)
         self._left.clear()
         while self._filters:
             self._filters.popitem()[1].close()
         self._uploaded, self._own = None, False
 
+    def _disconnect(self) -> None:
+        KEEPER.leave(self, self._upload_page.uploads.close if self._upload_page else lambda: None)
+        self.close(keeps_files=True)
+
+    def _greet(self, names: Any) -> None:
+        """Take up any work that this browser has left here."""
+        self._browser = key = Key.of(self.offer.title, self._user, names) if KEEPER.minutes else None
+        own, other = (KEEPER.of_tab(key), KEEPER.of_other_tabs(key)) if key else (None, None)
+        if key:
+            KEEPER.enter(self, key)
+        work = other if self._wanted and not (own and own.uploads) else own
+        self._has_other_tab = other is not None and not (work and work.uploads)
+        if work is not None:
+            self._restore(work)
+        if self._wanted and self._restoring is None:
+            self._pending = ""
+            self.upload_page.ask_again()
+            self._show("data", {})  # the address stays, so that reloading never shows an example in their place
+        self._draw_header()
+
+    def _restore(self, work: Work) -> None:
+        self._left = work.left | self._left
+        self._layers = (*self.offer.layers, *work.layers)
+        self._carry(max(work.suppress or 0, self.suppress or 0))
+        if isinstance(self.page, View) and work.layers:
+            self.page.layers = list(self._layers)
+        if work.uploads is not None:
+            self._restoring = work
+            self.upload_page.restore(work.uploads)
+
+    def _look_at_files(self) -> None:
+        source = self.offer.source
+        if source and not self._reader.has_run and (source.has_changed or source.latest is not self._loaded):
+            self._pending = self._pending or ("" if self._body.objects else "Reading the data again…")
+            self._reader.start(once(source.refreshed), is_visitors=False)
+
+    def _take_reading(self, run: Run) -> None:
+        if run.state == "running":
+            return
+        self._reader.close()
+        earlier, self._loaded = self._served, run.result
+        self._served, was_pending = run.result.data, bool(self._pending) and not self._wanted
+        if self._served is not earlier and (filters := self._filters.get(False)):
+            self._remember()
+            self._filters[False] = self._filters_of(run.result.data)
+            self._filters[False].choose(filters.wanted)
+            filters.close()
+        if was_pending and self._waiting:
+            self._pending = ""
+            self._waiting()
+        elif self._served is not earlier and self.route in METHODS and not self._own:
+            self.go(self.route, replaces=True)
+        if self._served is not earlier:
+            self._left = {key: left if key[0] else replace(left, result=None) for key, left in self._left.items()}
+        self._draw_header()
+
     def _data(self, own: bool) -> Data:
         return self._filters[own].value if own in self._filters else self._uploaded if own else self._served
 
     def _filters_of(self, data: AreaData | PointData) -> Filters:
-        filters = Filters(data, self._host.schedule)
+        filters = Filters(data, schedule=self._host.schedule)
         filters.param.watch(lambda event: self._host.schedule(partial(self._rows_chosen, filters)), "is_reading")
         return filters
 
@@ -251,15 +307,26 @@ class Workspace:
 
     def _answer(self, asked: dict[str, Any]) -> None:
         route, texts = asked.get("route"), dict(parse_qsl(str(asked.get("query", ""))))
-        if asked.get("action") == "switch" and self._uploaded is not None:
+        action = asked.get("action")
+        if action == "greet" and self._browser is None:
+            self._greet(asked.get("names"))
+        elif action == "forget" and self._browser:
+            KEEPER.forget(self._browser)
+        elif action == "forget":
+            self.forget()
+        elif action == "take" and self._browser and (work := KEEPER.of_other_tabs(self._browser)):
+            self._wanted, self._has_other_tab = (self.route, {}), False
+            self._restore(work)
+        elif action == "switch" and self._uploaded is not None:
             self._leave()
             self._own = not self._own
             self.go(self.route, replaces=self.route not in METHODS)
-        elif isinstance(route, str) and route in TITLES:
-            from_history = bool(asked.get("from_history"))
-            if from_history and self._is_own(route, True):
+        elif isinstance(route, str) and route in self.offer.titles:
+            from_history, is_own = bool(asked.get("from_history")), texts.pop("data", None) == _OWN["data"]
+            texts.pop(PAGE, None)
+            if is_own or (from_history and route in (*METHODS, "data")):
                 self._leave()
-                self._own = texts.pop("data", None) == _OWN["data"] and self._uploaded is not None
+                self._own = (is_own or route == "data") and self._uploaded is not None
             # An entry of the history may be older than the settings that its page was left with.
             was_left = (self._is_own(route, self._own), route) in self._left
             replaces = from_history or (route == self.route and not texts)
@@ -267,6 +334,8 @@ class Workspace:
 
     def _use(self, data: Data, project: Project | None) -> None:
         """Take what the upload page has read. It is None once the files are gone, or cannot be read."""
+        if (work := self._restoring) is not None:
+            return self._use_restored(data, work)
         if is_elsewhere := self.route != "data":  # its user went on while the files were being read
             self._leave()
         for (own, _), left in self._left.items():
@@ -281,7 +350,7 @@ class Workspace:
         self._uploaded, self._own = data, data is not None
         if data is not None and project is not None:
             self._left |= {
-                (self._is_own(name, True), name): _Left(texts, texts, outcome=outcome_of(data))
+                (self._is_own(name, True), name): Left(texts, texts, outcome=outcome_of(data))
                 for name, texts in project.analyses.items()
             }
             self._carry(max(project.suppress or 0, self.suppress or 0))
@@ -292,7 +361,7 @@ class Workspace:
         elif data is not None and self._wanted is not None:
             route, texts = self._wanted
             texts = self._with_rows_chosen(texts)
-            self._left[True, route] = _Left(texts, texts)
+            self._left[True, route] = Left(texts, texts)
             self._carry(max(int(texts["suppress"]) if texts.get("suppress", "").isdecimal() else 0, self.suppress or 0))
             self.go(self.route, replaces=True)  # the columns are to be checked first
         elif is_elsewhere:
@@ -300,9 +369,24 @@ class Workspace:
         else:
             self._draw_header()
 
+    def _use_restored(self, data: Data, work: Work) -> None:
+        """Go on where the tab was. The address has the present page's settings, and `work` those of the others."""
+        wanted, self._wanted, self._restoring, self._pending = self._wanted, None, None, ""
+        if data is None:  # they could not be read before either
+            return self.go("data", replaces=True) if wanted or self.route == "data" else self._draw_header()
+        self._uploaded, self._filters[True] = data, self._filters_of(data)
+        self._outline, self._covariates = Outline.of(data), set(as_areas(data).covariates())
+        self._filters[True].choose(work.selection)
+        if not (wanted or (work.is_own and self.route not in METHODS)):
+            return self._draw_header()
+        self._leave()
+        self._own = True
+        route, texts = wanted or (self.route, {})
+        self.go(route, texts or None, replaces=True)
+
     def _keep_settings_for(self, data: AreaData | PointData, keeps_any: bool) -> bool:
         """Forget those settings of the pages on uploads that no longer fit, and say whether the others were kept."""
-        outline, covariates = _Outline.of(data), set(as_areas(data).covariates())
+        outline, covariates = Outline.of(data), set(as_areas(data).covariates())
         is_correction = keeps_any and self._outline is not None and outline.is_like(self._outline)
         self._left = {
             (own, route): left.without(self._covariates - covariates) if own else left
@@ -329,39 +413,42 @@ class Workspace:
         self.suppress = least if least >= 2 else None
 
     def _remember(self) -> None:
-        if not isinstance(page := self.page, Dashboard) or page.address is None:
+        if not isinstance(page := self.page, View) or self.address is None:
             return
-        model = page.model
+        model, self._layers = page.model, page.own_layers
         if "suppress" in model.param:
             self._carry(model.suppress)
         result = page.result if page.state == "final" and METHODS[self.route].needs_data else None
         settings = texts_of(model, set(model.param) - {"suppress"}, page.inputs)
         outcome = None if self._shown_data is None else outcome_of(self._shown_data)
         self._left.pop(self._key, None)  # so that the pages are in the order in which they were left
-        self._left[self._key] = _Left(page.address.texts, settings, result, outcome)
+        self._left[self._key] = Left(self.address.texts, settings, result, outcome)
 
     def _leave(self) -> None:
         self._remember()
-        page, self.page = self.page, None
+        page, self.page, self.address = self.page, None, None
         if isinstance(page, UploadPage):
             page.leave()
         elif page is not None:
             page.close()
 
-    def _show(self, route: str, texts: Mapping[str, str] | None, make: Callable[[], Dashboard] | None = None) -> None:
+    def _show(self, route: str, texts: Mapping[str, str] | None, make: Callable[[], View] | None = None) -> None:
         self.route, self._key = route, (self._is_own(route, self._own), route)
         if self._key[0]:
             self._wanted = None
         texts = self._with_rows_chosen(texts) if route in METHODS and texts is not None else texts
         self._shown_data, self._waiting = self.data, None
         scrolling = {"sizing_mode": "stretch_both", "styles": {"overflow-y": "auto"}}
-        if route == "index":
-            body = html(pages.front(self.data), **scrolling)
+        if self._pending:
+            self._waiting = partial(self.go, route, texts, replaces=True)
+            body = html(tag("p", self._pending, class_="finding outdated", role="status"), margin=20, **scrolling)
+        elif route == "index":
+            body = html(pages.front(self.offer, self.data), **scrolling)
         elif is_served() and is_full():
             body = html(tag("p", FULL, class_="error", role="alert"), margin=20, **scrolling)
         elif route == "data":
             self.page = self.upload_page
-            body = self.page.enter()
+            body = self.page.enter(self.offer.routes)
         elif route == "teaching":
             self.page = self._open_lesson((texts or {}).get("lesson", self._lesson))
             body = self.page.layout
@@ -369,10 +456,10 @@ class Workspace:
             self._waiting = partial(self.go, route, texts, replaces=True)
             body = html(self.filters.status, margin=20, **scrolling)
         elif pages.why_unsuited(route, self.data):
-            body = html(pages.unsuited(route, self.data, self._switch()), **scrolling)
+            body = html(pages.unsuited(self.offer, route, self.data, self._switch()), **scrolling)
         else:
             self.page = self._open_dashboard(texts, make)
-            body = self.page.fill_window()
+            body = fill_window(self.page.dashboard)
         self._body.objects = [body]
         self._draw_header()
 
@@ -383,10 +470,10 @@ class Workspace:
         self._experiments[self._lesson] = lesson.experiment
         return lesson
 
-    def _open_dashboard(self, texts: Mapping[str, str] | None, make: Callable[[], Dashboard] | None) -> Dashboard:
+    def _open_dashboard(self, texts: Mapping[str, str] | None, make: Callable[[], View] | None) -> View:
         origin = self._taken_after() if texts is None else None
         if texts is None:
-            texts = self._left.get(self._key, _Left()).for_data(self.data, self.route).address
+            texts = self._left.get(self._key, Left()).for_data(self.data, self.route).address
             texts = {name: text for name, text in texts.items() if name != "suppress"}
         if origin is not None:
             texts = {name: text for name, text in texts.items() if name not in _OF_THE_DATA}
@@ -394,12 +481,13 @@ class Workspace:
         settings = {"suppress": self.suppress, "workers": self._workers}
         token = SITE.set(self)
         try:
-            dashboard = make() if make else _DASHBOARDS[self.route].on_site(METHODS[self.route], self.data, **settings)
-            dashboard.address = address = dashboard.new_address(on_site=True)
+            dashboard = make() if make else _VIEWS[self.route].on_site(METHODS[self.route], self.data, **settings)
+            self.address = address = address_of(dashboard, on_site=True)
         finally:
             SITE.reset(token)
         address.texts = dict(texts)
         address.apply()
+        dashboard.param.update(notes=address.warnings, layers=list(self._layers))
         if origin is not None:
             dashboard.model.param.update(METHODS[self.route].from_project(origin.result.settings | settings))
         if make:
@@ -412,7 +500,7 @@ class Workspace:
             address.texts = {}
         return dashboard
 
-    def _taken_after(self) -> _Left | None:
+    def _taken_after(self) -> Left | None:
         """The analysis of areas whose settings this page takes, if that was run since this page was left."""
         own, earlier = self._key[0], METHODS[self.route].takes_after
         latest = [key for key in self._left if key in ((own, self.route), (own, earlier))][-1:]
@@ -422,7 +510,7 @@ class Workspace:
     def _query(self) -> str:
         if isinstance(self.page, Lesson):
             return as_query({"lesson": self._lesson})
-        texts = self.page.address.texts if isinstance(self.page, Dashboard) and self.page.address else {}
+        texts = self.address.texts if self.address else {}
         rows = self.filters.texts if self.filters and self.route in METHODS else {}
         return as_query((_OWN if self._key[0] else {}) | rows | texts)
 
@@ -432,7 +520,7 @@ class Workspace:
             "visit": self._n_visits,
             "route": self.route,
             "query": self._query(),
-            "title": TITLES[self.route],
+            "title": self.offer.titles[self.route],
             "replaces": replaces,
         }
 
@@ -446,7 +534,21 @@ class Workspace:
         in_use = "examples" if self.data is None else self.data.title or "untitled"
         if self.route == "teaching":
             in_use = ""  # the lessons make their own
-        holds_uploads = bool(self._upload_page and self._upload_page.uploads.files)
-        markup = header(self.route, self.data, in_use, self._switch())
-        self._navigation.top = {"markup": markup, "routes": list(TITLES), "holds_uploads": holds_uploads}
-        self._lost.advice = _UPLOADS_GONE if holds_uploads else LostNotice.param.advice.default
+        read = self._loaded.read if self._loaded and not self._own else None
+        self._navigation.top = {
+            "markup": header(self.offer, self.route, self.data, in_use, read, self._switch()),
+            "routes": list(self.offer.titles),
+            "has_one_path": self.offer.has_one_path,
+            "is_own": self._own,
+            "would_lose": (
+                would_lose := bool(self._upload_page and self._upload_page.uploads.files and not self._browser)
+            ),
+        }
+        kept = (
+            f"Reload within {counted(KEEPER.minutes, 'minute')} to go on with your work, unless the server has stopped."
+        )
+        self._lost.advice = _UPLOADS_GONE if would_lose else kept if self._browser else LostNotice.param.advice.default
+        notice = _OUTDATED * bool(self._loaded and self._loaded.is_outdated and not self._own)
+        if not notice and self._has_other_tab and self._uploaded is None and self.route != "teaching":
+            notice = _IN_OTHER_TAB + tag("button", "Use my data here", type="button", data_action="take")
+        self._notice.object = f'<p class="warning notice" role="status">{notice}</p>' if notice else ""

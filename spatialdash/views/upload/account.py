@@ -16,7 +16,7 @@ from ...methods import suited_to
 from ...models.method import TASKS
 from ...outputs.tables import grid, tag
 from ...projects.uploads import Outcome
-from ..frame.details import heading
+from ..parts.details import heading
 from .controls import BOUNDARIES, labels_for
 
 _ROWS_SHOWN = 5
@@ -94,12 +94,12 @@ def plain_table(outcome: Outcome) -> str:
     return f'{title}<div class="preview">{grid(columns)}</div>'
 
 
-def onward(data: AreaData | PointData) -> str:
+def onward(data: AreaData | PointData, routes: Sequence[str]) -> str:
     """The methods that suit `data`, by task. Planning comes last, since these cases have been observed already."""
     groups = ""
     for task in sorted(TASKS, key=lambda task: task == "plan"):
-        methods = [method for method in suited_to(data).values() if method.task == task]
-        if links := "".join(tag("a", m.title, href=f"./{m.name}", title=m.question) for m in methods):
+        methods = [method for method in suited_to(data).values() if method.task == task and method.name in routes]
+        if links := "".join(tag("a", m.title, href=f"./{m.name}?data=own", title=m.question) for m in methods):
             groups += f"<div>{tag('p', TASKS[task], class_='section')}{links}</div>"
     return f'<nav class="onward" aria-label="Methods"><p>If that looks right,<br>go on to:</p>{groups}</nav>'
 

@@ -18,12 +18,10 @@ from ...data.shaping.steps.surveys import outcome_columns
 from ...data.shaping.times import is_time_like
 from ...data.shaping.wide import by_stratum
 from ...data.sheet import Sheet
-from ...outputs.scales import BLUE
 from ...outputs.tables import tag
 from ...projects.uploads import Outcome
 from ..controls.widgets import Controls, button, section
-from ..frame.details import flexible
-from ..text import html
+from ..text import THEME, html
 from .rows import RowChooser, choice_boxes
 
 BOUNDARIES = {
@@ -47,7 +45,9 @@ _ON_DEMAND = [
     "sheet",
     "layer",
 ]
-_WRAPPING = f".bk-btn {{ white-space: normal !important; text-align: left; color: {BLUE}; border: 1px solid {BLUE}; }}"
+_WRAPPING = (
+    ".bk-btn { white-space: normal !important; text-align: left; color: var(--link); border: 1px solid var(--link); }"
+)
 
 
 def field_of(setting: str) -> str:
@@ -72,7 +72,12 @@ def questions(controls: Controls, form: Any, outcome: Outcome, follow: Callable[
     """A button for each remedy that is offered, and controls for what else the files leave open."""
     notes, labels = list(map(as_note, outcome.notes)), labels_for(outcome.reading)
     offers = {fix_in_words(offer): offer for note in notes for offer in note.fixes if not set(offer) & set(_ON_DEMAND)}
-    options = {"height": None, "sizing_mode": "stretch_width", "margin": (0, 0, 6, 0), "stylesheets": [_WRAPPING]}
+    options = {
+        "height": None,
+        "sizing_mode": "stretch_width",
+        "margin": (0, 0, 6, 0),
+        "stylesheets": [THEME, _WRAPPING],
+    }
     made: list[Any] = [button(label, partial(follow, offer), **options) for label, offer in offers.items()]
     for name in _ON_DEMAND:
         about = SETTINGS[name]
@@ -192,7 +197,7 @@ def _possible_strata(main: Sheet, reading: Reading) -> list[str]:
 
 def _in_pairs(made: list[Any]) -> list[pn.Row]:
     for control in made:
-        control.styles = flexible()
+        control.styles = {"flex": "1 1 0", "min-width": "0"}
     return [
         pn.Row(*made[k : k + 2], sizing_mode="stretch_width", styles={"gap": "10px"}) for k in range(0, len(made), 2)
     ]

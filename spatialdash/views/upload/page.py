@@ -1,10 +1,11 @@
 """The page for a visitor's own files, which stay in their tab."""
 
+import shutil
 from collections.abc import Callable, Generator, Sequence
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import panel as pn
 
@@ -21,47 +22,68 @@ from ...outputs.shapes import rings
 from ...outputs.tables import counts, tag
 from ...projects.archive import Project, is_saved_project, unpack
 from ...projects.uploads import Outcome, read_uploads
+from ..controls.drop_zone import Uploads
 from ..controls.widgets import Controls
-from ..frame.dashboard import explain
-from ..frame.downloads import project_button
 from ..frame.host import Host
 from ..frame.runner import Run, Runner
 from ..live import Layer, LiveFigure
 from ..maps.areas import AreaMap
 from ..maps.canvas import Canvas
-from ..text import html
+from ..parts.downloads import project_button
+from ..parts.finding import explain
+from ..text import THEME, html
 from . import account
 from .controls import Form, column_controls, field_of, file_controls, questions
-from .drop_zone import Uploads
 from .rows import RowChooser
 from .samples import Sample
-from .welcome import INVITATION, file_notes, sample_cards
+from .welcome import INVITATION, file_notes, kept_note, sample_cards
 
 QUESTION = "What about my own data?"
 _LEAST_MAP, _DETAILED_MAP = 200, 490  # pixels of height
 _COUNTS = scales.EXCEEDANCE._replace(breaks=(1, 5, 20, 100, 500), percent=False)
 _AGAIN = (
-    "This analysis was of uploaded files, which are deleted when their tab is closed or reloaded. Drop them again, and "
-    "the page “{}” will have the settings in this address. Or drop a project that you saved."
+    "This address is of uploaded files, which this browser no longer has here. Drop them again, and its page will "
+    "have the settings in the address. Or drop a project that you saved."
 )
+_SIDE = {"flex": "1 1 320px", "padding": "12px 18px", "background": "var(--shade)"}
+# The two columns scroll on their own while they stand side by side.
+_BY_WIDTH = """
+:host { flex-wrap: wrap; overflow-y: auto; }
+:host > div { height: auto; max-height: none; }
+@container (min-width: 760px) {
+  :host { flex-wrap: nowrap; }
+  :host > div { height: 100%; overflow-y: auto; }
+  :host > div:first-of-type { flex: 0 0 clamp(300px, 35%, 380px) !important; }
+}
+"""
+
+
+class Held(NamedTuple):
+    """A page's `files`, and what its user has `chosen` of their reading."""
+
+    files: dict[str, Path]
+    chosen: dict[str, Any]
+    waits: bool  # for an answer to a question about them
 
 
 class UploadPage:
     """Files and their columns on the left, and on the right what was read.
 
     `use` is given the data of each reading, or None, and the saved project that it came from if it has just been
-    dropped. `project_writer` is for the button that saves one.
+    dropped. `project_writer` is for the button that saves one. The files are `kept` for some minutes after their tab.
     """
 
     def __init__(
         self,
         use: Callable[[AreaData | PointData | None, Project | None], None],
         project_writer: Callable[[], Callable[[Path], None]],
+        kept: float = 0,
     ) -> None:
         self._use = use
         self.form = Form()
         self.outcome = Outcome()
         self._chosen: dict[str, Any] = {}  # what the user has set, by the form's names. The rest is guessed.
+        self._was_settled = False  # whether the files that are being restored were in use
         self._waits = False  # for an answer to one of the outcome's questions
         self.uploads = Uploads(self._arrived)
         self._controls = Controls()
@@ -70,7 +92,8 @@ class UploadPage:
         self._area_map: AreaMap | None = None
         self._sample = ""  # the name of the one that is being tried
         self._refused: list[str] = []
-        self._host = Host(self.close)
+        self._host = Host(self.leave)
+        self._routes: Sequence[str] = ()
         self._runner = Runner(self._publish, self._host.schedule)
         self._settling = False
         self.form.param.watch(self._changed, list(self.form.param))
@@ -78,35 +101,30 @@ class UploadPage:
         self._chooser.param.watch(lambda event: self._host.schedule(self._show_controls), "column")
         self._choices = pn.Column(sizing_mode="stretch_width")
         self._status, self._preview = html(), html(styles={"overflow-x": "auto"})
-        self._file_notes = file_notes()
+        self._file_notes, self._kept = file_notes(), kept_note(kept)
         self._samples = sample_cards(lambda sample: self._host.schedule(partial(self._try, sample)))
         self._save = project_button(project_writer, margin=(0, 0, 10, 0), visible=False)
         self._map = LiveFigure(min_height=_LEAST_MAP)
-        self._form = pn.Row(
+        side = self.uploads.zone, self._kept, self._file_notes, self._save, self._choices
+        main = self._status, self._samples, self._map.pane, self._preview
+        both = pn.Row(
+            pn.Column(*side, sizing_mode="stretch_both", styles=_SIDE),
             pn.Column(
-                self.uploads.zone,
-                self._file_notes,
-                self._save,
-                self._choices,
-                width=380,
-                sizing_mode="stretch_height",
-                styles={"padding": "12px 18px", "background": "#f7f8fa", "overflow-y": "auto"},
-            ),
-            pn.Column(
-                self._status,
-                self._samples,
-                self._map.pane,
-                self._preview,
+                *main,
                 sizing_mode="stretch_both",
-                styles={"padding": "12px 16px", "min-width": "0", "overflow-y": "auto"},
+                styles={"flex": "9 1 440px", "padding": "12px 16px", "min-width": "0"},
             ),
-            *self._host.parts,
             sizing_mode="stretch_both",
             styles={"min-height": "0"},
+            stylesheets=[THEME, _BY_WIDTH],
+        )
+        self._form = pn.Row(
+            both, sizing_mode="stretch_both", styles={"min-height": "0", "container-type": "inline-size"}
         )
 
-    def enter(self) -> pn.Row:
-        """The layout, ready to be shown."""
+    def enter(self, routes: Sequence[str]) -> pn.Row:
+        """The layout, ready to be shown. It leads on to those methods that are among the site's `routes`."""
+        self._routes = routes
         self._is_shown = True
         self._show()
         return self._form
@@ -116,19 +134,37 @@ class UploadPage:
         self._is_shown = False
         self._map.clear()
 
-    def ask_again(self, title: str) -> None:
-        """Say that the address which was opened, of the page with this `title`, needs files that are not here."""
-        self._notes = [_AGAIN.format(title)]
+    def ask_again(self) -> None:
+        """Say that the address which was opened needs files that are not here."""
+        self._notes = [_AGAIN]
+
+    def held(self) -> Held | None:
+        """What `restore` needs, if there are any files."""
+        return Held(dict(self.uploads.files), dict(self._chosen), self._waits) if self.uploads.files else None
+
+    def restore(self, held: Held) -> None:
+        """Read the files of an earlier page as it did. They are copied, so that either page may delete its own."""
+        folder = self.uploads.new_folder()
+        self.uploads.replace({name: Path(shutil.copy(path, folder)) for name, path in held.files.items()})
+        self._chosen, self._was_settled = dict(held.chosen), not held.waits
+        self._read()
+
+    def forget(self) -> None:
+        """Delete the files, and all that was chosen for them."""
+        self.uploads.replace({})
+        self._chosen, self._notes, self._refused, self._sample = {}, ["Your files and settings were deleted."], [], ""
+        self._read()
 
     def project(self) -> Project:
         """The files and how they are read."""
         origin = getattr(self.outcome.data, "origin", None)
         return Project(dict(self.uploads.files), origin.settled if origin else self.outcome.reading)
 
-    def close(self) -> None:
+    def close(self, *, keeps_files: bool = False) -> None:
         """Stop the work, and delete the files."""
         self._runner.close()
-        self.uploads.close()
+        if not keeps_files:
+            self.uploads.close()
         self.outcome = Outcome()
 
     def _arrived(self, taken: list[str], refused: list[str]) -> None:
@@ -221,7 +257,9 @@ class UploadPage:
 
     def _take(self, outcome: Outcome, project: Project | None = None) -> None:
         self.outcome, reading = outcome, outcome.reading
-        self._waits = bool(outcome.questions) and project is None  # a project opens as it was saved
+        # A project opens as it was saved.
+        self._waits = bool(outcome.questions) and project is None and not self._was_settled
+        self._was_settled = False
         self._controls.release()
         self._settling = True
         usual = {name: self.form.param[name].default for name in self.form.param if name != "name"}
@@ -263,7 +301,7 @@ class UploadPage:
             self._status.object = attention + problems if self.uploads.files else problems + invitation
             return self._map.clear()
         fold = account.account(reading, outcome.notes)
-        self._status.object = account.finding(data, reading) + problems + fold + account.onward(data)
+        self._status.object = account.finding(data, reading) + problems + fold + account.onward(data, self._routes)
         if isinstance(data, PointData):
             canvas = Canvas(data.window.crs, data.window.polygon.bounds)
             layers = {"window": canvas.lines(rings(data.window.polygon), color=CONTROL)} | canvas.people(

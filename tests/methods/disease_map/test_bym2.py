@@ -13,7 +13,7 @@ from smoothing import coverage, spatial_covariance
 
 import spatialdash as sd
 from spatialdash.methods import METHODS
-from spatialdash.methods.disease_map.dashboard import DiseaseMapDashboard
+from spatialdash.methods.disease_map.dashboard import DiseaseMapView
 from spatialdash.methods.disease_map.kernel import Graph
 from spatialdash.stats.sparse import Factor
 
@@ -132,6 +132,6 @@ def test_it_needs_areas_that_touch_and_the_page_opens_on_it_only_then(new_york):
     with pytest.raises(sd.DataError, match="smoothing='empirical_bayes'"):
         bym2(points)
     for data, smoothing in ((new_york, "bym2"), (points, "empirical_bayes")):
-        view = DiseaseMapDashboard.on_site(METHODS["disease_map"], data)
+        view = DiseaseMapView.on_site(METHODS["disease_map"], data)
         view.close()
         assert view.model.smoothing == smoothing

@@ -205,8 +205,8 @@ def test_a_page_waits_for_its_place(screen, model, setting):
 def test_an_address_that_names_no_place_keeps_its_meaning(route, setting):
     tab = Workspace(route, in_a_row([9, 5, 7, 8, 6]))
     tab.page.model.alpha = 0.1
-    assert tab.page.address.texts == {"alpha": "0.1", setting: "null"}
-    for texts, place in (tab.page.address.texts, None), ({"alpha": "0.1"}, ("a2",)):
+    assert tab.address.texts == {"alpha": "0.1", setting: "null"}
+    for texts, place in (tab.address.texts, None), ({"alpha": "0.1"}, ("a2",)):
         tab.go(route, texts)
         assert getattr(tab.page.model, setting) == place
     tab.close()

@@ -14,7 +14,7 @@ from spatialdash.cli import main
 from spatialdash.data.reading.settings import Reading
 from spatialdash.data.satscan.folder import SUFFIXES
 from spatialdash.methods import METHODS
-from spatialdash.methods.scan.dashboard import ScanDashboard
+from spatialdash.methods.scan.dashboard import ScanView
 from spatialdash.projects.uploads import read_uploads
 
 SETTINGS = {
@@ -158,7 +158,7 @@ def test_generic_time_in_a_temporal_bernoulli_project_with_no_coordinates(projec
 
 
 def test_a_project_opens_on_the_page_with_its_own_settings(project):
-    view = ScanDashboard.on_site(METHODS["scan"], sd.read_satscan(project(AnalysisType=2)).areas)
+    view = ScanView.on_site(METHODS["scan"], sd.read_satscan(project(AnalysisType=2)).areas)
     view.close()
     assert (view.model.analysis, view.model.n_simulations) == ("temporal", 99)
 

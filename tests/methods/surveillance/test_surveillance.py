@@ -11,7 +11,7 @@ import spatialdash as sd
 from spatialdash.data.reading.settings import Reading
 from spatialdash.methods import METHODS, suited_to
 from spatialdash.methods.surveillance import days
-from spatialdash.methods.surveillance.dashboard import SurveillanceDashboard
+from spatialdash.methods.surveillance.dashboard import SurveillanceView
 from spatialdash.projects.archive import Project, read_saved
 from spatialdash.projects.setting_texts import texts_of
 from spatialdash.projects.uploads import read_uploads
@@ -335,7 +335,7 @@ def test_a_project_keeps_the_replay_and_neither_it_nor_an_address_can_name_a_fil
     PLACES.to_csv(tmp_path / "places.csv", index=False)
     files = {name: tmp_path / name for name in ("cases.csv", "places.csv")}
     reading = Reading(source="cases.csv", geometry="places.csv", per_case=True, id="area", time="date")
-    page = SurveillanceDashboard.on_site(METHODS["surveillance"], read_uploads(reading, files).data, as_of="2024-04-27")
+    page = SurveillanceView.on_site(METHODS["surveillance"], read_uploads(reading, files).data, as_of="2024-04-27")
     page.close()
     texts = texts_of(page.model, set(page.model.param) - {"suppress"})
     Project(files, reading, {"surveillance": texts}).write(tmp_path / "project.zip")

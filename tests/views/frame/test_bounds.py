@@ -23,9 +23,10 @@ from spatialdash.models.base import last
 from spatialdash.outputs import saving
 from spatialdash.runtime.pool import Visit, on_behalf_of
 from spatialdash.settings import Bandwidths, ColumnNames, PerCenter, Shares, form_of
-from spatialdash.views.frame import address, downloads, runner
+from spatialdash.views.controls.drop_zone import Uploads
+from spatialdash.views.frame import address, runner
 from spatialdash.views.lessons import LESSONS
-from spatialdash.views.upload.drop_zone import Uploads
+from spatialdash.views.parts import downloads
 
 # Before you add a setting here, make sure of what the comment says of it.
 WITHOUT_CEILING = {

@@ -16,9 +16,9 @@ from spatialdash.data.boundaries import boundaries
 from spatialdash.data.errors import Remark
 from spatialdash.outputs.insets import on_earth, placed
 from spatialdash.outputs.scales import CASE, MISSING
-from spatialdash.views.frame.notes import notes
 from spatialdash.views.maps.areas import AreaMap
 from spatialdash.views.maps.streets import tile_address, tiles
+from spatialdash.views.parts.finding import notes
 
 ANCHORAGE, HONOLULU, DENVER = (-149.9, 61.22), (-157.86, 21.31), (-104.98, 39.74)
 

@@ -8,7 +8,7 @@ import pytest
 import spatialdash as sd
 from spatialdash.data.reading.settings import Reading
 from spatialdash.projects.uploads import read_uploads
-from spatialdash.views.upload.drop_zone import Uploads
+from spatialdash.views.controls.drop_zone import Uploads
 
 
 @pytest.fixture(scope="module")

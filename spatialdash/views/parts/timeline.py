@@ -10,10 +10,10 @@ from ...models.clusters import ClusterResult
 from ...models.wording import period_label
 from ...outputs.scales import GRAY, INK, RED
 from ..chart_parts import bars_layer, chart_options, line_layer, text_layer
-from ..charts import emptied, histogram
-from ..live import Layer, LiveFigure
+from ..charts import Chart, emptied, histogram
+from ..live import Layer
 from ..text import STYLE
-from .details import NULL_TITLE, flexible, titled
+from .details import NULL_TITLE, tabs, titled
 
 _ALL_PERIODS = {"all together": -1}
 
@@ -23,17 +23,16 @@ class Timeline:
 
     def __init__(self, moved: Callable[[], None]) -> None:
         self.slider = pn.widgets.DiscreteSlider(
-            label="Period", options=_ALL_PERIODS, width=260, margin=(0, 16, 0, 0), visible=False, stylesheets=[STYLE]
+            label="Period", options=_ALL_PERIODS, width=260, margin=(0, 8), visible=False, stylesheets=[STYLE]
         )
         self.slider.param.watch(lambda event: moved(), "value")
         self._periods = pd.Index([])
         # There are two fixed boxes, since a figure in a tab goes blank when the tabs change.
-        self._null_alone, self._null_in_tab, self._history = LiveFigure(), LiveFigure(), LiveFigure()
-        margin = (0, 0, 0, 16)
-        tabs = ("Over time", self._history.pane), (NULL_TITLE, self._null_in_tab.pane)
+        self._null_alone, self._null_in_tab, self._history = Chart(), Chart(), Chart()
+        pages = ("Over time", self._history.pane), (NULL_TITLE, self._null_in_tab.pane)
         self.charts = (
-            titled(NULL_TITLE, self._null_alone.pane, share=2, margin=margin),
-            pn.Tabs(*tabs, visible=False, sizing_mode="stretch_both", styles=flexible(2), margin=margin),
+            titled(NULL_TITLE, self._null_alone.pane, share=2, width=200),
+            tabs(*pages, share=2, width=200, visible=False),
         )
 
     @property

@@ -21,17 +21,19 @@ from ...runtime.scratch import ScratchFolder, keep_tidy
 from ..text import STYLE
 
 _MOST_MEMBERS = 20_000
+_INVITATION = "Drop your files or a saved project here"
 
 
 class DropZone(pn.reactive.ReactiveHTML):
     """Sends files in pieces. Panel's own widget holds whole files in memory, and trusts the browser on their size."""
 
     piece = param.Dict({}, doc="The next part of a file: its name, size, offset and data, and whether it is the last.")
+    invitation = param.String()
+    takes_any_drop = param.Boolean(doc="Whether it also takes files that are dropped elsewhere on the site.")
     answer = param.Dict({}, doc="The piece's serial number, and whether to go on with its file.")
 
     _stylesheets = [STYLE]
-    _template = """<label id="zone" class="drop"><b>Drop your files or a saved project here</b>
-        <span>or click to choose them</span>
+    _template = """<label id="zone" class="drop"><b id="words"></b><span id="other_way"></span>
         <input id="chooser" type="file" multiple></input><span id="sending" class="help"></span></label>"""
     _scripts = {
         "render": """
@@ -59,6 +61,16 @@ class DropZone(pn.reactive.ReactiveHTML):
             }
             const queue = (files) => { state.queue = (state.queue ?? Promise.resolve()).then(() => send(files)) }
             chooser.onchange = () => queue([...chooser.files])
+            words.textContent = data.invitation
+            other_way.textContent = data.takes_any_drop ? "or click to choose them" : "Drop its file here, or click"
+            zone.classList.toggle("small", !data.takes_any_drop)
+            zone.ondragover = (event) => event.preventDefault()
+            zone.ondrop = (event) => {
+              event.preventDefault()
+              event.stopPropagation()
+              queue([...event.dataTransfer.files])
+            }
+            if (!data.takes_any_drop) return
             // The site's header catches a drop anywhere in the window, and on any page.
             state.take = () => { if (window.droppedFiles?.length) queue(window.droppedFiles.splice(0)) }
             window.addEventListener("files-dropped", state.take)
@@ -72,9 +84,17 @@ class DropZone(pn.reactive.ReactiveHTML):
 class Uploads:
     """The `files` of one tab, by name. After each drop, `arrived` gets the names taken and the reasons for refusals."""
 
-    def __init__(self, arrived: Callable[[list[str], list[str]], None]) -> None:
+    def __init__(
+        self,
+        arrived: Callable[[list[str], list[str]], None],
+        invitation: str = _INVITATION,
+        *,
+        takes_any_drop: bool = True,
+    ) -> None:
         self.files: dict[str, Path] = {}
-        self.zone = DropZone(sizing_mode="stretch_width", margin=(0, 0, 10, 0))
+        self.zone = DropZone(
+            invitation=invitation, takes_any_drop=takes_any_drop, sizing_mode="stretch_width", margin=(0, 0, 10, 0)
+        )
         self.zone.param.watch(self._receive, "piece")
         self._arrived = arrived
         self._taken: list[str] = []

@@ -1,8 +1,8 @@
-"""Saving what is on screen."""
+"""Saving what is on screen, and the script that gives it."""
 
 import asyncio
 import io
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -12,15 +12,16 @@ import panel as pn
 from ...data.errors import DataError, silently
 from ...data.limits import Allowance, TooLargeToSend, check_download, claim, within
 from ...data.reading.wording import in_words
-from ...models.results import report_of
+from ...models.results import as_shown, report_of
 from ...models.wording import small_counts
 from ...outputs import document
 from ...outputs.tables import tag
+from ...projects.script import script_of
 from ...runtime.scratch import ScratchFolder
-from ..controls.widgets import UNLABELED, Controls, button
-from ..text import STYLE, html
-from .host import is_served
-from .site import SITE
+from ..controls.widgets import UNLABELED, button, download
+from ..frame.host import is_served
+from ..text import STYLE, THEME, html
+from .details import CopyBox
 
 FormatNames = Mapping[str, tuple[str, str]]  # by suffix: a button's label, and the start of its file's name
 
@@ -34,7 +35,8 @@ _KINDS = {
 }
 _LABELS = {"case_locations": "With case locations", "suppress": "Small counts"}
 _THRESHOLDS = (3, 5, 6, 10, 11, 16)
-_OWN_LINE, _WIDE = {"flex": "1 1 100%"}, {"flex": "1 1 400px"}
+_OWN_LINE, _WIDE = {"flex": "1 1 100%", "min-width": "0"}, {"flex": "1 1 400px"}
+_CLOSED = {"flex": "0 1 0", "min-width": "max-content"}
 _WRAPPING = ".bk-input-group.bk-inline { flex-wrap: wrap; }"
 _COPIES, _SENDING = 6, 3  # what Panel and Bokeh hold of a file as they encode it, and for how many seconds
 _KEEP = "Your other columns may hold small counts, so saved tables leave them out. Tick those that are safe to keep."
@@ -42,34 +44,28 @@ _RAW = "A project keeps your files, columns and settings. It holds the raw count
 
 
 class Downloads:
-    """A `toggle` that opens a `bar` of buttons. They work while `current()` gives a final result."""
+    """*Save…* opens a bar of buttons, which work while the view's result is final. *Show the code* opens a script."""
 
-    def __init__(self, model: Any, current: Callable[[], Any], more_formats: Sequence[str], names: FormatNames) -> None:
-        self._current = current
-        self._site = site = SITE.get()
-        self.controls = Controls()
-        kinds = _KINDS | {suffix: (suffix, "results") for suffix in more_formats} | dict(names)
+    def __init__(self, view: Any) -> None:
+        self._view, model, names = view, view.model, view.parts.format_names
+        self._site = site = view.site
+        kinds = _KINDS | {suffix: (suffix, "results") for suffix in view.parts.more_formats} | dict(names)
         self._buttons = {
-            suffix: pn.widgets.FileDownload(
-                label=label,
-                filename=name + suffix,
-                callback=partial(self._file, suffix),
-                visible=suffix == ".html",
-                height=28,
-                margin=(0, 8, 0, 0),
-            )
+            suffix: download(label, name + suffix, partial(self._file, suffix), visible=suffix == ".html")
             for suffix, (label, name) in sorted(kinds.items(), key=lambda kind: kind[0] not in names)
         }
-        self._people = pn.widgets.CheckBoxGroup(options=[_LABELS["case_locations"]], align="center", margin=(0, 10))
+        self._people = pn.widgets.CheckBoxGroup(
+            options=[_LABELS["case_locations"]], align="center", margin=(0, 10), stylesheets=[THEME]
+        )
         self._problem = html(styles=_OWN_LINE, visible=False)
         parts = list(self._buttons.values())
         if "suppress" in model.param:
             least = (site and site.least_suppression) or 0
             thresholds = sorted({n for n in (0, *_THRESHOLDS, least, model.suppress or 0) if n >= least})
             options = {f"Suppress counts {small_counts(n)}" if n else "Show every count": n or None for n in thresholds}
-            choice = self.controls.select(model, "suppress", options, help="")[0]
+            choice = view.parts.lasting.select(model, "suppress", options, help="")[0]
             choice.param.update(
-                sizing_mode="fixed", width=230, height=28, margin=(0, 16, 0, 0), stylesheets=[UNLABELED]
+                sizing_mode="fixed", width=230, height=28, margin=(0, 16, 0, 0), stylesheets=[THEME, UNLABELED]
             )
             parts.append(choice)
         self._others = pn.widgets.CheckBoxGroup(inline=True, stylesheets=[STYLE, _WRAPPING], align="center", margin=0)
@@ -89,25 +85,40 @@ class Downloads:
             margin=(2, 0, 6, 0),
             styles={"flex-wrap": "wrap", "row-gap": "6px"},
         )
-        self.toggle = button("Save…", self._toggle, margin=(0, 0, 0, 8))
+        self._code = CopyBox(height=170, style="textarea { font-family: monospace; white-space: pre; }", visible=False)
+        toggles = (
+            button(label, partial(self._toggle, body), margin=(0, 0, 0, 8))
+            for label, body in (("Show the code", self._code.layout), ("Save…", self.bar))
+        )
+        self.layout = view.part(pn.Row(*toggles, align="end"), self.bar, self._code.layout, styles=_CLOSED)
+        view.param.watch(self._update, ["result", "state", "edited"])
 
-    def _toggle(self) -> None:
+    def _current(self) -> Any:
+        view = self._view
+        return view.result if view.state == "final" else None
+
+    def _toggle(self, body: Any) -> None:
         with pn.io.hold():
-            self.bar.visible = not self.bar.visible
-            self.update()
+            body.visible = not body.visible
+            self.layout.styles = self.layout.styles | (
+                _OWN_LINE if self.bar.visible or self._code.layout.visible else _CLOSED
+            )
+            self._update()
 
-    def update(self) -> None:
+    def _update(self, *events: Any) -> None:
         """Offer what the present result can be saved as."""
+        if self._code.layout.visible:
+            self._code.show(script_of(self._view.model, is_for_visitor=self._view.host.session is not None))
         if not self.bar.visible:  # each change to a button costs the browser a layout of the whole page
             return
         result = self._current()
-        for download in self._buttons.values():
-            download.disabled = result is None
+        for each in self._buttons.values():
+            each.disabled = result is None
         if result is not None:
             report = report_of(result)
             offered = {".html", *report.formats()}
-            for suffix, download in self._buttons.items():
-                download.visible = suffix in offered
+            for suffix, each in self._buttons.items():
+                each.visible = suffix in offered
             self._people.visible = report.has_people and not result.suppress
             others = list(self._companions(result))
             self._others.param.update(options=others, value=[name for name in self._others.value if name in others])
@@ -128,12 +139,13 @@ class Downloads:
         result = self._current()
         if result and self._keeping.visible:
             result = result.with_suppression(result.suppress, columns=self._columns.value)
-        ticked = (
-            [other for title, other in self._companions(result).items() if title in self._others.value]
-            if result
-            else []
-        )
-        return await prepared(partial(contents, result, ticked, suffix, people), self._problem)
+        others = list(self._view.parts.also_saved())
+        if result:
+            others += [other for title, other in self._companions(result).items() if title in self._others.value]
+            layers = self._view.own_layers
+            result = as_shown(result, self._view.parts.shown()._replace(layers=layers, is_on_screen=suffix == ".png"))
+            others = [other.with_layers(layers) for other in others]
+        return await prepared(partial(contents, result, others, suffix, people), self._problem)
 
 
 async def prepared(make: Callable[[], io.BytesIO], notice: pn.pane.HTML) -> io.BytesIO:
@@ -174,10 +186,7 @@ def project_button(writer: Callable[[], Callable[[Path], None]], **layout: Any) 
     async def zipped() -> io.BytesIO:
         return await prepared(partial(_read, writer(), ".zip", "Remove the files that are not in use."), note)
 
-    download = pn.widgets.FileDownload(
-        label="Save project", filename="project.zip", callback=zipped, height=28, margin=(0, 8, 0, 0)
-    )
-    return pn.Row(download, note, sizing_mode="stretch_width", **layout)
+    return pn.Row(download("Save project", "project.zip", zipped), note, sizing_mode="stretch_width", **layout)
 
 
 def contents(result: Any, others: list[Any], suffix: str, case_locations: bool) -> io.BytesIO:

@@ -3,14 +3,12 @@
 from collections.abc import Callable
 from typing import Any
 
-import panel as pn
-
 from ...data.phrases import counted
 from ...outputs.clusters import ClusterReport
 from ...outputs.tables import facts, tag
 from ..controls.widgets import button
 from ..text import html
-from .details import heading
+from .details import heading, scrolling, titled
 
 _MOST_AREAS = 300
 
@@ -19,10 +17,9 @@ class ClusterCard:
     """It shows only while a cluster is chosen. Its button calls `leave`."""
 
     def __init__(self, leave: Callable[[], None]) -> None:
-        self._text = html(sizing_mode="stretch_both", styles={"overflow-y": "auto", "min-height": "0"})
+        self._text = html()
         back = button("Show the whole map", leave, sizing_mode="stretch_width", margin=(6, 0, 0, 0))
-        styles = {"padding": "4px 0 4px 10px", "min-height": "0", "contain": "size"}
-        self.layout = pn.Column(self._text, back, width=250, sizing_mode="stretch_height", styles=styles, visible=False)
+        self.layout = titled("", scrolling(self._text), back, share=0, visible=False)
 
     def show(self, report: ClusterReport, row: int | None) -> None:
         """Describe the cluster in this row of the report's result, or with None go away."""

@@ -6,7 +6,6 @@ import panel as pn
 import param
 
 from ..text import STYLE
-from .details import SHRINKING
 
 _NAMES = ("Place", "Around", "Area")  # the columns that hold no figures
 
@@ -65,7 +64,7 @@ class RowTable(pn.reactive.ReactiveHTML):
     }
 
     def __init__(self) -> None:
-        super().__init__(sizing_mode="stretch_width", height=154, margin=0, styles=SHRINKING)
+        super().__init__(sizing_mode="stretch_both", margin=0, styles={"contain": "size"})
 
     def show(
         self, columns: Mapping[str, Sequence[str]], chosen: int | None, help: Mapping[str, str] | None = None

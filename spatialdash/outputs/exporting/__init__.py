@@ -1,0 +1,1 @@
+"""Single HTML files whose sliders work without a server."""

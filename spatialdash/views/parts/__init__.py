@@ -1,0 +1,1 @@
+"""The parts of a view. They only draw its result, and each fits wherever it is put."""

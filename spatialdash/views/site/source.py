@@ -1,0 +1,116 @@
+"""A team's data, which is read again when its files change."""
+
+import datetime
+import logging
+import os
+import sys
+import threading
+import time
+from collections.abc import Callable, Iterable
+from contextvars import ContextVar
+from functools import cache, partial
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from ...data.areas import AreaData
+from ...data.errors import silently
+from ...data.formats.files import SUFFIXES
+from ...data.formats.gis_files import shapefile_parts
+from ...data.points import PointData
+from ...data.reading.files import open_files
+from ...data.reading.settings import FILES
+from ...data.satscan.folder import SUFFIXES as PROJECT_SUFFIXES
+
+_QUIET = 0.5  # seconds for which files must not have changed, since they may still be being written
+# While a team's function runs: whether each file that it has opened was only read.
+_OPENED: ContextVar[dict[str, bool] | None] = ContextVar("opened", default=None)
+_log = logging.getLogger(__name__)
+
+
+class Loaded(NamedTuple):
+    """The `data`, and when it was `read`. It `is_outdated` if its files have changed and cannot be read."""
+
+    data: AreaData | PointData
+    read: datetime.datetime
+    is_outdated: bool = False
+
+
+class Source:
+    """Holds the `latest` reading of `data`, which is data or a function that reads it. Every visitor shares it."""
+
+    def __init__(self, data: AreaData | PointData | Callable[[], Any], watch: Iterable[Any] = ()) -> None:
+        self._lock = threading.Lock()
+        self._also_watched = [Path(path).expanduser().absolute() for path in watch]
+        self._read = data if callable(data) else partial(_read_again, data)
+        self._stamps: dict[Path, Any] = {}
+        self.latest = self._load(data if callable(data) else lambda: data)
+
+    @property
+    def has_changed(self) -> bool:
+        """Whether any of its files has changed since it was last tried."""
+        return _stamps(self._stamps) != self._stamps
+
+    def refreshed(self) -> Loaded:
+        """The data as its files have it now. If they cannot be read, the earlier data stays, and is marked."""
+        with self._lock:
+            while self.has_changed:
+                stamps = _stamps(self._stamps)
+                time.sleep(_QUIET)
+                if stamps != _stamps(stamps):
+                    continue
+                try:
+                    with silently():
+                        self.latest = self._load(self._read)
+                except Exception as error:  # the function is a team's own
+                    _log.error("The data's files have changed, and cannot be read: %s", error)
+                    self._stamps, self.latest = stamps, self.latest._replace(is_outdated=True)
+            return self.latest
+
+    def _load(self, read: Callable[[], Any]) -> Loaded:
+        _listen()
+        before, opened, began = _stamps(self._stamps), dict[str, bool](), datetime.datetime.now().astimezone()
+        token = _OPENED.set(opened)
+        try:
+            data = read()
+        finally:
+            _OPENED.reset(token)
+        if not isinstance(data, AreaData | PointData):
+            raise TypeError(f"The data is a {type(data).__name__}. Pass it through spatialdash.read_areas first.")
+        named = [getattr(data.reading, role, None) for role in FILES]
+        paths = [
+            Path(path).expanduser().absolute() for path in [*named, *opened] if isinstance(path, str | os.PathLike)
+        ]
+        files = [path for path in paths if path.is_file() and opened.get(str(path), True)]
+        files += [part for path in files if path.suffix.lower() == ".shp" for part in shapefile_parts(path).values()]
+        # A file that changed while it was being read is read again.
+        self._stamps = {path: before.get(path, now) for path, now in _stamps([*files, *self._also_watched]).items()}
+        return Loaded(data, began)
+
+
+def _read_again(data: AreaData | PointData) -> AreaData | PointData:
+    if (origin := data.origin) is None:
+        raise ValueError("It was not read from a table. Give the site a function that reads it.")
+    return origin.read(open_files(origin.given), origin.given, origin.apply).titled_as(data)
+
+
+def _stamps(paths: Iterable[Path]) -> dict[Path, Any]:
+    def stamp(path: Path) -> Any:
+        try:
+            return (status := path.stat()).st_mtime_ns, status.st_size
+        except OSError:
+            return None
+
+    return {path: stamp(path) for path in paths}
+
+
+@cache
+def _listen() -> None:
+    """Learn which files a function opens, since it may read them with pandas and hand us only a table."""
+
+    def note(event: str, details: tuple[Any, ...]) -> None:
+        if event == "open" and (opened := _OPENED.get()) is not None and isinstance(details[0], str | os.PathLike):
+            path, is_read = os.path.abspath(details[0]), not details[2] & (os.O_WRONLY | os.O_RDWR)
+            if path.lower().endswith((*SUFFIXES, *PROJECT_SUFFIXES)):
+                opened[path] = opened.get(path, True) and is_read
+
+    sys.addaudithook(note)
