@@ -51,6 +51,14 @@ class TellsOfRendering:
         return super()._get_model(doc, root, parent, comm)  # type: ignore[misc]
 
 
+class HasNoLeastWidth:
+    """A mixin for a layout. Panel makes it, and all around it, as wide as its contents would be on one line."""
+
+    def _compute_sizing_mode(self: Any, children: Any, props: Any) -> Any:
+        sizes = super()._compute_sizing_mode(children, props)  # type: ignore[misc]
+        return {name: size for name, size in sizes.items() if name != "min_width"}
+
+
 class ReturnsToPrefix:
     """A mixin for an OAuth login handler. Panel 1.9 leaves the server's prefix out of the address to return to."""
 

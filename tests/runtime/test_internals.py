@@ -76,6 +76,16 @@ def test_a_pane_sends_its_new_text_and_nothing_else():
     assert model.text == pn.pane.HTML(pane.object).get_root().text
 
 
+def test_a_layout_is_told_where_it_is_rendered_and_needs_no_width():
+    places = []
+
+    class Row(internals.TellsOfRendering, internals.HasNoLeastWidth, pn.Row):
+        before_rendering = places.append
+
+    usual, ours = (kind(pn.Spacer(width=500), sizing_mode="stretch_width").get_root() for kind in (pn.Row, Row))
+    assert (places, usual.min_width, ours.min_width) == (["file"], 500, None)
+
+
 def wait_before_a_change(widget):
     """The milliseconds for which Panel puts off a change that comes from the browser."""
     document = Document()

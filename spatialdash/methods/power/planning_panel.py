@@ -11,6 +11,7 @@ from ...outputs.tables import tag
 from ...sampling import Exposed
 from ...views.controls.widgets import button, download, menu
 from ...views.frame.runner import Run, Runner, Schedule
+from ...views.parts.details import WrappingRow
 from ...views.parts.downloads import contents, prepared
 from ...views.parts.finding import explain
 from ...views.text import html
@@ -55,8 +56,8 @@ class PlanningPanel:
             choice.param.watch(lambda event: self.reset(), "value")
         parts = self._analysis, self._controls, self._find, self._detect, self._draw, self._stop
         self.layout = pn.Column(
-            pn.Row(*parts, margin=(6, 0, 2, 0), sizing_mode="stretch_width", styles={"flex-wrap": "wrap"}),
-            pn.Row(self._text, self._use, self._files, sizing_mode="stretch_width", styles={"flex-wrap": "wrap"}),
+            WrappingRow(*parts, margin=(6, 0, 2, 0)),
+            WrappingRow(self._text, self._use, self._files),
             sizing_mode="stretch_width",
         )
         self._arrange(tag("p", _INVITATION, class_="help"))

@@ -4,6 +4,7 @@ from typing import Any
 
 import panel as pn
 
+from ..parts.details import WrappingRow
 from ..parts.finding import Finding
 from ..parts.part import Part
 from ..parts.status import StatusLine
@@ -19,13 +20,13 @@ _GRID = """
 .controls { margin: 8px -12px; padding: 12px 18px; background: var(--shade); width: auto; max-width: none; }
 @container (min-width: 640px) {
   :host { padding-left: 0; grid-template-columns: clamp(230px, 24%, 300px) minmax(0, 1fr);
-    grid-template-rows: auto minmax(380px, auto) auto auto;
+    grid-template-rows: auto minmax(380px, 1fr) auto auto;
     grid-template-areas: "controls head" "controls map" "controls table" "controls chart"; }
   .controls { margin: -4px 0; contain: size; min-height: 0 !important; overflow-y: auto; }
 }
 @container (min-width: 1100px) {
   :host { grid-template-columns: 300px [columns]; grid-template-rows: auto minmax(min-content, 3fr) [row];
-    grid-template-areas: "controls head head" [areas]; }
+    grid-template-areas: "controls head head" [areas]; flex: 1 1 0 !important; min-height: 0; overflow-y: auto; }
 }
 """
 
@@ -35,7 +36,7 @@ def dashboard_of(view: Any) -> Part:
     parts = view.parts
     table_share, chart_share = parts.shares
     status = StatusLine.of(view, styles={"flex": "1 1 330px"})
-    line = pn.Row(status, view.downloads, sizing_mode="stretch_width", styles={"flex-wrap": "wrap"})
+    line = WrappingRow(status, view.downloads)
     cells = {"controls": view.controls, "head": pn.Column(*Finding(view, line).contents, sizing_mode="stretch_width")}
     cells |= {"map": view.map} | {
         name: getattr(view, name) for name, share in zip(("table", "chart"), parts.shares, strict=True) if share

@@ -92,7 +92,8 @@ class Tile:
             plot.add_tools(models.HoverTool(tooltips=list(tooltips), renderers=renderers[:1]))
         if on_tap:
             plot.on_event(Tap, lambda event: on_tap(event.x, event.y))
-        self._pane.param.update(object=plot, styles={"background": "var(--map-paper)", "border-radius": "4px"})
+        plot.styles = {"background": "var(--map-paper)", "border-radius": "4px"}
+        self._pane.object = plot
 
     def show_chart(
         self,
@@ -131,7 +132,8 @@ class Tile:
             center=keys,
         )
         plot.js_on_change("outer_width", models.CustomJS(args={"letters": letters}, code=_FIT_LETTERS))
-        self._pane.param.update(object=plot, styles={"filter": "var(--chart-filter)"})
+        plot.styles = {"filter": "var(--chart-filter)"}
+        self._pane.object = plot
         self.layout.css_classes = ["tile", "chart"]
 
     def _updated(self, layers: Mapping[str, Marks], subject: object) -> bool:

@@ -53,6 +53,7 @@ class PowerLeversLesson(Lesson):
         self._colors = LinearColorMapper(interp_palette(POWER.colors, 20), low=0, high=1, nan_color=(0, 0, 0, 0))
         self._left, self._right = Tile("Where the scan finds it, and one study’s cases"), Tile("Power of the scan")
         parts = self._left.layout, self._right.layout, key("Never found", POWER.colors, "Always")
+        self._right.layout.styles = {"order": "var(--last)"}  # on a phone the key stands below its map
         return arranged(*parts, columns="1fr 1fr", rows="1fr auto")
 
     def show(self, answer: Powers) -> None:

@@ -15,7 +15,7 @@ from .live_map import LiveMap
 _LOW = ".bk-btn { padding: 2px 12px; } .bk-btn-group { flex-wrap: wrap; }"
 _EQUAL_CELLS = {
     "display": "grid",
-    "grid-template-columns": "repeat(auto-fit, minmax(min(280px, 100%), 1fr))",
+    "grid-template-columns": "repeat(auto-fit, minmax(min(205px, 100%), 1fr))",
     "grid-auto-rows": "minmax(var(--least), 1fr)",
     "gap": "6px",
     "flex": "1 1 320px",

@@ -13,7 +13,7 @@ from ..controls.widgets import Controls, keep_in_mind
 from ..frame.runner import Run, Runner
 from ..maps.live_map import LiveMap
 from ..text import html
-from .details import scrolling, side_by_side, titled
+from .details import WrappingRow, scrolling, side_by_side, titled
 from .downloads import FormatNames
 from .map_tools import MapTools
 
@@ -50,7 +50,7 @@ class Parts:
         self._sections: pn.pane.HTML | None = None
         self.build()
         self._maps = side_by_side(self.maps(), *self.beside_map(), least=_LEAST_MAP)
-        tools = pn.Row(*self.tools(), sizing_mode="stretch_width", styles={"flex-wrap": "wrap", "gap": "4px 8px"})
+        tools = WrappingRow(*self.tools(), margin=(0, 0, 3, 0), styles={"column-gap": "8px"})
         self.map_contents = [tools, self._maps]
         self._below = [*self._maps[1:]]
         self.sidebar_contents = pn.Column(sizing_mode="stretch_width", styles={"max-height": "none", "flex": "none"})

@@ -5,11 +5,20 @@ from typing import Any
 import panel as pn
 
 from ...outputs.tables import tag
+from ...runtime.internals import HasNoLeastWidth
 from ..controls.widgets import button
 from ..text import THEME, html
 
 NULL_TITLE = "Could it be chance?"
 _STRETCHED = ":host > div { height: auto; max-height: none; align-self: stretch; }"
+
+
+class WrappingRow(HasNoLeastWidth, pn.Row):
+    """A row that goes on in another line where it has no room."""
+
+    def __init__(self, *contents: Any, **layout: Any) -> None:
+        styles = {"flex-wrap": "wrap", "row-gap": "4px"} | layout.pop("styles", {})
+        super().__init__(*contents, **{"sizing_mode": "stretch_width", "styles": styles} | layout)
 
 
 def heading(title: str) -> str:
@@ -24,14 +33,8 @@ def flexible(share: int = 1, width: int = 240) -> dict[str, str]:
 
 def side_by_side(*columns: Any, least: int) -> pn.Row:
     """A row of `flexible` columns, each at `least` so many pixels high."""
-    styles = {
-        "flex": "1 0 0",
-        "min-height": "min-content",
-        "flex-wrap": "wrap",
-        "gap": "6px 16px",
-        "--least": f"{least}px",
-    }
-    return pn.Row(*columns, sizing_mode="stretch_both", styles=styles, stylesheets=[_STRETCHED])
+    styles = {"flex": "1 0 0", "min-height": "min-content", "gap": "6px 16px", "--least": f"{least}px"}
+    return WrappingRow(*columns, sizing_mode="stretch_both", styles=styles, stylesheets=[_STRETCHED])
 
 
 def titled(title: Any, *body: Any, share: int, width: int = 240, **layout: Any) -> pn.Column:

@@ -21,7 +21,7 @@ from ...runtime.scratch import ScratchFolder
 from ..controls.widgets import UNLABELED, button, download
 from ..frame.host import is_served
 from ..text import STYLE, THEME, html
-from .details import CopyBox
+from .details import CopyBox, WrappingRow
 
 FormatNames = Mapping[str, tuple[str, str]]  # by suffix: a button's label, and the start of its file's name
 
@@ -73,7 +73,7 @@ class Downloads:
         self._keeping = pn.Column(html(tag("p", _KEEP, class_="help")), self._columns, styles=_OWN_LINE, visible=False)
         label = html(tag("p", "Also in the report:"), sizing_mode=None, align="center", margin=(0, 10, 0, 0))
         self._together = pn.Row(label, self._others, align="center", margin=(0, 16, 0, 0), visible=False)
-        self.bar = pn.Row(
+        self.bar = WrappingRow(
             *parts,
             self._people,
             self._together,
@@ -81,9 +81,7 @@ class Downloads:
             self._keeping,
             self._problem,
             visible=False,
-            sizing_mode="stretch_width",
             margin=(2, 0, 6, 0),
-            styles={"flex-wrap": "wrap", "row-gap": "6px"},
         )
         self._code = CopyBox(height=170, style="textarea { font-family: monospace; white-space: pre; }", visible=False)
         toggles = (

@@ -14,6 +14,8 @@ _FOLLOW_THEME = """
 const part = view.parent.el
 const follow = () => {
   part.style.colorScheme = ""  // which would otherwise decide the color that is read
+  part.style.removeProperty("--chart-filter")
+  if (getComputedStyle(part).getPropertyValue("--chart-filter")) return  // a part around it decides
   const [red, green, blue] = getComputedStyle(part).color.match(/[\\d.]+/g)?.map(Number) ?? [0, 0, 0]
   const isDark = red + green + blue > 384
   part.style.colorScheme = isDark ? "dark" : "light"

@@ -15,7 +15,7 @@ from .samples import SAMPLES, Sample
 INVITATION = "Start with a table of one of these kinds. Its columns may have any names."
 _WRAPPING = {"flex-wrap": "wrap", "gap": "14px"}
 _CARD = {
-    "flex": "1 1 max(40%, 260px)",
+    "flex": "1 1 max(40%, 300px)",
     "min-width": "0",
     "padding": "12px",
     "border": "1px solid #8884",
