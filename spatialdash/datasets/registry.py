@@ -156,7 +156,7 @@ def write_cancer_registry(folder: str | os.PathLike[str]) -> Path:
 
 
 def _cancer_files() -> _Files:
-    rng = np.random.default_rng(1)
+    rng = np.random.default_rng(3)
     real = new_york().table
     poverty = (0.3 - 0.3 * real["PCTOWNHOME"] + rng.normal(0, 0.03, len(real))).clip(0.01).round(3)
     tracts = real[["id", "name", "geometry"]].rename(columns={"id": "tract"}).assign(poverty=poverty)

@@ -11,13 +11,20 @@ import holoviews.plotting.bokeh
 import numpy as np
 import panel as pn
 from bokeh.events import RangesUpdate
-from bokeh.models import ColumnDataSource, CustomJS, Title
+from bokeh.models import ColorBar, ColumnDataSource, CustomJS, Title
 
 # The repaint draws nothing, but brings an open tooltip up to date.
 _TAKE_NOTES = """
 Object.assign(cb_obj.document.get_model_by_id(cb_obj.tags[0]).data, cb_obj.data)
 cb_context.index.find_one(cb_obj.document.get_model_by_id(cb_obj.tags[1]))?.request_paint()
 """
+# A Title does not wrap. Our own line breaks are marked, so that they can be made anew.
+_WRAP_NOTE = """
+const letters = Math.floor((figure.outer_width || 900) / 5.6)
+const pattern = new RegExp(`(?=.{${letters + 1}})(.{1,${letters}}) `, "g")
+note.setv({text: note.text.replaceAll("\\u200b\\n", " ").replace(pattern, "$1\\u200b\\n")}, {sync: false})
+"""
+_GUIDES = "#3c4146"
 _FIGURES: WeakSet["LiveFigure"] = WeakSet()
 
 
@@ -76,7 +83,7 @@ class LiveFigure:
             options = dict(options)
             self.canvas = options.pop("canvas", None)
             self._sources.clear()
-            self._hooks = [partial(self._adopt, name) for name in layers] + list(options.get("hooks", ()))
+            self._hooks = [partial(self._adopt, name) for name in layers] + [*options.get("hooks", ()), _on_paper]
             if any(layer.backdrop for layer in layers.values()):
                 self._hooks.append(self._follow_view)
             # HoloViews keeps options in a global store, where hooks would keep the whole page alive.
@@ -138,6 +145,20 @@ class LiveFigure:
         plot.state.on_event(RangesUpdate, moved)
 
 
+def _on_paper(plot: Any, element: hv.Element) -> None:
+    """Keep a template's dark theme off a figure, whose own marks are made for white."""
+    figure = plot.state
+    figure.update(border_fill_color="white", styles={**figure.styles, "background": "white"})
+    if figure.background_fill_color == "#ffffff":  # a theme replaces any value that is Bokeh's default
+        figure.background_fill_color = "white"
+    for guide in (*figure.axis, *figure.legend, *figure.select(ColorBar), *figure.select(Title)):
+        for name in guide.properties():
+            if name.endswith("text_color") or name in ("axis_line_color", "major_tick_line_color"):
+                setattr(guide, name, _GUIDES)
+            elif name == "background_fill_color" and guide.background_fill_color:
+                guide.background_fill_color = "white"
+
+
 def _hover_labels(layers: Mapping[str, Layer]) -> list[str]:
     return [label for layer in layers.values() for label in layer.hover_labels]
 
@@ -164,6 +185,9 @@ def add_note(text: str, plot: Any, element: Any = None) -> Title:
     """Put a text under a figure. With the text given, this is a HoloViews hook."""
     note = Title(text=text, text_font_size="11px", text_font_style="normal", standoff=3, name="note")
     plot.state.add_layout(note, "below")
+    wrap = CustomJS(args={"note": note, "figure": plot.state}, code=_WRAP_NOTE)
+    plot.state.js_on_change("outer_width", wrap)
+    note.js_on_change("text", wrap)
     return note
 
 

@@ -8,8 +8,9 @@ from driving import drag, settle, slider
 from playwright.sync_api import expect
 
 import spatialdash as sd
-from spatialdash.views.site.workspace import TITLES
+from spatialdash.views.site.pages import Offer
 
+TITLES = Offer().titles
 DROP = """([name, bytes]) => {
     const dataTransfer = new DataTransfer()
     dataTransfer.items.add(new File([new Uint8Array(bytes)], name))
@@ -90,6 +91,9 @@ def test_data_and_settings_last_from_page_to_page_and_come_back_from_a_project(p
     with zipfile.ZipFile(project) as archive:
         assert archive.read("inputs/sids.csv") == table.read_bytes()
 
+    go(page, "data")
+    page.get_by_role("button", name="Forget my work").click()
+    expect(page.get_by_role("button", name="Try it").first).to_be_visible()
     page.goto(site)  # a new connection, which has none of that
     expect(page.locator(".in-use")).to_have_text("Data: examples")
     page.evaluate(DROP, [project.name, list(project.read_bytes())])
@@ -111,22 +115,40 @@ def test_data_and_settings_last_from_page_to_page_and_come_back_from_a_project(p
         expect(finding(page)).to_contain_text("Read 667 cases")
 
 
-def test_a_dropped_connection_says_so_and_the_address_keeps_the_settings(page, site, table):
+def test_work_outlasts_a_dropped_connection_in_its_own_browser_alone(page, browser, site, table):
     page.add_init_script(KEEP_SOCKET)
     page.goto(f"{site}/data")
     read(page, table)
-    go(page, "tango")
+    go(page, "index")
+    page.go_back()
+    page.locator(".onward").get_by_role("link", name="Tango").click()
     alpha = drag(page, "alpha", 0.8)
     page.wait_for_url(f"**/tango?data=own*alpha={alpha}*")
     expect(page.locator(".lost")).to_be_hidden()
     page.evaluate("socket.close()")
-    expect(page.locator(".lost")).to_contain_text(re.compile("connection to the server was lost.*drop the files again"))
+    expect(page.locator(".lost")).to_contain_text(re.compile("connection to the server was lost.*within 30 minutes"))
     page.get_by_role("button", name="Reload").click()
-    expect(page.locator(".warning")).to_contain_text("the page “Tango” will have the settings")
-    read(page, table)
-    go(page, "tango")
+    expect(page.locator(".description")).to_contain_text("'SIDS'")
     expect(slider(page, "alpha")).to_contain_text(alpha)
-    expect(page.locator(".in-use")).to_have_text("Data: sids.csv")
+
+    second = page.context.new_page()
+    second.goto(site)
+    expect(second.locator(".notice")).to_contain_text("This tab does not use your own data")
+    second.get_by_role("button", name="Use my data here").click()
+    expect(second.locator(".in-use")).to_have_text("Data: sids.csv")
+
+    with browser.new_context() as other_browser:
+        colleague = other_browser.new_page()
+        colleague.goto(page.url)
+        expect(colleague.locator(".warning")).to_contain_text("the page “Tango” will have the settings")
+        read(colleague, table)
+        go(colleague, "tango")
+        expect(slider(colleague, "alpha")).to_contain_text(alpha)
+
+    go(page, "data")
+    page.get_by_role("button", name="Forget my work").click()
+    for tab in (page, second):
+        expect(tab.locator(".in-use")).to_have_text("Data: examples")
 
 
 def test_each_sample_reads_as_its_kind_and_gives_way_to_ones_own_file(page, site, table, tmp_path):

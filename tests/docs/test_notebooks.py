@@ -11,8 +11,9 @@ CLAIMS = {
     "2_planning_a_study": ["power to show a relative risk of 3 at the source by the scan"],
     "3_investigation": ["90 cases against 59.8 expected", "on 7% of maps", "residents.html"],
     "4_model_based": ["8.044846", "6.967107", "3.254824", "5.861204", "No significant cluster"],
-    "5_own_dashboard": ["Preliminary."],
+    "5_own_dashboard": ["Unusual", "in or near Cortland"],
 }
+WARNINGS = {"5_own_dashboard": "also broken down by 'site'"}  # which its text explains
 OFFLINE = """
 import sys
 def refuse(event, arguments):
@@ -31,7 +32,7 @@ def test_a_notebook_runs_offline_and_shows_what_it_says(tmp_path, path):
     nbclient.execute(notebook, cwd=str(tmp_path), timeout=300)
     outputs = [output for cell in notebook.cells for output in cell.get("outputs", [])]
     told = "".join(output.text for output in outputs if output.get("name") == "stderr")
-    assert told == ""
+    assert told == "" if path.stem not in WARNINGS else told.count("Warning:") == told.count(WARNINGS[path.stem]) == 1
     shown = [output.data for output in outputs if output.output_type == "execute_result"]
     assert any("ColorBar" in data.get("text/html", "") for data in shown)
     text = " ".join(data.get("text/plain", "") for data in shown)

@@ -42,7 +42,7 @@ def dashboard_of(view: Any) -> Part:
         name: getattr(view, name) for name, share in zip(("table", "chart"), parts.shares, strict=True) if share
     }
     for name, cell in cells.items():
-        cell.css_classes = [name]
+        cell.param.update(css_classes=[name], margin=0)
     below = [name for name in ("table", "chart") if name in cells]
     areas = f'"controls map map" "controls {below[0]} {below[-1]}"'
     if parts.has_chart_beside_map:

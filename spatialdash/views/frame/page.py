@@ -12,14 +12,6 @@ from .address import address_of
 from .dashboard import fill_window
 from .host import is_served
 
-# Panel takes the colors of every component from these.
-_COLORS = {
-    "--design-background-color": "light-dark(#ffffff, #16191d)",
-    "--design-background-text-color": "light-dark(#1b1f24, #e4e8ec)",
-    "--design-surface-color": "light-dark(#f3f5f7, #262b31)",
-    "--design-surface-text-color": "light-dark(#1b1f24, #e4e8ec)",
-}
-
 
 class LostNotice(pn.reactive.ReactiveHTML):
     """Says that the connection to the server has dropped. Otherwise the page would only seem to be slow."""
@@ -55,7 +47,7 @@ def window(*parts: Any) -> pn.Column:
     """A column that fills the window. It is dark if the browser prefers that, or the address has `theme=dark`."""
     asked = pn.state.session_args.get("theme", [b""])[-1]
     scheme = {b"dark": "dark", b"default": "light", b"light": "light"}.get(asked, "light dark")
-    styles = {"height": "100dvh", "color-scheme": scheme, "background": "var(--design-background-color)"} | _COLORS
+    styles = {"height": "100dvh", "color-scheme": scheme, "background": "light-dark(#ffffff, #16191d)"}
     return pn.Column(
         Part(*parts, sizing_mode="stretch_both", styles={"min-height": "0"}), sizing_mode="stretch_both", styles=styles
     )

@@ -35,6 +35,7 @@ from .site import SITE
 # In seconds. A slider does not start a longer run than the first, and saving a page none longer than the second.
 ASK_ABOVE, _SAVED_UP_TO = 30, 3600
 _LONG = 0.5  # seconds
+_MARGIN = (4, 10)
 Steps = Generator[Any, None, None]
 
 
@@ -111,33 +112,33 @@ class View(Running):
     @cached_property
     def finding(self) -> Part:
         """What was counted, the finding and its warnings. It carries the status line, unless you take `status`."""
-        return self.part(*self._finding.contents)
+        return self.part(*self._finding.contents, margin=_MARGIN)
 
     @cached_property
     def map(self) -> Part:
         """The map or maps, with the chosen cluster's figures."""
-        return self.part(*self.parts.map_contents, height=480)
+        return self.part(*self.parts.map_contents, height=480, margin=_MARGIN)
 
     @cached_property
     def table(self) -> Part:
         """The clusters or the areas. Choosing a row sets `selected`."""
-        return self.part(self.parts.table_contents, height=220)
+        return self.part(self.parts.table_contents, height=220, margin=_MARGIN)
 
     @cached_property
     def chart(self) -> Part:
         """The method's charts, such as the null distribution."""
-        return self.part(self.parts.chart_contents, height=220)
+        return self.part(self.parts.chart_contents, height=220, margin=_MARGIN)
 
     @cached_property
     def controls(self) -> Part:
         """The controls of the settings. One whose setting follows a widget moves that widget too."""
-        return self.part(self.parts.sidebar_contents)
+        return self.part(self.parts.sidebar_contents, margin=_MARGIN)
 
     @cached_property
     def status(self) -> Part:
         """Where the run stands, with the button that stops or starts it."""
         self._finding.give_up_status()
-        return self.part(StatusLine.of(self))
+        return self.part(StatusLine.of(self), margin=_MARGIN)
 
     @cached_property
     def downloads(self) -> Part:
@@ -206,6 +207,11 @@ class View(Running):
     def given_data(self) -> Any:
         """The data that the model has now, if it takes any."""
         return getattr(self.model, self.model.data_name, None)
+
+    @property
+    def has_controls(self) -> bool:
+        """Whether its own controls are in use, so that a message can call a setting by their labels."""
+        return "controls" in vars(self)
 
     @property
     def seconds(self) -> float:

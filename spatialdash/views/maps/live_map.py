@@ -94,9 +94,13 @@ def _parts(canvas: Canvas, own: Drawn) -> dict[str, Layer]:
         parts["points"] = canvas.points(own.points, own.title, size=size, on_top=True, **style)
     if own.is_named:
         names = canvas.labels(own.points, own.names)
-        style = {"text_color": own.color, "text_font_size": "11px", "background_fill_alpha": 0.75, "y_offset": -7}
-        parts["names"] = replace(names, element=lambda: names.element().opts(**style, backend="bokeh"))
+        style = {"text_color": own.color, "text_font_size": "11px", "background_fill_alpha": 0.75}
+        parts["names"] = replace(names, element=lambda: names.element().opts(**style, backend="bokeh"), finish=_lift)
     return parts
+
+
+def _lift(plot: Any, element: Any) -> None:
+    plot.handles["glyph"].y_offset = -7  # in pixels, which HoloViews' own offset is not
 
 
 def _link(group: str, canvas: Canvas, plot: Any, element: Any) -> None:

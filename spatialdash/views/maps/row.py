@@ -15,10 +15,9 @@ from .live_map import LiveMap
 _LOW = ".bk-btn { padding: 2px 12px; } .bk-btn-group { flex-wrap: wrap; }"
 _EQUAL_CELLS = {
     "display": "grid",
-    "grid-template-columns": "repeat(auto-fit, minmax(min(205px, 100%), 1fr))",
     "grid-auto-rows": "minmax(var(--least), 1fr)",
     "gap": "6px",
-    "flex": "1 1 320px",
+    "flex": "1000 1 320px",
     "min-width": "0",
 }
 _FILLED = ":host > div { height: auto; align-self: stretch; }"
@@ -43,7 +42,10 @@ class MapRow:
         self._turns: Any = None
         self._buttons = pn.Row(sizing_mode="stretch_width", margin=(0, 0, 2, 0))
         self._columns[0].insert(0, self._buttons)
-        self.layout = pn.Row(*self._columns, sizing_mode="stretch_both", styles=_EQUAL_CELLS, stylesheets=[_FILLED])
+        cells = {"grid-template-columns": f"repeat(auto-fit, minmax(min({205 if bars_below else 290}px, 100%), 1fr))"}
+        self.layout = pn.Row(
+            *self._columns, sizing_mode="stretch_both", styles=_EQUAL_CELLS | cells, stylesheets=[_FILLED]
+        )
 
     def show(
         self,

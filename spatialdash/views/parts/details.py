@@ -28,7 +28,8 @@ def heading(title: str) -> str:
 
 def flexible(share: int = 1, width: int = 240) -> dict[str, str]:
     """The styles of a column that needs `width` pixels, and takes `share` parts of the rest of its row."""
-    return {"flex": f"{share} 1 {width}px", "min-width": "0", "min-height": "var(--least)", "contain": "size"}
+    grows = 1000 * share or 1  # one with no share still fills a line that it has to itself
+    return {"flex": f"{grows} 1 {width}px", "min-width": "0", "min-height": "var(--least)", "contain": "size"}
 
 
 def side_by_side(*columns: Any, least: int) -> pn.Row:

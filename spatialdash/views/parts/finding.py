@@ -35,10 +35,11 @@ class Finding:
         sentence = view.question if result is None else with_status(result, result.finding)
         self._sentence.object = tag("p", sentence, class_="finding" if view.is_current else "finding outdated")
         if view.state != "running" or view.is_current:  # otherwise they stay, so that the map does not jump
+            labels = labels_of(view.model) if view.has_controls else None
             failure = explain(view.error, view.model) if view.error and view.state != "asking" else ""
             alert = tag("p", failure, class_="error", role="alert") if failure else ""
             doubts = [*view.notes, *view.parts.map.warnings, *(view.warnings(result) if view.is_current else ())]
-            self._messages.object = alert + notes(doubts, labels_of(view.model))
+            self._messages.object = alert + notes(doubts, labels)
 
 
 def explain(error: Exception, model: Settings | type[Settings] = Settings) -> str:
@@ -50,11 +51,13 @@ def explain(error: Exception, model: Settings | type[Settings] = Settings) -> st
     return f"The analysis failed ({type(error).__name__}: {error}). Change a setting to try again."
 
 
-def notes(warnings: Sequence[str], labels: Mapping[str, str]) -> str:
-    """Their markup, with settings called by their `labels`. Details of reading a file fold into a line."""
+def notes(warnings: Sequence[str], labels: Mapping[str, str] | None) -> str:
+    """Their markup, with settings called by any `labels`. Details of reading a file fold into a line."""
     shown, folded = [], []
     for note in warnings:
-        whole, brief = in_words(note, labels), in_words(note, labels, brief=True)
+        whole, brief = (
+            str(note) if labels is None else in_words(note, labels, brief=is_brief) for is_brief in (False, True)
+        )
         shown += [] if isinstance(note, Remark) else [tag("p", brief, class_="warning")]
         folded += [tag("li", whole)] if isinstance(note, Remark) or brief != whole else []
     if not folded:

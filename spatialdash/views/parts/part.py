@@ -9,17 +9,26 @@ import param
 from ...runtime.internals import STOP_ECHOES, TellsOfRendering
 from ..keyboard import PAGE_KEYS
 
-# Panel gives a part the text color of the notebook or the template. The styles need to know whether that is light.
+# A part takes its colors from the background that it stands on, as Panel's own text can be black on black.
 _FOLLOW_THEME = """
 const part = view.parent.el
+const backgroundOf = (node) => {
+  if (!node) return [255, 255, 255]
+  const [red, green, blue, alpha = 1] = getComputedStyle(node).backgroundColor.match(/[\\d.]+/g)?.map(Number) ?? []
+  const parent = node.assignedSlot ?? node.parentElement ?? node.parentNode?.host
+  return red !== undefined && alpha > 0.5 ? [red, green, blue] : backgroundOf(parent)
+}
 const follow = () => {
-  part.style.colorScheme = ""  // which would otherwise decide the color that is read
-  part.style.removeProperty("--chart-filter")
-  if (getComputedStyle(part).getPropertyValue("--chart-filter")) return  // a part around it decides
-  const [red, green, blue] = getComputedStyle(part).color.match(/[\\d.]+/g)?.map(Number) ?? [0, 0, 0]
-  const isDark = red + green + blue > 384
-  part.style.colorScheme = isDark ? "dark" : "light"
-  part.style.setProperty("--chart-filter", isDark ? "invert(0.93) hue-rotate(180deg)" : "none")
+  const [red, green, blue] = backgroundOf(part)
+  const isDark = red + green + blue < 384, text = isDark ? "#e4e8ec" : "#1b1f24"
+  for (const [name, value] of Object.entries({
+    "color-scheme": isDark ? "dark" : "light",
+    "--chart-filter": isDark ? "invert(0.93) hue-rotate(180deg)" : "none",
+    "--design-background-color": `rgb(${red} ${green} ${blue})`,
+    "--design-background-text-color": text,
+    "--design-surface-color": isDark ? "#262b31" : "#f3f5f7",
+    "--design-surface-text-color": text,
+  })) part.style.setProperty(name, value)
 }
 const soon = () => [0, 300, 1500].forEach((delay) => setTimeout(follow, delay))  // a theme's styles load later
 state.observer = new MutationObserver(soon)
@@ -29,6 +38,19 @@ soon()
 // Without this a phone lays the page out as if it were wide, and then shrinks it.
 if (!document.querySelector("meta[name=viewport]"))
   document.head.append(Object.assign(document.createElement("meta"), {name: "viewport", content: "width=device-width"}))
+"""
+# In a notebook, Panel leaves out the styles of a template, and the dark theme of the widgets around our parts.
+_FIT_NOTEBOOK = """
+if (!document.getElementById("spatialdash-styles"))
+  document.head.append(Object.assign(document.createElement("style"), {id: "spatialdash-styles", textContent: `
+    [data-jp-theme-light="false"] .jp-OutputArea-output {
+      --design-background-text-color: #e4e8ec; --design-background-color: var(--jp-layout-color0);
+      --design-surface-text-color: #e4e8ec; --design-surface-color: #262b31;
+      --neutral-foreground-rest: #e4e8ec; }
+    .jp-OutputArea-output fast-design-system-provider :is(#header, .fullscreen-button, fast-dialog) { display: none; }
+    .jp-OutputArea-output fast-design-system-provider #content { display: flex; flex-wrap: wrap; gap: 12px; }
+    .jp-OutputArea-output fast-design-system-provider #sidebar ul { width: 300px; margin: 0; padding: 0; }
+    .jp-OutputArea-output fast-design-system-provider #main { flex: 1 1 500px; min-width: 0; }`}))
 """
 
 
@@ -41,6 +63,7 @@ class Sensor(pn.reactive.ReactiveHTML):
         "render": _FOLLOW_THEME
         + PAGE_KEYS
         + "if (model.document.roots().some((root) => root.comm_id)) {"
+        + _FIT_NOTEBOOK
         + STOP_ECHOES
         + "setTimeout(() => { data.drawn = Date.now() }, 200) }",
         "remove": "state.observer?.disconnect()",

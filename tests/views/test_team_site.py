@@ -1,0 +1,62 @@
+"""A team's data as its files change, and the work that a server keeps for a browser."""
+
+import threading
+
+import pandas as pd
+import pytest
+
+import spatialdash as sd
+from spatialdash.views.site.keeping import Keeper, Key
+from spatialdash.views.site.source import Source
+
+pytestmark = pytest.mark.filterwarnings("ignore::spatialdash.DataWarning")
+
+
+def write(path, cases):
+    path.write_text(f"FIPS,cases,population\n37001,{cases},900\n37003,4,800\n37005,5,700\n")
+
+
+@pytest.mark.parametrize(
+    "given",
+    [
+        lambda path: sd.read_areas(path, geometry="us_counties"),
+        lambda path: lambda: sd.read_areas(pd.read_csv(path), geometry="us_counties"),
+    ],
+    ids=["data", "a function that uses pandas"],
+)
+def test_changed_files_are_read_again_and_bad_ones_leave_the_earlier_data(tmp_path, caplog, given):
+    write(path := tmp_path / "counts.csv", 3)
+    source = Source(given(path))
+    assert not source.has_changed
+    write(path, 30)
+    good = source.refreshed()
+    assert (good.data.column("cases").sum(), good.is_outdated) == (39, False)
+    write(path, -300)
+    assert source.refreshed() == good._replace(is_outdated=True)
+    assert "cannot be read" in caplog.text
+
+
+@pytest.mark.parametrize(
+    ("options", "reason"),
+    [({"pages": ["scna"]}, "no page 'scna'"), ({"logo": __file__}, "not a picture"), ({"suppress": 1}, "2 or more")],
+)
+def test_a_site_refuses_bad_options(options, reason):
+    with pytest.raises(sd.DataError, match=reason):
+        sd.Site(**options)
+
+
+class Tab:
+    def work(self):
+        return self
+
+
+def test_work_is_kept_for_one_browser_and_user_and_for_the_stated_time(monkeypatch):
+    monkeypatch.setenv("SPATIALDASH_KEEP_MINUTES", "0.01")
+    keeper, tab, deleted, names = Keeper(), Tab(), threading.Event(), ["a" * 32, "b" * 32]
+    key = Key.of("site", "ana", names)
+    keeper.enter(tab, key)
+    keeper.leave(tab, deleted.set)
+    others = Key.of("site", "bo", names), Key.of("site", "ana", ["c" * 32, "b" * 32])
+    assert [keeper.of_tab(own) for own in (key, *others)] == [tab, None, None]
+    assert deleted.wait(30)
+    assert (keeper.of_tab(key), Key.of("site", None, ["a", "b"])) == (None, None)
