@@ -24,7 +24,7 @@ class Experiment(Settings):
 
     slow_settings: ClassVar[Sequence[Mapping[str, Any]]] = ()  # those whose answers a server prepares in advance
 
-    seed = param.Integer(0, bounds=(0, None))
+    seed = param.Integer(0, bounds=(0, 2**128))
 
     def steps(self) -> Generator[Any, None, None]:
         """Yield increasingly complete answers for the current settings. Each has a `summary` in words."""

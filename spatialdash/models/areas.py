@@ -43,7 +43,9 @@ class AreaModel(Model[R]):
 def check_any_cases(data: AreaData) -> None:
     """Refuse data with no cases."""
     if not data.column("cases").any():
-        raise DataError("There are no cases at all, so there is nothing to compare. Check the cases column.")
+        is_chosen = data.reading is not None and bool(data.reading.where)
+        way_out = "Choose other rows." if is_chosen else "Check the cases column."
+        raise DataError(f"There are no cases at all, so there is nothing to compare. {way_out}")
 
 
 def checked_counts(data: AreaData, notes: list[str], *, rescaled: bool | None = None) -> tuple[np.ndarray, np.ndarray]:

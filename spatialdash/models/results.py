@@ -35,6 +35,8 @@ class Shown(NamedTuple):
         The one period that is shown.
     cluster : int or None
         The number of the cluster or signal that is chosen.
+    pinned : Result or None
+        An earlier result, whose map stands beside it.
     is_on_screen : bool
         Whether the pictures are those of the page and no others.
     """
@@ -43,6 +45,7 @@ class Shown(NamedTuple):
     kinds: tuple[str, ...] = ()
     period: Any = None
     cluster: int | None = None
+    pinned: Any = None
     is_on_screen: bool = False
 
 

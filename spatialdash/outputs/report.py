@@ -55,6 +55,11 @@ class Report:
         self.shown = shown_of(result)
         self.layer_warnings: list[str] = []  # of the pictures that have been made
 
+    @property
+    def question(self) -> str:
+        """What the analysis asks."""
+        return self.title
+
     def table_names(self) -> list[str]:
         """The tables that this result has."""
         return list(self.tables)
@@ -75,6 +80,10 @@ class Report:
     def pictures(self) -> dict[str, bytes]:
         """The report's PNGs, by their captions."""
         return {}
+
+    def heading(self) -> str:
+        """What stands above the pictures when they are saved alone."""
+        return description_of(self.result)
 
     def printed(self, picture: Picture, dots_per_inch: int = 200, *, is_close_up: bool = False) -> bytes:
         """The PNG of a map, with the user's own layers."""
@@ -125,7 +134,7 @@ class Report:
             elif suffix == ".csv":
                 write_csv(self._as_saved(self.table(table or names[0])), draft)
             elif suffix == ".png":
-                draft.write_bytes(side_by_side(list(self.pictures().values()), description_of(self.result)))
+                draft.write_bytes(side_by_side(list(self.pictures().values()), self.heading()))
                 warn(self.layer_warnings)
             else:
                 layers = self.saved_layers().items()

@@ -83,4 +83,4 @@ def prevalence_scale(data: AreaData) -> Scale:
 
 def missing_label(suppress: int | None) -> str:
     """What the gray areas of a map are."""
-    return "Suppressed, or nobody at risk" if suppress else "Nobody at risk"
+    return "Suppressed (few or many cases), or nobody at risk" if suppress else "Nobody at risk"

@@ -75,16 +75,18 @@ class Settings(param.Parameterized):
     def _take(self, name: str, link: Link, *events: Any) -> None:
         """Take the new value of what a setting follows. If it is refused, a run says so."""
         was_refused, earlier = link.refusal is not None, getattr(self, name)
+        value = earlier
         try:
             value = resolve_value(link.reference)
             self.copy(**{name: value})
         except (ValueError, TypeError) as error:
             cause = as_note(error.note if isinstance(error, DataError) else str(error)).marked
+            cause = "It is empty." if value is None else cause
             link.refusal = DataError(f"{keyword(name)} cannot take the value that it follows. {cause}")
         else:
             link.refusal = None
             super().__setattr__(name, value)
-        if link.refusal or (was_refused and getattr(self, name) is earlier):
+        if link.refusal or (was_refused and is_same(getattr(self, name), earlier)):
             self.param.trigger(name)
 
     @classmethod

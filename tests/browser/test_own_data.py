@@ -30,7 +30,9 @@ def files(tmp_path_factory):
 
 def test_from_upload_to_report_in_one_tab_alone(page, browser, launch, files, tmp_path):
     (kept := tmp_path / "kept").mkdir()
-    with launch("spatialdash", "serve", "--port", 0, env={"TMPDIR": str(kept)}) as site:
+    with launch(
+        "spatialdash", "serve", "--port", 0, env={"TMPDIR": str(kept), "SPATIALDASH_KEEP_MINUTES": "0.02"}
+    ) as site:
         page.goto(f"{site}/data")
         page.locator("input[type=file]").set_input_files(files)
         expect(page.locator(".finding")).to_contain_text("Read 100 cases in 100 areas")
@@ -99,7 +101,7 @@ def test_serve_opens_the_dashboards_on_a_users_files(page, launch, files):
     with launch("spatialdash", "serve", files[0], "--geometry", files[1], "--cases", "SIDS", "--port", 0) as site:
         page.goto(site)
         expect(page.locator(".card.unsuited")).to_contain_text(["It needs the locations of cases and controls"])
-        expect(page.locator(".in-use")).to_have_text("Data: sids.csv")
+        expect(page.locator(".in-use span")).to_have_text("Data: sids.csv")
         page.locator(".card", has_text="Which rates").click()
         expect(page.locator(".finding")).to_contain_text("Secret")
         settle(page)

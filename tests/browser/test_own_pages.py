@@ -84,6 +84,8 @@ def test_the_notebooks_dashboard_is_served_and_a_teams_site_follows_its_file(pag
         write(30)
         expect(page.get_by_text("4 areas and 44 cases")).to_be_visible()
         expect(page.locator(".in-use small")).not_to_have_text(read)
+        table.unlink()
+        expect(page.locator(".notice")).to_contain_text("this is the earlier data")
         page.goto("about:blank")
 
 
@@ -94,6 +96,7 @@ def test_a_dropped_layer_goes_along_to_other_pages_and_the_code_gives_the_findin
     wait_for_change(page, "own 0 names", None)
     go(page, "scan")
     settle(page)
+    wait_for_change(page, "own 0 names", None)
     assert "Old well" in layer(page, "own 0 names")
     page.get_by_role("button", name="Show the code").click()
     expect(code := page.locator("textarea")).not_to_have_value("")

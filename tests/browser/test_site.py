@@ -96,7 +96,7 @@ def test_switch_sampler_move_the_source_and_read_off_a_sample_size(page, site):
     expect(page.locator(".answer")).to_contain_text("at least 80% power to show a raised risk at (40")
     size = re.match(r"With \d+ cases and [\d,]+ controls", page.locator(".answer").inner_text())[0]
     page.get_by_text("Methods paragraph").click()
-    expect(page.locator("textarea")).to_have_value(re.compile(size))
+    expect(page.locator("textarea:visible")).to_have_value(re.compile(size))
     page.get_by_text("Sample size", exact=True).click()
     page.get_by_role("button", name="Use it").click()
     expect(page.locator(".finding")).to_contain_text(re.compile(f"^{size}.*redrawn"))

@@ -38,7 +38,7 @@ def download(page, label, folder):
 
 
 def choose(page, path):
-    page.locator("input[type=file]").set_input_files(path)
+    page.locator(".drop:not(.small) input").set_input_files(path)
 
 
 def finding(page):
@@ -140,7 +140,7 @@ def test_work_outlasts_a_dropped_connection_in_its_own_browser_alone(page, brows
     with browser.new_context() as other_browser:
         colleague = other_browser.new_page()
         colleague.goto(page.url)
-        expect(colleague.locator(".warning")).to_contain_text("the page “Tango” will have the settings")
+        expect(colleague.locator(".warning")).to_contain_text("its page will have the settings")
         read(colleague, table)
         go(colleague, "tango")
         expect(slider(colleague, "alpha")).to_contain_text(alpha)

@@ -43,7 +43,7 @@ def test_a_chosen_cluster_is_compared_with_its_surroundings_at_that_time(two_out
     shown = screen(sd.Scan(two_outbreaks, analysis="space_time", fractpop=0.2, n_simulations=99, checks=False))
     note = shown.root.select_one({"name": "note"})
     assert "other areas for 2011 to 2018" in note.text
-    shown.view.table.chosen = 1
+    shown.view.selected = 2
     shown.settle()
     assert "other areas for 2016 to 2017" in note.text
     assert [shown.source("areas")["hover_1"][row] for row in (0, 3, 15)] == ["20", "60", "70"]

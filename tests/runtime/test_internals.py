@@ -83,7 +83,7 @@ def test_a_layout_is_told_where_it_is_rendered_and_needs_no_width():
         before_rendering = places.append
 
     usual, ours = (kind(pn.Spacer(width=500), sizing_mode="stretch_width").get_root() for kind in (pn.Row, Row))
-    assert (places, usual.min_width, ours.min_width) == (["file"], 500, None)
+    assert (places, usual.min_width, ours.min_width) == (["file"], 500, 0)
 
 
 def wait_before_a_change(widget):

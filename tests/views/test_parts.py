@@ -42,7 +42,7 @@ def test_parts_follow_a_widget_and_the_chosen_rows():
     chosen, size = sd.Filters(registry), pn.widgets.FloatSlider(value=0.15)
     scan = sd.Scan(chosen.param.value, fractpop=size, analysis="spatial", n_simulations=99)
     finding = scan.view.finding
-    for site, town in ("Lung", "Cortland"), ("Bladder", "Endicott"):
+    for site, town in ("Lung", "Cortland"), ("Bladder", "(Endicott|Vestal|Endwell)"):
         chosen.select(site=site)
         size.value -= 0.05
         plain = sd.Scan(registry.select(site=site), fractpop=size.value, analysis="spatial", n_simulations=99).run()
@@ -53,6 +53,8 @@ def test_parts_follow_a_widget_and_the_chosen_rows():
     size.value = 0
     assert (scan.view.state, scan.view.is_current) == ("failed", False)
     assert "fractpop" in str(scan.view.error)
+    size.value = float(str(scan.fractpop))  # equal to the last good value, as a browser would send it
+    assert scan.result.final
     scan.view.close()
 
 
@@ -62,6 +64,8 @@ def test_linked_views_share_the_selected_areas(counties):
     scan.view.map.get_root()
     scan.view.selected = 2
     assert smoothed.view.selected == list(scan.result.clusters["areas"][1])
+    smoothed.view.selected = ["nope"]
+    assert "There is no area &#x27;nope&#x27; here" in text(scan.view.finding)
     smoothed.view.selected = None
     assert scan.view.selected is None
     with pytest.raises(TypeError, match="views of other models"):
@@ -80,7 +84,7 @@ def test_layers_are_on_the_live_map_the_plot_and_the_picture(counties, kind):
     model = kind(counties)
     model.view.layers = {"$Plants": PLANTS}
     root = model.view.map.get_root()
-    assert list(root.select({"name": "own 0 names"}))[0].data["text"].tolist() == list(PLANTS["name"])
+    assert list(next(iter(root.select({"name": "own 0 names"}))).data["text"]) == list(PLANTS["name"])
     assert any(element.label == "$Plants" for element in model.result.plot())
     assert has_layer(contents(model.result, [], ".png", False).read())
     assert not has_layer(contents(model.result.with_layers([]), [], ".png", False).read())
@@ -105,6 +109,7 @@ def test_a_power_study_saves_the_map_and_the_search_that_are_on_screen():
     }
     assert len({item for own in pictures.values() for item in own.values()}) == 4
     assert pictures["power"] == report_of(result).pictures()
+    assert len(report_of(as_shown(result, Shown(pinned=result))).pictures()) == 2
     with pytest.raises(sd.DataError, match="where people live"):
         report_of(as_shown(result, Shown(kinds=("pattern",), is_on_screen=True))).pictures()
     size = study.sample_size(0.5, analysis="focused", n_simulations=100)

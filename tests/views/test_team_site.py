@@ -3,11 +3,13 @@
 import threading
 
 import pandas as pd
+import panel as pn
 import pytest
 
 import spatialdash as sd
 from spatialdash.views.site.keeping import Keeper, Key
 from spatialdash.views.site.source import Source
+from spatialdash.views.site.workspace import Workspace
 
 pytestmark = pytest.mark.filterwarnings("ignore::spatialdash.DataWarning")
 
@@ -43,6 +45,21 @@ def test_changed_files_are_read_again_and_bad_ones_leave_the_earlier_data(tmp_pa
 def test_a_site_refuses_bad_options(options, reason):
     with pytest.raises(sd.DataError, match=reason):
         sd.Site(**options)
+
+
+def test_no_button_leads_to_a_page_that_the_site_leaves_out():
+    quiet = sd.simulate(sd.datasets.north_carolina())
+    for pages, offer in (["scan"], ""), (["scan", "scan_power"], "What could a scan have missed? →"):
+        tab = Workspace("scan", offer=sd.Site(quiet, pages=pages).offer)
+        assert tab.page.offer(tab.page.wait()) == offer
+        tab.close()
+
+
+def test_a_visitor_is_told_if_the_data_cannot_be_read(monkeypatch, caplog):
+    monkeypatch.setattr("spatialdash.views.site.team.is_served", lambda: True)
+    page = sd.Site(lambda: sd.read_areas("gone.csv")).servable()
+    assert "cannot be read" in page.select(pn.pane.HTML)[0].object
+    assert "gone.csv" in caplog.text
 
 
 class Tab:

@@ -43,6 +43,7 @@ def _with_hidden_together(rows: pd.DataFrame, together: pd.DataFrame, *, is_orde
 
 
 class InquiryReport(Report):
+    question = METHOD.question
     title = f"{METHOD.question} Technical appendix"
     tables = ("ratios", "by_period", "by_stratum", "by_distance", "trend", "distance_tests", "areas")
 

@@ -94,7 +94,7 @@ class PowerParts(Parts):
         self._planning, self._methods = PlanningPanel(model, self.host.schedule, self._show_details), CopyBox()
         areas = titled("The area of the map with that much power", self._areas.pane, share=1)
         studies = side_by_side(titled("", scrolling(self._facts), share=1), areas, least=150)
-        studies.param.update(sizing_mode="stretch_width", height=150)
+        studies.sizing_mode = "stretch_width"
         self._pages = pn.Tabs(
             ("Sample size", self._planning.layout),
             ("The simulated studies", studies),
@@ -253,7 +253,7 @@ class PowerParts(Parts):
         return [self._side]
 
     def shown(self) -> Shown:
-        return Shown(kinds=(self._kind.value,))
+        return Shown(kinds=(self._kind.value,), pinned=self._pinned_result)
 
     def also_saved(self) -> list[Any]:
         return [answer] if (answer := self._planning.answer) and answer.final else []
@@ -319,7 +319,7 @@ class PowerView(View):
         for n_cases, n_controls in datasets.FORT_DODGE_DESIGNS:
             paper = datasets.fort_dodge(n_cases=n_cases, n_controls=n_controls)
             designs[f"Fort Dodge: {n_cases:,} cases, {n_controls:,} controls"] = paper
-        about = "Click the map to move the source. Fort Dodge is the example of Buller et al. (2021)."
+        about = "Click the map to move the source. The Fort Dodge designs are those of Buller et al. (2021)."
         return cls(study, f"{reason} {about}", designs, inputs)
 
     def before_opening(self) -> dict[str, Any]:

@@ -10,6 +10,7 @@ from matplotlib.figure import Figure
 
 from ...data.errors import DataError, keyword
 from ...data.phrases import number
+from ...models.results import as_shown, with_status
 from ...models.wording import distance, percent
 from ...outputs import scales
 from ...outputs.pictures import Picture, as_png
@@ -63,7 +64,16 @@ class PowerReport(_OfDesign, SurfaceReport):
         shown = self.shown
         kinds = shown.kinds if shown.is_on_screen and shown.kinds else ("power", *shown.kinds)
         kinds = tuple(kind for kind in kinds if kind != "pattern" or shown.is_on_screen or self.case_locations)
-        return {_CAPTIONS[kind]: self._map(kind) for kind in dict.fromkeys(kinds)}
+        pictures = {_CAPTIONS[kind]: self._map(kind) for kind in dict.fromkeys(kinds)}
+        if shown.pinned is not None:
+            pinned = PowerReport(as_shown(shown.pinned, shown._replace(pinned=None)), self.case_locations)
+            pictures[f"The pinned design. {with_status(shown.pinned, shown.pinned.summary)}"] = pinned._map(kinds[-1])
+        return pictures
+
+    def heading(self) -> str:
+        pinned = self.shown.pinned
+        beside = f" On the right, pinned: {with_status(pinned, pinned.summary)}" if pinned else ""
+        return f"{self.result.summary}{beside}"
 
     def _map(self, kind: str) -> bytes:
         result = self.result

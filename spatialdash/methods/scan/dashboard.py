@@ -169,10 +169,12 @@ class ScanParts(ClusterParts):
             help="Computes Oliveira’s F, and tries other maximum sizes.",
             stored=edges,
         )
-        others = [method for method in METHODS.values() if method.follows == METHOD.name]
+        others = [
+            method for method in METHODS.values() if method.follows == METHOD.name and self.view.has_page(method.name)
+        ]
         return [
             self._if_applies("n_redraws", box),
-            opens(_MISSED.question, self.view.open_power),
+            *([opens(_MISSED.question, self.view.open_power)] if self.view.has_page(_MISSED.name) else []),
             *(opens(method.question, partial(self.view.follow_with, method)) for method in others),
         ]
 
@@ -254,7 +256,7 @@ class ScanView(AreaView):
         )
 
     def offer(self, result: Any) -> str:
-        found_none = result.n_completed > 0 and not result.standing.any()
+        found_none = result.n_completed > 0 and not result.standing.any() and self.has_page(_MISSED.name)
         return super().offer(result) or (f"{_MISSED.question} →" if found_none and result.has_power else "")
 
     def accept(self) -> None:

@@ -8,6 +8,8 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
+import param
+
 from ...data.errors import DataError, Remark, silently
 from ...data.phrases import joined
 from ...models.base import Model, last
@@ -24,8 +26,12 @@ body { margin-top: 16px; }
 .sliders { position: sticky; top: 0; margin-top: 8px; padding: 8px 0; background: white;
   border-bottom: 1px solid #d5dbe1; }
 .finding { margin: 10px 0; font-size: 15px; }
-.table { overflow-x: auto; }
-@media (max-width: 600px) { .pictures figure:not(:only-child) { flex-basis: 100%; } }
+.table, .wide { overflow-x: auto; }
+@media (max-width: 600px) {
+  .pictures figure:not(:only-child) { flex-basis: 100%; }
+  figure:only-child img { min-width: 620px; }
+  .table:has(th:nth-child(7))::before { content: "Swipe the table for its other columns."; font-size: 12px; }
+}
 """
 
 
@@ -45,7 +51,7 @@ def export(
         labels = {name: "Data" if name == model.data_name else model.param[name].label for name in stops}
         states = [{labels[name]: label for name, label in chosen.items()} for chosen in choices]
         parts = zip(*map(_parts, reports), strict=True)
-        title = title or reports[0].title
+        title = title or reports[0].question
         body = tag("h1", title) + (tag("p", text, class_="description") if text else "") + player.sliders(states, first)
         body += "".join(player.by_state(markups, first) for markups in parts)
         draft.write_text(player.page(title, states, body, report_style() + _STYLE), "utf-8", "replace")
@@ -58,7 +64,8 @@ def _checked(model: Model[Any], vary: Mapping[str, Any]) -> dict[str, dict[str, 
     for name, values in vary.items():
         if isinstance(values, str) or not isinstance(values, Iterable) or not (values := _by_label(name, values)):
             raise DataError(f"vary needs a list of values for {name}, as in {{'fractpop': [0.05, 0.15, 0.5]}}.")
-        stops[name] = values
+        is_choice = name in model.param and isinstance(model.param[name], param.Selector)
+        stops[name] = {label.replace("_", " ") if is_choice else label: value for label, value in values.items()}
     if "suppress" in stops or (getattr(model, "suppress", None) and model.data_name in stops):
         raise DataError(
             "Comparing the states would reveal suppressed counts. Write a file for each, or vary other settings."
@@ -81,7 +88,9 @@ def _by_label(name: str, values: Iterable[Any]) -> dict[str, Any]:
 def _label(value: Any) -> str:
     if isinstance(value, list | tuple):
         return ", ".join(map(_label, value)) or "none"
-    return "none" if value is None else ("yes" if value else "no") if isinstance(value, bool) else str(value)
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    return "none" if value is None else str(value)
 
 
 def _run(model: Model[Any], chosen: Mapping[str, str]) -> Any:
@@ -97,7 +106,8 @@ def _parts(report: Any) -> list[str]:
     """The markup of each part of one state."""
     result = report.result
     pictures = "".join(
-        f'<figure><img alt="A map or a chart" src="data:image/png;base64,{base64.b64encode(png).decode()}">'
+        f'<figure><div class="wide"><img alt="A map or a chart" src="data:image/png;base64,'
+        f'{base64.b64encode(png).decode()}"></div>'
         f"{tag('figcaption', caption)}</figure>"
         for caption, png in report.pictures().items()
     )

@@ -29,9 +29,11 @@ function play() {
   })
   for (const part of document.querySelectorAll("[data-states]"))
     part.hidden = !part.dataset.states.split(" ").includes(String(state))
+  for (const wide of document.querySelectorAll(".wide")) wide.scrollLeft = (wide.scrollWidth - wide.clientWidth) / 2
   window.draw?.()
 }
 sliders.forEach((slider) => slider.oninput = play)
+addEventListener("load", play)
 play()
 """
 

@@ -13,7 +13,7 @@ from ..text import THEME
 _CELL = 800  # the height of a dashboard that does not fill a window
 # The whole is a container for these queries, so it is its own width that counts, and not the window's.
 _GRID = """
-:host { display: grid !important; gap: 2px 16px; padding: 4px 12px; flex: 1 0 auto !important; height: auto !important;
+:host { display: grid !important; gap: 0 16px; padding: 2px 12px; flex: 1 0 auto !important; height: auto !important;
   max-height: none !important; grid-template-columns: minmax(0, 1fr);
   grid-template-areas: "head" "map" "controls" "table" "chart"; }
 :host > div { height: auto; min-width: 0; max-height: none; align-self: stretch; }
@@ -22,7 +22,7 @@ _GRID = """
   :host { padding-left: 0; grid-template-columns: clamp(230px, 24%, 300px) minmax(0, 1fr);
     grid-template-rows: auto minmax(380px, 1fr) auto auto;
     grid-template-areas: "controls head" "controls map" "controls table" "controls chart"; }
-  .controls { margin: -4px 0; contain: size; min-height: 0 !important; overflow-y: auto; }
+  .controls { margin: -2px 0; contain: size; min-height: 0 !important; overflow-y: auto; }
 }
 @container (min-width: 1100px) {
   :host { grid-template-columns: 300px [columns]; grid-template-rows: auto minmax(min-content, 3fr) [row];
@@ -36,9 +36,9 @@ def dashboard_of(view: Any) -> Part:
     parts = view.parts
     table_share, chart_share = parts.shares
     status = StatusLine.of(view, styles={"flex": "1 1 330px"})
-    line = WrappingRow(status, view.downloads)
+    line = WrappingRow(status, parts.tool_row, view.downloads)
     cells = {"controls": view.controls, "head": pn.Column(*Finding(view, line).contents, sizing_mode="stretch_width")}
-    cells |= {"map": view.map} | {
+    cells |= {"map": view.part(parts.map_contents, height=480)} | {
         name: getattr(view, name) for name, share in zip(("table", "chart"), parts.shares, strict=True) if share
     }
     for name, cell in cells.items():

@@ -12,6 +12,10 @@ class Site(Protocol):
     least_suppression: int | None
 
     @property
+    def routes(self) -> tuple[str, ...]:
+        """The pages that it offers."""
+
+    @property
     def data(self) -> Any:
         """The data in use. None stands for the examples."""
 

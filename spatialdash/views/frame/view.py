@@ -117,7 +117,7 @@ class View(Running):
     @cached_property
     def map(self) -> Part:
         """The map or maps, with the chosen cluster's figures."""
-        return self.part(*self.parts.map_contents, height=480, margin=_MARGIN)
+        return self.part(self.parts.tool_row, self.parts.map_contents, height=480, margin=_MARGIN)
 
     @cached_property
     def table(self) -> Part:
@@ -245,6 +245,10 @@ class View(Running):
     def before_opening(self) -> dict[str, Any]:
         """The values of the `opening` settings, for an address that leaves them out."""
         return {name: self.model.param[name].default for name in self.opening}
+
+    def has_page(self, route: str) -> bool:
+        """Whether another method can be opened from here. A team's site may leave its page out."""
+        return self.site is None or route in self.site.routes
 
     def warnings(self, result: Any) -> Sequence[str]:
         """What to warn of beside `result`."""

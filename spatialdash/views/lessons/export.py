@@ -7,7 +7,7 @@ from typing import Any
 import panel as pn
 from bokeh.embed import components
 from bokeh.models import Axis, ColumnDataSource, CustomJS
-from bokeh.resources import Resources
+from bokeh.settings import bokehjs_path
 
 from ...lessons.base import shared
 from ...models.base import last
@@ -94,9 +94,14 @@ def as_html(kind: type[Lesson]) -> str:
     side = tag("p", lesson.setup, class_="setup") + player.sliders(states, first) + markup(lesson.said)
     body = (
         f'{tag("h1", lesson.question)}<div class="stage"><div class="side">{side}</div>{markup(lesson.figures)}</div>'
-        f"{tag('p', lesson.takeaway, class_='takeaway')}{Resources('inline', components=['bokeh']).render_js()}{script}"
+        f"{tag('p', lesson.takeaway, class_='takeaway')}{_bokeh()}{script}"
     )
     return player.page(lesson.question, states, body, LESSON_STYLE.replace(":host", "body") + _STYLE)
+
+
+def _bokeh() -> str:
+    """Bokeh's own script, without those that Panel's models have added."""
+    return f"<script>{(bokehjs_path() / 'js' / 'bokeh.min.js').read_text(encoding='utf-8')}</script>"
 
 
 def _versions(states: list[dict[str, Any]]) -> list[ColumnDataSource]:

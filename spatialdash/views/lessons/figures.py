@@ -166,14 +166,15 @@ def arranged(*parts: Any, columns: str, rows: str, wide: Sequence[Any] = ()) -> 
     )
 
 
-def key(low: str, colors: Sequence[str], high: str) -> pn.pane.HTML:
+def key(low: str, colors: Sequence[str], high: str, title: str = "") -> pn.pane.HTML:
     """A row of colors between what its ends mean."""
     swatches = "".join(tag("i", "", style=f"background: {color}") for color in colors)
-    return large(f'<p class="key">{tag("span", low)}<span>{swatches}</span>{tag("span", high)}</p>')
+    scale = f"{tag('span', low)}<span>{swatches}</span>{tag('span', high)}"
+    return large(f'<p class="key">{tag("span", title)}<span class="scale">{scale}</span></p>')
 
 
 def ratio_key() -> pn.pane.HTML:
-    return key("SIR (observed ÷ expected) below 0.5", RATIO.colors, "2 or more")
+    return key("below 0.5", RATIO.colors, "2 or more", "SIR (observed ÷ expected):")
 
 
 def _fill(source: Any, columns: Mapping[str, Any]) -> None:

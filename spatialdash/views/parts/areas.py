@@ -7,7 +7,7 @@ from typing import Any, ClassVar, NamedTuple
 import panel as pn
 
 from ...data.areas import AreaData
-from ...data.phrases import counted
+from ...data.phrases import counted, quoted
 from ...models.areas import as_areas
 from ...models.results import report_of
 from ...models.wording import noun_of
@@ -147,6 +147,14 @@ class AreaParts(Parts):
         if isinstance(selected, int):
             return list(self._rows[selected - 1].areas) if 0 < selected <= len(self._rows) else []
         return [selected] if isinstance(selected, str) else list(map(str, [] if selected is None else selected))
+
+    def warnings(self) -> list[str]:
+        number, ids = self.view.selected, self.selected_areas()
+        if not self.view.is_current or number is None:
+            return super().warnings()
+        unknown = [id for id in ids if id not in self.map_of(self.result).row]
+        missing = f"row {number}" if isinstance(number, int) and not ids else unknown and f"area {quoted(unknown)}"
+        return [*super().warnings(), *([f"There is no {missing} here, so it is not highlighted."] if missing else [])]
 
     def selected_on(self, area_map: AreaMap) -> list[str]:
         """Those of the selected areas that a map has."""

@@ -34,7 +34,7 @@ class Parts:
     format_names: ClassVar[FormatNames] = {}  # for formats that have names of their own, and come first
     # How a wide dashboard divides its width between the table and the chart. It leaves out one that has no share.
     shares: ClassVar[tuple[int, int]] = (5, 2)
-    details_share: ClassVar[float] = 1.15  # their height, against 3 for the map's
+    details_share: ClassVar[float] = 1.0  # their height, against 3 for the map's
     least_details: ClassVar[int] = 134  # pixels of height
     has_chart_beside_map: ClassVar[bool] = False
 
@@ -49,10 +49,10 @@ class Parts:
         self._above_controls: list[Any] = []
         self._sections: pn.pane.HTML | None = None
         self.build()
-        self._maps = side_by_side(self.maps(), *self.beside_map(), least=_LEAST_MAP)
-        tools = WrappingRow(*self.tools(), margin=(0, 0, 3, 0), styles={"column-gap": "8px"})
-        self.map_contents = [tools, self._maps]
-        self._below = [*self._maps[1:]]
+        self.map_contents = side_by_side(self.maps(), *self.beside_map(), least=_LEAST_MAP)
+        layout = {"flex": "0 1 content", "column-gap": "8px"}
+        self.tool_row = WrappingRow(*self.tools(), styles=layout, margin=(0, 0, 3, 0))
+        self._below = [*self.map_contents[1:]]
         self.sidebar_contents = pn.Column(sizing_mode="stretch_width", styles={"max-height": "none", "flex": "none"})
         self.rebuild()
         view.param.watch(lambda event: self._draw(), "result")
@@ -115,6 +115,10 @@ class Parts:
     def selected_areas(self) -> list[str]:
         """The ids that the view's `selected` stands for."""
         return []
+
+    def warnings(self) -> list[str]:
+        """What cannot be drawn of the view's `layers` and `selected`."""
+        return self.map.warnings
 
     def prepare(self, result: Any) -> None:
         """Do the slow work of `show` in advance. It runs on a background thread, and must not change the page."""
@@ -204,7 +208,7 @@ class Parts:
         canvas = self.map.canvas
         self._map_tools.use(canvas)
         least = _DETAILED_MAP if canvas is not None and canvas.is_detailed else _LEAST_MAP
-        self._maps.styles = self._maps.styles | {"--least": f"{least}px"}
+        self.map_contents.styles = self.map_contents.styles | {"--least": f"{least}px"}
         for part in self._below:
             if part.styles.get("opacity", "1") != opacity:
                 part.styles = part.styles | {"opacity": opacity}

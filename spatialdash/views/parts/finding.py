@@ -20,7 +20,7 @@ class Finding:
         self._view, self._status = view, status
         self._description, self._sentence, self._messages = html(), html(min_height=46), html()
         self.contents = [self._description, self._sentence, status, self._messages]
-        view.param.watch(self._draw, ["result", "state", "is_current", "error", "notes"])
+        view.param.watch(self._draw, ["result", "state", "is_current", "error", "notes", "selected"])
         self._draw()
 
     def give_up_status(self) -> None:
@@ -38,7 +38,7 @@ class Finding:
             labels = labels_of(view.model) if view.has_controls else None
             failure = explain(view.error, view.model) if view.error and view.state != "asking" else ""
             alert = tag("p", failure, class_="error", role="alert") if failure else ""
-            doubts = [*view.notes, *view.parts.map.warnings, *(view.warnings(result) if view.is_current else ())]
+            doubts = [*view.notes, *view.parts.warnings(), *(view.warnings(result) if view.is_current else ())]
             self._messages.object = alert + notes(doubts, labels)
 
 

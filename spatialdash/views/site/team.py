@@ -1,6 +1,7 @@
 """The site on a team's own data."""
 
 import base64
+import logging
 import mimetypes
 import os
 from collections.abc import Callable, Iterable
@@ -17,9 +18,16 @@ from ...runtime.scratch import keep_tidy
 from ...settings.layers import map_layers
 from ..frame.address import asked_for
 from ..frame.host import is_served
+from ..frame.page import window
+from ..text import html, tag
 from .pages import PAGE, PAGES, Offer
 from .source import Source
 from .workspace import Workspace
+
+_UNREAD = (
+    "The site’s data cannot be read at the moment. The server’s log says why. Reload this page once that is mended."
+)
+_log = logging.getLogger(__name__)
 
 
 class Site:
@@ -71,10 +79,21 @@ class Site:
             map_layers(layers),
         )
         watched = [watch] if isinstance(watch, str | os.PathLike) else watch
-        self.offer = Offer(routes, title, picture, own_layers, None if data is None else Source(data, watched))
+        self.offer, self._is_unread = Offer(routes, title, picture, own_layers), False
+        try:
+            self.offer = self.offer._replace(source=None if data is None else Source(data, watched))
+        except Exception:
+            if not is_served():
+                raise
+            # `panel serve` runs the script for each visitor, and would leave the page blank.
+            _log.exception("The site's data cannot be read")
+            self._is_unread = True
 
     def servable(self) -> Any:
         """Under `panel serve`, make the site the page. Its address names the page, as in `?page=scan`."""
+        if self._is_unread:
+            notice = html(tag("h1", self.offer.title) + tag("p", _UNREAD, class_="error", role="alert"), margin=20)
+            return window(notice).servable(title=self.offer.title)
         if is_served():
             keep_tidy()
         route = asked_for().get(PAGE, "")

@@ -118,6 +118,11 @@ class Workspace:
         self._navigation.address = {"visit": 0, "route": route}
 
     @property
+    def routes(self) -> tuple[str, ...]:
+        """The pages that it offers."""
+        return self.offer.routes
+
+    @property
     def data(self) -> Data:
         """The data in use, with only its chosen rows. None stands for the examples."""
         return self._data(self._own)

@@ -15,6 +15,7 @@ from spatialdash.methods.surveillance.dashboard import SurveillanceView
 from spatialdash.projects.archive import Project, read_saved
 from spatialdash.projects.setting_texts import texts_of
 from spatialdash.projects.uploads import read_uploads
+from spatialdash.views.frame.address import address_of
 
 pytestmark = pytest.mark.filterwarnings("ignore::spatialdash.DataWarning")
 PLACES = pd.DataFrame([(f"a{k}", 1000 * (k % 5), 1100 * (k // 5)) for k in range(25)], columns=["id", "x", "y"])
@@ -346,7 +347,7 @@ def test_a_project_keeps_the_replay_and_neither_it_nor_an_address_can_name_a_fil
         Project(files, reading, {"surveillance": {name: '"date"'}}).write(tmp_path / "project.zip")
         with pytest.raises(sd.DataError, match=f"cannot set '{name}'"):
             read_saved(tmp_path / "project.zip")
-        address = page.new_address(on_site=False)
+        address = address_of(page, on_site=False)
         address.texts = {name: "date"}
         address.apply()
         assert getattr(page.model, name) is None
