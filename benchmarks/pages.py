@@ -22,7 +22,9 @@ _WATCH = f"""() => {{
 
 def first_map(page, address, route="scan"):
     page.goto(f"{address}/{route}")
-    page.wait_for_function(f"() => {_MAP}?.inner_width > 0", polling=50, timeout=120_000)
+    page.wait_for_function(
+        f"() => {{ try {{ return {_MAP}.inner_width > 0 }} catch {{}} }}", polling=50, timeout=120_000
+    )
 
 
 def latency(page, label, n_moves=10):

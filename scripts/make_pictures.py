@@ -54,7 +54,7 @@ class Reader:
         titles.last.wait_for()
         self.look(picture)
         path = self.download("Download", titles.all_inner_texts().index(sample))
-        self.page.locator("input[type=file]").set_input_files(path)
+        self.page.locator(".drop:not(.small) input").set_input_files(path)
         self.page.locator(".onward").wait_for()
         self.look()
 

@@ -36,7 +36,7 @@ def launch(tmp_path_factory):
                 stdout=output,
                 stderr=output,
                 cwd=log.parent,
-                env=os.environ | (env or {}),
+                env=os.environ | {"SPATIALDASH_WARM": "0"} | (env or {}),
             )
         try:
             deadline = time.monotonic() + PATIENCE_MS / 1000
@@ -57,9 +57,13 @@ def launch(tmp_path_factory):
 
 @pytest.fixture(scope="session")
 def site(launch, chromium, tmp_path_factory):
-    """The example site, with the bundled data alone."""
+    """The example site, with the bundled data alone. Only this server lasts long enough to gain by warming."""
     with launch(
-        "spatialdash", "serve", "--port", 0, env={"SPATIALDASH_DATA": str(tmp_path_factory.mktemp("none"))}
+        "spatialdash",
+        "serve",
+        "--port",
+        0,
+        env={"SPATIALDASH_DATA": str(tmp_path_factory.mktemp("none")), "SPATIALDASH_WARM": "1"},
     ) as address:
         yield address
 

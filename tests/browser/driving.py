@@ -8,7 +8,7 @@ _MODEL = """(name) => window.Bokeh?.documents.flatMap(document => document.roots
     .flatMap(root => [...root.references()]).findLast(model => model.name == name)"""
 _DATA = f"""(name) => {{
     const source = ({_MODEL})(name)
-    return source && JSON.stringify(source.data, (_, v) => ArrayBuffer.isView(v) ? Array.from(v) : v)
+    return source ? JSON.stringify(source.data, (_, v) => ArrayBuffer.isView(v) ? Array.from(v) : v) : null
 }}"""
 
 

@@ -17,7 +17,7 @@ class Finding:
     """Panes that follow a `view`, with a `status` line below the sentence. An earlier run's finding is gray."""
 
     def __init__(self, view: Any, status: Any) -> None:
-        self._view, self._status = view, status
+        self._view, self._status, self._room = view, status, ""
         self._description, self._sentence, self._messages = html(), html(min_height=46), html()
         self.contents = [self._description, self._sentence, status, self._messages]
         view.param.watch(self._draw, ["result", "state", "is_current", "error", "notes", "selected"])
@@ -39,7 +39,15 @@ class Finding:
             failure = explain(view.error, view.model) if view.error and view.state != "asking" else ""
             alert = tag("p", failure, class_="error", role="alert") if failure else ""
             doubts = [*view.notes, *view.parts.warnings(), *(view.warnings(result) if view.is_current else ())]
-            self._messages.object = alert + notes(doubts, labels)
+            self._show_messages(alert + notes(doubts, labels))
+
+    def _show_messages(self, markup: str) -> None:
+        """The checks' warnings come only with a final result. Their room is kept, or the map would be drawn anew."""
+        if self._view.state != "running":
+            self._room = markup.replace('class="warning"', 'class="room"') if self._view.state == "final" else ""
+        elif self._room:
+            markup = f'<div class="overlaid"><div>{markup}</div><div aria-hidden="true">{self._room}</div></div>'
+        self._messages.object = markup
 
 
 def explain(error: Exception, model: Settings | type[Settings] = Settings) -> str:

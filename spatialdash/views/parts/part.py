@@ -32,7 +32,8 @@ const follow = () => {
 }
 const soon = () => [0, 300, 1500].forEach((delay) => setTimeout(follow, delay))  // a theme's styles load later
 state.observer = new MutationObserver(soon)
-for (const node of [document.documentElement, document.body]) state.observer.observe(node, {attributes: true})
+const attributeFilter = ["class", "data-theme", "data-jp-theme-name"]  // and not `style`, which a slider changes
+for (const node of [document.documentElement, document.body]) state.observer.observe(node, {attributeFilter})
 matchMedia("(prefers-color-scheme: dark)").addEventListener("change", soon)
 soon()
 // Without this a phone lays the page out as if it were wide, and then shrinks it.

@@ -71,9 +71,8 @@ def serve(
     own = [name.lower() for name in own if ":" not in name]  # Bokeh's list cannot hold an IPv6 address
 
     def page(route: str) -> Callable[[], pn.Column]:
-        return lambda: (
-            Workspace(route, None, site.suppress, workers, site.offer).layout
-        )  # Panel does not call a partial
+        # Panel does not call a partial.
+        return lambda: Workspace(route, None, site.suppress, workers, site.offer).layout
 
     server = pn.serve(
         {"/": page("index")} | {route: page(route) for route in titles},

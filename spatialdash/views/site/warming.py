@@ -2,6 +2,7 @@
 
 import asyncio
 import logging
+import os
 from collections.abc import Callable, Iterator
 from functools import partial
 from typing import Any
@@ -18,7 +19,7 @@ _log = logging.getLogger(__name__)
 
 async def warm_examples(suppress: int | None) -> None:
     """Open each page and each lesson in turn, with no browser, on the server's event loop."""
-    for open_page in _pages(suppress):
+    for open_page in () if os.environ.get("SPATIALDASH_WARM") == "0" else _pages(suppress):
         while is_any_running() or seconds_since_a_visit() < _QUIET:
             await asyncio.sleep(0.25)
         try:
