@@ -155,6 +155,7 @@ def plan(reader):
     reader.page.get_by_role("button", name="Use it").wait_for()
     reader.look("power_size", sidebar=False)
     reader.press("Draw the power curves")
+    reader.page.get_by_role("button", name="Stop the search").wait_for()
     reader.page.get_by_role("button", name="Table", exact=True).wait_for()
     reader.look("power_curves", sidebar=False)
     reader.read_report("Report", "power_report")

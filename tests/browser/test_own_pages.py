@@ -64,8 +64,12 @@ def test_the_notebooks_dashboard_is_served_and_a_teams_site_follows_its_file(pag
         f"import spatialdash as sd\nread = lambda: sd.read_areas({str(table)!r}, geometry='us_counties')\n"
         "sd.Site(read, title='<b>Our team', pages=['tango', 'scan']).servable()"
     )
+    (pair := tmp_path / "pair.py").write_text(
+        "import panel as pn, spatialdash as sd\nareas = sd.datasets.north_carolina()\n"
+        "pn.Row(sd.Tango(areas), sd.Stone(areas, source='Anson')).servable()"
+    )
     page.route("**/fonts.googleapis.com/**", lambda route: route.fulfill(body="", content_type="text/css"))
-    with launch("panel", "serve", NOTEBOOK, script, "--address", "127.0.0.1", "--port", free_port()) as server:
+    with launch("panel", "serve", NOTEBOOK, script, pair, "--address", "127.0.0.1", "--port", free_port()) as server:
         page.goto(f"{server}/{NOTEBOOK.stem}?theme=dark")
         settle(page)
         expect(page.locator(".finding")).to_contain_text("Cortland")
@@ -76,6 +80,10 @@ def test_the_notebooks_dashboard_is_served_and_a_teams_site_follows_its_file(pag
         wait_for_change(page, "areas", before)
         size = drag(page, "Largest cluster", 0.1)
         expect(page.locator(".status")).to_contain_text(f"maximum size {float(size):g},")
+
+        page.goto(f"{server}/pair")
+        expect(page.locator(".status[data-state=final]")).to_have_count(2)
+        assert_readable(page, False)
 
         page.goto(f"{server}/team?page=scan")
         expect(page.locator(".brand")).to_have_text("<b>Our team")

@@ -30,6 +30,11 @@ def test_guess_and_reveal(page, site):
     page.get_by_role("button", name="New maps").click()
     expect(titles).to_have_text(list("ABCDEF"))
     expect(said(page)).to_contain_text("Choose a map")
+    open_lesson(page, site, 1)  # again, now that the server knows the next maps
+    page.get_by_role("button", name="Reveal").click()
+    expect(titles.filter(has_text=": real.")).to_have_count(1)
+    page.get_by_role("button", name="New maps").click()
+    expect(titles).to_have_text(list("ABCDEF"))
     page.get_by_role("link", name="2. Small areas").click()
     expect(page.get_by_role("heading", level=1)).to_contain_text("smallest areas")
 

@@ -53,12 +53,12 @@ def dashboard_of(view: Any) -> Part:
     rules = rules.replace("[row]", f"minmax(min-content, {parts.details_share}fr)")
     rules += "".join(f".{name} {{ grid-area: {name}; }}" for name in cells)
     grid = pn.Column(*cells.values(), sizing_mode="stretch_width", stylesheets=[THEME, rules])
-    styles = {"container-type": "inline-size", "flex-basis": "auto"}
+    styles = {"container-type": "inline-size", "flex": "1 1 auto"}
     return view.part(grid, height=_CELL, styles=styles)
 
 
 def fill_window(dashboard: Part) -> Part:
     """The dashboard, as tall as its container. It scrolls if it needs more."""
-    styles = dashboard.styles | {"min-height": "0", "flex-basis": "0", "overflow-y": "auto"}
+    styles = dashboard.styles | {"min-height": "0", "flex": "1 1 0", "overflow-y": "auto"}
     dashboard.param.update(sizing_mode="stretch_both", height=None, styles=styles)
     return dashboard

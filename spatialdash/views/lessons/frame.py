@@ -61,15 +61,16 @@ class Lesson:
         self, course: Sequence[type["Lesson"]], experiment: Experiment | None = None, *, is_live: bool = True
     ) -> None:
         self.experiment: Any = experiment or self.experiment_type()
-        self.controls = Controls()
+        self.controls, self.is_live = Controls(), is_live
         self.said, self.figures = large(tag("p", "Simulating…", class_="said", data_state="running")), self.picture()
         if not is_live:
             return
+        sliders = self.sliders()  # first, so that their watchers act before a known answer is drawn
         self.running = running = _Experimenting(self.experiment, self.controls)
         problem, as_html = html(visible=False), resolve_name("spatialdash.views.lessons.export:as_html")
         make = partial(prepared, lambda: io.BytesIO(as_html(type(self)).encode()), problem)
         saving = download("Save as one file", f"lesson_{course.index(type(self)) + 1}.html", make)
-        contents = large(tag("p", self.setup, class_="setup")), *self.sliders(), self.said
+        contents = large(tag("p", self.setup, class_="setup")), *sliders, self.said
         for widget in pn.Column(*contents).select(pn.widgets.Widget):
             widget.stylesheets = [*widget.stylesheets, *_LARGE]
         side = pn.Column(

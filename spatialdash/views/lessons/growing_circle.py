@@ -38,7 +38,7 @@ class GrowingCircleLesson(Lesson):
 
     def picture(self) -> Any:
         self._maps = CountyMaps()
-        self._above = Tile("Grow the circle until its LLR peaks. Click to move it")
+        self._above = Tile("Grow the circle until its LLR peaks" + ". Click to move it" * self.is_live)
         self._growth, self._null = Tile("As the circle grows"), Tile("The largest LLR of each replicate")
         parts = self._above.layout, ratio_key(), self._growth.layout, self._null.layout
         return arranged(*parts, columns="1fr 1fr", rows="1.1fr auto 1fr", wide=parts[:2])
@@ -51,7 +51,7 @@ class GrowingCircleLesson(Lesson):
             "centers": cross(circle["center"]),
         }
         ratios = data.column("cases") / data.column("expected")
-        self._maps.show(self._above, ratios, layers, on_tap=self._move_to, margin=0.15)
+        self._maps.show(self._above, ratios, layers, on_tap=self._move_to if self.is_live else None, margin=0.15)
         sizes, llr = answer.circles["n_areas"].to_numpy(float), answer.circles["llr"].to_numpy()
         growth = {
             "axis": line(sizes, 0 * llr, color=GRAY, width=1),

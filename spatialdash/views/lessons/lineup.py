@@ -58,7 +58,9 @@ class LineupLesson(Lesson):
                 "chosen": highlight(answer.planted if is_real else [], 11),
                 "significant": around(verdict.found if self._revealed else []),
             }
-            self._maps.show(tile, verdict.ratios, layers, on_tap=partial(self._choose, letter))
+            self._maps.show(
+                tile, verdict.ratios, layers, on_tap=partial(self._choose, letter) if self.is_live else None
+            )
             if self._revealed:
                 truth = "real" if is_real else "chance"
                 tile.name(f"{letter}: {truth}. The scan’s p = {verdict.p_value}", chosen=is_real)

@@ -19,6 +19,7 @@ class Finding:
     def __init__(self, view: Any, status: Any) -> None:
         self._view, self._status, self._room = view, status, ""
         self._description, self._sentence, self._messages = html(), html(min_height=46), html()
+        self._worded: tuple[Any, str] = None, view.question
         self.contents = [self._description, self._sentence, status, self._messages]
         view.param.watch(self._draw, ["result", "state", "is_current", "error", "notes", "selected"])
         self._draw()
@@ -32,7 +33,9 @@ class Finding:
         # It describes what is on screen, which may still be of the data that the model had before.
         description = getattr(getattr(result, "data", view.given_data), "description", "")
         self._description.object = tag("p", description, class_="description compact") if description else ""
-        sentence = view.question if result is None else with_status(result, result.finding)
+        if result is not self._worded[0]:  # wording it again would delay the start of each run
+            self._worded = result, view.question if result is None else with_status(result, result.finding)
+        sentence = self._worded[1]
         self._sentence.object = tag("p", sentence, class_="finding" if view.is_current else "finding outdated")
         if view.state != "running" or view.is_current:  # otherwise they stay, so that the map does not jump
             labels = labels_of(view.model) if view.has_controls else None
