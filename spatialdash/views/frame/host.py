@@ -15,6 +15,7 @@ from panel.io.notebook import patch_inline_stylesheets
 from ...runtime.internals import add_render_hook, holoviews_is_loaded
 
 _FLUSH = "spatialdash-flush"
+_FIRST_FLUSH = 0.08  # seconds, so that a preliminary result does not wait for the next one
 _LONGEST_HOLD = 15  # seconds, as a notebook may never draw an output
 
 
@@ -75,7 +76,7 @@ class Host:
                 self.session.add_next_tick_callback(lambda: pn.state.onload(callback))
                 if self._nudge is not None:
                     self._nudge.cancel()
-                self._nudge = self._loop.call_later(1, self._flush, 3) if self._loop else None
+                self._nudge = self._loop.call_later(_FIRST_FLUSH, self._flush, 4) if self._loop else None
             return
         self._waiting.append(callback)
         while self._waiting and self._hold is None:
@@ -97,7 +98,7 @@ class Host:
                     root.tags = others if _FLUSH in root.tags else [*others, _FLUSH]
 
         document.add_next_tick_callback(toggle_tag)
-        self._nudge = self._loop.call_later(2, self._flush, times - 1) if times > 1 else None
+        self._nudge = self._loop.call_later(1.5, self._flush, times - 1) if times > 1 else None
 
 
 def present_session() -> Any:
