@@ -1,6 +1,7 @@
 """What the reports of counts by area share."""
 
 from collections.abc import Sequence
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import geopandas as gpd
@@ -91,6 +92,10 @@ class AreaReport(Report):
         """The column that a map opens on."""
         return self.usual_map or raw_column(self.result.data)
 
+    @cached_property
+    def _layout(self) -> Layout:
+        return Layout.of(self.result.data)
+
     def colorings(self) -> dict[str, Coloring]:
         """The maps, by the column that each shows."""
         return raw_colorings(self.result.data)
@@ -112,8 +117,7 @@ class AreaReport(Report):
         """A plain map of each of these columns, by its caption."""
         if not columns:
             return {}
-        areas, colorings = self.result.areas, self.colorings()
-        layout = Layout.of(self.result.data)
+        areas, colorings, layout = self.result.areas, self.colorings(), self._layout
         missing = scales.missing_label(self.result.suppress)
         width = (
             7 if is_detailed(layout.shapes, layout.insets) or (len(columns) == 1 and self.shown.is_on_screen) else 3.4

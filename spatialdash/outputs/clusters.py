@@ -16,7 +16,7 @@ from ..models.areas import rows_of
 from ..models.suppression.gate import PREVALENCES
 from ..models.wording import p_text, sentences
 from . import scales
-from .areas import AreaReport, Coloring, Layout, raw_caption
+from .areas import AreaReport, Coloring, raw_caption
 from .report import NO_CAUSE, NO_PERSON, SingledOut
 from .shapes import close_up, outline, projected, rings, unprojected, without_gaps
 from .tables import Columns, captioned, counts, facts, grid, tag
@@ -297,10 +297,6 @@ class ClusterReport(AreaReport):
     def _borders(self, shapes: gpd.GeoSeries, clusters: pd.DataFrame) -> list[shapely.Geometry]:
         rows = pd.Index(self.result.data.column("id"))
         return [outline(shapes, list(rows.get_indexer(ids)), vague=self.has_people) for ids in clusters["areas"]]
-
-    @cached_property
-    def _layout(self) -> Layout:
-        return Layout.of(self.result.data)
 
     @cached_property
     def _outline_rings(self) -> list[list[np.ndarray]]:

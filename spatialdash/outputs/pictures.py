@@ -29,6 +29,7 @@ from .scales import BORDER, CASE, CONTROL, GRAY, INK, LEFT_OUT, MISSING, RED, Sc
 from .shapes import FEET, Bounds, drawable, globe, is_world_map, outer_edge, rings
 
 _DOTS_PER_INCH = 200
+_HALO = [withStroke(linewidth=1.8, foreground="white")]
 _MARKERS = {"triangle": "^", "square": "s", "diamond": "D"}
 _LETTERS_PER_INCH = 13  # in a heading, with room for capitals
 _MOST_WITH_EDGE = 100  # areas, times the square of the width in inches. The edge of more is slow to find.
@@ -160,7 +161,6 @@ class Picture:
     def own_layers(self, layers: Sequence[MapLayer]) -> list[str]:
         """Draw the user's layers, and give a warning for each that cannot be drawn."""
         drawn, problems = on_map(layers, *self._place)
-        halo = [withStroke(linewidth=1.8, foreground="white")]
         for own in drawn:
             self.lines(own.lines, "" if len(own.points) else own.title, width=0.9, color=own.color)
             if len(own.points):
@@ -172,7 +172,7 @@ class Picture:
                     )
                 )
             for name, xy in zip(own.names, own.points, strict=True) if own.is_named else ():
-                style = {"size": 6.5, "color": own.color, "ha": "center", "path_effects": halo, "parse_math": False}
+                style = {"size": 6.5, "color": own.color, "ha": "center", "path_effects": _HALO, "parse_math": False}
                 self._axes.annotate(name, xy, (0, 5), textcoords="offset points", in_layout=False, zorder=4.5, **style)
                 self._numbered.append(xy)
         return problems
@@ -219,10 +219,16 @@ class Picture:
     def _name_towns(self, context: Context) -> None:
         taken = np.reshape(self._numbered, (-1, 2))
         towns = context.labels_in(self._view, 72 * self._figure.get_figwidth(), taken)
-        halo = [withStroke(linewidth=1.8, foreground="white")]
         self._axes.scatter(towns["x"], towns["y"], s=5, color=TOWN, edgecolors="white", linewidths=0.4, zorder=4)
         for name, x, y, dx, dy in towns[["name", "x", "y", "dx", "dy"]].to_numpy():
-            style: Any = {"size": 6.5, "color": TOWN, "ha": "center", "va": "center", "path_effects": halo, "zorder": 4}
+            style: Any = {
+                "size": 6.5,
+                "color": TOWN,
+                "ha": "center",
+                "va": "center",
+                "path_effects": _HALO,
+                "zorder": 4,
+            }
             self._axes.annotate(name, (x, y), (dx, dy), textcoords="offset points", in_layout=False, **style)
         if len(towns):
             self._axes.annotate(

@@ -99,6 +99,10 @@ class Report:
         """What the result does not show."""
         return [NO_CAUSE]
 
+    def all_limits(self) -> list[str]:
+        """The `limits`, and what suppression adds to them."""
+        return [*self.limits(), self.suppression_note()] if self.result.suppress else self.limits()
+
     def singled_out(self) -> SingledOut | None:
         """For comparing it with the other analyses of a report. None if it does not judge areas."""
         return None
@@ -106,6 +110,10 @@ class Report:
     def preview(self) -> str:
         """The markup of a small table for a notebook, if there is one."""
         return ""
+
+    def main_table(self) -> str:
+        """The `preview`, or else the first of the `sections`."""
+        return self.preview() or next(iter(self.sections().values()), "")
 
     def formats(self) -> list[str]:
         """The suffixes that a page offers to save."""
@@ -166,7 +174,7 @@ class Report:
             "pictures": pictures,
             "warnings": doubts,
             "sections": self.sections() | self._checks(),
-            "limits": [*self.limits(), self.suppression_note()] if result.suppress else self.limits(),
+            "limits": self.all_limits(),
             "methods": methods,
             "references": references,
             "settings": facts(self.setting_texts()),

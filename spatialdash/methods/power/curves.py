@@ -18,10 +18,9 @@ from ...models.results import Result
 from ...models.surfaces import window_text
 from ...models.wording import percent
 from ...sampling import Exposed
-from ...settings import values_of, whole_number
+from ...settings import whole_number
 from .analyses import ANALYSES, Statistics, analyses_text, analyzed, fewest_studies, why_impossible
 from .design import (
-    NOT_RECORDED,
     OF_THE_MAP,
     REFERENCES,
     at_risk,
@@ -29,6 +28,7 @@ from .design import (
     fresh_seed,
     group_text,
     losses_text,
+    recorded_settings,
     resized,
 )
 
@@ -145,7 +145,7 @@ def curves(
         "window": read_window(study.window, study.crs),
         "relative_risks": tuple(risks),
     }
-    settings = {name: value for name, value in values_of(study).items() if name not in NOT_RECORDED}
+    settings = recorded_settings(study)
     statistics: dict[int, Statistics] = {}
     rows: dict[int, tuple[float, ...]] = {}
     rounds = [n for n in _ROUNDS if fewest_studies(study.alpha) <= n < n_simulations]

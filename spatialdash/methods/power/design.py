@@ -13,7 +13,7 @@ from ...models.surfaces import SURFACE_REFERENCES
 from ...runtime.pool import check_stopped
 from ...sampling import Clustered, Exposed, Sampler, Sum
 from ...sampling.base import refuse_too_many
-from ...settings import whole_number
+from ...settings import values_of, whole_number
 from ...stats.montecarlo import random_stream
 from ...stats.surface.grid import Grid
 from ...stats.surface.patterns import Design, Draw, Study, geocoded, new_population
@@ -22,7 +22,7 @@ from .kernel import POINTS_HELD, StudySimulator
 # Stream 0 is the simulations'. With streams of their own, the cases stay put while the controls change.
 CASE_STREAM, EXAMPLE_STREAM, CALIBRATION_STREAM, FRESH_SEED_STREAM, ANALYSIS_STREAM, CHANCE_STREAM = range(1, 7)
 CHECK_PLACES = "Check that they are in the window's coordinates, and that their center and spread suit it."
-NOT_RECORDED = ("window", "workers")  # among the settings of a search
+_NOT_RECORDED = ("window", "workers")  # among the settings of a search
 OF_THE_MAP = frozenset({"test", "correction", "resolution", "n_null_simulations", "compare_analyses"})
 REFERENCES = {
     "Buller et al. 2021": "Buller ID, Brown DW, Myers TA, Jones RR, Machiela MJ (2021). Int J Health Geogr 20:13.",
@@ -123,6 +123,11 @@ def at_risk(study: Any, relative_risk: float) -> Any:
             "or start from PowerStudy.from_areas."
         )
     return study.copy(cases=study.cases.copy(relative_risk=relative_risk))
+
+
+def recorded_settings(study: Any) -> dict[str, Any]:
+    """The settings that the result of a search keeps of its `study`."""
+    return {name: value for name, value in values_of(study).items() if name not in _NOT_RECORDED}
 
 
 def fresh_seed(study: Any, key: int) -> int:

@@ -17,15 +17,15 @@ from ...models.base import last
 from ...models.results import Result
 from ...models.surfaces import CORRECTIONS, is_calibrated
 from ...models.wording import percent
-from ...settings import one_place, values_of, whole_number
+from ...settings import one_place, whole_number
 from ...stats.montecarlo import share_interval
 from .analyses import ANALYSES
 from .design import (
-    NOT_RECORDED,
     OF_THE_MAP,
     check_controls,
     check_goal,
     fresh_seed,
+    recorded_settings,
     resized,
     risk_text,
 )
@@ -255,7 +255,7 @@ class Sizing:
             study, n, last_trial = trial.study, int(trial.size), trial
             tried[n] = Estimate(n, study.controls.total, *trial.power, trial.n_simulations)
             result = SampleSizeResult(
-                _settings={name: value for name, value in values_of(study).items() if name not in NOT_RECORDED},
+                _settings=recorded_settings(study),
                 _unused=OF_THE_MAP,
                 _study=study,
                 _estimates=tuple(tried.values()),

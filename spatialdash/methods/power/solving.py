@@ -17,9 +17,9 @@ from ...models.paragraphs import paragraph
 from ...models.results import Result
 from ...models.surfaces import window_text
 from ...models.wording import percent
-from ...settings import values_of, whole_number
+from ...settings import whole_number
 from .analyses import ANALYSES, Power, analyses_text, analyzed, why_impossible
-from .design import NOT_RECORDED, REFERENCES, at_risk, check_goal, fresh_seed, group_text, losses_text, risk_text
+from .design import REFERENCES, at_risk, check_goal, fresh_seed, group_text, losses_text, recorded_settings, risk_text
 
 _ROUGH, _CLOSER, _MOST_ROUGH = 200, 400, 10
 _LEAST_EXCESS = 0.01
@@ -191,15 +191,12 @@ def risk_search(
     for trial in trials(study_of, analysis, goal, sizes, rounded_up, whole_number(n_simulations, "n_simulations")):
         if trial is None:
             yield None
-        else:
-            tried = (*tried, trial)
-            settings = {k: v for k, v in values_of(trial.study).items() if k not in NOT_RECORDED} | {"seed": study.seed}
-            n_done = sum(each.n_simulations for each in tried)
-            yield (
-                found := DetectableRisk(
-                    _settings=settings, analysis=analysis, goal=goal, trials=tried, n_completed=n_done
-                )
-            )
+            continue
+        tried = (*tried, trial)
+        settings = recorded_settings(trial.study) | {"seed": study.seed}
+        n_done = sum(each.n_simulations for each in tried)
+        found = DetectableRisk(_settings=settings, analysis=analysis, goal=goal, trials=tried, n_completed=n_done)
+        yield found
     yield replace(found, _final=True)
 
 

@@ -15,6 +15,7 @@ from ...data.phrases import joined
 from ...models.base import Model, last
 from ...models.results import description_of, report_of, warnings_of
 from ...settings.base import is_same
+from ...settings.layers import map_layers
 from ..document import report_style, suppress_together
 from ..saving import replacing
 from ..tables import tag
@@ -46,6 +47,7 @@ def export(
     is_present = [all(is_same(getattr(own, name), getattr(model, name)) for name in stops) for own in models]
     first = is_present.index(True) if any(is_present) else 0
     with replacing(path) as draft:  # which refuses a bad path before the work
+        layers = map_layers(layers)  # once, since they may be files
         results = [_run(own, chosen).with_layers(layers) for own, chosen in zip(models, choices, strict=True)]
         reports = list(map(report_of, suppress_together(results) if results[0].suppress else results))
         labels = {name: "Data" if name == model.data_name else model.param[name].label for name in stops}
@@ -114,12 +116,11 @@ def _parts(report: Any) -> list[str]:
     doubts = [
         note for note in itertools.chain(*warnings_of(result), report.layer_warnings) if not isinstance(note, Remark)
     ]
-    limits = [*report.limits(), *([report.suppression_note()] if result.suppress else [])]
     return [
         tag("p", description_of(result), class_="about") + tag("p", result.finding, class_="finding"),
         f'<div class="pictures">{pictures}</div>',
         f'<ul class="warnings">{"".join(tag("li", report.in_words(note)) for note in doubts)}</ul>' * bool(doubts),
-        f'<div class="table">{report.preview() or next(iter(report.sections().values()), "")}</div>',
-        f"<h2>What this does not show</h2><ul>{''.join(tag('li', text) for text in limits)}</ul>",
+        f'<div class="table">{report.main_table()}</div>',
+        f"<h2>What this does not show</h2><ul>{''.join(tag('li', text) for text in report.all_limits())}</ul>",
         "<h2>Methods</h2>" + "".join(tag("p", text, class_="about") for text in result.methods.split("\n\n")),
     ]

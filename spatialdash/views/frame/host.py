@@ -26,7 +26,6 @@ class Host:
 
     Attributes
     ----------
-    in_notebook : bool
     session : bokeh.document.Document or None
         That of a served page.
     lock : threading.RLock
@@ -43,7 +42,6 @@ class Host:
         self.lock = threading.RLock()
         self._nudge: asyncio.TimerHandle | None = None
         self._waiting: list[Callable[[], None]] = []
-        self.in_notebook = self.session is None and _has_kernel()
         self._hold: asyncio.TimerHandle | None = None
 
     @property

@@ -55,9 +55,9 @@ class Running(param.Parameterized):
     def _publish(self, run: Run) -> None:
         self._announce(run.state, run.result, run.error)
 
-    def _announce(self, state: State, result: Any = None, error: Exception | None = None, **others: Any) -> None:
+    def _announce(self, state: State, result: Any = None, error: Exception | None = None) -> None:
         """Tell the parts. `result` is the run's latest, or None while they show an older run's."""
         is_new = result is not None and result is not self.result
-        changes = {"state": state, "error": error, "is_current": result is not None} | others
+        changes = {"state": state, "error": error, "is_current": result is not None}
         with self.host.lock, pn.io.hold():
             self.param.update(changes | {"result": result} if is_new else changes)

@@ -320,7 +320,8 @@ class View(Running):
             self._watch()
             self.parts.rebuild()
         # A change within a sampler is a change of the setting that holds it.
-        self.edited = set(replaced) or {name for name in model.param if getattr(model, name) in with_parts(model)[1:]}
+        samplers = [] if replaced else with_parts(model)[1:]
+        self.edited = set(replaced) or {name for name in model.param if getattr(model, name) in samplers}
         if self.only_marks(names) and self._runner.has_run and not refusal_of(model):
             self._runner.refresh()
         else:

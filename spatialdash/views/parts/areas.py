@@ -8,7 +8,6 @@ import panel as pn
 
 from ...data.areas import AreaData
 from ...data.phrases import counted, quoted
-from ...models.areas import as_areas
 from ...models.results import report_of
 from ...models.wording import noun_of
 from ...models.zone_settings import USUAL_AREAS
@@ -50,16 +49,15 @@ class AreaParts(Parts):
     @property
     def data(self) -> AreaData:
         """The areas that the model has now."""
-        return as_areas(self.model.areas)
+        return self.view.data
 
     def sidebar(self) -> list[Any]:
         data = self.data
         about = f"{counted(len(data), data.noun)} and {counted(data.column('cases').sum(), noun_of(data))}."
         about += f" From {data.credit}." if data.credit else ""
         if self.view.examples:
-            source = (
-                self.view.filters and self.view.filters.source
-            )  # the present example may have only some of its rows
+            # The present example may have only some of its rows.
+            source = self.view.filters and self.view.filters.source
             examples = {name: self.model.areas if own is source else own for name, own in self.view.examples.items()}
             choice = self.controls.select(self.model, "areas", examples, label="Example", help=about)
         else:

@@ -200,8 +200,7 @@ class Parts:
 
     def _show_sections(self) -> None:
         if self._sections is not None and self.result is not None:
-            report = report_of(self.result)
-            self._sections.object = report.preview() or next(iter(report.sections().values()), "")
+            self._sections.object = report_of(self.result).main_table()
 
     def _fit(self, opacity: str) -> None:
         """Give the map its tools and its height. Parts with nothing to show keep their room, so that it stays put."""
