@@ -1,5 +1,5 @@
 """`python -m spatialdash`, for where the `spatialdash` command is not on the PATH."""
 
-from .cli import main
+from .cli import program
 
-main()
+program()

@@ -35,6 +35,11 @@ def earlier_output(folder: Path, parts: Sequence[str] = (), unlisted: Sequence[s
     return list(dict.fromkeys(names))
 
 
+def model_in(folder: Path) -> str | None:
+    """The name of the model whose run is in `folder`, if one is."""
+    return stored["model"] if (stored := _stored_run(folder)) else None
+
+
 def remove_drafts(folder: Path) -> None:
     """Delete the drafts that earlier versions left when they were killed. They may hold unsuppressed tables."""
     for place in (folder, *(folder / name for name in METHODS)):

@@ -5,6 +5,7 @@ import ast
 import difflib
 import os
 import re
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -17,7 +18,7 @@ from ..data.formats.files import Hints, is_table, open_source
 from ..data.points import PointData
 from ..data.reading.either import read_either
 from ..data.reading.files import open_files
-from ..data.reading.settings import CASES, COUNTS, POINTS
+from ..data.reading.settings import CASES, COUNTS, POINTS, Reading
 from ..data.satscan.folder import is_project
 from ..datasets import bundled
 from ..methods.scan.satscan import read_satscan
@@ -27,6 +28,8 @@ from ..runtime.remote import client_of
 from ..settings import Centers, Table, form_of
 from .messages import flag_of
 from .reading_flags import LISTS, add_reading, reading_of
+
+Reader = Callable[[Reading], AreaData | PointData]
 
 _EXAMPLES = {"new_york": bundled.new_york, "north_carolina": bundled.north_carolina}
 SOURCE_HELP = f"a table of counts, a line list, a saved or SaTScan project, or an example: {' or '.join(_EXAMPLES)}"
@@ -121,7 +124,14 @@ def source_path(text: str) -> str:
     return str(bundled.FOLDER / f"{text}.gpkg")
 
 
-def read(source: str, reading: dict[str, Any], points: bool | None = None) -> AreaData | PointData:
+def read_files(given: Reading) -> AreaData | PointData:
+    """The data in the files of a reading."""
+    return read_either(open_files(given), given)
+
+
+def read(
+    source: str, reading: dict[str, Any], points: bool | None = None, reader: Reader = read_files
+) -> AreaData | PointData:
     """The data that these flags describe. Whether it has cases and controls is guessed if `points` is None."""
     if Path(source).parent.resolve() == bundled.FOLDER.resolve() and not (reading or points):
         return _EXAMPLES[Path(source).stem]()  # with its title and credit
@@ -135,8 +145,7 @@ def read(source: str, reading: dict[str, Any], points: bool | None = None) -> Ar
         return read_satscan(source).areas
     if is_table(reading.get("population")):
         reading = reading | {"population": None, "population_table": reading["population"]}
-    given = reading_of(source, reading, points)
-    return read_either(open_files(given), given)
+    return reader(reading_of(source, reading, points))
 
 
 def as_setting(parameter: param.Parameter, value: Any) -> Any:

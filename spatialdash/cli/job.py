@@ -45,7 +45,7 @@ class Job:
 
     @classmethod
     def from_flags(cls, model: str, options: dict[str, Any]) -> "Job":
-        """The run that a command line asks for."""
+        """The run that a command line asks for. Its files have yet to be `opened`."""
         reading = as_keywords(flags.given(options, "reading"))
         if is_table(reading.get("population")):
             reading["population_table"] = reading.pop("population")
@@ -55,7 +55,7 @@ class Job:
         settings = flags.given(options, "setting")
         given |= {name: settings.pop(name) for name in flags.tables_of(METHODS[model].model) if name in settings}
         inputs = {role: Path(path).expanduser() for role, path in given.items()}
-        return cls(model, inputs, _checksums(inputs), reading, settings, options["case_locations"])._opened()
+        return cls(model, inputs, {}, reading, settings, options["case_locations"])
 
     @classmethod
     def of_project(cls, path: Path, suppress: int | None, case_locations: bool) -> list["Job"]:
@@ -123,29 +123,31 @@ class Job:
             raise DataError(
                 f"{path.name} is not a settings file that spatialdash wrote, or was changed ({error!r})."
             ) from error
-        return job._opened(), notes
+        return job.opened(), notes
 
-    def _opened(self) -> "Job":
+    def opened(self) -> "Job":
+        """The same job with the checksums of its files, and with any saved project that is its source."""
+        job = replace(self, checksums=self.checksums or _checksums(self.inputs))
         if not archive.is_saved_project(source := self.inputs["source"]):
-            return self
+            return job
         if self.reading or set(self.inputs) & set(FILES) - {"source"}:
             raise DataError(flags.READS_ITSELF)
-        return replace(self, saved=archive.read_saved(source))
+        return replace(job, saved=archive.read_saved(source))
 
-    def build(self) -> Any:
+    def build(self, reader: flags.Reader = flags.read_files) -> Any:
         """The model, on its data."""
         method = METHODS[self.model]
         try:
             if self.saved:
                 project, data = self.saved
                 return project.model(self.model, data).copy(**self._given())
-            data = self._data()
+            data = self._data(reader)
             return method.model(data, **method.project_settings(data) | self._given())
         except DataError:
             raise
         except (ValueError, TypeError) as error:
             cause = re.sub(r"^\w+ parameter '\w+\.(\w+)'", lambda found: "--" + found[1].replace("_", "-"), str(error))
-            raise DataError(cause) from error
+            raise DataError(cause, code="bad_setting") from error
 
     def _given(self) -> dict[str, Any]:
         parameters = METHODS[self.model].model.param
@@ -156,7 +158,7 @@ class Job:
     def _tables(self) -> list[str]:
         return flags.tables_of(METHODS[self.model].model)
 
-    def _data(self) -> Any:
+    def _data(self, reader: flags.Reader) -> Any:
         method, source = METHODS[self.model], os.fspath(self.inputs["source"])
         if not method.needs_data:
             return source
@@ -164,7 +166,8 @@ class Job:
             role: path for role, path in self.inputs.items() if role not in ("source", *self._tables)
         }
         only_points = method.takes == ("points",)
-        data = flags.read(source, reading, True if only_points else None if "points" in method.takes else False)
+        points = True if only_points else None if "points" in method.takes else False
+        data = flags.read(source, reading, points, reader)
         if only_points and isinstance(data, AreaData):
             raise DataError(
                 "This method needs individual cases and controls, and a SaTScan project has counts. Run a scan."
@@ -193,7 +196,7 @@ class Job:
             path = Path(os.path.abspath(path))
             near = os.path.relpath(path, folder.resolve()) if path.drive == folder.resolve().drive else path
             # A reader could rebuild the input with each guess at the hidden counts, until its checksum matched.
-            checksum = None if is_suppressed else self.checksums[role]
+            checksum = None if is_suppressed else self.checksums.get(role, "")
             return {"path": Path(near).as_posix(), "absolute_path": path.as_posix(), "sha256": checksum}
 
         stored = {

@@ -2,7 +2,6 @@
 
 import argparse
 import os
-import sys
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -10,7 +9,7 @@ from typing import Any
 from ..methods import METHODS
 from ..outputs.folder import OutputFolder
 from ..projects.archive import is_saved_project
-from . import flags
+from . import Ending, flags
 from .earlier import remove_drafts
 from .job import Job
 from .messages import warn
@@ -20,7 +19,6 @@ _AGAIN = "SETTINGS.json"
 _PROJECT = "PROJECT.zip"
 _DAILY = "surveillance"
 _IMPLIED = {".json": _AGAIN, ".prm": "scan", ".zip": "scan"}
-RAISED = 3  # the exit status of --exit-on-signal
 
 
 def declare(runs: argparse.ArgumentParser, words: list[str]) -> list[str]:
@@ -44,7 +42,7 @@ def declare(runs: argparse.ArgumentParser, words: list[str]) -> list[str]:
     models.choices[_DAILY].add_argument(
         "--exit-on-signal",
         action="store_true",
-        help=f"end with status {RAISED} if a signal is new or has gained a case",
+        help="end with status 3 if a signal is new or has gained a case",
     )
     again = models.add_parser(_AGAIN, prog="spatialdash run", help="repeat the run that wrote this file")
     again.add_argument("settings", metavar=_AGAIN)
@@ -83,48 +81,34 @@ def _add_output(command: argparse.ArgumentParser) -> None:
     )
 
 
-def carry_out(options: dict[str, Any]) -> None:
+def carry_out(options: dict[str, Any]) -> Ending | None:
     """Run the analyses, and save their files."""
     with OutputFolder(options["out"].expanduser(), warn) as out:
         remove_drafts(out.path)
-        _run_into(out, options)
+        notes: list[str] = []
+        if options["model"] == _PROJECT:
+            path = Path(options["project"]).expanduser()
+            jobs = Job.of_project(path, options["suppress"], options["case_locations"])
+            run([_completed(job, options) for job in jobs], out, notes, warn)
+            return None
+        if options["model"] == _AGAIN:
+            job, notes = Job.load(Path(options["settings"]))
+        else:
+            job = Job.from_flags(options["model"].replace("-", "_"), options)
+        if job.model != _DAILY:
+            run([_completed(job, options)], out, notes, warn)
+            return None
+        from . import surveillance  # here, so that no other run has to import it
+
+        with surveillance.each_morning(job, out):
+            return surveillance.run(_completed(job, options), out, notes, warn, bool(options.get("exit_on_signal")))
 
 
-def _run_into(out: OutputFolder, options: dict[str, Any]) -> None:
-    notes: list[str] = []
-    if options["model"] == _AGAIN:
-        job, notes = Job.load(Path(options["settings"]))
-        jobs = [job]
-    elif options["model"] == _PROJECT:
-        jobs = Job.of_project(Path(options["project"]).expanduser(), options["suppress"], options["case_locations"])
-    else:
-        if options["model"] == _DAILY and options["setting_start"] is None:
-            notes = _carry_over(options["setting_previous"], out)
-        jobs = [Job.from_flags(options["model"].replace("-", "_"), options)]
-    is_daily = jobs[0].model == _DAILY and options["model"] != _PROJECT
-    if is_daily and options["model"] == _AGAIN:
-        notes += _carry_over(jobs[0].settings.get("previous"), out)
+def _completed(job: Job, options: dict[str, Any]) -> Job:
+    """The job with its files checked, and with the flags that no settings file holds."""
+    job = job if job.checksums else job.opened()
     if columns := options.get("keep_columns"):
-        jobs = [replace(job, columns=tuple(columns)) for job in jobs]
+        job = replace(job, columns=tuple(columns))
     if scheduler := flags.scheduler_of(options):
-        jobs = [replace(job, settings=job.settings | {"workers": scheduler}) for job in jobs]
-    if is_daily:
-        _run_daily(jobs[0], out, notes, bool(options.get("exit_on_signal")))
-    else:
-        run(jobs, out, notes, warn)
-
-
-def _carry_over(previous: str | None, out: OutputFolder) -> list[str]:
-    from .surveillance import carry_over
-
-    return carry_over(previous, out)
-
-
-def _run_daily(job: Job, out: OutputFolder, notes: list[str], exit_on_signal: bool) -> None:
-    from . import surveillance
-
-    is_raised, has_failed = surveillance.run(job, out, notes, warn)
-    if is_raised and exit_on_signal:  # it comes first, since tomorrow's run will not raise it again
-        sys.exit(RAISED)
-    if has_failed:
-        sys.exit(2)
+        job = replace(job, settings=job.settings | {"workers": scheduler})
+    return job

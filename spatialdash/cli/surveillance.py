@@ -3,222 +3,212 @@
 import hashlib
 import os
 import re
-from collections.abc import Callable
-from dataclasses import fields, replace
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
-from ..data.errors import DataError, OfPeriods, Remark, as_note, keyword
-from ..data.formats.files import Hints, open_source
+import pandas as pd
+
+from ..data.errors import DataError, Note, Remark, as_note
 from ..data.periods import period_text
 from ..data.phrases import in_order, quoted
-from ..data.reading.guess_time import case_date
-from ..data.satscan.folder import is_project
-from ..data.shaping.choosing import conditions_of
 from ..data.shaping.ids import loose
-from ..data.sheet import Sheet
-from ..methods.surveillance import memory as memories
-from ..methods.surveillance.cases import column_of_diseases, diseases_in
 from ..methods.surveillance.days import today
-from ..methods.surveillance.digest_report import Outcomes, digest, headline, table_of, warnings_of
-from ..methods.surveillance.memory import Memory
+from ..methods.surveillance.memory import Memory, plain_name
+from ..methods.surveillance.memory_files import UNRAISED, memories_in, memory_for
 from ..methods.surveillance.model import Surveillance
 from ..methods.surveillance.result import SurveillanceResult
 from ..outputs.folder import OutputFolder
 from ..outputs.saving import write_csv
 from ..projects.setting_texts import parsed
-from .earlier import REPORT, earlier_output, protect_inputs
+from . import Ending, daily_folders
+from .daily_reading import Models, MorningFile
+from .digest import Morning, digest, failure, headline, no_signals
+from .earlier import REPORT, earlier_output, model_in, protect_inputs
 from .job import Job
 
+RAISED = 3  # the exit status of --exit-on-signal
+_DIGEST, _SIGNALS = "digest.html", "signals.csv"
 _STALE_DAYS = 7
+# Mistakes in a command, as opposed to faults of the morning's files. They leave the folder as it was.
+_REFUSALS = ("bad_setting", "conflicting_settings")
 
 
-def carry_over(previous: str | None, out: OutputFolder) -> list[str]:
-    """Before anything can fail, put the last run's memory in `out`, for the next run to find. It gives any notes.
-
-    The folder's own memory of a disease is kept unless it is older.
-    """
-    if previous is None:
-        return []
-    own, path = _remembered(out.path), memories.memory_file(previous)
-    if not path.is_file():
-        afresh = f"There is no {memories.FILE} in {previous}, so every signal is new. After the first day, check "
-        return [] if own else [f"{afresh}--previous."]
-    latest = {_key(memory): memory for memory in own}
-    for memory in memories.read_memories(path):
-        other = latest.get(_key(memory), Memory())
-        if (memory.as_of, memory.n_runs) > (other.as_of, other.n_runs):
-            latest[_key(memory)] = memory.settled()
-    _remember(list(latest.values()), out.draft)
-    out.replace([memories.FILE], is_last=False)
-    return []
+@contextmanager
+def each_morning(job: Job, out: OutputFolder) -> Iterator[None]:
+    """Around a run: first keep the memory, and if the run fails, put a digest that says so in place of the last one."""
+    is_daily = job.settings.get("start") is None
+    try:
+        daily_folders.carry_over(job.settings.get("previous") if is_daily else None, out)
+        yield
+    except Exception as error:
+        code = getattr(error, "code", None)
+        is_refused = code in _REFUSALS or (code == "later_previous_run" and job.settings.get("as_of"))
+        if is_daily and not is_refused and model_in(out.path) in (None, job.model):
+            with suppress(DataError, OSError):  # the first fault is the one to report
+                _write_failure(job, error, out)
+        raise
 
 
-def run(job: Job, out: OutputFolder, notes: list[str], say: Callable[[str], None]) -> tuple[bool, bool]:
-    """Analyze each disease, and save the digest. It gives whether a signal was raised, and whether a disease failed."""
+def run(job: Job, out: OutputFolder, notes: list[str], say: Callable[[str], None], exit_on_signal: bool) -> Ending:
+    """Analyze each disease, and save the digest."""
     saved = job.saved[0].analyses.get(job.model, {}) if job.saved else {}
     given = {name: parsed(text) for name, text in saved.items()} | job.settings
     is_replay = given.get("start") is not None
     _check(job, out.path, is_replay)
-    earlier = earlier_output(out.path)
-    protect_inputs(job, out.path, [*earlier, memories.FILE])
-    models = _models(job, notes)
-    known = _remembered(out.path)
-    outcomes = {name: _outcome(model, known, alone=len(models) == 1) for name, model in models.items()}
-    results = {name: outcome for name, outcome in outcomes.items() if isinstance(outcome, SurveillanceResult)}
-    if not results:
-        raise DataError(" ".join(as_note(text).marked for text in warnings_of(outcomes, [])))
-    used = [memories.memory_of(name or None, known, alone=len(models) == 1) for name in models]
-    absent = [memory.disease or "unnamed cases" for memory in known if memory not in used]
-    if absent and not given.get("disease"):
-        text = f"The previous run also had {quoted(absent, 50)}, of which this data has no case."
-        notes.append(Remark(text) if any(used) else f"{text} Check that it is the right folder.")
-    renewed = [memory for name, memory in zip(models, used, strict=True) if name in results]
+    earlier = [*earlier_output(out.path), *daily_folders.FILES]
+    protect_inputs(job, out.path, earlier)
+    file, source = MorningFile(job), daily_folders.source_of(job)
+    models = _models(file, notes)
+    known = [] if is_replay else daily_folders.remembered(given.get("previous"), out.path, source, _day(models), notes)
+    outcomes, used = {}, []
+    for name, model in models.items():
+        outcomes[name], memory = _outcome(model, source, known)
+        used += [memory] if memory else []
+    morning = Morning(outcomes, file.description, notes, len(file.left_out))
+    if not (results := morning.results):
+        codes = {error.code for error in outcomes.values() if isinstance(error, DataError)}
+        text = " ".join(as_note(text).marked for text in morning.warnings)
+        raise DataError(text, code=codes.pop() if len(codes) == 1 else None)
+    day = max(result.as_of for result in results.values())
+    # A memory that another job has left today only looked like this one's.
+    renewed = [memory for memory in used if memory.source in (source, "") or memory.as_of != period_text(day)]
     kept = [memory for memory in known if memory not in renewed]
-    if not (is_replay or given.get("as_of")):
-        last = max(result.as_of for result in results.values())
-        if (today() - last).days > _STALE_DAYS:
-            notes.append(
-                f"The data ends on {period_text(last)}, so that day was analyzed. Check that the file is up to date, "
-                "or name the day with --as-of."
-            )
-    doubts = warnings_of(outcomes, notes)
+    others, of_folder = _other_jobs(kept, morning, source, day, is_chosen=bool(given.get("disease")))
+    if not (is_replay or given.get("as_of")) and (today() - day).days > _STALE_DAYS:
+        text = f"The data ends on {period_text(day)}, so that day was analyzed. Check that the file is up to date, or "
+        of_folder.append(Note(f"{text}name the day with --as-of.", "stale_data"))
+    morning = replace(morning, notes=[*notes, *of_folder], others=others)
 
-    _write(job, outcomes, doubts, out)
+    _write(job, morning, file.left_out, out)
     if not is_replay:  # it is not among the outputs that the settings list, so that no other kind of run removes it
-        _remember([*kept, *(result.memory for result in results.values())], out.draft)
-    for text in doubts:
+        daily_folders.remember([result.memory_before_alerts for result in results.values()], kept, out.draft)
+    for text in morning.warnings:
         say(text)
-    told = [result.summary for result in results.values() if len(models) == 1 or len(result.history)]
-    print(in_order("\n".join([*told, headline(outcomes)])), flush=True)  # before the memory records them as raised
-    is_raised = any(result.history["alert"].any() for result in results.values())
-    written = out.replace([*earlier, memories.FILE])
-    print(f"Saved in {out.path}: {', '.join(written)}")
-    return is_raised, len(results) < len(outcomes)
+    summaries = [result.summary for result in results.values() if len(models) == 1 or _has_signals(result)]
+    print(in_order("\n".join([*summaries, headline(morning)])), flush=True)
+    is_raised = morning.table("history", "whole_map")["alert"].any()
+    written = out.replace(earlier)
+    print(f"Saved in {out.path}: {', '.join(name for name in written if name != UNRAISED)}")
+    # A signal comes before a failure, since tomorrow's run will not raise it again.
+    status = RAISED if is_raised and exit_on_signal else 2 if len(results) < len(outcomes) else 0
+    return Ending(status, out.path / UNRAISED if UNRAISED in written else None)
 
 
 def _check(job: Job, folder: Path, is_replay: bool) -> None:
     if job.settings.get("suppress") or (job.saved and job.saved[0].suppress):
         raise DataError(
             "--suppress cannot go with daily surveillance, since the counts of two days can differ by a single case. "
-            "Leave it out, and keep the folder within the team. Only --case-locations saves people's rows."
+            "Leave it out, and keep the folder within the team. Only --case-locations saves people's rows.",
+            code="conflicting_settings",
         )
-    if is_replay and (job.settings.get("previous") or _remembered(folder)):
+    if is_replay and (job.settings.get("previous") or memories_in(folder)):
         raise DataError(
-            "A replay stands apart from the daily runs. Leave --previous out, and give --out its own folder."
+            "A replay stands apart from the daily runs. Leave --previous out, and give --out its own folder.",
+            code="conflicting_settings",
         )
 
 
-def _models(job: Job, notes: list[str]) -> dict[str, Surveillance | DataError]:
-    """The model of each disease, all as of the same day. A row that cannot be read fails only its own disease."""
-    sheet = None
-    if not (job.saved or is_project(job.inputs["source"])):
-        hints = Hints(**{field.name: job.reading.get(field.name) for field in fields(Hints)})
-        sheet = open_source(job.inputs["source"], "table", hints)
-        job = replace(job, reading=_reading(sheet, job.reading))
-    column = None if sheet is None else column_of_diseases(sheet, job.settings.get("disease_column"))
-    if sheet is not None and column is not None and (blank := sheet.text(column) == "").any():
-        notes.append(f"{sheet.label}: left out {sheet.how_many(blank)} with no {column!r}: {sheet.rows(blank)}.")
-    models: dict[str, Surveillance | DataError] = {}
-    whole = _model(job) if column is None or job.reading["per_case"] else None
-    if isinstance(whole, Surveillance):
-        names = [whole.disease] if whole.disease else whole.diseases
-        models = {name: whole.copy(disease=name) for name in names} or {"": whole}
-    elif sheet is not None and column is not None:
-        where = job.reading.get("where", {})
-        for name in [job.settings["disease"]] if job.settings.get("disease") else _chosen(sheet, column, where):
-            reading = job.reading | {"where": where | {column: [name]}}
-            models[name] = _model(replace(job, reading=reading, settings=job.settings | {"disease": name}))
-    if not models:
-        raise whole if isinstance(whole, DataError) else DataError(f"The column {column!r} names no disease.")
-    readable = [model for model in models.values() if isinstance(model, Surveillance)]
-    if len({id(model.areas) for model in readable}) > 1 and not (readable[0].as_of or readable[0].end):
-        last = max(model.covered[-1] for model in readable)
-        for model in readable:
-            model.as_of = last if model.covered[-1] < last else None
+def _models(file: MorningFile, notes: list[str]) -> Models:
+    models = file.models()
+    notes += file.notes
     return models
 
 
-def _chosen(sheet: Sheet, column: str, where: dict[str, Any]) -> list[str]:
-    """The diseases that --where leaves."""
-    for condition in conditions_of(where):
-        if found := sheet.matches(condition.column):
-            sheet = sheet.only(condition.kept(sheet, found[0]))
-    return diseases_in(sheet, column)
+def _day(models: Models) -> str:
+    """The day that is analyzed."""
+    days = []
+    for model in models.values():
+        with suppress(DataError):  # its run will report it
+            days += [model.as_of or period_text(model.covered[-1])] if isinstance(model, Surveillance) else []
+    return max(days, default="")
 
 
-def _reading(sheet: Sheet, reading: dict[str, Any]) -> dict[str, Any]:
-    """The flags for reading, with the column of dates and whether the table is a line list."""
-    if "time" not in reading:
-        if (column := case_date(sheet)) is None:
-            raise DataError(
-                f"{sheet.label}: name the column of each case's date with {keyword('time')}. {sheet.choices()}",
-                code="no_time",
-            )
-        reading = reading | {"time": column}
-    has_counts = "cases" in reading or bool(sheet.find("cases") or sheet.could_be_counts())
-    reading = {"per_case": not has_counts} | reading
-    # A line list keeps its own dates. Counting it by years saves a row for each area on each day of its history.
-    return {"time_unit": "year"} | reading if reading["per_case"] else reading
-
-
-def _model(job: Job) -> Surveillance | DataError:
-    try:
-        model = job.build()
-    except DataError as error:
-        return error
-    model.areas.warnings = tuple(text for text in model.areas.warnings if not isinstance(text, OfPeriods))
-    return model
-
-
-def _outcome(model: Surveillance | DataError, known: list[Memory], alone: bool) -> SurveillanceResult | DataError:
+def _outcome(
+    model: Surveillance | DataError, source: str, known: list[Memory]
+) -> tuple[SurveillanceResult | DataError, Memory | None]:
+    """A disease's result, and the memory that it went on from."""
     if isinstance(model, DataError):
-        return model
-    memory = memories.memory_of(model.disease, known, alone=alone)
+        return model, None
     try:
-        return model.copy(previous=memory and replace(memory, is_repeated=True)).run()
+        cases = model.cases
+        memory = memory_for(cases, source, known)
+        if memory is None and cases.columns.disease is not None:  # its diseases may have been scanned as one so far
+            together = model.copy(disease=None).cases
+            memory = memory_for(together, source, [memory for memory in known if memory.disease is None])
+            previous = memory and replace(memory, name="", totals=()).settled()
+        else:
+            previous = memory and replace(memory, is_repeated=True)
+        previous = previous or Memory(name=plain_name(cases.disease or Path(source).stem))
+        return model.copy(previous=replace(previous, source=source)).run(), memory
     except DataError as error:
-        return error
+        return error, None
     except Exception as error:  # whatever stops one disease, such as a lack of memory, the others go on
-        return DataError(f"The analysis failed ({type(error).__name__}: {error}).")
+        return DataError(f"The analysis failed ({type(error).__name__}: {error})."), None
 
 
-def _write(job: Job, outcomes: Outcomes, doubts: list[str], out: OutputFolder) -> None:
+def _other_jobs(
+    kept: list[Memory], morning: Morning, source: str, day: pd.Timestamp, is_chosen: bool
+) -> tuple[list[Memory], list[str]]:
+    """The recent memories in the folder that are of other jobs, and what to say of all that this run did not use."""
+    failed = {loose(name) for name in morning.outcomes if name not in morning.results}
+    unused = [memory for memory in kept if loose(memory.disease or "") not in failed]
+    absent = [memory for memory in unused if memory.source in (source, "") and not is_chosen]
+    others = [m for m in unused if m not in absent and (day - pd.Timestamp(m.as_of)).days <= _STALE_DAYS]
+    notes: list[str] = []
+    if absent:
+        names = quoted((memory.disease or "unnamed cases" for memory in absent), 50)
+        text = f"The previous run also had {names}, which this data does not seem to have."
+        is_same_job = any(result.followed.memory.n_runs for result in morning.results.values())
+        notes.append(Remark(text) if is_same_job else Note(f"{text} Check that it is the right folder."))
+    if others:
+        text = (
+            "Other jobs use this folder too. Each keeps its own memory, but replaces the others' reports and "
+            f"{_SIGNALS}, so read that after each job, or give each its own --out."
+        )
+        notes.append(Remark(text, "shared_folder"))
+    return others, notes
+
+
+def _has_signals(result: SurveillanceResult) -> bool:
+    return bool(len(result.history) or len(result.whole_map))
+
+
+def _write(job: Job, morning: Morning, left_out: pd.DataFrame, out: OutputFolder) -> None:
     """Draft every file but the memory."""
-    draft = out.draft
-    results = {name: outcome for name, outcome in outcomes.items() if isinstance(outcome, SurveillanceResult)}
-    reports = {}
-    for name, result in results.items():
-        if len(outcomes) == 1 or len(result.history):
-            reports[name] = REPORT if len(outcomes) == 1 else _report_name(name)
+    draft, is_alone, reports = out.draft, len(morning.outcomes) == 1, {}
+    for name, result in morning.results.items():
+        if is_alone or _has_signals(result):
+            reports[name] = REPORT if is_alone else _report_name(name)
             title = f"Surveillance{f' of {name}' * bool(name)}, {period_text(result.as_of)}"
             result.report(draft / reports[name], title=title, case_locations=job.case_locations)
-    page = digest(outcomes, reports, job.inputs["source"].name, doubts)
-    (draft / "digest.html").write_text(page, "utf-8", "replace")
-    write_csv(table_of(outcomes, "history"), draft / "signals.csv")
+    (draft / _DIGEST).write_text(digest(morning, reports), "utf-8", "replace")
+    write_csv(morning.table("history", "whole_map"), draft / _SIGNALS)
     if job.case_locations:
-        write_csv(table_of(outcomes, "line_list"), draft / "line_list.csv")
-    used = next(iter(results.values())).settings
+        write_csv(morning.table("line_list"), draft / "line_list.csv")
+    if len(left_out):
+        write_csv(left_out, draft / "left_out.csv")
+    used = next(iter(morning.results.values())).settings
     previous = job.settings.get("previous")
     given = {"disease": job.settings.get("disease"), "previous": previous and os.path.abspath(previous)}
     days = {name: used[name] for name in ("as_of", "start", "end")}  # and not "yesterday"
     replace(job, settings=job.settings | given | days).with_all(used).write(draft, out.path)
 
 
+def _write_failure(job: Job, error: Exception, out: OutputFolder) -> None:
+    earlier = earlier_output(out.path)
+    protect_inputs(job, out.path, [*earlier, _DIGEST, _SIGNALS])
+    for unfinished in out.draft.iterdir():
+        unfinished.unlink()
+    reason = error.note if isinstance(error, DataError) else f"{type(error).__name__}: {error}"
+    (out.draft / _DIGEST).write_text(failure(job.inputs["source"].name, reason), "utf-8", "replace")
+    write_csv(no_signals(), out.draft / _SIGNALS)
+    job.write(out.draft, out.path)
+    out.replace(earlier)
+
+
 def _report_name(disease: str) -> str:
     """The same from day to day, safe on any system, and different for diseases that differ only in other letters."""
     words = re.findall(r"[a-z0-9]+", disease.lower())
     return f"report-{'-'.join([*words, ''])[:40]}{hashlib.sha256(loose(disease).encode()).hexdigest()[:6]}.html"
-
-
-def _key(memory: Memory) -> str:
-    return loose(memory.disease or "")
-
-
-def _remembered(folder: Path) -> list[Memory]:
-    path = folder / memories.FILE
-    return memories.read_memories(path) if path.is_file() else []
-
-
-def _remember(kept: list[Memory], draft: Path) -> None:
-    (draft / memories.FILE).write_text(memories.as_json(sorted(kept, key=_key)), encoding="utf-8")

@@ -493,6 +493,19 @@ class AreaData(Described):
         vars(part).update(periods=periods, ground=self.ground, _towns=self._towns)
         return part
 
+    def with_cells(self, counts: dict[str, np.ndarray], periods: pd.Index) -> Self:
+        """The same map with other cases, populations and expected counts, each an array of areas by `periods`.
+
+        :meta private:
+        """
+        part = self._copy()
+        part._table = self._table.assign(**{name: values.sum(axis=1) for name, values in counts.items()})
+        cells = pd.MultiIndex.from_product([self._table["id"], periods], names=["id", "period"]).to_frame(index=False)
+        part._rows = cells.assign(**{name: values.ravel() for name, values in counts.items()})
+        part._timed, part.strata, part.line_list = True, (), None
+        vars(part).update(periods=periods, ground=self.ground, _towns=self._towns, _cell_of_row=np.arange(len(cells)))
+        return part
+
     def with_counts(self, cases: np.ndarray, expected: np.ndarray) -> Self:
         """The same map with other counts for each area, and no strata or periods.
 

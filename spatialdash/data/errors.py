@@ -177,6 +177,15 @@ class OfPeriods(Note):
     """A warning about the periods into which dates were counted. It does not concern an analysis of the dates."""
 
 
+class RowsAtFault(NamedTuple):
+    """The `rows` of a `sheet` that have a `problem` of their own, in a `column` or in none. The others may be sound."""
+
+    sheet: Any
+    rows: Any
+    column: str | None
+    problem: str
+
+
 class DataError(ValueError):
     """The data cannot be used. The message says what is wrong and how to correct it.
 
@@ -185,6 +194,8 @@ class DataError(ValueError):
     note : Note
         The message, with its `code` and the `fixes` that it offers.
     """
+
+    at_fault: RowsAtFault | None = None  #: :meta private:
 
     def __init__(self, message: object = "", *more: object, code: str | None = None) -> None:
         self.note = Note(message if isinstance(message, str) else str(message), code)

@@ -15,7 +15,7 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 
-from .errors import DataError, fix, remedy
+from .errors import DataError, RowsAtFault, fix, remedy
 from .numerals import is_ambiguous, likely_mark, readings, shown_marks
 from .phrases import counted, listing, quoted
 
@@ -38,6 +38,8 @@ _SETTINGS = set(USUAL_NAMES) - {"rate"}
 # Some tables write these for 0, and others for a count that is not known.
 MARKS_FOR_ZERO = ("-", "–", "\N{EM DASH}", "")
 _ROWS_SHOWN = 5
+# Faults that show in some rows, and that leaving those rows out would not mend.
+_OF_WHOLE_TABLES = {"day_or_month", "decimal_mark", "repeated_id"}
 T = TypeVar("T")
 # Sums and squares of numbers up to this stay finite.
 _LARGEST = 1e100
@@ -287,7 +289,9 @@ class Sheet:
         """Raise a `DataError` that names the `bad` rows, if there are any."""
         if bad.any():
             place = self.label if column is None else f"{self.label}, column {column!r}"
-            raise DataError(f"{place}: {problem} in {self.rows(bad, column)}. {way_out}", code=code)
+            error = DataError(f"{place}: {problem} in {self.rows(bad, column)}. {way_out}", code=code)
+            error.at_fault = None if code in _OF_WHOLE_TABLES else RowsAtFault(self, bad, column, problem)
+            raise error
 
     def rows(self, chosen: np.ndarray, column: str | None = None) -> str:
         """The first few chosen rows, each with its id and its value in `column`."""

@@ -17,7 +17,7 @@ from ..data.reading.wording import in_words
 from ..stats import assumptions
 from ..stats.search import Search, Statistic
 from ..stats.zones import Circles, allowed, built
-from .results import Marked
+from .results import Result
 from .trends import TimePattern
 from .wording import p_text, sentences
 
@@ -79,7 +79,7 @@ class Check(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class CheckedResult(Marked):
+class CheckedResult(Result):
     """The result of a test that checks its assumptions."""
 
     _checks: tuple[Check, ...] = ()

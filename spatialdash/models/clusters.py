@@ -17,6 +17,7 @@ from ..stats.overlap import Candidate
 from ..stats.zones import Rebuilt, Zones
 from .areas import rows_of, with_smr
 from .checks import CheckedResult
+from .results import Marked
 from .suppression import Claim, Gate
 from .suppression.clusters import ClusterList
 from .suppression.rounding import rounded_counts
@@ -25,7 +26,7 @@ _RUNNERS_UP = 3
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class ClusterResult(CheckedResult):
+class ClusterResult(CheckedResult, Marked):
     """Clusters, each tested against the null distribution of the largest statistic.
 
     A cell is an area in a period. Clusters share no cell, unless a scan's settings allow that. An area or a cell that

@@ -9,11 +9,11 @@ import os
 import shutil
 import signal
 import sys
-from contextlib import redirect_stdout
+from contextlib import redirect_stdout, suppress
 from itertools import count
 from pathlib import Path
 
-from spatialdash.cli import main, running
+from spatialdash.cli import main, program, running
 from spatialdash.methods.surveillance.report import SurveillanceReport
 from spatialdash.outputs.areas import AreaReport
 from spatialdash.outputs.clusters import ClusterReport
@@ -38,7 +38,7 @@ def state(folder):
 
 
 def attempt(words, fatal_step):
-    """Whether the command was killed. Like a shell's pipeline, this waits until nothing holds its standard error."""
+    """The exit status, or None after a kill. Like a shell's pipeline, it waits until nothing holds standard error."""
     reader, writer = os.pipe()
     if not (child := os.fork()):
         os.setsid()
@@ -59,27 +59,36 @@ def attempt(words, fatal_step):
 
         OutputFolder.replace = replace
         sys.addaudithook(lambda event, details: step(is_a_change(event, details)))
+        status, sys.argv = 1, ["spatialdash", *words]
         try:
-            main(words)
+            program()
+        except SystemExit as end:
+            status = end.code
         finally:
-            os._exit(0)
+            os._exit(status)
     os.close(writer)
     with open(reader, "rb") as output:
         output.read()
-    return os.WIFSIGNALED(os.waitpid(child, 0)[1])
+    ending = os.waitpid(child, 0)[1]
+    return None if os.WIFSIGNALED(ending) else os.WEXITSTATUS(ending)
 
 
-if __name__ == "__main__":
+def rehearse(words):
+    """Run the command once, so that no fork has to import or load anything."""
     for report in (AreaReport, ClusterReport, SurveillanceReport):  # drawing writes nothing, and takes the most time
         report.pictures = report.sections = lambda self: {}
     running._unpack_surroundings = lambda: None
-    shutil.copytree("results", "earlier")
-    with redirect_stdout(sys.stderr):  # so that no fork has to import or load anything
-        main([*sys.argv[1:], "--out", "rehearsal"])
+    with redirect_stdout(sys.stderr), suppress(SystemExit):
+        main([*words, "--out", "rehearsal"])
     scratch._remove_abandoned.cache_clear()  # each fork stands for a new process
+
+
+if __name__ == "__main__":
+    shutil.copytree("results", "earlier")
+    rehearse(sys.argv[1:])
     states = []
     for fatal_step in count():
-        was_killed = attempt(sys.argv[1:], fatal_step)
+        was_killed = attempt(sys.argv[1:], fatal_step) is None
         states.append(state("results"))
         if not was_killed:
             break

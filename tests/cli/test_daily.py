@@ -1,13 +1,16 @@
 """The scheduled command, run as a scheduler would: every morning, twice over, or cut short."""
 
 import json
+import os
+import subprocess
+import sys
 from pathlib import Path
 
 import pandas as pd
 import pytest
 from test_cli import spatialdash
 
-from spatialdash.cli import surveillance
+from spatialdash.cli import Ending, surveillance
 from spatialdash.methods.surveillance.report import SurveillanceReport
 
 ODD = "=Hep <b>A</b>/../x"
@@ -33,13 +36,17 @@ def files(tmp_path, monkeypatch, request):
         monkeypatch.setattr(SurveillanceReport, "sections", lambda self: {})
 
 
-def morning(day, flags):
-    usual = "run surveillance cases.csv --geometry places.csv --baseline 100 --n-simulations 199 --exit-on-signal"
+def morning(day, flags, file="cases.csv"):
+    usual = f"run surveillance {file} --geometry places.csv --baseline 100 --n-simulations 199 --exit-on-signal"
     return spatialdash(f"{usual} {f'--as-of 2024-04-{day}' if day else ''} {flags}")
 
 
 def signals(folder):
     return pd.read_csv(f"{folder}/signals.csv")[["disease", "status", "new_cases", "alert"]].to_numpy().tolist()
+
+
+def page(folder):
+    return Path(folder, "digest.html").read_text(encoding="utf-8")
 
 
 def everything(folder):
@@ -49,12 +56,11 @@ def everything(folder):
 def test_the_digest_has_every_disease_and_people_are_saved_only_when_asked_for():
     write(more=[(ODD, "a24", DAYS[-4 - k % 2]) for k in range(14)])
     assert morning(27, "--out today --case-locations") == 3
-    page = Path("today/digest.html").read_text(encoding="utf-8")
-    assert "2 signals among 3 diseases: 2 new." in page
-    assert "fewer than 2 cases" in page
+    assert "2 signals among 3 diseases: 2 new." in page("today")
+    assert "fewer than 2 cases" in page("today")
     assert "<b>" not in everything("today").replace(ODD + '"', "").replace("'" + ODD, "")
     reports = sorted(path.name for path in Path("today").glob("report-*.html"))
-    assert [f'href="{name}"' in page for name in reports] == [True, True]
+    assert [f'href="{name}"' in page("today") for name in reports] == [True, True]
     assert Path("today", reports[1]).read_text(encoding="utf-8").count("<img") == 3
     assert [row[0] for row in signals("today")] == [f"'{ODD}", "mumps"]
     cases = pd.read_csv("today/line_list.csv").query("disease == 'mumps'")
@@ -101,17 +107,140 @@ def test_a_run_that_is_killed_loses_nothing_and_raises_nothing_twice(step, monke
     assert signals("c") == [["mumps", "ongoing", 1, True]]
 
 
-def test_a_disease_that_fails_or_is_absent_loses_neither_the_others_nor_its_memory(capsys):
-    write(more=[("rabies", "nowhere", DAYS[0])])
+def test_a_bad_row_costs_only_that_row_and_is_listed(capsys):
+    bad = [("mumps", "", DAYS[-5]), ("rabies", "nowhere", DAYS[0]), ("mumps", "a1", "soon"), ("mumps", "a0", "")]
+    write(more=bad)
+    with Path("cases.csv").open("a") as file:
+        file.write("499,mumps,a0,2024-04-26,Private,Junior\n")
+    assert morning(27, "--out a") == 3
+    assert signals("a") == [["mumps", "new", 9, True]]
+    left_out = pd.read_csv("a/left_out.csv", keep_default_na=False)
+    assert left_out[["row", "disease", "value"]].to_numpy().tolist() == [
+        [496, "mumps", ""],
+        [497, "rabies", "nowhere"],
+        [498, "mumps", "soon"],
+        [499, "mumps", ""],
+        [500, "", ""],
+    ]
+    assert "1 signal among 3 diseases: 1 new. 5 rows could not be used." in page("a")
+    assert "left out 1 row of rabies, as the id has no shape: row 497 ('nowhere')" in capsys.readouterr().err
+    write()
+    morning(28, "--out a")
+    assert not Path("a/left_out.csv").exists()
+
+
+def test_a_disease_that_fails_or_is_absent_loses_neither_the_others_nor_its_memory():
+    write(more=[("plague", "nowhere", DAYS[0])])
     assert (morning(27, "--out a"), morning(27, "--out a")) == (3, 2)
-    assert "The analysis of rabies failed." in Path("a/digest.html").read_text(encoding="utf-8")
-    assert "rabies: cases.csv: the id has no shape" in capsys.readouterr().err
-    write(more=[("mumps", "a1", "soon")])
-    assert (morning(28, "--previous a --out b --time onset"), signals("b")) == (2, [])
+    assert "The analysis of plague failed. 1 signal among 3 other diseases" in page("a")
+    table = pd.read_csv("cases.csv")
+    table.assign(area=table["area"].where(table["Disease"].str.lower() != "mumps")).to_csv("cases.csv", index=False)
+    assert (morning(28, "--previous a --out b"), signals("b")) == (2, [])
+    assert "The analysis of mumps and plague failed. Nothing was found among 2 other diseases." in page("b")
     write()
     assert morning(29, "--previous b --out c --where Disease=rabies") == 0
     assert morning(30, "--previous c --out d") == 0
     assert signals("d") == [["mumps", "unchanged", 0, False]]
+
+
+@pytest.mark.parametrize("text", [None, "", "Disease,area,onset\nmumps,elsewhere,2024-04-28\n"])
+def test_a_run_that_fails_replaces_yesterdays_alerts_and_keeps_the_memory(text):
+    assert morning(27, "--out a") == 3
+    Path("cases.csv").unlink() if text is None else Path("cases.csv").write_text(text)
+    assert (morning(28, "--out a"), signals("a")) == (2, [])
+    assert "The analysis of cases.csv failed" in page("a")
+    assert "no signal" not in page("a").lower()
+    assert {path.name for path in Path("a").iterdir()} == {"digest.html", "memory.json", "settings.json", "signals.csv"}
+    write()
+    assert (morning(29, "--out a"), signals("a")) == (0, [["mumps", "unchanged", 0, False]])
+
+
+@pytest.mark.parametrize(
+    ("first", "third"),
+    [
+        ("--out runs/2024-04-27", "--previous runs/2024-04-28 --out runs/2024-04-29"),
+        ("--out runs/2024/04/27", "--out runs/2024/04/29"),
+        ("--out 27Apr2024/mumps", "--out 29Apr2024/mumps"),
+        ("--out runs/first", "--previous runs --out runs/third"),
+        ("--out day1", "--out day3"),
+    ],
+)
+def test_a_run_finds_the_latest_memory_after_a_skipped_day(first, third):
+    assert [morning(27, f"--disease mumps {first}"), morning(29, f"--disease mumps {third}")] == [3, 0]
+    assert signals(third.split()[-1]) == [["mumps", "unchanged", 0, False]]
+
+
+def test_a_trial_in_another_folder_takes_no_alert_from_the_daily_runs():
+    assert [morning(27, f"--disease mumps --out {folder}") for folder in ("watch1", "watch2", "other")] == [3, 3, 3]
+    write(10)
+    assert [morning(day, f"--disease mumps --out watch{k}") for day, k in ((28, 2), (29, 1))] == [3, 3]
+
+
+def test_jobs_that_share_a_folder_keep_their_own_memories_though_their_files_name_no_disease():
+    table = pd.read_csv("cases.csv").query("Disease.str.lower() == 'mumps'").drop(columns="Disease")
+    other = pd.concat([table, table[:-9:3].assign(case_id=lambda rows: rows["case_id"] + 1000)])
+    statuses = []
+    for day in (27, 28):
+        for name, rows in (("mumps", table), ("measles", other)):
+            rows.to_csv(f"{name}_2024-04-{day}.csv", index=False)
+            statuses.append(morning(day, "--out a", file=f"{name}_2024-04-{day}.csv"))
+    assert statuses == [3, 3, 0, 0]
+    assert "mumps had 1 signal, 0 of them new or ongoing" in page("a")
+    table.to_csv("renamed.csv", index=False)
+    assert morning(29, "--out a", file="renamed.csv") == 0
+    assert pd.read_csv("a/signals.csv")["key"].tolist() == ["mumps/2024-04-27/1"]
+
+
+@pytest.mark.parametrize("heading", ["diagnosis", "Reportable Illness", "evt"])
+def test_diseases_are_told_apart_whatever_their_column_is_called_and_keep_the_signals_that_they_had_as_one(heading):
+    table = pd.read_csv("cases.csv").replace(ODD, "Hepatitis A")
+    table.rename(columns={"Disease": heading}).to_csv("cases.csv", index=False)
+    assert morning(27, "--disease-column none --out a") == 3
+    assert morning(28, "--out a") == 0
+    assert signals("a") == [["mumps", "unchanged", 0, False]]
+    assert f"The diseases are those of the column &#x27;{heading}&#x27;" in page("a")
+    assert len(json.loads(Path("a/memory.json").read_text())["diseases"]) == 3
+
+
+def test_a_rise_of_the_whole_map_is_one_row_and_is_raised_once():
+    write(0, [("mumps", f"a{1 + 5 * k % 24}", DAYS[-10 + k // 6]) for k in range(60)])
+    assert [morning(day, "--out a") for day in (27, 28)] == [3, 0]
+    row = pd.read_csv("a/signals.csv").squeeze()
+    assert (row["place"], row["signal"], row["cases"], row["status"]) == ("the whole map", 0, 64, "unchanged")
+    assert "mumps, the whole map: unchanged" in page("a")
+
+
+def test_an_alert_that_a_killed_run_left_is_raised_even_if_its_signal_has_lapsed(monkeypatch):
+    with monkeypatch.context() as patch:
+        patch.setattr(Ending, "confirm", lambda self: None)
+        morning(27, "--out a")
+    killed = pd.read_csv("a/signals.csv")
+    assert (morning(30, "--out a --max-duration 2"), signals("a")) == (3, [["mumps", "new", 9, True]])
+    assert pd.read_csv("a/signals.csv")[["key", "update", "end"]].equals(killed[["key", "update", "end"]])
+    assert "by a run that was cut short" in page("a")
+    assert (morning(30, "--out a --max-duration 2"), signals("a")) == (0, [])
+
+
+@pytest.mark.skipif(not hasattr(os, "fork"), reason="Windows cannot fork")
+def test_thirty_mornings_with_a_kill_at_every_step_lose_no_alert_and_repeat_none():
+    done = subprocess.run([sys.executable, Path(__file__).with_name("mornings.py")], capture_output=True, check=True)
+    runs = pd.DataFrame(json.loads(done.stdout))
+    killed, ended = runs[runs["status"].isna()], runs.dropna(subset="status")
+    assert set(killed["step"]) >= set(range(ended["n_steps"].max()))
+    assert (ended["status"] == 3 * ended["alerts"].astype(bool)).all()
+    assert (ended["headline"].str.contains(r"\d new|\d ongoing") >= ended["alerts"].astype(bool)).all()
+
+    def keys_of(runs):
+        return [(case, key) for alerts in runs["alerts"] for key, cases in alerts.items() for case in cases]
+
+    announced = dict(keys_of(ended))
+    assert len(announced) == len(keys_of(ended))
+    assert len(keys_of(killed)) > 5
+    assert set(keys_of(killed)) <= set(announced.items())
+    assert {case for cases in runs["listed"] for case in cases} == set(announced)
+    for disease in ("mumps", "measles"):
+        planted = [case for case in announced if case.startswith(f"{disease}-outbreak")]
+        assert (len(planted), len({announced[case] for case in planted})) == (16, 1)
 
 
 def test_a_mistaken_year_is_left_out_and_the_run_repeats_from_its_settings(capsys):

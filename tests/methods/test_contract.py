@@ -197,7 +197,7 @@ def test_a_result_exports(tmp_path, result):
         if isinstance(table, xr.Dataset):
             table = table.to_dataframe().dropna(how="all")
         figures = pd.DataFrame(table).select_dtypes("float")
-        np.testing.assert_allclose(saved[figures.columns], figures, rtol=1e-9)
+        np.testing.assert_allclose(saved[figures.columns].astype(float), figures, rtol=1e-9)
     paths = {suffix: result.save(tmp_path / f"map{suffix}") for suffix in report_of(result).formats()}
     assert imread(paths[".png"]).std() > 0.05
     assert len(gpd.read_file(paths[".gpkg"], layer=0)) == len(gpd.read_file(paths[".geojson"])) > 0

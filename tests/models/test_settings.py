@@ -41,6 +41,7 @@ UNUSUAL = {
     "wide": (2, 3),
     **dict.fromkeys(["fractpops", "gini_fractpops"], (0.1, 0.25)),
     **dict.fromkeys(["disease", "data_sets", "random_effect", "previous", "disease_column", "case_id"], "100% <b>"),
+    **dict.fromkeys(["household", "reported"], "a column"),
     **dict.fromkeys(["as_of", "start", "end"], datetime.date(2020, 1, 2)),
 }
 

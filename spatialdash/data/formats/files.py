@@ -39,13 +39,17 @@ _ABOUT_THE_DATA = re.compile(r"metadata|table[-_](notes|title)|^(readme|licen[sc
 
 @dataclass(frozen=True)
 class Hints:
-    """The user's answers to what a file may leave ambiguous. See `read_areas`."""
+    """The user's answers to what a file may leave ambiguous. See `read_areas`.
+
+    With a list of `long_rows`, a text file's rows that have too many values are left out, and their numbers put there.
+    """
 
     encoding: str | None = None
     decimal: str | None = None
     dayfirst: bool | None = None
     sheet: str | None = None
     layer: str | None = None
+    long_rows: list[int] | None = None
 
     def __post_init__(self) -> None:
         if self.decimal not in (None, ".", ","):
@@ -139,7 +143,7 @@ def _open_text(file: _File) -> Sheet | pd.DataFrame:
         return _open_workbook(file)
     if is_seer(file.path):
         return read_seer(file.path, file.notes)
-    cells, delimiter = read_text(file.path, file.hints.encoding, file.notes)
+    cells, delimiter = read_text(file.path, file.hints.encoding, file.notes, file.hints.long_rows)
     return find_table(cells, file.path.name, file.notes, delimiter)
 
 

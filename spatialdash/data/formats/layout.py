@@ -46,7 +46,8 @@ def find_table(cells: pd.DataFrame, label: str, notes: list[str], delimiter: str
     if beyond.any():
         raise DataError(
             f"{label}: row {listing(list(body[beyond] + 1))} has more values than the header has names. Quote any "
-            "value that contains the delimiter."
+            "value that contains the delimiter.",
+            code="not_a_plain_table",
         )
     kept = [k for k, name in enumerate(header) if name or filled[body, k].any()]
     names = numbered([" ".join(header[k].split()) or f"column_{k + 1}" for k in kept])

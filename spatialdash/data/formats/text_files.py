@@ -19,7 +19,9 @@ _DELIMITERS = "\t;|,"
 _ROWS_SAMPLED = 300
 
 
-def read_text(path: Path, encoding: str | None, notes: list[str]) -> tuple[pd.DataFrame, str]:
+def read_text(
+    path: Path, encoding: str | None, notes: list[str], long_rows: list[int] | None = None
+) -> tuple[pd.DataFrame, str]:
     """Every cell as text, header included, and the delimiter. Cells beyond the end of their row are missing."""
     limits.check("unpacked_mb", path.stat().st_size / 1e6, path.name)
     text = plain_text(path.read_bytes(), path.name, encoding, notes)
@@ -36,6 +38,9 @@ def read_text(path: Path, encoding: str | None, notes: list[str]) -> tuple[pd.Da
         if len(head) < len(text):  # the last row of the sample may be cut short
             samples = {d: rows[:-1] or rows for d, rows in samples.items()}
         delimiter = max(samples, key=lambda d: _regularity(samples[d]))
+        if long_rows is not None:
+            text = _without_long_rows(text, delimiter, long_rows)
+            samples[delimiter] = list(islice(csv.reader(io.StringIO(text), delimiter=delimiter), _ROWS_SAMPLED))
         width = max(map(len, samples[delimiter]))
         limits.check("unpacked_mb", 8 * width * text.count("\n") / 1e6, path.name)
         # Read all cells as text. Otherwise pandas would drop leading zeros, and treat the id "NA" as missing.
@@ -47,7 +52,8 @@ def read_text(path: Path, encoding: str | None, notes: list[str]) -> tuple[pd.Da
         cause = str(error).split("C error: ")[-1].strip()
         raise DataError(
             f"{path.name} is not a plain table ({cause}). "
-            "Quote any value that contains the delimiter, and close each quote."
+            "Quote any value that contains the delimiter, and close each quote.",
+            code="not_a_plain_table",
         ) from error
     for k, row in enumerate(samples[delimiter][: len(cells)]):
         if len(row) < width:
@@ -62,6 +68,19 @@ def plain_text(raw: bytes, name: str, encoding: str | None, notes: list[str], *,
     limits.check("rows", max(raw.count(b"\n"), raw.count(b"\r")) - 1, name)
     text = _decode(raw, name, encoding, notes, has_setting).replace("\0", "").lstrip("\ufeff")
     return text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
+
+
+def _without_long_rows(text: str, delimiter: str, long_rows: list[int]) -> str:
+    """`text` with an empty line for each row that is longer than its header. Their numbers go into `long_rows`."""
+    rows = list(csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True, strict=True))
+    usual = Counter(len(row) for row in rows if row).most_common(1)[0][0]
+    width = next(len(row) for row in rows if len(row) >= usual)
+    long_rows += [number for number, row in enumerate(rows, 1) if any(row[width:])]
+    kept = io.StringIO()
+    csv.writer(kept, delimiter=delimiter, lineterminator="\n").writerows(
+        [] if any(row[width:]) else row[:width] for row in rows
+    )
+    return kept.getvalue()
 
 
 def _regularity(rows: list[list[str]]) -> int:

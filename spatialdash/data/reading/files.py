@@ -1,7 +1,7 @@
 """Opening the files of a reading. They stay open with the data, so that other rows can be chosen from them later."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
@@ -35,13 +35,18 @@ class Files:
         return self._built_in[reading.geometry]
 
 
-def open_files(reading: Reading, paths: Mapping[str, Path] | None = None) -> Files:
-    """Open what `reading` names. With `paths`, its files go by their names there, and no other file can be reached."""
+def open_files(
+    reading: Reading, paths: Mapping[str, Path] | None = None, *, main: Sheet | None = None, notes: Sequence[str] = ()
+) -> Files:
+    """Open what `reading` names. With `paths`, its files go by their names there, and no other file can be reached.
+
+    The `main` table may be open already, with `notes` from that.
+    """
     given: dict[str, Any] = {role: value for role in FILES if (value := getattr(reading, role)) is not None}
     given = {role: value for role, value in given.items() if value is not False}
     if paths is not None:
         given = {role: name if role == "geometry" and name in NAMES else paths[name] for role, name in given.items()}
-    notes: list[str] = []
+    notes = list(notes)
     # The sheet is that of the table if that is a workbook, and otherwise that of the other files.
     is_workbook = isinstance(source := given.get("source"), str | os.PathLike) and str(source).lower().endswith(
         _WORKBOOKS
@@ -51,7 +56,7 @@ def open_files(reading: Reading, paths: Mapping[str, Path] | None = None) -> Fil
     def opened(role: str, called: str) -> Sheet | None:
         return open_source(given[role], called, hints, notes) if role in given else None
 
-    main = open_source(source, "table", reading.hints, notes)
+    main = main or open_source(source, "table", reading.hints, notes)
     has_window_file = isinstance(given.get("window"), str | os.PathLike)
     shapes = opened("window", "window") if has_window_file else opened("geometry", "geometry")
     people = opened("population_table", "population table")

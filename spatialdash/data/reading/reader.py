@@ -34,7 +34,9 @@ def read(files: Files, given: Reading, apply: Apply) -> Any:
         note = _with_tried_fixes(error.note, files, given, apply)
         for doubt in unnamed_weights(files.main, given) if note.code in _OF_SURVEYS else ():
             note = Note(f"{as_note(doubt).marked} {note.marked}", note.code)
-        raise DataError(note) from error.__cause__
+        revised = DataError(note)
+        revised.at_fault = error.at_fault
+        raise revised from error.__cause__
     notes = [_with_tried_fixes(note, files, given, apply) for note in notes]
     return data.read_from(Origin(files, given, reading, read, apply), tuple(notes))
 

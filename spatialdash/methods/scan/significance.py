@@ -10,7 +10,7 @@ from ...stats.montecarlo import critical_value, p_values
 
 # With "auto", a cluster whose rank among the replicates is below this gets the Gumbel p-value.
 _FEW = 10
-_FEWEST_REPLICATES = 19
+FEWEST_REPLICATES = 19
 # `benchmarks/gumbel.py` compares the fitted tail with the true one down to 1e-5, for 999 replicates.
 _LOWEST_CHECKED, _CHECKED_REPLICATES, _LOWEST_WITH_FEWER = 1e-5, 999, 1e-3
 
@@ -64,7 +64,7 @@ class Significance:
     @cached_property
     def _fit(self) -> tuple[float, float] | None:
         """The location and the scale, by the method of moments."""
-        if len(self.null) < _FEWEST_REPLICATES or np.ptp(self.null) < 1e-9:
+        if len(self.null) < FEWEST_REPLICATES or np.ptp(self.null) < 1e-9:
             return None
         scale = float(self.null.std(ddof=1)) * math.sqrt(6) / math.pi
         return float(self.null.mean()) - np.euler_gamma * scale, scale

@@ -1,31 +1,36 @@
 """The cases of one disease, each with its area and its day."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
 
 from ...data.areas import AreaData
-from ...data.errors import DataError, keyword, public
+from ...data.errors import DataError, fix, keyword, public
 from ...data.limits import claim, limits
-from ...data.phrases import quoted
-from ...data.shaping.ids import OF_CASES, loose
 from ...data.sheet import Sheet, group_numbers
+from .columns import Columns, column_of_diseases, column_of_ids, days_in, identities, rows_of_disease
 
-_OF_DISEASES = r"^(disease|condition|pathogen|organism|syndrome)(_?(name|code|group))?$"
+# Rows of one id or household that are further apart than this are of separate episodes.
+DAYS_OF_ONE_CASE, DAYS_OF_ONE_HOUSEHOLD = 60, 30
 
 
 @dataclass(frozen=True, eq=False)
 class Cases:
     """Each case's row in the `data`'s table of areas, its `day`, and its `row` in any line list.
 
+    `of` gives every report of the disease, and `known_on` those that a day's analysis counts.
+
     Attributes
     ----------
-    disease : str or None
-    id_column : str or None
-        The line list's column of case ids.
+    repeated_rows : ndarray
+        The rows that were left out because another row has the same case id.
+    housemates : Cases or None
+        The cases that are not counted because an earlier case of their household is. `counted_as` has the position of
+        that case for each of them.
     """
 
     data: AreaData
@@ -34,34 +39,40 @@ class Cases:
     row: np.ndarray
     strata: dict[str, np.ndarray]
     disease: str | None
-    id_column: str | None
+    columns: Columns = field(default_factory=Columns)
+    repeated_rows: np.ndarray = field(default_factory=lambda: np.empty(0, int))
+    housemates: "Cases | None" = None
+    counted_as: np.ndarray = field(default_factory=lambda: np.empty(0, int))
 
     @classmethod
-    def of(
-        cls, data: AreaData, disease: str | None, disease_column: str | None, case_id: str | None, notes: list[str]
-    ) -> Self:
-        """Those of a line list or of daily counts."""
+    def of(cls, data: AreaData, settings: Mapping[str, Any], notes: list[str]) -> Self:
+        """The reports in a line list or in daily counts, by the columns that a model's `settings` name."""
         if not data.has_days:
             raise DataError(
                 "Surveillance needs the date of each case. Read a line list or daily counts, and name the column of "
                 f"dates with {keyword('time')}."
             )
+        disease = settings["disease"]
         if (listed := data.line_list) is None:
-            if case_id is not None:
+            for name in [name for name in ("case_id", "household", "reported") if settings[name] is not None]:
                 raise DataError(
-                    f"{keyword('case_id')} names a column of a line list, and this data has counts. Leave it out."
+                    f"{keyword(name)} names a column of a line list, and this data has counts. Leave it out."
                 )
             return cls._of_counts(data, disease)
         sheet = listed.sheet
+        columns = Columns(
+            column_of_diseases(sheet, settings["disease_column"]),
+            column_of_ids(sheet, listed.area_column, settings["case_id"]),
+            *(settings[name] and sheet.find(name, settings[name]) for name in ("household", "reported")),
+        )
         area = pd.Index(data.column("id")).get_indexer(sheet.text(listed.area_column))
-        kept = area >= 0
-        if (column := column_of_diseases(sheet, disease_column)) is not None:
-            disease, chosen = _chosen(sheet, column, disease, notes)
-            kept &= chosen
-        strata = {name: labels[kept] for name, labels in listed.strata.items()}
-        id_column = _column_of_ids(sheet, listed.area_column, case_id)
-        cases = cls(data, area[kept], _days(listed.dates)[kept], np.flatnonzero(kept), strata, disease, id_column)
-        cases._doubt_ids(notes)
+        is_kept = area >= 0
+        if columns.disease is not None:
+            disease, is_of_disease = rows_of_disease(sheet, columns.disease, disease, notes)
+            is_kept &= is_of_disease
+        cases = cls(data, area, _days(listed.dates), np.arange(len(area)), listed.strata, disease, columns)
+        cases = cases.only(is_kept)
+        cases._check_report_dates(notes)
         return cases
 
     @classmethod
@@ -73,12 +84,59 @@ class Cases:
         each = np.repeat(np.arange(len(rows)), rows["cases"].astype(int))
         area = pd.Index(data.column("id")).get_indexer(rows["id"])
         strata = {name: rows[name].to_numpy()[each] for name in data.strata}
-        return cls(data, area[each], _days(rows["period"])[each], each, strata, disease, None)
+        return cls(data, area[each], _days(rows["period"])[each], each, strata, disease)
+
+    def only(self, chosen: np.ndarray) -> Self:
+        """Some of the cases."""
+        strata = {name: labels[chosen] for name, labels in self.strata.items()}
+        return replace(self, area=self.area[chosen], day=self.day[chosen], row=self.row[chosen], strata=strata)
+
+    def known_on(self, day: pd.Timestamp) -> Self:
+        """The cases that had been reported by the end of `day`, with each case id and each household counted once."""
+        if self.columns.reported is None:
+            return self._counted
+        return self.only(self.reported <= day.to_datetime64())._counted
+
+    @cached_property
+    def _counted(self) -> Self:
+        cases = self
+        if self.columns.case_id is not None:
+            # The latest report of a case is the one that has any correction.
+            episodes = _first_of_episode(self._identities(self.columns.case_id), self.day, DAYS_OF_ONE_CASE)
+            order = np.argsort(self.reported, kind="stable") if self.columns.reported else np.arange(len(self.day))
+            is_repeated = np.zeros(len(order), bool)
+            is_repeated[order] = pd.Series(episodes[order]).duplicated(keep="last")
+            cases = replace(self.only(~is_repeated), repeated_rows=self.row[is_repeated])
+        if self.columns.household is not None:
+            households = cases._identities(self.columns.household)
+            households = np.where(households < 0, -1, households * len(self.data) + cases.area)
+            firsts = _first_of_episode(households, cases.day, DAYS_OF_ONE_HOUSEHOLD)
+            is_first = firsts == np.arange(len(firsts))
+            counted_as = (is_first.cumsum() - 1)[firsts[~is_first]]
+            cases = replace(cases.only(is_first), housemates=cases.only(~is_first), counted_as=counted_as)
+        return cases
+
+    def _identities(self, column: str) -> np.ndarray:
+        assert self.sheet is not None
+        return identities(self.sheet, column, self.row, self.area)
 
     @property
     def sheet(self) -> Sheet | None:
         """The whole line list, of any disease."""
         return None if self.data.line_list is None else self.data.line_list.sheet
+
+    @property
+    def noun(self) -> str:
+        """What is counted."""
+        return "case" if self.columns.household is None else "household"
+
+    @cached_property
+    def reported(self) -> np.ndarray:
+        """The day on which each case was reported, or its own day if that is not known."""
+        if self.sheet is None or self.columns.reported is None:
+            return self.day
+        days = days_in(self.sheet, self.columns.reported)[self.row]
+        return np.where(np.isnat(days), self.day, days)
 
     @cached_property
     def all_days(self) -> np.ndarray:
@@ -88,22 +146,39 @@ class Cases:
     @cached_property
     def ids(self) -> np.ndarray:
         """Each case's id as it was written, or "" if it has none."""
-        if self.sheet is None or self.id_column is None:
+        if self.sheet is None or (column := self.columns.case_id) is None:
             return np.full(len(self.day), "", object)
-        return self.sheet.text(self.id_column)[self.row]
+        return np.where(self._identities(column) < 0, "", self.sheet.text(column)[self.row])
 
     def between(self, first: pd.Timestamp, last: pd.Timestamp) -> np.ndarray:
         """Which cases are dated from `first` to `last`."""
         return (self.day >= first.to_datetime64()) & (self.day <= last.to_datetime64())
 
-    def within(self, ids: list[str]) -> np.ndarray:
-        """Which cases are in these areas."""
-        return np.isin(self.area, pd.Index(self.data.column("id")).get_indexer(ids))
-
     def by_day(self, days: pd.DatetimeIndex, chosen: np.ndarray | bool = True) -> np.ndarray:
         """The number of `chosen` cases on each of these consecutive `days`."""
         since = (self.day[self.between(days[0], days[-1]) & chosen] - _days(days)[0]).astype(int)
         return np.bincount(since, minlength=len(days))
+
+    def table(self, days: pd.DatetimeIndex) -> np.ndarray:
+        """The number of cases in each area on each of these consecutive `days`."""
+        claim(150 * len(self.data) * len(days), "A count for each area on each day", f"Lower {keyword('baseline')}.")
+        is_kept = self.between(days[0], days[-1])
+        cells = self.area[is_kept] * len(days) + (self.day[is_kept] - _days(days)[0]).astype(int)
+        return np.bincount(cells, minlength=len(self.data) * len(days)).reshape(len(self.data), -1).astype(float)
+
+    def at_risk(self, days: pd.DatetimeIndex, name: str) -> np.ndarray:
+        """Such a table of the "population" or of the "expected" counts. That of a line list is the same every day."""
+        data = self.data
+        if data.cases_only:
+            raise DataError(
+                "The data has cases alone. For positives among tests, read daily counts with the tests as their "
+                f"{keyword('population')}. Otherwise use {fix(family='permutation')}.",
+                code="cases_only",
+            )
+        if data.line_list is not None:
+            return np.repeat(data.column(name)[:, None] / len(data.periods), len(days), axis=1)
+        columns = data.periods.get_indexer(days)
+        return np.where(columns >= 0, data.by_period(name)[:, columns], 0)
 
     def expected(self, days: pd.DatetimeIndex, inside: np.ndarray, weekday: bool) -> np.ndarray:
         """What the permutation model expects on each of the `days`, in the areas whose cases are `inside`."""
@@ -113,84 +188,50 @@ class Cases:
         share = np.bincount(stratum, inside[studied]) / np.bincount(stratum)
         return np.bincount((self.day[studied] - _days(days)[0]).astype(int), share[stratum], len(days))
 
-    def as_areas(self, days: pd.DatetimeIndex) -> AreaData:
+    def as_areas(self, days: pd.DatetimeIndex, *, with_people: bool) -> AreaData:
         """The cases of these consecutive `days`, as a scan takes them. Their order in the file makes no difference."""
+        if with_people:
+            counts = {name: self.at_risk(days, name) for name in ("population", "expected")}
+            if self.data.expected_from == "data":  # at the rate of these days and of this disease
+                counts["expected"] *= self.by_day(days).sum() / max(counts["expected"].sum(), 1e-300)
+            return self.data.with_cells(counts | {"cases": self.table(days)}, days)
         claim(150 * len(self.data) * len(days), "A count for each area on each day", f"Lower {keyword('baseline')}.")
-        kept = self.between(days[0], days[-1])
-        rows = {"id": self.data.column("id")[self.area[kept]], "period": self.day[kept].astype(days.dtype)}
-        rows |= {name: labels[kept] for name, labels in self.strata.items()}
+        is_kept = self.between(days[0], days[-1])
+        rows = {"id": self.data.column("id")[self.area[is_kept]], "period": self.day[is_kept].astype(days.dtype)}
+        rows |= {name: labels[is_kept] for name, labels in self.strata.items()}
         return self.data.with_cases(pd.DataFrame(rows).sort_values(list(rows), ignore_index=True), days)
 
-    def rows_text(self, chosen: np.ndarray) -> str:
-        """For a message, the first of the `chosen` cases' rows, after a colon. Counts have none."""
+    def rows_text(self, rows: np.ndarray) -> str:
+        """For a message, the first of these `rows` of the line list, after a colon. Counts have none."""
         if self.sheet is None:
             return ""
-        return f": {self.sheet.rows(np.isin(np.arange(len(self.sheet.frame)), self.row[chosen]))}"
+        return f": {self.sheet.rows(np.isin(np.arange(len(self.sheet.frame)), rows))}"
 
-    def _doubt_ids(self, notes: list[str]) -> None:
-        if self.id_column is None:
+    def _check_report_dates(self, notes: list[str]) -> None:
+        if self.sheet is None or (column := self.columns.reported) is None:
             return
-        repeats = pd.Series(list(map(loose, self.ids))).duplicated().to_numpy() & (self.ids != "")
-        if repeats.any():
-            notes.append(
-                public(
-                    f"Some rows repeat an earlier row's {self.id_column!r}, and were counted as further cases"
-                    f"{self.rows_text(repeats)}. Duplicates can cause a false signal, so remove any.",
-                    "Some rows repeat an earlier row's id, and were counted as further cases.",
-                    code="repeated_case_ids",
-                )
-            )
-
-
-def column_of_diseases(sheet: Sheet, name: str | None) -> str | None:
-    """The column `name`, or else the one that has a usual name for diseases, if there is one."""
-    if name is not None:
-        return sheet.find("disease_column", name)
-    if len(found := sheet.named_like(_OF_DISEASES)) > 1:
-        n_kinds = sheet.groups(found).max() + 1
-        if any(len(sheet.levels(column)) < n_kinds for column in found):  # and not just a name beside its code
+        is_unknown = np.isnat(days_in(self.sheet, column))
+        if is_unknown.all():
             raise DataError(
-                f"{sheet.label} has the columns {quoted(found)}. Choose one with {keyword('disease_column')}."
+                f"{self.sheet.label}: the column {column!r} holds no dates. Give {keyword('reported')} the column of "
+                "the days on which the cases were reported."
             )
-    return next(iter(found), None)
+        if is_unknown[self.row].any():
+            start = f"Some cases have no date in {column!r}, and count as reported on their own day"
+            rows = self.rows_text(self.row[is_unknown[self.row]])
+            notes.append(public(f"{start}{rows}.", f"{start}.", code="no_report_date"))
 
 
-def diseases_in(sheet: Sheet, column: str) -> list[str]:
-    """The diseases in alphabetical order, each as it is first spelled. Letter case makes no difference."""
-    spellings = {loose(text): text for text in reversed(sheet.levels(column)) if text}
-    return sorted(spellings.values(), key=str.casefold)
-
-
-def _chosen(sheet: Sheet, column: str, disease: str | None, notes: list[str]) -> tuple[str | None, np.ndarray]:
-    """The name of the disease that is analyzed, and its rows."""
-    names, (codes, texts) = diseases_in(sheet, column), sheet.coded(column)
-    if disease is None:
-        if len(names) > 1:
-            notes.append(
-                public(
-                    f"{sheet.label}: the cases of {quoted(names)} were scanned together. Choose one with "
-                    f"{keyword('disease')}.",
-                    code="diseases_together",
-                )
-            )
-        return names[0] if len(names) == 1 and all(texts) else None, np.ones(len(codes), bool)
-    if loose(disease) not in map(loose, names):
-        raise DataError(f"{sheet.label} has no case of {disease!r}. Its column {column!r} has {quoted(names, 20)}.")
-    return disease, np.array([loose(text) == loose(disease) for text in texts])[codes]
-
-
-def _column_of_ids(sheet: Sheet, area_column: str, name: str | None) -> str | None:
-    if name is not None:
-        if (column := sheet.find("case_id", name)) != area_column:
-            return column
-        if not (given := sheet.matches(f"{column}_original")):  # which cases that were placed in areas keep
-            raise DataError(
-                f"{sheet.label}: {column!r} holds the areas. Give {keyword('case_id')} the column of case ids."
-            )
-        return given[0]
-    patterns = (*OF_CASES, r"^id(_original)?$")
-    found = (column for pattern in patterns for column in sheet.named_like(pattern) if column != area_column)
-    return next((column for column in found if 2 * len(sheet.levels(column)) > len(sheet.frame)), None)
+def _first_of_episode(groups: np.ndarray, days: np.ndarray, n_days: int) -> np.ndarray:
+    """For each case, the position of the first of its group within `n_days` before it. A group of -1 is none."""
+    firsts = np.arange(len(groups))
+    shared = np.flatnonzero((groups >= 0) & pd.Series(groups).duplicated(keep=False))
+    numbers, first = days.astype(int), -1
+    for case in shared[np.lexsort([numbers[shared], groups[shared]])]:
+        if first < 0 or groups[case] != groups[first] or numbers[case] - numbers[first] > n_days:
+            first = case
+        firsts[case] = first
+    return firsts
 
 
 def _days(dates: pd.Index | pd.Series) -> np.ndarray:

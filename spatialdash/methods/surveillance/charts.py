@@ -30,11 +30,11 @@ def epidemic_curve(curve: pd.DataFrame, is_of_signal: bool) -> tuple[dict[str, L
 def replay(days: pd.DataFrame, as_of: pd.Timestamp, signal: float) -> tuple[dict[str, Layer], dict[str, Any]]:
     """The layers and options of each day's recurrence interval, on a logarithmic scale. `as_of` is marked."""
     x, marked = _times(pd.DatetimeIndex(days["as_of"])), _times(pd.DatetimeIndex([as_of]))
-    heights = np.log10(days["recurrence"].to_numpy(float).clip(max=HIGHEST_DRAWN))
+    heights = np.log10(days["height"].to_numpy(float))
     top = np.log10([max(HIGHEST_DRAWN, signal)])
     ends = np.array([min(x, default=marked[0]) - _DAY / 2, max(x, default=marked[0]) + _DAY / 2])
     width = _DAY * max(1, len(x) / 40)
-    has_signal = days["n_signals"].to_numpy() > 0
+    has_signal = days["has_signal"].to_numpy()
     layers = {
         "day": bars_layer(marked - width / 2, 1.08 * top, width, "Day shown", "#ffe766"),
         "quiet": _bars(x, np.where(has_signal, np.nan, heights), "", GRAY),

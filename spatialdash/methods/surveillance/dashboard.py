@@ -20,7 +20,9 @@ from ...views.frame.view import View
 from ...views.parts.areas import AreaParts, Row
 from ...views.parts.details import heading, scrolling, titled
 from ...views.text import html
+from ..scan.families import FAMILIES
 from . import METHOD, charts
+from .columns import likely_households, likely_report_dates
 from .maps import SignalMap
 from .model import MOST_DAYS, REPLAYED, Surveillance
 from .report import SurveillanceReport
@@ -35,7 +37,10 @@ _COLUMN_HELP = {
     "Status": "New: it shares no case with an earlier signal. Ongoing: it has gained a case. Unchanged: it has not",
     "New": "Its cases that were in no earlier day's signal",
     "Recurrence": "Recurrence interval: chance alone gives a cluster this strong once in this time",
+    "With clumps": "The recurrence interval if cases clump together as much as the earlier ones did",
 }
+_DIRECTIONS = {"Outbreaks": "high", "Drops in reporting": "low", "Both": "both"}
+_TRENDS = {"No adjustment": None, "A log-linear trend": "log_linear", "A quadratic trend": "quadratic"}
 _TO_SEE = "To see them, press Save… and choose Show every count, unless the server forbids that."
 _example = cache(datasets.synthetic_line_list)
 
@@ -48,10 +53,8 @@ class SurveillanceParts(AreaParts):
     shares = (2, 1)
     least_details = 160
     rows_come_and_go = True
-    caveat = (
-        "A signal is a reason to look at its cases, and not yet an outbreak. A replay counts each case from its own "
-        "date, so with reporting delays a signal would have come later."
-    )
+    caveat = "A signal is a reason to look at its cases, and not yet an outbreak."
+    more_tables = (("case_list", "Line list (CSV)"),)
 
     def build(self) -> None:
         self._more, self._curve, self._replay = Fold("More settings"), Chart(), Chart()
@@ -64,6 +67,8 @@ class SurveillanceParts(AreaParts):
         diseases = {name: name for name in model.diseases}
         lengths = {str(n): n for n in (7, 14, 21, 30, 60, 90, 120)}
         others = [
+            controls.select(model, "direction", _DIRECTIONS, help=""),
+            *self._family_controls(),
             controls.slider(model, "fractpop"),
             *self.circle_controls()[:2],
             controls.select(model, "max_duration", lengths, label="Maximum duration (days)", help=""),
@@ -75,7 +80,34 @@ class SurveillanceParts(AreaParts):
             section("Surveillance"),
             *(self._day_controls(covered) if len(covered) else []),
             controls.stepped_slider(model, "signal", _THRESHOLDS, "days"),
+            *self._column_controls(),
             *self._more.around(others),
+        ]
+
+    def _column_controls(self) -> list[Any]:
+        """The columns of report dates and of households, if the line list seems to have any."""
+        model, listed = self.model, self.data.line_list
+        if listed is None:
+            return []
+        choices = (
+            ("reported", "Ignore reporting delays", "Use", likely_report_dates(listed)),
+            ("household", "Count every case", "Count once by", likely_households(listed.sheet)),
+        )
+        return [
+            self.controls.select(model, name, {unset: None} | {f"{verb} {c}": c for c in columns}, help="")
+            for name, unset, verb, columns in choices
+            if columns or getattr(model, name)
+        ]
+
+    def _family_controls(self) -> list[Any]:
+        model, controls = self.model, self.controls
+        if self.data.cases_only:
+            return []
+        families = {family.label: name for name, family in FAMILIES.items() if family.suits(self.data)}
+        adjustments = controls.select(model, "trend", _TRENDS, help=""), controls.checkbox(model, "stratify_by_area")
+        return [
+            controls.select(model, "family", families | {FAMILIES["permutation"].label: "permutation"}, help=""),
+            *(controls.when(model, lambda: model.family == "poisson", control) for control in adjustments),
         ]
 
     def _day_controls(self, covered: pd.DatetimeIndex) -> list[Any]:
@@ -92,7 +124,12 @@ class SurveillanceParts(AreaParts):
         ]
 
     def describe(self, result: SurveillanceResult) -> str:
-        return f"the {result.replay_clause}" if result.replay_clause else f"one day, {super().describe(result)}"
+        time = result.data.reading.time if result.data.reading else None
+        dated = f"each case is dated by “{time}”, and " * isinstance(time, str)
+        if not result.replay_clause:
+            return f"{dated}one day was scanned, with {super().describe(result)}"
+        delays = ", and the replay ignores reporting delays" * (result.settings["reported"] is None)
+        return f"{dated}the {result.replay_clause}{delays}"
 
     def show(self, result: SurveillanceResult) -> None:
         report = SurveillanceReport(result)
@@ -111,11 +148,11 @@ class SurveillanceParts(AreaParts):
             self._replay.show(*emptied("A recurrence interval would give a signal’s count."))
         else:
             self._curve.show(*charts.epidemic_curve(report.recent_curve(cluster), cluster is not None))
-            self._replay.show(*charts.replay(result.days, result.as_of, result.settings["signal"]))
+            self._replay.show(*charts.replay(report.replayed_days(), result.as_of, result.settings["signal"]))
         name = f"signal {report.signals['signal'][cluster - 1]}" if cluster else "the whole map"
         mapped = f"Mapped: cases of {days}."
         titles = {
-            "table": f"Signals: choose one to go there. {mapped}" if n_signals else f"No signal. {mapped}",
+            "table": f"Signals: choose one to go there. {mapped}" if n_signals else f"No place is a signal. {mapped}",
             "curve": f"Epidemic curve of {name}",
             "cases": f"Line list of {name}" if cluster else "Line list",
             "replay": "Recurrence interval, day by day",
@@ -172,8 +209,10 @@ class SurveillanceView(AreaView):
         return names <= marking
 
     def giving_way(self, replaced: Mapping[str, Any]) -> dict[str, Any]:
-        """The other days have to go with the start of a replay."""
+        """The other days have to go with the start of a replay, and the adjustments with the model."""
         model = self.model
+        if list(replaced) == ["family"] and model.family != "poisson":
+            return {"trend": None, "stratify_by_area": False}
         if list(replaced) != ["start"]:
             return {}
         end = model.start and (model.end or _covered(model)[-1])

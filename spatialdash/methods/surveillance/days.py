@@ -14,6 +14,7 @@ from ...data.errors import DataError, Remark, keyword, public
 from ...data.periods import period_text
 from ...data.phrases import counted, number
 from .cases import Cases
+from .columns import days_in
 
 DAY = pd.Timedelta(days=1)
 _MOST_STRAYS = 3
@@ -62,6 +63,9 @@ def last_day(cases: Cases) -> pd.Timestamp:
             f"Every date in the data is after today. Check the dates, or name the day with {keyword('as_of')}."
         )
     days = cases.all_days[cases.all_days <= today().to_datetime64()]
+    if cases.columns.reported is not None and cases.sheet is not None:  # the last cases arrive after their own days
+        days = np.append(days, days_in(cases.sheet, cases.columns.reported))
+        days = np.sort(days[days <= today().to_datetime64()])
     if n_strays := _n_strays(days):
         return pd.Timestamp(days[-1 - n_strays])
     periods = cases.data.periods
@@ -86,14 +90,15 @@ def note_later_cases(cases: Cases, as_of: pd.Timestamp, is_given: bool, notes: l
         notes.append(
             public(
                 f"Left out {counted(doubtful.sum(), 'case')} dated in the future or long after all the others, from "
-                f"{cases.day[doubtful].min()} on{cases.rows_text(doubtful)}. Correct the dates, or name a later day "
-                f"with {keyword('as_of')}.",
+                f"{cases.day[doubtful].min()} on{cases.rows_text(cases.row[doubtful])}. Correct the dates, or name a "
+                f"later day with {keyword('as_of')}.",
                 "Cases dated in the future, or long after all the others, were left out.",
                 code="future_dates",
             )
         )
-    if n_others := (later & ~doubtful).sum():
-        notes.append(Remark(f"Left out {counted(n_others, 'case')} dated after {period_text(as_of)}.", "later_cases"))
+    if n_others := ((later | (cases.reported > as_of.to_datetime64())) & ~doubtful).sum():
+        verb = "dated" if cases.columns.reported is None else "dated or reported"
+        notes.append(Remark(f"Left out {counted(n_others, 'case')} {verb} after {period_text(as_of)}.", "later_cases"))
 
 
 def short_history(cases: Cases, days: pd.DatetimeIndex, baseline: int) -> list[str]:

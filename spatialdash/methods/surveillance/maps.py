@@ -22,7 +22,7 @@ class SignalMap(AreaMap):
         """The layers, bottom first, with the cases of the days of one signal, or of the latest days."""
         cases, scale, days = report.mapped(cluster)
         hover = {"Area": list(self.data.labels), "Cases": tables.counts(cases), "Dated": [days] * len(cases)}
-        areas = list(report.signals["areas"])
+        areas = [[id for id in ids if id in self.row] for ids in report.signals["areas"]]
         lines = [self.outline(tuple(ids)) for ids in areas]
         tops = [max(np.concatenate(own), key=lambda xy: xy[1]) for own in lines]
         style = {"color": scales.INK, "line_width": 2.4, "line_join": "round"}

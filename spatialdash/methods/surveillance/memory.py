@@ -2,37 +2,54 @@
 
 import hashlib
 import json
-import os
+import re
 from collections import Counter
-from collections.abc import Iterable, Sequence
-from dataclasses import asdict, dataclass, field, replace
-from pathlib import Path
-from typing import Any, NamedTuple, Self
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple, Self
 
 import numpy as np
 import pandas as pd
-import param
 
-from ..._version import __version__
+from ...data.areas import AreaData
 from ...data.errors import DataError, keyword, public, remark
 from ...data.periods import period_text, span_text
-from ...data.phrases import quoted
 from ...data.shaping.ids import loose
 from .cases import Cases
 from .days import DAY, days_to
+from .scanning import Cluster
 
-FILE = "memory.json"
-# Raise it with any change that an older version would misread, and migrate the older files in `read_memories`.
-FORMAT = 1
+DAYS_COMPARED = 120
+_DAYS_UNSETTLED = 30  # late reports still raise the totals of so many days
 _AREAS_SAMPLED = 20
-_DAYS_COMPARED, _DAYS_UNSETTLED = 120, 30
+
+
+class Outline(NamedTuple):
+    """Where a signal was at its strongest: digests of its `areas`, the center first, and its statistic then.
+
+    It began `days_before` it was first raised.
+    """
+
+    areas: tuple[str, ...]
+    llr: float
+    days_before: int
 
 
 @dataclass(frozen=True)
 class Remembered:
-    """A signal, with the `first` and `last` days on which it was found and the digests of all its `cases`.
+    """A signal, with the `first` and `last` days on which it was found.
 
-    The `earlier` ones were known before the latest run.
+    Attributes
+    ----------
+    cases : frozenset
+        The digests of all its cases, or of its places if it is a drop or is of the whole map.
+    earlier : frozenset
+        Those that were known before the latest run.
+    unraised : frozenset
+        Those of a run that is not known to have ended, so that its alert may not have reached anyone.
+    owed : tuple of Cluster
+        The clusters of that alert, by which it is raised even if the signal has lapsed.
+    n_raised : int
+        How many alerts it has had, without that one.
     """
 
     number: int
@@ -40,16 +57,16 @@ class Remembered:
     last: str
     cases: frozenset[str] = frozenset()
     earlier: frozenset[str] = frozenset()
+    unraised: frozenset[str] = frozenset()
+    owed: tuple[Cluster, ...] = ()
+    n_raised: int = 0
+    is_of_places: bool = False
+    outline: Outline | None = None
 
-
-class Followed(NamedTuple):
-    """What became of a signal. `is_new` marks its new cases, and `alert` is whether no run has raised one of them."""
-
-    number: int
-    first: str
-    status: str
-    is_new: np.ndarray
-    alert: bool
+    @property
+    def began(self) -> pd.Timestamp:
+        """The first day of its excess, as far as that is known."""
+        return pd.Timestamp(self.first) - (self.outline.days_before if self.outline else 0) * DAY
 
 
 @dataclass(frozen=True)
@@ -58,6 +75,10 @@ class Memory:
 
     Attributes
     ----------
+    source : str
+        The name of the command's file, without any date in it. It tells apart the jobs that share a folder.
+    name : str
+        What the keys of its signals begin with. It stays the same if the file is renamed.
     by_id : bool
         Whether cases are recognized by their ids, or else by their areas and dates.
     areas, totals : tuple
@@ -76,64 +97,53 @@ class Memory:
     totals: tuple[int, ...] = field(default=(), repr=False)
     signals: tuple[Remembered, ...] = field(default=(), repr=False)
     is_repeated: bool = False
+    source: str = ""
+    name: str = ""
 
     def settled(self) -> Self:
-        """As the next run finds it, with none of its cases new any longer."""
-        return replace(self, signals=tuple(replace(s, earlier=s.cases) for s in self.signals), is_repeated=False)
+        """As the next run finds it, with none of the cases that it has raised new any longer."""
+        signals = tuple(replace(signal, earlier=signal.cases - signal.unraised) for signal in self.signals)
+        return replace(self, signals=signals, is_repeated=False)
 
-    def after(
-        self, day: pd.Timestamp, cases: Cases, members: Sequence[np.ndarray], kept_for: int
-    ) -> tuple[Self, list[Followed]]:
-        """The memory after a `day` whose signals hold these `members` of the `cases`, and what became of each.
-
-        A signal is remembered for `kept_for` days after it was last found.
-        """
-        today, oldest = period_text(day), period_text(day - kept_for * DAY)
-        before = self if self.is_repeated and self.as_of == today else self.settled()
-        signals = [signal for signal in before.signals if signal.last >= oldest]
-        raised = frozenset().union(*(signal.cases for signal in signals))
-        earlier = frozenset().union(*(signal.earlier for signal in signals))
-        n_signals, followed = self.n_signals, []
-        for own in members:
-            keys, details = _digests(cases, own, earlier)
-            met = [signal for signal in signals if not signal.cases.isdisjoint(keys)]
-            n_signals += not met
-            joined = _joined(met or [Remembered(n_signals, today, today)])
-            signals = [signal for signal in signals if signal not in met]
-            signals.append(replace(joined, last=today, cases=joined.cases.union(keys, details)))
-            is_new = np.array([key not in earlier for key in keys])
-            status = "new" if not joined.earlier else "ongoing" if is_new.any() else "unchanged"
-            followed.append(Followed(joined.number, joined.first, status, is_new, not raised.issuperset(keys)))
-        memory = replace(before, as_of=today, n_signals=n_signals, signals=tuple(signals), is_repeated=False)
-        return memory, followed
+    def delivered(self) -> Self:
+        """As it is once its alerts are known to have been raised."""
+        signals = tuple(
+            replace(signal, unraised=frozenset(), owed=(), n_raised=signal.n_raised + bool(signal.unraised))
+            for signal in self.signals
+        )
+        return replace(self, signals=signals)
 
     def of_data(self, cases: Cases) -> Self:
         """At the end of a run, with what shows whether the next one is of the same data."""
         return replace(
             self,
             disease=cases.disease,
+            name=self.name_for(cases),
             n_runs=self.n_runs + 1,
-            by_id=cases.id_column is not None,
-            areas=tuple(sorted(_of_areas(cases))[:_AREAS_SAMPLED]),
-            totals=tuple(cases.by_day(days_to(pd.Timestamp(self.as_of), _DAYS_COMPARED)).tolist()),
+            by_id=cases.columns.case_id is not None,
+            areas=tuple(sorted(set(area_digests(cases.data)))[:_AREAS_SAMPLED]),
+            totals=tuple(cases.by_day(days_to(pd.Timestamp(self.as_of), DAYS_COMPARED)).tolist()),
         )
+
+    def name_for(self, cases: Cases) -> str:
+        """Its `name`, or the one that it gets from its first cases."""
+        return self.name or plain_name(cases.disease or "signal")
 
     def check(self, cases: Cases, day: pd.Timestamp, notes: list[str]) -> None:
         """Refuse the memory of another disease, another map or a later day than `day`, and note any other doubt."""
         if not self.as_of:
             return
-        as_of, way_out = (
-            pd.Timestamp(self.as_of),
-            f"To start afresh, leave {keyword('previous')} out, and save in another folder.",
-        )
+        as_of = pd.Timestamp(self.as_of)
+        way_out = f"To start afresh, leave {keyword('previous')} out, and save in another folder."
         if self.disease and cases.disease and loose(self.disease) != loose(cases.disease):
             raise DataError(f"The previous run was of {self.disease!r}, and not of {cases.disease!r}. {way_out}")
-        if len(self.areas) == _AREAS_SAMPLED and _of_areas(cases).isdisjoint(self.areas):
+        if self.is_of_other_map(cases):
             raise DataError(f"The previous run was on another map, whose areas this data does not have. {way_out}")
         if as_of > day:
             raise DataError(
                 f"The previous run was as of {self.as_of}, which is later than {period_text(day)}. Check that the data "
-                f"is the latest, or name the day with {keyword('as_of')}. {way_out}"
+                f"is the latest, or name the day with {keyword('as_of')}. {way_out}",
+                code="later_previous_run",
             )
         if day - as_of > DAY:
             notes.append(
@@ -143,7 +153,7 @@ class Memory:
                     code="days_missed",
                 )
             )
-        if self._is_of_other_cases(cases):
+        if self.is_of_other_cases(cases):
             notes.append(
                 public(
                     "The previous run seems to be of other data, since its daily totals differ from this data's. If it "
@@ -151,7 +161,8 @@ class Memory:
                     code="other_previous_run",
                 )
             )
-        if self.signals and self.by_id != (cases.id_column is not None):
+        has_cases = any(signal.cases and not signal.is_of_places for signal in self.signals)
+        if has_cases and self.by_id != (cases.columns.case_id is not None):
             notes.append(
                 public(
                     "Only one of this run and the previous one had case ids, so their cases cannot be matched, and "
@@ -159,7 +170,7 @@ class Memory:
                     code="case_ids_differ",
                 )
             )
-        elif self.signals and not self.by_id and cases.sheet is not None:
+        elif has_cases and not self.by_id and cases.sheet is not None:
             notes.append(
                 remark(
                     "Cases were recognized by their areas and dates, so one whose date or address was corrected counts "
@@ -168,135 +179,71 @@ class Memory:
                 )
             )
 
-    def _is_of_other_cases(self, cases: Cases) -> bool:
-        """Late reports raise the totals of recent days. Other changes on most days are not corrections."""
-        then = np.array(self.totals)
-        change = cases.by_day(days_to(pd.Timestamp(self.as_of), len(then))) - then
+    def is_of_other_map(self, cases: Cases) -> bool:
+        """Whether these cases' map has none of its areas."""
+        return len(self.areas) == _AREAS_SAMPLED and set(area_digests(cases.data)).isdisjoint(self.areas)
+
+    def is_of_other_cases(self, cases: Cases) -> bool:
+        """Whether the daily totals differ on most days, by more than late reports and corrections would make them."""
+        then, now = self._totals(cases)
+        change = now - then
         change[-_DAYS_UNSETTLED:] = change[-_DAYS_UNSETTLED:].clip(max=0)
         n_changed = (np.abs(change) > np.sqrt(then) / 2).sum()
         return bool(n_changed >= 5 and 2 * n_changed > ((then > 0) | (change != 0)).sum())
 
+    def is_of_same_cases(self, cases: Cases) -> bool:
+        """Whether the daily totals are the very same on most days that have a case."""
+        then, now = self._totals(cases)
+        has_cases = (then > 0) | (now > 0)
+        if has_cases[:-_DAYS_UNSETTLED].sum() >= 5:
+            has_cases[-_DAYS_UNSETTLED:] = False
+        return bool(has_cases.any() and (then == now)[has_cases].mean() >= 0.7)
 
-class Previous(param.Parameter):
-    """None, the path of an earlier run's folder, or its result, of which only the `Memory` is held."""
-
-    def __set__(self, owner: Any, value: Any) -> None:
-        value = os.fspath(value) if isinstance(value, os.PathLike) else getattr(value, "memory", value)
-        if not isinstance(value, str | Memory | None):
-            raise ValueError(f"previous must be a Surveillance's result or its folder, not a {type(value).__name__}.")
-        super().__set__(owner, value)
-
-
-def recalled(previous: str | Memory | None, disease: str | None) -> Memory:
-    """What the setting `previous` holds of this disease."""
-    if not isinstance(previous, str):
-        return previous or Memory()
-    path = memory_file(previous)
-    if not path.is_file():
-        raise DataError(
-            f"There is no {FILE} at {previous!r}. Give {keyword('previous')} an earlier run's folder, or on the first "
-            "day leave it out."
-        )
-    memories = read_memories(path)
-    if (memory := memory_of(disease, memories, alone=True)) is None:
-        names = quoted(memory.disease for memory in memories)
-        raise DataError(
-            f"The previous run was of {names}. Choose one with {keyword('disease')}, or leave {keyword('previous')} "
-            "out."
-        )
-    return memory
+    def _totals(self, cases: Cases) -> tuple[np.ndarray, np.ndarray]:
+        now = cases.by_day(days_to(pd.Timestamp(self.as_of), DAYS_COMPARED))
+        return np.array(self.totals) if self.totals else now, now
 
 
-def memory_file(folder: str | Path) -> Path:
-    """The file in a run's folder. The file itself may be given too."""
-    path = Path(folder).expanduser()
-    return path if path.is_file() else path / FILE
+def plain_name(text: str) -> str:
+    """A name as a key has it, with nothing that a shell or a spreadsheet would heed."""
+    return "-".join(re.findall(r"[^\W_]+\+?", text.casefold())) or "signal"
 
 
-def memory_of(disease: str | None, memories: Sequence[Memory], *, alone: bool) -> Memory | None:
-    """That of a disease. One that is analyzed `alone` need not be named, then or now."""
-    for memory in memories:
-        if loose(memory.disease or "") == loose(disease or ""):
-            return memory
-    return memories[0] if alone and len(memories) == 1 and None in (disease, memories[0].disease) else None
-
-
-def read_memories(path: Path) -> list[Memory]:
-    """The memory of each disease in a file."""
-
-    def signal(number: int, first: str, last: str, cases: list[str], earlier: list[str]) -> Remembered:
-        return Remembered(int(number), _day(first), _day(last), frozenset(cases), frozenset(earlier))
-
-    def memory(disease: Any, as_of: str, areas: list[str], totals: list[int], signals: list, **counts: Any) -> Memory:
-        return Memory(
-            disease and str(disease),
-            _day(as_of),
-            n_runs=int(counts["n_runs"]),
-            n_signals=int(counts["n_signals"]),
-            by_id=bool(counts["by_id"]),
-            areas=tuple(areas),
-            totals=tuple(int(totals[k]) for k in range(_DAYS_COMPARED)),
-            signals=tuple(signal(**entry) for entry in signals),
-        )
-
-    try:
-        stored = json.loads(path.read_bytes())
-        if (version := stored["format_version"]) <= FORMAT:
-            return [memory(**entry) for entry in stored["diseases"]]
-    except (ValueError, LookupError, TypeError) as error:
-        raise DataError(
-            f"{path} is not a {FILE} that spatialdash wrote, or was changed ({error!r}). Use an earlier run's, or "
-            "delete it to start afresh."
-        ) from error
-    raise DataError(f"{path} is of format {version}, from a later version. Upgrade spatialdash.")
-
-
-def as_json(memories: Iterable[Memory]) -> str:
-    """The text of a file of these memories."""
-    entries = [{name: value for name, value in asdict(m).items() if name != "is_repeated"} for m in memories]
-    stored = {"format_version": FORMAT, "spatialdash": __version__, "diseases": entries}
-    return json.dumps(stored, default=sorted) + "\n"
-
-
-def _day(text: str) -> str:
-    return pd.Timestamp(text).strftime("%Y-%m-%d")
-
-
-def _joined(signals: Sequence[Remembered]) -> Remembered:
-    """Signals that have grown together go on as the oldest."""
-    return replace(
-        min(signals, key=lambda signal: signal.number),
-        cases=frozenset().union(*(signal.cases for signal in signals)),
-        earlier=frozenset().union(*(signal.earlier for signal in signals)),
-    )
-
-
-def _digest(*parts: object) -> str:
+def digest(*parts: object) -> str:
+    """A short hash. Stored memories depend on it, so it must never change."""
     return hashlib.blake2b(json.dumps(list(map(str, parts))).encode(), digest_size=8).hexdigest()
 
 
-def _of_areas(cases: Cases) -> set[str]:
-    return {_digest(loose(id)) for id in cases.data.column("id")}
+def area_digests(data: AreaData) -> list[str]:
+    """The digest of each area's id."""
+    return [digest(loose(id)) for id in data.column("id")]
 
 
-def _digests(cases: Cases, members: np.ndarray, known: frozenset[str]) -> tuple[list[str], list[str]]:
-    """Each member's key, and digests of the whole rows of those that have no id.
+def case_digests(cases: Cases, members: np.ndarray, known: frozenset[str]) -> tuple[list[str], list[list[str]]]:
+    """The key of each of the `members`, and any other digests by which a later run can tell that it is `known`.
 
-    Such a case is the first, second or third of its area and day. Rows that are `known` are numbered first, so that a
-    late report is the one that is marked as new.
+    A case with no id is the first, second or third of its area and day. Rows that are known are numbered first, so that
+    a late report is the one that is marked as new. A household is known if any of its cases is.
     """
-    areas = cases.data.column("id")[cases.area[members]]
+    ids, areas = cases.ids[members], cases.data.column("id")[cases.area[members]]
     names = [
         (loose(id),) if id else (loose(area), day)
-        for id, area, day in zip(cases.ids[members], areas, cases.day[members].astype(str), strict=True)
+        for id, area, day in zip(ids, areas, cases.day[members].astype(str), strict=True)
     ]
-    details = [""] * len(members)
-    if cases.sheet is not None and not all(cases.ids[members]):
+    others: list[list[str]] = [[] for _ in members]
+    if cases.sheet is not None and not all(ids):
         sheet = cases.sheet.only(cases.row[members])
         rows = zip(*map(sheet.text, sorted(sheet.columns, key=str)), strict=True)
-        details = ["" if id else _digest(*row) for id, row in zip(cases.ids[members], rows, strict=True)]
-    keys, seen = [""] * len(members), Counter[tuple[str, ...]]()
-    for k in sorted(range(len(members)), key=lambda k: details[k] not in known):
-        seen[names[k]] += 1
-        keys[k] = _digest(*names[k], seen[names[k]])
-    return keys, list(filter(None, details))
+        others = [[] if id else [digest(*row)] for id, row in zip(ids, rows, strict=True)]
+    keys, n_seen = [""] * len(members), Counter[tuple[str, ...]]()
+    for k in sorted(range(len(members)), key=lambda k: known.isdisjoint(others[k])):
+        n_seen[names[k]] += 1
+        keys[k] = digest(*names[k], n_seen[names[k]])
+    if cases.housemates is not None:
+        positions = pd.Index(members).get_indexer(cases.counted_as)
+        for k, id in zip(positions, cases.housemates.ids, strict=True):
+            if k >= 0 and id:
+                housemate = digest(loose(id), 1)
+                keys[k], other = (housemate, keys[k]) if housemate in known else (keys[k], housemate)
+                others[k].append(other)
+    return keys, others

@@ -1,32 +1,30 @@
 """The model: its settings, and the scan of each day."""
 
 from collections.abc import Generator
-from contextlib import closing
-from dataclasses import replace
 from typing import Any
 
 import pandas as pd
 import param
 
-from ...data.errors import DataError, keyword, warn
+from ...data.errors import DataError, fix, keyword, public, warn
 from ...data.periods import period_text
-from ...data.phrases import counted
 from ...models import zone_settings
 from ...models.areas import AreaModel
 from ...models.base import last, seconds
-from ...models.zones import NoZoneError
-from ...settings import Real
+from ...models.wording import replicates
+from ...settings import Choice, Real, Table, Trend
 from ...settings.forms import MOST_REPLICATES, form
-from ...stats.montecarlo import tie_level
+from ..scan import rules
+from ..scan.families import FAMILIES
 from ..scan.model import Scan
-from ..scan.result import ScanResult
-from .cases import Cases, column_of_diseases, diseases_in
+from ..scan.significance import FEWEST_REPLICATES
+from .cases import Cases
+from .columns import column_of_diseases, diseases_in, likely_report_dates
 from .days import DAY, Day, days_to, first_day, last_day, note_later_cases
-from .memory import Previous, recalled
-from .result import LOWEST_MARKED, ScannedDay, SurveillanceResult
+from .memory_files import Previous, recalled
+from .result import SurveillanceResult
+from .scanning import Analysis, adjusts_for_weekday
 
-_OF_THE_SCAN = ("fractpop", "radius", "min_duration", "min_cases", "weekday", "n_simulations", "seed", "workers")
-_ENOUGH_REPLICATES = 50  # once so many have reached the strongest cluster, its p-value is known well enough
 MOST_DAYS = 3660
 REPLAYED = 28  # days, unless a replay is given its start
 
@@ -34,13 +32,14 @@ REPLAYED = 28  # days, unless a replay is given its start
 class Surveillance(AreaModel[SurveillanceResult]):
     """Is an outbreak starting? The daily prospective scan of a line list, with its signals followed from day to day.
 
-    Each day is a `Scan` with the space-time permutation model. The defaults are the settings of New York City's health
+    Each day is a `Scan`, by default with the space-time permutation model and the settings of New York City's health
     department. A signal is ongoing if it shares a case with an earlier one, and is raised again only if it gains one.
+    It also checks its assumptions, and tests the whole map's count against the weeks before.
 
     Parameters
     ----------
     areas : AreaData
-        A line list or daily counts, read with `time=`. Any population is not used.
+        A line list or daily counts, read with `time=`. The permutation model does not use a population.
     as_of : date or str, optional
         The day of the analysis, such as "2024-06-28" or "yesterday". Later cases are left out. By default it is the
         last day in the data, apart from dates in the future.
@@ -53,14 +52,27 @@ class Surveillance(AreaModel[SurveillanceResult]):
     disease : str, optional
         The disease to analyze, if the line list has several. Otherwise it only names the result.
     disease_column, case_id : str, optional
-        The line list's columns of diseases and of case ids. By default they are found by their usual names. Without
-        ids, a case is recognized by its area and date.
+        The line list's columns of diseases and of case ids. By default they are found by their usual names, and
+        "none" scans all diseases as one. An id is counted once. Without ids, a case is recognized by its area and date.
+    household : str, optional
+        The line list's column of households. The cases of one within 30 days of its first then count as one.
+    reported : str, optional
+        The line list's column of report dates. Each day then sees only the cases that had been reported by then.
+    family : {"permutation", "bernoulli", "poisson"}
+        The probability model, as in `Scan`. For positives among tests, read the tests as the population, and use one
+        of the last two.
+    direction : {"high", "low", "both"}
+        "low" looks for a drop, as when a laboratory stops reporting. That is raised again only if it gains an area.
+    network : DataFrame or list of rows, optional
+        Links along which distances are measured, as in `Scan`.
+    trend, stratify_by_area : optional
+        The Poisson model's adjustments for a time trend and for each area's total, as in `Scan`.
     start, end : date or str, optional
         Also scan each day from `start` to `end`, for the result's `history`. See `replay`.
     min_duration, max_duration : int, default 2 and 30
         How many days a cluster may last. It never lasts more than half of the baseline.
     fractpop : float, default 0.5
-        The maximum cluster size, as a share of the baseline's cases.
+        The maximum cluster size, as a share of the baseline's cases, or of any population that is used.
     radius : float, optional
         How far a cluster may reach from its center, in the data's `distance_unit`.
     min_cases : int, default 2
@@ -114,8 +126,29 @@ class Surveillance(AreaModel[SurveillanceResult]):
         None, label="Previous run", doc="The folder of the last run, whose signals are not raised again."
     )
     disease: str | None = param.String(None, label="Disease", doc="Analyze only this disease.")
-    disease_column: str | None = param.String(None, doc="The column of diseases, if it has no usual name.")
+    disease_column: str | None = param.String(None, doc="The column of diseases, if it has no usual name, or none.")
     case_id: str | None = param.String(None, doc="The column of case ids, if it has no usual name.")
+    household: str | None = param.String(
+        None, label="Households", doc="The column of households, whose cases then count as one."
+    )
+    reported: str | None = param.String(
+        None, label="Report dates", doc="The column of report dates, so that a day sees only what was known by then."
+    )
+    family: str = Choice(
+        default="permutation",
+        objects=list(FAMILIES),
+        aliases=Scan.param["family"].aliases,
+        label="Probability model",
+        doc="What the cases are compared with. For positives among tests, use bernoulli or poisson.",
+    )
+    direction: str = param.Selector(
+        objects=["high", "low", "both"], label="Look for", doc="Look for outbreaks, for drops in reporting, or both."
+    )
+    network: Any = Table(columns=Scan.param["network"].columns, doc=Scan.param["network"].doc)
+    trend: str | float | None = Trend(None, label=Scan.param["trend"].label, doc=Scan.param["trend"].doc)
+    stratify_by_area: bool = param.Boolean(
+        False, label=Scan.param["stratify_by_area"].label, doc=Scan.param["stratify_by_area"].doc
+    )
     start: Any = Day(None, label="Replay", doc="Replay each day from this one on.")
     end: Any = Day(None, doc="The last day of a replay. By default the day of the analysis.")
     min_duration: int = param.Integer(2, bounds=(1, None), label="Minimum duration", doc="A cluster's fewest days.")
@@ -135,9 +168,9 @@ class Surveillance(AreaModel[SurveillanceResult]):
     def replay(self, *, start: Any = None, end: Any = None) -> pd.DataFrame:
         """Each day's signals over past days, as a run on each of them would have given. `previous` is not used.
 
-        It shows when an outbreak would have been caught, and how often there would have been a false alarm. Each
-        case counts from its own date, so reporting delays are left out. For a summary and a report as well, give
-        `start` and `end` to the model, and run it.
+        It shows when an outbreak would have been caught, and how often there would have been a false alarm. Without
+        `reported`, each case counts from its own date, so a signal comes too soon. For a summary and a report as well,
+        give `start` and `end` to the model, and run it.
 
         Parameters
         ----------
@@ -181,10 +214,19 @@ class Surveillance(AreaModel[SurveillanceResult]):
     def scan(self) -> Scan:
         """The `Scan` of the day `as_of`, to run for the clusters that are not signals."""
         cases = self._cases([])
-        return self._scan(cases, self._baseline(cases, self._days(cases)[1]))
+        return self._analysis(cases, self._days(cases)[1]).scan()
+
+    @property
+    def cases(self) -> Cases:
+        """The cases that the day `as_of` counts.
+
+        :meta private:
+        """
+        cases = self._cases([])
+        return cases.known_on(self._days(cases)[1])
 
     def _cases(self, notes: list[str]) -> Cases:
-        return Cases.of(self.areas, self.disease, self.disease_column, self.case_id, notes)
+        return Cases.of(self.areas, self._settings(), notes)
 
     def _days(self, cases: Cases) -> tuple[pd.DatetimeIndex, pd.Timestamp]:
         """The days to scan, and the one that is reported."""
@@ -193,7 +235,8 @@ class Surveillance(AreaModel[SurveillanceResult]):
         if as_of not in days or (self.end and not self.start):
             raise DataError(
                 f"The day of the analysis, {period_text(as_of)}, must lie from {keyword('start')} to {keyword('end')}. "
-                f"Set {keyword('start')} to an earlier day, or leave both out."
+                f"Set {keyword('start')} to an earlier day, or leave both out.",
+                code="bad_setting",
             )
         if len(days) > MOST_DAYS:
             raise DataError(
@@ -206,80 +249,68 @@ class Surveillance(AreaModel[SurveillanceResult]):
             )
         return days, as_of
 
-    def _baseline(self, cases: Cases, day: pd.Timestamp) -> pd.DatetimeIndex:
-        return days_to(day, min(self.baseline, max((day - first_day(cases)).days + 1, 1)))
+    def _analysis(self, cases: Cases, day: pd.Timestamp) -> Analysis:
+        days = days_to(day, min(self.baseline, max((day - first_day(cases)).days + 1, 1)))
+        return Analysis(self._settings() | {"workers": self.workers}, cases.known_on(day), days)
 
-    def _longest(self, days: pd.DatetimeIndex) -> int:
-        return min(self.max_duration, len(days) // 2)
-
-    def _scan(self, cases: Cases, days: pd.DatetimeIndex) -> Scan:
-        return Scan(
-            cases.as_areas(days),
-            family="permutation",
-            prospective=True,
-            max_duration=max(self._longest(days), 1),
-            secondary="per_center",
-            overlap="no_centers",
-            p_values="auto",
-            checks=False,
-            **{name: getattr(self, name) for name in _OF_THE_SCAN},
-        )
+    def _unused(self) -> set[str]:
+        unused = {"previous"} | ({"stratify_by_area"} if not self.stratify_by_area else set())
+        unused |= {"weekday"} if self.weekday and not adjusts_for_weekday(self._settings()) else set()
+        return unused | ({"min_cases"} if self.direction == "low" else set())
 
     def _nanoseconds(self) -> float:
         cases = self._cases([])
         days, as_of = self._days(cases)
-        if self._why_not(cases, baseline := self._baseline(cases, as_of)):
+        if (analysis := self._analysis(cases, as_of)).why_not()[0]:
             return 0.0
         # Most days of a replay stop early.
-        return 1e9 * seconds(self._scan(cases, baseline).copy(workers=1)) * (1 + (len(days) - 1) / 3)
+        return 1e9 * seconds(analysis.scan().copy(workers=1)) * (1.25 + (len(days) - 1) / 3)
 
     def _steps(self) -> Generator[SurveillanceResult | None, None, None]:
         if self.min_duration > self.max_duration:
-            raise DataError(f"No cluster can last from {self.min_duration} to {self.max_duration} days. Swap them.")
+            raise DataError(
+                f"No cluster can last from {self.min_duration} to {self.max_duration} days. Swap them.",
+                code="bad_setting",
+            )
         notes: list[str] = []
         cases = self._cases(notes)
         days, as_of = self._days(cases)
+        if not (self.family == "permutation" and self.trend is None and not self.stratify_by_area):
+            rules.check(self._analysis(cases, as_of).scan())  # even if the day has too few cases for a scan
         note_later_cases(cases, days[-1], bool(self.as_of or self.end), notes)
-        previous = recalled(self.previous, cases.disease)
-        previous.check(cases, days[0], notes)
+        notes += self._doubts()
+        previous = recalled(self.previous, cases.known_on(days[0]))
+        previous.check(cases.known_on(days[0]), days[0], notes)
         result = SurveillanceResult(
             _settings=self._settings() | {"as_of": period_text(as_of)},
-            _unused={"previous"},
+            _unused=self._unused(),
             _warnings=tuple(notes),
             data=self.areas,
-            _cases=cases,
+            _reports=cases,
             _previous=previous,
             _planned=days,
         )
         yield result
         for day in sorted(days, key=lambda day: day != as_of):  # a page shows this one while the others come in
-            scanned = yield from self._scanned(cases, self._baseline(cases, day))
-            result = replace(result, _scanned=result._scanned | {day: scanned}, n_completed=result.n_completed + 1)
+            scanned = yield from self._analysis(cases, day).steps()
+            result = result.with_day(day, scanned)
             yield result
 
-    def _why_not(self, cases: Cases, days: pd.DatetimeIndex) -> str:
-        """Why there can be no cluster at the end of these `days`, if there can be none."""
-        if (longest := self._longest(days)) < self.min_duration:
-            return f"there {'is' if len(days) == 1 else 'are'} only {counted(len(days), 'day')} of data"
-        if cases.between(days[-longest], days[-1]).sum() < self.min_cases:
-            return f"the last {counted(longest, 'day')} had fewer than {counted(self.min_cases, 'case')}"
-        return ""
-
-    def _scanned(self, cases: Cases, days: pd.DatetimeIndex) -> Generator[None, None, ScannedDay]:
-        longest = max(self._longest(days), 1)
-        if reason := self._why_not(cases, days):
-            return ScannedDay(days, longest, reason=reason)
-        lowest = min(self.signal, LOWEST_MARKED)
-        enough = max(_ENOUGH_REPLICATES, (self.n_simulations + 1) / lowest)
-        found: ScanResult
-        level = None
-        try:
-            with closing(self._scan(cases, days).stream()) as results:
-                for found in results:
-                    level = tie_level(found.strengths.max(initial=0)) if level is None else level
-                    if (found.null >= level).sum() >= enough:
-                        break
-                    yield None
-        except NoZoneError:
-            return ScannedDay(days, longest, reason="every area with a case has too large a share of the cases")
-        return ScannedDay.of(found, days, longest, lowest)
+    def _doubts(self) -> list[str]:
+        """What is amiss with the settings, whatever the day."""
+        notes: list[str] = []
+        has_tail = self.direction == "high" and self.n_simulations >= FEWEST_REPLICATES
+        if not has_tail and self.n_simulations + 1 < self.signal:
+            text = (
+                f"With {replicates(self.n_simulations)}, no cluster can reach a recurrence interval of "
+                f"{self.signal:,g} days. Raise {keyword('n_simulations')}."
+            )
+            notes.append(public(text, code="too_few_replicates"))
+        if self.start and self.reported is None and (listed := self.areas.line_list) is not None:
+            for column in likely_report_dates(listed)[:1]:
+                text = (
+                    "This replay counts each case from its own date, so its signals come sooner than they could have. "
+                    f"To see only what had been reported by each day, use {fix(reported=column)}."
+                )
+                notes.append(public(text, code="replay_without_delays"))
+        return notes

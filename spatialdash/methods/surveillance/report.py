@@ -22,13 +22,15 @@ from ...outputs.report import NO_CAUSE, Report
 from ...outputs.shapes import close_up, outline, projected, rings, unprojected, without_gaps
 from ...outputs.tables import Columns, captioned, counts, facts, grid, tag
 from . import METHOD
-from .memory import as_json
-from .result import STATUSES
+from .finding import STATUSES, described
+from .memory_files import as_json
+from .scanning import rows_of
 
 NEW_CASES = "#f2a900"
 HIGHEST_DRAWN = 10_000  # days. A longer recurrence interval is drawn at this.
 _FEW_CASES = scales.Scale((1, 2, 3, 5, 10), (scales.HIGH.colors[0], *scales.HIGH.colors[2:]))
 _MANY_CASES = _FEW_CASES._replace(breaks=(1, 10, 30, 100, 300))
+NO_DELAYS = "A replay counts each case from its own date. With reporting delays, a signal would have come later."
 _MOST_DETAILED = 10
 _MOST_LISTED = 200
 _MANY_DAYS = 400
@@ -38,7 +40,7 @@ class SurveillanceReport(Report):
     """The day's signals, and for each a map, an epidemic curve and, if people may be shown, its line list."""
 
     title = METHOD.question
-    tables = ("signals", "line_list", "areas", "history", "days")
+    tables = ("signals", "line_list", "case_list", "areas", "clusters", "checks", "whole_map", "history", "days")
 
     def __init__(self, result: Any, case_locations: bool = False) -> None:
         super().__init__(result, case_locations)
@@ -46,10 +48,10 @@ class SurveillanceReport(Report):
         self.signals = result.signals
 
     def table_names(self) -> list[str]:
-        return list(self.tables if self.result.n_planned > 1 else self.tables[:3])
+        return list(self.tables if self.result.n_planned > 1 else self.tables[:-2])
 
     def table(self, name: str) -> pd.DataFrame:
-        if name == "line_list" and not self.case_locations:
+        if name in ("line_list", "case_list") and not self.case_locations:
             raise DataError(
                 f"That table lists individual people. To save it, use {fix(case_locations=True)}.", code="lists_people"
             )
@@ -80,19 +82,24 @@ class SurveillanceReport(Report):
 
     def columns(self) -> Columns:
         """The day's signals, as text."""
-        signals, data = self.signals, self.result.data
-        labels = dict(zip(data.column("id"), data.labels, strict=True))
-        return {
+        result, signals = self.result, self.signals
+        labels = dict(zip(result.data.column("id"), result.data.labels, strict=True))
+        columns = {
             "Signal": list(map(str, signals["signal"])),
             "Status": list(signals["status"]),
-            "Place": [place or labels[center] for place, center in signals[["place", "center"]].to_numpy()],
+            "Place": [place or labels.get(center, center) for place, center in signals[["place", "center"]].to_numpy()],
             "Areas": counts(signals["n_areas"]),
             "Cases since": list(map(period_text, signals["start"])),
-            "Cases": counts(signals["cases"]),
+            f"{result.cases.noun.capitalize()}s": counts(signals["cases"]),
             "New": counts(signals["new_cases"]),
             "Expected": counts(signals["expected"]),
-            "Recurrence": list(map(self.result.interval, signals["cluster"])),
+            "Recurrence": list(map(result.interval, signals["cluster"])),
         }
+        if result.settings["direction"] == "both":
+            columns["Direction"] = list(signals["direction"])
+        if result.scanned.checked.doubts_interval:
+            columns["With clumps"] = [result.interval(cluster, clumped=True) for cluster in signals["cluster"]]
+        return columns
 
     def case_columns(self, cluster: int) -> Columns:
         """A signal's cases as text, the new and the latest ones first. The line list's other columns are left out."""
@@ -114,6 +121,13 @@ class SurveillanceReport(Report):
         """The end of an epidemic curve: twice as many days as a cluster may last."""
         return self.result.curve(cluster)[-2 * self.result.settings["max_duration"] :]
 
+    def replayed_days(self) -> pd.DataFrame:
+        """Each day `as_of`, whether it `has_signal`, and the `height` at which its recurrence interval is drawn."""
+        days = self.result.days
+        has_rise = days["as_of"].isin(self.result.whole_map["as_of"])
+        height = np.fmax(days["recurrence"], days["recurrence_overall"].where(has_rise)).clip(upper=HIGHEST_DRAWN)
+        return days.assign(has_signal=has_rise | (days["n_signals"] > 0), height=height)
+
     def preview(self) -> str:
         return grid(self.columns()) if len(self.signals) else ""
 
@@ -124,9 +138,8 @@ class SurveillanceReport(Report):
     def sections(self) -> dict[str, str]:
         sections = {"Signals": grid(self.columns())} if len(self.signals) else {}
         for signal in self.signals[:_MOST_DETAILED].to_dict("records"):
-            again = f", cluster {signal['cluster']}" * int((self.signals["signal"] == signal["signal"]).sum() > 1)
-            sections[f"Signal {signal['signal']}{again}: {STATUSES[signal['status']]}"] = self._details(signal)
-        if not (len(self.signals) or self.result.suppress):
+            sections[f"Signal {signal['signal']}: {STATUSES[signal['status']]}"] = self._details(signal)
+        if not self.result.suppress and (self.result.followed.rises or not len(self.signals)):
             sections["The whole map's cases"] = captioned(self._curve(None, 7), "The cases of each day.")
         return sections | ({"The replay": self._replay()} if self.result.n_planned > 1 else {})
 
@@ -135,11 +148,13 @@ class SurveillanceReport(Report):
             "A signal is a reason to look at its cases, and not yet an outbreak. Duplicate reports, a change in "
             "testing or an area that reports sooner than the others can all cause one.",
             NO_CAUSE,
-            "A rise across the whole map is not detected, and nor is an excess that has lasted the whole baseline.",
             "The recurrence interval is of one disease. Several diseases together give false alarms more often.",
         ]
-        late = "A replay counts each case from its own date. With reporting delays, a signal would have come later."
-        return [*limits, late] if self.result.n_planned > 1 else limits
+        if self.result.settings["family"] == "permutation":
+            limits.append(
+                "An excess that has lasted the whole baseline is not detected, nor is a slow rise everywhere."
+            )
+        return [*limits, NO_DELAYS] if self.result.n_planned > 1 and not self.result.settings["reported"] else limits
 
     def suppression_note(self) -> str:
         return "Every count is suppressed, whatever its size, since the counts of two days can differ by a single case."
@@ -149,8 +164,12 @@ class SurveillanceReport(Report):
         pictures = captioned(self._map(cluster), f"The cases of {span_text(signal['start'], signal['end'])}.")
         if not self.result.suppress:
             pictures += captioned(self._curve(cluster, 3.4), "The epidemic curve of its areas.")
-        areas = data.labels[pd.Index(data.column("id")).get_indexer(signal["areas"])]
-        about = facts({"First raised": period_text(signal["first_raised"]), "Its areas": ", ".join(areas)})
+        areas = data.labels[rows_of(self.result.cases, signal["areas"])]
+        texts = {"First raised": period_text(signal["first_raised"]), "Its areas": ", ".join(areas)}
+        if not self.result.suppress:
+            texts = {"Finding": described(self.result, self.result.followed.signals[cluster - 1])} | texts
+            texts["Recurrence with clumps"] = self.result.interval(cluster, clumped=True)
+        about = facts(texts)
         cases = ""
         if self.case_locations:
             cases = grid(self.case_columns(cluster))
@@ -161,8 +180,8 @@ class SurveillanceReport(Report):
         return f'<div class="close-ups">{pictures}</div>{about}{cases}'
 
     def _replay(self) -> str:
-        history = self.result.history
-        signals = [own for _, own in history.groupby("signal")]
+        tables = self.result.history, self.result.whole_map
+        signals = [own for table in tables for _, own in table.groupby("key", sort=False)]
         columns = {
             "Signal": [str(own["signal"].iloc[0]) for own in signals],
             "Place": [own["place"].iloc[0] or own["center"].iloc[0] for own in signals],
@@ -182,8 +201,7 @@ class SurveillanceReport(Report):
         return self.shown.cluster if self.shown.is_on_screen else None
 
     def _borders(self, shapes: gpd.GeoSeries) -> list[Any]:
-        rows = pd.Index(self.result.data.column("id"))
-        return [outline(shapes, list(rows.get_indexer(ids))) for ids in self.signals["areas"]]
+        return [outline(shapes, list(rows_of(self.result.cases, ids))) for ids in self.signals["areas"]]
 
     @cached_property
     def _layout(self) -> tuple[Layout, list[list[np.ndarray]]]:
@@ -210,19 +228,19 @@ class SurveillanceReport(Report):
         figure, axes = _chart(width, 3.6 if width < 5 else 2.2, "Cases")
         axes.bar(curve.index, curve["cases"], color=scales.GRAY, label="Earlier cases")
         axes.yaxis.set_major_locator(MaxNLocator(5, integer=True))
-        if cluster is not None:
-            during = curve[curve["during"]]
+        if len(during := curve[curve["during"]]):
             axes.bar(during.index, during["cases"], color=scales.RED, label="In the signal")
+        if cluster is not None:
             axes.bar(during.index, during["new_cases"], color=NEW_CASES, label="New in the signal")
             axes.plot(curve.index, curve["expected"], color=scales.INK, linewidth=1.2, label="Expected")
+        if len(during):
             figure.legend(loc="outside upper center", ncols=2, fontsize=7, frameon=False)
         return as_png(figure, 150)
 
     def _recurrences(self) -> bytes:
-        days = self.result.days
+        days = self.replayed_days()
         figure, axes = _chart(7, 2.2, "Recurrence interval (days)")
-        heights = days["recurrence"].clip(upper=HIGHEST_DRAWN)
-        colors = np.where(days["n_signals"] > 0, scales.RED, scales.GRAY)
+        heights, colors = days["height"], np.where(days["has_signal"], scales.RED, scales.GRAY)
         axes.bar(days["as_of"], heights, 1 if len(days) > _MANY_DAYS else 0.8, color=list(colors))
         axes.axhline(self.result.settings["signal"], color=scales.INK, linewidth=1, label="Signal threshold")
         axes.set(yscale="log", ylim=(1, 1.2 * max(HIGHEST_DRAWN, self.result.settings["signal"])))

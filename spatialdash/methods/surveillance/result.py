@@ -1,10 +1,9 @@
 """A day's signals, their cases, and the days that were replayed before and after it."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pkgutil import resolve_name
-from typing import Any, NamedTuple, Self
+from typing import Any, Self
 
 import geopandas as gpd
 import numpy as np
@@ -13,58 +12,27 @@ import pandas as pd
 from ...data.areas import AreaData
 from ...data.errors import DataError, public
 from ...data.periods import period_text, span_text
-from ...data.phrases import counted, in_order, joined, number
-from ...models.paragraphs import paragraph
-from ...models.results import Result
-from ...models.wording import against_expected, distance, replicates, sentences, zone_place
-from ..scan.result import ScanResult
+from ...data.phrases import counted, number
+from ...models.checks import Check, CheckedResult
+from ...models.wording import sentences
 from .cases import Cases
+from .checking import counting_notes
 from .days import incomplete_days, short_history
-from .memory import Followed, Memory
+from .finding import finding, methods
+from .following import Followed, Signal, follow
+from .lasting import expected_at_earlier_level
+from .memory import Memory
+from .scanning import Analysis, Cluster, ScannedDay, lowest_marked, rows_of
 
-# A day keeps the clusters from this recurrence interval on, so that a higher threshold needs no new scan.
-LOWEST_MARKED = 20
-STATUSES = {"new": "new", "ongoing": "ongoing with new cases", "unchanged": "unchanged"}
 _DATE = "datetime64[ns]"
-_COLUMNS = {"as_of": _DATE, "cluster": int, "signal": int, "status": str, "alert": bool, "first_raised": _DATE}
+_OF_SIGNALS = {"as_of": _DATE, "cluster": int, "signal": int, "status": str, "alert": bool, "first_raised": _DATE}
 _OF_CLUSTERS = {"place": str, "center": str, "n_areas": int, "areas": object, "start": _DATE, "end": _DATE}
-_COUNTED = ["cases", "new_cases", "expected", "relative_risk", "llr", "p_value", "recurrence"]
-_REFERENCES = {
-    "Kulldorff 2001": "Kulldorff M (2001). J R Stat Soc A 164:61.",
-    "Kulldorff et al. 2005": "Kulldorff M, Heffernan R, Hartman J, Assunção R, Mostashari F (2005). PLoS Med 2:e59.",
-}
-
-
-@dataclass(frozen=True)
-class ScannedDay:
-    """The strongest `clusters` at the end of a `baseline`, or the `reason` why there can be none.
-
-    A cluster could last the `longest` number of days.
-    """
-
-    baseline: pd.DatetimeIndex
-    longest: int
-    clusters: tuple[dict[str, Any], ...] = ()
-    warnings: tuple[str, ...] = ()
-    reason: str = ""
-
-    @classmethod
-    def of(cls, found: ScanResult, baseline: pd.DatetimeIndex, longest: int, lowest: float) -> Self:
-        """The most likely cluster of a scan, and the others from the `lowest` recurrence interval on."""
-        table = found.clusters
-        table = table[(table["cluster"] == 1) | _reaches(table["recurrence"], lowest)]
-        rows = (dict(row) | {"interval": found.recurrence_text(row)} for _, row in table.iterrows())
-        return cls(baseline, longest, tuple(rows), found.warnings)
-
-
-class _Signal(NamedTuple):
-    cluster: dict[str, Any]
-    members: np.ndarray
-    followed: Followed
+_COUNTED = ["cases", "new_cases", "expected", "relative_risk", "llr", "p_value", "recurrence", "recurrence_clumped"]
+_LAST = {"verdict": str, "direction": str, "lasting": bool, "n_clusters": int, "key": str, "update": int}
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class SurveillanceResult(Result):
+class SurveillanceResult(CheckedResult):
     """The signals of a `Surveillance` on the day `as_of`, and on any other days that it replayed.
 
     Attributes
@@ -78,7 +46,7 @@ class SurveillanceResult(Result):
     _plot = "spatialdash.methods.surveillance.maps:plot"
 
     data: AreaData
-    _cases: Cases
+    _reports: Cases
     _previous: Memory
     _planned: pd.DatetimeIndex
     _scanned: dict[pd.Timestamp, ScannedDay] = field(default_factory=dict)
@@ -91,12 +59,12 @@ class SurveillanceResult(Result):
     @property
     def disease(self) -> str | None:
         """The disease, if it is named."""
-        return self._cases.disease
+        return self._reports.disease
 
     @property
     def why_not_scanned(self) -> str:
         """Why the day could have no cluster, such as too few cases. It is empty if the day was scanned."""
-        return "" if self.suppress else self._day.reason
+        return "" if self.suppress else self.scanned.reason
 
     @property
     def n_planned(self) -> int:
@@ -105,52 +73,111 @@ class SurveillanceResult(Result):
 
     @property
     def signals(self) -> pd.DataFrame:
-        """The day's signals, with the columns of a scan's clusters. The strongest comes first, as `cluster` 1.
+        """A row for each of the day's signals. The strongest comes first, as `cluster` 1.
 
-        `signal` is a number that it keeps from day to day, since the day `first_raised`. Its `status` is "new",
-        "ongoing" if it has `new_cases`, or "unchanged". `alert` is whether this run raises it. `recurrence` is the
-        number of days in which chance alone gives one cluster this strong.
+        `signal` is a number that it keeps from day to day, since the day `first_raised`, and `key` a name that is
+        unique among diseases too. Its `status` is "new", "ongoing" if it has `new_cases`, or "unchanged". `alert` is
+        whether this run raises it, and `update` counts its alerts.
+
+        Its areas, days and counts are of all its `n_clusters` together, and its tests are those of the strongest.
+        `recurrence` is the number of days in which chance alone gives one cluster this strong, and `recurrence_clumped`
+        allows for cases that come in clumps. The `verdict` is "ordinary" if the checks find such clumps and that
+        interval is below the threshold, and otherwise "unusual". A `lasting` signal is compared with its areas' level
+        before it began.
         """
-        return self._table([self.as_of])
+        return self._table([self.as_of], "signals")
+
+    @property
+    def clusters(self) -> pd.DataFrame:
+        """The clusters that make up the day's signals, each with its `signal`. They may overlap."""
+        rows = [
+            _row(cluster) | {"signal": signal.number, "lasting": cluster.kind == "lasting"}
+            for signal in self.followed.signals
+            for cluster in signal.clusters
+        ]
+        kinds = {"signal": int} | _OF_CLUSTERS | {name: float for name in _COUNTED if name != "new_cases"}
+        kinds |= {name: _LAST[name] for name in ("direction", "lasting")}
+        table = pd.DataFrame(rows, columns=list(kinds)).astype(kinds)
+        table = table.sort_values("llr", ascending=False, kind="stable", ignore_index=True)
+        table.insert(0, "cluster", np.arange(1, len(table) + 1))
+        return self._shown(table)
 
     @property
     def history(self) -> pd.DataFrame:
         """The `signals` of every day that was scanned, by the day `as_of`."""
-        return self._table(sorted(self._scanned))
+        return self._table(sorted(self._scanned), "signals")
+
+    @property
+    def overall(self) -> pd.Series:
+        """The whole map's `cases` since the day `start`, those `expected` from the weeks before, and the `recurrence`.
+
+        It is of the run of 2 to 28 days that stands out most, and allows for the usual scatter from week to week. The
+        figures are missing if there are fewer than 16 days of data.
+        """
+        figures: dict[str, Any] = {"start": pd.NaT, "cases": np.nan, "expected": np.nan, "recurrence": np.nan}
+        if (change := self.scanned.change) is not None and not self.suppress:
+            values = self.scanned.baseline[-change.n_days], change.cases, change.expected, 1 / change.p_value
+            figures = dict(zip(figures, values, strict=True))
+        return pd.Series(figures, dtype=object, name="overall")
+
+    @property
+    def whole_map(self) -> pd.DataFrame:
+        """A row like those of `history` for each day on which the whole map was a signal, which has the number 0.
+
+        That is when `overall` reaches the threshold, and still does without the areas of the other signals.
+        """
+        table = self._table(sorted(self._scanned), "rises")
+        return table.assign(cluster=0, place="the whole map", n_areas=len(self.data))
 
     @property
     def days(self) -> pd.DataFrame:
-        """For each day `as_of`: `n_signals`, `n_new` of them, and the strongest cluster's `recurrence` interval."""
-        rows = [
-            (day, len(own), len(_new_numbers(own)), self._strongest(day).get("recurrence", np.nan))
-            for day, own in self._followed[0].items()
-        ]
-        return self._shown(pd.DataFrame(rows, columns=["as_of", "n_signals", "n_new", "recurrence"]))
+        """For each day `as_of`: `n_signals`, `n_new` of them, and the strongest cluster's `recurrence` interval.
+
+        `recurrence_overall` is that of the whole map.
+        """
+        rows = []
+        for day, (signals, _, _) in self._followed.items():
+            scanned = self._scanned[day]
+            clusters = [*scanned.clusters[:1], *(signal.whole for signal in signals)]
+            strongest = max((cluster.recurrence for cluster in clusters), default=np.nan)
+            n_new = sum(signal.status == "new" for signal in signals)
+            rows.append((day, len(signals), n_new, strongest, 1 / scanned.change.p_value if scanned.change else np.nan))
+        columns = ["as_of", "n_signals", "n_new", "recurrence", "recurrence_overall"]
+        return self._shown(pd.DataFrame(rows, columns=columns))
 
     @property
     def line_list(self) -> pd.DataFrame:
         """A row for each case in each signal: its `cluster`, `signal`, `case_id`, `area`, `date` and whether `new`.
 
-        The line list's other columns follow. It is empty under suppression.
+        With `household`, it has all of a household's cases, and marks the one that is `counted`. The line list's other
+        columns follow. It is empty under suppression.
         """
-        cases, signals = self._cases, [] if self.suppress else self._today
+        cases, signals = self.cases, [] if self.suppress else self.followed.signals
         members = np.concatenate([np.empty(0, int), *(signal.members for signal in signals)])
         sizes = [len(signal.members) for signal in signals]
-        table = pd.DataFrame(
+        marks = pd.DataFrame(
             {
                 "cluster": np.repeat(np.arange(1, len(signals) + 1), sizes),
-                "signal": np.repeat(np.array([signal.followed.number for signal in signals], int), sizes),
-                "case_id": pd.Series(cases.ids[members], dtype=str),
-                "area": pd.Series(self.data.column("id")[cases.area[members]], dtype=str),
-                "date": cases.day[members].astype(_DATE),
-                "new": np.concatenate([np.empty(0, bool), *(signal.followed.is_new for signal in signals)]),
-            }
+                "signal": np.repeat(np.array([signal.number for signal in signals], int), sizes),
+                "new": np.concatenate([np.empty(0, bool), *(signal.is_new for signal in signals)]),
+            },
+            index=members,
         )
-        if (listed := self.data.line_list) is not None:
-            others = [c for c in listed.sheet.columns if c not in (cases.id_column, listed.area_column)]
-            given = pd.DataFrame(listed.sheet.frame[others]).iloc[cases.row[members]].reset_index(drop=True)
-            table = table.join(given.rename(columns=lambda name: f"{name}_original" if name in table else name))
+        table = _listed(cases, members, marks)
+        if cases.housemates is not None:
+            housemates = np.flatnonzero(np.isin(cases.counted_as, members))
+            own = marks[~marks.index.duplicated()].loc[cases.counted_as[housemates]]
+            parts = [
+                _listed(cases, members, marks, counted=True),
+                _listed(cases.housemates, housemates, own, counted=False),
+            ]
+            table = pd.concat([part for part in parts if len(part)] or parts[:1])
         return table.sort_values(["cluster", "date", "case_id", "area"], kind="stable", ignore_index=True)
+
+    @property
+    def case_list(self) -> pd.DataFrame:
+        """The `line_list` without its other columns, such as names. This is what a page shows and saves."""
+        return self.line_list.loc[:, :"new"]
 
     @property
     def areas(self) -> gpd.GeoDataFrame:
@@ -166,8 +193,9 @@ class SurveillanceResult(Result):
             Its number in `signals`.
         """
         table = self.data.table[["id", *filter(None, [self.data.name_column]), "x", "y", "geometry"]]
-        cases = self._cases.area[self._cases.between(self.first_day(cluster), self.as_of)]
-        holder = {id: k for k, signal in reversed(list(enumerate(self._today, 1))) for id in signal.cluster["areas"]}
+        cases = self.cases.area[self.cases.between(self.first_day(cluster), self.as_of)]
+        numbered = reversed(list(enumerate(self.followed.signals, 1)))
+        holder = {id: k for k, signal in numbered for id in signal.whole.areas}
         counts = np.bincount(cases, minlength=len(table)).astype(float)
         return self._shown(table.assign(cases=counts, cluster=table["id"].map(holder).astype("Int64")))
 
@@ -179,7 +207,8 @@ class SurveillanceResult(Result):
         cluster : int or None, default 1
             Its number in `signals`.
         """
-        return self._day.baseline[-self._day.longest] if cluster is None else self._signal(cluster).cluster["start"]
+        day = self.scanned
+        return day.baseline[-day.longest] if cluster is None else self._signal(cluster).whole.start
 
     def curve(self, cluster: int | None = 1) -> pd.DataFrame:
         """The epidemic curve of a signal's areas: each day's `cases`, `new_cases` and `expected`, and if `during` it.
@@ -187,38 +216,56 @@ class SurveillanceResult(Result):
         Parameters
         ----------
         cluster : int or None, default 1
-            Its number in `signals`. None gives the whole map's cases, for which the model expects just those.
+            Its number in `signals`. None gives the whole map's cases, for which the scan expects just those.
         """
-        cases, days = self._cases, self._day.baseline
-        inside, is_new = np.ones(len(cases.day), bool), np.zeros(len(cases.day), bool)
+        cases, days = self.cases, self.scanned.baseline
+        analysis = Analysis(self._settings, cases, days)
+        rows, is_new, since = np.arange(len(self.data)), np.zeros(len(cases.day), bool), None
+        shown = self.followed.rises if cluster is None else [self._signal(cluster)]
         if cluster is not None:
-            signal = self._signal(cluster)
-            inside = cases.within(signal.cluster["areas"])
-            is_new[signal.members] = signal.followed.is_new
+            signal = shown[0]
+            rows, since = rows_of(cases, signal.whole.areas), signal.whole.since
+            is_new[signal.members] = signal.is_new
+        counts = cases.by_day(days, np.isin(cases.area, rows))
+        if since is not None:
+            expected = expected_at_earlier_level(analysis, np.isin(np.arange(len(self.data)), rows)[:, None], since)
+        else:
+            expected = counts.astype(float) if cluster is None else analysis.expected(rows)
         columns = {
-            "cases": cases.by_day(days, inside),
+            "cases": counts,
             "new_cases": cases.by_day(days, is_new),
-            "expected": cases.expected(days, inside, self._settings["weekday"]),
-            "during": (days >= self.first_day(cluster)) & (cluster is not None),
+            "expected": expected,
+            "during": days >= min((signal.whole.start for signal in shown), default=pd.Timestamp.max),
         }
         return self._shown(pd.DataFrame(columns, days.rename("date")))
 
-    def interval(self, cluster: int = 1) -> str:
+    def interval(self, cluster: int = 1, *, clumped: bool = False) -> str:
         """A signal's recurrence interval in words, no more exactly than it is known.
 
         Parameters
         ----------
         cluster : int, default 1
             Its number in `signals`.
+        clumped : bool, default False
+            Give the one that allows for clumps.
         """
-        return "suppressed" if self.suppress else self._signal(cluster).cluster["interval"]
+        whole = self._signal(cluster).whole
+        return "suppressed" if self.suppress else whole.interval_clumped if clumped else whole.interval
 
     @property
     def memory(self) -> Memory:
         """What the next run needs of this one. `save("memory.json")` writes it, for `previous` to read."""
+        return self.memory_before_alerts.delivered()
+
+    @property
+    def memory_before_alerts(self) -> Memory:
+        """The `memory`, with this run's alerts still to be raised.
+
+        :meta private:
+        """
         if not self.final:
             raise DataError("This run was stopped, so the next one cannot go on from it. Run it to the end.")
-        return self._followed[1].of_data(self._cases)
+        return self.followed.memory.of_data(self.cases)
 
     def on(self, day: Any, *, signal: float | None = None) -> Self:
         """The result as of another day of a replay. Nothing is scanned again.
@@ -231,8 +278,8 @@ class SurveillanceResult(Result):
         """
         if not self.has(day := pd.Timestamp(day), signal := signal or self._settings["signal"]):
             raise DataError(
-                f"This result is of {span_text(*self._planned[[0, -1]])}, for a threshold from {self._lowest:g} days. "
-                "For anything else, run the model again."
+                f"This result is of {span_text(*self._planned[[0, -1]])}, for a threshold from "
+                f"{lowest_marked(self._settings):g} days. For anything else, run the model again."
             )
         ends = {"end": period_text(self._planned[-1])} if self._settings["start"] else {}
         return replace(self, _settings=self._settings | ends | {"as_of": period_text(day), "signal": signal})
@@ -244,14 +291,15 @@ class SurveillanceResult(Result):
 
     def has(self, day: Any, signal: float) -> bool:
         """Whether `on` can give this `day` with this `signal` threshold."""
-        return pd.Timestamp(day) in self._planned and signal >= self._lowest
+        return pd.Timestamp(day) in self._planned and signal >= lowest_marked(self._settings)
 
     @property
     def _all_warnings(self) -> tuple[str, ...]:
-        if self.as_of not in self._scanned:
+        if not self.is_scanned:
             return self._warnings
-        day, settings = self._day, self._settings
-        notes = [*self._warnings, *short_history(self._cases, day.baseline, settings["baseline"])]
+        day, settings = self.scanned, self._settings
+        notes = [*self._warnings, *counting_notes(self.cases, day.baseline)]
+        notes += short_history(self.cases, day.baseline, settings["baseline"])
         if settings["min_duration"] <= day.longest < settings["max_duration"]:
             notes.append(
                 public(
@@ -261,34 +309,38 @@ class SurveillanceResult(Result):
             )
         notes += (
             public(text, "The latest days look incomplete.", code="incomplete_days")
-            for text in incomplete_days(self._cases, day.baseline)
+            for text in incomplete_days(self.cases, day.baseline)
         )
-        return (*notes, *day.warnings)
+        return (*notes, *day.warnings, *(check.warning for check in self.failed_checks))
+
+    @property
+    def shown_checks(self) -> tuple[Check, ...]:
+        checks = self.scanned.checked.checks
+        if (excess := self.scanned.checked.excess) and self._follows(excess.areas):
+            verdict = "a place has had an excess for months, and its signal is compared with the level before that"
+            allowed = Check("baseline", True, verdict, is_allowed_for=True)
+            checks = tuple(allowed if check.name == "baseline" else check for check in checks)
+        return tuple(check._replace(evidence="") for check in checks) if self.suppress else checks
+
+    def _follows(self, rows: np.ndarray) -> bool:
+        """Whether a lasting signal has any of these areas."""
+        ids = {id for signal in self.followed.signals if signal.whole.since for id in signal.whole.areas}
+        return not ids.isdisjoint(self.data.column("id")[rows])
 
     @property
     def finding(self) -> str:
-        when = f"{f'for {in_order(self.disease)} ' if self.disease else ''}on {period_text(self.as_of)}"
-        if self.as_of not in self._scanned:
-            return f"The scan {when} has yet to be done."
-        if not (signals := self._today):
-            return f"No signal {when}{self._why_none}."
-        best = self.signals.iloc[0]
-        statuses = [signal.followed.status for signal in signals]
-        if len(signals) == 1:
-            status = {"new": "A new signal", "ongoing": "An ongoing signal", "unchanged": "An unchanged signal"}
-            found = f"{status[statuses[0]]} {when}:"
-        else:
-            kinds = joined([f"{statuses.count(name)} {text}" for name, text in STATUSES.items() if name in statuses])
-            found = f"{len(signals)} signals {when} ({kinds}). The strongest is"
-        found += f" {zone_place(best, self.data)}"
-        if self.suppress:
-            return f"{found}."
-        its = f"It has gained {counted(best['new_cases'], 'case')}, and its" if best["status"] == "ongoing" else "Its"
-        return f"{found}, with {against_expected(best, self.data)}. {its} recurrence interval is {self.interval()}."
+        return finding(self)
+
+    @property
+    def account(self) -> str:
+        return sentences(self.finding, self.replayed)
 
     @property
     def summary(self) -> str:
-        return sentences(self.finding, self.replayed)
+        # The finding of a signal says which interval to believe.
+        is_told = bool(self.followed.signals) and not self.suppress
+        failed = [check for check in self.failed_checks if not (is_told and check.name in ("clumping", "even_rates"))]
+        return sentences(self.account, *(f"Caution: {check.verdict}." for check in failed))
 
     @property
     def replayed(self) -> str:
@@ -303,13 +355,15 @@ class SurveillanceResult(Result):
         """
         if len(self._planned) < 2 or not self.final:
             return ""
-        firsts = [period_text(day) for day, own in self._followed[0].items() for _ in _new_numbers(own)]
+        firsts = [period_text(day) for day, own in self._followed.items() for s in own.signals if s.status == "new"]
         raised = "no new signal"
         if firsts:
             earlier = " or before" if firsts[0] == period_text(self._planned[0]) and not self._previous.as_of else ""
             raised = (
                 f"{counted(len(firsts), 'new signal')}, {'the first ' if firsts[1:] else ''}on {firsts[0]}{earlier}"
             )
+        if n_rises := sum(rise.status == "new" for own in self._followed.values() for rise in own.rises):
+            raised += f", and {counted(n_rises, 'change')} of the whole map"
         return (
             f"{len(self._planned):,} days from {span_text(*self._planned[[0, -1]])} gave {raised}. Chance alone "
             f"gives at most about {number(len(self._planned) / self._settings['signal'], 2)} new signals in that time"
@@ -317,98 +371,107 @@ class SurveillanceResult(Result):
 
     @property
     def methods(self) -> str:
-        settings, day = self._settings, self._day
-        n_cases = self._cases.between(day.baseline[0], self.as_of).sum()
-        radius = settings["radius"]
-        strata = [*(["day of the week"] if settings["weekday"] else []), *self._cases.strata]
-        identity = "its area and date" if self._cases.id_column is None else f"its id ({self._cases.id_column})"
-        return paragraph(
-            self,
-            _REFERENCES,
-            f"We analyzed {'the cases' if self.suppress else counted(n_cases, 'case')} in "
-            f"{counted(len(self.data), 'area')} ({span_text(day.baseline[0], self.as_of)}) with the prospective "
-            "space-time permutation scan statistic (Kulldorff 2001; Kulldorff et al. 2005).",
-            f"Candidate clusters were circles centered on each area, whose areas held at most "
-            f"{100 * settings['fractpop']:g}% of the cases"
-            f"{'' if radius is None else f' and lay within {distance(radius, self.data.distance_unit)}'}.",
-            f"A cluster lasted from {settings['min_duration']} to {counted(day.longest, 'day')}, ended on the last day "
-            f"and had at least {counted(settings['min_cases'], 'case')}.",
-            "A secondary cluster was the best candidate of its center, and was left out if it held the center of a "
-            "more likely cluster or had its own center in one.",
-            f"P-values came from up to {replicates(settings['n_simulations'])}, in which the dates were permuted among "
-            f"the cases{f' of the same {joined(strata)}' if strata else ''}. Where fewer than nine replicates reached "
-            "a cluster's statistic, they came from a Gumbel distribution that was fitted to the replicates.",
-            f"A cluster was a signal if its recurrence interval, 1/p, was at least {counted(settings['signal'], 'day')}"
-            f". A signal was ongoing if it shared a case with an earlier one, a case being recognized by {identity}.",
-            f"The analysis was repeated for each day from {span_text(*self._planned[[0, -1]])}."
-            if len(self._planned) > 1
-            else "",
-        )
+        return methods(self)
+
+    def with_day(self, day: pd.Timestamp, scanned: ScannedDay) -> Self:
+        """This result with one more day.
+
+        :meta private:
+        """
+        return replace(self, _scanned=self._scanned | {day: scanned}, n_completed=self.n_completed + 1)
 
     @property
-    def _lowest(self) -> float:
-        return min(self._settings["signal"], LOWEST_MARKED)
+    def planned(self) -> pd.DatetimeIndex:
+        """The days to scan.
+
+        :meta private:
+        """
+        return self._planned
 
     @property
-    def _day(self) -> ScannedDay:
+    def is_scanned(self) -> bool:
+        """Whether the run has come to the day `as_of`.
+
+        :meta private:
+        """
+        return self.as_of in self._scanned
+
+    @property
+    def scanned(self) -> ScannedDay:
+        """The day's scan and checks.
+
+        :meta private:
+        """
         return self._scanned.get(self.as_of) or ScannedDay(pd.DatetimeIndex([self.as_of]), 1)
 
     @property
-    def _today(self) -> list[_Signal]:
-        return self._followed[0].get(self.as_of, [])
+    def followed(self) -> Followed:
+        """The day's signals.
 
-    @property
-    def _why_none(self) -> str:
-        if self.suppress:
-            return ""
-        if not (best := self._strongest(self.as_of)):
-            return f": {self._day.reason or 'no zone has more cases than expected'}"
-        return (
-            f". The strongest cluster, with {against_expected(pd.Series(best), self.data)}, has a recurrence interval "
-            f"of {best['interval']}, and a signal needs {self._settings['signal']:,g}"
-        )
-
-    def _strongest(self, day: pd.Timestamp) -> Mapping[str, Any]:
-        return next(iter(self._scanned[day].clusters), {})
-
-    def _signal(self, cluster: int) -> _Signal:
-        if cluster not in range(1, len(self._today) + 1):
-            raise KeyError(f"There is no cluster {cluster}. The day has {counted(len(self._today), 'signal')}.")
-        return self._today[cluster - 1]
+        :meta private:
+        """
+        return self._followed.get(self.as_of) or Followed([], [], self._previous)
 
     @cached_property
-    def _followed(self) -> tuple[dict[pd.Timestamp, list[_Signal]], Memory]:
-        """Each day's signals, and the memory at the end of the day `as_of`."""
-        cases, signals = self._cases, {}
-        memory = kept = self._previous
-        for day, scanned in sorted(self._scanned.items()):
-            found = [row for row in scanned.clusters if _reaches(row["recurrence"], self._settings["signal"])]
-            members = [np.flatnonzero(cases.within(row["areas"]) & cases.between(row["start"], day)) for row in found]
-            # No cluster reaches back beyond its longest duration, but a corrected date can bring a case back.
-            memory, followed = memory.after(day, cases, members, 2 * self._settings["max_duration"])
-            signals[day] = list(map(_Signal, found, members, followed))
-            kept = memory if day == self.as_of else kept
-        return signals, kept
+    def cases(self) -> Cases:
+        """The cases that the day's analysis counts.
 
-    def _table(self, days: list[pd.Timestamp]) -> pd.DataFrame:
+        :meta private:
+        """
+        return self._reports.known_on(self.as_of)
+
+    def _signal(self, cluster: int) -> Signal:
+        if cluster not in range(1, len(signals := self.followed.signals) + 1):
+            raise KeyError(f"There is no cluster {cluster}. The day has {counted(len(signals), 'signal')}.")
+        return signals[cluster - 1]
+
+    @cached_property
+    def _followed(self) -> dict[pd.Timestamp, Followed]:
+        followed, memory = {}, self._previous
+        for day, scanned in sorted(self._scanned.items()):
+            followed[day] = follow(
+                memory, Analysis(self._settings, self._reports.known_on(day), scanned.baseline), scanned
+            )
+            memory = followed[day].memory.delivered()
+        return followed
+
+    def _table(self, days: list[pd.Timestamp], kind: str) -> pd.DataFrame:
+        """The "signals" or the "rises" of these `days`."""
+        name = self._previous.name_for(self._reports)
         rows = [
-            cluster
-            | {"as_of": day, "cluster": k, "signal": own.number, "status": own.status, "alert": own.alert}
-            | {"first_raised": own.first, "new_cases": own.is_new.sum(), "areas": list(cluster["areas"])}
+            _row(signal.whole)
+            | {"as_of": day, "cluster": k, "signal": signal.number, "status": signal.status, "alert": signal.alert}
+            | {"first_raised": signal.first, "new_cases": signal.is_new.sum(), "verdict": signal.verdict}
+            | {"lasting": signal.whole.since is not None, "n_clusters": len(signal.clusters)}
+            | {"key": f"{name}/{signal.first}/{signal.number}", "update": signal.update}
             for day in days
-            for k, (cluster, _, own) in enumerate(self._followed[0].get(day, []), 1)
+            for k, signal in enumerate(getattr(self._followed.get(day), kind, []), 1)
         ]
-        kinds = _COLUMNS | _OF_CLUSTERS | dict.fromkeys(_COUNTED, float)
-        return self._shown(pd.DataFrame(rows, columns=list(kinds)).astype(kinds))
+        return self._shown(as_signals(rows))
 
     def _shown(self, table: Any) -> Any:
-        return table.assign(**{name: np.nan for name in _COUNTED if name in table}) if self.suppress else table
+        hidden = [name for name in (*_COUNTED, "recurrence_overall") if name in table]
+        return table.assign(**dict.fromkeys(hidden, np.nan)) if self.suppress else table
 
 
-def _reaches(recurrence: Any, threshold: float) -> Any:
-    return recurrence >= threshold * (1 - 1e-9)  # 1/p may fall just short of a whole number
+def as_signals(rows: list[dict[str, Any]]) -> pd.DataFrame:
+    """A table of signals, which has the same columns even if it has no row."""
+    kinds = _OF_SIGNALS | _OF_CLUSTERS | dict.fromkeys(_COUNTED, float) | _LAST
+    return pd.DataFrame(rows, columns=list(kinds)).astype(kinds)
 
 
-def _new_numbers(signals: list[_Signal]) -> set[int]:
-    """Clusters that share a case are one signal."""
-    return {signal.followed.number for signal in signals if signal.followed.status == "new"}
+def _row(cluster: Cluster) -> dict[str, Any]:
+    return vars(cluster) | {"areas": list(cluster.areas), "n_areas": len(cluster.areas)}
+
+
+def _listed(cases: Cases, chosen: np.ndarray, marks: pd.DataFrame, **more: bool) -> pd.DataFrame:
+    """The `chosen` cases as rows of the line list, with the `marks` of their signals."""
+    table = marks.reset_index(drop=True).assign(**more)
+    table.insert(2, "case_id", pd.Series(cases.ids[chosen], dtype=str))
+    table.insert(3, "area", pd.Series(cases.data.column("id")[cases.area[chosen]], dtype=str))
+    table.insert(4, "date", cases.day[chosen].astype(_DATE))
+    if (listed := cases.data.line_list) is None:
+        return table
+    others = [column for column in listed.sheet.columns if column not in (cases.columns.case_id, listed.area_column)]
+    given = pd.DataFrame(listed.sheet.frame[others]).iloc[cases.row[chosen]].reset_index(drop=True)
+    return table.join(given.rename(columns=lambda name: f"{name}_original" if name in table else name))

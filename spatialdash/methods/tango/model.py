@@ -16,6 +16,7 @@ from ...models.areas import AreaModel, whole_total, with_smr
 from ...models.base import MonteCarloModel
 from ...models.checks import Advice, Background, Check, CheckedResult
 from ...models.paragraphs import MULTINOMIAL_NULL, data_sentence, monte_carlo_sentence, paragraph
+from ...models.results import Marked
 from ...models.suppression import Claim
 from ...models.suppression.rounding import rounded
 from ...models.wording import distance, p_text, replicates, sentences, summed_sentence
@@ -29,7 +30,7 @@ _NOT_CLUSTERING = Advice("The index may be large without any clustering. The sca
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class TangoResult(CheckedResult):
+class TangoResult(CheckedResult, Marked):
     """Whether the cases cluster, anywhere on the map.
 
     Attributes

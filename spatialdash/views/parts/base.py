@@ -31,6 +31,7 @@ class Parts:
     caveat: ClassVar[str] = ""
     step_name: ClassVar[str] = "replicate"  # what the status line counts
     more_formats: ClassVar[tuple[str, ...]] = ()  # suffixes that the method's report may add to the usual ones
+    more_tables: ClassVar[tuple[tuple[str, str], ...]] = ()  # tables of people, each with the label of its button
     format_names: ClassVar[FormatNames] = {}  # for formats that have names of their own, and come first
     # How a wide dashboard divides its width between the table and the chart. It leaves out one that has no share.
     shares: ClassVar[tuple[int, int]] = (5, 2)

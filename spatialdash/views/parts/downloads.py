@@ -54,11 +54,15 @@ class Downloads:
             suffix: download(label, name + suffix, partial(self._file, suffix), visible=suffix == ".html")
             for suffix, (label, name) in sorted(kinds.items(), key=lambda kind: kind[0] not in names)
         }
+        self._tables = [
+            download(label, f"{table}.csv", partial(self._file, ".csv", table), visible=False)
+            for table, label in view.parts.more_tables
+        ]
         self._people = pn.widgets.CheckBoxGroup(
             options=[_LABELS["case_locations"]], align="center", margin=(0, 10), stylesheets=[THEME]
         )
         self._problem = html(styles=_OWN_LINE, visible=False)
-        parts = list(self._buttons.values())
+        parts = [*self._buttons.values(), *self._tables]
         if "suppress" in model.param:
             least = (site and site.least_suppression) or 0
             thresholds = sorted({n for n in (0, *_THRESHOLDS, least, model.suppress or 0) if n >= least})
@@ -110,7 +114,7 @@ class Downloads:
         if not self.bar.visible:  # each change to a button costs the browser a layout of the whole page
             return
         result = self._current()
-        for each in self._buttons.values():
+        for each in (*self._buttons.values(), *self._tables):
             each.disabled = result is None
         if result is not None:
             report = report_of(result)
@@ -118,6 +122,8 @@ class Downloads:
             for suffix, each in self._buttons.items():
                 each.visible = suffix in offered
             self._people.visible = report.has_people and not result.suppress
+            for each in self._tables:
+                each.visible = self._people.visible
             others = list(self._companions(result))
             self._others.param.update(options=others, value=[name for name in self._others.value if name in others])
             self._together.visible = bool(others)
@@ -131,7 +137,7 @@ class Downloads:
         left = self._site.other_results() if self._site else {}
         return {title: other for title, other in left.items() if document.same_data(result, other)}
 
-    async def _file(self, suffix: str) -> io.BytesIO:
+    async def _file(self, suffix: str, table: str | None = None) -> io.BytesIO:
         self._problem.param.update(object="", visible=False)
         people = self._people.visible and bool(self._people.value)
         result = self._current()
@@ -143,7 +149,7 @@ class Downloads:
             layers = self._view.own_layers
             result = as_shown(result, self._view.parts.shown()._replace(layers=layers, is_on_screen=suffix == ".png"))
             others = [other.with_layers(layers) for other in others]
-        return await prepared(partial(contents, result, others, suffix, people), self._problem)
+        return await prepared(partial(contents, result, others, suffix, people, table), self._problem)
 
 
 async def prepared(make: Callable[[], io.BytesIO], notice: pn.pane.HTML) -> io.BytesIO:
@@ -187,10 +193,10 @@ def project_button(writer: Callable[[], Callable[[Path], None]], **layout: Any) 
     return pn.Row(download("Save project", "project.zip", zipped), note, sizing_mode="stretch_width", **layout)
 
 
-def contents(result: Any, others: list[Any], suffix: str, case_locations: bool) -> io.BytesIO:
+def contents(result: Any, others: list[Any], suffix: str, case_locations: bool, table: str | None = None) -> io.BytesIO:
     """The file that `result` saves under a suffix. A report holds the `others` too."""
     if result is None:  # a setting changed while the click was on its way
         raise DataError("The result is not final yet. Wait for the run to end.")
     others = [other.with_suppression(result.suppress) for other in others]
-    write = partial(document.report, [result, *others]) if suffix == ".html" else result.save
+    write = partial(document.report, [result, *others]) if suffix == ".html" else partial(result.save, table=table)
     return _read(partial(write, case_locations=case_locations), suffix, report_of(result).way_to_save_less)

@@ -145,10 +145,10 @@ def test_a_signal_that_lapses_and_returns_is_not_new_and_another_is(first):
 
 def test_the_memory_goes_through_a_folder_and_holds_no_case(first, tmp_path):
     text = first.save(tmp_path / "memory.json").read_text()
-    assert json.loads(text)["format_version"] == 1
+    assert json.loads(text)["format_version"] == 2
     assert not [word for word in ('"o1"', '"a0"', "2024-04-25", "2024-04-26") if word in text]
     assert told(run(read(OUTBREAK, LATE), 28, previous=tmp_path)) == [[1, "ongoing", 1, True]]
-    for changed, message in ((text.replace(": 1,", ": 2,", 1), "later version"), (text[:99], "was changed")):
+    for changed, message in ((text.replace(": 2,", ": 3,", 1), "later version"), (text[:99], "was changed")):
         (tmp_path / "memory.json").write_text(changed)
         with pytest.raises(sd.DataError, match=message):
             run(read(), previous=tmp_path)

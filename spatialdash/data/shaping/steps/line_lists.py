@@ -42,10 +42,11 @@ def _doubt(tables: Tables) -> None:
     copies = pd.Series(main.groups(main.columns)).duplicated().to_numpy()
     n_distinct = (~copies).sum()
     if n_distinct > 2 * copies.sum() > 0 and any(len(main.levels(column)) == n_distinct for column in main.columns):
+        in_surveillance = " Only surveillance counts a case id once." * bool(tables.time)
         tables.notes.append(
             public(
                 f"{main.label}: {main.rows(copies)} repeat earlier rows, and were counted. "
-                "If they are duplicates, remove them.",
+                f"If they are duplicates, remove them.{in_surveillance}",
                 f"{main.label}: some rows repeat earlier rows, and were counted.",
                 code="repeated_rows",
             )

@@ -1,0 +1,198 @@
+"""Checking what a day's scan assumes: that cases come singly, are listed once, and are reported as they were before."""
+
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from scipy.special import chdtrc
+
+from ...data.areas import LineList
+from ...data.errors import Remark, detail, fix, keyword, public
+from ...data.periods import period_text
+from ...data.phrases import counted, joined, listing, number
+from ...models.checks import Advice, Check
+from ...models.wording import p_text
+from . import levels
+from .cases import Cases
+from .columns import Columns, likely_households
+from .kernel import by_fortnight, clumping
+
+_LEVEL, _NOTABLE_DISPERSION = 0.05, 1.1
+_LEVEL_OF_RATES = 0.001
+_BELIEVE = "Believe the recurrence interval that allows for clumps"
+
+
+class Checked(NamedTuple):
+    """The `checks`, the `dispersion` that they found, and any place that has had a long `excess`."""
+
+    checks: tuple[Check, ...] = ()
+    dispersion: float = 1.0
+    excess: levels.Shift | None = None
+
+    @property
+    def doubts_interval(self) -> bool:
+        """Whether the plain recurrence interval is not to be believed."""
+        return any(check.name in ("clumping", "even_rates") and not check.passed for check in self.checks)
+
+
+def checked(
+    cases: Cases, days: pd.DatetimeIndex, longest: int, at_risk: np.ndarray | None, rng: np.random.Generator
+) -> Checked:
+    """The checks of the baseline's `days`. The last `longest` may hold an outbreak, so no clump is sought there.
+
+    `at_risk` has the expected counts of a model with a population, as a table of areas by days.
+    """
+    table = cases.table(days)
+    near = levels.neighborhoods(cases.data.ground.places, table.sum(axis=1))
+    earlier = by_fortnight(table[:, :-longest])
+    people = np.ones_like(earlier) if at_risk is None else by_fortnight(at_risk[:, :-longest])
+
+    def shifts(dispersion: float) -> list[levels.Shift | None]:
+        excess = levels.raised(table, near, dispersion, longest) if at_risk is None else None
+        return [excess, levels.stopped(table, near, dispersion), levels.begun(table, near, dispersion)]
+
+    # A place whose level has changed is not taken for clumps, and nor are clumps taken for such a place.
+    found, is_steady = shifts(1), np.ones(len(table), bool)
+    for shift in filter(None, found):
+        is_steady[shift.areas] = False
+    clumps, dispersion = _clumping(cases, clumping(earlier[is_steady], people[is_steady], rng))
+    excess, stopped, begun = found if dispersion == 1 or not any(found) else shifts(dispersion**2)
+    checks = [clumps, _duplicates(cases, days), _reporting(cases, days, stopped, begun)]
+    if at_risk is not None:
+        return Checked((*checks, _even_rates(earlier, people, dispersion)), dispersion)
+    if excess and begun and np.isin(begun.areas, excess.areas).any():  # one cause gets one warning
+        return Checked(tuple(checks), dispersion, excess)
+    return Checked((*checks, _baseline(cases, days, excess)), dispersion, excess)
+
+
+def counting_notes(cases: Cases, days: pd.DatetimeIndex) -> list[str]:
+    """What to say of the rows that were counted as one."""
+    notes: list[str] = []
+    if len(rows := cases.repeated_rows):
+        notes.append(
+            public(
+                f"Some rows repeat an earlier row's {cases.columns.case_id!r}, so only the latest was counted. "
+                f"Left out {counted(len(rows), 'row')}{cases.rows_text(rows)}.",
+                "Some rows repeat an earlier row's id, so only the latest was counted.",
+                code="repeated_case_ids",
+            )
+        )
+    if cases.housemates is not None:
+        n_households, n_others = (own.between(days[0], days[-1]).sum() for own in (cases, cases.housemates))
+        text = (
+            f"The baseline's {counted(n_households + n_others, 'case')} count as {counted(n_households, 'household')}."
+        )
+        notes.append(Remark(text, "households"))
+    return notes
+
+
+def _clumping(cases: Cases, tested: tuple[float, float] | None) -> tuple[Check, float]:
+    if tested is None:
+        return Check("clumping", True, "there are too few earlier cases to tell whether they come in clumps"), 1
+    dispersion, p_value = tested
+    evidence = f" (dispersion {dispersion:.2f} by area and fortnight, p = {p_text(p_value, _LEVEL)})"
+    if p_value > _LEVEL or dispersion < _NOTABLE_DISPERSION:
+        return Check("clumping", True, "the earlier cases show no clumps", evidence), 1
+    harm = ", so false signals are more frequent than the plain recurrence interval says"
+    advice = Advice(f"{_BELIEVE}.")
+    if cases.sheet is not None and cases.columns.household is None:
+        once = "To count each household once,"
+        advice = Advice(f"{_BELIEVE}. {once} name its column with {keyword('household')}.", in_words=f"{_BELIEVE}.")
+        for column in likely_households(cases.sheet)[:1]:
+            text, settings = f"{_BELIEVE}. {once} use {fix(household=column)}.", (("household", column),)
+            advice = Advice(text, "Count each household once", settings, f"{_BELIEVE}.")
+    return Check("clumping", False, "the cases come in clumps, as in households", evidence, advice, harm), dispersion
+
+
+def _duplicates(cases: Cases, days: pd.DatetimeIndex) -> Check:
+    if cases.sheet is None:
+        return Check("duplicates", True, "counts cannot be checked for duplicates")
+    if len(copies := _copies(cases, days)):
+        verdict = "some cases seem to be listed twice"
+        evidence = f", since they differ in nothing but an id or a report date{cases.rows_text(copies)}"
+        advice = Advice("They were counted twice, which can cause a false signal, so remove any duplicates.")
+        return Check("duplicates", False, verdict, evidence, advice)
+    if cases.columns.case_id is None:
+        return Check("duplicates", True, "there are no case ids, so duplicates may go unnoticed")
+    if len(cases.repeated_rows):
+        verdict = "some case ids are on several rows, and each was counted once"
+        return Check("duplicates", True, verdict, is_allowed_for=True)
+    return Check("duplicates", True, "no case id is repeated")
+
+
+def _copies(cases: Cases, days: pd.DatetimeIndex) -> np.ndarray:
+    """The rows that repeat another case, if the line list has details, such as names, that tell most people apart."""
+    listed, columns = cases.data.line_list, cases.columns
+    assert listed is not None
+    sheet = listed.sheet
+    compared = [column for column in sheet.columns[:200] if column not in (columns.case_id, columns.reported)]
+    people = sheet.remembered(listed.area_column, ("people", *compared), lambda: _people(listed, columns, compared))
+    rows = cases.row[cases.between(days[0], days[-1])]
+    return rows[pd.Series(people[rows]).duplicated().to_numpy()]
+
+
+def _people(listed: LineList, columns: Columns, compared: list[str]) -> np.ndarray:
+    """A number for each row that its copies share. Without personal details, every row has its own."""
+    sheet = listed.sheet
+    n_rows, n_days = len(sheet.frame), listed.dates.nunique()
+    details = [
+        column
+        for column in compared
+        if column not in (listed.area_column, columns.household, *likely_households(sheet))
+        and len(sheet.levels(column)) > max(0.8 * n_rows, 1.1 * n_days, 20)
+    ]
+    return sheet.groups(compared) if details else np.arange(n_rows)
+
+
+def _reporting(cases: Cases, days: pd.DatetimeIndex, stopped: levels.Shift | None, begun: levels.Shift | None) -> Check:
+    if not (stopped or begun):
+        return Check("reporting", True, "no place has begun or stopped reporting")
+    verbs, found, harms = [], [], []
+    for verb, shift, when, harm in (
+        ("stopped", stopped, "after", "An outbreak in a silent place would be missed."),
+        ("begun", begun, "before", "A place that has just begun looks like an outbreak."),
+    ):
+        if shift:
+            verbs.append(verb)
+            found.append(
+                f"{_place(cases, shift)} had no case {when} {period_text(days[shift.day])}, where about "
+                f"{number(shift.expected, 2)} would be expected"
+            )
+            harms.append(harm)
+    advice = Advice(f"{' '.join(harms)} Ask who reports from there.")
+    return Check("reporting", False, f"a place seems to have {joined(verbs)} reporting", f": {joined(found)}", advice)
+
+
+def _baseline(cases: Cases, days: pd.DatetimeIndex, excess: levels.Shift | None) -> Check:
+    if excess is None:
+        return Check("baseline", True, "no place has had an excess for months")
+    evidence = (
+        f": {_place(cases, excess)} had {counted(excess.cases, cases.noun)} since about {period_text(days[excess.day])}"
+        f", against {number(excess.expected, 2)} at the earlier level"
+    )
+    advice = Advice("The scan takes much of that for usual, so look into it: it may be a long outbreak.")
+    return Check("baseline", False, "a place has had an excess for months", evidence, advice)
+
+
+def _even_rates(cases: np.ndarray, expected: np.ndarray, dispersion: float) -> Check:
+    """Whether the earlier cases followed the expected counts, from area to area and from fortnight to fortnight."""
+    expected = expected * cases.sum() / max(expected.sum(), 1e-300)
+    faults = []
+    for text, axis in (("differed between areas", 1), ("changed over time", 0)):
+        observed, mean = cases.sum(axis=axis), expected.sum(axis=axis)
+        is_used = mean >= 1
+        statistic = ((observed - mean)[is_used] ** 2 / mean[is_used]).sum() / dispersion
+        if is_used.sum() > 1 and chdtrc(is_used.sum(), statistic) < _LEVEL_OF_RATES:
+            faults.append(text)
+    if not faults:
+        return Check("even_rates", True, "the earlier rates were as even as the model assumes")
+    adjusted = fix(family="poisson", stratify_by_area=True, trend="log_linear")
+    believe = f"{_BELIEVE}, which allows for that too."
+    advice = Advice(f"{believe} To seek only what is new, use {adjusted}.", in_words=believe)
+    harm = ", so a signal may be nothing new"
+    return Check("even_rates", False, f"the earlier rates {joined(faults)}", "", advice, harm)
+
+
+def _place(cases: Cases, shift: levels.Shift) -> str:
+    labels = list(cases.data.labels[shift.areas])
+    return labels[0] if len(labels) == 1 else f"{counted(len(labels), 'area')}{detail(f' ({listing(labels)})')}"

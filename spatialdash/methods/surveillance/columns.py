@@ -1,0 +1,169 @@
+"""The line list's columns of diseases, case ids, households and report dates."""
+
+import re
+from contextlib import suppress
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from ...data.areas import LineList
+from ...data.dates import read_periods
+from ...data.errors import DataError, keyword, public
+from ...data.phrases import quoted
+from ...data.shaping.ids import OF_CASES, loose
+from ...data.sheet import Sheet
+
+_OF_DISEASES = r"^(disease|condition|pathogen|organism|syndrome)(_?(name|code|group))?$"
+_PERHAPS_OF_DISEASES = (
+    r"^(\w+_)?(disease|condition|pathogen|organism|syndrome|diagnosis|diagnoses|dx|illness|infection|agent|icd_?\d*"
+    r"|maladie|enfermedad|diagn[oó]stico|doen[cç]a|agravo|krankheit|erreger|diagnose)s?"
+    r"(_?(name|code|group|category|desc|description|reported))?$"
+)
+# A column of any name is one of diseases if its values are like these.
+_DISEASES = re.compile(
+    r"(?i)\w{3,}(osis|iasis|itis|ella|pox|virus|coccus|coccal|bacter)\b|\b(measles|mumps|pertussis|cholera|dengue"
+    r"|malaria|influenza|flu|covid|rsv|syphilis|gonorrh|chlamydia|typhoid|lyme|legionn|listeri|giardia|crypto|campy"
+    r"|e\.? ?coli|stec|hep |zika|tetanus|diphtheria|botulism|rabies|tb\b|hiv\b)"
+)
+# Under a heading such as "diagnosis", these tell how a case was diagnosed, and not with what.
+_KINDS_OF_DIAGNOSIS = re.compile(r"(?i)confirm|probable|possible|suspect|clinical|^lab|epi.?link|^(yes|no|y|n|[01])$")
+_OF_HOUSEHOLDS = r"house|^hh(_?id)?$|family|address|dwelling"
+_OF_REPORT_DATES = r"report|receiv|notif|enter|entry"
+_UNKNOWN = re.compile(r"(?i)n/?a|nan|none|null|unk(nown)?|missing|pending|tbd|not (known|stated|recorded)|[-.?*\s]*")
+_MOST_AREAS_OF_ONE = 3
+NO_COLUMN = "none"
+
+
+class Columns(NamedTuple):
+    """Those that an analysis uses. Each is None if there is none."""
+
+    disease: str | None = None
+    case_id: str | None = None
+    household: str | None = None
+    reported: str | None = None
+
+
+def column_of_diseases(sheet: Sheet, name: str | None) -> str | None:
+    """The column `name`, or else the one whose heading or whose values show that it holds diseases, if there is one."""
+    if name is not None:
+        return (
+            None
+            if name.casefold() in ("", NO_COLUMN) and not sheet.matches(name)
+            else sheet.find("disease_column", name)
+        )
+    found = sheet.named_like(_OF_DISEASES)
+    found = found or [c for c in sheet.named_like(_PERHAPS_OF_DISEASES) if _could_be_diseases(sheet, c)]
+    found = found or [c for c in sheet.columns[:200] if _names_diseases(sheet, c)]
+    if len(found) > 1:
+        n_kinds = sheet.groups(found).max() + 1
+        if any(len(sheet.levels(column)) < n_kinds for column in found):  # and not just a name beside its code
+            raise DataError(
+                f"{sheet.label} has the columns {quoted(found)}. Choose one with {keyword('disease_column')}.",
+                code="several_columns",
+            )
+    return next(iter(found), None)
+
+
+def _could_be_diseases(sheet: Sheet, column: str) -> bool:
+    texts = list(filter(None, sheet.levels(column)))
+    are_dates = any(re.search(r"\d[-/.]\d+[-/.]\d", text) for text in texts[:20])
+    is_status = 2 * sum(bool(_KINDS_OF_DIAGNOSIS.search(text)) for text in texts) >= len(texts)
+    return not (are_dates or is_status or (len(texts) > 20 and 2 * len(texts) > len(sheet.frame)))
+
+
+def _names_diseases(sheet: Sheet, column: str) -> bool:
+    if sheet.frame[column].dtype.kind in "biufM" or not 1 < len(texts := sheet.levels(column)) <= 200:
+        return False
+    return 2 * sum(bool(_DISEASES.search(text)) for text in texts) > len(texts)
+
+
+def diseases_in(sheet: Sheet, column: str) -> list[str]:
+    """The diseases in alphabetical order, each as it is first spelled. Letter case makes no difference."""
+    spellings = {loose(text): text for text in reversed(sheet.levels(column)) if text}
+    return sorted(spellings.values(), key=str.casefold)
+
+
+def rows_of_disease(sheet: Sheet, column: str, disease: str | None, notes: list[str]) -> tuple[str | None, np.ndarray]:
+    """The name of the disease that is analyzed, and its rows."""
+    names, (codes, texts) = diseases_in(sheet, column), sheet.coded(column)
+    if disease is None:
+        if len(names) > 1:
+            notes.append(
+                public(
+                    f"{sheet.label}: the cases of {quoted(names)} were scanned together. Choose one with "
+                    f"{keyword('disease')}.",
+                    code="diseases_together",
+                )
+            )
+        return names[0] if len(names) == 1 and all(texts) else None, np.ones(len(codes), bool)
+    if loose(disease) not in map(loose, names):
+        raise DataError(
+            f"{sheet.label} has no case of {disease!r}. Its column {column!r} has {quoted(names, 20)}.",
+            code="no_such_disease",
+        )
+    return disease, np.array([loose(text) == loose(disease) for text in texts])[codes]
+
+
+def column_of_ids(sheet: Sheet, area_column: str, name: str | None) -> str | None:
+    """The column `name`, or else one that has a usual name for case ids and differs on most rows."""
+    if name is not None:
+        if (column := sheet.find("case_id", name)) != area_column:
+            return column
+        if not (given := sheet.matches(f"{column}_original")):  # which cases that were placed in areas keep
+            raise DataError(
+                f"{sheet.label}: {column!r} holds the areas. Give {keyword('case_id')} the column of case ids."
+            )
+        return given[0]
+    patterns = (*OF_CASES, r"^id(_original)?$")
+    found = (column for pattern in patterns for column in sheet.named_like(pattern) if column != area_column)
+    return next((column for column in found if 2 * len(sheet.levels(column)) > len(sheet.frame)), None)
+
+
+def likely_households(sheet: Sheet) -> list[str]:
+    """The columns that could tell households apart."""
+    return [c for c in sheet.named_like(_OF_HOUSEHOLDS) if 5 * len(sheet.levels(c)) > len(sheet.frame)]
+
+
+def likely_report_dates(listed: LineList) -> list[str]:
+    """The columns that could say when each case was reported, as they have days after the cases' own."""
+    found = []
+    for column in listed.sheet.named_like(_OF_REPORT_DATES):
+        with suppress(DataError):
+            found += [column] * bool((days_in(listed.sheet, column) > listed.dates.to_numpy()).any())
+    return found
+
+
+def identities(sheet: Sheet, column: str, rows: np.ndarray, areas: np.ndarray) -> np.ndarray:
+    """A number for each case id or household among these `rows`, or -1 for a blank or a stand-in such as "unknown"."""
+    codes, texts = sheet.coded(column)
+    numbers = sheet.remembered(
+        column,
+        "identities",
+        lambda: pd.factorize(np.array([None if _UNKNOWN.fullmatch(text) else loose(text) for text in texts]))[0],
+    )[codes[rows]]
+    # A code such as 9999 turns up all over the map. If most values do, they are numbered anew in each area.
+    is_widespread = pd.Series(areas).groupby(numbers).transform("nunique").to_numpy() > _MOST_AREAS_OF_ONE
+    n_widespread, n_values = len(set(numbers[is_widespread])), len(set(numbers))
+    return np.where(is_widespread, -1, numbers) if 2 * n_widespread < n_values else numbers
+
+
+def days_in(sheet: Sheet, column: str) -> np.ndarray:
+    """The day in each row, or NaT where none can be read."""
+
+    def read() -> np.ndarray:
+        days, is_left = np.full(len(sheet.frame), "NaT", "datetime64[D]"), np.ones(len(sheet.frame), bool)
+        while is_left.any():
+            try:
+                periods = read_periods(sheet.only(is_left), column, [])
+            except DataError as error:
+                if error.at_fault is None:
+                    raise
+                is_left[is_left] = ~error.at_fault.rows
+                continue
+            if isinstance(periods, pd.DatetimeIndex):
+                days[is_left] = periods.to_numpy()
+            break
+        return days
+
+    return sheet.remembered(column, ("days", sheet.dayfirst), read)

@@ -1,0 +1,115 @@
+"""Finding places whose level has changed for good: arrays of areas by days in, and the plainest change out."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+from scipy.spatial import cKDTree
+from scipy.special import gammaln, xlogy
+
+from .kernel import FORTNIGHT, by_fortnight
+
+_SIZES = np.array([1, 2, 3, 4, 6, 8, 11, 16, 23, 32, 45, 64, 90, 128])
+_MOST_CENTERS = 600
+_LEVEL = 0.005  # of each search, over all its places
+_MOST_CONFIRMED = 20
+_FEWEST_DAYS_REPORTING, _FEWEST_DAYS_BEFORE = 7, 56
+
+
+class Shift(NamedTuple):
+    """The `areas` of a place, the `day` on which it changed, and its `cases` and `expected` on one side of that day."""
+
+    areas: np.ndarray
+    day: int
+    cases: float
+    expected: float
+
+
+def neighborhoods(places: np.ndarray, totals: np.ndarray) -> np.ndarray:
+    """For each of the areas with the most cases, a row of the nearest areas that have any, itself first."""
+    used = np.flatnonzero(totals)
+    if len(used) < 2:
+        return np.empty((0, 1), int)
+    centers = used[np.argsort(-totals[used], kind="stable")[:_MOST_CENTERS]]
+    return used[cKDTree(places[used]).query(places[centers], min(_SIZES[-1], len(used)))[1]]
+
+
+def stopped(cases: np.ndarray, near: np.ndarray, dispersion: float) -> Shift | None:
+    """The place that has most plainly had no case after its last `day`. Its figures are of the time since."""
+    return next(_silences(cases, near, dispersion, _FEWEST_DAYS_BEFORE), None)
+
+
+def begun(cases: np.ndarray, near: np.ndarray, dispersion: float) -> Shift | None:
+    """The place that most plainly had no case until its first `day`. Its figures are of the time before that."""
+    shift = next(_silences(cases[:, ::-1], near, dispersion, _FEWEST_DAYS_REPORTING), None)
+    return shift and shift._replace(day=cases.shape[1] - 1 - shift.day)
+
+
+def _silences(cases: np.ndarray, near: np.ndarray, dispersion: float, fewest_days: int) -> Iterator[Shift]:
+    """Places with no case after some day, which had steadily had some for `fewest_days` or more."""
+    sizes, total, n_days = _SIZES[near.shape[1] >= _SIZES], cases.sum(), cases.shape[1]
+    later = total - cases.sum(axis=0).cumsum()
+    last = np.maximum.accumulate((n_days - 1 - (cases[:, ::-1] > 0).argmax(axis=1))[near], axis=1)[:, sizes - 1]
+    own = cases.sum(axis=1)[near].cumsum(axis=1)[:, sizes - 1]
+    # Bonferroni's correction, with half of the level for single areas.
+    allowance = np.log(2 * len(near) * np.where(sizes == 1, 1, len(sizes)) / _LEVEL + 1)
+    evidence = _surprise(own, later[last], total) / dispersion - allowance
+    for position in np.argsort(-evidence, axis=None, kind="stable")[:_MOST_CONFIRMED]:
+        center, size = np.unravel_index(position, evidence.shape)
+        if evidence[center, size] <= 0:
+            return
+        areas, day = near[center, : sizes[size]], int(last[center, size])
+        series = cases[areas, : day + 1].sum(axis=0)
+        if np.ptp(np.flatnonzero(series)) + 1 < fewest_days:
+            continue
+        # An earlier outbreak is no sign of steady reporting, so no fortnight counts for much more than the usual one.
+        fortnights = np.add.reduceat(series[::-1], np.arange(0, day + 1, FORTNIGHT))
+        steady = fortnights.clip(max=2 * np.median(fortnights) + 1).sum()
+        others = total - own[center, size]
+        if _surprise(steady, later[day], others + steady) / dispersion > allowance[size]:
+            yield Shift(areas, day, 0, float(steady * later[day] / max(others - later[day], 1)))
+
+
+def _surprise(own: np.ndarray, later: np.ndarray, total: float) -> np.ndarray:
+    """Minus the log of the chance that none of a place's `own` cases is among the `later` ones of the `total`."""
+    return gammaln(total + 1) + gammaln(total - later - own + 1) - gammaln(total - later + 1) - gammaln(total - own + 1)
+
+
+def raised(cases: np.ndarray, near: np.ndarray, dispersion: float, n_recent: int) -> Shift | None:
+    """The place whose share of the cases rose most plainly before the last `n_recent` days, and is still high in them.
+
+    Its figures are of the time since the rise, against its share before.
+    """
+    table, sizes = by_fortnight(cases[:, :-n_recent]), _SIZES[near.shape[1] >= _SIZES]
+    n_before = np.arange(_FEWEST_DAYS_BEFORE // FORTNIGHT, table.shape[1] - 1)
+    if not (len(near) and len(n_before)):
+        return None
+    sums = np.column_stack([table.cumsum(axis=1), cases[:, -n_recent:].sum(axis=1)])
+    inside = np.add.reduceat(sums[near[:, : sizes[-1]]], np.append(0, sizes[:-1]), axis=1).cumsum(axis=1)
+    whole = sums.sum(axis=0)
+    before, all_before = inside[..., n_before - 1], whole[n_before - 1]
+    since, all_since = inside[..., -2:-1] - before, whole[-2] - all_before
+    evidence = _rise(before, all_before, since, all_since) / dispersion
+    is_small = 2 * before <= all_before
+    is_still_high = _rise(before, all_before, inside[..., -1:], whole[-1]) / dispersion > 2
+    evidence = np.where(is_small & is_still_high, evidence, 0)
+    center, size, split = np.unravel_index(evidence.argmax(), evidence.shape)
+    if evidence[center, size, split] < np.log(len(near) * len(sizes) / _LEVEL):
+        return None
+    areas = near[center, : sizes[size]]
+    day = cases.shape[1] - n_recent - FORTNIGHT * (table.shape[1] - n_before[split])
+    own, rest = cases[areas, day:].sum(), cases[:, day:].sum() - cases[areas, day:].sum()
+    earlier = before[center, size, split]
+    return Shift(areas, int(day), float(own), float(rest * max(earlier, 0.5) / max(all_before[split] - earlier, 1)))
+
+
+def _rise(before: np.ndarray, all_before: np.ndarray, since: np.ndarray, all_since: np.ndarray) -> np.ndarray:
+    """The log-likelihood ratio of a place's share being higher since than before, or 0 if it is not."""
+
+    def likelihood(part: np.ndarray, whole: np.ndarray) -> np.ndarray:
+        return xlogy(part, part) + xlogy(whole - part, whole - part) - xlogy(whole, whole)
+
+    ratio = likelihood(before, all_before) + likelihood(since, all_since)
+    return np.where(
+        since * all_before > before * all_since, ratio - likelihood(before + since, all_before + all_since), 0
+    )

@@ -1,0 +1,173 @@
+"""Storing memories in a folder, and choosing the one that is of an analysis."""
+
+import json
+import os
+from collections.abc import Iterable, Sequence
+from dataclasses import asdict, replace
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+import param
+
+from ..._version import __version__
+from ...data.errors import DataError, keyword
+from ...data.periods import period_text
+from ...data.phrases import quoted
+from ...data.shaping.ids import loose
+from .cases import Cases
+from .memory import DAYS_COMPARED, Memory, Outline, Remembered
+from .scanning import Cluster
+
+FILE = "memory.json"
+# The same memories, with this run's alerts still to be raised. It is deleted as the command's very last act.
+UNRAISED = "unraised.json"
+# Raise it with any change that an older version would misread, and migrate the older files in `_signal`.
+FORMAT = 2
+
+
+class Previous(param.Parameter):
+    """None, the path of an earlier run's folder, or its result, of which only the `Memory` is held."""
+
+    def __set__(self, owner: Any, value: Any) -> None:
+        value = os.fspath(value) if isinstance(value, os.PathLike) else getattr(value, "memory", value)
+        if not isinstance(value, str | Memory | None):
+            raise ValueError(f"previous must be a Surveillance's result or its folder, not a {type(value).__name__}.")
+        super().__set__(owner, value)
+
+
+def recalled(previous: str | Memory | None, cases: Cases) -> Memory:
+    """What the setting `previous` holds of these cases."""
+    if not isinstance(previous, str):
+        return previous or Memory()
+    if not memory_file(previous).is_file():
+        raise DataError(
+            f"There is no {FILE} at {previous!r}. Give {keyword('previous')} an earlier run's folder, or on the first "
+            "day leave it out."
+        )
+    memories = memories_in(previous)
+    candidates = [memory for memory in memories if _has_name(memory, cases.disease)]
+    candidates = candidates or [memory for memory in memories if None in (memory.disease, cases.disease)]
+    if len(candidates) > 1:
+        candidates = [memory for memory in candidates if memory.is_of_same_cases(cases)]
+    if not candidates:
+        raise DataError(
+            f"The previous run was of {quoted(memory.disease or memory.name for memory in memories)}. Choose one "
+            f"with {keyword('disease')}, or leave {keyword('previous')} out."
+        )
+    return max(candidates, key=recency)
+
+
+def memory_for(cases: Cases, source: str, memories: Sequence[Memory]) -> Memory | None:
+    """Of the `memories` of any jobs, the one of these `cases` from the file `source`, if there is one.
+
+    A name is not enough, since files are renamed and two of them can hold the same disease, or name none.
+    """
+
+    def is_own(memory: Memory) -> bool:
+        is_named = cases.disease is not None and _has_name(memory, cases.disease)
+        if not is_named and None not in (memory.disease, cases.disease):
+            return False
+        if is_named and memory.source in (source, ""):
+            return True
+        if memory.is_of_other_map(cases):
+            return False
+        if memory.is_of_same_cases(cases):
+            return True
+        is_likely = is_named or (memory.source in (source, "") and memory.disease is None)
+        return is_likely and not memory.is_of_other_cases(cases)
+
+    def fit(memory: Memory) -> tuple[Any, ...]:
+        return _has_name(memory, cases.disease), memory.source == source, recency(memory)
+
+    return max(filter(is_own, memories), key=fit, default=None)
+
+
+def recency(memory: Memory) -> tuple[str, int]:
+    """What puts memories in the order in which they were made."""
+    return memory.as_of, memory.n_runs
+
+
+def _has_name(memory: Memory, disease: str | None) -> bool:
+    return loose(memory.disease or "") == loose(disease or "")
+
+
+def memory_file(folder: str | Path) -> Path:
+    """The file in a run's folder. The file itself may be given too."""
+    path = Path(folder).expanduser()
+    return path if path.is_file() else path / FILE
+
+
+def memories_in(folder: str | Path) -> list[Memory]:
+    """The memory of each disease in a run's folder, with any alerts that a killed run has left to be raised."""
+    if not (path := memory_file(folder)).is_file():
+        return []
+    memories, unraised = _read(path), path.with_name(UNRAISED)
+    if path.name == FILE and unraised.is_file():
+        # It is of no account if the memory has since been replaced by other means.
+        before = {(memory.disease, memory.source, recency(memory)): memory for memory in _read(unraised)}
+        return [before.get((memory.disease, memory.source, recency(memory)), memory) for memory in memories]
+    return memories
+
+
+def _read(path: Path) -> list[Memory]:
+    try:
+        stored = json.loads(path.read_bytes())
+        if (version := stored["format_version"]) <= FORMAT:
+            return [_memory(**entry) for entry in stored["diseases"]]
+    except (ValueError, LookupError, TypeError) as error:
+        raise DataError(
+            f"{path} is not a {FILE} that spatialdash wrote, or was changed ({error!r}). Use an earlier run's, or "
+            "delete it to start afresh."
+        ) from error
+    raise DataError(f"{path} is of format {version}, from a later version. Upgrade spatialdash.")
+
+
+def _memory(disease: Any, as_of: str, areas: list[str], totals: list[int], signals: list, **others: Any) -> Memory:
+    return Memory(
+        disease and str(disease),
+        period_text(pd.Timestamp(as_of)),
+        n_runs=int(others["n_runs"]),
+        n_signals=int(others["n_signals"]),
+        by_id=bool(others["by_id"]),
+        areas=tuple(areas),
+        totals=tuple(int(totals[k]) for k in range(DAYS_COMPARED)),
+        signals=tuple(_signal(**entry) for entry in signals),
+        source=str(others.get("source", "")),
+        name=str(others.get("name", "")),
+    )
+
+
+def _signal(number: int, first: str, last: str, cases: list[str], earlier: list[str], **others: Any) -> Remembered:
+    """Format 1 has none of the `others`."""
+    outline = others.get("outline")
+    return Remembered(
+        int(number),
+        period_text(pd.Timestamp(first)),
+        period_text(pd.Timestamp(last)),
+        frozenset(cases),
+        frozenset(earlier),
+        unraised=frozenset(others.get("unraised", ())),
+        owed=tuple(map(_cluster, others.get("owed", ()))),
+        n_raised=int(others.get("n_raised", 1)),
+        is_of_places=bool(others.get("is_of_places")),
+        outline=outline and Outline(tuple(outline[0]), float(outline[1]), int(outline[2])),
+    )
+
+
+def _cluster(entry: dict[str, Any]) -> Cluster:
+    cluster = Cluster(**entry)
+    days = {name: pd.Timestamp(entry[name]) for name in ("start", "end", "since") if entry[name]}
+    return replace(cluster, areas=tuple(cluster.areas), **days)
+
+
+def as_json(memories: Iterable[Memory]) -> str:
+    """The text of a file of these memories."""
+
+    def plain(value: Any) -> Any:
+        return period_text(value) if isinstance(value, pd.Timestamp) else sorted(value)
+
+    in_order = sorted(memories, key=lambda memory: (loose(memory.disease or ""), memory.source))
+    entries = [{name: value for name, value in asdict(m).items() if name != "is_repeated"} for m in in_order]
+    stored = {"format_version": FORMAT, "spatialdash": __version__, "diseases": entries}
+    return json.dumps(stored, default=plain) + "\n"
