@@ -160,7 +160,10 @@ def _reporting(cases: Cases, days: pd.DatetimeIndex, stopped: levels.Shift | Non
             )
             harms.append(harm)
     advice = Advice(f"{' '.join(harms)} Ask who reports from there.")
-    return Check("reporting", False, f"a place seems to have {joined(verbs)} reporting", f": {joined(found)}", advice)
+    verdict = (
+        f"a place seems to have {' reporting, and another to have '.join(verbs)}{' reporting' * (len(verbs) == 1)}"
+    )
+    return Check("reporting", False, verdict, f": {'; '.join(found)}", advice)
 
 
 def _baseline(cases: Cases, days: pd.DatetimeIndex, excess: levels.Shift | None) -> Check:

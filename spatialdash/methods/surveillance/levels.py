@@ -62,12 +62,17 @@ def _silences(cases: np.ndarray, near: np.ndarray, dispersion: float, fewest_day
         series = cases[areas, : day + 1].sum(axis=0)
         if np.ptp(np.flatnonzero(series)) + 1 < fewest_days:
             continue
-        # An earlier outbreak is no sign of steady reporting, so no fortnight counts for much more than the usual one.
+        # An outbreak here is no sign of steady reporting. So no fortnight counts for much more than the usual one, and
+        # no area for more than the busiest one elsewhere.
         fortnights = np.add.reduceat(series[::-1], np.arange(0, day + 1, FORTNIGHT))
-        steady = fortnights.clip(max=2 * np.median(fortnights) + 1).sum()
         others = total - own[center, size]
-        if _surprise(steady, later[day], others + steady) / dispersion > allowance[size]:
-            yield Shift(areas, day, 0, float(steady * later[day] / max(others - later[day], 1)))
+        meanwhile = others - later[day]
+        busiest = np.delete(cases.sum(axis=1), areas).max(initial=0) * meanwhile / max(others, 1)
+        steady = min(fortnights.clip(max=2 * np.median(fortnights) + 1).sum(), len(areas) * busiest)
+        # Nor does an outbreak elsewhere make a silence any more surprising.
+        since = min(later[day], meanwhile * (n_days - 1 - day) / (day + 1))
+        if _surprise(steady, since, steady + meanwhile + since) / dispersion > allowance[size]:
+            yield Shift(areas, day, 0, float(steady * since / meanwhile))
 
 
 def _surprise(own: np.ndarray, later: np.ndarray, total: float) -> np.ndarray:

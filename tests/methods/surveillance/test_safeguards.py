@@ -196,6 +196,13 @@ def test_a_place_that_stops_or_begins_reporting_fails_a_check(is_silent, verb):
     assert warned(result, f"A place seems to have {verb} reporting")
 
 
+def test_a_large_outbreak_of_a_rare_disease_is_not_taken_for_a_change_in_reporting():
+    for seed in range(4):
+        rows, rng = made_up(seed, factors=0.15)
+        rows, _ = with_outbreak(rows, GRID, 6, 60, pd.date_range(end=LAST_DAY, periods=10), rng)
+        assert failed(model_of(rows).run()) == []
+
+
 def test_a_replay_with_report_dates_is_what_each_mornings_export_would_have_given():
     rows = pd.concat([USUAL, OUTBREAK, LATE], ignore_index=True)
     rows["received"] = rows["date"] + pd.to_timedelta(np.where(rows["area"] == "a0", 2, 0), "D")
