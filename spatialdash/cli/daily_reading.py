@@ -16,6 +16,7 @@ from ..data.reading.either import read_either
 from ..data.reading.files import open_files
 from ..data.reading.guess_time import case_date
 from ..data.reading.settings import Reading
+from ..data.reading.wording import rows_in_words
 from ..data.satscan.folder import is_project
 from ..data.shaping.choosing import conditions_of
 from ..data.shaping.ids import loose
@@ -102,6 +103,8 @@ class MorningFile:
         source, time = self.job.inputs["source"], self.job.reading.get("time")
         changed = period_text(pd.Timestamp.fromtimestamp(source.stat().st_mtime).normalize())
         texts = [f"From {source.name}, which was last changed on {changed}."]
+        if where := self.job.reading.get("where"):
+            texts.append(f"Only the rows where {rows_in_words(where)} were read.")
         if time:
             texts.append(f"Each case is dated by {joined(list(map(repr, np.atleast_1d(time).tolist())))}.")
         if self._of_diseases is not None:

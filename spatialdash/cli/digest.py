@@ -119,8 +119,7 @@ def digest(morning: Morning, reports: Mapping[str, str]) -> str:
     titles = ("Disease", "Cases in 7 days", "Whole map", "Result")
     rows = [(name or "All cases", *_figures(outcome)) for name, outcome in morning.outcomes.items()]
     parts += [tag("h2", "What was analyzed"), grid(dict(zip(titles, map(list, zip(*rows, strict=True)), strict=True)))]
-    parts += [tag("p", next(iter(results.values())).data.description, class_="about")]
-    parts += [tag("p", morning.source, class_="about")]
+    parts.append(tag("p", morning.source, class_="about"))
     if morning.others:
         parts += [tag("h2", "Other jobs in this folder"), *(tag("p", _of_job(other)) for other in morning.others)]
     return _page(f"Surveillance digest{subject} for {day}", parts)

@@ -325,7 +325,7 @@ def report_of(result: Result, case_locations: bool = False) -> Any:
 
 def description_of(result: Result) -> str:
     """What the result counted. A study that was only simulated has no description."""
-    return getattr(getattr(result, "data", None), "description", "")
+    return getattr(result, "description", "") or getattr(getattr(result, "data", None), "description", "")
 
 
 def setting_labels(result: Result) -> dict[str, str]:

@@ -160,9 +160,7 @@ def _reporting(cases: Cases, days: pd.DatetimeIndex, stopped: levels.Shift | Non
             )
             harms.append(harm)
     advice = Advice(f"{' '.join(harms)} Ask who reports from there.")
-    verdict = (
-        f"a place seems to have {' reporting, and another to have '.join(verbs)}{' reporting' * (len(verbs) == 1)}"
-    )
+    verdict = f"a place seems to have {verbs[0]} reporting" + ", and another to have begun" * (len(verbs) > 1)
     return Check("reporting", False, verdict, f": {'; '.join(found)}", advice)
 
 

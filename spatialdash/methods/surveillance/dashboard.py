@@ -124,12 +124,9 @@ class SurveillanceParts(AreaParts):
         ]
 
     def describe(self, result: SurveillanceResult) -> str:
-        time = result.data.reading.time if result.data.reading else None
-        dated = f"each case is dated by “{time}”, and " * isinstance(time, str)
         if not result.replay_clause:
-            return f"{dated}one day was scanned, with {super().describe(result)}"
-        delays = ", and the replay ignores reporting delays" * (result.settings["reported"] is None)
-        return f"{dated}the {result.replay_clause}{delays}"
+            return f"one day, {super().describe(result)}"
+        return f"{'ignoring reporting delays, ' * (result.settings['reported'] is None)}the {result.replay_clause}"
 
     def show(self, result: SurveillanceResult) -> None:
         report = SurveillanceReport(result)

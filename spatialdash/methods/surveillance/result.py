@@ -50,6 +50,8 @@ class SurveillanceResult(CheckedResult):
     _previous: Memory
     _planned: pd.DatetimeIndex
     _scanned: dict[pd.Timestamp, ScannedDay] = field(default_factory=dict)
+    # The results of one run share this, so that a further day or a slider does not follow every signal anew.
+    _followed_before: dict[tuple[Any, ...], Followed] = field(default_factory=dict)
 
     @property
     def as_of(self) -> pd.Timestamp:
@@ -60,6 +62,16 @@ class SurveillanceResult(CheckedResult):
     def disease(self) -> str | None:
         """The disease, if it is named."""
         return self._reports.disease
+
+    @property
+    def description(self) -> str:
+        """What is counted, where and when, and which of a line list's columns dates it."""
+        data, text = self.data, self.data.description
+        if self.disease and self._reports.columns.disease and not data.subject.is_outcome_chosen:
+            subject = replace(data.subject, outcome=self.disease, every="", origin=data.title)
+            text = subject.sentence(counted(len(data), "area"), data.periods)
+        time = data.reading.time if data.reading and data.line_list else None
+        return f"{text} Each case is dated by {time!r}." if time else text
 
     @property
     def why_not_scanned(self) -> str:
@@ -428,10 +440,11 @@ class SurveillanceResult(CheckedResult):
     @cached_property
     def _followed(self) -> dict[pd.Timestamp, Followed]:
         followed, memory = {}, self._previous
-        for day, scanned in sorted(self._scanned.items()):
-            followed[day] = follow(
-                memory, Analysis(self._settings, self._reports.known_on(day), scanned.baseline), scanned
-            )
+        for n_earlier, (day, scanned) in enumerate(sorted(self._scanned.items())):
+            if (key := (self._settings["signal"], day, n_earlier)) not in self._followed_before:
+                analysis = Analysis(self._settings, self._reports.known_on(day), scanned.baseline)
+                self._followed_before[key] = follow(memory, analysis, scanned)
+            followed[day] = self._followed_before[key]
             memory = followed[day].memory.delivered()
         return followed
 

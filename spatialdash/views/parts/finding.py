@@ -6,7 +6,7 @@ from typing import Any
 from ...data.errors import DataError, Remark
 from ...data.phrases import counted
 from ...data.reading.wording import in_words
-from ...models.results import with_status
+from ...models.results import description_of, with_status
 from ...outputs.tables import tag
 from ...settings import Settings, labels_of
 from ..frame.runner import EXPECTED
@@ -31,7 +31,7 @@ class Finding:
     def _draw(self, *events: Any) -> None:
         view, result = self._view, self._view.result
         # It describes what is on screen, which may still be of the data that the model had before.
-        description = getattr(getattr(result, "data", view.given_data), "description", "")
+        description = description_of(result) if hasattr(result, "data") else getattr(view.given_data, "description", "")
         self._description.object = tag("p", description, class_="description compact") if description else ""
         if result is not self._worded[0]:  # wording it again would delay the start of each run
             self._worded = result, view.question if result is None else with_status(result, result.finding)
