@@ -8,7 +8,7 @@ from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from pathlib import Path
 
-from ..data.errors import DataError, Note, Remark
+from ..data.errors import DataError, Note
 from ..data.shaping.ids import loose
 from ..methods.surveillance.memory import Memory
 from ..methods.surveillance.memory_files import FILE, UNRAISED, as_json, memories_in, memory_file, recency
@@ -41,15 +41,21 @@ def carry_over(previous: str | None, out: OutputFolder) -> None:
         out.replace(FILES, is_last=False)
 
 
-def remembered(previous: str | None, folder: Path, source: str, day: str, notes: list[str]) -> list[Memory]:
-    """The memories that a run in `folder` goes on from: its own, or those of the latest run like it up to `day`."""
+def remembered(
+    previous: str | None, folder: Path, source: str, day: str, is_day_given: bool, notes: list[str]
+) -> list[Memory]:
+    """The memories that a run in `folder` goes on from: its own, or those of the latest run like it up to `day`.
+
+    If a new run takes its day from the data, a later memory counts too, since it shows that the data is out of date.
+    """
     own = memories_in(folder)
     if previous is not None and memory_file(previous).is_file():
         return own
     places = [folder] if previous is None else [Path(previous).expanduser(), folder]
-    found = [other for place in places for other in _like(place, _DATE, _LEVELS_SEARCHED) if _day_of(other) <= day]
+    found = [other for place in places for other in _like(place, _DATE, _LEVELS_SEARCHED)]
     if previous is not None:  # which may be the folder that holds the runs
-        found += [file.parent for file in places[0].glob(f"*/{FILE}") if _day_of(file.parent) <= day]
+        found += [file.parent for file in places[0].glob(f"*/{FILE}")]
+    found = [other for other in found if _day_of(other) <= day or not (is_day_given or own)]
     # Folders that differ by another number may be separate trials, so only an earlier day of this job will do.
     numbered = [other for place in places for other in _like(place, re.compile(r"\d+"), 1) if _day_of(other) < day]
     found = [other for other in found if other.resolve() != folder.resolve()]
@@ -61,7 +67,7 @@ def remembered(previous: str | None, folder: Path, source: str, day: str, notes:
             continue
         if found or any(memory.source in (source, "") for memory in earlier):
             if (latest := _latest(own, earlier)) != own:
-                notes.append(Remark(f"This run goes on from the memory in {other}.", "memory_found"))
+                print(f"This run goes on from the memory in {other}.")
             return latest
     if previous is not None and not own:
         text = f"There is no {FILE} in {previous}, so every signal is new. After the first day, check --previous."
@@ -77,11 +83,11 @@ def remember(renewed: Sequence[Memory], others: Sequence[Memory], draft: Path) -
         (draft / UNRAISED).write_text(as_json([*others, *renewed]), encoding="utf-8")
 
 
-def _latest(own: Iterable[Memory], earlier: Iterable[Memory]) -> list[Memory]:
+def _latest(own: Sequence[Memory], earlier: Iterable[Memory]) -> list[Memory]:
     """Each job's memory of each disease. The folder's `own` is kept unless it is older."""
     latest = list(own)
     for memory in earlier:
-        rivals = [other for other in latest if _is_same_job(other, memory)]
+        rivals = [other for other in own if _is_same_job(other, memory)]
         if all(recency(memory) > recency(other) for other in rivals):
             latest = [*(other for other in latest if other not in rivals), memory.settled()]
     return latest

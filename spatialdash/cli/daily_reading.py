@@ -21,7 +21,7 @@ from ..data.satscan.folder import is_project
 from ..data.shaping.choosing import conditions_of
 from ..data.shaping.ids import loose
 from ..data.sheet import Sheet
-from ..methods.surveillance.columns import column_of_diseases, days_in, diseases_in
+from ..methods.surveillance.columns import column_of_diseases, column_of_ids, days_in, diseases_in
 from ..methods.surveillance.model import Surveillance
 from .job import Job
 
@@ -29,6 +29,11 @@ Models = dict[str, Surveillance | DataError]
 _MOST_FAULTS = 20  # kinds of fault, each of which takes another reading
 _FEW_ROWS = 10
 _MISSING = "the value is missing"
+_IN_OTHER_WORDS = {
+    "the period cannot be read": "the date cannot be read",
+    "the period is missing": _MISSING,
+    "the id has no shape": "the area is not on the map",
+}
 _HINTS = ("encoding", "decimal", "dayfirst", "sheet", "layer")
 
 
@@ -71,6 +76,7 @@ class MorningFile:
         for sheet, is_bad, column, problem in self._faults:
             texts = sheet.text(column) if column else sheet.row_ids  # or else the fault is of its area
             values, labels = [""] * is_bad.sum() if texts is None else texts[is_bad], sheet.frame.index[is_bad]
+            problem = _IN_OTHER_WORDS.get(problem, problem).rstrip(",")
             rows += [
                 (row, disease, column or "", value, problem)
                 for row, disease, value in zip(labels, self._diseases(labels), values, strict=True)
@@ -163,14 +169,18 @@ class MorningFile:
         for condition in conditions_of(self.job.reading.get("where", {})):
             if found := sheet.matches(condition.column):
                 sheet = sheet.only(condition.kept(sheet, found[0]))
-        return diseases_in(sheet, self._of_diseases)
+        # Exports that were joined end to end repeat the header.
+        return [name for name in diseases_in(sheet, self._of_diseases) if name != self._of_diseases]
 
     def _model(self, job: Job) -> Surveillance | DataError:
         try:
             model = job.build(self._read)
         except DataError as error:
             return error
-        is_counted_once = self._sheet is not None and job.reading["per_case"]  # or else a check tells of the repeats
+        listed = model.areas.line_list
+        is_counted_once = listed and (
+            job.settings.get("case_id") or column_of_ids(listed.sheet, listed.area_column, None)
+        )
         model.areas.warnings = tuple(
             text
             for text in model.areas.warnings
@@ -185,6 +195,8 @@ class MorningFile:
         while True:
             try:
                 data = read_either(files, given)
+                if self.job.settings.get("family") in ("bernoulli", "binomial"):
+                    _check_tests(files.main, data.reading)
             except DataError as error:
                 fault, main = error.at_fault, files.main
                 if fault is None or fault.sheet.label != main.label or len(faults) == _MOST_FAULTS:
@@ -202,6 +214,15 @@ class MorningFile:
         if self._sheet is None or self._of_diseases is None:
             return np.full(len(rows), "")
         return self._sheet.text(self._of_diseases)[self._sheet.frame.index.get_indexer(rows)]
+
+
+def _check_tests(sheet: Sheet, reading: Any) -> None:
+    """Refuse the rows that have more positives than tests. The reader only warns, since other models take them."""
+    names = reading.cases, reading.population
+    if all(isinstance(name, str) and sheet.matches(name) for name in names):
+        cases, tests = (sheet.matches(name)[0] for name in names)
+        is_impossible = sheet.parsed(cases, whole=True) > sheet.parsed(tests, whole=True)
+        sheet.refuse(is_impossible, cases, f"the value is greater than {tests!r}", "Correct it.")
 
 
 def _reading(sheet: Sheet, job: Job) -> dict[str, Any]:

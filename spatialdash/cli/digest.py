@@ -23,8 +23,11 @@ _KEY = (
     "A new signal shares no case with an earlier one. An ongoing one has gained a case, and an unchanged one has not. "
     "The recurrence interval is the time in which chance alone gives one cluster this strong of that disease."
 )
+_OF_PLACES = {"new": "new", "ongoing": "has grown", "unchanged": "goes on"}
+_DAYS_AN_END_IS_TOLD = 3
 _STYLE = """
 body { margin: 16px auto; font-size: 15px; } h1 { font-size: 22px; } table, .about { font-size: 13px; }
+table:has(thead) { display: table; }
 .signal { margin: 10px 0; padding: 6px 12px; border-left: 4px solid #8a939c; background: #f3f5f7; }
 .signal h3 { margin: 2px 0; } .signal.raised, .finding.failed { border-color: #b3261e; background: #fdf0ee; }
 .warnings li { margin: 4px 0; }
@@ -61,6 +64,11 @@ class Morning:
         own = [text if len(of) == n_all else _of_diseases(as_note(text), of) for text, of in diseases.items()]
         return [*self.notes, *own]
 
+    @property
+    def cut_short(self) -> list[str]:
+        """The diseases whose data seems to have lost its latest cases."""
+        return [name for name, result in self.results.items() if _is_cut_short(result)]
+
     def table(self, *names: str) -> pd.DataFrame:
         """These tables of every disease's result, one below the other, after a column `disease`."""
         parts = [
@@ -84,11 +92,16 @@ def headline(morning: Morning) -> str:
     results, signals = morning.results, [signal for _, signal in _signals(morning)]
     failed = [name for name in morning.outcomes if name not in results]
     untested = [name for name, result in results.items() if result.scanned.is_untested]
-    n_tested = len(results) - len(untested)
+    cut_short = [name for name in morning.cut_short if name not in untested]
+    n_tested = len(results) - len(untested) - len(set(cut_short) - {name for name, _ in _signals(morning)})
     texts = [f"The analysis of {joined(failed)} failed."] if failed else []
+    if cut_short:
+        texts.append(f"The data{f' of {joined(cut_short)}' * any(cut_short)} seems to be cut short.")
     if untested:
         texts.append(f"{joined([name or 'The data' for name in untested])} could not be scanned.")
-    among = f" among {counted(n_tested, 'other disease' if texts else 'disease')}" * (len(morning.outcomes) > 1)
+    among = f" among {counted(n_tested, 'other disease' if n_tested < len(morning.outcomes) else 'disease')}" * (
+        len(morning.outcomes) > 1
+    )
     if signals:
         statuses = [signal.status for signal in signals]
         kinds = joined([f"{statuses.count(name)} {name}" for name in STATUSES if name in statuses])
@@ -110,10 +123,17 @@ def digest(morning: Morning, reports: Mapping[str, str]) -> str:
     results = morning.results
     day = period_text(max(result.as_of for result in results.values()))
     subject = f" of {name}" if len(morning.outcomes) == 1 and (name := next(iter(results))) else ""
-    parts = [tag("p", headline(morning), class_="finding" + " failed" * (len(results) < len(morning.outcomes)))]
+    parts = [
+        tag(
+            "p",
+            headline(morning),
+            class_="finding" + " failed" * (len(results) < len(morning.outcomes) or bool(morning.cut_short)),
+        )
+    ]
     if signals := _signals(morning):
         cards = (_card(name, results[name], signal, reports.get(name)) for name, signal in signals)
         parts += [tag("h2", "Signals"), *cards, tag("p", _KEY, class_="about")]
+    parts += [tag("p", text) for name, result in results.items() for text in _ended(name, result)]
     if doubts := [text for text in morning.warnings if not isinstance(text, Remark)]:
         parts += [tag("h2", "Warnings"), _listed(doubts)]
     titles = ("Disease", "Cases in 7 days", "Whole map", "Result")
@@ -128,7 +148,7 @@ def digest(morning: Morning, reports: Mapping[str, str]) -> str:
 def failure(source: str, reason: str) -> str:
     """The page of a run that analyzed nothing."""
     text = f"The analysis of {source} failed, so an outbreak could be going unseen."
-    advice = "Mend the cause, and run it again. The earlier signals are still remembered."
+    advice = "Mend the cause, and run it again. This run has not changed what is remembered of earlier signals."
     parts = [tag("p", text, class_="finding failed"), _listed([reason]), tag("p", advice)]
     return _page("Surveillance failed", parts)
 
@@ -160,9 +180,10 @@ def _signals(morning: Morning) -> list[tuple[str, Signal]]:
 def _card(disease: str, result: SurveillanceResult, signal: Signal, report: str | None) -> str:
     name = "the whole map" if signal.number == WHOLE_MAP else f"signal {signal.number}"
     title = f"{disease}, {name}" if disease else name.capitalize()
+    statuses = _OF_PLACES if signal.number == WHOLE_MAP or signal.whole.direction == "low" else STATUSES
     footer = tag("span", f"First raised on {signal.first}. ")
     footer += tag("a", "Map, epidemic curve and methods", href=report) if report else ""
-    parts = tag("h3", f"{title}: {STATUSES[signal.status]}") + tag("p", described(result, signal))
+    parts = tag("h3", f"{title}: {statuses[signal.status]}") + tag("p", described(result, signal))
     return f'<div class="signal{" raised" * (signal.status != "unchanged")}">{parts}<p class="about">{footer}</p></div>'
 
 
@@ -170,14 +191,32 @@ def _figures(outcome: SurveillanceResult | DataError) -> list[str]:
     if isinstance(outcome, DataError):
         return ["–", "–", "Failed: see the warnings"]
     day, n_signals = outcome.scanned, len(outcome.followed.signals) + len(outcome.followed.rises)
-    result = counted(n_signals, "signal") if n_signals else "Not scanned" if day.is_untested else "No signal"
-    result += f": {day.reason}" if day.reason and not n_signals else ""
-    overall, whole_map = outcome.overall, "Too few days" if day.change is None else "As usual"
+    if n_signals:
+        result = counted(n_signals, "signal")
+    elif _is_cut_short(outcome):
+        result = "Cut short: see the warnings"
+    else:
+        result = ("Not scanned" if day.is_untested else "No signal") + f": {day.reason}" * bool(day.reason)
+    sought = {"high": "rise", "low": "fall", "both": "change"}[outcome.settings["direction"]]
+    overall, whole_map = outcome.overall, "Too few days" if day.change is None else f"No sudden {sought}"
     if overall["recurrence"] >= outcome.settings["signal"]:
-        whole_map = (
-            f"{overall['cases']:,.0f} since {period_text(overall['start'])}, against {number(overall['expected'])}"
-        )
-    return [f"{outcome.cases.by_day(day.baseline[-7:]).sum():,}", whole_map, result]
+        whole_map = f"{overall['cases']:,.0f} since {period_text(overall['start'])}, against "
+        whole_map += f"{number(overall['expected'])} expected{', owing to a signal' * (not outcome.followed.rises)}"
+    everyone = filter(None, (outcome.cases, outcome.cases.housemates))
+    return [f"{sum(cases.by_day(day.baseline[-7:]).sum() for cases in everyone):,}", whole_map, result]
+
+
+def _is_cut_short(result: SurveillanceResult) -> bool:
+    return any(check.name == "completeness" for check in result.failed_checks)
+
+
+def _ended(disease: str, result: SurveillanceResult) -> list[str]:
+    return [
+        f"{'The signal of the whole map' if signal.number == WHOLE_MAP else f'Signal {signal.number}'}"
+        f"{f' for {disease}' * bool(disease)} was last found on {signal.last}."
+        for signal in result.followed.memory.signals
+        if 0 < (result.as_of - pd.Timestamp(signal.last)).days <= _DAYS_AN_END_IS_TOLD
+    ]
 
 
 def _of_job(memory: Memory) -> str:

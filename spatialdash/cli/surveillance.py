@@ -14,7 +14,7 @@ from ..data.errors import DataError, Note, Remark, as_note
 from ..data.periods import period_text
 from ..data.phrases import in_order, quoted
 from ..data.shaping.ids import loose
-from ..methods.surveillance.days import today
+from ..methods.surveillance.days import TELLING_CASES, today
 from ..methods.surveillance.memory import Memory, plain_name
 from ..methods.surveillance.memory_files import UNRAISED, memories_in, memory_for
 from ..methods.surveillance.model import Surveillance
@@ -24,13 +24,14 @@ from ..outputs.saving import write_csv
 from ..projects.setting_texts import parsed
 from . import Ending, daily_folders
 from .daily_reading import Models, MorningFile
-from .digest import Morning, digest, failure, headline, no_signals
+from .digest import Morning, Outcomes, digest, failure, headline, no_signals
 from .earlier import REPORT, earlier_output, model_in, protect_inputs
 from .job import Job
 
 RAISED = 3  # the exit status of --exit-on-signal
 _DIGEST, _SIGNALS = "digest.html", "signals.csv"
 _STALE_DAYS = 7
+_A_WEEK = pd.Timedelta(days=_STALE_DAYS)
 # Mistakes in a command, as opposed to faults of the morning's files. They leave the folder as it was.
 _REFUSALS = ("bad_setting", "conflicting_settings")
 
@@ -61,11 +62,17 @@ def run(job: Job, out: OutputFolder, notes: list[str], say: Callable[[str], None
     protect_inputs(job, out.path, earlier)
     file, source = MorningFile(job), daily_folders.source_of(job)
     models = _models(file, notes)
-    known = [] if is_replay else daily_folders.remembered(given.get("previous"), out.path, source, _day(models), notes)
+    known, day_text = [], _day(models)
+    if not is_replay:
+        known = daily_folders.remembered(
+            given.get("previous"), out.path, source, day_text, bool(given.get("as_of")), notes
+        )
     outcomes, used = {}, []
     for name, model in models.items():
-        outcomes[name], memory = _outcome(model, source, known)
+        outcomes[name], memory = _outcome(model, source, day_text, known, len(models))
         used += [memory] if memory else []
+    if not given.get("disease"):
+        outcomes |= _vanished([memory for memory in known if memory not in used], outcomes, source, day_text)
     morning = Morning(outcomes, file.description, notes, len(file.left_out))
     if not (results := morning.results):
         codes = {error.code for error in outcomes.values() if isinstance(error, DataError)}
@@ -87,12 +94,12 @@ def run(job: Job, out: OutputFolder, notes: list[str], say: Callable[[str], None
     for text in morning.warnings:
         say(text)
     summaries = [result.summary for result in results.values() if len(models) == 1 or _has_signals(result)]
-    print(in_order("\n".join([*summaries, headline(morning)])), flush=True)
+    print(in_order("\n".join([*summaries, "On the last day: " * is_replay + headline(morning)])), flush=True)
     is_raised = morning.table("history", "whole_map")["alert"].any()
     written = out.replace(earlier)
     print(f"Saved in {out.path}: {', '.join(name for name in written if name != UNRAISED)}")
     # A signal comes before a failure, since tomorrow's run will not raise it again.
-    status = RAISED if is_raised and exit_on_signal else 2 if len(results) < len(outcomes) else 0
+    status = RAISED if is_raised and exit_on_signal else 2 if len(results) < len(outcomes) or morning.cut_short else 0
     return Ending(status, out.path / UNRAISED if UNRAISED in written else None)
 
 
@@ -126,26 +133,40 @@ def _day(models: Models) -> str:
 
 
 def _outcome(
-    model: Surveillance | DataError, source: str, known: list[Memory]
+    model: Surveillance | DataError, source: str, day: str, known: list[Memory], n_diseases: int
 ) -> tuple[SurveillanceResult | DataError, Memory | None]:
     """A disease's result, and the memory that it went on from."""
     if isinstance(model, DataError):
         return model, None
     try:
         cases = model.cases
-        memory = memory_for(cases, source, known)
-        if memory is None and cases.columns.disease is not None:  # its diseases may have been scanned as one so far
+        is_one_of_several = len(model.diseases) > 1
+        memory = memory_for(cases, source, day, [own for own in known if own.disease or not is_one_of_several])
+        if memory is None and is_one_of_several:  # its diseases may have been scanned as one so far
             together = model.copy(disease=None).cases
-            memory = memory_for(together, source, [memory for memory in known if memory.disease is None])
+            memory = memory_for(together, source, day, [memory for memory in known if memory.disease is None])
+            # The memory of another file, which names no disease, must not be taken from its own job.
+            memory = None if memory is None or memory.is_of_other_cases(together) else memory
             previous = memory and replace(memory, name="", totals=()).settled()
         else:
             previous = memory and replace(memory, is_repeated=True)
         previous = previous or Memory(name=plain_name(cases.disease or Path(source).stem))
-        return model.copy(previous=replace(previous, source=source)).run(), memory
+        return model.copy(previous=replace(previous, source=source, n_diseases=n_diseases)).run(), memory
     except DataError as error:
         return error, None
     except Exception as error:  # whatever stops one disease, such as a lack of memory, the others go on
         return DataError(f"The analysis failed ({type(error).__name__}: {error})."), None
+
+
+def _vanished(unused: list[Memory], outcomes: Outcomes, source: str, day: str) -> dict[str, DataError]:
+    """The failure of each disease that this job's file had in numbers until lately, and now lacks."""
+    names = set(map(loose, outcomes))
+    return {
+        memory.disease: DataError(f"It had {sum(memory.totals):,} recent cases, and the file now has none of it.")
+        for memory in unused
+        if memory.disease and loose(memory.disease) not in names and memory.source == source and memory.n_diseases > 1
+        if sum(memory.totals) >= TELLING_CASES and memory.as_of >= period_text(pd.Timestamp(day or today()) - _A_WEEK)
+    }
 
 
 def _other_jobs(

@@ -123,7 +123,7 @@ def test_a_bad_row_costs_only_that_row_and_is_listed(capsys):
         [500, "", ""],
     ]
     assert "1 signal among 3 diseases: 1 new. 5 rows could not be used." in page("a")
-    assert "left out 1 row of rabies, as the id has no shape: row 497 ('nowhere')" in capsys.readouterr().err
+    assert "left out 1 row of rabies, as the area is not on the map: row 497 ('nowhere')" in capsys.readouterr().err
     write()
     morning(28, "--out a")
     assert not Path("a/left_out.csv").exists()
@@ -207,7 +207,39 @@ def test_a_rise_of_the_whole_map_is_one_row_and_is_raised_once():
     assert [morning(day, "--out a") for day in (27, 28)] == [3, 0]
     row = pd.read_csv("a/signals.csv").squeeze()
     assert (row["place"], row["signal"], row["cases"], row["status"]) == ("the whole map", 0, 64, "unchanged")
-    assert "mumps, the whole map: unchanged" in page("a")
+    assert "mumps, the whole map: goes on" in page("a")
+    write(0, [("mumps", f"a{1 + 5 * k % 24}", DAYS[-10 + k // 24]) for k in range(240)])
+    assert (morning(29, "--out a"), pd.read_csv("a/signals.csv")["status"].tolist()) == (3, ["ongoing"])
+
+
+@pytest.mark.parametrize(
+    ("kept", "text"),
+    [
+        ("onset < '2024-04-15'", "and mumps seems to be cut short."),
+        ("Disease.str.lower() != 'mumps'", "The analysis of mumps failed."),
+    ],
+)
+def test_an_export_that_is_cut_short_is_no_quiet_morning(kept, text):
+    assert morning(27, "--out runs/2024-04-27") == 3
+    pd.read_csv("cases.csv").query(kept).to_csv("cases.csv", index=False)
+    assert morning(28, "--out runs/2024-04-28") == 2
+    assert text in page("runs/2024-04-28")
+    write()
+    assert (morning(29, "--out runs/2024-04-29"), signals("runs/2024-04-29")) == (0, [["mumps", "unchanged", 0, False]])
+    assert "Other jobs" not in page("runs/2024-04-29")
+
+
+def test_an_export_that_was_appended_to_itself_raises_nothing():
+    assert morning(27, "--out a") == 3
+    Path("cases.csv").write_text(Path("cases.csv").read_text() * 2)
+    assert (morning(28, "--out a"), signals("a")) == (0, [["mumps", "unchanged", 0, False]])
+
+
+def test_a_row_with_more_positives_than_tests_costs_only_that_row():
+    counts = pd.read_csv("places.csv")[["id"]].merge(pd.DataFrame({"date": DAYS[-30:]}), "cross")
+    counts.assign(cases=[11, *[1] * 749], tests=10).to_csv("cases.csv", index=False)
+    assert morning(30, "--population tests --family bernoulli --out a") == 0
+    assert pd.read_csv("a/left_out.csv")["row"].tolist() == [2]
 
 
 def test_an_alert_that_a_killed_run_left_is_raised_even_if_its_signal_has_lapsed(monkeypatch):

@@ -12,7 +12,16 @@ from ...data.areas import AreaData
 from ...data.errors import DataError, fix, keyword, public
 from ...data.limits import claim, limits
 from ...data.sheet import Sheet, group_numbers
-from .columns import Columns, column_of_diseases, column_of_ids, days_in, identities, rows_of_disease
+from .columns import (
+    Columns,
+    column_of_diseases,
+    column_of_ids,
+    days_in,
+    doubts_of,
+    identities,
+    likely_report_dates,
+    rows_of_disease,
+)
 
 # Rows of one id or household that are further apart than this are of separate episodes.
 DAYS_OF_ONE_CASE, DAYS_OF_ONE_HOUSEHOLD = 60, 30
@@ -73,6 +82,7 @@ class Cases:
         cases = cls(data, area, _days(listed.dates), np.arange(len(area)), listed.strata, disease, columns)
         cases = cases.only(is_kept)
         cases._check_report_dates(notes)
+        notes += doubts_of(sheet, cases.row, columns)
         return cases
 
     @classmethod
@@ -103,7 +113,9 @@ class Cases:
         if self.columns.case_id is not None:
             # The latest report of a case is the one that has any correction.
             episodes = _first_of_episode(self._identities(self.columns.case_id), self.day, DAYS_OF_ONE_CASE)
-            order = np.argsort(self.reported, kind="stable") if self.columns.reported else np.arange(len(self.day))
+            order = np.arange(len(self.day))
+            if self.sheet is not None and (column := self.column_of_latest) is not None:
+                order = np.argsort(days_in(self.sheet, column)[self.row].astype(int), kind="stable")
             is_repeated = np.zeros(len(order), bool)
             is_repeated[order] = pd.Series(episodes[order]).duplicated(keep="last")
             cases = replace(self.only(~is_repeated), repeated_rows=self.row[is_repeated])
@@ -115,6 +127,12 @@ class Cases:
             counted_as = (is_first.cumsum() - 1)[firsts[~is_first]]
             cases = replace(cases.only(is_first), housemates=cases.only(~is_first), counted_as=counted_as)
         return cases
+
+    @property
+    def column_of_latest(self) -> str | None:
+        """The column of dates that tells which of a case's rows is the latest. Without one, it is the last."""
+        listed = self.data.line_list
+        return self.columns.reported or next(iter(likely_report_dates(listed) if listed else ()), None)
 
     def _identities(self, column: str) -> np.ndarray:
         assert self.sheet is not None

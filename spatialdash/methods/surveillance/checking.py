@@ -6,19 +6,21 @@ import numpy as np
 import pandas as pd
 from scipy.special import chdtrc
 
-from ...data.areas import LineList
 from ...data.errors import Remark, detail, fix, keyword, public
 from ...data.periods import period_text
 from ...data.phrases import counted, joined, listing, number
+from ...data.sheet import group_numbers
 from ...models.checks import Advice, Check
 from ...models.wording import p_text
 from . import levels
 from .cases import Cases
-from .columns import Columns, likely_households
+from .columns import likely_households, personal_details
+from .days import TELLING_CASES
 from .kernel import by_fortnight, clumping
 
 _LEVEL, _NOTABLE_DISPERSION = 0.05, 1.1
 _LEVEL_OF_RATES = 0.001
+_USUAL_WEEKS = 8
 _BELIEVE = "Believe the recurrence interval that allows for clumps"
 
 
@@ -69,11 +71,12 @@ def counting_notes(cases: Cases, days: pd.DatetimeIndex) -> list[str]:
     """What to say of the rows that were counted as one."""
     notes: list[str] = []
     if len(rows := cases.repeated_rows):
+        which = f"the one with the latest {column!r}" if (column := cases.column_of_latest) else "the last in the file"
         notes.append(
             public(
-                f"Some rows repeat an earlier row's {cases.columns.case_id!r}, so only the latest was counted. "
+                f"Some rows repeat an earlier row's {cases.columns.case_id!r}, so only {which} was counted. "
                 f"Left out {counted(len(rows), 'row')}{cases.rows_text(rows)}.",
-                "Some rows repeat an earlier row's id, so only the latest was counted.",
+                "Some rows repeat an earlier row's id, so only one of each was counted.",
                 code="repeated_case_ids",
             )
         )
@@ -109,11 +112,11 @@ def _duplicates(cases: Cases, days: pd.DatetimeIndex) -> Check:
         return Check("duplicates", True, "counts cannot be checked for duplicates")
     if len(copies := _copies(cases, days)):
         verdict = "some cases seem to be listed twice"
-        evidence = f", since they differ in nothing but an id or a report date{cases.rows_text(copies)}"
+        evidence = f", since they have the same personal details, area and date{cases.rows_text(copies)}"
         advice = Advice("They were counted twice, which can cause a false signal, so remove any duplicates.")
         return Check("duplicates", False, verdict, evidence, advice)
     if cases.columns.case_id is None:
-        return Check("duplicates", True, "there are no case ids, so duplicates may go unnoticed")
+        return Check("duplicates", True, "no column of case ids was found, so duplicates may go unnoticed")
     if len(cases.repeated_rows):
         verdict = "some case ids are on several rows, and each was counted once"
         return Check("duplicates", True, verdict, is_allowed_for=True)
@@ -122,26 +125,31 @@ def _duplicates(cases: Cases, days: pd.DatetimeIndex) -> Check:
 
 def _copies(cases: Cases, days: pd.DatetimeIndex) -> np.ndarray:
     """The rows that repeat another case, if the line list has details, such as names, that tell most people apart."""
-    listed, columns = cases.data.line_list, cases.columns
-    assert listed is not None
-    sheet = listed.sheet
-    compared = [column for column in sheet.columns[:200] if column not in (columns.case_id, columns.reported)]
-    people = sheet.remembered(listed.area_column, ("people", *compared), lambda: _people(listed, columns, compared))
-    rows = cases.row[cases.between(days[0], days[-1])]
-    return rows[pd.Series(people[rows]).duplicated().to_numpy()]
+    sheet = cases.sheet
+    if sheet is None or not (details := personal_details(sheet)):
+        return np.empty(0, int)
+    is_named = np.any([sheet.text(column) != "" for column in details], axis=0)
+    own = cases.only(cases.between(days[0], days[-1]) & is_named[cases.row])
+    people = group_numbers([sheet.groups(details)[own.row], own.area, own.day], len(own.row))
+    return own.row[pd.Series(people).duplicated().to_numpy()]
 
 
-def _people(listed: LineList, columns: Columns, compared: list[str]) -> np.ndarray:
-    """A number for each row that its copies share. Without personal details, every row has its own."""
-    sheet = listed.sheet
-    n_rows, n_days = len(sheet.frame), listed.dates.nunique()
-    details = [
-        column
-        for column in compared
-        if column not in (listed.area_column, columns.household, *likely_households(sheet))
-        and len(sheet.levels(column)) > max(0.8 * n_rows, 1.1 * n_days, 20)
-    ]
-    return sheet.groups(compared) if details else np.arange(n_rows)
+def completeness(cases: Cases, days: pd.DatetimeIndex, lost: tuple[pd.Timestamp, int, int] | None) -> Check:
+    """Whether the file seems whole. `lost` has a day, and the cases since then in the previous run and now."""
+    verdict, counts = "the data seems to be cut short", cases.by_day(days)
+    advice = Advice("An outbreak would be missed, so check the export.")
+    if lost is not None:
+        evidence = f": the previous run had {counted(lost[1], cases.noun)} from {period_text(lost[0])} on, and it has "
+        return Check("completeness", False, verdict, f"{evidence}{lost[2]:,} of those days", advice)
+    before = np.trim_zeros(counts, "b")
+    n_empty = len(counts) - len(before)
+    # The weeks before must have been steady, and not the end of a season or of an outbreak.
+    weeks = before[len(before) % 7 :].reshape(-1, 7).sum(axis=1)[-_USUAL_WEEKS:]
+    if n_empty >= 7 and len(weeks) and weeks.min() * min(n_empty / 7, _USUAL_WEEKS) >= TELLING_CASES:
+        return Check(
+            "completeness", False, verdict, f": it has no case after {period_text(days[-1 - n_empty])}", advice
+        )
+    return Check("completeness", True, "the data does not seem to be cut short")
 
 
 def _reporting(cases: Cases, days: pd.DatetimeIndex, stopped: levels.Shift | None, begun: levels.Shift | None) -> Check:

@@ -9,7 +9,7 @@ import pandas as pd
 
 from ...data.areas import LineList
 from ...data.dates import read_periods
-from ...data.errors import DataError, keyword, public
+from ...data.errors import DataError, fix, keyword, public
 from ...data.phrases import quoted
 from ...data.shaping.ids import OF_CASES, loose
 from ...data.sheet import Sheet
@@ -31,7 +31,10 @@ _KINDS_OF_DIAGNOSIS = re.compile(r"(?i)confirm|probable|possible|suspect|clinica
 _OF_HOUSEHOLDS = r"house|^hh(_?id)?$|family|address|dwelling"
 _OF_REPORT_DATES = r"report|receiv|notif|enter|entry"
 _UNKNOWN = re.compile(r"(?i)n/?a|nan|none|null|unk(nown)?|missing|pending|tbd|not (known|stated|recorded)|[-.?*\s]*")
-_MOST_AREAS_OF_ONE = 3
+_OF_PEOPLE = r"^((first|last|given|family|full|patient|case|fore|sur)_?)?name$|birth|^dob$"
+_OF_CLASSES = r"status|class|result"
+_RULED_OUT = re.compile(r"(?i)not[ _]a[ _]case|no case|ruled[ _]out|discarded|deleted|negative|not detected")
+_MOST_AREAS_OF_ONE, _MOST_ROWS_OF_A_CASE = 3, 6
 NO_COLUMN = "none"
 
 
@@ -106,7 +109,7 @@ def rows_of_disease(sheet: Sheet, column: str, disease: str | None, notes: list[
 
 
 def column_of_ids(sheet: Sheet, area_column: str, name: str | None) -> str | None:
-    """The column `name`, or else one that has a usual name for case ids and differs on most rows."""
+    """The column `name`, or else one that has a usual name for case ids and has few rows for each value."""
     if name is not None:
         if (column := sheet.find("case_id", name)) != area_column:
             return column
@@ -115,9 +118,39 @@ def column_of_ids(sheet: Sheet, area_column: str, name: str | None) -> str | Non
                 f"{sheet.label}: {column!r} holds the areas. Give {keyword('case_id')} the column of case ids."
             )
         return given[0]
-    patterns = (*OF_CASES, r"^id(_original)?$")
-    found = (column for pattern in patterns for column in sheet.named_like(pattern) if column != area_column)
-    return next((column for column in found if 2 * len(sheet.levels(column)) > len(sheet.frame)), None)
+    # A laboratory's export has a few rows for each case. A plain "id" with as many may be anything.
+    for pattern, most_rows in (*((pattern, _MOST_ROWS_OF_A_CASE) for pattern in OF_CASES), (r"^id(_original)?$", 2)):
+        for column in sheet.named_like(pattern):
+            if column != area_column and most_rows * len(sheet.levels(column)) > len(sheet.frame):
+                return column
+    return None
+
+
+def personal_details(sheet: Sheet) -> list[str]:
+    """The columns of names and dates of birth, if together they tell most of the rows apart."""
+    found = [column for column in sheet.named_like(_OF_PEOPLE) if len(sheet.levels(column)) > 20]
+    return found if found and _MOST_ROWS_OF_A_CASE * (sheet.groups(found).max() + 1) > 2 * len(sheet.frame) else []
+
+
+def doubts_of(sheet: Sheet, rows: np.ndarray, columns: Columns) -> list[str]:
+    """Warnings of `rows` that say they are no cases, and of a disease's name that seems to be a slip for another."""
+    notes: list[str] = []
+    for column in sheet.named_like(_OF_CLASSES):
+        codes, texts = sheet.coded(column)
+        if ruled_out := [text for text in texts[np.unique(codes[rows])] if _RULED_OUT.fullmatch(text)]:
+            text = (
+                f"{sheet.label}: rows whose {column!r} is {quoted(ruled_out)} were counted as cases. To leave them "
+                f"out, read it with {fix(where={column: {'not': ruled_out}})}."
+            )
+            notes.append(public(text, code="rows_ruled_out"))
+    if columns.disease is not None and len(rows):
+        codes, texts = sheet.coded(columns.disease)
+        own, sizes = texts[codes[rows[0]]], np.bincount(codes)
+        for other in texts[sizes > 20 * len(rows)]:
+            if loose(own)[:6] == loose(other)[:6] and loose(own).split()[1:] == loose(other).split()[1:]:
+                text = f"{own!r} was analyzed apart from {other!r}. If they are one disease, spell them alike."
+                notes.append(public(text, code="disease_spelled_otherwise"))
+    return notes
 
 
 def likely_households(sheet: Sheet) -> list[str]:

@@ -19,7 +19,7 @@ from .columns import days_in
 DAY = pd.Timedelta(days=1)
 _MOST_STRAYS = 3
 _SHORTEST_GAP = 30  # days
-_TELLING_CASES = 20  # a time in which this many were due, and none came, was not observed
+TELLING_CASES = 20  # a time in which this many were due, and none came, was not observed
 _LATEST_DAYS, _USUAL_WEEKS = 7, 8
 # The latest days look incomplete below this share of the usual cases, if chance rarely gives so few.
 _LOW_SHARE, _RARELY = 0.7, 0.002
@@ -52,8 +52,15 @@ def days_to(last: pd.Timestamp, n_days: int) -> pd.DatetimeIndex:
 
 
 def first_day(cases: Cases) -> pd.Timestamp:
-    """The first day that the data covers."""
-    return pd.Timestamp(cases.all_days[0]) if cases.sheet is not None else cases.data.periods[0]
+    """The first day that the data covers. A date long before nearly all the others is a mistake, such as a birthday."""
+    if cases.sheet is None:
+        return cases.data.periods[0]
+    days = cases.all_days
+    if len(days) <= TELLING_CASES:
+        return pd.Timestamp(days[0])
+    early, late = days[[len(days) // 50 + _MOST_STRAYS, -1 - len(days) // 50 - _MOST_STRAYS]]
+    margin = max((late - early) // 2, np.timedelta64(365, "D"))
+    return pd.Timestamp(days[days.searchsorted(early - margin)])
 
 
 def last_day(cases: Cases) -> pd.Timestamp:
@@ -75,15 +82,24 @@ def last_day(cases: Cases) -> pd.Timestamp:
 
 def _n_strays(days: np.ndarray) -> int:
     """How many of the last cases stand alone after a gap. Those of recent days may be the first of a season."""
-    if len(days) <= _TELLING_CASES or today() - pd.Timestamp(days[-1]) < _SHORTEST_GAP * DAY:
+    if len(days) <= TELLING_CASES or today() - pd.Timestamp(days[-1]) < _SHORTEST_GAP * DAY:
         return 0
     gaps = np.diff(days).astype(int)
-    longest = max(_SHORTEST_GAP, 2 * gaps[:-_MOST_STRAYS][-365:].max(), _TELLING_CASES * np.median(gaps))
+    longest = max(_SHORTEST_GAP, 2 * gaps[:-_MOST_STRAYS][-365:].max(), TELLING_CASES * np.median(gaps))
     return max((n for n in range(1, _MOST_STRAYS + 1) if gaps[-n] > longest), default=0)
 
 
-def note_later_cases(cases: Cases, as_of: pd.Timestamp, is_given: bool, notes: list[str]) -> None:
-    """Say which cases were left out for being dated after the last day that is analyzed."""
+def note_other_days(cases: Cases, as_of: pd.Timestamp, is_given: bool, notes: list[str]) -> None:
+    """Say which cases were left out for being dated long before the others, or after the last day that is analyzed."""
+    if (is_early := cases.day < first_day(cases).to_datetime64()).any():
+        notes.append(
+            public(
+                f"Left out {counted(is_early.sum(), 'case')} dated long before the others"
+                f"{cases.rows_text(cases.row[is_early])}. Correct the dates.",
+                "Cases dated long before the others were left out.",
+                code="early_dates",
+            )
+        )
     later = cases.day > as_of.to_datetime64()
     doubtful = later & (cases.day > today().to_datetime64()) if is_given else later
     if doubtful.any():
@@ -119,7 +135,7 @@ def incomplete_days(cases: Cases, days: pd.DatetimeIndex) -> list[str]:
     """A warning if the last of these `days` have far fewer cases than the same weekdays of the weeks before."""
     counts = cases.by_day(days)
     # With next to nothing of the data in the baseline, there are no usual weeks to compare with.
-    if len(cases.all_days) >= _TELLING_CASES and days[min(14, len(days)) - 1] > cases.all_days[-1]:
+    if len(cases.all_days) >= TELLING_CASES and days[min(14, len(days)) - 1] > cases.all_days[-1]:
         return [
             f"The data has no case after {cases.all_days[-1]}, so it looks incomplete. Check that it is up to date."
         ]

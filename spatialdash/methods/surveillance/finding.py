@@ -37,7 +37,7 @@ def finding(result: "SurveillanceResult") -> str:
     day = result.scanned
     why = "" if result.suppress else f": {day.reason}"
     if rises:
-        of_places = f"The scan for places could not be made{why}." if day.is_untested else "No one place stands out."
+        of_places = f"The scan for places could not be made{why}." if day.is_untested else _of_places(result, rises[0])
         return sentences(*(_of_whole_map(result, rise, when) for rise in rises), of_places)
     if day.is_untested:
         return f"The scan {when} could not be made{why}."
@@ -69,7 +69,9 @@ def described(result: "SurveillanceResult", signal: Signal) -> str:
     """One signal in a few sentences, for a list of them."""
     whole = signal.whole
     if whole.kind == "whole_map":
-        return _of_whole_map(result, signal, "")
+        return sentences(
+            _of_whole_map(result, signal, ""), "" if result.followed.signals else _of_places(result, signal)
+        )
     place = f"{'A drop in ' * (whole.direction == 'low')}{_place(whole, result.data)}"
     return f"{place}, with {_counts(result, whole)}. {_about(result, signal)}"
 
@@ -88,18 +90,21 @@ def _about(result: "SurveillanceResult", signal: Signal) -> str:
         rarity += f", but {cause}, so believe the one that allows for that: {whole.interval_clumped}"
         rarity += f". That is {'still unusual' if signal.verdict == 'unusual' else 'ordinary for this disease'}"
     elif whole.recurrence_clumped < result.settings["signal"]:
-        rarity += f". Believe that, as no clumps were found: with them it would be {whole.interval_clumped}"
+        rarity += ", which is the one to believe, as the earlier cases show no household clumps"
+    is_owed = [cluster.end < result.as_of for cluster in signal.clusters]
+    found = f"{'It' if all(is_owed) else 'Part of it'} was found on {period_text(signal.clusters[-1].end)}"
     return sentences(
         f"{rarity}.",
         f"It is compared with the level before {period_text(whole.since)}." if whole.since else "",
-        f"It was found on {period_text(whole.end)}, by a run that was cut short." * (whole.end < result.as_of),
+        f"{found}, by a run that was cut short." * any(is_owed),
+        "Its cases have since gone from the data." * (whole.direction == "high" and not whole.cases),
     )
 
 
 def _of_whole_map(result: "SurveillanceResult", rise: Signal, when: str) -> str:
     whole = rise.whole
     verb = "risen" if whole.direction == "high" else "fallen"
-    start = f"Cases have {verb} across the whole map {when}".strip()
+    start = f"The whole map's count has {verb}{' further' * (rise.status == 'ongoing')} {when}".strip()
     start += "" if rise.status == "new" else f", as was first raised on {rise.first}"
     if result.suppress:
         return f"{start}."
@@ -107,6 +112,15 @@ def _of_whole_map(result: "SurveillanceResult", rise: Signal, when: str) -> str:
         f"{start}: {_counts(result, whole)} from {span_text(whole.start, whole.end)}, with a recurrence interval of "
         f"{whole.interval}."
     )
+
+
+def _of_places(result: "SurveillanceResult", rise: Signal) -> str:
+    """Where a change of the whole map lies, on a day when no place is a signal."""
+    for cluster in [] if result.suppress else result.scanned.clusters[:1]:
+        if 2 * (cluster.cases - cluster.expected) / (rise.whole.cases - rise.whole.expected) >= 1:
+            where = f"{_place(cluster, result.data)}, with {_counts(result, cluster)}"
+            return f"No one place is a signal yet, but much of that is in {where}."
+    return "No one place is a signal."
 
 
 def _place(cluster: Cluster, data: AreaData) -> str:

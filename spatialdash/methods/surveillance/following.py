@@ -12,7 +12,7 @@ from ...data.periods import period_text
 from ...data.shaping.ids import loose
 from ...stats.ratios import against_the_rest
 from .lasting import expected_at_earlier_level, lasting_clusters
-from .memory import Memory, Outline, Remembered, case_digests, digest
+from .memory import Memory, Outline, Remembered, area_digests, case_digests, digest
 from .scanning import Analysis, Cluster, ScannedDay, in_days, reaches, rows_of
 
 WHOLE_MAP = 0  # the number of its signal
@@ -63,7 +63,7 @@ def follow(memory: Memory, analysis: Analysis, scanned: ScannedDay) -> Followed:
     recent, dormant = _still_remembered(before.signals, analysis)
     clusters = [*scanned.clusters, *lasting_clusters(recent, dormant, analysis, scanned.checked)]
     clusters = [cluster for cluster in clusters if reaches(cluster.recurrence, threshold)]
-    clusters += _of_whole_map(analysis, scanned, clusters)
+    clusters += _of_whole_map(analysis, scanned, clusters, recent)
     earlier = frozenset().union(*(signal.earlier for signal in recent))
     found = _with_owed(clusters, recent, analysis, earlier)
     n_signals, signals, remembered = before.n_signals, [], [*dormant, *recent]
@@ -95,14 +95,22 @@ def _still_remembered(signals: Sequence[Remembered], analysis: Analysis) -> tupl
     return recent, dormant
 
 
-def _of_whole_map(analysis: Analysis, scanned: ScannedDay, clusters: list[Cluster]) -> list[Cluster]:
-    """The whole map's change, if it reaches the threshold and the `clusters` do not account for it."""
+def _of_whole_map(
+    analysis: Analysis, scanned: ScannedDay, clusters: list[Cluster], recent: list[Remembered]
+) -> list[Cluster]:
+    """The whole map's change, if it reaches the threshold and the signals of its days do not account for it."""
     change, threshold, days = scanned.change, analysis.settings["signal"], analysis.days
     if change is None or not reaches(recurrence := 1 / change.p_value, threshold):
         return []
     direction = "high" if change.cases > change.expected else "low"
-    if ids := [id for cluster in clusters if cluster.direction == direction for id in cluster.areas]:
-        rest = analysis.change(rows_of(analysis.cases, ids))
+    ids = [id for cluster in clusters if cluster.direction == direction for id in cluster.areas]
+    rows = rows_of(analysis.cases, ids).tolist()
+    outlines = [s.outline for s in recent if s.outline and pd.Timestamp(s.last) >= days[-change.n_days]]
+    if outlines and direction == "high":
+        held = {area for outline in outlines for area in outline.areas}
+        rows += [row for row, area in enumerate(area_digests(analysis.cases.data)) if area in held]
+    if rows:
+        rest = analysis.change(rows)
         if rest is None or not reaches(1 / rest.p_value, threshold):
             return []
     whole_map = Cluster(
@@ -152,6 +160,8 @@ def _with_cases(clusters: list[Cluster], analysis: Analysis, earlier: frozenset[
     for cluster, own in zip(clusters, members, strict=True):
         if _is_of_places(cluster):
             places = [digest(cluster.direction, "in", loose(id)) for id in cluster.areas or ["the whole map"]]
+            if cluster.kind == "whole_map":  # which is raised again at 4 times the usual count, 8 times, and so on
+                places += [digest("times", 2**k) for k in range(2, int(np.log2(max(cluster.relative_risk, 1))) + 1)]
             found.append(_Found(cluster, own, places, frozenset()))
         else:
             positions = everyone.searchsorted(own)
@@ -267,9 +277,9 @@ def _whole(clusters: tuple[Cluster, ...], n_cases: int, analysis: Analysis) -> C
     else:
         expected = expected_at_earlier_level(analysis, is_inside, since).sum()
         relative_risk = n_cases / expected
-    rarest_clumped = max(clusters, key=lambda cluster: cluster.recurrence_clumped)
+    rarest_clumped = max(clusters, key=lambda cluster: (cluster.end, cluster.recurrence_clumped))
     return replace(
-        max(clusters, key=lambda cluster: cluster.recurrence),
+        max(clusters, key=lambda cluster: (cluster.end, cluster.recurrence)),
         areas=tuple(dict.fromkeys(id for cluster in clusters for id in cluster.areas)),
         start=min(cluster.start for cluster in clusters),
         end=max(cluster.end for cluster in clusters),

@@ -95,11 +95,11 @@ def raised(cases: np.ndarray, near: np.ndarray, dispersion: float, n_recent: int
     before, all_before = inside[..., n_before - 1], whole[n_before - 1]
     since, all_since = inside[..., -2:-1] - before, whole[-2] - all_before
     evidence = _rise(before, all_before, since, all_since) / dispersion
-    is_small = 2 * before <= all_before
-    is_still_high = _rise(before, all_before, inside[..., -1:], whole[-1]) / dispersion > 2
-    evidence = np.where(is_small & is_still_high, evidence, 0)
+    evidence = np.where(2 * before <= all_before, evidence, 0)
     center, size, split = np.unravel_index(evidence.argmax(), evidence.shape)
     if evidence[center, size, split] < np.log(len(near) * len(sizes) / _LEVEL):
+        return None
+    if _rise(before[center, size, split], all_before[split], inside[center, size, -1], whole[-1]) / dispersion < 3:
         return None
     areas = near[center, : sizes[size]]
     day = cases.shape[1] - n_recent - FORTNIGHT * (table.shape[1] - n_before[split])

@@ -14,6 +14,7 @@ from ...data.areas import AreaData
 from ...data.errors import DataError, keyword, public, remark
 from ...data.periods import period_text, span_text
 from ...data.shaping.ids import loose
+from ...data.shaping.squares import SQUARE
 from .cases import Cases
 from .days import DAY, days_to
 from .scanning import Cluster
@@ -21,6 +22,7 @@ from .scanning import Cluster
 DAYS_COMPARED = 120
 _DAYS_UNSETTLED = 30  # late reports still raise the totals of so many days
 _AREAS_SAMPLED = 20
+_MANY_LOST = 15  # fewer may be the cases of a false alarm that were withdrawn
 
 
 class Outline(NamedTuple):
@@ -81,6 +83,8 @@ class Memory:
         What the keys of its signals begin with. It stays the same if the file is renamed.
     by_id : bool
         Whether cases are recognized by their ids, or else by their areas and dates.
+    n_diseases : int
+        How many diseases the command analyzed together with it, itself included.
     areas, totals : tuple
         Digests of a few areas' ids, and the whole map's cases on each of the last days. They show up other data.
     is_repeated : bool
@@ -99,6 +103,7 @@ class Memory:
     is_repeated: bool = False
     source: str = ""
     name: str = ""
+    n_diseases: int = 1
 
     def settled(self) -> Self:
         """As the next run finds it, with none of the cases that it has raised new any longer."""
@@ -134,7 +139,7 @@ class Memory:
         if not self.as_of:
             return
         as_of = pd.Timestamp(self.as_of)
-        way_out = f"To start afresh, leave {keyword('previous')} out, and save in another folder."
+        way_out = f"To start afresh, save in another folder, and leave out any {keyword('previous')}."
         if self.disease and cases.disease and loose(self.disease) != loose(cases.disease):
             raise DataError(f"The previous run was of {self.disease!r}, and not of {cases.disease!r}. {way_out}")
         if self.is_of_other_map(cases):
@@ -180,7 +185,9 @@ class Memory:
             )
 
     def is_of_other_map(self, cases: Cases) -> bool:
-        """Whether these cases' map has none of its areas."""
+        """Whether these cases' map has none of its areas. The squares of a grid are numbered anew each day."""
+        if cases.data.line_list is not None and cases.data.line_list.area_column == SQUARE:
+            return False
         return len(self.areas) == _AREAS_SAMPLED and set(area_digests(cases.data)).isdisjoint(self.areas)
 
     def is_of_other_cases(self, cases: Cases) -> bool:
@@ -198,6 +205,15 @@ class Memory:
         if has_cases[:-_DAYS_UNSETTLED].sum() >= 5:
             has_cases[-_DAYS_UNSETTLED:] = False
         return bool(has_cases.any() and (then == now)[has_cases].mean() >= 0.7)
+
+    def lost_cases(self, cases: Cases) -> tuple[pd.Timestamp, int, int] | None:
+        """If most of the cases since some day have gone from the data: that day, and their number then and now."""
+        if not self.as_of:
+            return None
+        then, now = (totals[::-1].cumsum() for totals in self._totals(cases))
+        lost = np.where((then - now >= _MANY_LOST) & (then > 2 * now), then - 2 * now, 0)
+        n_days = int(lost.argmax())
+        return (pd.Timestamp(self.as_of) - n_days * DAY, int(then[n_days]), int(now[n_days])) if lost.any() else None
 
     def _totals(self, cases: Cases) -> tuple[np.ndarray, np.ndarray]:
         now = cases.by_day(days_to(pd.Timestamp(self.as_of), DAYS_COMPARED))

@@ -58,10 +58,11 @@ def recalled(previous: str | Memory | None, cases: Cases) -> Memory:
     return max(candidates, key=recency)
 
 
-def memory_for(cases: Cases, source: str, memories: Sequence[Memory]) -> Memory | None:
+def memory_for(cases: Cases, source: str, day: str, memories: Sequence[Memory]) -> Memory | None:
     """Of the `memories` of any jobs, the one of these `cases` from the file `source`, if there is one.
 
-    A name is not enough, since files are renamed and two of them can hold the same disease, or name none.
+    A name is not enough, since files are renamed and two of them can hold the same disease, or name none. Nor
+    are other daily totals, which a faulty export has too, unless a job has already left the memory on this `day`.
     """
 
     def is_own(memory: Memory) -> bool:
@@ -75,10 +76,16 @@ def memory_for(cases: Cases, source: str, memories: Sequence[Memory]) -> Memory 
         if memory.is_of_same_cases(cases):
             return True
         is_likely = is_named or (memory.source in (source, "") and memory.disease is None)
-        return is_likely and not memory.is_of_other_cases(cases)
+        is_unclaimed = bool(memory.source) and memory.as_of < day
+        return is_likely and (is_unclaimed or not memory.is_of_other_cases(cases))
 
     def fit(memory: Memory) -> tuple[Any, ...]:
-        return _has_name(memory, cases.disease), memory.source == source, recency(memory)
+        return (
+            _has_name(memory, cases.disease),
+            memory.source == source,
+            memory.is_of_same_cases(cases),
+            recency(memory),
+        )
 
     return max(filter(is_own, memories), key=fit, default=None)
 
@@ -105,8 +112,9 @@ def memories_in(folder: str | Path) -> list[Memory]:
     memories, unraised = _read(path), path.with_name(UNRAISED)
     if path.name == FILE and unraised.is_file():
         # It is of no account if the memory has since been replaced by other means.
-        before = {(memory.disease, memory.source, recency(memory)): memory for memory in _read(unraised)}
-        return [before.get((memory.disease, memory.source, recency(memory)), memory) for memory in memories]
+        before = _read(unraised)
+        if [memory.delivered() for memory in before] == [memory.delivered() for memory in memories]:
+            return before
     return memories
 
 
@@ -117,8 +125,9 @@ def _read(path: Path) -> list[Memory]:
             return [_memory(**entry) for entry in stored["diseases"]]
     except (ValueError, LookupError, TypeError) as error:
         raise DataError(
-            f"{path} is not a {FILE} that spatialdash wrote, or was changed ({error!r}). Use an earlier run's, or "
-            "delete it to start afresh."
+            f"{path} is not a {FILE} that spatialdash wrote, or was changed ({error}). Use an earlier run's, or "
+            "delete it to start afresh.",
+            code="unreadable_memory",
         ) from error
     raise DataError(f"{path} is of format {version}, from a later version. Upgrade spatialdash.")
 
@@ -135,6 +144,7 @@ def _memory(disease: Any, as_of: str, areas: list[str], totals: list[int], signa
         signals=tuple(_signal(**entry) for entry in signals),
         source=str(others.get("source", "")),
         name=str(others.get("name", "")),
+        n_diseases=int(others.get("n_diseases", 1)),
     )
 
 

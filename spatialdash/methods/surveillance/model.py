@@ -6,7 +6,7 @@ from typing import Any
 import pandas as pd
 import param
 
-from ...data.errors import DataError, fix, keyword, public, warn
+from ...data.errors import DataError, fix, keyword, public, remark, warn
 from ...data.periods import period_text
 from ...models import zone_settings
 from ...models.areas import AreaModel
@@ -20,7 +20,7 @@ from ..scan.model import Scan
 from ..scan.significance import FEWEST_REPLICATES
 from .cases import Cases
 from .columns import column_of_diseases, diseases_in, likely_report_dates
-from .days import DAY, Day, days_to, first_day, last_day, note_later_cases
+from .days import DAY, Day, days_to, first_day, last_day, note_other_days
 from .memory_files import Previous, recalled
 from .result import SurveillanceResult
 from .scanning import Analysis, adjusts_for_weekday
@@ -277,7 +277,7 @@ class Surveillance(AreaModel[SurveillanceResult]):
         days, as_of = self._days(cases)
         if not (self.family == "permutation" and self.trend is None and not self.stratify_by_area):
             rules.check(self._analysis(cases, as_of).scan())  # even if the day has too few cases for a scan
-        note_later_cases(cases, days[-1], bool(self.as_of or self.end), notes)
+        note_other_days(cases, days[-1], bool(self.as_of or self.end), notes)
         notes += self._doubts()
         previous = recalled(self.previous, cases.known_on(days[0]))
         previous.check(cases.known_on(days[0]), days[0], notes)
@@ -306,6 +306,12 @@ class Surveillance(AreaModel[SurveillanceResult]):
                 f"{self.signal:,g} days. Raise {keyword('n_simulations')}."
             )
             notes.append(public(text, code="too_few_replicates"))
+        if self.family == "permutation" and self.areas.has_population and self.areas.line_list is None:
+            text = (
+                "The permutation model does not use the population. If that is the number of tests, and you seek a "
+                f"high share of positives, use {fix(family='bernoulli')}."
+            )
+            notes.append(remark(text, code="population_unused"))
         if self.start and self.reported is None and (listed := self.areas.line_list) is not None:
             for column in likely_report_dates(listed)[:1]:
                 text = (

@@ -13,15 +13,16 @@ from ...data.areas import AreaData
 from ...data.errors import DataError, public
 from ...data.periods import period_text, span_text
 from ...data.phrases import counted, number
+from ...data.shaping.ids import loose
 from ...models.checks import Check, CheckedResult
 from ...models.wording import sentences
 from .cases import Cases
-from .checking import counting_notes
+from .checking import completeness, counting_notes
 from .days import incomplete_days, short_history
 from .finding import finding, methods
 from .following import Followed, Signal, follow
 from .lasting import expected_at_earlier_level
-from .memory import Memory
+from .memory import Memory, digest
 from .scanning import Analysis, Cluster, ScannedDay, lowest_marked, rows_of
 
 _DATE = "datetime64[ns]"
@@ -139,7 +140,7 @@ class SurveillanceResult(CheckedResult):
         That is when `overall` reaches the threshold, and still does without the areas of the other signals.
         """
         table = self._table(sorted(self._scanned), "rises")
-        return table.assign(cluster=0, place="the whole map", n_areas=len(self.data))
+        return table.assign(cluster=0, new_cases=np.nan, place="the whole map", n_areas=len(self.data))
 
     @property
     def days(self) -> pd.DataFrame:
@@ -323,16 +324,38 @@ class SurveillanceResult(CheckedResult):
             public(text, "The latest days look incomplete.", code="incomplete_days")
             for text in incomplete_days(self.cases, day.baseline)
         )
+        if self._has_other_ids:
+            text = (
+                "A new signal lies where the previous run had one, and yet shares no case with it. If the case ids are "
+                "now written in another way, it is the same signal."
+            )
+            notes.append(public(text, code="case_ids_changed"))
         return (*notes, *day.warnings, *(check.warning for check in self.failed_checks))
 
     @property
     def shown_checks(self) -> tuple[Check, ...]:
-        checks = self.scanned.checked.checks
+        if not self.is_scanned:
+            return ()
+        lost = self._previous.lost_cases(self.cases) if self.as_of == self._planned[0] else None
+        checks = (*self.scanned.checked.checks, completeness(self.cases, self.scanned.baseline, lost))
         if (excess := self.scanned.checked.excess) and self._follows(excess.areas):
             verdict = "a place has had an excess for months, and its signal is compared with the level before that"
             allowed = Check("baseline", True, verdict, is_allowed_for=True)
             checks = tuple(allowed if check.name == "baseline" else check for check in checks)
         return tuple(check._replace(evidence="") for check in checks) if self.suppress else checks
+
+    @property
+    def _has_other_ids(self) -> bool:
+        previous, new = self._previous, [signal for signal in self.followed.signals if signal.status == "new"]
+        earlier = [signal for signal in previous.signals if signal.outline and signal.last == previous.as_of]
+        return previous.by_id and any(
+            signal.number != other.number
+            and signal.whole.start < pd.Timestamp(other.last)
+            and digest(loose(signal.whole.center)) in other.outline.areas
+            for signal in new
+            for other in earlier
+            if other.outline
+        )
 
     def _follows(self, rows: np.ndarray) -> bool:
         """Whether a lasting signal has any of these areas."""

@@ -72,10 +72,34 @@ def test_a_repeated_id_counts_once_as_its_latest_row_has_it_but_a_stand_in_for_a
     assert (result.signals["cases"].tolist(), result.curve(None)["cases"].sum()) == ([9], 409)
 
 
+def test_a_correction_is_told_by_its_report_date_wherever_its_row_stands():
+    rows = pd.concat([OUTBREAK[:1].assign(area="a24", reported=DAYS[-1]), USUAL, OUTBREAK], ignore_index=True)
+    rows["reported"] = rows["reported"].fillna(rows["date"])
+    assert run(read(rows, usual=False), 27).signals["cases"].tolist() == [8]
+
+
+@pytest.mark.parametrize(
+    ("more", "text"),
+    [
+        (rows_of(("born", "a3", "1985-02-03")), "Left out 1 case dated long before the others: row 493"),
+        (LATE.assign(case_status="Not a case"), "'case_status' is 'Not a case' were counted"),
+    ],
+)
+def test_a_doubtful_row_is_named(more, text):
+    result = run(read(OUTBREAK, more), 27, baseline=365)
+    assert warned(result, text)
+    assert warned(result, "The data begins on 2024-01-01")
+
+
+def test_ids_that_are_written_in_another_way_are_warned_of():
+    renamed = OUTBREAK.assign(case_id="NY-" + OUTBREAK["case_id"])
+    assert warned(run(read(renamed), 28, previous=run(read(OUTBREAK), 27)), "now written in another way")
+
+
 def test_a_person_who_is_listed_under_two_ids_fails_a_check():
     rows = pd.concat([USUAL, OUTBREAK], ignore_index=True).assign(name=lambda rows: "Mx " + rows["case_id"])
     assert failed(run(read(rows, usual=False), 27)) == []
-    twice = pd.concat([rows, rows[-1:].assign(case_id="again")], ignore_index=True)
+    twice = pd.concat([rows, rows[-1:].assign(case_id="again", note="later")], ignore_index=True)
     assert failed(run(read(twice, usual=False), 27)) == ["duplicates"]
 
 
@@ -160,7 +184,7 @@ def test_a_tripling_everywhere_is_a_signal_of_the_whole_map_and_a_local_outbreak
     overall = result.overall
     assert (overall["cases"], overall["recurrence"] > 100) == ((rows["date"] >= overall["start"]).sum(), True)
     assert abs((LAST_DAY - overall["start"]).days - 6) <= 2
-    assert result.finding.startswith("Cases have risen across the whole map on 2024-12-31")
+    assert result.finding.startswith("The whole map's count has risen on 2024-12-31")
     assert (len(result.signals), result.whole_map["alert"].tolist()) == (0, [True])
     rows, _ = with_outbreak(made_up(1)[0], GRID, 2, 40, pd.date_range(end=LAST_DAY, periods=7), rng)
     local = model_of(rows).run()
