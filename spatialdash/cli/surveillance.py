@@ -72,7 +72,9 @@ def run(job: Job, out: OutputFolder, notes: list[str], say: Callable[[str], None
         outcomes[name], memory = _outcome(model, source, day_text, known, len(models))
         used += [memory] if memory else []
     if not given.get("disease"):
-        outcomes |= _vanished([memory for memory in known if memory not in used], outcomes, source, day_text)
+        sources = {source} | {memory.source for memory in used if not job.reading.get("where")}  # if it was renamed
+        unused = [memory for memory in known if memory not in used and memory.source in sources]
+        outcomes |= _vanished(unused, outcomes, day_text)
     morning = Morning(outcomes, file.description, notes, len(file.left_out))
     if not (results := morning.results):
         codes = {error.code for error in outcomes.values() if isinstance(error, DataError)}
@@ -158,13 +160,13 @@ def _outcome(
         return DataError(f"The analysis failed ({type(error).__name__}: {error})."), None
 
 
-def _vanished(unused: list[Memory], outcomes: Outcomes, source: str, day: str) -> dict[str, DataError]:
+def _vanished(unused: list[Memory], outcomes: Outcomes, day: str) -> dict[str, DataError]:
     """The failure of each disease that this job's file had in numbers until lately, and now lacks."""
     names = set(map(loose, outcomes))
     return {
         memory.disease: DataError(f"It had {sum(memory.totals):,} recent cases, and the file now has none of it.")
         for memory in unused
-        if memory.disease and loose(memory.disease) not in names and memory.source == source and memory.n_diseases > 1
+        if memory.disease and loose(memory.disease) not in names and memory.n_diseases > 1
         if sum(memory.totals) >= TELLING_CASES and memory.as_of >= period_text(pd.Timestamp(day or today()) - _A_WEEK)
     }
 

@@ -77,7 +77,8 @@ class Cases:
         area = pd.Index(data.column("id")).get_indexer(sheet.text(listed.area_column))
         is_kept = area >= 0
         if columns.disease is not None:
-            disease, is_of_disease = rows_of_disease(sheet, columns.disease, disease, notes)
+            is_given = settings["disease_column"] is not None
+            disease, is_of_disease = rows_of_disease(sheet, columns.disease, disease, is_given, notes)
             is_kept &= is_of_disease
         cases = cls(data, area, _days(listed.dates), np.arange(len(area)), listed.strata, disease, columns)
         cases = cases.only(is_kept)

@@ -16,7 +16,8 @@ from ...data.sheet import Sheet
 
 _OF_DISEASES = r"^(disease|condition|pathogen|organism|syndrome)(_?(name|code|group))?$"
 _PERHAPS_OF_DISEASES = (
-    r"^(\w+_)?(disease|condition|pathogen|organism|syndrome|diagnosis|diagnoses|dx|illness|infection|agent|icd_?\d*"
+    r"^((reportable|notifiable|reported|primary|main|final|lab|case|event)_)?"
+    r"(disease|condition|pathogen|organism|syndrome|diagnosis|diagnoses|dx|illness|infection|agent|icd_?\d*"
     r"|maladie|enfermedad|diagn[oó]stico|doen[cç]a|agravo|krankheit|erreger|diagnose)s?"
     r"(_?(name|code|group|category|desc|description|reported))?$"
 )
@@ -26,6 +27,7 @@ _DISEASES = re.compile(
     r"|malaria|influenza|flu|covid|rsv|syphilis|gonorrh|chlamydia|typhoid|lyme|legionn|listeri|giardia|crypto|campy"
     r"|e\.? ?coli|stec|hep |zika|tetanus|diphtheria|botulism|rabies|tb\b|hiv\b)"
 )
+_OF_OTHER_ILLS = r"complica|comorb|underl|history|co_?infect|symptom|vaccin|cause|second|other|test"
 # Under a heading such as "diagnosis", these tell how a case was diagnosed, and not with what.
 _KINDS_OF_DIAGNOSIS = re.compile(r"(?i)confirm|probable|possible|suspect|clinical|^lab|epi.?link|^(yes|no|y|n|[01])$")
 _OF_HOUSEHOLDS = r"house|^hh(_?id)?$|family|address|dwelling"
@@ -56,8 +58,10 @@ def column_of_diseases(sheet: Sheet, name: str | None) -> str | None:
             else sheet.find("disease_column", name)
         )
     found = sheet.named_like(_OF_DISEASES)
-    found = found or [c for c in sheet.named_like(_PERHAPS_OF_DISEASES) if _could_be_diseases(sheet, c)]
-    found = found or [c for c in sheet.columns[:200] if _names_diseases(sheet, c)]
+    if not found:
+        guesses = [c for c in sheet.named_like(_PERHAPS_OF_DISEASES) if _could_be_diseases(sheet, c)]
+        guesses = guesses or [c for c in sheet.columns[:200] if _names_diseases(sheet, c)]
+        return min(guesses, key=lambda column: len(sheet.levels(column)), default=None)
     if len(found) > 1:
         n_kinds = sheet.groups(found).max() + 1
         if any(len(sheet.levels(column)) < n_kinds for column in found):  # and not just a name beside its code
@@ -72,13 +76,18 @@ def _could_be_diseases(sheet: Sheet, column: str) -> bool:
     texts = list(filter(None, sheet.levels(column)))
     are_dates = any(re.search(r"\d[-/.]\d+[-/.]\d", text) for text in texts[:20])
     is_status = 2 * sum(bool(_KINDS_OF_DIAGNOSIS.search(text)) for text in texts) >= len(texts)
-    return not (are_dates or is_status or (len(texts) > 20 and 2 * len(texts) > len(sheet.frame)))
+    is_free_text = len(texts) > 20 and 2 * len(texts) > len(sheet.frame)
+    are_of_one_code = len(texts) > 1 and all(re.match(rf"{re.escape(texts[0][:3])}\.?\d*$", text) for text in texts)
+    return not (are_dates or is_status or is_free_text or are_of_one_code or (sheet.text(column) == "").mean() > 0.2)
 
 
 def _names_diseases(sheet: Sheet, column: str) -> bool:
     if sheet.frame[column].dtype.kind in "biufM" or not 1 < len(texts := sheet.levels(column)) <= 200:
         return False
-    return 2 * sum(bool(_DISEASES.search(text)) for text in texts) > len(texts)
+    names = [match[0].casefold() for text in texts if (match := _DISEASES.search(text))]
+    if 2 * len(names) <= len(texts) or len(set(names)) < 2:  # the species of one genus are one disease
+        return False
+    return column not in sheet.named_like(_OF_OTHER_ILLS) and _could_be_diseases(sheet, column)
 
 
 def diseases_in(sheet: Sheet, column: str) -> list[str]:
@@ -87,10 +96,13 @@ def diseases_in(sheet: Sheet, column: str) -> list[str]:
     return sorted(spellings.values(), key=str.casefold)
 
 
-def rows_of_disease(sheet: Sheet, column: str, disease: str | None, notes: list[str]) -> tuple[str | None, np.ndarray]:
-    """The name of the disease that is analyzed, and its rows."""
+def rows_of_disease(
+    sheet: Sheet, column: str, disease: str | None, is_given: bool, notes: list[str]
+) -> tuple[str | None, np.ndarray]:
+    """The name of the disease that is analyzed, and its rows. A `column` that was only guessed may lack that name."""
     names, (codes, texts) = diseases_in(sheet, column), sheet.coded(column)
-    if disease is None:
+    is_guessed = not is_given and column not in sheet.named_like(_OF_DISEASES)
+    if disease is None or (is_guessed and loose(disease) not in map(loose, names)):
         if len(names) > 1:
             notes.append(
                 public(
@@ -99,7 +111,7 @@ def rows_of_disease(sheet: Sheet, column: str, disease: str | None, notes: list[
                     code="diseases_together",
                 )
             )
-        return names[0] if len(names) == 1 and all(texts) else None, np.ones(len(codes), bool)
+        return disease or (names[0] if len(names) == 1 and all(texts) else None), np.ones(len(codes), bool)
     if loose(disease) not in map(loose, names):
         raise DataError(
             f"{sheet.label} has no case of {disease!r}. Its column {column!r} has {quoted(names, 20)}.",

@@ -348,7 +348,8 @@ class SurveillanceResult(CheckedResult):
     def _has_other_ids(self) -> bool:
         previous, new = self._previous, [signal for signal in self.followed.signals if signal.status == "new"]
         earlier = [signal for signal in previous.signals if signal.outline and signal.last == previous.as_of]
-        return previous.by_id and any(
+        has_ids = previous.by_id and self.cases.columns.case_id is not None
+        return has_ids and any(
             signal.number != other.number
             and signal.whole.start < pd.Timestamp(other.last)
             and digest(loose(signal.whole.center)) in other.outline.areas

@@ -190,6 +190,25 @@ def test_each_disease_has_its_own_cases():
         run(areas, disease="Mump")
 
 
+@pytest.mark.parametrize(
+    ("heading", "values", "is_of_diseases"),
+    [
+        ("Dx", ["Hepatitis A", "Hepatitis B"], True),
+        ("what", ["Salmonellosis", "Pertussis"], True),
+        ("icd10", ["A02.0", "A37.0"], True),
+        ("icd10", ["A02.0", "A02.1"], False),
+        ("diagnosis", ["Confirmed", "Probable"], False),
+        ("species", ["Shigella sonnei", "Shigella flexneri"], False),
+        ("underlying_condition", ["Cirrhosis", "HIV"], False),
+        ("source_of_infection", ["Food", "Travel"], False),
+    ],
+)
+def test_a_column_of_diseases_is_known_by_its_heading_or_its_values(heading, values, is_of_diseases):
+    areas = read(USUAL.assign(**{heading: values * 242}), usual=False)
+    assert sd.Surveillance(areas).diseases == sorted(values) * is_of_diseases
+    assert warned(run(areas, disease="My own name", n_simulations=19), "scanned together") == is_of_diseases
+
+
 def test_cases_that_are_placed_by_their_coordinates_keep_a_column_called_id():
     counties = sd.datasets.north_carolina().table[["id", "geometry"]][:30]
     xy = counties.representative_point().get_coordinates().set_axis(["lon", "lat"], axis=1)
