@@ -19,7 +19,7 @@ _PUBLIC = {
     "methods.bayes_cluster.priors": "gamma_prior lognormal_prior risk_prior",
     "methods.bayes_cluster.result": "BayesResult",
     "methods.besag_newell.model": "BesagNewell BesagNewellResult",
-    "methods.disease_map.adjusted": "adjusted_rates",
+    "models.rates.adjusted": "adjusted_rates",
     "methods.disease_map.model": "DiseaseMap",
     "methods.disease_map.result": "DiseaseMapResult",
     "methods.glm.model": "GLMDetection",

@@ -20,7 +20,6 @@ from .methods.bayes_cluster.priors import risk_prior as risk_prior
 from .methods.bayes_cluster.result import BayesResult as BayesResult
 from .methods.besag_newell.model import BesagNewell as BesagNewell
 from .methods.besag_newell.model import BesagNewellResult as BesagNewellResult
-from .methods.disease_map.adjusted import adjusted_rates as adjusted_rates
 from .methods.disease_map.model import DiseaseMap as DiseaseMap
 from .methods.disease_map.result import DiseaseMapResult as DiseaseMapResult
 from .methods.glm.model import GLMDetection as GLMDetection
@@ -46,6 +45,7 @@ from .methods.surveillance.result import SurveillanceResult as SurveillanceResul
 from .methods.tango.model import Tango as Tango
 from .methods.tango.model import TangoResult as TangoResult
 from .models.choropleth import choropleth as choropleth
+from .models.rates.adjusted import adjusted_rates as adjusted_rates
 from .models.zone_list import zones as zones
 from .outputs.document import report as report
 from .outputs.document import suppress_together as suppress_together

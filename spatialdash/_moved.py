@@ -7,6 +7,7 @@ from types import ModuleType
 from typing import Any
 
 MOVED = {
+    "methods.disease_map.adjusted": "models.rates.adjusted",
     "models.bayes_cluster": "methods.bayes_cluster.model",
     "models.bayes_result": "methods.bayes_cluster.result",
     "models.besag_newell": "methods.besag_newell.model",

@@ -392,6 +392,68 @@ class AreaData(Described):
         values = self._timed_rows()[name].to_numpy(float)
         return np.bincount(self._cell_of_row, values, len(self) * len(self.periods)).reshape(len(self), -1)
 
+    def rates(
+        self,
+        by: str | Sequence[str] | None = None,
+        *,
+        per: float = 100_000,
+        standard: str | pd.Series | None = None,
+        confidence: float = 0.95,
+        suppress: int | None = None,
+    ) -> pd.DataFrame:
+        """The rate of the whole data set or of each of its groups, crude or directly adjusted for age.
+
+        Parameters
+        ----------
+        by : str or list of str, optional
+            Any of "period", "id", the strata, the other columns and the `choices`. They make the index.
+        per : float, default 100,000
+            How many of the `rate_unit`, such as person-years, a rate is for.
+        standard : {"us2000", "europe2013", "who"} or Series, optional
+            The standard population, as in `adjusted_rates`. Without it the rates are crude.
+        confidence : float, default 0.95
+        suppress : int, optional
+            Hide counts above 0 and below this, and any that would reveal them beside this table's own totals.
+
+        Returns
+        -------
+        DataFrame
+            The `cases`, the `population` in the `rate_unit`, the `rate`, and its interval from `rate_low` to
+            `rate_high`, which is exact for a crude rate and Fay and Feuer's (1997) for an adjusted one. A rate of fewer
+            than 20 cases is `unreliable`. An adjusted one has its `crude_rate` beside it.
+
+        Examples
+        --------
+        >>> import spatialdash as sd
+        >>> sd.datasets.synthetic_registry().rates("sex", standard="us2000")["rate"].round().to_dict()
+        {'female': 23.0, 'male': 30.0}
+        """
+        return resolve_name("spatialdash.models.rates.describing:rates")(self, by, per, standard, confidence, suppress)
+
+    def trend(self, *, adjusted: bool = True, suppress: int | None = None) -> pd.Series:
+        """The annual percent change of the rate, from a Poisson regression of the periods' totals on time.
+
+        Parameters
+        ----------
+        adjusted : bool, default True
+            Allow for the data's strata, such as an aging population. Otherwise it is the trend of the crude rate.
+        suppress : int, optional
+            Periods with counts above 0 and below this enter only together, so that the trend reveals none.
+
+        Returns
+        -------
+        Series
+            The `percent_change`, its 95% confidence interval from `change_low` to `change_high`, and its `p_value`,
+            which any scatter beyond chance widens. It is `per` year, or per period if they cover under two years.
+
+        Examples
+        --------
+        >>> import spatialdash as sd
+        >>> round(sd.datasets.synthetic_registry().trend()["percent_change"])
+        1
+        """
+        return resolve_name("spatialdash.models.rates.describing:trend")(self, adjusted, suppress)
+
     def single_cases(self) -> list[tuple[np.ndarray, np.ndarray]]:
         """For each stratum, two arrays that give the position of each case's area and of its period."""
         rows = self._timed_rows()

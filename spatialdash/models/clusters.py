@@ -1,5 +1,6 @@
 """The result that every search for clusters gives."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import chain
@@ -17,7 +18,8 @@ from ..stats.overlap import Candidate
 from ..stats.zones import Rebuilt, Zones
 from .areas import rows_of, with_smr
 from .checks import CheckedResult
-from .results import Marked
+from .profiles import profile, sizes_of
+from .results import Marked, WholeTest
 from .suppression import Claim, Gate
 from .suppression.clusters import ClusterList
 from .suppression.rounding import rounded_counts
@@ -51,7 +53,9 @@ class ClusterResult(CheckedResult, Marked):
     def clusters(self) -> pd.DataFrame:
         """The most likely cluster and then the secondary ones, numbered from 1, whether significant or not.
 
-        `place` is the largest town in or near each one, if the data has a coordinate system.
+        `place` is the largest town in or near each one, if the data has a coordinate system. A cluster of areas has its
+        `population` during its periods, in the data's `rate_unit`, its crude `rate` per 100,000 of that, and the
+        `radius` from its center to its furthest area, in the data's `distance_unit`.
         """
         return self._shown(self._listed.assign(areas=self._listed["areas"].map(list).astype(object)))
 
@@ -65,9 +69,11 @@ class ClusterResult(CheckedResult, Marked):
         table.insert(0, "cluster", np.arange(1, len(table) + 1))
         # A cluster in time alone is the whole map, which no town stands for.
         places = np.where(table["n_areas"] < len(self.data), self.data.places(list(table["areas"])), "")
-        places = pd.Series(places, table.index, str)
+        table["place"] = places = pd.Series(places, table.index, str)
+        if self.data.noun == "area":
+            table = table.assign(**sizes_of(self.data, table, self._areas_of_clusters))
         if (gate := self._gate) is None:
-            return table.assign(place=places)
+            return table
         withheld = np.ones(len(table), bool)
         withheld[self._listable.offered] = gate.withheld
         # A cluster's rank bounds its count and those of its neighbors in the list. So a suppressed one is listed only
@@ -151,6 +157,55 @@ class ClusterResult(CheckedResult, Marked):
             table["expected"] = rounded_counts(table["expected"]) if gate.is_rounded else table["expected"]
         return self._shown(table.assign(during=np.isin(np.arange(len(table)), periods)))
 
+    def cluster_profile(self, columns: str | Sequence[str] | None = None) -> pd.DataFrame:
+        """Who lives in each significant cluster, and in the rest of the map.
+
+        Parameters
+        ----------
+        columns : str or list of str, optional
+            Covariates and strata. By default all of them.
+
+        Returns
+        -------
+        DataFrame
+            It is indexed by the clusters' numbers and then "rest". A column of numbers has its mean, weighted by the
+            population. Any other has the population's share of each level, as in "sex: female". `n_not_high` of a
+            cluster's `n_areas` have no more cases than expected in its periods. Under suppression that is blank, as
+            is any covariate that `with_suppression` was not told to keep.
+
+        Examples
+        --------
+        >>> import spatialdash as sd
+        >>> sd.Scan(sd.datasets.new_york(), fractpop=0.15).run().profile(["PCTOWNHOME"]).index[-1]
+        'rest'
+        """
+        data, listed = self.data, self._listed
+        rows = np.flatnonzero(listed["significant"])
+        groups = {int(row) + 1: self._areas_of_clusters[row] for row in rows}
+        withheld = () if self._gate is None else self._gate.left_out
+        withheld = [
+            name for name in [*withheld, *["cases", "expected"] * bool(self.suppress)] if name not in data.strata
+        ]
+        table = profile(data, groups, [columns] if isinstance(columns, str) else columns, withheld)
+        if data.noun == "point":  # a few people's means would describe them one by one
+            return self._unless_suppressed(table)
+        excess = (data.by_period("cases") if len(self.periods) else data.column("cases")[:, None]) - self._expected
+        n_not_high = [
+            (excess.ravel()[self._members[row]].reshape(len(areas), -1).sum(axis=1) <= 0).sum()
+            for row, areas in zip(rows, groups.values(), strict=True)
+        ]
+        n_rest = len(data) - len(set(chain.from_iterable(groups.values())))
+        table["n_areas"] = [*map(len, groups.values()), n_rest]
+        return table.assign(n_not_high=np.nan if self.suppress else np.array([*n_not_high, np.nan], float))
+
+    def profile(self, columns: Any = None) -> pd.DataFrame:
+        """The `cluster_profile` of these covariates and strata."""
+        return self.cluster_profile(columns)
+
+    @property
+    def whole_test(self) -> WholeTest:
+        return WholeTest(float(self._marked["p_value"].min()) if len(self._clusters) else 1.0)
+
     @property
     def null(self) -> np.ndarray:
         """The null distribution: the largest statistic of each Monte Carlo replicate."""
@@ -199,10 +254,14 @@ class ClusterResult(CheckedResult, Marked):
         return np.array(clusters, int) - 1
 
     @cached_property
+    def _areas_of_clusters(self) -> list[np.ndarray]:
+        return rows_of(self.data, self._clusters["areas"])
+
+    @cached_property
     def _members(self) -> list[np.ndarray]:
         """Each cluster's cells."""
         periods, found = self.periods, self._clusters
-        members = rows_of(self.data, found["areas"])
+        members = self._areas_of_clusters
         if periods.empty:
             return members
         spans = zip(*(periods.get_indexer(found[end]) for end in ("start", "end")), strict=True)

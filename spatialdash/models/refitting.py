@@ -24,7 +24,7 @@ class RefittedResult(Result):
     @cached_property
     def _fit(self) -> Self:
         """The result whose estimates may be published: this one, or that of the stand-ins."""
-        if (gate := self._gate) is None or not gate.has_few_hidden or gate.hidden().all():
+        if (gate := self._gate) is None or not gate.hides_few(by_period=False) or gate.hidden().all():
             return self
         stand_in = gate.stand_in()
         if (key := stand_in.column("cases").tobytes()) not in self._refits:

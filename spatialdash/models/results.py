@@ -10,6 +10,7 @@ from pkgutil import resolve_name
 from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
+import pandas as pd
 
 from .._version import __version__
 from ..data.areas import AreaData
@@ -47,6 +48,13 @@ class Shown(NamedTuple):
     cluster: int | None = None
     pinned: Any = None
     is_on_screen: bool = False
+
+
+class WholeTest(NamedTuple):
+    """The one `p_value` that stands for a whole analysis. It is a rank, unless the test `has_tail` below that."""
+
+    p_value: float
+    has_tail: bool = False
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -118,6 +126,21 @@ class Result:
         return self.summary
 
     @property
+    def whole_test(self) -> WholeTest | None:
+        """What a `Screen` adjusts across its outcomes. It is None if the analysis is no test.
+
+        :meta private:
+        """
+        return WholeTest(float(p_value)) if isinstance(p_value := getattr(self, "p_value", None), float) else None
+
+    def ended_early(self) -> Self | None:
+        """This preliminary result as the final one of fewer replicates, if it can be that.
+
+        :meta private:
+        """
+        return None
+
+    @property
     def warnings(self) -> tuple[str, ...]:
         """What this run left out, and reasons to doubt it. Each is a `Note`."""
         notes = self._all_warnings
@@ -180,26 +203,93 @@ class Result:
         suppress: int | None = None,
         columns: str | Sequence[str] | None = None,
         case_locations: bool = False,
+        **figure: Any,
     ) -> Path:
-        """Save a table, the map layer or a picture. An existing file is replaced only once the new one is complete.
+        """Save a table, the map layer or a figure. An existing file is replaced only once the new one is complete.
 
         Parameters
         ----------
         path : path
-            Its suffix is the format: .csv, .gpkg, .geojson, .png, for a grid .tif, or for a scan SaTScan's .col.txt,
-            .gis.txt and .rr.txt.
+            Its suffix is the format. For a table it is .csv or .xlsx, for the map .gpkg, .geojson, .kml or .zip (of
+            shapefiles), and for the `figure` .png, .svg or .pdf. A grid also has .tif, and a scan has SaTScan's
+            .col.txt, .gis.txt and .rr.txt.
         table : str, optional
-            What goes into a .csv, such as "areas". By default the clusters, or else the areas or the grid.
+            The table to save, such as "areas". By default a .csv has the clusters, or else the areas or the grid, and
+            an .xlsx has the `formatted` table.
         suppress, columns : optional
             See `with_suppression`.
         case_locations : bool, default False
             Whether the file may hold the ids and locations of individual people.
+        **figure
+            The options of `figure`, such as `width=3.5` or `column="rate"`.
         """
         path = Path(path).expanduser()
         shared = self.with_suppression(self.suppress if suppress is None else suppress, columns=columns)
         refuse_locations(shared, case_locations)
-        report_of(shared, case_locations).save(path, table)
+        layers = figure.pop("layers", None)
+        report_of(shared if layers is None else shared.with_layers(layers), case_locations).save(path, table, **figure)
         return path
+
+    def formatted(self) -> pd.DataFrame:
+        """The main table as a paper would print it: every row as text, under plain headings."""
+        return pd.DataFrame(report_of(self).formatted(), dtype=str)
+
+    def figure(
+        self,
+        ax: Any = None,
+        *,
+        column: str | None = None,
+        cmap: Any = None,
+        breaks: Sequence[float] | None = None,
+        label: str | None = None,
+        towns: bool = True,
+        weaker: bool = False,
+        layers: Any = None,
+        period: Any = None,
+        title: str | None = None,
+        width: float | None = None,
+    ) -> Any:
+        """Draw the map with Matplotlib, as the report does. A result that has no map draws its chart.
+
+        Parameters
+        ----------
+        ax : Axes or array of Axes, optional
+            By default a new figure is made.
+        column : str, optional
+            What colors it: any numeric column of `areas`, or a layer of a grid.
+        cmap : str, Colormap or list of colors, optional
+        breaks : list of float, optional
+            The limits between the classes. A value on a limit is in the class above.
+        label : str, optional
+            The title of the color bar.
+        towns : bool, default True
+        weaker : bool, default False
+            Also outline the next strongest clusters, which are not significant.
+        layers : list or dict, optional
+            Your own shapes. See `with_layers`.
+        period : optional
+            For a result in time, one of its periods. A list of them, or "each", gives a map for each on one scale.
+        title : str, optional
+            By default a new figure says what was counted, and your own axes get no title. "" gives none.
+        width : float, optional
+            That of a new figure, in inches. By default 3.5, which is a journal's column, or 7.2 for a wide one.
+
+        Returns
+        -------
+        Axes, or for several periods an array of them
+
+        Examples
+        --------
+        >>> import spatialdash as sd
+        >>> from matplotlib.figure import Figure
+        >>> ax = Figure().add_subplot()
+        >>> sd.DiseaseMap(sd.datasets.north_carolina()).run().figure(ax, cmap="Greys", breaks=[0.8, 1, 1.25]) is ax
+        True
+        """
+        report = report_of(self if layers is None else self.with_layers(layers))
+        look = {"cmap": cmap, "breaks": breaks, "label": label, "towns": towns, "weaker": weaker}
+        draw = resolve_name("spatialdash.outputs.paper.figures:figure")
+        return draw(report, ax, column=column, period=period, title=title, width=width, **look)
 
     def report(
         self,

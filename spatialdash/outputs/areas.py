@@ -9,12 +9,15 @@ import numpy as np
 import pandas as pd
 
 from ..data.areas import AreaData
+from ..data.errors import DataError
+from ..data.phrases import quoted
 from ..models.wording import ratio_in_full
 from . import scales
 from .insets import Inset, bounds_with, is_detailed, laid_out, placed
-from .pictures import Picture
+from .pictures import IN_REPORTS, Look, Picture, height_over_width
 from .report import Report
 from .shapes import Bounds, projected
+from .tables import Columns, area_columns, with_interval
 
 AREAS_LISTED = 15
 
@@ -47,18 +50,23 @@ class Layout(NamedTuple):
         left_out = drawn.iloc[len(data) :].set_axis(data.left_out.index)
         return cls(drawn.iloc[: len(data)], left_out, insets, bounds_with(drawn, insets), data.distance_unit == "ft")
 
-    def picture(self, width: float, bounds: Bounds | None = None) -> Picture:
+    def picture(self, width: float, bounds: Bounds | None = None, look: Look = IN_REPORTS) -> Picture:
         """A picture of the whole map or of a part, which so far has only the areas that were left out."""
         bounds = self.bounds if bounds is None else bounds
-        return Picture(bounds, self.shapes.crs, feet=self.feet, insets=self.insets, width=width).left_out(self.left_out)
+        picture = Picture(bounds, self.shapes.crs, feet=self.feet, insets=self.insets, width=width, look=look)
+        return picture.left_out(self.left_out)
 
 
 class Coloring(NamedTuple):
-    """How a column of `areas` is mapped. The report prints those that have a `caption`."""
+    """How a column of `areas` is mapped. The report prints those that have a `caption`.
+
+    A rate has a column that marks where it is `unreliable`.
+    """
 
     title: str
     scale: scales.Scale
     caption: str = ""
+    unreliable: str = ""
 
 
 def raw_colorings(data: AreaData) -> dict[str, Coloring]:
@@ -100,6 +108,51 @@ class AreaReport(Report):
         """The maps, by the column that each shows."""
         return raw_colorings(self.result.data)
 
+    def coloring(self, column: str) -> Coloring:
+        """How any column is mapped. One of the data's own gets classes of about equal size."""
+        if coloring := self.colorings().get(column):
+            return coloring
+        known = self.result.areas.select_dtypes(["number", "bool"]).drop(columns=["x", "y"], errors="ignore")
+        if column not in known:
+            raise DataError(
+                f"There is no column {column!r} to map. Choose one of {quoted([*{**self.colorings(), **known}], 40)}."
+            )
+        is_ratio = column.startswith(("smr", "rr_"))
+        scale = scales.ratio_scale(self.result.data) if is_ratio else scales.rate_scale(known[column].astype(float))
+        return Coloring(column, scale, unreliable="unreliable" * ("rate" in column and "unreliable" in known))
+
+    def areas_in(self, period: Any = None) -> pd.DataFrame:
+        """The areas with the values that their maps show, in one of the `periods` or in all together."""
+        return self.result.areas
+
+    @property
+    def is_wide(self) -> bool:  # type: ignore[override]
+        return is_detailed(self._layout.shapes, self._layout.insets)
+
+    @property
+    def height_over_width(self) -> float:  # type: ignore[override]
+        return height_over_width(self._layout.bounds)
+
+    def draw(self, look: Look, column: str | None, period: Any) -> Picture:
+        return self.plain_map(column or self.main_column, period, look=look)
+
+    def plain_map(self, column: str, period: Any = None, *, width: float = 7, look: Look = IN_REPORTS) -> Picture:
+        """A map of one column."""
+        areas, layout, (title, scale, _, unreliable) = self.areas_in(period), self._layout, self.coloring(column)
+        values, picture = areas[column].astype(float), layout.picture(width, look=look)
+        picture.areas(layout.shapes, values, scale, title, scales.missing_label(self.result.suppress))
+        if unreliable:
+            picture.unreliable(layout.shapes[(areas[unreliable].eq(True) & values.notna()).to_numpy(bool)])
+        return picture
+
+    def formatted(self) -> Columns:
+        areas = self.result.areas
+        ratios = with_interval(areas, "smr", "smr_low", "smr_high") if self.hovers_counts else []
+        counted = (
+            area_columns(self.result, areas) | {f"{self.result.data.ratio_name} (95% CI)": ratios} if ratios else {}
+        )
+        return counted | self.hover(areas)
+
     def hover(self, areas: pd.DataFrame) -> dict[str, list[str]]:
         """The method's own lines in each area's hover text."""
         return {}
@@ -117,16 +170,11 @@ class AreaReport(Report):
         """A plain map of each of these columns, by its caption."""
         if not columns:
             return {}
-        areas, colorings, layout = self.result.areas, self.colorings(), self._layout
-        missing = scales.missing_label(self.result.suppress)
-        width = (
-            7 if is_detailed(layout.shapes, layout.insets) or (len(columns) == 1 and self.shown.is_on_screen) else 3.4
-        )
+        width = 7 if self.is_wide or (len(columns) == 1 and self.shown.is_on_screen) else 3.4
         pictures = {}
         for column in dict.fromkeys(columns):
-            title, scale, caption = colorings[column]
-            picture = layout.picture(width).areas(layout.shapes, areas[column], scale, title, missing)
-            pictures[caption or f"{title}."] = self.printed(picture)
+            title, _, caption, _ = self.coloring(column)
+            pictures[caption or f"{title}."] = self.printed(self.plain_map(column, self.shown.period, width=width))
         return pictures
 
     def command_files(self) -> dict[str, str | None]:

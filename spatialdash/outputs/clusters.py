@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from functools import cached_property
-from textwrap import wrap
 from typing import Any, NamedTuple
 
 import geopandas as gpd
@@ -11,20 +10,31 @@ import pandas as pd
 import shapely
 
 from ..data.errors import DataError, fix
-from ..data.phrases import listing
+from ..data.phrases import counted, listing
 from ..models.areas import rows_of
+from ..models.profiles import PER
 from ..models.suppression.gate import PREVALENCES
-from ..models.wording import p_text, sentences
+from ..models.wording import LONGER_UNITS, p_text, sentences
 from . import scales
 from .areas import AreaReport, Coloring, raw_caption
+from .pictures import IN_REPORTS, Look, Picture
 from .report import NO_CAUSE, NO_PERSON, SingledOut
 from .shapes import close_up, outline, projected, rings, unprojected, without_gaps
-from .tables import Columns, captioned, counts, facts, grid, tag
+from .tables import Columns, as_figure, captioned, counts, facts, grid, tag
 
 _ROWS_IN_A_NOTEBOOK, _MOST_IN_A_NOTEBOOK = 5, 20
 _MOST_CLOSE_UPS = 50
 _BY_PERIOD = ("smr", "prevalence")
 _LONGEST_LIST = 70  # letters of clusters' periods, which fit under a small map
+_IN_FULL = {
+    "#": "Cluster",
+    "Around": "Center",
+    "When": "Period",
+    "Rel. risk": "Relative risk",
+    "Corrected (95% CI)": "Relative risk, corrected for selection (95% CI)",
+    "LLR": "Log-likelihood ratio",
+    "p with variation": "p-value, allowing for ordinary variation",
+}
 _IN_CAPTION = ("When", "Cases", "Expected", "p-value", "Verdict")
 
 
@@ -131,13 +141,13 @@ class ClusterReport(AreaReport):
         """The (x, y) of any places that a live map marks with a cross."""
         return None
 
-    def mapped(self, column: str, chosen: int | None = None, period: object = None) -> Mapped:
+    def mapped(self, column: str, chosen: int | None = None, period: object = None, *, weaker: bool = True) -> Mapped:
         """What colors a map by this `column`, in one `period` or while the cluster in one row is `chosen`.
 
         Without a period, each outlined cluster has the counts of its own periods. The other areas have those of the
         chosen cluster's periods, or else of all.
         """
-        result, coloring = self.result, self.colorings()[column]
+        result, coloring = self.result, self.coloring(column)
         areas, periods, span = result.areas, result.periods, result.data.subject.span
         if periods.empty:
             return Mapped(areas, coloring, [])
@@ -148,7 +158,7 @@ class ClusterReport(AreaReport):
             areas, when = cells[cells["period"] == period], span(period, period)
         if period is not None or column not in _BY_PERIOD or result.clusters.empty:
             return Mapped(areas, coloring, [when] * len(areas), f"Every area is colored for {when}.\n ")
-        return self._in_own_periods(areas, coloring, chosen)
+        return self._in_own_periods(areas, coloring, chosen, weaker)
 
     def verdict(self, cluster: Mapping[Any, Any]) -> str:
         """A tested cluster's p-value in hover text. It leaves alpha out, so that its slider redraws no area."""
@@ -227,7 +237,7 @@ class ClusterReport(AreaReport):
 
     def pictures(self) -> dict[str, bytes]:
         if self.has_people:
-            return {"The strongest clusters.": self._cluster_map()}
+            return {"The strongest clusters.": self._whole_map()}
         column, period = self._column, self.shown.period
         title = raw_caption(self.result.data, column) if column == self.main_column else self.colorings()[column].title
         caption = sentences(
@@ -236,7 +246,46 @@ class ClusterReport(AreaReport):
             "Small areas look extreme by chance: trust the outlines, not the colors.",
         )
         others = [] if self.shown.is_on_screen else [k for k, own in self.colorings().items() if own.caption]
-        return {caption: self._cluster_map()} | self.maps_of([other for other in others if other != column])
+        return {caption: self._whole_map()} | self.maps_of([other for other in others if other != column])
+
+    @property
+    def periods(self) -> pd.Index:
+        return self.result.periods
+
+    def draw(self, look: Look, column: str | None, period: Any) -> Picture:
+        return self._cluster_map(look, column or self.main_column, None, period)
+
+    def formatted(self) -> Columns:
+        data, clusters = self.result.data, self.result.clusters
+        columns: Columns = {}
+        for title, texts in self.columns(clusters).items():
+            columns[_IN_FULL.get(title, title)] = texts
+            if title == "Areas":
+                unit, size = LONGER_UNITS.get(data.distance_unit, (data.distance_unit, 1))
+                columns[f"Radius ({unit})"] = [as_figure(radius / size) for radius in clusters["radius"]]
+            if title == "Expected" and not self.has_people and data.has_population:
+                columns[data.rate_unit.capitalize()] = self.texts(clusters["population"], ",.0f")
+                columns[f"Rate per {PER:,}"] = self.texts(clusters["rate"], ",.1f")
+        return columns
+
+    def profile_columns(self, cluster: int) -> Columns:
+        """A significant cluster's covariates and strata beside those of the rest, as text. Another has none."""
+        table = self.result.cluster_profile().drop(columns=["n_areas", "n_not_high"], errors="ignore")
+        if cluster not in table.index or (table := table.loc[[cluster, "rest"]].dropna(axis=1)).empty:
+            return {}
+        inside, rest = (
+            [f"{value:.1%}" if ": " in name else as_figure(value) for name, value in row.items()]
+            for _, row in table.iterrows()
+        )
+        return {"Who lives there": list(table.columns), "Inside": inside, "Rest": rest}
+
+    def not_high_sentence(self, cluster: int) -> str:
+        """How many of a significant cluster's areas have no more cases than expected."""
+        table = self.result.cluster_profile([])
+        if cluster not in table.index or pd.isna(n_not_high := table.loc[cluster].get("n_not_high")):
+            return ""
+        n_areas = counted(table["n_areas"][cluster], "area")
+        return f"{n_not_high:,.0f} of its {n_areas} had no more cases than expected."
 
     def limits(self) -> list[str]:
         limits = [
@@ -264,7 +313,7 @@ class ClusterReport(AreaReport):
     def _strongest(self) -> pd.DataFrame:
         return self.result.clusters[: max(self.result.n_outlined, 1)]
 
-    def _in_own_periods(self, areas: pd.DataFrame, coloring: Coloring, chosen: int | None) -> Mapped:
+    def _in_own_periods(self, areas: pd.DataFrame, coloring: Coloring, chosen: int | None, weaker: bool) -> Mapped:
         result, span = self.result, self.result.data.subject.span
         clusters, periods, standing = result.clusters, result.periods, result.standing
         # A row for each cluster with its first and last period, and a last row for the other areas.
@@ -275,6 +324,13 @@ class ClusterReport(AreaReport):
             ends[-1] = ends[chosen or 0]
         members = rows_of(result.data, clusters["areas"])
         rows = sorted({*range(min(result.n_outlined, len(clusters))), chosen or 0})
+        if (
+            not (rows := rows if weaker else sorted({*rows} - {*self.outlines()["runners_up"].rows}))
+            and not self.is_flat_overall
+        ):
+            when = span(periods[0], periods[-1])
+            return Mapped(areas, coloring, [when] * len(areas), f"Every area is colored for {when}.")
+        rows = rows or [0]
         owners = np.full(len(areas), -1)
         # Where clusters share an area, the one that is painted last shows. One of the whole map would hide the rest.
         for row in sorted(rows, key=lambda row: (row == chosen, standing[row], len(members[row]) < len(areas), -row)):
@@ -311,15 +367,25 @@ class ClusterReport(AreaReport):
         for k, cluster in enumerate(clusters.to_dict("records")):
             told = [f"{title}: {texts[k]}" for title, texts in columns.items() if title in _IN_CAPTION]
             caption = f"{self.name_of(cluster)}. {'. '.join(told)}."
-            figures.append(captioned(self._cluster_map(cluster["cluster"] - 1), caption, self.name_of(cluster)))
+            figures.append(captioned(self._close_up(cluster["cluster"] - 1), caption, self.name_of(cluster)))
         return f'<div class="close-ups">{"".join(figures)}</div>'
 
-    def _cluster_map(self, close_to: int | None = None) -> bytes:
+    def _whole_map(self) -> bytes:
+        return self.printed(self._cluster_map(IN_REPORTS, self._column, self._chosen, self.shown.period))
+
+    def _close_up(self, row: int) -> bytes:
+        picture = self._cluster_map(IN_REPORTS, self.main_column, row, None, close_to=row)
+        return self.printed(picture, 150, is_close_up=True)  # there may be dozens
+
+    def _cluster_map(
+        self, look: Look, column: str, chosen: int | None, period: Any, close_to: int | None = None
+    ) -> Picture:
         """The whole map, or a close-up of the cluster in one row."""
         data, lines, clusters = self.result.data, dict(enumerate(self._outline_rings)), self.result.clusters
-        column, chosen, period = self.main_column, close_to, None
-        if close_to is None:
-            column, chosen, period = self._column, self._chosen, self.shown.period
+        outlines = self.outlines()
+        if not look.weaker:
+            weaker = outlines.pop("runners_up").rows
+            lines = {row: own for row, own in lines.items() if row not in weaker}
         shapes = self._layout.shapes
         boundary = data.boundary.to_crs(shapes.crs) if data.boundary is not None and shapes.crs else data.boundary
         edges = [] if boundary is None else rings(boundary.iloc[0])
@@ -330,24 +396,23 @@ class ClusterReport(AreaReport):
         bounds, width = np.concatenate([corners.min(axis=0), corners.max(axis=0)]), 7.0
         if close_to is not None:
             bounds, width = close_up(lines[close_to], bounds, 0.2 if self.has_people else 0.02), 3.4
-        picture = self._layout.picture(width, bounds)
+        picture = self._layout.picture(width, bounds, look)
         picture.lines(edges, width=0.6)
         if not self.has_people:
-            areas, (title, scale, _), _, note = self.mapped(column, chosen, period)
-            title = "\n".join([title, *(part for line in note.splitlines() for part in wrap(line, int(17 * width)))])
-            picture.areas(shapes, areas[column], scale, title, scales.missing_label(self.result.suppress))
+            areas, (title, scale, *_), _, note = self.mapped(column, chosen, period, weaker=look.weaker)
+            title = "\n".join([title, *note.splitlines()]) if look.has_keys else title
+            picture.areas(shapes, areas[column].astype(float), scale, title, scales.missing_label(self.result.suppress))
         elif self.case_locations:
             xy = shapes.get_coordinates().to_numpy()
             is_case = data.column("cases") > 0
             picture.people(xy[is_case], xy[~is_case])
         if chosen in lines and (close_to is not None or self.shown.is_on_screen):
             picture.lines(lines[chosen], width=3.5, color=scales.YELLOW)
-        for label, rows, color, dashed, thin in self.outlines().values():
+        for label, rows, color, dashed, thin in outlines.values():
             drawn = [ring for row in rows for ring in lines.get(row, [])]
             picture.lines(
                 drawn, label if close_to is None else "", color=color, dashed=dashed, width=0.7 if thin else 1.6
             )
         for row in sorted(lines, key=lambda row: row != chosen):
             picture.number(row + 1, lines[row])
-        # There may be dozens of close-ups.
-        return self.printed(picture) if close_to is None else self.printed(picture, 150, is_close_up=True)
+        return picture

@@ -5,6 +5,7 @@ import math
 import textwrap
 import warnings
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import geopandas as gpd
@@ -19,6 +20,7 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from matplotlib.path import Path
 from matplotlib.patheffects import withStroke
+from matplotlib.transforms import ScaledTranslation
 
 from ..data.towns import CREDIT
 from ..settings.layers import MapLayer
@@ -32,7 +34,34 @@ _DOTS_PER_INCH = 200
 _HALO = [withStroke(linewidth=1.8, foreground="white")]
 _MARKERS = {"triangle": "^", "square": "s", "diamond": "D"}
 _LETTERS_PER_INCH = 13  # in a heading, with room for capitals
+_SHAPES = 0.4, 1.2  # the least and the most height for a width, on the axes of a figure
 _MOST_WITH_EDGE = 100  # areas, times the square of the width in inches. The edge of more is slow to find.
+
+
+@dataclass(frozen=True)
+class Look:
+    """How a user wants a map drawn, and on which `axes`. See `Result.figure`.
+
+    One of several maps on one scale has no keys of its own.
+    """
+
+    axes: Any = None
+    cmap: Any = None
+    breaks: Sequence[float] | None = None
+    label: str | None = None
+    towns: bool = True
+    weaker: bool = False
+    has_keys: bool = True
+
+
+IN_REPORTS = Look(weaker=True)
+
+
+def chart_axes(look: Look, size: tuple[float, float], **labels: Any) -> Any:
+    """The axes for a chart: the user's, or those of a new figure of this `size`."""
+    axes = look.axes or Figure(size, layout="constrained").add_subplot()
+    axes.set(**labels)
+    return axes
 
 
 class Picture:
@@ -49,21 +78,31 @@ class Picture:
         feet: bool = False,
         insets: Sequence[Inset] = (),
         width: float = 7,
+        look: Look = IN_REPORTS,
     ) -> None:
+        self.look = look
         self._place = crs, bounds, insets
         corners = np.reshape(bounds, (2, 2))
         self._span = float(np.ptp(corners, axis=0).max()) or 1.0
         sides = np.ptp(corners, axis=0) + self._span / 16
-        height = np.clip(width * sides[1] / sides[0], 0.4 * width, min(4.6, width))
+        if look.axes is None:
+            height = np.clip(width * sides[1] / sides[0], 0.4 * width, min(4.6, width))
+            self._axes = Figure((width, height + 0.8), layout="constrained").add_subplot()
+        else:
+            self._axes, room = look.axes, look.axes.bbox.size / look.axes.figure.dpi
+            shape = np.clip(sides[1] / sides[0], *_SHAPES)
+            width = min(room[0], room[1] / shape)
+            height = width * shape
+        self._figure, self.width = self._axes.figure, width
         reach = np.array([width, height]) * max(sides / [width, height]) / 2
         self._view = west, south, east, north = np.concatenate(
             [corners.mean(axis=0) - reach, corners.mean(axis=0) + reach]
         )
-        self._figure = Figure((width, height + 0.8), layout="constrained")
-        self._axes = self._figure.add_subplot(aspect=1, xlim=(west, east), ylim=(south, north), xticks=[], yticks=[])
+        self._axes.set(aspect=1, xlim=(west, east), ylim=(south, north), xticks=[], yticks=[])
         self._axes.spines[:].set(color=COAST, linewidth=0.5)
         self._per_point = (east - west) / (72 * width)
         self._keys: list[Any] = []
+        self._colored: tuple[Any, Scale, str] | None = None
         self._numbered: list[np.ndarray] = []
         self._context = Context(crs, bounds, insets) if crs else None
         if self._context:
@@ -76,6 +115,7 @@ class Picture:
 
     def areas(self, shapes: gpd.GeoSeries, values: Any, scale: Scale, title: str, missing: str) -> "Picture":
         """Color each shape by its class."""
+        scale = scale.restyled(self.look.cmap, self.look.breaks)
         style, classes = self._colors(scale, values)
         drawn = drawable(shapes.to_numpy(), self._span / 120)
         in_view = shapely.intersects(shapely.envelope(drawn), shapely.box(*self._view))
@@ -83,12 +123,22 @@ class Picture:
         edges = {"edgecolors": BORDER, "linewidths": min(0.3, typical / 90)}  # borders fade as areas shrink
         classes = classes[in_view]
         patches = PathCollection(list(map(_path, drawn[in_view])), array=classes, **edges, **style)
-        self._bar(self._axes.add_collection(patches), scale, title)
-        if in_view.sum() <= _MOST_WITH_EDGE * self._figure.get_figwidth() ** 2:
+        self._colored = self._axes.add_collection(patches), scale, title
+        if in_view.sum() <= _MOST_WITH_EDGE * self.width**2:
             edge = outer_edge(drawn[in_view], self._span)
             self._axes.add_collection(LineCollection(edge, color=BORDER, linewidth=0.7, zorder=0.5))
         if np.ma.is_masked(classes):
             self._keys.append(Patch(color=MISSING, label=missing))
+        return self
+
+    def unreliable(self, shapes: gpd.GeoSeries) -> "Picture":
+        """Stipple the areas whose rates rest on few cases."""
+        if len(shapes):
+            style: dict[str, Any] = {"facecolor": "none", "edgecolor": CONTROL, "linewidth": 0, "hatch": "....."}
+            self._axes.add_collection(
+                PathCollection(list(map(_path, drawable(shapes.to_numpy(), self._span / 120))), **style)
+            )
+            self._keys.append(Patch(label="Unreliable (few cases)", **style))
         return self
 
     def left_out(self, shapes: gpd.GeoSeries) -> "Picture":
@@ -107,12 +157,13 @@ class Picture:
 
     def surface(self, values: Any, window: shapely.Geometry, scale: Scale, title: str) -> "Picture":
         """Color a grid's cells by their class. Those in the `window` that have no value are gray."""
+        scale = scale.restyled(self.look.cmap, self.look.breaks)
         style, classes = self._colors(scale, values)
         x, y = values["x"].to_numpy(), values["y"].to_numpy()
         inside = shapely.intersects_xy(window, *np.meshgrid(x, y))
         mesh = self._axes.pcolormesh(x, y, classes, **style)
         mesh.set_clip_path(_path(window), self._axes.transData)
-        self._bar(mesh, scale, title)
+        self._colored = mesh, scale, title
         if (np.ma.getmaskarray(classes) & inside).any():
             self._keys.append(Patch(color=MISSING, label="Suppressed"))
         return self.lines(rings(window), width=0.8)
@@ -191,15 +242,57 @@ class Picture:
         }
         self._axes.annotate(str(number), (x, y), (0, 3), textcoords="offset points", ha="center", zorder=5, **style)
 
+    def finish(self) -> "Picture":
+        """Name the towns, which keep clear of what has been drawn, and add the legend and the color bar."""
+        if self._context and self.look.towns:
+            self._name_towns(self._context)
+        if self.look.has_keys:
+            self._add_keys([self._axes], self._keys, self.width)
+        return self
+
     def png(self, dots_per_inch: int = _DOTS_PER_INCH) -> bytes:
         """The finished picture."""
-        if self._context:
-            self._name_towns(self._context)
-        if self._keys:
-            style: Any = {"ncols": 3 if self._figure.get_figwidth() > 5 else 2, "fontsize": 7, "frameon": False}
-            for text in self._figure.legend(handles=self._keys, loc="outside upper center", **style).get_texts():
-                text.set_parse_math(False)  # a layer's title is the user's text
-        return as_png(self._figure, dots_per_inch)
+        return as_png(self.finish()._figure.figure, dots_per_inch)
+
+    @classmethod
+    def share_keys(cls, pictures: Sequence["Picture"]) -> None:
+        """Give finished maps on one scale one legend and one color bar."""
+        keys = {key.get_label(): key for picture in pictures for key in picture._keys}
+        axes = [picture._axes for picture in pictures]
+        across = max(own.bbox.x1 for own in axes) - min(own.bbox.x0 for own in axes)
+        pictures[0]._add_keys(axes, list(keys.values()), across / axes[0].figure.dpi)
+
+    def _add_keys(self, axes: list[Any], keys: list[Any], width: float) -> None:
+        below, lines = axes[-1], 0
+        if self._colored is not None:
+            drawn, scale, title = self._colored
+            title = title if self.look.label is None else self.look.label
+            place: Any = {"ax": axes, "location": "bottom", "shrink": min(3.2 / width, 0.95), "panchor": False}
+            bar = self._figure.colorbar(drawn, aspect=35, pad=0.01 if self.look.axes is None else 0.04, **place)
+            middles = np.arange(len(scale.colors)) + 0.5
+            ticks = (middles, scale.names) if scale.names else (middles[1:] - 0.5, scale.ticks)
+            bar.set_ticks(list(ticks[0]), labels=ticks[1], size=6 if scale.names or width < 3 else 7)
+            title = "\n".join(
+                part for line in title.splitlines() for part in textwrap.wrap(line, int(18 * width)) or " "
+            )
+            bar.set_label(title, size=7 if "\n" in title else 8, parse_math=False)
+            below, lines = bar.ax, len(title.splitlines())
+        if not keys:
+            return
+        style: Any = {
+            "handles": keys,
+            "ncols": 3 if width > 5 else 2 if width > 2.6 else 1,
+            "fontsize": 7,
+            "frameon": False,
+        }
+        if self.look.axes is None:
+            legend = self._figure.legend(loc="outside upper center", **style)
+        else:  # below the map, so that the user's title has its usual place
+            drop = ScaledTranslation(0, -(10 + 9 * lines + 4 * bool(lines)) / 72, self._figure.dpi_scale_trans)
+            anchor = {"bbox_to_anchor": (0.5, 0), "bbox_transform": below.transAxes + drop}
+            legend = below.legend(loc="upper center", **anchor, **style)
+        for text in legend.get_texts():
+            text.set_parse_math(False)  # a layer's title is the user's text
 
     def _surround(self, context: Context) -> None:
         axes = self._axes
@@ -218,7 +311,7 @@ class Picture:
 
     def _name_towns(self, context: Context) -> None:
         taken = np.reshape(self._numbered, (-1, 2))
-        towns = context.labels_in(self._view, 72 * self._figure.get_figwidth(), taken)
+        towns = context.labels_in(self._view, 72 * self.width, taken)
         self._axes.scatter(towns["x"], towns["y"], s=5, color=TOWN, edgecolors="white", linewidths=0.4, zorder=4)
         for name, x, y, dx, dy in towns[["name", "x", "y", "dx", "dy"]].to_numpy():
             style: Any = {
@@ -252,23 +345,21 @@ class Picture:
         }
         return style, np.ma.masked_where(np.isnan(values), np.digitize(values, scale.breaks) + 0.5)
 
-    def _bar(self, drawn: Any, scale: Scale, title: str) -> None:
-        shrink = min(3.2 / self._figure.get_figwidth(), 0.95)
-        bar = self._figure.colorbar(
-            drawn, ax=self._axes, location="bottom", shrink=shrink, aspect=35, pad=0.01, panchor=False
-        )
-        bar.set_ticks(range(1, len(scale.colors)), labels=scale.ticks, size=7)
-        bar.set_label(title, size=7 if "\n" in title else 8)
 
-
-def null_histogram(null: np.ndarray, observed: float | None) -> bytes:
-    """The statistics of the Monte Carlo replicates, with a line at the `observed` one."""
-    figure = Figure((6, 2.5), layout="constrained")
-    axes = figure.add_subplot(xlabel="Test statistic", ylabel="Monte Carlo replicates")
+def null_histogram(null: np.ndarray, observed: float | None, look: Look = IN_REPORTS) -> Any:
+    """Axes with the statistics of the Monte Carlo replicates, and a line at the `observed` one."""
+    axes = chart_axes(look, (6, 2.5), xlabel="Test statistic", ylabel="Monte Carlo replicates")
     axes.hist(null, 30, color=GRAY)
     if observed is not None:
         axes.legend([axes.axvline(observed, color=RED)], ["Observed"], frameon=False)
-    return as_png(figure)
+    return axes
+
+
+def height_over_width(bounds: Bounds) -> float:
+    """The shape of a figure's map within these `bounds`."""
+    sides = np.ptp(np.reshape(bounds, (2, 2)), axis=0)
+    sides = sides + (sides.max() or 1.0) / 16
+    return float(np.clip(sides[1] / sides[0], *_SHAPES))
 
 
 def side_by_side(pictures: Sequence[bytes], heading: str = "") -> bytes:

@@ -12,7 +12,7 @@ import pandas as pd
 from ..data.errors import DataError, fix
 from ..data.phrases import number
 from ..models.results import Marked, null_of
-from .pictures import null_histogram
+from .pictures import Look, as_png, null_histogram
 from .report import Report
 from .tables import facts, grid, tag
 
@@ -58,7 +58,14 @@ class PlainReport(Report):
     def pictures(self) -> dict[str, bytes]:
         if not len(self.null):
             return {}
-        return {"The test statistic under the null hypothesis.": null_histogram(self.null, self.observed)}
+        return {
+            "The test statistic under the null hypothesis.": as_png(null_histogram(self.null, self.observed).figure)
+        }
+
+    def draw(self, look: Look, column: str | None, period: Any) -> None:
+        if not len(self.null):
+            super().draw(look, column, period)  # which refuses
+        null_histogram(self.null, self.observed, look)
 
     def sections(self) -> dict[str, str]:
         if self.result.suppress:

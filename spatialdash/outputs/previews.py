@@ -61,7 +61,7 @@ def _areas(areas: AreaData) -> Picture:
         title, scale = "Cases", scales.rate_scale(values)
     else:
         values = with_smr(areas.table, of=areas)[raw_column(areas)].to_numpy()
-        title, scale, _ = raw_colorings(areas)[raw_column(areas)]
+        title, scale, *_ = raw_colorings(areas)[raw_column(areas)]
     layout = Layout.of(areas)
     return layout.picture(_WIDTH).areas(layout.shapes, values, scale, title, scales.missing_label(None))
 

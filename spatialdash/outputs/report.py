@@ -8,15 +8,17 @@ from typing import Any, NamedTuple
 import geopandas as gpd
 import pandas as pd
 
-from ..data.errors import warn
+from ..data.errors import DataError, warn
+from ..data.limits import claim
 from ..data.phrases import counted
 from ..data.reading.wording import in_words
 from ..models.checks import CheckedResult
 from ..models.results import description_of, gate_of, setting_labels, shown_of, warnings_of, with_status
 from ..models.wording import small_counts
-from .pictures import Picture, side_by_side
+from .paper import figures, files
+from .pictures import Look, Picture, side_by_side
 from .saving import Layer, replacing, write_csv, write_layers
-from .tables import facts, grid, tag
+from .tables import Columns, as_figure, facts, grid, tag
 
 NO_CAUSE = (
     "It does not show a cause. Differences in diagnosis or reporting, migration and errors in the population figures "
@@ -24,6 +26,7 @@ NO_CAUSE = (
 )
 NO_PERSON = "It describes areas, and does not give any one person's risk."
 _MOST_PLACES = 20
+_FIGURES = (".png", ".svg", ".pdf")
 
 
 class SingledOut(NamedTuple):
@@ -48,6 +51,8 @@ class Report:
     way_to_save_less = "Choose another format, or save it from a script."  # if a file is too large for a page
     has_own_columns = False  # whether its table of areas has the data's other columns
     has_people = False  # whether `case_locations` makes a difference
+    is_wide = False  # whether its figure needs both columns of a page
+    height_over_width = 0.5  # of its figure's axes
 
     def __init__(self, result: Any, case_locations: bool = False) -> None:
         self.result = result
@@ -81,15 +86,38 @@ class Report:
         """The report's PNGs, by their captions."""
         return {}
 
-    def heading(self) -> str:
-        """What stands above the pictures when they are saved alone."""
-        return description_of(self.result)
+    def heading(self, period: Any = None) -> str:
+        """What stands above the pictures when they are saved alone. They may be of one `period`."""
+        text = description_of(self.result)
+        return text if period is None else f"{text} The map is of {self.result.data.subject.span(period, period)}."
+
+    @property
+    def periods(self) -> pd.Index:
+        """Those for each of which there is a map."""
+        return pd.Index([])
+
+    def draw(self, look: Look, column: str | None, period: Any) -> Picture | None:
+        """Its main map, or a chart, on the axes of the `look`. A map is handed back, and has yet to be finished."""
+        raise DataError(f"A {type(self.result).__name__} has no figure.")
+
+    def drawn(self, look: Look, column: str | None, period: Any) -> Picture | None:
+        """The same, finished."""
+        picture = self.draw(look, column, period)
+        return picture and self._with_layers(picture).finish()
 
     def printed(self, picture: Picture, dots_per_inch: int = 200, *, is_close_up: bool = False) -> bytes:
         """The PNG of a map, with the user's own layers."""
+        return self._with_layers(picture, is_close_up).png(dots_per_inch)
+
+    def _with_layers(self, picture: Picture, is_close_up: bool = False) -> Picture:
         problems = picture.own_layers(self.shown.layers)
         self.layer_warnings += [] if is_close_up else [note for note in problems if note not in self.layer_warnings]
-        return picture.png(dots_per_inch)
+        return picture
+
+    def formatted(self) -> Columns:
+        """Every row of the main table as text, under plain headings."""
+        table = self.table(self.table_names()[0])
+        return {str(name).replace("_", " ").capitalize(): list(map(as_figure, cells)) for name, cells in table.items()}
 
     def sections(self) -> dict[str, str]:
         """The markup of the report's tables, by their headings."""
@@ -119,6 +147,11 @@ class Report:
         """The suffixes that a page offers to save."""
         return [".csv", ".gpkg", ".geojson", ".png"]
 
+    def other_formats(self) -> list[str]:
+        """The suffixes of the files for a paper and for other programs, which a page keeps in a menu."""
+        usual = self.formats()
+        return [".xlsx", *[".svg", ".pdf"] * (".png" in usual), *[".kml", ".zip"] * (".gpkg" in usual)]
+
     def writers(self) -> dict[str, Callable[[Path], None]]:
         """What writes each of the method's own formats, by suffix."""
         return {}
@@ -127,28 +160,60 @@ class Report:
         """The files that the command writes besides the map and the report, each with the table that it holds."""
         return {}
 
-    def save(self, path: Path, table: str | None = None) -> None:
+    def save(self, path: Path, table: str | None = None, **figure: Any) -> None:
         """See `Result.save`."""
         own, names = self.writers(), self.table_names()
-        known = list(dict.fromkeys([*self.formats(), *own]))
+        known = list(dict.fromkeys([*self.formats(), *self.other_formats(), *own]))
         name = path.name.lower().replace(".tiff", ".tif")
         if (suffix := next(filter(name.endswith, known), None)) is None:
             raise ValueError(f"A {type(self.result).__name__} saves as {', '.join(known)}, and not as {path.name!r}.")
-        if table not in (None, *names) or (table and suffix != ".csv"):
-            raise ValueError(f"table= chooses what goes into a .csv: one of {', '.join(names)}.")
+        if table not in (None, *names) or (table and suffix not in (".csv", ".xlsx")):
+            raise ValueError(f"table= chooses what goes into a .csv or an .xlsx: one of {', '.join(names)}.")
+        if figure and suffix not in _FIGURES:
+            raise TypeError(f"{min(figure)}= is for a figure, which saves as {', '.join(_FIGURES)}.")
         with replacing(path) as draft:
             if suffix in own:
                 own[suffix](draft)
             elif suffix == ".csv":
                 write_csv(self._as_saved(self.table(table or names[0])), draft)
-            elif suffix == ".png":
+            elif suffix == ".xlsx":
+                rows = self._as_saved(self.table(table)) if table else pd.DataFrame(self.formatted())
+                files.write_xlsx(rows, self._about(), draft)
+            elif suffix == ".png" and self.shown.is_on_screen:
                 draft.write_bytes(side_by_side(list(self.pictures().values()), self.heading()))
                 warn(self.layer_warnings)
+            elif suffix in _FIGURES:
+                figures.save(self, draft, **{"column": self.column_shown, "period": self.shown.period} | figure)
+            elif suffix == ".kml":
+                data = getattr(self.result, "data", None)
+                files.write_kml(self._whole_layers(), self.heading(), getattr(data, "name_column", None), draft)
+            elif suffix == ".zip":
+                files.write_shapefiles(self._whole_layers(), draft)
             else:
                 layers = self.saved_layers().items()
                 write_layers(
                     {k: layer._replace(table=self._as_saved(layer.table)) for k, layer in layers}, draft, path.name
                 )
+
+    @property
+    def column_shown(self) -> str | None:
+        """The map that a page has on screen, or the middle one of several."""
+        return self.shown.kinds[len(self.shown.kinds) // 2] if self.shown.kinds else None
+
+    def _whole_layers(self) -> dict[str, gpd.GeoDataFrame]:
+        layers = {title: self._as_saved(layer) for title, layer in self.layers().items() if len(layer)}
+        claim(3000 * sum(map(len, layers.values())), "Saving so many shapes", self.way_to_save_less)
+        if not layers:
+            raise DataError("This result has no shapes that may be saved.")
+        return layers
+
+    def _about(self) -> dict[str, str]:
+        """What a table must not be read without."""
+        result = self.result
+        warnings = [self.in_words(note) for notes in warnings_of(result) for note in notes]
+        texts = {"Data": description_of(result), "Finding": with_status(result, result.summary)}
+        texts |= {"Warnings": "\n".join(warnings), "Limits": "\n".join(self.all_limits()), "Methods": result.methods}
+        return {title: text for title, text in texts.items() if text}
 
     def _as_saved(self, table: Any) -> Any:
         return table if (gate := gate_of(self.result)) is None else gate.without_left_out(table)

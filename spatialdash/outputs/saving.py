@@ -44,7 +44,7 @@ def replacing(path: Path) -> Iterator[Path]:
         draft.unlink(missing_ok=True)
 
 
-def _plain(table: Any, text: Callable[[str], str] = str) -> Any:
+def plain(table: Any, text: Callable[[str], str] = str) -> Any:
     """Columns of lists, periods and the like as text."""
 
     def cell(value: Any) -> str | None:
@@ -76,7 +76,7 @@ def write_csv(table: pd.DataFrame, path: Path) -> None:
     """Write a table so that a spreadsheet opens it unchanged."""
     with path.open("w", encoding="utf-8-sig", newline="") as file:  # the mark tells Excel of UTF-8
         for is_first, part in _in_parts(table, path):
-            part = _plain(part, _as_text_in_spreadsheets).rename(
+            part = plain(part, _as_text_in_spreadsheets).rename(
                 columns=lambda name: _as_text_in_spreadsheets(str(name))
             )
             part.to_csv(file, header=is_first, index=False, lineterminator="\n")
@@ -110,7 +110,7 @@ def _write_geojson(layer: Layer, path: Path, name: str) -> None:
         for is_first, part in _parts_of(layer, path, _ROWS_AT_ONCE):
             numbers = part.select_dtypes("float").columns
             part[numbers] = part[numbers].where(np.isfinite(part[numbers]))
-            features = list(_as_rfc_7946(part).iterfeatures(drop_id=True))
+            features = list(in_degrees(part).iterfeatures(drop_id=True))
             file.write(", " * (not is_first) + json.dumps(features, allow_nan=False)[1:-1])
         file.write("]}")
     if part.crs is None:
@@ -129,10 +129,10 @@ def _parts_of(layer: Layer, path: Path, size: int) -> Iterator[tuple[bool, gpd.G
         names[column] = new
         taken.add(new.lower())
     for is_first, part in _in_parts(layer.table, path, size):
-        yield is_first, _plain(layer.with_shapes(part) if layer.with_shapes else part).rename(columns=names)
+        yield is_first, plain(layer.with_shapes(part) if layer.with_shapes else part).rename(columns=names)
 
 
-def _as_rfc_7946(layer: gpd.GeoDataFrame) -> gpd.GeoDataFrame:
+def in_degrees(layer: gpd.GeoDataFrame) -> gpd.GeoDataFrame:
     """In degrees, cut at the 180th meridian, and with outer rings counterclockwise."""
     shapes = layer.geometry.to_numpy() if layer.crs is None else cut_at_meridian(layer.to_crs(4326).geometry.to_numpy())
     layer = layer.set_crs(None, allow_override=True)

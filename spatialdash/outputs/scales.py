@@ -1,5 +1,6 @@
 """The colors and classes that live maps and printed ones share."""
 
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,16 +16,40 @@ DIVERGING = ("#9cc3df", "#bed8ea", "#deebf4", "#fbfbf9", "#fce1cf", "#f6b496", "
 
 
 class Scale(NamedTuple):
-    """The limits between classes, and a color for each class."""
+    """The limits between classes, and a color for each class. Classes that are kinds have `names`."""
 
     breaks: tuple[float, ...]
     colors: tuple[str, ...]
     percent: bool = False
+    names: tuple[str, ...] = ()
 
     @property
     def ticks(self) -> list[str]:
         """The limits as text."""
         return [f"{100 * edge:g}%" if self.percent else f"{edge:g}" for edge in self.breaks]
+
+    def restyled(self, cmap: Any, breaks: Sequence[float] | None) -> "Scale":
+        """The scale with a user's colors or limits. A diverging one keeps its palest color where it was."""
+        from matplotlib import colormaps
+        from matplotlib.colors import LinearSegmentedColormap, to_hex
+
+        if cmap is None and breaks is None:
+            return self
+        limits = self.breaks if breaks is None else tuple(map(float, breaks))
+        if not (len(limits) and np.isfinite(limits).all() and (np.diff(limits) > 0).all()):
+            raise ValueError(f"breaks must be numbers in rising order, not {breaks!r}.")
+        if self.names and breaks is not None:
+            raise ValueError("This map shows kinds, which have no breaks. Choose a column of numbers.")
+        shares = np.linspace(0, 1, len(limits) + 1)
+        if cmap is None and self.colors == DIVERGING:
+            neutral = 0 if self.breaks[0] < 0 else 1
+            steps = np.arange(len(shares)) - (np.searchsorted(limits, neutral) + np.digitize(neutral, limits)) / 2
+            shares = 0.5 + steps / (2 * max(np.abs(steps).max(), 1))
+        colors = self.colors if cmap is None else colormaps[cmap] if isinstance(cmap, str) else cmap
+        if not callable(colors) and (cmap is None or len(colors) != len(shares)):
+            colors = LinearSegmentedColormap.from_list("", list(colors))
+        chosen = colors(shares) if callable(colors) else colors
+        return self._replace(breaks=limits, colors=tuple(to_hex(color) for color in chosen))
 
 
 # Classes that mirror each other around 1.

@@ -10,9 +10,11 @@ import numpy as np
 import pandas as pd
 import shapely
 
+from ..data.errors import DataError
 from ..data.limits import claim
+from ..data.phrases import quoted
 from . import scales
-from .pictures import Picture
+from .pictures import IN_REPORTS, Look, Picture, height_over_width
 from .report import Report
 from .saving import Layer
 
@@ -56,10 +58,22 @@ class SurfaceReport(Report):
     def command_files(self) -> dict[str, str | None]:
         return {"grid.csv": "grid", "map.tif": None}
 
-    def picture_of(self, values: Any, scale: scales.Scale, title: str) -> Picture:
+    @property
+    def height_over_width(self) -> float:  # type: ignore[override]
+        return height_over_width(self.result.window.polygon.bounds)
+
+    def other_layer(self, name: str, look: Look) -> Picture:
+        """A map of any layer of the grid, with classes of about equal size."""
+        layers = {name: values for name, values in self.result.grid.items() if values.ndim == 2}
+        if name not in layers:
+            raise DataError(f"The grid has no layer {name!r}. Choose one of {quoted(layers, 20)}.")
+        values = layers[name].astype(float)
+        return self.picture_of(values, scales.rate_scale(values.to_numpy().ravel()), name, look)
+
+    def picture_of(self, values: Any, scale: scales.Scale, title: str, look: Look = IN_REPORTS) -> Picture:
         """A map of one layer of the grid."""
         window = self.result.window
-        return Picture(window.polygon.bounds, window.crs).surface(values, window.polygon, scale, title)
+        return Picture(window.polygon.bounds, window.crs, look=look).surface(values, window.polygon, scale, title)
 
 
 def _write_geotiff(result: Any, path: Path) -> None:

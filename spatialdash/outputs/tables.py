@@ -4,9 +4,11 @@ import base64
 from html import escape
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from ..data.phrases import in_order, number
+from ..data.sheet import as_text
 from ..models.wording import chance
 
 Columns = dict[str, list[str]]
@@ -32,6 +34,11 @@ def facts(texts: dict[str, str]) -> str:
     return f'<table class="facts">{rows}</table>'
 
 
+def as_columns(texts: dict[str, str]) -> Columns:
+    """Named texts as a table of two columns."""
+    return {"Measure": list(texts), "Value": list(texts.values())}
+
+
 def grid(columns: Columns) -> str:
     """The markup of a table with these titles and cells."""
     head = "".join(tag("th", title, scope="col") for title in columns)
@@ -42,6 +49,15 @@ def grid(columns: Columns) -> str:
 def counts(values: Any) -> list[str]:
     """Counts, which are missing only where they are suppressed."""
     return ["suppressed" if pd.isna(value) else number(value) for value in values]
+
+
+def as_figure(value: Any) -> str:
+    """Any cell of a table, with a number to three digits."""
+    if isinstance(value, bool | np.bool_):
+        return "yes" if value else "no"
+    if isinstance(value, float | np.floating):
+        return "–" if np.isnan(value) else number(float(value))
+    return ", ".join(map(str, value)) if isinstance(value, list | tuple) else as_text(value) or "–"
 
 
 def with_interval(table: pd.DataFrame, *columns: str) -> list[str]:

@@ -21,8 +21,8 @@ import spatialdash as sd
 from spatialdash.data.errors import public
 from spatialdash.data.reading.settings import Reading
 from spatialdash.methods import METHODS
-from spatialdash.methods.disease_map.standards import STANDARDS
 from spatialdash.methods.inquiry.report import InquiryReport
+from spatialdash.models.rates.standards import STANDARDS
 from spatialdash.models.results import report_of
 from spatialdash.models.suppression import public_notes
 from spatialdash.models.suppression.rounding import rounded

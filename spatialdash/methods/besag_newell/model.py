@@ -18,6 +18,7 @@ from ...models.base import MonteCarloModel, claim_run
 from ...models.checks import SMOOTH_RISK, Advice, Background, Check, made
 from ...models.clusters import ClusterResult, cluster_table
 from ...models.paragraphs import data_sentence, paragraph
+from ...models.results import WholeTest
 from ...models.suppression import Claim
 from ...models.wording import (
     against_expected,
@@ -82,6 +83,10 @@ class BesagNewellResult(ClusterResult):
         """Each cluster's `-log(p_value)`, to compare with `null`."""
         clusters = self.clusters
         return np.where(clusters["cases"].isna(), np.nan, _minus_log_p(clusters))
+
+    @property
+    def whole_test(self) -> WholeTest:
+        return WholeTest(float(self._marked["p_adjusted"].min()) if len(self._clusters) else 1.0)
 
     @property
     def standing(self) -> np.ndarray:

@@ -8,6 +8,8 @@ import panel as pn
 from ...data.areas import AreaData
 from ...data.phrases import number
 from ...models.areas import has_neighbors
+from ...models.rates.adjusted import age_column
+from ...models.rates.standards import TITLES
 from ...models.results import Shown, report_of
 from ...models.wording import against_expected
 from ...outputs.areas import raw_column
@@ -20,10 +22,8 @@ from ...views.parts.areas import AreaParts
 from ...views.parts.details import heading, titled
 from ...views.text import html
 from . import METHOD
-from .adjusted import age_column
 from .charts import density, funnel
 from .result import DiseaseMapResult
-from .standards import TITLES
 
 _SMOOTHINGS = {"Toward neighbors (BYM2)": "bym2", "Toward the whole map (empirical Bayes)": "empirical_bayes"}
 _FAMILIES = {"A share of those tested (binomial)": "binomial", "Rare events (Poisson)": "poisson"}

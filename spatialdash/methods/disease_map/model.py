@@ -13,18 +13,18 @@ from ...data.errors import DataError, fix, keyword, public
 from ...data.phrases import counted, listing, number
 from ...models.areas import AreaModel, check_trials, has_neighbors, note_fractions
 from ...models.base import claim_run
+from ...models.rates.adjusted import counts_by_age, rates_of
+from ...models.rates.standards import STANDARDS
 from ...settings import ColumnNames, Positive, Probability
 from ...stats.regression.diagnostics import leverages
 from ...stats.regression.distributions import NegativeBinomial, Poisson
 from ...stats.regression.fitting import VANISHED, fit, orthonormal_basis
 from ...stats.regression.results import coefficients
-from .adjusted import counts_by_age, rates_of
 from .binomial import BetaPosterior, as_risk, fit_beta_binomial
 from .bym2 import posterior
 from .empirical_bayes import GammaPosterior
 from .kernel import Bym2, Graph
 from .result import PER, DiseaseMapResult
-from .standards import STANDARDS
 
 _FEW_CASES = 30
 _CHI_SQUARE_95 = 3.84

@@ -5,6 +5,7 @@ import math
 import pandas as pd
 
 from ...data.phrases import number
+from ...models.rates.disclosure import FEWEST_PUBLISHED
 from ...models.suppression.gate import PREVALENCES
 from ...models.wording import chance
 from ...outputs import scales
@@ -12,7 +13,6 @@ from ...outputs.areas import AREAS_LISTED, AreaReport, Coloring, raw_column
 from ...outputs.report import NO_CAUSE, NO_PERSON, SingledOut
 from ...outputs.tables import Columns, area_columns, chances, grid, with_interval, with_percent_interval
 from . import METHOD
-from .disclosure import FEWEST_PUBLISHED
 from .result import SMOOTHED_PREVALENCES
 
 _OUTSIDE_RATES = (
@@ -81,7 +81,8 @@ class DiseaseMapReport(AreaReport):
         if not self.result.standard_title:
             return colorings
         caption = f"Rates adjusted to {self.result.standard_title} standard, and not smoothed. {self.unreliable}"
-        return colorings | {"rate": Coloring(self._rate_title, scales.rate_scale(self.result.areas["rate"]), caption)}
+        scale = scales.rate_scale(self.result.areas["rate"])
+        return colorings | {"rate": Coloring(self._rate_title, scale, caption, "unreliable")}
 
     @property
     def _rate_title(self) -> str:

@@ -13,18 +13,18 @@ from ...data.errors import fix, public
 from ...data.phrases import number
 from ...models.areas import row_of, with_smr
 from ...models.paragraphs import data_sentence, paragraph
+from ...models.rates.adjusted import FEWEST_RELIABLE, ByAge
+from ...models.rates.disclosure import FEWEST_PUBLISHED, digits_of_rates
+from ...models.rates.standards import TITLES
 from ...models.refitting import RefittedResult
 from ...models.suppression import Claim
 from ...models.suppression.expected import terms_of
 from ...models.suppression.rounding import rounded, rounded_chances
 from ...models.wording import adjusted_for, against_expected, ratio_in_full, sentences
 from ...stats.ratios import binomial_funnel_limit, funnel_limit
-from .adjusted import FEWEST_RELIABLE, ByAge
 from .binomial import BetaPosterior
 from .bym2 import Bym2Posterior
-from .disclosure import FEWEST_PUBLISHED, digits_of_rates
 from .empirical_bayes import GammaPosterior
-from .standards import TITLES
 
 _REFERENCES = {
     "Clayton and Kaldor 1987": "Clayton D, Kaldor J (1987). Biometrics 43:671.",
@@ -262,7 +262,7 @@ class DiseaseMapResult(RefittedResult):
     def _adjusted(self) -> dict[str, Any]:
         if self._rates is None:
             return {}
-        rates = dict(self._rates.drop(columns=["id", "cases"]))
+        rates = dict(self._rates.drop(columns="cases"))
         if self._gate is None or self._by_age is None:
             return rates
         below, broken_down = self._gate.release.below, self._gate.broken_down()

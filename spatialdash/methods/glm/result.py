@@ -167,14 +167,16 @@ class GLMResult(ClusterResult):
             residuals = rounded(residuals.mask(gate.closed(by_period=len(table) > len(self.data))).round(2))
         return table.assign(residual=residuals)
 
-    def profile(self, center: int | str = 0) -> pd.DataFrame:
+    def profile(self, center: Any = 0) -> pd.DataFrame:
         """The `llr` and `coefficient` of every window around one center. Suppression leaves no row.
 
         Parameters
         ----------
         center : str or int, default 0
-            An area's id, or a position in `centers`.
+            An area's id, or a position in `centers`. A list of columns gives their `cluster_profile` instead.
         """
+        if isinstance(center, list | tuple):
+            return self.cluster_profile(center)
         found = self._found
         windows = found.windows
         periods = self.periods

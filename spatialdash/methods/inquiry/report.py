@@ -2,19 +2,22 @@
 
 from collections.abc import Callable
 from pathlib import Path
+from typing import Any
 
 import geopandas as gpd
 import numpy as np
 import pandas as pd
 
+from ...data.errors import DataError
 from ...data.periods import unit_of
 from ...data.phrases import counted, number
 from ...models.wording import LONGER_UNITS, noun_of, p_text
 from ...outputs.areas import Layout, as_drawn
+from ...outputs.pictures import IN_REPORTS, Look, Picture
 from ...outputs.report import NO_CAUSE, NO_PERSON, Report, SingledOut
 from ...outputs.scales import Scale
 from ...outputs.shapes import close_up, outline, rings
-from ...outputs.tables import Columns, counts, facts, grid, tag, with_interval
+from ...outputs.tables import Columns, as_columns, counts, facts, grid, tag, with_interval
 from . import METHOD
 from .disclosure import FIGURES
 from .findings import ratio_text, share_text, towns_of, trend_sentence
@@ -45,6 +48,7 @@ def _with_hidden_together(rows: pd.DataFrame, together: pd.DataFrame, *, is_orde
 class InquiryReport(Report):
     question = METHOD.question
     title = f"{METHOD.question} Technical appendix"
+    height_over_width = 0.9
     tables = ("ratios", "by_period", "by_stratum", "by_distance", "trend", "distance_tests", "areas")
 
     def table_names(self) -> list[str]:
@@ -181,8 +185,16 @@ class InquiryReport(Report):
     def pictures(self) -> dict[str, bytes]:
         return {"The study area and the distance bands. The colors do not show rates.": self.picture()}
 
+    def formatted(self) -> Columns:
+        return as_columns(self.figures() | self.town_figures())
+
     def picture(self) -> bytes:
         """The study area among its surroundings."""
+        return self.printed(self.draw(IN_REPORTS))
+
+    def draw(self, look: Look, column: str | None = None, period: Any = None) -> Picture:
+        if column is not None:
+            raise DataError("An inquiry's map shows distances. To map a column, use a DiseaseMap.")
         data, place = self.result.data, self.result.place
         layout = Layout.of(data)
         shapes = layout.shapes
@@ -190,7 +202,7 @@ class InquiryReport(Report):
         unit, size = LONGER_UNITS.get(data.distance_unit, (data.distance_unit, 1))
         limits = [float(f"{limit / size:.3g}") for limit in place.limits]
         near = shapes[place.bands < n_bands].total_bounds.reshape(2, 2)
-        picture = layout.picture(5.5, close_up([near], layout.bounds))
+        picture = layout.picture(5.5, close_up([near], layout.bounds), look)
         # Each area is drawn at its band's inner limit, which the scale puts in that band.
         values, scale = np.array([-1, *limits])[place.bands], Scale(tuple(limits), band_colors(n_bands))
         picture.areas(
@@ -199,7 +211,7 @@ class InquiryReport(Report):
         picture.lines(rings(outline(shapes, list(np.flatnonzero(place.inside)))), "Study area", width=1.6)
         if place.source:
             picture.marks(as_drawn(data, place.source, shapes.crs, layout.insets), "Source")
-        return self.printed(picture)
+        return picture
 
     def limits(self) -> list[str]:
         result, ratio = self.result, self.result.data.ratio_name

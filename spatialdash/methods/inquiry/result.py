@@ -17,7 +17,8 @@ from ...data.areas import AreaData
 from ...data.errors import keyword, public
 from ...data.periods import unit_of
 from ...data.phrases import in_order, joined
-from ...models.results import Marked
+from ...models.rates.trend import trend_of
+from ...models.results import Marked, WholeTest
 from ...models.suppression import Claim
 from ...models.suppression.rounding import rounded, with_rounding
 from ...models.wording import distance, noun_of, period_label, replicates
@@ -30,7 +31,6 @@ from .kernel import ANYWHERE, HOMOGENEITY, TREND
 from .ordinary import MapCounts, Weighted
 from .paragraph import methods
 from .place import Place
-from .trend import trend_of
 
 # If a town's risk would have to be higher than this to show, the records cannot answer for it.
 _TOWN_RISK = 2
@@ -116,6 +116,10 @@ class InquiryResult(Marked):
         It is NaN for a place that was named beforehand.
         """
         return self._shown(self._evidence.simulated_p(ANYWHERE))
+
+    @property
+    def whole_test(self) -> WholeTest:
+        return WholeTest(self.p_value, True) if np.isnan(self.p_anywhere) else WholeTest(self.p_anywhere)
 
     @property
     def p_overdispersed(self) -> float:

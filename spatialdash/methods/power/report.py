@@ -6,19 +6,18 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 from matplotlib.colors import LinearSegmentedColormap, to_hex
-from matplotlib.figure import Figure
 
 from ...data.errors import DataError, keyword
 from ...data.phrases import number
 from ...models.results import as_shown, with_status
 from ...models.wording import distance, percent
 from ...outputs import scales
-from ...outputs.pictures import Picture, as_png
+from ...outputs.pictures import IN_REPORTS, Look, Picture, as_png, chart_axes
 from ...outputs.report import Report
 from ...outputs.scales import GRAY, INK, RED
 from ...outputs.shapes import rings
 from ...outputs.surfaces import SurfaceReport
-from ...outputs.tables import counts, facts, grid
+from ...outputs.tables import Columns, as_columns, counts, facts, grid
 from ...sampling import Exposed, Sampler
 from . import METHOD
 from .curves import PowerCurves
@@ -70,47 +69,62 @@ class PowerReport(_OfDesign, SurfaceReport):
             pictures[f"The pinned design. {with_status(shown.pinned, shown.pinned.summary)}"] = pinned._map(kinds[-1])
         return pictures
 
-    def heading(self) -> str:
+    def heading(self, period: Any = None) -> str:
         pinned = self.shown.pinned
         beside = f" On the right, pinned: {with_status(pinned, pinned.summary)}" if pinned else ""
         return f"{self.result.summary}{beside}"
 
     def _map(self, kind: str) -> bytes:
-        result = self.result
+        return self.printed(self.draw(IN_REPORTS, kind, None))
+
+    def formatted(self) -> Columns:
+        if (table := self.result.by_analysis) is None:
+            return as_columns(self._figures())
+        return {"Analysis": list(NAMES.values()), _POWER: power_texts(table)}
+
+    def draw(self, look: Look, column: str | None, period: Any) -> Picture:
+        result, kind = self.result, column or "power"
+        if kind not in _CAPTIONS:
+            return self.other_layer(kind, look)
         values, is_null = result.grid[kind if kind in result.grid else "power"], result.settings["null"]
         if kind == "log_rr_mean":
-            picture = self.picture_of(np.exp(values), scales.RATIO, "Mean relative risk")
+            picture = self.picture_of(np.exp(values), scales.RATIO, "Mean relative risk", look)
         elif kind == "sufficient":
-            picture = self.picture_of(values, scales.Scale((result.threshold,), ENOUGH_COLORS, True), "Power")
+            picture = self.picture_of(values, scales.Scale((result.threshold,), ENOUGH_COLORS, True), "Power", look)
         elif kind == "pattern":
             if not self.case_locations:
                 raise DataError(
                     f"This map shows only where people live. Choose {keyword('case_locations')}, or another map."
                 )
-            picture = Picture(result.window.polygon.bounds, result.window.crs).lines(rings(result.window.polygon))
+            picture = Picture(result.window.polygon.bounds, result.window.crs, look=look)
+            picture.lines(rings(result.window.polygon))
         else:
             title = ("False positives" if is_null else "Power") + _TAILS.get(kind, "")
-            picture = self.picture_of(values, scales.FALSE_POSITIVES if is_null else scales.POWER, title)
+            picture = self.picture_of(values, scales.FALSE_POSITIVES if is_null else scales.POWER, title, look)
             level, label = power_contour(result)
             picture.contour(values, level, label)
         picture.lines(result.source_lines, "Source", color=RED).marks(result.sources, "Source")
         if self.case_locations:
             picture.people(*example_people(result))
-        return self.printed(picture)
+        return picture
 
     def sections(self) -> dict[str, str]:
+        figures = {"Figures": facts(self._figures())}
+        return (
+            figures
+            if self.result.by_analysis is None
+            else {"The power of each analysis": grid(self.formatted())} | figures
+        )
+
+    def _figures(self) -> dict[str, str]:
         result = self.result
         means = {name: result.recorded(name).mean() for name in ("n_cases", "n_controls", "bandwidth")}
-        figures = {
+        return {
             "Mean counts": f"{number(means['n_cases'])} cases and {number(means['n_controls'])} controls",
             "Mean bandwidth": distance(means["bandwidth"], result.window.unit),
             **self._shares(),
             f"Area at {percent(result.threshold)} or more": f"{number(result.powered_area(), 2)} {result.area_unit}",
         }
-        if (table := result.by_analysis) is None:
-            return {"Figures": facts(figures)}
-        columns = {"Analysis": list(NAMES.values()), _POWER: power_texts(table)}
-        return {"The power of each analysis": grid(columns), "Figures": facts(figures)}
 
     def _shares(self) -> dict[str, str]:
         """With no correction, chance alone raises some place in most studies, so that share is not given as a power."""
@@ -127,7 +141,22 @@ class PowerReport(_OfDesign, SurfaceReport):
         return shares
 
 
-class SampleSizeReport(_OfDesign):
+class _OfSearch(_OfDesign):
+    """The report of several power studies, which has a chart in place of a map."""
+
+    is_wide = True
+
+    def heading(self, period: Any = None) -> str:
+        return self.title
+
+    def draw(self, look: Look, column: str | None, period: Any) -> None:
+        self._chart(look)
+
+    def _chart(self, look: Look) -> Any:
+        raise NotImplementedError
+
+
+class SampleSizeReport(_OfSearch):
     title = "How many cases does this study need?"
     tables = ("curve",)
 
@@ -137,20 +166,24 @@ class SampleSizeReport(_OfDesign):
         return {"window": gpd.GeoDataFrame(figures, geometry=[window.polygon], crs=window.crs)}
 
     def pictures(self) -> dict[str, bytes]:
-        chart = _search_chart(self.result.curve, "n_cases", "Number of cases", self.result.goal)
-        return {"Power at each size tried.": chart}
+        return {"Power at each size tried.": as_png(self._chart(IN_REPORTS).figure)}
 
-    def sections(self) -> dict[str, str]:
+    def _chart(self, look: Look) -> Any:
+        return _search_chart(look, self.result.curve, "n_cases", "Number of cases", self.result.goal)
+
+    def formatted(self) -> Columns:
         curve = self.result.curve
-        columns = {
+        return {
             "Cases": counts(curve["n_cases"]),
             "Controls": counts(curve["n_controls"]),
             _POWER: power_texts(curve[_ESTIMATE]),
         }
-        return {"Sizes tried": grid(columns)}
+
+    def sections(self) -> dict[str, str]:
+        return {"Sizes tried": grid(self.formatted())}
 
 
-class DetectableRiskReport(_OfDesign):
+class DetectableRiskReport(_OfSearch):
     title = "What relative risk could this study show?"
     tables = ("curve",)
 
@@ -158,16 +191,20 @@ class DetectableRiskReport(_OfDesign):
         return [".csv", ".png"]
 
     def pictures(self) -> dict[str, bytes]:
-        chart = _search_chart(self.result.curve, "relative_risk", "Relative risk", self.result.goal)
-        return {"Power at each relative risk tried.": chart}
+        return {"Power at each relative risk tried.": as_png(self._chart(IN_REPORTS).figure)}
+
+    def _chart(self, look: Look) -> Any:
+        return _search_chart(look, self.result.curve, "relative_risk", "Relative risk", self.result.goal)
+
+    def formatted(self) -> Columns:
+        curve = self.result.curve
+        return {"Relative risk": list(map(number, curve["relative_risk"])), _POWER: power_texts(curve[_ESTIMATE])}
 
     def sections(self) -> dict[str, str]:
-        curve = self.result.curve
-        columns = {"Relative risk": list(map(number, curve["relative_risk"])), _POWER: power_texts(curve[_ESTIMATE])}
-        return {"Risks tried": grid(columns)}
+        return {"Risks tried": grid(self.formatted())}
 
 
-class CurvesReport(_OfDesign):
+class CurvesReport(_OfSearch):
     title = "How does power grow with the number of cases?"
     tables = ("table",)
 
@@ -175,9 +212,12 @@ class CurvesReport(_OfDesign):
         return [".csv", ".png"]
 
     def pictures(self) -> dict[str, bytes]:
+        caption = "Power against the number of cases. The bands are 95% Monte Carlo intervals."
+        return {caption: as_png(self._chart(IN_REPORTS).figure, 300)}
+
+    def _chart(self, look: Look) -> Any:
         result = self.result
-        figure = Figure((6, 3.8), layout="constrained")
-        axes = figure.add_subplot(xlabel="Number of cases", ylabel="Power (%)", ylim=(0, 101))
+        axes = chart_axes(look, (6, 3.8), xlabel="Number of cases", ylabel="Power (%)", ylim=(0, 101))
         axes.set_title(f"{NAMES[result.analysis]}, one-sided alpha {result.settings['alpha']:g}", loc="left", size=10)
         axes.spines[["top", "right"]].set_visible(False)
         axes.axhline(100 * result.threshold, color=GRAY, linewidth=1, linestyle="dashed")
@@ -187,15 +227,18 @@ class CurvesReport(_OfDesign):
             axes.plot(x, power, "o-", color=color, markersize=3.5, label=label)
         axes.set_xlim(left=0)
         if isinstance(result.settings["cases"], Exposed):
-            figure.legend(title="Relative risk", loc="outside right center", frameon=False)
-        return {"Power against the number of cases. The bands are 95% Monte Carlo intervals.": as_png(figure, 300)}
+            axes.legend(title="Relative risk", loc="center left", bbox_to_anchor=(1, 0.5), frameon=False)
+        return axes
 
     def sections(self) -> dict[str, str]:
+        return {"Power": grid(self.formatted())}
+
+    def formatted(self) -> Columns:
         table = self.result.table
         columns = {"Cases": counts(table["n_cases"]), "Controls": counts(table["n_controls"])}
         if table["relative_risk"].notna().all():
             columns = {"Relative risk": list(map(number, table["relative_risk"]))} | columns
-        return {"Power": grid(columns | {_POWER: power_texts(table[_ESTIMATE])})}
+        return columns | {_POWER: power_texts(table[_ESTIMATE])}
 
 
 def power_contour(result: PowerResult) -> tuple[float, str]:
@@ -224,13 +267,12 @@ def curve_styles(curves: PowerCurves) -> list[tuple[pd.DataFrame, str, str]]:
     ]
 
 
-def _search_chart(curve: pd.DataFrame, column: str, label: str, goal: float) -> bytes:
-    figure = Figure((6, 3), layout="constrained")
-    axes = figure.add_subplot(xlabel=label, ylabel="Power (%)")
+def _search_chart(look: Look, curve: pd.DataFrame, column: str, label: str, goal: float) -> Any:
+    axes = chart_axes(look, (6, 3), xlabel=label, ylabel="Power (%)")
     axes.vlines(curve[column], 100 * curve["power_low"], 100 * curve["power_high"], color=GRAY, linewidth=4)
     axes.plot(curve[column], 100 * curve["power"], color=INK)
     axes.axhline(100 * goal, color=RED, linewidth=1)
-    return as_png(figure)
+    return axes
 
 
 def example_people(result: PowerResult) -> tuple[np.ndarray, np.ndarray]:

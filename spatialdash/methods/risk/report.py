@@ -1,14 +1,17 @@
 """What is shown and saved of the result."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
 from ...data.phrases import counted, number
 from ...models.wording import cases_text, distance, p_text
 from ...outputs import scales
+from ...outputs.pictures import IN_REPORTS, Look, Picture
 from ...outputs.report import NO_CAUSE
 from ...outputs.surfaces import SurfaceReport
-from ...outputs.tables import facts
+from ...outputs.tables import Columns, as_columns, facts
 from . import METHOD
 
 
@@ -24,15 +27,27 @@ class RiskReport(SurfaceReport):
         )
 
     def pictures(self) -> dict[str, bytes]:
+        return {"The density of cases divided by the density of controls.": self.printed(self.draw(IN_REPORTS))}
+
+    def draw(self, look: Look, column: str | None = None, period: Any = None) -> Picture:
         grid = self.result.grid
-        picture = self.picture_of(np.exp(grid["log_rr"].clip(-9, 9)), scales.RATIO, "Relative risk")
+        if column in (None, "relative_risk"):
+            picture = self.picture_of(np.exp(grid["log_rr"].clip(-9, 9)), scales.RATIO, "Relative risk", look)
+        else:
+            picture = self.other_layer(str(column), look)
         picture.contour(grid["high"], 0.5, "Significantly high")
         picture.contour(grid["low"], 0.5, "Significantly low", dashed=True)
         if self.case_locations:
             picture.people(self.result.data.cases, self.result.data.controls)
-        return {"The density of cases divided by the density of controls.": self.printed(picture)}
+        return picture
+
+    def formatted(self) -> Columns:
+        return as_columns(self._figures())
 
     def sections(self) -> dict[str, str]:
+        return {"Figures": facts(self._figures())}
+
+    def _figures(self) -> dict[str, str]:
         result = self.result
         high, low = (f"{number(area, 2)} {result.area_unit}" for area in result.significant_area())
         p_high, p_low = (p_text(p, result.alpha) for p in result.global_tests["p_value"][["max_score", "min_score"]])
@@ -47,7 +62,7 @@ class RiskReport(SurfaceReport):
         }
         if len(result.bandwidths) > 1:
             figures["Bandwidth"] += f", chosen from {result.bandwidths_text} for the clearest excess"
-        return {"Figures": facts(figures)}
+        return figures
 
     def limits(self) -> list[str]:
         return [

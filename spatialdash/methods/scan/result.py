@@ -13,6 +13,7 @@ from ...data.periods import unit_of
 from ...data.phrases import counted
 from ...models.checks import count_clear
 from ...models.clusters import ClusterResult, statistics_of
+from ...models.results import WholeTest
 from ...models.suppression import Claim, Gate
 from ...models.suppression.rounding import rounded
 from ...models.trends import TimePattern
@@ -30,6 +31,8 @@ from .sizes import COLUMNS, Selection
 from .verdict.finding import details, finding
 from .verdict.judging import Judge, Simulate
 from .verdict.ordinary import OrdinaryTest
+
+_AFTER_THE_TEST = ("allow_overdispersion", "iterative", "gini", "n_redraws", "fractpops")  # settings with more to do
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -129,6 +132,20 @@ class ScanResult(ClusterResult):
         """How many clusters a map shows: those that are more than chance, and the next few."""
         is_beyond_chance = (self._marked["p_value"] <= self.alpha).to_numpy()
         return super().n_outlined + int((is_beyond_chance & ~self.standing).sum())
+
+    @property
+    def whole_test(self) -> WholeTest:
+        if self._later or self._gini is not None or self._allows or self._clusters.empty:
+            return WholeTest(float(self._marked[self._test].min()) if len(self._clusters) else 1.0)
+        strongest, test = statistics_of(self._clusters)[:1], self._significance(self._null)
+        return WholeTest(float(test.p_values(strongest)[0]), test.has_tail)
+
+    def ended_early(self) -> Self | None:
+        settings = self._settings
+        if any(settings[name] for name in _AFTER_THE_TEST):
+            return None
+        fewer = settings | {"n_simulations": self.n_completed, "checks": False}
+        return replace(self, _settings=fewer, _varied=None, _pending="")
 
     @property
     def critical_value(self) -> float:

@@ -62,7 +62,10 @@ class StoneResult(ClusterResult):
 
     @property
     def profile(self) -> pd.DataFrame:
-        """The `cases`, `expected` and their `ratio` within each `distance`. Suppression leaves no row."""
+        """The `cases`, `expected` and their `ratio` within each `distance`. Suppression leaves no row.
+
+        For who lives near the source, see `cluster_profile`.
+        """
         return self._unless_suppressed(self._profile).copy()
 
     @property

@@ -17,7 +17,7 @@ from ...data.periods import period_text, span_text
 from ...data.phrases import counted
 from ...outputs import scales
 from ...outputs.areas import Layout
-from ...outputs.pictures import as_png
+from ...outputs.pictures import IN_REPORTS, Look, Picture, as_png, height_over_width
 from ...outputs.report import NO_CAUSE, Report
 from ...outputs.shapes import close_up, outline, projected, rings, unprojected, without_gaps
 from ...outputs.tables import Columns, captioned, counts, facts, grid, tag
@@ -135,6 +135,18 @@ class SurveillanceReport(Report):
         days = span_text(self.result.first_day(self._chosen), self.result.as_of)
         return {f"The cases of {days}{', with the signals outlined' * bool(len(self.signals))}.": self._map(None)}
 
+    def formatted(self) -> Columns:
+        return self.columns()
+
+    @property
+    def height_over_width(self) -> float:  # type: ignore[override]
+        return height_over_width(self._layout[0].bounds)
+
+    def draw(self, look: Look, column: str | None, period: Any) -> Picture:
+        if column not in (None, "cases"):
+            raise DataError("A map of surveillance shows the column 'cases', and no other.")
+        return self._picture(None, look)
+
     def sections(self) -> dict[str, str]:
         sections = {"Signals": grid(self.columns())} if len(self.signals) else {}
         for signal in self.signals[:_MOST_DETAILED].to_dict("records"):
@@ -210,18 +222,22 @@ class SurveillanceReport(Report):
         return layout, [rings(without_gaps(border, middles)) for border in self._borders(layout.shapes)]
 
     def _map(self, cluster: int | None) -> bytes:
+        return self.printed(self._picture(cluster, IN_REPORTS), 150, is_close_up=cluster is not None)
+
+    def _picture(self, cluster: int | None, look: Look) -> Picture:
         """The whole map, or a close-up of one signal."""
         layout, lines = self._layout
         bounds, width = layout.bounds, 7.0
         rows = range(len(lines)) if cluster is None else [cluster - 1]
         if cluster is not None:
             bounds, width = close_up(lines[cluster - 1], bounds, 0.02), 3.4
-        picture = layout.picture(width, bounds)
-        picture.areas(layout.shapes, *self.mapped(cluster or self._chosen)[:2], "Cases (at least)", "Suppressed")
+        picture = layout.picture(width, bounds, look)
+        cases, scale, days = self.mapped(cluster or self._chosen)
+        picture.areas(layout.shapes, cases, scale, f"Cases (at least){f', {days}' * bool(look.axes)}", "Suppressed")
         picture.lines([ring for row in rows for ring in lines[row]])
         for row in rows:
             picture.number(self.signals["signal"][row], lines[row])
-        return self.printed(picture, 150, is_close_up=cluster is not None)
+        return picture
 
     def _curve(self, cluster: int | None, width: float) -> bytes:
         curve = self.recent_curve(cluster)

@@ -16,7 +16,7 @@ from ...models.areas import AreaModel, whole_total, with_smr
 from ...models.base import MonteCarloModel
 from ...models.checks import Advice, Background, Check, CheckedResult
 from ...models.paragraphs import MULTINOMIAL_NULL, data_sentence, monte_carlo_sentence, paragraph
-from ...models.results import Marked
+from ...models.results import Marked, WholeTest
 from ...models.suppression import Claim
 from ...models.suppression.rounding import rounded
 from ...models.wording import distance, p_text, replicates, sentences, summed_sentence
@@ -75,6 +75,10 @@ class TangoResult(CheckedResult, Marked):
         # The index is rescaled, since it can be far smaller than the tolerance for ties.
         scale = self._null.mean() if len(self._null) and self._null.any() else 1
         return self._shown(float(p_values(np.array(self._statistic / scale), self._null / scale)), self.alpha)
+
+    @property
+    def whole_test(self) -> WholeTest:
+        return WholeTest(self.p_simulated)
 
     @property
     def significant(self) -> bool:

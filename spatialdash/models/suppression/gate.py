@@ -20,7 +20,7 @@ _RATIOS = ["smr", "smr_low", "smr_high"]
 PREVALENCES = ["prevalence", "prevalence_low", "prevalence_high"]
 # The columns of clusters that do not depend on their cases, and those that do not depend on an expected count.
 _OF_A_ZONE = {"cluster", "center", "n_areas", "areas", "start", "end", "x", "y", "axis_ratio", "angle"}
-_OF_A_ZONE |= {"significant", "direction", "alpha_bonferroni", "gini"}
+_OF_A_ZONE |= {"population", "radius", "significant", "direction", "alpha_bonferroni", "gini"}
 _P_VALUES = {"p_value", "p_overdispersed", "p_adjusted", "recurrence", "verdict"}
 # With fewer hidden counts than this, or than this share of them, a few fitted figures could be solved for them.
 _FEW, _SMALL_SHARE = 20, 0.25
@@ -73,7 +73,10 @@ class Gate:
     @cached_property
     def has_few_hidden(self) -> bool:
         """Whether so few counts are hidden that even a rounded figure could single out their values."""
-        by_period = self._claim.by_period
+        return self.hides_few(by_period=self._claim.by_period)
+
+    def hides_few(self, *, by_period: bool) -> bool:
+        """The same, of the areas' totals or of the cells."""
         cases = self.data.by_period("cases").ravel() if by_period else self.data.column("cases")
         n_hidden = self._of(by_period).rows.sum()
         return bool(small(cases, self.release.below).any() and n_hidden < max(_FEW, _SMALL_SHARE * len(cases)))

@@ -38,7 +38,7 @@ class ClusterMap(AreaMap):
             people = self.canvas.people(xy[is_case], xy[~is_case]) if not self.suppress else self._study_area()
             return people | self._outlines(report, chosen, None)
         kind = kind or report.main_column
-        areas, (title, scale, _), when, note = report.mapped(kind, chosen, period)
+        areas, (title, scale, *_), when, note = report.mapped(kind, chosen, period)
         verdicts = {row["cluster"]: _verdict(report, row) for row in result.clusters[:MOST_LISTED].to_dict("records")}
         in_cluster = [verdicts.get(k, "a weaker one" if k else "none") for k in areas["cluster"].fillna(0).tolist()]
         own = report.hover(areas)

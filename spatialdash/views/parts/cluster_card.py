@@ -5,7 +5,7 @@ from typing import Any
 
 from ...data.phrases import counted
 from ...outputs.clusters import ClusterReport
-from ...outputs.tables import facts, tag
+from ...outputs.tables import facts, grid, tag
 from ..controls.widgets import button
 from ..text import html
 from .details import heading, scrolling, titled
@@ -30,6 +30,11 @@ class ClusterCard:
         cluster: Any = table.iloc[0]
         figures = {title: text for title, (text,) in report.columns(table).items() if title not in ("#", "Place")}
         text = f'{heading(report.name_of(cluster))}<div class="cluster">{facts(figures)}</div>'
+        if not report.has_people:
+            text += tag("p", report.not_high_sentence(row + 1), class_="help")
+            text += (
+                f'<div class="cluster">{grid(profile)}</div>' if (profile := report.profile_columns(row + 1)) else ""
+            )
         if members := report.members(cluster):
             rest = [f"and {len(members) - _MOST_AREAS:,} more"] if len(members) > _MOST_AREAS else []
             text += tag("h3", f"Its {counted(len(members), 'area')}", class_="heading", style="margin: 8px 0 2px")

@@ -18,7 +18,7 @@ from ...outputs import document
 from ...outputs.tables import tag
 from ...projects.script import script_of
 from ...runtime.scratch import ScratchFolder
-from ..controls.widgets import UNLABELED, button, download
+from ..controls.widgets import UNLABELED, button, download, menu
 from ..frame.host import is_served
 from ..text import STYLE, THEME, html
 from .details import CopyBox, WrappingRow
@@ -32,6 +32,16 @@ _KINDS = {
     ".gpkg": ("GeoPackage", "map"),
     ".geojson": ("GeoJSON", "map"),
     ".tif": ("GeoTIFF", "map"),
+}
+# The rarer files, which share a menu: each one's suffix, the start of its name and its table, by its label.
+_MENU = {
+    "Table for a paper (xlsx)": (".xlsx", "table", None),
+    "Every area (xlsx)": (".xlsx", "areas", "areas"),
+    "Every area (CSV)": (".csv", "areas", "areas"),
+    "Figure (SVG)": (".svg", "map", None),
+    "Figure (PDF)": (".pdf", "map", None),
+    "Google Earth (KML)": (".kml", "map", None),
+    "Shapefiles (zip)": (".zip", "shapefiles", None),
 }
 _LABELS = {"case_locations": "With case locations", "suppress": "Small counts"}
 _THRESHOLDS = (3, 5, 6, 10, 11, 16)
@@ -62,7 +72,11 @@ class Downloads:
             options=[_LABELS["case_locations"]], align="center", margin=(0, 10), stylesheets=[THEME]
         )
         self._problem = html(styles=_OWN_LINE, visible=False)
-        parts = [*self._buttons.values(), *self._tables]
+        self._menu = menu("Another file", list(_MENU), 190, (0, 4, 0, 8))
+        self._menu.param.watch(self._name_other, "value")
+        self._other = download("Get", "", self._other_file)
+        self._name_other()
+        parts = [*self._buttons.values(), *self._tables, pn.Row(self._menu, self._other)]
         if "suppress" in model.param:
             least = (site and site.least_suppression) or 0
             thresholds = sorted({n for n in (0, *_THRESHOLDS, least, model.suppress or 0) if n >= least})
@@ -114,13 +128,14 @@ class Downloads:
         if not self.bar.visible:  # each change to a button costs the browser a layout of the whole page
             return
         result = self._current()
-        for each in (*self._buttons.values(), *self._tables):
+        for each in (*self._buttons.values(), *self._tables, self._other):
             each.disabled = result is None
         if result is not None:
             report = report_of(result)
             offered = {".html", *report.formats()}
             for suffix, each in self._buttons.items():
                 each.visible = suffix in offered
+            self._menu.options = _in_menu(report)
             self._people.visible = report.has_people and not result.suppress
             for each in self._tables:
                 each.visible = self._people.visible
@@ -137,6 +152,14 @@ class Downloads:
         left = self._site.other_results() if self._site else {}
         return {title: other for title, other in left.items() if document.same_data(result, other)}
 
+    def _name_other(self, *events: Any) -> None:
+        suffix, name, _ = _MENU[self._menu.value]
+        self._other.filename = name + suffix
+
+    async def _other_file(self) -> io.BytesIO:
+        suffix, _, table = _MENU[self._menu.value]
+        return await self._file(suffix, table)
+
     async def _file(self, suffix: str, table: str | None = None) -> io.BytesIO:
         self._problem.param.update(object="", visible=False)
         people = self._people.visible and bool(self._people.value)
@@ -150,6 +173,15 @@ class Downloads:
             result = as_shown(result, self._view.parts.shown()._replace(layers=layers, is_on_screen=suffix == ".png"))
             others = [other.with_layers(layers) for other in others]
         return await prepared(partial(contents, result, others, suffix, people, table), self._problem)
+
+
+def _in_menu(report: Any) -> list[str]:
+    """Those of the rarer files that a result has."""
+    suffixes, tables = (
+        {".csv", *report.other_formats()},
+        {None, *report.table_names()[: 0 if report.has_people else None]},
+    )
+    return [label for label, (suffix, _, table) in _MENU.items() if suffix in suffixes and table in tables]
 
 
 async def prepared(make: Callable[[], io.BytesIO], notice: pn.pane.HTML) -> io.BytesIO:

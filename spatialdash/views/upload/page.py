@@ -321,7 +321,7 @@ def _colored(area_map: AreaMap, data: AreaData) -> dict[str, Layer]:
         cases = data.column("cases")
         return area_map.colored(cases, {"Area": list(data.labels), "Cases": counts(cases)}, "Cases", _COUNTS)
     areas, column = with_smr(data.table, of=data), raw_column(data)
-    title, scale, _ = raw_colorings(data)[column]
+    title, scale, *_ = raw_colorings(data)[column]
     return area_map.colored(areas[column], area_map.counts(areas), title, scale)
 
 

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from scipy.stats import chi2
 
 import spatialdash as sd
-from spatialdash.methods.disease_map.standards import STANDARDS
+from spatialdash.models.rates.standards import STANDARDS
 
 RATES = ["rate", "rate_low", "rate_high"]
 

@@ -1,4 +1,4 @@
-"""The trend of the study area's ratio over the periods."""
+"""The trend of a rate or a ratio over the periods."""
 
 import numpy as np
 import pandas as pd

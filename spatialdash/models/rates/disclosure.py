@@ -6,8 +6,8 @@ are published only at a precision at which other counts are found that give the 
 
 import numpy as np
 
-from ...models.suppression.rounding import rounded
 from ...stats.disclosure import small
+from ..suppression.rounding import rounded
 from .adjusted import ByAge, gamma_limits
 
 FEWEST_PUBLISHED = 16

@@ -77,6 +77,7 @@ def adjusted_rates(
         raise ValueError(f"per must be above 0 and confidence between 0 and 1, not {per} and {confidence}.")
     notes: list[str] = []
     table = rates_of(areas, counts_by_age(areas, standard, notes), per, confidence, notes)
+    table.insert(0, "id", areas.table["id"])
     warn(notes)
     return table
 
@@ -87,8 +88,10 @@ def age_column(data: AreaData) -> str | None:
     return ages[0] if len(ages) == 1 and data.has_population else None
 
 
-def counts_by_age(data: AreaData, standard: str | pd.Series, notes: list[str]) -> ByAge:
-    """The data in the age bands that it shares with the `standard`."""
+def counts_by_age(
+    data: AreaData, standard: str | pd.Series, notes: list[str], of_row: np.ndarray | None = None
+) -> ByAge:
+    """The data in the age bands that it shares with the `standard`, by area or by the numbered group `of_row`."""
     if not isinstance(standard, pd.Series) and standard not in STANDARDS:
         raise DataError(
             f"There is no standard {standard!r}. Choose one of {quoted(STANDARDS)}, or pass a Series by age."
@@ -97,10 +100,11 @@ def counts_by_age(data: AreaData, standard: str | pd.Series, notes: list[str]) -
     rows = data.rows
     codes, labels = pd.factorize(pd.Series(Sheet(rows, data.title).text(_stratum(data, people_by_age))).str.casefold())
     groups, shares = matched(list(labels), people_by_age, notes)
-    cells = pd.Index(data.column("id")).get_indexer(rows["id"]) * len(shares) + groups[codes]
+    n_groups = len(data) if of_row is None else int(of_row.max()) + 1
+    of_row = pd.Index(data.column("id")).get_indexer(rows["id"]) if of_row is None else of_row
+    cells = of_row * len(shares) + groups[codes]
     cases, people = (
-        np.bincount(cells, rows[name], len(data) * len(shares)).reshape(len(data), -1)
-        for name in ("cases", "population")
+        np.bincount(cells, rows[name], n_groups * len(shares)).reshape(n_groups, -1) for name in ("cases", "population")
     )
     if data.rate_unit not in _PLAIN_UNITS:
         notes.append(
@@ -121,15 +125,17 @@ def gamma_limits(cases: np.ndarray, weights: np.ndarray, confidence: float) -> t
         return low, _gamma_quantile(rate + largest, variance + largest**2, (1 + confidence) / 2)
 
 
-def rates_of(data: AreaData, by_age: ByAge, per: float, confidence: float, notes: list[str]) -> pd.DataFrame:
-    """The table of `adjusted_rates`."""
+def rates_of(
+    data: AreaData, by_age: ByAge, per: float, confidence: float, notes: list[str], noun: str = "area"
+) -> pd.DataFrame:
+    """The table of `adjusted_rates`, without the ids. `noun` is what each of its rows is."""
     cases, people, shares = by_age
     weights = by_age.weights(per)
     inhabited = people.any(axis=1)
     if (incomplete := inhabited & ((people == 0) & (shares > 0)).any(axis=1)).any():
         notes.append(
             public(
-                f"Nobody is in some age band in {counted(int(incomplete.sum()), 'area')}. That band counts as having "
+                f"Nobody is in some age band in {counted(int(incomplete.sum()), noun)}. That band counts as having "
                 "no cases, so those rates may be too low, and they are marked unreliable.",
                 code="empty_age_band",
             )
@@ -144,7 +150,7 @@ def rates_of(data: AreaData, by_age: ByAge, per: float, confidence: float, notes
         "rate_high": high,
     }
     return pd.DataFrame(
-        {"id": data.table["id"], "cases": cases.sum(axis=1)}
+        {"cases": cases.sum(axis=1)}
         | {name: np.where(inhabited, values, np.nan) for name, values in rates.items()}
         | {"unreliable": (cases.sum(axis=1) < FEWEST_RELIABLE) | incomplete}
     )

@@ -1,0 +1,1 @@
+"""Crude and age-adjusted rates, and their trend."""

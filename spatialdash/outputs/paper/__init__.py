@@ -1,0 +1,1 @@
+"""Figures, tables and map files for a paper."""
