@@ -31,6 +31,7 @@ ANALYSES = {
     "besag_newell": lambda areas: sd.BesagNewell(areas, k=40, **QUICK),
     "stone": lambda areas: sd.Stone(areas, source="a8", **QUICK),
     "tango": lambda areas: sd.Tango(areas, **QUICK),
+    "hot_spots": lambda areas: sd.HotSpots(areas, **QUICK),
     "glm": lambda areas: sd.GLMDetection(areas, covariates=["poverty"], **QUICK),
     "bayes": lambda areas: sd.BayesCluster(areas, n_iterations=200, workers=1),
     "scan_power": lambda areas: sd.ScanPower(areas, n_simulations=20, workers=1),

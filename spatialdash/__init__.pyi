@@ -24,6 +24,8 @@ from .methods.disease_map.model import DiseaseMap as DiseaseMap
 from .methods.disease_map.result import DiseaseMapResult as DiseaseMapResult
 from .methods.glm.model import GLMDetection as GLMDetection
 from .methods.glm.result import GLMResult as GLMResult
+from .methods.hot_spots.model import HotSpots as HotSpots
+from .methods.hot_spots.result import HotSpotsResult as HotSpotsResult
 from .methods.inquiry.model import Inquiry as Inquiry
 from .methods.inquiry.result import InquiryResult as InquiryResult
 from .methods.power.analyses import focused_test as focused_test
@@ -38,6 +40,8 @@ from .methods.scan.result import ScanResult as ScanResult
 from .methods.scan.satscan import read_satscan as read_satscan
 from .methods.scan_power.model import ScanPower as ScanPower
 from .methods.scan_power.result import ScanPowerResult as ScanPowerResult
+from .methods.screen.model import Screen as Screen
+from .methods.screen.result import ScreenResult as ScreenResult
 from .methods.stone.model import Stone as Stone
 from .methods.stone.model import StoneResult as StoneResult
 from .methods.surveillance.model import Surveillance as Surveillance

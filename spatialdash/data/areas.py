@@ -426,7 +426,7 @@ class AreaData(Described):
         --------
         >>> import spatialdash as sd
         >>> sd.datasets.synthetic_registry().rates("sex", standard="us2000")["rate"].round().to_dict()
-        {'female': 23.0, 'male': 30.0}
+        {'female': 15.0, 'male': 19.0}
         """
         return resolve_name("spatialdash.models.rates.describing:rates")(self, by, per, standard, confidence, suppress)
 
@@ -444,13 +444,14 @@ class AreaData(Described):
         -------
         Series
             The `percent_change`, its 95% confidence interval from `change_low` to `change_high`, and its `p_value`,
-            which any scatter beyond chance widens. It is `per` year, or per period if they cover under two years.
+            which any scatter beyond chance widens. Its name says whether it is per year, or per period, as it is
+            if they cover under two years.
 
         Examples
         --------
         >>> import spatialdash as sd
-        >>> round(sd.datasets.synthetic_registry().trend()["percent_change"])
-        1
+        >>> float(sd.datasets.synthetic_registry().trend()["percent_change"].round(1))
+        0.4
         """
         return resolve_name("spatialdash.models.rates.describing:trend")(self, adjusted, suppress)
 

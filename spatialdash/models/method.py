@@ -38,6 +38,8 @@ class Method:
         dates), "points" (cases and controls) or "window" (a study area).
     needs_days : bool
         Whether the data must also give the day of each case.
+    needs_choices : bool
+        Whether the data must have rows to choose among, such as those of several sites.
     follows : str
         The name of a method whose page offers this one as a further question.
     takes_after : str
@@ -58,6 +60,7 @@ class Method:
     model_name: str
     takes: tuple[str, ...] = ("areas",)
     needs_days: bool = False
+    needs_choices: bool = False
     follows: str = ""
     takes_after: str = ""
     planned: Callable[[Any], tuple[Any, Mapping[str, Any]]] | None = None
@@ -83,6 +86,8 @@ class Method:
         """Why it cannot analyze `data`, or nothing if it can or needs none."""
         if self.needs_days and not as_areas(data).has_days:
             return "It needs the date of each case: a line list, or daily counts."
+        if self.needs_choices and not data.choices:
+            return "It needs a column that tells several outcomes apart, such as a site, a sex or a year."
         if not self.needs_data or kind_of(data) in self.takes:
             return ""
         return (

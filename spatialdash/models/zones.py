@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, fields
 from typing import Any, Self
+from weakref import WeakKeyDictionary
 
 import numpy as np
 import psutil
@@ -22,6 +23,13 @@ _BYTES_TO_BUILD, _BYTES_TO_WORK_ON = 11, 50  # for each zone, at the peak
 _ZONES, SMALLER_ZONES = "Trying so many zones", f"Lower {keyword('fractpop')}, or set {keyword('radius')}."
 _MOST_FLEXIBLE_AREAS = 60
 _MOST_FLEXIBLE_MEMBERS = 100_000_000
+_SHARED = WeakKeyDictionary[AreaData, dict[Any, Any]]()
+_MOST_SHARED = 3  # such as those of women, of men and of both
+
+
+def share_zones(data: AreaData, shared: dict[Any, Any]) -> None:
+    """Let data on one map keep its zones in `shared`, for other data whose areas have the same sizes."""
+    _SHARED[data] = shared
 
 
 class NoZoneError(DataError):
@@ -55,21 +63,27 @@ class ZoneRules:
 
     def zones(self, notes: list[str]) -> Zones | Rebuilt:
         """The zones of the chosen shape. If they are too many to hold, they are built again for each pass."""
-        zones: Zones | Rebuilt
+        shared = _SHARED.get(self.data, {})
+        key = self.fractpop, self.radius, self.shape, self.penalty, self.max_areas, self._size.tobytes()
+        if (zones := shared.get(key)) is None:
+            shared[key] = zones = self._built()
+            for earlier in list(shared)[:-_MOST_SHARED]:
+                shared.pop(earlier, None)
+        notes += self.data.gap_warnings() if self.shape == "flexible" else []
+        self._check_fit(zones, notes)
+        return zones
+
+    def _built(self) -> Zones | Rebuilt:
         self.claim_zones()
         if self.shape == "flexible":
-            zones = self._flexible()
-            notes += self.data.gap_warnings()
-        elif self.shape == "ellipse":
+            return self._flexible()
+        if self.shape == "ellipse":
             limits = {"radius": self.radius, "max_areas": self.max_areas}
             ellipses = Ellipses.of(
                 self.data.ground.flat, self._size, self._largest_size, self.ellipse_weights, **limits
             )
-            zones = built_or_not(ellipses, self.workers)
-        else:
-            zones = built_or_not(self._circles(max_areas=self.max_areas), self.workers)
-        self._check_fit(zones, notes)
-        return zones
+            return built_or_not(ellipses, self.workers)
+        return built_or_not(self._circles(max_areas=self.max_areas), self.workers)
 
     @property
     def ellipse_weights(self) -> np.ndarray:

@@ -11,12 +11,13 @@ import pandas as pd
 from ..data.areas import AreaData
 from ..data.errors import DataError
 from ..data.phrases import quoted
+from ..models.areas import rows_of
 from ..models.wording import ratio_in_full
 from . import scales
 from .insets import Inset, bounds_with, is_detailed, laid_out, placed
 from .pictures import IN_REPORTS, Look, Picture, height_over_width
 from .report import Report
-from .shapes import Bounds, projected
+from .shapes import Bounds, outline, projected, rings
 from .tables import Columns, area_columns, with_interval
 
 AREAS_LISTED = 15
@@ -112,7 +113,7 @@ class AreaReport(Report):
         """How any column is mapped. One of the data's own gets classes of about equal size."""
         if coloring := self.colorings().get(column):
             return coloring
-        known = self.result.areas.select_dtypes(["number", "bool"]).drop(columns=["x", "y"], errors="ignore")
+        known = self.areas_in().select_dtypes(["number", "bool"]).drop(columns=["x", "y"], errors="ignore")
         if column not in known:
             raise DataError(
                 f"There is no column {column!r} to map. Choose one of {quoted([*{**self.colorings(), **known}], 40)}."
@@ -124,6 +125,14 @@ class AreaReport(Report):
     def areas_in(self, period: Any = None) -> pd.DataFrame:
         """The areas with the values that their maps show, in one of the `periods` or in all together."""
         return self.result.areas
+
+    def borders(self) -> dict[str, list[list[str]]]:
+        """The ids of the groups of areas that its maps outline, by their label in the legend."""
+        return {}
+
+    def missing_label(self) -> str:
+        """What its gray areas are. It is empty if there can be none."""
+        return scales.missing_label(self.result.suppress)
 
     @property
     def is_wide(self) -> bool:  # type: ignore[override]
@@ -140,7 +149,10 @@ class AreaReport(Report):
         """A map of one column."""
         areas, layout, (title, scale, _, unreliable) = self.areas_in(period), self._layout, self.coloring(column)
         values, picture = areas[column].astype(float), layout.picture(width, look=look)
-        picture.areas(layout.shapes, values, scale, title, scales.missing_label(self.result.suppress))
+        picture.areas(layout.shapes, values, scale, title, self.missing_label())
+        for label, groups in self.borders().items():
+            borders = [outline(layout.shapes, list(rows)) for rows in rows_of(self.result.data, groups)]
+            picture.lines([ring for border in borders for ring in rings(border)], label)
         if unreliable:
             picture.unreliable(layout.shapes[(areas[unreliable].eq(True) & values.notna()).to_numpy(bool)])
         return picture

@@ -12,6 +12,7 @@ from ..data.errors import DataError, warn
 from ..data.limits import claim
 from ..data.phrases import counted
 from ..data.reading.wording import in_words
+from ..models.base import Model
 from ..models.checks import CheckedResult
 from ..models.results import description_of, gate_of, setting_labels, shown_of, warnings_of, with_status
 from ..models.wording import small_counts
@@ -95,6 +96,10 @@ class Report:
     def periods(self) -> pd.Index:
         """Those for each of which there is a map."""
         return pd.Index([])
+
+    def period_named(self, period: Any) -> Any:
+        """The one of the `periods` that a user's text, number or date stands for. None stays None."""
+        return figures.periods_wanted(self, period)[0][0]
 
     def draw(self, look: Look, column: str | None, period: Any) -> Picture | None:
         """Its main map, or a chart, on the axes of the `look`. A map is handed back, and has yet to be finished."""
@@ -292,6 +297,8 @@ class Report:
         return dict(sorted(texts.items())) | {"spatialdash": self.result.version}
 
     def _setting_text(self, value: Any) -> str:
+        if isinstance(value, Model):
+            return repr(value)
         if hasattr(value, "shape") and value.shape and len(value) > _MOST_PLACES:
             return f"{len(value):,} places"
         if isinstance(value, bool):

@@ -87,6 +87,10 @@ class _Script:
             return self._written(name, value.table.astype(object).where(value.table.notna(), None).to_numpy())
         if isinstance(value, Described):
             return self._named_data(name, value)
+        if isinstance(value, Model) and type(value).__module__.startswith("spatialdash."):
+            settings = {value.data_name: getattr(value, value.data_name)} | changed_settings(value)
+            arguments = [f"{key}={self._written(key, own)}" for key, own in settings.items() if key != "workers"]
+            return f"sd.{type(value).__name__}({', '.join(arguments)})"
         if isinstance(value, Settings) and type(value).__name__ in sampling.__all__:
             return self._sampler(value)
         return self._shapes(name, value) or self._left_to_user(name, f"the {type(value).__name__} that you gave")

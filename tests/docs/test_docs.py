@@ -35,7 +35,7 @@ def not_printed(page, printed):
     """What a tutorial's last section quotes, and its code did not print."""
     if not page.startswith("tutorials/"):
         return []
-    quotations = re.findall("“([^”]+)”", " ".join(PAGES[page].split("## The same ")[1].split()))
+    quotations = re.findall("“([^”]+)”", " ".join(PAGES[page].split("## The same ")[-1].split()))
     assert quotations
     return [text for text in quotations if text not in printed]
 

@@ -12,6 +12,7 @@ CLAIMS = {
     "3_investigation": ["90 cases against 59.8 expected", "on 7% of maps", "residents.html"],
     "4_model_based": ["8.044846", "6.967107", "3.254824", "5.861204", "No significant cluster"],
     "5_own_dashboard": ["Unusual", "in or near Cortland"],
+    "6_a_paper": ["the two agree on 6 of the 6 hot spots", "neighbors are not significantly alike"],
 }
 WARNINGS = {"5_own_dashboard": "also broken down by 'site'"}  # which its text explains
 OFFLINE = """

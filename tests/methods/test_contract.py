@@ -24,6 +24,7 @@ from spatialdash.models.results import description_of, report_of
 pytestmark = pytest.mark.filterwarnings("ignore::spatialdash.DataWarning")
 counties, people = cache(sd.datasets.north_carolina), cache(sd.datasets.synthetic_points)
 line_list = cache(sd.datasets.synthetic_line_list)
+cancers = cache(lambda: sd.datasets.synthetic_cancer_registry().select(site=["Bladder", "Lung"], period=2020))
 
 
 def study(**settings):
@@ -39,6 +40,9 @@ EXAMPLES = {
     "surveillance": lambda: sd.Surveillance(line_list(), start="2024-06-19", as_of="2024-06-20", n_simulations=130),
     "scan power": lambda: sd.ScanPower(counties(), fractpop=0.1, n_simulations=70),
     "tango": lambda: sd.Tango(counties(), kappa=30_000, n_simulations=300),
+    "hot spots": lambda: sd.HotSpots(counties(), scan_fractpop=0.15, n_simulations=300),
+    "screen": lambda: sd.Screen(cancers(), by="site", test="hot_spots", n_simulations=130),
+    "disease map in time": lambda: sd.DiseaseMap(sd.datasets.synthetic_outbreak(), over_time=True),
     "stone": lambda: sd.Stone(counties(), source="37007", n_simulations=300),
     "inquiry": lambda: sd.Inquiry(counties(), source="Roanoke Rapids", radius=45_000, n_simulations=300),
     "inquiry in time": lambda: sd.Inquiry(

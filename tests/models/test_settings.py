@@ -36,6 +36,7 @@ UNUSUAL = {
     "study_area": ["A", 'O’Brien\'s "B"'],
     "source": (1.5, 2),
     "covariates": ["a b", "ü&=c"],
+    "by": ["site", "a b"],
     "bandwidths": [100, 200],
     "narrow": (2000, 2100),
     "wide": (2, 3),

@@ -1,5 +1,6 @@
 """Its view, and the parts that draw it."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -20,6 +21,7 @@ from ...views.controls.widgets import section, with_help
 from ...views.frame.areas import AreaView, example_registry
 from ...views.parts.areas import AreaParts
 from ...views.parts.details import heading, titled
+from ...views.parts.timeline import PeriodSlider
 from ...views.text import html
 from . import METHOD
 from .charts import density, funnel
@@ -45,8 +47,12 @@ class DiseaseMapParts(AreaParts):
 
     def build(self) -> None:
         self._funnel, self._density, self._about = Chart(), Chart(), html()
+        self._periods = PeriodSlider(self.redraw)
         self._area = pn.widgets.Select(label="Area")
         self._area.param.watch(self._area_chosen, "value")
+
+    def tools(self) -> list[Any]:
+        return [self._periods.slider]
 
     def settings(self) -> list[Any]:
         # A number stands for an area, as an id could be mistaken for the first option.
@@ -56,8 +62,10 @@ class DiseaseMapParts(AreaParts):
         model, controls, data = self.model, self.controls, self.data
         has_families = data.is_prevalence or model.family != "poisson"
         standards = {"None": None} | {f"{title} standard": name for name, title in TITLES.items()}
+        smoothing = controls.select(model, "smoothing", _SMOOTHINGS, help="")
         return [
-            *([controls.select(model, "smoothing", _SMOOTHINGS, help="")] if has_neighbors(data) else []),
+            *([controls.checkbox(model, "over_time")] if len(data.periods) > 2 or model.over_time else []),
+            *([controls.when(model, lambda: not model.over_time, smoothing)] if has_neighbors(data) else []),
             *([controls.select(model, "family", _FAMILIES, help="")] if has_families else []),
             *([controls.select(model, "standard", standards, help="")] if age_column(data) else []),
             *self.covariate_controls(),
@@ -85,10 +93,12 @@ class DiseaseMapParts(AreaParts):
             self._area.value = row if selected else -1
         area, ratio = areas.iloc[row], result.data.ratio_name
         report = report_of(result)
-        drawn, chosen = area_map.maps(result, bar="bottom"), {"chosen": area_map.highlight(selected or [area["id"]], 3)}
-        maps = {title: drawn[column] | chosen for title, column in _maps_of(result).items()}
+        self._periods.use(result)
+        drawn = area_map.maps(result, period := self._periods.period, bar="bottom")
+        chosen = {"chosen": area_map.highlight(selected or [area["id"]], 3)}
+        maps = {title: drawn[column] | chosen for title, column in _maps_of(result, period).items()}
         click = area_map.on_click(lambda id: self.select([id], zooms=False))
-        self.map_row.show(area_map.canvas, maps, (area_map, result.standard_title), [click])
+        self.map_row.show(area_map.canvas, maps, (area_map, result.standard_title, len(result.periods)), [click])
         options = chart_options("Expected cases", "Relative risk") | {
             "logx": True,
             "show_legend": True,
@@ -122,7 +132,8 @@ class DiseaseMapParts(AreaParts):
             figures = "Its estimates are suppressed too, as they would reveal its count."
         if not area["expected"]:
             figures = "Nobody is at risk here, so there is no estimate."
-        title = heading(f"{result.data.labels[row]}: {against_expected(area, result.data)}")
+        when = ", all periods" * bool(len(result.periods))
+        title = heading(f"{result.data.labels[row]}{when}: {against_expected(area, result.data)}")
         self._about.object = title + tag("p", figures, class_="help figures")
 
     def charts(self) -> list[Any]:
@@ -133,7 +144,8 @@ class DiseaseMapParts(AreaParts):
         ]
 
     def shown(self) -> Shown:
-        return Shown(kinds=self.map_row.in_sight({column: title for title, column in _maps_of(self.result).items()}))
+        titles = {column: title for title, column in _maps_of(self.result, self._periods.period).items()}
+        return Shown(kinds=self.map_row.in_sight(titles), period=self._periods.period)
 
     def _area_chosen(self, event: Any) -> None:
         ids = [self.data.column("id")[event.new]] if event.new >= 0 else []
@@ -161,15 +173,28 @@ class DiseaseMapView(AreaView):
         return {"A made-up registry, by age": example_registry()}
 
     def for_new_example(self) -> dict[str, Any]:
-        return super().for_new_example() | ({} if age_column(self.data) else {"standard": None})
+        changes = super().for_new_example() | ({} if age_column(self.data) else {"standard": None})
+        return changes | ({} if len(self.data.periods) > 2 else {"over_time": False})
+
+    def giving_way(self, replaced: Mapping[str, Any]) -> dict[str, Any]:
+        if not (self.model.over_time and self.model.family == "binomial"):
+            return {}
+        return {"over_time": False} if "family" in replaced else {"family": "poisson"}
 
     def mark(self, result: DiseaseMapResult) -> DiseaseMapResult:
         return result.with_threshold(self.model.threshold)
 
 
-def _maps_of(result: DiseaseMapResult) -> dict[str, str]:
+def _maps_of(result: DiseaseMapResult, period: Any) -> dict[str, str]:
     """The column of each of the three maps, by its title."""
     report = report_of(result)
+    if len(result.periods):
+        when = result.data.subject.span(*(result.periods[[0, -1]] if period is None else [period, period]))
+        smoothed = {
+            f"Before smoothing, {when}": raw_column(result.data),
+            f"After smoothing, {when}": report.main_column,
+        }
+        return smoothed | {"Is it rising faster than the map?": "faster"}
     question = f"Is the relative risk above {result.threshold:g}?"
     if result.has_outside_level:
         question = f"Is it above {f'{result.threshold:g} × ' * (result.threshold != 1)}the whole map’s risk?"

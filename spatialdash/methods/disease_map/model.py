@@ -10,6 +10,7 @@ import param
 
 from ...data.design import design_matrix
 from ...data.errors import DataError, fix, keyword, public
+from ...data.limits import check_step
 from ...data.phrases import counted, listing, number
 from ...models.areas import AreaModel, check_trials, has_neighbors, note_fractions
 from ...models.base import claim_run
@@ -24,9 +25,10 @@ from .binomial import BetaPosterior, as_risk, fit_beta_binomial
 from .bym2 import posterior
 from .empirical_bayes import GammaPosterior
 from .kernel import Bym2, Graph
+from .over_time import Changes, changes
 from .result import PER, DiseaseMapResult
 
-_FEW_CASES = 30
+_FEW_CASES, _FEWEST_PERIODS = 30, 3
 _CHI_SQUARE_95 = 3.84
 
 
@@ -49,6 +51,9 @@ class DiseaseMap(AreaModel[DiseaseMapResult]):
         The level of the confidence and credible intervals.
     standard : {"us2000", "europe2013", "who"}, optional
         Also give each area's directly age-adjusted rate per 100,000 of the data's `rate_unit`, for this standard.
+    over_time : bool, default False
+        Also smooth each period, and estimate each area's trend against the whole map's. It needs at least 3 periods,
+        and uses BYM2 whatever `smoothing` is, unless no areas touch.
     suppress : int, optional
         As in `Scan`.
     seed, workers
@@ -66,6 +71,8 @@ class DiseaseMap(AreaModel[DiseaseMapResult]):
     mapping. Biometrics 43:671.
     Riebler et al. (2016), An intuitive Bayesian spatial model for disease mapping that accounts for scaling.
     Statistical Methods in Medical Research 25:1145.
+    Bernardinelli et al. (1995), Bayesian analysis of space-time variation in disease risk. Statistics in Medicine
+    14:2433.
 
     Examples
     --------
@@ -98,17 +105,44 @@ class DiseaseMap(AreaModel[DiseaseMapResult]):
         doc="The standard population for directly adjusted rates.",
     )
 
+    over_time: bool = param.Boolean(
+        False, label="Change over time", doc="A map for each period, and each area’s trend."
+    )
+
+    @property
+    def _uses_bym2(self) -> bool:
+        return has_neighbors(self.areas) if self.over_time else self.smoothing == "bym2"
+
     def _nanoseconds(self) -> float:
-        return 2e8 + 2e4 * len(self.areas) ** 1.5 if self.smoothing == "bym2" else 0.0
+        n_periods = len(self.areas.periods) * self.over_time
+        in_time = (len(self.areas) + n_periods) * n_periods * (8000 + 20 * n_periods)
+        return in_time + (2e8 + 2e4 * len(self.areas) ** 1.5) * self._uses_bym2
 
     def _unused(self) -> set[str]:
-        return {"seed"}
+        return {"seed", "smoothing" if self.over_time else "over_time"}
+
+    def _changes(self) -> Generator[None, None, Changes]:
+        data, n_periods = self.areas, len(self.areas.periods)
+        if n_periods < _FEWEST_PERIODS:
+            raise DataError(
+                f"Change over time needs at least {_FEWEST_PERIODS} periods, and the data has {n_periods or 'none'}. "
+                f"Read it with {keyword('time')}, or use {fix(over_time=False)}.",
+                code="no_time",
+            )
+        if self.family == "binomial":
+            raise DataError(f"Change over time is of rates. Use {fix(family='poisson')}, or {fix(over_time=False)}.")
+        too_many, way_out = "Change over so many periods", "Use longer periods."
+        claim_run(self, too_many, way_out, shared=(200 * len(data) + 50 * n_periods) * n_periods)
+        check_step(self._nanoseconds() / 50, too_many, way_out)
+        return (yield from changes(data.by_period("cases"), data.by_period("expected")))
 
     def _steps(self) -> Generator[DiseaseMapResult | None, None, None]:
         notes: list[str] = []
         cases, expected = self._counts(notes)
         note_fractions(cases, notes)
         shared: dict[str, Any] = {"_settings": self._settings(), "_unused": self._unused(), "data": self.areas}
+        if self.over_time:
+            shared["_changes"] = yield from self._changes()
         if self.standard is not None:
             by_age = counts_by_age(self.areas, self.standard, notes)
             shared |= {
@@ -128,7 +162,7 @@ class DiseaseMap(AreaModel[DiseaseMapResult]):
                 "The covariates single out areas with no cases, whose risk would be estimated as zero: "
                 f"{listing(list(self.areas.labels[at_risk][vanished]))}. Merge rare categories, or drop a covariate."
             )
-        if self.smoothing == "bym2":
+        if self._uses_bym2:
             fitted_by_bym2 = yield from self._bym2(design, basis, at_risk, shares, notes)
             yield DiseaseMapResult(**shared, **fitted_by_bym2, _shape=math.nan, _warnings=tuple(notes))
             return

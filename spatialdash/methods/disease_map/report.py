@@ -1,15 +1,18 @@
 """What is shown and saved of the result."""
 
 import math
+from typing import Any
 
 import pandas as pd
 
+from ...data.errors import DataError
 from ...data.phrases import number
 from ...models.rates.disclosure import FEWEST_PUBLISHED
 from ...models.suppression.gate import PREVALENCES
 from ...models.wording import chance
 from ...outputs import scales
 from ...outputs.areas import AREAS_LISTED, AreaReport, Coloring, raw_column
+from ...outputs.pictures import Picture
 from ...outputs.report import NO_CAUSE, NO_PERSON, SingledOut
 from ...outputs.tables import Columns, area_columns, chances, grid, with_interval, with_percent_interval
 from . import METHOD
@@ -19,6 +22,18 @@ _OUTSIDE_RATES = (
     "Outside rates that are a little too low, or that are of other years or another registry, raise every area alike. "
     "To see which areas stand out, use the comparison with the whole map."
 )
+_STEADY = "Each area's change against the map is taken to be steady, so a brief outbreak is smoothed away."
+_BY_PERIOD: tuple[str, ...] = (
+    "cases",
+    "expected",
+    "population",
+    "suppressed",
+    "smr",
+    "smr_low",
+    "smr_high",
+    *PREVALENCES,
+)
+_BY_PERIOD += ("rr_mean", "rr_low", "rr_high")
 _ACROSS_BORDERS = (
     "Smoothing toward neighbors blurs a sharp border, and can raise an area that merely adjoins an excess."
 )
@@ -55,7 +70,36 @@ class DiseaseMapReport(AreaReport):
         return {title: with_percent_interval(areas, *names) for title, names in columns.items()}
 
     def table_names(self) -> list[str]:
-        return [*self.tables, *(["parameters"] if len(self.result.parameters) else [])]
+        in_time = ["cells", "trends"] * bool(len(self.periods))
+        return [*self.tables, *(["parameters"] if len(self.result.parameters) else []), *in_time]
+
+    @property
+    def periods(self) -> pd.Index:
+        return self.result.periods
+
+    def areas_in(self, period: Any = None) -> pd.DataFrame:
+        """In one period the counts and the risks are its own, and the other figures are still of all periods."""
+        areas = self.result.areas
+        if self.periods.empty:
+            return areas
+        areas = areas.assign(**self.result.trends[["delta", "faster"]])
+        if period is None:
+            return areas
+        cells = self.result.cells
+        cells = cells[cells["period"] == period].reset_index(drop=True)
+        areas = areas.assign(**cells[[name for name in _BY_PERIOD if name in cells]])
+        if not self.result.data.is_prevalence:
+            return areas
+        share = areas["expected"] / areas["population"]
+        return areas.assign(**{name: (areas[own] * share).clip(upper=1) for name, own in SMOOTHED_PREVALENCES.items()})
+
+    def plain_map(self, column: str, period: Any = None, **options: Any) -> Picture:
+        if period is not None and column not in (*_BY_PERIOD, *SMOOTHED_PREVALENCES) and "look" in options:
+            raise DataError(f"{column!r} is of all periods together. For one period, map 'rr_mean' or 'smr'.")
+        return super().plain_map(column, period, **options)
+
+    def command_files(self) -> dict[str, str | None]:
+        return super().command_files() | {f"{name}.csv": name for name in ("cells", "trends") if len(self.periods)}
 
     def table(self, name: str) -> pd.DataFrame:
         if name == "coefficients":
@@ -73,8 +117,12 @@ class DiseaseMapReport(AreaReport):
         colorings["rr_mean"] = colorings["smr"]._replace(title="Smoothed relative risk")
         if data.is_prevalence:
             colorings["smoothed_prevalence"] = colorings["prevalence"]._replace(title="Smoothed prevalence")
-        for column, caption in ((raw_column(data), "Before smoothing."), (self.main_column, "After smoothing.")):
-            colorings[column] = colorings[column]._replace(caption=caption)
+        when = "" if (period := self.shown.period) is None else f", in {data.subject.span(period, period)}"
+        for column, caption in ((raw_column(data), "Before smoothing"), (self.main_column, "After smoothing")):
+            colorings[column] = colorings[column]._replace(caption=f"{caption}{when}.")
+        if len(self.periods):
+            caption = "The probability that the risk is rising faster, or falling more slowly, than the whole map’s."
+            colorings["faster"] = Coloring("Probability of rising faster", scales.EXCEEDANCE, caption)
         exceedance = f"The probability that the relative risk is above {self.result.threshold:g}"
         for column, against in self.comparisons.items():
             colorings[column] = Coloring("Exceedance probability", scales.EXCEEDANCE, f"{exceedance}{against}.")
@@ -111,14 +159,21 @@ class DiseaseMapReport(AreaReport):
 
     def hover(self, areas: pd.DataFrame) -> dict[str, list[str]]:
         lines = {"Smoothed": with_interval(areas, "rr_mean", "rr_low", "rr_high")}
+        of_all = ", all periods" * bool(len(self.periods))
+        if of_all:
+            trends = self.result.trends.loc[areas.index]
+            lines["Change against the map"] = [
+                "–" if pd.isna(own) else f"{math.expm1(own):+.0%}" for own in trends["delta"]
+            ]
+            lines["Probability of rising faster"] = self.exceedances(trends, "faster")
         if self.result.data.is_prevalence:
             lines["Smoothed prevalence"] = with_percent_interval(areas, *SMOOTHED_PREVALENCES)
         for column, against in self.comparisons.items():
             texts = self.exceedances(areas, column)
-            lines[f"Exceedance{against}"] = [
+            lines[f"Exceedance{against}{of_all}"] = [
                 text if text == "–" else f"{text} above {self.result.threshold:g}" for text in texts
             ]
-        return lines | ({self._rate_title: self.rates(areas)} if self.result.standard_title else {})
+        return lines | ({self._rate_title + of_all: self.rates(areas)} if self.result.standard_title else {})
 
     def sections(self) -> dict[str, str]:
         result = self.result
@@ -135,6 +190,15 @@ class DiseaseMapReport(AreaReport):
             columns[f"Exceedance{against}"] = self.exceedances(top, column)
         columns |= {self._rate_title: self.rates(top)} if result.standard_title else {}
         sections = {f"The areas most likely to have a relative risk above {result.threshold:g}": grid(columns)}
+        if len(self.periods) and len(
+            rising := self.areas_in().dropna(subset="faster").nlargest(AREAS_LISTED, "faster")
+        ):
+            lines = {
+                title: texts for title, texts in self.hover(rising).items() if title.startswith(("Change", "Prob"))
+            }
+            sections["The areas most likely to be rising faster than the map"] = grid(
+                area_columns(result, rising) | lines
+            )
         if len(parameters := result.parameters):
             effects = "odds ratios" if result.settings["family"] == "binomial" else "relative risks"
             titles = {"sigma": f"Standard deviation of the log {effects} (sigma)", "phi": "Its spatial share (phi)"}
@@ -149,6 +213,7 @@ class DiseaseMapReport(AreaReport):
             "Smoothing also shrinks a true excess in a small area.",
             *([_ACROSS_BORDERS] if len(self.result.parameters) else []),
             *([_OUTSIDE_RATES] if self.result.has_outside_level else []),
+            *([_STEADY] if len(self.periods) else []),
             NO_CAUSE,
             NO_PERSON,
         ]

@@ -16,7 +16,6 @@ from ...models.paragraphs import data_sentence, paragraph
 from ...models.rates.adjusted import FEWEST_RELIABLE, ByAge
 from ...models.rates.disclosure import FEWEST_PUBLISHED, digits_of_rates
 from ...models.rates.standards import TITLES
-from ...models.refitting import RefittedResult
 from ...models.suppression import Claim
 from ...models.suppression.expected import terms_of
 from ...models.suppression.rounding import rounded, rounded_chances
@@ -25,12 +24,14 @@ from ...stats.ratios import binomial_funnel_limit, funnel_limit
 from .binomial import BetaPosterior
 from .bym2 import Bym2Posterior
 from .empirical_bayes import GammaPosterior
+from .periods import METHODS_SENTENCE, WithPeriods
 
 _REFERENCES = {
     "Clayton and Kaldor 1987": "Clayton D, Kaldor J (1987). Biometrics 43:671.",
     "Riebler et al. 2016": "Riebler A, Sørbye SH, Simpson D, Rue H (2016). Stat Methods Med Res 25:1145.",
     "Freni-Sterrantino et al. 2018": "Freni-Sterrantino A, et al. (2018). Spat Spatiotemporal Epidemiol 26:25.",
     "Minka 2001": "Minka TP (2001). Uncertainty in Artificial Intelligence 17:362.",
+    "Bernardinelli et al. 1995": "Bernardinelli L, et al. (1995). Stat Med 14:2433.",
     "Fay and Feuer 1997": "Fay MP, Feuer EJ (1997). Stat Med 16:791.",
 }
 PER = 100_000  # of the data's `rate_unit`, for each adjusted rate
@@ -52,7 +53,7 @@ _CUT_OFF = public(
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class DiseaseMapResult(RefittedResult):
+class DiseaseMapResult(WithPeriods):
     """Raw and smoothed relative risks.
 
     Attributes
@@ -197,6 +198,7 @@ class DiseaseMapResult(RefittedResult):
             f"The exceedance probability is the posterior probability of a relative risk above {self.threshold:g}.",
             f"It was also found against the whole map, whose {self.data.ratio_name} was {number(self.overall, 4)}."
             * self.has_outside_level,
+            METHODS_SENTENCE * (self._changes is not None),
             self._refit_sentence,
             "" if self._rates is None else adjusted,
         )
@@ -213,11 +215,15 @@ class DiseaseMapResult(RefittedResult):
 
     def _claim(self) -> Claim:
         terms = terms_of(self.data, self._settings["covariates"], by_period=False)
+        if self._changes is not None:
+            by_cell = [np.repeat(term, len(self.periods)) for term in terms]
+            return Claim(expected=self.data.by_period("expected"), terms=by_cell, by_period=True)
         return Claim(expected=self.data.column("expected"), terms=terms)
 
     @property
     def _settings_of_refit(self) -> dict[str, Any]:
-        return super()._settings_of_refit | {"standard": None}
+        smoothing = "empirical_bayes" if self._parameters is None else "bym2"
+        return super()._settings_of_refit | {"standard": None, "over_time": False, "smoothing": smoothing}
 
     @cached_property
     def _exact(self) -> dict[str, np.ndarray]:
@@ -330,6 +336,7 @@ class DiseaseMapResult(RefittedResult):
                 f"area's estimate is {'what the covariates predict' if covariates else 'the overall ' + names[2]}, "
                 f"{smooth}.",
                 self._outside_sentence(table),
+                self._time_sentence,
             )
         has_hidden = self._gate is not None and self._gate.hidden().any()
         opening = "In the areas that are not suppressed, smoothing" if has_hidden else "Smoothing"
@@ -355,7 +362,9 @@ class DiseaseMapResult(RefittedResult):
             f"{self.threshold:g}{against}{borrowed}. {which} likeliest is "
             f"{self.data.labels[top]}, with {against_expected(table.iloc[top], self.data)}."
         )
-        return sentences(finding, hidden_too, self._outside_sentence(table), self._spatial_sentence)
+        return sentences(
+            finding, hidden_too, self._outside_sentence(table), self._spatial_sentence, self._time_sentence
+        )
 
     def _outside_sentence(self, table: pd.DataFrame) -> str:
         """How the whole map compares with the outside rates, and how many areas are raised against those."""

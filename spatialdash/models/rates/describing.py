@@ -151,4 +151,4 @@ def trend(data: AreaData, adjusted: bool, suppress: int | None) -> pd.Series:
     table = trend_of(by_period, together, periods)
     if table.empty:
         raise DataError("Too few periods have cases that can be shown, so there is no trend to estimate.")
-    return table.iloc[0].rename("trend")
+    return table.drop(columns="per").iloc[0].astype(float).rename(f"trend per {table['per'].iloc[0]}")

@@ -36,7 +36,7 @@ def figure(
     **look: Any,
 ) -> Any:
     """See `Result.figure`. `new_figure` makes a figure where no axes are given, by default with pyplot."""
-    periods, is_several = _periods(report, period)
+    periods, is_several = periods_wanted(report, period)
     if ax is None:
         axes = _new_axes(report, len(periods), width, new_figure)
     elif len(axes := np.ravel(ax)) < len(periods) or (len(axes) > 1 and not is_several):
@@ -74,7 +74,7 @@ def save(report: Any, path: Path, **options: Any) -> None:
         whole.savefig(path, dpi=_DOTS_PER_INCH, metadata=metadata)
 
 
-def _periods(report: Any, period: Any) -> tuple[list[Any], bool]:
+def periods_wanted(report: Any, period: Any) -> tuple[list[Any], bool]:
     """The period of each map, which is None for all together, and whether several maps were asked for."""
     if period is None:
         return [None], False

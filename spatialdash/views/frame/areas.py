@@ -18,7 +18,7 @@ Examples = Mapping[str, AreaData | PointData]
 _MANY_AREAS = 10_000
 # Every visitor shares these.
 example_registry, example_points = cache(datasets.synthetic_registry), cache(datasets.synthetic_points)
-_example_outbreak = cache(datasets.synthetic_outbreak)
+_example_outbreak, example_cancers = cache(datasets.synthetic_outbreak), cache(datasets.synthetic_cancer_registry)
 
 
 class AreaView(View):

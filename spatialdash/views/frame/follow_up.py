@@ -23,9 +23,9 @@ class FollowUp:
         self._other: View | None = None
         self._hidden: list[Any] = []
 
-    def open(self, make: Callable[[], View], route: str) -> None:
-        """`route` is that view's page on the site."""
-        if self._first.site is None:
+    def open(self, make: Callable[[], View], route: str = "") -> None:
+        """`route` is that view's page on the site. One that no address could open again has none."""
+        if self._first.site is None or not route:
             self._first.host.schedule(partial(self._go, make))
         else:
             self._first.site.follow(route, make, self._way_back)

@@ -70,7 +70,8 @@ class AreaMap:
         """The areas, by default on the one diverging scale of relative risks."""
         scale = scale or self.ratio_scale
         style.setdefault("always_key", bool(self.suppress))
-        style.setdefault("ticks", scale.ticks)
+        style.setdefault("ticks", scale.names or scale.ticks)
+        style.setdefault("missing", scales.missing_label(self.suppress))
         if self.canvas.is_detailed:  # it is shown alone, and needs its height
             style["bar"] = "right"
         layers = self.canvas.choropleth(
@@ -80,7 +81,7 @@ class AreaMap:
             breaks=scale.breaks,
             colors=scale.colors,
             title=title,
-            missing=scales.missing_label(self.suppress),
+            between=not scale.names,
             **style,
         )
         return layers | self._left_out
@@ -91,13 +92,26 @@ class AreaMap:
         layers = self.canvas.choropleth(self.drawing, values, hover, breaks=(), colors=["#ffffff"], title="", bar="")
         return layers | self._left_out
 
-    def maps(self, result: Any, **style: Any) -> dict[str, dict[str, Layer]]:
+    def maps(self, result: Any, period: Any = None, **style: Any) -> dict[str, dict[str, Layer]]:
         """The layers of each map that the result's report describes, by the column that it shows."""
         report = report_of(result)
-        areas = result.areas
+        mapped = report.areas_in(period)
+        areas = result.areas if period is None else mapped
         hover = (self.counts(areas) if report.hovers_counts else {}) | report.hover(areas)
+        style |= {"missing": (missing := report.missing_label()), "always_key": bool(missing and self.suppress)}
+        borders = {
+            f"border_{k}": self.canvas.lines(
+                [ring for ids in groups for ring in self.outline(tuple(ids))],
+                label,
+                on_top=True,
+                color=scales.INK,
+                line_width=2,
+            )
+            for k, (label, groups) in enumerate(report.borders().items())
+            if groups
+        }
         return {
-            column: self.colored(areas[column], hover, coloring.title, coloring.scale, **style)
+            column: self.colored(mapped[column], hover, coloring.title, coloring.scale, **style) | borders
             for column, coloring in report.colorings().items()
         }
 
@@ -153,11 +167,11 @@ class AreaMap:
         return self.shapes.representative_point().get_coordinates().to_numpy()
 
 
-def plot(result: Any, *, kind: str | None = None, insets: bool = True) -> hv.Overlay:
+def plot(result: Any, *, kind: str | None = None, period: Any = None, insets: bool = True) -> hv.Overlay:
     """One of the maps of a result's `areas`, on its own."""
     prepare_notebook()
     area_map = AreaMap(result.data, result.suppress, with_insets=insets)
-    maps = area_map.maps(result)
+    maps = area_map.maps(result, report_of(result).period_named(period))
     if (kind := kind or report_of(result).main_column) not in maps:
         raise ValueError(f"kind must be one of {', '.join(maps)}, not {kind!r}.")
     return plot_of(result, area_map.canvas, maps[kind], torn=shapes.crosses_180(area_map.shapes))

@@ -1,6 +1,7 @@
 """The charts beside a table of clusters, and in a search in time the slider of periods."""
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -18,8 +19,8 @@ from .details import NULL_TITLE, tabs, titled
 _ALL_PERIODS = {"all together": -1}
 
 
-class Timeline:
-    """`charts` show a cluster's statistic against the null distribution, and its cases over any periods."""
+class PeriodSlider:
+    """A `slider` that shows only for a result with periods."""
 
     def __init__(self, moved: Callable[[], None]) -> None:
         self.slider = pn.widgets.DiscreteSlider(
@@ -27,6 +28,25 @@ class Timeline:
         )
         self.slider.param.watch(lambda event: moved(), "value")
         self._periods = pd.Index([])
+
+    @property
+    def period(self) -> object:
+        """The period that the slider is at, or None for all."""
+        return self._periods[self.slider.value] if 0 <= self.slider.value < len(self._periods) else None
+
+    def use(self, result: Any) -> None:
+        """Take the periods of a new result."""
+        if not self._periods.equals(periods := result.periods):
+            self._periods = periods
+            options = {period_label(result.data, period): k for k, period in enumerate(periods)}
+            self.slider.param.update(options=_ALL_PERIODS | options, value=-1, visible=bool(options))
+
+
+class Timeline(PeriodSlider):
+    """`charts` show a cluster's statistic against the null distribution, and its cases over any periods."""
+
+    def __init__(self, moved: Callable[[], None]) -> None:
+        super().__init__(moved)
         # There are two fixed boxes, since a figure in a tab goes blank when the tabs change.
         self._null_alone, self._null_in_tab, self._history = Chart(), Chart(), Chart()
         pages = ("Over time", self._history.pane), (NULL_TITLE, self._null_in_tab.pane)
@@ -35,19 +55,9 @@ class Timeline:
             tabs(*pages, share=2, width=200, visible=False),
         )
 
-    @property
-    def period(self) -> object:
-        """The period that the slider is at, or None for all."""
-        return self._periods[self.slider.value] if 0 <= self.slider.value < len(self._periods) else None
-
     def use(self, result: ClusterResult) -> None:
-        """Take the periods of a new result."""
-        if not self._periods.equals(periods := result.periods):
-            self._periods = periods
-            options = {period_label(result.data, period): k for k, period in enumerate(periods)}
-            self.slider.param.update(options=_ALL_PERIODS | options, value=-1, visible=bool(options))
-            self.charts[0].visible = not options
-            self.charts[1].visible = bool(options)
+        super().use(result)
+        self.charts[0].visible, self.charts[1].visible = self._periods.empty, not self._periods.empty
 
     def show(self, result: ClusterResult, cluster: int, null_label: str, subject: object) -> None:
         """Draw the charts for the `cluster` with this number."""

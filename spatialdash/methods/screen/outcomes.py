@@ -1,0 +1,88 @@
+"""Choosing the rows of each outcome, and testing several outcomes at a time."""
+
+import threading
+from collections import deque
+from collections.abc import Callable, Generator, Iterable
+from concurrent.futures import Future, ThreadPoolExecutor, wait
+from contextlib import closing
+from contextvars import copy_context
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ...data.areas import AreaData
+from ...data.errors import DataError, silently
+from ...models.base import Model
+from ...models.results import Result
+from ...runtime.pool import Stopped
+
+# Once this many replicates have reached the data, a p-value this high is settled (Besag and Clifford 1991).
+_ENOUGH_REACHING, CLEARLY_CHANCE = 20, 0.2
+_LOOK_EVERY = 0.05  # seconds
+
+
+class Outcome(NamedTuple):
+    """The `values` that choose its rows, its total of `cases`, and its `result` or else its `problem`."""
+
+    values: tuple[Any, ...]
+    cases: float = np.nan
+    result: Result | None = None
+    problem: str = ""
+
+
+def rows_of(data: AreaData, choices: dict[str, Any]) -> AreaData:
+    """The data of one outcome. Its warnings stay with it."""
+    with silently():
+        chosen = data.select(**choices)
+    has_same_map = np.array_equal(chosen.column("id"), data.column("id")) and np.array_equal(chosen.xy, data.xy)
+    return chosen.on_map_of(data) if has_same_map else chosen
+
+
+def tested(
+    outcomes: Iterable[tuple[Any, ...]], model_of: Callable[[tuple[Any, ...]], Model[Any]], n_at_once: int
+) -> Generator[Outcome | None, None, None]:
+    """Yield each outcome in order once it has been tested, and None meanwhile. Closing it stops the tests."""
+    stop, pending = threading.Event(), deque[Future[Outcome]]()
+
+    def first_done() -> Generator[Outcome | None, None, None]:
+        while not wait([pending[0]], _LOOK_EVERY).done:
+            yield None
+        yield pending.popleft().result()
+
+    # These threads wait for the shared pool's replicates, so they cannot be of that pool.
+    with ThreadPoolExecutor(n_at_once, "spatialdash-screen") as threads:
+        try:
+            reading = threading.Lock()
+            for values in outcomes:
+                pending.append(threads.submit(copy_context().run, _test, values, model_of, reading, stop))
+            while pending:
+                yield from first_done()
+        finally:
+            stop.set()
+            threads.shutdown(cancel_futures=True)
+
+
+def _test(
+    values: tuple[Any, ...], model_of: Callable[[tuple[Any, ...]], Any], reading: Any, stop: threading.Event
+) -> Outcome:
+    cases, result = np.nan, None
+    try:
+        with reading:  # the outcomes are read from one table, which keeps what it works out
+            model = model_of(values)
+        cases = float(model.areas.column("cases").sum())
+        with closing(model.steps()) as steps:
+            for step in steps:
+                if stop.is_set():
+                    raise Stopped
+                result = step or result
+                if step and _is_settled(step, getattr(model, "alpha", 0)) and (early := step.ended_early()):
+                    return Outcome(values, cases, early)
+    except (DataError, ArithmeticError, np.linalg.LinAlgError, MemoryError) as error:
+        return Outcome(values, cases, problem=error.note if isinstance(error, DataError) else repr(error))
+    return Outcome(values, cases, result)
+
+
+def _is_settled(result: Result, alpha: float) -> bool:
+    if not result.n_completed or (test := result.whole_test) is None:
+        return False
+    return test.p_value > max(CLEARLY_CHANCE, 2 * alpha) and test.p_value * result.n_completed > _ENOUGH_REACHING

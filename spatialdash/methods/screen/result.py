@@ -1,0 +1,279 @@
+"""The outcomes' p-values, adjusted across them."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+
+from ...data.areas import AreaData
+from ...data.errors import as_note, keyword, public
+from ...data.periods import period_text
+from ...data.phrases import counted, listing
+from ...models.clusters import ClusterResult
+from ...models.paragraphs import paragraph
+from ...models.results import Marked, description_of, gate_of, report_of
+from ...models.suppression.rounding import rounded
+from ...models.wording import p_text, sentences, summed_sentence
+from .outcomes import CLEARLY_CHANCE, Outcome
+
+_REFERENCES = {
+    "Holm 1979": "Holm S (1979). Scand J Stat 6:65.",
+    "Besag and Clifford 1991": "Besag J, Clifford P (1991). Biometrika 78:301.",
+}
+_OF_A_CLUSTER = ("place", "n_areas", "relative_risk", "verdict")
+_MOST_NAMED = 4
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class ScreenResult(Marked):
+    """One test of each outcome. `n_completed` counts the outcomes.
+
+    Attributes
+    ----------
+    data : AreaData
+        With the rows of every outcome.
+    """
+
+    step = "outcome"
+    _report = "spatialdash.methods.screen.report:ScreenReport"
+    _model = "spatialdash.methods.screen.model:Screen"
+    _plot = "spatialdash.views.maps.areas:plot"
+
+    data: AreaData
+    _test_name: str
+    _n_outcomes: int
+    _n_replicates: int
+    _outcomes: tuple[Outcome, ...] = ()
+
+    @property
+    def n_planned(self) -> int:
+        """The number of outcomes."""
+        return self._n_outcomes
+
+    @property
+    def results(self) -> dict[Any, Any]:
+        """The result of each outcome that could be tested, by its value, or with several columns by a tuple of them.
+
+        Their own p-values and findings are not adjusted across the outcomes.
+        """
+        pairs = zip(self._outcomes, self.in_order, strict=True)
+        return {own.values if len(own.values) > 1 else own.values[0]: result for own, result in pairs if result}
+
+    @property
+    def table(self) -> pd.DataFrame:
+        """A row for each outcome, with the columns of `by`, its `cases`, its `p_value` and Holm's `p_adjusted`.
+
+        The `p_value` is that of the most likely cluster, or of the whole map for a global test. That cluster's `place`,
+        `n_areas`, `relative_risk` and `verdict` follow, where the test has them. An outcome that could not be tested
+        has its `problem`, and is not counted in the adjustment. Under suppression `cases` is blank and the p-values are
+        rounded, or blank if the cluster's own is.
+        """
+        return self._table.copy()
+
+    @property
+    def areas(self) -> gpd.GeoDataFrame:
+        """The map. `n_outcomes` is how many significant `outcomes` are high in each area, after the adjustment."""
+        names: dict[str, list[str]] = {}
+        for label, ids in zip(self.labels, self.high_areas, strict=True):
+            for id in ids:
+                names.setdefault(id, []).append(label)
+        table = self.data.table
+        table = table[list(dict.fromkeys(["id", self.data.name_column or "id", "geometry"]))]
+        found = [names.get(id, []) for id in table["id"]]
+        return table.assign(n_outcomes=list(map(len, found)), outcomes=list(map("; ".join, found)))
+
+    @property
+    def labels(self) -> list[str]:
+        """Each outcome's values as text.
+
+        :meta private:
+        """
+        return [
+            ", ".join(value if isinstance(value, str) else period_text(value) for value in outcome.values)
+            for outcome in self._outcomes
+        ]
+
+    def values_of(self, row: int) -> tuple[Any, ...]:
+        """What chooses the rows of the outcome in this row of the `table`.
+
+        :meta private:
+        """
+        return self._outcomes[row].values
+
+    @cached_property
+    def in_order(self) -> list[Any]:
+        """Each row's result as it may be shown, or None.
+
+        :meta private:
+        """
+        results = [own.result and own.result.with_suppression(self.suppress) for own in self._outcomes]
+        return [result.with_alpha(self.alpha) if isinstance(result, Marked) else result for result in results]
+
+    @cached_property
+    def high_areas(self) -> list[frozenset[str]]:
+        """For each row, the ids that its test singles out at the level that the adjustment leaves it.
+
+        :meta private:
+        """
+        found = [frozenset[str]()] * len(self._outcomes)
+        for row in np.flatnonzero(self._table["significant"]):
+            result = self.in_order[row]
+            if isinstance(result, Marked) and not self.suppress:  # another level would hide other counts
+                result = result.with_alpha(max(self._p_values[row], self.alpha / self._n_tests))
+            singled_out = report_of(result).singled_out()
+            found[row] = singled_out.ids | singled_out.ordinary if singled_out else frozenset()
+        return found
+
+    @property
+    def summary(self) -> str:
+        table, labels = self._table, np.array(self.labels, object)
+        order = np.argsort(self._p_values, kind="stable")
+        found = order[table["significant"].to_numpy()[order]]
+        of_all = f"of {counted(self._n_tests, 'outcome')}, by {self._by},"
+        opening = (
+            f"None {of_all} is" if not len(found) else f"{len(found):,} {of_all} {'are' if len(found) > 1 else 'is'}"
+        )
+        named = [self._named(row) for row in found[:_MOST_NAMED]]
+        named += [f"and {len(found) - _MOST_NAMED:,} more"] * (len(found) > _MOST_NAMED)
+        finding = f"{opening} significant at alpha {self.alpha:g} after allowing for testing them all"
+        verdicts = table.get("verdict", pd.Series(None, table.index, object)).to_numpy()
+        ordinary = "; ".join(labels[found][verdicts[found] == "ordinary"])
+        alone = list(labels[(self._p_values <= self.alpha) & ~table["significant"]])
+        alone[_MOST_NAMED:] = ["and others"] * (len(alone) > _MOST_NAMED)
+        n_failed = sum(own.result is None for own in self._outcomes)
+        is_summed = "period" not in self._settings["by"] and not any(
+            len(getattr(own, "periods", ())) for own in self.in_order
+        )
+        return sentences(
+            f"{finding}: {'; '.join(named)}." if named else f"{finding}.",
+            f"For {ordinary}, the excess is within the map's ordinary variation." * bool(ordinary),
+            f"Significant only if tested alone: {'; '.join(alone)}." * bool(alone),
+            f"{counted(n_failed, 'outcome')} could not be tested." * bool(n_failed),
+            summed_sentence(self.data) * is_summed,
+        )
+
+    @property
+    def methods(self) -> str:
+        results = [result for result in self.in_order if result]
+        example = max(results, key=lambda result: result.n_completed, default=None)
+        of_one, _, cited = example.methods.partition("\n\nReferences: ") if example else ("", "", "")
+        of_one = of_one.removeprefix(description_of(example) if example else "").rpartition(" We used spatialdash")[0]
+        has_stopped = any(0 < result.n_completed < self._n_replicates for result in results)
+        text = paragraph(
+            self,
+            _REFERENCES,
+            f"We tested {counted(self._n_tests, 'outcome')}, one for each {self._by}, and "
+            "adjusted their p-values by the method of Holm (Holm 1979).",
+            f"An outcome's replicates ended once its p-value was clearly above {CLEARLY_CHANCE:g} (Besag and Clifford "
+            "1991)." * has_stopped,
+            f"Each was analyzed as was {self.labels[self.in_order.index(example)]}, as follows." if example else "",
+            of_one.strip(),
+        )
+        return f"{text} {cited}".strip()
+
+    @property
+    def _has_tail(self) -> bool:
+        return True  # `n_planned` is not of replicates, and `_too_few_replicates` warns instead
+
+    @property
+    def _all_warnings(self) -> tuple[str, ...]:
+        labels: dict[tuple[str, str], list[str]] = {}
+        for label, own, result, is_found in zip(
+            self.labels, self._outcomes, self.in_order, self._table["significant"], strict=True
+        ):
+            notes = [("Not tested", self._problem(own))] if result is None else []
+            notes += [("About", note) for note in result.warnings] if is_found else []
+            for key in notes:
+                labels.setdefault(key, []).append(label)
+        grouped = [
+            public(f"{opening} ({listing(names)}): {as_note(note).marked}", code=_code(opening, note))
+            for (opening, note), names in labels.items()
+        ]
+        return (*grouped, *self._too_few_replicates())
+
+    def _too_few_replicates(self) -> list[str]:
+        tests = [own.result.whole_test for own in self._outcomes if own.result]
+        needed = math.ceil(self._n_tests / self.alpha) - 1
+        if self._n_replicates >= needed or all(test and test.has_tail for test in tests):
+            return []
+        text = (
+            f"With {counted(self._n_tests, 'outcome')} the replicates are too few for any adjusted p-value to be as "
+            f"low as alpha {self.alpha:g}. Raise {keyword('n_simulations')} to at least {needed:,}."
+        )
+        return [public(text, code="too_few_replicates")]
+
+    @property
+    def _n_tests(self) -> int:
+        """Outcomes that are still to come count too, so that a preliminary p-value is never too small."""
+        return self._n_outcomes - sum(own.result is None for own in self._outcomes)
+
+    @cached_property
+    def _p_values(self) -> np.ndarray:
+        tests = (own.result and own.result.whole_test for own in self._outcomes)
+        return np.array([test.p_value if test else np.nan for test in tests])
+
+    @cached_property
+    def _table(self) -> pd.DataFrame:
+        p_value, p_adjusted = self._p_values, holm(self._p_values, self._n_tests)
+        significant, clusters = p_adjusted <= self.alpha, pd.DataFrame(list(map(_strongest, self.in_order)))
+        cases = np.array([own.cases for own in self._outcomes])
+        if self.suppress:  # the outcomes' totals sum to that of the data, and a p-value is a statistic in another form
+            is_blank = [_is_withheld(result) for result in self.in_order]
+            cases = cases * np.nan
+            p_value, p_adjusted = (
+                np.where(is_blank, np.nan, rounded(values.clip(min=1e-4), 1, [self.alpha]))
+                for values in (p_value, p_adjusted)
+            )
+        chosen = pd.DataFrame([own.values for own in self._outcomes], columns=self._settings["by"])
+        figures = pd.DataFrame(
+            {"cases": cases, "p_value": p_value, "p_adjusted": p_adjusted, "significant": significant}
+        )
+        figures = figures.join(clusters).assign(problem=[str(self._problem(own)) for own in self._outcomes])
+        return chosen.join(figures, lsuffix="_chosen")
+
+    def _problem(self, outcome: Outcome) -> str:
+        return "The reason is shown only without suppression." if outcome.problem and self.suppress else outcome.problem
+
+    def _named(self, row: int) -> str:
+        own = self._table.iloc[row]
+        about = [f"in or near {place}"] if isinstance(place := own.get("place"), str) and place else []
+        about += [] if np.isnan(own["p_adjusted"]) else [f"adjusted p = {self.p_text(own['p_adjusted'])}"]
+        return self.labels[row] + f" ({', '.join(about)})".replace("= <", "< ") * bool(about)
+
+    @property
+    def _by(self) -> str:
+        return " and ".join(self._settings["by"])
+
+    def p_text(self, p_value: float) -> str:
+        """A p-value as the report writes it. A tail that was fitted to the replicates is not to be trusted far.
+
+        :meta private:
+        """
+        return "–" if np.isnan(p_value) else "<0.001" if p_value < 0.001 <= self.alpha else p_text(p_value, self.alpha)
+
+
+def holm(p_values: np.ndarray, n_tests: int) -> np.ndarray:
+    """Holm's adjusted p-values, for these among `n_tests`. A missing one stays missing."""
+    order, adjusted = np.argsort(p_values), np.empty(len(p_values))
+    adjusted[order] = np.maximum.accumulate(p_values[order] * (n_tests - np.arange(len(order)))).clip(max=1)
+    return adjusted
+
+
+def _strongest(result: Any) -> dict[str, Any]:
+    if not isinstance(result, ClusterResult) or (clusters := result.clusters).empty:
+        return {}
+    return {name: clusters[name].iloc[0] for name in _OF_A_CLUSTER if name in clusters}
+
+
+def _is_withheld(result: Any) -> bool:
+    if isinstance(result, ClusterResult):
+        return result.clusters.empty or bool(result.clusters["suppressed"].iloc[0])
+    return result is None or (gate := gate_of(result)) is None or gate.release.is_total_small
+
+
+def _code(opening: str, note: str) -> str:
+    return as_note(note).code if opening == "About" else "outcome_not_tested"
