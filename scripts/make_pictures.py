@@ -17,7 +17,7 @@ import subprocess
 import sys
 import tempfile
 import time
-from contextlib import contextmanager
+from contextlib import chdir, contextmanager
 from pathlib import Path
 
 from PIL import Image
@@ -108,7 +108,7 @@ class Reader:
             self.page.evaluate("document.activeElement.blur()")
             self.page.wait_for_timeout(1500)  # the map is laid out again after the text around it changes
             main = {"x": SIDEBAR, "y": HEADER, "width": WIDTH - SIDEBAR, "height": HEIGHT - HEADER}
-            self._keep(picture, self.page.screenshot(clip=None if sidebar else main))
+            self.keep(picture, self.page.screenshot(clip=None if sidebar else main))
         self.seen += self.page.evaluate(TEXT)
 
     def read_report(self, label, picture, down_to="figure"):
@@ -122,10 +122,10 @@ class Reader:
         if picture in self.wanted:
             last = tab.locator(down_to).first.bounding_box()
             top = {"x": 40, "y": 0, "width": 820, "height": last["y"] + last["height"] + 12}
-            self._keep(picture, tab.screenshot(clip=top, full_page=True))
+            self.keep(picture, tab.screenshot(clip=top, full_page=True))
         tab.close()
 
-    def _keep(self, name, screenshot):
+    def keep(self, name, screenshot):
         picture = Image.open(io.BytesIO(screenshot)).convert("RGB")
         # Unlike the median cut, this keeps colors that cover few pixels, such as those of a legend.
         picture = picture.quantize(256, Image.Quantize.MAXCOVERAGE, kmeans=1, dither=Image.Dither.NONE)
@@ -215,7 +215,17 @@ def covariates(reader):
     reader.look("glm")
 
 
-@scene("scan_power", "risk", "stone", "tango", "besag_newell", "bayes")
+@scene("paper")
+def figure(reader):
+    """The figure that the tutorial's own code draws."""
+    names, text = {}, (ROOT / "docs" / "tutorials" / "paper.md").read_text(encoding="utf-8")
+    with chdir(reader.downloads):
+        exec("".join(re.findall(r"^```python\n(.*?)^```", text, re.DOTALL | re.MULTILINE)[:4]), names)
+    names["figure"].savefig(png := io.BytesIO(), dpi=120)
+    reader.keep("paper", png.getvalue())
+
+
+@scene("screen", "hot_spots", "scan_power", "risk", "stone", "tango", "besag_newell", "bayes")
 def examples(reader):
     """These pages are shown as they open."""
     for route in SCENES[examples]:

@@ -154,6 +154,10 @@ class Result:
     def _all_warnings(self) -> tuple[str, ...]:
         return self._warnings
 
+    def _about_data(self, notes: Sequence[str]) -> Sequence[str]:
+        """Those of the data's warnings that bear on this result."""
+        return notes
+
     @property
     def methods(self) -> str:
         """A paragraph for a paper: the method, the settings, the seed and the citations."""
@@ -440,7 +444,7 @@ def gate_of(result: Result) -> Gate | None:
 
 def warnings_of(result: Result, data: Any = None) -> tuple[tuple[str, ...], tuple[str, ...]]:
     """The warnings about a result's data, or else this `data`, and those about the analysis, as they may be shown."""
-    of_data = getattr(getattr(result, "data", data), "warnings", ())
+    of_data = result._about_data(getattr(getattr(result, "data", data), "warnings", ()))
     return public_notes(of_data, result.suppress), public_notes(result.warnings, result.suppress)
 
 

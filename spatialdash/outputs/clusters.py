@@ -285,6 +285,8 @@ class ClusterReport(AreaReport):
         if cluster not in table.index or pd.isna(n_not_high := table.loc[cluster].get("n_not_high")):
             return ""
         n_areas = counted(table["n_areas"][cluster], "area")
+        if not n_not_high:
+            return "Every one of its areas had more cases than expected."
         return f"{n_not_high:,.0f} of its {n_areas} had no more cases than expected."
 
     def limits(self) -> list[str]:

@@ -276,7 +276,8 @@ class Picture:
                 part for line in title.splitlines() for part in textwrap.wrap(line, int(18 * width)) or " "
             )
             bar.set_label(title, size=7 if "\n" in title else 8, parse_math=False)
-            below, lines = bar.ax, len(title.splitlines())
+            bar.minorticks_off()
+            below, lines = bar.ax, len(title.splitlines()) + any("\n" in name for name in scale.names)
         if not keys:
             return
         style: Any = {

@@ -109,3 +109,33 @@ def test_under_suppression_a_saved_table_has_only_the_other_columns_that_are_tic
         page.get_by_text("Table (CSV)", exact=True).click()
     header = download.value.path().read_text(encoding="utf-8").partition("\n")[0]
     assert ("PEXPOSURE" in header, "PCTAGE65P" in header, "suppressed" in header) == (True, False, True)
+
+
+def test_a_row_of_a_screen_opens_that_outcome_with_its_files_and_leads_back(page, site):
+    visit(page, site, "screen")
+    expect(page.get_by_text("also broken down")).to_have_count(0)
+    page.get_by_role("cell", name="Lung").click()
+    expect(page.locator(".finding")).to_contain_text("Unusual")
+    settle(page)
+    page.get_by_role("cell", name="Cortland", exact=True).first.click()
+    expect(page.get_by_text("Who lives there")).to_be_visible()
+    page.get_by_role("button", name="Save…").click()
+    page.get_by_label("Another file").select_option("Google Earth (KML)")
+    with page.expect_download() as started:
+        page.get_by_role("button", name="Get", exact=True).click()
+    assert started.value.suggested_filename == "map.kml"
+    assert "site is Lung" in started.value.path().read_text(encoding="utf-8")
+    page.get_by_role("button", name="Back to the screen").click()
+    expect(page.locator(".finding")).to_contain_text("2 of 5 outcomes")
+
+
+def test_the_disease_map_steps_through_the_periods(page, site):
+    visit(page, site, "disease_map?example=A made-up registry, by age")
+    expect(page.locator(".finding")).to_contain_text("The map sums 10 years.")
+    page.get_by_label("Change over time").check()
+    expect(page.locator(".finding")).to_contain_text("rising faster")
+    settle(page)
+    before = layer(page, "areas_1")
+    page.locator(".noUi-handle").last.press("ArrowRight")
+    wait_for_change(page, "areas_1", before)
+    expect(page.locator(".heading", has_text="After smoothing, 2013").first).to_have_text("After smoothing, 2013")

@@ -72,3 +72,4 @@ class HotSpotsView(AreaView):
     question = METHOD.question
     parts_type = HotSpotsParts
     marking = ("alpha",)
+    first_example = "Sudden infant deaths, N. Carolina"

@@ -25,7 +25,7 @@ _ORDINARY = Advice("A hot spot may be ordinary variation. The scan has a p-value
 
 
 class HotSpots(AreaModel[HotSpotsResult], MonteCarloModel[HotSpotsResult]):
-    """Where are neighbors high together? Moran's I, local Moran (LISA) and Getis-Ord Gi*.
+    """Where are the hot spots? Moran's I, local Moran (LISA) and Getis-Ord Gi*.
 
     The replicates are counts, so a small population does not make a hot spot, and the local p-values are adjusted for
     testing every area.

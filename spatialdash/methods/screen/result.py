@@ -1,6 +1,7 @@
 """The outcomes' p-values, adjusted across them."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -195,6 +196,12 @@ class ScreenResult(Marked):
         ]
         return (*grouped, *self._too_few_replicates())
 
+    def _about_data(self, notes: Sequence[str]) -> Sequence[str]:
+        """What was summed in the whole data need not be in an outcome."""
+        of_outcomes = [note for own in self.in_order if own for note in own.data.warnings]
+        kept = [note for note in notes if as_note(note).code != "rows_summed"]
+        return [*kept, *dict.fromkeys(note for note in of_outcomes if as_note(note).code == "rows_summed")]
+
     def _too_few_replicates(self) -> list[str]:
         tests = [own.result.whole_test for own in self._outcomes if own.result]
         needed = math.ceil(self._n_tests / self.alpha) - 1
@@ -233,7 +240,7 @@ class ScreenResult(Marked):
             {"cases": cases, "p_value": p_value, "p_adjusted": p_adjusted, "significant": significant}
         )
         figures = figures.join(clusters).assign(problem=[str(self._problem(own)) for own in self._outcomes])
-        return chosen.join(figures, lsuffix="_chosen")
+        return chosen.rename(columns={name: f"{name}_chosen" for name in figures}).join(figures)
 
     def _problem(self, outcome: Outcome) -> str:
         return "The reason is shown only without suppression." if outcome.problem and self.suppress else outcome.problem

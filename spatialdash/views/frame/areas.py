@@ -28,6 +28,7 @@ class AreaView(View):
     by_period: ClassVar[bool] = False
     example_fractpop: ClassVar[float | None] = None  # on the bundled examples, in place of the model's default
     has_outbreak_example: ClassVar[bool] = False
+    first_example: ClassVar[str] = ""
     refits_to_suppress: ClassVar[bool] = False  # then a new threshold starts a run, so that it holds up no other page
 
     def __init__(self, model: AreaModel[Any], examples: Examples | None = None) -> None:
@@ -42,6 +43,7 @@ class AreaView(View):
         if examples and cls.has_outbreak_example:
             examples["Synthetic outbreak, over ten years"] = _example_outbreak()
         examples |= cls.more_examples() if examples else {}
+        examples = dict(sorted(examples.items(), key=lambda example: example[0] != cls.first_example))
         data = next(iter(examples.values()), data)
         start = cls.starting_settings(as_areas(data))
         # On a visitor's own data, the examples' fractpop could be less than one of a few areas holds.

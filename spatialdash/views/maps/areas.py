@@ -71,6 +71,7 @@ class AreaMap:
         scale = scale or self.ratio_scale
         style.setdefault("always_key", bool(self.suppress))
         style.setdefault("ticks", scale.names or scale.ticks)
+        style.setdefault("between", not scale.names)
         style.setdefault("missing", scales.missing_label(self.suppress))
         if self.canvas.is_detailed:  # it is shown alone, and needs its height
             style["bar"] = "right"
@@ -81,7 +82,6 @@ class AreaMap:
             breaks=scale.breaks,
             colors=scale.colors,
             title=title,
-            between=not scale.names,
             **style,
         )
         return layers | self._left_out
