@@ -60,7 +60,7 @@ def counties_over_time():
     table = table.merge(pd.DataFrame({"year": range(2010, 2020)}), "cross")
     means = table["population"] * 5e-4 * np.exp(table.pop("level") + table.pop("slope") * (table["year"] - 2015))
     began = time.perf_counter()
-    areas = sd.read_areas(table.assign(cases=rng.poisson(means)), time="year")
+    areas = sd.read_areas(table.assign(cases=rng.poisson(means)), geometry="us_counties", time="year")
     cells = sd.DiseaseMap(areas, over_time=True).run().cells
     return len(cells), time.perf_counter() - began, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1000
 

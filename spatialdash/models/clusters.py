@@ -18,7 +18,7 @@ from ..stats.overlap import Candidate
 from ..stats.zones import Rebuilt, Zones
 from .areas import rows_of, with_smr
 from .checks import CheckedResult
-from .profiles import profile, sizes_of
+from .rates.profiles import profile, sizes_of
 from .results import Marked, WholeTest
 from .suppression import Claim, Gate
 from .suppression.clusters import ClusterList

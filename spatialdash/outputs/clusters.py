@@ -12,7 +12,7 @@ import shapely
 from ..data.errors import DataError, fix
 from ..data.phrases import counted, listing
 from ..models.areas import rows_of
-from ..models.profiles import PER
+from ..models.rates.profiles import PER
 from ..models.suppression.gate import PREVALENCES
 from ..models.wording import LONGER_UNITS, p_text, sentences
 from . import scales
@@ -263,7 +263,10 @@ class ClusterReport(AreaReport):
             if title == "Areas":
                 unit, size = LONGER_UNITS.get(data.distance_unit, (data.distance_unit, 1))
                 columns[f"Radius ({unit})"] = [as_figure(radius / size) for radius in clusters["radius"]]
-            if title == "Expected" and not self.has_people and data.has_population:
+            if title == "Expected" and not self.has_people and data.is_prevalence:
+                columns["People"] = self.texts(clusters["population"], ",.0f")
+                columns["Prevalence"] = self.texts(clusters["rate"] / PER, ".1%")
+            elif title == "Expected" and not self.has_people and data.has_population:
                 columns[data.rate_unit.capitalize()] = self.texts(clusters["population"], ",.0f")
                 columns[f"Rate per {PER:,}"] = self.texts(clusters["rate"], ",.1f")
         return columns

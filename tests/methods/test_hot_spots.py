@@ -76,6 +76,12 @@ def test_equal_rates_have_no_spot_and_an_empty_area_no_test():
     assert result.areas["gi_star"].isna().tolist() == [True] + [False] * 23
 
 
+def test_a_screen_goes_by_the_strongest_spot_and_a_users_column_may_be_called_kind(counties):
+    result = sd.HotSpots(sd.read_areas(counties.table.assign(kind="county")), n_simulations=99).run()
+    assert result.whole_test.p_value == result.areas.query("gi_star > 0")["p_adjusted"].min()
+    assert result.formatted()["Kind"][0] == "high-high"
+
+
 def test_no_figure_is_shown_that_sums_a_hidden_count(counties):
     shown = sd.HotSpots(counties, scan_fractpop=0.1, suppress=5, n_simulations=99).run()
     hidden = shown.areas["suppressed"].to_numpy()

@@ -44,7 +44,7 @@ def test_it_finds_the_planted_sites_and_carries_on_past_a_failure(scan, result):
 def test_only_a_clearly_null_scan_ends_early(result):
     for own in result.results.values():
         assert own.final
-        assert own.n_completed == 999 or own.clusters["p_value"][0] > 0.2
+        assert own.n_completed == 999 or own.clusters["p_value"][0] > 0.1
     assert min(own.n_completed for own in result.results.values()) < 200
 
 

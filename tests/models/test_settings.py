@@ -78,7 +78,7 @@ def plain(model):
 def files(tmp_path_factory):
     folder = tmp_path_factory.mktemp("files")
     places = pd.DataFrame({"id": list("ABCDEF"), "x": range(6), "y": [0, 3, 1, 4, 2, 5]})
-    days = pd.DataFrame({"date": pd.date_range("2020-01-01", periods=9)})
+    days = pd.DataFrame({"date": pd.date_range("2019-12-29", periods=9)})
     places.merge(days, "cross").assign(cases=2, population=90).to_csv(folder / "counts.csv", index=False)
     places.drop(columns="id").assign(case=[1, 1, 1, 0, 0, 0]).to_csv(folder / "people.csv", index=False)
     return folder

@@ -48,8 +48,11 @@ def text_of(path):
 
 
 def test_the_reader_tries_every_method_that_publishes_counts_by_area():
-    """The others have their own readers: a surface in test_disclosure.py, and surveillance shows no count at all."""
-    assert set(METHODS) - set(ANALYSES) == {"power", "risk", "surveillance"}
+    """The others have their own readers: a surface in test_disclosure.py, and surveillance shows no count at all.
+
+    A screen publishes only what its outcomes' own results do.
+    """
+    assert set(METHODS) - set(ANALYSES) == {"power", "risk", "screen", "surveillance"}
 
 
 @pytest.mark.parametrize("n_small", [2, 6, 25])

@@ -99,7 +99,7 @@ class WithPeriods(RefittedResult):
         among = " among those that can be shown" * bool(self._is_rounded and self._is_withheld.any())
         claim = f"at least {100 * level:g}% likely to be rising faster, or falling more slowly, than the whole map"
         if (rising := trends[trends["faster"] >= level]).empty:
-            return f"No area{among} is {claim}."
+            return f"No area{among} is {claim}. The smoothing can hide one that alone is."
         row = int(rising["delta"].idxmax())
         return (
             f"{counted(len(rising), 'area')}{among} {'are' if len(rising) > 1 else 'is'} {claim}. The steepest is "

@@ -2,7 +2,6 @@
 
 from collections.abc import Generator
 from contextlib import closing
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -111,15 +110,7 @@ class HotSpots(AreaModel[HotSpotsResult], MonteCarloModel[HotSpotsResult]):
         yield result
         with closing(simulate(local, self.n_simulations, seed=self._seed, workers=self.workers)) as batches:
             for batch in batches:
-                yield (
-                    result := replace(
-                        result,
-                        _null=np.concatenate([result._null, batch.morans_i]),
-                        _largest=np.concatenate([result._largest, batch.largest]),
-                        _n_reaching=result._n_reaching + batch.n_reaching,
-                        n_completed=result.n_completed + len(batch.largest),
-                    )
-                )
+                yield (result := result.with_batch(batch))
 
     def _scan(self) -> Scan:
         shared = {name: getattr(self, name) for name in ("alpha", "n_simulations", "seed", "workers")}

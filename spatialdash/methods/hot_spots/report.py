@@ -49,8 +49,8 @@ class HotSpotsReport(AreaReport):
 
         return {
             "Kind": texts("kind", str),
-            "Local Moran": texts("local_i", "{:.2f}".format),
-            "Gi*": texts("gi_star", "{:.2f}".format),
+            "Local Moran": texts("local_i", "{:z.2f}".format),
+            "Gi*": texts("gi_star", "{:z.2f}".format),
             "Unadjusted p": texts("p_value", lambda p_value: p_text(p_value, self.result.alpha)),
             "Adjusted p": texts("p_adjusted", lambda p_value: p_text(p_value, self.result.alpha)),
         }
@@ -58,10 +58,14 @@ class HotSpotsReport(AreaReport):
     @property
     def strongest(self) -> pd.DataFrame:
         """The significant areas, and if they are few the next strongest."""
-        areas = self.result.areas
+        areas = self._in_order
         areas = areas[areas["gi_star"].notna() | areas["significant"]]
-        order = np.lexsort([-areas["gi_star"].abs(), areas["p_adjusted"], ~areas["significant"]])
-        return areas.iloc[order[: max(AREAS_LISTED, areas["significant"].sum())]]
+        return areas[: max(AREAS_LISTED, areas["significant"].sum())]
+
+    @property
+    def _in_order(self) -> pd.DataFrame:
+        areas = self.result.areas
+        return areas.iloc[np.lexsort([-areas["gi_star"].abs(), areas["p_adjusted"], ~areas["significant"]])]
 
     def columns(self, areas: pd.DataFrame) -> Columns:
         """Some of the result's `areas`, as text."""
@@ -69,7 +73,7 @@ class HotSpotsReport(AreaReport):
         return area_columns(self.result, areas) | self.hover(areas) | {"Significant": verdicts}
 
     def formatted(self) -> Columns:
-        return self.columns(self.result.areas)
+        return self.columns(self._in_order)
 
     def sections(self) -> dict[str, str]:
         strongest = self.strongest

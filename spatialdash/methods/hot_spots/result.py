@@ -1,7 +1,8 @@
 """Moran's I for the whole map, and each area's local statistics."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import Self
 
 import geopandas as gpd
 import numpy as np
@@ -12,13 +13,13 @@ from ...data.phrases import counted, listing
 from ...models.areas import with_smr
 from ...models.checks import CheckedResult
 from ...models.paragraphs import MULTINOMIAL_NULL, data_sentence, monte_carlo_sentence, paragraph
-from ...models.results import Marked
+from ...models.results import Marked, WholeTest, with_replicates
 from ...models.suppression import Claim
 from ...models.suppression.rounding import rounded
 from ...models.wording import p_text, sentences, summed_sentence
 from ...stats.montecarlo import p_from_counts, p_values
 from ..scan.result import ScanResult
-from .kernel import Neighborhoods
+from .kernel import Batch, Neighborhoods
 
 _REFERENCES = {
     "Moran 1950": "Moran PAP (1950). Biometrika 37:17.",
@@ -86,7 +87,7 @@ class HotSpotsResult(CheckedResult, Marked):
         table = self.data.table.assign(expected=self._public_expected(expected) * cases.sum() / expected.sum())
         local = self._as_published.reindex(range(len(table)))
         local["significant"] = local["significant"].eq(True)
-        table = with_smr(table, of=self.data).join(local)
+        table = with_smr(table, of=self.data).assign(**local)
         if self._has_scan:
             numbers = {id: number for number, ids in reversed(self.scan_clusters.items()) for id in ids}
             table["cluster"] = table["id"].map(numbers).astype("Int64")
@@ -139,6 +140,23 @@ class HotSpotsResult(CheckedResult, Marked):
             "row-standardized.",
             tested * bool(self.n_completed),
             scan or "",
+        )
+
+    @property
+    def whole_test(self) -> WholeTest:
+        # One hot spot need not show in Moran's I.
+        high = self._tested["p_adjusted"][self._tested["gi_star"] > 0]
+        return WholeTest(float(high.min()) if len(high) else 1.0)
+
+    def with_batch(self, batch: Batch) -> Self:
+        """This result with further replicates.
+
+        :meta private:
+        """
+        return replace(
+            with_replicates(self, batch.morans_i),
+            _largest=np.concatenate([self._largest, batch.largest]),
+            _n_reaching=self._n_reaching + batch.n_reaching,
         )
 
     def _claim(self) -> Claim:
@@ -205,7 +223,7 @@ class HotSpotsResult(CheckedResult, Marked):
             (place,) = self.data.places([[self.data.column("id")[row]]])
             strongest = f"The strongest hot spot is {self.data.labels[row]}{f', in or near {place}' * bool(place)}."
         hidden_too = "At least one suppressed area is significant too." * is_hidden
-        return sentences(f"{opening} the map has {listing(counts)}.", strongest, hidden_too)
+        return sentences(f"{opening} the map has {' and '.join(counts)}.", strongest, hidden_too)
 
     def _scan_sentence(self) -> str:
         if not self._has_scan:

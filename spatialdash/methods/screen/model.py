@@ -3,7 +3,6 @@
 import math
 from collections.abc import Generator, Sequence
 from contextlib import ExitStack, closing
-from dataclasses import replace
 from functools import partial
 from itertools import product
 from typing import Any
@@ -37,7 +36,7 @@ class _Test(param.Selector):
             super()._validate(value)
 
 
-class _OfModel(AreaModel[ScreenResult], MonteCarloModel[ScreenResult]):
+class _OfModel(Model[ScreenResult]):
     """A model may be given in place of the data. The screen then follows its data and the settings that they share."""
 
     def __init__(self, *data: Any, **settings: Any) -> None:
@@ -49,7 +48,7 @@ class _OfModel(AreaModel[ScreenResult], MonteCarloModel[ScreenResult]):
         super().__init__(*data, **settings)
 
 
-class Screen(_OfModel):
+class Screen(_OfModel, AreaModel[ScreenResult], MonteCarloModel[ScreenResult]):
     """Which outcomes stand out? Runs one test for each site, sex or other choice, and adjusts across them.
 
     Parameters
@@ -66,9 +65,14 @@ class Screen(_OfModel):
         The chance that you accept of a false alarm in any outcome.
     n_simulations : int, default 999
         The replicates for each outcome. With over 50 outcomes it is raised to 20 for each, since no adjusted p-value
-        could otherwise reach 0.05. A scan stops sooner once its p-value is clearly above 0.2.
+        could otherwise reach 0.05. A scan stops sooner once its p-value is clearly above 0.1.
     suppress, seed, workers
         As in `Scan`.
+
+    See Also
+    --------
+    Scan : Tests one outcome.
+    Surveillance : Tests several diseases every day.
 
     References
     ----------
@@ -143,7 +147,6 @@ class Screen(_OfModel):
         result = ScreenResult(
             _settings=self._settings(),
             _unused=set() if "fractpop" in test.param else {"fractpop"},
-            _test_name=type(test).__name__,
             _n_outcomes=len(outcomes),
             _n_replicates=self._n_replicates,
             data=self.areas,
@@ -155,8 +158,8 @@ class Screen(_OfModel):
             steps = stack.enter_context(closing(tested(outcomes, partial(self._unsuppressed, zones, cores), cores)))
             for outcome in steps:
                 if outcome is not None:
-                    result = replace(result, _outcomes=(*result._outcomes, outcome), n_completed=result.n_completed + 1)
-                    self._check(result, outcome)
+                    result = result.with_outcome(outcome)
+                    _check(result, outcome, type(test).__name__)
                 yield None if outcome is None else result
 
     def _unsuppressed(self, zones: dict[Any, Any], cores: int, values: Sequence[Any]) -> Model[Any]:
@@ -167,9 +170,9 @@ class Screen(_OfModel):
             share_zones(model.areas, zones)
         return model
 
-    @staticmethod
-    def _check(result: ScreenResult, latest: Outcome) -> None:
-        if latest.result is not None and latest.result.whole_test is None:
-            raise DataError(f"{result._test_name} gives no p-value to adjust. Screen with a test, such as Scan.")
-        if result.final and all(outcome.result is None for outcome in result._outcomes):
-            raise DataError(f"No outcome could be tested. {result._outcomes[0].problem}")
+
+def _check(result: ScreenResult, latest: Outcome, test: str) -> None:
+    if latest.result is not None and latest.result.whole_test is None:
+        raise DataError(f"{test} gives no p-value to adjust. Screen with a test, such as Scan.")
+    if result.final and not result.results:
+        raise DataError(f"No outcome could be tested. {result.table['problem'][0]}")

@@ -17,7 +17,7 @@ from ...models.results import Result
 from ...runtime.pool import Stopped
 
 # Once this many replicates have reached the data, a p-value this high is settled (Besag and Clifford 1991).
-_ENOUGH_REACHING, CLEARLY_CHANCE = 20, 0.2
+_ENOUGH_REACHING, CLEARLY_CHANCE = 20, 0.1
 _LOOK_EVERY = 0.05  # seconds
 
 

@@ -13,7 +13,7 @@ from ...outputs.tables import Columns, as_figure, captioned, counts, grid, tag
 from . import METHOD
 
 _OUTCOMES = scales.Scale((0.5, 1.5, 2.5), ("#fbfbf9", "#f6b496", "#d6604d", "#8c1024"), names=("0", "1", "2", "3+"))
-_TITLES = {"place": "Place", "n_areas": "Areas", "relative_risk": "Relative risk", "verdict": "Verdict"}
+_TITLES = {"place": "Place", "n_areas": "Areas", "when": "When", "relative_risk": "Relative risk", "verdict": "Verdict"}
 _MOST_MAPS, _MOST_IN_A_NOTEBOOK = 20, 10
 
 

@@ -2,9 +2,9 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, Self
 
 import geopandas as gpd
 import numpy as np
@@ -13,7 +13,7 @@ import pandas as pd
 from ...data.areas import AreaData
 from ...data.errors import as_note, keyword, public
 from ...data.periods import period_text
-from ...data.phrases import counted, listing
+from ...data.phrases import counted
 from ...models.clusters import ClusterResult
 from ...models.paragraphs import paragraph
 from ...models.results import Marked, description_of, gate_of, report_of
@@ -27,6 +27,10 @@ _REFERENCES = {
 }
 _OF_A_CLUSTER = ("place", "n_areas", "relative_risk", "verdict")
 _MOST_NAMED = 4
+_SMALL_TOTAL = public(
+    "An outcome's total is suppressed. Do not publish the total of all outcomes, from which it could be worked out.",
+    code="small_total",
+)
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -45,7 +49,6 @@ class ScreenResult(Marked):
     _plot = "spatialdash.views.maps.areas:plot"
 
     data: AreaData
-    _test_name: str
     _n_outcomes: int
     _n_replicates: int
     _outcomes: tuple[Outcome, ...] = ()
@@ -54,6 +57,11 @@ class ScreenResult(Marked):
     def n_planned(self) -> int:
         """The number of outcomes."""
         return self._n_outcomes
+
+    @property
+    def description(self) -> str:
+        """What was counted."""
+        return f"{self.data.description} Each {self._by} is tested on its own."
 
     @property
     def results(self) -> dict[Any, Any]:
@@ -68,10 +76,10 @@ class ScreenResult(Marked):
     def table(self) -> pd.DataFrame:
         """A row for each outcome, with the columns of `by`, its `cases`, its `p_value` and Holm's `p_adjusted`.
 
-        The `p_value` is that of the most likely cluster, or of the whole map for a global test. That cluster's `place`,
-        `n_areas`, `relative_risk` and `verdict` follow, where the test has them. An outcome that could not be tested
-        has its `problem`, and is not counted in the adjustment. Under suppression `cases` is blank and the p-values are
-        rounded, or blank if the cluster's own is.
+        The `p_value` is that of the most likely cluster, of the strongest hot spot, or of a global test. That cluster's
+        `place`, `n_areas`, `when`, `relative_risk` and `verdict` follow, where the test has them. An outcome that could
+        not be tested has its `problem`, and is not counted in the adjustment. Under suppression `cases` is blank and
+        the p-values are rounded, or blank if the cluster's own is.
         """
         return self._table.copy()
 
@@ -97,6 +105,13 @@ class ScreenResult(Marked):
             ", ".join(value if isinstance(value, str) else period_text(value) for value in outcome.values)
             for outcome in self._outcomes
         ]
+
+    def with_outcome(self, outcome: Outcome) -> Self:
+        """This result with one more.
+
+        :meta private:
+        """
+        return replace(self, _outcomes=(*self._outcomes, outcome), n_completed=self.n_completed + 1)
 
     def values_of(self, row: int) -> tuple[Any, ...]:
         """What chooses the rows of the outcome in this row of the `table`.
@@ -131,31 +146,32 @@ class ScreenResult(Marked):
 
     @property
     def summary(self) -> str:
-        table, labels = self._table, np.array(self.labels, object)
-        order = np.argsort(self._p_values, kind="stable")
-        found = order[table["significant"].to_numpy()[order]]
-        of_all = f"of {counted(self._n_tests, 'outcome')}, by {self._by},"
-        opening = (
-            f"None {of_all} is" if not len(found) else f"{len(found):,} {of_all} {'are' if len(found) > 1 else 'is'}"
-        )
-        named = [self._named(row) for row in found[:_MOST_NAMED]]
-        named += [f"and {len(found) - _MOST_NAMED:,} more"] * (len(found) > _MOST_NAMED)
+        significant, order = self._table["significant"].to_numpy(), np.argsort(self._p_values, kind="stable")
+        found, of_all = order[significant[order]], f"of {counted(self._n_tests, 'outcome')}, by {self._by},"
+        opening = f"{len(found):,} {of_all} are" if len(found) > 1 else f"{len(found) or 'None'} {of_all} is"
         finding = f"{opening} significant at alpha {self.alpha:g} after allowing for testing them all"
-        verdicts = table.get("verdict", pd.Series(None, table.index, object)).to_numpy()
-        ordinary = "; ".join(labels[found][verdicts[found] == "ordinary"])
-        alone = list(labels[(self._p_values <= self.alpha) & ~table["significant"]])
-        alone[_MOST_NAMED:] = ["and others"] * (len(alone) > _MOST_NAMED)
-        n_failed = sum(own.result is None for own in self._outcomes)
-        is_summed = "period" not in self._settings["by"] and not any(
-            len(getattr(own, "periods", ())) for own in self.in_order
-        )
+        alone = [self.labels[row] for row in order if self._p_values[row] <= self.alpha and not significant[row]]
+        results, n_failed = list(filter(None, self.in_order)), self.in_order.count(None)
+        summed = [summed_sentence(own.data) for own in results[:1] if not len(getattr(own, "periods", ()))]
         return sentences(
-            f"{finding}: {'; '.join(named)}." if named else f"{finding}.",
-            f"For {ordinary}, the excess is within the map's ordinary variation." * bool(ordinary),
-            f"Significant only if tested alone: {'; '.join(alone)}." * bool(alone),
+            f"{finding}: {_some(list(map(self._named, found)))}." if len(found) else f"{finding}.",
+            "The replicates were too few for any to be." * bool(self._too_few_replicates() and not len(found)),
+            *self._cautions(found),
+            f"Significant only if tested alone: {_some(alone)}." * bool(alone),
             f"{counted(n_failed, 'outcome')} could not be tested." * bool(n_failed),
-            summed_sentence(self.data) * is_summed,
+            *summed,
         )
+
+    def _cautions(self, rows: np.ndarray) -> list[str]:
+        """What the findings of these outcomes must not be read without."""
+        labels: dict[str, list[str]] = {}
+        for row in rows:
+            texts = [f"Caution, as {check.verdict}" for check in getattr(self.in_order[row], "failed_checks", ())]
+            if _strongest(self.in_order[row]).get("verdict") == "ordinary":
+                texts = ["Within the map's ordinary variation", *texts]
+            for text in [*texts, *["With no area to show on the map"] * (not self.high_areas[row])]:
+                labels.setdefault(text, []).append(self.labels[row])
+        return [f"{text}: {_some(names)}." for text, names in labels.items()]
 
     @property
     def methods(self) -> str:
@@ -191,9 +207,11 @@ class ScreenResult(Marked):
             for key in notes:
                 labels.setdefault(key, []).append(label)
         grouped = [
-            public(f"{opening} ({listing(names)}): {as_note(note).marked}", code=_code(opening, note))
+            public(f"{opening} ({_some(names)}): {as_note(note).marked}", code=_code(opening, note))
             for (opening, note), names in labels.items()
         ]
+        if any(0 < own.cases < (self.suppress or 0) for own in self._outcomes):
+            grouped.append(_SMALL_TOTAL)
         return (*grouped, *self._too_few_replicates())
 
     def _about_data(self, notes: Sequence[str]) -> Sequence[str]:
@@ -270,10 +288,20 @@ def holm(p_values: np.ndarray, n_tests: int) -> np.ndarray:
     return adjusted
 
 
+def _some(texts: list[str]) -> str:
+    """The first few of these. They may have commas of their own."""
+    n_more = len(texts) - _MOST_NAMED
+    return "; ".join([*texts[:_MOST_NAMED], *[f"and {n_more:,} more"] * (n_more > 0)])
+
+
 def _strongest(result: Any) -> dict[str, Any]:
     if not isinstance(result, ClusterResult) or (clusters := result.clusters).empty:
         return {}
-    return {name: clusters[name].iloc[0] for name in _OF_A_CLUSTER if name in clusters}
+    own = {name: clusters[name].iloc[0] for name in _OF_A_CLUSTER if name in clusters}
+    if "start" in clusters:
+        own["when"] = result.data.subject.span(clusters["start"].iloc[0], clusters["end"].iloc[0])
+    # With the census, an exact ratio would give the outcome's total.
+    return own | {"relative_risk": float(rounded(own["relative_risk"], 2, [1]))} if result.suppress else own
 
 
 def _is_withheld(result: Any) -> bool:

@@ -134,7 +134,7 @@ def trend(data: AreaData, adjusted: bool, suppress: int | None) -> pd.Series:
     if len(periods) < 3:
         raise DataError(
             f"A trend needs three periods or more, and the data has {len(periods) or 'none'}. Read it with "
-            f"{keyword('time')}.",
+            f"{keyword('time')}, and choose enough of them.",
             code="no_time",
         )
     cases = data.by_period("cases").sum(axis=0)

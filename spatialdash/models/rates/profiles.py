@@ -5,10 +5,10 @@ from collections.abc import Collection, Sequence
 import numpy as np
 import pandas as pd
 
-from ..data.areas import AreaData
-from ..data.errors import DataError
-from ..data.phrases import quoted
-from ..data.sheet import Sheet
+from ...data.areas import AreaData
+from ...data.errors import DataError
+from ...data.phrases import quoted
+from ...data.sheet import Sheet
 
 PER = 100_000  # of the data's `rate_unit`
 _MOST_LEVELS = 30
