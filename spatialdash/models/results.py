@@ -70,6 +70,7 @@ class Result:
     """
 
     step: ClassVar[str] = "simulation"
+    has_parts_of_data: ClassVar[bool] = False  # whether it shows the counts of only some of the data's rows
     # What reports and draws this kind of result. They are named, not imported, so that a script loads no Bokeh.
     _report: ClassVar[str] = "spatialdash.outputs.plain:PlainReport"
     _plot: ClassVar[str] = "spatialdash.views.frame.plain:plot"
@@ -454,6 +455,11 @@ def as_one_release(results: Iterable[Result], below: int | None) -> list[Result]
     gates = [result._shared_gate for result in results if result.suppress]
     if not below or (all(gates) and len({gate.release for gate in filter(None, gates)}) == 1):
         return results  # they are already of one release, which may hold further results
+    if len(results) > 1 and any(result.has_parts_of_data for result in results):
+        raise DataError(
+            "A screen cannot be suppressed together with other results, since their differences could reveal small "
+            "counts. Save it on its own."
+        )
     claims = {k: claim for k, result in enumerate(results) if result.suppress and (claim := result._claim())}
     if len(claims) > 1:
         columns = {name for result in results for name in result._columns}

@@ -182,7 +182,8 @@ class AreaReport(Report):
         """A plain map of each of these columns, by its caption."""
         if not columns:
             return {}
-        width = 7 if self.is_wide or (len(columns) == 1 and self.shown.is_on_screen) else 3.4
+        is_alone = len(columns) == 1 and (self.shown.is_on_screen or len(self.colorings()) == 1)
+        width = 7 if self.is_wide or is_alone else 3.4
         pictures = {}
         for column in dict.fromkeys(columns):
             title, _, caption, _ = self.coloring(column)

@@ -86,4 +86,6 @@ def test_suppression_reaches_every_outcome_and_hides_their_totals(result, tmp_pa
     assert shown.table["cases"].isna().all()
     assert not any(own.areas["cases"].between(1, 4).any() for own in shown.results.values())
     assert "cases" not in shown.areas
+    with pytest.raises(sd.DataError, match="Save it on its own"):
+        sd.report([shown, sd.DiseaseMap(result.data).run()], tmp_path / "both.html")
     assert "Bladder, male, as if tested alone" in shown.report(tmp_path / "report.html").read_text(encoding="utf-8")

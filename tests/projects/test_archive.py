@@ -74,6 +74,7 @@ def test_the_files_the_columns_and_the_result_come_back(counts, tmp_path):
 def test_every_methods_settings_come_back(name, counts, new_york, tmp_path):
     method = METHODS[name]
     other = sd.datasets.synthetic_line_list if method.needs_days else sd.datasets.synthetic_points
+    other = sd.datasets.synthetic_registry if method.needs_choices else other
     data = other() if method.why_unsuited(new_york) else new_york
     model = (method.model(data) if method.needs_data else sd.datasets.fort_dodge()).copy(seed=11)
     texts = texts_of(model, set(model.param) - {"suppress"})

@@ -44,6 +44,7 @@ class ScreenResult(Marked):
     """
 
     step = "outcome"
+    has_parts_of_data = True
     _report = "spatialdash.methods.screen.report:ScreenReport"
     _model = "spatialdash.methods.screen.model:Screen"
     _plot = "spatialdash.views.maps.areas:plot"
