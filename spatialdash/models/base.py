@@ -3,7 +3,7 @@
 import os
 import secrets
 from collections import deque
-from collections.abc import Generator, Mapping
+from collections.abc import Callable, Generator, Mapping
 from contextlib import closing
 from pathlib import Path
 from pkgutil import resolve_name
@@ -271,13 +271,15 @@ class MonteCarloModel(Model[R]):
             shared=bytes_each * self.n_simulations,
         )
 
-    def _simulated(self, result: Any, null: Simulator[np.ndarray]) -> Generator[R, None, None]:
-        """Yield the untested `result`, and then one with each further batch of `null` in its `_null`."""
+    def _simulated(
+        self, result: Any, null: Simulator[Any], add: Callable[[Any, Any], Any] = with_replicates
+    ) -> Generator[R, None, None]:
+        """Yield the untested `result`, and then what `add` makes of it and each further batch of `null`."""
         self._claim_replicates(50)
         yield result
         with closing(simulate(null, self.n_simulations, seed=self._seed, workers=self.workers)) as batches:
             for batch in batches:
-                result = with_replicates(result, batch)
+                result = add(result, batch)
                 yield result
 
 

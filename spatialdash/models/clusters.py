@@ -204,7 +204,11 @@ class ClusterResult(CheckedResult, Marked):
 
     @property
     def whole_test(self) -> WholeTest:
-        return WholeTest(float(self._marked["p_value"].min()) if len(self._clusters) else 1.0)
+        return self._test_by("p_value")
+
+    def _test_by(self, column: str) -> WholeTest:
+        """The smallest p-value in this column of the clusters."""
+        return WholeTest(float(self._marked[column].min()) if len(self._clusters) else 1.0)
 
     @property
     def null(self) -> np.ndarray:

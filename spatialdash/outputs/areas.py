@@ -105,6 +105,11 @@ class AreaReport(Report):
     def _layout(self) -> Layout:
         return Layout.of(self.result.data)
 
+    @cached_property
+    def areas(self) -> gpd.GeoDataFrame:
+        """The result's, which it makes anew each time that it is asked. The caller must not change them."""
+        return self.result.areas
+
     def colorings(self) -> dict[str, Coloring]:
         """The maps, by the column that each shows."""
         return raw_colorings(self.result.data)
@@ -124,7 +129,7 @@ class AreaReport(Report):
 
     def areas_in(self, period: Any = None) -> pd.DataFrame:
         """The areas with the values that their maps show, in one of the `periods` or in all together."""
-        return self.result.areas
+        return self.areas
 
     def borders(self) -> dict[str, list[list[str]]]:
         """The ids of the groups of areas that its maps outline, by their label in the legend."""

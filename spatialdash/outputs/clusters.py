@@ -271,9 +271,13 @@ class ClusterReport(AreaReport):
                 columns[f"Rate per {PER:,}"] = self.texts(clusters["rate"], ",.1f")
         return columns
 
+    @cached_property
+    def _profile(self) -> pd.DataFrame:
+        return self.result.cluster_profile()
+
     def profile_columns(self, cluster: int) -> Columns:
         """A significant cluster's covariates and strata beside those of the rest, as text. Another has none."""
-        table = self.result.cluster_profile().drop(columns=["n_areas", "n_not_high"], errors="ignore")
+        table = self._profile.drop(columns=["n_areas", "n_not_high"], errors="ignore")
         if cluster not in table.index or (table := table.loc[[cluster, "rest"]].dropna(axis=1)).empty:
             return {}
         inside, rest = (
@@ -284,7 +288,7 @@ class ClusterReport(AreaReport):
 
     def not_high_sentence(self, cluster: int) -> str:
         """How many of a significant cluster's areas have no more cases than expected."""
-        table = self.result.cluster_profile([])
+        table = self._profile
         if cluster not in table.index or pd.isna(n_not_high := table.loc[cluster].get("n_not_high")):
             return ""
         n_areas = counted(table["n_areas"][cluster], "area")

@@ -90,7 +90,7 @@ class Picture:
             self._axes = Figure((width, height + 0.8), layout="constrained").add_subplot()
         else:
             self._axes, room = look.axes, look.axes.bbox.size / look.axes.figure.dpi
-            shape = np.clip(sides[1] / sides[0], *_SHAPES)
+            shape = height_over_width(bounds)
             width = min(room[0], room[1] / shape)
             height = width * shape
         self._figure, self.width = self._axes.figure, width

@@ -49,11 +49,11 @@ def extra_variance(cases: np.ndarray, expected: np.ndarray, groups: np.ndarray |
     return (math.exp(best), float(chdtrc(1, -2 * least)) / 2) if least < 0 else (0.0, 1.0)
 
 
-def nearest_neighbors(places: np.ndarray) -> np.ndarray:
+def nearest_neighbors(places: np.ndarray, n_nearest: int = _N_NEIGHBORS) -> np.ndarray:
     """A row for each place, with the place itself and those nearest to it."""
     from scipy.spatial import KDTree
 
-    return KDTree(places).query(places, min(_N_NEIGHBORS + 1, len(places)))[1]
+    return KDTree(places).query(places, min(n_nearest + 1, len(places)))[1]
 
 
 def redrawn(cases: np.ndarray, expected: np.ndarray, zone: np.ndarray, nearest: np.ndarray) -> np.ndarray:

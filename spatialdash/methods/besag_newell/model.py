@@ -86,7 +86,7 @@ class BesagNewellResult(ClusterResult):
 
     @property
     def whole_test(self) -> WholeTest:
-        return WholeTest(float(self._marked["p_adjusted"].min()) if len(self._clusters) else 1.0)
+        return self._test_by("p_adjusted")
 
     @property
     def standing(self) -> np.ndarray:

@@ -25,6 +25,7 @@ from ...views.parts.timeline import PeriodSlider
 from ...views.text import html
 from . import METHOD
 from .charts import density, funnel
+from .over_time import FEWEST_PERIODS
 from .result import DiseaseMapResult
 
 _SMOOTHINGS = {"Toward neighbors (BYM2)": "bym2", "Toward the whole map (empirical Bayes)": "empirical_bayes"}
@@ -60,11 +61,12 @@ class DiseaseMapParts(AreaParts):
         options = {"The likeliest above the threshold": -1} | {labels[row]: int(row) for row in np.argsort(labels)}
         self._area.param.update(options=options, value=-1)
         model, controls, data = self.model, self.controls, self.data
+        has_periods = len(data.periods) >= FEWEST_PERIODS
         has_families = data.is_prevalence or model.family != "poisson"
         standards = {"None": None} | {f"{title} standard": name for name, title in TITLES.items()}
         smoothing = controls.select(model, "smoothing", _SMOOTHINGS, help="")
         return [
-            *([controls.checkbox(model, "over_time")] if len(data.periods) > 2 or model.over_time else []),
+            *([controls.checkbox(model, "over_time")] if has_periods or model.over_time else []),
             *([controls.when(model, lambda: not model.over_time, smoothing)] if has_neighbors(data) else []),
             *([controls.select(model, "family", _FAMILIES, help="")] if has_families else []),
             *([controls.select(model, "standard", standards, help="")] if age_column(data) else []),
@@ -174,7 +176,7 @@ class DiseaseMapView(AreaView):
 
     def for_new_example(self) -> dict[str, Any]:
         changes = super().for_new_example() | ({} if age_column(self.data) else {"standard": None})
-        return changes | ({} if len(self.data.periods) > 2 else {"over_time": False})
+        return changes | ({} if len(self.data.periods) >= FEWEST_PERIODS else {"over_time": False})
 
     def giving_way(self, replaced: Mapping[str, Any]) -> dict[str, Any]:
         if not (self.model.over_time and self.model.family == "binomial"):

@@ -25,10 +25,10 @@ from .binomial import BetaPosterior, as_risk, fit_beta_binomial
 from .bym2 import posterior
 from .empirical_bayes import GammaPosterior
 from .kernel import Bym2, Graph
-from .over_time import Changes, changes
+from .over_time import FEWEST_PERIODS, Changes, changes
 from .result import PER, DiseaseMapResult
 
-_FEW_CASES, _FEWEST_PERIODS = 30, 3
+_FEW_CASES = 30
 _CHI_SQUARE_95 = 3.84
 
 
@@ -123,9 +123,9 @@ class DiseaseMap(AreaModel[DiseaseMapResult]):
 
     def _changes(self) -> Generator[None, None, Changes]:
         data, n_periods = self.areas, len(self.areas.periods)
-        if n_periods < _FEWEST_PERIODS:
+        if n_periods < FEWEST_PERIODS:
             raise DataError(
-                f"Change over time needs at least {_FEWEST_PERIODS} periods, and the data has {n_periods or 'none'}. "
+                f"Change over time needs at least {FEWEST_PERIODS} periods, and the data has {n_periods or 'none'}. "
                 f"Read it with {keyword('time')}, or use {fix(over_time=False)}.",
                 code="no_time",
             )

@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import ndtr, softmax
 
+FEWEST_PERIODS = 3
 _PRIOR_RATE = -math.log(0.01)  # of the slopes' standard deviation, which has a 1% chance of exceeding 1
 _PERIOD_PRECISION = 0.01
 _SPREADS = np.geomspace(0.002, 5, 18)
@@ -29,6 +30,14 @@ class Changes(NamedTuple):
     faster: np.ndarray
     mean: np.ndarray
     variance: np.ndarray
+
+
+class _Peak(NamedTuple):
+    """What is kept of a `_Mode`, whose tables would take too much memory for every spread."""
+
+    spread: float
+    log_posterior: float
+    start: tuple[np.ndarray, np.ndarray]  # the period effects and the slopes
 
 
 class _Mode(NamedTuple):
@@ -89,6 +98,16 @@ class _Counts:
         log_prior = math.log(spread) - _PRIOR_RATE * spread  # on a grid that is even in the logarithm
         return _Mode(height - volume / 2 + log_prior, periods, delta, shares, precision, pull, covariance)
 
+    def peaks(self, spreads: np.ndarray, start: tuple[np.ndarray, np.ndarray]) -> Generator[None, None, list[_Peak]]:
+        """The peak for each of these spreads, each sought from the one before."""
+        found = []
+        for spread in spreads:
+            mode = self.mode(spread, *start)
+            start = mode.periods, mode.delta
+            found.append(_Peak(spread, mode.log_posterior, start))
+            yield None
+        return found
+
     def changes(self, mode: _Mode) -> Changes:
         shares, pull, covariance = mode.shares, mode.pull, mode.covariance
         of_shares, of_pull = shares @ covariance, pull @ covariance
@@ -108,21 +127,14 @@ def changes(cases: np.ndarray, expected: np.ndarray) -> Generator[None, None, Ch
     # With no case at all, a period's effect would have no lower limit. Half a case gives it one.
     added = 0.5 * (cases.sum(axis=0) == 0) * own / np.where(by_period > 0, by_period, 1)
     counts = _Counts(cases[at_risk] + added, own / own.sum(axis=1, keepdims=True))
-    start = np.zeros(own.shape[1]), np.zeros(len(own))
-    spreads, peaks = _SPREADS, list[tuple[float, np.ndarray, np.ndarray]]()
-    for _ in range(2):
-        if peaks:
-            heights = np.array([peak[0] for peak in peaks])
-            rows = np.flatnonzero(heights > heights.max() - _NEGLIGIBLE)
-            first, last = max(rows[0] - 1, 0), min(rows[-1] + 1, len(peaks) - 1)
-            start, spreads, peaks = peaks[first][1:], np.geomspace(spreads[first], spreads[last], _N_FINE), []
-        for spread in spreads:
-            peaks.append(counts.mode(spread, *start)[:3])
-            start = peaks[-1][1:]
-            yield None
+    coarse = yield from counts.peaks(_SPREADS, (np.zeros(own.shape[1]), np.zeros(len(own))))
+    heights = np.array([peak.log_posterior for peak in coarse])
+    rows = np.flatnonzero(heights > heights.max() - _NEGLIGIBLE)
+    first, last = coarse[max(rows[0] - 1, 0)], coarse[min(rows[-1] + 1, len(coarse) - 1)]
+    peaks = yield from counts.peaks(np.geomspace(first.spread, last.spread, _N_FINE), first.start)
     sums: list = [0, 0, 0, 0]
-    for spread, peak, weight in zip(spreads, peaks, softmax([peak[0] for peak in peaks]), strict=True):
-        delta, faster, mean, variance = counts.changes(counts.mode(spread, *peak[1:]))
+    for peak, weight in zip(peaks, softmax([peak.log_posterior for peak in peaks]), strict=True):
+        delta, faster, mean, variance = counts.changes(counts.mode(peak.spread, *peak.start))
         sums = [
             total + weight * part for total, part in zip(sums, (delta, faster, mean, variance + mean**2), strict=True)
         ]

@@ -12,28 +12,19 @@ from ...models.suppression.gate import PREVALENCES
 from ...models.wording import chance
 from ...outputs import scales
 from ...outputs.areas import AREAS_LISTED, AreaReport, Coloring, raw_column
-from ...outputs.pictures import Picture
+from ...outputs.pictures import Look, Picture
 from ...outputs.report import NO_CAUSE, NO_PERSON, SingledOut
 from ...outputs.tables import Columns, area_columns, chances, grid, with_interval, with_percent_interval
 from . import METHOD
-from .result import SMOOTHED_PREVALENCES
+from .result import SMOOTHED_PREVALENCES, with_smoothed_prevalence
 
 _OUTSIDE_RATES = (
     "Outside rates that are a little too low, or that are of other years or another registry, raise every area alike. "
     "To see which areas stand out, use the comparison with the whole map."
 )
 _STEADY = "Each area's change against the map is taken to be steady, so a brief outbreak is smoothed away."
-_BY_PERIOD: tuple[str, ...] = (
-    "cases",
-    "expected",
-    "population",
-    "suppressed",
-    "smr",
-    "smr_low",
-    "smr_high",
-    *PREVALENCES,
-)
-_BY_PERIOD += ("rr_mean", "rr_low", "rr_high")
+_RISKS = ("smr", "smr_low", "smr_high", "rr_mean", "rr_low", "rr_high")
+_BY_PERIOD = ("cases", "expected", "population", "suppressed", *_RISKS, *PREVALENCES)
 _ACROSS_BORDERS = (
     "Smoothing toward neighbors blurs a sharp border, and can raise an area that merely adjoins an excess."
 )
@@ -79,7 +70,7 @@ class DiseaseMapReport(AreaReport):
 
     def areas_in(self, period: Any = None) -> pd.DataFrame:
         """In one period the counts and the risks are its own, and the other figures are still of all periods."""
-        areas = self.result.areas
+        areas = self.areas
         if self.periods.empty:
             return areas
         areas = areas.assign(**self.result.trends[["delta", "faster"]])
@@ -88,15 +79,12 @@ class DiseaseMapReport(AreaReport):
         cells = self.result.cells
         cells = cells[cells["period"] == period].reset_index(drop=True)
         areas = areas.assign(**cells[[name for name in _BY_PERIOD if name in cells]])
-        if not self.result.data.is_prevalence:
-            return areas
-        share = areas["expected"] / areas["population"]
-        return areas.assign(**{name: (areas[own] * share).clip(upper=1) for name, own in SMOOTHED_PREVALENCES.items()})
+        return with_smoothed_prevalence(areas) if self.result.data.is_prevalence else areas
 
-    def plain_map(self, column: str, period: Any = None, **options: Any) -> Picture:
-        if period is not None and column not in (*_BY_PERIOD, *SMOOTHED_PREVALENCES) and "look" in options:
+    def draw(self, look: Look, column: str | None, period: Any) -> Picture:
+        if period is not None and (column or self.main_column) not in (*_BY_PERIOD, *SMOOTHED_PREVALENCES):
             raise DataError(f"{column!r} is of all periods together. For one period, map 'rr_mean' or 'smr'.")
-        return super().plain_map(column, period, **options)
+        return super().draw(look, column, period)
 
     def command_files(self) -> dict[str, str | None]:
         return super().command_files() | {f"{name}.csv": name for name in ("cells", "trends") if len(self.periods)}
@@ -160,12 +148,7 @@ class DiseaseMapReport(AreaReport):
     def hover(self, areas: pd.DataFrame) -> dict[str, list[str]]:
         lines = {"Smoothed": with_interval(areas, "rr_mean", "rr_low", "rr_high")}
         of_all = ", all periods" * bool(len(self.periods))
-        if of_all:
-            trends = self.result.trends.loc[areas.index]
-            lines["Change against the map"] = [
-                "–" if pd.isna(own) else f"{math.expm1(own):+.0%}" for own in trends["delta"]
-            ]
-            lines["Probability of rising faster"] = self.exceedances(trends, "faster")
+        lines |= self._trend_columns(areas) if len(self.periods) else {}
         if self.result.data.is_prevalence:
             lines["Smoothed prevalence"] = with_percent_interval(areas, *SMOOTHED_PREVALENCES)
         for column, against in self.comparisons.items():
@@ -174,6 +157,13 @@ class DiseaseMapReport(AreaReport):
                 text if text == "–" else f"{text} above {self.result.threshold:g}" for text in texts
             ]
         return lines | ({self._rate_title + of_all: self.rates(areas)} if self.result.standard_title else {})
+
+    def _trend_columns(self, areas: pd.DataFrame) -> Columns:
+        trends = self.result.trends.loc[areas.index]
+        return {
+            "Change against the map": ["–" if pd.isna(own) else f"{math.expm1(own):+.0%}" for own in trends["delta"]],
+            "Probability of rising faster": self.exceedances(trends, "faster"),
+        }
 
     def sections(self) -> dict[str, str]:
         result = self.result
@@ -190,15 +180,10 @@ class DiseaseMapReport(AreaReport):
             columns[f"Exceedance{against}"] = self.exceedances(top, column)
         columns |= {self._rate_title: self.rates(top)} if result.standard_title else {}
         sections = {f"The areas most likely to have a relative risk above {result.threshold:g}": grid(columns)}
-        if len(self.periods) and len(
-            rising := self.areas_in().dropna(subset="faster").nlargest(AREAS_LISTED, "faster")
-        ):
-            lines = {
-                title: texts for title, texts in self.hover(rising).items() if title.startswith(("Change", "Prob"))
-            }
-            sections["The areas most likely to be rising faster than the map"] = grid(
-                area_columns(result, rising) | lines
-            )
+        if len(self.periods) and len(with_trends := self.areas_in().dropna(subset="faster")):
+            rising = with_trends.nlargest(AREAS_LISTED, "faster")
+            columns = area_columns(result, rising) | self._trend_columns(rising)
+            sections["The areas most likely to be rising faster than the map"] = grid(columns)
         if len(parameters := result.parameters):
             effects = "odds ratios" if result.settings["family"] == "binomial" else "relative risks"
             titles = {"sigma": f"Standard deviation of the log {effects} (sigma)", "phi": "Its spatial share (phi)"}

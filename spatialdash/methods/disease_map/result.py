@@ -159,10 +159,7 @@ class DiseaseMapResult(WithPeriods):
         estimates = self._smoothed | self._adjusted
         table = with_smr(table, self._settings["confidence"], of=self.data)
         table = self._published(table.assign(**estimates), estimates=estimates)
-        if not self.data.is_prevalence:
-            return table
-        share = table["expected"] / table["population"]  # as published, so that these reveal nothing more
-        return table.assign(**{name: (table[own] * share).clip(upper=1) for name, own in SMOOTHED_PREVALENCES.items()})
+        return with_smoothed_prevalence(table) if self.data.is_prevalence else table
 
     @property
     def methods(self) -> str:
@@ -394,6 +391,12 @@ class DiseaseMapResult(WithPeriods):
         is_poisson = self.data.is_prevalence and self._settings["family"] == "poisson"
         is_cut_off = is_poisson and (self._exact["rr_high"] >= self._ceiling).any()
         return (*self._warnings, *([_NEIGHBORS_TELL] if is_exposed else []), *([_CUT_OFF] if is_cut_off else []))
+
+
+def with_smoothed_prevalence(table: Any) -> Any:
+    """A table of relative risks, with the prevalences that they stand for."""
+    share = table["expected"] / table["population"]  # as published, so that these reveal nothing more
+    return table.assign(**{name: (table[own] * share).clip(upper=1) for name, own in SMOOTHED_PREVALENCES.items()})
 
 
 def _range(values: pd.Series, spec: str = ".2f") -> str:

@@ -14,7 +14,7 @@ from ...models.areas import AreaModel, has_neighbors, whole_total
 from ...models.base import MonteCarloModel
 from ...models.checks import Advice, Background
 from ...settings import Share, form
-from ...stats.montecarlo import simulate
+from ...stats.assumptions import nearest_neighbors
 from ..scan.model import Scan
 from .kernel import Neighborhoods
 from .result import HotSpotsResult
@@ -106,11 +106,7 @@ class HotSpots(AreaModel[HotSpotsResult], MonteCarloModel[HotSpotsResult]):
             _scan=scan,
             data=data,
         )
-        self._claim_replicates(50)
-        yield result
-        with closing(simulate(local, self.n_simulations, seed=self._seed, workers=self.workers)) as batches:
-            for batch in batches:
-                yield (result := result.with_batch(batch))
+        yield from self._simulated(result, local, HotSpotsResult.with_batch)
 
     def _scan(self) -> Scan:
         shared = {name: getattr(self, name) for name in ("alpha", "n_simulations", "seed", "workers")}
@@ -118,8 +114,7 @@ class HotSpots(AreaModel[HotSpotsResult], MonteCarloModel[HotSpotsResult]):
 
     def _adjacent(self, used: np.ndarray, notes: list[str]) -> tuple[Any, int | None]:
         """The matrix of neighbors among the `used` areas, and how many of the nearest they are, unless they touch."""
-        from scipy.sparse import csr_array  # here, as they slow every start
-        from scipy.spatial import KDTree
+        from scipy.sparse import csr_array  # here, as it slows every start
 
         data, n_areas = self.areas, len(used)
         if n_areas < _FEWEST_AREAS or not np.ptp(data.xy[used], axis=0).any():
@@ -128,7 +123,7 @@ class HotSpots(AreaModel[HotSpotsResult], MonteCarloModel[HotSpotsResult]):
             raise DataError(f"With {n_areas:,} areas, {keyword('neighbors')} can be at most {n_areas - 2:,}.")
         if self.neighbors is not None or not has_neighbors(data):
             n_nearest, places = self.neighbors or min(_USUAL_NEIGHBORS, n_areas // 2), data.ground.places[used]
-            nearest = KDTree(places).query(places, n_nearest + 1)[1]
+            nearest = nearest_neighbors(places, n_nearest)
             # Among areas in the very same place, an area need not be the first of its own row.
             others = np.argsort(nearest == np.arange(n_areas)[:, None], axis=1, kind="stable")[:, :n_nearest]
             pairs = np.repeat(np.arange(n_areas), n_nearest), np.take_along_axis(nearest, others, 1).ravel()

@@ -30,7 +30,7 @@ class HotSpotsReport(AreaReport):
         }
 
     def areas_in(self, period: Any = None) -> pd.DataFrame:
-        areas = self.result.areas
+        areas = self.areas
         classes = areas["kind"].where(areas["significant"], "").map({kind: k for k, kind in enumerate(_CLASSES)})
         return areas.assign(kind=classes.where(areas["smr"].notna() | areas["significant"]))
 

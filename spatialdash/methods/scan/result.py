@@ -136,7 +136,7 @@ class ScanResult(ClusterResult):
     @property
     def whole_test(self) -> WholeTest:
         if self._later or self._gini is not None or self._allows or self._clusters.empty:
-            return WholeTest(float(self._marked[self._test].min()) if len(self._clusters) else 1.0)
+            return self._test_by(self._test)
         strongest, test = statistics_of(self._clusters)[:1], self._significance(self._null)
         return WholeTest(float(test.p_values(strongest)[0]), test.has_tail)
 

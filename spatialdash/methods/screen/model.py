@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Generator, Sequence
-from contextlib import ExitStack, closing
+from contextlib import closing
 from functools import partial
 from itertools import product
 from typing import Any
@@ -153,14 +153,15 @@ class Screen(_OfModel, AreaModel[ScreenResult], MonteCarloModel[ScreenResult]):
         )
         cores = local_cores(self.workers if is_local(self.workers) else None)
         zones: dict[Any, Any] = {}
-        with ExitStack() as stack:
-            stack.callback(zones.clear)  # or the results would hold on to them
-            steps = stack.enter_context(closing(tested(outcomes, partial(self._unsuppressed, zones, cores), cores)))
-            for outcome in steps:
-                if outcome is not None:
-                    result = result.with_outcome(outcome)
-                    _check(result, outcome, type(test).__name__)
-                yield None if outcome is None else result
+        try:
+            with closing(tested(outcomes, partial(self._unsuppressed, zones, cores), cores)) as steps:
+                for outcome in steps:
+                    if outcome is not None:
+                        result = result.with_outcome(outcome)
+                        _check(result, outcome, type(test).__name__)
+                    yield None if outcome is None else result
+        finally:
+            zones.clear()  # or the results would hold on to them
 
     def _unsuppressed(self, zones: dict[Any, Any], cores: int, values: Sequence[Any]) -> Model[Any]:
         """An outcome's test on its share of the cores. Its counts are suppressed later, when they are shown."""

@@ -1,9 +1,8 @@
 """Choosing the rows of each outcome, and testing several outcomes at a time."""
 
 import threading
-from collections import deque
 from collections.abc import Callable, Generator, Iterable
-from concurrent.futures import Future, ThreadPoolExecutor, wait
+from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import closing
 from contextvars import copy_context
 from typing import Any, NamedTuple
@@ -42,21 +41,15 @@ def tested(
     outcomes: Iterable[tuple[Any, ...]], model_of: Callable[[tuple[Any, ...]], Model[Any]], n_at_once: int
 ) -> Generator[Outcome | None, None, None]:
     """Yield each outcome in order once it has been tested, and None meanwhile. Closing it stops the tests."""
-    stop, pending = threading.Event(), deque[Future[Outcome]]()
-
-    def first_done() -> Generator[Outcome | None, None, None]:
-        while not wait([pending[0]], _LOOK_EVERY).done:
-            yield None
-        yield pending.popleft().result()
-
+    stop, reading = threading.Event(), threading.Lock()
     # These threads wait for the shared pool's replicates, so they cannot be of that pool.
     with ThreadPoolExecutor(n_at_once, "spatialdash-screen") as threads:
         try:
-            reading = threading.Lock()
-            for values in outcomes:
-                pending.append(threads.submit(copy_context().run, _test, values, model_of, reading, stop))
-            while pending:
-                yield from first_done()
+            jobs = [threads.submit(copy_context().run, _test, values, model_of, reading, stop) for values in outcomes]
+            for job in jobs:
+                while not wait([job], _LOOK_EVERY).done:
+                    yield None
+                yield job.result()
         finally:
             stop.set()
             threads.shutdown(cancel_futures=True)

@@ -96,7 +96,7 @@ class ScreenResult(Marked):
         found = [names.get(id, []) for id in table["id"]]
         return table.assign(n_outcomes=list(map(len, found)), outcomes=list(map("; ".join, found)))
 
-    @property
+    @cached_property
     def labels(self) -> list[str]:
         """Each outcome's values as text.
 

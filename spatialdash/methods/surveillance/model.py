@@ -279,8 +279,9 @@ class Surveillance(AreaModel[SurveillanceResult]):
             rules.check(self._analysis(cases, as_of).scan())  # even if the day has too few cases for a scan
         note_other_days(cases, days[-1], bool(self.as_of or self.end), notes)
         notes += self._doubts()
-        previous = recalled(self.previous, cases.known_on(days[0]))
-        previous.check(cases.known_on(days[0]), days[0], notes)
+        known_at_first = cases.known_on(days[0])
+        previous = recalled(self.previous, known_at_first)
+        previous.check(known_at_first, days[0], notes)
         result = SurveillanceResult(
             _settings=self._settings() | {"as_of": period_text(as_of)},
             _unused=self._unused(),

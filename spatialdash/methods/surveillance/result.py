@@ -176,8 +176,9 @@ class SurveillanceResult(CheckedResult):
             },
             index=members,
         )
-        table = _listed(cases, members, marks)
-        if cases.housemates is not None:
+        if cases.housemates is None:
+            table = _listed(cases, members, marks)
+        else:
             housemates = np.flatnonzero(np.isin(cases.counted_as, members))
             own = marks[~marks.index.duplicated()].loc[cases.counted_as[housemates]]
             parts = [

@@ -17,6 +17,7 @@ from ...stats.ratios import binomial_interval, exact_interval
 from ..suppression.rounding import rounded
 from .adjusted import FEWEST_RELIABLE, ByAge, age_column, counts_by_age, rates_of
 from .disclosure import digits_of_rates
+from .profiles import rows_with_areas
 from .trend import trend_of
 
 _RATES = ["rate", "rate_low", "rate_high"]
@@ -31,14 +32,14 @@ def rates(
     if not data.has_population:
         raise DataError(f"A rate needs a population. Read the data with {keyword('population')}.", code="no_population")
     names = [by] if isinstance(by, str) else list(by or ())
-    rows = _rows(data)
+    rows = rows_with_areas(data)
     chosen = [_choice(data, name) for name in names if _column(rows, data, name) is None]
     notes: list[str] = []
     tables, ages = [], []
     for values in product(*(data.choices[name] for name in chosen)):
         with silently():
             part = data.select(**dict(zip(chosen, values, strict=True))) if chosen else data
-        rows = _rows(part).assign(**dict(zip(chosen, values, strict=True)))
+        rows = rows_with_areas(part).assign(**dict(zip(chosen, values, strict=True)))
         columns = [_column(rows, part, name) or _choice(data, name) for name in names]
         table, by_age = _of_groups(part, rows, columns, per, standard, confidence, notes)
         tables.append(table)
@@ -48,12 +49,6 @@ def rates(
     if suppress:
         table = _suppressed(table, suppress, ages, per, confidence)
     return table.sort_index(key=_in_order) if len(names) > 1 and chosen else table
-
-
-def _rows(data: AreaData) -> pd.DataFrame:
-    """The rows as they were read, with the columns of their areas."""
-    rows, areas = data.rows, pd.DataFrame(data.table.drop(columns="geometry"))
-    return rows.merge(areas[["id", *areas.columns.difference(rows.columns)]], "left", "id")
 
 
 def _column(rows: pd.DataFrame, data: AreaData, name: str) -> str | None:

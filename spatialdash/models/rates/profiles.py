@@ -40,9 +40,8 @@ def profile(
 
     A last row has the areas that are in none of the `groups`. The `withheld` columns are left blank.
     """
-    rows, areas = data.rows, pd.DataFrame(data.table.drop(columns="geometry"))
-    area_of_row = pd.Index(areas["id"]).get_indexer(rows["id"])
-    rows = rows.join(areas[areas.columns.difference(rows.columns)].iloc[area_of_row].set_axis(rows.index))
+    rows = rows_with_areas(data)
+    area_of_row = pd.Index(data.column("id")).get_indexer(rows["id"])
     sheet = Sheet(rows, "The data")
     weights = rows["population" if data.has_population else "expected"].to_numpy(float)
     in_any = np.isin(np.arange(len(data)), np.concatenate([np.empty(0, int), *groups.values()]))
@@ -62,6 +61,12 @@ def profile(
             )
             table[title] = sums[:, 0] / np.where(sums[:, 1] > 0, sums[:, 1], np.nan)
     return table
+
+
+def rows_with_areas(data: AreaData) -> pd.DataFrame:
+    """The rows as they were read, with the columns of their areas."""
+    rows, areas = data.rows, pd.DataFrame(data.table.drop(columns="geometry"))
+    return rows.merge(areas[["id", *areas.columns.difference(rows.columns)]], "left", "id")
 
 
 def usual_columns(data: AreaData) -> list[str]:

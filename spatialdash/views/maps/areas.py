@@ -96,7 +96,7 @@ class AreaMap:
         """The layers of each map that the result's report describes, by the column that it shows."""
         report = report_of(result)
         mapped = report.areas_in(period)
-        areas = result.areas if period is None else mapped
+        areas = report.areas if period is None else mapped
         hover = (self.counts(areas) if report.hovers_counts else {}) | report.hover(areas)
         style |= {"missing": (missing := report.missing_label()), "always_key": bool(missing and self.suppress)}
         borders = {

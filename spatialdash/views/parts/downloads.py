@@ -177,10 +177,8 @@ class Downloads:
 
 def _in_menu(report: Any) -> list[str]:
     """Those of the rarer files that a result has."""
-    suffixes, tables = (
-        {".csv", *report.other_formats()},
-        {None, *report.table_names()[: 0 if report.has_people else None]},
-    )
+    suffixes = {".csv", *report.other_formats()}
+    tables = {None} if report.has_people else {None, *report.table_names()}
     return [label for label, (suffix, _, table) in _MENU.items() if suffix in suffixes and table in tables]
 
 
