@@ -23,23 +23,23 @@ from .columns import (
     rows_of_disease,
 )
 
-# Rows of one id or household that are further apart than this are of separate episodes.
+# Rows with the same case id or household count as separate episodes if they are more than this many days apart.
 DAYS_OF_ONE_CASE, DAYS_OF_ONE_HOUSEHOLD = 60, 30
 
 
 @dataclass(frozen=True, eq=False)
 class Cases:
-    """Each case's row in the `data`'s table of areas, its `day`, and its `row` in any line list.
+    """The cases of one disease: each case's `area` (a row of `data`), its `day`, and its `row` in any line list.
 
-    `of` gives every report of the disease, and `known_on` those that a day's analysis counts.
+    `of` returns every report of the disease, and `known_on` the cases that a day's analysis counts.
 
     Attributes
     ----------
     repeated_rows : ndarray
         The rows that were left out because another row has the same case id.
     housemates : Cases or None
-        The cases that are not counted because an earlier case of their household is. `counted_as` has the position of
-        that case for each of them.
+        The cases that are not counted because their household has an earlier case. For each of them, `counted_as` has
+        the position of that earlier case.
     """
 
     data: AreaData
@@ -55,7 +55,7 @@ class Cases:
 
     @classmethod
     def of(cls, data: AreaData, settings: Mapping[str, Any], notes: list[str]) -> Self:
-        """The reports in a line list or in daily counts, by the columns that a model's `settings` name."""
+        """Read the cases from a line list or from daily counts, using the columns named in `settings`."""
         if not data.has_days:
             raise DataError(
                 "Surveillance needs the date of each case. Read a line list or daily counts, and name the column of "
@@ -98,7 +98,7 @@ class Cases:
         return cls(data, area[each], _days(rows["period"])[each], each, strata, disease)
 
     def only(self, chosen: np.ndarray) -> Self:
-        """Some of the cases."""
+        """Return the subset of the cases that `chosen` selects."""
         strata = {name: labels[chosen] for name, labels in self.strata.items()}
         return replace(self, area=self.area[chosen], day=self.day[chosen], row=self.row[chosen], strata=strata)
 
@@ -112,7 +112,7 @@ class Cases:
     def _counted(self) -> Self:
         cases = self
         if self.columns.case_id is not None:
-            # The latest report of a case is the one that has any correction.
+            # Keep the latest report of each case, since it includes any corrections.
             episodes = _first_of_episode(self._identities(self.columns.case_id), self.day, DAYS_OF_ONE_CASE)
             order = np.arange(len(self.day))
             if self.sheet is not None and (column := self.column_of_latest) is not None:
@@ -131,7 +131,7 @@ class Cases:
 
     @property
     def column_of_latest(self) -> str | None:
-        """The column of dates that tells which of a case's rows is the latest. Without one, it is the last."""
+        """The date column that identifies a case's latest row. If None, its last row in the file is used."""
         listed = self.data.line_list
         return self.columns.reported or next(iter(likely_report_dates(listed) if listed else ()), None)
 
@@ -141,17 +141,17 @@ class Cases:
 
     @property
     def sheet(self) -> Sheet | None:
-        """The whole line list, of any disease."""
+        """The whole line list, including other diseases. It is None for daily counts."""
         return None if self.data.line_list is None else self.data.line_list.sheet
 
     @property
     def noun(self) -> str:
-        """What is counted."""
+        """The unit that is counted, for use in messages."""
         return "case" if self.columns.household is None else "household"
 
     @cached_property
     def reported(self) -> np.ndarray:
-        """The day on which each case was reported, or its own day if that is not known."""
+        """The report date of each case. Where that is missing, the case's own date is used."""
         if self.sheet is None or self.columns.reported is None:
             return self.day
         days = days_in(self.sheet, self.columns.reported)[self.row]
@@ -159,7 +159,7 @@ class Cases:
 
     @cached_property
     def all_days(self) -> np.ndarray:
-        """The day of every case of any disease, in order. They show what time the data covers."""
+        """The sorted dates of all cases of every disease, which show the period that the data covers."""
         return np.sort(self.day if self.data.line_list is None else _days(self.data.line_list.dates))
 
     @cached_property
@@ -170,7 +170,7 @@ class Cases:
         return np.where(self._identities(column) < 0, "", self.sheet.text(column)[self.row])
 
     def between(self, first: pd.Timestamp, last: pd.Timestamp) -> np.ndarray:
-        """Which cases are dated from `first` to `last`."""
+        """Return a mask of the cases dated from `first` to `last`, inclusive."""
         return (self.day >= first.to_datetime64()) & (self.day <= last.to_datetime64())
 
     def by_day(self, days: pd.DatetimeIndex, chosen: np.ndarray | bool = True) -> np.ndarray:
@@ -186,7 +186,7 @@ class Cases:
         return np.bincount(cells, minlength=len(self.data) * len(days)).reshape(len(self.data), -1).astype(float)
 
     def at_risk(self, days: pd.DatetimeIndex, name: str) -> np.ndarray:
-        """Such a table of the "population" or of the "expected" counts. That of a line list is the same every day."""
+        """Return the "population" or "expected" counts by area and day. For a line list they are constant."""
         data = self.data
         if data.cases_only:
             raise DataError(
@@ -200,7 +200,7 @@ class Cases:
         return np.where(columns >= 0, data.by_period(name)[:, columns], 0)
 
     def expected(self, days: pd.DatetimeIndex, inside: np.ndarray, weekday: bool) -> np.ndarray:
-        """What the permutation model expects on each of the `days`, in the areas whose cases are `inside`."""
+        """Return the permutation model's daily expected counts for the areas whose cases `inside` marks."""
         studied = self.between(days[0], days[-1])
         keys = [*self.strata.values(), *([self.day.astype(int) % 7] if weekday else [])]
         stratum = group_numbers([key[studied] for key in keys], int(studied.sum()))
@@ -208,10 +208,10 @@ class Cases:
         return np.bincount((self.day[studied] - _days(days)[0]).astype(int), share[stratum], len(days))
 
     def as_areas(self, days: pd.DatetimeIndex, *, with_people: bool) -> AreaData:
-        """The cases of these consecutive `days`, as a scan takes them. Their order in the file makes no difference."""
+        """Return the cases of these consecutive `days` as input for a scan, regardless of their row order."""
         if with_people:
             counts = {name: self.at_risk(days, name) for name in ("population", "expected")}
-            if self.data.expected_from == "data":  # at the rate of these days and of this disease
+            if self.data.expected_from == "data":  # rescale to this disease's total on these days
                 counts["expected"] *= self.by_day(days).sum() / max(counts["expected"].sum(), 1e-300)
             return self.data.with_cells(counts | {"cases": self.table(days)}, days)
         claim(150 * len(self.data) * len(days), "A count for each area on each day", f"Lower {keyword('baseline')}.")
@@ -221,7 +221,7 @@ class Cases:
         return self.data.with_cases(pd.DataFrame(rows).sort_values(list(rows), ignore_index=True), days)
 
     def rows_text(self, rows: np.ndarray) -> str:
-        """For a message, the first of these `rows` of the line list, after a colon. Counts have none."""
+        """Return a colon and the first few `rows` of the line list, for a message. Return "" for daily counts."""
         if self.sheet is None:
             return ""
         return f": {self.sheet.rows(np.isin(np.arange(len(self.sheet.frame)), rows))}"
@@ -242,7 +242,10 @@ class Cases:
 
 
 def _first_of_episode(groups: np.ndarray, days: np.ndarray, n_days: int) -> np.ndarray:
-    """For each case, the position of the first of its group within `n_days` before it. A group of -1 is none."""
+    """Return the index of the first case in each case's episode.
+
+    An episode holds the cases of one group within `n_days` of its first case. A case in group -1 stands alone.
+    """
     firsts = np.arange(len(groups))
     shared = np.flatnonzero((groups >= 0) & pd.Series(groups).duplicated(keep=False))
     numbers, first = days.astype(int), -1

@@ -15,7 +15,7 @@ _DAY = 86_400_000  # Bokeh counts time in milliseconds
 
 
 def epidemic_curve(curve: pd.DataFrame, is_of_signal: bool) -> tuple[dict[str, Layer], dict[str, Any]]:
-    """The layers and options of each day's cases, under a line of the expected ones."""
+    """Return the layers and plot options for bars of daily cases with a line of expected counts."""
     x = _times(curve.index)
     cases, new, expected = (curve[name].to_numpy(float) for name in ("cases", "new_cases", "expected"))
     layers = {
@@ -28,7 +28,7 @@ def epidemic_curve(curve: pd.DataFrame, is_of_signal: bool) -> tuple[dict[str, L
 
 
 def replay(days: pd.DataFrame, as_of: pd.Timestamp, signal: float) -> tuple[dict[str, Layer], dict[str, Any]]:
-    """The layers and options of each day's recurrence interval, on a logarithmic scale. `as_of` is marked."""
+    """Return the layers and plot options for daily recurrence intervals on a log scale, marking `as_of`."""
     x, marked = _times(pd.DatetimeIndex(days["as_of"])), _times(pd.DatetimeIndex([as_of]))
     heights = np.log10(days["height"].to_numpy(float))
     top = np.log10([max(HIGHEST_DRAWN, signal)])

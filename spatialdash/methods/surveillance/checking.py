@@ -1,4 +1,4 @@
-"""Checking what a day's scan assumes: that cases come singly, are listed once, and are reported as they were before."""
+"""Checks of a day's scan: that cases are independent, are listed once, and are reported consistently."""
 
 from typing import NamedTuple
 
@@ -25,7 +25,7 @@ _BELIEVE = "Believe the recurrence interval that allows for clumps"
 
 
 class Checked(NamedTuple):
-    """The `checks`, the `dispersion` that they found, and any place that has had a long `excess`."""
+    """The `checks`, the estimated `dispersion`, and the place with a long-running `excess`, if there is one."""
 
     checks: tuple[Check, ...] = ()
     dispersion: float = 1.0
@@ -33,16 +33,17 @@ class Checked(NamedTuple):
 
     @property
     def doubts_interval(self) -> bool:
-        """Whether the plain recurrence interval is not to be believed."""
+        """Whether a failed check makes the unadjusted recurrence interval unreliable."""
         return any(check.name in ("clumping", "even_rates") and not check.passed for check in self.checks)
 
 
 def checked(
     cases: Cases, days: pd.DatetimeIndex, longest: int, at_risk: np.ndarray | None, rng: np.random.Generator
 ) -> Checked:
-    """The checks of the baseline's `days`. The last `longest` may hold an outbreak, so no clump is sought there.
+    """Run the checks on the baseline `days`.
 
-    `at_risk` has the expected counts of a model with a population, as a table of areas by days.
+    The last `longest` days may hold an outbreak, so the test for clumps leaves them out. For a model with a population,
+    `at_risk` holds the expected counts by area and day.
     """
     table = cases.table(days)
     near = levels.neighborhoods(cases.data.ground.places, table.sum(axis=1))
@@ -53,7 +54,8 @@ def checked(
         excess = levels.raised(table, near, dispersion, longest) if at_risk is None else None
         return [excess, levels.stopped(table, near, dispersion), levels.begun(table, near, dispersion)]
 
-    # A place whose level has changed is not taken for clumps, and nor are clumps taken for such a place.
+    # A shift in level can look like clumps, and the reverse. So test for clumps without the places that shifted, and
+    # then test the shifts again, allowing for the dispersion.
     found, is_steady = shifts(1), np.ones(len(table), bool)
     for shift in filter(None, found):
         is_steady[shift.areas] = False
@@ -68,7 +70,7 @@ def checked(
 
 
 def counting_notes(cases: Cases, days: pd.DatetimeIndex) -> list[str]:
-    """What to say of the rows that were counted as one."""
+    """Return notes on the rows that were merged because they share a case id or a household."""
     notes: list[str] = []
     if len(rows := cases.repeated_rows):
         which = f"the one with the latest {column!r}" if (column := cases.column_of_latest) else "the last in the file"
@@ -124,7 +126,7 @@ def _duplicates(cases: Cases, days: pd.DatetimeIndex) -> Check:
 
 
 def _copies(cases: Cases, days: pd.DatetimeIndex) -> np.ndarray:
-    """The rows that repeat another case, if the line list has details, such as names, that tell most people apart."""
+    """Return the rows that seem to duplicate another case, judged by personal details, area and date."""
     sheet = cases.sheet
     if sheet is None or not (details := personal_details(sheet)):
         return np.empty(0, int)
@@ -135,7 +137,7 @@ def _copies(cases: Cases, days: pd.DatetimeIndex) -> np.ndarray:
 
 
 def completeness(cases: Cases, days: pd.DatetimeIndex, lost: tuple[pd.Timestamp, int, int] | None) -> Check:
-    """Whether the file seems whole. `lost` has a day, and the cases since then in the previous run and now."""
+    """Check whether the data seems truncated. `lost` is the result of `Memory.lost_cases`."""
     verdict, counts = "the data seems to be cut short", cases.by_day(days)
     advice = Advice("An outbreak would be missed, so check the export.")
     if lost is not None:
@@ -143,7 +145,7 @@ def completeness(cases: Cases, days: pd.DatetimeIndex, lost: tuple[pd.Timestamp,
         return Check("completeness", False, verdict, f"{evidence}{lost[2]:,} of those days", advice)
     before = np.trim_zeros(counts, "b")
     n_empty = len(counts) - len(before)
-    # The weeks before must have been steady, and not the end of a season or of an outbreak.
+    # Use the quietest recent week, so that the end of a season or an outbreak is not mistaken for missing data.
     weeks = before[len(before) % 7 :].reshape(-1, 7).sum(axis=1)[-_USUAL_WEEKS:]
     if n_empty >= 7 and len(weeks) and weeks.min() * min(n_empty / 7, _USUAL_WEEKS) >= TELLING_CASES:
         return Check(
@@ -184,7 +186,7 @@ def _baseline(cases: Cases, days: pd.DatetimeIndex, excess: levels.Shift | None)
 
 
 def _even_rates(cases: np.ndarray, expected: np.ndarray, dispersion: float) -> Check:
-    """Whether the earlier cases followed the expected counts, from area to area and from fortnight to fortnight."""
+    """Check that the earlier cases were proportional to the expected counts, both by area and by fortnight."""
     expected = expected * cases.sum() / max(expected.sum(), 1e-300)
     faults = []
     for text, axis in (("differed between areas", 1), ("changed over time", 0)):

@@ -21,14 +21,14 @@ _PERHAPS_OF_DISEASES = (
     r"|maladie|enfermedad|diagn[oó]stico|doen[cç]a|agravo|krankheit|erreger|diagnose)s?"
     r"(_?(name|code|group|category|desc|description|reported))?$"
 )
-# A column of any name is one of diseases if its values are like these.
+# A column is taken to hold diseases, whatever its heading, if its values match this pattern.
 _DISEASES = re.compile(
     r"(?i)\w{3,}(osis|iasis|itis|ella|pox|virus|coccus|coccal|bacter)\b|\b(measles|mumps|pertussis|cholera|dengue"
     r"|malaria|influenza|flu|covid|rsv|syphilis|gonorrh|chlamydia|typhoid|lyme|legionn|listeri|giardia|crypto|campy"
     r"|e\.? ?coli|stec|hep |zika|tetanus|diphtheria|botulism|rabies|tb\b|hiv\b)"
 )
 _OF_OTHER_ILLS = r"complica|comorb|underl|history|co_?infect|symptom|vaccin|cause|second|other|test"
-# Under a heading such as "diagnosis", these tell how a case was diagnosed, and not with what.
+# Under a heading such as "diagnosis", these values give the case classification rather than the disease.
 _KINDS_OF_DIAGNOSIS = re.compile(r"(?i)confirm|probable|possible|suspect|clinical|^lab|epi.?link|^(yes|no|y|n|[01])$")
 _OF_HOUSEHOLDS = r"house|^hh(_?id)?$|family|address|dwelling"
 _OF_REPORT_DATES = r"report|receiv|notif|enter|entry"
@@ -41,7 +41,7 @@ NO_COLUMN = "none"
 
 
 class Columns(NamedTuple):
-    """Those that an analysis uses. Each is None if there is none."""
+    """The line list's columns that an analysis uses. A field is None if there is no such column."""
 
     disease: str | None = None
     case_id: str | None = None
@@ -50,7 +50,7 @@ class Columns(NamedTuple):
 
 
 def column_of_diseases(sheet: Sheet, name: str | None) -> str | None:
-    """The column `name`, or else the one whose heading or whose values show that it holds diseases, if there is one."""
+    """Return the column `name`, or else guess the disease column from the headings and values."""
     if name is not None:
         return (
             None
@@ -64,7 +64,7 @@ def column_of_diseases(sheet: Sheet, name: str | None) -> str | None:
         return min(guesses, key=lambda column: len(sheet.levels(column)), default=None)
     if len(found) > 1:
         n_kinds = sheet.groups(found).max() + 1
-        if any(len(sheet.levels(column)) < n_kinds for column in found):  # and not just a name beside its code
+        if any(len(sheet.levels(column)) < n_kinds for column in found):  # a name and its code would agree
             raise DataError(
                 f"{sheet.label} has the columns {quoted(found)}. Choose one with {keyword('disease_column')}.",
                 code="several_columns",
@@ -99,7 +99,10 @@ def diseases_in(sheet: Sheet, column: str) -> list[str]:
 def rows_of_disease(
     sheet: Sheet, column: str, disease: str | None, is_given: bool, notes: list[str]
 ) -> tuple[str | None, np.ndarray]:
-    """The name of the disease that is analyzed, and its rows. A `column` that was only guessed may lack that name."""
+    """Return the name of the disease to analyze and a mask of its rows.
+
+    If `column` was only guessed and does not contain `disease`, every row is used.
+    """
     names, (codes, texts) = diseases_in(sheet, column), sheet.coded(column)
     is_guessed = not is_given and column not in sheet.named_like(_OF_DISEASES)
     if disease is None or (is_guessed and loose(disease) not in map(loose, names)):
@@ -121,16 +124,16 @@ def rows_of_disease(
 
 
 def column_of_ids(sheet: Sheet, area_column: str, name: str | None) -> str | None:
-    """The column `name`, or else one that has a usual name for case ids and has few rows for each value."""
+    """Return the column `name`, or else a column with a usual heading for case ids and few rows per value."""
     if name is not None:
         if (column := sheet.find("case_id", name)) != area_column:
             return column
-        if not (given := sheet.matches(f"{column}_original")):  # which cases that were placed in areas keep
+        if not (given := sheet.matches(f"{column}_original")):  # cases placed in areas keep their ids there
             raise DataError(
                 f"{sheet.label}: {column!r} holds the areas. Give {keyword('case_id')} the column of case ids."
             )
         return given[0]
-    # A laboratory's export has a few rows for each case. A plain "id" with as many may be anything.
+    # A laboratory export has a few rows per case. A heading of just "id" is ambiguous, so it gets a stricter limit.
     for pattern, most_rows in (*((pattern, _MOST_ROWS_OF_A_CASE) for pattern in OF_CASES), (r"^id(_original)?$", 2)):
         for column in sheet.named_like(pattern):
             if column != area_column and most_rows * len(sheet.levels(column)) > len(sheet.frame):
@@ -145,7 +148,7 @@ def personal_details(sheet: Sheet) -> list[str]:
 
 
 def doubts_of(sheet: Sheet, rows: np.ndarray, columns: Columns) -> list[str]:
-    """Warnings of `rows` that say they are no cases, and of a disease's name that seems to be a slip for another."""
+    """Return warnings about `rows` marked as non-cases, and about a disease name that looks misspelled."""
     notes: list[str] = []
     for column in sheet.named_like(_OF_CLASSES):
         codes, texts = sheet.coded(column)
@@ -157,21 +160,21 @@ def doubts_of(sheet: Sheet, rows: np.ndarray, columns: Columns) -> list[str]:
             notes.append(public(text, code="rows_ruled_out"))
     if columns.disease is not None and len(rows):
         codes, texts = sheet.coded(columns.disease)
-        own, sizes = texts[codes[rows[0]]], np.bincount(codes)
+        disease, sizes = texts[codes[rows[0]]], np.bincount(codes)
         for other in texts[sizes > 20 * len(rows)]:
-            if loose(own)[:6] == loose(other)[:6] and loose(own).split()[1:] == loose(other).split()[1:]:
-                text = f"{own!r} was analyzed apart from {other!r}. If they are one disease, spell them alike."
+            if loose(disease)[:6] == loose(other)[:6] and loose(disease).split()[1:] == loose(other).split()[1:]:
+                text = f"{disease!r} was analyzed apart from {other!r}. If they are one disease, spell them alike."
                 notes.append(public(text, code="disease_spelled_otherwise"))
     return notes
 
 
 def likely_households(sheet: Sheet) -> list[str]:
-    """The columns that could tell households apart."""
+    """Return the columns that look like household identifiers."""
     return [c for c in sheet.named_like(_OF_HOUSEHOLDS) if 5 * len(sheet.levels(c)) > len(sheet.frame)]
 
 
 def likely_report_dates(listed: LineList) -> list[str]:
-    """The columns that could say when each case was reported, as they have days after the cases' own."""
+    """Return the columns that look like report dates, by their headings and by having dates after the cases'."""
     found = []
     for column in listed.sheet.named_like(_OF_REPORT_DATES):
         with suppress(DataError):
@@ -180,21 +183,22 @@ def likely_report_dates(listed: LineList) -> list[str]:
 
 
 def identities(sheet: Sheet, column: str, rows: np.ndarray, areas: np.ndarray) -> np.ndarray:
-    """A number for each case id or household among these `rows`, or -1 for a blank or a stand-in such as "unknown"."""
+    """Number the case ids or households in `rows`. A blank or a placeholder such as "unknown" gets -1."""
     codes, texts = sheet.coded(column)
     numbers = sheet.remembered(
         column,
         "identities",
         lambda: pd.factorize(np.array([None if _UNKNOWN.fullmatch(text) else loose(text) for text in texts]))[0],
     )[codes[rows]]
-    # A code such as 9999 turns up all over the map. If most values do, they are numbered anew in each area.
+    # A value found in many areas is a placeholder, such as 9999. But if most values are, each area has its own
+    # numbering.
     is_widespread = pd.Series(areas).groupby(numbers).transform("nunique").to_numpy() > _MOST_AREAS_OF_ONE
     n_widespread, n_values = len(set(numbers[is_widespread])), len(set(numbers))
     return np.where(is_widespread, -1, numbers) if 2 * n_widespread < n_values else numbers
 
 
 def days_in(sheet: Sheet, column: str) -> np.ndarray:
-    """The day in each row, or NaT where none can be read."""
+    """Return the date in each row of `column`, or NaT where it cannot be parsed."""
 
     def read() -> np.ndarray:
         days, is_left = np.full(len(sheet.frame), "NaT", "datetime64[D]"), np.ones(len(sheet.frame), bool)

@@ -1,4 +1,4 @@
-"""Its view, and the parts that draw it."""
+"""The surveillance dashboard: its view and the parts that draw it."""
 
 from collections.abc import Mapping
 from functools import cache
@@ -30,7 +30,7 @@ from .result import SurveillanceResult
 
 _THRESHOLDS = (20, 30, 50, 100, 200, 365, 1000, 1825, 3650)
 _REPLAYS = (7, 14, REPLAYED, 91, 182, 365)
-_DAYS_OFFERED = 91  # by the slider, where there is no replay
+_DAYS_OFFERED = 91  # the range of the day slider when there is no replay
 _CHART_WIDTH = 350
 _COLUMN_HELP = {
     "Signal": "A signal keeps its number from day to day",
@@ -85,7 +85,7 @@ class SurveillanceParts(AreaParts):
         ]
 
     def _column_controls(self) -> list[Any]:
-        """The columns of report dates and of households, if the line list seems to have any."""
+        """Return selectors for the report date and household columns, if the line list seems to have them."""
         model, listed = self.model, self.data.line_list
         if listed is None:
             return []
@@ -199,14 +199,14 @@ class SurveillanceView(AreaView):
         return result.on(day, signal=signal) if result.has(day, signal) else result
 
     def only_marks(self, names: set[str]) -> bool:
-        """A replay has every day already, and the clusters of every threshold that the page offers."""
+        """Whether these settings can change without a new scan, as a replayed day or a threshold can."""
         model = self.model
         is_replayed = bool(model.end and model.start and model.start <= (model.as_of or model.end) <= model.end)
         marking = {"suppress", *(["as_of"] * is_replayed), *(["signal"] * (model.signal >= _THRESHOLDS[0]))}
         return names <= marking
 
     def giving_way(self, replaced: Mapping[str, Any]) -> dict[str, Any]:
-        """The other days have to go with the start of a replay, and the adjustments with the model."""
+        """Keep `end` and `as_of` consistent with a new `start`, and drop adjustments that a new family lacks."""
         model = self.model
         if list(replaced) == ["family"] and model.family != "poisson":
             return {"trend": None, "stratify_by_area": False}
@@ -219,5 +219,5 @@ class SurveillanceView(AreaView):
 def _covered(model: Surveillance) -> pd.DatetimeIndex:
     try:
         return model.covered
-    except DataError:  # the run shows it
+    except DataError:  # the run itself reports the error
         return pd.DatetimeIndex([])

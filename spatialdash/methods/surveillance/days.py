@@ -1,4 +1,4 @@
-"""Which days are analyzed, and what is doubtful about their dates."""
+"""Choosing the days to analyze, and warning of doubtful dates."""
 
 import datetime
 import re
@@ -19,9 +19,9 @@ from .columns import days_in
 DAY = pd.Timedelta(days=1)
 _MOST_STRAYS = 3
 _SHORTEST_GAP = 30  # days
-TELLING_CASES = 20  # a time in which this many were due, and none came, was not observed
+TELLING_CASES = 20  # a period with no cases, where this many were expected, is treated as missing data
 _LATEST_DAYS, _USUAL_WEEKS = 7, 8
-# The latest days look incomplete below this share of the usual cases, if chance rarely gives so few.
+# The latest days look incomplete if they have less than this share of the usual cases, with a p-value below _RARELY.
 _LOW_SHARE, _RARELY = 0.7, 0.002
 
 
@@ -52,7 +52,7 @@ def days_to(last: pd.Timestamp, n_days: int) -> pd.DatetimeIndex:
 
 
 def first_day(cases: Cases) -> pd.Timestamp:
-    """The first day that the data covers. A date long before nearly all the others is a mistake, such as a birthday."""
+    """Return the first day that the data covers, ignoring outlying early dates such as birthdays."""
     if cases.sheet is None:
         return cases.data.periods[0]
     days = cases.all_days
@@ -64,13 +64,13 @@ def first_day(cases: Cases) -> pd.Timestamp:
 
 
 def last_day(cases: Cases) -> pd.Timestamp:
-    """The last day that the data covers. A date after today is a mistake, and so is one long after all the others."""
+    """Return the last day that the data covers, ignoring future dates and outlying late ones."""
     if first_day(cases) > today():
         raise DataError(
             f"Every date in the data is after today. Check the dates, or name the day with {keyword('as_of')}."
         )
     days = cases.all_days[cases.all_days <= today().to_datetime64()]
-    if cases.columns.reported is not None and cases.sheet is not None:  # the last cases arrive after their own days
+    if cases.columns.reported is not None and cases.sheet is not None:  # report dates extend the coverage
         days = np.append(days, days_in(cases.sheet, cases.columns.reported))
         days = np.sort(days[days <= today().to_datetime64()])
     if n_strays := _n_strays(days):
@@ -81,7 +81,7 @@ def last_day(cases: Cases) -> pd.Timestamp:
 
 
 def _n_strays(days: np.ndarray) -> int:
-    """How many of the last cases stand alone after a gap. Those of recent days may be the first of a season."""
+    """Count the last cases that are isolated by a long gap. Recent ones are exempt, as a season may be starting."""
     if len(days) <= TELLING_CASES or today() - pd.Timestamp(days[-1]) < _SHORTEST_GAP * DAY:
         return 0
     gaps = np.diff(days).astype(int)
@@ -118,7 +118,7 @@ def note_other_days(cases: Cases, as_of: pd.Timestamp, is_given: bool, notes: li
 
 
 def short_history(cases: Cases, days: pd.DatetimeIndex, baseline: int) -> list[str]:
-    """A warning if the data covers only these `days` of the baseline. A rare disease's first case may just be late."""
+    """Warn if the data covers only `days` of the baseline, unless the disease is rare enough to explain the gap."""
     n_cases = ((cases.all_days >= days[0].to_datetime64()) & (cases.all_days <= days[-1].to_datetime64())).sum()
     if len(days) == baseline or (cases.sheet is not None and n_cases * (baseline / len(days) - 1) < 5):
         return []
@@ -134,7 +134,7 @@ def short_history(cases: Cases, days: pd.DatetimeIndex, baseline: int) -> list[s
 def incomplete_days(cases: Cases, days: pd.DatetimeIndex) -> list[str]:
     """A warning if the last of these `days` have far fewer cases than the same weekdays of the weeks before."""
     counts = cases.by_day(days)
-    # With next to nothing of the data in the baseline, there are no usual weeks to compare with.
+    # If the data ends in the baseline's first two weeks, there are no usual weeks to compare with.
     if len(cases.all_days) >= TELLING_CASES and days[min(14, len(days)) - 1] > cases.all_days[-1]:
         return [
             f"The data has no case after {cases.all_days[-1]}, so it looks incomplete. Check that it is up to date."
@@ -149,7 +149,7 @@ def incomplete_days(cases: Cases, days: pd.DatetimeIndex) -> list[str]:
         usual = before.reshape(n_weeks, 7).mean(axis=0)[(np.arange(len(counts) - n_days, len(counts)) - end) % 7].sum()
         seen = counts[-n_days:].sum()
         if seen < _LOW_SHARE * usual:
-            # Given their sum, the latest cases are binomial against those of the weeks before.
+            # Conditional on the total of both periods, the latest count is binomial.
             chance = bdtr(seen, seen + round(usual * n_weeks), 1 / (1 + n_weeks))
             shortfalls.append((chance, n_days, seen, usual))
     chance, n_days, seen, usual = min(shortfalls, default=(1, 0, 0, 0))

@@ -27,7 +27,7 @@ _REFERENCES = {
 
 
 def finding(result: "SurveillanceResult") -> str:
-    """Whether there is a signal, the strongest one, and which of its recurrence intervals to believe."""
+    """Return the finding: whether there is a signal, the strongest one, and which recurrence interval to believe."""
     when = f"{f'for {in_order(result.disease)} ' if result.disease else ''}on {period_text(result.as_of)}"
     if not result.is_scanned:
         return f"The scan {when} has yet to be done."
@@ -66,7 +66,7 @@ def _of_signals(result: "SurveillanceResult", signals: Sequence[Signal], when: s
 
 
 def described(result: "SurveillanceResult", signal: Signal) -> str:
-    """One signal in a few sentences, for a list of them."""
+    """Describe one signal in a few sentences, for a list of signals."""
     whole = signal.whole
     if whole.kind == "whole_map":
         return sentences(
@@ -77,7 +77,7 @@ def described(result: "SurveillanceResult", signal: Signal) -> str:
 
 
 def _about(result: "SurveillanceResult", signal: Signal) -> str:
-    """What a signal has gained, how rare it is, and what else bears on it."""
+    """Describe a signal's new cases, its recurrence interval and any caveats."""
     whole, noun = signal.whole, result.cases.noun
     its = "Its"
     if signal.status == "ongoing" and (signal.is_new.any() or whole.direction == "low"):
@@ -115,7 +115,7 @@ def _of_whole_map(result: "SurveillanceResult", rise: Signal, when: str) -> str:
 
 
 def _of_places(result: "SurveillanceResult", rise: Signal) -> str:
-    """Where a change of the whole map lies, on a day when no place is a signal."""
+    """Say where a map-wide change is concentrated, on a day with no local signal."""
     for cluster in [] if result.suppress else result.scanned.clusters[:1]:
         if 2 * (cluster.cases - cluster.expected) / (rise.whole.cases - rise.whole.expected) >= 1:
             where = f"{_place(cluster, result.data)}, with {_counts(result, cluster)}"
@@ -126,7 +126,7 @@ def _of_places(result: "SurveillanceResult", rise: Signal) -> str:
 def _place(cluster: Cluster, data: AreaData) -> str:
     names = ("place", "center", "start", "end")
     zone = {name: getattr(cluster, name) for name in names} | {"areas": cluster.areas, "n_areas": len(cluster.areas)}
-    # A map of built-in ZIP codes has only those with a case, so it can lose the center of an earlier day.
+    # A map of built-in ZIP codes has only those with a case, so an earlier day's areas may be missing from it.
     is_on_map = set(cluster.areas) <= set(data.column("id"))
     return zone_place(pd.Series(zone | ({} if is_on_map else {"place": ""})), data, with_center=is_on_map)
 
@@ -136,7 +136,7 @@ def _counts(result: "SurveillanceResult", cluster: Cluster) -> str:
 
 
 def methods(result: "SurveillanceResult") -> str:
-    """The paragraph for a paper."""
+    """Return the methods paragraph for a paper."""
     settings, day, cases, data = result.settings, result.scanned, result.cases, result.data
     family, columns, radius = family_named(settings["family"]), cases.columns, settings["radius"]
     n_cases = "the cases" if result.suppress else counted(cases.between(day.baseline[0], result.as_of).sum(), "case")

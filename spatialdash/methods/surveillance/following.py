@@ -1,4 +1,4 @@
-"""Joining a day's clusters into signals, and following those from the day before."""
+"""Merging a day's clusters into signals, and linking them to the signals of earlier days."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -15,16 +15,16 @@ from .lasting import expected_at_earlier_level, lasting_clusters
 from .memory import Memory, Outline, Remembered, area_digests, case_digests, digest
 from .scanning import Analysis, Cluster, ScannedDay, in_days, reaches, rows_of
 
-WHOLE_MAP = 0  # the number of its signal
-_DAYS_A_PLACE_IS_KEPT = 14  # a drop, or a change of the whole map, that returns any later is a new one
+WHOLE_MAP = 0  # the signal number reserved for a map-wide change
+_DAYS_A_PLACE_IS_KEPT = 14  # a drop or a map-wide change that returns after a longer gap is a new signal
 
 
 @dataclass(frozen=True)
 class Signal:
-    """The `clusters` that make up a signal, the strongest first, and the `whole` that they cover together.
+    """A signal: its `clusters`, strongest first, and their union, `whole`.
 
-    Its `members` are positions among the day's cases, of which `is_new` marks the new ones. `alert` is whether it has
-    anything that no run has raised, and `update` how many alerts it has had with this one.
+    `members` indexes the day's cases, and `is_new` marks the new members. `alert` is whether the signal has anything
+    that no run has raised yet. `update` counts its alerts, including this one.
     """
 
     whole: Cluster
@@ -40,7 +40,7 @@ class Signal:
 
 
 class Followed(NamedTuple):
-    """A day's `signals`, any `rises` or falls of the whole map, and the `memory` after it."""
+    """A day's local `signals`, any map-wide `rises` or falls, and the `memory` at the end of the day."""
 
     signals: list[Signal]
     rises: list[Signal]
@@ -48,7 +48,7 @@ class Followed(NamedTuple):
 
 
 class _Found(NamedTuple):
-    """A cluster with its cases, the key of each case or place, and further digests to remember."""
+    """A cluster, the indices of its cases, the `keys` of its cases or areas, and `others`, their alias digests."""
 
     cluster: Cluster
     members: np.ndarray
@@ -57,7 +57,7 @@ class _Found(NamedTuple):
 
 
 def follow(memory: Memory, analysis: Analysis, scanned: ScannedDay) -> Followed:
-    """What becomes of the signals in the `memory` on a day that has been `scanned`."""
+    """Match the `scanned` day's clusters with the signals in `memory`, and return the signals and the new memory."""
     today, threshold = period_text(analysis.days[-1]), analysis.settings["signal"]
     before = memory if memory.is_repeated and memory.as_of == today else memory.settled()
     recent, dormant = _still_remembered(before.signals, analysis)
@@ -67,12 +67,12 @@ def follow(memory: Memory, analysis: Analysis, scanned: ScannedDay) -> Followed:
     earlier = frozenset().union(*(signal.earlier for signal in recent))
     found = _with_owed(clusters, recent, analysis, earlier)
     n_signals, signals, remembered = before.n_signals, [], [*dormant, *recent]
-    for parts, met in _grouped(found, recent):
+    for parts, matches in _grouped(found, recent):
         is_of_map = parts[0].cluster.kind == "whole_map"
-        n_signals += not (met or is_of_map)
-        old = _joined(met) if met else Remembered(WHOLE_MAP if is_of_map else n_signals, today, today)
+        n_signals += not (matches or is_of_map)
+        old = _joined(matches) if matches else Remembered(WHOLE_MAP if is_of_map else n_signals, today, today)
         new = _renewed(old, parts, today)
-        remembered = [*(signal for signal in remembered if signal not in met), new]
+        remembered = [*(signal for signal in remembered if signal not in matches), new]
         signals.append(_signal(parts, new, analysis, scanned))
     after = replace(before, as_of=today, n_signals=n_signals, signals=tuple(remembered), is_repeated=False)
     rises = [signal for signal in signals if signal.number == WHOLE_MAP]
@@ -80,7 +80,7 @@ def follow(memory: Memory, analysis: Analysis, scanned: ScannedDay) -> Followed:
 
 
 def _still_remembered(signals: Sequence[Remembered], analysis: Analysis) -> tuple[list[Remembered], list[Remembered]]:
-    """The signals that one of today's can continue, and the long ones that have ended but are still in the baseline."""
+    """Return the recent signals, which can continue today, and the long ones that ended within the baseline."""
     day, settings = analysis.days[-1], analysis.settings
     recent, dormant = [], []
     for signal in signals:
@@ -98,7 +98,7 @@ def _still_remembered(signals: Sequence[Remembered], analysis: Analysis) -> tupl
 def _of_whole_map(
     analysis: Analysis, scanned: ScannedDay, clusters: list[Cluster], recent: list[Remembered]
 ) -> list[Cluster]:
-    """The whole map's change, if it reaches the threshold and the signals of its days do not account for it."""
+    """Return any map-wide change that reaches the threshold even without the areas of the local signals."""
     change, threshold, days = scanned.change, analysis.settings["signal"], analysis.days
     if change is None or not reaches(recurrence := 1 / change.p_value, threshold):
         return []
@@ -107,8 +107,8 @@ def _of_whole_map(
     rows = rows_of(analysis.cases, ids).tolist()
     outlines = [s.outline for s in recent if s.outline and pd.Timestamp(s.last) >= days[-change.n_days]]
     if outlines and direction == "high":
-        held = {area for outline in outlines for area in outline.areas}
-        rows += [row for row, area in enumerate(area_digests(analysis.cases.data)) if area in held]
+        outlined_areas = {area for outline in outlines for area in outline.areas}
+        rows += [row for row, area in enumerate(area_digests(analysis.cases.data)) if area in outlined_areas]
     if rows:
         rest = analysis.change(rows)
         if rest is None or not reaches(1 / rest.p_value, threshold):
@@ -137,7 +137,7 @@ def _of_whole_map(
 def _with_owed(
     clusters: list[Cluster], recent: list[Remembered], analysis: Analysis, earlier: frozenset[str]
 ) -> list[_Found]:
-    """Today's `clusters` with their cases, and those of any killed run's alert that they do not repeat."""
+    """Attach cases to today's `clusters`, and add any other clusters that an interrupted run failed to raise."""
     owed = [(signal, cluster) for signal in recent for cluster in signal.owed]
     everything = _with_cases([*clusters, *(cluster for _, cluster in owed)], analysis, earlier)
     found = everything[: len(clusters)]
@@ -160,7 +160,7 @@ def _with_cases(clusters: list[Cluster], analysis: Analysis, earlier: frozenset[
     for cluster, own in zip(clusters, members, strict=True):
         if _is_of_places(cluster):
             places = [digest(cluster.direction, "in", loose(id)) for id in cluster.areas or ["the whole map"]]
-            if cluster.kind == "whole_map":  # which is raised again at 4 times the usual count, 8 times, and so on
+            if cluster.kind == "whole_map":  # raise it again at 4 times the usual count, 8 times, and so on
                 places += [digest("times", 2**k) for k in range(2, int(np.log2(max(cluster.relative_risk, 1))) + 1)]
             found.append(_Found(cluster, own, places, frozenset()))
         else:
@@ -171,12 +171,12 @@ def _with_cases(clusters: list[Cluster], analysis: Analysis, earlier: frozenset[
 
 
 def _is_of_places(cluster: Cluster) -> bool:
-    """Whether it is recognized by its places. A drop may have no case, and the whole map has every signal's."""
+    """Whether a cluster is matched by its areas: a drop may have no cases, and a map-wide change has them all."""
     return cluster.direction == "low" or cluster.kind == "whole_map"
 
 
 def _grouped(found: list[_Found], recent: list[Remembered]) -> list[tuple[list[_Found], list[Remembered]]]:
-    """The clusters that are one signal, as they overlap or continue the same one, with those that they continue."""
+    """Group the clusters that overlap or continue one signal. Pair each group with the signals it continues."""
     if not found:
         return []
     links = np.zeros((len(found) + len(recent),) * 2, bool)
@@ -197,7 +197,7 @@ def _grouped(found: list[_Found], recent: list[Remembered]) -> list[tuple[list[_
 
 
 def _joined(signals: list[Remembered]) -> Remembered:
-    """Signals that have grown together go on as the oldest."""
+    """Merge signals that have grown together. The result keeps the oldest one's number."""
     oldest = min(signals, key=lambda signal: signal.number)
     outline = max(filter(None, (signal.outline for signal in signals)), key=lambda own: own.llr, default=None)
     days_before = (pd.Timestamp(oldest.first) - min(signal.began for signal in signals)).days
@@ -211,7 +211,7 @@ def _joined(signals: list[Remembered]) -> Remembered:
 
 
 def _renewed(signal: Remembered, parts: list[_Found], today: str) -> Remembered:
-    """A signal that has been found again, or for the first time, as these clusters."""
+    """Return the remembered `signal`, updated with today's clusters, `parts`."""
     keys = frozenset().union(*(part.keys for part in parts))
     digests = keys.union(*(part.others for part in parts))
     unraised = signal.unraised | (frozenset() if keys <= signal.cases else digests - signal.cases)
@@ -260,7 +260,7 @@ def _signal(parts: list[_Found], remembered: Remembered, analysis: Analysis, sca
 
 
 def _whole(clusters: tuple[Cluster, ...], n_cases: int, analysis: Analysis) -> Cluster:
-    """The clusters together, with each case and each expected case once. The tests are those of the strongest."""
+    """Return the union of `clusters`, counting each area and day once. The p-value is the strongest cluster's."""
     if len(clusters) == 1:
         return replace(clusters[0], cases=float(n_cases))
     cases, days = analysis.cases, analysis.days

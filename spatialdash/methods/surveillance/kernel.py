@@ -1,4 +1,4 @@
-"""What stands beside a day's scan: replicates that keep clumps, the test for clumps, and the test of the whole map."""
+"""Statistics that accompany the daily scan: a null that preserves clumps, a test for clumps, and a map-wide test."""
 
 from dataclasses import dataclass
 from typing import NamedTuple, Self
@@ -12,9 +12,10 @@ _FEWEST_FORTNIGHTS = 3
 _FORTNIGHTS_OF_AN_OUTBREAK = 3
 _FIRST_REPLICATES, _ALL_REPLICATES = 24, 199
 _MOST_AREAS_TESTED = 500
-# The usual level is that of the last three to eight weeks: as few as hold so many cases, since a season moves on.
+# The usual level comes from the last three to eight weeks. Seasons change it, so use the fewest weeks that hold
+# _RECENT_CASES cases.
 _RECENT_WEEKS, _RECENT_CASES, _FEWEST_RECENT_DAYS = (3, 8), 80, 14
-_UNSEEN_SEASON = 0.12  # the scatter that is assumed for as much of a year as the data does not cover
+_UNSEEN_SEASON = 0.12  # the seasonal coefficient of variation assumed for the part of a year without data
 _DURATIONS = np.arange(2, 29)
 # The 27 durations overlap so much that they amount to about this many tests. benchmarks/surveillance.py checks it.
 _N_TESTS = 6
@@ -22,7 +23,7 @@ _SCATTERS = np.append(0, np.geomspace(1e-4, 4, 48))
 
 
 def usual_pattern(cases: np.ndarray, at_risk: np.ndarray) -> np.ndarray:
-    """Each area's expected share of its own cases in each period, if it follows those `at_risk` and the whole map."""
+    """Return each period's expected share of each area's cases, given `at_risk` and the map-wide time trend."""
     means = at_risk * (cases.sum(axis=1) / at_risk.sum(axis=1).clip(1e-300))[:, None]
     means = means * (cases.sum(axis=0) / means.sum(axis=0).clip(1e-300))
     return means / means.sum(axis=1, keepdims=True).clip(1e-300)
@@ -30,11 +31,11 @@ def usual_pattern(cases: np.ndarray, at_risk: np.ndarray) -> np.ndarray:
 
 @dataclass(frozen=True)
 class Rotated:
-    """A null that keeps clumps: each area's series of cases is rotated in time by its own random amount.
+    """A null model that preserves clumps: each area's series of cases is rotated in time by a random amount.
 
-    Time is measured by the area's `usual_pattern`, from 0 to 1, so that a season or a weekend stays where it is. Each
-    case has its `area`, and its day runs from `begins` for a `length` of that time. A case that `is_loose` moves by
-    itself. `step_ends` has a row for each area.
+    Time runs from 0 to 1 along the area's cumulative `usual_pattern`, so that seasons and weekends stay in place. Each
+    case has an `area`, and its day is the interval of that time from `begins` to `begins + length`. A case that
+    `is_loose` moves independently. `step_ends` holds the ends of the scan's time steps, with a row for each area.
     """
 
     area: np.ndarray
@@ -45,7 +46,7 @@ class Rotated:
 
     @classmethod
     def of(cls, cases: np.ndarray, pattern: np.ndarray, loose: np.ndarray, firsts: np.ndarray) -> Self:
-        """From tables of areas by days. The steps of the scan begin on the days `firsts`."""
+        """Build the null from tables of areas by days. The scan's time steps begin on the days `firsts`."""
         area, day = np.repeat(np.nonzero(cases), cases[cases > 0].astype(int), axis=1)
         length = pattern[area, day]
         step_ends = np.add.reduceat(pattern, firsts, axis=1).cumsum(axis=1).clip(max=1)
@@ -66,15 +67,15 @@ class Rotated:
 def by_fortnight(table: np.ndarray) -> np.ndarray:
     """A table of areas by days, summed into whole fortnights that are counted back from the last day."""
     n_fortnights = table.shape[1] // FORTNIGHT
-    kept = table[:, table.shape[1] - n_fortnights * FORTNIGHT :]
-    return kept.reshape(len(table), n_fortnights, FORTNIGHT).sum(axis=2)
+    whole_fortnights = table[:, table.shape[1] - n_fortnights * FORTNIGHT :]
+    return whole_fortnights.reshape(len(table), n_fortnights, FORTNIGHT).sum(axis=2)
 
 
 def clumping(cases: np.ndarray, at_risk: np.ndarray, rng: np.random.Generator) -> tuple[float, float] | None:
-    """The dispersion of a table of areas by fortnights, and its p-value. It is None if the table is too small to tell.
+    """Return the dispersion of a table of areas by fortnights and its p-value, or None if the table is too small.
 
-    Households make clumps everywhere and all the year, and an outbreak does not. So each area counts only by its rank
-    among the replicates, and the six weeks with the most clumps are set aside.
+    Households cause clumps in every area all year, and an outbreak does not. So each area contributes only its rank
+    among the replicates, and the six weeks with the most clumps are left out.
     """
     pattern, totals = usual_pattern(cases, at_risk), cases.sum(axis=1).astype(int)
     tested = np.argsort(-totals, kind="stable")[: min((totals > 1).sum(), _MOST_AREAS_TESTED)]
@@ -85,7 +86,7 @@ def clumping(cases: np.ndarray, at_risk: np.ndarray, rng: np.random.Generator) -
     expected = totals[:, None] * pattern
     for n_replicates in (_FIRST_REPLICATES, _ALL_REPLICATES):
         tables = np.concatenate([cases[None], rng.multinomial(totals, pattern, (n_replicates, len(totals)))])
-        # Pearson's terms, less what the cases would add if each were alone. Their mean is 0 without clumps.
+        # Pearson's chi-squared terms, minus the part that independent cases contribute. Without clumps their mean is 0.
         terms = ((tables - expected) ** 2 - tables) / expected.clip(1e-9)
         sums = np.pad(terms.sum(axis=1).cumsum(axis=1), ((0, 0), (1, 0)))
         worst = (sums[:, n_aside:] - sums[:, : sums.shape[1] - n_aside]).argmax(axis=1)
@@ -109,10 +110,10 @@ class Change(NamedTuple):
 
 
 def whole_map_change(cases: np.ndarray, at_risk: np.ndarray, *, high: bool, low: bool) -> Change | None:
-    """The run of last days that differs most from the weeks before it. It is None if there are too few days.
+    """Test the run of recent days that differs most from the weeks before. Return None if there are too few days.
 
-    The count is negative binomial. Its variance allows for chance, for the error in the earlier weeks' level, and for
-    how far the same forecast has been out on earlier days, as it is in any season.
+    The count is negative binomial. Its variance allows for Poisson noise, for the error in the earlier weeks' level,
+    and for the errors that the same forecast made on earlier days, which seasons cause.
     """
     n_days = len(cases)
     durations = _DURATIONS[n_days - _FEWEST_RECENT_DAYS >= _DURATIONS][:, None]
@@ -136,13 +137,13 @@ def whole_map_change(cases: np.ndarray, at_risk: np.ndarray, *, high: bool, low:
     scatter = _scatter(observed - expected, expected * (1 + ratio), expected, is_earlier)
     scatter += _UNSEEN_SEASON**2 * max(1 - n_days / 365, 0)
     count, mean, chance = observed[:, -1], expected[:, -1], 1 / before[:, -1]
-    # Without any scatter these are the exact binomial tails, given the cases of both times together.
+    # With no extra scatter these are the exact binomial tails, conditional on the total of both periods.
     size, larger_size = 1 / (chance + scatter), 1 / (chance / (1 + chance) + scatter)
     larger_mean = mean * (1 + chance)
     above = np.where(count > 0, betainc(count.clip(1e-9), larger_size, larger_mean / (larger_mean + larger_size)), 1)
     below = betainc(size, count + 1, size / (mean + size))
     tails = np.min([tail for tail, is_sought in ((above, high), (below, low)) if is_sought], axis=0)
-    # The scatter is itself estimated. Satterthwaite's degrees of freedom go by its share of the variance.
+    # The scatter is itself estimated, so use a t distribution with Satterthwaite's degrees of freedom.
     freedom = (n_independent + 4) / (scatter / (1 / mean + chance + scatter)).clip(0.1) ** 2
     p_values = np.where(is_known[:, -1], stdtr(freedom, ndtri(tails.clip(1e-300))), np.inf)
     best = p_values.argmin()
@@ -151,14 +152,14 @@ def whole_map_change(cases: np.ndarray, at_risk: np.ndarray, *, high: bool, low:
 
 
 def _weekly_pattern(cases: np.ndarray, at_risk: np.ndarray) -> np.ndarray:
-    """A factor for each day's weekday, from all but the last week. It is drawn toward 1 where the cases are few."""
+    """Return each day's weekday effect, estimated without the last week and shrunk toward 1 if cases are few."""
     weekday = np.arange(len(cases)) % 7
     counts, exposure = (np.bincount(weekday[:-7], series[:-7], 7) for series in (cases, at_risk))
     return ((counts + 5) / (exposure * counts.sum() / max(exposure.sum(), 1e-300) + 5))[weekday]
 
 
 def _scatter(errors: np.ndarray, variance: np.ndarray, expected: np.ndarray, is_used: np.ndarray) -> np.ndarray:
-    """For each row, the least squared coefficient of variation that accounts for the errors, beyond their variance."""
+    """Return each row's smallest squared coefficient of variation that explains the `errors` beyond `variance`."""
     low, high = np.zeros(len(errors), int), np.full(len(errors), len(_SCATTERS) - 1)
     while (low < high).any():
         middle = (low + high) // 2

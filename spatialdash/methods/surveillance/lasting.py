@@ -1,4 +1,4 @@
-"""Keeping a long outbreak out of its own baseline: its areas are compared with what they were before it began."""
+"""Tests of long outbreaks, which inflate their own baseline. Their areas are compared with the time before onset."""
 
 from collections.abc import Sequence
 
@@ -18,10 +18,10 @@ _LEVEL_OF_LATEST_DAYS = 0.2
 def lasting_clusters(
     recent: Sequence[Remembered], dormant: Sequence[Remembered], analysis: Analysis, checks: Checked
 ) -> list[Cluster]:
-    """The test of each earlier signal's areas, on days that came after it was first raised.
+    """Test the areas of each earlier signal again, using only days after it was first raised.
 
-    It is Fisher's exact test of their share of the cases, with Bonferroni's correction for the places that are tested.
-    Once a signal is older than the baseline, its level counts as the usual one.
+    This is Fisher's exact test of the areas' share of the cases, with Bonferroni's correction for the number of places
+    tested. Once a signal is older than the baseline, its level counts as the usual one.
     """
     cases, days, settings = analysis.cases, analysis.days, analysis.settings
     outlined = [
@@ -36,7 +36,7 @@ def lasting_clusters(
     places = []
     for signal, digests in outlined:
         rows, began = np.array([row_of[digest] for digest in digests if digest in row_of], int), signal.began
-        # Months of cases outline an outbreak better than its first weeks did.
+        # Prefer the long-running excess, since months of cases locate an outbreak better than its first weeks do.
         if checks.excess and np.isin(checks.excess.areas, rows).any():
             rows, began = checks.excess.areas, min(began, days[checks.excess.day])
         if began >= earliest:
@@ -52,7 +52,7 @@ def _tested(
     is_inside, is_before = np.isin(cases.area, rows), _is_before(analysis, began)
     is_since, is_latest = cases.between(start, end), cases.between(start + (end - start) / 2, end)
     n_cases = float((is_inside & is_since).sum())
-    # An outbreak that has ended still has cases among the first of these days.
+    # Require an excess in the second half of the window too, or an outbreak that has ended would still be found.
     if n_cases < analysis.settings["min_cases"] or _p_value(is_inside, is_before, is_latest) > _LEVEL_OF_LATEST_DAYS:
         return None
     p_value, p_clumped = (
@@ -84,16 +84,16 @@ def _tested(
 
 
 def expected_at_earlier_level(analysis: Analysis, cells: np.ndarray, began: pd.Timestamp) -> np.ndarray:
-    """Each day's cases in some `cells` of areas by days, had those areas kept pace with the rest since `began`."""
+    """Return the daily expected cases in `cells`, had those areas kept the share that they had before `began`."""
     cases = analysis.cases
     is_held = np.asarray(cells.any(axis=1))
     is_outside = ~is_held[cases.area]
     is_before = _is_before(analysis, began)
-    own = np.bincount(cases.area[is_before & ~is_outside], minlength=len(cells)).astype(float)
-    if not own.any():  # half a case, so that the ratio is finite
-        own = 0.5 * is_held / is_held.sum()
+    earlier_cases = np.bincount(cases.area[is_before & ~is_outside], minlength=len(cells)).astype(float)
+    if not earlier_cases.any():  # half a case, so that the ratio is finite
+        earlier_cases = 0.5 * is_held / is_held.sum()
     others = cases.by_day(analysis.days, is_outside).clip(1e-9)
-    return own @ cells * others / max(int((is_before & is_outside).sum()), 1)
+    return earlier_cases @ cells * others / max(int((is_before & is_outside).sum()), 1)
 
 
 def _is_before(analysis: Analysis, began: pd.Timestamp) -> np.ndarray:
@@ -101,7 +101,7 @@ def _is_before(analysis: Analysis, began: pd.Timestamp) -> np.ndarray:
 
 
 def _p_value(is_inside: np.ndarray, is_before: np.ndarray, is_since: np.ndarray, dispersion: float = 1) -> float:
-    """Clumps make the counts worth less, so they are divided by the `dispersion`."""
+    """Return Fisher's one-sided exact p-value. The counts are divided by `dispersion` to allow for clumps."""
     inside_since, inside_before, outside_since, outside_before = (
         round((place & time).sum() / dispersion) for place in (is_inside, ~is_inside) for time in (is_since, is_before)
     )

@@ -1,4 +1,4 @@
-"""Finding places whose level has changed for good: arrays of areas by days in, and the plainest change out."""
+"""Finding the place with the clearest lasting change in level, from arrays of areas by days."""
 
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -11,13 +11,13 @@ from .kernel import FORTNIGHT, by_fortnight
 
 _SIZES = np.array([1, 2, 3, 4, 6, 8, 11, 16, 23, 32, 45, 64, 90, 128])
 _MOST_CENTERS = 600
-_LEVEL = 0.005  # of each search, over all its places
+_LEVEL = 0.005  # the significance level of each search, over all the places that it tests
 _MOST_CONFIRMED = 20
 _FEWEST_DAYS_REPORTING, _FEWEST_DAYS_BEFORE = 7, 56
 
 
 class Shift(NamedTuple):
-    """The `areas` of a place, the `day` on which it changed, and its `cases` and `expected` on one side of that day."""
+    """A place's `areas`, the `day` of its change, and its `cases` and `expected` count on the anomalous side."""
 
     areas: np.ndarray
     day: int
@@ -26,7 +26,7 @@ class Shift(NamedTuple):
 
 
 def neighborhoods(places: np.ndarray, totals: np.ndarray) -> np.ndarray:
-    """For each of the areas with the most cases, a row of the nearest areas that have any, itself first."""
+    """Return a row for each of the busiest areas: the area itself, then its nearest neighbors that have cases."""
     used = np.flatnonzero(totals)
     if len(used) < 2:
         return np.empty((0, 1), int)
@@ -35,25 +35,25 @@ def neighborhoods(places: np.ndarray, totals: np.ndarray) -> np.ndarray:
 
 
 def stopped(cases: np.ndarray, near: np.ndarray, dispersion: float) -> Shift | None:
-    """The place that has most plainly had no case after its last `day`. Its figures are of the time since."""
+    """Find the place that most clearly stopped reporting. Its counts are for the time after `day`."""
     return next(_silences(cases, near, dispersion, _FEWEST_DAYS_BEFORE), None)
 
 
 def begun(cases: np.ndarray, near: np.ndarray, dispersion: float) -> Shift | None:
-    """The place that most plainly had no case until its first `day`. Its figures are of the time before that."""
+    """Find the place that most clearly began reporting. Its counts are for the time before `day`."""
     shift = next(_silences(cases[:, ::-1], near, dispersion, _FEWEST_DAYS_REPORTING), None)
     return shift and shift._replace(day=cases.shape[1] - 1 - shift.day)
 
 
 def _silences(cases: np.ndarray, near: np.ndarray, dispersion: float, fewest_days: int) -> Iterator[Shift]:
-    """Places with no case after some day, which had steadily had some for `fewest_days` or more."""
+    """Yield the places that reported steadily for at least `fewest_days` and then had no more cases."""
     sizes, total, n_days = _SIZES[near.shape[1] >= _SIZES], cases.sum(), cases.shape[1]
     later = total - cases.sum(axis=0).cumsum()
     last = np.maximum.accumulate((n_days - 1 - (cases[:, ::-1] > 0).argmax(axis=1))[near], axis=1)[:, sizes - 1]
-    own = cases.sum(axis=1)[near].cumsum(axis=1)[:, sizes - 1]
+    place_totals = cases.sum(axis=1)[near].cumsum(axis=1)[:, sizes - 1]
     # Bonferroni's correction, with half of the level for single areas.
     allowance = np.log(2 * len(near) * np.where(sizes == 1, 1, len(sizes)) / _LEVEL + 1)
-    evidence = _surprise(own, later[last], total) / dispersion - allowance
+    evidence = _surprise(place_totals, later[last], total) / dispersion - allowance
     for position in np.argsort(-evidence, axis=None, kind="stable")[:_MOST_CONFIRMED]:
         center, size = np.unravel_index(position, evidence.shape)
         if evidence[center, size] <= 0:
@@ -62,17 +62,17 @@ def _silences(cases: np.ndarray, near: np.ndarray, dispersion: float, fewest_day
         series = cases[areas, : day + 1].sum(axis=0)
         if np.ptp(np.flatnonzero(series)) + 1 < fewest_days:
             continue
-        # An outbreak here is no sign of steady reporting. So no fortnight counts for much more than the usual one, and
-        # no area for more than the busiest one elsewhere.
+        # A local outbreak is no evidence of steady reporting. So cap each fortnight at about twice the median, and each
+        # area at the count of the busiest area elsewhere.
         fortnights = np.add.reduceat(series[::-1], np.arange(0, day + 1, FORTNIGHT))
-        others = total - own[center, size]
+        others = total - place_totals[center, size]
         meanwhile = others - later[day]
         busiest = np.delete(cases.sum(axis=1), areas).max(initial=0) * meanwhile / max(others, 1)
-        steady = min(fortnights.clip(max=2 * np.median(fortnights) + 1).sum(), len(areas) * busiest)
-        # Nor does an outbreak elsewhere make a silence any more surprising.
+        capped_cases = min(fortnights.clip(max=2 * np.median(fortnights) + 1).sum(), len(areas) * busiest)
+        # Cap the later cases too, so that an outbreak elsewhere does not make the silence more surprising.
         since = min(later[day], meanwhile * (n_days - 1 - day) / (day + 1))
-        if _surprise(steady, since, steady + meanwhile + since) / dispersion > allowance[size]:
-            yield Shift(areas, day, 0, float(steady * since / meanwhile))
+        if _surprise(capped_cases, since, capped_cases + meanwhile + since) / dispersion > allowance[size]:
+            yield Shift(areas, day, 0, float(capped_cases * since / meanwhile))
 
 
 def _surprise(own: np.ndarray, later: np.ndarray, total: float) -> np.ndarray:
@@ -81,9 +81,9 @@ def _surprise(own: np.ndarray, later: np.ndarray, total: float) -> np.ndarray:
 
 
 def raised(cases: np.ndarray, near: np.ndarray, dispersion: float, n_recent: int) -> Shift | None:
-    """The place whose share of the cases rose most plainly before the last `n_recent` days, and is still high in them.
+    """Find the place whose share of the cases rose most clearly before the last `n_recent` days and is still high.
 
-    Its figures are of the time since the rise, against its share before.
+    Its counts are for the time since the rise. The expected count comes from its earlier share.
     """
     table, sizes = by_fortnight(cases[:, :-n_recent]), _SIZES[near.shape[1] >= _SIZES]
     n_before = np.arange(_FEWEST_DAYS_BEFORE // FORTNIGHT, table.shape[1] - 1)
@@ -109,7 +109,7 @@ def raised(cases: np.ndarray, near: np.ndarray, dispersion: float, n_recent: int
 
 
 def _rise(before: np.ndarray, all_before: np.ndarray, since: np.ndarray, all_since: np.ndarray) -> np.ndarray:
-    """The log-likelihood ratio of a place's share being higher since than before, or 0 if it is not."""
+    """Return the log-likelihood ratio for a rise in a place's share of the cases, or 0 if it has not risen."""
 
     def likelihood(part: np.ndarray, whole: np.ndarray) -> np.ndarray:
         return xlogy(part, part) + xlogy(whole - part, whole - part) - xlogy(whole, whole)

@@ -19,7 +19,7 @@ class SignalMap(AreaMap):
     """Each area's cases, with the signals outlined."""
 
     def layers(self, report: SurveillanceReport, cluster: int | None) -> dict[str, Layer]:
-        """The layers, bottom first, with the cases of the days of one signal, or of the latest days."""
+        """Return the layers, bottom first. They map the cases during signal `cluster`, or the latest cases."""
         cases, scale, days = report.mapped(cluster)
         hover = {"Area": list(self.data.labels), "Cases": tables.counts(cases), "Dated": [days] * len(cases)}
         areas = [[id for id in ids if id in self.row] for ids in report.signals["areas"]]
@@ -36,7 +36,7 @@ class SignalMap(AreaMap):
 
 
 def plot(result: Any, *, insets: bool = True) -> hv.Overlay:
-    """The map on its own."""
+    """Return the map as a standalone plot."""
     prepare_notebook()
     signal_map = SignalMap(result.data, result.suppress, with_insets=insets)
     layers = signal_map.layers(SurveillanceReport(result), None)

@@ -1,4 +1,4 @@
-"""What one day's run hands to the next: its signals, and digests by which their cases are recognized."""
+"""The state that one day's run passes to the next: its signals, and hashes that identify their cases."""
 
 import hashlib
 import json
@@ -20,15 +20,15 @@ from .days import DAY, days_to
 from .scanning import Cluster
 
 DAYS_COMPARED = 120
-_DAYS_UNSETTLED = 30  # late reports still raise the totals of so many days
+_DAYS_UNSETTLED = 30  # late reports can still raise the totals of this many recent days
 _AREAS_SAMPLED = 20
-_MANY_LOST = 15  # fewer may be the cases of a false alarm that were withdrawn
+_MANY_LOST = 15  # a smaller loss may just be cases withdrawn after a false alarm
 
 
 class Outline(NamedTuple):
-    """Where a signal was at its strongest: digests of its `areas`, the center first, and its statistic then.
+    """A signal at its strongest: the digests of its `areas`, center first, and its log-likelihood ratio.
 
-    It began `days_before` it was first raised.
+    `days_before` is the number of days from the start of the excess to the first alert.
     """
 
     areas: tuple[str, ...]
@@ -43,15 +43,15 @@ class Remembered:
     Attributes
     ----------
     cases : frozenset
-        The digests of all its cases, or of its places if it is a drop or is of the whole map.
+        The digests of all the signal's cases, or of its areas if it is a drop or a map-wide change.
     earlier : frozenset
-        Those that were known before the latest run.
+        The digests that were known before the latest run.
     unraised : frozenset
-        Those of a run that is not known to have ended, so that its alert may not have reached anyone.
+        The digests added by a run that is not known to have finished, whose alert may not have reached anyone.
     owed : tuple of Cluster
-        The clusters of that alert, by which it is raised even if the signal has lapsed.
+        The clusters of that pending alert, so that it can be raised even if the signal has since ended.
     n_raised : int
-        How many alerts it has had, without that one.
+        The number of alerts so far, not counting the pending one.
     """
 
     number: int
@@ -67,7 +67,7 @@ class Remembered:
 
     @property
     def began(self) -> pd.Timestamp:
-        """The first day of its excess, as far as that is known."""
+        """The first known day of the signal's excess."""
         return pd.Timestamp(self.first) - (self.outline.days_before if self.outline else 0) * DAY
 
 
@@ -80,15 +80,15 @@ class Memory:
     source : str
         The name of the command's file, without any date in it. It tells apart the jobs that share a folder.
     name : str
-        What the keys of its signals begin with. It stays the same if the file is renamed.
+        The prefix of its signals' keys. It stays the same if the file is renamed.
     by_id : bool
         Whether cases are recognized by their ids, or else by their areas and dates.
     n_diseases : int
-        How many diseases the command analyzed together with it, itself included.
+        The number of diseases that the command analyzed in the same run, including this one.
     areas, totals : tuple
-        Digests of a few areas' ids, and the whole map's cases on each of the last days. They show up other data.
+        Digests of a few areas' ids, and the recent daily totals. They detect a run on different data.
     is_repeated : bool
-        Whether the run that is given this repeats the one that made it. It then reports the same signals as new,
+        Whether the next run is a repeat of the run that made this memory. A repeat reports the same signals as new,
         without raising them again.
     """
 
@@ -106,12 +106,12 @@ class Memory:
     n_diseases: int = 1
 
     def settled(self) -> Self:
-        """As the next run finds it, with none of the cases that it has raised new any longer."""
+        """Return the memory as the next run sees it, in which the cases already raised are no longer new."""
         signals = tuple(replace(signal, earlier=signal.cases - signal.unraised) for signal in self.signals)
         return replace(self, signals=signals, is_repeated=False)
 
     def delivered(self) -> Self:
-        """As it is once its alerts are known to have been raised."""
+        """Return the memory with its pending alerts marked as raised."""
         signals = tuple(
             replace(signal, unraised=frozenset(), owed=(), n_raised=signal.n_raised + bool(signal.unraised))
             for signal in self.signals
@@ -119,7 +119,7 @@ class Memory:
         return replace(self, signals=signals)
 
     def of_data(self, cases: Cases) -> Self:
-        """At the end of a run, with what shows whether the next one is of the same data."""
+        """Return the memory with a fingerprint of `cases`, so that the next run can recognize the same data."""
         return replace(
             self,
             disease=cases.disease,
@@ -131,11 +131,11 @@ class Memory:
         )
 
     def name_for(self, cases: Cases) -> str:
-        """Its `name`, or the one that it gets from its first cases."""
+        """Return the stored `name`, or else one derived from the disease of `cases`."""
         return self.name or plain_name(cases.disease or "signal")
 
     def check(self, cases: Cases, day: pd.Timestamp, notes: list[str]) -> None:
-        """Refuse the memory of another disease, another map or a later day than `day`, and note any other doubt."""
+        """Raise if the memory is from another disease, another map or a later day. Add lesser doubts to `notes`."""
         if not self.as_of:
             return
         as_of = pd.Timestamp(self.as_of)
@@ -185,7 +185,7 @@ class Memory:
             )
 
     def is_of_other_map(self, cases: Cases) -> bool:
-        """Whether these cases' map has none of its areas. The squares of a grid are numbered anew each day."""
+        """Whether the map has none of the remembered areas. A grid is exempt, as it is renumbered each day."""
         if cases.data.line_list is not None and cases.data.line_list.area_column == SQUARE:
             return False
         return len(self.areas) == _AREAS_SAMPLED and set(area_digests(cases.data)).isdisjoint(self.areas)
@@ -199,7 +199,7 @@ class Memory:
         return bool(n_changed >= 5 and 2 * n_changed > ((then > 0) | (change != 0)).sum())
 
     def is_of_same_cases(self, cases: Cases) -> bool:
-        """Whether the daily totals are the very same on most days that have a case."""
+        """Whether the daily totals match the remembered ones exactly on most days that have a case."""
         then, now = self._totals(cases)
         has_cases = (then > 0) | (now > 0)
         if has_cases[:-_DAYS_UNSETTLED].sum() >= 5:
@@ -207,7 +207,7 @@ class Memory:
         return bool(has_cases.any() and (then == now)[has_cases].mean() >= 0.7)
 
     def lost_cases(self, cases: Cases) -> tuple[pd.Timestamp, int, int] | None:
-        """If most of the cases since some day have gone from the data: that day, and their number then and now."""
+        """If most cases since some day have vanished, return that day and the previous and current counts."""
         if not self.as_of:
             return None
         then, now = (totals[::-1].cumsum() for totals in self._totals(cases))
@@ -221,7 +221,7 @@ class Memory:
 
 
 def plain_name(text: str) -> str:
-    """A name as a key has it, with nothing that a shell or a spreadsheet would heed."""
+    """Return `text` in a form for signal keys, without characters special to a shell or a spreadsheet."""
     return "-".join(re.findall(r"[^\W_]+\+?", text.casefold())) or "signal"
 
 
@@ -236,10 +236,10 @@ def area_digests(data: AreaData) -> list[str]:
 
 
 def case_digests(cases: Cases, members: np.ndarray, known: frozenset[str]) -> tuple[list[str], list[list[str]]]:
-    """The key of each of the `members`, and any other digests by which a later run can tell that it is `known`.
+    """Return a key for each case in `members`, and alias digests by which a later run can recognize it.
 
-    A case with no id is the first, second or third of its area and day. Rows that are known are numbered first, so that
-    a late report is the one that is marked as new. A household is known if any of its cases is.
+    A case with no id is keyed by its area, its day and a serial number. Rows already `known` are numbered first, so
+    that the late report is the one marked as new. A household is known if any of its cases is.
     """
     ids, areas = cases.ids[members], cases.data.column("id")[cases.area[members]]
     names = [

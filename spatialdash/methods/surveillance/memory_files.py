@@ -1,4 +1,4 @@
-"""Storing memories in a folder, and choosing the one that is of an analysis."""
+"""Storing memories in a folder, and choosing the one that belongs to an analysis."""
 
 import json
 import os
@@ -20,7 +20,7 @@ from .memory import DAYS_COMPARED, Memory, Outline, Remembered
 from .scanning import Cluster
 
 FILE = "memory.json"
-# The same memories, with this run's alerts still to be raised. It is deleted as the command's very last act.
+# A copy of the memories in which this run's alerts are still pending. Deleting it is the command's last step.
 UNRAISED = "unraised.json"
 # Raise it with any change that an older version would misread, and migrate the older files in `_signal`.
 FORMAT = 2
@@ -37,7 +37,7 @@ class Previous(param.Parameter):
 
 
 def recalled(previous: str | Memory | None, cases: Cases) -> Memory:
-    """What the setting `previous` holds of these cases."""
+    """Return the memory for `cases` from the `previous` setting, or an empty memory if it is None."""
     if not isinstance(previous, str):
         return previous or Memory()
     if not memory_file(previous).is_file():
@@ -59,10 +59,11 @@ def recalled(previous: str | Memory | None, cases: Cases) -> Memory:
 
 
 def memory_for(cases: Cases, source: str, day: str, memories: Sequence[Memory]) -> Memory | None:
-    """Of the `memories` of any jobs, the one of these `cases` from the file `source`, if there is one.
+    """Return the memory that belongs to `cases` from the file `source`, or None. `memories` may be from any job.
 
-    A name is not enough, since files are renamed and two of them can hold the same disease, or name none. Nor
-    are other daily totals, which a faulty export has too, unless a job has already left the memory on this `day`.
+    A matching name is not enough: files get renamed, and two files can hold the same disease or name none. Different
+    daily totals do not rule a memory out, since a faulty export has them too, unless a job has already updated that
+    memory on `day`.
     """
 
     def is_own(memory: Memory) -> bool:
@@ -91,7 +92,7 @@ def memory_for(cases: Cases, source: str, day: str, memories: Sequence[Memory]) 
 
 
 def recency(memory: Memory) -> tuple[str, int]:
-    """What puts memories in the order in which they were made."""
+    """Return a sort key that orders memories from oldest to newest."""
     return memory.as_of, memory.n_runs
 
 
@@ -100,18 +101,18 @@ def _has_name(memory: Memory, disease: str | None) -> bool:
 
 
 def memory_file(folder: str | Path) -> Path:
-    """The file in a run's folder. The file itself may be given too."""
+    """Return the path of the memory file, given either a run's folder or the file itself."""
     path = Path(folder).expanduser()
     return path if path.is_file() else path / FILE
 
 
 def memories_in(folder: str | Path) -> list[Memory]:
-    """The memory of each disease in a run's folder, with any alerts that a killed run has left to be raised."""
+    """Read each disease's memory from a run's folder, with any alerts that an interrupted run left pending."""
     if not (path := memory_file(folder)).is_file():
         return []
     memories, unraised = _read(path), path.with_name(UNRAISED)
     if path.name == FILE and unraised.is_file():
-        # It is of no account if the memory has since been replaced by other means.
+        # Ignore the pending alerts if the memory file has since been replaced.
         before = _read(unraised)
         if [memory.delivered() for memory in before] == [memory.delivered() for memory in memories]:
             return before
@@ -149,7 +150,7 @@ def _memory(disease: Any, as_of: str, areas: list[str], totals: list[int], signa
 
 
 def _signal(number: int, first: str, last: str, cases: list[str], earlier: list[str], **others: Any) -> Remembered:
-    """Format 1 has none of the `others`."""
+    """Rebuild a stored signal. Files of format 1 have none of the fields in `others`."""
     outline = others.get("outline")
     return Remembered(
         int(number),
@@ -172,7 +173,7 @@ def _cluster(entry: dict[str, Any]) -> Cluster:
 
 
 def as_json(memories: Iterable[Memory]) -> str:
-    """The text of a file of these memories."""
+    """Serialize `memories` as the text of a memory file."""
 
     def plain(value: Any) -> Any:
         return period_text(value) if isinstance(value, pd.Timestamp) else sorted(value)

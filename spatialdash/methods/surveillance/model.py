@@ -26,7 +26,7 @@ from .result import SurveillanceResult
 from .scanning import Analysis, adjusts_for_weekday
 
 MOST_DAYS = 3660
-REPLAYED = 28  # days, unless a replay is given its start
+REPLAYED = 28  # the default length of a replay, in days
 
 
 class Surveillance(AreaModel[SurveillanceResult]):
@@ -229,7 +229,7 @@ class Surveillance(AreaModel[SurveillanceResult]):
         return Cases.of(self.areas, self._settings(), notes)
 
     def _days(self, cases: Cases) -> tuple[pd.DatetimeIndex, pd.Timestamp]:
-        """The days to scan, and the one that is reported."""
+        """Return the days to scan and the day to report."""
         as_of = pd.Timestamp(self.as_of or self.end or last_day(cases))
         days = pd.date_range(self.start or as_of, self.end or as_of)
         if as_of not in days or (self.end and not self.start):
@@ -276,7 +276,7 @@ class Surveillance(AreaModel[SurveillanceResult]):
         cases = self._cases(notes)
         days, as_of = self._days(cases)
         if not (self.family == "permutation" and self.trend is None and not self.stratify_by_area):
-            rules.check(self._analysis(cases, as_of).scan())  # even if the day has too few cases for a scan
+            rules.check(self._analysis(cases, as_of).scan())  # validate even if no scan will run
         note_other_days(cases, days[-1], bool(self.as_of or self.end), notes)
         notes += self._doubts()
         known_at_first = cases.known_on(days[0])
@@ -292,13 +292,13 @@ class Surveillance(AreaModel[SurveillanceResult]):
             _planned=days,
         )
         yield result
-        for day in sorted(days, key=lambda day: day != as_of):  # a page shows this one while the others come in
+        for day in sorted(days, key=lambda day: day != as_of):  # the page shows `as_of` first
             scanned = yield from self._analysis(cases, day).steps()
             result = result.with_day(day, scanned)
             yield result
 
     def _doubts(self) -> list[str]:
-        """What is amiss with the settings, whatever the day."""
+        """Return warnings about the settings that apply on every day."""
         notes: list[str] = []
         has_tail = self.direction == "high" and self.n_simulations >= FEWEST_REPLICATES
         if not has_tail and self.n_simulations + 1 < self.signal:

@@ -1,4 +1,4 @@
-"""What is shown and saved of the result."""
+"""The report, tables and figures of a surveillance result."""
 
 from collections.abc import Callable
 from functools import cached_property
@@ -27,7 +27,7 @@ from .memory_files import as_json
 from .scanning import rows_of
 
 NEW_CASES = "#f2a900"
-HIGHEST_DRAWN = 10_000  # days. A longer recurrence interval is drawn at this.
+HIGHEST_DRAWN = 10_000  # days; longer recurrence intervals are clipped to this in charts
 _FEW_CASES = scales.Scale((1, 2, 3, 5, 10), (scales.HIGH.colors[0], *scales.HIGH.colors[2:]))
 _MANY_CASES = _FEW_CASES._replace(breaks=(1, 10, 30, 100, 300))
 NO_DELAYS = "A replay counts each case from its own date. With reporting delays, a signal would have come later."
@@ -112,7 +112,7 @@ class SurveillanceReport(Report):
         return {title: texts[:_MOST_LISTED] for title, texts in columns.items()}
 
     def mapped(self, cluster: int | None) -> tuple[np.ndarray, scales.Scale, str]:
-        """Each area's cases while a signal lasts, or lately, with their scale and the days that they are of."""
+        """Return each area's cases during a signal (or recently, for None), a color scale, and the dates as text."""
         cases = self.result.during(cluster)["cases"].to_numpy()
         scale = _FEW_CASES if np.nan_to_num(cases).max() < 30 else _MANY_CASES
         return cases, scale, span_text(self.result.first_day(cluster), self.result.as_of)
@@ -122,7 +122,7 @@ class SurveillanceReport(Report):
         return self.result.curve(cluster)[-2 * self.result.settings["max_duration"] :]
 
     def replayed_days(self) -> pd.DataFrame:
-        """Each day `as_of`, whether it `has_signal`, and the `height` at which its recurrence interval is drawn."""
+        """Return the replayed days with `has_signal` and the `height` of each day's recurrence interval bar."""
         days = self.result.days
         has_rise = days["as_of"].isin(self.result.whole_map["as_of"])
         height = np.fmax(days["recurrence"], days["recurrence_overall"].where(has_rise)).clip(upper=HIGHEST_DRAWN)
@@ -193,14 +193,14 @@ class SurveillanceReport(Report):
 
     def _replay(self) -> str:
         tables = self.result.history, self.result.whole_map
-        signals = [own for table in tables for _, own in table.groupby("key", sort=False)]
+        signals = [rows for table in tables for _, rows in table.groupby("key", sort=False)]
         columns = {
-            "Signal": [str(own["signal"].iloc[0]) for own in signals],
-            "Place": [own["place"].iloc[0] or own["center"].iloc[0] for own in signals],
-            "First raised": [period_text(own["first_raised"].iloc[0]) for own in signals],
-            "Cases then": counts([own["cases"].iloc[0] for own in signals]),
-            "Last found": [period_text(own["as_of"].max()) for own in signals],
-            "Days raised": [str(own.loc[own["alert"], "as_of"].nunique()) for own in signals],
+            "Signal": [str(rows["signal"].iloc[0]) for rows in signals],
+            "Place": [rows["place"].iloc[0] or rows["center"].iloc[0] for rows in signals],
+            "First raised": [period_text(rows["first_raised"].iloc[0]) for rows in signals],
+            "Cases then": counts([rows["cases"].iloc[0] for rows in signals]),
+            "Last found": [period_text(rows["as_of"].max()) for rows in signals],
+            "Days raised": [str(rows.loc[rows["alert"], "as_of"].nunique()) for rows in signals],
         }
         table = grid(columns) if signals else tag("p", "There was no signal on any day.")
         if self.result.suppress:
@@ -209,7 +209,7 @@ class SurveillanceReport(Report):
 
     @property
     def _chosen(self) -> int | None:
-        """The signal whose days color the whole map, as they do on the page."""
+        """The signal selected on the page, whose dates determine the cases on the overview map."""
         return self.shown.cluster if self.shown.is_on_screen else None
 
     def _borders(self, shapes: gpd.GeoSeries) -> list[Any]:
@@ -225,7 +225,7 @@ class SurveillanceReport(Report):
         return self.printed(self._picture(cluster, IN_REPORTS), 150, is_close_up=cluster is not None)
 
     def _picture(self, cluster: int | None, look: Look) -> Picture:
-        """The whole map, or a close-up of one signal."""
+        """Draw the whole map, or a close-up of one signal."""
         layout, lines = self._layout
         bounds, width = layout.bounds, 7.0
         rows = range(len(lines)) if cluster is None else [cluster - 1]

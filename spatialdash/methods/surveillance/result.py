@@ -51,7 +51,7 @@ class SurveillanceResult(CheckedResult):
     _previous: Memory
     _planned: pd.DatetimeIndex
     _scanned: dict[pd.Timestamp, ScannedDay] = field(default_factory=dict)
-    # The results of one run share this, so that a further day or a slider does not follow every signal anew.
+    # A cache shared by the results of one run, so that a new day or a moved slider does not relink every signal.
     _followed_before: dict[tuple[Any, ...], Followed] = field(default_factory=dict)
 
     @property
@@ -66,7 +66,7 @@ class SurveillanceResult(CheckedResult):
 
     @property
     def description(self) -> str:
-        """What is counted, where and when, and which of a line list's columns dates it."""
+        """A description of the data, including the line list's date column."""
         data, text = self.data, self.data.description
         if self.disease and self._reports.columns.disease and not data.subject.is_outcome_chosen:
             subject = replace(data.subject, outcome=self.disease, every="", origin=data.title)
@@ -360,7 +360,7 @@ class SurveillanceResult(CheckedResult):
         )
 
     def _follows(self, rows: np.ndarray) -> bool:
-        """Whether a lasting signal has any of these areas."""
+        """Whether a lasting signal includes any of the areas in `rows`."""
         ids = {id for signal in self.followed.signals if signal.whole.since for id in signal.whole.areas}
         return not ids.isdisjoint(self.data.column("id")[rows])
 
@@ -374,9 +374,9 @@ class SurveillanceResult(CheckedResult):
 
     @property
     def summary(self) -> str:
-        # The finding of a signal says which interval to believe.
-        is_told = bool(self.followed.signals) and not self.suppress
-        failed = [check for check in self.failed_checks if not (is_told and check.name in ("clumping", "even_rates"))]
+        # Skip the cautions that a signal's finding already gives when it says which interval to believe.
+        is_stated = bool(self.followed.signals) and not self.suppress
+        failed = [check for check in self.failed_checks if not (is_stated and check.name in ("clumping", "even_rates"))]
         return sentences(self.account, *(f"Caution: {check.verdict}." for check in failed))
 
     @property
@@ -386,7 +386,7 @@ class SurveillanceResult(CheckedResult):
 
     @property
     def replay_clause(self) -> str:
-        """What follows "the" in `replayed`.
+        """The sentence of `replayed`, without its opening "The" and its period.
 
         :meta private:
         """
@@ -411,7 +411,7 @@ class SurveillanceResult(CheckedResult):
         return methods(self)
 
     def with_day(self, day: pd.Timestamp, scanned: ScannedDay) -> Self:
-        """This result with one more day.
+        """Return a copy of this result with one more scanned day.
 
         :meta private:
         """
@@ -474,7 +474,7 @@ class SurveillanceResult(CheckedResult):
         return followed
 
     def _table(self, days: list[pd.Timestamp], kind: str) -> pd.DataFrame:
-        """The "signals" or the "rises" of these `days`."""
+        """Return a table of the local signals (`kind` "signals") or map-wide changes ("rises") on `days`."""
         name = self._previous.name_for(self._reports)
         rows = [
             _row(signal.whole)
@@ -503,7 +503,7 @@ def _row(cluster: Cluster) -> dict[str, Any]:
 
 
 def _listed(cases: Cases, chosen: np.ndarray, marks: pd.DataFrame, **more: bool) -> pd.DataFrame:
-    """The `chosen` cases as rows of the line list, with the `marks` of their signals."""
+    """Return the `chosen` cases as line list rows, with the signal columns in `marks`."""
     table = marks.reset_index(drop=True).assign(**more)
     table.insert(2, "case_id", pd.Series(cases.ids[chosen], dtype=str))
     table.insert(3, "area", pd.Series(cases.data.column("id")[cases.area[chosen]], dtype=str))
@@ -511,5 +511,5 @@ def _listed(cases: Cases, chosen: np.ndarray, marks: pd.DataFrame, **more: bool)
     if (listed := cases.data.line_list) is None:
         return table
     others = [column for column in listed.sheet.columns if column not in (cases.columns.case_id, listed.area_column)]
-    given = pd.DataFrame(listed.sheet.frame[others]).iloc[cases.row[chosen]].reset_index(drop=True)
-    return table.join(given.rename(columns=lambda name: f"{name}_original" if name in table else name))
+    other_columns = pd.DataFrame(listed.sheet.frame[others]).iloc[cases.row[chosen]].reset_index(drop=True)
+    return table.join(other_columns.rename(columns=lambda name: f"{name}_original" if name in table else name))

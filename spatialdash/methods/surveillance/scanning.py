@@ -24,14 +24,14 @@ from .cases import Cases
 from .checking import Checked, checked
 from .kernel import Change, Rotated, usual_pattern, whole_map_change
 
-# A day keeps the clusters from this recurrence interval on, so that a higher threshold needs no new scan.
+# Clusters with at least this recurrence interval are stored, so that any threshold above it needs no new scan.
 LOWEST_MARKED = 20
 LONGEST_STATED = 100_000  # days
 _OF_THE_SCAN = (
     *("family", "direction", "network", "trend", "stratify_by_area", "fractpop", "radius"),
     *("min_duration", "min_cases", "n_simulations", "seed", "workers"),
 )
-_ENOUGH_REPLICATES = 50  # once so many have reached the strongest cluster, its p-value is known well enough
+_ENOUGH_REPLICATES = 50  # stop early once this many replicates reach the strongest cluster's statistic
 _FEWEST_ROTATIONS = 255
 
 
@@ -44,7 +44,7 @@ class Cluster:
     interval, interval_clumped : str
         The two recurrence intervals in words, no more exactly than they are known.
     kind : {"scan", "lasting", "whole_map"}
-        Whether the day's scan found it, or it is the test of an earlier signal's areas or of the whole map.
+        The test that found it: the day's scan, the retest of an earlier signal's areas, or the map-wide test.
     signal : int or None
         The number of the earlier signal that it continues, if that is known without comparing their cases.
     since : Timestamp or None
@@ -75,7 +75,8 @@ class Cluster:
 class ScannedDay:
     """The strongest `clusters` at the end of a `baseline`, or the `reason` why there can be none.
 
-    A cluster could last the `longest` number of days. If `is_untested`, the day may have had one all the same.
+    `longest` is the maximum cluster duration in days. `is_untested` means that the scan could not run, so a cluster may
+    have been missed.
     """
 
     baseline: pd.DatetimeIndex
@@ -90,7 +91,7 @@ class ScannedDay:
 
 @dataclass(frozen=True, eq=False)
 class Analysis:
-    """What a model's `settings` make of the `cases` that are known at the end of the baseline's `days`."""
+    """One day's analysis: the model's `settings`, the `cases` known by that day, and the baseline `days`."""
 
     settings: Mapping[str, Any]
     cases: Cases
@@ -107,7 +108,7 @@ class Analysis:
         return family_named(self.settings["family"]).has_denominator
 
     def scan(self) -> Scan:
-        """The day's scan."""
+        """Build the day's prospective scan, without running it."""
         return Scan(
             self.cases.as_areas(self.days, with_people=self.has_people),
             prospective=True,
@@ -121,13 +122,13 @@ class Analysis:
         )
 
     def expected(self, areas: np.ndarray) -> np.ndarray:
-        """What the scan expects in these rows of the areas on each day."""
+        """Return the scan's expected count on each day, summed over the rows `areas`."""
         if not self.has_people:
             return self.cases.expected(self.days, np.isin(self.cases.area, areas), self.settings["weekday"])
         return self._means[areas].sum(axis=0)
 
     def change(self, outside: Sequence[int] | np.ndarray = ()) -> Change | None:
-        """The test of the whole map's last days against the weeks before, or of the map `outside` some areas."""
+        """Test the map-wide count of the last days against the weeks before, leaving out the areas `outside`."""
         is_used = ~np.isin(np.arange(len(self.cases.data)), outside)
         counts = self.cases.by_day(self.days, is_used[self.cases.area]).astype(float)
         at_risk = self._at_risk[is_used].sum(axis=0) if self.has_people else np.ones(len(counts))
@@ -135,7 +136,7 @@ class Analysis:
         return whole_map_change(counts, at_risk, high=direction != "low", low=direction != "high")
 
     def why_not(self) -> tuple[str, bool]:
-        """Why the day can have no cluster, if it can have none, and whether that leaves it untested."""
+        """Return the reason to skip the scan ("" if there is none), and whether a cluster could then be missed."""
         days, settings = self.days, self.settings
         if min(settings["max_duration"], len(days) // 2) < settings["min_duration"]:
             return f"there {'is' if len(days) == 1 else 'are'} only {counted(len(days), 'day')} of data", True
@@ -146,7 +147,7 @@ class Analysis:
         return ("", False) if self.cases.between(days[0], days[-1]).any() else ("the baseline has no case", True)
 
     def steps(self) -> Generator[None, None, ScannedDay]:
-        """Carry it out, yielding wherever it can be stopped."""
+        """Run the analysis, yielding wherever it can be stopped."""
         reason, is_untested = self.why_not()
         found = None
         try:
@@ -179,10 +180,10 @@ class Analysis:
     def _with_clumps(
         self, clusters: list[Cluster], searches: Searches, checks: Checked
     ) -> Generator[None, None, list[Cluster]]:
-        """The `clusters` with their second recurrence interval, from replicates that keep the earlier clumps.
+        """Add a second recurrence interval to `clusters`, from replicates that preserve the earlier clumps.
 
-        A rotation keeps each area's total, but not each case's weekday or stratum. So the clusters, like the
-        replicates, are measured against the counts that it gives on average.
+        A rotation preserves each area's total, but not each case's weekday or stratum. So both the clusters and the
+        replicates are measured against the rotation's mean counts.
         """
         settings, table, time = self.settings, self.cases.table(self.days), searches.cells.time
         assert time is not None
@@ -194,7 +195,7 @@ class Analysis:
             expected = means[cells].sum()
             is_on_its_side = (cluster.cases > expected) == (cluster.direction == "high")
             statistics.append(is_on_its_side * log_likelihood_ratio(cluster.cases, expected, total, np.inf))
-            # Otherwise an outbreak would be compared with itself, and could never be rarer than once a year.
+            # Scatter the cluster's own cases. Rotated intact, they would cap its recurrence interval at about a year.
             loose[cells] = True
         if checks.excess:
             loose[checks.excess.areas] = True
@@ -203,7 +204,7 @@ class Analysis:
         null = Maxima(search, Rotated.of(table, pattern, loose, time.firsts))
         kind = "auto" if settings["direction"] == "high" else "monte_carlo"
         n_replicates = settings["n_simulations"]
-        if kind == "auto":  # the Gumbel tail needs fewer
+        if kind == "auto":  # a Gumbel fit needs fewer replicates
             n_replicates = min(n_replicates, max(n_replicates // 4, _FEWEST_ROTATIONS))
         maxima = np.empty(0)
         with closing(simulate(null, n_replicates, seed=settings["seed"], workers=settings["workers"], stream=3)) as ran:
@@ -216,7 +217,7 @@ class Analysis:
         longest = 1 / significance.lowest if significance.has_tail else len(maxima) + 1
         revised = []
         for cluster, p_value in zip(clusters, significance.p_values(np.array(statistics)), strict=True):
-            recurrence = min(1 / p_value, cluster.recurrence)  # allowing for clumps makes nothing rarer
+            recurrence = min(1 / p_value, cluster.recurrence)  # clumps cannot lengthen the interval
             is_plain = recurrence == cluster.recurrence < longest
             text = cluster.interval if is_plain else in_days(recurrence, longest)
             revised.append(replace(cluster, recurrence_clumped=recurrence, interval_clumped=text))
@@ -233,12 +234,12 @@ class Analysis:
 
 
 def adjusts_for_weekday(settings: Mapping[str, Any]) -> bool:
-    """Whether the scan does. The Bernoulli model has no need to, since it counts each day's tests."""
+    """Whether the scan adjusts for weekday. The Bernoulli model need not, since it counts each day's tests."""
     return bool(settings["weekday"] and "weekday" in family_named(settings["family"]).adjustments)
 
 
 def lowest_marked(settings: Mapping[str, Any]) -> float:
-    """The lowest threshold that a result can be marked at."""
+    """Return the lowest signal threshold that a result supports without a new scan."""
     return min(settings["signal"], LOWEST_MARKED)
 
 
@@ -248,14 +249,14 @@ def reaches(recurrence: Any, threshold: float) -> Any:
 
 
 def in_days(recurrence: float, longest: float = LONGEST_STATED) -> str:
-    """A recurrence interval in words, to two digits. From the `longest` that can be told, it is only a bound."""
+    """Format a recurrence interval to two significant digits, or as a lower bound once it reaches `longest`."""
     if reaches(recurrence, longest):
         return f"at least {counted(round(longest), 'day')}"
     return counted(round(float(rounded(np.array(recurrence), 2))), "day")
 
 
 def rows_of(cases: Cases, ids: Sequence[str]) -> np.ndarray:
-    """The rows of those of these areas that the map has."""
+    """Return the row numbers of the areas `ids`, skipping any that are not on the map."""
     rows = pd.Index(cases.data.column("id")).get_indexer(list(ids))
     return rows[rows >= 0]
 
