@@ -16,7 +16,7 @@ from .place import Place
 
 _NOTABLE_DIFFERENCE = 0.05
 _LARGE_SHARE = 0.1
-# An estimate with this share of the count's own variance widens the true interval by a tenth.
+# An expected count whose variance is this share of the Poisson variance widens the true interval by 10%.
 _IMPRECISE = 0.21
 
 
@@ -28,7 +28,7 @@ class Comparison:
     ----------
     cases, expected : float
     variance : float
-        That of `expected`, if it was estimated from the other areas, and otherwise 0.
+        The variance of `expected`, if it was estimated from the other areas, and otherwise 0.
     null : ndarray
         Each area's expected count if the study area is like the rest of the map.
     periods, strata, bands : DataFrame
@@ -44,7 +44,7 @@ class Comparison:
     bands: pd.DataFrame
 
     def in_units_of(self, dispersion: float) -> "Comparison":
-        """With the totals divided by their `dispersion`, so that the Poisson tests suit them."""
+        """Return a copy with the totals divided by `dispersion`, so that the Poisson tests apply."""
         totals = {name: getattr(self, name) / dispersion for name in ("cases", "expected", "variance")}
         return replace(self, **totals)
 
@@ -55,27 +55,27 @@ class Comparison:
 
 
 def dispersion_of(data: AreaData) -> float:
-    """A count's variance over its mean. It is taken as 1 unless a very large share of the people are cases."""
+    """Return the variance-to-mean ratio of a count: 1, or the binomial 1 - p if the outcome is very common."""
     share = data.column("cases").sum() / data.column("population").sum() if data.is_prevalence else 0
     return float(1 - share) if share >= VERY_COMMON else 1.0
 
 
 def compare(data: AreaData, place: Place, notes: list[str]) -> Comparison:
-    """Apply the reference rates to the study area: those that the data came with, or else those of the other areas."""
+    """Compare the study area's cases with those expected at the supplied rates, or else the other areas' rates."""
     rows = data.rows
     area = pd.Index(data.column("id")).get_indexer(rows["id"])
     inside = place.inside[area]
-    cases, given, people = (rows[name].to_numpy(float) for name in ("cases", "expected", "population"))
+    cases, given_expected, people = (rows[name].to_numpy(float) for name in ("cases", "expected", "population"))
     strata = _strata(data, rows)
     periods = rows[["period"] if len(data.periods) else []]
-    if not (given[inside].any() or (people[inside] > 0).any()):
+    if not (given_expected[inside].any() or (people[inside] > 0).any()):
         raise DataError(f"Nobody is at risk in {place.name}. Choose a larger study area.")
-    expected, null, variance = given, given, 0.0
+    expected, null, variance = given_expected, given_expected, 0.0
     if data.expected_from == "data":
         cells = pd.concat([strata, periods], axis=1)
-        expected, null, variance = _at_others_rates(cells, inside, cases, given, people)
+        expected, null, variance = _at_others_rates(cells, inside, cases, given_expected, people)
     else:
-        notes += _doubts_of_given(data, given[inside].sum())
+        notes += _doubts_of_given(data, given_expected[inside].sum())
     if not expected[inside].any():
         cause = "The other areas have no cases" if data.expected_from == "data" else "The reference rates are 0"
         raise DataError(
@@ -83,14 +83,14 @@ def compare(data: AreaData, place: Place, notes: list[str]) -> Comparison:
             f"the data with {keyword('rates')} from a larger population."
         )
     counts = pd.DataFrame({"cases": cases, "expected": expected, "population": people})
-    own = counts.mul(inside, axis=0).assign(elsewhere=cases * ~inside)
+    place_counts = counts.mul(inside, axis=0).assign(elsewhere=cases * ~inside)
     comparison = Comparison(
         cases=float(cases[inside].sum()),
         expected=float(expected[inside].sum()),
         variance=variance,
         null=np.bincount(area, null, len(data)),
-        periods=_summed(own, periods),
-        strata=_summed(own, strata),
+        periods=_summed(place_counts, periods),
+        strata=_summed(place_counts, strata),
         bands=_by_band(counts, place.bands[area], place.limits),
     )
     notes += _doubts(comparison)
@@ -100,10 +100,11 @@ def compare(data: AreaData, place: Place, notes: list[str]) -> Comparison:
 def _at_others_rates(
     cells: pd.DataFrame, inside: np.ndarray, cases: np.ndarray, given: np.ndarray, people: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, float]:
-    """Each row's expected count at the rate of its cell in the other areas and on the whole map, and the variance.
+    """Return the rows' expected counts at the other areas' rates, those at the whole map's rates, and a variance.
 
-    The `given` counts are proportional to the population within a stratum. Scaling them, and not the population, keeps
-    any adjustment for strata that the rows no longer tell apart.
+    The variance is that of the study area's total expected count. The `given` counts are proportional to the population
+    within a stratum. Scaling them, rather than the population, keeps any adjustment for strata that the rows no longer
+    distinguish.
     """
     if inside.all():
         raise DataError(
@@ -128,7 +129,7 @@ def _at_others_rates(
 
 
 def _strata(data: AreaData, rows: pd.DataFrame) -> pd.DataFrame:
-    """Each row's strata as categories, with ages in their order. Spellings that differ only in case are one."""
+    """Return the stratum columns as categoricals, with age bands in order and letter case ignored."""
     sheet, columns = Sheet(rows, data.title), {}
     for name in data.separable_strata:
         codes, texts = sheet.coded(name)
@@ -146,7 +147,7 @@ def _labels(keys: pd.DataFrame) -> list[str]:
 
 
 def _summed(counts: pd.DataFrame, keys: pd.DataFrame) -> pd.DataFrame:
-    """The sums for each distinct key. With no keys there are no rows."""
+    """Sum `counts` by the columns of `keys`. If it has no columns, the result has no rows."""
     if not keys.shape[1]:
         return counts[:0]
     table = counts.groupby([keys[name] for name in keys], observed=True).sum(min_count=1).reset_index()
@@ -154,7 +155,7 @@ def _summed(counts: pd.DataFrame, keys: pd.DataFrame) -> pd.DataFrame:
 
 
 def _by_band(counts: pd.DataFrame, bands: np.ndarray, limits: np.ndarray) -> pd.DataFrame:
-    """The bands in which anybody is at risk."""
+    """Sum `counts` by distance band, dropping the bands with nobody at risk."""
     table = counts.groupby(bands).sum(min_count=1).drop(len(limits), errors="ignore")
     table = table[(table > 0).any(axis=1)]
     band = table.index.to_numpy()
@@ -196,7 +197,7 @@ def _doubts(comparison: Comparison) -> list[str]:
                 code="imprecise_reference",
             )
         )
-    if ((strata["cases"] > 0) & (strata["expected"] == 0)).any():  # even unnamed, it tells of a count
+    if ((strata["cases"] > 0) & (strata["expected"] == 0)).any():  # not public: it reveals a count
         doubts.append(
             Note(
                 "The study area has cases in a stratum whose reference rate is 0. They count toward its ratio, with "

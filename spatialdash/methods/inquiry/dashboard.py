@@ -1,4 +1,4 @@
-"""Its view, and the parts that draw it."""
+"""The inquiry dashboard: its view and the parts that draw it."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -30,11 +30,11 @@ from .report import FOR_RESIDENTS, REST_AS_USUAL, InquiryReport
 from .result import InquiryResult
 
 _ABSENT = {"period": "The data has no periods.", "stratum": "The data has no strata, such as age and sex."}
-_SMALL_PART = 0.05  # of the areas. The map zooms to a place that was typed if its bands hold fewer.
+_SMALL_PART = 0.05  # zoom to a typed place if its bands hold less than this share of the areas
 
 
 class InquiryParts(AreaParts):
-    """A map on which to choose the place, beside its figures and over the same by period, stratum and distance."""
+    """A map for choosing the place, the place's figures, and tables by period, stratum and distance."""
 
     map_type = InquiryMap
     shares = (1, 0)
@@ -75,13 +75,13 @@ class InquiryParts(AreaParts):
         ]
 
     def clicks(self, area_map: Any) -> list[Any]:
-        area_map.canvas.finder = Finder(area_map.canvas.viewport.whole, None)  # one box for a place's name is enough
+        area_map.canvas.finder = Finder(area_map.canvas.viewport.whole, None)  # no second search box
         return [area_map.on_click(self._toggle), area_map.on_place(self._put_source)]
 
     def prepare(self, result: InquiryResult) -> None:
         super().prepare(result)
         if result.final:
-            InquiryReport(result).figures()  # the detectable ratio takes several fits, and the result keeps it
+            InquiryReport(result).figures()  # compute the slow detectable ratio now; the result caches it
 
     def show(self, result: InquiryResult) -> None:
         inquiry_map, place = self.map_of(result), result.place
@@ -92,7 +92,7 @@ class InquiryParts(AreaParts):
             near = place.bands < len(place.limits)
             inquiry_map.go_to(result.data.column("id")[near] if near.mean() < _SMALL_PART else None)
             self._zooms = False
-        if "chart_contents" in vars(self):  # the dashboard has none
+        if "chart_contents" in vars(self):  # only if the chart is in use; the dashboard omits it
             self._show_chart(result.by_distance)
         report = InquiryReport(result)
         reference = tag("p", f"Compared with {result.reference}.", class_="help", style="margin-top: 6px")
@@ -121,7 +121,7 @@ class InquiryParts(AreaParts):
     def _toggle(self, id: str) -> None:
         if self.model.radius is not None:
             return
-        try:  # from the model, as the map may not have caught up with the last click
+        try:  # read the model, since the map may lag behind the last click
             rows = [row for name in self.model.study_area or () for row in self._gazetteer.find(name).rows]
             chosen = set(self.data.column("id")[rows])
         except DataError:
@@ -172,7 +172,7 @@ class InquiryView(AreaView):
         return "Type the name of a town or an area, or click areas on the map."
 
     def before_opening(self) -> dict[str, Any]:
-        """An address with other settings and no place was made when the page opened on the middle of the map."""
+        """Default to the middle area for an older URL that has settings but no place, as the page once opened there."""
         return {"study_area": _middle(self.data)} if self.awaited() else {}
 
     def on_screen(self) -> list[str]:
@@ -204,7 +204,7 @@ def _town(report: InquiryReport) -> str:
 
 
 def _compact(table: str) -> str:
-    """In the small type of a cluster's card, so that it fits in a notebook's cell."""
+    """Wrap `table` in the small type of a cluster card, so that it fits in a notebook cell."""
     return f'<div class="cluster">{table}</div>'
 
 
@@ -213,6 +213,6 @@ def _help(text: str) -> Any:
 
 
 def _middle(data: AreaData) -> str:
-    """The area in the middle of the map, of those in which anybody is at risk."""
+    """Return the id of the most central area that has anybody at risk."""
     distances = np.hypot(*(data.xy - np.median(data.xy, axis=0)).T)
     return data.column("id")[np.where(data.column("expected") > 0, distances, np.inf).argmin()]

@@ -1,4 +1,4 @@
-"""An inquiry's tests taken together: the verdict that they give, and the excess that they would have found."""
+"""An inquiry's tests taken together: their verdict, and the smallest excess that they could detect."""
 
 import math
 from dataclasses import dataclass, replace
@@ -33,7 +33,7 @@ class Evidence:
 
     @property
     def level(self) -> float:
-        """The significance level for each disease, by Bonferroni's rule."""
+        """The Bonferroni-corrected significance level for each disease."""
         return self.alpha / self.n_diseases
 
     @property
@@ -43,7 +43,7 @@ class Evidence:
 
     @property
     def lacks_replicates(self) -> bool:
-        """Whether there are too few of them for any p-value to reach the level."""
+        """Whether there are too few replicates for any p-value to reach `level`."""
         return self.is_simulated and 1 / (1 + len(self.null)) > self.level
 
     def simulated_p(self, column: int) -> float:
@@ -58,7 +58,7 @@ class Evidence:
 
     @property
     def p_overdispersed(self) -> float:
-        """The p-value against ordinary variation. Chance is a part of that, so it is never below `p_chance`."""
+        """The p-value against ordinary variation between areas, which includes chance. It is at least `p_chance`."""
         if not self.counts.shows_variation:
             return np.nan
         own = self._p_alone(self.comparison.cases) if self.weighted is None else self.simulated_p(WEIGHTED)
@@ -67,21 +67,21 @@ class Evidence:
     @property
     def verdict(self) -> str:
         """The verdict on the study area as a whole. See `InquiryResult.verdict`."""
-        own = self.comparison
-        low, high = exact_interval(np.array(own.cases), 0.95)
-        if conditional_p(own.cases, own.expected, 0) > self.alpha and low <= own.expected:
-            return "lower" if high < own.expected and not own.is_imprecise else "as_expected"
-        if not self._is_excess(own.cases):
+        comparison = self.comparison
+        low, high = exact_interval(np.array(comparison.cases), 0.95)
+        if conditional_p(comparison.cases, comparison.expected, 0) > self.alpha and low <= comparison.expected:
+            return "lower" if high < comparison.expected and not comparison.is_imprecise else "as_expected"
+        if not self._is_excess(comparison.cases):
             return "borderline"
         if self.lacks_replicates or self.p_chance > self.level:
             return "unconfirmed"
         return "ordinary" if self.p_overdispersed > self.level else "raised"
 
     def detectable(self, power: float, *, refits: bool = True) -> float:
-        """The smallest true ratio that gives the verdict "raised" with this `power`, if the other areas stay the same.
+        """Return the smallest true ratio that gives the verdict "raised" with `power`, holding the other areas fixed.
 
-        It is NaN while there are too few replicates, and infinite if no count would give that verdict. Without `refits`
-        of the variation it is quicker, and somewhat too small.
+        It is NaN while there are too few replicates, and infinite if no count would give that verdict. With
+        `refits=False` the variation is not refitted, which is quicker but underestimates the ratio somewhat.
         """
         if self.lacks_replicates:
             return np.nan
@@ -101,7 +101,7 @@ class Evidence:
         return float(gammaincinv(count, power) / self.comparison.expected) if math.isfinite(count) else math.inf
 
     def with_others(self, cases: np.ndarray) -> Self:
-        """The same tests, with these `cases` in the areas outside the study area."""
+        """Return a copy that has `cases` in the areas outside the study area."""
         counts = replace(
             self.counts, cases=np.where(self.counts.inside, self.counts.cases, cases / self.counts.dispersion)
         )
@@ -115,8 +115,11 @@ class Evidence:
         return bool(low > self.comparison.expected and self._p_exact(count) <= self.alpha)
 
     def _p_exact(self, count: float) -> float:
-        own = self.comparison
-        return max(conditional_p(count, own.expected, variance) for variance in {0, own.variance * own.is_imprecise})
+        comparison = self.comparison
+        return max(
+            conditional_p(count, comparison.expected, variance)
+            for variance in {0, comparison.variance * comparison.is_imprecise}
+        )
 
     def _p_alone(self, count: float) -> float:
         return p_of_one_area(count, self.comparison.expected, self.counts)

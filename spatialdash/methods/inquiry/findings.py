@@ -46,7 +46,7 @@ def is_untested(result: "InquiryResult") -> bool:
 
 
 def finding(result: "InquiryResult") -> str:
-    """The fullest wording that has at most 45 words."""
+    """Return the most detailed wording of the verdict that fits in 45 words."""
     if result.verdict == "suppressed":
         return summary(result)
     name, towns = in_order(result.place.name), towns_of(result)
@@ -55,47 +55,51 @@ def finding(result: "InquiryResult") -> str:
 
 
 def summary(result: "InquiryResult") -> str:
-    """The finding in full, and what the page shows beside it."""
+    """Return the full finding, followed by the detectable ratio, the town, the trend and any peak."""
     name, towns = in_order(result.place.name), towns_of(result)
     if result.verdict == "suppressed":
         counts = small_counts(result.suppress or 0)
         return f"The figures for {name} are suppressed, as they would reveal a count {counts}."
     if towns and result.place.towns[0] not in name and result.verdict != "cannot_tell":
         name += f" (including {towns})"
-    shown = _would_have_shown(result) if result.verdict in ("ordinary", "unconfirmed", "borderline", "lower") else ""
+    power_sentence = (
+        _would_have_shown(result) if result.verdict in ("ordinary", "unconfirmed", "borderline", "lower") else ""
+    )
     town = town_sentence(result) if result.verdict != "cannot_tell" else ""
-    return sentences(_verdict(result, name, towns, True), shown, town, trend_sentence(result), peak_sentence(result))
+    return sentences(
+        _verdict(result, name, towns, True), power_sentence, town, trend_sentence(result), peak_sentence(result)
+    )
 
 
 def towns_of(result: "InquiryResult") -> str:
-    """The towns that were named."""
+    """Return the named towns as a phrase, or "" if there are none."""
     return in_order(joined(result.place.towns)) if result.place.towns else ""
 
 
 def share_text(share: float) -> str:
-    """A town's share of the study area."""
+    """Format a town's share of the study area as a percentage."""
     return f"{number(100 * share, 1 if share < 0.1 else 2)}%"
 
 
 def ratio_text(ratio: float) -> str:
-    """A town's ratio, or a detectable one."""
+    """Format a town's ratio or a detectable ratio."""
     return f"{ratio:.2f}" if ratio < 10 else number(ratio, 2)
 
 
 def town_sentence(result: "InquiryResult") -> str:
-    """What the figures mean for a named town that is only a part of the study area."""
+    """Return a sentence on what the figures mean for a town that is only part of the study area."""
     if not result.town_share < 1 or math.isnan(result.town_sir_high):
         return ""
-    shown = result.town_detectable_sir
+    detectable = result.town_detectable_sir
     return (
         f"About {share_text(result.town_share)} of the people live in {towns_of(result)}. If the others are at the "
         f"usual risk, the town's {result.data.ratio_name} is between {_town_limits(result, 'and')}"
-        f"{f', and one of {ratio_text(shown)} would have shown' if math.isfinite(shown) else ''}."
+        f"{f', and one of {ratio_text(detectable)} would have shown' if math.isfinite(detectable) else ''}."
     )
 
 
 def trend_sentence(result: "InquiryResult") -> str:
-    """The trend over the periods, if it could be estimated."""
+    """Return a sentence on the trend over the periods, or "" if there is no estimate."""
     if (table := result.trend).empty:
         return ""
     trend, ratio = table.iloc[0], result.data.ratio_name
@@ -106,7 +110,7 @@ def trend_sentence(result: "InquiryResult") -> str:
 
 
 def peak_sentence(result: "InquiryResult") -> str:
-    """One period that is far higher than the study area's others, which its total could hide."""
+    """Return a sentence on any one period that is far above the others, which the total could hide."""
     rows = result.by_period.dropna(subset=["cases", "expected"]).query("expected > 0")
     if len(rows) < 3:
         return ""
@@ -139,7 +143,7 @@ def _verdict(result: "InquiryResult", name: str, towns: str, with_interval: bool
 
 
 def _evidence(result: "InquiryResult") -> str:
-    """What follows the counts, with its punctuation."""
+    """Return the rest of the finding after the counts, including its leading punctuation."""
     verdict, is_named = result.verdict, result.settings["named_beforehand"]
     p_chance = result.p_value if is_named else result.p_anywhere
     if verdict == "raised" and not result.allows_for_variation:
@@ -162,7 +166,7 @@ def _evidence(result: "InquiryResult") -> str:
 
 
 def _p(result: "InquiryResult", p_value: float, before: str = "") -> str:
-    """A p-value that allows for the number of diseases, in brackets unless words come `before` it."""
+    """Format a p-value adjusted for the number of diseases, after the words `before` or else in parentheses."""
     if np.isnan(p_value):
         return ""
     n_diseases = result.settings["n_diseases"]
@@ -172,12 +176,12 @@ def _p(result: "InquiryResult", p_value: float, before: str = "") -> str:
 
 
 def _would_have_shown(result: "InquiryResult") -> str:
-    if not math.isfinite(shown := result.detectable_sir):
-        return "" if math.isnan(shown) else "No excess could have passed this test."
+    if not math.isfinite(detectable := result.detectable_sir):
+        return "" if math.isnan(detectable) else "No excess could have passed this test."
     ratio, power = result.data.ratio_name, f"with {100 * result.settings['power']:g}% power"
     if result.town_share < 1 and result.verdict == "as_expected":
         return f"An {ratio} of {ratio_text(result.town_detectable_sir)} in the town would have shown, {power}."
-    return f"An {ratio} of {ratio_text(shown)} in the study area would have shown, {power}."
+    return f"An {ratio} of {ratio_text(detectable)} in the study area would have shown, {power}."
 
 
 def _town_limits(result: "InquiryResult", word: str) -> str:
@@ -185,8 +189,8 @@ def _town_limits(result: "InquiryResult", word: str) -> str:
 
 
 def _of_the_town(result: "InquiryResult") -> str:
-    ratio, shown = result.data.ratio_name, result.town_detectable_sir
+    ratio, detectable = result.data.ratio_name, result.town_detectable_sir
     if math.isnan(result.town_sir_high):
-        return f"The town would need an {ratio} of {ratio_text(shown)} to stand out." * math.isfinite(shown)
+        return f"The town would need an {ratio} of {ratio_text(detectable)} to stand out." * math.isfinite(detectable)
     limits = f"If the rest has the usual risk, the town's {ratio} is {_town_limits(result, 'to')}."
-    return sentences(limits, f"It would take {ratio_text(shown)} to stand out." * math.isfinite(shown))
+    return sentences(limits, f"It would take {ratio_text(detectable)} to stand out." * math.isfinite(detectable))

@@ -18,7 +18,7 @@ _MOST_CASES = 1e12
 
 
 def least_count(passes: Callable[[float], bool], start: float) -> float:
-    """The smallest whole count from `start` on that `passes`, as every larger one does. It is infinite if none does."""
+    """Return the smallest whole count from `start` for which the monotone test `passes` is true, or infinity."""
     failing, passing = start - 1, start
     while not passes(passing):
         failing, passing = passing, passing + 2 * (passing - failing)
@@ -31,7 +31,7 @@ def least_count(passes: Callable[[float], bool], start: float) -> float:
 
 
 def likelihood_ratio(observed: np.ndarray, expected: float, total: float) -> np.ndarray:
-    """A zone's log-likelihood ratio, which is 0 without an excess. The `total` is infinite unless it is fixed."""
+    """Return a zone's log-likelihood ratio, or 0 without an excess. Pass an infinite `total` if it is not fixed."""
     outside = 0 if math.isinf(total) else kl_div(np.maximum(total - observed, 0), total - expected)
     return np.where(observed > expected, kl_div(observed, expected) + outside, 0)
 
@@ -49,14 +49,14 @@ def conditional_p(cases: float, expected: float, variance: float) -> float:
 
 @dataclass(frozen=True)
 class Bands:
-    """Tests whether a `total` of cases falls in distance bands by their expected `shares`. Each band has a score."""
+    """Tests of whether `total` cases fall into distance bands by their expected `shares`. `scores` define the trend."""
 
     shares: np.ndarray
     scores: np.ndarray
     total: int
 
     def of(self, cases: np.ndarray) -> np.ndarray:
-        """The statistic of homogeneity, and the signed square root of that of trend, along the last axis."""
+        """Return the homogeneity statistic and the signed root of the trend statistic, stacked on the last axis."""
         expected = cases.sum(axis=-1, keepdims=True) * self.shares
         centered = self.scores - self.scores @ self.shares
         homogeneity = ((cases - expected) ** 2 / expected).sum(axis=-1)
@@ -68,10 +68,10 @@ class Bands:
 
 @dataclass(frozen=True)
 class Anywhere:
-    """Simulates the largest log-likelihood ratio on the map: in any circle, or in the areas `inside` the study area.
+    """Simulates the largest log-likelihood ratio on the map, over all circles and the study area (`inside`).
 
-    The total of cases is fixed if the `search` has one. Otherwise the expected counts are Poisson means, and
-    circles that do not reach the `floor` are passed over.
+    The number of cases is fixed if `search` has a finite total. Otherwise the counts are Poisson, and circles whose
+    statistic is below `floor` are skipped.
     """
 
     search: Search
@@ -85,7 +85,7 @@ class Anywhere:
 
     def __call__(self, rng: np.random.Generator, count: int) -> np.ndarray:
         means, total = self.search.expected, self.search.statistic.total
-        if math.isinf(total):  # the search of a whole batch at once needs a total
+        if math.isinf(total):  # the batched search needs a fixed total
             cases = rng.poisson(means, (count, len(means))).astype(float)
             found = (self.search.candidates(row, self.floor) for row in cases)
             maxima = np.array([max(zones)[0] if zones else 0.0 for zones in found])
@@ -97,7 +97,7 @@ class Anywhere:
 
 @dataclass(frozen=True)
 class Replicates:
-    """Gives a row for each replicate: the statistics of the bands and of both tests, or NaN if not asked for."""
+    """Simulates a row per replicate, with the columns HOMOGENEITY to WEIGHTED. A test that is None gives NaN."""
 
     bands: Bands | None
     anywhere: Anywhere | None

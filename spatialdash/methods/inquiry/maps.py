@@ -36,7 +36,7 @@ class InquiryMap(AreaMap):
 
 
 def plot(result: InquiryResult, *, insets: bool = True) -> hv.Overlay:
-    """The map on its own."""
+    """Return the map as a standalone plot."""
     prepare_notebook()
     inquiry_map = InquiryMap(result.data, with_insets=insets)
     return plot_of(result, inquiry_map.canvas, inquiry_map.layers(result), torn=crosses_180(inquiry_map.shapes))

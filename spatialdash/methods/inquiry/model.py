@@ -1,4 +1,4 @@
-"""The model."""
+"""The inquiry model: its settings, and the tests that it runs."""
 
 import math
 from collections.abc import Generator
@@ -24,7 +24,7 @@ from .result import InquiryResult
 
 _LEAST_EXPECTED = 5  # in a band, for the chi-square distribution to hold
 _MOST_ZONES, _LEAST_AREAS = 2_000_000, 50
-# A weaker log-likelihood ratio has an interval that includes 1, so no verdict turns on it.
+# A log-likelihood ratio below this goes with a confidence interval that includes 1, so it cannot affect the verdict.
 _WEAKEST = 1.9
 
 
@@ -160,10 +160,10 @@ class Inquiry(AreaModel[InquiryResult], MonteCarloModel[InquiryResult]):
         yield from self._simulated(replace(untested, _n_planned=self.n_simulations), null)
 
     def _place(self, notes: list[str]) -> Place:
-        given = [name for name in ("study_area", "source", "radius") if getattr(self, name) is not None]
-        if given == ["study_area"]:
+        given_settings = [name for name in ("study_area", "source", "radius") if getattr(self, name) is not None]
+        if given_settings == ["study_area"]:
             return named(self.areas, self.study_area, self.n_bands, notes)
-        if given == ["source", "radius"] and self.radius:
+        if given_settings == ["source", "radius"] and self.radius:
             return around(self.areas, self.source, self.radius, self.n_bands, notes)
         raise DataError(
             f"Say which place the inquiry is about: give either {keyword('study_area')}, with ids or names, or both "
@@ -171,13 +171,13 @@ class Inquiry(AreaModel[InquiryResult], MonteCarloModel[InquiryResult]):
         )
 
     def _weighted(self, counts: MapCounts) -> Weighted | None:
-        """One area that was named beforehand has a test that needs neither its neighbors nor replicates."""
+        """Fit the weighted test. Return None if the map is too small, or for a single area named beforehand."""
         if not counts.shows_variation or (self.named_beforehand and counts.inside.sum() == 1):
             return None
         return Weighted.fitted(counts, neighbors_on_map(self.areas), was_picked=not self.named_beforehand)
 
     def _most_areas(self, place: Place) -> int:
-        """On a large map, the circles are limited in their number of areas too."""
+        """Return the maximum number of areas in a circle, which limits the search on a large map."""
         return max(_MOST_ZONES // len(self.areas), _LEAST_AREAS, int(place.inside.sum()))
 
     def _anywhere(self, place: Place, counts: MapCounts) -> Anywhere:
@@ -190,12 +190,12 @@ class Inquiry(AreaModel[InquiryResult], MonteCarloModel[InquiryResult]):
         )
         circles = Circles.of(self.areas.ground.places, expected, cap, max_areas=self._most_areas(place))
         anywhere = Anywhere(Search(built(circles, self.workers), expected, Statistic(total)), place.inside)
-        # Without an excess every replicate reaches the observed 0.
+        # With no excess the observed statistic is 0 and every replicate reaches it, so use the highest floor.
         return replace(anywhere, floor=min(0.99 * float(anywhere.of(cases)) or math.inf, _WEAKEST))
 
 
 def _bands(comparison: Comparison) -> tuple[Bands | None, np.ndarray]:
-    """The test of the distance bands and its statistics, if there is anything to test."""
+    """Return the test of the distance bands and its observed statistics, or None and NaNs if it is not possible."""
     table = comparison.bands[comparison.bands["expected"] > 0]
     cases, expected, scores = (table[name].to_numpy(float) for name in ("cases", "expected", "band"))
     if len(table) < 2 or not round(cases.sum()):

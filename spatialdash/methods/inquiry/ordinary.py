@@ -1,4 +1,4 @@
-"""The tests of a study area against ordinary variation: how much the true risks of the map's areas differ anyway."""
+"""Tests of a study area against ordinary variation, which is the background variation in true risk between areas."""
 
 import math
 from dataclasses import dataclass, replace
@@ -21,17 +21,17 @@ FEWEST_OTHERS = 5
 # would inflate the fitted variation until it passed for ordinary.
 FARTHEST = 6
 _MOST_REFITS = 8
-# Another area is outlying if ordinary variation gives one as high on less than this share of maps.
+# Another area is an outlier if ordinary variation would give one as high on less than this share of maps.
 _OUTLYING = 1e-4
 _AREAS_TO_AN_OUTLIER, _MOST_OUTLIERS = 10, 10
 
 
 @dataclass(frozen=True)
 class MapCounts:
-    """Each area's `cases`, its `expected` count if the study area is like the rest, and whether it is `inside` that.
+    """Each area's `cases`, its `expected` count under the null, and whether it is `inside` the study area.
 
-    If `is_internal`, the expected counts rest on the map's own rates, and sum to its cases. Both have been
-    divided by any `dispersion`, which is a count's variance over its mean, so that the Poisson tests suit them.
+    If `is_internal`, the expected counts come from the map's own rates and sum to its cases. Cases and expected counts
+    are already divided by `dispersion`, the variance-to-mean ratio, so that the Poisson tests apply.
     """
 
     cases: np.ndarray
@@ -41,7 +41,7 @@ class MapCounts:
     dispersion: float = 1.0
 
     def with_place(self, count: float) -> Self:
-        """The same map with this many cases in the study area, at one relative risk throughout it."""
+        """Return a copy with `count` cases in the study area, spread in proportion to the expected counts."""
         shares = self.expected * self.inside / self.expected[self.inside].sum()
         cases = np.where(self.inside, count * shares, self.cases)
         scale = cases.sum() / self.expected.sum() if self.is_internal else 1
@@ -55,14 +55,14 @@ class MapCounts:
 
     @cached_property
     def others(self) -> np.ndarray:
-        """Which areas outside the study area have anybody at risk, and are not `outlying`."""
+        """A mask of the areas outside the study area that have anybody at risk and are not `outlying`."""
         return ~self.inside & (self.expected > 0) & ~self.outlying
 
     @cached_property
     def outlying(self) -> np.ndarray:
-        """The few other areas whose counts are so high that they are no part of ordinary variation, and would swell it.
+        """A mask of the few other areas whose counts are so high that they would inflate the estimated variation.
 
-        Several could hide each other, so the highest are all left out at first, and then taken back one by one.
+        Outliers can mask each other, so the highest areas are all left out at first and then put back one by one.
         """
         rows = np.flatnonzero(~self.inside & (self.expected > 0))
         cases, expected = self.cases[rows], self.expected[rows]
@@ -93,13 +93,13 @@ class MapCounts:
 
     @cached_property
     def variance(self) -> float:
-        """The relative variance of the other areas' true risks."""
+        """The squared coefficient of variation of the other areas' true risks."""
         return _variance(self.cases[self.others], self.level * self.expected[self.others])
 
 
 def _variance(cases: np.ndarray, means: np.ndarray) -> float:
-    """The relative variance of the true risks at which Pearson's statistic equals its mean."""
-    from scipy.optimize import brentq  # here, as it slows every start
+    """Estimate the true risks' squared coefficient of variation by setting Pearson's statistic to its mean."""
+    from scipy.optimize import brentq  # imported here to keep startup fast
 
     def surplus(variance: float) -> float:
         return ((cases - means) ** 2 / (means + variance * means**2)).sum() - (len(cases) - 1)
@@ -116,7 +116,7 @@ def _tail(cases: np.ndarray, means: np.ndarray, variance: float) -> np.ndarray:
 
 
 def p_of_one_area(count: float, expected: float, counts: MapCounts) -> float:
-    """The p-value of one area that was named beforehand, which `expected` this many cases at the reference rates.
+    """Return the p-value of a single area named beforehand, given its `expected` count at the reference rates.
 
     It is the negative binomial tail, whose normal score is referred to t because the variance is an estimate.
     """
@@ -127,9 +127,9 @@ def p_of_one_area(count: float, expected: float, counts: MapCounts) -> float:
 
 @dataclass(frozen=True)
 class Weighted:
-    """The scan's weighted statistic for the study area, under a `variation` that is fitted to the whole map.
+    """The scan's weighted statistic for the study area, under a `variation` fitted to the whole map.
 
-    If the study area `was_picked` for its cases, the fit discounts it as it does a scan's most likely cluster.
+    If the study area `was_picked` because of its cases, the fit discounts it, like a scan's most likely cluster.
     """
 
     counts: MapCounts
@@ -153,15 +153,15 @@ class Weighted:
         return self.counts.expected * self.counts.cases.sum() / self.counts.expected.sum()
 
     def test(self) -> "WeightedTest":
-        """What gives the statistic of the data and of replicates."""
+        """Build the test that computes the statistic for the data and for replicates."""
         weights, inside = Weights.of(self.variation, self.expected), self.counts.inside
         draw = DealtUnevenly(self.expected[:, None], np.array([round(self.counts.cases.sum())]), self.variation)
         return WeightedTest(weights, inside, weights.information_of(inside), draw)
 
     def critical_count(self, critical: float, least: float) -> float:
-        """The fewest cases, from `least` on, at which the study area's statistic would pass the `critical` value.
+        """Return the smallest count, at least `least`, at which the study area's statistic would exceed `critical`.
 
-        The other areas keep their cases. The variation is fitted anew at each trial, as an excess adds to it.
+        The other areas keep their cases. The variation is refitted at each trial, since an excess increases it.
         """
         count = least
         for _ in range(_MOST_REFITS):
@@ -173,7 +173,7 @@ class Weighted:
         return count
 
     def needed(self, critical: float, least: float) -> float:
-        """The same count under the present fit, in which each further case adds the same to the excess."""
+        """Like `critical_count`, but without refitting, so that the weighted excess is linear in the count."""
         test, inside = self.test(), self.counts.inside
         excess, count = float(test.excess(self.counts.cases[None])[0]), self.counts.cases[inside].sum()
         each = test.information / self.expected[inside].sum()
@@ -182,7 +182,7 @@ class Weighted:
 
 @dataclass(frozen=True)
 class WeightedTest:
-    """Simulates the study area's weighted statistic, or with a `search` the largest of that and any circle's."""
+    """Simulates the study area's weighted statistic or, with a `search`, the maximum over it and all circles."""
 
     weights: Weights
     inside: np.ndarray

@@ -1,4 +1,4 @@
-"""The paragraph on the methods."""
+"""The methods paragraph of an inquiry."""
 
 from typing import TYPE_CHECKING
 
@@ -25,7 +25,7 @@ _REFERENCES = {
 
 
 def methods(result: "InquiryResult", evidence: Evidence, most_areas: int) -> str:
-    """The circles of a search had at most `most_areas` areas."""
+    """Return the methods paragraph. `most_areas` is the maximum number of areas in a searched circle."""
     data, place = result.data, result.place
     ratio = data.ratio_name
     return paragraph(

@@ -1,4 +1,4 @@
-"""The study area and its distance bands. They are drawn without a look at the cases."""
+"""The study area and its distance bands, which are defined without looking at the cases."""
 
 import math
 from collections.abc import Sequence
@@ -18,7 +18,7 @@ from ...stats.zones import allowed
 from .population import town_share
 
 _MOST_NAMED = 3
-_NEIGHBORS = 6  # about as many areas as surround another
+_NEIGHBORS = 6  # the typical number of neighbors of an area
 
 
 @dataclass(frozen=True)
@@ -48,7 +48,7 @@ class Place:
 
     def __post_init__(self) -> None:
         for values in (self.inside, self.distances, self.limits):
-            values.flags.writeable = False  # a result hands them out
+            values.flags.writeable = False  # results expose these arrays
 
     @property
     def has_small_town(self) -> bool:
@@ -57,13 +57,13 @@ class Place:
 
     @property
     def bands(self) -> np.ndarray:
-        """Each area's band, from 0. An area beyond the last has the number of bands."""
+        """Each area's band, numbered from 0. An area beyond the last band gets `len(limits)`."""
         bands = np.searchsorted(allowed(1) * self.limits, self.distances)
         return bands if self.source else np.where(self.inside, 0, bands.clip(1))
 
 
 def named(data: AreaData, names: Sequence[str], n_bands: int, notes: list[str]) -> Place:
-    """The areas with these ids or names. They are the first band, and the others are rings around them."""
+    """Return the place made of the areas with these ids or names. It is the first band, with rings around it."""
     gazetteer = Gazetteer(data)
     found = list(map(gazetteer.find, names))
     inside = np.isin(np.arange(len(data)), np.concatenate([place.rows for place in found]))
@@ -82,24 +82,26 @@ def named(data: AreaData, names: Sequence[str], n_bands: int, notes: list[str]) 
     nearest = np.sort(distances[~inside])[: round(_NEIGHBORS * math.sqrt(inside.sum()))]
     width = _rounded_up(nearest.max(initial=0) or 1)
     towns = tuple(dict.fromkeys(place.town for place in found if place.town))
-    own = list(dict.fromkeys(gazetteer.names[inside]))
+    area_names = list(dict.fromkeys(gazetteer.names[inside]))
     areas = counted(int(inside.sum()), "area")
     if inside.all():
         name = "the whole map"
-    elif len(own) > _MOST_NAMED:
+    elif len(area_names) > _MOST_NAMED:
         name = (
-            f"the {areas} in and around {joined(towns)}" if towns else f"{own[0]} and {inside.sum() - 1:,} other areas"
+            f"the {areas} in and around {joined(towns)}"
+            if towns
+            else f"{area_names[0]} and {inside.sum() - 1:,} other areas"
         )
-    elif len(own) < inside.sum() or np.isin(gazetteer.names[~inside], own).any():
-        name = f"{areas} of {joined(own)}"
+    elif len(area_names) < inside.sum() or np.isin(gazetteer.names[~inside], area_names).any():
+        name = f"{areas} of {joined(area_names)}"
     else:
-        name = joined(own)
+        name = joined(area_names)
     share = town_share(data, found, gazetteer.townspeople, notes) if towns else math.nan
     return Place(inside, distances, width * np.arange(n_bands), name, "the study area", towns=towns, town_share=share)
 
 
 def around(data: AreaData, source: Any, radius: float, n_bands: int, notes: list[str]) -> Place:
-    """The areas whose centers lie within `radius` of the `source`, in bands of equal width."""
+    """Return the place made of the areas centered within `radius` of `source`, in bands of equal width."""
     if len(source) != 1:
         raise DataError(f"An inquiry takes one source. Give {keyword('source')} an id, a name, or a place as x,y.")
     gazetteer = Gazetteer(data)
@@ -121,6 +123,6 @@ def around(data: AreaData, source: Any, radius: float, n_bands: int, notes: list
 
 
 def _rounded_up(length: float) -> float:
-    """To two significant digits."""
+    """Round `length` up to two significant digits."""
     step = 10.0 ** (math.floor(math.log10(length)) - 1)
     return step * math.ceil(length / step)

@@ -16,9 +16,9 @@ _OUTDATED_YEARS = 5
 
 
 def town_share(data: AreaData, places: list[Found], townspeople: np.ndarray, notes: list[str]) -> float:
-    """The share of the study area's people who live in the towns that were named. It is NaN unless all `places` are.
+    """Return the share of the study area's people who live in the named towns, or NaN unless all `places` are towns.
 
-    `townspeople` has each area's people who live in any known town.
+    `townspeople` is the number of people in each area who live in any known town.
     """
     if not all(place.town and place.population for place in places):
         return np.nan
@@ -27,7 +27,7 @@ def town_share(data: AreaData, places: list[Found], townspeople: np.ndarray, not
     residents = _residents(data)
     if any(len(place.rows) > 1 for place in places):  # these areas were chosen so as to cover the town
         return 1.0 if residents is None else min(sum(towns.values()) / residents[rows].sum(), 1.0)
-    if residents is None or residents.sum() < townspeople.sum():  # it counts births, say, or one sex
+    if residents is None or residents.sum() < townspeople.sum():  # the denominator is births or one sex, say
         sizes = data.size(None)
         residents = np.maximum(sizes * townspeople.sum() / sizes.sum(), townspeople)
         notes.append(
@@ -42,7 +42,7 @@ def town_share(data: AreaData, places: list[Found], townspeople: np.ndarray, not
 
 
 def _residents(data: AreaData) -> np.ndarray | None:
-    """How many people each area has at one time, if the population tells."""
+    """Return each area's number of residents at one time, or None if the denominator does not give it."""
     subject, people = data.subject, data.column("population")
     if not data.has_population or subject.denominator == "births":
         return None
@@ -53,7 +53,7 @@ def _residents(data: AreaData) -> np.ndarray | None:
 
 
 def _case_years(data: AreaData) -> np.ndarray:
-    """Each year from that of the first case to that of the last, if those are known."""
+    """Return every year from the first case to the last, or an empty array if the years are unknown."""
     time = data.periods if len(data.periods) else data.subject.time
     if time is None or (time.dtype.kind == "i" and unit_of(time[:1]) != "year"):
         return np.zeros(0, int)
@@ -62,7 +62,7 @@ def _case_years(data: AreaData) -> np.ndarray:
 
 
 def census_notes(data: AreaData) -> list[str]:
-    """A warning if some cases are five years or more from the population. It is plain enough for residents."""
+    """Warn, in words fit for residents, if some cases are five or more years from the population count."""
     years, censuses, cases = _case_years(data), data.subject.censuses, f"{noun_of(data)}s"
     if data.expected_from == "column" or not len(years):
         return []

@@ -1,4 +1,4 @@
-"""What is shown and saved of the result. Its report is the technical appendix."""
+"""The inquiry's technical appendix, with its tables and figures."""
 
 from collections.abc import Callable
 from pathlib import Path
@@ -38,7 +38,7 @@ def _with_hidden_together(rows: pd.DataFrame, together: pd.DataFrame, *, is_orde
     if not 1 < len(hidden) < len(rows):
         return rows
     names = list(rows["group"].iloc[hidden])
-    if is_ordered and np.ptp(hidden) < len(hidden):  # they follow each other
+    if is_ordered and np.ptp(hidden) < len(hidden):  # the hidden rows are consecutive
         label, place = f"{names[0]} to {names[-1]}", hidden[0]
     else:
         label, place = "; ".join(names) if len(names) <= _MOST_NAMED else f"The other {len(names)}", len(shown)
@@ -67,7 +67,7 @@ class InquiryReport(Report):
         return {"ratios.csv": "ratios", FOR_RESIDENTS: None}
 
     def figures(self) -> dict[str, str]:
-        """The study area's figures, by their names."""
+        """Return the study area's figures as text, keyed by label."""
         result, settings = self.result, self.result.settings
         noun, ratio = noun_of(result.data), result.data.ratio_name
         level = result.alpha / settings["n_diseases"]
@@ -88,7 +88,7 @@ class InquiryReport(Report):
         return figures | self._detectable(result.detectable_sir)
 
     def town_figures(self) -> dict[str, str]:
-        """The same for a named town that is only a part of the study area."""
+        """Return the figures of a named town that is only part of the study area, keyed by label."""
         result = self.result
         if result.verdict == "suppressed" or not result.town_share < 1:
             return {}
@@ -112,7 +112,7 @@ class InquiryReport(Report):
         return trend_sentence(self.result) or "There are too few cases to estimate a trend."
 
     def breakdowns(self) -> dict[str, Columns]:
-        """Each table that has rows, as text, by its `breakdown` in `ratios`."""
+        """Return each non-empty breakdown as columns of text, keyed by "period", "stratum" or "distance"."""
         data = self.result.data
         titles = {
             "period": unit_of(data.periods).capitalize() if len(data.periods) else "",
@@ -130,9 +130,10 @@ class InquiryReport(Report):
         }
 
     def rows(self) -> dict[str, pd.DataFrame]:
-        """The rows of each breakdown in `ratios`, with coarser figures in place of the suppressed ones.
+        """Return the rows of each breakdown in `ratios`, with coarser figures in place of suppressed ones.
 
-        Hidden counts are the low ones, so the others alone would look alarming. `about` goes before a rough count.
+        Suppressed counts are the low ones, so the remaining rows alone would look alarming. The column `about` holds
+        the prefix of an approximate count.
         """
         together, approximate = self.result.in_place_of_hidden
         tables = {}
@@ -189,7 +190,7 @@ class InquiryReport(Report):
         return as_columns(self.figures() | self.town_figures())
 
     def picture(self) -> bytes:
-        """The study area among its surroundings."""
+        """Return a map of the study area and its surroundings."""
         return self.printed(self.draw(IN_REPORTS))
 
     def draw(self, look: Look, column: str | None = None, period: Any = None) -> Picture:

@@ -108,12 +108,12 @@ def _notes(result: InquiryResult, code: str) -> list[str]:
 
 
 def _here(result: InquiryResult) -> str:
-    """Where the figures apply. A resident of a town would take "here" to mean the town."""
+    """Return the phrase for where the figures apply. A town's resident would take "here" to mean the town."""
     return f"in {result.place.name} as a whole" if result.place.towns and result.town_share != 1 else "here"
 
 
 def _counted(data: AreaData) -> str:
-    """The data's description without its file, or the standardization, which the page explains further on."""
+    """Describe the data without its file name or its standardization, which the page explains later."""
     plain = replace(data.subject, origin="")
     return f"What was counted: {plain.sentence(counted(len(data), 'area'), data.periods)}"
 
@@ -127,7 +127,7 @@ def _about(expected: float) -> str:
 
 
 def _beside_usual(ratio: float) -> str:
-    """A ratio of risks in words."""
+    """Put a risk ratio into words, such as "30% higher"."""
     if ratio >= 2:
         return f"{number(ratio, 2)} times as high"
     if not (percent := round(100 * abs(ratio - 1))):
@@ -253,7 +253,7 @@ def _trend(result: InquiryResult) -> list[str]:
 
 
 def _often(probability: float) -> str:
-    """A probability as a frequency."""
+    """Put a probability into words, such as "about 3 times in 100"."""
     if probability < 0.00095:
         return "less than 1 time in 1,000"
     if probability > 0.995:
@@ -288,7 +288,7 @@ def _area(result: InquiryResult) -> list[str]:
 
 
 def _closer_look(result: InquiryResult) -> str:
-    """The tables that are short, and not mostly hidden."""
+    """Return the breakdown tables as HTML, skipping any that are long or mostly suppressed."""
     tables, report = [], InquiryReport(result)
     for name, columns in report.breakdowns().items():
         rows = report.rows()[name]

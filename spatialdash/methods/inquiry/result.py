@@ -1,4 +1,4 @@
-"""The result."""
+"""The result of an inquiry."""
 
 import math
 import os
@@ -32,7 +32,7 @@ from .ordinary import MapCounts, Weighted
 from .paragraph import methods
 from .place import Place
 
-# If a town's risk would have to be higher than this to show, the records cannot answer for it.
+# If the smallest detectable ratio in a town is above this, the verdict is "cannot_tell".
 _TOWN_RISK = 2
 
 
@@ -95,19 +95,19 @@ class InquiryResult(Marked):
 
     @property
     def sir_low(self) -> float:
-        """The lower limit of its exact 95% confidence interval."""
+        """The lower limit of the SIR's exact 95% confidence interval."""
         return self._total("sir_low")
 
     @property
     def sir_high(self) -> float:
-        """The upper limit of its exact 95% confidence interval."""
+        """The upper limit of the SIR's exact 95% confidence interval."""
         return self._total("sir_high")
 
     @property
     def p_value(self) -> float:
         """The one-sided exact Poisson p-value. It holds only for a place that was named beforehand."""
-        own = self._evidence.comparison
-        return self._shown(upper_tail(np.array(own.cases), np.array(own.expected)))
+        comparison = self._evidence.comparison
+        return self._shown(upper_tail(np.array(comparison.cases), np.array(comparison.expected)))
 
     @property
     def p_anywhere(self) -> float:
@@ -224,7 +224,7 @@ class InquiryResult(Marked):
 
     @property
     def in_place_of_hidden(self) -> tuple[Mapping[str, pd.DataFrame], pd.DataFrame | None]:
-        """The suppressed periods, or strata, together as one row, and the suppressed bands that can be given roughly.
+        """The suppressed periods or strata pooled into one row, and approximate counts for suppressed bands.
 
         :meta private:
         """
@@ -295,7 +295,7 @@ class InquiryResult(Marked):
 
     @property
     def of_disease(self) -> str:
-        """What follows the word "cases" or "deaths" in a report, such as " of lung cancer"."""
+        """The phrase that follows "cases" or "deaths" in a report, such as " of lung cancer"."""
         disease = self._settings["disease"] or self.data.subject.outcome
         return f" {'from' if noun_of(self.data) == 'death' else 'of'} {in_order(disease)}" if disease else ""
 
@@ -329,14 +329,14 @@ class InquiryResult(Marked):
         return self._detectable_by(self._evidence)
 
     def _detectable_by(self, evidence: Evidence) -> float:
-        """It is infinite if it would take more cases than there are people."""
+        """Return the detectable ratio, or infinity if it would take more cases than there are people."""
         ratio = evidence.detectable(self._settings["power"], refits=self.final)
         people = self.data.column("population")[self._place.inside].sum()
         return np.inf if self.data.is_prevalence and ratio * self._comparison.expected > people else ratio
 
     @cached_property
     def _public_detectable(self) -> float:
-        """It rests on the other areas' counts. If few of those are hidden, it is that of values that stand for them."""
+        """The detectable ratio to publish. It could reveal a few hidden counts, so then stand-ins replace them."""
         if self._gate is None or not self._has_few_hidden:
             return self._detectable
         return self._detectable_by(self._evidence.with_others(self._gate.stand_in().column("cases")))
@@ -366,7 +366,7 @@ class InquiryResult(Marked):
         return float(self._tables.total[name].iloc[0])
 
     def _shown(self, figure: float | np.ndarray) -> float:
-        """A figure that depends on the total, as it may be published."""
+        """Return a figure derived from the total: NaN if that is suppressed, and rounded under suppression."""
         if np.isnan(self.cases):
             return np.nan
         return float(rounded(figure, 3, [self.alpha, self._evidence.level]) if self.suppress else figure)
