@@ -1,4 +1,4 @@
-"""Its view, and the parts that draw it."""
+"""The screen's dashboard: its view and the parts that draw it."""
 
 from typing import Any
 
@@ -32,7 +32,7 @@ _ENFORCED = (
 
 
 class ScreenParts(AreaParts):
-    """A map of the significant outcomes, over the table of them all."""
+    """A map of the significant outcomes, above a table of all the outcomes."""
 
     step_name = "outcome"
     details_share = 2.0
@@ -43,15 +43,15 @@ class ScreenParts(AreaParts):
 
     def settings(self) -> list[Any]:
         model, controls = self.model, self.controls
-        made = [section("Outcomes"), controls.checklist(model, "by", {name: name for name in _columns(self.data)})]
+        widgets = [section("Outcomes"), controls.checklist(model, "by", {name: name for name in _columns(self.data)})]
         if not isinstance(model.test, Model):
             size = controls.stepped_slider(model, "fractpop", [0.01, 0.02, 0.05, 0.1, 0.15, 0.25, 0.5], unset=0.5)
-            made += [
+            widgets += [
                 section("Test"),
                 controls.select(model, "test", {METHODS[name].title: name for name in TESTS}, help=""),
                 controls.when(model, lambda: model.test in ("scan", "glm"), size),
             ]
-        return [*made, controls.slider(model, "alpha"), self.simulations_control()]
+        return [*widgets, controls.slider(model, "alpha"), self.simulations_control()]
 
     def tables(self) -> list[Any]:
         return [titled("The strongest first. Choose a row to open that outcome’s page.", self.table, share=1)]

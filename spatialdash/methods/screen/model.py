@@ -1,4 +1,4 @@
-"""The model: which test, and of which outcomes."""
+"""The screening model: which test to run, and on which outcomes."""
 
 import math
 from collections.abc import Generator, Sequence
@@ -23,7 +23,7 @@ from .. import METHODS
 from .outcomes import Outcome, rows_of, tested
 from .result import ScreenResult
 
-TESTS = ("scan", "hot_spots", "tango", "besag_newell", "glm")  # those that need nothing but the data
+TESTS = ("scan", "hot_spots", "tango", "besag_newell", "glm")  # the tests that need nothing but the data
 _SHARED = ("alpha", "n_simulations", "suppress", "seed", "workers")
 _MOST_ON_A_SERVER = 500
 
@@ -37,7 +37,7 @@ class _Test(param.Selector):
 
 
 class _OfModel(Model[ScreenResult]):
-    """A model may be given in place of the data. The screen then follows its data and the settings that they share."""
+    """Lets a model be passed in place of the data. The screen then follows its data and shared settings."""
 
     def __init__(self, *data: Any, **settings: Any) -> None:
         if len(data) == 1 and isinstance(model := data[0], Model):
@@ -161,10 +161,10 @@ class Screen(_OfModel, AreaModel[ScreenResult], MonteCarloModel[ScreenResult]):
                         _check(result, outcome, type(test).__name__)
                     yield None if outcome is None else result
         finally:
-            zones.clear()  # or the results would hold on to them
+            zones.clear()  # the results would otherwise keep the zones in memory
 
     def _unsuppressed(self, zones: dict[Any, Any], cores: int, values: Sequence[Any]) -> Model[Any]:
-        """An outcome's test on its share of the cores. Its counts are suppressed later, when they are shown."""
+        """Build an outcome's test with its share of the cores. Suppression is applied later, for display."""
         model: Any = self.model_of(values)
         model.param.update(suppress=None, workers=1 if is_local(self.workers) and cores > 1 else self.workers)
         if model.areas.ground is self.areas.ground:

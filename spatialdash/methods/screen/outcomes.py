@@ -15,13 +15,13 @@ from ...models.base import Model
 from ...models.results import Result
 from ...runtime.pool import Stopped
 
-# Once this many replicates have reached the data, a p-value this high is settled (Besag and Clifford 1991).
+# Stop early once this many replicates reach the observed statistic and p is above this (Besag and Clifford 1991).
 _ENOUGH_REACHING, CLEARLY_CHANCE = 20, 0.1
 _LOOK_EVERY = 0.05  # seconds
 
 
 class Outcome(NamedTuple):
-    """The `values` that choose its rows, its total of `cases`, and its `result` or else its `problem`."""
+    """One outcome: the `values` that select its rows, its total `cases`, and its `result` or its `problem`."""
 
     values: tuple[Any, ...]
     cases: float = np.nan
@@ -30,7 +30,7 @@ class Outcome(NamedTuple):
 
 
 def rows_of(data: AreaData, choices: dict[str, Any]) -> AreaData:
-    """The data of one outcome. Its warnings stay with it."""
+    """Select one outcome's data. Its warnings are stored on it rather than issued."""
     with silently():
         chosen = data.select(**choices)
     has_same_map = np.array_equal(chosen.column("id"), data.column("id")) and np.array_equal(chosen.xy, data.xy)
@@ -40,9 +40,9 @@ def rows_of(data: AreaData, choices: dict[str, Any]) -> AreaData:
 def tested(
     outcomes: Iterable[tuple[Any, ...]], model_of: Callable[[tuple[Any, ...]], Model[Any]], n_at_once: int
 ) -> Generator[Outcome | None, None, None]:
-    """Yield each outcome in order once it has been tested, and None meanwhile. Closing it stops the tests."""
+    """Yield each outcome in order as it finishes, and None while waiting. Closing the generator stops the tests."""
     stop, reading = threading.Event(), threading.Lock()
-    # These threads wait for the shared pool's replicates, so they cannot be of that pool.
+    # These threads wait for replicates from the shared pool, so they need a pool of their own.
     with ThreadPoolExecutor(n_at_once, "spatialdash-screen") as threads:
         try:
             jobs = [threads.submit(copy_context().run, _test, values, model_of, reading, stop) for values in outcomes]
@@ -60,7 +60,7 @@ def _test(
 ) -> Outcome:
     cases, result = np.nan, None
     try:
-        with reading:  # the outcomes are read from one table, which keeps what it works out
+        with reading:  # the outcomes share one source table, which caches as it is read
             model = model_of(values)
         cases = float(model.areas.column("cases").sum())
         with closing(model.steps()) as steps:

@@ -61,7 +61,7 @@ class ScreenResult(Marked):
 
     @property
     def description(self) -> str:
-        """What was counted."""
+        """A description of the data and of how it is split into outcomes."""
         return f"{self.data.description} Each {self._by} is tested on its own."
 
     @property
@@ -108,14 +108,14 @@ class ScreenResult(Marked):
         ]
 
     def with_outcome(self, outcome: Outcome) -> Self:
-        """This result with one more.
+        """Return a copy of this result with one more outcome.
 
         :meta private:
         """
         return replace(self, _outcomes=(*self._outcomes, outcome), n_completed=self.n_completed + 1)
 
     def values_of(self, row: int) -> tuple[Any, ...]:
-        """What chooses the rows of the outcome in this row of the `table`.
+        """Return the values of the `by` columns for the outcome in this row of `table`.
 
         :meta private:
         """
@@ -123,7 +123,7 @@ class ScreenResult(Marked):
 
     @cached_property
     def in_order(self) -> list[Any]:
-        """Each row's result as it may be shown, or None.
+        """Each outcome's result with this screen's suppression and alpha, or None if untested.
 
         :meta private:
         """
@@ -132,7 +132,7 @@ class ScreenResult(Marked):
 
     @cached_property
     def high_areas(self) -> list[frozenset[str]]:
-        """For each row, the ids that its test singles out at the level that the adjustment leaves it.
+        """For each outcome, the ids of the areas that its test flags at the adjusted level.
 
         :meta private:
         """
@@ -164,7 +164,7 @@ class ScreenResult(Marked):
         )
 
     def _cautions(self, rows: np.ndarray) -> list[str]:
-        """What the findings of these outcomes must not be read without."""
+        """Return the cautions that must accompany the findings of the outcomes in `rows`."""
         labels: dict[str, list[str]] = {}
         for row in rows:
             texts = [f"Caution, as {check.verdict}" for check in getattr(self.in_order[row], "failed_checks", ())]
@@ -195,15 +195,15 @@ class ScreenResult(Marked):
 
     @property
     def _has_tail(self) -> bool:
-        return True  # `n_planned` is not of replicates, and `_too_few_replicates` warns instead
+        return True  # skip the inherited replicate warning; `_too_few_replicates` replaces it
 
     @property
     def _all_warnings(self) -> tuple[str, ...]:
         labels: dict[tuple[str, str], list[str]] = {}
-        for label, own, result, is_found in zip(
+        for label, outcome, result, is_found in zip(
             self.labels, self._outcomes, self.in_order, self._table["significant"], strict=True
         ):
-            notes = [("Not tested", self._problem(own))] if result is None else []
+            notes = [("Not tested", self._problem(outcome))] if result is None else []
             notes += [("About", note) for note in result.warnings] if is_found else []
             for key in notes:
                 labels.setdefault(key, []).append(label)
@@ -211,15 +211,15 @@ class ScreenResult(Marked):
             public(f"{opening} ({_some(names)}): {as_note(note).marked}", code=_code(opening, note))
             for (opening, note), names in labels.items()
         ]
-        if any(0 < own.cases < (self.suppress or 0) for own in self._outcomes):
+        if any(0 < outcome.cases < (self.suppress or 0) for outcome in self._outcomes):
             grouped.append(_SMALL_TOTAL)
         return (*grouped, *self._too_few_replicates())
 
     def _about_data(self, notes: Sequence[str]) -> Sequence[str]:
-        """What was summed in the whole data need not be in an outcome."""
+        """Replace the whole data's notes on summed rows with the outcomes' own, since they may differ."""
         of_outcomes = [note for own in self.in_order if own for note in own.data.warnings]
-        kept = [note for note in notes if as_note(note).code != "rows_summed"]
-        return [*kept, *dict.fromkeys(note for note in of_outcomes if as_note(note).code == "rows_summed")]
+        other_notes = [note for note in notes if as_note(note).code != "rows_summed"]
+        return [*other_notes, *dict.fromkeys(note for note in of_outcomes if as_note(note).code == "rows_summed")]
 
     def _too_few_replicates(self) -> list[str]:
         tests = [own.result.whole_test for own in self._outcomes if own.result]
@@ -234,7 +234,7 @@ class ScreenResult(Marked):
 
     @property
     def _n_tests(self) -> int:
-        """Outcomes that are still to come count too, so that a preliminary p-value is never too small."""
+        """The number of tests to adjust for. It includes pending outcomes, so an interim p-value is never too small."""
         return self._n_outcomes - sum(own.result is None for own in self._outcomes)
 
     @cached_property
@@ -246,36 +246,36 @@ class ScreenResult(Marked):
     def _table(self) -> pd.DataFrame:
         p_value, p_adjusted = self._p_values, holm(self._p_values, self._n_tests)
         significant, clusters = p_adjusted <= self.alpha, pd.DataFrame(list(map(_strongest, self.in_order)))
-        cases = np.array([own.cases for own in self._outcomes])
-        if self.suppress:  # the outcomes' totals sum to that of the data, and a p-value is a statistic in another form
+        cases = np.array([outcome.cases for outcome in self._outcomes])
+        if self.suppress:  # totals and exact p-values could both reveal small counts
             is_blank = [_is_withheld(result) for result in self.in_order]
             cases = cases * np.nan
             p_value, p_adjusted = (
                 np.where(is_blank, np.nan, rounded(values.clip(min=1e-4), 1, [self.alpha]))
                 for values in (p_value, p_adjusted)
             )
-        chosen = pd.DataFrame([own.values for own in self._outcomes], columns=self._settings["by"])
+        outcome_values = pd.DataFrame([outcome.values for outcome in self._outcomes], columns=self._settings["by"])
         figures = pd.DataFrame(
             {"cases": cases, "p_value": p_value, "p_adjusted": p_adjusted, "significant": significant}
         )
-        figures = figures.join(clusters).assign(problem=[str(self._problem(own)) for own in self._outcomes])
-        return chosen.rename(columns={name: f"{name}_chosen" for name in figures}).join(figures)
+        figures = figures.join(clusters).assign(problem=[str(self._problem(outcome)) for outcome in self._outcomes])
+        return outcome_values.rename(columns={name: f"{name}_chosen" for name in figures}).join(figures)
 
     def _problem(self, outcome: Outcome) -> str:
         return "The reason is shown only without suppression." if outcome.problem and self.suppress else outcome.problem
 
     def _named(self, row: int) -> str:
-        own = self._table.iloc[row]
-        about = [f"in or near {place}"] if isinstance(place := own.get("place"), str) and place else []
-        about += [] if np.isnan(own["p_adjusted"]) else [f"adjusted p = {self.p_text(own['p_adjusted'])}"]
-        return self.labels[row] + f" ({', '.join(about)})".replace("= <", "< ") * bool(about)
+        figures = self._table.iloc[row]
+        details = [f"in or near {place}"] if isinstance(place := figures.get("place"), str) and place else []
+        details += [] if np.isnan(figures["p_adjusted"]) else [f"adjusted p = {self.p_text(figures['p_adjusted'])}"]
+        return self.labels[row] + f" ({', '.join(details)})".replace("= <", "< ") * bool(details)
 
     @property
     def _by(self) -> str:
         return " and ".join(self._settings["by"])
 
     def p_text(self, p_value: float) -> str:
-        """A p-value as the report writes it. A tail that was fitted to the replicates is not to be trusted far.
+        """Format a p-value. Very small ones become "<0.001", since a fitted tail is unreliable that far out.
 
         :meta private:
         """
@@ -283,14 +283,14 @@ class ScreenResult(Marked):
 
 
 def holm(p_values: np.ndarray, n_tests: int) -> np.ndarray:
-    """Holm's adjusted p-values, for these among `n_tests`. A missing one stays missing."""
+    """Return Holm's adjusted p-values, given `n_tests` tests in all. A missing value stays missing."""
     order, adjusted = np.argsort(p_values), np.empty(len(p_values))
     adjusted[order] = np.maximum.accumulate(p_values[order] * (n_tests - np.arange(len(order)))).clip(max=1)
     return adjusted
 
 
 def _some(texts: list[str]) -> str:
-    """The first few of these. They may have commas of their own."""
+    """Join the first few `texts` with semicolons, since they may contain commas."""
     n_more = len(texts) - _MOST_NAMED
     return "; ".join([*texts[:_MOST_NAMED], *[f"and {n_more:,} more"] * (n_more > 0)])
 
@@ -298,11 +298,11 @@ def _some(texts: list[str]) -> str:
 def _strongest(result: Any) -> dict[str, Any]:
     if not isinstance(result, ClusterResult) or (clusters := result.clusters).empty:
         return {}
-    own = {name: clusters[name].iloc[0] for name in _OF_A_CLUSTER if name in clusters}
+    figures = {name: clusters[name].iloc[0] for name in _OF_A_CLUSTER if name in clusters}
     if "start" in clusters:
-        own["when"] = result.data.subject.span(clusters["start"].iloc[0], clusters["end"].iloc[0])
+        figures["when"] = result.data.subject.span(clusters["start"].iloc[0], clusters["end"].iloc[0])
     # With the census, an exact ratio would give the outcome's total.
-    return own | {"relative_risk": float(rounded(own["relative_risk"], 2, [1]))} if result.suppress else own
+    return figures | {"relative_risk": float(rounded(figures["relative_risk"], 2, [1]))} if result.suppress else figures
 
 
 def _is_withheld(result: Any) -> bool:
