@@ -1,4 +1,4 @@
-"""Its view, and the parts that draw it."""
+"""The detectability dashboard: its view and the parts that draw it."""
 
 from typing import Any
 
@@ -23,7 +23,7 @@ _ROWS = 50
 
 
 class ScanPowerParts(AreaParts):
-    """The power beside the smallest detectable risk, over the blind spots and one area's power curve."""
+    """Maps of the power and the smallest detectable risk, above the blind spots and one area's power curve."""
 
     n_maps = 2
     step_name = "simulation"

@@ -18,10 +18,10 @@ from ...stats.search import Search, would_report
 from ...stats.zones import Zones
 
 N_RUNGS = 32
-# The last rungs lie beyond where a pilot run always detected the cluster, in case it was lucky.
+# The last rungs lie above the count at which the pilot run always detected the cluster, in case it was lucky.
 _FAR_RUNGS = 4
 LARGEST_RISK = 1000
-_NEGLIGIBLE = 1e-9  # the chance that a replicate which counts as certain would have been a miss
+_NEGLIGIBLE = 1e-9  # the largest chance that a detection taken as certain is really a miss
 
 
 @dataclass(frozen=True)
@@ -34,25 +34,27 @@ class Detected:
 
     def __call__(self, rng: np.random.Generator, job: tuple[int, np.ndarray]) -> np.ndarray:
         """Simulate one replicate for each of `LANES` case counts in the zone planted around one area."""
-        center, held = job
+        center, zone_counts = job
         expected, zones = self.search.expected, self.search.zones
         planted = self.planted.areas(center, self.planted.starts[center + 1] - self.planted.starts[center])
         inside = np.zeros(len(expected), bool)
         inside[planted] = True
         around, within = expected * ~inside, expected[planted]
-        own = deal(rng, held, within / within.sum(), LANES) if within.any() else np.zeros((LANES, len(planted)))
-        detected = self._is_certain(center, planted, own)
+        planted_counts = (
+            deal(rng, zone_counts, within / within.sum(), LANES) if within.any() else np.zeros((LANES, len(planted)))
+        )
+        detected = self._is_certain(center, planted, planted_counts)
         if not detected.all():
-            left = round(self.search.statistic.total) - held[~detected]
+            left = round(self.search.statistic.total) - zone_counts[~detected]
             shape = len(left), len(expected)
             counts = deal(rng, left, around / around.sum(), len(left)) if around.any() else np.zeros(shape)
-            counts[:, planted] = own[~detected]
+            counts[:, planted] = planted_counts[~detected]
             found = self.search.maxima(counts, self.critical)[1].tolist()
             detected[~detected] = [n_areas and inside[zones.areas(chain, n_areas)].any() for chain, n_areas in found]
         return detected
 
     def _is_certain(self, center: int, planted: np.ndarray, own: np.ndarray) -> np.ndarray:
-        """For which rows of counts in the planted areas the rest of the map need not be drawn.
+        """Return a mask of the rows of `own` (planted counts) that are detected whatever the rest of the map holds.
 
         An ordinary zone's statistic exceeds `t` with a probability of at most `exp(-t)`, by Chernoff's bound.
         """
@@ -70,7 +72,7 @@ class Detected:
 
 
 def pilot_counts(shares: np.ndarray, total: int) -> np.ndarray:
-    """For zones with these `shares` of the expected cases, `LANES` counts from a slight excess up to all the cases."""
+    """Return `LANES` trial counts for each zone, from a slight excess up to all the cases."""
     expected = shares * total
     room = np.maximum(total - expected, 1)
     excess = np.geomspace(np.minimum(np.sqrt(expected * (1 - shares)) + 1, room), room, LANES, axis=1)
@@ -93,11 +95,11 @@ class Curves(ABC):
 
     @abstractmethod
     def power(self, risks: np.ndarray | float) -> np.ndarray:
-        """At one relative risk, or at one for each zone."""
+        """Return each zone's power, at one relative risk for all zones or one for each."""
 
     @abstractmethod
     def only(self, rows: np.ndarray) -> "Curves":
-        """Those of some zones."""
+        """Return the curves of the zones in `rows`."""
 
     def detectable(self, goal: float) -> np.ndarray:
         """The relative risk at which the power reaches `goal`. Infinite if it does not by `LARGEST_RISK`."""
@@ -120,7 +122,7 @@ class PowerCurves(Curves):
     chances: np.ndarray
 
     def power(self, risks: np.ndarray | float) -> np.ndarray:
-        """Detection is interpolated between the rungs."""
+        """Average the detection probability, interpolated between the rungs, over the binomial count."""
         share = (risks * self.shares / (1 + (risks - 1) * self.shares))[:, None].clip(0, 1)
         counts, n = self.counts, self.total
         above = n * share * bdtrc(counts - 1, n - 1, share) - counts * bdtrc(counts, n, share)  # E max(cases - rung, 0)
@@ -136,7 +138,7 @@ class PowerCurves(Curves):
 
 def pooled(counts: np.ndarray, chances: np.ndarray) -> np.ndarray:
     """Average the `chances` of rungs with equal counts, and make them increase with the count (isotonic regression)."""
-    from scipy.optimize import isotonic_regression  # here, as it slows every start
+    from scipy.optimize import isotonic_regression  # imported here to keep startup fast
 
     rung = np.cumsum(np.diff(counts, prepend=-1) > 0) - 1
     means = (np.bincount(rung, chances.ravel()) / np.bincount(rung))[rung].reshape(counts.shape)

@@ -1,4 +1,4 @@
-"""The model."""
+"""The power model: its settings and its simulations."""
 
 from collections import ChainMap
 from collections.abc import Generator, Mapping
@@ -31,11 +31,11 @@ from .refitting import Refitting
 from .result import ScanPowerResult
 from .trials import N_PILOT_TURNS, Planting, Trial, Trials, curves_in_turns
 
-# The settings that go only into a scan's test. A page has no control for them, and takes them from its scan.
+# The settings that only define the scan's test. The page has no controls for them, and copies them from its scan.
 _OF_TIME = ["analysis", "prospective", "aggregate", "min_duration", "max_duration", "purely_spatial", "purely_temporal"]
 _OF_TIME += ["trend", "weekday", "stratify_by_area"]
 OF_THE_TEST = ("family", "direction", "centers", "network", "known_risks", *_OF_TIME)
-_N_TO_SET_ASIDE = 199  # replicates
+_N_TO_SET_ASIDE = 199  # the replicates of the scan that finds unusual clusters to leave out of the fit
 
 
 def _as_in_scan(name: str) -> Any:
@@ -227,13 +227,13 @@ class ScanPower(AreaModel[ScanPowerResult], MonteCarloModel[ScanPowerResult]):
         trials: Trials = plain
         if self.allow_overdispersion:
             cells, neighbors = searches.cells, neighbors_of(searches.cells)
-            # The data's own unusual clusters are no part of the ordinary variation that is simulated.
+            # Leave the data's own unusual clusters out of the ordinary variation that is simulated.
             scanned = last(self._scan.copy(n_simulations=_N_TO_SET_ASIDE, suppress=None).steps())
             strongest, unusual = scanned.left_for_variation
             fitted = weights_of(cells, with_own_risks(cells, searches.counts, unusual), neighbors, strongest)
             weights = replace(fitted, expected=searches.counts.expected / fitted.dispersion).under(fitted.variation)
             varied = replace(trial, variation=weights.variation, search=with_whole_study(trial.search, cells))
-            # Each of many variations needs a critical value, and their errors average out along a curve.
+            # Use fewer replicates: many fitted variations each need a critical value, and their errors average out.
             critical_of = partial(self._critical, n_replicates=min(_n_null(self.n_simulations), round(50 / self.alpha)))
             trials = Refitting(varied, weights, neighbors, self._seed, critical_of)
         return curves_in_turns(trial.planting, trials, -(-self.n_simulations // LANES), **self._options)
@@ -241,23 +241,23 @@ class ScanPower(AreaModel[ScanPowerResult], MonteCarloModel[ScanPowerResult]):
     def _by_counts(self, trial: Trial) -> Generator[Curves | None, None, None]:
         search, options = replace(trial.search, expected=trial.search.expected[:, 0]), self._options
         detect = Detected(search, trial.planting.planted, trial.critical)
-        held, total = trial.planting.shares, round(trial.planting.total)
+        shares, total = trial.planting.shares, round(trial.planting.total)
         # A zone that holds nobody, or everybody, has the same number of cases at any relative risk.
-        is_fixed = ((held <= 0) | (held >= 1))[:, None]
-        fixed_count = np.where(held > 0.5, total, 0)[:, None]
-        pilot = np.where(is_fixed, fixed_count, pilot_counts(held, total))
-        seen = yield from _gathered(simulate_each(detect, enumerate(pilot), stream=1, **options))
-        counts = np.where(is_fixed, fixed_count, ladders(held, total, pilot, np.array(seen)))
+        is_fixed = ((shares <= 0) | (shares >= 1))[:, None]
+        fixed_count = np.where(shares > 0.5, total, 0)[:, None]
+        pilot = np.where(is_fixed, fixed_count, pilot_counts(shares, total))
+        detections = yield from _gathered(simulate_each(detect, enumerate(pilot), stream=1, **options))
+        counts = np.where(is_fixed, fixed_count, ladders(shares, total, pilot, np.array(detections)))
         hits = np.zeros(counts.shape)
         for turn, done in enumerate(range(LANES, self.n_simulations + LANES, LANES)):
             jobs = enumerate(np.tile(counts, LANES // N_RUNGS))
-            seen = yield from _gathered(simulate_each(detect, jobs, stream=2 + turn, **options))
-            hits += np.reshape(seen, (len(held), -1, N_RUNGS)).sum(axis=1)
-            yield PowerCurves(held, total, counts, pooled(counts, hits * N_RUNGS / done))
+            detections = yield from _gathered(simulate_each(detect, jobs, stream=2 + turn, **options))
+            hits += np.reshape(detections, (len(shares), -1, N_RUNGS)).sum(axis=1)
+            yield PowerCurves(shares, total, counts, pooled(counts, hits * N_RUNGS / done))
 
 
 def why_no_power(settings: Mapping[str, Any]) -> dict[str, dict[str, Any]]:
-    """What a scan with these `settings` has whose power is not simulated, each with the settings to use instead."""
+    """Return the features of a scan whose power cannot be simulated, each with the settings to use instead."""
     in_space = {name: Scan.param[name].default for name in _OF_TIME}
     unknown = {
         "a search for low rates alone": (settings.get("direction") == "low", {"direction": "high"}),
@@ -269,14 +269,14 @@ def why_no_power(settings: Mapping[str, Any]) -> dict[str, dict[str, Any]]:
 
 
 def shared_with_scan(settings: Mapping[str, Any], *, as_given: bool = False) -> dict[str, Any]:
-    """Those of a scan's `settings` that its `ScanPower` shares. Unless `as_given`, they have a known power."""
+    """Return the scan `settings` that `ScanPower` shares. Unless `as_given`, replace the unsupported ones."""
     shared = set(ScanPower.param) & set(Scan.param) - {"areas", "name", "n_simulations"}
     replaced = {} if as_given else dict(ChainMap(*why_no_power(settings).values()))
     return {name: value for name, value in settings.items() if name in shared} | replaced
 
 
 def _planted_steps(cells: Cells, prospective: bool) -> np.ndarray:
-    """Whether the planted cluster is there in each step of time."""
+    """Return a mask of the time steps during which the planted cluster is present."""
     if cells.time is None:
         return np.ones(1, bool)
     steps = np.arange(len(cells.time.firsts))
@@ -296,7 +296,7 @@ def _test_name(searches: Searches) -> str:
 
 
 def _n_null(n_simulations: int) -> int:
-    """An error in the critical value affects every area, so it gets ten times as many replicates."""
+    """Return the replicates for the critical value: ten times as many, as its error affects every area."""
     return 10 * n_simulations + 9 if n_simulations else 0
 
 

@@ -24,9 +24,10 @@ _Key = tuple[int, float, float]
 
 @dataclass
 class Refitting:
-    """`trial` is that of the plain search, on maps with the variation of the data's own `weights`.
+    """Builds trials whose test uses the variation that would be fitted to a map with the planted cluster.
 
-    `critical_of` simulates a critical value.
+    `trial` has the unweighted search, and draws maps with the variation of the data's own `weights`. `critical_of`
+    simulates a critical value.
     """
 
     trial: Trial
@@ -45,10 +46,10 @@ class Refitting:
         self._probes = lasting + chance  # log ratios of maps with no cluster
 
     def __call__(self, risks: np.ndarray) -> Generator[tuple[Trial, np.ndarray] | None, None, None]:
-        """Each trial, with the zones that would be tested by it at these relative risks."""
-        own, planting = self.weights, self.trial.planting
-        share_of_time = own.expected[:, planting.during].sum() / own.expected.sum()
-        effects = np.log1p((risks - 1) * share_of_time) * (not own.by_area)
+        """Yield each trial with the zones that it tests at these relative risks, and None while preparing."""
+        weights, planting = self.weights, self.trial.planting
+        share_of_time = weights.expected[:, planting.during].sum() / weights.expected.sum()
+        effects = np.log1p((risks - 1) * share_of_time) * (not weights.by_area)
         variations, zones = {}, defaultdict(list)
         for zone, effect in enumerate(effects):
             variation = self._fitted(planting, zone, effect)
@@ -56,7 +57,7 @@ class Refitting:
             zones[_key(variation)].append(zone)
             yield None
         for key, variation in variations.items():
-            search = WeightedSearch.of(self.trial.search, own.under(variation))
+            search = WeightedSearch.of(self.trial.search, weights.under(variation))
             if key not in self._criticals:
                 self._criticals[key] = yield from self.critical_of(Maxima(search, self.trial.draw(variation)))
             yield replace(self.trial, search=search, critical=self._criticals[key]), np.array(zones[key])
@@ -68,11 +69,14 @@ class Refitting:
             of_map, of_zone = self._losses[key][0], float(self._losses[key][1][zone])
             return of_map + effect**2 * of_zone - discounted(effect * of_zone, of_zone)
 
-        own = self.weights.variation
-        return replace(best_fit(self.neighbors, loss, self.weights.expected.sum(), own.sigma), within=own.within)
+        data_variation = self.weights.variation
+        return replace(
+            best_fit(self.neighbors, loss, self.weights.expected.sum(), data_variation.sigma),
+            within=data_variation.within,
+        )
 
     def _expected_loss(self, planting: Planting, variation: Variation) -> tuple[float, np.ndarray]:
-        """That of a map with no cluster, and each planted zone's information."""
+        """Return the expected loss of `variation` on a map with no cluster, and each planted zone's information."""
         weights, factor, spread = variation.weighed(self._precisions)
         weighted = weights[:, None] * self._probes
         of_map = (weighted * (self._probes - factor.solve(weighted))).sum(axis=0).mean()

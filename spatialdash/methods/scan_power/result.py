@@ -1,4 +1,4 @@
-"""The result."""
+"""The result of a power analysis."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -43,11 +43,11 @@ class ScanPowerResult(Result):
     critical_value: float
     _planted: Zones
     _curves: Curves | None
-    _expected: np.ndarray  # each area's, during the periods of the planted cluster
-    _test: str  # the scan, as a sentence names it
-    _zones: str  # the sentence on its zones
+    _expected: np.ndarray  # by area, during the periods of the planted cluster
+    _test: str  # the scan's name, for use in a sentence
+    _zones: str  # the methods sentence that describes the scan's zones
     _n_null: int
-    _n_periods: int = 0  # for which the cluster lasts, if not for the whole study
+    _n_periods: int = 0  # the planted cluster's duration, or 0 for the whole study
 
     @property
     def relative_risk(self) -> float:
@@ -74,7 +74,7 @@ class ScanPowerResult(Result):
         }
         if (gate := self._gate) is not None and (gate.is_rounded or gate.closed().any()):
             added |= {
-                # It is a sum of expected counts, of which some may be hidden.
+                # This is a sum of expected counts, some of which may be hidden.
                 "planted_expected": rounded_counts(self._planted_expected) * (np.nan if gate.closed().any() else 1),
                 "power": rounded_chances(self._power, [self.threshold]),
                 "detectable_rr": rounded(self._detectable, 3, [self.relative_risk]),
@@ -128,7 +128,7 @@ class ScanPowerResult(Result):
         """
         changes = {"relative_risk": relative_risk, "threshold": threshold}
         changes = {name: value for name, value in changes.items() if value is not None}
-        resolve_name(self._model)(self.data).copy(**changes)  # which checks them
+        resolve_name(self._model)(self.data).copy(**changes)  # validates the new values
         return replace(self, _settings=self._settings | changes)
 
     def around(self, id: str) -> str:
@@ -152,7 +152,7 @@ class ScanPowerResult(Result):
 
     @property
     def _rise(self) -> str:
-        """The planted cluster, as the subject of a sentence."""
+        """A phrase for the planted cluster, such as "A doubling of risk over 5 areas"."""
         risk = self.relative_risk
         rise = {2.0: "A doubling of risk", 3.0: "A tripling of risk"}.get(risk, f"A relative risk of {risk:g}")
         return f"{rise} over {counted(self._settings['cluster_size'], 'area')}{self._when}"
@@ -215,8 +215,8 @@ class ScanPowerResult(Result):
 
     @cached_property
     def _planted_expected(self) -> np.ndarray:
-        given = self.data.column("expected")
-        public = self._public_expected(given) / np.where(given > 0, given, 1)
+        expected = self.data.column("expected")
+        public = self._public_expected(expected) / np.where(expected > 0, expected, 1)
         return self._planted.sums(self._expected * public)[self._planted.starts[1:] - 1]
 
     @cached_property

@@ -1,4 +1,4 @@
-"""The power of any scan, from trials at relative risks that are chosen as they go.
+"""The power of any scan, from trials at adaptively chosen relative risks.
 
 `kernel` is quicker and needs no fitted curve, but serves only a Poisson scan for high rates in space. Here each area's
 power is a probit curve in the square root of the planted cluster's log-likelihood ratio, which is close to normal.
@@ -24,14 +24,14 @@ from .kernel import LARGEST_RISK, Curves
 
 N_PILOT_TURNS = 5
 _SMALLEST_EXCESS = 1e-3
-# The powers at which the turns after the pilot aim, over and over.
+# After the pilot, the turns cycle through these target powers.
 _AIMS = (0.8, 0.5, 0.92, 0.25)
 _NEARLY_ALL = 1 - 1e-9
 
 
 @dataclass(frozen=True)
 class Planting:
-    """The zones that are `planted`, each with its share of the `total` of cases, and the steps `during` which it is.
+    """The `planted` zones, their `shares` of the `total` cases, and the time steps `during` which they exist.
 
     `odds` are the non-cases per case, which are infinite in the Poisson model.
     """
@@ -46,17 +46,17 @@ class Planting:
         return self.planted.areas(center, self.planted.lengths[center])
 
     def cases(self, risks: np.ndarray | float) -> np.ndarray:
-        """Each zone's mean count at these relative risks. In the Bernoulli model it cannot pass the zone's people."""
+        """Return each zone's mean count at these relative risks, capped at its people in the Bernoulli model."""
         share = risks * self.shares / (1 + (risks - 1) * self.shares)
         return self.total * np.minimum(share, self.shares * min(1 + self.odds, 1e300)) * _NEARLY_ALL
 
     def evidence(self, risks: np.ndarray | float) -> np.ndarray:
-        """The square root of twice the Poisson log-likelihood ratio of those counts."""
+        """Return the square root of twice the Poisson log-likelihood ratio of each zone's mean count."""
         cases, expected = self.cases(risks), self.total * self.shares * _NEARLY_ALL
         return np.sqrt(2 * (kl_div(cases, expected) + kl_div(self.total - cases, self.total - expected)).clip(0))
 
     def log_ratios(self, risks: np.ndarray) -> np.ndarray:
-        """What a family's replicates must add to the zones' log risks to give those counts."""
+        """Return the amounts to add to the zones' log risks so that replicates have the mean counts of `cases`."""
         cases, shares = self.cases(risks), self.shares.clip(1e-300, _NEARLY_ALL)
         inside, outside = (cases / shares).clip(1e-300), (self.total - cases) / (1 - shares)
         people = self.total * (1 + self.odds)
@@ -66,14 +66,14 @@ class Planting:
 
 @dataclass(frozen=True)
 class ProbitCurves(Curves):
-    """A row of `coefficients` for each zone, of a constant and of its `evidence`."""
+    """Probit power curves. Each zone's row of `coefficients` has an intercept and a slope on its `evidence`."""
 
     planting: Planting
     coefficients: np.ndarray
 
     @classmethod
     def fitted(cls, planting: Planting, risks: np.ndarray, detected: np.ndarray) -> "ProbitCurves":
-        """To the shares `detected` at these `risks`, with a row for each turn. A slight penalty keeps them finite."""
+        """Fit the shares `detected` at `risks`, with a row per turn. A slight ridge penalty keeps the fit finite."""
         terms = np.stack([np.ones(risks.shape), planting.evidence(risks)], axis=-1)
         scale = np.stack([np.ones(risks.shape[1]), terms[..., 1].mean(axis=0).clip(1e-9)], axis=-1)
         terms = terms / scale
@@ -132,14 +132,14 @@ class Trial:
         return np.arange(len(self.search.expected))
 
 
-# For the zones' relative risks, it yields each trial with the zones that it serves, or None while it prepares one.
+# Given the zones' relative risks, yields each trial with the zones that it tests, or None while preparing one.
 Trials = Callable[[np.ndarray], Generator[tuple[Trial, np.ndarray] | None, None, None]]
 
 
 def curves_in_turns(
     planting: Planting, trials: Trials, n_turns: int, **options: Any
 ) -> Generator[ProbitCurves | None, None, None]:
-    """Yield the curves after each turn. A pilot first finds each zone's power of one half, by bisection."""
+    """Yield the curves after each turn. A pilot first bisects for the risk at which each zone has 50% power."""
     n_zones = len(planting.shares)
     low, high = (np.full(n_zones, math.log(excess)) for excess in (_SMALLEST_EXCESS, LARGEST_RISK - 1))
     tried: list[np.ndarray] = []
