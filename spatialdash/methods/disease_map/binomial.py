@@ -1,4 +1,4 @@
-"""Smoothing a prevalence: its scale of odds, and empirical Bayes with a beta prior.
+"""Smoothing a prevalence: conversions between odds and risks, and empirical Bayes with a beta prior.
 
 An area's `share` is its expected cases per person. The regression moves its log odds away from those of that share.
 """
@@ -17,24 +17,24 @@ _LEAST_GAIN = 1e-4
 
 
 def as_risk(log_odds_ratio: np.ndarray, shares: Any) -> np.ndarray:
-    """Relative risks. With `shares` of 0 they equal the odds ratios, as in the Poisson model."""
+    """Convert log odds ratios to relative risks. With `shares` of 0 this is just exp, as in the Poisson model."""
     odds_ratio = np.exp(np.minimum(log_odds_ratio, 300))
     return odds_ratio / (1 - shares + shares * odds_ratio)
 
 
 def as_log_odds_ratio(risk: Any, shares: Any) -> np.ndarray:
-    """The inverse of `as_risk`. It is vast for a risk at which more than everyone would be a case."""
+    """The inverse of `as_risk`. It is huge for a risk that implies a prevalence above 100%."""
     return np.log(risk * (1 - shares)) - np.log(np.maximum(1 - shares * risk, 1e-300))
 
 
 def fit_beta_binomial(
     cases: np.ndarray, expected: np.ndarray, shares: np.ndarray, basis: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, float, float]:
-    """Each area's fitted log odds ratio and its error, the prior's size, and its gain in the log-likelihood.
+    """Return each area's fitted log odds ratio, its error, the prior's size, and the log-likelihood gain.
 
     The size is the sum of the beta distribution's parameters. It is infinite if there is no overdispersion.
     """
-    from scipy.optimize import minimize  # here, as it slows every start
+    from scipy.optimize import minimize  # imported here to keep startup fast
 
     people, offset = expected / shares, logit(shares)
     others = np.maximum(people - cases, 0)
@@ -90,7 +90,7 @@ class BetaPosterior:
         return {"rr_mean": a / (a + b) / shares, **quantiles, "exceedance": exceedance}
 
     def density(self, row: int) -> tuple[np.ndarray, np.ndarray]:
-        """Relative risks over nearly all of an area's posterior, and its density there."""
+        """Return a grid of relative risks that covers nearly all of an area's posterior, and the density at each."""
         if self.size == math.inf or not self.shares[row]:
             return np.empty(0), np.empty(0)
         a, b = (values[row] for values in self._beta)

@@ -1,6 +1,6 @@
 """The posterior of the BYM2 model, integrated over a grid of its two hyperparameters.
 
-The grid is in log(sigma) and logit(phi). It spreads from their mode for as long as the density is worth counting.
+The grid is in log(sigma) and logit(phi). It grows outward from their mode until the density is negligible.
 """
 
 import heapq
@@ -58,7 +58,7 @@ class Bym2Posterior:
         }
 
     def density(self, row: int) -> tuple[np.ndarray, np.ndarray]:
-        """Relative risks over nearly all of an area's posterior, and its density there."""
+        """Return a grid of relative risks that covers nearly all of an area's posterior, and the density at each."""
         if np.isnan(self.risks[row]):
             return np.empty(0), np.empty(0)
         share = self.shares[row]
@@ -69,7 +69,7 @@ class Bym2Posterior:
 
     def parameters(self, names: list[str], confidence: float) -> pd.DataFrame:
         """The mean, standard deviation and credible interval of sigma, phi and the coefficients with these `names`."""
-        from scipy.optimize import brentq  # here, as it slows every start
+        from scipy.optimize import brentq  # imported here to keep startup fast
 
         tails = np.array([1 - confidence, 1 + confidence]) / 2
         places, weights = self._finer_grid()
@@ -100,7 +100,7 @@ class Bym2Posterior:
         return sums / sums[:, -1:]
 
     def _finer_grid(self) -> tuple[np.ndarray, np.ndarray]:
-        """The grid is fine enough for a mean, but not for a quantile."""
+        """Interpolate the hyperparameter grid, which is fine enough for a mean but not for a quantile."""
         from scipy.interpolate import CloughTocher2DInterpolator
 
         axes = (np.linspace(low, high, 150) for low, high in zip(self.grid.min(0), self.grid.max(0), strict=True))
@@ -162,7 +162,7 @@ def posterior(model: Bym2, to_design: np.ndarray) -> Generator[None, None, Bym2P
 
 
 def _at(model: Bym2, place: np.ndarray, terms: np.ndarray) -> tuple[float, Fit]:
-    """The log posterior density of the hyperparameters. Beyond the `_BOUNDS` only their prior changes."""
+    """Return the hyperparameters' log posterior density and the fit. Beyond `_BOUNDS` only the prior changes."""
     check_stopped()
     log_sigma, logit_phi = place
     inside = place.clip(*_BOUNDS.T)
@@ -180,7 +180,7 @@ def _mode(log_density: Callable[[np.ndarray], float]) -> np.ndarray:
 
 
 def _axes(log_density: Callable[[np.ndarray], float], mode: np.ndarray) -> np.ndarray:
-    """Two rows that each move by a standard deviation, in directions that are uncorrelated near the `mode`."""
+    """Return two steps of one standard deviation, in directions that are uncorrelated near `mode`."""
     top = log_density(mode)
 
     def curvature(move: np.ndarray) -> float:

@@ -1,4 +1,4 @@
-"""Its view, and the parts that draw it."""
+"""The disease map dashboard: its view and the parts that draw it."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -56,7 +56,7 @@ class DiseaseMapParts(AreaParts):
         return [self._periods.slider]
 
     def settings(self) -> list[Any]:
-        # A number stands for an area, as an id could be mistaken for the first option.
+        # The options are row numbers, since an id could clash with the first option's value.
         labels = self.data.labels
         options = {"The likeliest above the threshold": -1} | {labels[row]: int(row) for row in np.argsort(labels)}
         self._area.param.update(options=options, value=-1)
@@ -96,9 +96,9 @@ class DiseaseMapParts(AreaParts):
         area, ratio = areas.iloc[row], result.data.ratio_name
         report = report_of(result)
         self._periods.use(result)
-        drawn = area_map.maps(result, period := self._periods.period, bar="bottom")
+        layers_of = area_map.maps(result, period := self._periods.period, bar="bottom")
         chosen = {"chosen": area_map.highlight(selected or [area["id"]], 3)}
-        maps = {title: drawn[column] | chosen for title, column in _maps_of(result, period).items()}
+        maps = {title: layers_of[column] | chosen for title, column in _maps_of(result, period).items()}
         click = area_map.on_click(lambda id: self.select([id], zooms=False))
         self.map_row.show(area_map.canvas, maps, (area_map, result.standard_title, len(result.periods)), [click])
         options = chart_options("Expected cases", "Relative risk") | {
@@ -116,11 +116,11 @@ class DiseaseMapParts(AreaParts):
             level, label = (result.overall, "Against the map") if result.has_outside_level else (1, "Threshold")
             curve = density(result.density(area["id"]), level * result.threshold, label, area["smr"], ratio)
             self._density.show(curve, chart_options("Relative risk", "Density"), result.has_outside_level)
-        own = areas[row : row + 1]
-        (raw,), (smoothed,) = (with_interval(own, *names) for names in _INTERVALS)
+        area_row = areas[row : row + 1]
+        (raw,), (smoothed,) = (with_interval(area_row, *names) for names in _INTERVALS)
         if result.data.is_crude_prevalence:
-            ratio, ((raw,), (smoothed,)) = "Prevalence", report.prevalences(own).values()
-        likely = [report.exceedances(own, column)[0] for column in report.comparisons]
+            ratio, ((raw,), (smoothed,)) = "Prevalence", report.prevalences(area_row).values()
+        likely = [report.exceedances(area_row, column)[0] for column in report.comparisons]
         above = "to have a relative risk above" if result.data.is_crude_prevalence else "above"
         figures = f"{ratio} {raw}. Smoothed {smoothed}, {likely[0]} likely {above} {result.threshold:g}"
         figures += f" against the map, {likely[1]} against outside rates." if result.has_outside_level else "."
@@ -129,7 +129,7 @@ class DiseaseMapParts(AreaParts):
                 f"{ratio} {raw}. With no overdispersion it has the regression's estimate, {smoothed}, and no curve."
             )
         if result.standard_title:
-            figures += f" Adjusted rate {result.per}: {report.rates(own)[0]}."
+            figures += f" Adjusted rate {result.per}: {report.rates(area_row)[0]}."
         if area.get("suppressed"):
             figures = "Its estimates are suppressed too, as they would reveal its count."
         if not area["expected"]:

@@ -9,7 +9,7 @@ from scipy.special import gammaincc, gammaincinv, gammaln, ndtr, ndtri, xlogy
 
 @dataclass(frozen=True)
 class GammaPosterior:
-    """The counts, and the prior's `shape` and `mean`. The regression's `error` is that of the mean's logarithm."""
+    """The counts, and the prior's `shape` and `mean`. `error` is the standard error of the log of `mean`."""
 
     cases: np.ndarray
     expected: np.ndarray
@@ -29,7 +29,7 @@ class GammaPosterior:
         return {"rr_mean": shape / rate, **quantiles, "exceedance": gammaincc(shape, rate * threshold)}
 
     def density(self, row: int) -> tuple[np.ndarray, np.ndarray]:
-        """Relative risks over nearly all of an area's posterior, and its density there."""
+        """Return a grid of relative risks that covers nearly all of an area's posterior, and the density at each."""
         shape, rate = (values[row] for values in self._gamma)
         if not math.isfinite(rate):
             return np.empty(0), np.empty(0)

@@ -14,7 +14,7 @@ import numpy as np
 from ...runtime.compiled import kernel
 from ...stats.sparse import Factor
 
-# It makes a part with no cases to fit invertible, along the one direction that its constraint removes.
+# This keeps the precision invertible for a component with no data. The sum-to-zero constraint removes its effect.
 _RIDGE = 1e-8
 _NODES, _WEIGHTS = np.polynomial.hermite_e.hermegauss(20)
 _MOST_SWEEPS = 60
@@ -23,7 +23,7 @@ _SETTLED = 0.01  # in posterior standard deviations
 
 @dataclass(frozen=True)
 class Graph:
-    """The `precision` of the scaled spatial effect, and the connected `parts` of the map. An island is a part."""
+    """The scaled spatial effect's `precision`, and the map's connected components (`parts`), islands included."""
 
     precision: Any
     parts: np.ndarray
@@ -31,8 +31,8 @@ class Graph:
 
     @classmethod
     def of(cls, touching: np.ndarray, n_areas: int) -> "Graph":
-        """In each part, the geometric mean of the effect's variances is 1 (Freni-Sterrantino et al. 2018)."""
-        from scipy import sparse  # here, as it slows every start
+        """Build the graph, scaling each part's variances to a geometric mean of 1 (Freni-Sterrantino et al. 2018)."""
+        from scipy import sparse  # imported here to keep startup fast
         from scipy.sparse.csgraph import connected_components
 
         adjacent = sparse.csc_array((np.ones(len(touching)), touching.T.astype(np.int32)), (n_areas, n_areas))
@@ -44,8 +44,9 @@ class Graph:
         return cls(plain.precision.multiply(scales[parts]).tocsc(), parts, is_island)
 
     def given(self, weights: np.ndarray, columns: np.ndarray) -> tuple[np.ndarray, np.ndarray, float]:
-        """For the precision plus `weights`, and effects that sum to 0 in each part: its covariance times the `columns`,
-        its variances, and its log determinant.
+        """Return the covariance times `columns`, the variances, and the log determinant of the precision.
+
+        The precision has `weights` added to its diagonal, and the effects are constrained to sum to 0 in each part.
         """
         matrix = self.precision.copy()
         matrix.setdiag(matrix.diagonal() + weights + _RIDGE)
@@ -62,9 +63,9 @@ class Graph:
 class Fit(NamedTuple):
     """The posterior for one value of the hyperparameters, whose log marginal likelihood is `evidence`.
 
-    An area's log relative risk has the density of its own likelihood times a Gaussian one from all the other areas,
-    with the mean and the variance in `others`. `own` has that density's log integral, mean and variance, and its mean
-    relative risk. `terms` are the precisions and the weighted means of the Gaussian terms.
+    The density of an area's log relative risk is its own likelihood times a Gaussian cavity distribution, whose mean
+    and variance are in `others`. `own` has the product's log integral, mean and variance, and its mean relative risk.
+    `terms` are the precisions and the precision-weighted means of the Gaussian terms.
     """
 
     evidence: float
@@ -92,34 +93,37 @@ class Bym2:
 
     @property
     def first_terms(self) -> np.ndarray:
-        """Each likelihood's curvature near its own mode."""
+        """Starting values for the Gaussian terms, from each likelihood's curvature near its own mode."""
         smoothed = np.where(self.expected > 0, self.cases + 0.5, 0)
         overall = self.cases.sum() / self.expected.sum()
         return np.array([smoothed, smoothed * np.log((self.cases + 0.5) / (self.expected + 0.5 / overall))])
 
     def fit(self, sigma: float, phi: float, terms: np.ndarray) -> Fit:
-        """Improve these Gaussian `terms` until they settle."""
+        """Run expectation propagation from these Gaussian `terms` until it converges."""
         spatial, unstructured = sigma * math.sqrt(phi), sigma**2 * (1 - phi)
         for sweep in range(_MOST_SWEEPS):
             weights, pulls = terms / (1 + terms[0] * unstructured)  # with the unstructured effect integrated out
             mean, variance, evidence, coefficients, covariance = self._smooth_part(spatial, weights, pulls)
-            # Without an area's own term. If that alone determines a coefficient, next to nothing is left.
-            without = 1 / (1 / variance - weights).clip(1e-6)
-            center = (mean / variance - pulls) * without
-            others = np.array([center, without + unstructured])
+            # The cavity variance, without the area's own term. It is clipped in case that term alone fixes a
+            # coefficient.
+            cavity_variance = 1 / (1 / variance - weights).clip(1e-6)
+            center = (mean / variance - pulls) * cavity_variance
+            others = np.array([center, cavity_variance + unstructured])
             own = _own_moments(self.cases, self.expected, self.shares, others, _NODES, _WEIGHTS)
-            evidence += (own[0] - (np.log(variance / without) + mean**2 / variance - center**2 / without) / 2).sum()
+            evidence += (
+                own[0] - (np.log(variance / cavity_variance) + mean**2 / variance - center**2 / cavity_variance) / 2
+            ).sum()
             precision = 1 / others[1] + terms[0]
             moved = np.abs(own[1] - (center / others[1] + terms[1]) / precision) * np.sqrt(precision)
             has_settled = max(moved.max(), np.abs(own[2] * precision - 1).max()) < _SETTLED
-            wanted = np.array([(1 / own[2] - 1 / others[1]).clip(0), own[1] / own[2] - center / others[1]])
-            terms = terms + (wanted * (self.expected > 0) - terms) * (1 if sweep < 6 else 0.5)
+            target_terms = np.array([(1 / own[2] - 1 / others[1]).clip(0), own[1] / own[2] - center / others[1]])
+            terms = terms + (target_terms * (self.expected > 0) - terms) * (1 if sweep < 6 else 0.5)
             if has_settled:
                 break
         return Fit(float(evidence), others, own, terms, coefficients, covariance, bool(has_settled))
 
     def _smooth_part(self, spatial: float, weights: np.ndarray, pulls: np.ndarray) -> tuple[Any, ...]:
-        """The mean and variance of the regression plus the spatial effect, the log integral, and the coefficients."""
+        """Return the mean and variance of regression plus spatial effect, the evidence, and the coefficient fit."""
         weighted = weights[:, None] * self.design
         solved, variances, log_determinant = self.graph.given(spatial**2 * weights, np.column_stack([pulls, weighted]))
         rest = self.design - spatial**2 * solved[:, 1:]
@@ -141,7 +145,7 @@ def _risk(x: float, share: float) -> float:
 
 @kernel
 def _cumulant(mean: float, share: float, growth: float) -> float:
-    """How much the log-likelihood's normalizing term rises, as the odds of a count with this `mean` grow."""
+    """Return the rise in the log-likelihood's cumulant term when the odds are multiplied by 1 + `growth`."""
     return mean * (math.log1p(share * growth) / share if share > 0 else growth)
 
 
@@ -160,7 +164,7 @@ def _own_moments(
     nodes: np.ndarray,
     weights: np.ndarray,
 ) -> np.ndarray:
-    """By Gauss-Hermite quadrature around the mode."""
+    """Return the moments in `Fit.own`, by Gauss-Hermite quadrature around each area's mode."""
     moments = np.empty((4, len(cases)))
     for k in range(len(cases)):
         y, e, share, center, variance = cases[k], expected[k], shares[k], others[0, k], others[1, k]
@@ -195,9 +199,10 @@ def _own_moments(
 def add_densities(
     densities: np.ndarray, points: np.ndarray, counts: np.ndarray, fit: np.ndarray, weight: float
 ) -> None:
-    """Add a `weight` of each area's density at its `points`.
+    """Add `weight` times each area's density at its `points` to `densities`.
 
-    `counts` has the rows of cases, expected counts and shares, and `fit` those of `others` and the log integrals.
+    The rows of `counts` are cases, expected counts and shares. The rows of `fit` are `Fit.others` and the log
+    integrals.
     """
     for k in range(len(points)):
         for j in range(points.shape[1]):

@@ -190,7 +190,7 @@ class DiseaseMap(AreaModel[DiseaseMapResult]):
         data = self.areas
         if self.family == "poisson":
             return np.zeros(len(data))
-        check_trials(data, "binomial model", [])  # its warning does not apply, as the expected counts are used
+        check_trials(data, "binomial model", [])  # drop its warning, since expected counts are used here
         expected, people = data.column("expected"), data.column("population")
         if (too_many := (expected >= people) & (expected > 0)).any():
             raise DataError(
@@ -201,7 +201,7 @@ class DiseaseMap(AreaModel[DiseaseMapResult]):
         return expected / np.where(people > 0, people, 1)
 
     def _doubts_on_spread(self, shape: float, gain: float) -> list[str]:
-        """Any warning on an empirical Bayes prior, whose overdispersion raised the log-likelihood by `gain`."""
+        """Return warnings about the empirical Bayes prior, whose overdispersion added `gain` to the log-likelihood."""
         if shape == math.inf:
             text = (
                 "The counts show no overdispersion, so the smoothing is total: each area gets the regression's "
@@ -232,7 +232,7 @@ class DiseaseMap(AreaModel[DiseaseMapResult]):
     def _bym2(
         self, design: pd.DataFrame, basis: np.ndarray, at_risk: np.ndarray, shares: np.ndarray, notes: list[str]
     ) -> Generator[None, None, dict[str, Any]]:
-        """The fields of the result that BYM2 fills."""
+        """Fit the BYM2 model, and return its fields of the result."""
         data = self.areas
         if not has_neighbors(data):
             raise DataError(

@@ -1,7 +1,8 @@
-"""Each area's change over time, against that of the whole map (Bernardinelli et al. 1995).
+"""Each area's change over time, relative to the whole map's (Bernardinelli et al. 1995).
 
-Given its total, an area's cases fall among the periods whatever its overall risk is. So the period effects and the
-slopes are fitted apart from the smoothing of the totals, by a Laplace approximation for each spread of the slopes.
+Conditional on an area's total, the split of its cases among periods does not depend on its overall risk. So the period
+effects and slopes are fitted separately from the smoothing of the totals, by a Laplace approximation for each value of
+the slopes' standard deviation (`spread`).
 """
 
 import math
@@ -13,10 +14,10 @@ import numpy as np
 from scipy.special import ndtr, softmax
 
 FEWEST_PERIODS = 3
-_PRIOR_RATE = -math.log(0.01)  # of the slopes' standard deviation, which has a 1% chance of exceeding 1
+_PRIOR_RATE = -math.log(0.01)  # the slopes' standard deviation has a 1% prior chance of exceeding 1
 _PERIOD_PRECISION = 0.01
 _SPREADS = np.geomspace(0.002, 5, 18)
-_NEGLIGIBLE, _N_FINE = 8, 13  # a drop in the log posterior, and the spreads that are tried within it
+_NEGLIGIBLE, _N_FINE = 8, 13  # the fine grid spans this drop in the log posterior, with this many points
 _MOST_STEPS, _LONGEST_STEP, _SETTLED = 100, 2.0, 1e-6
 
 
@@ -33,7 +34,7 @@ class Changes(NamedTuple):
 
 
 class _Peak(NamedTuple):
-    """What is kept of a `_Mode`, whose tables would take too much memory for every spread."""
+    """The small part of a `_Mode` that is stored for every spread, since its tables take much memory."""
 
     spread: float
     log_posterior: float
@@ -70,7 +71,7 @@ class _Counts:
         return float((self.cases * self.log_ratios(periods, delta)).sum() - penalty / 2)
 
     def mode(self, spread: float, periods: np.ndarray, delta: np.ndarray) -> _Mode:
-        """Newton's method, from these values."""
+        """Find the posterior mode by Newton's method, starting from `periods` and `delta`."""
         times, totals = self.times, self.cases.sum(axis=1, keepdims=True)
         height = self.log_joint(periods, delta, spread)
         for _ in range(_MOST_STEPS):
@@ -95,11 +96,11 @@ class _Counts:
             else:
                 break
         volume = np.log(precision * spread**2).sum() + np.linalg.slogdet(curvature)[1]
-        log_prior = math.log(spread) - _PRIOR_RATE * spread  # on a grid that is even in the logarithm
+        log_prior = math.log(spread) - _PRIOR_RATE * spread  # with the Jacobian of a log-spaced grid
         return _Mode(height - volume / 2 + log_prior, periods, delta, shares, precision, pull, covariance)
 
     def peaks(self, spreads: np.ndarray, start: tuple[np.ndarray, np.ndarray]) -> Generator[None, None, list[_Peak]]:
-        """The peak for each of these spreads, each sought from the one before."""
+        """Find the mode for each of `spreads`, starting each search from the previous mode."""
         found = []
         for spread in spreads:
             mode = self.mode(spread, *start)
@@ -121,13 +122,13 @@ class _Counts:
 
 
 def changes(cases: np.ndarray, expected: np.ndarray) -> Generator[None, None, Changes]:
-    """Fit counts with a row for each area. What an area or a period with nobody at risk would have is missing."""
+    """Fit tables of areas by periods. The estimates are NaN for an area or period with nobody at risk."""
     at_risk = expected.sum(axis=1) > 0
-    own, by_period = expected[at_risk], expected.sum(axis=0)
+    expected_at_risk, by_period = expected[at_risk], expected.sum(axis=0)
     # With no case at all, a period's effect would have no lower limit. Half a case gives it one.
-    added = 0.5 * (cases.sum(axis=0) == 0) * own / np.where(by_period > 0, by_period, 1)
-    counts = _Counts(cases[at_risk] + added, own / own.sum(axis=1, keepdims=True))
-    coarse = yield from counts.peaks(_SPREADS, (np.zeros(own.shape[1]), np.zeros(len(own))))
+    added = 0.5 * (cases.sum(axis=0) == 0) * expected_at_risk / np.where(by_period > 0, by_period, 1)
+    counts = _Counts(cases[at_risk] + added, expected_at_risk / expected_at_risk.sum(axis=1, keepdims=True))
+    coarse = yield from counts.peaks(_SPREADS, (np.zeros(expected_at_risk.shape[1]), np.zeros(len(expected_at_risk))))
     heights = np.array([peak.log_posterior for peak in coarse])
     rows = np.flatnonzero(heights > heights.max() - _NEGLIGIBLE)
     first, last = coarse[max(rows[0] - 1, 0)], coarse[min(rows[-1] + 1, len(coarse) - 1)]

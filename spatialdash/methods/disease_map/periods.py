@@ -1,4 +1,4 @@
-"""What a disease map gives for each period, and says of change over time."""
+"""A disease map's estimates for each period, and its findings on change over time."""
 
 from dataclasses import dataclass
 
@@ -83,7 +83,7 @@ class WithPeriods(RefittedResult):
 
     @property
     def _is_withheld(self) -> np.ndarray:
-        """The areas whose trend is an equation in a hidden count. If those are few, the period effects are too."""
+        """A mask of the areas whose trend could reveal a hidden count. If few counts are hidden, it is every area."""
         assert self._gate is not None
         hidden = self._gate.hidden(by_period=True).reshape(len(self.data), -1).any(axis=1)
         return np.logical_or(hidden, self._gate.hides_few(by_period=True))

@@ -1,4 +1,4 @@
-"""What is shown and saved of the result."""
+"""The report, tables and figures of a disease map."""
 
 import math
 from typing import Any
@@ -40,13 +40,13 @@ class DiseaseMapReport(AreaReport):
 
     @property
     def comparisons(self) -> dict[str, str]:
-        """The columns of exceedance probabilities that differ, each with what it is against, as the end of a phrase."""
+        """The distinct exceedance columns, each with a phrase that says what it is compared against."""
         if not self.result.has_outside_level:
             return {"exceedance": ""}
         return {"exceedance_map": " against the whole map", "exceedance": " against the outside rates"}
 
     def exceedances(self, areas: pd.DataFrame, column: str) -> list[str]:
-        """Probabilities as text. One that the finding does not count is never rounded up to its level."""
+        """Format probabilities, never rounding one up to the level at which the finding would count it."""
         level = self.result.settings["confidence"]
         return [
             f"{math.floor(1000 * value) / 10:g}%" if value < level and text == chance(level) else text
@@ -54,7 +54,7 @@ class DiseaseMapReport(AreaReport):
         ]
 
     def prevalences(self, areas: pd.DataFrame) -> Columns:
-        """The raw and the smoothed prevalence with their intervals, if the data is of one."""
+        """Return the raw and smoothed prevalences with their intervals, or nothing if the data is not a prevalence."""
         if not self.result.data.is_prevalence:
             return {}
         columns = {"Prevalence": PREVALENCES, "Smoothed prevalence": SMOOTHED_PREVALENCES}
@@ -69,7 +69,7 @@ class DiseaseMapReport(AreaReport):
         return self.result.periods
 
     def areas_in(self, period: Any = None) -> pd.DataFrame:
-        """In one period the counts and the risks are its own, and the other figures are still of all periods."""
+        """Return the areas with one `period`'s counts and risks. The other columns still cover all periods."""
         areas = self.areas
         if self.periods.empty:
             return areas
@@ -126,7 +126,7 @@ class DiseaseMapReport(AreaReport):
 
     @property
     def unreliable(self) -> str:
-        """How many of the adjusted rates rest on few cases."""
+        """A sentence on how many of the adjusted rates are unreliable."""
         areas = self.result.areas.dropna(subset="rate")
         text = f"{int(areas['unreliable'].sum()):,} of {len(areas):,} are unreliable, as they rest on few cases."
         if self.result.suppress:

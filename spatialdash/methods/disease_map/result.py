@@ -34,11 +34,11 @@ _REFERENCES = {
     "Bernardinelli et al. 1995": "Bernardinelli L, et al. (1995). Stat Med 14:2433.",
     "Fay and Feuer 1997": "Fay MP, Feuer EJ (1997). Stat Med 16:791.",
 }
-PER = 100_000  # of the data's `rate_unit`, for each adjusted rate
-_EXCEEDANCE_CLASSES = (0.5, 0.8, 0.9, 0.95)  # as its map has them
+PER = 100_000  # adjusted rates are per this many of the data's `rate_unit`
+_EXCEEDANCE_CLASSES = (0.5, 0.8, 0.9, 0.95)  # the class breaks of the exceedance map
 _RATES = ["rate", "rate_low", "rate_high"]
 SMOOTHED_PREVALENCES = {"smoothed_prevalence": "rr_mean", "smoothed_low": "rr_low", "smoothed_high": "rr_high"}
-# Expected counts whose total is this close to that of the cases are the map's own.
+# If the expected total is this close to the observed total, the expected counts use the map's own rates.
 _SAME_LEVEL = 1e-3
 _NEIGHBORS_TELL = public(
     "Under BYM2 an area's estimate depends on its neighbors' counts, so the estimates are rounded. A statistician "
@@ -72,7 +72,7 @@ class DiseaseMapResult(WithPeriods):
     _parameters: pd.DataFrame | None = None
     _rates: pd.DataFrame | None = None
     _by_age: ByAge | None = None
-    _digits: dict[Any, np.ndarray] = field(default_factory=dict)  # of the rates, shared with this result's copies
+    _digits: dict[Any, np.ndarray] = field(default_factory=dict)  # a cache of the rates' digits, shared by copies
 
     @property
     def shape(self) -> float:
@@ -202,12 +202,12 @@ class DiseaseMapResult(WithPeriods):
 
     @property
     def standard_title(self) -> str:
-        """The name of the standard population in a sentence, or nothing if no rates were adjusted."""
+        """The standard population's name for use in a sentence, or "" if no rates were adjusted."""
         return "" if self._rates is None else f"the {TITLES[self._settings['standard']]}"
 
     @property
     def per(self) -> str:
-        """What an adjusted rate is per, such as "per 100,000 person-years"."""
+        """The unit of the adjusted rates, such as "per 100,000 person-years"."""
         return f"per {PER:,} {self.data.rate_unit}"
 
     def _claim(self) -> Claim:
@@ -231,7 +231,7 @@ class DiseaseMapResult(WithPeriods):
         if isinstance(posterior, GammaPosterior) and self._fit is self:
             posterior = replace(posterior, expected=self._public_expected(posterior.expected))
         columns = {"rr_prior": self._fit._prior_mean} | posterior.columns(probabilities, self.threshold)
-        if self.data.is_prevalence:  # the Poisson model knows of no ceiling
+        if self.data.is_prevalence:  # a prevalence cannot exceed 100%
             columns |= {name: np.minimum(columns[name], self._ceiling) for name in columns if name != "exceedance"}
         return columns | {"exceedance_map": self._against_map(posterior)}
 
@@ -252,7 +252,7 @@ class DiseaseMapResult(WithPeriods):
     def _smoothed(self) -> dict[str, np.ndarray]:
         if self._gate is None or self._gate.hides_nothing or self._fit is not self:
             return self._exact
-        # Exact figures would be equations in the hidden counts, above all in those of an area's neighbors.
+        # Exact figures could be solved for the hidden counts, especially those of an area's neighbors.
         digits, limits = 3 if self._parameters is None else 2, [1, self.threshold]
         return {
             name: rounded_chances(values, [self._settings["confidence"], *_EXCEEDANCE_CLASSES])
@@ -309,10 +309,10 @@ class DiseaseMapResult(WithPeriods):
 
     @property
     def likeliest(self) -> str:
-        """The id of the area with the highest `exceedance_map`, among any whose own SIR is that high."""
+        """The id of the area with the highest `exceedance_map`, preferring those with an SIR above the threshold."""
         table = self.areas
         table = table.assign(is_above=table["smr"] > self.threshold * self._level)
-        table["exact"] = np.where(table["exceedance"].isna(), np.nan, self._exact["exceedance_map"])  # without ties
+        table["exact"] = np.where(table["exceedance"].isna(), np.nan, self._exact["exceedance_map"])  # breaks ties
         return table.sort_values(["is_above", "exact", "rr_mean", "smr_low"], ascending=False)["id"].iloc[0]
 
     @property
@@ -394,7 +394,7 @@ class DiseaseMapResult(WithPeriods):
 
 
 def with_smoothed_prevalence(table: Any) -> Any:
-    """A table of relative risks, with the prevalences that they stand for."""
+    """Add the smoothed prevalences that correspond to a table's relative risks."""
     share = table["expected"] / table["population"]  # as published, so that these reveal nothing more
     return table.assign(**{name: (table[own] * share).clip(upper=1) for name, own in SMOOTHED_PREVALENCES.items()})
 
