@@ -21,7 +21,7 @@ from .kernel import Baseline
 
 @dataclass(frozen=True, eq=False)
 class Fitted:
-    """A fitted regression: the `baseline` as the kernels take it, and the `result` that users get."""
+    """A fitted regression: the `baseline` that the kernels use, and the `result` that users see."""
 
     family: Family
     baseline: Baseline
@@ -30,7 +30,7 @@ class Fitted:
     result: Any
 
     def coefficients(self, confidence: float = 0.95) -> pd.DataFrame:
-        """A row for each term of the design."""
+        """Return the coefficient table, with a row for each term of the design."""
         estimate = coefficients(self.design, self.baseline.eta - self.offset).rename_axis("term")
         error = np.sqrt(np.diag(self.baseline.covariance(self.design.to_numpy())))[: len(estimate)]
         half = ndtri((1 + confidence) / 2) * error
@@ -46,7 +46,7 @@ class Fitted:
 def from_covariates(
     data: AreaData, name: str, covariates: Sequence[str], random_effect: str | None, notes: list[str]
 ) -> Fitted:
-    """The regression of the data's cases on its own columns."""
+    """Fit the baseline regression of the data's cases on its `covariates`."""
     family = family_for(name, random_effect)
     at_risk = family.at_risk(data)
     sheet = data.sheet(at_risk, [*covariates, *([random_effect] if random_effect else [])], by_period=True)
@@ -61,13 +61,15 @@ def fit_design(family: Family, start: Baseline, design: pd.DataFrame, offset: np
     """Fit `design` to the counts of `start`, beginning at its linear predictor."""
     cases = start.cases
     basis = orthonormal_basis(design.to_numpy())
-    stuck = DataError("The baseline did not converge. Use fewer covariates, or transform any that have extreme values.")
+    not_converged = DataError(
+        "The baseline did not converge. Use fewer covariates, or transform any that have extreme values."
+    )
     try:
         (eta,), (theta,), _ = fit(start.distribution, cases[None], basis, start.eta)
     except ArithmeticError as error:
-        raise stuck from error
+        raise not_converged from error
     if not np.isfinite(eta).all():
-        raise stuck
+        raise not_converged
     baseline = replace(start, basis=basis, eta=eta, theta=theta)
     family.check_fit(baseline, design, notes)
     log_risk = eta - offset

@@ -1,4 +1,4 @@
-"""The best window of each center and run of periods, and which of them overlap no better one."""
+"""The best window for each center and run of periods, and the subset of them that do not overlap."""
 
 from dataclasses import dataclass, replace
 
@@ -40,7 +40,7 @@ class Found:
         center_rows: np.ndarray,
         best: np.ndarray,
     ) -> "Found":
-        """`ranked` has the keys of those with an excess, best first, and `apart` those that overlap no better one."""
+        """Rank the windows with an excess. `ranked` has their keys, and `apart` those that overlap no better one."""
         best = best.reshape(-1, 3)
         means, variances, shared = fitted.family.moments(fitted.baseline, fitted.design)
         means, variances = fitted.baseline.in_cells(means), fitted.baseline.in_cells(variances)
@@ -48,20 +48,20 @@ class Found:
         ranked = keys[np.argsort(-best[keys, 0], kind="stable")]
         found = cls(data, fitted, windows, centers, center_rows, best, means, variances, shared, ranked, ranked)
         candidates = (Candidate(best[key, 0], key, 0) for key in ranked.tolist())
-        kept = remove_overlap(lambda key, _: found.cells(key), candidates, len(means))
-        return replace(found, apart=np.array([candidate.chain for candidate in kept], int))
+        disjoint = remove_overlap(lambda key, _: found.cells(key), candidates, len(means))
+        return replace(found, apart=np.array([candidate.chain for candidate in disjoint], int))
 
     def areas(self, key: int) -> np.ndarray:
-        """The rows of a window's areas."""
+        """Return the row numbers of the areas in window `key`."""
         return self.windows.zones.areas(key % len(self.centers), int(self.best[key, 1]))
 
     def cells(self, key: int) -> np.ndarray:
-        """The rows of its cells."""
+        """Return the row numbers of the cells in window `key`."""
         return self.windows.cells(key // len(self.centers), self.areas(key))
 
     def means_beside(self, clusters: list[np.ndarray]) -> np.ndarray:
-        """The cells' `means`, with the covariates fitted again beside a term for each of the `clusters` of cells."""
-        from scipy.linalg import orth  # here, as it slows every start
+        """Return the cells' means after refitting the covariates with an indicator for each of `clusters`."""
+        from scipy.linalg import orth  # imported here to keep startup fast
 
         baseline = self.fitted.baseline
         if not clusters or baseline.basis.shape[1] == 1:

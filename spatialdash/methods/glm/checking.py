@@ -1,4 +1,4 @@
-"""Which of its assumptions model-based detection checks, and what it advises when one fails."""
+"""The assumption checks of model-based detection, and the advice when one fails."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -46,7 +46,7 @@ def _family_advice(name: str, settings: Mapping[str, Any]) -> Advice:
 
 
 def _time_advice(periods: Any, settings: Mapping[str, Any]) -> dict[str, Advice]:
-    """Numbered periods enter a regression as a trend, and others as a category."""
+    """Return advice on each kind of time pattern. Numbered periods enter as a trend, and others as a category."""
     advice = dict.fromkeys(("trend", "weekday", "other"), Advice("Add a covariate that follows it to the baseline."))
     is_numbered = periods.dtype.kind == "i"
     if settings["baseline"] is None and (is_numbered or len(periods) <= _MOST_PERIODS_AS_LEVELS):

@@ -1,4 +1,4 @@
-"""Its view, and the parts that draw it."""
+"""The model-based detection dashboard: its view and the parts that draw it."""
 
 from collections.abc import Generator, Mapping
 from typing import Any
@@ -23,7 +23,7 @@ _REFIT_TAB = 3
 
 
 class GLMParts(ClusterParts):
-    """The adjusted map beside the unadjusted one, over the clusters, the baseline and its diagnostics."""
+    """The adjusted and unadjusted maps, above tabs for the clusters, the baseline and its diagnostics."""
 
     n_maps = 2
     least_details = 170
@@ -120,7 +120,7 @@ class GLMParts(ClusterParts):
         return super().shown()._replace(kinds=(self._kind(self.result),))
 
     def _kind(self, result: GLMResult) -> str:
-        return self._coloring.value if self._coloring.value in result.areas else "smr"  # its data may be the last one
+        return self._coloring.value if self._coloring.value in result.areas else "smr"  # the result may be stale
 
 
 class GLMView(AreaView):
@@ -145,7 +145,7 @@ class GLMView(AreaView):
         return self.model.comparison_steps(self.result and (self.result.unadjusted or self.result))
 
     def giving_way(self, replaced: Mapping[str, Any]) -> dict[str, Any]:
-        """Of two settings that cannot go together, the newer one wins."""
+        """Clear a setting that conflicts with one that has just changed."""
         model, changes = self.model, dict[str, Any]()
         if "family" in replaced and "random_effect" not in replaced and not FAMILIES[model.family].takes_random_effect:
             changes["random_effect"] = None

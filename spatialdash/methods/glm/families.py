@@ -1,4 +1,4 @@
-"""The families of regression. Each owns its checks, its columns and its wording, and holds a `Distribution`.
+"""The regression families. Each has its own checks, columns and wording, and holds a `Distribution`.
 
 statsmodels is imported where it is used, as it would add a second to every start.
 """
@@ -31,7 +31,7 @@ _OPTIMIZER = {"gtol": 1e-3, "disp": False, "skip_hessian": True}
 
 
 class Misfit(NamedTuple):
-    """The evidence against a family. `gain` gives how much lower the AIC of the `better` family is."""
+    """The evidence against a family. `gain()` returns how much lower the AIC of the `better` family is."""
 
     overdispersed: bool
     extra_zeros: bool
@@ -42,10 +42,10 @@ class Misfit(NamedTuple):
 
 
 class Family:
-    """A family of regression. The defaults are those of counts with the expected cases as the offset."""
+    """A regression family. The defaults suit counts with the log of the expected cases as the offset."""
 
     name: str  # the value of the setting `family`
-    title: str  # its name in a sentence
+    title: str  # the family's name in a sentence
     distribution_type: type[Distribution]
     window_nanoseconds: float  # for each window and replicate
     ratio = "relative_risk"  # what the exponential of a coefficient is
@@ -56,15 +56,15 @@ class Family:
 
     @property
     def label(self) -> str:
-        """Its entry in a menu."""
+        """The family's label in a menu."""
         return self.title[0].upper() + self.title[1:]
 
     def suits(self, data: AreaData) -> bool:
-        """Whether a page should offer it for this data."""
+        """Whether a page should offer this family for `data`."""
         return True
 
     def at_risk(self, data: AreaData) -> np.ndarray:
-        """Which of the data's cells the regression is fitted to."""
+        """Return a mask of the cells that the regression is fitted to."""
         return data.cells["expected"].to_numpy() > 0
 
     def distribution(self, data: AreaData, sheet: Sheet, notes: list[str]) -> Distribution:
@@ -90,7 +90,7 @@ class Family:
             )
 
     def result(self, baseline: Baseline, design: pd.DataFrame, offset: np.ndarray, start: pd.Series) -> Any:
-        """The fitted model that users get. statsmodels begins at our coefficients, `start`."""
+        """Return the fitted statsmodels result for users, starting from our coefficients, `start`."""
         return _glm(_counts(baseline, design), design, offset, start, "Poisson")
 
     def moments(self, baseline: Baseline, design: pd.DataFrame) -> tuple[np.ndarray, np.ndarray, float]:
@@ -99,11 +99,11 @@ class Family:
         return means, variances, 0.0
 
     def relative_risk(self, cases: np.ndarray, expected: np.ndarray, coefficient: np.ndarray) -> np.ndarray:
-        """The column of that name in a table of clusters."""
+        """Return the `relative_risk` column of the table of clusters."""
         return np.exp(coefficient)
 
     def extra(self, theta: float) -> dict[str, float]:
-        """Its own parameter, as the diagnostics give it."""
+        """Return the family's extra parameter by name, for the diagnostics."""
         return {}
 
     def allows_overdispersion(self, design: pd.DataFrame, baseline: Baseline) -> bool:
@@ -111,7 +111,7 @@ class Family:
         return False
 
     def fitted_groups(self, design: pd.DataFrame, baseline: Baseline) -> np.ndarray | None:
-        """Each cell's group, if the expected counts follow the groups' totals other than through the `design`."""
+        """Return each cell's group if the fit follows group totals that are not in `design`, or else None."""
         return None
 
     def overdispersion(self, baseline: Baseline) -> tuple[float, float, tuple[float, float]]:
@@ -122,11 +122,11 @@ class Family:
         return pearson(cases, means, means, basis.shape[1])[0], float(ndtr(-scores[1])), scores
 
     def log_means(self, baseline: Baseline) -> np.ndarray:
-        """Where the fit of another family to the same counts starts."""
+        """Return the starting values for fitting another family to the same counts."""
         return baseline.eta
 
     def advice(self, misfit: Misfit) -> str:
-        """What to do about the `misfit`, if anything."""
+        """Return advice on the `misfit`, or "" if there is none."""
         blames_zeros = misfit.extra_zeros and (misfit.better == "zero_inflated" or not misfit.overdispersed)
         cause = misfit.zeros_text if blames_zeros else misfit.spread_text
         return f"{cause}. Unless clusters are the cause, the p-values are too small: try {fix(family=misfit.better)}."
@@ -217,9 +217,9 @@ class Binomial(Family):
 
 
 class _Overdispersed(Family):
-    """A family with a parameter of its own, at 0 of which it is the Poisson family."""
+    """A family with an extra parameter, which reduces to the Poisson family when that parameter is 0."""
 
-    parameter: str  # that parameter in a sentence
+    parameter: str  # the parameter's name in a sentence
     switching = ""  # what else must change in order to use another family
 
     def check_fit(self, baseline: Baseline, design: pd.DataFrame, notes: list[str]) -> None:
@@ -272,7 +272,7 @@ class NegativeBinomial(_Overdispersed):
         if not baseline.distribution.estimates_theta:
             return _glm(counts, design, offset, start, "NegativeBinomial", alpha=alpha)
         model = discrete_model.NegativeBinomial(counts, design, offset=offset)
-        by_alpha = np.append(np.ones(len(start)), alpha)  # our covariance is of its logarithm
+        by_alpha = np.append(np.ones(len(start)), alpha)  # our covariance is for log(alpha)
         covariance = baseline.covariance(design.to_numpy()) * np.outer(by_alpha, by_alpha)
         return set_covariance(model.fit(np.append(start, alpha), **_OPTIMIZER), covariance)
 
@@ -342,7 +342,7 @@ class RandomIntercepts(_Overdispersed):
         return MixedResult(start, errors, baseline.theta**0.5, intercepts, baseline.log_likelihood)
 
     def moments(self, baseline: Baseline, design: pd.DataFrame) -> tuple[np.ndarray, np.ndarray, float]:
-        """The expected counts include the group's intercept. An area's own would hide its excess, and is left out."""
+        """Include a group's intercept in the expected counts, but not an area's own, which would hide its excess."""
         mixed = baseline.distribution
         if len(mixed.names) != design.index.nunique():
             means = np.exp(baseline.eta + mixed.intercepts(baseline.cases, baseline.eta, baseline.theta)[mixed.groups])
@@ -368,7 +368,7 @@ FAMILIES: dict[str, Family] = {
 
 
 def family_for(name: str, random_effect: str | None) -> Family:
-    """The family that these two settings stand for."""
+    """Return the family for the `family` and `random_effect` settings."""
     if random_effect is None:
         return FAMILIES[name]
     if not FAMILIES[name].takes_random_effect:

@@ -15,7 +15,7 @@ from ...stats.regression.windows import Windows
 from ...stats.search import Search, offset_maxima
 from ...stats.zones import Zones
 
-# How closely a replicate's extra parameter is found. It is far within that estimate's own error.
+# The tolerance for a replicate's extra parameter, which is far smaller than that estimate's standard error.
 _REPLICATE_TOLERANCE = 0.01
 
 
@@ -23,7 +23,7 @@ _REPLICATE_TOLERANCE = 0.01
 class Baseline:
     """A regression without clusters. `cases`, `basis` and `eta` have a row for each cell that is `at_risk`."""
 
-    distribution: Any  # a `Distribution`, whose own fields its family knows
+    distribution: Any  # a `Distribution`; each family uses fields of its own subclass
     at_risk: np.ndarray
     cases: np.ndarray
     basis: np.ndarray
@@ -32,7 +32,7 @@ class Baseline:
 
     @property
     def scale(self) -> float:
-        """What the statistic is divided by."""
+        """The dispersion by which the statistic is divided."""
         return self.distribution.scale(self.theta)
 
     @property
@@ -44,10 +44,10 @@ class Baseline:
         return float(value[0]) + distribution.constant(self.cases)
 
     def covariance(self, design: np.ndarray) -> np.ndarray:
-        """The covariance of the coefficients, followed by the logarithm of `theta` if that was estimated.
+        """Return the covariance of the coefficients, followed by log(`theta`) if that was estimated.
 
-        It is worked out on the orthonormal basis. statsmodels' loses its digits to a covariate such as a northing, and
-        for the zero-inflated family it leaves out the covariance of the two parts.
+        It is computed on the orthonormal basis. The one from statsmodels loses precision with a large covariate such as
+        a northing, and for the zero-inflated family it omits the covariance between the two parts.
         """
         distribution = self.distribution.at(self.theta)
         basis = self.basis
@@ -69,7 +69,7 @@ class Baseline:
         return self.scale * root @ root.T
 
     def in_cells(self, values: np.ndarray) -> np.ndarray:
-        """`values` along their last axis, with 0 for the cells that are not at risk."""
+        """Expand `values` to all cells along the last axis, with 0 for the cells that are not at risk."""
         if values.shape[-1] == len(self.at_risk):
             return values
         spread = np.zeros((*values.shape[:-1], len(self.at_risk)), values.dtype)
@@ -115,7 +115,7 @@ class BootstrapNull:
 
     @property
     def batch_size(self) -> int:
-        """Fewer on a larger problem, so that a batch stays short."""
+        """The number of replicates in a batch. It is smaller for a larger problem, so that a batch stays short."""
         if self.baseline.distribution.closed_form:
             return LANES
         work = len(self.windows.zones.members) * (np.ptp(self.windows.intervals, axis=1) + 1).sum()

@@ -141,20 +141,20 @@ class GLMDetection(AreaModel[GLMResult], MonteCarloModel[GLMResult]):
         return _side_by_side(model._steps(), plain._steps())
 
     def _asks_for(self, result: GLMResult) -> bool:
-        theirs = result.settings | {"alpha": self.alpha}
-        return all(np.array_equal(value, theirs[name]) for name, value in self._settings().items())
+        result_settings = result.settings | {"alpha": self.alpha}
+        return all(np.array_equal(value, result_settings[name]) for name, value in self._settings().items())
 
     def _nanoseconds(self) -> float:
         replicate, n_windows = self._replicate()
         return (self.n_simulations + 50) * replicate + 60 * n_windows
 
     def _batch_nanoseconds(self) -> float:
-        """A family with no closed form has as few as one replicate in a batch."""
+        """Estimate the time of one batch on a server. A family with no closed form may have one replicate per batch."""
         is_quick = family_for(self.family, self.random_effect).window_nanoseconds <= 1
         return self._replicate()[0] * (LANES if is_quick else 1) if is_bounded() else 0
 
     def _replicate(self) -> tuple[float, float]:
-        """The nanoseconds that one replicate takes, and the windows that it tries."""
+        """Estimate the nanoseconds that one replicate takes, and the number of windows that it tries."""
         data = self.areas
         n_periods = max(len(data.periods), 1)
         lengths = np.ptp(self._runs(), axis=1) + 1
@@ -218,7 +218,7 @@ class GLMDetection(AreaModel[GLMResult], MonteCarloModel[GLMResult]):
         return fitted
 
     def _runs(self) -> np.ndarray:
-        """Rows of a first and a last period, for every run of periods from `start` to `end`."""
+        """Return a row of (first period, last period) for every run of periods from `start` to `end`."""
         periods = self.areas.periods
         start, end = self.start, self.end
         if periods.empty:
@@ -228,16 +228,16 @@ class GLMDetection(AreaModel[GLMResult], MonteCarloModel[GLMResult]):
                     f"has none. Read it with {keyword('time')}."
                 )
             return np.zeros((1, 2), int)
-        chosen = np.flatnonzero(between(periods, start, end))
-        if not len(chosen):
+        period_rows = np.flatnonzero(between(periods, start, end))
+        if not len(period_rows):
             raise DataError(
                 f"No period lies between {keyword('start')} and {keyword('end')}. The data runs from "
                 f"{self.areas.subject.span(periods[0], periods[-1])}."
             )
-        longest = min(self.max_duration or len(chosen), len(chosen))
-        claim(100 * len(chosen) * longest, "Trying so many runs of periods", _FEWER_PERIODS)
-        runs = runs_of(len(chosen), range(1, longest + 1))
-        return chosen[np.unique(runs, axis=0)]  # in the order of their first periods, which decides ties
+        longest = min(self.max_duration or len(period_rows), len(period_rows))
+        claim(100 * len(period_rows) * longest, "Trying so many runs of periods", _FEWER_PERIODS)
+        runs = runs_of(len(period_rows), range(1, longest + 1))
+        return period_rows[np.unique(runs, axis=0)]  # sorted by first period, which decides ties
 
     def _windows(self, chosen: CenterPlaces, notes: list[str]) -> Windows:
         data = self.areas

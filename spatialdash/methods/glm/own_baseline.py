@@ -19,12 +19,12 @@ _TAKEN = (
     "Pass the result of .fit() of a statsmodels GLM (Poisson or NegativeBinomial with the log link, or Binomial with "
     "the logit), Poisson, NegativeBinomial (nb2) or ZeroInflatedPoisson (with a constant zero part)."
 )
-# How much log-likelihood an optimizer may have left behind.
+# The most by which a user's fit may fall short of the maximum log-likelihood.
 _LOOSE = 0.05
 
 
 class _Parsed(NamedTuple):
-    """A statsmodels result in our terms. `terms` picks the coefficients of the counts from among its parameters."""
+    """A parsed statsmodels result. `terms` selects the count model's coefficients from its parameters."""
 
     family: str
     distribution: Distribution
@@ -34,16 +34,16 @@ class _Parsed(NamedTuple):
 
 
 def from_result(data: AreaData, result: Any, notes: list[str]) -> Fitted:
-    """The bootstrap refits the same design, offset and family, so the result must be a plain maximum likelihood fit."""
+    """Convert a statsmodels result. It must be a plain maximum likelihood fit, which the bootstrap can repeat."""
     model: Any = getattr(result, "model", None)
     if not (hasattr(result, "scale") and hasattr(model, "exog")):
         raise DataError(f"baseline is a {type(result).__name__}. {_TAKEN}")
     if model.exog is None:
         raise DataError("The baseline's data was removed, and its bootstrap needs it. Fit it again.")
-    own = _parsed(result)
+    parsed = _parsed(result)
     cases = np.asarray(model.endog, float)
-    if own.trials is not None:  # statsmodels holds the cases as a share of them
-        cases = cases * own.trials
+    if parsed.trials is not None:  # statsmodels stores cases as a share of the trials
+        cases = cases * parsed.trials
     elif any((np.asarray(getattr(model, name, 1)) != 1).any() for name in ("freq_weights", "var_weights")):
         raise DataError("The baseline was fitted with weights, which its bootstrap cannot repeat. Use an offset.")
     # statsmodels holds the exposure as its logarithm.
@@ -59,17 +59,17 @@ def from_result(data: AreaData, result: Any, notes: list[str]) -> Fitted:
     places = _places(data, cells, model, cases)
     order = np.argsort(places)
     at_risk = np.isin(np.arange(len(cells)), places)
-    distribution = own.distribution if own.trials is None else distributions.Binomial(own.trials[order])
-    design = pd.DataFrame(exog[order], pd.Index(cells["id"][at_risk], name="id"), list(model.exog_names)[own.terms])
-    eta = (offset + exog @ np.asarray(result.params, float)[own.terms])[order]
+    distribution = parsed.distribution if parsed.trials is None else distributions.Binomial(parsed.trials[order])
+    design = pd.DataFrame(exog[order], pd.Index(cells["id"][at_risk], name="id"), list(model.exog_names)[parsed.terms])
+    eta = (offset + exog @ np.asarray(result.params, float)[parsed.terms])[order]
     basis = orthonormal_basis(design.to_numpy())
-    baseline = Baseline(distribution, at_risk, cells["cases"].to_numpy()[at_risk], basis, eta, own.theta)
+    baseline = Baseline(distribution, at_risk, cells["cases"].to_numpy()[at_risk], basis, eta, parsed.theta)
     if not (np.isfinite(eta).all() and _shortfall(baseline) < _LOOSE):
         raise DataError(
             "The baseline is not at its maximum likelihood: it did not converge, or it is penalized or constrained. "
             f"Fit it again with more iterations, or name its columns in {keyword('covariates')}."
         )
-    family = FAMILIES[own.family]
+    family = FAMILIES[parsed.family]
     family.check_own_fit(baseline, cells[at_risk], offset, notes)
     return Fitted(family, baseline, design, offset[order], result)
 
@@ -104,25 +104,25 @@ def _parsed(result: Any) -> _Parsed:
 
 
 def _places(data: AreaData, cells: pd.DataFrame, model: Any, cases: np.ndarray) -> np.ndarray:
-    """The cell of each of the model's rows. Its counts have to be the data's, so that a wrong order shows."""
+    """Match the model's rows to the data's cells, comparing the counts in order to detect a wrong order."""
     keys = ["id", "period"] if len(data.periods) else ["id"]
     index = pd.MultiIndex.from_frame(cells[keys])
     tables = [cells, data.rows]
     choices = [table[keys] for table in tables] + [table.loc[table["expected"] > 0, keys] for table in tables]
     if (labels := model.data.row_labels) is not None and labels.nlevels == len(keys):
-        named = labels.to_frame(index=False).set_axis(keys, axis=1)
-        choices.insert(0, named.assign(id=named["id"].map(as_text)))
+        labeled_rows = labels.to_frame(index=False).set_axis(keys, axis=1)
+        choices.insert(0, labeled_rows.assign(id=labeled_rows["id"].map(as_text)))
     if labels is not None and labels.dtype.kind == "i":
         choices += [table.loc[labels, keys] for table in tables if labels.isin(table.index).all()]
     counts = cells["cases"].to_numpy()
-    needed = np.flatnonzero(cells["expected"] > 0)
+    needed_rows = np.flatnonzero(cells["expected"] > 0)
     for rows in choices:
         places = index.get_indexer(pd.MultiIndex.from_frame(rows))
-        whole = len(places) == len(set(places) - {-1}) == len(cases) and np.isin(needed, places).all()
-        if whole and np.allclose(counts[places], cases):
+        is_complete = len(places) == len(set(places) - {-1}) == len(cases) and np.isin(needed_rows, places).all()
+        if is_complete and np.allclose(counts[places], cases):
             return places
     raise DataError(
-        f"The baseline has {len(cases):,} counts, which are not the data's {len(needed):,} in their order. Fit it "
+        f"The baseline has {len(cases):,} counts, which are not the data's {len(needed_rows):,} in their order. Fit it "
         f"to the data's {'.cells' if len(keys) > 1 else '.table'}, and drop no row that has people at risk."
     )
 

@@ -1,4 +1,4 @@
-"""The baseline of model-based detection, fitted again with the clusters."""
+"""The dashboard panel that refits the baseline with the significant clusters as terms."""
 
 import panel as pn
 
@@ -12,7 +12,7 @@ from .result import GLMResult
 
 
 class RefitPanel:
-    """The baseline fitted again with the significant clusters, in the background."""
+    """Refits the baseline with the significant clusters in the background, and shows their ratios."""
 
     def __init__(self, schedule: Schedule) -> None:
         self.layout: pn.pane.HTML = html()

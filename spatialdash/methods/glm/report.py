@@ -1,4 +1,4 @@
-"""What is shown and saved of the result."""
+"""The report, tables and figures of model-based detection."""
 
 import math
 
@@ -47,7 +47,7 @@ class GLMReport(ClusterReport):
 
 
 def coefficient_columns(result: GLMResult) -> Columns:
-    """The baseline's terms."""
+    """Return the baseline's coefficient table as text."""
     table = result.coefficients
     ratio = FAMILIES[result.diagnostics.family].ratio.replace("_", " ").capitalize()
     ratios = intervals(table[["ratio", "ratio_low", "ratio_high"]])
@@ -62,7 +62,7 @@ def coefficient_columns(result: GLMResult) -> Columns:
 
 
 def diagnostic_facts(result: GLMResult) -> dict[str, str]:
-    """The baseline's fit."""
+    """Return the baseline's goodness-of-fit figures as text, keyed by label."""
     if (gate := gate_of(result)) and gate.has_few_hidden:
         return {"Diagnostics": "suppressed, as so few counts are hidden that they could be solved for from them"}
     found = result.diagnostics
@@ -80,7 +80,7 @@ def diagnostic_facts(result: GLMResult) -> dict[str, str]:
 
 
 def intervals(table: pd.DataFrame) -> list[str]:
-    """Figures of any size with their intervals, from three columns."""
+    """Format three columns of estimates and limits, of any magnitude, as "estimate (low to high)"."""
 
     def text(value: float) -> str:
         if 1e-4 < abs(value) < 1e6:

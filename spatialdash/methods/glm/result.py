@@ -1,4 +1,4 @@
-"""What model-based detection found, and what can be done with it afterwards."""
+"""The result of model-based detection, with its profiles, refits and comparisons."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -131,7 +131,7 @@ class GLMResult(ClusterResult):
 
     @property
     def _n_equations(self) -> int:
-        """How many figures are fitted to the single counts: each slope, and any parameter of the family's own."""
+        """The number of fitted figures that depend on individual counts: each slope, and any extra parameter."""
         fitted = self._found.fitted
         has_parameter = bool(self.diagnostics.extra) or not fitted.family.has_likelihood
         return int((fitted.design.nunique() > 2).sum()) + has_parameter
@@ -139,7 +139,7 @@ class GLMResult(ClusterResult):
     def _shown(self, table: Any) -> Any:
         if "p_nominal" not in table or not (self._has_few_hidden and self._n_equations):
             return table
-        # The replicates are drawn from the fit, so with the seed an exact p-value would be a fingerprint of the counts.
+        # The replicates are drawn from the fit, so an exact p-value and the seed could identify the counts.
         return table.assign(**{name: rounded(table[name], 1, [self.alpha]) for name in ("p_value", "p_nominal")})
 
     @property
@@ -147,7 +147,7 @@ class GLMResult(ClusterResult):
         return super()._column_kinds | {"estimates": ("residual",)}
 
     def _as_published(self, coefficients: pd.DataFrame) -> pd.DataFrame:
-        """Under suppression they are rounded, or left out if one would give the total of a group with few cases."""
+        """Under suppression, round the coefficients, or drop them all if one would reveal a group's small total."""
         if (gate := self._gate) is None:
             return coefficients
         return coefficients[:0] if gate.closed(by_period=bool(len(self.periods))).any() else with_rounding(coefficients)
@@ -228,7 +228,7 @@ class GLMResult(ClusterResult):
             raise DataError(
                 f"There is nothing to compare with. Set {keyword('covariates')}, and use GLMDetection.compare()."
             )
-        left = self.cells["significant"].to_numpy()
+        is_still_significant = self.cells["significant"].to_numpy()
         before = self.unadjusted.clusters.query("significant")
         cells = [self.unadjusted._found.cells(key) for key in self.unadjusted._found.apart[before.index]]
         adjusted = np.array([self._found.means[rows].sum() for rows in cells], float)
@@ -237,7 +237,7 @@ class GLMResult(ClusterResult):
             adjusted = np.where([closed[rows].any() for rows in cells], np.nan, rounded_counts(adjusted))
         return before.assign(
             adjusted_expected=adjusted,
-            explained_away=np.array([not left[rows].any() for rows in cells], bool),
+            explained_away=np.array([not is_still_significant[rows].any() for rows in cells], bool),
         )
 
     @property
@@ -248,7 +248,7 @@ class GLMResult(ClusterResult):
 
     @property
     def final(self) -> bool:
-        """Whether the run is complete, and that of `unadjusted` too."""
+        """Whether this run is complete, and the `unadjusted` run too."""
         return super().final and (self.unadjusted is None or self.unadjusted.final)
 
     @property
@@ -287,7 +287,7 @@ class GLMResult(ClusterResult):
         return shown if shown is self else shown.compared_with(self.unadjusted)
 
     def compared_with(self, unadjusted: "GLMResult | None") -> Self:
-        """This result beside that of the same search without covariates. Their counts are suppressed together.
+        """Attach the result of the same search without covariates. The two are suppressed together.
 
         :meta private:
         """
@@ -320,12 +320,12 @@ class GLMResult(ClusterResult):
         if self.suppress:
             coefficients = with_rounding(coefficients)
         terms = coefficients[-len(numbers) :][["ratio", "ratio_low", "ratio_high"]].to_numpy().T
-        described = table.set_index("cluster").loc[numbers].filter(["center", "n_areas", "start", "end", "cases"])
-        described = described.assign(
+        cluster_rows = table.set_index("cluster").loc[numbers].filter(["center", "n_areas", "start", "end", "cases"])
+        cluster_rows = cluster_rows.assign(
             **dict(zip((fitted.family.ratio, "low", "high"), terms, strict=True))
         ).reset_index()
         return Refit(
-            described,
+            cluster_rows,
             self._as_published(coefficients),
             new.result,
             " ".join([CHOSEN_BY_LOOKING, *map(in_words, notes)]),

@@ -1,4 +1,4 @@
-"""Where and when model-based detection looks: its centers, by menu or by a click, and its periods."""
+"""Controls for where and when model-based detection searches: its centers and its periods."""
 
 from typing import Any
 
@@ -15,7 +15,7 @@ from .model import GLMDetection
 
 
 def center_controls(controls: Controls, model: GLMDetection) -> list[Any]:
-    """A hint to click the map, the way back from a click, and a grid of centers."""
+    """Return a hint to click the map, a button that undoes the click, and a slider for a grid of centers."""
     limits = distance_range(model.areas)
     span = 2 * limits["bounds"][1]
     limits["bounds"] = (limits["step"] * np.ceil(span / 60 / limits["step"]), limits["bounds"][1])
@@ -36,7 +36,7 @@ def center_controls(controls: Controls, model: GLMDetection) -> list[Any]:
 
 
 def period_controls(controls: Controls, model: GLMDetection) -> list[Any]:
-    """The time within which clusters lie, if the data has periods."""
+    """Return the controls that limit the clusters' periods, if the data has periods."""
     periods = {period_label(model.areas, period): period_text(period) for period in model.areas.periods}
     if not periods:
         return []
