@@ -1,4 +1,4 @@
-"""Its view, and the parts that draw it."""
+"""The hot spots dashboard: its view and the parts that draw it."""
 
 from typing import Any
 
@@ -23,7 +23,7 @@ _MOST_LISTED = 200
 
 
 class HotSpotsParts(AreaParts):
-    """The significant areas beside Gi*, over their table and the null distribution of Moran's I."""
+    """Maps of the significant areas and of Gi*, above their table and the null distribution of Moran's I."""
 
     n_maps = 2
     caveat = (
@@ -59,12 +59,12 @@ class HotSpotsParts(AreaParts):
 
     def show(self, result: HotSpotsResult) -> None:
         area_map, report = self.map_of(result), report_of(result)
-        listed = report.strongest[:_MOST_LISTED]
-        self.list_rows([Row((id,)) for id in listed["id"]])
-        drawn, chosen = area_map.maps(result), {"chosen": area_map.highlight(self.selected_on(area_map), 4)}
-        maps = {title: drawn[column] | chosen for column, title in _TITLES.items()}
+        listed_areas = report.strongest[:_MOST_LISTED]
+        self.list_rows([Row((id,)) for id in listed_areas["id"]])
+        layers_of, chosen = area_map.maps(result), {"chosen": area_map.highlight(self.selected_on(area_map), 4)}
+        maps = {title: layers_of[column] | chosen for column, title in _TITLES.items()}
         self.map_row.show(area_map.canvas, maps, (area_map, bool(result.scan_clusters)))
-        self.table.show(report.columns(listed), self.chosen_row, _COLUMN_HELP)
+        self.table.show(report.columns(listed_areas), self.chosen_row, _COLUMN_HELP)
         self._null.show(histogram(result.null, result.morans_i, "Observed"), chart_options("Moran’s I"))
 
 

@@ -13,13 +13,13 @@ _FLAT = 1e-12  # values that differ by less than this share of their size differ
 
 
 class Statistics(NamedTuple):
-    """Each has a row for each data set. `own` and `lag` are an area's value and its neighbors' mean, standardized."""
+    """Statistics with a row per data set. `own` is an area's standardized value, and `lag` its neighbors' mean."""
 
     morans_i: np.ndarray
     own: np.ndarray
     lag: np.ndarray
     gi_star: np.ndarray
-    score: np.ndarray  # what the local test ranks
+    score: np.ndarray  # the statistic of the local test
 
 
 class Batch(NamedTuple):
@@ -64,7 +64,7 @@ class Neighborhoods:
         lag = around / self.n_neighbors.clip(min=1)
         gi_star = (own + around) / np.sqrt((n_members * (n_areas - n_members)).clip(min=1) / (n_areas - 1))
         morans_i = (own * lag).sum(axis=1) / np.count_nonzero(self.n_neighbors)
-        # Counts that happen to vary less than chance would make them must not make any area look extreme.
+        # If the counts are underdispersed, standardizing would inflate the scores, so undo that.
         score = gi_star if self.is_plain else self._without_skew(gi_star * np.minimum(spread, 1))
         return Statistics(morans_i, own, lag, gi_star, score * (self.n_neighbors > 0))
 
@@ -94,8 +94,8 @@ class Neighborhoods:
         return (cases - self.sizes * cases.sum(axis=1, keepdims=True) / self.sizes.sum()) / self._deviations
 
     def _without_skew(self, scores: np.ndarray) -> np.ndarray:
-        """Shorten each area's long tail (Wilson and Hilferty 1931), or the smallest would set the bar for them all."""
-        own = (1 - 2 * self._chances) / self._deviations
-        skew = (own + self.adjacent @ own) / (self.n_neighbors + 1) ** 1.5
+        """Correct for skewness (Wilson and Hilferty 1931), or the smallest areas would dominate the maximum."""
+        area_skew = (1 - 2 * self._chances) / self._deviations
+        skew = (area_skew + self.adjacent @ area_skew) / (self.n_neighbors + 1) ** 1.5
         root = np.cbrt(1 + (skew * scores).clip(min=0) / 2)
         return 3 * scores / (1 + root + root**2)

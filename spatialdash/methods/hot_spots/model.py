@@ -1,4 +1,4 @@
-"""The model: its neighbors, and its replicates."""
+"""The hot spots model: its neighbors and its replicates."""
 
 from collections.abc import Generator
 from contextlib import closing
@@ -113,8 +113,8 @@ class HotSpots(AreaModel[HotSpotsResult], MonteCarloModel[HotSpotsResult]):
         return Scan(self.areas, fractpop=self.scan_fractpop or 0.5, analysis="spatial", checks=False, **shared)
 
     def _adjacent(self, used: np.ndarray, notes: list[str]) -> tuple[Any, int | None]:
-        """The matrix of neighbors among the `used` areas, and how many of the nearest they are, unless they touch."""
-        from scipy.sparse import csr_array  # here, as it slows every start
+        """Return the adjacency matrix of the `used` areas, and the number of nearest neighbors or None."""
+        from scipy.sparse import csr_array  # imported here to keep startup fast
 
         data, n_areas = self.areas, len(used)
         if n_areas < _FEWEST_AREAS or not np.ptp(data.xy[used], axis=0).any():

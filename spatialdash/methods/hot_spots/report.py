@@ -1,4 +1,4 @@
-"""What is shown and saved of the result."""
+"""The report, tables and figures of a hot spots result."""
 
 from typing import Any
 
@@ -68,7 +68,7 @@ class HotSpotsReport(AreaReport):
         return areas.iloc[np.lexsort([-areas["gi_star"].abs(), areas["p_adjusted"], ~areas["significant"]])]
 
     def columns(self, areas: pd.DataFrame) -> Columns:
-        """Some of the result's `areas`, as text."""
+        """Format these rows of the result's `areas` as columns of text."""
         verdicts = ["yes" if yes else "no" for yes in areas["significant"]]
         return area_columns(self.result, areas) | self.hover(areas) | {"Significant": verdicts}
 

@@ -29,7 +29,7 @@ _REFERENCES = {
     "Kulldorff 1997": "Kulldorff M (1997). Commun Stat Theory Methods 26:1481.",
 }
 HOT, COLD = "high-high", "low-low"
-_KINDS = np.array([[COLD, "low-high"], ["high-low", HOT]], object)  # an area's own value, and then its neighbors'
+_KINDS = np.array([[COLD, "low-high"], ["high-low", HOT]], object)  # indexed by own value, then neighbors' value
 _FIGURES = ["local_i", "gi_star", "p_value", "p_adjusted"]
 
 
@@ -144,12 +144,12 @@ class HotSpotsResult(CheckedResult, Marked):
 
     @property
     def whole_test(self) -> WholeTest:
-        # One hot spot need not show in Moran's I.
+        # Use the strongest hot spot, since a single one need not show in Moran's I.
         high = self._tested["p_adjusted"][self._tested["gi_star"] > 0]
         return WholeTest(float(high.min()) if len(high) else 1.0)
 
     def with_batch(self, batch: Batch) -> Self:
-        """This result with further replicates.
+        """Return a copy of this result with another batch of replicates.
 
         :meta private:
         """
@@ -168,7 +168,7 @@ class HotSpotsResult(CheckedResult, Marked):
 
     @property
     def _is_rounded(self) -> bool:
-        """Whether the figures are equations in hidden counts."""
+        """Whether the figures must be rounded, because exact ones could reveal hidden counts."""
         return self._gate is not None and not self._gate.hides_nothing
 
     @property
