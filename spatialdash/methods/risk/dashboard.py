@@ -1,4 +1,4 @@
-"""Its view, and the parts that draw it."""
+"""The risk surface dashboard: its view and the parts that draw it."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -28,7 +28,7 @@ from .report import RiskReport
 
 
 class RiskParts(Parts):
-    """A map of relative risk with tolerance contours, over its figures and the null distribution."""
+    """A map of relative risk with tolerance contours, above its figures and the null distribution."""
 
     shares = (2, 1)
     least_details = 180
@@ -62,7 +62,7 @@ class RiskParts(Parts):
         ]
 
     def _usual_bandwidth(self) -> float | None:
-        """The rule's bandwidth, which a search over several has as its last but one."""
+        """Return the default rule's bandwidth. In an automatic search it is the second largest of those tried."""
         return self.result and self.result.bandwidths[-2:][0]
 
     def describe(self, result: RiskResult) -> str:
@@ -73,7 +73,7 @@ class RiskParts(Parts):
 
     def prepare(self, result: RiskResult) -> None:
         if self.result is None or self.result.cell_size != result.cell_size:
-            _ = result.grid  # whose longitudes and latitudes are kept
+            _ = result.grid  # fills the cache of longitudes and latitudes
 
     def show(self, result: RiskResult) -> None:
         if self._grid_map is None or self._grid_map.window is not result.window:
@@ -111,7 +111,7 @@ class RiskView(View):
         return cls(RiskSurface(data or example_points(), **settings))
 
     def giving_way(self, replaced: Mapping[str, Any]) -> dict[str, Any]:
-        """A search of several bandwidths needs the whole map's test."""
+        """Keep the settings consistent, since a search of several bandwidths needs the whole-map test."""
         model, names = self.model, set(replaced)
         if names == {"bandwidths"} and model.bandwidths:
             return {"test": "calibrated", "correction": "max"}
@@ -120,7 +120,7 @@ class RiskView(View):
 
 
 def plot(result: RiskResult) -> hv.Overlay:
-    """The map on its own."""
+    """Return the map as a standalone plot."""
     prepare_notebook()
     grid_map = GridMap(result.window)
     return plot_of(result, grid_map.canvas, _layers(grid_map, result))

@@ -17,9 +17,9 @@ class Shuffles:
     Attributes
     ----------
     reaching : ndarray, shape (2, cells)
-        The number with a log relative risk at least as high as the observed one, and the number at least as low.
+        The number of permutations with a log relative risk at least as high as the observed one, and at least as low.
     statistics : ndarray, shape (shuffles, 4)
-        The `whole_map_statistics` of each.
+        The `whole_map_statistics` of each permutation.
     """
 
     reaching: np.ndarray
@@ -33,7 +33,7 @@ class Shuffles:
 class LabelShuffler:
     """Permutes the case and control labels among the `points`, or within their matched `sets`.
 
-    There is one of the `smoothings` for each bandwidth. The `observed_log_rr` is that of the first.
+    `smoothings` has an entry for each bandwidth, and `observed_log_rr` is the surface of the first.
     """
 
     points: np.ndarray

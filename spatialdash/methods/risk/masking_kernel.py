@@ -10,7 +10,7 @@ _STAND_INS = 20
 
 
 def masked_log_rr(smoothing: Smoothing, cases: np.ndarray, controls: np.ndarray, below: int) -> np.ndarray:
-    """The log relative risk, made from nothing about the cases but counts of at least `below` in square blocks."""
+    """Return the log relative risk, using only the counts of cases in square blocks that hold at least `below`."""
     assert smoothing.bandwidth is not None
     grid = smoothing.grid
     side = max(smoothing.bandwidth, grid.dx, grid.dy)
@@ -22,7 +22,7 @@ def masked_log_rr(smoothing: Smoothing, cases: np.ndarray, controls: np.ndarray,
 def has_enough_cases(grid: Grid, cases: np.ndarray, bandwidth: float, below: int) -> np.ndarray:
     """For each cell inside the window, whether every cell of its block has `below` cases within two bandwidths.
 
-    Cell by cell, the border of the answer would be made of arcs around single cases.
+    Blocks are used because a border decided cell by cell would trace arcs around individual cases.
     """
     rows, columns = np.nonzero(grid.inside)
     cells = np.column_stack([grid.x[columns], grid.y[rows]])
@@ -32,16 +32,18 @@ def has_enough_cases(grid: Grid, cases: np.ndarray, bandwidth: float, below: int
 
 
 def _stand_ins(grid: Grid, cases: np.ndarray, controls: np.ndarray, side: float, below: int) -> np.ndarray:
-    """Points in place of the cases. Those of a block with too few pass on to the block of twice its side.
+    """Return substitute points for the cases. Cases in a block with too few move up to a block of twice the side.
 
-    Within its block a case is spread as the controls are, which says nothing of where it lives.
+    Within a block the points are spread like the controls, which reveals nothing about where the cases live.
     """
     low, high = np.array([[grid.x[0], grid.y[0]], [grid.x[-1], grid.y[-1]]])
     cases, controls = cases.clip(low, high), controls.clip(low, high)
     controls = controls[np.lexsort(controls.T)]
     points = []
     while len(cases):
-        blocks, own, counts = np.unique((cases - low) // side, axis=0, return_inverse=True, return_counts=True)
+        blocks, block_of_case, counts = np.unique(
+            (cases - low) // side, axis=0, return_inverse=True, return_counts=True
+        )
         settled = (counts >= below) | (side > (high - low).max())
         of_controls = (controls - low) // side
         for block, count in zip(blocks[settled], counts[settled], strict=True):
@@ -50,6 +52,6 @@ def _stand_ins(grid: Grid, cases: np.ndarray, controls: np.ndarray, side: float,
                 places = (low + (block + 0.5) * side).clip(low, high)[None]
             n_points = count * _STAND_INS
             points.append(places[np.arange(n_points) * len(places) // n_points])
-        cases = cases[~settled[own]]
+        cases = cases[~settled[block_of_case]]
         side *= 2
     return np.concatenate(points)

@@ -1,4 +1,4 @@
-"""The model and its result."""
+"""The risk surface model and its result."""
 
 from collections.abc import Generator, Sequence
 from contextlib import closing
@@ -94,8 +94,8 @@ class RiskResult(SurfaceResult, Marked):
         if self.suppress:
             smoothing = Smoothing(self._grid, self.bandwidth, correct_edges=self._settings["edge_correction"])
             log_rr = masked_log_rr(smoothing, self.data.cases, self.data.controls, self.suppress)
-            kept = {"log_rr": log_rr, "high": high, "low": low}
-            layers = {name: np.where(self._enough_cases, kept.get(name, np.nan), np.nan) for name in layers}
+            public_layers = {"log_rr": log_rr, "high": high, "low": low}
+            layers = {name: np.where(self._enough_cases, public_layers.get(name, np.nan), np.nan) for name in layers}
         return self._dataset(layers)
 
     @cached_property
@@ -191,18 +191,18 @@ class RiskResult(SurfaceResult, Marked):
         return joined([text.removesuffix(unit) for text in texts]) + unit if is_shared else joined(texts)
 
     def _doubts_on_contours(self) -> list[str]:
-        """A warning of contours that the test of the whole map does not support."""
+        """Warn of contours that the whole-map test does not support, or that ignore the matching."""
         if not (self.final and self.n_completed) or correction_of(self._settings) == "max":
             return []
         p_values = self.global_tests["p_value"][["max_score", "min_score"]]
         tails = zip(("high", "low"), self._significant(), p_values, strict=True)
-        doubted = {side: p_text(p, self.alpha) for side, cells, p in tails if cells.any() and p > self.alpha}
+        doubtful_sides = {side: p_text(p, self.alpha) for side, cells, p in tails if cells.any() and p > self.alpha}
         notes: list[str] = []
-        if doubted:
+        if doubtful_sides:
             notes.append(
                 public(
-                    f"The contours of {' and of '.join(doubted)} risk could be due to chance (whole-map p = "
-                    f"{' and '.join(doubted.values())}), since they come from testing each cell on its own. Use "
+                    f"The contours of {' and of '.join(doubtful_sides)} risk could be due to chance (whole-map p = "
+                    f"{' and '.join(doubtful_sides.values())}), since they come from testing each cell on its own. Use "
                     f"{fix(correction='max')}, which allows for the whole map.",
                     code="contours_by_chance",
                 )
@@ -349,7 +349,7 @@ class RiskSurface(SurfaceModel[RiskResult], MonteCarloModel[RiskResult]):
                 yield replace(result, _shuffles=shuffles, n_completed=len(shuffles.statistics))
 
     def _widths(self, usual: float, smoothing: Smoothing) -> Any:
-        """The bandwidths to try, where `usual` is the setting `bandwidth` or else the rule's."""
+        """Return the bandwidths to try. `usual` is the `bandwidth` setting, or else the default rule's value."""
         if self.bandwidths is None:
             return [usual]
         if self.correction not in (None, "max"):
