@@ -1,4 +1,4 @@
-"""Its view, and the parts that draw it."""
+"""The Bayesian cluster dashboard: its view and the parts that draw it."""
 
 from typing import Any
 
@@ -34,7 +34,7 @@ _AREAS_LISTED = 50
 
 
 class BayesParts(AreaParts):
-    """Maps of high and of low risk, over the likeliest areas, the number of clusters and the chains' agreement."""
+    """Maps of high and low risk, above the likeliest areas, the number of clusters and a convergence chart."""
 
     n_maps = 2
     bars_below = True
@@ -144,7 +144,7 @@ def _paired_bars(first: pd.Series, second: pd.Series, labels: tuple[str, str]) -
 
 
 def _settling(x: pd.Series, y: pd.Series, limit: float, label: str) -> dict[str, Layer]:
-    """A line that should end below a `limit`."""
+    """Return the layers of a convergence chart: a line that should end below `limit`."""
     ends = np.array([0, x.max()], float)
     return {
         "limit": line_layer({"x": ends, "y": np.full(2, limit)}, color=RED, line_width=1.5),

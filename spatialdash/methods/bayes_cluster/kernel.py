@@ -48,7 +48,7 @@ def crossings(narrow: Gamma, wide: Gamma) -> tuple[float, float]:
 
 @dataclass(frozen=True)
 class Layout:
-    """The zones, and the areas that area k bars from other clusters: `halo[halo_starts[k] : halo_starts[k + 1]]`."""
+    """The zones, and for each area k the areas that it excludes: `halo[halo_starts[k] : halo_starts[k + 1]]`."""
 
     zones: Zones
     owners: np.ndarray

@@ -148,7 +148,7 @@ class BayesCluster(AreaModel[BayesResult]):
         log_factors = log_bayes_factors(zones, cases, expected, narrow, wide)
         self._claim_chains(len(zones.members), n_tempered=1 + 2.4 * math.log(max(log_factors.max() / 8, 1)))
         target = Target.of(layout, log_factors, q, self.p_no_cluster)
-        if self.n_iterations is None:  # this is the run's own copy of the model
+        if self.n_iterations is None:  # safe, as the run has its own copy of the model
             self.n_iterations = 1000 * int(np.clip(_USUAL_WORK / target.cumulative.size / 1000, 4, 40))
         history = []
         refits: dict[bytes, BayesResult] = {}
@@ -179,7 +179,7 @@ class BayesCluster(AreaModel[BayesResult]):
             )
 
     def _claim_chains(self, n_zones: int, n_tempered: float = 1) -> None:
-        """A chain has a tempered copy for each cooling that the strongest Bayes factor needs."""
+        """Claim the chains' memory. Each chain has `n_tempered` copies, more for a larger Bayes factor."""
         each_chain = 24 * n_zones + 4 * n_tempered * self.max_clusters * len(self.areas)
         n_bytes = (70 + 24 * n_tempered) * n_zones + self.n_chains * each_chain
         claim_run(
@@ -206,16 +206,16 @@ class BayesCluster(AreaModel[BayesResult]):
         """The model's `q` for each number of zones, and each area's prior probability of being in a cluster."""
         complete = layout.zones.complete
         q = np.eye(self.max_clusters + 1)[1]
-        held = layout.by_area(complete / complete.sum())
+        area_weights = layout.by_area(complete / complete.sum())
         draws = PriorDraws(layout, np.flatnonzero(complete), self.max_clusters)
         with closing(simulate(draws, _PRIOR_DRAWS, seed=self._seed, workers=self.workers)) as batches:
             for by_count, by_area in batches:
-                q, held = q + by_count / _PRIOR_DRAWS, held + by_area / _PRIOR_DRAWS
+                q, area_weights = q + by_count / _PRIOR_DRAWS, area_weights + by_area / _PRIOR_DRAWS
                 yield None
-        return q, (1 - self.p_no_cluster) * held / q.sum()
+        return q, (1 - self.p_no_cluster) * area_weights / q.sum()
 
     def _sample(self, target: Target, n_iterations: int) -> Generator[list[Chain] | None, None, None]:
-        """Run the chains side by side, and yield them now and then. None comes during burn-in."""
+        """Run the chains in parallel and yield them at intervals. Yield None during burn-in."""
         chains = [Chain(target, random_stream(self._seed, 1, k)) for k in range(self.n_chains)]
         lengths = np.diff(np.linspace(0, n_iterations, self.n_chains + 1).round().astype(int))
         at_once = max(_WORK_AT_ONCE / target.cumulative.size, 5)

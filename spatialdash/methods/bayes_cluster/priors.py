@@ -86,7 +86,7 @@ def risk_prior(risks: Sequence[float], *, probabilities: Sequence[float] = (0.02
     Gamma
         A named tuple of `shape` and `rate`.
     """
-    from scipy.optimize import brentq  # here, as it slows every start
+    from scipy.optimize import brentq  # imported here to keep startup fast
 
     low, high = _checked(risks, probabilities)
 

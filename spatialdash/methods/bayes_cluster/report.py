@@ -1,4 +1,4 @@
-"""What is shown and saved of the result."""
+"""The report, tables and figures of the Bayesian cluster model."""
 
 import numpy as np
 import pandas as pd

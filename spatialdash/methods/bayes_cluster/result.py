@@ -1,4 +1,4 @@
-"""What the Bayesian cluster model found, and whether its chains agree."""
+"""The result of the Bayesian cluster model, with its convergence diagnostics."""
 
 from dataclasses import dataclass
 

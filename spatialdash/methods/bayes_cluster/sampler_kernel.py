@@ -124,7 +124,10 @@ def _sweep(
     by_count: np.ndarray,
     tallying: bool,
 ) -> None:
-    """`free[copy, slot, center]` is how many areas of that center's chain the slot's zone leaves free."""
+    """Run `n_sweeps` Gibbs sweeps of every tempered copy, with swaps between the copies.
+
+    `free[copy, slot, center]` is the number of areas in that center's chain that the slot's zone leaves free.
+    """
     starts = layout[1]
     log_factors, powers, cumulative, log_empty = weights
     slots, free, order = state
