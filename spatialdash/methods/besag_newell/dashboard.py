@@ -1,4 +1,4 @@
-"""Its view, and the parts that draw it."""
+"""The Besag-Newell dashboard: its view and the parts that draw it."""
 
 import math
 from typing import Any

@@ -43,8 +43,8 @@ class SmallestP:
         else:
             counts = deal(rng, self.total, self.expected / self.expected.sum(), count)
         zones = self.zones
-        held, means = _reach(zones.members, zones.complete, zones.starts, counts, self.expected, reached(self.k))
-        return strength(held, means).max(axis=1)
+        cases, means = _reach(zones.members, zones.complete, zones.starts, counts, self.expected, reached(self.k))
+        return strength(cases, means).max(axis=1)
 
 
 @kernel
@@ -52,7 +52,7 @@ def _reach(
     members: np.ndarray, complete: np.ndarray, starts: np.ndarray, counts: np.ndarray, expected: np.ndarray, k: float
 ) -> tuple[np.ndarray, np.ndarray]:
     """The observed and expected cases in each replicate's circle around each center, or 0 if it never reaches k."""
-    held, means = np.zeros(counts.shape), np.zeros(counts.shape)
+    cases, means = np.zeros(counts.shape), np.zeros(counts.shape)
     for replicate in range(len(counts)):
         for center in range(len(starts) - 1):
             c = e = 0.0
@@ -60,6 +60,6 @@ def _reach(
                 c += counts[replicate, members[place]]
                 e += expected[members[place]]
                 if c >= k and complete[place]:
-                    held[replicate, center], means[replicate, center] = c, e
+                    cases[replicate, center], means[replicate, center] = c, e
                     break
-    return held, means
+    return cases, means

@@ -1,4 +1,4 @@
-"""The model and its result."""
+"""The Besag-Newell model and its result."""
 
 import math
 from collections.abc import Generator
@@ -135,17 +135,19 @@ class BesagNewellResult(ClusterResult):
             return f"No cluster: no {circles} has more than expected."
         best = clusters.iloc[0]
         found = f"{zone_place(best, self.data)}, with {against_expected(best, self.data)}"
-        alone = p_text(best["p_value"], alpha)
+        p_unadjusted = p_text(best["p_value"], alpha)
         if not (n_flagged := self.n_outlined):
-            return f"No significant cluster at alpha {alpha:g}: the strongest {circles} is {found} (p = {alone})."
+            return (
+                f"No significant cluster at alpha {alpha:g}: the strongest {circles} is {found} (p = {p_unadjusted})."
+            )
         if not self.n_completed:
             flagged = f"{counted(n_flagged, 'separate circle')} flagged at alpha {alpha:g}"
-            return f"{flagged}, not adjusted for multiple testing. The strongest is {found} (p = {alone})."
+            return f"{flagged}, not adjusted for multiple testing. The strongest is {found} (p = {p_unadjusted})."
         n_standing = self.standing.sum()
         verdict = counted(n_standing, "significant cluster") if n_standing else "No significant cluster"
         return (
             f"{verdict} at alpha {alpha:g}, after adjusting for multiple testing. The strongest circle is {found} "
-            f"(p = {alone} unadjusted, {p_text(best['p_adjusted'], alpha)} adjusted)."
+            f"(p = {p_unadjusted} unadjusted, {p_text(best['p_adjusted'], alpha)} adjusted)."
         )
 
     def _with_p_values(self, found: pd.DataFrame) -> pd.DataFrame:
@@ -248,11 +250,12 @@ class BesagNewell(AreaModel[BesagNewellResult], MonteCarloModel[BesagNewellResul
 
     def _claim_circles(self, cases: np.ndarray, expected: np.ndarray) -> None:
         places = self.areas.ground.places
-        some = places[:: max(len(places) // 16, 1)]
-        # Those of the replicates reach further.
+        sample_centers = places[:: max(len(places) // 16, 1)]
+        # The replicates' circles are built to reach further than the observed ones.
         goals = (cases, self.k), (expected, self.k + 6 * math.sqrt(self.k) + 20)
         lengths = [
-            Circles.of(places, size, goal=goal, centers=some)(slice(None)).lengths.mean() for size, goal in goals
+            Circles.of(places, size, goal=goal, centers=sample_centers)(slice(None)).lengths.mean()
+            for size, goal in goals
         ]
         claim_run(
             self,

@@ -1,4 +1,4 @@
-"""What is shown and saved of the result."""
+"""The report, tables and figures of Besag and Newell's test."""
 
 from collections.abc import Mapping
 from typing import Any
