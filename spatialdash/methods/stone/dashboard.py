@@ -1,4 +1,4 @@
-"""Its view, and the parts that draw it."""
+"""The dashboard of Stone's test: its view and the parts that draw it."""
 
 from typing import Any
 
@@ -19,7 +19,7 @@ from .model import Stone
 
 
 class StoneParts(ClusterParts):
-    """A map to click, over the SIR by distance and the null distribution."""
+    """A clickable map, above charts of the SIR by distance and the null distribution."""
 
     shares = (0, 1)
     null_label = "Largest ratio in each replicate"
@@ -80,7 +80,7 @@ class StoneView(AreaView):
         return "Type the source, or click it on the map. No rates are shown until you have chosen it."
 
     def before_opening(self) -> dict[str, Any]:
-        """An address with other settings and no source was made when the page opened on the middle of the map."""
+        """Default to the middle area for an older URL with settings but no source, as the page once opened there."""
         return {"source": _middle(self.data)} if self.awaited() else {}
 
     def for_new_example(self) -> dict[str, Any]:
@@ -88,5 +88,5 @@ class StoneView(AreaView):
 
 
 def _middle(data: AreaData) -> str:
-    """An area to start from, chosen without a look at the cases."""
+    """Return the id of the most central area, a default source that does not depend on the cases."""
     return data.column("id")[np.hypot(*(data.xy - (data.xy.min(axis=0) + data.xy.max(axis=0)) / 2).T).argmin()]

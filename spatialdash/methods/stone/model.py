@@ -1,4 +1,4 @@
-"""The model and its result."""
+"""The model and the result of Stone's test."""
 
 from collections.abc import Generator
 from dataclasses import dataclass
