@@ -1,4 +1,4 @@
-"""Its view, and the parts that draw it."""
+"""The dashboard of Tango's test: its view and the parts that draw it."""
 
 from typing import Any
 
@@ -15,7 +15,7 @@ from .model import Tango, TangoResult, usual_kappa
 
 
 class TangoParts(AreaParts):
-    """The SIRs beside each area's share of the index, over the null distribution."""
+    """Maps of the SIRs and of each area's share of the index, above the null distribution."""
 
     n_maps = 2
     shares = (0, 1)

@@ -17,7 +17,7 @@ class TangoIndex:
     """The index for areas at `places` with expected `shares` of `total` cases. Calling it simulates null replicates."""
 
     places: np.ndarray
-    earth: float  # the radius of the sphere that they lie on
+    earth: float  # the radius of the sphere that the places lie on
     kappa: float
     shares: np.ndarray
     total: int
@@ -43,11 +43,11 @@ class TangoIndex:
 
         first = second = third = 0.0
         for k, rows in enumerate(blocks := self._blocks()):
-            ours = centered(rows)
-            first += np.trace(ours[:, rows])
-            second += (ours**2).sum()
-            third += (ours @ ours.T * ours[:, rows]).sum()
-            third += sum(2 * (ours @ centered(others).T * ours[:, others]).sum() for others in blocks[:k])
+            block = centered(rows)
+            first += np.trace(block[:, rows])
+            second += (block**2).sum()
+            third += (block @ block.T * block[:, rows]).sum()
+            third += sum(2 * (block @ centered(others).T * block[:, others]).sum() for others in blocks[:k])
         freedom = second**3 / third**2
         return float(chdtrc(freedom, max(freedom + (scaled - first) * np.sqrt(freedom / second), 0))), float(freedom)
 

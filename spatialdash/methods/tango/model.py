@@ -1,4 +1,4 @@
-"""The model and its result."""
+"""The model and the result of Tango's test."""
 
 import math
 from collections.abc import Generator
@@ -56,12 +56,12 @@ class TangoResult(CheckedResult, Marked):
 
     @property
     def statistic(self) -> float:
-        """Tango's index. It is an equation in the counts, so it is withheld while only a few are suppressed."""
+        """Tango's index. It is withheld while only a few counts are suppressed, since it could reveal them."""
         return np.nan if self._has_few_hidden else self._shown(self._statistic)
 
     @property
     def p_value(self) -> float:
-        """From the chi-square approximation, which can be poor with few cases. Missing for more than 5,000 areas."""
+        """The p-value by the chi-square approximation, which can be poor with few cases. NaN above 5,000 areas."""
         return self._shown(np.maximum(self._p_value, self._lowest_shown), self.alpha)
 
     @property
@@ -93,7 +93,7 @@ class TangoResult(CheckedResult, Marked):
             self.data.table.assign(expected=self._public_expected(expected) * cases.sum() / expected.sum()),
             of=self.data,
         )
-        if not self.suppress:  # each is an equation in its neighbors' counts
+        if not self.suppress:  # contributions could reveal the neighbors' counts
             table["contribution"] = self._parts / (self.statistic or np.nan)
         return self._published(table)
 
@@ -101,14 +101,14 @@ class TangoResult(CheckedResult, Marked):
         return Claim(expected=self.data.column("expected"))
 
     def _shown(self, figure: float, *marks: float) -> float:
-        """Under suppression a figure is rounded, since it is an equation in the hidden counts."""
+        """Round `figure` if any counts are hidden, since its exact value could reveal them."""
         if (gate := self._gate) is None or gate.hides_nothing:
             return figure
         return float(rounded(figure, 1 if gate.has_few_hidden else 3, marks))
 
     @property
     def _lowest_shown(self) -> float:
-        """A tiny p-value is the index in another form."""
+        """The floor for a published p-value, since a tiny one would reveal the withheld index."""
         return min(0.001, self.alpha / 10) if self._has_few_hidden else 0.0
 
     @property

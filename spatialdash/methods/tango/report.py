@@ -1,4 +1,4 @@
-"""What is shown and saved of the result."""
+"""The report, tables and figures of Tango's test."""
 
 import pandas as pd
 
