@@ -31,7 +31,7 @@ def open_archive(path: Path, *also_damage: type[Exception]) -> Iterator[zipfile.
 
 
 def safe_name(name: str) -> str:
-    """A file's name, with nothing in it that a path, GDAL or Windows would act on."""
+    """Return a file name without characters or device names that are special to paths, GDAL or Windows."""
     name = re.sub(r'[\x00-\x1f/\\:;*?"<>|!]', "_", name)
     name = name.encode("utf-8", "replace")[-200:].decode("utf-8", "ignore").lstrip(".")
     is_device = re.match(r"(con|prn|aux|nul|com\d|lpt\d) *(\.|$)", name, re.IGNORECASE)

@@ -58,7 +58,7 @@ class Hints:
 
 @dataclass(frozen=True)
 class _File:
-    """What a reader is given."""
+    """The arguments that every reader receives."""
 
     path: Path
     role: str
@@ -77,7 +77,7 @@ def open_source(
     if isinstance(source, pd.DataFrame):
         limits.check("rows", len(source), f"The {role}")
         frame = _with_index(source).set_axis(source.index)
-        # The readers go by the text of a heading, so a column called 2020 becomes "2020", as it is in a file.
+        # The readers match headings as text, so a column called 2020 becomes "2020", as it would be in a file.
         headings = {column: str(column) for column in frame.columns if pd.api.types.is_number(column)}
         sheet = Sheet(frame.rename(columns=headings) if headings else frame, f"The {role}")
     elif not isinstance(source, str | os.PathLike):
@@ -113,8 +113,8 @@ def is_table(value: object) -> bool:
 
 
 def _with_index(frame: pd.DataFrame) -> pd.DataFrame:
-    named = [name for name in frame.index.names if name is not None and name not in frame.columns]
-    return frame.reset_index(named) if named else frame
+    index_names = [name for name in frame.index.names if name is not None and name not in frame.columns]
+    return frame.reset_index(index_names) if index_names else frame
 
 
 def _numbered(frame: pd.DataFrame, label: str) -> Sheet:
@@ -138,7 +138,7 @@ def _open_file(file: _File, *, or_text: bool = False) -> Sheet:
 
 
 def _open_text(file: _File) -> Sheet | pd.DataFrame:
-    """Web sites often call a text file .xls, and people call a workbook .csv, so the first bytes decide."""
+    """Read a text file or a workbook, judging by its first bytes, since .xls and .csv files are often misnamed."""
     if workbook_kind(file.path):
         return _open_workbook(file)
     if is_seer(file.path):
@@ -190,7 +190,7 @@ def _choose_member(members: list[PurePosixPath], path: Path, layer: str | None) 
             found = [member for member in among if member.suffix.lower() in suffixes]
             if found := [member for member in found if member.stem == layer] or found:
                 stems = [member.stem for member in found]
-                # Members that share a stem, in different folders or formats, go by their whole path.
+                # Members that share a stem, in different folders or formats, are identified by their whole path.
                 names = stems if len(set(stems)) == len(stems) else list(map(str, found))
                 main = "doc" if is_kmz and "doc" in names else layer
                 return found[names.index(choose_layer(names, main, path.name))]

@@ -64,7 +64,7 @@ def _identifier(name: str) -> str:
 
 
 def _check_columns(database: sqlite3.Connection, name: str) -> None:
-    """A column that is computed, or filled from its default, takes no room in the file."""
+    """Refuse computed columns and limit the size of defaults, since neither takes any room in the file."""
     for (table,) in database.execute("SELECT name FROM sqlite_master WHERE type = 'table' AND rootpage").fetchall():
         columns = database.execute("SELECT hidden, length(dflt_value) FROM pragma_table_xinfo(?)", [table]).fetchall()
         if any(hidden == 2 for hidden, _ in columns):

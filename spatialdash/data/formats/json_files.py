@@ -23,7 +23,7 @@ _CHUNK = 1 << 20
 
 
 def read_json(path: Path, layer: str | None, notes: list[str]) -> Sheet | pd.DataFrame:
-    """Shapes are in degrees unless the file names a coordinate system, or they clearly are not."""
+    """Read a JSON file. Coordinates are taken as degrees unless it names a CRS or they are out of range."""
     content = _load(path)
     if isinstance(content, list):
         return _table(content, path.name, notes)
@@ -38,20 +38,20 @@ def read_json(path: Path, layer: str | None, notes: list[str]) -> Sheet | pd.Dat
         features = chosen["geometries"] if chosen["type"] == "GeometryCollection" else [chosen]
         limits.check("rows", len(features), path.name)
         shapes = shapes_of(features, content, path.name)
-        named = content.get("crs") or chosen.get("crs")
+        declared_crs = content.get("crs") or chosen.get("crs")
     else:
         if content["type"] == "FeatureCollection":
             features = content["features"]
         else:
             features = [content if content["type"] == "Feature" else {"geometry": content}]
         shapes = [_shape(feature["geometry"]) for feature in features]
-        named = content.get("crs")
+        declared_crs = content.get("crs")
     rows = [({"id": f["id"]} if "id" in f else {}) | (f.get("properties") or {}) for f in features]
     table = records(rows, path.name).drop(columns="geometry", errors="ignore")
     geometry = gpd.GeoSeries(shapes)
     bounds = geometry.total_bounds
-    if named:
-        if (crs := crs_by_code(text := _crs_name(named))) is None:
+    if declared_crs:
+        if (crs := crs_by_code(text := _crs_name(declared_crs))) is None:
             notes.append(public(unknown_crs(path.name, text), code="unknown_crs"))
     else:
         # Undoing TopoJSON's quantization can overshoot by a hair.
@@ -63,7 +63,7 @@ def read_json(path: Path, layer: str | None, notes: list[str]) -> Sheet | pd.Dat
 
 
 def records(rows: list[dict[str, Any]], name: str) -> pd.DataFrame:
-    """A table with a column for each key. Rows that all have different keys would make it huge."""
+    """Build a table with a column for each key, first checking its size: rows with distinct keys make it huge."""
     limits.check_table(len(rows), len({key for row in rows for key in row}), name)
     return pd.DataFrame(rows, range(len(rows)))
 
@@ -80,7 +80,7 @@ def _load(path: Path) -> Any:
 
 
 def _count_rows(raw: bytes) -> int:
-    """The number of rows or features, from the brackets alone. A header is not counted."""
+    """Count the rows or features from the brackets alone, without parsing. A header is not counted."""
     marks = raw.replace(b"\\\\", b"").replace(b'\\"', b"").translate(None, _NOT_STRUCTURE)
     is_array = marks.startswith(b"[")
     n_quotes = depth = n_rows = 0
@@ -112,7 +112,7 @@ def _crs_name(crs: Any) -> str:
     if not isinstance(crs, dict):
         return str(crs)
     about = crs.get("properties") or {}
-    if "code" in about:  # the form from before 2008
+    if "code" in about:  # the GeoJSON form from before 2008
         return f"{crs.get('type')}:{about['code']}"
     return str(about.get("name") or about.get("urn") or about.get("href") or crs)
 

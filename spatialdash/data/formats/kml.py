@@ -111,7 +111,7 @@ def _attributes(placemark: Element) -> dict[str, str]:
 
 
 def _shape(placemark: Element) -> shapely.Geometry | None:
-    """Its polygons, or else its lines, or else its points. A point beside a polygon only places the label."""
+    """Return a placemark's polygons, or else its lines, or else its points. A point beside a polygon is a label."""
     if polygons := list(map(_polygon, placemark.iter("Polygon"))):
         return polygons[0] if len(polygons) == 1 else shapely.MultiPolygon(polygons)
     if lines := [_corners(line) for tag in ("LineString", "LinearRing") for line in placemark.iter(tag)]:
@@ -130,7 +130,7 @@ def _polygon(polygon: Element) -> shapely.Polygon:
 
 
 def _corners(element: Element) -> np.ndarray:
-    """Rows of longitude and latitude. Any altitude is left out, and a space may follow a comma."""
+    """Return rows of longitude and latitude, dropping any altitude. A space may follow a comma."""
     found = re.finditer(
         r"([^\s,]++)(?:\s*+,\s*+([^\s,]++)(?:\s*+,\s*+[^\s,]*+)?)?", element.findtext("coordinates", "")
     )

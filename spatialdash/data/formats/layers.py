@@ -1,4 +1,4 @@
-"""What several formats say about their layers: which one to read, and its coordinate system."""
+"""Helpers shared by several formats: choosing a layer, and identifying its coordinate system."""
 
 import re
 from collections.abc import Sequence
@@ -13,7 +13,7 @@ _CODE = re.compile(r"(?:^|crs[:/])([a-z]\w*)[:/](?:[\d.]*[:/])?(\w+)(?:$|,|\+\d)
 
 
 def choose_layer(layers: Sequence[str], layer: str | None, name: str) -> str:
-    """The only layer, or else the one that was asked for. The same `layer` is offered to every file of a data set."""
+    """Return the only layer, or else `layer`. A one-layer file ignores `layer`, which may be meant for another file."""
     if len(layers) == 1:
         return layers[0]
     if not layers:
@@ -25,7 +25,7 @@ def choose_layer(layers: Sequence[str], layer: str | None, name: str) -> str:
 
 
 def crs_by_code(text: str) -> pyproj.CRS | None:
-    """The coordinate system that an authority and a code name. A PROJ string is never used, as it can name files."""
+    """Return the CRS for a code such as "EPSG:4326", or None. PROJ strings are not used, as they can name files."""
     if not (found := _CODE.search(text.strip()[:200])):
         return None
     authority, code = found[1].upper(), found[2].upper()

@@ -31,7 +31,7 @@ def read_parquet(path: Path) -> pd.DataFrame:
 
 
 def _sizes(file: IO[bytes], about: Any) -> Iterator[int]:
-    """The bytes that the values will take, a few at a time. The file stores a repeated value only once."""
+    """Yield the unpacked size of the values in bytes, piece by piece. The file stores a repeated value only once."""
     from pyarrow.parquet import ParquetFile
 
     columns = [about.schema.column(k) for k in range(about.num_columns)]
@@ -44,7 +44,7 @@ def _sizes(file: IO[bytes], about: Any) -> Iterator[int]:
             if column.path not in texts:
                 continue
             if any(encoding.startswith("DELTA") for encoding in chunk.encodings):
-                # These cannot be read as codes. No value is longer than its chunk, so small batches are safe.
+                # These cannot be read as a dictionary. No value is longer than its chunk, so small batches are safe.
                 n_rows = int(min(max(2e8 / max(chunk.total_uncompressed_size, 1), 1), 65_536))
                 yield from (batch.nbytes for batch in plain.iter_batches(n_rows, [group], [column.path]))
             else:

@@ -11,7 +11,7 @@ import shapely
 
 
 def read_r(path: Path) -> dict[str, Any]:
-    import rdata  # here, as only the downloaded data sets need it
+    import rdata  # imported here, as only the downloaded data sets need it
 
     constructors = {**rdata.conversion.DEFAULT_CLASS_MAP, "data.frame": _frame}
     with warnings.catch_warnings():

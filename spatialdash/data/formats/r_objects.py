@@ -24,7 +24,7 @@ _BYTES_PER_OBJECT = 300
 
 
 class SavedObjects:
-    """The objects in an .rds or .RData file, and the means to take them apart."""
+    """The objects in an .rds or .RData file, with methods to read their attributes and values."""
 
     def __init__(self, path: Path, encoding: str | None) -> None:
         self._name = path.name
@@ -56,7 +56,7 @@ class SavedObjects:
         return [] if found is None else list(self.values(found))
 
     def members(self, item: Any) -> dict[str, Any]:
-        """The elements of a list that has names. Any other object has none."""
+        """Return the elements of a named list by name, or an empty dict for any other object."""
         names = self.attribute(item, "names") if self.is_list(item) else []
         return dict(zip(names, self.values(item), strict=True)) if names else {}
 
@@ -79,7 +79,7 @@ class SavedObjects:
         return []
 
     def _expanded(self, about: Any, state: Any) -> Any:
-        """R stores some vectors as a recipe, such as 1:n."""
+        """Expand an ALTREP vector, which R stores in a compact form such as 1:n."""
         kind = self._symbol(about.value[0])
         if kind.startswith("compact_"):
             length, start, step = state.value
@@ -125,7 +125,7 @@ def _placeholder(kind: Type) -> RObject:
 
 
 class _Parser(ParserXDR):
-    """Looks at each object's length before it is read, and makes one object for all the copies of a text."""
+    """A parser that checks each object's length before reading it, and shares one object among equal strings."""
 
     def __init__(self, file: IO[bytes], name: str) -> None:
         super().__init__(memoryview(b""), expand_altrep=False, altrep_constructor_dict={})

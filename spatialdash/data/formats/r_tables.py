@@ -25,7 +25,7 @@ if TYPE_CHECKING:
 
 def read_r_table(path: Path, layer: str | None, encoding: str | None, notes: list[str]) -> pd.DataFrame:
     """The file's one data frame, or the one that `layer` names. It may be an element of a list."""
-    from .r_objects import SavedObjects  # here, as it imports rdata
+    from .r_objects import SavedObjects  # imported here, as it loads rdata
 
     saved = SavedObjects(path, encoding)
     inside = {
@@ -69,8 +69,8 @@ def _frame(saved: "SavedObjects", table: Any, name: str, notes: list[str]) -> pd
         columns[column] = _column(saved, item, values, f"{name}: the column {column!r}", notes)
         letters += _n_letters(columns[column])
         limits.check("unpacked_mb", letters / 1e6, name)
-        if _is(saved, item, "haven_labelled", "labelled") and (own := saved.attributes(item).get("labels")):
-            labels[column] = dict(zip(saved.values(own), saved.attribute(own, "names"), strict=True))
+        if _is(saved, item, "haven_labelled", "labelled") and (value_labels := saved.attributes(item).get("labels")):
+            labels[column] = dict(zip(saved.values(value_labels), saved.attribute(value_labels, "names"), strict=True))
     if nested:
         notes.append(
             public(
@@ -88,7 +88,7 @@ def _frame(saved: "SavedObjects", table: Any, name: str, notes: list[str]) -> pd
 
 
 def _column(saved: "SavedObjects", item: Any, values: np.ndarray, called: str, notes: list[str]) -> Any:
-    if _is(saved, item, "integer64"):  # data.table reads long ids as these, which are stored in the bits of doubles
+    if _is(saved, item, "integer64"):  # data.table reads long ids as integer64, stored in the bits of doubles
         whole = values.view(np.int64)
         return pd.arrays.IntegerArray(whole, whole == np.iinfo(np.int64).min)
     if values.dtype == float:  # R's NA is a signaling NaN, on which NumPy's arithmetic warns
@@ -125,7 +125,7 @@ def _n_letters(values: Any) -> int:
 
 
 def _shape(saved: "SavedObjects", item: Any) -> shapely.Geometry:
-    """One of sf's geometries, which are matrices of coordinates, or lists of them."""
+    """Convert an sf geometry, which is a matrix of coordinates or a nested list of them, to shapely."""
 
     def corners(matrix: Any) -> np.ndarray:
         return saved.values(matrix).reshape(saved.attribute(matrix, "dim"), order="F")[:, :2]

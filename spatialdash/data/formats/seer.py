@@ -73,7 +73,7 @@ def read_seer(path: Path, notes: list[str]) -> pd.DataFrame:
 
 
 def _lines(path: Path) -> np.ndarray:
-    """A row of bytes for each line, without its end."""
+    """Return the file as a byte array with one row per line, without the line endings."""
     size = path.stat().st_size
     limits.check("unpacked_mb", size / 1e6, path.name)
     with path.open("rb") as file:
@@ -109,7 +109,7 @@ def _labelled(values: np.ndarray, label: Callable[[int], str]) -> pd.Categorical
 
 
 def _ages(highest: int) -> tuple[Callable[[int], str], str]:
-    """The label of each age code, and how that was decided. Only the highest code tells the editions apart."""
+    """Return a function that labels age codes, and a note on it. The highest code identifies the edition."""
     if highest > 19:
         last = f"{highest}+" if highest in (85, 90) else str(highest)
         how = f"Its age codes go up to {highest}, so they were read as single years of age, from 0 to {last}."

@@ -37,7 +37,7 @@ _KINDS: dict[str, tuple[str, dict[str, Any]]] = {
 
 
 def read_stat_file(path: Path, encoding: str | None, notes: list[str]) -> pd.DataFrame:
-    """The table, with labels for its categories and dates for its dates. Declared missing values are missing."""
+    """Read the table, applying value labels and date formats. Values declared as missing become missing."""
     function, date_formats = _KINDS[path.suffix.lower()]
     limits.check("unpacked_mb", path.stat().st_size / 1e6, path.name)
     try:
@@ -49,10 +49,10 @@ def read_stat_file(path: Path, encoding: str | None, notes: list[str]) -> pd.Dat
             f"{path.name} is not in its stated encoding. Name its {keyword('encoding')}, such as 'cp1252'."
         ) from error
     labels = about["variable_value_labels"]
-    for column, shown in about["original_variable_types"].items():
-        if shown and about["readstat_variable_types"][column] != "string":
+    for column, display_format in about["original_variable_types"].items():
+        if display_format and about["readstat_variable_types"][column] != "string":
             numbers = frame[column] = pd.to_numeric(frame[column])
-            if (dates := _dates(numbers.to_numpy(float), shown, date_formats)) is not None:
+            if (dates := _dates(numbers.to_numpy(float), display_format, date_formats)) is not None:
                 frame[column] = dates
                 labels.pop(column, None)
     return with_labels(frame, labels, path.name, notes)
@@ -72,7 +72,7 @@ def _read(function: str, path: Path, encoding: str | None) -> tuple[pd.DataFrame
         row_bytes = max(sum(max(width, 8) for width in widths.values()), 8)
         if (n_rows := about["number_rows"]) is not None and n_rows > 0:
             limits.check_table(n_rows, 0, path.name, n_rows * row_bytes)
-        else:  # some files do not say, so one row too many is read
+        else:  # the row count is unknown, so read one row past the limit
             n_rows = options["row_limit"] = int(min(limits.rows, limits.unpacked_mb * 1e6 / row_bytes, 2e9)) + 1
         needed_mb = n_rows * (4 * row_bytes + 120 * len(texts)) / 1e6
         # Stata's long strings (strL) have no width, and are stored once however often they are used.
@@ -88,7 +88,7 @@ def _read(function: str, path: Path, encoding: str | None) -> tuple[pd.DataFrame
 
 
 def _dates(numbers: np.ndarray, shown: str, formats: dict[str, Any]) -> Any:
-    """The dates or periods that a column's display format makes of its numbers, or None if it makes none."""
+    """Convert `numbers` to dates or periods by the display format `shown`. Return None for other formats."""
     if stata := re.match(r"%-?t([wmqh])", shown):
         codes, distinct = pd.factorize(numbers, sort=True)
         return pd.Categorical.from_codes(codes, [_stata_period(int(number), stata[1]) for number in distinct])
@@ -99,7 +99,7 @@ def _dates(numbers: np.ndarray, shown: str, formats: dict[str, Any]) -> Any:
 
 
 def dates_since(zero: str, seconds: np.ndarray) -> np.ndarray:
-    """The moments that are these many `seconds` after a day. An infinite number is missing, as R prints it."""
+    """Return the times that are `seconds` after the date `zero`. Infinite values become NaT, as R prints them."""
     known = np.isfinite(seconds)
     dates = np.datetime64(zero, "s") + np.where(known, seconds, 0).clip(-1e13, 1e13).round().astype("timedelta64[s]")
     if ((dates < np.datetime64("0001-01-01")) | (dates >= np.datetime64("10000-01-01"))).any():

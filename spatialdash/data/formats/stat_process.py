@@ -22,13 +22,13 @@ _ABOUT = (
     "readstat_variable_types",
     "variable_value_labels",
 )
-# What Python and the libraries take before any file is read.
+# The memory that Python and the libraries use before any file is read.
 _BASE_MB = 300
 
 
 def run_reader(function: str, path: Path, most_mb: float, **options: Any) -> tuple[Any, dict[str, Any]]:
-    """The table and the metadata from one of pyreadstat's functions. A `MemoryError` means it passed `most_mb`."""
-    from ...runtime.scratch import ScratchFolder  # here, as the script has no package to import from
+    """Run a pyreadstat function and return the table and its metadata. Raise `MemoryError` above `most_mb`."""
+    from ...runtime.scratch import ScratchFolder  # not at the top, since the script runs outside the package
 
     with ScratchFolder() as folder:
         answer = Path(folder, "answer")
@@ -53,7 +53,7 @@ def run_reader(function: str, path: Path, most_mb: float, **options: Any) -> tup
 def _watch(child: subprocess.Popen, most_mb: float) -> None:
     deadline = time.monotonic() + 120 + most_mb / 2
     while child.poll() is None:
-        with suppress(psutil.Error):  # it has just ended
+        with suppress(psutil.Error):  # the child may just have exited
             process = psutil.Process(child.pid)
             # On Windows, a virtual environment's Python starts the real one as its child.
             family = [process, *(process.children() if os.name == "nt" else ())]

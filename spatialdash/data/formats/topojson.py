@@ -58,7 +58,7 @@ def shapes_of(geometries: list[dict[str, Any]], topology: dict[str, Any], name: 
 
 
 def _n_corners(item: Any, lengths: list[int]) -> int:
-    """How many corners the shapes will have. An arc counts each time that it is used."""
+    """Count the vertices that the shapes will have. An arc counts each time that it is used."""
     if isinstance(item, dict):
         return _n_corners([item.get("arcs") or [], item.get("geometries") or []], lengths)
     if isinstance(item, list):

@@ -31,22 +31,22 @@ def with_labels(
     The labels of an area's codes go into a new column, whose name ends in "_label".
     """
     letters = 0
-    for column, own in labels.items():
+    for column, column_labels in labels.items():
         values = frame[column]
         counts = values.value_counts()
-        used = [code for code in counts.index[counts > 0] if code != ""]
-        named = {code: own[code] for code in used if own.get(code)}
-        letters += sum(len(label) * int(counts.loc[code]) for code, label in named.items())
+        used_codes = [code for code in counts.index[counts > 0] if code != ""]
+        used_labels = {code: column_labels[code] for code in used_codes if column_labels.get(code)}
+        letters += sum(len(label) * int(counts.loc[code]) for code, label in used_labels.items())
         limits.check("unpacked_mb", letters / 1e6, name)
-        if not named:
+        if not used_labels:
             continue
         is_numeric = header_key(column) in {"n", *_MEASURES, *_CALENDAR}
-        if len(named) == len(used) and _are_renumbered(named, is_numeric):
-            frame[column] = _as_labels(values, used, named)
-        elif is_numeric or len(own) < 2 or 2 * len(named) <= len(used):
-            meanings = listing([f"{as_text(code)} is {label[:40]!r}" for code, label in sorted(named.items())])
-            is_calendar = header_key(column) in _CALENDAR and len(named) == len(used)
-            if not is_calendar and list(named) != [0]:
+        if len(used_labels) == len(used_codes) and _are_renumbered(used_labels, is_numeric):
+            frame[column] = _as_labels(values, used_codes, used_labels)
+        elif is_numeric or len(column_labels) < 2 or 2 * len(used_labels) <= len(used_codes):
+            meanings = listing([f"{as_text(code)} is {label[:40]!r}" for code, label in sorted(used_labels.items())])
+            is_calendar = header_key(column) in _CALENDAR and len(used_labels) == len(used_codes)
+            if not is_calendar and list(used_labels) != [0]:
                 notes.append(
                     public(
                         f"{name}: the column {column!r} keeps its numbers, though some have labels ({meanings}). If "
@@ -54,15 +54,15 @@ def with_labels(
                         code="labeled_numbers",
                     )
                 )
-        elif not _is_area_code(column, named):
-            frame[column] = _as_labels(values, used, named)
+        elif not _is_area_code(column, used_labels):
+            frame[column] = _as_labels(values, used_codes, used_labels)
         elif f"{column}_label" not in frame:
-            frame[f"{column}_label"] = _as_labels(values, used, named)
+            frame[f"{column}_label"] = _as_labels(values, used_codes, used_labels)
     return frame
 
 
 def _are_renumbered(named: Mapping[Any, str], is_numeric: bool) -> bool:
-    """Whether the labels are the real periods or numbers. Stata's `encode` numbers them in alphabetical order."""
+    """Whether the labels, not the codes, are the real periods or numbers, as after Stata's `encode`."""
     if all(map(is_dated, named.values())):
         return not all(label.startswith(as_text(code).zfill(4)) for code, label in named.items())
     for code, label in named.items() if is_numeric else ():
@@ -83,7 +83,7 @@ def _is_area_code(column: str, named: Mapping[Any, str]) -> bool:
 
 
 def _as_labels(values: pd.Series, used: list[Any], named: Mapping[Any, str]) -> pd.Categorical:
-    """In the order of the codes. A label that several codes share gets the code too, so that none are merged."""
+    """Return `values` as labels, ordered by code. A label shared by several codes gets the code appended."""
     codes = sorted(used)
     texts = [named.get(code, as_text(code)) for code in codes]
     uses = Counter(texts)

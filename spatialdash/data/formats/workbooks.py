@@ -23,7 +23,7 @@ _MARKS = {b"PK\x03\x04": "xlsx", b"\xd0\xcf\x11\xe0": "xls"}
 
 
 def workbook_kind(path: Path) -> str | None:
-    """The format that a file's first bytes show. Its end would mislead, as Excel embeds a zip in an .xls."""
+    """Return "xlsx", "xls" or None from the first bytes. The last would mislead, as an .xls can embed a zip."""
     with path.open("rb") as file:
         return _MARKS.get(file.read(4))
 
@@ -116,7 +116,7 @@ def _choose(pages: dict[str, Any], sheet: str | None, role: str, name: str, note
 
 
 def _checked(rows: Rows, name: str) -> Iterator[list[Any]]:
-    """The rows, within the limits. A workbook stores repeated text once, but each cell may get its own copy later."""
+    """Yield the rows, checking the size limits. Repeated text counts each time, as each cell may get a copy."""
     width = letters = 0
     for number, row in enumerate(rows):
         values = ["" if value is None else value for value in row]
