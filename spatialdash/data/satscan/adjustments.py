@@ -1,4 +1,4 @@
-"""A project's known relative risks, which are dated by the day, as risks for whole periods."""
+"""Converting a project's known relative risks, which are dated by day, into risks for whole periods."""
 
 import numpy as np
 import pandas as pd
@@ -11,7 +11,7 @@ from .study import Study
 
 
 def read_known_risks(folder: Folder, prm: Prm, study: Study, ids: np.ndarray, notes: list[str]) -> list[tuple] | None:
-    """Rows of an id or "All", a risk and its periods. A risk in a part of a period is averaged over its days."""
+    """Return rows of (id or "All", risk, first period, last period). A partial period's risk is averaged."""
     key = "AdjustmentsByKnownRelativeRisksFilename"
     sheet = read_records(folder, prm, key, ["id", "risk", "start", "end"], notes, n_optional=2)
     if sheet.frame.empty:
@@ -35,7 +35,7 @@ def read_known_risks(folder: Folder, prm: Prm, study: Study, ids: np.ndarray, no
     labels = [period_text(period) for period in study.periods] or [""]
 
     def by_period(rows: np.ndarray) -> np.ndarray:
-        """The mean of the product of these rows' risks."""
+        """Return each period's mean, over its days, of the product of the risks in `rows`."""
         applies = (firsts[rows, None] <= cuts[:-1]) & (cuts[:-1] < afters[rows, None])
         days = np.where(applies, risks[rows, None], 1).prod(axis=0) * np.diff(cuts)
         return np.add.reduceat(days, cuts.searchsorted(edges[:-1])) / np.diff(edges)
@@ -46,9 +46,9 @@ def read_known_risks(folder: Folder, prm: Prm, study: Study, ids: np.ndarray, no
     for id, rows in pd.Series(names).groupby(names).indices.items():
         if not everywhere[rows[0]]:
             means[id] = by_period(np.append(shared, rows)) / np.where(of_all > 0, of_all, 1)
-    known = []
+    risk_rows = []
     for id, values in means.items():
         changes = np.flatnonzero(np.diff(values.round(12), prepend=-1, append=-1))
         runs = zip(changes[:-1], changes[1:] - 1, strict=True)
-        known += [(id, float(values[a]), labels[a], labels[b]) for a, b in runs if values[a].round(12) != 1]
-    return known or None
+        risk_rows += [(id, float(values[a]), labels[a], labels[b]) for a, b in runs if values[a].round(12) != 1]
+    return risk_rows or None

@@ -20,10 +20,10 @@ SUFFIXES = (".prm", ".cas", ".ctl", ".pop", ".geo", ".grd", ".ntk", ".adj", ".ma
 
 @dataclass(frozen=True)
 class Folder:
-    """A project's `name`, its `settings` file, and `find`, which returns the bytes of a file it names, or None.
+    """A project's `name`, its `settings` file, and `find`, which returns the bytes of a named file or None.
 
-    `find` adds to the `notes` when it takes a file that may not be the one that was meant. `used` has the name
-    of the file that was opened, and of each upload that `find` has returned.
+    `find` adds to `notes` when it picks a file that may not be the intended one. `used` holds the names of the file
+    that was opened and of each upload that `find` has returned.
     """
 
     name: str
@@ -63,7 +63,7 @@ def is_project(path: Path) -> bool:
 
 
 def _tails(named: str) -> list[str]:
-    """A path and its successively shorter endings, since it may have been written on another computer."""
+    """Return a path and its ever shorter endings, since it may have been written on another computer."""
     parts = re.split(r"[\\/]+", named)
     return ["/".join(parts[k:]) for k in range(len(parts))]
 
@@ -87,7 +87,7 @@ def _on_disk(folder: Path, notes: list[str], named: str) -> bytes | None:
                 part = next((name for name in sorted(os.listdir(path)) if name.casefold() == part.casefold()), part)
             path /= part
         if os.path.isfile(path):
-            # Its drive may only be disconnected. A path in another system's form could never have been found.
+            # Warn, as the original's drive may just be disconnected. A path from another OS needs no warning.
             if Path(named).is_absolute() and str(path).casefold() != str(Path(named)).casefold():
                 notes.append(
                     public(

@@ -24,26 +24,29 @@ _TYPES = {0: "delimited text", 1: "dBase", 2: "shapefile"}
 
 
 def fields(folder: Folder, prm: Prm, key: str, name: str, raw: bytes, notes: list[str]) -> dict[int, list[str]]:
-    """The fields of each row by its number, in the order of a plain file. Blank fields at its end are left out."""
+    """Return each row's fields by row number, in the order of a plain file, without trailing blanks."""
     kind = prm.choice(f"{key}-SourceType", _TYPES)
     if kind == "delimited text":
         table, shapes = _delimited(prm, key, name, plain_text(raw, name, None, notes, has_setting=False)), None
     else:
         table, shapes = _from_gis(folder, prm.text(key), name, raw, kind)
-    given = {"onecount": "1", "generatedid": [f"location{k + 1}" for k in range(len(table))]}
-    given["unspecifiedpopdate"] = UNDATED
+    generated_fields = {"onecount": "1", "generatedid": [f"location{k + 1}" for k in range(len(table))]}
+    generated_fields["unspecifiedpopdate"] = UNDATED
     if shapes is not None:
         middles = shapely.centroid(shapes)
-        given |= {"shapex": list(map(str, shapely.get_x(middles))), "shapey": list(map(str, shapely.get_y(middles)))}
+        generated_fields |= {
+            "shapex": list(map(str, shapely.get_x(middles))),
+            "shapey": list(map(str, shapely.get_y(middles))),
+        }
     field_map = f"{key}-SourceFieldMap"
     tokens = [token.strip().lower() for token in prm.text(field_map, "").split(",")]
     columns = {}
     for k, token in enumerate(tokens if any(tokens) else [str(k + 1) for k in range(table.shape[1])]):
-        if token in given:
-            columns[k] = given[token]
+        if token in generated_fields:
+            columns[k] = generated_fields[token]
         elif token.isdecimal() and 1 <= int(token) <= table.shape[1]:
             columns[k] = table.iloc[:, int(token) - 1]
-        elif token not in ("", "0") and not table.empty:  # a blank stands for a field that this analysis lacks
+        elif token not in ("", "0") and not table.empty:  # a blank is a field that the analysis does not use
             raise prm.refusal(field_map, f"{name} has {table.shape[1]} columns, and no {token!r}. Import it again.")
     rows = pd.DataFrame(columns, table.index).to_numpy(object).tolist()
     for row in rows:
@@ -80,7 +83,7 @@ def _delimited(prm: Prm, key: str, name: str, text: str) -> pd.DataFrame:
 
 
 def _from_gis(folder: Folder, named: str, name: str, raw: bytes, kind: str) -> tuple[pd.DataFrame, Any]:
-    """The table as text, and any shapes."""
+    """Read a dBase table or a shapefile. Return the table as text, and the shapes or None."""
     suffix = ".dbf" if kind == "dBase" else ".shp"
     stem = named.rpartition(".")[0] or named
     others = (".cpg",) if kind == "dBase" else (".shx", ".dbf", ".cpg")

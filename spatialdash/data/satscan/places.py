@@ -10,7 +10,7 @@ from .records import covariates, read_records
 
 
 def read_places(folder: Folder, prm: Prm, key: str, notes: list[str]) -> gpd.GeoSeries:
-    """The points of the "CoordinatesFile", by id, or those of the "GridFile"."""
+    """Read the points of the "CoordinatesFile", indexed by id, or of the "GridFile"."""
     degrees = prm.choice("CoordinatesType", {0: "Cartesian", 1: "latitude and longitude"}, 1) != "Cartesian"
     axes = ["latitude", "longitude"] if degrees else ["x", "y"]
     has_ids = key != "GridFile"
@@ -32,7 +32,7 @@ def read_places(folder: Folder, prm: Prm, key: str, notes: list[str]) -> gpd.Geo
 
 
 def read_network(folder: Folder, prm: Prm, notes: list[str]) -> pd.DataFrame:
-    """The links, as text. A link may lack its length, and a place that has no link stands alone."""
+    """Read the network's links as text. The length is optional, and a row with one id is an isolated place."""
     sheet = read_records(folder, prm, "LocationsNetworkFilename", ["from", "to", "length"], notes, n_optional=2)
     if sheet.frame.empty:
         raise DataError(f"{sheet.label} has no rows. Give it one for each link.")

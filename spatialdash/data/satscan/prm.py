@@ -76,7 +76,7 @@ class Prm:
         return default
 
     def raw(self, key: str) -> str:
-        """The value of `key` with any quotation marks, or nothing."""
+        """The value of `key` with any quotation marks intact, or "" if it is not set."""
         return self.entries.get(key.lower(), (key, ""))[1]
 
     def is_on(self, key: str, default: str = "n") -> bool:
@@ -108,7 +108,7 @@ class Prm:
 
     @property
     def data_sets(self) -> dict[str, str]:
-        """For each data set, what the keys of its files end in, and its name."""
+        """A map from the suffix of each data set's file keys, such as "2" in CaseFile2, to the data set's name."""
         numbers = sorted(
             int(key[8:]) for key in self.entries if re.fullmatch(r"casefile\d+", key) and self.text(key, "")
         )
@@ -122,14 +122,14 @@ class Prm:
 
     def refuse_unsupported(self, kinds: set[str]) -> None:
         """Raise a `DataError` naming every unsupported or unknown setting that affects these `kinds` of analysis."""
-        acts: dict[str, bool] = {}
+        applies: dict[str, bool] = {}
         for kind, keys in _UNSUPPORTED.items():
             for key in keys.lower().split():
-                acts[key] = acts.get(key, False) or kind in {"", *kinds}
+                applies[key] = applies.get(key, False) or kind in {"", *kinds}
         refused = [
             f"{key}={value}"
             for folded, (key, value) in self.entries.items()
-            if value.lower() not in _OFF and acts.get(folded, not _OTHERS.fullmatch(key))
+            if value.lower() not in _OFF and applies.get(folded, not _OTHERS.fullmatch(key))
         ]
         if refused:
             raise DataError(

@@ -94,10 +94,14 @@ def read_project(folder: Folder, prm: Prm, study: Study, family: str, placed: bo
     parts = []
     strata: dict[str, None] = {}
     for ending, name in data_sets.items():
-        own = replace(files, ids=places.index, ending=ending)
-        cases = own.counts("CaseFile")
+        data_set_files = replace(files, ids=places.index, ending=ending)
+        cases = data_set_files.counts("CaseFile")
         strata |= dict.fromkeys([] if family == "binomial" else covariates(cases))
-        part = {"poisson": own.poisson, "binomial": own.binomial, "permutation": own.permutation}[family](cases)
+        part = {
+            "poisson": data_set_files.poisson,
+            "binomial": data_set_files.binomial,
+            "permutation": data_set_files.permutation,
+        }[family](cases)
         parts.append(part.assign(**{DATA_SET: name}) if len(data_sets) > 1 else part)
         limits.check("rows", sum(map(len, parts)), "A row for each location in each period and data set")
     rows = pd.concat(parts, ignore_index=True)
@@ -130,7 +134,7 @@ class _Files:
     study: Study
     notes: list[str]
     ids: pd.Index = None
-    ending: str = ""  # of the keys of one data set's files
+    ending: str = ""  # the suffix of this data set's file keys, such as "2" in CaseFile2
 
     def counts(self, key: str) -> Sheet:
         dated = self.study.precision != "none"
@@ -155,10 +159,10 @@ class _Files:
                 f"{len(covariates(people))}. Give both the same covariates, and check that PrecisionCaseTimes fits the "
                 "cases."
             )
-        theirs, ours = (
+        population_keys, case_keys = (
             pd.MultiIndex.from_frame(sheet.frame[covariates(sheet)].assign(all=0)) for sheet in (people, cases)
         )
-        stratum, of_case = (theirs.unique().get_indexer(keys) for keys in (theirs, ours))
+        stratum, of_case = (population_keys.unique().get_indexer(keys) for keys in (population_keys, case_keys))
         days, census = np.unique(self.study.censuses(people), return_inverse=True)
         area = people.frame["area"].to_numpy()
         edges = self.study.edges
@@ -182,7 +186,7 @@ class _Files:
         cell = (cases.frame["area"] * (len(edges) - 1) + cases.frame["period"]).to_numpy()
         cases.refuse((expected[cell] <= 0) & (n_cases > 0), None, "the case's location has nobody at risk", way_out)
         area, period = np.divmod(np.arange(len(expected)), len(edges) - 1)
-        population = person_days / np.diff(edges).mean()  # its mean over periods is then the mean over time
+        population = person_days / np.diff(edges).mean()  # averages over periods to the mean population
         observed = np.bincount(cell, n_cases, len(expected))
         return pd.DataFrame(
             {"area": area, "period": period, "cases": observed, "population": population, "expected": expected}

@@ -31,10 +31,10 @@ def read_records(
 
     A row may lack the last `n_optional` columns, and then there are no covariates.
     """
-    named = prm.text(key)
-    name = named.replace("\\", "/").rpartition("/")[2]
-    if (raw := folder.find(named)) is None:
-        raise DataError(f"{prm.name}: {key} is {named}, which was not found. Put {name} beside the .prm file.")
+    path = prm.text(key)
+    name = path.replace("\\", "/").rpartition("/")[2]
+    if (raw := folder.find(path)) is None:
+        raise DataError(f"{prm.name}: {key} is {path}, which was not found. Put {name} beside the .prm file.")
     if prm.text(f"{key}-SourceType", ""):
         lines = imported.fields(folder, prm, key, name, raw, notes)
         way_out = f"Fill them in, and check {key}-SourceFieldMap."
@@ -43,8 +43,8 @@ def read_records(
         lines = {k: fields for k, line in numbered if (fields := line.split())}
         way_out = "Separate the fields with spaces, and use ids without spaces."
     if lines and _is_header(lines[first := min(lines)], key):
-        said = f"{name}: row {first} was taken as a header, and skipped."
-        notes.append(remark(f"{said} It is {' '.join(lines.pop(first))[:60]!r}.", said, code="header_found"))
+        message = f"{name}: row {first} was taken as a header, and skipped."
+        notes.append(remark(f"{message} It is {' '.join(lines.pop(first))[:60]!r}.", message, code="header_found"))
     widths = np.array([len(fields) for fields in lines.values()], int)
     width = len(columns) if n_optional else max(int(np.bincount(widths, minlength=1).argmax()), len(columns))
     if (wrong := (widths > width) | (widths < width - n_optional)).any():
@@ -61,7 +61,7 @@ def read_records(
 
 
 def _is_header(fields: list[str], key: str) -> bool:
-    """Every row of data has a number, except a link with no length, whose header is known only by its words."""
+    """Whether a row is a header: it has no numbers. Links may have none either, so match their header by name."""
     if key == "LocationsNetworkFilename" and len(fields) < 3:
         return bool(_LINK_HEADER.fullmatch(" ".join(fields)))
     return len(fields) > 1 and not any(map(_VALUE.fullmatch, fields))

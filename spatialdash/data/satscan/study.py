@@ -20,7 +20,10 @@ _FORMS = "Write it as YYYY, YYYY/MM, YYYY/MM/DD, MM/YYYY or MM/DD/YYYY."
 
 @dataclass(frozen=True)
 class Study:
-    """The `first` and `last` day, or number if `precision` is generic. There are no periods if `unit` is "none"."""
+    """The study period, from day `first` to day `last` (plain numbers if `precision` is "generic").
+
+    It is not divided into periods if `unit` is "none".
+    """
 
     first: int
     last: int
@@ -119,7 +122,7 @@ def _span(text: str, precision: str, years: tuple[int, ...]) -> tuple[int, int, 
     if len(parts[0]) <= 2 and (len(parts[-1]) == 4 or int(parts[0]) in range(1, 13)):
         parts = [parts[-1], *parts[:-1]]
     year, *rest = map(int, parts)
-    if len(parts[0]) <= 2 and years:  # in the century of the study's start, unless that of its end is nearer
+    if len(parts[0]) <= 2 and years:  # a two-digit year takes the century nearest to the study period
         year = min((end // 100 * 100 + year for end in years), key=lambda y: max(years[0] - y, y - years[1], 0))
     try:
         first, middle = (datetime.date(year, *rest, *more[len(rest) :]) for more in ((1, 1), (7, 15 if rest else 1)))
