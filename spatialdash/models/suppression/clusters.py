@@ -1,8 +1,9 @@
-"""What a list of clusters tells of the counts, by its totals and by its borders.
+"""What a list of clusters reveals about the counts, through the clusters' totals and borders.
 
 An area is in a cluster because it has enough cases, and outside because it has too few. With the zeros and the large
-counts in plain view, that can leave a hidden count one possible value. So where a border would rule out the higher
-small counts, a zero is hidden too, and where it would rule out the lower ones, the next two above them.
+counts visible, that can leave a hidden count only one possible value. So where a border would rule out the higher small
+counts, zeros are hidden too. Where it would rule out the lower ones, the two counts from the threshold up are hidden
+too.
 """
 
 from collections.abc import Callable, Sequence
@@ -18,7 +19,7 @@ from ...stats.assumptions import nearest_neighbors
 from ...stats.disclosure import small
 from .release import Claim, Need, Total
 
-# Families and shapes differ a little in their statistics, so a comparison that is this close counts both ways.
+# Statistics differ a little between families and shapes, so a comparison within this margin could go either way.
 _CLOSE = 0.02
 
 
@@ -29,12 +30,12 @@ class ClusterList:
     Attributes
     ----------
     expected : ndarray
-        With a row for each area, and a column for each period if the search was `by_period`.
+        The expected counts, with a row for each area, and a column for each period if the search was `by_period`.
     members : list of ndarray
         Each cluster's cells, the strongest first.
     significant : ndarray of bool
     critical : float
-        What the statistic of a significant cluster exceeds.
+        The critical value of the statistic.
     direction : {"high", "low", "both"}
     chosen_by : {"likelihood", "ratio", "count"}
         Whether a zone is the likeliest of all, has the highest SIR around a source, or just reaches a number of cases.
@@ -52,9 +53,10 @@ class ClusterList:
 
     @cached_property
     def offered(self) -> list[int]:
-        """The clusters whose totals are claimed. The list ends at a weak one that has too few cases.
+        """The indices of the clusters whose totals are claimed.
 
-        One that overlaps a stronger one is not among them, since the difference of the two could be a small count.
+        A cluster is skipped if it has too few cases, or if it overlaps a stronger one, since their difference could be
+        a small count. The list ends at the first skipped cluster that is not significant.
         """
         taken = np.zeros(self.expected.size, bool)
         offered = []
@@ -68,18 +70,18 @@ class ClusterList:
 
     @property
     def claim(self) -> Claim:
-        """The totals of the clusters, and the cells to hide for their borders."""
+        """The clusters' totals, and the cells to hide because the borders bound their counts."""
         n_periods, totals = self.expected.shape[1], []
         for k in self.offered:
             need = Need.FINDING if k == 0 or self.significant[k] else Need.OPTIONAL
             areas = np.unique(self.members[k] // n_periods)
-            is_lasting = len(areas) * n_periods == len(self.members[k])  # then its total is a sum of the areas' totals
+            is_lasting = len(areas) * n_periods == len(self.members[k])  # the cluster spans every period
             totals.append(Total(areas, need) if is_lasting else Total(self.members[k], need, by_period=True))
         if self.data.noun == "point":
             return Claim(totals, self.expected)
         capped = np.zeros(self.expected.size, bool)
         for k in filter(self._is_too_small, self._listed):
-            capped[self.members[k]] = True  # with its zeros in view, a small total would tell how it is split
+            capped[self.members[k]] = True  # visible zeros would reveal how a small total is split
         return Claim(totals, self.expected, by_period=self.by_period, bounded=self._bounded(), capped=capped)
 
     @property
@@ -94,7 +96,7 @@ class ClusterList:
         return self._cases[self.members[k]].sum(), self.expected.ravel()[self.members[k]].sum()
 
     def _statistic(self, cases: np.ndarray, expected: np.ndarray) -> np.ndarray:
-        """About what a zone with these counts would score."""
+        """Approximate the statistic of a zone with these counts."""
         total, cases, expected = self._cases.sum(), np.maximum(cases, 0), np.maximum(expected, 1e-9)
         if self.chosen_by == "ratio":
             return np.maximum(cases / expected, 1e-9)
@@ -104,7 +106,11 @@ class ClusterList:
         return np.maximum(llr * is_sought, 1e-9)
 
     def _is_too_small(self, k: int) -> bool:
-        """If only the highest small counts would be significant, the next two are withheld too, or that would tell."""
+        """Whether cluster `k` has too few cases to publish its total.
+
+        If only the highest small counts would be significant, withholding one would reveal it. The two counts from the
+        threshold up are then withheld too.
+        """
         cases, expected = self._counts_of(k)
         if not self.significant[k] or cases >= self.below + 2 or self.chosen_by == "count":
             return bool(small(cases, self.below))
@@ -114,18 +120,18 @@ class ClusterList:
     def _bounded(self) -> np.ndarray:
         bounded, listed = np.zeros(self.expected.size, bool), self._listed
         for k in filterfalse(self._is_too_small, listed):
-            if self.chosen_by == "count":  # without its last area, the zone fell short
+            if self.chosen_by == "count":  # without its last area, the zone had too few cases
                 bounded[self.members[k]] |= small(self._cases[self.members[k]], self.below).any()
             else:
                 bounded[self._bounded_by_border(k)] = True
-        if listed and self.chosen_by == "likelihood":  # no cell on its own beat the weakest cluster
+        if listed and self.chosen_by == "likelihood":  # no single cell scored above the weakest cluster
             weakest, expected = self._statistic(*self._counts_of(listed[-1])), self.expected.ravel()
             every = np.arange(len(expected))
             bounded |= self._is_bounded(every, lambda count: 1 - self._statistic(np.array(count), expected) / weakest)
         return bounded
 
     def _bounded_by_border(self, k: int) -> np.ndarray:
-        """The cells to hide because a cluster beat the zones with one cell more or fewer."""
+        """Return the cells to hide because cluster `k` scored above the zones with one cell more or one fewer."""
         n_periods = self.expected.shape[1]
         areas, periods = np.divmod(self.members[k], n_periods)
         during = np.arange(max(periods.min() - 1, 0), min(periods.max() + 2, n_periods))
@@ -140,7 +146,7 @@ class ClusterList:
         return near[self._is_bounded(near, margin)]
 
     def _is_bounded(self, cells: np.ndarray, margin: Callable[[int], np.ndarray]) -> np.ndarray:
-        """Which of the `cells` to hide, if a reader can rule out any count at which the `margin` is negative."""
+        """Return a mask of the `cells` to hide, given that a reader can rule out counts with a negative `margin`."""
         cases, below = self._cases[cells], self.below
 
         def only(count: int, rival: int, beyond: int) -> np.ndarray:

@@ -14,15 +14,15 @@ from ...stats.disclosure import small
 from .release import Claim, Hidden, Release
 from .rounding import with_rounding
 
-# The columns of areas and cells that tell nothing of the cases.
+# The columns of areas and cells that reveal nothing about the cases.
 _OF_THE_MAP = {"id", "population", "x", "y", "geometry"}
 _RATIOS = ["smr", "smr_low", "smr_high"]
 PREVALENCES = ["prevalence", "prevalence_low", "prevalence_high"]
-# The columns of clusters that do not depend on their cases, and those that do not depend on an expected count.
+# The cluster columns that do not depend on the cases, and (_P_VALUES) those that do not reveal an expected count.
 _OF_A_ZONE = {"cluster", "center", "n_areas", "areas", "start", "end", "x", "y", "axis_ratio", "angle"}
 _OF_A_ZONE |= {"population", "radius", "significant", "direction", "alpha_bonferroni", "gini"}
 _P_VALUES = {"p_value", "p_overdispersed", "p_adjusted", "recurrence", "verdict"}
-# With fewer hidden counts than this, or than this share of them, a few fitted figures could be solved for them.
+# If fewer counts than this are hidden, or less than this share of all counts, fitted figures could reveal them.
 _FEW, _SMALL_SHARE = 20, 0.25
 
 
@@ -33,7 +33,7 @@ def gates_of(data: AreaData, below: int, claims: Sequence[Claim], columns: Colle
 
 
 def public_notes(texts: Iterable[str], below: int | None) -> tuple[str, ...]:
-    """The warnings that may be shown at a threshold of suppression, and one that tells of any that matter."""
+    """Return the warnings that are safe under suppression, plus a note of how many others were withheld."""
     if not below:
         return tuple(map(as_note, texts))
     notes = list(map(as_note, texts))
@@ -51,7 +51,7 @@ def public_notes(texts: Iterable[str], below: int | None) -> tuple[str, ...]:
 
 @dataclass(frozen=True, eq=False)
 class Gate:
-    """Lets out what the result with this `number` in a `release` may publish, and those of the user's `columns`."""
+    """Filters what result `number` of a `release` may publish. `columns` are the user's columns to include."""
 
     release: Release
     number: int
@@ -59,15 +59,15 @@ class Gate:
 
     @cached_property
     def withheld(self) -> np.ndarray:
-        """Which of the result's totals are withheld."""
+        """A mask of the result's totals that are withheld."""
         return self.release.withheld(self.number)
 
     def hidden(self, *, by_period: bool = False) -> np.ndarray:
-        """Which areas, or which cells, are suppressed."""
+        """Return a mask of the suppressed areas, or cells if `by_period`."""
         return self._of(by_period).rows.copy()
 
     def closed(self, *, by_period: bool = False) -> np.ndarray:
-        """Which areas, or which cells, lose their expected counts too."""
+        """Return a mask of the areas, or cells if `by_period`, whose expected counts are hidden too."""
         return self._of(by_period).closed[self.number].copy()
 
     @cached_property
@@ -76,7 +76,7 @@ class Gate:
         return self.hides_few(by_period=self._claim.by_period)
 
     def hides_few(self, *, by_period: bool) -> bool:
-        """The same, of the areas' totals or of the cells."""
+        """Like `has_few_hidden`, for the areas' totals or, if `by_period`, for the cells."""
         cases = self.data.by_period("cases").ravel() if by_period else self.data.column("cases")
         n_hidden = self._of(by_period).rows.sum()
         return bool(small(cases, self.release.below).any() and n_hidden < max(_FEW, _SMALL_SHARE * len(cases)))
@@ -87,7 +87,7 @@ class Gate:
 
     @property
     def is_rounded(self) -> bool:
-        """Whether the expected counts are equations in the cases, so that all that rests on them is rounded."""
+        """Whether the expected counts could be solved for hidden cases, so that figures based on them are rounded."""
         return self._of(self._claim.by_period).is_fitted[self.number] or self.release.blur is not None
 
     @property
@@ -96,7 +96,7 @@ class Gate:
         return not self.release.areas.rows.any() and self.release.blur is None
 
     def expected(self, expected: np.ndarray) -> np.ndarray:
-        """A result's expected counts, by area or by cell, from which no stratum's small total can be solved."""
+        """Return `expected`, by area or by cell, blurred if it would reveal a stratum's small total."""
         if (blurred := self.release.blur) is None:
             return expected
         exact = self.data.by_period("expected") if len(self.data.periods) else self.data.column("expected")
@@ -106,25 +106,25 @@ class Gate:
     def table(
         self, table: Any, *, public: Collection[str] = (), estimates: Collection[str] = (), by_period: bool = False
     ) -> Any:
-        """A table of areas or of cells, with a column that marks those that are `suppressed`.
+        """Return a table of areas or cells with hidden values blanked, and a `suppressed` column added.
 
-        Its `public` columns do not depend on any row's count. Its `estimates` do, and the caller has rounded them if
-        they depend on other rows' counts too. Any other column may hold counts, and is blank unless it was asked for.
+        The `public` columns do not depend on any row's count. The `estimates` do, and the caller must round them if
+        they also depend on other rows' counts. Any other column may hold counts, and is blank unless it was requested.
         """
         hidden, closed = self.hidden(by_period=by_period), self.closed(by_period=by_period)
-        always = {*_OF_THE_MAP, *public, self.data.name_column, *self.data.period_columns * by_period}
+        public_columns = {*_OF_THE_MAP, *public, self.data.name_column, *self.data.period_columns * by_period}
         blanks = dict.fromkeys({"cases", *estimates, *self.columns}, hidden) | {"expected": closed}
         blanks |= dict.fromkeys(_RATIOS, hidden | closed) | dict.fromkeys(PREVALENCES * self.data.is_prevalence, hidden)
-        table = _blanked(table, {name: blanks.get(name, True) for name in table if name not in always})
+        table = _blanked(table, {name: blanks.get(name, True) for name in table if name not in public_columns})
         if self.is_rounded:
             table = with_rounding(table, set(table) - {"expected", *_RATIOS})
         return table.assign(suppressed=hidden)
 
     def zones(self, table: pd.DataFrame, withheld: np.ndarray, closed: np.ndarray, alpha: float) -> pd.DataFrame:
-        """A table of clusters. Those that are `closed` lose all that rests on their expected counts."""
+        """Blank a table of clusters: `withheld` rows lose their counts, and `closed` rows their expected counts."""
         blanks = {name: withheld | closed for name in table if name not in _OF_A_ZONE}
         blanks |= dict.fromkeys({"cases", *_P_VALUES} & set(table), withheld) | {"expected": closed}
-        if self.data.noun == "point":  # the number of people is an upper bound on the cases, and often the very count
+        if self.data.noun == "point":  # the number of people bounds the cases, and often equals them
             blanks |= {"n_areas": withheld, "expected": withheld | closed}
         table = _blanked(table, blanks)
         if self.is_rounded:
@@ -133,23 +133,25 @@ class Gate:
 
     @property
     def left_out(self) -> list[str]:
-        """The user's other columns that were not asked for."""
+        """The user's own columns that were not requested."""
         return [name for name in self.data.own_columns if name not in self.columns]
 
     def without_left_out(self, table: Any) -> Any:
-        """A table as it is saved, without the columns that are blank because they were not asked for."""
+        """Drop the unrequested columns, which are blank, from a table that is about to be saved."""
         if "suppressed" not in table or "id" not in table:
             return table
         return table.drop(columns=[name for name in self.left_out if name in table and table[name].isna().all()])
 
     def allows_breakdown(self, *, by_period: bool) -> bool:
-        """Whether the result may give its place by period, or by stratum, beside the other results' tables."""
-        release, own = self.release, self._claim.broken_down
-        assert own is not None
+        """Whether the result may break its place down by period or stratum, given the other results' tables."""
+        release, own_place = self.release, self._claim.broken_down
+        assert own_place is not None
         places = [claim.broken_down for claim in release.claims[: self.number] if claim.broken_down is not None]
-        if any((place & own).any() and (place != own).any() for place in places):
+        if any((place & own_place).any() and (place != own_place).any() for place in places):
             return False
-        return not (by_period and self.has_hidden_cells and release.cells.rows.reshape(len(own), -1)[own].any())
+        return not (
+            by_period and self.has_hidden_cells and release.cells.rows.reshape(len(own_place), -1)[own_place].any()
+        )
 
     @property
     def has_hidden_cells(self) -> bool:
@@ -157,15 +159,15 @@ class Gate:
         return self.release.has_cells and bool(self.release.cells.rows.any())
 
     def broken_down(self) -> np.ndarray:
-        """Which areas some result of the release gives by stratum."""
+        """Return a mask of the areas that any result of the release breaks down by stratum."""
         places = [claim.broken_down for claim in self.release.claims if claim.broken_down is not None]
         return np.any([np.zeros(len(self.data), bool), *places], axis=0)
 
     def stand_in(self) -> AreaData:
-        """The areas with their hidden counts replaced by values that follow from what is published.
+        """Return the data with its hidden counts replaced by values that follow from the published figures.
 
-        Within each group whose total is known, the small counts get a middling value, and the other hidden ones share
-        the rest by their expected counts.
+        Within each group whose total is known, the small counts get a middle value. The other hidden counts share the
+        remainder in proportion to their expected counts.
         """
         cases, expected = self.data.column("cases"), self.expected(self.data.column("expected"))
         hidden, groups = self.hidden() & (expected > 0), self.release.areas.groups

@@ -15,11 +15,11 @@ from ...stats.ratios import upper_tail
 from ...stats.recovery import crossed
 from .expected import blurred_by_stratum, implied_groupings
 
-_STRIKING = 0.001  # the chance of so many cases
+_STRIKING = 0.001  # the Poisson tail probability below which an excess is hidden last
 
 
 class Need(IntEnum):
-    """How much a total matters. Other counts are hidden for the sake of all but an optional one."""
+    """The priority of a total. Further counts are hidden in order to publish it, unless it is optional."""
 
     NAMED_PLACE = 0
     FINDING = 1
@@ -48,10 +48,10 @@ class Claim:
     by_period : bool
         Whether it has a table of cells, as well as one of areas.
     bounded, capped : ndarray or None
-        The areas, or if `by_period` the cells, to hide whatever they hold. Its findings put bounds on the first, and
-        tell that the second have few cases together.
+        The areas, or if `by_period` the cells, to hide regardless of their counts. The result's findings put bounds on
+        the `bounded` counts, and reveal that the `capped` ones have a small sum.
     n_equations : int
-        How many figures it fits to the single counts and publishes.
+        The number of published figures that are fitted to individual counts.
     broken_down : ndarray or None
         Which areas make up a place whose total it gives by period and by stratum.
     """
@@ -67,16 +67,16 @@ class Claim:
 
     @property
     def fewest_hidden(self) -> int:
-        """How many counts have to be hidden if any is small, so that its equations have many solutions."""
+        """The fewest counts to hide if any is small, so that the published equations have many solutions."""
         return 6 + 4 * self.n_equations if self.n_equations else 0
 
 
 class Hidden(NamedTuple):
-    """What is suppressed in the table of areas, or in that of cells.
+    """What is suppressed in the table of areas, or in the table of cells.
 
-    For each claim, the rows that are `closed` lose their expected counts too, which would give a small total, and it
-    `is_fitted` if those depend on the cases by more than their grand total. `groups` numbers the rows that share every
-    published total.
+    `rows` masks the hidden counts, and `withheld` has the numbers of the withheld totals. For each claim, `closed`
+    masks the rows whose expected counts would reveal a small total, and `is_fitted` says whether the expected counts
+    depend on more of the cases than their grand total. `groups` numbers the rows that share every published total.
     """
 
     rows: np.ndarray
@@ -96,7 +96,7 @@ class Release:
 
     @cached_property
     def is_total_small(self) -> bool:
-        """Whether even the whole map has too few cases. Its expected counts would give that total."""
+        """Whether the whole map's total is itself a small count, which the expected counts would reveal."""
         return bool(small(self.data.column("cases").sum(), self.below))
 
     @cached_property
@@ -112,7 +112,7 @@ class Release:
 
     @cached_property
     def cells(self) -> Hidden:
-        """What is suppressed among the cells, beside what is published of the areas."""
+        """What is suppressed among the cells, given what is published for the areas."""
         n_periods, areas = len(self.data.periods), self.areas
         area = np.repeat(np.arange(len(self.data)), n_periods)
         totals = {}
@@ -123,7 +123,7 @@ class Release:
         return self._hide(self.data.cells, True, totals, areas.rows[area], [np.where(areas.rows[area], -1, area)])
 
     def withheld(self, claim: int) -> np.ndarray:
-        """Which of a claim's totals are withheld."""
+        """Return a mask of the totals of `claim` that are withheld."""
         withheld = self.areas.withheld | (self.cells.withheld if self.has_cells else set())
         first = sum(len(earlier.totals) for earlier in self.claims[:claim])
         return np.array([first + k in withheld for k in range(len(self.claims[claim].totals))], bool)
@@ -135,7 +135,7 @@ class Release:
 
     @cached_property
     def blur(self) -> np.ndarray | None:
-        """The cells' expected counts as they may be published, if the exact ones would give a stratum's small total."""
+        """The cells' blurred expected counts, or None if the exact ones reveal no stratum's small total."""
         return blurred_by_stratum(self.data, self.below)
 
     @cached_property
@@ -144,11 +144,11 @@ class Release:
 
     @cached_property
     def _order(self) -> list[int]:
-        """The totals' positions. Of two that cannot both be published, the one that comes first here is."""
+        """The indices of the totals by priority. If two cannot both be published, the earlier one is."""
         return sorted(range(len(self._totals)), key=lambda number: self._totals[number].need)
 
     def _beside_small_rest(self, total: Total) -> np.ndarray:
-        """The areas whose totals, less a sum over some of their periods, would give a small count in the others."""
+        """Return the areas whose totals, minus this space-time `total`, would reveal a small count in other periods."""
         cases = self.data.by_period("cases")
         areas = np.unique(total.rows // cases.shape[1])
         cases.ravel()[total.rows] = 0
@@ -163,9 +163,9 @@ class Release:
         blanket: np.ndarray,
         margins: list[np.ndarray],
     ) -> Hidden:
-        cases, people, given = (table[name].to_numpy(float) for name in ("cases", "population", "expected"))
-        at_risk = (given > 0) | (cases > 0) | self.data.cases_only
-        # Where so few people live, a zero is suppressed too, since suppression would mark one of them as a case.
+        cases, people, expected = (table[name].to_numpy(float) for name in ("cases", "population", "expected"))
+        at_risk = (expected > 0) | (cases > 0) | self.data.cases_only
+        # Where very few people live, suppress a zero too. Otherwise suppression would show that one of them is a case.
         capped = (small(people, self.below) & at_risk) | self.is_total_small
         if by_period:
             capped |= np.repeat(small(self.data.column("cases"), self.below), len(self.data.periods)) & at_risk
@@ -185,18 +185,18 @@ class Release:
                 fewest = max(fewest, claim.fewest_hidden)
             closed.append(own_closed)
             is_fitted.append(bool(groupings or len(claim.terms) or claim.n_equations))
-        # People have no table, so nothing has to be hidden for the sake of their totals.
-        wanted = [self._totals[number].need < Need.OPTIONAL or self.data.noun == "point" for number in totals]
+        # Individual points are never tabulated, so publishing their totals costs no further suppression.
+        is_required = [self._totals[number].need < Need.OPTIONAL or self.data.noun == "point" for number in totals]
         hidden, withheld = protect(
             cases,
             self.below,
             list(totals.values()),
-            wanted,
+            is_required,
             margins,
             blanket,
             at_risk,
             capped=capped,
-            order=None if self.data.cases_only else self._order_of_hiding(cases, given),
+            order=None if self.data.cases_only else self._order_of_hiding(cases, expected),
             fewest=min(fewest, at_risk.sum() // 2),
         )
         withheld |= self.is_total_small
@@ -207,7 +207,7 @@ class Release:
         return Hidden(hidden, numbers, closed, is_fitted, groups)
 
     def _order_of_hiding(self, cases: np.ndarray, expected: np.ndarray) -> np.ndarray:
-        """Least is lost with an area that expects a few cases. A striking excess is a finding, and goes last."""
+        """Rank the rows for complementary suppression: first those expecting a few cases, last a striking excess."""
         expected = expected * cases.sum() / expected.sum()
         beyond = 2 * expected.max()
         order = np.where(expected >= self.below, expected, beyond - expected)
@@ -221,7 +221,7 @@ class Release:
         groupings: list[np.ndarray],
         closed: np.ndarray,
     ) -> tuple[list[np.ndarray], np.ndarray]:
-        """The `margins` with the totals that a claim's expected counts imply, and the rows that have to be closed."""
+        """Add the totals that expected counts imply to `margins`. Also return the rows that lose expected counts."""
         added = list(margins)
         for labels in groupings:
             totals, is_inhabited = np.bincount(labels, cases), np.bincount(labels, at_risk) > 0

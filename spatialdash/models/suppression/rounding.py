@@ -6,28 +6,29 @@ from typing import Any
 import numpy as np
 
 _MOST_FURTHER_DIGITS = 6
-# A probability is written as "under 0.1%" or "over 99.9%" beyond the outer two.
+# Beyond the outer two of these, a probability is written as "under 0.1%" or "over 99.9%".
 _CERTAINTY = (0.001, 0.01, 0.99, 0.999)
 
 
 def rounded(values: Any, digits: int | np.ndarray = 3, marks: Sequence[float] = ()) -> np.ndarray:
-    """`values` to a few significant digits, or to as many more as keep each on its side of the `marks`."""
+    """Round to `digits` significant digits, or to more if a value would otherwise reach or cross a mark."""
     values = np.asarray(values, float)
     sizes = np.abs(np.where(np.isfinite(values) & (values != 0), values, 1))
     return _to_decimals(values, (digits - 1 - np.floor(np.log10(sizes))).clip(max=300), marks)
 
 
 def rounded_chances(values: Any, marks: Sequence[float] = ()) -> np.ndarray:
-    """Probabilities to the percent, or near 0 and 1 to the tenth of a percent. None becomes a certainty."""
+    """Round probabilities to 1%, or to 0.1% near 0 and 1, but never to exactly 0 or 1."""
     values = np.asarray(values, float).clip(1e-4, 1 - 1e-4)
     decimals = np.where((values < 0.01) | (values > 0.99), 3, 2)
     return _to_decimals(values, decimals, [0, *_CERTAINTY, 1, *marks])
 
 
 def with_rounding(table: Any, exact: Collection[str] = (), alpha: float = 0.05) -> Any:
-    """`table` with its figures rounded, except in the `exact` columns. Exact ones would be equations in the counts.
+    """Round the float columns of `table` other than `exact`, since exact figures could be solved for the counts.
 
-    A limit stays on its side of 1 and a p-value on its side of `alpha`, and an expected count keeps its whole digits.
+    A confidence limit stays on its side of 1, and a p-value on its side of `alpha`. An expected count is never rounded
+    further than to a whole number.
     """
 
     def column(name: str) -> np.ndarray:
@@ -39,7 +40,7 @@ def with_rounding(table: Any, exact: Collection[str] = (), alpha: float = 0.05) 
 
 
 def rounded_counts(values: Any) -> np.ndarray:
-    """Expected counts to three digits, or to the case. Any coarser, they could pass the observed count."""
+    """Round expected counts to three digits or a whole number. Coarser ones could cross the observed count."""
     return np.where(np.asarray(values, float) < 100, rounded(values), np.round(values))
 
 
