@@ -15,7 +15,7 @@ from .standards import STANDARDS, matched
 
 # With fewer cases, a rate's relative standard error is above about 23%.
 FEWEST_RELIABLE = 20
-_PLAIN_UNITS = ("person-years", "people", "births")  # any other is of a period that is not a year
+_PLAIN_UNITS = ("person-years", "people", "births")  # any other unit is per a period that is not a year
 
 
 class ByAge(NamedTuple):
@@ -26,7 +26,7 @@ class ByAge(NamedTuple):
     shares: np.ndarray
 
     def weights(self, per: float) -> np.ndarray:
-        """What each case adds to its area's rate for so many people."""
+        """Return the amount that one case in each area and age band adds to the area's rate per `per` people."""
         return per * self.shares / np.where(self.people > 0, self.people, np.inf)
 
 
@@ -91,7 +91,7 @@ def age_column(data: AreaData) -> str | None:
 def counts_by_age(
     data: AreaData, standard: str | pd.Series, notes: list[str], of_row: np.ndarray | None = None
 ) -> ByAge:
-    """The data in the age bands that it shares with the `standard`, by area or by the numbered group `of_row`."""
+    """Sum the data into the age bands that it shares with `standard`, by area or by the groups `of_row`."""
     if not isinstance(standard, pd.Series) and standard not in STANDARDS:
         raise DataError(
             f"There is no standard {standard!r}. Choose one of {quoted(STANDARDS)}, or pass a Series by age."
@@ -128,7 +128,7 @@ def gamma_limits(cases: np.ndarray, weights: np.ndarray, confidence: float) -> t
 def rates_of(
     data: AreaData, by_age: ByAge, per: float, confidence: float, notes: list[str], noun: str = "area"
 ) -> pd.DataFrame:
-    """The table of `adjusted_rates`, without the ids. `noun` is what each of its rows is."""
+    """Return the table of `adjusted_rates` without the ids. `noun` is what messages call a row."""
     cases, people, shares = by_age
     weights = by_age.weights(per)
     inhabited = people.any(axis=1)
@@ -141,7 +141,7 @@ def rates_of(
             )
         )
     low, high = gamma_limits(cases, weights, confidence)
-    if data.is_prevalence:  # the gamma limit knows of no ceiling
+    if data.is_prevalence:  # a prevalence cannot exceed 100%
         high = np.minimum(high, per)
     rates = {
         "crude_rate": per * cases.sum(axis=1) / np.where(inhabited, people.sum(axis=1), 1),

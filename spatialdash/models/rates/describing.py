@@ -33,13 +33,13 @@ def rates(
         raise DataError(f"A rate needs a population. Read the data with {keyword('population')}.", code="no_population")
     names = [by] if isinstance(by, str) else list(by or ())
     rows = rows_with_areas(data)
-    chosen = [_choice(data, name) for name in names if _column(rows, data, name) is None]
+    choice_names = [_choice(data, name) for name in names if _column(rows, data, name) is None]
     notes: list[str] = []
     tables, ages = [], []
-    for values in product(*(data.choices[name] for name in chosen)):
+    for values in product(*(data.choices[name] for name in choice_names)):
         with silently():
-            part = data.select(**dict(zip(chosen, values, strict=True))) if chosen else data
-        rows = rows_with_areas(part).assign(**dict(zip(chosen, values, strict=True)))
+            part = data.select(**dict(zip(choice_names, values, strict=True))) if choice_names else data
+        rows = rows_with_areas(part).assign(**dict(zip(choice_names, values, strict=True)))
         columns = [_column(rows, part, name) or _choice(data, name) for name in names]
         table, by_age = _of_groups(part, rows, columns, per, standard, confidence, notes)
         tables.append(table)
@@ -48,7 +48,7 @@ def rates(
     warn(dict.fromkeys(notes), depth=1)
     if suppress:
         table = _suppressed(table, suppress, ages, per, confidence)
-    return table.sort_index(key=_in_order) if len(names) > 1 and chosen else table
+    return table.sort_index(key=_in_order) if len(names) > 1 and choice_names else table
 
 
 def _column(rows: pd.DataFrame, data: AreaData, name: str) -> str | None:
@@ -74,7 +74,7 @@ def _of_groups(
     confidence: float,
     notes: list[str],
 ) -> tuple[pd.DataFrame, ByAge | None]:
-    """The rates of each group of `rows`, and for adjusted ones their counts by age."""
+    """Return the rates of each group of `rows`, and the counts by age if the rates are adjusted."""
     groups = rows.groupby(columns or np.full(len(rows), "all"), dropna=False, sort=False)
     sums = groups[["cases", "population"]].sum()
     cases, people = sums["cases"].to_numpy(), sums["population"].to_numpy()
@@ -94,7 +94,7 @@ def _of_groups(
 
 
 def _in_order(labels: pd.Index) -> pd.Index:
-    """Text by any number that it begins with, so that the ages 5-9 come before 10-14."""
+    """Return a natural sort key for `labels`, so that the ages 5-9 come before 10-14."""
     if labels.inferred_type != "string":
         return labels
     return labels.str.casefold().str.replace(r"^<", "0", regex=True).str.replace(r"\d+", _padded, regex=True)
@@ -107,20 +107,20 @@ def _padded(number: Any) -> str:
 def _suppressed(
     table: pd.DataFrame, below: int, ages: list[ByAge | None], per: float, confidence: float
 ) -> pd.DataFrame:
-    """The table without its small counts, and any that would give them away beside its margins."""
+    """Suppress the table's small counts, and any others that would reveal them through the margins."""
     cases, index = table["cases"].to_numpy(), table.index
     margins = [pd.factorize(index.get_level_values(k), use_na_sentinel=False)[0] for k in range(index.nlevels)]
     hidden = protect(cases, below, margins=margins * (index.nlevels > 1), at_risk=table["population"].to_numpy() > 0)[0]
     hidden = hidden | small(cases.sum(), below)
     if by_age := [own for own in ages if own is not None]:
-        # A rate and its limits are equations in the counts by age.
+        # An exact rate and its limits could be solved for the counts by age.
         digits = np.concatenate(
             [digits_of_rates(own, per, confidence, below, np.zeros(len(own.cases), bool)) for own in by_age]
         )
         table = table.assign(**{name: np.where(digits > 0, rounded(table[name], digits), np.nan) for name in _RATES})
-    counted = table.columns.drop("population")
+    count_columns = table.columns.drop("population")
     table = table.astype({"unreliable": "boolean"})
-    return table.assign(**{name: table[name].mask(hidden) for name in counted}, suppressed=hidden)
+    return table.assign(**{name: table[name].mask(hidden) for name in count_columns}, suppressed=hidden)
 
 
 def trend(data: AreaData, adjusted: bool, suppress: int | None) -> pd.Series:

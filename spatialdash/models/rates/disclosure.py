@@ -1,7 +1,7 @@
-"""How exactly an adjusted rate may be published.
+"""How precisely an adjusted rate may be published.
 
-A rate, its limits and the total are three equations in an area's counts by age, whose weights the census gives. So they
-are published only at a precision at which other counts are found that give the same figures.
+A rate, its limits and the total are equations in an area's counts by age, with weights that the census gives. So they
+are published only at a precision at which a search finds other counts that give the same figures.
 """
 
 import numpy as np
@@ -12,12 +12,12 @@ from .adjusted import ByAge, gamma_limits
 
 FEWEST_PUBLISHED = 16
 _DIGITS = (3, 2)
-# The searches for other counts: how many cases each moves to other bands, and how many times it tries.
+# Each search for other counts: the number of cases that it moves between age bands, and its number of tries.
 _SEARCHES = ((2, 400), (5, 6000))
 
 
 def digits_of_rates(by_age: ByAge, per: float, confidence: float, below: int, broken_down: np.ndarray) -> np.ndarray:
-    """The significant digits of each area's rate and limits, or 0 if they are withheld.
+    """Return the significant digits to publish for each area's rate and limits, or 0 to withhold them.
 
     An area that is `broken_down` by age in another table has too few unknown counts for any rounding to hide them.
     """
@@ -43,7 +43,7 @@ def _fit_other_counts(cases: np.ndarray, weights: np.ndarray, confidence: float,
     for n_moved, n_tries in _SEARCHES:
         sources = rng.choice(len(cases), (n_tries, n_moved), p=(cases > 0) / (cases > 0).sum())
         targets = rng.choice(bands, (n_tries, n_moved))
-        # Some moves go nowhere, so that fewer cases are moved too.
+        # Cancel some of the moves, so that moving fewer cases is tried too.
         targets = np.where(rng.random(targets.shape) < 0.25, sources, targets)
         rates = cases @ weights + (weights[targets] - weights[sources]).sum(axis=1)
         same = rounded(rates, digits) == published[0]

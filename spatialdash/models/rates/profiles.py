@@ -1,4 +1,4 @@
-"""Who lives in a cluster: its size and its rate, and its covariates and strata beside those of the rest of the map."""
+"""Cluster profiles: population and rate, and covariates and strata compared with the rest of the map."""
 
 from collections.abc import Collection, Sequence
 
@@ -10,12 +10,12 @@ from ...data.errors import DataError
 from ...data.phrases import quoted
 from ...data.sheet import Sheet
 
-PER = 100_000  # of the data's `rate_unit`
+PER = 100_000  # rates are per this many of the data's `rate_unit`
 _MOST_LEVELS = 30
 
 
 def sizes_of(data: AreaData, clusters: pd.DataFrame, areas: Sequence[np.ndarray]) -> dict[str, np.ndarray]:
-    """Each cluster's `population` in its periods, its crude `rate`, and its `radius`. `areas` has the rows of each."""
+    """Return each cluster's `population` in its periods, crude `rate` and `radius`. `areas` has their rows."""
     owner, rows = np.repeat(np.arange(len(areas)), list(map(len, areas))), np.concatenate([np.empty(0, int), *areas])
     people = data.column("population")[rows]
     if "start" in clusters and data.has_population:
@@ -36,7 +36,7 @@ def sizes_of(data: AreaData, clusters: pd.DataFrame, areas: Sequence[np.ndarray]
 def profile(
     data: AreaData, groups: dict[int, np.ndarray], names: Sequence[str] | None, withheld: Collection[str] = ()
 ) -> pd.DataFrame:
-    """The weighted mean of each column of numbers, and the share of each level of the others, by group of areas.
+    """Return the weighted mean of each numeric column, and the share of each category, by group of areas.
 
     A last row has the areas that are in none of the `groups`. The `withheld` columns are left blank.
     """
@@ -45,7 +45,9 @@ def profile(
     sheet = Sheet(rows, "The data")
     weights = rows["population" if data.has_population else "expected"].to_numpy(float)
     in_any = np.isin(np.arange(len(data)), np.concatenate([np.empty(0, int), *groups.values()]))
-    masks = {number: np.isin(area_of_row, own) for number, own in groups.items()} | {"rest": ~in_any[area_of_row]}
+    masks = {number: np.isin(area_of_row, members) for number, members in groups.items()} | {
+        "rest": ~in_any[area_of_row]
+    }
     table = pd.DataFrame(index=pd.Index(list(masks), object, name="cluster"))
     for name in usual_columns(data) if names is None else names:
         if not sheet.matches(name):
@@ -55,8 +57,8 @@ def profile(
             is_known = np.isfinite(values) & (column not in withheld)
             sums = np.array(
                 [
-                    (weights[own & is_known] @ values[own & is_known], weights[own & is_known].sum())
-                    for own in masks.values()
+                    (weights[members & is_known] @ values[members & is_known], weights[members & is_known].sum())
+                    for members in masks.values()
                 ]
             )
             table[title] = sums[:, 0] / np.where(sums[:, 1] > 0, sums[:, 1], np.nan)
@@ -70,13 +72,13 @@ def rows_with_areas(data: AreaData) -> pd.DataFrame:
 
 
 def usual_columns(data: AreaData) -> list[str]:
-    """The covariates, and the strata of which the data has more than one."""
+    """Return the covariates, and the stratum columns that have more than one level."""
     rows = data.rows if data.strata and data.has_population else pd.DataFrame()
     return [*data.covariates(), *(name for name in data.separable_strata if name in rows and rows[name].nunique() > 1)]
 
 
 def _as_numbers(sheet: Sheet, column: str, is_stratum: bool) -> dict[str, np.ndarray]:
-    """The column itself, or for each of its levels whether a row has it."""
+    """Return a numeric column as it is, or a categorical one as an indicator for each level."""
     cells = sheet.frame[column]
     if not is_stratum and (pd.api.types.is_numeric_dtype(cells) or pd.api.types.is_bool_dtype(cells)):
         return {column: sheet.parsed(column)}

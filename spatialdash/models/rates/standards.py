@@ -42,19 +42,19 @@ STANDARDS = {
 
 
 def matched(labels: list[str], standard: pd.Series, notes: list[str]) -> tuple[np.ndarray, np.ndarray]:
-    """The group of each of the data's `labels`, and each group's share of the `standard` population."""
-    theirs = dict(
+    """Return the age group of each of the data's `labels`, and each group's share of the `standard` population."""
+    standard_people = dict(
         zip((str(label).strip().casefold() for label in standard.index), standard.to_numpy(float), strict=True)
     )
-    if len(theirs) < len(standard) or not (np.isfinite(standard.to_numpy(float)) & (standard >= 0)).all():
+    if len(standard_people) < len(standard) or not (np.isfinite(standard.to_numpy(float)) & (standard >= 0)).all():
         raise DataError("A standard population needs one number, 0 or more, for each age band. Check the standard.")
-    if set(labels) <= set(theirs):
-        groups, people = np.arange(len(labels)), np.array([theirs[label] for label in labels])
+    if set(labels) <= set(standard_people):
+        groups, people = np.arange(len(labels)), np.array([standard_people[label] for label in labels])
     else:
-        groups, people = _by_age(labels, theirs, notes)
+        groups, people = _by_age(labels, standard_people, notes)
     if not people.sum():
         raise DataError(f"The standard population has nobody of the ages {quoted(labels)}. Choose another standard.")
-    if (share := people.sum() / sum(theirs.values())) < 0.995:
+    if (share := people.sum() / sum(standard_people.values())) < 0.995:
         notes.append(
             public(
                 f"The data's ages hold {share:.0%} of the standard population, so the rates are for those ages alone. "
@@ -66,30 +66,34 @@ def matched(labels: list[str], standard: pd.Series, notes: list[str]) -> tuple[n
 
 
 def _by_age(labels: list[str], standard: Mapping[str, float], notes: list[str]) -> tuple[np.ndarray, np.ndarray]:
-    ours, theirs = _checked_bands(labels, "data"), _checked_bands(list(standard), "standard")
+    data_bands, standard_bands = _checked_bands(labels, "data"), _checked_bands(list(standard), "standard")
     per_year, owner = np.zeros(_OLDEST + 2), np.full(_OLDEST + 2, -1)
-    open_from = min((band.first for band in theirs.values() if math.isinf(band.last)), default=None)
-    oldest = sorted(band for band in ours.values() if open_from is not None and band.last >= open_from)
-    for k, (label, band) in enumerate(theirs.items()):
+    open_from = min((band.first for band in standard_bands.values() if math.isinf(band.last)), default=None)
+    oldest = sorted(band for band in data_bands.values() if open_from is not None and band.last >= open_from)
+    for k, (label, band) in enumerate(standard_bands.items()):
         owner[_years(band)] = k
         years = _years(band)
-        if math.isinf(band.last):  # its people have no known ages, so they are put at the first that the data has
+        if math.isinf(band.last):  # put an open-ended band's people at the first of its ages in the data
             first = max(band.first, oldest[0].first if oldest else 0)
             years = slice(first, first + 1)
         per_year[years] = standard[label] / len(per_year[years])
-    if uncovered := [label for label, band in ours.items() if (owner[_years(band)] < 0).all()]:
+    if uncovered := [label for label, band in data_bands.items() if (owner[_years(band)] < 0).all()]:
         raise DataError(f"The standard has no band for the ages {quoted(uncovered)}. Add it, or leave those rows out.")
-    # Bands that lie within one band of the standard are pooled, as its other users would have them.
-    owners = {band: tuple(np.unique(owner[_years(band)])) for band in ours.values()}
-    # So are all that reach into its open band, whose people cannot be divided among them.
+    # Pool the data's bands that lie within one band of the standard, to match published rates.
+    owners = {band: tuple(np.unique(owner[_years(band)])) for band in data_bands.values()}
+    # Also pool all the bands that reach into the standard's open-ended band, whose people cannot be divided.
     for band in oldest:
         owners[band] = owners[oldest[0]]
     pools = list(dict.fromkeys(owners.values()))
-    people, held = np.zeros(len(pools)), np.full(_OLDEST + 2, -1)
+    people, pool_of_year = np.zeros(len(pools)), np.full(_OLDEST + 2, -1)
     for band, pool in owners.items():
         people[pools.index(pool)] += per_year[_years(band)].sum()
-        held[_years(band)] = pools.index(pool)
-    if cut := [str(band) for band in theirs.values() if np.ptp(held[_years(band)][per_year[_years(band)] > 0]) > 0]:
+        pool_of_year[_years(band)] = pools.index(pool)
+    if cut := [
+        str(band)
+        for band in standard_bands.values()
+        if np.ptp(pool_of_year[_years(band)][per_year[_years(band)] > 0]) > 0
+    ]:
         notes.append(
             public(
                 f"The data's age bands cut through the standard's {listing(cut)}, whose people were spread evenly over "
@@ -97,7 +101,7 @@ def _by_age(labels: list[str], standard: Mapping[str, float], notes: list[str]) 
                 code="age_bands_cut",
             )
         )
-    return np.array([pools.index(owners[ours[label]]) for label in labels]), people
+    return np.array([pools.index(owners[data_bands[label]]) for label in labels]), people
 
 
 def _checked_bands(labels: list[str], whose: str) -> dict[str, Band]:
@@ -115,7 +119,7 @@ def _checked_bands(labels: list[str], whose: str) -> dict[str, Band]:
 
 
 def _undotted(label: str) -> str:
-    """R writes the labels "under 40" and "40-59" with dots."""
+    """Restore labels such as "under 40" and "40-59", which R writes as "under.40" and "40.59"."""
     ends = re.fullmatch(r"(\d+)\.(\d+)", label)
     return f"{ends[1]}-{ends[2]}" if ends and int(ends[2]) > int(ends[1]) else re.sub(r"(?<=[a-z])\.", " ", label)
 

@@ -8,14 +8,14 @@ from ...data.periods import in_years, unit_of
 
 _FEWEST_ROWS = 3
 _LEAST_YEARS = 2  # over a shorter time, the change is given per period
-_STEEPEST = 50  # the change in the log ratio from the first period to the last
+_STEEPEST = 50  # the largest change in the log ratio from the first period to the last
 
 
 def trend_of(by_period: pd.DataFrame, together: pd.DataFrame | None, periods: pd.Index) -> pd.DataFrame:
-    """A row with the trend in the table `by_period`, or no row if it shows none.
+    """Return the trend of the table `by_period` as one row, or no row if it cannot be estimated.
 
-    Suppressed periods enter only as the published row that has them `together`, at their mean time. The trend then
-    follows from what is published, whereas the exact one would be an equation in the hidden counts.
+    Suppressed periods enter only as the published pooled row, `together`, at their mean time. The trend then follows
+    from published figures, whereas the exact trend could reveal the hidden counts.
     """
     table = pd.DataFrame({name: [] for name in ("percent_change", "change_low", "change_high", "p_value")})
     if len(by_period) < _FEWEST_ROWS:
@@ -34,11 +34,11 @@ def trend_of(by_period: pd.DataFrame, together: pd.DataFrame | None, periods: pd
 
 
 def log_linear(cases: np.ndarray, expected: np.ndarray, times: np.ndarray) -> tuple[float, float] | None:
-    """The slope of a Poisson regression on time, and its standard error, which any scatter beyond chance widens.
+    """Return the slope of a Poisson regression on time and its standard error, widened for overdispersion.
 
-    There is none if there are no cases, or if they all lie at the first time or at the last.
+    Return None if there are no cases, or if they all lie at the first time or all at the last.
     """
-    from scipy.optimize import brentq  # here, as it slows every start
+    from scipy.optimize import brentq  # imported here to keep startup fast
 
     total, steepest = cases.sum(), _STEEPEST / np.ptp(times)
     if not (cases[times > times.min()].any() and cases[times < times.max()].any()):
