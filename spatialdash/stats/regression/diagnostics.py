@@ -1,4 +1,4 @@
-"""Whether counts vary, and are zero, as often as their model says."""
+"""Tests of whether counts are overdispersed or have too many zeros for their model."""
 
 import math
 
@@ -7,7 +7,7 @@ from scipy.special import ndtr
 
 
 def leverages(means: np.ndarray, basis: np.ndarray) -> np.ndarray:
-    """The diagonal of a Poisson regression's hat matrix. Over the mean, it is the variance of the fitted logarithm."""
+    """The diagonal of a Poisson regression's hat matrix. Divided by the mean, it is the fitted log's variance."""
     return (np.linalg.qr(np.sqrt(means)[:, None] * basis)[0] ** 2).sum(axis=1)
 
 
@@ -18,9 +18,9 @@ def dean(cases: np.ndarray, means: np.ndarray, basis: np.ndarray) -> tuple[float
 
 
 def pearson(cases: np.ndarray, means: np.ndarray, variances: np.ndarray, n_coefficients: int) -> tuple[float, float]:
-    """Pearson's dispersion, and the p-value of its being above 1.
+    """Return Pearson's dispersion, and the p-value for its being above 1.
 
-    The chi-square tail is wrong where means are small, so the sum's variance is that of Poisson counts.
+    The chi-square tail is wrong where means are small, so this uses the statistic's variance under Poisson counts.
     """
     known = variances > 1e-8
     total, freedom = ((cases - means)[known] ** 2 / variances[known]).sum(), max(known.sum() - n_coefficients, 1)
@@ -28,6 +28,6 @@ def pearson(cases: np.ndarray, means: np.ndarray, variances: np.ndarray, n_coeff
 
 
 def too_many_zeros(cases: np.ndarray, probabilities: np.ndarray) -> float:
-    """The p-value of there being so many zeros, when each count has its own probability of being one."""
+    """Return the p-value for an excess of zeros, given each count's probability of being zero."""
     spread = math.sqrt((probabilities * (1 - probabilities)).sum())
     return float(ndtr((probabilities.sum() + 0.5 - (cases == 0).sum()) / max(spread, 1e-9)))

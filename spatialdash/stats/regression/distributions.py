@@ -1,8 +1,8 @@
-"""The distributions that counts can have, for many data sets at once.
+"""The distributions of counts, evaluated for many data sets at once.
 
-Each row of `cases` and of `eta`, the linear predictor with its offset, is a data set. `theta` is a column with each
-one's extra parameter, at 0 of which every Poisson mixture is the Poisson. Likelihoods leave out the part that
-depends on the counts alone.
+Each row of `cases`, and of the linear predictor `eta` (offset included), is a data set. `theta` is a column with each
+data set's extra parameter. Every Poisson mixture reduces to the Poisson at a `theta` of 0. Likelihoods leave out the
+part that depends on the counts alone.
 """
 
 import math
@@ -19,7 +19,7 @@ from .window_fits import LOGISTIC, MIXED, ZERO_INFLATED
 Terms = tuple[np.ndarray, np.ndarray, np.ndarray]
 Moments = tuple[np.ndarray, np.ndarray, np.ndarray]
 
-# Extra variance that is this small a part of the Poisson variance cannot be told from none.
+# Extra variance below this share of the Poisson variance is indistinguishable from none.
 _NEGLIGIBLE = 1e-4
 # The negative binomial's form gives the Poisson statistic at this dispersion.
 _NO_DISPERSION = 1e-30
@@ -40,7 +40,7 @@ class Distribution(ABC):
 
     closed_form = False  # whether a window's statistic needs no fit
     estimates_theta = False  # whether theta is estimated by maximum likelihood
-    is_concave = False  # whether the log-likelihood is known to be so in the coefficients
+    is_concave = False  # whether the log-likelihood is known to be concave in the coefficients
 
     @abstractmethod
     def terms(self, cases: np.ndarray, eta: np.ndarray, theta: np.ndarray, basis: np.ndarray) -> Terms:
@@ -56,7 +56,7 @@ class Distribution(ABC):
 
     @abstractmethod
     def draw(self, rng: np.random.Generator, eta: np.ndarray, theta: float, count: int) -> np.ndarray:
-        """`count` data sets under the null hypothesis."""
+        """Draw `count` data sets under the null hypothesis."""
 
     @abstractmethod
     def window_form(self, cases: np.ndarray, eta: np.ndarray, theta: float) -> WindowForm:
@@ -64,10 +64,10 @@ class Distribution(ABC):
 
     @abstractmethod
     def flat_start(self, cases: np.ndarray, offset: np.ndarray) -> np.ndarray:
-        """`offset`, moved to fit the overall rate. It is a good start for a regression that has an intercept."""
+        """Return `offset` shifted to fit the overall rate, a good start for a regression with an intercept."""
 
     def at(self, theta: float) -> "Distribution":
-        """The distribution whose likelihood holds at this `theta`."""
+        """Return the distribution whose likelihood applies at `theta`, such as the Poisson at 0."""
         return self
 
     def normalizer(self, cases: np.ndarray, theta: np.ndarray) -> np.ndarray | float:
@@ -75,7 +75,7 @@ class Distribution(ABC):
         return 0.0
 
     def log_range(self, means: np.ndarray) -> tuple[float, float]:
-        """Where to look for the logarithm of `theta`, if it is estimated by maximum likelihood."""
+        """Return the range to search for log(`theta`), if it is estimated by maximum likelihood."""
         raise NotImplementedError
 
     def given_theta(self, cases: np.ndarray, means: np.ndarray, n_terms: int) -> np.ndarray:
@@ -83,12 +83,12 @@ class Distribution(ABC):
         return np.zeros(len(cases))
 
     def scale(self, theta: Any) -> Any:
-        """What the log-likelihood ratio is divided by, for one `theta` or an array of them."""
+        """Return the divisor of the log-likelihood ratio, for one `theta` or an array of them."""
         return 1.0
 
 
 class PoissonMixture(Distribution):
-    """Poisson counts whose means are multiplied by a random frailty, of which `theta` sets the size."""
+    """Poisson counts whose means are multiplied by a random frailty, whose spread is set by `theta`."""
 
     def constant(self, cases: np.ndarray) -> float:
         return -float(gammaln(cases + 1).sum())
@@ -125,7 +125,7 @@ class Poisson(PoissonMixture):
 
 
 class QuasiPoisson(Poisson):
-    """The variance is `1 + theta` times the mean. That names no distribution, so draws are gamma mixtures with it."""
+    """The variance is `1 + theta` times the mean. Draws come from a gamma mixture with that variance."""
 
     def moments(self, eta: np.ndarray, theta: float) -> Moments:
         means = np.exp(eta)
@@ -193,7 +193,7 @@ class NegativeBinomial(PoissonMixture):
 
 
 class ZeroInflated(PoissonMixture):
-    """With the odds `theta` a count is 0 whatever the risk, and otherwise it is Poisson."""
+    """A count is a structural zero with odds `theta`, and is otherwise Poisson."""
 
     estimates_theta = True
 
@@ -232,7 +232,7 @@ class RandomIntercept(PoissonMixture):
     estimates_theta = True
 
     def by_group(self, values: np.ndarray) -> np.ndarray:
-        """Sums along the second axis."""
+        """Sum each row of `values` by group."""
         order, firsts = self._sorted
         return np.add.reduceat(values[:, order], firsts, axis=1)
 
@@ -248,7 +248,7 @@ class RandomIntercept(PoissonMixture):
         shares = means / self.by_group(means)[:, self.groups]
         u, omega = self.modes(cases, eta, theta)
         of_groups = self.by_group(cases) * u - (omega + u**2 / 2) / theta - np.log1p(omega) / 2
-        # The first and second derivative of those in the logarithm of M, with their signs turned.
+        # The negated first and second derivatives of `of_groups` with respect to log(M).
         slope = omega / theta + omega / (2 * (1 + omega) ** 2)
         bend = omega / (theta * (1 + omega)) + omega * (1 - omega) / (2 * (1 + omega) ** 4)
         weights = slope[:, self.groups] * shares

@@ -14,15 +14,15 @@ import numpy as np
 from ..one_dimension import GOLDEN
 from .distributions import Distribution, information_of
 
-# A step that promises less log-likelihood than this is the last. It leaves an error of about its square.
+# Stop after a step that predicts a smaller gain in log-likelihood than this. The error left is about its square.
 _SETTLED = 1e-6
 _TINY = 1e-6
 _MAX_STEPS = 100
 _MAX_HALVINGS = 40
 _GRID_STEP = 1.25
-# The linear predictor of a count that the covariates have put at 0.
+# The floor of the linear predictor, for a count whose fitted mean tends to 0.
 _LOWEST = -200
-# A fitted risk that is this small a part of the map's has run off toward zero.
+# A fitted risk below this share of the map's is taken to have diverged toward zero.
 VANISHED = 1e-5
 
 
@@ -68,7 +68,7 @@ def refit(counts: np.ndarray, basis: np.ndarray, start: np.ndarray) -> np.ndarra
     Where a sparse replicate has no finite coefficients, the means still converge, some of them to zero.
     """
     fitted = np.tile(start, (len(counts), 1))
-    logs = np.log(fitted)  # kept apart, since a mean may underflow to zero
+    logs = np.log(fitted)  # tracked separately, since a mean may underflow to zero
     ridge = np.tile(1e-9 * np.eye(basis.shape[1]), (len(counts), 1, 1))
     for _ in range(_MAX_STEPS):
         score = (counts - fitted) @ basis
@@ -114,7 +114,7 @@ def _profile(
         best = _choose(latest.log_likelihood > best.log_likelihood, latest, best)
         if log_theta > 0 and (latest.log_likelihood < best.log_likelihood - 50).all():
             break
-    # Each end of the bracket is a row of places and a row of log-likelihoods, which are unknown at first.
+    # Each end of the bracket has a row of log(theta) and a row of log-likelihoods, which are unknown at first.
     near, far = (np.array([np.log(best.theta) + step, best.theta * np.nan]) for step in (-_GRID_STEP, _GRID_STEP))
     best = at(best.eta, np.exp(near[0] + GOLDEN * (far[0] - near[0])))
     while abs(far[0] - near[0]).max() > 3 * math.sqrt(tolerance):  # a parabola's error is about the square of that
@@ -131,7 +131,7 @@ def _point(fits: Fits) -> np.ndarray:
 
 
 def _vertex(one: np.ndarray, highest: np.ndarray, other: np.ndarray) -> np.ndarray:
-    """Where the parabola through three points peaks, or the `highest` point's place if that cannot be told."""
+    """Return the position of the vertex of the parabola through three points, or of `highest` if it is undefined."""
     (a, fall_a), (b, fall_b) = one - highest, other - highest
     with np.errstate(divide="ignore", invalid="ignore"):
         step = (a**2 * fall_b - b**2 * fall_a) / (a * fall_b - b * fall_a) / 2
@@ -174,7 +174,7 @@ def _at(
 
 
 def _uphill(score: np.ndarray, information: np.ndarray, is_concave: bool) -> np.ndarray:
-    """Newton's step. Where a likelihood is not concave, turning its curvature keeps the step uphill."""
+    """Return Newton's step. For a non-concave likelihood, absolute eigenvalues keep the step uphill."""
     if is_concave:
         ridge = 1e-12 * (1 + information.max(axis=(1, 2), keepdims=True)) * np.eye(score.shape[1])
         return np.linalg.solve(information + ridge, score[..., None])[..., 0]

@@ -1,4 +1,4 @@
-"""A fitted regression as users get it, where statsmodels has no such model."""
+"""Regression results for models that statsmodels lacks."""
 
 from dataclasses import dataclass
 
@@ -36,11 +36,11 @@ class MixedResult:
 
     @property
     def pvalues(self) -> pd.Series:
-        """Wald's, two-sided."""
+        """The two-sided Wald p-values."""
         return 2 * ndtr(-(self.params / self.bse).abs())
 
     def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
-        """Wald's intervals."""
+        """The Wald confidence intervals."""
         half = ndtri(1 - alpha / 2) * self.bse
         return pd.DataFrame({0: self.params - half, 1: self.params + half})
 

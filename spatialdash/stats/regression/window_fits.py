@@ -51,7 +51,7 @@ class Frozen(NamedTuple):
 
 
 class Lanes(NamedTuple):
-    """For each value of the extra parameter: what it costs, and each cell's and each group's share of a ceiling."""
+    """A grid of values of the extra parameter (lanes), with each lane's likelihood cost and its terms of the bounds."""
 
     null: float
     thetas: np.ndarray
@@ -64,7 +64,7 @@ class Lanes(NamedTuple):
 
 @kernel
 def prepare(frozen: Frozen) -> Lanes:
-    """What the searches of one baseline share."""
+    """Precompute the lanes that all searches of one baseline share."""
     kind, theta, cases, means = frozen.kind, frozen.theta, frozen.cases, frozen.means
     no_cells, work = np.zeros(0, np.int32), _workspace(frozen)
     null, _, slope, _, _, bend = _terms(frozen, no_cells, 0.0, theta, work)
@@ -104,9 +104,10 @@ def prepare(frozen: Frozen) -> Lanes:
 def search(
     members: np.ndarray, complete: np.ndarray, starts: np.ndarray, frozen: Frozen, lanes: Lanes, floor: float
 ) -> np.ndarray:
-    """Each chain's best window with an excess, as a row of its statistic, its length and its coefficient.
+    """Return each chain's best window with an excess, as a row of its statistic, length and coefficient.
 
-    With a `floor` of 0 or more only the best of all is sought: a row is 0 unless it beats that and the rows before.
+    With a `floor` of 0 or more, only the overall best is sought: a row is 0 unless it beats `floor` and all earlier
+    rows.
     """
     found, work = np.zeros((len(starts) - 1, 3)), _workspace(frozen)
     ceilings, thetas = np.empty(len(frozen.cases)), np.zeros(len(frozen.cases))
@@ -231,7 +232,7 @@ def _ceilings(
 def _fit(
     frozen: Frozen, cells: np.ndarray, gamma: float, theta: float, work: tuple[np.ndarray, ...]
 ) -> tuple[float, float]:
-    """A window's largest log-likelihood and its coefficient. `theta` is a second place to start."""
+    """Return a window's maximum log-likelihood and its coefficient. `theta` is an alternative starting value."""
     cases = means = nonzero = others = n_zeros = 0.0
     for cell in cells:
         work[0][frozen.groups[cell]] += frozen.means[cell]
@@ -270,7 +271,7 @@ def _climb(
     for _ in range(200):
         value, by_gamma, by_theta = terms[:3]
         a, b, c = -terms[3], -terms[4], -terms[5]
-        if not (a > 0 and a * c > 1.001 * b * b):  # not concave here, so each goes uphill by itself
+        if not (a > 0 and a * c > 1.001 * b * b):  # not concave here, so step in each parameter separately
             a, b, c = abs(a) + 1e-300, 0.0, abs(c) + 1e-300
         d_theta = max((by_theta - b / a * by_gamma) / (c - b / a * b), -theta)
         d_gamma = (by_gamma - b * d_theta) / a
@@ -344,7 +345,7 @@ def _none(mean: float) -> float:
 
 @kernel
 def _group(cases: float, fixed: float, v: float, modes: np.ndarray, group: int) -> tuple[float, ...]:
-    """Like `_terms`, for one group's Laplace approximation, by the logarithm of its `fixed` part and the variance."""
+    """Like `_terms`, for one group's Laplace approximation, with derivatives in log(`fixed`) and the variance `v`."""
     u = min(modes[group], v * cases, math.log(max(cases / fixed, 1.0)))
     m = fixed * math.exp(u)
     for _ in range(500):

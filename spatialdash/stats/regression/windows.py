@@ -40,7 +40,7 @@ class Windows:
         min_areas: int = 1,
         workers: Workers = None,
     ) -> "Windows":
-        """Those within `radius` of the `centers`, of at least `min_areas` areas and less than `fractpop` of `size`."""
+        """Build the windows within `radius` of `centers`, with `min_areas` or more and under `fractpop` of `size`."""
         least = size[:, intervals.min() : intervals.max() + 1].min(axis=1)
         zones = circular_zones(
             xy, least, fractpop, radius=radius, strict=True, centers=centers, total=size.sum(), workers=workers
@@ -50,7 +50,7 @@ class Windows:
         return cls(zones, intervals, size, reached(fractpop * size.sum()))
 
     def during(self, interval: int, values: np.ndarray) -> np.ndarray:
-        """Each area's sum over an interval, of `values` whose last axis is the cells."""
+        """Sum `values`, whose last axis is the cells, over an interval's periods for each area."""
         if self.size.shape[1] == 1:
             return values
         first, last = self.intervals[interval]
@@ -65,7 +65,7 @@ class Windows:
         return Zones(zones.members[fits], zones.complete[fits], np.append(0, fits.cumsum())[zones.starts])
 
     def cylinders(self, interval: int, circles: Zones) -> Zones:
-        """Chains of cells, for chains of areas."""
+        """Expand chains of areas into chains of their cells during an interval."""
         if self.size.shape[1] == 1:
             return circles
         duration = self.duration(interval)
