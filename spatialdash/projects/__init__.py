@@ -1,1 +1,1 @@
-"""Work that is put down: how its files are read, its settings as text, and the zip that holds them."""
+"""Saved projects: how their files are read, their settings as text, and the zip that holds them."""

@@ -41,7 +41,7 @@ To go on with the work, drop the zip on the page "Your data". To run its analyse
 
 @dataclass(frozen=True)
 class Project:
-    """Its `files` by name, their `reading`, and each method's settings as the texts of an address.
+    """A saved project: its `files` by name, their `reading`, and each method's settings as URL text.
 
     Attributes
     ----------
@@ -61,7 +61,7 @@ class Project:
     notes: tuple[str, ...] = ()
 
     def write(self, target: Path | IO[bytes]) -> None:
-        """Write the zip."""
+        """Write the project to `target` as a zip."""
         stored = {
             "format_version": FORMAT,
             "spatialdash": __version__,
@@ -99,21 +99,21 @@ class Project:
 
 
 def is_saved_project(path: Path) -> bool:
-    """Whether a file is such a zip, as opposed to a zipped shapefile or SaTScan project."""
+    """Whether a file is a saved project, as opposed to a zipped shapefile or SaTScan project."""
     if path.suffix.lower() != ".zip":
         return False
     try:
         with open_archive(path, OSError) as archive:
             if (root := _root(archive)) is None:
                 return False
-            with archive.open(root + _SETTINGS) as settings:  # it may be a run's output, zipped with its inputs
+            with archive.open(root + _SETTINGS) as settings:  # format 1 is a run's output, not a project
                 return not re.search(rb'"format_version":\s*1\b', settings.read(1000))
-    except DataError:  # whichever reader is tried next gives the same reason
+    except DataError:  # the next reader will report the same error
         return False
 
 
 def unpack(path: Path, folder: Path) -> Project:
-    """Open a project, with its files in `folder`. Nothing in it can name a file elsewhere, or a scheduler."""
+    """Open a project and extract its files into `folder`. It cannot refer to outside files or to a scheduler."""
     with open_archive(path) as archive:
         root = _root(archive) or ""
         try:
@@ -151,7 +151,7 @@ def unpack(path: Path, folder: Path) -> Project:
 
 
 def read_saved(path: Path) -> tuple[Project, AreaData | PointData]:
-    """A project and its data. No unpacked file is left behind."""
+    """Read a saved project and its data, leaving no unpacked files behind."""
     with ScratchFolder() as folder:
         project = unpack(path, folder)
         outcome = read_uploads(project.reading, project.files)
@@ -162,7 +162,7 @@ def read_saved(path: Path) -> tuple[Project, AreaData | PointData]:
 
 
 def _root(archive: zipfile.ZipFile) -> str | None:
-    """Where the project lies in the zip. One that was unzipped and zipped again lies in a folder."""
+    """Return the project's folder within the zip: "" at the top, a name if it was zipped again, or None."""
     names = archive.namelist()
     roots = [found[1] for name in names if (found := re.fullmatch(r"(|[^/]+/)settings\.json", name))]
     return next((root for root in roots[:10] if any(name.startswith(f"{root}inputs/") for name in names)), None)
@@ -176,12 +176,12 @@ def _described(stored: dict[str, Any], folder: Path, called: str) -> tuple[Proje
     if len(checksums) > MOST_FILES:
         raise ValueError(f"it has more than {MOST_FILES} inputs")
     reading = from_stored(stored["reading"])
-    outside = [name for name in checksums if not name or name != safe_name(name)]
+    outside_names = [name for name in checksums if not name or name != safe_name(name)]
     for role in FILES:
         if (name := getattr(reading, role)) not in (None, False, *checksums, *(NAMES if role == "geometry" else ())):
-            outside.append(name)
-    if outside:
-        raise ValueError(f"{outside[0]!r} is not a file inside it")
+            outside_names.append(name)
+    if outside_names:
+        raise ValueError(f"{outside_names[0]!r} is not a file inside it")
     analyses = {}
     for analysis in stored["analyses"]:
         name, settings = analysis["model"], analysis["settings"]
@@ -195,8 +195,8 @@ def _described(stored: dict[str, Any], folder: Path, called: str) -> tuple[Proje
     if (suppress := stored["suppress"]) is not None and not (isinstance(suppress, int) and suppress >= 2):
         raise ValueError("suppress must be a whole number of 2 or more")
     version = stored["spatialdash"]
-    older = f"This project was saved by spatialdash {version}, so the results may differ."
-    notes = () if version == __version__ else (older,)
+    version_note = f"This project was saved by spatialdash {version}, so the results may differ."
+    notes = () if version == __version__ else (version_note,)
     files = {name: folder / name for name in checksums}
     return Project(files, reading, analyses, str(stored["page"]), suppress, notes), checksums
 

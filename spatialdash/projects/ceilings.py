@@ -1,7 +1,7 @@
-"""The most that an address or an uploaded project may ask of a page. A script has no such limits.
+"""Limits on the settings that a URL or an uploaded project may request from a page. A script has no such limits.
 
-Each setting has its own `ceiling`. The limits here apply to them all.
-They are checked before a value reaches the controls. What settings cost together is left to `data.limits`.
+Each setting has its own `ceiling`, and the limits here apply to all settings. They are checked before a value reaches
+the controls. The combined cost of the settings is left to `data.limits`.
 """
 
 from collections.abc import Iterator
@@ -17,13 +17,13 @@ from ..settings.forms import Form, as_input
 
 MOST_LETTERS = 1_000_000
 MOST_SAMPLERS, MOST_SOURCES, MOST_CORNERS = 20, 1000, 10_000
-# Whole numbers beyond the first do not survive in a browser. Powers of the others overflow or vanish.
+# A browser cannot represent larger whole numbers. Powers of real numbers outside this range overflow or underflow.
 _LARGEST_WHOLE, _LARGEST_REAL, _SMALLEST_REAL = 2**53, 1e30, 1e-30
 _MOST_CROSSING_CORNERS = 500  # mending a border takes time in proportion to the square of this
 
 
 def excess(setting: param.Parameter, value: Any) -> str:
-    """How the `value` of a setting is more than a page takes, as the end of a sentence, or nothing."""
+    """Return a clause that says how a setting's `value` exceeds a page's limits, or "" if it does not."""
     parts = list(_parts(setting, value))
     if sum(isinstance(part, Settings) for _, part in parts) > MOST_SAMPLERS:
         return f"it has more than {MOST_SAMPLERS} samplers"

@@ -32,7 +32,7 @@ _IMPORTS = {
 
 
 def script_of(model: Model[Any], *, is_for_visitor: bool = False) -> str:
-    """See `Model.code`. A visitor's script has none of a server's folders, no scheduler and nobody's address."""
+    """See `Model.code`. A visitor's script omits the server's folders, the scheduler and people's locations."""
     settings = {
         name: value for name, value in changed_settings(model).items() if name != "workers" or not is_for_visitor
     }
@@ -45,15 +45,15 @@ class _Script:
     def __init__(self, is_for_visitor: bool) -> None:
         self._is_for_visitor = is_for_visitor
         self._imports = {"spatialdash"}
-        self._missing: dict[str, str] = {}  # what cannot be written, by the name that stands for it
+        self._missing: dict[str, str] = {}  # placeholder names, and what the user must supply for each
         self._data: dict[str, str] = {}  # the call that makes each data set, by its name
 
     def of(self, model: Any, settings: dict[str, Any]) -> str:
-        """A script that runs a model of this kind on its data with these `settings`, and leaves `result`."""
+        """Return a script that runs this kind of model on its data with `settings`, and assigns `result`."""
         kind, name = type(model), model.data_name
         arguments = [self._written(name, getattr(model, name))] if name else []
         arguments += [f"{name}={self._written(name, value)}" for name, value in settings.items()]
-        for name, call in self._data.items():  # a study area may be made from its census
+        for name, call in self._data.items():  # reuse a data set that a study area is built from
             arguments = [argument.replace(call, name) for argument in arguments]
         if kind.__module__.startswith("spatialdash."):
             start = f"model = sd.{kind.__name__}("

@@ -1,4 +1,4 @@
-"""A model's settings as the texts of an address or a project. None can name a file, a host or anybody's data."""
+"""A model's settings as text for a URL or a project. They can never name a file or a host, or hold data."""
 
 import json
 from collections.abc import Iterable, Mapping
@@ -10,18 +10,18 @@ from ..models.base import Model
 from ..settings import Table, form_of
 from ..settings.forms import NO_INPUTS, Inputs
 
-IN_PYTHON = "python"  # stands for a value that holds data
+IN_PYTHON = "python"  # the placeholder for a value that holds data
 
 
 def stored_settings(model: Model[Any] | type[Model[Any]]) -> set[str]:
-    """The settings that an address or a project may hold."""
+    """Return the names of the settings that a URL or a project may hold."""
     return {name for name, parameter in model.param.objects(False).items() if form_of(parameter).is_stored}
 
 
 def texts_of(model: Model[Any], names: Iterable[str], inputs: Inputs = NO_INPUTS) -> dict[str, str]:
-    """Those of these settings that can go in an address. One that holds data is written as "python".
+    """Return the text of each setting in `names` that can go in a URL. A value with data becomes "python".
 
-    Data that is among the `inputs`, which the page has whenever it opens, is written as its name.
+    Data that is among the `inputs`, which the page always has when it opens, is written as its name.
     """
     texts = {}
     for name in sorted(names):
@@ -40,7 +40,7 @@ def texts_of(model: Model[Any], names: Iterable[str], inputs: Inputs = NO_INPUTS
 def settings_in(
     model: Model[Any], texts: Mapping[str, str], inputs: Inputs = NO_INPUTS
 ) -> tuple[dict[str, Any], list[str]]:
-    """The settings that `texts` give for `model`, and the names of those that it cannot take."""
+    """Parse `texts` into settings for `model`. Also return the names of the settings that it refuses."""
     settings = {}
     refused = []
     for name, text in texts.items():
@@ -58,7 +58,7 @@ def settings_in(
 
 
 def parsed(text: str) -> Any:
-    """The plain value that a text stands for."""
+    """Parse `text` as JSON, or return it unchanged if it is not JSON."""
     try:
         return json.loads(text)
     except json.JSONDecodeError:

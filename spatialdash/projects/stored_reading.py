@@ -1,4 +1,4 @@
-"""A `Reading` as a saved project holds it."""
+"""Converting a `Reading` to and from the form in which a project stores it."""
 
 from typing import Any
 
@@ -9,7 +9,7 @@ _TYPES: dict[str, Any] = {"columns": list, "rows": dict, "switch": bool, "number
 
 
 def as_stored(reading: Reading) -> dict[str, Any]:
-    """Its settings as JSON. The `kind` of table stands for `per_case`."""
+    """Return the reading's settings as JSON values. The `kind` of table replaces `per_case`."""
     settings = reading.for_its_kind().keywords()
     settings.pop("per_case", None)
     settings = {name: value for name, value in settings.items() if not (name in FILES and value is False)}
@@ -17,7 +17,7 @@ def as_stored(reading: Reading) -> dict[str, Any]:
 
 
 def from_stored(stored: dict[str, Any]) -> Reading:
-    """The reading that a project's settings describe. It raises a `ValueError` for any that it cannot have."""
+    """Rebuild a `Reading` from a project's settings. Raise `ValueError` for an invalid one."""
     names = {_RENAMED.get(name, name): name for name in SETTINGS if name not in ("per_case", "window")}
     kind, settings = stored.get("kind", COUNTS), dict[str, Any]()
     for key, value in stored.items():

@@ -1,4 +1,4 @@
-"""Reading a set of files that go by their names, as those of a page or of a saved project do."""
+"""Reading a set of named files, such as a page's uploads or a saved project's inputs."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -29,17 +29,17 @@ class Outcome:
 
     @property
     def notes(self) -> list[str]:
-        """Everything that there is to say."""
+        """The error, if any, and all the warnings."""
         return [*filter(None, [self.error]), *self.unused, *getattr(self.data, "warnings", ())]
 
     @property
     def questions(self) -> list[Note]:
-        """The warnings that wait for a choice."""
+        """The warnings that ask the user to make a choice."""
         return [note for note in self.notes if isinstance(note, Question) and note.fixes]
 
 
 def read_uploads(given: Reading, paths: Mapping[str, Path]) -> Outcome:
-    """Read the files at these `paths`, guessing what `given` leaves open."""
+    """Read the files at `paths`, guessing any setting that `given` leaves unset."""
     outcome = Outcome(given)
     try:
         with silently():
