@@ -1,4 +1,4 @@
-"""What models and samplers share: settings that are checked when set, can follow a widget, and can be copied."""
+"""The base of models and samplers: settings that are validated when set, can follow a widget, and can be copied."""
 
 from contextlib import nullcontext, suppress
 from difflib import get_close_matches
@@ -12,7 +12,7 @@ from ..data.errors import DataError, as_note, keyword
 
 
 class Link:
-    """What a setting follows. `refusal` says why its latest value could not be taken, if it could not."""
+    """A setting's link to a widget or other reference. `refusal` is the error if its latest value was invalid."""
 
     def __init__(self, reference: Any) -> None:
         self.reference = reference
@@ -21,16 +21,16 @@ class Link:
 
     @property
     def source(self) -> param.Parameter | None:
-        """The parameter that it follows, such as a widget's value. None if it follows a function or an expression."""
+        """The linked parameter, such as a widget's value, or None for a function or an expression."""
         return self.reference if isinstance(self.reference, param.Parameter) else None
 
 
 class Settings(param.Parameterized):
     """A Param class that refuses a misspelled setting, which would otherwise be ignored.
 
-    A setting may be given a widget, a parameter, `pn.bind(...)` or a reactive expression, and then follows it until
-    it is given a plain value. Param's own `allow_refs` would hand our kinds of setting the reference to check, and
-    would leave a value that is refused unnoticed.
+    A setting may be given a widget, a parameter, `pn.bind(...)` or a reactive expression, and then follows it until it
+    is given a plain value. Param's own `allow_refs` is not used, because our parameter types would validate the
+    reference instead of its value, and an invalid value would go unnoticed.
     """
 
     def __init__(self, **settings: Any) -> None:
@@ -43,7 +43,7 @@ class Settings(param.Parameterized):
             self._follow(name, reference)
 
     def _completed(self, values: dict[str, Any]) -> dict[str, Any]:
-        """The values to begin with."""
+        """Return the initial values. Subclasses may add to them."""
         return values
 
     def __setattr__(self, name: str, value: Any) -> None:
@@ -52,12 +52,12 @@ class Settings(param.Parameterized):
         if not hasattr(type(self), name):
             raise AttributeError(self._no_setting(name))
         reference = reference_in(value)
-        # Param's `trigger` sets a parameter to the value that it has.
+        # Param's `trigger` sets a parameter to its current value, which must not break the link.
         if reference is None and name in links_of(self) and value is not getattr(self, name):
             self._unfollow(name)
         if reference is not None:
             value = resolve_value(reference)
-            self.copy(**{name: value})  # which refuses a bad value before the link is made
+            self.copy(**{name: value})  # validates the value before the link is made
             self._follow(name, reference)
         super().__setattr__(name, value)
 
@@ -73,7 +73,7 @@ class Settings(param.Parameterized):
             watcher.inst.param.unwatch(watcher)
 
     def _take(self, name: str, link: Link, *events: Any) -> None:
-        """Take the new value of what a setting follows. If it is refused, a run says so."""
+        """Copy a linked reference's new value into the setting. If it is invalid, record the error for the next run."""
         was_refused, earlier = link.refusal is not None, getattr(self, name)
         value = earlier
         try:
@@ -126,21 +126,21 @@ def links_of(settings: param.Parameterized) -> dict[str, Link]:
 
 
 def set_by_hand(settings: param.Parameterized, name: str, value: Any) -> None:
-    """Set a setting from one of our controls. If it follows a widget, that moves, and so the link lasts."""
+    """Set a setting from one of our controls. If it follows a widget, set that instead, to keep the link."""
     source = links_of(settings).get(name, Link(None)).source
     owner, name = (settings, name) if source is None else (source.owner, source.name)
-    with suppress(ValueError) if source is not None else nullcontext():  # the widget does not offer that value
+    with suppress(ValueError) if source is not None else nullcontext():  # the widget may not offer that value
         setattr(owner, name, value)
 
 
 def refusal_of(settings: Settings) -> DataError | None:
-    """Why a setting, or one of a sampler's, has refused the value that it follows, if one has."""
+    """Return the error of any linked setting, here or in a nested sampler, whose latest value was invalid."""
     refusals = (link.refusal for part in with_parts(settings) for link in links_of(part).values())
     return next(filter(None, refusals), None)
 
 
 def with_parts(settings: Settings) -> list[Settings]:
-    """These settings, and all the samplers in them."""
+    """Return `settings` and all the samplers nested in it."""
     values = [part for value in values_of(settings).values() for part in (value if type(value) is tuple else [value])]
     return [settings, *(inner for part in values if isinstance(part, Settings) for inner in with_parts(part))]
 
@@ -156,7 +156,7 @@ def labels_of(settings: Settings | type[Settings]) -> dict[str, str]:
 
 
 def is_same(value: Any, other: Any) -> bool:
-    """Whether two values of a setting are plainly the same. Arrays, tables and data are so only if they are one."""
+    """Whether two values of a setting are equal. Arrays, tables and data are compared by identity."""
     are_plain = all(isinstance(each, str | int | float | tuple | list) for each in (value, other))
     return value is other or (are_plain and bool(value == other))
 

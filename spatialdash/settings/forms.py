@@ -1,4 +1,4 @@
-"""How a setting is written outside Python: as a flag, and as a plain value in an address or a project."""
+"""How a setting is written outside Python: as a command-line flag, and as a plain value in a URL or a project."""
 
 import datetime
 import re
@@ -17,7 +17,7 @@ from ..data.periods import period_text
 from ..data.projection import as_crs, local_plane
 from ..data.window import Window
 
-# Data that a page has whenever it opens, by the name that an address gives it.
+# The data that a page always has when it opens, keyed by the name that a URL uses for it.
 Inputs = Mapping[str, Any]
 NO_INPUTS: Inputs = MappingProxyType({})
 WHOLE_NUMBER = {"type": int, "metavar": "N"}
@@ -25,7 +25,7 @@ MOST_REPLICATES = 10_000_000
 
 
 def as_plain(value: Any, inputs: Inputs = NO_INPUTS) -> Any:
-    """`value` as JSON can hold it. It raises a `TypeError` for one that holds data."""
+    """Convert `value` to JSON types. Raise `TypeError` if it holds data."""
     if value is None or isinstance(value, str | int | float):
         return value
     if isinstance(value, Window):
@@ -46,20 +46,20 @@ def as_plain(value: Any, inputs: Inputs = NO_INPUTS) -> Any:
 
 
 class Form(NamedTuple):
-    """What a setting says of itself to the command, to an address and to a project.
+    """How a setting appears on the command line, in a URL and in a project.
 
-    A kind of setting has it as `form`. A single setting changes it with `metadata=form(...)`.
+    Each parameter type has a default as its `form`. A single setting overrides it with `metadata=form(...)`.
 
     Attributes
     ----------
     flag : dict or None
         Its options for argparse, or None if it has no flag.
     ceiling, most_values : float or None
-        The largest number and the longest list that an address or an uploaded project may give it.
+        The largest number and the longest list that a URL or an uploaded project may give it.
     write, read : callable
-        From its value to a plain one and back. Each also takes the page's inputs.
+        Convert the value to JSON types, and back. Each also takes the page's inputs.
     is_stored : bool
-        Whether an address or a project may hold it at all.
+        Whether a URL or a project may hold it at all.
     """
 
     flag: Mapping[str, Any] | None = {"metavar": "TEXT"}
@@ -71,12 +71,12 @@ class Form(NamedTuple):
 
 
 def form(**fields: Any) -> dict[str, Any]:
-    """The `metadata` of a setting whose `Form` differs from that of its kind."""
+    """Return the `metadata` for a setting whose `Form` differs from its type's default."""
     return {"form": fields}
 
 
 def form_of(parameter: param.Parameter) -> Form:
-    """The form of any parameter, even one of Param's own kinds."""
+    """Return the `Form` of any parameter, including Param's built-in types."""
     usual = getattr(parameter, "form", None) or _of_param(parameter)
     return usual._replace(**(parameter.metadata or {}).get("form", {}))
 
@@ -88,7 +88,7 @@ def _of_param(parameter: param.Parameter) -> Form:
         return Form({"action": BooleanOptionalAction})
     if isinstance(parameter, param.Number):
         flag = WHOLE_NUMBER if isinstance(parameter, param.Integer) else {"type": float, "metavar": "X"}
-        # Param takes true for a number, and numpy does not take it for a size.
+        # Param accepts True as a number, but NumPy does not accept it as a size.
         return Form(flag, read=lambda plain, inputs: int(plain) if isinstance(plain, bool) else plain)
     if isinstance(parameter, param.Selector):
         aliases = [alias for alias in getattr(parameter, "aliases", ()) if isinstance(alias, str)]
@@ -102,7 +102,7 @@ def several(metavar: str) -> dict[str, Any]:
 
 
 def as_input(value: Any, inputs: Inputs) -> dict[str, Any]:
-    """The name of the input that `value` is, or of which it is the first rows."""
+    """Refer to `value` by the name of the input that it is, or whose first rows it is. Else raise `TypeError`."""
     for name, given in inputs.items():
         if value is given:
             return {"input": name}
@@ -119,7 +119,7 @@ def read_input(plain: Any, inputs: Inputs) -> Any:
 
 
 def read_crs(plain: Any, inputs: Inputs = NO_INPUTS) -> Any:
-    """A code, or the latitude and longitude of a local plane. PROJ's own strings can name files."""
+    """Read a CRS code, or the latitude and longitude of a local plane. Refuse PROJ strings, which can name files."""
     if isinstance(plain, list):
         return local_plane(np.array(plain[1:2], float), np.array(plain[:1], float), decimals=9)
     if plain is not None and not re.fullmatch(r"([A-Za-z]+:)?\w+", str(plain)):
@@ -128,17 +128,17 @@ def read_crs(plain: Any, inputs: Inputs = NO_INPUTS) -> Any:
 
 
 def read_shapes(plain: Any, inputs: Inputs = NO_INPUTS) -> gpd.GeoSeries:
-    """Shapes, and never the name of a file."""
+    """Read shapes from their WKT. A file name is never accepted."""
     return gpd.GeoSeries(shapely.from_wkt(list(plain["shapes"])), crs=read_crs(plain["crs"]))
 
 
 def read_places(plain: Any, inputs: Inputs) -> Any:
-    """Shapes, or else ids or pairs of coordinates as they are."""
+    """Read shapes, or pass ids and pairs of coordinates through unchanged."""
     return read_shapes(plain) if isinstance(plain, dict) else plain
 
 
 def read_outline(plain: Any, inputs: Inputs) -> Any:
-    """A study area."""
+    """Read a study area, given as the name of an input or as shapes."""
     if "input" in plain:
         return read_input(plain, inputs)
     shapes = read_shapes(plain)

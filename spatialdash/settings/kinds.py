@@ -1,4 +1,4 @@
-"""The kinds of setting. Each checks its value when it is set, and holds it in one usual form."""
+"""The parameter types. Each validates its value when it is set, and stores it in a standard form."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -14,7 +14,7 @@ import shapely
 
 from .forms import WHOLE_NUMBER, Form, Inputs, as_plain, read_places, several
 
-_MOST_ROWS_WRITTEN = 300  # a longer table would not fit in an address
+_MOST_ROWS_WRITTEN = 300  # a longer table would not fit in a URL
 
 
 class Real(param.Number):
@@ -194,7 +194,7 @@ class Centers(param.Parameter):
             listed = [value] if isinstance(value, str | int) else value
             if isinstance(listed, set | frozenset):
                 listed = sorted(listed)
-            # A tuple of two numbers is a place. Any other plain sequence of text or whole numbers is of ids.
+            # A tuple of two numbers is a place. Any other plain sequence of text or whole numbers is a list of ids.
             is_pair = isinstance(listed, tuple) and len(listed) == 2 and not isinstance(listed[0], str)
             plain = hasattr(listed, "__len__") and len(listed) and not hasattr(listed, "columns")
             if plain and not is_pair and all(isinstance(item, str | int | np.integer) for item in listed):

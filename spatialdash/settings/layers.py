@@ -1,4 +1,4 @@
-"""A user's own shapes for a map, such as factories, roads or clinics. No statistic sees them."""
+"""A user's own shapes for a map, such as factories, roads or clinics. They never affect a statistic."""
 
 import os
 from collections.abc import Mapping
@@ -27,11 +27,11 @@ class MapLayer:
     title: str
     shapes: gpd.GeoSeries
     names: np.ndarray
-    is_dropped: bool = False  # by a visitor, who may remove it again
+    is_dropped: bool = False  # uploaded by a visitor, who may remove it again
 
 
 def map_layers(given: Any) -> tuple[MapLayer, ...]:
-    """The layers in a list of GeoDataFrames or files, or in a dict of them by their titles. One alone is a list."""
+    """Build layers from GeoDataFrames or files, given as a list, a dict keyed by title, or a single one."""
     if isinstance(given, Mapping):
         return tuple(_layer(source, str(title)) for title, source in given.items())
     layers: list[MapLayer] = []
