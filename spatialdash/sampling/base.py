@@ -20,9 +20,9 @@ from .forms import PEOPLE, SAMPLERS
 N_LABEL, N_HELP = "Number", "How many people the study enrolls."
 # More candidate points than this in one draw suggests a mistake in the settings, and would fill the memory.
 _MOST_POINTS = 20_000_000
-# A mixture is sampled from a population this many times as large, so its split is very nearly multinomial.
+# A mixture is sampled from a population this many times its size, so that its split is very nearly multinomial.
 _POPULATION_PER_PERSON = 50
-# Beyond this size, only the people who are used are drawn. Below it, a seed gives the points that it always has.
+# Above this size, only the sampled people are drawn. Smaller populations are drawn whole, to keep seeded results.
 _LARGEST_POPULATION = 100_000
 _POOL, _MOST_EMPTY_POOLS = 1000, 20
 
@@ -30,7 +30,7 @@ _POOL, _MOST_EMPTY_POOLS = 1000, 20
 class Sampler(Settings):
     """The base class of the samplers. To write your own, subclass it and define `prepare` and `describe`."""
 
-    # Whether its points are a random sample of a population, from which null cases can be drawn too.
+    # Whether the points are a random sample of a population, from which null cases can be drawn too.
     independent: ClassVar[bool] = True
 
     def sample(self, window: WindowSource, *, crs: Any = None, seed: int | None = None) -> np.ndarray:
@@ -94,7 +94,7 @@ class Sampler(Settings):
 
     @property
     def drawn_per_person(self) -> float:
-        """At most about how many points are tried for each one that is kept."""
+        """An approximate upper bound on the number of points tried for each one that is kept."""
         return 1
 
     @property
@@ -104,7 +104,7 @@ class Sampler(Settings):
 
     @property
     def parts(self) -> tuple["Sampler", ...]:
-        """The samplers that were added to make this one, or itself alone."""
+        """The samplers that were added together to make this one, or just this sampler."""
         return (self,)
 
     @property
@@ -205,14 +205,14 @@ class Sum(Sampler):
         shares = Sum(self.parts)
         size = shares.total * math.ceil(_POPULATION_PER_PERSON * self.n / shares.total)
         if size * self.drawn_per_person > _LARGEST_POPULATION:
-            anyone, n = self.individuals(window), self.n
-            return lambda rng, population: anyone(rng, population, n)
-        everyone = shares.resized(size).prepare(window)
-        sampled = self.n / size
+            draw_people, n = self.individuals(window), self.n
+            return lambda rng, population: draw_people(rng, population, n)
+        draw_population = shares.resized(size).prepare(window)
+        sampled_share = self.n / size
 
         def draw(rng: Rng, population: int) -> np.ndarray:
-            points = everyone(rng, population)
-            return points[rng.choice(len(points), round(sampled * len(points)), replace=False)]
+            points = draw_population(rng, population)
+            return points[rng.choice(len(points), round(sampled_share * len(points)), replace=False)]
 
         return draw
 
@@ -237,7 +237,7 @@ class Sum(Sampler):
 
 
 def place_names(centers: Any) -> str:
-    """A few centers by their coordinates, or many by their number."""
+    """Name up to three centers by their coordinates, or else give their number."""
     xy = centers if isinstance(centers, np.ndarray) else centers.get_coordinates().to_numpy()
     return " and ".join(f"({x:.7g}, {y:.7g})" for x, y in xy) if len(xy) <= 3 else counted(len(xy), "center")
 

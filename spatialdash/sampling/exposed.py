@@ -83,7 +83,7 @@ class Exposed(Independent):
         return max(self.relative_risk, 1) * self.base.drawn_per_person
 
     def individuals(self, window: Window) -> Individuals:
-        anyone = self.base.individuals(window)
+        draw_people = self.base.individuals(window)
         exposure = exposure_to(self.centers, window, self.sigma, self.radius)
         excess, highest = self.relative_risk - 1, max(float(self.relative_risk), 1)
 
@@ -93,7 +93,7 @@ class Exposed(Independent):
                 size = min(math.ceil(1.1 * highest * (n - len(cases))) + 8 + n_tried // 2, _MOST_AT_ONCE)
                 check_stopped()
                 refuse_too_many(n_tried, "Bring the relative risk nearer to 1, or lower n.")
-                if not len(people := anyone(rng, population, size)):
+                if not len(people := draw_people(rng, population, size)):
                     break
                 n_tried += size
                 is_case = highest * rng.random(len(people)) < 1 + excess * exposure(people)
@@ -117,7 +117,7 @@ class Exposed(Independent):
 
 
 def exposure_to(centers: Any, window: Window, sigma: float | None, radius: float | None) -> Exposure:
-    """The exposure on the window's plane to `centers`, as `Sources` holds them."""
+    """Return the exposure to `centers`, the value of a `Sources` setting, on the window's plane."""
     _check_reach(sigma, radius)
     return Exposure.of(sources_on_plane(centers, window), sigma, radius)
 

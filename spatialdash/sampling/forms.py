@@ -1,4 +1,4 @@
-"""How a sampler is written in an address or a project. Only our own kinds can be."""
+"""How a sampler is written in a URL or a project. Only the built-in samplers can be written."""
 
 from importlib import import_module
 from typing import Any
@@ -8,7 +8,7 @@ from ..settings.forms import Inputs
 
 
 def _kinds() -> dict[str, Any]:
-    package = import_module("spatialdash.sampling")  # here, as their modules import this one
+    package = import_module("spatialdash.sampling")  # imported here to avoid a circular import
     return {name: getattr(package, name) for name in package.__all__ if name != "Sampler"}
 
 

@@ -157,12 +157,12 @@ class FromAreas(Independent):
         super().__init__(areas=areas, n=n, weight=weight)
 
     def individuals(self, window: Window) -> Individuals:
-        kept = _TRIANGLES if isinstance(self.areas, AreaData) else None
-        key, pieces = (None, None) if kept is None else kept.get(self.areas, (None, None))
+        cache = _TRIANGLES if isinstance(self.areas, AreaData) else None
+        key, pieces = (None, None) if cache is None else cache.get(self.areas, (None, None))
         if pieces is None or key != (window, self.weight):
             pieces = self._triangles(window)
-        if kept is not None:
-            kept[self.areas] = (window, self.weight), pieces
+        if cache is not None:
+            cache[self.areas] = (window, self.weight), pieces
         return lambda rng, population, n: pieces.scatter(rng, n)
 
     def _triangles(self, window: Window) -> Pieces:

@@ -47,7 +47,7 @@ class Intensity(Sampler):
     )
 
     def __init__(self, intensity: "Callable[[Any, Any], Any] | xr.DataArray", *, n: int | None = None) -> None:
-        import xarray as xr  # here, as it slows every start
+        import xarray as xr  # imported here to keep startup fast
 
         is_raster = isinstance(intensity, xr.DataArray) and set(intensity.dims) == {"x", "y"} <= set(intensity.coords)
         if not (callable(intensity) or is_raster):
@@ -64,11 +64,11 @@ class Intensity(Sampler):
         function = self.intensity if callable(self.intensity) else _lookup(self.intensity)
 
         def at(points: np.ndarray) -> np.ndarray:
-            given = window.from_plane(points)
-            values = np.broadcast_to(np.asarray(function(*given.T), float), len(points))
+            xy = window.from_plane(points)
+            values = np.broadcast_to(np.asarray(function(*xy.T), float), len(points))
             if (bad := ~(np.isfinite(values) & (values >= 0))).any():
                 raise DataError(
-                    f"The intensity is {values[bad][0]} at {tuple(given[bad][0].tolist())}. It must be 0 or more all "
+                    f"The intensity is {values[bad][0]} at {tuple(xy[bad][0].tolist())}. It must be 0 or more all "
                     "over the window. If a raster's missing values mean no people, use raster.fillna(0)."
                 )
             return values
@@ -96,7 +96,7 @@ class Intensity(Sampler):
 
 
 def _lookup(raster: "xr.DataArray") -> Callable[[np.ndarray, np.ndarray], np.ndarray]:
-    """The value of the raster's cell at each point, and NaN beyond its edge."""
+    """Return a function that gives the raster's value at each point, and NaN beyond its edge."""
     raster = raster.sortby(["x", "y"]).transpose("x", "y")
     values = np.pad(raster.to_numpy().astype(float), 1, constant_values=np.nan)
     edges = []
