@@ -20,9 +20,9 @@ T = TypeVar("T")
 
 
 class Experiment(Settings):
-    """The same settings give the same answer, so that a class sees what the lecturer does."""
+    """A lesson's simulation. The same settings give the same answer, so a class sees what the lecturer sees."""
 
-    slow_settings: ClassVar[Sequence[Mapping[str, Any]]] = ()  # those whose answers a server prepares in advance
+    slow_settings: ClassVar[Sequence[Mapping[str, Any]]] = ()  # the settings whose answers a server precomputes
 
     seed = param.Integer(0, bounds=(0, 2**128))
 
@@ -48,7 +48,7 @@ def shared(function: Callable[..., T]) -> Callable[..., T]:
 
 @cache
 def counties() -> AreaData:
-    """North Carolina, whose areas can all be seen from the back of a room."""
+    """Return North Carolina's counties, which are large enough to see from the back of a room."""
     return datasets.north_carolina()
 
 

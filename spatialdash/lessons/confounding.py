@@ -20,9 +20,9 @@ _RELATIVE_RISK = 2.2
 
 
 class Searched(NamedTuple):
-    """One search: the counties' `ratios`, the significant clusters `found`, and what it says of the planted one.
+    """One search: the counties' `ratios`, the significant clusters `found`, and the planted cluster's figures.
 
-    `p_value` is that of the strongest cluster that overlaps the planted one, or 1 if none does.
+    `p_value` belongs to the strongest cluster that overlaps the planted one, and is 1 if none does.
     """
 
     ratios: np.ndarray
@@ -64,7 +64,7 @@ class Adjusted:
 
 
 class Confounding(Experiment):
-    """The cases stay as they are while the covariate changes."""
+    """The lesson on confounding. The cases stay fixed while the covariate changes."""
 
     slow_settings = [{"correlation": k / 20} for k in range(20)]
 

@@ -47,7 +47,7 @@ class Grown:
 
 
 class GrowingCircle(Experiment):
-    """By default, the circle grows from the center of the most likely cluster."""
+    """The lesson on the scan statistic. By default the circle grows from the most likely cluster's center."""
 
     center = param.String(None, label="Center", doc="")
     n_areas = param.Integer(1, bounds=(1, MOST_AREAS), label="Counties in the circle", doc="")

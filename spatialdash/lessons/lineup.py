@@ -57,7 +57,7 @@ class Suspects:
 
 
 class Lineup(Experiment):
-    """The maps without a cluster stay the same when the relative risk changes."""
+    """The lineup lesson. The maps without a cluster stay the same when the relative risk changes."""
 
     slow_settings = [{"relative_risk": k / 10} for k in range(11, 41)] + [{"seed": seed} for seed in range(1, 6)]
 

@@ -48,12 +48,12 @@ def _trials() -> _Trials:
     expected = data.column("expected")
     total, shares = round(expected.sum()), expected / expected.sum()
     cases = deal(random_stream(0, 2), total, shares, N_MAPS)
-    held = (cases @ members).astype(int)
-    tails = bdtrc(np.arange(held.max() + 1)[:, None] - 1, total, shares @ members)
+    circle_cases = (cases @ members).astype(int)
+    tails = bdtrc(np.arange(circle_cases.max() + 1)[:, None] - 1, total, shares @ members)
     search = Search(circular_zones(data.xy, data.size(None), FRACTPOP), expected, Statistic(float(total)))
     largest_llr = search.maxima_of(cases[first : first + LANES] for first in range(0, N_MAPS, LANES))[0]
     null = last(Scan(data, fractpop=FRACTPOP, n_simulations=9999).steps()).null
-    return _Trials(cases, np.take_along_axis(tails, held, axis=0), largest_llr, null)
+    return _Trials(cases, np.take_along_axis(tails, circle_cases, axis=0), largest_llr, null)
 
 
 @dataclass(frozen=True)
@@ -78,7 +78,7 @@ class Alarms:
 
 
 class ManyTests(Experiment):
-    """Each circle gets its own exact binomial test. The seed picks the map that is shown."""
+    """The lesson on multiple testing, with an exact binomial test per circle. The seed picks the map shown."""
 
     n_tested = param.Integer(1, bounds=(1, None), label="Circles tested", doc="")
     alpha = Real(ALPHA, bounds=(0.005, 0.1), step=0.005, label="Significance level (alpha)", doc="")

@@ -47,7 +47,7 @@ class Drawn(NamedTuple):
 
 @shared
 def _scans(**settings: Any) -> Statistics:
-    """The simulated studies behind both the map and the sentence."""
+    """Simulate the studies that both the map and the summary are based on."""
     return last(analyzed(_study(**settings), ["scan"], 600))
 
 
@@ -69,7 +69,7 @@ def _map(**settings: Any) -> Drawn:
 
 @dataclass(frozen=True)
 class Powers:
-    """What is `drawn` at the `settings`, and the power of the scan at each level of the `lever`."""
+    """The map `drawn` at these `settings`, and the scan's power at each level of the `lever`."""
 
     lever: str
     settings: dict[str, float]
@@ -90,7 +90,7 @@ def _lever(name: str, label: str) -> param.Selector:
 
 
 class PowerLevers(Experiment):
-    """Only the setting that `lever` names is varied. The others keep their usual values."""
+    """The lesson on power. Only the setting that `lever` names varies, and the others keep their usual values."""
 
     slow_settings = [{"lever": lever, lever: level} for lever, levels in LEVELS.items() for level in levels]
 
