@@ -24,7 +24,7 @@ _AGES = [f"{start}-{start + 4}" for start in range(0, 85, 5)] + ["85+"]
 _MIDDLE_AGES = np.arange(len(_AGES)) * 5 + 2.5
 _CANCER_YEARS = np.arange(2018, 2023)
 _FIRST_BANDS = {"0-19": 0, "20-44": 4, "45-54": 9, "55-64": 11, "65-74": 13, "75+": 15}  # positions in _AGES
-# Cases a year in 100,000 women of each of those ages, and what to multiply them by for men.
+# Yearly cases per 100,000 women in each of those age bands, and the multiplier for men.
 _SITES = {
     "Bladder": ((0, 0.5, 4, 13, 33, 58), 3.8),
     "Breast": ((0, 48, 220, 280, 430, 420), 0),
@@ -173,7 +173,7 @@ def _cancer_files() -> _Files:
         risks[list(_SITES).index(site), tracts.centroid.distance(source).argsort()[:n_tracts]] = risk
     rates = np.array([np.outer(women, [1, men]) for women, men in _SITES.values()]) / 100_000
     means = np.einsum("y,kt,kas,tas->yktas", np.ones(len(_CANCER_YEARS)), risks, rates, people)
-    # They are counts and not a line list, since only counts are standardized without being asked.
+    # Write counts rather than a line list, since only counts are standardized by default.
     cases = _every({"year": _CANCER_YEARS, "site": list(_SITES)} | keys).assign(cases=rng.poisson(means).ravel())
     cases = cases[["tract", "year", "site", "sex", "age", "cases"]]
     points = gpd.points_from_xy(*np.transpose(list(_FACTORIES.values())), crs=4326)
@@ -186,7 +186,7 @@ def _every(keys: dict[str, Any]) -> pd.DataFrame:
 
 
 def _age_shares(aging: np.ndarray) -> np.ndarray:
-    """Each area's shares of people by age and sex. One with a higher `aging` is older."""
+    """Return each area's shares of people by age and sex. A higher `aging` gives an older population."""
     surviving = 1 / (1 + np.exp((_MIDDLE_AGES[:, None] - [79, 75]) / 7))
     shares = np.exp(aging[:, None, None] * _MIDDLE_AGES[:, None]) * surviving
     return shares / shares.sum(axis=(1, 2), keepdims=True)

@@ -91,22 +91,31 @@ def simulate(
         strata=areas.strata,
     ).on_map_of(areas)
     made_up.planted = tuple(areas.column("id")[nearest]) if relative_risk != 1 else ()
-    real = areas.subject
+    real_subject = areas.subject
     made_up.subject = replace(
         MADE_UP,
         origin="the counts are made up",
-        **{name: getattr(real, name) for name in ("denominator", "years", "n_years_summed", "time", "last_years")},
+        **{
+            name: getattr(real_subject, name)
+            for name in ("denominator", "years", "n_years_summed", "time", "last_years")
+        },
     )
     made_up.credit = areas.credit and f"a simulation on the areas of {areas.credit}"
     made_up.meanings = {name: meaning for name, meaning in areas.meanings.items() if name not in revealing}
     made_up.map_credit, made_up.expected_from, made_up.left_out = areas.map_credit, areas.expected_from, areas.left_out
     warn([public(text, code="columns_left_out")] if revealing else [])
-    asked = {"center": center, "relative_risk": relative_risk, "n_areas": n_areas, "variation": variation, "seed": seed}
-    return made_by(made_up, call_of(areas) and f"sd.simulate({call_of(areas)}, {as_arguments(asked)})")
+    arguments = {
+        "center": center,
+        "relative_risk": relative_risk,
+        "n_areas": n_areas,
+        "variation": variation,
+        "seed": seed,
+    }
+    return made_by(made_up, call_of(areas) and f"sd.simulate({call_of(areas)}, {as_arguments(arguments)})")
 
 
 def dealt_cases(rng: np.random.Generator, total: int, weights: np.ndarray) -> np.ndarray:
-    """A `total` of cases, dealt out at random in proportion to some `weights`."""
+    """Distribute `total` cases at random, in proportion to `weights`."""
     return deal(rng, total, weights / weights.sum(), 1)[0]
 
 
@@ -136,8 +145,8 @@ def _check(areas: AreaData, relative_risk: float, n_areas: int | None, variation
 
 
 def _nearest(areas: AreaData, center: str | None, rng: np.random.Generator) -> np.ndarray:
-    """The rows of all the areas, from the one at the center outward."""
-    row = rng.choice(np.flatnonzero(areas.column("expected") > 0))  # drawn in any case, to leave the later draws alike
+    """Return the row numbers of all the areas, by distance from the center."""
+    row = rng.choice(np.flatnonzero(areas.column("expected") > 0))  # always drawn, so later draws are unchanged
     xy = areas.xy[row]
     if center is not None:
         if not isinstance(center, str | Integral):
@@ -146,12 +155,12 @@ def _nearest(areas: AreaData, center: str | None, rng: np.random.Generator) -> n
         row, xy = found.rows[0], found.xy
     ground = areas.ground
     distances = ground.between(ground.places, ground.at(xy[None]))
-    distances[row] = -1  # a town's own area comes first, even if another's middle is nearer
+    distances[row] = -1  # a town's own area comes first, even if another's center is nearer
     return np.argsort(distances, kind="stable")
 
 
 def _drawn(rng: np.random.Generator, areas: AreaData, rows: pd.DataFrame, risks: np.ndarray) -> np.ndarray:
-    """The cases of each row. Those of a prevalence cannot outnumber its people."""
+    """Draw the cases of each row. For a prevalence they cannot outnumber the row's people."""
     weights, total = rows["expected"].to_numpy() * risks, rows["expected"].sum()
     if not areas.is_prevalence:
         return dealt_cases(rng, round(total), weights).astype(float)
@@ -164,12 +173,13 @@ def _drawn(rng: np.random.Generator, areas: AreaData, rows: pd.DataFrame, risks:
 
 def _revealing_columns(areas: AreaData) -> list[str]:
     """The other columns that name the disease, or that seem to hold its counts or rates."""
-    kept = {"id", *COUNTS, "x", "y", "geometry", areas.name_column, *areas.strata, *areas.period_columns}
+    standard_columns = {"id", *COUNTS, "x", "y", "geometry", areas.name_column, *areas.strata, *areas.period_columns}
     found = [
         name
         for table in (areas.table, areas.rows)
         for name in table
-        if name not in kept and (is_cause(name) or _OF_CASES.search(header_key(name)) or _follows_cases(table, name))
+        if name not in standard_columns
+        and (is_cause(name) or _OF_CASES.search(header_key(name)) or _follows_cases(table, name))
     ]
     return list(dict.fromkeys(found))
 
