@@ -180,10 +180,13 @@ class Cases:
 
     def table(self, days: pd.DatetimeIndex) -> np.ndarray:
         """The number of cases in each area on each of these consecutive `days`."""
-        claim(150 * len(self.data) * len(days), "A count for each area on each day", f"Lower {keyword('baseline')}.")
+        self._claim_table(days)
         is_kept = self.between(days[0], days[-1])
         cells = self.area[is_kept] * len(days) + (self.day[is_kept] - _days(days)[0]).astype(int)
         return np.bincount(cells, minlength=len(self.data) * len(days)).reshape(len(self.data), -1).astype(float)
+
+    def _claim_table(self, days: pd.DatetimeIndex) -> None:
+        claim(150 * len(self.data) * len(days), "A count for each area on each day", f"Lower {keyword('baseline')}.")
 
     def at_risk(self, days: pd.DatetimeIndex, name: str) -> np.ndarray:
         """Return the "population" or "expected" counts by area and day. For a line list they are constant."""
@@ -214,7 +217,7 @@ class Cases:
             if self.data.expected_from == "data":  # rescale to this disease's total on these days
                 counts["expected"] *= self.by_day(days).sum() / max(counts["expected"].sum(), 1e-300)
             return self.data.with_cells(counts | {"cases": self.table(days)}, days)
-        claim(150 * len(self.data) * len(days), "A count for each area on each day", f"Lower {keyword('baseline')}.")
+        self._claim_table(days)
         is_kept = self.between(days[0], days[-1])
         rows = {"id": self.data.column("id")[self.area[is_kept]], "period": self.day[is_kept].astype(days.dtype)}
         rows |= {name: labels[is_kept] for name, labels in self.strata.items()}
