@@ -33,6 +33,14 @@ def readings(text: str) -> dict[str, float]:
     }
 
 
+def plain_integers(texts: np.ndarray) -> np.ndarray | None:
+    """The numbers, if every text is a few digits or empty, as in most columns of counts. Empty texts give NaN."""
+    digits = "".join(texts)
+    if not (digits.isascii() and digits.isdigit() and max(map(len, texts)) < 16):
+        return None
+    return np.where(texts == "", "nan", texts).astype(float)
+
+
 def shown_marks(found: Iterable[dict[str, float]]) -> set[str]:
     """The decimal marks for which some of these `readings` have no alternative."""
     return {mark for reading in found if len(reading) == 1 for mark in reading}

@@ -4,7 +4,7 @@ import datetime
 import re
 import unicodedata
 from collections import Counter
-from collections.abc import Callable, Hashable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import lru_cache
@@ -16,7 +16,7 @@ import numpy as np
 import pandas as pd
 
 from .errors import DataError, RowsAtFault, fix, remedy
-from .numerals import is_ambiguous, likely_mark, readings, shown_marks
+from .numerals import is_ambiguous, likely_mark, plain_integers, readings, shown_marks
 from .phrases import counted, listing, quoted
 
 # The first name of each role wins when several columns fit.
@@ -41,6 +41,7 @@ _ROWS_SHOWN = 5
 # Faults that show in some rows, and that leaving those rows out would not mend.
 _OF_WHOLE_TABLES = {"day_or_month", "decimal_mark", "repeated_id"}
 T = TypeVar("T")
+Coded = tuple[np.ndarray, np.ndarray]
 # Sums and squares of numbers up to this stay finite.
 _LARGEST = 1e100
 
@@ -139,11 +140,9 @@ class Sheet:
 
     def ids(self, column: str) -> np.ndarray:
         """A column of ids as text. Raises a `DataError` if any is blank."""
-        ids = self.text(column)
-        self.refuse(
-            ids == "", column, "the id is missing", "Give every row an id, or leave those rows out.", "missing_id"
-        )
-        return ids
+        way_out = "Give every row an id, or leave those rows out."
+        self.refuse(self.is_among(column, [""]), column, "the id is missing", way_out, "missing_id")
+        return self.text(column)
 
     def usual(self, role: str) -> list[str]:
         """The columns that have one of a role's usual names, in the order of those names."""
@@ -153,18 +152,17 @@ class Sheet:
         codes, texts = self.coded(column)
         return texts[codes]
 
-    def coded(self, column: str) -> tuple[np.ndarray, np.ndarray]:
+    def coded(self, column: str) -> Coded:
         """Each row's position among the column's distinct texts, and those texts in order of appearance."""
+        return self.remembered(column, "coded", lambda: coded_cells(self.frame[column]))
 
-        def code() -> tuple[np.ndarray, np.ndarray]:
-            codes, texts = _coded(self.frame[column])
-            merged, distinct = pd.factorize(texts)
-            return merged[codes], distinct
+    def with_codes(self, codes: Mapping[str, Coded]) -> "Sheet":
+        """This sheet, which need not code these columns again."""
+        self._known[1].update({(column, "coded"): coded for column, coded in codes.items()})
+        return self
 
-        return self.remembered(column, "coded", code)
-
-    def remembered(self, column: str, what: Hashable, work_out: Callable[[], T]) -> T:
-        """Something about a column, which is worked out only once. The caller must not change it."""
+    def remembered(self, column: str | tuple[str, ...], what: Hashable, work_out: Callable[[], T]) -> T:
+        """Work out something about one or more columns only once. The caller must not change it."""
         if (column, what) not in (known := self._known[1]):
             known[column, what] = work_out()
         return known[column, what]
@@ -172,9 +170,17 @@ class Sheet:
     def levels(self, column: str) -> list[str]:
         return list(self.coded(column)[1])
 
+    def is_among(self, column: str, wanted: Iterable[str]) -> np.ndarray:
+        """Mark the rows whose text in `column` is one of those `wanted`."""
+        codes, texts = self.coded(column)
+        return np.fromiter(map(set(wanted).__contains__, texts), bool)[codes]
+
     def groups(self, columns: Sequence[str]) -> np.ndarray:
         """Number each distinct combination of the texts in `columns`, in order of first appearance."""
-        return group_numbers([self.coded(column)[0] for column in columns], len(self.frame))
+        codes = [self.coded(column)[0] for column in columns]
+        if len(codes) == 1:
+            return codes[0]
+        return self.remembered(tuple(columns), "groups", lambda: group_numbers(codes, len(self.frame)))
 
     def repeats(self, columns: Sequence[str]) -> np.ndarray:
         """The rows that have the same texts in `columns` as another row."""
@@ -194,23 +200,36 @@ class Sheet:
         every = range(len(self.frame))
         if every[rows] == every if isinstance(rows, slice) else rows.dtype == bool and rows.all():
             return self
-        return replace(self, frame=self.frame.iloc[rows], row_ids=None if self.row_ids is None else self.row_ids[rows])
+        part = replace(self, frame=self.frame.iloc[rows], row_ids=None if self.row_ids is None else self.row_ids[rows])
+        known = list(self._known[1].items())
+        return part.with_codes({column: coded_rows(coded, rows) for (column, what), coded in known if what == "coded"})
 
     def with_column(self, column: str, values: np.ndarray) -> "Sheet":
         frame = self.frame.copy(deep=False)
         frame[column] = values
-        unchanged = {key: value for key, value in list(self._known[1].items()) if key[0] != column}
-        return replace(self, frame=frame, _known=(frame, unchanged))
+        return self._with_frame(frame, changed={column})
 
     def without_columns(self, columns: list[str]) -> "Sheet":
-        return replace(self, frame=self.frame.drop(columns=columns))
+        return self._with_frame(self.frame.drop(columns=columns), changed=set(columns))
+
+    def _with_frame(self, frame: pd.DataFrame, changed: set[str]) -> "Sheet":
+        """A sheet of the same rows, which keeps what is known about the columns that have not `changed`."""
+        unchanged = {
+            (about, what): value
+            for (about, what), value in list(self._known[1].items())
+            if changed.isdisjoint(about if isinstance(about, tuple) else [about])
+        }
+        return replace(self, frame=frame, _known=(frame, unchanged))
 
     def parsed(self, column: str, *, whole: bool = False) -> np.ndarray:
         """A column as numbers, with NaN for other cells. Knowing that they are `whole` can settle what 1,234 means."""
         cells = self.frame[column]
         if pd.api.types.is_any_real_numeric_dtype(cells) or pd.api.types.is_bool_dtype(cells):
-            return cells.astype("Float64").to_numpy(float, na_value=np.nan)
-        native, codes, found = self._readings(column)
+            return cells.to_numpy(float, na_value=np.nan, copy=True)
+        codes, texts = self.coded(column)
+        if (numbers := self.remembered(column, "digits", lambda: plain_integers(texts))) is not None:
+            return numbers[codes]
+        native, codes, found = self.remembered(column, "readings", lambda: self._readings(column))
         doubtful = np.array([is_ambiguous(reading) for reading in found], bool)[codes]
         marks = {self.decimal} if self.decimal else shown_marks(found)
         if len(marks) > 1:
@@ -224,7 +243,7 @@ class Sheet:
         mark = min(marks, default=".")
         numbers = np.array([reading.get(mark, np.nan) for reading in found])[codes]
         numbers[self._bottom_coded(column, numbers)] = np.nan
-        numbers[native] = [float(value) if abs(value) < 1e308 else np.inf for value in cells.to_numpy(object)[native]]
+        numbers[native] = [float(value) if abs(value) < 1e308 else np.inf for value in cells[native].to_numpy(object)]
         return numbers
 
     def _bottom_coded(self, column: str, numbers: np.ndarray) -> np.ndarray:
@@ -281,9 +300,14 @@ class Sheet:
         distinct = set(self.levels(column)) - {""}
         if all(readings(text) and not re.match(r"0\d", text) for text in distinct):  # a leading zero makes it a code
             with suppress(DataError):  # the error is raised later if the column is used
-                if not np.isnan(numbers := self.parsed(column))[self.text(column) != ""].any():
+                if not np.isnan(numbers := self.parsed(column))[~self.is_among(column, [""])].any():
                     return pd.Series(numbers, cells.index)
-        return pd.Series(self.text(column), cells.index, dtype=str)
+        return self.strings(column)
+
+    def strings(self, column: str) -> pd.Series:
+        """A column's texts, with pandas' type for strings."""
+        codes, texts = self.coded(column)
+        return pd.Series(pd.Series(texts, dtype=str).array.take(codes), self.frame.index, dtype=str)
 
     def refuse(self, bad: np.ndarray, column: str | None, problem: str, way_out: str, code: str = "bad_value") -> None:
         """Raise a `DataError` that names the `bad` rows, if there are any."""
@@ -339,11 +363,35 @@ def header_key(name: object) -> str:
 
 def group_numbers(keys: Sequence[np.ndarray], n_rows: int) -> np.ndarray:
     """Number each distinct combination of `keys`, in order of first appearance."""
-    groups = np.zeros(n_rows, np.int64)
+    groups, n_groups = np.zeros(n_rows, np.int64), 1
     for key in keys:
-        codes, distinct = pd.factorize(key, use_na_sentinel=False)
-        groups = pd.factorize(groups * len(distinct) + codes)[0]
-    return groups
+        is_coded = key.dtype.kind == "i" and key.size and key.min() >= 0 and key.max() < n_rows
+        codes = key if is_coded else pd.factorize(key, use_na_sentinel=False)[0]
+        n_codes = int(codes.max(initial=0)) + 1
+        if n_groups * n_codes >= 2**63:
+            groups, n_groups = pd.factorize(groups)[0], n_rows
+        groups *= n_codes
+        groups += codes
+        n_groups *= n_codes
+    return _renumbered(groups, n_groups)[0]
+
+
+def first_rows(groups: np.ndarray) -> np.ndarray:
+    """The first row of each group, for groups that are numbered in order of first appearance."""
+    return np.flatnonzero(np.diff(np.maximum.accumulate(groups), prepend=-1))
+
+
+def _renumbered(codes: np.ndarray, n_codes: int) -> tuple[np.ndarray, np.ndarray]:
+    """`pd.factorize` for codes below `n_codes`. It needs no hash table unless they are sparse."""
+    if n_codes > 4 * len(codes):
+        return pd.factorize(codes)
+    firsts = np.full(n_codes, len(codes))
+    np.minimum.at(firsts, codes, np.arange(len(codes)))
+    is_first = np.zeros(len(codes) + 1, bool)
+    is_first[firsts] = True
+    present = codes[is_first[:-1]]
+    firsts[present] = np.arange(len(present))
+    return firsts[codes], present
 
 
 def numbered(names: list[str]) -> list[str]:
@@ -359,16 +407,24 @@ def numbered(names: list[str]) -> list[str]:
 
 
 def texts_of(cells: pd.Series) -> np.ndarray:
-    codes, texts = _coded(cells)
+    codes, texts = coded_cells(cells)
     return texts[codes]
 
 
-def _coded(cells: pd.Series) -> tuple[np.ndarray, np.ndarray]:
+def coded_cells(cells: pd.Series) -> Coded:
+    """Each cell's position among the distinct texts of the cells, and those texts in order of appearance."""
     if cells.dtype == "geometry" or (cells.dtype == object and pd.api.types.infer_dtype(cells) != "string"):
         # Factorizing the values would count True as 1.
         return pd.factorize(np.array([as_text(value) for value in cells.to_numpy(object)], dtype=object))
-    codes, distinct = pd.factorize(cells, use_na_sentinel=False)
-    return codes, np.array(list(map(as_text, distinct.to_numpy(object))), dtype=object)
+    codes, values = pd.factorize(cells, use_na_sentinel=False)
+    merged, texts = pd.factorize(np.array(list(map(as_text, values.to_numpy(object))), dtype=object))
+    return codes if len(texts) == len(values) else merged[codes], texts
+
+
+def coded_rows(coded: Coded, rows: np.ndarray | slice) -> Coded:
+    """The codes and texts of some `rows` of a coded column."""
+    codes, present = _renumbered(coded[0][rows], len(coded[1]))
+    return codes, coded[1][present]
 
 
 def _is_native(values: np.ndarray) -> np.ndarray:

@@ -13,7 +13,7 @@ from ..methods.scan.result import ScanResult
 from ..models.base import last
 from ..models.wording import p_text
 from ..stats.montecarlo import p_values
-from ..stats.search import log_likelihood_ratio
+from ..stats.statistic import log_likelihood_ratio
 from .base import ALPHA, Experiment, circles, counties, shared
 
 MOST_AREAS = 15

@@ -18,7 +18,8 @@ from ..runtime.lanes import LANES
 from ..settings import Real
 from ..stats.montecarlo import critical_value, random_stream
 from ..stats.scan import deal
-from ..stats.search import Search, Statistic
+from ..stats.search import Search
+from ..stats.statistic import Statistic
 from ..stats.zones import circular_zones
 from .base import ALPHA, FRACTPOP, Experiment, circles, counties, inside, shared
 

@@ -15,7 +15,8 @@ from ..data.periods import in_years, unit_of
 from ..data.phrases import number
 from ..data.reading.wording import in_words
 from ..stats import assumptions
-from ..stats.search import Search, Statistic
+from ..stats.search import Search
+from ..stats.statistic import Statistic
 from ..stats.zones import Circles, allowed, built
 from .results import Result
 from .trends import TimePattern

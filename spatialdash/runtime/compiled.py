@@ -13,7 +13,6 @@ def kernel(function: Callable[..., Any], nogil: bool = True, fastmath: Any = Fal
     """Compile `function` as a serial loop that releases the GIL.
 
     numba's own parallel mode can abort the process when two threads enter it, so we use our own threads.
-    Its cache notices edits to the kernel's own file only: keep kernels that call each other in one file.
     """
     try:
         compiled = numba.njit(cache=True, nogil=nogil, fastmath=fastmath, error_model="numpy")(function)

@@ -7,6 +7,7 @@ Models import this module, and therefore it imports those libraries only inside 
 import hashlib
 from collections.abc import Callable
 from contextlib import suppress
+from functools import cache
 from pathlib import Path
 from typing import Any
 from urllib.parse import urlsplit
@@ -99,11 +100,19 @@ def holoviews_is_loaded() -> bool:
 
 
 def distrust_cache(kernel: Any) -> None:
-    """Have numba take a damaged file of a kernel's cache for a missing one, and go on if it cannot write a new one."""
-    cache = kernel._cache
-    files = cache._cache_file
+    """Have numba take a damaged file of a kernel's cache for a missing one, and go on if it cannot write a new one.
+
+    numba notices a change to the kernel's own file only, so the files of the kernels that it can call are added.
+    """
+    stored = kernel._cache
+    files = stored._cache_file
+    called = (
+        getattr(value, "__wrapped__", None) for value in list(kernel.py_func.__globals__.values()) if _is_numba(value)
+    )
+    paths = {function.__code__.co_filename for function in called if function} - {kernel.py_func.__code__.co_filename}
+    files._source_stamp = files._source_stamp, *map(_digest, sorted(paths))
     dump, load_index, load_data, data_path = files._dump, files._load_index, files._load_data, files._data_path
-    save = cache._save_overload
+    save = stored._save_overload
 
     def dump_with_checksum(value: Any) -> bytes:
         content = dump(value)
@@ -125,7 +134,16 @@ def distrust_cache(kernel: Any) -> None:
             save(*arguments)
 
     files._dump, files._load_index, files._load_data = dump_with_checksum, load_any_index, load_intact_data
-    cache._save_overload = save_if_possible
+    stored._save_overload = save_if_possible
+
+
+def _is_numba(value: Any) -> bool:
+    return type(value).__module__.startswith("numba.")
+
+
+@cache
+def _digest(path: str) -> str:
+    return hashlib.sha256(Path(path).read_bytes()).hexdigest()
 
 
 def set_covariance(result: Any, matrix: np.ndarray) -> Any:

@@ -1,7 +1,6 @@
-"""`LANES` whole numbers as one value inside a kernel, so that they stay in the processor's vector registers.
+"""`LANES` numbers as one value inside a kernel, so that they stay in the processor's vector registers.
 
-numba would store a small array at every step, and test it for overlap with the others. numba's cache does not notice
-edits to this file, so after changing it, touch the files of the kernels that use it.
+numba would store a small array at every step, and test it for overlap with the others.
 """
 
 from collections.abc import Callable
@@ -24,7 +23,7 @@ class _Lanes(types.Type):
 @register_model(_Lanes)
 class _Model(models.PrimitiveModel):
     def __init__(self, manager: Any, kind: _Lanes) -> None:
-        super().__init__(manager, kind, ir.VectorType(ir.IntType(kind.dtype.bitwidth), LANES))
+        super().__init__(manager, kind, ir.VectorType(manager[kind.dtype].get_value_type(), LANES))
 
 
 def _repeated(context: Any, builder: Any, value: Any, given: Any, kind: _Lanes) -> Any:
@@ -35,7 +34,7 @@ def _repeated(context: Any, builder: Any, value: Any, given: Any, kind: _Lanes) 
 
 @intrinsic
 def filled(typer: Any, table: Any, value: Any) -> Any:
-    """Lanes of the unsigned integer type of `table`, each set to `value`."""
+    """Lanes of the type of `table`, each set to `value`."""
 
     def code(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         return _repeated(context, builder, values[1], value, signature.return_type)
@@ -59,6 +58,13 @@ def _resized(builder: Any, vector: Any, kind: Any) -> Any:
     return vector if given == wanted else (builder.sext if given < wanted else builder.trunc)(vector, kind)
 
 
+def _row(context: Any, builder: Any, table_type: Any, table: Any, row_type: Any, row: Any) -> Any:
+    data = context.make_array(table_type)(context, builder, table).data
+    rows = builder.bitcast(data, context.get_value_type(_Lanes(table_type.dtype)).as_pointer())
+    place = builder.gep(rows, [context.cast(builder, row, row_type, types.intp)])
+    return builder.load(place, align=table_type.dtype.bitwidth // 8)
+
+
 @intrinsic
 def plus_row(typer: Any, lanes: Any, table: Any, row: Any) -> Any:
     """The `lanes` plus a `row` of a contiguous `table` that has `LANES` columns. Sums wrap around.
@@ -67,10 +73,7 @@ def plus_row(typer: Any, lanes: Any, table: Any, row: Any) -> Any:
     """
 
     def code(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        data = context.make_array(table)(context, builder, values[1]).data
-        rows = builder.bitcast(data, context.get_value_type(_Lanes(table.dtype)).as_pointer())
-        place = builder.gep(rows, [context.cast(builder, values[2], row, types.intp)])
-        added = builder.load(place, align=table.dtype.bitwidth // 8)
+        added = _row(context, builder, table, values[1], row, values[2])
         return builder.add(values[0], _resized(builder, added, values[0].type))
 
     return lanes(lanes, table, row), code
@@ -92,20 +95,34 @@ def larger(typer: Any, first: Any, second: Any) -> Any:
     """The larger of each pair of signed lanes."""
 
     def code(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return builder.select(builder.icmp_signed(">", *values), *values)
+        compare = builder.fcmp_ordered if first.dtype == types.float32 else builder.icmp_signed
+        return builder.select(compare(">", *values), *values)
 
     return first(first, second), code
 
 
 @intrinsic
 def above(typer: Any, lanes: Any, level: Any) -> Any:
-    """A bit mask of the `lanes` that exceed the integer `level`."""
+    """A bit mask of the `lanes` that exceed `level`."""
 
     def code(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        exceeds = builder.icmp_unsigned(">", values[0], _repeated(context, builder, values[1], level, lanes))
+        compare = builder.fcmp_ordered if lanes.dtype == types.float32 else builder.icmp_unsigned
+        exceeds = compare(">", values[0], _repeated(context, builder, values[1], level, lanes))
         return builder.bitcast(exceeds, ir.IntType(LANES))
 
     return types.int64(lanes, level), code
+
+
+@intrinsic
+def extended(typer: Any, sums: Any, table: Any, row: Any, number: Any) -> Any:
+    """A step of Kadane's algorithm in single precision: `max(sums + table[row] + number, 0)`."""
+
+    def code(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        added = _row(context, builder, table, values[1], row, values[2])
+        total = builder.fadd(values[0], builder.fadd(added, _repeated(context, builder, values[3], number, sums)))
+        return builder.select(builder.fcmp_ordered(">", total, total.type(None)), total, total.type(None))
+
+    return sums(sums, table, row, number), code
 
 
 @intrinsic

@@ -9,7 +9,8 @@ import numpy as np
 
 from ..runtime.compiled import kernel
 from .overlap import Candidate
-from .search import Search, Statistic, log_likelihood_ratio
+from .search import Search
+from .statistic import Statistic, log_likelihood_ratio
 from .zones import Zones
 
 
@@ -70,6 +71,10 @@ class JointSearch(Search):
         _joint(part.arrays, centers, taken, sums[..., None], *self._shared, best, where)
         found = zip(best[:, 0].tolist(), where[:, 0].tolist(), strict=True)
         return [Candidate(value, first + chain, n_areas, run) for value, (chain, n_areas, run) in found if n_areas]
+
+    @cached_property
+    def _many_runs(self) -> None:
+        return None
 
     @property
     def _fits_bytes(self) -> bool:

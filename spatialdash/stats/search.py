@@ -6,9 +6,7 @@ Logarithms are slow, so they are taken only if two quick bounds (screens) show t
 1. The statistic is convex in the cases `c` and the expected count `e` together. So the `c` at which it reaches a
    given value is concave in `e` for an excess, and convex for a deficit, and straight lines between a few exact
    points never hide a zone. `_levels` holds those lines for a ladder of values.
-2. Each of its cells (cases and non-cases, inside and outside) that is `d` above its expected count `E` adds at most
-   `d²/(2E)`, because the second derivative is at most `1/E`. One that is `d` below adds at most `d²/E`, because
-   `log x <= x - 1`.
+2. `could_beat` bounds the statistic by a square.
 
 The first screen takes a stride of several areas at once. It sums each area's residual, which is its count less the
 whole part of its expected count, and keeps the peak of those sums. The level less the expected count is concave too,
@@ -21,7 +19,7 @@ import math
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import NamedTuple, Self
+from typing import Self
 
 import numpy as np
 
@@ -29,10 +27,10 @@ from ..runtime.compiled import kernel
 from ..runtime.lanes import LANES, above, filled, first_of, larger, plus, plus_row, short_zeros
 from ..runtime.pool import check_stopped
 from .overlap import Candidate, remove_overlap
+from .run_search import RunSearch
+from .statistic import ROUND_OFF, Statistic, could_beat, log_likelihood_ratio, with_total
 from .zones import Rebuilt, Zones, whole_map
 
-# An excess this small relative to the expected count is round-off.
-_ROUND_OFF = 1e-11
 # Widens the first screen by more than its own rounding, so that it never hides a zone.
 _SLACK = 1e-9
 _LADDER = np.append(0, 0.5 * 1.1 ** np.arange(70))
@@ -43,21 +41,6 @@ _N_LINES = 100
 _SHORTEST_STRIDE, _LONGEST_STRIDE = 8, 48
 _MOST_IN_A_BYTE = 255
 _ZONES_IN_A_TURN = 200_000_000  # about half a second
-
-
-class Statistic(NamedTuple):
-    """Kulldorff's statistic, if the expected counts sum to the case `total`. Without a total they are a fixed offset.
-
-    With the `odds` against being a case, it is the Bernoulli statistic. It looks for a `high` rate in a zone with at
-    least `min_cases` and a relative risk of at least `min_risk`, for a `low` rate, or for both.
-    """
-
-    total: float = math.inf
-    odds: float = math.inf
-    high: bool = True
-    low: bool = False
-    min_cases: float = 0.0
-    min_risk: float = 0.0
 
 
 @dataclass(frozen=True)
@@ -95,7 +78,7 @@ class Search:
         return [
             candidate
             for first, part in self.zones.parts()
-            for centers in self._in_turns(len(part.lengths), part)
+            for centers in self._in_turns(np.arange(len(part.lengths)), part, len(self.runs))
             for candidate in self._best(first, part, centers, sums, taken, floor)
         ]
 
@@ -124,18 +107,24 @@ class Search:
         where = np.zeros((len(lanes), LANES, 2), np.int64)
         everything = [(-1, whole_map(len(self.expected)))] if self.whole_map else []
         for first, part in itertools.chain(self.zones.parts(), everything):
-            for runs in self._in_turns(len(self.runs), part):
+            for k, sums in enumerate(lanes if self._many_runs else ()):
+                self._raise_over_runs(first, part, sums, best[k], where[k])
+            for runs in self._in_turns(self._few_runs, part, len(self._few_runs)):
                 search = self if len(runs) == len(self.runs) else self.during(runs)
                 for k, sums in enumerate(lanes):
                     search._raise_maxima(first, part, sums, best[k], where[k])
         return best.ravel()[: sum(sizes)], where.reshape(-1, 2)[: sum(sizes)]
 
-    def _in_turns(self, n_items: int, part: Zones) -> Iterator[np.ndarray]:
-        """The numbers of some centers or runs, in groups between which the search can be stopped."""
-        n_turns = min(len(part.members) * len(self.runs) // _ZONES_IN_A_TURN + 1, max(n_items, 1))
-        for turn in np.array_split(np.arange(n_items), n_turns) if n_turns > 1 else [np.arange(n_items)]:
+    def _in_turns(self, items: np.ndarray, part: Zones, n_runs: int) -> Iterator[np.ndarray]:
+        """Split some centers or runs into groups, between which the search can be stopped."""
+        n_turns = min(len(part.members) * n_runs // _ZONES_IN_A_TURN + 1, len(items))
+        for turn in np.array_split(items, n_turns) if n_turns else ():
             check_stopped()
             yield turn
+
+    def _raise_over_runs(self, first: int, part: Zones, sums: np.ndarray, best: np.ndarray, where: np.ndarray) -> None:
+        assert self._many_runs
+        self._many_runs.raise_maxima(first, part, sums, best, where)
 
     def _raise_maxima(self, first: int, part: Zones, sums: np.ndarray, best: np.ndarray, where: np.ndarray) -> None:
         shared = self._expected, self.runs, self.run_totals, self.statistic, *self._levels
@@ -172,11 +161,40 @@ class Search:
     def _best(
         self, first: int, part: Zones, centers: np.ndarray, sums: np.ndarray, taken: np.ndarray, floor: float
     ) -> list[Candidate]:
-        best, where = _best_of_centers(
-            part.arrays, sums, self._expected, self.runs, self.run_totals, self.statistic, centers, taken, float(floor)
-        )
+        best, where = self._of_centers(part, centers, sums, taken, float(floor))
         found = zip(best.tolist(), where.tolist(), strict=True)
         return [Candidate(value, first + chain, n_areas, run) for value, (chain, n_areas, run) in found if n_areas]
+
+    def _of_centers(
+        self, part: Zones, centers: np.ndarray, sums: np.ndarray, taken: np.ndarray, floor: float
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Each center's best statistic, and the chain, length and run of the zone that has it."""
+        shared = part.arrays, sums, self._expected, self.runs, self._run_totals, self.statistic
+        if self._many_runs is None:
+            return _best_of_centers(*shared, self._few_runs, centers, taken, floor)
+        # A bound finds each center's best run. Searching that run again gives the same digits as searching them all.
+        best_runs = self._many_runs.best_runs(part, centers, sums, taken, floor)
+        best, where = np.empty(len(centers)), np.empty((len(centers), 3), np.int64)
+        for run in np.unique(best_runs):
+            own = best_runs == run
+            best[own], where[own] = _best_of_centers(
+                *shared, np.append(run, self._few_runs), centers[own], taken, floor
+            )
+        return best, where
+
+    @cached_property
+    def _many_runs(self) -> RunSearch | None:
+        """The search that takes the runs of a long study all at once, if there are enough of them for that to pay."""
+        return RunSearch.of(self.runs, self._expected, self.statistic, self.period_totals)
+
+    @cached_property
+    def _few_runs(self) -> np.ndarray:
+        """The rows of `runs` that are searched one by one."""
+        return np.arange(self._many_runs.n_runs if self._many_runs else 0, len(self.runs))
+
+    @cached_property
+    def _run_totals(self) -> np.ndarray:
+        return self.run_totals
 
     @cached_property
     def _expected(self) -> np.ndarray:
@@ -212,54 +230,6 @@ def _side_by_side(rows: np.ndarray) -> np.ndarray:
 
 
 @kernel
-def log_likelihood_ratio(cases: float, expected: float, total: float, odds: float) -> float:
-    """Kulldorff's statistic. Its limit at an infinite total is the offset statistic."""
-    excess = cases - expected
-    if abs(excess) <= _ROUND_OFF * expected:
-        return 0.0
-    llr = _cell(expected, excess)
-    if total == math.inf:
-        return llr - excess
-    llr += _cell(total - expected, -excess)
-    if odds < math.inf:
-        llr += _cell(odds * expected, -excess) + _cell(odds * (total - expected), excess)
-    return llr
-
-
-@kernel
-def _cell(expected: float, excess: float) -> float:
-    """`observed * log(observed / expected)`, which is 0 where nothing is observed."""
-    observed = expected + excess
-    return observed * math.log1p(excess / expected) if observed > _ROUND_OFF * abs(excess) else 0.0
-
-
-@kernel
-def _could_beat(best: float, c: float, e: float, statistic: Statistic) -> bool:
-    """The second screen. It also rejects zones that are not high or low as requested."""
-    share = e * (1 / statistic.total)
-    risky = c * (1 - share) * (1 + _ROUND_OFF) >= statistic.min_risk * (e - c * share)
-    wanted = (statistic.high and c >= statistic.min_cases and risky) if c > e else statistic.low
-    rising, falling = 0.5 + 1 / statistic.odds, 1 + 0.5 / statistic.odds
-    inside, outside = (rising, falling) if c > e else (falling, rising)
-    return wanted & ((c - e) ** 2 * (inside + (outside - inside) * share) > best * e * (1 - share))
-
-
-@kernel
-def _with_total(statistic: Statistic, total: float) -> Statistic:
-    return Statistic(total, statistic.odds, statistic.high, statistic.low, statistic.min_cases, statistic.min_risk)
-
-
-@kernel
-def would_report(cases: np.ndarray, expected: float, statistic: Statistic, floor: float) -> np.ndarray:
-    """For each of these counts in a zone, whether the search would take it and find a statistic above `floor`."""
-    reported = np.zeros(len(cases), np.bool_)
-    for k, c in enumerate(cases):
-        llr = log_likelihood_ratio(c, expected, statistic.total, statistic.odds)
-        reported[k] = llr > floor and _could_beat(0.0, c, expected, statistic)
-    return reported
-
-
-@kernel
 def _best_of_centers(
     zones: tuple[np.ndarray, ...],
     cases: np.ndarray,
@@ -267,35 +237,36 @@ def _best_of_centers(
     runs: np.ndarray,
     totals: np.ndarray,
     overall: Statistic,
+    tried: np.ndarray,
     centers: np.ndarray,
     taken: np.ndarray,
     floor: float,
 ) -> tuple[np.ndarray, np.ndarray]:
     members, complete, starts, firsts, weights = zones
     best, where = np.full(len(centers), floor), np.zeros((len(centers), 3), np.int64)
-    for run in range(len(runs)):
+    for run in tried:
         if totals[run] <= 0:
             continue
-        statistic = _with_total(overall, totals[run])
+        statistic = with_total(overall, totals[run])
         before, after = runs[run, 0], runs[run, 1] + 1
         c0, c1, e0, e1 = cases[before], cases[after], expected[before], expected[after]
         for slot, center in enumerate(centers):
             for chain in range(firsts[center], firsts[center + 1]):
-                c = e = tried = 0.0
-                goal = best[slot] * (1 + _ROUND_OFF) / weights[chain]  # the first of equal zones stays
+                c = e = earlier = 0.0
+                goal = best[slot] * (1 + ROUND_OFF) / weights[chain]  # the first of equal zones stays
                 for k in range(np.uint64(starts[chain]), np.uint64(starts[chain + 1])):
                     area = np.uint32(members[k])  # unsigned, to spare numba's test for a negative index
                     if taken[area]:
                         break
                     c += c1[area] - c0[area]
                     e += e1[area] - e0[area]
-                    if not complete[k] or (c == tried and not statistic.low):  # no new case, so no greater excess
+                    if not complete[k] or (c == earlier and not statistic.low):  # no new case, so no greater excess
                         continue
-                    tried = c
-                    if _could_beat(goal, c, e, statistic):
+                    earlier = c
+                    if could_beat(goal, c, e, statistic):
                         llr = log_likelihood_ratio(c, e, statistic.total, statistic.odds)
                         if llr > goal:
-                            best[slot], goal = weights[chain] * llr, llr * (1 + _ROUND_OFF)
+                            best[slot], goal = weights[chain] * llr, llr * (1 + ROUND_OFF)
                             where[slot, 0], where[slot, 1], where[slot, 2] = chain, np.int64(k) - starts[chain] + 1, run
     return best, where
 
@@ -377,7 +348,7 @@ def _maxima(
         for run, (before, last) in enumerate(runs):
             if totals[run] <= 0:
                 continue
-            statistic = _with_total(overall, totals[run])
+            statistic = with_total(overall, totals[run])
             origin = int(statistic.total) if side else 0
             # The statistic is proportional to its counts, so one set of lines serves any total, scaled by this share.
             share, stretch = totals[run] / overall.total, overall.total / totals[run]
@@ -436,7 +407,7 @@ def _maxima(
                             lane, count = first_of(c, promising)
                             promising &= promising - 1
                             inside = float(sign * (count - origin))
-                            if _could_beat(best[lane] / weight, inside, e, statistic):
+                            if could_beat(best[lane] / weight, inside, e, statistic):
                                 value = weight * log_likelihood_ratio(inside, e, statistic.total, statistic.odds)
                                 if value > best[lane]:
                                     best[lane] = value

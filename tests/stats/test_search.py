@@ -10,7 +10,8 @@ from scipy.special import rel_entr
 
 from spatialdash.stats import one_dimension
 from spatialdash.stats.scan import deal
-from spatialdash.stats.search import Search, Statistic
+from spatialdash.stats.search import Search
+from spatialdash.stats.statistic import Statistic
 from spatialdash.stats.zones import circular_zones
 
 

@@ -1,6 +1,7 @@
 """Finding the table in a sheet of cells, among titles, footnotes and empty rows."""
 
 import re
+from collections.abc import Callable
 
 import numpy as np
 import pandas as pd
@@ -8,7 +9,7 @@ import pandas as pd
 from ..errors import DataError, remark
 from ..numerals import readings
 from ..phrases import counted, listing, quoted
-from ..sheet import USUAL_NAMES, Sheet, as_text, header_key, numbered, texts_of
+from ..sheet import USUAL_NAMES, Sheet, as_text, coded_cells, coded_rows, header_key, numbered, texts_of
 
 _ROWS_SEARCHED = 60
 _LONGEST_FOOTER = 500
@@ -18,11 +19,16 @@ _KNOWN = {name for names in USUAL_NAMES.values() for name in names}
 
 def find_table(cells: pd.DataFrame, label: str, notes: list[str], delimiter: str | None = None) -> Sheet:
     """The rows below the header, with the header as column names and spreadsheet row numbers as the index."""
-    filled = np.column_stack([texts_of(cells[column]) != "" for column in cells] or [np.zeros(len(cells), bool)])
-    rows = np.flatnonzero(filled.any(axis=1))
+    coded = [coded_cells(cells[column]) for column in cells]
+    filled = np.array([(texts != "")[codes] for codes, texts in coded] or [np.zeros(len(cells), bool)])
+    rows = np.flatnonzero(filled.any(axis=0))
     if not len(rows):
         raise DataError(f"{label} is empty, with no header. Export it again.")
-    top = [list(map(as_text, cells.iloc[row])) for row in rows[:_ROWS_SEARCHED]]
+
+    def row_of(row: int) -> list[str]:
+        return [texts[codes[row]] for codes, texts in coded]
+
+    top = list(map(row_of, rows[:_ROWS_SEARCHED]))
     at = _header(top)
     header = top[at]
     first, captions = at + 1, [""] * len(header)
@@ -30,7 +36,7 @@ def find_table(cells: pd.DataFrame, label: str, notes: list[str], delimiter: str
         first, captions = first + 1, top[first]
     elif len(top) > first + 1 and _is_units(top[first], top[first + 1]):
         first += 1
-    last = _end(cells, rows, first, header) if sum(map(bool, header)) > 1 else len(rows)
+    last = _end(row_of, rows, first, header) if sum(map(bool, header)) > 1 else len(rows)
     if at and rows[at - 1] == rows[at] - 1 and sum(map(bool, top[at - 1])) > 1:  # names merged down over two rows
         header = [name or above for name, above in zip(header, top[at - 1], strict=True)]
     if others := [*rows[:at], *rows[at + 1 + any(captions) : first], *rows[last:]]:
@@ -42,19 +48,27 @@ def find_table(cells: pd.DataFrame, label: str, notes: list[str], delimiter: str
             )
         )
     body = rows[first:last]
-    beyond = filled[body][:, [cell is None for cell in cells.iloc[rows[at]]]].any(axis=1)
+    is_past_header = [cells.iat[rows[at], k] is None for k in range(cells.shape[1])]
+    beyond = filled[is_past_header][:, body].any(axis=0)
     if beyond.any():
         raise DataError(
             f"{label}: row {listing(list(body[beyond] + 1))} has more values than the header has names. Quote any "
             "value that contains the delimiter.",
             code="not_a_plain_table",
         )
-    kept = [k for k, name in enumerate(header) if name or filled[body, k].any()]
+    kept = [k for k, name in enumerate(header) if name or filled[k, body].any()]
     names = numbered([" ".join(header[k].split()) or f"column_{k + 1}" for k in kept])
-    table = _unpacked(cells.iloc[body, kept].set_axis(names, axis=1).set_axis(body + 1), label, notes)
-    remarks = "\n".join(" ".join(filter(None, map(as_text, cells.iloc[row]))) for row in others[:_LONGEST_FOOTER])
+    codes = {name: coded_rows(coded[k], body) for name, k in zip(names, kept, strict=True)}
+    if (cells.dtypes == "category").all():  # equal cells then share one string
+        columns = {name: texts[own] for name, (own, texts) in codes.items()}
+    else:
+        columns = {name: cells.iloc[:, k].to_numpy(object)[body] for name, k in zip(names, kept, strict=True)}
+    packed = pd.DataFrame(columns, body + 1, dtype=object, copy=False)
+    table = _unpacked(packed, label, notes)
+    remarks = "\n".join(" ".join(filter(None, row_of(row))) for row in others[:_LONGEST_FOOTER])
     captioned = {name: captions[k] for name, k in zip(names, kept, strict=True) if captions[k]}
-    return Sheet(table, label, all_text=True, delimiter=delimiter, captions=captioned, remarks=remarks)
+    sheet = Sheet(table, label, all_text=True, delimiter=delimiter, captions=captioned, remarks=remarks)
+    return sheet.with_codes(codes) if table is packed else sheet
 
 
 def known_names(row: list[str]) -> int:
@@ -75,11 +89,11 @@ def _header(rows: list[list[str]]) -> int:
     return at
 
 
-def _end(cells: pd.DataFrame, rows: np.ndarray, first: int, header: list[str]) -> int:
+def _end(row_of: Callable[[int], list[str]], rows: np.ndarray, first: int, header: list[str]) -> int:
     """The position among `rows` at which the footnotes begin."""
 
     def texts(k: int) -> list[str]:
-        return list(filter(None, map(as_text, cells.iloc[rows[k]])))
+        return list(filter(None, row_of(rows[k])))
 
     has_numbers = first < len(rows) and any(map(readings, texts(first)))
 

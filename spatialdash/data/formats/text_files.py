@@ -9,6 +9,8 @@ from itertools import islice
 from pathlib import Path
 
 import pandas as pd
+import pyarrow as pa
+import pyarrow.csv
 
 from ..errors import DataError, keyword, remark
 from ..limits import limits
@@ -16,7 +18,7 @@ from ..limits import limits
 _MARKS = {codecs.BOM_UTF32_LE: "utf-32", codecs.BOM_UTF16_LE: "utf-16", codecs.BOM_UTF16_BE: "utf-16"}
 _CODE_PAGES = ["cp1251", "cp1253", "cp1255", "cp1256", "cp874", "cp932", "gb18030", "cp949", "cp950"]
 _DELIMITERS = "\t;|,"
-_ROWS_SAMPLED = 300
+_ROWS_SAMPLED, _MANY_ROWS = 300, 10_000
 
 
 def read_text(
@@ -42,12 +44,11 @@ def read_text(
             text = _without_long_rows(text, delimiter, long_rows)
             samples[delimiter] = list(islice(csv.reader(io.StringIO(text), delimiter=delimiter), _ROWS_SAMPLED))
         width = max(map(len, samples[delimiter]))
-        limits.check("unpacked_mb", 8 * width * text.count("\n") / 1e6, path.name)
-        # Read all cells as text. Otherwise pandas would drop leading zeros, and treat the id "NA" as missing.
-        cells = pd.read_csv(
-            io.StringIO(text), sep=delimiter, names=range(width), dtype=object, na_filter=False, index_col=False,
-            skip_blank_lines=False, skipinitialspace=True,
-        )  # fmt: skip
+        n_lines = text.count("\n") + (not text.endswith("\n"))
+        limits.check("unpacked_mb", 8 * width * n_lines / 1e6, path.name)
+        if n_lines > _MANY_ROWS and (cells := regular_cells(text, delimiter, width, n_lines)) is not None:
+            return cells, delimiter
+        cells = any_cells(text, delimiter, width)
     except (csv.Error, pd.errors.ParserError) as error:
         cause = str(error).split("C error: ")[-1].strip()
         raise DataError(
@@ -63,11 +64,46 @@ def read_text(
     return cells, delimiter
 
 
+def any_cells(text: str, delimiter: str, width: int) -> pd.DataFrame:
+    """Every cell as text. Otherwise pandas would drop leading zeros, and treat the id "NA" as missing."""
+    return pd.read_csv(
+        io.BytesIO(text.encode()), sep=delimiter, names=range(width), dtype=object, na_filter=False, index_col=False,
+        skip_blank_lines=False, skipinitialspace=True,
+    )  # fmt: skip
+
+
+def regular_cells(text: str, delimiter: str, width: int, n_lines: int) -> pd.DataFrame | None:
+    """The same cells as categories, several times faster, or None unless each line is one row of `width` cells."""
+    if delimiter not in _DELIMITERS or ('"' in text and (' "' in text or _ends_in_a_quote(text, delimiter))):
+        return None
+    names = list(map(str, range(width)))
+    try:
+        table = pyarrow.csv.read_csv(
+            pa.BufferReader(text.encode()),
+            pyarrow.csv.ReadOptions(column_names=names),
+            pyarrow.csv.ParseOptions(delimiter=delimiter, newlines_in_values='"' in text),
+            pyarrow.csv.ConvertOptions(column_types=dict.fromkeys(names, pa.dictionary(pa.int32(), pa.string()))),
+        )
+    except pa.ArrowInvalid:
+        return None
+    return table.to_pandas().set_axis(range(width), axis=1) if len(table) == n_lines else None
+
+
+def _ends_in_a_quote(text: str, delimiter: str) -> bool:
+    """Whether the last line leaves a quote open. Arrow would close it without a word."""
+    last_line = text[text.rfind("\n", 0, -1) + 1 :]
+    try:
+        list(csv.reader([last_line], delimiter=delimiter, strict=True))
+    except csv.Error:
+        return True
+    return False
+
+
 def plain_text(raw: bytes, name: str, encoding: str | None, notes: list[str], *, has_setting: bool = True) -> str:
     """A file's text, with Unix line ends. Messages offer `encoding=` only if the caller `has_setting`."""
-    limits.check("rows", max(raw.count(b"\n"), raw.count(b"\r")) - 1, name)
+    limits.check("rows", max(raw.count(b"\n"), raw.count(b"\r") if b"\r" in raw else 0) - 1, name)
     text = _decode(raw, name, encoding, notes, has_setting).replace("\0", "").lstrip("\ufeff")
-    return text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
+    return (text.replace("\r\n", "\n").replace("\r", "\n") if "\r" in text else text).rstrip("\x1a")
 
 
 def _without_long_rows(text: str, delimiter: str, long_rows: list[int]) -> str:

@@ -24,7 +24,7 @@ from ..shaping.steps.reshaping import reshape
 from ..shaping.steps.tables import AMOUNTS, Tables
 from ..shaping.times import is_time_like
 from ..shaping.unknown import doubt_missing_codes
-from ..sheet import Sheet, header_key
+from ..sheet import Sheet, first_rows, header_key
 from .describing import subject_of
 from .files import Files
 from .settings import Reading
@@ -86,9 +86,11 @@ def _assembled(tables: Tables, subject: Subject) -> AreaData:
     xy, shapes, plane, coordinates = locate(sheets, tables.places, tables.crs, notes, taken=taken)
     if not (any(tables.places.values()) or tables.reading.per_case or tables.cases_only):
         tables.reading = tables.reading.with_guess("Its name is a usual one for a coordinate.", **coordinates)
-    ids = pd.Series(parts.sheet.row_ids if id_column is not None else _row_numbers(main), dtype=str)
+    ids = pd.Series(_row_numbers(main), dtype=str) if id_column is None else main.strings(id_column)
+    ids = ids.reset_index(drop=True)
     rows = pd.DataFrame({"id": ids, **({} if parts.periods is None else {"period": parts.periods}), **counts})
-    own = dict(rows.groupby("id", sort=False)[COUNTS].sum(min_count=1).reset_index()) | {"x": xy[:, 0], "y": xy[:, 1]}
+    sums = rows[COUNTS].groupby(parts.area).sum(min_count=1)
+    own = {"id": ids[first_rows(parts.area)].reset_index(drop=True), **sums, "x": xy[:, 0], "y": xy[:, 1]}
     table = pd.DataFrame(own | _other_columns(sheets, taken, own))
     doubt_missing_codes(main.label, table.drop(columns=["x", "y", "expected"]), notes)
     if not tables.reading.weights:  # the sizes of samples say nothing of which area lies in which
@@ -99,7 +101,7 @@ def _assembled(tables: Tables, subject: Subject) -> AreaData:
         name_column=_name_column(tables, table),
         title=tables.whole.title,
         warnings=tuple(notes),
-        rows=pd.DataFrame(dict(rows) | others) if parts.columns else None,
+        rows=rows.join(pd.DataFrame(others, rows.index, copy=False)) if parts.columns else None,
         timed=parts.time is not None,
         strata=(*parts.strata, *tables.strata_of_people),
         plane=plane,

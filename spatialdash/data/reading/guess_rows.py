@@ -66,7 +66,7 @@ def _drop_subtotals(draft: Draft, column: str, cell: np.ndarray, cases: np.ndarr
     """Leave out an age band such as 65+, if it is proven to be the sum of narrower ones."""
     main = draft.tables.main
     for label, parts in subtotal_bands(main.levels(column) if kind_in(main, column) == "age" else ()).items():
-        rows = np.isin(main.text(column), [label, *parts])
+        rows = main.is_among(column, [label, *parts])
         if not np.isnan(cases[rows]).any() and adds_up(main.only(rows), column, label, cell[rows], [cases[rows]]):
             reason = f"The rows of {label!r} hold the sum of narrower bands in every area"
             _choose_rows(draft, f"{reason}.", column, {"not": label})

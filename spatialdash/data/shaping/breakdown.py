@@ -2,6 +2,7 @@
 
 from collections.abc import Container, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -10,7 +11,7 @@ from ..dates import read_periods
 from ..errors import DataError, fix, keyword, public, remark
 from ..periods import gaps, period_text
 from ..phrases import counted, listing, quoted
-from ..sheet import Sheet, group_numbers
+from ..sheet import Sheet, first_rows, group_numbers
 from .labels import kind_in, overlapping
 from .repeats import how_to_choose
 from .unknown import advice_on_absent_rows
@@ -26,6 +27,7 @@ class Breakdown:
     periods: pd.Index | None = None
     further: Sequence[str] = ()
     amounts: Container[str] = ()  # the columns of counts, which may be called x or y
+    id_column: str | None = None
 
     @property
     def columns(self) -> list[str]:
@@ -33,9 +35,26 @@ class Breakdown:
         return [*self.strata, *([] if self.time is None else [self.time])]
 
     @property
-    def keys(self) -> list[np.ndarray]:
-        """The values in those columns."""
-        return [*self.strata.values(), *([] if self.periods is None else [np.asarray(self.periods)])]
+    def area(self) -> np.ndarray:
+        """The number of each row's area. Areas, strata and periods are numbered in order of first appearance."""
+        return np.arange(len(self.sheet.frame)) if self.id_column is None else self.sheet.coded(self.id_column)[0]
+
+    @cached_property
+    def stratum(self) -> np.ndarray:
+        """The number of each row's stratum, whatever the letter case of its labels."""
+        coded = map(self.sheet.coded, self.strata)
+        keys = [pd.factorize(_in_lower_case(texts))[0][codes] for codes, texts in coded]
+        return group_numbers(keys, len(self.sheet.frame))
+
+    @cached_property
+    def period(self) -> np.ndarray:
+        """The number of each row's period."""
+        return np.zeros(len(self.sheet.frame), int) if self.periods is None else pd.factorize(self.periods)[0]
+
+    @cached_property
+    def cell(self) -> np.ndarray:
+        """The number of each row's area and period together."""
+        return group_numbers([self.area, self.period], len(self.sheet.frame))
 
     def by_area(self, places: Mapping[str, str | None], name: str | None, notes: list[str]) -> Sheet:
         """Each area's first row, with the columns that are the same in all its rows.
@@ -43,8 +62,8 @@ class Breakdown:
         The columns that the user named for coordinates (`places`) must be among them. An area whose `name` is spelled
         in several ways gets the commonest.
         """
-        sheet, ids = self.sheet, self.sheet.row_ids
-        if not self.columns or ids is None:
+        sheet, areas = self.sheet, self.area
+        if not self.columns:
             return sheet
         found = {
             role: [c for c in _candidates(sheet, role, given) if c not in self.amounts]
@@ -52,11 +71,10 @@ class Breakdown:
         }
         pairs = [pair for pair in (("x", "y"), ("lon", "lat")) if all(map(found.get, pair))]
         where = {column for pair in pairs for role in pair for column in found[role]}
-        areas = pd.factorize(ids)[0]
-        firsts = np.unique(areas, return_index=True)[1]
-        top = sheet.only(firsts)
+        firsts = first_rows(areas)
+        top, first_of_area = sheet.only(firsts), firsts[areas]
         for column in sheet.frame.columns:
-            differs = _differs(sheet, column, firsts[areas])
+            differs = _differs(sheet, column, first_of_area)
             if column in where or (sheet.geometry is not None and column == sheet.geometry.name):
                 shown = column if column in where else None
                 sheet.refuse(differs, shown, "the location differs within an area", "Give it one location.")
@@ -104,16 +122,18 @@ def break_down(
             f"{keyword('strata')} names {listing(clash)}, which has another role. Name columns such as age and sex.",
             code="bad_setting",
         )
-    ids = sheet.ids(id_column)
-    sheet = replace(sheet, row_ids=ids)
+    sheet = replace(sheet, row_ids=sheet.ids(id_column))
     parts = Breakdown(
         sheet,
         {column: stratum_labels(sheet, column, notes) for column in columns},
         time,
         None if time is None else read_periods(sheet, time, notes),
+        amounts=amounts,
+        id_column=id_column,
     )
-    _doubt_missing_rows(parts, ids, notes)
-    return replace(parts, further=_further_columns(parts, ids, amounts, notes), amounts=amounts)
+    _doubt_missing_rows(parts, notes)
+    further = _further_columns(parts, notes)
+    return replace(parts, further=further) if further else parts
 
 
 def doubt_gaps(parts: Breakdown, notes: list[str]) -> None:
@@ -132,7 +152,7 @@ def stratum_labels(sheet: Sheet, column: str, notes: list[str]) -> np.ndarray:
     """A column of strata as text in lower case, so that letter case is ignored."""
     codes, texts = sheet.coded(column)
     sheet.refuse((texts == "")[codes], column, "the stratum is missing", "Fill it in, with 'unknown' if necessary.")
-    labels = np.array([text.casefold() for text in texts], dtype=object)
+    labels = _in_lower_case(texts)
     if len(set(labels)) < len(texts):
         notes.append(
             remark(
@@ -141,6 +161,10 @@ def stratum_labels(sheet: Sheet, column: str, notes: list[str]) -> np.ndarray:
             )
         )
     return labels[codes]
+
+
+def _in_lower_case(texts: np.ndarray) -> np.ndarray:
+    return np.array([text.casefold() for text in texts], dtype=object)
 
 
 def _differs(sheet: Sheet, column: str, firsts: np.ndarray) -> np.ndarray:
@@ -165,27 +189,22 @@ def _candidates(sheet: Sheet, role: str, name: str | None) -> list[str]:
     return sheet.usual(role) if name is None else sheet.matches(name)
 
 
-def _repeated(keys: Sequence[np.ndarray]) -> np.ndarray:
-    groups = group_numbers(keys, len(keys[0]))
-    return np.bincount(groups)[groups] > 1
-
-
-def _further_columns(parts: Breakdown, ids: np.ndarray, amounts: set[str], notes: list[str]) -> list[str]:
+def _further_columns(parts: Breakdown, notes: list[str]) -> list[str]:
     """The other columns that distinguish rows of the same area, stratum and period. The counts are summed over them."""
-    sheet = parts.sheet
-    keys = [ids, *parts.keys]
-    if not _repeated(keys).any():
+    sheet, amounts = parts.sheet, parts.amounts
+    groups = group_numbers([parts.cell, parts.stratum], len(sheet.frame))
+    if groups[-1] + 1 == len(groups):
         return []
-    groups = group_numbers(keys, len(ids))
-    firsts, most_rows = np.unique(groups, return_index=True)[1][groups], pd.Series(ids).value_counts().max()
+    firsts, most_rows = first_rows(groups)[groups], np.bincount(parts.area).max()
     # A real stratifying variable, such as race, has the same few levels in every area. A row number or a rate does not.
     further = [
         column
         for column in sheet.columns
         if column not in amounts and _differs(sheet, column, firsts).any() and len(sheet.levels(column)) <= most_rows
     ]
+    groups = group_numbers([groups, sheet.groups(further)], len(groups))
     sheet.refuse(
-        _repeated([*keys, *map(sheet.text, further)]),
+        np.bincount(groups)[groups] > 1,
         None,
         f"the same id and {quoted(parts.columns)} are repeated",
         f"Remove the duplicates, sum them, or name the column that tells them apart in {keyword('strata')} or "
@@ -217,7 +236,7 @@ def doubt_sums(parts: Breakdown, counts: Mapping[str, np.ndarray], notes: list[s
             )
     if not columns:
         return
-    cell = group_numbers([np.asarray(sheet.row_ids), *parts.keys[len(parts.strata) :]], len(sheet.frame))
+    cell = parts.cell
     amounts = {role: values for role, values in counts.items() if not np.isnan(values).all()}
     for column in columns:
         if pair := overlapping(sheet.levels(column), ages=kind_in(sheet, column) == "age"):
@@ -230,7 +249,7 @@ def doubt_sums(parts: Breakdown, counts: Mapping[str, np.ndarray], notes: list[s
                 )
             )
     for role in sorted(set(amounts) - {"cases"}):
-        if np.bincount(cell).max() > 1 and pd.Series(amounts[role]).groupby(cell).nunique().max() == 1:
+        if np.bincount(cell).max() > 1 and (amounts[role] == amounts[role][first_rows(cell)][cell]).all():
             notes.append(
                 public(
                     f"{sheet.label}: in every area, all strata have the same {role}. If that is the area's total, it "
@@ -240,11 +259,11 @@ def doubt_sums(parts: Breakdown, counts: Mapping[str, np.ndarray], notes: list[s
             )
 
 
-def _doubt_missing_rows(parts: Breakdown, ids: np.ndarray, notes: list[str]) -> None:
-    areas = pd.factorize(ids)
-    cells = group_numbers(parts.keys, len(ids))
-    present = np.zeros((len(areas[1]), cells.max() + 1), bool)
-    present[areas[0], cells] = True
+def _doubt_missing_rows(parts: Breakdown, notes: list[str]) -> None:
+    ids = parts.sheet.levels(str(parts.id_column))
+    cells = group_numbers([parts.stratum, parts.period], len(parts.area))
+    present = np.zeros((len(ids), cells.max() + 1), bool)
+    present[parts.area, cells] = True
     if not present.all():
         area, cell = np.argwhere(~present)[0]
         row = np.argmax(cells == cell)
@@ -253,7 +272,7 @@ def _doubt_missing_rows(parts: Breakdown, ids: np.ndarray, notes: list[str]) -> 
         notes.append(
             public(
                 f"{parts.sheet.label} lacks {counted((~present).sum(), 'row')} that other areas have, such as "
-                f"{', '.join(labels)} for id {areas[1][area]!r}. Nobody is assumed to be at risk there. "
+                f"{', '.join(labels)} for id {ids[area]!r}. Nobody is assumed to be at risk there. "
                 + advice_on_absent_rows(parts.sheet),
                 f"{parts.sheet.label} lacks rows that other areas have. Nobody is assumed to be at risk there.",
                 code="missing_rows",

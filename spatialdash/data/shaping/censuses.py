@@ -9,7 +9,7 @@ from ..dates import read_periods
 from ..errors import DataError, keyword
 from ..limits import limits
 from ..periods import period_text
-from ..sheet import Sheet, group_numbers
+from ..sheet import Sheet, first_rows, group_numbers
 from .breakdown import stratum_labels
 
 _FURTHEST_YEARS = 50
@@ -25,7 +25,7 @@ def between_censuses(
     way_out = f"Give each one row, or name the column that tells them apart in {keyword('strata')}."
     repeated = pd.MultiIndex.from_arrays([group, dates]).duplicated(keep=False)
     people.refuse(repeated, key, "the census is repeated", way_out)
-    firsts = np.unique(group, return_index=True)[1]
+    firsts = first_rows(group)
     limits.check("rows", len(firsts) * len(periods), f"A row for each area in each of {len(periods):,} periods")
     counts = people.numbers(column, negative=False, whole=True)
     wanted = _middles(periods)

@@ -13,7 +13,7 @@ from ..errors import DataError, keyword
 from ..numerals import readings
 from ..periods import between
 from ..phrases import quoted
-from ..sheet import Sheet, as_text
+from ..sheet import Sheet, as_text, first_rows
 from .ids import loose
 from .labels import band_of, bands_of, is_cause, is_total, kind_of, sex_of
 
@@ -172,7 +172,7 @@ def _during(sheet: Sheet, column: str, start: str | None, end: str | None) -> np
     codes, texts = sheet.coded(column)
     fits, dated = np.zeros(len(texts), bool), np.array(list(map(is_dated, texts)))
     with suppress(DataError):
-        periods = read_periods(sheet.only(np.unique(codes, return_index=True)[1][dated]), column, [])
+        periods = read_periods(sheet.only(first_rows(codes)[dated]), column, [])
         if periods.dtype.kind != "i" or start != end or str(start).isdigit():  # a month does not choose a whole year
             fits[dated] = between(periods, start, end)
     return fits

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Container, Iterable
+from functools import partial
 
 import numpy as np
 
@@ -50,7 +51,7 @@ def without_totals(
         if sheet.frame[column].dtype.kind in "biufM" or sheet.frame[column].dtype == "geometry":
             continue
         codes, texts = sheet.coded(column)
-        if not any(map(_LOOSE_TOTAL.fullmatch, texts)):
+        if not sheet.remembered(column, "may say total", partial(_may_say_total, texts)):
             continue
         says, may_say = (
             np.array([bool(words.fullmatch(text)) and text not in places for text in texts])[codes]
@@ -65,6 +66,10 @@ def without_totals(
             total = (says & (blank | (column in keys) | (says.sum() == 1))) | (may_say & no_id)
             sheet = without(sheet, total, column, "of totals", notes, kind=Remark, code="total_rows")
     return sheet
+
+
+def _may_say_total(texts: np.ndarray) -> bool:
+    return any(map(_LOOSE_TOTAL.fullmatch, texts))
 
 
 def without_blanks(sheet: Sheet, columns: Iterable[str], skip: bool, notes: list[str]) -> Sheet:

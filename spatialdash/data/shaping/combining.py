@@ -120,8 +120,7 @@ def count_cases(
                 )
             )
         every = observed(periods, every)
-        span = f"{len(every):,} periods, from {span_text(every[0], every[-1])},"
-        limits.check("rows", len(every) * len(people.frame), f"A row for each area in each of {span}")
+        rows, when = _rows_in_periods(people, time, every)
         held = np.unique(every.get_indexer(periods))
         if (gaps := np.diff(held)).max(initial=0) > max(len(every) / 2, 12):
             ends = " and ".join(period_text(every[k]) for k in held[gaps.argmax() :][:2])
@@ -133,12 +132,6 @@ def count_cases(
                     code="time_without_cases",
                 )
             )
-        own_time = period_column(people, time)
-        rows, when = np.divmod(np.arange(len(people.frame) * len(every)), len(every))
-        if own_time is not None:
-            given = read_periods(people, own_time, [])
-            fits = np.asarray(_like(every, given)[when] == given[rows])
-            rows, when = rows[fits], when[fits]
         ours, theirs = _keys(cases, people, keys, strata, time, periods)
         places = pd.MultiIndex.from_arrays([rows, when]).get_indexer(
             pd.MultiIndex.from_arrays([theirs.get_indexer(ours), every.get_indexer(periods)])
@@ -157,6 +150,19 @@ def count_cases(
         without(cases, lacking, None, "of cases with no population", notes, f"The first is {first}.")
     weights = None if counts is None else counts[~lacking]
     return table.with_column("cases", np.bincount(places[~lacking], weights, len(table.frame)))
+
+
+def _rows_in_periods(people: Sheet, time: str, every: pd.Index) -> tuple[np.ndarray, np.ndarray]:
+    """Pair each row of `people` with each period that it is the population of, and return the positions of both."""
+    codes, fits = np.zeros(len(people.frame), int), np.ones((1, len(every)), bool)
+    if (own_time := period_column(people, time)) is not None:
+        codes, given = pd.factorize(read_periods(people, own_time, []))
+        wanted = _like(every, given)
+        fits = np.array([wanted == period for period in given])
+    span = f"{len(every):,} periods, from {span_text(every[0], every[-1])},"
+    limits.check("rows", fits.sum(axis=1)[codes].sum(), f"A row for each area in each of {span}")
+    rows, when = np.nonzero(fits[codes])
+    return rows, when
 
 
 def placed_in(

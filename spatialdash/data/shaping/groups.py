@@ -91,7 +91,7 @@ def known_people(
         ]
         if len(columns) == 2 and (any(map(places.get, pair)) or not any(places.values())):
             gaps += [
-                (column, np.isin(sheet.text(column), ["", "NA", "N/A", "NaN", "NULL"]), "the value is missing")
+                (column, sheet.is_among(column, ["", "NA", "N/A", "NaN", "NULL"]), "the value is missing")
                 for column in columns
             ]
             break

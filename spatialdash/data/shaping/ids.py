@@ -13,7 +13,7 @@ import pandas as pd
 from ..boundaries import boundaries
 from ..errors import DataError, public, remark
 from ..phrases import counted, quoted
-from ..sheet import USUAL_NAMES, Sheet, header_key
+from ..sheet import USUAL_NAMES, Sheet, first_rows, header_key
 from .names import bare_name_key, county_codes, is_name, name_key
 
 Key: TypeAlias = str | Sequence[str]
@@ -159,7 +159,7 @@ def with_id(sheet: Sheet, name: str | None) -> Sheet:
     if name is None or not (parts := parts_of(sheet, name)):
         return sheet
     groups = sheet.groups(parts)
-    distinct = sheet.only(np.unique(groups, return_index=True)[1])
+    distinct = sheet.only(first_rows(groups))
     pieces, are_codes = [], True
     for column in parts:
         texts = [re.sub(r"^(\d+)\.0$", r"\1", text) for text in distinct.text(column)]

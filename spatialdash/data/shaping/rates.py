@@ -34,7 +34,7 @@ def open_rates(rates: Rates, strata: Sequence[str], hints: Hints, notes: list[st
 
 def at_own_rates(parts: Breakdown, cases: np.ndarray, population: np.ndarray) -> np.ndarray:
     """Each row's population times the rate of its stratum in the whole table."""
-    stratum = group_numbers(list(parts.strata.values()), len(cases))
+    stratum = parts.stratum
     people = np.bincount(stratum, population)
     return population * np.bincount(stratum, cases)[stratum] / np.where(people > 0, people, 1)[stratum]
 
@@ -62,9 +62,7 @@ def at_reference_rates(
 
 def check_expected(parts: Breakdown, cases: np.ndarray, expected: np.ndarray, years: float, notes: list[str]) -> None:
     """Check the counts that reference rates expect. The cases are known to cover this many `years`, or else 1."""
-    area = np.arange(len(cases)) if parts.sheet.row_ids is None else parts.sheet.row_ids
-    cell = group_numbers([area, *([] if parts.periods is None else [np.asarray(parts.periods)])], len(cases))
-    unexpected = (np.bincount(cell, expected)[cell] == 0) & (cases > 0)
+    unexpected = (np.bincount(parts.cell, expected)[parts.cell] == 0) & (cases > 0)
     way_out = "Merge that stratum with another, or give it a rate above 0."
     parts.sheet.refuse(unexpected, None, "there are cases, but the reference rates expect none,", way_out)
     ratio = (cases.sum() + 1) / (expected.sum() + 1)

@@ -9,7 +9,7 @@ import pandas as pd
 
 from ..errors import DataError, fix
 from ..phrases import quoted
-from ..sheet import Sheet, header_key
+from ..sheet import Sheet, first_rows, header_key
 from .labels import CAUSES, EVERYONE, is_total, kind_in, overlapping
 from .times import is_time_like
 
@@ -26,7 +26,7 @@ def labels_within(sheet: Sheet, keys: Sequence[str], amounts: Container[str | No
     groups = sheet.groups(keys)
     if groups.max() + 1 == len(groups):
         return []
-    firsts = np.unique(groups, return_index=True)[1][groups]
+    firsts = first_rows(groups)[groups]
     found = []
     for column in sheet.columns[:200]:
         key = header_key(column)
@@ -62,7 +62,7 @@ def distinct_labels(sheet: Sheet, labels: Sequence[str]) -> list[str]:
 
 def adds_up(sheet: Sheet, column: str, label: str, cell: np.ndarray, amounts: Sequence[np.ndarray]) -> bool:
     """Whether the rows with this `label` hold as much as the others, in every `cell` whose amounts are all known."""
-    is_own = sheet.text(column) == label
+    is_own = sheet.is_among(column, [label])
     for values in amounts:
         own, others = (np.bincount(cell, np.where(rows, values, 0)) for rows in (is_own, ~is_own))
         known = ~np.isnan(own + others) & (np.bincount(cell, is_own) > 0)
@@ -143,7 +143,7 @@ def how_to_choose(sheet: Sheet, keys: Sequence[str], amounts: Container[str | No
             f"if they are of them all, or one such as {fix(where={times[0]: periods[-1]})} if they are of it alone."
         )
     # Each offer must be a combination that occurs. Those with the most totals come first.
-    combinations = sheet.only(np.unique(sheet.groups(labels), return_index=True)[1])
+    combinations = sheet.only(first_rows(sheet.groups(labels)))
     offers = [dict(zip(labels, row, strict=True)) for row in zip(*map(combinations.text, labels), strict=True)]
     offers.sort(key=lambda offer: -sum(is_total(text) or text in ("", "T") for text in offer.values()))
     shown = " or ".join(fix(where=offer) for offer in offers[: len(offers) if len(offers) <= _MOST_OFFERS else 1])
@@ -153,7 +153,7 @@ def how_to_choose(sheet: Sheet, keys: Sequence[str], amounts: Container[str | No
 def summed(sheet: Sheet, keys: Sequence[str], amounts: dict[str, np.ndarray]) -> Sheet:
     """A row for each of the `keys`, with the sums of the `amounts`, and the other columns that are constant in it."""
     groups = sheet.groups(keys)
-    firsts = np.unique(groups, return_index=True)[1]
+    firsts = first_rows(groups)
     others = [column for column in sheet.columns if column not in amounts and column not in keys]
     varying = [column for column in others if ((codes := sheet.coded(column)[0]) != codes[firsts][groups]).any()]
     result = replace(sheet.only(firsts), row_ids=None).without_columns(varying)

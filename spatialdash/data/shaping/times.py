@@ -11,7 +11,7 @@ import pandas as pd
 from ..dates import WEEKLY, doubt_overlap, is_dated, month_number, read_periods
 from ..errors import DataError, fix, keyword, public, remark
 from ..phrases import quoted
-from ..sheet import USUAL_NAMES, Sheet, header_key, texts_of
+from ..sheet import USUAL_NAMES, Sheet, first_rows, header_key, texts_of
 from .ids import ID_LIKE, key_name, loose, parts_of
 from .labels import is_total
 
@@ -100,7 +100,7 @@ def with_time(sheet: Sheet, name: str, notes: list[str], strata: Container[str] 
             )
         )
     groups = sheet.groups(parts)
-    distinct = sheet.only(np.unique(groups, return_index=True)[1])
+    distinct = sheet.only(first_rows(groups))
     years = [column for column in parts if _has_years(distinct, column)]
     units = {
         _unit(column) or "day" * bool(_numbers(distinct.levels(column), "day")): column
@@ -194,7 +194,7 @@ def _doubt_starts_and_ends(sheet: Sheet, time: str, notes: list[str]) -> None:
     starts = starts or sheet.matches(key.replace("end", "begin"))
     if not (starts and ends) or starts == ends:
         return
-    distinct = sheet.only(np.unique(sheet.groups([starts[0], ends[0]]), return_index=True)[1])
+    distinct = sheet.only(first_rows(sheet.groups([starts[0], ends[0]])))
     with suppress(DataError):  # the other column is not needed, so it may hold anything
         firsts, lasts = (read_periods(distinct, found[0], []) for found in (starts, ends))
         if firsts.dtype == lasts.dtype and firsts.is_unique and lasts.is_unique:
@@ -243,7 +243,7 @@ def _year_beside(sheet: Sheet, column: str) -> str | None:
 
 def _starts_again(sheet: Sheet, year: str, column: str) -> bool:
     """Whether the weeks or months are out of order without their year. The weeks of a study are not."""
-    distinct = sheet.only(np.unique(sheet.groups([year, column]), return_index=True)[1])
+    distinct = sheet.only(first_rows(sheet.groups([year, column])))
     pairs = zip(distinct.text(year), distinct.text(column), strict=True)
     ordered = sorted((when[:4], n) for when, text in pairs for n in _numbers([text], str(_unit(column))) or () if when)
     return bool((np.diff([number for _, number in dict.fromkeys(ordered)]) <= 0).any())

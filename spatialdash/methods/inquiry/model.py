@@ -12,7 +12,8 @@ from ...data.errors import DataError, keyword
 from ...models.areas import AreaModel, neighbors_on_map, note_fractions
 from ...models.base import MonteCarloModel, claim_run
 from ...settings import Centers, Names, Positive, Probability
-from ...stats.search import Search, Statistic
+from ...stats.search import Search
+from ...stats.statistic import Statistic
 from ...stats.variation.weighted_search import WeightedSearch
 from ...stats.zones import Circles, allowed, built
 from .comparison import Comparison, compare, dispersion_of

@@ -14,8 +14,9 @@ from ...stats.joint import JointSearch, Together
 from ...stats.overlap import Candidate, by_cells, by_centers, ranked
 from ...stats.ratios import against_the_rest
 from ...stats.scan import Draw
-from ...stats.search import Search, Statistic, log_likelihood_ratio
+from ...stats.search import Search
 from ...stats.shapes import ELLIPSES
+from ...stats.statistic import Statistic, log_likelihood_ratio
 from ...stats.variation.weighted_search import WeightedSearch
 from ...stats.zones import Rebuilt, Zones, whole_map
 from .families.base import Cells, Counts, Family, Zone

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from ...stats.search import Statistic, would_report
 from ...stats.selection import corrected_ratio, counts_near, widened
+from ...stats.statistic import Statistic, would_report
 from .families.base import Zone
 from .searches import Searches
 

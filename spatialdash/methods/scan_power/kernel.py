@@ -14,7 +14,8 @@ from scipy.special import bdtrc
 
 from ...runtime.lanes import LANES
 from ...stats.scan import deal
-from ...stats.search import Search, would_report
+from ...stats.search import Search
+from ...stats.statistic import would_report
 from ...stats.zones import Zones
 
 N_RUNGS = 32

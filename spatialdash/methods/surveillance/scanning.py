@@ -14,7 +14,8 @@ from ...models.suppression.rounding import rounded
 from ...models.zones import NoZoneError
 from ...stats.montecarlo import random_stream, simulate, tie_level
 from ...stats.scan import Maxima
-from ...stats.search import Search, log_likelihood_ratio
+from ...stats.search import Search
+from ...stats.statistic import log_likelihood_ratio
 from ..scan.families import family_named
 from ..scan.model import Scan
 from ..scan.result import ScanResult

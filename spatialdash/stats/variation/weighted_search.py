@@ -22,7 +22,9 @@ from ...runtime.compiled import kernel
 from ...runtime.lanes import LANES, above, filled, first_of, larger, plus_row
 from ...runtime.pool import Workers, in_order
 from ..overlap import Candidate
-from ..search import Search, Statistic, so_far
+from ..run_search import RunSearch
+from ..search import Search, so_far
+from ..statistic import Statistic, information_during, weighted_statistic
 from ..zones import Builder, Rebuilt, Zones, center_blocks
 from .information import Paths, information
 from .model import Variation, area_means
@@ -32,8 +34,6 @@ from .triangle import Triangle
 _MIDDLE = 2**30
 _STRIDE = 16
 _MANY_CENTERS, _FULL_LENGTH = 1000, 128
-# A zone with less information than this share of its weight is the whole map, up to round-off.
-_NO_INFORMATION = 1e-9
 
 
 @dataclass(frozen=True)
@@ -186,7 +186,7 @@ class WeightedSearch(Search):
                 outside = np.ones(len(cases), bool)
                 outside[areas] = False
                 if len(near := centers[~outside[nearest]] if has_one_start else centers):
-                    best, where = self._of_centers(part, near, sums, outside, found[k].strength, runs)
+                    best, where = self._in_runs(part, near, sums, outside, found[k].strength, runs)
                     chain, n_areas, run = where[best.argmax()].tolist()
                     found[k] = Candidate(float(best.max()), first + chain, n_areas, run) if n_areas else found[k]
         return found
@@ -194,17 +194,15 @@ class WeightedSearch(Search):
     def _sums(self, cases: np.ndarray) -> np.ndarray:
         return np.stack([so_far(self.weights.terms(cases.reshape(1, -1))[..., 0]), so_far(cases), self._expected])
 
-    def _best(
-        self, first: int, part: Zones, centers: np.ndarray, sums: np.ndarray, taken: np.ndarray, floor: float
-    ) -> list[Candidate]:
-        best, where = self._of_centers(part, centers, sums, taken, floor, np.arange(len(self.runs)))
-        found = zip(best.tolist(), where.tolist(), strict=True)
-        return [Candidate(value, first + chain, n_areas, run) for value, (chain, n_areas, run) in found if n_areas]
-
     def _of_centers(
+        self, part: Zones, centers: np.ndarray, sums: np.ndarray, taken: np.ndarray, floor: float
+    ) -> tuple[np.ndarray, np.ndarray]:
+        return self._in_runs(part, centers, sums, taken, floor, np.arange(len(self.runs)))
+
+    def _in_runs(
         self, part: Zones, centers: np.ndarray, sums: np.ndarray, taken: np.ndarray, floor: float, runs: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
-        sought = self.run_totals, self.statistic, runs, centers, taken, float(floor)
+        sought = self._run_totals, self.statistic, runs, centers, taken, float(floor)
         return _best_of_centers(*self._shared(part), sums, *sought)
 
     def _lanes(self, counts: np.ndarray) -> np.ndarray:
@@ -219,10 +217,17 @@ class WeightedSearch(Search):
         reach = float(np.ptp(sums, axis=0).sum(axis=0).max())  # no zone's excess is larger
         _maxima(*self._shared(part), part.tour, first, sums, signs, _MIDDLE / 2 / (reach or 1), best, where)
 
+    def _raise_over_runs(self, first: int, part: Zones, sums: np.ndarray, best: np.ndarray, where: np.ndarray) -> None:
+        assert self._many_runs
+        self._many_runs.raise_maxima(first, part, sums, best, where, _forms(part))
+
     def _shared(self, part: Zones) -> tuple[Any, ...]:
-        # The one zone of the whole map comes without information, and has none over all periods.
-        forms = part.information if isinstance(part, _Informed) else np.zeros(len(part.members), np.float32)
-        return part.arrays, forms, self._weights_so_far, self.runs, self._whole_weight
+        return part.arrays, _forms(part), self._weights_so_far, self.runs, self._whole_weight
+
+    @cached_property
+    def _many_runs(self) -> RunSearch | None:
+        signs = Statistic(high=self.statistic.high, low=self.statistic.low)
+        return RunSearch.of(self.runs, self._weights_so_far, signs, whole_weight=self._whole_weight)
 
     @cached_property
     def _weights_so_far(self) -> np.ndarray:
@@ -233,20 +238,9 @@ class WeightedSearch(Search):
         return float(self.weights.of_cells.sum()) if self.weights.by_step else math.inf
 
 
-@kernel
-def weighted_statistic(excess: float, information: float) -> float:
-    """The statistic of `U` and `E`. Beside high neighbors a deficit can pass `E`, and it then goes on in a line."""
-    if excess <= -information:
-        return -excess
-    return (information + excess) * math.log1p(excess / information) - excess
-
-
-@kernel
-def _during(form: float, in_run: float, in_all: float, whole: float) -> float:
-    """`E` during a run, or infinity if there is none. Where each step keeps its total, `whole` is the map's weight."""
-    share = in_run / in_all
-    during = share * (share * form + (in_all - in_run) * (1 - in_all / whole))
-    return during if during > _NO_INFORMATION * in_run else math.inf
+def _forms(part: Zones) -> np.ndarray:
+    """The information of each zone. The one zone of the whole map has none over all periods."""
+    return part.information if isinstance(part, _Informed) else np.zeros(len(part.members), np.float32)
 
 
 @kernel
@@ -283,7 +277,7 @@ def _best_of_centers(
                     is_high = u > 0 and c > e and sought.high and c >= sought.min_cases
                     is_high &= c * (totals[run] - e) >= sought.min_risk * e * (totals[run] - c) or not sought.min_risk
                     if complete[k] and (is_high or (u < 0 and c < e and sought.low)):
-                        during = _during(forms[k], in_run, in_all, whole)
+                        during = information_during(forms[k], in_run, in_all, whole)
                         if penalties[chain] * u * u > best[slot] * during:
                             value = penalties[chain] * weighted_statistic(u, during)
                             if value > best[slot] * (1 + 1e-6):  # the first of equal zones stays
@@ -330,7 +324,9 @@ def _maxima(
                         u = plus_row(u, terms, member)
                         peak = larger(peak, u)
                         in_run, in_all = in_run + run_steps[member], in_all + all_steps[member]
-                        least = min(least, forms[k] if is_whole_study else _during(forms[k], in_run, in_all, whole))
+                        least = min(
+                            least, forms[k] if is_whole_study else information_during(forms[k], in_run, in_all, whole)
+                        )
                     bound = slack * least / penalty * scale**2
                     promising = above(peak, _MIDDLE + int(min(math.sqrt(bound * lowest), _MIDDLE)))
                     while promising:
@@ -345,7 +341,7 @@ def _maxima(
                         member = np.uint32(members[k])
                         u = plus_row(u, terms, member)
                         in_run, in_all = in_run + run_steps[member], in_all + all_steps[member]
-                        during = _during(forms[k], in_run, in_all, whole)
+                        during = information_during(forms[k], in_run, in_all, whole)
                         if not complete[k] or during == math.inf:
                             continue
                         bound = slack * during / penalty * scale**2

@@ -7,7 +7,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import spatialdash as sd
-from spatialdash.stats.search import Search, Statistic
+from spatialdash.stats.search import Search
+from spatialdash.stats.statistic import Statistic
 from spatialdash.stats.zones import circular_zones
 
 

@@ -6,7 +6,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import spatialdash as sd
-from spatialdash.stats.search import Search, Statistic
+from spatialdash.stats.search import Search
+from spatialdash.stats.statistic import Statistic
 from spatialdash.stats.zones import circular_zones
 
 fractpops = st.sampled_from([0.4, 0.5, 0.75, 1.0])

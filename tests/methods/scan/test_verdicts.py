@@ -15,7 +15,8 @@ import spatialdash as sd
 from spatialdash.models.results import report_of
 from spatialdash.stats import zones as zoning
 from spatialdash.stats.scan import DealtUnevenly
-from spatialdash.stats.search import Search, Statistic
+from spatialdash.stats.search import Search
+from spatialdash.stats.statistic import Statistic
 from spatialdash.stats.variation import weighted_search
 from spatialdash.stats.variation.fields import Neighbors
 from spatialdash.stats.variation.model import Variation

@@ -6,7 +6,8 @@ from scipy.stats import binom
 import spatialdash as sd
 from spatialdash.methods.scan_power.kernel import Detected, PowerCurves
 from spatialdash.stats.montecarlo import p_values
-from spatialdash.stats.search import Search, Statistic
+from spatialdash.stats.search import Search
+from spatialdash.stats.statistic import Statistic
 from spatialdash.stats.zones import circular_zones, zones_reaching
 
 

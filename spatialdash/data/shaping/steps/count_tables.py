@@ -9,7 +9,7 @@ import pandas as pd
 from ...dates import read_periods
 from ...errors import DataError, fix, keyword, public
 from ...phrases import quoted
-from ...sheet import Sheet
+from ...sheet import Sheet, first_rows
 from ..cleaning import without, without_unknown
 from ..combining import with_population
 from ..repeats import labels_within
@@ -161,7 +161,7 @@ def _fill_in(tables: Tables, key: str, cases: str) -> None:
     tables.main = main = with_week_numbers(tables.main, time)
     keys = tables.keys()
     areas, n_cells = main.coded(key)[0], main.groups(keys[1:]).max() + 1
-    n_lacking = n_cells - np.bincount(areas[np.unique(main.groups(keys), return_index=True)[1]])
+    n_lacking = n_cells - np.bincount(areas[first_rows(main.groups(keys))])
     if hides_rows(main):
         problem = "the area has no row for some periods, whose counts may be suppressed,"
         offer = "" if n_lacking.all() else f" Or leave those areas out with {fix(skip_unknown=True)}."

@@ -78,7 +78,7 @@ def count(tables: Tables) -> None:
         )
     people, keys = population.matched(tables)
     if tables.shapes is not None:
-        lacking = ~np.isin(people.text(keys[1]), tables.shapes.levels(tables.shapes_key))
+        lacking = ~people.is_among(keys[1], tables.shapes.levels(tables.shapes_key))
         people = without(people, lacking, keys[1], "whose id has no shape", notes, code="unmatched_rows")
     people = _without_other_regions(tables, people, keys)
     if reading.interpolate:
@@ -107,7 +107,7 @@ def _without_other_regions(tables: Tables, people: Sheet, keys: tuple[str, str])
             is_of_areas = is_telling and whole.groups([keys[0], column]).max() < n_areas
             if (is_of_areas or column == keys[0]) and not (rows := condition.fits(whole, column)).all():
                 others = respelled(whole.only(~rows), keys[0], people.levels(keys[1]), []).levels(keys[0])
-                outside = np.isin(people.text(keys[1]), others)
+                outside = people.is_among(keys[1], others)
                 why = f"of the areas with another {column!r}"
                 people = without(people, outside, keys[1], why, tables.notes, kind=Remark, code="other_regions")
                 tables.listed |= set(others)
@@ -155,12 +155,13 @@ def fill_in(tables: Tables, counts: np.ndarray | None, *, every_shape: bool = Tr
     matching.settle_boundaries(tables)
     if tables.shapes is None:
         own_key = key
-        areas = Breakdown(replace(main, row_ids=ids), time=tables.time).by_area(tables.places, None, tables.notes)
+        parts = Breakdown(replace(main, row_ids=ids), time=tables.time, id_column=key)
+        areas = parts.by_area(tables.places, None, tables.notes)
     else:
         own_key = tables.shapes_key
         areas = tables.shapes.keyed(own_key)
         if not every_shape or tables.boundaries not in (None, "us_counties"):
-            areas = areas.only(np.isin(areas.text(own_key), main.levels(key)))
+            areas = areas.only(areas.is_among(own_key, main.levels(key)))
         tables.shapes = None
         if not any(map(areas.matches, filter(None, tables.places.values()))):
             tables.places = dict.fromkeys(tables.places)

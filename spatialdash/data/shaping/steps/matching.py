@@ -58,7 +58,7 @@ def _places_named_all(tables: Tables, sheet: Sheet, id_column: str | None) -> se
     ids = {id for id in ids if id.casefold().startswith("all")}
     amount = tables.column("population", sheet) or tables.column("cases", sheet)
     sizes = np.nan_to_num(sheet.parsed(amount, whole=True)) if amount else np.ones(len(sheet.frame))
-    return {id for id in ids if 0 < sizes[sheet.text(id_column) == id].sum() < 0.45 * sizes.sum()}
+    return {id for id in ids if 0 < sizes[sheet.is_among(id_column, [id])].sum() < 0.45 * sizes.sum()}
 
 
 def _without_incomplete_cases(tables: Tables) -> None:
@@ -116,11 +116,11 @@ def settle_boundaries(tables: Tables) -> None:
     if tables.boundaries and tables.shapes is not None and tables.id_column is not None:
         ids = set(tables.main.levels(tables.id_column))
         if tables.boundaries == "us_zips":  # the country has too many to list those without a row
-            tables.shapes = tables.shapes.only(np.isin(tables.shapes.text(tables.shapes_key), list(ids)))
+            tables.shapes = tables.shapes.only(tables.shapes.is_among(tables.shapes_key, ids))
         elif "replaces" in tables.shapes.frame:
             _doubt_editions(tables.main.label, tables.shapes, ids, tables.notes)
             shapes = _one_edition(tables.shapes, ids)
-            states = {id[:2] for id in shapes.text("id")[np.isin(shapes.text(tables.shapes_key), list(ids))]}
+            states = {id[:2] for id in shapes.text("id")[shapes.is_among(tables.shapes_key, ids)]}
             tables.shapes = shapes.only(np.array([id[:2] in states for id in shapes.text("id")]))
 
 
@@ -139,10 +139,10 @@ def _with_names(main: Sheet, column: str, shapes: Sheet) -> Sheet:
 
 def _with_shapes(tables: Tables, main: Sheet, column: str, shapes: Sheet) -> Sheet:
     known = shapes.levels(tables.shapes_key)
-    ids = main.text(column)
-    unmatched = ~pd.Series(ids, dtype=object).isin(known).to_numpy() | (ids == "")
+    unmatched = ~main.is_among(column, set(known) - {""})
     if not unmatched.any():
         return main
+    ids = main.text(column)
     cases = None if tables.reading.per_case else tables.column("cases")
     if tables.reading.skip_unknown and cases is not None:  # a row with no count needs no shape
         unknown = unmatched & np.isnan(main.parsed(cases, whole=True))
@@ -208,7 +208,7 @@ def _one_edition(shapes: Sheet, ids: set[str]) -> Sheet:
     for _ in replaced:  # one old county of Connecticut stands for all of them, since the new regions cut across them
         old = old.union(*(older for older in replaced.values() if older & old))
     unused = set().union(*({id} if older & old else older for id, older in replaced.items()))
-    return shapes.only(~np.isin(shapes.text("id"), list(unused - ids))).without_columns(["replaces"])
+    return shapes.only(~shapes.is_among("id", unused - ids)).without_columns(["replaces"])
 
 
 def _doubt_editions(label: str, shapes: Sheet, ids: set[str], notes: list[str]) -> None:

@@ -212,7 +212,7 @@ def _in_same_strata(tables: Tables, people: Sheet, name: str) -> Sheet:
     are_starts = len(firsts) == len(their_bands) and 0 in firsts and 2 * len(firsts) < max(firsts)
     if are_starts and all(band.first in firsts and band.last > band.first for band in our_bands.values() if band.first):
         their_bands = from_lower_bounds(their_bands)
-    refuse_nested(people.only(np.isin(people.text(theirs), list(their_bands))), [theirs], [], None)
+    refuse_nested(people.only(people.is_among(theirs, their_bands)), [theirs], [], None)
     common = merged_bands([*our_bands.values(), *their_bands.values()])
     _refuse_misfit(main.label, people.label, our_bands, their_bands, common)
     unheld = [wide for wide in common if not any(map(wide.holds, their_bands.values()))]
@@ -278,7 +278,7 @@ def _summed(tables: Tables, people: Sheet, keys: list[str], size: str) -> Sheet:
         wanted = {label.casefold() for found in tables.main.matches(column) for label in tables.main.levels(found)}
         totals = [label for label in people.levels(column) if is_total(label) and label.casefold() not in wanted]
         if totals and len(totals) < len(people.levels(column)):
-            people = people.only(~np.isin(people.text(column), totals))
+            people = people.only(~people.is_among(column, totals))
     labels = labels_within(people, keys, [size])
     if not labels or people.repeats([*keys, *labels]).any():
         return people  # duplicates are refused when the tables are joined

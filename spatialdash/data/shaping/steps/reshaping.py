@@ -109,7 +109,7 @@ def _without_subtotals(tables: Tables, people: Sheet) -> Sheet:
     """Leave out an age band such as 65+, if it stands beside the bands that make it up."""
     if (column := counterpart(people, "age")) is None:
         return people
-    rows = np.isin(people.text(column), list(subtotal_bands(people.levels(column))))
+    rows = people.is_among(column, subtotal_bands(people.levels(column)))
     return without(people, rows, column, "of subtotals", tables.notes, kind=Remark, code="total_rows")
 
 

@@ -1,0 +1,78 @@
+"""The quick ways of reading a large table give what the plain ways give."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+import spatialdash as sd
+from spatialdash.data.formats import text_files
+from spatialdash.data.formats.files import open_source
+from spatialdash.data.sheet import Sheet, first_rows, group_numbers
+
+pytestmark = pytest.mark.filterwarnings("ignore::spatialdash.DataWarning")
+
+CELLS = [
+    "",
+    "NA",
+    "007",
+    " 7",
+    "7 ",
+    "1.5",
+    "é",
+    '"a,b"',
+    '"a""b"',
+    ' "a,b"',
+    '"a\nb"',
+    'a"b',
+    '"a"b',
+    '"',
+    "a,b",
+    "\n",
+]
+
+
+@settings(max_examples=400)
+@given(st.lists(st.lists(st.sampled_from(CELLS), min_size=3, max_size=3), min_size=1, max_size=4), st.booleans())
+def test_a_long_text_file_is_read_as_a_short_one_is(tmp_path_factory, rows, ends_in_newline):
+    path = tmp_path_factory.getbasetemp() / "long.csv"
+    path.write_text("\n".join(["id,name,cases", "1,a,2", *map(",".join, rows)]) + "\n" * ends_in_newline, "utf-8")
+    answers = []
+    for many_rows in (0, 100):
+        with pytest.MonkeyPatch.context() as patch:
+            patch.setattr(text_files, "_MANY_ROWS", many_rows)
+            try:
+                sheet = open_source(path)
+                answers.append((list(sheet.frame.index), {c: list(sheet.text(c)) for c in sheet.columns}))
+            except sd.DataError as error:
+                answers.append(str(error))
+    assert answers[0] == answers[1]
+
+
+@given(st.lists(st.tuples(st.integers(-1, 3), st.integers(0, 40), st.sampled_from("abc")), min_size=1, max_size=30))
+def test_groups_are_numbered_in_order_of_appearance(rows):
+    distinct = list(dict.fromkeys(rows))
+    groups = group_numbers([np.array(column) for column in zip(*rows, strict=True)] * 15, len(rows))
+    assert groups.tolist() == [distinct.index(row) for row in rows]
+    assert first_rows(groups).tolist() == [rows.index(row) for row in distinct]
+
+
+def test_what_a_sheet_knows_follows_its_rows_and_columns():
+    sheet = Sheet(pd.DataFrame({"a": ["x", "y", "x ", "z"], "b": ["1", "1", "2", "2"]}), "The table")
+    assert sheet.groups(["a", "b"]).tolist() == [0, 1, 2, 3]
+    assert sheet.with_column("b", np.array(["1"] * 4)).groups(["a", "b"]).tolist() == [0, 1, 0, 2]
+    part = sheet.only(np.array([3, 2, 0]))
+    assert (part.levels("a"), part.coded("a")[0].tolist(), part.parsed("b").tolist()) == (
+        ["z", "x"],
+        [0, 1, 1],
+        [2, 2, 1],
+    )
+
+
+def test_a_population_by_year_counts_once_toward_the_limit_on_rows(monkeypatch):
+    people = pd.DataFrame({"id": ["a", "b"], "x": [0, 900], "y": 0, "population": 5000})
+    people = people.merge(pd.DataFrame({"year": range(2011, 2021)}), "cross")
+    cases = pd.DataFrame({"id": ["a", "b"] * 5, "year": range(2011, 2021)})
+    monkeypatch.setattr(sd.limits, "rows", 20)
+    assert len(sd.read_areas(cases, population_table=people, per_case=True, time="year").cells) == 20
