@@ -57,26 +57,26 @@ class Breakdown:
         return group_numbers([self.area, self.period], len(self.sheet.frame))
 
     def by_area(self, places: Mapping[str, str | None], name: str | None, notes: list[str]) -> Sheet:
-        """Each area's first row, with the columns that are the same in all its rows.
+        """Return each area's first row, keeping only the columns that are constant within every area.
 
-        The columns that the user named for coordinates (`places`) must be among them. An area whose `name` is spelled
-        in several ways gets the commonest.
+        The coordinate columns that the user named (`places`) must be constant. If an area's `name` is spelled in
+        several ways, the most common spelling is used.
         """
         sheet, areas = self.sheet, self.area
         if not self.columns:
             return sheet
-        found = {
+        candidates = {
             role: [c for c in _candidates(sheet, role, given) if c not in self.amounts]
             for role, given in places.items()
         }
-        pairs = [pair for pair in (("x", "y"), ("lon", "lat")) if all(map(found.get, pair))]
-        where = {column for pair in pairs for role in pair for column in found[role]}
+        pairs = [pair for pair in (("x", "y"), ("lon", "lat")) if all(map(candidates.get, pair))]
+        coordinate_columns = {column for pair in pairs for role in pair for column in candidates[role]}
         firsts = first_rows(areas)
         top, first_of_area = sheet.only(firsts), firsts[areas]
         for column in sheet.frame.columns:
             differs = _differs(sheet, column, first_of_area)
-            if column in where or (sheet.geometry is not None and column == sheet.geometry.name):
-                shown = column if column in where else None
+            if column in coordinate_columns or (sheet.geometry is not None and column == sheet.geometry.name):
+                shown = column if column in coordinate_columns else None
                 sheet.refuse(differs, shown, "the location differs within an area", "Give it one location.")
             if differs.any() and column in _candidates(sheet, "name", name):
                 top = top.with_column(column, _commonest(sheet, column, areas))
@@ -137,7 +137,7 @@ def break_down(
 
 
 def doubt_gaps(parts: Breakdown, notes: list[str]) -> None:
-    """Warn of periods that the table lacks."""
+    """Warn about gaps between the table's periods."""
     if parts.periods is not None and (spaces := gaps(parts.periods.unique().sort_values())):
         notes.append(
             public(
@@ -190,7 +190,7 @@ def _candidates(sheet: Sheet, role: str, name: str | None) -> list[str]:
 
 
 def _further_columns(parts: Breakdown, notes: list[str]) -> list[str]:
-    """The other columns that distinguish rows of the same area, stratum and period. The counts are summed over them."""
+    """Find other columns that distinguish rows of the same area, stratum and period. Counts are summed over them."""
     sheet, amounts = parts.sheet, parts.amounts
     groups = group_numbers([parts.cell, parts.stratum], len(sheet.frame))
     if groups[-1] + 1 == len(groups):

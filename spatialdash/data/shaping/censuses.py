@@ -18,7 +18,7 @@ _FURTHEST_YEARS = 50
 def between_censuses(
     people: Sheet, key: str, strata: Sequence[str], time: str, column: str, periods: pd.Index
 ) -> Sheet:
-    """`people` with a row for each area, stratum and period, and the population at the period's midpoint."""
+    """Return `people` with a row for each area, stratum and period, holding the population at the period's midpoint."""
     labels = [people.text(key), *(stratum_labels(people, str(people.find("strata", name)), []) for name in strata)]
     group = group_numbers(labels, len(people.frame))
     dates = _middles(read_periods(people, time, []))
@@ -28,15 +28,15 @@ def between_censuses(
     firsts = first_rows(group)
     limits.check("rows", len(firsts) * len(periods), f"A row for each area in each of {len(periods):,} periods")
     counts = people.numbers(column, negative=False, whole=True)
-    wanted = _middles(periods)
-    if max(wanted.min() - dates.max(), dates.min() - wanted.max()) > _FURTHEST_YEARS:
+    midpoints = _middles(periods)
+    if max(midpoints.min() - dates.max(), dates.min() - midpoints.max()) > _FURTHEST_YEARS:
         raise DataError(
             f"The periods, such as {period_text(periods[0])}, lie far from every census in {people.label}. "
             "Write both as years or dates.",
             code="no_population",
         )
     groups = np.split(np.lexsort((dates, group)), np.bincount(group).cumsum()[:-1])
-    values = [np.interp(wanted, dates[rows], counts[rows]) for rows in groups]
+    values = [np.interp(midpoints, dates[rows], counts[rows]) for rows in groups]
     table = people.only(np.repeat(firsts, len(periods))).with_column(column, np.concatenate(values))
     return table.with_column(time, np.tile(np.array(list(map(period_text, periods)), object), len(firsts)))
 
@@ -50,7 +50,7 @@ def person_time(censuses: np.ndarray, edges: np.ndarray) -> np.ndarray:
 
 
 def _middles(periods: pd.Index) -> np.ndarray:
-    """The midpoints in fractional years, so that a census can be given by year and the cases by date."""
+    """Return the periods' midpoints in fractional years, so that censuses can be given by year and cases by date."""
     if not isinstance(periods, pd.DatetimeIndex | pd.PeriodIndex):
         return periods.to_numpy(float) + 0.5
     spans = periods.to_period("D") if isinstance(periods, pd.DatetimeIndex) else periods

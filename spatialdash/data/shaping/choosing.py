@@ -24,7 +24,10 @@ _SHAPE = "Write it like {'Sex': 'Persons', 'Age': {'not': 'All ages'}, 'Year': {
 
 
 class Condition(NamedTuple):
-    """The rows whose `column` is "in" the `values`, is "not", or runs "from" or "to" the one value, inclusive."""
+    """A filter on `column`.
+
+    `test` is "in" or "not" for a list of `values`, or "from" or "to" for an inclusive limit.
+    """
 
     column: str
     values: list[str]
@@ -35,7 +38,7 @@ class Condition(NamedTuple):
         return self.test != "in" or len(self.values) > 1
 
     def found(self, sheet: Sheet, column: str) -> list[np.ndarray]:
-        """For each of the values, the rows that have it, or that lie within it if it is the end of a range."""
+        """Return a row mask for each value: the rows that match it or, for a range, that lie within that limit."""
         codes, texts = sheet.coded(column)
         if self.test in ("from", "to"):
             return [_within(sheet, column, self.values[0], is_first=self.test == "from")[codes]]
@@ -44,11 +47,11 @@ class Condition(NamedTuple):
         return [(fits if fits.any() else _alike(sheet, column, value))[codes] for value, fits in exact]
 
     def fits(self, sheet: Sheet, column: str) -> np.ndarray:
-        """The chosen rows, if there are any."""
+        """Return a mask of the rows that meet the condition, without checking that any do."""
         return np.any(self.found(sheet, column), axis=0) != (self.test == "not")
 
     def kept(self, sheet: Sheet, column: str) -> np.ndarray:
-        """The chosen rows. A value that no row has is refused, as it is probably misspelled."""
+        """Return a mask of the rows that meet the condition. Refuse a value that no row has, as a likely typo."""
         found = self.found(sheet, column)
         if absent := [value for value, rows in zip(self.values, found, strict=True) if not rows.any()]:
             which = {"from": "from", "to": "up to"}.get(self.test, "with")
@@ -61,7 +64,7 @@ class Condition(NamedTuple):
 
 
 def chosen(sheet: Sheet, rows: np.ndarray) -> Sheet:
-    """These `rows` of `sheet`, of which there must be some."""
+    """Return the given `rows` of `sheet`, or raise an error if there are none."""
     if not rows.any():
         raise DataError(f"{keyword('where')} leaves no row of {sheet.label}. Choose other values.", code="no_rows_left")
     return sheet.only(rows)
@@ -88,7 +91,7 @@ def conditions_of(where: Where | None) -> list[Condition]:
 
 
 def plain_where(where: Where) -> dict[str, Any]:
-    """`where` once it has been checked, with only lists, texts and whole numbers in it."""
+    """Validate `where` and return it with only lists, strings and integers as values."""
     if isinstance(where, Mapping):
         where = {column: {test: _plain(v) for test, v in _tests(wanted).items()} for column, wanted in where.items()}
     conditions_of(where)
@@ -96,7 +99,7 @@ def plain_where(where: Where) -> dict[str, Any]:
 
 
 def narrowed(where: Where | None, further: Where) -> dict[str, Any]:
-    """`where` with the `further` choices, which must be among the rows that it leaves."""
+    """Combine `where` with `further` filters, which must choose among the rows that `where` keeps."""
     both = dict(where or {})
     for column, wanted in further.items():
         old, new = _tests(both[column]) if column in both else {}, _tests(wanted)
@@ -132,7 +135,7 @@ def _plain(values: Any) -> Any:
 
 
 def _alike(sheet: Sheet, column: str, value: str) -> np.ndarray:
-    """Which of a column's texts are the same sex as `value`, or ages or periods within it, as days are within 2021."""
+    """Mark the column's labels that mean the same sex as `value`, or are ages, dates or ICD codes within it."""
     texts = sheet.coded(column)[1]
     if kind_of(column) == "sex" and sex_of(value):
         return np.array([sex_of(text) == sex_of(value) for text in texts])
@@ -141,13 +144,13 @@ def _alike(sheet: Sheet, column: str, value: str) -> np.ndarray:
         fits = np.array([bool(band and wanted.holds(band)) for band in bands])
         is_cut = any(b and b.first <= wanted.last and wanted.first <= b.last and not wanted.holds(b) for b in bands)
         return fits & (not is_cut)
-    if is_cause(column) and re.fullmatch(r"(?i)[A-Z]\d\d", value):  # C50 takes in C50.4
+    if is_cause(column) and re.fullmatch(r"(?i)[A-Z]\d\d", value):  # C50 includes C50.4
         return np.array([text.upper().startswith(value.upper()) for text in texts])
     return _during(sheet, column, value, value) if is_dated(value) else np.zeros(len(texts), bool)
 
 
 def _within(sheet: Sheet, column: str, end: str, *, is_first: bool) -> np.ndarray:
-    """Which of a column's texts lie on the inner side of one `end` of a range of periods, ages, numbers or codes."""
+    """Mark the column's labels that fall within one limit (`end`) of a range of periods, ages, numbers or codes."""
     texts = sheet.coded(column)[1]
     if kind_of(column) == "age" and (limit := band_of(end)):
         bands = list(map(bands_of(texts).get, texts))
@@ -164,7 +167,7 @@ def _within(sheet: Sheet, column: str, end: str, *, is_first: bool) -> np.ndarra
     if "." in readings(end):
         numbers = np.array([readings(text).get(".", np.nan) for text in texts])
         return numbers >= readings(end)["."] if is_first else numbers <= readings(end)["."]
-    starts = np.array([text[: len(end)].casefold() for text in texts], object)  # so that C34 takes in C34.9
+    starts = np.array([text[: len(end)].casefold() for text in texts], object)  # so that C34 includes C34.9
     return (starts >= end.casefold() if is_first else starts <= end.casefold()) & (texts != "")
 
 

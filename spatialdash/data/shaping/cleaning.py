@@ -26,7 +26,7 @@ def without(
     kind: type[Note] = Note,
     code: str = "rows_left_out",
 ) -> Sheet:
-    """`sheet` without `rows`. A warning of this `kind`, which lists them, is added to `notes`."""
+    """Return `sheet` without `rows`, and add to `notes` a warning of class `kind` that lists them."""
     if not rows.any():
         return sheet
     listed = sheet.rows(rows, column)
@@ -42,9 +42,9 @@ def without_totals(
 ) -> Sheet:
     """Leave out rows that say "Total" in the id, in one of the `labels`, or anywhere if one of those is blank.
 
-    A column that says "Total" only once counts as a label too. A column that says it on every row is ignored. In a
-    column that says nothing else, it marks the subtotals, which lack a label that all other rows have. The names of
-    `places`, such as All Saints, never mark a total.
+    A column that says "Total" only once counts as a label too. A column that says it on every row is ignored. If a
+    column is blank except for "Total", that word marks subtotals, which lack a label that all other rows have. The
+    names of `places`, such as All Saints, never mark a total.
     """
     keys = [column for column in (id_column, *labels) if column is not None]
     for column in sheet.frame.columns:

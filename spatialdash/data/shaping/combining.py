@@ -56,7 +56,7 @@ def with_population(
         "no_population",
     )
     unused = ~pd.Series(people.text(keys[1]), dtype=object).isin(counts.levels(keys[0])).to_numpy()
-    if unused.any() and not has_shapes:  # the shapes without counts have a warning of their own
+    if unused.any() and not has_shapes:  # shapes without counts get a separate warning
         notes.append(
             public(
                 f"{people.label} has {people.how_many(unused)} with no counts, left out: "
@@ -95,9 +95,10 @@ def count_cases(
     counts: np.ndarray | None,
     observed: Callable[[pd.Index, pd.Index], pd.Index],
 ) -> Sheet:
-    """`people` with "cases" summed from `cases`, by period if there is a `time`. Without `counts`, a row is a case.
+    """Return `people` with a "cases" column summed from `cases`, by period if there is a `time`.
 
-    `observed` is given the period of each case and all from the first to the last, and gives those that were observed.
+    Without `counts`, each row is one case. `observed` takes each case's period and the full range of periods, and
+    returns the periods that were observed.
     """
     if time is None:
         ours, theirs = _keys(cases, people, keys, strata, None, None)
@@ -108,22 +109,22 @@ def count_cases(
         is_weekly = isinstance(dates, pd.DatetimeIndex) and re.search(WEEKLY, header_key(time))
         if unit is None and is_weekly and len(weekdays := set(dates.weekday)) == 1:
             unit = {0: "week", 6: "mmwr"}.get(weekdays.pop())
-        periods, every = coarsened(dates, unit, each_case=counts is None)
+        periods, timeline = coarsened(dates, unit, each_case=counts is None)
         if unit is not None:
             _doubt_ends(dates, unit, counts, cases.label, notes)
-        elif counts is None and isinstance(every, pd.DatetimeIndex) and every.diff().min() > pd.Timedelta(days=1):
+        elif counts is None and isinstance(timeline, pd.DatetimeIndex) and timeline.diff().min() > pd.Timedelta(days=1):
             notes.append(
                 public(
-                    f"{cases.label}: the dates fall only every {every.diff().min().days} days or so, and each was "
+                    f"{cases.label}: the dates fall only every {timeline.diff().min().days} days or so, and each was "
                     f"treated as a period of that length. If they are single days, set {fix(time_unit='day')}.",
                     code="spaced_dates",
                 )
             )
-        every = observed(periods, every)
-        rows, when = _rows_in_periods(people, time, every)
-        held = np.unique(every.get_indexer(periods))
-        if (gaps := np.diff(held)).max(initial=0) > max(len(every) / 2, 12):
-            ends = " and ".join(period_text(every[k]) for k in held[gaps.argmax() :][:2])
+        timeline = observed(periods, timeline)
+        rows, when = _rows_in_periods(people, time, timeline)
+        with_cases = np.unique(timeline.get_indexer(periods))
+        if (gaps := np.diff(with_cases)).max(initial=0) > max(len(timeline) / 2, 12):
+            ends = " and ".join(period_text(timeline[k]) for k in with_cases[gaps.argmax() :][:2])
             gap = f"{cases.label} has no case between {ends}, so the counts there are 0. Check those dates."
             notes.append(
                 public(
@@ -134,9 +135,9 @@ def count_cases(
             )
         ours, theirs = _keys(cases, people, keys, strata, time, periods)
         places = pd.MultiIndex.from_arrays([rows, when]).get_indexer(
-            pd.MultiIndex.from_arrays([theirs.get_indexer(ours), every.get_indexer(periods)])
+            pd.MultiIndex.from_arrays([theirs.get_indexer(ours), timeline.get_indexer(periods)])
         )
-        texts = written(every, time)
+        texts = written(timeline, time)
         table = people.only(rows).with_column(time, texts[when]) if len(rows) else people
     if (lacking := places < 0).any():
         labels = [keys[0], *(str(cases.find("strata", name)) for name in strata), *([time] if time else [])]
@@ -153,7 +154,7 @@ def count_cases(
 
 
 def _rows_in_periods(people: Sheet, time: str, every: pd.Index) -> tuple[np.ndarray, np.ndarray]:
-    """Pair each row of `people` with each period that it is the population of, and return the positions of both."""
+    """Pair each row of `people` with each period that its population applies to, and return the positions of both."""
     codes, fits = np.zeros(len(people.frame), int), np.ones((1, len(every)), bool)
     if (own_time := period_column(people, time)) is not None:
         codes, given = pd.factorize(read_periods(people, own_time, []))
@@ -168,7 +169,7 @@ def _rows_in_periods(people: Sheet, time: str, every: pd.Index) -> tuple[np.ndar
 def placed_in(
     cases: Sheet, shapes: Sheet, key: str, names: Mapping[str, str | None], crs: Any, notes: list[str]
 ) -> Sheet:
-    """`cases` with a column `key` for the id of the polygon each lies in. A case on a border goes to the first."""
+    """Add to `cases` a column `key` with the id of the polygon that holds each. On a border, the first polygon wins."""
     polygons = shapes_of([shapes], None, notes) if shapes.geometry is not None else None
     if polygons is None or (polygons.geom_type == "Point").any():
         raise DataError(
@@ -228,7 +229,7 @@ def _keys(
 
 
 def _with_censuses(way_out: str, lacking: pd.MultiIndex, theirs: pd.MultiIndex, n_strata: int) -> str:
-    """`way_out`, unless whole periods lack a population. Leaving those rows out would not be what anyone wants."""
+    """Return the advice `way_out`, or advice to interpolate if whole periods lack a population."""
     if theirs.nlevels == 1 + n_strata or lacking.get_level_values(-1).isin(theirs.get_level_values(-1)).all():
         return way_out
     return (
@@ -267,7 +268,10 @@ def _doubt_ends(dates: pd.Index, unit: str, counts: np.ndarray | None, label: st
 
 
 def written(periods: pd.Index, column: str) -> np.ndarray:
-    """`periods` as texts that read the same again in this `column`. In one of weeks, 2021-03 would be a week."""
+    """Format `periods` as text that reads back the same from `column`.
+
+    In a column of weeks, 2021-03 would be a week.
+    """
     codes, distinct = pd.factorize(periods)
     if isinstance(distinct, pd.PeriodIndex) and distinct.freqstr == "M" and re.search(WEEKLY, header_key(column)):
         distinct = distinct.strftime("%b %Y")

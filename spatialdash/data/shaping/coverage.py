@@ -1,4 +1,4 @@
-"""The time that a line list covers. It has no row for a period without cases, nor for one that was not observed."""
+"""The time that a line list covers. Periods without cases and unobserved periods both have no rows."""
 
 import re
 from collections.abc import Sequence
@@ -21,27 +21,27 @@ _OF_FOLLOW_UP = re.compile(r"follow|last_|discharg|updat|extract|export")
 _OF_DEATHS = re.compile(r"death|died|(^|_)dod(_|$)")
 _SAMPLED = 20_000
 _OF_A_LIFETIME = 25  # dates that are this many years before the others are births, whatever they are called
-_STRAY = 0.03  # of a usual year's cases
-# Time in which this many cases would be expected, and which has none, was not observed.
+_STRAY = 0.03  # as a share of a typical year's cases
+# A stretch of time with no cases counts as unobserved if this many would be expected in it.
 _TELLING_CASES = 8
 
 
 def date_columns(sheet: Sheet) -> list[str]:
-    """The columns that could say when each case occurred."""
-    named = sheet.named_like("(^|_)date(_|$)")  # which may hold a spreadsheet's day numbers
-    found = [c for c in sheet.columns[:200] if c in named or is_time_like(sheet, c)]
+    """Return the columns that could hold each case's date."""
+    named_as_dates = sheet.named_like("(^|_)date(_|$)")  # these may hold a spreadsheet's serial day numbers
+    found = [c for c in sheet.columns[:200] if c in named_as_dates or is_time_like(sheet, c)]
     found = [c for c in found if not _OF_BIRTHS.search(header_key(c)) and dates_in(sheet, c) is not None]
-    middles = {column: np.median(years_of(dates_in(sheet, column))) for column in found}
-    found = [c for c in found if middles[c] > max(middles.values()) - _OF_A_LIFETIME]
+    median_years = {column: np.median(years_of(dates_in(sheet, column))) for column in found}
+    found = [c for c in found if median_years[c] > max(median_years.values()) - _OF_A_LIFETIME]
     found = [column for column in found if not _OF_FOLLOW_UP.search(header_key(column))] or found
-    # If everyone died, the table may be one of deaths.
-    of_some = [c for c in found if _OF_DEATHS.search(header_key(c)) and (sheet.text(c) == "").mean() > 0.02]
-    found = [column for column in found if column not in of_some] or found
+    # A date of death is the case's date only if nearly every row has one, as in a table of deaths.
+    partial_death_dates = [c for c in found if _OF_DEATHS.search(header_key(c)) and (sheet.text(c) == "").mean() > 0.02]
+    found = [column for column in found if column not in partial_death_dates] or found
     return [column for column in found if len(sheet.levels(column)) > 1] or found
 
 
 def dates_in(sheet: Sheet, column: str) -> pd.Index | None:
-    """The years or dates in a column, as far as they can be read. Too many distinct ones are sampled."""
+    """Return the readable years or dates in a column, or None. A column with many distinct values is sampled."""
     return sheet.remembered(column, ("dates", sheet.dayfirst, sheet.mmwr), partial(_dates_in, sheet, column))
 
 
@@ -52,7 +52,7 @@ def _dates_in(sheet: Sheet, column: str) -> pd.Index | None:
     codes, texts = sample.coded(column)
     is_date = np.array([is_dated(text) or bool(re.fullmatch(r"[2-6]\d{4}", text)) for text in texts])[codes]
     if is_date.mean() > 0.5:
-        for dayfirst in (sheet.dayfirst, False):  # where the order cannot be told, the years still can
+        for dayfirst in (sheet.dayfirst, False):  # the years can be read even if the order of day and month is unknown
             with suppress(DataError):
                 return read_periods(replace(sample.only(is_date), dayfirst=dayfirst), column, [])
     return None
@@ -63,7 +63,7 @@ def years_of(periods: pd.Index) -> np.ndarray:
 
 
 def without_strays(dates: pd.Index | None) -> pd.Index | None:
-    """`dates` without those of a year that has next to none of them and stands alone, as a mistyped one does."""
+    """Drop the dates in an isolated year that has almost no cases, since such a year is probably mistyped."""
     if dates is None:
         return None
     years = years_of(dates)
@@ -71,16 +71,16 @@ def without_strays(dates: pd.Index | None) -> pd.Index | None:
 
 
 def is_rare(dates: pd.Index) -> np.ndarray:
-    """Which dates lie in a year that has next to none of them."""
+    """Mark the dates that lie in a year with almost no cases."""
     year, counts = np.unique(years_of(dates), return_inverse=True, return_counts=True)[1:]
     return counts[year] <= _STRAY * np.median(counts[year])
 
 
 def observed(every: pd.Index, held: pd.Index, choices: Sequence[Condition], whole: pd.Index | None) -> pd.Index:
-    """Those of `every` period that were observed, given the period that each case is `held` in.
+    """Return the periods in `every` that were observed. `held` is the period of each case.
 
-    A period without cases was not, if the `choices` of rows leave it out, or if it lies in a year that is missing
-    from the dates of the `whole` table.
+    A period without cases counts as unobserved if the row filters (`choices`) exclude it, or if its year is missing
+    from the dates of the unfiltered table (`whole`).
     """
     seen = np.ones(len(every), bool)
     for choice in [choice for choice in choices if all(map(is_dated, choice.values))]:
@@ -94,7 +94,7 @@ def observed(every: pd.Index, held: pd.Index, choices: Sequence[Condition], whol
 
 
 def covered(dates: pd.Index, choices: Sequence[Condition], whole: pd.Index | None) -> pd.Index:
-    """The years, or for finer `dates` the months, in which these cases were looked for.
+    """Return the years of case ascertainment, or the months if `dates` are finer than years.
 
     A rare disease may have no case in the first or the last years of the `whole` table.
     """
@@ -109,7 +109,7 @@ def covered(dates: pd.Index, choices: Sequence[Condition], whole: pd.Index | Non
 
 
 def length_in_years(periods: pd.Index) -> float:
-    """The length of the time that `covered` gives."""
+    """Return the length in years of the periods that `covered` returns."""
     years = len(periods) / (12 if isinstance(periods, pd.PeriodIndex) else 1)
     return int(years) if years.is_integer() else round(years, 4)
 
@@ -120,7 +120,7 @@ def _in_months(dates: pd.Index) -> pd.Index:
 
 
 def _without_empty_ends(every: pd.Index, held: pd.Index) -> pd.Index:
-    """`every` without the time before the first case, or after the last, if that is too long to be empty by chance."""
+    """Trim from `every` the time before the first case or after the last, if it is too long to be empty by chance."""
     longest = _TELLING_CASES * len(every) / len(held)
     before, after = every < held.min(), every > held.max()
     return every[~(before & (before.sum() > longest)) & ~(after & (after.sum() > longest))]

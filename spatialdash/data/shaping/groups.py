@@ -34,7 +34,7 @@ def has_plain_labels(sheet: Sheet, column: str) -> bool:
 def matched_sets(
     sheet: Sheet, name: str | None, is_case: np.ndarray, inside: np.ndarray, notes: list[str]
 ) -> np.ndarray | None:
-    """The number of the set of each person `inside` the window."""
+    """Return the matched-set number of each person `inside` the study window, or None if no column is named."""
     if name is None:
         for column in sheet.frame.columns:
             if re.fullmatch(r"(match(ed|ing)?_?(set|pair|group)?|pair|set)_?(id|no|number)?", header_key(column)):
@@ -71,7 +71,7 @@ def matched_sets(
 def known_people(
     sheet: Sheet, group: str | None, matched: str | None, places: dict[str, str | None], skip: bool, notes: list[str]
 ) -> Sheet:
-    """The people about whom enough is known. The others are left out if `skip` is true, and otherwise refused."""
+    """Return the people with a known group, matched set and location. Drop the others if `skip`, or else refuse."""
     gaps = []
     if (column := sheet.find("group", group)) is not None:
         codes, texts = sheet.coded(column)
@@ -95,16 +95,16 @@ def known_people(
                 for column in columns
             ]
             break
-    left = np.ones(len(sheet.frame), bool)
+    remaining = np.ones(len(sheet.frame), bool)
     for column, rows, problem in gaps:
         sheet.refuse(
-            rows[left] & (not skip),
+            rows[remaining] & (not skip),
             column,
             problem,
             f"Fill it in, or leave those rows out with {fix(skip_unknown=True)}.",
         )
-        sheet = without(sheet, rows[left], column, f"with no known {column!r}", notes)
-        left &= ~rows
+        sheet = without(sheet, rows[remaining], column, f"with no known {column!r}", notes)
+        remaining &= ~rows
     return sheet
 
 
@@ -136,7 +136,7 @@ def are_cases(sheet: Sheet, group: str | None, case: object, notes: list[str]) -
 
 
 def cases_among(group: str | None, case: str | None, sheet: Sheet) -> float:
-    """How many of these people are cases."""
+    """Count the people in `sheet` who are cases."""
     if (column := sheet.find("group", group)) is None:
         return 0
     codes, texts = sheet.coded(column)

@@ -21,7 +21,7 @@ Key: TypeAlias = str | Sequence[str]
 JOINER = " + "
 _MOST_RIVALS = 6
 _CODES = r"code|fips|geo|(^|_)id\d*$|^iso|nuts|zip|zcta|postal|^cd_|^cod|ibge|cd$"
-# The names of a line list's column of case ids, the better first, since a person can be a case twice.
+# Patterns for a line list's column of case ids. Case ids come before person ids, since a person can be a case twice.
 OF_CASES = (
     r"^(case|event|investigation|notification)_?(id|no\.?|num|number|#)$",
     r"^(record|report|patient|person)_?(id|no\.?|num|number|#)$",
@@ -53,7 +53,7 @@ _AROUND = (
 
 
 def loose(id: str) -> str:
-    """An id without what a spreadsheet may have changed: leading zeros, a decimal point, letter case."""
+    """Normalize an id by removing what a spreadsheet may change: leading zeros, a decimal point and letter case."""
     number = re.fullmatch(r"'?0*(\d+)(?:[.,]0+)?", id)
     return number[1] if number else id.casefold()
 
@@ -103,31 +103,31 @@ class Known:
         return _unique(filter(is_name, self.ids), bare_name_key)
 
     def spellings(self, ids: Collection[str], column: str = "") -> list[tuple[str, dict[str, str]]]:
-        """For each thing that has to be ignored, the known id of each of the other `ids` that then matches."""
-        rest = [id for id in ids if id and id not in self.ids]
-        rules = [("leading zeros, a decimal point or letter case", _looked_up(rest, loose, self._loose))]
-        rest = [id for id in rest if id not in rules[0][1]]
+        """Match inexact `ids` to known ids. Return pairs of the difference that was ignored and the matches found."""
+        unmatched = [id for id in ids if id and id not in self.ids]
+        rules = [("leading zeros, a decimal point or letter case", _looked_up(unmatched, loose, self._loose))]
+        unmatched = [id for id in unmatched if id not in rules[0][1]]
         is_postal = re.search("zip|postal|zcta", header_key(column))
-        plus_four = [id for id in rest if is_postal or re.fullmatch(r"\d{5}[-–]\d{4}", id)]
+        plus_four = [id for id in unmatched if is_postal or re.fullmatch(r"\d{5}[-–]\d{4}", id)]
         rules.append(("the last four digits of a ZIP+4 code", _looked_up(plus_four, _zip_code, self._loose)))
-        if names := [id for id in rest if is_name(id)]:
-            alike = _looked_up(names, bare_name_key, self._bare_names) | _looked_up(names, name_key, self._names)
-            rules.append(("spaces, punctuation, accents or a word such as County", alike))
+        if names := [id for id in unmatched if is_name(id)]:
+            name_matches = _looked_up(names, bare_name_key, self._bare_names) | _looked_up(names, name_key, self._names)
+            rules.append(("spaces, punctuation, accents or a word such as County", name_matches))
             rules.append(("that they are names, and not codes", county_codes(names, self.ids)))
-            rest = [id for id in rest if id not in alike and id not in rules[-1][1]]
-        # Any one id could fit these by chance, so they must explain most of the column.
-        if len(rest) > (n_matched := len(ids) - len(rest)):
+            unmatched = [id for id in unmatched if id not in name_matches and id not in rules[-1][1]]
+        # A single id could match the rules below by chance, so a rule must explain most of the column.
+        if len(unmatched) > (n_matched := len(ids) - len(unmatched)):
             around = "a prefix or a name beside the code"
-            bolder = [
-                (around, _looked_up(rest, _code_in, self._loose)),
-                (around, _looked_up(rest, loose, self._codes)),
-                ("a check digit", _looked_up(rest, _code_in, self._unchecked)),
+            riskier_rules = [
+                (around, _looked_up(unmatched, _code_in, self._loose)),
+                (around, _looked_up(unmatched, loose, self._codes)),
+                ("a check digit", _looked_up(unmatched, _code_in, self._unchecked)),
                 (
                     "a check digit",
-                    _looked_up(_unique(rest, _without_check_digit).values(), _without_check_digit, self._loose),
+                    _looked_up(_unique(unmatched, _without_check_digit).values(), _without_check_digit, self._loose),
                 ),
             ]
-            best = max(bolder, key=lambda rule: len(rule[1]))
+            best = max(riskier_rules, key=lambda rule: len(rule[1]))
             rules += [best] if len(best[1]) > n_matched else []
         return [rule for rule in rules if rule[1]]
 
@@ -142,12 +142,12 @@ def _looked_up(ids: Iterable[str], key: Callable[[str], str], known: dict[str, s
 
 
 def key_name(key: Key | None) -> str | None:
-    """A key in several columns is called by their names, as in "STATE + COUNTY"."""
+    """Return the name of a key. A key of several columns joins their names, as in "STATE + COUNTY"."""
     return JOINER.join(map(str, key)) if isinstance(key, list | tuple) else key  # type: ignore[return-value]
 
 
 def parts_of(sheet: Sheet, name: str) -> list[str]:
-    """The columns of a key that is in several, if the sheet has them all."""
+    """Return the columns of a multi-column key, or an empty list unless the sheet has them all."""
     if not isinstance(name, str) or sheet.matches(name):
         return []
     parts = [sheet.matches(part.strip()) for part in name.split(JOINER if JOINER in name else "+")]
@@ -155,7 +155,7 @@ def parts_of(sheet: Sheet, name: str) -> list[str]:
 
 
 def with_id(sheet: Sheet, name: str | None) -> Sheet:
-    """`sheet` with the column `name`, if that is an id in several columns. Numbers get their leading zeros back."""
+    """If `name` is a multi-column id, add it to `sheet` as one column, restoring the leading zeros of its parts."""
     if name is None or not (parts := parts_of(sheet, name)):
         return sheet
     groups = sheet.groups(parts)
@@ -198,9 +198,9 @@ def id_columns(sheet: Sheet) -> list[str]:
     """The columns that could hold ids, with the likeliest first. Numbers need a name that suggests an id."""
     usual = sheet.usual("id")
     texts = [column for column in sheet.columns[:200] if not sheet.is_numeric(column)]
-    named = [*sheet.named_like(_CODES), *filter(None, [census_key(sheet), county_and_state(sheet)])]
-    named += sheet.named_like(ID_LIKE)
-    return list(dict.fromkeys([*usual, *named, *texts]))
+    named_like_ids = [*sheet.named_like(_CODES), *filter(None, [census_key(sheet), county_and_state(sheet)])]
+    named_like_ids += sheet.named_like(ID_LIKE)
+    return list(dict.fromkeys([*usual, *named_like_ids, *texts]))
 
 
 class Match(NamedTuple):
@@ -213,9 +213,9 @@ class Match(NamedTuple):
 
 
 def own_key(main: Sheet, other: Sheet) -> tuple[str | None, str | None]:
-    """The column of `main` whose ids are in `other`, and any rival that fits too but puts rows in other areas.
+    """Return the column of `main` whose ids are in `other`, and any rival column that assigns rows to other areas.
 
-    A column with a usual name is taken unless another fits far better, or is a likelier match and disagrees with it.
+    A column with a usual name is preferred, unless another fits far better or is a likelier match that disagrees.
     """
     known = {column: Known(with_id(other, column).levels(column)) for column in id_columns(other)}
 
@@ -256,7 +256,7 @@ def _rows_matched(main: Sheet, other: Sheet, match: Match) -> np.ndarray:
 
 
 def _numeric_key(main: Sheet, other: Sheet) -> str | None:
-    """A column of numbers with no telling name, if all its values are the ids in one column of `other`."""
+    """Find a numeric column whose name does not suggest ids, but whose values are all ids in one column of `other`."""
     keys = [column for column in other.columns[:200] if len(other.levels(column)) == len(other.frame)]
     figures = {column for names in USUAL_NAMES.values() for name in names for column in main.matches(name)}
     for column in [column for column in main.columns[:200] if column not in figures]:
@@ -283,7 +283,7 @@ def fitting_boundaries(sheet: Sheet) -> str | None:
         shapes = Sheet(boundaries(name), name)
         known = [Known(shapes.levels(column)) for column in shapes.columns if column != "replaces"]
         for column, ids in columns.items():
-            # Numbers need a name that speaks for these boundaries, and letters one that does not speak for others.
+            # A numeric column's name must suggest these boundaries. A text column's name must not suggest others.
             is_telling = with_id(sheet, column).is_numeric(column) or re.search(
                 "|".join(_HINTS.values()), header_key(column)
             )
@@ -296,9 +296,9 @@ def fitting_boundaries(sheet: Sheet) -> str | None:
 
 
 def key_column(other: Sheet, like: str | None, ids: list[str] | None) -> str:
-    """The column of `other` that holds ids: one called `like`, or the one that holds `ids`.
+    """Return the id column of `other`: the column named `like`, or the one that holds `ids`.
 
-    It may be a key in several columns, which `with_id` adds.
+    The result may name a multi-column key, which `with_id` adds to the sheet.
     """
     namesakes = [] if like is None else [like] if parts_of(other, like) else other.matches(like)[:1]
     usual = [*namesakes, *other.usual("id")]
@@ -357,17 +357,17 @@ def with_zeros(sheet: Sheet, column: str, others: Iterable[str], notes: list[str
 
 
 def doubt_nested_areas(label: str, ids: pd.Series, people: pd.Series, notes: list[str]) -> None:
-    """Warn of areas that hold others, as DE1 holds DE11 and DE12 or 08000 holds 08001, if the populations agree."""
+    """Warn about areas that contain others, as DE1 contains DE11 or 08000 contains 08001, if the populations add up."""
     sizes = dict(zip(ids, people, strict=True))
     owners = {id.removesuffix("000") if id.isdigit() else id: id for id in sizes}
     lengths = set(map(len, owners))
-    held = defaultdict(list)
+    part_sizes = defaultdict(list)
     for id, size in sizes.items() if len(lengths) > 1 else ():
         for owner in {owners.get(id[:length], id) for length in lengths} - {id}:
-            held[owner, len(id)].append(size)
+            part_sizes[owner, len(id)].append(size)
     wholes = [
         owner
-        for (owner, _), parts in held.items()
+        for (owner, _), parts in part_sizes.items()
         if len(set(parts)) > 1 and math.isclose(sum(parts), sizes[owner], rel_tol=1e-4)
     ]
     if wholes:

@@ -54,9 +54,9 @@ SEXES = {
         "weiblich",
     ),
 }
-# The words for a total. A label with only these is one wherever it stands.
+# The words for a total. A label made only of these words is a total in any column.
 TOTAL_WORDS = r"(grand |sub-?|state |county |national )?(totals?|totale|totaal|gesamt|insgesamt|summe|sum)\b"
-# These are totals among strata or causes. "All day" could be a part too, unlike a label that names `EVERYONE`.
+# Labels of totals among strata or causes. "All day" could also be a category, unlike a label that matches `EVERYONE`.
 _TOTAL = re.compile(rf"({TOTAL_WORDS}|overall|persons|both( sexes| genders)?|all( (?!other)[\w ]+)?)( \(.*\))?")
 EVERYONE = re.compile(r"(?i)\b(ages?|causes?|sexes|genders|races|origins|sites|cancers?|persons|people|deaths|cases)\b")
 CAUSES = (
@@ -103,7 +103,7 @@ class Band(NamedTuple):
 
 
 def kind_of(column: str) -> str | None:
-    """Whether a column's name says that it holds the age, sex, race or ethnicity."""
+    """Return "age", "sex", "race" or "ethnicity" if the column's name suggests one, and otherwise None."""
     key = header_key(re.sub(r"(?<=[a-z])(?=Age|Sex)|(?<=Age)(?=[A-Z])", "_", str(column)))
     is_figure = re.search("adjusted|rate|median|mean|standard", key) or is_total(key.replace("_", " "))
     return next((kind for kind, pattern in KINDS.items() if re.search(pattern, key) and not is_figure), None)
@@ -130,7 +130,7 @@ def is_cause(column: str) -> bool:
 
 
 def only_sex_of(causes: Collection[str]) -> str | None:
-    """The sex that alone can have all of these `causes`, if there is one."""
+    """Return the sex to which all of these `causes` are specific, or None."""
     if any(re.search(r"(?i)excl|except|without|other than|\b(non|not|all|and|or)\b|[&+]", cause) for cause in causes):
         return None
     return next((sex for sex, pattern in _OF_ONE_SEX.items() if all(map(pattern.search, causes))), None)
@@ -221,7 +221,7 @@ def _are_lower_bounds(ages: list[int]) -> bool:
 
 
 def subtotal_bands(labels: Iterable[str]) -> dict[str, list[str]]:
-    """Each age band that narrower ones make up exactly, with the labels of those."""
+    """Map each age band that is exactly the union of narrower bands to the labels of those bands."""
     bands, found = bands_of(labels), {}
     for label, wide in bands.items():
         parts = sorted((band, own) for own, band in bands.items() if wide.holds(band) and band != wide)
@@ -233,7 +233,7 @@ def subtotal_bands(labels: Iterable[str]) -> dict[str, list[str]]:
 
 
 def merged_bands(bands: Iterable[Band]) -> list[Band]:
-    """The narrowest bands that hold each of `bands` whole."""
+    """Merge overlapping `bands` into the narrowest bands that contain each of them whole."""
     merged: list[Band] = []
     for band in sorted(bands):
         if merged and band.first <= merged[-1].last:
@@ -244,7 +244,7 @@ def merged_bands(bands: Iterable[Band]) -> list[Band]:
 
 
 def in_terms_of(labels: Collection[str], others: Collection[str], column: str) -> list[str]:
-    """Each label, or else the only one of the `others` that is the same sex or holds the same ages."""
+    """Translate each label to the one label in `others` that has the same sex or contains its ages, if any does."""
     ours, theirs = bands_of(labels), bands_of(others)
 
     def fits(label: str, other: str) -> bool:
@@ -257,13 +257,13 @@ def in_terms_of(labels: Collection[str], others: Collection[str], column: str) -
 
 
 def overlapping(labels: Iterable[str], *, ages: bool) -> tuple[str, str] | None:
-    """Two labels whose ages, or else whose ranges of ICD-10 codes, overlap. The first begins no later."""
+    """Find two labels whose age bands (if `ages`) or ICD-10 ranges overlap, and return them in order of their start."""
     ranges: list[tuple] = [(*band, label) for label, band in bands_of(labels).items()] if ages else []
     for label in () if ages else labels:
         if not re.search("(?i)excl|except|without", label):
             for codes in re.findall(r"\((.*?)\)", label) or ([label] if re.fullmatch(r"[A-Z\d.,* -]+", label) else []):
                 found = re.findall(rf"\b({_ICD})(?: ?[-–] ?({_ICD}))?\b", codes)
-                ranges += [(first, (last or first) + "~", label) for first, last in found]  # I21~ follows I21.9
+                ranges += [(first, (last or first) + "~", label) for first, last in found]  # I21~ sorts after I21.9
     reach = None
     for first, last, label in sorted(sorted(ranges, key=lambda r: r[1], reverse=True), key=lambda r: r[0]):
         if reach and first <= reach[0] and label != reach[1]:

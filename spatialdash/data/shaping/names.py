@@ -23,19 +23,19 @@ def name_key(name: str) -> str:
 
 
 def bare_name_key(name: str) -> str:
-    """The `name_key` without a last word such as County."""
+    """Return the `name_key` of a name without a final word such as County."""
     return name_key(_KIND_OF_PLACE.sub("", name))
 
 
 def county_codes(names: Collection[str], among: Set[str]) -> dict[str, str]:
-    """The FIPS code of each name such as "Hyde, North Carolina" that is of one county `among` these codes.
+    """Map names such as "Hyde, North Carolina" to FIPS codes, where a name fits exactly one code in `among`.
 
     Names without a state must nearly all be found in one state.
     """
     if not any(len(code) == 5 and code.isdigit() for code in among):
         return {}
     counties, states, built_in = _counties()
-    if 2 * len(built_in.intersection(names)) > len(names):  # they match the built-in names, and so stay the ids
+    if 2 * len(built_in.intersection(names)) > len(names):  # these match the built-in names, so they remain the ids
         return {}
     places = {}
     for name in names:
@@ -50,8 +50,8 @@ def county_codes(names: Collection[str], among: Set[str]) -> dict[str, str]:
     stateless = [county for county, state in places.values() if not state]
     tally = Counter(state for county in stateless for state in {code[:2] for code in codes_of(county, "")})
     (likeliest, most), (_, second) = [*tally.most_common(2), ("", 0), ("", 0)][:2]
-    usual = likeliest if most > max(second, 2) and most >= 0.8 * len(stateless) else "none"
-    found = {name: codes_of(county, state or usual) for name, (county, state) in places.items()}
+    default_state = likeliest if most > max(second, 2) and most >= 0.8 * len(stateless) else "none"
+    found = {name: codes_of(county, state or default_state) for name, (county, state) in places.items()}
     taken = {code for codes in found.values() if len(codes) == 1 for code in codes}
     # Beside "Baltimore city", a bare "Baltimore" is the county.
     found = {name: codes - taken if len(codes) > 1 else codes for name, codes in found.items()}
@@ -60,7 +60,7 @@ def county_codes(names: Collection[str], among: Set[str]) -> dict[str, str]:
 
 @cache
 def _counties() -> tuple[dict[str, set[str]], dict[str, str], set[str]]:
-    """The codes of the counties by both keys of their names, those of the states, and the counties' full names."""
+    """Return county codes by name key (with and without "County"), state codes by name, and the full county names."""
     counties, states = boundaries("us_counties"), boundaries("us_states")
     codes = defaultdict(set)
     for code, name in zip(counties["id"], counties["name"], strict=True):

@@ -21,7 +21,7 @@ _PLANAR, _DEGREES = ("x", "y"), ("lon", "lat")
 class Located(NamedTuple):
     """The `xy` and the shape of each row. `plane` is the projection of `xy`, if they came from columns of degrees.
 
-    `columns` holds those that were used, by their roles.
+    `columns` maps each coordinate role, such as "lon", to the column that was used.
     """
 
     xy: np.ndarray
@@ -33,7 +33,7 @@ class Located(NamedTuple):
 def join_shapes(counts: Sheet, shapes: Sheet, key: str, listed: Iterable[str], notes: list[str]) -> Sheet:
     """The rows of `shapes` in the order of `counts`, matched on their column `key`.
 
-    Other shapes get a warning, unless the table had `listed` them and they were left out with a warning of their own.
+    Unmatched shapes cause a warning, except those in `listed`, whose rows were already dropped with a warning.
     """
     ids = pd.Index(shapes.keyed(key).row_ids)
     positions = ids.get_indexer(counts.row_ids)
@@ -57,17 +57,17 @@ def locate(
     """
     crs = as_crs(crs)
     shapes = shapes_of(sheets, crs, notes)
-    named = [pair for pair in (_PLANAR, _DEGREES) if any(names[role] is not None for role in pair)]
-    if len(named) > 1:
+    named_pairs = [pair for pair in (_PLANAR, _DEGREES) if any(names[role] is not None for role in pair)]
+    if len(named_pairs) > 1:
         raise DataError("Both planar coordinates and degrees were named. Name one pair.", code="bad_setting")
-    for pair in named or (_PLANAR, _DEGREES):
+    for pair in named_pairs or (_PLANAR, _DEGREES):
         found = _find_pair(sheets, pair, names)
         if found is None and pair == _DEGREES and shapes is None:
             found = next(((sheet, columns) for sheet in sheets if (columns := degree_columns(sheet))), None)
-        if found is None or (not named and any(column in taken for column in found[1])):
+        if found is None or (not named_pairs and any(column in taken for column in found[1])):
             continue
         sheet, columns = found
-        is_optional = not named and shapes is not None
+        is_optional = not named_pairs and shapes is not None
         xy = np.column_stack([(sheet.parsed if is_optional else sheet.numbers)(column) for column in columns])
         both = f"{sheet.label}: the columns {columns[0]!r} and {columns[1]!r}"
         if is_optional and not ((np.abs(xy) < 1e100).all() and _follow(xy, centroids(shapes))):
@@ -93,7 +93,7 @@ def locate(
             return Located(planar.get_coordinates().to_numpy(), points if shapes is None else shapes, planar.crs, used)
         points = gpd.GeoSeries.from_xy(*xy.T, crs=crs)
         _refuse_degrees_as_meters(points, sheet.label)
-        if not named and _are_degrees(points, shapes):
+        if not named_pairs and _are_degrees(points, shapes):
             notes.append(
                 question(
                     f"{both} were taken as planar, but they look like degrees, which would stretch distances. If they "
@@ -186,7 +186,7 @@ def _find_pair(
 
 
 def shapes_of(sheets: list[Sheet], crs: Any, notes: list[str]) -> gpd.GeoSeries | None:
-    """The checked shapes of the last of the `sheets` that has any."""
+    """Return the validated shapes of the last sheet that has geometry, or None."""
     for sheet in reversed(sheets):
         if sheet.geometry is None:
             continue

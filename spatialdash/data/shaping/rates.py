@@ -23,7 +23,7 @@ _IMPLAUSIBLE = 4
 
 
 def open_rates(rates: Rates, strata: Sequence[str], hints: Hints, notes: list[str]) -> Sheet:
-    """The reference rates as a table. The levels of a Series that have no names are taken to be the `strata`."""
+    """Return the reference rates as a table. Unnamed index levels of a Series are taken to be the `strata`."""
     if isinstance(rates, Real):
         rates = pd.DataFrame({"rate": [rates]})
     elif isinstance(rates, pd.Series):
@@ -61,20 +61,20 @@ def at_reference_rates(
 
 
 def check_expected(parts: Breakdown, cases: np.ndarray, expected: np.ndarray, years: float, notes: list[str]) -> None:
-    """Check the counts that reference rates expect. The cases are known to cover this many `years`, or else 1."""
+    """Warn if reference rates expect an implausible number of cases. `years` is the time covered, or 1 if unknown."""
     unexpected = (np.bincount(parts.cell, expected)[parts.cell] == 0) & (cases > 0)
     way_out = "Merge that stratum with another, or give it a rate above 0."
     parts.sheet.refuse(unexpected, None, "there are cases, but the reference rates expect none,", way_out)
     ratio = (cases.sum() + 1) / (expected.sum() + 1)
     totals = f"The reference rates expect {number(expected.sum())} cases, and there are {number(cases.sum())}."
-    instead = "The reference rates expect a very different number of cases. Check their years and their unit."
+    public_text = "The reference rates expect a very different number of cases. Check their years and their unit."
     if years > 1.5 and 0.67 < ratio / years < 1.5:
         way_out = f"The cases cover {number(years)} years. If the rates are yearly, choose {fix(years=years)}."
-        notes.append(public(f"{totals} {way_out}", instead, code="rates_for_one_year"))
+        notes.append(public(f"{totals} {way_out}", public_text, code="rates_for_one_year"))
     elif not 1 / _IMPLAUSIBLE < ratio < _IMPLAUSIBLE:
         way_out = f"If they are yearly, say how many years the cases cover with {keyword('years')}."
         way_out += remedy(f" If they are per 100,000, choose {fix(rates_per=100_000)}.")
-        notes.append(public(f"{totals} {way_out}", instead, code="implausible_rates"))
+        notes.append(public(f"{totals} {way_out}", public_text, code="implausible_rates"))
 
 
 def expected_from_cases(

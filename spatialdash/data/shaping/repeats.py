@@ -22,7 +22,7 @@ _MOST_OFFERS, _MOST_SUMMED = 3, 40
 
 
 def labels_within(sheet: Sheet, keys: Sequence[str], amounts: Container[str | None]) -> list[str]:
-    """The columns of labels, and not of figures, that differ between rows with the same `keys`."""
+    """Return the label columns (not the measurements) that differ between rows with the same `keys`."""
     groups = sheet.groups(keys)
     if groups.max() + 1 == len(groups):
         return []
@@ -52,16 +52,19 @@ def holds_measures(sheet: Sheet, column: str) -> bool:
 
 
 def distinct_labels(sheet: Sheet, labels: Sequence[str]) -> list[str]:
-    """`labels` without those that only repeat another, as a code repeats a name."""
-    kept: list[str] = []
+    """Return `labels` without the columns that are redundant with earlier ones, as a code is with a name."""
+    distinct_columns: list[str] = []
     for column in labels:
-        if not kept or sheet.groups([*kept, column]).max() > sheet.groups(kept).max():
-            kept.append(column)
-    return kept
+        if (
+            not distinct_columns
+            or sheet.groups([*distinct_columns, column]).max() > sheet.groups(distinct_columns).max()
+        ):
+            distinct_columns.append(column)
+    return distinct_columns
 
 
 def adds_up(sheet: Sheet, column: str, label: str, cell: np.ndarray, amounts: Sequence[np.ndarray]) -> bool:
-    """Whether the rows with this `label` hold as much as the others, in every `cell` whose amounts are all known."""
+    """Whether the rows with `label` equal the sum of the other rows, in every `cell` whose amounts are all known."""
     is_own = sheet.is_among(column, [label])
     for values in amounts:
         own, others = (np.bincount(cell, np.where(rows, values, 0)) for rows in (is_own, ~is_own))
@@ -78,20 +81,20 @@ def totals_among(sheet: Sheet, column: str, cell: np.ndarray, amounts: Sequence[
     amounts = amounts[:1] if counts.sum() > _TELLING_CASES else amounts  # this many cases would not match by chance
 
     def is_named(label: str) -> bool:
-        """A label such as "All day" is no total if another label has more in some cell."""
+        """Whether a label names a total. One like "All day" does not if another label has more in some cell."""
         if not (is_total(label) and re.match("(?i)all ", label)) or EVERYONE.search(label):
             return is_total(label)
         own = np.bincount(cell, counts * (labels[codes] == label))[cell]
         return not ((own > 0) & (counts > own)).any()
 
     largest = labels[np.bincount(codes, counts).argmax()]
-    if (named := list(filter(is_named, labels))) and len(labels) > 1:
-        return named
+    if (named_totals := list(filter(is_named, labels))) and len(labels) > 1:
+        return named_totals
     return [largest] if len(labels) > 2 and adds_up(sheet, column, largest, cell, amounts) else []
 
 
 def near_total(sheet: Sheet, column: str, cell: np.ndarray, counts: np.ndarray) -> str | None:
-    """A label with a little more than all the others in every `cell`, as a total has if it includes the unknown."""
+    """Find a label that slightly exceeds the sum of the others in every `cell`, like a total that includes unknowns."""
     codes, labels = sheet.coded(column)
     counts = np.nan_to_num(counts)
     sums = np.bincount(codes, counts)
@@ -126,11 +129,11 @@ def refuse_nested(sheet: Sheet, labels: Sequence[str], keys: Sequence[str], coun
 
 
 def how_to_choose(sheet: Sheet, keys: Sequence[str], amounts: Container[str | None]) -> str:
-    """What tells apart the rows with the same `keys`, and the ways to choose among them. Empty if nothing does."""
+    """Return advice on choosing among rows with the same `keys`, or "" if no column distinguishes them."""
     labels = labels_within(sheet, keys, amounts)
     if not labels or sheet.repeats([*keys, *labels]).any():
         return ""
-    # A column that is not needed to tell the rows apart may be an outcome, by which they must not be chosen.
+    # A column that is not needed to distinguish the rows may be an outcome, and rows must not be chosen by outcome.
     for column in sorted(labels, key=lambda c: not (kind_in(sheet, c) or is_time_like(sheet, c)))[::-1]:
         others = [other for other in labels if other != column]
         labels = labels if sheet.repeats([*keys, *others]).any() else others
@@ -142,7 +145,7 @@ def how_to_choose(sheet: Sheet, keys: Sequence[str], amounts: Container[str | No
             f"The rows differ in {listed}. Choose the periods that the cases are of: {fix(where={times[0]: periods})} "
             f"if they are of them all, or one such as {fix(where={times[0]: periods[-1]})} if they are of it alone."
         )
-    # Each offer must be a combination that occurs. Those with the most totals come first.
+    # Each suggestion must be a combination that occurs in the table. Those with the most totals come first.
     combinations = sheet.only(first_rows(sheet.groups(labels)))
     offers = [dict(zip(labels, row, strict=True)) for row in zip(*map(combinations.text, labels), strict=True)]
     offers.sort(key=lambda offer: -sum(is_total(text) or text in ("", "T") for text in offer.values()))
@@ -151,7 +154,7 @@ def how_to_choose(sheet: Sheet, keys: Sequence[str], amounts: Container[str | No
 
 
 def summed(sheet: Sheet, keys: Sequence[str], amounts: dict[str, np.ndarray]) -> Sheet:
-    """A row for each of the `keys`, with the sums of the `amounts`, and the other columns that are constant in it."""
+    """Sum the `amounts` within each combination of `keys`, keeping the other columns that are constant within them."""
     groups = sheet.groups(keys)
     firsts = first_rows(groups)
     others = [column for column in sheet.columns if column not in amounts and column not in keys]

@@ -24,7 +24,7 @@ _DAYS = {"day": 1, "week": 7, "mmwr": 7, "month": 30, "quarter": 91, "year": 365
 
 
 def doubt_running_totals(sheet: Sheet, series: Sequence[str], time: str, cases: str, notes: list[str]) -> None:
-    """Ask what the counts are, if those in each of the `series` hardly ever fall."""
+    """Ask whether the counts are cumulative if they hardly ever fall within a series, or if their name says so."""
     groups = sheet.groups(series)
     when, periods = pd.factorize(read_periods(sheet, time, []), sort=True)
     order = np.lexsort((when, groups))
@@ -52,9 +52,9 @@ def doubt_running_totals(sheet: Sheet, series: Sequence[str], time: str, cases: 
 def new_cases(
     sheet: Sheet, series: Sequence[str], time: str, cases: str, where: Sequence[Condition], notes: list[str]
 ) -> Sheet:
-    """`sheet` with each running total replaced by its rise, and with the rows that a series lacks before its last.
+    """Convert running totals to new cases, and add the rows that a series lacks before its last period.
 
-    The periods that `where` asks for are chosen afterwards, since each rise needs the total before it.
+    The period filters in `where` are applied afterwards, since each difference needs the previous total.
     """
     groups = sheet.groups(series)
     when, periods = pd.factorize(read_periods(sheet, time, []), sort=True)
@@ -76,9 +76,11 @@ def new_cases(
                 code="running_totals_restart",
             )
         )
-    stated = [pd.DataFrame(part).ffill(axis=1).fillna(0).to_numpy() for part in np.split(totals, restarts, axis=1)]
-    rises = np.hstack([np.diff(part, prepend=0) for part in stated])
-    stops = np.hstack([(part[:, -1:] == 0) & (np.diff(part, prepend=0) <= -_LARGE) for part in stated])
+    filled_totals = [
+        pd.DataFrame(part).ffill(axis=1).fillna(0).to_numpy() for part in np.split(totals, restarts, axis=1)
+    ]
+    rises = np.hstack([np.diff(part, prepend=0) for part in filled_totals])
+    stops = np.hstack([(part[:, -1:] == 0) & (np.diff(part, prepend=0) <= -_LARGE) for part in filled_totals])
     way_out = "Read as a correction, that would erase all of its cases. Leave out the periods that were not reported."
     problem = "the running total falls back to 0, and stops there,"
     sheet.refuse(stops[groups, when], cases, problem, way_out, "running_total_stops")
@@ -94,7 +96,9 @@ def new_cases(
                 code="running_totals_fall",
             )
         )
-    new = np.hstack([np.diff(np.minimum.accumulate(part[:, ::-1], axis=1)[:, ::-1], prepend=0) for part in stated])
+    new_counts = np.hstack(
+        [np.diff(np.minimum.accumulate(part[:, ::-1], axis=1)[:, ::-1], prepend=0) for part in filled_totals]
+    )
     # An absent row takes its other columns from the next row of its series.
     following = np.where(is_absent, shape[1], np.arange(shape[1]))
     following = np.minimum.accumulate(following[:, ::-1], axis=1)[:, ::-1]
@@ -116,7 +120,7 @@ def new_cases(
         raise DataError(
             f"{keyword('where')} leaves no period of {sheet.label}. Choose other values.", code="no_rows_left"
         )
-    group, period, by_period = group[rows_chosen], period[rows_chosen], new.sum(axis=0)
+    group, period, by_period = group[rows_chosen], period[rows_chosen], new_counts.sum(axis=0)
     if chosen[0] and shape[1] > 1 and by_period[0] > max(_BACKLOG * by_period[1:6].mean(), 20):
         notes.append(
             public(
@@ -128,11 +132,11 @@ def new_cases(
             )
         )
     filled = sheet.only(rows[group, following[group, period]])
-    return filled.with_column(time, texts[period]).with_column(cases, new[group, period])
+    return filled.with_column(time, texts[period]).with_column(cases, new_counts[group, period])
 
 
 def _restarts(totals: np.ndarray, periods: pd.Index) -> np.ndarray:
-    """The periods that begin a year, and in which most totals collapse, as those for the year to date do."""
+    """Return the positions of the periods in which year-to-date totals restart: a new year begins and most collapse."""
     if isinstance(periods, pd.DatetimeIndex):  # a week belongs to the year of its middle day
         turns = (np.diff(periods.year) > 0) | (np.diff((periods + pd.Timedelta(days=3)).year) > 0)
     else:

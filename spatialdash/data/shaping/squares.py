@@ -18,9 +18,9 @@ _ACROSS = 40  # about how many squares span the cases
 
 
 def in_squares(cases: Sheet, names: Mapping[str, str | None], crs: Any, notes: list[str]) -> tuple[Sheet, Sheet]:
-    """`cases` with the square of a grid that each lies in, and the squares that have a case.
+    """Assign each case to a grid square. Return `cases` with a column of squares, and the squares that have a case.
 
-    An area for each address would put people's homes on every map.
+    Squares are used because an area for each address would put people's homes on every map.
     """
     xy, points, plane, _ = locate([cases], names, crs, notes)
     span = np.ptp(np.quantile(xy, [0.01, 0.99], axis=0), axis=0).max() or 1.0

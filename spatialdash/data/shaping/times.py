@@ -55,7 +55,7 @@ def _has_periods(sheet: Sheet, column: str) -> bool:
 
 
 def guess_time(sheet: Sheet, keys: Sequence[str]) -> str | None:
-    """The periods that best tell apart the rows with the same `keys`, if any do."""
+    """Return the time columns that best distinguish rows with the same `keys`, as a key name, or None."""
     n_groups = sheet.groups(keys).max() + 1
     if n_groups == len(sheet.frame):
         return None
@@ -67,22 +67,22 @@ def guess_time(sheet: Sheet, keys: Sequence[str]) -> str | None:
     pairs += [[*pair, day] for pair in pairs if _unit(pair[1]) == "month" for day in days]
     best = None
     for columns in [*([column] for column in found), *pairs]:
-        if (n_told := sheet.groups([*keys, *columns]).max() + 1) > n_groups:
-            best, n_groups = columns, n_told
+        if (n_distinct := sheet.groups([*keys, *columns]).max() + 1) > n_groups:
+            best, n_groups = columns, n_distinct
         if n_groups == len(sheet.frame):
             break
     return key_name(best)
 
 
 def period_column(people: Sheet, time: str | None = None) -> str | None:
-    """The column of periods in a population table: the one called as the counts' `time` is, or one that has dates."""
+    """Return a population table's period column: one named like `time` or with a usual name, or else one with dates."""
     named = [column for name in filter(None, (time, *USUAL_NAMES["time"])) for column in people.matches(name)]
     dated = (c for c in people.columns[:200] if is_time_like(people, c) and is_dated(people.levels(c)[0]))
     return next(chain(named, dated), None)
 
 
 def with_time(sheet: Sheet, name: str, notes: list[str], strata: Container[str] = ()) -> tuple[Sheet, str]:
-    """`sheet` with its periods in one column, and that column.
+    """Combine the periods into one column, and return the sheet and that column's name.
 
     A week or month gets its year if it needs one, unless the years are among the `strata`.
     """
@@ -122,7 +122,7 @@ def with_time(sheet: Sheet, name: str, notes: list[str], strata: Container[str] 
 
 
 def with_week_numbers(sheet: Sheet, column: str) -> Sheet:
-    """`sheet` with weeks like 202053 written so that the next one is 202101. As numbers, 47 would lie between."""
+    """Rewrite weeks like 202053 as 2020-W53. As plain numbers, 202053 and 202101 would seem 48 periods apart."""
     codes, texts = sheet.coded(column)
     is_weekly = sheet.mmwr or _unit(column) == "week"
     if not (is_weekly and all(map(_YEAR_AND_WEEK.fullmatch, texts))):
@@ -133,7 +133,7 @@ def with_week_numbers(sheet: Sheet, column: str) -> Sheet:
 
 
 def doubt_periods(sheet: Sheet, time: str, cases: str | None, notes: list[str]) -> None:
-    """Warn of periods that are incomplete, or whose counts reach back into earlier ones."""
+    """Warn about periods that are incomplete, provisional, out of order or overlapping."""
     periods = read_periods(sheet, time, notes)
     for column in sheet.named_like(_TIME_LIKE):
         if marked := [text for text in sheet.levels(column) if re.search("(?i)partial|incomplete", text)]:
@@ -227,7 +227,7 @@ def _has_years(sheet: Sheet, column: str) -> bool:
 
 
 def _year_beside(sheet: Sheet, column: str) -> str | None:
-    """The column of years that goes with a column of weeks, months or quarters that has none."""
+    """Return the column of years that goes with a column of week, month or quarter numbers, or None."""
     unit = _unit(column)
     if unit not in ("week", "month", "quarter"):
         return None
@@ -242,7 +242,7 @@ def _year_beside(sheet: Sheet, column: str) -> str | None:
 
 
 def _starts_again(sheet: Sheet, year: str, column: str) -> bool:
-    """Whether the weeks or months are out of order without their year. The weeks of a study are not."""
+    """Whether the week or month numbers restart with each year, unlike the consecutive weeks of a study."""
     distinct = sheet.only(first_rows(sheet.groups([year, column])))
     pairs = zip(distinct.text(year), distinct.text(column), strict=True)
     ordered = sorted((when[:4], n) for when, text in pairs for n in _numbers([text], str(_unit(column))) or () if when)

@@ -60,7 +60,7 @@ def with_zeros_for(sheet: Sheet, column: str, marks: Iterable[str]) -> Sheet:
 
 
 def with_proven_zeros(sheet: Sheet, column: str, totals: Iterable[float], notes: list[str]) -> Sheet:
-    """`sheet` with 0 for each dash, if no count is written as 0 and the others add up to one of the stated `totals`."""
+    """Read dashes as 0 if no count is written as 0 and the other counts add up to one of the stated `totals`."""
     dashes = [text for text in sheet.levels(column) if text and text in MARKS_FOR_ZERO]
     if not dashes or re.search("(?i)suppress|confiden|withheld", sheet.remarks):
         return sheet
@@ -77,14 +77,14 @@ def with_proven_zeros(sheet: Sheet, column: str, totals: Iterable[float], notes:
 
 
 def without_incomplete_areas(sheet: Sheet, key: str, unknown: np.ndarray, notes: list[str]) -> Sheet:
-    """Leave out every row of the areas that have an `unknown` count, where one absent row would be taken for 0."""
+    """Drop every row of an area that has an `unknown` count, since a single dropped row would be read as 0."""
     areas = sheet.coded(key)[0]
     bias = "Suppressed counts are the small ones, so the remaining areas are the larger ones."
     return without(sheet, np.isin(areas, areas[unknown]), key, "of areas with a count that is not known", notes, bias)
 
 
 def doubt_missing_codes(label: str, table: pd.DataFrame, notes: list[str]) -> None:
-    """Warn of values such as 9999 or -1 that lie far from the rest. Those like -999 are refused where they are used."""
+    """Warn about outlying values such as 9999 or -1. Codes like -999 are refused later, when the column is used."""
     found = []
     for column in table.select_dtypes("number", exclude="timedelta"):
         values = table[column].to_numpy(float, na_value=np.nan)

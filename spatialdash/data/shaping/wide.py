@@ -19,7 +19,8 @@ from .ids import Known
 from .labels import AGE_BAND, Band, age_words, band_of, is_total, kind_of, sex_of
 from .times import is_time_like
 
-# For what a run of columns has in common, such as "deaths" in deaths_2019, the column of each period or stratum.
+# A run is a set of columns whose headings share a stem, such as "deaths" in deaths_2019. This maps each stem to the
+# column for each period or stratum.
 Runs: TypeAlias = dict[str, dict[tuple[str, ...], str]]
 
 PEOPLE = r"^(tot(al)?_?|res)?pop|population|persons|residents|inhabitants|person_years"
@@ -30,13 +31,16 @@ _FILLERS = {"", "x", "y", "yr", "fy", "cy", "d", "year", "estimate", "total", "t
 
 
 class Wide(NamedTuple):
-    """The `runs` of columns of a table, and the `names` of the columns that their headings will go into."""
+    """The `runs` of columns in a wide table, and the `names` of the new columns that will hold their headings."""
 
     runs: Runs
     names: list[str]
 
     def stem_for(self, role: str, name: str | None, *, or_else: bool) -> str | None:
-        """The run that has this `name` or suggests this role; `or_else` the one with bare headings, or the only one."""
+        """Return the stem of the run for `role`, found by `name` or by a heading that suggests the role.
+
+        With `or_else`, a run whose headings have no stem is accepted too, as is the only run unless `role` is "cases".
+        """
         stems = sorted(self.runs, key=lambda stem: -len(self.runs[stem]))
         found = [stem for stem in stems if name is not None and stem == _stem(name)]
         suggested = [stem for stem in stems if re.search(_SUGGESTS[role], stem)]
@@ -53,7 +57,7 @@ class Wide(NamedTuple):
 
 
 def by_period(sheet: Sheet, time: str | None) -> Wide | None:
-    """The columns whose headings are periods. Their new column is called `time`, or else by what they are."""
+    """Find the columns whose headings are periods. The new period column is named `time`, or else after their unit."""
     runs: Runs = defaultdict(dict)
     unit = None
     for column in sheet.columns:
@@ -93,7 +97,7 @@ def by_stratum(sheet: Sheet, strata: Sequence[str]) -> Wide | None:
 
 
 def by_area(sheet: Sheet, known: Sequence[Known]) -> Wide | None:
-    """The columns whose headings are areas, if most of the numeric ones are `known` ids. Their total is not one."""
+    """Find the columns whose headings are areas, if most headings are `known` ids. A column of totals is excluded."""
     headings = {as_text(column): column for column in sheet.columns if not is_time_like(sheet, column)}
     n_known = max((ids.count(list(headings)) for ids in known), default=0)
     if n_known < 2 or 2 * n_known <= len(headings):
@@ -116,7 +120,7 @@ def by_area(sheet: Sheet, known: Sequence[Known]) -> Wide | None:
 
 
 def stacked(sheet: Sheet, wide: Wide, stems: Mapping[str, str], kept: Sequence[str], notes: list[str]) -> Sheet:
-    """A row for each cell of the first run, with the `kept` columns. `stems` gives the run of each new column."""
+    """Reshape to long form, with a row for each cell of the first run. `stems` maps each new column to its run."""
     first = wide.runs[next(iter(stems.values()))]
     n_rows, n_keys = len(sheet.frame), len(first)
     what = f"{sheet.label}, with a row for each of its {n_keys:,} columns of counts,"
@@ -168,7 +172,10 @@ def unread_columns(sheet: Sheet, wide: Wide, stem: str) -> list[str]:
 
 
 def day_comes_first(wide: Wide, stem: str) -> bool | None:
-    """Which reading makes consecutive days of headings such as 4/1/20, 4/2/20 and 4/3/20, if only one does."""
+    """Whether headings such as 4/1/20, 4/2/20 and 4/3/20 put the day first.
+
+    None unless just one order gives a series.
+    """
     headings = pd.DataFrame({"period": [key[0] for key in wide.runs[stem]]})
     try:
         one, other = (read_periods(Sheet(headings, "", dayfirst=first), "period", []) for first in (True, False))
@@ -182,7 +189,7 @@ def day_comes_first(wide: Wide, stem: str) -> bool | None:
 
 
 def _without_spans(run: dict[tuple[str, ...], str]) -> dict[tuple[str, ...], str]:
-    """A run of years without the columns that sum them, such as 2016-2018."""
+    """Drop from a run of years the columns that span several of them, such as 2016-2018."""
     spans = {key: re.fullmatch(r"(\d{4}) ?(?:[-–_]|to) ?(?:\d\d){1,2}", key[0]) for key in run}
     return {key: column for key, column in run.items() if not ((span := spans[key]) and (span[1],) in run)}
 
@@ -218,7 +225,7 @@ def _unit(texts: list[str]) -> str:
 
 
 def _split_stratum(heading: str, is_compact: bool) -> tuple[str, dict[str, str]]:
-    """What a heading such as "Total!!Male!!5 to 9 years" says besides an age and a sex, and those two."""
+    """Split a heading such as "Total!!Male!!5 to 9 years" into its stem and a dict of its age and sex."""
     if is_compact:  # the Census Bureau's AGE04, AGE513 and AGE1014
         heading = re.sub(r"(?i)age(\d{1,2}?)(\d\d|(?<=[05])[49])(?![\dp])", r"age \1-\2", heading)
     says_age = re.search(r"(?i)age|year|anos|años", heading)
@@ -235,7 +242,7 @@ def _split_stratum(heading: str, is_compact: bool) -> tuple[str, dict[str, str]]
 
 
 def _without_overlap(run: dict[tuple[str, ...], str], at: int) -> dict[tuple[str, ...], str]:
-    """The narrowest age bands that follow each other. A census gives wider ones beside them, such as 65 and over."""
+    """Keep the narrowest age bands that do not overlap. A census also gives wider bands, such as 65 and over."""
     chain: list[Band] = []
     for band in sorted(filter(None, {band_of(key[at]) for key in run})):
         if not chain or band.first > chain[-1].last:

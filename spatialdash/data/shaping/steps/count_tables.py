@@ -35,7 +35,7 @@ def complete(tables: Tables) -> None:
     tables.main = replace(tables.main, row_ids=tables.main.text(key))
     is_joined = not cases_only and population_is_elsewhere(tables)
     n_rows = len(tables.main.frame)
-    if reading.skip_unknown and (cases_only or reading.cumulative):  # there, an absent row would count as 0
+    if reading.skip_unknown and (cases_only or reading.cumulative):  # in these tables, a dropped row would count as 0
         _skip_incomplete(tables, key, cases)
     joining = population.matched(tables) if is_joined else None
     skip_unknown(tables, ["cases"] if is_joined else AMOUNTS)
@@ -70,8 +70,10 @@ def skip_unknown(tables: Tables, roles: Sequence[str] = AMOUNTS) -> None:
     for column in columns[1:]:
         main = tables.main
         nobody = (main.parsed(column, whole=True) == 0) & (main.parsed(columns[0], whole=True) > 0)
-        kept = without(main, nobody, column, f"with cases but 0 for {column!r}", tables.notes, code="unknown_counts")
-        tables.keep(kept, "Without the rows that have nobody at risk")
+        remaining = without(
+            main, nobody, column, f"with cases but 0 for {column!r}", tables.notes, code="unknown_counts"
+        )
+        tables.keep(remaining, "Without the rows that have nobody at risk")
 
 
 def _skip_incomplete(tables: Tables, key: str, cases: str) -> None:
@@ -87,7 +89,7 @@ def _skip_incomplete(tables: Tables, key: str, cases: str) -> None:
 
 
 def _keep_last_totals(tables: Tables, key: str) -> None:
-    """Where a period has running totals for several of its days, the last one stands for it."""
+    """Keep only the last running total of each period, where a period has totals for several days."""
     main, series = tables.main, _series(tables, key)
     finer = [column for column in series[1:] if is_time_like(main, column)]
     if finer:
@@ -98,16 +100,16 @@ def _keep_last_totals(tables: Tables, key: str) -> None:
 
 
 def _series(tables: Tables, key: str) -> list[str]:
-    """The columns that are the same along one series of counts in time."""
+    """Return the columns that identify one time series of counts."""
     return [key, *tables.strata_columns(), *labels_within(tables.main, tables.keys(), tables.amounts())]
 
 
 def _follow_time(tables: Tables, key: str, cases: str) -> None:
     if (time := tables.time) is None:
         if tables.reading.cumulative or tables.reading.time_unit:
-            asked = keyword("cumulative" if tables.reading.cumulative else "time_unit")
+            setting = keyword("cumulative" if tables.reading.cumulative else "time_unit")
             raise DataError(
-                f"{asked} needs a column of periods. Name it with {keyword('time')}. {tables.main.choices()}",
+                f"{setting} needs a column of periods. Name it with {keyword('time')}. {tables.main.choices()}",
                 code="no_time",
             )
         return
@@ -180,10 +182,10 @@ def _fill_in(tables: Tables, key: str, cases: str) -> None:
     counts = main.numbers(cases, counts=True)
     if not (hides_rows(main) or tables.reading.cumulative):
         doubt_hidden_rows(main.label, counts, n_lacking.sum(), tables.notes)
-    if (again := pd.Series(main.groups(keys)).duplicated().to_numpy()).any():
+    if (is_repeat := pd.Series(main.groups(keys)).duplicated().to_numpy()).any():
         tables.notes.append(
             public(
-                f"{main.label}: {main.rows(again)} repeat a location and period, and were summed. "
+                f"{main.label}: {main.rows(is_repeat)} repeat a location and period, and were summed. "
                 "If they are totals or duplicates, those cases now count twice: remove them.",
                 f"{main.label}: some rows repeat a location and period, and were summed. Duplicates now count twice.",
                 code="repeated_rows",

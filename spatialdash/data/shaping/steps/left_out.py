@@ -24,7 +24,7 @@ _NEAR = 0.1  # of the map's span
 
 
 class Candidates:
-    """The areas that the tables have once they are matched, before any is left out for want of a number."""
+    """The areas present after the tables are matched, before any is dropped for a missing count or population."""
 
     def __init__(self, tables: Tables) -> None:
         self._tables = tables
@@ -35,37 +35,37 @@ class Candidates:
 
     def left_out_of(self, areas: AreaData) -> gpd.GeoSeries:
         """The shapes that the user asked for and that `areas` lacks, indexed by their labels."""
-        sheet, own, reading = self._sheet, areas.table.geometry, self._tables.reading
+        sheet, data_shapes, reading = self._sheet, areas.table.geometry, self._tables.reading
         if not self._has_shapes and (reading.per_case or reading.weights):  # a row's place may be a person's home
             return areas.left_out
         ids = sheet.text(self._key) if self._key else np.array(sheet.frame.index.map(str), object)
         is_analyzed = _among(ids, areas.column("id"))
-        is_asked = is_analyzed | _among(ids, self._listed) | (not self._has_shapes)
+        is_requested = is_analyzed | _among(ids, self._listed) | (not self._has_shapes)
         if self._tables.boundaries == "us_zips":  # most ZIP codes of a region have no row in a table of cases
-            sheet, ids = sheet.only(is_asked), ids[is_asked]
-            is_analyzed, is_asked = is_analyzed[is_asked], is_asked[is_asked]
-        if is_analyzed.all() or (shapes := self._shapes(sheet, own)) is None:
+            sheet, ids = sheet.only(is_requested), ids[is_requested]
+            is_analyzed, is_requested = is_analyzed[is_requested], is_requested[is_requested]
+        if is_analyzed.all() or (shapes := self._shapes(sheet, data_shapes)) is None:
             return areas.left_out
         is_drawn = shapes.geom_type.isin(_DRAWN_KINDS).to_numpy() & np.isfinite(shapes.bounds.to_numpy()).all(axis=1)
         sheet, shapes = sheet.only(is_drawn), shapes[is_drawn].force_2d()
-        ids, is_analyzed, is_asked = ids[is_drawn], is_analyzed[is_drawn], is_asked[is_drawn]
+        ids, is_analyzed, is_requested = ids[is_drawn], is_analyzed[is_drawn], is_requested[is_drawn]
         middles = shapes.representative_point().to_numpy()
-        if not is_asked.all():
-            gaps = _gaps(shapes.to_numpy(), middles, is_asked, _other_regions(sheet, ids, middles, is_asked))
-            is_asked |= gaps & ~_among(ids, self._not_chosen(ids) if gaps.any() else [])
-        rows = np.flatnonzero(is_asked & ~is_analyzed & ~pd.Series(ids).duplicated().to_numpy())
+        if not is_requested.all():
+            gaps = _gaps(shapes.to_numpy(), middles, is_requested, _other_regions(sheet, ids, middles, is_requested))
+            is_requested |= gaps & ~_among(ids, self._not_chosen(ids) if gaps.any() else [])
+        rows = np.flatnonzero(is_requested & ~is_analyzed & ~pd.Series(ids).duplicated().to_numpy())
         # A county's old shape, or that of a state's total, lies under the areas that were analyzed.
-        rows = np.delete(rows, own.sindex.query(middles[rows], "intersects")[0])
-        named = sheet.matches(areas.name_column) if areas.name_column else []
-        labels = labels_from(ids[rows], sheet.text(named[0])[rows] if named else ids[rows])
-        return gpd.GeoSeries(shapes.to_numpy()[rows], labels, own.crs)
+        rows = np.delete(rows, data_shapes.sindex.query(middles[rows], "intersects")[0])
+        name_columns = sheet.matches(areas.name_column) if areas.name_column else []
+        labels = labels_from(ids[rows], sheet.text(name_columns[0])[rows] if name_columns else ids[rows])
+        return gpd.GeoSeries(shapes.to_numpy()[rows], labels, data_shapes.crs)
 
     def _shapes(self, sheet: Sheet, own: gpd.GeoSeries) -> gpd.GeoSeries | None:
-        """The shape of each row, which may be missing. None if they cannot be drawn beside the data's `own`."""
+        """Return each row's shape, which may be missing, or None if they cannot be drawn with the data's shapes."""
         if sheet.geometry is not None:
             return sheet.geometry
         tables = self._tables
-        with suppress(DataError):  # a row that was left out need not have sound coordinates
+        with suppress(DataError):  # a dropped row may have invalid coordinates
             points = locate([sheet], tables.places, tables.crs, []).shapes
             return points if points.crs == own.crs else None
         return None
@@ -92,9 +92,9 @@ def _hull(middles: np.ndarray) -> shapely.Geometry:
 
 
 def _other_regions(sheet: Sheet, ids: np.ndarray, middles: np.ndarray, is_asked: np.ndarray) -> np.ndarray:
-    """Which shapes are in a region with no area of the data, unless the data surrounds it.
+    """Mark the shapes in regions that have no area of the data, unless the data surrounds the region.
 
-    Regions are told by a column of the shapes, or by the start of the ids, as a state is by a county's code.
+    Regions are identified by a column of the shapes or by an id prefix, such as the state part of a county's code.
     """
     is_outside = ~shapely.intersects_xy(_hull(middles[is_asked]), *shapely.get_coordinates(middles).T)
     groupings = [sheet.coded(column)[0] for column in sheet.columns[:50]]
@@ -111,7 +111,7 @@ def _other_regions(sheet: Sheet, ids: np.ndarray, middles: np.ndarray, is_asked:
 
 
 def _gaps(shapes: np.ndarray, middles: np.ndarray, is_asked: np.ndarray, is_elsewhere: np.ndarray) -> np.ndarray:
-    """Which shapes lie among the data's areas, or beside them in a region that the data nearly covers."""
+    """Mark the shapes that lie among the data's areas, or next to them in a region that the data nearly covers."""
     xy = shapely.get_coordinates(middles)
     found = ~is_elsewhere & (is_asked | shapely.intersects_xy(_hull(middles[is_asked]), *xy.T))
     if found.sum() >= _MOST_OF_A_REGION * (~is_elsewhere).sum():

@@ -96,7 +96,7 @@ def count(tables: Tables) -> None:
 
 
 def _without_other_regions(tables: Tables, people: Sheet, keys: tuple[str, str]) -> Sheet:
-    """Leave out the areas that a choice such as of one region excludes, which would otherwise seem to have no cases."""
+    """Drop the areas that a filter such as one on region excludes, which would otherwise seem to have no cases."""
     whole = with_id(tables.whole, tables.id)
     if tables.id is None or keys[0] not in whole.frame:
         return people
@@ -129,7 +129,7 @@ def _whole_dates(tables: Tables, column: str) -> pd.Index | None:
 
 
 def _observed(tables: Tables, held: pd.Index, every: pd.Index) -> pd.Index:
-    """The periods to count the cases into. With a population, they are those in which its people were at risk."""
+    """Return the periods to count the cases into. With a population, these are the periods at risk."""
     whole = None if tables.has_no_people() else _whole_dates(tables, str(tables.time))
     if whole is not None and every.dtype.kind == "i" and unit_of(every) == "year":
         seen = covered(held, tables.where, pd.Index(years_of(whole)))

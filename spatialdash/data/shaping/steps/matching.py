@@ -16,7 +16,7 @@ from ..squares import SQUARE, in_squares
 from ..unknown import with_proven_zeros
 from .tables import Tables
 
-_BEDFORD = "51019"  # it kept its code when it took in a city, so an older table rightly has both
+_BEDFORD = "51019"  # it kept its code when it absorbed a city, so an older table rightly has both codes
 
 
 def match(tables: Tables) -> None:
@@ -47,7 +47,7 @@ def without_any_totals(tables: Tables, sheet: Sheet, id_column: str | None) -> S
 
 
 def _places_named_all(tables: Tables, sheet: Sheet, id_column: str | None) -> set[str]:
-    """The ids such as All Saints that are places, since they have a shape or hold too little to be a total."""
+    """Return ids such as All Saints that are real places, since they have a shape or are too small to be a total."""
     ids = (
         set() if id_column is None else {id for id in sheet.levels(id_column) if re.match("(?i)all|total|overall", id)}
     )
@@ -91,12 +91,12 @@ def _match_shapes(tables: Tables) -> None:
         )
     shapes = with_id(shapes, tables.reading.geometry_id)
     key = tables.shapes_key = str(shapes.find("geometry_id", tables.reading.geometry_id))
-    shapes = shapes.only(shapes.text(key) != "") if tables.boundaries else shapes  # some lack some kinds of code
+    shapes = shapes.only(shapes.text(key) != "") if tables.boundaries else shapes  # some shapes lack this code
     if column is None and is_by_place(tables):
         if tables.boundaries:
             shapes = _one_edition(shapes, set() if tables.people is None else _areas_of(tables.people, shapes))
         tables.id_column, tables.shapes = key, shapes
-        if key in main.frame:  # it may number the cases, and is about to hold their areas
+        if key in main.frame:  # it may hold case numbers, and is about to be overwritten with area ids
             main = main.with_column(f"{key}_original", main.text(key))
         placed = placed_in(main, shapes.keyed(key), key, tables.places, tables.crs, notes)
         tables.keep(placed, "Without the cases that lie in no shape")
@@ -125,7 +125,7 @@ def settle_boundaries(tables: Tables) -> None:
 
 
 def _with_names(main: Sheet, column: str, shapes: Sheet) -> Sheet:
-    """`main` with a column of names, if no table has one but they stand in the id's cell or in its twin column."""
+    """Add a name column to `main` if no table has one, from ids like "08001 Adams" or from the column beside a code."""
     if main.usual("name") or shapes.usual("name"):
         return main
     if str(column).endswith(" Code") and (twin := main.matches(column.removesuffix(" Code"))):
@@ -167,9 +167,11 @@ def _with_shapes(tables: Tables, main: Sheet, column: str, shapes: Sheet) -> She
         cases
         and not tables.reading.cumulative
         and unmatched.any()
-        and (held := np.nansum(main.only(unmatched).parsed(cases, whole=True)))
+        and (total := np.nansum(main.only(unmatched).parsed(cases, whole=True)))
     ):
-        more = f"They hold {counted(held, 'case')}, which the areas where they belong now lack, unless they are totals."
+        more = (
+            f"They hold {counted(total, 'case')}, which the areas where they belong now lack, unless they are totals."
+        )
     return without(main, unmatched, column, "whose id has no shape", tables.notes, more, code="unmatched_rows")
 
 
@@ -205,7 +207,7 @@ def _one_edition(shapes: Sheet, ids: set[str]) -> Sheet:
         return shapes
     replaced = _replaced(shapes)
     old = ids.intersection(set().union(*replaced.values()))
-    for _ in replaced:  # one old county of Connecticut stands for all of them, since the new regions cut across them
+    for _ in replaced:  # one old Connecticut county implies all of them, since the new regions cut across them
         old = old.union(*(older for older in replaced.values() if older & old))
     unused = set().union(*({id} if older & old else older for id, older in replaced.items()))
     return shapes.only(~shapes.is_among("id", unused - ids)).without_columns(["replaces"])

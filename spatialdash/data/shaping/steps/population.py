@@ -36,7 +36,7 @@ _CENSUS_AGES = {"0": "All ages", "18": "85+"} | {str(k): f"{5 * k - 5}-{5 * k - 
 
 
 def matched(tables: Tables) -> tuple[Sheet, tuple[str, str]]:
-    """The table with the population, and the columns of ids in the main table and in it."""
+    """Return the prepared population table, and the names of the id columns in the main table and in that table."""
     main, column, people, notes = tables.main, tables.id_column, tables.people, tables.notes
     if column is None:
         raise DataError(
@@ -69,13 +69,13 @@ def matched(tables: Tables) -> tuple[Sheet, tuple[str, str]]:
 
 
 def key_of(tables: Tables, people: Sheet) -> str:
-    """The population table's column of ids. It may be a key in several columns, which `with_id` adds."""
+    """Return the population table's id column. This may name a multi-column key, which `with_id` adds."""
     column = str(tables.id_column)
     return key_column(people, tables.id if parts_of(people, tables.id or "") else column, tables.main.levels(column))
 
 
 def _doubt_everyone(tables: Tables, people: Sheet | None) -> None:
-    """Warn if the cases were chosen by sex or age, and the population cannot be."""
+    """Warn if the cases were filtered by a stratum such as sex or age that the population table lacks."""
     for condition in [each for each in tables.where if kind_of(each.column) and each.test != "not"]:
         is_everyone = is_total(condition.values[0]) or (kind_of(condition.column) == "sex" and condition.has_several)
         if people is not None and not (is_everyone or counterpart(people, condition.column)):
@@ -87,7 +87,7 @@ def _doubt_everyone(tables: Tables, people: Sheet | None) -> None:
 
 
 def _without_copies(tables: Tables, people: Sheet, key: str) -> Sheet:
-    """Leave out the few rows that repeat another in every column. If most do, a column may be missing."""
+    """Drop exact duplicate rows if they are few. If they are many, a distinguishing column may be missing."""
     if not people.repeats([key]).any():
         return people
     copies = pd.Series(people.groups(people.columns[:200])).duplicated().to_numpy()
@@ -112,7 +112,7 @@ def _with_census_ages(tables: Tables, people: Sheet, key: str) -> Sheet:
 
 
 def _in_periods(tables: Tables, people: Sheet) -> tuple[Sheet, str | None]:
-    """The population with its periods in one column, and that column. One census serves every period."""
+    """Return the population with its periods in one column, and that column's name (None for a single census)."""
     if tables.time is None:
         return people, None
     if (own := tables.time if parts_of(people, tables.time) else period_column(people, tables.time)) is None:
@@ -137,7 +137,7 @@ def _with_expected(tables: Tables, people: Sheet, keys: list[str], strata: list[
 
 
 def _like_the_cases(tables: Tables, people: Sheet, key: str) -> Sheet:
-    """If all the counts are of one sex, age band or year, keep only the population of that one."""
+    """If all the counts are for one sex, age band or year, keep only the matching rows of the population."""
     main, strata = tables.main, tables.strata_columns()
     is_timed = tables.time is not None or tables.reading.interpolate
     for ours in [column for column in main.columns[:200] if column not in strata]:
@@ -213,24 +213,24 @@ def _in_same_strata(tables: Tables, people: Sheet, name: str) -> Sheet:
     if are_starts and all(band.first in firsts and band.last > band.first for band in our_bands.values() if band.first):
         their_bands = from_lower_bounds(their_bands)
     refuse_nested(people.only(people.is_among(theirs, their_bands)), [theirs], [], None)
-    common = merged_bands([*our_bands.values(), *their_bands.values()])
-    _refuse_misfit(main.label, people.label, our_bands, their_bands, common)
-    unheld = [wide for wide in common if not any(map(wide.holds, their_bands.values()))]
-    if unheld and not (tables.reading.skip_unmatched or tables.reading.skip_unknown):
+    common_bands = merged_bands([*our_bands.values(), *their_bands.values()])
+    _refuse_misfit(main.label, people.label, our_bands, their_bands, common_bands)
+    uncovered = [wide for wide in common_bands if not any(map(wide.holds, their_bands.values()))]
+    if uncovered and not (tables.reading.skip_unmatched or tables.reading.skip_unknown):
         raise DataError(
-            f"{main.label} has the ages {listing(unheld)}, for which {people.label} has no population. Its ages are "
+            f"{main.label} has the ages {listing(uncovered)}, for which {people.label} has no population. Its ages are "
             f"{quoted(their_labels, most=24)}. If each of those stands for a band, write it like '5-14' or '85+'. "
             f"Otherwise add those ages there, or leave their cases out with {fix(skip_unmatched=True)}.",
             code="no_population",
         )
 
     def renaming(bands: dict[str, Band]) -> dict[str, str]:
-        return {label: next(str(wide) for wide in common if wide.holds(band)) for label, band in bands.items()}
+        return {label: next(str(wide) for wide in common_bands if wide.holds(band)) for label, band in bands.items()}
 
     tables.notes.append(
         remark(
             f"The ages in {main.label} and {people.label} were put into the bands that both can give: "
-            f"{listing(common, most=24)}.",
+            f"{listing(common_bands, most=24)}.",
             code="ages_merged",
         )
     )
@@ -256,7 +256,10 @@ def _refuse_misfit(label: str, other: str, ours: dict[str, Band], theirs: dict[s
 
 
 def _relabeled(sheet: Sheet, column: str, new: dict[str, str]) -> Sheet:
-    """`sheet` with new labels. If some merge, the old ones are kept, to tell those rows from duplicates."""
+    """Relabel `column`.
+
+    If labels merge, keep the old ones in another column so that the rows do not seem duplicates.
+    """
     codes, texts = sheet.coded(column)
     labels = np.array([new.get(text, text) for text in texts], object)
     if len(set(labels)) < len(labels):
@@ -265,7 +268,7 @@ def _relabeled(sheet: Sheet, column: str, new: dict[str, str]) -> Sheet:
 
 
 def _totals_or_parts(people: Sheet, is_total: np.ndarray, keys: list[str], size: str, sizes: np.ndarray) -> Sheet:
-    """One row for each of the `keys`: its total, or the sum of its parts where no total is known."""
+    """Return one row for each combination of `keys`: its total row, or the sum of its parts if no total is known."""
     groups = people.groups([key for key in keys if key in people.frame])
     has_total = (np.bincount(groups, is_total & (sizes >= 0)) > 0) | (np.bincount(groups, ~is_total) == 0)
     rows = is_total == has_total[groups]
@@ -273,7 +276,7 @@ def _totals_or_parts(people: Sheet, is_total: np.ndarray, keys: list[str], size:
 
 
 def _summed(tables: Tables, people: Sheet, keys: list[str], size: str) -> Sheet:
-    """One row for each of the `keys`. The totals of any other breakdown are used, or else its parts are summed."""
+    """Reduce the population to one row for each combination of `keys`, using total rows or else summing the parts."""
     for column in keys[1:]:
         wanted = {label.casefold() for found in tables.main.matches(column) for label in tables.main.levels(found)}
         totals = [label for label in people.levels(column) if is_total(label) and label.casefold() not in wanted]
@@ -298,8 +301,10 @@ def _summed(tables: Tables, people: Sheet, keys: list[str], size: str) -> Sheet:
         way_out = how_to_choose(people, [*keys, *parts], [size])
         people.refuse(people.repeats([*keys, *parts]), keys[0], "the id is repeated", way_out, "repeated_id")
     refuse_nested(people, parts, keys, sizes)
-    if told := [column for column in distinct_labels(people, parts) if column not in tables.summable]:
+    if reported_columns := [column for column in distinct_labels(people, parts) if column not in tables.summable]:
         tables.notes.append(
-            remark(f"{people.label}: the population was summed over {quoted(told)}.", code="population_summed")
+            remark(
+                f"{people.label}: the population was summed over {quoted(reported_columns)}.", code="population_summed"
+            )
         )
     return summed(people, keys, {size: np.where(sizes >= 0, sizes, np.nan)})

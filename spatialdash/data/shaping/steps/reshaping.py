@@ -23,7 +23,7 @@ from .tables import Tables
 
 
 def reshape(tables: Tables) -> None:
-    """Rows are chosen both before and after the columns are stacked, since stacking makes new columns to choose by."""
+    """Filter the rows and stack wide tables. Filters run before and after stacking, which creates new columns."""
     reading = tables.reading
     tables.whole = tables.main = replace(tables.main, mmwr=reading.time_unit == "mmwr")
     if reading.per_case:
@@ -35,7 +35,7 @@ def reshape(tables: Tables) -> None:
     else:
         layout = layout_of(tables)
         tables.ledger = Ledger(tables.main, sum_of(layout.columns if layout else _cases_column(tables)))
-    waiting = _choose(tables, tables.where)
+    unapplied = _choose(tables, tables.where)
     if layout:
         stack_counts(tables, layout)
     if tables.people is not None:
@@ -43,7 +43,7 @@ def reshape(tables: Tables) -> None:
     _set_aside_strata(tables)
     if tables.time is not None:
         read_time(tables, tables.time)
-    for condition in _choose(tables, waiting):
+    for condition in _choose(tables, unapplied):
         _choose_elsewhere(tables, condition)
     if tables.people is not None:
         tables.people = _people_chosen(tables, _without_subtotals(tables, tables.people))
@@ -60,7 +60,7 @@ def read_time(tables: Tables, name: str) -> None:
 
 
 def _cases_column(tables: Tables) -> list[str]:
-    with suppress(DataError):  # the inference asks which of several it is
+    with suppress(DataError):  # if several columns could be the cases, inference asks the user
         return list(filter(None, [tables.column("cases")]))
     return []
 
@@ -85,7 +85,7 @@ def _choose(tables: Tables, conditions: list[Condition]) -> list[Condition]:
 
 
 def _kept(tables: Tables, condition: Condition, sheet: Sheet, column: str) -> np.ndarray:
-    """The chosen rows. Both sexes may be chosen even if every case is of one, so as to keep the whole population."""
+    """Mark the rows that meet `condition`. Both sexes may be chosen, for their population, even if one has no case."""
     is_lenient = (
         kind_of(column) == "sex" and condition.test == "in" and (tables.people or set(SEXES) <= set(condition.values))
     )
@@ -114,7 +114,7 @@ def _without_subtotals(tables: Tables, people: Sheet) -> Sheet:
 
 
 def _people_chosen(tables: Tables, people: Sheet) -> Sheet:
-    """The population of the chosen rows, as far as its table has their columns."""
+    """Apply the `where` filters to the population table, as far as it has their columns."""
     is_timed = tables.time is not None or tables.reading.interpolate or tables.reading.cumulative
     for condition in tables.where:
         if (column := counterpart(people, condition.column)) is None:
@@ -122,7 +122,7 @@ def _people_chosen(tables: Tables, people: Sheet) -> Sheet:
         is_shared = bool(tables.main.matches(condition.column))
         if is_shared and is_timed and is_time_like(people, column):
             continue  # the rows are matched by their periods later
-        # Cases of one sex or age must not be set against everyone. Other values, such as a unit, may differ.
+        # Cases of one sex or age must not be compared with everyone. Other columns, such as a unit, may differ.
         must_have = not is_shared or (kind_of(column) and not is_total(condition.values[0]))
         if is_shared and condition.test == "not" and _is_subtotal(tables.main, condition):
             continue
@@ -135,13 +135,13 @@ def _people_chosen(tables: Tables, people: Sheet) -> Sheet:
 
 
 def _is_subtotal(main: Sheet, condition: Condition) -> bool:
-    """Whether ages that were left out as a band are still in the table, as narrower bands."""
+    """Whether an excluded age band was only a subtotal, whose narrower bands are still in the table."""
     column = main.matches(condition.column)[0]
     return kind_of(column) == "age" and not condition.fits(main, column).all()
 
 
 def _set_aside_strata(tables: Tables) -> None:
-    """With reference rates, the cases need not be given by the strata of the population."""
+    """Set aside strata that only the population has. These need reference rates, and are refused without them."""
     if tables.rates is not None and tables.people is not None:
         tables.strata_of_people = [name for name in tables.strata if not tables.main.matches(name)]
         tables.strata = [name for name in tables.strata if name not in tables.strata_of_people]
@@ -155,7 +155,7 @@ def _set_aside_strata(tables: Tables) -> None:
 
 
 def _drop_empty_population(tables: Tables) -> None:
-    """A column of population that only says "Not Applicable" gives way to one from elsewhere, or to none."""
+    """Drop a population column that holds only text such as "Not Applicable", so that another source can be used."""
     main = tables.main
     if len(found := main.matches("population")) == 1:
         texts = main.levels(found[0])

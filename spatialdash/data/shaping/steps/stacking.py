@@ -19,7 +19,7 @@ from ..wide import Wide, by_area, by_period, by_stratum, day_comes_first, stacke
 from .tables import Tables
 
 _LEADING_COLUMNS = 8
-_FEWEST_AGES = 60  # so many headings with two digits are single years of age
+_FEWEST_AGES = 60  # this many headings that end in two digits are single years of age
 
 
 class Layout(NamedTuple):
@@ -35,7 +35,7 @@ class Layout(NamedTuple):
 
 
 def layout_of(tables: Tables) -> Layout | None:
-    """The main table's layout, if it lacks the cases, periods, strata or areas as a column, but has one for each."""
+    """Return the main table's wide layout, with a column for each period, stratum or area, or None if it is long."""
     main, name, time = tables.main, tables.names["cases"], tables.time
     if name is not None and main.matches(name):
         return None
@@ -66,8 +66,10 @@ def stack_counts(tables: Tables, layout: Layout) -> None:
     tables.ledger.cases_in = sum_of(["cases"])
     rows = stacked(main, wide, stems, [c for c in main.frame.columns if c not in used], tables.notes)
     tables.keep(rows, f"A row for each {joined(wide.names)}")
-    named = [column for name in filter(None, [tables.id, *tables.names.values()]) for column in main.matches(name)]
-    if unread := [column for column in unread_columns(main, wide, stem) if column not in named]:
+    named_columns = [
+        column for name in filter(None, [tables.id, *tables.names.values()]) for column in main.matches(name)
+    ]
+    if unread := [column for column in unread_columns(main, wide, stem) if column not in named_columns]:
         tables.notes.append(
             public(
                 f"{main.label}: the heading of {quoted(unread)} was not understood, so its counts were left out. If "
@@ -95,7 +97,7 @@ def stack_counts(tables: Tables, layout: Layout) -> None:
 
 
 def stack_people(tables: Tables, people: Sheet) -> Sheet:
-    """The population table, stacked on the same terms. Only the columns that could be keys are kept."""
+    """Stack a wide population table into rows, keeping only the columns that could be keys."""
     name, people = tables.names["population"], _with_whole_years(tables, people)
     has_column = bool(people.usual("population") if name is None else people.matches(name))
     wide = by_stratum(people, _absent_strata(tables, people)) or (None if has_column else by_period(people, None))
@@ -139,7 +141,7 @@ def _absent_strata(tables: Tables, sheet: Sheet) -> list[str]:
 
 
 def _stems(tables: Tables, wide: Wide, of_cases: str) -> dict[str, str]:
-    """The run for each new column: the cases, and every other run that covers the same periods or strata."""
+    """Map each new column to its run: the cases, and every other run that covers the same periods or strata."""
     others = [stem for stem, run in wide.runs.items() if stem != of_cases and set(wide.runs[of_cases]) <= set(run)]
     stems = {"cases": of_cases}
     for role in ("population", "expected") if tables.people is None else ():
@@ -164,7 +166,7 @@ def _compare_total(tables: Tables, wide: Sheet, column: str) -> None:
 
 
 def _could_be_key(tables: Tables, people: Sheet, column: str) -> bool:
-    """Whether a column may say which area, stratum or period a row is of. A census has hundreds that do not."""
+    """Whether a column could identify a row's area, stratum or period. A census has hundreds of columns that cannot."""
     named = [*filter(None, [tables.id, tables.time]), *tables.strata, *(c.column for c in tables.where)]
     is_named = any(column in (*people.matches(name), *parts_of(people, name)) for name in named)
     is_leading = people.columns.index(column) < _LEADING_COLUMNS and not re.search("(?i)pop", str(column))

@@ -15,7 +15,7 @@ from .tables import Tables
 
 
 def sum_parts(tables: Tables, *, has_own_people: bool, is_short: bool) -> None:
-    """Sum the rows that may be summed without asking. Any that still repeat are dealt with by `break_down`.
+    """Sum the rows that can be summed without asking the user. `break_down` handles any that still repeat.
 
     `is_short` says that some rows with unknown counts are missing.
     """
@@ -26,53 +26,62 @@ def sum_parts(tables: Tables, *, has_own_people: bool, is_short: bool) -> None:
     is_broken_down = bool(tables.time or tables.strata)
     times = [column for column in labels if is_time_like(main, column)]
     kinds = [column for column in labels if kind_in(main, column)]
-    allowed = tables.summable | set(times if tables.reading.time is False else ())
-    allowed |= set(kinds if tables.reading.strata == [] or not has_own_people else ())
-    # Ages, sexes and periods divide the people too, so they are left for the strata and the time.
+    summable = tables.summable | set(times if tables.reading.time is False else ())
+    summable |= set(kinds if tables.reading.strata == [] or not has_own_people else ())
+    # Age, sex and period also divide the population, so those columns are kept for use as strata and time.
     if has_own_people or not is_broken_down:
-        keys += [column for column in (*times, *kinds) if column not in allowed]
+        keys += [column for column in (*times, *kinds) if column not in summable]
     if not main.repeats(keys).any():
         return
-    over = [column for column in labels if column not in keys]
-    unasked = [column for column in over if column not in allowed]
-    is_asked = not main.repeats([*keys, *(column for column in over if column in allowed)]).any()
+    summed_columns = [column for column in labels if column not in keys]
+    unrequested = [column for column in summed_columns if column not in summable]
+    is_requested = not main.repeats([*keys, *(column for column in summed_columns if column in summable)]).any()
     size = tables.column("population") if has_own_people else None
     size = size if size and any(main.levels(size)) else None
-    dividing = [column for column in over if column in allowed and column in (*times, *kinds)]
-    same_people = not size or main.groups([*keys, *dividing, size]).max() == main.groups([*keys, *dividing]).max()
-    has_causes = any(map(is_cause, over))
-    if any(holds_measures(main, column) for column in unasked) or (has_causes and not (same_people or is_asked)):
+    splitters = [column for column in summed_columns if column in summable and column in (*times, *kinds)]
+    same_people = not size or main.groups([*keys, *splitters, size]).max() == main.groups([*keys, *splitters]).max()
+    has_causes = any(map(is_cause, summed_columns))
+    if any(holds_measures(main, column) for column in unrequested) or (
+        has_causes and not (same_people or is_requested)
+    ):
         main.refuse(
             main.repeats(keys), keys[0], "the id is repeated", how_to_choose(main, keys, amounts), "repeated_id"
         )
-    if is_broken_down and has_own_people and size is None and not is_asked:
+    if is_broken_down and has_own_people and size is None and not is_requested:
         return  # expected counts add up, so the rows can stay as they are
     is_usual = main.repeats(keys).mean() > 0.2 and (is_broken_down or size is not None)
-    if not (is_asked or (same_people and (is_usual or has_causes))):
+    if not (is_requested or (same_people and (is_usual or has_causes))):
         return
     others = [
         column for column in amounts if column not in (cases, size) and has_own_people and any(main.levels(column))
     ]
     values = {column: main.numbers(column, counts=True) for column in [cases, *others]}
-    refuse_nested(main, over, keys, values[cases])
+    refuse_nested(main, summed_columns, keys, values[cases])
     if size and (same_people or has_causes):
-        values[size] = _counted_once(main, size, [*keys, *dividing], [column for column in over if is_cause(column)])
+        values[size] = _counted_once(
+            main, size, [*keys, *splitters], [column for column in summed_columns if is_cause(column)]
+        )
     elif size:
         values[size] = main.numbers(size, counts=True)
-    tables.n_years_summed *= max([1, *(len(main.levels(column)) for column in dividing if size and column in times)])
-    told = [column for column in distinct_labels(main, over) if not str(column).endswith(" as written")]
-    tables.keep(summed(main, keys, values), f"Summed over {joined(list(map(str, told or over)))}")
-    if told:
+    tables.n_years_summed *= max([1, *(len(main.levels(column)) for column in splitters if size and column in times)])
+    reported_columns = [
+        column for column in distinct_labels(main, summed_columns) if not str(column).endswith(" as written")
+    ]
+    tables.keep(summed(main, keys, values), f"Summed over {joined(list(map(str, reported_columns or summed_columns)))}")
+    if reported_columns:
         _tell_of_sum(
-            tables, told, counted_once=not (size and dividing) and (same_people or has_causes), is_short=is_short
+            tables,
+            reported_columns,
+            counted_once=not (size and splitters) and (same_people or has_causes),
+            is_short=is_short,
         )
 
 
 def _counted_once(sheet: Sheet, size: str, keys: list[str], causes: list[str]) -> np.ndarray:
-    """The people at risk of any of the causes, in the first of the rows that have the same `keys`, and otherwise 0."""
+    """Return the population at risk of any of the causes in each group's first row, and 0 in its other rows."""
     sizes, groups = pd.Series(sheet.numbers(size, counts=True)), sheet.groups(keys)
     people = sizes.groupby(groups).transform("max")
-    for column in causes if sizes.ne(people).any() else ():  # those at risk of a disease of one sex are of that sex
+    for column in causes if sizes.ne(people).any() else ():  # only one sex is at risk of a sex-specific disease
         codes, labels = sheet.coded(column)
         sexes = np.array([only_sex_of([label]) for label in labels], object)[codes]
         people = np.maximum(people, sum(sizes.where(sexes == sex, 0).groupby(groups).transform("max") for sex in SEXES))

@@ -20,7 +20,7 @@ _NOT_WITH_WEIGHTS = ("population_table", "expected", "cumulative", "time_unit")
 
 
 def outcome_columns(sheet: Sheet) -> list[str]:
-    """The columns that say yes or no of each row, as far as the first rows show."""
+    """Return the yes-or-no columns, judging by the first rows."""
     top = sheet.only(slice(2000))
     answers = {c: set(map(plain_label, top.levels(c))) for c in top.columns[:200] if len(top.levels(c)) <= 6}
     return [column for column, own in answers.items() if {_ANSWERS.get(label) for label in own} >= {0, 1}]
@@ -42,8 +42,8 @@ def weigh(tables: Tables) -> None:
     for column in filter(None, (outcome, weight, size) if tables.reading.skip_unknown else ()):
         unknown = ~(tables.main.parsed(column, whole=column != weight) >= 0)
         why = f"with no known {column!r}"
-        kept = without(tables.main, unknown, column, why, tables.notes, code="unknown_counts")
-        tables.keep(kept, "Without the respondents whose outcome or weight is not known")
+        remaining = without(tables.main, unknown, column, why, tables.notes, code="unknown_counts")
+        tables.keep(remaining, "Without the respondents whose outcome or weight is not known")
     main = tables.main
     main.ids(str(tables.id_column))
     cases, weights = main.numbers(outcome, counts=True), main.numbers(weight, whole=False, counts=True)
@@ -104,9 +104,9 @@ def no_outcome_error(sheet: Sheet) -> DataError:
 def effective_scales(samples: np.ndarray, weights: np.ndarray, cases: np.ndarray, people: np.ndarray) -> np.ndarray:
     """For each of the `samples`, the factor that makes its weights sum to its effective sample size.
 
-    A row has some `people` who share a weight, of whom some are `cases`. The size is Kish's (1965), corrected by one
-    ratio for the whole survey, since a prevalence is less precise than he supposes if the cases weigh more than others.
-    No sample gets more people or more cases than it has, so a count of respondents that is small stays small.
+    Each row holds `people` respondents who share a weight, of whom `cases` are cases. The size is Kish's (1965),
+    corrected by one ratio for the whole survey, since his formula overstates precision if cases weigh more than others.
+    No sample gets more people or more cases than it really has, so a small count stays small.
     """
 
     def sums(values: np.ndarray) -> np.ndarray:

@@ -20,14 +20,14 @@ AMOUNTS = ("cases", "population", "expected")
 class Tables:
     """The `main` table, and any `shapes`, `people` and reference `rates`, as the steps change them.
 
-    `id`, `time`, `strata`, `names` and `places` start as the `reading` gives them, and follow the tables' columns.
+    `id`, `time`, `strata`, `names` and `places` start as in the `reading`, and are updated as the columns change.
     """
 
     ledger: Ledger
 
     def __init__(self, files: Files, reading: Reading) -> None:
         self.reading = reading
-        self.whole = self.main = files.main  # `whole` keeps the rows that are not chosen
+        self.whole = self.main = files.main  # `whole` stays unfiltered
         self.shapes, self.people, self.rates = files.shapes_for(reading), files.people, files.rates
         self.notes = list(files.notes)
         self.id: str | None = None if reading.id is False else reading.id
@@ -41,12 +41,12 @@ class Tables:
 
         self.id_column: str | None = None
         self.shapes_key = ""
-        self.stacked: dict[str, str] = {}  # for each role that had a run of columns, what their headings share
+        self.stacked: dict[str, str] = {}  # the stem of the headings, for each role that was stacked from wide columns
         self.listed: set[str] = set()  # the areas that the main table had, before any was left out
         self.summable: set[str] = set()  # the columns that may be summed over without asking
         self.postponed: list[Condition] = []
-        self.strata_of_people: list[str] = []  # those by which only the population and the rates are given
-        self.n_years_summed = 1  # of how many years the populations were summed
+        self.strata_of_people: list[str] = []  # strata that the population and the rates have, but the cases lack
+        self.n_years_summed = 1  # the number of years over which the populations were summed
         self.cases_only = False
         self.line_list: LineList | None = None
         if self.shapes is not None:
