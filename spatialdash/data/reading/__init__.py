@@ -1,1 +1,1 @@
-"""How files become data: a `Reading` says how, `inference` fills in what it leaves open, and `applying` follows it."""
+"""How files become data: a `Reading` holds the settings, `inference` guesses unset ones, and `applying` uses them."""

@@ -1,4 +1,4 @@
-"""Following a finished `Reading` to checked counts by area."""
+"""Applying a complete `Reading` to the files, to get validated counts by area."""
 
 import re
 from contextlib import suppress
@@ -32,7 +32,7 @@ from .subject import Subject, denominator_of
 
 
 def apply(files: Files, reading: Reading) -> tuple[AreaData, Reading]:
-    """The data, and the reading with its ledger."""
+    """Return the data, and the reading with its ledger filled in."""
     tables = Tables(files, reading)
     _check_settings(tables)
     reshape(tables)
@@ -68,7 +68,7 @@ def _check_settings(tables: Tables) -> None:
 
 
 def _assembled(tables: Tables, subject: Subject) -> AreaData:
-    """The areas of a main table that has a row for each count."""
+    """Build the `AreaData` from a main table that has a row for each count."""
     main, id_column, notes = tables.main, tables.id_column, tables.notes
     columns = _columns(tables)
     parts = break_down(main, id_column, tables.strata, tables.time, set(columns.values()), notes)
@@ -78,22 +78,22 @@ def _assembled(tables: Tables, subject: Subject) -> AreaData:
         doubt_gaps(parts, notes)
     limits.check("areas", len(main.frame) if id_column is None else len(main.levels(id_column)), main.label)
     counts = _counts(tables, parts, columns, subject)
-    taken = {id_column, parts.time, *columns.values()}
+    used_columns = {id_column, parts.time, *columns.values()}
 
     sheets = [parts.by_area(tables.places, tables.reading.name or None, notes)]
     if tables.shapes is not None:
         sheets.append(join_shapes(sheets[0], tables.shapes, tables.shapes_key, tables.listed, notes))
-    xy, shapes, plane, coordinates = locate(sheets, tables.places, tables.crs, notes, taken=taken)
+    xy, shapes, plane, coordinates = locate(sheets, tables.places, tables.crs, notes, taken=used_columns)
     if not (any(tables.places.values()) or tables.reading.per_case or tables.cases_only):
         tables.reading = tables.reading.with_guess("Its name is a usual one for a coordinate.", **coordinates)
     ids = pd.Series(_row_numbers(main), dtype=str) if id_column is None else main.strings(id_column)
     ids = ids.reset_index(drop=True)
     rows = pd.DataFrame({"id": ids, **({} if parts.periods is None else {"period": parts.periods}), **counts})
     sums = rows[COUNTS].groupby(parts.area).sum(min_count=1)
-    own = {"id": ids[first_rows(parts.area)].reset_index(drop=True), **sums, "x": xy[:, 0], "y": xy[:, 1]}
-    table = pd.DataFrame(own | _other_columns(sheets, taken, own))
+    core_columns = {"id": ids[first_rows(parts.area)].reset_index(drop=True), **sums, "x": xy[:, 0], "y": xy[:, 1]}
+    table = pd.DataFrame(core_columns | _other_columns(sheets, used_columns, core_columns))
     doubt_missing_codes(main.label, table.drop(columns=["x", "y", "expected"]), notes)
-    if not tables.reading.weights:  # the sizes of samples say nothing of which area lies in which
+    if not tables.reading.weights:  # sample sizes do not show whether one area contains another
         doubt_nested_areas(main.label, table["id"], table["population"], notes)
     others = _other_columns([main], {id_column, *columns.values()}, dict(rows)) if parts.columns else {}
     areas = AreaData(
@@ -211,7 +211,7 @@ def _row_numbers(sheet: Sheet) -> list[str]:
 
 
 def _name_column(tables: Tables, table: pd.DataFrame) -> str | None:
-    """The areas' names may come from any of the tables, so they are looked for only once those have been joined."""
+    """Find the column of area names. It may come from any table, so this runs after the tables are joined."""
     name, sheet = tables.reading.name, Sheet(table, "The data")
     if name is not None:
         return None if name is False else sheet.find("name", name)

@@ -1,4 +1,4 @@
-"""What counts by area and case-control points both know of how they were read."""
+"""The record of how data was read, shared by counts by area and case-control points."""
 
 from collections.abc import Callable
 from functools import wraps
@@ -14,7 +14,7 @@ if TYPE_CHECKING:
 
 P = ParamSpec("P")
 T = TypeVar("T")
-# The calls that made data without a file of the user's. As an attribute, a call would pass to changed copies.
+# The call that made each built-in or simulated data set. An attribute would be inherited by modified copies.
 _CALLS = WeakKeyDictionary[Any, str]()
 
 
@@ -25,7 +25,7 @@ class Described:
 
     @property
     def reading(self) -> "Reading | None":
-        """How the data was read: its `decisions`, its `ledger` and the `code` that reads the same again."""
+        """The record of how the data was read, with its `decisions`, its `ledger` and the `code` that repeats it."""
         return None if self.origin is None else self.origin.reading
 
     @property
@@ -55,7 +55,7 @@ class Described:
 
 
 def made_by(data: T, call: str) -> T:
-    """`data`, noting the Python expression that makes it. An empty `call` notes nothing."""
+    """Record `call` as the Python expression that makes `data`, unless it is empty, and return `data`."""
     if call:
         _CALLS[data] = call
     return data
@@ -68,7 +68,7 @@ def call_of(data: Any) -> str:
 
 
 def example(make: Callable[P, T]) -> Callable[P, T]:
-    """Marks a function of `datasets`, so that a model's `code` can call it again."""
+    """Decorate a function of `datasets` to record its call, so that a model's `code` can repeat it."""
 
     @wraps(make)
     def noted(*nothing: P.args, **options: P.kwargs) -> T:
@@ -78,7 +78,7 @@ def example(make: Callable[P, T]) -> Callable[P, T]:
 
 
 def as_arguments(values: dict[str, Any]) -> str:
-    """These keyword arguments, as Python."""
+    """Format `values` as Python keyword arguments."""
     if all(name.isidentifier() and not iskeyword(name) for name in values):
         return ", ".join(f"{name}={value!r}" for name, value in values.items())
     return f"**{values!r}"

@@ -22,10 +22,13 @@ _MOST_OUTCOMES = 3
 
 
 def subject_of(tables: Tables) -> Subject:
-    """It is called while the main table still has its own rows, of which only the chosen ones are left."""
+    """Describe what the tables count.
+
+    Call this after the main table's rows are filtered, but before they are summed.
+    """
     main, reading = tables.main, tables.reading
     causes = [column for column in main.columns[:200] if is_cause(column)]
-    # A column of names says more than its twin with the codes.
+    # Prefer a column of names to the matching column of codes.
     outcomes = max((main.levels(c) for c in causes), key=lambda names: len(str(names[0])), default=[])
     is_chosen = any(map(is_cause, reading.where or ()))
     is_named = len(outcomes) == 1 or (len(outcomes) <= _MOST_OUTCOMES and is_chosen)
@@ -34,14 +37,14 @@ def subject_of(tables: Tables) -> Subject:
     column = tables.stacked.get("cases", reading.cases)
     if reading.per_case:
         dates = date_columns(main) if tables.time is None else [tables.time]
-        telling, origin = [*dates[:1], *causes[:1] * (not dates)], "one for each row"
+        noun_clues, origin = [*dates[:1], *causes[:1] * (not dates)], "one for each row"
     else:
-        telling = [column, *causes, *(value for c in main.named_like("^measure") for value in main.levels(c)[:1])]
+        noun_clues = [column, *causes, *(value for c in main.named_like("^measure") for value in main.levels(c)[:1])]
         origin = f"the column{'s' * ('cases' in tables.stacked)} {column!r}" if column else "the counts"
     time, time_column = _time(tables)
     _check_years(tables, None if time_column and last_years(main.levels(time_column)) else time)
     return Subject(
-        noun="deaths" if any(DEATHS.search(header_key(name)) for name in telling if name) else "cases",
+        noun="deaths" if any(DEATHS.search(header_key(name)) for name in noun_clues if name) else "cases",
         outcome=outcome,
         is_outcome_chosen=is_chosen,
         every=causes[0] if len(outcomes) > 1 and not is_chosen else "",
@@ -56,7 +59,7 @@ def subject_of(tables: Tables) -> Subject:
 
 
 def _censuses(tables: Tables) -> tuple[int, ...]:
-    """The years in the population's table, or else the one in the name of its column, as in "POP2010"."""
+    """Return the census years, from the population table or else from the column's name, as in "POP2010"."""
     people = tables.people
     if people is not None and (column := period_column(people)) and (dates := dates_in(people, column)) is not None:
         years = {*years_of(dates).tolist(), *last_years(people.levels(column)).values()}
@@ -67,7 +70,7 @@ def _censuses(tables: Tables) -> tuple[int, ...]:
 
 
 def _check_years(tables: Tables, time: pd.Index | None) -> None:
-    """Compare the years that were given with the `time` that the table's own dates show, if it has any."""
+    """Check the `years` setting against the `time` that the table's own dates cover, if it has dates."""
     years, label = tables.reading.years, tables.main.label
     if years is None or time is None or "years" in tables.reading.reasons:
         return
@@ -79,14 +82,14 @@ def _check_years(tables: Tables, time: pd.Index | None) -> None:
             code="years_differ",
         )
     given = len(years) if isinstance(years, list) else years
-    # One year is the way to say that a population is in person-years, and a census's year says nothing of the cases.
+    # years=1 is how users say that a population is in person-years. A census year says nothing about the cases.
     if given != 1 and not 0.8 < given / length < 1.25 and (tables.reading.per_case or date_columns(tables.main)):
         text = f"{label} has cases {shown}, but the rates are for {counted(given, 'year')}. Choose {fix(years=length)}."
         tables.notes.append(public(f"{text} {way_out}", code="years_differ"))
 
 
 def _rows(tables: Tables, *, has_time: bool) -> dict[str, Any]:
-    """The choices of rows, but for totals and times, and any sex or age that all the rows share."""
+    """Return the row filters to describe, without those on totals or time, plus any sex or age that all rows share."""
     main, sheets, rows = tables.main, list(filter(None, (tables.main, tables.people))), {}
     for name, wanted in (tables.reading.where or {}).items():
         is_time = has_time and any(is_time_like(sheet, c) for sheet in sheets for c in sheet.matches(name))
@@ -102,7 +105,7 @@ def _rows(tables: Tables, *, has_time: bool) -> dict[str, Any]:
 
 
 def _time(tables: Tables) -> tuple[pd.Index | None, str | None]:
-    """The years or months that a table without periods is of, and the column that has its periods in any case."""
+    """Return the years or months that a table without periods covers, and the table's time column if it has one."""
     main, people = tables.main, tables.people
     if tables.time is not None:
         return None, tables.time

@@ -1,4 +1,4 @@
-"""A reading while its open settings are being guessed."""
+"""A reading while its unset settings are being guessed."""
 
 from typing import Any
 
@@ -10,9 +10,9 @@ from .settings import Reading
 
 
 class Draft:
-    """The `reading` so far, the settings that were `given`, and any `notes` on what could not be settled.
+    """The `reading` so far, the settings that were `given`, and `notes` on anything that could not be decided.
 
-    Its `tables` are a scratch copy to look at. The data is made afresh from the finished reading.
+    `tables` is a scratch copy for inspection. The data itself is built again from the finished reading.
     """
 
     tables: Tables
@@ -27,7 +27,7 @@ class Draft:
         return getattr(self.reading, name) is None
 
     def guess(self, reason: str, **settings: Any) -> None:
-        """Settle these `settings`."""
+        """Record these `settings` as guessed, for this `reason`."""
         self.reading = self.reading.with_guess(reason, **settings)
         if hasattr(self, "tables"):
             self.tables.reading = self.reading
@@ -35,7 +35,7 @@ class Draft:
             self.tables.places |= {role: settings[role] for role in self.tables.places if role in settings}
 
     def look(self, *, matched: bool = True) -> None:
-        """Shape the tables as the reading now says, and match their ids unless those are still to be found."""
+        """Rebuild the scratch tables from the current reading, and match their ids to shapes if `matched` is true."""
         self.tables = Tables(self.files, self.reading)
         reshape(self.tables)
         if matched:

@@ -9,7 +9,7 @@ from .settings import Reading
 
 
 def read_either(files: Files, given: Reading) -> AreaData | PointData:
-    """What `read_areas` or `read_points` would give."""
+    """Read the files as `read_areas` or `read_points` would, depending on what they hold."""
     return read(files, given, _apply)
 
 

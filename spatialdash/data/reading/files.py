@@ -27,7 +27,7 @@ class Files:
     _built_in: dict[str, Sheet] = field(default_factory=dict)
 
     def shapes_for(self, reading: Reading) -> Sheet | None:
-        """Its own shapes, or else any built-in boundaries that have since been found to fit."""
+        """Return the user's shapes, or else the built-in boundaries that the reading names, if any."""
         if self.shapes is not None or reading.geometry not in NAMES:
             return self.shapes
         if reading.geometry not in self._built_in:
@@ -38,16 +38,16 @@ class Files:
 def open_files(
     reading: Reading, paths: Mapping[str, Path] | None = None, *, main: Sheet | None = None, notes: Sequence[str] = ()
 ) -> Files:
-    """Open what `reading` names. With `paths`, its files go by their names there, and no other file can be reached.
+    """Open the files that `reading` names. With `paths`, names are looked up there and no other file can be reached.
 
-    The `main` table may be open already, with `notes` from that.
+    Pass `main` if the main table is already open, with the `notes` from opening it.
     """
     given: dict[str, Any] = {role: value for role in FILES if (value := getattr(reading, role)) is not None}
     given = {role: value for role, value in given.items() if value is not False}
     if paths is not None:
         given = {role: name if role == "geometry" and name in NAMES else paths[name] for role, name in given.items()}
     notes = list(notes)
-    # The sheet is that of the table if that is a workbook, and otherwise that of the other files.
+    # The `sheet` setting applies to the main table if that is a workbook, and otherwise to the other files.
     is_workbook = isinstance(source := given.get("source"), str | os.PathLike) and str(source).lower().endswith(
         _WORKBOOKS
     )

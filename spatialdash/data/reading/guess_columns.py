@@ -46,7 +46,7 @@ def id_column(draft: Draft, *, per_case: bool) -> tuple[str | None, str | None]:
     usual = main.usual("id")
     if not (per_case and column in usual[:1]):
         return column, rival
-    # In a line list, a column that differs on each of many rows is probably the cases' own number.
+    # In a line list, a column that differs on each of many rows probably holds case ids, not area ids.
     for column in usual:
         if len(main.frame) < _MANY_CASES or main.repeats([column]).any():
             return column, rival
@@ -83,7 +83,7 @@ def ids(draft: Draft) -> None:
 
 
 def _doubt_fips(draft: Draft, column: str, countries: Sheet) -> None:
-    """Refuse two-letter codes that are called FIPS, unless they are all ISO codes too."""
+    """Warn about two-letter country codes labeled FIPS, or refuse them if they are not all ISO codes too."""
     main = draft.tables.main
     text = (
         f"{main.label}: the FIPS codes of countries are not their ISO codes, so if {column!r} holds FIPS codes, rows "
@@ -110,15 +110,15 @@ def own_population(draft: Draft) -> None:
 
 
 def population_and_expected(draft: Draft) -> None:
-    """Find the population where it is apart from the cases, and decide whether a column of expected counts is used."""
+    """Find the population column in a separate table, and decide whether to use a column of expected counts."""
     tables, per_case = draft.tables, draft.reading.per_case
-    others = tables.people or tables.shapes if per_case or population_is_elsewhere(tables) else None
-    if others is not None:
-        _by_name(draft, "population", others)
+    other_table = tables.people or tables.shapes if per_case or population_is_elsewhere(tables) else None
+    if other_table is not None:
+        _by_name(draft, "population", other_table)
     is_lacking = draft.is_open("population") and "population" not in tables.stacked
     if is_lacking and (people := tables.people) and not people.find("expected") and tables.id_column is not None:
         _population_by_content(draft, people)
-    sheet = others if per_case else tables.main
+    sheet = other_table if per_case else tables.main
     has_population = draft.reading.population or "population" in tables.stacked
     if sheet is None or not draft.is_open("expected") or (column := sheet.find("expected")) is None:
         return
@@ -134,15 +134,15 @@ def population_and_expected(draft: Draft) -> None:
 
 
 def _population_by_content(draft: Draft, people: Sheet) -> None:
-    """Without a usual name, the population is the only column that can be."""
+    """Guess a population column that has no usual name, if only one column could be the population."""
     key = key_of(draft.tables, people)
     keys = {key, *parts_of(people, key), *people.named_like(ID_LIKE)}
     numeric = [column for column in people.columns[:200] if column not in keys and people.is_numeric(column)]
     figures = [column for column in numeric if not (kind_in(people, column) or is_time_like(people, column))]
     totals = [c for c, caption in people.captions.items() if re.fullmatch(r"(Estimate)?\W*Total\W*", caption)]
     totals = totals or [column for column in figures if is_total(str(column))]
-    named = [column for column in people.named_like(PEOPLE) if column in figures]
-    for found in (totals, named, figures, people.named_like(r"^(obs_)?value$")):
+    named_like_people = [column for column in people.named_like(PEOPLE) if column in figures]
+    for found in (totals, named_like_people, figures, people.named_like(r"^(obs_)?value$")):
         if len(found) == 1 and found[0] in people.columns:
             draft.guess(f"It is the only column of {people.label} that can be the population.", population=found[0])
             text = f"{people.label}: the column {found[0]!r} was taken as the population."

@@ -1,4 +1,4 @@
-"""Guessing what each of several files is for. A script and the command say so by the argument that names it."""
+"""Guessing the role of each of several files. Scripts and the command line state the roles in their arguments."""
 
 import re
 from collections.abc import Mapping
@@ -23,11 +23,11 @@ _REASONS = {
     "population_table": "It has a population, and no cases.",
     "rates": "It has rates, and no areas.",
 }
-_FEWEST_PEOPLE = 100  # in a usual row of a census
+_FEWEST_PEOPLE = 100  # the smallest median row that a census would have
 
 
 def with_files(given: Reading, paths: Mapping[str, Path]) -> Reading:
-    """`given` with a file for each role that is open, where the files show what they are for."""
+    """Return `given` with a file assigned to each unset role, where the files' contents show their roles."""
     taken = [getattr(given, role) for role in FILES]
     found = {
         name: _role(path, path.stat().st_mtime_ns, given.hints)
@@ -35,7 +35,7 @@ def with_files(given: Reading, paths: Mapping[str, Path]) -> Reading:
         if name not in taken
     }
     roles: dict[str, str] = {}
-    # A table that shows no role may be the cases, and a table of places may be the cases or the areas' centers.
+    # A table with no clear role may be the cases. A table of places may be the cases or the areas' centers.
     for role, kinds in (
         ("population_table", ("population_table", "by age")),
         ("source", ("source", "other", "places", "by age")),
@@ -79,10 +79,10 @@ def _tables(paths: Mapping[str, Path]) -> dict[str, Path]:
 
 @lru_cache(maxsize=64)
 def _role(path: Path, changed_at: int, hints: Hints) -> str:
-    """It is kept until the file changes, since a page reads its files again after each choice."""
+    """Guess a file's role. This is cached until the file changes, since a page rereads its files after each choice."""
     suffix = path.suffix.lower()
     if suffix not in SHAPES or suffix == ".json":
-        with suppress(DataError):  # the error is given when it is opened for its role
+        with suppress(DataError):  # the error is raised later, when the file is opened for its role
             return _role_of(open_source(path, "table", hints))
     if suffix in (*SHAPES, ".zip"):
         return "geometry"
@@ -124,7 +124,7 @@ def _has_people_by_age(sheet: Sheet) -> bool:
         return False
     sizes = np.concatenate([[], *(sheet.parsed(column, whole=True) for column in columns)])
     sizes = sizes[np.isfinite(sizes)]
-    is_varied = len(np.unique(sizes)) > min(len(sizes) / 2, _FEWEST_PEOPLE)  # which years and codes are not
+    is_varied = len(np.unique(sizes)) > min(len(sizes) / 2, _FEWEST_PEOPLE)  # years and codes have few distinct values
     return bool(
         is_varied
         and np.median(sizes) >= _FEWEST_PEOPLE

@@ -1,4 +1,4 @@
-"""Guessing what a row of the table is, and which built-in boundaries it is of."""
+"""Guessing what a row of the table represents, and which built-in boundaries fit the table."""
 
 import geopandas as gpd
 import numpy as np
@@ -52,7 +52,7 @@ def _are_cases_and_controls(draft: Draft) -> bool:
 
 
 def coordinates(sheet: Sheet) -> dict[str, str]:
-    """The columns of coordinates, by their roles."""
+    """Return the coordinate columns, keyed by "x" and "y" or by "lon" and "lat"."""
     for pair in (("x", "y"), ("lon", "lat")):
         if all(columns := [sheet.find(role) for role in pair]):
             return dict(zip(pair, map(str, columns), strict=True))
@@ -90,7 +90,7 @@ def line_list(draft: Draft) -> None:
         draft.notes.append(remark(text, code="line_list"))
     if not draft.reading.per_case:
         if tables.column("cases") is None:
-            main.find("cases", tables.names["cases"] or None)  # which refuses a name that the table lacks
+            main.find("cases", tables.names["cases"] or None)  # raises an error if the table lacks the named column
             raise _no_cases_error(draft)
     elif draft.reading.cumulative:
         raise DataError(
@@ -115,7 +115,7 @@ def _is_by_place(draft: Draft) -> bool:
 
 
 def _in_their_units(sheet: Sheet, crs: object) -> dict[str, str]:
-    """The columns of coordinates. An x and a y that look like degrees are taken for longitude and latitude."""
+    """Return the coordinate columns by role, treating an x and y that look like degrees as longitude and latitude."""
     found = coordinates(sheet)
     if "x" in found and crs is None:
         x, y = (values[np.isfinite(values)] for values in map(sheet.parsed, found.values()))
@@ -136,7 +136,7 @@ def _seems_line_list(draft: Draft) -> bool:
         return True
     if (key := id_column(draft, per_case=True)[0]) is None:
         return False
-    whole = with_id(tables.whole, key)  # the chosen rows may be too few to tell
+    whole = with_id(tables.whole, key)  # the filtered rows may be too few to judge by
     if not _figures(whole):
         return bool(whole.repeats([key]).any())
     # A table of counts has one row for each area in each group or period, and a line list does not.
@@ -157,7 +157,7 @@ def _figures(sheet: Sheet) -> list[str]:
 
 
 def cases_alone(draft: Draft) -> None:
-    """Ask before counts are read without a population, if a column could be one and nobody said that there is none."""
+    """Ask before reading counts without a population, if a column could be one and the user did not rule that out."""
     tables, main, given = draft.tables, draft.tables.main, draft.given
     if draft.reading.per_case or given.time or given.cumulative or given.time_unit or not draft.is_open("population"):
         return
@@ -175,10 +175,12 @@ def cases_alone(draft: Draft) -> None:
 
 def _no_cases_error(draft: Draft) -> DataError:
     main = draft.tables.main
-    named = [c for c in main.could_be_counts(plainly=True) if header_key(c) not in ("n", "number", "total")]
-    taken = [column for role in ("population", "expected") for column in main.matches(getattr(draft.given, role) or "")]
-    likely = [column for column in named or _figures(main) if column not in taken]
-    offers = " or ".join(fix(cases=column) for column in likely) if len(likely) <= _MOST_OFFERS else ""
+    count_columns = [c for c in main.could_be_counts(plainly=True) if header_key(c) not in ("n", "number", "total")]
+    used_columns = [
+        column for role in ("population", "expected") for column in main.matches(getattr(draft.given, role) or "")
+    ]
+    candidates = [column for column in count_columns or _figures(main) if column not in used_columns]
+    offers = " or ".join(fix(cases=column) for column in candidates) if len(candidates) <= _MOST_OFFERS else ""
     way_out = f"Name it with {offers or keyword('cases')}."
     if by_stratum(main, ["age"]):
         way_out += f" Or, if it has the cases of each age in a column, read them all with {fix(strata='age')}."
@@ -186,7 +188,7 @@ def _no_cases_error(draft: Draft) -> DataError:
         way_out += f" If its rows are cases and controls, read it as points, with {keyword('group')}."
     else:
         key = max(main.named_like(ID_LIKE) or main.columns[:1], key=lambda column: len(main.levels(column)))
-        if not likely or np.ptp(np.bincount(main.groups([key]))):
+        if not candidates or np.ptp(np.bincount(main.groups([key]))):
             way_out += remedy(f" If it is a line list with one row for each case, choose {fix(per_case=True)}.")
     way_out += " A plain table always works: a row for each area, with the columns id, cases and population."
     return DataError(f"{main.label} has no column of cases. {way_out} {main.choices()}", code="no_cases")

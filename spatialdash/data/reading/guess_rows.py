@@ -1,4 +1,4 @@
-"""Guessing what to do with the further rows of an area: totals beside their parts, one sex alone, and strata."""
+"""Guessing how to handle an area's extra rows: totals beside their parts, cases of only one sex, and strata."""
 
 import numpy as np
 
@@ -22,7 +22,7 @@ from ..shaping.times import is_time_like
 from ..shaping.wide import by_stratum
 from .draft import Draft
 
-# So many cases are not all of one sex by chance, and do not add up to another row's by chance.
+# With this many cases, it is not chance if all are of one sex, or if some rows add up to another row.
 _TELLING_OF_SEX, _TELLING_OF_TOTALS = 20, 100
 _NEARLY_ALL = 0.97
 
@@ -53,7 +53,7 @@ def _choose_total_or_parts(draft: Draft, column: str) -> None:
     is_telling = len(found) == 1 and (is_total(found[0]) or amounts[0].sum() > _TELLING_OF_TOTALS)
     if not (is_telling and not np.isnan(amounts[0]).any() and adds_up(main, column, found[0], cell, amounts[:1])):
         raise DataError(total_or_parts(main, column, found), code="totals_among_rows")
-    # The parts allow standardization, if they divide the people too.
+    # Keep the parts if the population is split the same way, since they allow standardization.
     divides_people = kind_in(main, column) and adds_up(main, column, found[0], cell, amounts[1:2])
     keeps_parts = divides_people or column in tables.strata_columns()
     proof = f"rows of {found[0]!r} hold the sum of the others in every area"
@@ -88,7 +88,7 @@ def _labels(tables: Tables) -> list[str]:
 
 
 def _has_people_by(draft: Draft, column: str) -> bool:
-    """Whether the population is broken down by the same thing as this column of the main table."""
+    """Whether the population is broken down by the same variable as this column of the main table."""
     if (people := draft.files.people) is not None:
         return bool(counterpart(people, column) or by_stratum(people, [column]))
     return not draft.reading.per_case and len(draft.tables.amounts()) > 1 and column in draft.tables.main.frame
@@ -137,7 +137,7 @@ def _usual_sex(draft: Draft, column: str | None) -> tuple[list[str], float, str]
     codes, labels = main.coded(column)
     cases = None if draft.reading.per_case else main.parsed(str(draft.tables.column("cases")), whole=True)
     if cases is not None and (len(labels) == 1 or np.isnan(cases).any()):
-        return None  # the population is matched to its one sex later, and an unknown count may be of either
+        return None  # a single sex is matched to the population later, and an unknown count could be of either sex
     tally = np.bincount(codes, cases)
     label, share = labels[tally.argmax()], tally.max() / (tally.sum() or 1)
     if not label or is_total(label) or share < _NEARLY_ALL:
@@ -149,7 +149,7 @@ def _usual_sex(draft: Draft, column: str | None) -> tuple[list[str], float, str]
 
 
 def strata(draft: Draft) -> None:
-    """Standardize a table of counts by the ages and sexes that its rows are of. Ask if it could be left crude."""
+    """Standardize a table of counts by the strata in its rows. Ask if the user may have wanted crude rates."""
     tables, main = draft.tables, draft.tables.main
     if not draft.is_open("strata") or tables.id_column is None:
         return
@@ -175,7 +175,7 @@ def strata(draft: Draft) -> None:
 
 
 def refuse_unexplained(draft: Draft) -> None:
-    """Ask about further rows that would be summed only because the periods or the strata were guessed."""
+    """Refuse repeated rows that would be summed only because the periods or the strata were guessed."""
     tables, main = draft.tables, draft.tables.main
     if draft.reading.per_case or draft.given.time or draft.given.strata or len(tables.keys()) < 2:
         return

@@ -10,7 +10,7 @@ from .settings import Reading
 
 _WEIGHT = r"(weights?|wgt|wght|wt)"
 _SURVEY_WEIGHT = rf"^_?(survey|svy|sampl(e|ing)|design|final|person|per|p|analysis|llcp)_?{_WEIGHT}$|^wt(mec|int)"
-# A column with one of these names may as well hold body weights.
+# These names are ambiguous, since they could also mean body weight.
 _ANY_WEIGHT = rf"^({_WEIGHT}|w)$"
 _OUTCOME = r"positive|outcome|result|infected|^(is_)?case$|^status$"
 
@@ -20,19 +20,19 @@ def outcome(draft: Draft) -> None:
     tables, main = draft.tables, draft.tables.main
     if tables.column("cases") is not None:
         return
-    main.find("cases", tables.names["cases"] or None)  # which refuses a name that the table lacks
-    named = [column for column in outcome_columns(main) if re.search(_OUTCOME, header_key(column))]
-    if len(named) != 1:
+    main.find("cases", tables.names["cases"] or None)  # raises an error if the table lacks the named column
+    candidates = [column for column in outcome_columns(main) if re.search(_OUTCOME, header_key(column))]
+    if len(candidates) != 1:
         raise no_outcome_error(main)
-    draft.guess("Its name suggests an outcome, and it holds yes or no.", cases=named[0])
+    draft.guess("Its name suggests an outcome, and it holds yes or no.", cases=candidates[0])
 
 
 def group_sizes(draft: Draft) -> None:
-    """Use a column of population only if the rows are groups. Beside single respondents it may be a census."""
+    """Use a population column only if rows are groups of respondents. With single respondents it may be a census."""
     main = draft.tables.main
     if not draft.is_open("population") or (column := main.find("population")) is None:
         return
-    # An outcome that is coded 1 and 2 must not pass for a count.
+    # An outcome coded as 1 and 2 must not be mistaken for a count.
     if (main.parsed(str(draft.tables.column("cases")), whole=True) > 2).any():
         draft.guess("Its name is a usual one.", population=column)
     elif main.levels(column) != ["1"]:
@@ -45,7 +45,7 @@ def group_sizes(draft: Draft) -> None:
 
 
 def unnamed_weights(sheet: Sheet, given: Reading) -> list[str]:
-    """A question, if a column seems to hold survey weights and nobody has said whether it does."""
+    """Return a question if a column seems to hold survey weights and the user has not said whether it does."""
     if given.weights is not None or given.points:
         return []
     found = sheet.named_like(_SURVEY_WEIGHT)

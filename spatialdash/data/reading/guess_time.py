@@ -52,7 +52,7 @@ def case_date(sheet: Sheet) -> str | None:
 
 
 def _several_periods(draft: Draft) -> pd.Index | None:
-    """The periods of the population, if it has several and they were not listed to be summed."""
+    """Return the population's periods if it has several that the user did not list to be summed, or else None."""
     people = draft.tables.people
     if people is None or (column := period_column(people)) is None:
         return None
@@ -62,7 +62,7 @@ def _several_periods(draft: Draft) -> pd.Index | None:
 
 
 def years(draft: Draft) -> None:
-    """Find how many years a line list covers, if it is set against one census or counted by calendar years."""
+    """Find how many years a line list covers, if it has a single census or is counted by calendar year."""
     tables, main = draft.tables, draft.tables.main
     if not (draft.reading.per_case and draft.is_open("years") and _needs_years(tables)):
         return
@@ -88,7 +88,7 @@ def years(draft: Draft) -> None:
 
 
 def _needs_years(tables: Tables) -> bool:
-    """Whether the population is of people at one time, and the chosen rows are not those of a season."""
+    """Whether rates need the years covered: the population is a head count, and the rows are not filtered by season."""
     people, main = tables.people, tables.main
     census = None if people is None else period_column(people)
     is_summed = people is not None and census is not None and len(people.levels(census)) > 1

@@ -1,4 +1,4 @@
-"""Guessing the settings that a reading leaves open. It is the same for a script, the command and a page.
+"""Guessing the settings that a reading leaves unset. Scripts, the command line and pages share this logic.
 
 A guess that changes what is counted needs proof in the tables. Without it, the user is asked.
 """
@@ -14,14 +14,14 @@ from .settings import Reading
 
 
 def infer(files: Files, given: Reading) -> tuple[Reading, list[str]]:
-    """The reading with its open settings filled in, and notes on any that could be settled in another way."""
+    """Return the reading with its unset settings guessed, and notes on the guesses that are doubtful."""
     draft = Draft(files, given)
     _fill_in(draft)
     return draft.reading, draft.notes
 
 
 def as_far_as_possible(files: Files, given: Reading) -> Reading:
-    """The reading with what can be guessed before any fault in the files stops it."""
+    """Return the reading with as many settings guessed as possible before an error in the files stops the guessing."""
     draft = Draft(files, given)
     with suppress(DataError):
         _fill_in(draft)
@@ -53,7 +53,7 @@ def _fill_in(draft: Draft) -> None:
 
 
 def _fill_in_survey(draft: Draft) -> None:
-    """Respondents are pooled over any periods and strata that were not named."""
+    """Guess a survey's settings. Respondents are pooled over any periods and strata that the user did not name."""
     if draft.reading.per_case is not False:
         draft.guess("With survey weights, each row is a respondent.", per_case=False)
     draft.look(matched=False)

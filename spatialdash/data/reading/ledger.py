@@ -11,9 +11,9 @@ from ..sheet import Sheet
 
 
 class Ledger:
-    """The rows and the cases of a table at each step. `cases_in` counts the cases of the table as it is now laid out.
+    """The numbers of rows and cases in a table at each step. `cases_in` counts the cases in its current layout.
 
-    If it is `per_case`, each case goes on counting as a row once the cases have been summed into areas.
+    For a line list (`per_case`), each case still counts as one row after the cases have been summed into areas.
     """
 
     def __init__(self, sheet: Sheet, cases_in: Callable[[Sheet], float], *, per_case: bool = False) -> None:
@@ -22,14 +22,14 @@ class Ledger:
         self._steps = [(f"All the rows of {sheet.title or 'the table'}", *self._last)]
 
     def record(self, step: str, sheet: Sheet) -> None:
-        """Enter any change since the last step."""
+        """Record the change in rows and cases since the last step, if there is any."""
         rows, cases = self._size(sheet)
         if rows != self._last[0] or not np.isclose(cases, self._last[1], rtol=1e-12):
             self._steps.append((step, rows - self._last[0], cases - self._last[1]))
             self._last = rows, cases
 
     def closed(self) -> tuple[tuple[str, int, float], ...]:
-        """The steps, and what is left after them."""
+        """Return the steps, followed by the rows and cases that remain to be analyzed."""
         return *self._steps, ("Analyzed", *self._last)
 
     def _size(self, sheet: Sheet) -> tuple[int, float]:
@@ -38,7 +38,7 @@ class Ledger:
 
 
 def sum_of(columns: list[str]) -> Callable[[Sheet], float]:
-    """What sums the known counts in these columns."""
+    """Return a function that sums the known counts in these columns of a sheet."""
     return partial(_sum, columns)
 
 

@@ -38,7 +38,7 @@ class Origin:
 
     @cached_property
     def settled(self) -> Reading:
-        """The reading without the guesses that depend on which rows are chosen. A project stores this."""
+        """The reading without the guesses that depend on the row filters. A saved project stores this."""
         reasons = {name: why for name, why in self.reading.reasons.items() if name not in ("where", "years")}
         return replace(self.reading, where=self.given.where, years=self.given.years, reasons=reasons, steps=())
 
@@ -55,7 +55,7 @@ class Origin:
 
     @cached_property
     def distinct_choices(self) -> list[str]:
-        """Those of the `choices` that repeat no other, as a code repeats a name and a year repeats the period."""
+        """The `choices` without redundant columns, such as a code beside a name or a year beside the period."""
         sheet, names = self._rows, [name for name in self.choices if name not in (self.time_column, PERIOD)]
         names.sort(key=lambda name: -len(str(self.choices[name][0])))  # so that the name is kept, and not the code
         firsts = {sheet.coded(name)[0].tobytes(): name for name in reversed(names)}
@@ -73,7 +73,7 @@ class Origin:
                 continue
             column = self._column(name)
             for condition in conditions_of({column: value}) if column in self._rows.frame else ():
-                condition.kept(self._rows, column)  # which refuses a value that the data no longer has
+                condition.kept(self._rows, column)  # raises an error for a value that the data no longer has
             key = next((own for own in where if header_key(own) == header_key(column)), column)
             where = narrowed(where, {key: value})
             reading = replace(reading, years=None) if column == self.time_column else reading
@@ -113,7 +113,10 @@ class Origin:
 
     @cached_property
     def _periods(self) -> list[Any]:
-        """Years, unless the data is counted by shorter periods that lie within three of them."""
+        """The periods to offer as choices.
+
+        These are years, or shorter periods if the data spans at most three years.
+        """
         if self.time_column is None:
             return []
         if (dates := dates_in(self._rows, self.time_column)) is None:
@@ -131,13 +134,13 @@ class Origin:
             return column == self.time_column and all(label.isdigit() for label in labels)
         if sheet.is_numeric(column) or 2 * len(labels) > len(sheet.frame) or re.search(_PERSONAL, header_key(column)):
             return False
-        # What describes the areas themselves would leave a line list's other areas with no cases.
+        # Filtering by an attribute of the areas would leave a line list's other areas with no cases.
         ids = sheet.matches(self.reading.id) if self.reading.id else []
         return not ids or sheet.groups([*ids, column]).max() > sheet.groups(ids).max()
 
 
 def _in_order(labels: list[str]) -> list[Any]:
-    """Whole numbers as numbers, and ages and other numbers from the lowest."""
+    """Sort labels, with ages and numbers in numeric order. If all are whole numbers, return them as integers."""
     labels = [label for label in labels if label]
     if all(re.fullmatch(r"0|[1-9]\d*", label) for label in labels):
         return sorted(map(int, labels))

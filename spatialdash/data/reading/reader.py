@@ -20,14 +20,14 @@ Apply = Callable[[Files, Reading], tuple[Any, Reading]]
 
 # The settings that change which cases are counted.
 _COUNTING = {"where", "zero", "cumulative", "skip_unknown", "skip_unmatched", "per_case", "cases", "interpolate"}
-# Faults that a remedy can cause, as opposed to those that only come to light once it is followed.
+# Errors that a fix can cause, as opposed to errors that it only uncovers.
 _HARMFUL = {"no_rows_left", "running_total_stops"}
-# Faults that a survey's respondents have, if they are read without their weights.
+# Errors that arise when a survey's respondents are read without their weights.
 _OF_SURVEYS = {"no_cases", "no_population", "repeated_id"}
 
 
 def read(files: Files, given: Reading, apply: Apply) -> Any:
-    """The data in the `files`. `apply` makes it from the finished reading."""
+    """Read the data in `files`. `apply` builds it from the finished reading."""
     try:
         data, reading, notes = _attempt(files, given, apply)
     except DataError as error:
@@ -48,7 +48,7 @@ def _attempt(files: Files, given: Reading, apply: Apply) -> tuple[Any, Reading, 
 
 
 def _amount_kept(offer: Fix, files: Files, given: Reading) -> str:
-    """How many cases a fix keeps. If another fault follows it, only those of the chosen rows and column are known."""
+    """Say how many cases a fix keeps. If another error follows the fix, give the most that it could keep."""
     if offer.cases is not None:
         return counted(offer.cases, "case")
     with suppress(DataError):
@@ -59,7 +59,7 @@ def _amount_kept(offer: Fix, files: Files, given: Reading) -> str:
 
 
 def _with_tried_fixes(note: Note, files: Files, given: Reading, apply: Apply) -> Note:
-    """`note` with only the fixes that mend its fault, and with the number of cases that each would keep."""
+    """Try each fix in `note`. Return the note with only those that work, and with the number of cases each keeps."""
 
     def tried(offer: Fix) -> Fix | None:
         offer = Fix(offer | ({"where": narrowed(given.where, offer["where"])} if "where" in offer else {}))

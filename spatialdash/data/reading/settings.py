@@ -24,10 +24,10 @@ _TIME_UNITS |= {unit: unit for unit in ("month", "quarter", "year")}
 
 
 class About(NamedTuple):
-    """A setting's `label` on a page, its `help` in the command, and the kinds of table that it `suits`.
+    """Metadata for a setting: its `label` on a page, its `help` in the command, and the kinds of table it `suits`.
 
-    It `holds` a "file", "column", "key" (a column or its parts), "columns", "rows", "switch", "number" or "text".
-    A page offers its `options`, by their labels.
+    `holds` is "file", "column", "key" (a column or its parts), "columns", "rows", "switch", "number" or "text".
+    `options` maps the labels that a page offers to their values.
     """
 
     holds: str
@@ -138,7 +138,7 @@ class Reading:
     sheet: Any = _setting("text", _ALL, "Sheet", "the workbook's sheet")
     layer: Any = _setting("text", _ALL, "Layer", "the geometry's layer")
 
-    points: bool | None = None  # whether the rows are cases and controls. A script says so by its choice of reader.
+    points: bool | None = None  # whether the rows are cases and controls; a script sets it by its choice of reader
     reasons: Mapping[str, str] = field(default_factory=dict)  # why each setting that was guessed has its value
     steps: tuple[tuple[str, int, float], ...] = ()
 
@@ -174,7 +174,7 @@ class Reading:
 
     @property
     def kind(self) -> str:
-        """What a row is taken to be.
+        """What a row represents, which is one of `COUNTS`, `CASES` and `POINTS`.
 
         :meta private:
         """
@@ -182,7 +182,7 @@ class Reading:
 
     @property
     def hints(self) -> Hints:
-        """Its answers to what a file may leave ambiguous.
+        """The settings that resolve ambiguities in a file, such as its encoding.
 
         :meta private:
         """
@@ -197,19 +197,19 @@ class Reading:
         return {name: value for name, value, usual in values if value is not None and (usual is None or value != usual)}
 
     def with_guess(self, reason: str, **settings: Any) -> "Reading":
-        """The same with these settings, marked as guessed.
+        """Return a copy with these settings, marked as guessed for this `reason`.
 
         :meta private:
         """
         return replace(self, **settings, reasons={**self.reasons, **dict.fromkeys(settings, reason)})
 
     def for_its_kind(self) -> "Reading":
-        """The same without the settings that do not suit its `kind` of table. A page keeps those out of sight.
+        """Return a copy without the settings that do not suit this `kind` of table, which a page hides.
 
         :meta private:
         """
         unsuited = {name: about.default for name, about in SETTINGS.items() if self.kind not in about.suits}
-        if self.points:  # any shapes are their study area, and other files are of no use
+        if self.points:  # shapes are the points' study area, and other files are not used
             unsuited |= {
                 "geometry": self.window or self.geometry,
                 "window": None,
@@ -229,7 +229,7 @@ FILES = tuple(name for name, about in SETTINGS.items() if about.holds == "file")
 
 
 def _checked(name: str, holds: str, value: Any) -> Any:
-    """A setting in its one usual form."""
+    """Validate a setting's value, and return it in its canonical form."""
     if holds == "rows":
         return plain_where(value) or None
     if holds == "columns":
@@ -245,12 +245,12 @@ def _checked(name: str, holds: str, value: Any) -> Any:
 
 
 def _as_name(column: Any) -> Any:
-    """A frame's column may be called by a number, and 0 must not pass for False."""
+    """Convert an integer column name to text, so that a column named 0 is not mistaken for False."""
     return str(column) if isinstance(column, int) and not isinstance(column, bool) else column
 
 
 def _checked_years(value: Any) -> float | list[int]:
-    """A number of years, or the calendar years themselves. A tuple gives the first and the last."""
+    """Return `years` as a number of years or a list of calendar years. A tuple gives the first and the last year."""
     numbers = pd.to_numeric(pd.Series(list(value) if pd.api.types.is_list_like(value) else [value]), errors="coerce")
     if len(numbers) and numbers.between(1700, 2250).all() and (numbers % 1 == 0).all():
         years = sorted(set(numbers.astype(int).tolist()))

@@ -29,9 +29,9 @@ class Subject:
     outcome : str
         The disease, site or cause, if the table or the choice of its rows names one.
     is_outcome_chosen : bool
-        Whether the choice of `rows` names it.
+    Whether the row filters name the outcome.
     every : str
-        Otherwise, any column of several diseases that are counted together.
+    The column of diseases, if several are counted together without being chosen.
     rows : str
         The choice of rows, in words.
     origin : str
@@ -42,13 +42,13 @@ class Subject:
     years : float or None
         How many years the cases cover, if that was given or found.
     n_years_summed : int
-        Of how many years the populations were summed into one row.
+    The number of years over which the populations were summed into one row.
     time : Index or None
-        The years or months that were covered, if the data has no periods to say so.
+    The years or months covered, if the data has no periods.
     last_years : dict
-        For periods that are spans of years, and go by their first year, the last year of each.
+    The last year of each period that spans several years, keyed by its first year.
     censuses : tuple of int
-        The years for which the population is given, in order, if its table or its column says.
+    The sorted census years, if the population's table or column name gives them.
     """
 
     noun: str = "cases"
@@ -66,7 +66,7 @@ class Subject:
     censuses: tuple[int, ...] = ()
 
     def sentence(self, place: str, periods: pd.Index, strata: tuple[str, ...] = ()) -> str:
-        """The description of data that lies in this `place`, such as "100 areas"."""
+        """Return a sentence that describes the data. `place` is a phrase such as "100 areas"."""
         is_named = self.outcome and not self.is_outcome_chosen
         what = self.noun.capitalize() + f" {'from' if self.noun == 'deaths' else 'of'} {self.outcome}" * bool(is_named)
         what += f" of any {self.every} in the table" * bool(self.every)
@@ -81,7 +81,7 @@ class Subject:
         return in_order(", ".join(part for part in parts if part) + ".")
 
     def span(self, start: object, end: object) -> str:
-        """The time from one period to another, with the true end of a span of years."""
+        """Format the time from one period to another. If `end` is a span of years, its last year is shown."""
         end = self.last_years.get(end, end)  # type: ignore[call-overload]
         return period_text(start) if start == end else f"{period_text(start)} to {period_text(end)}"
 
@@ -101,7 +101,7 @@ class Subject:
         return f"{text} without {joined(list(map(str, lacking)))}" if len(lacking) else text
 
     def years_per_person(self, periods: pd.Index) -> float:
-        """What to multiply the population of a row by, to get the `rate_unit`."""
+        """Return the factor that converts a row's population to the `rate_unit`."""
         if not self.years or (self.denominator == "person-years" and self.n_years_summed == 1):
             return 1.0
         return self.years / max(len(periods), 1) / self.n_years_summed
@@ -117,7 +117,7 @@ class Subject:
 
 
 def denominator_of(tables: "Tables") -> str:
-    """What the population counts, by the name of its column."""
+    """Return what the population counts ("people", "births" or "person-years"), judging by its column's name."""
     name = header_key(tables.stacked.get("population") or tables.reading.population or "")
     if re.search(r"person_?(years|time)|^p_?y(ea)?rs$|^pyar$", name) or tables.n_years_summed > 1:
         return "person-years"

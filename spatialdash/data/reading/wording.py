@@ -1,4 +1,4 @@
-"""A `Note` for people who use a page or read a report, and so see no keywords."""
+"""Wording a `Note` for pages and reports, whose readers see labels and not keyword arguments."""
 
 from collections.abc import Mapping
 from functools import partial
