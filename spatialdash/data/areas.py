@@ -126,16 +126,16 @@ class AreaData(Described):
 
     @property
     def ratio_name(self) -> str:
-        """What observed over expected cases is called: "SMR" for deaths, and otherwise "SIR"."""
+        """The name of the ratio of observed to expected cases, which is "SMR" for deaths and otherwise "SIR"."""
         return "SMR" if self.subject.noun == "deaths" else "SIR"
 
     @property
     def rate_unit(self) -> str:
-        """What a rate is per: "person-years" if the time is known, and otherwise a unit such as "people"."""
+        """The denominator of a rate, which is "person-years" if the time is known, or else a unit such as "people"."""
         return self.subject.rate_unit(self.periods)
 
     def read_from(self, origin: Any, warnings: tuple[str, ...]) -> Self:
-        """This data, once its reading is finished.
+        """Attach the `origin` and `warnings` of a finished reading, and return the data.
 
         :meta private:
         """
@@ -143,7 +143,7 @@ class AreaData(Described):
         return self
 
     def titled_as(self, other: Self) -> Self:
-        """This data, with the title and the credit of the data that it was chosen from.
+        """Take the title, credits and subject from the data that this was selected from, and return the data.
 
         :meta private:
         """
@@ -156,7 +156,7 @@ class AreaData(Described):
         return self
 
     def _copy(self, *stale: str) -> Self:
-        """A copy to change, without what was worked out from the rows and the `stale` properties."""
+        """Return a shallow copy without its origin, its cached cells and the cached properties named in `stale`."""
         part = copy.copy(self)
         for name in ("origin", "_cell_of_row", "_cells", *stale):
             vars(part).pop(name, None)
@@ -164,7 +164,7 @@ class AreaData(Described):
 
     @property
     def table(self) -> gpd.GeoDataFrame:
-        """A copy of the areas: `id`, `cases`, `population`, `expected`, `x`, `y` and the other columns.
+        """A copy of the areas, with `id`, `cases`, `population`, `expected`, `x`, `y` and the other columns.
 
         The counts are summed over any strata and periods. `population` is NaN when none was given. To change
         the data, edit the copy and read it again. First drop `expected`, or `x` and `y`, if they were calculated
@@ -193,14 +193,14 @@ class AreaData(Described):
 
     @cached_property
     def periods(self) -> pd.Index:
-        """The periods in order: whole numbers, months, quarters or dates. Empty if the data has no time."""
+        """The periods in order, as whole numbers, months, quarters or dates. Empty if the data has no time."""
         if self._rows is None or not self._timed:
             return pd.Index([], name="period")
         return pd.Index(self._rows["period"]).unique().sort_values()
 
     @property
     def labels(self) -> np.ndarray:
-        """The label of each area in a sentence: its name and id, or its id alone."""
+        """The label of each area in a sentence, which is its name and id, or its id alone."""
         return self._labels.copy()
 
     @cached_property
@@ -219,7 +219,7 @@ class AreaData(Described):
 
     @property
     def own_columns(self) -> list[str]:
-        """The other columns of `table` and `cells`, but for names and periods. They may hold anything, even counts.
+        """The user's own columns in `table` and `cells`, except names and periods. They may hold anything, even counts.
 
         :meta private:
         """
@@ -229,7 +229,7 @@ class AreaData(Described):
 
     @property
     def period_columns(self) -> list[str]:
-        """`period`, and any column that repeats it.
+        """The names of `period` and of any column that duplicates it.
 
         :meta private:
         """
@@ -269,7 +269,7 @@ class AreaData(Described):
 
     @property
     def is_prevalence(self) -> bool:
-        """Whether the cases are a share of those tested: they are of a weighted survey, or a tenth of the people."""
+        """Whether this is a prevalence, as it is for a weighted survey or if at least a tenth of people are cases."""
         cases, people, subject = self.column("cases"), self.column("population"), self.subject
         if self.noun != "area" or not (cases <= people).all() or not cases.sum() < people.sum():
             return False
@@ -281,7 +281,7 @@ class AreaData(Described):
 
     @property
     def is_crude_prevalence(self) -> bool:
-        """Whether it is a prevalence that is not standardized, so that the Bernoulli model loses no adjustment.
+        """Whether the data is an unstandardized prevalence, so that the Bernoulli model loses no adjustment.
 
         :meta private:
         """
@@ -324,7 +324,7 @@ class AreaData(Described):
 
     @cached_property
     def distance_unit(self) -> str:
-        """The unit of any radius or distance: "m", "km", "ft", or "map units" if it cannot be told from the shapes."""
+        """The unit of any radius or distance, which is "m", "km", "ft", or "map units" if the shapes do not show it."""
         if self._plane:
             return "m"
         if self._table.crs is None:
@@ -345,7 +345,7 @@ class AreaData(Described):
         return pairs
 
     def gap_warnings(self) -> list[str]:
-        """What a method that uses `touching` must say, if gaps in the boundaries were closed to find it."""
+        """Return the warnings that a method using `touching` must give if gaps in the boundaries were closed."""
         if not (len(self.touching) and self._n_gaps_closed):
             return []
         pairs = counted(self._n_gaps_closed, "pair")
@@ -513,7 +513,7 @@ class AreaData(Described):
         return measured(sheet, str(sheet.find("a covariate", name)))
 
     def only(self, chosen: np.ndarray) -> Self:
-        """The same data with only some of its areas. Its periods and its distances stay as they are.
+        """Return a copy with only the `chosen` areas. The periods and distances do not change.
 
         Parameters
         ----------
@@ -530,7 +530,7 @@ class AreaData(Described):
         return part
 
     def on_map_of(self, other: "AreaData") -> Self:
-        """This data, which need not work out distances and towns again, since `other` has the very same areas.
+        """Reuse the distances and towns of `other`, which must have the same areas, and return the data.
 
         :meta private:
         """
@@ -539,7 +539,7 @@ class AreaData(Described):
         return self
 
     def with_cases(self, rows: pd.DataFrame, periods: pd.Index) -> Self:
-        """The same map with other cases, and no population. It has a row for each case, and none for an empty cell.
+        """Return a copy with other cases and no population. It has a row for each case, and none for an empty cell.
 
         Parameters
         ----------
@@ -557,7 +557,7 @@ class AreaData(Described):
         return part
 
     def with_cells(self, counts: dict[str, np.ndarray], periods: pd.Index) -> Self:
-        """The same map with other cases, populations and expected counts, each an array of areas by `periods`.
+        """Return a copy with other cases, populations and expected counts, each an array of areas by `periods`.
 
         :meta private:
         """
@@ -570,7 +570,7 @@ class AreaData(Described):
         return part
 
     def with_counts(self, cases: np.ndarray, expected: np.ndarray) -> Self:
-        """The same map with other counts for each area, and no strata or periods.
+        """Return a copy with other counts for each area, and no strata or periods.
 
         :meta private:
         """
@@ -582,11 +582,11 @@ class AreaData(Described):
 
     @property
     def separable_strata(self) -> list[str]:
-        """Those of the `strata` that the `rows` still tell apart."""
+        """The `strata` that are still columns of `rows`, so that the data can be split by them."""
         return [name for name in self.strata if self._rows is not None and name in self._rows]
 
     def split(self, stratum: str) -> dict[str, Self]:
-        """The same areas and periods with the counts of each value of one of the `strata`.
+        """Split the data by one of its `strata`. Each value gets a data set with the same areas and periods.
 
         Parameters
         ----------

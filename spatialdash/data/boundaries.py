@@ -35,7 +35,7 @@ def boundaries(name: str) -> gpd.GeoDataFrame:
 
 
 def backdrop(kind: str) -> np.ndarray:
-    """What a map shows around the data, in degrees: each "land", "lake", "country border" or "state border"."""
+    """Return the background shapes of one `kind`, in degrees: "land", "lake", "country border" or "state border"."""
     return _backdrop().geometry.to_numpy()[_backdrop()["kind"] == kind]
 
 

@@ -46,7 +46,7 @@ _SPELLINGS = (
     (rf"{_Y}[- ]?q(?P<q>[1-4])", "Q"),
     (rf"q(?P<q>[1-4])[- /]?{_Y}", "Q"),
 )
-# In a column of weeks, 2020-03 is the third week and 202003 is no month.
+# In a column of weeks, 2020-03 is the third week and 202003 is not a month.
 _OF_WEEKS = ((rf"{_Y}[-/_ ](?P<w>\d\d?)", "D"), (rf"(?P<w>\d\d?)[-/]{_Y}", "D"), _SPELLINGS[0], *_SPELLINGS[2:])
 _MONTHS = (
     "january february march april may june july august september october november december",
@@ -58,16 +58,18 @@ _MONTHS = (
 WEEKLY = r"week(?!day)|(^|_|epi)wk|semana|semaine|woche(?!ntag)|settimana|^(se|ew|kw|sem_not|sem_pri)$"
 _WAY_OUT = "Write them as years or other whole numbers, or all like 2020Q1, 2020-03, 2020-W09 or 2020-03-31."
 _EPOCH = pd.Timestamp(1899, 12, 30)  # the day from which spreadsheets count dates
-_SERIALS = range(20_000, 70_000)  # their day numbers from 1954 to 2091
+_SERIALS = range(20_000, 70_000)  # spreadsheet day numbers from 1954 to 2091
 _DAY = pd.Timedelta(days=1)
 
 
 def read_periods(sheet: Sheet, column: str, notes: list[str]) -> pd.Index:
     """Each row's period, ignoring any time of day. Raises a `DataError` that names the rows without a valid one."""
-    said: list[str] = []
-    how = "periods", sheet.dayfirst, sheet.mmwr
-    periods, said = sheet.remembered(column, how, lambda: (_read_periods(sheet, column, said), said))
-    notes += said
+    new_notes: list[str] = []
+    cache_key = "periods", sheet.dayfirst, sheet.mmwr
+    periods, new_notes = sheet.remembered(
+        column, cache_key, lambda: (_read_periods(sheet, column, new_notes), new_notes)
+    )
+    notes += new_notes
     return periods
 
 
@@ -124,7 +126,7 @@ def _read_periods(sheet: Sheet, column: str, notes: list[str]) -> pd.Index:
 
 
 def last_years(labels: Sequence[str]) -> dict[int, int]:
-    """If the `labels` are spans of years, which go by their first year, the last year of each."""
+    """If the `labels` are spans of years, map the first year of each span to its last year."""
     years = _spans(list(map(_bare, labels)))
     return {} if years is None else dict(years.tolist())
 
@@ -146,7 +148,7 @@ def is_dated(text: str) -> bool:
 
 
 def month_number(name: str) -> int | None:
-    """The month of a name in English, Portuguese, Spanish, French or German, which may be cut short."""
+    """Return the number of a month from its full or short name in English, Portuguese, Spanish, French or German."""
     name = name.lower().rstrip(".").replace("marco", "março")
     found = (k for names in _MONTHS for k, month in enumerate(names.split(), 1) if month.startswith(name))
     return next(found, None) if len(name) > 2 else None
@@ -157,7 +159,7 @@ def _bare(text: str) -> str:
 
 
 def _fields(texts: list[str], spellings: Sequence[tuple[str, str | None]]) -> tuple[str | None, list[dict[str, str]]]:
-    """The frequency that most of the texts have, and the parts of each text that has it."""
+    """Return the frequency that most texts match, and each text's date parts (empty if it has another frequency)."""
     matches = [[re.fullmatch(pattern, text, re.ASCII) for text in texts] for pattern, _ in spellings]
     frequency = spellings[max(range(len(matches)), key=lambda k: sum(map(bool, matches[k])))][1]
     alike = [found for found, (_, kind) in zip(matches, spellings, strict=True) if kind == frequency]
@@ -181,16 +183,16 @@ def doubt_overlap(
 ) -> None:
     """Warn of periods that overlap. One may start where another ends."""
     distinct = dict(zip(zip(ends, starts, strict=True), written, strict=True))
-    apart: list[tuple] = []
+    disjoint: list[tuple] = []
     for end, start in sorted(distinct, reverse=True):
-        if not apart or end <= apart[-1][1]:
-            apart.append((end, start))
-    if len(apart) < len(distinct):
+        if not disjoint or end <= disjoint[-1][1]:
+            disjoint.append((end, start))
+    if len(disjoint) < len(distinct):
         notes.append(
             public(
                 f"{label}, column {column!r}: the periods {listing(sorted(written), most=3)} overlap, so a case counts "
                 "in several of them and p-values are far too small. Keep periods that do not overlap, with "
-                f"{fix(where={column: [distinct[span] for span in reversed(apart)]})}.",
+                f"{fix(where={column: [distinct[span] for span in reversed(disjoint)]})}.",
                 code="periods_overlap",
             )
         )

@@ -1,4 +1,4 @@
-"""What users are told: a `Note`, the error that carries one, and the warning that does.
+"""Messages for users: `Note`, and the error and warning classes that carry one.
 
 A message never spells out a setting. It calls `keyword` or `fix`, so that a script, the command and a page can each
 show the setting in their own terms.
@@ -15,12 +15,12 @@ from typing import Any, NamedTuple, Self
 from .phrases import literal
 
 _silent = ContextVar("silent", default=False)
-# It sets the parts of a message apart until a `Note` is made of it. No user's text can hold it.
+# Separates the parts of a message until it is parsed into a `Note`. It is random, so no user's text contains it.
 _MARK = f"\0{secrets.token_hex(8)}\0"
 
 
 class Fix(dict[str, Any]):
-    """Settings that would mend a fault. `cases` is how many would then be analyzed, if that is known."""
+    """Settings that would correct a problem. `cases` is how many cases would then be analyzed, if that is known."""
 
     cases: float | None = None
 
@@ -31,22 +31,22 @@ class _Part(NamedTuple):
 
 
 def keyword(name: str) -> str:
-    """For a message: the name of a setting."""
+    """Mark a setting's name for use in a message."""
     return _marked("keyword", name)
 
 
 def fix(**settings: Any) -> str:
-    """For a message: settings that would mend its fault."""
+    """Mark, for use in a message, settings that would correct the problem."""
     return _marked("fix", settings)
 
 
 def remedy(sentence: str) -> str:
-    """For a message: a sentence that offers a `fix`, and is left out if that turns out not to help."""
+    """Mark a sentence that offers a `fix`. It is dropped from the message if the fix turns out not to help."""
     return _marked("remedy", sentence)
 
 
 def detail(text: str) -> str:
-    """For a message: a list of rows or ids, which its brief form leaves out."""
+    """Mark a list of rows or ids, which the brief form of a message leaves out."""
     return _marked("detail", text)
 
 
@@ -105,7 +105,7 @@ class Note(str):
     """
 
     code: str
-    public: "Note | None"  # what may be said in its place while small counts are suppressed, if anything
+    public: "Note | None"  # the version to show while small counts are suppressed, if there is one
     _parts: tuple[_Part, ...]
 
     def __new__(cls, text: str | Sequence[_Part], code: str | None = None) -> Self:
@@ -122,7 +122,7 @@ class Note(str):
 
     @property
     def settings(self) -> list[str]:
-        """The settings that it names, with or without a value.
+        """The settings that the note names, with or without a value.
 
         :meta private:
         """
@@ -131,21 +131,21 @@ class Note(str):
 
     @property
     def marked(self) -> str:
-        """What to put into a longer message, so that it keeps its settings.
+        """The text with its settings still marked, for embedding in a longer message.
 
         :meta private:
         """
         return self.worded(keyword, lambda offer: fix(**offer))
 
     def worded(self, name: Callable[[str], str], offer: Callable[[Fix], str], *, brief: bool = False) -> str:
-        """Its text, with these wordings of a setting's name and of a fix. If `brief`, it lists no rows.
+        """Return the text, formatting setting names with `name` and fixes with `offer`. If `brief`, list no rows.
 
         :meta private:
         """
         return _worded(_flat(self._parts, brief=brief), name, offer)
 
     def with_fixes(self, revised: Sequence[Fix | None], ending: str = "") -> Self:
-        """The same note with each of its `fixes` replaced, or withdrawn where None is given, and an `ending` added.
+        """Return a copy with each of its `fixes` replaced, or withdrawn where None is given, and `ending` added.
 
         :meta private:
         """
@@ -174,11 +174,11 @@ class Question(Note):
 
 
 class OfPeriods(Note):
-    """A warning about the periods into which dates were counted. It does not concern an analysis of the dates."""
+    """A warning about how dates were grouped into periods. It does not apply to an analysis of the dates themselves."""
 
 
 class RowsAtFault(NamedTuple):
-    """The `rows` of a `sheet` that have a `problem` of their own, in a `column` or in none. The others may be sound."""
+    """The `rows` of a `sheet` that have a `problem`, and the `column` at fault if any. The other rows may be valid."""
 
     sheet: Any
     rows: Any
@@ -222,7 +222,7 @@ def as_note(text: str) -> Note:
 
 
 def public(text: str, instead: str | None = None, *, code: str | None = None) -> Note:
-    """Mark a warning as telling nothing of any count or person, or give the words to publish `instead`.
+    """Mark a warning as revealing no count or person, or give a safe text to publish `instead`.
 
     While small counts are suppressed, a warning without this mark is withheld.
     """

@@ -25,7 +25,7 @@ class Ground:
     places : ndarray
         A row for each area: (x, y) on a plane, or (x, y, z) on the sphere. Circles grow by distances between these.
     flat : ndarray
-        The same on a plane, for what needs one, such as an ellipse.
+    The locations on a plane, for methods that need one, such as elliptic scans.
     earth : float
         The radius of the sphere, which is infinite for a plane.
     placement : Placement or None
@@ -43,9 +43,9 @@ class Ground:
 
     @classmethod
     def of(cls, xy: np.ndarray, placement: Placement, shapes: gpd.GeoSeries) -> "Ground":
-        """`xy` if they are true to scale, or else a plane centered on the map if that is, or else the sphere.
+        """Choose the first that is true to scale: `xy` as given, a plane centered on the map, or the sphere.
 
-        Coordinates that a user has made in some other way than the `shapes`' own system are taken as they are.
+        Coordinates that are not in the `shapes`' own coordinate system are used as they are.
         """
         if not (placement.crs and placement.is_direct):
             return cls(xy, xy)
@@ -71,21 +71,21 @@ class Ground:
         return float(np.ptp(self.flat, axis=0).max())
 
     def at(self, xy: np.ndarray) -> np.ndarray:
-        """Any other rows of the data's (x, y), in the coordinates of `places`."""
+        """Convert rows of the data's (x, y) to the coordinates of `places`."""
         return xy if self.placement is None else self.locate(self.placement.from_xy(xy))
 
     def flat_at(self, xy: np.ndarray) -> np.ndarray:
-        """The same in the coordinates of `flat`."""
+        """Convert rows of the data's (x, y) to the coordinates of `flat`."""
         return xy if self.placement is None or self.plane is None else self._on_plane(self.placement.from_xy(xy))
 
     def locate(self, points: gpd.GeoSeries) -> np.ndarray:
-        """The same for points with a coordinate system, where there is a `placement`."""
+        """Convert points that have a coordinate system to the coordinates of `places`. This needs a `placement`."""
         if self.is_sphere:
             return self.earth * sphere.directions(*points.to_crs(4326).get_coordinates().to_numpy().T)
         return self._on_plane(points)
 
     def reach(self, radius: float | None) -> float | None:
-        """How far apart two `places` are, if they are `radius` apart on the ground."""
+        """Convert a distance on the ground to the straight-line distance between `places`."""
         return radius and sphere.chord(radius, self.earth)
 
     def between(self, places: np.ndarray, others: np.ndarray) -> np.ndarray:

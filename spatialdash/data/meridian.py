@@ -10,7 +10,7 @@ _WORLD = shapely.box(-180, -90, 180, 90)
 
 
 def cut_at_meridian(shapes: np.ndarray) -> np.ndarray:
-    """The shapes within 180° of Greenwich. A polygon that jumps or runs across that line gets a part on each side."""
+    """Wrap shapes into longitudes -180 to 180, splitting any polygon that crosses the 180th meridian."""
     parts, owner = shapely.get_parts(shapes, return_index=True)
     rings, part = shapely.get_rings(parts, return_index=True)
     corners, ring = shapely.get_coordinates(rings, return_index=True)

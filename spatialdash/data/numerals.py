@@ -19,7 +19,7 @@ _PATTERNS = {".": _pattern(".", ","), ",": _pattern(",", ".")}
 
 
 def readings(text: str) -> dict[str, float]:
-    """For each decimal mark with which `text` is a valid number, that number."""
+    """Parse `text` with each decimal mark, and return the number for each mark with which it is valid."""
     if not text.isascii():
         if any(unicodedata.category(letter) == "No" for letter in text):  # a footnote's ¹ is no digit
             return {}
@@ -34,7 +34,7 @@ def readings(text: str) -> dict[str, float]:
 
 
 def plain_integers(texts: np.ndarray) -> np.ndarray | None:
-    """The numbers, if every text is a few digits or empty, as in most columns of counts. Empty texts give NaN."""
+    """Parse texts quickly if all are short runs of digits or empty (NaN), as most counts are. Otherwise return None."""
     digits = "".join(texts)
     if not (digits.isascii() and digits.isdigit() and max(map(len, texts)) < 16):
         return None
@@ -42,7 +42,7 @@ def plain_integers(texts: np.ndarray) -> np.ndarray | None:
 
 
 def shown_marks(found: Iterable[dict[str, float]]) -> set[str]:
-    """The decimal marks for which some of these `readings` have no alternative."""
+    """Return the decimal marks that the `readings` prove, because some number is valid with only that mark."""
     return {mark for reading in found if len(reading) == 1 for mark in reading}
 
 

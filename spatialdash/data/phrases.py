@@ -11,7 +11,7 @@ _END_OF_RIGHT_TO_LEFT = re.compile(f"{_RIGHT_TO_LEFT}(?!\u200e|[- '\"\u200c\u200
 
 
 def in_order(text: str) -> str:
-    """`text`, such that a user's words in it cannot change the order in which the others are shown.
+    """Return `text` made safe, so that right-to-left words in it cannot reorder the text around them.
 
     The controls that reverse what follows are removed. An invisible mark ends each run of Arabic or Hebrew, which would
     otherwise carry a following number to its other side.

@@ -31,7 +31,7 @@ from .sheet import Sheet
 from .window import Window, WindowSource, outline_in, read_window
 
 MATCHED_SET = "matched_set"
-_FEW_FAR = 5  # places, or one in a hundred if that is more
+_FEW_FAR = 5  # distinct locations, or 1% of them if that is more
 _NO_WINDOW = f"No window was given, so the points' convex hull is used. Give the study area as {keyword('window')}."
 
 
@@ -63,14 +63,14 @@ class PointData(Described):
         return self.subject.sentence("one study area", pd.Index([]))
 
     def read_from(self, origin: Origin, warnings: tuple[str, ...]) -> Self:
-        """The same, once its reading is finished.
+        """Return a copy with the `origin` and `warnings` of a finished reading.
 
         :meta private:
         """
         return replace(self, origin=origin, warnings=warnings)
 
     def titled_as(self, other: Self) -> Self:
-        """The same with the title of the data that it was chosen from.
+        """Return a copy with the title of the data that this was selected from.
 
         :meta private:
         """
@@ -93,7 +93,7 @@ class PointData(Described):
 
     @property
     def table(self) -> gpd.GeoDataFrame:
-        """A row for each point: `x` and `y` on the plane, `group` ("case" or "control") and any `matched_set`."""
+        """A row for each point, with `x` and `y` on the plane, `group` ("case" or "control") and any `matched_set`."""
         x, y = self._xy.T.copy()
         columns = {"x": x, "y": y, "group": np.where(self._is_case, "case", "control")}
         columns |= {} if self._sets is None else {MATCHED_SET: self._sets.copy()}
@@ -226,14 +226,14 @@ def apply_to_points(files: Files, reading: Reading) -> tuple[PointData, Reading]
     if points.crs is None or (reading.x and not points.crs.is_geographic):
         points = gpd.GeoSeries.from_xy(*planar.T, crs=points.crs)
     if window is None:
-        checked = _hull(points)
+        study_window = _hull(points)
         notes.append(public(_NO_WINDOW, code="no_window"))
-        _doubt_far_points(rows, checked.to_plane(points), notes)
+        _doubt_far_points(rows, study_window.to_plane(points), notes)
     else:
-        checked = read_window(window, points.crs)
-        notes += checked.warnings
-    xy = checked.to_plane(points)
-    inside = shapely.intersects_xy(checked.polygon, *xy.T)
+        study_window = read_window(window, points.crs)
+        notes += study_window.warnings
+    xy = study_window.to_plane(points)
+    inside = shapely.intersects_xy(study_window.polygon, *xy.T)
     for name, chosen in (("cases", is_case), ("controls", ~is_case)):
         if not (inside & chosen).any():
             raise DataError(
@@ -255,7 +255,9 @@ def apply_to_points(files: Files, reading: Reading) -> tuple[PointData, Reading]
     column = str(rows.find("group", group))
     origin = f"a case's {column} is {rows.text(column)[is_case][0]}" + f" in {rows.title}" * bool(rows.title)
     subject = Subject("cases and controls", rows=rows_in_words(reading.where or {}), origin=origin)
-    data = PointData(xy[inside], is_case[inside], checked, rows.title, tuple(notes), _ids(rows)[inside], sets, subject)
+    data = PointData(
+        xy[inside], is_case[inside], study_window, rows.title, tuple(notes), _ids(rows)[inside], sets, subject
+    )
     return data, replace(reading, steps=ledger.closed())
 
 
@@ -289,7 +291,7 @@ def _doubt_far_points(rows: Sheet, xy: np.ndarray, notes: list[str]) -> None:
 
 
 def _far_points(xy: np.ndarray) -> np.ndarray:
-    """Which points are among a few that lie further from the rest than the rest is wide. A second town is too many."""
+    """Mark the few points that lie farther from the rest than the rest is wide. A second town is too many to mark."""
     places, place_of = np.unique(xy, axis=0, return_inverse=True)  # a geocoder puts all its failures on one spot
     order = np.hypot(*(places - np.median(places, axis=0)).T).argsort()
     places, n = places[order], len(places)

@@ -20,11 +20,11 @@ STEPS_PER_DEGREE = 500
 _EARTH_KM = 6371
 _NEAR_KM = 40
 _NEIGHBORS = 8
-_PEOPLE_PER_KM2, _WIDEST_TOWN_KM = 2000, 5  # they say how far a town reaches from its center
+_PEOPLE_PER_KM2, _WIDEST_TOWN_KM = 2000, 5  # used to estimate how far a town reaches from its center
 _KM_PER_DEGREE = 111
 _REGION_KM = 100
-_BORDER_DEGREES = 0.03  # by which the bundled borders may be off
-VILLAGE = 5000  # people. A smaller town is not what its name means, if an area has that name too.
+_BORDER_DEGREES = 0.03  # the possible error of the bundled borders
+VILLAGE = 5000  # people. If an area and a smaller town share a name, the name means the area.
 ANONYMOUS_TOWN = 20_000  # people. The name of a town this large identifies nobody.
 
 
@@ -57,7 +57,7 @@ def name_key(name: str) -> str:
 
 
 def spellings(name: str) -> list[str]:
-    """The key of a name, and then its keys with any state or country at its end written in the other ways."""
+    """Return the key of a name, then its keys with any trailing state or country written in its other forms."""
     others = [f"{place} {key}" for place, keys, _ in split_region(name) for key in keys]
     return list(dict.fromkeys([name_key(name), *others]))
 
@@ -149,7 +149,7 @@ class NearestTowns:
 
 
 def _inside(degrees: gpd.GeoSeries, middles: np.ndarray, near: pd.DataFrame, places: np.ndarray) -> np.ndarray:
-    """Pairs of a town and an area that it reaches into. An area that is only a point has the towns closest to it."""
+    """Return pairs of a town and an area that it reaches into. A point area gets the towns that are closest to it."""
     shapes = degrees.to_numpy()
     reach = reach_km(near["population"].to_numpy(float)).clip(max=_WIDEST_TOWN_KM)
     if shapely.area(shapes).any():

@@ -43,7 +43,7 @@ class Window:
 
     @property
     def unit(self) -> str:
-        """The unit of distances: "m" or "map units"."""
+        """The unit of distances, which is "m" or "map units"."""
         return "map units" if self.crs is None else "m"
 
     @property
