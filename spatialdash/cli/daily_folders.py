@@ -28,14 +28,14 @@ _LEVELS_SEARCHED = 4  # as in 2024/06/28/measles
 
 
 def source_of(job: Job) -> str:
-    """What tells a job from others in its folder: its file and its rows, without any date in the file's name."""
+    """Return the key that identifies a job in its folder: its file's name without any date, and its row filters."""
     path = Path(_DATE.sub("#", Path(os.path.abspath(job.inputs["source"])).as_posix()))
     rows = json.dumps(where, sort_keys=True) if (where := job.reading.get("where")) else ""
     return f"{path.parent.name}/{path.name} {rows}".strip()
 
 
 def carry_over(previous: str | None, out: OutputFolder) -> None:
-    """Before anything can fail, put the memory of the folder `previous` in `out`, for the next run to find."""
+    """Copy the memory from the folder `previous` to `out` before anything can fail, so that the next run finds it."""
     if previous is not None and (earlier := memories_in(previous)):
         (out.draft / FILE).write_text(as_json(_latest(memories_in(out.path), earlier)), encoding="utf-8")
         out.replace(FILES, is_last=False)
@@ -44,7 +44,7 @@ def carry_over(previous: str | None, out: OutputFolder) -> None:
 def remembered(
     previous: str | None, folder: Path, source: str, day: str, is_day_given: bool, notes: list[str]
 ) -> list[Memory]:
-    """The memories that a run in `folder` goes on from: its own, or those of the latest run like it up to `day`.
+    """Return the memories that a run in `folder` continues: its own, or those of the latest similar run up to `day`.
 
     If a new run takes its day from the data, a later memory counts too, since it shows that the data is out of date.
     """
@@ -53,10 +53,11 @@ def remembered(
         return own
     places = [folder] if previous is None else [Path(previous).expanduser(), folder]
     found = [other for place in places for other in _like(place, _DATE, _LEVELS_SEARCHED)]
-    if previous is not None:  # which may be the folder that holds the runs
+    if previous is not None:  # `previous` may be the parent of the runs' folders
         found += [file.parent for file in places[0].glob(f"*/{FILE}")]
     found = [other for other in found if _day_of(other) <= day or not (is_day_given or own)]
-    # Folders that differ by another number may be separate trials, so only an earlier day of this job will do.
+    # Folders that differ by a number other than a date may be separate trials, so accept only an earlier day of this
+    # job.
     numbered = [other for place in places for other in _like(place, re.compile(r"\d+"), 1) if _day_of(other) < day]
     found = [other for other in found if other.resolve() != folder.resolve()]
     for other in sorted(found or numbered * (not own), key=_order, reverse=True):
@@ -76,7 +77,7 @@ def remembered(
 
 
 def remember(renewed: Sequence[Memory], others: Sequence[Memory], draft: Path) -> None:
-    """Draft this run's memories beside the `others`, and a copy that holds its alerts until they have been raised."""
+    """Draft the memory file from the `renewed` and `others`, and a copy that keeps the alerts not yet raised."""
     delivered = [memory.delivered() for memory in renewed]
     (draft / FILE).write_text(as_json([*others, *delivered]), encoding="utf-8")
     if delivered != list(renewed):
@@ -84,7 +85,7 @@ def remember(renewed: Sequence[Memory], others: Sequence[Memory], draft: Path) -
 
 
 def _latest(own: Sequence[Memory], earlier: Iterable[Memory]) -> list[Memory]:
-    """Each job's memory of each disease. The folder's `own` is kept unless it is older."""
+    """Return the latest memory for each job and disease. The folder's `own` is kept unless it is older."""
     latest = list(own)
     for memory in earlier:
         rivals = [other for other in own if _is_same_job(other, memory)]
@@ -99,7 +100,7 @@ def _is_same_job(one: Memory, other: Memory) -> bool:
 
 
 def _like(folder: Path, varying: re.Pattern[str], n_levels: int) -> list[Path]:
-    """The folders with a memory whose last `n_levels` are those of `folder`, apart from what is `varying`."""
+    """Find folders with a memory whose last `n_levels` path parts match `folder`'s, ignoring the `varying` pattern."""
     parts = Path(os.path.abspath(folder)).parts
     n_fixed = max(len(parts) - n_levels, 1)
     root, name = Path(*parts[:n_fixed]), "/".join(parts[n_fixed:])
@@ -111,7 +112,7 @@ def _like(folder: Path, varying: re.Pattern[str], n_levels: int) -> list[Path]:
 
 
 def _order(folder: Path) -> tuple[str, int, float]:
-    """The last day in a folder's memory, its number of runs, and when it was written."""
+    """Return a sort key for a folder's memory: its last day, its number of runs, and when it was written."""
     with suppress(OSError, ValueError, LookupError, TypeError):
         entries = json.loads((folder / FILE).read_bytes())["diseases"]
         day, n_runs = max((str(entry["as_of"]), int(entry["n_runs"])) for entry in entries)

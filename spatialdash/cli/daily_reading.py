@@ -26,7 +26,7 @@ from ..methods.surveillance.model import Surveillance
 from .job import Job
 
 Models = dict[str, Surveillance | DataError]
-_MOST_FAULTS = 20  # kinds of fault, each of which takes another reading
+_MOST_FAULTS = 20  # kinds of error, each of which needs the file to be read again
 _FEW_ROWS = 10
 _MISSING = "the value is missing"
 _IN_OTHER_WORDS = {
@@ -39,7 +39,7 @@ _HINTS = ("encoding", "decimal", "dayfirst", "sheet", "layer")
 
 @dataclass
 class MorningFile:
-    """The file of a `job`. Its `models` leave out the rows that cannot be used, and `left_out` then lists those."""
+    """The input file of a `job`. Its `models` skip the rows that cannot be used, and `left_out` then lists them."""
 
     job: Job
     _sheet: Sheet | None = None
@@ -74,7 +74,7 @@ class MorningFile:
         """Each `row` that could not be used, with its `disease`, and the `column`, `value` and `problem` at fault."""
         rows = [(row, "", "", "", "it has more values than the header has names") for row in self._long_rows]
         for sheet, is_bad, column, problem in self._faults:
-            texts = sheet.text(column) if column else sheet.row_ids  # or else the fault is of its area
+            texts = sheet.text(column) if column else sheet.row_ids  # else the area is at fault
             values, labels = [""] * is_bad.sum() if texts is None else texts[is_bad], sheet.frame.index[is_bad]
             problem = _IN_OTHER_WORDS.get(problem, problem).rstrip(",")
             rows += [
@@ -89,7 +89,7 @@ class MorningFile:
         """A warning for each kind of fault in `left_out`."""
         notes: list[str] = []
         for (column, problem), rows in self.left_out.groupby(["column", "problem"], sort=False):
-            named = [
+            texts = [
                 f"row {row}" + f" ({value!r})" * bool(value)
                 for row, value in zip(rows["row"], rows["value"], strict=True)
             ]
@@ -97,7 +97,7 @@ class MorningFile:
             which = counted(len(rows), "row") + f" of {listing(diseases)}" * bool(diseases)
             why = f" with no {column!r}" if problem == _MISSING else f", as {problem}{f' in {column!r}' * bool(column)}"
             text = (
-                f"{self.job.inputs['source'].name}: left out {which}{why}: {listing(named, most=5)}. A signal may lack "
+                f"{self.job.inputs['source'].name}: left out {which}{why}: {listing(texts, most=5)}. A signal may lack "
                 "those cases until the rows are corrected."
             )
             notes.append(Note(text, "rows_left_out"))
@@ -143,7 +143,7 @@ class MorningFile:
         yield from models.items()
 
     def _mostly_left_out(self, disease: str) -> DataError | None:
-        """The failure of a disease that has lost so many rows that a quiet day would mean nothing."""
+        """Return an error if a disease has lost so many rows that finding no signal would mean nothing."""
         if self._sheet is None or not self._faults:
             return None
         rows = self._sheet.frame.index
@@ -163,7 +163,7 @@ class MorningFile:
             yield name, self._mostly_left_out(name) or model
 
     def _chosen(self) -> list[str]:
-        """The diseases that --where leaves."""
+        """Return the diseases that remain after --where."""
         if (sheet := self._sheet) is None or self._of_diseases is None:
             return []
         for condition in conditions_of(self.job.reading.get("where", {})):
@@ -177,9 +177,9 @@ class MorningFile:
             model = job.build(self._read)
         except DataError as error:
             return error
-        listed = model.areas.line_list
-        is_counted_once = listed and (
-            job.settings.get("case_id") or column_of_ids(listed.sheet, listed.area_column, None)
+        line_list = model.areas.line_list
+        is_counted_once = line_list and (
+            job.settings.get("case_id") or column_of_ids(line_list.sheet, line_list.area_column, None)
         )
         model.areas.warnings = tuple(
             text
@@ -189,7 +189,10 @@ class MorningFile:
         return model
 
     def _read(self, given: Reading) -> Any:
-        """The data without the rows that the reader refuses. If that is nearly all, the fault is the table's."""
+        """Read the data, dropping the rows that the reader refuses.
+
+        If it refuses nearly all of them, raise its error.
+        """
         assert self._sheet is not None
         files, faults = open_files(given, main=self._sheet, notes=self._notes), list[RowsAtFault]()
         while True:
@@ -217,7 +220,7 @@ class MorningFile:
 
 
 def _check_tests(sheet: Sheet, reading: Any) -> None:
-    """Refuse the rows that have more positives than tests. The reader only warns, since other models take them."""
+    """Refuse rows with more positives than tests. The reader only warns about them, since other models accept them."""
     names = reading.cases, reading.population
     if all(isinstance(name, str) and sheet.matches(name) for name in names):
         cases, tests = (sheet.matches(name)[0] for name in names)
@@ -226,7 +229,7 @@ def _check_tests(sheet: Sheet, reading: Any) -> None:
 
 
 def _reading(sheet: Sheet, job: Job) -> dict[str, Any]:
-    """The flags for reading, with the column of dates and whether the table is a line list."""
+    """Return the job's reading settings, with the date column and whether the table is a line list filled in."""
     reading = job.reading
     if "time" not in reading:
         reported = job.settings.get("reported")
@@ -239,17 +242,17 @@ def _reading(sheet: Sheet, job: Job) -> dict[str, Any]:
         return reading
     has_people = {"population", "population_table", "expected", "rates"} & {*reading, *job.inputs}
     if job.settings.get("family", "permutation") == "permutation" and not has_people:
-        reading = reading | {"population": False}  # or one case where nobody lives would stop the run
-    # A line list keeps its own dates. Counting it by years saves a row for each area on each day of its history.
+        reading = reading | {"population": False}  # otherwise a case in an area with no population would stop the run
+    # A line list keeps its own dates, so counting by year avoids a row for each area on each day of its history.
     return {"time_unit": "year"} | reading
 
 
 def _column_of_dates(sheet: Sheet) -> str:
     if (column := case_date(sheet)) is not None:
         return column
-    # One date that is written the other way round hides its column from that guess.
-    named = sheet.named_like("date|onset")
-    if len(found := [column for column in named if np.isnat(days_in(sheet, column)).mean() < 0.1]) == 1:
+    # A single date with its day and month swapped makes `case_date` miss the column.
+    candidates = sheet.named_like("date|onset")
+    if len(found := [column for column in candidates if np.isnat(days_in(sheet, column)).mean() < 0.1]) == 1:
         return found[0]
     raise DataError(
         f"{sheet.label}: name the column of each case's date with {keyword('time')}. {sheet.choices()}", code="no_time"

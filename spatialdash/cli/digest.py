@@ -17,7 +17,7 @@ from ..outputs.document import page_head
 from ..outputs.tables import grid, tag
 from .messages import with_flags
 
-# Each disease's result, or why it has none. The disease of a file that names none is "".
+# Each disease's result, or the error that prevented one. The key is "" if the file names no disease.
 Outcomes = Mapping[str, SurveillanceResult | DataError]
 _KEY = (
     "A new signal shares no case with an earlier one. An ongoing one has gained a case, and an unchanged one has not. "
@@ -49,20 +49,22 @@ class Morning:
 
     @property
     def results(self) -> dict[str, SurveillanceResult]:
-        """The diseases that did not fail."""
+        """The result of each disease that did not fail."""
         return {name: outcome for name, outcome in self.outcomes.items() if not isinstance(outcome, DataError)}
 
     @property
     def warnings(self) -> list[str]:
-        """The notes, and each failure and warning once. One that is not of every disease names those that it is of."""
+        """The notes, then each distinct error and warning, prefixed with its diseases unless it applies to all."""
         diseases: dict[str, list[str]] = {}
         for name, outcome in self.outcomes.items():
             texts = [outcome.note] if isinstance(outcome, DataError) else [*outcome.data.warnings, *outcome.warnings]
             for text in dict.fromkeys(texts):
                 diseases.setdefault(text, []).append(name)
         n_all = len(self.outcomes)
-        own = [text if len(of) == n_all else _of_diseases(as_note(text), of) for text, of in diseases.items()]
-        return [*self.notes, *own]
+        messages = [
+            text if len(names) == n_all else _of_diseases(as_note(text), names) for text, names in diseases.items()
+        ]
+        return [*self.notes, *messages]
 
     @property
     def cut_short(self) -> list[str]:
@@ -70,7 +72,7 @@ class Morning:
         return [name for name, result in self.results.items() if _is_cut_short(result)]
 
     def table(self, *names: str) -> pd.DataFrame:
-        """These tables of every disease's result, one below the other, after a column `disease`."""
+        """Stack the named tables of every disease's result, with `disease` as the first column."""
         parts = [
             getattr(result, name).drop(columns="disease", errors="ignore").assign(disease=disease)
             for disease, result in self.results.items()
@@ -119,7 +121,7 @@ def headline(morning: Morning) -> str:
 
 
 def digest(morning: Morning, reports: Mapping[str, str]) -> str:
-    """The page. `reports` are the file names of the diseases' own reports."""
+    """Return the digest's HTML. `reports` maps each disease to the file name of its own report."""
     results = morning.results
     day = period_text(max(result.as_of for result in results.values()))
     subject = f" of {name}" if len(morning.outcomes) == 1 and (name := next(iter(results))) else ""
@@ -146,7 +148,7 @@ def digest(morning: Morning, reports: Mapping[str, str]) -> str:
 
 
 def failure(source: str, reason: str) -> str:
-    """The page of a run that analyzed nothing."""
+    """Return the digest's HTML for a run that analyzed nothing."""
     text = f"The analysis of {source} failed, so an outbreak could be going unseen."
     advice = "Mend the cause, and run it again. This run has not changed what is remembered of earlier signals."
     parts = [tag("p", text, class_="finding failed"), _listed([reason]), tag("p", advice)]
@@ -168,7 +170,7 @@ def _of_diseases(note: Note, diseases: list[str]) -> Note:
 
 
 def _signals(morning: Morning) -> list[tuple[str, Signal]]:
-    """Each signal with its disease: the new ones first, and those that are unusual before the others."""
+    """Return each signal with its disease, new signals first, and unusual ones before ordinary ones."""
     signals = [
         (name, signal)
         for name, result in morning.results.items()

@@ -20,7 +20,7 @@ _UNLISTED = re.compile(
 
 
 def earlier_output(folder: Path, parts: Sequence[str] = (), unlisted: Sequence[str] = ()) -> list[str]:
-    """The names of the files of the run or the project in `folder`, and of any runs in its subfolders `parts`.
+    """List the files that an earlier run or project wrote in `folder`, and in its subfolders `parts`.
 
     A run that has no list of its outputs may also have written the `unlisted` names.
     """
@@ -64,7 +64,7 @@ def _stored_run(folder: Path) -> dict[str, Any] | None:
 
 
 def _is_of_project(stored: dict[str, Any], folder: Path) -> bool:
-    """Whether a run was one of a project's several analyses, and not a run of its own that was given that folder."""
+    """Whether a run was one of a project's several analyses, and not a separate run that was saved in that folder."""
     if "outputs" in stored:
         return bool(stored.get("one_of_several"))
     return (folder / REPORT).is_file() and ".zip" in str(stored["inputs"]).lower()

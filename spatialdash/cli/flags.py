@@ -1,4 +1,4 @@
-"""Flags made from the models' parameters, and their values as Python's."""
+"""Making flags from the models' parameters, and converting their values to Python objects."""
 
 import argparse
 import ast
@@ -39,23 +39,23 @@ _SAMPLER_HELP = ' A sampler, such as "Normal([(x, y)], sigma=800, n=8) + Uniform
 
 
 def prepared(arguments: list[str]) -> list[str]:
-    """The words of a command line, written so that argparse does not mistake them."""
+    """Rewrite the command line's arguments so that argparse does not misread them."""
     words: list[str] = []
     for text in arguments:
         if len(words) > 1 and words[-2] in LISTS and is_source(text):
-            words[-2:] = ["=".join(words[-2:])]  # or in `--id GEOID counts.csv` the file would be a column
+            words[-2:] = ["=".join(words[-2:])]  # otherwise the file in `--id GEOID counts.csv` would be a column
         is_western_place = re.fullmatch(r"-[\d.]+, ?-?[\d.]+", text)  # which would be taken for a flag
         words.append(f"({text})" if is_western_place else text)
     return words
 
 
 def add_scheduler(command: argparse.ArgumentParser) -> None:
-    """The flag for a Dask cluster."""
+    """Add the flag for a Dask cluster."""
     command.add_argument("--scheduler", metavar="ADDRESS", help="simulate on this Dask cluster: tcp://host:8786")
 
 
 def scheduler_of(options: dict[str, Any]) -> str | None:
-    """The scheduler's address, once it has answered."""
+    """Return the scheduler's address, if one was given, after checking that it answers."""
     if (address := options["scheduler"]) is not None:
         if ":" not in address or options.get("setting_workers"):
             raise DataError("--scheduler takes an address such as tcp://host:8786, and cannot go with --workers.")
@@ -74,7 +74,7 @@ def tables_of(model: Any) -> list[str]:
 
 
 def read_table(path: Path) -> Any:
-    """The table for such a setting."""
+    """Read the file that a table-valued setting names."""
     sheet = open_source(path, "table", Hints())
     table = sheet.frame[sheet.columns]
     # Only the sheet knows its decimal mark. Ids keep their own spelling.
@@ -84,7 +84,7 @@ def read_table(path: Path) -> Any:
 
 
 def add_method(parser: argparse.ArgumentParser, method: Method) -> None:
-    """A method's data, and a flag for each of its settings."""
+    """Add the arguments for a method's data, and a flag for each of its settings."""
     sources = {"window": "a file with the study area", "points": "a table of cases and controls"}
     parser.add_argument("source", type=source_path, metavar="FILE", help=sources.get(method.takes[0], SOURCE_HELP))
     group = parser.add_argument_group("settings")
@@ -116,7 +116,7 @@ def is_source(text: str) -> bool:
 
 
 def source_path(text: str) -> str:
-    """The file that a command's source names. A bundled example's name stands for its file, if no file has it."""
+    """Return the path that a command's source names. An example's name means its bundled file, unless a file has it."""
     if Path(text).is_file() or Path(text).suffix or not (alike := difflib.get_close_matches(text, _EXAMPLES)):
         return text
     if text not in _EXAMPLES:
@@ -149,7 +149,7 @@ def read(
 
 
 def as_setting(parameter: param.Parameter, value: Any) -> Any:
-    """What a flag's or a settings file's `value` stands for."""
+    """Convert a `value` from a flag or a settings file to the type that the parameter takes."""
     if isinstance(parameter, param.ClassSelector) and isinstance(value, str):
         try:
             return _sampler(ast.parse(value.strip(), mode="eval").body)
@@ -161,12 +161,12 @@ def as_setting(parameter: param.Parameter, value: Any) -> Any:
 
 
 def _is_pair(text: str) -> bool:
-    """Whether it is meant as x,y. A name such as "Fort Dodge, IA" has a comma too."""
+    """Whether `text` is meant as x,y. A name such as "Fort Dodge, IA" has a comma too."""
     return text.count(",") == 1 and not text.lstrip()[0].isalpha()
 
 
 def _sampler(node: ast.expr) -> Any:
-    """Built from its parts, so that nothing in it is run."""
+    """Build a sampler from its syntax tree, so that no user code is evaluated."""
     if isinstance(node, ast.BinOp) and isinstance(node.op, ast.Add):
         return _sampler(node.left) + _sampler(node.right)
     if not (isinstance(node, ast.Call) and isinstance(node.func, ast.Name) and node.func.id in sampling.__all__):
@@ -175,8 +175,8 @@ def _sampler(node: ast.expr) -> Any:
     def value(part: ast.expr) -> Any:
         return _sampler(part) if isinstance(part, ast.Call | ast.BinOp) else ast.literal_eval(part)
 
-    named = {str(keyword.arg): value(keyword.value) for keyword in node.keywords}
-    return getattr(sampling, node.func.id)(*map(value, node.args), **named)
+    keywords = {str(keyword.arg): value(keyword.value) for keyword in node.keywords}
+    return getattr(sampling, node.func.id)(*map(value, node.args), **keywords)
 
 
 def _help(parameter: param.Parameter) -> str:

@@ -1,4 +1,4 @@
-"""The scheduled command: a day's surveillance of every disease in a file, which goes on from the last run."""
+"""The scheduled command: a day's surveillance of every disease in a file, continuing from the last run."""
 
 import hashlib
 import os
@@ -32,13 +32,13 @@ RAISED = 3  # the exit status of --exit-on-signal
 _DIGEST, _SIGNALS = "digest.html", "signals.csv"
 _STALE_DAYS = 7
 _A_WEEK = pd.Timedelta(days=_STALE_DAYS)
-# Mistakes in a command, as opposed to faults of the morning's files. They leave the folder as it was.
+# Mistakes in the command, as opposed to problems in the day's files. They leave the output folder unchanged.
 _REFUSALS = ("bad_setting", "conflicting_settings")
 
 
 @contextmanager
 def each_morning(job: Job, out: OutputFolder) -> Iterator[None]:
-    """Around a run: first keep the memory, and if the run fails, put a digest that says so in place of the last one."""
+    """Wrap a run: first carry the memory over, and if the run fails, replace the digest with one that says so."""
     is_daily = job.settings.get("start") is None
     try:
         daily_folders.carry_over(job.settings.get("previous") if is_daily else None, out)
@@ -62,18 +62,19 @@ def run(job: Job, out: OutputFolder, notes: list[str], say: Callable[[str], None
     protect_inputs(job, out.path, earlier)
     file, source = MorningFile(job), daily_folders.source_of(job)
     models = _models(file, notes)
-    known, day_text = [], _day(models)
+    memories, day_text = [], _day(models)
     if not is_replay:
-        known = daily_folders.remembered(
+        memories = daily_folders.remembered(
             given.get("previous"), out.path, source, day_text, bool(given.get("as_of")), notes
         )
-    outcomes, used = {}, []
+    outcomes, used_memories = {}, []
     for name, model in models.items():
-        outcomes[name], memory = _outcome(model, source, day_text, known, len(models))
-        used += [memory] if memory else []
+        outcomes[name], memory = _outcome(model, source, day_text, memories, len(models))
+        used_memories += [memory] if memory else []
     if not given.get("disease"):
-        sources = {source} | {memory.source for memory in used if not job.reading.get("where")}  # if it was renamed
-        unused = [memory for memory in known if memory not in used and memory.source in sources]
+        # A renamed file leaves memories under its old name.
+        sources = {source} | {memory.source for memory in used_memories if not job.reading.get("where")}
+        unused = [memory for memory in memories if memory not in used_memories and memory.source in sources]
         outcomes |= _vanished(unused, outcomes, day_text)
     morning = Morning(outcomes, file.description, notes, len(file.left_out))
     if not (results := morning.results):
@@ -81,18 +82,18 @@ def run(job: Job, out: OutputFolder, notes: list[str], say: Callable[[str], None
         text = " ".join(as_note(text).marked for text in morning.warnings)
         raise DataError(text, code=codes.pop() if len(codes) == 1 else None)
     day = max(result.as_of for result in results.values())
-    # A memory that another job has left today only looked like this one's.
-    renewed = [memory for memory in used if memory.source in (source, "") or memory.as_of != period_text(day)]
-    kept = [memory for memory in known if memory not in renewed]
-    others, of_folder = _other_jobs(kept, morning, source, day, is_chosen=bool(given.get("disease")))
+    # A memory that another job wrote today only resembled this job's, so it is not replaced.
+    renewed = [memory for memory in used_memories if memory.source in (source, "") or memory.as_of != period_text(day)]
+    other_memories = [memory for memory in memories if memory not in renewed]
+    others, folder_notes = _other_jobs(other_memories, morning, source, day, is_chosen=bool(given.get("disease")))
     if not (is_replay or given.get("as_of")) and (today() - day).days > _STALE_DAYS:
         text = f"The data ends on {period_text(day)}, so that day was analyzed. Check that the file is up to date, or "
-        of_folder.append(Note(f"{text}name the day with --as-of.", "stale_data"))
-    morning = replace(morning, notes=[*notes, *of_folder], others=others)
+        folder_notes.append(Note(f"{text}name the day with --as-of.", "stale_data"))
+    morning = replace(morning, notes=[*notes, *folder_notes], others=others)
 
     _write(job, morning, file.left_out, out)
-    if not is_replay:  # it is not among the outputs that the settings list, so that no other kind of run removes it
-        daily_folders.remember([result.memory_before_alerts for result in results.values()], kept, out.draft)
+    if not is_replay:  # the memory is not listed among the outputs, so that no other kind of run removes it
+        daily_folders.remember([result.memory_before_alerts for result in results.values()], other_memories, out.draft)
     for text in morning.warnings:
         say(text)
     summaries = [result.summary for result in results.values() if len(models) == 1 or _has_signals(result)]
@@ -100,7 +101,7 @@ def run(job: Job, out: OutputFolder, notes: list[str], say: Callable[[str], None
     is_raised = morning.table("history", "whole_map")["alert"].any()
     written = out.replace(earlier)
     print(f"Saved in {out.path}: {', '.join(name for name in written if name != UNRAISED)}")
-    # A signal comes before a failure, since tomorrow's run will not raise it again.
+    # A signal's exit status takes priority over a failure's, since tomorrow's run will not raise it again.
     status = RAISED if is_raised and exit_on_signal else 2 if len(results) < len(outcomes) or morning.cut_short else 0
     return Ending(status, out.path / UNRAISED if UNRAISED in written else None)
 
@@ -129,7 +130,7 @@ def _day(models: Models) -> str:
     """The day that is analyzed."""
     days = []
     for model in models.values():
-        with suppress(DataError):  # its run will report it
+        with suppress(DataError):  # the error is reported when this disease is run
             days += [model.as_of or period_text(model.covered[-1])] if isinstance(model, Surveillance) else []
     return max(days, default="")
 
@@ -137,17 +138,17 @@ def _day(models: Models) -> str:
 def _outcome(
     model: Surveillance | DataError, source: str, day: str, known: list[Memory], n_diseases: int
 ) -> tuple[SurveillanceResult | DataError, Memory | None]:
-    """A disease's result, and the memory that it went on from."""
+    """Run one disease. Return its result or error, and the memory that it continued from."""
     if isinstance(model, DataError):
         return model, None
     try:
         cases = model.cases
         is_one_of_several = len(model.diseases) > 1
         memory = memory_for(cases, source, day, [own for own in known if own.disease or not is_one_of_several])
-        if memory is None and is_one_of_several:  # its diseases may have been scanned as one so far
+        if memory is None and is_one_of_several:  # the file's diseases may have been scanned together until now
             together = model.copy(disease=None).cases
             memory = memory_for(together, source, day, [memory for memory in known if memory.disease is None])
-            # The memory of another file, which names no disease, must not be taken from its own job.
+            # Do not take over another job's memory just because it names no disease.
             memory = None if memory is None or memory.is_of_other_cases(together) else memory
             previous = memory and replace(memory, name="", totals=()).settled()
         else:
@@ -156,12 +157,12 @@ def _outcome(
         return model.copy(previous=replace(previous, source=source, n_diseases=n_diseases)).run(), memory
     except DataError as error:
         return error, None
-    except Exception as error:  # whatever stops one disease, such as a lack of memory, the others go on
+    except Exception as error:  # if one disease fails for any reason, such as running out of RAM, the others still run
         return DataError(f"The analysis failed ({type(error).__name__}: {error})."), None
 
 
 def _vanished(unused: list[Memory], outcomes: Outcomes, day: str) -> dict[str, DataError]:
-    """The failure of each disease that this job's file had in numbers until lately, and now lacks."""
+    """Return an error for each disease that recently had many cases in this job's file and now has none."""
     names = set(map(loose, outcomes))
     return {
         memory.disease: DataError(f"It had {sum(memory.totals):,} recent cases, and the file now has none of it.")
@@ -174,7 +175,7 @@ def _vanished(unused: list[Memory], outcomes: Outcomes, day: str) -> dict[str, D
 def _other_jobs(
     kept: list[Memory], morning: Morning, source: str, day: pd.Timestamp, is_chosen: bool
 ) -> tuple[list[Memory], list[str]]:
-    """The recent memories in the folder that are of other jobs, and what to say of all that this run did not use."""
+    """Return the recent memories of other jobs in the folder, and notes on the memories that this run did not use."""
     failed = {loose(name) for name in morning.outcomes if name not in morning.results}
     unused = [memory for memory in kept if loose(memory.disease or "") not in failed]
     absent = [memory for memory in unused if memory.source in (source, "") and not is_chosen]
@@ -199,7 +200,7 @@ def _has_signals(result: SurveillanceResult) -> bool:
 
 
 def _write(job: Job, morning: Morning, left_out: pd.DataFrame, out: OutputFolder) -> None:
-    """Draft every file but the memory."""
+    """Draft every output file except the memory."""
     draft, is_alone, reports = out.draft, len(morning.outcomes) == 1, {}
     for name, result in morning.results.items():
         if is_alone or _has_signals(result):
@@ -215,7 +216,7 @@ def _write(job: Job, morning: Morning, left_out: pd.DataFrame, out: OutputFolder
     used = next(iter(morning.results.values())).settings
     previous = job.settings.get("previous")
     given = {"disease": job.settings.get("disease"), "previous": previous and os.path.abspath(previous)}
-    days = {name: used[name] for name in ("as_of", "start", "end")}  # and not "yesterday"
+    days = {name: used[name] for name in ("as_of", "start", "end")}  # the resolved dates, not words such as "yesterday"
     replace(job, settings=job.settings | given | days).with_all(used).write(draft, out.path)
 
 
@@ -232,6 +233,6 @@ def _write_failure(job: Job, error: Exception, out: OutputFolder) -> None:
 
 
 def _report_name(disease: str) -> str:
-    """The same from day to day, safe on any system, and different for diseases that differ only in other letters."""
+    """Return a stable, portable file name. A hash separates diseases that differ only in non-ASCII letters."""
     words = re.findall(r"[a-z0-9]+", disease.lower())
     return f"report-{'-'.join([*words, ''])[:40]}{hashlib.sha256(loose(disease).encode()).hexdigest()[:6]}.html"
