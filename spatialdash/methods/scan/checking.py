@@ -29,13 +29,13 @@ _CASES_TOGETHER = Advice(
 def checks_of(
     family: Family, cells: Cells, counts: Counts, clusters: list[np.ndarray], n_clear: int, settings: Mapping[str, Any]
 ) -> tuple[Check, ...]:
-    """The checks of a scan whose `clusters` have these cells. Cases and controls have none."""
+    """Run a scan's checks. `clusters` holds each cluster's cells. Case-control data has no checks."""
     data = cells.data
     if data.noun == "point":
         return ()
     cases, expected = cells.in_rows(cells.given("cases")), cells.in_rows(counts.means)
     if settings["min_risk"] and settings["direction"] == "high" and not cells.time:
-        # A true cluster below the minimum is not reported, but has to be set aside all the same.
+        # A true cluster below `min_risk` is not reported, but the checks must still exclude it.
         found = Background.of_quick_scan(data, cases[:, 0], expected[:, 0], settings["workers"])
         background = replace(found, dispersion=counts.dispersion)
     else:

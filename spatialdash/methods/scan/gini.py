@@ -22,17 +22,17 @@ class Gini(NamedTuple):
     clusters: list[Zone]
 
     def among(self, others: list[Zone]) -> tuple[list[Zone], list[bool]]:
-        """These clusters and the `others`, strongest first, and which of them are these."""
-        own = {frozenset(zone.areas.tolist()): zone for zone in self.clusters}
-        every = own | {frozenset(zone.areas.tolist()): zone for zone in others}
-        order = sorted(every, key=lambda areas: -round(every[areas].strength, 9))
-        return [every[areas] for areas in order], [areas in own for areas in order]
+        """Merge the Gini clusters with `others`, strongest first, and flag which of them are Gini clusters."""
+        gini_zones = {frozenset(zone.areas.tolist()): zone for zone in self.clusters}
+        all_zones = gini_zones | {frozenset(zone.areas.tolist()): zone for zone in others}
+        order = sorted(all_zones, key=lambda areas: -round(all_zones[areas].strength, 9))
+        return [all_zones[areas] for areas in order], [areas in gini_zones for areas in order]
 
 
 def gini_clusters(
     searches: Searches, rules: ScanZones, fractpops: Sequence[float], critical: float
 ) -> Generator[None, None, Gini]:
-    """Try each limit up to that of the `rules`, for the clusters whose statistic is above the `critical` value."""
+    """Find the Gini clusters by trying each size limit. Only clusters with a statistic above `critical` count."""
     limits = sorted({min(fractpop, rules.fractpop) for fractpop in fractpops} or {rules.fractpop})
     found: list[list[Zone]] = []
     for limit in limits:
@@ -41,7 +41,7 @@ def gini_clusters(
             found[-1] = searches.separate(rules.smaller(limit).zones([]), critical)
         yield None
     values = np.array([coefficient(clusters) for clusters in found])
-    best = int(values.round(12).argmax())  # of equal ones, the smallest limit
+    best = int(values.round(12).argmax())  # ties go to the smallest limit
     chosen = (np.arange(len(limits)) == best) & bool(found[best])
     table = {"fractpop": limits, "n_clusters": list(map(len, found)), "gini": values, "chosen": chosen}
     return Gini(pd.DataFrame(table), found[best])

@@ -54,7 +54,11 @@ _COMBINED = {
 def methods_paragraph(
     result: ClusterResult, searches: Searches, gumbel: str, ordinary: str, gini: pd.DataFrame | None
 ) -> str:
-    """`gumbel` is the kind of any Gumbel p-values, `ordinary` any `ordinary_sentence`, and `gini` any Gini table."""
+    """Return the methods paragraph of a scan.
+
+    `gumbel` is the kind of Gumbel p-values and `ordinary` is the `ordinary_sentence`; either may be empty. `gini` is
+    the table of Gini coefficients, or None.
+    """
     settings, family, cells = result.settings, searches.family, searches.cells
     name = "purely temporal" if cells.pooled else "space-time" if cells.time else "spatial"
     cited = family.citation
@@ -112,7 +116,7 @@ def methods_paragraph(
 
 
 def ordinary_sentence(variation: Variation | None, varies: bool) -> str:
-    """How the clusters were tested against ordinary variation. The fitted `variation` is given if it may be shown."""
+    """Describe the test against ordinary variation. Pass the fitted `variation` only if it may be published."""
     if not varies:
         return "The risks did not vary measurably, so the p-value against ordinary variation was the same."
     fitted = ""
@@ -130,7 +134,7 @@ def ordinary_sentence(variation: Variation | None, varies: bool) -> str:
 
 
 def minimums(settings: Mapping[str, Any]) -> str:
-    """What a cluster of high rates must have, if anything."""
+    """Describe the minimum cases and relative risk of a high-rate cluster, or return "" if there are none."""
     limits = [f"at least {settings['min_cases']:,} cases"] if settings["min_cases"] > 1 else []
     limits += [f"a relative risk of at least {settings['min_risk']:g}"] if settings["min_risk"] else []
     return " and ".join(limits) if settings["direction"] != "low" else ""

@@ -1,7 +1,7 @@
 """When each setting of a scan applies.
 
 This one table decides what a run refuses, what its report leaves out, which controls its page shows, and which setting
-gives way there when another changes.
+the page resets when two conflict.
 """
 
 from collections.abc import Callable, Mapping
@@ -16,14 +16,14 @@ from .families.base import Family
 
 
 class Rule(NamedTuple):
-    """Some `settings` apply only to a scan that `suits` them.
+    """A rule that some `settings` apply only to scans for which `suits` is true.
 
     Attributes
     ----------
     refusal : str
-        Why a scan that does not suit them cannot have them. Without one, they merely have no effect.
+    The error message if an unsuitable scan has these settings. Without one, the settings just have no effect.
     way_out : dict
-        What makes a scan suit them. A page then keeps their controls, and makes this change when one is used.
+    The changes that make a scan suitable. A page keeps the controls visible, and applies these when one is used.
     """
 
     settings: tuple[str, ...]
@@ -163,7 +163,7 @@ def check(scan: Any) -> None:
 
 
 def applies(scan: Any, name: str) -> bool:
-    """Whether a setting bears on this scan, or would once a rival has given way."""
+    """Whether a setting affects this scan, or would once a conflicting setting was changed."""
     return all(rule.way_out or rule.suits(scan) for rule in RULES if name in rule.settings)
 
 
@@ -174,7 +174,7 @@ def unused(scan: Any) -> set[str]:
 
 
 def giving_way(scan: Any, replaced: Mapping[str, Any]) -> dict[str, Any]:
-    """The changes by which a scan can keep its newest settings, which have `replaced` these values.
+    """Return the other changes needed for a scan to keep its newest settings. `replaced` holds their old values.
 
     Of two settings that conflict, the newer one wins. A conflict that was there before is left for the run to refuse.
     """

@@ -78,7 +78,7 @@ def read_satscan(prm_path: str | os.PathLike[str]) -> Scan:
 
 
 def scan_of(folder: Folder) -> Scan:
-    """The scan of a project. Any doubts about it are in its data's `warnings`."""
+    """Build the scan of a SaTScan project. Any warnings are in its data's `warnings`."""
     notes: list[str] = []
     prm = Prm.parse(folder.settings, folder.name)
     *prospective, analysis = prm.choice("AnalysisType", _ANALYSES).split()

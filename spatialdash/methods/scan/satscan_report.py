@@ -1,4 +1,4 @@
-"""A scan's result as the text files that SaTScan writes: columns between spaces, in the order of its version 10."""
+"""A scan's result as SaTScan's text files: space-separated columns, in the order of SaTScan version 10."""
 
 import math
 from pathlib import Path
@@ -45,7 +45,7 @@ def _text(column: str, value: Any) -> str:
         return str(value)
     if not np.isfinite(value):
         return "NA" if np.isnan(value) else "infinity"
-    if column in ("P_VALUE", "GBL_PVALUE"):  # like SaTScan's, it has no exponent, and none is below 1e-17
+    if column in ("P_VALUE", "GBL_PVALUE"):  # as in SaTScan, no exponent and nothing below 1e-17
         return np.format_float_positional(max(value, 1e-17), 6, fractional=False, trim="-")
     if column in _EXACT:
         return np.format_float_positional(value, 12, trim="-")
@@ -161,7 +161,10 @@ def _dates(result: ScanResult, zone: dict[str, Any]) -> list[str]:
 
 
 def _test(result: ScanResult, zone: dict[str, Any]) -> dict[str, float]:
-    """A project's recurrence interval is in days, and any other in periods."""
+    """Return the p-value and recurrence columns.
+
+    Recurrence is in days for a SaTScan project, and otherwise in periods.
+    """
     days = _DAYS.get(result.data.study.unit, 1) if isinstance(result.data, ProjectData) else 1
     recurrence = {"RECURR_INT": days * zone["recurrence"]} if "recurrence" in zone else {}
     asks = isinstance(result.data, ProjectData) and result.data.prm.is_on("ReportGumbel")
@@ -170,7 +173,7 @@ def _test(result: ScanResult, zone: dict[str, Any]) -> dict[str, float]:
 
 
 def _during(result: ScanResult, zone: dict[str, Any]) -> list[np.ndarray]:
-    """Each area's cases and expected count while a cluster lasts, and its people."""
+    """Return each area's cases, expected count and population during a cluster's periods."""
     areas = result.during(zone["cluster"])
     periods = result.periods
     during = (periods >= zone["start"]) & (periods <= zone["end"]) if len(periods) else None

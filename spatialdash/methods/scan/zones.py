@@ -24,7 +24,7 @@ from ...stats.zones import Rebuilt, Zones, built_or_not
 class ScanZones(ZoneRules):
     """`ZoneRules` with the settings `centers` and `network`. `sizes` replaces the data's own sizes of the areas.
 
-    If the data is what an iterative scan has left, centers and links are located in the `whole` of it.
+    In an iterative scan, `data` holds the remaining areas, and centers and links are located in the `whole` map.
     """
 
     centers: Any = None
@@ -35,7 +35,7 @@ class ScanZones(ZoneRules):
 
     @property
     def has_grid(self) -> bool:
-        """Whether the centers are other than the areas. SaTScan still centers zones on those that it has taken out."""
+        """Whether the centers differ from the areas. SaTScan still centers zones on areas that it has removed."""
         keeps_centers = self.like_satscan and self.whole is not None and self.shape != "flexible"
         return self.centers is not None or (keeps_centers and self.network is None)
 
@@ -76,7 +76,7 @@ class ScanZones(ZoneRules):
         return super().count() * (1 if self.centers is None else len(self.centers) / len(self.data))
 
     def smaller(self, fractpop: float | None, radius: float | None = None) -> "ScanZones":
-        """The same rules with these further limits."""
+        """Return a copy of the rules with these tighter limits."""
         radii = [limit for limit in (self.radius, radius) if limit is not None]
         return replace(self, fractpop=min(self.fractpop, fractpop or 1), radius=min(radii, default=None))
 
@@ -126,7 +126,7 @@ class ScanZones(ZoneRules):
 
     @cached_property
     def _links(self) -> tuple[pd.Index, np.ndarray, np.ndarray]:
-        """The ids of the areas and then of the junctions, and each link's two positions among them and its length."""
+        """The node ids (areas, then junctions), each link's two node positions, and each link's length."""
         assert self.network is not None
         sheet = Sheet(self.network.table, "The network")
         start, end, length = sheet.frame.columns

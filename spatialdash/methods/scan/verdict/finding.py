@@ -1,4 +1,4 @@
-"""A scan's finding, which is its verdict, the evidence and the next step, and the further sentences of its summary."""
+"""A scan's finding (its verdict, evidence and next step) and the other sentences of its summary."""
 
 from collections.abc import Iterator
 from typing import Any
@@ -27,12 +27,12 @@ _LOOK_AT_POWER = "Next, see what the scan could have missed."
 
 
 def leading(clusters: pd.DataFrame) -> pd.Series:
-    """The cluster that a finding is about: the first that is unusual, or else the most likely."""
+    """Return the cluster that a finding is about: the first unusual one, or else the most likely one."""
     return clusters.iloc[int((clusters["verdict"] == "unusual").to_numpy(bool, na_value=False).argmax())]
 
 
 def finding(result: Any) -> str:
-    """In at most `MOST_WORDS`, for which a long place name gives way."""
+    """Return the scan's finding in at most `MOST_WORDS` words. A long place name is dropped to fit."""
     clusters, settings = result.clusters, result.settings
     if clusters.empty:
         sought = {"high": "more", "low": "fewer", "both": "more or fewer"}[settings["direction"]]
@@ -45,7 +45,7 @@ def finding(result: Any) -> str:
 
 
 def details(result: Any, adjustments: list[str]) -> str:
-    """What the summary adds to the finding."""
+    """Return the sentences that the summary adds to the finding."""
     clusters = result.clusters
     summed = summed_sentence(result.data) if result.periods.empty else ""
     if clusters.empty or not result.n_completed:
@@ -62,7 +62,7 @@ def details(result: Any, adjustments: list[str]) -> str:
 
 
 def _wordings(result: Any, clusters: pd.DataFrame, best: pd.Series) -> Iterator[str]:
-    """From the fullest to the shortest. If only a small core makes the cluster unusual, they are about that."""
+    """Yield wordings of the finding, longest first. If only a small core is unusual, they describe that core."""
     data, numbered = result.data, f"cluster {best['cluster']}"
     core = result.small_core(best["cluster"])
     zone, part = best, ""
@@ -92,7 +92,7 @@ def _wordings(result: Any, clusters: pd.DataFrame, best: pd.Series) -> Iterator[
 
 
 def _duration(result: Any, zone: pd.Series, kind: str) -> str:
-    """Whether its dates may mislead."""
+    """Return a sentence of caution if the cluster's dates may mislead, or ""."""
     if pd.isna(zone.get("lasting")):
         return ""
     periods, cells = result.data.periods, result.searches.cells
@@ -108,7 +108,7 @@ def _equation(result: Any, best: pd.Series, name: str) -> str:
 
 
 def _judgment(result: Any, best: pd.Series) -> tuple[str, str, str]:
-    """The verdict's words, what follows the counts, and the next step."""
+    """Return the verdict in words, the evidence that follows the counts, and the next step."""
     if not result.n_completed:
         return "Not tested", "", ""
     data, verdict, by_chance = result.data, best["verdict"], _equation(result, best, "p_value")
@@ -136,7 +136,7 @@ def _judgment(result: Any, best: pd.Series) -> tuple[str, str, str]:
 
 
 def _whole(result: Any, best: pd.Series) -> str:
-    """The cluster of which the finding gave only the core."""
+    """Describe the whole cluster if the finding described only its core."""
     if result.suppress or result.small_core(best["cluster"]) is None:
         return ""
     return f"That cluster is {zone_place(best, result.data)}, with {against_expected(best, result.data)}."
@@ -165,7 +165,7 @@ def _data_sets(result: Any, best: pd.Series) -> str:
 
 
 def _tally(result: Any, clusters: pd.DataFrame, adjustments: list[str]) -> str:
-    """How many clusters have each verdict, and on what the p-values rest."""
+    """Say how many clusters have each verdict, and how the p-values were calculated."""
     level = f"at alpha {result.alpha:g}{adjusted_for(adjustments)}"
     source = "by a Gumbel approximation to" if result.extrapolates else "from"
     basis = f"{source} {replicates(result.n_completed)}"
