@@ -11,7 +11,7 @@ def _planned(data: Any) -> tuple[Any, dict[str, Any]]:
     from .populations import inputs_of, why_no_population
 
     if data is None or why_no_population(data):
-        study = resolve_name("spatialdash.datasets:syracuse")()  # named, since the examples import the methods
+        study = resolve_name("spatialdash.datasets:syracuse")()  # looked up by name: the examples import the methods
     else:
         study = PowerStudy.from_areas(data)
     return study, inputs_of(study)

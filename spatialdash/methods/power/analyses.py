@@ -29,7 +29,7 @@ ANALYSES = {"surface": "the risk surface's whole-map test", "scan": "the scan", 
 _USUAL_RESOLUTION = 128
 # With cells of half a bandwidth, counting people into them widens the kernel by only 1%.
 _COARSER, _CELLS_PER_BANDWIDTH, _FEWEST_CELLS = (48, 64, 96), 2, 500
-# How many of the pooled permutations should lie beyond the critical value, and the fewest that will do.
+# How many of the pooled permutations should lie beyond the critical value: the target, and the minimum.
 _WANTED_IN_TAIL, _FEWEST_IN_TAIL = 10, 5
 _MOST_PERMUTATIONS = 100  # of one study
 
@@ -103,7 +103,7 @@ class Statistics:
         return self.rows[self._p_values("scan")[0] <= alpha, CIRCLE]
 
     def _p_values(self, analysis: str) -> tuple[np.ndarray, float]:
-        """Each study's p-value, and the size of the null distribution, which pools the permutations of them all."""
+        """Return each study's p-value, and the size of the null distribution, which pools all studies' permutations."""
         if analysis == "focused":
             return self.rows[:, FOCUSED], math.inf
         own = self.rows[:, SURFACE if analysis == "surface" else SCAN]
@@ -111,11 +111,11 @@ class Statistics:
         return np.where(np.isnan(observed), np.nan, p_values(observed, null)), max(len(null), 1)
 
     def power(self, analysis: str, alpha: float) -> Power:
-        """A study that could not be analyzed counts as finding nothing."""
+        """Return the power of an analysis. A study that could not be analyzed counts as finding nothing."""
         if analysis not in self.analyses:
             return Power(math.nan, math.nan, math.nan)
         p, n_null = self._p_values(analysis)
-        error = 1.96 * math.sqrt(alpha * (1 - alpha) / n_null)  # that of the null distribution widens the interval
+        error = 1.96 * math.sqrt(alpha * (1 - alpha) / n_null)  # the null distribution's own error widens the interval
         fewer, power, more = (float((p <= level).sum() / len(self)) for level in (alpha - error, alpha, alpha + error))
         low, high = share_interval(round(power * len(self)), len(self))
         return Power(
@@ -133,7 +133,7 @@ class Statistics:
 
 
 def n_permutations(alpha: float, n_simulations: int) -> int:
-    """How often each study's labels are permuted, so that all of them together give a critical value at alpha."""
+    """Return how many permutations each study needs for the pooled permutations to give a critical value at alpha."""
     return min(2 * math.ceil(_WANTED_IN_TAIL / (2 * alpha * n_simulations) - 1e-9), _MOST_PERMUTATIONS) or 2
 
 
@@ -143,7 +143,7 @@ def fewest_studies(alpha: float) -> int:
 
 
 def why_impossible(study: Any, analysis: str) -> str:
-    """Why the power of an analysis cannot be found for this study, if it cannot."""
+    """Return the reason that an analysis's power cannot be estimated for this study, or "" if it can."""
     if analysis not in ANALYSES:
         raise ValueError(f"analysis must be one of {quoted(ANALYSES)}, not {analysis!r}.")
     groups = [group for group in (study.cases, study.controls) if group is not None]
@@ -211,7 +211,7 @@ def analyses_text(settings: Mapping[str, Any], window: Window, analyses: Sequenc
 
 
 def _reach(cases: Sampler) -> dict[str, Any]:
-    """The `sigma` and the `radius` of the exposure that suits the cases' source. It is empty if they have none."""
+    """Return the `sigma` and `radius` of the cases' source, for the focused test, or {} if they have no source."""
     reach = {name: getattr(cases.source, name, None) for name in ("sigma", "radius")}
     reach = {name: None if length is None else float(np.mean(length)) for name, length in reach.items()}
     return reach if any(reach.values()) else {}

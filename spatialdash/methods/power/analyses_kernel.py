@@ -21,10 +21,11 @@ _SHIFT, _N_RINGS = 48, 224
 
 @dataclass(frozen=True)
 class AnalysisSimulator:
-    """Returns a row for each study. An analysis that is left out, or that a study cannot have, is NaN.
+    """Simulates studies and returns a row for each. An analysis that is skipped or impossible gives NaN.
 
-    Under `SURFACE` and `SCAN` are the study's statistic and then those of `n_permutations` of its labels, which is an
-    even number. Under `FOCUSED` is a p-value, and under `CIRCLE` the x, y and radius of the scan's most likely cluster.
+    The columns `SURFACE` and `SCAN` hold the study's statistic, then those of `n_permutations` (an even number)
+    permutations of its labels. `FOCUSED` holds a p-value, and `CIRCLE` the x, y and radius of the scan's most likely
+    cluster.
     """
 
     design: Design
@@ -71,7 +72,7 @@ def largest_ratios(people: np.ndarray, cases: np.ndarray) -> tuple[np.ndarray, n
 
 @kernel
 def _search(x: np.ndarray, y: np.ndarray, fields: np.ndarray, n_cases: int, xlogx: np.ndarray) -> np.ndarray:
-    """Counts the people in rings around each, and sorts only a ring that could hold the edge of a better circle.
+    """Count people in rings around each person, and sort only the rings where a better circle could end.
 
     Returns the statistic of each labeling, and then the x, y and radius of the first one's circle.
     """

@@ -35,7 +35,7 @@ def bars(table: pd.DataFrame | None, goal: float) -> str:
 
 
 def search_layers(curve: pd.DataFrame, goal: float) -> dict[str, Layer]:
-    """The sizes that a search has tried."""
+    """Return the chart layers for the sample sizes that a search has tried."""
     x, power = curve["n_cases"].to_numpy(float), 100 * curve["power"].to_numpy()
     return {
         "goal": _goal(x.max(), goal),
@@ -56,12 +56,12 @@ def curve_layers(curves: PowerCurves) -> dict[str, Layer]:
 
 
 def plot_search(result: SampleSizeResult) -> hv.Overlay:
-    """The sizes tried, on their own."""
+    """Plot the power at each sample size tried."""
     return as_chart(search_layers(result.curve, result.goal), *AXES)
 
 
 def plot_curves(result: PowerCurves) -> hv.Overlay:
-    """The curves on their own."""
+    """Plot the power curves."""
     return as_chart(curve_layers(result), *AXES).opts(legend_position="right", backend="bokeh")
 
 

@@ -1,4 +1,4 @@
-"""Its view, and the parts that draw it."""
+"""The view of a power study, and the parts that draw it."""
 
 from collections.abc import Mapping
 from functools import partial
@@ -41,7 +41,7 @@ from .sampler_controls import SamplerControls
 from .sizing import SampleSizeResult
 
 _OWN_DESIGN = "Your own design"
-# All but the settings that only say how precisely, and on what, a design is simulated.
+# The settings that define a design, as opposed to the precision, seed and workers of its simulation.
 _OF_A_DESIGN = sorted(
     set(PowerStudy.param) - {"name", "seed", "workers", "n_simulations", "n_null_simulations", "resolution"}
 )
@@ -53,7 +53,7 @@ _FALSE_POSITIVE_KINDS = {
 
 
 class PowerParts(Parts):
-    """A map of power, beside that of each analysis."""
+    """A map of power, beside the power of each analysis."""
 
     step_name = "simulation"
     shares = (1, 1)
@@ -85,7 +85,7 @@ class PowerParts(Parts):
         self._caption = html(visible=False)
         self._pinned.pane.visible = False
         self._window: Window | None = None
-        self._lasting = Controls()  # those that outlive a change of sampler, as rebuilding them all is slow
+        self._lasting = Controls()  # controls that survive a change of sampler, as rebuilding is slow
         self._facts = html()
         self._bars, self._chart_title = html(), html(height=22)
         self._chart, self._areas = Chart(), Chart()
@@ -163,7 +163,7 @@ class PowerParts(Parts):
 
     def prepare(self, result: PowerResult) -> None:
         if self.result is None or self.result.cell_size != result.cell_size:
-            _ = result.grid  # whose longitudes and latitudes are kept
+            _ = result.grid  # computing it caches the cells' longitudes and latitudes
 
     def show(self, result: PowerResult) -> None:
         self._draw_maps(result)
@@ -185,7 +185,7 @@ class PowerParts(Parts):
         options = grid_map.canvas.live_options(partial(self._place.listen, result.window))
         self.map.show(power_layers(grid_map, result, kind), options, subject)
         pinned = self._pinned_result
-        if pinned and not self._pinned.has_drawn((subject, pinned)):  # it does not change while the other is updated
+        if pinned and not self._pinned.has_drawn((subject, pinned)):  # the pinned map is not redrawn with the other
             # In the same window the two share their zoom, so that areas can be compared by eye.
             follower = pinned.window == result.window
             own = grid_map if follower else GridMap(pinned.window)
@@ -238,7 +238,7 @@ class PowerParts(Parts):
             group.forget()
 
     def _name_kinds(self, *events: Any) -> None:
-        """With no cluster, power is a rate of false positives, and the lower tail's is the one to see first."""
+        """Rename the map choices: with no cluster, power is a false-positive rate, and the lower tail comes first."""
         kinds = _FALSE_POSITIVE_KINDS if self.model.null else POWER_KINDS
         self._kind.param.update(options=kinds, value=next(iter(kinds.values())))
 
@@ -271,7 +271,7 @@ class PowerParts(Parts):
         self._match_preset()
 
     def _match_preset(self) -> None:
-        """A preset keeps its name only while every setting of its design is its own."""
+        """Select the preset whose design matches every current setting, or else "Your own design"."""
 
         def design(study: PowerStudy) -> list[str]:
             return [repr(getattr(study, name)) for name in _OF_A_DESIGN if name not in ("window", "crs")]
@@ -289,7 +289,7 @@ class PowerParts(Parts):
 
 
 class PowerView(View):
-    """`designs` are studies to offer as presets, by their names, and `about` is the help of that choice."""
+    """The view of a power study. `designs` maps preset names to studies, and `about` is the preset menu's help."""
 
     question = METHOD.question
     parts_type = PowerParts
@@ -323,7 +323,7 @@ class PowerView(View):
         return cls(study, f"{reason} {about}", designs, inputs)
 
     def before_opening(self) -> dict[str, Any]:
-        """An address that does not spell out its design is of the paper's first."""
+        """Return the defaults for a URL that does not spell out its design: the first design of Buller et al."""
         paper = datasets.fort_dodge()
         return {name: getattr(paper, name) for name in self.opening}
 
@@ -338,7 +338,7 @@ class PowerView(View):
         self.model.param.update({"test": "calibrated"} if is_weak else {"redraw_cases": True})
 
     def _changed(self, *events: Any) -> None:
-        """Cases that are like the controls stay so, or a relative risk of 1 would be a cluster."""
+        """Keep the cases' base population equal to the controls', or else a relative risk of 1 would make a cluster."""
         model, names = self.model, {event.name for event in events}
         of_controls = "controls" in names or any(event.obj in getattr(model.controls, "parts", ()) for event in events)
         if self._cases_follow and of_controls and "cases" not in names and model.controls is not None:

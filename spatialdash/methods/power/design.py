@@ -19,10 +19,10 @@ from ...stats.surface.grid import Grid
 from ...stats.surface.patterns import Design, Draw, Study, geocoded, new_population
 from .kernel import POINTS_HELD, StudySimulator
 
-# Stream 0 is the simulations'. With streams of their own, the cases stay put while the controls change.
+# Stream 0 is for the simulations. With their own stream, the cases stay the same while the controls change.
 CASE_STREAM, EXAMPLE_STREAM, CALIBRATION_STREAM, FRESH_SEED_STREAM, ANALYSIS_STREAM, CHANCE_STREAM = range(1, 7)
 CHECK_PLACES = "Check that they are in the window's coordinates, and that their center and spread suit it."
-_NOT_RECORDED = ("window", "workers")  # among the settings of a search
+_NOT_RECORDED = ("window", "workers")  # settings that the result of a search does not record
 OF_THE_MAP = frozenset({"test", "correction", "resolution", "n_null_simulations", "compare_analyses"})
 REFERENCES = {
     "Buller et al. 2021": "Buller ID, Brown DW, Myers TA, Jones RR, Machiela MJ (2021). Int J Health Geogr 20:13.",
@@ -63,12 +63,12 @@ def n_people(study: Any) -> int:
 
 
 def n_between_stops(study: Any) -> int:
-    """The studies that are drawn together, and then analyzed with no chance to stop."""
+    """Return how many studies are drawn and analyzed in one batch, during which a run cannot be stopped."""
     return min(StudySimulator.batch_size, 1 + POINTS_HELD // max(n_people(study), 1))
 
 
 def with_example(study: Any, design: Design) -> tuple[Design, Study]:
-    """The design that the study's map is of, and one of its studies to show."""
+    """Return the design to simulate, with its cases fixed unless they are redrawn, and one example study."""
     example_rng = random_stream(study.seed, EXAMPLE_STREAM)
     population = new_population(example_rng)
     cases = design.cases(random_stream(study.seed, CASE_STREAM), population)
@@ -102,7 +102,7 @@ def check_controls(ratio: float | None, n_controls: int | None) -> None:
 
 
 def resized(study: Any, n_cases: int, ratio: float | None = None, n_controls: int | None = None) -> Any:
-    """A copy with so many cases, and with `n_controls`, or `ratio` controls for each, or else its own ratio."""
+    """Copy a study with `n_cases` cases. It gets `n_controls` controls, or `ratio` per case, or its current ratio."""
     cases, controls = study.cases.resized(n_cases), study.controls
     source = study.cases.source
     if len(study.cases.parts) > 1 or (source and not isinstance(source, Exposed) and len(source.centers) > 1):
@@ -116,7 +116,7 @@ def resized(study: Any, n_cases: int, ratio: float | None = None, n_controls: in
 
 
 def at_risk(study: Any, relative_risk: float) -> Any:
-    """A copy with another relative risk."""
+    """Copy a study with another relative risk."""
     if not isinstance(study.cases, Exposed):
         raise DataError(
             f"Cases from {type(study.cases).__name__} have no relative risk to vary. Draw them with sampling.Exposed, "
@@ -126,7 +126,7 @@ def at_risk(study: Any, relative_risk: float) -> Any:
 
 
 def recorded_settings(study: Any) -> dict[str, Any]:
-    """The settings that the result of a search keeps of its `study`."""
+    """Return the settings of `study` that the result of a search records."""
     return {name: value for name, value in values_of(study).items() if name not in _NOT_RECORDED}
 
 
@@ -143,7 +143,7 @@ def group_text(settings: Mapping[str, Any], group: str, window: Window, counted:
 
 
 def losses_text(settings: Mapping[str, Any], window: Window) -> str:
-    """What happens to the people between being drawn and being analyzed."""
+    """Describe how people are lost or displaced between being drawn and being analyzed."""
     losses = []
     if share := settings["share_unlocated"]:
         losses.append(f"{number(100 * share)}% of the people, chosen at random, could not be located")

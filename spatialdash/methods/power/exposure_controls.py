@@ -19,12 +19,12 @@ class _Sizes(Settings):
 
 
 def has_exposure_sliders(study: Any) -> bool:
-    """Whether these sliders suit the study, in place of those of each group's number."""
+    """Whether the study gets these sliders in place of a slider for each group's size."""
     return isinstance(study.cases, Exposed) and isinstance(getattr(study.controls, "n", None), int)
 
 
 def exposure_sliders(controls: Controls, study: Any, window: Window) -> list[Any]:
-    """The number of controls follows that of the cases."""
+    """Make sliders for the cases, the controls per case, the relative risk and its reach."""
     cases, others = study.cases, study.controls
     sizes = _Sizes()
 

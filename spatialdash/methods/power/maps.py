@@ -66,7 +66,7 @@ def power_layers(grid_map: GridMap, result: PowerResult, kind: str = "power") ->
 
 
 def plot(result: PowerResult, **options: Any) -> hv.Overlay:
-    """One of the maps on its own."""
+    """Plot one of a power study's maps."""
     prepare_notebook()
     grid_map = GridMap(result.window)
     return plot_of(result, grid_map.canvas, power_layers(grid_map, result, **options))

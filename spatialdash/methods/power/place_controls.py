@@ -21,7 +21,7 @@ from .model import PowerStudy
 
 
 class PlaceControls:
-    """Changes a study's places. `moved` is called when its coordinates come to mean another place."""
+    """Controls that move a study. `moved` is called when the study moves to a different place."""
 
     def __init__(self, study: Any, moved: Callable[[], None]) -> None:
         self._study = study
@@ -76,7 +76,7 @@ class PlaceControls:
             source.centers = window.from_plane(centers)
 
     def draw_window(self, window: Window, outline: dict[str, Any]) -> None:
-        """Make a freehand outline on the plane the window. A click or a straight stroke encloses nothing."""
+        """Set the window to a freehand outline on the plane. A click or a straight stroke is ignored."""
         corners = np.column_stack([outline["x"], outline["y"]])
         if len(corners) < 3:
             return
@@ -99,7 +99,7 @@ class PlaceControls:
             self._study.param.update(window=outline, crs=None, **groups)
 
     def restore(self, design: PowerStudy, settings: Sequence[str] = ("window", "crs", "cases", "controls")) -> None:
-        """Take these `settings` of `design`."""
+        """Copy these `settings` from `design` to the study."""
         design = design.copy()
         self._moved()
         self._study.param.update({name: getattr(design, name) for name in settings})

@@ -31,7 +31,7 @@ Answer = SampleSizeResult | DetectableRisk | PowerCurves
 
 
 class PlanningPanel:
-    """Searches on request, since that takes many studies. `changed` is called when `answer` changes."""
+    """Runs searches only on request, since they are slow. `changed` is called when `answer` changes."""
 
     def __init__(self, study: Any, schedule: Schedule, changed: Callable[[], None]) -> None:
         self._study = study
@@ -71,7 +71,7 @@ class PlanningPanel:
         self._runner.close()
 
     def reset(self) -> None:
-        """Stop, and take away an answer that no longer belongs to the settings."""
+        """Stop any search, and clear an answer that no longer matches the settings."""
         self._runner.close()
         self._show(None, tag("p", _INVITATION, class_="help"), searching=False)
 

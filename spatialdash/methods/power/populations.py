@@ -21,7 +21,7 @@ from ...sampling import Exposed, FromAreas, Resampled, Sampler, Uniform
 from ...sampling.exposed import exposure_to, sources_on_plane
 from ...stats.surface.risk import oversmoothing_bandwidth
 
-# Without a sigma, the raised risk reaches so far that the population's mean exposure is this.
+# The default sigma is chosen so that the population's mean exposure is this.
 _USUAL_EXPOSURE = 0.1
 _SURVEYED = 2000
 _WINDOWS: WeakKeyDictionary[Any, Window] = WeakKeyDictionary()
@@ -29,7 +29,7 @@ _WINDOWS: WeakKeyDictionary[Any, Window] = WeakKeyDictionary()
 
 @dataclass(frozen=True, eq=False)
 class Population:
-    """The people of a census, or those of whom a pilot study's controls are a sample. Its cases are never used."""
+    """The population of a census, or the one that a pilot study's controls sample. The data's cases are never used."""
 
     data: AreaData | PointData
 
@@ -39,7 +39,7 @@ class Population:
 
     @property
     def window(self) -> Window:
-        """Where they live. It is the same object each time, so that what was prepared for it can be used again."""
+        """The study window. It is the same object each time, so that work cached for it can be reused."""
         if isinstance(self.data, PointData):
             return self.data.window
         if self.data not in _WINDOWS:
@@ -49,16 +49,16 @@ class Population:
         return _WINDOWS[self.data]
 
     def people(self, n: int) -> Sampler:
-        """The sampler of `n` of them."""
+        """Return a sampler of `n` people from the population."""
         if isinstance(self.data, AreaData):
             return FromAreas(self.data, n=n, weight=None if self.data.has_population else "expected")
         controls = self.data.controls
-        # A quarter of a bandwidth parts people who share an address, and keeps the shape of the towns.
+        # A quarter of a bandwidth separates people who share an address, and keeps the shape of the towns.
         blur = oversmoothing_bandwidth(controls, controls) / 4 or self.window.span / 200
         return Resampled(self.window.from_plane(controls), sigma=float(f"{blur:.2g}"), n=n)
 
     def cases(self, sources: Any, relative_risk: float, sigma: float | None, radius: float | None, n: int) -> Exposed:
-        """The sampler of their cases. The sources and their reach have defaults."""
+        """Return a sampler of `n` cases. The sources and their reach get defaults if they are None."""
         centers = self.usual_source if sources is None else self._places(sources)
         cases = Exposed(self.people(n), centers=centers, relative_risk=relative_risk, sigma=1, n=n)
         shapes = sources_on_plane(cases.centers, self.window)
@@ -74,7 +74,7 @@ class Population:
 
     @cached_property
     def usual_source(self) -> np.ndarray:
-        """A place among the people: the one of a sample of them that is nearest to their median."""
+        """The default source, which is the sampled person nearest to the sample's median location."""
         nearest = np.hypot(*(self.sample - np.median(self.sample, axis=0)).T).argmin()
         place = self.window.from_plane(self.sample[[nearest]])
         return np.array([[float(f"{value:.7g}") for value in place[0]]])
@@ -89,11 +89,11 @@ class Population:
 
     @cached_property
     def sample(self) -> np.ndarray:
-        """Some of them, on the window's plane. They are always the same."""
+        """A fixed random sample of the population, on the window's plane."""
         return self.people(_SURVEYED).prepare(self.window)(np.random.default_rng(0), 0)
 
     def _places(self, sources: Any) -> Any:
-        """Ids of areas, or their `x` and `y`, as places. Other sources stay as they are."""
+        """Convert sources given as area ids, or in the data's `x` and `y`, to locations. Others are unchanged."""
         listed = [sources] if isinstance(sources, str) else sources
         if not (
             hasattr(listed, "__len__") and len(listed) and all(isinstance(item, str) for item in listed)
@@ -107,7 +107,7 @@ class Population:
     def _from_xy(self, sources: Any) -> Any:
         places = Exposed(Uniform(1), centers=sources, relative_risk=1, sigma=1, n=1).centers
         if isinstance(self.data, PointData) or not isinstance(places, np.ndarray) or (np.abs(places) <= 180).all():
-            return places  # degrees in the wrong order must not pass for x and y near the middle of the map
+            return places  # swapped degrees must not be mistaken for x and y near the map's middle
         of_shapes, of_xy = shapely.box(*self.data.table.total_bounds), shapely.multipoints(self.data.xy).envelope
         if shapely.intersects_xy(of_xy, *places.T).all() and not shapely.intersects_xy(of_shapes, *places.T).any():
             return self.data.placement.from_xy(places)
@@ -126,7 +126,7 @@ class _Slope:
 
 
 def inputs_of(study: Any) -> dict[str, Any]:
-    """The data that a page can give to samplers, from the study as it opens. Nobody's own address is in `sample`."""
+    """Return the data that a page can give to samplers, from the initial study. `sample` holds no real address."""
     inputs: dict[str, Any] = {}
     with suppress(DataError):  # the run reports it
         window = inputs["study area"] = read_window(study.window, study.crs)
@@ -146,7 +146,7 @@ def inputs_of(study: Any) -> dict[str, Any]:
 
 
 def why_no_population(data: AreaData | PointData) -> str:
-    """Why a study cannot be planned on `data`, if it cannot."""
+    """Return the reason that a study cannot be planned on `data`, or "" if it can."""
     if isinstance(data, PointData):
         return ""
     if not isinstance(data, AreaData):

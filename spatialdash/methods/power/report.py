@@ -1,4 +1,4 @@
-"""What is shown and saved of the result."""
+"""The reports, figures and tables of power studies."""
 
 from typing import Any
 
@@ -49,7 +49,7 @@ class _OfDesign(Report):
         ]
 
     def _setting_text(self, value: Any) -> str:
-        # A sampler is given in words, as its points may be cases.
+        # Describe a sampler in words, since its points may be real cases.
         return value.describe(self.result.window.unit) if isinstance(value, Sampler) else super()._setting_text(value)
 
 
@@ -127,7 +127,7 @@ class PowerReport(_OfDesign, SurfaceReport):
         }
 
     def _shares(self) -> dict[str, str]:
-        """With no correction, chance alone raises some place in most studies, so that share is not given as a power."""
+        """Return the shares of studies with a raised risk. Uncorrected, "anywhere" is mostly chance and is left out."""
         result = self.result
         if result.settings["null"]:
             peak, anywhere = (f"{number(100 * share, 2)}%" for share in (result.peak_power, result.map_power))

@@ -22,7 +22,7 @@ from .analyses import ANALYSES, Statistics, analyses_text
 from .design import REFERENCES, group_text, losses_text, risk_text
 from .kernel import COUNTS, RECORDED, Tally
 
-# A loss of drawn points to the outside that is worth a warning. The realized counts are always reported.
+# Warn if this share of drawn points falls outside the window. The realized counts are always reported.
 _NOTABLE_LOSS = 0.1
 # A cell with this score stands out plainly, and so does one whose score exceeds a stricter critical value by 1.
 _PLAIN_SCORE = 3.5
@@ -71,7 +71,7 @@ class PowerResult(SurfaceResult):
 
     @property
     def grid(self) -> xr.Dataset:
-        """For each cell, and NaN outside the window:
+        """The results for each cell, which are NaN outside the window.
 
         - `power`, `power_lower_tail`: the share of simulations that show a raised risk, or a lowered one, at `alpha`;
         - `power_two_sided`: the share that show either, at half of `alpha` in each tail;
@@ -104,7 +104,7 @@ class PowerResult(SurfaceResult):
         return pd.DataFrame({name: self.recorded(name) for name in RECORDED})
 
     def recorded(self, column: str) -> pd.Series:
-        """One column of `simulations`, which spares a long run the memory of them all.
+        """Return one column of `simulations` without building the whole table, which saves memory in a long run.
 
         Parameters
         ----------
@@ -116,7 +116,7 @@ class PowerResult(SurfaceResult):
 
     @property
     def example(self) -> pd.DataFrame:
-        """One simulated study: `x`, `y` and `group`. Unless the cases are redrawn, these are the cases."""
+        """One simulated study, with `x`, `y` and `group`. Unless the cases are redrawn, every study has these cases."""
         groups = self._example[:2]
         table = pd.DataFrame(np.concatenate(groups), columns=["x", "y"])
         return table.assign(group=np.repeat(["case", "control"], list(map(len, groups))))
@@ -263,11 +263,11 @@ class PowerResult(SurfaceResult):
                 )
             )
         for group in ("cases", "controls"):
-            kept, lost = (self.recorded(name).mean() for name in (f"n_{group}", f"n_{group}_outside"))
-            if lost > (0 if isinstance(self._settings[group], Fixed) else _NOTABLE_LOSS) * (kept + lost):
+            n_in, n_out = (self.recorded(name).mean() for name in (f"n_{group}", f"n_{group}_outside"))
+            if n_out > (0 if isinstance(self._settings[group], Fixed) else _NOTABLE_LOSS) * (n_in + n_out):
                 notes.append(
                     Note(
-                        f"Only {number(kept)} of {number(kept + lost)} {group} fall in the window on average, and the "
+                        f"Only {number(n_in)} of {number(n_in + n_out)} {group} fall in the window on average, and the "
                         "rest are dropped. To keep them, widen the window or reduce their spread.",
                         "outside_window",
                     )

@@ -72,7 +72,7 @@ class SamplerControls:
         self._centers = None
 
     def build(self, window: Window, inputs: Mapping[str, Any]) -> pn.Column:
-        """The controls for the group's present sampler. They are made anew only when it or the window is new."""
+        """Return the controls for the group's current sampler, rebuilding them only if it or the window has changed."""
         sampler = getattr(self._study, self._group)
         subject = (sampler, sampler and sampler.parts, window, has_exposure_sliders(self._study))
         if subject != self._subject:
@@ -93,7 +93,7 @@ class SamplerControls:
         return built
 
     def _patterns(self, window: Window, inputs: Mapping[str, Any]) -> dict[str, Callable[[Any, float, int], Sampler]]:
-        """Each takes the centers, a sigma and a number. A disc of twice the sigma has the same variance."""
+        """Return a sampler factory for each menu item, taking centers, sigma and n. Discs get a radius of 2 sigma."""
 
         def road(centers: Any) -> gpd.GeoSeries:
             (west, _, east, _), y = window.polygon.bounds, window.to_plane(centers)[0, 1]
@@ -159,7 +159,9 @@ class SamplerControls:
 
     def _sliders(self, controls: Controls, part: Sampler, whose: str, window: Window) -> list[Any]:
         names = ["n", "n_clusters", "relative_risk", "sigma", "radius"]
-        if has_exposure_sliders(self._study) and part is getattr(self._study, self._group):  # which stand above
+        if has_exposure_sliders(self._study) and part is getattr(
+            self._study, self._group
+        ):  # these sliders are shown above
             names = [] if self._group == "cases" else names[1:]
         ranges: dict[str, Any] = {
             "n": {"bounds": (1, _USUAL_COUNTS[self._group][1])},
@@ -191,7 +193,7 @@ def _small(window: Window) -> float:
 
 
 def _is_as_labeled(sampler: Sampler, controls: Sampler | None, inputs: Mapping[str, Any]) -> bool:
-    """Whether the menu's words for its kind describe this sampler, which may have been given other data in Python."""
+    """Whether the menu's label describes this sampler, which may have been given other data in Python."""
     if isinstance(sampler, Exposed):
         return controls is not None and is_same_population(sampler.base, controls)
     if isinstance(sampler, AlongLines):

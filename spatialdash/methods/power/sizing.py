@@ -32,7 +32,7 @@ from .design import (
 from .result import WEAK_TEST, PowerResult
 from .solving import search_methods, trials
 
-# A size is abandoned once its power is this surely on one side of the goal.
+# Simulation of a size stops once its power is on one side of the goal with this confidence.
 _SURE = 0.999
 _FEWEST_SIMULATIONS = 100
 _MOSTLY_MISSED = 0.8
@@ -51,7 +51,7 @@ class Estimate(NamedTuple):
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class SampleSizeResult(Result):
-    """The fewest cases that give the asked power.
+    """The fewest cases that give the requested power.
 
     Attributes
     ----------
@@ -205,7 +205,7 @@ class Sizing:
                     if result and not fresh and self._is_clear(result, goal):
                         break
             tried[n] = self._estimate(study, result)
-            # A weak test shows at the sizes that fail, and is why the answer is so large.
+            # A weak test is detected at the sizes that fail, and explains why the final size is so large.
             notes = result.warnings
             shares_missed.append(result.share_missed)
             if max(shares_missed) > _MOSTLY_MISSED and WEAK_TEST not in notes:

@@ -24,12 +24,12 @@ from .design import REFERENCES, at_risk, check_goal, fresh_seed, group_text, los
 _ROUGH, _CLOSER, _MOST_ROUGH = 200, 400, 10
 _LEAST_EXCESS = 0.01
 _NEAR, _LONGEST_STEP, _LEAST_RISE = 0.15, math.log(4), 1.03
-# The probit of power rises by about this much as the logarithm of either size rises by 1. The trials soon outweigh it.
+# The prior slope of probit power against log size, and its weight. The trials soon outweigh it.
 _USUAL_SLOPE, _SLOPE_WEIGHT = 1.6, 5
 
 
 class Trial(NamedTuple):
-    """The `study` of one `size`, and its power. Only a trial that `confirms` it is an answer."""
+    """The `study` of one `size`, and its power. Only a trial with `confirms` set is a final answer."""
 
     size: float
     study: Any
@@ -79,13 +79,15 @@ def trials(
         size = limited(_aim(tried, goal))
         if abs(math.log(size / trial.size)) < _NEAR:
             break
-    # Aiming a standard error too high spares most second checks.
+    # Aiming one standard error above the goal usually avoids a second check.
     aim = min(goal + math.sqrt(2 * goal * (1 - goal) / n_simulations), (1 + goal) / 2)
     for _ in range(2):
         yield from attempt(size, _CLOSER)
         size = limited(_aim(tried, aim))
     trial = yield from attempt(size, n_simulations, is_check=True)
-    if trial.power.low > aim and (smaller := limited(_aim(tried, aim))) < size:  # it is surely larger than need be
+    if (
+        trial.power.low > aim and (smaller := limited(_aim(tried, aim))) < size
+    ):  # the size is clearly larger than needed
         trial = yield from attempt(size := smaller, n_simulations, is_check=True)
     while not trial.confirms and size < most:
         size = limited(max(_aim(tried, aim), _LEAST_RISE * size))
@@ -94,7 +96,7 @@ def trials(
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class DetectableRisk(Result):
-    """Where the search for a relative risk stands, after these `trials`."""
+    """The state of the search for the smallest detectable relative risk, after these `trials`."""
 
     _report = "spatialdash.methods.power.report:DetectableRiskReport"
     _model = "spatialdash.methods.power.model:PowerStudy"
@@ -201,7 +203,7 @@ def risk_search(
 
 
 def _aim(tried: list[Trial], goal: float) -> float:
-    """The size that would give this power, by a line through the trials that came nearest to it."""
+    """Estimate the size that gives power `goal`, by a probit regression weighted toward the trials nearest to it."""
     x = np.log([trial.size for trial in tried])
     n = np.array([trial.n_simulations for trial in tried])
     power = (n * [trial.power.power for trial in tried] + 0.5) / (n + 1)
