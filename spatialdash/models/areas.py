@@ -111,7 +111,7 @@ def has_neighbors(data: AreaData) -> bool:
 
 
 def kind_of(data: AreaData | PointData) -> str:
-    """What `Method.takes` calls this data."""
+    """Return the kind of data as `Method.takes` names it: "points", "cases" or "areas"."""
     if isinstance(data, PointData):
         return "points"
     return "cases" if data.cases_only else "areas"
@@ -167,7 +167,7 @@ def note_fractions(cases: np.ndarray, notes: list[str]) -> None:
 def with_smr(table: pd.DataFrame, confidence: float = 0.95, *, of: AreaData | None = None) -> Any:
     """`table` with the SIR in `smr` and its exact confidence interval, which are missing where no case is expected.
 
-    If the table is `of` a prevalence, the interval is binomial, and the `prevalence` is added with its own.
+    If the data (`of`) is a prevalence, the interval is binomial, and `prevalence` is added with its own interval.
     """
     cases, expected = table["cases"].to_numpy(float), table["expected"].to_numpy(float)
     expected = np.where(expected > 0, expected, np.nan)

@@ -15,7 +15,7 @@ _MOST_CENTERS = 100_000
 
 
 class CenterPlaces(NamedTuple):
-    """Each center's `xy`, the same among the data's `ground.places`, and the row of its area or of the nearest."""
+    """Each center's `xy`, its position in the coordinates of `ground.places`, and the row of the nearest area."""
 
     xy: np.ndarray
     places: np.ndarray
@@ -23,7 +23,7 @@ class CenterPlaces(NamedTuple):
 
 
 def center_places(data: AreaData, centers: Any, step: float | None, notes: list[str]) -> CenterPlaces:
-    """Where the circles are centered under these two settings."""
+    """Return the circles' centers, from the settings `centers` and `step`."""
     xy = data.xy
     ground = data.ground
     if centers is not None and step is not None:
@@ -85,7 +85,7 @@ def _on_plane(data: AreaData, centers: Any, notes: list[str]) -> np.ndarray:
 
 
 def _degrees_or_not(data: AreaData, pairs: np.ndarray, notes: list[str]) -> np.ndarray:
-    """Tell degrees from x and y. On a plane centered on the map, degrees would pass for a place near its middle."""
+    """Convert `pairs` to x and y if they are degrees, which could be mistaken for a place near the map's middle."""
     shapes = data.table.geometry
     corners = shapes.total_bounds.reshape(2, 2)
     if _near(pairs, corners).all():

@@ -32,9 +32,9 @@ _MOST_QUICK_ZONES = 2_000_000
 
 
 class Advice(NamedTuple):
-    """What to do about a failed check. If new `settings` are the remedy, `label` is for the button that sets them.
+    """What to do about a failed check. If new `settings` are the remedy, `label` names the button that sets them.
 
-    A verdict that the failure puts in doubt ends with the `next_step`.
+    If the failure puts a verdict in doubt, the verdict ends with `next_step`.
     """
 
     text: str
@@ -46,12 +46,12 @@ class Advice(NamedTuple):
 
     @property
     def for_readers(self) -> str:
-        """The advice `in_words`, with no keywords for a script, as a summary gives it."""
+        """The advice as a summary gives it, in plain words and without keyword arguments."""
         return self.in_words or (f"{self.label}, and run the analysis again." if self.settings else in_words(self.text))
 
 
 class Check(NamedTuple):
-    """One assumption: whether it `passed`, a `verdict` of a few words, the `evidence` in full, and any `advice`."""
+    """The check of one assumption, with whether it `passed`, a short `verdict`, the `evidence` and any `advice`."""
 
     name: str
     passed: bool
@@ -75,7 +75,7 @@ class Check(NamedTuple):
 
     @property
     def warning(self) -> Note:
-        """The `finding` among a result's warnings."""
+        """The `finding` as a warning of the result."""
         return public(f"Failed check: {self.finding.marked}", code=f"failed_{self.name}")
 
 
@@ -94,7 +94,7 @@ class CheckedResult(Result):
 
     @property
     def failed_checks(self) -> list[Check]:
-        """Those of the `checks` that failed, each with its advice."""
+        """The `checks` that failed, each with its advice."""
         return [check for check in self.shown_checks if not check.passed]
 
     @property
@@ -117,7 +117,7 @@ class CheckedResult(Result):
 
     @property
     def shown_checks(self) -> tuple[Check, ...]:
-        """The checks as they may be published. A few hidden counts could be solved from their figures.
+        """The checks as they may be published, without figures from which hidden counts could be solved.
 
         :meta private:
         """
@@ -170,7 +170,7 @@ class Background:
         n_clear: int,
         **others: Any,
     ) -> "Background":
-        """That of clusters with these `members`, which are positions among the flattened cells."""
+        """Build the background around clusters, whose `members` are positions among the flattened cells."""
         clusters = np.zeros(cases.size, int)
         for k, cells in reversed(list(enumerate(members[: max(n_clear, 1)], 1))):  # the strongest wins
             clusters[cells] = k
@@ -179,7 +179,7 @@ class Background:
 
     @classmethod
     def of_quick_scan(cls, data: AreaData, cases: np.ndarray, expected: np.ndarray, workers: Any) -> "Background":
-        """For a test that does not outline whole clusters itself. A circular scan finds them, with no replicates."""
+        """Build the background from a circular scan without replicates, for a test that outlines no clusters itself."""
         n_areas = len(data)
         scaled = expected * cases.sum() / expected.sum()
         most = max(_MOST_QUICK_ZONES // n_areas, 50)
@@ -231,7 +231,7 @@ class Background:
     def time_trend(self, advice: dict[str, Advice]) -> Check | None:
         """Whether the periods' totals follow the expected ones, once the `pattern` is fitted to them.
 
-        It looks for the departures that there is `advice` for: a "trend", a "weekday" and any "other".
+        It tests only the departures that `advice` has keys for: "trend", "weekday" and "other".
         """
         if self.pattern.is_stratified:
             return Check("time_trend", True, "each period keeps its own total, so no pattern in time makes a cluster")
@@ -282,7 +282,7 @@ class Background:
         return Check("expected_total", False, f"{verdict} than expected", evidence, advice)
 
     def _with_true_borders(self) -> "Background":
-        """A zone seldom has a true cluster's shape, and the areas that it gets wrong would look like overdispersion."""
+        """Redraw the clusters' borders, since areas that a zone wrongly has or lacks would look like overdispersion."""
         clusters = self.clusters.copy()
         outside = clusters == 0
         if not (self.cases[outside].any() and self.expected[outside].any()):
@@ -322,12 +322,12 @@ class Background:
 
 
 def made(*checks: Check | None) -> tuple[Check, ...]:
-    """Those of the `checks` that could be made."""
+    """Return the `checks` that could be made, dropping any None."""
     return tuple(check for check in checks if check is not None)
 
 
 def _p(p_value: float, level: float) -> str:
-    """A check's p-value beside its level, which is not alpha."""
+    """Format a check's p-value with the check's own significance level, which is not alpha."""
     equation = "p < 0.001" if p_value < 0.001 else f"p = {p_text(min(p_value, 1), level)}"
     return f"{equation}, level {level:g}"
 

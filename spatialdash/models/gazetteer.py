@@ -25,7 +25,7 @@ _UNITS_IN_A_KM = {"m": 1000, "km": 1, "ft": 3280.84}
 
 
 class Found(NamedTuple):
-    """The `rows` of the areas that a name stands for, and its (x, y). A town has its name and `population`."""
+    """A named place, with the `rows` of its areas and its `xy`. A town also has its name and `population`."""
 
     rows: np.ndarray
     xy: np.ndarray
@@ -42,13 +42,13 @@ class Gazetteer:
 
     @cached_property
     def names(self) -> np.ndarray:
-        """What a sentence calls each area. A state that they all share is left out."""
+        """The name of each area in a sentence, without the state if all areas share it."""
         parts = [name.partition(", ") for name in self._names]
         return np.array([part[0] for part in parts], object) if len({part[2] for part in parts}) == 1 else self._names
 
     @property
     def suggestions(self) -> list[str]:
-        """Names to offer while the user types. Any other is found too, once it has been typed."""
+        """Names to suggest while the user types. Other names can still be found if typed in full."""
         areas = list(self._data.labels) if len(self._data) <= _MOST_SUGGESTED else []
         return list(dict.fromkeys([*town_names(self._towns[:_MOST_SUGGESTED]), *areas]))
 
@@ -79,7 +79,7 @@ class Gazetteer:
             return [self._found(labeled)]
         for key in spellings(name):
             areas = self._areas_called(key)
-            # A town in an area of the same name is that area, and a village elsewhere needs its state to be meant.
+            # A town inside an area of the same name means that area. A village elsewhere must be given with its state.
             towns = [
                 town
                 for town in self._towns_called(key)
@@ -113,7 +113,7 @@ class Gazetteer:
         return np.array(keys, object)
 
     def _areas_called(self, key: str) -> list[Found]:
-        """Areas that share a name and adjoin, such as the tracts of a city, are one place."""
+        """Find the areas with this name. Adjoining areas that share it, such as a city's tracts, are one place."""
         from scipy.sparse import coo_array
         from scipy.sparse.csgraph import connected_components  # here, as it slows every start
 
@@ -157,7 +157,7 @@ class Gazetteer:
         return np.array([list(map(name_key, names)) for names in forms], object)
 
     def _towns_called(self, key: str) -> list[Found]:
-        """A town is known only as a point. It gets the area there, and any others that a town of its size covers."""
+        """Find the towns with this name. Each gets the area at its point, and others that a town of its size covers."""
         data, found = self._data, []
         towns = self._towns[(self._town_keys == key).any(axis=0)].drop_duplicates("row")
         for name, town in zip(town_names(towns), towns.itertuples(), strict=True):
@@ -176,7 +176,7 @@ class Gazetteer:
         return f"{self._names[place.rows[0]]!r} (the ids {listing(ids, most=2)})"
 
     def _is_left_out(self, name: str) -> bool:
-        """Whether this is the name of an area that a map hatches, or of a town in one."""
+        """Whether `name` is an area that was left out of the data, or a town in such an area."""
         shapes, wanted = self._data.left_out, set(spellings(name))
         names = [label.rpartition(" (")[0] or label for label in shapes.index]
         if len(shapes) and shapes.crs:

@@ -54,7 +54,7 @@ class SurfaceResult(Result):
 
     @property
     def area_unit(self) -> str:
-        """What surface areas are in: "km²", or "square units" for a window with no CRS."""
+        """The unit of surface areas, which is "km²", or "square units" for a window with no CRS."""
         return "square units" if self.window.crs is None else "km²"
 
     @property
@@ -185,7 +185,7 @@ class SurfaceModel(Model[R]):
 def claim_surfaces(
     model: SurfaceModel[Any], window: Window, n_points: float, n_in_a_batch: int, widths: Sequence[float | None]
 ) -> None:
-    """On a server, claim the memory and the time of a batch of surfaces. None is the rule's bandwidth."""
+    """On a server, reserve memory and time for a batch of surfaces. A width of None means the default bandwidth."""
     n_bandwidths, is_narrow = len(widths), any(width and width < window.span / 300 for width in widths)
     n_cells, what = model.resolution**2, "A surface of so many cells and people"
     way_out = (
@@ -202,7 +202,7 @@ def claim_surfaces(
 
 
 def _in_degrees(grid: Grid, window: Window) -> np.ndarray:
-    """The longitude and the latitude of each cell. Every preliminary result needs them, and a fine grid's are slow."""
+    """Return each cell's longitude and latitude. They are cached, since a fine grid is slow to convert."""
     if (known := _DEGREES.get(grid)) is None or known[0] is not window:
         degrees = window.from_plane(np.stack(np.meshgrid(grid.x, grid.y), axis=-1).reshape(-1, 2))
         known = _DEGREES[grid] = window, degrees.T.reshape(2, *grid.inside.shape)
@@ -225,10 +225,10 @@ def window_text(window: Window) -> str:
 
 
 def is_calibrated(settings: Mapping[str, Any]) -> bool:
-    """Whether the cells are tested against simulations. The correction "max" has no other form."""
+    """Whether the cells are tested against simulations, as they always are with the correction "max"."""
     return settings["test"] == "calibrated" or correction_of(settings) == "max"
 
 
 def correction_of(settings: Mapping[str, Any]) -> str | None:
-    """The correction for multiple testing. A search over several bandwidths always has that of the whole map."""
+    """Return the correction for multiple testing. A search over several bandwidths always uses "max"."""
     return "max" if settings.get("bandwidths") else settings["correction"]

@@ -15,9 +15,9 @@ _DEGREES: dict[Any, int] = {"log_linear": 1, "quadratic": 2}
 
 @dataclass(frozen=True)
 class TimePattern:
-    """What the settings `trend` and `weekday` adjust the expected counts for. It is false if they adjust nothing.
+    """The adjustment of expected counts that `trend` and `weekday` ask for. It is falsy if there is none.
 
-    If `blurred`, a quarter of each day's expected count is that of the day before and a quarter that of the day after.
+    If `blurred`, each day's expected count is averaged with the adjacent days', with weights 1/4, 1/2 and 1/4.
     """
 
     trend: str | float | None = None
@@ -34,12 +34,12 @@ class TimePattern:
 
     @property
     def degree(self) -> int:
-        """That of the polynomial that is fitted to the logarithm of the rate."""
+        """The degree of the polynomial that is fitted to the log rate."""
         return _DEGREES.get(self.trend, 0)
 
     @property
     def is_regression(self) -> bool:
-        """Whether it is fitted to the periods' totals by a regression."""
+        """Whether the pattern is fitted to the periods' totals by regression."""
         return bool(self.degree or self.weekday) and not self.is_stratified
 
     @property
@@ -59,7 +59,7 @@ class TimePattern:
         return f"The expected counts were adjusted for {' and for '.join(kinds)}." if kinds else ""
 
     def check(self, periods: pd.Index, notes: list[str]) -> None:
-        """Refuse `periods` that it cannot be fitted to."""
+        """Refuse `periods` to which the pattern cannot be fitted."""
         if self.weekday and unit_of(periods) != "day":
             raise DataError(
                 f"{keyword('weekday')} needs counts by day, and these are by {unit_of(periods)}. Read the dates with "
@@ -100,7 +100,7 @@ class TimePattern:
     def understatement(self, periods: pd.Index, cases: np.ndarray, fitted: np.ndarray, inside: np.ndarray) -> float:
         """The factor by which a cluster's log relative risk grows, if the pattern is fitted together with the cluster.
 
-        `fitted` are the expected counts of a fit without it, which absorb some of the cases `inside` it.
+        `fitted` are the expected counts fitted without the cluster, which absorb some of the cases `inside` it.
         """
         observed, expected = (
             np.array([np.where(side, counts, 0).sum(axis=0) for side in (~inside, inside)])
@@ -118,9 +118,9 @@ class TimePattern:
 
 def _blurred_weekdays(periods: pd.Index, cases: np.ndarray, expected: np.ndarray) -> np.ndarray:
     days = periods.day_of_week.to_numpy()
-    kept = np.ones(len(days))
-    np.subtract.at(kept, [0, -1], 0.25)  # the first and the last day lose a quarter to days outside the study
-    exposure = np.bincount(days, expected.sum(axis=0) * kept, 7)
+    day_weights = np.ones(len(days))
+    np.subtract.at(day_weights, [0, -1], 0.25)  # the first and the last day lose a quarter to days outside the study
+    exposure = np.bincount(days, expected.sum(axis=0) * day_weights, 7)
     rates = np.bincount(days, cases.sum(axis=0), 7) / np.where(exposure > 0, exposure, 1)
     own = np.pad(expected * rates[days], ((0, 0), (1, 1)))
     return (own[:, :-2] + 2 * own[:, 1:-1] + own[:, 2:]) / 4

@@ -25,7 +25,7 @@ def replicates(n: int) -> str:
 
 
 def noun_of(data: AreaData) -> str:
-    """What one of the data's counts is of: "case" or "death"."""
+    """Return the noun for what the data counts: "case" or "death"."""
     return "death" if data.subject.noun == "deaths" else "case"
 
 
@@ -45,7 +45,7 @@ def cases_text(total: float, below: int | None, noun: str = "case") -> str:
 
 
 def small_counts(below: int) -> str:
-    """Which counts a threshold suppresses, as the end of a sentence that begins "counts"."""
+    """Describe the counts that a threshold suppresses, as a phrase to follow the word "counts"."""
     return "of 0 or 1" if below == 2 else f"from 1 to {below - 1}"
 
 
@@ -113,7 +113,7 @@ def adjusted_for(covariates: Sequence[str]) -> str:
 
 
 def summed_sentence(data: AreaData) -> str:
-    """For a search in space alone, that the data's periods were summed, if it has several."""
+    """Return a caution that a purely spatial search summed the data's periods, or "" if it has fewer than two."""
     periods = data.periods
     if len(periods) < 2:
         return ""
@@ -121,7 +121,7 @@ def summed_sentence(data: AreaData) -> str:
 
 
 def sentences(*texts: str) -> str:
-    """Those of the `texts` that are not empty, one after the other."""
+    """Join the `texts` that are not empty."""
     return " ".join(filter(None, texts))
 
 
