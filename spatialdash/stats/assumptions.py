@@ -57,7 +57,7 @@ def nearest_neighbors(places: np.ndarray, n_nearest: int = _N_NEIGHBORS) -> np.n
 
 
 def redrawn(cases: np.ndarray, expected: np.ndarray, zone: np.ndarray, nearest: np.ndarray) -> np.ndarray:
-    """A strong cluster's `zone`, less the areas that clearly lack its rate, plus neighbors that clearly have it."""
+    """Redraw a strong cluster's `zone`, dropping areas that clearly lack its rate and adding neighbors that have it."""
 
     def ratio_in(members: np.ndarray) -> float:
         return max(cases[members].sum(), 0.5) / max(expected[members].sum(), 1e-9)
@@ -112,7 +112,10 @@ def gain(cases: np.ndarray, before: np.ndarray, after: np.ndarray, n_terms: int,
 def steady_gain(
     cases: np.ndarray, expected: np.ndarray, fewer: np.ndarray, more: np.ndarray, dispersion: float
 ) -> float:
-    """The p-value of a quasi-Poisson F test between two sets of terms. One outbreak only widens its scatter."""
+    """The p-value of a quasi-Poisson F test between two sets of terms.
+
+    A single outbreak only inflates the dispersion.
+    """
     used = expected > 0
     n_fewer, n_more = (np.linalg.matrix_rank(terms[used]) for terms in (fewer, more))
     if n_more == n_fewer or (freedom := used.sum() - n_more) < 1:

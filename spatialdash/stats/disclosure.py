@@ -17,7 +17,7 @@ from .recovery import crossed, pinned, solvable
 
 
 def small(counts: np.ndarray, below: int) -> np.ndarray:
-    """Which counts are small enough to suppress. Zeros identify nobody, but if only 1s were hidden that would tell."""
+    """Mark the counts to suppress. Zeros are shown, unless only 1s would be hidden, which would reveal them."""
     return ((counts > 0) | (below == 2)) & (counts < below)
 
 
@@ -44,19 +44,19 @@ def protect(
     totals : list of ndarray
         The positions of the counts in each total that is to be published. They may overlap.
     wanted : list of bool
-        Whether further counts may be hidden for the sake of each total. Otherwise it is published only if it is also
-        safe beside the table that this function gives without any totals, which may have been published apart.
+    For each total, whether further counts may be hidden so that it can be published. If not, it is published only if it
+    is also safe beside the table that this function gives without totals, which may have been published separately.
     margins : list of ndarray
         Totals that are public. Each margin numbers every count's group, with -1 for none. A count that they determine
         whatever is hidden cannot be protected: see `exposed`.
     hidden : ndarray of bool, optional
-        Counts to hide whatever they are.
+    Counts to hide regardless of their values.
     at_risk : ndarray of bool, optional
         The counts that the reader does not know to be 0.
     capped : ndarray of bool, optional
         Further counts to hide, which the reader knows to have a small sum, or a tiny population.
     order : ndarray, optional
-        Where it is lowest, counts are hidden first. It must not depend on their values.
+    Counts with the lowest `order` are hidden first. It must not depend on their values.
     fewest : int
         If any count is small, at least this many are hidden.
     """
@@ -103,7 +103,7 @@ class _Table:
     ) -> None:
         self.counts, self.below, self.at_risk, self.order = counts, below, at_risk, order
         self.is_small = small(counts, below) & self.at_risk
-        # These are hidden whatever they are, so the reader cannot tell which of them are small.
+        # These are hidden regardless of their values, so the reader cannot tell which of them are small.
         self.blanket = blanket | capped
         self.capped = capped.copy()
         self.hidden = self.is_small | self.blanket
@@ -112,18 +112,18 @@ class _Table:
         is_whole = bool((counts == np.round(counts)).all())
         self.lowest = int(is_whole and below > 2)
         self.highest = below - int(is_whole)
-        # This is one more than a count needs in order to take every value. So the fact that a further count had to be
-        # hidden rules out no value either.
+        # This is one more than a count needs in order to take every value, so that hiding a further count does not rule
+        # out any value.
         self.room = self.highest - self.lowest + 1
 
     def publish(self, total: np.ndarray) -> bool:
-        """Accept a total, unless it and the earlier ones would give the sum of a piece with few cases."""
+        """Accept a total, unless it and the earlier totals would reveal a small sum for some piece of the table."""
         pieces = self._cut(total)
         is_new = np.bincount(pieces, self.at_risk)[pieces] < np.bincount(self.pieces, self.at_risk)[self.pieces]
         is_revealed = is_new & self.at_risk & small(np.bincount(pieces, self.counts), self.below)[pieces]
         if (
             is_revealed.any()
-        ):  # the refusal tells that the piece is small, and with its zeros would tell how it is split
+        ):  # refusing reveals that the piece is small, and its zeros would then reveal how it is split
             self._hide_whole(is_revealed)
             self.capped |= is_revealed
             return False
@@ -154,7 +154,7 @@ class _Table:
                     self._widen(groups[group], list(zip(margins, has_hidden, strict=True)))
 
     def free_pinned(self) -> np.ndarray:
-        """Hide whole groups until crossing totals pin no small count. Return those that nothing can free."""
+        """Hide whole groups until crossing totals determine no small count. Return a mask of those still determined."""
         margins = [*self.margins, self.pieces]
         stuck = np.zeros(len(self.counts), bool)
         while self.is_small.any() and sum(np.ptp(margin) > 0 for margin in margins) > 1:
@@ -173,7 +173,7 @@ class _Table:
         return stuck
 
     def needed(self) -> np.ndarray:
-        """The hidden counts, but for the large ones that the totals give anyway."""
+        """Return the mask of hidden counts, without the large counts that the totals reveal anyway."""
         rows = np.flatnonzero(self.hidden & self.at_risk)
         known = rows[solvable([margin[rows] for margin in (*self.margins, self.pieces)])]
         hidden = self.hidden.copy()
@@ -186,14 +186,14 @@ class _Table:
         return crossed([self.pieces, inside])
 
     def _ranges(self) -> tuple[np.ndarray, np.ndarray]:
-        """How far each count could fall and rise, for all that the reader knows once it is hidden."""
+        """Return how far each count could fall and rise, given what the reader knows once it is hidden."""
         is_large = self.counts >= self.below
         lowest = np.where(self.blanket, 0, np.where(is_large, self.below, self.lowest))
         rise = np.where(is_large | self.blanket, self.room, self.highest - self.counts)
         return self.counts - lowest, rise * ~self.capped
 
     def _lacks_room(self, margin: np.ndarray, hidden: np.ndarray) -> np.ndarray:
-        """For each group, whether the sum of its `hidden` counts tells too much of them."""
+        """Mark the groups in which the sum of the `hidden` counts reveals too much about them."""
         fall, rise = (np.bincount(margin, room * hidden) for room in self._ranges())
         has_small = np.bincount(margin, hidden & (self.is_small | self.blanket)) > 0
         return (np.bincount(margin, hidden) == 1) | (has_small & (np.minimum(fall, rise) < self.room))
@@ -208,7 +208,7 @@ class _Table:
             self._hide_whole(rows[self.at_risk[rows]])
 
     def _next_in(self, rows: np.ndarray, margins: list[tuple[np.ndarray, np.ndarray]]) -> np.ndarray:
-        """The next large count to hide, if any. One whose other groups already have hidden counts starts no chain."""
+        """Return the next large count to hide, if any, preferring one whose other groups already have hidden counts."""
         rows = rows[~self.hidden[rows] & self.at_risk[rows] & (self.counts[rows] >= self.below)]
         n_new = sum((~has_hidden[margin[rows]] for margin, has_hidden in margins), np.zeros(len(rows), int))
         return rows[np.lexsort((self.order[rows], n_new))[:1]]

@@ -16,7 +16,7 @@ _NO_SKEW = 1e-3
 class Exposure:
     """Gives each point's exposure: 1 on a source, and less by a Gaussian of `sigma`, or else 0 beyond `radius`.
 
-    `segments` has the two ends of each piece of a source. Those of a point coincide.
+    Each row of `segments` holds the two ends of a piece of a source. For a point source they coincide.
     """
 
     segments: np.ndarray
@@ -25,7 +25,7 @@ class Exposure:
 
     @classmethod
     def of(cls, sources: np.ndarray, sigma: float | None, radius: float | None) -> "Exposure":
-        """From shapely points and lines."""
+        """Build the exposure to shapely points and lines."""
         parts = shapely.get_parts(sources)
         xy, part = shapely.get_coordinates(parts, return_index=True)
         points = shapely.get_coordinates(parts[shapely.get_dimensions(parts) == 0])
@@ -63,7 +63,7 @@ def score_test(of_cases: np.ndarray, of_controls: np.ndarray) -> tuple[float, fl
 
 @brief_kernel
 def _squared_distances(points: np.ndarray, segments: np.ndarray) -> np.ndarray:
-    """From each point to the nearest segment."""
+    """Return the squared distance from each point to the nearest segment."""
     squares = np.full(len(points), np.inf)
     for x0, y0, x1, y1 in segments:
         dx, dy = x1 - x0, y1 - y0

@@ -5,7 +5,7 @@ import shapely
 
 # The widest gap, as a share of the width of the smaller of two areas, or of the median area if that is smaller.
 _WIDEST_GAP = 1e-3
-# Borders that run side by side for this many times that width were meant to be one. Corners do so for far less.
+# Borders that run side by side for this many times that width are one border. Corners do so for far less.
 _SHORTEST_SLIVER = 30
 # A map has gaps if this share of its pairs of neighbors are parted by a sliver.
 _FEWEST_SLIVERS = 0.01
@@ -15,8 +15,8 @@ _PAIRS_SAMPLED = 50
 def touching_pairs(shapes: np.ndarray, *, in_degrees: bool) -> tuple[np.ndarray, int]:
     """The sorted pairs of shapes that touch, each in both orders, and how many pairs were joined across a gap.
 
-    Sound maps also have shapes that nearly touch, at a corner or a strait. So gaps are closed only if the map clearly
-    has them, as one does that was joined from several sources.
+    Valid maps also have shapes that nearly touch, at a corner or a strait. So gaps are closed only if the map clearly
+    has them, as a map merged from several sources may.
     """
     # Comparing vertices alone would miss a vertex that lies on the side of another area.
     shapes = shapely.make_valid(shapes)

@@ -34,7 +34,7 @@ class Paths:
 
     @classmethod
     def of(cls, ends: np.ndarray, lengths: np.ndarray, order: np.ndarray, *limits: Any) -> "Paths":
-        """A link joins a row of two `ends`, both ways. Of several between the same nodes, the shortest counts."""
+        """Build paths from two-way links, each a row of `ends`. Of duplicate links, the shortest is kept."""
         from scipy.sparse import csr_array  # here, as it slows every start
 
         ends, lengths = np.vstack([ends, ends[:, ::-1]]), np.tile(lengths, 2)
@@ -45,7 +45,7 @@ class Paths:
         return cls(csr_array((lengths, pairs.T.astype(np.int32)), (n_nodes, n_nodes)), order, *limits)
 
     def distances(self, centers: np.ndarray) -> np.ndarray:
-        """From each of these areas to every area. It is infinite beyond the `radius`, and where no path leads."""
+        """Return path lengths from `centers` to every area, infinite beyond `radius` or where there is no path."""
         from scipy.sparse.csgraph import dijkstra
 
         limit = self.radius * (1 + 10.0**-_DIGITS) + 1e-290

@@ -13,7 +13,7 @@ _ROWS_AT_ONCE = 2000
 
 
 def crossed(margins: Sequence[np.ndarray]) -> np.ndarray:
-    """The margin whose groups are the counts that share a group in all of these."""
+    """Combine `margins` into one, in which counts share a group only if they do in every margin."""
     labels = pd.factorize(margins[0])[0]
     for margin in margins[1:]:
         labels = pd.factorize(labels * (int(margin.max(initial=0)) + 1) + margin)[0]
@@ -48,7 +48,7 @@ def solvable(margins: Sequence[np.ndarray]) -> np.ndarray:
 
 def pinned(margins: Sequence[np.ndarray], can_fall: np.ndarray, can_rise: np.ndarray) -> np.ndarray:
     """Which counts the totals determine, if the reader also knows that some are at their lowest or highest value."""
-    # Two counts that share every group and can move the same ways stand for any more of them.
+    # Counts that share every group and can move in the same ways are interchangeable, so two of each kind are enough.
     kinds = crossed([*margins, can_fall + 2 * can_rise])
     chosen = pd.Series(kinds).groupby(kinds).cumcount().to_numpy() < 2
     margins = [margin[chosen] for margin in margins]

@@ -11,7 +11,7 @@ _LARGEST_LOG = 40.0
 
 
 def counts_near(cases: int, total: int) -> np.ndarray:
-    """Every count that has any weight, at any ratio that a confidence interval around `cases` could hold."""
+    """Return every count with non-negligible probability at any ratio in a confidence interval around `cases`."""
     reach = round(12 * math.sqrt(cases)) + 50
     return np.arange(max(cases - reach, 0), min(cases + reach, total) + 1)
 
@@ -39,13 +39,14 @@ def corrected_ratio(beyond: np.ndarray, log_chances: np.ndarray, reported: np.nd
 
     feasible = np.isfinite(log_chances)
     ratios = [ratio_at(level, feasible & (reported | (beyond == 0))) for level in (0.5, 0.025, 0.975)]
-    # For a large count at the very threshold the interval would shrink to 1 alone. It keeps the plain one's lower end.
+    # For a large count right at the threshold the interval would shrink to 1, so its upper limit is kept at or above
+    # the uncorrected lower limit.
     ratios[2] = max(ratios[2], ratio_at(0.025, feasible))
     return np.array(ratios)
 
 
 def widened(ratios: np.ndarray, variance: float) -> np.ndarray:
-    """An estimate and its limits, with this further `variance` of its logarithm. The lower limit stays at least 1."""
+    """Widen an estimate's limits by adding `variance` on the log scale. The lower limit stays at least 1."""
     estimate, low, high = np.log(ratios)
     if math.isinf(estimate):
         return np.exp([estimate, max(low - ndtri(0.975) * math.sqrt(variance), 0), high])
@@ -60,9 +61,9 @@ def log_hypergeometric(cases: np.ndarray, total: int, inside: int, everyone: int
 
 
 def log_chances_in_strata(cases: np.ndarray, tables: np.ndarray) -> np.ndarray:
-    """The same for a sum over strata, each of which is a two-by-two table with fixed margins.
+    """Up to a constant, the log probability of `cases` inside, summed over two-by-two tables with fixed margins.
 
-    A row of `tables` has a stratum's cases inside, all its cases, all that is inside, and its size.
+    Each row of `tables` is a stratum: its cases inside, its total cases, its total inside, and its size.
     """
     agreeing, crossing = mantel_haenszel_sums(tables)
     # Tilting by the Mantel-Haenszel odds ratio keeps the chances near the observed count from underflowing.
