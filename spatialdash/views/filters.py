@@ -19,7 +19,7 @@ from .frame.runner import Run, Runner, Schedule, once
 from .parts.part import Part
 from .text import html, tag
 
-# The values that are chosen of each column. For the period, they are the first and the last, and either may be None.
+# The chosen values of each column. For the period they are the first and the last, and either may be None.
 Selection = dict[str, list[Any]]
 IN_ADDRESS = "select"
 _NOT_A_CHOICE = "The data does not offer those rows."
@@ -101,7 +101,7 @@ class Filters(param.Parameterized):
 
     @property
     def texts(self) -> dict[str, str]:
-        """The selection as part of an address."""
+        """The selection as URL query parameters."""
         return {IN_ADDRESS: json.dumps(self.wanted, separators=(",", ":"))} if self.wanted else {}
 
     def use(self, source: Any) -> None:
@@ -128,7 +128,7 @@ class Filters(param.Parameterized):
                     self._finish(self._reader, self._take_data)
 
     def choose_text(self, text: str) -> None:
-        """Begin to read the rows that an address names."""
+        """Begin to read the rows that a URL's query text names."""
         try:
             selection = json.loads(text)
         except (ValueError, RecursionError):
@@ -139,12 +139,12 @@ class Filters(param.Parameterized):
             self.param.update(error=_NOT_A_CHOICE)
 
     def close(self) -> None:
-        """Stop the work."""
+        """Stop any background reading."""
         self._finder.close()
         self._reader.close()
 
     def folded(self, controls: Controls) -> pn.Column:
-        """New widgets behind a button. They work until the `controls` are released, and need some choice to show.
+        """Return new widgets behind a button, hidden if there is nothing to choose. They work until `controls` release.
 
         :meta private:
         """
@@ -182,7 +182,7 @@ class Filters(param.Parameterized):
 
     @property
     def status(self) -> str:
-        """The markup that tells of a reading in progress, or of one that was refused."""
+        """The HTML that reports a reading in progress, or a choice that was refused."""
         if self.is_reading:
             return tag("p", "Choosing the rows…", class_="status", role="status", data_state="choosing")
         return tag("p", f"That choice was not applied. {self.error}", class_="error", role="alert") * bool(self.error)
@@ -217,7 +217,7 @@ class Filters(param.Parameterized):
         return controls.select(self._field(controls, PERIOD, stored, shown), "value", options, label=label, help="")
 
     def _field(self, controls: Controls, column: str, stored: Any, shown: Any) -> _Field:
-        """A value in step with one column's choice. `stored` and `shown` translate to the selection and from it."""
+        """Return a field synced with one column's choice. `stored` and `shown` convert to and from the selection."""
         field = _Field(value=shown(self.wanted.get(column, [])))
 
         def choose(event: Any) -> None:
@@ -246,7 +246,7 @@ class Filters(param.Parameterized):
 
 
 def outcome_of(data: Any) -> tuple[Any, ...]:
-    """What tells one outcome from another. Choosing a sex, ages, periods or areas leaves it the same."""
+    """Return a key that identifies the data's outcome. Choosing a sex, ages, periods or areas does not change it."""
     subject, reading = getattr(data, "subject", None), getattr(data, "reading", None)
     if subject is None or reading is None:
         return (getattr(data, "title", ""),)
@@ -262,7 +262,7 @@ def _options_of(data: Any) -> Selection:
 
 
 def _selected(source: Any, selection: Selection) -> Any:
-    """Only what the controls offer may be chosen, since an address can name anything."""
+    """Return the selected data. Refuse values that the controls do not offer, since a URL can name anything."""
     options = _options_of(source) if source.origin else {}
     for column, values in selection.items():
         offered = [*options.get(column, ()), *[None] * (column == PERIOD)]

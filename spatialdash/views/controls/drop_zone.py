@@ -82,7 +82,7 @@ class DropZone(pn.reactive.ReactiveHTML):
 
 
 class Uploads:
-    """The `files` of one tab, by name. After each drop, `arrived` gets the names taken and the reasons for refusals."""
+    """The uploaded `files` of one tab, by name. After each drop, `arrived` gets the accepted names and any refusals."""
 
     def __init__(
         self,
@@ -111,13 +111,13 @@ class Uploads:
         return Path(tempfile.mkdtemp(dir=self._own_folder()))
 
     def replace(self, files: dict[str, Path]) -> None:
-        """Delete the files, and take these from a `new_folder` in their place."""
+        """Delete the current files, and replace them with `files`, which are in a `new_folder`."""
         for name in list(self.files):
             self.remove(name)
         self.files.update(files)
 
     def close(self) -> None:
-        """Delete them all."""
+        """Delete all the uploaded files."""
         self.files.clear()
         if self._folder is not None:
             self._folder.close()
@@ -157,12 +157,12 @@ class Uploads:
         if len(self.files) >= MOST_FILES and name not in self.files:
             raise DataError(f"{name} was not taken, as there are {MOST_FILES} files already. Remove some.")
         partial = self._own_folder() / "arriving"
-        held = partial.stat().st_size if offset and partial.exists() else 0
+        n_received = partial.stat().st_size if offset and partial.exists() else 0
         # The stated size allows an early refusal. The bytes are counted too, in case it is wrong.
-        limits.check("upload_mb", max(size, held + len(content)) / 1e6, name)
+        limits.check("upload_mb", max(size, n_received + len(content)) / 1e6, name)
         with partial.open("ab" if offset else "wb") as file:
             file.write(content)
-        if held + len(content) >= size:
+        if n_received + len(content) >= size:
             if name.lower().endswith(".zip") and not zipfile.is_zipfile(partial):
                 partial.unlink()
                 raise DataError(f"{name} was not taken. It is damaged, or is not a zip file. Copy or zip it again.")

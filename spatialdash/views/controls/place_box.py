@@ -31,7 +31,7 @@ def name_box(label: str, placeholder: str = "") -> pn.widgets.AutocompleteInput:
 
 
 class PlaceBox:
-    """Has `schedule` call `take` with each new text that is entered."""
+    """A text box for a place. Each new text that is entered is passed to `take`, through `schedule`."""
 
     def __init__(self, label: str, take: Callable[[str], None], schedule: Callable[[Callable[[], None]], Any]) -> None:
         self._take = take
@@ -59,9 +59,9 @@ class PlaceBox:
 
 
 def as_source(text: str, data: AreaData) -> Any:
-    """What a typed text stands for: itself, unless it is two numbers.
+    """Convert typed text to a source: coordinates if it is two numbers, and otherwise the text itself.
 
-    Those are degrees if they lie on the map as such, in either order. Otherwise they are the data's x and y.
+    The numbers are degrees if, in either order, they lie on the map. Otherwise they are the data's x and y.
     """
     if not (pair := _PAIR.fullmatch(text)) or text in data.column("id"):
         return text

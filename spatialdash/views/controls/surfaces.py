@@ -17,12 +17,12 @@ _CORRECTIONS = {
 
 
 def test_controls(controls: Controls, model: SurfaceModel[Any]) -> list[Any]:
-    """How the cells are tested."""
+    """Return the controls for how the cells are tested."""
     return [controls.select(model, "test", _TESTS), controls.select(model, "correction", _CORRECTIONS)]
 
 
 def smoothing_controls(controls: Controls, model: SurfaceModel[Any], window: Window, present: Any) -> list[Any]:
-    """How the points are smoothed. `present()` gives the bandwidth on screen, if there is one."""
+    """Return the controls for smoothing. `present()` gives the bandwidth on screen, if there is one."""
     automatic = controls.checkbox(
         model,
         "bandwidth",

@@ -141,11 +141,11 @@ class Controls:
         return [box, self.when_set(owner, name, self.slider(owner, name, **slider))]
 
     def when_set(self, owner: param.Parameterized, name: str, control: Any) -> Any:
-        """`control`, which shows only while the setting is not None."""
+        """Return `control`, made visible only while the setting is not None."""
         return self.when(owner, lambda: getattr(owner, name) is not None, control)
 
     def when(self, owner: param.Parameterized, applies: Callable[[], bool], control: Any) -> Any:
-        """`control`, which shows only while it `applies` to the owner's settings."""
+        """Return `control`, made visible only while `applies()` is true. It is rechecked when a setting changes."""
         control.visible = applies()
         self.watch(owner, list(owner.param), lambda *events: control.param.update(visible=applies()))
         return control
@@ -212,7 +212,7 @@ class Controls:
         return self._bind(widget, owner, name, lambda value: {"value": str(value or "")}, stored, help)
 
     def number(self, owner: param.Parameterized, name: str) -> pn.Column:
-        """A box to type a number in, for a setting with no range. If it refuses a value, the box goes back."""
+        """A box to type a number in, for a setting with no range. It reverts if the setting refuses the value."""
         parameter = owner.param[name]
         kind = pn.widgets.IntInput if isinstance(parameter, param.Integer) else pn.widgets.FloatInput
         low, high = parameter.bounds or (None, None)
@@ -258,7 +258,10 @@ class Controls:
         stored: Callable[[Any], Any] = lambda value: value,
         help: str | None = None,
     ) -> pn.Column:
-        """`shown` gives the widget's parameters for a setting, and `stored` the setting for a widget's value."""
+        """Bind `widget` to a setting in both directions.
+
+        `shown` maps the setting to the widget's parameters, and `stored` maps the widget's value to the setting.
+        """
         from_widget: list[Any] = []
 
         def to_widget(*events: Any) -> None:
@@ -321,7 +324,7 @@ def menu(label: str, options: Any, width: int, margin: Any = 0) -> pn.widgets.Se
 
 
 class Fold:
-    """Controls that are out of sight until a button is pressed. It stays open when they are made anew."""
+    """Controls that are hidden until a button is pressed. The fold stays open when its controls are rebuilt."""
 
     def __init__(self, label: str) -> None:
         self._label = label

@@ -37,7 +37,7 @@ class AreaMap:
         self.outline = lru_cache(maxsize=256)(self._outline_of)
         self.canvas = canvas = Canvas(self.shapes.crs, bounds, feet=feet, insets=self.insets)
         self._left_out = canvas.left_out(left_out)
-        if data.noun == "area":  # people are not found by their ids
+        if data.noun == "area":  # individual people must not be searchable by id
             canvas.finder = Finder(bounds, canvas.context, data, self.shapes.to_numpy())
             canvas.is_detailed = is_detailed(self.shapes, self.insets)
         self.drawing = Drawing(self.shapes)
@@ -60,20 +60,20 @@ class AreaMap:
         return dict(self._texts[figures])
 
     def prepare(self) -> None:
-        """Work out now what the first map needs."""
+        """Precompute what the first map needs."""
         self.drawing.prepare()
         self.canvas.prepare()
 
     def colored(
         self, values: Any, hover: Hover, title: str, scale: scales.Scale | None = None, **style: Any
     ) -> dict[str, Layer]:
-        """The areas, by default on the one diverging scale of relative risks."""
+        """Return layers that color the areas by `values`, by default on the diverging scale of relative risks."""
         scale = scale or self.ratio_scale
         style.setdefault("always_key", bool(self.suppress))
         style.setdefault("ticks", scale.names or scale.ticks)
         style.setdefault("between", not scale.names)
         style.setdefault("missing", scales.missing_label(self.suppress))
-        if self.canvas.is_detailed:  # it is shown alone, and needs its height
+        if self.canvas.is_detailed:  # a detailed map is shown alone, and needs its full height
             style["bar"] = "right"
         layers = self.canvas.choropleth(
             self.drawing,
@@ -126,7 +126,7 @@ class AreaMap:
         viewport.go_to(None if ids is None else shapes.close_up(self.outline(tuple(ids)), viewport.whole))
 
     def marks(self, xy: np.ndarray) -> Layer:
-        """Crosses at these of the data's (x, y)."""
+        """Return a layer of crosses at `xy`, given in the data's x and y."""
         xy = as_drawn(self.data, xy, self.shapes.crs, self.insets)
         return self.canvas.points(
             xy, "", on_top=True, size=14 if len(xy) < 20 else 5, color=scales.INK, marker="x", line_width=2

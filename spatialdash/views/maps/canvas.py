@@ -127,7 +127,7 @@ class Canvas:
         self.crs = _Plane(crs or "EPSG:3857", bounds)
 
     def prepare(self) -> None:
-        """Work out now what the first map needs of its surroundings."""
+        """Precompute the water, borders and town labels for the first map."""
         if self.context is not None:
             _ = self.context.water, self.context.borders, self.context.borders_above, self.context.labels
 
@@ -319,7 +319,7 @@ class Canvas:
         return Layer(lambda: element().opts(**style, backend="bokeh"), columns, on_top=True)
 
     def _picture(self, drawing: Drawing, classes: np.ndarray, colors: Sequence[str]) -> Layer:
-        """Each pixel is 0 outside the areas, 1 where their value is missing, and otherwise 2 more than its class."""
+        """Return the areas as an image. A pixel is 0 outside them, 1 for a missing value, or else its class plus 2."""
         image = np.append(np.nan_to_num(classes + 2, nan=1), 0).astype(np.uint8)[drawing.picture]
         palette = ["#00000000", MISSING, *colors]
         style = {"cmap": palette, "clim": (-0.5, len(palette) - 0.5), "show_legend": False, "apply_ranges": False}
@@ -351,21 +351,23 @@ class Canvas:
             repaint = CustomJS(args={"legend": legend}, code=_REPAINT_LEGEND)
             for renderer in (renderer for item in legend.items for renderer in item.renderers):
                 renderer.data_source.js_on_change("data", repaint)
-        named = {re.sub(r"_\d$", "", renderer.data_source.name or ""): renderer for renderer in figure.renderers}
-        if self._drawing is not None and "areas" in named and not self._drawing.are_points:
-            fade_borders(figure, named["areas"], self._drawing.shapes.to_numpy())
+        renderers_by_name = {
+            re.sub(r"_\d$", "", renderer.data_source.name or ""): renderer for renderer in figure.renderers
+        }
+        if self._drawing is not None and "areas" in renderers_by_name and not self._drawing.are_points:
+            fade_borders(figure, renderers_by_name["areas"], self._drawing.shapes.to_numpy())
             add_edge(figure, self._drawing.edge)
         if self.context is not None:
             surround(figure, self.context)
         if self.streets is not None:
             self.streets.attach(figure)
         corner = "" if self._world else self._free_corner()
-        add_labels(figure, self.context, named.get("numbers"), corner)
+        add_labels(figure, self.context, renderers_by_name.get("numbers"), corner)
         if corner:
             add_scale_bar(figure, self._unit, corner, self.insets)
 
     def _free_corner(self) -> str:
-        """Where a scale bar covers the least data. The credit has the bottom left, and any insets the bottom."""
+        """Return the corner where a scale bar covers the least data, avoiding the credit and any insets."""
         if self._drawing is None:
             return "bottom_right"
         west, south, east, north = self._bounds
@@ -390,7 +392,7 @@ def _with_context(
 
 
 def _in_any_overlay(place: str, plot: Any, element: hv.Element) -> None:
-    """Style the legend, and keep other plots off the axes if they are named after a layer of the user's."""
+    """Style the legend, and stop other plots from sharing the axes if those are named after a user's layer."""
     for legend in plot.state.legend:
         legend.update(**_LEGEND)
     for axis in (plot.state.x_range, plot.state.y_range):

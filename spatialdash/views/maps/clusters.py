@@ -41,17 +41,17 @@ class ClusterMap(AreaMap):
         areas, (title, scale, *_), when, note = report.mapped(kind, chosen, period)
         verdicts = {row["cluster"]: _verdict(report, row) for row in result.clusters[:MOST_LISTED].to_dict("records")}
         in_cluster = [verdicts.get(k, "a weaker one" if k else "none") for k in areas["cluster"].fillna(0).tolist()]
-        own = report.hover(areas)
+        method_hover = report.hover(areas)
         if when and period is None:  # a method's own figures are not summed over a cluster's periods
-            own = {label: [f"{text} (all periods)" for text in texts] for label, texts in own.items()}
-        hover = self.counts(areas) | ({"When": when} if when else {}) | {"Cluster": in_cluster} | own
+            method_hover = {label: [f"{text} (all periods)" for text in texts] for label, texts in method_hover.items()}
+        hover = self.counts(areas) | ({"When": when} if when else {}) | {"Cluster": in_cluster} | method_hover
         gaps = {"always_key": True} if len(result.periods) and not self.data.by_period("expected").all() else {}
         layers = self.colored(areas[kind], hover, title, scale, **gaps) | self._outlines(report, chosen, period)
         layers["areas"] = replace(layers["areas"], note=note)
         return layers if (marks := report.marks()) is None else layers | {"centers": self.marks(marks)}
 
     def _study_area(self) -> dict[str, Layer]:
-        """The border that stands for the people while their locations are suppressed."""
+        """Return the study area's border, shown in place of the people while their locations are suppressed."""
         border = self.data.boundary
         border = border.to_crs(self.shapes.crs) if border is not None and self.shapes.crs else border
         lines = [] if border is None else rings(border.iloc[0])
@@ -78,7 +78,7 @@ class ClusterMap(AreaMap):
 
 
 def plot(result: ClusterResult, *, kind: str | None = None, period: object = None, insets: bool = True) -> hv.Overlay:
-    """The map on its own, colored by a column of `areas`, of all periods or of one."""
+    """Plot the cluster map, colored by a column of `areas`, for all periods or for one."""
     prepare_notebook()
     if kind is not None and kind not in (kinds := report_of(result).colorings()):
         raise ValueError(f"kind must be {' or '.join(map(repr, kinds))}, not {kind!r}.")

@@ -53,7 +53,7 @@ def column_map(
         scale = _classes(
             _edges(values, scheme, n_classes, log) if breaks is None else np.array(breaks, float), colors or "YlOrBr"
         )
-        values = np.nextafter(values, -np.inf)  # mapclassify's limits belong to the class below
+        values = np.nextafter(values, -np.inf)  # a value on a break belongs to the class below, as in mapclassify
     if isinstance(areas, AreaData):
         shapes, left_out, _, bounds, _ = Layout.of(areas, with_insets=False)
         names = list(areas.labels)
@@ -67,7 +67,7 @@ def column_map(
 
 
 def _plain(text: str) -> str:
-    """Bokeh would read it as TeX."""
+    """Break up the delimiters that would make Bokeh read the text as TeX."""
     return text.replace("$$", "$ $").replace("\\(", "\\ (").replace("\\[", "\\ [")
 
 

@@ -27,18 +27,18 @@ class Drawing:
         self.is_large = len(shapes) > MOST_POLYGONS and not self.are_points
 
     def prepare(self) -> None:
-        """Work out now what a live map needs."""
+        """Precompute what a live map needs."""
         if not self.are_points:
             _ = self.picture if self.is_large else (self.whole, self.edge)
 
     @cached_property
     def tree(self) -> shapely.STRtree:
-        """To find the shapes at a place."""
+        """A spatial index of the shapes."""
         return shapely.STRtree(self.shapes.to_numpy())
 
     @cached_property
     def simple(self) -> gpd.GeoSeries:
-        """The shapes as they are drawn, if all of them are."""
+        """The simplified shapes as drawn. They are the originals if the map is large or any shape has no area."""
         if self.is_large or not shapely.area(self.shapes.to_numpy()).all():
             return self.shapes
         return gpd.GeoSeries(self.polygons, crs=self.shapes.crs)
@@ -50,7 +50,7 @@ class Drawing:
 
     @cached_property
     def whole(self) -> dict[str, Any]:
-        """Bokeh's columns for all of them."""
+        """Bokeh's coordinate columns for all the polygons."""
         return nested(self.polygons, self.span)
 
     @cached_property
@@ -59,7 +59,7 @@ class Drawing:
         return [] if self.is_large else outer_edge(self.polygons, self.span)
 
     def within(self, view: Sequence[float] | None) -> tuple[np.ndarray, dict[str, Any]]:
-        """The rows of the shapes in a `view`, and their columns. There are none while they are too many to draw."""
+        """Return the rows of the shapes in `view` and their Bokeh columns, or no rows if there are too many to draw."""
         rows = np.sort(self.tree.query(shapely.box(*(self.bounds if view is None else view))))
         rows = rows[: 0 if len(rows) > MOST_POLYGONS / 2 else None]
         span = self.span if view is None else view[2] - view[0]
@@ -79,7 +79,10 @@ class Drawing:
         )
 
     def _simplified(self, shapes: np.ndarray, span: float) -> np.ndarray:
-        """Neighbors keep their border in common. GeoViews drops an invalid shape, which would shift values."""
+        """Simplify the shapes, keeping shared borders.
+
+        They stay valid, or GeoViews would drop some and shift values.
+        """
         polygons = drawable(shapes, span / 200)
         budget = max(_MOST_CORNERS, _CORNERS_EACH * len(shapes))
         tolerance = span / 5000
@@ -92,7 +95,7 @@ class Drawing:
 
 
 def nested(polygons: np.ndarray, span: float) -> dict[str, Any]:
-    """As plain lists of rounded numbers. An array for each ring would be a message of its own."""
+    """Return Bokeh's `xs` and `ys` as nested lists of rounded numbers, since each array would be a separate message."""
     parts, owners = shapely.get_parts(polygons, return_index=True)
     rings, wholes = shapely.get_rings(parts, return_index=True)
     corners = shapely.get_coordinates(rings).round(int(6 - np.log10(span)))

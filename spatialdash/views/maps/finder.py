@@ -24,7 +24,7 @@ class Found(NamedTuple):
 
 
 class Finder:
-    """Knows the towns of a `context`, and the drawn `shapes` of the areas of some `data`."""
+    """Searches the towns of a `context` and the areas of `data`, whose drawn shapes are `shapes`."""
 
     def __init__(
         self, whole: Bounds, context: Context | None, data: AreaData | None = None, shapes: Iterable = ()
@@ -37,12 +37,12 @@ class Finder:
 
     @property
     def suggestions(self) -> list[str]:
-        """Names to offer while the user types. Any other is found too, once it has been typed."""
+        """Names to suggest while the user types. Other names can still be found if typed in full."""
         towns = [] if self._context is None else town_names(self._context.labels)
         return list(dict.fromkeys([*towns, *(self._labels if len(self._labels) <= _MOST_SUGGESTED else ())]))
 
     def find(self, name: str) -> Found | None:
-        """The place with this name, or else one whose name begins with it or has it. Larger towns come first."""
+        """Find the place with this name, or else one whose name starts with or contains it. Larger towns come first."""
         wanted, (names, keys) = name_key(name), self._names
         tests = (lambda key: key.startswith(f"{wanted} "), lambda key: wanted in key)
         partly = (k for test in tests for k, key in enumerate(keys) if test(key))

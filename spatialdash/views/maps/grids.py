@@ -30,7 +30,7 @@ class GridMap:
 
     @classmethod
     def blank(cls, window: Window, live_map: LiveFigure) -> Callable[[], None]:
-        """What draws the border alone on a `live_map`."""
+        """Return a function that draws only the window's border on `live_map`."""
         canvas = cls(window).canvas
         canvas.prepare()
         layers = {"window": canvas.lines(rings(window.polygon), color=CONTROL, line_width=1.2)}

@@ -40,12 +40,12 @@ for (const other of maps) move(plot, other)
 
 
 class LiveMap(LiveFigure):
-    """It reads the `own_layers` and the `zoom_group` of a `view` whenever it is shown.
+    """A live map that reads the `own_layers` and `zoom_group` of its `view` each time it is shown.
 
     Attributes
     ----------
     warnings : list of str
-        Why any of those layers is not drawn.
+    The reasons that any of the user's layers are not drawn.
     """
 
     def __init__(self, view: Any) -> None:
@@ -71,7 +71,7 @@ class LiveMap(LiveFigure):
 
 
 def plot_of(result: Any, canvas: Canvas, layers: Mapping[str, Layer], *, torn: bool = False) -> hv.Overlay:
-    """The `layers` of a result as an overlay of its own, under those of the user."""
+    """Return a result's `layers` as a standalone overlay, with the user's layers on top."""
     own, warnings = own_layers(canvas, shown_of(result).layers)
     warn(warnings)
     return canvas.plot({**layers, **own}, torn=torn)

@@ -24,9 +24,9 @@ _FILLED = ":host > div { height: auto; align-self: stretch; }"
 
 
 class MapRow:
-    """`first` leads, and the others follow its zoom. They are all of one size, so that their scales agree.
+    """A row of equal-sized maps, so that their scales agree. The others follow the zoom of `first`.
 
-    Maps that are too detailed for that take turns in the first place, under a row of buttons.
+    Maps that are too detailed for a row are shown one at a time, chosen by a row of buttons.
     """
 
     def __init__(self, first: LiveMap, n_maps: int, view: Any, *, bars_below: bool) -> None:
@@ -54,7 +54,7 @@ class MapRow:
         subject: object,
         hooks: Sequence[Any] = (),
     ) -> None:
-        """Put each title over its layers, and hide any map that is left. They are drawn anew for a new `subject`."""
+        """Show each map under its title, and hide the unused panes. The maps are redrawn for a new `subject`."""
         self._show_again = partial(self.show, canvas, maps, subject, hooks)
         self._buttons.visible = takes_turns = canvas.is_detailed and len(maps) > 1
         if takes_turns:
@@ -77,7 +77,7 @@ class MapRow:
         self._columns[0].styles = self._columns[0].styles | {"order": "1"}
 
     def in_sight(self, titles: Mapping[str, str]) -> tuple[str, ...]:
-        """The keys of those of the maps with these `titles` that are on screen."""
+        """Return the keys in `titles` of the maps that are on screen."""
         turn = self._turns.value if self._buttons.visible and self._turns is not None else None
         return tuple(key for key, title in titles.items() if turn in (None, title))
 

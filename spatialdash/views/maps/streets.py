@@ -33,7 +33,7 @@ if (credit) credit.text = credit.text.split(" · ")[0] + (alpha < 1 ? ` · Stree
 
 
 def tile_address() -> str | None:
-    """The template of a tile's address, which SPATIALDASH_TILES can change. None if that forbids tiles.
+    """Return the tile URL template, which SPATIALDASH_TILES can change, or None if that variable forbids tiles.
 
     Any value that is not an address forbids them, so that a slip never sends a request to the internet.
     """

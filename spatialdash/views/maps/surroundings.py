@@ -14,7 +14,7 @@ from ...outputs.shapes import globe, is_world_map
 from .drawing import nested
 
 _PIXELS_PER_TOWN = 24_000
-# A map that shares its zoom with another hears of it before it has a size of its own.
+# A map that shares its zoom with another gets range events before it has a size.
 _ONCE_LAID_OUT = "if (plot.properties.inner_width.is_unset || plot.properties.inner_height.is_unset) return\n"
 # Takes the clusters' numbers and then the towns in order, and shows each on the first side that has room.
 _THIN_LABELS = """
@@ -81,9 +81,9 @@ def add_edge(figure: Any, lines: Sequence[np.ndarray]) -> None:
 
 
 def add_labels(figure: Any, context: Context | None, numbers: Any = None, corner: str = "") -> None:
-    """Name the towns, and show the clusters' numbers in place of the renderer `numbers`, as far as they have room.
+    """Label the towns, and draw the cluster numbers in place of the renderer `numbers`, where there is room.
 
-    They keep away from the `corner` that has the scale bar.
+    The labels avoid the `corner` that has the scale bar.
     """
     sources: dict[str, Any] = dict.fromkeys(("towns", "named", "numbers", "numbered"))
     if context is not None and len(towns := context.labels):

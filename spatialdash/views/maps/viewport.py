@@ -76,7 +76,7 @@ class Viewport:
             figure.js_on_change(side, fit)
 
     def follow(self, figure: Any) -> None:
-        """Give `figure` the zoom of the one that leads."""
+        """Make `figure` share the zoom of the leading figure."""
         figure.x_range, figure.y_range = self._ranges
 
     def go_to(self, bounds: Bounds | None, ring: np.ndarray | None = None) -> None:
@@ -87,7 +87,7 @@ class Viewport:
 
     def _columns(self, bounds: Bounds, ring: np.ndarray | None) -> dict[str, Any]:
         x, y = (float("nan"),) * 2 if ring is None else map(float, ring)
-        # The count makes it a change, even if the user has moved away and asks for the same place again.
+        # The counter forces a change event, even if the user has panned away and asks for the same place again.
         return {"bounds": [list(map(float, bounds))], "x": [x], "y": [y], "move": [self._n_moves]}
 
 
