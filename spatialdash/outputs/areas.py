@@ -17,7 +17,7 @@ from . import scales
 from .insets import Inset, bounds_with, is_detailed, laid_out, placed
 from .pictures import IN_REPORTS, Look, Picture, height_over_width
 from .report import Report
-from .shapes import Bounds, outline, projected, rings
+from .shapes import Bounds, outlines, projected, rings
 from .tables import Columns, area_columns, with_interval
 
 AREAS_LISTED = 15
@@ -156,7 +156,7 @@ class AreaReport(Report):
         values, picture = areas[column].astype(float), layout.picture(width, look=look)
         picture.areas(layout.shapes, values, scale, title, self.missing_label())
         for label, groups in self.borders().items():
-            borders = [outline(layout.shapes, list(rows)) for rows in rows_of(self.result.data, groups)]
+            borders = outlines(layout.shapes, rows_of(self.result.data, groups))
             picture.lines([ring for border in borders for ring in rings(border)], label)
         if unreliable:
             picture.unreliable(layout.shapes[(areas[unreliable].eq(True) & values.notna()).to_numpy(bool)])

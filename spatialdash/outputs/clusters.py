@@ -19,7 +19,7 @@ from . import scales
 from .areas import AreaReport, Coloring, raw_caption
 from .pictures import IN_REPORTS, Look, Picture
 from .report import NO_CAUSE, NO_PERSON, SingledOut
-from .shapes import close_up, outline, projected, rings, unprojected, without_gaps
+from .shapes import close_up, outlines, projected, rings, unprojected, without_gaps
 from .tables import Columns, as_figure, captioned, counts, facts, grid, tag
 
 _ROWS_IN_A_NOTEBOOK, _MOST_IN_A_NOTEBOOK = 5, 20
@@ -360,8 +360,7 @@ class ClusterReport(AreaReport):
         return Mapped(areas, coloring, [texts[row] for row in owners.tolist()], note)
 
     def _borders(self, shapes: gpd.GeoSeries, clusters: pd.DataFrame) -> list[shapely.Geometry]:
-        rows = pd.Index(self.result.data.column("id"))
-        return [outline(shapes, list(rows.get_indexer(ids)), vague=self.has_people) for ids in clusters["areas"]]
+        return outlines(shapes, rows_of(self.result.data, clusters["areas"]), vague=self.has_people)
 
     @cached_property
     def _outline_rings(self) -> list[list[np.ndarray]]:

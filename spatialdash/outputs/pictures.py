@@ -6,6 +6,7 @@ import textwrap
 import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Any
 
 import geopandas as gpd
@@ -122,7 +123,7 @@ class Picture:
         typical = shapely.area(drawn[in_view]).mean() ** 0.5 / self._per_point if in_view.any() else 0
         edges = {"edgecolors": BORDER, "linewidths": min(0.3, typical / 90)}  # borders fade as areas shrink
         classes = classes[in_view]
-        patches = PathCollection(list(map(_path, drawn[in_view])), array=classes, **edges, **style)
+        patches = PathCollection(_paths(drawn[in_view]), array=classes, **edges, **style)
         self._colored = self._axes.add_collection(patches), scale, title
         if in_view.sum() <= _MOST_WITH_EDGE * self.width**2:
             edge = outer_edge(drawn[in_view], self._span)
@@ -135,9 +136,7 @@ class Picture:
         """Stipple the areas whose rates rest on few cases."""
         if len(shapes):
             style: dict[str, Any] = {"facecolor": "none", "edgecolor": CONTROL, "linewidth": 0, "hatch": "....."}
-            self._axes.add_collection(
-                PathCollection(list(map(_path, drawable(shapes.to_numpy(), self._span / 120))), **style)
-            )
+            self._axes.add_collection(PathCollection(_paths(drawable(shapes.to_numpy(), self._span / 120)), **style))
             self._keys.append(Patch(label="Unreliable (few cases)", **style))
         return self
 
@@ -151,7 +150,7 @@ class Picture:
             self._keys.append(self._axes.scatter(x, y, s=30, c=CONTROL, marker=r"$\otimes$", lw=0, label=LEFT_OUT))
             return self
         style: dict[str, Any] = {"facecolor": "white", "edgecolor": BORDER, "linewidth": 0.3, "hatch": "//////"}
-        self._axes.add_collection(PathCollection(list(map(_path, drawable(drawn, self._span / 120))), **style))
+        self._axes.add_collection(PathCollection(_paths(drawable(drawn, self._span / 120)), **style))
         self._keys.append(Patch(label=LEFT_OUT, **style))
         return self
 
@@ -162,7 +161,7 @@ class Picture:
         x, y = values["x"].to_numpy(), values["y"].to_numpy()
         inside = shapely.intersects_xy(window, *np.meshgrid(x, y))
         mesh = self._axes.pcolormesh(x, y, classes, **style)
-        mesh.set_clip_path(_path(window), self._axes.transData)
+        mesh.set_clip_path(_paths([window])[0], self._axes.transData)
         self._colored = mesh, scale, title
         if (np.ma.getmaskarray(classes) & inside).any():
             self._keys.append(Patch(color=MISSING, label="Suppressed"))
@@ -299,10 +298,10 @@ class Picture:
         axes = self._axes
         axes.set_facecolor("white" if is_world_map(context.crs) else LAND)
         if is_world_map(context.crs):
-            axes.add_collection(PathCollection([_path(globe(context.crs))], facecolors=LAND, linewidths=0, zorder=0))
+            axes.add_collection(PathCollection(_paths([globe(context.crs)]), facecolors=LAND, linewidths=0, zorder=0))
         if not context.water.is_empty:
             axes.add_collection(
-                PathCollection([_path(context.water)], facecolors=WATER, edgecolors=COAST, linewidths=0.3, zorder=0)
+                PathCollection(_paths([context.water]), facecolors=WATER, edgecolors=COAST, linewidths=0.3, zorder=0)
             )
         axes.add_collection(LineCollection(context.borders, color=COAST, linewidth=0.5, zorder=0))
         axes.add_collection(LineCollection(context.borders_above, color=BORDER, linewidth=0.35, zorder=1.5))
@@ -398,8 +397,15 @@ def as_png(figure: Figure, dots_per_inch: int = _DOTS_PER_INCH) -> bytes:
     return buffer.getvalue()
 
 
-def _path(shape: shapely.Geometry) -> Path:
-    return Path.make_compound_path(*(Path(ring, closed=True) for ring in rings(shapely.orient_polygons(shape))))
+def _paths(shapes: Any) -> list[Path]:
+    """A path for each polygon or multipolygon."""
+    parts, shape_of_part = shapely.get_parts(shapely.orient_polygons(shapes), return_index=True)
+    borders, part_of_border = shapely.get_rings(parts, return_index=True)
+    xy, border = shapely.get_coordinates(borders, return_index=True)
+    codes = np.where(np.diff(border, prepend=-1), Path.MOVETO, Path.LINETO)
+    codes[np.diff(border, append=-1) != 0] = Path.CLOSEPOLY
+    ends = shape_of_part[part_of_border[border]].searchsorted(np.arange(len(shapes) + 1))
+    return [Path(xy[start:end], codes[start:end]) for start, end in pairwise(ends)]
 
 
 def _round_length(longest: float, units: Mapping[str, float]) -> tuple[float, str]:

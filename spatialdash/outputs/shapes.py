@@ -1,7 +1,9 @@
 """Areas and clusters as they are drawn."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from functools import lru_cache
+from typing import Any
 
 import geopandas as gpd
 import numpy as np
@@ -86,10 +88,13 @@ def drawable(shapes: np.ndarray, dot: float) -> np.ndarray:
     return polygons
 
 
-def outline(shapes: gpd.GeoSeries, rows: list[int], *, vague: bool = False) -> shapely.Geometry:
-    """The polygon around some projected `shapes`, and no others. A `vague` one is a circle that points at nobody."""
+def outlines(shapes: gpd.GeoSeries, groups: Iterable[Any], *, vague: bool = False) -> list[shapely.Geometry]:
+    """The polygon around each group of rows of projected `shapes`. A `vague` one is a circle that points at nobody."""
     west, south, east, north = shapes.total_bounds
-    span = max(east - west, north - south) or 1.0
+    return [_outline(shapes, list(rows), max(east - west, north - south) or 1.0, vague) for rows in groups]
+
+
+def _outline(shapes: gpd.GeoSeries, rows: list[int], span: float, vague: bool) -> shapely.Geometry:
     members = shapely.make_valid(shapes.to_numpy()[rows], method="structure")
     if (shapely.area(members) > 0).all():
         # Widened by a hair, to close the slivers between borders that do not quite meet.
@@ -123,9 +128,17 @@ def _around_points(shapes: gpd.GeoSeries, rows: list[int], margin: float) -> sha
 
 def outer_edge(polygons: np.ndarray, span: float) -> list[np.ndarray]:
     """The border around some valid `polygons`, without the specks and slivers that a map of this `span` cannot show."""
-    lines = shapely.get_rings(shapely.get_parts(shapely.union_all(polygons)))
+    lines = shapely.get_rings(shapely.get_parts(_union(polygons)))
     kept = lines[shapely.area(shapely.polygons(lines)) > (span / 500) ** 2]
     return list(map(shapely.get_coordinates, kept))
+
+
+def _union(polygons: np.ndarray) -> shapely.Geometry:
+    """Most maps' neighbors share their corners exactly, which allows a much faster union. If not, it is invalid."""
+    with suppress(shapely.GEOSException):
+        if (whole := shapely.coverage_union_all(polygons)).is_valid:
+            return whole
+    return shapely.union_all(polygons)
 
 
 def without_gaps(shape: shapely.Geometry, middles: np.ndarray) -> shapely.Geometry:

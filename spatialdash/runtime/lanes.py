@@ -8,6 +8,7 @@ from typing import Any
 
 from llvmlite import ir
 from numba import extending, types
+from numba.core import cgutils
 from numba.extending import models, register_model
 
 LANES = 64
@@ -123,6 +124,20 @@ def extended(typer: Any, sums: Any, table: Any, row: Any, number: Any) -> Any:
         return builder.select(builder.fcmp_ordered(">", total, total.type(None)), total, total.type(None))
 
     return sums(sums, table, row, number), code
+
+
+@intrinsic
+def prefetch(typer: Any, array: Any, n_bytes: Any) -> Any:
+    """Start to load the memory that lies `n_bytes` into an `array`. An address beyond its end does no harm."""
+
+    def code(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        word, data = ir.IntType(32), context.make_array(array)(context, builder, values[0]).data
+        place = builder.gep(builder.bitcast(data, ir.IntType(8).as_pointer()), [values[1]])
+        kind = ir.FunctionType(ir.VoidType(), [place.type, word, word, word])
+        function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        builder.call(function, [place, word(0), word(2), word(1)])  # to read, into the second-level cache, as data
+
+    return types.none(array, n_bytes), code
 
 
 @intrinsic

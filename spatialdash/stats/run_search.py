@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..runtime.compiled import kernel, vector_kernel
-from ..runtime.lanes import LANES, above, extended, filled, larger
+from ..runtime.lanes import LANES, above, extended, filled, larger, prefetch
 from ..runtime.pool import check_stopped
 from .periods import runs_of
 from .statistic import (
@@ -271,13 +271,23 @@ def _add(sums: np.ndarray, sign: int, row: np.ndarray) -> None:
 
 
 @kernel
-def _passing(table: np.ndarray, sizes: np.ndarray, intercept: float, slope: float) -> int:
-    """A bit for each replicate in which some run, of any length, passes a line."""
-    sums = peak = filled(table, 0)
-    for period in range(np.uint64(len(table))):
-        sums = extended(sums, table, period, slope * (sizes[period] - sizes[period + np.uint64(1)]))
-        peak = larger(peak, sums)
-    return above(peak, intercept)
+def _passing(table: np.ndarray, sizes: np.ndarray, lines: np.ndarray, n_lines: int, coming: np.ndarray) -> int:
+    """A bit for each replicate in which some run, of any length, passes a line. The `coming` row loads meanwhile."""
+    passing, row_bytes = 0, LANES * coming.itemsize
+    for line in range(0, n_lines, 3):  # three at a time, as each step has to wait for the one before
+        a, b, c = line, min(line + 1, n_lines - 1), min(line + 2, n_lines - 1)
+        slope_a, slope_b, slope_c = lines[a, 1], lines[b, 1], lines[c, 1]
+        sums_a = sums_b = sums_c = peak_a = peak_b = peak_c = filled(table, 0)
+        for period in range(np.uint64(len(table))):
+            for byte in range(0, row_bytes, 64):
+                prefetch(coming, np.int64(period) * row_bytes + byte)
+            size = sizes[period + np.uint64(1)] - sizes[period]
+            sums_a = extended(sums_a, table, period, -slope_a * size)
+            sums_b = extended(sums_b, table, period, -slope_b * size)
+            sums_c = extended(sums_c, table, period, -slope_c * size)
+            peak_a, peak_b, peak_c = larger(peak_a, sums_a), larger(peak_b, sums_b), larger(peak_c, sums_c)
+        passing |= above(peak_a, lines[a, 0]) | above(peak_b, lines[b, 0]) | above(peak_c, lines[c, 0])
+    return passing
 
 
 @kernel
@@ -308,9 +318,9 @@ def _maxima(
                 _add(sizes, 1, area_sizes[members[k]])
                 if not complete[k]:
                     continue
-                form, passing = np.float64(forms[k]) if len(forms) else 0.0, 0
-                for line in range(_draw_lines(lowest / weights[chain], sign, sizes, form, rules, lines)):
-                    passing |= _passing(table, sizes, lines[line, 0], lines[line, 1])
+                form = np.float64(forms[k]) if len(forms) else 0.0
+                n_lines = _draw_lines(lowest / weights[chain], sign, sizes, form, rules, lines)
+                passing = _passing(table, sizes, lines, n_lines, amounts[members[min(k + 1, len(members) - 1)]])
                 for lane in range(LANES if passing else 0):
                     if passing >> lane & 1:
                         for period in range(n_sums - 1):

@@ -65,9 +65,11 @@ class DealtUnevenly:
     by_area: bool = False
 
     def __call__(self, rng: np.random.Generator, count: int) -> np.ndarray:
-        means = np.repeat(self.expected[None], count, axis=0)
-        if self.risks is not None:
-            means *= np.exp(self.risks.log_risks(rng, count))
+        if self.risks is None:
+            means = np.repeat(self.expected[None], count, axis=0)
+        else:
+            risks = np.exp(self.risks.log_risks(rng, count))
+            means = np.multiply(risks, self.expected, out=risks if risks.shape[1:] == self.expected.shape else None)
         means = means if self.by_area else means.reshape(count, -1, len(self.totals)).mT
         if self.risks is None:
             counts = rng.multinomial(self.totals, means / means.sum(axis=2, keepdims=True).clip(1e-300))
@@ -279,7 +281,7 @@ def _deal_poisson(
 @kernel
 def _deal_rows(rng: np.random.Generator, totals: np.ndarray, weights: np.ndarray) -> np.ndarray:
     """Multinomial counts for rows that each have their own `weights`. As in `_deal_poisson`, most come at once."""
-    counts = np.zeros(weights.shape, np.int64)
+    counts = np.zeros(weights.shape)
     for row in range(len(totals)):
         total, ends = totals[row], np.cumsum(weights[row])
         if not total:
@@ -290,7 +292,7 @@ def _deal_rows(rng: np.random.Generator, totals: np.ndarray, weights: np.ndarray
                 counts[row, cell] = _poisson(rng, scale * weights[row, cell])
             if counts[row].sum() <= total:
                 break
-        for _ in range(total - counts[row].sum()):
+        for _ in range(total - int(counts[row].sum())):
             counts[row, _first_reaching(ends, (1 - rng.random()) * ends[-1])] += 1
     return counts
 

@@ -25,7 +25,7 @@ import numpy as np
 
 from ..runtime.compiled import kernel
 from ..runtime.lanes import LANES, above, filled, first_of, larger, plus, plus_row, short_zeros
-from ..runtime.pool import check_stopped
+from ..runtime.pool import Workers, check_stopped, in_order
 from .overlap import Candidate, remove_overlap
 from .run_search import RunSearch
 from .statistic import ROUND_OFF, Statistic, could_beat, log_likelihood_ratio, with_total
@@ -71,18 +71,24 @@ class Search:
         sums = np.append(0.0, self.period_totals.cumsum())
         return sums[self.runs[:, 1] + 1] - sums[self.runs[:, 0]]
 
-    def candidates(self, cases: np.ndarray, floor: float = 0) -> list[Candidate]:
-        """Each center's best zone, if its statistic is above `floor`."""
-        sums = self._sums(cases)
-        taken = np.zeros(len(cases), bool)
-        return [
-            candidate
+    def candidates(self, cases: np.ndarray, floor: float = 0, workers: Workers = 1) -> list[Candidate]:
+        """Each center's best zone, if its statistic is above `floor`. Only a job outside the pool may use `workers`."""
+        sums, taken = self._sums(cases), np.zeros(len(cases), bool)
+        turns = (
+            (first, part, centers)
             for first, part in self.zones.parts()
             for centers in self._in_turns(np.arange(len(part.lengths)), part, len(self.runs))
-            for candidate in self._best(first, part, centers, sums, taken, floor)
-        ]
+        )
 
-    def clusters(self, cases: np.ndarray, floor: float = 0, *, of_all: bool = True) -> list[Candidate]:
+        def best_of(turn: tuple[int, Zones, np.ndarray]) -> list[Candidate]:
+            return self._best(*turn, sums, taken, floor)
+
+        found = map(best_of, turns) if workers == 1 else in_order(best_of, turns, workers)
+        return list(itertools.chain.from_iterable(found))
+
+    def clusters(
+        self, cases: np.ndarray, floor: float = 0, *, of_all: bool = True, workers: Workers = 1
+    ) -> list[Candidate]:
         """Non-overlapping zones, best first. They are chosen from all zones if `of_all`, or else from `candidates`."""
         sums = self._sums(cases)
 
@@ -93,7 +99,7 @@ class Search:
             return next(iter(self._best(first, part, np.array([center]), sums, taken, floor)), None)
 
         return remove_overlap(
-            self.zones.areas, self.candidates(cases, floor), len(cases), next_best if of_all else None
+            self.zones.areas, self.candidates(cases, floor, workers), len(cases), next_best if of_all else None
         )
 
     def maxima(self, counts: np.ndarray, floor: float = 0) -> tuple[np.ndarray, np.ndarray]:
@@ -137,7 +143,7 @@ class Search:
 
     def _sums(self, cases: np.ndarray) -> np.ndarray:
         """A data set as `_best` takes it."""
-        return so_far(cases)
+        return np.asfortranarray(so_far(cases)) if self._many_runs else so_far(cases)
 
     def _lanes(self, counts: np.ndarray) -> np.ndarray:
         """Like `so_far`, with the rows of `counts` side by side."""

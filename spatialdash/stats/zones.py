@@ -3,10 +3,10 @@
 import math
 from collections.abc import Iterable, Iterator
 from contextlib import closing
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import pairwise
-from typing import NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
@@ -216,6 +216,32 @@ class Rebuilt:
         return self.build(slice(center, center + 1)).first_chain(0)
 
 
+class _Packed:
+    """A `Builder` that keeps its first blocks in `n_bytes` of memory, at little over two bytes a zone if it can."""
+
+    def __init__(self, build: Builder, n_bytes: int = 0) -> None:
+        self._build, self._room = build, n_bytes
+        self.weights, self.blocks = build.weights, build.blocks
+        self._parts: dict[tuple[int, int], Zones] = {}
+
+    def add(self, part: Zones) -> None:
+        """Keep the zones of the next block, while there is room."""
+        if self._room > 0:
+            members = part.members.astype(np.uint16) if part.members.max(initial=0) < 2**16 else part.members
+            block, complete = self.blocks[len(self._parts)], np.packbits(part.complete)
+            self._parts[block.start, block.stop] = replace(part, members=members, complete=complete)
+            self._room -= members.nbytes + complete.nbytes
+
+    def __call__(self, centers: slice, n_areas: int | None = None) -> Zones:
+        if (part := self._parts.get((centers.start, centers.stop))) is None or n_areas:
+            return self._build(centers, n_areas)
+        complete = np.unpackbits(part.complete, count=len(part.members)).view(bool)
+        return replace(part, members=part.members.astype(np.int32), complete=complete)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _Packed, (self._build,)  # another computer builds them sooner than it would receive them
+
+
 def built(build: Builder, workers: Workers = None) -> Zones:
     with closing(in_order(build, build.blocks, workers)) as parts:
         return _joined(list(parts))
@@ -224,13 +250,15 @@ def built(build: Builder, workers: Workers = None) -> Zones:
 def built_or_not(build: Builder, workers: Workers = None) -> Zones | Rebuilt:
     """Build every center's zones, or return a `Rebuilt` if they would take too much memory."""
     kept, lengths, n_members = [], [], 0
+    packed = _Packed(build, 5 * MOST_HELD)
     with closing(in_order(build, build.blocks, workers)) as parts:
         for part in parts:
             kept.append(part)
             lengths.append(part.lengths)
-            if (n_members := n_members + len(part.members)) > MOST_HELD:
-                kept.clear()
-    return _joined(kept) if kept else Rebuilt(build, np.concatenate(lengths))
+            n_members += len(part.members)
+            while kept and n_members > MOST_HELD:
+                packed.add(kept.pop(0))
+    return _joined(kept) if kept else Rebuilt(packed, np.concatenate(lengths))
 
 
 def _joined(parts: list[Zones]) -> Zones:

@@ -6,7 +6,7 @@ import pytest
 
 import spatialdash as sd
 from spatialdash.models.results import report_of
-from spatialdash.outputs.shapes import outline, without_gaps
+from spatialdash.outputs.shapes import without_gaps
 
 EARLY, LATE = ["3", "4"], ["15", "16"]
 
@@ -69,7 +69,7 @@ def test_an_outline_of_points_holds_its_members_and_no_others(layout):
     shapes = gpd.GeoSeries.from_xy(*xy.T)
     for size in (1, 1, 2, 3, 10, 50, 99, 100):
         rows = sorted(rng.choice(100, size, replace=False))
-        assert list(np.flatnonzero(shapes.intersects(without_gaps(outline(shapes, rows), xy)))) == rows
+        assert list(np.flatnonzero(shapes.intersects(without_gaps(outlines(shapes, [rows])[0], xy)))) == rows
 
 
 def test_a_saved_cluster_of_one_village_holds_only_that_village():

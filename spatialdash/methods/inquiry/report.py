@@ -16,7 +16,7 @@ from ...outputs.areas import Layout, as_drawn
 from ...outputs.pictures import IN_REPORTS, Look, Picture
 from ...outputs.report import NO_CAUSE, NO_PERSON, Report, SingledOut
 from ...outputs.scales import Scale
-from ...outputs.shapes import close_up, outline, rings
+from ...outputs.shapes import close_up, outlines, rings
 from ...outputs.tables import Columns, as_columns, counts, facts, grid, tag, with_interval
 from . import METHOD
 from .disclosure import FIGURES
@@ -209,7 +209,7 @@ class InquiryReport(Report):
         picture.areas(
             shapes, values, scale, f"Distance from the {'source' if place.source else 'study area'} ({unit})", ""
         )
-        picture.lines(rings(outline(shapes, list(np.flatnonzero(place.inside)))), "Study area", width=1.6)
+        picture.lines(rings(outlines(shapes, [np.flatnonzero(place.inside)])[0]), "Study area", width=1.6)
         if place.source:
             picture.marks(as_drawn(data, place.source, shapes.crs, layout.insets), "Source")
         return picture

@@ -100,15 +100,15 @@ class Searches:
 
     def clusters(self, zones: Zones | Rebuilt, floor: float = 0) -> list[Zone]:
         """The most likely cluster and then the secondary ones, as far as their statistics are above `floor`."""
-        search, overlap = self.choosing(zones), self.settings["overlap"]
+        search, overlap, workers = self.choosing(zones), self.settings["overlap"], self.settings["workers"]
         of_all = self.settings["secondary"] == "all"
         if self.cells.pooled:
             return self.zones_of(search, _apart_in_time(search, self._cases, of_all, floor), has_center=False)
         heeds_time = self.settings["like_satscan"] and not of_all and self.cells.time is not None
         if overlap == "none" and not heeds_time:
-            chosen = self.zones_of(search, search.clusters(self._cases, floor, of_all=of_all))
+            chosen = self.zones_of(search, search.clusters(self._cases, floor, of_all=of_all, workers=workers))
         else:
-            found = self.zones_of(search, sorted(search.candidates(self._cases, floor), key=ranked))
+            found = self.zones_of(search, sorted(search.candidates(self._cases, floor, workers), key=ranked))
             # SaTScan also takes two clusters to overlap if one starts in the period after the other's last.
             spans = (search.runs[[zone.run for zone in found]] + np.array([0, 1])) * heeds_time
             if overlap == "none":
@@ -236,10 +236,10 @@ class Searches:
         """The areas, steps and counts of what a `search` has `found`."""
         totals, counts = search.run_totals, self.counts
         n_shapes = len(ELLIPSES) if self.settings["shape"] == "ellipse" else 1
-        zones = []
+        zones, runs = [], search.runs
         for strength, chain, n_areas, run in found:
             areas = search.zones.areas(chain, n_areas).copy()  # a view would keep every zone in memory
-            steps = range(*search.runs[run] + (0, 1))
+            steps = range(runs[run, 0], runs[run, 1] + 1)
             cells = areas, slice(steps.start, steps.stop)
             figures = counts.cases[cells].sum(), counts.expected[cells].sum(), totals[run]
             if self.weighted is not None:  # a zone's strength is its plain statistic, whatever has chosen it

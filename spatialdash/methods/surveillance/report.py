@@ -19,7 +19,7 @@ from ...outputs import scales
 from ...outputs.areas import Layout
 from ...outputs.pictures import IN_REPORTS, Look, Picture, as_png, height_over_width
 from ...outputs.report import NO_CAUSE, Report
-from ...outputs.shapes import close_up, outline, projected, rings, unprojected, without_gaps
+from ...outputs.shapes import close_up, outlines, projected, rings, unprojected, without_gaps
 from ...outputs.tables import Columns, captioned, counts, facts, grid, tag
 from . import METHOD
 from .finding import STATUSES, described
@@ -213,7 +213,7 @@ class SurveillanceReport(Report):
         return self.shown.cluster if self.shown.is_on_screen else None
 
     def _borders(self, shapes: gpd.GeoSeries) -> list[Any]:
-        return [outline(shapes, list(rows_of(self.result.cases, ids))) for ids in self.signals["areas"]]
+        return outlines(shapes, [rows_of(self.result.cases, ids) for ids in self.signals["areas"]])
 
     @cached_property
     def _layout(self) -> tuple[Layout, list[list[np.ndarray]]]:

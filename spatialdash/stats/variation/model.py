@@ -121,7 +121,11 @@ class Variation:
         logs = (math.sqrt(self.spatial) * shared + math.sqrt(self.independent) * own)[..., None]
         if not self.within.any():
             return logs
-        return logs + np.sqrt(self.within) * rng.standard_normal((*shared.shape, len(self.within))) - self.within / 2
+        by_step = rng.standard_normal((*shared.shape, len(self.within)))
+        by_step *= np.sqrt(self.within)  # in place, since a long study's table takes hundreds of megabytes
+        by_step += logs
+        by_step -= self.within / 2
+        return by_step
 
     def variance_of(self, contrast: np.ndarray) -> float:
         """The variance of a weighted sum of the cells' log risks. The weights sum to 0."""

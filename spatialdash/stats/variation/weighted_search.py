@@ -143,9 +143,9 @@ def _thinned(zones: Zones, first_chain: int) -> Zones:
     """
     numbers = first_chain + 1 + np.arange(len(zones.starts) - 1)
     lengths = np.minimum(np.diff(zones.starts), _FULL_LENGTH * (numbers & -numbers))
-    starts = np.append(0, lengths.cumsum())
-    kept = np.arange(starts[-1]) + np.repeat(zones.starts[:-1] - starts[:-1], lengths)
-    return replace(zones, members=zones.members[kept], complete=zones.complete[kept], starts=starts)
+    kept = list(map(slice, zones.starts[:-1].tolist(), (zones.starts[:-1] + lengths).tolist())) or [slice(0)]
+    members, complete = (np.concatenate([values[own] for own in kept]) for values in (zones.members, zones.complete))
+    return replace(zones, members=members, complete=complete, starts=np.append(0, lengths.cumsum()))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -185,7 +185,7 @@ class WeightedSearch(Search):
             for k, (areas, runs) in enumerate(clusters):
                 outside = np.ones(len(cases), bool)
                 outside[areas] = False
-                if len(near := centers[~outside[nearest]] if has_one_start else centers):
+                if len(near := centers[~outside.take(nearest)] if has_one_start else centers):
                     best, where = self._in_runs(part, near, sums, outside, found[k].strength, runs)
                     chain, n_areas, run = where[best.argmax()].tolist()
                     found[k] = Candidate(float(best.max()), first + chain, n_areas, run) if n_areas else found[k]

@@ -159,7 +159,7 @@ class AreaMap:
 
     def _outline_of(self, ids: tuple[str, ...]) -> list[np.ndarray]:
         vague = bool(self.suppress) and self.data.noun == "point"
-        outline = shapes.outline(self.drawing.simple, [self.row[id] for id in ids], vague=vague)
+        outline = shapes.outlines(self.drawing.simple, [[self.row[id] for id in ids]], vague=vague)[0]
         return shapes.rings(shapes.without_gaps(outline, self._middles))
 
     @cached_property

@@ -109,7 +109,8 @@ class Zone(NamedTuple):
         """Whether they share an area. Clusters in time alone overlap only each other, by sharing a step."""
         if self.center < 0 or other.center < 0:
             return self.center == other.center and bool(set(self.steps) & set(other.steps))
-        return bool(np.isin(self.areas, other.areas).any())
+        smaller, larger = sorted((self.areas, other.areas), key=len)
+        return not set(smaller.tolist()).isdisjoint(larger.tolist())
 
 
 class Family(ABC):

@@ -98,7 +98,7 @@ class OrdinaryTest:
         A cluster that the plain search has drawn too wide is thus not missed. It is None where there is no such excess.
         """
         cells, cores = self.searches.cells, dict[int, Zone]()
-        members, steps = self._members(clusters), cells.steps_of(clusters)
+        members, spans = self._members(clusters), list(map(tuple, cells.steps_of(clusters).tolist()))
         directions = np.array(clusters.get("direction", ["high"] * len(clusters)), str)
         has_center = (clusters["center"] != "").to_numpy()
         for counts, search in self.parts:
@@ -108,10 +108,15 @@ class OrdinaryTest:
                 own = replace(
                     search, zones=search.zones if in_space else whole_map(len(counts.cases)), statistic=sought
                 )
-                within = [(members[row], _runs_within(search, steps[row], len(counts.cases.T))) for row in rows]
-                for row, found in zip(rows.tolist(), own.best_within(counts.cases, within), strict=True):
-                    if found.strength > (cores[row].strength if row in cores else 0):
-                        cores[row] = self.searches.zones_of(own, [found], has_center=in_space)[0]
+                runs = {span: _runs_within(search, span, len(counts.cases.T)) for span in set(spans)}
+                best = own.best_within(counts.cases, [(members[row], runs[spans[row]]) for row in rows])
+                stronger = {
+                    row: found
+                    for row, found in zip(rows.tolist(), best, strict=True)
+                    if found.strength > (cores[row].strength if row in cores else 0)
+                }
+                zones = self.searches.zones_of(own, list(stronger.values()), has_center=in_space)
+                cores.update(zip(stronger, zones, strict=True))
         return [cores.get(row) for row in range(len(clusters))]
 
     def extra_variances(self, clusters: pd.DataFrame) -> np.ndarray:
@@ -170,6 +175,6 @@ def with_whole_study(search: Search, cells: Cells) -> Search:
     return replace(search, runs=cells.time.with_whole_study().runs)
 
 
-def _runs_within(search: Search, steps: np.ndarray, n_steps: int) -> np.ndarray:
+def _runs_within(search: Search, steps: tuple[int, ...], n_steps: int) -> np.ndarray:
     first, last = search.runs.T
     return np.flatnonzero(((steps[0] <= first) & (last <= steps[1])) | (last - first + 1 == n_steps))
