@@ -2,11 +2,8 @@
 
 import threading
 from collections.abc import Callable, Sequence
-from contextlib import closing
 from pathlib import Path, PurePosixPath, PureWindowsPath
 from typing import Any
-
-from tqdm import tqdm
 
 from ..data.boundaries import backdrop
 from ..data.errors import DataError
@@ -15,6 +12,7 @@ from ..data.satscan.project import ProjectData
 from ..data.towns import towns
 from ..methods import METHODS
 from ..methods.scan.satscan_report import SUFFIXES
+from ..models.base import watched
 from ..models.results import report_of
 from ..outputs import document
 from ..outputs.folder import OutputFolder
@@ -38,7 +36,7 @@ def run(jobs: Sequence[Job], out: OutputFolder, notes: list[str], say: Callable[
         say(text)
     for description in dict.fromkeys(getattr(getattr(model, model.data_name), "description", "") for model in models):
         print(f"{description}\n" * bool(description), end="")
-    results = list(map(_with_progress, models))
+    results = [watched(model.steps()) for model in models]
     for result in results:
         for text in result.with_suppression(None).warnings:  # the analyst needs them all, whatever the files leave out
             say(text)
@@ -109,15 +107,6 @@ def _write(job: Job, result: Any, draft: Path, say: Callable[[str], None]) -> No
     for name, table in tables.items():
         result.save(draft / name, table=table, case_locations=job.case_locations)
     result.report(draft / REPORT, case_locations=job.case_locations)
-
-
-def _with_progress(model: Any) -> Any:
-    with closing(model.stream()) as results, tqdm(leave=False, disable=None) as bar:
-        for result in results:
-            bar.total = result.n_planned
-            bar.unit = f" {result.step}s"
-            bar.update(result.n_completed - bar.n)
-    return result
 
 
 def _satscan_names(data: Any) -> list[str]:

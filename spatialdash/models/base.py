@@ -15,6 +15,7 @@ import param
 from ..data.errors import keyword, warn
 from ..data.limits import claim, cores_that_fit
 from ..runtime.pool import is_local, local_cores
+from ..runtime.progress import with_progress
 from ..runtime.remote import address_of, client_of, n_threads
 from ..settings import Probability, Settings, Workers, form, values_of
 from ..settings.base import is_same, refusal_of
@@ -33,6 +34,11 @@ def last(steps: Generator[Step | None, None, None]) -> Step:
     """The last result of `steps`."""
     with closing(steps):
         return deque(filter(None, steps), maxlen=1)[0]
+
+
+def watched(steps: Generator[Step | None, None, None]) -> Step:
+    """The last result of `steps`, with their progress shown in a terminal or a notebook if they take long."""
+    return last(with_progress(steps))
 
 
 class Model(Settings, Generic[R], metaclass=WithKeywords):
@@ -73,14 +79,14 @@ class Model(Settings, Generic[R], metaclass=WithKeywords):
         return self._defaults_for(values.get(name)) | values
 
     def run(self) -> R:
-        """Run the analysis to its end.
+        """Run the analysis to its end. After a few seconds, a terminal or a notebook shows its progress.
 
         Warns
         -----
         DataWarning
             For each of the result's `warnings`.
         """
-        result = last(self.steps())
+        result = watched(self.steps())
         warn(result.warnings)
         return result
 

@@ -4,8 +4,14 @@ from collections.abc import Mapping
 
 from ..data.areas import AreaData
 from ..data.phrases import counted
+from ..stats.montecarlo import CLEARLY_CHANCE
 from .results import Marked, Result, description_of
 from .wording import cases_text, noun_of, replicates
+
+_SHARED_REFERENCES = {
+    "Kish 1965": "Kish L (1965). Survey Sampling. Wiley.",
+    "Besag and Clifford 1991": "Besag J, Clifford P (1991). Biometrika 78:301.",
+}
 
 
 def data_sentence(data: AreaData, below: int | None, uses_expected: bool = True) -> str:
@@ -34,16 +40,17 @@ def monte_carlo_sentence(result: Marked, comparison: str, null: str) -> str:
     """How the p-values were found. `comparison` says what was compared with what, and `null` how a replicate arose."""
     if not result.n_completed:
         return "No significance test was performed."
+    stopped = f" The replicates ended once the p-value was clearly above {CLEARLY_CHANCE:g} (Besag and Clifford 1991)."
     return (
         f"P-values were obtained by comparing {comparison} in {replicates(result.n_completed)} under the null "
-        f"hypothesis, in which {null}. The significance level was {result.alpha:g}."
+        f"hypothesis, in which {null}.{stopped * result.stopped_early} The significance level was {result.alpha:g}."
     )
 
 
 def paragraph(result: Result, references: Mapping[str, str], *sentences: str) -> str:
     """What was counted, the `sentences`, the version and any seed, and then the `references` that they cite."""
     text = " ".join(filter(None, sentences))
-    references = {**references, "Kish 1965": "Kish L (1965). Survey Sampling. Wiley."}
+    references = {**references, **_SHARED_REFERENCES}
     cited = " ".join(reference for citation, reference in references.items() if citation in text)
     seed = f" with the random seed {result.seed}" if "seed" in result.settings_used else ""
     return (

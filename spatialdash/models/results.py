@@ -393,6 +393,11 @@ class Marked(Result):
         return replace(self, _settings=self._settings | {"alpha": alpha}, _shared_gate=None)
 
     @property
+    def stopped_early(self) -> bool:
+        """Whether the replicates ended before `n_simulations`, because nothing could become significant."""
+        return False
+
+    @property
     def _has_tail(self) -> bool:
         """Whether a p-value can be lower than that of the highest rank."""
         return False
@@ -400,7 +405,7 @@ class Marked(Result):
     @property
     def _all_warnings(self) -> tuple[str, ...]:
         planned = self.n_planned
-        if not planned or 1 / (1 + planned) <= self.alpha or self._has_tail:
+        if not planned or 1 / (1 + planned) <= self.alpha or self._has_tail or self.stopped_early:
             return self._warnings
         too_few = (
             f"With {replicates(planned)} no p-value can be as low as alpha {self.alpha:g}, so nothing can be "

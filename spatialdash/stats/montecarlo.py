@@ -14,6 +14,7 @@ Batch = TypeVar("Batch", covariant=True)
 
 # Equal statistics that were summed in different orders differ by round-off, and must still tie.
 _TIE_TOLERANCE = 1e-9
+CLEARLY_CHANCE, _ENOUGH_REACHING = 0.1, 20
 
 
 class Simulator(Protocol[Batch]):
@@ -72,6 +73,14 @@ def p_values(observed: np.ndarray, null: np.ndarray) -> np.ndarray:
         return np.full(np.shape(observed), np.nan)
     smaller = np.searchsorted(np.sort(null), tie_level(observed))
     return p_from_counts(len(null) - smaller, len(null))
+
+
+def is_settled(p_value: float, n_replicates: int, alpha: float) -> bool:
+    """Whether so many replicates have reached the data that more could not make it significant.
+
+    This is the sequential test of Besag and Clifford (1991), applied after each batch.
+    """
+    return p_value > max(CLEARLY_CHANCE, 2 * alpha) and p_value * n_replicates > _ENOUGH_REACHING
 
 
 def tie_level(observed: np.ndarray) -> np.ndarray:

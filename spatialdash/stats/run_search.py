@@ -14,7 +14,6 @@ import numpy as np
 from ..runtime.compiled import kernel, vector_kernel
 from ..runtime.lanes import LANES, above, extended, filled, larger, prefetch
 from ..runtime.pool import check_stopped
-from .periods import runs_of
 from .statistic import (
     ROUND_OFF,
     Statistic,
@@ -33,6 +32,15 @@ _SPAN, _MOST_LINES = 4.5, 8
 _SLACK = 1e-6  # more than the round-off of single precision
 _EXACT_IN_SINGLE = 2**23
 _CELLS_IN_A_TURN = 30_000_000  # about half a second
+
+
+def runs_of(n_periods: int, lengths: range, *, to_the_end: bool = False) -> np.ndarray:
+    """Rows of a first and a last period, shorter runs first. Those `to_the_end` all include the last period."""
+    runs = []
+    for length in lengths:
+        firsts = np.arange(n_periods - length if to_the_end else 0, n_periods - length + 1)
+        runs.append(np.column_stack([firsts, firsts + length - 1]))
+    return np.concatenate(runs)
 
 
 class _Rules(NamedTuple):

@@ -6,7 +6,7 @@ import pytest
 
 import spatialdash as sd
 from spatialdash.models.results import report_of
-from spatialdash.outputs.shapes import without_gaps
+from spatialdash.outputs.shapes import outlines, without_gaps
 
 EARLY, LATE = ["3", "4"], ["15", "16"]
 

@@ -17,6 +17,7 @@ import spatialdash as sd
 from spatialdash.models.base import seconds
 from spatialdash.runtime import pool
 from spatialdash.runtime.pool import Visit, on_behalf_of
+from spatialdash.runtime.progress import duration
 from spatialdash.stats import zones
 from spatialdash.stats.scan import Maxima, deal
 from spatialdash.stats.surface.edges import EdgeMasses
@@ -24,7 +25,6 @@ from spatialdash.stats.surface.grid import Grid
 from spatialdash.stats.surface.significance import normal_tails
 from spatialdash.stats.surface.smoothing import workspace
 from spatialdash.views.maps import drawing
-from spatialdash.views.parts.status import duration
 
 
 def scattered(n, seed=0):

@@ -8,7 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from spatialdash.stats import run_search
-from spatialdash.stats.periods import runs_of
+from spatialdash.stats.run_search import runs_of
 from spatialdash.stats.search import Search
 from spatialdash.stats.statistic import Statistic
 from spatialdash.stats.variation.fields import Neighbors

@@ -16,7 +16,7 @@ from ...data.phrases import counted, listing
 from ...models import checks as checking
 from ...models import zone_settings
 from ...models.areas import AreaModel, note_fractions
-from ...models.base import MonteCarloModel, claim_run, last
+from ...models.base import MonteCarloModel, claim_run, watched
 from ...models.centers import CenterPlaces, center_places
 from ...models.zones import ZoneRules
 from ...runtime.lanes import LANES
@@ -24,8 +24,8 @@ from ...runtime.pool import in_order
 from ...settings import Centers, ColumnNames, Positive, values_of
 from ...settings.forms import form
 from ...stats.montecarlo import p_values
-from ...stats.periods import runs_of
 from ...stats.regression.windows import Windows
+from ...stats.run_search import runs_of
 from .baselines import Fitted, from_covariates
 from .best_windows import Found
 from .checking import checks_of
@@ -120,7 +120,7 @@ class GLMDetection(AreaModel[GLMResult], MonteCarloModel[GLMResult]):
 
     def compare(self) -> GLMResult:
         """Run with and without the covariates. The result's `unadjusted` and `explained` show what they changed."""
-        result = last(self.comparison_steps())
+        result = watched(self.comparison_steps())
         warn(result.warnings)
         return result
 

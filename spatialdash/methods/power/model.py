@@ -16,7 +16,7 @@ from ...data.areas import AreaData
 from ...data.errors import DataError, Note, fix, keyword, warn
 from ...data.points import PointData
 from ...data.window import WindowSource, read_window
-from ...models.base import MonteCarloModel, claim_run, last
+from ...models.base import MonteCarloModel, claim_run, watched
 from ...models.signatures import data_setting
 from ...models.surfaces import SurfaceModel, claim_surfaces, is_calibrated
 from ...models.wording import percent
@@ -262,7 +262,7 @@ class PowerStudy(SurfaceModel[PowerResult], MonteCarloModel[PowerResult]):
         sizing = Sizing(self, at=at, analysis=analysis, **options)
         if analysis is not None:
             risks = [self.cases.relative_risk] if isinstance(self.cases, Exposed) else None
-            return last(curves(self, analysis, n_cases, risks, **options)).table.drop(columns="relative_risk")
+            return watched(curves(self, analysis, n_cases, risks, **options)).table.drop(columns="relative_risk")
         curve = sizing.curve(n_cases)
         warn(sizing.notes)
         return curve
@@ -304,7 +304,7 @@ class PowerStudy(SurfaceModel[PowerResult], MonteCarloModel[PowerResult]):
             Its `n_cases` is None, and its `summary` says so, when no size in range is enough.
         """
         sizing = Sizing(self, at=at, ratio=ratio, n_controls=n_controls, n_simulations=n_simulations, analysis=analysis)
-        result = last(sizing.search(self.threshold if power is None else power, max_cases))
+        result = watched(sizing.search(self.threshold if power is None else power, max_cases))
         warn(result.warnings)
         return result
 
@@ -328,7 +328,7 @@ class PowerStudy(SurfaceModel[PowerResult], MonteCarloModel[PowerResult]):
         n = self.n_simulations if n_simulations is None else whole_number(n_simulations, "n_simulations")
         study = self.snapshot().copy(n_simulations=n)
         analyses, notes = study._possible_analyses()
-        table = last(analyzed(study, analyses, n)).table(self.alpha)
+        table = watched(analyzed(study, analyses, n)).table(self.alpha)
         warn(notes)
         return table
 
@@ -356,7 +356,7 @@ class PowerStudy(SurfaceModel[PowerResult], MonteCarloModel[PowerResult]):
             For each point of each curve.
         """
         options: dict[str, Any] = {"ratio": ratio, "n_controls": n_controls, "n_simulations": n_simulations}
-        return last(curves(self, analysis, n_cases, relative_risks, **options))
+        return watched(curves(self, analysis, n_cases, relative_risks, **options))
 
     def detectable_risk(
         self, power: float | None = None, *, analysis: str = "surface", max_risk: float = 100, n_simulations: int = 2000
@@ -380,7 +380,7 @@ class PowerStudy(SurfaceModel[PowerResult], MonteCarloModel[PowerResult]):
             It is infinite, with a warning, if `max_risk` is not enough.
         """
         goal = self.threshold if power is None else power
-        found = last(risk_search(self, analysis, goal, max_risk, n_simulations))
+        found = watched(risk_search(self, analysis, goal, max_risk, n_simulations))
         warn([] if found.is_found else [Note(found.summary, "goal_not_reached")])
         return found.relative_risk
 

@@ -133,6 +133,7 @@ class ScanParts(ClusterParts):
             self._if_applies("min_risk", *least_risk),
             self._control("allow_overdispersion"),
             self.simulations_control(),
+            self._control("stop_early"),
             self._control("p_values", _P_VALUES, help=""),
             *([self._control("like_satscan")] if isinstance(data, ProjectData) else []),
         ]
@@ -188,6 +189,7 @@ class ScanParts(ClusterParts):
         settings = result.settings
         family = family_named(settings["family"])
         unusual = [
+            "stopped early as it is clearly chance" if result.stopped_early else "",
             "" if family.default_for == "areas" else f"{family.title} model",
             {"high": "", "low": "low rates", "both": "high and low rates"}[settings["direction"]],
             {"circle": "", "ellipse": "ellipses", "flexible": "flexible zones"}[settings["shape"]],
@@ -216,7 +218,7 @@ class ScanView(AreaView):
     question = METHOD.question
     parts_type = ScanParts
     marking = ("alpha",)
-    opening = ("trend", "purely_spatial")
+    opening = ("trend", "purely_spatial", "stop_early")
     example_fractpop = 0.15
     has_outbreak_example = True
 
@@ -233,6 +235,7 @@ class ScanView(AreaView):
             "analysis": "space_time" if in_time else None,
             "trend": "stratified" if in_time and "trend" in family.adjustments else None,
             "purely_spatial": in_time and not family.needs_time,  # or a lasting excess would be cut to an episode
+            "stop_early": not isinstance(data, ProjectData),
         }
 
     def for_new_example(self) -> dict[str, Any]:
@@ -251,9 +254,9 @@ class ScanView(AreaView):
 
     def only_marks(self, names: set[str]) -> bool:
         model = self.model
-        return super().only_marks(names) and not (
-            "alpha" in names and (model.n_redraws or model.iterative or model.gini or model.allow_overdispersion)
-        )
+        could_stop = model.stop_early and (self.result is None or self.result.could_stop_early)
+        needs_alpha = model.n_redraws or model.iterative or model.gini or model.allow_overdispersion or could_stop
+        return super().only_marks(names) and not ("alpha" in names and needs_alpha)
 
     def offer(self, result: Any) -> str:
         found_none = result.n_completed > 0 and not result.standing.any() and self.has_page(_MISSED.name)

@@ -9,7 +9,7 @@ import numpy as np
 from ...data.errors import DataError, fix, keyword
 from ...data.limits import claim
 from ...data.phrases import counted
-from ...stats.periods import runs_of
+from ...stats.run_search import runs_of
 
 SHORTER = f"Lower {keyword('max_duration')}, or sum the periods into longer steps with {keyword('aggregate')}."
 

@@ -3,6 +3,7 @@
 from collections.abc import Generator, Sequence
 from contextlib import closing, suppress
 from dataclasses import replace
+from functools import partial
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -148,6 +149,10 @@ class Scan(AreaModel[ScanResult], MonteCarloModel[ScanResult]):
         The significance level. Clusters with a p-value of at most this are marked significant.
     n_simulations : int, default 999
         Monte Carlo replicates under the null hypothesis, for the p-values. 0 skips the test.
+    stop_early : bool, default False
+        End the replicates once more than 20 have reached the strongest cluster and its p-value is above both 0.1
+        and twice `alpha` (Besag and Clifford 1991). A clear null result then takes a fraction of the time, and has a
+        rougher p-value. The site's page has it on.
     suppress : int, optional
         Suppress counts above 0 and below this, and any figure that would reveal them, in all output.
     seed : int or None, default 0
@@ -287,6 +292,9 @@ class Scan(AreaModel[ScanResult], MonteCarloModel[ScanResult]):
         label="P-values",
         doc="By rank among the replicates, from a fitted Gumbel distribution, or by that for a rank below 10 (auto).",
     )
+    stop_early: bool = param.Boolean(
+        False, label="Stop once it is clearly chance", doc="End the replicates once the p-value is clearly above 0.1."
+    )
     like_satscan: bool = param.Boolean(
         False, label="Follow SaTScan exactly", doc="Follow SaTScan where it differs, even from its own definitions."
     )
@@ -403,7 +411,7 @@ class Scan(AreaModel[ScanResult], MonteCarloModel[ScanResult]):
             gini = yield from gini_clusters(searches, self._reported(searches), self.gini_fractpops, critical)
             result = result.with_gini(gini) if judge is None else result.with_gini(gini).judged(judge)
         if self._tries_overdispersion and judge is None:
-            result = result.judged((yield from result.judging(zones, self._all)))
+            result = result.judged((yield from result.judging(zones, partial(self._all, result.n_planned))))
         result = yield from self._redraw(result, reported, critical)
         result = yield from self._repeat(result)
         yield replace(result, _pending="")
@@ -434,10 +442,13 @@ class Scan(AreaModel[ScanResult], MonteCarloModel[ScanResult]):
         null = searches.null(searches.shortened(zones))
         with closing(self._simulated(untested, Maxima(null, searches.counts.draw))) as results:
             for result in results:
+                if self.stop_early and not self.n_redraws and (settled := result.if_settled()):
+                    yield (result := settled)
+                    break
                 yield result
         if not (self.allow_overdispersion and self.n_simulations):
             return _Tested(result, zones, reported, None)
-        judge = yield from result.judging(zones, self._all)
+        judge = yield from result.judging(zones, partial(self._all, result.n_planned))
         result = result.judged(judge)
         if (weighted := judge.test.searching).weighted is not None:
             result = result.led_by(weighted, reported).judged(judge)
@@ -446,9 +457,9 @@ class Scan(AreaModel[ScanResult], MonteCarloModel[ScanResult]):
     def _reported(self, searches: Searches) -> ScanZones:
         return searches.rules.smaller(self.reported_fractpop, self.reported_radius)
 
-    def _all(self, maxima: Simulator[np.ndarray]) -> Generator[None, None, np.ndarray]:
+    def _all(self, n_replicates: int, maxima: Simulator[np.ndarray]) -> Generator[None, None, np.ndarray]:
         found = []
-        with closing(simulate(maxima, self.n_simulations, seed=self._seed, workers=self.workers, stream=2)) as batches:
+        with closing(simulate(maxima, n_replicates, seed=self._seed, workers=self.workers, stream=2)) as batches:
             for batch in batches:
                 found.append(batch)
                 yield None
@@ -467,7 +478,7 @@ class Scan(AreaModel[ScanResult], MonteCarloModel[ScanResult]):
                 return replace(result, _warnings=(*notes, note))
             data = rounds[-1].data
             rest = data.only(~np.isin(data.column("id"), rounds[-1].most_likely))
-            scan = self.copy(areas=rest, suppress=None, checks=False)
+            scan = self.copy(areas=rest, suppress=None, checks=False, stop_early=False)
             try:
                 searches = scan.prepared([])
                 later, *_ = yield from _unseen(scan._tested(replace(searches, whole=result.data), []))

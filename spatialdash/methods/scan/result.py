@@ -19,6 +19,7 @@ from ...models.suppression.rounding import rounded
 from ...models.trends import TimePattern
 from ...models.verdicts import verdict_of
 from ...models.wording import p_text, sentences
+from ...stats.montecarlo import CLEARLY_CHANCE, is_settled, p_values
 from ...stats.variation.model import Variation
 from ...stats.zones import Rebuilt, Zones
 from .families import family_named
@@ -70,6 +71,7 @@ class ScanResult(ClusterResult):
     _later: tuple["ScanResult", ...] = ()  # the further rounds of an iterative scan
     _gini: pd.DataFrame | None = None
     _pending: str = ""
+    _is_settled: bool = False
     _times_in: np.ndarray | None = None
     _others: tuple["ScanResult | None", ...] = ()
 
@@ -112,6 +114,31 @@ class ScanResult(ClusterResult):
         if self.suppress or not tables:
             return pd.DataFrame(columns=["cluster", "data_set", "cases", "expected", "relative_risk", "llr"])
         return pd.concat(dict(enumerate(tables, 1)), names=["cluster"]).reset_index("cluster").reset_index(drop=True)
+
+    @property
+    def n_planned(self) -> int:
+        return self.n_completed if self._is_settled else super().n_planned
+
+    @property
+    def stopped_early(self) -> bool:
+        return self._is_settled
+
+    @property
+    def could_stop_early(self) -> bool:
+        """Whether its p-value is so high that alpha decides when `stop_early` ends the replicates.
+
+        :meta private:
+        """
+        return not self.whole_test.p_value <= CLEARLY_CHANCE
+
+    def if_settled(self) -> Self | None:
+        """This result with no further replicates planned, if more could not make a cluster significant.
+
+        :meta private:
+        """
+        strongest = float(p_values(statistics_of(self._clusters)[:1], self._null).min(initial=1))
+        can_stop = self.n_completed < self.n_planned and is_settled(strongest, self.n_completed, self.alpha)
+        return replace(self, _is_settled=True) if can_stop else None
 
     @property
     def pending(self) -> str:

@@ -59,7 +59,7 @@ _BOTH_TOTALS = (
     f"To keep the totals of both areas and periods, use {fix(family='permutation')} in place of the two adjustments."
 )
 # A report lists these only if they were changed.
-_LISTED_IF_CHANGED = {"overlap", "n_redraws", "like_satscan", "stratify_by_area", *_EXTENSIONS}
+_LISTED_IF_CHANGED = {"stop_early", "overlap", "n_redraws", "like_satscan", "stratify_by_area", *_EXTENSIONS}
 
 RULES = (
     Rule(
@@ -149,6 +149,7 @@ RULES = (
     Rule(("penalty",), lambda scan: scan.shape == "ellipse"),
     Rule(("secondary",), lambda scan: scan.overlap == "none"),
     Rule(("gini_fractpops",), lambda scan: scan.gini),
+    Rule(("stop_early",), lambda scan: scan.n_simulations and not scan.n_redraws),
     Rule(("max_rounds",), lambda scan: scan.iterative and scan.n_simulations),
     Rule(("combine",), lambda scan: scan.data_sets is not None),
     Rule(("min_cases", "min_risk"), lambda scan: scan.direction != "low"),

@@ -14,9 +14,8 @@ from ...data.errors import DataError, silently
 from ...models.base import Model
 from ...models.results import Result
 from ...runtime.pool import Stopped
+from ...stats.montecarlo import is_settled
 
-# Stop early once this many replicates reach the observed statistic and p is above this (Besag and Clifford 1991).
-_ENOUGH_REACHING, CLEARLY_CHANCE = 20, 0.1
 _LOOK_EVERY = 0.05  # seconds
 
 
@@ -78,4 +77,4 @@ def _test(
 def _is_settled(result: Result, alpha: float) -> bool:
     if not result.n_completed or (test := result.whole_test) is None:
         return False
-    return test.p_value > max(CLEARLY_CHANCE, 2 * alpha) and test.p_value * result.n_completed > _ENOUGH_REACHING
+    return is_settled(test.p_value, result.n_completed, alpha)

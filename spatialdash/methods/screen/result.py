@@ -19,11 +19,11 @@ from ...models.paragraphs import paragraph
 from ...models.results import Marked, description_of, gate_of, report_of
 from ...models.suppression.rounding import rounded
 from ...models.wording import p_text, sentences, summed_sentence
-from .outcomes import CLEARLY_CHANCE, Outcome
+from ...stats.montecarlo import CLEARLY_CHANCE
+from .outcomes import Outcome
 
 _REFERENCES = {
     "Holm 1979": "Holm S (1979). Scand J Stat 6:65.",
-    "Besag and Clifford 1991": "Besag J, Clifford P (1991). Biometrika 78:301.",
 }
 _OF_A_CLUSTER = ("place", "n_areas", "relative_risk", "verdict")
 _MOST_NAMED = 4

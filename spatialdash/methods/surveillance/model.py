@@ -10,7 +10,7 @@ from ...data.errors import DataError, fix, keyword, public, remark, warn
 from ...data.periods import period_text
 from ...models import zone_settings
 from ...models.areas import AreaModel
-from ...models.base import last, seconds
+from ...models.base import seconds, watched
 from ...models.wording import replicates
 from ...settings import Choice, Real, Table, Trend
 from ...settings.forms import MOST_REPLICATES, form
@@ -193,7 +193,7 @@ class Surveillance(AreaModel[SurveillanceResult]):
         """
         model = self.copy(as_of=end or self.end or self.as_of, end=None, previous=None)
         model.start = start or self.start or pd.Timestamp(model.as_of or self.covered[-1]) - (REPLAYED - 1) * DAY
-        result = last(model.steps())
+        result = watched(model.steps())
         warn(result.warnings)
         return result.history
 

@@ -6,6 +6,7 @@ import panel as pn
 import param
 
 from ...data.phrases import counted
+from ...runtime.progress import duration
 from ..text import STYLE
 
 
@@ -85,11 +86,3 @@ def text_of(view: Any, result: Any) -> str:
         rest = f" About {duration(left)} to go." if view.seconds > 5 and left > 10 else ""
         return f"Preliminary: {result.n_completed:,} of {planned}.{rest}"
     return f"Stopped, not final: {result.n_completed:,} of {planned}."
-
-
-def duration(seconds: float) -> str:
-    """A length of time, in round figures."""
-    for unit, length in (("days", 86400), ("hours", 3600), ("minutes", 60)):
-        if seconds >= 2 * length:
-            return f"{float(f'{seconds / length:.2g}'):,.0f} {unit}"
-    return f"{max(5 * round(seconds / 5), 5)} seconds"

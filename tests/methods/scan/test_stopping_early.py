@@ -1,0 +1,48 @@
+"""Ending the replicates once a scan is clearly not significant."""
+
+import numpy as np
+import pytest
+
+import spatialdash as sd
+
+pytestmark = pytest.mark.filterwarnings("ignore::spatialdash.DataWarning")
+
+
+def by_chance(seed):
+    return sd.simulate(sd.datasets.north_carolina(), relative_risk=1, variation=0, seed=seed)
+
+
+def test_it_changes_no_decision_and_spares_most_replicates():
+    scans = [sd.Scan(by_chance(seed), checks=False, fractpop=0.1, seed=seed) for seed in range(150)]
+    full, early = [scan.run() for scan in scans], [scan.copy(stop_early=True).run() for scan in scans]
+    for whole, part in zip(full, early, strict=True):
+        assert part.final
+        assert np.array_equal(part.null, whole.null[: part.n_completed])
+        assert part.clusters["significant"].equals(whole.clusters["significant"])
+        assert part.stopped_early == (part.n_completed < 999)
+    assert np.mean([result.n_completed for result in early]) < 300
+    assert np.mean([result.clusters["p_value"][0] <= 0.5 for result in early]) == pytest.approx(0.5, abs=0.12)
+
+
+def test_a_result_that_stopped_says_so_and_repeats():
+    runs = (sd.Scan(by_chance(seed), stop_early=True, alpha=0.001).run() for seed in range(20))
+    result = next(result for result in runs if result.n_completed == 64)
+    assert "64 Monte Carlo replicates" in result.methods
+    assert "Besag J, Clifford P (1991)" in result.methods
+    assert "too_few_replicates" not in [note.code for note in result.warnings]
+    assert set(result.clusters["verdict"]) == {"chance"}
+    assert (
+        sd.Scan(
+            result.data,
+            **result.settings,
+        )
+        .run()
+        .clusters.equals(result.clusters)
+    )
+
+
+def test_a_significant_cluster_gets_every_replicate():
+    scan = sd.Scan(sd.datasets.new_york(), fractpop=0.15)
+    result = scan.copy(stop_early=True).run()
+    assert result.clusters.equals(scan.run().clusters)
+    assert "Clifford" not in result.methods
