@@ -1,7 +1,9 @@
 """What the models of counts by area share: their data, and the checks of it."""
 
-from collections.abc import Iterable, Sequence
-from typing import Any
+from collections.abc import Callable, Iterable, Sequence
+from functools import wraps
+from typing import Any, TypeVar
+from weakref import WeakKeyDictionary
 
 import numpy as np
 import pandas as pd
@@ -17,6 +19,7 @@ from .base import Model, R, claim_run
 from .signatures import data_setting
 from .suppression.gate import PREVALENCES
 
+T = TypeVar("T")
 _NOTABLE_DIFFERENCE = 0.05
 # Where this share of the people are cases, a Poisson test is far too cautious.
 VERY_COMMON = 0.3
@@ -120,6 +123,19 @@ def kind_of(data: AreaData | PointData) -> str:
 def as_areas(data: AreaData | PointData) -> AreaData:
     """The areas that a model sees in `data`."""
     return data.as_areas if isinstance(data, PointData) else data
+
+
+def once_for_each_map(work_out: Callable[..., T]) -> Callable[..., T]:
+    """Cache a function of some data and of flags for as long as that data lives. Its value must not hold the data."""
+    known = WeakKeyDictionary[AreaData, dict[tuple[bool, ...], T]]()
+
+    @wraps(work_out)
+    def cached(data: AreaData, *flags: bool) -> T:
+        if flags not in (own := known.setdefault(data, {})):
+            own[flags] = work_out(data, *flags)
+        return own[flags]
+
+    return cached
 
 
 def row_of(data: AreaData, id: str) -> int:

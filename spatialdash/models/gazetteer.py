@@ -14,6 +14,7 @@ from ..data.areas import AreaData
 from ..data.errors import DataError
 from ..data.phrases import listing, quoted
 from ..data.towns import VILLAGE, is_in, name_key, reach_km, spellings, split_region, town_names, towns_within
+from .areas import once_for_each_map
 
 _MOST_SUGGESTED = 4000
 _MOST_CANDIDATES = 8
@@ -126,30 +127,9 @@ class Gazetteer:
         parts = connected_components(coo_array((np.ones(len(pairs)), pairs.T), (len(keys), len(keys))))[1][rows]
         return [self._found(rows[parts == part]) for part in np.unique(parts)]
 
-    @cached_property
+    @property
     def _towns(self) -> pd.DataFrame:
-        """The towns on the map, each with the `row` of its area and its `x` and `y`."""
-        data = self._data
-        shapes = data.table.geometry
-        if not shapes.crs:
-            return towns_within(0, 1, 0, 0).assign(row=0, x=0.0, y=0.0)  # none
-        degrees = shapes.to_crs(4326)
-        near = towns_within(*degrees.total_bounds + np.array([-0.5, -0.5, 0.5, 0.5]))
-        points = gpd.GeoSeries.from_xy(near["lon"], near["lat"], crs=4326)
-        xy = data.placement.to_xy(points)
-        rows = np.full(len(near), -1)
-        if data.has_polygons:
-            town, area = degrees.sindex.query(points, "intersects")
-            rows[town] = area
-            # A port may lie off a coarse coast. A town just over the border of the state does not belong to it.
-            is_port = (rows < 0) & near["region"].isin(near["region"][rows >= 0]).to_numpy()
-            town, area = degrees.sindex.query(points[is_port], "dwithin", distance=_OFFSHORE_DEGREES)
-            rows[np.flatnonzero(is_port)[town]] = area
-        elif len(near):
-            tree = KDTree(data.xy)
-            distances, nearest = tree.query(xy)
-            rows = np.where(distances <= tree.query(data.xy, 2)[0][nearest, 1], nearest, -1)
-        return near.assign(row=rows, x=xy[:, 0], y=xy[:, 1])[rows >= 0]
+        return _towns_on(self._data)
 
     @cached_property
     def _town_keys(self) -> np.ndarray:
@@ -202,3 +182,28 @@ class Gazetteer:
         if not self._data.table.crs:
             return DataError(f"No area is called {name!r}, and towns need a map with a coordinate system. {way_out}")
         return DataError(f"No area or town on this map is called {name!r}. {way_out}")
+
+
+@once_for_each_map
+def _towns_on(data: AreaData) -> pd.DataFrame:
+    """The towns on the map, each with the `row` of its area and its `x` and `y`."""
+    shapes = data.table.geometry
+    if not shapes.crs:
+        return towns_within(0, 1, 0, 0).assign(row=0, x=0.0, y=0.0)  # none
+    degrees = shapes.to_crs(4326)
+    near = towns_within(*degrees.total_bounds + np.array([-0.5, -0.5, 0.5, 0.5]))
+    points = gpd.GeoSeries.from_xy(near["lon"], near["lat"], crs=4326)
+    xy = data.placement.to_xy(points)
+    rows = np.full(len(near), -1)
+    if data.has_polygons:
+        town, area = degrees.sindex.query(points, "intersects")
+        rows[town] = area
+        # A port may lie off a coarse coast. A town just over the border of the state does not belong to it.
+        is_port = (rows < 0) & near["region"].isin(near["region"][rows >= 0]).to_numpy()
+        town, area = degrees.sindex.query(points[is_port], "dwithin", distance=_OFFSHORE_DEGREES)
+        rows[np.flatnonzero(is_port)[town]] = area
+    elif len(near):
+        tree = KDTree(data.xy)
+        distances, nearest = tree.query(xy)
+        rows = np.where(distances <= tree.query(data.xy, 2)[0][nearest, 1], nearest, -1)
+    return near.assign(row=rows, x=xy[:, 0], y=xy[:, 1])[rows >= 0]

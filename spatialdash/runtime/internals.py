@@ -71,6 +71,29 @@ class ReturnsToPrefix:
         return uri if pn.config.oauth_redirect_uri or urlsplit(uri).path else uri + self.application.prefix
 
 
+@cache
+def remember_bokeh_defaults() -> None:
+    """Bokeh builds and validates a property's default at every reading, which is a quarter of the work of a page.
+
+    This keeps the defaults that are plain values and that no theme overrides.
+    """
+    from bokeh.core.property.descriptors import PropertyDescriptor
+
+    work_out, plain = PropertyDescriptor._get_default, dict[tuple[Any, type], Any]()
+
+    def default_of(descriptor: Any, model: Any) -> Any:
+        if descriptor.name in (model.themed_values() or ()):
+            return work_out(descriptor, model)
+        if (key := (descriptor, type(model))) in plain:
+            return plain[key]
+        value = work_out(descriptor, model)
+        if isinstance(value, str | int | float | None) and not descriptor.has_unstable_default(model):
+            plain[key] = value
+        return value
+
+    PropertyDescriptor._get_default = default_of
+
+
 def add_first_route(server: Any, pattern: Any, handler: type, options: dict[str, Any]) -> None:
     """Add a route that comes before the pages of a Bokeh server. Its `extra_patterns` come after them."""
     server._tornado.add_handlers(".*", [(pattern, handler, options)])

@@ -9,6 +9,7 @@ import numpy as np
 import panel as pn
 import pytest
 import statsmodels.api as sm
+from bokeh import models
 from bokeh.document import Document
 from bokeh.settings import bokehjs_path
 from panel.auth import GenericLoginHandler
@@ -192,3 +193,22 @@ def test_a_damaged_cache_that_cannot_be_written_is_passed_over(fresh_kernel, tmp
     file.write_bytes(b"")
     monkeypatch.setattr("os.replace", Mock(side_effect=PermissionError))  # as root may write to a read-only file
     assert (fresh_kernel()(4), file.read_bytes()) == (8, b"")
+
+
+def test_remembered_defaults_follow_classes_themes_and_containers():
+    internals.remember_bokeh_defaults()
+    for _ in range(2):
+        assert (models.Title().text_font_size, models.Label().text_font_size) == ("13px", "16px")
+        themed, plain = models.Title(), models.Title()
+        themed.apply_theme({"text_font_size": "20px"})
+        plain.tags.append("mine")
+        assert (themed.text_font_size, themed.tags, plain.tags) == ("20px", [], ["mine"])
+
+
+def test_a_kernel_is_compiled_anew_when_one_that_it_calls_has_changed(tmp_path):
+    header = "from spatialdash.runtime.compiled import kernel\n"
+    (tmp_path / "outer.py").write_text(f"{header}from inner import inner\n@kernel\ndef outer():\n    return inner()\n")
+    for number in (1, 22):
+        (tmp_path / "inner.py").write_text(f"{header}@kernel\ndef inner():\n    return {number}\n")
+        command = [sys.executable, "-c", "import outer; print(outer.outer())"]
+        assert int(subprocess.check_output(command, cwd=tmp_path)) == number

@@ -23,7 +23,8 @@ Schedule = Callable[[Callable[[], None]], Any]
 
 # A run that ends within the first wait is shown once, with no flicker of a preliminary result.
 _FIRST_WAIT, _LATER_WAITS = 0.04, 0.35
-_FIRST_DRAWING = 0.06  # a run pauses so long after its first result, which leaves the cores to draw that
+# A run pauses after its first result, which leaves the cores to draw that. A page's first figures take the longest.
+_FIRST_DRAWING, _FIRST_FIGURES = 0.06, 1.0
 _MOST_DRAWING = 0.2  # the share of the event loop's time that one run's preliminary results may take
 
 # These threads mostly wait for the compute pool. They take one step at a time, so that visitors take turns.
@@ -50,6 +51,7 @@ class Run:
     has_begun: bool = False
     unseen: bool = False
     was_shown: bool = False
+    is_long: bool = False
     visit: Visit = field(default_factory=Visit)
     error: Exception | None = None
     ended: threading.Event = field(default_factory=threading.Event)
@@ -66,6 +68,7 @@ class Runner:
         self._run: Run | None = None
         self._stepping = self._scheduled = False
         self.is_served = is_served()
+        self._has_drawn = threading.Event()
         self._drawing = 0.0  # the seconds that the last result took to publish
         _runners.add(self)
 
@@ -109,7 +112,7 @@ class Runner:
     def hurry(self) -> None:
         """The run will be long, so publish its first result as soon as there is one."""
         if run := self._run:
-            run.due = 0
+            run.due, run.is_long = 0, True
 
     def stop(self) -> None:
         """End the run, and publish what it has so far."""
@@ -148,6 +151,7 @@ class Runner:
             began = time.monotonic()
             self._publish(run)
             self._drawing = time.monotonic() - began
+            self._has_drawn.set()
 
     def _step(self, run: Run) -> None:
         try:
@@ -192,6 +196,7 @@ class Runner:
                 self.refresh()
                 if self.is_served and not run.was_shown and not getattr(run.result, "final", True):
                     run.ended.wait(_FIRST_DRAWING)
+                    self._has_drawn.wait(_FIRST_FIGURES if run.is_long else 0)
                 run.was_shown = True
 
     def _end(self, run: Run, state: State) -> None:

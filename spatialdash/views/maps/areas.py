@@ -11,10 +11,13 @@ import shapely
 from bokeh.events import Tap
 
 from ...data.areas import AreaData
+from ...models.areas import once_for_each_map
+from ...models.gazetteer import Gazetteer
 from ...models.results import report_of
 from ...models.suppression.gate import PREVALENCES
 from ...outputs import scales, shapes, tables
 from ...outputs.areas import Layout, as_drawn
+from ...outputs.context import Context
 from ...outputs.insets import is_detailed, on_earth
 from ..frame.host import prepare_notebook
 from ..live import Layer
@@ -26,21 +29,34 @@ from .live_map import plot_of
 Hover = Mapping[str, Sequence[str]]
 
 
+@once_for_each_map
+def _base_map(data: AreaData, with_insets: bool) -> tuple[Layout, Drawing, Context | None]:
+    """The projected shapes and their surroundings, which every page on this data shares."""
+    layout = Layout.of(data, with_insets=with_insets)
+    crs, bounds = layout.shapes.crs, tuple(map(float, layout.bounds))
+    return layout, Drawing(layout.shapes), Context(crs, bounds, layout.insets) if crs else None
+
+
+def prepare_pages(data: AreaData) -> None:
+    """Work out on a background thread what each page needs of this data, so that opening one holds up nobody."""
+    AreaMap(data).prepare()
+    _ = data.ground, Gazetteer(data).suggestions
+
+
 class AreaMap:
     """Holds one data set's projected shapes, and makes layers on them for results with this `suppress`."""
 
     def __init__(self, data: AreaData, suppress: int | None = None, *, with_insets: bool = True) -> None:
         self.data = data
         self.suppress = suppress
-        self.shapes, left_out, self.insets, bounds, feet = Layout.of(data, with_insets=with_insets)
+        (self.shapes, left_out, self.insets, bounds, feet), self.drawing, context = _base_map(data, with_insets)
         self.row = {id: row for row, id in enumerate(data.column("id"))}
         self.outline = lru_cache(maxsize=256)(self._outline_of)
-        self.canvas = canvas = Canvas(self.shapes.crs, bounds, feet=feet, insets=self.insets)
+        self.canvas = canvas = Canvas(self.shapes.crs, bounds, feet=feet, insets=self.insets, context=context)
         self._left_out = canvas.left_out(left_out)
         if data.noun == "area":  # individual people must not be searchable by id
             canvas.finder = Finder(bounds, canvas.context, data, self.shapes.to_numpy())
             canvas.is_detailed = is_detailed(self.shapes, self.insets)
-        self.drawing = Drawing(self.shapes)
         self._texts: dict[bytes, dict[str, list[str]]] = {}
         self.ratio_scale = scales.ratio_scale(data)
 
@@ -63,6 +79,7 @@ class AreaMap:
         """Precompute what the first map needs."""
         self.drawing.prepare()
         self.canvas.prepare()
+        self.data.places([])
 
     def colored(
         self, values: Any, hover: Hover, title: str, scale: scales.Scale | None = None, **style: Any

@@ -106,6 +106,7 @@ class Canvas:
         *,
         feet: bool = False,
         insets: Sequence[Inset] = (),
+        context: Context | None = None,
     ) -> None:
         self.plane = crs
         self._meters = crs is not None
@@ -118,7 +119,7 @@ class Canvas:
         self._middle = (west + east) / 2, (south + north) / 2
         margin = self.span * (_MARGIN / 3 if insets else _MARGIN)
         self.viewport = Viewport((west - margin, south - margin, east + margin, north + margin))
-        self.context = Context(crs, self._bounds, insets) if crs else None
+        self.context = context or (Context(crs, self._bounds, insets) if crs else None)
         self.finder = Finder(self._bounds, self.context)
         self.streets = Streets(crs, insets) if crs and not self._world else None
         self.is_detailed = False

@@ -22,7 +22,7 @@ from tornado.ioloop import PeriodicCallback
 from tornado.web import RedirectHandler
 
 from ...data.errors import DataError
-from ...runtime.internals import add_first_route
+from ...runtime.internals import add_first_route, remember_bokeh_defaults
 from ...runtime.scratch import keep_tidy
 from ..frame.runner import close_all
 from .hosts import refusing_route
@@ -99,6 +99,8 @@ def serve(
     # Bokeh warns of this, needlessly, at the first click on a button that came with a change of page.
     warnings.filterwarnings("ignore", "reference already known")
     bokeh_settings.perform_document_validation.set_value(False)  # it checks our own code, at every visit
+    bokeh_settings.perform_error_diagnostics.set_value(False)
+    remember_bokeh_defaults()
     sys.setswitchinterval(0.001)  # the thread that serves pages waits this long for the GIL, many times in each answer
     keep_tidy()
     server.start()

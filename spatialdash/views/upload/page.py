@@ -27,7 +27,7 @@ from ..controls.widgets import Controls
 from ..frame.host import Host
 from ..frame.runner import Run, Runner
 from ..live import Layer, LiveFigure
-from ..maps.areas import AreaMap
+from ..maps.areas import AreaMap, prepare_pages
 from ..maps.canvas import Canvas
 from ..parts.downloads import project_button
 from ..parts.finding import explain
@@ -89,7 +89,6 @@ class UploadPage:
         self._controls = Controls()
         self._notes: Sequence[str] = ()
         self._is_shown = False
-        self._area_map: AreaMap | None = None
         self._sample = ""  # the name of the one that is being tried
         self._refused: list[str] = []
         self._host = Host(self.leave)
@@ -235,9 +234,7 @@ class UploadPage:
         found = read()
         data = getattr(found[1] if isinstance(found, tuple) else found, "data", None)
         if isinstance(data, AreaData):
-            area_map = AreaMap(data)
-            area_map.prepare()
-            self._area_map = area_map
+            prepare_pages(data)
         yield found
 
     def _publish(self, run: Run) -> None:
@@ -308,8 +305,7 @@ class UploadPage:
                 data.cases, data.controls
             )
         else:
-            area_map, self._area_map = self._area_map, None  # it is drawn only once
-            area_map = area_map if area_map and area_map.data is data else AreaMap(data)
+            area_map = AreaMap(data)
             canvas, layers = area_map.canvas, _colored(area_map, data)
         self._map.pane.min_height = _DETAILED_MAP if canvas.is_detailed else _LEAST_MAP
         self._map.show(layers, canvas.live_options(), canvas)
