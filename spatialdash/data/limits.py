@@ -59,8 +59,11 @@ class Limits:
     rows: float = 5_000_000
     server_mb: float = 4000
 
-    def check(self, name: str, amount: float, what: str) -> None:
-        """Raise a `DataError` if `amount` exceeds the limit called `name`. `what` names the input in the message."""
+    def check(self, name: str, amount: float, what: str, n_bytes: float | None = None) -> None:
+        """Raise a `DataError` if `amount` exceeds the limit called `name`. `what` names the input in the message.
+
+        On a server it also claims the memory to read that much, which is `n_bytes` if the caller knows better.
+        """
         if amount > (limit := getattr(self, name)):
             unit = {"upload_mb": "MB for an upload", "unpacked_mb": "MB unpacked"}.get(name, name)
             raise DataError(
@@ -69,7 +72,11 @@ class Limits:
                 code="past_limit",
             )
         check_stopped()
-        claim(amount * _BYTES_TO_READ.get(name, 0), what, "Use fewer rows, columns or periods.")
+        claim(
+            amount * _BYTES_TO_READ.get(name, 0) if n_bytes is None else n_bytes,
+            what,
+            "Use fewer rows, columns or periods.",
+        )
 
     def check_table(self, n_rows: float, n_columns: float, what: str, n_bytes: float = 0) -> None:
         """Check a table's rows, and its size: 8 bytes for each cell, or its `n_bytes` if those are more."""

@@ -3,10 +3,15 @@
 import re
 import unicodedata
 from collections.abc import Iterable
+from typing import Any
 
 import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
 
 _CODE = re.compile(r"(-9{2,}|-([1-9])\2{2,}|9{3,}|9{3,}8|([78])\3{3,})\.[09]")
+_PLAIN = re.compile(r"(?:-?[0-9]{1,15}(?:\.[0-9]+)?(?:e[+-]?[0-9]{1,2})?)?")
+_SHOWS_NO_POINT = r"[^.]*|-?[1-9][0-9]{0,2}\.[0-9]{3}(?:e.*)?"
 _SIGNED = re.compile(r"\((.+)\)|(.*\d)-")
 
 
@@ -33,12 +38,24 @@ def readings(text: str) -> dict[str, float]:
     }
 
 
-def plain_integers(texts: np.ndarray) -> np.ndarray | None:
-    """Parse texts quickly if all are short runs of digits or empty (NaN), as most counts are. Otherwise return None."""
-    digits = "".join(texts)
-    if not (digits.isascii() and digits.isdigit() and max(map(len, texts)) < 16):
+def plain_numbers(texts: np.ndarray, decimal: str | None) -> np.ndarray | None:
+    """The numbers, all at once, if every text is empty or as a program would write it. Empty texts give NaN.
+
+    It is None if any point in them could be a thousands separator.
+    """
+    if not (_PLAIN.fullmatch(texts[0]) and "".join(texts).isascii()):
+        return None
+    if not all_match(strings := pa.array(texts, pa.string()), _PLAIN.pattern):
+        return None
+    shows_point = decimal != "," and not all_match(strings, _SHOWS_NO_POINT)
+    if not (shows_point or all_match(strings, r"[^.]*")):
         return None
     return np.where(texts == "", "nan", texts).astype(float)
+
+
+def all_match(texts: Any, pattern: str) -> bool:
+    """Whether each of the `texts` fully matches the `pattern`. It is many times faster than Python's own search."""
+    return pc.all(pc.match_substring_regex(pa.array(texts, pa.string()), f"^(?:{pattern})$"), min_count=0).as_py()
 
 
 def shown_marks(found: Iterable[dict[str, float]]) -> set[str]:

@@ -16,7 +16,7 @@ import numpy as np
 import pandas as pd
 
 from .errors import DataError, RowsAtFault, fix, remedy
-from .numerals import is_ambiguous, likely_mark, plain_integers, readings, shown_marks
+from .numerals import all_match, is_ambiguous, likely_mark, plain_numbers, readings, shown_marks
 from .phrases import counted, listing, quoted
 
 # The first name of each role wins when several columns fit.
@@ -226,9 +226,8 @@ class Sheet:
         cells = self.frame[column]
         if pd.api.types.is_any_real_numeric_dtype(cells) or pd.api.types.is_bool_dtype(cells):
             return cells.to_numpy(float, na_value=np.nan, copy=True)
-        codes, texts = self.coded(column)
-        if (numbers := self.remembered(column, "digits", lambda: plain_integers(texts))) is not None:
-            return numbers[codes]
+        if (numbers := self._plain_numbers(column)) is not None:
+            return numbers[self.coded(column)[0]]
         native, codes, found = self.remembered(column, "readings", lambda: self._readings(column))
         doubtful = np.array([is_ambiguous(reading) for reading in found], bool)[codes]
         marks = {self.decimal} if self.decimal else shown_marks(found)
@@ -245,6 +244,10 @@ class Sheet:
         numbers[self._bottom_coded(column, numbers)] = np.nan
         numbers[native] = [float(value) if abs(value) < 1e308 else np.inf for value in cells[native].to_numpy(object)]
         return numbers
+
+    def _plain_numbers(self, column: str) -> np.ndarray | None:
+        texts = self.coded(column)[1]
+        return self.remembered(column, ("plain", self.decimal), lambda: plain_numbers(texts, self.decimal))
 
     def _bottom_coded(self, column: str, numbers: np.ndarray) -> np.ndarray:
         """The cells such as "2,500-", if that means "this or less", as no other number is lower or negative."""
@@ -297,8 +300,9 @@ class Sheet:
         cells = self.frame[column]
         if not self.all_text:
             return cells
-        distinct = set(self.levels(column)) - {""}
-        if all(readings(text) and not re.match(r"0\d", text) for text in distinct):  # a leading zero makes it a code
+        texts = self.coded(column)[1]
+        are_numbers = self._plain_numbers(column) is not None or all(map(readings, filter(None, texts)))
+        if are_numbers and all_match(texts, r"(?s)|0|0\P{Nd}.*|[^0].*"):  # a leading zero makes it a code
             with suppress(DataError):  # the error is raised later if the column is used
                 if not np.isnan(numbers := self.parsed(column))[~self.is_among(column, [""])].any():
                     return pd.Series(numbers, cells.index)
@@ -417,8 +421,18 @@ def coded_cells(cells: pd.Series) -> Coded:
         # Factorizing the values would count True as 1.
         return pd.factorize(np.array([as_text(value) for value in cells.to_numpy(object)], dtype=object))
     codes, values = pd.factorize(cells, use_na_sentinel=False)
-    merged, texts = pd.factorize(np.array(list(map(as_text, values.to_numpy(object))), dtype=object))
+    texts = values.to_numpy(object)
+    if pd.api.types.infer_dtype(texts, skipna=False) == "string" and _are_tidy(texts):
+        return codes, texts
+    merged, texts = pd.factorize(np.array(list(map(as_text, texts)), dtype=object))
     return codes if len(texts) == len(values) else merged[codes], texts
+
+
+def _are_tidy(texts: np.ndarray) -> bool:
+    """Whether `as_text` would leave each of these strings as it is."""
+    joined = "\n".join(["", *texts, ""])
+    is_plain = joined.isascii() and joined.replace("\n", "").isprintable() and joined.count("\n") == len(texts) + 1
+    return is_plain and " \n" not in joined and "\n " not in joined
 
 
 def coded_rows(coded: Coded, rows: np.ndarray | slice) -> Coded:

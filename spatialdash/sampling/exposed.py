@@ -13,7 +13,7 @@ from ..data.phrases import counted, number
 from ..data.window import Window
 from ..runtime.pool import check_stopped
 from ..settings import Positive, Real, Sources
-from ..stats.exposure import Exposure
+from ..stats.surface.exposure import Exposure
 from ..stats.surface.patterns import Individuals, Rng
 from .base import Independent, Sampler, place_names, refuse_too_many
 from .forms import SAMPLER

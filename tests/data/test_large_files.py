@@ -7,9 +7,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import spatialdash as sd
+from spatialdash.data import numerals
 from spatialdash.data.formats import text_files
 from spatialdash.data.formats.files import open_source
-from spatialdash.data.sheet import Sheet, first_rows, group_numbers
+from spatialdash.data.sheet import Sheet, as_text, first_rows, group_numbers
 
 pytestmark = pytest.mark.filterwarnings("ignore::spatialdash.DataWarning")
 
@@ -56,6 +57,30 @@ def test_groups_are_numbered_in_order_of_appearance(rows):
     groups = group_numbers([np.array(column) for column in zip(*rows, strict=True)] * 15, len(rows))
     assert groups.tolist() == [distinct.index(row) for row in rows]
     assert first_rows(groups).tolist() == [rows.index(row) for row in distinct]
+
+
+NUMBERS = ["", "0", "007", "-12", "1.234", "0.234", "1234.567", "1.5", "1e-05", "1.234e5", "1,5", "-0.0", "x"]
+
+
+@settings(max_examples=300)
+@given(st.lists(st.sampled_from(NUMBERS), min_size=1, max_size=4), st.sampled_from([None, ".", ","]), st.booleans())
+def test_plain_numbers_are_read_as_they_are_one_by_one(texts, decimal, whole):
+    answers = []
+    for shortcut in (numerals.plain_numbers, lambda *given: None):
+        sheet = Sheet(pd.DataFrame({"a": texts}), "t.csv", all_text=True, delimiter=";", decimal=decimal)
+        with pytest.MonkeyPatch.context() as patch:
+            patch.setattr("spatialdash.data.sheet.plain_numbers", shortcut)
+            try:
+                answers.append(repr([sheet.typed("a").tolist(), sheet.parsed("a", whole=whole).tolist()]))
+            except sd.DataError as error:
+                answers.append(str(error))
+    assert answers[0] == answers[1]
+
+
+@given(st.lists(st.text(" a\n\t\0é\x1f\ufeff", max_size=3), min_size=1, max_size=4))
+def test_coding_a_column_tidies_each_cell(texts):
+    sheet = Sheet(pd.DataFrame({"a": texts}, dtype=object), "The table")
+    assert list(sheet.text("a")) == list(map(as_text, texts))
 
 
 def test_what_a_sheet_knows_follows_its_rows_and_columns():

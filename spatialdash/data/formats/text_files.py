@@ -18,6 +18,7 @@ from ..limits import limits
 _MARKS = {codecs.BOM_UTF32_LE: "utf-32", codecs.BOM_UTF16_LE: "utf-16", codecs.BOM_UTF16_BE: "utf-16"}
 _CODE_PAGES = ["cp1251", "cp1253", "cp1255", "cp1256", "cp874", "cp932", "gb18030", "cp949", "cp950"]
 _DELIMITERS = "\t;|,"
+_BYTES_A_CELL, _BYTES_A_TEXT = 45, 170
 _ROWS_SAMPLED, _MANY_ROWS = 300, 10_000
 
 
@@ -45,7 +46,7 @@ def read_text(
             samples[delimiter] = list(islice(csv.reader(io.StringIO(text), delimiter=delimiter), _ROWS_SAMPLED))
         width = max(map(len, samples[delimiter]))
         n_lines = text.count("\n") + (not text.endswith("\n"))
-        limits.check("unpacked_mb", 8 * width * n_lines / 1e6, path.name)
+        limits.check("unpacked_mb", 8 * width * n_lines / 1e6, path.name, _memory(text, delimiter, width * n_lines))
         if n_lines > _MANY_ROWS and (cells := regular_cells(text, delimiter, width, n_lines)) is not None:
             return cells, delimiter
         cells = any_cells(text, delimiter, width)
@@ -62,6 +63,12 @@ def read_text(
     if '"' in text and len(cells) < text.rstrip("\n").count("\n") + 1:
         _refuse_swallowed_rows(cells, delimiter, path.name)
     return cells, delimiter
+
+
+def _memory(text: str, delimiter: str, n_cells: int) -> float:
+    """The bytes that reading takes at its peak. Equal cells share their text, so it depends on how many differ."""
+    sample = text[:1_000_000].replace("\n", delimiter).split(delimiter)
+    return n_cells * (_BYTES_A_CELL + _BYTES_A_TEXT * len(set(sample)) / len(sample)) + 3 * len(text)
 
 
 def any_cells(text: str, delimiter: str, width: int) -> pd.DataFrame:

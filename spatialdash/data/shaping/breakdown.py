@@ -170,7 +170,10 @@ def _in_lower_case(texts: np.ndarray) -> np.ndarray:
 def _differs(sheet: Sheet, column: str, firsts: np.ndarray) -> np.ndarray:
     """Mark the rows whose value differs from that of the first row of their group, and mark that first row too."""
     cells = sheet.frame[column]
-    values = pd.factorize(cells.to_wkb())[0] if cells.dtype == "geometry" else sheet.coded(column)[0]
+    if cells.dtype == "geometry" or cells.dtype.kind == "f":  # turning these into text would be slow
+        values = pd.factorize(cells.to_wkb() if cells.dtype == "geometry" else cells)[0]
+    else:
+        values = sheet.coded(column)[0]
     differs = values != values[firsts]
     differs[firsts[differs]] = True
     return differs

@@ -17,8 +17,8 @@ from ...models.surfaces import checked_grid, claim_surfaces
 from ...models.wording import distance
 from ...sampling import Exposed, Sampler, Uniform
 from ...sampling.exposed import exposure_to
-from ...stats.exposure import score_test
 from ...stats.montecarlo import p_values, random_stream, share_interval, simulate
+from ...stats.surface.exposure import score_test
 from ...stats.surface.grid import Grid, grid_over
 from ...stats.surface.patterns import Design
 from ...stats.surface.risk import Smoothing, oversmoothing_bandwidth

@@ -7,7 +7,7 @@ from scipy.special import xlogy
 
 from ...runtime.compiled import kernel
 from ...runtime.pool import check_stopped
-from ...stats.exposure import Exposure, score_test
+from ...stats.surface.exposure import Exposure, score_test
 from ...stats.surface.patterns import Design
 from ...stats.surface.risk import Estimator, Smoothing
 from .kernel import drawn

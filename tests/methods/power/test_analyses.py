@@ -16,7 +16,7 @@ from spatialdash.methods.power.report import PowerReport
 from spatialdash.methods.power.result import COULD_BE_CHANCE
 from spatialdash.models.base import last
 from spatialdash.sampling import Exposed, Normal, Uniform
-from spatialdash.stats.exposure import score_test
+from spatialdash.stats.surface.exposure import score_test
 
 SQUARE = shapely.box(0, 0, 1000, 1000)
 SOURCE = [(400, 450)]

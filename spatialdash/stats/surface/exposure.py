@@ -7,7 +7,7 @@ import numpy as np
 import shapely
 from scipy.special import gammainc, gammaincc, ndtr
 
-from ..runtime.compiled import brief_kernel
+from ...runtime.compiled import brief_kernel
 
 _NO_SKEW = 1e-3
 
