@@ -82,11 +82,13 @@ def rows(n_students=30, n_moves=5, lessons=ALL_LESSONS):
         openings, waits, n_wrong = zip(
             *(asyncio.run(teach(address, lesson, n_students, n_moves)) for lesson in lessons), strict=True
         )
+        alone = np.mean([asyncio.run(teach(address, lesson, 1, 0))[0] for lesson in lessons])
         memory = process.memory_info().rss / 1e6
-    for work, times in (("moves a slider", waits), ("opens a lesson", openings)):
+    for work, times, goal in (("moves a slider", waits, "1 s"), ("opens a lesson", openings, "2 s")):
         each = ", ".join(f"{np.percentile(own, 95):.2f}" for own in times)
         measured = f"median {np.median(times):.2f} s, 95th percentile {np.percentile(times, 95):.2f} s ({each})"
-        yield f"A class of {n_students} {work} at the same instant", measured, "1 s"
+        yield f"A class of {n_students} {work} at the same instant", measured, goal
+    yield "One student opens a lesson alone", f"{alone:.2f} s", "None"
     errors = child.log.count("Traceback") + sum(n_wrong)
     yield "Errors and wrong answers in that class, and the server's memory", f"{errors}, {memory:,.0f} MB", "None"
 

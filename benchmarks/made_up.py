@@ -50,3 +50,11 @@ def people(n):
     x, y = 1e4 * rng.beta(2, 2, (2, n))
     is_case = rng.random(n) < np.where(np.hypot(x - 3000, y - 4000) < 700, 0.2, 0.1)
     return sd.read_points(pd.DataFrame({"x": x, "y": y, "case": is_case}), window=shapely.box(0, 0, 1e4, 1e4))
+
+
+def dated_cases():
+    """1,500 cases in 2,000 areas and 365 days, with an outbreak in the last week."""
+    rng, days = np.random.default_rng(0), pd.date_range(end="2024-12-31", periods=365)
+    places = pd.DataFrame(rng.uniform(0, 50_000, (2000, 2)), columns=["x", "y"]).assign(id=np.arange(2000).astype(str))
+    ids, dates = [*rng.choice(places["id"], 1492), *"7" * 8], [*days[rng.integers(365, size=1492)], *days[-8:]]
+    return sd.read_areas(pd.DataFrame({"id": ids, "date": dates}), geometry=places, per_case=True, time="date")

@@ -9,15 +9,17 @@ from functools import partial
 from pathlib import Path
 
 import classroom
+import estimates
+import jobs
+import made_up
 import numpy as np
 import pages
 import pandas as pd
-import released
+import stalls
 import starting
 import statsmodels.api as sm
 
 import spatialdash as sd
-from spatialdash.data.boundaries import boundaries
 from spatialdash.models.zones import ZoneRules
 from spatialdash.runtime.pool import CORES
 
@@ -54,11 +56,9 @@ def rows(yardstick):
     scan = sd.Scan(sd.read_areas(table), checks=False)
     poisson = seconds(scan, 7)
     yield "Poisson scan, 3,000 areas, 999 replicates", ratio(yardstick["scan_seconds"](table), poisson), "100×"
-    checked = seconds(scan.copy(checks=True), 7)
-    yield "the same with its checks, over the time without", f"{checked / poisson:.1f}×", "–"
     yield "all US counties, whose risks vary: with the verdict, over the time without", verdict_ratio(), "3×"
     power = seconds(sd.datasets.fort_dodge(), 3)
-    yield "power study, 8/428, 128² cells, 10,000 simulations", ratio(yardstick["power_seconds"](), power), "60×"
+    yield "power study, 8/428, 128² cells, 10,000 simulations", ratio(yardstick["power_seconds"](), power), "80×"
     for analysis in ("surface", "scan", "focused"):
         searches = [sd.datasets.syracuse().copy(seed=seed) for seed in range(5)]
         took = [timeit.timeit(partial(study.sample_size, analysis=analysis), number=1) for study in searches]
@@ -87,15 +87,10 @@ def rows(yardstick):
 
 def verdict_ratio():
     """On made-up counts, whose risks vary by 10% from county to county and by 15% over broad regions."""
-    counties = boundaries("us_counties").query("id < '60' and replaces == ''")
-    x, y = counties.to_crs(5070).centroid.get_coordinates().to_numpy().T
-    rng = np.random.default_rng(0)
-    population = rng.lognormal(10.2, 1.4, len(counties)).round()
-    risks = np.exp(rng.normal(0, 0.1, len(counties)) + 0.15 * np.sin(x / 3e5) * np.cos(y / 4e5))
-    table = counties[["id", "geometry"]].assign(population=population, cases=rng.poisson(6e-4 * population * risks))
-    with warnings.catch_warnings(action="ignore", category=sd.DataWarning):
-        scan = sd.Scan(sd.read_areas(table))
-        plain, judged = seconds(scan.copy(checks=False), 5), seconds(scan, 5)
+    table = made_up.counties()
+    table["cases"] = np.random.default_rng(0).poisson(6e-4 * table["population"] * table.pop("risk"))
+    scan = sd.Scan(sd.read_areas(table, geometry="us_counties"))
+    plain, judged = seconds(scan.copy(checks=False), 5), seconds(scan, 5)
     return f"{judged:.2f} s against {plain:.2f} s: {judged / plain:.1f}×"
 
 
@@ -111,13 +106,15 @@ def load_yardstick(description):
 
 
 if __name__ == "__main__":
-    warnings.filterwarnings("ignore", "Failed check", sd.DataWarning)
+    warnings.simplefilter("ignore", sd.DataWarning)
     parts = {
         "starting": starting.rows,
         "models": lambda: rows(runpy.run_path(path)),
-        "released": lambda: released.rows(path),
+        "jobs": lambda: jobs.rows(runpy.run_path(path)),
         "pages": lambda: pages.rows(runpy.run_path(path)["table"](3000)),
         "classroom": classroom.rows,
+        "stalls": stalls.rows,
+        "estimates": lambda: estimates.rows(runpy.run_path(path)["table"]),
     }
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", nargs="+", choices=parts, default=parts)

@@ -70,19 +70,27 @@ async def visit(address, process, content, longest, routes):
     return stalls
 
 
-def rows(n_rows=300_000, routes=ROUTES):
-    """(work, measured, goal)"""
-    content, longest = made_up.registry(n_rows).to_csv(index=False).encode(), multiprocessing.Value("d", 0)
+def stalls_of(table, routes):
+    """The longest stall during the upload of a table, and on each page after it."""
+    longest = multiprocessing.Value("d", 0)
     with server() as (address, child):
         wait_until_idle(process := psutil.Process(child.pid))
         other = multiprocessing.Process(target=bystander, args=(address, longest), daemon=True)
         other.start()
-        stalls = asyncio.run(visit(address, process, content, longest, routes))
+        stalls = asyncio.run(visit(address, process, table.to_csv(index=False).encode(), longest, routes))
         other.terminate()
     assert "Traceback" not in child.log, child.log
-    each = ", ".join(f"{name} {seconds:.2f}" for name, seconds in stalls.items())
-    work = f"The longest stall while one visitor uploads {n_rows:,} rows ({len(content) / 1e6:.0f} MB) and opens pages"
-    yield work, f"{max(stalls.values()):.2f} s ({each})", "0.3 s"
+    return stalls
+
+
+def rows(n_rows=300_000, routes=ROUTES):
+    """(work, measured, goal). The baseline has the same areas and years, without their ages and sexes."""
+    table = made_up.registry(n_rows)
+    summed = table.groupby(["fips", "year"], as_index=False)[["population", "cases"]].sum()
+    stalls, plain = stalls_of(table, routes), max(stalls_of(summed, routes).values())
+    each, longest = ", ".join(f"{name} {seconds:.2f}" for name, seconds in stalls.items()), max(stalls.values())
+    work = f"The longest stall while one visitor uploads {n_rows:,} rows and opens pages"
+    yield work, f"{longest:.2f} s against {plain:.2f} s: {longest / plain:.1f}× ({each})", "0.3 s"
 
 
 if __name__ == "__main__":

@@ -322,6 +322,6 @@ def claim_run(model: Model[Any], what: str, way_out: str, *, shared: float = 0, 
 
 
 def seconds(model: Model[Any]) -> float:
-    """About how long a run will take on the model's workers. It is usually right to within a factor of four."""
+    """About how long a run will take on the model's workers. It is usually right to within a factor of three."""
     cores = local_cores(model.workers) if is_local(model.workers) else n_threads(client_of(model.workers))
     return model._nanoseconds() / 1e9 / cores

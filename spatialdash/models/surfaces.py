@@ -166,10 +166,10 @@ class SurfaceModel(Model[R]):
     )
 
     def _surface_nanoseconds(self, n_points: float) -> float:
-        each_cell = 35 + self.resolution / 10
+        each_cell = 20 + self.resolution / 20
         if self.adaptive:
             each_cell += 150 + 0.1 * n_points
-        return self.resolution**2 * each_cell + 100 * n_points
+        return self.resolution**2 * each_cell + 50 * n_points
 
     def _smoothing(self, window: Window) -> Smoothing:
         grid = checked_grid(window, self.resolution)

@@ -213,7 +213,7 @@ class ZoneRules:
         self.note_limits(zones, notes)
 
 
-def replicate_nanoseconds(n_zones: float, n_cells: float, n_passes: float = 1) -> float:
+def replicate_nanoseconds(n_zones: float, n_cells: float) -> float:
     """About how long one core takes to draw a replicate of `n_cells` counts, and to scan the zones for it."""
     rebuilding = 0.05 if n_zones > MOST_HELD else 0
-    return 120 * n_cells + n_zones * (0.04 * n_passes + rebuilding)
+    return 120 * n_cells + n_zones * (0.04 + rebuilding)

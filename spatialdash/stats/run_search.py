@@ -43,6 +43,11 @@ def runs_of(n_periods: int, lengths: range, *, to_the_end: bool = False) -> np.n
     return np.concatenate(runs)
 
 
+def is_worth_bounding(n_runs: int, n_periods: int) -> bool:
+    """Whether ruling out the runs all at once is faster than trying each."""
+    return n_runs >= _FIXED_COST + _COST_OF_A_PERIOD * n_periods
+
+
 class _Rules(NamedTuple):
     """The runs' lengths, the statistic, and the cumulative `totals` of the periods if each run has its own total.
 
@@ -74,7 +79,7 @@ class RunSearch(NamedTuple):
     ) -> "RunSearch | None":
         """None unless the `runs` are many, and are all those of a range of lengths, perhaps with the whole study."""
         n_periods = len(sizes) - 1
-        if len(runs) < _FIXED_COST + _COST_OF_A_PERIOD * n_periods:
+        if not is_worth_bounding(len(runs), n_periods):
             return None
         lengths = np.ptp(runs, axis=1) + 1
         shortest, longest = int(lengths[0]), int(lengths[-1 if lengths[-1] < n_periods else -2])

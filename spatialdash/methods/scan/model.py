@@ -21,15 +21,16 @@ from ...models.areas import AreaModel, as_areas
 from ...models.base import MonteCarloModel, claim_run
 from ...models.signatures import data_setting
 from ...models.trends import TimePattern
-from ...models.zones import SMALLER_ZONES, NoZoneError, replicate_nanoseconds
+from ...models.zones import SMALLER_ZONES, NoZoneError
 from ...settings import Centers, Choice, Share, Shares, Table, Trend, values_of
 from ...settings.forms import form
 from ...stats.montecarlo import Simulator, simulate
 from ...stats.overlap import OVERLAPS
 from ...stats.scan import Dealt, DealtUnevenly, Maxima, Membership
-from ...stats.zones import MOST_HELD, Rebuilt, Zones, whole_map
+from ...stats.zones import Rebuilt, Zones, whole_map
 from . import rules
 from .checking import checks_of
+from .cost import scan_nanoseconds
 from .durations import SHORTER, Durations
 from .families import FAMILIES, family_named, usual_family
 from .families.base import Cells, Family
@@ -367,22 +368,8 @@ class Scan(AreaModel[ScanResult], MonteCarloModel[ScanResult]):
         claim_run(self, "A scan of so many areas and periods", way_out, each_core=each_cell * n_cells)
 
     def _nanoseconds(self) -> float:
-        cells = self._cells([])
-        zones = ScanZones.of(cells.data, values_of(self))
-        n_zones, n_areas = (1.0, 1) if cells.pooled else (zones.count(), len(cells.data))
-        n_runs, n_steps = (len(cells.time.runs), len(cells.time.firsts)) if cells.time else (1, 1)
-        n_passes = 2 * n_runs if self.direction == "both" else n_runs
-        if self.data_sets is not None:  # their kernel is slower
-            n_passes = 8 * n_runs * len(cells.data.split(self.data_sets))
-        replicate = replicate_nanoseconds(n_zones + 2 * n_areas, n_areas * n_steps, n_passes)
-        search = n_zones * (12 * n_runs + (150 if n_zones > MOST_HELD else 0)) + 2e4 * n_areas
         others = sum(self._at_size(fractpop)._nanoseconds() for fractpop in self.fractpops)
-        n_replicates = self.n_simulations * (4 if self._tries_overdispersion else 1)
-        scan = ((135 if self._tries_overdispersion else 35) * n_zones + search + n_replicates * replicate) * (
-            2 if self.iterative else 1
-        )
-        n_searches = self.n_redraws / 2 + (len(self.gini_fractpops) if self.gini else 0)
-        return scan + n_searches * search + others
+        return scan_nanoseconds(self._cells([]), values_of(self), self._tries_overdispersion) + others
 
     def _steps(self) -> Generator[ScanResult | None, None, None]:
         notes: list[str] = []

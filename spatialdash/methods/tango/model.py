@@ -185,7 +185,7 @@ class Tango(AreaModel[TangoResult], MonteCarloModel[TangoResult]):
 
     def _nanoseconds(self) -> float:
         n_areas = len(self.areas)
-        return n_areas**2 * (25 * math.ceil(self.n_simulations / 128 + 1) + 0.03 * min(n_areas, MOST_FOR_CHI_SQUARE))
+        return n_areas**2 * (8 * math.ceil(self.n_simulations / 128 + 1) + 0.03 * min(n_areas, MOST_FOR_CHI_SQUARE))
 
     def _steps(self) -> Generator[TangoResult, None, None]:
         notes: list[str] = []

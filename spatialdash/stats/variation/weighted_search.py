@@ -136,6 +136,13 @@ class _InformedBuilder:
         return _Informed.of(zones, information(zones, self.of_areas, self.paths))
 
 
+def n_after_thinning(n_zones: float, n_centers: int) -> float:
+    """About how many of these zones the weighted search tries."""
+    if n_centers < _MANY_CENTERS or n_zones <= n_centers * _FULL_LENGTH:
+        return n_zones
+    return n_centers * _FULL_LENGTH * (1 + math.log2(n_zones / n_centers / _FULL_LENGTH) / 2)
+
+
 def _thinned(zones: Zones, first_chain: int) -> Zones:
     """Large zones around neighboring centers are nearly the same, so only every second chain goes on to each doubling.
 
