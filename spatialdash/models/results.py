@@ -359,6 +359,12 @@ class Result:
     def _public_expected(self, expected: np.ndarray) -> np.ndarray:
         return expected if self._gate is None else self._gate.expected(expected)
 
+    def _table_at_observed_total(self) -> Any:
+        """The data's table, with its public expected counts rescaled to sum to the cases."""
+        data = _data_of(self)
+        cases, expected = data.column("cases"), data.column("expected")
+        return data.table.assign(expected=self._public_expected(expected) * cases.sum() / expected.sum())
+
     def _unless_suppressed(self, table: Any) -> Any:
         """Suppression empties a table of overlapping zones, as two that differ by one area reveal its count."""
         return table[:0] if self.suppress else table

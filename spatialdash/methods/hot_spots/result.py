@@ -83,8 +83,7 @@ class HotSpotsResult(CheckedResult, Marked):
 
         Under suppression the figures are blank where the area's count or a neighbor's is hidden.
         """
-        cases, expected = self.data.column("cases"), self.data.column("expected")
-        table = self.data.table.assign(expected=self._public_expected(expected) * cases.sum() / expected.sum())
+        table = self._table_at_observed_total()
         local = self._as_published.reindex(range(len(table)))
         local["significant"] = local["significant"].eq(True)
         table = with_smr(table, of=self.data).assign(**local)

@@ -88,11 +88,7 @@ class TangoResult(CheckedResult, Marked):
     @property
     def areas(self) -> gpd.GeoDataFrame:
         """The data, with `smr` and each area's `contribution`: its share of the index, unless counts are suppressed."""
-        cases, expected = self.data.column("cases"), self.data.column("expected")
-        table = with_smr(
-            self.data.table.assign(expected=self._public_expected(expected) * cases.sum() / expected.sum()),
-            of=self.data,
-        )
+        table = with_smr(self._table_at_observed_total(), of=self.data)
         if not self.suppress:  # contributions could reveal the neighbors' counts
             table["contribution"] = self._parts / (self.statistic or np.nan)
         return self._published(table)
