@@ -8,7 +8,6 @@ from typing import Any, Self
 import numpy as np
 
 from ..runtime.compiled import kernel
-from .overlap import Candidate
 from .search import Search
 from .statistic import Statistic, log_likelihood_ratio
 from .zones import Zones
@@ -64,13 +63,12 @@ class JointSearch(Search):
     def _odds(self) -> np.ndarray:
         return np.array([search.statistic.odds for search in self.searches], float)
 
-    def _best(
-        self, first: int, part: Zones, centers: np.ndarray, sums: np.ndarray, taken: np.ndarray, floor: float
-    ) -> list[Candidate]:
-        best, where = np.full((len(centers), 1), float(floor)), np.zeros((len(centers), 1, 3), np.int64)
+    def _of_centers(
+        self, part: Zones, centers: np.ndarray, sums: np.ndarray, taken: np.ndarray, floor: float
+    ) -> tuple[np.ndarray, np.ndarray]:
+        best, where = np.full((len(centers), 1), floor), np.zeros((len(centers), 1, 3), np.int64)
         _joint(part.arrays, centers, taken, sums[..., None], *self._shared, best, where)
-        found = zip(best[:, 0].tolist(), where[:, 0].tolist(), strict=True)
-        return [Candidate(value, first + chain, n_areas, run) for value, (chain, n_areas, run) in found if n_areas]
+        return best[:, 0], where[:, 0]
 
     @cached_property
     def _many_runs(self) -> None:

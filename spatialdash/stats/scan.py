@@ -12,7 +12,7 @@ from ..runtime.compiled import kernel
 from ..runtime.lanes import LANES
 from .montecarlo import permutation_within
 from .search import Search
-from .zones import Rebuilt
+from .zones import Rebuilt, n_at_most
 
 # The most steps of the inversion sampler. A count with a mean of at most 30 never comes near this.
 _MOST_STEPS = 200
@@ -293,7 +293,8 @@ def _deal_rows(rng: np.random.Generator, totals: np.ndarray, weights: np.ndarray
             if counts[row].sum() <= total:
                 break
         for _ in range(total - int(counts[row].sum())):
-            counts[row, _first_reaching(ends, (1 - rng.random()) * ends[-1])] += 1
+            drawn = (1 - rng.random()) * ends[-1]
+            counts[row, n_at_most(ends, np.nextafter(drawn, -np.inf))] += 1  # the first cell whose end reaches it
     return counts
 
 
@@ -309,15 +310,6 @@ def _poisson(rng: np.random.Generator, mean: float) -> int:
             drawn += 1
             mass *= mean * _INVERSES[drawn]
     return drawn
-
-
-@kernel
-def _first_reaching(ordered: np.ndarray, value: float) -> int:
-    low, high = 0, len(ordered) - 1
-    while low < high:
-        middle = (low + high) // 2
-        low, high = (middle + 1, high) if ordered[middle] < value else (low, middle)
-    return low
 
 
 @kernel

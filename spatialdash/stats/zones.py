@@ -357,7 +357,7 @@ def _squared(axes: np.ndarray, area: int, center: np.ndarray) -> float:
 
 
 @kernel
-def _n_below(ordered: np.ndarray, value: float) -> int:
+def n_at_most(ordered: np.ndarray, value: float) -> int:
     """The number of items that are at most `value`. numba's own searchsorted takes seconds to compile."""
     low, high = 0, len(ordered)
     while low < high:
@@ -384,7 +384,7 @@ def _near(
             width = math.sqrt(reach) * (1 + 1e-9) + 1e-12 * abs(center[0]) + 1e-150
             end = np.uint64(ends[k])
             held = 0.0
-            first, last = _n_below(axes[0], center[0] - width), _n_below(axes[0], center[0] + width)
+            first, last = n_at_most(axes[0], center[0] - width), n_at_most(axes[0], center[0] + width)
             for area in range(np.uint64(first), np.uint64(last)):
                 squared = _squared(axes, area, center)
                 keys[end] = np.float64(squared).view(np.int64) & ~_AREA_BITS | np.int64(area)
