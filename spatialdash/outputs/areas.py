@@ -178,10 +178,16 @@ class AreaReport(Report):
         return {"areas": self.result.areas}
 
     def pictures(self) -> dict[str, bytes]:
+        return self.maps_of(self._pictured_columns())
+
+    def main_picture(self) -> dict[str, bytes]:
+        return self.maps_of(self._pictured_columns()[:1])
+
+    def _pictured_columns(self) -> Sequence[str]:
         """Those that a page shows, and unless it is the page that is pictured, those that have a caption."""
         usual = [column for column, coloring in self.colorings().items() if coloring.caption]
         shown = self.shown
-        return self.maps_of(shown.kinds if shown.is_on_screen and shown.kinds else [*usual, *shown.kinds])
+        return shown.kinds if shown.is_on_screen and shown.kinds else [*usual, *shown.kinds]
 
     def maps_of(self, columns: Sequence[str]) -> dict[str, bytes]:
         """A plain map of each of these columns, by its caption."""

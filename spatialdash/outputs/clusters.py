@@ -112,19 +112,19 @@ class ClusterReport(AreaReport):
         result = self.result
         clusters = result.clusters[: result.n_outlined]
         n_significant = int(result.standing.sum())
-        sides = list(clusters.get("direction", ["high"] * len(clusters)))
-        styles = {
-            "high": ("significant", self.significant_label, scales.INK),
-            "low": ("significantly_low", "Significantly low", scales.LOW_INK),
-        }
+        labels = {"high": self.significant_label, "low": "Significantly low"}
+        runners_up = Outline(self.runner_up_label, list(range(n_significant, len(clusters))), dashed=True)
+        return self._outlines_by_direction(clusters[:n_significant], labels) | {"runners_up": runners_up}
+
+    def _outlines_by_direction(self, clusters: pd.DataFrame, labels: dict[str, str]) -> dict[str, Outline]:
+        """The outlines of these rows of the result's clusters, with a layer for each direction that was searched."""
+        styles = {"high": ("significant", scales.INK), "low": ("significantly_low", scales.LOW_INK)}
+        sides = clusters.get("direction", pd.Series("high", clusters.index))
         outlines = {}
         for direction in self.directions:
-            name, label, color = styles[direction]
-            outlines[name] = Outline(
-                label, [row for row, side in enumerate(sides[:n_significant]) if side == direction], color
-            )
-        others = list(range(n_significant, len(clusters)))
-        return outlines | {"runners_up": Outline(self.runner_up_label, others, dashed=True)}
+            name, color = styles[direction]
+            outlines[name] = Outline(labels[direction], clusters.index[sides == direction].tolist(), color)
+        return outlines
 
     def singled_out(self) -> SingledOut | None:
         if self.has_people or not self.result.n_completed:
@@ -236,6 +236,12 @@ class ClusterReport(AreaReport):
         return sections
 
     def pictures(self) -> dict[str, bytes]:
+        if self.has_people or self.shown.is_on_screen:
+            return self.main_picture()
+        others = [column for column, own in self.colorings().items() if own.caption and column != self._column]
+        return self.main_picture() | self.maps_of(others)
+
+    def main_picture(self) -> dict[str, bytes]:
         if self.has_people:
             return {"The strongest clusters.": self._whole_map()}
         column, period = self._column, self.shown.period
@@ -245,8 +251,7 @@ class ClusterReport(AreaReport):
             self.mapped(column, self._chosen, period).note.replace("\n", " ").strip(),
             "Small areas look extreme by chance: trust the outlines, not the colors.",
         )
-        others = [] if self.shown.is_on_screen else [k for k, own in self.colorings().items() if own.caption]
-        return {caption: self._whole_map()} | self.maps_of([other for other in others if other != column])
+        return {caption: self._whole_map()}
 
     @property
     def periods(self) -> pd.Index:

@@ -87,6 +87,10 @@ class Report:
         """The report's PNGs, by their captions."""
         return {}
 
+    def main_picture(self) -> dict[str, bytes]:
+        """The first of the `pictures`. A report that has several draws only this one."""
+        return dict(list(self.pictures().items())[:1])
+
     def heading(self, period: Any = None) -> str:
         """What stands above the pictures when they are saved alone. They may be of one `period`."""
         text = description_of(self.result)

@@ -77,7 +77,6 @@ class ScanReport(ClusterReport):
         verdicts = np.where(
             clusters["verdict"].notna(), clusters["verdict"], np.where(clusters["significant"], "", "chance")
         )
-        sides = np.array(clusters.get("direction", ["high"] * len(clusters)), str)
         strongest, labels = "unusual", {"high": VERDICTS["unusual"], "low": "Unusually low"}
         if not result.has_verdicts:
             strongest, labels = "", {"high": "More than chance", "low": "Lower than chance"}
@@ -85,11 +84,7 @@ class ScanReport(ClusterReport):
         def rows(chosen: np.ndarray) -> list[int]:
             return np.flatnonzero(chosen).tolist()
 
-        names = {"high": ("significant", scales.INK), "low": ("significantly_low", scales.LOW_INK)}
-        outlines = {
-            names[side][0]: Outline(labels[side], rows((verdicts == strongest) & (sides == side)), names[side][1])
-            for side in self.directions
-        }
+        outlines = self._outlines_by_direction(clusters[verdicts == strongest], labels)
         if "p_overdispersed" in clusters:
             outlines["ordinary"] = Outline(VERDICTS["ordinary"], rows(verdicts == "ordinary"), thin=True)
         if result.has_verdicts:

@@ -73,7 +73,7 @@ class ScreenReport(AreaReport):
 
     def _of_outcome(self, result: Any) -> str:
         report = report_of(as_shown(result, self.shown._replace(kinds=(), is_on_screen=False)))
-        maps = [captioned(png, caption) for caption, png in list(report.pictures().items())[:1]]
+        maps = [captioned(png, caption) for caption, png in report.main_picture().items()]
         return tag("p", result.summary) + "".join(maps) + report.preview()
 
     def command_files(self) -> dict[str, str | None]:
