@@ -158,7 +158,7 @@ class AreaData(Described):
     def _copy(self, *stale: str) -> Self:
         """Return a shallow copy without its origin, its cached cells and the cached properties named in `stale`."""
         part = copy.copy(self)
-        for name in ("origin", "_cell_of_row", "_cells", *stale):
+        for name in ("origin", "_cell_of_row", "_cells", "_has_row_above_population", *stale):
             vars(part).pop(name, None)
         return part
 
@@ -273,11 +273,15 @@ class AreaData(Described):
         cases, people, subject = self.column("cases"), self.column("population"), self.subject
         if self.noun != "area" or not (cases <= people).all() or not cases.sum() < people.sum():
             return False
-        if self._rows is not None and (self._rows["cases"] > self._rows["population"]).any():
+        if self._has_row_above_population:
             return False
         is_person_time = subject.years or (subject.denominator == "person-years" and subject.n_years_summed == 1)
         is_common = min(cases.sum(), self.column("expected").sum()) >= _COMMON * people.sum() * (1 - 1e-9)
         return bool(subject.weights or (is_common and not is_person_time))
+
+    @cached_property
+    def _has_row_above_population(self) -> bool:
+        return self._rows is not None and bool((self._rows["cases"] > self._rows["population"]).any())
 
     @property
     def is_crude_prevalence(self) -> bool:

@@ -22,7 +22,7 @@ from .suppression.gate import PREVALENCES
 T = TypeVar("T")
 _NOTABLE_DIFFERENCE = 0.05
 # Where this share of the people are cases, a Poisson test is far too cautious.
-VERY_COMMON = 0.3
+_VERY_COMMON = 0.3
 # Fractional counts whose total is this close to a whole number are taken to sum to it.
 _NEARLY_WHOLE = 0.01
 
@@ -150,6 +150,12 @@ def rows_of(data: AreaData, groups: Iterable[Sequence[str]]) -> list[np.ndarray]
     """The rows of the areas in each of these `groups` of ids."""
     rows = {id: row for row, id in enumerate(data.column("id"))}
     return [np.array([rows[id] for id in ids], int) for ids in groups]
+
+
+def very_common_share(data: AreaData) -> float:
+    """The share of people who are cases, if it is a prevalence too high for the Poisson model, and otherwise 0."""
+    share = data.column("cases").sum() / data.column("population").sum() if data.is_prevalence else 0
+    return float(share) if share >= _VERY_COMMON else 0.0
 
 
 def whole_total(cases: np.ndarray, notes: list[str]) -> int:

@@ -11,7 +11,7 @@ from ...data.periods import period_text
 from ...data.phrases import listing, number
 from ...data.shaping.labels import bands_of, kind_of
 from ...data.sheet import Sheet, group_numbers
-from ...models.areas import VERY_COMMON
+from ...models.areas import very_common_share
 from .place import Place
 
 _NOTABLE_DIFFERENCE = 0.05
@@ -56,8 +56,7 @@ class Comparison:
 
 def dispersion_of(data: AreaData) -> float:
     """Return the variance-to-mean ratio of a count: 1, or the binomial 1 - p if the outcome is very common."""
-    share = data.column("cases").sum() / data.column("population").sum() if data.is_prevalence else 0
-    return float(1 - share) if share >= VERY_COMMON else 1.0
+    return 1 - very_common_share(data)
 
 
 def compare(data: AreaData, place: Place, notes: list[str]) -> Comparison:

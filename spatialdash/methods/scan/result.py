@@ -533,9 +533,12 @@ class ScanResult(ClusterResult):
 
     def _sizes(self, table: pd.DataFrame) -> np.ndarray:
         sizes, zones = np.full((len(table), len(COLUMNS)), np.nan), self._zones
-        for row in np.flatnonzero(table["significant"] & (self.n_completed == self.n_planned)):
+        rows = np.flatnonzero(table["significant"] & (self.n_completed == self.n_planned))
+        rounds = {zones[row][0] for row in rows}
+        critical_values = {own: own.plain_critical_value(self.alpha) for own in rounds}
+        for row in rows:
             own, zone = zones[row]
-            sizes[row] = own._selection.size(zone, table.iloc[row], own.plain_critical_value(self.alpha))
+            sizes[row] = own._selection.size(zone, table.iloc[row], critical_values[own])
         return sizes
 
     def plain_critical_value(self, alpha: float) -> float:

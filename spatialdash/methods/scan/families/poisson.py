@@ -5,7 +5,7 @@ import numpy as np
 from ....data.areas import AreaData
 from ....data.errors import DataError, fix, keyword, public
 from ....data.phrases import listing
-from ....models.areas import VERY_COMMON, checked_counts, whole_total
+from ....models.areas import checked_counts, very_common_share, whole_total
 from ....models.paragraphs import MULTINOMIAL_NULL
 from ....stats.scan import Dealt, DealtUnevenly, Draw, Risks
 from .base import Cells, Counts, Family, Zone
@@ -60,7 +60,7 @@ class Poisson(Family):
         return Counts(cases, by_cell * total, shares * total, draw, drawn, by_step=by_step, by_area=by_area)
 
     def doubts(self, data: AreaData) -> list[str]:
-        if not data.is_crude_prevalence or data.column("cases").sum() < VERY_COMMON * data.column("population").sum():
+        if not data.is_crude_prevalence or not very_common_share(data):
             return []
         text = "Where so many of the people are cases, the Poisson model misses clusters. If each person can be a case "
         return [public(f"{text}only once, use {fix(family='bernoulli')}.", code="common_outcome")]
