@@ -1,11 +1,15 @@
 """Periods of time: whole numbers such as years, quarters, months or dates."""
 
+from contextlib import suppress
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
 from .dates import read_periods
 from .errors import DataError
 from .limits import limits
+from .phrases import listing
 from .sheet import Sheet
 
 
@@ -34,6 +38,17 @@ def between(periods: pd.Index, start: object, end: object) -> np.ndarray:
             ) from error
         chosen &= lasts >= low if name == "start" else firsts <= high
     return chosen
+
+
+def one_period(periods: pd.Index, value: object) -> Any:
+    """The period that is written as `value`, or else the only one that overlaps that year, month or date."""
+    by_text = {period_text(period): period for period in periods}
+    if (text := period_text(value)) in by_text:
+        return by_text[text]
+    with suppress(DataError):  # the error below also lists the periods
+        if len(overlapping := periods[between(periods, value, value)]) == 1:
+            return overlapping[0]
+    raise DataError(f"There is no period {text}. They are {listing(list(by_text))}.")
 
 
 def evenly(periods: pd.Index) -> pd.Index:

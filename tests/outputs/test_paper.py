@@ -13,6 +13,7 @@ from matplotlib.image import imread
 from scipy.stats import chi2
 
 import spatialdash as sd
+from spatialdash.models.results import report_of
 
 pytestmark = pytest.mark.filterwarnings("ignore::spatialdash.DataWarning")
 
@@ -82,6 +83,18 @@ def test_each_period_gets_a_map_on_one_scale(rows):
     assert len(figure.axes) == 5
     with pytest.raises(sd.DataError, match="no period 1999"):
         result.figure(Figure().add_subplot(), period=1999)
+
+
+def test_every_map_finds_a_period_in_the_same_way(rows):
+    data = sd.read_areas(rows, time="year")
+    scan = sd.Scan(data, analysis="space_time", n_simulations=0).run()
+    for result in scan, sd.DiseaseMap(data, over_time=True).run():
+        for period in 2011, "2011", "2011-06-30":
+            assert report_of(result).period_named(period) == 2011
+        assert result.plot(period="2011-06-30")
+        for period in 1999, "soon":
+            with pytest.raises(sd.DataError, match=f"no period {period}. They are 2010"):
+                result.plot(period=period)
 
 
 def test_a_workbook_has_every_row_and_no_formula(rows, tmp_path):

@@ -12,8 +12,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from ...data.errors import DataError, keyword, warn
-from ...data.periods import period_text
-from ...data.phrases import listing
+from ...data.periods import one_period
 from ..pictures import Look, Picture
 
 ONE_COLUMN, TWO_COLUMNS = 3.5, 7.2  # inches
@@ -78,20 +77,17 @@ def periods_wanted(report: Any, period: Any) -> tuple[list[Any], bool]:
     """The period of each map, which is None for all together, and whether several maps were asked for."""
     if period is None:
         return [None], False
-    known = {period_text(own): own for own in report.periods}
-    if not known:
+    periods = report.periods
+    if periods.empty:
         raise DataError(f"This result has no map for each period. Leave {keyword('period')} out.", code="no_time")
     is_each = isinstance(period, str) and period in (EACH_PERIOD, "all")
     is_several = is_each or (np.ndim(period) > 0 and not isinstance(period, str))
-    wanted: Sequence[Any] = list(known) if is_each else list(period) if is_several else [period]
-    texts = [own if isinstance(own, str) else period_text(own) for own in wanted]
-    if not texts or set(texts) - set(known):
-        raise DataError(
-            f"There is no period {listing(sorted(set(texts) - set(known)))}. They are {listing(list(known))}."
-        )
-    if len(texts) > _MOST_PANELS:
-        raise DataError(f"{len(texts):,} maps are too many for a figure. Give {keyword('period')} a list of a few.")
-    return [known[text] for text in texts], is_several
+    wanted: Sequence[Any] = list(periods) if is_each else list(period) if is_several else [period]
+    if len(wanted) > _MOST_PANELS:
+        raise DataError(f"{len(wanted):,} maps are too many for a figure. Give {keyword('period')} a list of a few.")
+    if not wanted:
+        raise DataError(f"{keyword('period')} is an empty list. Name a period, or leave it out.")
+    return [one_period(periods, value) for value in wanted], is_several
 
 
 def _new_axes(report: Any, n_maps: int, width: float | None, new_figure: Any) -> np.ndarray:

@@ -6,8 +6,6 @@ from typing import Any
 import holoviews as hv
 import numpy as np
 
-from ...data.errors import DataError
-from ...data.periods import between
 from ...models.clusters import ClusterResult
 from ...models.results import report_of
 from ...outputs import scales
@@ -82,14 +80,8 @@ def plot(result: ClusterResult, *, kind: str | None = None, period: object = Non
     prepare_notebook()
     if kind is not None and kind not in (kinds := report_of(result).colorings()):
         raise ValueError(f"kind must be {' or '.join(map(repr, kinds))}, not {kind!r}.")
-    if period is not None:
-        periods = result.periods
-        matching = periods[between(periods, period, period)] if len(periods) else []
-        if len(matching) != 1:
-            raise DataError(f"period={period!r} is not one of the result's .periods.")
-        period = matching[0]
     cluster_map = ClusterMap(result.data, result.suppress, with_insets=insets)
-    layers = cluster_map.layers(result, None, kind, period)
+    layers = cluster_map.layers(result, None, kind, report_of(result).period_named(period))
     del layers["chosen"]
     return plot_of(result, cluster_map.canvas, layers, torn=crosses_180(cluster_map.shapes))
 
