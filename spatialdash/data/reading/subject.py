@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from ..periods import period_text, unit_of
+from ..periods import period_text, span_text, unit_of
 from ..phrases import in_order, joined, number
 from ..sheet import header_key
 
@@ -82,8 +82,7 @@ class Subject:
 
     def span(self, start: object, end: object) -> str:
         """Format the time from one period to another. If `end` is a span of years, its last year is shown."""
-        end = self.last_years.get(end, end)  # type: ignore[call-overload]
-        return period_text(start) if start == end else f"{period_text(start)} to {period_text(end)}"
+        return span_text(start, self.last_years.get(end, end))  # type: ignore[call-overload]
 
     def when(self, periods: pd.Index) -> str:
         """The time that the data covers, as in "from 2017 to 2021 without 2020". Empty if it is not known."""

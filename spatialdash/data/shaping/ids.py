@@ -14,7 +14,7 @@ from ..boundaries import boundaries
 from ..errors import DataError, public, remark
 from ..phrases import counted, quoted
 from ..sheet import USUAL_NAMES, Sheet, first_rows, header_key
-from .names import bare_name_key, county_codes, is_name, name_key
+from .names import bare_matching_key, county_codes, is_name, matching_key
 
 Key: TypeAlias = str | Sequence[str]
 
@@ -96,11 +96,11 @@ class Known:
 
     @cached_property
     def _names(self) -> dict[str, str]:
-        return _unique(filter(is_name, self.ids), name_key)
+        return _unique(filter(is_name, self.ids), matching_key)
 
     @cached_property
     def _bare_names(self) -> dict[str, str]:
-        return _unique(filter(is_name, self.ids), bare_name_key)
+        return _unique(filter(is_name, self.ids), bare_matching_key)
 
     def spellings(self, ids: Collection[str], column: str = "") -> list[tuple[str, dict[str, str]]]:
         """Match inexact `ids` to known ids. Return pairs of the difference that was ignored and the matches found."""
@@ -111,7 +111,9 @@ class Known:
         plus_four = [id for id in unmatched if is_postal or re.fullmatch(r"\d{5}[-–]\d{4}", id)]
         rules.append(("the last four digits of a ZIP+4 code", _looked_up(plus_four, _zip_code, self._loose)))
         if names := [id for id in unmatched if is_name(id)]:
-            name_matches = _looked_up(names, bare_name_key, self._bare_names) | _looked_up(names, name_key, self._names)
+            name_matches = _looked_up(names, bare_matching_key, self._bare_names) | _looked_up(
+                names, matching_key, self._names
+            )
             rules.append(("spaces, punctuation, accents or a word such as County", name_matches))
             rules.append(("that they are names, and not codes", county_codes(names, self.ids)))
             unmatched = [id for id in unmatched if id not in name_matches and id not in rules[-1][1]]

@@ -16,15 +16,15 @@ def is_name(id: str) -> bool:
     return bool(re.search(r"[^\W\d]{3}", id)) and len(re.findall(r"\d+", id)) < 2
 
 
-def name_key(name: str) -> str:
+def matching_key(name: str) -> str:
     """A name without its letter case, accents, spaces and punctuation."""
     plain = re.sub(r"\bsaint(e?)\b", r"st\1", name.casefold().replace("&", "and"))
     return re.sub(r"[\W_]", "", unicodedata.normalize("NFKD", plain))
 
 
-def bare_name_key(name: str) -> str:
-    """Return the `name_key` of a name without a final word such as County."""
-    return name_key(_KIND_OF_PLACE.sub("", name))
+def bare_matching_key(name: str) -> str:
+    """Return the `matching_key` of a name without a final word such as County."""
+    return matching_key(_KIND_OF_PLACE.sub("", name))
 
 
 def county_codes(names: Collection[str], among: Set[str]) -> dict[str, str]:
@@ -40,12 +40,12 @@ def county_codes(names: Collection[str], among: Set[str]) -> dict[str, str]:
     places = {}
     for name in names:
         first, _, last = (part.strip() for part in name.rpartition(","))
-        county, state = (first, last) if name_key(last) in states else (last, first)
-        places[name] = (county, states[name_key(state)]) if county and name_key(state) in states else (name, "")
+        county, state = (first, last) if matching_key(last) in states else (last, first)
+        places[name] = (county, states[matching_key(state)]) if county and matching_key(state) in states else (name, "")
 
     def codes_of(county: str, state: str) -> set[str]:
-        found = {code for code in counties.get(name_key(county), ()) if code in among and code.startswith(state)}
-        return found or {c for c in counties.get(bare_name_key(county), ()) if c in among and c.startswith(state)}
+        found = {code for code in counties.get(matching_key(county), ()) if code in among and code.startswith(state)}
+        return found or {c for c in counties.get(bare_matching_key(county), ()) if c in among and c.startswith(state)}
 
     stateless = [county for county, state in places.values() if not state]
     tally = Counter(state for county in stateless for state in {code[:2] for code in codes_of(county, "")})
@@ -64,7 +64,9 @@ def _counties() -> tuple[dict[str, set[str]], dict[str, str], set[str]]:
     counties, states = boundaries("us_counties"), boundaries("us_states")
     codes = defaultdict(set)
     for code, name in zip(counties["id"], counties["name"], strict=True):
-        for key in (name_key, bare_name_key):
+        for key in (matching_key, bare_matching_key):
             codes[key(name.rpartition(",")[0])].add(code)
-    of_states = {name_key(name): code for column in ("name", "postal") for name, code in states[[column, "id"]].values}
+    of_states = {
+        matching_key(name): code for column in ("name", "postal") for name, code in states[[column, "id"]].values
+    }
     return dict(codes), of_states, set(counties["name"])
