@@ -150,7 +150,8 @@ class MorningFile:
         if self._of_diseases is not None:
             codes, texts = self._sheet.coded(self._of_diseases)
             rows = rows[np.array([loose(text) == loose(disease) for text in texts])[codes]]
-        n_lost = rows.isin(self.left_out["row"]).sum()
+        at_fault = [row for fault in self._faults for row in fault.sheet.frame.index[fault.rows]]
+        n_lost = rows.isin([*self._long_rows, *at_fault]).sum()
         if n_lost and n_lost >= min(len(rows), max(len(rows) / 2, _FEW_ROWS)):
             return DataError(f"{n_lost:,} of its {counted(len(rows), 'row')} could not be used.")
         return None

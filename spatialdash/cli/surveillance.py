@@ -76,7 +76,8 @@ def run(job: Job, out: OutputFolder, notes: list[str], say: Callable[[str], None
         sources = {source} | {memory.source for memory in used_memories if not job.reading.get("where")}
         unused = [memory for memory in memories if memory not in used_memories and memory.source in sources]
         outcomes |= _vanished(unused, outcomes, day_text)
-    morning = Morning(outcomes, file.description, notes, len(file.left_out))
+    left_out = file.left_out
+    morning = Morning(outcomes, file.description, notes, len(left_out))
     if not (results := morning.results):
         codes = {error.code for error in outcomes.values() if isinstance(error, DataError)}
         text = " ".join(as_note(text).marked for text in morning.warnings)
@@ -91,7 +92,7 @@ def run(job: Job, out: OutputFolder, notes: list[str], say: Callable[[str], None
         folder_notes.append(Note(f"{text}name the day with --as-of.", "stale_data"))
     morning = replace(morning, notes=[*notes, *folder_notes], others=others)
 
-    _write(job, morning, file.left_out, out)
+    _write(job, morning, left_out, out)
     if not is_replay:  # the memory is not listed among the outputs, so that no other kind of run removes it
         daily_folders.remember([result.memory_before_alerts for result in results.values()], other_memories, out.draft)
     for text in morning.warnings:

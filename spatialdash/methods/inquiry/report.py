@@ -25,6 +25,7 @@ from .findings import ratio_text, share_text, towns_of, trend_sentence
 FOR_RESIDENTS = "residents.html"
 REST_AS_USUAL = "If the rest of the study area is at the usual risk."
 _MOST_NAMED = 3
+_BREAKDOWNS = ("by_period", "by_stratum", "by_distance")
 _BLUES = ("#5b9bd0", "#7aafd8", "#93bedf", "#a9cbe5", "#bcd7eb", "#cde1f0", "#dbe9f4", "#e6f0f7")
 
 
@@ -49,7 +50,7 @@ class InquiryReport(Report):
     question = METHOD.question
     title = f"{METHOD.question} Technical appendix"
     height_over_width = 0.9
-    tables = ("ratios", "by_period", "by_stratum", "by_distance", "trend", "distance_tests", "areas")
+    tables = ("ratios", *_BREAKDOWNS, "trend", "distance_tests", "areas")
 
     def table_names(self) -> list[str]:
         return [name for name in self.tables if len(getattr(self.result, name))]
@@ -244,4 +245,4 @@ class InquiryReport(Report):
         return limits if result.suppress else [*limits, whole]
 
     def _next_steps(self) -> list[str]:
-        return [*self.tables[1:4], "plot()", "report(path)", "report_for_residents(path)"]
+        return [*_BREAKDOWNS, "plot()", "report(path)", "report_for_residents(path)"]

@@ -290,8 +290,9 @@ def _area(result: InquiryResult) -> list[str]:
 def _closer_look(result: InquiryResult) -> str:
     """Return the breakdown tables as HTML, skipping any that are long or mostly suppressed."""
     tables, report = [], InquiryReport(result)
+    rows_by_breakdown = report.rows()
     for name, columns in report.breakdowns().items():
-        rows = report.rows()[name]
+        rows = rows_by_breakdown[name]
         if not 1 < len(rows) <= _MOST_ROWS:
             continue
         if rows["cases"].isna().mean() > 0.5:

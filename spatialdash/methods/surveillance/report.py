@@ -34,13 +34,14 @@ NO_DELAYS = "A replay counts each case from its own date. With reporting delays,
 _MOST_DETAILED = 10
 _MOST_LISTED = 200
 _MANY_DAYS = 400
+_DAILY_TABLES = ("signals", "line_list", "case_list", "areas", "clusters", "checks", "whole_map")
 
 
 class SurveillanceReport(Report):
     """The day's signals, and for each a map, an epidemic curve and, if people may be shown, its line list."""
 
     title = METHOD.question
-    tables = ("signals", "line_list", "case_list", "areas", "clusters", "checks", "whole_map", "history", "days")
+    tables = (*_DAILY_TABLES, "history", "days")
 
     def __init__(self, result: Any, case_locations: bool = False) -> None:
         super().__init__(result, case_locations)
@@ -48,7 +49,7 @@ class SurveillanceReport(Report):
         self.signals = result.signals
 
     def table_names(self) -> list[str]:
-        return list(self.tables if self.result.n_planned > 1 else self.tables[:-2])
+        return list(self.tables if self.result.n_planned > 1 else _DAILY_TABLES)
 
     def table(self, name: str) -> pd.DataFrame:
         if name in ("line_list", "case_list") and not self.case_locations:
