@@ -10,7 +10,7 @@ import param
 
 from ..data.errors import DataError, silently
 from ..data.reading.described import Described
-from ..data.reading.origin import PERIOD
+from ..data.reading.origin import PERIOD, is_range
 from ..data.reading.wording import in_words
 from ..data.shaping.labels import kind_of
 from .controls.widgets import Controls, button
@@ -82,10 +82,11 @@ class Filters(param.Parameterized):
         Parameters
         ----------
         **choices
-            A value or a list of values for any of the widgets, and for `period` one value or the first and the last.
+            For any of the widgets: a value, a list of values, or a tuple of the first and the last, inclusive.
+            The periods are always a range.
         """
-        lists = {name: list(value) if isinstance(value, list | tuple) else [value] for name, value in choices.items()}
-        self.choose({name: [*values[:1], *values[-1:]] if name == PERIOD else values for name, values in lists.items()})
+        limited = {name: value for name, value in choices.items() if not is_range(value) or value != (None, None)}
+        self.choose({name: _widget_values(self.source, name, value) for name, value in limited.items()})
         if (run := self._finish(self._reader, self._take_data)) and run.error:
             raise run.error
 
@@ -259,6 +260,16 @@ def outcome_of(data: Any) -> tuple[Any, ...]:
 
 def _options_of(data: Any) -> Selection:
     return {column: data.origin.choices[column] for column in data.origin.distinct_choices}
+
+
+def _widget_values(source: Any, column: str, choice: Any) -> list[Any]:
+    """Return a choice as a `Selection` holds it. Only the period has widgets for a range, so others become lists."""
+    values = list(choice) if isinstance(choice, list | tuple) else [choice]
+    if column == PERIOD:
+        return [*values[:1], *values[-1:]]
+    if is_range(choice) and source.origin and column in source.origin.choices:
+        return source.origin.choices_within(column, choice)
+    return values
 
 
 def _selected(source: Any, selection: Selection) -> Any:

@@ -90,3 +90,24 @@ def test_settings_outlast_a_correction(corrected, threshold):
         tab.close()
 
     on_a_loop(steps)
+
+
+@pytest.mark.parametrize(
+    "choice",
+    [
+        {"site": ("Bladder", "Lung")},
+        {"site": ("Colon", None), "period": (2020, 2021)},
+        {"site": (None, None)},
+        {"age": (40, None)},
+        {"site": ["Bladder", "Lung"]},
+    ],
+)
+def test_a_tuple_is_a_range_as_it_is_for_the_data(choice):
+    keys = KEYS | {"site": ["Bladder", "Colon", "Lung", "Skin"], "age": ["0-39", "40-64", "65+"]}
+    rows = pd.MultiIndex.from_product(keys.values(), names=list(keys)).to_frame(index=False)
+    rows = rows.assign(cases=rows.index % 7, population=1000, x=rows["id"].map(ord), y=0)
+    data = sd.read_areas(rows, time="year", strata=["sex", "age"])
+    filters = sd.Filters(data)
+    filters.select(**choice)
+    pd.testing.assert_frame_equal(filters.value.table, data.select(**choice).table)
+    filters.close()

@@ -65,10 +65,8 @@ class Origin:
         """The data, read again with these further choices of rows."""
         where, reading = dict(self.given.where or {}), self.settled
         for name, value in wanted.items():
-            if isinstance(value, tuple) and len(value) == 2:
-                value = {
-                    end: limit for end, limit in zip(("from", "to"), value, strict=True) if limit is not None
-                } or None
+            if is_range(value):
+                value = _limits(value) or None
             if value is None:
                 continue
             column = self._column(name)
@@ -78,6 +76,11 @@ class Origin:
             where = narrowed(where, {key: value})
             reading = replace(reading, years=None) if column == self.time_column else reading
         return self.read(self.files, replace(reading, where=where), self.apply)
+
+    def choices_within(self, column: str, ends: tuple[Any, Any]) -> list[Any]:
+        """Those of a column's `choices` that `select` keeps for this range, which has at least one end."""
+        labels = set(rows_of(self._rows, {column: _limits(ends)}).levels(column))
+        return [value for value in self.choices[column] if str(value) in labels]
 
     @cached_property
     def time_column(self) -> str | None:
@@ -137,6 +140,15 @@ class Origin:
         # Filtering by an attribute of the areas would leave a line list's other areas with no cases.
         ids = sheet.matches(self.reading.id) if self.reading.id else []
         return not ids or sheet.groups([*ids, column]).max() > sheet.groups(ids).max()
+
+
+def is_range(choice: Any) -> bool:
+    """Whether a choice of rows is a tuple of the first value and the last. Either may be None."""
+    return isinstance(choice, tuple) and len(choice) == 2
+
+
+def _limits(ends: tuple[Any, Any]) -> dict[str, Any]:
+    return {end: limit for end, limit in zip(("from", "to"), ends, strict=True) if limit is not None}
 
 
 def _in_order(labels: list[str]) -> list[Any]:
