@@ -5,7 +5,7 @@ import ast
 import difflib
 import os
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from pathlib import Path
 from typing import Any
 
@@ -83,8 +83,8 @@ def read_table(path: Path) -> Any:
     )
 
 
-def add_method(parser: argparse.ArgumentParser, method: Method) -> None:
-    """Add the arguments for a method's data, and a flag for each of its settings."""
+def add_method(parser: argparse.ArgumentParser, method: Method, hidden: Collection[str] = ()) -> None:
+    """Add the arguments for a method's data, and a flag for each of its settings. The help omits the `hidden` ones."""
     sources = {"window": "a file with the study area", "points": "a table of cases and controls"}
     parser.add_argument("source", type=source_path, metavar="FILE", help=sources.get(method.takes[0], SOURCE_HELP))
     group = parser.add_argument_group("settings")
@@ -93,7 +93,7 @@ def add_method(parser: argparse.ArgumentParser, method: Method) -> None:
         group.add_argument(
             flag_of(name),
             dest=f"setting_{name}",
-            help=_help(parameter).replace("%", "%%"),
+            help=argparse.SUPPRESS if name in hidden else _help(parameter).replace("%", "%%"),
             **form_of(parameter).flag or {},
         )
     if method.needs_data:

@@ -35,10 +35,11 @@ def declare(runs: argparse.ArgumentParser, words: list[str]) -> list[str]:
             description=method.question,
             usage="%(prog)s FILE [options]",
         )
+        can_suppress = name != _DAILY  # the daily run still parses the flag, to say why it is refused
         if name in (text.replace("-", "_") for text in words[:1]):  # each model's flags would have to import it
-            flags.add_method(command, method)
+            flags.add_method(command, method, hidden=() if can_suppress else ("suppress",))
         _add_output(command)
-        _add_privacy(command)
+        _add_privacy(command, can_suppress)
     models.choices[_DAILY].add_argument(
         "--exit-on-signal",
         action="store_true",
@@ -61,13 +62,14 @@ def _implied(text: str) -> str | None:
     return _PROJECT if is_saved_project(path) else _IMPLIED.get(path.suffix.lower())
 
 
-def _add_privacy(command: argparse.ArgumentParser) -> None:
+def _add_privacy(command: argparse.ArgumentParser, can_suppress: bool = True) -> None:
+    keeping = "with --suppress, save these of the data's other columns too. Name none that holds counts"
     command.add_argument(
         "--keep-columns",
         nargs="+",
         action="extend",
         metavar="COLUMN",
-        help="with --suppress, save these of the data's other columns too. Name none that holds counts",
+        help=keeping if can_suppress else argparse.SUPPRESS,
     )
     command.add_argument(
         "--case-locations", action="store_true", help="let the output show individual people and where they live"

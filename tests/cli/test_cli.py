@@ -89,6 +89,14 @@ def test_every_model_has_a_command_and_its_help(capsys):
         assert "--seed N" in capsys.readouterr().out
 
 
+def test_the_help_offers_suppression_only_where_it_is_accepted(capsys):
+    for name, is_offered in ("scan", True), ("surveillance", False):
+        assert spatialdash(f"run {name} --help") == 0
+        text = " ".join(capsys.readouterr().out.split())
+        assert ("--suppress" in text) == is_offered
+        assert "the coordinate system to assume" in text
+
+
 def test_a_settings_file_of_format_1_opens():
     def entry(name):
         return {

@@ -127,7 +127,12 @@ class Reading:
     skip_unmatched: Any = _setting(
         "switch", _AREAS, "Leave out rows with no shape", "leave out rows with no shape or no population", default=False
     )
-    crs: Any = _setting("text", _ALL, "Coordinate system", "that of data that has none, such as EPSG:32618")
+    crs: Any = _setting(
+        "text",
+        _ALL,
+        "Coordinate system",
+        "the coordinate system to assume if a file does not state its own, such as EPSG:32618",
+    )
     encoding: Any = _setting("text", _ALL, "Encoding", "the text's encoding, such as cp1252", _ENCODINGS)
     decimal: Any = _setting(
         "text", _ALL, "Decimal mark", "the decimal mark, '.' or ','", {"A point: 1,234.5": ".", "A comma: 1.234,5": ","}
