@@ -97,7 +97,7 @@ class ClusterResult(CheckedResult, Marked):
 
     @property
     def n_outlined(self) -> int:
-        """How many clusters a map shows: those that are `standing`, and the next few."""
+        """How many clusters a map shows. It shows those that are `standing`, and the next few."""
         return int(self.standing.sum()) + _RUNNERS_UP
 
     @property
@@ -212,7 +212,7 @@ class ClusterResult(CheckedResult, Marked):
 
     @property
     def null(self) -> np.ndarray:
-        """The null distribution: the largest statistic of each Monte Carlo replicate."""
+        """The largest statistic of each Monte Carlo replicate, which gives the null distribution."""
         return self._null.copy()
 
     @property

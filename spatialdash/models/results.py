@@ -161,7 +161,7 @@ class Result:
 
     @property
     def methods(self) -> str:
-        """A paragraph for a paper: the method, the settings, the seed and the citations."""
+        """A paragraph for a paper, with the method, the settings, the seed and the citations."""
         return sentences(description_of(self), f"We used spatialdash {self.version} with the random seed {self.seed}.")
 
     @property

@@ -81,7 +81,7 @@ class Context:
 
     @cached_property
     def labels(self) -> pd.DataFrame:
-        """The towns that a live map may label as it is zoomed: the largest, and those with no larger one nearby."""
+        """The largest towns and those with no larger one nearby, which a live map may label as it is zoomed."""
         table = self.towns
         if len(table) <= _MOST_TOWNS:
             return table

@@ -137,7 +137,7 @@ class Shuffled:
 
     @property
     def expected(self) -> np.ndarray:
-        """The expected count of each cell: its area's total times its period's total, over the stratum's total.
+        """The expected count of each cell, as its area's total times its period's total over the stratum's total.
 
         This works on a scan's own steps, and `data.shaping.rates.expected_from_cases` on the rows of a table.
         """

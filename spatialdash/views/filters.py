@@ -102,23 +102,35 @@ class Filters(param.Parameterized):
 
     @property
     def texts(self) -> dict[str, str]:
-        """The selection as URL query parameters."""
+        """The selection as URL query parameters.
+
+        :meta private:
+        """
         return {IN_ADDRESS: json.dumps(self.wanted, separators=(",", ":"))} if self.wanted else {}
 
     def use(self, source: Any) -> None:
-        """Start afresh on other data, with nothing chosen."""
+        """Start afresh on other data, with nothing chosen.
+
+        :meta private:
+        """
         self.close()
         self.param.update(source=source, value=source, selection={}, wanted={}, options={}, is_reading=False, error="")
         if source.origin is not None:
             self._finder.start(once(partial(_options_of, source)))
 
     def continue_from(self, other: "Filters") -> None:
-        """Take over the source and the selection of `other`, without reading them again."""
+        """Take over the source and the selection of `other`, without reading them again.
+
+        :meta private:
+        """
         self.use(other.source)
         self.param.update(value=other.value, selection=other.selection, wanted=other.selection, is_open=other.is_open)
 
     def choose(self, selection: Any, *, is_from_controls: bool = False) -> None:
-        """Begin to read these rows."""
+        """Begin to read these rows.
+
+        :meta private:
+        """
         if selection != self.wanted:
             self.is_from_controls = is_from_controls
             self.param.update(wanted=selection, is_reading=True, is_open=True, error="")
@@ -129,7 +141,10 @@ class Filters(param.Parameterized):
                     self._finish(self._reader, self._take_data)
 
     def choose_text(self, text: str) -> None:
-        """Begin to read the rows that a URL's query text names."""
+        """Begin to read the rows that a URL's query text names.
+
+        :meta private:
+        """
         try:
             selection = json.loads(text)
         except (ValueError, RecursionError):
@@ -183,7 +198,10 @@ class Filters(param.Parameterized):
 
     @property
     def status(self) -> str:
-        """The HTML that reports a reading in progress, or a choice that was refused."""
+        """The HTML that reports a reading in progress, or a choice that was refused.
+
+        :meta private:
+        """
         if self.is_reading:
             return tag("p", "Choosing the rows…", class_="status", role="status", data_state="choosing")
         return tag("p", f"That choice was not applied. {self.error}", class_="error", role="alert") * bool(self.error)

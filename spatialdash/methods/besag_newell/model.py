@@ -95,7 +95,7 @@ class BesagNewellResult(ClusterResult):
 
     @property
     def n_outlined(self) -> int:
-        """How many circles a map shows: those that are significant, if only before the adjustment."""
+        """How many circles a map shows. It shows those that are significant, if only before the adjustment."""
         clusters = self.clusters
         return int((clusters["significant"] | (clusters["p_value"] <= self.alpha)).sum())
 

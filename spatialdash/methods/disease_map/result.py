@@ -140,7 +140,7 @@ class DiseaseMapResult(WithPeriods):
 
     @property
     def spatial_share(self) -> float:
-        """How much of the variation is shared between neighbors: the posterior mean of `phi`, or NaN without BYM2."""
+        """The share of the variation that neighbors have in common (posterior mean of `phi`), or NaN without BYM2."""
         return float(self.parameters["mean"].get("phi", np.nan))
 
     @property

@@ -75,7 +75,7 @@ class GLMResult(ClusterResult):
 
     @property
     def baseline(self) -> Any:
-        """The regression without clusters: a statsmodels result, or with a random effect a `MixedResult`."""
+        """The regression without clusters, as a statsmodels result, or as a `MixedResult` if it has a random effect."""
         return self._found.fitted.result
 
     @property

@@ -63,13 +63,13 @@ class HotSpotsResult(CheckedResult, Marked):
 
     @property
     def p_value(self) -> float:
-        """The one-sided Monte Carlo p-value of `morans_i`: how often chance makes neighbors at least so alike."""
+        """The one-sided Monte Carlo p-value of `morans_i`, or how often chance makes neighbors at least so alike."""
         p_value = float(p_values(self._local.observed.morans_i, self._null))
         return float(rounded(p_value, 1, [self.alpha])) if self._is_rounded else p_value
 
     @property
     def null(self) -> np.ndarray:
-        """The null distribution: Moran's I of each Monte Carlo replicate."""
+        """Moran's I of each Monte Carlo replicate, which gives the null distribution."""
         return self._null.copy()
 
     @property

@@ -90,7 +90,7 @@ class InquiryResult(Marked):
 
     @property
     def sir(self) -> float:
-        """The standardized incidence ratio: observed divided by expected cases."""
+        """The standardized incidence ratio, which is the observed cases divided by the expected cases."""
         return self._total("sir")
 
     @property
@@ -232,7 +232,7 @@ class InquiryResult(Marked):
 
     @property
     def distance_tests(self) -> pd.DataFrame:
-        """The chi-square `statistic`, `df` and `p_value` of each `test` of the bands: "homogeneity" and "trend".
+        """The chi-square `statistic`, `df` and `p_value` of each `test` of the bands ("homogeneity" and "trend").
 
         The p-values are `simulated` if a band expects fewer than 5 cases. The trend's `direction` is "falls" or "rises"
         with distance. There are no rows if there is only one band or no case, or if a band is suppressed.

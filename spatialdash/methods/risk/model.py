@@ -64,12 +64,12 @@ class RiskResult(SurfaceResult, Marked):
 
     @property
     def bandwidth(self) -> float:
-        """The bandwidth of the map: of several, the one with the clearest excess. If adaptive, its global value."""
+        """The map's bandwidth, or the global one if it is adaptive. Of several, the one with the clearest excess."""
         return self._surface.bandwidth
 
     @property
     def grid(self) -> xr.Dataset:
-        """For each cell, and NaN outside the window:
+        """The values of each cell, which are NaN outside the window.
 
         - `case_density`, `control_density`, and `log_rr`, the logarithm of their ratio;
         - `p_value`: the one-sided asymptotic p-value;

@@ -316,7 +316,7 @@ class Scan(AreaModel[ScanResult], MonteCarloModel[ScanResult]):
 
     @property
     def searches_in(self) -> str:
-        """The type of analysis: `analysis`, or the one that the other settings imply if that is None."""
+        """The type of analysis, which is `analysis` or, if that is None, the one that the other settings imply."""
         timing = (self.prospective, self.aggregate, self.min_duration, self.max_duration)
         options = (self._pattern, self.stratify_by_area, self.purely_spatial, self.purely_temporal)
         in_time = family_named(self.family).needs_time or timing != (False, 1, 1, None) or any(options)

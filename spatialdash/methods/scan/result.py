@@ -97,7 +97,7 @@ class ScanResult(ClusterResult):
 
     @property
     def gini(self) -> pd.DataFrame:
-        """For each `fractpop` that `gini` tried: its `n_clusters`, their `gini` coefficient, and if it was `chosen`.
+        """Each `fractpop` that `gini` tried, with its `n_clusters`, their `gini` coefficient, and if it was `chosen`.
 
         It is empty under suppression, as a coefficient would reveal a count.
         """
@@ -156,7 +156,7 @@ class ScanResult(ClusterResult):
 
     @property
     def n_outlined(self) -> int:
-        """How many clusters a map shows: those that are more than chance, and the next few."""
+        """How many clusters a map shows. It shows those that are more than chance, and the next few."""
         is_beyond_chance = (self._marked["p_value"] <= self.alpha).to_numpy()
         return super().n_outlined + int((is_beyond_chance & ~self.standing).sum())
 
@@ -309,7 +309,10 @@ class ScanResult(ClusterResult):
         return replace(marked._in_order(), _times_in=None, n_redrawn=0, _settings=marked.settings | {"n_redraws": 0})
 
     def with_gini(self, gini: Gini) -> Self:
-        """This result with the Gini clusters, beside its own or in their place. If there are none, it keeps its own."""
+        """This result with the Gini clusters, beside its own or in their place. If there are none, it keeps its own.
+
+        :meta private:
+        """
         selection = self._selection
         keeps_own = self._settings["gini"] == "also" or not gini.clusters
         zones, is_gini = gini.among(selection.zones if keeps_own else [])
@@ -359,18 +362,27 @@ class ScanResult(ClusterResult):
 
     @property
     def most_likely(self) -> tuple[str, ...]:
-        """The ids of the most likely cluster's areas."""
+        """The ids of the most likely cluster's areas.
+
+        :meta private:
+        """
         return self._clusters["areas"][0]
 
     @property
     def for_checks(self) -> tuple[list[np.ndarray], int]:
-        """The cells of each cluster, and how many of them every check sets aside."""
+        """The cells of each cluster, and how many of them every check sets aside.
+
+        :meta private:
+        """
         p_values = self._p_values["p_value"].to_numpy()
         members = [self._members[row] for row in np.argsort(p_values, kind="stable")]
         return members, count_clear(p_values, self.n_completed)
 
     def followed_by(self, later: list["ScanResult"]) -> Self:
-        """This first round of an iterative scan, with the clusters of the `later` rounds as its secondary ones."""
+        """This first round of an iterative scan, with the clusters of the `later` rounds as its secondary ones.
+
+        :meta private:
+        """
         tables = [self._clusters, *(own._untested for own in later)]
         return replace(self, _clusters=_chained(tables), _later=tuple(later))
 

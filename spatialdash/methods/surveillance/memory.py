@@ -106,12 +106,18 @@ class Memory:
     n_diseases: int = 1
 
     def settled(self) -> Self:
-        """Return the memory as the next run sees it, in which the cases already raised are no longer new."""
+        """Return the memory as the next run sees it, in which the cases already raised are no longer new.
+
+        :meta private:
+        """
         signals = tuple(replace(signal, earlier=signal.cases - signal.unraised) for signal in self.signals)
         return replace(self, signals=signals, is_repeated=False)
 
     def delivered(self) -> Self:
-        """Return the memory with its pending alerts marked as raised."""
+        """Return the memory with its pending alerts marked as raised.
+
+        :meta private:
+        """
         signals = tuple(
             replace(signal, unraised=frozenset(), owed=(), n_raised=signal.n_raised + bool(signal.unraised))
             for signal in self.signals
@@ -119,7 +125,10 @@ class Memory:
         return replace(self, signals=signals)
 
     def of_data(self, cases: Cases) -> Self:
-        """Return the memory with a fingerprint of `cases`, so that the next run can recognize the same data."""
+        """Return the memory with a fingerprint of `cases`, so that the next run can recognize the same data.
+
+        :meta private:
+        """
         return replace(
             self,
             disease=cases.disease,
@@ -131,11 +140,17 @@ class Memory:
         )
 
     def name_for(self, cases: Cases) -> str:
-        """Return the stored `name`, or else one derived from the disease of `cases`."""
+        """Return the stored `name`, or else one derived from the disease of `cases`.
+
+        :meta private:
+        """
         return self.name or plain_name(cases.disease or "signal")
 
     def check(self, cases: Cases, day: pd.Timestamp, notes: list[str]) -> None:
-        """Raise if the memory is from another disease, another map or a later day. Add lesser doubts to `notes`."""
+        """Raise if the memory is from another disease, another map or a later day. Add lesser doubts to `notes`.
+
+        :meta private:
+        """
         if not self.as_of:
             return
         as_of = pd.Timestamp(self.as_of)
@@ -185,13 +200,19 @@ class Memory:
             )
 
     def is_of_other_map(self, cases: Cases) -> bool:
-        """Whether the map has none of the remembered areas. A grid is exempt, as it is renumbered each day."""
+        """Whether the map has none of the remembered areas. A grid is exempt, as it is renumbered each day.
+
+        :meta private:
+        """
         if cases.data.line_list is not None and cases.data.line_list.area_column == SQUARE:
             return False
         return len(self.areas) == _AREAS_SAMPLED and set(area_digests(cases.data)).isdisjoint(self.areas)
 
     def is_of_other_cases(self, cases: Cases) -> bool:
-        """Whether the daily totals differ on most days, by more than late reports and corrections would make them."""
+        """Whether the daily totals differ on most days, by more than late reports and corrections would make them.
+
+        :meta private:
+        """
         then, now = self._totals(cases)
         change = now - then
         change[-_DAYS_UNSETTLED:] = change[-_DAYS_UNSETTLED:].clip(max=0)
@@ -199,7 +220,10 @@ class Memory:
         return bool(n_changed >= 5 and 2 * n_changed > ((then > 0) | (change != 0)).sum())
 
     def is_of_same_cases(self, cases: Cases) -> bool:
-        """Whether the daily totals match the remembered ones exactly on most days that have a case."""
+        """Whether the daily totals match the remembered ones exactly on most days that have a case.
+
+        :meta private:
+        """
         then, now = self._totals(cases)
         has_cases = (then > 0) | (now > 0)
         if has_cases[:-_DAYS_UNSETTLED].sum() >= 5:
@@ -207,7 +231,10 @@ class Memory:
         return bool(has_cases.any() and (then == now)[has_cases].mean() >= 0.7)
 
     def lost_cases(self, cases: Cases) -> tuple[pd.Timestamp, int, int] | None:
-        """If most cases since some day have vanished, return that day and the previous and current counts."""
+        """If most cases since some day have vanished, return that day and the previous and current counts.
+
+        :meta private:
+        """
         if not self.as_of:
             return None
         then, now = (totals[::-1].cumsum() for totals in self._totals(cases))

@@ -144,7 +144,7 @@ class SurveillanceResult(CheckedResult):
 
     @property
     def days(self) -> pd.DataFrame:
-        """For each day `as_of`: `n_signals`, `n_new` of them, and the strongest cluster's `recurrence` interval.
+        """Each day `as_of`, with its `n_signals`, `n_new` of them, and the strongest cluster's `recurrence` interval.
 
         `recurrence_overall` is that of the whole map.
         """
@@ -160,7 +160,7 @@ class SurveillanceResult(CheckedResult):
 
     @property
     def line_list(self) -> pd.DataFrame:
-        """A row for each case in each signal: its `cluster`, `signal`, `case_id`, `area`, `date` and whether `new`.
+        """A row for each case in each signal, with its `cluster`, `signal`, `case_id`, `area`, `date` and `new`.
 
         With `household`, it has all of a household's cases, and marks the one that is `counted`. The line list's other
         columns follow. It is empty under suppression.

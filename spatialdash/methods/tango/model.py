@@ -66,7 +66,7 @@ class TangoResult(CheckedResult, Marked):
 
     @property
     def null(self) -> np.ndarray:
-        """The null distribution: the index of each Monte Carlo replicate."""
+        """The index of each Monte Carlo replicate, which gives the null distribution."""
         return self._null.copy()
 
     @property
@@ -87,7 +87,7 @@ class TangoResult(CheckedResult, Marked):
 
     @property
     def areas(self) -> gpd.GeoDataFrame:
-        """The data, with `smr` and each area's `contribution`: its share of the index, unless counts are suppressed."""
+        """The data, with `smr` and, unless counts are suppressed, each area's share of the index (`contribution`)."""
         table = with_smr(self._table_at_observed_total(), of=self.data)
         if not self.suppress:  # contributions could reveal the neighbors' counts
             table["contribution"] = self._parts / (self.statistic or np.nan)

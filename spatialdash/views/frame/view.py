@@ -106,7 +106,10 @@ class View(Running):
 
     @classmethod
     def on_site(cls, method: Method, data: Any = None, **settings: Any) -> "View":
-        """The view that the site opens: on `data`, or else on the method's example."""
+        """The view that the site opens: on `data`, or else on the method's example.
+
+        :meta private:
+        """
         raise NotImplementedError
 
     @cached_property
@@ -205,69 +208,117 @@ class View(Running):
 
     @property
     def given_data(self) -> Any:
-        """The data that the model has now, if it takes any."""
+        """The data that the model has now, if it takes any.
+
+        :meta private:
+        """
         return getattr(self.model, self.model.data_name, None)
 
     @property
     def has_controls(self) -> bool:
-        """Whether its own controls are in use, so that a message can call a setting by their labels."""
+        """Whether its own controls are in use, so that a message can call a setting by their labels.
+
+        :meta private:
+        """
         return "controls" in vars(self)
 
     @property
     def seconds(self) -> float:
-        """How long ago the present run began."""
+        """How long ago the present run began.
+
+        :meta private:
+        """
         return self._runner.seconds
 
     def steps(self) -> Steps:
-        """The run for the model's present settings."""
+        """The run for the model's present settings.
+
+        :meta private:
+        """
         return self.model.steps()
 
     def awaited(self) -> str:
-        """What the user has to choose before anything can be run, as a request. Until then the map is blank."""
+        """What the user has to choose before anything can be run, as a request. Until then the map is blank.
+
+        :meta private:
+        """
         return ""
 
     def only_marks(self, names: set[str]) -> bool:
-        """Whether a change of these settings needs no new run."""
+        """Whether a change of these settings needs no new run.
+
+        :meta private:
+        """
         return names <= {*self.marking, "suppress"}
 
     def mark(self, result: Any) -> Any:
-        """`result` under the model's present `marking` settings."""
+        """`result` under the model's present `marking` settings.
+
+        :meta private:
+        """
         return result.with_alpha(self.model.alpha) if self.marking else result
 
     def giving_way(self, replaced: Mapping[str, Any]) -> dict[str, Any]:
-        """The settings that have to change too, now that others have `replaced` these values."""
+        """The settings that have to change too, now that others have `replaced` these values.
+
+        :meta private:
+        """
         return {}
 
     def for_new_example(self) -> dict[str, Any]:
-        """The settings that have to change with the example."""
+        """The settings that have to change with the example.
+
+        :meta private:
+        """
         return {}
 
     def before_opening(self) -> dict[str, Any]:
-        """The values of the `opening` settings, for an address that leaves them out."""
+        """The values of the `opening` settings, for an address that leaves them out.
+
+        :meta private:
+        """
         return {name: self.model.param[name].default for name in self.opening}
 
     def has_page(self, route: str) -> bool:
-        """Whether another method can be opened from here. A team's site may leave its page out."""
+        """Whether another method can be opened from here. A team's site may leave its page out.
+
+        :meta private:
+        """
         return self.site is None or route in self.site.routes
 
     def warnings(self, result: Any) -> Sequence[str]:
-        """What to warn of beside `result`."""
+        """What to warn of beside `result`.
+
+        :meta private:
+        """
         return list(chain(*warnings_of(result, self.given_data)))
 
     def offer(self, result: Any) -> str:
-        """The label of a next step that a final `result` calls for, if any."""
+        """The label of a next step that a final `result` calls for, if any.
+
+        :meta private:
+        """
         return ""
 
     def accept(self) -> None:
-        """Take that step."""
+        """Take that step.
+
+        :meta private:
+        """
 
     def adjust(self, changes: Mapping[str, Any]) -> None:
-        """Change settings on the page's own account. Those that follow a reference are left to it."""
+        """Change settings on the page's own account. Those that follow a reference are left to it.
+
+        :meta private:
+        """
         model, links = self.model, links_of(self.model)
         model.param.update({k: v for k, v in changes.items() if k not in links and not is_same(getattr(model, k), v)})
 
     def continue_from(self, first: "View") -> None:
-        """Take the examples and the chosen rows of the page that led here, so that the address names them."""
+        """Take the examples and the chosen rows of the page that led here, so that the address names them.
+
+        :meta private:
+        """
         self.examples = first.examples
         if self.own_filters and first.filters and first.filters.value is self.given_data:
             self.own_filters.continue_from(first.filters)

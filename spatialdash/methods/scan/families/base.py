@@ -77,7 +77,7 @@ class Counts:
 
     @property
     def totals(self) -> np.ndarray:
-        """The whole numbers of cases that a replicate keeps: that of each step or area, or one for them all."""
+        """The whole numbers of cases that a replicate keeps, for each step or area or for them all together."""
         return (
             np.atleast_1d(self.drawn.sum(axis=0 if self.by_step else 1 if self.by_area else None)).round().astype(int)
         )
