@@ -31,6 +31,7 @@ from .reading_flags import LISTS, add_reading, reading_of
 
 Reader = Callable[[Reading], AreaData | PointData]
 
+REFUSED = "this command refuses it, since its files are for staff and hold every count"
 _EXAMPLES = {"new_york": bundled.new_york, "north_carolina": bundled.north_carolina}
 SOURCE_HELP = f"a table of counts, a line list, a saved or SaTScan project, or an example: {' or '.join(_EXAMPLES)}"
 READS_ITSELF = "A saved project says how its files are read. Leave out the flags for reading."
@@ -83,8 +84,8 @@ def read_table(path: Path) -> Any:
     )
 
 
-def add_method(parser: argparse.ArgumentParser, method: Method, hidden: Collection[str] = ()) -> None:
-    """Add the arguments for a method's data, and a flag for each of its settings. The help omits the `hidden` ones."""
+def add_method(parser: argparse.ArgumentParser, method: Method, refused: Collection[str] = ()) -> None:
+    """Add the arguments for a method's data, and a flag for each of its settings. The help marks the `refused` ones."""
     sources = {"window": "a file with the study area", "points": "a table of cases and controls"}
     parser.add_argument("source", type=source_path, metavar="FILE", help=sources.get(method.takes[0], SOURCE_HELP))
     group = parser.add_argument_group("settings")
@@ -93,7 +94,7 @@ def add_method(parser: argparse.ArgumentParser, method: Method, hidden: Collecti
         group.add_argument(
             flag_of(name),
             dest=f"setting_{name}",
-            help=argparse.SUPPRESS if name in hidden else _help(parameter).replace("%", "%%"),
+            help=REFUSED if name in refused else _help(parameter).replace("%", "%%"),
             **form_of(parameter).flag or {},
         )
     if method.needs_data:

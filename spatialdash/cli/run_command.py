@@ -37,7 +37,7 @@ def declare(runs: argparse.ArgumentParser, words: list[str]) -> list[str]:
         )
         can_suppress = name != _DAILY  # the daily run still parses the flag, to say why it is refused
         if name in (text.replace("-", "_") for text in words[:1]):  # each model's flags would have to import it
-            flags.add_method(command, method, hidden=() if can_suppress else ("suppress",))
+            flags.add_method(command, method, refused=() if can_suppress else ("suppress",))
         _add_output(command)
         _add_privacy(command, can_suppress)
     models.choices[_DAILY].add_argument(
@@ -69,7 +69,7 @@ def _add_privacy(command: argparse.ArgumentParser, can_suppress: bool = True) ->
         nargs="+",
         action="extend",
         metavar="COLUMN",
-        help=keeping if can_suppress else argparse.SUPPRESS,
+        help=keeping if can_suppress else flags.REFUSED,
     )
     command.add_argument(
         "--case-locations", action="store_true", help="let the output show individual people and where they live"

@@ -103,7 +103,10 @@ class Report:
 
     def period_named(self, period: Any) -> Any:
         """The one of the `periods` that a user's text, number or date stands for. None stays None."""
-        return figures.periods_wanted(self, period)[0][0]
+        first, *others = figures.periods_wanted(self, period)[0]
+        if others:
+            raise DataError(f"This map shows one period. For several, use figure(period={period!r}).")
+        return first
 
     def draw(self, look: Look, column: str | None, period: Any) -> Picture | None:
         """Its main map, or a chart, on the axes of the `look`. A map is handed back, and has yet to be finished."""

@@ -93,7 +93,7 @@ def test_the_help_offers_suppression_only_where_it_is_accepted(capsys):
     for name, is_offered in ("scan", True), ("surveillance", False):
         assert spatialdash(f"run {name} --help") == 0
         text = " ".join(capsys.readouterr().out.split())
-        assert ("--suppress" in text) == is_offered
+        assert ("this command refuses it" not in text) == is_offered
         assert "the coordinate system to assume" in text
 
 
