@@ -4,7 +4,6 @@ from collections.abc import Mapping
 
 from ..data.areas import AreaData
 from ..data.phrases import counted
-from ..stats.montecarlo import CLEARLY_CHANCE
 from .results import Marked, Result, description_of
 from .wording import cases_text, noun_of, replicates
 
@@ -40,7 +39,7 @@ def monte_carlo_sentence(result: Marked, comparison: str, null: str) -> str:
     """How the p-values were found. `comparison` says what was compared with what, and `null` how a replicate arose."""
     if not result.n_completed:
         return "No significance test was performed."
-    stopped = f" The replicates ended once the p-value was clearly above {CLEARLY_CHANCE:g} (Besag and Clifford 1991)."
+    stopped = " The replicates ended early, once no cluster could become significant (Besag and Clifford 1991)."
     return (
         f"P-values were obtained by comparing {comparison} in {replicates(result.n_completed)} under the null "
         f"hypothesis, in which {null}.{stopped * result.stopped_early} The significance level was {result.alpha:g}."

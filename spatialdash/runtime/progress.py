@@ -7,28 +7,34 @@ from collections.abc import Generator
 from contextlib import closing
 from typing import Any
 
-_PATIENCE = 3.0  # seconds before a run shows its progress
+_PATIENCE, _EVERY = 3.0, 0.5  # seconds before a run shows its progress, and between updates
 
 
 def with_progress(steps: Generator[Any, None, None]) -> Generator[Any, None, None]:
-    """Pass on the `steps` of a run, with a progress bar if it is long and somebody is watching."""
-    began, result, bar = time.monotonic(), None, None
-    with closing(steps):
-        try:
-            for step in steps:
-                result = step or result
-                if bar is None and time.monotonic() > began + _PATIENCE and _is_watched():
-                    from tqdm import tqdm  # here, as it slows every start
+    """Pass on the `steps` of a run, with a line of progress if it is long and somebody is watching."""
+    if not _is_watched():
+        yield from steps
+        return
+    began, ended, text = time.monotonic(), threading.Event(), "Working"
 
-                    bar = tqdm(leave=False, miniters=0, bar_format="{desc} [{elapsed}]", desc="Working")
-                    bar.start_t -= time.monotonic() - began
-                if bar is not None:
-                    bar.set_description_str(_text(result, time.monotonic() - began), refresh=False)
-                    bar.update(0)
+    def show() -> None:  # on a thread, since one step can take many seconds
+        width = 0
+        while not ended.wait(_EVERY if width else _PATIENCE):
+            line = f"{text} ({time.monotonic() - began:.0f} s so far)".ljust(width)
+            print(f"\r{line}", end="", file=sys.stderr, flush=True)
+            width = len(line)
+        if width:
+            print(f"\r{' ' * width}\r", end="", file=sys.stderr, flush=True)
+
+    (showing := threading.Thread(target=show, daemon=True)).start()
+    try:
+        with closing(steps):
+            for step in steps:
+                text = text if step is None else _text(step, time.monotonic() - began)
                 yield step
-        finally:
-            if bar is not None:
-                bar.close()
+    finally:
+        ended.set()
+        showing.join()
 
 
 def duration(seconds: float) -> str:
@@ -50,7 +56,7 @@ def _text(result: Any, seconds: float) -> str:
 
 
 def _is_watched() -> bool:
-    """A log file gets no bar, and neither does a run on a page's thread."""
+    """A log file gets no progress, and neither does a run on a page's thread."""
     is_terminal = getattr(sys.stderr, "isatty", bool)()
     is_notebook = type(sys.stderr).__module__.startswith("ipykernel")
     return threading.current_thread() is threading.main_thread() and (is_terminal or is_notebook)

@@ -129,6 +129,16 @@ def _needed(goal: float, sign: int, size: float, total: float, odds: float) -> f
     return guess if reached <= goal else guess * goal / reached  # since the statistic is convex
 
 
+@kernel
+def _least_for_deficit(goal: float, share: float, statistic: Statistic) -> float:
+    """An expected count below which even a run with no case cannot reach `goal`. See `_draw_lines` for `share`."""
+    size = min(goal, statistic.total / 2)
+    total = size / share if share else statistic.total
+    if not 0 < size < statistic.odds * (total - size):
+        return 0.0
+    return size * min(goal / log_likelihood_ratio(0.0, size, total, statistic.odds), 1) * (1 - _SLACK)
+
+
 @vector_kernel
 def _size_range(sizes: np.ndarray, shortest: int, longest: int) -> tuple[float, float]:
     """The smallest size of a run that is above 0, and the largest."""
@@ -156,8 +166,13 @@ def _draw_lines(goal: float, sign: int, sizes: np.ndarray, form: float, rules: _
         own = sizes[period + 1] - sizes[period]
         if own > 0:
             share = max(share, own / (rules.totals[period + 1] - rules.totals[period]))
+    if sign < 0:  # or every short run without a case would pass
+        least = max(least, goal if is_weighted else _least_for_deficit(goal, share, rules.statistic))
     spread = math.log(max(most / least, 1.01))
     n_lines = min(math.ceil(spread / math.log(_SPAN)), _MOST_LINES)
+    if least > most:  # no run is large enough, though a weighted deficit can be larger than its run
+        lines[0, 0], lines[0, 1] = goal * (1 - _SLACK * len(sizes)), 0.0
+        return int(is_weighted)
     size, step, earlier_size, earlier = least, math.exp(spread / n_lines), 0.0, 0.0
     for knot in range(n_lines + 1):
         total, information = size / share if share else rules.statistic.total, size
@@ -167,6 +182,8 @@ def _draw_lines(goal: float, sign: int, sizes: np.ndarray, form: float, rules: _
         needed = _needed(goal, sign, information, total, rules.statistic.odds)
         if knot:
             slope = (needed - earlier) / (size - earlier_size)
+            if knot == 1 and slope < 0:  # the first line also has to hold for smaller runs
+                slope, earlier = 0.0, needed
             slack = _SLACK * (whole * (1 + abs(slope)) + len(sizes) * max(needed, earlier))
             lines[knot - 1, 0] = earlier - slope * earlier_size - slack
             lines[knot - 1, 1] = slope + (0 if is_weighted else sign)

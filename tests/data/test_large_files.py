@@ -95,6 +95,20 @@ def test_what_a_sheet_knows_follows_its_rows_and_columns():
     )
 
 
+def test_a_credit_with_a_comma_is_a_footnote_and_an_open_quote_has_its_row(tmp_path):
+    (path := tmp_path / "t.csv").write_text("id,year,cases\na,2020,1\nb,2020,2\nSource: the registry, 2021\n")
+    assert open_source(path).levels("id") == ["a", "b"]
+    path.write_text('id,year,cases\na,2020,1\n"b,2020,2\nc,2020,3\n')
+    with pytest.raises(sd.DataError, match="a quote in row 3 is never closed"):
+        open_source(path)
+
+
+def test_ids_that_differ_only_in_zeros_get_a_warning():
+    table = pd.DataFrame({"id": ["01499", "1499", "0"], "x": [0, 0, 900], "y": 0, "cases": 3, "population": 5000})
+    assert "ids_alike" in [note.code for note in sd.read_areas(table).warnings]
+    assert "ids_alike" not in [note.code for note in sd.read_areas(table[::2]).warnings]
+
+
 def test_a_population_by_year_counts_once_toward_the_limit_on_rows(monkeypatch):
     people = pd.DataFrame({"id": ["a", "b"], "x": [0, 900], "y": 0, "population": 5000})
     people = people.merge(pd.DataFrame({"year": range(2011, 2021)}), "cross")

@@ -19,7 +19,11 @@ class Stream(io.StringIO):
 def test_only_a_long_run_in_a_terminal_shows_progress(monkeypatch, is_terminal, patience):
     monkeypatch.setattr("sys.stderr", stream := Stream(is_terminal))
     monkeypatch.setattr(progress, "_PATIENCE", patience)
-    for _ in progress.with_progress(sd.Scan(sd.datasets.new_york(), n_simulations=128, checks=False).steps()):
-        time.sleep(0.11)  # the bar is drawn ten times a second
-    is_shown = is_terminal and not patience
-    assert ("64 of 128 simulations, about" in stream.getvalue(), bool(stream.getvalue())) == (is_shown, is_shown)
+    monkeypatch.setattr(progress, "_EVERY", 0.01)
+    is_shown, wanted = is_terminal and not patience, "64 of 128 simulations, about"
+    for step in progress.with_progress(sd.Scan(sd.datasets.new_york(), n_simulations=128, checks=False).steps()):
+        for _ in range(3000 if is_shown else 5):
+            if step is None or step.n_completed != 64 or wanted in stream.getvalue():
+                break
+            time.sleep(0.01)
+    assert (wanted in stream.getvalue(), bool(stream.getvalue())) == (is_shown, is_shown)

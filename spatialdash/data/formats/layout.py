@@ -14,6 +14,7 @@ from ..sheet import USUAL_NAMES, Sheet, as_text, coded_cells, coded_rows, header
 _ROWS_SEARCHED = 60
 _LONGEST_FOOTER = 500
 _FOOTNOTE = re.compile(r"[-*#`†]|(?i:notes?|sources?)\b|.*:|(\S+\s+){3}")
+_CREDIT = re.compile(r"(?i)(notes?|sources?):")
 _KNOWN = {name for names in USUAL_NAMES.values() for name in names}
 
 
@@ -100,6 +101,7 @@ def _end(row_of: Callable[[int], list[str]], rows: np.ndarray, first: int, heade
     def could_be_prose(row: list[str]) -> bool:
         # A sentence is split at its commas if it was not quoted.
         is_split = has_numbers and not any(map(readings, row)) and any(text.count(" ") > 2 for text in row)
+        is_split = is_split or bool(_CREDIT.match(row[0]))
         return len(row) == 1 or (is_split and len(row) != sum(map(bool, header)))
 
     last = len(rows)
@@ -107,7 +109,7 @@ def _end(row_of: Callable[[int], list[str]], rows: np.ndarray, first: int, heade
         last -= 1
     for k in range(last, len(rows)):
         row = texts(k)
-        if (len(row) == 1 or rows[k] > rows[k - 1] + 1) and _FOOTNOTE.match(row[0]):
+        if (len(row) == 1 or rows[k] > rows[k - 1] + 1 or _CREDIT.match(row[0])) and _FOOTNOTE.match(row[0]):
             return k
     return len(rows)
 

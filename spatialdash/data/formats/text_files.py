@@ -52,6 +52,8 @@ def read_text(
         cells = any_cells(text, delimiter, width)
     except (csv.Error, pd.errors.ParserError) as error:
         cause = str(error).split("C error: ")[-1].strip()
+        if unclosed := re.fullmatch(r"EOF inside string starting at row (\d+)", cause):
+            cause = f"a quote in row {int(unclosed[1]) + 1} is never closed"
         raise DataError(
             f"{path.name} is not a plain table ({cause}). "
             "Quote any value that contains the delimiter, and close each quote.",

@@ -329,6 +329,8 @@ def respelled(sheet: Sheet, column: str, known: Iterable[str] | None, notes: lis
     codes, ids = sheet.coded(column)
     if known is None and all(re.fullmatch(r"\d+\.0", id) for id in ids):
         known = [id.removesuffix(".0") for id in ids]
+    if known is None:
+        _doubt_lost_zeros(sheet.label, column, ids, notes)
     theirs = Known(() if known is None else known)
     lost = np.array([id not in theirs.ids and bool(re.fullmatch(r"\d[.,]\d{1,5}E\+\d\d", id)) for id in ids])
     way_out = "Export it again, with that column formatted as text."
@@ -346,6 +348,17 @@ def respelled(sheet: Sheet, column: str, known: Iterable[str] | None, notes: lis
         )
         new = found | new
     return sheet.with_column(column, np.array([new.get(id, id) for id in ids], object)[codes]) if new else sheet
+
+
+def _doubt_lost_zeros(label: str, column: str, ids: np.ndarray, notes: list[str]) -> None:
+    """With no other table to go by, 1499 and 01499 may be one area or two."""
+    present = set(ids) - {""}
+    if twins := [id for id in ids if id.isdigit() and id.startswith("0") and id.lstrip("0") in present]:
+        text = (
+            f"{label}, column {column!r}: {twins[0].lstrip('0')!r} and {twins[0]!r} differ only in leading zeros, and "
+            "were taken as two areas. If they are one, spell its id the same way in every row."
+        )
+        notes.append(public(text, code="ids_alike"))
 
 
 def with_zeros(sheet: Sheet, column: str, others: Iterable[str], notes: list[str]) -> Sheet:

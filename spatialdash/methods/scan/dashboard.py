@@ -189,7 +189,7 @@ class ScanParts(ClusterParts):
         settings = result.settings
         family = family_named(settings["family"])
         unusual = [
-            "stopped early as it is clearly chance" if result.stopped_early else "",
+            "stopped early as it could not become significant" if result.stopped_early else "",
             "" if family.default_for == "areas" else f"{family.title} model",
             {"high": "", "low": "low rates", "both": "high and low rates"}[settings["direction"]],
             {"circle": "", "ellipse": "ellipses", "flexible": "flexible zones"}[settings["shape"]],
@@ -254,7 +254,7 @@ class ScanView(AreaView):
 
     def only_marks(self, names: set[str]) -> bool:
         model = self.model
-        could_stop = model.stop_early and (self.result is None or self.result.could_stop_early)
+        could_stop = model.stop_early and not (self.is_current and self.result.stops_alike_at(model.alpha))
         needs_alpha = model.n_redraws or model.iterative or model.gini or model.allow_overdispersion or could_stop
         return super().only_marks(names) and not ("alpha" in names and needs_alpha)
 

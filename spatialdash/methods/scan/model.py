@@ -151,9 +151,9 @@ class Scan(AreaModel[ScanResult], MonteCarloModel[ScanResult]):
     n_simulations : int, default 999
         Monte Carlo replicates under the null hypothesis, for the p-values. 0 skips the test.
     stop_early : bool, default False
-        End the replicates once more than 20 have reached the strongest cluster and its p-value is above both 0.1
-        and twice `alpha` (Besag and Clifford 1991). A clear null result then takes a fraction of the time, and has a
-        rougher p-value. The site's page has it on.
+        End the replicates once more than 20 have reached the strongest cluster and its p-value is above 0.2 (Besag and
+        Clifford 1991). A clear null result then takes a fraction of the time, and has a rougher p-value. It has no
+        effect at an `alpha` above 0.1. The site's page has it on.
     suppress : int, optional
         Suppress counts above 0 and below this, and any figure that would reveal them, in all output.
     seed : int or None, default 0
@@ -294,7 +294,7 @@ class Scan(AreaModel[ScanResult], MonteCarloModel[ScanResult]):
         doc="By rank among the replicates, from a fitted Gumbel distribution, or by that for a rank below 10 (auto).",
     )
     stop_early: bool = param.Boolean(
-        False, label="Stop once it is clearly chance", doc="End the replicates once the p-value is clearly above 0.1."
+        False, label="Stop early", doc="End the replicates once no cluster could become significant."
     )
     like_satscan: bool = param.Boolean(
         False, label="Follow SaTScan exactly", doc="Follow SaTScan where it differs, even from its own definitions."
@@ -424,7 +424,7 @@ class Scan(AreaModel[ScanResult], MonteCarloModel[ScanResult]):
             _selection=Selection(searches, searches.observed(reported).statistic, chosen),
             _varied=np.empty(0) if self._tries_overdispersion else None,
             _warnings=tuple(notes),
-            _pending=("the verdict" if self._tries_overdispersion else "the checks") if self.n_simulations else "",
+            _pending=("the verdict" if self._tries_overdispersion else "the result") if self.n_simulations else "",
         )
         null = searches.null(searches.shortened(zones))
         with closing(self._simulated(untested, Maxima(null, searches.counts.draw))) as results:

@@ -9,6 +9,7 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 
+from ...data.errors import DataError
 from ...data.periods import unit_of
 from ...data.phrases import counted
 from ...models.checks import count_clear
@@ -19,7 +20,7 @@ from ...models.suppression.rounding import rounded
 from ...models.trends import TimePattern
 from ...models.verdicts import verdict_of
 from ...models.wording import p_text, sentences
-from ...stats.montecarlo import CLEARLY_CHANCE, is_settled, p_values
+from ...stats.montecarlo import is_settled, p_values
 from ...stats.variation.model import Variation
 from ...stats.zones import Rebuilt, Zones
 from .families import family_named
@@ -33,6 +34,8 @@ from .verdict.finding import details, finding
 from .verdict.judging import Judge, Simulate
 from .verdict.ordinary import OrdinaryTest
 
+# The rule for stopping early is the same at every alpha up to this one, so a result can be marked at any of them.
+_HIGHEST_TO_STOP = 0.1
 _AFTER_THE_TEST = ("allow_overdispersion", "iterative", "gini", "n_redraws", "fractpops")  # settings with more to do
 
 
@@ -123,22 +126,23 @@ class ScanResult(ClusterResult):
     def stopped_early(self) -> bool:
         return self._is_settled
 
-    @property
-    def could_stop_early(self) -> bool:
-        """Whether its p-value is so high that alpha decides when `stop_early` ends the replicates.
+    def stops_alike_at(self, alpha: float) -> bool:
+        """Whether `stop_early` would end the replicates at the same point at this other `alpha`.
 
         :meta private:
         """
-        return not self.whole_test.p_value <= CLEARLY_CHANCE
+        is_across = (alpha > _HIGHEST_TO_STOP) != (self.alpha > _HIGHEST_TO_STOP)
+        return not (self._settings["stop_early"] and is_across and self.whole_test.p_value > _HIGHEST_TO_STOP / 2)
 
     def if_settled(self) -> Self | None:
         """This result with no further replicates planned, if more could not make a cluster significant.
 
         :meta private:
         """
+        if self.alpha > _HIGHEST_TO_STOP or self.n_completed == self.n_planned:
+            return None
         strongest = float(p_values(statistics_of(self._clusters)[:1], self._null).min(initial=1))
-        can_stop = self.n_completed < self.n_planned and is_settled(strongest, self.n_completed, self.alpha)
-        return replace(self, _is_settled=True) if can_stop else None
+        return replace(self, _is_settled=True) if is_settled(strongest, self.n_completed, _HIGHEST_TO_STOP) else None
 
     @property
     def pending(self) -> str:
@@ -306,7 +310,12 @@ class ScanResult(ClusterResult):
         marked = super().with_alpha(alpha)
         if alpha == self.alpha:
             return marked
-        return replace(marked._in_order(), _times_in=None, n_redrawn=0, _settings=marked.settings | {"n_redraws": 0})
+        if self._is_settled and alpha > _HIGHEST_TO_STOP:
+            raise DataError(
+                f"This scan stopped early, with too few replicates for alpha {alpha:g}. Run it again at that alpha."
+            )
+        changes = {"n_redraws": 0} | ({} if self.stops_alike_at(alpha) else {"stop_early": False})
+        return replace(marked._in_order(), _times_in=None, n_redrawn=0, _settings=marked.settings | changes)
 
     def with_gini(self, gini: Gini) -> Self:
         """This result with the Gini clusters, beside its own or in their place. If there are none, it keeps its own.

@@ -20,7 +20,7 @@ def test_it_changes_no_decision_and_spares_most_replicates():
         assert np.array_equal(part.null, whole.null[: part.n_completed])
         assert part.clusters["significant"].equals(whole.clusters["significant"])
         assert part.stopped_early == (part.n_completed < 999)
-    assert np.mean([result.n_completed for result in early]) < 300
+    assert np.mean([result.n_completed for result in early]) < 400
     assert np.mean([result.clusters["p_value"][0] <= 0.5 for result in early]) == pytest.approx(0.5, abs=0.12)
 
 
@@ -39,6 +39,18 @@ def test_a_result_that_stopped_says_so_and_repeats():
         .run()
         .clusters.equals(result.clusters)
     )
+
+
+def test_another_alpha_gives_what_a_new_run_gives():
+    for seed in range(12):
+        scan = sd.Scan(by_chance(seed), stop_early=True, checks=False)
+        usual, lenient = scan.run(), scan.copy(alpha=0.2).run()
+        assert not lenient.stopped_early
+        for marked in (usual.with_alpha(0.1), usual.with_alpha(0.01), lenient.with_alpha(0.05)):
+            assert sd.Scan(marked.data, **marked.settings).run().clusters.equals(marked.clusters)
+        if usual.stopped_early:
+            with pytest.raises(sd.DataError, match="Run it again"):
+                usual.with_alpha(0.2)
 
 
 def test_a_significant_cluster_gets_every_replicate():

@@ -168,7 +168,7 @@ def _tally(result: Any, clusters: pd.DataFrame, adjustments: list[str]) -> str:
     """Say how many clusters have each verdict, and how the p-values were calculated."""
     level = f"at alpha {result.alpha:g}{adjusted_for(adjustments)}"
     source = "by a Gumbel approximation to" if result.extrapolates else "from"
-    basis = f"{source} {replicates(result.n_completed)}"
+    basis = f"{source} {replicates(result.n_completed)}{' (stopped early)' * result.stopped_early}"
     if not (n_significant := int(clusters["significant"].sum())):
         return f"No significant cluster {level}, {basis}."
     if result.settings["allow_overdispersion"] or "p_overdispersed" not in clusters or clusters["verdict"].isna().any():
