@@ -3,28 +3,28 @@
 import sys
 import threading
 import time
-from collections.abc import Generator
+from collections.abc import Callable, Generator
 from contextlib import closing
+from importlib import import_module
 from typing import Any
 
 _PATIENCE, _EVERY = 3.0, 0.5  # seconds before a run shows its progress, and between updates
+_WIDTH = 79
 
 
 def with_progress(steps: Generator[Any, None, None]) -> Generator[Any, None, None]:
     """Pass on the `steps` of a run, with a line of progress if it is long and somebody is watching."""
-    if not _is_watched():
+    if (write := _writer()) is None:
         yield from steps
         return
     began, ended, text = time.monotonic(), threading.Event(), "Working"
 
     def show() -> None:  # on a thread, since one step can take many seconds
-        width = 0
-        while not ended.wait(_EVERY if width else _PATIENCE):
-            line = f"{text} ({time.monotonic() - began:.0f} s so far)".ljust(width)
-            print(f"\r{line}", end="", file=sys.stderr, flush=True)
-            width = len(line)
-        if width:
-            print(f"\r{' ' * width}\r", end="", file=sys.stderr, flush=True)
+        if not ended.wait(_PATIENCE):
+            while not ended.is_set():
+                write(f"{text} ({time.monotonic() - began:.0f} s so far)")
+                ended.wait(_EVERY)
+            write("")
 
     (showing := threading.Thread(target=show, daemon=True)).start()
     try:
@@ -55,8 +55,26 @@ def _text(result: Any, seconds: float) -> str:
     return f"{n_completed:,} of {n_planned:,} {result.step}s{left}"
 
 
-def _is_watched() -> bool:
-    """A log file gets no progress, and neither does a run on a page's thread."""
-    is_terminal = getattr(sys.stderr, "isatty", bool)()
-    is_notebook = type(sys.stderr).__module__.startswith("ipykernel")
-    return threading.current_thread() is threading.main_thread() and (is_terminal or is_notebook)
+def _writer() -> Callable[[str], None] | None:
+    """What replaces the line of progress with another. A log file gets none, and neither does a page's thread."""
+    if threading.current_thread() is not threading.main_thread():
+        return None
+    if type(sys.stderr).__module__.startswith("ipykernel"):
+        return _notebook_writer()
+    return _write_to_terminal if getattr(sys.stderr, "isatty", bool)() else None
+
+
+def _write_to_terminal(line: str) -> None:
+    print(f"\r{line:<{_WIDTH}}\r", end="", file=sys.stderr, flush=True)
+
+
+def _notebook_writer() -> Callable[[str], None]:
+    """A display can be emptied again, where text on stderr would stay in the notebook as if it were a warning."""
+    handle, is_shown = import_module("IPython.display").DisplayHandle(), False
+
+    def write(line: str) -> None:
+        nonlocal is_shown
+        (handle.update if is_shown else handle.display)({"text/plain": line}, raw=True)
+        is_shown = True
+
+    return write

@@ -67,7 +67,7 @@ def test_one_click_applies_a_remedy_and_the_address_keeps_it(page, site):
     expect(page.locator(".warning", has_text="overdispersed")).to_have_count(0)
     assert not any(json.loads(layer(page, "significant"))["xs"][0])
     finding = page.locator(".finding").inner_text()
-    page.wait_for_url("**/scan?allow_overdispersion=true")
+    page.wait_for_url("**/scan?allow_overdispersion=true&stop_early=true")
     page.reload()
     expect(page.locator(".finding")).to_have_text(finding)
     settle(page)

@@ -200,7 +200,7 @@ def test_a_full_server_starts_nothing(server):
 
 
 def test_an_upload_must_fit_in_a_pages_share(server, tmp_path):
-    (path := tmp_path / "wide.csv").write_text(("1," * 99 + "1\n") * 20_000)
+    (path := tmp_path / "wide.csv").write_text(("1," * 99 + "1\n") * 40_000)
     sd.limits.server_mb = 300
     assert "wide.csv would need more than the 150 MB" in str(
         as_visitor(runner.once(partial(sd.read_areas, path))).error
