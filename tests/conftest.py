@@ -2,6 +2,9 @@ import asyncio
 import gc
 import os
 import shutil
+import sys
+import threading
+import time
 from pathlib import Path
 
 import pytest
@@ -29,6 +32,23 @@ def pytest_collection_modifyitems(items):
     for item in items:
         if item.path.parent.name == "browser":
             item.add_marker(pytest.mark.xdist_group("browser"))
+
+
+@pytest.fixture(autouse=True)
+def no_work_outlasts_its_test():
+    """pandas and others swap the process's warning filters, so a step that ended late would undo the next test's."""
+    yield
+    for thread in threading.enumerate():
+        if thread.name == "spatialdash-unpacking":
+            thread.join()
+    deadline = time.monotonic() + 120
+    module = sys.modules.get("spatialdash.views.frame.runner")
+    while stepping := [runner for runner in list(module._runners if module else ()) if runner._stepping]:
+        assert time.monotonic() < deadline, "A background run did not stop."
+        for runner in stepping:
+            if runner.is_running:
+                runner.close()
+        time.sleep(0.002)
 
 
 @pytest.fixture(scope="session")

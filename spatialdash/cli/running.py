@@ -22,7 +22,7 @@ from .job import SETTINGS, Job
 
 def run(jobs: Sequence[Job], out: OutputFolder, notes: list[str], say: Callable[[str], None]) -> None:
     """Run one job into a folder, or each of several into a folder there. `say` gets each warning, the `notes` first."""
-    threading.Thread(target=_unpack_surroundings).start()
+    threading.Thread(target=_unpack_surroundings, name="spatialdash-unpacking").start()
     models = list(map(_model, jobs))
     parts = [job.model if len(jobs) > 1 else "" for job in jobs]
     earlier = earlier_output(out.path, parts, _satscan_names(getattr(models[0], models[0].data_name)))

@@ -3,7 +3,6 @@
 import io
 import math
 import textwrap
-import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
@@ -24,6 +23,7 @@ from matplotlib.patheffects import withStroke
 from matplotlib.transforms import ScaledTranslation
 
 from ..data.towns import CREDIT
+from ..runtime.quiet import ignoring_warnings
 from ..settings.layers import MapLayer
 from .context import COAST, LAND, TOWN, WATER, Context
 from .insets import Inset, inset_at
@@ -382,8 +382,7 @@ def _lettered(text: str, width: int) -> np.ndarray:
     # The half pixel keeps the width from being rounded down.
     figure = Figure(((width + 0.5) / _DOTS_PER_INCH, 0.12 + 0.16 * len(lines)))
     figure.text(0.5, 0.45, "\n".join(lines), size=9, color=INK, ha="center", va="center", parse_math=False)
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing")  # the file's description has such letters in any case
+    with ignoring_warnings("Glyph .* missing"):  # the file's description has such letters in any case
         return imread(io.BytesIO(as_png(figure)))[:, :width]
 
 

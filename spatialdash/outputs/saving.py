@@ -3,7 +3,6 @@
 import json
 import os
 import secrets
-import warnings
 import zlib
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, suppress
@@ -21,6 +20,7 @@ from ..data.limits import check_download
 from ..data.meridian import cut_at_meridian
 from ..data.numerals import readings
 from ..data.sheet import as_text
+from ..runtime.quiet import ignoring_warnings
 
 # Text takes many times the memory of numbers, and making it holds up other threads.
 _ROWS_AT_ONCE = 5000
@@ -96,8 +96,7 @@ def write_layers(layers: Mapping[str, Layer], path: Path, name: str) -> None:
     for title, layer in layers.items():
         # The first part decides the type of the shapes, so those that may be of several types are written together.
         for is_first, part in _parts_of(layer, path, _GEOPACKAGE_ROWS if layer.with_shapes else len(layer.table) or 1):
-            with warnings.catch_warnings():
-                warnings.filterwarnings("ignore", "'crs' was not provided")
+            with ignoring_warnings("'crs' was not provided"):
                 try:
                     part.to_file(path, layer=title, driver="GPKG", mode="w" if is_first else "a")
                 except (DataSourceError, DataLayerError) as error:  # GDAL does not pass on the system's own error

@@ -1,6 +1,5 @@
 """Reading R's saved data frames, and polygons from the R package sp."""
 
-import warnings
 from pathlib import Path
 from typing import Any
 
@@ -9,13 +8,14 @@ import numpy as np
 import pandas as pd
 import shapely
 
+from ...runtime.quiet import ignoring_warnings
+
 
 def read_r(path: Path) -> dict[str, Any]:
     import rdata  # imported here, as only the downloaded data sets need it
 
     constructors = {**rdata.conversion.DEFAULT_CLASS_MAP, "data.frame": _frame}
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Missing constructor|Unknown encoding")  # sp's classes stay namespaces
+    with ignoring_warnings("Missing constructor|Unknown encoding"):  # sp's classes stay namespaces
         return rdata.read_rda(path, constructor_dict=constructors)
 
 

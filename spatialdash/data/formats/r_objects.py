@@ -2,7 +2,6 @@
 
 import struct
 import tempfile
-import warnings
 from pathlib import Path
 from typing import IO, Any
 
@@ -11,6 +10,7 @@ from rdata.parser import RObject, RObjectInfo
 from rdata.parser import RObjectType as Type
 from rdata.parser._xdr import ParserXDR  # the public functions offer no way to check a size before it is allocated
 
+from ...runtime.quiet import ignoring_warnings
 from ..errors import DataError, keyword
 from ..limits import limits
 from .archives import unpack
@@ -28,8 +28,7 @@ class SavedObjects:
 
     def __init__(self, path: Path, encoding: str | None) -> None:
         self._name = path.name
-        with tempfile.TemporaryFile() as file, warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "Tag not implemented")
+        with tempfile.TemporaryFile() as file, ignoring_warnings("Tag not implemented"):
             unpack(path, file)
             file.seek(0)
             is_workspace = file.read(5) in (b"RDX2\n", b"RDX3\n")

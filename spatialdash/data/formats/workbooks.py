@@ -1,6 +1,5 @@
 """Excel workbooks."""
 
-import warnings
 import zipfile
 from collections.abc import Iterable, Iterator
 from contextlib import closing
@@ -11,6 +10,7 @@ from typing import Any
 
 import pandas as pd
 
+from ...runtime.quiet import ignoring_warnings
 from ..errors import DataError, keyword, remark
 from ..limits import limits
 from ..phrases import quoted
@@ -31,7 +31,7 @@ def workbook_kind(path: Path) -> str | None:
 def read_workbook(path: Path, sheet: str | None, role: str, notes: list[str]) -> pd.DataFrame:
     """The cells of the named sheet, or of the sheet that best fits `role`. Formulas give their saved values."""
     try:
-        with warnings.catch_warnings(action="ignore", category=UserWarning), closing(_sheets(path)) as opened:
+        with ignoring_warnings(category=UserWarning), closing(_sheets(path)) as opened:
             pages = next(opened)
             return _cells(_checked(pages[_choose(pages, sheet, role, path.name, notes)](), path.name))
     except DataError:

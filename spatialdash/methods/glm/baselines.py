@@ -1,6 +1,5 @@
 """Fitting the regression that windows are tested against."""
 
-import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -13,6 +12,7 @@ from ...data.areas import AreaData
 from ...data.design import design_matrix
 from ...data.errors import DataError, public
 from ...data.phrases import counted, listing
+from ...runtime.quiet import ignoring_warnings
 from ...stats.regression.fitting import VANISHED, fit, orthonormal_basis
 from ...stats.regression.results import coefficients
 from .families import Family, family_for
@@ -85,7 +85,6 @@ def fit_design(family: Family, start: Baseline, design: pd.DataFrame, offset: np
         )
     import statsmodels.tools.sm_exceptions  # noqa: F401  (first, as it would put its warning filters before ours)
 
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # statsmodels warns of separation and flat likelihoods, as our notes do
+    with ignoring_warnings():  # statsmodels warns of separation and flat likelihoods, as our notes do
         result = family.result(baseline, design, offset, coefficients(design, log_risk))
     return Fitted(family, baseline, design, offset, result)

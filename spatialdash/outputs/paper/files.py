@@ -1,7 +1,6 @@
 """Writing workbooks, KML and zipped shapefiles."""
 
 import re
-import warnings
 import zipfile
 from collections.abc import Mapping
 from pathlib import Path
@@ -15,6 +14,7 @@ import shapely
 
 from ...data.errors import DataError, keyword
 from ...data.sheet import as_text
+from ...runtime.quiet import ignoring_warnings
 from ...runtime.scratch import ScratchFolder
 from ..saving import in_degrees, plain
 
@@ -121,8 +121,7 @@ def write_shapefiles(layers: Mapping[str, gpd.GeoDataFrame], path: Path) -> None
                     continue
                 names[column] = _short_name(str(column), set(names.values()))
                 lines += [f"{title}: {names[column]} is {column}."] * (names[column] != column)
-            with warnings.catch_warnings():
-                warnings.filterwarnings("ignore", "'crs' was not provided|.*not successfully written")
+            with ignoring_warnings("'crs' was not provided|.*not successfully written"):
                 layer.replace([np.inf, -np.inf], np.nan).rename(columns=names).to_file(
                     folder / f"{title}.shp", encoding="utf-8"
                 )

@@ -1,7 +1,6 @@
 """A choropleth of any column, with mapclassify's breaks."""
 
 import inspect
-import warnings
 from collections.abc import Sequence
 from typing import Any
 
@@ -19,6 +18,7 @@ from ...data.projection import as_crs
 from ...data.sheet import Sheet
 from ...outputs.areas import Layout
 from ...outputs.shapes import crosses_180, projected
+from ...runtime.quiet import ignoring_warnings
 from ..frame.host import prepare_notebook
 from .canvas import Canvas
 from .drawing import Drawing
@@ -119,8 +119,7 @@ def _edges(values: np.ndarray, scheme: str, n_classes: int, log: bool) -> np.nda
     known = values[np.isfinite(values) & ((values > 0) | (not log))]
     if len(distinct := np.unique(known)) <= n_classes:
         return np.unique(values[np.isfinite(values)])[:-1] if len(distinct) > 1 else distinct
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Not enough unique values")
+    with ignoring_warnings("Not enough unique values"):
         options = {"k": n_classes} if "k" in inspect.signature(classifier).parameters else {}
         bins = classifier(np.log(known) if log else known, **options).bins
         if options and len(bins) < n_classes:  # ties, such as many zeros, have swallowed classes
