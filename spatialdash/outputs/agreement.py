@@ -1,4 +1,4 @@
-"""Where the analyses of one report agree, and why they differ. It reads only what they publish."""
+"""Describes where a report's analyses agree and why they differ, using only their published results."""
 
 from collections import defaultdict
 from collections.abc import Sequence
@@ -10,7 +10,7 @@ _MOST_GROUPS, _MOST_NAMED, _MOST_SETTINGS = 5, 4, 4
 
 
 def agreement(reports: Sequence[Report]) -> tuple[list[str], list[str]]:
-    """Sentences on the areas that the analyses single out, and if those differ, one on the test of each."""
+    """Return sentences on which analyses flag which areas as high and, if they disagree, on what each one tests."""
     found = {number: own for number, report in enumerate(reports, 1) if (own := report.singled_out())}
     if len(found) < 2:
         return [], []
@@ -48,7 +48,7 @@ def _about(numbers: tuple[int, ...], areas: list[tuple[str, str]], found: dict[i
 
 
 def _basis(number: int, found: dict[int, SingledOut], reports: Sequence[Report]) -> str:
-    """What an analysis asks, or how its settings differ from those of an earlier one that asks the same."""
+    """Say what an analysis tests or, if an earlier analysis uses the same test, how their settings differ."""
     first = next(other for other in found if found[other].basis == found[number].basis)
     if first == number:
         return f"Analysis {number} {found[number].basis}."

@@ -1,4 +1,4 @@
-"""What the reports of counts by area share."""
+"""The base report and map layout for methods that analyze counts by area."""
 
 from collections.abc import Sequence
 from functools import cached_property
@@ -24,7 +24,7 @@ AREAS_LISTED = 15
 
 
 def as_drawn(data: AreaData, xy: Any, crs: Any, insets: Sequence[Inset]) -> np.ndarray:
-    """Where some of the data's (x, y) are on a map that is drawn in `crs`."""
+    """Convert points from the data's (x, y) to their positions on a map that is drawn in `crs`."""
     xy = np.reshape(xy, (-1, 2))
     if not len(xy):
         return xy
@@ -52,16 +52,16 @@ class Layout(NamedTuple):
         return cls(drawn.iloc[: len(data)], left_out, insets, bounds_with(drawn, insets), data.distance_unit == "ft")
 
     def picture(self, width: float, bounds: Bounds | None = None, look: Look = IN_REPORTS) -> Picture:
-        """A picture of the whole map or of a part, which so far has only the areas that were left out."""
+        """Start a picture of the whole map or of `bounds`. Of the areas, it draws only those left out of the data."""
         bounds = self.bounds if bounds is None else bounds
         picture = Picture(bounds, self.shapes.crs, feet=self.feet, insets=self.insets, width=width, look=look)
         return picture.left_out(self.left_out)
 
 
 class Coloring(NamedTuple):
-    """How a column of `areas` is mapped. The report prints those that have a `caption`.
+    """The legend title and color scale for a column of `areas`. The report prints the maps that have a `caption`.
 
-    A rate has a column that marks where it is `unreliable`.
+    For a rate, `unreliable` names the column that flags unreliable values.
     """
 
     title: str
@@ -71,7 +71,7 @@ class Coloring(NamedTuple):
 
 
 def raw_colorings(data: AreaData) -> dict[str, Coloring]:
-    """How the unsmoothed figures are mapped, by their columns."""
+    """Return the colorings of the unsmoothed ratio and, for prevalence data, of the prevalence, by column name."""
     colorings = {"smr": Coloring(scales.ratio_title(data), scales.ratio_scale(data))}
     if data.is_prevalence:
         colorings["prevalence"] = Coloring("Prevalence", scales.prevalence_scale(data))
@@ -79,12 +79,12 @@ def raw_colorings(data: AreaData) -> dict[str, Coloring]:
 
 
 def raw_column(data: AreaData) -> str:
-    """The one of the `raw_colorings` that a map opens on."""
+    """Return the unsmoothed column that a map shows by default."""
     return "prevalence" if data.is_crude_prevalence else "smr"
 
 
 def raw_caption(data: AreaData, column: str) -> str:
-    """What one of the `raw_colorings` shows."""
+    """Return the caption for the map of an unsmoothed column."""
     return "Prevalence" if column == "prevalence" else f"{ratio_in_full(data).capitalize()}s"
 
 
@@ -107,15 +107,15 @@ class AreaReport(Report):
 
     @cached_property
     def areas(self) -> gpd.GeoDataFrame:
-        """The result's, which it makes anew each time that it is asked. The caller must not change them."""
+        """The result's table of areas, cached because the result rebuilds it on each access. Do not modify it."""
         return self.result.areas
 
     def colorings(self) -> dict[str, Coloring]:
-        """The maps, by the column that each shows."""
+        """Return the coloring of each map that the report offers, by column name."""
         return raw_colorings(self.result.data)
 
     def coloring(self, column: str) -> Coloring:
-        """How any column is mapped. One of the data's own gets classes of about equal size."""
+        """Return the coloring for a column. One not in `colorings` gets the SIR scale if a ratio, or else quantiles."""
         if coloring := self.colorings().get(column):
             return coloring
         known = self.areas_in().select_dtypes(["number", "bool"]).drop(columns=["x", "y"], errors="ignore")
@@ -128,7 +128,7 @@ class AreaReport(Report):
         return Coloring(column, scale, unreliable="unreliable" * ("rate" in column and "unreliable" in known))
 
     def areas_in(self, period: Any = None) -> pd.DataFrame:
-        """The areas with the values that their maps show, in one of the `periods` or in all together."""
+        """Return the table of areas to map, for one of the `periods` or for all periods combined."""
         return self.areas
 
     def borders(self) -> dict[str, list[list[str]]]:
@@ -136,7 +136,7 @@ class AreaReport(Report):
         return {}
 
     def missing_label(self) -> str:
-        """What its gray areas are. It is empty if there can be none."""
+        """Return the legend's label for areas with no value, or "" if every area always has one."""
         return scales.missing_label(self.result.suppress)
 
     @property
@@ -171,7 +171,7 @@ class AreaReport(Report):
         return counted | self.hover(areas)
 
     def hover(self, areas: pd.DataFrame) -> dict[str, list[str]]:
-        """The method's own lines in each area's hover text."""
+        """Return the lines that this method adds to each area's hover text."""
         return {}
 
     def layers(self) -> dict[str, gpd.GeoDataFrame]:
@@ -184,7 +184,7 @@ class AreaReport(Report):
         return self.maps_of(self._pictured_columns()[:1])
 
     def _pictured_columns(self) -> Sequence[str]:
-        """Those that a page shows, and unless it is the page that is pictured, those that have a caption."""
+        """Return the columns to map: those that a page shows and, unless `is_on_screen`, those with a caption."""
         usual = [column for column, coloring in self.colorings().items() if coloring.caption]
         shown = self.shown
         return shown.kinds if shown.is_on_screen and shown.kinds else [*usual, *shown.kinds]

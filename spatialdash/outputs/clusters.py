@@ -1,4 +1,4 @@
-"""What the reports of searches for clusters share."""
+"""The base report for methods that search for clusters."""
 
 from collections.abc import Mapping
 from functools import cached_property
@@ -25,7 +25,7 @@ from .tables import Columns, as_figure, captioned, counts, facts, grid, tag
 _ROWS_IN_A_NOTEBOOK, _MOST_IN_A_NOTEBOOK = 5, 20
 _MOST_CLOSE_UPS = 50
 _BY_PERIOD = ("smr", "prevalence")
-_LONGEST_LIST = 70  # letters of clusters' periods, which fit under a small map
+_LONGEST_LIST = 70  # the characters in a list of clusters' periods that fit under a small map
 _IN_FULL = {
     "#": "Cluster",
     "Around": "Center",
@@ -49,7 +49,7 @@ class Outline(NamedTuple):
 
 
 class Mapped(NamedTuple):
-    """The `areas` that color a map, and how. In a search in time, `when` and the `note` say for which periods."""
+    """A map's values and coloring. In a space-time scan, `when` and `note` give the periods that the values cover."""
 
     areas: pd.DataFrame
     coloring: Coloring
@@ -88,7 +88,7 @@ class ClusterReport(AreaReport):
         return table.drop(columns=["center", "areas", "x", "y"], errors="ignore") if self._hides_people else table
 
     def refuse_people(self, what: str) -> None:
-        """Refuse to save individual people unless that was asked for."""
+        """Raise a `DataError` if the output would list individual people and `case_locations` is not set."""
         if self._hides_people:
             raise DataError(
                 f"That {what} lists individual people and where they live. To save it, use {fix(case_locations=True)}.",
@@ -132,7 +132,7 @@ class ClusterReport(AreaReport):
         return SingledOut(self.high_areas(self.result.clusters["significant"]), self.basis)
 
     def high_areas(self, chosen: pd.Series) -> frozenset[str]:
-        """The ids in those of the `chosen` clusters that are of high rates."""
+        """Return the ids of the areas in the `chosen` clusters, leaving out low-rate and whole-map clusters."""
         clusters = self.result.clusters[chosen]
         is_high = (clusters.get("direction", "high") == "high") & (clusters["center"] != "")
         return frozenset(id for ids in clusters["areas"][is_high] for id in ids)
@@ -142,7 +142,7 @@ class ClusterReport(AreaReport):
         return None
 
     def mapped(self, column: str, chosen: int | None = None, period: object = None, *, weaker: bool = True) -> Mapped:
-        """What colors a map by this `column`, in one `period` or while the cluster in one row is `chosen`.
+        """Return the values and coloring for a map of `column`. `chosen` is the row of the selected cluster, if any.
 
         Without a period, each outlined cluster has the counts of its own periods. The other areas have those of the
         chosen cluster's periods, or else of all.
@@ -161,7 +161,7 @@ class ClusterReport(AreaReport):
         return self._in_own_periods(areas, coloring, chosen, weaker)
 
     def verdict(self, cluster: Mapping[Any, Any]) -> str:
-        """A tested cluster's p-value in hover text. It leaves alpha out, so that its slider redraws no area."""
+        """Format a cluster's p-value for hover text. It omits alpha, so that changing alpha redraws no areas."""
         return f"p = {self.p_text(cluster['p_value'])}".replace("= <", "< ")
 
     def p_text(self, p_value: float) -> str:
@@ -169,7 +169,7 @@ class ClusterReport(AreaReport):
         return p_text(p_value, self.result.alpha)
 
     def columns(self, clusters: pd.DataFrame) -> Columns:
-        """Some of the result's `clusters`, as text."""
+        """Format rows of the result's `clusters` as columns of text."""
         data = self.result.data
         columns = {"#": self.texts(clusters["cluster"], "d")}
         if any(places := list(clusters["place"])):
@@ -185,18 +185,18 @@ class ClusterReport(AreaReport):
         return columns | {title: self.texts(clusters[ratio], ".2f")} | self.test_columns(clusters)
 
     def test_columns(self, clusters: pd.DataFrame, **own: list[str]) -> Columns:
-        """The last of the `columns`. A method's `own` ones come after the p-value."""
+        """Return the columns for the test statistic, the p-value, the method's `own` figures and the conclusions."""
         title, statistic = ("Statistic", "statistic") if "statistic" in clusters else ("LLR", "llr")
         columns = {title: self.texts(clusters[statistic], ".2f"), "p-value": self.texts(clusters["p_value"]), **own}
         return columns | self.conclusions(clusters)
 
     def conclusions(self, clusters: pd.DataFrame) -> Columns:
-        """The very last of the `columns`."""
+        """Return the table's final columns, which say whether each cluster is significant."""
         verdicts = ["yes" if yes else "no" for yes in clusters["significant"]]
         return {"Significant": verdicts if self.result.n_completed else ["–"] * len(clusters)}
 
     def texts(self, values: pd.Series, spec: str = "") -> list[str]:
-        """Figures in the format `spec`, or without one as p-values."""
+        """Format numbers with `spec`, or as p-values if `spec` is empty."""
 
         def text(value: float) -> str:
             return format(value, spec).replace("inf", "∞") if spec else self.p_text(value)
@@ -213,7 +213,7 @@ class ClusterReport(AreaReport):
         return [] if self.has_people else list(data.labels[pd.Index(data.column("id")).get_indexer(cluster["areas"])])
 
     def preview(self) -> str:
-        """Every cluster that the finding counts, or if they are few, the next strongest too."""
+        """Return an HTML table of the clusters significant at alpha, followed by the next strongest if they are few."""
         clusters = self.result.clusters
         is_counted = (clusters["significant"] | (clusters["p_value"] <= self.result.alpha)).to_numpy()
         shown = clusters[is_counted | (np.arange(len(clusters)) < min(_ROWS_IN_A_NOTEBOOK, len(self._strongest)))]
@@ -281,7 +281,7 @@ class ClusterReport(AreaReport):
         return self.result.cluster_profile()
 
     def profile_columns(self, cluster: int) -> Columns:
-        """A significant cluster's covariates and strata beside those of the rest, as text. Another has none."""
+        """Tabulate a significant cluster's covariates and strata beside the rest of the map. Other clusters get {}."""
         table = self._profile.drop(columns=["n_areas", "n_not_high"], errors="ignore")
         if cluster not in table.index or (table := table.loc[[cluster, "rest"]].dropna(axis=1)).empty:
             return {}
@@ -292,7 +292,7 @@ class ClusterReport(AreaReport):
         return {"Who lives there": list(table.columns), "Inside": inside, "Rest": rest}
 
     def not_high_sentence(self, cluster: int) -> str:
-        """How many of a significant cluster's areas have no more cases than expected."""
+        """Say how many of a significant cluster's areas have no more cases than expected."""
         table = self._profile
         if cluster not in table.index or pd.isna(n_not_high := table.loc[cluster].get("n_not_high")):
             return ""
@@ -346,7 +346,7 @@ class ClusterReport(AreaReport):
             return Mapped(areas, coloring, [when] * len(areas), f"Every area is colored for {when}.")
         rows = rows or [0]
         owners = np.full(len(areas), -1)
-        # Where clusters share an area, the one that is painted last shows. One of the whole map would hide the rest.
+        # Where clusters overlap, the last one painted shows. A whole-map cluster would hide others, so it goes early.
         for row in sorted(rows, key=lambda row: (row == chosen, standing[row], len(members[row]) < len(areas), -row)):
             owners[members[row]] = row
         steps = np.arange(len(periods))

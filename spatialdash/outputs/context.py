@@ -22,14 +22,14 @@ LAND, WATER, COAST, TOWN = "#efeee9", "#dbe2e8", "#b4bbc1", "#3f474f"
 _LEAST_SPAN, _LEAST_SPAN_IN_THE_US = 100e3, 30e3
 _LEAST_SPAN_FOR_STATES = 1000e3
 _FURTHEST = 6500e3
-_DETAIL = 1200  # the span of a map, in the lengths of the smallest bends that are kept
+_DETAIL = 1200  # a map's span divided by the size of the smallest detail that is kept
 _MOST_TOWNS = 2000
 _PREFERENCE = 5  # a town in the study area is labeled before one outside it with this many times the people
 
 
 @dataclass(frozen=True, eq=False)
 class Context:
-    """The surroundings of the `bounds` on a plane in meters, as far as a wide window would show them."""
+    """The water, borders and towns around `bounds`, out to the edges of a wide window. `crs` is in meters."""
 
     crs: pyproj.CRS
     bounds: Bounds
@@ -63,15 +63,15 @@ class Context:
 
     @cached_property
     def borders_above(self) -> list[np.ndarray]:
-        """The borders of US states on a map of many, where they are drawn over the data to help find one's way."""
+        """The US state borders on a map that spans many states. They are drawn over the data to orient the reader."""
         is_wide = self._span >= _LEAST_SPAN_FOR_STATES and not is_world_map(self.crs)
         return _lines(self._drawn(backdrop("state border"))) if is_wide else []
 
     @cached_property
     def towns(self) -> pd.DataFrame:
-        """Each town's `name`, `region`, `x` and `y`, in the order in which they deserve a label."""
+        """Each town's `name`, `region`, `x` and `y`, sorted by priority for a label."""
         table = towns_within(*self._degrees)
-        if self.insets:  # the towns of the neighbors would lie under the frames
+        if self.insets:  # towns in neighboring countries would lie under the insets
             table = towns()[towns()["region"].str.match("US-|PR|VI|GU|MP|AS")]
         x, y = placed(table["lon"].to_numpy(), table["lat"].to_numpy(), self.crs, self.insets)
         table = table.assign(x=x, y=y)
@@ -87,26 +87,26 @@ class Context:
             return table
         table = table[: 10 * _MOST_TOWNS]
         xy = table[["x", "y"]].to_numpy()
-        room = np.full(len(xy), np.inf)  # about how far each is from a larger one
+        room = np.full(len(xy), np.inf)  # the approximate distance from each town to a larger one
         for start in range(_MOST_TOWNS // 4, len(xy), 500):
             room[start : start + 500] = KDTree(xy[:start]).query(xy[start : start + 500])[0]
         return table.iloc[np.sort(np.argsort(-table["rank"].to_numpy() * room**2, kind="stable")[:_MOST_TOWNS])]
 
     def labels_in(self, view: Bounds, points_wide: float, taken: np.ndarray) -> pd.DataFrame:
-        """The towns to label in a `view` that is so many points wide, away from each other and the `taken` places.
+        """Choose the towns to label in a `view` that is `points_wide`, clear of each other and of the `taken` places.
 
         The middle of each label is `dx` and `dy` points from its town.
         """
         per_point = (view[2] - view[0]) / points_wide
         west, south, east, north = np.array(view) / per_point
         table = self.towns[_inside(self.towns, view)][:300]
-        boxes = [(x, y + 6, 5.0, 5.0) for x, y in taken / per_point]  # each is a center and half of a size
+        boxes = [(x, y + 6, 5.0, 5.0) for x, y in taken / per_point]  # (x, y, half width, half height)
         chosen: dict[int, tuple[float, float]] = {}
         dots: list[tuple[float, float]] = []
         for row, name, x, y in zip(table.index, table["name"], table["x"], table["y"], strict=True):
             if any(math.dist((x, y), dot) < 28 * per_point for dot in dots):
                 continue
-            dots.append((x, y))  # even if it finds no room, so that a suburb is not named in its city's place
+            dots.append((x, y))  # even if its label does not fit, so that a suburb is not labeled instead of its city
             wide = 1.8 * len(name) + 1
             for dx, dy in ((wide + 3, 0), (-wide - 3, 0), (0, -7), (0, 6)):
                 across, up = x / per_point + dx, y / per_point + dy
@@ -166,7 +166,7 @@ class Context:
         return not largest.empty and bool(largest["region"].str.startswith("US-").all())
 
     def _drawn(self, shapes: np.ndarray) -> np.ndarray:
-        """The parts of some shapes in degrees that are in view, on the plane and simplified."""
+        """Clip shapes in degrees to the map's extent, simplify them and project them to the map's plane."""
         west, south, east, north = self._degrees
         turns = [turn for turn in (-360, 0, 360) if west + turn < 180 and east + turn > -180]
         parts = np.concatenate([shapely.clip_by_rect(shapes, west + turn, south, east + turn, north) for turn in turns])

@@ -126,7 +126,7 @@ def same_data(one: Result, other: Result) -> bool:
 
 
 def page_head(title: str, more_style: str = "") -> str:
-    """All that comes before the body of a report. Its policy lets the page run no script and fetch nothing."""
+    """Return a report's HTML up to the body. Its content security policy blocks scripts and network requests."""
     return f"{_HEAD}{tag('title', title)}\n<style>{report_style()}{more_style}</style>\n</head>"
 
 

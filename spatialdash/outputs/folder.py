@@ -1,4 +1,4 @@
-"""The one way to write a folder of results. Whatever stops a run, the folder holds the old files or the new ones."""
+"""Writes a folder of results atomically: however a run stops, the folder holds the old files or the new ones."""
 
 import json
 import os
@@ -20,9 +20,9 @@ _RETRY_SECONDS = 0.2
 
 
 class OutputFolder:
-    """Holds the folder at `path` against other runs. Write the new files in `draft`, and then call `replace`.
+    """Locks the folder at `path` against other runs. Write the new files in `draft`, and then call `replace`.
 
-    `say` is told if another run has to finish first. An error or an interrupt gets a note of what the folder holds.
+    `say` receives a message if another run must finish first. Exceptions get a note on the state of the folder.
     """
 
     def __init__(self, path: Path, say: Callable[[str], None]) -> None:
@@ -95,7 +95,7 @@ class OutputFolder:
     def _ask(self, request: dict[str, list[str]]) -> bool:
         """Have the writer carry out a request. It returns False if another run holds the folder."""
         requests, answers = cast(IO[bytes], self._writer.stdin), cast(IO[bytes], self._writer.stdout)
-        with suppress(OSError):  # if it has gone, it gives no answer either
+        with suppress(OSError):  # a writer that has exited is detected below, by its missing answer
             requests.write(json.dumps(request).encode() + b"\n")
             requests.flush()
         if not (line := answers.readline()):

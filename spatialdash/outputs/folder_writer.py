@@ -1,4 +1,4 @@
-"""The small process that holds a folder of results and exchanges its files. `folder.py` starts it.
+"""The small process that locks a folder of results and replaces its files. `folder.py` starts it.
 
 No system can replace several files in one step. This process outlives a run that is killed, so it finishes an exchange
 that has begun, and deletes the run's draft. If it is killed too, as in a power cut, the next run undoes the exchange.
@@ -22,8 +22,8 @@ _JOURNAL = "journal.json"
 
 
 def lock(folder: Path) -> int | None:
-    """Return a descriptor that keeps other runs out until it is closed, or None if one is there."""
-    if sys.platform == "win32":  # which cannot lock a folder, but refuses to delete a file that is open
+    """Lock the folder. Return a descriptor that holds the lock until it is closed, or None if another run holds it."""
+    if sys.platform == "win32":  # Windows cannot lock a folder, but it refuses to delete an open file
         with suppress(OSError):
             (folder / _LOCK).unlink()
         with suppress(FileExistsError, FileNotFoundError):
@@ -34,7 +34,7 @@ def lock(folder: Path) -> int | None:
     descriptor = os.open(folder, os.O_RDONLY)
     with suppress(BlockingIOError, FileNotFoundError):
         fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        if os.path.samestat(os.fstat(descriptor), folder.stat()):  # a run that failed may just have removed it
+        if os.path.samestat(os.fstat(descriptor), folder.stat()):  # a failed run may have removed the folder
             return descriptor
     os.close(descriptor)
     return None
@@ -80,7 +80,7 @@ def clear_up(folder: Path) -> None:
 
 
 def _unnamed_copy(source: Path, folder: Path, open_files: ExitStack) -> int | None:
-    """Linux can write a file before it has a name, so that the folder shows nothing of the slow part."""
+    """Copy `source` to an unnamed file, so that the folder never shows a partial copy. Return None if unsupported."""
     if sys.platform != "linux":
         return None
     try:

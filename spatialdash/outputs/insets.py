@@ -1,4 +1,4 @@
-"""Insets for the distant parts of the United States. They are for display alone, and no statistic sees them."""
+"""Insets for the distant parts of the United States. They affect only the display, never a statistic."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -27,7 +27,7 @@ _PARTS = {
 
 
 class Inset(NamedTuple):
-    """A part that is drawn in its own `frame`, at `scale` times its coordinates on its own plane plus `shift`."""
+    """A region that is drawn in its own `frame`. Its coordinates in `crs` are multiplied by `scale`, plus `shift`."""
 
     name: str
     frame: np.ndarray
@@ -60,7 +60,7 @@ def laid_out(shapes: gpd.GeoSeries) -> tuple[gpd.GeoSeries, tuple[Inset, ...]]:
 
 
 def placed(lon: np.ndarray, lat: np.ndarray, crs: pyproj.CRS, insets: Sequence[Inset]) -> np.ndarray:
-    """The x and the y of some places on a map's plane, or in the inset that they belong to."""
+    """Project longitudes and latitudes to the map's x and y, moving places that belong in an inset into it."""
     xy = np.array(_from_degrees(crs).transform(lon, lat))
     for inset in insets:
         inside = _within(_PARTS[inset.name][0], lon, lat)
@@ -74,7 +74,7 @@ def inset_at(x: float, y: float, insets: Sequence[Inset]) -> Inset | None:
 
 
 def on_earth(x: float, y: float, crs: pyproj.CRS | None, insets: Sequence[Inset]) -> gpd.GeoSeries:
-    """The place that a point of a map shows."""
+    """Return the real location of a point on the map, undoing the scale and shift of any inset."""
     if inset := inset_at(x, y, insets):
         (x, y), crs = (np.array([x, y]) - inset.shift) / inset.scale, inset.crs
     return gpd.GeoSeries.from_xy([x], [y], crs=crs)

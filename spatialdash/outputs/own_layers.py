@@ -39,7 +39,7 @@ class Drawn(NamedTuple):
 def on_map(
     layers: Sequence[MapLayer], crs: pyproj.CRS | None, bounds: Bounds, insets: Sequence[Inset] = ()
 ) -> tuple[list[Drawn], list[str]]:
-    """What can be drawn on a map within `bounds` on the plane `crs`, and a warning for each layer that cannot."""
+    """Project the layers to `crs`. Return those that can be drawn near `bounds`, and a warning for each other one."""
     drawn, warnings = [], list[str]()
     span = float(np.ptp(np.reshape(bounds, (2, 2)), axis=0).max())
     for k, layer in enumerate(layers):

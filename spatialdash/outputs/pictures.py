@@ -35,15 +35,15 @@ _DOTS_PER_INCH = 200
 _HALO = [withStroke(linewidth=1.8, foreground="white")]
 _MARKERS = {"triangle": "^", "square": "s", "diamond": "D"}
 _LETTERS_PER_INCH = 13  # in a heading, with room for capitals
-_SHAPES = 0.4, 1.2  # the least and the most height for a width, on the axes of a figure
-_MOST_WITH_EDGE = 100  # areas, times the square of the width in inches. The edge of more is slow to find.
+_SHAPES = 0.4, 1.2  # the lowest and highest ratio of height to width for a figure's axes
+_MOST_WITH_EDGE = 100  # areas per squared inch of width. With more, the outer border is too slow to compute.
 
 
 @dataclass(frozen=True)
 class Look:
     """How a user wants a map drawn, and on which `axes`. See `Result.figure`.
 
-    One of several maps on one scale has no keys of its own.
+    `has_keys` is False for a map that shares its legend and color bar with other maps.
     """
 
     axes: Any = None
@@ -168,7 +168,7 @@ class Picture:
         return self.lines(rings(window), width=0.8)
 
     def contour(self, values: Any, level: float, label: str, *, dashed: bool = False) -> "Picture":
-        """A line around the cells that are at `level` or above."""
+        """Draw a line around the cells that are at `level` or above."""
         if (reached := (values >= level).to_numpy()).any() and not reached.all():
             style: Any = "dashed" if dashed else "solid"
             self._axes.contour(
@@ -186,7 +186,7 @@ class Picture:
         dashed: bool = False,
         color: str = INK,
     ) -> "Picture":
-        """Lines, with a key if they have a `label`."""
+        """Draw lines, with a legend entry if they have a `label`."""
         style: dict[str, Any] = {
             "color": color,
             "linewidth": 0.7 if dashed else width,
@@ -197,14 +197,14 @@ class Picture:
         return self
 
     def marks(self, xy: np.ndarray, label: str) -> None:
-        """Crosses, with a key if there are any."""
+        """Draw a cross at each point, with a legend entry if there are any points."""
         if len(xy):
             self._keys.append(
                 self._axes.scatter(xy[:, 0], xy[:, 1], s=30, color=INK, marker="x", label=label, zorder=3)
             )
 
     def people(self, cases: np.ndarray, controls: np.ndarray) -> None:
-        """Markers of the cases over those of the controls."""
+        """Draw the cases as points on top of the controls."""
         for xy, label, color, size in ((controls, "Controls", CONTROL, 2), (cases, "Cases", CASE, 8)):
             self._keys.append(self._axes.scatter(xy[:, 0], xy[:, 1], s=size, color=color, linewidths=0, label=label))
 
@@ -228,7 +228,7 @@ class Picture:
         return problems
 
     def number(self, number: int, lines: Sequence[np.ndarray]) -> None:
-        """A cluster's number above its outline, unless an earlier number is in the way."""
+        """Draw a cluster's number above its outline, unless an earlier label is in the way."""
         x, y = top = max(np.concatenate(lines), key=lambda xy: xy[1])
         if any((np.abs(top - other) < 11 * self._per_point).all() for other in self._numbered):
             return
@@ -242,7 +242,7 @@ class Picture:
         self._axes.annotate(str(number), (x, y), (0, 3), textcoords="offset points", ha="center", zorder=5, **style)
 
     def finish(self) -> "Picture":
-        """Name the towns, which keep clear of what has been drawn, and add the legend and the color bar."""
+        """Label the towns, avoiding the other labels, and add the legend and the color bar."""
         if self._context and self.look.towns:
             self._name_towns(self._context)
         if self.look.has_keys:
@@ -250,12 +250,12 @@ class Picture:
         return self
 
     def png(self, dots_per_inch: int = _DOTS_PER_INCH) -> bytes:
-        """The finished picture."""
+        """Finish the picture and return it as a PNG."""
         return as_png(self.finish()._figure.figure, dots_per_inch)
 
     @classmethod
     def share_keys(cls, pictures: Sequence["Picture"]) -> None:
-        """Give finished maps on one scale one legend and one color bar."""
+        """Add one shared legend and color bar to finished maps that use the same scale."""
         keys = {key.get_label(): key for picture in pictures for key in picture._keys}
         axes = [picture._axes for picture in pictures]
         across = max(own.bbox.x1 for own in axes) - min(own.bbox.x0 for own in axes)
@@ -329,7 +329,7 @@ class Picture:
             )
 
     def _scale_bar(self, units: Mapping[str, float]) -> None:
-        """It stands below the frame, where it covers nothing."""
+        """Draw the scale bar below the frame, where it covers nothing."""
         west, south, east, _ = self._view
         length, label = _round_length((east - west) / 6, units)
         y = south - 5 * self._per_point
@@ -356,14 +356,14 @@ def null_histogram(null: np.ndarray, observed: float | None, look: Look = IN_REP
 
 
 def height_over_width(bounds: Bounds) -> float:
-    """The shape of a figure's map within these `bounds`."""
+    """Return the ratio of height to width for a figure's map of these `bounds`."""
     sides = np.ptp(np.reshape(bounds, (2, 2)), axis=0)
     sides = sides + (sides.max() or 1.0) / 16
     return float(np.clip(sides[1] / sides[0], *_SHAPES))
 
 
 def side_by_side(pictures: Sequence[bytes], heading: str = "") -> bytes:
-    """Several PNGs as one, under any `heading`."""
+    """Join several PNGs side by side, under an optional `heading`."""
     images = [imread(io.BytesIO(png)) for png in pictures]
     buffer = io.BytesIO()
     height = max(map(len, images))
@@ -382,12 +382,12 @@ def _lettered(text: str, width: int) -> np.ndarray:
     # The half pixel keeps the width from being rounded down.
     figure = Figure(((width + 0.5) / _DOTS_PER_INCH, 0.12 + 0.16 * len(lines)))
     figure.text(0.5, 0.45, "\n".join(lines), size=9, color=INK, ha="center", va="center", parse_math=False)
-    with ignoring_warnings("Glyph .* missing"):  # the file's description has such letters in any case
+    with ignoring_warnings("Glyph .* missing"):  # the PNG's metadata still has the full text
         return imread(io.BytesIO(as_png(figure)))[:, :width]
 
 
 def as_png(figure: Figure, dots_per_inch: int = _DOTS_PER_INCH) -> bytes:
-    """The picture of a Matplotlib figure."""
+    """Render a Matplotlib figure as a PNG."""
     buffer = io.BytesIO()
     if layout := figure.get_layout_engine():  # savefig would draw everything twice to lay it out
         layout.execute(figure)

@@ -1,4 +1,4 @@
-"""The report of a result that has none of its own, such as that of a model that a user wrote."""
+"""The default report, for a result with no report class of its own, such as that of a user's model."""
 
 import numbers
 from dataclasses import fields
@@ -36,7 +36,7 @@ class PlainReport(Report):
         self._frames = {name: value for name, value in values.items() if isinstance(value, pd.DataFrame | pd.Series)}
 
     def table_names(self) -> list[str]:
-        """Its own tables, one row of its `figures`, and the statistics of any replicates."""
+        """List the result's tables, then "figures" (one row of its single values) and, given replicates, "null"."""
         return list(dict.fromkeys([*self._frames, "figures", *(["null"] if len(null_of(self.result)) else [])]))
 
     def table(self, name: str) -> pd.DataFrame:
@@ -64,7 +64,7 @@ class PlainReport(Report):
 
     def draw(self, look: Look, column: str | None, period: Any) -> None:
         if not len(self.null):
-            super().draw(look, column, period)  # which refuses
+            super().draw(look, column, period)  # raises a DataError
         null_histogram(self.null, self.observed, look)
 
     def sections(self) -> dict[str, str]:
@@ -86,7 +86,7 @@ class PlainReport(Report):
 
     @property
     def null(self) -> np.ndarray:
-        """The statistic of each replicate, if that is one number."""
+        """The finite test statistics of the replicates. It is empty unless each replicate has a single statistic."""
         null = null_of(self.result)
         return null[np.isfinite(null)] if null.ndim == 1 else np.empty(0)
 

@@ -19,7 +19,7 @@ _MOST_CHOICES = 8
 
 
 def as_html(data: AreaData | PointData) -> str:
-    """It sets no color and needs no scripts, so it also shows in a dark theme and in a notebook that is not trusted."""
+    """Summarize the data as HTML. With no text colors or scripts, it works in dark themes and untrusted notebooks."""
     areas = as_areas(data)
     facts = _counts(areas)
     if data.warnings:

@@ -33,7 +33,7 @@ _FIGURES = (".png", ".svg", ".pdf")
 class SingledOut(NamedTuple):
     """The `ids` of the areas that an analysis calls high, and any that are high but `ordinary`.
 
-    The `basis` says what it asks, as the rest of a sentence that begins "Analysis 1".
+    `basis` describes the analysis's test. It completes a sentence that begins "Analysis 1".
     """
 
     ids: frozenset[str]
@@ -42,14 +42,14 @@ class SingledOut(NamedTuple):
 
 
 class Report:
-    """What there is to show and to save of one result. Each method says so in a subclass.
+    """The tables, map layers and pictures of one result. Each method defines its own in a subclass.
 
     Individual people and their locations are left out unless `case_locations` is true.
     """
 
     title: str
     tables: tuple[str, ...] = ()  # the result's attributes that can be saved as CSV, the main one first
-    way_to_save_less = "Choose another format, or save it from a script."  # if a file is too large for a page
+    way_to_save_less = "Choose another format, or save it from a script."  # advice for an oversized download
     has_own_columns = False  # whether its table of areas has the data's other columns
     has_people = False  # whether `case_locations` makes a difference
     is_wide = False  # whether its figure needs both columns of a page
@@ -59,7 +59,7 @@ class Report:
         self.result = result
         self.case_locations = case_locations
         self.shown = shown_of(result)
-        self.layer_warnings: list[str] = []  # of the pictures that have been made
+        self.layer_warnings: list[str] = []  # collected as the pictures are drawn
 
     @property
     def question(self) -> str:
@@ -71,7 +71,7 @@ class Report:
         return list(self.tables)
 
     def table(self, name: str) -> pd.DataFrame:
-        """One of them, as it is saved. An index that has a name becomes a column."""
+        """Return the named table as it is saved. A named index becomes a column."""
         table = pd.DataFrame(getattr(self.result, name)).drop(columns="geometry", errors="ignore")
         return table.reset_index() if any(table.index.names) else table
 
@@ -80,7 +80,7 @@ class Report:
         return {}
 
     def saved_layers(self) -> dict[str, Layer]:
-        """The `layers`, unless there is a way to save them that takes less memory."""
+        """Return the `layers` for saving. A subclass may build their shapes in chunks instead, to use less memory."""
         return {title: Layer(table) for title, table in self.layers().items()}
 
     def pictures(self) -> dict[str, bytes]:
@@ -92,13 +92,13 @@ class Report:
         return dict(list(self.pictures().items())[:1])
 
     def heading(self, period: Any = None) -> str:
-        """What stands above the pictures when they are saved alone. They may be of one `period`."""
+        """Return the heading for pictures that are saved without the report. It names the `period`, if one is given."""
         text = description_of(self.result)
         return text if period is None else f"{text} The map is of {self.result.data.subject.span(period, period)}."
 
     @property
     def periods(self) -> pd.Index:
-        """Those for each of which there is a map."""
+        """The periods that can be mapped separately."""
         return pd.Index([])
 
     def period_named(self, period: Any) -> Any:
@@ -109,11 +109,11 @@ class Report:
         return first
 
     def draw(self, look: Look, column: str | None, period: Any) -> Picture | None:
-        """Its main map, or a chart, on the axes of the `look`. A map is handed back, and has yet to be finished."""
+        """Draw the main map or chart on the axes of `look`. Return a map's unfinished `Picture`, or else None."""
         raise DataError(f"A {type(self.result).__name__} has no figure.")
 
     def drawn(self, look: Look, column: str | None, period: Any) -> Picture | None:
-        """The same, finished."""
+        """Call `draw`, then add the user's layers to a map and finish it."""
         picture = self.draw(look, column, period)
         return picture and self._with_layers(picture).finish()
 
@@ -144,7 +144,7 @@ class Report:
         return [*self.limits(), self.suppression_note()] if self.result.suppress else self.limits()
 
     def singled_out(self) -> SingledOut | None:
-        """For comparing it with the other analyses of a report. None if it does not judge areas."""
+        """Return the areas flagged as high, to compare with other analyses, or None if areas were not tested."""
         return None
 
     def preview(self) -> str:
@@ -165,7 +165,7 @@ class Report:
         return [".xlsx", *[".svg", ".pdf"] * (".png" in usual), *[".kml", ".zip"] * (".gpkg" in usual)]
 
     def writers(self) -> dict[str, Callable[[Path], None]]:
-        """What writes each of the method's own formats, by suffix."""
+        """Return the function that writes each of the method's own formats, by suffix."""
         return {}
 
     def command_files(self) -> dict[str, str | None]:
@@ -209,7 +209,7 @@ class Report:
 
     @property
     def column_shown(self) -> str | None:
-        """The map that a page has on screen, or the middle one of several."""
+        """The column that a page is mapping, or the middle one if it shows several maps."""
         return self.shown.kinds[len(self.shown.kinds) // 2] if self.shown.kinds else None
 
     def _whole_layers(self) -> dict[str, gpd.GeoDataFrame]:
@@ -220,7 +220,7 @@ class Report:
         return layers
 
     def _about(self) -> dict[str, str]:
-        """What a table must not be read without."""
+        """Return a workbook's About sheet: the data, finding, warnings, limits and methods."""
         result = self.result
         warnings = [self.in_words(note) for notes in warnings_of(result) for note in notes]
         texts = {"Data": description_of(result), "Finding": with_status(result, result.summary)}
@@ -236,7 +236,7 @@ class Report:
         return gate.left_out if gate and self.has_own_columns else []
 
     def contents(self) -> dict[str, Any]:
-        """This result's part of a report, as report.html takes it. What concerns its data is not in it."""
+        """Return this result's section for report.html, without the data's description and warnings."""
         result = self.result
         pictures = {caption: base64.b64encode(png).decode() for caption, png in self.pictures().items()}
         doubts = list(map(self.in_words, [*warnings_of(result)[1], *self.layer_warnings]))
@@ -258,7 +258,7 @@ class Report:
         }
 
     def in_words(self, note: str) -> str:
-        """A warning or a finding for the report's readers, who see no keywords."""
+        """Rewrite a warning or a finding for the report's readers, with plain labels in place of Python keywords."""
         return in_words(note, setting_labels(self.result))
 
     def suppression_note(self) -> str:
@@ -271,7 +271,7 @@ class Report:
         )
 
     def as_html(self) -> str:
-        """The result in a notebook. It needs no scripts or styles, so it also shows in one that is not trusted."""
+        """Return the result as HTML. It needs no scripts or stylesheets, so it also shows in an untrusted notebook."""
         result = self.result
         # The summary's cautions would repeat the warnings below it.
         finding = result.account if isinstance(result, CheckedResult) else result.summary
@@ -298,7 +298,7 @@ class Report:
         return [*self.table_names(), "plot()", "report(path)"]
 
     def setting_texts(self) -> dict[str, str]:
-        """The settings that bore on the result, by their labels."""
+        """Return the settings that affected the result, as text, by their labels."""
         given, labels = self.result.settings_used, setting_labels(self.result)
         texts = {labels.get(name, name): self._setting_text(value) for name, value in given.items()}
         return dict(sorted(texts.items())) | {"spatialdash": self.result.version}

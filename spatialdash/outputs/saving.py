@@ -29,11 +29,11 @@ _GEOPACKAGE_ROWS = 50_000
 
 @contextmanager
 def replacing(path: Path) -> Iterator[Path]:
-    """A draft to write, which takes the place of `path` only once it is whole."""
+    """Yield a temporary path to write to. It replaces `path` only if the block ends without an error."""
     if not path.parent.is_dir():
         raise DataError(f"There is no folder {os.fspath(path.parent)!r} to save {path.name} in. Make it first.")
     start = f".draft-{zlib.crc32(os.fsencode(path.name)):08x}-"
-    for left in path.parent.glob(f"{start}*"):  # by a save that was killed, perhaps before counts were suppressed
+    for left in path.parent.glob(f"{start}*"):  # drafts left by a killed save may hold unsuppressed counts
         with suppress(OSError):
             left.unlink()
     draft = path.with_name(f"{start}{secrets.token_hex(4)}{path.suffix.lower()}")
@@ -45,7 +45,7 @@ def replacing(path: Path) -> Iterator[Path]:
 
 
 def plain(table: Any, text: Callable[[str], str] = str) -> Any:
-    """Columns of lists, periods and the like as text."""
+    """Return a copy of the table with lists, periods and other non-numeric columns as text. Geometry is kept."""
 
     def cell(value: Any) -> str | None:
         joined = "|".join(value) if isinstance(value, list | tuple) else as_text(value)
@@ -60,12 +60,12 @@ def plain(table: Any, text: Callable[[str], str] = str) -> Any:
 
 
 def _as_text_in_spreadsheets(text: str) -> str:
-    """A spreadsheet would run a cell that begins like a formula. A number stays a number."""
+    """Put an apostrophe before text that a spreadsheet would run as a formula. Numbers are left unchanged."""
     return f"'{text}" if text.lstrip().startswith(("=", "+", "-", "@", "\uff1d")) and not readings(text) else text
 
 
 def _in_parts(table: Any, path: Path, size: int = _ROWS_AT_ONCE) -> Iterator[tuple[bool, Any]]:
-    """Some rows at a time to write to `path`, and whether they are the first. A page soon knows if it is too large."""
+    """Yield (is_first, rows) in chunks. On a server, stop early if the file at `path` will be too large to download."""
     for first in range(0, len(table) or 1, size):
         if first:
             check_download(path.stat().st_size * len(table) / first)
@@ -74,7 +74,7 @@ def _in_parts(table: Any, path: Path, size: int = _ROWS_AT_ONCE) -> Iterator[tup
 
 def write_csv(table: pd.DataFrame, path: Path) -> None:
     """Write a table so that a spreadsheet opens it unchanged."""
-    with path.open("w", encoding="utf-8-sig", newline="") as file:  # the mark tells Excel of UTF-8
+    with path.open("w", encoding="utf-8-sig", newline="") as file:  # the BOM tells Excel that it is UTF-8
         for is_first, part in _in_parts(table, path):
             part = plain(part, _as_text_in_spreadsheets).rename(
                 columns=lambda name: _as_text_in_spreadsheets(str(name))
@@ -83,7 +83,7 @@ def write_csv(table: pd.DataFrame, path: Path) -> None:
 
 
 class Layer(NamedTuple):
-    """A `table` to save as a map. If it has no shapes, `with_shapes` gives them to some of its rows at a time."""
+    """A `table` to save as a map layer. If it has no geometry, `with_shapes` adds that to one chunk at a time."""
 
     table: pd.DataFrame
     with_shapes: Callable[[pd.DataFrame], gpd.GeoDataFrame] | None = None
@@ -94,7 +94,7 @@ def write_layers(layers: Mapping[str, Layer], path: Path, name: str) -> None:
     if path.suffix != ".gpkg":
         return _write_geojson(next(iter(layers.values())), path, name)
     for title, layer in layers.items():
-        # The first part decides the type of the shapes, so those that may be of several types are written together.
+        # The first chunk fixes the geometry type, so a table that may mix types is written in one chunk.
         for is_first, part in _parts_of(layer, path, _GEOPACKAGE_ROWS if layer.with_shapes else len(layer.table) or 1):
             with ignoring_warnings("'crs' was not provided"):
                 try:
@@ -120,7 +120,7 @@ def _write_geojson(layer: Layer, path: Path, name: str) -> None:
 def _parts_of(layer: Layer, path: Path, size: int) -> Iterator[tuple[bool, gpd.GeoDataFrame]]:
     names = {}
     taken = {"fid", "geom"}
-    # A GeoPackage ignores letter case in names. Our own columns are in lower case, and keep theirs.
+    # Column names in a GeoPackage are case-insensitive. Ours are lower case and go first, so they are not renamed.
     for column in sorted(layer.table.columns, key=lambda column: not str(column).islower()):
         new = str(column)
         while new.lower() in taken:
@@ -132,7 +132,7 @@ def _parts_of(layer: Layer, path: Path, size: int) -> Iterator[tuple[bool, gpd.G
 
 
 def in_degrees(layer: gpd.GeoDataFrame) -> gpd.GeoDataFrame:
-    """In degrees, cut at the 180th meridian, and with outer rings counterclockwise."""
+    """Convert a layer to longitude and latitude, cut at the 180th meridian, with outer rings counterclockwise."""
     shapes = layer.geometry.to_numpy() if layer.crs is None else cut_at_meridian(layer.to_crs(4326).geometry.to_numpy())
     layer = layer.set_crs(None, allow_override=True)
     return layer.set_geometry(gpd.GeoSeries(shapely.orient_polygons(shapes), layer.index, name=layer.geometry.name))

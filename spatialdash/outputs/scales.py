@@ -16,7 +16,7 @@ DIVERGING = ("#9cc3df", "#bed8ea", "#deebf4", "#fbfbf9", "#fce1cf", "#f6b496", "
 
 
 class Scale(NamedTuple):
-    """The limits between classes, and a color for each class. Classes that are kinds have `names`."""
+    """The class breaks and a color for each class. A categorical scale also has `names`."""
 
     breaks: tuple[float, ...]
     colors: tuple[str, ...]
@@ -25,11 +25,11 @@ class Scale(NamedTuple):
 
     @property
     def ticks(self) -> list[str]:
-        """The limits as text."""
+        """The class breaks as text."""
         return [f"{100 * edge:g}%" if self.percent else f"{edge:g}" for edge in self.breaks]
 
     def restyled(self, cmap: Any, breaks: Sequence[float] | None) -> "Scale":
-        """The scale with a user's colors or limits. A diverging one keeps its palest color where it was."""
+        """Return the scale with a user's colors or breaks. A diverging scale stays palest at its neutral value."""
         from matplotlib import colormaps
         from matplotlib.colors import LinearSegmentedColormap, to_hex
 
@@ -88,7 +88,7 @@ def ratio_scale(data: AreaData) -> Scale:
 
 
 def rate_scale(rates: Any) -> Scale:
-    """Six classes of about equal size, with round limits."""
+    """Return a scale of up to six quantile classes, with rounded breaks."""
     known = np.asarray(rates, float)[np.isfinite(rates)]
     limits = np.quantile(known, np.arange(1, 6) / 6) if len(known) else np.ones(1)
     digits = 2 if np.ptp(limits) > limits.max() / 3 else 3
@@ -97,7 +97,7 @@ def rate_scale(rates: Any) -> Scale:
 
 
 def prevalence_scale(data: AreaData) -> Scale:
-    """Round classes around the whole map's prevalence. They rest on its totals alone, and so reveal no area's count."""
+    """Return round breaks around the overall prevalence. They depend only on totals, so they reveal no area's count."""
     overall = data.column("cases").sum() / data.column("population").sum()
     room = min(overall, 1 - overall)
     step = next((step for step in (0.1, 0.05, 0.02, 0.01, 0.005, 0.002) if 3.5 * step <= room), 0.001)
@@ -107,5 +107,5 @@ def prevalence_scale(data: AreaData) -> Scale:
 
 
 def missing_label(suppress: int | None) -> str:
-    """What the gray areas of a map are."""
+    """Return the legend's label for the gray areas, which have no value."""
     return "Suppressed (few or many cases), or nobody at risk" if suppress else "Nobody at risk"

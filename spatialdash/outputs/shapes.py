@@ -17,13 +17,13 @@ from ..stats.sphere import directions
 Bounds = Sequence[float] | np.ndarray  # (west, south, east, north)
 
 FEET = {"ft": 0.3048, "mi": 1609.344}  # in meters, for the scale bar of a map in feet
-# In degrees from a local plane's center. It stretches by a fifth at the first, and by 2.4 times at the second.
+# Angles from the center of a local projection, in degrees. It stretches distances 1.2 and 2.4 times at these angles.
 _FAR, _TOO_FAR = 60, 120
 _SHARE_FAR = 0.1  # so that a country's few distant islands do not cost its map the scale bar
 
 
 def projected(shapes: gpd.GeoSeries) -> gpd.GeoSeries:
-    """Shapes on a plane of true scale, or on a world map if they span too much of the globe. No CRS, no change."""
+    """Project shapes to a local plane, or to a world map if they span too far. Shapes with no CRS are unchanged."""
     if not shapes.crs:
         return shapes
     lon, lat = shapes.representative_point().to_crs(4326).get_coordinates().to_numpy().T
@@ -55,7 +55,7 @@ def globe(crs: pyproj.CRS) -> shapely.Geometry:
 
 
 def unprojected(drawn: gpd.GeoSeries, crs: pyproj.CRS) -> gpd.GeoSeries:
-    """Polygons that were made on the `projected` plane, in the data's own `crs`."""
+    """Convert polygons from the `projected` plane back to the data's own `crs`."""
     if is_world_map(drawn.crs):  # what lies beyond the map's edge would come back on its other side
         drawn = drawn.intersection(globe(drawn.crs))
     shapes = drawn.to_crs(crs)
@@ -65,7 +65,7 @@ def unprojected(drawn: gpd.GeoSeries, crs: pyproj.CRS) -> gpd.GeoSeries:
 
 
 def _on_world_map(degrees: gpd.GeoSeries) -> gpd.GeoSeries:
-    """In the Equal Earth projection, centered on Greenwich, or on the Pacific if the shapes lie around that."""
+    """Project to Equal Earth, centered on Greenwich, or on the 180th meridian if the shapes lie around the Pacific."""
     shapes = cut_at_meridian(degrees.to_numpy())
     west, _, east, _ = shapely.bounds(shapely.get_parts(shapes)).T
     west, east = np.where(west > 180, [west - 360, east - 360], [west, east])  # points can run from 0 to 360
@@ -73,7 +73,7 @@ def _on_world_map(degrees: gpd.GeoSeries) -> gpd.GeoSeries:
     crs = pyproj.CRS(
         proj="eqearth", lon_0=180 if gap_at_greenwich > max(gap_at_180, 0) else 0, datum="WGS84", units="m"
     )
-    # A long straight border can bend only at its corners.
+    # Projection moves only the vertices, so long straight borders need more of them to curve.
     long = shapely.is_valid(shapes) & (shapely.length(shapes) > 2)
     shapes[long] = shapely.segmentize(shapes[long], 2)
     return gpd.GeoSeries(shapes, degrees.index, 4326).to_crs(crs)
@@ -89,7 +89,7 @@ def drawable(shapes: np.ndarray, dot: float) -> np.ndarray:
 
 
 def outlines(shapes: gpd.GeoSeries, groups: Iterable[Any], *, vague: bool = False) -> list[shapely.Geometry]:
-    """The polygon around each group of rows of projected `shapes`. A `vague` one is a circle that points at nobody."""
+    """Outline each group of rows of projected `shapes`. With `vague`, points get a rough circle, for privacy."""
     west, south, east, north = shapes.total_bounds
     return [_outline(shapes, list(rows), max(east - west, north - south) or 1.0, vague) for rows in groups]
 
@@ -107,14 +107,14 @@ def _outline(shapes: gpd.GeoSeries, rows: list[int], span: float, vague: bool) -
 
 
 def _around_points(shapes: gpd.GeoSeries, rows: list[int], margin: float) -> shapely.Geometry:
-    """A `margin` around shapes of which some are points. It stops halfway to any other place."""
+    """Buffer a group that includes points by `margin`, stopping halfway to any place outside the group."""
     members = shapes.to_numpy()[rows]
     is_flat = shapely.area(members) == 0
     own = shapely.centroid(members[is_flat])
     points = shapely.multipoints(own)
     around = (points.convex_hull if is_flat.all() else points).buffer(margin)
     near = np.setdiff1d(shapes.sindex.query(around, "dwithin", distance=margin), rows)
-    # Places at the very same spot cannot be told apart, and the member counts.
+    # Where a member and a non-member have the same location, the member wins.
     sites = np.concatenate([own, shapely.point_on_surface(shapes.to_numpy()[near])])
     xy, firsts = np.unique(shapely.get_coordinates(sites).round(int(7 - np.log10(margin))), axis=0, return_index=True)
     if (is_other := firsts >= len(own)).any():
@@ -122,7 +122,7 @@ def _around_points(shapes: gpd.GeoSeries, rows: list[int], margin: float) -> sha
         around = around - shapely.union_all(shapely.make_valid(cells[is_other], method="structure"))
         parts = shapely.get_parts(around)
         around = shapely.multipolygons(parts[shapely.intersects(parts, points)])
-    # Short sides stay in their place when the outline is saved in another projection.
+    # Short segments keep the outline accurate when it is saved in another projection.
     return shapely.union_all([around.segmentize(margin / 2), *drawable(members[~is_flat], margin)])
 
 
@@ -134,7 +134,7 @@ def outer_edge(polygons: np.ndarray, span: float) -> list[np.ndarray]:
 
 
 def _union(polygons: np.ndarray) -> shapely.Geometry:
-    """Most maps' neighbors share their corners exactly, which allows a much faster union. If not, it is invalid."""
+    """Merge polygons. Try the much faster coverage union first, which is valid if neighbors share vertices exactly."""
     with suppress(shapely.GEOSException):
         if (whole := shapely.coverage_union_all(polygons)).is_valid:
             return whole
@@ -142,7 +142,7 @@ def _union(polygons: np.ndarray) -> shapely.Geometry:
 
 
 def without_gaps(shape: shapely.Geometry, middles: np.ndarray) -> shapely.Geometry:
-    """A cluster's outline without the holes that hold none of the areas' `middles`, such as lakes or absent areas."""
+    """Fill the holes in a cluster's outline that contain none of the areas' `middles`, such as lakes."""
 
     def filled(part: shapely.Polygon) -> shapely.Polygon:
         holes = [ring for ring in part.interiors if shapely.contains_xy(shapely.Polygon(ring), *middles.T).any()]
@@ -153,7 +153,7 @@ def without_gaps(shape: shapely.Geometry, middles: np.ndarray) -> shapely.Geomet
 
 
 def close_up(lines: Sequence[np.ndarray], whole: Bounds, least: float = 0.02) -> np.ndarray:
-    """The bounds of a view of some `lines`, with at `least` this share of the `whole` map on each side."""
+    """Return the bounds of a close-up of `lines`. `least` is the smallest margin, as a share of the `whole` map."""
     corners = np.concatenate(lines)
     low, high = corners.min(axis=0), corners.max(axis=0)
     margin = max(0.2 * (high - low).max(), np.ptp(np.reshape(whole, (2, 2)), axis=0).max() * least)

@@ -1,4 +1,4 @@
-"""What the reports of values on a grid share."""
+"""The base report for methods that estimate values on a grid."""
 
 from collections.abc import Callable
 from functools import partial

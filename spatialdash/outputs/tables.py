@@ -15,7 +15,7 @@ Columns = dict[str, list[str]]
 
 
 def tag(name: str, text: str, **attributes: str) -> str:
-    """An HTML element around `text`, which stays text. `class_` stands for `class`."""
+    """Return an HTML element that contains `text`, escaped. `class_` stands for `class`."""
     pairs = "".join(f' {key.strip("_").replace("_", "-")}="{escape(value)}"' for key, value in attributes.items())
     return f"<{name}{pairs}>{escape(in_order(text))}</{name}>"
 
@@ -29,13 +29,13 @@ def captioned(png: bytes, caption: str, alt: str | None = None) -> str:
 
 
 def facts(texts: dict[str, str]) -> str:
-    """The markup of a table of named texts."""
+    """Return an HTML table with a row for each name and its text."""
     rows = "".join(f"<tr>{tag('th', name)}{tag('td', text)}</tr>" for name, text in texts.items())
     return f'<table class="facts">{rows}</table>'
 
 
 def as_columns(texts: dict[str, str]) -> Columns:
-    """Named texts as a table of two columns."""
+    """Turn a dict of texts into the two columns Measure and Value."""
     return {"Measure": list(texts), "Value": list(texts.values())}
 
 
@@ -47,12 +47,12 @@ def grid(columns: Columns) -> str:
 
 
 def counts(values: Any) -> list[str]:
-    """Counts, which are missing only where they are suppressed."""
+    """Format counts. A missing count is shown as "suppressed"."""
     return ["suppressed" if pd.isna(value) else number(value) for value in values]
 
 
 def as_figure(value: Any) -> str:
-    """Any cell of a table, with a number to three digits."""
+    """Format any cell of a table as text. Floats get three significant digits, but keep all their whole digits."""
     if isinstance(value, bool | np.bool_):
         return "yes" if value else "no"
     if isinstance(value, float | np.floating):
@@ -61,23 +61,23 @@ def as_figure(value: Any) -> str:
 
 
 def with_interval(table: pd.DataFrame, *columns: str) -> list[str]:
-    """Estimates with their intervals, from three columns."""
+    """Format estimates with their intervals. `columns` names the estimate, the lower limit and the upper limit."""
     return ["–" if pd.isna(a) else f"{a:.2f} ({b:.2f} to {c:.2f})" for a, b, c in table[list(columns)].to_numpy(float)]
 
 
 def with_percent_interval(table: pd.DataFrame, *columns: str) -> list[str]:
-    """Shares with their intervals, from three columns."""
+    """Format proportions as percentages with intervals. `columns` names the estimate and its lower and upper limits."""
     rows = 100 * table[list(columns)].to_numpy(float)
     return ["–" if pd.isna(a) else f"{a:.1f}% ({b:.1f} to {c:.1f})" for a, b, c in rows]
 
 
 def chances(values: Any) -> list[str]:
-    """Probabilities."""
+    """Format probabilities as percentages."""
     return ["–" if pd.isna(value) else chance(value) for value in values]
 
 
 def area_columns(result: Any, areas: pd.DataFrame) -> Columns:
-    """The names and counts of some of a result's `areas`."""
+    """Format the names and the observed and expected cases of some of a result's `areas`."""
     return {
         "Area": list(result.data.labels[areas.index]),
         "Cases": counts(areas["cases"]),

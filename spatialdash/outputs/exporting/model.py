@@ -46,7 +46,7 @@ def export(
     models = [model.copy(**{name: stops[name][label] for name, label in chosen.items()}) for chosen in choices]
     is_present = [all(is_same(getattr(own, name), getattr(model, name)) for name in stops) for own in models]
     first = is_present.index(True) if any(is_present) else 0
-    with replacing(path) as draft:  # which refuses a bad path before the work
+    with replacing(path) as draft:  # entered first, so that a bad path fails before the models run
         layers = map_layers(layers)  # once, since they may be files
         results = [_run(own, chosen).with_layers(layers) for own, chosen in zip(models, choices, strict=True)]
         reports = list(map(report_of, suppress_together(results) if results[0].suppress else results))
@@ -61,7 +61,7 @@ def export(
 
 
 def _checked(model: Model[Any], vary: Mapping[str, Any]) -> dict[str, dict[str, Any]]:
-    """The values of each setting, by their labels."""
+    """Validate `vary`, and return each setting's values by their labels on its slider."""
     stops = {}
     for name, values in vary.items():
         if isinstance(values, str) or not isinstance(values, Iterable) or not (values := _by_label(name, values)):
@@ -81,7 +81,7 @@ def _by_label(name: str, values: Iterable[Any]) -> dict[str, Any]:
     if isinstance(values, Mapping):
         return {str(label): value for label, value in values.items()}
     values = [value.item() if hasattr(value, "item") else value for value in values]
-    values = [float(f"{value:.12g}") if isinstance(value, float) else value for value in values]  # as from arange
+    values = [float(f"{value:.12g}") if isinstance(value, float) else value for value in values]  # drop float noise
     if not all(isinstance(value, str | int | float | list | tuple | None) for value in values):
         raise DataError(f"The values of {name} need labels for their slider. Give a dict, as in {{'Lung': lung}}.")
     return {_label(value): value for value in values}
@@ -105,7 +105,7 @@ def _run(model: Model[Any], chosen: Mapping[str, str]) -> Any:
 
 
 def _parts(report: Any) -> list[str]:
-    """The markup of each part of one state."""
+    """Return the HTML of each section of the page for one combination of settings."""
     result = report.result
     pictures = "".join(
         f'<figure><div class="wide"><img alt="A map or a chart" src="data:image/png;base64,'

@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 
 from ..tables import tag
 
-# What each slider says in one state. A slider that a state does not name is hidden in it.
+# A state maps each slider's name to the label of its value. Sliders that a state omits are hidden in that state.
 State = Mapping[str, str]
 
 _STYLE = """
@@ -39,7 +39,7 @@ play()
 
 
 def sliders(states: Sequence[State], first: int) -> str:
-    """A slider for each name in the `states`, which begin at the state with this number."""
+    """Return the HTML of a slider for each name in the `states`, set to the state at index `first`."""
     labels = []
     for name, stops in _stops(states).items():
         value = stops.index(states[first].get(name, stops[0]))
@@ -49,7 +49,7 @@ def sliders(states: Sequence[State], first: int) -> str:
 
 
 def by_state(markups: Sequence[str], first: int) -> str:
-    """Each of these markups, shown in its own state. One that several states share is there once."""
+    """Wrap each state's HTML so that it shows only in that state. HTML that states share is included once."""
     numbers = defaultdict[str, list[int]](list)
     for number, markup in enumerate(markups):
         numbers[markup].append(number)
@@ -60,7 +60,7 @@ def by_state(markups: Sequence[str], first: int) -> str:
 
 
 def page(title: str, states: Sequence[State], body: str, style: str) -> str:
-    """The whole file. Its policy lets it fetch nothing."""
+    """Return the complete HTML file. Its content security policy blocks network requests."""
     described = json.dumps({"states": list(map(dict, states)), "stops": list(_stops(states).items())}).replace(
         "<", "\\u003c"
     )

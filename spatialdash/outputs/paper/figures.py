@@ -74,7 +74,7 @@ def save(report: Any, path: Path, **options: Any) -> None:
 
 
 def periods_wanted(report: Any, period: Any) -> tuple[list[Any], bool]:
-    """The period of each map, which is None for all together, and whether several maps were asked for."""
+    """Return the period of each map (None for all periods combined), and whether several maps were requested."""
     if period is None:
         return [None], False
     periods = report.periods

@@ -26,7 +26,7 @@ _OUTLINED, _PLAIN, _NOT_SIGNIFICANT = ("ff2b18b2", "552b18b2"), ("ff8d857d", "00
 
 
 def write_xlsx(table: pd.DataFrame, about: Mapping[str, str], path: Path) -> None:
-    """Write a table, and on a second sheet what it is `about`. Text stays text, even if it begins like a formula."""
+    """Write a workbook with the table and a sheet of `about` notes. Text is never interpreted as a formula."""
     from openpyxl import Workbook  # here, as it slows every start
     from openpyxl.styles import Alignment, Font
     from openpyxl.utils import get_column_letter
