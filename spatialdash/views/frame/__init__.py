@@ -1,1 +1,1 @@
-"""What runs a model behind a page: its view, background runs, address and dashboard."""
+"""The code that runs a model behind a page: its view, background runs, URL and dashboard."""

@@ -18,7 +18,7 @@ from .site import SITE
 
 
 class AddressBar(pn.reactive.ReactiveHTML):
-    """Writes a lone page's address. Panel's own location would add every step of a slider to the browser's history."""
+    """Writes a standalone page's URL. Panel's own location would add each step of a slider to the browser's history."""
 
     query = param.String(None)
     _template = '<div id="bar"></div>'
@@ -33,18 +33,18 @@ class AddressBar(pn.reactive.ReactiveHTML):
 
 
 class Address:
-    """Gives `model` the settings in the page's address, and keeps that in step.
+    """Applies the settings in the page's URL to `model`, and updates the URL when they change.
 
-    `examples` are the data sets that one may choose. `opening` has the values that an address with other settings
-    stands for. Any such address spells out those that differ, so it keeps its meaning if the site's defaults change.
-    It may name the page's `inputs`, and the rows that its `filters` choose.
+    `examples` are the data sets that a user may choose. `opening` has the values to assume for settings that a URL with
+    a query omits. A written URL lists the settings that differ from these, so it keeps its meaning if the site's
+    defaults change. A URL may also name the page's `inputs`, and the rows that its `filters` select.
 
     Attributes
     ----------
     bar : AddressBar
-        It has to be on a page that stands alone. On the site, the `site` writes the address.
+        A standalone page must include this component. On the site, the site writes the URL instead.
     texts : dict
-        What the address says.
+        The URL's query parameters.
     changed : set of str
         The settings that have been changed on this page.
     warnings : list of str
@@ -71,7 +71,7 @@ class Address:
         self._filters = filters
 
     def apply(self) -> None:
-        """The example comes first, as choosing one resets other settings."""
+        """Apply the URL's settings to the model. The example is set first, as choosing one resets other settings."""
         refused, texts = [], dict(self.texts)
         plain = dict(self._opening if texts else {})
         if (example := texts.pop("example", None)) is not None and example in self._examples:
@@ -103,7 +103,7 @@ class Address:
         ]
 
     def show(self, model: Model[Any]) -> None:
-        """Write the settings that have been changed."""
+        """Write the changed settings, the chosen example and the selected rows to the URL."""
         data = self._filters.source if self._filters else getattr(model, "areas", None)
         chosen = [name for name, own in list(self._examples.items())[1:] if own is data]
         example = {"example": chosen[0]} if chosen else {}
@@ -117,7 +117,7 @@ class Address:
 
 
 def address_of(view: Any, *, on_site: bool) -> Address:
-    """An address that follows the settings of a view."""
+    """Return an `Address` that is updated whenever the view's settings change."""
     address = Address(view.model, view.examples, on_site, view.before_opening(), view.inputs, view.own_filters)
 
     def follow(event: Any) -> None:
@@ -130,11 +130,11 @@ def address_of(view: Any, *, on_site: bool) -> Address:
 
 
 def asked_for() -> dict[str, str]:
-    """The texts in the address with which this tab was opened."""
+    """Return the query parameters that this tab was opened with, except the theme and internal ones."""
     texts = {name: values[-1].decode("utf-8", "replace") for name, values in pn.state.session_args.items()}
     return {name: text for name, text in texts.items() if name != "theme" and not name.startswith(("bokeh-", "_"))}
 
 
 def as_query(texts: Mapping[str, str]) -> str:
-    """What follows the question mark in an address."""
+    """Encode `texts` as a URL's query string."""
     return urlencode(texts, safe=",:")

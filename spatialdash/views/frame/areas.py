@@ -1,4 +1,4 @@
-"""What the views of counts by area share: their examples, and the remedy of a failed check."""
+"""The base view for models of counts by area, with their example data and the remedies for failed checks."""
 
 from collections.abc import Mapping, Sequence
 from functools import cache
@@ -29,7 +29,7 @@ class AreaView(View):
     example_fractpop: ClassVar[float | None] = None  # on the bundled examples, in place of the model's default
     has_outbreak_example: ClassVar[bool] = False
     first_example: ClassVar[str] = ""
-    refits_to_suppress: ClassVar[bool] = False  # then a new threshold starts a run, so that it holds up no other page
+    refits_to_suppress: ClassVar[bool] = False  # if so, a new threshold refits in the background, not blocking pages
 
     def __init__(self, model: AreaModel[Any], examples: Examples | None = None) -> None:
         self.examples = examples or {}
@@ -46,7 +46,7 @@ class AreaView(View):
         examples = dict(sorted(examples.items(), key=lambda example: example[0] != cls.first_example))
         data = next(iter(examples.values()), data)
         start = cls.starting_settings(as_areas(data))
-        # On a visitor's own data, the examples' fractpop could be less than one of a few areas holds.
+        # If a visitor's data has few areas, a single area could exceed the examples' fractpop.
         if cls.example_fractpop and (examples or len(data) > _MANY_AREAS):
             start["fractpop"] = cls.example_fractpop if examples else 0.01
         return cls(method.model(data, **start | method.project_settings(data) | settings), examples)
@@ -58,7 +58,7 @@ class AreaView(View):
 
     @classmethod
     def starting_settings(cls, data: AreaData) -> dict[str, Any]:
-        """The settings that depend on the data, with which a page opens."""
+        """Return the settings that a page opens with for this `data`."""
         return {}
 
     @property
@@ -78,7 +78,7 @@ class AreaView(View):
         return changes | self.starting_settings(self.data)
 
     def giving_way(self, replaced: Mapping[str, Any]) -> dict[str, Any]:
-        # The limit of flexible zones would cut circles short.
+        # The `max_areas` that was set for flexible zones would truncate circles.
         return {"max_areas": None} if list(replaced) == ["shape"] and replaced["shape"] == "flexible" else {}
 
     def only_marks(self, names: set[str]) -> bool:
@@ -98,7 +98,7 @@ class AreaView(View):
 
 
 def _remedy(result: Any) -> Advice | None:
-    """The first advice that a button can follow."""
+    """Return the advice of the first failed check that a change of settings can remedy, if any."""
     return next((check.advice for check in getattr(result, "failed_checks", ()) if check.advice.settings), None)
 
 
@@ -106,7 +106,7 @@ def _with_button(check: Check, offered: Advice | None) -> str:
     """A failed check's warning, with a button's name in place of the keywords for a script."""
     if not check.advice.settings:
         return check.finding
-    if check.advice.is_reassuring:  # the button is then no urgent matter
+    if check.advice.is_reassuring:  # so the button is offered as optional
         button = f" Press “{check.advice.label}” to let it also decide which clusters are significant." * (
             check.advice == offered
         )

@@ -11,7 +11,7 @@ from ..parts.status import StatusLine
 from ..text import THEME
 
 _CELL = 800  # the height of a dashboard that does not fill a window
-# The whole is a container for these queries, so it is its own width that counts, and not the window's.
+# These are container queries, so the layout follows the dashboard's width and not the window's.
 _GRID = """
 :host { display: grid !important; gap: 0 16px; padding: 2px 12px; flex: 1 0 auto !important; height: auto !important;
   max-height: none !important; grid-template-columns: minmax(0, 1fr);
@@ -32,7 +32,7 @@ _GRID = """
 
 
 def dashboard_of(view: Any) -> Part:
-    """The controls beside the finding, the map, and those of the table and the chart that the method puts here."""
+    """Lay out the controls beside the finding, the map, and the table and chart if the method gives them space."""
     parts = view.parts
     table_share, chart_share = parts.shares
     status = StatusLine.of(view, styles={"flex": "1 1 330px"})
@@ -58,7 +58,7 @@ def dashboard_of(view: Any) -> Part:
 
 
 def fill_window(dashboard: Part) -> Part:
-    """The dashboard, as tall as its container. It scrolls if it needs more."""
+    """Make the dashboard as tall as its container. It scrolls if it needs more room."""
     styles = dashboard.styles | {"min-height": "0", "flex": "1 1 0", "overflow-y": "auto"}
     dashboard.param.update(sizing_mode="stretch_both", height=None, styles=styles)
     return dashboard

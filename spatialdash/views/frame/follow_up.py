@@ -1,4 +1,4 @@
-"""A further question on the same data, whose dashboard takes the place of the first for a while."""
+"""A follow-up analysis of the same data, whose dashboard temporarily replaces the first one."""
 
 from collections.abc import Callable
 from functools import partial
@@ -14,7 +14,7 @@ from .view import View
 class FollowUp:
     """Opens another view in place of the `first` one's dashboard or map, until its user presses `way_back`.
 
-    On the site, each is its method's own page.
+    On the site, a follow-up that has a route opens as its method's own page.
     """
 
     def __init__(self, first: View, way_back: str) -> None:
@@ -24,7 +24,7 @@ class FollowUp:
         self._hidden: list[Any] = []
 
     def open(self, make: Callable[[], View], route: str = "") -> None:
-        """`route` is that view's page on the site. One that no address could open again has none."""
+        """Open the view that `make` returns. `route` is its page on the site, or "" if no URL could reproduce it."""
         if self._first.site is None or not route:
             self._first.host.schedule(partial(self._go, make))
         else:

@@ -27,7 +27,7 @@ class Host:
     Attributes
     ----------
     session : bokeh.document.Document or None
-        That of a served page.
+        The document of a served page, or None in a notebook or a script.
     lock : threading.RLock
         Held while the parts change. Only a script needs it, since it has no event loop.
     """
@@ -35,7 +35,7 @@ class Host:
     def __init__(self, on_close: Callable[[], None]) -> None:
         self.session = present_session()
         if self.session is not None:
-            # Weakly, or the session would keep every page that its user has left.
+            # A strong reference would make the session keep every page that its user has left.
             closing = weakref.WeakMethod(on_close)
             pn.state.on_session_destroyed(lambda context: (close := closing()) and close())
         self._loop = _event_loop(self.session)

@@ -1,4 +1,4 @@
-"""A whole browser window."""
+"""The layout of a page that fills the browser window."""
 
 from typing import Any
 

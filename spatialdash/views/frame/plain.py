@@ -1,4 +1,4 @@
-"""The view of a model that has none of its own, such as one that a user wrote."""
+"""The default view, for a model with no view class of its own, such as one that a user wrote."""
 
 from typing import Any
 
@@ -39,7 +39,7 @@ class PlainParts(Parts):
         )
 
     def _control(self, name: str) -> Any:
-        """A setting of any other kind is set from Python."""
+        """Return a control for a Boolean, choice, number or string, or None for a setting that only Python can set."""
         model, controls = self.model, self.controls
         parameter = model.param[name]
         if parameter.constant:
@@ -54,7 +54,7 @@ class PlainParts(Parts):
         return controls.entry(model, name, help=parameter.doc or "") if isinstance(parameter, param.String) else None
 
     def maps(self) -> Any:
-        """Nothing says what to map, so the tables stand in its place."""
+        """Show the tables in place of a map, because the model does not define one."""
         return titled("", scrolling(self._tables), share=1)
 
     def charts(self) -> list[Any]:
@@ -72,7 +72,7 @@ class PlainView(View):
 
 
 def plot(result: Any, **options: Any) -> hv.Overlay:
-    """The null distribution, since nothing says what to map."""
+    """Plot the null distribution, because the result does not define a map."""
     report = PlainReport(result)
     if not len(report.null):
         raise TypeError(f"A {type(result).__name__} has no picture. To map a column, use spatialdash.choropleth.")

@@ -23,7 +23,7 @@ Schedule = Callable[[Callable[[], None]], Any]
 
 # A run that ends within the first wait is shown once, with no flicker of a preliminary result.
 _FIRST_WAIT, _LATER_WAITS = 0.04, 0.35
-# A run pauses after its first result, which leaves the cores to draw that. A page's first figures take the longest.
+# A run pauses after its first result, to free the cores for drawing it. A page's first figures take the longest.
 _FIRST_DRAWING, _FIRST_FIGURES = 0.06, 1.0
 _MOST_DRAWING = 0.2  # the share of the event loop's time that one run's preliminary results may take
 
@@ -34,7 +34,7 @@ _log = logging.getLogger(__name__)
 
 
 class TooLong(Exception):
-    """A run is not begun until its user agrees, as it would take about this many `seconds`."""
+    """Raised when a run would take so long, about `seconds`, that its user must confirm it first."""
 
     def __init__(self, seconds: float) -> None:
         self.seconds = seconds
@@ -42,7 +42,7 @@ class TooLong(Exception):
 
 @dataclass
 class Run:
-    """One stream of results, among which None means "still working", and how far it has come."""
+    """The state of one run. Its `results` generator yields None while it has nothing new to show."""
 
     results: Generator[Any, None, None]
     allowance: Allowance | None = None
@@ -59,7 +59,7 @@ class Run:
 
 
 class Runner:
-    """Steps through one run at a time, and has `schedule` call `publish` with it."""
+    """Advances one run at a time in the background, and passes it to `publish` through `schedule`."""
 
     def __init__(self, publish: Callable[[Run], None], schedule: Schedule) -> None:
         self._publish = publish
@@ -92,7 +92,7 @@ class Runner:
         return run is self._run
 
     def start(self, results: Generator[Any, None, None], *, is_visitors: bool = True) -> None:
-        """Begin a new run. The one before it stops, and is never published again. A visitor's run has bounds."""
+        """Start a run. The previous one stops and is never published again. A visitor's run has resource limits."""
         allowance = Allowance() if self.is_served and is_visitors else None
         with self._lock:
             self.close()
@@ -110,7 +110,7 @@ class Runner:
         self._publish(run)
 
     def hurry(self) -> None:
-        """The run will be long, so publish its first result as soon as there is one."""
+        """Mark the run as long, so that its first result is published as soon as it is ready."""
         if run := self._run:
             run.due, run.is_long = 0, True
 
@@ -132,7 +132,7 @@ class Runner:
             self._publish(run)
 
     def wait(self) -> Run | None:
-        """Block until the newest run has ended, and give it."""
+        """Block until the newest run has ended, and return it."""
         while (run := self._run) and run.state == "running":
             run.ended.wait(0.2)  # Windows cannot interrupt a wait with no timeout
         return run
@@ -210,7 +210,7 @@ class Runner:
 
 
 def is_any_running(*, of_visitors: bool = True) -> bool:
-    """Whether any visitor's run is in progress, or else any other run."""
+    """Whether any visitor's run is in progress. With `of_visitors=False`, check the runs outside served pages."""
     return any(runner.is_running and runner.is_served == of_visitors for runner in list(_runners))
 
 
@@ -220,11 +220,11 @@ def seconds_since_a_visit() -> float:
 
 
 def close_all() -> None:
-    """End every run, which would otherwise fail loudly as the process goes."""
+    """End every run, so that none raises errors while the process exits."""
     for runner in list(_runners):
         runner.close()
 
 
 def once(work: Callable[[], Any]) -> Generator[Any, None, None]:
-    """`work` as a run of one step."""
+    """Wrap `work` as a run of one step."""
     yield work()

@@ -1,4 +1,4 @@
-"""What a view and a lesson share: a run in the background, whose result their parts draw."""
+"""The base class of views and lessons, which runs work in the background and holds the result for their parts."""
 
 from typing import Any, get_args
 
@@ -28,7 +28,7 @@ class Running(param.Parameterized):
         self._was_rendered = False
 
     def part(self, *contents: Any, **layout: Any) -> Part:
-        """A part with these contents, which holds the result if it is saved.
+        """Return a `Part` with these contents. Saving it to a file waits for the run, so the file has the result.
 
         :meta private:
         """
@@ -56,7 +56,7 @@ class Running(param.Parameterized):
         self._announce(run.state, run.result, run.error)
 
     def _announce(self, state: State, result: Any = None, error: Exception | None = None) -> None:
-        """Tell the parts. `result` is the run's latest, or None while they show an older run's."""
+        """Update the parameters that the parts watch. `result` is None until the current run has produced one."""
         is_new = result is not None and result is not self.result
         changes = {"state": state, "error": error, "is_current": result is not None}
         with self.host.lock, pn.io.hold():

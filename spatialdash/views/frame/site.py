@@ -1,4 +1,4 @@
-"""What a dashboard may ask of the site around it, which lies in a higher layer."""
+"""The interface through which a dashboard uses the site, which is in a higher layer and cannot be imported here."""
 
 from collections.abc import Callable, Mapping
 from contextvars import ContextVar
@@ -13,7 +13,7 @@ class Site(Protocol):
 
     @property
     def routes(self) -> tuple[str, ...]:
-        """The pages that it offers."""
+        """The routes of the pages that the site offers."""
 
     @property
     def data(self) -> Any:
@@ -25,7 +25,7 @@ class Site(Protocol):
 
     @property
     def uses_uploads(self) -> bool:
-        """Whether the data in use came from this tab, so that it may be handed back in a project."""
+        """Whether the data in use was uploaded in this tab. Only such data may be saved in a project."""
 
     def write_address(self, texts: Mapping[str, str]) -> None:
         """Put the present page's settings in the browser's address."""
@@ -34,10 +34,10 @@ class Site(Protocol):
         """Go to the page `route`, with the dashboard that `make` gives and a button labeled `way_back`."""
 
     def other_results(self) -> dict[str, Any]:
-        """The final results that other pages were left with, by the pages' titles."""
+        """Return the final result that each other page had when the user left it, by page title."""
 
     def project_writer(self) -> Callable[[Path], None]:
-        """What writes the project as it stands now. It may be called on another thread."""
+        """Return a function that writes the project in its current state. That function may run on another thread."""
 
 
 # Set while the site builds a page. A dashboard in a notebook, or on a page of its own, finds None.

@@ -32,7 +32,7 @@ from .runner import Run, TooLong, once
 from .running import Running
 from .site import SITE
 
-# In seconds. A slider does not start a longer run than the first, and saving a page none longer than the second.
+# In seconds. A run above the first limit needs confirming. Saving a page starts it anyway, up to the second.
 ASK_ABOVE, _SAVED_UP_TO = 30, 3600
 _LONG = 0.5  # seconds
 _MARGIN = (4, 10)
@@ -79,7 +79,7 @@ class View(Running):
     # Settings that decide which controls there are, and settings that only change how a result is marked.
     reshaping: ClassVar[tuple[str, ...]] = ()
     marking: ClassVar[tuple[str, ...]] = ()
-    # Settings that the site turns on. An address that has other settings but not these was made without them.
+    # Settings that the site turns on when a page opens. A URL whose query omits them gets `before_opening`'s values.
     opening: ClassVar[tuple[str, ...]] = ()
     examples: Mapping[str, Any] = {}  # data sets to switch between
     inputs: Mapping[str, Any] = {}  # data that a setting may hold, by its name in an address
@@ -90,11 +90,11 @@ class View(Running):
         super().__init__()
         self.model = model
         self.site = site = SITE.get()
-        self.is_visitors = site is not None  # a script's own settings have no bounds, until one is changed
+        self.is_visitors = site is not None  # a script's run has no resource limits until a visitor edits a setting
         self.has_step = threading.Event()
         self._is_on_examples = site is not None and site.data is None
         self._watchers = Controls()
-        # The site changes the data by opening the page anew. Anywhere else, the view changes its model's.
+        # The site applies filters to its data by reopening the page. Elsewhere, the view replaces its model's data.
         self.own_filters = self._new_filters() if site is None or site.data is None else None
         self.filters: Filters | None = self.own_filters or (site.filters if site else None)
         self._rows = self.filters and self.filters.value
@@ -193,7 +193,7 @@ class View(Running):
 
     def start(self) -> None:
         """Run settings that were stopped, or that would take long enough to be asked about."""
-        if self.state in ("asking", "stopped"):  # and not if a slider has moved since the button was drawn
+        if self.state in ("asking", "stopped"):  # the settings may have changed since the button was drawn
             self._restart(is_agreed=True)
 
     def close(self) -> None:
@@ -216,7 +216,7 @@ class View(Running):
 
     @property
     def has_controls(self) -> bool:
-        """Whether its own controls are in use, so that a message can call a setting by their labels.
+        """Whether the `controls` part has been built, so that messages can refer to settings by their labels.
 
         :meta private:
         """
@@ -231,14 +231,14 @@ class View(Running):
         return self._runner.seconds
 
     def steps(self) -> Steps:
-        """The run for the model's present settings.
+        """Return the generator of results for the model's current settings.
 
         :meta private:
         """
         return self.model.steps()
 
     def awaited(self) -> str:
-        """What the user has to choose before anything can be run, as a request. Until then the map is blank.
+        """Return a prompt for what the user must choose before a run can start, or "". Until then the map is blank.
 
         :meta private:
         """
@@ -252,14 +252,14 @@ class View(Running):
         return names <= {*self.marking, "suppress"}
 
     def mark(self, result: Any) -> Any:
-        """`result` under the model's present `marking` settings.
+        """Return `result` with the model's current `marking` settings, such as alpha, applied.
 
         :meta private:
         """
         return result.with_alpha(self.model.alpha) if self.marking else result
 
     def giving_way(self, replaced: Mapping[str, Any]) -> dict[str, Any]:
-        """The settings that have to change too, now that others have `replaced` these values.
+        """Return the further settings that must change after an edit. `replaced` has the edited settings' old values.
 
         :meta private:
         """
@@ -287,7 +287,7 @@ class View(Running):
         return self.site is None or route in self.site.routes
 
     def warnings(self, result: Any) -> Sequence[str]:
-        """What to warn of beside `result`.
+        """Return the warnings to show beside `result`.
 
         :meta private:
         """
@@ -301,13 +301,13 @@ class View(Running):
         return ""
 
     def accept(self) -> None:
-        """Take that step.
+        """Take the next step that `offer` proposed.
 
         :meta private:
         """
 
     def adjust(self, changes: Mapping[str, Any]) -> None:
-        """Change settings on the page's own account. Those that follow a reference are left to it.
+        """Change settings automatically, skipping those that are linked to a widget or another reference.
 
         :meta private:
         """
@@ -337,7 +337,7 @@ class View(Running):
         return Finding(self, StatusLine.of(self))
 
     def _new_filters(self) -> Filters | None:
-        """Where a server suppresses counts there are none, as the difference of two selections would reveal them."""
+        """Return filters for the data, or None on a server that suppresses counts, as differencing reveals them."""
         model = self.model
         is_enforced = self.site.least_suppression if self.site else is_served() and getattr(model, "suppress", None)
         is_ours = isinstance(self.given_data, Described) and model.data_name not in links_of(model)
@@ -351,7 +351,7 @@ class View(Running):
             self._watchers.watch(self.filters, ["is_reading"], self._rows_chosen)
 
     def _rows_chosen(self, event: Any) -> None:
-        """The run waits while the rows are read, and goes on with the same data if they are refused."""
+        """Stop the run while the selected rows are read, then restart it. If they are refused, the old data is used."""
         assert self.filters is not None
         rows = self.filters.value
         if self.filters.is_reading or rows is self._rows:
@@ -379,7 +379,7 @@ class View(Running):
             self._restart()
 
     def _take_data(self, earlier: Any) -> None:
-        """Other rows of the same data keep the settings, except those that say what the cases are of."""
+        """Adapt the settings to new data. Other rows keep them, but another outcome resets the `outcome_settings`."""
         model, filters = self.model, self.own_filters
         are_rows = filters is not None and self.given_data is self._rows
         is_chosen = filters.is_from_controls if filters and are_rows else model.data_name in links_of(model)
@@ -402,14 +402,14 @@ class View(Running):
                 return self._runner.start(once(self.parts.blank), is_visitors=self.is_visitors)
             try:
                 steps = self._shared(self.steps())
-            except DataError as error:  # a setting has refused the value that it follows
+            except DataError as error:  # a linked setting was given an invalid value
                 self._runner.close()
                 return self._announce("failed", error=error)
             to_time = None if is_agreed else self.model.copy()
             self._runner.start(self._in_background(to_time, steps, self.has_step), is_visitors=self.is_visitors)
 
     def _shared(self, steps: Steps) -> Steps:
-        """Visitors share a run if it is of an example, and an address could hold its settings."""
+        """Share the run among visitors if it uses example data and a fixed seed, and a URL can express its settings."""
         model = self.model
         if not self._is_on_examples or model.seed is None or (self.filters and self.filters.selection):
             return steps
@@ -440,11 +440,11 @@ class View(Running):
             if not self._runner.has(run):  # in a script, a setting may have changed on the main thread meanwhile
                 return
             if callable(run.result):
-                run.result()  # which draws the blank map
+                run.result()  # this draws the blank map
                 self.result = None
                 return self._announce("waiting")
             if run.result is None and self.result is not None and self.result.suppress != suppress:
-                self.result = self.result.with_suppression(suppress)  # an earlier run's, which is still on screen
+                self.result = self.result.with_suppression(suppress)  # the earlier result is still on screen
             result = run.result and self._as_shown(run.result)
             is_final = run.state != "failed" and result is not None and result.final
             self._announce("final" if is_final else run.state, result, run.error)
