@@ -1,7 +1,7 @@
 """Refusing requests that are addressed to a name that is not the server's.
 
 Any web site can point its own name at 127.0.0.1, and a browser then lets it read what answers there (DNS rebinding).
-Only the Host header gives that away. X-Forwarded-Host is not read, because the site's own script can set it.
+Only the Host header gives that away. X-Forwarded-Host is not read, because the foreign site's script can set it.
 """
 
 import ipaddress
@@ -16,7 +16,7 @@ from tornado.web import RequestHandler
 
 
 def refusing_route(hosts: Iterable[str], flag: str) -> tuple[Matcher, type, dict[str, Any]]:
-    """A route that must come first. It takes requests for any name but the `hosts`, and says to use `flag`."""
+    """Return a route that refuses host names other than `hosts`, with advice to use `flag`. It must be added first."""
     return _OtherHosts(hosts), _Refusal, {"flag": flag}
 
 
@@ -44,7 +44,7 @@ class _Refusal(RequestHandler):
 
 
 def _name(host: str) -> str:
-    """A host without its port, which a tunnel or a proxy may change, and which a foreign site is free to match."""
+    """Return a host without its port, since a tunnel or proxy may change the port and a foreign site can match it."""
     return re.sub(r":[\d*]*$", "", host).lower().removesuffix(".")
 
 

@@ -1,7 +1,7 @@
 """Keeping a tab's work for a while after its connection has ended, for the same browser alone.
 
-A browser makes up two long random names, one for itself and one for each tab. They are in no address and no cookie, so
-no link can hand them on. All of this lies in the server's memory and temporary folder, and ends with the server.
+The browser generates two long random ids, one for itself and one for each tab. They are in no URL or cookie, so a link
+cannot leak them. The work is kept in the server's memory and temporary folder, and is lost when the server stops.
 """
 
 import os
@@ -22,14 +22,14 @@ _MOST_KEPT = 200  # closed tabs
 
 
 class Key(NamedTuple):
-    """`owner` is the site, the user who has logged in, if any, and the browser."""
+    """Identifies a tab. `owner` holds the site, the logged-in user if any, and the browser's id."""
 
     owner: tuple[str, str | None, str]
     tab: str
 
     @classmethod
     def of(cls, site: str, user: str | None, names: Any) -> "Key | None":
-        """The key for the `names` that a browser has sent, unless they are too short to be secret."""
+        """Return the key for the browser and tab ids in `names`, or None unless both are 32 hexadecimal digits."""
         if (
             isinstance(names, list)
             and len(names) == 2
@@ -41,10 +41,10 @@ class Key(NamedTuple):
 
 @dataclass(frozen=True)
 class Work:
-    """What a tab can be given back. It holds no results, since the same settings give them again."""
+    """The state that is restored to a reloaded tab. It holds no results, since the settings reproduce them."""
 
     uploads: Held | None
-    is_own: bool  # whether the pages were on the uploads
+    is_own: bool  # whether the pages were using the uploaded data
     selection: Selection
     left: dict[tuple[bool, str], Left]
     suppress: int | None

@@ -1,4 +1,4 @@
-"""How a tab left each page, and what decides whether those settings still fit its data."""
+"""The state in which a tab left each page, and the test of whether those settings still fit its data."""
 
 import json
 from dataclasses import dataclass, field
@@ -16,9 +16,9 @@ Data = AreaData | PointData | None
 
 @dataclass
 class Left:
-    """How a method's page was left: what its `address` said, all of its `settings`, and any final `result`.
+    """The state of a method's page when the user left it: its URL's query, all its `settings` and any final `result`.
 
-    `outcome` is what its data then counted, if that is known.
+    `outcome` identifies the outcome that the page's data counted, if that is known.
     """
 
     address: dict[str, str] = field(default_factory=dict)
@@ -27,7 +27,7 @@ class Left:
     outcome: tuple[Any, ...] | None = None
 
     def without(self, columns: set[str]) -> "Left":
-        """Its settings, except any that names one of these `columns`."""
+        """Return a copy without the result, and without any setting that names one of these `columns`."""
 
         def kept(texts: dict[str, str]) -> dict[str, str]:
             return {name: text for name, text in texts.items() if not any(json.dumps(c) in text for c in columns)}
@@ -35,7 +35,7 @@ class Left:
         return Left(kept(self.address), kept(self.settings), outcome=self.outcome)
 
     def for_data(self, data: Data, route: str) -> "Left":
-        """Its settings, except any that say what the cases are of, if this `data` counts something else."""
+        """Drop the result and the model's `outcome_settings`, such as the disease, if `data` has another outcome."""
         if data is None or self.outcome in (None, outcome_of(data)):
             return self
 
@@ -55,12 +55,12 @@ class Outline:
     @classmethod
     def of(cls, data: AreaData | PointData) -> "Outline":
         areas = as_areas(data)
-        # A SaTScan project brings settings of its own, which those of another must not override.
+        # A SaTScan project has its own settings, which those kept from another project must not override.
         project = (data.prm.name, repr(data.settings)) if isinstance(data, ProjectData) else None
         periods = areas.periods.dtype if len(areas.periods) else None
         kind = kind_of(data), areas.has_population, str(periods), areas.distance_unit, project
         return cls(kind, frozenset(areas.column("id")))
 
     def is_like(self, other: "Outline") -> bool:
-        """Whether one could be a correction of the other, such as the same file without a year or a few areas."""
+        """Whether one data set could be a revision of the other, such as the same file less a year or a few areas."""
         return self.kind == other.kind and 2 * len(self.ids & other.ids) > min(len(self.ids), len(other.ids))

@@ -65,7 +65,7 @@ def is_listed(user: str | None, users: Sequence[str]) -> bool:
 
 
 class _Proxied(ReturnsToPrefix, RequestHandler):
-    """Goes before Panel's handlers for logging in and out."""
+    """A mixin that adapts the cookies and redirects of Panel's login and logout handlers to a proxy or a subpath."""
 
     def set_cookie(self, name: str, value: str | bytes, *others: Any, **options: Any) -> None:
         if value and name in _TOKENS:
@@ -79,7 +79,7 @@ class _Proxied(ReturnsToPrefix, RequestHandler):
                     reason="Your token is too large for a browser to keep.",
                 )
         if options.get("path", "/") == "/":
-            options["path"] = ""  # It then goes to this page's folder alone, and not to other sites on the same host.
+            options["path"] = ""  # This limits the cookie to this page's folder, away from other sites on the host.
         super().set_cookie(name, value, *others, **options)
 
     def redirect(self, url: str, permanent: bool = False, status: int | None = None) -> None:
@@ -103,7 +103,7 @@ class _Login(BasicAuthProvider):
 
 
 class _OAuthLogin(_Login, OAuthProvider):
-    """The same for OAuth."""
+    """Panel's OAuth login, with our handlers."""
 
 
 def _proxied(handler: type) -> type:

@@ -119,7 +119,7 @@ class Navigation(pn.reactive.ReactiveHTML):
 
 
 def header(offer: Offer, route: str, data: Any, in_use: str, read: datetime.datetime | None, switch: str) -> str:
-    """The header's markup. `in_use` names any `data` that the page uses, and `switch` labels a button to change it."""
+    """Return the header's HTML. `in_use` is the name of the page's `data`. `switch` labels the button to change it."""
 
     def item(name: str, label: str) -> str:
         reason = why_unsuited(name, data)

@@ -12,7 +12,7 @@ from .source import Source
 
 
 class _Card(NamedTuple):
-    """What the site says of a page that is not a method's."""
+    """The title and descriptions of a page that does not belong to a method."""
 
     name: str
     title: str
@@ -47,11 +47,11 @@ GROUPS |= {"Learn": [_LESSONS], "Your data": [_UPLOAD]}
 PAGES = {page.name: page for pages in GROUPS.values() for page in pages}
 
 
-PAGE = "page"  # in the address of a site that has one path
+PAGE = "page"  # the query parameter that names the page, on a site that has one path
 
 
 class Offer(NamedTuple):
-    """What a site offers. It `has_one_path` under `panel serve`, where a script has one address for all its pages."""
+    """A site's pages, branding and data. It `has_one_path` under `panel serve`, where all pages share one URL path."""
 
     routes: tuple[str, ...] = tuple(PAGES)
     title: str = "spatialdash"
@@ -62,18 +62,18 @@ class Offer(NamedTuple):
 
     @property
     def groups(self) -> dict[str, list[Method | _Card]]:
-        """Its pages, by task."""
+        """The offered pages, grouped by task."""
         groups = {title: [page for page in pages if page.name in self.routes] for title, pages in GROUPS.items()}
         return {title: pages for title, pages in groups.items() if pages}
 
     @property
     def titles(self) -> dict[str, str]:
-        """What a browser's tab says of each page, by its route."""
+        """The browser tab's title for each page, by route."""
         return {"index": self.title} | {route: f"{PAGES[route].title} | {self.title}" for route in self.routes}
 
 
 def why_unsuited(route: str, data: Any) -> str:
-    """Why a page cannot use `data`, if it cannot. None stands for the examples, of which each page has its own."""
+    """Say why a page cannot use `data`, or return "". None stands for the page's own examples, which always suit it."""
     return "" if data is None else PAGES[route].why_unsuited(data)
 
 
@@ -100,7 +100,7 @@ def front(offer: Offer, data: Any) -> str:
 
 
 def unsuited(offer: Offer, route: str, data: Any, switch: str) -> str:
-    """What stands in place of a method that cannot use `data`. `switch` labels a button that turns to other data."""
+    """Return the HTML shown instead of a method that cannot use `data`. `switch` labels the button to change data."""
     suited = "".join(
         f"<li>{tag('a', method.title, href=f'./{name}')}: {tag('span', method.question)}</li>"
         for name, method in METHODS.items()

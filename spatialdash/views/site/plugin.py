@@ -11,7 +11,7 @@ from bokeh.settings import settings
 from ...runtime.scratch import keep_tidy
 from .hosts import refusing_route
 
-ROUTES: list[Any] = []  # Panel requires these, but puts them after the pages, where they could refuse nothing.
+ROUTES: list[Any] = []  # Panel requires this list, but adds it after the pages, too late to refuse a request.
 _initialize = BokehTornado.initialize
 
 

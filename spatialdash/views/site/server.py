@@ -53,7 +53,7 @@ def serve(
     The login is set by environment variables.
     """
     prefix, titles = _subpath(prefix), site.offer.titles
-    _ = KEEPER.minutes  # which refuses a bad value now, and not on a page
+    _ = KEEPER.minutes  # so that a bad value fails at startup, and not on a page
     hosts = [_host(host) for host in hosts]
     login = login_options(open_to_all)
     if (hosts or not _is_loopback(address)) and not (login or open_to_all):
@@ -84,7 +84,7 @@ def serve(
         use_xheaders=bool(hosts),
         prefix=prefix,
         cookie_path=prefix or "/",
-        # Bokeh would copy them all into one header of the websocket's request, which a proxy may refuse as too long.
+        # Bokeh would copy every cookie and header into one websocket header, which a proxy may refuse as too long.
         include_cookies=["user"],
         include_headers=[],
         location=False,
@@ -122,7 +122,7 @@ def serve(
 def _subpath(prefix: str) -> str:
     """`prefix` with a slash before it and none after it. It is empty for the root."""
     parts = prefix.strip("/").split("/") if prefix.strip("/") else []
-    # Bokeh puts it in regular expressions as it is.
+    # Bokeh puts the prefix in regular expressions without escaping it.
     if not all(re.fullmatch(r"([\w.~@-]|%[0-9A-Fa-f]{2})+", part, re.ASCII) and part.strip(".") for part in parts):
         raise DataError(
             f"--prefix takes a path such as /clusters, with no host name, and not {prefix!r}. Between its slashes, use "
@@ -132,7 +132,7 @@ def _subpath(prefix: str) -> str:
 
 
 def _host(host: str) -> str:
-    """A value of --host, as a browser writes it."""
+    """Validate a value of --host, and return it in lower case, as a browser sends it."""
     if not re.fullmatch(r"[\w.*-]+(:\d+)?", host, re.ASCII):
         raise DataError(
             f"--host takes a name such as clusters.example.org or clusters.example.org:8443, and not {host!r}. Leave "
@@ -155,7 +155,7 @@ def _is_loopback(address: str) -> bool:
 
 async def _warm(server: Any, suppress: int | None) -> None:
     await warm_examples(suppress)
-    if not server.get_sessions():  # or their pages could never be freed
+    if not server.get_sessions():  # freezing during a visit would keep that visitor's pages in memory forever
         gc.collect()
         gc.freeze()
 

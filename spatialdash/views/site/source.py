@@ -22,7 +22,7 @@ from ...data.reading.settings import FILES
 from ...data.satscan.folder import SUFFIXES as PROJECT_SUFFIXES
 
 _QUIET = 0.5  # seconds for which files must not have changed, since they may still be being written
-# While a team's function runs: whether each file that it has opened was only read.
+# While the data is being loaded, this maps each opened file to whether it was opened only for reading.
 _OPENED: ContextVar[dict[str, bool] | None] = ContextVar("opened", default=None)
 _log = logging.getLogger(__name__)
 
@@ -47,11 +47,11 @@ class Source:
 
     @property
     def has_changed(self) -> bool:
-        """Whether any of its files has changed since it was last tried."""
+        """Whether any watched file has changed since the last attempt to read the data."""
         return _stamps(self._stamps) != self._stamps
 
     def refreshed(self) -> Loaded:
-        """The data as its files have it now. If they cannot be read, the earlier data stays, and is marked."""
+        """Return the data, read again if its files have changed. If that fails, the old data is marked as outdated."""
         with self._lock:
             while self.has_changed:
                 stamps = _stamps(self._stamps)
@@ -61,7 +61,7 @@ class Source:
                 try:
                     with silently():
                         self.latest = self._load(self._read)
-                except Exception as error:  # the function is a team's own
+                except Exception as error:  # a team's own function may raise anything
                     _log.error("The data's files have changed, and cannot be read: %s", error)
                     self._stamps, self.latest = stamps, self.latest._replace(is_outdated=True)
             return self.latest
@@ -105,7 +105,7 @@ def _stamps(paths: Iterable[Path]) -> dict[Path, Any]:
 
 @cache
 def _listen() -> None:
-    """Learn which files a function opens, since it may read them with pandas and hand us only a table."""
+    """Install an audit hook that records opened data files, since a team's function may read them with pandas."""
 
     def note(event: str, details: tuple[Any, ...]) -> None:
         if event == "open" and (opened := _OPENED.get()) is not None and isinstance(details[0], str | os.PathLike):

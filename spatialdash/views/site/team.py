@@ -115,7 +115,7 @@ def _routes(pages: Iterable[Any] | None) -> tuple[str, ...]:
 
 
 def _picture(path: Path) -> str:
-    """Its data, in an address that needs no request."""
+    """Return the image as a data URL, so that the browser needs no request for it."""
     if not (kind := mimetypes.guess_type(path)[0] or "").startswith("image/"):
         raise DataError(f"The logo {path.name} is not a picture. Use a PNG, JPEG or SVG file.")
     return f"data:{kind};base64,{base64.b64encode(path.read_bytes()).decode()}"

@@ -1,4 +1,4 @@
-"""While no visitor is at work, a new server runs its examples. That compiles kernels, and the answers are shared."""
+"""Runs the examples while a new server is idle, to compile the kernels and cache results that visitors share."""
 
 import asyncio
 import logging
