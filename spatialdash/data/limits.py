@@ -21,6 +21,7 @@ from .errors import DataError
 
 # The memory that reading takes at its peak, for each unit of a limit. Every cell is first read as text.
 _BYTES_TO_READ = {"unpacked_mb": 12e6, "rows": 300}
+_BYTES_A_CELL, _BYTES_A_TEXT = 45, 170
 LONGEST_STEP = 60  # seconds of work that cannot be interrupted
 _SMALL_MB = 100  # work that needs less never waits
 _PATIENCE, _MOST_WAITING = 30, 8  # seconds, and threads
@@ -85,6 +86,11 @@ class Limits:
 
 
 limits = Limits(*(float(os.environ.get(f"SPATIALDASH_MAX_{f.name.upper()}") or f.default) for f in fields(Limits)))  # type: ignore[arg-type]
+
+
+def bytes_to_read(n_cells: float, n_distinct: float, n_letters: float) -> float:
+    """The memory that reading a plain table takes at its peak. Equal cells share their text."""
+    return _BYTES_A_CELL * n_cells + _BYTES_A_TEXT * n_distinct + 3 * n_letters
 
 
 class Busy(DataError):

@@ -156,6 +156,19 @@ class Sheet:
         """Each row's position among the column's distinct texts, and those texts in order of appearance."""
         return self.remembered(column, "coded", lambda: coded_cells(self.frame[column]))
 
+    def value_codes(self, column: str) -> np.ndarray:
+        """Number a column's distinct values. Unlike `coded`, it skips the slow writing of fractions and shapes."""
+        cells = self.frame[column]
+        if cells.dtype != "geometry" and cells.dtype.kind != "f":
+            return self.coded(column)[0]
+        values = cells.to_wkb() if cells.dtype == "geometry" else cells
+        return pd.factorize(values, use_na_sentinel=False)[0]
+
+    def differs(self, column: str, others: np.ndarray) -> np.ndarray:
+        """Mark the rows whose value in `column` differs from that of the row which `others` gives for each."""
+        codes = self.value_codes(column)
+        return codes != codes[others]
+
     def with_codes(self, codes: Mapping[str, Coded]) -> "Sheet":
         """This sheet, which need not code these columns again."""
         self._known[1].update({(column, "coded"): coded for column, coded in codes.items()})
@@ -184,8 +197,7 @@ class Sheet:
 
     def repeats(self, columns: Sequence[str]) -> np.ndarray:
         """The rows that have the same texts in `columns` as another row."""
-        groups = self.groups(columns)
-        return np.bincount(groups)[groups] > 1
+        return is_repeated(self.groups(columns))
 
     def is_numeric(self, column: str) -> bool:
         """Whether most of a column's distinct values are numbers, as far as its first rows show."""
@@ -383,6 +395,11 @@ def group_numbers(keys: Sequence[np.ndarray], n_rows: int) -> np.ndarray:
 def first_rows(groups: np.ndarray) -> np.ndarray:
     """The first row of each group, for groups that are numbered in order of first appearance."""
     return np.flatnonzero(np.diff(np.maximum.accumulate(groups), prepend=-1))
+
+
+def is_repeated(groups: np.ndarray) -> np.ndarray:
+    """Mark the rows that share their group with another row."""
+    return np.bincount(groups)[groups] > 1
 
 
 def _renumbered(codes: np.ndarray, n_codes: int) -> tuple[np.ndarray, np.ndarray]:

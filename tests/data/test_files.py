@@ -319,6 +319,16 @@ def test_subtotals_and_a_population_sheet(tmp_path):
         assert areas.table[["cases", "population"]].values.tolist() == [[3, 20], [3, 40], [3, 60]]
 
 
+def test_the_sheet_is_that_of_the_real_workbook_whatever_the_files_are_called(tmp_path):
+    deaths = [["fips", "deaths"], *([id, 3] for id in ("01001", "01003", "01005"))]
+    people = [["fips", "population"], *counts()[["fips", "population"]].values.tolist()]
+    older = [people[0], *([id, 10] for id, _ in people[1:])]
+    book = workbook(tmp_path, Old=older, New=people)
+    table = write(tmp_path, text_of(deaths, "\t"), "export.xls")
+    areas = sd.read_areas(table, geometry=shapes(), population_table=book, sheet="New")
+    assert areas.column("population").tolist() == [10, 20, 30]
+
+
 def test_a_list_of_cases_is_not_misread():
     tracts = shapes(list(map(str, range(30)))).assign(pop=99)
     cases = pd.DataFrame(

@@ -10,6 +10,7 @@ import spatialdash as sd
 from spatialdash.data import numerals
 from spatialdash.data.formats import text_files
 from spatialdash.data.formats.files import open_source
+from spatialdash.data.limits import Allowance, within
 from spatialdash.data.sheet import Sheet, as_text, first_rows, group_numbers
 
 pytestmark = pytest.mark.filterwarnings("ignore::spatialdash.DataWarning")
@@ -93,6 +94,28 @@ def test_what_a_sheet_knows_follows_its_rows_and_columns():
         [0, 1, 1],
         [2, 2, 1],
     )
+
+
+@given(st.lists(st.sampled_from([0.0, -0.0, 1.0, 0.1, 1e-300, 1e300, np.nan, np.inf]), min_size=1))
+def test_fractions_are_told_apart_as_their_texts_would_be(values):
+    sheet = Sheet(pd.DataFrame({"rate": values}), "The table")
+    assert sheet.value_codes("rate").tolist() == sheet.coded("rate")[0].tolist()
+
+
+def test_a_parquet_file_claims_the_memory_of_its_csv_unless_it_holds_lists(tmp_path):
+    rows = np.arange(50_000)
+    table = pd.DataFrame({"id": (rows % 500).astype(str), "year": rows // 500, "sex": "Female"})
+    table = table.assign(age=rows % 18, site="Lung", cases=rows % 7, population=rows % 999)
+    table.to_csv(tmp_path / "t.csv", index=False)
+    table.to_parquet(tmp_path / "t.parquet")
+    table.assign(age=[[1]] * len(table)).to_parquet(tmp_path / "lists.parquet")
+    claims = {}
+    for path in tmp_path.iterdir():
+        with within(allowance := Allowance()):
+            open_source(path)
+        claims[path.name] = allowance.mb
+        allowance.release()
+    assert 0.5 * claims["t.csv"] < claims["t.parquet"] <= claims["t.csv"] < claims["lists.parquet"]
 
 
 def test_a_credit_with_a_comma_is_a_footnote_and_an_open_quote_has_its_row(tmp_path):

@@ -112,6 +112,16 @@ def is_table(value: object) -> bool:
     return is_file or isinstance(value, pd.DataFrame | os.PathLike)
 
 
+def is_workbook(source: object) -> bool:
+    """Whether `source` is a file that will be read as a workbook, as a misnamed one may or may not be."""
+    if not isinstance(source, str | os.PathLike) or not (path := Path(source).expanduser()).is_file():
+        return False
+    try:
+        return _READERS.get(path.suffix.lower()) in (_open_text, _open_workbook) and workbook_kind(path) is not None
+    except OSError as error:
+        raise unreadable(path, error) from error
+
+
 def _with_index(frame: pd.DataFrame) -> pd.DataFrame:
     index_names = [name for name in frame.index.names if name is not None and name not in frame.columns]
     return frame.reset_index(index_names) if index_names else frame

@@ -6,10 +6,13 @@ from pathlib import Path
 from typing import IO, Any
 
 import geopandas as gpd
+import numpy as np
 import pandas as pd
 
 from ..errors import DataError
-from ..limits import limits
+from ..limits import bytes_to_read, limits
+
+_ROWS_SAMPLED = 200_000
 
 
 def read_parquet(path: Path) -> pd.DataFrame:
@@ -18,16 +21,46 @@ def read_parquet(path: Path) -> pd.DataFrame:
     with path.open("rb") as file:
         parquet = pyarrow.parquet.ParquetFile(file)
         about = parquet.metadata
-        stored = sum(about.row_group(k).total_byte_size for k in range(about.num_row_groups))
-        limits.check_table(about.num_rows, about.num_columns, path.name, stored)
         geo = (about.metadata or {}).get(b"geo")
         if geo and re.search(rb"\+(init|\w*grids|file)=", geo):
             raise DataError(f"{path.name} has a coordinate system that names other files. Give it an EPSG code.")
+        n_cells, is_plain = about.num_rows * about.num_columns, not geo and _is_plain(parquet.schema_arrow)
+
+        def check(n_bytes: float, n_distinct: float = 0) -> None:
+            memory = bytes_to_read(n_cells, n_distinct, n_bytes - 8 * n_cells) if is_plain else None
+            limits.check("unpacked_mb", n_bytes / 1e6, path.name, memory)
+
+        limits.check("rows", about.num_rows, path.name)
+        check(max(8 * n_cells, sum(about.row_group(k).total_byte_size for k in range(about.num_row_groups))))
         n_bytes = 0
         for size in _sizes(file, about):
             n_bytes += size
-            limits.check("unpacked_mb", n_bytes / 1e6, path.name)
-        return gpd.read_parquet(file) if geo else parquet.read().to_pandas()
+            check(n_bytes)
+        if geo:
+            return gpd.read_parquet(file)
+        table = parquet.read()
+        if is_plain:
+            check(n_bytes, _n_distinct(table))
+        return table.to_pandas()
+
+
+def _is_plain(schema: Any) -> bool:
+    """Whether every column holds simple values. Each list or decimal becomes a large object of its own."""
+    import pyarrow as pa
+
+    return not any(
+        pa.types.is_nested(kind) or pa.types.is_decimal(kind) or isinstance(kind, pa.BaseExtensionType)
+        for kind in schema.types
+    )
+
+
+def _n_distinct(table: Any) -> float:
+    """About how many distinct values the columns have in all, judged by rows from all over the table."""
+    import pyarrow as pa
+
+    sample = table.take(np.arange(0, len(table), len(table) // _ROWS_SAMPLED + 1))
+    n_in_sample = sum(len(column.unique()) for column in sample.columns if not pa.types.is_null(column.type))
+    return n_in_sample * len(table) / max(len(sample), 1)
 
 
 def _sizes(file: IO[bytes], about: Any) -> Iterator[int]:

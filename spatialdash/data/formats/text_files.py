@@ -13,12 +13,11 @@ import pyarrow as pa
 import pyarrow.csv
 
 from ..errors import DataError, keyword, remark
-from ..limits import limits
+from ..limits import bytes_to_read, limits
 
 _MARKS = {codecs.BOM_UTF32_LE: "utf-32", codecs.BOM_UTF16_LE: "utf-16", codecs.BOM_UTF16_BE: "utf-16"}
 _CODE_PAGES = ["cp1251", "cp1253", "cp1255", "cp1256", "cp874", "cp932", "gb18030", "cp949", "cp950"]
 _DELIMITERS = "\t;|,"
-_BYTES_A_CELL, _BYTES_A_TEXT = 45, 170
 _ROWS_SAMPLED, _MANY_ROWS = 300, 10_000
 
 
@@ -68,9 +67,9 @@ def read_text(
 
 
 def _memory(text: str, delimiter: str, n_cells: int) -> float:
-    """The bytes that reading takes at its peak. Equal cells share their text, so it depends on how many differ."""
+    """The bytes that reading takes at its peak, judged by how many of the first cells differ."""
     sample = text[:1_000_000].replace("\n", delimiter).split(delimiter)
-    return n_cells * (_BYTES_A_CELL + _BYTES_A_TEXT * len(set(sample)) / len(sample)) + 3 * len(text)
+    return bytes_to_read(n_cells, n_cells * len(set(sample)) / len(sample), len(text))
 
 
 def any_cells(text: str, delimiter: str, width: int) -> pd.DataFrame:

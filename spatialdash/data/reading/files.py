@@ -7,12 +7,10 @@ from pathlib import Path
 from typing import Any
 
 from ..boundaries import NAMES
-from ..formats.files import open_source
+from ..formats.files import is_workbook, open_source
 from ..shaping.rates import open_rates
 from ..sheet import Sheet
 from .settings import FILES, Reading
-
-_WORKBOOKS = (".xlsx", ".xlsm", ".xls")
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,10 +46,8 @@ def open_files(
         given = {role: name if role == "geometry" and name in NAMES else paths[name] for role, name in given.items()}
     notes = list(notes)
     # The `sheet` setting applies to the main table if that is a workbook, and otherwise to the other files.
-    is_workbook = isinstance(source := given.get("source"), str | os.PathLike) and str(source).lower().endswith(
-        _WORKBOOKS
-    )
-    hints = replace(reading.hints, sheet=None) if is_workbook else reading.hints
+    source = given.get("source")
+    hints = replace(reading.hints, sheet=None) if is_workbook(source) else reading.hints
 
     def opened(role: str, called: str) -> Sheet | None:
         return open_source(given[role], called, hints, notes) if role in given else None

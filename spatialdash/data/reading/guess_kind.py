@@ -97,14 +97,14 @@ def line_list(draft: Draft) -> None:
             f"{keyword('cumulative')} is for running totals, but a line list has one row for each case.",
             code="bad_setting",
         )
-    elif _is_by_place(draft):
+    elif _seems_located_by_coordinates(draft):
         if draft.is_open("id"):
             draft.guess("Each case is put in an area by its location.", id=False)
         if not any(tables.places.values()) and main.geometry is None:
             draft.guess("Its name is a usual one for a coordinate.", **_in_their_units(main, draft.reading.crs))
 
 
-def _is_by_place(draft: Draft) -> bool:
+def _seems_located_by_coordinates(draft: Draft) -> bool:
     tables, main = draft.tables, draft.tables.main
     if draft.reading.id or not (any(tables.places.values()) or coordinates(main) or main.geometry is not None):
         return False
@@ -132,7 +132,7 @@ def _seems_line_list(draft: Draft) -> bool:
         return False
     if tables.people is None and tables.shapes is None and not (tables.time or date_columns(main)):
         return False
-    if _is_by_place(draft):
+    if _seems_located_by_coordinates(draft):
         return True
     if (key := id_column(draft, per_case=True)[0]) is None:
         return False

@@ -11,7 +11,7 @@ from ..dates import read_periods
 from ..errors import DataError, fix, keyword, public, remark
 from ..periods import gaps, period_text
 from ..phrases import counted, listing, quoted
-from ..sheet import Sheet, first_rows, group_numbers
+from ..sheet import Sheet, first_rows, group_numbers, is_repeated
 from .labels import kind_in, overlapping
 from .repeats import how_to_choose
 from .unknown import advice_on_absent_rows
@@ -169,12 +169,7 @@ def _in_lower_case(texts: np.ndarray) -> np.ndarray:
 
 def _differs(sheet: Sheet, column: str, firsts: np.ndarray) -> np.ndarray:
     """Mark the rows whose value differs from that of the first row of their group, and mark that first row too."""
-    cells = sheet.frame[column]
-    if cells.dtype == "geometry" or cells.dtype.kind == "f":  # turning these into text would be slow
-        values = pd.factorize(cells.to_wkb() if cells.dtype == "geometry" else cells)[0]
-    else:
-        values = sheet.coded(column)[0]
-    differs = values != values[firsts]
+    differs = sheet.differs(column, firsts)
     differs[firsts[differs]] = True
     return differs
 
@@ -203,11 +198,11 @@ def _further_columns(parts: Breakdown, notes: list[str]) -> list[str]:
     further = [
         column
         for column in sheet.columns
-        if column not in amounts and _differs(sheet, column, firsts).any() and len(sheet.levels(column)) <= most_rows
+        if column not in amounts and sheet.differs(column, firsts).any() and sheet.value_codes(column).max() < most_rows
     ]
     groups = group_numbers([groups, sheet.groups(further)], len(groups))
     sheet.refuse(
-        np.bincount(groups)[groups] > 1,
+        is_repeated(groups),
         None,
         f"the same id and {quoted(parts.columns)} are repeated",
         f"Remove the duplicates, sum them, or name the column that tells them apart in {keyword('strata')} or "

@@ -38,8 +38,8 @@ def labels_within(sheet: Sheet, keys: Sequence[str], amounts: Container[str | No
             or re.search(_CODED, key)
             or is_time_like(sheet, column)
         ):
-            codes, texts = sheet.coded(column)
-            if len(texts) < len(codes) and (codes != codes[firsts]).any():
+            codes = sheet.value_codes(column)
+            if codes.max() + 1 < len(codes) and (codes != codes[firsts]).any():
                 found.append(column)
     return found
 
@@ -158,7 +158,7 @@ def summed(sheet: Sheet, keys: Sequence[str], amounts: dict[str, np.ndarray]) ->
     groups = sheet.groups(keys)
     firsts = first_rows(groups)
     others = [column for column in sheet.columns if column not in amounts and column not in keys]
-    varying = [column for column in others if ((codes := sheet.coded(column)[0]) != codes[firsts][groups]).any()]
+    varying = [column for column in others if sheet.differs(column, firsts[groups]).any()]
     result = replace(sheet.only(firsts), row_ids=None).without_columns(varying)
     for column, values in amounts.items():
         result = result.with_column(column, pd.Series(values).groupby(groups).sum(skipna=False).to_numpy())
