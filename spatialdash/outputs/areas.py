@@ -11,7 +11,7 @@ import pandas as pd
 from ..data.areas import AreaData
 from ..data.errors import DataError
 from ..data.phrases import quoted
-from ..models.areas import rows_of
+from ..models.areas import once_for_each_map, rows_of
 from ..models.wording import ratio_in_full
 from . import scales
 from .insets import Inset, bounds_with, is_detailed, laid_out, placed
@@ -46,16 +46,22 @@ class Layout(NamedTuple):
 
     @classmethod
     def of(cls, data: AreaData, *, with_insets: bool = True) -> "Layout":
-        both = gpd.GeoSeries(pd.concat([data.table.geometry, data.left_out], ignore_index=True))
-        drawn, insets = laid_out(both) if with_insets and data.noun == "area" else (projected(both), ())
-        left_out = drawn.iloc[len(data) :].set_axis(data.left_out.index)
-        return cls(drawn.iloc[: len(data)], left_out, insets, bounds_with(drawn, insets), data.distance_unit == "ft")
+        """Return the layout of this data, which its pages and reports share."""
+        return _layout_of(data, with_insets)
 
     def picture(self, width: float, bounds: Bounds | None = None, look: Look = IN_REPORTS) -> Picture:
         """Start a picture of the whole map or of `bounds`. Of the areas, it draws only those left out of the data."""
         bounds = self.bounds if bounds is None else bounds
         picture = Picture(bounds, self.shapes.crs, feet=self.feet, insets=self.insets, width=width, look=look)
         return picture.left_out(self.left_out)
+
+
+@once_for_each_map
+def _layout_of(data: AreaData, with_insets: bool) -> Layout:
+    both = gpd.GeoSeries(pd.concat([data.table.geometry, data.left_out], ignore_index=True))
+    drawn, insets = laid_out(both) if with_insets and data.noun == "area" else (projected(both), ())
+    left_out = drawn.iloc[len(data) :].set_axis(data.left_out.index)
+    return Layout(drawn.iloc[: len(data)], left_out, insets, bounds_with(drawn, insets), data.distance_unit == "ft")
 
 
 class Coloring(NamedTuple):

@@ -96,6 +96,14 @@ class Report:
         text = description_of(self.result)
         return text if period is None else f"{text} The map is of {self.result.data.subject.span(period, period)}."
 
+    def screen_heading(self) -> str:
+        """Return the heading for the pictures on a page. It says which of them show the period chosen there."""
+        return self.heading(self.shown.period)
+
+    def is_by_period(self, column: str | None) -> bool:
+        """Whether the map of this column can show a single period. None stands for the usual map."""
+        return True
+
     @property
     def periods(self) -> pd.Index:
         """The periods that can be mapped separately."""
@@ -192,10 +200,11 @@ class Report:
                 rows = self._as_saved(self.table(table)) if table else pd.DataFrame(self.formatted())
                 files.write_xlsx(rows, self._about(), draft)
             elif suffix == ".png" and self.shown.is_on_screen:
-                draft.write_bytes(side_by_side(list(self.pictures().values()), self.heading()))
+                draft.write_bytes(side_by_side(list(self.pictures().values()), self.screen_heading()))
                 warn(self.layer_warnings)
             elif suffix in _FIGURES:
-                figures.save(self, draft, **{"column": self.column_shown, "period": self.shown.period} | figure)
+                period = self.shown.period if self.is_by_period(self.column_shown) else None
+                figures.save(self, draft, **{"column": self.column_shown, "period": period} | figure)
             elif suffix == ".kml":
                 data = getattr(self.result, "data", None)
                 files.write_kml(self._whole_layers(), self.heading(), getattr(data, "name_column", None), draft)

@@ -127,6 +127,20 @@ def test_a_picture_of_one_period_outlines_only_its_clusters():
     assert list(before.values()) != list(during.values())
 
 
+def test_a_saved_disease_map_names_the_period_on_screen(tmp_path):
+    result = sd.DiseaseMap(sd.datasets.synthetic_registry(), over_time=True).run()
+    period = result.periods[1]
+
+    def report(*kinds):
+        return report_of(as_shown(result, Shown(kinds=kinds, period=period, is_on_screen=True)))
+
+    assert report("smr", "rr_mean").screen_heading().endswith(f"The map is of {period}.")
+    assert report("rr_mean", "faster").screen_heading().endswith("rising faster” is of all periods together.")
+    assert report("faster").screen_heading() == result.data.description
+    report("faster").save(tmp_path / "faster.svg")
+    assert "Probability of rising faster" in (tmp_path / "faster.svg").read_text(encoding="utf-8")
+
+
 def test_a_preset_leaves_nothing_of_the_design_before_it():
     view = PowerView.on_site(METHODS["power"])
     view.model.param.update(geocoding_error=500, share_unlocated=0.3)

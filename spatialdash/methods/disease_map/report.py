@@ -81,8 +81,18 @@ class DiseaseMapReport(AreaReport):
         areas = areas.assign(**cells[[name for name in _BY_PERIOD if name in cells]])
         return with_smoothed_prevalence(areas) if self.result.data.is_prevalence else areas
 
+    def is_by_period(self, column: str | None) -> bool:
+        return (column or self.main_column) in (*_BY_PERIOD, *SMOOTHED_PREVALENCES)
+
+    def screen_heading(self) -> str:
+        period, columns = self.shown.period, self._pictured_columns()
+        if period is None or not any(map(self.is_by_period, columns)):
+            return self.heading()
+        others = dict.fromkeys(self.coloring(column).title for column in columns if not self.is_by_period(column))
+        return " ".join([self.heading(period), *(f"“{title}” is of all periods together." for title in others)])
+
     def draw(self, look: Look, column: str | None, period: Any) -> Picture:
-        if period is not None and (column or self.main_column) not in (*_BY_PERIOD, *SMOOTHED_PREVALENCES):
+        if period is not None and not self.is_by_period(column):
             raise DataError(f"{column!r} is of all periods together. For one period, map 'rr_mean' or 'smr'.")
         return super().draw(look, column, period)
 

@@ -79,7 +79,7 @@ class AreaMap:
         """Precompute what the first map needs."""
         self.drawing.prepare()
         self.canvas.prepare()
-        self.data.places([])
+        self.data.places([])  # which finds the towns near each area
 
     def colored(
         self, values: Any, hover: Hover, title: str, scale: scales.Scale | None = None, **style: Any
