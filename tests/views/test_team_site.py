@@ -38,6 +38,22 @@ def test_changed_files_are_read_again_and_bad_ones_leave_the_earlier_data(tmp_pa
     assert "cannot be read" in caplog.text
 
 
+def test_a_file_that_changes_during_its_first_reading_is_read_again(tmp_path):
+    write(path := tmp_path / "counts.csv", 3)
+    exports = [threading.Thread(target=write, args=(path, 30))]
+
+    def read():
+        table = pd.read_csv(path)
+        while exports:
+            (export := exports.pop()).start()
+            export.join()
+        return sd.read_areas(table, geometry="us_counties")
+
+    source = Source(read)
+    assert source.latest.data.column("cases").sum() == 12
+    assert source.refreshed().data.column("cases").sum() == 39
+
+
 @pytest.mark.parametrize(
     ("options", "reason"),
     [({"pages": ["scna"]}, "no page 'scna'"), ({"logo": __file__}, "not a picture"), ({"suppress": 1}, "2 or more")],

@@ -22,9 +22,18 @@ from ...data.reading.settings import FILES
 from ...data.satscan.folder import SUFFIXES as PROJECT_SUFFIXES
 
 _QUIET = 0.5  # seconds for which files must not have changed, since they may still be being written
-# While the data is being loaded, this maps each opened file to whether it was opened only for reading.
-_OPENED: ContextVar[dict[str, bool] | None] = ContextVar("opened", default=None)
 _log = logging.getLogger(__name__)
+
+
+class _Opened(NamedTuple):
+    """A file's `stamp` when it was first opened, and whether it was only ever opened for reading."""
+
+    stamp: Any
+    is_only_read: bool
+
+
+# While the data is being loaded, this holds the files that have been opened.
+_OPENED: ContextVar[dict[str, _Opened] | None] = ContextVar("opened", default=None)
 
 
 class Loaded(NamedTuple):
@@ -68,7 +77,7 @@ class Source:
 
     def _load(self, read: Callable[[], Any]) -> Loaded:
         _listen()
-        before, opened, began = _stamps(self._stamps), dict[str, bool](), datetime.datetime.now().astimezone()
+        before, opened, began = _stamps(self._stamps), dict[str, _Opened](), datetime.datetime.now().astimezone()
         token = _OPENED.set(opened)
         try:
             data = read()
@@ -80,9 +89,11 @@ class Source:
         paths = [
             Path(path).expanduser().absolute() for path in [*named, *opened] if isinstance(path, str | os.PathLike)
         ]
-        files = [path for path in paths if path.is_file() and opened.get(str(path), True)]
+        written = {Path(name) for name, file in opened.items() if not file.is_only_read}
+        files = [path for path in paths if path.is_file() and path not in written]
         files += [part for path in files if path.suffix.lower() == ".shp" for part in shapefile_parts(path).values()]
-        # A file that changed while it was being read is read again.
+        # A file keeps the stamp that it had before it was read, so that a change during the reading is noticed.
+        before = {Path(name): file.stamp for name, file in opened.items() if file.is_only_read} | before
         self._stamps = {path: before.get(path, now) for path, now in _stamps([*files, *self._also_watched]).items()}
         return Loaded(data, began)
 
@@ -94,13 +105,14 @@ def _read_again(data: AreaData | PointData) -> AreaData | PointData:
 
 
 def _stamps(paths: Iterable[Path]) -> dict[Path, Any]:
-    def stamp(path: Path) -> Any:
-        try:
-            return (status := path.stat()).st_mtime_ns, status.st_size
-        except OSError:
-            return None
+    return {path: _stamp(path) for path in paths}
 
-    return {path: stamp(path) for path in paths}
+
+def _stamp(path: Path) -> Any:
+    try:
+        return (status := path.stat()).st_mtime_ns, status.st_size
+    except OSError:
+        return None
 
 
 @cache
@@ -111,6 +123,7 @@ def _listen() -> None:
         if event == "open" and (opened := _OPENED.get()) is not None and isinstance(details[0], str | os.PathLike):
             path, is_read = os.path.abspath(details[0]), not details[2] & (os.O_WRONLY | os.O_RDWR)
             if path.lower().endswith((*SUFFIXES, *PROJECT_SUFFIXES)):
-                opened[path] = opened.get(path, True) and is_read
+                first = opened.get(path) or _Opened(_stamp(Path(path)), is_read)
+                opened[path] = first._replace(is_only_read=first.is_only_read and is_read)
 
     sys.addaudithook(note)
