@@ -6,7 +6,6 @@ if its memory passes the cap. It stops by itself, and fails if the cap was passe
 
 import argparse
 import asyncio
-import base64
 import collections
 import contextlib
 import gzip
@@ -39,7 +38,6 @@ HEAVY = [
     "surveillance?start=2015-01-01&end=2024-06-28&baseline=3660&max_duration=1800",
 ]
 _SEARCHES = ("Find the sample size", "Find the detectable risk", "Draw the power curves")
-_PIECE = 2**20
 
 
 def uploads():
@@ -147,14 +145,9 @@ async def download(tab, is_wanted, outcomes):
 
 
 async def upload(tab, name, content, outcomes):
-    zone = tab.first("DropZone")
-    pieces = [
-        {"name": name, "size": len(content), "offset": at, "data": base64.b64encode(content[at : at + _PIECE]).decode()}
-        for at in range(0, len(content), _PIECE)
-    ]
-    for serial, piece in enumerate([*pieces, {"last": True}]):
-        tab.change(zone, "piece", {"type": "map", "entries": [*piece.items(), ("serial", serial)]})
-        await reached(lambda serial=serial: f'["serial", {serial}]' in json.dumps(tab.models[zone].get("answer")), 30)
+    for has_answered in tab.upload_pieces(name, content):
+        await reached(has_answered, 30)
+    await reached(lambda: '["serial", -1]' in json.dumps(tab.models[tab.first("DropZone")].get("answer")), 30)
     await reached(lambda: errors_on(tab) or "If that looks right" in str(tab.all("HTML")), 120)
     outcomes["uploads refused" if errors_on(tab) else "uploads read"] += 1
     await download(tab, lambda name: name == "project.zip", outcomes)

@@ -2,7 +2,6 @@
 
 import argparse
 import asyncio
-import base64
 import multiprocessing
 import time
 
@@ -12,7 +11,6 @@ from serving import server, wait_until_idle
 from tab import Tab
 
 ROUTES = ("scan", "disease_map", "hot_spots", "glm", "inquiry", "data")
-PIECE = 2_000_000
 
 
 def bystander(address, longest):
@@ -28,17 +26,6 @@ def bystander(address, longest):
             await asyncio.sleep(0.01)
 
     asyncio.run(ask())
-
-
-async def upload(tab, name, content):
-    zone = tab.first("DropZone")
-    for serial, offset in enumerate(range(0, len(content), PIECE)):
-        data = base64.b64encode(content[offset : offset + PIECE]).decode()
-        piece = {"name": name, "size": len(content), "offset": offset, "data": data, "serial": serial}
-        tab.change(zone, "piece", {"type": "map", "entries": list(piece.items())})
-        while not any(event.get("attr") == "answer" for event in (await tab.receive()).get("events", ())):
-            pass
-    tab.change(zone, "piece", {"type": "map", "entries": [["last", True], ["serial", -1]]})
 
 
 async def listen(tab, server_process, seconds=20):
@@ -59,7 +46,9 @@ async def visit(address, process, content, longest, routes):
     tab, stalls = await Tab().open(address, "data"), {}
     await listen(tab, process)
     longest.value = 0
-    await upload(tab, "registry.csv", content)
+    for has_answered in tab.upload_pieces("registry.csv", content):
+        while not has_answered():
+            await tab.receive()
     await listen(tab, process, 120)
     assert any("cases in" in model.get("text", "") for model in tab.all("HTML").values()), tab.finding
     stalls["the upload"], longest.value = longest.value, 0

@@ -1,12 +1,15 @@
 """A visitor's tab, which speaks Bokeh's protocol without a browser."""
 
 import asyncio
+import base64
 import json
 import re
 import time
 
 from tornado.httpclient import AsyncHTTPClient, HTTPRequest
 from tornado.websocket import websocket_connect
+
+PIECE = 2**20
 
 
 class Tab:
@@ -71,6 +74,16 @@ class Tab:
         self.send(
             "PATCH-DOC", {"events": [{"kind": "ModelChanged", "model": {"id": model}, "attr": attribute, "new": value}]}
         )
+
+    def upload_pieces(self, name, content):
+        """Send a file to the drop zone. After each piece, yield a test of whether the server has answered."""
+        zone = self.first("DropZone")
+        for offset in range(0, len(content), PIECE):
+            data = base64.b64encode(content[offset : offset + PIECE]).decode()
+            piece = {"name": name, "size": len(content), "offset": offset, "data": data, "serial": offset}
+            self.change(zone, "piece", {"type": "map", "entries": list(piece.items())})
+            yield lambda offset=offset: f'["serial", {offset}]' in json.dumps(self.models[zone].get("answer"))
+        self.change(zone, "piece", {"type": "map", "entries": [["last", True], ["serial", -1]]})
 
     def first(self, kind):
         return next(iter(self.all(kind)))

@@ -379,6 +379,9 @@ class Result:
 class Marked(Result):
     """A result in which `alpha` only marks what is significant, so it can be changed without a new run."""
 
+    stopped_early: bool = False
+    """Whether the replicates ended before `n_simulations`, because nothing could become significant."""
+
     @property
     def alpha(self) -> float:
         """The significance level."""
@@ -397,11 +400,6 @@ class Marked(Result):
         if alpha == self.alpha:
             return self
         return replace(self, _settings=self._settings | {"alpha": alpha}, _shared_gate=None)
-
-    @property
-    def stopped_early(self) -> bool:
-        """Whether the replicates ended before `n_simulations`, because nothing could become significant."""
-        return False
 
     @property
     def _has_tail(self) -> bool:

@@ -211,9 +211,3 @@ class ZoneRules:
                 f"the same coordinates, holds too large a share. Raise {keyword('fractpop')}."
             )
         self.note_limits(zones, notes)
-
-
-def replicate_nanoseconds(n_zones: float, n_cells: float) -> float:
-    """About how long one core takes to draw a replicate of `n_cells` counts, and to scan the zones for it."""
-    rebuilding = 0.05 if n_zones > MOST_HELD else 0
-    return 120 * n_cells + n_zones * (0.04 + rebuilding)

@@ -45,13 +45,19 @@ def duration(seconds: float) -> str:
     return f"{max(5 * round(seconds / 5), 5)} seconds"
 
 
+def seconds_left(result: Any, seconds: float) -> float:
+    """How long the other replicates will take at the pace so far, or 0 if too few are done to tell."""
+    has_pace = result.n_completed > result.n_planned / 50
+    return seconds * (result.n_planned / result.n_completed - 1) if has_pace else 0
+
+
 def _text(result: Any, seconds: float) -> str:
     if not (hasattr(result, "pending") and result.n_planned):
         return "Working"
     n_completed, n_planned = result.n_completed, result.n_planned
     if n_completed >= n_planned:
         return f"Working on {result.pending or 'the result'}"
-    left = f", about {duration(seconds * (n_planned / n_completed - 1))} to go" if n_completed else ""
+    left = f", about {duration(to_go)} to go" if (to_go := seconds_left(result, seconds)) else ""
     return f"{n_completed:,} of {n_planned:,} {result.step}s{left}"
 
 

@@ -74,7 +74,7 @@ class RunSearch(NamedTuple):
         runs: np.ndarray,
         sizes: np.ndarray,
         statistic: Statistic,
-        period_totals: np.ndarray | None = None,
+        totals: np.ndarray,
         whole_weight: float = math.nan,
     ) -> "RunSearch | None":
         """None unless the `runs` are many, and are all those of a range of lengths, perhaps with the whole study."""
@@ -86,7 +86,6 @@ class RunSearch(NamedTuple):
         every = runs_of(n_periods, range(shortest, max(shortest, longest) + 1))
         if not np.array_equal(runs[: len(every)], every) or np.diff(sizes.sum(axis=1)).max() > _EXACT_IN_SINGLE:
             return None
-        totals = np.zeros(0) if period_totals is None else np.append(0.0, period_totals.cumsum())
         return cls(
             len(every), np.ascontiguousarray(sizes.T), _Rules(shortest, longest, statistic, totals, whole_weight)
         )

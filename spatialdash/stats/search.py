@@ -63,13 +63,12 @@ class Search:
         """The same search with only these rows of its `runs`."""
         return replace(self, runs=self.runs[runs])
 
-    @property
+    @cached_property
     def run_totals(self) -> np.ndarray:
         """For each run, the total of cases in the statistic."""
         if self.period_totals is None:
             return np.full(len(self.runs), float(self.statistic.total))
-        sums = np.append(0.0, self.period_totals.cumsum())
-        return sums[self.runs[:, 1] + 1] - sums[self.runs[:, 0]]
+        return self._totals_so_far[self.runs[:, 1] + 1] - self._totals_so_far[self.runs[:, 0]]
 
     def candidates(self, cases: np.ndarray, floor: float = 0, workers: Workers = 1) -> list[Candidate]:
         """Each center's best zone, if its statistic is above `floor`. Only a job outside the pool may use `workers`."""
@@ -175,7 +174,7 @@ class Search:
         self, part: Zones, centers: np.ndarray, sums: np.ndarray, taken: np.ndarray, floor: float
     ) -> tuple[np.ndarray, np.ndarray]:
         """Each center's best statistic, and the chain, length and run of the zone that has it."""
-        shared = part.arrays, sums, self._expected, self.runs, self._run_totals, self.statistic
+        shared = part.arrays, sums, self._expected, self.runs, self.run_totals, self.statistic
         if self._many_runs is None:
             return _best_of_centers(*shared, self._few_runs, centers, taken, floor)
         # A bound finds each center's best run. Searching that run again gives the same digits as searching them all.
@@ -191,7 +190,7 @@ class Search:
     @cached_property
     def _many_runs(self) -> RunSearch | None:
         """The search that takes the runs of a long study all at once, if there are enough of them for that to pay."""
-        return RunSearch.of(self.runs, self._expected, self.statistic, self.period_totals)
+        return RunSearch.of(self.runs, self._expected, self.statistic, self._totals_so_far)
 
     @cached_property
     def _few_runs(self) -> np.ndarray:
@@ -199,8 +198,9 @@ class Search:
         return np.arange(self._many_runs.n_runs if self._many_runs else 0, len(self.runs))
 
     @cached_property
-    def _run_totals(self) -> np.ndarray:
-        return self.run_totals
+    def _totals_so_far(self) -> np.ndarray:
+        """The cumulative `period_totals`, from 0. It is empty if there are none."""
+        return np.zeros(0) if self.period_totals is None else np.append(0.0, self.period_totals.cumsum())
 
     @cached_property
     def _expected(self) -> np.ndarray:

@@ -68,13 +68,13 @@ class ScanResult(ClusterResult):
     _model = "spatialdash.methods.scan.model:Scan"
 
     n_redrawn: int = 0
+    stopped_early: bool = False
     _selection: Selection
     _varied: np.ndarray | None = None  # the null distribution behind `p_overdispersed`, empty until it is complete
     _variation: Variation | None = None  # None if the risks do not vary measurably
     _later: tuple["ScanResult", ...] = ()  # the further rounds of an iterative scan
     _gini: pd.DataFrame | None = None
     _pending: str = ""
-    _is_settled: bool = False
     _times_in: np.ndarray | None = None
     _others: tuple["ScanResult | None", ...] = ()
 
@@ -120,11 +120,7 @@ class ScanResult(ClusterResult):
 
     @property
     def n_planned(self) -> int:
-        return self.n_completed if self._is_settled else super().n_planned
-
-    @property
-    def stopped_early(self) -> bool:
-        return self._is_settled
+        return self.n_completed if self.stopped_early else super().n_planned
 
     def stops_alike_at(self, alpha: float) -> bool:
         """Whether `stop_early` would end the replicates at the same point at this other `alpha`.
@@ -142,7 +138,7 @@ class ScanResult(ClusterResult):
         if self.alpha > _HIGHEST_TO_STOP or self.n_completed == self.n_planned:
             return None
         strongest = float(p_values(statistics_of(self._clusters)[:1], self._null).min(initial=1))
-        return replace(self, _is_settled=True) if is_settled(strongest, self.n_completed, _HIGHEST_TO_STOP) else None
+        return replace(self, stopped_early=True) if is_settled(strongest, self.n_completed, _HIGHEST_TO_STOP) else None
 
     @property
     def pending(self) -> str:
@@ -310,7 +306,7 @@ class ScanResult(ClusterResult):
         marked = super().with_alpha(alpha)
         if alpha == self.alpha:
             return marked
-        if self._is_settled and alpha > _HIGHEST_TO_STOP:
+        if self.stopped_early and alpha > _HIGHEST_TO_STOP:
             raise DataError(
                 f"This scan stopped early, with too few replicates for alpha {alpha:g}. Run it again at that alpha."
             )

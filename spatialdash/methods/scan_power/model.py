@@ -16,12 +16,12 @@ from ...data.phrases import joined
 from ...models import zone_settings
 from ...models.areas import AreaModel
 from ...models.base import MonteCarloModel, claim_run, last
-from ...models.zones import ZoneRules, replicate_nanoseconds
+from ...models.zones import ZoneRules
 from ...runtime.lanes import LANES
 from ...settings import Probability, Real, values_of
 from ...stats.montecarlo import critical_value, simulate, simulate_each
 from ...stats.scan import Maxima
-from ...stats.zones import Zones, zones_reaching
+from ...stats.zones import MOST_HELD, Zones, zones_reaching
 from ..scan.families.base import Cells
 from ..scan.model import Scan
 from ..scan.searches import Searches
@@ -150,8 +150,10 @@ class ScanPower(AreaModel[ScanPowerResult], MonteCarloModel[ScanPowerResult]):
             few, many = (self._scan.copy(n_simulations=n)._nanoseconds() for n in (0, 1))
             each = (many - few + 5000) * (2 if self.allow_overdispersion else 1)
             return n_areas * (self.n_simulations + N_PILOT_TURNS * LANES) * each
-        n_zones = ZoneRules.of(self.areas, values_of(self)).count()
-        each = replicate_nanoseconds(n_zones * 0.6, min(n_areas / 2, 150 + n_areas / 50)) + 5000
+        # A trial searches only the zones that reach its cluster, so it costs less than a replicate of the scan.
+        n_zones = 0.6 * ZoneRules.of(self.areas, values_of(self)).count()
+        n_cells = min(n_areas / 2, 150 + n_areas / 50)
+        each = 5000 + 120 * n_cells + n_zones * (0.09 if n_zones > MOST_HELD else 0.04)
         return n_areas * (self.n_simulations + LANES) * each
 
     def _steps(self) -> Generator[ScanPowerResult | None, None, None]:

@@ -209,7 +209,7 @@ class WeightedSearch(Search):
     def _in_runs(
         self, part: Zones, centers: np.ndarray, sums: np.ndarray, taken: np.ndarray, floor: float, runs: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
-        sought = self._run_totals, self.statistic, runs, centers, taken, float(floor)
+        sought = self.run_totals, self.statistic, runs, centers, taken, float(floor)
         return _best_of_centers(*self._shared(part), sums, *sought)
 
     def _lanes(self, counts: np.ndarray) -> np.ndarray:
@@ -234,7 +234,7 @@ class WeightedSearch(Search):
     @cached_property
     def _many_runs(self) -> RunSearch | None:
         signs = Statistic(high=self.statistic.high, low=self.statistic.low)
-        return RunSearch.of(self.runs, self._weights_so_far, signs, whole_weight=self._whole_weight)
+        return RunSearch.of(self.runs, self._weights_so_far, signs, np.zeros(0), self._whole_weight)
 
     @cached_property
     def _weights_so_far(self) -> np.ndarray:

@@ -6,7 +6,7 @@ import panel as pn
 import param
 
 from ...data.phrases import counted
-from ...runtime.progress import duration
+from ...runtime.progress import duration, seconds_left
 from ..text import STYLE
 
 
@@ -81,8 +81,7 @@ def text_of(view: Any, result: Any) -> str:
     if state == "running" and result.pending and result.n_completed >= result.n_planned:
         return f"The {planned} are done. Working on {result.pending}."
     if state == "running":
-        has_pace = result.n_completed > result.n_planned / 50
-        left = view.seconds * (result.n_planned / result.n_completed - 1) if has_pace else 0
+        left = seconds_left(result, view.seconds)
         rest = f" About {duration(left)} to go." if view.seconds > 5 and left > 10 else ""
         return f"Preliminary: {result.n_completed:,} of {planned}.{rest}"
     return f"Stopped, not final: {result.n_completed:,} of {planned}."
