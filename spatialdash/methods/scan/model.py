@@ -26,9 +26,10 @@ from ...settings import Centers, Choice, Share, Shares, Table, Trend, values_of
 from ...settings.forms import form
 from ...stats.montecarlo import Simulator, simulate
 from ...stats.overlap import OVERLAPS
-from ...stats.scan import Dealt, DealtUnevenly, Maxima, Membership
+from ...stats.scan import Maxima
 from ...stats.zones import Rebuilt, Zones, whole_map
 from . import rules
+from .borders import bootstrap_of
 from .checking import checks_of
 from .cost import scan_nanoseconds
 from .durations import SHORTER, Durations
@@ -47,7 +48,7 @@ if TYPE_CHECKING:
 
 
 class _Tested(NamedTuple):
-    """A result, all `zones` and those that may be `reported`, and any test against ordinary variation that decided."""
+    """A result, all its `zones`, those that may be `reported`, and the `judge` if its test decides significance."""
 
     result: ScanResult
     zones: Zones | Rebuilt
@@ -343,7 +344,7 @@ class Scan(AreaModel[ScanResult], MonteCarloModel[ScanResult]):
         return ScanPower(self.areas, **shared_with_scan(values_of(self)) | settings)
 
     def prepared(self, notes: list[str]) -> Searches:
-        """Check the settings and the data, and give what the scan compares.
+        """Check the settings and the data, and return the counts and searches of the scan.
 
         :meta private:
         """
@@ -404,7 +405,7 @@ class Scan(AreaModel[ScanResult], MonteCarloModel[ScanResult]):
         yield replace(result, _pending="")
 
     def _tested(self, searches: Searches, notes: list[str]) -> Generator[ScanResult | None, None, _Tested]:
-        """Search the map once, and test its clusters by whatever decides that they are significant."""
+        """Search the map once, and run the Monte Carlo test that decides which clusters are significant."""
         zones = reported = whole_map(1) if searches.cells.pooled else searches.rules.zones(notes)
         yield None
         if not searches.cells.pooled and (self.reported_fractpop, self.reported_radius) != (None, None):
@@ -488,7 +489,7 @@ class Scan(AreaModel[ScanResult], MonteCarloModel[ScanResult]):
         return (self.checks or self.allow_overdispersion) and self._family.can_vary(as_areas(self.areas))
 
     def _cells(self, notes: list[str]) -> Cells:
-        """Check that the settings go together, and give the cells that they search."""
+        """Check that the settings go together, and return the areas and periods to be searched."""
         data, kind = as_areas(self.areas), self.searches_in
         rules.check(self)
         risks = None if self.known_risks is None else risks_of(data, self.known_risks, notes)
@@ -503,13 +504,7 @@ class Scan(AreaModel[ScanResult], MonteCarloModel[ScanResult]):
     ) -> Generator[ScanResult, None, ScanResult]:
         if not self.n_redraws:
             return result
-        searches, counts = result.searches, result.searches.counts
-        search = searches.null(zones) if searches.weighted is None else searches.choosing(zones)
-        draw: Any = Dealt(counts.cases / counts.cases.sum(), round(search.statistic.total))
-        if counts.by_step or counts.by_area:
-            draw = DealtUnevenly(counts.cases, counts.totals, by_area=counts.by_area)
-        others = self._family.non_cases(counts)
-        membership = Membership(search, draw, others, critical, self.secondary == "all")
+        membership = bootstrap_of(result.searches, zones, critical)
         times = np.zeros(len(result.data), int)
         with closing(simulate(membership, self.n_redraws, seed=self._seed, workers=self.workers, stream=1)) as batches:
             for batch in batches:

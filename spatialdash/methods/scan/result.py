@@ -1,4 +1,4 @@
-"""What a scan found, and how far its clusters' borders can be trusted."""
+"""What a scan found: its clusters, with their p-values and verdicts."""
 
 from collections.abc import Generator
 from dataclasses import dataclass, replace
@@ -23,6 +23,7 @@ from ...models.wording import p_text, sentences
 from ...stats.montecarlo import is_settled, p_values
 from ...stats.variation.model import Variation
 from ...stats.zones import Rebuilt, Zones
+from .borders import survival_of
 from .families import family_named
 from .families.base import Zone
 from .gini import Gini
@@ -36,7 +37,7 @@ from .verdict.ordinary import OrdinaryTest
 
 # The rule for stopping early is the same at every alpha up to this one, so a result can be marked at any of them.
 _HIGHEST_TO_STOP = 0.1
-_AFTER_THE_TEST = ("allow_overdispersion", "iterative", "gini", "n_redraws", "fractpops")  # settings with more to do
+_AFTER_THE_TEST = ("allow_overdispersion", "iterative", "gini", "n_redraws", "fractpops")  # these do further work
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -86,17 +87,8 @@ class ScanResult(ClusterResult):
         one's areas that are in its significant clusters. It is empty under suppression, as the zones overlap.
         """
         clusters = self._unless_suppressed(self.clusters)
-        rows = []
-        for fractpop, other in zip(self._settings["fractpops"], self._others, strict=False):
-            theirs = (clusters[:0] if other is None else other.with_alpha(self.alpha).clusters).to_dict("records")
-            holder = {id: zone for zone in theirs for id in zone["areas"]}
-            for zone in clusters.to_dict("records"):
-                met = [holder[id] for id in zone["areas"] if id in holder and _alike(zone, holder[id])]
-                share = sum(found["significant"] for found in met) / zone["n_areas"]
-                p_value = min((found["p_value"] for found in met), default=np.nan)
-                rows.append((zone["cluster"], fractpop, p_value, share > 0, share))
-        table = pd.DataFrame(rows, columns=["cluster", "fractpop", "p_value", "significant", "share"])
-        return table.sort_values(["cluster", "fractpop"], ignore_index=True)
+        others = [clusters[:0] if other is None else other.with_alpha(self.alpha).clusters for other in self._others]
+        return survival_of(clusters, list(zip(self._settings["fractpops"], others, strict=False)))
 
     @property
     def gini(self) -> pd.DataFrame:
@@ -215,7 +207,7 @@ class ScanResult(ClusterResult):
 
     @property
     def adjustments(self) -> list[str]:
-        """What the test that decides significance was adjusted for.
+        """The adjustments that were made in the test that decides significance.
 
         :meta private:
         """
@@ -336,7 +328,7 @@ class ScanResult(ClusterResult):
         return (yield from judge.with_second_look(self.searches.table(found), found, plain, simulate))
 
     def judged(self, judge: Judge) -> Self:
-        """This result with the verdicts of that test.
+        """Return this result with the verdicts that the `judge` gives its clusters.
 
         :meta private:
         """
@@ -358,7 +350,7 @@ class ScanResult(ClusterResult):
         return replace(self, _clusters=weighted.table(found), _selection=selection)
 
     def _in_order(self) -> Self:
-        """If `p_overdispersed` decides, the clusters that are more than chance come first, and in its order."""
+        """If `p_overdispersed` decides significance, sort the clusters by it, with those beyond chance first."""
         if not self._allows or self._later:
             return self
         order = np.lexsort([self._p_values["p_overdispersed"], self._p_values["p_value"] > self.alpha])
@@ -375,7 +367,7 @@ class ScanResult(ClusterResult):
 
     @property
     def for_checks(self) -> tuple[list[np.ndarray], int]:
-        """The cells of each cluster, and how many of them every check sets aside.
+        """The cells of each cluster, strongest first, and the number of clusters that the checks leave out.
 
         :meta private:
         """
@@ -398,7 +390,7 @@ class ScanResult(ClusterResult):
 
     @property
     def searches(self) -> Searches:
-        """What the first round compared.
+        """The counts and searches of the scan, or of the first round of an iterative one.
 
         :meta private:
         """
@@ -486,7 +478,7 @@ class ScanResult(ClusterResult):
         table = family_named(settings["family"]).suppressed(table)
         if "p_gumbel" not in table:
             return table
-        # A Gumbel p-value is the statistic in another form, and so is that of several data sets their counts.
+        # A Gumbel p-value would reveal the statistic, and the statistic of several data sets would reveal their counts.
         hidden = ["p_gumbel", *(["llr", "statistic"] if settings["data_sets"] is not None else [])]
         coarse = ["p_value", "p_overdispersed", "recurrence"] if self._has_tail else []
         if self._has_few_hidden:  # the variation that it allows for is fitted to the single counts
@@ -569,9 +561,3 @@ class ScanResult(ClusterResult):
 def _chained(rounds: list[pd.DataFrame]) -> pd.DataFrame:
     """The first row of each round's table, and all of the last one's."""
     return pd.concat([*(table[:1] for table in rounds[:-1]), rounds[-1]], ignore_index=True)
-
-
-def _alike(one: dict, other: dict) -> bool:
-    """Whether two clusters that share an area are of one direction, and share a period."""
-    together = "start" not in one or (one["start"] <= other["end"] and other["start"] <= one["end"])
-    return together and one.get("direction") == other.get("direction")
