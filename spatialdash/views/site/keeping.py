@@ -16,7 +16,7 @@ from ...data.errors import DataError
 from ...settings.layers import MapLayer
 from ..filters import Selection
 from ..upload.page import Held
-from .left import Left
+from .left import Left, PageKey
 
 _MOST_KEPT = 200  # closed tabs
 
@@ -46,7 +46,7 @@ class Work:
     uploads: Held | None
     is_own: bool  # whether the pages were using the uploaded data
     selection: Selection
-    left: dict[tuple[bool, str], Left]
+    left: dict[PageKey, Left]
     suppress: int | None
     layers: tuple[MapLayer, ...]
 

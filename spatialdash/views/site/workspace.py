@@ -1,4 +1,4 @@
-"""One browser tab: its data, the page that it shows, and how it left the others."""
+"""One browser tab: its data, the page that it shows, and the moves from one page to another."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import replace
@@ -14,7 +14,6 @@ from ...data.limits import FULL, is_full
 from ...data.phrases import counted
 from ...data.points import PointData
 from ...methods import METHODS
-from ...models.areas import as_areas
 from ...models.base import view_type
 from ...outputs.tables import tag
 from ...projects.archive import Project
@@ -34,7 +33,7 @@ from ..text import html
 from ..upload.page import UploadPage
 from . import pages
 from .keeping import KEEPER, Key, Work
-from .left import Data, Left, Outline
+from .left import Data, Left, LeftPages
 from .navigation import Navigation, header
 from .pages import PAGE, Offer
 
@@ -58,7 +57,7 @@ class Workspace:
     page : View, Lesson, UploadPage or None
         None for a page that is only text.
     address : Address or None
-        That of a view.
+        The URL of the page, if it is a view.
     suppress : int or None
         The threshold that every page shares. It is never below `least_suppression`, which is the server's.
     """
@@ -80,26 +79,25 @@ class Workspace:
         self._layers: tuple[MapLayer, ...] = self.offer.layers
         self._user = pn.state.user
         self._browser: Key | None = None
-        self._restoring: Work | None = None  # whose files are being read
+        self._restoring: Work | None = None  # the work from before a reload, while its files are being read
         self._pending = ""  # why a page cannot be shown yet
         self._has_other_tab = False
         self._upload_page: UploadPage | None = None
         self._uploaded: Data = None
         self._own = False
-        self._outline: Outline | None = None
-        self._covariates: set[str] = set()
-        self._selection: Selection = {}  # of the uploads, which outlasts a reading that fails
+        self._selection: Selection = {}  # the rows chosen of the uploads, kept even if a reading fails
         self._wanted: tuple[str, dict[str, str]] | None = None  # a page that waits for its files
-        self._left: dict[tuple[bool, str], Left] = {}  # by whether it was on uploads, and by route
+        self._left = LeftPages()
         self._key = (False, route)
-        self._shown_data: Data = None  # that on which the present page was opened
+        self._shown_data: Data = None  # the data on which the present page was opened
         self._lesson, self._experiments = "1", dict[str, Any]()
         self._n_visits = 0
         self._host = Host(self._disconnect)
         self._reader = Runner(self._take_reading, self._host.schedule)
-        # By whether they are of the uploads. The difference of two selections would reveal counts that a server hides.
+        # The key is whether they filter the uploads. A server that suppresses counts offers no filters on its data,
+        # since the difference of two selections would reveal them.
         self._filters = {} if self._served is None or suppress else {False: self._filters_of(self._served)}
-        self._waiting: Callable[[], None] | None = None  # what opens a page that waits for its rows
+        self._waiting: Callable[[], None] | None = None  # opens the page, once its rows have been read
         self._navigation = Navigation(sizing_mode="stretch_width", margin=0, styles={"z-index": "100"})
         self._notice = html()
         self._navigation.param.watch(lambda event: self._host.schedule(partial(self._answer, event.new)), "asked")
@@ -129,7 +127,7 @@ class Workspace:
 
     @property
     def filters(self) -> Filters | None:
-        """What chooses among the rows of the data in use, for all of its pages."""
+        """The filters of the data in use, which all of its pages share."""
         return self._filters.get(self._own)
 
     @property
@@ -177,36 +175,31 @@ class Workspace:
             self._navigation.address = self._navigation.address | {"query": self._query()}
 
     def other_results(self) -> dict[str, Any]:
-        """The final results that other pages were left with, by the pages' titles."""
+        """Return the final results of the other pages on the same data, by the pages' titles."""
         return {
             METHODS[route].title: left.result
-            for (own, route), left in self._left.items()
-            if left.result is not None and own == self._own and route != self.route
+            for route, left in self._left.on(self._own).items()
+            if left.result is not None and route != self.route
         }
 
     def project_writer(self) -> Callable[[Path], None]:
-        """What writes the uploads and the settings of each page that has used them."""
+        """Return a function that saves the uploads as a project, with the settings of each page that used them."""
         self._remember()
         project, data = self.upload_page.project(), self._data(own=True)
         if data is not None and data is not self._uploaded and data.origin is not None:
             project = replace(project, reading=data.origin.settled)
-        analyses = {
-            route: left.for_data(data, route).settings
-            for (own, route), left in self._left.items()
-            if own == self._is_own(route, True)
-        }
+        analyses = self._left.for_project(data)
         return replace(project, analyses=analyses, page=self.route, suppress=self.suppress).write
 
     def work(self) -> Work:
-        """What the tab gets back if it is reloaded."""
+        """Return the uploads and settings that the tab gets back if it is reloaded."""
         if self._restoring is not None:
             return replace(self._restoring, uploads=self.upload_page.held())
         self._remember()
         selection = self._filters[True].wanted if True in self._filters else self._selection
-        left = {key: replace(left, result=None) for key, left in self._left.items()}
         layers = tuple(layer for layer in self._layers if layer.is_dropped)
         uploads = self._upload_page.held() if self._upload_page else None
-        return Work(uploads, self._own, selection, left, self.suppress, layers)
+        return Work(uploads, self._own, selection, self._left.without_results(), self.suppress, layers)
 
     def forget(self) -> None:
         """Delete the uploads, the dropped layers and every page's settings, and go to the page for new files."""
@@ -214,7 +207,7 @@ class Workspace:
         def start_afresh() -> None:
             self._leave()
             self._left.clear()
-            self._layers, self._selection, self._outline = self.offer.layers, {}, None
+            self._layers, self._selection = self.offer.layers, {}
             self._restoring, self._wanted, self._pending, self._has_other_tab = None, None, "", False
             self.route = "data" if "data" in self.offer.routes else "index"
             self.upload_page.forget()
@@ -242,7 +235,7 @@ class Workspace:
         self.close(keeps_files=True)
 
     def _greet(self, names: Any) -> None:
-        """Take up any work that this browser has left here."""
+        """Restore any work that this browser has left on the server."""
         self._browser = key = Key.of(self.offer.title, self._user, names) if KEEPER.minutes else None
         own, other = (KEEPER.of_tab(key), KEEPER.of_other_tabs(key)) if key else (None, None)
         if key:
@@ -258,7 +251,7 @@ class Workspace:
         self._draw_header()
 
     def _restore(self, work: Work) -> None:
-        self._left = work.left | self._left
+        self._left.restore(work.left)
         self._layers = (*self.offer.layers, *work.layers)
         self._carry(max(work.suppress or 0, self.suppress or 0))
         if isinstance(self.page, View) and work.layers:
@@ -290,7 +283,7 @@ class Workspace:
         elif self._served is not earlier and self.route in METHODS and not self._own:
             self.go(self.route, replaces=True)
         if self._served is not earlier:
-            self._left = {key: left if key[0] else replace(left, result=None) for key, left in self._left.items()}
+            self._left.drop_results(is_own=False)
         self._draw_header()
 
     def _data(self, own: bool) -> Data:
@@ -338,26 +331,23 @@ class Workspace:
             self.go(route, None if was_left or not texts else texts, replaces=replaces)
 
     def _use(self, data: Data, project: Project | None) -> None:
-        """Take what the upload page has read. It is None once the files are gone, or cannot be read."""
+        """Use the `data` that the upload page has read, which is None if the files are gone or cannot be read."""
         if (work := self._restoring) is not None:
             return self._use_restored(data, work)
         if is_elsewhere := self.route != "data":  # its user went on while the files were being read
             self._leave()
-        for (own, _), left in self._left.items():
-            left.result = None if own else left.result
+        self._left.drop_results(is_own=True)
         if earlier := self._filters.pop(True, None):
             earlier.close()
             self._selection = earlier.wanted
         if data is not None:
-            is_correction = self._keep_settings_for(data, keeps_any=project is None)
+            is_correction = self._left.keep_settings_for(data, keeps_any=project is None)
             self._filters[True] = self._filters_of(data)
             self._filters[True].choose(self._selection if is_correction else {})
         self._uploaded, self._own = data, data is not None
         if data is not None and project is not None:
-            self._left |= {
-                (self._is_own(name, True), name): Left(texts, texts, outcome=outcome_of(data))
-                for name, texts in project.analyses.items()
-            }
+            for name, texts in project.analyses.items():
+                self._left.put((self._is_own(name, True), name), Left(texts, texts, outcome=outcome_of(data)))
             self._carry(max(project.suppress or 0, self.suppress or 0))
             self._wanted = None
             # Any notes on what has changed are on the upload page, and are to be seen.
@@ -366,7 +356,7 @@ class Workspace:
         elif data is not None and self._wanted is not None:
             route, texts = self._wanted
             texts = self._with_rows_chosen(texts)
-            self._left[True, route] = Left(texts, texts)
+            self._left.put((True, route), Left(texts, texts))
             self._carry(max(int(texts["suppress"]) if texts.get("suppress", "").isdecimal() else 0, self.suppress or 0))
             self.go(self.route, replaces=True)  # the columns are to be checked first
         elif is_elsewhere:
@@ -377,10 +367,10 @@ class Workspace:
     def _use_restored(self, data: Data, work: Work) -> None:
         """Go on where the tab was. The address has the present page's settings, and `work` those of the others."""
         wanted, self._wanted, self._restoring, self._pending = self._wanted, None, None, ""
-        if data is None:  # they could not be read before either
+        if data is None:  # the files could not be read before the reload either
             return self.go("data", replaces=True) if wanted or self.route == "data" else self._draw_header()
         self._uploaded, self._filters[True] = data, self._filters_of(data)
-        self._outline, self._covariates = Outline.of(data), set(as_areas(data).covariates())
+        self._left.note_uploads(data)
         self._filters[True].choose(work.selection)
         if not (wanted or (work.is_own and self.route not in METHODS)):
             return self._draw_header()
@@ -389,20 +379,8 @@ class Workspace:
         route, texts = wanted or (self.route, {})
         self.go(route, texts or None, replaces=True)
 
-    def _keep_settings_for(self, data: AreaData | PointData, keeps_any: bool) -> bool:
-        """Forget those settings of the pages on uploads that no longer fit, and say whether the others were kept."""
-        outline, covariates = Outline.of(data), set(as_areas(data).covariates())
-        is_correction = keeps_any and self._outline is not None and outline.is_like(self._outline)
-        self._left = {
-            (own, route): left.without(self._covariates - covariates) if own else left
-            for (own, route), left in self._left.items()
-            if not own or is_correction
-        }
-        self._outline, self._covariates = outline, covariates
-        return is_correction
-
     def _with_rows_chosen(self, texts: Mapping[str, str]) -> dict[str, str]:
-        """Begin to read any rows that an address names, and give the rest of it."""
+        """Begin to read any rows that a URL's query chooses, and return its other parameters."""
         others = dict(texts)
         if self.filters and (rows := others.pop(IN_ADDRESS, None)):
             self.filters.choose_text(rows)
@@ -426,8 +404,7 @@ class Workspace:
         result = page.result if page.state == "final" and METHODS[self.route].needs_data else None
         settings = texts_of(model, set(model.param) - {"suppress"}, page.inputs)
         outcome = None if self._shown_data is None else outcome_of(self._shown_data)
-        self._left.pop(self._key, None)  # so that the pages are in the order in which they were left
-        self._left[self._key] = Left(self.address.texts, settings, result, outcome)
+        self._left.put(self._key, Left(self.address.texts, settings, result, outcome))
 
     def _leave(self) -> None:
         self._remember()
@@ -476,9 +453,9 @@ class Workspace:
         return lesson
 
     def _open_dashboard(self, texts: Mapping[str, str] | None, make: Callable[[], View] | None) -> View:
-        origin = self._taken_after() if texts is None else None
+        origin = self._left.taken_after(self._key) if texts is None else None
         if texts is None:
-            texts = self._left.get(self._key, Left()).for_data(self.data, self.route).address
+            texts = self._left.get(self._key).for_data(self.data, self.route).address
             texts = {name: text for name, text in texts.items() if name != "suppress"}
         if origin is not None:
             texts = {name: text for name, text in texts.items() if name not in _OF_THE_DATA}
@@ -504,13 +481,6 @@ class Workspace:
         elif not address.warnings:
             address.texts = {}
         return dashboard
-
-    def _taken_after(self) -> Left | None:
-        """The analysis of areas whose settings this page takes, if that was run since this page was left."""
-        own, earlier = self._key[0], METHODS[self.route].takes_after
-        latest = [key for key in self._left if key in ((own, self.route), (own, earlier))][-1:]
-        result = self._left[own, earlier].result if latest == [(own, earlier)] else None
-        return self._left[own, earlier] if result is not None and result.data.noun == "area" else None
 
     def _query(self) -> str:
         if isinstance(self.page, Lesson):
