@@ -22,8 +22,8 @@ for (const manager of model.document.roots().filter((root) => root._document_cha
   manager._document_changed = (event) => event.sync === false || send.call(manager, event)
 }
 """
-# Bokeh's autocomplete takes its first suggestion on Enter, so this JavaScript makes that the text as it was typed.
-# It needs `source` to be the box, and has to run whenever its text changes.
+# Bokeh's autocomplete takes its first suggestion on Enter, so this JavaScript suggests the typed text first.
+# It needs `source` to be the input box, and has to run whenever the box's text changes.
 SUGGEST_AS_TYPED = """
 const view = cb_context.index.find_one(source)
 if (!view?.input_el?.matches(":focus") || source.value_input == source.value) return
@@ -38,14 +38,14 @@ view._toggle_menu()
 
 
 class SendsTextOnly:
-    """A mixin for an HTML pane. Panel 1.9 resends the styles with new text, and a notebook fetches them from a CDN."""
+    """A mixin that updates only an HTML pane's text. Panel 1.9 resends the styles, which a notebook fetches again."""
 
     def _update(self: Any, ref: str, model: Any) -> None:
         model.text = self._transform_object(self.object)["object"]
 
 
 class TellsOfRendering:
-    """A mixin for a layout with a method `before_rendering`, which is given "server", "notebook" or "file"."""
+    """A mixin that calls a layout's `before_rendering` method with "server", "notebook" or "file"."""
 
     def _get_model(self: Any, doc: Any, root: Any = None, parent: Any = None, comm: Any = None) -> Any:
         self.before_rendering("server" if doc.session_context is not None else "notebook" if comm else "file")
@@ -53,7 +53,7 @@ class TellsOfRendering:
 
 
 class HasNoLeastWidth:
-    """A mixin for a layout. Panel makes it, and all around it, as wide as its contents would be on one line."""
+    """A mixin that drops a layout's minimum width. Panel would make it and its parents fit its contents on one line."""
 
     def _compute_sizing_mode(self: Any, children: Any, props: Any) -> Any:
         sizes = super()._compute_sizing_mode(children, props)  # type: ignore[misc]
@@ -73,9 +73,9 @@ class ReturnsToPrefix:
 
 @cache
 def remember_bokeh_defaults() -> None:
-    """Bokeh builds and validates a property's default at every reading, which is a quarter of the work of a page.
+    """Cache the defaults of Bokeh's properties that are plain values and that no theme overrides.
 
-    This keeps the defaults that are plain values and that no theme overrides.
+    Bokeh builds and validates a default each time it is read, which is a quarter of the work of building a page.
     """
     from bokeh.core.property.descriptors import PropertyDescriptor
 
@@ -123,9 +123,10 @@ def holoviews_is_loaded() -> bool:
 
 
 def distrust_cache(kernel: Any) -> None:
-    """Have numba take a damaged file of a kernel's cache for a missing one, and go on if it cannot write a new one.
+    """Make numba treat a damaged cache file as missing, and carry on if it cannot write a new one.
 
-    numba notices a change to the kernel's own file only, so the files of the kernels that it can call are added.
+    numba notices changes only to the kernel's own source file, so the files of the kernels that it can call are also
+    made part of the cache's stamp.
     """
     stored = kernel._cache
     files = stored._cache_file

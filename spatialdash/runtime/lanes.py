@@ -1,4 +1,4 @@
-"""`LANES` numbers as one value inside a kernel, so that they stay in the processor's vector registers.
+"""SIMD vectors for numba kernels: `LANES` numbers held as one value, which stays in the processor's registers.
 
 numba would store a small array at every step, and test it for overlap with the others.
 """
@@ -35,7 +35,7 @@ def _repeated(context: Any, builder: Any, value: Any, given: Any, kind: _Lanes) 
 
 @intrinsic
 def filled(typer: Any, table: Any, value: Any) -> Any:
-    """Lanes of the type of `table`, each set to `value`."""
+    """Return a vector with the data type of `table` and `value` in every lane."""
 
     def code(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         return _repeated(context, builder, values[1], value, signature.return_type)
@@ -45,7 +45,7 @@ def filled(typer: Any, table: Any, value: Any) -> Any:
 
 @intrinsic
 def short_zeros(typer: Any) -> Any:
-    """Lanes of signed 16-bit zeros."""
+    """Return a vector of signed 16-bit zeros."""
 
     def code(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         return context.get_value_type(signature.return_type)(None)
@@ -54,7 +54,7 @@ def short_zeros(typer: Any) -> Any:
 
 
 def _resized(builder: Any, vector: Any, kind: Any) -> Any:
-    """A vector of signed integers, at the width of the vector type `kind`."""
+    """Sign-extend or truncate a vector of integers to the element width of the vector type `kind`."""
     given, wanted = vector.type.element.width, kind.element.width
     return vector if given == wanted else (builder.sext if given < wanted else builder.trunc)(vector, kind)
 
@@ -68,7 +68,7 @@ def _row(context: Any, builder: Any, table_type: Any, table: Any, row_type: Any,
 
 @intrinsic
 def plus_row(typer: Any, lanes: Any, table: Any, row: Any) -> Any:
-    """The `lanes` plus a `row` of a contiguous `table` that has `LANES` columns. Sums wrap around.
+    """Add a `row` of a contiguous `table` with `LANES` columns to the `lanes`. Sums wrap around on overflow.
 
     A table of a narrower type must be signed.
     """
@@ -82,7 +82,7 @@ def plus_row(typer: Any, lanes: Any, table: Any, row: Any) -> Any:
 
 @intrinsic
 def plus(typer: Any, lanes: Any, signed: Any, number: Any) -> Any:
-    """The `lanes` plus some `signed` lanes of any width, and plus an integer. Sums wrap around."""
+    """Add a `signed` vector of any integer width and a `number` to the `lanes`. Sums wrap around on overflow."""
 
     def code(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         both = builder.add(values[0], _resized(builder, values[1], values[0].type))
@@ -93,7 +93,7 @@ def plus(typer: Any, lanes: Any, signed: Any, number: Any) -> Any:
 
 @intrinsic
 def larger(typer: Any, first: Any, second: Any) -> Any:
-    """The larger of each pair of signed lanes."""
+    """Return the lane-by-lane maximum of two vectors. Integers are compared as signed."""
 
     def code(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         compare = builder.fcmp_ordered if first.dtype == types.float32 else builder.icmp_signed
@@ -142,7 +142,7 @@ def prefetch(typer: Any, array: Any, n_bytes: Any) -> Any:
 
 @intrinsic
 def first_of(typer: Any, lanes: Any, bits: Any) -> Any:
-    """The index and the value of the lane that the lowest set bit of `bits` stands for."""
+    """Return the index and the value of the first lane whose bit is set in `bits`."""
 
     def code(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         lane = builder.cttz(values[1], ir.IntType(1)(1))

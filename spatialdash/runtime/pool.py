@@ -34,7 +34,7 @@ class Stopped(Exception):
 
 @dataclass
 class Visit:
-    """A run that shares the pool with other visitors' runs. Setting `stopped` ends it within a job."""
+    """A run that shares the pool with other visitors' runs. Setting `stopped` cancels it at the next check."""
 
     began: float = field(default_factory=time.monotonic)
     stopped: bool = False
@@ -50,7 +50,7 @@ def check_stopped() -> None:
 
 @contextmanager
 def on_behalf_of(present: Visit) -> Iterator[None]:
-    """Run the block as this visit: it yields to newer visits after a while, and ends early if it is `stopped`."""
+    """Run the block as part of a visit. Its priority drops after a while, and it ends early if the visit is stopped."""
     token = visit.set(present)
     try:
         with suppress(Stopped):
@@ -60,7 +60,7 @@ def on_behalf_of(present: Visit) -> Iterator[None]:
 
 
 def _give_way(niceness: int) -> None:
-    if sys.platform == "linux" and niceness:  # elsewhere it would lower the whole process
+    if sys.platform == "linux" and niceness:  # elsewhere it would lower the whole process's priority
         with suppress(OSError):
             os.nice(niceness)
 

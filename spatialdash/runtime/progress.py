@@ -13,7 +13,7 @@ _WIDTH = 79
 
 
 def with_progress(steps: Generator[Any, None, None]) -> Generator[Any, None, None]:
-    """Pass on the `steps` of a run, with a line of progress if it is long and somebody is watching."""
+    """Yield the `steps` of a run, and show a line of progress in a terminal or notebook if the run is long."""
     if (write := _writer()) is None:
         yield from steps
         return
@@ -38,7 +38,7 @@ def with_progress(steps: Generator[Any, None, None]) -> Generator[Any, None, Non
 
 
 def duration(seconds: float) -> str:
-    """A length of time, in round figures."""
+    """Describe a length of time in round figures, such as "25 seconds" or "3 hours"."""
     for unit, length in (("days", 86400), ("hours", 3600), ("minutes", 60)):
         if seconds >= 2 * length:
             return f"{float(f'{seconds / length:.2g}'):,.0f} {unit}"
@@ -46,7 +46,7 @@ def duration(seconds: float) -> str:
 
 
 def seconds_left(result: Any, seconds: float) -> float:
-    """How long the other replicates will take at the pace so far, or 0 if too few are done to tell."""
+    """Estimate the seconds that the remaining replicates will take, or return 0 if too few are done to tell."""
     has_pace = result.n_completed > result.n_planned / 50
     return seconds * (result.n_planned / result.n_completed - 1) if has_pace else 0
 
@@ -62,7 +62,7 @@ def _text(result: Any, seconds: float) -> str:
 
 
 def _writer() -> Callable[[str], None] | None:
-    """What replaces the line of progress with another. A log file gets none, and neither does a page's thread."""
+    """Return a function that rewrites the progress line, or None if stderr is a file or this is not the main thread."""
     if threading.current_thread() is not threading.main_thread():
         return None
     if type(sys.stderr).__module__.startswith("ipykernel"):
@@ -75,7 +75,7 @@ def _write_to_terminal(line: str) -> None:
 
 
 def _notebook_writer() -> Callable[[str], None]:
-    """A display can be emptied again, where text on stderr would stay in the notebook as if it were a warning."""
+    """Return a writer to a notebook display, which can be cleared. Text on stderr would stay, like a warning."""
     handle, is_shown = import_module("IPython.display").DisplayHandle(), False
 
     def write(line: str) -> None:

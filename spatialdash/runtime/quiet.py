@@ -1,4 +1,4 @@
-"""Ignoring a library's warnings on one thread, while every other thread still gives its own."""
+"""Ignoring a library's warnings on one thread without hiding the warnings of other threads."""
 
 import warnings
 from collections.abc import Iterator
@@ -10,7 +10,7 @@ _ignored: ContextVar[frozenset[type]] = ContextVar("ignored_warnings", default=f
 
 
 class _WhileIgnored(type):
-    """The type of a warning category that matches its parent's warnings, but only on a thread that ignores it."""
+    """A metaclass for a warning category that matches its parent's warnings only on a thread that is ignoring them."""
 
     def __subclasscheck__(cls, category: type) -> bool:
         return cls in _ignored.get() and issubclass(category, cls.__bases__)
@@ -18,7 +18,7 @@ class _WhileIgnored(type):
 
 @cache
 def _stand_in(message: str, category: type) -> type:
-    """The category of the filter for `message`. Each message has its own, so that it is switched on separately."""
+    """Return the warning category that filters `message`. Each message has its own, so it can be ignored separately."""
     return _WhileIgnored("IgnoredBySpatialdash", (category,), {})
 
 

@@ -1,4 +1,4 @@
-"""Batches on a Dask cluster, in place of this computer's cores."""
+"""Running batches of work on a Dask cluster instead of this computer's cores."""
 
 import threading
 import time
@@ -13,7 +13,7 @@ from typing import Any
 from .._version import __version__
 from .pool import Job, Outcome, Workers, check_stopped
 
-# How often the shared inputs are sent again, when every worker that held them has died.
+# How many times the shared inputs may be sent again, when every worker that held them has died.
 _MOST_RESENDS = 3
 _PATIENCE = 60  # seconds without any worker
 # The cluster is asked for this through the standard library, since it may be unable to load any function of ours.
@@ -27,14 +27,14 @@ class ClusterError(OSError):
 
 
 def address_of(workers: Workers) -> Workers:
-    """`workers` as a plain value, which can be stored."""
+    """Return `workers` as a plain value that can be stored. A Dask client becomes its scheduler's address, or None."""
     if getattr(workers, "scheduler", None):
         return workers.scheduler.address
     return None if hasattr(workers, "scatter") else workers
 
 
 def client_of(workers: Workers) -> Any:
-    """The Dask client in `workers`, or for an address, a client that is connected once and reused."""
+    """Return the Dask client for `workers`. Given an address, connect once and reuse that client."""
     if not isinstance(workers, str):
         if workers.status != "running":
             raise ClusterError("The Dask client is closed. Pass an open one as workers=, or None for this computer.")
@@ -58,7 +58,7 @@ def n_threads(client: Any) -> int:
 
 
 def on_cluster(work: Callable[[Job], Outcome], jobs: Iterable[Job], workers: Workers) -> Generator[Outcome, None, None]:
-    """Like `pool.in_order`. `work` holds the shared inputs, and is sent once."""
+    """Yield `work(job)` for each job, in order, from Dask. `work` holds the shared inputs, and is sent once."""
     client = client_of(workers)
     left = iter(jobs)
     n_resends = 0
@@ -104,7 +104,10 @@ def _share(client: Any, work: Any) -> Any:
 
 
 def _usable_workers(client: Any) -> int:
-    """How many workers there are, all with our version. One that lacks the package would die of its first batch."""
+    """Count the workers, and raise `ClusterError` if any of them or the scheduler lacks this version of spatialdash.
+
+    A worker without the package would crash on its first batch.
+    """
     try:
         answers = {"scheduler": client.run_on_scheduler(resolve_name, _VERSION)}
     except ImportError as error:
@@ -127,7 +130,7 @@ def _usable_workers(client: Any) -> int:
 
 
 def _wait(client: Any, future: Any) -> Any:
-    """Raises `CancelledError` if the job has to be sent again."""
+    """Wait for a job and return its result. Raise `CancelledError` if the job has to be sent again."""
     from distributed import KilledWorker
 
     while not future.done():

@@ -1,6 +1,7 @@
-"""Temporary folders for users' data, which do not outlive their process for long, however it ends.
+"""Temporary folders for users' data, which are cleaned up even if their process crashes.
 
-Each has a lock beside it, which the system releases when the process dies. A folder whose lock is free is abandoned.
+Each folder has a lock file beside it, which the system releases when the process dies. A folder whose lock is free is
+abandoned, and a later process removes it.
 """
 
 import ctypes
@@ -21,7 +22,7 @@ _held: dict[Path, Any] = {}  # this process's folders, and their locks
 
 
 class ScratchFolder:
-    """A new, private folder at `path`. It is deleted by `close`, at the end of a `with`, or with this object."""
+    """A new, private folder at `path`. It is deleted by `close`, at the end of a `with`, or on garbage collection."""
 
     def __init__(self) -> None:
         _remove_abandoned()
@@ -39,7 +40,7 @@ class ScratchFolder:
 
 
 def keep_tidy() -> None:
-    """For a server: remove the folders of dead processes now, and its own when its terminal is closed."""
+    """Remove the folders of dead processes, and arrange to remove this server's own when its terminal is closed."""
     _remove_abandoned()
     if sys.platform == "win32":
         _watch_console()
@@ -58,7 +59,7 @@ def _lock(folder: Path) -> Any:
 
 
 def _remove(folder: Path, lock: Any) -> None:
-    # Windows keeps a file that is open. The folder then counts as abandoned, and a later process removes it.
+    # Windows cannot delete an open file. The folder then counts as abandoned, and a later process removes it.
     shutil.rmtree(folder, ignore_errors=True)
     lock.release()
     with suppress(OSError):
@@ -99,5 +100,5 @@ if sys.platform == "win32":
 
     @cache
     def _watch_console() -> None:
-        """Closing the window ends the process before a handler of Python's own signals could run."""
+        """Handle the closing of the console window, which ends the process before Python's signal handlers can run."""
         ctypes.windll.kernel32.SetConsoleCtrlHandler(_on_console_event, True)

@@ -1,4 +1,4 @@
-"""The best run of periods of each zone, for a study that has too many runs to try them one by one.
+"""Finding each zone's best time window (run of periods) when there are too many windows to try one by one.
 
 The excess that a run needs to reach a given statistic is concave in its size, which is its expected count or its
 weight. So it lies above a few chords, and a run can only beat the best so far if its excess passes one of those lines.
@@ -35,7 +35,7 @@ _CELLS_IN_A_TURN = 30_000_000  # about half a second
 
 
 def runs_of(n_periods: int, lengths: range, *, to_the_end: bool = False) -> np.ndarray:
-    """Rows of a first and a last period, shorter runs first. Those `to_the_end` all include the last period."""
+    """Return each run's first and last period, shortest runs first. With `to_the_end`, all end at the last period."""
     runs = []
     for length in lengths:
         firsts = np.arange(n_periods - length if to_the_end else 0, n_periods - length + 1)
@@ -49,9 +49,9 @@ def is_worth_bounding(n_runs: int, n_periods: int) -> bool:
 
 
 class _Rules(NamedTuple):
-    """The runs' lengths, the statistic, and the cumulative `totals` of the periods if each run has its own total.
+    """The limits on a run's length, the statistic, and the periods' cumulative `totals` if each run has its own.
 
-    The `whole_weight` is that of `information_during`. It is NaN unless the statistic is the weighted one.
+    `whole_weight` is passed to `information_during` as `whole`. It is NaN unless the statistic is the weighted one.
     """
 
     shortest: int
@@ -77,7 +77,10 @@ class RunSearch(NamedTuple):
         totals: np.ndarray,
         whole_weight: float = math.nan,
     ) -> "RunSearch | None":
-        """None unless the `runs` are many, and are all those of a range of lengths, perhaps with the whole study."""
+        """Build the search, or return None if the `runs` are too few or the sizes too large for single precision.
+
+        It is also None unless the `runs` begin with every run in a range of lengths. The whole study may follow them.
+        """
         n_periods = len(sizes) - 1
         if not is_worth_bounding(len(runs), n_periods):
             return None
@@ -93,7 +96,7 @@ class RunSearch(NamedTuple):
     def best_runs(
         self, part: Zones, centers: np.ndarray, sums: np.ndarray, taken: np.ndarray, floor: float
     ) -> np.ndarray:
-        """For each center, the run of its best zone outside the `taken` areas. `sums` has the cumulative cases."""
+        """Return the run of each center's best zone that has no `taken` area. `sums` has the cumulative cases."""
         return _best_runs(part.arrays, centers, taken, sums.T, self.sizes, self.rules, floor)
 
     def raise_maxima(
@@ -105,7 +108,7 @@ class RunSearch(NamedTuple):
         where: np.ndarray,
         forms: np.ndarray | None = None,
     ) -> None:
-        """Raise each replicate's `best` statistic. `sums` has cumulative counts, or terms of the weighted statistic."""
+        """Update each replicate's `best` statistic in place. `sums` has cumulative counts, or weighted terms."""
         amounts = np.diff(sums, axis=0).transpose(1, 0, 2)
         # The kernel waits for memory, so the narrowest type that holds the counts is the fastest.
         is_narrow = amounts.dtype.kind == "u" and amounts.max() < 2**16
@@ -119,7 +122,7 @@ class RunSearch(NamedTuple):
 
 @kernel
 def _needed(goal: float, sign: int, size: float, total: float, odds: float) -> float:
-    """An excess, or a deficit if `sign` is negative, that is just too small to reach `goal`."""
+    """Return a lower bound on the excess (or the deficit, if `sign` is negative) that is needed to reach `goal`."""
     if not 0 < size < total:
         return 0.0
     room = min(total - size, odds * size) if sign > 0 else min(size, odds * (total - size))
@@ -130,7 +133,10 @@ def _needed(goal: float, sign: int, size: float, total: float, odds: float) -> f
 
 @kernel
 def _least_for_deficit(goal: float, share: float, statistic: Statistic) -> float:
-    """An expected count below which even a run with no case cannot reach `goal`. See `_draw_lines` for `share`."""
+    """Return an expected count below which even a run with no cases cannot reach `goal`.
+
+    `share` is the zone's largest share of any period's total, or 0 if all runs have the same total.
+    """
     size = min(goal, statistic.total / 2)
     total = size / share if share else statistic.total
     if not 0 < size < statistic.odds * (total - size):
@@ -140,8 +146,8 @@ def _least_for_deficit(goal: float, share: float, statistic: Statistic) -> float
 
 @vector_kernel
 def _size_range(sizes: np.ndarray, shortest: int, longest: int) -> tuple[float, float]:
-    """The smallest size of a run that is above 0, and the largest."""
-    # Numbers that are not negative have the order of their bits, and the processor compares several integers at once.
+    """Return the smallest positive size among the shortest runs, and the largest size among the longest runs."""
+    # Non-negative floats sort like their bit patterns, and the processor can compare several integers at once.
     least, most = np.float64(math.inf).view(np.int64), np.int64(0)
     for first in range(np.uint64(len(sizes) - shortest)):
         bits = np.float64(sizes[first + np.uint64(shortest)] - sizes[first]).view(np.int64)
@@ -212,7 +218,7 @@ def _mark_firsts(
 
 @kernel
 def _room(n_sums: int) -> tuple[np.ndarray, np.ndarray]:
-    """Working space for `_best_run`. A run that ends beyond the last period has a height of minus infinity."""
+    """Allocate working space for `_best_run`. Padding with minus infinity rules out runs that end after the study."""
     return np.empty((_MOST_LINES, 2)), np.full((4, 2 * n_sums), -math.inf)
 
 
@@ -226,7 +232,7 @@ def _best_run(
     rules: _Rules,
     space: tuple[np.ndarray, np.ndarray],
 ) -> tuple[float, int]:
-    """A zone's largest statistic above `goal`, and the number of the first run that has it, or -1 if there is none."""
+    """Return a zone's largest statistic above `goal` and the first run that has it. The run is -1 if there is none."""
     lines, room = space
     n_periods, found = len(sizes) - 1, -1
     room[0, :n_periods] = 0
@@ -254,7 +260,7 @@ def _best_run(
 
 @kernel
 def _is_better(value: float, run: int, best: float, best_run: int) -> bool:
-    """Of equal statistics, that of the earlier run is the better."""
+    """Whether `value` beats `best`. A tie within round-off goes to the run with the lower index."""
     return value > best * (1 - ROUND_OFF if run < best_run else 1 + ROUND_OFF)
 
 
@@ -301,7 +307,7 @@ def _add(sums: np.ndarray, sign: int, row: np.ndarray) -> None:
 
 @kernel
 def _passing(table: np.ndarray, sizes: np.ndarray, lines: np.ndarray, n_lines: int, coming: np.ndarray) -> int:
-    """A bit for each replicate in which some run, of any length, passes a line. The `coming` row loads meanwhile."""
+    """Return a bit mask of the replicates in which a run of any length passes a line. Prefetch the `coming` row."""
     passing, row_bytes = 0, LANES * coming.itemsize
     for line in range(0, n_lines, 3):  # three at a time, as each step has to wait for the one before
         a, b, c = line, min(line + 1, n_lines - 1), min(line + 2, n_lines - 1)

@@ -29,7 +29,7 @@ class Risks(Protocol):
     """Risks that differ between cells, such as those of ordinary variation."""
 
     def log_risks(self, rng: np.random.Generator, count: int) -> np.ndarray:
-        """`count` tables, with a row for each area, and one column or one for each step of time."""
+        """Draw `count` tables of log risks, with a row for each area, and one column or one for each time step."""
 
 
 @dataclass(frozen=True)
@@ -54,9 +54,9 @@ class Dealt:
 
 @dataclass(frozen=True)
 class DealtUnevenly:
-    """Like `Dealt`, with risks that vary between replicates, and with one of the `totals` for each period if wanted.
+    """Draws multinomial counts like `Dealt`, optionally with `risks` that vary between replicates.
 
-    With `by_area`, there is one for each area instead.
+    `totals` holds one overall case total, or one for each period, or with `by_area` one for each area.
     """
 
     expected: np.ndarray
@@ -101,10 +101,10 @@ class PickedUnevenly:
     def __call__(self, rng: np.random.Generator, count: int) -> np.ndarray:
         people = self.people.ravel()
         share = self.total / people.sum()
-        # A small change in the log risk is one of `1 / (1 - share)` times as much in the log odds.
+        # A small change in the log risk changes the log odds by `1 / (1 - share)` times as much.
         log_odds = self.risks.log_risks(rng, count) / (1 - share) + logit(share)
         log_odds = np.broadcast_to(log_odds, (count, *self.people.shape)).reshape(count, -1)
-        for _ in range(4):  # toward the total, by Newton's method
+        for _ in range(4):  # Newton's method moves the expected number of cases toward the total
             chances = expit(log_odds)
             step = (self.total - chances @ people) / ((chances * (1 - chances)) @ people).clip(1e-9)
             log_odds = log_odds + step.clip(-2, 2)[:, None]
@@ -130,7 +130,7 @@ class Relabeled:
 
 @dataclass(frozen=True)
 class Shuffled:
-    """The permutation model's null: periods are permuted within strata. A stratum has its cases' areas and periods."""
+    """The permutation model's null: periods are permuted within `strata`, each a pair of case areas and periods."""
 
     strata: tuple[tuple[np.ndarray, np.ndarray], ...]
     shape: tuple[int, int]
@@ -199,7 +199,7 @@ class Membership:
 
 
 def deal(rng: np.random.Generator, total: int | np.ndarray, shares: np.ndarray, count: int) -> np.ndarray:
-    """`count` rows of multinomial counts, with one `total` or one for each row."""
+    """Draw `count` rows of multinomial counts. `total` is one number, or one for each row."""
     totals = np.full(count, total, np.int64)
     if len(shares) < _MANY_AREAS or count < _MANY_ROWS:
         return _dealt_in_turn(rng, totals, shares)
@@ -247,7 +247,7 @@ def _deal_poisson(
                 uniforms[column] = (bits[area, column] + 0.5) / 2**32
                 most_bits = max(most_bits, bits[area, column])
             highest = (most_bits + 0.5) / 2**32
-            drawn = max(int(mean - 9 * math.sqrt(mean)), 0)  # any fewer have a chance below 1e-18
+            drawn = max(int(mean - 9 * math.sqrt(mean)), 0)  # smaller counts have a probability below 1e-18
             row[:] = drawn
             below = mass = math.exp(drawn * math.log(mean) - mean - math.lgamma(drawn + 1) if drawn else -mean)
             while below < highest and (drawn < mean or mass > 1e-18):
@@ -280,7 +280,7 @@ def _deal_poisson(
 
 @kernel
 def _deal_rows(rng: np.random.Generator, totals: np.ndarray, weights: np.ndarray) -> np.ndarray:
-    """Multinomial counts for rows that each have their own `weights`. As in `_deal_poisson`, most come at once."""
+    """Draw multinomial counts with separate `weights` for each row. Like `_deal_poisson`, it tops up Poisson counts."""
     counts = np.zeros(weights.shape)
     for row in range(len(totals)):
         total, ends = totals[row], np.cumsum(weights[row])
@@ -294,7 +294,7 @@ def _deal_rows(rng: np.random.Generator, totals: np.ndarray, weights: np.ndarray
                 break
         for _ in range(total - int(counts[row].sum())):
             drawn = (1 - rng.random()) * ends[-1]
-            counts[row, n_at_most(ends, np.nextafter(drawn, -np.inf))] += 1  # the first cell whose end reaches it
+            counts[row, n_at_most(ends, np.nextafter(drawn, -np.inf))] += 1  # inverts the cumulative weights
     return counts
 
 
@@ -303,7 +303,7 @@ def _poisson(rng: np.random.Generator, mean: float) -> int:
     if mean > 30:
         return rng.poisson(mean)
     uniform, drawn = rng.random(), 0
-    if uniform > 1 - mean:  # by inversion, and any less would give 0
+    if uniform > 1 - mean:  # a smaller uniform always gives 0, so it needs no inversion
         mass = math.exp(-mean)
         while uniform > mass and drawn < _MOST_STEPS:
             uniform -= mass

@@ -48,8 +48,8 @@ class Search:
     """Finds the best zones of a data set, and the best statistics of replicates.
 
     `expected` has a row for each area, and may have a column for each period. `runs` has rows of a first and a last
-    period. With the `period_totals` of the cases, a zone is compared with the rest of the map during its own run alone.
-    With `whole_map`, that competes with the zones for a replicate's maximum.
+    period. Given the cases' `period_totals`, a zone is compared with the rest of the map only during its own run.
+    With `whole_map`, the whole map is also tried as a zone when a replicate's maximum is sought.
     """
 
     zones: Zones | Rebuilt
@@ -65,13 +65,13 @@ class Search:
 
     @cached_property
     def run_totals(self) -> np.ndarray:
-        """For each run, the total of cases in the statistic."""
+        """The case total that the statistic conditions on, for each run."""
         if self.period_totals is None:
             return np.full(len(self.runs), float(self.statistic.total))
         return self._totals_so_far[self.runs[:, 1] + 1] - self._totals_so_far[self.runs[:, 0]]
 
     def candidates(self, cases: np.ndarray, floor: float = 0, workers: Workers = 1) -> list[Candidate]:
-        """Each center's best zone, if its statistic is above `floor`. Only a job outside the pool may use `workers`."""
+        """Return each center's best zone above `floor`. A job that is already in the pool must leave `workers` at 1."""
         sums, taken = self._sums(cases), np.zeros(len(cases), bool)
         turns = (
             (first, part, centers)
@@ -88,7 +88,7 @@ class Search:
     def clusters(
         self, cases: np.ndarray, floor: float = 0, *, of_all: bool = True, workers: Workers = 1
     ) -> list[Candidate]:
-        """Non-overlapping zones, best first. They are chosen from all zones if `of_all`, or else from `candidates`."""
+        """Return non-overlapping zones, best first, chosen from all zones if `of_all`, or else from `candidates`."""
         sums = self._sums(cases)
 
         def next_best(candidate: Candidate, taken: np.ndarray) -> Candidate | None:
@@ -102,7 +102,10 @@ class Search:
         )
 
     def maxima(self, counts: np.ndarray, floor: float = 0) -> tuple[np.ndarray, np.ndarray]:
-        """For up to `LANES` replicates, the largest statistic (at least `floor`), and its zone's chain and length."""
+        """Return each replicate's largest statistic (at least `floor`), and the chain and length of the zone with it.
+
+        `counts` has one row for each of up to `LANES` replicates.
+        """
         return self.maxima_of([counts], floor)
 
     def maxima_of(self, batches: Iterable[np.ndarray], floor: float = 0) -> tuple[np.ndarray, np.ndarray]:
@@ -137,15 +140,15 @@ class Search:
 
     @property
     def _fits_bytes(self) -> bool:
-        """Whether the kernel can take sums that wrap around."""
+        """Whether the kernel can use one-byte sums that wrap around, which it can unless it looks for deficits."""
         return not self.statistic.low
 
     def _sums(self, cases: np.ndarray) -> np.ndarray:
-        """A data set as `_best` takes it."""
+        """Return a data set's cumulative cases, in the memory layout that `_best` needs."""
         return np.asfortranarray(so_far(cases)) if self._many_runs else so_far(cases)
 
     def _lanes(self, counts: np.ndarray) -> np.ndarray:
-        """Like `so_far`, with the rows of `counts` side by side."""
+        """Return cumulative counts like `so_far`, with the replicates (rows of `counts`) along the last axis."""
         # A deficit's peak can pass the total, and a residual is tested with 128 added to it.
         exact = np.min_scalar_type(int(self.statistic.total) * (2 if self.statistic.low else 1) + 256)
         cells = counts.reshape(len(counts), len(self.expected), -1).T
@@ -189,7 +192,7 @@ class Search:
 
     @cached_property
     def _many_runs(self) -> RunSearch | None:
-        """The search that takes the runs of a long study all at once, if there are enough of them for that to pay."""
+        """The `RunSearch` that screens many runs at once, or None if they have to be tried one by one."""
         return RunSearch.of(self.runs, self._expected, self.statistic, self._totals_so_far)
 
     @cached_property
@@ -208,7 +211,10 @@ class Search:
 
     @cached_property
     def _levels(self) -> tuple[np.ndarray, int]:
-        """Intercepts and slopes by direction, rung of the ladder and line; and the bits of the first line."""
+        """The first screen's intercepts and slopes, by direction, `_LADDER` value and line, and the index offset.
+
+        The leading bits of an expected count, minus that offset, give the index of its line.
+        """
         first = (int(np.float64(self.statistic.total).view(np.int64)) >> _BITS_DROPPED) - _N_LINES + 2
         knots = ((first + np.arange(_N_LINES + 1)) << _BITS_DROPPED).view(np.float64)
         knots[0], knots[-2:] = 0, self.statistic.total  # the last line is for a sum that round-off takes past it
@@ -259,7 +265,7 @@ def _best_of_centers(
         for slot, center in enumerate(centers):
             for chain in range(firsts[center], firsts[center + 1]):
                 c = e = earlier = 0.0
-                goal = best[slot] * (1 + ROUND_OFF) / weights[chain]  # the first of equal zones stays
+                goal = best[slot] * (1 + ROUND_OFF) / weights[chain]  # a tie goes to the earlier zone
                 for k in range(np.uint64(starts[chain]), np.uint64(starts[chain + 1])):
                     area = np.uint32(members[k])  # unsigned, to spare numba's test for a negative index
                     if taken[area]:
@@ -279,7 +285,10 @@ def _best_of_centers(
 
 @kernel
 def _reached(knots: np.ndarray, statistic: Statistic) -> np.ndarray:
-    """By direction, rung and knot, a count whose statistic is just below the rung. A deficit counts cases outside."""
+    """Return a count whose statistic is just below each `_LADDER` value, for each direction and expected count.
+
+    The expected counts are the `knots`. For a deficit, the count is of the cases outside the zone.
+    """
     total, odds = statistic.total, statistic.odds
     reached = np.zeros((2, len(_LADDER), len(knots)))
     for side, sign in enumerate((1, -1)):
@@ -299,14 +308,14 @@ def _reached(knots: np.ndarray, statistic: Statistic) -> np.ndarray:
 
 @kernel
 def _level(lines: np.ndarray, first_line: int, e: float, share: float, stretch: float, most: int) -> int:
-    """The first screen: the count that a zone with this expected count has to exceed."""
+    """Return the count that a zone with the expected count `e` must exceed to pass the first screen."""
     line = np.uint32(max(int(np.float64(e * stretch).view(np.int64) >> _BITS_DROPPED) - first_line, 0))
     return min(int(lines[line, 0] * share + lines[line, 1] * e), most)
 
 
 @kernel
 def _stride_level(lines: np.ndarray, stride: tuple[int, float, float, int, float, float, int]) -> int:
-    """The count that the peak of a stride has to exceed."""
+    """Return the count that a stride's peak must exceed for any of its zones to pass the first screen."""
     first_line, e, whole, sign, share, stretch, most = stride
     at_the_end = _level(lines, first_line, e + whole, share, stretch, most) - sign * int(whole)
     return max(min(_level(lines, first_line, e, share, stretch, most), at_the_end), 0)
@@ -348,7 +357,7 @@ def _maxima(
     residuals = room[aligned : aligned + spare.size].reshape(spare.shape)
     rungs, rung = np.zeros(LANES, np.int64), 0
     most = np.int64(np.iinfo(cases.dtype).max >> (cases.itemsize == 8))
-    # For a deficit the lanes count down from the total, as it is an excess of the cases outside.
+    # A deficit inside a zone is an excess outside it, so for a deficit the lanes count down from the total.
     for side in range(0 if overall.high else 1, 2 if overall.low else 1):
         sign = -1 if side else 1
         for run, (before, last) in enumerate(runs):
@@ -397,7 +406,7 @@ def _maxima(
                             highest, near = plus(c, peak, 0), e + added - whole if side else e
                             stride = first_line, near, whole, sign, share, stretch, most
                             promising = above(highest, _stride_level(lines, stride))
-                            while promising:  # the lowest rung let these through, so try each one's own
+                            while promising:  # these lanes passed the lowest level, so test each against its own
                                 lane, count = first_of(highest, promising)
                                 if count > _stride_level(levels[side, rungs[lane]], stride):
                                     break

@@ -14,10 +14,10 @@ _NO_INFORMATION = 1e-9
 
 
 class Statistic(NamedTuple):
-    """Kulldorff's statistic, if the expected counts sum to the case `total`. Without a total they are a fixed offset.
+    """The settings of Kulldorff's statistic. The expected counts sum to `total`, or are an offset if it is infinite.
 
-    With the `odds` against being a case, it is the Bernoulli statistic. It looks for a `high` rate in a zone with at
-    least `min_cases` and a relative risk of at least `min_risk`, for a `low` rate, or for both.
+    Finite `odds` (non-cases per case) select the Bernoulli statistic. `high` and `low` say which rates are sought. A
+    zone with a high rate needs at least `min_cases` cases and a relative risk of at least `min_risk`.
     """
 
     total: float = math.inf
@@ -52,7 +52,7 @@ def _cell(expected: float, excess: float) -> float:
 
 @kernel
 def could_beat(best: float, c: float, e: float, statistic: Statistic) -> bool:
-    """A bound without logarithms, which also rejects zones that are not high or low as requested.
+    """Whether a zone with `c` cases and `e` expected is of the kind sought, and a quick bound lets it beat `best`.
 
     Each cell (cases and non-cases, inside and outside) that is `d` above its expected count `E` adds at most `d²/(2E)`,
     because the second derivative is at most `1/E`. One that is `d` below adds at most `d²/E`, as `log x <= x - 1`.
@@ -72,7 +72,7 @@ def with_total(statistic: Statistic, total: float) -> Statistic:
 
 @kernel
 def would_report(cases: np.ndarray, expected: float, statistic: Statistic, floor: float) -> np.ndarray:
-    """For each of these counts in a zone, whether the search would take it and find a statistic above `floor`."""
+    """For each possible count of `cases` in a zone, return whether the search would report it above `floor`."""
     reported = np.zeros(len(cases), np.bool_)
     for k, c in enumerate(cases):
         llr = log_likelihood_ratio(c, expected, statistic.total, statistic.odds)
@@ -82,9 +82,9 @@ def would_report(cases: np.ndarray, expected: float, statistic: Statistic, floor
 
 @kernel
 def weighted_statistic(excess: float, information: float) -> float:
-    """The statistic of an excess `U` with information `E`.
+    """Return the weighted statistic of a zone with the excess `U` and the information `E`.
 
-    Beside high neighbors a deficit can pass `E`, and it then goes on in a line.
+    Next to high-risk neighbors a deficit can exceed `E`, where the logarithm is undefined. The statistic is then `-U`.
     """
     if excess <= -information:
         return -excess
@@ -93,7 +93,11 @@ def weighted_statistic(excess: float, information: float) -> float:
 
 @kernel
 def information_during(form: float, in_run: float, in_all: float, whole: float) -> float:
-    """`E` during a run, or infinity if there is none. Where each step keeps its total, `whole` is the map's weight."""
+    """Return a zone's information `E` during a run, or infinity if it has none, so that its statistic cannot win.
+
+    `form` is its information over the whole study, and `in_run` and `in_all` are its weights in the run and the study.
+    `whole` is the map's total weight if the null keeps each step's total, and otherwise infinity.
+    """
     share = in_run / in_all
     during = share * (share * form + (in_all - in_run) * (1 - in_all / whole))
     return during if during > _NO_INFORMATION * in_run else math.inf

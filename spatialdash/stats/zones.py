@@ -39,11 +39,11 @@ class Zones:
     members : ndarray of int32
         All chains, end to end.
     complete : ndarray of bool
-        Whether a zone ends at this place in `members`. None ends among areas with identical coordinates.
+        Whether a zone ends at this place in `members`. A zone never splits areas with identical coordinates.
     starts : ndarray of int64
         Where each chain starts, and where the last one ends.
     firsts : ndarray of int64, optional
-        Each center's first chain, and then the number of chains. By default each has one.
+        The index of each center's first chain, and then the number of chains. By default each center has one chain.
     weights : ndarray, optional
         What the statistics along each chain are multiplied by.
     """
@@ -86,11 +86,14 @@ class Zones:
         yield 0, self
 
     def around(self, chain: int, n_areas: int) -> tuple[int, "Zones", int]:
-        """The part with a chain's center, as in `parts`, and the center's index. A lone chain may stop at `n_areas`."""
+        """Locate a chain's center: return its part's first chain number, the part, and the center's index in the part.
+
+        `Rebuilt` cuts the chain off at `n_areas` if its center has no other chains.
+        """
         return 0, self, self.center(chain)
 
     def first_chain(self, center: int) -> "Zones":
-        """A center's first chain, whose statistics have a weight of 1."""
+        """Return the zones of a center's first chain, without any weight on their statistics."""
         first, after = self.arrays[3][center : center + 2]
         return self.part(first, min(first + 1, after))
 
@@ -101,12 +104,12 @@ class Zones:
         return Zones(self.members[chosen], self.complete[chosen], starts - starts[0])
 
     def among(self, kept: np.ndarray) -> "Zones":
-        """The same chains with only the `kept` areas. If the others add nothing, the zones have the same sums."""
+        """Return the chains with only the `kept` areas. The zones' sums are unchanged if the other areas hold zeros."""
         members, complete, starts = _among(self.members, self.complete, self.starts, kept)
         return Zones(members, complete, starts, self.firsts, self.weights)
 
     def owners(self) -> np.ndarray:
-        """For each place in `members`, its chain."""
+        """Return the index of the chain that each position in `members` belongs to."""
         return np.repeat(np.arange(len(self.starts) - 1), np.diff(self.starts))
 
     def sums(self, values: np.ndarray) -> np.ndarray:
@@ -142,7 +145,7 @@ class Circles:
         max_areas: int | None = None,
         centers: np.ndarray | None = None,
     ) -> "Circles":
-        """A chain's `size` is at most `cap`, and it ends once that reaches `goal`. `xy` may have a third column."""
+        """Set up chains whose total `size` is at most `cap`, and which end on reaching `goal`. `xy` may be 3-D."""
         rows = np.lexsort(xy.T[::-1]).astype(np.int32)
         axes = np.ascontiguousarray(xy[rows].T, float)
         # Coordinates far from the origin lose digits when they are subtracted.
@@ -178,7 +181,7 @@ def center_blocks(n_centers: int, size: int) -> list[slice]:
 
 
 class Builder(Protocol):
-    """Builds the zones of some centers, each of which has a chain for each of the `weights`."""
+    """Builds the zones of a slice of centers. Each center has one chain for each of the `weights`."""
 
     @property
     def weights(self) -> np.ndarray: ...
@@ -217,7 +220,7 @@ class Rebuilt:
 
 
 class _Packed:
-    """A `Builder` that keeps its first blocks in `n_bytes` of memory, at little over two bytes a zone if it can."""
+    """A `Builder` that caches its first blocks in `n_bytes` of memory, usually at little over two bytes a zone."""
 
     def __init__(self, build: Builder, n_bytes: int = 0) -> None:
         self._build, self._room = build, n_bytes
@@ -239,7 +242,7 @@ class _Packed:
         return replace(part, members=part.members.astype(np.int32), complete=complete)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return _Packed, (self._build,)  # another computer builds them sooner than it would receive them
+        return _Packed, (self._build,)  # rebuilding the zones elsewhere is faster than sending the cache
 
 
 def built(build: Builder, workers: Workers = None) -> Zones:
@@ -297,7 +300,7 @@ def zones_reaching(xy: np.ndarray, size: np.ndarray, goal: float, *, workers: Wo
 
 
 def whole_map(n_areas: int) -> Zones:
-    """One zone, of every area."""
+    """Return a single zone that holds every area."""
     return Zones(np.arange(n_areas, dtype=np.int32), np.arange(n_areas) == n_areas - 1, np.array([0, n_areas]))
 
 
@@ -338,7 +341,7 @@ def _among(
 
 @kernel
 def _gathered(members: np.ndarray, starts: np.ndarray) -> np.ndarray:
-    """For each area as a center, a center nearby that it shares with its neighbors."""
+    """Group neighboring centers. For each center, return the nearby center that stands for its group."""
     n = len(starts) - 1
     group = np.full(n, -1)
     for center in range(n):
@@ -370,9 +373,9 @@ def n_at_most(ordered: np.ndarray, value: float) -> int:
 def _near(
     centers: np.ndarray, axes: np.ndarray, size: np.ndarray, limits: _Limits, first_guess: float
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Keys for slightly more areas than each center's chain will need, and the position where each center's keys end.
+    """Return sort keys for slightly more areas than each center's chain needs, and where each center's keys end.
 
-    A key is the leading bits of a squared distance and then the area, so that a plain sort orders both.
+    A key holds the leading bits of a squared distance and then the area's index, so a plain sort orders by both.
     """
     n = len(size)
     reach = first_guess
@@ -421,7 +424,7 @@ def _cut_chains(
         held = 0.0
         start = starts[slot]
         starts[slot + 1] = start
-        for k in range(1, len(chain)):  # distances that differ only in the bits that were dropped
+        for k in range(1, len(chain)):  # reorder distances that differ only in the bits that the keys dropped
             while k and chain[k] ^ chain[k - 1] <= _AREA_BITS:
                 if _squared(axes, chain[k - 1] & _AREA_BITS, center) <= _squared(axes, chain[k] & _AREA_BITS, center):
                     break

@@ -1,4 +1,4 @@
-"""Which of its assumptions a scan checks, and what it advises when one fails."""
+"""The checks of a scan's assumptions, and the advice that is given when one fails."""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -39,7 +39,7 @@ def checks_of(
         found = Background.of_quick_scan(data, cases[:, 0], expected[:, 0], settings["workers"])
         background = replace(found, dispersion=counts.dispersion)
     else:
-        members = [own % cases.size for own in clusters]  # in time alone, the cells of all areas become the periods
+        members = [own % cases.size for own in clusters]  # in time alone, this maps each cell to its period
         background = Background.around(
             data, cases, expected, members, n_clear, dispersion=counts.dispersion, pattern=cells.pattern
         )
@@ -67,7 +67,7 @@ def _time_advice(family: Family, cells: Cells) -> dict[str, Advice]:
         step = f"Next, {label.lower()}, and scan again."
         return Advice(Note(f"Adjust for it with {fix(**settings)}."), label, tuple(settings.items()), next_step=step)
 
-    if cells.pooled:  # any other pattern is what a search in time alone looks for
+    if cells.pooled:  # a purely temporal scan looks for any other pattern, so it must not adjust for one
         return {
             "trend": advice("Adjust for the trend", trend="log_linear"),
             "weekday": advice("Adjust for the weekday", weekday=True),

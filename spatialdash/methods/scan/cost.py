@@ -1,4 +1,4 @@
-"""About how long a scan takes on one core. `benchmarks/estimates.py` compares this with measurements."""
+"""Estimates of a scan's running time on one core. `benchmarks/estimates.py` compares them with measurements."""
 
 import math
 from collections.abc import Mapping
@@ -12,13 +12,13 @@ from .zones import ScanZones
 
 
 def scan_nanoseconds(cells: Cells, settings: Mapping[str, Any], has_verdict: bool) -> float:
-    """The time of the search and its replicates, without any other maximum sizes."""
+    """Estimate a scan's running time in nanoseconds, without the extra scans that `fractpops` asks for."""
     n_zones, n_areas = (1.0, 1) if cells.pooled else (ScanZones.of(cells.data, settings).count(), len(cells.data))
     n_runs, n_steps = (len(cells.time.runs), len(cells.time.firsts)) if cells.time else (1, 1)
     n_cells, n_sides = n_areas * n_steps, 2 if settings["direction"] == "both" else 1
     # In units of one pass through the zones.
     n_passes = n_sides * (15 * n_steps if is_worth_bounding(n_runs, n_steps) else n_runs + 1)
-    if settings["data_sets"] is not None:  # their kernel is slower
+    if settings["data_sets"] is not None:  # the kernel for several data sets is slower
         n_passes = 16 * n_runs * len(cells.data.split(settings["data_sets"]))
     is_rebuilt = n_zones > MOST_HELD
     search = n_zones * (3 * n_passes + 5 + 150 * is_rebuilt) + 2e4 * n_areas

@@ -1,4 +1,4 @@
-"""Its view, and the parts that draw it."""
+"""The scan's dashboard: its view, controls, map and charts."""
 
 from collections.abc import Callable, Mapping
 from functools import partial
@@ -52,7 +52,7 @@ _MISSED = METHODS["scan_power"]
 
 
 class ScanParts(ClusterParts):
-    """The maximum cluster size, alpha and the map. The other settings are folded away."""
+    """The scan's controls, map and charts. Only the main settings are visible until the user unfolds the rest."""
 
     shares = (3, 1)
     more_formats = SUFFIXES
@@ -89,7 +89,7 @@ class ScanParts(ClusterParts):
         ]
 
     def _control(self, name: str, options: Mapping[str, Any] | None = None, **look: Any) -> Any:
-        """A list of `options`, a box to tick or a slider, which shows while the setting applies."""
+        """Return a menu of `options`, a checkbox or a slider for a setting. It shows only while the setting applies."""
         controls = self.controls
         if options is not None:
             return self._if_applies(name, controls.select(self.model, name, options, **look))
@@ -234,7 +234,7 @@ class ScanView(AreaView):
         return ({"family": family.name} if data.is_crude_prevalence else {}) | {
             "analysis": "space_time" if in_time else None,
             "trend": "stratified" if in_time and "trend" in family.adjustments else None,
-            "purely_spatial": in_time and not family.needs_time,  # or a lasting excess would be cut to an episode
+            "purely_spatial": in_time and not family.needs_time,  # or a lasting excess would look like an outbreak
             "stop_early": not isinstance(data, ProjectData),
         }
 

@@ -1,4 +1,4 @@
-"""The runs of periods that a scan in time tries."""
+"""The time windows (runs of consecutive periods) that a temporal or space-time scan tries."""
 
 import math
 from collections.abc import Sequence
@@ -16,7 +16,10 @@ SHORTER = f"Lower {keyword('max_duration')}, or sum the periods into longer step
 
 @dataclass(frozen=True)
 class Durations:
-    """The periods are summed into steps, which begin at `firsts`. `runs` has rows of a first and a last step."""
+    """The time windows of a scan. Periods are aggregated into steps, and `firsts` has each step's first period.
+
+    Each row of `runs` holds the first and the last step of one window.
+    """
 
     firsts: np.ndarray
     n_periods: int
@@ -24,7 +27,7 @@ class Durations:
 
     @classmethod
     def of(cls, n_periods: int, aggregate: int, shortest: int, longest: int | None, prospective: bool) -> "Durations":
-        """Steps are counted back from the end, so that only the first can be short. Shorter runs come first."""
+        """List the windows, shortest first. Steps are counted back from the end, so only the first one can be short."""
         firsts = np.maximum(np.arange(n_periods, 0, -aggregate)[::-1] - aggregate, 0)
         if len(firsts) < 2:
             raise DataError(
@@ -44,7 +47,7 @@ class Durations:
                 f"{aggregate}. Raise {keyword('max_duration')}, or lower {keyword('min_duration')} or "
                 f"{keyword('aggregate')}."
             )
-        if prospective:  # no cluster reaches the earlier steps, so one will do for them all
+        if prospective:  # no cluster reaches the earlier steps, so they can be merged into one
             firsts = np.union1d(0, firsts[-lengths[-1] :])
         else:
             claim(
@@ -55,18 +58,18 @@ class Durations:
         return cls(firsts, n_periods, runs_of(len(firsts), lengths, to_the_end=prospective))
 
     def with_whole_study(self) -> "Durations":
-        """With one more run, of every step."""
+        """Return a copy with one more run, which covers the whole study period."""
         return replace(self, runs=np.vstack([self.runs, [0, len(self.firsts) - 1]]))
 
     @property
     def longest(self) -> int:
-        """The most steps in a run, apart from one of the whole study."""
+        """The number of steps in the longest run that does not cover the whole study period."""
         lengths = np.ptp(self.runs, axis=1) + 1
         return int(lengths[lengths < len(self.firsts)].max(initial=1))
 
     @property
     def has_whole_study(self) -> bool:
-        """Whether any run is of every step."""
+        """Whether any run covers the whole study period."""
         return bool((np.ptp(self.runs, axis=1) == len(self.firsts) - 1).any())
 
     @property
@@ -75,7 +78,7 @@ class Durations:
         return np.diff(self.firsts, append=self.n_periods)
 
     def summed(self, values: np.ndarray) -> np.ndarray:
-        """`values`, with a column for each step in place of each period."""
+        """Sum the columns of `values`, one for each period, into one column for each step."""
         return np.add.reduceat(values, self.firsts, axis=1)
 
     @property

@@ -1,4 +1,4 @@
-"""Gini clusters: those of the size limit that best separates high rates from low ones (Han et al. 2016)."""
+"""Gini clusters: the clusters at the maximum size that best separates high rates from low ones (Han et al. 2016)."""
 
 from collections.abc import Generator, Sequence
 from contextlib import suppress
@@ -16,7 +16,7 @@ USUAL_FRACTPOPS = (0.01, 0.02, 0.03, 0.04, 0.05, 0.06, 0.08, 0.1, 0.12, 0.15, 0.
 
 
 class Gini(NamedTuple):
-    """The `table` of each limit's coefficient, and the `clusters` of the chosen one."""
+    """A `table` of the Gini coefficient at each maximum size, and the `clusters` found at the best size."""
 
     table: pd.DataFrame
     clusters: list[Zone]

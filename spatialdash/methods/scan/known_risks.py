@@ -13,7 +13,7 @@ from ...settings import Rows
 
 
 def risks_of(data: AreaData, known: Rows, notes: list[str]) -> np.ndarray:
-    """The product of the `known` risks, with a row for each area and a column for each period, if it has any."""
+    """Return the product of the `known` risks for each area (row) and period (column). Undated data has one column."""
     sheet = Sheet(known.table, "The table of known risks")
     id, risk, start, end = sheet.frame.columns
     names, risks = sheet.ids(id), sheet.numbers(risk, negative=False)

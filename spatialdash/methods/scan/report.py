@@ -1,4 +1,4 @@
-"""What is shown and saved of the result."""
+"""The scan's report: the tables, map outlines and files that show its result."""
 
 from collections.abc import Callable
 from functools import partial
@@ -71,7 +71,7 @@ class ScanReport(ClusterReport):
         return {"Oliveira’s F": chances(self.result.areas["oliveira_f"])} if self.result.n_redrawn else {}
 
     def outlines(self) -> dict[str, Outline]:
-        """One style for each verdict. A cluster whose verdict is awaited or suppressed has a line with no key."""
+        """Return one outline style for each verdict. A pending or suppressed verdict has no entry in the legend."""
         result = self.result
         clusters = result.clusters[: result.n_outlined]
         verdicts = np.where(
@@ -102,7 +102,7 @@ class ScanReport(ClusterReport):
         return SingledOut(unusual, basis, ordinary - unusual)
 
     def columns(self, clusters: pd.DataFrame) -> Columns:
-        """The verdict comes first, where no narrow window can cut it off."""
+        """Return the table's columns with the verdict near the left, where a narrow window cannot cut it off."""
         columns = super().columns(clusters)
         if "lasting" in clusters:
             is_lasting = clusters["lasting"].eq(True) & clusters["verdict"].isin(["unusual", "ordinary"])
@@ -159,7 +159,7 @@ class ScanReport(ClusterReport):
 
 
 def survival_strip(result: ScanResult) -> str:
-    """The markup of a row of p-values for each of the strongest clusters, dark where it is significant."""
+    """Return an HTML table of the strongest clusters' p-values at each maximum size. Significant cells are dark."""
     survival = result.survival
     survival = survival[survival["cluster"] <= result.n_outlined]
     if survival.empty:

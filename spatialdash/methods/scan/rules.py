@@ -21,9 +21,10 @@ class Rule(NamedTuple):
     Attributes
     ----------
     refusal : str
-    The error message if an unsuitable scan has these settings. Without one, the settings just have no effect.
+        The error message if an unsuitable scan has these settings. Without one, the settings just have no effect.
     way_out : dict
-    The changes that make a scan suitable. A page keeps the controls visible, and applies these when one is used.
+        The changes that make a scan suitable. A page keeps the settings' controls visible, and makes these changes
+        when one of them is used.
     """
 
     settings: tuple[str, ...]

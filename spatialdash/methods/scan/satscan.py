@@ -1,4 +1,4 @@
-"""A SaTScan project as a `Scan`."""
+"""Reading a SaTScan project into a `Scan`."""
 
 import math
 import os

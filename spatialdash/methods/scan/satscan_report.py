@@ -55,7 +55,7 @@ def _text(column: str, value: Any) -> str:
 
 
 def _listed(result: ScanResult) -> list[tuple[dict[str, Any], np.ndarray]]:
-    """The most likely cluster and those with a p-value below 1, each with the rows of its areas."""
+    """Return the most likely cluster and any others with a p-value below 1, each with the row numbers of its areas."""
     clusters = result.clusters
     rows = pd.Index(result.data.column("id"))
     listed = clusters[(clusters["p_value"] != 1) | (clusters["cluster"] == 1)].to_dict("records")

@@ -1,4 +1,4 @@
-"""The searches of the data and of its replicates, and the clusters that are chosen from what they find."""
+"""Building the searches of the observed data and of its replicates, and choosing the clusters from their results."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
@@ -25,7 +25,7 @@ from .zones import ScanZones
 
 @dataclass(frozen=True)
 class Searches:
-    """What a scan with these `settings` compares. `data_sets` has the cells and counts of each, or of the only one.
+    """Builds a scan's searches. `data_sets` has the cells and counts of each data set, even if there is only one.
 
     In a later round of an iterative scan, `whole` is the data before any areas were taken out.
     With a `weighted` search, the clusters are chosen by its statistic.
@@ -73,20 +73,20 @@ class Searches:
         return rules
 
     def observed(self, zones: Zones | Rebuilt) -> Search:
-        """The search of the data."""
+        """Return the search of the observed data, joined over all data sets."""
         return self._joined([self.of_counts(zones, counts) for _, counts in self.data_sets.values()])
 
     def of_counts(self, zones: Zones | Rebuilt, counts: Counts) -> Search:
-        """The search of one data set, or of their sum."""
+        """Return the search of these `counts`, which are one data set's or the sum of all."""
         return self._search(zones, counts, counts.expected, counts.odds, counts.cases)
 
     def choosing(self, zones: Zones | Rebuilt) -> Search:
-        """The search that chooses the clusters."""
+        """Return the search that chooses the clusters: the weighted one if there is one, or else the plain one."""
         plain = self.observed(zones)
         return plain if self.weighted is None else self.weighted.like(plain, self.settings["workers"])
 
     def null(self, zones: Zones | Rebuilt) -> Search:
-        """The search of a replicate, whose total is a whole number."""
+        """Return the search of the null replicates, whose case total is rounded to a whole number."""
         parts = [
             self._search(zones, c, c.drawn, c.drawn_odds, c.drawn.sum(axis=0)[None], whole=True)
             for _, c in self.data_sets.values()
@@ -94,12 +94,12 @@ class Searches:
         return replace(self._joined(parts), whole_map=self.settings["purely_temporal"])
 
     def shortened(self, zones: Zones | Rebuilt) -> Zones | Rebuilt:
-        """The zones without the areas that have no case in any replicate, if those are many, as in a line list."""
+        """Drop the areas that can have no case in a replicate from the zones, if they are many, as in a line list."""
         possible = self.counts.drawn.sum(axis=1) > 0
         return zones.among(possible) if isinstance(zones, Zones) and possible.mean() < 0.9 else zones
 
     def clusters(self, zones: Zones | Rebuilt, floor: float = 0) -> list[Zone]:
-        """The most likely cluster and then the secondary ones, as far as their statistics are above `floor`."""
+        """Return the most likely cluster and then the secondary ones. Only statistics above `floor` count."""
         search, overlap, workers = self.choosing(zones), self.settings["overlap"], self.settings["workers"]
         of_all = self.settings["secondary"] == "all"
         if self.cells.pooled:
@@ -124,12 +124,12 @@ class Searches:
         return chosen
 
     def separate(self, zones: Zones | Rebuilt, floor: float) -> list[Zone]:
-        """Of each center's best zone, those above `floor` that share no area with a stronger one."""
+        """Return the centers' best zones above `floor`, skipping any that shares an area with a stronger chosen one."""
         search = self.choosing(zones)
         return self.zones_of(search, search.clusters(self._cases, floor, of_all=False))
 
     def table(self, chosen: list[Zone]) -> pd.DataFrame:
-        """A row for each cluster, without its p-values."""
+        """Return the table of clusters, with one row each and no p-values."""
         data, time = self.cells.data, self.cells.time
         ids = data.column("id")
         figures = [(zone.cases, zone.expected, zone.total, zone.strength) for zone in chosen]
@@ -181,7 +181,7 @@ class Searches:
 
     @cached_property
     def _joint(self) -> JointSearch:
-        """The data sets' statistics, for a zone that is given."""
+        """A joint search that serves only to compute each data set's statistic for a given zone."""
         zones = whole_map(len(self.counts.cases))
         parts = [self.of_counts(zones, counts) for _, counts in self.data_sets.values()]
         return JointSearch.of(parts, self.settings["combine"] == "adjusted")
@@ -233,7 +233,7 @@ class Searches:
         return draws[0] if len(draws) == 1 else Together(tuple(draws), 1 if self.cells.pooled else len(self.cells.data))
 
     def zones_of(self, search: Search, found: list[Candidate], *, has_center: bool = True) -> list[Zone]:
-        """The areas, steps and counts of what a `search` has `found`."""
+        """Convert the candidates that a `search` has `found` into `Zone`s, with their areas, time steps and counts."""
         totals, counts = search.run_totals, self.counts
         n_shapes = len(ELLIPSES) if self.settings["shape"] == "ellipse" else 1
         zones, runs = [], search.runs
@@ -242,7 +242,7 @@ class Searches:
             steps = range(runs[run, 0], runs[run, 1] + 1)
             cells = areas, slice(steps.start, steps.stop)
             figures = counts.cases[cells].sum(), counts.expected[cells].sum(), totals[run]
-            if self.weighted is not None:  # a zone's strength is its plain statistic, whatever has chosen it
+            if self.weighted is not None:  # report the plain statistic, although the weighted one chose the zone
                 penalty = self.rules.ellipse_weights[chain % n_shapes] if n_shapes > 1 and has_center else 1
                 strength = penalty * self._llr(*figures)
             center = search.zones.center(chain) if has_center else -1
@@ -251,7 +251,7 @@ class Searches:
 
 
 def _apart_in_time(search: Search, cases: np.ndarray, of_all: bool, floor: float) -> list[Candidate]:
-    """The best run of periods, and with `of_all` then the best that overlaps no earlier one."""
+    """Return the best time window. With `of_all`, keep adding the best window that overlaps none chosen so far."""
     found: list[Candidate] = []
     left = np.arange(len(search.runs))
     while len(left) and (of_all or not found) and (best := search.during(left).candidates(cases, floor)):

@@ -17,7 +17,7 @@ _LOWEST_CHECKED, _CHECKED_REPLICATES, _LOWEST_WITH_FEWER = 1e-5, 999, 1e-3
 
 @dataclass(frozen=True)
 class Significance:
-    """The `null` distribution, and the `kind` of p-value: a value of the setting `p_values`."""
+    """Computes p-values from the replicates' `null` distribution. `kind` is the value of the setting `p_values`."""
 
     null: np.ndarray
     kind: str
@@ -26,7 +26,7 @@ class Significance:
         return np.where(self.extrapolates(statistics), self.gumbel(statistics), p_values(statistics, self.null))
 
     def extrapolates(self, statistics: np.ndarray) -> np.ndarray:
-        """Which of them get the Gumbel p-value."""
+        """Flag the statistics that get a Gumbel p-value instead of a Monte Carlo one."""
         if not self.has_tail:
             return np.zeros(len(statistics), bool)
         ranks = p_values(statistics, self.null) * (1 + len(self.null))
@@ -34,7 +34,7 @@ class Significance:
 
     @property
     def has_tail(self) -> bool:
-        """Whether any p-value can be a Gumbel one."""
+        """Whether Gumbel p-values were requested and the distribution could be fitted."""
         return self.kind != "monte_carlo" and self._fit is not None
 
     @property
@@ -43,7 +43,7 @@ class Significance:
         return _LOWEST_CHECKED if len(self.null) >= _CHECKED_REPLICATES else _LOWEST_WITH_FEWER
 
     def gumbel(self, statistics: np.ndarray) -> np.ndarray:
-        """The Gumbel p-values (Abrams et al. 2010), or NaN if the replicates cannot be fitted. None is 0."""
+        """Return Gumbel p-values (Abrams et al. 2010), which are never exactly 0, or NaN if there is no fit."""
         if self._fit is None:
             return np.full(len(statistics), np.nan)
         location, scale = self._fit
@@ -63,7 +63,7 @@ class Significance:
 
     @cached_property
     def _fit(self) -> tuple[float, float] | None:
-        """The location and the scale, by the method of moments."""
+        """The Gumbel location and scale by the method of moments, or None if the replicates are too few or equal."""
         if len(self.null) < FEWEST_REPLICATES or np.ptp(self.null) < 1e-9:
             return None
         scale = float(self.null.std(ddof=1)) * math.sqrt(6) / math.pi

@@ -15,16 +15,19 @@ COLUMNS = ["rr_corrected", "rr_low", "rr_high"]
 
 @dataclass(frozen=True)
 class Selection:
-    """How a scan chose its clusters, whose `zones` are in the order of their table."""
+    """Corrects relative risks for the way a scan chose its clusters. `zones` is in the order of the cluster table."""
 
     searches: Searches
     statistic: Statistic
     zones: list[Zone]
 
     def size(self, zone: Zone, row: pd.Series, critical: float) -> np.ndarray:
-        """The `COLUMNS` of a cluster with this `row` in the table, whose statistic is above the `critical` value."""
+        """Return a cluster's corrected relative risk and its confidence limits, or NaN if they cannot be computed.
+
+        `row` is its row in the cluster table. The correction conditions on its statistic having exceeded `critical`.
+        """
         family, counts = self.searches.family, self.searches.counts
-        if len(self.searches.data_sets) > 1 or counts.by_area:  # no one count decides whether such a zone is reported
+        if len(self.searches.data_sets) > 1 or counts.by_area:  # selection then depends on more than one count
             return np.full(3, np.nan)
         observed = round(zone.cases)
         possible = counts_near(observed, round(zone.total))
@@ -33,7 +36,7 @@ class Selection:
         penalty = row.get("statistic", row["llr"]) / row["llr"]
         reported = would_report(possible.astype(float), zone.expected, statistic, critical / penalty)
         log_chances = family.log_chances(counts, zone, possible)
-        if not np.isfinite(log_chances[possible == observed]).all():  # fractional counts, rounded out of reach
+        if not np.isfinite(log_chances[possible == observed]).all():  # a fractional count rounded to an impossible one
             return np.full(3, np.nan)
         ratios = corrected_ratio(sign * (possible - observed), log_chances, reported)
         if family.ratio:

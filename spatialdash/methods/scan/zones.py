@@ -86,7 +86,7 @@ class ScanZones(ZoneRules):
         return center_places(self._located, self.centers, None, [])
 
     def centers_within(self, center: int, shape: int, areas: np.ndarray) -> np.ndarray:
-        """The centers that lie in the zone of these `areas`, whose `shape` is a row of `ELLIPSES`."""
+        """Return the indices of the centers inside the zone of these `areas`. `shape` is a row of `ELLIPSES`."""
         if not self.has_grid:
             return areas
         places, centers = self.data.ground.places[areas], self.grid.places

@@ -15,9 +15,9 @@ _LEAST_SPACING = 0.01
 
 @dataclass(frozen=True)
 class Field:
-    """A spatial effect whose level is free, and whose variances have a geometric mean of 1, as BYM2's do.
+    """A spatial random effect with no fixed mean, scaled as in BYM2 so that its variances have a geometric mean of 1.
 
-    Its precision is `scale` times the `matrix`. `shares` are the values of phi, its share of the whole variance, that a
+    Its precision is `scale` times `matrix`. `shares` lists the values of phi (the spatial share of the variance) that a
     fit tries.
     """
 
@@ -27,7 +27,7 @@ class Field:
 
     @classmethod
     def of(cls, matrix: Any, shares: tuple[float, ...]) -> "Field":
-        """From a sparse `matrix` whose rows sum to 0."""
+        """Build and scale a field from a sparse precision `matrix` whose rows sum to 0."""
         plain, n = cls(Triangle.of(matrix), 1.0, shares), matrix.shape[0]
         with_mean = plain.pinned.solve(np.full((n, 1), 1 / n))[:, 0]
         variances = plain.pinned.inverse_diagonal() - 2 * with_mean + with_mean.mean()
@@ -35,21 +35,21 @@ class Field:
 
     @cached_property
     def pinned(self) -> Triangle:
-        """The factors of the precision with one area held in place, which changes no difference between areas."""
+        """The factorized precision with the first area anchored, which leaves differences between areas unchanged."""
         return self.factor(1, np.arange(len(self.matrix.places)) == 0)
 
     def factor(self, variance: float, weights: np.ndarray) -> Triangle:
-        """Those of the effect's precision at this `variance`, plus the `weights` on its diagonal."""
+        """Factorize the effect's precision at this `variance`, with the `weights` added to its diagonal."""
         return self.matrix.factorized(self.scale / variance, weights)
 
     def log_determinant(self, variance: float) -> float:
-        """That of the effect's precision at this `variance`, up to a constant that depends on the map alone."""
+        """Return the log determinant of the precision at this `variance`, up to a constant that depends on the map."""
         return self.pinned.log_determinant - (len(self.matrix.places) - 1) * math.log(variance)
 
 
 @dataclass(frozen=True)
 class Neighbors:
-    """The fields on a map of areas with the centers `xy`, and with any pairs that are `touching`, in both orders."""
+    """Builds a map's spatial fields from its area centers `xy` and any `touching` pairs, listed in both orders."""
 
     xy: np.ndarray
     touching: np.ndarray | None = None
@@ -60,7 +60,7 @@ class Neighbors:
 
         Islands, and areas without polygons, are joined to their natural neighbors.
         """
-        from scipy.sparse.csgraph import connected_components  # here, as it slows every start
+        from scipy.sparse.csgraph import connected_components  # imported here to keep start-up fast
 
         touching = np.empty((0, 2), int) if self.touching is None else self.touching
         n_parts, parts = connected_components(self._differences(touching))
@@ -70,16 +70,16 @@ class Neighbors:
 
     @cached_property
     def rolling(self) -> Field:
-        """A smoother field, with hills as broad as the map."""
+        """A field that is smoother than BYM2's, and varies on the scale of the whole map."""
         return self._smooth(20)
 
     @cached_property
     def hilly(self) -> Field:
-        """One with narrower hills."""
+        """A smooth field that varies over shorter distances than `rolling`."""
         return self._smooth(120)
 
     def _smooth(self, tension: float) -> Field:
-        """A surface that resists bending, less so among small areas. Its `tension` levels the broadest hills."""
+        """Build a field that penalizes curvature, less so among small areas. `tension` damps map-wide trends."""
         one, other = self._natural.T
         squares = ((self.xy[one] - self.xy[other]) ** 2).sum(axis=1)
         spacing = np.sqrt(np.bincount(one, squares) / np.bincount(one))
@@ -107,13 +107,13 @@ def natural_neighbors(xy: np.ndarray) -> np.ndarray:
     They are the sides of the Delaunay triangles, except a side that faces an angle of over 120 degrees, as the long
     ones along a map's border do.
     """
-    from scipy.spatial import Delaunay  # here, as it slows every start
+    from scipy.spatial import Delaunay  # imported here to keep start-up fast
 
     if len(xy) < 4:
         return np.argwhere(~np.eye(len(xy), dtype=bool))
     order = np.lexsort(xy.T)  # so that the rows' order does not matter
     scaled = (xy[order] - xy.min(axis=0)) / (np.ptp(xy, axis=0).max() or 1)
-    # Qhull moves each place by a hair, so that places in one line or on one spot have triangles too.
+    # "QJ" jitters the places slightly, so that collinear or coincident places can be triangulated too.
     corners = Delaunay(scaled, qhull_options="QJ").simplices
     sides = np.sort(np.stack([corners, np.roll(corners, 1, axis=1)], axis=-1))
     lengths = np.linalg.norm(scaled[sides[..., 0]] - scaled[sides[..., 1]], axis=-1)

@@ -15,7 +15,11 @@ from .triangle import Triangle
 
 
 class Paths(NamedTuple):
-    """Each area's `first` node and where its `values` start. A node's stretch `ends`, and the path goes `onward`."""
+    """The areas' sparse vectors, each stored along its path to the root of the elimination tree.
+
+    An area's path begins at its `first` node, and `starts` locates its entries in `values`. For each node, `ends` gives
+    the end of its stretch of consecutive nodes, and `onward` gives the node at which the path continues.
+    """
 
     first: np.ndarray
     starts: np.ndarray
@@ -25,7 +29,7 @@ class Paths(NamedTuple):
 
     @classmethod
     def of(cls, triangle: Triangle, weights: np.ndarray) -> "Paths":
-        """Those of the areas, each multiplied by its weight."""
+        """Compute each area's vector from the factorized matrix, multiplied by the area's weight."""
         n = len(weights)
         has_parent = np.diff(triangle.starts) > 0
         parents = np.full(n, n)
@@ -38,13 +42,13 @@ class Paths(NamedTuple):
 
 
 def information(zones: Zones, weights: np.ndarray, paths: Paths) -> np.ndarray:
-    """`a' P a` for the zone that ends at each place in the chains, where `P = W - W M⁻¹ W`."""
+    """Return the information `a' P a` of the zone ending at each position in the chains. `P = W - W M⁻¹ W`."""
     return _information(zones.members, zones.starts, weights, *paths)
 
 
 @kernel
 def _stretches(parents: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
-    """Number the nodes so that each comes just after its largest child. It also gives the length of each one's path."""
+    """Renumber the nodes so that each follows its largest child. Return the numbers, depths, `ends` and `onward`."""
     n = len(parents)
     sizes, largest = np.ones(n + 1, np.int64), np.full(n + 1, -1)
     for node in range(n):  # a child comes before its parent

@@ -20,11 +20,11 @@ from .triangle import Triangle
 # Each sigma that a fit tries is this many times the one before.
 _STEP = 1.1
 _LARGEST_SIGMA = 3.0
-# Below this, divided by the square root of the cases, variation is slight even beside the chance in half of the map.
+# A sigma below this over the square root of the cases is small even next to the sampling error of half of the map.
 _NEGLIGIBLE = 0.5
 # Only a map whose variation is mostly spatial is tried with the smoother field.
 _MOSTLY_SPATIAL = 0.6
-# Higher hills than this would give some replicates such extreme ratios that the test would lose its power.
+# Above this sigma, the `rolling` field gives some replicates such extreme ratios that the test loses its power.
 _HIGHEST_ROLLING = 0.3
 _CLEARLY_WORSE = 4.0  # in twice the log likelihood
 # A fit to the whole map takes a true cluster for variation, and loses power. A fit outside the strongest zone raises
@@ -34,10 +34,10 @@ _DISCOUNT = 0.3
 
 @dataclass(frozen=True)
 class Variation:
-    """The standard deviation `sigma` of areas' log risks, and the share `phi` of their variance that is a `field`'s.
+    """A model of ordinary variation, in which the areas' log risks have the standard deviation `sigma`.
 
-    `within` is the further variance of an area's log risk in each step of time. If `is_slight`, the areas' lasting
-    risks do not vary measurably.
+    The spatial `field` accounts for the share `phi` of their variance. `within` is the extra variance of an area's log
+    risk in each time step. If `is_slight`, the areas' long-run risks do not vary measurably.
     """
 
     field: Field
@@ -55,7 +55,7 @@ class Variation:
         strongest: np.ndarray | None = None,
         lengths: np.ndarray | None = None,
     ) -> "Variation":
-        """Fit it to a whole map, by restricted maximum likelihood in Laplace's approximation.
+        """Fit the variation to a whole map, by restricted maximum likelihood with Laplace's approximation.
 
         `cases` and `expected` have the same total, a row for each area, and may have a column for each period.
         `strongest` has the rows of the map's most likely cluster, and `lengths` the periods in each step of time.
@@ -88,25 +88,25 @@ class Variation:
         return bool(self.within.any() or not self.is_slight)
 
     def is_like(self, other: "Variation") -> bool:
-        """Whether it is within about one step of the fit from `other`."""
+        """Whether `other` has the same field, a similar `within`, and a sigma within about one step of the grid."""
         is_near = np.allclose(self.within, other.within, rtol=0.2, atol=0) and self.field is other.field
         return bool(is_near and abs(math.log(self.sigma / other.sigma, _STEP)) < 1.5)
 
     @property
     def spatial(self) -> float:
-        """The variance of the part that neighbors share."""
+        """The variance of the spatially structured part of the log risks."""
         return self.sigma**2 * self.phi
 
     @property
     def independent(self) -> float:
-        """The variance of the part that is an area's own."""
+        """The variance of the unstructured part of the log risks, which is independent between areas."""
         return self.sigma**2 * (1 - self.phi)
 
     def weighed(self, precisions: np.ndarray) -> tuple[np.ndarray, Triangle, float]:
-        """For ratios that chance alone leaves with these `precisions`: their weights `W`, and the factor of `M`.
+        """Return the weights `W`, the factors of `M` and a log determinant, given the ratios' sampling `precisions`.
 
-        The precision of their contrasts is `P = W - W M⁻¹ W`. The last item is the log determinant of the contrasts'
-        covariance, up to a constant.
+        `M` is the field's precision plus `W`, and the precision of the ratios' contrasts is `P = W - W M⁻¹ W`. The log
+        determinant is that of the contrasts' covariance, up to a constant.
         """
         weights = precisions / (1 + self.independent * precisions)
         factor = self.field.factor(self.spatial, weights)
@@ -114,7 +114,7 @@ class Variation:
         return weights, factor, float(spread + factor.log_determinant)
 
     def log_risks(self, rng: np.random.Generator, count: int) -> np.ndarray:
-        """`count` tables of log risks, with a row for each area, and a column for each step if those differ."""
+        """Draw `count` tables of log risks, with a row per area, and a column per step if risks vary over time."""
         shared = self.field.pinned.normals(rng, count).T
         shared -= shared.mean(axis=1, keepdims=True)
         own = rng.standard_normal(shared.shape)
@@ -135,7 +135,7 @@ class Variation:
 
 
 def area_means(cases: np.ndarray, expected: np.ndarray, within: np.ndarray | float) -> tuple[np.ndarray, np.ndarray]:
-    """The precision of each area's mean of `cases / expected - 1` over the steps, and that mean in each data set.
+    """Return the precision of each area's weighted mean of `cases / expected - 1` over time, and the means.
 
     The data sets are along the last axis of `cases`.
     """
@@ -146,12 +146,15 @@ def area_means(cases: np.ndarray, expected: np.ndarray, within: np.ndarray | flo
 
 
 def discounted(excess: float, information: float) -> float:
-    """How much of twice the negative log likelihood a fit forgives the strongest zone."""
+    """Return the discount for the strongest zone, which a fit subtracts from twice the negative log likelihood."""
     return _DISCOUNT * excess**2 / information if information > 1e-9 else 0.0
 
 
 def best_fit(neighbors: Neighbors, loss: Callable[[Variation], float], n_cases: float, start: float) -> Variation:
-    """The variation with the least `loss`, among each field's shares and a ladder of sigmas around `start`."""
+    """Return the variation with the least `loss`, searching each field's values of phi and a grid of sigmas.
+
+    The search for sigma begins at `start`.
+    """
 
     def rung_of(sigma: float) -> int:
         return round(math.log(min(sigma, _LARGEST_SIGMA), _STEP))

@@ -15,10 +15,10 @@ from ..sparse import Factor, inverse_diagonal
 
 @dataclass(frozen=True)
 class Triangle:
-    """A symmetric matrix, or once it is `factorized` its factors `L` and `D`.
+    """A sparse symmetric matrix, or its factors `L` and `D` once it is `factorized`.
 
-    `starts`, `rows` and `values` are compressed columns below the `diagonal`, with room for all of `L`. They are in an
-    order that keeps `L` sparse, and `places` has the place in it of each row of the matrix.
+    `starts`, `rows` and `values` hold the entries below the `diagonal` as compressed columns, with room for all of `L`.
+    The rows are reordered to keep `L` sparse, and `places` gives the new position of each original row.
     """
 
     starts: np.ndarray
@@ -29,10 +29,10 @@ class Triangle:
 
     @classmethod
     def of(cls, matrix: Any) -> "Triangle":
-        """A sparse symmetric `matrix`, which is not yet factorized."""
-        from scipy import sparse  # here, as it slows every start
+        """Store a sparse symmetric `matrix` in a fill-reducing order, without factorizing it."""
+        from scipy import sparse  # imported here to keep start-up fast
 
-        # No entry of this one's factor cancels, so it has every entry that another's can have.
+        # No entry cancels in this stand-in's factor, so its pattern covers the factor of any matrix with these links.
         links = (matrix != 0).astype(float)
         lower, places = Factor((sparse.diags_array(links.sum(axis=0) + 1e-6) - links).tocsc()).pattern()
         order = places.argsort()
@@ -63,7 +63,7 @@ class Triangle:
         return solved[self.places]
 
     def normals(self, rng: np.random.Generator, count: int) -> np.ndarray:
-        """`count` columns of normal numbers whose precision is the matrix."""
+        """Draw `count` columns from the multivariate normal distribution whose precision is the factorized matrix."""
         drawn = rng.standard_normal((len(self.diagonal), count)) / np.sqrt(self.diagonal)[:, None]
         _backward(self.starts, self.rows, self.values, drawn)
         return drawn[self.places]
@@ -71,7 +71,7 @@ class Triangle:
 
 @kernel
 def _factorize(starts: np.ndarray, rows: np.ndarray, values: np.ndarray, diagonal: np.ndarray) -> None:
-    """In place, column by column. Each finished column waits in the list of the next row in which it has an entry."""
+    """Compute `L D L'` in place, by columns. A finished column is linked to the next row in which it has an entry."""
     n = len(diagonal)
     first, column = np.full(n, -1), np.empty(n)
     following, reached = np.empty(n, np.int64), np.empty(n, np.int64)

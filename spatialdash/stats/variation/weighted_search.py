@@ -30,7 +30,7 @@ from .information import Paths, information
 from .model import Variation, area_means
 from .triangle import Triangle
 
-# The replicates' excesses are summed as whole numbers, from this middle of their range.
+# The replicates' excesses are summed as unsigned integers, starting from this offset so that they stay positive.
 _MIDDLE = 2**30
 _STRIDE = 16
 _MANY_CENTERS, _FULL_LENGTH = 1000, 128
@@ -62,13 +62,13 @@ class Weights:
         by_area: bool = False,
         by_step: bool = False,
     ) -> "Weights":
-        """`expected` has a row for each area, and may have a column for each step. It sums to the cases."""
+        """Compute the weights. `expected` sums to the cases, with a row for each area and perhaps a column per step."""
         expected = expected.reshape(len(expected), -1) / dispersion
         of_areas, factor, _ = variation.weighed((expected / (1 + variation.within * expected)).sum(axis=1))
         return cls(variation, expected, dispersion, by_area, by_step, of_areas * (not by_area), factor)
 
     def under(self, variation: Variation) -> "Weights":
-        """Those of the same cells under another variation."""
+        """Return the weights of the same cells under another `variation`."""
         kept = {"by_area": self.by_area, "by_step": self.by_step}
         return self.of(variation, self.expected * self.dispersion, self.dispersion, **kept)
 
@@ -89,12 +89,12 @@ class Weights:
         return cases - self.of_cells[..., None] * levels[:, None]
 
     def information_of(self, inside: np.ndarray) -> float:
-        """`a'Pa` for any one set of areas, over all steps."""
+        """Return the information `a'Pa` of the areas flagged by `inside`, over the whole study period."""
         weighted = self.of_areas * inside
         return max(float(weighted.sum() - weighted @ self.triangle.solve(weighted[:, None])[:, 0]), 0.0)
 
     def informed(self, zones: Zones | Rebuilt, workers: Workers = None) -> Zones | Rebuilt:
-        """The same zones with their information. On a map of many centers, the large ones are thinned."""
+        """Return the zones with their information computed. On a map with many centers, large zones are thinned out."""
         paths = Paths.of(self.triangle, self.of_areas)
         if isinstance(zones, Rebuilt):
             return replace(zones, build=_InformedBuilder(zones.build, self.of_areas, paths))
@@ -108,7 +108,7 @@ class Weights:
 
 @dataclass(frozen=True, kw_only=True)
 class _Informed(Zones):
-    """Zones with the `information` of the one that ends at each place in `members`."""
+    """Zones that also hold the `information` of the zone ending at each position in `members`."""
 
     information: np.ndarray
 
@@ -144,9 +144,10 @@ def n_after_thinning(n_zones: float, n_centers: int) -> float:
 
 
 def _thinned(zones: Zones, first_chain: int) -> Zones:
-    """Large zones around neighboring centers are nearly the same, so only every second chain goes on to each doubling.
+    """Shorten most chains, because large zones around neighboring centers are nearly the same.
 
-    A zone of any size then still holds about `_FULL_LENGTH` of the centers that reach that size.
+    Beyond `_FULL_LENGTH` areas, only half of the remaining chains continue at each doubling of the length. A zone of
+    any size then still holds about `_FULL_LENGTH` centers whose chains reach that size.
     """
     numbers = first_chain + 1 + np.arange(len(zones.starts) - 1)
     lengths = np.minimum(np.diff(zones.starts), _FULL_LENGTH * (numbers & -numbers))
@@ -159,8 +160,8 @@ def _thinned(zones: Zones, first_chain: int) -> Zones:
 class WeightedSearch(Search):
     """A `Search` by the weighted statistic.
 
-    A zone of the data must also have more cases than expected, or fewer, and meet the `statistic`'s minimums. Those of
-    a replicate need not, which can only make a p-value larger.
+    In the observed data, a zone must also have more cases than expected (or fewer, for a deficit) and meet the
+    `statistic`'s minimums. Zones in a replicate need not, which can only make a p-value larger.
     """
 
     weights: Weights
@@ -168,21 +169,21 @@ class WeightedSearch(Search):
 
     @classmethod
     def of(cls, plain: Search, weights: Weights, workers: Workers = None) -> Self:
-        """The search of the same zones and runs as a `plain` one."""
+        """Build the weighted search of the same zones and runs as a `plain` search."""
         settings: dict[str, Any] = {field.name: getattr(plain, field.name) for field in fields(Search)}
         settings["zones"] = weights.informed(plain.zones, workers)
         return cls(**settings, weights=weights, plain_zones=plain.zones)
 
     def like(self, plain: Search, workers: Workers = None) -> Self:
-        """With the same weights, the search of another's zones and runs. Zones that it has are not informed again."""
+        """Apply these weights to the zones and runs of `plain`. If the zones are the same, reuse their information."""
         if plain.zones is self.plain_zones:
             return replace(self, runs=plain.runs, whole_map=plain.whole_map)
         return self.of(plain, self.weights, workers)
 
     def best_within(self, cases: np.ndarray, clusters: Sequence[tuple[np.ndarray, np.ndarray]]) -> list[Candidate]:
-        """For each cluster, given by its areas and by rows of `runs`, the best zone within those.
+        """Return the best zone within each cluster. A cluster is given as its areas and its allowed rows of `runs`.
 
-        If no such zone has an excess, its strength is 0 and it has no areas.
+        If no zone within a cluster qualifies, its candidate has a strength of 0 and no areas.
         """
         sums, found = self._sums(cases), [Candidate(0.0, 0, 0)] * len(clusters)
         for first, part in self.zones.parts():
@@ -246,7 +247,7 @@ class WeightedSearch(Search):
 
 
 def _forms(part: Zones) -> np.ndarray:
-    """The information of each zone. The one zone of the whole map has none over all periods."""
+    """Return each zone's information over the whole study period. For the whole map as one zone, that is 0."""
     return part.information if isinstance(part, _Informed) else np.zeros(len(part.members), np.float32)
 
 
@@ -287,7 +288,7 @@ def _best_of_centers(
                         during = information_during(forms[k], in_run, in_all, whole)
                         if penalties[chain] * u * u > best[slot] * during:
                             value = penalties[chain] * weighted_statistic(u, during)
-                            if value > best[slot] * (1 + 1e-6):  # the first of equal zones stays
+                            if value > best[slot] * (1 + 1e-6):  # a tie goes to the earlier zone
                                 best[slot] = value
                                 where[slot, 0], where[slot, 1], where[slot, 2] = chain, k - starts[chain] + 1, run
     return best, where
@@ -308,7 +309,10 @@ def _maxima(
     best: np.ndarray,
     where: np.ndarray,
 ) -> None:
-    """A stride of zones is screened at once: the statistic is at most `U²/2E` for an excess, and `U²/E` otherwise."""
+    """Update each replicate's `best` statistic, screening `_STRIDE` zones at a time.
+
+    The screen uses that the statistic is at most `U²/2E` for an excess, and `U²/E` for a deficit.
+    """
     members, complete, starts, _, penalties = zones
     terms, all_steps = np.empty(sums.shape[1:], np.uint32), weights[-1]
     for sign in signs:

@@ -1,4 +1,4 @@
-"""The probability models of the scan. A new one is a subclass of `Family` that is listed here."""
+"""The probability models of the scan. To add one, subclass `Family` and list it in `FAMILIES`."""
 
 from ....data.areas import AreaData
 from ....data.errors import DataError
@@ -13,7 +13,7 @@ FAMILIES: dict[str, Family] = {family.name: family for family in (Poisson(), Ber
 
 
 def family_named(name: str, data: AreaData | None = None) -> Family:
-    """The family with this value of the setting `family`, in the form that any `data` needs."""
+    """Return the family called `name`. Given `data`, return the variant that it needs, such as the matched model."""
     if name not in FAMILIES:
         raise DataError(f"The scan has no family {name!r}. Choose one of {', '.join(FAMILIES)}.")
     return FAMILIES[name] if data is None else FAMILIES[name].on(data)

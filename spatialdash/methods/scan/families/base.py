@@ -18,7 +18,8 @@ from ..durations import Durations
 class Cells:
     """Sums the data into the cells that are searched: areas by steps of `time`. If `pooled`, the map is one area.
 
-    The null hypothesis has a `pattern` in time, any known `risks` by area and period, and `by_area` each area's total.
+    The null hypothesis adjusts for the time `pattern`, and for any known relative `risks` by area and period. With
+    `by_area`, it also conditions on each area's total.
     """
 
     data: AreaData
@@ -34,18 +35,18 @@ class Cells:
 
     @property
     def expected(self) -> np.ndarray:
-        """Such a table of the expected counts, multiplied by any known `risks`."""
+        """The expected counts by area and period, multiplied by any known `risks`."""
         if self.risks is None:
             return self.given("expected")
         given = self.data.by_period("expected") if len(self.data.periods) else self.given("expected")
         return given * self.risks if self.time else (given * self.risks).sum(axis=1, keepdims=True)
 
     def summed(self, table: np.ndarray) -> np.ndarray:
-        """Such a table, summed into the cells."""
+        """Sum a table of areas by periods into the cells."""
         return self.in_rows(self.time.summed(table) if self.time else table)
 
     def in_rows(self, table: np.ndarray) -> np.ndarray:
-        """Such a table, summed into one row if the map is one area."""
+        """Sum the table's rows into one if the areas are `pooled`, or else return it unchanged."""
         return table.sum(axis=0, keepdims=True) if self.pooled else table
 
     def steps_of(self, clusters: pd.DataFrame) -> np.ndarray:
@@ -61,8 +62,8 @@ class Counts:
     """The observed and expected counts of the cells, and how a replicate is drawn under the null hypothesis.
 
     `means` has the expected count of every area in every period, before any are summed. `drawn` has the cells'
-    expected counts in a replicate, whose total is rounded. The `odds` are non-cases per case, if there are any.
-    `by_step` is whether the replicates keep the total of each step of time, and `by_area` that of each area.
+    expected counts in a replicate, whose total is rounded. `odds` is the number of non-cases per case, or infinity.
+    With `by_step` the replicates keep each time step's total, and with `by_area` they keep each area's total.
     """
 
     cases: np.ndarray
@@ -77,22 +78,22 @@ class Counts:
 
     @property
     def totals(self) -> np.ndarray:
-        """The whole numbers of cases that a replicate keeps, for each step or area or for them all together."""
+        """The rounded case totals that every replicate keeps: one per step, one per area, or one overall."""
         return (
             np.atleast_1d(self.drawn.sum(axis=0 if self.by_step else 1 if self.by_area else None)).round().astype(int)
         )
 
     @property
     def dispersion(self) -> float:
-        """The variance of a count over its mean."""
+        """The ratio of a count's variance to its mean under the null hypothesis."""
         return 1 / (1 + 1 / self.odds)
 
 
 class Zone(NamedTuple):
-    """A cluster's `areas`, `steps` of time and counts, and the `total` of the cases that it is compared with.
+    """A cluster's `areas`, time `steps` and counts. `strength` is its test statistic.
 
-    That total includes its own cases. Its `strength` is its statistic. It has the position of its `center`, or -1 for
-    the whole map, and those of its `shape` among the ellipses and of its `run` among the runs of steps.
+    `total` is the number of cases in the comparison, including the cluster's own. `center` is the index of its center,
+    or -1 for the whole map. `shape` is its row in `ELLIPSES`, and `run` is the index of its time window.
     """
 
     areas: np.ndarray
@@ -106,7 +107,7 @@ class Zone(NamedTuple):
     run: int
 
     def overlaps(self, other: "Zone") -> bool:
-        """Whether they share an area. Clusters in time alone overlap only each other, by sharing a step."""
+        """Whether two clusters share an area. Purely temporal clusters overlap only each other, by sharing a step."""
         if self.center < 0 or other.center < 0:
             return self.center == other.center and bool(set(self.steps) & set(other.steps))
         smaller, larger = sorted((self.areas, other.areas), key=len)
@@ -114,7 +115,7 @@ class Zone(NamedTuple):
 
 
 class Family(ABC):
-    """The probability model of a scan. The scan, its page and its report ask it for all that depends on the model."""
+    """The probability model of a scan. It holds all that differs by model in the scan, its page and its report."""
 
     name: str  # the value of the setting `family`
     aliases: tuple[str, ...] = ()
@@ -129,30 +130,30 @@ class Family(ABC):
     has_denominator = True  # whether it has people at risk, and so relative risks and Oliveira's F
     limits: tuple[str, ...] = ()  # what a report adds to "What this does not show"
     adjustments: tuple[str, ...] = ()  # which of trend, weekday, stratify_by_area and known_risks it takes
-    ratio: str | None = "relative_risk"  # the column, if any, of the ratio that `log_chances` is tilted by
+    ratio: str | None = "relative_risk"  # the column, if any, of the ratio that is corrected for selection
 
     def on(self, data: AreaData) -> "Family":
-        """The form of this family that the `data` needs."""
+        """Return the variant of this family that `data` needs, such as the Bernoulli model for matched sets."""
         return self
 
     @abstractmethod
     def suits(self, data: AreaData) -> bool:
-        """Whether a page should offer it for this data."""
+        """Whether the dashboard should offer this family for `data`."""
 
     @abstractmethod
     def counts(self, cells: Cells, notes: list[str]) -> Counts:
         """Check the data, and give the counts that the scan compares."""
 
     def doubts(self, data: AreaData) -> list[str]:
-        """Why another family would suit this data better."""
+        """Return warnings that another family would suit this data better."""
         return []
 
     def can_vary(self, data: AreaData) -> bool:
-        """Whether it can draw `overdispersed` replicates of this data."""
+        """Whether this family can draw `overdispersed` replicates of the data."""
         return self.has_denominator and data.noun == "area"
 
     def overdispersed(self, counts: Counts, risks: Risks) -> Draw:
-        """How a replicate is drawn if the risks vary."""
+        """Return a function that draws replicates in which the true `risks` vary between cells."""
         raise NotImplementedError
 
     def log_chances(self, counts: Counts, zone: Zone, cases: np.ndarray) -> np.ndarray:
@@ -162,19 +163,19 @@ class Family(ABC):
         return xlogy(cases, share) + xlogy(others, 1 - share) - gammaln(cases + 1) - gammaln(others + 1)
 
     def as_relative_risk(self, ratios: np.ndarray, counts: Counts, zone: Zone, cells: Cells) -> np.ndarray:
-        """Values of the `ratio`, on the scale that estimates the relative risk."""
+        """Convert values of this family's `ratio` into estimates of the relative risk."""
         return ratios
 
     def non_cases(self, counts: Counts) -> Draw | None:
-        """How Oliveira's F redraws the people who are not cases, if the family counts them."""
+        """Return a function that redraws the non-cases for Oliveira's F, or None if the family has no non-cases."""
         return None
 
     def columns(self, clusters: pd.DataFrame, counts: Counts) -> dict[str, Any]:
-        """The columns that it adds to the table of clusters."""
+        """Return the columns that this family adds to the table of clusters."""
         return {}
 
     def suppressed(self, table: Any) -> Any:
-        """A table under suppression, without any further columns that would reveal a count."""
+        """Drop from a suppressed table any of this family's columns that would reveal a count."""
         return table
 
     def people(self, data: AreaData, during: np.ndarray | None) -> np.ndarray:

@@ -81,7 +81,7 @@ class Bernoulli(Family):
     def columns(self, clusters: pd.DataFrame, counts: Counts) -> dict[str, Any]:
         total = float(counts.cases.sum())
         cases = clusters["cases"]
-        # These are rounded, so that a group that should be empty is, and gives an infinite odds ratio.
+        # Rounding makes an empty group exactly 0, so that round-off does not turn an infinite odds ratio finite.
         others = (clusters["expected"] * (1 + counts.odds) - cases).round(6).abs()
         cases_outside = (total - cases).round(6).abs()
         others_outside = (total * counts.odds - others).round(6).abs()
@@ -92,7 +92,7 @@ class Bernoulli(Family):
 
 
 class Matched(Bernoulli):
-    """The Bernoulli model for cases that were matched with their own controls. `sets` has the set of each of `ids`."""
+    """The Bernoulli model for a matched case-control study. `sets` gives the matched set of each person in `ids`."""
 
     null_hypothesis = "case status was permuted at random within each matched set"
 
@@ -106,7 +106,7 @@ class Matched(Bernoulli):
         if not ((n_cases > 0) & (n_cases < n_people)).any():
             raise DataError("No matched set has both a case and a control. Check the column of matched sets.")
         expected = (n_cases / n_people)[self._sets, None]
-        # The largest odds of any set keep the statistic defined in every zone. With equal sets they are the usual ones.
+        # Using the largest odds of any set keeps the statistic defined in every zone. Equal sets give the usual odds.
         odds = float((n_people[n_cases > 0] / n_cases[n_cases > 0]).max() - 1)
         return Counts(cases, expected, expected, Relabeled(cases[:, 0], self._sets), expected, odds, odds)
 
@@ -121,7 +121,7 @@ class Matched(Bernoulli):
         )
 
     def columns(self, clusters: pd.DataFrame, counts: Counts) -> dict[str, Any]:
-        """Mantel and Haenszel's odds ratio."""
+        """Return each cluster's Mantel-Haenszel odds ratio, stratified by matched set."""
         n_people, n_cases = self._in_sets(counts.cases, slice(None))
         sums = np.zeros((len(clusters), 2))
         for row, ids in zip(sums, clusters["areas"], strict=True):

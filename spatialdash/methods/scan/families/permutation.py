@@ -51,7 +51,7 @@ class Permutation(Family):
         return Counts(cases, expected, Shuffled(strata, (len(data), time.n_periods)).expected, draw, expected)
 
     def log_chances(self, counts: Counts, zone: Zone, cases: np.ndarray) -> np.ndarray:
-        """Given the totals of the zone and of its periods, the odds ratio of their table is the relative risk."""
+        """Condition on the totals of the zone and of its periods. That table's odds ratio is the relative risk."""
         assert isinstance(counts.draw, Shuffled)
         tables = []
         for areas, steps in counts.draw.strata:

@@ -54,7 +54,7 @@ class Poisson(Family):
         if not (by_step or by_area):
             return Counts(cases, by_cell * total, shares * total, Dealt(by_cell, drawn_total), by_cell * drawn_total)
         axis = 1 if by_area else 0
-        totals = np.diff(cases.sum(axis=axis).cumsum().round(), prepend=0).astype(int)  # whole, and with the right sum
+        totals = np.diff(cases.sum(axis=axis).cumsum().round(), prepend=0).astype(int)  # rounding keeps their sum
         drawn = by_cell * np.expand_dims(totals, axis) / by_cell.sum(axis=axis, keepdims=True).clip(1e-300)
         draw = DealtUnevenly(drawn, totals, by_area=by_area)
         return Counts(cases, by_cell * total, shares * total, draw, drawn, by_step=by_step, by_area=by_area)
@@ -78,7 +78,7 @@ class Poisson(Family):
 
 
 def _doubt_months(data: AreaData, expected: np.ndarray, notes: list[str]) -> None:
-    """With many cases, February has a significant deficit just because it is short."""
+    """Warn if February is expected to have as many cases as January, since its shortness can look like a deficit."""
     if getattr(data.periods, "freqstr", None) == "M":
         short = np.flatnonzero(data.periods.month[1:] == 2) + 1
         if ((expected[short] > 0.97 * expected[short - 1]) & (expected[short] > _MANY_IN_A_MONTH)).any():

@@ -19,11 +19,11 @@ Simulate = Callable[[Simulator[np.ndarray]], Generator[None, None, np.ndarray]]
 
 @dataclass(frozen=True)
 class Judge:
-    """A `test` with its `null` distribution, and any `second` look at the map without its unusual clusters.
+    """Gives verdicts from a `test` against ordinary variation and its `null` distribution.
 
-    One true cluster adds to the fitted variation, and would make a second pass for ordinary. So the cores that the
-    first look finds unusual are set `aside`, and the other clusters are tested again. That look is reached only if the
-    first found something, so its p-values are at least the `gate`, which is the largest of those cores'.
+    One true cluster inflates the fitted variation, and could make a second cluster look ordinary. So the cores that the
+    first test finds unusual are set `aside`, and a `second` judge retests the other clusters. That happens only if the
+    first test found something, so the second p-values are at least `gate`, the largest p-value of those cores.
     """
 
     test: OrdinaryTest
@@ -34,13 +34,16 @@ class Judge:
 
     @classmethod
     def of(cls, test: OrdinaryTest, plain: Significance, simulate: Simulate) -> Generator[None, None, "Judge"]:
-        """Where the risks do not vary, the null distribution is the `plain` one."""
+        """Simulate the test's null distribution and return a judge. If risks do not vary, reuse the `plain` null."""
         return cls(test, replace(plain, null=(yield from simulate(test.replicates))) if test.parts else plain)
 
     def with_second_look(
         self, clusters: pd.DataFrame, zones: list[Zone], plain: Significance, simulate: Simulate
     ) -> Generator[None, None, "Judge"]:
-        """For the plain search's `clusters`, whose `zones` these are. Its level is fixed, so alpha plays no part."""
+        """Add a second judge if setting aside the clearly unusual cores changes the fitted variation.
+
+        `clusters` and `zones` come from the plain search. The level for setting a core aside does not depend on alpha.
+        """
         level = clear_level(len(plain.null))
         clear = clusters[plain.p_values(statistics_of(clusters)) <= level]
         cores = self.test.cores(clear) if self.test.parts else []
@@ -53,7 +56,10 @@ class Judge:
         return replace(self, second=second, aside=aside, gate=float(p_values[p_values <= level].max()))
 
     def columns(self, clusters: pd.DataFrame, is_candidate: np.ndarray) -> dict[str, Any]:
-        """What a result needs of each cluster. The variance is found only if it `is_candidate` for significance."""
+        """Return each cluster's p-value against ordinary variation, weighted statistic, core and extra variance.
+
+        The extra variance is computed only where `is_candidate` is true, and is 0 elsewhere.
+        """
         cores, statistics = self._cores(clusters)
         p_values = self.null.p_values(statistics)
         if self.second is not None:

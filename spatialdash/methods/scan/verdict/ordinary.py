@@ -33,9 +33,10 @@ class Largest:
 
 @dataclass(frozen=True)
 class OrdinaryTest:
-    """A weighted search of the counts of all data sets together, and in a multivariate scan of each one as well.
+    """Tests clusters against ordinary variation with weighted searches.
 
-    There are no `parts` if the risks do not vary measurably. The test is then the plain one.
+    `parts` has one search for all data sets together and, in a multivariate scan, one for each data set. It is empty if
+    the risks do not vary measurably, and the test is then the plain scan's.
     """
 
     searches: Searches
@@ -45,12 +46,12 @@ class OrdinaryTest:
 
     @classmethod
     def of(cls, searches: Searches, zones: Zones | Rebuilt, strongest: Zone | None) -> "OrdinaryTest":
-        """`strongest` is the most likely cluster of the plain search of these `zones`."""
+        """Fit the map's ordinary variation and build the test. `strongest` is the plain scan's most likely cluster."""
         untested = cls(searches, zones, neighbors_of(searches.cells), ())
         return untested._with(untested._fitted(strongest, ()))
 
     def without(self, aside: Sequence[Zone], strongest: Zone | None) -> "OrdinaryTest | None":
-        """The test under the variation that is left if some zones are set `aside`. None if that is about the same."""
+        """Refit the variation with some zones set `aside`. Return the new test, or None if the fit barely changes."""
         fitted = self._fitted(strongest, aside)
         pairs = zip(fitted, self.parts, strict=True)
         is_same = all(new.variation.is_like(search.weights.variation) for (_, new), (_, search) in pairs)
@@ -77,12 +78,12 @@ class OrdinaryTest:
 
     @property
     def variation(self) -> Variation | None:
-        """That of all data sets together."""
+        """The variation fitted to all data sets together, or None if the risks do not vary measurably."""
         return self.parts[0][1].weights.variation if self.parts else None
 
     @property
     def searching(self) -> Searches:
-        """The scan's searches, weighted if one weighted search serves them."""
+        """The scan's searches, which use the weighted statistic if there is one data set and its risks vary."""
         if len(self.searches.data_sets) > 1 or not self.parts:
             return self.searches
         return replace(self.searches, weighted=self.parts[0][1])
@@ -93,9 +94,10 @@ class OrdinaryTest:
         return Largest(tuple(Maxima(search, draw(counts, search.weights.variation)) for counts, search in self.parts))
 
     def cores(self, clusters: pd.DataFrame) -> list[Zone | None]:
-        """The strongest zone within each cluster, in its periods or the whole study, by the weighted statistic.
+        """Return each cluster's core: the zone within it that has the largest weighted statistic, or None.
 
-        A cluster that the plain search has drawn too wide is thus not missed. It is None where there is no such excess.
+        A core lies within the cluster's periods or lasts the whole study, and departs from its expected count in the
+        same direction. Testing the core avoids missing a cluster that the plain search drew too wide.
         """
         cells, cores = self.searches.cells, dict[int, Zone]()
         members, spans = self._members(clusters), list(map(tuple, cells.steps_of(clusters).tolist()))
@@ -141,14 +143,14 @@ class OrdinaryTest:
 
 
 def neighbors_of(cells: Cells) -> Neighbors:
-    """In time alone, the map is one area."""
+    """Return the neighbor structure of the map. A purely temporal scan treats the map as one area."""
     if cells.pooled:
         return Neighbors(np.zeros((1, 2)))
     return neighbors_on_map(cells.data)
 
 
 def with_own_risks(cells: Cells, counts: Counts, aside: Sequence[Zone]) -> Counts:
-    """The same counts, with each zone that is set `aside` expected to have the cases that it has."""
+    """Return the counts with the expected counts rescaled to match the cases in each zone set `aside`, and outside."""
     if not aside:
         return counts
     groups = np.zeros(counts.expected.shape, int)
@@ -161,7 +163,7 @@ def with_own_risks(cells: Cells, counts: Counts, aside: Sequence[Zone]) -> Count
 
 
 def weights_of(cells: Cells, counts: Counts, neighbors: Neighbors, strongest: Zone | None) -> Weights:
-    """Those of the variation that fits one data set."""
+    """Fit the ordinary variation of one data set, and return the weights that it gives the weighted search."""
     cases, means = (cells.in_rows(table) / counts.dispersion for table in (cells.given("cases"), counts.means))
     lengths = cells.time.lengths if cells.time else None
     variation = Variation.fitted(neighbors, cases, means, strongest and strongest.areas, lengths)
@@ -169,7 +171,7 @@ def weights_of(cells: Cells, counts: Counts, neighbors: Neighbors, strongest: Zo
 
 
 def with_whole_study(search: Search, cells: Cells) -> Search:
-    """A lasting excess does not stand out against the same areas' other periods, so it is tested over them all."""
+    """Add a run over the whole study, because a lasting excess does not stand out from the zone's other periods."""
     if cells.time is None or cells.pooled or cells.by_area or cells.time.has_whole_study:
         return search
     return replace(search, runs=cells.time.with_whole_study().runs)
