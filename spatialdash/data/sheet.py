@@ -200,10 +200,11 @@ class Sheet:
         return is_repeated(self.groups(columns))
 
     def is_numeric(self, column: str) -> bool:
-        """Whether most of a column's distinct values are numbers, as far as its first rows show."""
+        """Whether most of a column's distinct values are numbers, as far as its first values show."""
 
         def judge() -> bool:
             texts = [text for text in pd.unique(texts_of(self.frame[column].iloc[:2000])) if text]
+            texts = texts or [text for text in self.coded(column)[1][:2000] if text]  # the first rows are blank
             return 2 * sum(bool(readings(text)) for text in texts) > len(texts)
 
         return self.remembered(column, "is numeric", judge)

@@ -329,6 +329,14 @@ def test_the_sheet_is_that_of_the_real_workbook_whatever_the_files_are_called(tm
     assert areas.column("population").tolist() == [10, 20, 30]
 
 
+def test_a_sheet_is_one_name_which_may_be_a_year(tmp_path):
+    header = ["fips", "cases", "population"]
+    book = workbook(tmp_path, **{str(year): [header, ["01001", year - 2018, 10]] for year in (2019, 2020)})
+    assert sd.read_areas(book, geometry=shapes(), sheet=2020).column("cases").tolist() == [2]
+    with pytest.raises(sd.DataError, match="name of one sheet"):
+        sd.read_areas(book, geometry=shapes(), sheet=["2019", "2020"])
+
+
 def test_a_list_of_cases_is_not_misread():
     tracts = shapes(list(map(str, range(30)))).assign(pop=99)
     cases = pd.DataFrame(

@@ -118,6 +118,39 @@ def test_a_parquet_file_claims_the_memory_of_its_csv_unless_it_holds_lists(tmp_p
     assert 0.5 * claims["t.csv"] < claims["t.parquet"] <= claims["t.csv"] < claims["lists.parquet"]
 
 
+def two_years():
+    areas = pd.DataFrame({"id": [f"a{k}" for k in range(30)], "x": range(30), "y": 0, "population": 1000, "cases": 2})
+    return areas.merge(pd.DataFrame({"year": [2019, 2020]}), "cross")
+
+
+@pytest.mark.parametrize(
+    ("name", "blank", "remark"), [("rse", np.nan, 0.378), ("checked", "", "late"), ("by", None, "J")]
+)
+def test_a_remark_on_a_duplicate_row_does_not_make_it_count_twice(name, blank, remark):
+    rows = pd.concat([two_years(), two_years().tail(1)], ignore_index=True)
+    with pytest.raises(sd.DataError, match="repeated"):
+        sd.read_areas(rows.assign(**{name: [blank] * 60 + [remark]}), time="year")
+
+
+def test_a_mostly_blank_column_is_a_breakdown_where_its_values_differ():
+    rows = pd.concat([two_years(), two_years().tail(1)], ignore_index=True)
+    areas = sd.read_areas(rows.assign(part=[""] * 59 + ["north", "south"]), time="year")
+    assert areas.column("cases").sum() == 122
+    assert "broken down by 'part'" in " ".join(areas.warnings)
+
+
+def test_a_warning_says_what_the_population_was_summed_over():
+    rows = two_years().merge(pd.DataFrame({"sex": ["F", "M"]}), "cross")
+    areas = sd.read_areas(rows.merge(pd.DataFrame({"site": ["Lung", "Colon"]}), "cross"), time="year", strata=[])
+    assert set(areas.cells["population"]) == {2000}
+    assert "The population was summed over 'sex', and counted once over 'site'." in " ".join(areas.warnings)
+
+
+def test_a_parquet_file_is_read_whatever_it_is_called(tmp_path):
+    two_years().to_parquet(tmp_path / "export.csv")
+    assert sd.read_areas(tmp_path / "export.csv", time="year").column("cases").sum() == 120
+
+
 def test_a_credit_with_a_comma_is_a_footnote_and_an_open_quote_has_its_row(tmp_path):
     (path := tmp_path / "t.csv").write_text("id,year,cases\na,2020,1\nb,2020,2\nSource: the registry, 2021\n")
     assert open_source(path).levels("id") == ["a", "b"]

@@ -22,7 +22,7 @@ from .json_files import read_json
 from .kml import read_kml
 from .layers import choose_layer
 from .layout import find_table
-from .parquet import read_parquet
+from .parquet import is_parquet, read_parquet
 from .r_tables import read_r_table
 from .seer import is_seer, read_seer
 from .stat_files import read_stat_file
@@ -148,13 +148,19 @@ def _open_file(file: _File, *, or_text: bool = False) -> Sheet:
 
 
 def _open_text(file: _File) -> Sheet | pd.DataFrame:
-    """Read a text file or a workbook, judging by its first bytes, since .xls and .csv files are often misnamed."""
+    """Read text, a workbook or Parquet, judging by the first bytes, since .xls and .csv files are often misnamed."""
     if workbook_kind(file.path):
         return _open_workbook(file)
+    if is_parquet(file.path):
+        return _open_parquet(file)
     if is_seer(file.path):
         return read_seer(file.path, file.notes)
     cells, delimiter = read_text(file.path, file.hints.encoding, file.notes, file.hints.long_rows)
     return find_table(cells, file.path.name, file.notes, delimiter)
+
+
+def _open_parquet(file: _File) -> pd.DataFrame:
+    return _with_index(read_parquet(file.path))
 
 
 def _open_workbook(file: _File) -> Sheet:
@@ -221,7 +227,7 @@ _READERS: dict[str, Callable[[_File], Sheet | pd.DataFrame]] = {
     ),
     ".kml": lambda file: read_kml(file.path, file.hints.layer, file.notes),
     ".kmz": _open_zip,
-    **dict.fromkeys((".parquet", ".geoparquet"), lambda file: _with_index(read_parquet(file.path))),
+    **dict.fromkeys((".parquet", ".geoparquet"), _open_parquet),
     **dict.fromkeys(
         (".dta", ".sav", ".zsav", ".sas7bdat", ".xpt"),
         lambda file: read_stat_file(file.path, file.hints.encoding, file.notes),

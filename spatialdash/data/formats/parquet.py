@@ -1,5 +1,6 @@
 """Parquet and GeoParquet."""
 
+import os
 import re
 from collections.abc import Iterator
 from pathlib import Path
@@ -15,6 +16,15 @@ from ..limits import bytes_to_read, limits
 _ROWS_SAMPLED = 200_000
 
 
+def is_parquet(path: Path) -> bool:
+    """Whether the file begins and ends as a Parquet file does, whatever it is called."""
+    with path.open("rb") as file:
+        if file.read(4) != b"PAR1":
+            return False
+        file.seek(-4, os.SEEK_END)
+        return file.read() == b"PAR1"
+
+
 def read_parquet(path: Path) -> pd.DataFrame:
     import pyarrow.parquet
 
@@ -25,9 +35,11 @@ def read_parquet(path: Path) -> pd.DataFrame:
         if geo and re.search(rb"\+(init|\w*grids|file)=", geo):
             raise DataError(f"{path.name} has a coordinate system that names other files. Give it an EPSG code.")
         n_cells, is_plain = about.num_rows * about.num_columns, not geo and _is_plain(parquet.schema_arrow)
+        # Each decimal becomes an object of its own, as a distinct text does.
+        n_decimals = about.num_rows * sum(map(pyarrow.types.is_decimal, parquet.schema_arrow.types))
 
         def check(n_bytes: float, n_distinct: float = 0) -> None:
-            memory = bytes_to_read(n_cells, n_distinct, n_bytes - 8 * n_cells) if is_plain else None
+            memory = bytes_to_read(n_cells, n_decimals + n_distinct, n_bytes - 8 * n_cells) if is_plain else None
             limits.check("unpacked_mb", n_bytes / 1e6, path.name, memory)
 
         limits.check("rows", about.num_rows, path.name)
@@ -45,13 +57,10 @@ def read_parquet(path: Path) -> pd.DataFrame:
 
 
 def _is_plain(schema: Any) -> bool:
-    """Whether every column holds simple values. Each list or decimal becomes a large object of its own."""
+    """Whether every column holds simple values. A list can be of any size."""
     import pyarrow as pa
 
-    return not any(
-        pa.types.is_nested(kind) or pa.types.is_decimal(kind) or isinstance(kind, pa.BaseExtensionType)
-        for kind in schema.types
-    )
+    return not any(pa.types.is_nested(kind) or isinstance(kind, pa.BaseExtensionType) for kind in schema.types)
 
 
 def _n_distinct(table: Any) -> float:

@@ -241,6 +241,8 @@ def _checked(name: str, holds: str, value: Any) -> Any:
         return [] if value is False else list(map(_as_name, [value] if isinstance(value, str | int) else value))
     if name == "years":
         return _checked_years(value)
+    if name == "sheet" and not isinstance(value := _as_name(value), str):
+        raise DataError(f"{keyword('sheet')} takes the name of one sheet, and not {value!r}.", code="bad_setting")
     value = key_name(value) if holds == "key" else value
     if holds in ("key", "column") and not isinstance(value, str | int):
         raise DataError(f"{name} must be the name of a column, and not a {type(value).__name__}.", code="bad_setting")

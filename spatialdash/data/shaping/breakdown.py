@@ -13,7 +13,7 @@ from ..periods import gaps, period_text
 from ..phrases import counted, listing, quoted
 from ..sheet import Sheet, first_rows, group_numbers, is_repeated
 from .labels import kind_in, overlapping
-from .repeats import how_to_choose
+from .repeats import how_to_choose, tells_apart
 from .unknown import advice_on_absent_rows
 
 
@@ -193,12 +193,12 @@ def _further_columns(parts: Breakdown, notes: list[str]) -> list[str]:
     groups = group_numbers([parts.cell, parts.stratum], len(sheet.frame))
     if groups[-1] + 1 == len(groups):
         return []
-    firsts, most_rows = first_rows(groups)[groups], np.bincount(parts.area).max()
+    most_rows = np.bincount(parts.area).max()
     # A real stratifying variable, such as race, has the same few levels in every area. A row number or a rate does not.
     further = [
         column
         for column in sheet.columns
-        if column not in amounts and sheet.differs(column, firsts).any() and sheet.value_codes(column).max() < most_rows
+        if column not in amounts and sheet.value_codes(column).max() < most_rows and tells_apart(sheet, column, groups)
     ]
     groups = group_numbers([groups, sheet.groups(further)], len(groups))
     sheet.refuse(

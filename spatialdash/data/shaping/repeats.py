@@ -9,7 +9,7 @@ import pandas as pd
 
 from ..errors import DataError, fix
 from ..phrases import quoted
-from ..sheet import Sheet, first_rows, header_key
+from ..sheet import Sheet, first_rows, group_numbers, header_key
 from .labels import CAUSES, EVERYONE, is_total, kind_in, overlapping
 from .times import is_time_like
 
@@ -26,7 +26,6 @@ def labels_within(sheet: Sheet, keys: Sequence[str], amounts: Container[str | No
     groups = sheet.groups(keys)
     if groups.max() + 1 == len(groups):
         return []
-    firsts = first_rows(groups)[groups]
     found = []
     for column in sheet.columns[:200]:
         key = header_key(column)
@@ -39,9 +38,25 @@ def labels_within(sheet: Sheet, keys: Sequence[str], amounts: Container[str | No
             or is_time_like(sheet, column)
         ):
             codes = sheet.value_codes(column)
-            if codes.max() + 1 < len(codes) and (codes != codes[firsts]).any():
+            if codes.max() + 1 < len(codes) and tells_apart(sheet, column, groups):
                 found.append(column)
     return found
+
+
+def tells_apart(sheet: Sheet, column: str, groups: np.ndarray) -> bool:
+    """Whether `column` distinguishes rows within any of the `groups`.
+
+    A column that is mostly blank holds remarks on a few rows, and a remark does not make a duplicate a different row.
+    So only its filled cells count.
+    """
+    if not sheet.differs(column, first_rows(groups)[groups]).any():
+        return False
+    cells = sheet.frame[column]
+    is_filled = cells.notna().to_numpy() if cells.dtype.kind == "f" else ~sheet.is_among(column, [""])
+    if is_filled.mean() >= 0.5:
+        return True
+    filled_groups, codes = groups[is_filled], sheet.value_codes(column)[is_filled]
+    return bool(group_numbers([filled_groups, codes], len(codes)).max() + 1 > len(np.unique(filled_groups)))
 
 
 def holds_measures(sheet: Sheet, column: str) -> bool:

@@ -69,12 +69,19 @@ def sum_parts(tables: Tables, *, has_own_people: bool, is_short: bool) -> None:
     ]
     tables.keep(summed(main, keys, values), f"Summed over {joined(list(map(str, reported_columns or summed_columns)))}")
     if reported_columns:
-        _tell_of_sum(
-            tables,
-            reported_columns,
-            counted_once=not (size and splitters) and (same_people or has_causes),
-            is_short=is_short,
-        )
+        population = " with the population"
+        if same_people or has_causes:
+            population = ", and the population was counted once"
+            if size and splitters:
+                population = _summed_in_part(splitters, reported_columns)
+        _tell_of_sum(tables, reported_columns, population, is_short=is_short)
+
+
+def _summed_in_part(splitters: list[str], columns: list[str]) -> str:
+    """Say that the population was summed over the `splitters`, such as age, and not over the other `columns`."""
+    if others := [column for column in columns if column not in splitters]:
+        return f". The population was summed over {quoted(splitters)}, and counted once over {quoted(others)}"
+    return " with the population"
 
 
 def _counted_once(sheet: Sheet, size: str, keys: list[str], causes: list[str]) -> np.ndarray:
@@ -88,8 +95,8 @@ def _counted_once(sheet: Sheet, size: str, keys: list[str], causes: list[str]) -
     return np.where(pd.Series(groups).duplicated(), 0, people)
 
 
-def _tell_of_sum(tables: Tables, columns: list[str], *, counted_once: bool, is_short: bool) -> None:
-    people = ", and the population was counted once" if counted_once else " with the population"
+def _tell_of_sum(tables: Tables, columns: list[str], people: str, *, is_short: bool) -> None:
+    """Warn that the rows were summed over `columns`. `people` says what became of the population."""
     note = f"{tables.main.label} is also broken down by {quoted(columns)}, over which the cases were summed{people}."
     if any(re.search(r"multiple|(^|_)mcd(_|$)", header_key(column)) for column in columns):
         note += " These causes overlap, since a death with several of them counts once for each."
