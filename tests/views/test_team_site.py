@@ -2,6 +2,7 @@
 
 import threading
 
+import geopandas as gpd
 import pandas as pd
 import panel as pn
 import pytest
@@ -36,6 +37,20 @@ def test_changed_files_are_read_again_and_bad_ones_leave_the_earlier_data(tmp_pa
     write(path, -300)
     assert source.refreshed() == good._replace(is_outdated=True)
     assert "cannot be read" in caplog.text
+
+
+@pytest.mark.parametrize(
+    ("name", "save", "load"),
+    [("counts.parquet", "to_parquet", gpd.read_parquet), ("counts.gpkg", "to_file", gpd.read_file)],
+)
+def test_a_file_that_a_compiled_library_opens_is_watched(tmp_path, name, save, load):
+    table = sd.datasets.north_carolina().table[["id", "cases", "population", "geometry"]]
+    getattr(table, save)(tmp_path / name)
+    source = Source(lambda: sd.read_areas(load(tmp_path / name)))
+    assert not source.has_changed
+    (tmp_path / name).unlink()
+    getattr(table.assign(cases=1), save)(tmp_path / name)
+    assert source.refreshed().data.column("cases").sum() == 100
 
 
 def test_a_file_that_changes_during_its_first_reading_is_read_again(tmp_path):

@@ -3,37 +3,23 @@
 import datetime
 import logging
 import os
-import sys
 import threading
 import time
 from collections.abc import Callable, Iterable
-from contextvars import ContextVar
-from functools import cache, partial
+from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from ...data.areas import AreaData
 from ...data.errors import silently
-from ...data.formats.files import SUFFIXES
 from ...data.formats.gis_files import shapefile_parts
 from ...data.points import PointData
 from ...data.reading.files import open_files
 from ...data.reading.settings import FILES
-from ...data.satscan.folder import SUFFIXES as PROJECT_SUFFIXES
+from .opened import recording_files, stamp_of
 
 _QUIET = 0.5  # seconds for which files must not have changed, since they may still be being written
 _log = logging.getLogger(__name__)
-
-
-class _Opened(NamedTuple):
-    """A file's `stamp` when it was first opened, and whether it was only ever opened for reading."""
-
-    stamp: Any
-    is_only_read: bool
-
-
-# While the data is being loaded, this holds the files that have been opened.
-_OPENED: ContextVar[dict[str, _Opened] | None] = ContextVar("opened", default=None)
 
 
 class Loaded(NamedTuple):
@@ -76,24 +62,18 @@ class Source:
             return self.latest
 
     def _load(self, read: Callable[[], Any]) -> Loaded:
-        _listen()
-        before, opened, began = _stamps(self._stamps), dict[str, _Opened](), datetime.datetime.now().astimezone()
-        token = _OPENED.set(opened)
-        try:
+        before, began = _stamps(self._stamps), datetime.datetime.now().astimezone()
+        with recording_files() as opened:
             data = read()
-        finally:
-            _OPENED.reset(token)
         if not isinstance(data, AreaData | PointData):
             raise TypeError(f"The data is a {type(data).__name__}. Pass it through spatialdash.read_areas first.")
         named = [getattr(data.reading, role, None) for role in FILES]
-        paths = [
-            Path(path).expanduser().absolute() for path in [*named, *opened] if isinstance(path, str | os.PathLike)
-        ]
-        written = {Path(name) for name, file in opened.items() if not file.is_only_read}
-        files = [path for path in paths if path.is_file() and path not in written]
+        paths = [Path(path).expanduser().absolute() for path in named if isinstance(path, str | os.PathLike)]
+        written = {path for path, file in opened.items() if not file.is_only_read}
+        files = [path for path in [*paths, *opened] if path.is_file() and path not in written]
         files += [part for path in files if path.suffix.lower() == ".shp" for part in shapefile_parts(path).values()]
         # A file keeps the stamp that it had before it was read, so that a change during the reading is noticed.
-        before = {Path(name): file.stamp for name, file in opened.items() if file.is_only_read} | before
+        before = {path: file.stamp for path, file in opened.items() if file.is_only_read} | before
         self._stamps = {path: before.get(path, now) for path, now in _stamps([*files, *self._also_watched]).items()}
         return Loaded(data, began)
 
@@ -105,25 +85,4 @@ def _read_again(data: AreaData | PointData) -> AreaData | PointData:
 
 
 def _stamps(paths: Iterable[Path]) -> dict[Path, Any]:
-    return {path: _stamp(path) for path in paths}
-
-
-def _stamp(path: Path) -> Any:
-    try:
-        return (status := path.stat()).st_mtime_ns, status.st_size
-    except OSError:
-        return None
-
-
-@cache
-def _listen() -> None:
-    """Install an audit hook that records opened data files, since a team's function may read them with pandas."""
-
-    def note(event: str, details: tuple[Any, ...]) -> None:
-        if event == "open" and (opened := _OPENED.get()) is not None and isinstance(details[0], str | os.PathLike):
-            path, is_read = os.path.abspath(details[0]), not details[2] & (os.O_WRONLY | os.O_RDWR)
-            if path.lower().endswith((*SUFFIXES, *PROJECT_SUFFIXES)):
-                first = opened.get(path) or _Opened(_stamp(Path(path)), is_read)
-                opened[path] = first._replace(is_only_read=first.is_only_read and is_read)
-
-    sys.addaudithook(note)
+    return {path: stamp_of(path) for path in paths}
