@@ -39,7 +39,10 @@ def monte_carlo_sentence(result: Marked, comparison: str, null: str) -> str:
     """How the p-values were found. `comparison` says what was compared with what, and `null` how a replicate arose."""
     if not result.n_completed:
         return "No significance test was performed."
-    stopped = " The replicates ended early, once no cluster could become significant (Besag and Clifford 1991)."
+    stopped = (
+        " The replicates ended early, once at least 20 had reached the strongest cluster's statistic and its p-value "
+        "was above 0.2 (Besag and Clifford 1991)."
+    )
     return (
         f"P-values were obtained by comparing {comparison} in {replicates(result.n_completed)} under the null "
         f"hypothesis, in which {null}.{stopped * result.stopped_early} The significance level was {result.alpha:g}."

@@ -380,7 +380,7 @@ class Marked(Result):
     """A result in which `alpha` only marks what is significant, so it can be changed without a new run."""
 
     stopped_early: bool = False
-    """Whether the replicates ended before `n_simulations`, because nothing could become significant."""
+    """Whether the replicates ended before `n_simulations`, because a significant result had become very unlikely."""
 
     @property
     def alpha(self) -> float:
@@ -408,8 +408,8 @@ class Marked(Result):
 
     @property
     def _all_warnings(self) -> tuple[str, ...]:
-        planned = self.n_planned
-        if not planned or 1 / (1 + planned) <= self.alpha or self._has_tail or self.stopped_early:
+        planned = self._settings["n_simulations"] if self.stopped_early else self.n_planned
+        if not planned or 1 / (1 + planned) <= self.alpha or self._has_tail:
             return self._warnings
         too_few = (
             f"With {replicates(planned)} no p-value can be as low as alpha {self.alpha:g}, so nothing can be "

@@ -57,7 +57,8 @@ def _text(result: Any, seconds: float) -> str:
     n_completed, n_planned = result.n_completed, result.n_planned
     if n_completed >= n_planned:
         return f"Working on {result.pending or 'the result'}"
-    left = f", about {duration(to_go)} to go" if (to_go := seconds_left(result, seconds)) else ""
+    to_go = seconds_left(result, seconds)
+    left = f", the rest in about {duration(to_go)}" if to_go > _PATIENCE else ""
     return f"{n_completed:,} of {n_planned:,} {result.step}s{left}"
 
 

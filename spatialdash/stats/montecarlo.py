@@ -76,7 +76,7 @@ def p_values(observed: np.ndarray, null: np.ndarray) -> np.ndarray:
 
 
 def is_settled(p_value: float, n_replicates: int, alpha: float) -> bool:
-    """Whether so many replicates have reached the data that more could not make it significant.
+    """Whether so many replicates have reached the data that more would hardly ever make it significant.
 
     This is the sequential test of Besag and Clifford (1991), applied after each batch.
     """

@@ -20,7 +20,7 @@ def test_only_a_long_run_in_a_terminal_shows_progress(monkeypatch, is_terminal, 
     monkeypatch.setattr("sys.stderr", stream := Stream(is_terminal))
     monkeypatch.setattr(progress, "_PATIENCE", patience)
     monkeypatch.setattr(progress, "_EVERY", 0.01)
-    is_shown, wanted = is_terminal and not patience, "64 of 128 simulations, about"
+    is_shown, wanted = is_terminal and not patience, "64 of 128 simulations, the rest in about"
     for step in progress.with_progress(sd.Scan(sd.datasets.new_york(), n_simulations=128, checks=False).steps()):
         for _ in range(3000 if is_shown else 5):
             if step is None or step.n_completed != 64 or wanted in stream.getvalue():

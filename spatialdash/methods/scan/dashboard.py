@@ -189,7 +189,7 @@ class ScanParts(ClusterParts):
         settings = result.settings
         family = family_named(settings["family"])
         unusual = [
-            "stopped early as it could not become significant" if result.stopped_early else "",
+            "stopped early as it was far from significant" if result.stopped_early else "",
             "" if family.default_for == "areas" else f"{family.title} model",
             {"high": "", "low": "low rates", "both": "high and low rates"}[settings["direction"]],
             {"circle": "", "ellipse": "ellipses", "flexible": "flexible zones"}[settings["shape"]],

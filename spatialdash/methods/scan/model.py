@@ -152,9 +152,9 @@ class Scan(AreaModel[ScanResult], MonteCarloModel[ScanResult]):
     n_simulations : int, default 999
         Monte Carlo replicates under the null hypothesis, for the p-values. 0 skips the test.
     stop_early : bool, default False
-        End the replicates once more than 20 have reached the strongest cluster and its p-value is above 0.2 (Besag and
+        End the replicates once at least 20 have reached the strongest cluster and its p-value is above 0.2 (Besag and
         Clifford 1991). A clear null result then takes a fraction of the time, and has a rougher p-value. It has no
-        effect at an `alpha` above 0.1. The site's page has it on.
+        effect with `n_redraws`, or at an `alpha` above 0.1. The site's page has it on.
     suppress : int, optional
         Suppress counts above 0 and below this, and any figure that would reveal them, in all output.
     seed : int or None, default 0
@@ -295,7 +295,7 @@ class Scan(AreaModel[ScanResult], MonteCarloModel[ScanResult]):
         doc="By rank among the replicates, from a fitted Gumbel distribution, or by that for a rank below 10 (auto).",
     )
     stop_early: bool = param.Boolean(
-        False, label="Stop early", doc="End the replicates once no cluster could become significant."
+        False, label="Stop early", doc="End the replicates once a significant cluster has become very unlikely."
     )
     like_satscan: bool = param.Boolean(
         False, label="Follow SaTScan exactly", doc="Follow SaTScan where it differs, even from its own definitions."

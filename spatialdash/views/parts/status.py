@@ -82,6 +82,6 @@ def text_of(view: Any, result: Any) -> str:
         return f"The {planned} are done. Working on {result.pending}."
     if state == "running":
         left = seconds_left(result, view.seconds)
-        rest = f" About {duration(left)} to go." if view.seconds > 5 and left > 10 else ""
+        rest = f" The rest will take about {duration(left)}." if view.seconds > 5 and left > 10 else ""
         return f"Preliminary: {result.n_completed:,} of {planned}.{rest}"
     return f"Stopped, not final: {result.n_completed:,} of {planned}."

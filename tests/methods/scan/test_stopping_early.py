@@ -41,6 +41,13 @@ def test_a_result_that_stopped_says_so_and_repeats():
     )
 
 
+def test_too_few_replicates_for_alpha_are_still_warned_of():
+    scans = (sd.Scan(by_chance(seed), stop_early=True, alpha=0.001, n_simulations=99) for seed in range(20))
+    with pytest.warns(sd.DataWarning, match="no p-value can be as low"):
+        result = next(result for result in map(sd.Scan.run, scans) if result.stopped_early)
+    assert "too_few_replicates" in [note.code for note in result.warnings]
+
+
 def test_another_alpha_gives_what_a_new_run_gives():
     for seed in range(12):
         scan = sd.Scan(by_chance(seed), stop_early=True, checks=False)
