@@ -1,7 +1,12 @@
 """The quick ways of reading a large table give what the plain ways give."""
 
+import datetime
+from decimal import Decimal
+
 import numpy as np
 import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet as pq
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -144,6 +149,21 @@ def test_a_warning_says_what_the_population_was_summed_over():
     areas = sd.read_areas(rows.merge(pd.DataFrame({"site": ["Lung", "Colon"]}), "cross"), time="year", strata=[])
     assert set(areas.cells["population"]) == {2000}
     assert "The population was summed over 'sex', and counted once over 'site'." in " ".join(areas.warnings)
+
+
+def test_a_parquet_file_may_have_columns_of_any_simple_type(tmp_path):
+    table = pa.Table.from_pandas(two_years())
+    others = {
+        "share": pa.array(np.full(60, 0.5, np.float16)),
+        "income": pa.array([Decimal("1.25")] * 60),
+        "nothing": pa.nulls(60),
+        "label": pa.array(["x"] * 60, pa.string_view()),
+        "extracted": pa.array([datetime.date(2021, 1, 1)] * 60),
+    }
+    for name, values in others.items():
+        table = table.append_column(name, values)
+    pq.write_table(table, tmp_path / "typed.parquet")
+    assert sd.read_areas(tmp_path / "typed.parquet", time="year").column("cases").sum() == 120
 
 
 def test_a_parquet_file_is_read_whatever_it_is_called(tmp_path):

@@ -7,7 +7,6 @@ from pathlib import Path
 from typing import IO, Any
 
 import geopandas as gpd
-import numpy as np
 import pandas as pd
 
 from ..errors import DataError
@@ -50,10 +49,11 @@ def read_parquet(path: Path) -> pd.DataFrame:
             check(n_bytes)
         if geo:
             return gpd.read_parquet(file)
-        table = parquet.read()
-        if is_plain:
-            check(n_bytes, _n_distinct(table))
-        return table.to_pandas()
+        table = parquet.read().to_pandas()
+        if is_plain:  # the later steps need memory for each distinct text
+            step = len(table) // _ROWS_SAMPLED + 1
+            check(n_bytes, step * sum(len(cells.unique()) for _, cells in table[::step].items()))
+        return table
 
 
 def _is_plain(schema: Any) -> bool:
@@ -61,15 +61,6 @@ def _is_plain(schema: Any) -> bool:
     import pyarrow as pa
 
     return not any(pa.types.is_nested(kind) or isinstance(kind, pa.BaseExtensionType) for kind in schema.types)
-
-
-def _n_distinct(table: Any) -> float:
-    """About how many distinct values the columns have in all, judged by rows from all over the table."""
-    import pyarrow as pa
-
-    sample = table.take(np.arange(0, len(table), len(table) // _ROWS_SAMPLED + 1))
-    n_in_sample = sum(len(column.unique()) for column in sample.columns if not pa.types.is_null(column.type))
-    return n_in_sample * len(table) / max(len(sample), 1)
 
 
 def _sizes(file: IO[bytes], about: Any) -> Iterator[int]:
