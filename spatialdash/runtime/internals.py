@@ -115,6 +115,18 @@ def add_render_hook(hook: Callable[[Any, Any], None]) -> bool:
     return True
 
 
+def drop_changes_to_removed_models(document: Any) -> None:
+    """Discard the changes that a Bokeh document is holding back for models that have since left it.
+
+    Panel can join several callbacks' changes into one message. If one draws a figure and the next replaces it, the
+    message would change a figure that it never defines, and the browser would reject all of it.
+    """
+    held = document.callbacks._held_events
+    for event in [event for event in held if hasattr(event, "model") and hasattr(event, "attr")]:
+        if event.model.document is not document:
+            held.remove(event)
+
+
 def holoviews_is_loaded() -> bool:
     """Whether `holoviews.extension` has been called in this notebook."""
     import holoviews as hv

@@ -212,3 +212,16 @@ def test_a_kernel_is_compiled_anew_when_one_that_it_calls_has_changed(tmp_path):
         (tmp_path / "inner.py").write_text(f"{header}@kernel\ndef inner():\n    return {number}\n")
         command = [sys.executable, "-c", "import outer; print(outer.outer())"]
         assert int(subprocess.check_output(command, cwd=tmp_path)) == number
+
+
+def test_a_held_change_to_a_figure_that_was_replaced_is_not_sent():
+    document, sent = Document(), []
+    document.add_root(column := models.Column())
+    document.on_change(sent.append)
+    document.hold("collect")
+    for width in (100, 200):
+        column.children = [figure := models.Plot()]
+        figure.width = width
+    internals.drop_changes_to_removed_models(document)
+    document.unhold()
+    assert [(event.model, event.attr) for event in sent] == [(column, "children")] * 2 + [(figure, "width")]

@@ -5,6 +5,7 @@ import sys
 import threading
 import weakref
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import holoviews as hv
@@ -12,7 +13,7 @@ import panel as pn
 from bokeh.models import UIElement
 from panel.io.notebook import patch_inline_stylesheets
 
-from ...runtime.internals import add_render_hook, holoviews_is_loaded
+from ...runtime.internals import add_render_hook, drop_changes_to_removed_models, holoviews_is_loaded
 
 _FLUSH = "spatialdash-flush"
 _FIRST_FLUSH = 0.08  # seconds, so that a preliminary result does not wait for the next one
@@ -71,7 +72,7 @@ class Host:
     def _on_loop(self, callback: Callable[[], None]) -> None:
         if self.session is not None:
             if self.session.session_context is not None:
-                self.session.add_next_tick_callback(lambda: pn.state.onload(callback))
+                self.session.add_next_tick_callback(lambda: pn.state.onload(partial(self._call_in_session, callback)))
                 if self._nudge is not None:
                     self._nudge.cancel()
                 self._nudge = self._loop.call_later(_FIRST_FLUSH, self._flush, 4) if self._loop else None
@@ -79,6 +80,12 @@ class Host:
         self._waiting.append(callback)
         while self._waiting and self._hold is None:
             self._waiting.pop(0)()
+
+    def _call_in_session(self, callback: Callable[[], None]) -> None:
+        try:
+            callback()
+        finally:
+            drop_changes_to_removed_models(self.session)
 
     def _flush(self, times: int) -> None:
         """Send a few changes that alter nothing on screen, so that the last result is sure to arrive.
