@@ -2,6 +2,7 @@
 
 import io
 import re
+from concurrent.futures import ThreadPoolExecutor, wait
 
 import geopandas as gpd
 import numpy as np
@@ -88,6 +89,15 @@ def test_layers_are_on_the_live_map_the_plot_and_the_picture(counties, kind):
     assert any(element.label == "$Plants" for element in model.result.plot())
     assert has_layer(contents(model.result, [], ".png", False).read())
     assert not has_layer(contents(model.result.with_layers([]), [], ".png", False).read())
+
+
+def test_a_script_builds_no_part_while_a_result_is_being_published(counties):
+    view = sd.DiseaseMap(counties).view
+    with ThreadPoolExecutor(1) as script:
+        with view.host.lock:  # as the thread that publishes holds it
+            finding = script.submit(lambda: view.finding)
+            assert not wait([finding], 0.5).done
+        assert finding.result(60) is view.finding
 
 
 def test_a_layer_that_cannot_be_drawn_says_why(counties):

@@ -6,7 +6,7 @@ from collections.abc import Generator, Mapping, Sequence
 from contextlib import closing
 from functools import cached_property
 from itertools import chain
-from typing import Any, ClassVar
+from typing import Any, ClassVar, TypeVar
 
 import param
 
@@ -37,6 +37,7 @@ ASK_ABOVE, _SAVED_UP_TO = 30, 3600
 _LONG = 0.5  # seconds
 _MARGIN = (4, 10)
 Steps = Generator[Any, None, None]
+T = TypeVar("T")
 
 
 class _Layers(param.Parameter):
@@ -46,6 +47,16 @@ class _Layers(param.Parameter):
         if owner is not None:
             owner.own_layers = map_layers(value)
         super().__set__(owner, value)
+
+
+class _built_once(cached_property[T]):
+    """A part that is built on first use. In a script, results arrive on another thread, which has to wait for that."""
+
+    def __get__(self, view: Any, owner: Any = None) -> Any:
+        if view is None:
+            return self
+        with view.host.lock:
+            return super().__get__(view, owner)
 
 
 class View(Running):
@@ -112,43 +123,43 @@ class View(Running):
         """
         raise NotImplementedError
 
-    @cached_property
+    @_built_once
     def finding(self) -> Part:
         """What was counted, the finding and its warnings. It carries the status line, unless you take `status`."""
         return self.part(*self._finding.contents, margin=_MARGIN)
 
-    @cached_property
+    @_built_once
     def map(self) -> Part:
         """The map or maps, with the chosen cluster's figures."""
         return self.part(self.parts.tool_row, self.parts.map_contents, height=480, margin=_MARGIN)
 
-    @cached_property
+    @_built_once
     def table(self) -> Part:
         """The clusters or the areas. Choosing a row sets `selected`."""
         return self.part(self.parts.table_contents, height=220, margin=_MARGIN)
 
-    @cached_property
+    @_built_once
     def chart(self) -> Part:
         """The method's charts, such as the null distribution."""
         return self.part(self.parts.chart_contents, height=220, margin=_MARGIN)
 
-    @cached_property
+    @_built_once
     def controls(self) -> Part:
         """The controls of the settings. One whose setting follows a widget moves that widget too."""
         return self.part(self.parts.sidebar_contents, margin=_MARGIN)
 
-    @cached_property
+    @_built_once
     def status(self) -> Part:
         """Where the run stands, with the button that stops or starts it."""
         self._finding.give_up_status()
         return self.part(StatusLine.of(self), margin=_MARGIN)
 
-    @cached_property
+    @_built_once
     def downloads(self) -> Part:
         """*Save…* and *Show the code*."""
         return Downloads(self).layout
 
-    @cached_property
+    @_built_once
     def dashboard(self) -> Part:
         """All of the parts, in a layout that fits its width. The model itself displays as this."""
         return dashboard_of(self)
@@ -332,7 +343,7 @@ class View(Running):
     def __repr__(self) -> str:
         return f"<View of {self.model!r}: {self.state}>"
 
-    @cached_property
+    @_built_once
     def _finding(self) -> Finding:
         return Finding(self, StatusLine.of(self))
 
