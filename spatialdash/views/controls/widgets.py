@@ -281,6 +281,9 @@ class Controls:
         send_at_once(widget)
         self.watch(owner, [name], to_widget)
         self.watch(widget, ["value"], to_owner)
+        # A busy server can take a drag's values out of order, so the value at which the slider is let go is final.
+        if "value_throttled" in widget.param:
+            self.watch(widget, ["value_throttled"], to_owner)
         return with_help(widget, owner.param[name].doc if help is None else help)
 
 
